@@ -1,0 +1,36 @@
+import type { ColumnModel, EntityModel, Row, ValueType } from '../model';
+import { sortedJson } from './compare';
+import { toJsonValue } from './json-form';
+
+/** Text that is the same exactly when the values are, for use as a `Map` key. Never store it. */
+export function tupleId(types: readonly ValueType[], values: readonly unknown[]): string {
+  let id = '';
+  for (let index = 0; index < types.length; index++) id += `${valueId(types[index] as ValueType, values[index])},`;
+  return id;
+}
+
+function valueId(type: ValueType, value: unknown): string {
+  if (typeof value === 'number' || value === null) return String(value);
+  // Two columns of a relation may differ in scale.
+  if (type.type === 'decimal' && !type.array) return (value as string).replace(/\.0*$|(?<=\.\d*[1-9])0+$/, '');
+  return sortedJson(toJsonValue(type, value));
+}
+
+export function tupleOf(columns: readonly ColumnModel[], row: Row): unknown[] {
+  return columns.map((column) => row[column.property]);
+}
+
+/** `tupleId` of some columns of a row. */
+export function idOf(columns: readonly ColumnModel[], row: Row): string {
+  return tupleId(columns, tupleOf(columns, row));
+}
+
+export function keyId(entity: EntityModel, row: Row): string {
+  return idOf(entity.key, row);
+}
+
+export function pick(columns: readonly ColumnModel[], row: Row): Row {
+  const picked: Row = {};
+  for (const { property } of columns) picked[property] = row[property];
+  return picked;
+}

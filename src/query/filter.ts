@@ -1,0 +1,82 @@
+import type { ColumnModel, DirectRelation, Row } from '../model/model';
+import { tupleOf } from '../model/values/identity';
+
+export type Comparator = 'eq' | 'lt' | 'lte' | 'gt' | 'gte';
+
+/**
+ * A two-valued condition on a row. Every leaf but `null` is false for a null value, and `not` is its plain opposite.
+ * Values are canonical and never null. They have the column's type, but may be longer or finer than it can hold.
+ */
+export type Filter =
+  | { readonly kind: 'and' | 'or'; readonly filters: readonly Filter[] }
+  | { readonly kind: 'not'; readonly filter: Filter }
+  | { readonly kind: 'null'; readonly column: ColumnModel }
+  | { readonly kind: 'compare'; readonly column: ColumnModel; readonly operator: Comparator; readonly value: unknown }
+  /** There may be any number of tuples. */
+  | { readonly kind: 'in'; readonly columns: readonly ColumnModel[]; readonly tuples: readonly (readonly unknown[])[] }
+  /** Literal text. `ignoreCase` compares both sides after `foldCase`. */
+  | {
+      readonly kind: 'text';
+      readonly column: ColumnModel;
+      readonly operator: 'equals' | 'contains' | 'startsWith' | 'endsWith';
+      readonly text: string;
+      readonly ignoreCase: boolean;
+    }
+  | { readonly kind: 'has'; readonly column: ColumnModel; readonly value: unknown }
+  /** Some related row matches; or, with `count`, the number that match compares so. */
+  | {
+      readonly kind: 'related';
+      readonly relation: DirectRelation;
+      readonly filter: Filter;
+      readonly count?: { readonly operator: Comparator; readonly value: number };
+    };
+
+export const EVERYTHING: Filter = { kind: 'and', filters: [] };
+export const NOTHING: Filter = { kind: 'or', filters: [] };
+
+export function isEverything(filter: Filter): boolean {
+  return filter.kind === 'and' && filter.filters.length === 0;
+}
+
+export function isNothing(filter: Filter): boolean {
+  return filter.kind === 'or' && filter.filters.length === 0;
+}
+
+export function conjuncts(filter: Filter): readonly Filter[] {
+  return filter.kind === 'and' ? filter.filters : [filter];
+}
+
+export function and(filters: readonly Filter[]): Filter {
+  const parts = filters.flatMap(conjuncts);
+  if (parts.some(isNothing)) return NOTHING;
+  return parts.length === 1 ? (parts[0] as Filter) : { kind: 'and', filters: parts };
+}
+
+export function or(filters: readonly Filter[]): Filter {
+  const parts = filters.flatMap((filter) => (filter.kind === 'or' ? filter.filters : [filter]));
+  if (parts.some(isEverything)) return EVERYTHING;
+  return parts.length === 1 ? (parts[0] as Filter) : { kind: 'or', filters: parts };
+}
+
+export function not(filter: Filter): Filter {
+  if (isEverything(filter)) return NOTHING;
+  if (isNothing(filter)) return EVERYTHING;
+  return filter.kind === 'not' ? filter.filter : { kind: 'not', filter };
+}
+
+export function oneOf(columns: readonly ColumnModel[], tuples: readonly (readonly unknown[])[]): Filter {
+  return tuples.length === 0 ? NOTHING : { kind: 'in', columns, tuples };
+}
+
+/** Matches the rows whose `columns` equal those of one of `rows`. */
+export function sameAs(columns: readonly ColumnModel[], rows: readonly Row[]): Filter {
+  return oneOf(
+    columns,
+    rows.map((row) => tupleOf(columns, row)),
+  );
+}
+
+/** Unicode's simple lower-casing, one code point at a time, which is what SQL servers do. */
+export function foldCase(text: string): string {
+  return text.replaceAll('İ', 'i').replaceAll('Σ', 'σ').toLowerCase();
+}

@@ -1,0 +1,47 @@
+import type { ColumnModel } from '../model/model';
+import { tupleId } from '../model/values/identity';
+import { conjuncts, type Filter } from './filter';
+
+/** Two long lists multiply into more lookups than a search by one of them would cost. */
+const MAX_PRODUCT = 10_000;
+
+/**
+ * Distinct tuples, one of which the `columns` of every matching row must equal, or `undefined` when the filter leaves
+ * a column open. The filter still has to be applied to the rows that are found with them.
+ */
+export function pinnedTuples(filter: Filter, columns: readonly ColumnModel[]): unknown[][] | undefined {
+  const pins = conjuncts(filter)
+    .flatMap((part) => pinOf(part, columns) ?? [])
+    .sort((left, right) => right.columns.length - left.columns.length || left.tuples.length - right.tuples.length);
+  const open = new Set(columns);
+  let tuples: unknown[][] = [[]];
+  for (const pin of pins) {
+    const wanted = pin.columns.filter((column) => open.delete(column));
+    if (wanted.length === 0) continue;
+    const factors = [tuples.length, pin.tuples.length];
+    if (Math.min(...factors) > 1 && tuples.length * pin.tuples.length > MAX_PRODUCT) return undefined;
+    tuples = tuples.flatMap((tuple) =>
+      pin.tuples.map((values) => {
+        const next = [...tuple];
+        for (const column of wanted) next[columns.indexOf(column)] = values[pin.columns.indexOf(column)];
+        return next;
+      }),
+    );
+  }
+  if (open.size > 0) return undefined;
+  return tuples.length < 2 ? tuples : [...new Map(tuples.map((tuple) => [tupleId(columns, tuple), tuple])).values()];
+}
+
+interface Pin {
+  readonly columns: readonly ColumnModel[];
+  readonly tuples: readonly (readonly unknown[])[];
+}
+
+function pinOf(filter: Filter, columns: readonly ColumnModel[]): Pin | undefined {
+  if (filter.kind === 'in') return filter;
+  if (filter.kind === 'compare' && filter.operator === 'eq')
+    return { columns: [filter.column], tuples: [[filter.value]] };
+  if (filter.kind !== 'or') return undefined;
+  const branches = filter.filters.map((branch) => pinnedTuples(branch, columns));
+  return branches.every((branch) => branch !== undefined) ? { columns, tuples: branches.flat() } : undefined;
+}

@@ -1,0 +1,57 @@
+import { StoreweaveError } from '../errors/storeweave-error';
+import type { ColumnModel, EntityModel, Reference } from '../model/model';
+
+const listOf = (columns: readonly ColumnModel[]): string => columns.map((column) => column.property).join(', ');
+
+/** `reason` must be safe for clients: "the connection was refused", not the driver's own message. */
+export function storeUnavailable(store: string, reason: string, cause?: unknown): StoreweaveError {
+  return new StoreweaveError('STORE_UNAVAILABLE', `The store "${store}" is unavailable: ${reason}.`, { store, cause });
+}
+
+export function commitUnknown(store: string, cause?: unknown): StoreweaveError {
+  return new StoreweaveError(
+    'COMMIT_UNKNOWN',
+    `The store "${store}" did not confirm the commit, so it may or may not have been saved. ` +
+      'Repeat the request with the same Idempotency-Key to settle it.',
+    { store, cause },
+  );
+}
+
+export function conflict(entity?: EntityModel, cause?: unknown): StoreweaveError {
+  const subject = entity ? `A row of ${entity.name}` : 'A row';
+  return new StoreweaveError('CONFLICT', `${subject} is being changed by another request. Try again.`, {
+    ...(entity && { entity: entity.name }),
+    cause,
+  });
+}
+
+export function uniqueViolation(
+  entity: EntityModel,
+  columns: readonly ColumnModel[],
+  cause?: unknown,
+): StoreweaveError {
+  const field = listOf(columns.length > 1 ? columns.filter((column) => column.role !== 'tenant') : columns);
+  return new StoreweaveError('UNIQUE_VIOLATION', `Another ${entity.name} already has this ${field}.`, {
+    entity: entity.name,
+    field,
+    cause,
+  });
+}
+
+export function missingParent({ entity, from, target }: Reference, cause?: unknown): StoreweaveError {
+  const field = listOf(from);
+  return new StoreweaveError('REFERENCE_VIOLATION', `${entity.name}.${field} refers to no existing ${target.name}.`, {
+    entity: entity.name,
+    field,
+    cause,
+  });
+}
+
+export function stillReferenced({ entity, from, target }: Reference, cause?: unknown): StoreweaveError {
+  const field = listOf(from);
+  return new StoreweaveError(
+    'REFERENCE_VIOLATION',
+    `${entity.name}.${field} still refers to this ${target.name}. Delete or change those rows first.`,
+    { entity: entity.name, field, cause },
+  );
+}

@@ -1,0 +1,72 @@
+import type { Logger } from '../errors/logger';
+import type { EntityModel } from '../model/model';
+import type { CallContext, ReadAbilities, Reader } from '../query/reader';
+import type { RecordWriter } from './record-writer';
+import type { Structure } from './structure';
+import type { Transaction, TransactionWriter } from './transaction';
+
+export interface StoreSettings {
+  /** The store's name in the configuration, for messages. */
+  readonly name: string;
+  /** Every entity that lives here, Storeweave's own included. */
+  readonly entities: readonly EntityModel[];
+  /** How long a silent process may hold up others. */
+  readonly leaseMs: number;
+  /** How long to wait for a lock before giving up with `CONFLICT`. */
+  readonly lockTimeoutMs: number;
+  readonly logger: Logger;
+}
+
+/** A URL and the options beside it in the configuration. */
+export interface StoreLocation {
+  readonly url: string;
+  /** What relative paths start from. */
+  readonly directory: string;
+  /** The most connections to hold. */
+  readonly poolSize?: number;
+  readonly connectTimeoutMs?: number;
+  /** Passed to the driver as they are. */
+  readonly driver?: Readonly<Record<string, unknown>>;
+}
+
+export interface StoreReport {
+  /** The product and its version. */
+  readonly server: string;
+  /** Settings under which a commit could be lost, each with its remedy. */
+  readonly warnings: readonly string[];
+}
+
+/**
+ * One database. It throws `StoreweaveError`s, whose messages hold no statement, password or row. While the server is
+ * away every call fails quickly with `STORE_UNAVAILABLE`, and calls work again once it is back.
+ */
+export interface Store extends Reader, ReadAbilities {
+  /** `postgres`, `redis` and so on: the key in a column's `nativeType`. */
+  readonly kind: string;
+  readonly readOnly?: boolean;
+  /** Among the stores that a unit writes, the highest decides its commit. Transactional stores outrank the others. */
+  readonly deciderRank: number;
+  readonly writer: TransactionWriter | RecordWriter;
+  readonly structure: Structure;
+
+  /** Called once, first. Throws `SetupError` for an entity that it cannot hold. Connections are made on first use. */
+  open(settings: StoreSettings): Promise<void>;
+  close(): Promise<void>;
+  ping(): Promise<void>;
+  report(): Promise<StoreReport>;
+
+  /**
+   * Rising values for an entity's generated integer key, never given twice and above every key that is stored or was
+   * passed to `skipKeys`. `transaction` is the caller's open one, if any, which this must not wait for.
+   */
+  nextKeys(entity: EntityModel, count: number, context: CallContext, transaction?: Transaction): Promise<bigint[]>;
+  /** A caller is about to insert its own keys, up to `highest`. */
+  skipKeys(entity: EntityModel, highest: bigint, context: CallContext, transaction?: Transaction): Promise<void>;
+
+  /** Runs a statement in the store's own language, with bound parameters. */
+  raw?(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<unknown>;
+  /** Called now and then by every process, for housekeeping such as removing expired rows. */
+  tidy?(): Promise<void>;
+  /** Connections in use and idle, and callers waiting for one. */
+  poolUsage?(): { readonly busy: number; readonly idle: number; readonly waiting: number };
+}
