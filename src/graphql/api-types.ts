@@ -1,0 +1,35 @@
+import type { DocumentNode, ExecutionResult, GraphQLSchema } from 'graphql';
+import type { AccessContext, User } from '../model/access';
+import type { CallContext } from '../query/reader';
+
+export interface ApiRequest extends CallContext {
+  /** Already validated against the schema. */
+  readonly document: DocumentNode;
+  /** The text that `document` was parsed from. */
+  readonly source: string;
+  readonly operationName?: string | null;
+  readonly variables?: Readonly<Record<string, unknown>> | null;
+  /** Null for an anonymous caller. */
+  readonly user: User | null;
+  readonly tenant?: AccessContext['tenant'];
+  readonly idempotencyKey?: string;
+  /** More members for the resolvers' context. */
+  readonly context?: object;
+}
+
+export interface Api {
+  readonly schema: GraphQLSchema;
+  /**
+   * Runs a query or a mutation in a session of its own. It never rejects, and every error has `extensions.code`.
+   * There is no `data` member when the request was refused before it ran.
+   */
+  execute(request: ApiRequest): Promise<ExecutionResult>;
+}
+
+/** A generated field's `extensions.cost`, from which the cost of an operation can be estimated before it runs. */
+export interface CostHint {
+  /** `list` and `connection` repeat their selection for each row; `edges` and `nodes` carry no hint of their own. */
+  readonly kind: 'row' | 'list' | 'connection' | 'aggregate';
+  /** The arguments that bound the rows: a number, or a list with an item for each row. */
+  readonly sizeArguments: readonly string[];
+}

@@ -1,0 +1,1 @@
+export type { Api, ApiRequest, CostHint } from './api-types';
