@@ -1,0 +1,94 @@
+import {
+  type AnyBulkWriteOperation,
+  type BulkWriteResult,
+  type ClientSession,
+  type Document,
+  MongoBulkWriteError,
+  type WriteError,
+} from 'mongodb';
+import type { EntityModel } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import { commitUnknown } from '../store-errors';
+import { type AnyDocument, type Connection, WRITE_TIMEOUT_MS } from './connection';
+import { pathOf } from './document';
+import { CODES } from './errors';
+import type { Operation } from './operations';
+import { duplicateIn, refusedByValidator, tooLarge } from './rules';
+
+const TOO_LARGE = new Set([10334, 17419, 17420]);
+
+/**
+ * The server reports only totals for a list of updates, but reports errors one by one. So an update that matches
+ * nothing is made to fail, by turning it into an insert with an `_id` that no document can have.
+ */
+function failingOnMiss({ filter, update }: { filter: Document; update: Document }): Document {
+  return { updateOne: { filter, update: { ...update, $setOnInsert: { _id: [] } }, upsert: true } };
+}
+
+function writeOf(operation: Operation, counted: boolean): Document {
+  switch (operation.kind) {
+    case 'insert':
+      return { insertOne: { document: operation.document } };
+    case 'create':
+      return operation.write;
+    case 'update':
+      return counted ? { updateOne: { filter: operation.filter, update: operation.update } } : failingOnMiss(operation);
+    case 'delete':
+      return { deleteOne: { filter: operation.filter } };
+  }
+}
+
+export interface BulkOutcome {
+  /** False where the operation is known to have missed. Deletes show only in `count`. */
+  readonly hits: boolean[];
+  /** How many took effect. */
+  readonly count: number;
+}
+
+/** Sends operations of one kind on one collection, each on its own unless the session is in a transaction. */
+export async function sendBulk(
+  connection: Connection,
+  entity: EntityModel,
+  operations: readonly Operation[],
+  context: CallContext,
+  session: ClientSession,
+): Promise<BulkOutcome> {
+  const together = session.inTransaction();
+  const counted = together || operations.length === 1;
+  const writes = operations.map((operation) => writeOf(operation, counted));
+  const options = { ordered: together, session, maxTimeMS: WRITE_TIMEOUT_MS };
+  const run = (): Promise<BulkWriteResult> =>
+    connection.collection(entity.table).bulkWrite(writes as AnyBulkWriteOperation<AnyDocument>[], options);
+  const hits = operations.map(() => true);
+  let result: BulkWriteResult;
+  try {
+    result = await connection.send(`${entity.table}.${operations[0]?.kind}()`, context, run, { committing: !together });
+  } catch (error) {
+    const failures = error instanceof MongoBulkWriteError ? ([error.writeErrors].flat() as WriteError[]) : [];
+    if (failures.length === 0) throw error;
+    for (const failure of failures) {
+      if (!isMiss(failure)) throw refusal(connection.name, entity, failure, error);
+      hits[failure.index] = false;
+    }
+    result = (error as MongoBulkWriteError).result;
+  }
+  if (operations[0]?.kind === 'create') {
+    // These make a document or do nothing, unless they replace one that has expired.
+    for (const [at, write] of writes.entries()) if (write.updateOne && !(at in result.upsertedIds)) hits[at] = false;
+    return { hits, count: hits.filter(Boolean).length };
+  }
+  return { hits, count: result.insertedCount + result.matchedCount + result.deletedCount };
+}
+
+function isMiss({ code, errmsg = '' }: WriteError): boolean {
+  if (code === CODES.duplicateKey) return /^[^{]* index: _id_ /.test(errmsg);
+  return code === CODES.invalidId || code === CODES.immutableField;
+}
+
+function refusal(store: string, entity: EntityModel, { code, errmsg = '' }: WriteError, cause: unknown): unknown {
+  if (code === CODES.validationFailed) return refusedByValidator(entity, cause);
+  if (TOO_LARGE.has(code)) return tooLarge(entity);
+  if (code !== CODES.duplicateKey) return commitUnknown(store, cause);
+  const named = (path: string): boolean => errmsg.includes(`{ ${path}: `) || errmsg.includes(`, ${path}: `);
+  return duplicateIn(entity, entity.columns.map(pathOf).filter(named), cause);
+}

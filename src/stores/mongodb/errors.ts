@@ -1,0 +1,72 @@
+import { MongoError, MongoNetworkError, MongoServerError, MongoServerSelectionError } from 'mongodb';
+import { StoreweaveError } from '../../errors/storeweave-error';
+import { commitUnknown, storeUnavailable } from '../store-errors';
+
+export const CODES = {
+  unauthorized: 13,
+  authenticationFailed: 18,
+  namespaceNotFound: 26,
+  indexNotFound: 27,
+  namespaceExists: 48,
+  invalidId: 53,
+  immutableField: 66,
+  writeConflict: 112,
+  validationFailed: 121,
+  duplicateKey: 11000,
+} as const;
+
+/** Time-outs, shutdowns, elections and interruptions: a write that ends so may have been made. */
+const INTERRUPTED = new Set([6, 7, 43, 50, 64, 89, 91, 189, 262, 9001, 10107, 11600, 11601, 11602, 13435, 13436]);
+const NEVER_SENT = new Set(['MongoPoolClearedError', 'MongoWaitQueueTimeoutError', 'MongoPoolClosedError']);
+
+export class NoAnswer extends Error {}
+
+export function hasServerCode(error: unknown, ...codes: number[]): boolean {
+  return error instanceof MongoServerError && codes.includes(error.code as number);
+}
+
+/** For `catch`, where the server's complaint means that the work is already done. */
+export function ignoring(...codes: number[]): (error: unknown) => void {
+  return (error) => {
+    if (!hasServerCode(error, ...codes)) throw error;
+  };
+}
+
+/** Turns failures of the server or the way to it into ours. The server's verdicts on a statement pass through. */
+export function translate(store: string, thrown: unknown, committing: boolean): unknown {
+  // A bulk write wraps whatever stopped it.
+  const wrapped = thrown instanceof MongoServerError && thrown.errorResponse instanceof Error;
+  const error = wrapped ? (thrown.errorResponse as unknown) : thrown;
+  if (error instanceof StoreweaveError) return error;
+  if (hasServerCode(error, CODES.authenticationFailed)) {
+    return storeUnavailable(store, 'it refused the user name or password', error);
+  }
+  if (hasServerCode(error, CODES.unauthorized)) {
+    return storeUnavailable(store, 'the URL has no credentials that permit this', error);
+  }
+  if (neverSent(error)) return storeUnavailable(store, unreachableReason(error), error);
+  if (!interrupted(error)) return thrown;
+  if (committing) return commitUnknown(store, error);
+  return storeUnavailable(store, error instanceof NoAnswer ? 'it did not answer' : 'the connection was lost', error);
+}
+
+export function unreachableReason(error: unknown): string {
+  const message = error instanceof Error ? error.message : '';
+  if (/certificate|ssl|tls/i.test(message)) return 'the TLS handshake failed';
+  if (/ENOTFOUND|EAI_AGAIN|querySrv/.test(message)) return 'its host name was not found';
+  return message.includes('ECONNREFUSED') ? 'the connection was refused' : 'no server that takes writes answered';
+}
+
+function neverSent(error: unknown): boolean {
+  if (error instanceof MongoServerSelectionError) return true;
+  if (error instanceof MongoError) return NEVER_SENT.has(error.name) || error.hasErrorLabel('HandshakeError');
+  return error instanceof Error && 'syscall' in error && String(error.syscall).startsWith('query');
+}
+
+function interrupted(error: unknown): boolean {
+  if (error instanceof NoAnswer || error instanceof MongoNetworkError) return true;
+  if (!(error instanceof MongoError)) return false;
+  const bulk = (error as { result?: { getWriteConcernError?(): unknown } }).result;
+  if (error.name === 'MongoWriteConcernError' || bulk?.getWriteConcernError?.()) return true;
+  return INTERRUPTED.has(error.code as number) || /Closed|NotConnected/.test(error.name);
+}

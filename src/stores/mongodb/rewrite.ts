@@ -1,0 +1,73 @@
+import { type AnyBulkWriteOperation, BSON, type Document } from 'mongodb';
+import { SetupError } from '../../errors/setup-error';
+import type { ColumnModel } from '../../model/model';
+import { refit } from '../records/refit';
+import type { AnyDocument, Connection } from './connection';
+import { batchesOf, documentsOf } from './cursor';
+import { fieldOf, pathOf, visible } from './document';
+import { decode, encode, tryDecode } from './values';
+
+/** Brings a field of every document from one column to another. Nothing is written until all are known to fit. */
+export async function rewriteColumn(
+  connection: Connection,
+  from: ColumnModel,
+  to: ColumnModel,
+  fill: unknown,
+): Promise<void> {
+  const { table } = to.entity;
+  const convert = (document: Document): unknown => {
+    const stored = fieldOf(document, from) ?? fieldOf(document, to);
+    const old = tryDecode(from, stored);
+    // What is no longer of the old type was converted by a run that was cut short.
+    return encode(to, old === undefined ? refit(to, to, decode(to, stored), fill) : refit(from, to, old, fill));
+  };
+  const stages = [{ $match: visible({}) }, ...(to.isKey ? [] : [{ $project: { [pathOf(to)]: 1 } }])];
+  const scan = (): AsyncIterable<Document[]> => batchesOf(connection, table, stages, {}, 500);
+  const newIds = new Set<string>();
+  for await (const batch of scan()) {
+    for (const document of batch) {
+      const value = convert(document);
+      if (!to.isKey) continue;
+      const id = bytesOf(idWith(document, to, value));
+      if (id !== bytesOf(document._id) && newIds.size === newIds.add(id).size) throw keysCollide(table);
+    }
+  }
+  for await (const batch of scan()) {
+    const writes: Document[] = [];
+    for (const document of batch) {
+      const value = convert(document);
+      const filter = { _id: { $eq: document._id as unknown } };
+      if (to.isKey) writes.push(...(await move(connection, table, document, idWith(document, to, value))));
+      else if (bytesOf(value) !== bytesOf(fieldOf(document, to) ?? null)) {
+        writes.push({ updateOne: { filter, update: { $set: { [to.name]: value } } } });
+      }
+    }
+    const send = (): Promise<unknown> =>
+      connection.collection(table).bulkWrite(writes as AnyBulkWriteOperation<AnyDocument>[]);
+    if (writes.length > 0) await connection.send(`${table}.bulkWrite()`, {}, send, { patient: true });
+  }
+}
+
+const bytesOf = (value: unknown): string => Buffer.from(BSON.serialize({ value })).toString('latin1');
+
+function idWith(document: Document, changed: ColumnModel, value: unknown): unknown {
+  const { key } = changed.entity;
+  if (key.length === 1) return value;
+  return new Map(key.map((column) => [column.name, column === changed ? value : fieldOf(document, column)]));
+}
+
+/** An `_id` cannot change, so the server copies the document under the new one, and then the old one goes. */
+async function move(connection: Connection, table: string, document: Document, id: unknown): Promise<Document[]> {
+  if (bytesOf(id) === bytesOf(document._id)) return [];
+  const [occupant] = await documentsOf(connection, table, [{ $match: { _id: { $eq: id } } }], {});
+  // Numbers of different types are the same key, and need no move.
+  if (occupant && bytesOf(occupant._id) === bytesOf(document._id)) return [];
+  if (occupant && bytesOf({ ...occupant, _id: 0 }) !== bytesOf({ ...document, _id: 0 })) throw keysCollide(table);
+  const self = { _id: { $eq: document._id as unknown } };
+  await documentsOf(connection, table, [{ $match: self }, { $set: { _id: { $literal: id } } }, { $merge: table }], {});
+  return [{ deleteOne: { filter: self } }];
+}
+
+function keysCollide(table: string): SetupError {
+  return new SetupError(`Two rows of "${table}" would get the same key. Correct those rows and try again.`);
+}

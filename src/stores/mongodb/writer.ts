@@ -1,0 +1,197 @@
+import { BSON, type ClientSession, type Document, MongoError } from 'mongodb';
+import { hasCode } from '../../errors/storeweave-error';
+import type { EntityModel, Row } from '../../model/model';
+import { keyId } from '../../model/values/identity';
+import type { CallContext } from '../../query/reader';
+import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
+import { mapConcurrently } from '../records/concurrency';
+import { chunksOf, groupsOf } from '../records/lists';
+import { absentRecord, isAbsent, isStill } from '../records/swaps';
+import { commitUnknown, conflict } from '../store-errors';
+import { sendBulk } from './bulk';
+import type { Connection } from './connection';
+import { documentsOf } from './cursor';
+import { decodeRow, documentIds, recordOf, UNIT } from './document';
+import { CODES, hasServerCode } from './errors';
+import { type Operation, operationOf } from './operations';
+import { assertFits, hasRules, RuleChecker } from './rules';
+import type { WriteSessions } from './sessions';
+
+/** A swap on its way. It has an operation unless its outcome was known without writing. */
+interface Step {
+  readonly swap: Swap;
+  operation?: Operation;
+  done: boolean;
+}
+
+const LOOKUP_BYTES = 4_000_000;
+const MAX_TOGETHER = 1000;
+const WIDTH = 4;
+/** Up to this many deletes go one by one, which gives each its own answer. */
+const FEW_DELETES = 4;
+
+export class MongoWriter implements RecordWriter {
+  readonly style = 'records';
+  private readonly checker: RuleChecker;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly sessions: WriteSessions,
+  ) {
+    this.checker = new RuleChecker(connection);
+  }
+
+  async fetch(
+    entity: EntityModel,
+    keys: readonly Row[],
+    context: CallContext,
+    settled = false,
+  ): Promise<StoredRecord[]> {
+    if (settled) await this.sessions.settle(context);
+    const documents = await this.lookUp(entity, keys, context);
+    return keys.map((key, at) => (documents[at] ? recordOf(entity, documents[at]) : absentRecord(key)));
+  }
+
+  async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {
+    const found = await documentsOf(
+      this.connection,
+      entity.table,
+      [{ $match: { [UNIT]: { $exists: true } } }],
+      context,
+    );
+    return found.map((document) => recordOf(entity, document));
+  }
+
+  async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
+    const steps = await this.plan(swaps, context);
+    const few = (batch: Step[]): boolean => batch[0]?.operation?.kind === 'delete' && batch.length <= FEW_DELETES;
+    const batches = batchesOf(steps).flatMap((batch) => (few(batch) ? chunksOf(batch, 1) : [batch]));
+    await mapConcurrently(batches, WIDTH, (batch) => this.sessions.use((session) => this.run(batch, context, session)));
+    return steps.map((step) => step.done);
+  }
+
+  swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
+    if (swaps.length <= 1) return this.swap(swaps, context).then((done) => done.every(Boolean));
+    // A transaction locks only the documents that it changes, so it could not guard the others.
+    if (!this.connection.hasTransactions || swaps.length > MAX_TOGETHER || swaps.some(changesNothing)) return undefined;
+    return this.transact(swaps, context);
+  }
+
+  private async lookUp(
+    entity: EntityModel,
+    keys: readonly Row[],
+    context: CallContext,
+  ): Promise<(Document | undefined)[]> {
+    const ids = keys.flatMap((key) => documentIds(entity, key));
+    const found = new Map<string, Document>();
+    for (const chunk of chunksOf(ids, LOOKUP_BYTES, (id) => BSON.calculateObjectSize({ id }))) {
+      const documents = await documentsOf(
+        this.connection,
+        entity.table,
+        [{ $match: { _id: { $in: chunk } } }],
+        context,
+      );
+      for (const document of documents) found.set(keyId(entity, decodeRow(entity.key, document)), document);
+    }
+    return keys.map((key) => found.get(keyId(entity, key)));
+  }
+
+  /** Everything that can refuse a swap happens here, before any is sent. */
+  private async plan(swaps: readonly Swap[], context: CallContext): Promise<Step[]> {
+    const steps = swaps.map((swap): Step => ({ swap, done: false }));
+    for (const [entity, group] of groupsOf(steps, (step) => step.swap.entity)) {
+      const own = group.map((step) => step.swap);
+      const rules = own.some((swap) => swap.draft) ? await this.checker.rulesOf(entity) : undefined;
+      const ruled = rules !== undefined && hasRules(rules);
+      for (const swap of own) assertFits(swap, ruled);
+      if (ruled) await this.checker.checkDrafts(own, rules, context);
+
+      const unsure = own.filter(({ from, to }) => (from.row ? from.token === null : isAbsent(from) && isAbsent(to)));
+      const keys = unsure.map((swap) => swap.from.key);
+      const documents = await this.lookUp(entity, keys, context);
+      const stored = new Map(unsure.map((swap, at) => [swap, documents[at]]));
+      for (const step of group) {
+        const { swap } = step;
+        const document = stored.get(swap);
+        const now = document ? recordOf(entity, document) : absentRecord(swap.from.key);
+        if (stored.has(swap) && !isStill(swap, now)) continue;
+        if (isAbsent(swap.from) && isAbsent(swap.to)) step.done = true;
+        else step.operation = operationOf(swap, document, ruled);
+      }
+    }
+    return steps;
+  }
+
+  private async run(batch: Step[], context: CallContext, session: ClientSession): Promise<void> {
+    const { entity } = (batch[0] as Step).swap;
+    const manyDeletes = batch.length > 1 && batch[0]?.operation?.kind === 'delete';
+    // Only a total comes back, so the deletes that would miss are left out first.
+    const steps = manyDeletes ? await this.stillValid(batch, context) : batch;
+    if (steps.length === 0) return;
+    const { hits, count } = await sendBulk(this.connection, entity, operationsOf(steps), context, session);
+    for (const [at, step] of steps.entries()) step.done = count > 0 && hits[at] === true;
+    if (!manyDeletes || count === 0 || count === steps.length) return;
+
+    const now = await this.current(steps, {}).catch((error: unknown) => {
+      throw commitUnknown(this.connection.name, error);
+    });
+    for (const [at, step] of steps.entries()) step.done = isAbsent(now[at] as StoredRecord);
+    // Whoever else removed a record that had an intent was settling the same unit, to the same end.
+    const gone = steps.filter((step) => step.done);
+    if (gone.length !== count && steps.some((step) => !step.swap.from.intent))
+      throw commitUnknown(this.connection.name);
+  }
+
+  private current(steps: readonly Step[], context: CallContext): Promise<StoredRecord[]> {
+    const keys = steps.map((step) => step.swap.from.key);
+    return this.fetch((steps[0] as Step).swap.entity, keys, context);
+  }
+
+  private async stillValid(steps: readonly Step[], context: CallContext): Promise<Step[]> {
+    const now = await this.current(steps, context);
+    return steps.filter((step, at) => isStill(step.swap, now[at] as StoredRecord));
+  }
+
+  private async transact(swaps: readonly Swap[], context: CallContext): Promise<boolean> {
+    const { connection } = this;
+    const steps = await this.plan(swaps, context);
+    if (steps.some((step) => !step.operation)) return false;
+    return this.sessions.use(async (session) => {
+      session.startTransaction({ readConcern: { level: 'local' } });
+      try {
+        for (const batch of batchesOf(steps)) {
+          const { entity } = (batch[0] as Step).swap;
+          // Without the signal: a session takes one statement at a time, and the abort has to follow this one.
+          const quiet = { onStatement: context.onStatement };
+          const { hits, count } = await sendBulk(connection, entity, operationsOf(batch), quiet, session);
+          if (count !== batch.length || hits.includes(false)) return false;
+        }
+        await connection.send('commitTransaction()', context, () => session.commitTransaction(), { committing: true });
+        return true;
+      } catch (error) {
+        if (hasServerCode(error, CODES.writeConflict)) {
+          await this.sessions.endAbandoned();
+          return false;
+        }
+        const transient = error instanceof MongoError && error.hasErrorLabel('TransientTransactionError');
+        throw transient || (hasCode(error, 'COMMIT_UNKNOWN') && session.inTransaction())
+          ? conflict(swaps[0]?.entity, error)
+          : error;
+      }
+    });
+  }
+}
+
+function changesNothing({ from, to }: Swap): boolean {
+  return from.row === to.row && from.token === to.token && from.intent?.unit === to.intent?.unit;
+}
+
+const operationsOf = (steps: readonly Step[]): Operation[] => steps.map((step) => step.operation as Operation);
+
+/** One batch for each kind of write and entity. Deletes come first, to free their values in native unique indexes. */
+function batchesOf(steps: readonly Step[]): Step[][] {
+  return (['delete', 'update', 'insert', 'create'] as const).flatMap((kind) => {
+    const ofKind = steps.filter((step) => step.operation?.kind === kind);
+    return [...groupsOf(ofKind, (step) => step.swap.entity).values()];
+  });
+}

@@ -1,0 +1,26 @@
+/** Cuts a list into runs whose weight stays within `most`. An item that is heavier by itself gets a run of its own. */
+export function chunksOf<T>(items: readonly T[], most: number, weigh: (item: T) => number = () => 1): T[][] {
+  const chunks: T[][] = [];
+  let room = 0;
+  for (const item of items) {
+    const weight = weigh(item);
+    if (weight > room || chunks.length === 0) {
+      chunks.push([]);
+      room = most;
+    }
+    chunks.at(-1)?.push(item);
+    room -= weight;
+  }
+  return chunks;
+}
+
+export function groupsOf<T, K>(items: readonly T[], keyOf: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}

@@ -1,0 +1,26 @@
+import { SetupError } from '../../errors/setup-error';
+import type { EntityModel } from '../../model/model';
+import { microsecondsOf } from '../../model/values/timestamp';
+import type { Comparator } from '../../query/filter';
+
+export function assertMilliseconds(entity: EntityModel, database: string): void {
+  const fine = entity.columns.find(({ type, precision }) => type === 'timestamp' && (precision ?? 3) > 3);
+  if (fine) {
+    throw new SetupError(
+      `${entity.name}.${fine.property} asks for microseconds, but ${database} keeps timestamps to the millisecond. ` +
+        'Remove its precision, or move the entity to a SQL store.',
+    );
+  }
+}
+
+/** Whether a filter's value has microseconds, so that no stored value equals it. */
+export function isSubMillisecond(value: unknown): boolean {
+  if (Array.isArray(value)) return value.some(isSubMillisecond);
+  return value instanceof Date && microsecondsOf(value) !== 0;
+}
+
+/** The operator that keeps a range's meaning once its bound loses its microseconds. */
+export function operatorInMilliseconds<T extends Comparator>(operator: T, value: unknown): T | 'lte' | 'gt' {
+  if (!isSubMillisecond(value)) return operator;
+  return operator === 'lt' ? 'lte' : operator === 'gte' ? 'gt' : operator;
+}
