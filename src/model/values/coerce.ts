@@ -54,6 +54,8 @@ const COERCIONS: Record<ColumnType, Coercion> = {
   },
 };
 
+export const COLUMN_TYPES = Object.keys(COERCIONS) as ColumnType[];
+
 /** The canonical form of a value or of its JSON form, sharing nothing with the input; `undefined` when it has none. */
 export function tryCoerce(type: ValueType, input: unknown): unknown {
   if (input === null) return null;

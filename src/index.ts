@@ -1,0 +1,22 @@
+export { SetupError } from './errors/setup-error';
+export { StoreweaveError, type ErrorCode, type ErrorDetails } from './errors/storeweave-error';
+export type { Logger } from './errors/logger';
+
+export type { AccessContext, AccessRule, ColumnAccess, EntityAccess, User } from './model/access';
+export { Column, Computed, Key } from './model/decorators/columns';
+export { Entity } from './model/decorators/entity';
+export { ManyToMany, ManyToOne, OneToMany, OneToOne } from './model/decorators/relations';
+export { CreatedAt, CreatedBy, DeletedAt, Tenant, UpdatedAt, UpdatedBy, Version } from './model/decorators/roles';
+export { defineEntity, type EntityDefinition } from './model/define-entity';
+export type { ColumnType, EntityClass, ReferenceAction } from './model/model';
+export type {
+  ColumnOptions,
+  EntityOptions,
+  KeyOptions,
+  ManyToManyOptions,
+  ManyToOneOptions,
+  OneToManyOptions,
+  OneToOneOptions,
+} from './model/options';
+export type { Collection, Ref } from './model/relation-handles';
+export type { OrderBy, Where } from './model/where';

@@ -1,0 +1,105 @@
+import pluralize from 'pluralize';
+import type { ColumnDeclaration, EntityDeclaration } from '../declarations';
+import type { ColumnModel, EntityClass, EntityModel } from '../model';
+import { snakeCase, upperFirst } from '../names';
+import type { EntityOptions } from '../options';
+import { describeType, tryCoerce } from '../values/coerce';
+import { columnsNamed, fieldFacts, modelError, type EntityDraft } from './draft';
+import { parseFormula, readsNullable } from './formula';
+
+/** An entity with its columns and declared indexes, and no relations yet. */
+export function draftEntity(
+  entityClass: EntityClass,
+  { options = {}, properties, keyOutsideClass = false }: EntityDeclaration,
+  origin: EntityModel['origin'],
+  defaultStore = '',
+): EntityDraft {
+  const { name } = entityClass;
+  const entity: EntityDraft = {
+    name,
+    class: entityClass,
+    origin,
+    store: options.store ?? defaultStore,
+    table: options.name ?? snakeCase(name),
+    schema: options.schema,
+    plural: upperFirst(options.plural ?? pluralOf(name)),
+    description: options.description,
+    access: options.access,
+    oldName: options.oldName,
+    managed: options.managed ?? true,
+    appendOnly: options.appendOnly ?? false,
+    readOnly: options.readOnly ?? false,
+    ttl: options.ttl,
+    changes: options.changes ?? false,
+    operations: options.operations ?? {},
+    keyOutsideClass,
+    ...{ columns: [], computed: [], column: new Map(), key: [], roles: {}, uniques: [], indexes: [] },
+    ...{ relations: new Map(), references: [], referrers: [] },
+  };
+  const columns = properties.filter((declaration) => declaration.kind === 'column');
+  for (const declaration of columns) if (declaration.formula === undefined) addColumn(entity, declaration);
+  for (const declaration of columns) if (declaration.formula !== undefined) addComputed(entity, declaration);
+  addLists(entity, options);
+  return entity;
+}
+
+function pluralOf(name: string): string {
+  const [, head = '', word = name] = /^(.*?)([A-Z]?[^A-Z]*)$/.exec(name) ?? [];
+  const plural = word.length > 1 ? head + pluralize(word) : `${name}s`;
+  return plural === name ? `${name}List` : plural;
+}
+
+function addColumn(entity: EntityDraft, declaration: ColumnDeclaration): void {
+  const column = columnOf(entity, declaration);
+  entity.columns.push(column);
+  entity.column.set(column.property, column);
+  if (column.isKey) entity.key.push(column);
+  if (column.role) entity.roles[column.role] ??= column;
+  if (declaration.options.unique) entity.uniques.push([column]);
+  if (declaration.options.index) entity.indexes.push([column]);
+}
+
+function addComputed(entity: EntityDraft, declaration: ColumnDeclaration): void {
+  const derived = parseFormula(entity, declaration);
+  const column = { ...columnOf(entity, declaration), derived, nullable: readsNullable(derived) };
+  entity.computed.push(column);
+  entity.column.set(column.property, column);
+}
+
+function columnOf(
+  entity: EntityModel,
+  { property, type, options, isKey = false, role }: ColumnDeclaration,
+): ColumnModel {
+  const { precision, values, maxLength, validate, access, oldName, nativeType, clustering } = options;
+  const array = options.array || undefined;
+  // As in SQL, a precision alone means whole numbers.
+  const scale = options.scale ?? (type === 'decimal' && precision !== undefined ? 0 : undefined);
+  const canonical = (option: 'default' | 'min' | 'max'): unknown => {
+    const given = options[option];
+    if (given === undefined || typeof given === 'function') return given;
+    const valueType = { type, scale, values, array: option === 'default' && array };
+    const value = tryCoerce(valueType, given);
+    if (value === undefined) throw modelError(entity, property, `its ${option} must be ${describeType(valueType)}.`);
+    return value;
+  };
+  return {
+    ...{ entity, property, type, array, precision, scale, values, isKey, role, clustering },
+    ...{ maxLength, validate, access, oldName, nativeType, ...fieldFacts(options) },
+    name: options.name ?? snakeCase(property),
+    nullable: options.nullable ?? false,
+    generated: options.generated ?? false,
+    default: canonical('default'),
+    min: canonical('min'),
+    max: canonical('max'),
+  };
+}
+
+function addLists(entity: EntityDraft, { unique = [], indexes = [], shard }: EntityOptions): void {
+  const resolve = (option: string, names: string | readonly string[]): ColumnModel[] =>
+    columnsNamed(entity, names, (problem) => modelError(entity, undefined, `"${option}" ${problem}`));
+  entity.uniques.push(...unique.map((names) => resolve('unique', names)));
+  entity.indexes.push(...indexes.map((names) => resolve('indexes', names)));
+  if (!shard) return;
+  const by = resolve('shard', shard.by)[0] as ColumnModel;
+  entity.shard = { by, every: shard.every ?? (by.type === 'date' || by.type === 'timestamp' ? 'month' : 'value') };
+}

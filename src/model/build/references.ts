@@ -1,0 +1,55 @@
+import type { ColumnModel, DirectRelation, Reference } from '../model';
+import { lowerFirst } from '../names';
+import type { FieldOptions, ManyToOneOptions } from '../options';
+import { fieldFacts, sameColumns, type EntityDraft } from './draft';
+
+export interface ReferenceEnds {
+  readonly child: EntityDraft;
+  readonly from: readonly ColumnModel[];
+  readonly parent: EntityDraft;
+}
+
+type Named = { readonly kind: 'manyToOne' | 'oneToOne'; readonly property: string };
+
+/** The owning side of a relation. The first one on a set of columns becomes the entity's reference. */
+export function addReference(ends: ReferenceEnds, named: Named, options: Partial<ManyToOneOptions>): Reference {
+  const { child, from, parent } = ends;
+  const reference: Reference = {
+    ...{ ...named, ...fieldFacts(options), entity: child, target: parent, many: false, owning: true },
+    ...{ from, to: parent.key },
+    onDelete: options.onDelete ?? 'restrict',
+    onUpdate: options.onUpdate ?? (options.onDelete === 'ignore' ? 'ignore' : 'restrict'),
+    get reference() {
+      return first ?? reference;
+    },
+  };
+  const first = findReference(ends);
+  if (!first) {
+    child.references.push(reference);
+    parent.referrers.push(reference);
+  }
+  return reference;
+}
+
+function findReference({ child, from, parent }: ReferenceEnds): Reference | undefined {
+  return child.references.find((reference) => reference.target === parent && sameColumns(reference.from, from));
+}
+
+/** The reference on these columns; a hidden one, when only the other side declares the relation. */
+export function referenceFor(ends: ReferenceEnds): Reference {
+  const named: Named = { kind: 'manyToOne', property: lowerFirst(ends.parent.name) };
+  return findReference(ends) ?? addReference(ends, named, { hidden: true });
+}
+
+export function inverseOf(
+  reference: Reference,
+  kind: 'oneToMany' | 'oneToOne',
+  property: string,
+  options: FieldOptions,
+): DirectRelation {
+  const { entity: child, target: parent, from, to } = reference;
+  return {
+    ...{ kind, property, ...fieldFacts(options), entity: parent, target: child, many: kind === 'oneToMany' },
+    ...{ from: to, to: from, owning: false, reference },
+  };
+}

@@ -1,0 +1,10 @@
+import { ownDeclaration } from '../declarations';
+import type { EntityClass } from '../model';
+import type { EntityOptions } from '../options';
+
+/** Makes a class an entity. Write `@Entity<Invoice>(...)` to have the filters of its access rules checked too. */
+export function Entity<T = unknown>(options: EntityOptions<T> = {}): (entityClass: EntityClass) => void {
+  return (entityClass) => {
+    ownDeclaration(entityClass).options = options as EntityOptions;
+  };
+}

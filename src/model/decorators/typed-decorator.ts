@@ -1,0 +1,45 @@
+import { ownDeclaration, type PropertyDeclaration } from '../declarations';
+
+/** Appears in the compiler's message when a property's type disagrees with its decorator. */
+export interface PropertyMustHaveType<Expected> {
+  readonly expected: Expected;
+}
+
+type Fits<Actual, Value> = [Actual] extends [Value]
+  ? true
+  : [Value] extends [(infer Item)[]]
+    ? [Actual] extends [readonly Item[]]
+      ? true
+      : false
+    : false;
+
+type NullFits<Actual, Nullable> = boolean extends Nullable
+  ? true
+  : (null extends Actual ? true : false) extends Nullable
+    ? true
+    : false;
+
+type Agreement<Actual, Value, Nullable> = unknown extends Value
+  ? unknown
+  : [Fits<NonNullable<Actual>, Value>, NullFits<Actual, Nullable>] extends [true, true]
+    ? unknown
+    : PropertyMustHaveType<Nullable extends true ? Value | null : Value>;
+
+/** A decorator that compiles only on a property of type `Value`, with `| null` exactly when `Nullable` is true. */
+export type TypedDecorator<Value, Nullable extends boolean = false> = <T extends object, P extends keyof T>(
+  target: T & Agreement<T[P], Value, Nullable>,
+  property: P,
+) => void;
+
+type WithoutProperty<Declaration> = Declaration extends unknown ? Omit<Declaration, 'property'> : never;
+
+export function declaring(
+  declaration: WithoutProperty<PropertyDeclaration>,
+): (target: object, key: PropertyKey) => void {
+  return (target, property) => {
+    if (target === undefined || typeof property === 'object') {
+      throw new TypeError('Storeweave\'s decorators need "experimentalDecorators": true in tsconfig.json.');
+    }
+    ownDeclaration(target.constructor).properties.push({ ...declaration, property: String(property) });
+  };
+}

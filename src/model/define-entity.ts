@@ -1,0 +1,93 @@
+import { SetupError } from '../errors/setup-error';
+import { ownDeclaration, type ColumnDeclaration, type RelationDeclaration } from './declarations';
+import { Computed, type ComputedType } from './decorators/columns';
+import { CreatedAt, CreatedBy, DeletedAt, Tenant, UpdatedAt, UpdatedBy, Version } from './decorators/roles';
+import type { ColumnRole, ColumnType, EntityClass } from './model';
+import type * as Options from './options';
+import type { ColumnName, RelatedEntity, RelationName } from './where';
+
+type ScalarTypeFor<V> = {
+  [Type in ColumnType]: [V] extends [Options.ColumnValue<Type>] ? Type : never;
+}[ColumnType];
+
+type Nullability<V> = unknown extends V
+  ? { nullable?: boolean }
+  : null extends V
+    ? { nullable: true }
+    : { nullable?: false };
+
+type ColumnDefinition<V> =
+  | (unknown extends V ? 'json' : null extends V ? never : ScalarTypeFor<V>)
+  | (Options.ColumnOptions & Nullability<V> & { type: ScalarTypeFor<NonNullable<V>>; array?: false })
+  | (NonNullable<V> extends readonly (infer Item)[]
+      ? Options.ColumnOptions & Nullability<V> & { type: ScalarTypeFor<Item>; array: true }
+      : never)
+  | (Options.RoleOptions & { role: Exclude<ColumnRole, 'tenant'> })
+  | (Options.RoleOptions & { role: 'tenant'; type: 'string' | 'uuid' | 'int' | 'bigint' })
+  | (Options.ComputedOptions & { computed: Options.Formula; type: ComputedType });
+
+type KeyDefinition = ColumnType | (Options.KeyOptions & { type: ColumnType });
+
+type RelationDefinition<Target extends object> = { target: () => EntityClass<Target> } & (
+  | ({ kind: 'manyToOne' } & Options.ManyToOneOptions)
+  | ({ kind: 'oneToOne' } & Options.OneToOneOptions)
+  | ({ kind: 'oneToMany' } & Options.OneToManyOptions)
+  | ({ kind: 'manyToMany' } & Options.ManyToManyOptions)
+);
+
+export interface EntityDefinition<T> extends Options.EntityOptions<T> {
+  /** The key's parts, in order. */
+  key: Record<string, KeyDefinition>;
+  /** The class has no property for the key: the session keeps it beside each instance. */
+  keyOutsideClass?: boolean;
+  columns?: { [P in ColumnName<T>]?: ColumnDefinition<T[P]> };
+  relations?: { [P in RelationName<T>]?: RelationDefinition<RelatedEntity<T[P]> & object> };
+}
+
+type LooseColumn = ColumnDeclaration['options'] & { type: ColumnType; role?: ColumnRole; computed?: Options.Formula };
+type LooseRelation = RelationDeclaration['options'] & Pick<RelationDeclaration, 'kind' | 'target'>;
+type Decorator = (target: object, property: string) => void;
+
+const ROLES = {
+  version: Version,
+  createdAt: CreatedAt,
+  updatedAt: UpdatedAt,
+  createdBy: CreatedBy,
+  updatedBy: UpdatedBy,
+  deletedAt: DeletedAt,
+};
+
+/** Maps a class that has no decorators, and returns it. */
+export function defineEntity<Class extends EntityClass>(
+  entityClass: Class,
+  definition: NoInfer<EntityDefinition<InstanceType<Class>>>,
+): Class {
+  const { key = {}, keyOutsideClass, columns = {}, relations = {}, ...options } = definition;
+  const declaration = ownDeclaration(entityClass);
+  if (declaration.options)
+    throw new SetupError(`${entityClass.name} is mapped twice. Keep one @Entity or defineEntity.`);
+  Object.assign(declaration, { options, keyOutsideClass });
+  for (const [property, part] of Object.entries(key)) declareColumn(entityClass, property, part as LooseColumn, true);
+  for (const [property, column] of Object.entries(columns)) {
+    declareColumn(entityClass, property, column as LooseColumn, false);
+  }
+  for (const [property, relation] of Object.entries(relations)) {
+    const { kind, target, ...relationOptions } = relation as LooseRelation;
+    declaration.properties.push({ kind, property, target, options: relationOptions });
+  }
+  return entityClass;
+}
+
+function declareColumn(
+  entityClass: EntityClass,
+  property: string,
+  given: ColumnType | LooseColumn,
+  isKey: boolean,
+): void {
+  const { type, role, computed, ...options }: LooseColumn = typeof given === 'string' ? { type: given } : given;
+  const decorate = (decorator: unknown): void => (decorator as Decorator)(entityClass.prototype as object, property);
+  if (computed !== undefined) decorate(Computed(type as ComputedType, computed, options));
+  else if (role === 'tenant') decorate(Tenant(type as 'string', options));
+  else if (role !== undefined) decorate(ROLES[role](options));
+  else ownDeclaration(entityClass).properties.push({ kind: 'column', property, type, options, isKey });
+}

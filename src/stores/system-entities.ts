@@ -1,0 +1,28 @@
+import type { EntityModel } from '../model/model';
+import { systemEntity, type SystemColumn } from '../model/system-entity';
+import type { Store } from './store';
+
+/** The records that commits keep in a store. */
+export interface SystemEntities {
+  /** Whether each unit that this store decides was committed. */
+  readonly decisions: EntityModel;
+  /** The answers to requests that had an idempotency key. */
+  readonly receipts: EntityModel;
+  /** Locks on unique values, in a store without transactions. */
+  readonly claims?: EntityModel;
+}
+
+export function systemEntitiesOf(name: string, store: Store): SystemEntities {
+  const id: SystemColumn = { type: 'string', key: true, maxLength: 64 };
+  const table = (suffix: string, columns: Record<string, SystemColumn>): EntityModel =>
+    systemEntity({ store: name, name: `storeweave_${suffix}` }, { id, ...columns });
+  return {
+    decisions: table('decisions', {
+      state: { type: 'string', maxLength: 16 },
+      touchedAt: { type: 'timestamp' },
+      body: { type: 'string' },
+    }),
+    receipts: table('receipts', { expiresAt: { type: 'timestamp', index: true }, body: { type: 'string' } }),
+    ...(store.writer.style === 'records' && { claims: table('claims', { owner: { type: 'string', nullable: true } }) }),
+  };
+}
