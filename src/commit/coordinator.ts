@@ -1,0 +1,190 @@
+import { EventEmitter } from 'node:events';
+import { silentLogger, type Logger } from '../errors/logger';
+import { hasCode, type StoreweaveError } from '../errors/storeweave-error';
+import type { EntityModel } from '../model/model';
+import { DEFAULT_DATA_LIMITS } from '../query/limits';
+import type { CallContext } from '../query/reader';
+import type { StoreSet } from '../stores/store-set';
+import type { TransactionWriter } from '../stores/transaction';
+import type { CommitEvents } from './events';
+import { checkRetryOptions, type CommitOptions, type Isolation, type RetryOptions } from './options';
+import { hasTransactions, OpenTransactions } from './protocol/open-transactions';
+import { ReadSet } from './reads/read-set';
+import { Recovery } from './recovery/recovery';
+import { Sweeper, type SweepResult } from './recovery/sweeper';
+import { Receipt, type Idempotency } from './retry/receipt';
+import { RetryPolicy } from './retry/retry-policy';
+import { RowTurns, type RowLines } from './retry/row-queue';
+import { Unit } from './unit';
+import { ifSoon, sleep } from './waiting';
+import { WriteSet } from './writes/write-set';
+
+export type { Idempotency, Isolation, RetryOptions };
+
+export interface UnitOptions {
+  readonly isolation?: Isolation;
+  readonly context?: CallContext;
+  readonly maxRows?: number;
+}
+
+export interface RunOptions extends UnitOptions {
+  readonly retry?: RetryOptions;
+  /** With this, the work's result must be JSON. */
+  readonly idempotency?: Idempotency;
+}
+
+export interface RecoveryReport extends SweepResult {
+  /** The units that were finished, and those that were undone. */
+  readonly committed: string[];
+  readonly aborted: string[];
+}
+
+const DEFAULT_IDEMPOTENCY_TTL_MS = 24 * 3600 * 1000;
+const CLOSING_MS = 3000;
+
+/** A process's way into commits. It holds nothing that another process would need to finish them. */
+export class Coordinator {
+  readonly events = new EventEmitter<CommitEvents>();
+  private readonly recovery: Recovery;
+  private readonly sweeper: Sweeper;
+  private readonly lines: RowLines = new Map();
+  private sweeping = false;
+
+  constructor(
+    readonly stores: StoreSet,
+    private readonly options: CommitOptions & { readonly logger?: Logger; readonly maxRows?: number } = {},
+  ) {
+    this.recovery = new Recovery(stores, this.events);
+    this.sweeper = new Sweeper(stores, this.recovery, options.logger ?? silentLogger);
+  }
+
+  get oldestUnsettledMs(): number {
+    return this.sweeper.oldestUnsettledMs;
+  }
+
+  /** Throws `SetupError` for a SQL server that could have to prepare and cannot. One that is down is let off. */
+  async assertCanCommit(): Promise<void> {
+    const used = this.stores.participants.filter(
+      (participant) =>
+        participant.system && participant.entities.some((entity) => entity.origin !== 'system' && !entity.readOnly),
+    );
+    const check = (writer: TransactionWriter): Promise<void> =>
+      writer.assertCanPrepare().catch((error: unknown) => {
+        if (!hasCode(error, 'STORE_UNAVAILABLE')) throw error;
+      });
+    await Promise.all(
+      used
+        .filter(hasTransactions)
+        .slice(1)
+        .map(({ store }) => check(store.writer as TransactionWriter)),
+    );
+  }
+
+  /** Starts the sweeper. */
+  start(): void {
+    if (!this.sweeping) this.sweeper.start(this.options.sweepIntervalMs ?? 0.4 * this.stores.leaseMs);
+    this.sweeping = true;
+  }
+
+  async close(): Promise<void> {
+    await ifSoon(this.sweeper.stop(), CLOSING_MS);
+  }
+
+  /** Has recovery cover an entity from outside the model, which units are going to write. */
+  watch(entity: EntityModel): void {
+    this.recovery.watch(entity);
+  }
+
+  begin(options: UnitOptions = {}): Unit {
+    return this.unit(options, new RowTurns(this.lines), false);
+  }
+
+  /** Commits when `work` returns and rolls back when it throws. After a conflict it runs `work` again in a new unit. */
+  async run<T>(work: (unit: Unit) => T | Promise<T>, options: RunOptions = {}): Promise<T> {
+    const { idempotency, context = {}, retry } = options;
+    if (retry) checkRetryOptions(retry);
+    const policy = new RetryPolicy({ ...this.options.retry, ...retry }, this.stores.leaseMs);
+    const receipt = idempotency && new Receipt(this.stores, this.recovery, idempotency, context);
+    const turns = new RowTurns(this.lines);
+    try {
+      for (;;) {
+        try {
+          return await this.attempt(work, this.unit(options, turns, policy.hasAttemptsLeft), receipt);
+        } catch (error) {
+          const delay = context.signal?.aborted ? undefined : policy.delayAfter(error);
+          if (delay === undefined) throw error;
+          this.events.emit('retry', { code: (error as StoreweaveError).code });
+          if (!turns.justWaited()) await sleep(delay);
+        }
+      }
+    } finally {
+      turns.release();
+    }
+  }
+
+  /** Settles unfinished units now, waiting out the lease of those whose owners may still be alive. */
+  async recover(): Promise<RecoveryReport> {
+    const settled = { committed: new Set<string>(), aborted: new Set<string>() };
+    const note = ({ unit, outcome }: CommitEvents['recovery'][0]): unknown => settled[outcome].add(unit);
+    this.events.on('recovery', note);
+    try {
+      const deadline = performance.now() + 1.5 * this.stores.leaseMs;
+      let result = await this.sweeper.sweep(true);
+      // Units that begin from now on are live ones, and not worth waiting for.
+      const found = new Set(result.unsettled.map(({ unit }) => unit));
+      const left = (): SweepResult['unsettled'] => result.unsettled.filter(({ unit }) => found.has(unit));
+      while (left().some(({ problem }) => !problem) && performance.now() < deadline) {
+        await sleep(this.stores.leaseMs / 10);
+        result = await this.sweeper.sweep(true);
+      }
+      return {
+        committed: [...settled.committed],
+        aborted: [...settled.aborted],
+        unsettled: left(),
+        failures: result.failures,
+      };
+    } finally {
+      this.events.off('recovery', note);
+    }
+  }
+
+  /** Lists unfinished units, live ones included, and changes nothing. */
+  unsettled(): Promise<SweepResult> {
+    return this.sweeper.sweep(false);
+  }
+
+  private unit({ isolation, context = {}, maxRows }: UnitOptions, turns: RowTurns, willRetry: boolean): Unit {
+    const writes = new WriteSet(maxRows ?? this.options.maxRows ?? DEFAULT_DATA_LIMITS.maxUnitRows);
+    const reads = isolation === 'serializable' ? new ReadSet() : undefined;
+    const { stores, recovery } = this;
+    return new Unit(
+      { stores, recovery, writes, reads, transactions: new OpenTransactions(), context, turns },
+      this.events,
+      willRetry,
+    );
+  }
+
+  private async attempt<T>(work: (unit: Unit) => T | Promise<T>, unit: Unit, receipt: Receipt | undefined): Promise<T> {
+    const earlier = receipt && (await receipt.earlierAnswer());
+    if (earlier) return earlier.result as T;
+    try {
+      const result = await work(unit);
+      receipt?.addTo(unit, result, this.options.idempotencyTtlMs ?? DEFAULT_IDEMPOTENCY_TTL_MS);
+      await unit.commit();
+      return result;
+    } catch (error) {
+      await unit.rollback();
+      if (
+        !receipt ||
+        hasCode(error, 'COMMIT_UNKNOWN', 'STORE_UNAVAILABLE') ||
+        (hasCode(error, 'CONFLICT') && error.retryable)
+      ) {
+        throw error;
+      }
+      // The failure may be the work of a duplicate that got there first.
+      const first = await receipt.answerOnceSettled();
+      if (!first) throw error;
+      return first.result as T;
+    }
+  }
+}

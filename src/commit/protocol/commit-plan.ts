@@ -1,0 +1,73 @@
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { EntityModel } from '../../model/model';
+import type { Participant } from '../../stores/store-set';
+import { groupBy } from '../grouping';
+import type { CommitScope } from './commit-scope';
+import { constraintsOf, type Constraints } from './constraints';
+import { hasTransactions } from './open-transactions';
+import { RecordBranch } from './record-branch';
+import { claimTargets, targetOf } from './record-targets';
+
+/** Which stores take part in a commit, and how. Every list is in the stores' fixed order. */
+export interface CommitPlan {
+  readonly constraints: Constraints;
+  /** Absent when the unit writes nothing. */
+  readonly decider: Participant | undefined;
+  readonly sqlWriters: readonly Participant[];
+  /** The SQL writers, and the SQL stores that are only read with locks. */
+  readonly transactional: readonly Participant[];
+  readonly recordBranches: readonly RecordBranch[];
+}
+
+export async function planCommit(scope: CommitScope): Promise<CommitPlan> {
+  const { stores, writes, reads, transactions } = scope;
+  const constraints = constraintsOf(stores, writes);
+  const written = groupBy(writes.all(), (write) => stores.of(write.entity));
+  const writers = stores.participants.filter(
+    (participant) => written.has(participant) || transactions.written.has(participant),
+  );
+  const readOnly = writers.find((participant) => !participant.system);
+  if (readOnly)
+    throw new StoreweaveError('FORBIDDEN', `The store "${readOnly.name}" is read-only.`, { store: readOnly.name });
+
+  const involved = new Set([
+    ...writers,
+    ...transactions.participants,
+    ...(reads?.reads ?? []).map((read) => read.participant),
+    ...constraints.parents.map(({ reference }) => stores.of(reference.target)),
+    ...constraints.childless.map(({ reference }) => stores.of(reference.entity)),
+  ]);
+  const recordBranches = writers
+    .filter((participant) => !hasTransactions(participant))
+    .map((participant) => {
+      const claims = constraints.uniques
+        .filter(({ entity }) => stores.of(entity) === participant)
+        .flatMap((check) => claimTargets(participant.system?.claims as EntityModel, check));
+      return new RecordBranch(scope, participant, [...(written.get(participant) ?? []).map(targetOf), ...claims]);
+    });
+  const sqlWriters = writers.filter(hasTransactions);
+  return {
+    constraints,
+    decider: (await unpreparable(scope, sqlWriters)) ?? sqlWriters[0] ?? writers[0],
+    sqlWriters,
+    transactional: stores.participants.filter((each) => involved.has(each) && hasTransactions(each) && each.system),
+    recordBranches,
+  };
+}
+
+/** A transaction that cannot be prepared can still take part, as the decider. */
+async function unpreparable(
+  { transactions }: CommitScope,
+  writers: readonly Participant[],
+): Promise<Participant | undefined> {
+  const found: Participant[] = [];
+  for (const participant of transactions.written) {
+    if (writers.includes(participant) && !(await transactions.find(participant))?.preparable) found.push(participant);
+  }
+  if (found.length <= 1) return found[0];
+  const names = found.map(({ name }) => `"${name}"`).join(' and ');
+  throw new StoreweaveError(
+    'BAD_USER_INPUT',
+    `Raw writes to ${names} cannot commit together. Write through entities in all but one.`,
+  );
+}

@@ -1,0 +1,18 @@
+import type { CallContext } from '../../query/reader';
+import type { StoreSet } from '../../stores/store-set';
+import type { ReadSet } from '../reads/read-set';
+import type { Recovery } from '../recovery/recovery';
+import type { WriteSet } from '../writes/write-set';
+import type { OpenTransactions } from './open-transactions';
+
+/** What the steps of one commit share. */
+export interface CommitScope {
+  readonly unit: string;
+  readonly stores: StoreSet;
+  readonly recovery: Recovery;
+  readonly writes: WriteSet;
+  /** Only for a serializable unit. */
+  readonly reads: ReadSet | undefined;
+  readonly transactions: OpenTransactions;
+  readonly context: CallContext;
+}

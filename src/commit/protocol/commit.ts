@@ -1,0 +1,199 @@
+import { trace } from '@opentelemetry/api';
+import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
+import type { RecordWriter } from '../../stores/record-writer';
+import { storeUnavailable } from '../../stores/store-errors';
+import type { Participant } from '../../stores/store-set';
+import { decisionRow, type Footprint, type OpenDecision } from '../decisions/decision';
+import { RecordDecision } from '../decisions/record-decision';
+import { insertOf } from '../decisions/system-rows';
+import { DECISION_LEASES } from '../options';
+import { validateRecords } from '../reads/validation';
+import { allEnded, ifSoon, keepTrying } from '../waiting';
+import type { CommitPlan } from './commit-plan';
+import type { CommitScope } from './commit-scope';
+import { checkNoChildren, checkParentsExist, checkUnique } from './constraint-checks';
+import { hasTransactions } from './open-transactions';
+import type { RecordBranch } from './record-branch';
+import { SqlBranch } from './sql-branch';
+import { syncTransaction } from './transaction-writes';
+
+/** How long an answer waits for a store that failed after the prepares. The sweeper takes over from there. */
+const PATIENCE_MS = 3000;
+
+const tracer = trace.getTracer('storeweave');
+
+function phase(name: string, work: () => Promise<void>): Promise<void> {
+  return tracer.startActiveSpan(`commit.${name}`, (span) => work().finally(() => span.end()));
+}
+
+/** One run of the commit protocol. docs/transactions.md explains why its steps come in this order. */
+export class Commit {
+  private readonly branches: (RecordBranch | SqlBranch)[] = [];
+  private decision: OpenDecision | undefined;
+
+  constructor(
+    private readonly scope: CommitScope,
+    private readonly plan: CommitPlan,
+    private readonly signal: AbortSignal | undefined,
+  ) {}
+
+  async run(): Promise<void> {
+    const { unit, recovery } = this.scope;
+    if (this.isSingleSwap() && (await this.plan.recordBranches[0]?.commitAlone())) return;
+    recovery.inFlight.add(unit);
+    try {
+      await phase('prepare', () => this.prepareOrAbort());
+      const { decider } = this.plan;
+      if (!decider) return;
+      await phase('decide', () => this.decide(decider));
+      if (this.branches.length > 0) await phase('apply', () => this.apply(decider));
+    } finally {
+      recovery.inFlight.delete(unit);
+    }
+  }
+
+  private isSingleSwap(): boolean {
+    const { constraints, recordBranches, transactional } = this.plan;
+    const checks = constraints.parents.length + constraints.childless.length + constraints.uniques.length;
+    return recordBranches.length === 1 && checks + transactional.length + (this.scope.reads?.reads.length ?? 0) === 0;
+  }
+
+  private async prepareOrAbort(): Promise<void> {
+    try {
+      await this.openTransactions();
+      await this.prepareRecords();
+      await this.validate();
+      await this.prepareTransactions();
+      this.signal?.throwIfAborted();
+    } catch (error) {
+      await this.abort();
+      // Whatever became of a prepare, the unit is never decided now, so nothing of it will be saved.
+      if (!hasCode(error, 'COMMIT_UNKNOWN')) throw error;
+      throw storeUnavailable(error.extensions.store ?? '', 'it did not answer', error);
+    }
+  }
+
+  private footprint(): Footprint {
+    const { decider, sqlWriters, recordBranches } = this.plan;
+    return Object.fromEntries([
+      ...sqlWriters.filter((writer) => writer !== decider).map(({ name }): [string, string[]] => [name, []]),
+      ...recordBranches.map(({ participant, tables }): [string, string[]] => [participant.name, tables]),
+    ]);
+  }
+
+  /** One after another, so that units take the stores' locks in the same order. */
+  private async openTransactions(): Promise<void> {
+    const { scope, plan } = this;
+    const { unit, stores, recovery } = scope;
+    const footprint = this.footprint();
+    for (const participant of plan.transactional) {
+      const fences = plan.constraints.childless
+        .filter(
+          ({ reference }) => stores.of(reference.entity) === participant && stores.of(reference.target) !== participant,
+        )
+        .map(({ reference }) => reference.entity);
+      const decides = participant === plan.decider;
+      const decision =
+        decides && Object.keys(footprint).length > 0
+          ? insertOf(recovery.logOf(participant).entity, decisionRow(unit, 'committed', footprint))
+          : undefined;
+      const transaction = await syncTransaction(scope, participant, { fences, decision });
+      if (decides) this.decision = { commit: () => transaction.commit(), abort: () => transaction.rollback() };
+    }
+  }
+
+  private async prepareRecords(): Promise<void> {
+    const { unit, stores, recovery, context } = this.scope;
+    const { decider, recordBranches } = this.plan;
+    if (!decider) return;
+    if (!hasTransactions(decider)) {
+      const writer = decider.store.writer as RecordWriter;
+      const decision = new RecordDecision(writer, recovery.logOf(decider).entity, unit, this.footprint(), context);
+      this.decision = decision;
+      await decision.open(stores.leaseMs);
+    }
+    this.branches.push(...recordBranches);
+    await allEnded(recordBranches.map((branch) => branch.prepare(decider.name)));
+  }
+
+  private async validate(): Promise<void> {
+    const { scope } = this;
+    const { parents, childless, uniques } = this.plan.constraints;
+    const recordReads = (scope.reads?.reads ?? []).filter(({ participant }) => !hasTransactions(participant));
+    // Stale reads come first: a violation that follows from one calls for a second run, not for an error.
+    await allEnded(recordReads.map((read) => validateRecords(read, scope.unit, scope.recovery, scope.context)));
+    await allEnded([
+      ...parents.map((check) => checkParentsExist(scope, check)),
+      ...childless.map((check) => checkNoChildren(scope, check)),
+      ...uniques.map((check) => checkUnique(scope, check)),
+    ]);
+  }
+
+  private async prepareTransactions(): Promise<void> {
+    const { unit, transactions } = this.scope;
+    const { decider, transactional, sqlWriters } = this.plan;
+    const end = async (participant: Participant): Promise<void> => {
+      const transaction = await transactions.take(participant);
+      // Ending a transaction that only read shows that its locks held until now.
+      if (!decider || !sqlWriters.includes(participant)) return transaction.rollback();
+      const branch = new SqlBranch(participant, transaction, { unit, decider: decider.name });
+      this.branches.push(branch);
+      await branch.prepare();
+    };
+    await allEnded(transactional.filter((participant) => participant !== decider).map(end));
+  }
+
+  private async decide(decider: Participant): Promise<void> {
+    const { unit, stores, recovery } = this.scope;
+    const sentAt = performance.now();
+    try {
+      await this.decision?.commit();
+    } catch (error) {
+      if (!hasCode(error, 'COMMIT_UNKNOWN')) {
+        await this.abort();
+        throw error;
+      }
+      if (this.branches.length === 0) throw error;
+      const fate = await keepTrying(async () => {
+        const answer = await recovery.logOf(decider).fateOf(unit, 'owner');
+        return answer === 'undecided' ? undefined : answer;
+      }, PATIENCE_MS);
+      if (fate === 'committed') return;
+      // After a long pause, a missing decision may be one that others have applied and removed.
+      if (fate === 'aborted' && performance.now() - sentAt < DECISION_LEASES * stores.leaseMs) {
+        await this.abort();
+        throw storeUnavailable(decider.name, 'the connection was lost', error);
+      }
+      await Promise.allSettled(
+        this.branches.filter((branch) => branch instanceof SqlBranch).map((branch) => branch.abandon()),
+      );
+      throw error;
+    }
+  }
+
+  private async apply(decider: Participant): Promise<void> {
+    const applyOrThrow = async (branch: RecordBranch | SqlBranch): Promise<void> => {
+      try {
+        await branch.settle(true);
+      } catch (cause) {
+        if (await keepTrying(() => branch.settle(true).then(() => true), PATIENCE_MS)) return;
+        // Success promises that every later read shows the unit, which cannot be promised yet.
+        const store = branch.participant.name;
+        const message = `The commit is decided, but the store "${store}" has yet to apply it. Repeat the request with the same Idempotency-Key to settle it.`;
+        throw new StoreweaveError('COMMIT_UNKNOWN', message, { store, cause });
+      }
+    };
+    await allEnded(this.branches.map(applyOrThrow));
+    this.scope.recovery.logOf(decider).retire(this.scope.unit);
+  }
+
+  /** Only tidies: the unit is aborted by never being committed, and recovery removes whatever this cannot. */
+  private async abort(): Promise<void> {
+    const steps = [
+      this.decision?.abort(),
+      this.scope.transactions.rollBackAll(),
+      ...this.branches.map((branch) => branch.settle(false)),
+    ];
+    await ifSoon(Promise.allSettled(steps), PATIENCE_MS);
+  }
+}

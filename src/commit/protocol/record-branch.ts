@@ -1,0 +1,124 @@
+import { hasCode } from '../../errors/storeweave-error';
+import { toJsonRow } from '../../model/values/json-form';
+import type { RecordWriter, StoredRecord, Swap } from '../../stores/record-writer';
+import { conflict } from '../../stores/store-errors';
+import type { Participant } from '../../stores/store-set';
+import { groupBy } from '../grouping';
+import { isHold } from '../writes/write-set';
+import type { CommitScope } from './commit-scope';
+import { committedState, makeIntent, settlingSwap, tableId } from './intent';
+import { nextRow, refreshTargets, type Target } from './record-targets';
+
+/** How often a swap is tried again after others changed columns that this unit does not rely on. */
+const ROUNDS = 4;
+
+/** A unit's part in one store without transactions. */
+export class RecordBranch {
+  private readonly writer: RecordWriter;
+
+  constructor(
+    private readonly scope: CommitScope,
+    readonly participant: Participant,
+    private readonly targets: readonly Target[],
+  ) {
+    this.writer = participant.store.writer as RecordWriter;
+  }
+
+  get tables(): string[] {
+    return [...new Set(this.targets.map(({ write }) => tableId(write.entity)))];
+  }
+
+  /** Commits with no intents and no decision. False, with nothing written, when the store cannot do so atomically. */
+  async commitAlone(): Promise<boolean> {
+    const { unit, context } = this.scope;
+    if (!this.writer.swapTogether || this.targets.some(({ write }) => isHold(write))) return false;
+    for (let round = 0; round < ROUNDS; round++) {
+      await refreshTargets(this.scope, this.writer, this.targets);
+      const swaps = this.targets.map((target): Swap => {
+        const from = target.record as StoredRecord;
+        return { entity: target.write.entity, from, to: committedState(from, nextRow(target), unit) };
+      });
+      const swapping = this.writer.swapTogether(swaps, context);
+      if (!swapping) return false;
+      if (await swapping.catch((error: unknown) => this.confirmOrThrow(swaps, error))) return true;
+      for (const target of this.targets) target.record = undefined;
+    }
+    throw conflict(this.targets[0]?.write.entity);
+  }
+
+  /** Attaches an intent to every record. It never waits for another unit, so it cannot deadlock. */
+  async prepare(decider: string): Promise<void> {
+    let waiting = this.targets;
+    for (let round = 0; round < ROUNDS; round++) {
+      await refreshTargets(this.scope, this.writer, waiting);
+      waiting = waiting.filter((target) => !this.isPrepared(target));
+      await this.swap(waiting, (target) => this.intentSwap(target, decider));
+      waiting = waiting.filter((target) => !this.isPrepared(target));
+      if (waiting.length === 0) return;
+    }
+    throw conflict(waiting[0]?.claim?.of ?? waiting[0]?.write.entity);
+  }
+
+  /** Removes the unit's intents, carrying them out or not. Safe to repeat after a failure. */
+  async settle(committed: boolean): Promise<void> {
+    const [claims, rows] = [this.targets.filter(({ claim }) => claim), this.targets.filter(({ claim }) => !claim)];
+    for (const targets of committed ? [rows, claims] : [this.targets]) {
+      for (let round = 0; ; round++) {
+        await this.fetchUnknown(targets);
+        const left = targets.filter((target) => this.isPrepared(target));
+        if (left.length === 0) break;
+        if (round === ROUNDS) throw conflict(left[0]?.write.entity);
+        await this.swap(left, ({ write, record }) => settlingSwap(write.entity, record as StoredRecord, committed));
+      }
+    }
+  }
+
+  private isPrepared({ record }: Target): boolean {
+    return record?.intent?.unit === this.scope.unit;
+  }
+
+  private intentSwap(target: Target, decider: string): Swap {
+    const { write, claim } = target;
+    const from = target.record as StoredRecord;
+    const action = isHold(write) ? 'hold' : write.after ? 'put' : 'delete';
+    const values = action === 'put' ? toJsonRow(write.entity, write.values) : undefined;
+    const intent = makeIntent(this.scope.unit, { decider, action, values, guards: claim?.guards });
+    const draft = (values && nextRow(target)) ?? undefined;
+    return { entity: write.entity, from, to: { row: from.row, token: from.token, intent }, draft };
+  }
+
+  /** Afterwards each target's record is its new state, or unknown. */
+  private async swap(targets: readonly Target[], swapOf: (target: Target) => Swap): Promise<void> {
+    if (targets.length === 0) return;
+    const swaps = targets.map(swapOf);
+    for (const target of targets) target.record = undefined;
+    const swapped = await this.writer.swap(swaps, this.scope.context);
+    targets.forEach((target, index) => {
+      if (swapped[index]) target.record = { key: target.write.key, ...(swaps[index] as Swap).to };
+    });
+  }
+
+  private async fetchUnknown(targets: readonly Target[]): Promise<void> {
+    const unknown = targets.filter((target) => !target.record);
+    for (const [entity, group] of groupBy(unknown, (target) => target.write.entity)) {
+      const records = await this.writer.fetch(
+        entity,
+        group.map(({ write }) => write.key),
+        this.scope.context,
+        true,
+      );
+      group.forEach((target, index) => (target.record = records[index]));
+    }
+  }
+
+  /** After a lost reply, the unit's token on a record proves the commit. Nothing can prove the opposite. */
+  private async confirmOrThrow(swaps: readonly Swap[], error: unknown): Promise<true> {
+    const witness = swaps.findLast(({ to }) => to.row);
+    if (!witness || !hasCode(error, 'COMMIT_UNKNOWN')) throw error;
+    const [record] = await this.writer
+      .fetch(witness.entity, [witness.from.key], this.scope.context, true)
+      .catch(() => []);
+    if (record?.token !== this.scope.unit) throw error;
+    return true;
+  }
+}

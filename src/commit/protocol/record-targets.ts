@@ -1,0 +1,84 @@
+import { createHash } from 'node:crypto';
+import type { EntityModel, Row } from '../../model/model';
+import { sameValue } from '../../model/values/compare';
+import { pick } from '../../model/values/identity';
+import { toJsonRow, toJsonValue } from '../../model/values/json-form';
+import type { RecordWriter, StoredRecord } from '../../stores/record-writer';
+import { conflict, uniqueViolation } from '../../stores/store-errors';
+import { groupBy } from '../grouping';
+import { fetchedRecord } from '../reads/record-reads';
+import { isHold, type NetWrite } from '../writes/write-set';
+import type { CommitScope } from './commit-scope';
+import type { UniqueCheck } from './constraints';
+import { absentRecord, tableId, type IntentBody } from './intent';
+
+/** A record that a unit is to write, with its state as last seen. */
+export interface Target {
+  readonly write: NetWrite;
+  readonly claim?: { readonly of: EntityModel; readonly guards: IntentBody['guards'] };
+  record: StoredRecord | undefined;
+}
+
+export function targetOf(write: NetWrite): Target {
+  const known = write.before ? fetchedRecord(write.before) : absentRecord(write.key);
+  return { write, record: known?.intent ? undefined : known };
+}
+
+/** A claim is a placeholder that is never applied: it lasts only as long as its unit's commit. */
+export function claimTargets(claims: EntityModel, { entity, columns, takers }: UniqueCheck): Target[] {
+  const table = tableId(entity);
+  return [...takers.values()].map((row) => {
+    const value = JSON.stringify([
+      table,
+      ...columns.map((column) => [column.name, toJsonValue(column, row[column.property])]),
+    ]);
+    const key = { id: createHash('sha256').update(value).digest('base64url') };
+    return {
+      write: { entity: claims, key, before: null, after: null, values: {}, expected: {} },
+      claim: { of: entity, guards: { table, key: toJsonRow(entity, pick(entity.key, row)) } },
+      record: absentRecord(key),
+    };
+  });
+}
+
+/** The row that the target's record is to get. Columns that others changed since the unit read it are kept. */
+export function nextRow({ write, record }: Target): Row | null {
+  const { row } = record as StoredRecord;
+  return isHold(write) ? row : write.after && { ...row, ...write.values };
+}
+
+/** Reads the records whose state is not known, and throws if any is not as the unit needs it. */
+export async function refreshTargets(
+  scope: CommitScope,
+  writer: RecordWriter,
+  targets: readonly Target[],
+): Promise<void> {
+  const unknown = targets.filter((target) => !target.record);
+  for (const [entity, group] of groupBy(unknown, (target) => target.write.entity)) {
+    const fetched = await writer.fetch(
+      entity,
+      group.map((target) => target.write.key),
+      scope.context,
+      true,
+    );
+    const records = await scope.recovery.settleRecords(entity, fetched, 'writer');
+    group.forEach((target, index) => (target.record = records[index]));
+  }
+  for (const target of targets) assertWritable(target, scope.unit);
+}
+
+function assertWritable({ write, claim, record }: Target, unit: string): void {
+  const { entity, before, expected } = write;
+  const { row, intent } = record as StoredRecord;
+  if (intent && intent.unit !== unit) throw conflict(claim?.of ?? entity);
+  if (before === null) {
+    if (row) throw uniqueViolation(entity, entity.key);
+    return;
+  }
+  const holds = (stored: Row): boolean =>
+    entity.columns.every((column) => {
+      const value = expected[column.property];
+      return value === undefined || sameValue(column, value, stored[column.property]);
+    });
+  if (!row || !holds(row)) throw conflict(entity);
+}

@@ -1,0 +1,50 @@
+import type { EntityModel } from '../../model/model';
+import { compareText } from '../../model/values/compare';
+import { keyId } from '../../model/values/identity';
+import type { Participant } from '../../stores/store-set';
+import type { Transaction, Write } from '../../stores/transaction';
+import { isOpenToPhantoms, validateWithLocks } from '../reads/validation';
+import type { CommitScope } from './commit-scope';
+
+interface Extras {
+  /** Entities whose inserts in flight a later check has to wait for. */
+  readonly fences?: readonly EntityModel[];
+  readonly decision?: Write;
+}
+
+/**
+ * Brings a store's transaction up to date with the unit. Reads are validated before the writes are made, which would
+ * otherwise show in them; their locks keep them valid from then on.
+ */
+export async function syncTransaction(
+  { stores, writes, reads, transactions, context }: Omit<CommitScope, 'unit'>,
+  participant: Participant,
+  { fences = [], decision }: Extras = {},
+): Promise<Transaction> {
+  const transaction = await transactions.on(participant, context);
+  const past = reads?.take(participant) ?? [];
+  const fenced = new Set([...fences, ...past.filter(isOpenToPhantoms).map((read) => read.query.entity)]);
+  for (const entity of [...fenced].sort((left, right) => compareText(left.table, right.table))) {
+    await transaction.fence(entity, writes.touches(entity));
+  }
+  await validateWithLocks(transaction, past, writes, context);
+  const log = inLockOrder(writes.takeLog((entity) => stores.of(entity) === participant));
+  if (decision) log.unshift(decision);
+  if (log.length > 0) await transaction.write(log);
+  return transaction;
+}
+
+/** Sorts the leading updates where their order cannot matter, so that opposite transfers do not deadlock. */
+function inLockOrder(log: Write[]): Write[] {
+  const isPlain = ({ kind, entity, values }: Write): boolean =>
+    kind === 'update' &&
+    ![entity.key, ...entity.uniques].flat().some((column) => values[column.property] !== undefined);
+  const firstOther = log.findIndex((write) => !isPlain(write));
+  const count = firstOther === -1 ? log.length : firstOther;
+  if (count < 2) return log;
+  const placed = log
+    .slice(0, count)
+    .map((write) => ({ write, place: write.entity.table + keyId(write.entity, write.key) }));
+  placed.sort((left, right) => compareText(left.place, right.place));
+  return [...placed.map(({ write }) => write), ...log.slice(count)];
+}

@@ -1,0 +1,110 @@
+import type { EntityModel, Row } from '../../model/model';
+import { pick } from '../../model/values/identity';
+import { evaluate } from '../../query/evaluate';
+import { pinnedTuples } from '../../query/pinned';
+import type { CallContext, Reading, StoreQuery } from '../../query/reader';
+import { RECORD_STATE, type RecordRow, type RecordWriter, type StoredRecord } from '../../stores/record-writer';
+import type { Store } from '../../stores/store';
+import type { Recovery } from '../recovery/recovery';
+
+const KEYS_AT_ONCE = 2000;
+
+/** The keys that a query is confined to, if it is. */
+export function pinnedKeys({ entity, filter, resumeAfter }: StoreQuery): Row[] | undefined {
+  if (resumeAfter) return undefined;
+  return pinnedTuples(filter, entity.key)?.map((tuple) =>
+    Object.fromEntries(entity.key.map((column, index) => [column.property, tuple[index]])),
+  );
+}
+
+export function stateOf(row: Row): Pick<StoredRecord, 'token' | 'intent'> {
+  return (row as RecordRow)[RECORD_STATE] ?? { token: null, intent: null };
+}
+
+/** The record that this very row object was fetched as. A copy of the row, which may have been edited, has none. */
+export function fetchedRecord(row: Row): StoredRecord | undefined {
+  const state = (row as RecordRow)[RECORD_STATE] as Partial<StoredRecord> | undefined;
+  return state?.row === row ? (state as StoredRecord) : undefined;
+}
+
+/**
+ * Reads committed values from a record store, settling the intents met on the way. Where one cannot be settled, the
+ * values beside it are still right: its unit is not reported as saved until it is applied.
+ */
+export function readRecords(store: Store, recovery: Recovery, query: StoreQuery, context: CallContext): Reading {
+  const keys = pinnedKeys(query);
+  if (keys) {
+    const batches = fetchBatches(store.writer as RecordWriter, recovery, query, keys, context);
+    return { exact: true, ordered: keys.length <= 1 || query.order.length === 0, paged: false, batches };
+  }
+  const reading = store.read(query, context);
+  return { ...reading, batches: searchBatches(store, recovery, query, reading, context) };
+}
+
+async function* fetchBatches(
+  writer: RecordWriter,
+  recovery: Recovery,
+  { entity, filter }: StoreQuery,
+  keys: readonly Row[],
+  context: CallContext,
+): AsyncGenerator<Row[]> {
+  for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
+    let records = await writer.fetch(entity, keys.slice(start, start + KEYS_AT_ONCE), context);
+    if (records.some((record) => record.intent)) records = await settledIfPossible(recovery, entity, records);
+    const rows: Row[] = [];
+    for (const record of records) {
+      if (!record.row || !evaluate(filter, record.row)) continue;
+      rows.push(
+        Object.defineProperty(record.row, RECORD_STATE, { value: record, enumerable: false, configurable: true }),
+      );
+    }
+    yield rows;
+  }
+}
+
+async function* searchBatches(
+  store: Store,
+  recovery: Recovery,
+  query: StoreQuery,
+  reading: Reading,
+  context: CallContext,
+): AsyncGenerator<Row[]> {
+  let started = false;
+  let stale = false;
+  for await (const batch of reading.batches) {
+    const changed =
+      batch.some((row) => stateOf(row).intent) && (await settleRows(store, recovery, query.entity, batch));
+    // A row rolled forward may no longer match or may sort elsewhere, so start again while that is still possible.
+    stale = changed && !started;
+    if (stale) break;
+    started = true;
+    yield batch;
+  }
+  if (stale) yield* store.read(query, context).batches;
+}
+
+/** Whether any of the rows has changed as a result. */
+async function settleRows(
+  store: Store,
+  recovery: Recovery,
+  entity: EntityModel,
+  rows: readonly Row[],
+): Promise<boolean> {
+  const met = rows.filter((row) => {
+    const { intent } = stateOf(row);
+    return intent && !recovery.inFlight.has(intent.unit);
+  });
+  if (met.length === 0) return false;
+  // The rows may have only some of their columns, and settling needs all.
+  const records = await (store.writer as RecordWriter).fetch(
+    entity,
+    met.map((row) => pick(entity.key, row)),
+    {},
+  );
+  const settled = await settledIfPossible(recovery, entity, records);
+  return met.some((row, index) => settled[index]?.intent?.unit !== stateOf(row).intent?.unit);
+}
+
+function settledIfPossible(recovery: Recovery, entity: EntityModel, records: StoredRecord[]): Promise<StoredRecord[]> {
+  return recovery.settleRecords(entity, records, 'reader').catch(() => records);
+}

@@ -1,0 +1,110 @@
+import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
+import { evaluate } from '../../query/evaluate';
+import type { Filter } from '../../query/filter';
+import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import type { Participant } from '../../stores/store-set';
+import type { Transaction } from '../../stores/transaction';
+import type { CommitScope } from '../protocol/commit-scope';
+import { hasTransactions } from '../protocol/open-transactions';
+import { rowName, type RowTurns } from '../retry/row-queue';
+import { pinnedKeys, readRecords } from './record-reads';
+
+export type UnitState = Omit<CommitScope, 'unit'> & { readonly turns: RowTurns };
+
+/** The reading half of a unit of work: sends each query to its store, or to the unit's transaction there. */
+export class UnitReader implements DataSource {
+  /** Once set, reads give committed data and leave no trace. */
+  protected ended = false;
+
+  constructor(protected readonly state: UnitState) {}
+
+  pending(entity: EntityModel): ReadonlyMap<string, Row | null> | undefined {
+    return this.ended ? undefined : this.state.writes.pending(entity);
+  }
+
+  /** A serializable unit reads each table by itself, as rows, because that is what its commit can check. */
+  joins(relation: DirectRelation): boolean {
+    const { stores } = this.state;
+    const participant = stores.of(relation.entity);
+    return (
+      !this.isRecording && participant === stores.of(relation.target) && (participant.store.joins?.(relation) ?? false)
+    );
+  }
+
+  computes(column: ColumnModel): boolean {
+    return this.state.stores.of(column.entity).store.computes?.(column) ?? false;
+  }
+
+  hasOwnOrder(entity: EntityModel, filter: Filter): boolean {
+    const { store } = this.state.stores.of(entity);
+    return (store.hasOwnOrder?.(entity, filter) ?? false) && !pinnedKeys({ entity, filter, order: [] });
+  }
+
+  read(query: StoreQuery, context: CallContext): Reading {
+    const participant = this.state.stores.of(query.entity);
+    if (!this.isRecording) return this.route(participant, query, context);
+    // Limits for each group cannot be combined with locks, so the planner applies them.
+    const plain = query.per ? { ...query, per: undefined, limit: undefined, offset: undefined } : query;
+    const reading = this.route(participant, plain, context);
+    const recorded = this.state.reads?.record(participant, plain, reading) as Reading;
+    return { ...recorded, paged: recorded.paged && plain === query };
+  }
+
+  aggregate(query: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
+    const participant = this.state.stores.of(query.entity);
+    if (this.isRecording) return undefined;
+    const transaction = this.state.transactions.find(participant);
+    if (!transaction || this.ended) return participant.store.aggregate?.(query, context);
+    return this.opened.get(participant)?.aggregate?.(query, context);
+  }
+
+  private readonly opened = new Map<Participant, Transaction>();
+
+  protected async transactionOn(participant: Participant): Promise<Transaction> {
+    const transaction = await this.state.transactions.on(participant, this.state.context);
+    this.opened.set(participant, transaction);
+    return transaction;
+  }
+
+  private get isRecording(): boolean {
+    return this.state.reads !== undefined && !this.ended;
+  }
+
+  private route(participant: Participant, query: StoreQuery, context: CallContext): Reading {
+    const { store, system } = participant;
+    const locking = query.lock !== undefined && !this.ended && system !== undefined;
+    const unlocked = query.lock === undefined ? query : { ...query, lock: undefined };
+    if (!hasTransactions(participant)) {
+      // A held row is compared as a whole.
+      const reading = readRecords(
+        store,
+        this.state.recovery,
+        locking ? { ...unlocked, columns: undefined } : unlocked,
+        context,
+      );
+      return locking ? { ...reading, batches: this.holding(query, reading) } : reading;
+    }
+    const inTransaction = locking || (!this.ended && this.state.transactions.find(participant) !== undefined);
+    // Planning sends nothing, and a store plans the same inside a transaction as outside.
+    const reading = store.read(unlocked, context);
+    return inTransaction ? { ...reading, batches: this.throughTransaction(participant, query, context) } : reading;
+  }
+
+  private async *throughTransaction(
+    participant: Participant,
+    query: StoreQuery,
+    context: CallContext,
+  ): AsyncGenerator<Row[]> {
+    yield* (await this.transactionOn(participant)).read(query, context).batches;
+  }
+
+  /** Stands in for row locks: units of this process wait their turn, and the commit fails if another got in between. */
+  private async *holding(query: StoreQuery, { batches }: Reading): AsyncGenerator<Row[]> {
+    const { entity, filter } = query;
+    await this.state.turns.take((pinnedKeys(query) ?? []).map((key) => rowName(entity, key)));
+    for await (const batch of batches) {
+      for (const row of batch) if (evaluate(filter, row)) this.state.writes.hold(entity, row);
+      yield batch;
+    }
+  }
+}

@@ -1,0 +1,70 @@
+import type { EntityModel, Row } from '../../model/model';
+import { evaluate } from '../../query/evaluate';
+import type { CallContext } from '../../query/reader';
+import { RECORD_STATE, type RecordWriter, type StoredRecord } from '../../stores/record-writer';
+import { conflict } from '../../stores/store-errors';
+import type { Transaction } from '../../stores/transaction';
+import { bodyOf, intendedRow } from '../protocol/intent';
+import type { Recovery } from '../recovery/recovery';
+import type { WriteSet } from '../writes/write-set';
+import { rowsAgain, sameRows, type PastRead } from './read-set';
+import { pinnedKeys, stateOf } from './record-reads';
+
+/** Whether a row that the read did not find could change its answer, so that row locks are not enough. */
+export function isOpenToPhantoms({ query, rows }: PastRead): boolean {
+  return pinnedKeys(query)?.length !== rows.length;
+}
+
+/** Repeats reads with locks. They are held until the other stores are checked, so a value cannot change and change back. */
+export async function validateWithLocks(
+  transaction: Transaction,
+  reads: readonly PastRead[],
+  writes: WriteSet,
+  context: CallContext,
+): Promise<void> {
+  for (const read of reads) {
+    const { entity } = read.query;
+    // Two units that shared a lock and then both wanted to write would deadlock.
+    const lock = writes.touches(entity) ? 'update' : 'share';
+    const current = await rowsAgain(read, transaction.read({ ...read.query, lock }, context).batches);
+    if (!sameRows(read, current)) throw conflict(entity);
+  }
+}
+
+/** Repeats a read of a record store, and fails on a change or on another unit's intent to make one. */
+export async function validateRecords(
+  read: PastRead,
+  unit: string,
+  recovery: Recovery,
+  context: CallContext,
+): Promise<void> {
+  const { entity, filter } = read.query;
+  const { store } = read.participant;
+  const writer = store.writer as RecordWriter;
+  const isRival = ({ intent }: Pick<StoredRecord, 'intent'>): boolean =>
+    intent !== null && intent.unit !== unit && bodyOf(intent).action !== 'hold';
+  const matches = (row: Row | null): boolean => row !== null && evaluate(filter, row);
+
+  const keys = pinnedKeys(read.query);
+  // Intents first: one that is applied in between then shows in the search.
+  const records = await (keys ? writer.fetch(entity, keys, context) : writer.withIntents(entity, context));
+  const rivals = records.filter(
+    (record) => isRival(record) && (matches(record.row) || matches(intendedRow(entity, record))),
+  );
+  if (rivals.length > 0) await backOff(entity, rivals, recovery);
+
+  const current = keys
+    ? records.filter((record) => matches(record.row)).map((record) => ({ ...record.row, [RECORD_STATE]: record }))
+    : await rowsAgain(read, store.read(read.query, context).batches);
+  if (!sameRows(read, current) || current.some((row) => matches(row) && isRival(stateOf(row)))) throw conflict(entity);
+}
+
+/** Gives way to other units' intents, first settling those of dead units so that the next attempt gets through. */
+export async function backOff(
+  entity: EntityModel,
+  rivals: readonly StoredRecord[],
+  recovery: Recovery,
+): Promise<never> {
+  await recovery.settleRecords(entity, rivals, 'writer');
+  throw conflict(entity);
+}

@@ -1,0 +1,148 @@
+import type { EventEmitter } from 'node:events';
+import type { EntityModel } from '../../model/model';
+import { fromJsonRow } from '../../model/values/json-form';
+import type { Intent, RecordWriter, StoredRecord } from '../../stores/record-writer';
+import type { Participant, StoreSet } from '../../stores/store-set';
+import type { Branch, TransactionWriter } from '../../stores/transaction';
+import type { Decision, Fate } from '../decisions/decision';
+import { DecisionLog, type Asker } from '../decisions/decision-log';
+import type { CommitEvents } from '../events';
+import { bodyOf, settlingSwap, tableId } from '../protocol/intent';
+
+/** Finishes or undoes what units have prepared, by asking their deciders. Any process may do so at any time. */
+export class Recovery {
+  /** Units that this process is committing now, and will see through itself. */
+  readonly inFlight = new Set<string>();
+  private readonly logs = new Map<Participant, DecisionLog>();
+  private readonly asking = new Map<string, Promise<Fate>>();
+  private readonly watched = new Set<EntityModel>();
+
+  constructor(
+    private readonly stores: StoreSet,
+    private readonly events: EventEmitter<CommitEvents>,
+  ) {
+    for (const participant of stores.participants) {
+      const { store, system } = participant;
+      if (system) this.logs.set(participant, new DecisionLog(store, system.decisions, stores.leaseMs));
+    }
+  }
+
+  logOf(participant: Participant): DecisionLog {
+    return this.logs.get(participant) as DecisionLog;
+  }
+
+  /** Adds an entity from outside the model to those whose intents are looked for. */
+  watch(entity: EntityModel): void {
+    this.watched.add(entity);
+  }
+
+  /** The entities of a record store that units may leave intents on. */
+  entitiesOf(participant: Participant): EntityModel[] {
+    const extra = [...this.watched].filter((entity) => this.stores.of(entity) === participant);
+    return [...participant.entities, ...extra].filter(
+      (entity) => !entity.readOnly && entity !== participant.system?.decisions,
+    );
+  }
+
+  fateOf({ unit, decider }: Branch, asker: Asker): Promise<Fate> {
+    if (this.inFlight.has(unit)) return Promise.resolve('undecided');
+    const question = `${unit} ${asker}`;
+    let answer = this.asking.get(question);
+    if (!answer) {
+      const participant = this.stores.find(decider);
+      if (!participant?.system) {
+        const problem = `An unfinished commit is decided by the store "${decider}", which this configuration cannot write.`;
+        return Promise.reject(new Error(problem));
+      }
+      answer = this.logOf(participant)
+        .fateOf(unit, asker)
+        .finally(() => this.asking.delete(question));
+      this.asking.set(question, answer);
+    }
+    return answer;
+  }
+
+  /** The same records, with those whose intents could be settled read again. Any of them may still have an intent. */
+  async settleRecords(entity: EntityModel, records: readonly StoredRecord[], asker: Asker): Promise<StoredRecord[]> {
+    const fates = await Promise.all(
+      records.map(
+        async ({ intent }) => intent && this.fateOf({ unit: intent.unit, decider: bodyOf(intent).decider }, asker),
+      ),
+    );
+    const decided = records.flatMap((record, index) => {
+      const outcome = fates[index];
+      return outcome === 'committed' || outcome === 'aborted' ? [{ record, index, outcome }] : [];
+    });
+    const result = [...records];
+    if (decided.length === 0) return result;
+
+    const participant = this.stores.of(entity);
+    const writer = participant.store.writer as RecordWriter;
+    for (const { record, outcome } of decided) {
+      if (outcome === 'committed') await this.applyGuarded(participant, record.intent as Intent);
+    }
+    const swaps = decided.map(({ record, outcome }) => settlingSwap(entity, record, outcome === 'committed'));
+    const swapped = await writer.swap(swaps, {});
+    // Reading again also covers a decision that seemed aborted only because it had been applied and removed.
+    const fresh = await writer.fetch(
+      entity,
+      swaps.map(({ from }) => from.key),
+      {},
+      true,
+    );
+    decided.forEach(({ record, index, outcome }, position) => {
+      result[index] = fresh[position] as StoredRecord;
+      if (swapped[position]) this.events.emit('recovery', { unit: (record.intent as Intent).unit, outcome });
+    });
+    return result;
+  }
+
+  /** Whether the branch is gone. */
+  async settleBranch(writer: TransactionWriter, branch: Branch): Promise<boolean> {
+    const outcome = await this.fateOf(branch, 'writer');
+    if (outcome === 'undecided' || !(await writer.settle(branch, outcome === 'committed'))) return false;
+    this.events.emit('recovery', { unit: branch.unit, outcome });
+    return true;
+  }
+
+  /** Applies all that is left of a committed unit, and says whether that is now known to be nothing. */
+  async finish({ unit, footprint }: Decision): Promise<boolean> {
+    for (const [name, tables] of Object.entries(footprint)) {
+      const participant = this.stores.find(name);
+      if (!participant) return false;
+      const { writer } = participant.store;
+      if (writer.style === 'transactions') {
+        const branch = (await writer.branches()).find((candidate) => candidate.unit === unit);
+        if (branch && !(await this.settleBranch(writer, branch))) return false;
+        continue;
+      }
+      for (const table of tables) {
+        const entity = this.entityAt(participant, table);
+        if (!entity) return false;
+        const isLeft = (record: StoredRecord): boolean => record.intent?.unit === unit;
+        const left = (await writer.withIntents(entity, {})).filter(isLeft);
+        if ((await this.settleRecords(entity, left, 'writer')).some(isLeft)) return false;
+      }
+    }
+    return true;
+  }
+
+  /** A unique value stays claimed until its row shows it, or the next taker would find it free. */
+  private async applyGuarded(participant: Participant, claim: Intent): Promise<void> {
+    const { guards } = bodyOf(claim);
+    if (!guards) return;
+    const entity = this.entityAt(participant, guards.table);
+    if (!entity)
+      throw new Error(`An unfinished commit writes ${guards.table}, so only code that has it can finish it.`);
+    const writer = participant.store.writer as RecordWriter;
+    for (;;) {
+      const [record] = await writer.fetch(entity, [fromJsonRow(entity, guards.key)], {}, true);
+      if (record?.intent?.unit !== claim.unit) return;
+      await writer.swap([settlingSwap(entity, record, true)], {});
+    }
+  }
+
+  private entityAt(participant: Participant, table: string): EntityModel | undefined {
+    return this.entitiesOf(participant).find((entity) => tableId(entity) === table);
+  }
+}

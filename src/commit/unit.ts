@@ -1,0 +1,201 @@
+import type { EventEmitter } from 'node:events';
+import { hasCode, StoreweaveError } from '../errors/storeweave-error';
+import type { ColumnModel, EntityModel, Row } from '../model/model';
+import { keyId } from '../model/values/identity';
+import { sameAs } from '../query/filter';
+import { conflict } from '../stores/store-errors';
+import type { Participant } from '../stores/store-set';
+import { matchingRows } from './decisions/system-rows';
+import type { CommitEvents } from './events';
+import { groupBy } from './grouping';
+import { Commit } from './protocol/commit';
+import { planCommit } from './protocol/commit-plan';
+import { hasTransactions } from './protocol/open-transactions';
+import { syncTransaction } from './protocol/transaction-writes';
+import { UnitReader, type UnitState } from './reads/unit-reader';
+import { rowName } from './retry/row-queue';
+import { newUnitId } from './unit-id';
+import { GeneratedKeys } from './writes/generated-keys';
+import { isBlind, isHold, type NetWrite, type RowChange } from './writes/write-set';
+
+export type { RowChange };
+export type Outcome = 'committed' | 'rolledBack' | 'unknown';
+
+/** Larger units do not queue for their rows: they would hold up too many others. */
+const MOST_TURNS = 200;
+
+/** Writes to any stores, kept in this process and shown to its own reads, until they are committed together. */
+export class Unit extends UnitReader {
+  private readonly keys: GeneratedKeys;
+  private readonly finalSteps: (() => void | Promise<void>)[] = [];
+  private readonly listeners: ((outcome: Outcome) => void)[] = [];
+  private chosenId: string | undefined;
+  private sealed = false;
+
+  constructor(
+    state: UnitState,
+    private readonly events: EventEmitter<CommitEvents>,
+    /** Whether a conflict leads to another run, which then keeps this one's turns at its rows. */
+    private readonly willRetry = false,
+  ) {
+    super(state);
+    this.keys = new GeneratedKeys(state.stores, state.transactions, state.context);
+  }
+
+  /** Chosen as late as possible, since others count the lease from it. */
+  get id(): string {
+    return (this.chosenId ??= newUnitId());
+  }
+
+  insert(entity: EntityModel, row: Row): void {
+    this.assertOpen();
+    this.state.writes.insert(entity, row);
+    this.keys.noteWritten(entity, row);
+  }
+
+  /** The commit is a `CONFLICT` if a changed column, or one in `guard`, no longer has its value in `before`. */
+  update(entity: EntityModel, before: Row, changes: Row, guard: readonly ColumnModel[] = []): void {
+    this.assertOpen();
+    this.state.writes.update(entity, before, changes, guard);
+    this.keys.noteWritten(entity, changes);
+  }
+
+  delete(entity: EntityModel, before: Row, guard: readonly ColumnModel[] = []): void {
+    this.assertOpen();
+    this.state.writes.delete(entity, before, guard);
+  }
+
+  nextKeys(entity: EntityModel, count: number): Promise<bigint[]> {
+    return this.keys.next(entity, count);
+  }
+
+  /** Reads the rest of the rows that were written without a read. `pending` shows them whole only after this. */
+  completeRows(): Promise<void> {
+    return this.complete(this.state.writes.all().filter(isBlind));
+  }
+
+  /** Runs inside the unit's transaction, after its writes so far, where the store has transactions. */
+  async raw(storeName: string, statement: unknown, parameters: readonly unknown[] = []): Promise<unknown> {
+    const participant = this.state.stores.named(storeName);
+    const { store, system } = participant;
+    if (this.ended || !system || !hasTransactions(participant)) {
+      if (!store.raw) throw new StoreweaveError('BAD_USER_INPUT', `The store "${storeName}" takes no raw statements.`);
+      return store.raw(statement, parameters, this.state.context);
+    }
+    if (typeof statement !== 'string')
+      throw new StoreweaveError('BAD_USER_INPUT', `The store "${storeName}" takes SQL text.`);
+    await this.keys.skipChosen();
+    await this.transactionOn(participant);
+    this.state.transactions.written.add(participant);
+    return (await syncTransaction(this.state, participant)).raw(statement, parameters);
+  }
+
+  changes(): RowChange[] {
+    const changes = this.state.writes.all().filter((write) => !isHold(write));
+    return changes.map(({ entity, before, after }) => ({ entity, before, after }));
+  }
+
+  writtenStores(): Participant[] {
+    const { stores, writes, transactions } = this.state;
+    return [...new Set([...transactions.written, ...writes.all().map(({ entity }) => stores.of(entity))])];
+  }
+
+  /** The step runs when `commit` is called, and may still write. */
+  beforeCommit(step: () => void | Promise<void>): void {
+    this.finalSteps.push(step);
+  }
+
+  afterEnd(listener: (outcome: Outcome) => void): void {
+    this.listeners.push(listener);
+  }
+
+  async commit(): Promise<void> {
+    this.assertOpen();
+    const startedAt = performance.now();
+    try {
+      for (const step of this.finalSteps) await step();
+      this.sealed = true;
+      await this.runProtocol();
+    } catch (error) {
+      await this.end(hasCode(error, 'COMMIT_UNKNOWN') ? 'unknown' : 'rolledBack');
+      throw error;
+    }
+    if (!this.state.writes.isEmpty && this.events.listenerCount('commit') > 0) {
+      this.events.emit('commit', { ...countsOf(this.changes()), durationMs: performance.now() - startedAt });
+    }
+    await this.end('committed');
+  }
+
+  async rollback(): Promise<void> {
+    if (!this.sealed) await this.end('rolledBack');
+  }
+
+  private async runProtocol(): Promise<void> {
+    const { writes, reads, transactions, context } = this.state;
+    if (writes.isEmpty && !reads && transactions.participants.length === 0) return;
+    context.signal?.throwIfAborted();
+    await this.complete(writes.all().filter((write) => isBlind(write) && needsWholeRow(write)));
+    await this.keys.skipChosen();
+    await this.awaitTurn();
+    // Past this point a cancelled request must not interrupt a store half way.
+    const scope = { ...this.state, unit: this.id, context: { onStatement: context.onStatement } };
+    await new Commit(scope, await planCommit(scope), context.signal).run();
+  }
+
+  private async awaitTurn(): Promise<void> {
+    const { writes, reads, transactions, turns } = this.state;
+    // Waiting here while holding locks in a store would keep the unit ahead of us waiting too.
+    if (transactions.participants.length > 0) return;
+    const changed = writes.all().filter((write) => write.before);
+    const rows = changed.map(({ entity, key }) => rowName(entity, key));
+    const read = (reads?.reads ?? []).flatMap(({ query, rows: seen }) =>
+      seen.length > MOST_TURNS ? [] : seen.map((row) => rowName(query.entity, row)),
+    );
+    const wanted = rows.length + read.length <= MOST_TURNS ? [...rows, ...read] : rows;
+    if (wanted.length === 0 || wanted.length > MOST_TURNS) return;
+    // What was read before the wait is most likely stale, and a second run is cheaper than a failed commit.
+    if ((await turns.take(wanted)) && this.willRetry && changed.length > 0) throw conflict(changed[0]?.entity);
+  }
+
+  private async complete(blind: readonly NetWrite[]): Promise<void> {
+    for (const [entity, group] of groupBy(blind, (write) => write.entity)) {
+      const filter = sameAs(
+        entity.key,
+        group.map((write) => write.key),
+      );
+      const rows = await matchingRows(this.read({ entity, filter, order: [] }, this.state.context), filter);
+      const byKey = new Map(rows.map((row) => [keyId(entity, row), row]));
+      for (const write of group) {
+        const stored = byKey.get(keyId(entity, write.key));
+        if (!stored) throw conflict(entity);
+        this.state.writes.complete(write, stored);
+      }
+    }
+  }
+
+  private async end(outcome: Outcome): Promise<void> {
+    if (this.ended) return;
+    this.ended = this.sealed = true;
+    await this.state.transactions.rollBackAll();
+    if (!this.willRetry) this.state.turns.release();
+    if (outcome !== 'committed' && !this.state.writes.isEmpty)
+      this.events.emit(outcome === 'unknown' ? 'unknown' : 'rollback');
+    for (const listener of this.listeners) listener(outcome);
+  }
+
+  private assertOpen(): void {
+    if (this.sealed)
+      throw new StoreweaveError('BAD_USER_INPUT', 'This unit of work has ended, and takes no more writes.');
+  }
+}
+
+/** A constraint over several columns cannot be checked from some of them. */
+function needsWholeRow({ entity }: NetWrite): boolean {
+  return [...entity.uniques, ...entity.references.map(({ from }) => from)].some((columns) => columns.length > 1);
+}
+
+function countsOf(changes: readonly RowChange[]): { inserts: number; updates: number; deletes: number } {
+  const own = changes.filter(({ entity }) => entity.origin !== 'system');
+  const [inserts, deletes] = [own.filter(({ before }) => !before).length, own.filter(({ after }) => !after).length];
+  return { inserts, deletes, updates: own.length - inserts - deletes };
+}
