@@ -1,0 +1,1 @@
+export { describeStore, type StoreSource, type TestRunner } from './testing/describe-store';

@@ -1,0 +1,53 @@
+import { randomUUID } from 'node:crypto';
+import type { Row } from '../../model/model';
+import type { RecordWriter, StoredRecord } from '../../stores/record-writer';
+import { eventually, same } from '../assertions';
+import type { Cases, Harness } from '../harness';
+
+const lease = (holder: string, id: unknown = randomUUID()): Row => ({ id, holder, updatedAt: new Date() });
+
+/** Stores a row and attaches an intent to it, and gives the way to take that off again. */
+async function holdLease(harness: Harness, writer: RecordWriter): Promise<() => Promise<void>> {
+  const [entity, row] = [harness.entity('Lease'), lease('held')];
+  const fetch = async (): Promise<StoredRecord> =>
+    (await writer.fetch(entity, [{ id: row.id }], {}))[0] as StoredRecord;
+  await harness.load(entity, [row]);
+  const from = await fetch();
+  same(from.row, row);
+  const intent = { unit: 'e'.repeat(32), body: '{}' };
+  same(await writer.swap([{ entity, from, to: { row: from.row, token: from.token, intent } }], {}), [true]);
+  return async () => {
+    const held = await fetch();
+    same([held.row, held.intent], [row, intent], 'a record with an intent must not expire');
+    same(await writer.swap([{ entity, from: held, to: { row: held.row, token: held.token, intent: null } }], {}), [
+      true,
+    ]);
+    await eventually(async () => same((await fetch()).row, null));
+  };
+}
+
+export const expiryCases: Cases = {
+  async 'a row lives for its time, unless an intent holds it, and then frees its key'(harness) {
+    const { store } = harness;
+    const { writer } = store;
+    // Both are tried again when a busy machine lets the row expire before it is looked at.
+    const release = writer.style === 'records' ? await eventually(() => holdLease(harness, writer)) : undefined;
+    const rows = await eventually(async () => {
+      const holder = randomUUID();
+      const fresh = [lease(holder), lease(holder)];
+      await harness.insert('Lease', ...fresh);
+      same((await harness.find('Lease', { holder: { eq: holder } })).length, 2);
+      return fresh;
+    });
+    const { id, holder } = rows[0] as Row;
+    const { entity, filter } = harness.query('Lease', { holder: { eq: holder } });
+    await eventually(async () => same(await harness.find('Lease', { id: { in: rows.map((row) => row.id) } }), []));
+    same(await harness.find('Lease', { holder: { eq: holder } }), []);
+    same(await harness.planner().count(entity, filter), 0);
+    await release?.();
+
+    await harness.insert('Lease', lease('next', id));
+    await store.tidy?.();
+    same(await harness.find('Lease', { holder: { eq: holder } }), []);
+  },
+};

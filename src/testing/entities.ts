@@ -1,0 +1,107 @@
+import { namedClass } from '../model/build/named-class';
+import { defineEntity } from '../model/define-entity';
+import type { ColumnType, EntityClass } from '../model/model';
+
+export const STORE_NAME = 'tested';
+export const LEASE_TTL_SECONDS = 3;
+
+const MOODS = ['sad', 'glad', 'mad'];
+
+/** A column of each type, by the name it has in `Sample` and `Mixed`. */
+export const TYPED_COLUMNS = {
+  text: { type: 'string' },
+  flag: { type: 'boolean' },
+  count: { type: 'int' },
+  ratio: { type: 'float' },
+  big: { type: 'bigint' },
+  amount: { type: 'decimal', precision: 34, scale: 4 },
+  open: { type: 'decimal' },
+  uuid: { type: 'uuid' },
+  moment: { type: 'timestamp' },
+  micro: { type: 'timestamp', precision: 6 },
+  day: { type: 'date' },
+  clock: { type: 'time' },
+  data: { type: 'json' },
+  blob: { type: 'bytes' },
+  mood: { type: 'enum', values: MOODS },
+} satisfies Record<string, { type: ColumnType; [option: string]: unknown }>;
+
+const NAMES = ['Sample', 'Mixed', 'Word', 'Event', 'Author', 'Book', 'Account', 'Entry', 'Ticket', 'Lease'] as const;
+export type EntityName = (typeof NAMES)[number];
+
+/** Few tables serve all cases, as some databases are slow to make one. */
+export function conformanceEntities(): EntityClass[] {
+  const classes = new Map(NAMES.map((name) => [name, namedClass(name)]));
+  const relation = (kind: string, name: EntityName, by: string): object => ({
+    kind,
+    by,
+    target: () => classes.get(name),
+  });
+  const optional = (type: ColumnType, options = {}): object => ({ type, nullable: true, ...options });
+  const { data: _json, open: _open, ...keyable } = TYPED_COLUMNS;
+  const shortText = { type: 'string', maxLength: 60 };
+  const definitions: Record<EntityName, object> = {
+    Sample: {
+      key: { id: 'int' },
+      columns: Object.fromEntries(
+        Object.entries(TYPED_COLUMNS).flatMap(([name, column]) => [
+          [name, optional(column.type, column)],
+          [`${name}List`, optional(column.type, { ...column, array: true })],
+        ]),
+      ),
+    },
+    Mixed: { key: { ...keyable, text: shortText, blob: { type: 'bytes', maxLength: 16 } }, columns: { rank: 'int' } },
+    Word: { key: { id: shortText }, columns: { text: optional('string') } },
+    Event: {
+      key: {
+        device: shortText,
+        at: { type: 'timestamp', clustering: 'desc' },
+        step: { type: 'bigint', clustering: 'asc' },
+      },
+      columns: { level: 'int' },
+    },
+    Author: {
+      key: { id: 'int' },
+      columns: { name: optional('string', { unique: true, maxLength: 60 }), born: optional('int') },
+      relations: { books: relation('oneToMany', 'Book', 'authorId') },
+    },
+    Book: {
+      key: { id: 'int' },
+      indexes: [['shelf', 'price']],
+      columns: {
+        authorId: optional('int'),
+        title: optional('string'),
+        shelf: optional('string', { maxLength: 60 }),
+        pages: { type: 'int', index: true },
+        price: optional('decimal', { precision: 20, scale: 2 }),
+        rating: optional('float'),
+        sold: optional('bigint', { index: true }),
+        printedAt: optional('timestamp'),
+        inStock: optional('boolean'),
+        tags: optional('string', { array: true }),
+        meta: optional('json'),
+        worth: { type: 'decimal', computed: 'price * pages', scale: 2 },
+        language: { type: 'string', computed: { from: 'meta', path: ['languages', 0] } },
+      },
+      relations: { author: relation('manyToOne', 'Author', 'authorId') },
+    },
+    Account: {
+      key: { id: 'int' },
+      columns: { email: optional('string', { unique: true, maxLength: 60 }), balance: 'int' },
+    },
+    Entry: {
+      key: { id: 'int' },
+      columns: { accountId: 'int' },
+      relations: { account: relation('manyToOne', 'Account', 'accountId') },
+    },
+    Ticket: { key: { id: { type: 'bigint', generated: true } } },
+    Lease: {
+      ttl: LEASE_TTL_SECONDS,
+      key: { id: 'uuid' },
+      columns: { holder: { ...shortText, index: true }, updatedAt: { role: 'updatedAt' } },
+    },
+  };
+  return [...classes].map(([name, entityClass]) =>
+    defineEntity(entityClass, { store: STORE_NAME, access: 'public', ...definitions[name] } as never),
+  );
+}

@@ -1,0 +1,18 @@
+/** A seeded generator, so that a failure repeats. */
+export class Random {
+  constructor(private state: number) {}
+
+  /** From 0 to `bound - 1`. */
+  below(bound: number): number {
+    this.state = (Math.imul(this.state, 1664525) + 1013904223) >>> 0;
+    return Math.floor((this.state / 2 ** 32) * bound);
+  }
+
+  pick<T>(items: readonly T[]): T {
+    return items[this.below(items.length)] as T;
+  }
+
+  list<T>(least: number, most: number, make: () => T): T[] {
+    return Array.from({ length: least + this.below(most - least + 1) }, make);
+  }
+}

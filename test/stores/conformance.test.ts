@@ -1,0 +1,8 @@
+import { describeStore } from 'storeweave/testing';
+import { allStoreKinds, dropStores, freshStore } from '../support/stores';
+
+afterAll(dropStores);
+
+describe.each(allStoreKinds)('%s', (kind) => {
+  describeStore({ describe, it, beforeAll, afterAll }, async () => (await freshStore(kind)).url);
+});
