@@ -1,0 +1,51 @@
+import type { ColumnModel, EntityModel, Row } from '../model/model';
+import { compareValues } from '../model/values/compare';
+import { valueOf } from './derived';
+import type { OrderTerm } from './reader';
+
+/** A row's value for each term of an order. */
+export type SortKey = readonly unknown[];
+
+/** Makes an order total: the key breaks ties, ascending, and terms that could break none are left out. */
+export function totalOrder(entity: EntityModel, order: readonly OrderTerm[]): OrderTerm[] {
+  const terms: OrderTerm[] = [];
+  const isUsed = (column: ColumnModel): boolean =>
+    terms.some((term) => term.column === column && term.path.length === 0);
+  for (const term of order) {
+    if (entity.key.every(isUsed)) return terms;
+    if (term.path.length > 0 || !isUsed(term.column)) terms.push(term);
+  }
+  for (const column of entity.key) if (!isUsed(column)) terms.push({ path: [], column, descending: false });
+  return terms;
+}
+
+export function reversed(order: readonly OrderTerm[]): OrderTerm[] {
+  return order.map((term) => ({ ...term, descending: !term.descending }));
+}
+
+export function compareKeys(order: readonly OrderTerm[], left: SortKey, right: SortKey): number {
+  for (let index = 0; index < order.length; index++) {
+    const sign = compareTerm(order[index] as OrderTerm, left[index], right[index]);
+    if (sign !== 0) return sign;
+  }
+  return 0;
+}
+
+/** A comparator for an order whose terms have no path. */
+export function compareRows(order: readonly OrderTerm[]): (left: Row, right: Row) => number {
+  if (order.some((term) => term.path.length > 0)) throw new TypeError('An order through a relation needs a Planner.');
+  return (left, right) => {
+    for (const term of order) {
+      const sign = compareTerm(term, valueOf(term.column, left), valueOf(term.column, right));
+      if (sign !== 0) return sign;
+    }
+    return 0;
+  };
+}
+
+function compareTerm({ column, descending }: OrderTerm, left: unknown, right: unknown): number {
+  // Rounding to a float keeps order, so only decimals that round alike need the slow, exact comparison.
+  const isDecimal = column.type === 'decimal' && left !== null && right !== null;
+  const sign = (isDecimal && Number(left) - Number(right)) || compareValues(column, left, right);
+  return descending ? -sign : sign;
+}

@@ -1,0 +1,118 @@
+import type { EntityModel, RelationModel } from '../model/model';
+import { satisfies } from './evaluate';
+import { and, EVERYTHING, isNothing, not, NOTHING, or, type Comparator, type Filter } from './filter';
+import { allOf, COUNT_OPERATORS, emptyInMutation, givenMembers, operandOf, parseComparison } from './parse-comparison';
+import { assertUsable, at, badInput, deeper, listOf, membersOf, propertiesOf, unknownName } from './parse-scope';
+import { trustedScope, type ParseScope, type Place } from './parse-scope';
+
+export { trustedScope, type ParseScope };
+
+type Count = Extract<Filter, { kind: 'related' }>['count'];
+
+const EXAMPLE = '{ id: { eq: 1 } }';
+const CONNECTIVES = ['and', 'or', 'not', 'all'];
+const QUANTIFIERS = ['some', 'every', 'none', 'count'];
+
+/** Turns a `where` object into a filter. `scope.visible` is joined at each relation, but not for `entity` itself. */
+export function parseWhere(entity: EntityModel, where: unknown, scope: ParseScope = trustedScope): Filter {
+  return parseObject({ scope, entity, path: 'where', depth: 0 }, where ?? {}) ?? EVERYTHING;
+}
+
+/** `undefined` is a dropped condition: neither true nor false, so that `not` and `or` are as if it was never there. */
+function parseObject(place: Place, input: unknown): Filter | undefined {
+  return allOf(givenMembers(place, input, EXAMPLE).map(([name, value]) => parseMember(place, name, value)));
+}
+
+function parseMember(place: Place, name: string, input: unknown): Filter | undefined {
+  const { entity } = place;
+  const column = entity.column.get(name);
+  if (column) {
+    const comparison = parseComparison(at(place, name, name), column, input);
+    if (comparison) assertUsable(place, column);
+    return comparison;
+  }
+  const relation = entity.relations.get(name);
+  if (relation) return (relation.many ? parseToMany : parseToOne)(at(place, name, name), relation, input);
+  if (!CONNECTIVES.includes(name)) throw unknownName(place, name, 'field', [...propertiesOf(entity), ...CONNECTIVES]);
+  return parseConnective(at(place, name), name, input);
+}
+
+function parseConnective(place: Place, name: string, input: unknown): Filter | undefined {
+  if (name === 'all') {
+    if (input !== true) throw badInput(place, 'can only be true. Leave it out to give conditions instead.');
+    return EVERYTHING;
+  }
+  const inner = deeper(place);
+  if (name === 'not') {
+    const filter = parseObject(inner, input);
+    if (filter && place.scope.strict && hasEmptyChoice(input)) throw emptyInMutation(at(place, 'or'));
+    return filter && not(filter);
+  }
+  const items = listOf(place, input);
+  if (items.length === 0 && name === 'or') return NOTHING;
+  if (items.length === 0 && place.scope.strict) throw emptyInMutation(place);
+  const parts = items.flatMap((item, index) => {
+    if (item === undefined && !place.scope.strict) return [];
+    return parseObject({ ...inner, path: `${place.path}[${index}]` }, item) ?? [];
+  });
+  if (parts.length === 0) return undefined;
+  return name === 'or' ? or(parts) : and(parts);
+}
+
+/** `or: []` matches nothing, which is harmless until it is negated. The input has been parsed, so it is well formed. */
+function hasEmptyChoice(input: unknown): boolean {
+  const { and: every = [], or: some } = input as { and?: unknown[]; or?: unknown[] };
+  return some?.length === 0 || [...every, ...(some ?? [])].some(hasEmptyChoice);
+}
+
+function parseToOne(place: Place, relation: RelationModel, input: unknown): Filter | undefined {
+  if (input === null) return not(related(place.scope, relation, EVERYTHING));
+  const filter = parseTarget(place, relation, input);
+  return filter && related(place.scope, relation, filter);
+}
+
+function parseToMany(place: Place, relation: RelationModel, input: unknown): Filter | undefined {
+  const parts = givenMembers(place, input, `{ some: ${EXAMPLE} }`).map(([name, value]) => {
+    if (!QUANTIFIERS.includes(name)) throw unknownName(place, name, 'operator', QUANTIFIERS);
+    if (name === 'count') return parseCount(at(place, name), relation, value);
+    const filter = parseTarget(at(place, name), relation, value);
+    if (!filter) return undefined;
+    if (name === 'some') return related(place.scope, relation, filter);
+    if (name === 'none' && place.scope.strict && hasEmptyChoice(value)) throw emptyInMutation(at(place, 'none.or'));
+    return not(related(place.scope, relation, name === 'none' ? filter : not(filter)));
+  });
+  return allOf(parts);
+}
+
+/** A plain `{}` asks for any related row, while an object whose conditions were all dropped is dropped with them. */
+function parseTarget(place: Place, relation: RelationModel, input: unknown): Filter | undefined {
+  const inner = { ...deeper(place, relation.target), field: undefined };
+  return parseObject(inner, input) ?? (membersOf(inner, input, EXAMPLE).length === 0 ? EVERYTHING : undefined);
+}
+
+function parseCount(place: Place, relation: RelationModel, input: unknown): Filter | undefined {
+  const members = givenMembers(place, input, '{ gt: 3 }');
+  if (members.length === 0) return undefined;
+  // One inner filter for all the comparisons lets the planner count once.
+  const any = related(place.scope, relation, EVERYTHING);
+  const parts = members.map(([name, operand]) => {
+    if (!COUNT_OPERATORS.includes(name)) throw unknownName(place, name, 'operator', COUNT_OPERATORS);
+    const compare = (operator: Comparator, number: unknown): Filter => {
+      const count: Count = { operator, value: operandOf(at(place, name), { type: 'int' }, number) as number };
+      if (any.kind === 'related') return { ...any, count };
+      return satisfies(operator, -count.value) ? EVERYTHING : NOTHING;
+    };
+    if (name === 'neq') return not(compare('eq', operand));
+    if (name !== 'in' && name !== 'notIn') return compare(name as Comparator, operand);
+    const among = or(listOf(at(place, name), operand).map((number) => compare('eq', number)));
+    return name === 'in' ? among : not(among);
+  });
+  return and(parts);
+}
+
+/** Some visible related row matches. A many-to-many relation takes two steps, through its link. */
+function related(scope: ParseScope, relation: RelationModel, filter: Filter): Filter {
+  if (relation.kind === 'manyToMany') return related(scope, relation.toLink, related(scope, relation.fromLink, filter));
+  const visible = and([scope.visible(relation.target), filter]);
+  return isNothing(visible) ? NOTHING : { kind: 'related', relation, filter: visible };
+}
