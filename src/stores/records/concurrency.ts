@@ -41,3 +41,23 @@ export class Turns {
     return result;
   }
 }
+
+/** Lets a bounded number of calls run at once, and the rest wait in line. */
+export class Slots {
+  busy = 0;
+  readonly waiting = new Set<() => void>();
+
+  constructor(private readonly size: number) {}
+
+  async use<T>(work: () => Promise<T>): Promise<T> {
+    if (this.busy < this.size) this.busy++;
+    else await new Promise<void>((resolve) => this.waiting.add(resolve));
+    try {
+      return await work();
+    } finally {
+      const [next] = this.waiting;
+      if (next && this.waiting.delete(next)) next();
+      else this.busy--;
+    }
+  }
+}

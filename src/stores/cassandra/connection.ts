@@ -1,0 +1,170 @@
+import { Client, errors, policies, type QueryOptions, types } from 'cassandra-driver';
+import { SetupError } from '../../errors/setup-error';
+import type { CallContext } from '../../query/reader';
+import { reported, untilAborted } from '../records/calls';
+import { Slots } from '../records/concurrency';
+import type { StoreLocation } from '../store';
+import { storeUnavailable } from '../store-errors';
+import { quote, type Cql } from './cql';
+import { translate } from './errors';
+import { type Address, parseUrl } from './url';
+
+export const ANSWER_TIMEOUT_MS = 12_000;
+const SCHEMA_TIMEOUT_MS = 120_000;
+/** Well within what one connection carries, so that the driver never turns a request away as busy. */
+const MAX_IN_FLIGHT = 256;
+
+export interface PageOptions {
+  readonly fetchSize?: number;
+  readonly pageState?: string;
+  /** Finishes any conditional write that is under way, or makes sure that it fails. */
+  readonly serial?: boolean;
+}
+
+/** The driver's client, made on first use and made anew whenever every node was lost. */
+export class Connection {
+  name = 'cassandra';
+  readonly address: Address;
+  readonly slots = new Slots(MAX_IN_FLIGHT);
+  private client?: Promise<Client>;
+  private closed = false;
+
+  constructor(private readonly location: StoreLocation) {
+    this.address = parseUrl(location);
+  }
+
+  /** A table's or index's name for a statement. */
+  qualified(name: string): string {
+    return `${quote(this.address.keyspace)}.${quote(name)}`;
+  }
+
+  read({ text, values }: Cql, context: CallContext, page: PageOptions = {}): Promise<types.ResultSet> {
+    const { fetchSize, pageState, serial } = page;
+    const consistency = serial ? types.consistencies.localSerial : types.consistencies.localQuorum;
+    const options = { fetchSize, pageState, consistency, isIdempotent: true };
+    const answer = this.send(text, context, false, (client) => client.execute(text, values, options));
+    return untilAborted(answer, context.signal);
+  }
+
+  async *pages(cql: Cql, context: CallContext, page: PageOptions = {}): AsyncGenerator<types.Row[]> {
+    let { pageState } = page;
+    do {
+      const result = await this.read(cql, context, { ...page, pageState });
+      yield result.rows;
+      pageState = result.pageState;
+    } while (pageState);
+  }
+
+  async all(cql: Cql, context: CallContext = {}, page: PageOptions = {}): Promise<types.Row[]> {
+    const pages: types.Row[][] = [];
+    for await (const rows of this.pages(cql, context, page)) pages.push(rows);
+    return pages.flat();
+  }
+
+  /** Conditional statements of one partition, applied all or none. They are sent once. */
+  write(statements: readonly Cql[], context: CallContext): Promise<types.ResultSet> {
+    const [{ text, values }] = statements as [Cql];
+    if (statements.length === 1) return this.send(text, context, true, (client) => client.execute(text, values));
+    const queries = statements.map((statement) => ({ query: statement.text, params: statement.values }));
+    const summary = `BEGIN BATCH ${[...new Set(queries.map(({ query }) => query))].join('; ')} APPLY BATCH`;
+    return this.send(summary, context, true, (client) => client.batch(queries));
+  }
+
+  async alter(text: string): Promise<types.ResultSet> {
+    const options = { prepare: false, readTimeout: SCHEMA_TIMEOUT_MS };
+    return this.send(text, {}, false, (client) => client.execute(text, [], options));
+  }
+
+  /** A user's statement, whose table names need no keyspace. */
+  raw({ text, values }: Cql, context: CallContext, options: QueryOptions): Promise<types.ResultSet> {
+    const answer = this.send(text, context, !/^\s*(select|desc)/i.test(text), async (client) => {
+      if (client.keyspace !== this.address.keyspace) {
+        await client.execute(`USE ${quote(this.address.keyspace)}`, [], { prepare: false });
+      }
+      return client.execute(text, values, options);
+    });
+    return untilAborted(answer, context.signal);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await (await this.client?.catch(() => undefined))?.shutdown();
+  }
+
+  private send<T>(
+    text: string,
+    context: CallContext,
+    committing: boolean,
+    run: (client: Client) => Promise<T>,
+  ): Promise<T> {
+    return this.slots.use(async () => {
+      const client = await untilAborted(this.connected(), context.signal);
+      context.signal?.throwIfAborted();
+      try {
+        return await reported(this.name, text, context, () => run(client));
+      } catch (error) {
+        throw translate(this.name, error, committing);
+      }
+    });
+  }
+
+  /** The driver would notice a node's return only at its next attempt. Connecting afresh notices it at once. */
+  private async connected(): Promise<Client> {
+    if (this.closed) throw storeUnavailable(this.name, 'it has been closed');
+    const pending = (this.client ??= this.connect());
+    const client = await pending;
+    if (client.hosts.values().some((host) => host.isUp())) return client;
+    if (this.client === pending && !this.closed) {
+      this.client = this.connect();
+      client.shutdown().catch(() => undefined);
+    }
+    return this.client ?? client;
+  }
+
+  private async connect(): Promise<Client> {
+    const { poolSize = 1, connectTimeoutMs = 5000, driver } = this.location;
+    const { localQuorum, localSerial } = types.consistencies;
+    const client = new Client({
+      ...this.address.options,
+      isMetadataSyncEnabled: false,
+      socketOptions: { connectTimeout: connectTimeoutMs, readTimeout: ANSWER_TIMEOUT_MS },
+      pooling: { coreConnectionsPerHost: { [types.distance.local]: poolSize }, heartBeatInterval: 10_000 },
+      ...driver,
+      policies: {
+        reconnection: new policies.reconnection.ExponentialReconnectionPolicy(200, 5000),
+        ...(driver?.policies as object | undefined),
+        retry: new ReadsOnlyRetryPolicy(),
+      },
+      queryOptions: { prepare: true, isIdempotent: false, consistency: localQuorum, serialConsistency: localSerial },
+    });
+    try {
+      await client.connect();
+      return client;
+    } catch (error) {
+      this.client = undefined;
+      client.shutdown().catch(() => undefined);
+      const inner = error instanceof errors.NoHostAvailableError ? Object.values(error.innerErrors as object) : [];
+      const wrong = [error, ...inner].find((cause) => cause instanceof errors.ArgumentError) as Error | undefined;
+      if (wrong) throw new SetupError(`The store "${this.name}" has a wrong setting: ${wrong.message}`);
+      throw translate(this.name, error, false);
+    }
+  }
+}
+
+type Decision = policies.retry.DecisionInfo;
+
+/** The driver's default sends a write again when a node says that replicas are missing. */
+class ReadsOnlyRetryPolicy extends policies.retry.RetryPolicy {
+  override onUnavailable(): Decision {
+    return this.rethrowResult();
+  }
+
+  override onWriteTimeout(): Decision {
+    return this.rethrowResult();
+  }
+
+  override onRequestError(info: policies.retry.OperationInfo): Decision {
+    const again = info.executionOptions.isIdempotent() && info.nbRetry === 0;
+    return again ? this.retryResult(info.executionOptions.getConsistency(), false) : this.rethrowResult();
+  }
+}

@@ -1,0 +1,50 @@
+import { errors, types } from 'cassandra-driver';
+import { messageOf } from '../../errors/message-of';
+import { SetupError } from '../../errors/setup-error';
+import { commitUnknown, storeUnavailable } from '../store-errors';
+
+const codes = types.responseErrorCodes;
+const VERDICTS: number[] = [codes.syntaxError, codes.invalid, codes.configError, codes.alreadyExists];
+
+/** The server refused the statement itself, and did nothing. */
+export function isRefusal(error: unknown, message = /./): error is errors.ResponseError {
+  return error instanceof errors.ResponseError && VERDICTS.includes(error.code) && message.test(error.message);
+}
+
+export function isMissing(error: unknown): boolean {
+  return isRefusal(error, /does(n't| not) exist|unconfigured table/i);
+}
+
+export function missingTable(store: string, table: string): SetupError {
+  return new SetupError(`The store "${store}" has no table "${table}". Run "storeweave migrate push".`);
+}
+
+/** Turns failures of the cluster or the way to it into ours. Refusals of a statement pass through. */
+export function translate(store: string, error: unknown, committing: boolean): unknown {
+  if (isRefusal(error) || error instanceof TypeError || error instanceof RangeError) return error;
+  const unsent = reasonUnsent(error);
+  if (unsent) return storeUnavailable(store, unsent, error);
+  if (committing) return commitUnknown(store, error);
+  return storeUnavailable(store, error instanceof errors.ResponseError ? 'its replicas failed to answer' : LOST, error);
+}
+
+const LOST = 'the connection was lost or timed out';
+
+function reasonUnsent(error: unknown): string | undefined {
+  // A write is never tried on a second host, so one that ends like this was sent to none.
+  if (error instanceof errors.NoHostAvailableError) {
+    const inner = Object.values((error.innerErrors ?? {}) as object);
+    if (inner.some((cause) => cause instanceof errors.AuthenticationError))
+      return 'it refused the user name or password';
+    const text = [error, ...inner].map(messageOf).join();
+    if (/certificate|ssl|tls/i.test(text)) return 'the TLS handshake failed';
+    if (/could be resolved/.test(text)) return 'its host name was not found';
+    return text.includes('ECONNREFUSED') ? 'the connection was refused' : 'no node answered';
+  }
+  if (error instanceof errors.AuthenticationError) return 'it refused the user name or password';
+  if (!(error instanceof errors.ResponseError)) return undefined;
+  if (error.code === codes.unauthorized) return 'the URL has no credentials that permit this';
+  // Too few replicas at any other level means that the write was already agreed.
+  const serial = (error as { consistencies?: types.consistencies }).consistencies === types.consistencies.localSerial;
+  return error.code === codes.unavailableException && serial ? 'too few replicas are up' : undefined;
+}

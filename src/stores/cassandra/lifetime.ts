@@ -1,0 +1,43 @@
+import type { types } from 'cassandra-driver';
+import { type Cells, nameList, quote } from './cql';
+import { cellOf, EXPIRES, HIDDEN_COLUMNS, UNIT } from './hidden';
+import { keyNames, type Table } from './tables';
+
+const timed = (table: Table): string[] => {
+  const others = [...keyNames(table), ...table.statics, ...HIDDEN_COLUMNS.keys()];
+  const whole = (type: string): boolean => type.startsWith('frozen') || /^[a-z]+$/.test(type);
+  return [...table.types].filter(([name, type]) => !others.includes(name) && whole(type)).map(([name]) => name);
+};
+
+/** A selection of every column, and of what `expiryOf` needs. */
+export function everythingIn(table: Table): string {
+  const lives = timed(table).map((name, at) => `TTL(${quote(name)}) AS storeweave_ttl_${at}`);
+  return [nameList(table.types.keys()), ...lives].join(', ');
+}
+
+/** When the row ends, in epoch milliseconds. One that another tool wrote ends with its last cell. */
+export function expiryOf(table: Table, stored: types.Row): number | null {
+  const recorded = cellOf(stored, EXPIRES) as Date | null;
+  if (recorded || stored[UNIT]) return recorded?.getTime() ?? null;
+  const lives = timed(table).flatMap((name, at) =>
+    stored[name] === null ? [] : [stored[`storeweave_ttl_${at}`] as number | null],
+  );
+  return lives.length === 0 || lives.includes(null) ? null : Date.now() + Math.max(...(lives as number[])) * 1000;
+}
+
+/** The TTL that ends a cell written now in the same second as the rest of its row: Cassandra counts whole seconds. */
+export function secondsUntil(expiry: number): number {
+  return Math.floor(expiry / 1000) - Math.floor(Date.now() / 1000);
+}
+
+/** The TTL that the row's cells have now. */
+export function currentTtl(table: Table, stored: types.Row): number {
+  const expiry = stored[UNIT] ? null : expiryOf(table, stored);
+  return expiry === null ? 0 : Math.max(1, secondsUntil(expiry));
+}
+
+/** The row's own cells, without those that its whole partition shares. */
+export function ownCells(table: Table, stored: types.Row): Cells {
+  const names = [...table.types.keys()].filter((name) => !table.statics.includes(name));
+  return new Map(names.map((name) => [name, cellOf(stored, name)]));
+}

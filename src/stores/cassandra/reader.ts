@@ -1,0 +1,167 @@
+import type { types } from 'cassandra-driver';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { idOf } from '../../model/values/identity';
+import { evaluate } from '../../query/evaluate';
+import type { Filter } from '../../query/filter';
+import { compareRows } from '../../query/order';
+import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import { mapConcurrently } from '../records/concurrency';
+import { chunksOf } from '../records/lists';
+import type { Connection } from './connection';
+import { type Cql, quote } from './cql';
+import { isVisible, PLACEHOLDER, rowWithState } from './hidden';
+import { accessOf, type Lookup, type Plan, planOf } from './plan';
+import { laterPartitions, restOfPartition, restrictionsOf, reverseOrder, select } from './select';
+import { type KeyLayout, layoutOf, type Table, type Tables } from './tables';
+
+/** Partitions or index values that one read asks for at a time. */
+export const READ_WIDTH = 32;
+const PAGE_SIZE = 1000;
+
+type Batches = AsyncGenerator<Row[]>;
+
+export class CassandraReader {
+  constructor(
+    private readonly connection: Connection,
+    private readonly tables: Tables,
+  ) {}
+
+  /** A single statement across partitions comes in token order, and can go on from any key. */
+  hasOwnOrder(entity: EntityModel, filter: Filter): boolean {
+    const { partitioned, lookups } = accessOf(entity, filter, this.layoutOf(entity));
+    return !partitioned && lookups.length <= 1;
+  }
+
+  read(query: StoreQuery, context: CallContext): Reading {
+    const layout = this.layoutOf(query.entity);
+    const plan = planOf(query, layout);
+    const { exact, ordered } = plan;
+    const paged = exact && ordered;
+    const rows = this.rows(query, layout, plan, context);
+    return { exact, ordered, paged, batches: paged ? pageOf(rows, query) : rows };
+  }
+
+  /** Counts only: Cassandra's own sums overflow, and it cannot skip placeholders in the other measures. */
+  aggregate({ entity, filter, groupBy, measures }: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
+    if (!measures.every((measure) => measure.function === 'count' && !measure.column)) return undefined;
+    const access = accessOf(entity, filter, this.layoutOf(entity));
+    if (!access.exact || !groupBy.every((column) => access.pinned.includes(column))) return undefined;
+    const count = async (lookup: Lookup): Promise<number> => {
+      const { adopted } = await this.tables.of(entity, context);
+      const placeholders = adopted ? `, sum(${quote(PLACEHOLDER)}) AS hidden` : '';
+      const what = `count(${quote((entity.key.at(-1) as ColumnModel).name)}) AS total${placeholders}`;
+      const cql = select(what, this.connection.qualified(entity.table), restrictionsOf(access, lookup));
+      const [row] = await this.connection.all(cql, context);
+      return Number(String(row?.total ?? 0)) - Number(row?.hidden ?? 0);
+    };
+    return mapConcurrently(access.lookups, READ_WIDTH, count).then((counts) => {
+      const groups = new Map(groupBy.length === 0 ? [['', { key: [] as unknown[], count: 0 }]] : []);
+      for (const [at, { known }] of access.lookups.entries()) {
+        const id = idOf(groupBy, known);
+        const total = (groups.get(id)?.count ?? 0) + (counts[at] as number);
+        if (total > 0) groups.set(id, { key: groupBy.map((column) => known[column.property]), count: total });
+      }
+      return [...groups.values()].map((group) => ({ key: group.key, values: measures.map(() => group.count) }));
+    });
+  }
+
+  private layoutOf(entity: EntityModel): KeyLayout {
+    return this.tables.layouts.get(entity.table) ?? layoutOf(entity.key);
+  }
+
+  /** A table made by someone else may be laid out otherwise than was planned for. The promise is then kept here. */
+  private async *rows(query: StoreQuery, layout: KeyLayout, promised: Plan, context: CallContext): Batches {
+    if (promised.lookups.length === 0) return;
+    const table = await this.tables.of(query.entity, context);
+    const spell = ({ partition, clustering }: KeyLayout): string => JSON.stringify([partition, clustering]);
+    const plan = spell(layout) === spell(table) ? promised : planOf(query, table);
+    const capped = promised.exact && promised.ordered && plan.exact && plan.ordered && !plan.tiedBy;
+    const most = capped && query.limit !== undefined ? query.limit + (query.offset ?? 0) : Infinity;
+    let batches = this.lookUp(query, table, plan, most, context);
+    if (promised.exact && !plan.exact) batches = matching(batches, query.filter);
+    if (promised.ordered && !plan.ordered) batches = sortedWithin([], batches, query);
+    else if (plan.tiedBy) batches = sortedWithin([...plan.pinned, ...plan.tiedBy], batches, query);
+    for await (const batch of batches) if (batch.length > 0) yield batch;
+  }
+
+  private async *lookUp(query: StoreQuery, table: Table, plan: Plan, most: number, context: CallContext): Batches {
+    const { entity, resumeAfter } = query;
+    const name = this.connection.qualified(table.name);
+    // A filter that is finished elsewhere needs more rows than the limit, but seldom a whole page.
+    const wanted = most === Infinity ? 2 * ((query.limit ?? PAGE_SIZE) + (query.offset ?? 0)) + 20 : most;
+    const run = (restrictions: Cql[], cap: number): Batches => {
+      const cql = select('*', name, restrictions, plan.reversed ? reverseOrder(table) : undefined);
+      return this.pages(entity, cql, Math.max(1, Math.min(wanted, PAGE_SIZE)), cap, context);
+    };
+    const compare = compareRows(plan.leading);
+    const lookups = plan.leading.length > 0 ? plan.lookups.toSorted((a, b) => compare(a.known, b.known)) : plan.lookups;
+    const statements = lookups.map((lookup) => restrictionsOf(plan, lookup));
+    if (resumeAfter) {
+      for (const slice of restOfPartition(entity, table, resumeAfter)) {
+        yield* plan.exact ? matching(run(slice, Infinity), query.filter) : run(slice, Infinity);
+      }
+      for (const restrictions of statements) restrictions.push(laterPartitions(entity, table, resumeAfter));
+    }
+    for (const window of chunksOf(statements, READ_WIDTH)) {
+      const streams = window.map((restrictions) => run(restrictions, most));
+      const firsts = await Promise.all(streams.map((stream) => stream.next()));
+      for (const [at, stream] of streams.entries()) {
+        yield (firsts[at]?.value ?? []) as Row[];
+        yield* stream;
+      }
+    }
+  }
+
+  /** A LIMIT would count placeholders, so the page's size does its work. */
+  private async *pages(entity: EntityModel, cql: Cql, size: number, most: number, context: CallContext): Batches {
+    let pageState: string | undefined;
+    let found = 0;
+    for (let fetchSize = size; found < most; fetchSize = Math.min(fetchSize * 4, PAGE_SIZE)) {
+      const result: types.ResultSet = await this.connection.read(cql, context, { fetchSize, pageState });
+      const rows = result.rows.filter((stored) => isVisible(entity, stored));
+      yield rows.map((stored) => rowWithState(entity, stored));
+      found += rows.length;
+      pageState = result.pageState;
+      if (!pageState) return;
+    }
+  }
+}
+
+async function* matching(batches: Batches, filter: Filter): Batches {
+  for await (const batch of batches) yield batch.filter((row) => evaluate(filter, row));
+}
+
+/** Sorts each run of rows that agree in `columns`. */
+async function* sortedWithin(columns: readonly ColumnModel[], batches: Batches, { order }: StoreQuery): Batches {
+  const compare = compareRows(order);
+  let run: Row[] = [];
+  let runId: string | undefined;
+  for await (const batch of batches) {
+    const done: Row[][] = [];
+    for (const row of batch) {
+      const id = idOf(columns, row);
+      if (id !== runId) {
+        done.push(run.sort(compare));
+        [run, runId] = [[], id];
+      }
+      run.push(row);
+    }
+    yield done.flat();
+  }
+  yield run.sort(compare);
+}
+
+async function* pageOf(batches: Batches, { limit = Infinity, offset = 0, per = [] }: StoreQuery): Batches {
+  if (limit === 0) return;
+  const seen = new Map<string, number>();
+  for await (const batch of batches) {
+    const kept = batch.filter((row) => {
+      const group = idOf(per, row);
+      const position = seen.get(group) ?? 0;
+      seen.set(group, position + 1);
+      return position >= offset && position < offset + limit;
+    });
+    if (kept.length > 0) yield kept;
+    if (per.length === 0 && (seen.get('') ?? 0) >= offset + limit) return;
+  }
+}

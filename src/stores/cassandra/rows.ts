@@ -1,0 +1,122 @@
+import type { types } from 'cassandra-driver';
+import { SetupError } from '../../errors/setup-error';
+import type { ColumnModel } from '../../model/model';
+import { idOf } from '../../model/values/identity';
+import { mapConcurrently } from '../records/concurrency';
+import { groupsOf } from '../records/lists';
+import { refit } from '../records/refit';
+import { notUnique } from '../records/shapes';
+import type { TableShape } from '../structure';
+import type { Connection } from './connection';
+import { type Cells, type Cql, equalities, insert, join, update } from './cql';
+import { cellOf, decodeRow, EXPIRES, FORMAT, FORMAT_VERSION, PLACEHOLDER, TOKEN, UNIT } from './hidden';
+import { currentTtl, everythingIn, expiryOf, ownCells } from './lifetime';
+import { fitsIndex } from './limits';
+import { keyNames, type Table } from './tables';
+import { decode, encode, holds } from './values';
+
+const WIDTH = 16;
+
+export type Conversion = (stored: types.Row) => unknown;
+
+/** Gives the cell that a row should have in `to`, from its cell in `from`. */
+export function conversion(from: ColumnModel, to: ColumnModel, fill: unknown): Conversion {
+  return (stored) => {
+    const cell = cellOf(stored, from.name);
+    if (cell === null && stored[PLACEHOLDER] === 1) return null;
+    const value = refit(from, to, cell === null && fill !== undefined ? null : decode(from, cell), fill);
+    if (holds(to, value)) return encode(to, value);
+    throw new SetupError(`A row of "${to.entity.table}" does not fit the new type of "${to.name}". Correct it first.`);
+  };
+}
+
+/** Work on every row of a table, by conditional writes that keep each row's TTL. */
+export class Rows {
+  private readonly name: string;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly table: Table,
+  ) {
+    this.name = connection.qualified(table.name);
+  }
+
+  /** Rows of one partition take turns. */
+  async each(visit: (stored: types.Row) => unknown): Promise<void> {
+    const cql = { text: `SELECT ${everythingIn(this.table)} FROM ${this.name}`, values: [] };
+    for await (const page of this.connection.pages(cql, {}, { fetchSize: 500 })) {
+      const rows = page.filter((row) => keyNames(this.table).every((name) => row[name] !== null));
+      const partitions = groupsOf(rows, (row) =>
+        JSON.stringify(this.table.partition.map((name) => row[name] as unknown)),
+      );
+      await mapConcurrently([...partitions.values()], WIDTH, async (partition) => {
+        for (const row of partition) await visit(row);
+      });
+    }
+  }
+
+  /** Sets a column wherever it is null and `convert` has a value for it. */
+  fill(column: string, convert: Conversion, overwrite = false): Promise<void> {
+    return this.change((stored, condition) => {
+      const value = overwrite || stored[column] === null ? convert(stored) : null;
+      const cells = new Map([[column, value]]);
+      return value === null
+        ? []
+        : [update(this.name, this.keyOf(stored), cells, currentTtl(this.table, stored), condition)];
+    });
+  }
+
+  /** Gives rows without an expiry a whole life, or with no `ttl`, takes every expiry away. */
+  setLife(ttl: number | undefined): Promise<void> {
+    return this.change((stored, condition) => {
+      if (stored[PLACEHOLDER] === 1 || (expiryOf(this.table, stored) === null) === (ttl === undefined)) return [];
+      const expiry = new Map([[EXPIRES, ttl === undefined ? null : Date.now() + ttl * 1000]]);
+      const seconds = stored[UNIT] ? 0 : (ttl ?? 0);
+      return [
+        update(this.name, this.keyOf(stored), expiry, seconds, condition),
+        insert(this.name, new Map([...ownCells(this.table, stored), ...expiry]), seconds),
+      ];
+    });
+  }
+
+  /** Rows that the target already has are left alone, so a copy can be repeated. Resolves to how many those were. */
+  async copyTo(target: string, column?: string, convert?: Conversion): Promise<number> {
+    let skipped = 0;
+    await this.each(async (stored) => {
+      const cells = new Map(ownCells(this.table, stored));
+      if (column !== undefined && convert) cells.set(column, convert(stored));
+      const statement = insert(this.connection.qualified(target), cells, currentTtl(this.table, stored), 'NOT EXISTS');
+      if (!(await this.connection.write([statement], {})).wasApplied()) skipped++;
+    });
+    return skipped;
+  }
+
+  async assertIndexable(shape: TableShape, columns: readonly ColumnModel[], unique: boolean): Promise<void> {
+    const seen = new Set<string>();
+    const names = columns.map((column) => column.name);
+    await this.each((stored) => {
+      const row = decodeRow(columns, stored);
+      if (columns.some((column) => column.type === 'string' && !column.array && !fitsIndex(row[column.property]))) {
+        throw new SetupError(`A row of "${shape.name}" has more than 8 KiB in ${names.join(', ')}, too much to index.`);
+      }
+      if (!unique || stored[PLACEHOLDER] === 1 || Object.values(row).includes(null)) return;
+      if (seen.size === seen.add(idOf(columns, row)).size) throw notUnique(shape, names);
+    });
+  }
+
+  private keyOf(stored: types.Row): Cells {
+    return new Map(keyNames(this.table).map((name) => [name, stored[name] as unknown]));
+  }
+
+  /** A row that a running server writes meanwhile is read again. */
+  private change(statementsFor: (stored: types.Row, condition: Cql | 'EXISTS') => Cql[]): Promise<void> {
+    return this.each(async (first) => {
+      const again = join([`SELECT ${everythingIn(this.table)} FROM ${this.name} WHERE`, equalities(this.keyOf(first))]);
+      for (let stored: types.Row | undefined = first; stored; [stored] = await this.connection.all(again)) {
+        const state = new Map([FORMAT, TOKEN, UNIT].map((name) => [name, cellOf(stored as types.Row, name)]));
+        const statements = statementsFor(stored, state.get(FORMAT) === FORMAT_VERSION ? equalities(state) : 'EXISTS');
+        if (statements.length === 0 || (await this.connection.write(statements, {})).wasApplied()) return;
+      }
+    });
+  }
+}

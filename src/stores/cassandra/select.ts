@@ -1,0 +1,49 @@
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { bound, type Cells, type Cql, join, nameList, quote, relation } from './cql';
+import { type Access, columnsNamed, type Lookup } from './plan';
+import { keyNames, type Table } from './tables';
+import { encode } from './values';
+
+export function cellsOf(columns: readonly ColumnModel[], row: Row): Cells {
+  return new Map(columns.map((column) => [column.name, encode(column, row[column.property])]));
+}
+
+const equal = (columns: readonly ColumnModel[], row: Row): Cql[] =>
+  [...cellsOf(columns, row)].map(([name, value]) => relation(name, '=', value));
+
+export function restrictionsOf({ pinned, ranged }: Access, { known, span: { lower, upper } }: Lookup): Cql[] {
+  const restrictions = equal(pinned, known);
+  if (ranged && lower)
+    restrictions.push(relation(ranged.name, lower.inclusive ? '>=' : '>', encode(ranged, lower.value)));
+  if (ranged && upper)
+    restrictions.push(relation(ranged.name, upper.inclusive ? '<=' : '<', encode(ranged, upper.value)));
+  return restrictions;
+}
+
+/** ALLOW FILTERING costs nothing where an index serves, and keeps the answer right on a table that lacks one. */
+export function select(what: string, table: string, restrictions: readonly Cql[], orderBy?: string): Cql {
+  const where = restrictions.length > 0 ? ['WHERE', join(restrictions, ' AND ')] : [];
+  return join([`SELECT ${what} FROM ${table}`, ...where, ...(orderBy ? [orderBy] : []), 'ALLOW FILTERING']);
+}
+
+export function reverseOrder({ clustering: [first] }: Table): string | undefined {
+  return first && `ORDER BY ${quote(first.name)} ${first.descending ? 'ASC' : 'DESC'}`;
+}
+
+/** What follows a row within its partition, nearest first: one slice for each clustering column. */
+export function restOfPartition(entity: EntityModel, table: Table, after: Row): Cql[][] {
+  const key = columnsNamed(entity, keyNames(table));
+  return table.clustering
+    .map(({ name, descending }, at) => {
+      const place = table.partition.length + at;
+      const column = key[place] as ColumnModel;
+      const beyond = relation(name, descending ? '<' : '>', encode(column, after[column.property]));
+      return [...equal(key.slice(0, place), after), beyond];
+    })
+    .reverse();
+}
+
+export function laterPartitions(entity: EntityModel, table: Table, after: Row): Cql {
+  const values = [...cellsOf(columnsNamed(entity, table.partition), after).values()].map(bound);
+  return join([`token(${nameList(table.partition)}) > token(`, join(values, ', '), ')'], '');
+}

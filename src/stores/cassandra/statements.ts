@@ -1,0 +1,78 @@
+import type { types } from 'cassandra-driver';
+import type { Swap } from '../record-writer';
+import { changedColumns, isAbsent } from '../records/swaps';
+import { type Cells, type Cql, equalities, insert, join, SERVER_TIME, update } from './cql';
+import { cellOf, EXPIRES, FORMAT, FORMAT_VERSION, INTENT, INTENT_AT, PLACEHOLDER, TOKEN, UNIT } from './hidden';
+import { expiryOf, ownCells, secondsUntil } from './lifetime';
+import { cellsOf } from './select';
+import type { Table } from './tables';
+
+const lifeOf = ({ entity }: Swap, table: Table): number => entity.ttl ?? table.defaultTtl;
+
+/** Whether the row must be read first: to compare its values, or to give all of its cells a new TTL. */
+export function needsStored(swap: Swap, table: Table): boolean {
+  const { from, to } = swap;
+  if (!from.row) return isAbsent(from) && isAbsent(to);
+  return from.token === null || (lifeOf(swap, table) > 0 && !isAbsent(to));
+}
+
+/** The conditional statements for one swap. `name` is the table's, quoted. */
+export function statementsOf(swap: Swap, table: Table, name: string, stored: types.Row | undefined): Cql[] {
+  const { entity, from, to } = swap;
+  const key = cellsOf(entity.key, from.key);
+  const oldExpiry = stored ? expiryOf(table, stored) : null;
+  const life = to.row ? lifeOf(swap, table) : 0;
+  const expiry = to.row === from.row ? oldExpiry : life > 0 ? Date.now() + life * 1000 : null;
+  const ttl = expiry === null || to.intent ? 0 : secondsUntil(expiry);
+
+  const cells = new Map([...valueCells(swap), ...stateCells(swap)]);
+  if (expiry !== null || oldExpiry !== null) cells.set(EXPIRES, expiry);
+  if (isAbsent(from)) {
+    const blank = new Map(entity.columns.map((column) => [column.name, null]));
+    return [insert(name, new Map([...blank, ...key, ...cells]), expiry === null || to.intent ? 0 : life, 'NOT EXISTS')];
+  }
+  const condition = equalities(conditionOf(swap, stored));
+  if (isAbsent(to) || (expiry !== null && !to.intent && ttl <= 0)) {
+    return [join([`DELETE FROM ${name} WHERE`, equalities(key), 'IF', condition])];
+  }
+  if (expiry === null && oldExpiry === null && life === 0) return [update(name, key, cells, 0, condition)];
+  // A TTL belongs to a cell. Only an INSERT of them all also moves the row's own marker, so that no part outlives the rest.
+  const whole = new Map([...(stored ? ownCells(table, stored) : key), ...cells]);
+  const cleared = [...cells].filter(([, value]) => value === null);
+  return [update(name, key, new Map([[FORMAT, FORMAT_VERSION], ...cleared]), ttl, condition), insert(name, whole, ttl)];
+}
+
+function valueCells({ entity, from, to }: Swap): Cells {
+  if (to.row) return cellsOf(changedColumns(entity, from.row, to.row), to.row);
+  const values = entity.columns.filter((column) => !column.isKey);
+  return cellsOf(from.row ? values : [], {});
+}
+
+function stateCells({ from, to }: Swap): Cells {
+  const cells = new Map<string, unknown>([
+    [FORMAT, FORMAT_VERSION],
+    [TOKEN, to.token ?? ''],
+    [UNIT, to.intent?.unit ?? ''],
+    [INTENT, to.intent?.body ?? ''],
+    [PLACEHOLDER, to.row ? 0 : 1],
+  ]);
+  if (to.intent || from.intent) cells.set(INTENT_AT, to.intent ? SERVER_TIME : 0);
+  return cells;
+}
+
+function conditionOf({ entity, from }: Swap, stored: types.Row | undefined): Cells {
+  if (!stored || from.token !== null) {
+    return new Map<string, unknown>([
+      [TOKEN, from.token ?? ''],
+      [UNIT, from.intent?.unit ?? ''],
+      [PLACEHOLDER, from.row ? 0 : 1],
+    ]);
+  }
+  const values = entity.columns.filter((column) => !column.isKey).map((column) => column.name);
+  return new Map([FORMAT, TOKEN, UNIT, PLACEHOLDER, ...values].map((column) => [column, cellOf(stored, column)]));
+}
+
+/** A condition that only compares with nulls would also hold for a row that is gone, and bring it back. */
+export function provesExistence(swap: Swap, table: Table, stored: types.Row): boolean {
+  return [...conditionOf(swap, stored)].some(([name, value]) => value !== null && !table.statics.includes(name));
+}

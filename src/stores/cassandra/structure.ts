@@ -1,0 +1,258 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SetupError } from '../../errors/setup-error';
+import type { EntityModel } from '../../model/model';
+import { columnOfShape, flatShape, isKeyColumn } from '../records/shapes';
+import type { Structure, StructureChange, TableName, TableShape } from '../structure';
+import type { Connection } from './connection';
+import type { Counters } from './counters';
+import { literal, quote } from './cql';
+import {
+  commentOf,
+  createIndex,
+  createTable,
+  layoutOfShape,
+  optionsOf,
+  typesOfShape,
+  wantedIndexes,
+} from './definition';
+import { isRefusal, missingTable } from './errors';
+import { HIDDEN_COLUMNS, HIDDEN_PREFIX } from './hidden';
+import { indexesOf, inspect } from './inspect';
+import { Rebuilder } from './rebuild';
+import { conversion, Rows } from './rows';
+import type { Table, Tables } from './tables';
+import { KIND } from './values';
+
+const DEFAULT_REPLICAS = 3;
+
+export class CassandraStructure implements Structure {
+  private readonly rebuilder: Rebuilder;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly tables: Tables,
+    private readonly counters: Counters,
+  ) {
+    this.rebuilder = new Rebuilder(connection, tables);
+  }
+
+  async createNamespace(): Promise<void> {
+    if ((await this.tables.schemaRows('keyspaces')).length > 0) return;
+    const { keyspace, dataCenter, replicationFactor } = this.connection.address;
+    const peers = await this.connection.all({ text: 'SELECT data_center FROM system.peers', values: [] });
+    const nodes = 1 + peers.filter((peer) => peer.data_center === dataCenter).length;
+    const replicas = replicationFactor ?? Math.min(nodes, DEFAULT_REPLICAS);
+    const replication = `{'class': 'NetworkTopologyStrategy', ${literal(dataCenter)}: ${replicas}}`;
+    await this.connection.alter(`CREATE KEYSPACE IF NOT EXISTS ${quote(keyspace)} WITH replication = ${replication}`);
+  }
+
+  shapeOf(entity: EntityModel): TableShape {
+    return flatShape(entity, KIND);
+  }
+
+  inspect(tables?: readonly TableName[]): Promise<TableShape[]> {
+    return inspect(this.tables, tables);
+  }
+
+  explain(change: StructureChange): string[] {
+    const { before, after } = change;
+    const name = this.connection.qualified(after.name);
+    const types = typesOfShape(after);
+    const indexed = (shape: TableShape): string[] => wantedIndexes(shape, layoutOfShape(shape));
+    const indexes = (existing: string[] = []): string[] =>
+      indexed(after)
+        .filter((column) => !existing.includes(column))
+        .map((column) => createIndex(this.connection, after.name, column, types.get(column)));
+    const record = `Record the new shape in the comment of ${name}.`;
+    if (before.key.length !== after.key.length) {
+      throw new SetupError(
+        `The key of "${after.name}" cannot gain or lose columns. Copy its rows to a new entity instead.`,
+      );
+    }
+    switch (change.kind) {
+      case 'createTable':
+        return [createTable(name, types, layoutOfShape(after), optionsOf(after)), ...indexes()];
+      case 'dropTable':
+        return [`DROP TABLE IF EXISTS ${name}`];
+      case 'renameTable':
+        return [`Copy every row of "${before.name}" to a new table "${after.name}", and drop the old one.`];
+      case 'adoptTable':
+        return [this.addColumns(after.name, HIDDEN_COLUMNS), ...indexes(), record];
+      case 'alterTable':
+        return [before.ttl === after.ttl ? record : `Set the time to live of ${name} and of its rows.`];
+      case 'addColumn': {
+        const added = this.addColumns(after.name, new Map([[change.column, types.get(change.column) as string]]));
+        return change.fill === undefined ? [added] : [added, `Fill "${change.column}" in every row.`];
+      }
+      case 'alterColumn':
+        return typesOfShape(before).get(change.column) === types.get(change.column)
+          ? [`Check "${change.column}" in every row of ${name}, and fill it where needed.`]
+          : [`Rebuild ${name} through a spare table, converting "${change.column}" in every row.`];
+      case 'dropColumn':
+        return [`ALTER TABLE ${name} DROP IF EXISTS ${quote(change.column)}`];
+      case 'renameColumn':
+        return isKeyColumn(after, change.column)
+          ? [`ALTER TABLE ${name} RENAME IF EXISTS ${quote(change.from)} TO ${quote(change.column)}`]
+          : [`Copy "${change.from}" to a new column "${change.column}" in every row of ${name}, and drop the old one.`];
+      case 'addIndex':
+        return [...indexes(indexed(before)), record];
+      case 'dropIndex':
+        return [`Drop the indexes of ${name} that only served ${change.index.columns.join(', ')}.`];
+      default:
+        return [record];
+    }
+  }
+
+  /** The comment is written last, so that a change which was cut short still shows as to be done. */
+  async apply(change: StructureChange): Promise<void> {
+    const [statement = ''] = this.explain(change);
+    try {
+      await this.carryOut(change, statement);
+      if (change.kind === 'dropTable') return;
+      await this.matchIndexes(change.after);
+      if (change.kind === 'createTable') return;
+      await this.connection.alter(
+        `ALTER TABLE ${this.connection.qualified(change.after.name)} WITH ${optionsOf(change.after)}`,
+      );
+      await this.rebuilder.dropSpare(change.after.name);
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      throw new SetupError(`Cassandra refused a change to "${change.after.name}": ${error.message}`);
+    } finally {
+      this.tables.forget();
+    }
+  }
+
+  private async carryOut(change: StructureChange, statement: string): Promise<void> {
+    const { connection } = this;
+    const { before, after } = change;
+    switch (change.kind) {
+      case 'createTable':
+        await this.createNamespace();
+        await connection.alter(statement);
+        if (after.columns.some(({ generated, type }) => generated && type !== 'uuid'))
+          await connection.alter(this.counters.creation);
+        return;
+      case 'dropTable':
+        await connection.alter(statement);
+        await this.rebuilder.dropSpare(after.name);
+        return this.counters.move(after.name);
+      case 'renameTable':
+        await this.counters.move(before.name, after.name);
+        return this.rebuilder.rename(before.name, after.name);
+      case 'adoptTable':
+        await connection.alter(statement);
+        return after.ttl === undefined ? undefined : (await this.rowsOf(after)).setLife(after.ttl);
+      case 'alterTable':
+        return before.ttl === after.ttl ? undefined : (await this.rowsOf(after)).setLife(after.ttl);
+      case 'addColumn':
+        return this.bringColumn(before, after, change.column, after, change.column, change.fill);
+      case 'alterColumn':
+        return this.bringColumn(before, before, change.column, after, change.column, change.fill);
+      case 'dropColumn':
+        await this.dropIndexes(after.name, (column) => column === change.column);
+        return void (await connection.alter(statement));
+      case 'renameColumn':
+        return this.renameColumn(change, statement);
+      case 'addIndex': {
+        const columns = change.index.columns.map((column) => columnOfShape(after, column, KIND));
+        if (!change.index.unique && columns.every((column) => column.type !== 'string')) return;
+        return (await this.rowsOf(after)).assertIndexable(after, columns, change.index.unique);
+      }
+      case 'dropIndex': {
+        const kept = after.indexes.flatMap((index) => index.columns);
+        return this.dropIndexes(
+          after.name,
+          (column) => change.index.columns.includes(column) && !kept.includes(column),
+        );
+      }
+    }
+  }
+
+  private async renameColumn(change: StructureChange & { kind: 'renameColumn' }, statement: string): Promise<void> {
+    const { before, after, from, column } = change;
+    if (!(await this.rebuilder.isUnderWay(after.name)) && !(await this.load(after.name)).types.has(from)) return;
+    const isKey = isKeyColumn(after, column);
+    if (!isKey) await this.bringColumn(before, before, from, after, column, undefined);
+    await this.dropIndexes(after.name, (indexed) => indexed === from);
+    const drop = `ALTER TABLE ${this.connection.qualified(after.name)} DROP IF EXISTS ${quote(from)}`;
+    await this.connection.alter(isKey ? statement : drop);
+  }
+
+  /** Makes the column `to` exist with its type, and hold what the column `from` of `source` holds, or else `fill`. */
+  private async bringColumn(
+    before: TableShape,
+    source: TableShape,
+    from: string,
+    after: TableShape,
+    to: string,
+    fill: unknown,
+  ): Promise<void> {
+    const target = columnOfShape(after, to, KIND);
+    const type = typesOfShape(after).get(to) as string;
+    const convert = conversion(columnOfShape(source, from, KIND), target, fill);
+    const retype = (): Promise<void> => this.rebuilder.retype(before, to, type, convert);
+    if (await this.rebuilder.isUnderWay(after.name)) return retype();
+    const table = await this.load(after.name);
+    const current = table.types.get(to);
+    // Text holds strings, enums and JSON alike, and a decimal key is found by its spelling.
+    const spelling = (shape: TableShape): string => {
+      const { type: kind, scale } = columnOfShape(shape, to, KIND);
+      return `${kind === 'json'} ${target.isKey ? scale : ''}`;
+    };
+    const respelt = from === to && spelling(source) !== spelling(after) && table.comment !== commentOf(after);
+    if (current !== undefined && (current !== type || respelt)) return retype();
+
+    const check = from === to && current === type ? conversion(target, target, fill) : convert;
+    if (!target.nullable || source !== after) await new Rows(this.connection, table).each(check);
+    try {
+      if (current === undefined) await this.connection.alter(this.addColumns(after.name, new Map([[to, type]])));
+    } catch (error) {
+      if (isRefusal(error, /previously dropped/)) return retype();
+      throw error;
+    }
+    if (from !== to || fill !== undefined) await (await this.rowsOf(after)).fill(to, check, from !== to);
+  }
+
+  private addColumns(table: string, types: ReadonlyMap<string, string>): string {
+    const columns = [...types].map(([name, type]) => `${quote(name)} ${type}`).join(', ');
+    return `ALTER TABLE ${this.connection.qualified(table)} ADD IF NOT EXISTS (${columns})`;
+  }
+
+  private async load(name: string): Promise<Table> {
+    const table = await this.tables.load(name);
+    if (!table) throw missingTable(this.connection.name, name);
+    return table;
+  }
+
+  private async rowsOf({ name }: TableShape): Promise<Rows> {
+    return new Rows(this.connection, await this.load(name));
+  }
+
+  private async dropIndexes(table: string, unwanted: (column: string, index: string) => boolean): Promise<void> {
+    for (const { name, column } of await indexesOf(this.tables, table)) {
+      if (unwanted(column, name))
+        await this.connection.alter(`DROP INDEX IF EXISTS ${this.connection.qualified(name)}`);
+    }
+  }
+
+  /** Builds the indexes that the shape needs and waits for them. Of the others, it drops only Storeweave's own. */
+  private async matchIndexes(shape: TableShape): Promise<void> {
+    const table = await this.load(shape.name);
+    const wanted = wantedIndexes(shape, table).filter((column) => table.types.has(column));
+    const existing = await indexesOf(this.tables, shape.name);
+    for (const column of wanted.filter((name) => !existing.some((index) => index.column === name))) {
+      await this.connection.alter(createIndex(this.connection, shape.name, column, table.types.get(column)));
+    }
+    await this.dropIndexes(shape.name, (column, index) => index.startsWith(HIDDEN_PREFIX) && !wanted.includes(column));
+    const text =
+      'SELECT is_queryable, is_building FROM system_views.sai_column_indexes WHERE keyspace_name = ? AND table_name = ? ALLOW FILTERING';
+    const cql = { text, values: [this.connection.address.keyspace, shape.name] };
+    for (let idle = 0; ; await sleep(50)) {
+      const waiting = (await this.connection.all(cql)).filter((index) => !index.is_queryable);
+      if (waiting.length === 0) return;
+      idle = waiting.some((index) => index.is_building) ? 0 : idle + 1;
+      if (idle > 600) throw new SetupError(`Cassandra failed to build an index of "${shape.name}". See its log.`);
+    }
+  }
+}

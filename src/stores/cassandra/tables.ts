@@ -1,0 +1,130 @@
+import type { types } from 'cassandra-driver';
+import { SetupError } from '../../errors/setup-error';
+import type { EntityModel } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import { untilAborted } from '../records/calls';
+import type { Connection } from './connection';
+import { missingTable } from './errors';
+import { HIDDEN_COLUMNS } from './hidden';
+
+export interface KeyLayout {
+  readonly partition: readonly string[];
+  readonly clustering: readonly { readonly name: string; readonly descending: boolean }[];
+}
+
+/** A table as the cluster has it. */
+export interface Table extends KeyLayout {
+  readonly name: string;
+  /** CQL types by column, the key's first. */
+  readonly types: ReadonlyMap<string, string>;
+  readonly statics: readonly string[];
+  readonly comment: string;
+  readonly defaultTtl: number;
+  readonly view: boolean;
+  /** It has the hidden columns. */
+  readonly adopted: boolean;
+}
+
+const REMEMBER_MS = 5000;
+
+/** Unmarked columns form the partition. With no marks at all, only the first does. */
+export function layoutOf(key: readonly { name: string; clustering?: 'asc' | 'desc' }[]): KeyLayout {
+  const marked = key.some((part) => part.clustering);
+  const clusters = (part: (typeof key)[number], at: number): boolean => (marked ? !!part.clustering : at > 0);
+  return {
+    partition: key.filter((part, at) => !clusters(part, at)).map((part) => part.name),
+    clustering: key.filter(clusters).map(({ name, clustering }) => ({ name, descending: clustering === 'desc' })),
+  };
+}
+
+export const keyNames = (layout: KeyLayout): string[] => [
+  ...layout.partition,
+  ...layout.clustering.map(({ name }) => name),
+];
+
+/** Reads tables' definitions, and remembers them for a few seconds. */
+export class Tables {
+  private readonly known = new Map<string, { table: Promise<Table | undefined>; until: number }>();
+  /** The last layout seen of each table, for plans that cannot wait. */
+  readonly layouts = new Map<string, KeyLayout>();
+
+  constructor(private readonly connection: Connection) {}
+
+  async of(entity: EntityModel, context: CallContext): Promise<Table> {
+    const table = await untilAborted(this.remembered(entity.table), context.signal);
+    if (!table) throw missingTable(this.connection.name, entity.table);
+    const names = keyNames(table);
+    if (names.length !== entity.key.length || !entity.key.every(({ name }) => names.includes(name))) {
+      throw new SetupError(`The key of ${entity.name} must be that of the table "${table.name}": ${names.join(', ')}.`);
+    }
+    return table;
+  }
+
+  async writable(entity: EntityModel, context: CallContext): Promise<Table> {
+    if (!(await this.of(entity, context)).adopted) this.known.delete(entity.table);
+    const table = await this.of(entity, context);
+    if (table.adopted) return table;
+    throw new SetupError(
+      `The table "${table.name}" can be read, but lacks the columns that Storeweave needs to write it. ` +
+        'Run "storeweave migrate push" to add them.',
+    );
+  }
+
+  forget(): void {
+    this.known.clear();
+    this.layouts.clear();
+  }
+
+  async names(): Promise<string[]> {
+    const [tables, views] = await Promise.all([this.schemaRows('tables'), this.schemaRows('views')]);
+    return [...tables.map((row) => row.table_name as string), ...views.map((row) => row.view_name as string)].sort();
+  }
+
+  async load(name: string): Promise<Table | undefined> {
+    const [[base], columns] = await Promise.all([this.schemaRows('tables', name), this.schemaRows('columns', name)]);
+    const options = base ?? (columns.length > 0 ? (await this.schemaRows('views', name))[0] : undefined);
+    if (!options || columns.length === 0) return undefined;
+    const ofKind = (kind: string): types.Row[] =>
+      columns.filter((row) => row.kind === kind).sort((left, right) => left.position - right.position);
+    const nameOf = (row: types.Row): string => row.column_name as string;
+    const ordered = ['partition_key', 'clustering', 'regular', 'static'].flatMap(ofKind);
+    const columnTypes = new Map(ordered.map((row) => [nameOf(row), row.type as string]));
+    const table: Table = {
+      name,
+      types: columnTypes,
+      partition: ofKind('partition_key').map(nameOf),
+      clustering: ofKind('clustering').map((row) => ({
+        name: nameOf(row),
+        descending: row.clustering_order === 'desc',
+      })),
+      statics: ofKind('static').map(nameOf),
+      comment: (options.comment as string | null) ?? '',
+      defaultTtl: (options.default_time_to_live as number | null) ?? 0,
+      view: !base,
+      adopted: [...HIDDEN_COLUMNS.keys()].every((hidden) => columnTypes.has(hidden)),
+    };
+    this.layouts.set(name, table);
+    return table;
+  }
+
+  schemaRows(of: 'tables' | 'views' | 'columns' | 'indexes' | 'keyspaces', table?: string): Promise<types.Row[]> {
+    const narrowed = table === undefined ? '' : ` AND ${of === 'views' ? 'view' : 'table'}_name = ?`;
+    const values = [this.connection.address.keyspace, ...(table === undefined ? [] : [table])];
+    return this.connection.all({
+      text: `SELECT * FROM system_schema.${of} WHERE keyspace_name = ?${narrowed}`,
+      values,
+    });
+  }
+
+  private remembered(name: string): Promise<Table | undefined> {
+    const entry = this.known.get(name);
+    if (entry && entry.until > Date.now()) return entry.table;
+    const table = this.load(name);
+    this.known.set(name, { table, until: Date.now() + REMEMBER_MS });
+    table.then(
+      (found) => found ?? this.known.delete(name),
+      () => this.known.delete(name),
+    );
+    return table;
+  }
+}

@@ -1,0 +1,176 @@
+import type { types } from 'cassandra-driver';
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { idOf, keyId } from '../../model/values/identity';
+import type { CallContext } from '../../query/reader';
+import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
+import { mapConcurrently, Turns } from '../records/concurrency';
+import { chunksOf, groupsOf } from '../records/lists';
+import { absentRecord, isAbsent, isStill } from '../records/swaps';
+import type { Connection } from './connection';
+import type { Counters } from './counters';
+import { type Cql, relation, update } from './cql';
+import { isRefusal } from './errors';
+import { decodeRow, FORMAT, FORMAT_VERSION, recordOf } from './hidden';
+import { IntentFinder } from './intents';
+import { currentTtl, everythingIn } from './lifetime';
+import { assertFits, fitsKey, sizeOf } from './limits';
+import { columnsNamed } from './plan';
+import { READ_WIDTH } from './reader';
+import { cellsOf, select } from './select';
+import { needsStored, provesExistence, statementsOf } from './statements';
+import { keyNames, layoutOf, type Table, type Tables } from './tables';
+import { encode } from './values';
+
+const WRITE_WIDTH = 32;
+const KEYS_PER_READ = 100;
+const BATCH_BYTES = 1_000_000;
+const BATCH_ROWS = 200;
+
+const weightOf = ({ to }: Swap): number => Math.max(BATCH_BYTES / BATCH_ROWS, sizeOf(to.row) + sizeOf(to.intent?.body));
+
+export class CassandraWriter implements RecordWriter {
+  readonly style = 'records';
+  private readonly intents: IntentFinder;
+  /** Conditional writes to one partition abort each other's rounds, so this process sends them one at a time. */
+  private readonly turns = new Turns();
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly tables: Tables,
+    private readonly counters: Counters,
+  ) {
+    this.intents = new IntentFinder(connection);
+  }
+
+  async fetch(
+    entity: EntityModel,
+    keys: readonly Row[],
+    context: CallContext,
+    settled = false,
+  ): Promise<StoredRecord[]> {
+    if (keys.length === 0) return [];
+    const rows = await this.lookUp(entity, await this.tables.of(entity, context), '*', keys, context, settled);
+    return keys.map((key, at) => (rows[at] ? recordOf(entity, rows[at]) : absentRecord(key)));
+  }
+
+  async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {
+    return (await this.tables.of(entity, context)).adopted ? this.intents.find(entity, context) : [];
+  }
+
+  async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
+    const done = new Set<Swap>();
+    const sendEach = async (table: Table, batch: Swap[]): Promise<void> => {
+      if (await this.send(table, batch, context)) for (const swap of batch) done.add(swap);
+      // A batch that was not applied left no trace, and halving it finds the swaps that can be.
+      else if (batch.length > 1)
+        for (const half of chunksOf(batch, Math.ceil(batch.length / 2))) await sendEach(table, half);
+    };
+    await mapConcurrently(await this.partitionsOf(swaps, context), WRITE_WIDTH, async ([table, partition]) => {
+      for (const batch of chunksOf(partition, BATCH_BYTES, weightOf)) await sendEach(table, batch);
+    });
+    return swaps.map((swap) => done.has(swap));
+  }
+
+  swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
+    const [first] = swaps;
+    if (!first || swaps.length === 1) return this.swap(swaps, context).then((done) => done.every(Boolean));
+    const { entity } = first;
+    const columns = columnsNamed(entity, (this.tables.layouts.get(entity.table) ?? layoutOf(entity.key)).partition);
+    const id = idOf(columns, first.from.key);
+    const fits = (swap: Swap): boolean =>
+      swap.entity === entity && idOf(columns, swap.from.key) === id && !(isAbsent(swap.from) && isAbsent(swap.to));
+    if (!swaps.every(fits) || chunksOf(swaps, BATCH_BYTES, weightOf).length > 1) return undefined;
+    // An adopted table may turn out to be partitioned otherwise. The next attempt will know.
+    return this.partitionsOf(swaps, context).then(([only, ...others]) =>
+      only && others.length === 0 ? this.send(only[0], only[1], context) : false,
+    );
+  }
+
+  /** Everything that can refuse a swap happens here, before any is sent. */
+  private async partitionsOf(swaps: readonly Swap[], context: CallContext): Promise<[Table, Swap[]][]> {
+    const partitions: [Table, Swap[]][] = [];
+    for (const [entity, own] of groupsOf(swaps, (swap) => swap.entity)) {
+      const table = await this.tables.writable(entity, context);
+      for (const swap of own) assertFits(swap, table);
+      this.counters.notice(entity, own);
+      const columns = columnsNamed(entity, table.partition);
+      for (const group of groupsOf(own, (swap) => idOf(columns, swap.from.key)).values())
+        partitions.push([table, group]);
+    }
+    return partitions;
+  }
+
+  /** Swaps of one partition, all or none. */
+  private send(table: Table, swaps: readonly Swap[], context: CallContext): Promise<boolean> {
+    const { entity, from } = swaps[0] as Swap;
+    const partition = `${table.name}:${idOf(columnsNamed(entity, table.partition), from.key)}`;
+    return this.turns.take(partition, async () => {
+      const statements = await this.statementsFor(entity, table, swaps, context);
+      if (!statements?.length) return statements !== undefined;
+      try {
+        return (await this.connection.write(statements, context)).wasApplied();
+      } catch (error) {
+        if (!isRefusal(error) && !(error instanceof TypeError)) throw error;
+        const message = `The table "${table.name}" refuses this ${entity.name}. Check that it matches the entity.`;
+        throw new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, cause: error });
+      }
+    });
+  }
+
+  /** `undefined` when a record is already known to have changed. */
+  private async statementsFor(
+    entity: EntityModel,
+    table: Table,
+    swaps: readonly Swap[],
+    context: CallContext,
+  ): Promise<Cql[] | undefined> {
+    const name = this.connection.qualified(table.name);
+    const unsure = swaps.filter((swap) => needsStored(swap, table));
+    const keys = unsure.map((swap) => swap.from.key);
+    const rows = keys.length > 0 ? await this.lookUp(entity, table, everythingIn(table), keys, context, false) : [];
+    for (const [at, swap] of unsure.entries()) {
+      const stored = rows[at];
+      if (!isStill(swap, stored ? recordOf(entity, stored) : absentRecord(swap.from.key))) return undefined;
+      if (!stored || provesExistence(swap, table, stored)) continue;
+      const mark = new Map([[FORMAT, FORMAT_VERSION]]);
+      const marking = update(name, cellsOf(entity.key, swap.from.key), mark, currentTtl(table, stored), 'EXISTS');
+      if (!(await this.connection.write([marking], context)).wasApplied()) return undefined;
+      stored[FORMAT] = FORMAT_VERSION;
+    }
+    return swaps
+      .filter(({ from, to }) => !isAbsent(from) || !isAbsent(to))
+      .flatMap((swap) => statementsOf(swap, table, name, rows[unsure.indexOf(swap)]));
+  }
+
+  /** Keys that differ only in the last clustering column share a statement. */
+  private async lookUp(
+    entity: EntityModel,
+    table: Table,
+    what: string,
+    keys: readonly Row[],
+    context: CallContext,
+    serial: boolean,
+  ): Promise<(types.Row | undefined)[]> {
+    const columns = columnsNamed(entity, keyNames(table));
+    const last = table.clustering.length > 0 ? (columns.pop() as ColumnModel) : undefined;
+    const possible = keys.filter((key) => fitsKey(entity, table, key));
+    const groups = [...groupsOf(possible, (key) => idOf(columns, key)).values()];
+    const found = new Map<string, types.Row>();
+    const read = async (chunk: Row[]): Promise<void> => {
+      const restrictions = [...cellsOf(columns, chunk[0] as Row)].map(([name, value]) => relation(name, '=', value));
+      const lasts = last && chunk.map((key) => encode(last, key[last.property]));
+      if (last) restrictions.push(relation(last.name, 'IN', lasts));
+      const cql = select(what, this.connection.qualified(table.name), restrictions);
+      for (const row of await this.connection.all(cql, context, { serial })) {
+        found.set(keyId(entity, decodeRow(entity.key, row)), row);
+      }
+    };
+    await mapConcurrently(
+      groups.flatMap((group) => chunksOf(group, last ? KEYS_PER_READ : Infinity)),
+      READ_WIDTH,
+      read,
+    );
+    return keys.map((key) => found.get(keyId(entity, key)));
+  }
+}
