@@ -41,6 +41,8 @@ export interface RecoveryReport extends SweepResult {
 
 const DEFAULT_IDEMPOTENCY_TTL_MS = 24 * 3600 * 1000;
 const CLOSING_MS = 3000;
+/** A conflict that took this long to show was probably a wait for a lock. */
+const BLOCKED_MS = 150;
 
 /** A process's way into commits. It holds nothing that another process would need to finish them. */
 export class Coordinator {
@@ -108,13 +110,16 @@ export class Coordinator {
     const turns = new RowTurns(this.lines);
     try {
       for (;;) {
+        const startedAt = performance.now();
         try {
           return await this.attempt(work, this.unit(options, turns, policy.hasAttemptsLeft), receipt);
         } catch (error) {
           const delay = context.signal?.aborted ? undefined : policy.delayAfter(error);
           if (delay === undefined) throw error;
           this.events.emit('retry', { code: (error as StoreweaveError).code });
-          if (!turns.justWaited()) await sleep(delay);
+          if (turns.justWaited()) continue;
+          const blocked = hasCode(error, 'CONFLICT') && performance.now() - startedAt > BLOCKED_MS;
+          await Promise.all([sleep(delay), blocked && ifSoon(this.recovery.settleAllBranches(), BLOCKED_MS)]);
         }
       }
     } finally {

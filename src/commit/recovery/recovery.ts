@@ -16,6 +16,7 @@ export class Recovery {
   private readonly logs = new Map<Participant, DecisionLog>();
   private readonly asking = new Map<string, Promise<Fate>>();
   private readonly watched = new Set<EntityModel>();
+  private settlingAll: Promise<unknown> | undefined;
 
   constructor(
     private readonly stores: StoreSet,
@@ -103,6 +104,18 @@ export class Recovery {
     if (outcome === 'undecided' || !(await writer.settle(branch, outcome === 'committed'))) return false;
     this.events.emit('recovery', { unit: branch.unit, outcome });
     return true;
+  }
+
+  /** A prepared branch cannot be seen by those it blocks, so a writer that waited in vain looks for one to settle. */
+  settleAllBranches(): Promise<unknown> {
+    const settleIn = async (writer: TransactionWriter): Promise<unknown> =>
+      Promise.allSettled((await writer.branches()).map((branch) => this.settleBranch(writer, branch)));
+    const writers = [...this.logs.keys()].flatMap(({ store: { writer } }) =>
+      writer.style === 'records' ? [] : [writer],
+    );
+    return (this.settlingAll ??= Promise.allSettled(writers.map(settleIn)).finally(
+      () => (this.settlingAll = undefined),
+    ));
   }
 
   /** Applies all that is left of a committed unit, and says whether that is now known to be nothing. */

@@ -1,6 +1,5 @@
 import type { Logger } from '../../errors/logger';
 import { messageOf } from '../../errors/message-of';
-import { hasCode } from '../../errors/storeweave-error';
 import type { Intent } from '../../stores/record-writer';
 import type { Participant, StoreSet } from '../../stores/store-set';
 import { groupBy } from '../grouping';
@@ -31,6 +30,7 @@ export class Sweeper {
   private readonly timers = new Map<Participant, NodeJS.Timeout>();
   private readonly running = new Set<Promise<unknown>>();
   private readonly left = new Map<Participant, readonly UnsettledUnit[]>();
+  private readonly failedRounds = new Map<Participant, number>();
   private stopped = false;
 
   constructor(
@@ -95,9 +95,13 @@ export class Sweeper {
       }
       await this.recovery.logOf(participant).removeRetired();
       if (full) await this.tidier.tidy(participant);
+      if (full) this.failedRounds.delete(participant);
     } catch (error) {
-      const expected = hasCode(error, 'STORE_UNAVAILABLE', 'CONFLICT', 'COMMIT_UNKNOWN');
-      this.logger[expected ? 'debug' : 'warn']({ store, problem: messageOf(error) }, 'A sweep did not finish');
+      const failed = (this.failedRounds.get(participant) ?? 0) + (full ? 1 : 0);
+      this.failedRounds.set(participant, failed);
+      // One failure is usual while a store restarts or gets its tables, and a lasting one needs saying only once.
+      const level = full && failed === 2 ? 'warn' : 'debug';
+      this.logger[level]({ store, problem: messageOf(error) }, 'Recovery cannot search this store');
     }
   }
 
