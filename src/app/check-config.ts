@@ -1,0 +1,35 @@
+import { checkCommitOptions } from '../commit/options';
+import { didYouMean } from '../errors/did-you-mean';
+import { SetupError } from '../errors/setup-error';
+import type { StoreweaveConfig } from './config';
+
+// A record, so that the compiler notices an option that is missing here.
+const OPTIONS: Record<keyof StoreweaveConfig, true> = {
+  ...{ entities: true, stores: true, commit: true, directory: true, seed: true },
+  ...{ hooks: true, sequentialLoadWarning: true },
+  ...{ resolvers: true, typePrefixes: true, groupDepth: true, compiledOperations: true },
+  ...{ authChecker: true, authMode: true, globalMiddlewares: true, container: true, validate: true, validateFn: true },
+  ...{ scalarsMap: true, orphanedTypes: true, directives: true },
+  ...{ auth: true, limits: true, cors: true, trustProxy: true, trustedDocuments: true, introspection: true },
+  ...{ plugins: true, validationRules: true, metrics: true, logging: true, logger: true, exampleQueries: true },
+};
+
+/** Configuration files run without a type check, and a misspelt option could leave a protection off. */
+export function checkConfig(config: StoreweaveConfig): void {
+  if (typeof config !== 'object' || config === null) {
+    throw new SetupError('The configuration must be an object: defineConfig({ entities, stores }).');
+  }
+  const unknown = Object.keys(config).find((name) => !Object.hasOwn(OPTIONS, name));
+  if (unknown !== undefined) {
+    throw new SetupError(`The configuration has no option "${unknown}".${didYouMean(unknown, Object.keys(OPTIONS))}`);
+  }
+  if (!Array.isArray(config.entities) || config.entities.length === 0) {
+    throw new SetupError('The configuration has no entities. List their classes: entities: [Customer, Invoice].');
+  }
+  if (typeof config.stores !== 'object' || Object.keys(config.stores ?? {}).length === 0) {
+    throw new SetupError(
+      "The configuration has no stores. Name at least one: stores: { main: 'sqlite:data/main.db' }.",
+    );
+  }
+  checkCommitOptions(config.commit ?? {});
+}

@@ -1,0 +1,51 @@
+import { Coordinator } from '../commit/coordinator';
+import type { Logger } from '../errors/logger';
+import { buildModel } from '../model/build-model';
+import type { Model } from '../model/model';
+import { resolveLimits } from '../server/limits/limits';
+import { createLogger } from '../server/observe/logger';
+import { Sessions } from '../session/sessions';
+import { StoreSet } from '../stores/store-set';
+import { checkConfig } from './check-config';
+import type { StoreweaveConfig } from './config';
+
+/** An app without GraphQL and HTTP. Nothing runs in the background until `coordinator.start` is called. */
+export interface DataLayer {
+  readonly model: Model;
+  readonly stores: StoreSet;
+  readonly coordinator: Coordinator;
+  readonly sessions: Sessions;
+  readonly logger: Logger;
+  readonly limits: ReturnType<typeof resolveLimits>;
+  close(): Promise<void>;
+}
+
+export function modelOf(config: StoreweaveConfig): Model {
+  checkConfig(config);
+  return buildModel(config.entities, { storeNames: Object.keys(config.stores) });
+}
+
+export async function openData(config: StoreweaveConfig): Promise<DataLayer> {
+  const model = modelOf(config);
+  const limits = resolveLimits(config.limits);
+  const logger = createLogger(config, 'library');
+  const stores = await StoreSet.open({
+    ...config.commit,
+    stores: config.stores,
+    directory: config.directory,
+    model,
+    logger,
+  });
+  const coordinator = new Coordinator(stores, { ...config.commit, logger, maxRows: limits.maxUnitRows });
+  const close = async (): Promise<void> => {
+    await coordinator.close();
+    await stores.close();
+  };
+  try {
+    const sessions = new Sessions({ ...config, model, coordinator, limits, logger });
+    return { model, stores, coordinator, sessions, logger, limits, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
