@@ -20,3 +20,8 @@ export type {
 } from './model/options';
 export type { Collection, Ref } from './model/relation-handles';
 export type { OrderBy, Where } from './model/where';
+
+export type { ApiConfig } from './graphql/config';
+export type { ResolverContext } from './graphql/context';
+export * from './graphql/scalars';
+export * from './graphql/type-graphql';

@@ -1,0 +1,81 @@
+import { specifiedDirectives, validateSchema, type GraphQLObjectType, type GraphQLSchema } from 'graphql';
+import type { BuildSchemaOptions, ContainerType, ResolverData } from 'type-graphql';
+import { messageOf } from '../errors/message-of';
+import { SetupError } from '../errors/setup-error';
+import type { Model } from '../model/model';
+import type { ApiConfig } from './config';
+import { serializableDirective } from './directives';
+import { replayRootFields } from './execution/root-outcomes';
+import { GraphQLDateTime } from './scalars';
+import { buildFrom, metadataFor, type Metadata } from './schema/app-metadata';
+import { checkApiConfig } from './schema/check-config';
+import { checkRoleClaims } from './schema/claims-checker';
+import { hiddenFields, registerEntity } from './schema/entity-types';
+import { GeneratedResolver, Registrar } from './schema/registrar';
+import { registerRootFields } from './schema/root-fields';
+import { TypeSet } from './schema/type-set';
+
+/** The schema of a model and the hand-written resolvers beside it. It needs no store. */
+export function buildSchemaOf(model: Model, config: ApiConfig = {}): GraphQLSchema {
+  const entities = model.entities.filter((entity) => entity.origin === 'user');
+  checkApiConfig(config, entities);
+  const metadata = metadataFor(entities, config.resolvers ?? []);
+  const types = new TypeSet(config, new Map(metadata.enums.map(({ name, enumObj }) => [name, enumObj])));
+  const registrar = new Registrar(metadata);
+
+  for (const entity of entities) registerEntity(entity, types, metadata, registrar);
+  registerRootFields(entities, types, metadata, registrar);
+  types.finish();
+  registrar.types(types);
+
+  const schema = build(metadata, config, types);
+  registrar.unwrap(schema, (config.globalMiddlewares?.length ?? 0) > 0);
+  for (const entity of entities) {
+    const type = schema.getType(metadata.objectTypes.find((it) => it.target === entity.class)?.name ?? '');
+    if (!type) continue;
+    type.extensions = { ...type.extensions, entity };
+    for (const name of hiddenFields(entity, registrar)) delete (type as GraphQLObjectType).getFields()[name];
+  }
+  replayRootFields(schema);
+
+  const problems = validateSchema(schema).map(({ message }) => message);
+  if (problems.length > 0) throw new SetupError(`The GraphQL schema is not valid. ${problems.join(' ')}`);
+  return schema;
+}
+
+function build(metadata: Metadata, config: ApiConfig, types: TypeSet): GraphQLSchema {
+  const {
+    resolvers = [],
+    scalarsMap = [],
+    directives = [],
+    authMode,
+    globalMiddlewares,
+    validate,
+    validateFn,
+  } = config;
+  try {
+    return buildFrom(metadata, {
+      ...{ authMode, globalMiddlewares, validate, validateFn, orphanedTypes: config.orphanedTypes },
+      resolvers: [GeneratedResolver, ...resolvers],
+      authChecker: config.authChecker ?? checkRoleClaims,
+      container: config.container && withGeneratedResolver(config.container),
+      scalarsMap: [...scalarsMap, { type: Date, scalar: GraphQLDateTime }],
+      directives: [...new Set([...specifiedDirectives, serializableDirective, ...directives])],
+    });
+  } catch (cause) {
+    const repeated = /multiple types named "(\w+)"/.exec(messageOf(cause))?.[1];
+    if (repeated) throw types.clash(repeated);
+    throw new SetupError(`The GraphQL schema cannot be built. ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** The user's container knows nothing of our resolver class, and may refuse it. */
+function withGeneratedResolver(container: NonNullable<BuildSchemaOptions['container']>): ContainerType {
+  const generated = new GeneratedResolver();
+  return {
+    get: (wanted: unknown, data: ResolverData): unknown => {
+      if (wanted === GeneratedResolver) return generated;
+      return ('get' in container ? container : container(data)).get(wanted, data);
+    },
+  };
+}

@@ -1,0 +1,12 @@
+import { DirectiveLocation, GraphQLDirective, type OperationDefinitionNode } from 'graphql';
+import type { Isolation } from '../commit/options';
+
+export const serializableDirective = new GraphQLDirective({
+  name: 'serializable',
+  description: 'Runs the operation as if no other ran at the same time, across all stores. It is retried on conflict.',
+  locations: [DirectiveLocation.QUERY, DirectiveLocation.MUTATION],
+});
+
+export function isolationOf({ directives }: OperationDefinitionNode): Isolation | undefined {
+  return directives?.some(({ name }) => name.value === serializableDirective.name) ? 'serializable' : undefined;
+}

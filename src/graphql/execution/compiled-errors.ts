@@ -1,0 +1,39 @@
+import { getNullableType, isListType, isNonNullType, type GraphQLError, type GraphQLType } from 'graphql';
+import { nulledPosition } from './errors';
+import type { SelectionTree } from './selection-tree';
+
+interface Cause {
+  readonly error: GraphQLError;
+  readonly selected: SelectionTree;
+}
+
+/** Of all that graphql-jit reports, the first error behind each null in the answer, with its field. */
+export function causesOf(errors: readonly GraphQLError[], data: unknown, tree: readonly SelectionTree[]): Cause[] {
+  const causes = new Map<string, Cause>();
+  for (const error of errors) {
+    const { selected, landing } = follow(tree, error.path ?? []);
+    if (!causes.has(landing) && landing === nulledPosition(data, error.path)) causes.set(landing, { error, selected });
+  }
+  return [...causes.values()];
+}
+
+/** The field at the end of a path, and the last place on the way that can be null. */
+function follow(
+  tree: readonly SelectionTree[],
+  path: readonly (string | number)[],
+): { selected: SelectionTree; landing: string } {
+  let selected: SelectionTree | undefined;
+  let type: GraphQLType | undefined;
+  let length = 0;
+  for (const [index, step] of path.entries()) {
+    const list = getNullableType(type);
+    if (isListType(list)) {
+      type = list.ofType;
+    } else {
+      selected = (selected?.children ?? tree).find(({ key }) => key === step);
+      type = selected?.field.type;
+    }
+    if (!isNonNullType(type)) length = index + 1;
+  }
+  return { selected: selected as SelectionTree, landing: path.slice(0, length).join('.') };
+}

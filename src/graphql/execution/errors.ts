@@ -1,0 +1,58 @@
+import { GraphQLError, locatedError, type ExecutionResult } from 'graphql';
+import type { User } from '../../model/access';
+
+const INTERNAL = 'INTERNAL_SERVER_ERROR';
+
+function rewritten(error: GraphQLError, extensions: object, message = error.message): GraphQLError {
+  const { nodes, source, positions, path, originalError } = error;
+  return new GraphQLError(message, {
+    ...{ nodes, source, positions, path, originalError },
+    extensions: { ...error.extensions, ...extensions },
+  });
+}
+
+export function asBadInput(error: GraphQLError): GraphQLError {
+  return rewritten(error, { code: 'BAD_USER_INPUT' });
+}
+
+/** Anything thrown, as an error with one of our codes or the thrower's own. */
+export function withCode(thrown: unknown, user: User | null): GraphQLError {
+  const error = thrown instanceof GraphQLError ? thrown : locatedError(thrown, undefined);
+  const { code } = error.extensions;
+  // type-graphql's code for a refused @Authorized(roles).
+  if (code === 'UNAUTHORIZED') return rewritten(error, { code: user ? 'FORBIDDEN' : 'UNAUTHENTICATED' });
+  if (typeof code === 'string') return error;
+  // graphql-js finds a null for a required argument only while it executes, when the variable has a default.
+  return /^Argument "\w+" (of|has) /.test(error.message) ? asBadInput(error) : rewritten(error, { code: INTERNAL });
+}
+
+/** The usual codes promise that nothing was written, so none of them may be given after a commit. */
+export function afterCommit(error: GraphQLError): GraphQLError {
+  const reason = error.extensions.code;
+  const detail = reason === INTERNAL ? '.' : `: ${error.message}`;
+  const message = `The mutation was saved, but part of its answer could not be read${detail}`;
+  return rewritten(error, { code: 'ANSWER_INCOMPLETE', committed: true, reason }, message);
+}
+
+/** The start of `path` up to the first null in `data`. */
+export function nulledPosition(data: unknown, path: GraphQLError['path'] = []): string {
+  let [value, length] = [data, 0];
+  while (value !== null && value !== undefined && length < path.length) {
+    value = (value as Record<string, unknown>)[path[length++] as string];
+  }
+  return path.slice(0, length).join('.');
+}
+
+/**
+ * Gives each null one error, the one that caused it, and puts them in the order of the document. Which others an
+ * executor happens to meet first depends on timing.
+ */
+export function tidyResult({ data, errors }: ExecutionResult, user: User | null): ExecutionResult {
+  if (!errors) return { data };
+  const causes = new Map(errors.map((error) => [nulledPosition(data, error.path), error]));
+  const place = (error: GraphQLError): string =>
+    [error.positions?.[0] ?? 0, ...(error.path ?? [])].map((step) => String(step).padStart(10)).join('.');
+  const placed = [...causes.values()].map((error) => ({ error, place: place(error) }));
+  placed.sort((left, right) => (left.place < right.place ? -1 : 1));
+  return { errors: placed.map(({ error }) => withCode(error, user)), data };
+}

@@ -1,0 +1,65 @@
+import { locatedError, type ExecutionResult, type GraphQLError } from 'graphql';
+import type { Session } from '../../session/session';
+import type { Sessions } from '../../session/sessions';
+import type { ApiRequest } from '../api-types';
+import type { ResolverContext } from '../context';
+import { isolationOf } from '../directives';
+import { withCode } from './errors';
+import type { Executor } from './executor';
+import type { Operation } from './operation';
+
+type TransactOptions = NonNullable<Parameters<Sessions['transact']>[1]>;
+
+/** One request on its way through sessions: one for each attempt at it. */
+export class Run {
+  /** That of the latest attempt. There is none when an idempotent request was answered from its record. */
+  context?: ResolverContext;
+  private failure?: { readonly thrown: unknown; readonly errors: readonly GraphQLError[] };
+
+  constructor(
+    private readonly sessions: Sessions,
+    private readonly executor: Executor,
+    readonly request: ApiRequest,
+    readonly operation: Operation,
+  ) {}
+
+  openReadOnly(): void {
+    this.enter(this.sessions.open({ ...this.sessionOptions(), readOnly: true }));
+  }
+
+  transact<Result>(work: (context: ResolverContext) => Promise<Result>, options: TransactOptions): Promise<Result> {
+    return this.sessions.transact((session) => work(this.enter(session)), { ...this.sessionOptions(), ...options });
+  }
+
+  resolve(rootValue?: unknown): Promise<ExecutionResult> {
+    return this.executor.run(this.request, this.operation, this.context as ResolverContext, rootValue);
+  }
+
+  /** Ends the attempt. The unit of work is given the cause itself, by which it decides whether to try again. */
+  fail(errors: readonly GraphQLError[], cause = errors[0]): never {
+    const thrown = cause?.originalError ?? cause;
+    this.failure = { thrown, errors };
+    throw thrown as Error;
+  }
+
+  failed(thrown: unknown): ExecutionResult {
+    const errors =
+      this.failure && this.failure.thrown === thrown ? this.failure.errors : [locatedError(thrown, undefined)];
+    return { errors: errors.map((error) => withCode(error, this.request.user)), data: null };
+  }
+
+  async close(): Promise<void> {
+    await this.context?.session.close();
+  }
+
+  private sessionOptions(): TransactOptions {
+    const { user, tenant, signal, onStatement } = this.request;
+    // A missing user would mean trusted code.
+    return { user: user ?? null, tenant, signal, onStatement, isolation: isolationOf(this.operation.operation) };
+  }
+
+  private enter(session: Session): ResolverContext {
+    const { context, user = null, tenant = null } = this.request;
+    return (this.context = { ...context, session, user, tenant });
+  }
+}

@@ -1,0 +1,49 @@
+import {
+  getNullableType,
+  isAbstractType,
+  isListType,
+  isObjectType,
+  type GraphQLOutputType,
+  type GraphQLSchema,
+} from 'graphql';
+import type { EntityModel, Row } from '../../model/model';
+import type { SessionInternals } from '../../session/internals';
+
+const MAX_PAYLOAD_DEPTH = 8;
+
+/** A root field's result, with a copy that later fields cannot change in place of each entity. */
+export function snapshot(
+  session: SessionInternals,
+  schema: GraphQLSchema,
+  rootType: GraphQLOutputType,
+  result: unknown,
+): unknown {
+  const visit = (declared: GraphQLOutputType, value: unknown, depth: number): unknown => {
+    if (typeof value !== 'object' || value === null || 'then' in value || depth > MAX_PAYLOAD_DEPTH) return value;
+    const type = getNullableType(declared);
+    if (isListType(type)) {
+      if (!Array.isArray(value)) return value;
+      const items = value.map((item) => visit(type.ofType, item, depth));
+      return items.some((item, index) => item !== value[index]) ? items : value;
+    }
+    if (isAbstractType(type)) {
+      const entities = schema
+        .getPossibleTypes(type)
+        .map(({ extensions }) => extensions.entity as EntityModel | undefined);
+      return entities.some((entity) => entity && value instanceof entity.class) ? session.freeze(value) : value;
+    }
+    if (!isObjectType(type)) return value;
+    if (type.extensions.entity) return session.freeze(value);
+
+    const copies: Row = {};
+    for (const field of Object.values(type.getFields())) {
+      // Getters are left for when they are selected.
+      const member: unknown = Object.getOwnPropertyDescriptor(value, field.name)?.value;
+      const copy = visit(field.type, member, depth + 1);
+      if (copy !== member) copies[field.name] = copy;
+    }
+    if (Object.keys(copies).length === 0) return value;
+    return Object.assign(Object.create(Object.getPrototypeOf(value) as object) as object, value, copies);
+  };
+  return visit(rootType, result, 0);
+}

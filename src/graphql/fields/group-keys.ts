@@ -1,0 +1,67 @@
+import { GraphQLInt } from 'graphql';
+import type { ColumnModel, DatePart, EntityModel } from '../../model/model';
+import { itemType } from '../schema/column-types';
+import { isOrdered, shownColumns, shownRelations } from '../schema/exposure';
+import type { TypeToken } from '../schema/specs';
+import type { TypeSet } from '../schema/type-set';
+
+const DAY_PARTS: DatePart[] = ['year', 'quarter', 'month', 'day', 'dayOfWeek'];
+
+const PART_NOUNS: Record<DatePart, string> = {
+  year: 'year',
+  quarter: 'quarter (1 to 4)',
+  month: 'month (1 to 12)',
+  day: 'day of the month',
+  dayOfWeek: 'day of the week (Monday is 1)',
+  hour: 'hour',
+};
+
+/** Something to group by. `customer.country` in a session is `customer_country` in GraphQL. */
+export interface GroupKey {
+  readonly name: string;
+  readonly path: string;
+  readonly type: TypeToken;
+  readonly description: string;
+}
+
+export function groupKeys(types: TypeSet, entity: EntityModel): GroupKey[] {
+  const keys = new Map<string, GroupKey>();
+  // A column `album_id` comes before, and so wins over, the `id` of a relation `album`.
+  for (const key of keysUnder(types, entity, '', types.config.groupDepth ?? 1)) {
+    if (!keys.has(key.name) && !/^(true|false|null)$/.test(key.name)) keys.set(key.name, key);
+  }
+  return [...keys.values()];
+}
+
+function keysUnder(types: TypeSet, entity: EntityModel, prefix: string, depth: number): GroupKey[] {
+  const key = (path: string, type: TypeToken, description: string): GroupKey => {
+    return { name: path.replaceAll('.', '_'), path, type, description };
+  };
+  const columns = shownColumns(entity).filter(isOrdered);
+  const toOne = depth > 0 ? shownRelations(entity).filter(({ many }) => !many) : [];
+  return [
+    ...columns.map((column) => {
+      const path = prefix + column.property;
+      return key(path, itemType(types, column), `The value of \`${path}\`.`);
+    }),
+    ...columns.flatMap((column) => {
+      const [path, zone] = [prefix + column.property, column.type === 'timestamp' ? ', in UTC' : ''];
+      return partsOf(column).map((part) =>
+        key(`${path}.${part}`, GraphQLInt, `The ${PART_NOUNS[part]} of \`${path}\`${zone}.`),
+      );
+    }),
+    ...toOne.flatMap(({ property, target }) => keysUnder(types, target, `${prefix}${property}.`, depth - 1)),
+  ];
+}
+
+function partsOf({ type }: ColumnModel): DatePart[] {
+  if (type === 'timestamp') return [...DAY_PARTS, 'hour'];
+  return type === 'date' ? DAY_PARTS : [];
+}
+
+export function fieldEnum(types: TypeSet, entity: EntityModel): TypeToken {
+  const description = `A column of ${entity.name}; for grouping, also a related column or a part of a date.`;
+  return types.enumeration([entity, 'Field'], description, () =>
+    groupKeys(types, entity).map((key) => ({ name: key.name, value: key.path, description: key.description })),
+  );
+}

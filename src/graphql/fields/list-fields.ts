@@ -1,0 +1,100 @@
+import type { EntityModel, RelationModel } from '../../model/model';
+import type { ListOptions } from '../../model/where';
+import type { AggregateRequest } from '../../session/aggregate-types';
+import type { SessionInternals } from '../../session/internals';
+import type { PageOptions } from '../../session/read-types';
+import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
+import { orderArguments } from '../inputs/order';
+import { required, requiredList, type FieldSpec } from '../schema/specs';
+import type { TypeSet } from '../schema/type-set';
+import { connectionType, PAGE_ARGUMENTS } from './connection-type';
+import { aggregateType, selectedMeasures } from './measures';
+import { selectedNames } from './selection';
+
+type Read<Options> = (session: SessionInternals, source: object, options: Options) => Promise<unknown>;
+
+/** Rows that can be listed, paged and aggregated: all those of an entity, or those related to one parent. */
+export interface RowSet {
+  readonly entity: EntityModel;
+  /** For descriptions, such as "the Track rows of this Album". */
+  readonly noun: string;
+  readonly list: Read<ListOptions<unknown>>;
+  readonly page: Read<PageOptions<unknown>>;
+  readonly count: Read<ListOptions<unknown>>;
+  readonly aggregate: Read<AggregateRequest>;
+}
+
+export function allRows(entity: EntityModel): RowSet {
+  return {
+    entity,
+    noun: `${entity.name} rows`,
+    list: (session, _, options) => session.find(entity, options),
+    page: (session, _, options) => session.page(entity, options),
+    count: (session, _, options) => session.count(entity, options),
+    aggregate: (session, _, request) => session.aggregate(entity, request),
+  };
+}
+
+export function relatedRows(relation: RelationModel): RowSet {
+  return {
+    entity: relation.target,
+    noun: `the ${relation.target.name} rows of this ${relation.entity.name}`,
+    list: (session, parent, options) => session.loadMany(parent, relation, options),
+    page: (session, parent, options) => session.pageOf(parent, relation, options),
+    count: (session, parent, options) => session.countOf(parent, relation, options),
+    aggregate: (session, parent, request) => session.aggregateOf(parent, relation, request),
+  };
+}
+
+export function listField(types: TypeSet, name: string, { entity, noun, list }: RowSet): FieldSpec {
+  return {
+    name,
+    description: `Lists ${noun}.`,
+    type: requiredList(entity.class),
+    args: [
+      whereArgument(types, entity),
+      ...orderArguments(types, entity),
+      ...WINDOW_ARGUMENTS,
+      ...deletedArguments(entity),
+    ],
+    cost: { kind: 'list', sizeArguments: ['limit'] },
+    resolve: (source, args, { session }) => list(session.internal, source, args),
+  };
+}
+
+export function connectionField(types: TypeSet, name: string, { entity, noun, page, count }: RowSet): FieldSpec {
+  return {
+    name,
+    description: `Pages through ${noun} with cursors.`,
+    type: required(connectionType(types, entity)),
+    args: [
+      whereArgument(types, entity),
+      ...orderArguments(types, entity),
+      ...PAGE_ARGUMENTS,
+      ...deletedArguments(entity),
+    ],
+    cost: { kind: 'connection', sizeArguments: ['first', 'last'] },
+    resolve: async (source, args, { session }, info) => {
+      const names = selectedNames(info);
+      const { where, withDeleted } = args as ListOptions<unknown>;
+      const isCounted = names.has('totalCount');
+      const [rows, totalCount] = await Promise.all([
+        isCounted && names.size === 1 ? undefined : page(session.internal, source, args),
+        isCounted ? count(session.internal, source, { where, withDeleted }) : undefined,
+      ]);
+      return { ...(rows as object), totalCount };
+    },
+  };
+}
+
+export function aggregateField(types: TypeSet, name: string, { entity, noun, aggregate }: RowSet): FieldSpec {
+  return {
+    name,
+    description: `Counts and sums up ${noun}.`,
+    type: required(aggregateType(types, entity)),
+    args: [whereArgument(types, entity), ...deletedArguments(entity)],
+    cost: { kind: 'aggregate', sizeArguments: [] },
+    resolve: (source, args, { session }, info) =>
+      aggregate(session.internal, source, { ...args, ...selectedMeasures(info) }),
+  };
+}

@@ -1,0 +1,80 @@
+import { GraphQLInt, type GraphQLResolveInfo } from 'graphql';
+import type { ColumnModel, ColumnType, EntityModel } from '../../model/model';
+import { upperFirst } from '../../model/names';
+import { AGGREGATE_FUNCTIONS, type AggregateFunction, type AggregateRequest } from '../../session/aggregate-types';
+import { SCALARS } from '../schema/column-types';
+import { isNumber, isOrdered, shownColumns } from '../schema/exposure';
+import { required, spec, type FieldSpec, type TypeToken } from '../schema/specs';
+import type { TypeSet } from '../schema/type-set';
+import { selectedNames } from './selection';
+
+type ScalarType = Exclude<ColumnType, 'enum'>;
+
+interface MeasureRule {
+  readonly noun: string;
+  readonly takes: (column: ColumnModel) => boolean;
+  readonly gives: (type: ScalarType) => ScalarType;
+}
+
+const hasExtremes = (column: ColumnModel): boolean =>
+  isNumber(column) || (!column.array && ['string', 'timestamp', 'date', 'time'].includes(column.type));
+
+const RULES: Record<AggregateFunction, MeasureRule> = {
+  countDistinct: { noun: 'number of different values', takes: isOrdered, gives: () => 'int' },
+  sum: { noun: 'sum', takes: isNumber, gives: (type) => (type === 'int' ? 'bigint' : type) },
+  avg: {
+    noun: 'average',
+    takes: isNumber,
+    gives: (type) => (type === 'int' || type === 'float' ? 'float' : 'decimal'),
+  },
+  min: { noun: 'smallest value', takes: hasExtremes, gives: (type) => type },
+  max: { noun: 'largest value', takes: hasExtremes, gives: (type) => type },
+};
+
+/** An aggregate function, and the columns of one entity that it applies to. */
+export interface Measure {
+  readonly name: AggregateFunction;
+  readonly noun: string;
+  readonly columns: readonly { readonly property: string; readonly type: ScalarType }[];
+}
+
+export function measuresOf(entity: EntityModel): Measure[] {
+  return AGGREGATE_FUNCTIONS.map((name) => {
+    const { noun, takes, gives } = RULES[name];
+    const columns = shownColumns(entity).filter(takes);
+    return {
+      name,
+      noun,
+      columns: columns.map(({ property, type }) => ({ property, type: gives(type as ScalarType) })),
+    };
+  }).filter(({ columns }) => columns.length > 0);
+}
+
+export function measureFields(types: TypeSet, entity: EntityModel): FieldSpec[] {
+  const valuesType = ({ name, noun, columns }: Measure): TypeToken =>
+    types.object([entity, `${upperFirst(name)}Aggregate`], `The ${noun} of columns of ${entity.name} rows.`, () =>
+      columns.map(({ property, type }) => {
+        const nullable = name !== 'countDistinct';
+        const description = `The ${noun} of \`${property}\`${nullable ? '; null if there are no values' : ''}.`;
+        return spec(property, { of: SCALARS[type], nullable }, description);
+      }),
+    );
+  return [
+    spec('count', required(GraphQLInt), 'The number of rows.'),
+    ...measuresOf(entity).map((measure) =>
+      spec(measure.name, required(valuesType(measure)), `The ${measure.noun} of each column, leaving out null.`),
+    ),
+  ];
+}
+
+export function aggregateType(types: TypeSet, entity: EntityModel): TypeToken {
+  const description = `Figures over ${entity.name} rows. Only those selected are worked out.`;
+  return types.object([entity, 'Aggregate'], description, () => measureFields(types, entity));
+}
+
+export function selectedMeasures(info: GraphQLResolveInfo): AggregateRequest {
+  const names = selectedNames(info);
+  return Object.fromEntries(
+    AGGREGATE_FUNCTIONS.filter((name) => names.has(name)).map((name) => [name, names.get(name)]),
+  );
+}

@@ -1,0 +1,40 @@
+import { GraphQLBoolean } from 'graphql';
+import type { EntityModel, RelationModel } from '../../model/model';
+import { shownColumns, shownRelations } from '../schema/exposure';
+import { optional, optionalList, spec, type TypeToken, type ValueSpec } from '../schema/specs';
+import type { TypeSet } from '../schema/type-set';
+import { columnComparison, countComparison } from './comparisons';
+
+export function whereInput(types: TypeSet, entity: EntityModel): TypeToken {
+  return types.input([entity, 'Where'], `Chooses ${entity.name} rows. Every condition given must hold.`, () => {
+    const self = whereInput(types, entity);
+    return [
+      ...shownColumns(entity).map((column) =>
+        spec(column.property, optional(columnComparison(types, column)), `Conditions on \`${column.property}\`.`),
+      ),
+      ...shownRelations(entity).map((relation) => relationCondition(types, relation)),
+      spec('and', optionalList(self), 'All of these hold.'),
+      spec('or', optionalList(self), 'At least one of these holds.'),
+      spec('not', optional(self), 'This does not hold.'),
+      spec('all', optional(GraphQLBoolean), 'True says that every row is meant, as a mutation takes no empty filter.'),
+    ];
+  });
+}
+
+function relationCondition(types: TypeSet, { property, target, many }: RelationModel): ValueSpec {
+  return many
+    ? spec(property, optional(listCondition(types, target)), `Conditions on the related ${target.name} rows.`)
+    : spec(property, optional(whereInput(types, target)), `The related ${target.name} matches. Null: there is none.`);
+}
+
+function listCondition(types: TypeSet, entity: EntityModel): TypeToken {
+  return types.input([entity, 'ListFilter'], `Conditions on a list of related ${entity.name} rows.`, () => {
+    const where = optional(whereInput(types, entity));
+    return [
+      spec('some', where, 'At least one of the rows matches.'),
+      spec('every', where, 'All of the rows match, or there are none.'),
+      spec('none', where, 'None of the rows matches.'),
+      spec('count', optional(countComparison(types)), 'Conditions on the number of rows.'),
+    ];
+  });
+}

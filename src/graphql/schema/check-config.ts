@@ -1,0 +1,29 @@
+import 'reflect-metadata';
+import { getMetadataStorage } from 'type-graphql';
+import { didYouMean } from '../../errors/did-you-mean';
+import { SetupError } from '../../errors/setup-error';
+import type { EntityModel } from '../../model/model';
+import type { ApiConfig } from '../config';
+
+const MAX_GROUP_DEPTH = 3;
+
+export function checkApiConfig(config: ApiConfig, entities: readonly EntityModel[]): void {
+  const { resolvers = [], typePrefixes = {}, groupDepth = 1, compiledOperations = false } = config;
+  const marked = new Set<unknown>(getMetadataStorage().resolverClasses.map(({ target }) => target));
+  if (!Array.isArray(config.resolvers ?? [])) throw new SetupError('"resolvers" must be a list of classes.');
+  for (const [index, resolver] of resolvers.entries()) {
+    if (marked.has(resolver)) continue;
+    const name = typeof resolver === 'function' ? resolver.name : `resolvers[${index}]`;
+    throw new SetupError(`${name} is not a resolver class. List classes that are marked @Resolver().`);
+  }
+  const names = entities.map(({ name }) => name);
+  for (const name of Object.keys(typePrefixes)) {
+    if (!names.includes(name)) throw new SetupError(`typePrefixes.${name} is not an entity.${didYouMean(name, names)}`);
+  }
+  if (!Number.isInteger(groupDepth) || groupDepth < 0 || groupDepth > MAX_GROUP_DEPTH) {
+    throw new SetupError(`groupDepth must be a whole number from 0 to ${MAX_GROUP_DEPTH}.`);
+  }
+  if (compiledOperations !== false && !(Number.isInteger(compiledOperations) && compiledOperations >= 0)) {
+    throw new SetupError('compiledOperations must be a whole number, or false.');
+  }
+}

@@ -1,0 +1,43 @@
+import { modelError } from '../../model/build/draft';
+import type { EntityModel } from '../../model/model';
+import { columnField, describeEntity, relationFields } from '../fields/entity-fields';
+import type { Metadata } from './app-metadata';
+import { shownColumns, shownRelations } from './exposure';
+import type { Registrar } from './registrar';
+import type { TypeSet } from './type-set';
+
+/** Makes an entity's class an object type, with its generated fields beside the user's own. */
+export function registerEntity(entity: EntityModel, types: TypeSet, metadata: Metadata, registrar: Registrar): void {
+  const target = entity.class;
+  let type = metadata.objectTypes.find((it) => it.target === target);
+  if (!type) metadata.objectTypes.push((type = { name: entity.name, target, interfaceClasses: undefined }));
+  type.description ??= describeEntity(entity);
+  // It would skip @Authorized, and generated fields are simple wherever they can be.
+  type.simpleResolvers = undefined;
+
+  const { declared, resolved } = registrar.handWritten(target);
+  const taken = new Set([...declared, ...resolved, ...shownColumns(entity).map(({ property }) => property)]);
+  for (const column of shownColumns(entity)) {
+    // A field declared by hand replaces a column's; a @FieldResolver with no type only replaces how it is read.
+    if (declared.has(column.property)) continue;
+    registrar.field(type.name, target, columnField(types, column), resolved.has(column.property));
+  }
+  for (const relation of shownRelations(entity)) {
+    for (const field of relationFields(types, relation)) {
+      if (taken.has(field.name)) {
+        const remedy = 'Rename one of them, or mark the relation hidden: true.';
+        throw modelError(entity, relation.property, `its field "${field.name}" clashes with another field. ${remedy}`);
+      }
+      taken.add(field.name);
+      registrar.field(type.name, target, field);
+    }
+  }
+}
+
+/** Names of fields that a base class's type may have passed down, although this entity hides them. */
+export function hiddenFields(entity: EntityModel, registrar: Registrar): string[] {
+  const { declared } = registrar.handWritten(entity.class);
+  return [...entity.column.values(), ...entity.relations.values()]
+    .filter(({ hidden, property }) => hidden && !declared.has(property))
+    .map(({ property }) => property);
+}

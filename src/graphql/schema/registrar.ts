@@ -1,0 +1,127 @@
+import type { GraphQLField, GraphQLObjectType, GraphQLSchema } from 'graphql';
+import type { MiddlewareFn } from 'type-graphql';
+import type { EntityClass, EntityModel } from '../../model/model';
+import type { ResolverContext } from '../context';
+import type { Metadata } from './app-metadata';
+import type { FieldSpec, TypeRef, ValueSpec } from './specs';
+import type { TypeSet } from './type-set';
+
+type FieldRecord = Metadata['fields'][number];
+type Guards = Pick<FieldRecord, 'roles' | 'middlewares'>;
+
+interface Registration {
+  readonly typeName: string;
+  readonly field: FieldSpec;
+  /** type-graphql fills these in as it builds. */
+  readonly guards: Guards;
+  readonly isOverridden?: boolean;
+  readonly entity?: EntityModel;
+}
+
+/** The resolver class of every generated root field. */
+export class GeneratedResolver {}
+
+/**
+ * Tells type-graphql of generated types and fields. A generated resolver goes in as its field's last middleware, so
+ * that `@Authorized` and the user's middleware wrap it. `unwrap` then takes it out where there are none.
+ */
+export class Registrar {
+  private readonly registered: Registration[] = [];
+  private readonly ownFields: readonly FieldRecord[];
+
+  constructor(private readonly metadata: Metadata) {
+    this.ownFields = [...metadata.fields];
+    metadata.collectResolverClassMetadata({ target: GeneratedResolver, getObjectType: () => GeneratedResolver });
+  }
+
+  /** The fields that the user gave a type, and those that have only a `@FieldResolver`. */
+  handWritten(target: EntityClass): { declared: Set<string>; resolved: Set<string> } {
+    const { fieldResolvers, resolverClasses } = this.metadata;
+    const resolvers = fieldResolvers.filter(
+      (it) =>
+        it.kind === 'external' &&
+        resolverClasses.find((owner) => owner.target === it.target)?.getObjectType() === target,
+    );
+    const typed = [...this.ownFields.filter((it) => it.target === target), ...resolvers.filter((it) => it.getType)];
+    return {
+      declared: new Set(typed.map((it) => it.schemaName)),
+      resolved: new Set(resolvers.map((it) => it.schemaName)),
+    };
+  }
+
+  field(typeName: string, target: EntityClass, field: FieldSpec, isOverridden = false): void {
+    const record = fieldRecord(target, field);
+    this.metadata.collectClassFieldMetadata(record);
+    this.member(target, field.name, { typeName, field, guards: record, isOverridden });
+  }
+
+  rootField(typeName: 'Query' | 'Mutation', field: FieldSpec, entity: EntityModel): void {
+    const { getType, typeOptions, ...facts } = fieldRecord(GeneratedResolver, field);
+    const methodName = `${typeName}.${field.name}`;
+    const record = { ...facts, methodName, getReturnType: getType, returnTypeOptions: typeOptions };
+    (typeName === 'Query' ? this.metadata.queries : this.metadata.mutations).push(record);
+    this.member(GeneratedResolver, methodName, { typeName, field, guards: record, entity });
+  }
+
+  types({ objects, inputs, enums }: TypeSet): void {
+    const { metadata } = this;
+    for (const { name, token, description, members } of objects) {
+      const target = token as EntityClass;
+      metadata.collectObjectMetadata({ name, target, description, interfaceClasses: undefined });
+      for (const field of members) this.field(name, target, field);
+    }
+    for (const { name, token, description, members } of inputs) {
+      const target = token as EntityClass;
+      const fields = members.map((field) => fieldRecord(target, field));
+      metadata.collectInputMetadata({ name, target, description, fields });
+    }
+    for (const { name, token, description, members } of enums) {
+      const enumObj = Object.assign(token, Object.fromEntries(members.map((it) => [it.name, it.value])));
+      const valuesConfig = Object.fromEntries(members.map((it) => [it.name, { description: it.description }]));
+      metadata.collectEnumMetadata({ name, enumObj, description, valuesConfig });
+    }
+  }
+
+  unwrap(schema: GraphQLSchema, hasGlobalMiddleware: boolean): void {
+    for (const { typeName, field, guards, isOverridden, entity } of this.registered) {
+      const type = schema.getType(typeName) as GraphQLObjectType | undefined;
+      const built = type?.getFields()[field.name] as GraphQLField<object, ResolverContext> | undefined;
+      if (!built) continue;
+      if (field.cost) built.extensions = { ...built.extensions, cost: field.cost, ...(entity && { entity }) };
+      const isGuarded = guards.roles !== undefined || (guards.middlewares?.length ?? 0) > (field.resolve ? 1 : 0);
+      if (!isGuarded && !hasGlobalMiddleware && !isOverridden) built.resolve = field.resolve;
+    }
+  }
+
+  private member(target: EntityClass, methodName: string, registration: Registration): void {
+    const { args = [], resolve } = registration.field;
+    this.registered.push(registration);
+    args.forEach((argument, index) => {
+      const validation = { validateSettings: false, validateFn: undefined };
+      this.metadata.params.push({ ...fieldRecord(target, argument), ...validation, kind: 'arg', methodName, index });
+    });
+    if (!resolve) return;
+    const last: MiddlewareFn<ResolverContext> = async ({ root, args: given, context, info }) =>
+      (await resolve(root as object, given, context, info)) ?? null;
+    // The middleware collected first runs last.
+    this.metadata.middlewares.unshift({ target, fieldName: methodName, middlewares: [last] });
+  }
+}
+
+function fieldRecord(target: EntityClass, { name, type, description, deprecated }: ValueSpec): FieldRecord {
+  return {
+    target,
+    name,
+    schemaName: name,
+    getType: () => type.of,
+    typeOptions: { nullable: nullability(type), array: type.list, arrayDepth: 1 },
+    description,
+    deprecationReason: deprecated,
+    complexity: undefined,
+  };
+}
+
+function nullability({ nullable, nullItems }: TypeRef): FieldRecord['typeOptions']['nullable'] {
+  if (!nullItems) return nullable;
+  return nullable ? 'itemsAndList' : 'items';
+}

@@ -1,0 +1,48 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import type { CostHint } from '../api-types';
+import type { ResolverContext } from '../context';
+
+/** What type-graphql knows a type by: a class, a scalar or an enum's object. */
+export type TypeToken = object;
+
+/** The items of a list are never null, unless `nullItems` says so. */
+export interface TypeRef {
+  readonly of: TypeToken;
+  readonly nullable: boolean;
+  readonly list?: boolean;
+  readonly nullItems?: boolean;
+}
+
+/** An argument, or a field of an input type. */
+export interface ValueSpec {
+  readonly name: string;
+  readonly type: TypeRef;
+  readonly description: string;
+  readonly deprecated?: string;
+}
+
+export type Arguments = Readonly<Record<string, unknown>>;
+
+export type Resolve = (source: object, args: Arguments, context: ResolverContext, info: GraphQLResolveInfo) => unknown;
+
+export interface FieldSpec extends ValueSpec {
+  readonly args?: readonly ValueSpec[];
+  /** Left out for a plain property of the source, which then costs no call. */
+  readonly resolve?: Resolve;
+  readonly cost?: CostHint;
+}
+
+export interface EnumValueSpec {
+  readonly name: string;
+  readonly value: unknown;
+  readonly description: string;
+}
+
+export const required = (of: TypeToken): TypeRef => ({ of, nullable: false });
+export const optional = (of: TypeToken): TypeRef => ({ of, nullable: true });
+export const requiredList = (of: TypeToken): TypeRef => ({ of, nullable: false, list: true });
+export const optionalList = (of: TypeToken): TypeRef => ({ of, nullable: true, list: true });
+
+export function spec(name: string, type: TypeRef, description: string): ValueSpec {
+  return { name, type, description };
+}

@@ -1,0 +1,52 @@
+import type { DirectRelation, EntityModel, RelationModel } from '../../model/model';
+import { keyColumns, shownRelations, takesChanges, takesInserts, writableColumns } from '../schema/exposure';
+
+export type NestedAction = 'create' | 'connect' | 'disconnect' | 'set' | 'update' | 'delete';
+
+/** An operation that is switched off cannot be reached through a relation either. */
+function allows(entity: EntityModel, operation: 'create' | 'update' | 'delete'): boolean {
+  return (
+    (operation === 'create' ? takesInserts(entity) : takesChanges(entity)) && entity.operations[operation] !== false
+  );
+}
+
+/** Whether rows can be related as they are made, and whether existing ones can be related and parted. */
+function linking(relation: RelationModel): { created: boolean; joined: boolean; parted: boolean } {
+  if (relation.kind === 'manyToMany') {
+    const link = relation.toLink.target;
+    return { created: takesInserts(link), joined: takesInserts(link), parted: takesChanges(link) };
+  }
+  const isWritable = relation.reference.from.every(({ role }) => role === undefined || role === 'tenant');
+  const isMovable = isWritable && (relation.owning || allows(relation.target, 'update'));
+  return { created: isWritable, joined: isMovable, parted: isMovable };
+}
+
+export function nestedActions(relation: RelationModel, parent: 'create' | 'update'): NestedAction[] {
+  const { target, many } = relation;
+  const { created, joined, parted } = linking(relation);
+  const hasKey = keyColumns(target).length > 0;
+  const canPoint = parent === 'update' && (hasKey || !many);
+  const possible: Record<NestedAction, boolean> = {
+    create: created && allows(target, 'create') && hasCreateData(target, holderOf(relation)),
+    connect: joined && hasKey,
+    disconnect: canPoint && parted,
+    set: canPoint && many && parted,
+    update: canPoint && allows(target, 'update') && writableColumns(target).length > 0,
+    delete: canPoint && allows(target, 'delete'),
+  };
+  return (Object.keys(possible) as NestedAction[]).filter((action) => possible[action]);
+}
+
+/** The relation itself, if the rows at its far end hold the referring columns. */
+export function holderOf(relation: RelationModel): DirectRelation | undefined {
+  return relation.kind !== 'manyToMany' && !relation.owning ? relation : undefined;
+}
+
+/** An input type cannot be empty. */
+export function hasCreateData(entity: EntityModel, under?: DirectRelation): boolean {
+  return writableColumns(entity).some((column) => !under?.to.includes(column));
+}
+
+export function writableRelations(entity: EntityModel, parent: 'create' | 'update'): RelationModel[] {
+  return shownRelations(entity).filter((relation) => nestedActions(relation, parent).length > 0);
+}

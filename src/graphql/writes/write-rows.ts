@@ -1,0 +1,105 @@
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { EntityModel, Row } from '../../model/model';
+import type { SessionInternals, UpdateRequest } from '../../session/internals';
+import { columnsOf, lockFor, WritePlanner } from './write-planner';
+
+// Each of these ends with a flush, so that a refusal is its own field's error and middleware sees finished rows.
+
+export async function createRows(
+  session: SessionInternals,
+  entity: EntityModel,
+  items: readonly Row[],
+): Promise<object[]> {
+  const planner = new WritePlanner(session);
+  const creates = await Promise.all(items.map((data) => planner.create(entity, data)));
+  const rows = creates.map((create) => create());
+  await session.flush();
+  return rows;
+}
+
+export async function upsertRows(
+  session: SessionInternals,
+  entity: EntityModel,
+  items: readonly Row[],
+  on?: readonly string[] | null,
+): Promise<object[]> {
+  const planner = new WritePlanner(session);
+  const steps = await Promise.all(items.map((data) => planner.relations(entity, data)));
+  const columns = items.map((data) => ({ ...connectedKeys(entity, data), ...columnsOf(entity, data) }));
+  const rows = await session.upsert(entity, columns, on);
+  rows.forEach((row, index) => steps[index]?.(row));
+  await session.flush();
+  return rows;
+}
+
+/** The referring columns that `connect` implies, which may be what the row is to be found by. */
+function connectedKeys(entity: EntityModel, data: Row): Row {
+  const columns: Row = {};
+  for (const relation of entity.relations.values()) {
+    const key = (data[relation.property] as { connect?: Row | null } | null | undefined)?.connect;
+    if (!key || relation.kind === 'manyToMany' || !relation.owning) continue;
+    relation.from.forEach(({ property, role }, index) => {
+      if (!role) columns[property] = key[relation.to[index]?.property as string];
+    });
+  }
+  return columns;
+}
+
+export async function updateRow(
+  session: SessionInternals,
+  entity: EntityModel,
+  key: Row,
+  request: UpdateRequest,
+): Promise<object> {
+  const row = await session.getOrFail(entity, key, lockFor(request));
+  const update = await new WritePlanner(session).update(entity, row, request);
+  update();
+  await session.flush();
+  return row;
+}
+
+export async function updateRows(
+  session: SessionInternals,
+  entity: EntityModel,
+  where: unknown,
+  { data, increment }: UpdateRequest,
+): Promise<number> {
+  const field = Object.keys(data ?? {}).find((name) => entity.relations.has(name));
+  if (field !== undefined) {
+    const message = `${entity.name}.${field} cannot be written for many rows at once. Give columns, or update one row.`;
+    throw new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, field });
+  }
+  const count = await session.updateWhere(entity, where, { data: data && columnsOf(entity, data), increment });
+  await session.flush();
+  return count;
+}
+
+export async function deleteRow(
+  session: SessionInternals,
+  entity: EntityModel,
+  key: Row,
+  { ifVersion }: UpdateRequest,
+): Promise<object> {
+  const row = await session.getOrFail(entity, key);
+  session.delete(row, { ifVersion });
+  await session.flush();
+  return row;
+}
+
+export async function deleteRows(session: SessionInternals, entity: EntityModel, where: unknown): Promise<number> {
+  const count = await session.deleteWhere(entity, where);
+  await session.flush();
+  return count;
+}
+
+export async function restoreRow(
+  session: SessionInternals,
+  entity: EntityModel,
+  key: Row,
+  { ifVersion }: UpdateRequest,
+): Promise<object> {
+  const row = await session.getOrFail(entity, key, { withDeleted: true });
+  session.restore(row, { ifVersion });
+  await session.flush();
+  return row;
+}
