@@ -1,0 +1,118 @@
+import type { CallContext } from '../../query/reader';
+import type { Endpoint, RedisAddress } from './address';
+import { translateFailure } from './failures';
+import { isReply, Link, LinkFailure, type Request } from './link';
+import type { Script } from './scripts/script';
+
+const MAX_REDIRECTIONS = 5;
+
+/**
+ * A server, or the primaries of a cluster. The driver's own cluster client is not used, as it cannot tell a command
+ * that never left from one whose answer was lost.
+ */
+export class Connection {
+  /** The store's name, for messages. */
+  name = 'redis';
+  private readonly links = new Map<string, Link>();
+  private readonly owners = new Map<string, Link>();
+
+  constructor(readonly address: RedisAddress) {
+    for (const endpoint of address.endpoints) this.linkTo(endpoint);
+  }
+
+  /** Keys with the same answer can be used by one script. */
+  slotOf(key: string): string {
+    return this.address.cluster ? (/\{([^}]+)\}/.exec(key)?.[1] ?? key) : '';
+  }
+
+  /** Runs a script on the server that holds `key`. Scripts take and give JSON. */
+  async run<T>(script: Script, key: string, input: object, context: CallContext = {}): Promise<T> {
+    const request = { script, key, input: JSON.stringify(input) };
+    const reply = await this.reported(`EVALSHA ${script.name} ${key}`, context, script.changesRows, () =>
+      this.route(request, key),
+    );
+    return JSON.parse(reply as string) as T;
+  }
+
+  /** Runs a command that is safe to repeat, on the server that holds `key`. */
+  command<T>(key: string, words: readonly (string | number)[], context: CallContext = {}): Promise<T> {
+    return this.reported(`${words[0]} ${key}`, context, false, () => this.route({ words }, key)) as Promise<T>;
+  }
+
+  async reported(text: string, context: CallContext, writes: boolean, send: () => Promise<unknown>): Promise<unknown> {
+    context.signal?.throwIfAborted();
+    const started = performance.now();
+    try {
+      // A write is waited for, so that its caller learns what became of it.
+      return await (writes || !context.signal ? send() : untilAborted(send(), context.signal));
+    } catch (error) {
+      if (error instanceof LinkFailure || isReply(error)) throw translateFailure(this.name, error, writes);
+      throw error;
+    } finally {
+      context.onStatement?.({ store: this.name, text, durationMs: performance.now() - started });
+    }
+  }
+
+  /** Goes to another node only when the last one certainly did not run the request. */
+  async route(request: Request, key?: string): Promise<unknown> {
+    const slot = key === undefined ? undefined : this.slotOf(key);
+    const unreachable = new Set<Link>();
+    let link = (slot === undefined ? undefined : this.owners.get(slot)) ?? (this.links.values().next().value as Link);
+    if (!this.address.cluster) return link.send(request);
+    for (let redirections = 0; ;) {
+      try {
+        return await link.send(request);
+      } catch (error) {
+        const owner = this.redirection(error, link);
+        if (error instanceof LinkFailure) this.demote(link, unreachable);
+        const mayTryAnother = error instanceof LinkFailure && !error.sent && redirections === 0;
+        const next = mayTryAnother ? [...this.links.values()].find((other) => !unreachable.has(other)) : owner;
+        if (!next || (owner && ++redirections > MAX_REDIRECTIONS)) throw error;
+        if (unreachable.has(next)) throw new LinkFailure(false, undefined);
+        if (owner && slot !== undefined) this.owners.set(slot, owner);
+        link = next;
+      }
+    }
+  }
+
+  /** The server, or every node of the cluster that holds data. */
+  async primaries(): Promise<Link[]> {
+    if (!this.address.cluster) return [...this.links.values()];
+    const slots = await this.command<[number, number, [string | null, number]][]>('', ['CLUSTER', 'SLOTS']);
+    const seed = this.address.endpoints[0] as Endpoint;
+    return [...new Set(slots.map(([, , [host, port]]) => this.linkTo({ host: host || seed.host, port })))];
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.links.values()].map((link) => link.close()));
+  }
+
+  private redirection(error: unknown, from: Link): Link | undefined {
+    const [, host, port] = (isReply(error) && /^MOVED \d+ (.*):(\d+)$/.exec(error.message)) || [];
+    return port === undefined ? undefined : this.linkTo({ host: host || from.endpoint.host, port: Number(port) });
+  }
+
+  /** Other nodes are asked first from now on, as they know who took over. */
+  private demote(link: Link, unreachable: Set<Link>): void {
+    unreachable.add(link);
+    this.links.delete(nameOf(link.endpoint));
+    this.links.set(nameOf(link.endpoint), link);
+    for (const [slot, owner] of this.owners) if (owner === link) this.owners.delete(slot);
+  }
+
+  private linkTo(endpoint: Endpoint): Link {
+    const link = this.links.get(nameOf(endpoint)) ?? new Link(endpoint, this.address);
+    this.links.set(nameOf(endpoint), link);
+    return link;
+  }
+}
+
+const nameOf = ({ host, port }: Endpoint): string => `${host}:${port}`;
+
+function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason as Error);
+    signal.addEventListener('abort', abort, { once: true });
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}

@@ -1,0 +1,133 @@
+import { Redis } from 'ioredis';
+import type { Endpoint, RedisAddress } from './address';
+import type { Script } from './scripts/script';
+
+export type Argument = string | number | Buffer;
+
+/** A command's words, or a script with the one key that routes it and its input. */
+export type Request = { readonly words: readonly Argument[] } | { script: Script; key: string; input: string };
+
+/** No answer came. `sent` says whether the server may have run the command all the same. */
+export class LinkFailure extends Error {
+  constructor(
+    readonly sent: boolean,
+    cause: unknown,
+  ) {
+    super('Redis did not answer.', { cause });
+  }
+}
+
+export function isReply(error: unknown): error is Error {
+  return (error as Error | undefined)?.name === 'ReplyError';
+}
+
+interface Line {
+  readonly client: Redis;
+  readonly loadedScripts: Set<Script>;
+}
+
+/** One pipelined connection to one server. It is made again on demand, and never repeats a command that was sent. */
+export class Link {
+  private line?: Line;
+  private connecting?: Promise<Line>;
+  private closed = false;
+
+  constructor(
+    readonly endpoint: Endpoint,
+    private readonly address: RedisAddress,
+  ) {}
+
+  async send(request: Request): Promise<unknown> {
+    const line =
+      this.usableLine() ?? (await (this.connecting ??= this.connect().finally(() => (this.connecting = undefined))));
+    if ('words' in request) return this.call(line, request.words);
+    const { script, key, input } = request;
+    if (line.loadedScripts.has(script)) {
+      try {
+        return await this.call(line, ['EVALSHA', script.sha, 1, key, input]);
+      } catch (error) {
+        if (!isReply(error) || !error.message.startsWith('NOSCRIPT')) throw error;
+      }
+    }
+    line.loadedScripts.add(script);
+    return this.call(line, ['EVAL', script.source, 1, key, input]);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await this.connecting?.catch(() => undefined);
+    // QUIT is answered after the commands in flight.
+    await this.usableLine()
+      ?.client.quit()
+      .catch(() => undefined);
+    if (this.line) hangUp(this.line.client);
+  }
+
+  private usableLine(): Line | undefined {
+    return this.line && isUsable(this.line.client) ? this.line : undefined;
+  }
+
+  private async call({ client }: Line, [name, ...words]: readonly Argument[]): Promise<unknown> {
+    if (!isUsable(client)) throw new LinkFailure(false, undefined);
+    const { stream } = client;
+    if (!stream.writableCorked) {
+      // Commands of one tick share a packet, and so one fsync on the server.
+      stream.cork();
+      process.nextTick(() => stream.uncork());
+    }
+    try {
+      return await client.call(name as string, words);
+    } catch (error) {
+      if (isReply(error)) throw error;
+      hangUp(client);
+      throw new LinkFailure(true, error);
+    }
+  }
+
+  private async connect(): Promise<Line> {
+    if (this.closed) throw new LinkFailure(false, new Error('The store is closed.'));
+    const { options, connectTimeoutMs, commandTimeoutMs } = this.address;
+    const client = new Redis({
+      ...options,
+      ...this.endpoint,
+      protocol: 2,
+      keyPrefix: '',
+      lazyConnect: true,
+      connectTimeout: connectTimeoutMs,
+      commandTimeout: commandTimeoutMs,
+      enableReadyCheck: false,
+      enableOfflineQueue: false,
+      enableAutoPipelining: false,
+      autoResendUnfulfilledCommands: false,
+      reconnectOnError: null,
+      retryStrategy: null,
+    });
+    let firstError: unknown;
+    client.on('error', (error) => (firstError ??= error));
+    const timer = setTimeout(() => {
+      firstError ??= new Error('Connecting timed out.');
+      hangUp(client);
+    }, connectTimeoutMs);
+    try {
+      await client.connect();
+      // Proves that a Redis server is there and that it took the credentials, before any write is risked.
+      await client.ping();
+      if (firstError) throw firstError;
+      return (this.line = { client, loadedScripts: new Set() });
+    } catch (error) {
+      hangUp(client);
+      throw new LinkFailure(false, firstError ?? error);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
+
+function isUsable(client: Redis): boolean {
+  return client.status === 'ready' && client.stream.writable;
+}
+
+function hangUp(client: Redis): void {
+  if (client.stream) client.stream.destroy();
+  else if (client.status !== 'end') client.disconnect();
+}

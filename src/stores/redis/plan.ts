@@ -1,0 +1,103 @@
+import type { ColumnModel } from '../../model/model';
+import type { OrderTerm, StoreQuery } from '../../query/reader';
+import { coverageOf, sharedStart, type Range } from './ranges';
+import { BEYOND, leadingKeys, LOWEST, NULL_KEY } from './sort-key';
+import type { Table, TableIndex } from './table';
+
+/** How to walk an index so that rows come in an order. */
+export interface Walk {
+  readonly reverse: boolean;
+  /** Entries that share this many leading columns are walked the other way, as `price DESC, id ASC` needs. */
+  readonly ties?: number;
+}
+
+export interface Plan {
+  readonly index: TableIndex;
+  /** Ascending ranges: one list for each `per` group when `grouped`, and otherwise one in all. */
+  readonly groups: readonly (readonly Range[])[];
+  readonly grouped: boolean;
+  readonly exact: boolean;
+  /** Absent when the index does not give the order. */
+  readonly walk?: Walk;
+  /** How many leading columns are fixed in every range. */
+  readonly depth: number;
+}
+
+type Wanted = Pick<StoreQuery, 'filter' | 'order' | 'per'>;
+
+/** Chooses the index that is likely to pass the fewest rows through the process. */
+export function planRead(table: Table, query: Wanted): Plan {
+  let best: { plan: Plan; merits: number[] } | undefined;
+  for (const index of table.indexes) {
+    const plan = planOver(table, index, query);
+    if (plan.exact && plan.walk && plan.grouped) return plan;
+    const merits = meritsOf(plan);
+    const difference = merits.map((merit, rank) => merit - (best?.merits[rank] ?? -1)).find(Boolean) ?? 0;
+    if (difference > 0) best = { plan, merits };
+  }
+  return best?.plan as Plan;
+}
+
+/** The weightiest first. */
+function meritsOf({ index, groups, exact, walk, depth }: Plan): number[] {
+  const ranges = groups.flat();
+  const bounded = ranges[0]?.low !== LOWEST || ![NULL_KEY, BEYOND].includes(ranges.at(-1)?.high ?? '');
+  const identifies = depth >= index.identifying && !ranges.some(({ fixed }) => fixed.includes(NULL_KEY));
+  return [identifies, depth, bounded, walk !== undefined, exact].map(Number);
+}
+
+function planOver(table: Table, index: TableIndex, { filter, order, per = [] }: Wanted): Plan {
+  const { ranges, exact } = coverageOf(filter, index.columns);
+  if (ranges.length === 0) return { index, groups: [], grouped: true, exact: true, walk: { reverse: false }, depth: 0 };
+  const depth = ranges.reduce((least, { fixed }) => Math.min(least, fixed.length), Infinity);
+  const grouped = depth >= per.length && per.every((column) => index.columns.slice(0, per.length).includes(column));
+  const groups = grouped ? groupsOf(ranges, per.length) : [ranges];
+  return { index, groups, grouped, exact, depth, walk: walkFor(table, index, groups, order) };
+}
+
+function groupsOf(ranges: readonly Range[], columns: number): Range[][] {
+  const groups: Range[][] = [];
+  for (const range of ranges) {
+    const group = groups.at(-1);
+    if (group && sharedStart((group[0] as Range).fixed, range.fixed).length >= columns) group.push(range);
+    else groups.push([range]);
+  }
+  return groups;
+}
+
+function walkFor(
+  table: Table,
+  index: TableIndex,
+  groups: Plan['groups'],
+  order: readonly OrderTerm[],
+): Walk | undefined {
+  const constants = groups.reduce((least, group) => Math.min(least, fixedThroughout(group)), Infinity);
+  const settled = new Set<ColumnModel>(index.columns.slice(0, constants));
+  let walk: Walk | undefined;
+  for (const { path, column, descending } of order) {
+    if (table.entity.key.every((part) => settled.has(part))) break;
+    if (path.length > 0) return undefined;
+    if (settled.has(column)) continue;
+    if (column !== index.columns[settled.size]) return undefined;
+    walk ??= { reverse: descending };
+    if (descending !== walk.reverse) walk = { ties: settled.size, ...walk };
+    else if (walk.ties !== undefined) return undefined;
+    settled.add(column);
+  }
+  const ties = walk?.ties;
+  return ties !== undefined && groups.some((group) => splitsTies(group, ties))
+    ? undefined
+    : (walk ?? { reverse: false });
+}
+
+function fixedThroughout(ranges: readonly Range[]): number {
+  return sharedStart((ranges[0] as Range).fixed, (ranges.at(-1) as Range).fixed).length;
+}
+
+/** Ranges are walked one after another, which cannot turn round a run of ties that lies in two of them. */
+function splitsTies(ranges: readonly Range[], ties: number): boolean {
+  return ranges.some(({ low }, position) => {
+    const run = leadingKeys(low, ties);
+    return run !== undefined && ranges[position - 1]?.high.startsWith(run);
+  });
+}

@@ -1,0 +1,197 @@
+import type { ColumnModel } from '../../model/model';
+import { compareText } from '../../model/values/compare';
+import type { Filter } from '../../query/filter';
+import { BEYOND, LOWEST, NULL_KEY, pastPrefix, sortKey, textPrefix } from './sort-key';
+
+/** The entries of an index from `low` up to, but not including, `high`. */
+export interface Range {
+  readonly low: string;
+  readonly high: string;
+  /** The sort keys of the leading columns, as far as they are the same throughout. */
+  readonly fixed: readonly string[];
+}
+
+export interface Coverage {
+  /** Ascending and disjoint. */
+  readonly ranges: readonly Range[];
+  /** Every row in them matches. */
+  readonly exact: boolean;
+}
+
+/** A filter in terms of sort keys. `unknown` is what no index can answer. */
+type Condition =
+  | boolean
+  | { readonly kind: 'unknown' }
+  | { readonly kind: 'and' | 'or'; readonly parts: readonly Condition[] }
+  | { readonly kind: 'not'; readonly part: Condition }
+  | { readonly kind: 'between'; readonly column: ColumnModel; readonly low: string; readonly high: string }
+  | Tuples;
+
+interface Tuples {
+  readonly kind: 'in';
+  readonly columns: readonly ColumnModel[];
+  readonly tuples: readonly (readonly string[])[];
+  split?: { readonly column: ColumnModel; readonly rest: Map<string, string[][]> };
+}
+
+/** Planning steps, after which a filter is searched less finely and the planner checks the rows. */
+const MAX_STEPS = 3_000_000;
+/** Two long lists multiply, so later columns narrow a search only up to this many ranges. */
+const MAX_NESTED_RANGES = 100_000;
+
+/** The parts of an index over `columns` that can hold matching rows. */
+export function coverageOf(filter: Filter, columns: readonly ColumnModel[]): Coverage {
+  const search = new RangeSearch(columns);
+  search.cover(conditionOf(filter, columns), []);
+  return search;
+}
+
+/**
+ * Cuts a column's values at every point that the condition names. Between two cuts each test of that column has one
+ * answer, which leaves a condition on the other columns; at a single value, the next column is cut in turn.
+ */
+class RangeSearch implements Coverage {
+  readonly ranges: Range[] = [];
+  exact = true;
+  private steps = 0;
+
+  constructor(private readonly columns: readonly ColumnModel[]) {}
+
+  cover(condition: Condition, fixed: readonly string[]): void {
+    const column = this.columns[fixed.length] as ColumnModel;
+    const prefix = fixed.join('');
+    const points = new Set([LOWEST, BEYOND]);
+    const size = collectCuts(condition, column, points);
+    if ((this.steps += size * points.size) > MAX_STEPS && size > 8) {
+      return this.add({ low: prefix + LOWEST, high: prefix + BEYOND, fixed }, false);
+    }
+    const cuts = [...points].sort(compareText);
+    for (let index = 0; index + 1 < cuts.length; index++) {
+      const [low, high] = [cuts[index] as string, cuts[index + 1] as string];
+      const rest = given(condition, column, low);
+      if (rest === false) continue;
+      const single = low.endsWith('\0') && high === pastPrefix(low);
+      const leading = single ? [...fixed, low] : fixed;
+      const refine = single && leading.length < this.columns.length && this.ranges.length < MAX_NESTED_RANGES;
+      if (rest !== true && refine) this.cover(rest, leading);
+      else this.add({ low: prefix + low, high: prefix + high, fixed: leading }, rest === true);
+    }
+  }
+
+  private add(range: Range, exact: boolean): void {
+    this.exact &&= exact;
+    const last = this.ranges.at(-1);
+    if (last?.high !== range.low) return void this.ranges.push(range);
+    this.ranges[this.ranges.length - 1] = {
+      low: last.low,
+      high: range.high,
+      fixed: sharedStart(last.fixed, range.fixed),
+    };
+  }
+}
+
+export function sharedStart(left: readonly string[], right: readonly string[]): readonly string[] {
+  const differs = left.findIndex((key, index) => key !== right[index]);
+  return differs < 0 ? left : left.slice(0, differs);
+}
+
+function conditionOf(filter: Filter, indexed: readonly ColumnModel[]): Condition {
+  switch (filter.kind) {
+    case 'and':
+    case 'or':
+      return join(
+        filter.kind,
+        filter.filters.map((part) => conditionOf(part, indexed)),
+      );
+    case 'not':
+      return negate(conditionOf(filter.filter, indexed));
+    case 'in': {
+      const known = filter.columns.flatMap((column, position) =>
+        indexed.includes(column) ? [{ column, position }] : [],
+      );
+      if (known.length === 0) return { kind: 'unknown' };
+      const tuples = filter.tuples.map((tuple) =>
+        known.map(({ column, position }) => sortKey(column, tuple[position])),
+      );
+      const list: Condition = { kind: 'in', columns: known.map(({ column }) => column), tuples };
+      return known.length === filter.columns.length ? list : join('and', [list, { kind: 'unknown' }]);
+    }
+    case 'null':
+    case 'compare':
+    case 'text': {
+      const bounds = indexed.includes(filter.column) ? boundsOf(filter) : undefined;
+      return bounds ? { kind: 'between', column: filter.column, low: bounds[0], high: bounds[1] } : { kind: 'unknown' };
+    }
+    default:
+      return { kind: 'unknown' };
+  }
+}
+
+function boundsOf(filter: Extract<Filter, { kind: 'null' | 'compare' | 'text' }>): [string, string] | undefined {
+  if (filter.kind === 'null') return [NULL_KEY, BEYOND];
+  if (filter.kind === 'text') {
+    const { column, operator, text, ignoreCase } = filter;
+    if (ignoreCase || column.type !== 'string' || (operator !== 'equals' && operator !== 'startsWith'))
+      return undefined;
+    const prefix = operator === 'equals' ? sortKey(column, text) : textPrefix(text);
+    return [prefix, text === '' && operator === 'startsWith' ? NULL_KEY : pastPrefix(prefix)];
+  }
+  const at = sortKey(filter.column, filter.value);
+  const past = pastPrefix(at);
+  const bounds = { eq: [at, past], lt: [LOWEST, at], lte: [LOWEST, past], gt: [past, NULL_KEY], gte: [at, NULL_KEY] };
+  return bounds[filter.operator] as [string, string];
+}
+
+function join(kind: 'and' | 'or', conditions: readonly Condition[]): Condition {
+  const decisive = kind === 'or';
+  if (conditions.includes(decisive)) return decisive;
+  const parts = conditions.filter((part) => part !== !decisive);
+  return parts.length > 1 ? { kind, parts } : (parts[0] ?? !decisive);
+}
+
+function negate(part: Condition): Condition {
+  return typeof part === 'boolean' ? !part : { kind: 'not', part };
+}
+
+/** Returns the number of tests in the condition. */
+function collectCuts(condition: Condition, column: ColumnModel, cuts: Set<string>): number {
+  if (typeof condition === 'boolean') return 1;
+  if ('parts' in condition) return condition.parts.reduce((size, part) => size + collectCuts(part, column, cuts), 0);
+  if (condition.kind === 'not') return collectCuts(condition.part, column, cuts);
+  if (condition.kind === 'between' && condition.column === column) cuts.add(condition.low).add(condition.high);
+  if (condition.kind === 'in' && condition.columns.includes(column)) {
+    for (const key of splitBy(condition, column).keys()) cuts.add(key).add(pastPrefix(key));
+  }
+  return 1;
+}
+
+/** What is left of a condition for the values of `column` from the cut `at` to the next. */
+function given(condition: Condition, column: ColumnModel, at: string): Condition {
+  if (typeof condition === 'boolean') return condition;
+  if ('parts' in condition)
+    return join(
+      condition.kind,
+      condition.parts.map((part) => given(part, column, at)),
+    );
+  if (condition.kind === 'not') return negate(given(condition.part, column, at));
+  if (condition.kind === 'between' && condition.column === column) {
+    return compareText(condition.low, at) <= 0 && compareText(at, condition.high) < 0;
+  }
+  if (condition.kind !== 'in' || !condition.columns.includes(column)) return condition;
+  const tuples = splitBy(condition, column).get(at);
+  if (!tuples || condition.columns.length === 1) return tuples !== undefined;
+  return { kind: 'in', columns: condition.columns.filter((other) => other !== column), tuples };
+}
+
+function splitBy(list: Tuples, column: ColumnModel): Map<string, string[][]> {
+  if (list.split?.column === column) return list.split.rest;
+  const position = list.columns.indexOf(column);
+  const rest = new Map<string, string[][]>();
+  for (const tuple of list.tuples) {
+    const key = tuple[position] as string;
+    if (!rest.has(key)) rest.set(key, []);
+    rest.get(key)?.push(tuple.toSpliced(position, 1));
+  }
+  list.split = { column, rest };
+  return rest;
+}

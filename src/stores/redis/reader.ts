@@ -1,0 +1,144 @@
+import type { Row } from '../../model/model';
+import { pinnedTuples } from '../../query/pinned';
+import type { CallContext, Group, Reader, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import { chunksOf } from '../records/lists';
+import type { Connection } from './connection';
+import { KEY_INDEX } from './layout';
+import { planRead, type Plan, type Walk } from './plan';
+import { COUNT, READ, type Bounds, type ReadAnswer, type ReadGroup } from './scripts/reading';
+import { listOf, type Script } from './scripts/script';
+import { leadingKeys, pastPrefix, sortKey } from './sort-key';
+import { idOfHash, type Table, type Tables } from './table';
+
+/** A script holds up the whole server, so each handles only so many rows and ranges. */
+const MAX_LOOKUP_ROWS = 10_000;
+const MAX_SCAN_ROWS = 1000;
+const MAX_RANGES = 10_000;
+const NO_LIMIT = 2 ** 40;
+
+export class RedisReader implements Reader {
+  constructor(
+    private readonly connection: Connection,
+    private readonly tables: Tables,
+  ) {}
+
+  read(query: StoreQuery, context: CallContext): Reading {
+    const table = this.tables.of(query.entity);
+    const plan = planRead(table, query);
+    const { exact, walk, grouped } = plan;
+    // Skipping costs two commands for each run of ties.
+    const canSkip = walk?.ties === undefined || (query.offset ?? 0) <= MAX_LOOKUP_ROWS;
+    const paged = exact && walk !== undefined && grouped && canSkip;
+    return { exact, ordered: walk !== undefined, paged, batches: this.batches(table, plan, query, paged, context) };
+  }
+
+  /** Counts rows, in all or for each of some listed values, from the size of index ranges. */
+  aggregate({ entity, filter, groupBy, measures }: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
+    if (measures.some((measure) => measure.function !== 'count' || measure.column)) return undefined;
+    const table = this.tables.of(entity);
+    const keys = groupBy.length === 0 ? [[]] : pinnedTuples(filter, groupBy);
+    const plan = keys && planRead(table, { filter, order: [], per: groupBy });
+    if (!plan?.exact || !plan.grouped) return undefined;
+    return this.count(table, plan, groupBy.length, context).then((counts) => {
+      const leading = plan.index.columns.slice(0, groupBy.length);
+      const groups = (keys ?? []).map((key) => {
+        const id = leading.map((column) => sortKey(column, key[groupBy.indexOf(column)])).join('');
+        return { key, count: counts.get(id) ?? 0 };
+      });
+      const found = groupBy.length === 0 ? groups : groups.filter(({ count }) => count > 0);
+      return found.map(({ key, count }) => ({ key, values: measures.map(() => count) }));
+    });
+  }
+
+  private async count(
+    table: Table,
+    plan: Plan,
+    groupColumns: number,
+    context: CallContext,
+  ): Promise<Map<string, number>> {
+    const counts = new Map<string, number>();
+    for (const ranges of chunksOf(plan.groups.flat(), MAX_RANGES)) {
+      const input = { index: plan.index.name, ranges: ranges.map(({ low, high }) => [low, high]) };
+      const sizes = await this.ask<number[]>(COUNT, table, input, context);
+      ranges.forEach(({ fixed }, position) => {
+        const id = fixed.slice(0, groupColumns).join('');
+        counts.set(id, (counts.get(id) ?? 0) + (sizes[position] as number));
+      });
+    }
+    return counts;
+  }
+
+  private async *batches(
+    table: Table,
+    plan: Plan,
+    query: StoreQuery,
+    paged: boolean,
+    context: CallContext,
+  ): AsyncIterable<Row[]> {
+    const walk = plan.walk ?? { reverse: false };
+    const { limit = NO_LIMIT, offset = 0 } = paged ? query : {};
+    let groups = (limit === 0 ? [] : plan.groups).map((ranges): ReadGroup => {
+      const bounds = ranges.map(({ low, high }): Bounds => [low, high]);
+      return { skip: offset, take: limit, ranges: walk.reverse ? bounds.reverse() : bounds };
+    });
+    const most = plan.depth > 0 || limit <= MAX_LOOKUP_ROWS ? MAX_LOOKUP_ROWS : MAX_SCAN_ROWS;
+    // A caller that filters an ordered reading for one page may need few rows.
+    const stopsEarly = !paged && plan.walk && !query.per && query.limit !== undefined;
+    let budget = stopsEarly ? Math.min(most, 2 * ((query.limit ?? 0) + (query.offset ?? 0)) + 10) : most;
+    // An update between two round trips can move a row further along any index but the key's.
+    const seen = plan.index.name === KEY_INDEX ? undefined : new Set<string>();
+    while (groups.length > 0) {
+      const sent = groups.slice(0, MAX_RANGES);
+      const answer = await this.ask<ReadAnswer>(
+        READ,
+        table,
+        { index: plan.index.name, ...walk, budget, groups: sent },
+        context,
+      );
+      groups = answer.stop ? remainder(groups, answer.stop, walk) : groups.slice(sent.length);
+      let hashes = listOf(answer.rows);
+      if (seen && (seen.size > 0 || groups.length > 0)) {
+        hashes = hashes.filter((hash) => !seen.has(idOfHash(hash)) && seen.add(idOfHash(hash)));
+        const repeats = listOf(answer.rows).length - hashes.length;
+        if (answer.stop && plan.groups.length === 1)
+          groups = groups.map((group) => ({ ...group, take: group.take + repeats }));
+      }
+      groups = groups.filter(({ take }) => take > 0);
+      if (hashes.length > 0) yield hashes.map((hash) => table.row(hash));
+      budget = Math.min(most, budget * 4);
+    }
+  }
+
+  /** A script answers false while it is still clearing away the entries of expired rows. */
+  private async ask<T>(script: Script, table: Table, input: object, context: CallContext): Promise<T> {
+    for (;;) {
+      const answer = await this.connection.run<T | false>(script, table.base, input, context);
+      if (answer !== false) return answer;
+    }
+  }
+}
+
+/** What is left to walk after the entry at which a script stopped. */
+function remainder(groups: ReadGroup[], stop: NonNullable<ReadAnswer['stop']>, { reverse, ties }: Walk): ReadGroup[] {
+  const { ranges } = groups[stop.group] as ReadGroup;
+  const [low, high] = ranges[stop.range] as Bounds;
+  const after = `${stop.entry}\0`;
+  let rest: Bounds[] = [reverse ? [low, stop.entry] : [after, high]];
+  if (ties !== undefined) {
+    const run = leadingKeys(stop.entry, ties) as string;
+    const pastRun = pastPrefix(run);
+    rest = reverse
+      ? [
+          [after, high.startsWith(run) ? high : pastRun],
+          [low, run],
+        ]
+      : [
+          [low.startsWith(run) ? low : run, stop.entry],
+          [pastRun, high],
+        ];
+  }
+  return [
+    { skip: 0, take: stop.take, ranges: [...rest, ...ranges.slice(stop.range + 1)] },
+    ...groups.slice(stop.group + 1),
+  ];
+}

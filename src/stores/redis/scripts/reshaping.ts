@@ -1,0 +1,106 @@
+import { KEY_INDEX } from '../layout';
+import { INDEXING } from './indexing';
+import { script } from './script';
+
+export interface RowPatch {
+  readonly id: string;
+  /** Fields as they were read. A patch whose row has changed since fails its batch, which is then read again. */
+  readonly expect?: readonly (readonly [name: string, text: string | false])[];
+  readonly set?: readonly string[];
+  readonly unset?: readonly string[];
+  /** The row is new to the table: it is made if need be, and expires after `life` milliseconds. */
+  readonly arriving?: { readonly life?: number };
+}
+
+export interface PatchOptions {
+  /** Also adds the entries that a row should have had already. */
+  readonly reindex?: boolean;
+  /** The fields keep their values under new names, so index entries stay. */
+  readonly keepEntries?: boolean;
+  /** The time to live changes, in seconds. */
+  readonly retime?: { readonly from?: number; readonly to?: number };
+}
+
+/** Replaces the layout, and removes the indexes that must go or start again. */
+export const SET_LAYOUT = script(
+  'set-layout',
+  `for _, name in ipairs(input.discard) do call('UNLINK', base .. '#' .. name) end
+return call('SET', base .. '#layout', input.layout)`,
+);
+
+/** The rows after an entry of the key's index, each with the milliseconds it has left. */
+export const NEXT_ROWS = script(
+  'next-rows',
+  `local entries = call('ZRANGEBYLEX', base .. '#${KEY_INDEX}', '(' .. input.after, '+', 'LIMIT', 0, input.count)
+local rows = {}
+for _, entry in ipairs(entries) do
+  local hash = hashOf(idIn(entry))
+  if #hash > 1 then rows[#rows + 1] = { hash = hash, life = call('PTTL', base .. ':' .. hash[#hash]) } end
+end
+return { rows = rows, last = entries[#entries] }`,
+);
+
+/** Patches a batch of rows and notes the progress in the same step, so that no row is converted twice. */
+export const PATCH_ROWS = script(
+  'patch-rows',
+  `${INDEXING}
+local layout = layoutOf(base)
+for _, patch in ipairs(input.patches) do
+  for _, field in ipairs(patch.expect or {}) do
+    if call('HGET', base .. ':' .. patch.id, field[1]) ~= field[2] then return false end
+  end
+end
+
+local function apply(patch)
+  local id, key = patch.id, base .. ':' .. patch.id
+  local exists = call('EXISTS', key) == 1
+  if call('HEXISTS', key, PLACEHOLDER) == 1 or not (exists or patch.arriving) then return end
+  local old = exists and entriesOf(base, layout, id) or {}
+  if patch.set and #patch.set > 0 then call('HSET', key, unpack(patch.set)) end
+  if patch.unset and #patch.unset > 0 then call('HDEL', key, unpack(patch.unset)) end
+  if input.keepEntries then return end
+  local new = entriesOf(base, layout, id)
+  moveEntries(base, old, new)
+  if input.reindex then moveEntries(base, {}, new) end
+  countKey(base, layout, id)
+
+  local deadline, retime = deadlineOf(base, id), input.retime
+  if patch.arriving and patch.arriving.life then deadline = now() + patch.arriving.life end
+  if retime then
+    local written = deadline and retime.from and deadline - retime.from * 1000 or now()
+    deadline = retime.to and written + retime.to * 1000
+  end
+  if deadline or retime then setDeadline(base, id, deadline, new) end
+end
+
+for _, patch in ipairs(input.patches) do apply(patch) end
+if input.task then call('HSET', base .. '#progress', input.task, input.after) end
+return true`,
+);
+
+/** Removes a batch of rows, or with the last of them the table itself, and says whether it is gone. */
+export const DROP_ROWS = script(
+  'drop-rows',
+  `local entries = call('ZRANGE', base .. '#${KEY_INDEX}', 0, 999)
+for _, entry in ipairs(entries) do call('UNLINK', base .. ':' .. idIn(entry)) end
+if #entries > 0 then
+  call('ZREMRANGEBYRANK', base .. '#${KEY_INDEX}', 0, #entries - 1)
+  return false
+end
+for _, id in ipairs(call('SMEMBERS', base .. '#intents')) do call('UNLINK', base .. ':' .. id) end
+if call('EXISTS', base .. '#layout') == 1 then
+  for _, index in ipairs(layoutOf(base).indexes) do call('UNLINK', base .. '#' .. index.name) end
+end
+for _, name in ipairs({ 'intents', 'expiry', 'entries', 'counter', 'progress', 'layout' }) do
+  call('UNLINK', base .. '#' .. name)
+end
+return true`,
+);
+
+/** Its key is the catalogue's. */
+export const RECORD_SHAPE = script(
+  'record-shape',
+  `if input.remove then call('HDEL', base, input.remove) end
+if input.id then call('HSET', base, input.id, input.shape) end
+return true`,
+);

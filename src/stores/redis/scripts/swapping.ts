@@ -1,0 +1,111 @@
+import { INDEXING } from './indexing';
+import { script } from './script';
+
+/** `false` stands for a missing field, as it does in Lua. */
+export interface SwapInput {
+  readonly base: string;
+  readonly id: string;
+  readonly from: {
+    readonly exists: boolean;
+    readonly token: string | false;
+    readonly unit: string | false;
+    readonly fields?: readonly (readonly [name: string, text: string | false])[];
+  };
+  readonly to: { readonly exists: boolean; readonly token?: string; readonly unit?: string; readonly body?: string };
+  /** Absent when the values and the time of expiry stay. */
+  readonly change?: { readonly set: readonly string[]; readonly unset: readonly string[]; readonly ttl?: number };
+}
+
+/** Nothing in Redis rolls back, so all that could fail is tried before the first write. */
+export const SWAP = script(
+  'swap',
+  `${INDEXING}
+if call('EXISTS', base .. '#void:' .. input.request) == 1 then error('SWVOID') end
+
+local layouts = {}
+local function checkTable(base)
+  if layouts[base] then return end
+  layouts[base] = layoutOf(base)
+  for _, index in ipairs(layouts[base].indexes) do call('ZCARD', base .. '#' .. index.name) end
+  call('SCARD', base .. '#intents')
+  call('ZCARD', base .. '#expiry')
+  call('HLEN', base .. '#entries')
+  call('STRLEN', base .. '#counter')
+end
+
+local function isCurrent(swap)
+  local key, from = swap.base .. ':' .. swap.id, swap.from
+  local state = call('HMGET', key, TOKEN, UNIT, PLACEHOLDER)
+  local exists = not state[3] and call('EXISTS', key) == 1
+  if state[1] ~= from.token or state[2] ~= from.unit or exists ~= from.exists then return false end
+  for _, field in ipairs(from.fields or {}) do
+    if call('HGET', key, field[1]) ~= field[2] then return false end
+  end
+  return true
+end
+
+local function apply(swap)
+  local base, id, from, to, change = swap.base, swap.id, swap.from, swap.to, swap.change
+  local key, layout = base .. ':' .. id, layouts[base]
+  local oldDeadline = from.exists and deadlineOf(base, id)
+  local deadline = oldDeadline
+  if change then deadline = change.ttl and now() + change.ttl * 1000 end
+  local old = from.exists and (change or deadline or not to.exists) and entriesOf(base, layout, id) or {}
+
+  local set, unset = change and change.set or {}, change and change.unset or {}
+  local function put(name, text)
+    if text then set[#set + 1] = name; set[#set + 1] = text else unset[#unset + 1] = name end
+  end
+  put(TOKEN, (to.exists or to.unit) and to.token)
+  put(UNIT, to.unit)
+  put(INTENT, to.body)
+  put(PLACEHOLDER, not to.exists and to.unit and '1')
+
+  -- A server that is out of memory refuses a script only at its first write, so that must be the one that grows.
+  if #set > 0 then call('HSET', key, unpack(set)) end
+  if from.exists and not to.exists then
+    call('DEL', key)
+    if #set > 0 then call('HSET', key, unpack(set)) end
+  elseif #unset > 0 then
+    call('HDEL', key, unpack(unset))
+  end
+  if to.unit then call('SADD', base .. '#intents', id) elseif from.unit then call('SREM', base .. '#intents', id) end
+
+  if not (from.exists and to.exists) then forgetExpiry(base, id, true) end
+  if not to.exists then return moveEntries(base, old, {}) end
+  local new = change and entriesOf(base, layout, id) or old
+  moveEntries(base, old, new)
+  if not from.exists then countKey(base, layout, id) end
+  if deadline or oldDeadline then setDeadline(base, id, deadline, new) end
+end
+
+local done, all = {}, true
+for i, swap in ipairs(input.swaps) do
+  checkTable(swap.base)
+  done[i] = isCurrent(swap)
+  all = all and done[i]
+end
+if all or not input.together then
+  for i, swap in ipairs(input.swaps) do
+    if done[i] then apply(swap) end
+  end
+end
+return done`,
+  true,
+);
+
+/** An hour is far longer than a closed connection's bytes can linger in a network. */
+export const VOID = script('void', `return call('SET', base .. '#void:' .. input.request, 1, 'EX', 3600)`);
+
+/** Gives the last of the new keys, or false when 64 bits do not hold it. */
+export const NEXT_KEYS = script(
+  'next-keys',
+  `local reply = redis.pcall('INCRBY', base .. '#counter', input.count)
+if type(reply) == 'table' then
+  if reply.err:find('overflow') then return false end
+  error(reply.err)
+end
+return call('GET', base .. '#counter')`,
+);
+
+export const SKIP_KEYS = script('skip-keys', `${INDEXING}\nraiseCounter(base, input.highest)\nreturn true`);

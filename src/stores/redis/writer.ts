@@ -1,0 +1,162 @@
+import { randomUUID } from 'node:crypto';
+import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
+import { chunksOf, groupsOf } from '../records/lists';
+import type { Connection } from './connection';
+import { FETCH, WITH_INTENTS } from './scripts/reading';
+import { listOf } from './scripts/script';
+import { SWAP, VOID, type SwapInput } from './scripts/swapping';
+import type { Hash, Table, Tables } from './table';
+
+/** A script holds up the whole server, so each handles only so many records. */
+const MAX_FETCHED = 10_000;
+const MAX_SWAPPED = 2000;
+/** In characters. Both leave room for JSON escapes within the 512 MB that Redis takes as one argument. */
+const MAX_ROW_SIZE = 16 * 2 ** 20;
+const MAX_REQUEST_SIZE = 64 * 2 ** 20;
+
+interface Prepared {
+  readonly position: number;
+  readonly input: SwapInput;
+  readonly size: number;
+}
+
+export class RedisWriter implements RecordWriter {
+  readonly style = 'records';
+  /** Requests that got no answer and may yet arrive, each with the key that routed it. */
+  private readonly unanswered = new Map<string, string>();
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly tables: Tables,
+  ) {}
+
+  async fetch(
+    entity: EntityModel,
+    keys: readonly Row[],
+    context: CallContext,
+    settled = false,
+  ): Promise<StoredRecord[]> {
+    const table = this.tables.of(entity);
+    if (settled) await this.voidUnanswered(context, table.base);
+    const records: StoredRecord[] = [];
+    for (const chunk of chunksOf(keys, MAX_FETCHED)) {
+      const hashes = await this.connection.run<Hash[]>(
+        FETCH,
+        table.base,
+        chunk.map((key) => table.idOf(key)),
+        context,
+      );
+      hashes.forEach((hash, index) => records.push(table.record(hash, chunk[index])));
+    }
+    return records;
+  }
+
+  async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
+    const results = swaps.map(() => false);
+    const outcomes = await Promise.allSettled(
+      this.requestsFor(swaps).map(async (requests) => {
+        for (const request of requests) {
+          const done = await this.send(request, false, context);
+          request.forEach(({ position }, index) => (results[position] = done[index] === true));
+        }
+      }),
+    );
+    const errors = outcomes.flatMap((outcome): unknown[] => (outcome.status === 'rejected' ? [outcome.reason] : []));
+    if (errors.length > 0) throw errors.find((error) => hasCode(error, 'COMMIT_UNKNOWN')) ?? errors[0];
+    return results;
+  }
+
+  swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
+    const [request, ...others] = this.requestsFor(swaps).flat();
+    if (others.length > 0) return undefined;
+    return request ? this.send(request, true, context).then((done) => done.every(Boolean)) : Promise.resolve(true);
+  }
+
+  async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {
+    const table = this.tables.of(entity);
+    const hashes = await this.connection.run<Hash[]>(WITH_INTENTS, table.base, {}, context);
+    return listOf(hashes)
+      .map((hash) => table.record(hash))
+      .filter(({ intent }) => intent !== null);
+  }
+
+  /** Makes sure that requests given up on, in the slot of `near` or in all, do nothing if they still arrive. */
+  async voidUnanswered(context: CallContext, near?: string): Promise<void> {
+    const { connection } = this;
+    const due = [...this.unanswered].filter(
+      ([, base]) => near === undefined || connection.slotOf(base) === connection.slotOf(near),
+    );
+    await Promise.all(
+      due.map(async ([request, base]) => {
+        await connection.run(VOID, base, { request }, context);
+        this.unanswered.delete(request);
+      }),
+    );
+  }
+
+  private async send(swaps: readonly Prepared[], together: boolean, context: CallContext): Promise<boolean[]> {
+    const request = randomUUID();
+    const { base } = (swaps[0] as Prepared).input;
+    try {
+      return await this.connection.run(
+        SWAP,
+        base,
+        { request, together, swaps: swaps.map(({ input }) => input) },
+        context,
+      );
+    } catch (error) {
+      if (hasCode(error, 'COMMIT_UNKNOWN')) this.unanswered.set(request, base);
+      throw error;
+    }
+  }
+
+  /** For each slot, the runs of swaps that one script can take. */
+  private requestsFor(swaps: readonly Swap[]): Prepared[][][] {
+    const prepared = swaps.map((swap, position) => ({ position, ...prepare(this.tables.of(swap.entity), swap) }));
+    const slots = groupsOf(prepared, ({ input }) => this.connection.slotOf(input.base));
+    const share = ({ size }: Prepared): number => Math.max(size, Math.floor(MAX_REQUEST_SIZE / MAX_SWAPPED));
+    return [...slots.values()].map((inSlot) => chunksOf(inSlot, MAX_REQUEST_SIZE, share));
+  }
+}
+
+function prepare(table: Table, { entity, from, to, draft }: Swap): Omit<Prepared, 'position'> {
+  const [before, after] = [from.row, to.row];
+  const set: string[] = [];
+  const unset: string[] = [];
+  if (draft) checkedFields(table, draft);
+  if (after && after !== before) {
+    checkedFields(table, after).forEach(([name, text], index) => {
+      if (text === (before ? table.fieldOf(before, entity.columns[index] as ColumnModel) : undefined)) return;
+      if (text === undefined) unset.push(name);
+      else set.push(name, text);
+    });
+  }
+  const input: SwapInput = {
+    base: table.base,
+    id: table.idOf(from.key),
+    from: {
+      exists: before !== null,
+      token: from.token ?? false,
+      unit: from.intent?.unit ?? false,
+      fields:
+        before && from.token === null
+          ? entity.columns.map((column) => [column.name, table.storedFieldOf(before, column) ?? false])
+          : undefined,
+    },
+    to: { exists: after !== null, token: to.token ?? undefined, ...to.intent },
+    change: after && after !== before ? { set, unset, ttl: entity.ttl } : undefined,
+  };
+  return { input, size: set.reduce((size, text) => size + text.length, to.intent?.body.length ?? 0) };
+}
+
+function checkedFields(table: Table, row: Row): (readonly [name: string, text: string | undefined])[] {
+  const { columns, name } = table.entity;
+  const fields = columns.map((column) => [column.name, table.fieldOf(row, column)] as const);
+  if (fields.reduce((size, [, text]) => size + (text?.length ?? 0), 0) <= MAX_ROW_SIZE) return fields;
+  throw new StoreweaveError('LIMIT_EXCEEDED', `A row of ${name} is larger than the 16 MiB that its store holds.`, {
+    entity: name,
+  });
+}
