@@ -1,6 +1,7 @@
 import type { ColumnModel, EntityModel, Row, ValueType } from '../model';
 import { sortedJson } from './compare';
-import { toJsonValue } from './json-form';
+import { formatDecimal } from './decimal';
+import { fromJsonValue, toJsonValue } from './json-form';
 
 /** Text that is the same exactly when the values are, for use as a `Map` key. Never store it. */
 export function tupleId(types: readonly ValueType[], values: readonly unknown[]): string {
@@ -33,4 +34,13 @@ export function pick(columns: readonly ColumnModel[], row: Row): Row {
   const picked: Row = {};
   for (const { property } of columns) picked[property] = row[property];
   return picked;
+}
+
+/** Reverses `tupleId` for a key, whose values are never null, lists or JSON. */
+export function tupleOfId(types: readonly ValueType[], id: string): unknown[] {
+  const parts = id.match(/(?:"(?:[^"\\]|\\.)*"|[^",])+/g) ?? [];
+  return types.map((type, index) => {
+    const part = parts[index] as string;
+    return type.type === 'decimal' ? formatDecimal(part, type.scale) : fromJsonValue(type, JSON.parse(part));
+  });
 }

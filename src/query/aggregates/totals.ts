@@ -1,0 +1,92 @@
+import type { ColumnModel, Row, ValueType } from '../../model/model';
+import { compareValues } from '../../model/values/compare';
+import { Decimal, formatDecimal } from '../../model/values/decimal';
+import { tupleId } from '../../model/values/identity';
+import { valueOf } from '../derived';
+import type { Group, Measure } from '../reader';
+
+/** Takes a row's value, or a store's total over several rows: to a sum, minimum or maximum they are alike. */
+interface Accumulator {
+  add(value: unknown): void;
+  result(): unknown;
+}
+
+/** Groups that are being added up in process. */
+export class Totals {
+  private readonly byId = new Map<string, { key: unknown[]; accumulators: Accumulator[] }>();
+
+  constructor(
+    private readonly keyTypes: readonly ValueType[],
+    private readonly measures: readonly Measure[],
+  ) {
+    if (keyTypes.length === 0) this.accumulatorsOf([]);
+  }
+
+  addRow(key: unknown[], row: Row): void {
+    const values = this.measures.map((measure) => {
+      const value = measure.column ? valueOf(measure.column, row) : 1;
+      return measure.function === 'count' && value !== null ? 1 : value;
+    });
+    this.add(key, values);
+  }
+
+  /** For each measure a partial total, but for `countDistinct` one of the values. */
+  add(key: unknown[], values: readonly unknown[]): void {
+    this.accumulatorsOf(key).forEach((accumulator, index) => {
+      if (values[index] !== null) accumulator.add(values[index]);
+    });
+  }
+
+  groups(): Group[] {
+    return [...this.byId.values()].map(({ key, accumulators }) => ({
+      key,
+      values: accumulators.map((accumulator) => accumulator.result()),
+    }));
+  }
+
+  private accumulatorsOf(key: unknown[]): Accumulator[] {
+    const id = tupleId(this.keyTypes, key);
+    let group = this.byId.get(id);
+    if (!group) this.byId.set(id, (group = { key, accumulators: this.measures.map(accumulatorFor) }));
+    return group.accumulators;
+  }
+}
+
+function accumulatorFor(measure: Measure): Accumulator {
+  const column = measure.column as ColumnModel;
+  switch (measure.function) {
+    case 'count':
+      return folding<number>(0, (total, count) => (total ?? 0) + (count as number));
+    case 'countDistinct': {
+      const ids = new Set<string>();
+      return { add: (value) => void ids.add(tupleId([column], [value])), result: () => ids.size };
+    }
+    case 'sum':
+      return summing(column);
+    default: {
+      const sign = measure.function === 'min' ? -1 : 1;
+      return folding(null, (best, value) =>
+        best === null || sign * compareValues(column, value, best) > 0 ? value : best,
+      );
+    }
+  }
+}
+
+function summing({ type, scale }: ColumnModel): Accumulator {
+  if (type === 'float') return folding<number>(null, (total, value) => (total ?? 0) + (value as number));
+  if (type !== 'decimal') return folding<bigint>(null, (total, value) => (total ?? 0n) + BigInt(value as bigint));
+  return folding<Decimal>(
+    null,
+    (total, value) => total?.plus(value as string) ?? new Decimal(value as string),
+    (total) => formatDecimal(total, scale),
+  );
+}
+
+function folding<T = unknown>(
+  initial: T | null,
+  step: (total: T | null, value: unknown) => T,
+  finish: (total: T) => unknown = (total): unknown => total,
+): Accumulator {
+  let total = initial;
+  return { add: (value) => void (total = step(total, value)), result: () => (total === null ? null : finish(total)) };
+}

@@ -1,0 +1,88 @@
+import { idOf, tupleOf } from '../../model/values/identity';
+import { and, EVERYTHING } from '../filter';
+import { compareKeys, reversed, totalOrder, type SortKey } from '../order';
+import { collect } from '../plan/batches';
+import { canPushValue } from '../plan/pushdown';
+import type { Narrowed, Reads, Selection } from '../plan/reads';
+import { select } from '../plan/select';
+import { keyed } from '../plan/sort';
+import type { Edge, Page, PageQuery } from '../query';
+import type { Row } from '../../model/model';
+import { CursorCodec, LazyEdge } from './cursor';
+import { keysetFilter } from './keyset';
+import { rowsNeeded, slicePage } from './slice';
+
+interface Bound {
+  readonly key: SortKey;
+  readonly inclusive: boolean;
+}
+
+interface Draft {
+  readonly group: unknown[];
+  readonly edges: Edge[];
+  earlier: boolean;
+  later: boolean;
+}
+
+/** Pages by sort key. One page for each group that has a row in or around it, and always one without `per`. */
+export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narrowed): Promise<Page[]> {
+  const { entity, first, last, per, columns, lock } = query;
+  const order = totalOrder(entity, query.order);
+  const codec = CursorCodec.forOrder(entity, order);
+  const after = query.after === undefined ? undefined : codec.decode('after', query.after);
+  const before = query.before === undefined ? undefined : codec.decode('before', query.before);
+  const forwards: Selection = { entity, ...narrowed, order, per, columns, lock };
+  const backwards: Selection = { ...forwards, order: reversed(order) };
+
+  // Reading a cursor's own row along with the page shows, at no further round trip, that there is a row on that side.
+  const start = after && { key: after, inclusive: last === undefined };
+  const end = before && { key: before, inclusive: first === undefined };
+  const needed = rowsNeeded(query);
+  const limit = needed && needed + (start?.inclusive || end?.inclusive ? 1 : 0);
+  const fromEnd = first === undefined && last !== undefined;
+  const selection = fromEnd ? between(reads, backwards, end, start) : between(reads, forwards, start, end);
+  const rows = await collect(select(reads, { ...selection, limit }));
+
+  const drafts = new Map<string, Draft>(per ? [] : [['', emptyDraft([])]]);
+  const draftOf = (row: Row): Draft => {
+    const id = per ? idOf(per, row) : '';
+    if (!drafts.has(id)) drafts.set(id, emptyDraft(tupleOf(per ?? [], row)));
+    return drafts.get(id) as Draft;
+  };
+  for (const { row, key } of await keyed(reads, forwards, fromEnd ? rows.reverse() : rows)) {
+    const draft = draftOf(row);
+    const isAfter = start?.inclusive === true && compareKeys(order, key, start.key) === 0;
+    const isBefore = end?.inclusive === true && compareKeys(order, key, end.key) === 0;
+    draft.earlier ||= isAfter;
+    draft.later ||= isBefore;
+    if (!isAfter && !isBefore) draft.edges.push(new LazyEdge(row, key, codec));
+  }
+
+  const lookOutside = async (side: 'earlier' | 'later', inwards: Selection, bound?: Bound): Promise<void> => {
+    if (!bound?.inclusive || drafts.get('')?.[side]) return;
+    const outside = { ...between(reads, inwards, undefined, bound), limit: 1, columns: [], lock: undefined };
+    for (const row of await collect(select(reads, outside))) draftOf(row)[side] = true;
+  };
+  await Promise.all([lookOutside('earlier', forwards, start), lookOutside('later', backwards, end)]);
+  return [...drafts.values()].map((draft) => slicePage(query, draft.group, draft.edges, draft));
+}
+
+function emptyDraft(group: unknown[]): Draft {
+  return { group, edges: [], earlier: false, later: false };
+}
+
+/** Keeps a range of the selection's order: by filter where the store sorts, and else by the sort keys worked out here. */
+function between({ source }: Reads, selection: Selection, start?: Bound, end?: Bound): Selection {
+  const { filter, order } = selection;
+  if (!start && !end) return selection;
+  if (order.every((term) => canPushValue(source, term))) {
+    const fromStart = start ? keysetFilter(filter, order, start.key, start.inclusive) : EVERYTHING;
+    const toEnd = end ? keysetFilter(filter, reversed(order), end.key, end.inclusive) : EVERYTHING;
+    return { ...selection, filter: and([filter, fromStart, toEnd]) };
+  }
+  const isInside = (bound: Bound | undefined, key: SortKey, direction: number): boolean => {
+    const sign = bound ? direction * compareKeys(order, key, bound.key) : 1;
+    return sign > 0 || (sign === 0 && bound?.inclusive === true);
+  };
+  return { ...selection, within: (key) => isInside(start, key, 1) && isInside(end, key, -1) };
+}

@@ -1,0 +1,58 @@
+/** Rows gathered for one look at their related rows, so that round trips do not follow a store's batch size. */
+export const PROBE_ROWS = 10_000;
+
+export async function collect<T>(batches: AsyncIterable<T[]>): Promise<T[]> {
+  const items: T[] = [];
+  for await (const batch of batches) for (const item of batch) items.push(item);
+  return items;
+}
+
+/** Batches of at least `size` items, but for the last. */
+export async function* gathered<T>(batches: AsyncIterable<T[]>, size: number): AsyncGenerator<T[]> {
+  let items: T[] = [];
+  for await (const batch of batches) {
+    for (const item of batch) items.push(item);
+    if (items.length < size) continue;
+    yield items;
+    items = [];
+  }
+  if (items.length > 0) yield items;
+}
+
+export async function* mapped<T, U>(
+  batches: AsyncIterable<T[]>,
+  change: (batch: T[]) => U[] | Promise<U[]>,
+): AsyncGenerator<U[]> {
+  for await (const batch of batches) yield await change(batch);
+}
+
+export const NO_BATCHES: AsyncIterable<never[]> = {
+  [Symbol.asyncIterator]: () => ({ next: () => Promise.resolve({ done: true, value: undefined }) }),
+};
+
+export interface Window<T> {
+  readonly offset?: number;
+  readonly limit?: number;
+  /** With it, the window applies to each group. */
+  readonly groupOf?: (item: T) => string;
+  /** How many groups there can be, if that is known. */
+  readonly groupCount?: number;
+}
+
+/** Applies an offset and a limit to ordered items, and stops reading once every group is full. */
+export async function* windowed<T>(batches: AsyncIterable<T[]>, window: Window<T>): AsyncGenerator<T[]> {
+  const { offset = 0, limit = Infinity, groupOf } = window;
+  const seen = new Map<string, number>();
+  let openGroups = groupOf ? (window.groupCount ?? Infinity) : 1;
+  for await (const batch of batches) {
+    const kept = batch.filter((item) => {
+      const group = groupOf?.(item) ?? '';
+      const position = (seen.get(group) ?? 0) + 1;
+      seen.set(group, position);
+      if (position === offset + limit) openGroups--;
+      return position > offset && position <= offset + limit;
+    });
+    if (kept.length > 0) yield kept;
+    if (openGroups <= 0) return;
+  }
+}

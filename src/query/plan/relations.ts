@@ -1,0 +1,125 @@
+import { hasCode } from '../../errors/storeweave-error';
+import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
+import { formatDecimal } from '../../model/values/decimal';
+import { tupleId, tupleOf } from '../../model/values/identity';
+import { evaluate, satisfies } from '../evaluate';
+import { and, conjuncts, not, oneOf, or, type Filter } from '../filter';
+import { pinnedTuples } from '../pinned';
+import type { Group } from '../reader';
+import { collect } from './batches';
+import { canPush, hasRelations } from './pushdown';
+import type { Narrowed, Reads } from './reads';
+
+type Related = Extract<Filter, { kind: 'related' }>;
+
+/**
+ * Reads the far side of each relation that the store cannot join, and puts the values found in its place, so that an
+ * index can serve the main read. A relation is left for `matching` when the main read is already the narrower one.
+ */
+export async function narrow(reads: Reads, entity: EntityModel, filter: Filter): Promise<Narrowed> {
+  if (canPush(reads.source, filter)) return { filter };
+  const ownPin = pinStrength(entity, filter);
+  const tally = tallies(reads);
+  let refusal: Error | undefined;
+  const narrowed = await replaceRelated(filter, async (related) => {
+    if (canPush(reads.source, related)) return related;
+    if (ownPin > 0 && ownPin >= pinStrength(related.relation.target, related.filter)) return related;
+    try {
+      return asList(related, await tally(related));
+    } catch (error) {
+      if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
+      refusal ??= error;
+      return related;
+    }
+  });
+  return { filter: narrowed, refusal };
+}
+
+/** Tests rows in hand, with one read for each relation in the filter, of the rows related to these alone. */
+export async function matching(reads: Reads, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
+  const parts = conjuncts(filter);
+  const plain = and(parts.filter((part) => !hasRelations(part)));
+  const passed = rows.map((row) => evaluate(plain, row));
+  const relational = parts.filter(hasRelations);
+  if (relational.length === 0) return passed;
+  const candidates = rows.filter((_, index) => passed[index]);
+  const tally = tallies(reads, candidates);
+  const rest = await replaceRelated(and(relational), async (related) => asList(related, await tally(related)));
+  return rows.map((row, index) => passed[index] === true && evaluate(rest, row));
+}
+
+export async function keepMatching(reads: Reads, filter: Filter, rows: readonly Row[]): Promise<Row[]> {
+  const passed = await matching(reads, filter, rows);
+  return rows.filter((_, index) => passed[index]);
+}
+
+/** Matches the rows of the relation's target that are related to one of `rows`. */
+export function relatedTo({ from, to }: DirectRelation, rows: readonly Row[]): Filter {
+  const tuples = new Map<string, unknown[]>();
+  for (const row of rows) {
+    const tuple = tupleOf(from, row);
+    if (!tuple.includes(null)) tuples.set(tupleId(from, tuple), tuple);
+  }
+  return among(to, [...tuples.values()]);
+}
+
+/** 2 when the filter names its rows one by one, 1 when it names their parents, and 0 otherwise. */
+function pinStrength(entity: EntityModel, filter: Filter): number {
+  const isPinned = (columns: readonly ColumnModel[]): boolean => pinnedTuples(filter, columns) !== undefined;
+  if (isPinned(entity.key) || entity.uniques.some(isPinned)) return 2;
+  // Every read is pinned to its tenant, which says nothing about its size.
+  const isToParent = (columns: readonly ColumnModel[]): boolean => columns.some((column) => column.role !== 'tenant');
+  return entity.references.some(({ from }) => isToParent(from) && isPinned(from)) ? 1 : 0;
+}
+
+async function replaceRelated(filter: Filter, replace: (related: Related) => Promise<Filter>): Promise<Filter> {
+  if (filter.kind === 'related') return replace(filter);
+  if (filter.kind === 'not') return not(await replaceRelated(filter.filter, replace));
+  if (!('filters' in filter)) return filter;
+  const parts = await Promise.all(filter.filters.map((part) => replaceRelated(part, replace)));
+  return filter.kind === 'and' ? and(parts) : or(parts);
+}
+
+/** Counts matching related rows by the relation's columns, once for all the comparisons of one count. */
+function tallies(reads: Reads, rows?: readonly Row[]): (related: Related) => Promise<Group[]> {
+  const started: { related: Related; groups: Promise<Group[]> }[] = [];
+  return (related) => {
+    const { relation, filter } = related;
+    const same = started.find((other) => other.related.relation === relation && other.related.filter === filter);
+    if (same) return same.groups;
+    const groups = countRelated(reads, relation, rows ? and([relatedTo(relation, rows), filter]) : filter);
+    started.push({ related, groups });
+    return groups;
+  };
+}
+
+async function countRelated(reads: Reads, { target, to, many }: DirectRelation, filter: Filter): Promise<Group[]> {
+  if (many) {
+    const groupBy = to.map((column) => ({ path: [], column }));
+    return reads.groups({ entity: target, filter, groupBy, measures: [{ function: 'count' }] });
+  }
+  const rows = await collect(reads.scan(target, filter, to));
+  return rows.map((row) => ({ key: tupleOf(to, row), values: [1] }));
+}
+
+/** A row with no related rows is in no group, so when zero passes the test, the list is of the rows that fail it. */
+function asList({ relation, count }: Related, groups: readonly Group[]): Filter {
+  const passes = (found: number): boolean => (count ? satisfies(count.operator, found - count.value) : found > 0);
+  const zeroPasses = passes(0);
+  const listed = groups.filter(({ key, values }) => !key.includes(null) && passes(values[0] as number) !== zeroPasses);
+  const list = among(
+    relation.from,
+    listed.map((group) => group.key),
+  );
+  return zeroPasses ? not(list) : list;
+}
+
+/** The two ends of a relation may differ in scale, and a filter's values have that of their own column. */
+function among(columns: readonly ColumnModel[], tuples: readonly unknown[][]): Filter {
+  if (!columns.some((column) => column.type === 'decimal')) return oneOf(columns, tuples);
+  const rescale = (tuple: unknown[]): unknown[] =>
+    columns.map(({ type, scale }, index) =>
+      type === 'decimal' ? formatDecimal(tuple[index] as string, scale) : tuple[index],
+    );
+  return oneOf(columns, tuples.map(rescale));
+}

@@ -1,0 +1,94 @@
+import { StoreweaveError } from '../errors/storeweave-error';
+import type { ColumnModel, EntityModel, Row } from '../model/model';
+import { groups } from './aggregates/groups';
+import type { Filter } from './filter';
+import type { DataLimits } from './limits';
+import { compareKeys, totalOrder } from './order';
+import { pages } from './paging/pages';
+import { collect } from './plan/batches';
+import { inOwnOrder, usesOwnOrder } from './plan/own-order';
+import { canPush } from './plan/pushdown';
+import type { Reads, Selection } from './plan/reads';
+import { matching, narrow } from './plan/relations';
+import { select } from './plan/select';
+import type { AggregateQuery, Page, PageQuery, Query } from './query';
+import type { CallContext, DataSource, Group } from './reader';
+
+export type { AggregateQuery, Edge, Page, PageQuery, Query, ValuePath } from './query';
+
+/** Answers queries with one meaning, whichever stores hold the rows. The rows that it gives must not be changed. */
+export class Planner {
+  private readonly reads: Reads;
+
+  constructor(source: DataSource, { maxScanRows }: Pick<DataLimits, 'maxScanRows'>, context: CallContext = {}) {
+    this.reads = {
+      source,
+      context,
+      maxScanRows,
+      scan: (entity, filter, columns) => this.scan(entity, filter, columns),
+      groups: (query) => groups(this.reads, query),
+    };
+  }
+
+  /** In order within each `per` group. The groups themselves may be interleaved. */
+  async rows(query: Query): Promise<Row[]> {
+    assertCounts(query, ['limit', 'offset']);
+    if (query.limit === 0) return [];
+    if (canPush(this.reads.source, query.filter)) return collect(this.inOrder(query));
+    return collect(this.inOrder({ ...query, ...(await narrow(this.reads, query.entity, query.filter)) }));
+  }
+
+  /** Any number of rows, as long as the store gives the order: only rows sorted in process count as scanned. */
+  async *stream(query: Query): AsyncGenerator<Row[]> {
+    assertCounts(query, ['limit', 'offset']);
+    if (query.limit === 0) return;
+    const narrowed = await narrow(this.reads, query.entity, query.filter);
+    for await (const batch of this.inOrder({ ...query, ...narrowed, counted: 'held' })) {
+      if (batch.length > 0) yield batch;
+    }
+  }
+
+  /** One page; or with `per`, one for each group that has rows. */
+  async page(query: PageQuery): Promise<Page[]> {
+    assertCounts(query, ['first', 'last']);
+    return pages(this.reads, query);
+  }
+
+  /** Groups in ascending order of their keys. */
+  async aggregate(query: AggregateQuery): Promise<Group[]> {
+    const order = query.groupBy.map((key) => ({ ...key, descending: false }));
+    return (await groups(this.reads, query)).sort((left, right) => compareKeys(order, left.key, right.key));
+  }
+
+  async count(entity: EntityModel, filter: Filter): Promise<number> {
+    const [total] = await groups(this.reads, { entity, filter, groupBy: [], measures: [{ function: 'count' }] });
+    return total?.values[0] as number;
+  }
+
+  /** Tests rows in hand, which need not be stored. */
+  matching(_entity: EntityModel, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
+    return matching(this.reads, filter, rows);
+  }
+
+  private inOrder(selection: Selection): AsyncIterable<Row[]> {
+    if (usesOwnOrder(this.reads, selection, selection.filter)) return inOwnOrder(this.reads, selection);
+    return select(this.reads, { ...selection, order: totalOrder(selection.entity, selection.order) });
+  }
+
+  private async *scan(entity: EntityModel, filter: Filter, columns: readonly ColumnModel[]): AsyncGenerator<Row[]> {
+    const narrowed = await narrow(this.reads, entity, filter);
+    yield* select(this.reads, { entity, ...narrowed, order: [], columns, counted: 'all' });
+  }
+}
+
+function assertCounts<Name extends string>(
+  query: { readonly entity: EntityModel } & Partial<Record<Name, number>>,
+  names: readonly Name[],
+): void {
+  for (const name of names) {
+    const count: number | undefined = query[name];
+    if (count === undefined || (Number.isSafeInteger(count) && count >= 0)) continue;
+    const entity = query.entity.name;
+    throw new StoreweaveError('BAD_USER_INPUT', `${entity}: "${name}" must be a whole number, 0 or more.`, { entity });
+  }
+}
