@@ -1,7 +1,9 @@
+import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import type { Row } from '../../model/model';
 import type { RecordWriter, StoredRecord } from '../../stores/record-writer';
 import { eventually, same } from '../assertions';
+import { LEASE_TTL_SECONDS } from '../entities';
 import type { Cases, Harness } from '../harness';
 
 const lease = (holder: string, id: unknown = randomUUID()): Row => ({ id, holder, updatedAt: new Date() });
@@ -46,8 +48,12 @@ export const expiryCases: Cases = {
     same(await harness.planner().count(entity, filter), 0);
     await release?.();
 
+    const started = Date.now();
     await harness.insert('Lease', lease('next', id));
     await store.tidy?.();
+    const successors = await harness.find('Lease', { holder: { eq: 'next' } });
+    const mayHaveExpired = Date.now() - started >= (LEASE_TTL_SECONDS - 1) * 1000;
+    assert.ok(successors.length === 1 || mayHaveExpired, 'tidying took the row that reused the key');
     same(await harness.find('Lease', { holder: { eq: holder } }), []);
   },
 };

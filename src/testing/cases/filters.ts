@@ -33,7 +33,7 @@ export const filterCases: Cases = {
     { authorId: { neq: null } },
     { shelf: { in: ['a', null] } },
     { shelf: { notIn: ['a', null] } },
-    { shelf: { eq: 'a' }, price: { isNull: true } },
+    { shelf: { in: ['a', 'ab', 'b'] }, price: { isNull: true } },
   ),
   'text is literal': agree(
     'Book',
