@@ -1,0 +1,82 @@
+import type { Command } from 'commander';
+import type { DataLayer } from '../../app/open-data';
+import type { Participant } from '../../stores/store-set';
+import { addCommand, type ConfigOptions } from '../command';
+import type { LoadedConfig } from '../config/load-config';
+import { explain } from '../failure';
+import { sweepProblems } from '../sweep-report';
+import { withData } from '../with-data';
+
+interface Finding {
+  readonly level: 'ok' | 'warning' | 'problem';
+  readonly text: string;
+}
+
+interface DoctorOptions extends ConfigOptions {
+  readonly strict?: boolean;
+}
+
+const ok = (text: string): Finding => ({ level: 'ok', text });
+const warning = (text: string): Finding => ({ level: 'warning', text });
+const problem = (text: string): Finding => ({ level: 'problem', text });
+
+export function addDoctor(program: Command): void {
+  const description = 'Check connections, structure, durability settings and unfinished commits.';
+  addCommand(program, 'doctor', description, 'doctor --strict')
+    .option('--strict', 'fail on warnings too')
+    .action((options: DoctorOptions) => withData(options, (data, config) => doctor(data, config, options)));
+}
+
+async function doctor(data: DataLayer, config: LoadedConfig, { strict }: DoctorOptions): Promise<void> {
+  const run = (check: Promise<Finding[]>): Promise<Finding[]> =>
+    check.catch((error: unknown) => [problem(explain(error))]);
+  const findings = (await Promise.all(data.stores.participants.map((store) => run(checkStore(store))))).flat();
+  if (findings.every(({ level }) => level !== 'problem')) {
+    const structure = await run(checkStructure(data));
+    findings.push(...structure);
+    // The records of commits are among the tables that may be missing.
+    if (structure.every(({ level }) => level === 'ok')) findings.push(...(await run(checkCommits(data))));
+  }
+  findings.push(...(await run(checkAccess(data, config))));
+  for (const { level, text } of findings) console.log(level.padEnd(9) + text.replaceAll('\n', `\n${' '.repeat(9)}`));
+  if (findings.some(({ level }) => level === 'problem' || (strict && level === 'warning'))) process.exitCode = 1;
+}
+
+async function checkStore({ name, store }: Participant): Promise<Finding[]> {
+  await store.ping();
+  const { server, warnings } = await store.report();
+  return [ok(`${name}: connected to ${server}`), ...warnings.map((text) => warning(`${name}: ${text}`))];
+}
+
+async function checkStructure({ stores }: DataLayer): Promise<Finding[]> {
+  const pending = await (await import('../../migrate/push.js')).pendingChanges(stores);
+  if (pending.length === 0) return [ok('The structure matches the entities.')];
+  const remedy = 'Run "storeweave migrate push" or "storeweave migrate up".';
+  return [problem(['The structure is behind the entities:', ...pending, remedy].join('\n'))];
+}
+
+async function checkCommits({ coordinator, stores }: DataLayer): Promise<Finding[]> {
+  await coordinator.assertCanCommit();
+  const { unsettled, failures } = await coordinator.unsettled();
+  // A unit within its lease is most likely a live server's, and about to finish.
+  const overdue = unsettled.filter((unit) => unit.problem !== undefined || unit.ageMs > stores.leaseMs);
+  const problems = sweepProblems({ unsettled: overdue, failures });
+  return problems.length === 0
+    ? [ok('No commit is overdue.')]
+    : [problem([...problems, 'Run "storeweave recover".'].join('\n'))];
+}
+
+async function checkAccess({ model }: DataLayer, config: LoadedConfig): Promise<Finding[]> {
+  const { entitiesWithoutAccess } = await import('../../server/access-check.js');
+  const { createIdentify } = await import('../../server/auth/identify.js');
+  const { silentLogger } = await import('../../errors/logger.js');
+  const findings: Finding[] = [];
+  createIdentify(config, { ...silentLogger, warn: (_details, message) => findings.push(warning(message)) });
+  const open = entitiesWithoutAccess(model).join(', ');
+  return [
+    ...findings,
+    open
+      ? warning(`"serve" will refuse these entities until they have "access": ${open}.`)
+      : ok('Every entity has "access".'),
+  ];
+}

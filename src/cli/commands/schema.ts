@@ -1,0 +1,54 @@
+import { readFileSync } from 'node:fs';
+import { Option, type Command } from 'commander';
+import type { GraphQLSchema } from 'graphql';
+import { messageOf } from '../../errors/message-of';
+import { SetupError } from '../../errors/setup-error';
+import { addCommand, type ConfigOptions } from '../command';
+import { loadConfig } from '../config/load-config';
+import { exit } from '../failure';
+
+interface SchemaOptions extends ConfigOptions {
+  readonly check?: string;
+  readonly diagram?: boolean;
+}
+
+export function addSchema(program: Command): void {
+  const description = 'Print the GraphQL schema. Needs no store.';
+  addCommand(program, 'schema', description, 'schema > schema.graphql', 'schema --check schema.graphql')
+    .option('--check <file>', 'fail if a client written against this schema file could break')
+    .addOption(new Option('--diagram', 'print the entities, stores and relations as Mermaid').conflicts('check'))
+    .action(async (options: SchemaOptions) => {
+      console.log(await describeSchema(options));
+      exit(0);
+    });
+}
+
+async function describeSchema(options: SchemaOptions): Promise<string> {
+  const config = await loadConfig(options);
+  const model = (await import('../../app/open-data.js')).modelOf(config);
+  if (options.diagram) return (await import('../../server/dev/mermaid.js')).mermaidDiagram(model);
+  const schema = (await import('../../graphql/build-schema.js')).buildSchemaOf(model, config);
+  return options.check === undefined ? (await import('graphql')).printSchema(schema) : check(options.check, schema);
+}
+
+async function check(file: string, current: GraphQLSchema): Promise<string> {
+  const { buildSchema, findBreakingChanges, findDangerousChanges, printSchema } = await import('graphql');
+  let earlier: GraphQLSchema;
+  try {
+    earlier = buildSchema(readFileSync(file, 'utf8'));
+  } catch (cause) {
+    const remedy = `Write it with "storeweave schema > ${file}".`;
+    throw new SetupError(`Cannot read a schema from ${file}: ${messageOf(cause)}\n${remedy}`, { cause });
+  }
+  // Both sides go through SDL, so that default values compare in the same form.
+  const now = buildSchema(printSchema(current));
+  const listOf = (changes: { description: string }[]): string =>
+    changes.map((change) => `\n  ${change.description}`).join('');
+  const breaking = findBreakingChanges(earlier, now);
+  if (breaking.length > 0) {
+    const remedy = `Undo them, or accept them with "storeweave schema > ${file}".`;
+    throw new SetupError(`These changes break clients of ${file}:${listOf(breaking)}\n${remedy}`);
+  }
+  const notable = findDangerousChanges(earlier, now).filter(({ type }) => !type.startsWith('OPTIONAL_'));
+  return `No breaking change against ${file}.${notable.length > 0 ? ` Clients may notice:${listOf(notable)}` : ''}`;
+}

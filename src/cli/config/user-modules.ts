@@ -1,0 +1,113 @@
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import Module, { createRequire, register } from 'node:module';
+import { tmpdir } from 'node:os';
+import { dirname, isAbsolute, join, parse } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+
+/** The user's files that have been loaded, or tried. */
+export const userFiles = new Set<string>();
+
+const requireHere = createRequire(__filename);
+const OWN_ENTRY = requireHere.resolve('../../index');
+
+/** A project that has not installed these gets the copies that Storeweave uses. */
+const SHARED_PACKAGES = ['type-graphql', 'graphql', 'graphql-scalars', 'reflect-metadata'];
+
+const prepared = { commonJs: false, esm: false };
+
+/** Loads a TypeScript or JavaScript file of the user's, in which "storeweave" means this running copy. */
+export async function importUserModule(file: string): Promise<unknown> {
+  const isEsm = isEsmFile(file);
+  if (!prepared.commonJs || (isEsm && !prepared.esm)) {
+    withDecoratorSettings(dirname(file), () => {
+      if (!prepared.commonJs) prepareCommonJs();
+      if (isEsm) prepareEsm();
+    });
+  }
+  userFiles.add(file);
+  return isEsm ? ((await import(pathToFileURL(file).href)) as unknown) : (requireHere(file) as unknown);
+}
+
+function prepareCommonJs(): void {
+  prepared.commonJs = true;
+  (requireHere('tsx/cjs/api') as { register(): unknown }).register();
+  const shared = sharedPaths();
+  // Node 20 has no public hook for resolving CommonJS.
+  const loader = Module as unknown as { _resolveFilename: (request: string, ...rest: unknown[]) => string };
+  const resolveFilename = loader._resolveFilename.bind(Module);
+  loader._resolveFilename = (request, ...rest) => {
+    if (request === 'storeweave') return OWN_ENTRY;
+    try {
+      return noted(resolveFilename(request, ...rest));
+    } catch (error) {
+      const path = shared.get(request);
+      if (path === undefined) throw error;
+      return path;
+    }
+  };
+}
+
+function prepareEsm(): void {
+  prepared.esm = true;
+  const tsx = requireHere('tsx/esm/api') as { register(options: { onImport(url: string): void }): unknown };
+  tsx.register({ onImport: (url) => void (url.startsWith('file:') && noted(fileURLToPath(url))) });
+  const urls = [...sharedPaths(), ['storeweave', OWN_ENTRY] as const].map(([name, path]) => [
+    name,
+    pathToFileURL(path).href,
+  ]);
+  // The CommonJS builds are chosen even where a package has both, or its classes would exist twice.
+  const hook = `const urls = new Map(${JSON.stringify(urls)});
+    export const resolve = (specifier, context, next) => next(urls.get(specifier) ?? specifier, context);`;
+  register(`data:text/javascript,${encodeURIComponent(hook)}`);
+}
+
+function sharedPaths(): Map<string, string> {
+  return new Map(SHARED_PACKAGES.map((name) => [name, requireHere.resolve(name)]));
+}
+
+function noted(path: string): string {
+  if (isAbsolute(path) && !path.includes('node_modules') && !path.startsWith(dirname(OWN_ENTRY))) userFiles.add(path);
+  return path;
+}
+
+/**
+ * tsx compiles legacy decorators only in files that a tsconfig covers and asks it for. It reads that file once, as it
+ * is registered, so it is given a passing one that covers everything and keeps the user's other settings.
+ */
+function withDecoratorSettings(folder: string, registerLoaders: () => void): void {
+  const temporary = mkdtempSync(join(tmpdir(), 'storeweave-'));
+  const path = join(temporary, 'tsconfig.json');
+  const before = process.env.TSX_TSCONFIG_PATH;
+  const settings = {
+    extends: before ? join(isAbsolute(before) ? '' : process.cwd(), before) : nearest(folder, 'tsconfig.json'),
+    compilerOptions: { experimentalDecorators: true, allowJs: true },
+    // A wildcard skips hidden folders, so each folder above the file is named as well.
+    include: ancestors(folder).map((ancestor) => join(ancestor, '**/*').replaceAll('\\', '/')),
+    exclude: [],
+  };
+  try {
+    writeFileSync(path, JSON.stringify(settings));
+    process.env.TSX_TSCONFIG_PATH = path;
+    registerLoaders();
+  } finally {
+    if (before === undefined) delete process.env.TSX_TSCONFIG_PATH;
+    else process.env.TSX_TSCONFIG_PATH = before;
+    rmSync(temporary, { recursive: true, force: true });
+  }
+}
+
+function isEsmFile(file: string): boolean {
+  if (/\.[cm][jt]s$/.test(file)) return /\.m[jt]s$/.test(file);
+  const manifest = nearest(dirname(file), 'package.json');
+  return manifest !== undefined && (JSON.parse(readFileSync(manifest, 'utf8')) as { type?: string }).type === 'module';
+}
+
+function ancestors(folder: string): string[] {
+  return folder === parse(folder).root ? [folder] : [folder, ...ancestors(dirname(folder))];
+}
+
+function nearest(folder: string, name: string): string | undefined {
+  return ancestors(folder)
+    .map((ancestor) => join(ancestor, name))
+    .find((path) => existsSync(path));
+}

@@ -1,0 +1,47 @@
+import { watch, type FSWatcher } from 'node:fs';
+import { dirname, join } from 'node:path';
+
+const SOURCE_FILE = /^(\.env|[^.].*\.([cm]?[jt]s|tsx))$/;
+/** Editors save in several steps. */
+const SETTLE_MS = 100;
+
+/** Watches whole folders, since editors replace files, and since a missing import is mended by adding one. */
+export class SourceWatcher {
+  private readonly folders = new Map<string, FSWatcher>();
+  private readonly files = new Set<string>();
+  private timer?: NodeJS.Timeout;
+  /** While the last start failed, any source file beside the known ones may be the cure. */
+  anySource = false;
+
+  constructor(private readonly onChange: () => void) {}
+
+  add(files: readonly string[]): void {
+    for (const file of files) {
+      this.files.add(file);
+      if (!this.folders.has(dirname(file))) this.watchFolder(dirname(file));
+    }
+  }
+
+  close(): void {
+    clearTimeout(this.timer);
+    for (const watcher of this.folders.values()) watcher.close();
+  }
+
+  private watchFolder(folder: string): void {
+    try {
+      const watcher = watch(folder, (_event, name) => {
+        if (!name || !(this.files.has(join(folder, name)) || (this.anySource && SOURCE_FILE.test(name)))) return;
+        clearTimeout(this.timer);
+        this.timer = setTimeout(this.onChange, SETTLE_MS);
+      });
+      this.folders.set(
+        folder,
+        watcher.on('error', () => this.folders.delete(folder)),
+      );
+    } catch (error) {
+      console.error(
+        `Edits in ${folder} will not reload: it cannot be watched (${(error as NodeJS.ErrnoException).code}).`,
+      );
+    }
+  }
+}

@@ -1,0 +1,31 @@
+import { inspect } from 'node:util';
+import { messageOf } from '../errors/message-of';
+import { SetupError } from '../errors/setup-error';
+import { hasCode, StoreweaveError } from '../errors/storeweave-error';
+import { withoutPasswords } from '../server/observe/describe-error';
+
+/** The cause and the remedy. The stack is kept for `STOREWEAVE_DEBUG=1`. */
+export function explain(error: unknown): string {
+  if (process.env.STOREWEAVE_DEBUG) return withoutPasswords(inspect(error, { depth: 4 }));
+  return withoutPasswords(messageOf(error) + remedyFor(error));
+}
+
+function remedyFor(error: unknown): string {
+  if (hasCode(error, 'STORE_UNAVAILABLE')) {
+    const detail = error.cause === undefined ? '' : `\nIts driver said: ${messageOf(error.cause)}`;
+    return `${detail}\nCheck that the store is running, and that its URL and credentials are right.`;
+  }
+  if (error instanceof SetupError || error instanceof StoreweaveError) return '';
+  return '\nRun again with STOREWEAVE_DEBUG=1 to see where this came from.';
+}
+
+export function fail(error: unknown): void {
+  console.error(`Error: ${explain(error)}`);
+  exit(1);
+}
+
+/** Exits once the output is out, whatever connections or timers the user's code has left open. */
+export function exit(code: number): void {
+  process.exitCode = code;
+  process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));
+}

@@ -1,0 +1,39 @@
+import cluster from 'node:cluster';
+import { Storeweave } from '../app/storeweave';
+import type { Logger } from '../errors/logger';
+import { describeError } from '../server/observe/describe-error';
+import { createLogger } from '../server/observe/logger';
+import { createServer, type Listening } from '../server/server';
+import type { ServerOptions } from './command';
+import type { LoadedConfig } from './config/load-config';
+import { exit, fail } from './failure';
+import { onStopSignal } from './stop-signal';
+
+/** Opens the application, lets `prepare` see to its stores, and serves until a signal asks it to stop. */
+export async function runServer(
+  config: LoadedConfig,
+  mode: 'dev' | 'serve',
+  { port, host }: ServerOptions,
+  prepare: (app: Storeweave) => Promise<void>,
+): Promise<Listening & { readonly logger: Logger }> {
+  const logger = createLogger(config, mode);
+  const app = await Storeweave.open({ ...config, logger });
+  try {
+    const server = createServer(app.parts, config, mode);
+    await prepare(app);
+    const listening = await server.listen({ port, host });
+    // A promise that a resolver forgot must not take every other request down with it.
+    process.on('unhandledRejection', (error) => logger.error({ error: describeError(error) }, 'Unhandled rejection'));
+    const stop = async (): Promise<void> => {
+      if (mode === 'serve') logger.info({}, 'Stopping, once the requests in flight are answered');
+      await server.close();
+      await app.close();
+      exit(0);
+    };
+    onStopSignal(() => void stop().catch(fail), { impatient: cluster.isPrimary });
+    return { ...listening, logger };
+  } catch (error) {
+    await app.close();
+    throw error;
+  }
+}

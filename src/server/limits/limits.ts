@@ -1,0 +1,60 @@
+import { SetupError } from '../../errors/setup-error';
+import { StoreweaveError } from '../../errors/storeweave-error';
+import { DEFAULT_DATA_LIMITS, type DataLimits } from '../../query/limits';
+import { checkOptionNames } from '../check-options';
+
+/** The limits on what a client may send. `Infinity` lifts one. */
+export interface RequestLimits {
+  /** Bytes in a request's body or a WebSocket message. */
+  readonly maxBodyBytes: number;
+  /** Tokens in a document. */
+  readonly maxTokens: number;
+  /** Nesting of selections. */
+  readonly maxDepth: number;
+  /** Nesting of the lists and objects in a variable or an argument. */
+  readonly maxInputDepth: number;
+  /** Aliases in a document, with its fragments written out. */
+  readonly maxAliases: number;
+  /** The estimated number of values in the answers to one request. */
+  readonly maxCost: number;
+  /** Operations in one JSON array. */
+  readonly maxBatchSize: number;
+  /** Operations open at once on one WebSocket. */
+  readonly maxSocketOperations: number;
+  /** Milliseconds that a request may run. */
+  readonly maxRequestMs: number;
+  /** Operations a minute for each caller. Unless it is set, loopback and private addresses are exempt. */
+  readonly maxRequestsPerMinute: number;
+}
+
+export type Limits = RequestLimits & DataLimits;
+
+const DEFAULT_LIMITS: Limits = {
+  ...DEFAULT_DATA_LIMITS,
+  maxBodyBytes: 2 * 1024 * 1024,
+  maxTokens: 50_000,
+  maxDepth: 20,
+  maxInputDepth: 64,
+  maxAliases: 300,
+  maxCost: 2_000_000,
+  maxBatchSize: 50,
+  maxSocketOperations: 1000,
+  maxRequestMs: 30_000,
+  maxRequestsPerMinute: 12_000,
+};
+
+export function resolveLimits(given: Partial<Limits> = {}): Limits {
+  checkOptionNames('limits', given, Object.keys(DEFAULT_LIMITS));
+  const entries = Object.entries(given).filter(([, value]) => value !== undefined);
+  for (const [name, value] of entries) {
+    const least = name === 'maxAliases' ? 0 : 1;
+    if (value === Infinity || (Number.isInteger(value) && value >= least)) continue;
+    throw new SetupError(`"limits.${name}" must be a whole number from ${least}, or Infinity.`);
+  }
+  return { ...DEFAULT_LIMITS, ...Object.fromEntries(entries) };
+}
+
+/** `problem` ends just before the limit's value: "The document has more tokens than". */
+export function pastLimit(limits: Limits, name: keyof Limits, problem: string, remedy: string): StoreweaveError {
+  return new StoreweaveError('LIMIT_EXCEEDED', `${problem} ${limits[name]} (limits.${name}). ${remedy}`);
+}

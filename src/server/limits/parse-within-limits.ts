@@ -1,0 +1,69 @@
+import { GraphQLError, Kind, parse, visit, type DocumentNode } from 'graphql';
+import type { StoreweaveError } from '../../errors/storeweave-error';
+import { measureShape, type DocumentShape } from './document-shape';
+import { pastLimit, type Limits } from './limits';
+
+/** Room for the standard introspection query with every option on, however low the limits are set. */
+const INTROSPECTION_SIZE = 1000;
+
+export interface ParsedDocument {
+  readonly document: DocumentNode;
+  /** It asks for the schema, once, and for nothing else. */
+  readonly isIntrospection: boolean;
+}
+
+/** Throws `LIMIT_EXCEEDED` for a document that is too large, and gives `undefined` for a syntax error. */
+export function parseWithinLimits(source: string, limits: Limits): ParsedDocument | undefined {
+  const room = Math.max(limits.maxTokens, INTROSPECTION_SIZE);
+  let document: DocumentNode;
+  try {
+    document = parse(source, { maxTokens: room });
+  } catch (error) {
+    if (!(error instanceof GraphQLError)) throw tooDeep(limits);
+    if (/^Syntax Error: Document contains more tha/.test(error.message)) throw tooManyTokens(limits);
+    return undefined;
+  }
+  const shape = measureShape(document, room);
+  checkLiteralDepth(document, limits);
+  if (isIntrospection(document, shape)) return { document, isIntrospection: true };
+  if ((document.tokenCount ?? 0) > limits.maxTokens) throw tooManyTokens(limits);
+  if (shape.depth > limits.maxDepth) throw tooDeep(limits);
+  if (shape.aliases > limits.maxAliases) {
+    throw pastLimit(limits, 'maxAliases', 'The document has more aliases than', 'Use a list field with a filter.');
+  }
+  return { document, isIntrospection: false };
+}
+
+function isIntrospection({ definitions }: DocumentNode, shape: DocumentShape): boolean {
+  const roots = definitions.flatMap((node) =>
+    node.kind === Kind.OPERATION_DEFINITION ? node.selectionSet.selections : [],
+  );
+  const [root] = roots;
+  const onlySchema = roots.length === 1 && root?.kind === Kind.FIELD && root.name.value === '__schema';
+  return onlySchema && shape.aliases === 0 && shape.selections <= INTROSPECTION_SIZE;
+}
+
+function checkLiteralDepth(document: DocumentNode, limits: Limits): void {
+  let depth = 0;
+  const level = {
+    enter(): void {
+      if (++depth > limits.maxInputDepth) throw inputTooDeep(limits);
+    },
+    leave(): void {
+      depth--;
+    },
+  };
+  visit(document, { ObjectValue: level, ListValue: level, ListType: level });
+}
+
+export function inputTooDeep(limits: Limits): StoreweaveError {
+  return pastLimit(limits, 'maxInputDepth', 'A variable or argument is nested deeper than', 'Flatten it.');
+}
+
+function tooDeep(limits: Limits): StoreweaveError {
+  return pastLimit(limits, 'maxDepth', 'The document is nested deeper than', 'Split it into several queries.');
+}
+
+function tooManyTokens(limits: Limits): StoreweaveError {
+  return pastLimit(limits, 'maxTokens', 'The document has more tokens than', 'Send large values as variables.');
+}

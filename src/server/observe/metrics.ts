@@ -1,0 +1,101 @@
+import { Counter, Gauge, Histogram, Registry, type Aggregator } from 'prom-client';
+import type { Coordinator } from '../../commit/coordinator';
+import type { ServerParts } from '../parts';
+
+const SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
+
+/** The Prometheus metrics of one server. No label takes its value from a client. */
+export class Metrics {
+  readonly registry = new Registry();
+  private readonly requests = new Counter({
+    name: 'storeweave_requests_total',
+    help: 'GraphQL operations, by type and by the code of their first error.',
+    labelNames: ['type', 'code'],
+    registers: [this.registry],
+  });
+  private readonly durations = new Histogram({
+    name: 'storeweave_request_duration_seconds',
+    help: 'The time that operations took.',
+    labelNames: ['type'],
+    buckets: SECONDS_BUCKETS,
+    registers: [this.registry],
+  });
+
+  constructor({ stores, coordinator }: ServerParts) {
+    this.watchCommits(coordinator);
+    this.gauge(
+      'storeweave_pool_connections',
+      'Busy and idle connections, and callers waiting.',
+      ['store', 'state'],
+      (gauge) => {
+        for (const { name, store } of stores.participants) {
+          for (const [state, count] of Object.entries(store.poolUsage?.() ?? {}))
+            gauge.set({ store: name, state }, count);
+        }
+      },
+    );
+    this.gauge('process_resident_memory_bytes', 'Resident memory.', [], (gauge) =>
+      gauge.set(process.memoryUsage.rss()),
+    );
+  }
+
+  countOperation(type: string, code: string, elapsedMs: number): void {
+    this.requests.inc({ type, code });
+    this.durations.observe({ type }, elapsedMs / 1000);
+  }
+
+  counter(name: string, help: string, labelNames: string[] = []): Counter {
+    return new Counter({ name, help, labelNames, registers: [this.registry] });
+  }
+
+  private watchCommits(coordinator: Coordinator): void {
+    const registers = [this.registry];
+    const commits = this.counter('storeweave_commits_total', 'Units of work that were saved.');
+    const rollbacks = this.counter('storeweave_rollbacks_total', 'Units of work that ended without their writes.');
+    const unknown = this.counter('storeweave_commits_unknown_total', 'Commits answered with COMMIT_UNKNOWN.');
+    const retries = this.counter('storeweave_retries_total', 'Units that ran again, by cause.', ['code']);
+    const recoveries = this.counter('storeweave_recoveries_total', 'Unfinished work that was settled.', ['outcome']);
+    const inserts = this.counter('storeweave_inserts_total', 'Rows inserted.');
+    const updates = this.counter('storeweave_updates_total', 'Rows updated.');
+    const deletes = this.counter('storeweave_deletes_total', 'Rows deleted.');
+    const help = 'The time that commits took.';
+    const durations = new Histogram({
+      name: 'storeweave_commit_duration_seconds',
+      help,
+      buckets: SECONDS_BUCKETS,
+      registers,
+    });
+    coordinator.events
+      .on('commit', (commit) => {
+        commits.inc();
+        inserts.inc(commit.inserts);
+        updates.inc(commit.updates);
+        deletes.inc(commit.deletes);
+        durations.observe(commit.durationMs / 1000);
+      })
+      .on('rollback', () => rollbacks.inc())
+      .on('unknown', () => unknown.inc())
+      .on('retry', ({ code }) => retries.inc({ code }))
+      .on('recovery', ({ outcome }) => recoveries.inc({ outcome }));
+    const oldest = (gauge: Gauge): void => gauge.set(coordinator.oldestUnsettledMs / 1000);
+    this.gauge('storeweave_oldest_unsettled_seconds', 'The age of the oldest unfinished unit.', [], oldest, 'max');
+  }
+
+  /** A gauge that is read at each scrape. `aggregator` combines the values of several workers. */
+  gauge(
+    name: string,
+    help: string,
+    labelNames: string[],
+    read: (gauge: Gauge) => void,
+    aggregator: Aggregator = 'sum',
+  ): void {
+    const gauge: Gauge = new Gauge({
+      name,
+      help,
+      labelNames,
+      aggregator,
+      registers: [this.registry],
+      collect: () => read(gauge),
+    });
+  }
+}

@@ -1,0 +1,70 @@
+import { GraphQLError, type ExecutionResult, type FormattedExecutionResult, type GraphQLFormattedError } from 'graphql';
+import type { Logger } from '../../errors/logger';
+import { messageOf } from '../../errors/message-of';
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { ServerMode } from '../config';
+import { describeError } from '../observe/describe-error';
+import { Refusal } from '../refusal';
+import type { Answer } from './exchange';
+
+const INTERNAL = 'INTERNAL_SERVER_ERROR';
+const APOLLO_INPUT_CODES = new Set([
+  'GRAPHQL_PARSE_FAILED',
+  'GRAPHQL_VALIDATION_FAILED',
+  'OPERATION_RESOLUTION_FAILURE',
+]);
+const LOGGED_CODES = new Set([INTERNAL, 'STORE_UNAVAILABLE', 'COMMIT_UNKNOWN', 'ANSWER_INCOMPLETE']);
+/** A failed list can have an error for each row. */
+const MAX_LOGGED = 3;
+
+export function asGraphqlError(error: unknown): GraphQLError {
+  if (error instanceof GraphQLError) return error;
+  const originalError = error instanceof Error ? error : new Error(messageOf(error));
+  const extensions = error instanceof StoreweaveError ? error.extensions : { code: INTERNAL };
+  return new GraphQLError(messageOf(error), { originalError, extensions });
+}
+
+/** Decides what clients are told about errors, and logs what they are not told. */
+export class ErrorFormat {
+  constructor(
+    private readonly mode: ServerMode,
+    private readonly logger: Logger,
+  ) {}
+
+  /** The answer to a request that did not run. */
+  refuse(error: unknown, requestId: string): Answer {
+    const result = this.result({ errors: [asGraphqlError(error)] }, requestId);
+    if (error instanceof Refusal) return { result, status: error.status, headers: error.headers };
+    return { result, status: error instanceof StoreweaveError || error instanceof GraphQLError ? undefined : 500 };
+  }
+
+  result(result: ExecutionResult, requestId: string): FormattedExecutionResult {
+    if (!result.errors) return result as FormattedExecutionResult;
+    this.log(result.errors, requestId);
+    return { ...result, errors: result.errors.map((error) => this.forClient(error.toJSON(), requestId)) };
+  }
+
+  log(errors: readonly GraphQLError[], requestId: string): void {
+    const hidden = errors.filter(
+      ({ extensions, originalError }) =>
+        LOGGED_CODES.has((extensions.code as string | undefined) ?? INTERNAL) ||
+        (originalError instanceof Refusal && originalError.cause !== undefined),
+    );
+    for (const error of hidden.slice(0, MAX_LOGGED)) {
+      const { code = INTERNAL } = error.extensions;
+      const details = { requestId, code, path: error.path, error: describeError(error.originalError ?? error) };
+      this.logger[code === 'UNAUTHENTICATED' ? 'warn' : 'error'](details, 'Operation failed');
+    }
+  }
+
+  forClient(error: GraphQLFormattedError, requestId: string): GraphQLFormattedError {
+    const { http: _http, ...extensions } = error.extensions ?? {};
+    const code = (extensions.code as string | undefined) ?? INTERNAL;
+    if (code !== INTERNAL) {
+      return { ...error, extensions: { ...extensions, code: APOLLO_INPUT_CODES.has(code) ? 'BAD_USER_INPUT' : code } };
+    }
+    const message =
+      this.mode === 'dev' ? error.message : `Internal server error. The log has it as request ${requestId}.`;
+    return { ...error, message, extensions: { code, requestId } };
+  }
+}

@@ -1,0 +1,27 @@
+import type { IncomingMessage } from 'node:http';
+import type { ExecutionResult, FormattedExecutionResult } from 'graphql';
+import type { AccessContext } from '../../model/access';
+
+/** What the operations of one HTTP request, or of one WebSocket message, share. */
+export interface Exchange {
+  readonly requestId: string;
+  readonly caller: AccessContext;
+  readonly request: IncomingMessage;
+  readonly method: 'GET' | 'POST' | 'WS';
+  /** The query string. */
+  readonly search: string;
+  /** On the clock of `performance.now()`. */
+  readonly endsAt: number;
+  /** Ends a subscription. */
+  readonly signal?: AbortSignal;
+  spentCost: number;
+}
+
+export interface Answer {
+  readonly result: FormattedExecutionResult;
+  /** Left out when it follows from the result and the media type. */
+  readonly status?: number;
+  readonly headers?: Readonly<Record<string, string>>;
+  /** A subscription's events, which take the place of `result`. */
+  readonly events?: AsyncIterableIterator<ExecutionResult>;
+}

@@ -1,0 +1,14 @@
+import type { Coordinator } from '../commit/coordinator';
+import type { Logger } from '../errors/logger';
+import type { Api } from '../graphql/api-types';
+import type { Model } from '../model/model';
+import type { StoreSet } from '../stores/store-set';
+
+/** What the server needs from the layers below it. */
+export interface ServerParts {
+  readonly model: Model;
+  readonly stores: StoreSet;
+  readonly coordinator: Coordinator;
+  readonly api: Api;
+  readonly logger: Logger;
+}

@@ -1,0 +1,88 @@
+import type { AddressInfo } from 'node:net';
+import { fastify, type FastifyInstance, type FastifyPluginAsync } from 'fastify';
+import { messageOf } from '../errors/message-of';
+import { SetupError } from '../errors/setup-error';
+import { checkAccessRules } from './access-check';
+import type { ServerConfig, ServerMode } from './config';
+import { addDevPages } from './dev/pages';
+import { Gate } from './gate';
+import { expressMiddleware } from './http/express';
+import { fastifyPlugin } from './http/fastify';
+import type { ExpressMiddleware, FastifyMountOptions } from './http/mount';
+import type { ServerParts } from './parts';
+import { Sockets } from './socket/sockets';
+
+export interface ListenOptions {
+  /** By default `PORT`, then 4000. 0 picks a free one. */
+  readonly port?: number;
+  /** Default 127.0.0.1. */
+  readonly host?: string;
+}
+
+export interface Listening {
+  /** The GraphQL endpoint. */
+  readonly url: string;
+  readonly port: number;
+}
+
+export interface Server {
+  listen(options?: ListenOptions): Promise<Listening>;
+  /** Stops taking connections, and waits for the requests in flight. It leaves the stores open. */
+  close(): Promise<void>;
+  readonly fastifyPlugin: FastifyPluginAsync<FastifyMountOptions>;
+  readonly expressMiddleware: ExpressMiddleware;
+}
+
+/** How long a client may take to send its request. */
+const RECEIVE_TIMEOUT_MS = 60_000;
+const LINGER_MS = 5000;
+
+/** Throws `SetupError` for a mistake in the configuration. */
+export function createServer(parts: ServerParts, config: ServerConfig, mode: ServerMode = 'library'): Server {
+  const gate = new Gate(parts, config, mode);
+  checkAccessRules(parts, config, mode);
+  const sockets = new Sockets(gate, parts.api.schema, parts.logger);
+  const plugin = fastifyPlugin(parts, config, gate, sockets);
+  const listeners: FastifyInstance[] = [];
+  let closing: Promise<void> | undefined;
+
+  async function listen({ port = defaultPort(), host = '127.0.0.1' }: ListenOptions = {}): Promise<Listening> {
+    const app = fastify({ requestTimeout: RECEIVE_TIMEOUT_MS, return503OnClosing: false, pluginTimeout: 0 });
+    if (mode === 'dev') addDevPages(app, parts, config);
+    await app.register(plugin, { monitoring: true });
+    await app.listen({ port, host }).catch((cause: NodeJS.ErrnoException) => {
+      const reason = cause.code === 'EADDRINUSE' ? 'the port is in use' : messageOf(cause);
+      throw new SetupError(`Cannot listen on ${host}:${port}: ${reason}. Choose another port or host.`, { cause });
+    });
+    listeners.push(app);
+    const bound = (app.server.address() as AddressInfo).port;
+    return { url: `http://${host.includes(':') ? `[${host}]` : host}:${bound}/graphql`, port: bound };
+  }
+
+  async function close(): Promise<void> {
+    // Fastify runs `preClose`, which drains, before it stops accepting connections.
+    const ended = listeners.map(({ server }) => new Promise((resolve) => server.close(resolve)));
+    await gate.drain();
+    // What is left is answers on their way out, and clients that never finish sending.
+    const impatience = setTimeout(() => listeners.forEach(({ server }) => server.closeAllConnections()), LINGER_MS);
+    const sweeper = setInterval(() => listeners.forEach(({ server }) => server.closeIdleConnections()), 50);
+    await Promise.all([sockets.close(), ...ended]);
+    clearTimeout(impatience);
+    clearInterval(sweeper);
+    await Promise.all(listeners.map((app) => app.close()));
+    await gate.operations.stop();
+  }
+
+  return {
+    listen,
+    close: () => (closing ??= close()),
+    fastifyPlugin: plugin,
+    expressMiddleware: expressMiddleware(gate, sockets),
+  };
+}
+
+function defaultPort(): number {
+  const text = process.env.PORT || '4000';
+  if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text);
+  throw new SetupError(`PORT is "${text}". Set it to a number from 0 to 65535.`);
+}

@@ -1,0 +1,146 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { GraphQLError, type FormattedExecutionResult } from 'graphql';
+import { CloseCode, type SubscribePayload } from 'graphql-ws';
+import type { WebSocket } from 'ws';
+import type { AccessContext } from '../../model/access';
+import type { Gate } from '../gate';
+import { LONGEST_TIMER_MS } from '../limits/deadline';
+import { pastLimit } from '../limits/limits';
+import type { Answer } from '../operation/exchange';
+import { idempotencyKeyOf, paramsOf } from '../operation/params';
+import { Refusal } from '../refusal';
+
+const TRY_AGAIN_LATER = 1013;
+export const GOING_AWAY = 1001;
+
+export type Outcome = FormattedExecutionResult | AsyncGenerator<FormattedExecutionResult>;
+
+/** One client's WebSocket: its caller, and the operations that it has open. */
+export class Connection {
+  private caller?: AccessContext;
+  private expiry?: NodeJS.Timeout;
+  private readonly open = new Set<AbortController>();
+
+  constructor(
+    private readonly gate: Gate,
+    private readonly socket: WebSocket,
+    private readonly request: IncomingMessage,
+  ) {
+    socket.once('close', () => this.release());
+  }
+
+  async authenticate(connectionParams: Readonly<Record<string, unknown>> = {}): Promise<boolean> {
+    const authorization = authorizationIn(connectionParams) ?? this.request.headers.authorization;
+    const headers = { ...this.request.headers, authorization };
+    try {
+      this.caller = await this.gate.admit({ headers, raw: this.request, connectionParams });
+    } catch (error) {
+      const { result, status } = this.gate.operations.refuse(error, randomUUID(), performance.now());
+      const code = status === 401 || status === 403 ? CloseCode.Forbidden : TRY_AGAIN_LATER;
+      this.close(code, String(result.errors?.[0]?.extensions?.code));
+      return false;
+    }
+    this.closeAtExpiry();
+    return true;
+  }
+
+  /** Gives errors for an operation that was refused before it ran. */
+  async run(payload: SubscribePayload): Promise<Outcome | GraphQLError[]> {
+    const { gate, request, caller } = this;
+    const requestId = randomUUID();
+    const startedAt = performance.now();
+    const controller = new AbortController();
+    let answer: Answer;
+    gate.enter();
+    try {
+      if (!caller || this.socket.readyState !== this.socket.OPEN || gate.isDraining) {
+        throw new Refusal(503, 'STORE_UNAVAILABLE', 'This connection is closing. Connect again.');
+      }
+      if (this.open.size >= gate.limits.maxSocketOperations) {
+        const problem = 'This WebSocket would have more open operations than';
+        throw pastLimit(gate.limits, 'maxSocketOperations', problem, 'Complete some first.');
+      }
+      gate.rate.charge(request, caller.user, 1);
+      this.open.add(controller);
+      const params = paramsOf(payload);
+      const endsAt = startedAt + gate.limits.maxRequestMs;
+      answer = await gate.operations.run(
+        params,
+        { requestId, caller, request, method: 'WS', search: '', endsAt, signal: controller.signal, spentCost: 0 },
+        idempotencyKeyOf(params.extensions?.idempotencyKey),
+      );
+    } catch (error) {
+      answer = gate.operations.refuse(error, requestId, startedAt);
+    } finally {
+      // The answer is sent a few promise jobs from here, and draining must not close the socket before that.
+      setImmediate(() => gate.leave());
+    }
+    if (answer.events) return this.stream(answer.events, controller, requestId);
+    this.open.delete(controller);
+    const { data, errors } = answer.result;
+    return data === undefined && errors?.length ? errors.map(asSent) : answer.result;
+  }
+
+  close(code: number, reason: string): void {
+    this.socket.close(code, reason);
+    this.release();
+  }
+
+  /** Not a generator function, whose `return` would wait for an event that may never come. */
+  private stream(events: NonNullable<Answer['events']>, controller: AbortController, requestId: string): Outcome {
+    const { errors } = this.gate.operations;
+    const end = (): IteratorReturnResult<undefined> => {
+      this.open.delete(controller);
+      controller.abort();
+      return { done: true, value: undefined };
+    };
+    const release = (): void => void events.return?.().catch(() => undefined);
+    if (controller.signal.aborted) release();
+    else controller.signal.addEventListener('abort', release);
+    const stream = {
+      [Symbol.asyncIterator]: () => stream,
+      [Symbol.toStringTag]: 'AsyncGenerator',
+      return: () => Promise.resolve(end()),
+      next: async () => {
+        if (controller.signal.aborted) return end();
+        try {
+          const event = await events.next();
+          return event.done ? end() : { done: false, value: errors.result(event.value, requestId) };
+        } catch (error) {
+          const wasEnded = controller.signal.aborted;
+          const done = end();
+          return wasEnded ? done : { done: false, value: errors.refuse(error, requestId).result };
+        }
+      },
+    };
+    return stream as unknown as Outcome;
+  }
+
+  private closeAtExpiry(): void {
+    const expiresAt = this.caller?.user?.exp;
+    if (typeof expiresAt !== 'number' || this.socket.readyState !== this.socket.OPEN) return;
+    const remainingMs = expiresAt * 1000 - Date.now();
+    if (remainingMs <= 0) this.close(CloseCode.Forbidden, 'The token has expired');
+    else this.expiry = setTimeout(() => this.closeAtExpiry(), Math.min(remainingMs, LONGEST_TIMER_MS));
+  }
+
+  private release(): void {
+    clearTimeout(this.expiry);
+    for (const controller of this.open) controller.abort();
+    this.open.clear();
+  }
+}
+
+/** Browsers cannot set headers on a WebSocket, so clients put the token in the connection parameters. */
+function authorizationIn(params: Readonly<Record<string, unknown>>): string | undefined {
+  for (const place of [params, Object(params.headers) as typeof params]) {
+    const value = place.authorization ?? place.Authorization;
+    if (typeof value === 'string') return value;
+  }
+  return typeof params.token === 'string' ? `Bearer ${params.token}` : undefined;
+}
+
+function asSent(formatted: NonNullable<FormattedExecutionResult['errors']>[number]): GraphQLError {
+  return Object.assign(new GraphQLError(formatted.message), { toJSON: () => formatted });
+}

@@ -1,0 +1,105 @@
+import type { IncomingMessage, Server } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { parse, type ExecutionResult, type GraphQLSchema } from 'graphql';
+import { CloseCode, handleProtocols, makeServer } from 'graphql-ws';
+import { WebSocketServer, type WebSocket } from 'ws';
+import type { Logger } from '../../errors/logger';
+import type { Gate } from '../gate';
+import { describeError } from '../observe/describe-error';
+import { markInexactNumbers } from '../operation/exact-numbers';
+import { Connection, GOING_AWAY } from './connection';
+
+const KEEP_ALIVE_MS = 15_000;
+const CLOSE_WAIT_MS = 1000;
+/** A client with this much unsent to it is not keeping up. */
+const MAX_BUFFERED_BYTES = 16 * 1024 * 1024;
+
+/** The graphql-ws protocol on any number of HTTP servers. */
+export class Sockets {
+  private readonly server: WebSocketServer;
+  private readonly protocol: ReturnType<typeof makeServer<undefined, Connection>>;
+  private readonly detachers: (() => void)[] = [];
+
+  constructor(
+    private readonly gate: Gate,
+    schema: GraphQLSchema,
+    private readonly logger: Logger,
+  ) {
+    const maxPayload = Math.min(gate.limits.maxBodyBytes, 2 ** 31 - 1);
+    this.server = new WebSocketServer({ noServer: true, maxPayload, handleProtocols });
+    // graphql-ws only carries messages: an operation has run by the time it asks for the result.
+    const document = parse('{ __typename }');
+    this.protocol = makeServer<undefined, Connection>({
+      onConnect: ({ extra, connectionParams }) => extra.authenticate(connectionParams),
+      onSubscribe: async ({ extra }, _id, payload) => {
+        const outcome = await extra.run(payload);
+        return Array.isArray(outcome) ? outcome : { schema, document, rootValue: outcome };
+      },
+      execute: ({ rootValue }) => rootValue as ExecutionResult,
+      onNext: (_context, _id, _payload, _args, result) => result as never,
+    });
+  }
+
+  attach(httpServer: Server, path: string): void {
+    const onUpgrade = (request: IncomingMessage, stream: Duplex, head: Buffer): void => {
+      if (request.url?.split('?')[0] !== path) {
+        if (httpServer.listenerCount('upgrade') === 1) turnAway(stream, '404 Not Found');
+      } else if (this.gate.isDraining) turnAway(stream, '503 Service Unavailable');
+      else if (!this.gate.origins.admits(request.headers)) turnAway(stream, '403 Forbidden');
+      else this.server.handleUpgrade(request, stream, head, (socket) => this.serve(socket, request));
+    };
+    httpServer.on('upgrade', onUpgrade);
+    this.detachers.push(() => httpServer.off('upgrade', onUpgrade));
+  }
+
+  async close(): Promise<void> {
+    for (const socket of this.server.clients) socket.close(GOING_AWAY, 'The server is stopping');
+    const impatience = setTimeout(() => this.server.clients.forEach((socket) => socket.terminate()), CLOSE_WAIT_MS);
+    await new Promise((resolve) => this.server.close(resolve));
+    clearTimeout(impatience);
+    for (const detach of this.detachers.splice(0)) detach();
+  }
+
+  private serve(socket: WebSocket, request: IncomingMessage): void {
+    const connection = new Connection(this.gate, socket, request);
+    const fail = (error: unknown): void => {
+      this.logger.error({ error: describeError(error) }, 'A WebSocket message failed');
+      connection.close(CloseCode.InternalServerError, 'Internal server error');
+    };
+    const closed = this.protocol.opened(
+      {
+        protocol: socket.protocol,
+        send: (data) => send(socket, data),
+        close: (code = GOING_AWAY, reason = '') => connection.close(code, reason.slice(0, 30)),
+        onMessage: (handle) =>
+          socket.on('message', (data: Buffer) => void handle(markInexactNumbers(data.toString())).catch(fail)),
+      },
+      connection,
+    );
+    // ws closes the socket itself after a bad or oversized frame.
+    socket.on('error', () => undefined);
+    socket.once('close', (code, reason) => void closed(code, String(reason)).catch(fail));
+    keepAlive(socket);
+  }
+}
+
+function send(socket: WebSocket, data: string): Promise<void> {
+  if (socket.bufferedAmount > MAX_BUFFERED_BYTES) socket.terminate();
+  return new Promise((resolve) => socket.send(data, () => resolve()));
+}
+
+function keepAlive(socket: WebSocket): void {
+  let answered = true;
+  const timer = setInterval(() => {
+    if (!answered) return socket.terminate();
+    answered = false;
+    socket.ping();
+  }, KEEP_ALIVE_MS);
+  socket.on('pong', () => (answered = true));
+  socket.once('close', () => clearInterval(timer));
+}
+
+function turnAway(stream: Duplex, status: string): void {
+  stream.on('error', () => undefined);
+  stream.end(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`, () => stream.destroy());
+}
