@@ -69,10 +69,18 @@ export type Where<T> = unknown extends T
 
 export type Direction = 'ASC' | 'DESC';
 
+/** Sorts by the number, string or boolean at a path inside a `json` column. */
+export interface JsonOrder {
+  path: readonly (string | number)[];
+  direction?: Direction;
+}
+
+type ColumnOrder<V> = [V] extends [string | number | bigint | boolean | Date | Uint8Array] ? Direction : JsonOrder;
+
 /** One term of an order: the same object as an item of GraphQL's `orderBy`. */
 export type OrderBy<T> = unknown extends T
   ? Record<string, unknown>
-  : { [P in ColumnName<T>]?: Direction } & {
+  : { [P in ColumnName<T>]?: ColumnOrder<NonNullable<T[P]>> } & {
       [P in RelationName<T>]?: T[P] extends { add: Method } ? never : OrderBy<RelatedEntity<T[P]>>;
     };
 

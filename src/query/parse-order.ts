@@ -2,7 +2,7 @@ import { StoreweaveError } from '../errors/storeweave-error';
 import type { ColumnModel, EntityModel } from '../model/model';
 import { jsonPathOf } from './derived';
 import { assertUsable, at, badInput, deeper, membersOf, parseJsonPath, propertiesOf, unknownName } from './parse-scope';
-import { trustedScope, type ParseScope, type Place } from './parse-scope';
+import { assertJoinable, trustedScope, type ParseScope, type Place } from './parse-scope';
 import type { OrderStep, OrderTerm } from './reader';
 
 const MAX_TERMS = 32;
@@ -43,6 +43,7 @@ function parseItem(place: Place, path: readonly OrderStep[], input: unknown): Or
   if (relation.many || relation.kind === 'manyToMany') {
     throw badInput(inner, 'is a to-many relation, which has no one value to sort by.');
   }
+  assertJoinable(place.scope, relation);
   const step = { relation, filter: place.scope.visible(relation.target) };
   return parseItem({ ...deeper(inner, relation.target), field: undefined }, [...path, step], value);
 }

@@ -1,6 +1,6 @@
 import { didYouMean } from '../errors/did-you-mean';
 import { StoreweaveError } from '../errors/storeweave-error';
-import type { ColumnModel, EntityModel } from '../model/model';
+import type { ColumnModel, DirectRelation, EntityModel } from '../model/model';
 import { tryCoerce } from '../model/values/coerce';
 import { sourcesOf, type JsonPath } from './derived';
 import { EVERYTHING, type Filter } from './filter';
@@ -80,6 +80,11 @@ export function listOf(place: Place, input: unknown): unknown[] {
 export function assertUsable({ scope }: Place, column: ColumnModel): void {
   scope.assertReadable(column);
   if (column.derived) for (const source of sourcesOf(column)) scope.assertReadable(source);
+}
+
+/** Following a relation reveals the columns that it joins by. */
+export function assertJoinable(scope: ParseScope, { from, to }: DirectRelation): void {
+  for (const column of [...from, ...to]) scope.assertReadable(column);
 }
 
 export function parseJsonPath(place: Place, input: unknown): JsonPath {

@@ -3,7 +3,7 @@ import { satisfies } from './evaluate';
 import { and, EVERYTHING, isNothing, not, NOTHING, or, type Comparator, type Filter } from './filter';
 import { allOf, COUNT_OPERATORS, emptyInMutation, givenMembers, operandOf, parseComparison } from './parse-comparison';
 import { assertUsable, at, badInput, deeper, listOf, membersOf, propertiesOf, unknownName } from './parse-scope';
-import { trustedScope, type ParseScope, type Place } from './parse-scope';
+import { assertJoinable, trustedScope, type ParseScope, type Place } from './parse-scope';
 
 export { trustedScope, type ParseScope };
 
@@ -113,6 +113,7 @@ function parseCount(place: Place, relation: RelationModel, input: unknown): Filt
 /** Some visible related row matches. A many-to-many relation takes two steps, through its link. */
 function related(scope: ParseScope, relation: RelationModel, filter: Filter): Filter {
   if (relation.kind === 'manyToMany') return related(scope, relation.toLink, related(scope, relation.fromLink, filter));
+  assertJoinable(scope, relation);
   const visible = and([scope.visible(relation.target), filter]);
   return isNothing(visible) ? NOTHING : { kind: 'related', relation, filter: visible };
 }

@@ -65,7 +65,7 @@ function accumulatorFor(measure: Measure): Accumulator {
       return summing(column);
     default: {
       const sign = measure.function === 'min' ? -1 : 1;
-      return folding(null, (best, value) =>
+      return folding<unknown>(null, (best, value) =>
         best === null || sign * compareValues(column, value, best) > 0 ? value : best,
       );
     }
@@ -82,7 +82,7 @@ function summing({ type, scale }: ColumnModel): Accumulator {
   );
 }
 
-function folding<T = unknown>(
+function folding<T>(
   initial: T | null,
   step: (total: T | null, value: unknown) => T,
   finish: (total: T) => unknown = (total): unknown => total,
