@@ -1,1 +1,1 @@
-export { describeStore, type StoreSource, type TestRunner } from './testing/describe-store';
+export { describeStore, type StoreSource, type StoreTraits, type TestRunner } from './testing/describe-store';

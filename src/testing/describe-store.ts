@@ -4,6 +4,7 @@ import { expiryCases } from './cases/expiry';
 import { filterCases } from './cases/filters';
 import { keyCases } from './cases/keys';
 import { lookupCases } from './cases/lookups';
+import { keepsMicroseconds, refusesMicroseconds } from './cases/microseconds';
 import { pagingCases } from './cases/paging';
 import { randomCases } from './cases/random-queries';
 import { recordCases } from './cases/records';
@@ -21,8 +22,13 @@ export interface TestRunner {
   afterAll(body: () => Promise<void>, timeoutMs?: number): unknown;
 }
 
-/** Gives the URL of an empty database, or a store over one that has not been opened. */
+/** Gives the URL of an empty database, or a new store over one. It may be called again. */
 export type StoreSource = () => StoreConfig | Promise<StoreConfig>;
+
+export interface StoreTraits {
+  /** False for a store that keeps timestamps to the millisecond. It must then refuse `precision: 6` when it opens. */
+  readonly microseconds?: boolean;
+}
 
 const TIMEOUT_MS = 240_000;
 
@@ -40,7 +46,7 @@ const GROUPS: Record<string, Cases> = {
 };
 
 /** Declares the tests that every store must pass. They make their own tables, and leave them behind. */
-export function describeStore(runner: TestRunner, source: StoreSource): void {
+export function describeStore(runner: TestRunner, source: StoreSource, traits: StoreTraits = {}): void {
   let harness: Harness | undefined;
   const declare = (name: string, body: (harness: Harness) => Promise<void>): void => {
     runner.it(name, () => (harness ? body(harness) : Promise.reject(new Error('The store did not open.'))), TIMEOUT_MS);
@@ -55,6 +61,8 @@ export function describeStore(runner: TestRunner, source: StoreSource): void {
         for (const [name, body] of Object.entries(cases)) declare(name, body);
       });
     }
+    if (traits.microseconds ?? true) declare('microseconds are kept, compared and paged', keepsMicroseconds);
+    else declare('microseconds are refused at start-up', async () => refusesMicroseconds(await source()));
     // The style is known only once the store is open, so each test runs the matching one of a pair.
     runner.describe('writer', () => {
       for (const name of Object.keys(recordCases) as (keyof typeof recordCases)[]) {

@@ -18,7 +18,6 @@ export const TYPED_COLUMNS = {
   open: { type: 'decimal' },
   uuid: { type: 'uuid' },
   moment: { type: 'timestamp' },
-  micro: { type: 'timestamp', precision: 6 },
   day: { type: 'date' },
   clock: { type: 'time' },
   data: { type: 'json' },

@@ -4,5 +4,6 @@ import { allStoreKinds, dropStores, freshStore } from '../support/stores';
 afterAll(dropStores);
 
 describe.each(allStoreKinds)('%s', (kind) => {
-  describeStore({ describe, it, beforeAll, afterAll }, async () => (await freshStore(kind)).url);
+  const microseconds = !/^(mongodb|cassandra)/.test(kind);
+  describeStore({ describe, it, beforeAll, afterAll }, async () => (await freshStore(kind)).url, { microseconds });
 });

@@ -1,12 +1,10 @@
 import type { Row } from '../../model/model';
-import { MicrosecondDate } from '../../model/values/timestamp';
 import { same, sameSet, show } from '../assertions';
 import { TYPED_COLUMNS } from '../entities';
 import type { Cases, Harness } from '../harness';
 import { idsOf } from '../reference';
 
 const at = (text: string): Date => new Date(text);
-const NOON = Date.parse('2021-06-01T12:00:00Z');
 
 /** Each list but that of JSON is in ascending order. */
 export const EDGE_VALUES: Record<keyof typeof TYPED_COLUMNS, unknown[]> = {
@@ -39,13 +37,6 @@ export const EDGE_VALUES: Record<keyof typeof TYPED_COLUMNS, unknown[]> = {
     '2021-03-28T01:30:00.120Z',
     '9999-12-31T23:59:59.999Z',
   ].map(at),
-  micro: [
-    new MicrosecondDate(-1, 999),
-    new Date(NOON),
-    new MicrosecondDate(NOON, 1),
-    new MicrosecondDate(NOON, 2),
-    new Date(NOON + 1),
-  ],
   day: ['0001-01-01', '0099-12-31', '1969-12-31', '2017-11-11', '2024-02-29', '9999-12-31'],
   clock: ['00:00:00', '00:00:00.000001', '09:30:00', '09:30:00.5', '23:59:59.999999'],
   data: [
@@ -144,19 +135,5 @@ export const valueCases: Cases = {
     same(await ids({ ...SAMPLED, amount: { gt: '1e40' } }), []);
     same(await ids({ ...SAMPLED, moment: { eq: '2021-03-28T01:30:00.120001Z' } }), []);
     same(await ids({ ...SAMPLED, moment: { gte: '2021-03-28T01:30:00.120001Z' } }), [4]);
-  },
-
-  async 'timestamps that are microseconds apart are paged one by one'(harness) {
-    await fill(harness);
-    const query = harness.query('Sample', { ...SAMPLED, micro: { isNull: false } }, [{ micro: 'ASC' }]);
-    let after: string | undefined;
-    for (const id of EDGE_VALUES.micro.keys()) {
-      const [page] = await harness.planner().page({ ...query, first: 1, after });
-      same(
-        page?.edges.map(({ row }) => row.id),
-        [id],
-      );
-      after = page?.edges[0]?.cursor;
-    }
   },
 };
