@@ -13,6 +13,8 @@ export interface ApiRequest extends CallContext {
   readonly user: User | null;
   readonly tenant?: AccessContext['tenant'];
   readonly idempotencyKey?: string;
+  /** The most rows that all the lists of the answer may hold together. */
+  readonly maxAnswerRows?: number;
   /** More members for the resolvers' context. */
   readonly context?: object;
 }
@@ -24,6 +26,8 @@ export interface Api {
    * There is no `data` member when the request was refused before it ran.
    */
   execute(request: ApiRequest): Promise<ExecutionResult>;
+  /** The stream ends when the request's signal fires. */
+  subscribe?(request: ApiRequest): Promise<AsyncIterableIterator<ExecutionResult> | ExecutionResult>;
 }
 
 /** A generated field's `extensions.cost`, from which the cost of an operation can be estimated before it runs. */

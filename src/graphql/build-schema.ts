@@ -8,6 +8,7 @@ import { serializableDirective } from './directives';
 import { replayRootFields } from './execution/root-outcomes';
 import { GraphQLDateTime } from './scalars';
 import { buildFrom, metadataFor, type Metadata } from './schema/app-metadata';
+import { Authorized } from './schema/authorized';
 import { checkApiConfig } from './schema/check-config';
 import { checkRoleClaims } from './schema/claims-checker';
 import { hiddenFields, registerEntity } from './schema/entity-types';
@@ -20,7 +21,8 @@ export function buildSchemaOf(model: Model, config: ApiConfig = {}): GraphQLSche
   const entities = model.entities.filter((entity) => entity.origin === 'user');
   checkApiConfig(config, entities);
   const metadata = metadataFor(entities, config.resolvers ?? []);
-  const types = new TypeSet(config, new Map(metadata.enums.map(({ name, enumObj }) => [name, enumObj])));
+  const ownEnums = new Map(metadata.enums.map(({ name, enumObj }) => [name, enumObj]));
+  const types = new TypeSet(config, new Authorized(metadata), ownEnums);
   const registrar = new Registrar(metadata);
 
   for (const entity of entities) registerEntity(entity, types, metadata, registrar);

@@ -32,6 +32,7 @@ async function runRootFields(run: Run, fields: readonly Selected[], context: Res
   const outcomes = new RootOutcomes();
   for (const { key, parent, field, nodes } of fields) {
     try {
+      run.request.signal?.throwIfAborted();
       const args = getArgumentValues(field, nodes[0] as FieldNode, operation.variableValues);
       const info = buildResolveInfo(operation, field, nodes, parent, { prev: undefined, key, typename: parent.name });
       const result: unknown = await field.resolve?.(undefined, args, context, info);

@@ -1,14 +1,14 @@
 import { locatedError, type ExecutionResult, type GraphQLError } from 'graphql';
 import type { Session } from '../../session/session';
-import type { Sessions } from '../../session/sessions';
+import type { Sessions, TransactOptions } from '../../session/sessions';
 import type { ApiRequest } from '../api-types';
 import type { ResolverContext } from '../context';
 import { isolationOf } from '../directives';
 import { withCode } from './errors';
 import type { Executor } from './executor';
 import type { Operation } from './operation';
-
-type TransactOptions = NonNullable<Parameters<Sessions['transact']>[1]>;
+import { ROW_BUDGET, RowBudget } from './row-budget';
+import { untilAborted } from './until-aborted';
 
 /** One request on its way through sessions: one for each attempt at it. */
 export class Run {
@@ -28,11 +28,16 @@ export class Run {
   }
 
   transact<Result>(work: (context: ResolverContext) => Promise<Result>, options: TransactOptions): Promise<Result> {
-    return this.sessions.transact((session) => work(this.enter(session)), { ...this.sessionOptions(), ...options });
+    const attempt = (session: Session): Promise<Result> => untilAborted(work(this.enter(session)), this.request.signal);
+    return this.sessions.transact(attempt, { ...this.sessionOptions(), ...options });
   }
 
-  resolve(rootValue?: unknown): Promise<ExecutionResult> {
-    return this.executor.run(this.request, this.operation, this.context as ResolverContext, rootValue);
+  async resolve(rootValue?: unknown): Promise<ExecutionResult> {
+    const { request, operation } = this;
+    const context = this.context as ResolverContext;
+    const result = await untilAborted(this.executor.run(request, operation, context, rootValue), request.signal);
+    RowBudget.of(context).assertKept();
+    return result;
   }
 
   /** Ends the attempt. The unit of work is given the cause itself, by which it decides whether to try again. */
@@ -59,7 +64,8 @@ export class Run {
   }
 
   private enter(session: Session): ResolverContext {
-    const { context, user = null, tenant = null } = this.request;
-    return (this.context = { ...context, session, user, tenant });
+    const { context, user = null, tenant = null, maxAnswerRows } = this.request;
+    const entered = { ...context, session, user, tenant, [ROW_BUDGET]: new RowBudget(maxAnswerRows) };
+    return (this.context = entered);
   }
 }

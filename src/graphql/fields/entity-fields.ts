@@ -26,6 +26,7 @@ function columnResolver(column: ColumnModel, isRuled: boolean): Resolve | undefi
 
 export function relationFields(types: TypeSet, relation: RelationModel): FieldSpec[] {
   const { property, description, deprecated } = relation;
+  const roles = types.authorized.ofEntity(relation.target) ?? types.authorized.ofProperty(relation);
   const rows = relatedRows(relation);
   const main = relation.many ? listField(types, property, rows) : toOneField(relation);
   const companions = relation.many
@@ -33,6 +34,7 @@ export function relationFields(types: TypeSet, relation: RelationModel): FieldSp
     : [];
   return [{ ...main, description: description ?? main.description }, ...companions].map((it) => ({
     ...it,
+    roles,
     deprecated,
   }));
 }

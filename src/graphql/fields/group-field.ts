@@ -1,5 +1,6 @@
 import type { EntityModel, Row } from '../../model/model';
 import { upperFirst } from '../../model/names';
+import { RowBudget } from '../execution/row-budget';
 import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
 import { countComparison, scalarComparison } from '../inputs/comparisons';
 import { directionEnum } from '../inputs/order';
@@ -25,15 +26,22 @@ export function groupField(types: TypeSet, name: string, entity: EntityModel): F
       ...deletedArguments(entity),
     ],
     cost: { kind: 'list', sizeArguments: ['limit'] },
-    resolve: async (_, args, { session }, info) => {
+    resolve: async (_, args, context, info) => {
       const by = [...new Set(args.by as string[])];
       const orderBy = (args.orderBy as Row[] | null | undefined)?.map((term) => nestedTerm(term, pathOf));
-      const groups = await session.internal.groupBy(entity, { ...args, ...selectedMeasures(info), by, orderBy });
-      return groups.map((group) => {
-        const key = Object.create(null) as Row;
-        by.forEach((path, index) => (key[nameOf.get(path) as string] = group.keys[index]));
-        return { ...group, key };
+      const groups = await context.session.internal.groupBy(entity, {
+        ...args,
+        ...selectedMeasures(info),
+        by,
+        orderBy,
       });
+      return RowBudget.of(context)
+        .take(groups)
+        .map((group) => {
+          const key = Object.create(null) as Row;
+          by.forEach((path, index) => (key[nameOf.get(path) as string] = group.keys[index]));
+          return { ...group, key };
+        });
     },
   };
 }
@@ -74,7 +82,7 @@ function havingInput(types: TypeSet, entity: EntityModel): TypeToken {
     const self = havingInput(types, entity);
     return [
       spec('count', optional(countComparison(types)), 'Conditions on the number of rows.'),
-      ...measuresOf(entity).map((measure) =>
+      ...measuresOf(types, entity).map((measure) =>
         spec(measure.name, optional(columnsInput(measure)), `Conditions on the ${measure.noun} of columns.`),
       ),
       spec('and', optionalList(self), 'All of these hold.'),
@@ -96,7 +104,7 @@ function groupOrderInput(types: TypeSet, entity: EntityModel, keys: readonly Gro
   return types.input([entity, 'GroupOrderBy'], `One term of an order of ${entity.name} groups. Give one field.`, () => [
     spec('key', optional(keyInput), 'By a part of the key.'),
     spec('count', direction, 'By the number of rows.'),
-    ...measuresOf(entity).map((measure) =>
+    ...measuresOf(types, entity).map((measure) =>
       spec(measure.name, optional(columnsInput(measure)), `By the ${measure.noun} of a column.`),
     ),
   ]);

@@ -1,7 +1,7 @@
 import { GraphQLInt } from 'graphql';
 import type { ColumnModel, DatePart, EntityModel } from '../../model/model';
 import { itemType } from '../schema/column-types';
-import { isOrdered, shownColumns, shownRelations } from '../schema/exposure';
+import { isOrdered } from '../schema/exposure';
 import type { TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 
@@ -37,8 +37,8 @@ function keysUnder(types: TypeSet, entity: EntityModel, prefix: string, depth: n
   const key = (path: string, type: TypeToken, description: string): GroupKey => {
     return { name: path.replaceAll('.', '_'), path, type, description };
   };
-  const columns = shownColumns(entity).filter(isOrdered);
-  const toOne = depth > 0 ? shownRelations(entity).filter(({ many }) => !many) : [];
+  const columns = types.authorized.openColumns(entity).filter(isOrdered);
+  const toOne = depth > 0 ? types.authorized.openRelations(entity).filter(({ many }) => !many) : [];
   return [
     ...columns.map((column) => {
       const path = prefix + column.property;

@@ -1,8 +1,9 @@
 import type { EntityModel, RelationModel } from '../../model/model';
 import type { ListOptions } from '../../model/where';
-import type { AggregateRequest } from '../../session/aggregate-types';
+import type { AggregateRequest, AggregateRow } from '../../session/aggregate-types';
 import type { SessionInternals } from '../../session/internals';
-import type { PageOptions } from '../../session/read-types';
+import type { Page, PageOptions } from '../../session/read-types';
+import { RowBudget } from '../execution/row-budget';
 import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
 import { orderArguments } from '../inputs/order';
 import { required, requiredList, type FieldSpec } from '../schema/specs';
@@ -11,17 +12,17 @@ import { connectionType, PAGE_ARGUMENTS } from './connection-type';
 import { aggregateType, selectedMeasures } from './measures';
 import { selectedNames } from './selection';
 
-type Read<Options> = (session: SessionInternals, source: object, options: Options) => Promise<unknown>;
+type Read<Options, Result> = (session: SessionInternals, source: object, options: Options) => Promise<Result>;
 
 /** Rows that can be listed, paged and aggregated: all those of an entity, or those related to one parent. */
 export interface RowSet {
   readonly entity: EntityModel;
   /** For descriptions, such as "the Track rows of this Album". */
   readonly noun: string;
-  readonly list: Read<ListOptions<unknown>>;
-  readonly page: Read<PageOptions<unknown>>;
-  readonly count: Read<ListOptions<unknown>>;
-  readonly aggregate: Read<AggregateRequest>;
+  readonly list: Read<ListOptions<unknown>, object[]>;
+  readonly page: Read<PageOptions<unknown>, Page<object>>;
+  readonly count: Read<ListOptions<unknown>, number>;
+  readonly aggregate: Read<AggregateRequest, AggregateRow>;
 }
 
 export function allRows(entity: EntityModel): RowSet {
@@ -58,7 +59,8 @@ export function listField(types: TypeSet, name: string, { entity, noun, list }: 
       ...deletedArguments(entity),
     ],
     cost: { kind: 'list', sizeArguments: ['limit'] },
-    resolve: (source, args, { session }) => list(session.internal, source, args),
+    resolve: async (source, args, context) =>
+      RowBudget.of(context).take(await list(context.session.internal, source, args)),
   };
 }
 
@@ -74,7 +76,8 @@ export function connectionField(types: TypeSet, name: string, { entity, noun, pa
       ...deletedArguments(entity),
     ],
     cost: { kind: 'connection', sizeArguments: ['first', 'last'] },
-    resolve: async (source, args, { session }, info) => {
+    resolve: async (source, args, context, info) => {
+      const { session } = context;
       const names = selectedNames(info);
       const { where, withDeleted } = args as ListOptions<unknown>;
       const isCounted = names.has('totalCount');
@@ -82,7 +85,13 @@ export function connectionField(types: TypeSet, name: string, { entity, noun, pa
         isCounted && names.size === 1 ? undefined : page(session.internal, source, args),
         isCounted ? count(session.internal, source, { where, withDeleted }) : undefined,
       ]);
-      return { ...(rows as object), totalCount };
+      const budget = RowBudget.of(context);
+      return {
+        edges: rows && names.has('edges') && budget.take(rows.edges),
+        nodes: rows && names.has('nodes') && budget.take(rows.nodes),
+        pageInfo: rows?.pageInfo,
+        totalCount,
+      };
     },
   };
 }

@@ -3,7 +3,7 @@ import type { ColumnModel, ColumnType, EntityModel } from '../../model/model';
 import { upperFirst } from '../../model/names';
 import { AGGREGATE_FUNCTIONS, type AggregateFunction, type AggregateRequest } from '../../session/aggregate-types';
 import { SCALARS } from '../schema/column-types';
-import { isNumber, isOrdered, shownColumns } from '../schema/exposure';
+import { isNumber, isOrdered } from '../schema/exposure';
 import { required, spec, type FieldSpec, type TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { selectedNames } from './selection';
@@ -38,10 +38,10 @@ export interface Measure {
   readonly columns: readonly { readonly property: string; readonly type: ScalarType }[];
 }
 
-export function measuresOf(entity: EntityModel): Measure[] {
+export function measuresOf(types: TypeSet, entity: EntityModel): Measure[] {
   return AGGREGATE_FUNCTIONS.map((name) => {
     const { noun, takes, gives } = RULES[name];
-    const columns = shownColumns(entity).filter(takes);
+    const columns = types.authorized.openColumns(entity).filter(takes);
     return {
       name,
       noun,
@@ -61,7 +61,7 @@ export function measureFields(types: TypeSet, entity: EntityModel): FieldSpec[] 
     );
   return [
     spec('count', required(GraphQLInt), 'The number of rows.'),
-    ...measuresOf(entity).map((measure) =>
+    ...measuresOf(types, entity).map((measure) =>
       spec(measure.name, required(valuesType(measure)), `The ${measure.noun} of each column, leaving out null.`),
     ),
   ];

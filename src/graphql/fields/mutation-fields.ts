@@ -5,7 +5,7 @@ import type { SessionInternals } from '../../session/internals';
 import { keyArguments, versionArguments } from '../inputs/arguments';
 import { whereInput } from '../inputs/where';
 import { changeArguments, createInput } from '../inputs/write-data';
-import { keyColumns, takesChanges, takesInserts, writableColumns } from '../schema/exposure';
+import { isOrdered, keyColumns, takesChanges, takesInserts, writableColumns } from '../schema/exposure';
 import {
   optionalList,
   required,
@@ -38,9 +38,16 @@ export function mutationOperations(types: TypeSet, entity: EntityModel): RootOpe
   const deletes = isSoft ? 'Soft-deletes' : 'Deletes';
   const version = versionArguments(entity);
   const change = (): ValueSpec[] => changeArguments(types, entity);
-  const on = (): ValueSpec[] => [
-    spec('on', optionalList(fieldEnum(types, entity)), 'The unique columns to find the row by. By default, the key.'),
-  ];
+  const on = (): ValueSpec[] =>
+    !types.authorized.openColumns(entity).some(isOrdered)
+      ? []
+      : [
+          spec(
+            'on',
+            optionalList(fieldEnum(types, entity)),
+            'The unique columns to find the row by. By default, the key.',
+          ),
+        ];
   const upsert: Write<readonly Row[], object[]> = (session, _, items, args) =>
     upsertRows(session, entity, items, args.on as string[] | undefined);
 

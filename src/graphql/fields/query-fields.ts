@@ -2,7 +2,7 @@ import type { EntityModel, OperationName } from '../../model/model';
 import { lowerFirst } from '../../model/names';
 import { pick } from '../../model/values/identity';
 import { deletedArguments, keyArguments } from '../inputs/arguments';
-import { isOrdered, keyColumns, shownColumns } from '../schema/exposure';
+import { isOrdered, keyColumns } from '../schema/exposure';
 import { optional, type FieldSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { groupField } from './group-field';
@@ -32,7 +32,7 @@ export function queryOperations(types: TypeSet, entity: EntityModel): RootOperat
     {
       operation: 'groupBy',
       name: `${plural}GroupBy`,
-      possible: shownColumns(entity).some(isOrdered),
+      possible: types.authorized.openColumns(entity).some(isOrdered),
       make: (name) => groupField(types, name, entity),
     },
   ];

@@ -1,6 +1,6 @@
-import type { EntityModel } from '../../model/model';
-import { isOrdered, shownColumns, shownRelations } from '../schema/exposure';
-import { optional, optionalList, spec, type TypeToken, type ValueSpec } from '../schema/specs';
+import type { ColumnModel, EntityModel } from '../../model/model';
+import { GraphQLJSON } from '../scalars';
+import { optional, optionalList, required, requiredList, spec, type TypeToken, type ValueSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 
 export function directionEnum(types: TypeSet): TypeToken {
@@ -10,17 +10,29 @@ export function directionEnum(types: TypeSet): TypeToken {
   ]);
 }
 
-function canBeOrdered(entity: EntityModel): boolean {
-  return shownColumns(entity).some(isOrdered);
+function jsonOrderInput(types: TypeSet): TypeToken {
+  return types.input('JSONOrderBy', 'Orders by a value inside a JSON column.', () => [
+    spec('path', requiredList(GraphQLJSON), 'Member names and array positions that lead to the value.'),
+    spec('direction', required(directionEnum(types)), 'The direction of the order.'),
+  ]);
+}
+
+function sortableColumns(types: TypeSet, entity: EntityModel): ColumnModel[] {
+  return types.authorized.openColumns(entity).filter(({ array }) => !array);
+}
+
+function canBeOrdered(types: TypeSet, entity: EntityModel): boolean {
+  return sortableColumns(types, entity).length > 0;
 }
 
 function orderInput(types: TypeSet, entity: EntityModel): TypeToken {
   return types.input([entity, 'OrderBy'], `One term of an order of ${entity.name} rows. Give one field.`, () => [
-    ...shownColumns(entity)
-      .filter(isOrdered)
-      .map(({ property }) => spec(property, optional(directionEnum(types)), `By \`${property}\`.`)),
-    ...shownRelations(entity)
-      .filter(({ many, target }) => !many && canBeOrdered(target))
+    ...sortableColumns(types, entity).map(({ property, type }) =>
+      spec(property, optional(type === 'json' ? jsonOrderInput(types) : directionEnum(types)), `By \`${property}\`.`),
+    ),
+    ...types.authorized
+      .openRelations(entity)
+      .filter(({ many, target }) => !many && canBeOrdered(types, target))
       .map(({ property, target }) =>
         spec(property, optional(orderInput(types, target)), `By a value of the related ${target.name}.`),
       ),
@@ -28,6 +40,6 @@ function orderInput(types: TypeSet, entity: EntityModel): TypeToken {
 }
 
 export function orderArguments(types: TypeSet, entity: EntityModel): ValueSpec[] {
-  if (!canBeOrdered(entity)) return [];
+  if (!canBeOrdered(types, entity)) return [];
   return [spec('orderBy', optionalList(orderInput(types, entity)), 'Terms by precedence. The key breaks ties.')];
 }

@@ -1,6 +1,5 @@
 import { GraphQLBoolean } from 'graphql';
 import type { EntityModel, RelationModel } from '../../model/model';
-import { shownColumns, shownRelations } from '../schema/exposure';
 import { optional, optionalList, spec, type TypeToken, type ValueSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { columnComparison, countComparison } from './comparisons';
@@ -9,10 +8,12 @@ export function whereInput(types: TypeSet, entity: EntityModel): TypeToken {
   return types.input([entity, 'Where'], `Chooses ${entity.name} rows. Every condition given must hold.`, () => {
     const self = whereInput(types, entity);
     return [
-      ...shownColumns(entity).map((column) =>
-        spec(column.property, optional(columnComparison(types, column)), `Conditions on \`${column.property}\`.`),
-      ),
-      ...shownRelations(entity).map((relation) => relationCondition(types, relation)),
+      ...types.authorized
+        .openColumns(entity)
+        .map((column) =>
+          spec(column.property, optional(columnComparison(types, column)), `Conditions on \`${column.property}\`.`),
+        ),
+      ...types.authorized.openRelations(entity).map((relation) => relationCondition(types, relation)),
       spec('and', optionalList(self), 'All of these hold.'),
       spec('or', optionalList(self), 'At least one of these holds.'),
       spec('not', optional(self), 'This does not hold.'),

@@ -15,7 +15,7 @@ export function createInput(types: TypeSet, entity: EntityModel, under?: DirectR
   const description = `A new ${entity.name}${under ? `, which gets its reference to the ${under.entity.name}` : ''}.`;
   return types.input(name, description, () => {
     const isSupplied = (column: ColumnModel): boolean => under?.to.includes(column) ?? false;
-    const relations = writableRelations(entity, 'create').filter((relation) => {
+    const relations = writableRelations(types, entity, 'create').filter((relation) => {
       const columns = referringColumns(relation);
       return columns.length === 0 || !columns.every(isSupplied);
     });
@@ -49,7 +49,7 @@ function updateInput(types: TypeSet, entity: EntityModel): TypeToken {
   const description = `Changes to one ${entity.name}. A field left out is untouched, and null clears it.`;
   return types.input([entity, 'Update'], description, () => [
     ...writableColumns(entity).map((column) => ({ ...columnSpec(types, column, true), deprecated: column.deprecated })),
-    ...writableRelations(entity, 'update').map((relation) => nestedField(types, relation, 'update')),
+    ...writableRelations(types, entity, 'update').map((relation) => nestedField(types, relation, 'update')),
   ]);
 }
 

@@ -1,4 +1,5 @@
 import type { ColumnModel, EntityModel, RelationModel } from '../../model/model';
+import { sourcesOf } from '../../query/derived';
 
 const NUMBERS = new Set(['int', 'float', 'bigint', 'decimal']);
 
@@ -38,14 +39,7 @@ export function takesChanges(entity: EntityModel): boolean {
 }
 
 export function isAlwaysReadable(column: ColumnModel): boolean {
-  if (column.access && column.access.read !== true) return false;
-  return sourcesOf(column.derived).every(isAlwaysReadable);
-}
-
-function sourcesOf(expression: ColumnModel['derived']): ColumnModel[] {
-  if (!expression || expression.kind === 'number') return [];
-  if (expression.kind !== 'arithmetic') return [expression.column];
-  return [...sourcesOf(expression.left), ...sourcesOf(expression.right)];
+  return [column, ...sourcesOf(column)].every(({ access }) => !access || access.read === true);
 }
 
 /** Whether a to-one relation always has a row that every caller sees. */

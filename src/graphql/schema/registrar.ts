@@ -94,7 +94,8 @@ export class Registrar {
   }
 
   private member(target: EntityClass, methodName: string, registration: Registration): void {
-    const { args = [], resolve } = registration.field;
+    const { args = [], resolve, roles } = registration.field;
+    if (roles) this.metadata.collectAuthorizedFieldMetadata({ target, fieldName: methodName, roles: [...roles] });
     this.registered.push(registration);
     args.forEach((argument, index) => {
       const validation = { validateSettings: false, validateFn: undefined };

@@ -30,7 +30,7 @@ export function registerRootFields(
           );
         }
         owners.set(name, self);
-        registrar.rootField(root, make(name), entity);
+        registrar.rootField(root, { ...make(name), roles: types.authorized.ofEntity(entity) }, entity);
       }
     }
   }

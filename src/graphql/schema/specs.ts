@@ -30,6 +30,8 @@ export interface FieldSpec extends ValueSpec {
   /** Left out for a plain property of the source, which then costs no call. */
   readonly resolve?: Resolve;
   readonly cost?: CostHint;
+  /** As if it had `@Authorized(roles)`. */
+  readonly roles?: readonly unknown[];
 }
 
 export interface EnumValueSpec {

@@ -2,6 +2,7 @@ import { SetupError } from '../../errors/setup-error';
 import { namedClass } from '../../model/build/named-class';
 import type { EntityClass, EntityModel } from '../../model/model';
 import type { ApiConfig } from '../config';
+import type { Authorized } from './authorized';
 import type { EnumValueSpec, FieldSpec, TypeToken, ValueSpec } from './specs';
 
 /** A type shared by all entities has a plain name; one made for an entity has that entity and a suffix. */
@@ -30,6 +31,7 @@ export class TypeSet {
 
   constructor(
     readonly config: ApiConfig,
+    readonly authorized: Authorized,
     /** The enums that the user registered, by name. */
     readonly ownEnums: ReadonlyMap<string, object>,
   ) {}

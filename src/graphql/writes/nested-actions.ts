@@ -1,5 +1,6 @@
 import type { DirectRelation, EntityModel, RelationModel } from '../../model/model';
 import { keyColumns, shownRelations, takesChanges, takesInserts, writableColumns } from '../schema/exposure';
+import type { TypeSet } from '../schema/type-set';
 
 export type NestedAction = 'create' | 'connect' | 'disconnect' | 'set' | 'update' | 'delete';
 
@@ -47,6 +48,8 @@ export function hasCreateData(entity: EntityModel, under?: DirectRelation): bool
   return writableColumns(entity).some((column) => !under?.to.includes(column));
 }
 
-export function writableRelations(entity: EntityModel, parent: 'create' | 'update'): RelationModel[] {
-  return shownRelations(entity).filter((relation) => nestedActions(relation, parent).length > 0);
+export function writableRelations(types: TypeSet, entity: EntityModel, parent: 'create' | 'update'): RelationModel[] {
+  return shownRelations(entity).filter(
+    (relation) => !types.authorized.ofEntity(relation.target) && nestedActions(relation, parent).length > 0,
+  );
 }
