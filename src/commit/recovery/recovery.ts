@@ -2,12 +2,14 @@ import type { EventEmitter } from 'node:events';
 import type { EntityModel } from '../../model/model';
 import { fromJsonRow } from '../../model/values/json-form';
 import type { Intent, RecordWriter, StoredRecord } from '../../stores/record-writer';
+import { storeUnavailable } from '../../stores/store-errors';
 import type { Participant, StoreSet } from '../../stores/store-set';
 import type { Branch, TransactionWriter } from '../../stores/transaction';
 import type { Decision, Fate } from '../decisions/decision';
 import { DecisionLog, type Asker } from '../decisions/decision-log';
 import type { CommitEvents } from '../events';
 import { bodyOf, settlingSwap, tableId } from '../protocol/intent';
+import { ageOf } from '../unit-id';
 
 /** Finishes or undoes what units have prepared, by asking their deciders. Any process may do so at any time. */
 export class Recovery {
@@ -52,8 +54,10 @@ export class Recovery {
     if (!answer) {
       const participant = this.stores.find(decider);
       if (!participant?.system) {
-        const problem = `An unfinished commit is decided by the store "${decider}", which this configuration cannot write.`;
-        return Promise.reject(new Error(problem));
+        if (ageOf(unit) < this.stores.leaseMs) return Promise.resolve('undecided');
+        return Promise.reject(
+          storeUnavailable(decider, 'it decides an unfinished commit, and this process cannot write it'),
+        );
       }
       answer = this.logOf(participant)
         .fateOf(unit, asker)
