@@ -7,6 +7,7 @@ import type { StoreLocation } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { quote, type Cql } from './cql';
 import { translate } from './errors';
+import { closeReplacedHosts, retire } from './retire';
 import { type Address, parseUrl } from './url';
 
 export const ANSWER_TIMEOUT_MS = 12_000;
@@ -88,7 +89,8 @@ export class Connection {
 
   async close(): Promise<void> {
     this.closed = true;
-    await (await this.client?.catch(() => undefined))?.shutdown();
+    const client = await this.client?.catch(() => undefined);
+    if (client) await retire(client);
   }
 
   private send<T>(
@@ -116,7 +118,7 @@ export class Connection {
     if (client.hosts.values().some((host) => host.isUp())) return client;
     if (this.client === pending && !this.closed) {
       this.client = this.connect();
-      client.shutdown().catch(() => undefined);
+      void retire(client);
     }
     return this.client ?? client;
   }
@@ -139,10 +141,11 @@ export class Connection {
     });
     try {
       await client.connect();
+      closeReplacedHosts(client);
       return client;
     } catch (error) {
       this.client = undefined;
-      client.shutdown().catch(() => undefined);
+      void retire(client);
       const inner = error instanceof errors.NoHostAvailableError ? Object.values(error.innerErrors as object) : [];
       const wrong = [error, ...inner].find((cause) => cause instanceof errors.ArgumentError) as Error | undefined;
       if (wrong) throw new SetupError(`The store "${this.name}" has a wrong setting: ${wrong.message}`);

@@ -10,6 +10,9 @@ export type Cells = ReadonlyMap<string, unknown>;
 /** Bound in place of a value, it stands for the coordinator's clock. */
 export const SERVER_TIME = Symbol('server time');
 
+/** Already encoded, because the driver would send an empty list as null. */
+const EMPTY_LIST = Buffer.alloc(4);
+
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 export const nameList = (names: Iterable<string>): string => [...names].map(quote).join(', ');
@@ -22,7 +25,8 @@ export function join(parts: readonly (Cql | string)[], separator = ' '): Cql {
 }
 
 export function bound(value: unknown): Cql {
-  return value === SERVER_TIME ? { text: 'toTimestamp(now())', values: [] } : { text: '?', values: [value] };
+  if (value === SERVER_TIME) return { text: 'toTimestamp(now())', values: [] };
+  return { text: '?', values: [Array.isArray(value) && value.length === 0 ? EMPTY_LIST : value] };
 }
 
 export function relation(name: string, operator: string, value: unknown): Cql {

@@ -33,7 +33,7 @@ function encodeItem(column: ColumnModel, value: unknown): unknown {
     case 'bigint':
       return Long.fromBigInt(value as bigint);
     case 'decimal':
-      if (native !== 'double') return Decimal128.fromString(value as string);
+      if (native !== 'double') return toDecimal128(value as string);
       if (!fitsDouble(value as string)) throw badValue(column, 'has more digits than a double holds');
       return new Double(Number(value));
     case 'uuid':
@@ -47,6 +47,12 @@ function encodeItem(column: ColumnModel, value: unknown): unknown {
     default:
       return value;
   }
+}
+
+/** Keeps the column's scale, unless its zeros alone would take the value past 34 digits. */
+function toDecimal128(decimal: string): Decimal128 {
+  const long = decimal.length > DECIMAL_DIGITS && decimal.replace(/^[-0.]+|\./g, '').length > DECIMAL_DIGITS;
+  return Decimal128.fromString(long ? new Decimal(decimal).toExponential() : decimal);
 }
 
 const fitsDouble = (decimal: string): boolean => new Decimal(Number(decimal)).eq(decimal);
