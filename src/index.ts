@@ -25,3 +25,21 @@ export type { ApiConfig } from './graphql/config';
 export type { ResolverContext } from './graphql/context';
 export * from './graphql/scalars';
 export * from './graphql/type-graphql';
+
+export type { Statement } from './query/reader';
+export type {
+  AlterEvent,
+  BatchEvent,
+  Changes,
+  CommitEvent,
+  EntityEvent,
+  HookEvent,
+  Hooks,
+  ReportedChange,
+} from './session/hooks';
+export type { Joined, JoinedView } from './session/joined-view';
+export type { SessionOptions, TransactOptions } from './session/options';
+export type { CountedPage, FindOptions, GetOptions, Include, KeyOf, PageInfo, PageOptions } from './session/read-types';
+export { Repository } from './session/repository';
+export { Session } from './session/session';
+export type { AggregateOptions, EntityData, EntityState, GroupOptions } from './session/types';

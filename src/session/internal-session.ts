@@ -1,0 +1,171 @@
+import type { ColumnModel, EntityModel, RelationModel, Row } from '../model/model';
+import { tryCoerce } from '../model/values/coerce';
+import { idOf } from '../model/values/identity';
+import type { ListOptions } from '../model/where';
+import { valueOf } from '../query/derived';
+import { evaluate } from '../query/evaluate';
+import { columnsIn, isLocal } from './access/filter-columns';
+import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from './aggregate-types';
+import type { SessionInternals, UpdateRequest } from './internals';
+import { parseKey } from './keys';
+import type { GetOptions, Page, PageOptions } from './read-types';
+import type { Selection } from './reading/list-request';
+import { notFound } from './refusals';
+import { Entry, entryOf, instancesOf } from './tracking/entry';
+import { hydrate } from './tracking/instances';
+import type { Workspace } from './workspace';
+
+export class InternalSession implements SessionInternals {
+  constructor(private readonly workspace: Workspace) {}
+
+  async get(entity: EntityModel, key: Row, options?: GetOptions<unknown>): Promise<object | null> {
+    return (await this.workspace.reader.get(entity, key, options))?.instance ?? null;
+  }
+
+  async getOrFail(entity: EntityModel, key: Row, options?: GetOptions<unknown>): Promise<object> {
+    return (await this.workspace.reader.getOrFail(entity, key, options)).instance;
+  }
+
+  async find(entity: EntityModel, options?: ListOptions<unknown>): Promise<object[]> {
+    return instancesOf(await this.workspace.reader.find(entity, options));
+  }
+
+  count(entity: EntityModel, options?: Selection): Promise<number> {
+    return this.workspace.reader.count(entity, options);
+  }
+
+  page(entity: EntityModel, options?: PageOptions<unknown>): Promise<Page<object>> {
+    return this.workspace.reader.page(entity, options);
+  }
+
+  aggregate(entity: EntityModel, request: AggregateRequest): Promise<AggregateRow> {
+    return this.workspace.aggregates.aggregate(entity, request);
+  }
+
+  groupBy(entity: EntityModel, request: GroupRequest): Promise<GroupRow[]> {
+    return this.workspace.aggregates.groupBy(entity, request);
+  }
+
+  loadOne(parent: object, relation: RelationModel): Promise<object | null> {
+    return this.workspace.relations.list(this.rootOf(parent, relation.entity), relation).then(firstInstance);
+  }
+
+  loadMany(parent: object, relation: RelationModel, options?: ListOptions<unknown>): Promise<object[]> {
+    return this.workspace.relations.list(this.rootOf(parent, relation.entity), relation, options).then(instancesOf);
+  }
+
+  countOf(parent: object, relation: RelationModel, options?: Selection): Promise<number> {
+    return this.workspace.aggregates.countOf(this.rootOf(parent, relation.entity), relation, options);
+  }
+
+  pageOf(parent: object, relation: RelationModel, options?: PageOptions<unknown>): Promise<Page<object>> {
+    return this.workspace.relations.page(this.rootOf(parent, relation.entity), relation, options);
+  }
+
+  aggregateOf(parent: object, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow> {
+    return this.workspace.aggregates.aggregateOf(this.rootOf(parent, relation.entity), relation, request);
+  }
+
+  create(entity: EntityModel, data: Row): object {
+    return this.workspace.editor.create(entity, data).instance;
+  }
+
+  update(instance: object, request: UpdateRequest): void {
+    this.workspace.editor.update(this.workspace.editor.tracked(instance), request);
+  }
+
+  async upsert(entity: EntityModel, rows: readonly Row[], on?: readonly string[] | null): Promise<object[]> {
+    return instancesOf(await this.workspace.bulk.upsert(entity, rows, { on }));
+  }
+
+  delete(instance: object, options?: UpdateRequest): void {
+    this.workspace.editor.remove(this.workspace.editor.tracked(instance), options);
+  }
+
+  restore(instance: object, options?: UpdateRequest): void {
+    this.workspace.editor.restore(this.workspace.editor.tracked(instance), options);
+  }
+
+  updateWhere(entity: EntityModel, where: unknown, request: UpdateRequest): Promise<number> {
+    return this.workspace.bulk.update(entity, where, request);
+  }
+
+  deleteWhere(entity: EntityModel, where: unknown): Promise<number> {
+    return this.workspace.bulk.delete(entity, where);
+  }
+
+  connect(parent: object, relation: RelationModel, targets: readonly object[]): void {
+    this.workspace.graph.connect(parent, relation, targets);
+  }
+
+  disconnect(parent: object, relation: RelationModel, targets: readonly object[]): void {
+    this.workspace.graph.disconnect(parent, relation, targets);
+  }
+
+  set(parent: object, relation: RelationModel, targets: readonly object[]): void {
+    this.workspace.graph.set(parent, relation, targets);
+  }
+
+  async getRelated(parent: object, relation: RelationModel, key: Row, options?: GetOptions<unknown>): Promise<object> {
+    const { target } = relation;
+    const { reader, relations, policy } = this.workspace;
+    const root = this.rootOf(parent, relation.entity);
+    const found = await reader.get(target, parseKey(target, key, policy.tenantFor(target) ?? null), options);
+    const isRelated =
+      found &&
+      (relation.kind === 'manyToMany'
+        ? await relations.isLinked(root, relation, found)
+        : idOf(relation.from, root.row) === idOf(relation.to, found.row) &&
+          !relation.to.some((to) => found.hidden.includes(to)));
+    if (!isRelated) throw notFound(target, `this key among this ${relation.entity.name}'s ${relation.property}`);
+    return found.instance;
+  }
+
+  async flush(): Promise<void> {
+    await this.workspace.sync();
+  }
+
+  freeze(instance: object): object {
+    const entry = entryOf(instance);
+    if (entry?.workspace !== this.workspace || entry.status === 'detached' || entry.partial) {
+      return entry
+        ? instance
+        : Object.assign(Object.create(Object.getPrototypeOf(instance) as object) as object, instance);
+    }
+    const { entity, row, hidden } = entry;
+    const copy = hydrate(this.workspace, entity, row, 'detached', hidden).instance as Row;
+    for (const name in instance) if (!entity.column.has(name)) copy[name] = (instance as Row)[name];
+    return copy;
+  }
+
+  read(instance: object, column: ColumnModel): unknown {
+    const entry = this.rootOf(instance, column.entity);
+    if (entry.hidden.includes(column)) throw this.workspace.policy.denial(column.entity, 'read', column);
+    if (entry.instance === instance) return entry.get(column);
+    return column.derived ? valueOf(column, entry.row) : entry.row[column.property];
+  }
+
+  canRead(instance: object, column: ColumnModel): boolean {
+    return !this.rootOf(instance, column.entity).hidden.includes(column);
+  }
+
+  /** A resolver may return a plain object, or another session's entity. This caller's column rules still hold for it. */
+  private rootOf(instance: object, entity: EntityModel): Entry {
+    const own = entryOf(instance);
+    if (own?.workspace === this.workspace) return own;
+    const values: Row = { ...own?.row, ...(instance as Row), ...own?.outsideKey };
+    const row: Row = {};
+    for (const column of entity.columns) row[column.property] = tryCoerce(column, values[column.property]);
+    const entry = new Entry(this.workspace, entity, {}, row, 'detached');
+    const isDecidable = ({ property }: ColumnModel): boolean => row[property] !== undefined;
+    entry.hidden = this.workspace.policy
+      .restricted(entity, 'read')
+      .filter(({ filter }) => !(isLocal(filter) && columnsIn(filter).every(isDecidable) && evaluate(filter, row)))
+      .map(({ column }) => column);
+    return entry;
+  }
+}
+
+function firstInstance(entries: Entry[]): object | null {
+  return entries[0]?.instance ?? null;
+}

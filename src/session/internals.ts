@@ -1,0 +1,68 @@
+import type { ColumnModel, EntityModel, RelationModel, Row } from '../model/model';
+import type { ListOptions } from '../model/where';
+import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from './aggregate-types';
+import type { GetOptions, Page, PageOptions } from './read-types';
+
+export interface UpdateRequest {
+  readonly data?: Row | null;
+  readonly increment?: Row | null;
+  readonly ifVersion?: number | null;
+}
+
+type Scope = Pick<ListOptions<unknown>, 'where' | 'withDeleted'>;
+
+/**
+ * What the GraphQL layer asks of a session, by model rather than by class. Access rules apply to all of it. Reads see
+ * earlier writes; a write is checked at the next `flush`, or the next read. Null options count as left out.
+ */
+export interface SessionInternals {
+  /** `key` holds the key's properties. Batched. */
+  get(entity: EntityModel, key: Row, options?: GetOptions<unknown>): Promise<object | null>;
+  getOrFail(entity: EntityModel, key: Row, options?: GetOptions<unknown>): Promise<object>;
+  find(entity: EntityModel, options?: ListOptions<unknown>): Promise<object[]>;
+  count(entity: EntityModel, options?: Scope): Promise<number>;
+  page(entity: EntityModel, options?: PageOptions<unknown>): Promise<Page<object>>;
+  aggregate(entity: EntityModel, request: AggregateRequest): Promise<AggregateRow>;
+  groupBy(entity: EntityModel, request: GroupRequest): Promise<GroupRow[]>;
+
+  /** These five are batched over the parents that ask with equal options in one tick. */
+  loadOne(parent: object, relation: RelationModel): object | null | Promise<object | null>;
+  loadMany(parent: object, relation: RelationModel, options?: ListOptions<unknown>): Promise<object[]>;
+  countOf(parent: object, relation: RelationModel, options?: Scope): Promise<number>;
+  pageOf(parent: object, relation: RelationModel, options?: PageOptions<unknown>): Promise<Page<object>>;
+  aggregateOf(parent: object, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow>;
+
+  /** `data` holds columns only. Generated integer keys and referring columns are filled in by `flush`. */
+  create(entity: EntityModel, data: Row): object;
+  /** Takes an instance from `getOrFail` (with `lock: 'update'` where there is an `increment`), a load or `create`. */
+  update(instance: object, request: UpdateRequest): void;
+  /** One batched lookup; the answer is in the order given. `on` names unique properties, and defaults to the key. */
+  upsert(entity: EntityModel, rows: readonly Row[], on?: readonly string[] | null): Promise<object[]>;
+  /** Soft where the entity has `@DeletedAt`. */
+  delete(instance: object, options?: Pick<UpdateRequest, 'ifVersion'>): void;
+  /** Takes an instance from `getOrFail(…, { withDeleted: true })`. */
+  restore(instance: object, options?: Pick<UpdateRequest, 'ifVersion'>): void;
+  updateWhere(entity: EntityModel, where: unknown, request: UpdateRequest): Promise<number>;
+  deleteWhere(entity: EntityModel, where: unknown): Promise<number>;
+
+  /** For every kind of relation, and for instances that have no key yet. A to-one relation takes one target. */
+  connect(parent: object, relation: RelationModel, targets: readonly object[]): void;
+  /** Targets that are not related are left alone. */
+  disconnect(parent: object, relation: RelationModel, targets: readonly object[]): void;
+  /** Makes these the only related rows; `[]` clears a to-one relation. */
+  set(parent: object, relation: RelationModel, targets: readonly object[]): void;
+  /** The related row with this key, or `NOT_FOUND`: for nested updates and deletes. Batched. */
+  getRelated(parent: object, relation: RelationModel, key: Row, options?: GetOptions<unknown>): Promise<object>;
+
+  /** Costs time only for what was touched through these methods, unless user code has been given instances. */
+  flush(): Promise<void>;
+  /** After a `flush`: a copy that later writes leave alone. Its relations load afresh, after the commit too. */
+  freeze(instance: object): object;
+  /**
+   * A column's value. Throws `FORBIDDEN` or `UNAUTHENTICATED` when the caller may not read it in this row. Only columns
+   * with `access`, computed ones and a key outside the class need it: the rest are plain properties.
+   */
+  read(instance: object, column: ColumnModel): unknown;
+  /** Row-dependent rules are settled when a row is loaded or flushed, so this never waits. */
+  canRead(instance: object, column: ColumnModel): boolean;
+}

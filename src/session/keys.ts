@@ -1,0 +1,40 @@
+import { randomBytes } from 'node:crypto';
+import { isDate, isUint8Array } from 'node:util/types';
+import { v7 as uuidV7 } from 'uuid';
+import type { ColumnModel, EntityModel, Row } from '../model/model';
+import { coerceValue } from '../model/values/coerce';
+import { badInput } from './refusals';
+
+/** The canonical key for a value or an object of key properties. The tenant's part may be left out. */
+export function parseKey(entity: EntityModel, given: unknown, tenant: unknown): Row {
+  const isTenant = (column: ColumnModel): boolean => column.role === 'tenant' && tenant !== null;
+  const isValue = typeof given !== 'object' || given === null || isDate(given) || isUint8Array(given);
+  const open = entity.key.length === 1 ? entity.key : entity.key.filter((column) => !isTenant(column));
+  const key: Row = {};
+  for (const column of entity.key) {
+    const part = isValue ? (open.length === 1 && open[0] === column ? given : null) : (given as Row)[column.property];
+    const value = part ?? (isTenant(column) ? tenant : null);
+    if (value === null) {
+      const shape = open.map(({ property }) => property).join(', ');
+      throw badInput(entity, `The key of ${entity.name} lacks ${column.property}. Give { ${shape} }.`, column.property);
+    }
+    key[column.property] = coerceValue(column, value);
+  }
+  return key;
+}
+
+/** A new value for a generated key, unless it is an integer, which only its store can give. */
+export function generateKey({ type, nativeType = {} }: ColumnModel): string | undefined {
+  if (type === 'int' || type === 'bigint') return undefined;
+  return type === 'string' && Object.values(nativeType).includes('objectId') ? objectId() : uuidV7();
+}
+
+const PROCESS_PART = randomBytes(5).toString('hex');
+let last = { second: 0, count: 0 };
+
+/** Seconds, a random part for the process, and a counter that starts again each second so that ids always rise. */
+function objectId(): string {
+  const second = Math.max(last.second, Math.floor(Date.now() / 1000));
+  last = { second, count: second === last.second ? last.count + 1 : 0 };
+  return second.toString(16).padStart(8, '0') + PROCESS_PART + last.count.toString(16).padStart(6, '0');
+}

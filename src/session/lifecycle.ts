@@ -1,0 +1,127 @@
+import { StoreweaveError } from '../errors/storeweave-error';
+import type { ReportedChange } from './hooks';
+import { copyRow } from './tracking/snapshots';
+import type { Workspace } from './workspace';
+
+/** The ends of a session's units of work. */
+export class Lifecycle {
+  private report: ReportedChange[] = [];
+
+  constructor(
+    private readonly workspace: Workspace,
+    /** `transact` commits and rolls back, and the session has just that one unit. */
+    private readonly isManaged: boolean,
+  ) {}
+
+  async commit(): Promise<void> {
+    this.assertOwnsUnit('commit', 'Return from the function');
+    if (this.workspace.ended) this.workspace.assertWritable();
+    try {
+      await this.beforeCommit();
+      await this.workspace.unit.commit();
+    } catch (error) {
+      await this.rollback();
+      throw error;
+    }
+    await this.afterCommit();
+  }
+
+  async rollback(): Promise<void> {
+    this.assertOwnsUnit('rollback', 'Throw from the function');
+    if (this.workspace.ended) return;
+    await this.beforeRollback();
+    await this.workspace.unit.rollback();
+    await this.afterRollback();
+  }
+
+  /** Drops what was not committed. */
+  async close(): Promise<void> {
+    const { workspace } = this;
+    if (this.isManaged || workspace.ended) return;
+    if (workspace.isTracking) {
+      await workspace.flusher.idle();
+      if (workspace.exposed) workspace.tracker.touchModified();
+      if (workspace.hasPendingEdits || workspace.unit.changes().length > 0) {
+        workspace.settings.logger.warn(
+          {},
+          'A session was closed with changes that were not committed. Call commit() to keep them.',
+        );
+        await this.rollback();
+      }
+    }
+    this.end();
+    await workspace.unit.rollback();
+  }
+
+  async beforeCommit(): Promise<void> {
+    const { workspace } = this;
+    const { hooks } = workspace;
+    if (!workspace.isTracking) return;
+    await workspace.flusher.flush(true);
+    if (hooks.has('beforeCommit')) {
+      const changes = this.changes();
+      if (changes.length > 0) await hooks.run('beforeCommit', { changes });
+      await workspace.flusher.flush(true);
+    }
+    if (hooks.has('afterCommit')) this.report = this.changes();
+  }
+
+  async afterCommit(): Promise<void> {
+    const { workspace, report } = this;
+    this.report = [];
+    if (workspace.isTracking) workspace.tracker.afterCommit();
+    this.next();
+    if (report.length > 0) await workspace.hooks.notify('afterCommit', { changes: report });
+  }
+
+  async beforeRollback(): Promise<void> {
+    if (!this.workspace.isTracking) return;
+    await this.workspace.flusher.idle();
+    await this.workspace.hooks.notify('beforeRollback', {});
+  }
+
+  async afterRollback(): Promise<void> {
+    const { workspace } = this;
+    const wasTracking = workspace.isTracking;
+    this.report = [];
+    if (wasTracking) {
+      workspace.tracker.afterRollback();
+      workspace.graph.clear();
+    }
+    this.next();
+    if (wasTracking) await workspace.hooks.notify('afterRollback', {});
+  }
+
+  private next(): void {
+    const { workspace } = this;
+    if (this.isManaged) return this.end();
+    const { settings, options, context } = workspace;
+    workspace.enter(
+      settings.coordinator.begin({ isolation: options.isolation, context, maxRows: settings.limits.maxUnitRows }),
+    );
+  }
+
+  private end(): void {
+    const { workspace } = this;
+    if (workspace.isTracking) workspace.tracker.detachAll();
+    workspace.ended = true;
+    workspace.epoch++;
+  }
+
+  private changes(): ReportedChange[] {
+    const changes = this.workspace.unit.changes().filter(({ entity }) => entity.origin !== 'system');
+    return changes.map(({ entity, before, after }) => ({
+      entity: entity.class,
+      kind: !before ? 'insert' : after ? 'update' : 'delete',
+      key: copyRow(entity.key, after ?? before ?? {}),
+      before: before && copyRow(entity.columns, before),
+      after: after && copyRow(entity.columns, after),
+    }));
+  }
+
+  private assertOwnsUnit(method: string, remedy: string): void {
+    if (!this.isManaged) return;
+    const message = `This session belongs to transact() or to a mutation, which will ${method} it. ${remedy} instead.`;
+    throw new StoreweaveError('BAD_USER_INPUT', message);
+  }
+}

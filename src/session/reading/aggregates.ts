@@ -1,0 +1,113 @@
+import { Readable } from 'node:stream';
+import { groupBy } from '../../commit/grouping';
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { EntityModel, RelationModel, Row } from '../../model/model';
+import { tupleId } from '../../model/values/identity';
+import { EVERYTHING, type Filter } from '../../query/filter';
+import { Planner } from '../../query/planner';
+import type { DataSource } from '../../query/reader';
+import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from '../aggregate-types';
+import type { Entry } from '../tracking/entry';
+import type { Workspace } from '../workspace';
+import { variantOf } from './batcher';
+import { Grouping } from './grouping';
+import { filterFor, pageSize, tooLong, wholeNumber, type Selection } from './list-request';
+import { Measures } from './measures';
+import { answers, RelationQuery } from './relation-query';
+
+export class Aggregates {
+  constructor(private readonly workspace: Workspace) {}
+
+  async aggregate(entity: EntityModel, request: AggregateRequest): Promise<AggregateRow> {
+    const { workspace } = this;
+    const filter = filterFor(workspace, entity, request);
+    const measures = new Measures(workspace.policy, entity, request);
+    await workspace.sync();
+    const [group] = await workspace.planner.aggregate({ entity, filter, groupBy: [], measures: measures.list });
+    return measures.rowOf(group?.values ?? measures.empty);
+  }
+
+  async groupBy(entity: EntityModel, request: GroupRequest): Promise<GroupRow[]> {
+    const { workspace } = this;
+    const filter = filterFor(workspace, entity, request);
+    const measures = new Measures(workspace.policy, entity, request);
+    const grouping = new Grouping(workspace.policy, entity, measures, request);
+    const limit = pageSize(workspace, entity, 'limit', request.limit);
+    const offset = wholeNumber(entity, 'offset', request.offset) ?? 0;
+    await workspace.sync();
+    const all = await workspace.planner.aggregate({ entity, filter, groupBy: grouping.keys, measures: measures.list });
+    const groups = grouping.arrange(all).slice(offset, limit === undefined ? undefined : offset + limit);
+    const { maxListSize = Infinity } = workspace;
+    if (groups.length > maxListSize) throw tooLong(entity, maxListSize, 'list of groups');
+    return groups.map((group) => grouping.rowOf(group));
+  }
+
+  async countOf(parent: Entry, relation: RelationModel, { where, withDeleted }: Selection = {}): Promise<number> {
+    return (await this.aggregateOf(parent, relation, { where, withDeleted: withDeleted ?? undefined })).count;
+  }
+
+  aggregateOf(parent: Entry, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow> {
+    const { workspace } = this;
+    return workspace.batcher.load<Entry, AggregateRow>(relation, variantOf('aggregate', request), parent, () => {
+      const query = new RelationQuery(workspace, relation, filterFor(workspace, relation.target, request));
+      const measures = new Measures(workspace.policy, relation.target, request);
+      return async (parents) => {
+        await workspace.sync();
+        const { ids, filter } = query.idsOf(parents);
+        const values =
+          relation.kind === 'manyToMany' && measures.list.length > 1
+            ? await this.throughLinks(relation, query, filter, measures)
+            : await this.forEachParent(query, filter, measures);
+        return answers(ids, (id) => measures.rowOf(values.get(id) ?? measures.empty));
+      };
+    });
+  }
+
+  private async forEachParent(
+    { entity, per }: RelationQuery,
+    filter: Filter,
+    measures: Measures,
+  ): Promise<Map<string, unknown[]>> {
+    const keys = per.map((column) => ({ path: [], column }));
+    const groups = await this.workspace.planner.aggregate({ entity, filter, groupBy: keys, measures: measures.list });
+    return new Map(groups.map(({ key, values }) => [tupleId(per, key), values]));
+  }
+
+  /** The links say whose rows they are and the targets hold the values, so the two are put together here. */
+  private async throughLinks(
+    relation: RelationModel,
+    query: RelationQuery,
+    filter: Filter,
+    measures: Measures,
+  ): Promise<Map<string, unknown[]>> {
+    const { planner, relations, settings } = this.workspace;
+    const { maxScanRows } = settings.limits;
+    const links = await planner.rows({ entity: query.entity, filter, order: [], limit: maxScanRows + 1 });
+    if (links.length > maxScanRows) throw tooManyLinks(relation, maxScanRows);
+    const targets = await relations.targetsOf(relation, links, true);
+    const values = new Map<string, unknown[]>();
+    for (const [id, indexes] of groupBy(links.keys(), (index) => query.ownerOf(links[index] as Row))) {
+      const source = sourceOf(indexes.flatMap((index) => (targets[index] ? [targets[index].row] : [])));
+      const request = { entity: relation.target, filter: EVERYTHING, groupBy: [], measures: measures.list };
+      const [group] = await new Planner(source, settings.limits, {}).aggregate(request);
+      if (group) values.set(id, group.values);
+    }
+    return values;
+  }
+}
+
+function tooManyLinks({ entity, property }: RelationModel, most: number): StoreweaveError {
+  const message = `Aggregating ${entity.name}.${property} takes more than ${most} links (limits.maxScanRows). Ask for fewer parents at a time.`;
+  return new StoreweaveError('LIMIT_EXCEEDED', message, { entity: entity.name, field: property });
+}
+
+function sourceOf(rows: Row[]): DataSource {
+  const no = (): boolean => false;
+  return {
+    read: () => ({ exact: true, ordered: false, paged: false, batches: Readable.from([rows]) }),
+    pending: () => undefined,
+    joins: no,
+    computes: no,
+    hasOwnOrder: no,
+  };
+}

@@ -1,0 +1,194 @@
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { keyId } from '../../model/values/identity';
+import type { ListOptions } from '../../model/where';
+import { sourcesOf, valueOf } from '../../query/derived';
+import { evaluate } from '../../query/evaluate';
+import { and, sameAs, type Filter } from '../../query/filter';
+import type { Page as RowPage } from '../../query/planner';
+import { isLocal } from '../access/filter-columns';
+import { parseKey } from '../keys';
+import type { FindOptions, GetOptions, Page, PageOptions } from '../read-types';
+import { badInput, columnNamed, notFound } from '../refusals';
+import { instancesOf, type Entry } from '../tracking/entry';
+import { currentId } from '../tracking/loaded';
+import { copyValue } from '../tracking/snapshots';
+import type { Workspace } from '../workspace';
+import { variantOf } from './batcher';
+import { filterFor, listRequest, pageRequest, tooLong, wholeNumber, type Selection } from './list-request';
+
+/** Reads that start from an entity. */
+export class Reader {
+  constructor(private readonly workspace: Workspace) {}
+
+  async get(
+    entity: EntityModel,
+    givenKey: unknown,
+    options: GetOptions<unknown> & Selection = {},
+  ): Promise<Entry | null> {
+    const { workspace } = this;
+    const key = parseKey(entity, givenKey, workspace.policy.tenantFor(entity) ?? null);
+    const { where, withDeleted, lock } = options;
+    const known = lock || where ? undefined : this.known(entity, key, filterFor(workspace, entity, options));
+    const variant = where || withDeleted || lock ? variantOf('get', { where, withDeleted, lock }) : 'get';
+    const entry =
+      known ??
+      (await workspace.batcher.load<Row, Entry | null>(entity, variant, key, () => {
+        const filter = filterFor(workspace, entity, options);
+        return (keys) => this.getAll(entity, keys, filter, lockOf(entity, lock));
+      }));
+    if (entry && options.include) await workspace.relations.include(entity, [entry], options.include);
+    return entry;
+  }
+
+  async getOrFail(entity: EntityModel, key: unknown, options?: GetOptions<unknown> & Selection): Promise<Entry> {
+    const entry = await this.get(entity, key, options);
+    if (!entry) throw notFound(entity);
+    return entry;
+  }
+
+  async find(entity: EntityModel, options: FindOptions<unknown> = {}): Promise<Entry[]> {
+    const lock = lockOf(entity, options.lock);
+    const entries = await this.workspace.adopt(entity, await this.rows(entity, options, { lock }), { refresh: !!lock });
+    if (options.include) await this.workspace.relations.include(entity, entries, options.include);
+    return entries;
+  }
+
+  async select(entity: EntityModel, properties: readonly string[], options: ListOptions<unknown> = {}): Promise<Row[]> {
+    const wanted = properties.map((property) => columnNamed(entity, property));
+    for (const column of wanted) this.workspace.policy.assertReadable(column);
+    const columns = [...new Set([...entity.key, ...wanted.flatMap(sourcesOf)])];
+    const rows = await this.rows(entity, options, { columns });
+    return rows.map((row) =>
+      Object.fromEntries(wanted.map((column) => [column.property, copyValue(valueOf(column, row))])),
+    );
+  }
+
+  async count(entity: EntityModel, options: Selection = {}): Promise<number> {
+    const filter = filterFor(this.workspace, entity, options);
+    await this.workspace.sync();
+    return this.workspace.planner.count(entity, filter);
+  }
+
+  async exists(entity: EntityModel, { where, withDeleted }: Selection): Promise<boolean> {
+    const options = { where, withDeleted, limit: 1 } as ListOptions<unknown>;
+    return (await this.rows(entity, options, { columns: entity.key })).length > 0;
+  }
+
+  async page(entity: EntityModel, options: PageOptions<unknown> = {}): Promise<Page<object>> {
+    const { workspace } = this;
+    const request = pageRequest(workspace, entity, options);
+    await workspace.sync();
+    const [page] = await workspace.planner.page({ entity, ...request });
+    const entries = await workspace.adopt(entity, page?.edges.map(({ row }) => row) ?? []);
+    if (options.include) await workspace.relations.include(entity, entries, options.include);
+    return relayPage(page, instancesOf(entries));
+  }
+
+  /** Rows that the session does not track already stay untracked, so that memory stays flat. */
+  async *iterate(entity: EntityModel, options: Omit<FindOptions<unknown>, 'lock'> = {}): AsyncGenerator<object> {
+    const { workspace } = this;
+    const { filter, order, offset } = listRequest(workspace, entity, { ...options, limit: undefined });
+    const limit = wholeNumber(entity, 'limit', options.limit);
+    await workspace.sync();
+    for await (const rows of workspace.planner.stream({ entity, filter, order, limit, offset })) {
+      const entries = await workspace.adopt(entity, rows, { untracked: true });
+      if (options.include) await workspace.relations.include(entity, entries, options.include, true);
+      yield* instancesOf(entries);
+    }
+  }
+
+  /** The visible rows that have one of these keys, by `keyId`. */
+  async byKeys(
+    entity: EntityModel,
+    keys: readonly Row[],
+    filter: Filter,
+    how: ByKeys = {},
+  ): Promise<Map<string, Entry>> {
+    const { lock, untracked } = how;
+    const distinct = keys.length < 2 ? keys : [...new Map(keys.map((key) => [keyId(entity, key), key])).values()];
+    const found = new Map<string, Entry>();
+    if (distinct.length === 0) return found;
+    const rows = await this.workspace.planner.rows({
+      entity,
+      filter: and([sameAs(entity.key, distinct), filter]),
+      order: [],
+      lock,
+    });
+    const entries = await this.workspace.adopt(entity, rows, { refresh: lock !== undefined, untracked });
+    for (const entry of entries) found.set(entry.id ?? keyId(entity, entry.row), entry);
+    return found;
+  }
+
+  private async rows(
+    entity: EntityModel,
+    options: ListOptions<unknown>,
+    extra: { lock?: 'update'; columns?: readonly ColumnModel[] },
+  ): Promise<Row[]> {
+    const { filter, order, limit, offset, most } = listRequest(this.workspace, entity, options);
+    await this.workspace.sync();
+    const query = { entity, filter, order, offset, limit: most === undefined ? limit : most + 1, ...extra };
+    const rows = await this.workspace.planner.rows(query);
+    if (most !== undefined && rows.length > most) throw tooLong(entity, most);
+    return rows;
+  }
+
+  /** The tracked entry, when no read could give another answer. */
+  private known(entity: EntityModel, key: Row, filter: Filter): Entry | undefined {
+    if (!this.workspace.isTracking) return undefined;
+    const { tracker, flusher } = this.workspace;
+    const entry = tracker.find(entity, keyId(entity, key));
+    if (!entry || entry.expired || entry.transient || tracker.hasRemovals || flusher.isBusy) return undefined;
+    return currentId(entry, entity.key) === entry.id && isLocal(filter) && evaluate(filter, entry.row)
+      ? entry
+      : undefined;
+  }
+
+  private async getAll(
+    entity: EntityModel,
+    keys: readonly Row[],
+    filter: Filter,
+    lock?: 'update',
+  ): Promise<(Entry | null)[]> {
+    const { workspace } = this;
+    // A loop of gets must not compare every snapshot each time: an edit matters only to a key that is then missed.
+    const isQuick = workspace.isTracking && !lock && isLocal(filter) && !workspace.hasPendingEdits;
+    if (!isQuick) await workspace.sync();
+    let found = await this.byKeys(entity, keys, filter, { lock });
+    const isStale = (key: Row): boolean => {
+      const entry = found.get(keyId(entity, key));
+      return !entry || currentId(entry, entity.key) !== entry.id;
+    };
+    if (isQuick && keys.some(isStale)) {
+      const { epoch } = workspace;
+      await workspace.sync();
+      if (workspace.epoch !== epoch) found = await this.byKeys(entity, keys, filter);
+    }
+    return keys.map((key) => found.get(keyId(entity, key)) ?? null);
+  }
+}
+
+interface ByKeys {
+  readonly lock?: 'update';
+  readonly untracked?: boolean;
+}
+
+function lockOf(entity: EntityModel, lock: unknown): 'update' | undefined {
+  if (lock == null || lock === 'update') return lock ?? undefined;
+  throw badInput(entity, "lock can only be 'update'.");
+}
+
+export function relayPage(page: RowPage | undefined, nodes: (object | undefined)[]): Page<object> {
+  const edges = (page?.edges ?? []).flatMap(({ cursor }, index) =>
+    nodes[index] ? { cursor, node: nodes[index] } : [],
+  );
+  return {
+    edges,
+    nodes: edges.map(({ node }) => node),
+    pageInfo: {
+      hasNextPage: page?.hasNextPage ?? false,
+      hasPreviousPage: page?.hasPreviousPage ?? false,
+      startCursor: page?.edges[0]?.cursor ?? null,
+      endCursor: page?.edges.at(-1)?.cursor ?? null,
+    },
+  };
+}

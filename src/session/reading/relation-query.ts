@@ -1,0 +1,71 @@
+import type { ColumnModel, DirectRelation, EntityModel, RelationModel, Row } from '../../model/model';
+import { idOf, tupleOf } from '../../model/values/identity';
+import { and, EVERYTHING, isEverything, oneOf, type Filter } from '../../query/filter';
+import { totalOrder } from '../../query/order';
+import type { OrderTerm } from '../../query/reader';
+import type { Entry } from '../tracking/entry';
+import type { Workspace } from '../workspace';
+
+/**
+ * A read of a relation for many parents, as one query on the entity that refers to them. For a many-to-many relation
+ * that is the link, filtered and ordered through to the target, so that limits and cursors still apply to each parent.
+ */
+export class RelationQuery {
+  readonly entity: EntityModel;
+  /** The columns that tell whose row it is. */
+  readonly per: readonly ColumnModel[];
+  readonly order: OrderTerm[];
+  private readonly step: DirectRelation;
+  private readonly filter: Filter;
+
+  constructor(
+    private readonly workspace: Workspace,
+    relation: RelationModel,
+    filter: Filter,
+    order: readonly OrderTerm[] = [],
+  ) {
+    const { policy } = workspace;
+    this.step = relation.kind === 'manyToMany' ? relation.toLink : relation;
+    this.entity = this.step.target;
+    this.per = this.step.to;
+    if (relation.kind !== 'manyToMany') {
+      this.filter = and([filter, policy.readableIn(this.per)]);
+      this.order = relation.many ? totalOrder(this.entity, order) : [];
+      return;
+    }
+    const { fromLink, target } = relation;
+    const mayDangle = fromLink.onDelete === 'ignore' || target.ttl !== undefined;
+    const related: Filter =
+      isEverything(filter) && !mayDangle ? filter : { kind: 'related', relation: fromLink, filter };
+    this.filter = and([policy.visible(this.entity), policy.readableIn([...this.per, ...fromLink.from]), related]);
+    this.order = totalOrder(target, order).map((term) => {
+      const column = term.path.length === 0 ? fromLink.from[target.key.indexOf(term.column)] : undefined;
+      return column
+        ? { ...term, column }
+        : { ...term, path: [{ relation: fromLink, filter: EVERYTHING }, ...term.path] };
+    });
+  }
+
+  /** For each parent, the id of its rows, none when it has a null there, or the refusal when that is hidden. */
+  idsOf(parents: readonly Entry[]): { ids: (string | undefined | Error)[]; filter: Filter; count: number } {
+    const { from, entity } = this.step;
+    const tuples = new Map<string, unknown[]>();
+    const ids = parents.map(({ row, hidden }) => {
+      const secret = hidden.length > 0 && from.find((column) => hidden.includes(column));
+      if (secret) return this.workspace.policy.denial(entity, 'read', secret);
+      if (from.some(({ property }) => row[property] == null)) return undefined;
+      const id = idOf(from, row);
+      if (!tuples.has(id)) tuples.set(id, tupleOf(from, row));
+      return id;
+    });
+    return { ids, filter: and([oneOf(this.per, [...tuples.values()]), this.filter]), count: tuples.size };
+  }
+
+  ownerOf(row: Row): string {
+    return idOf(this.per, row);
+  }
+}
+
+export function answers<T>(ids: readonly (string | undefined | Error)[], answer: (id: string) => T): (T | Error)[] {
+  return ids.map((id) => (typeof id === 'object' ? id : answer(id ?? '')));
+}

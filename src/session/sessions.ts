@@ -1,0 +1,83 @@
+import type { Unit } from '../commit/unit';
+import { silentLogger } from '../errors/logger';
+import { DEFAULT_DATA_LIMITS, type DataLimits } from '../query/limits';
+import { Lifecycle } from './lifecycle';
+import type { SessionOptions, SessionSettings, TransactOptions } from './options';
+import { Session } from './session';
+import { installHandles } from './tracking/handles';
+import { Workspace, type LiveContext } from './workspace';
+
+export type { SessionOptions, TransactOptions };
+
+type Given = Omit<SessionSettings, 'limits' | 'logger'> &
+  Partial<Pick<SessionSettings, 'logger'>> & { readonly limits?: Partial<DataLimits> };
+
+/** Opens the sessions of one application. */
+export class Sessions {
+  readonly settings: SessionSettings;
+
+  constructor(given: Given) {
+    this.settings = {
+      ...given,
+      limits: { ...DEFAULT_DATA_LIMITS, ...given.limits },
+      logger: given.logger ?? silentLogger,
+    };
+    given.model.entities.forEach(installHandles);
+  }
+
+  open(options: SessionOptions = {}): Session {
+    const { coordinator, limits } = this.settings;
+    const context = contextOf(options);
+    const unit = coordinator.begin({ isolation: options.isolation, context, maxRows: limits.maxUnitRows });
+    return this.start(options, context, unit, false).session;
+  }
+
+  /** Commits when `work` returns, and rolls back when it throws. After a conflict it runs again in a new session. */
+  async transact<T>(work: (session: Session) => T | Promise<T>, options: TransactOptions = {}): Promise<T> {
+    const { isolation, retry, idempotency } = options;
+    const context = contextOf(options);
+    let ending: Promise<void> | undefined;
+    const attempt = async (unit: Unit): Promise<T> => {
+      await ending;
+      const { session, lifecycle } = this.start(options, context, unit, true);
+      let isWarned = false;
+      unit.afterEnd((outcome) => {
+        const undo = async (): Promise<void> => {
+          if (!isWarned) await lifecycle.beforeRollback();
+          await lifecycle.afterRollback();
+        };
+        ending = outcome === 'committed' ? lifecycle.afterCommit() : undo();
+      });
+      try {
+        const result = await work(session);
+        await lifecycle.beforeCommit();
+        return result;
+      } catch (error) {
+        isWarned = true;
+        await lifecycle.beforeRollback();
+        throw error;
+      }
+    };
+    try {
+      const maxRows = this.settings.limits.maxUnitRows;
+      return await this.settings.coordinator.run(attempt, { isolation, retry, idempotency, context, maxRows });
+    } finally {
+      await ending;
+    }
+  }
+
+  private start(
+    options: SessionOptions,
+    context: LiveContext,
+    unit: Unit,
+    isManaged: boolean,
+  ): { session: Session; lifecycle: Lifecycle } {
+    const workspace = new Workspace(this.settings, options, context, unit);
+    const lifecycle = new Lifecycle(workspace, isManaged);
+    return { session: (workspace.session = new Session(workspace, lifecycle)), lifecycle };
+  }
+}
+
+function contextOf({ signal, onStatement }: SessionOptions): LiveContext {
+  return { signal, onStatement };
+}

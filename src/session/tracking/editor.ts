@@ -1,0 +1,237 @@
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { ColumnModel, EntityClass, EntityModel, Row } from '../../model/model';
+import { badValue, coerceValue } from '../../model/values/coerce';
+import { Decimal } from '../../model/values/decimal';
+import { keyId } from '../../model/values/identity';
+import { isNothing } from '../../query/filter';
+import type { UpdateRequest } from '../internals';
+import { generateKey, parseKey } from '../keys';
+import { badInput, columnNamed, notFound, staleVersion } from '../refusals';
+import type { Workspace } from '../workspace';
+import { Entry, entryOf } from './entry';
+import { blankInstance, takeRelationFields } from './instances';
+import { isOwning, keepLoaded } from './loaded';
+import { copyRow, copyValue, means, showRow } from './snapshots';
+
+export interface RemoveOptions {
+  /** Fails with `CONFLICT` unless the row is at this version. */
+  readonly ifVersion?: number | null;
+  /** Deletes for good, also where the entity has `@DeletedAt`. */
+  readonly hard?: boolean;
+}
+
+/** Records what is to be written. Nothing here reads a store, and row rules wait for the flush. */
+export class Editor {
+  constructor(private readonly workspace: Workspace) {}
+
+  create(entity: EntityModel, data: Row): Entry {
+    this.workspace.assertWritable(entity, 'create');
+    const { columns, related } = this.split(entity, data);
+    const entry = new Entry(this.workspace, entity, blankInstance(entity, true), {}, 'detached');
+    for (const [column, value] of columns) entry.set(column, value);
+    return this.begin(entry, related);
+  }
+
+  /** Tracks a new instance, or takes back a pending removal. */
+  add(instance: object): Entry {
+    const known = entryOf(instance);
+    if (known?.workspace === this.workspace && known.status !== 'detached' && known.status !== 'deleted') {
+      if (known.status === 'removed') known.status = 'stored';
+      return known;
+    }
+    const entity = this.entityOf(instance);
+    this.workspace.assertWritable(entity, 'create');
+    const related = takeRelationFields(entity, instance);
+    return this.begin(this.claim(entity, instance, {}), related);
+  }
+
+  /** Tracks an instance as stored, without reading it. */
+  attach(entity: EntityModel, givenKey: unknown, instance?: object): Entry {
+    this.workspace.assertWritable();
+    const { tracker, policy } = this.workspace;
+    const key = parseKey(entity, givenKey, policy.tenantFor(entity) ?? null);
+    const known = tracker.find(entity, keyId(entity, key));
+    if (known && (!instance || known.instance === instance)) return known;
+    if (known) throw badInput(entity, `The session already tracks another instance of this ${entity.name}. Use merge.`);
+    if (instance) takeRelationFields(entity, instance);
+    const row = { ...(instance && copyRow(entity.columns, instance as Row)), ...key };
+    const entry = this.claim(entity, instance ?? blankInstance(entity), row);
+    Object.assign(entry, { status: 'stored', partial: true, expired: true });
+    showRow(entry, row, entry.hidden);
+    return tracker.register(entry, keyId(entity, key));
+  }
+
+  update(entry: Entry, { data, increment, ifVersion }: UpdateRequest): void {
+    const { entity } = entry;
+    this.workspace.assertWritable(entity, entry.status === 'added' ? 'create' : 'update');
+    if (entry.status === 'removed' || entry.status === 'deleted') throw notFound(entity);
+    const { columns, related } = this.split(entity, data ?? {}, entry);
+    for (const [column, amount] of this.split(entity, increment ?? {}).columns) {
+      if (amount === null) continue;
+      if (columns.has(column)) throw badValue(column, 'cannot be both set and incremented');
+      columns.set(column, this.incremented(entry, column, amount));
+    }
+    this.expectVersion(entry, ifVersion);
+    const request = this.workspace.tracker.touch(entry);
+    request.assigned = [...(request.assigned ?? []), ...columns.keys()];
+    // A write that changes nothing still has to use up the version, and to renew the time to live.
+    if (ifVersion != null || entity.ttl !== undefined) request.force = true;
+    for (const [column, value] of columns) entry.set(column, value);
+    for (const reference of entry.parents?.keys() ?? []) {
+      if (reference.from.some((column) => columns.has(column))) entry.parents?.delete(reference);
+    }
+    this.relate(entry, related);
+  }
+
+  remove(entry: Entry, { ifVersion, hard }: RemoveOptions = {}): void {
+    const { tracker, hooks, graph } = this.workspace;
+    const isNew = entry.status === 'added';
+    this.workspace.assertWritable(entry.entity, isNew ? 'create' : 'delete');
+    if (entry.status === 'deleted' || (entry.isSoftDeleted && !hard && !entry.request?.restore)) return;
+    this.expectVersion(entry, ifVersion);
+    hooks.call('beforeRemove', { entity: entry.instance });
+    if (isNew) {
+      tracker.detach(entry);
+      graph.forget(entry);
+    } else {
+      Object.assign(tracker.touch(entry), { hard: hard || !entry.entity.roles.deletedAt, restore: false });
+      entry.status = 'removed';
+      tracker.hasRemovals = true;
+    }
+    hooks.call('afterRemove', { entity: entry.instance });
+  }
+
+  restore(entry: Entry, { ifVersion }: RemoveOptions = {}): void {
+    const { entity } = entry;
+    if (!entity.roles.deletedAt) throw badInput(entity, `${entity.name} has no @DeletedAt column to restore by.`);
+    this.workspace.assertWritable(entity, 'delete');
+    if (entry.status === 'deleted') throw notFound(entity);
+    this.expectVersion(entry, ifVersion);
+    if (entry.status === 'removed') entry.status = 'stored';
+    this.workspace.tracker.touch(entry).restore = true;
+    this.workspace.tracker.hasRemovals = true;
+  }
+
+  /** Refuses data that could be written to no row at all. */
+  assertData(entity: EntityModel, data: Row): void {
+    const { policy } = this.workspace;
+    const { columns } = this.split(entity, data);
+    const denied = policy
+      .restricted(entity, 'write')
+      .find(({ column, filter }) => columns.has(column) && isNothing(filter));
+    if (denied) throw policy.denial(entity, 'write', denied.column);
+  }
+
+  /** The entry of an instance that this session tracks. */
+  tracked(instance: object): Entry {
+    this.workspace.assertWritable();
+    const entry = entryOf(instance);
+    if (entry?.workspace === this.workspace && entry.status !== 'detached') return entry;
+    const entity = this.entityOf(instance);
+    throw badInput(
+      entity,
+      `This session does not track this ${entity.name}. Read it here, or use add, attach or merge.`,
+    );
+  }
+
+  entityOf(instance: object): EntityModel {
+    if (typeof instance !== 'object' || instance === null) {
+      throw new StoreweaveError('BAD_USER_INPUT', `Expected an entity, but got ${String(instance)}.`);
+    }
+    return this.workspace.settings.model.entity(instance.constructor as EntityClass);
+  }
+
+  private claim(entity: EntityModel, instance: object, row: Row): Entry {
+    const known = entryOf(instance);
+    if (known && known.workspace !== this.workspace && known.status !== 'detached' && known.status !== 'deleted') {
+      throw badInput(entity, `Another session tracks this ${entity.name}. Detach it there, or use merge.`);
+    }
+    const entry = new Entry(this.workspace, entity, instance, row, 'detached');
+    if (known?.outsideKey) entry.outsideKey = known.outsideKey;
+    return entry;
+  }
+
+  private begin(entry: Entry, related: Row): Entry {
+    const { tracker, policy, hooks } = this.workspace;
+    const { entity } = entry;
+    for (const column of entity.columns) {
+      const given = entry.get(column);
+      if (given !== undefined && !(given === null && column.generated)) continue;
+      // The default of a protected column is given at the flush, once it is known who may see it.
+      if (column.access && !policy.trusted && !column.isKey) continue;
+      entry.set(column, column.role === 'tenant' ? policy.tenantFor(entity) : startingValue(column));
+      if (column.generated) entry.request = { generated: entry.get(column) };
+    }
+    hooks.call('beforeAdd', { entity: entry.instance });
+    entry.status = 'added';
+    tracker.touch(entry);
+    if (this.workspace.exposed) {
+      for (const relation of entity.relations.values()) if (!isOwning(relation)) keepLoaded(entry, relation, []);
+    }
+    try {
+      this.relate(entry, related);
+    } catch (error) {
+      tracker.detach(entry);
+      throw error;
+    }
+    hooks.call('afterAdd', { entity: entry.instance });
+    return entry;
+  }
+
+  private relate(entry: Entry, related: Row): void {
+    for (const [property, value] of Object.entries(related)) {
+      const relation = entry.entity.relations.get(property);
+      if (!relation || value === undefined) continue;
+      this.workspace.graph.set(entry.instance, relation, value === null ? [] : ([value].flat() as object[]));
+    }
+  }
+
+  private split(entity: EntityModel, data: Row, entry?: Entry): { columns: Map<ColumnModel, unknown>; related: Row } {
+    if (typeof data !== 'object' || data === null)
+      throw badInput(entity, `The data of ${entity.name} must be an object.`);
+    const { policy } = this.workspace;
+    const [columns, related]: [Map<ColumnModel, unknown>, Row] = [new Map(), {}];
+    for (const [property, value] of Object.entries(data)) {
+      if (value === undefined) continue;
+      if (entity.relations.has(property)) {
+        related[property] = value;
+        continue;
+      }
+      const column = columnNamed(entity, property);
+      if (column.derived) throw badValue(column, 'is computed, and cannot be written');
+      if (column.role && !policy.trusted) {
+        const present = column.role === 'tenant' ? policy.tenantFor(entity) : entry?.get(column);
+        if (!means(column, value, present)) throw policy.denial(entity, 'write', column);
+      }
+      columns.set(column, value);
+    }
+    return { columns, related };
+  }
+
+  private incremented(entry: Entry, column: ColumnModel, given: unknown): unknown {
+    if (column.array || column.isKey || !['int', 'float', 'bigint', 'decimal'].includes(column.type)) {
+      throw badValue(column, 'cannot be incremented');
+    }
+    if (entry.hidden.includes(column)) throw this.workspace.policy.denial(entry.entity, 'read', column);
+    if (entry.partial) throw badValue(column, 'cannot be incremented without a read. Use get, not attach');
+    const [value, amount] = [coerceValue(column, entry.get(column) ?? null), coerceValue(column, given)];
+    if (value === null) return null;
+    if (column.type === 'decimal') return new Decimal(value as string).plus(amount as string).toFixed();
+    return (value as number) + (amount as number);
+  }
+
+  expectVersion(entry: Entry, ifVersion: number | null | undefined): void {
+    if (ifVersion == null) return;
+    const { version } = entry.entity.roles;
+    if (!version) throw badInput(entry.entity, `ifVersion needs a @Version column on ${entry.entity.name}.`);
+    if (entry.partial) this.workspace.tracker.touch(entry).ifVersion = ifVersion;
+    else if ((entry.row[version.property] ?? 1) !== ifVersion) throw staleVersion(entry.entity);
+  }
+}
+
+/** What a new row has in a column that it was given no value for; `undefined` when there is nothing to give yet. */
+export function startingValue(column: ColumnModel): unknown {
+  if (column.generated) return generateKey(column);
+  if (typeof column.default === 'function') return (column.default as () => unknown)();
+  return copyValue(column.default) ?? (column.nullable ? null : undefined);
+}

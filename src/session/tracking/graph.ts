@@ -1,0 +1,179 @@
+import type { DirectRelation, LinkRelation, Reference, RelationModel } from '../../model/model';
+import { badInput } from '../refusals';
+import type { Workspace } from '../workspace';
+import { entryOf, type Entry } from './entry';
+import { currentId, currentTuple, keepLoaded, noteChild, noteLink } from './loaded';
+
+export interface LinkEdit {
+  readonly kind: 'connect' | 'disconnect' | 'set';
+  readonly parent: Entry;
+  readonly relation: LinkRelation;
+  readonly targets: readonly Entry[];
+}
+
+/** The children that a parent was given since the last flush. With `only`, its stored children have to let go. */
+export interface Brood {
+  readonly children: Set<Entry>;
+  only: boolean;
+}
+
+/** Edits relations in memory, on both sides. What needs a read is left for the flush. */
+export class Graph {
+  linkEdits: LinkEdit[] = [];
+  broods = new Map<Reference, Map<Entry, Brood>>();
+
+  constructor(private readonly workspace: Workspace) {}
+
+  get hasEdits(): boolean {
+    return this.linkEdits.length > 0 || this.broods.size > 0;
+  }
+
+  clear(): void {
+    this.linkEdits = [];
+    this.broods = new Map();
+  }
+
+  connect(instance: object, relation: RelationModel, instances: readonly object[]): void {
+    if (!relation.many) return this.set(instance, relation, instances);
+    const [parent, targets] = this.entries(instance, relation, instances);
+    if (relation.kind === 'manyToMany') return this.link({ kind: 'connect', parent, relation, targets });
+    for (const child of targets) this.point(child, relation.reference, parent);
+  }
+
+  disconnect(instance: object, relation: RelationModel, instances: readonly object[]): void {
+    const parent = this.workspace.editor.tracked(instance);
+    const targets = instances.map((target) => this.workspace.editor.tracked(target));
+    if (relation.kind === 'manyToMany') return this.link({ kind: 'disconnect', parent, relation, targets });
+    for (const target of targets.filter(({ entity }) => entity === relation.target)) {
+      if (relation.owning) this.release(parent, relation.reference, target);
+      else this.release(target, relation.reference, parent);
+    }
+  }
+
+  set(instance: object, relation: RelationModel, instances: readonly object[]): void {
+    const { entity, property } = relation;
+    if (!relation.many && instances.length > 1) {
+      throw badInput(entity, `${entity.name}.${property} takes one ${relation.target.name}.`, property);
+    }
+    const [parent, targets] = this.entries(instance, relation, instances);
+    if (relation.kind === 'manyToMany') this.link({ kind: 'set', parent, relation, targets });
+    else if (relation.owning) this.point(parent, relation.reference, targets[0]);
+    else this.setChildren(parent, relation, targets);
+  }
+
+  /** Clears the child's reference if it is to this parent. */
+  release(child: Entry, reference: Reference, parent: Entry): void {
+    if (child.status !== 'added' && child.status !== 'stored') return;
+    if (this.refersTo(child, reference, parent)) this.point(child, reference, undefined);
+  }
+
+  /** An entity that was added has been taken back, and with it the new children that cannot be without it. */
+  forget(entry: Entry): void {
+    for (const reference of entry.entity.references) {
+      const parent = this.parentOf(entry, reference);
+      if (parent) noteChild(parent, reference, entry, false);
+    }
+    for (const { kind, parent, relation, targets } of entry.entity.referrers.length > 0 ? this.linkEdits : []) {
+      if (kind !== 'disconnect' && targets.includes(entry)) noteLink(parent, relation, entry, false);
+    }
+    for (const reference of entry.entity.referrers) {
+      for (const child of this.broods.get(reference)?.get(entry)?.children ?? []) {
+        if (child.status === 'detached' || !this.refersTo(child, reference, entry)) continue;
+        if (reference.onDelete === 'cascade') this.workspace.editor.remove(child);
+        else if (reference.onDelete === 'setNull') this.point(child, reference, undefined);
+      }
+    }
+  }
+
+  /** Copies the keys that parents have been given into the children that were waiting for them. */
+  resolveParents(child: Entry): void {
+    const { parents } = child;
+    child.parents = undefined;
+    for (const [reference, parent] of parents ?? []) {
+      // A parent's key may itself be a reference.
+      if (!currentTuple(parent, reference.to)) this.resolveParents(parent);
+      const key = parent.status === 'detached' ? undefined : currentTuple(parent, reference.to);
+      if (key) this.point(child, reference, parent);
+      else (child.parents ??= new Map()).set(reference, parent);
+    }
+  }
+
+  private entries(instance: object, relation: RelationModel, targets: readonly object[]): [Entry, Entry[]] {
+    const { editor } = this.workspace;
+    const { entity, property, target: expected } = relation;
+    const parent = editor.tracked(instance);
+    if (!targets.every((target) => target instanceof expected.class)) {
+      throw badInput(entity, `${entity.name}.${property} takes instances of ${expected.name}.`, property);
+    }
+    return [parent, targets.map((target) => (entryOf(target) ? editor.tracked(target) : editor.add(target)))];
+  }
+
+  private setChildren(parent: Entry, relation: DirectRelation, children: readonly Entry[]): void {
+    const { reference } = relation;
+    const brood = this.broodOf(parent, reference);
+    const wanted = new Set(children);
+    for (const child of [...brood.children, ...(parent.loaded?.get(relation)?.entries ?? [])]) {
+      if (!wanted.has(child)) this.release(child, reference, parent);
+    }
+    brood.only = parent.status !== 'added';
+    for (const child of children) this.point(child, reference, parent);
+    keepLoaded(parent, relation, children);
+  }
+
+  private point(child: Entry, reference: Reference, parent: Entry | undefined): void {
+    const former = this.parentOf(child, reference);
+    const key = parent && currentTuple(parent, reference.to);
+    // Clearing a composite reference leaves the parts that it shares with the key or the tenant.
+    const clearable = reference.from.filter((column) => column.nullable);
+    const cleared = clearable.length > 0 ? clearable : reference.from.filter((column) => !column.role);
+    child.parents?.delete(reference);
+    if (key) reference.from.forEach((column, index) => child.set(column, key[index]));
+    else if (parent) (child.parents ??= new Map()).set(reference, parent);
+    else for (const column of cleared) child.set(column, null);
+    this.workspace.tracker.touch(child);
+    if (former && former !== parent) {
+      noteChild(former, reference, child, false);
+      this.broods.get(reference)?.get(former)?.children.delete(child);
+    }
+    if (!parent) return;
+    noteChild(parent, reference, child, true);
+    this.broodOf(parent, reference).children.add(child);
+  }
+
+  private link(edit: LinkEdit): void {
+    const { kind, parent, relation, targets } = edit;
+    // A link that Storeweave made has no rules of its own: it is part of the row that it is edited through.
+    if (relation.toLink.target.origin === 'link' && parent.status !== 'added') this.workspace.editor.update(parent, {});
+    this.linkEdits.push(edit);
+    if (kind === 'set') {
+      for (const former of [...(parent.loaded?.get(relation)?.entries ?? [])])
+        noteLink(parent, relation, former, false);
+      keepLoaded(parent, relation, []);
+    }
+    for (const target of targets) noteLink(parent, relation, target, kind !== 'disconnect');
+  }
+
+  private refersTo(child: Entry, reference: Reference, parent: Entry): boolean {
+    const keyless = child.parents?.get(reference);
+    if (keyless) return keyless === parent;
+    const id = currentId(child, reference.from);
+    return id !== undefined && id === currentId(parent, reference.to);
+  }
+
+  private parentOf(child: Entry, reference: Reference): Entry | undefined {
+    const [loaded] = child.loaded?.get(reference)?.entries ?? [];
+    return (
+      child.parents?.get(reference) ??
+      this.workspace.tracker.find(reference.target, currentId(child, reference.from)) ??
+      loaded
+    );
+  }
+
+  private broodOf(parent: Entry, reference: Reference): Brood {
+    let broods = this.broods.get(reference);
+    if (!broods) this.broods.set(reference, (broods = new Map<Entry, Brood>()));
+    let brood = broods.get(parent);
+    if (!brood) broods.set(parent, (brood = { children: new Set(), only: false }));
+    return brood;
+  }
+}

@@ -1,0 +1,65 @@
+import type { ColumnModel, DirectRelation, LinkRelation, Reference, RelationModel } from '../../model/model';
+import { tryCoerce } from '../../model/values/coerce';
+import { tupleId } from '../../model/values/identity';
+import type { Entry } from './entry';
+
+export function isOwning(relation: RelationModel): relation is Reference {
+  return relation.kind !== 'manyToMany' && relation.owning;
+}
+
+/** The columns' values as they stand on the instance, or `undefined` when one is missing or not valid. */
+export function currentTuple(entry: Entry, columns: readonly ColumnModel[]): unknown[] | undefined {
+  const tuple = columns.map((column) => tryCoerce(column, entry.get(column) ?? null) ?? null);
+  return tuple.includes(null) ? undefined : tuple;
+}
+
+export function currentId(entry: Entry, columns: readonly ColumnModel[]): string | undefined {
+  const tuple = currentTuple(entry, columns);
+  return tuple && tupleId(columns, tuple);
+}
+
+/** The related entries, when they are known without a read. */
+export function loadedEntries(entry: Entry, relation: RelationModel): Entry[] | undefined {
+  const loaded = entry.loaded?.get(relation);
+  if (isOwning(relation)) {
+    const keyless = entry.parents?.get(relation.reference);
+    if (keyless) return [keyless];
+    if (relation.from.some((column) => entry.get(column) === null)) return [];
+    if (loaded?.from !== currentId(entry, relation.from)) return undefined;
+  }
+  return loaded && [...loaded.entries].filter((related) => !related.isGone);
+}
+
+export function keepLoaded(entry: Entry, relation: RelationModel, related: Iterable<Entry>, epoch = -1): void {
+  const from = isOwning(relation) ? currentId(entry, relation.from) : undefined;
+  (entry.loaded ??= new Map()).set(relation, { entries: new Set(related), epoch, from });
+}
+
+/** Shows, in the loaded relations of both, that a child now refers to a parent or no longer does. */
+export function noteChild(parent: Entry, reference: Reference, child: Entry, present: boolean): void {
+  for (const relation of parent.entity.relations.values()) {
+    if (relation.kind === 'manyToMany' || relation.owning || relation.reference !== reference) continue;
+    if (present && !relation.many) keepLoaded(parent, relation, [child]);
+    else note(parent, relation, child, present);
+  }
+  if (!present) return;
+  for (const relation of child.entity.relations.values()) {
+    if (isOwning(relation) && relation.reference === reference) keepLoaded(child, relation, [parent]);
+  }
+}
+
+/** The same for the two sides of a link. */
+export function noteLink(parent: Entry, relation: LinkRelation, target: Entry, present: boolean): void {
+  note(parent, relation, target, present);
+  for (const other of target.entity.relations.values()) {
+    if (other.kind === 'manyToMany' && other.toLink.reference === relation.fromLink.reference) {
+      if (other.fromLink.reference === relation.toLink.reference) note(target, other, parent, present);
+    }
+  }
+}
+
+function note(entry: Entry, relation: DirectRelation | LinkRelation, related: Entry, present: boolean): void {
+  const entries = entry.loaded?.get(relation)?.entries;
+  if (present) entries?.add(related);
+  else entries?.delete(related);
+}

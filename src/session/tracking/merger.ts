@@ -1,0 +1,77 @@
+import { groupBy } from '../../commit/grouping';
+import type { Row } from '../../model/model';
+import { and, sameAs } from '../../query/filter';
+import { hiddenColumns } from '../access/row-tests';
+import { notFound } from '../refusals';
+import type { Workspace } from '../workspace';
+import { entryOf, type Entry } from './entry';
+import { copyRow, showRow } from './snapshots';
+
+/** Brings instances and stored rows back together. */
+export class Merger {
+  constructor(private readonly workspace: Workspace) {}
+
+  /** Reads the rows of entities that were attached without a read. */
+  async complete(entries: readonly Entry[]): Promise<void> {
+    const { planner, policy } = this.workspace;
+    const attached = entries.filter(({ partial }) => partial);
+    for (const [entity, group] of groupBy(attached, (entry) => entry.entity)) {
+      const seen = group.map(({ row }) => row);
+      const filter = and([sameAs(entity.key, seen), policy.require(entity, 'read')]);
+      const version = entity.roles.version?.property ?? '';
+      for (const entry of group) {
+        if (entry.row[version] !== undefined) (entry.request ??= {}).ifVersion ??= entry.row[version] as number;
+      }
+      await this.workspace.adopt(entity, await planner.rows({ entity, filter, order: [] }), { refresh: true });
+      if (group.some(({ partial }) => partial)) throw notFound(entity);
+    }
+  }
+
+  /** Reads the row again, and drops the edits that have not been flushed. */
+  async refresh(entry: Entry): Promise<void> {
+    const { workspace } = this;
+    const { entity } = entry;
+    await workspace.flusher.idle();
+    const filter =
+      entry.status !== 'added' && and([sameAs(entity.key, [entry.row]), workspace.policy.require(entity, 'read')]);
+    const [row] = filter ? await workspace.planner.rows({ entity, filter, order: [] }) : [];
+    if (!row) throw notFound(entity);
+    const [hidden = []] = await hiddenColumns(workspace, entity, [row]);
+    entry.partial = entry.expired = false;
+    entry.request = entry.parents = entry.loaded = undefined;
+    if (entry.status === 'removed') entry.status = 'stored';
+    showRow(entry, row, hidden);
+  }
+
+  /** The tracked entry that has an instance's key. */
+  async counterpartOf(instance: object): Promise<Entry | null> {
+    const { editor, reader } = this.workspace;
+    this.workspace.assertWritable();
+    const entity = editor.entityOf(instance);
+    const own = entryOf(instance);
+    if (own?.workspace === this.workspace && own.status !== 'detached' && own.status !== 'deleted') return own;
+    const values = valuesOf(instance);
+    const hasKey = entity.key.every(({ property, role }) => values[property] != null || role === 'tenant');
+    return hasKey ? reader.get(entity, values) : null;
+  }
+
+  /** Copies an instance's values to its counterpart, or to a new entity when it has none. */
+  merge(instance: object, counterpart: Entry | null): Entry {
+    if (counterpart?.instance === instance) return counterpart;
+    const { editor, policy } = this.workspace;
+    const entity = editor.entityOf(instance);
+    const values = valuesOf(instance);
+    const columns = entity.columns.filter(
+      ({ role, property }) => values[property] !== undefined && (!role || (role === 'tenant' && policy.trusted)),
+    );
+    const data = copyRow(columns, values);
+    if (!counterpart) return editor.create(entity, data);
+    editor.expectVersion(counterpart, values[entity.roles.version?.property ?? ''] as number | undefined);
+    for (const column of columns) counterpart.set(column, data[column.property]);
+    return counterpart;
+  }
+}
+
+function valuesOf(instance: object): Row {
+  return { ...instance, ...entryOf(instance)?.outsideKey };
+}

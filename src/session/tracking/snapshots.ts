@@ -1,0 +1,86 @@
+import { isDeepStrictEqual } from 'node:util';
+import { isDate, isUint8Array } from 'node:util/types';
+import type { ColumnModel, Row } from '../../model/model';
+import { tryCoerce } from '../../model/values/coerce';
+import { sameValue } from '../../model/values/compare';
+import { microsecondsOf, timestampAt } from '../../model/values/timestamp';
+import { valueOf } from '../../query/derived';
+import type { Changes } from '../hooks';
+import type { Entry } from './entry';
+
+/** A value that can be edited in place without touching the snapshot. */
+export function copyValue(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (isDate(value)) return timestampAt(value.getTime(), microsecondsOf(value));
+  if (isUint8Array(value)) return new Uint8Array(value);
+  if (Array.isArray(value)) return value.map(copyValue);
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyValue(item)]));
+}
+
+export function copyRow(columns: readonly ColumnModel[], row: Row): Row {
+  return Object.fromEntries(columns.map(({ property }) => [property, copyValue(row[property])]));
+}
+
+/** Whether a property's value, which may be anything, means the same as a stored one. */
+export function means(column: ColumnModel, value: unknown, stored: unknown): boolean {
+  if (value === stored) return true;
+  if (value === undefined || stored === undefined) return false;
+  if (isDate(value) && isDate(stored)) return sameValue(column, value, stored) && !Number.isNaN(value.getTime());
+  if (typeof value === 'object' && isDeepStrictEqual(value, stored)) return true;
+  const canonical = tryCoerce(column, value);
+  return canonical !== undefined && sameValue(column, canonical, stored);
+}
+
+/** `undefined` leaves a column alone. Any value for a hidden column counts, so that guesses learn nothing. */
+export function isEdited(entry: Entry, column: ColumnModel): boolean {
+  const value = entry.get(column);
+  return value !== undefined && (entry.hidden.includes(column) || !means(column, value, entry.row[column.property]));
+}
+
+export function isModified(entry: Entry): boolean {
+  return entry.parents !== undefined || entry.entity.columns.some((column) => isEdited(entry, column));
+}
+
+export function editedColumns(entry: Entry): ColumnModel[] {
+  return entry.entity.columns.filter((column) => isEdited(entry, column));
+}
+
+export function originalOf(entry: Entry): Row {
+  return copyRow(
+    entry.entity.columns.filter((column) => !entry.hidden.includes(column)),
+    entry.row,
+  );
+}
+
+export function changesOf(entry: Entry): Changes {
+  const old = originalOf(entry);
+  return Object.fromEntries(
+    editedColumns(entry).map((column) => [column.property, { old: old[column.property], new: entry.get(column) }]),
+  );
+}
+
+/** Makes `row` the snapshot and shows it on the instance, apart from the columns in `kept`. */
+export function showRow(
+  entry: Entry,
+  row: Row,
+  hidden: readonly ColumnModel[],
+  kept: readonly ColumnModel[] = [],
+): void {
+  entry.row = row;
+  entry.hidden = hidden;
+  for (const column of entry.entity.columns) {
+    if (kept.includes(column)) continue;
+    const [shown, value] = [entry.get(column), hidden.includes(column) ? undefined : row[column.property]];
+    // Whoever holds an object that is still right goes on editing the live one.
+    if (typeof shown !== 'object' || typeof value !== 'object' || !means(column, shown, value)) {
+      entry.set(column, copyValue(value));
+    }
+  }
+  if (!entry.partial) showComputed(entry);
+}
+
+export function showComputed(entry: Entry): void {
+  for (const column of entry.entity.computed) {
+    entry.set(column, entry.hidden.includes(column) ? undefined : valueOf(column, entry.row));
+  }
+}

@@ -1,0 +1,139 @@
+import type { Unit } from '../commit/unit';
+import { StoreweaveError } from '../errors/storeweave-error';
+import type { EntityModel, Row } from '../model/model';
+import { Planner } from '../query/planner';
+import type { CallContext } from '../query/reader';
+import { Policy, type Action } from './access/policy';
+import { hiddenColumns } from './access/row-tests';
+import { HookRunner } from './hook-runner';
+import type { SessionOptions, SessionSettings } from './options';
+import { Aggregates } from './reading/aggregates';
+import { Batcher } from './reading/batcher';
+import { Reader } from './reading/reader';
+import { RelationReader } from './reading/relation-reader';
+import type { Session } from './session';
+import { Editor } from './tracking/editor';
+import type { Entry } from './tracking/entry';
+import { Graph } from './tracking/graph';
+import { hydrate } from './tracking/instances';
+import { Merger } from './tracking/merger';
+import { Tracker, type Tracking } from './tracking/tracker';
+import { Bulk } from './writing/bulk';
+import { Flusher } from './writing/flusher';
+
+export type LiveContext = { -readonly [Member in keyof CallContext]: CallContext[Member] };
+
+/** The state of one session, and the collaborators that share it. Those that write are made on first use. */
+export class Workspace {
+  session!: Session;
+  unit!: Unit;
+  planner!: Planner;
+  /** Rises with every write and every new unit, which makes loaded relations stale. */
+  epoch = 0;
+  /** Users' code holds instances, so a flush has to compare every snapshot. */
+  exposed = false;
+  /** Why this unit of work can no longer be committed. */
+  failure: Error | undefined;
+  /** After its last unit of work a session still reads, as a read-only one does. */
+  ended = false;
+
+  readonly policy: Policy;
+  readonly hooks: HookRunner;
+  readonly batcher = new Batcher(this);
+  readonly reader = new Reader(this);
+  readonly relations = new RelationReader(this);
+  readonly aggregates = new Aggregates(this);
+  readonly editor = new Editor(this);
+  readonly merger = new Merger(this);
+  readonly bulk = new Bulk(this);
+  private writing: { tracker: Tracker; graph: Graph; flusher: Flusher } | undefined;
+
+  constructor(
+    readonly settings: SessionSettings,
+    readonly options: SessionOptions,
+    readonly context: LiveContext,
+    unit: Unit,
+  ) {
+    // `user: undefined` is most likely a caller who failed to sign in, so only leaving the member out means trust.
+    const caller = { user: options.user ?? null, tenant: options.tenant ?? null };
+    this.policy = new Policy(caller, !('user' in options), settings.limits.maxFilterDepth, settings.logger);
+    this.hooks = new HookRunner(
+      this,
+      settings.hooks || options.hooks ? [settings.hooks ?? [], options.hooks ?? []].flat() : [],
+    );
+    this.enter(unit);
+  }
+
+  get tracker(): Tracker {
+    return this.writers.tracker;
+  }
+
+  get graph(): Graph {
+    return this.writers.graph;
+  }
+
+  get flusher(): Flusher {
+    return this.writers.flusher;
+  }
+
+  get isTracking(): boolean {
+    return !this.options.readOnly && !this.ended;
+  }
+
+  /** Edits that are known without comparing snapshots. */
+  get hasPendingEdits(): boolean {
+    return this.tracker.touched.size > 0 || this.graph.hasEdits || this.flusher.isBusy || this.failure !== undefined;
+  }
+
+  /** The most rows in a list. Trusted code is not bound. */
+  get maxListSize(): number | undefined {
+    return this.policy.trusted ? undefined : this.settings.limits.maxPageSize;
+  }
+
+  enter(unit: Unit): void {
+    this.unit = unit;
+    this.planner = new Planner(unit, this.settings.limits, this.context);
+    this.failure = undefined;
+    this.epoch++;
+  }
+
+  /** Comes before every read, so that it sees the session's own changes. */
+  sync(): Promise<void> | undefined {
+    return this.isTracking ? this.flusher.flush() : undefined;
+  }
+
+  /** Turns rows into entities, hiding the columns that the caller may not read. */
+  async adopt(entity: EntityModel, rows: Row[], how?: Tracking): Promise<Entry[]> {
+    const isRestricted = this.policy.restricted(entity, 'read').length > 0;
+    const hidden = isRestricted ? await hiddenColumns(this, entity, rows) : undefined;
+    if (!this.isTracking) return rows.map((row, index) => hydrate(this, entity, row, 'detached', hidden?.[index]));
+    const { tracker } = this;
+    return rows.map((row, index) => tracker.track(entity, row, hidden?.[index], how));
+  }
+
+  assertWritable(entity?: EntityModel, action?: Action): void {
+    if (this.options.readOnly)
+      throw new StoreweaveError(
+        'FORBIDDEN',
+        'This session is read-only. Write in a mutation, or open a session that is not.',
+      );
+    if (this.ended)
+      throw new StoreweaveError('BAD_USER_INPUT', 'This session has ended, and takes no more writes. Open another.');
+    if (entity && action) this.policy.require(entity, action);
+  }
+
+  /** Makes edits that belong together, and flushes them. If that fails, the unit cannot be committed with a part. */
+  async allOrNothing(edit: () => unknown): Promise<void> {
+    try {
+      await edit();
+      await this.sync();
+    } catch (error) {
+      this.failure ??= error as Error;
+      throw error;
+    }
+  }
+
+  private get writers(): NonNullable<Workspace['writing']> {
+    return (this.writing ??= { tracker: new Tracker(this), graph: new Graph(this), flusher: new Flusher(this) });
+  }
+}

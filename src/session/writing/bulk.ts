@@ -1,0 +1,212 @@
+import { groupBy } from '../../commit/grouping';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { coerceValue } from '../../model/values/coerce';
+import { idOf, tupleOf } from '../../model/values/identity';
+import { and, oneOf, type Filter } from '../../query/filter';
+import { parseWhere } from '../../query/parse-where';
+import { columnsIn } from '../access/filter-columns';
+import { matching } from '../access/row-tests';
+import type { UpdateRequest } from '../internals';
+import { badInput, columnNamed } from '../refusals';
+import type { Scope } from '../scope';
+import type { Entry } from '../tracking/entry';
+import type { Workspace } from '../workspace';
+import { tooManyRows } from './cascades';
+
+const CHUNK = 1000;
+
+export type Rows<T> = Iterable<T> | AsyncIterable<T>;
+
+export interface UpsertOptions {
+  readonly on?: readonly string[] | null;
+  readonly transient?: boolean;
+  readonly scope?: Scope;
+}
+
+/** Writes many rows through the same checks as single ones, and tracks them only while it does. */
+export class Bulk {
+  constructor(private readonly workspace: Workspace) {}
+
+  insertMany(scope: Scope, rows: Rows<Row>): Promise<number> {
+    return this.inChunks(scope.entity, rows, (chunk) => {
+      for (const row of chunk) this.workspace.tracker.markTransient(scope.create(row));
+    });
+  }
+
+  upsertMany(scope: Scope, rows: Rows<Row>, on?: readonly string[]): Promise<number> {
+    return this.inChunks(scope.entity, rows, (chunk) =>
+      this.upsert(scope.entity, chunk, { on, scope, transient: true }),
+    );
+  }
+
+  /** A row that the caller cannot see is not found, so inserting it fails as any duplicate does. */
+  async upsert(entity: EntityModel, given: readonly Row[], { on, transient, scope }: UpsertOptions): Promise<Entry[]> {
+    const rows = scope ? given.map((row) => scope.filled(row)) : given;
+    const { workspace } = this;
+    const { editor, policy, tracker } = workspace;
+    workspace.assertWritable();
+    const columns = this.uniqueColumns(entity, on);
+    const tenant = policy.tenantFor(entity);
+    const probes = rows.map((row) => probeOf(columns, row, tenant));
+    const tuples = probes.flatMap((probe) => (probe ? [tupleOf(columns, probe)] : []));
+    await workspace.sync();
+    const filter = and([oneOf(columns, tuples), policy.visible(entity, true)]);
+    const stored = await workspace.planner.rows({ entity, filter, order: [] });
+    const found = await workspace.adopt(entity, stored, { transient, refresh: true });
+    const known = new Map(found.map((entry) => [idOf(columns, entry.row), entry]));
+    return rows.map((row, index) => {
+      const id = probes[index] && idOf(columns, probes[index]);
+      let entry = id === undefined ? undefined : known.get(id);
+      if (entry) {
+        if (entry.isSoftDeleted) editor.restore(entry);
+        const matched = new Set(columns.map(({ property }) => property));
+        editor.update(entry, { data: Object.fromEntries(Object.entries(row).filter(([name]) => !matched.has(name))) });
+        tracker.touch(entry).guard = columns;
+        return scope?.bind(entry) ?? entry;
+      }
+      entry = editor.create(entity, row);
+      if (transient) tracker.markTransient(entry);
+      if (id !== undefined) known.set(id, entry);
+      return scope?.bind(entry) ?? entry;
+    });
+  }
+
+  async update(
+    entity: EntityModel,
+    where: unknown,
+    { data, increment }: UpdateRequest,
+    scope?: Filter,
+  ): Promise<number> {
+    const lock = increment && Object.keys(increment).length > 0 ? 'update' : undefined;
+    const { editor, tracker } = this.workspace;
+    this.workspace.assertWritable(entity, 'update');
+    editor.assertData(entity, { ...data, ...increment });
+    const { entries, guard } = await this.choose(entity, 'update', where, { lock, scope });
+    await this.workspace.allOrNothing(() => {
+      for (const entry of entries) {
+        editor.update(entry, { data, increment });
+        Object.assign(tracker.touch(entry), { guard, scope });
+      }
+    });
+    return entries.length;
+  }
+
+  /** `deleted` gets the rows that the caller could see, cascades included. */
+  async delete(entity: EntityModel, where: unknown, options: DeleteOptions = {}): Promise<number> {
+    const { editor, tracker, flusher } = this.workspace;
+    const { hard, scope, deleted } = options;
+    const { entries, guard } = await this.choose(entity, 'delete', where, { scope, withDeleted: hard });
+    const gone: Entry[][] = [];
+    const listener = (batch: Entry[]): unknown => gone.push(batch);
+    flusher.onDeleted.add(listener);
+    try {
+      await this.workspace.allOrNothing(() => {
+        for (const entry of entries) {
+          editor.remove(entry, { hard });
+          tracker.touch(entry).guard = guard;
+        }
+      });
+    } finally {
+      flusher.onDeleted.delete(listener);
+    }
+    if (deleted) for (const entry of await this.readable(gone.flat(), new Set(entries))) deleted.push(entry.instance);
+    return entries.length;
+  }
+
+  private async readable(gone: readonly Entry[], chosen: ReadonlySet<Entry>): Promise<Entry[]> {
+    const shown: Entry[][] = [];
+    for (const [entity, group] of groupBy(gone, (entry) => entry.entity)) {
+      if (entity.origin !== 'user') continue;
+      const rows = group.map(({ row }) => row);
+      const verdicts = await matching(this.workspace, entity, this.workspace.policy.allowed(entity, 'read'), rows);
+      shown.push(group.filter((entry, index) => verdicts[index] || chosen.has(entry)));
+    }
+    return shown.flat();
+  }
+
+  /** The rows that match and that the caller may both see and change. */
+  private async choose(
+    entity: EntityModel,
+    action: 'update' | 'delete',
+    where: unknown,
+    { lock, scope, withDeleted }: { lock?: 'update'; scope?: Filter; withDeleted?: boolean },
+  ): Promise<{ entries: Entry[]; guard: ColumnModel[] }> {
+    const { workspace } = this;
+    const { policy } = workspace;
+    const { maxUnitRows } = workspace.settings.limits;
+    workspace.assertWritable(entity, action);
+    policy.require(entity, 'read');
+    const chosen = and([parseWhere(entity, where, policy.scope(true)), ...(scope ? [scope] : [])]);
+    const filter = and([policy.visible(entity, withDeleted), policy.allowed(entity, action), chosen]);
+    await workspace.sync();
+    const rows = await workspace.planner.rows({ entity, filter, order: [], limit: maxUnitRows + 1, lock });
+    if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
+    return {
+      entries: await workspace.adopt(entity, rows, { transient: true, refresh: true }),
+      guard: columnsIn(chosen),
+    };
+  }
+
+  private async inChunks(entity: EntityModel, rows: Rows<Row>, write: (chunk: Row[]) => unknown): Promise<number> {
+    this.workspace.assertWritable();
+    if (typeof rows !== 'object' || !(Symbol.iterator in rows || Symbol.asyncIterator in rows)) {
+      throw badInput(entity, `Expected a list of rows for ${entity.name}.`);
+    }
+    let count = 0;
+    await this.workspace.allOrNothing(async () => {
+      let chunk: Row[] = [];
+      for await (const row of rows) {
+        count++;
+        if (chunk.push(row) < CHUNK) continue;
+        await write(chunk);
+        await this.workspace.sync();
+        chunk = [];
+      }
+      if (chunk.length > 0) await write(chunk);
+    });
+    return count;
+  }
+
+  private uniqueColumns(entity: EntityModel, on: UpsertOptions['on']): readonly ColumnModel[] {
+    if (!on) return entity.key;
+    const named = new Set(on.map((property) => columnNamed(entity, property)));
+    const own = (list: readonly ColumnModel[]): ColumnModel[] =>
+      list.filter((column) => column.role !== 'tenant' || named.has(column));
+    const lists = [entity.key, ...entity.uniques];
+    const columns = lists.find(
+      (list) => own(list).length === named.size && own(list).every((column) => named.has(column)),
+    );
+    if (!columns) {
+      const choices = lists
+        .map(
+          (list) =>
+            `[${own(list)
+              .map(({ property }) => property)
+              .join(', ')}]`,
+        )
+        .join(' or ');
+      throw badInput(entity, `"on" must name the key or unique columns of ${entity.name}: ${choices}.`);
+    }
+    for (const column of named) this.workspace.policy.assertReadable(column);
+    return columns;
+  }
+}
+
+interface DeleteOptions {
+  readonly hard?: boolean;
+  readonly scope?: Filter;
+  readonly deleted?: object[];
+}
+
+/** The values to look a row up by; `undefined` when one is missing, and so no row can have them. */
+function probeOf(columns: readonly ColumnModel[], row: Row, tenant: unknown): Row | undefined {
+  const probe: Row = {};
+  for (const column of columns) {
+    const fixed = typeof column.default === 'function' ? undefined : column.default;
+    const given = row[column.property] === undefined ? fixed : row[column.property];
+    const value = given ?? (column.role === 'tenant' ? tenant : undefined);
+    if (value === undefined) return undefined;
+    probe[column.property] = coerceValue(column, value);
+  }
+  return probe;
+}

@@ -1,0 +1,186 @@
+import { groupBy } from '../../commit/grouping';
+import { missingParent } from '../../stores/store-errors';
+import type { Changes } from '../hooks';
+import { notFound } from '../refusals';
+import type { Entry } from '../tracking/entry';
+import { changesOf, isEdited, isModified } from '../tracking/snapshots';
+import type { Workspace } from '../workspace';
+import { Cascades, changesKey, usersInstances } from './cascades';
+import { RelationWrites } from './relation-writes';
+import { SoftDeletes } from './soft-deletes';
+import { Stager } from './stager';
+import { inWriteOrder } from './write-order';
+import { insertOf, updateOf, type Write } from './write';
+
+/** One pass that hands the session's pending changes to the unit of work. */
+export class Flush {
+  private readonly stager: Stager;
+  private readonly announced = new Set<Entry>();
+  private readonly alterations = new Map<Entry, Changes>();
+  private relationsLost = false;
+
+  constructor(
+    private readonly workspace: Workspace,
+    /** No read follows, so rows that were attached need not be made whole. */
+    private readonly isLast: boolean,
+  ) {
+    this.stager = new Stager(workspace, new Date());
+  }
+
+  /** Whether a failure has left only part of the changes in the unit. */
+  get isHalfDone(): boolean {
+    return this.stager.staged.length > 0 || this.relationsLost;
+  }
+
+  async run(): Promise<void> {
+    const { tracker, hooks } = this.workspace;
+    await hooks.run('beforeFlush', {});
+    if (hooks.has('beforeFlush')) tracker.touchModified();
+    do await this.prepare();
+    while (await this.announce());
+
+    const requests = new Map([...tracker.touched].map((entry) => [entry, entry.request]));
+    const writes = [...requests.keys()].flatMap((entry) => this.writesOf(entry));
+    const restored = [...requests.keys()].filter((entry) => entry.request?.restore && entry.isSoftDeleted);
+    tracker.touched.clear();
+    tracker.hasRemovals = false;
+    for (const entry of requests.keys()) entry.request = undefined;
+    try {
+      await this.write(restored, writes);
+    } catch (error) {
+      for (const [entry, request] of requests) Object.assign(tracker.touch(entry), request);
+      tracker.hasRemovals = true;
+      throw error;
+    }
+    if (!hooks.isEmpty) await this.report();
+  }
+
+  private async prepare(): Promise<void> {
+    const { graph } = this.workspace;
+    await this.completeAttached();
+    await this.giveKeys();
+    if (!graph.hasEdits) return;
+    this.relationsLost = true;
+    await new RelationWrites(this.workspace).apply();
+    this.relationsLost = false;
+    await this.giveKeys();
+    graph.broods.clear();
+  }
+
+  private async giveKeys(): Promise<void> {
+    const { tracker, graph, unit } = this.workspace;
+    const keyless = [...tracker.touched].flatMap((entry) => {
+      const column = entry.status === 'added' && entry.entity.key.find(({ generated }) => generated);
+      return column && entry.get(column) == null ? { entry, column } : [];
+    });
+    await Promise.all(
+      [...groupBy(keyless, ({ column }) => column)].map(async ([column, group]) => {
+        const keys = await unit.nextKeys(column.entity, group.length);
+        group.forEach(({ entry }, index) => {
+          entry.set(column, column.type === 'int' ? Number(keys[index]) : keys[index]);
+          tracker.touch(entry).generated = entry.get(column);
+        });
+      }),
+    );
+    for (const entry of tracker.touched) if (entry.parents) graph.resolveParents(entry);
+  }
+
+  /** Rules, versions, hooks and cascades all need the stored row of an entity that was attached without a read. */
+  private async completeAttached(): Promise<void> {
+    const { touched } = this.workspace.tracker;
+    const attached = [...touched].filter((entry) => entry.partial);
+    if (attached.length > 0 && !this.needsNoRows(attached)) await this.workspace.merger.complete(attached);
+    for (const entry of attached) {
+      if (entry.isSoftDeleted && !entry.request?.restore && !entry.request?.hard) throw notFound(entry.entity);
+    }
+    for (const entry of touched) this.workspace.editor.expectVersion(entry, entry.request?.ifVersion);
+  }
+
+  private needsNoRows(attached: readonly Entry[]): boolean {
+    const { tracker, policy, hooks, graph } = this.workspace;
+    const isPlain = ({ entity: { roles }, request }: Entry): boolean =>
+      !roles.version && !roles.deletedAt && !roles.tenant && !request?.scope;
+    const keepsKey = (entry: Entry): boolean =>
+      entry.status === 'added' || !entry.entity.key.some((column) => isEdited(entry, column));
+    const readsNothing = !tracker.hasRemovals && !graph.hasEdits && [...tracker.touched].every(keepsKey);
+    return this.isLast && policy.trusted && hooks.isEmpty && readsNothing && attached.every(isPlain);
+  }
+
+  /** Calls the "before" hooks for what they have not seen yet. True when they may have changed more. */
+  private async announce(): Promise<boolean> {
+    const { tracker, hooks, graph } = this.workspace;
+    if (hooks.isEmpty) return graph.hasEdits;
+    const fresh = [...tracker.touched].filter((entry) => !this.announced.has(entry) && entry.entity.origin === 'user');
+    const added = fresh.filter(({ status }) => status === 'added');
+    const altered = fresh.filter((entry) => entry.status === 'stored' && isModified(entry));
+    if (added.length + altered.length === 0) return graph.hasEdits;
+    for (const entry of [...added, ...altered]) this.announced.add(entry);
+    if (added.length > 0) await hooks.run('beforeInserts', { entities: usersInstances(added) });
+    for (const entry of altered) await hooks.run('beforeAlter', { entity: entry.instance, changes: changesOf(entry) });
+    if (altered.length > 0) await hooks.run('beforeUpdates', { entities: usersInstances(altered) });
+    for (const entry of altered) this.alterations.set(entry, changesOf(entry));
+    if (this.workspace.exposed) tracker.touchModified();
+    return true;
+  }
+
+  private writesOf(entry: Entry): Write[] {
+    const { status, request } = entry;
+    const hard = status === 'removed' && request?.hard;
+    const [orphaned] = hard ? [] : (entry.parents?.keys() ?? []);
+    if (orphaned) {
+      const parent = entry.parents?.get(orphaned) as Entry;
+      // A parent with no key that is still to be saved has the clearer error.
+      if (parent.status === 'added') insertOf(this.workspace, parent, this.stager.now);
+      throw missingParent(orphaned);
+    }
+    if (status === 'added') return [insertOf(this.workspace, entry, this.stager.now)];
+    if (hard) return [{ kind: 'delete', action: 'delete', entry, values: {}, request }];
+    const update = status === 'stored' || status === 'removed' ? updateOf(this.workspace, entry) : undefined;
+    const hiding: Write[] =
+      status === 'removed' ? [{ kind: 'update', action: 'delete', entry, values: {}, request }] : [];
+    return update ? [update, ...hiding] : hiding;
+  }
+
+  private async write(restored: readonly Entry[], writes: readonly Write[]): Promise<void> {
+    const { workspace, stager } = this;
+    const cascades = new Cascades(workspace, stager);
+    const softDeletes = new SoftDeletes(workspace, stager, cascades);
+    if (restored.length > 0) await softDeletes.restore(restored);
+    for (const wave of inWriteOrder(writes)) {
+      const live = wave.filter(({ entry }) => entry.status !== 'deleted');
+      if (live[0]?.action !== 'delete') {
+        const grouped = [...groupBy(live, ({ entry }) => entry.entity).values()].flat();
+        await stager.write(live.some(changesKey) ? [...grouped, ...(await cascades.followKeys(live))] : grouped);
+        continue;
+      }
+      const hard = live.filter(({ kind }) => kind === 'delete');
+      if (hard.length > 0) await cascades.delete(hard);
+      const soft = live.filter(({ kind, entry }) => kind === 'update' && entry.status !== 'deleted');
+      if (soft.length > 0) await softDeletes.delete(soft);
+    }
+    stager.closeCycles();
+  }
+
+  /** The entities that were deleted, softly or not, cascades included. */
+  get deleted(): Entry[] {
+    return this.stager.staged
+      .filter(({ action, entry }) => action === 'delete' && entry.isGone)
+      .map(({ entry }) => entry);
+  }
+
+  private async report(): Promise<void> {
+    const { hooks } = this.workspace;
+    const written = (wanted: (write: Write) => boolean): object[] =>
+      usersInstances(new Set(this.stager.staged.filter(wanted).map(({ entry }) => entry)));
+    const batches = {
+      afterInserts: written(({ kind }) => kind === 'insert'),
+      afterUpdates: written(({ kind, action, entry }) => kind === 'update' && (action === 'update' || !entry.isGone)),
+      afterDeletes: usersInstances(this.deleted),
+    };
+    for (const [entry, changes] of this.alterations) await hooks.run('afterAlter', { entity: entry.instance, changes });
+    for (const [name, entities] of Object.entries(batches)) {
+      if (entities.length > 0) await hooks.run(name as keyof typeof batches, { entities });
+    }
+    await hooks.run('afterFlush', {});
+  }
+}

@@ -1,0 +1,117 @@
+import { groupBy } from '../../commit/grouping';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { idOf, keyId, pick } from '../../model/values/identity';
+import { hiddenColumns } from '../access/row-tests';
+import { NONE_HIDDEN, type Entry } from '../tracking/entry';
+import { noteChild } from '../tracking/loaded';
+import { editedColumns, showRow } from '../tracking/snapshots';
+import type { Workspace } from '../workspace';
+import { WriteChecks } from './write-checks';
+import { rowAfter, stampOf, type Write } from './write';
+
+/** The one way into the unit of work: checks writes, stamps them, hands them over and updates their entries. */
+export class Stager {
+  readonly staged: Write[] = [];
+  private readonly hidden = new Map<Write, readonly ColumnModel[]>();
+  private readonly guards = new Map<Write, readonly ColumnModel[]>();
+
+  constructor(
+    private readonly workspace: Workspace,
+    readonly now: Date,
+  ) {}
+
+  async write(writes: readonly Write[]): Promise<void> {
+    await this.check(writes);
+    this.stage(writes);
+  }
+
+  async check(writes: readonly Write[]): Promise<void> {
+    const groups = [...groupBy(writes, ({ entry }) => entry.entity)];
+    await Promise.all(groups.map(([entity, group]) => this.checkEntity(entity, group)));
+  }
+
+  /** Takes checked writes, in the order that they must be made. */
+  stage(writes: readonly Write[]): void {
+    for (const write of writes) {
+      const { kind, entry, values, request } = write;
+      if (kind === 'update' && Object.keys(values).length === 0 && !request?.force) continue;
+      const guard = [...(this.guards.get(write) ?? []), ...(request?.guard ?? [])];
+      const [before, after] = [entry.row, kind === 'delete' ? undefined : this.stamped(write)];
+      this.staged.push(write);
+      this.workspace.epoch++;
+      if (!after) this.workspace.unit.delete(entry.entity, before, guard);
+      else if (kind === 'insert') this.workspace.unit.insert(entry.entity, without(write.postponed, after));
+      else this.workspace.unit.update(entry.entity, before, without(write.postponed, values), guard);
+      this.settle(write, after);
+      this.keepInStep(entry, kind === 'insert' ? undefined : before, after);
+    }
+  }
+
+  /** Writes the references that were left out to open a cycle. */
+  closeCycles(): void {
+    for (const { entry, postponed } of this.staged) {
+      if (!postponed || entry.status === 'deleted') continue;
+      this.workspace.unit.update(entry.entity, without(postponed, entry.row), pick(postponed, entry.row));
+    }
+  }
+
+  private async checkEntity(entity: EntityModel, writes: readonly Write[]): Promise<void> {
+    const checks = new WriteChecks(this.workspace, entity);
+    await checks.check(writes);
+    for (const [action, group] of groupBy(writes, (write) => write.action)) {
+      const guard = action === 'create' ? [] : checks.guard(action);
+      if (guard.length > 0) for (const write of group) this.guards.set(write, guard);
+    }
+    if (this.workspace.policy.restricted(entity, 'read').length === 0) return;
+    const hidden = await hiddenColumns(this.workspace, entity, writes.map(rowAfter));
+    writes.forEach((write, index) => this.hidden.set(write, hidden[index] ?? NONE_HIDDEN));
+  }
+
+  private stamped(write: Write): Row {
+    const { kind, entry, values } = write;
+    const { version, updatedAt, updatedBy } = entry.entity.roles;
+    for (const column of kind === 'update' ? [version, updatedAt, updatedBy] : []) {
+      if (!column || values[column.property] !== undefined) continue;
+      values[column.property] =
+        column === version
+          ? Number(entry.row[column.property] ?? 0) + 1
+          : stampOf(column, this.now, this.workspace.policy.context.user?.sub);
+    }
+    return rowAfter(write);
+  }
+
+  private settle(write: Write, after: Row | undefined): void {
+    const { tracker } = this.workspace;
+    const { kind, entry, given } = write;
+    if (entry.original === undefined) entry.original = kind === 'insert' ? null : entry.row;
+    tracker.written.add(entry);
+    if (!after) {
+      entry.status = 'deleted';
+      return tracker.file(entry, undefined);
+    }
+    if (kind === 'insert' || write.action === 'delete') entry.status = 'stored';
+    // Edits that this write does not carry, such as those made while the flush was waiting, are for a later one.
+    const later = (kind === 'insert' ? [...(given?.keys() ?? [])] : editedColumns(entry)).filter((column) =>
+      given?.has(column) ? given.get(column) !== entry.get(column) : write.values[column.property] === undefined,
+    );
+    showRow(entry, after, this.hidden.get(write) ?? NONE_HIDDEN, later);
+    tracker.file(entry, keyId(entry.entity, after));
+  }
+
+  private keepInStep(child: Entry, before: Row | undefined, after: Row | undefined): void {
+    const { tracker, exposed, policy } = this.workspace;
+    for (const reference of exposed ? child.entity.references : []) {
+      const [from, to] = [before, after].map((row) =>
+        row && !child.partial ? tracker.find(reference.target, idOf(reference.from, row)) : undefined,
+      );
+      if (from === to) continue;
+      if (from) noteChild(from, reference, child, false);
+      // A cascade may have brought in rows that the caller must not be shown.
+      if (to && (policy.trusted || !(to.transient || child.transient))) noteChild(to, reference, child, true);
+    }
+  }
+}
+
+function without(columns: readonly ColumnModel[] | undefined, row: Row): Row {
+  return columns ? { ...row, ...Object.fromEntries(columns.map(({ property }) => [property, null])) } : row;
+}

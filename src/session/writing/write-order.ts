@@ -1,0 +1,68 @@
+import type { ColumnModel, Row } from '../../model/model';
+import { idOf } from '../../model/values/identity';
+import { inDependencyOrder, type Dependency } from './dependency-order';
+import { rowAfter, type Write } from './write';
+
+type Columns = readonly ColumnModel[];
+
+/** Writes by the values that they take, or give up, in a key or a unique list. */
+class Holders {
+  private readonly lists = new Map<Columns, Map<string, Write>>();
+
+  put(list: Columns, id: string | undefined, write: Write): void {
+    if (id !== undefined) this.lists.set(list, (this.lists.get(list) ?? new Map<string, Write>()).set(id, write));
+  }
+
+  find(list: Columns, columns: Columns, row: Row | undefined): Write | undefined {
+    const writes = this.lists.get(list);
+    return writes?.get(idIn(columns, row) ?? '');
+  }
+}
+
+function idIn(columns: Columns, row: Row | undefined): string | undefined {
+  return row && columns.every(({ property }) => row[property] != null) ? idOf(columns, row) : undefined;
+}
+
+/**
+ * Parents come before their children, and a unique value is given up before it is taken. Deletes go as late as they
+ * can, so that their cascades see every other change.
+ */
+export function inWriteOrder(writes: readonly Write[]): Iterable<Write[]> {
+  if (writes.length === 1) return [[...writes]];
+  const steps = writes.map((write) => ({
+    write,
+    before: write.kind === 'insert' ? undefined : write.entry.row,
+    after: write.kind === 'delete' ? undefined : rowAfter(write),
+  }));
+  const [takers, givers] = [new Holders(), new Holders()];
+  for (const { write, before, after } of steps) {
+    const { key, uniques } = write.entry.entity;
+    for (const list of write.kind === 'insert' ? [key] : [key, ...uniques]) {
+      const [from, to] = [idIn(list, before), idIn(list, after)];
+      if (from === to) continue;
+      givers.put(list, from, write);
+      takers.put(list, to, write);
+    }
+  }
+
+  const dependencies: Dependency<Write>[] = [];
+  for (const { write, before, after } of steps) {
+    const { key, uniques, references } = write.entry.entity;
+    for (const list of [key, ...uniques]) {
+      const giver = givers.find(list, list, after);
+      if (giver) dependencies.push({ node: write, on: giver });
+    }
+    for (const { from, target } of write.kind === 'delete' ? [] : references) {
+      const parent = takers.find(target.key, from, after);
+      const nullable = from.filter((column) => column.nullable);
+      const loosen = (): unknown => (write.postponed = [...(write.postponed ?? []), ...nullable]);
+      if (parent) dependencies.push({ node: write, on: parent, loosen: nullable.length > 0 ? loosen : undefined });
+      const moved = idIn(from, before) !== idIn(from, after);
+      for (const row of [moved ? before : undefined, parent ? undefined : after]) {
+        const leaving = givers.find(target.key, from, row);
+        if (leaving) dependencies.push({ node: leaving, on: write });
+      }
+    }
+  }
+  return inDependencyOrder(writes, dependencies, ({ action }) => action === 'delete');
+}

@@ -1,0 +1,80 @@
+import type { ColumnModel, Row } from '../../model/model';
+import { badValue } from '../../model/values/coerce';
+import { storableValue } from '../../model/values/storable';
+import type { Action } from '../access/policy';
+import { startingValue } from '../tracking/editor';
+import type { Entry, Request } from '../tracking/entry';
+import { blueprintOf } from '../tracking/instances';
+import { editedColumns, means } from '../tracking/snapshots';
+import type { Workspace } from '../workspace';
+
+/** One validated change to one row, on its way to the unit of work. */
+export interface Write {
+  readonly kind: 'insert' | 'update' | 'delete';
+  /** The rule that has to allow it. A soft delete is an update under the rule for deletes. */
+  readonly action: Exclude<Action, 'read'>;
+  readonly entry: Entry;
+  /** Every column of an insert, and the changed ones of an update. */
+  readonly values: Row;
+  /** The columns that the caller chose the values of, with what the instance held. Cascades have none. */
+  readonly given?: Map<ColumnModel, unknown>;
+  readonly request?: Request;
+  /** References that are written only after all rows of their cycle exist. */
+  postponed?: ColumnModel[];
+}
+
+export function rowAfter({ kind, entry, values }: Write): Row {
+  if (kind === 'insert') return values;
+  const row: Row = {};
+  // By column, since what a store tagged the old row with is not true of the new one.
+  for (const { property } of entry.entity.columns) {
+    row[property] = values[property] === undefined ? entry.row[property] : values[property];
+  }
+  return row;
+}
+
+export function insertOf({ policy }: Workspace, entry: Entry, now: Date): Write {
+  const { entity, request } = entry;
+  const { initial } = blueprintOf(entity);
+  const values: Row = {};
+  const given = new Map<ColumnModel, unknown>();
+  for (const column of entity.columns) {
+    const held = entry.get(column);
+    const isStamped = column.role && column.role !== 'tenant' && (!policy.trusted || held == null);
+    const value = isStamped ? stampOf(column, now, policy.context.user?.sub) : held;
+    values[column.property] = storable(column, value === undefined ? startingValue(column) : value);
+    const isOwn = held !== undefined && !column.role && !(column.generated && held === request?.generated);
+    if (isOwn && !(column.access && means(column, held, initial[column.property]))) given.set(column, held);
+  }
+  return { kind: 'insert', action: 'create', entry, values, given, request };
+}
+
+/** `undefined` when nothing was edited or asked for. */
+export function updateOf({ policy }: Workspace, entry: Entry): Write | undefined {
+  const { request } = entry;
+  const edited = editedColumns(entry);
+  if (edited.length === 0 && !request?.assigned) return undefined;
+  const forced = request?.force ? (request.assigned ?? []).filter((column) => !column.isKey && !column.role) : [];
+  const values: Row = {};
+  const given = new Map<ColumnModel, unknown>();
+  for (const column of [...edited, ...forced]) {
+    if (column.role && !policy.trusted) throw policy.denial(entry.entity, 'write', column);
+    given.set(column, entry.get(column));
+    values[column.property] = storable(column, entry.get(column));
+  }
+  return { kind: 'update', action: 'update', entry, values, given, request };
+}
+
+export function stampOf({ role }: ColumnModel, now: Date, user: unknown): unknown {
+  if (role === 'version') return 1;
+  if (role === 'createdAt' || role === 'updatedAt') return now;
+  return role === 'deletedAt' || user == null ? null : String(user);
+}
+
+function storable(column: ColumnModel, value: unknown): unknown {
+  const reference =
+    value === null && !column.nullable && column.entity.references.find(({ from }) => from.includes(column));
+  if (!reference) return storableValue(column, value);
+  const remedy = `Relate the row to another ${reference.target.name}, or delete it`;
+  throw badValue(column, `must not be null, so it cannot be disconnected. ${remedy}`);
+}
