@@ -43,3 +43,18 @@ export type { CountedPage, FindOptions, GetOptions, Include, KeyOf, PageInfo, Pa
 export { Repository } from './session/repository';
 export { Session } from './session/session';
 export type { AggregateOptions, EntityData, EntityState, GroupOptions } from './session/types';
+
+export { defineConfig, type StoreweaveConfig } from './app/config';
+export { Storeweave } from './app/storeweave';
+export type {
+  Authenticate,
+  AuthOptions,
+  AuthRequest,
+  CorsOptions,
+  JwtOptions,
+  LoggingOptions,
+  Seed,
+} from './server/config';
+export type { ExpressMiddleware, FastifyMountOptions } from './server/http/mount';
+export type { RequestLimits } from './server/limits/limits';
+export type { Listening, ListenOptions } from './server/server';
