@@ -44,6 +44,8 @@ export interface Store extends Reader, ReadAbilities {
   /** `postgres`, `redis` and so on: the key in a column's `nativeType`. */
   readonly kind: string;
   readonly readOnly?: boolean;
+  /** Its data is in a local file that no server looks after, so migrations back it up unless told not to. */
+  readonly embedded?: boolean;
   /** Among the stores that a unit writes, the highest decides its commit. Transactional stores outrank the others. */
   readonly deciderRank: number;
   readonly writer: TransactionWriter | RecordWriter;

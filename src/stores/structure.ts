@@ -76,6 +76,8 @@ export type StructureStep =
 export type StructureChange = StructureStep & { readonly before: TableShape; readonly after: TableShape };
 
 export interface Structure {
+  /** Whether a reference between two of its tables becomes a constraint. Asked about those that no entity has now. */
+  readonly holdsReferences?: boolean;
   /** Makes the file, database or keyspace if it is missing. */
   createNamespace(): Promise<void>;
   /** The table that this store wants for an entity, with only the indexes and references that it would build. */
