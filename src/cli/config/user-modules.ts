@@ -1,3 +1,5 @@
+// type-graphql's decorators need it before the user's first import.
+import 'reflect-metadata';
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import Module, { createRequire, register } from 'node:module';
 import { tmpdir } from 'node:os';
@@ -19,9 +21,9 @@ const prepared = { commonJs: false, esm: false };
 export async function importUserModule(file: string): Promise<unknown> {
   const isEsm = isEsmFile(file);
   if (!prepared.commonJs || (isEsm && !prepared.esm)) {
-    withDecoratorSettings(dirname(file), () => {
+    await withDecoratorSettings(dirname(file), async () => {
       if (!prepared.commonJs) prepareCommonJs();
-      if (isEsm) prepareEsm();
+      if (isEsm) await prepareEsm();
     });
   }
   userFiles.add(file);
@@ -47,9 +49,9 @@ function prepareCommonJs(): void {
   };
 }
 
-function prepareEsm(): void {
+async function prepareEsm(): Promise<void> {
   prepared.esm = true;
-  const tsx = requireHere('tsx/esm/api') as { register(options: { onImport(url: string): void }): unknown };
+  const tsx = await import('tsx/esm/api');
   tsx.register({ onImport: (url) => void (url.startsWith('file:') && noted(fileURLToPath(url))) });
   const urls = [...sharedPaths(), ['storeweave', OWN_ENTRY] as const].map(([name, path]) => [
     name,
@@ -74,7 +76,7 @@ function noted(path: string): string {
  * tsx compiles legacy decorators only in files that a tsconfig covers and asks it for. It reads that file once, as it
  * is registered, so it is given a passing one that covers everything and keeps the user's other settings.
  */
-function withDecoratorSettings(folder: string, registerLoaders: () => void): void {
+async function withDecoratorSettings(folder: string, registerLoaders: () => Promise<void>): Promise<void> {
   const temporary = mkdtempSync(join(tmpdir(), 'storeweave-'));
   const path = join(temporary, 'tsconfig.json');
   const before = process.env.TSX_TSCONFIG_PATH;
@@ -88,7 +90,7 @@ function withDecoratorSettings(folder: string, registerLoaders: () => void): voi
   try {
     writeFileSync(path, JSON.stringify(settings));
     process.env.TSX_TSCONFIG_PATH = path;
-    registerLoaders();
+    await registerLoaders();
   } finally {
     if (before === undefined) delete process.env.TSX_TSCONFIG_PATH;
     else process.env.TSX_TSCONFIG_PATH = before;

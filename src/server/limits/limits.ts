@@ -17,6 +17,8 @@ export interface RequestLimits {
   readonly maxAliases: number;
   /** The estimated number of values in the answers to one request. */
   readonly maxCost: number;
+  /** Rows in all the lists of one answer, counted as they are read. */
+  readonly maxAnswerRows: number;
   /** Operations in one JSON array. */
   readonly maxBatchSize: number;
   /** Operations open at once on one WebSocket. */
@@ -37,6 +39,7 @@ const DEFAULT_LIMITS: Limits = {
   maxInputDepth: 64,
   maxAliases: 300,
   maxCost: 2_000_000,
+  maxAnswerRows: 100_000,
   maxBatchSize: 50,
   maxSocketOperations: 1000,
   maxRequestMs: 30_000,

@@ -39,7 +39,7 @@ export class Executor {
       if (operation.operation === OperationTypeNode.SUBSCRIPTION) return await this.subscribe(job);
       const writes = operation.operation === OperationTypeNode.MUTATION;
       return await withDeadline(this.limits, exchange.endsAt, writes, (signal) =>
-        this.api.execute(requestOf(job, signal)),
+        this.api.execute(this.requestOf(job, signal)),
       );
     } catch (error) {
       return { errors: [asGraphqlError(error)] };
@@ -63,26 +63,27 @@ export class Executor {
       );
     }
     if (!this.api.subscribe) throw new StoreweaveError('BAD_USER_INPUT', 'This API has no subscriptions.');
-    const outcome = await this.api.subscribe(requestOf(job, job.exchange.signal));
+    const outcome = await this.api.subscribe(this.requestOf(job, job.exchange.signal));
     if (!(Symbol.asyncIterator in outcome)) return outcome;
     job.events = outcome;
     return { data: null };
   }
-}
 
-function requestOf({ known, params, exchange, idempotencyKey, onStatement }: Job, signal?: AbortSignal): ApiRequest {
-  return {
-    document: known.document,
-    source: known.source,
-    operationName: params.operationName,
-    variables: params.variables,
-    user: exchange.caller.user,
-    tenant: exchange.caller.tenant,
-    context: { requestId: exchange.requestId, request: exchange.request },
-    idempotencyKey,
-    signal,
-    onStatement,
-  };
+  private requestOf({ known, params, exchange, idempotencyKey, onStatement }: Job, signal?: AbortSignal): ApiRequest {
+    return {
+      document: known.document,
+      source: known.source,
+      operationName: params.operationName,
+      variables: params.variables,
+      user: exchange.caller.user,
+      tenant: exchange.caller.tenant,
+      context: { requestId: exchange.requestId, request: exchange.request },
+      maxAnswerRows: this.limits.maxAnswerRows,
+      idempotencyKey,
+      signal,
+      onStatement,
+    };
+  }
 }
 
 function noOperation(name: string | undefined): StoreweaveError {
