@@ -109,6 +109,26 @@ describeWith('cassandra')('Cassandra', () => {
     await eventually(async () => expect(await cql('SELECT * FROM carts WHERE id = 2')).toEqual([]));
   });
 
+  it('finishes a change of type that was cut short after the old table was dropped', async () => {
+    const [old, wide] = (['int', 'string'] as const).map((type) => table('sizes', { id, size: { type } }));
+    const [before, after] = [old!, wide!].map((entity) => cassandra.store.structure.shapeOf(entity));
+    const change = { kind: 'alterColumn', column: 'size', before: before!, after: after! } as const;
+    await cassandra.make(old!);
+    await cassandra.insert(old!, [{ id: 1, size: 42 }]);
+    const proxy = await startProxy(url);
+    const far = await openRecordStore(createStore, proxy.url);
+    void proxy.dropReplyTo((request) => /DROP TABLE[^;]*"sizes"/.test(request.toString()));
+    await expect(far.store.structure.apply(change)).rejects.toMatchObject({ code: 'STORE_UNAVAILABLE' });
+    await far.store.close();
+    await proxy.close();
+
+    expect((await pull('sizes')).columns).toEqual(before!.columns);
+    await expect(cassandra.make(old!)).rejects.toThrow(/cut short/);
+    await cassandra.store.structure.apply(change);
+    expect((await cassandra.read(wide!)).rows).toEqual([{ id: 1, size: '42' }]);
+    expect((await pull('sizes')).columns).toEqual(after!.columns);
+  });
+
   describe('a table of events', () => {
     const events = table(
       'events',

@@ -6,7 +6,7 @@ import { Slots } from '../records/concurrency';
 import type { StoreLocation } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { quote, type Cql } from './cql';
-import { translate } from './errors';
+import { lostEveryNode, translate } from './errors';
 import { closeReplacedHosts, retire } from './retire';
 import { type Address, parseUrl } from './url';
 
@@ -100,27 +100,23 @@ export class Connection {
     run: (client: Client) => Promise<T>,
   ): Promise<T> {
     return this.slots.use(async () => {
-      const client = await untilAborted(this.connected(), context.signal);
-      context.signal?.throwIfAborted();
-      try {
-        return await reported(this.name, text, context, () => run(client));
-      } catch (error) {
-        throw translate(this.name, error, committing);
+      for (let attempt = 1; ; attempt++) {
+        if (this.closed) throw storeUnavailable(this.name, 'it has been closed');
+        const pending = (this.client ??= this.connect());
+        const client = await untilAborted(pending, context.signal);
+        context.signal?.throwIfAborted();
+        try {
+          return await reported(this.name, text, context, () => run(client));
+        } catch (error) {
+          if (!lostEveryNode(error) || attempt > 1) throw translate(this.name, error, committing);
+          // The driver would notice a node's return only at its next attempt. A new client notices it at once.
+          if (this.client === pending) {
+            this.client = undefined;
+            void retire(client);
+          }
+        }
       }
     });
-  }
-
-  /** The driver would notice a node's return only at its next attempt. Connecting afresh notices it at once. */
-  private async connected(): Promise<Client> {
-    if (this.closed) throw storeUnavailable(this.name, 'it has been closed');
-    const pending = (this.client ??= this.connect());
-    const client = await pending;
-    if (client.hosts.values().some((host) => host.isUp())) return client;
-    if (this.client === pending && !this.closed) {
-      this.client = this.connect();
-      void retire(client);
-    }
-    return this.client ?? client;
   }
 
   private async connect(): Promise<Client> {

@@ -5,7 +5,7 @@ import type { Connection } from './connection';
 import { literal, nameList, quote } from './cql';
 import { FORMAT_VERSION, HIDDEN_COLUMNS, HIDDEN_PREFIX, INTENT_AT } from './hidden';
 import { columnsToIndex, isIndexable } from './indexes';
-import { type KeyLayout, layoutOf } from './tables';
+import { type KeyLayout, layoutOf } from './layout';
 import { cqlType } from './values';
 
 const RECORDED = /(?:^|\n)storeweave:(\d+):(\{.*\})$/;

@@ -15,6 +15,14 @@ export function isMissing(error: unknown): boolean {
   return isRefusal(error, /does(n't| not) exist|unconfigured table/i);
 }
 
+/** No node could be reached, as opposed to being slow or busy. A write that fails so was not sent. */
+export function lostEveryNode(error: unknown): boolean {
+  if (!(error instanceof errors.NoHostAvailableError)) return false;
+  const alive = (cause: unknown): boolean =>
+    cause instanceof errors.OperationTimedOutError || cause instanceof errors.ResponseError;
+  return !Object.values((error.innerErrors ?? {}) as object).some(alive);
+}
+
 export function missingTable(store: string, table: string): SetupError {
   return new SetupError(`The store "${store}" has no table "${table}". Run "storeweave migrate push".`);
 }

@@ -1,5 +1,5 @@
 import type { EntityModel } from '../../model/model';
-import { type KeyLayout, keyNames } from './tables';
+import { type KeyLayout, keyNames } from './layout';
 
 /**
  * The columns that need an index of their own for these lists to be searchable. An index covers one column, and

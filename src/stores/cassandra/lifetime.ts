@@ -1,7 +1,8 @@
 import type { types } from 'cassandra-driver';
 import { type Cells, nameList, quote } from './cql';
 import { cellOf, EXPIRES, HIDDEN_COLUMNS, UNIT } from './hidden';
-import { keyNames, type Table } from './tables';
+import { keyNames } from './layout';
+import type { Table } from './tables';
 
 const timed = (table: Table): string[] => {
   const others = [...keyNames(table), ...table.statics, ...HIDDEN_COLUMNS.keys()];

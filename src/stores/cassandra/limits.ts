@@ -3,7 +3,7 @@ import type { EntityModel, Row } from '../../model/model';
 import { badValue } from '../../model/values/coerce';
 import type { Swap } from '../record-writer';
 import { indexedColumns } from './indexes';
-import type { KeyLayout } from './tables';
+import type { KeyLayout } from './layout';
 import { holds, nativeTypeOf } from './values';
 
 const MAX_KEY_BYTES = 65_000;
@@ -30,7 +30,8 @@ export function fitsKey(entity: EntityModel, { partition }: KeyLayout, values: R
     if (value === undefined) continue;
     const size = sizeOf(value);
     const wholePartition = partition.length === 1 && partition[0] === column.name;
-    if (value === null || !holds(column, value) || (size === 0 && wholePartition)) return false;
+    if (value === null || !holds(column, value) || (size === 0 && wholePartition && column.type === 'bytes'))
+      return false;
     total += size;
   }
   return total <= MAX_KEY_BYTES;

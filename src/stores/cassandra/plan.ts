@@ -6,7 +6,7 @@ import type { OrderTerm, StoreQuery } from '../../query/reader';
 import { indexedColumns } from './indexes';
 import { fitsIndex, fitsKey } from './limits';
 import { type Span, spanOf } from './span';
-import { type KeyLayout, keyNames } from './tables';
+import { type KeyLayout, keyNames } from './layout';
 import { comparesNatively, holds, sortsNatively } from './values';
 
 /** One statement's worth of rows: those with these values in the pinned columns, within a span of the ranged one. */

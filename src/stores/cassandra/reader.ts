@@ -12,7 +12,8 @@ import { type Cql, quote } from './cql';
 import { isVisible, PLACEHOLDER, rowWithState } from './hidden';
 import { accessOf, type Lookup, type Plan, planOf } from './plan';
 import { laterPartitions, restOfPartition, restrictionsOf, reverseOrder, select } from './select';
-import { type KeyLayout, layoutOf, type Table, type Tables } from './tables';
+import { type KeyLayout, layoutOf } from './layout';
+import type { Table, Tables } from './tables';
 
 /** Partitions or index values that one read asks for at a time. */
 export const READ_WIDTH = 32;

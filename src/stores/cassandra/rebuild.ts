@@ -10,7 +10,7 @@ import type { Table, Tables } from './tables';
 export const SPARE_PREFIX = 'storeweave_spare_';
 export const spareName = (table: string): string => `${SPARE_PREFIX}${digestOf([table])}`;
 
-const COPYING = 'storeweave is copying rows here from ';
+export const COPYING = 'storeweave is copying rows here from ';
 
 /** What Cassandra has no statement for, done by copying rows to another table. */
 export class Rebuilder {
@@ -33,12 +33,12 @@ export class Rebuilder {
 
   /**
    * A column's name can never come back with another type, so the rows go to a spare table and return to a new one.
-   * The spare gets the old shape as its comment once it is complete, and only then is the original dropped.
+   * The spare gets the column and the old shape as its comment once it is complete, and only then is the original dropped.
    */
   async retype(before: TableShape, column: string, type: string, convert: Conversion): Promise<void> {
     const { name } = before;
     const spare = spareName(name);
-    if (!(await this.isUnderWay(name))) {
+    if (!(await this.underWay(name))) {
       const original = (await this.tables.load(name)) as Table;
       const rows = new Rows(this.connection, original);
       await rows.each(convert);
@@ -49,7 +49,7 @@ export class Rebuilder {
         throw new SetupError(`Two rows of "${name}" would get the same key. Correct those rows and try again.`);
       }
       await this.connection.alter(
-        `ALTER TABLE ${this.connection.qualified(spare)} WITH comment = ${literal(commentOf(before))}`,
+        `ALTER TABLE ${this.connection.qualified(spare)} WITH comment = ${literal(`${column}\n${commentOf(before)}`)}`,
       );
     }
     const copy = (await this.tables.load(spare)) as Table;
@@ -58,9 +58,10 @@ export class Rebuilder {
     await new Rows(this.connection, copy).copyTo(name);
   }
 
-  async isUnderWay(table: string): Promise<boolean> {
+  /** The column for which a table's rows are waiting in a complete spare, if they are. */
+  async underWay(table: string): Promise<string | undefined> {
     const spare = await this.tables.load(spareName(table));
-    return spare !== undefined && shapeInComment(spare.comment) !== undefined;
+    return spare && shapeInComment(spare.comment) && spare.comment.split('\n')[0];
   }
 
   /** The last step of `retype`, once the new table has its indexes and its shape. */

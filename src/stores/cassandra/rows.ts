@@ -12,7 +12,8 @@ import { type Cells, type Cql, equalities, insert, join, update } from './cql';
 import { cellOf, decodeRow, EXPIRES, FORMAT, FORMAT_VERSION, PLACEHOLDER, TOKEN, UNIT } from './hidden';
 import { currentTtl, everythingIn, expiryOf, ownCells } from './lifetime';
 import { fitsIndex } from './limits';
-import { keyNames, type Table } from './tables';
+import { keyNames } from './layout';
+import type { Table } from './tables';
 import { decode, encode, holds } from './values';
 
 const WIDTH = 16;

@@ -1,7 +1,8 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { bound, type Cells, type Cql, join, nameList, quote, relation } from './cql';
 import { type Access, columnsNamed, type Lookup } from './plan';
-import { keyNames, type Table } from './tables';
+import { keyNames } from './layout';
+import type { Table } from './tables';
 import { encode } from './values';
 
 export function cellsOf(columns: readonly ColumnModel[], row: Row): Cells {

@@ -13,7 +13,8 @@ import { isRefusal } from './errors';
 import { HIDDEN_PREFIX } from './hidden';
 import { CassandraReader } from './reader';
 import { CassandraStructure } from './structure';
-import { layoutOf, Tables } from './tables';
+import { layoutOf } from './layout';
+import { Tables } from './tables';
 import { KIND, nativeTypeOf, typeOfCql } from './values';
 import { CassandraWriter } from './writer';
 

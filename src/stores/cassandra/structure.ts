@@ -107,6 +107,7 @@ export class CassandraStructure implements Structure {
   async apply(change: StructureChange): Promise<void> {
     const [statement = ''] = this.explain(change);
     try {
+      await this.assertNoOtherRebuild(change);
       await this.carryOut(change, statement);
       if (change.kind === 'dropTable') return;
       await this.matchIndexes(change.after);
@@ -121,6 +122,15 @@ export class CassandraStructure implements Structure {
     } finally {
       this.tables.forget();
     }
+  }
+
+  private async assertNoOtherRebuild(change: StructureChange): Promise<void> {
+    const column = await this.rebuilder.underWay(change.before.name);
+    const resumes = 'column' in change && change.column === column && change.kind !== 'dropColumn';
+    if (column === undefined || resumes || change.kind === 'dropTable') return;
+    throw new SetupError(
+      `A change to "${column}" in "${change.before.name}" was cut short. Run that change again first.`,
+    );
   }
 
   private async carryOut(change: StructureChange, statement: string): Promise<void> {
@@ -171,7 +181,7 @@ export class CassandraStructure implements Structure {
 
   private async renameColumn(change: StructureChange & { kind: 'renameColumn' }, statement: string): Promise<void> {
     const { before, after, from, column } = change;
-    if (!(await this.rebuilder.isUnderWay(after.name)) && !(await this.load(after.name)).types.has(from)) return;
+    if (!(await this.rebuilder.underWay(after.name)) && !(await this.load(after.name)).types.has(from)) return;
     const isKey = isKeyColumn(after, column);
     if (!isKey) await this.bringColumn(before, before, from, after, column, undefined);
     await this.dropIndexes(after.name, (indexed) => indexed === from);
@@ -192,7 +202,7 @@ export class CassandraStructure implements Structure {
     const type = typesOfShape(after).get(to) as string;
     const convert = conversion(columnOfShape(source, from, KIND), target, fill);
     const retype = (): Promise<void> => this.rebuilder.retype(before, to, type, convert);
-    if (await this.rebuilder.isUnderWay(after.name)) return retype();
+    if (await this.rebuilder.underWay(after.name)) return retype();
     const table = await this.load(after.name);
     const current = table.types.get(to);
     // Text holds strings, enums and JSON alike, and a decimal key is found by its spelling.

@@ -6,11 +6,7 @@ import { untilAborted } from '../records/calls';
 import type { Connection } from './connection';
 import { missingTable } from './errors';
 import { HIDDEN_COLUMNS } from './hidden';
-
-export interface KeyLayout {
-  readonly partition: readonly string[];
-  readonly clustering: readonly { readonly name: string; readonly descending: boolean }[];
-}
+import { type KeyLayout, keyNames } from './layout';
 
 /** A table as the cluster has it. */
 export interface Table extends KeyLayout {
@@ -26,21 +22,6 @@ export interface Table extends KeyLayout {
 }
 
 const REMEMBER_MS = 5000;
-
-/** Unmarked columns form the partition. With no marks at all, only the first does. */
-export function layoutOf(key: readonly { name: string; clustering?: 'asc' | 'desc' }[]): KeyLayout {
-  const marked = key.some((part) => part.clustering);
-  const clusters = (part: (typeof key)[number], at: number): boolean => (marked ? !!part.clustering : at > 0);
-  return {
-    partition: key.filter((part, at) => !clusters(part, at)).map((part) => part.name),
-    clustering: key.filter(clusters).map(({ name, clustering }) => ({ name, descending: clustering === 'desc' })),
-  };
-}
-
-export const keyNames = (layout: KeyLayout): string[] => [
-  ...layout.partition,
-  ...layout.clustering.map(({ name }) => name),
-];
 
 /** Reads tables' definitions, and remembers them for a few seconds. */
 export class Tables {

@@ -5,6 +5,7 @@ import { parseTime } from '../../model/values/calendar';
 import { formatDecimal } from '../../model/values/decimal';
 import { isSubMillisecond } from '../records/milliseconds';
 import type { ColumnShape } from '../structure';
+import { layoutOf } from './layout';
 
 export const KIND = 'cassandra';
 
@@ -86,8 +87,18 @@ export function encode(column: ColumnModel, value: unknown): unknown {
   return column.array ? (value as unknown[]).map((item) => encodeItem(column, item)) : encodeItem(column, value);
 }
 
+/** Cassandra refuses an empty partition key. No string holds U+0000, so that is free to stand for one. */
+const EMPTY_KEY = '\0';
+
+function isWholePartition(column: ColumnModel): boolean {
+  const { partition } = layoutOf(column.entity.key);
+  return partition.length === 1 && partition[0] === column.name;
+}
+
 function encodeItem(column: ColumnModel, value: unknown): unknown {
   switch (column.type) {
+    case 'string':
+      return value === '' && isWholePartition(column) ? EMPTY_KEY : value;
     case 'bigint':
       return String(value);
     case 'decimal':
@@ -127,7 +138,7 @@ function decodeItem(column: ColumnModel, cell: unknown): unknown {
   switch (column.type) {
     case 'string':
     case 'uuid':
-      return String(cell);
+      return cell === EMPTY_KEY && column.isKey ? '' : String(cell);
     case 'bigint':
       return BigInt(String(cell));
     case 'decimal':

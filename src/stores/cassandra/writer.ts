@@ -19,10 +19,11 @@ import { columnsNamed } from './plan';
 import { READ_WIDTH } from './reader';
 import { cellsOf, select } from './select';
 import { needsStored, provesExistence, statementsOf } from './statements';
-import { keyNames, layoutOf, type Table, type Tables } from './tables';
+import { keyNames, layoutOf } from './layout';
+import type { Table, Tables } from './tables';
 import { encode } from './values';
 
-const WRITE_WIDTH = 32;
+const WRITE_WIDTH = 64;
 const KEYS_PER_READ = 100;
 const BATCH_BYTES = 1_000_000;
 const BATCH_ROWS = 200;

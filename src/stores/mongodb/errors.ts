@@ -1,3 +1,4 @@
+import { isNativeError } from 'node:util/types';
 import { MongoError, MongoNetworkError, MongoServerError, MongoServerSelectionError } from 'mongodb';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import { commitUnknown, storeUnavailable } from '../store-errors';
@@ -35,7 +36,7 @@ export function ignoring(...codes: number[]): (error: unknown) => void {
 /** Turns failures of the server or the way to it into ours. The server's verdicts on a statement pass through. */
 export function translate(store: string, thrown: unknown, committing: boolean): unknown {
   // A bulk write wraps whatever stopped it.
-  const wrapped = thrown instanceof MongoServerError && thrown.errorResponse instanceof Error;
+  const wrapped = thrown instanceof MongoServerError && isNativeError(thrown.errorResponse);
   const error = wrapped ? (thrown.errorResponse as unknown) : thrown;
   if (error instanceof StoreweaveError) return error;
   if (hasServerCode(error, CODES.authenticationFailed)) {
@@ -60,11 +61,16 @@ export function unreachableReason(error: unknown): string {
 function neverSent(error: unknown): boolean {
   if (error instanceof MongoServerSelectionError) return true;
   if (error instanceof MongoError) return NEVER_SENT.has(error.name) || error.hasErrorLabel('HandshakeError');
-  return error instanceof Error && 'syscall' in error && String(error.syscall).startsWith('query');
+  return systemCallOf(error)?.startsWith('query') === true;
+}
+
+/** The driver lets some of Node's own socket and DNS errors through as they are. */
+function systemCallOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.syscall;
 }
 
 function interrupted(error: unknown): boolean {
-  if (error instanceof NoAnswer || error instanceof MongoNetworkError) return true;
+  if (error instanceof NoAnswer || error instanceof MongoNetworkError || systemCallOf(error)) return true;
   if (!(error instanceof MongoError)) return false;
   const bulk = (error as { result?: { getWriteConcernError?(): unknown } }).result;
   if (error.name === 'MongoWriteConcernError' || bulk?.getWriteConcernError?.()) return true;

@@ -25,6 +25,8 @@ const NATIVE_TYPES: Record<string, readonly string[]> = {
   double: ['float', 'decimal'],
 };
 
+const WRITE_COMMANDS = ['insert', 'update', 'delete', 'findAndModify'];
+
 export function createStore(location: StoreLocation): Store {
   return new MongoStore(new Connection(location));
 }
@@ -124,8 +126,15 @@ class MongoStore implements Store {
   }
 
   private command(command: Document, context: CallContext): Promise<Document> {
-    const run = (): Promise<Document> => this.connection.db.command(command, { signal: context.signal });
-    return this.connection.send(`${Object.keys(command)[0]}()`, context, run);
+    const [name = ''] = Object.keys(command);
+    const committing = WRITE_COMMANDS.includes(name);
+    const { db } = this.connection;
+    const writeConcern = { w: db.writeConcern?.w, j: db.writeConcern?.journal };
+    const run = (): Promise<Document> =>
+      committing
+        ? db.command({ ...command, writeConcern: (command.writeConcern as unknown) ?? writeConcern })
+        : db.command(command, { signal: context.signal });
+    return this.connection.send(`${name}()`, context, run, { committing });
   }
 }
 

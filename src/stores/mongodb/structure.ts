@@ -1,4 +1,4 @@
-import type { Document } from 'mongodb';
+import { type Document, MongoServerError } from 'mongodb';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel } from '../../model/model';
 import { columnOfShape, flatShape, isKeyColumn, notUnique } from '../records/shapes';
@@ -46,6 +46,15 @@ export class MongoStructure implements Structure {
 
   /** The catalog is written last, so that a change which was cut short still shows as to be done. */
   async apply(change: StructureChange): Promise<void> {
+    try {
+      await this.carryOut(change);
+    } catch (error) {
+      if (!(error instanceof MongoServerError)) throw error;
+      throw new SetupError(`MongoDB refused a change to "${change.after.name}": ${error.message}`);
+    }
+  }
+
+  private async carryOut(change: StructureChange): Promise<void> {
     for (const action of this.actionsOf(change)) await action.run();
     if (change.kind !== 'dropTable') {
       await this.matchIndexes(change.after);
