@@ -1,6 +1,7 @@
 import { locatedError, type ExecutionResult, type GraphQLError } from 'graphql';
 import type { Session } from '../../session/session';
 import type { Sessions, TransactOptions } from '../../session/sessions';
+import { untilAborted } from '../../stores/records/calls';
 import type { ApiRequest } from '../api-types';
 import type { ResolverContext } from '../context';
 import { isolationOf } from '../directives';
@@ -8,7 +9,6 @@ import { withCode } from './errors';
 import type { Executor } from './executor';
 import type { Operation } from './operation';
 import { ROW_BUDGET, RowBudget } from './row-budget';
-import { untilAborted } from './until-aborted';
 
 /** One request on its way through sessions: one for each attempt at it. */
 export class Run {
