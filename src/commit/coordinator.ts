@@ -98,7 +98,7 @@ export class Coordinator {
   }
 
   begin(options: UnitOptions = {}): Unit {
-    return this.unit(options, new RowTurns(this.lines), false);
+    return this.unit(options, new RowTurns(this.lines));
   }
 
   /** Commits when `work` returns and rolls back when it throws. After a conflict it runs `work` again in a new unit. */
@@ -112,7 +112,7 @@ export class Coordinator {
       for (;;) {
         const startedAt = performance.now();
         try {
-          return await this.attempt(work, this.unit(options, turns, policy.hasAttemptsLeft), receipt);
+          return await this.attempt(work, this.unit(options, turns, policy), receipt);
         } catch (error) {
           const delay = context.signal?.aborted ? undefined : policy.delayAfter(error);
           if (delay === undefined) throw error;
@@ -158,14 +158,23 @@ export class Coordinator {
     return this.sweeper.sweep(false);
   }
 
-  private unit({ isolation, context = {}, maxRows }: UnitOptions, turns: RowTurns, willRetry: boolean): Unit {
+  private unit({ isolation, context = {}, maxRows }: UnitOptions, turns: RowTurns, policy?: RetryPolicy): Unit {
     const writes = new WriteSet(maxRows ?? this.options.maxRows ?? DEFAULT_DATA_LIMITS.maxUnitRows);
     const reads = isolation === 'serializable' ? new ReadSet() : undefined;
     const { stores, recovery } = this;
     return new Unit(
-      { stores, recovery, writes, reads, transactions: new OpenTransactions(), context, turns },
+      {
+        stores,
+        recovery,
+        writes,
+        reads,
+        transactions: new OpenTransactions(),
+        context,
+        turns,
+        contested: policy?.hasFailed ?? false,
+      },
       this.events,
-      willRetry,
+      policy?.hasAttemptsLeft,
     );
   }
 

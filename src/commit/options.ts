@@ -3,13 +3,13 @@ import { SetupError } from '../errors/setup-error';
 export type Isolation = 'readCommitted' | 'serializable';
 
 export interface RetryOptions {
-  /** Runs of the unit, the first included. 1 turns retrying off. Default 50. */
+  /** Runs of the unit, the first included. 1 turns retrying off. Default 200. */
   readonly attempts?: number;
   /** The wait stays at `delayMs`, doubles from it (the default), or is drawn between it and `maxDelayMs`. */
   readonly backoff?: 'fixed' | 'exponential' | 'random';
   /** Default 5. */
   readonly delayMs?: number;
-  /** Default 250. */
+  /** Default 100. */
   readonly maxDelayMs?: number;
   /** Shortens each wait by up to half, at random, so that rivals drift apart. Default true. */
   readonly jitter?: boolean;

@@ -15,4 +15,6 @@ export interface CommitScope {
   readonly reads: ReadSet | undefined;
   readonly transactions: OpenTransactions;
   readonly context: CallContext;
+  /** An earlier run of the unit met a conflict, so rivals are to be expected. */
+  readonly contested: boolean;
 }

@@ -113,7 +113,9 @@ export class Commit {
       await decision.open(stores.leaseMs);
     }
     this.branches.push(...recordBranches);
-    await allEnded(recordBranches.map((branch) => branch.prepare(decider.name)));
+    // Rivals that prepare side by side can each win a part and both abort. In a fixed order, one of them gets through.
+    if (this.scope.contested) for (const branch of recordBranches) await branch.prepareInOrder(decider.name);
+    else await allEnded(recordBranches.map((branch) => branch.prepare(decider.name)));
   }
 
   private async validate(): Promise<void> {

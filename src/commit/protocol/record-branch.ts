@@ -1,9 +1,11 @@
 import { hasCode } from '../../errors/storeweave-error';
+import { compareText } from '../../model/values/compare';
 import { toJsonRow } from '../../model/values/json-form';
 import type { RecordWriter, StoredRecord, Swap } from '../../stores/record-writer';
 import { conflict } from '../../stores/store-errors';
 import type { Participant } from '../../stores/store-set';
 import { groupBy } from '../grouping';
+import { rowName } from '../retry/row-queue';
 import { isHold } from '../writes/write-set';
 import type { CommitScope } from './commit-scope';
 import { committedState, makeIntent, settlingSwap, tableId } from './intent';
@@ -11,6 +13,7 @@ import { nextRow, refreshTargets, type Target } from './record-targets';
 
 /** How often a swap is tried again after others changed columns that this unit does not rely on. */
 const ROUNDS = 4;
+const TAKEN_SINGLY = 4;
 
 /** A unit's part in one store without transactions. */
 export class RecordBranch {
@@ -47,8 +50,8 @@ export class RecordBranch {
   }
 
   /** Attaches an intent to every record. It never waits for another unit, so it cannot deadlock. */
-  async prepare(decider: string): Promise<void> {
-    let waiting = this.targets;
+  async prepare(decider: string, targets = this.targets): Promise<void> {
+    let waiting = targets;
     for (let round = 0; round < ROUNDS; round++) {
       await refreshTargets(this.scope, this.writer, waiting);
       waiting = waiting.filter((target) => !this.isPrepared(target));
@@ -57,6 +60,15 @@ export class RecordBranch {
       if (waiting.length === 0) return;
     }
     throw conflict(waiting[0]?.claim?.of ?? waiting[0]?.write.entity);
+  }
+
+  /** The same, with the first few records that rivals may share taken one at a time, in an order that all agree on. */
+  async prepareInOrder(decider: string): Promise<void> {
+    const placeOf = ({ write }: Target): string => rowName(write.entity, write.key);
+    const shared = this.targets.filter(({ write, claim }) => write.before ?? claim);
+    const first = shared.sort((left, right) => compareText(placeOf(left), placeOf(right))).slice(0, TAKEN_SINGLY);
+    for (const target of first) await this.prepare(decider, [target]);
+    await this.prepare(decider);
   }
 
   /** Removes the unit's intents, carrying them out or not. Safe to repeat after a failure. */

@@ -13,15 +13,19 @@ export class RetryPolicy {
   private outages = 0;
 
   constructor(options: RetryOptions, leaseMs: number) {
-    const { attempts = 50, backoff = 'exponential', delayMs = 5, jitter = true, timeoutMs = 3 * leaseMs } = options;
+    const { attempts = 200, backoff = 'exponential', delayMs = 5, jitter = true, timeoutMs = 3 * leaseMs } = options;
     this.options = {
       attempts,
       backoff,
       delayMs,
       jitter,
       timeoutMs,
-      maxDelayMs: options.maxDelayMs ?? Math.max(delayMs, 250),
+      maxDelayMs: options.maxDelayMs ?? Math.max(delayMs, 100),
     };
+  }
+
+  get hasFailed(): boolean {
+    return this.failures > 0;
   }
 
   get hasAttemptsLeft(): boolean {

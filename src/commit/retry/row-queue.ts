@@ -1,12 +1,17 @@
 import type { EntityModel, Row } from '../../model/model';
 import { keyId } from '../../model/values/identity';
 
-/** A holder that keeps others waiting for this long loses its turn. */
-const LONGEST_TURN_MS = 1000;
+/** A holder that keeps others waiting for this long in one attempt loses its turn. */
+const LONGEST_TURN_MS = 3000;
+/** A line that never empties would starve other processes, so it rests now and then for about one of their back-offs. */
+const SHIFT_MS = 500;
+const REST_MS = 60;
 
 interface Line {
-  holder: RowTurns;
+  /** Nobody, during a rest. */
+  holder: RowTurns | undefined;
   readonly waiting: { readonly turns: RowTurns; readonly admit: () => void }[];
+  busySince: number;
   timer?: NodeJS.Timeout;
 }
 
@@ -31,16 +36,20 @@ export class RowTurns {
     let waited = false;
     for (const row of [...rows].sort()) {
       const line = this.lines.get(row);
-      this.held.add(row);
       if (!line) {
-        this.lines.set(row, { holder: this, waiting: [] });
-      } else if (line.holder !== this) {
+        this.lines.set(row, { holder: this, waiting: [], busySince: performance.now() });
+      } else if (line.holder === this) {
+        this.limitTurn(row, line);
+      } else {
         waited = true;
+        // Waiting only while holding earlier rows keeps units from waiting in a circle.
+        this.release((other) => other > row);
         await new Promise<void>((admit) => {
           line.waiting.push({ turns: this, admit });
-          line.timer ??= setTimeout(() => this.passOn(row, line), LONGEST_TURN_MS);
+          if (!line.timer) this.limitTurn(row, line);
         });
       }
+      this.held.add(row);
     }
     this.waited ||= waited;
     return waited;
@@ -53,23 +62,34 @@ export class RowTurns {
     return waited;
   }
 
-  release(): void {
+  release(which: (row: string) => boolean = () => true): void {
     for (const row of this.held) {
+      if (!which(row)) continue;
+      this.held.delete(row);
       const line = this.lines.get(row);
       if (line?.holder === this) this.passOn(row, line);
     }
-    this.held.clear();
+  }
+
+  private limitTurn(row: string, line: Line): void {
+    clearTimeout(line.timer);
+    line.timer = line.waiting.length > 0 ? setTimeout(() => this.passOn(row, line), LONGEST_TURN_MS) : undefined;
   }
 
   private passOn(row: string, line: Line): void {
     clearTimeout(line.timer);
-    const next = line.waiting.shift();
+    const [next] = line.waiting;
     if (!next) {
       this.lines.delete(row);
-      return;
+    } else if (line.holder && performance.now() - line.busySince > SHIFT_MS) {
+      line.holder = undefined;
+      line.busySince = performance.now() + REST_MS;
+      line.timer = setTimeout(() => this.passOn(row, line), REST_MS);
+    } else {
+      line.waiting.shift();
+      line.holder = next.turns;
+      this.limitTurn(row, line);
+      next.admit();
     }
-    line.holder = next.turns;
-    line.timer = line.waiting.length > 0 ? setTimeout(() => this.passOn(row, line), LONGEST_TURN_MS) : undefined;
-    next.admit();
   }
 }
