@@ -58,3 +58,6 @@ export type {
 export type { ExpressMiddleware, FastifyMountOptions } from './server/http/mount';
 export type { RequestLimits } from './server/limits/limits';
 export type { Listening, ListenOptions } from './server/server';
+
+export type { Migrations, MigrationStatus } from './migrate/migrations';
+export type { Migration, MigrationTable } from './migrate/versions/migration';

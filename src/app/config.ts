@@ -1,5 +1,6 @@
 import type { CommitOptions } from '../commit/options';
 import type { ApiConfig } from '../graphql/config';
+import type { MigrationsConfig } from '../migrate/versions/files';
 import type { EntityClass } from '../model/model';
 import type { ServerConfig } from '../server/config';
 import type { SessionConfig } from '../session/config';
@@ -10,6 +11,7 @@ export interface StoreweaveConfig extends ServerConfig, ApiConfig, SessionConfig
   /** By the names that entities use. `undefined`, as from a variable that is not set, fails at start-up. */
   readonly stores: Readonly<Record<string, StoreConfig | undefined>>;
   readonly commit?: CommitOptions;
+  readonly migrations?: MigrationsConfig;
 }
 
 /** Gives a configuration file its types. */

@@ -1,5 +1,7 @@
 import type { GraphQLSchema } from 'graphql';
 import { buildApi, type Api } from '../graphql/api';
+import { createMigrations, type Migrations } from '../migrate/migrations';
+import { foldersOf } from '../migrate/versions/files';
 import type { ExpressMiddleware } from '../server/http/mount';
 import { createServer, type Listening, type ListenOptions, type Server } from '../server/server';
 import type { Session } from '../session/session';
@@ -38,6 +40,10 @@ export class Storeweave implements AsyncDisposable {
 
   get schema(): GraphQLSchema {
     return this.parts.api.schema;
+  }
+
+  get migrations(): Migrations {
+    return createMigrations(this.parts.stores, foldersOf(this.config));
   }
 
   /** A session that you commit and close yourself. Without `user` it is trusted code, and skips access rules. */

@@ -3,6 +3,8 @@ import { Command } from 'commander';
 import { addDev } from './commands/dev';
 import { addDoctor } from './commands/doctor';
 import { addInit } from './commands/init';
+import { addMigrate } from './commands/migrate';
+import { addPull } from './commands/pull';
 import { addRecover } from './commands/recover';
 import { addSchema } from './commands/schema';
 import { addServe } from './commands/serve';
@@ -19,6 +21,8 @@ addInit(program);
 addDev(program);
 addServe(program);
 addSchema(program);
+addMigrate(program);
+addPull(program);
 addRecover(program);
 addDoctor(program);
 

@@ -13,8 +13,11 @@ export interface ColumnShape {
   readonly generated?: boolean;
   /** A constant, in its JSON form. */
   readonly default?: unknown;
-  /** A default that the database works out: the time, a new UUID, or something else. Only from `inspect`. */
-  readonly computedDefault?: 'now' | 'uuid' | 'other';
+  /**
+   * A default that the database works out: the time, a new UUID, or something else. Only from `inspect`.
+   * `always` is a generated column, which takes no writes.
+   */
+  readonly computedDefault?: 'now' | 'uuid' | 'other' | 'always';
   /** The database's own type, when it is not the one that the store would choose for the rest of this shape. */
   readonly nativeType?: string;
   readonly description?: string;

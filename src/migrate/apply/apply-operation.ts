@@ -1,0 +1,186 @@
+import { didYouMean } from '../../errors/did-you-mean';
+import { SetupError } from '../../errors/setup-error';
+import type { ReferenceShape } from '../../stores/structure';
+import { buildsReference } from '../state/store-state';
+import { changedFacts, narrowingOf } from '../structure/column-change';
+import { describeOperation, type Operation } from '../structure/operation';
+import { builtIndex } from '../structure/store-shape';
+import { columnOf, keyOf, labelOf, sameIndex, sameReference, targetOf } from '../structure/table';
+import type { Column, Reference, Table } from '../structure/table';
+import { moveTable } from './move';
+import { assertParentsExist, hasRows, settleCommits } from './rows';
+import type { Workspace } from './workspace';
+
+type Of<Kind> = Operation & { readonly kind: Kind };
+
+/** Makes sure of an operation's outcome. What is already so is left alone, which lets a run be repeated. */
+export async function applyOperation(workspace: Workspace, operation: Operation): Promise<void> {
+  workspace.log(describeOperation(operation));
+  await workspace.observer?.beforeOperation(operation);
+  if (operation.kind === 'create') return create(workspace, operation);
+  if (operation.kind === 'rename') return rename(workspace, operation);
+  if (operation.kind === 'moveTo') return moveTable(workspace, operation.table, operation.store);
+  const table = await (operation.kind === 'drop' ? workspace.find(operation.table) : workspace.get(operation.table));
+  if (!table) return;
+  switch (operation.kind) {
+    case 'drop':
+      await settle(workspace, table);
+      return workspace.perform(table, operation, { kind: 'dropTable' });
+    case 'alter':
+      if (table.description === operation.description && table.ttl === operation.ttl) return;
+      return workspace.perform(table, operation, { kind: 'alterTable' });
+    case 'addColumn':
+      return addColumn(workspace, table, operation as Of<'addColumn'>);
+    case 'alterColumn':
+      return alterColumn(workspace, table, operation as Of<'alterColumn'>);
+    case 'renameColumn':
+      return renameColumn(workspace, table, operation);
+    case 'dropColumn':
+      return dropColumn(workspace, table, operation);
+    case 'addIndex':
+    case 'dropIndex':
+      return changeIndex(workspace, table, operation);
+    case 'addReference':
+    case 'dropReference':
+      return changeReference(workspace, table, operation);
+  }
+}
+
+async function settle({ dryRun, stores }: Workspace, table: Table): Promise<void> {
+  if (!dryRun) await settleCommits(stores, table);
+}
+
+function existingColumn(table: Table, name: string): Column {
+  const column = columnOf(table, name);
+  if (column) return column;
+  const names = table.columns.map((each) => each.name);
+  throw new SetupError(`${labelOf(table)} has no column "${name}".${didYouMean(name, names)}`);
+}
+
+async function create(workspace: Workspace, operation: Of<'create'>): Promise<void> {
+  const { definition } = operation;
+  const table = await workspace.find(definition);
+  if (!table) return workspace.perform(definition, operation, { kind: 'createTable' });
+  if (table.move) throw new SetupError(`${labelOf(table)} holds rows from a move between stores. Drop it first.`);
+  const lacking = definition.columns.find(({ name }) => !columnOf(table, name));
+  if (lacking) throw new SetupError(`${labelOf(table)} already exists, but without the column "${lacking.name}".`);
+  for (const index of definition.indexes) {
+    await changeIndex(workspace, await workspace.get(table), { kind: 'addIndex', table, index });
+  }
+}
+
+async function rename(workspace: Workspace, operation: Of<'rename'>): Promise<void> {
+  const to = { store: operation.table.store, ...operation.to };
+  const taken = await workspace.find(to);
+  if (taken && !(await workspace.find(operation.table))) return workspace.evolve(operation);
+  const table = await workspace.get(operation.table);
+  if (taken) throw new SetupError(`${labelOf(table)} cannot be renamed: ${labelOf(to)} already exists.`);
+  await settle(workspace, table);
+  await workspace.perform(table, operation, { kind: 'renameTable' });
+}
+
+export function lacksFill({ column, fill }: { readonly column: Column; readonly fill?: unknown }): boolean {
+  return !column.nullable && (fill ?? column.default) === undefined;
+}
+
+export function fillAdvice(table: Table, { name }: Column): string {
+  return (
+    `${labelOf(table)} has rows, and the new column "${name}" is required. Give it a constant default, or make it ` +
+    'nullable, fill it, and then require it.'
+  );
+}
+
+async function addColumn(workspace: Workspace, table: Table, operation: Of<'addColumn'>): Promise<void> {
+  const { column } = operation;
+  const found = columnOf(table, column.name);
+  if (found && !found.foreign) return;
+  if (found) {
+    const narrowing = narrowingOf(found, column);
+    if (narrowing) throw new SetupError(`${labelOf(table)} already has "${column.name}", which this ${narrowing}.`);
+    return alterColumn(workspace, table, { ...operation, kind: 'alterColumn' });
+  }
+  if (lacksFill(operation) && !workspace.dryRun && (await hasRows(workspace.stores, table))) {
+    throw new SetupError(fillAdvice(table, column));
+  }
+  await settle(workspace, table);
+  const fill = operation.fill ?? column.default;
+  await workspace.perform(table, operation, { kind: 'addColumn', column: column.name, fill });
+}
+
+async function alterColumn(workspace: Workspace, table: Table, operation: Of<'alterColumn'>): Promise<void> {
+  const { column, fill } = operation;
+  const old = existingColumn(table, column.name);
+  if (changedFacts(old, column).length === 0 && fill === undefined) return workspace.evolve(operation);
+  await settle(workspace, table);
+  await workspace.perform(table, operation, { kind: 'alterColumn', column: column.name, fill });
+}
+
+async function renameColumn(workspace: Workspace, table: Table, operation: Of<'renameColumn'>): Promise<void> {
+  const { from, to } = operation;
+  if (columnOf(table, to) && !columnOf(table, from)) return workspace.evolve(operation);
+  existingColumn(table, from);
+  if (columnOf(table, to)) throw new SetupError(`${labelOf(table)}: "${from}" cannot be renamed, as "${to}" exists.`);
+  await settle(workspace, table);
+  await workspace.perform(table, operation, { kind: 'renameColumn', from, column: to });
+}
+
+async function dropColumn(workspace: Workspace, table: Table, operation: Of<'dropColumn'>): Promise<void> {
+  const { name } = operation;
+  if (!columnOf(table, name)) return;
+  if (keyOf(table).includes(name)) throw new SetupError(`${labelOf(table)}: "${name}" is part of the key.`);
+  for (const reference of table.references.filter(({ columns }) => columns.includes(name))) {
+    await applyOperation(workspace, { kind: 'dropReference', table, reference });
+  }
+  for (const index of table.indexes.filter(({ columns }) => columns.includes(name))) {
+    await applyOperation(workspace, { kind: 'dropIndex', table, index });
+  }
+  await settle(workspace, table);
+  await workspace.perform(await workspace.get(table), operation, { kind: 'dropColumn', column: name });
+}
+
+async function changeIndex(workspace: Workspace, table: Table, operation: Of<'addIndex' | 'dropIndex'>): Promise<void> {
+  const { kind } = operation;
+  const found = table.indexes.find((index) => sameIndex(index, operation.index));
+  if (kind === 'addIndex' && found) return;
+  const index = kind === 'addIndex' ? operation.index : found;
+  if (!index) return;
+  for (const name of index.columns) existingColumn(table, name);
+  const { columns, unique, name } = index;
+  const { store } = workspace.stores.named(table.store);
+  const built = (index.foreign ?? name !== undefined) ? { columns, unique, name } : builtIndex(table, index, store);
+  if (built) await workspace.perform(table, operation, { kind, index: built });
+  else workspace.evolve(operation);
+}
+
+async function changeReference(
+  workspace: Workspace,
+  table: Table,
+  operation: Of<'addReference' | 'dropReference'>,
+): Promise<void> {
+  const { kind } = operation;
+  const { stores, survey, coordinator, dryRun } = workspace;
+  const found = table.references.find((each) => sameReference(each, operation.reference, survey.databaseOf));
+  if (kind === 'addReference' ? found : !found) return;
+  const native = found ? found.native : buildsReference(stores, table, operation.reference);
+  const reference = found ?? { ...operation.reference, native };
+  if (kind === 'addReference') for (const name of reference.columns) existingColumn(table, name);
+  if (native) return workspace.perform(table, { ...operation, reference }, { kind, reference: shapeOf(reference) });
+  if (kind === 'addReference' && dryRun) workspace.log('  Check that every row has its parent.');
+  else if (kind === 'addReference' && (await hasRows(stores, table))) {
+    await assertParentsExist(coordinator, table, reference, await parentOf(workspace, reference));
+  }
+  workspace.evolve({ ...operation, reference });
+}
+
+/** The parent may be a table that migrations leave alone, or be in a read-only store. */
+async function parentOf(workspace: Workspace, reference: Reference): Promise<Table> {
+  const target = targetOf(reference);
+  const unmanaged = workspace.survey.wanted.find(
+    ({ entity, table }) => !entity.managed && labelOf(table) === labelOf(target),
+  );
+  return unmanaged?.table ?? workspace.get(target);
+}
+
+function shapeOf({ columns, table, schema, targetColumns, name, onDelete, onUpdate }: Reference): ReferenceShape {
+  return { columns, table, schema, targetColumns, name, onDelete, onUpdate };
+}

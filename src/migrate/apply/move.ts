@@ -1,0 +1,112 @@
+import { createHash } from 'node:crypto';
+import { SetupError } from '../../errors/setup-error';
+import type { EntityModel, Row } from '../../model/model';
+import { sortedJson } from '../../model/values/compare';
+import { toJsonRow } from '../../model/values/json-form';
+import { entityOf } from '../structure/store-shape';
+import { keyOf, labelOf, type Table, type TableAddress } from '../structure/table';
+import { allRows, hasRows, loadRows, settleCommits } from './rows';
+import type { Workspace } from './workspace';
+
+/** Copies a table to another store and checks the copy. The old rows stay, marked so that nothing serves them. */
+export async function moveTable(workspace: Workspace, from: TableAddress, store: string): Promise<void> {
+  const { stores, dryRun } = workspace;
+  if (stores.named(from.store) === stores.named(store)) return;
+  const to = { ...from, store };
+  const [source, earlier] = [await workspace.find(from), await workspace.find(to)];
+  if (earlier && earlier.move !== 'left' && (!source || source.move === 'left')) {
+    return workspace.replace({ ...earlier, move: undefined });
+  }
+  if (!source || source.move) throw new SetupError(`There are no rows to move in ${labelOf(from)}.`);
+  if (earlier) {
+    const isSpare = earlier.move ?? (earlier.entity !== undefined && (dryRun || !(await hasRows(stores, earlier))));
+    if (!isSpare) throw new SetupError(`${labelOf(from)} cannot be moved: ${labelOf(to)} already exists.`);
+    await workspace.perform(earlier, { kind: 'drop', table: to }, { kind: 'dropTable' });
+  }
+
+  const target = arriving(source, store);
+  // It is on record before it exists, or a run that was killed in between would take it for somebody else's.
+  workspace.replace(target);
+  await workspace.save();
+  await workspace.perform(target, { kind: 'create', table: to, definition: target }, { kind: 'createTable' });
+  if (dryRun) workspace.log(`  Copy every row to ${labelOf(to)}, and compare the two tables.`);
+  else await copy(workspace, source, target);
+  workspace.replace({ ...source, move: 'left' });
+  await workspace.save();
+  workspace.replace({ ...target, move: undefined });
+  await workspace.save();
+}
+
+function arriving(source: Table, store: string): Table {
+  return {
+    ...source,
+    store,
+    move: 'arriving',
+    columns: source.columns.map(({ kept, ...column }) => ({
+      ...column,
+      kept: kept?.precision === undefined ? undefined : { precision: kept.precision },
+      // What filled in a column that no entity has does not come along.
+      nullable: column.foreign && !keyOf(source).includes(column.name) ? true : column.nullable,
+    })),
+    indexes: source.indexes.map(({ columns, unique }) => ({ columns, unique })),
+    references: [],
+  };
+}
+
+async function copy(workspace: Workspace, source: Table, target: Table): Promise<void> {
+  const { stores, coordinator } = workspace;
+  const [from, to] = [entityOf(source), entityOf(target)];
+  await settleCommits(stores, source);
+  const sent = { count: 0, digest: 0n };
+  for await (const rows of allRows(coordinator, withClock(from, workspace))) {
+    await workspace.assertLocked();
+    await loadRows(stores, to, rows);
+    if (source.ttl !== undefined) addTo(sent, from, rows);
+  }
+  const copied = await fingerprintOf(workspace, to);
+  // The source is read afresh, so that a write during the copy shows as a difference. Rows that expire would too.
+  const original = source.ttl === undefined ? await fingerprintOf(workspace, from) : sent;
+  if (copied.count !== original.count || copied.digest !== original.digest) {
+    throw new SetupError(
+      `The copy of ${labelOf(source)} (${copied.count} rows) differs from the original (${original.count} rows), ` +
+        'which is still the one in use. Stop whatever writes to it, and run again.',
+    );
+  }
+  if (
+    original.count > 0 &&
+    from.key.some(({ generated, type }) => generated && (type === 'int' || type === 'bigint'))
+  ) {
+    // Keys of rows that were deleted must not be given out again.
+    const [next = 1n] = await stores.of(from).store.nextKeys(from, 1, {});
+    await stores.of(to).store.skipKeys(to, next - 1n, {});
+  }
+  workspace.log(`  Copied and verified ${original.count} rows. The old ones stay in ${labelOf(source)}.`);
+}
+
+/** Some stores tell expired rows by the time of their last write, which only the entity can point to. */
+function withClock(table: EntityModel, { survey }: Workspace): EntityModel {
+  const { roles } = survey.wanted.find(({ entity }) => entity.table === table.table)?.entity ?? table;
+  const clock =
+    table.ttl === undefined ? undefined : table.column.get((roles.updatedAt ?? roles.createdAt)?.name ?? '');
+  return clock ? { ...table, roles: { updatedAt: clock } } : table;
+}
+
+/** The same for the same rows in any order. */
+interface Fingerprint {
+  count: number;
+  digest: bigint;
+}
+
+async function fingerprintOf({ coordinator }: Workspace, entity: EntityModel): Promise<Fingerprint> {
+  const fingerprint = { count: 0, digest: 0n };
+  for await (const rows of allRows(coordinator, entity)) addTo(fingerprint, entity, rows);
+  return fingerprint;
+}
+
+function addTo(fingerprint: Fingerprint, entity: EntityModel, rows: readonly Row[]): void {
+  for (const row of rows) {
+    const hash = createHash('sha256').update(sortedJson(toJsonRow(entity, row)));
+    fingerprint.digest += BigInt(`0x${hash.digest('hex')}`);
+  }
+  fingerprint.count += rows.length;
+}

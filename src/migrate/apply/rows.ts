@@ -1,0 +1,133 @@
+import { EventEmitter } from 'node:events';
+import type { Coordinator } from '../../commit/coordinator';
+import { findRows, matchingRows } from '../../commit/decisions/system-rows';
+import { Recovery } from '../../commit/recovery/recovery';
+import { sleep } from '../../commit/waiting';
+import { SetupError } from '../../errors/setup-error';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { idOf, pick, tupleId, tupleOf } from '../../model/values/identity';
+import { toJsonValue } from '../../model/values/json-form';
+import { EVERYTHING, oneOf } from '../../query/filter';
+import { Planner } from '../../query/planner';
+import type { StoreSet } from '../../stores/store-set';
+import { entityOf } from '../structure/store-shape';
+import { labelOf, type Reference, type Table } from '../structure/table';
+
+export const BATCH_ROWS = 500;
+
+export async function hasRows(stores: StoreSet, table: Table): Promise<boolean> {
+  return (await findRows(stores.named(table.store).store, entityOf(table), EVERYTHING, 1)).length > 0;
+}
+
+/** Every row, in no order. */
+export async function* allRows(
+  coordinator: Coordinator,
+  entity: EntityModel,
+  columns?: readonly ColumnModel[],
+): AsyncGenerator<Row[]> {
+  for await (const batch of coordinator.begin().read({ entity, filter: EVERYTHING, order: [], columns }, {}).batches) {
+    for (let start = 0; start < batch.length; start += BATCH_ROWS) yield batch.slice(start, start + BATCH_ROWS);
+  }
+}
+
+/** Every row in a stable order, with nothing held open between pages, and with a cursor to go on from. */
+export async function* pagesOf(
+  coordinator: Coordinator,
+  entity: EntityModel,
+  after?: string,
+): AsyncGenerator<{ rows: Row[]; cursor: string }> {
+  for (let cursor = after; ;) {
+    const planner = new Planner(coordinator.begin(), { maxScanRows: Number.MAX_SAFE_INTEGER });
+    const [page] = await planner.page({ entity, filter: EVERYTHING, order: [], first: BATCH_ROWS, after: cursor });
+    cursor = page?.edges.at(-1)?.cursor;
+    if (!page || cursor === undefined) return;
+    yield { rows: page.edges.map(({ row }) => row), cursor };
+    if (!page.hasNextPage) return;
+  }
+}
+
+export function rowsWithKeys(
+  coordinator: Coordinator,
+  entity: EntityModel,
+  keys: readonly unknown[][],
+): Promise<Row[]> {
+  const filter = oneOf(entity.key, keys);
+  return matchingRows(coordinator.begin().read({ entity, filter, order: [] }, {}), filter);
+}
+
+/** Fills a table that nobody else uses yet, by the store's quickest path and with no checks. */
+export async function loadRows(stores: StoreSet, entity: EntityModel, rows: readonly Row[]): Promise<void> {
+  const { writer } = stores.of(entity).store;
+  if (writer.style === 'records') {
+    const swaps = rows.map((row) => ({
+      entity,
+      from: { key: pick(entity.key, row), row: null, token: null, intent: null },
+      to: { row: pick(entity.columns, row), token: crypto.randomUUID().replaceAll('-', ''), intent: null },
+    }));
+    if ((await writer.swap(swaps, {})).every(Boolean)) return;
+    throw new SetupError(`Some rows were already in "${entity.table}". Stop whatever writes to it, and run again.`);
+  }
+  const transaction = await writer.begin({});
+  try {
+    // eslint-disable-next-line @typescript-eslint/require-await -- the contract takes an asynchronous source
+    const batches = async function* (): AsyncGenerator<readonly Row[]> {
+      yield rows;
+    };
+    await transaction.bulkInsert(entity, batches());
+    await transaction.commit();
+  } finally {
+    await transaction.rollback().catch(() => undefined);
+  }
+}
+
+/** An unfinished commit holds rows in the table's present shape, so it must end before that changes. */
+export async function settleCommits(stores: StoreSet, table: Table): Promise<void> {
+  const { writer } = stores.named(table.store).store;
+  if (writer.style !== 'records') return;
+  const entity = entityOf(table);
+  const recovery = new Recovery(stores, new EventEmitter());
+  const deadline = performance.now() + 3 * stores.leaseMs;
+  let left = await writer.withIntents(entity, {});
+  const units = new Set(left.map(({ intent }) => intent?.unit));
+  while (left.length > 0) {
+    left = (await recovery.settleRecords(entity, left, 'writer')).filter(
+      ({ intent }) => intent && units.has(intent.unit),
+    );
+    if (left.length === 0) return;
+    if (performance.now() > deadline) {
+      throw new SetupError(`${labelOf(table)} has an unfinished commit. Run "storeweave recover", and try again.`);
+    }
+    await sleep(stores.leaseMs / 10);
+  }
+}
+
+/** Throws unless every row of `child` that refers to a parent finds it. */
+export async function assertParentsExist(
+  coordinator: Coordinator,
+  child: Table,
+  reference: Reference,
+  parent: Table,
+): Promise<void> {
+  const [childEntity, parentEntity] = [entityOf(child), entityOf(parent)];
+  const from = parentEntity.key.map(({ name }) =>
+    childEntity.column.get(reference.columns[reference.targetColumns.indexOf(name)] ?? ''),
+  ) as ColumnModel[];
+  if (from.length !== reference.columns.length || from.some((column) => column === undefined)) {
+    throw new SetupError(`${labelOf(child)}: a reference must lead from its columns to the key of ${labelOf(parent)}.`);
+  }
+  for await (const rows of allRows(coordinator, childEntity, [...new Set([...childEntity.key, ...from])])) {
+    const tuples = rows.map((row) => tupleOf(from, row)).filter((tuple) => !tuple.includes(null));
+    const wanted = new Map(tuples.map((tuple) => [tupleId(from, tuple), tuple]));
+    if (wanted.size === 0) continue;
+    for (const row of await rowsWithKeys(coordinator, parentEntity, [...wanted.values()])) {
+      wanted.delete(idOf(parentEntity.key, row));
+    }
+    const [dangling] = wanted.values();
+    if (!dangling) continue;
+    const shown = from.map((column, index) => `${column.name} ${JSON.stringify(toJsonValue(column, dangling[index]))}`);
+    throw new SetupError(
+      `${labelOf(child)}: a row has ${shown.join(', ')}, which is not in ${labelOf(parent)}. ` +
+        "Correct such rows, or give the relation { onDelete: 'ignore' }.",
+    );
+  }
+}

@@ -1,0 +1,158 @@
+import type { Coordinator } from '../../commit/coordinator';
+import { allEnded } from '../../commit/waiting';
+import { SetupError } from '../../errors/setup-error';
+import { hasCode } from '../../errors/storeweave-error';
+import { sortedJson } from '../../model/values/compare';
+import type { StoreSet } from '../../stores/store-set';
+import type { StructureChange, StructureStep } from '../../stores/structure';
+import type { Records } from '../state/ledger';
+import type { MigrationLock } from '../state/lock';
+import type { StoreState } from '../state/store-state';
+import type { Survey } from '../state/survey';
+import { evolve, type Operation } from '../structure/operation';
+import { storeShape } from '../structure/store-shape';
+import { labelOf, sameTable, type Table, type TableAddress } from '../structure/table';
+
+export interface WorkOptions {
+  /** Changes nothing, and logs the statements that would be sent. */
+  readonly dryRun?: boolean;
+  /** Is given a line for each thing that is done. */
+  readonly log?: (line: string) => void;
+}
+
+/** Sees each change before it is made. */
+export interface Observer {
+  beforeOperation(operation: Operation): Promise<void>;
+  beforeRows(table: TableAddress): Promise<void>;
+  beforeStatement(store: string): Promise<void>;
+}
+
+/** The tables as they stand while changes are made to them; in a dry run, as they would. */
+export class Workspace {
+  tables: readonly Table[];
+  observer: Observer | undefined;
+  readonly dryRun: boolean;
+  readonly log: (line: string) => void;
+  private assume = true;
+
+  constructor(
+    readonly survey: Survey,
+    options: WorkOptions,
+    private readonly lock?: MigrationLock,
+  ) {
+    this.tables = survey.tables();
+    this.dryRun = options.dryRun ?? false;
+    this.log = options.log ?? ((): void => undefined);
+  }
+
+  get coordinator(): Coordinator {
+    return this.survey.coordinator;
+  }
+
+  get stores(): StoreSet {
+    return this.survey.stores;
+  }
+
+  /** Whether today's entities may stand in for what a store cannot tell. They may not while old migrations run. */
+  view(assume: boolean): void {
+    this.assume = assume;
+    this.tables = this.survey.tables(assume);
+  }
+
+  /** Looks at the stores again, after something that may have changed them unseen. */
+  async reload(assume = this.assume): Promise<void> {
+    if (this.dryRun) return;
+    await this.survey.load();
+    this.view(assume);
+  }
+
+  async find(address: TableAddress): Promise<Table | undefined> {
+    const state = this.writableState(address.store);
+    const found = state.tables(this.assume, await state.look([address]));
+    this.tables = [...this.tables, ...found];
+    return this.tables.find((table) => sameTable(table, address, this.survey.databaseOf));
+  }
+
+  async get(address: TableAddress): Promise<Table> {
+    const table = await this.find(address);
+    if (!table) throw new SetupError(`There is no table ${labelOf(address)}.`);
+    return table;
+  }
+
+  /** Puts a table in the place of the one at its address. The database is not touched. */
+  replace(table: Table): void {
+    this.evolve({ kind: 'create', table, definition: table });
+  }
+
+  evolve(operation: Operation): void {
+    this.tables = evolve(this.tables, operation, this.survey.databaseOf);
+  }
+
+  /** Has the store carry out one step. */
+  async perform(table: Table, operation: Operation, step: StructureStep): Promise<void> {
+    const state = this.writableState(table.store);
+    const { store } = state.participant;
+    const { databaseOf } = this.survey;
+    const [after = table] = evolve([table], operation, databaseOf);
+    const change = { ...step, before: storeShape(table, store), after: storeShape(after, store) };
+    const statements = store.structure.explain(change);
+    if (this.dryRun) {
+      for (const statement of statements) this.log(`  ${statement}`);
+      return this.evolve(operation);
+    }
+    await this.assertLocked();
+    if (step.kind === 'createTable' || step.kind === 'adoptTable' || step.kind === 'addReference') {
+      await store.structure.apply(change);
+      return this.evolve(operation);
+    }
+    // Half of a rename can look like two tables or two columns, so the next run is told what to finish.
+    const { tables } = this.survey.recordFor(state, evolve(this.tables, operation, databaseOf));
+    await this.write(state, { ...this.survey.recordFor(state, this.tables), underway: { change, tables } });
+    await this.finishUnderway(state);
+    this.evolve(operation);
+  }
+
+  async finishUnderway(state: StoreState): Promise<void> {
+    const { underway, ...record } = state.record as Records['structure'];
+    const { store } = state.participant;
+    try {
+      await store.structure.apply(underway?.change as StructureChange);
+    } catch (error) {
+      const interrupted =
+        hasCode(error, 'STORE_UNAVAILABLE', 'COMMIT_UNKNOWN') ||
+        (hasCode(error, 'CONFLICT') && store.writer.style === 'records');
+      if (!interrupted) await this.write(state, record);
+      throw error;
+    }
+    await this.write(state, { ...record, tables: underway?.tables ?? [] });
+  }
+
+  /** Whether a store's ledger says something other than the tables do. */
+  isUnsaved(state: StoreState): boolean {
+    const record = this.survey.recordFor(state, this.tables);
+    const plain = (value: unknown): string => sortedJson(JSON.parse(JSON.stringify(value ?? null)));
+    return !state.record?.underway && plain(record) !== plain(state.record);
+  }
+
+  async save(): Promise<void> {
+    if (this.dryRun) return;
+    const unsaved = this.survey.writable.filter((state) => this.isUnsaved(state));
+    if (unsaved.length > 0) await this.assertLocked();
+    await allEnded(unsaved.map((state) => this.write(state, this.survey.recordFor(state, this.tables))));
+  }
+
+  async assertLocked(): Promise<void> {
+    await this.lock?.assertHeld();
+  }
+
+  writableState(store: string): StoreState {
+    const state = this.survey.stateOf(store);
+    if (!state.participant.system) throw new SetupError(`The store "${store}" is read-only, and cannot be migrated.`);
+    return state;
+  }
+
+  private async write(state: StoreState, record: Records['structure']): Promise<void> {
+    await state.ledger.write('structure', record);
+    state.record = record;
+  }
+}

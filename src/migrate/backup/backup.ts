@@ -1,0 +1,99 @@
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { allRows, settleCommits } from '../apply/rows';
+import type { Observer, Workspace } from '../apply/workspace';
+import type { HistoryEntry } from '../state/ledger';
+import type { Operation } from '../structure/operation';
+import { entityOf } from '../structure/store-shape';
+import { addressOf, labelOf, sameTable, type TableAddress } from '../structure/table';
+import { writeManifest, writeRows, type Manifest } from './files';
+
+/** Saves each table just before its first change, so that it holds the affected data and no more. */
+export class Backup implements Observer {
+  /** Made when there is first something to save. */
+  folder: string | undefined;
+  private readonly manifest: Manifest;
+  private readonly seen: TableAddress[] = [];
+  private readonly wholeStores = new Set<string>();
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly parent: string,
+    history: readonly HistoryEntry[],
+    /** `undefined` means embedded stores only. */
+    private readonly wanted: boolean | undefined,
+  ) {
+    this.manifest = { history, saved: [], absent: [], renames: [], unsaved: [] };
+  }
+
+  async beforeOperation(operation: Operation): Promise<void> {
+    const table = addressOf(operation.table);
+    await this.beforeRows(table);
+    if (operation.kind === 'moveTo') await this.beforeRows({ ...table, store: operation.store });
+    if (operation.kind === 'rename') await this.beforeRows({ store: table.store, ...operation.to });
+    if ((operation.kind !== 'rename' && operation.kind !== 'renameColumn') || !this.covers(table.store)) return;
+    this.manifest.renames.push({ ...operation, table });
+    await this.flush();
+  }
+
+  async beforeRows(address: TableAddress): Promise<void> {
+    const { workspace, manifest } = this;
+    if (this.seen.some((other) => sameTable(other, address, workspace.survey.databaseOf))) return;
+    this.seen.push(address);
+    const table = await workspace.find(address);
+    if (!this.covers(address.store) || table?.key.length === 0) {
+      manifest.unsaved.push(labelOf(address));
+      if (this.covers(address.store)) workspace.log(`  ${labelOf(address)} has no key, and is not in the backup.`);
+    } else if (table) {
+      const file = `${manifest.saved.length + 1}.jsonl.gz`;
+      const entity = entityOf(table);
+      await settleCommits(workspace.stores, table);
+      const rows = await writeRows(join(await this.open(), file), entity, allRows(workspace.coordinator, entity));
+      manifest.saved.push({ table, file, rows });
+      for (const text of workspace.survey.stateOf(table.store).inspected(table)?.unmapped ?? []) {
+        workspace.log(`  Not in the backup of ${labelOf(table)}: ${text}`);
+      }
+    } else {
+      manifest.absent.push(addressOf(address));
+    }
+    await this.flush();
+  }
+
+  /** There is no telling what a raw statement touches. */
+  async beforeStatement(store: string): Promise<void> {
+    const participant = this.workspace.stores.named(store);
+    if (this.wholeStores.has(participant.name)) return;
+    this.wholeStores.add(participant.name);
+    if (!this.covers(store)) {
+      this.manifest.unsaved.push(`the store "${store}"`);
+      return this.flush();
+    }
+    for (const { name, schema, view } of await participant.store.structure.inspect()) {
+      if (!view && !name.startsWith('storeweave_')) await this.beforeRows(addressOf({ store, name, schema }));
+    }
+  }
+
+  private covers(store: string): boolean {
+    return this.wanted ?? this.workspace.stores.named(store).store.embedded ?? false;
+  }
+
+  private async open(): Promise<string> {
+    if (this.folder !== undefined) return this.folder;
+    const folder = join(
+      this.parent,
+      new Date()
+        .toISOString()
+        .replace(/\D/g, '')
+        .replace(/^\d{8}/, '$&-'),
+    );
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    // Rows do not belong in version control.
+    await writeFile(join(folder, '.gitignore'), '*\n');
+    this.workspace.log(`  Saving the affected data in ${folder}`);
+    return (this.folder = folder);
+  }
+
+  private async flush(): Promise<void> {
+    if (this.folder !== undefined) await writeManifest(this.folder, this.manifest);
+  }
+}

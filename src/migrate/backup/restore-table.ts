@@ -1,0 +1,90 @@
+import { SetupError } from '../../errors/setup-error';
+import type { EntityModel } from '../../model/model';
+import { sameValue } from '../../model/values/compare';
+import { keyId, pick, tupleOf } from '../../model/values/identity';
+import { applyOperation } from '../apply/apply-operation';
+import { pagesOf, rowsWithKeys } from '../apply/rows';
+import type { Workspace } from '../apply/workspace';
+import { changedFacts } from '../structure/column-change';
+import type { Step } from '../structure/operation';
+import { entityOf } from '../structure/store-shape';
+import { columnOf, keyOf, labelOf, sameIndex, sameList, type Column, type Table } from '../structure/table';
+import { readRows } from './files';
+
+/** Changes the table in place where it can, so that what depends on it, and what a backup cannot hold, survives. */
+export async function restoreTable(workspace: Workspace, saved: Table, path: string): Promise<void> {
+  const apply = (step: Step): Promise<void> => applyOperation(workspace, { ...step, table: saved });
+  await workspace.observer?.beforeRows(saved);
+  const current = await workspace.find(saved);
+  if (!current || !(await loosen(workspace, current, saved))) {
+    if (current) await apply({ kind: 'drop' });
+    await apply({ kind: 'create', definition: { ...saved, references: [] } });
+  }
+
+  workspace.log(`${labelOf(saved)}: restore the rows`);
+  await mergeRows(workspace, entityOf(await workspace.get(saved)), path);
+  for (const column of saved.columns) await apply({ kind: 'alterColumn', column });
+  for (const index of saved.indexes) await apply({ kind: 'addIndex', index });
+  await apply({ kind: 'alter', description: saved.description, ttl: saved.ttl });
+  workspace.replace({ ...(await workspace.get(saved)), entity: saved.entity, move: saved.move });
+}
+
+/** Gives the table the saved columns, with room for null until the rows are back. False if its key rules that out. */
+async function loosen(workspace: Workspace, current: Table, saved: Table): Promise<boolean> {
+  const apply = (step: Step): Promise<void> => applyOperation(workspace, { ...step, table: saved });
+  const fits = (column: Column): Promise<boolean> =>
+    apply({ kind: 'alterColumn', column }).then(
+      () => true,
+      (error: unknown) => {
+        if (error instanceof SetupError) return false;
+        throw error;
+      },
+    );
+  if (!sameList(keyOf(current), keyOf(saved))) return false;
+  for (const index of current.indexes) {
+    if (!saved.indexes.some((each) => sameIndex(each, index))) await apply({ kind: 'dropIndex', index });
+  }
+  for (const { name } of current.columns) if (!columnOf(saved, name)) await apply({ kind: 'dropColumn', name });
+  for (const column of saved.columns) {
+    const now = columnOf(current, column.name);
+    if (now && changedFacts(now, column).length === 0) continue;
+    const isKey = keyOf(saved).includes(column.name);
+    const loose = isKey ? column : { ...column, nullable: true };
+    if (now && (await fits(loose))) continue;
+    if (isKey) return false;
+    if (now) await apply({ kind: 'dropColumn', name: column.name });
+    await apply({ kind: 'addColumn', column: loose });
+  }
+  return true;
+}
+
+async function mergeRows(workspace: Workspace, entity: EntityModel, path: string): Promise<void> {
+  const { coordinator } = workspace;
+  coordinator.watch(entity);
+  const savedKeys = new Set<string>();
+  for await (const rows of readRows(path, entity)) for (const row of rows) savedKeys.add(keyId(entity, row));
+  // Newer rows go first, as they may hold unique values that saved ones need.
+  for await (const { rows } of pagesOf(coordinator, entity)) {
+    const newer = rows.filter((row) => !savedKeys.has(keyId(entity, row)));
+    await coordinator.run((unit) => newer.forEach((row) => unit.delete(entity, row)));
+  }
+  for await (const rows of readRows(path, entity)) {
+    await workspace.assertLocked();
+    const found = await rowsWithKeys(
+      coordinator,
+      entity,
+      rows.map((row) => tupleOf(entity.key, row)),
+    );
+    const stored = new Map(found.map((row) => [keyId(entity, row), row]));
+    await coordinator.run((unit) => {
+      for (const row of rows) {
+        const now = stored.get(keyId(entity, row));
+        const changed = entity.columns.filter(
+          (column) => now && !sameValue(column, now[column.name], row[column.name]),
+        );
+        if (!now) unit.insert(entity, row);
+        else if (changed.length > 0) unit.update(entity, now, pick(changed, row));
+      }
+    });
+  }
+}

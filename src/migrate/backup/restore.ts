@@ -1,0 +1,98 @@
+import { join } from 'node:path';
+import { messageOf } from '../../errors/message-of';
+import { SetupError } from '../../errors/setup-error';
+import { applyOperation } from '../apply/apply-operation';
+import type { Workspace } from '../apply/workspace';
+import type { Operation } from '../structure/operation';
+import { entityOf } from '../structure/store-shape';
+import { addressOf, columnOf, labelOf, sameTable, targetOf, type TableAddress } from '../structure/table';
+import type { History } from '../versions/history';
+import { readManifest, readRows, writeManifest, type Manifest } from './files';
+import { restoreTable } from './restore-table';
+
+/** Reads a backup through, so that a damaged one is refused before anything is changed. */
+export async function checkBackup(folder: string, partial: boolean): Promise<Manifest> {
+  const manifest = await readManifest(folder);
+  if (manifest.unsaved.length > 0 && !partial) {
+    throw new SetupError(
+      `The run that made this backup also changed ${manifest.unsaved.join(', ')}, which it does not hold. ` +
+        'Add --partial to restore the rest all the same, and put those back yourself.',
+    );
+  }
+  for (const { table, file, rows } of manifest.saved) {
+    try {
+      let count = 0;
+      for await (const batch of readRows(join(folder, file), entityOf(table))) count += batch.length;
+      if (count !== rows) throw new Error(`it has ${count} rows, not ${rows}`);
+    } catch (error) {
+      throw new SetupError(`The backup of ${labelOf(table)} is damaged (${messageOf(error)}). Nothing was restored.`);
+    }
+  }
+  return manifest;
+}
+
+/** Puts the backup's tables, their rows and the history back as they were. It can be run again if it is cut short. */
+export async function restoreBackup(
+  workspace: Workspace,
+  history: History,
+  folder: string,
+  manifest: Manifest,
+): Promise<void> {
+  const { saved, absent } = manifest;
+  const affected = [...saved.map(({ table }) => table), ...absent];
+  for (const address of affected) await workspace.find(address);
+  for (const rename of [...manifest.renames].reverse()) await undoRename(workspace, rename);
+
+  // Without references, rows can go back in any order.
+  const isAffected = (address: TableAddress): boolean =>
+    affected.some((other) => sameTable(other, address, workspace.survey.databaseOf));
+  for (const store of new Set(affected.map((address) => address.store))) {
+    for (const { name, schema } of await workspace.stores.named(store).store.structure.inspect()) {
+      await workspace.find(addressOf({ store, name, schema }));
+    }
+  }
+  const attached = workspace.tables.flatMap((table) =>
+    table.references
+      .filter((reference) => isAffected(table) || isAffected(targetOf(reference)))
+      .map((reference) => ({ kind: 'addReference' as const, table: addressOf(table), reference })),
+  );
+  const detached = [...(manifest.detached ?? []), ...attached.filter(({ table }) => !isAffected(table))];
+  await writeManifest(folder, { ...manifest, detached });
+  for (const operation of attached) await applyOperation(workspace, { ...operation, kind: 'dropReference' });
+
+  for (const table of absent) await applyOperation(workspace, { kind: 'drop', table });
+  for (const { table, file } of saved) await restoreTable(workspace, table, join(folder, file));
+  await history.set(manifest.history);
+  const own = saved.flatMap(({ table }) =>
+    table.references.map((reference): Operation => ({ kind: 'addReference', table, reference })),
+  );
+  await reattach(workspace, [...own, ...detached]);
+  await writeManifest(folder, { ...manifest, detached: undefined });
+}
+
+/** Renaming back keeps what a backup cannot hold, such as triggers and grants. */
+async function undoRename(workspace: Workspace, rename: Operation): Promise<void> {
+  const table = await workspace.find(rename.table);
+  if (rename.kind === 'renameColumn' && table && columnOf(table, rename.to) && !columnOf(table, rename.from)) {
+    await applyOperation(workspace, { ...rename, from: rename.to, to: rename.from });
+  }
+  if (rename.kind !== 'rename' || table) return;
+  const { store, ...to } = rename.table;
+  const renamed = await workspace.find({ store, ...rename.to });
+  if (renamed) await applyOperation(workspace, { kind: 'rename', table: renamed, to });
+}
+
+async function reattach(workspace: Workspace, operations: readonly Operation[]): Promise<void> {
+  const problems: string[] = [];
+  for (const operation of operations) {
+    await applyOperation(workspace, operation).catch((error: unknown) => {
+      if (!(error instanceof SetupError)) throw error;
+      problems.push(`- ${error.message}`);
+    });
+  }
+  if (problems.length === 0) return;
+  const remedy = 'Correct those rows, and restore again.';
+  throw new SetupError(
+    ['The rows are restored, but these references could not be put back:', ...problems, remedy].join('\n'),
+  );
+}

@@ -1,0 +1,79 @@
+import type { StoreState } from './state/store-state';
+import type { Survey } from './state/survey';
+import { needsValue } from './structure/diff-columns';
+import { describeChange, type Change, type Plan } from './structure/plan';
+import { columnOf, labelOf, sameTable, type Table } from './structure/table';
+import type { Wanted } from './structure/wanted';
+
+/** Everything that keeps the entities from being served as the stores are, a sentence each. */
+export function obstaclesToServing(survey: Survey): string[] {
+  const plan = survey.plan();
+  const unfinished = survey.history.entries.filter(({ progress }) => progress);
+  return [
+    ...unfinished.map(({ name }) => `The migration ${name} has not finished.`),
+    ...survey.writable.flatMap((state) => ownObstacles(survey, state)),
+    ...survey.unadopted().map((table) => `${labelOf(table)}: add what Storeweave needs in order to write to the table`),
+    ...plan.changes.filter((change) => !change.optional || isUnenforced(survey, change)).map(describeChange),
+    ...plan.obstacles,
+    ...survey.stranded(),
+    ...unwritable(survey, plan),
+    ...survey.wanted.filter(({ entity }) => !entity.managed).flatMap((wanted) => unmanagedObstacles(survey, wanted)),
+  ];
+}
+
+function ownObstacles(survey: Survey, { participant, missingOwn, record, ledger }: StoreState): string[] {
+  if (record?.underway)
+    return [`${participant.name}: a change to "${record.underway.change.after.name}" has not finished.`];
+  // A lone transactional store commits by itself, so a database that was only pulled can be served untouched.
+  if (survey.writable.length === 1 && participant.store.writer.style === 'transactions') return [];
+  return missingOwn
+    .filter(({ name }) => name !== ledger.entity.table)
+    .map(({ name }) => `${participant.name}: create Storeweave's own table "${name}"`);
+}
+
+/** In a record store it is the code that keeps values unique, so code that does not know the rule would break it. */
+function isUnenforced({ stores }: Survey, { operation, surplus }: Change): boolean {
+  if (operation.kind !== 'dropIndex' || !operation.index.unique || surplus) return false;
+  return stores.named(operation.table.store).store.writer.style === 'records';
+}
+
+/** Columns that the entities know nothing of, and that no insert may leave out. */
+export function unwritable(survey: Survey, plan: Plan, only?: (table: Table, column: string) => boolean): string[] {
+  const found = survey.tables();
+  return survey.wanted.flatMap(({ entity, table }) => {
+    const known = found.find((each) => sameTable(each, table, survey.databaseOf));
+    if (!known || !entity.managed || entity.readOnly) return [];
+    const isRenamed = (name: string): boolean =>
+      plan.changes.some(
+        ({ operation }) =>
+          operation.kind === 'renameColumn' &&
+          operation.from === name &&
+          sameTable(operation.table, table, survey.databaseOf),
+      );
+    // A record store fills in no defaults.
+    const fillsDefaults = survey.stores.of(entity).store.writer.style === 'transactions';
+    return known.columns
+      .filter((column) => (fillsDefaults ? needsValue(column) : !column.nullable && column.default === undefined))
+      .filter(({ name }) => !columnOf(table, name) && !isRenamed(name) && (only?.(known, name) ?? true))
+      .map(
+        ({ name }) => `${labelOf(table)}: the column "${name}" is required, and ${entity.name} has no property for it`,
+      );
+  });
+}
+
+function unmanagedObstacles(survey: Survey, { entity, table }: Wanted): string[] {
+  const found = survey.stateOf(table.store).inspected(table);
+  if (!found)
+    return [`${labelOf(table)} does not exist, and migrations do not make it. Create it, or correct ${entity.name}.`];
+  if (found.sampled) return [];
+  // SQL finds a column in any case, in some databases.
+  const has = (name: string): boolean =>
+    found.columns.some((column) => column.name.toLowerCase() === name.toLowerCase());
+  const isUnmapped = (name: string): boolean => found.unmapped?.some((text) => text.includes(`"${name}"`)) ?? false;
+  return entity.columns
+    .filter(({ name }) => !has(name) && !isUnmapped(name))
+    .map(
+      ({ name, property }) =>
+        `${labelOf(table)} has no column "${name}" for ${entity.name}.${property}, and migrations do not change it.`,
+    );
+}

@@ -1,0 +1,162 @@
+import { messageOf } from '../../errors/message-of';
+import { hasCode } from '../../errors/storeweave-error';
+import { upperFirst } from '../../model/names';
+import { checkColumnOptions } from '../../model/rules/column-options';
+import type { Store } from '../../stores/store';
+import type { ColumnShape, IndexShape, TableName, TableShape } from '../../stores/structure';
+import { foreignColumn } from '../structure/reconcile';
+import { entityOf } from '../structure/store-shape';
+import { columnOf, keyOf, sameList } from '../structure/table';
+import {
+  className,
+  Names,
+  pluralName,
+  propertyName,
+  RESERVED_CLASSES,
+  RESERVED_KEYS,
+  RESERVED_PROPERTIES,
+} from './names';
+import { canBeKey, standInKey } from './stand-in-key';
+
+export interface PulledColumn extends ColumnShape {
+  readonly property: string;
+}
+
+export interface PulledRelation {
+  readonly decorator: 'ManyToOne' | 'OneToOne' | 'OneToMany' | 'ManyToMany';
+  readonly property: string;
+  readonly target: PulledEntity;
+  readonly through?: PulledEntity;
+  readonly options: Readonly<Record<string, unknown>>;
+}
+
+export interface PulledEntity {
+  readonly name: string;
+  readonly shape: TableShape;
+  /** A view, or a table with no key of its own. */
+  readonly readOnly: boolean;
+  readonly key: readonly PulledColumn[];
+  /** The key's come first. */
+  readonly columns: readonly PulledColumn[];
+  readonly indexes: readonly IndexShape[];
+  readonly relations: PulledRelation[];
+  readonly properties: Names;
+  /** What could not be mapped, a sentence each. */
+  readonly notes: string[];
+}
+
+export function tableLabel({ schema, name }: TableName): string {
+  return schema === undefined ? name : `${schema}.${name}`;
+}
+
+/** An entity for each table that can have one. `skipped` names the others. */
+export async function entitiesOf(
+  store: Store,
+  shapes: readonly TableShape[],
+): Promise<{ entities: PulledEntity[]; skipped: string[] }> {
+  const names = new Names(RESERVED_CLASSES);
+  const entities: PulledEntity[] = [];
+  const skipped: string[] = [];
+  // Tables of the default schema get the plain names.
+  const rank = (shape: TableShape): string =>
+    `${shape.schema === undefined ? 0 : 1}${shape.view ? 1 : 0}${tableLabel(shape)}`;
+  for (const found of [...shapes].sort((left, right) => (rank(left) < rank(right) ? -1 : 1))) {
+    const notes = [...(found.unmapped ?? [])];
+    const shape = { ...found, columns: found.columns.flatMap((column) => mappable(column, notes)) };
+    const key = await keyFor(store, shape, notes);
+    if (key.length > 0) entities.push(entityFor(shape, key, nameFor(shape, names), notes));
+    else
+      skipped.push([`${tableLabel(shape)}: It is left out, as no columns can serve as its key.`, ...notes].join(' '));
+  }
+  return { entities, skipped };
+}
+
+function nameFor({ name, schema }: TableShape, names: Names): string {
+  const plain = className(name);
+  const choices = [
+    plain,
+    ...(schema === undefined ? [] : [upperFirst(propertyName(schema)) + plain]),
+    `${plain}Record`,
+  ];
+  // Its queries are named after it, and so are the filters of scalars after theirs.
+  const queries = (choice: string): string[] =>
+    ['', 'Connection', 'Aggregate', 'GroupBy'].map((end) => pluralName(choice) + end);
+  const isFilter = plain.endsWith('Filter') && [...RESERVED_CLASSES, 'Count'].some((each) => plain.startsWith(each));
+  return names.take(choices.slice(isFilter ? 1 : 0), queries);
+}
+
+/** The column, without a default that an entity could not have; or nothing, if no entity could have the column. */
+function mappable(column: ColumnShape, notes: string[]): ColumnShape[] {
+  const problemWith = (candidate: ColumnShape): string | undefined => {
+    const columns = [foreignColumn(candidate, { kind: '' })];
+    try {
+      return void checkColumnOptions(
+        entityOf({ store: '', name: 'Table', columns, key: [], indexes: [], references: [] }),
+      );
+    } catch (error) {
+      return messageOf(error).slice(`Table.${column.name}: `.length);
+    }
+  };
+  if (column.computedDefault === 'always') {
+    notes.push(
+      `The column "${column.name}" is worked out by the database, and is left out. @Computed can stand in for it.`,
+    );
+    return [];
+  }
+  if (problemWith(column) === undefined) return [column];
+  const plain = { ...column, default: undefined, computedDefault: 'other' as const };
+  const problem = problemWith(plain);
+  if (problem === undefined) return [plain];
+  notes.push(`The column "${column.name}" is left out: ${problem}`);
+  return [];
+}
+
+function hasOwnKey(shape: TableShape): boolean {
+  const columns = keyOf(shape).map((name) => columnOf(shape, name));
+  return columns.length > 0 && columns.every((column) => column && canBeKey(column));
+}
+
+async function keyFor(store: Store, shape: TableShape, notes: string[]): Promise<string[]> {
+  if (hasOwnKey(shape)) return keyOf(shape);
+  try {
+    const { columns, ambiguous } = await standInKey(store, shape);
+    if (columns.length > 0)
+      notes.push(`It has no key, so it is read-only, and (${columns.join(', ')}) stands in for one.`);
+    if (ambiguous && columns.length > 0) notes.push('Some of its rows differ only in columns that cannot be in a key.');
+    return columns;
+  } catch (error) {
+    if (hasCode(error, 'STORE_UNAVAILABLE')) throw error;
+    notes.push(`It cannot be read: ${messageOf(error)}`);
+    return [];
+  }
+}
+
+function entityFor(shape: TableShape, keyNames: readonly string[], name: string, notes: string[]): PulledEntity {
+  const properties = new Names(RESERVED_PROPERTIES);
+  const ordered = [...new Set([...keyNames.map((each) => columnOf(shape, each) as ColumnShape), ...shape.columns])];
+  const columns = ordered.map((column, index): PulledColumn => {
+    const plain = propertyName(column.name);
+    const isArgument = index < keyNames.length && RESERVED_KEYS.includes(plain);
+    const isReserved = isArgument || RESERVED_PROPERTIES.includes(plain);
+    return { ...column, property: properties.take([isReserved ? `${plain}Value` : plain]) };
+  });
+  const indexes = shape.indexes.filter((index, position) => {
+    const fits = index.columns.every((each) => columns.some((column) => column.name === each && canBeKey(column)));
+    if (!fits) notes.push(`The index on (${index.columns.join(', ')}) is left to the database.`);
+    const isOutdone = (other: IndexShape, place: number): boolean =>
+      sameList(other.columns, index.columns) && (other.unique === index.unique ? place < position : other.unique);
+    return fits && !sameList(index.columns, keyNames) && !shape.indexes.some(isOutdone);
+  });
+  const readOnly = shape.view === true || !hasOwnKey(shape);
+  return {
+    name,
+    shape,
+    readOnly,
+    key: columns.slice(0, keyNames.length),
+    columns,
+    indexes,
+    relations: [],
+    properties,
+    notes,
+  };
+}

@@ -1,0 +1,103 @@
+import type { Coordinator } from '../../commit/coordinator';
+import { matchingRows } from '../../commit/decisions/system-rows';
+import type { Unit } from '../../commit/unit';
+import { SetupError } from '../../errors/setup-error';
+import type { EntityModel, Row } from '../../model/model';
+import { systemEntity } from '../../model/system-entity';
+import { sameAs } from '../../query/filter';
+import type { Participant } from '../../stores/store-set';
+import type { StructureChange } from '../../stores/structure';
+import type { Table, TableAddress } from '../structure/table';
+
+const FORMAT = 1;
+
+export interface HistoryEntry {
+  readonly name: string;
+  readonly checksum: string;
+  readonly appliedAt: string;
+  /** Present from the first step of a run until its last. */
+  readonly progress?: Progress;
+}
+
+export interface Progress {
+  readonly direction: 'up' | 'down';
+  /** A digest of each finished step. */
+  readonly done: readonly string[];
+  /** How far a step over many rows has come. */
+  readonly checkpoint?: { readonly step: string; readonly position: string };
+}
+
+export interface Records {
+  structure: {
+    readonly tables: readonly Table[];
+    /** Where the entities of other stores are, in case such a store leaves the configuration. */
+    readonly elsewhere: readonly (TableAddress & { readonly entity: string })[];
+    /** A change that was begun, and the tables as they will be after it. */
+    readonly underway?: { readonly change: StructureChange; readonly tables: readonly Table[] };
+  };
+  /** Every store has a copy, and the highest revision counts. */
+  history: { readonly revision: number; readonly entries: readonly HistoryEntry[] };
+  /** `beat` changes for as long as the owner lives. */
+  lock: { readonly owner: string | null; readonly beat: number; readonly leaseMs: number };
+}
+
+const entities = new WeakMap<Participant, EntityModel>();
+
+export function ledgerEntityOf(participant: Participant): EntityModel {
+  const entity =
+    entities.get(participant) ??
+    systemEntity(
+      { store: participant.name, name: 'storeweave_migrations' },
+      { id: { type: 'string', key: true, maxLength: 64 }, format: { type: 'int' }, body: { type: 'string' } },
+    );
+  entities.set(participant, entity);
+  return entity;
+}
+
+/** What migrations keep in one store: a few JSON documents, each a row. */
+export class Ledger {
+  readonly entity: EntityModel;
+
+  constructor(
+    private readonly coordinator: Coordinator,
+    readonly participant: Participant,
+  ) {
+    this.entity = ledgerEntityOf(participant);
+    coordinator.watch(this.entity);
+  }
+
+  async read<Id extends keyof Records>(id: Id): Promise<Records[Id] | undefined> {
+    const row = await this.rowOf(this.coordinator.begin(), id);
+    return row && (JSON.parse(row.body as string) as Records[Id]);
+  }
+
+  write<Id extends keyof Records>(id: Id, record: Records[Id]): Promise<void> {
+    return this.coordinator.run((unit) => this.stage(unit, id, () => record));
+  }
+
+  /** Adds a write to a unit, whose commit fails if the record changes meanwhile. `undefined` leaves it as it is. */
+  async stage<Id extends keyof Records>(
+    unit: Unit,
+    id: Id,
+    change: (current: Records[Id] | undefined) => Records[Id] | undefined,
+  ): Promise<void> {
+    const row = await this.rowOf(unit, id);
+    const record = change(row && (JSON.parse(row.body as string) as Records[Id]));
+    if (record === undefined) return;
+    const body = JSON.stringify(record);
+    if (!row) unit.insert(this.entity, { id, format: FORMAT, body });
+    else if (body !== row.body) unit.update(this.entity, row, { body });
+  }
+
+  private async rowOf(unit: Unit, id: string): Promise<Row | undefined> {
+    const { entity } = this;
+    const filter = sameAs(entity.key, [{ id }]);
+    const [row] = await matchingRows(unit.read({ entity, filter, order: [] }, {}), filter);
+    if (row && (row.format as number) > FORMAT) {
+      throw new SetupError(
+        `The store "${this.participant.name}" was migrated by a newer Storeweave. Upgrade this one.`,
+      );
+    }
+    return row;
+  }
+}

@@ -1,0 +1,100 @@
+import { randomUUID } from 'node:crypto';
+import type { Coordinator } from '../../commit/coordinator';
+import { sleep } from '../../commit/waiting';
+import { SetupError } from '../../errors/setup-error';
+import { hasCode } from '../../errors/storeweave-error';
+import type { Ledger, Records } from './ledger';
+
+const SHORTEST_LEASE_MS = 2000;
+const POLL_MS = 100;
+
+/**
+ * Lets one process at a time change the structure. It is held in every store, so that configurations which share only
+ * some of their stores exclude each other too. A waiter times the owner's silence itself: no clocks are compared.
+ */
+export class MigrationLock {
+  private readonly owner = randomUUID();
+  private readonly leaseMs: number;
+  private readonly held: Ledger[] = [];
+  private timer: NodeJS.Timeout | undefined;
+  private renewing: Promise<void> | undefined;
+  private renewedAt = performance.now();
+  private lost = false;
+
+  constructor(private readonly coordinator: Coordinator) {
+    this.leaseMs = Math.max(2 * coordinator.stores.leaseMs, SHORTEST_LEASE_MS);
+  }
+
+  async acquire(ledgers: readonly Ledger[], onWait: () => void): Promise<void> {
+    this.timer = setInterval(() => void this.renew().catch(() => undefined), this.leaseMs / 5).unref();
+    const dead = new Set<string>();
+    for (const ledger of ledgers) {
+      await this.take(ledger, dead, onWait);
+      this.held.push(ledger);
+    }
+  }
+
+  /** Call before each step: a process that was stalled for a whole lease may have been replaced. */
+  async assertHeld(): Promise<void> {
+    if (performance.now() - this.renewedAt > this.leaseMs / 2) await this.renew();
+    if (this.lost) throw new SetupError('Another process took over the migration while this one was stalled.');
+  }
+
+  async release(): Promise<void> {
+    clearInterval(this.timer);
+    await this.renewing?.catch(() => undefined);
+    // One that cannot be released runs out by itself.
+    await Promise.allSettled(this.held.map((ledger) => this.replace(ledger, (lock) => this.isOurs(lock), null)));
+  }
+
+  private async take(ledger: Ledger, dead: Set<string>, onWait: () => void): Promise<void> {
+    let seen = { beat: -1, at: 0 };
+    const isFree = (lock: Records['lock'] | undefined): boolean => {
+      if (!lock?.owner || this.isOurs(lock)) return true;
+      if (lock.beat !== seen.beat) seen = { beat: lock.beat, at: performance.now() };
+      else if (performance.now() - seen.at > lock.leaseMs) dead.add(lock.owner);
+      return dead.has(lock.owner);
+    };
+    for (;;) {
+      try {
+        if (await this.replace(ledger, isFree, this.owner)) return;
+        onWait();
+      } catch (error) {
+        if (!hasCode(error, 'CONFLICT', 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')) throw error;
+      }
+      await sleep(POLL_MS);
+    }
+  }
+
+  private renew(): Promise<void> {
+    const renewAll = async (): Promise<void> => {
+      const startedAt = performance.now();
+      const renewals = this.held.map(async (ledger) => {
+        if (!(await this.replace(ledger, (lock) => this.isOurs(lock), this.owner))) this.lost = true;
+      });
+      await Promise.allSettled(renewals);
+      await Promise.all(renewals);
+      this.renewedAt = startedAt;
+    };
+    return (this.renewing ??= renewAll().finally(() => (this.renewing = undefined)));
+  }
+
+  private isOurs(lock: Records['lock'] | undefined): boolean {
+    return lock?.owner === this.owner;
+  }
+
+  private replace(
+    ledger: Ledger,
+    mayReplace: (lock: Records['lock'] | undefined) => boolean,
+    owner: string | null,
+  ): Promise<boolean> {
+    return this.coordinator.run(async (unit) => {
+      let replaced = false;
+      await ledger.stage(unit, 'lock', (lock) => {
+        replaced = mayReplace(lock);
+        return replaced ? { owner, beat: (lock?.beat ?? 0) + 1, leaseMs: this.leaseMs } : undefined;
+      });
+      return replaced;
+    });
+  }
+}

@@ -1,0 +1,111 @@
+import type { Participant, StoreSet } from '../../stores/store-set';
+import type { TableName, TableShape } from '../../stores/structure';
+import { reconcile } from '../structure/reconcile';
+import { addressOf, sameName, sameTable, targetOf } from '../structure/table';
+import type { DatabaseOf, Reference, Table, TableAddress } from '../structure/table';
+import { addressesOf, oldNamesOf, type Wanted } from '../structure/wanted';
+import type { Ledger, Records } from './ledger';
+
+/** One store as it was found: what it reports, and what its ledger says. */
+export class StoreState {
+  /** Storeweave's own tables that are not there. */
+  missingOwn: TableShape[] = [];
+  record: Records['structure'] | undefined;
+  history: Records['history'] | undefined;
+  /** Entities of other stores whose tables are missing there, and may be here. */
+  strays: readonly Wanted[] = [];
+  private readonly looked: { readonly name: TableName; readonly shape: TableShape | undefined }[] = [];
+
+  constructor(
+    private readonly stores: StoreSet,
+    readonly ledger: Ledger,
+    readonly wanted: readonly Wanted[],
+  ) {}
+
+  get participant(): Participant {
+    return this.ledger.participant;
+  }
+
+  async load(): Promise<void> {
+    const { store, system, entities } = this.participant;
+    const ownEntities = system ? [...entities.filter(({ origin }) => origin === 'system'), this.ledger.entity] : [];
+    const own = ownEntities.map((entity) => store.structure.shapeOf(entity));
+    this.looked.length = 0;
+    await this.look([...own, ...this.wanted.flatMap(addressesOf)]);
+    this.missingOwn = own.filter((shape) => this.inspected(shape)?.needsAdoption ?? !this.inspected(shape));
+    if (!system || this.missingOwn.some(({ name }) => name === this.ledger.entity.table)) return;
+    [this.record, this.history] = await Promise.all([this.ledger.read('structure'), this.ledger.read('history')]);
+    await this.look(this.record?.tables ?? []);
+  }
+
+  /** Inspects those of the tables that have not been looked for yet, and returns their names. */
+  async look(names: readonly TableName[]): Promise<TableName[]> {
+    const asked = names
+      .map(({ name, schema }) => (schema === undefined ? { name } : { name, schema }))
+      .filter((name, index, all) => all.findIndex((other) => sameName(other, name)) === index)
+      .filter((name) => !this.looked.some((other) => sameName(other.name, name)));
+    if (asked.length === 0) return [];
+    const found = await this.participant.store.structure.inspect(asked);
+    // A store may leave out a schema that it has no use for, or name the default one.
+    const loose = found.filter((shape) => !asked.some((name) => sameName(name, shape)));
+    for (const name of asked) {
+      const shape = found.find((each) => sameName(each, name)) ?? loose.find((each) => each.name === name.name);
+      this.looked.push({ name, shape });
+    }
+    return asked;
+  }
+
+  inspected(name: TableName): TableShape | undefined {
+    return this.looked.find((each) => sameName(each.name, name))?.shape;
+  }
+
+  /** The tables found so far. With `assume`, the entities stand in for what cannot be told otherwise. */
+  tables(assume: boolean, names = this.looked.map(({ name }) => name)): Table[] {
+    return names.flatMap((name) => {
+      const inspected = this.inspected(name);
+      if (!inspected || name.name.startsWith('storeweave_')) return [];
+      const recorded = this.record?.tables.find((table) => sameName(table, name));
+      const wanted =
+        this.wanted.find(({ table }) => sameName(table, name)) ??
+        this.wanted.find((each) => addressesOf(each).some((address) => sameName(address, name)));
+      const likely = wanted ?? this.strays.find(({ table }) => !recorded && sameName(table, name));
+      const address = addressOf({ ...name, store: wanted?.table.store ?? this.nameFor(recorded) });
+      return reconcile({
+        ...{ address, inspected, recorded, store: this.participant.store, databaseOf: databasesOf(this.stores) },
+        assumed: assume ? likely?.table : undefined,
+        oldNames: likely?.entity.columns.flatMap(oldNamesOf),
+        buildsReference: (reference) => buildsReference(this.stores, address, reference),
+      });
+    });
+  }
+
+  private nameFor(recorded: Table | undefined): string {
+    return recorded && this.stores.find(recorded.store) === this.participant ? recorded.store : this.participant.name;
+  }
+}
+
+export function databasesOf(stores: StoreSet): DatabaseOf {
+  return (store) => stores.find(store)?.name ?? store;
+}
+
+/** Whether the database would hold this reference as a constraint of its own. */
+export function buildsReference(stores: StoreSet, table: TableAddress, reference: Reference): boolean {
+  const participant = stores.named(table.store);
+  if (stores.find(reference.store) !== participant) return false;
+  const { structure } = participant.store;
+  const databaseOf = databasesOf(stores);
+  for (const entity of participant.entities) {
+    if (entity.table !== table.name || entity.schema !== table.schema) continue;
+    const declared = entity.references.some(
+      ({ target, onDelete, from }) =>
+        onDelete !== 'ignore' &&
+        from[0]?.name === reference.columns[0] &&
+        sameTable({ ...target, name: target.table }, targetOf(reference), databaseOf),
+    );
+    const isIt = ({ columns, table: target }: TableShape['references'][number]): boolean =>
+      target === reference.table && columns[0] === reference.columns[0];
+    if (declared) return structure.shapeOf(entity).references.some(isIt);
+  }
+  // No entity has this reference now, as in an old migration.
+  return structure.holdsReferences ?? false;
+}

@@ -1,0 +1,127 @@
+import type { Coordinator } from '../../commit/coordinator';
+import { allEnded } from '../../commit/waiting';
+import type { StoreSet } from '../../stores/store-set';
+import { diff } from '../structure/diff';
+import type { Plan } from '../structure/plan';
+import { labelOf, ownPartsOf, sameTable, type DatabaseOf, type Table } from '../structure/table';
+import { addressesOf, wantedBy, type Wanted } from '../structure/wanted';
+import { Ledger, type Records } from './ledger';
+import { databasesOf, StoreState } from './store-state';
+
+/** All stores as they were found, beside what the entities want. Taking one changes nothing. */
+export class Survey {
+  readonly stores: StoreSet;
+  readonly states: readonly StoreState[];
+  readonly databaseOf: DatabaseOf;
+
+  constructor(readonly coordinator: Coordinator) {
+    const { stores } = coordinator;
+    this.stores = stores;
+    this.databaseOf = databasesOf(stores);
+    this.states = stores.participants.map((participant) => {
+      const wanted = participant.entities
+        .filter(({ origin }) => origin !== 'system')
+        .map((entity) => wantedBy(entity, participant.store));
+      return new StoreState(stores, new Ledger(coordinator, participant), wanted);
+    });
+  }
+
+  static async take(coordinator: Coordinator): Promise<Survey> {
+    const survey = new Survey(coordinator);
+    await survey.load();
+    return survey;
+  }
+
+  get writable(): StoreState[] {
+    return this.states.filter(({ participant }) => participant.system);
+  }
+
+  /** Links come last, as they follow their ends. An entity of a read-only store counts as not managed. */
+  get wanted(): Wanted[] {
+    const all = this.states.flatMap(({ participant, wanted }) =>
+      participant.system
+        ? wanted
+        : wanted.map(({ entity, table }) => ({ entity: { ...entity, managed: false }, table })),
+    );
+    const rank = ({ entity }: Wanted): string => `${entity.origin === 'link' ? 1 : 0}${entity.name}`;
+    return all.sort((left, right) => (rank(left) < rank(right) ? -1 : 1));
+  }
+
+  get history(): Records['history'] {
+    const copies = this.states.flatMap(({ history }) => history ?? []);
+    return copies.sort((left, right) => right.revision - left.revision)[0] ?? { revision: 0, entries: [] };
+  }
+
+  async load(): Promise<void> {
+    await allEnded(this.states.map((state) => state.load()));
+    // A table that is missing here may be in the store that its entity named before.
+    const missing = this.missing();
+    for (const state of this.writable) state.strays = missing;
+    await allEnded(this.writable.map((state) => state.look(missing.flatMap(addressesOf))));
+  }
+
+  stateOf(store: string): StoreState {
+    const participant = this.stores.named(store);
+    return this.states.find((state) => state.participant === participant) as StoreState;
+  }
+
+  tables(assume = true): Table[] {
+    return this.writable.flatMap((state) => state.tables(assume));
+  }
+
+  plan(): Plan {
+    return diff(this.tables(), this.wanted, this.databaseOf);
+  }
+
+  /** Entities whose rows are in a store that the configuration no longer has. */
+  stranded(): string[] {
+    const homes = this.states.flatMap(({ record }) => record?.elsewhere ?? []);
+    return this.missing().flatMap(({ entity, table }) => {
+      const home = homes.find((each) => each.entity === entity.name && !this.stores.find(each.store));
+      if (!home) return [];
+      return (
+        `${labelOf(table)}: the rows of ${entity.name} are in the store "${home.store}", which is not in the ` +
+        'configuration. Put it back until a migration has moved them.'
+      );
+    });
+  }
+
+  /** Mapped tables that somebody else made, and that lack what their store needs in order to write to them. */
+  unadopted(): Table[] {
+    const mapped = this.wanted.filter(({ entity }) => entity.managed || !entity.readOnly).flatMap(addressesOf);
+    return this.writable.flatMap((state) =>
+      state
+        .tables(true)
+        .filter((table) => state.inspected(table)?.needsAdoption && !state.inspected(table)?.view)
+        .filter((table) => mapped.some((address) => sameTable(address, table, this.databaseOf))),
+    );
+  }
+
+  /** What a store's ledger should say when the tables are these. */
+  recordFor(state: StoreState, tables: readonly Table[]): Records['structure'] {
+    const { wanted } = this;
+    const own = tables.flatMap((table): Table[] => {
+      const entity = wanted.find((each) => sameTable(each.table, table, this.databaseOf))?.entity;
+      if (entity?.managed === false) return [];
+      const named = { ...table, entity: (table.move ? undefined : entity?.name) ?? table.entity };
+      return (named.entity ?? table.move ?? table.columns.some(({ foreign }) => !foreign)) ? [ownPartsOf(named)] : [];
+    });
+    own.sort((left, right) => (labelOf(left) < labelOf(right) ? -1 : 1));
+    const isHere = ({ store }: Table): boolean => this.stores.find(store) === state.participant;
+    const placed = own.filter((table) => !table.move);
+    const elsewhere = placed.flatMap(({ store, name, schema, entity }, index) =>
+      entity === undefined || isHere(placed[index] as Table) ? [] : [{ store, name, schema, entity }],
+    );
+    const unreachable = (state.record?.elsewhere ?? []).filter(
+      ({ store, entity }) => !this.stores.find(store) && !placed.some((table) => table.entity === entity),
+    );
+    return { tables: own.filter(isHere), elsewhere: [...elsewhere, ...unreachable] };
+  }
+
+  private missing(): Wanted[] {
+    return this.wanted.filter(
+      (wanted) =>
+        wanted.entity.managed && !addressesOf(wanted).some((address) => this.stateOf(address.store).inspected(address)),
+    );
+  }
+}

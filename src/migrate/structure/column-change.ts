@@ -1,0 +1,61 @@
+import { OPEN_DECIMAL } from '../../model/values/storable';
+import { COLUMN_FACTS, sameFact, type ColumnFact } from './reconcile';
+import type { ColumnDefinition } from './table';
+
+const INTEGER_DIGITS: Partial<Record<string, number>> = { int: 10, bigint: 19 };
+
+export function changedFacts(from: ColumnDefinition, to: ColumnDefinition): (ColumnFact | 'type')[] {
+  const facts = COLUMN_FACTS.filter((fact) => !sameFact(fact, effective(from, fact), effective(to, fact)));
+  return from.type === to.type ? facts : ['type', ...facts];
+}
+
+function effective(column: ColumnDefinition, fact: ColumnFact): unknown {
+  if (fact === 'precision' && column.type === 'timestamp') return column.precision ?? 3;
+  // Values compare as text, so their order says nothing about the rows.
+  return fact === 'values' ? column.values && [...column.values].sort() : column[fact];
+}
+
+/** Why some value of `from` might not fit `to`, or nothing when all do. Null is not counted. */
+export function narrowingOf(from: ColumnDefinition, to: ColumnDefinition): string | undefined {
+  if (from.type !== to.type || !sameFact('array', from.array, to.array)) {
+    return holdsAll(from, to) ? undefined : `changes from ${typeName(from)} to ${typeName(to)}`;
+  }
+  const removed = from.values?.filter((value) => !to.values?.includes(value)) ?? [];
+  if (removed.length > 0) return `no longer allows ${removed.map((value) => JSON.stringify(value)).join(', ')}`;
+  if ((to.maxLength ?? Infinity) < (from.maxLength ?? Infinity)) return `shrinks to a length of ${to.maxLength}`;
+  if (to.type === 'timestamp' && (to.precision ?? 3) < (from.precision ?? 3)) return 'loses its microseconds';
+  if (to.type === 'decimal' && (wholeDigits(to) < wholeDigits(from) || scaleOf(to) < scaleOf(from))) {
+    return 'keeps fewer digits';
+  }
+  const native = Object.entries(to.nativeType ?? {}).find(([kind, type]) => from.nativeType?.[kind] !== type);
+  return native && `changes to the native type ${native[1]}`;
+}
+
+function holdsAll(from: ColumnDefinition, to: ColumnDefinition): boolean {
+  if (!sameFact('array', from.array, to.array) || to.nativeType) return false;
+  if (to.type === 'decimal') return wholeDigits(to) >= (INTEGER_DIGITS[from.type] ?? Infinity);
+  if (from.type === 'int') return to.type === 'bigint' || to.type === 'float';
+  const longest = from.type === 'uuid' ? 36 : Math.max(...(from.values?.map(({ length }) => length) ?? [Infinity]));
+  return to.type === 'string' && longest < Infinity && longest <= (to.maxLength ?? Infinity);
+}
+
+function scaleOf({ precision, scale }: ColumnDefinition): number {
+  return scale ?? (precision === undefined ? OPEN_DECIMAL.scale : 0);
+}
+
+function wholeDigits(column: ColumnDefinition): number {
+  return (column.precision ?? OPEN_DECIMAL.precision) - scaleOf(column);
+}
+
+export function typeName({ type, array }: Pick<ColumnDefinition, 'type' | 'array'>): string {
+  return array ? `${type}[]` : type;
+}
+
+/** Whether code that maps a column as `to` reads and writes rightly while it is stored as `from`. */
+export function servesAsIs(from: ColumnDefinition, to: ColumnDefinition): boolean {
+  return changedFacts(from, to).every((fact) => {
+    if (fact === 'maxLength') return (from.maxLength ?? Infinity) > (to.maxLength ?? Infinity);
+    if (fact === 'precision') return from.type === 'decimal' && wholeDigits(from) > wholeDigits(to);
+    return fact === 'description' || fact === 'default';
+  });
+}

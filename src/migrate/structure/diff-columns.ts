@@ -1,0 +1,110 @@
+import type { ColumnModel } from '../../model/model';
+import { changedFacts, narrowingOf, servesAsIs, typeName } from './column-change';
+import type { Plan } from './plan';
+import { columnOf, keyOf, labelOf, sameList, sameTable, targetOf, type Column, type Table } from './table';
+import { fillFor, oldNamesOf, type Wanted } from './wanted';
+
+export function renameColumns(plan: Plan, wanted: Wanted): void {
+  const { entity, table } = wanted;
+  // A name that one rename frees may be the one that another takes.
+  for (let pass = 0; pass < 2; pass++) {
+    for (const column of entity.columns) {
+      const known = plan.find(table) as Table;
+      const to = column.name;
+      if (columnOf(known, to)) continue;
+      const names = entity.origin === 'link' ? oldLinkColumns(plan, wanted, to) : oldNamesOf(column);
+      const from = names.find((name) => columnOf(known, name));
+      if (from === undefined) continue;
+      plan.add(table, { kind: 'renameColumn', from, to }, { kind: 'renameColumn', from: to, to: from });
+    }
+  }
+}
+
+/** A made link's columns are named after its ends: the old one is that which refers to the same key column. */
+function oldLinkColumns(plan: Plan, { table }: Wanted, name: string): string[] {
+  const known = plan.find(table) as Table;
+  const reference = table.references.find(({ columns }) => columns.includes(name));
+  const olds = known.references.filter(
+    (old) => reference && sameTable(targetOf(old), targetOf(reference), plan.databaseOf),
+  );
+  const byPosition = keyOf(known)[keyOf(table).indexOf(name)];
+  const old = olds.length === 1 ? olds[0]?.columns[reference?.columns.indexOf(name) ?? 0] : byPosition;
+  return old === undefined || columnOf(table, old) ? [] : [old];
+}
+
+/** Says whether the table can be changed in place at all. */
+export function checkKey(plan: Plan, { entity, table }: Wanted): boolean {
+  const known = plan.find(table) as Table;
+  const describe = ({ key }: Table): string =>
+    key.map(({ column, clustering }) => (clustering ? `${column} ${clustering}` : column)).join(', ');
+  if (describe(known) === describe(table)) return true;
+  if (entity.origin === 'link' && sameList(keyOf(known).sort(), keyOf(table).sort())) return true;
+  plan.obstacles.push(
+    known.key.length === 0
+      ? `${labelOf(table)} has no key. Give ${entity.name} { managed: false, readOnly: true }.`
+      : `${labelOf(table)}: its key is (${describe(known)}), and that of ${entity.name} is (${describe(table)}). ` +
+          'If a key column was renamed, give it "oldName". Otherwise give the entity a new table, and copy the rows in a migration.',
+  );
+  return false;
+}
+
+export function addAndAlterColumns(plan: Plan, { entity, table }: Wanted): void {
+  const known = plan.find(table) as Table;
+  for (const [position, column] of table.columns.entries()) {
+    const model = entity.columns[position] as ColumnModel;
+    const old = columnOf(known, column.name);
+    if (old) {
+      alterColumn(plan, table, old, column, model);
+      continue;
+    }
+    noteLikelyRename(plan, known, table, model);
+    plan.add(table, { kind: 'addColumn', column, fill: fillFor(model) }, { kind: 'dropColumn', name: column.name });
+  }
+}
+
+function alterColumn(plan: Plan, table: Table, old: Column, column: Column, model: ColumnModel): void {
+  if (changedFacts(old, column).length === 0) return;
+  const becomesRequired = old.nullable === true && !column.nullable;
+  const fill = becomesRequired ? fillFor(model) : undefined;
+  const narrowing =
+    narrowingOf(old, column) ??
+    (becomesRequired && fill === undefined ? 'becomes required, with no default for rows that have null' : undefined);
+  plan.add(
+    table,
+    { kind: 'alterColumn', column, fill },
+    { kind: 'alterColumn', column: old, fill: column.nullable && !old.nullable ? old.default : undefined },
+    { optional: servesAsIs(old, column), loss: narrowing && `${labelOf(table)}: "${column.name}" ${narrowing}` },
+  );
+}
+
+function noteLikelyRename(plan: Plan, known: Table, table: Table, added: ColumnModel): void {
+  const neverManaged = known.entity === undefined;
+  const gone = known.columns.filter(
+    (old) => !columnOf(table, old.name) && (!old.foreign || neverManaged) && typeName(old) === typeName(added),
+  );
+  if (gone.length === 0) return;
+  const names = gone.map(({ name }) => JSON.stringify(name));
+  plan.likelyRenames.push({
+    table,
+    advice:
+      `${labelOf(table)}: ${names.join(' or ')} is gone and "${added.name}" is new. If it was renamed, ` +
+      `add { oldName: ${names[0]} } to ${added.entity.name}.${added.property}.`,
+  });
+}
+
+/** Whether an insert that leaves the column out is refused. */
+export function needsValue({ nullable, default: given, generated, kept }: Column): boolean {
+  return !nullable && !generated && (given ?? kept?.default ?? kept?.computedDefault) === undefined;
+}
+
+export function dropColumns(plan: Plan, { table }: Wanted): void {
+  for (const old of (plan.find(table) as Table).columns) {
+    if (old.foreign || columnOf(table, old.name)) continue;
+    plan.add(
+      table,
+      { kind: 'dropColumn', name: old.name },
+      { kind: 'addColumn', column: old, fill: old.default },
+      { surplus: true, optional: true, loss: `${labelOf(table)}: no property uses the column "${old.name}"` },
+    );
+  }
+}

@@ -1,0 +1,78 @@
+import { addAndAlterColumns, checkKey, dropColumns, renameColumns } from './diff-columns';
+import { createTable, dropTables, relocate } from './diff-tables';
+import { Plan } from './plan';
+import { columnOf, labelOf, sameIndex, sameList, sameReference, type DatabaseOf, type Table } from './table';
+import { declaresIndex, type Wanted } from './wanted';
+
+/** The changes that turn the known tables into those that the entities want, in an order that can be carried out. */
+export function diff(known: readonly Table[], all: readonly Wanted[], databaseOf: DatabaseOf): Plan {
+  const plan = new Plan(known, databaseOf);
+  const managed = all.filter(({ entity }) => entity.managed);
+  for (const wanted of managed) relocate(plan, wanted, all);
+  const existing = managed.filter(({ table }) => plan.find(table));
+  for (const wanted of existing) renameColumns(plan, wanted);
+  const changeable = existing.filter((wanted) => checkKey(plan, wanted));
+  const created = managed.filter((wanted) => !existing.includes(wanted));
+
+  for (const step of [dropReferences, dropIndexes, alterTable]) for (const wanted of changeable) step(plan, wanted);
+  for (const wanted of created) createTable(plan, wanted, all);
+  for (const step of [addAndAlterColumns, addIndexes]) for (const wanted of changeable) step(plan, wanted);
+  for (const wanted of [...changeable, ...created]) addReferences(plan, wanted);
+  for (const wanted of changeable) dropColumns(plan, wanted);
+  dropTables(plan, all);
+  return plan;
+}
+
+function alterTable(plan: Plan, { table }: Wanted): void {
+  const old = plan.find(table) as Table;
+  if (old.description === table.description && old.ttl === table.ttl) return;
+  const shortens = (table.ttl ?? Infinity) < (old.ttl ?? Infinity);
+  plan.add(
+    table,
+    { kind: 'alter', description: table.description, ttl: table.ttl },
+    { kind: 'alter', description: old.description, ttl: old.ttl },
+    {
+      optional: old.ttl === table.ttl,
+      loss: shortens ? `${labelOf(table)}: its rows will expire after ${table.ttl} seconds` : undefined,
+    },
+  );
+}
+
+function dropReferences(plan: Plan, { table }: Wanted): void {
+  for (const reference of (plan.find(table) as Table).references) {
+    if (reference.foreign || table.references.some((each) => sameReference(each, reference, plan.databaseOf))) continue;
+    const surplus = !reference.columns.every((name) => columnOf(table, name));
+    const facts = { optional: true, surplus };
+    plan.add(table, { kind: 'dropReference', reference }, { kind: 'addReference', reference }, facts);
+  }
+}
+
+function addReferences(plan: Plan, { table }: Wanted): void {
+  const known = plan.find(table) as Table;
+  for (const reference of table.references) {
+    if (known.references.some((each) => sameReference(each, reference, plan.databaseOf))) continue;
+    plan.add(table, { kind: 'addReference', reference }, { kind: 'dropReference', reference });
+  }
+}
+
+function dropIndexes(plan: Plan, { table }: Wanted): void {
+  for (const index of (plan.find(table) as Table).indexes) {
+    if (index.foreign || table.indexes.some((each) => sameIndex(each, index))) continue;
+    const replaced = table.indexes.some(({ columns }) => sameList(columns, index.columns));
+    // A unique index that the entity has given up would go on refusing its writes.
+    const refusesWrites = index.unique && index.columns.every((name) => columnOf(table, name));
+    const facts = { optional: true, surplus: !replaced && !refusesWrites };
+    plan.add(table, { kind: 'dropIndex', index }, { kind: 'addIndex', index }, facts);
+  }
+}
+
+function addIndexes(plan: Plan, { entity, table }: Wanted): void {
+  const known = plan.find(table) as Table;
+  for (const index of table.indexes) {
+    const same = ({ columns }: { readonly columns: readonly string[] }): boolean => sameList(columns, index.columns);
+    if (known.indexes.some((old) => same(old) && (old.unique || !index.unique))) continue;
+    // An adopted table keeps its own choice not to index a reference, until the entity asks for it.
+    if (!index.unique && known.references.some(same) && !declaresIndex(entity, index.columns)) continue;
+    plan.add(table, { kind: 'addIndex', index }, { kind: 'dropIndex', index });
+  }
+}

@@ -1,0 +1,56 @@
+import { draftEntity } from '../../model/build/entity';
+import { namedClass } from '../../model/build/named-class';
+import type { ColumnDeclaration } from '../../model/declarations';
+import type { EntityModel } from '../../model/model';
+import { withoutUndefined } from '../../stores/plain-shape';
+import type { Store } from '../../stores/store';
+import type { ColumnShape, IndexShape, TableShape } from '../../stores/structure';
+import { columnOf, keyOf, sameIndex, sameList, type Column, type Index, type Table } from './table';
+
+/** A model for a table that no class describes any more, or yet. Each property is named like its column. */
+export function entityOf(table: Table): EntityModel {
+  const key = keyOf(table).flatMap((name) => columnOf(table, name) ?? []);
+  const properties = [...new Set([...key, ...table.columns])].map((column): ColumnDeclaration => {
+    const part = table.key.find((candidate) => candidate.column === column.name);
+    const precision = column.kept?.precision ?? column.precision;
+    const options = { ...column, precision, nullable: !part && column.nullable, clustering: part?.clustering };
+    return { kind: 'column', property: column.name, type: column.type, isKey: part !== undefined, options };
+  });
+  const lists = (unique: boolean): (readonly string[])[] =>
+    table.indexes.filter((index) => index.unique === unique && !index.foreign).map((index) => index.columns);
+  const { store, name, schema, description = table.keptDescription, ttl } = table;
+  const options = { store, name, schema, description, ttl, unique: lists(true), indexes: lists(false) };
+  return draftEntity(namedClass(name), { options, properties }, 'system');
+}
+
+/** The table as one store has it, or would. */
+export function storeShape(table: Table, store: Store): TableShape {
+  const built = store.structure.shapeOf(entityOf(table));
+  const named = (index: IndexShape): IndexShape => table.indexes.find((own) => sameIndex(own, index)) ?? index;
+  const existing = table.indexes.filter((index) => index.foreign ?? index.name !== undefined);
+  return {
+    ...built,
+    columns: table.columns.map(({ name, kept }) => ({ ...(columnOf(built, name) as ColumnShape), ...kept })),
+    indexes: [...new Set([...built.indexes.map(named), ...existing])].map(({ columns, unique, name }) =>
+      withoutUndefined({ columns, unique, name }),
+    ),
+    references: table.references
+      .filter((reference) => reference.native)
+      .map(({ columns, table: target, schema, targetColumns, name, onDelete, onUpdate }) =>
+        withoutUndefined({ columns, table: target, schema, targetColumns, name, onDelete, onUpdate }),
+      ),
+  };
+}
+
+/** What a store makes of one column by itself. */
+export function builtColumn(table: Table, column: Column, store: Store): ColumnShape {
+  const columns = [...table.columns.filter(({ name }) => name !== column.name), column];
+  return columnOf(store.structure.shapeOf(entityOf({ ...table, columns })), column.name) as ColumnShape;
+}
+
+/** What a store builds for an index: nothing, when the key serves as well. */
+export function builtIndex(table: Table, index: Index, store: Store): IndexShape | undefined {
+  const { columns, unique } = index;
+  const { indexes } = store.structure.shapeOf(entityOf({ ...table, indexes: [{ columns, unique }] }));
+  return indexes.find((built) => sameList(built.columns, columns));
+}

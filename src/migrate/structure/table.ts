@@ -1,0 +1,124 @@
+import type { ColumnType } from '../../model/model';
+import type { ColumnShape, IndexShape, ReferenceShape, TableName, TableShape } from '../../stores/structure';
+
+/** A column as a migration describes it. The options mean what they do on `@Column`. */
+export interface ColumnDefinition {
+  readonly type: ColumnType;
+  readonly array?: boolean;
+  readonly nullable?: boolean;
+  readonly precision?: number;
+  readonly scale?: number;
+  readonly maxLength?: number;
+  readonly values?: readonly string[];
+  readonly generated?: boolean;
+  /** A constant, written as in GraphQL's JSON. */
+  readonly default?: unknown;
+  readonly nativeType?: Readonly<Record<string, string>>;
+  readonly description?: string;
+}
+
+/** Marks what is in the database although no entity or migration asked for it. It is never changed. */
+interface Part {
+  readonly foreign?: boolean;
+}
+
+export interface Column extends ColumnDefinition, Part {
+  readonly name: string;
+  /** Facts that only the database has, such as a comment, and that a change to the column must not wipe out. */
+  readonly kept?: Partial<ColumnShape>;
+}
+
+export interface Index extends IndexShape, Part {}
+
+export interface Reference extends ReferenceShape, Part {
+  readonly store: string;
+  /** The database holds it as a constraint. */
+  readonly native?: boolean;
+}
+
+export interface TableAddress extends TableName {
+  readonly store: string;
+}
+
+/** A table in terms that hold on every database, so that one migration can run on any of them. Plain JSON. */
+export interface Table extends TableAddress {
+  /** The entity that was last seen to use it. */
+  readonly entity?: string;
+  readonly description?: string;
+  /** A comment that only the database has. */
+  readonly keptDescription?: string;
+  readonly ttl?: number;
+  readonly columns: readonly Column[];
+  readonly key: TableShape['key'];
+  readonly indexes: readonly Index[];
+  readonly references: readonly Reference[];
+  /** `left`: its rows were copied to another store. `arriving`: they are being copied here. */
+  readonly move?: 'left' | 'arriving';
+}
+
+/** Gives one name to all of the stores that are one database. */
+export type DatabaseOf = (store: string) => string;
+
+export function addressOf({ store, name, schema }: TableAddress): TableAddress {
+  return schema === undefined ? { store, name } : { store, name, schema };
+}
+
+export function targetOf({ store, table, schema }: Reference): TableAddress {
+  return addressOf({ store, name: table, schema });
+}
+
+export function sameName(left: TableName, right: TableName): boolean {
+  return left.name === right.name && left.schema === right.schema;
+}
+
+export function sameTable(left: TableAddress, right: TableAddress, databaseOf: DatabaseOf): boolean {
+  return sameName(left, right) && databaseOf(left.store) === databaseOf(right.store);
+}
+
+export function sameList(left: readonly string[], right: readonly string[]): boolean {
+  return left.length === right.length && left.every((item, index) => item === right[index]);
+}
+
+export function sameIndex(left: IndexShape, right: IndexShape): boolean {
+  return left.unique === right.unique && sameList(left.columns, right.columns);
+}
+
+export function sameReference(left: Reference, right: Reference, databaseOf: DatabaseOf): boolean {
+  const pairs = ({ columns, targetColumns }: Reference): string[] =>
+    columns.map((column, index) => JSON.stringify([column, targetColumns[index]])).sort();
+  return sameTable(targetOf(left), targetOf(right), databaseOf) && sameList(pairs(left), pairs(right));
+}
+
+export function columnOf<T extends { readonly name: string }>(
+  table: { readonly columns: readonly T[] },
+  name: string,
+): T | undefined {
+  return table.columns.find((column) => column.name === name);
+}
+
+export function keyOf({ key }: Pick<Table, 'key'>): string[] {
+  return key.map((part) => part.column);
+}
+
+/** `sales.invoice`, for messages. */
+export function labelOf({ store, schema, name }: TableAddress): string {
+  return [store, schema, name].filter((part) => part !== undefined).join('.');
+}
+
+/** The table without what only one database knows: the form that is stored. */
+export function ownPartsOf(table: Table): Table {
+  const own = <T extends Part>(parts: readonly T[]): T[] => parts.filter((part) => !part.foreign);
+  const { entity, description, ttl, key, move } = table;
+  const plain: Table = {
+    ...addressOf(table),
+    ...{ entity, description, ttl, key, move },
+    columns: table.columns
+      .filter(({ name, foreign }) => !foreign || keyOf(table).includes(name))
+      .map((column) => ({ ...column, kept: undefined, foreign: undefined })),
+    indexes: own(table.indexes).map(({ columns, unique }) => ({ columns, unique })),
+    references: own(table.references).map(({ columns, store, schema, table: target, targetColumns }) => ({
+      ...{ columns, store, schema, table: target, targetColumns },
+    })),
+  };
+  return JSON.parse(JSON.stringify(plain)) as Table;
+}

@@ -1,0 +1,113 @@
+import { SetupError } from '../../errors/setup-error';
+import { snakeCase } from '../../model/names';
+import type { StoreSet } from '../../stores/store-set';
+import { withSurvey, type LossOptions } from '../push-next';
+import { diff } from '../structure/diff';
+import { describeOperation } from '../structure/operation';
+import type { Plan } from '../structure/plan';
+import { ownPartsOf, sameTable, type Table } from '../structure/table';
+import { wantedBy, type Wanted } from '../structure/wanted';
+import { migrationFiles, readSnapshot, writeMigration, type MigrationFile, type Snapshot } from './files';
+import { printMigration, remarksOn } from './print';
+
+export interface GenerateOptions extends LossOptions {
+  /** Writes a migration with no steps, for raw statements and data moves of your own. */
+  readonly empty?: boolean;
+  /** Writes a first migration that creates every table, whatever the stores already have. */
+  readonly initial?: boolean;
+}
+
+export interface GenerateResult {
+  /** Absent when there was nothing to do. */
+  readonly file?: string;
+  readonly changes: string[];
+  /** What to look at before the migration runs. */
+  readonly remarks: string[];
+}
+
+const LONGEST_TITLE = 100;
+
+/** Writes the migration from the last known structure to the entities. It changes no store. */
+export async function generateMigration(
+  stores: StoreSet,
+  directory: string,
+  name: string,
+  options: GenerateOptions = {},
+): Promise<GenerateResult> {
+  const title = snakeCase(name)
+    .replace(/[^a-z\d]+/g, '-')
+    .replace(/^-|-$/g, '');
+  if (title === '' || title.length > LONGEST_TITLE) {
+    throw new SetupError(`Name the migration with 1 to ${LONGEST_TITLE} letters and digits, such as "add-note".`);
+  }
+  const files = await migrationFiles(directory);
+  const last = await lastSnapshot(files);
+  if (last && options.initial) throw new SetupError(`${directory} already has migrations. Leave out --initial.`);
+  const wanted = wantedIn(stores);
+  const { plan, base } = await ((last ?? options.initial)
+    ? { plan: diff(last?.tables ?? [], wanted, (store) => store), base: undefined }
+    : planFromStores(stores, options));
+
+  if (options.empty) {
+    const snapshot = { tables: last?.tables ?? base ?? [], base };
+    const file = await writeMigration(directory, title, files.at(-1), printMigration([]), snapshot);
+    return { file, changes: [], remarks: [] };
+  }
+  assertAllowed(plan, options);
+  if (plan.changes.length === 0) return { changes: [], remarks: [] };
+  const tables = tablesAfter(plan, wanted);
+  const operations = plan.changes.map(({ operation }) => operation);
+  return {
+    file: await writeMigration(directory, title, files.at(-1), printMigration(plan.changes), { tables, base }),
+    changes: operations.map(describeOperation),
+    remarks: operations.flatMap(remarksOn),
+  };
+}
+
+/** Read-only stores are left out, and links follow their ends. */
+function wantedIn(stores: StoreSet): Wanted[] {
+  const entities = stores.participants.filter(({ system }) => system).flatMap((participant) => participant.entities);
+  return ['user', 'link']
+    .flatMap((origin) => entities.filter((entity) => entity.origin === origin))
+    .map((entity) => wantedBy(entity, stores.of(entity).store));
+}
+
+async function lastSnapshot(files: readonly MigrationFile[]): Promise<Snapshot | undefined> {
+  for (const file of [...files].reverse()) {
+    const snapshot = await readSnapshot(file);
+    if (snapshot) return snapshot;
+  }
+  return undefined;
+}
+
+/** Before there are migrations, the stores themselves are the last known structure. */
+function planFromStores(stores: StoreSet, { allowDataLoss }: LossOptions): Promise<{ plan: Plan; base?: Table[] }> {
+  return withSurvey(stores, false, (survey) => {
+    const plan = survey.plan();
+    if (!allowDataLoss) plan.obstacles.push(...survey.stranded());
+    const found = survey.tables();
+    const base = survey.writable.flatMap((state) => survey.recordFor(state, found).tables).filter(({ move }) => !move);
+    return Promise.resolve({ plan, base: base.length > 0 ? base : undefined });
+  });
+}
+
+function tablesAfter(plan: Plan, wanted: readonly Wanted[]): Table[] {
+  return wanted
+    .filter(({ entity }) => entity.managed)
+    .map(({ table }) => {
+      const { indexes, key } = plan.tables.find((each) => sameTable(each, table, plan.databaseOf)) as Table;
+      const built = table.indexes.filter(({ columns }) =>
+        indexes.some((each) => String(each.columns) === String(columns)),
+      );
+      return ownPartsOf({ ...table, key, indexes: built });
+    });
+}
+
+function assertAllowed(plan: Plan, { allowDataLoss = false, renames = true }: LossOptions): void {
+  const likely = renames ? plan.likelyRenames.map(({ advice }) => `${advice} If not, add --no-renames.`) : [];
+  const losses = allowDataLoss ? [] : [...new Set(plan.changes.flatMap(({ loss }) => (loss ? `${loss}.` : [])))];
+  const lines = [...plan.obstacles, ...likely, ...losses].map((line) => `- ${line}`);
+  if (lines.length === 0) return;
+  const remedy = losses.length > 0 ? ['To drop or narrow, add --allow-data-loss.'] : [];
+  throw new SetupError(['No migration was written:', ...lines, ...remedy].join('\n'));
+}

@@ -1,0 +1,104 @@
+import { v7 as uuid } from 'uuid';
+import type { Unit } from '../../commit/unit';
+import { didYouMean } from '../../errors/did-you-mean';
+import { SetupError } from '../../errors/setup-error';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { sameValue } from '../../model/values/compare';
+import { pick } from '../../model/values/identity';
+import { storableValue } from '../../model/values/storable';
+import { BATCH_ROWS, pagesOf } from '../apply/rows';
+import type { Workspace } from '../apply/workspace';
+import type { Advance } from './history';
+
+/** What becomes of one row: these changes, removal, or nothing. */
+export type Fate = Row | 'delete' | undefined;
+
+function columnNamed(entity: EntityModel, name: string): ColumnModel {
+  const column = entity.column.get(name);
+  if (column) return column;
+  throw new SetupError(`"${entity.table}" has no column "${name}".${didYouMean(name, entity.column.keys())}`);
+}
+
+/** A copy that the user's code may keep or change. */
+export function plainRow(entity: EntityModel, row: Row): Row {
+  const copy = pick(entity.columns, row);
+  for (const { property, type, array } of entity.columns) {
+    if (type === 'json') copy[property] = JSON.parse(JSON.stringify(copy[property])) as unknown;
+    else if (array && copy[property]) copy[property] = [...(copy[property] as unknown[])];
+  }
+  return copy;
+}
+
+/** Goes through a table a page at a time. Each page's writes commit with the cursor that follows it. */
+export async function changeRows(
+  { coordinator }: Workspace,
+  entity: EntityModel,
+  fateOf: (row: Row) => Promise<Fate>,
+  advance: Advance,
+  from: string | undefined,
+): Promise<void> {
+  for await (const { rows, cursor } of pagesOf(coordinator, entity, from)) {
+    const writes: ((unit: Unit) => void)[] = [];
+    for (const row of rows) {
+      const fate = await fateOf(plainRow(entity, row));
+      const changes = typeof fate === 'object' ? changesTo(entity, row, fate) : {};
+      if (fate === 'delete') writes.push((unit) => unit.delete(entity, row));
+      else if (Object.keys(changes).length > 0) writes.push((unit) => unit.update(entity, row, changes));
+    }
+    if (writes.length > 0) await advance((unit) => writes.forEach((write) => write(unit)), cursor);
+  }
+  await advance();
+}
+
+function changesTo(entity: EntityModel, row: Row, given: Row): Row {
+  const changes: Row = {};
+  for (const [name, input] of Object.entries(given)) {
+    if (input === undefined) continue;
+    const column = columnNamed(entity, name);
+    const value = storableValue(column, input);
+    if (sameValue(column, row[name], value)) continue;
+    // A row with a new key could be met again further on.
+    if (column.isKey) throw new SetupError(`"update" cannot change the key of "${entity.table}". Insert and delete.`);
+    changes[name] = value;
+  }
+  return changes;
+}
+
+/** A resumed run passes over as many rows as were written. */
+export async function insertRows(
+  entity: EntityModel,
+  rows: Iterable<object> | AsyncIterable<object>,
+  advance: Advance,
+  from: string | undefined,
+): Promise<void> {
+  let batch: Row[] = [];
+  let count = 0;
+  const write = (unit: Unit): Promise<void> => insertBatch(unit, entity, batch);
+  for await (const row of rows) {
+    if (++count <= Number(from ?? 0)) continue;
+    batch.push(row as Row);
+    if (batch.length < BATCH_ROWS) continue;
+    await advance(write, String(count));
+    batch = [];
+  }
+  await advance(write);
+}
+
+async function insertBatch(unit: Unit, entity: EntityModel, rows: readonly Row[]): Promise<void> {
+  const generated = entity.key.find((column) => column.generated);
+  const isKeyless = (row: Row): boolean => generated !== undefined && row[generated.name] === undefined;
+  const insert = (given: Row): void => {
+    for (const name of Object.keys(given)) columnNamed(entity, name);
+    const valueOf = (column: ColumnModel): unknown =>
+      storableValue(column, given[column.name] === undefined ? column.default : given[column.name]);
+    unit.insert(entity, Object.fromEntries(entity.columns.map((column) => [column.name, valueOf(column)])));
+  };
+  rows.filter((row) => !isKeyless(row)).forEach(insert);
+  const keyless = rows.filter(isKeyless);
+  if (!generated) return;
+  const counted = generated.type === 'int' || generated.type === 'bigint';
+  const keys = counted ? await unit.nextKeys(entity, keyless.length) : keyless.map(() => uuid());
+  keyless.forEach((row, index) => {
+    insert({ ...row, [generated.name]: generated.type === 'int' ? Number(keys[index]) : keys[index] });
+  });
+}

@@ -1,0 +1,166 @@
+import { didYouMean } from '../../errors/did-you-mean';
+import { messageOf } from '../../errors/message-of';
+import { SetupError } from '../../errors/setup-error';
+import { hasCode } from '../../errors/storeweave-error';
+import { applyOperation } from '../apply/apply-operation';
+import { adoptTables } from '../apply/open-workspace';
+import type { WorkOptions, Workspace } from '../apply/workspace';
+import type { Backup } from '../backup/backup';
+import type { Progress } from '../state/ledger';
+import { sameName, type Table } from '../structure/table';
+import { loadMigration, readSnapshot, type MigrationFile, type MigrationModule, type ModuleLoader } from './files';
+import { Run, type History } from './history';
+import { migrationContext } from './migration-context';
+
+export interface RunOptions extends WorkOptions {
+  /** Saves each table before it is changed. By default, only in embedded stores. */
+  readonly backup?: boolean;
+  /** For `up`, the last migration to run. For `down`, the last to keep. */
+  readonly to?: string;
+  /** Changes the history and runs nothing, for stores that were brought there in some other way. */
+  readonly recordOnly?: boolean;
+  /** Records the new checksums of files that were edited after they ran. */
+  readonly acceptEdits?: boolean;
+}
+
+/** Runs migration files, for the holder of the lock. */
+export class Runner {
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly history: History,
+    private readonly files: readonly MigrationFile[],
+    private readonly backup: Backup,
+    private readonly options: RunOptions & { readonly load?: ModuleLoader },
+  ) {}
+
+  async up(): Promise<string[]> {
+    const { workspace, history, files, options } = this;
+    await this.checkEdits();
+    const wanted = options.to === undefined ? files : files.slice(0, indexOfName(files, options.to) + 1);
+    const entryOf = ({ name }: MigrationFile): History['entries'][number] | undefined =>
+      history.entries.find((entry) => entry.name === name);
+    const pending = wanted.filter((file) => !entryOf(file) || entryOf(file)?.progress);
+    const halfUndone = history.entries.find(({ progress }) => progress?.direction === 'down');
+    if (halfUndone && !options.recordOnly) {
+      throw new SetupError(`Undoing ${halfUndone.name} has not finished. Run "storeweave migrate down" first.`);
+    }
+    const modules = await this.load(pending);
+    const [first] = files;
+    const isFirstRun = first && pending.includes(first) && !entryOf(first) && !options.recordOnly;
+    const base = (isFirstRun ? (await readSnapshot(first))?.base : undefined) ?? [];
+    await this.assume(base);
+    await adoptTables(workspace);
+    if (pending.length === 0) return [];
+
+    workspace.view(false);
+    await this.createIfAllMissing(base);
+    for (const [index, file] of pending.entries()) await this.run(file, modules[index], 'up');
+    await workspace.save();
+    if (wanted.length === files.length) await workspace.reload(true);
+    return pending.map(({ name }) => name);
+  }
+
+  async down(): Promise<string[]> {
+    const { workspace, history, files, options } = this;
+    await this.checkEdits();
+    const { entries } = history;
+    const undone = entries.slice(options.to === undefined ? -1 : indexOfName(entries, options.to) + 1).reverse();
+    const chosen = undone.map(({ name }) => {
+      const file = files.find((candidate) => candidate.name === name);
+      if (!file)
+        throw new SetupError(
+          `The migration ${name} has run, but its file is not here. Undo it with the code that has it.`,
+        );
+      return file;
+    });
+    const modules = await this.load(chosen);
+    const oneWay = chosen.find((_file, index) => modules[index] && typeof modules[index].down !== 'function');
+    if (oneWay) throw new SetupError(`${oneWay.name} has no "down", so it cannot be undone.`);
+    workspace.view(false);
+    for (const [index, file] of chosen.entries()) await this.run(file, modules[index], 'down');
+    return chosen.map(({ name }) => name);
+  }
+
+  /** All are loaded first, so that a fault in a later file stops the run before it begins. */
+  private async load(files: readonly MigrationFile[]): Promise<MigrationModule[]> {
+    const modules: MigrationModule[] = [];
+    for (const file of this.options.recordOnly ? [] : files) modules.push(await loadMigration(file, this.options.load));
+    return modules;
+  }
+
+  private async checkEdits(): Promise<void> {
+    const { history, files } = this;
+    const current = history.entries.map((entry) => {
+      const checksum = files.find(({ name }) => name === entry.name)?.checksum ?? entry.checksum;
+      return entry.progress || checksum === entry.checksum ? entry : { ...entry, checksum };
+    });
+    const edited = current.filter((entry) => !history.entries.includes(entry)).map(({ name }) => name);
+    if (edited.length === 0) return;
+    if (this.options.acceptEdits) return history.set(current);
+    throw new SetupError(
+      `The checksum of ${edited.join(', ')} has changed since it ran. Put the file back and write a new migration, ` +
+        'or add --accept-edits if the edit changes nothing in the stores.',
+    );
+  }
+
+  /** A store that Storeweave never changed has no record of its own, so the first migration's stands in. */
+  private async assume(base: readonly Table[]): Promise<void> {
+    for (const table of base) {
+      const state = this.workspace.writableState(table.store);
+      const { tables = [], elsewhere = [] } = state.record ?? {};
+      await state.look([table]);
+      if (!tables.some((each) => sameName(each, table))) state.record = { tables: [...tables, table], elsewhere };
+    }
+    if (base.length > 0) this.workspace.view(true);
+  }
+
+  /** Migrations that began on existing tables also work on a store that is still empty. */
+  private async createIfAllMissing(base: readonly Table[]): Promise<void> {
+    const { workspace } = this;
+    const { databaseOf } = workspace.survey;
+    const inUse = new Set(workspace.tables.map(({ store }) => databaseOf(store)));
+    const missing = base.filter(({ store }) => !inUse.has(databaseOf(store)));
+    for (const table of missing) {
+      await applyOperation(workspace, { kind: 'create', table, definition: { ...table, references: [] } });
+    }
+    for (const table of missing) {
+      for (const reference of table.references)
+        await applyOperation(workspace, { kind: 'addReference', table, reference });
+    }
+  }
+
+  private async run(
+    file: MigrationFile,
+    module: MigrationModule | undefined,
+    direction: Progress['direction'],
+  ): Promise<void> {
+    const { workspace } = this;
+    const run = new Run(this.history, file, direction, workspace.dryRun);
+    workspace.log(`${direction === 'up' ? 'Applying' : 'Undoing'} ${file.name}`);
+    if (!workspace.dryRun) workspace.observer = this.backup;
+    try {
+      await module?.[direction]?.(migrationContext(workspace, run));
+      if (run.isBusy) throw new SetupError('It returned before its last step had ended. Put "await" before each call.');
+    } catch (cause) {
+      const detail = hasCode(cause, 'BAD_USER_INPUT') && cause.cause ? ` (${messageOf(cause.cause)})` : '';
+      const saved = this.backup.folder === undefined ? '' : ` The data from before it is in ${this.backup.folder}.`;
+      throw new SetupError(
+        `${file.name} failed: ${messageOf(cause)}${detail}\n` +
+          `Once that is put right, "storeweave migrate ${direction}" goes on from the step that failed.${saved}`,
+        { cause },
+      );
+    } finally {
+      workspace.observer = undefined;
+    }
+    await run.finish();
+  }
+}
+
+/** A migration is named in full, or without its number. */
+function indexOfName(list: readonly { readonly name: string }[], wanted: string): number {
+  const names = list.map(({ name }) => name);
+  const matches = names.filter((name) => name === wanted || name.replace(/^\d+[-_]/, '') === wanted);
+  if (matches.length === 1) return names.indexOf(matches[0] as string);
+  if (matches.length > 1) throw new SetupError(`"${wanted}" could be ${matches.join(' or ')}. Give the whole name.`);
+  throw new SetupError(`There is no migration "${wanted}" to go to.${didYouMean(wanted, names)}`);
+}
