@@ -1,6 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { isPromise } from 'node:util/types';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { Hooks } from './hooks';
+import type { Entry } from './tracking/entry';
 import type { Workspace } from './workspace';
 
 type HookName = keyof Hooks;
@@ -29,8 +31,14 @@ export class HookRunner {
     return this.sets.some((hooks) => hooks[name] !== undefined);
   }
 
-  call<Name extends HookName>(name: Name, details: Details<Name>): void {
-    for (const hooks of this.sets) obey(name, this.invoke(hooks, name, details));
+  about(name: `${'before' | 'after'}${'Register' | 'Add' | 'Remove'}`, { entity, instance }: Entry): void {
+    if (entity.origin !== 'user') return;
+    for (const hooks of this.sets) {
+      const verdict = this.invoke(hooks, name, { entity: instance });
+      if (isPromise(verdict))
+        throw new TypeError(`The ${name} hook cannot be async. Use a flush hook to wait for something.`);
+      obey(name, verdict);
+    }
   }
 
   async run<Name extends HookName>(name: Name, details: Details<Name>): Promise<void> {

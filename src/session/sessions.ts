@@ -1,5 +1,6 @@
 import type { Unit } from '../commit/unit';
 import { silentLogger } from '../errors/logger';
+import { hasCode } from '../errors/storeweave-error';
 import { DEFAULT_DATA_LIMITS, type DataLimits } from '../query/limits';
 import { Lifecycle } from './lifecycle';
 import type { SessionOptions, SessionSettings, TransactOptions } from './options';
@@ -29,17 +30,36 @@ export class Sessions {
     const { coordinator, limits } = this.settings;
     const context = contextOf(options);
     const unit = coordinator.begin({ isolation: options.isolation, context, maxRows: limits.maxUnitRows });
-    return this.start(options, context, unit, false).session;
+    return this.start(options, context, unit, false).workspace.session;
   }
 
   /** Commits when `work` returns, and rolls back when it throws. After a conflict it runs again in a new session. */
   async transact<T>(work: (session: Session) => T | Promise<T>, options: TransactOptions = {}): Promise<T> {
+    // An upsert that lost a race to insert finds the row next time. A true duplicate leaves as many to insert as before.
+    for (let missing = Infinity; ;) {
+      let last: Workspace | undefined;
+      try {
+        return await this.run(work, options, (workspace) => (last = workspace));
+      } catch (error) {
+        const inserted = hasCode(error, 'UNIQUE_VIOLATION') && last?.bulk.inserted.get(error.extensions.entity ?? '');
+        if (!inserted || inserted >= missing || options.retry?.attempts === 1) throw error;
+        missing = inserted;
+      }
+    }
+  }
+
+  private async run<T>(
+    work: (session: Session) => T | Promise<T>,
+    options: TransactOptions,
+    onAttempt: (workspace: Workspace) => void,
+  ): Promise<T> {
     const { isolation, retry, idempotency } = options;
     const context = contextOf(options);
     let ending: Promise<void> | undefined;
     const attempt = async (unit: Unit): Promise<T> => {
       await ending;
-      const { session, lifecycle } = this.start(options, context, unit, true);
+      const { workspace, lifecycle } = this.start(options, context, unit, true);
+      onAttempt(workspace);
       let isWarned = false;
       unit.afterEnd((outcome) => {
         const undo = async (): Promise<void> => {
@@ -49,7 +69,7 @@ export class Sessions {
         ending = outcome === 'committed' ? lifecycle.afterCommit() : undo();
       });
       try {
-        const result = await work(session);
+        const result = await work(workspace.session);
         await lifecycle.beforeCommit();
         return result;
       } catch (error) {
@@ -71,10 +91,11 @@ export class Sessions {
     context: LiveContext,
     unit: Unit,
     isManaged: boolean,
-  ): { session: Session; lifecycle: Lifecycle } {
+  ): { workspace: Workspace; lifecycle: Lifecycle } {
     const workspace = new Workspace(this.settings, options, context, unit);
     const lifecycle = new Lifecycle(workspace, isManaged);
-    return { session: (workspace.session = new Session(workspace, lifecycle)), lifecycle };
+    workspace.session = new Session(workspace, lifecycle);
+    return { workspace, lifecycle };
   }
 }
 

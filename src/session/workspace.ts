@@ -123,9 +123,9 @@ export class Workspace {
   }
 
   /** Makes edits that belong together, and flushes them. If that fails, the unit cannot be committed with a part. */
-  async allOrNothing(edit: () => unknown): Promise<void> {
+  async allOrNothing(edit?: () => unknown): Promise<void> {
     try {
-      await edit();
+      await edit?.();
       await this.sync();
     } catch (error) {
       this.failure ??= error as Error;

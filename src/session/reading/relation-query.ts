@@ -4,6 +4,7 @@ import { and, EVERYTHING, isEverything, oneOf, type Filter } from '../../query/f
 import { totalOrder } from '../../query/order';
 import type { OrderTerm } from '../../query/reader';
 import type { Entry } from '../tracking/entry';
+import { currentTuple } from '../tracking/loaded';
 import type { Workspace } from '../workspace';
 
 /**
@@ -50,7 +51,10 @@ export class RelationQuery {
   idsOf(parents: readonly Entry[]): { ids: (string | undefined | Error)[]; filter: Filter; count: number } {
     const { from, entity } = this.step;
     const tuples = new Map<string, unknown[]>();
-    const ids = parents.map(({ row, hidden }) => {
+    const isUnflushed = this.workspace.hooks.isCalling;
+    const ids = parents.map((parent) => {
+      const { hidden } = parent;
+      const row = isUnflushed ? currentRow(parent, from) : parent.row;
       const secret = hidden.length > 0 && from.find((column) => hidden.includes(column));
       if (secret) return this.workspace.policy.denial(entity, 'read', secret);
       if (from.some(({ property }) => row[property] == null)) return undefined;
@@ -64,6 +68,11 @@ export class RelationQuery {
   ownerOf(row: Row): string {
     return idOf(this.per, row);
   }
+}
+
+function currentRow(entry: Entry, columns: readonly ColumnModel[]): Row {
+  const tuple = currentTuple(entry, columns);
+  return Object.fromEntries(columns.map(({ property }, index) => [property, tuple?.[index]]));
 }
 
 export function answers<T>(ids: readonly (string | undefined | Error)[], answer: (id: string) => T): (T | Error)[] {

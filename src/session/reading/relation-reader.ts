@@ -32,6 +32,9 @@ export class RelationReader {
   async keep(parent: Entry, relation: RelationModel): Promise<Entry[]> {
     const { workspace } = this;
     if (!workspace.isTracking && this.isFresh(parent, relation)) return loadedEntries(parent, relation) ?? [];
+    // A hook runs before the flush has made pending links readable.
+    const pending = workspace.hooks.isCalling && loadedEntries(parent, relation);
+    if (pending) return pending;
     return workspace.batcher.load<Entry, Entry[]>(relation, 'keep', parent, () => async (parents) => {
       await workspace.sync();
       return this.keepAll(parents, relation);

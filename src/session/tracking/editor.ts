@@ -89,7 +89,7 @@ export class Editor {
     this.workspace.assertWritable(entry.entity, isNew ? 'create' : 'delete');
     if (entry.status === 'deleted' || (entry.isSoftDeleted && !hard && !entry.request?.restore)) return;
     this.expectVersion(entry, ifVersion);
-    hooks.call('beforeRemove', { entity: entry.instance });
+    hooks.about('beforeRemove', entry);
     if (isNew) {
       tracker.detach(entry);
       graph.forget(entry);
@@ -98,7 +98,7 @@ export class Editor {
       entry.status = 'removed';
       tracker.hasRemovals = true;
     }
-    hooks.call('afterRemove', { entity: entry.instance });
+    hooks.about('afterRemove', entry);
   }
 
   restore(entry: Entry, { ifVersion }: RemoveOptions = {}): void {
@@ -162,7 +162,7 @@ export class Editor {
       entry.set(column, column.role === 'tenant' ? policy.tenantFor(entity) : startingValue(column));
       if (column.generated) entry.request = { generated: entry.get(column) };
     }
-    hooks.call('beforeAdd', { entity: entry.instance });
+    hooks.about('beforeAdd', entry);
     entry.status = 'added';
     tracker.touch(entry);
     if (this.workspace.exposed) {
@@ -174,7 +174,7 @@ export class Editor {
       tracker.detach(entry);
       throw error;
     }
-    hooks.call('afterAdd', { entity: entry.instance });
+    hooks.about('afterAdd', entry);
     return entry;
   }
 

@@ -2,7 +2,7 @@ import type { DirectRelation, LinkRelation, Reference, RelationModel } from '../
 import { badInput } from '../refusals';
 import type { Workspace } from '../workspace';
 import { entryOf, type Entry } from './entry';
-import { currentId, currentTuple, keepLoaded, noteChild, noteLink } from './loaded';
+import { currentId, currentTuple, keepLoaded, noteChild, noteLink, refersTo } from './loaded';
 
 export interface LinkEdit {
   readonly kind: 'connect' | 'disconnect' | 'set';
@@ -64,7 +64,7 @@ export class Graph {
   /** Clears the child's reference if it is to this parent. */
   release(child: Entry, reference: Reference, parent: Entry): void {
     if (child.status !== 'added' && child.status !== 'stored') return;
-    if (this.refersTo(child, reference, parent)) this.point(child, reference, undefined);
+    if (refersTo(child, reference, parent)) this.point(child, reference, undefined);
   }
 
   /** An entity that was added has been taken back, and with it the new children that cannot be without it. */
@@ -78,7 +78,7 @@ export class Graph {
     }
     for (const reference of entry.entity.referrers) {
       for (const child of this.broods.get(reference)?.get(entry)?.children ?? []) {
-        if (child.status === 'detached' || !this.refersTo(child, reference, entry)) continue;
+        if (child.status === 'detached' || !refersTo(child, reference, entry)) continue;
         if (reference.onDelete === 'cascade') this.workspace.editor.remove(child);
         else if (reference.onDelete === 'setNull') this.point(child, reference, undefined);
       }
@@ -95,6 +95,15 @@ export class Graph {
       const key = parent.status === 'detached' ? undefined : currentTuple(parent, reference.to);
       if (key) this.point(child, reference, parent);
       else (child.parents ??= new Map()).set(reference, parent);
+    }
+  }
+
+  /** Shows a flushed child in its parents' relations, for references that were set by plain assignment. */
+  keepInStep(child: Entry): void {
+    for (const reference of child.status === 'stored' && !child.transient ? child.entity.references : []) {
+      const parent = this.workspace.tracker.find(reference.target, currentId(child, reference.from));
+      // A cascade may have brought in rows that the caller must not be shown.
+      if (parent && !parent.transient) noteChild(parent, reference, child, true);
     }
   }
 
@@ -151,13 +160,6 @@ export class Graph {
       keepLoaded(parent, relation, []);
     }
     for (const target of targets) noteLink(parent, relation, target, kind !== 'disconnect');
-  }
-
-  private refersTo(child: Entry, reference: Reference, parent: Entry): boolean {
-    const keyless = child.parents?.get(reference);
-    if (keyless) return keyless === parent;
-    const id = currentId(child, reference.from);
-    return id !== undefined && id === currentId(parent, reference.to);
   }
 
   private parentOf(child: Entry, reference: Reference): Entry | undefined {

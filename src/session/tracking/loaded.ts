@@ -27,7 +27,16 @@ export function loadedEntries(entry: Entry, relation: RelationModel): Entry[] | 
     if (relation.from.some((column) => entry.get(column) === null)) return [];
     if (loaded?.from !== currentId(entry, relation.from)) return undefined;
   }
-  return loaded && [...loaded.entries].filter((related) => !related.isGone);
+  const present = loaded && [...loaded.entries].filter((related) => !related.isGone);
+  if (relation.kind === 'manyToMany' || relation.owning) return present;
+  return present?.filter((child) => child.partial || refersTo(child, relation.reference, entry));
+}
+
+export function refersTo(child: Entry, reference: Reference, parent: Entry): boolean {
+  const keyless = child.parents?.get(reference);
+  if (keyless) return keyless === parent;
+  const id = currentId(child, reference.from);
+  return id !== undefined && (id === parent.id || id === currentId(parent, reference.to));
 }
 
 export function keepLoaded(entry: Entry, relation: RelationModel, related: Iterable<Entry>, epoch = -1): void {

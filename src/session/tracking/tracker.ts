@@ -23,6 +23,7 @@ export class Tracker {
   hasRemovals = false;
   private readonly byEntity = new Map<EntityModel, Map<string, Entry>>();
   private transients: Entry[] = [];
+  private holds = 0;
 
   constructor(private readonly workspace: Workspace) {}
 
@@ -60,9 +61,9 @@ export class Tracker {
 
   register(entry: Entry, id: string): Entry {
     const { hooks } = this.workspace;
-    if (!hooks.isEmpty) hooks.call('beforeRegister', { entity: entry.instance });
+    hooks.about('beforeRegister', entry);
     this.file(entry, id);
-    if (!hooks.isEmpty) hooks.call('afterRegister', { entity: entry.instance });
+    hooks.about('afterRegister', entry);
     return entry;
   }
 
@@ -100,7 +101,18 @@ export class Tracker {
     this.transients.push(entry);
   }
 
+  /** Keeps another flush from letting go of the transient entries that `work` has read and is about to edit. */
+  async holding<T>(work: () => Promise<T>): Promise<T> {
+    this.holds++;
+    try {
+      return await work();
+    } finally {
+      this.holds--;
+    }
+  }
+
   releaseTransients(): void {
+    if (this.holds > 0) return;
     for (const entry of this.transients) {
       if (entry.transient && entry.status === 'stored' && !this.touched.has(entry)) this.detach(entry);
     }

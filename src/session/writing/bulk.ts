@@ -25,6 +25,9 @@ export interface UpsertOptions {
 
 /** Writes many rows through the same checks as single ones, and tracks them only while it does. */
 export class Bulk {
+  /** By entity name, the rows that upserts did not find, and that another unit may be inserting too. */
+  readonly inserted = new Map<string, number>();
+
   constructor(private readonly workspace: Workspace) {}
 
   insertMany(scope: Scope, rows: Rows<Row>): Promise<number> {
@@ -35,7 +38,7 @@ export class Bulk {
 
   upsertMany(scope: Scope, rows: Rows<Row>, on?: readonly string[]): Promise<number> {
     return this.inChunks(scope.entity, rows, (chunk) =>
-      this.upsert(scope.entity, chunk, { on, scope, transient: true }),
+      this.workspace.tracker.holding(() => this.upsert(scope.entity, chunk, { on, scope, transient: true })),
     );
   }
 
@@ -65,6 +68,7 @@ export class Bulk {
         return scope?.bind(entry) ?? entry;
       }
       entry = editor.create(entity, row);
+      if (id !== undefined) this.inserted.set(entity.name, (this.inserted.get(entity.name) ?? 0) + 1);
       if (transient) tracker.markTransient(entry);
       if (id !== undefined) known.set(id, entry);
       return scope?.bind(entry) ?? entry;
@@ -81,34 +85,25 @@ export class Bulk {
     const { editor, tracker } = this.workspace;
     this.workspace.assertWritable(entity, 'update');
     editor.assertData(entity, { ...data, ...increment });
-    const { entries, guard } = await this.choose(entity, 'update', where, { lock, scope });
-    await this.workspace.allOrNothing(() => {
-      for (const entry of entries) {
-        editor.update(entry, { data, increment });
-        Object.assign(tracker.touch(entry), { guard, scope });
-      }
+    const entries = await this.editMatching(entity, 'update', where, { lock, scope }, (entry) => {
+      editor.update(entry, { data, increment });
+      tracker.touch(entry).scope = scope;
     });
+    await this.workspace.allOrNothing();
     return entries.length;
   }
 
   /** `deleted` gets the rows that the caller could see, cascades included. */
   async delete(entity: EntityModel, where: unknown, options: DeleteOptions = {}): Promise<number> {
-    const { editor, tracker, flusher } = this.workspace;
+    const { editor, flusher } = this.workspace;
     const { hard, scope, deleted } = options;
-    const { entries, guard } = await this.choose(entity, 'delete', where, { scope, withDeleted: hard });
     const gone: Entry[][] = [];
     const listener = (batch: Entry[]): unknown => gone.push(batch);
+    const entries = await this.editMatching(entity, 'delete', where, { scope, withDeleted: hard }, (entry) =>
+      editor.remove(entry, { hard }),
+    );
     flusher.onDeleted.add(listener);
-    try {
-      await this.workspace.allOrNothing(() => {
-        for (const entry of entries) {
-          editor.remove(entry, { hard });
-          tracker.touch(entry).guard = guard;
-        }
-      });
-    } finally {
-      flusher.onDeleted.delete(listener);
-    }
+    await this.workspace.allOrNothing().finally(() => flusher.onDeleted.delete(listener));
     if (deleted) for (const entry of await this.readable(gone.flat(), new Set(entries))) deleted.push(entry.instance);
     return entries.length;
   }
@@ -124,13 +119,14 @@ export class Bulk {
     return shown.flat();
   }
 
-  /** The rows that match and that the caller may both see and change. */
-  private async choose(
+  /** Edits the rows that match and that the caller may both see and change. */
+  private async editMatching(
     entity: EntityModel,
     action: 'update' | 'delete',
     where: unknown,
     { lock, scope, withDeleted }: { lock?: 'update'; scope?: Filter; withDeleted?: boolean },
-  ): Promise<{ entries: Entry[]; guard: ColumnModel[] }> {
+    edit: (entry: Entry) => void,
+  ): Promise<Entry[]> {
     const { workspace } = this;
     const { policy } = workspace;
     const { maxUnitRows } = workspace.settings.limits;
@@ -141,10 +137,19 @@ export class Bulk {
     await workspace.sync();
     const rows = await workspace.planner.rows({ entity, filter, order: [], limit: maxUnitRows + 1, lock });
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
-    return {
-      entries: await workspace.adopt(entity, rows, { transient: true, refresh: true }),
-      guard: columnsIn(chosen),
-    };
+    const guard = columnsIn(chosen);
+    return workspace.tracker.holding(async () => {
+      const entries = await workspace.adopt(entity, rows, { transient: true, refresh: true });
+      try {
+        for (const entry of entries) {
+          edit(entry);
+          workspace.tracker.touch(entry).guard = guard;
+        }
+      } catch (error) {
+        throw (workspace.failure ??= error as Error);
+      }
+      return entries;
+    });
   }
 
   private async inChunks(entity: EntityModel, rows: Rows<Row>, write: (chunk: Row[]) => unknown): Promise<number> {

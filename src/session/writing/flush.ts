@@ -52,6 +52,7 @@ export class Flush {
       tracker.hasRemovals = true;
       throw error;
     }
+    if (this.workspace.exposed) for (const entry of requests.keys()) this.workspace.graph.keepInStep(entry);
     if (!hooks.isEmpty) await this.report();
   }
 

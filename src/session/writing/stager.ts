@@ -1,9 +1,9 @@
 import { groupBy } from '../../commit/grouping';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import { idOf, keyId, pick } from '../../model/values/identity';
+import { keyId, pick } from '../../model/values/identity';
 import { hiddenColumns } from '../access/row-tests';
 import { NONE_HIDDEN, type Entry } from '../tracking/entry';
-import { noteChild } from '../tracking/loaded';
+
 import { editedColumns, showRow } from '../tracking/snapshots';
 import type { Workspace } from '../workspace';
 import { WriteChecks } from './write-checks';
@@ -43,7 +43,6 @@ export class Stager {
       else if (kind === 'insert') this.workspace.unit.insert(entry.entity, without(write.postponed, after));
       else this.workspace.unit.update(entry.entity, before, without(write.postponed, values), guard);
       this.settle(write, after);
-      this.keepInStep(entry, kind === 'insert' ? undefined : before, after);
     }
   }
 
@@ -96,19 +95,6 @@ export class Stager {
     );
     showRow(entry, after, this.hidden.get(write) ?? NONE_HIDDEN, later);
     tracker.file(entry, keyId(entry.entity, after));
-  }
-
-  private keepInStep(child: Entry, before: Row | undefined, after: Row | undefined): void {
-    const { tracker, exposed, policy } = this.workspace;
-    for (const reference of exposed ? child.entity.references : []) {
-      const [from, to] = [before, after].map((row) =>
-        row && !child.partial ? tracker.find(reference.target, idOf(reference.from, row)) : undefined,
-      );
-      if (from === to) continue;
-      if (from) noteChild(from, reference, child, false);
-      // A cascade may have brought in rows that the caller must not be shown.
-      if (to && (policy.trusted || !(to.transient || child.transient))) noteChild(to, reference, child, true);
-    }
   }
 }
 
