@@ -67,6 +67,24 @@ describeWith('cassandra')('Cassandra', () => {
     ]);
   });
 
+  it('compares and keeps the values of every type in an adopted row', async () => {
+    await cql(`CREATE TABLE kinds (id timeuuid PRIMARY KEY, f float, d decimal, v varint, day date, t time, ip inet,
+      m map<text, int>, e frozen<list<int>>, n int)`);
+    await cql(`INSERT INTO kinds (id, f, d, v, day, t, ip, m, e) VALUES (now(), 0.1, -1.50, 12345678901234567890123,
+      '0001-02-03', '01:02:03.000004', '10.0.0.1', {'a': 1}, [])`);
+    const kinds = entityOfShape(await pull('kinds'), 'main', 'cassandra');
+    await cassandra.make(kinds, 'adoptTable');
+    const [row] = (await cassandra.read(kinds)).rows;
+    expect(row).toEqual({
+      ...{ id: expect.any(String), f: 0.1, d: '-1.5', v: '12345678901234567890123', day: '0001-02-03' },
+      ...{ t: '01:02:03.000004', ip: '10.0.0.1', m: { a: 1 }, e: [], n: null },
+    });
+    const write = (changes: Row) => cassandra.step(kinds, { id: row!.id }, { row: { ...row, ...changes }, token: 't' });
+    await expect(write({ f: 0.123456789012 })).rejects.toMatchObject({ code: 'BAD_USER_INPUT' });
+    expect(await write({ f: 0.3, m: { b: 2 } })).toBe(true);
+    expect((await cassandra.read(kinds)).rows).toEqual([{ ...row, f: 0.3, m: { b: 2 } }]);
+  });
+
   it('never brings back an adopted row that was deleted, even one with only a key', async () => {
     await cql('CREATE TABLE links (id int PRIMARY KEY, note text)');
     const links = table('links', { id, note: { type: 'string', nullable: true } });

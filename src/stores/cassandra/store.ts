@@ -42,7 +42,6 @@ class CassandraStore implements Store {
     this.structure = new CassandraStructure(connection, this.tables, this.counters);
   }
 
-  // eslint-disable-next-line @typescript-eslint/require-await -- a wrong model must reject, not throw
   async open({ name, entities }: StoreSettings): Promise<void> {
     this.connection.name = name;
     assertDistinctTables(entities, 'Cassandra');

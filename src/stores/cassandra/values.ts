@@ -65,6 +65,8 @@ function holdsItem(cql: string, item: unknown): boolean {
     case 'tinyint':
     case 'smallint':
       return BigInt.asIntN(cql === 'tinyint' ? 8 : 16, BigInt(item as number)) === BigInt(item as number);
+    case 'float':
+      return shortestFloat(Math.fround(item as number)) === item;
     case 'varint':
       return !(item as string).includes('.');
     case 'ascii':
@@ -139,6 +141,8 @@ function decodeItem(column: ColumnModel, cell: unknown): unknown {
     case 'string':
     case 'uuid':
       return cell === EMPTY_KEY && column.isKey ? '' : String(cell);
+    case 'float':
+      return itemType(nativeTypeOf(column) ?? '') === 'float' ? shortestFloat(cell as number) : cell;
     case 'bigint':
       return BigInt(String(cell));
     case 'decimal':
@@ -169,4 +173,13 @@ function decimalText(decimal: types.BigDecimal, scale: number | undefined): stri
   const bytes = types.BigDecimal.toBuffer(decimal);
   const digits = BigInt.asIntN((bytes.length - 4) * 8, BigInt(`0x0${bytes.toString('hex', 4)}`));
   return formatDecimal(`${digits}e${-bytes.readInt32BE(0)}`, scale);
+}
+
+/** The number that was written to a 32-bit float: 0.1, not 0.10000000149011612. */
+function shortestFloat(value: number): number {
+  for (let digits = 1; digits <= 9; digits++) {
+    const candidate = Number(value.toPrecision(digits));
+    if (Math.fround(candidate) === value) return candidate;
+  }
+  return value;
 }

@@ -44,7 +44,6 @@ class MongoStore implements Store {
     this.structure = new MongoStructure(connection);
   }
 
-  // eslint-disable-next-line @typescript-eslint/require-await -- a wrong model must reject, not throw
   async open({ name, entities, leaseMs }: StoreSettings): Promise<void> {
     this.connection.name = name;
     this.sessions.leaseMs = leaseMs;
