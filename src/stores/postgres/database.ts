@@ -1,0 +1,140 @@
+import { types, type CustomTypesConfig } from 'pg';
+import type { Row } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import { checkResult, reportRoundTrip, STREAM_BATCH, type SqlRunner, type SqlStatement } from '../sql/runner';
+import type { StoreSettings } from '../store';
+import { Catalog } from './catalog';
+import { PostgresDialect } from './dialect';
+import { portableError, sqlState } from './errors';
+import type { PostgresResult, PostgresStatement } from './exchange';
+import { isStaleStatement, type Link } from './link';
+import type { PostgresLocation } from './location';
+import { Pools, type Use } from './pools';
+import { readTimestamp } from './text-forms';
+
+type Send = (statements: readonly PostgresStatement[]) => Promise<PostgresResult[]>;
+
+/** The driver would read these in the process's time zone. */
+const RAW_PARSERS = new Map<number, (text: string) => unknown>([
+  [types.builtins.DATE, String],
+  [types.builtins.TIMESTAMP, readTimestamp],
+  [types.builtins.TIMESTAMPTZ, readTimestamp],
+]);
+const RAW_TYPES = {
+  getTypeParser: (id: number): unknown => RAW_PARSERS.get(id) ?? (types.getTypeParser as (id: number) => unknown)(id),
+} as CustomTypesConfig;
+
+let cursorCount = 0;
+
+/** One database: its connections, and what is known of its tables. */
+export class PostgresDatabase implements SqlRunner {
+  settings!: StoreSettings;
+  pools!: Pools;
+  private known: PostgresDialect | undefined;
+  private loading: Promise<PostgresDialect> | undefined;
+
+  constructor(readonly location: PostgresLocation) {}
+
+  open(settings: StoreSettings): void {
+    this.settings = settings;
+    this.pools = new Pools(this.location, settings);
+  }
+
+  async close(): Promise<void> {
+    await (this.pools as Pools | undefined)?.close();
+  }
+
+  dialect(): PostgresDialect | Promise<PostgresDialect> {
+    if (this.known) return this.known;
+    if (this.loading) return this.loading;
+    const loading = this.run([Catalog.statement(this.settings.entities)], {})
+      .then(([result]) => {
+        const dialect = new PostgresDialect(new Catalog(result?.rows));
+        if (this.loading === loading) this.known = dialect;
+        return dialect;
+      })
+      .finally(() => {
+        if (this.loading === loading) this.loading = undefined;
+      });
+    return (this.loading = loading);
+  }
+
+  /** For when tables may have changed. */
+  forgetCatalog(): void {
+    this.known = this.loading = undefined;
+  }
+
+  async run(
+    statements: readonly PostgresStatement[],
+    context: CallContext,
+    use: Use = 'brief',
+  ): Promise<PostgresResult[]> {
+    const { link, release } = await this.pools.take(use, context.signal);
+    try {
+      return await this.send(link, statements, context);
+    } catch (error) {
+      if (!isStaleStatement((error as Error | undefined)?.cause)) throw error;
+      return await this.send(link, statements, context);
+    } finally {
+      release();
+    }
+  }
+
+  async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
+    const { link, release } = await this.pools.take('held', context.signal);
+    try {
+      // It locks no rows, so its consumer may be as slow as it likes.
+      const begin = [{ text: 'BEGIN' }, { text: 'SET LOCAL idle_in_transaction_session_timeout = 0' }];
+      yield* cursorOver(statement, (statements) => this.send(link, statements, context), begin);
+    } finally {
+      const { error } = await link.exchange([{ text: 'ROLLBACK' }]);
+      if (error) link.destroy(error);
+      release();
+    }
+  }
+
+  /** One round trip on a connection that the caller holds. */
+  async send(link: Link, statements: readonly PostgresStatement[], context: CallContext): Promise<PostgresResult[]> {
+    const startedAt = performance.now();
+    const { results, error } = await link.exchange(statements, context.signal);
+    reportRoundTrip(context, this.settings.name, statements, startedAt);
+    // A write that matched no row comes first: a later error may only follow from it.
+    results.forEach((result, index) => checkResult(statements[index] as SqlStatement, result));
+    if (error) throw this.failure(error, statements[results.length]);
+    return results;
+  }
+
+  async sendRaw(link: Link, text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
+    const startedAt = performance.now();
+    const values = parameters.map((value) => (value instanceof Date ? value.toISOString() : value));
+    const { answer, error } = await link.query({ text, values, types: RAW_TYPES }, context.signal);
+    reportRoundTrip(context, this.settings.name, [{ text }], startedAt);
+    if (error) throw this.failure(error);
+    const results = [answer ?? []].flat();
+    if (results.some(({ command }) => /^(CREATE|ALTER|DROP|DO)/.test(command))) this.forgetCatalog();
+    return (results.at(-1)?.rows ?? []) as Row[];
+  }
+
+  private failure(error: Error, statement?: SqlStatement): Error {
+    const portable = portableError(error, this.settings, this.known?.catalog, statement);
+    // Another process may have changed a table.
+    if (statement?.entity && /^(42|0A)/.test(sqlState(error))) this.forgetCatalog();
+    return portable;
+  }
+}
+
+/** Reads through a cursor, inside a transaction that is open or that `begin` opens. The cursor ends with it. */
+export async function* cursorOver(
+  statement: SqlStatement,
+  send: Send,
+  begin: readonly SqlStatement[] = [],
+): AsyncIterable<unknown[][]> {
+  const name = `storeweave_${cursorCount++}`;
+  const fetch = { text: `FETCH ${STREAM_BATCH} FROM ${name}`, entity: statement.entity, once: true };
+  const declare = { ...statement, text: `DECLARE ${name} NO SCROLL CURSOR FOR ${statement.text}`, once: true };
+  for (let statements: PostgresStatement[] = [...begin, declare, fetch]; ; statements = [fetch]) {
+    const rows = (await send(statements)).at(-1)?.rows ?? [];
+    if (rows.length > 0) yield rows;
+    if (rows.length < STREAM_BATCH) return;
+  }
+}

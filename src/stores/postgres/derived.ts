@@ -1,0 +1,75 @@
+import type { ColumnModel, ColumnType, DatePart, Expression } from '../../model/model';
+import { OPEN_DECIMAL } from '../../model/values/storable';
+import type { Parameters } from '../sql/parameters';
+
+/** A column's value in the type that its codec compares. */
+type ValueOf = (column: ColumnModel) => string;
+
+/** A numerator, and a denominator unless it is one. Dividing last keeps the result exact. */
+type Fraction = readonly [string, string | undefined];
+
+const FIELDS: Readonly<Record<DatePart, string>> = {
+  year: 'year',
+  quarter: 'quarter',
+  month: 'month',
+  day: 'day',
+  hour: 'hour',
+  dayOfWeek: 'isodow',
+};
+
+/** The other types are read from JSON strings, by rules that the server does not share. */
+const FROM_JSON: Partial<Record<ColumnType, (json: string) => string>> = {
+  json: (json) => `nullif(${json}, 'null')`,
+  string: (json) => `(CASE jsonb_typeof(${json}) WHEN 'string' THEN ${json} #>> '{}' END) COLLATE "C"`,
+  boolean: (json) => `CASE jsonb_typeof(${json}) WHEN 'boolean' THEN ${json}::bool END`,
+  float: (json) => `CASE jsonb_typeof(${json}) WHEN 'number' THEN ${json}::float8 END`,
+  int: (json) =>
+    `CASE WHEN jsonb_typeof(${json}) <> 'number' THEN NULL ` +
+    `WHEN ${json}::numeric % 1 = 0 AND ${json}::numeric BETWEEN -2147483648 AND 2147483647 THEN trunc(${json}::numeric) END`,
+};
+
+export function isComputable({ derived, type, array }: ColumnModel): boolean {
+  const computable = (expression: Expression): boolean => {
+    if (expression.kind === 'number') return true;
+    if (expression.kind === 'arithmetic') return computable(expression.left) && computable(expression.right);
+    return isComputable(expression.column) && (expression.kind !== 'path' || (!array && type in FROM_JSON));
+  };
+  return !derived || computable(derived);
+}
+
+/** Integers come out as `numeric`, which cannot overflow. */
+export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Parameters): string {
+  const expression = column.derived as Expression;
+  if (expression.kind === 'datePart')
+    return `extract(${FIELDS[expression.part]} FROM ${valueOf(expression.column)})::numeric`;
+  if (expression.kind === 'path') {
+    const steps = expression.path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${JSON.stringify(step)}`));
+    const path = parameters.add(`strict $${steps.join('')}`);
+    const convert = FROM_JSON[column.type] as (json: string) => string;
+    return `(${convert(`jsonb_path_query_first(${valueOf(expression.column)}, ${path}::jsonpath, '{}', true)`)})`;
+  }
+  if (column.type === 'float') return floatSql(expression, valueOf);
+  const [top, bottom] = fractionOf(expression, valueOf);
+  if (column.type !== 'decimal') return bottom ? `div(${top}, ${bottom})` : `trunc(${top})`;
+  const scale = column.scale ?? OPEN_DECIMAL.scale;
+  return `round(${bottom ? `div(${top} * 1e${scale + 1}, ${bottom}) * 1e-${scale + 1}` : top}, ${scale})`;
+}
+
+function floatSql(expression: Expression, valueOf: ValueOf): string {
+  if (expression.kind === 'number') return `${expression.value}::float8`;
+  if (expression.kind !== 'arithmetic') return `${valueOf(expression.column)}::float8`;
+  const [left, right] = [floatSql(expression.left, valueOf), floatSql(expression.right, valueOf)];
+  return `(${left} ${expression.operator} ${expression.operator === '/' ? `nullif(${right}, 0)` : right})`;
+}
+
+function fractionOf(expression: Expression, valueOf: ValueOf): Fraction {
+  if (expression.kind === 'number') return [`${expression.value}::numeric`, undefined];
+  if (expression.kind !== 'arithmetic') {
+    return [`${valueOf(expression.column)}${expression.column.type === 'float' ? '::text' : ''}::numeric`, undefined];
+  }
+  const [[a, b], [c, d]] = [fractionOf(expression.left, valueOf), fractionOf(expression.right, valueOf)];
+  const times = (left: string, right: string | undefined): string => (right ? `(${left} * ${right})` : left);
+  if (expression.operator === '/') return [times(a, d), times(`nullif(${c}, 0)`, b)];
+  const bottom = b ? times(b, d) : d;
+  return [expression.operator === '*' ? times(a, c) : `(${times(a, d)} ${expression.operator} ${times(c, b)})`, bottom];
+}

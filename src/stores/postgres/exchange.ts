@@ -1,0 +1,140 @@
+import type { Connection, Submittable } from 'pg';
+import type { SqlResult, SqlStatement } from '../sql/runner';
+
+export interface PostgresStatement extends SqlStatement {
+  /** The rows for a `COPY ... FROM STDIN`. */
+  readonly copy?: Buffer;
+  /** Its text will not come again, so it is not worth preparing. */
+  readonly once?: boolean;
+}
+
+export interface PostgresResult extends SqlResult {
+  /** Such as `COMMIT` or `UPDATE 1`. */
+  readonly tag: string;
+}
+
+/** The results of the statements that worked, and the error of the next one, if any. */
+export interface Outcome {
+  readonly results: PostgresResult[];
+  readonly error?: Error;
+}
+
+const PREPARED_PER_CONNECTION = 300;
+const LONGEST_PREPARED_TEXT = 20_000;
+
+/** The statements that one connection has prepared on the server. The least recently used make room. */
+export class PreparedNames {
+  private readonly names = new Map<string, string>();
+  private unwanted: string[] = [];
+  private count = 0;
+
+  find(text: string): string | undefined {
+    const name = this.names.get(text);
+    if (name !== undefined && this.names.size > PREPARED_PER_CONNECTION / 2) {
+      this.names.delete(text);
+      this.names.set(text, name);
+    }
+    return name;
+  }
+
+  add(text: string): string {
+    if (this.names.size >= PREPARED_PER_CONNECTION) this.forget(this.names.keys().next().value as string);
+    const name = `sw${this.count++}`;
+    this.names.set(text, name);
+    return name;
+  }
+
+  forget(text: string): void {
+    const name = this.names.get(text);
+    if (name !== undefined) this.unwanted.push(name);
+    this.names.delete(text);
+  }
+
+  forgetAll(): void {
+    for (const text of [...this.names.keys()]) this.forget(text);
+  }
+
+  takeUnwanted(): string[] {
+    return this.unwanted.splice(0);
+  }
+}
+
+/** The parts of pg's connection that its typings get wrong or leave out. */
+interface Wire {
+  readonly stream: { cork(): void; uncork(): void };
+  parse(message: { name: string; text: string }): void;
+  bind(message: { statement: string; values: readonly unknown[] }): void;
+  execute(message: object): void;
+  close(message: { type: 'S'; name: string }): void;
+  sendCopyFromChunk(chunk: Buffer): void;
+  endCopyFrom(): void;
+  sync(): void;
+}
+
+/**
+ * Several statements in one round trip, with parameters and rows as plain text. The server runs them in order and skips
+ * the rest after an error. Outside a transaction, they make one of their own.
+ */
+export class Exchange implements Submittable {
+  private readonly results: PostgresResult[] = [];
+  private rows: unknown[][] = [];
+  private readonly parsedAt = new Map<string, number>();
+
+  constructor(
+    private readonly statements: readonly PostgresStatement[],
+    private readonly prepared: PreparedNames | undefined,
+    private readonly done: (outcome: Outcome) => void,
+  ) {}
+
+  submit(connection: Connection): void {
+    const wire = connection as unknown as Wire;
+    wire.stream.cork();
+    for (const name of this.prepared?.takeUnwanted() ?? []) wire.close({ type: 'S', name });
+    this.statements.forEach(({ text, values = [], copy, once }, index) => {
+      const names = once || text.length > LONGEST_PREPARED_TEXT ? undefined : this.prepared;
+      let name = names?.find(text);
+      if (name === undefined) {
+        name = names?.add(text) ?? '';
+        this.parsedAt.set(text, index);
+        wire.parse({ name, text });
+      }
+      wire.bind({ statement: name, values: values.map(parameterText) });
+      wire.execute({});
+      if (!copy) return;
+      wire.sendCopyFromChunk(copy);
+      wire.endCopyFrom();
+    });
+    wire.sync();
+    wire.stream.uncork();
+  }
+
+  handleDataRow({ fields }: { fields: unknown[] }): void {
+    this.rows.push(fields);
+  }
+
+  handleCommandComplete({ text: tag }: { text: string }): void {
+    this.results.push({ rows: this.rows, count: Number(tag.slice(tag.lastIndexOf(' ') + 1)) || 0, tag });
+    this.rows = [];
+  }
+
+  handleEmptyQuery(): void {
+    this.handleCommandComplete({ text: '' });
+  }
+
+  handleCopyInResponse(): void {
+    // The rows were sent along with the statement.
+  }
+
+  handleError(error: Error): void {
+    for (const [text, index] of this.parsedAt) if (index >= this.results.length) this.prepared?.forget(text);
+    this.done({ results: this.results, error });
+  }
+
+  handleReadyForQuery(): void {
+    this.done({ results: this.results });
+  }
+}
+
+function parameterText(value: unknown): unknown {
+  return typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean' ? String(value) : value;
+}

@@ -1,0 +1,121 @@
+import { connect } from 'node:net';
+import { DatabaseError, type PoolClient, type QueryConfig, type QueryResult } from 'pg';
+import { Exchange, PreparedNames, type Outcome, type PostgresStatement } from './exchange';
+
+const CANCEL_REQUEST = 80_877_102;
+const CANCEL_TIMEOUT_MS = 5000;
+/** The errors of a prepared statement that has gone, or whose tables have changed under it. */
+const STALE_STATEMENT = new Set(['0A000', '26000']);
+
+interface Backend {
+  readonly host: string;
+  readonly port: number;
+  readonly processID: number;
+  readonly secretKey: number;
+  readonly connection: { readonly stream: { destroy(error?: Error): void } };
+}
+
+/** One connection. It takes one call at a time. */
+export class Link {
+  /** Why the connection is of no more use, once that is so. */
+  lost: Error | undefined;
+  /** When the call in flight was sent. */
+  sentAt: number | undefined;
+  lastUsedAt = performance.now();
+  /** Called regularly while the link is taken from its pool. */
+  onTick: (() => void) | undefined;
+  private readonly prepared: PreparedNames | undefined;
+  private readonly backend: Backend;
+
+  constructor(
+    readonly client: PoolClient,
+    prepares: boolean,
+  ) {
+    this.prepared = prepares ? new PreparedNames() : undefined;
+    this.backend = client as unknown as Backend;
+    client.on('error', (error) => (this.lost ??= error));
+  }
+
+  get processId(): number {
+    return this.backend.processID;
+  }
+
+  /** Rejects only with the signal's reason. */
+  exchange(statements: readonly PostgresStatement[], signal?: AbortSignal): Promise<Outcome> {
+    return this.call<Outcome>(
+      signal,
+      { results: [] },
+      (done) => void this.client.query(new Exchange(statements, this.prepared, done)),
+    );
+  }
+
+  /** Through the driver's own conversions, and as a script when there are no parameters. */
+  query(config: QueryConfig, signal?: AbortSignal): Promise<{ answer?: QueryResult | QueryResult[]; error?: Error }> {
+    return this.call(signal, {}, (done) => {
+      this.client.query(config).then(
+        (answer) => done({ answer }),
+        (error: Error) => done({ error }),
+      );
+    });
+  }
+
+  destroy(reason: Error): void {
+    this.lost ??= reason;
+    this.backend.connection.stream.destroy();
+  }
+
+  private call<T extends { error?: Error }>(
+    signal: AbortSignal | undefined,
+    empty: T,
+    send: (done: (outcome: T) => void) => void,
+  ): Promise<T> {
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      if (this.lost) return resolve({ ...empty, error: this.lost });
+      const abort = (): void => {
+        this.cancel();
+        reject(signal?.reason as Error);
+      };
+      signal?.addEventListener('abort', abort);
+      this.sentAt = performance.now();
+      send((outcome) => {
+        signal?.removeEventListener('abort', abort);
+        this.sentAt = undefined;
+        this.lastUsedAt = performance.now();
+        if (outcome.error) this.note(outcome.error);
+        resolve(outcome);
+      });
+    });
+  }
+
+  private note(error: Error): void {
+    if (endsConnection(error)) this.lost ??= error;
+    else if (isStaleStatement(error)) this.prepared?.forgetAll();
+  }
+
+  /** The request may arrive late and hit a later statement, so the connection is not used again. */
+  private cancel(): void {
+    const { host, port, processID, secretKey } = this.backend;
+    const request = Buffer.alloc(16);
+    [request.length, CANCEL_REQUEST, processID, secretKey].forEach((word, index) =>
+      request.writeInt32BE(word | 0, index * 4),
+    );
+    const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host);
+    socket.on('error', () => undefined).setTimeout(CANCEL_TIMEOUT_MS, () => socket.destroy());
+    socket.end(request).resume();
+    this.destroy(new Error('The statement was cancelled.'));
+  }
+}
+
+export function endsConnection(error: unknown): boolean {
+  return (
+    !(error instanceof DatabaseError) ||
+    /^(08|57P|25P03)/.test(error.code ?? '') ||
+    error.severity === 'FATAL' ||
+    error.severity === 'PANIC'
+  );
+}
+
+export function isStaleStatement(error: unknown): boolean {
+  return error instanceof DatabaseError && STALE_STATEMENT.has(error.code ?? '');
+}

@@ -1,0 +1,188 @@
+import { hasCode } from '../../errors/storeweave-error';
+import type { EntityModel, Row } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import { quotedList, singleQuoted } from '../sql/dialect';
+import type { SqlStatement } from '../sql/runner';
+import { SqlTransaction } from '../sql/sql-transaction';
+import { evictions, writableColumns } from '../sql/writes';
+import { commitUnknown, conflict, storeUnavailable } from '../store-errors';
+import type { Branch } from '../transaction';
+import { branchId, endPrepared } from './branches';
+import { tableOf } from './catalog';
+import { cursorOver, type PostgresDatabase } from './database';
+import type { PostgresDialect } from './dialect';
+import { connectionError, sqlState } from './errors';
+import type { PostgresResult, PostgresStatement } from './exchange';
+import type { Lease } from './pools';
+import { copyField } from './text-forms';
+
+const IDLE_TIMEOUT = '25P03';
+
+export class PostgresTransaction extends SqlTransaction {
+  readonly preparable = true;
+  /** `BEGIN` travels with the first statement. */
+  private begun = false;
+  private preparedId: string | undefined;
+  private prepareConfirmed = false;
+  private pinging = false;
+
+  constructor(
+    private readonly database: PostgresDatabase,
+    private readonly lease: Lease,
+    private readonly knownDialect: PostgresDialect,
+    context: CallContext,
+  ) {
+    super(context);
+    lease.link.onTick = () => this.keepAlive();
+  }
+
+  dialect(): PostgresDialect {
+    return this.knownDialect;
+  }
+
+  stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
+    return cursorOver(statement, (statements) => this.whileOpen(() => this.send(statements, context)));
+  }
+
+  /** One `COPY` a batch, so that the connection is free while the source works. The next is encoded meanwhile. */
+  override async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
+    const dialect = this.knownDialect;
+    if (dialect.catalog.table(entity)?.takesCopy === false) return super.bulkInsert(entity, batches);
+    const columns = writableColumns(dialect, entity);
+    const fields = columns.map((column) => ({ property: column.property, codec: dialect.codec(column) }));
+    const text = `COPY ${tableOf(entity)} (${quotedList(columns.map(({ name }) => name))}) FROM STDIN`;
+    const lineOf = (row: Row): string =>
+      `${fields.map(({ property, codec }) => copyField((row[property] ?? null) === null ? null : codec.encode(row[property]))).join('\t')}\n`;
+    let previous = Promise.resolve();
+    for await (const rows of batches) {
+      if (rows.length === 0) continue;
+      const copy: PostgresStatement = { text, entity, writes: 'insert', copy: Buffer.from(rows.map(lineOf).join('')) };
+      const statements = [...evictions(dialect, entity, rows), copy];
+      await previous;
+      previous = this.change(() => statements);
+      previous.catch(() => undefined);
+    }
+    await previous;
+  }
+
+  async fence(entity: EntityModel, writing: boolean): Promise<void> {
+    await this.run(
+      [{ text: `LOCK TABLE ${tableOf(entity)} IN ${writing ? 'SHARE ROW EXCLUSIVE' : 'SHARE'} MODE`, entity }],
+      this.context,
+    );
+  }
+
+  raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
+    return this.whileOpen(async () => {
+      if (!this.begun) await this.send([], this.context);
+      return this.database.sendRaw(this.lease.link, statement, parameters, this.context);
+    });
+  }
+
+  prepare(branch: Branch): Promise<void> {
+    return this.whileOpen(async () => {
+      const id = branchId(branch, this.database.settings.name);
+      // Even without a reply it may be prepared, and then `rollback` has to find it.
+      this.preparedId = id;
+      this.state = 'prepared';
+      try {
+        await this.finish(`PREPARE TRANSACTION ${singleQuoted(id)}`, 'PREPARE TRANSACTION');
+        this.prepareConfirmed = true;
+      } finally {
+        this.lease.release();
+      }
+    });
+  }
+
+  commit(): Promise<void> {
+    return this.turns.take(async () => {
+      if (this.state === 'prepared' && this.prepareConfirmed) return this.settle(true);
+      try {
+        this.assertOpen();
+      } catch (error) {
+        await this.undo().catch(() => undefined);
+        throw error;
+      }
+      const { link, release } = this.lease;
+      const wasLost = link.lost !== undefined;
+      this.state = 'ended';
+      try {
+        if (this.begun) await this.finish('COMMIT', 'COMMIT');
+      } catch (error) {
+        const unknown = !wasLost && link.lost !== undefined && sqlState(error) !== IDLE_TIMEOUT;
+        throw unknown ? commitUnknown(this.database.settings.name, error) : error;
+      } finally {
+        release();
+      }
+    });
+  }
+
+  rollback(): Promise<void> {
+    return this.turns.take(() => this.undo());
+  }
+
+  abandon(): Promise<void> {
+    return this.turns.take(async () => {
+      if (this.state === 'open') await this.undo().catch(() => undefined);
+      this.state = 'ended';
+    });
+  }
+
+  protected async send(statements: readonly PostgresStatement[], context: CallContext): Promise<PostgresResult[]> {
+    const { database, lease } = this;
+    if (this.begun) return database.send(lease.link, statements, context);
+    context.signal?.throwIfAborted();
+    this.begun = true;
+    const settings = database.location.pooler ? database.pools.timeouts.map((setting) => `SET LOCAL ${setting}`) : [];
+    const begin = ['BEGIN ISOLATION LEVEL READ COMMITTED', ...settings].map((text) => ({ text }));
+    return (await database.send(lease.link, [...begin, ...statements], context)).slice(begin.length);
+  }
+
+  /** The server answers with the tag `ROLLBACK`, and no error, when the transaction had already failed. */
+  private async finish(text: string, tag: string): Promise<void> {
+    const [result] = await this.send([{ text, once: text !== tag }], { onStatement: this.context.onStatement });
+    if (result?.tag !== tag)
+      throw storeUnavailable(this.database.settings.name, 'it rolled the transaction back after an earlier error');
+  }
+
+  private async undo(): Promise<void> {
+    if (this.state === 'ended') return;
+    if (this.state === 'prepared') return this.settle(false);
+    this.state = 'ended';
+    const { link, release } = this.lease;
+    try {
+      if (this.begun) await this.send([{ text: 'ROLLBACK' }], { onStatement: this.context.onStatement });
+    } catch (error) {
+      link.destroy(error as Error);
+      throw hasCode(error, 'STORE_UNAVAILABLE') ? error : connectionError(error, this.database.settings.name);
+    } finally {
+      release();
+    }
+  }
+
+  private async settle(commit: boolean): Promise<void> {
+    const { database, context } = this;
+    this.state = 'ended';
+    try {
+      if (
+        !(await endPrepared(database, this.preparedId as string, commit, { onStatement: context.onStatement }, 'brief'))
+      )
+        throw conflict();
+    } catch (error) {
+      throw commit ? commitUnknown(database.settings.name, error) : error;
+    }
+  }
+
+  /** The server ends a transaction that is silent for a lease, which must happen only when this process is stuck. */
+  private keepAlive(): void {
+    const { link } = this.lease;
+    const quietMs = performance.now() - link.lastUsedAt;
+    if (!this.begun || this.pinging || link.sentAt !== undefined || quietMs < this.database.settings.leaseMs / 5)
+      return;
+    this.pinging = true;
+    void this.turns.take(async () => {
+      if (this.state === 'open') await link.exchange([{ text: 'SELECT 1' }]);
+      this.pinging = false;
+    });
+  }
+}

@@ -1,0 +1,38 @@
+import type { Row } from '../../../model/model';
+import type { CallContext } from '../../../query/reader';
+import type { StoreSettings } from '../../store';
+import type { SqlDialect } from '../dialect';
+import type { SqlResult, SqlRunner, SqlStatement } from '../runner';
+
+type Awaitable<T> = T | Promise<T>;
+
+/** The one open write transaction of a database file. Parameters are null, text, numbers, booleans, bigints or bytes. */
+export interface WriteSession {
+  dialect(): SqlDialect;
+  run(statements: readonly SqlStatement[], context: CallContext): Awaitable<SqlResult[]>;
+  raw(
+    statement: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Awaitable<{ rows: Row[]; wrote: boolean }>;
+  hasTable(name: string): Awaitable<boolean>;
+  /** Throws what `commit` would, for deferred constraints that the model does not describe. */
+  checkDeferred?(): Awaitable<void>;
+  /** Takes back everything so far, and goes on without letting another writer in. */
+  undo(): Awaitable<void>;
+  /** If it throws, the transaction is still to be rolled back. */
+  commit(context: CallContext): Awaitable<void>;
+  /** Does nothing once ended. */
+  rollback(): Awaitable<void>;
+}
+
+/** A database in a file, with one writer at a time and no prepared transactions of its own. */
+export interface EmbeddedDatabase extends SqlRunner {
+  readonly settings: StoreSettings;
+  /**
+   * Begins a write transaction, or gives `undefined` at once while another process has one. The caller keeps this
+   * process to one at a time. A `lazy` one need not reach the disk before the next that is not.
+   */
+  tryBegin(purpose: 'write' | 'lazy' | 'structure'): Awaitable<WriteSession | undefined>;
+  hasTable(name: string): Awaitable<boolean>;
+}

@@ -1,0 +1,177 @@
+import { hasCode } from '../../../errors/storeweave-error';
+import type { EntityModel, Reference, Row } from '../../../model/model';
+import type { CallContext } from '../../../query/reader';
+import type { StoreSettings } from '../../store';
+import type { Branch, Write } from '../../transaction';
+import type { SqlDialect } from '../dialect';
+import { rowsOf, STREAM_BATCH, type SqlResult, type SqlStatement } from '../runner';
+import { SqlTransaction } from '../sql-transaction';
+import type { WriteSession } from './embedded-database';
+import { advanceCounter } from './key-counters';
+import { addPending, settlePending } from './pending';
+import { explainRefused, ReferenceCheck } from './reference-check';
+import type { WriteLock } from './write-lock';
+
+/** Holds the file's write lock from start to end, so row locks and fences have nothing to add. */
+export class EmbeddedTransaction extends SqlTransaction {
+  /** The statements that changed rows. `undefined` once there was a change that is not among them. */
+  private redo: SqlStatement[] | undefined = [];
+  private readonly references = new ReferenceCheck();
+  /** Where this transaction moved key counters to, which has to outlast its writes being undone. */
+  private readonly counters = new Map<EntityModel, bigint>();
+  private branch: Branch | undefined;
+
+  constructor(
+    private session: WriteSession,
+    private readonly lock: WriteLock,
+    private readonly settings: StoreSettings,
+    private readonly enforces: (reference: Reference) => boolean,
+    context: CallContext,
+  ) {
+    super(context);
+  }
+
+  get preparable(): boolean {
+    return this.redo !== undefined;
+  }
+
+  get isOpen(): boolean {
+    return this.state === 'open';
+  }
+
+  dialect(): SqlDialect {
+    return this.session.dialect();
+  }
+
+  /** Reads everything first, as an open cursor would keep the connection from writing. */
+  async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
+    const rows = await rowsOf(this, statement, context);
+    for (let start = 0; start < rows.length; start += STREAM_BATCH) yield rows.slice(start, start + STREAM_BATCH);
+  }
+
+  override async write(writes: readonly Write[]): Promise<void> {
+    for (const write of writes) this.references.note(write);
+    try {
+      await super.write(writes);
+    } catch (error) {
+      throw await this.explained(error, writes);
+    }
+  }
+
+  override bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
+    this.redo = undefined;
+    this.references.noteAll(entity);
+    return super.bulkInsert(entity, batches);
+  }
+
+  fence(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
+    return this.whileOpen(async () => {
+      const { rows, wrote } = await this.session.raw(statement, parameters, this.context);
+      if (wrote) this.redo = undefined;
+      return rows;
+    });
+  }
+
+  advanceCounter(entity: EntityModel, floor: bigint, count: number, context: CallContext): Promise<bigint> {
+    return this.whileOpen(async () => {
+      const highest = await advanceCounter(this.session, entity, floor, count, context);
+      this.counters.set(entity, highest);
+      return highest;
+    });
+  }
+
+  prepare(branch: Branch): Promise<void> {
+    return this.whileOpen(async () => {
+      const { redo, session } = this;
+      if (!redo) throw new Error('A transaction with raw or bulk writes cannot be prepared in an embedded database.');
+      await this.references.run(session, this.enforces);
+      await session.checkDeferred?.();
+      await this.undo();
+      await addPending(session, branch, redo, this.quietContext);
+      await session.commit(this.quietContext);
+      this.branch = branch;
+      this.state = 'prepared';
+    });
+  }
+
+  commit(): Promise<void> {
+    return this.turns.take(async () => {
+      if (this.state === 'ended') this.assertOpen();
+      if (this.branch) return this.end(() => this.settle(true));
+      await this.end(async () => {
+        try {
+          this.assertOpen();
+          await this.session.commit(this.quietContext);
+        } catch (error) {
+          const explained = await this.explained(error);
+          await this.keepCounters().catch(() => undefined);
+          throw explained;
+        }
+      });
+    });
+  }
+
+  rollback(): Promise<void> {
+    return this.turns.take(() => this.end(() => (this.branch ? this.settle(false) : this.keepCounters())));
+  }
+
+  abandon(): Promise<void> {
+    return this.turns.take(() => this.end(() => Promise.resolve()));
+  }
+
+  protected async send(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
+    const results = await this.session.run(statements, context);
+    for (const statement of statements) if (statement.writes) this.redo?.push(statement);
+    return results;
+  }
+
+  /** Once a commit is under way, the caller's signal must not stop it. */
+  private get quietContext(): CallContext {
+    return { onStatement: this.context.onStatement };
+  }
+
+  private async end(work: () => Promise<void>): Promise<void> {
+    if (this.state === 'ended') return;
+    try {
+      await work();
+    } finally {
+      this.state = 'ended';
+      await this.lock.giveUp(this.session);
+    }
+  }
+
+  private async settle(commit: boolean): Promise<void> {
+    this.session = await this.lock.begin({}, performance.now() + this.settings.leaseMs);
+    await settlePending(this.session, this.branch as Branch, commit, this.quietContext);
+    await this.session.commit(this.quietContext);
+  }
+
+  private async undo(): Promise<void> {
+    await this.session.undo();
+    for (const [entity, highest] of this.counters) await advanceCounter(this.session, entity, highest, 0, {});
+  }
+
+  private async keepCounters(): Promise<void> {
+    if (this.counters.size === 0) return;
+    await this.undo();
+    await this.session.commit({});
+  }
+
+  /** The database does not say which foreign key failed, so this looks for it. */
+  private async explained(error: unknown, refused: readonly Write[] = []): Promise<unknown> {
+    if (!hasCode(error, 'REFERENCE_VIOLATION') || error.extensions.field !== undefined) return error;
+    const isLocal = ({ entity, target }: Reference): boolean =>
+      [entity, target].every((end) => this.settings.entities.includes(end));
+    try {
+      await this.references.run(this.session, isLocal);
+      await explainRefused(this.session, refused, isLocal);
+    } catch (found) {
+      if (hasCode(found, 'REFERENCE_VIOLATION')) return found;
+    }
+    return error;
+  }
+}

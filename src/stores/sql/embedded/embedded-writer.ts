@@ -1,0 +1,77 @@
+import { hasCode } from '../../../errors/storeweave-error';
+import type { EntityModel, Reference } from '../../../model/model';
+import type { CallContext } from '../../../query/reader';
+import type { Branch, Transaction, TransactionOptions } from '../../transaction';
+import { hasForeignKey } from '../shapes';
+import type { SqlWriter } from '../sql-store';
+import type { EmbeddedDatabase } from './embedded-database';
+import { EmbeddedTransaction } from './embedded-transaction';
+import { advanceCounter } from './key-counters';
+import { pendingBranches, settlePending } from './pending';
+import { WriteLock } from './write-lock';
+
+/** Transactions, prepared ones included, and key counters for a database in a file. */
+export class EmbeddedWriter implements SqlWriter {
+  readonly style = 'transactions';
+  readonly lock: WriteLock;
+
+  constructor(private readonly database: EmbeddedDatabase) {
+    this.lock = new WriteLock(database);
+  }
+
+  async begin(options: TransactionOptions): Promise<EmbeddedTransaction> {
+    const session = await this.lock.acquire({ signal: options.signal });
+    return new EmbeddedTransaction(
+      session,
+      this.lock,
+      this.database.settings,
+      (reference) => this.enforces(reference),
+      options,
+    );
+  }
+
+  enforces(reference: Reference): boolean {
+    return hasForeignKey(reference, this.database.settings.entities);
+  }
+
+  assertCanPrepare(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  branches(): Promise<Branch[]> {
+    return pendingBranches(this.database);
+  }
+
+  async settle(branch: Branch, commit: boolean): Promise<boolean> {
+    if (!(await this.branches()).some(({ unit }) => unit === branch.unit)) return true;
+    try {
+      await this.lock.transact({ despitePending: true }, {}, (session) => settlePending(session, branch, commit, {}));
+      return true;
+    } catch (error) {
+      if (hasCode(error, 'CONFLICT')) return false;
+      throw error;
+    }
+  }
+
+  async nextKeys(entity: EntityModel, count: number, context: CallContext, open?: Transaction): Promise<bigint[]> {
+    const highest = await this.advance(entity, 0n, count, context, open);
+    return Array.from({ length: count }, (_, index) => highest - BigInt(count - 1 - index));
+  }
+
+  async skipKeys(entity: EntityModel, highest: bigint, context: CallContext, open?: Transaction): Promise<void> {
+    await this.advance(entity, highest, 0, context, open);
+  }
+
+  private advance(
+    entity: EntityModel,
+    floor: bigint,
+    count: number,
+    context: CallContext,
+    open?: Transaction,
+  ): Promise<bigint> {
+    if (open instanceof EmbeddedTransaction && open.isOpen) return open.advanceCounter(entity, floor, count, context);
+    return this.lock.transact({ purpose: 'lazy', despitePending: true, signal: context.signal }, {}, (session) =>
+      advanceCounter(session, entity, floor, count, context),
+    );
+  }
+}

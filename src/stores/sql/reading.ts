@@ -1,0 +1,39 @@
+import type { Row } from '../../model/model';
+import { conjuncts } from '../../query/filter';
+import type { CallContext, Reading, StoreQuery } from '../../query/reader';
+import { projectionOf } from './projection';
+import { rowsOf, type SqlRunner } from './runner';
+import { selectStatement } from './select';
+
+/** An answer of up to this many rows takes one round trip. A longer one is asked for again, as a stream. */
+const SMALL_ANSWER = 5000;
+
+export function readSql(runner: SqlRunner, query: StoreQuery, context: CallContext): Reading {
+  return { exact: true, ordered: true, paged: true, batches: batchesOf(runner, query, context) };
+}
+
+async function* batchesOf(runner: SqlRunner, query: StoreQuery, context: CallContext): AsyncIterable<Row[]> {
+  const dialect = await runner.dialect();
+  const projection = projectionOf(dialect, query.entity, query.columns);
+  const bounded = isBounded(query);
+  const first = selectStatement(dialect, bounded ? query : { ...query, limit: SMALL_ANSWER + 1 }, projection);
+  const rows = await rowsOf(runner, first, context);
+  if (bounded || rows.length <= SMALL_ANSWER) {
+    if (rows.length > 0) yield rows.map(projection.decode);
+    return;
+  }
+  rows.length = 0;
+  for await (const batch of runner.stream(selectStatement(dialect, query, projection), context)) {
+    yield batch.map(projection.decode);
+  }
+}
+
+/** Whether the caller has said how much it wants: by a limit, by groups, or by listing keys. */
+function isBounded({ entity, filter, limit, per }: StoreQuery): boolean {
+  if (per?.length || (limit !== undefined && limit <= SMALL_ANSWER)) return true;
+  const lists = conjuncts(filter).flatMap((part) => {
+    if (part.kind === 'in') return part.columns;
+    return part.kind === 'compare' && part.operator === 'eq' ? [part.column] : [];
+  });
+  return entity.key.length > 0 && entity.key.every((column) => lists.includes(column));
+}

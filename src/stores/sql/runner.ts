@@ -1,0 +1,59 @@
+import type { EntityModel } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import { conflict } from '../store-errors';
+import type { Write } from '../transaction';
+import type { SqlDialect } from './dialect';
+
+export interface SqlResult {
+  readonly rows: unknown[][];
+  /** Rows that a write matched. */
+  readonly count: number;
+}
+
+export interface SqlStatement {
+  readonly text: string;
+  readonly values?: readonly unknown[];
+  /** What an error is about. */
+  readonly entity?: EntityModel;
+  /** Present when the statement changes rows. */
+  readonly writes?: Write['kind'];
+  /** A result that fails this is a `CONFLICT`. */
+  readonly accepts?: (result: SqlResult) => boolean;
+}
+
+/** Where statements go: a whole database, or one transaction. Its errors are already portable. */
+export interface SqlRunner {
+  dialect(): SqlDialect | Promise<SqlDialect>;
+  /** In order, in one round trip where the driver can. Each result goes through `checkResult`. */
+  run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]>;
+  /** The rows of one `SELECT`, up to `STREAM_BATCH` at a time. */
+  stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]>;
+}
+
+export const STREAM_BATCH = 2000;
+
+export function checkResult(statement: SqlStatement, result: SqlResult): void {
+  if (statement.accepts && !statement.accepts(result)) throw conflict(statement.entity);
+}
+
+export async function rowsOf(
+  runner: SqlRunner,
+  statement: SqlStatement,
+  context: CallContext = {},
+): Promise<unknown[][]> {
+  const [result] = await runner.run([statement], context);
+  return (result as SqlResult).rows;
+}
+
+export function reportRoundTrip(
+  context: CallContext,
+  store: string,
+  statements: readonly SqlStatement[],
+  startedAt: number,
+): void {
+  context.onStatement?.({
+    store,
+    text: [...new Set(statements.map(({ text }) => text))].join('; '),
+    durationMs: performance.now() - startedAt,
+  });
+}

@@ -1,0 +1,126 @@
+import type { ColumnModel, DirectRelation, EntityModel } from '../../model/model';
+import { and, isEverything, or, type Filter } from '../../query/filter';
+import type { OrderTerm } from '../../query/reader';
+import { OPERATORS, type Operand, type SqlDialect, type Tuples } from './dialect';
+import { unexpired } from './expiry';
+import { Parameters } from './parameters';
+
+/** Databases limit the depth of an expression, and a flat chain is as deep as it is long. */
+const LONGEST_CHAIN = 64;
+
+/** Writes the parts of one statement, handing out its aliases and collecting its parameters. */
+export class Scope {
+  readonly parameters: Parameters;
+  private aliases = 0;
+
+  constructor(readonly dialect: SqlDialect) {
+    this.parameters = new Parameters(dialect);
+  }
+
+  alias(): string {
+    return `t${this.aliases++}`;
+  }
+
+  table({ table, schema }: EntityModel): string {
+    return this.dialect.table({ name: table, schema });
+  }
+
+  column(column: ColumnModel, alias: string): string {
+    if (column.derived) return this.dialect.derived(column, (stored) => this.column(stored, alias), this.parameters);
+    return `${alias}.${this.dialect.quote(column.name)}`;
+  }
+
+  equatable(column: ColumnModel, alias: string): string {
+    return this.dialect.codec(column).equatable(this.column(column, alias));
+  }
+
+  operand(column: ColumnModel, alias: string): Operand {
+    return { column, sql: this.column(column, alias) };
+  }
+
+  /** A `WHERE` clause that also hides expired rows, or nothing. */
+  where(entity: EntityModel, filter: Filter, alias: string): string {
+    const live = unexpired(entity, filter);
+    return isEverything(live) ? '' : ` WHERE ${this.condition(live, alias)}`;
+  }
+
+  condition(filter: Filter, alias: string): string {
+    const { dialect, parameters } = this;
+    switch (filter.kind) {
+      case 'and':
+      case 'or': {
+        if (filter.filters.length === 0) return filter.kind === 'and' ? '1 = 1' : '1 = 0';
+        const parts = filter.filters.map((part) => this.condition(part, alias));
+        return chain(parts, filter.kind === 'and' ? ' AND ' : ' OR ');
+      }
+      case 'not': {
+        const inner = this.condition(filter.filter, alias);
+        const neverNull = filter.filter.kind === 'null' || filter.filter.kind === 'related';
+        return neverNull ? `NOT (${inner})` : `(${inner}) IS NOT TRUE`;
+      }
+      case 'null': {
+        const sql = this.column(filter.column, alias);
+        return dialect.codec(filter.column).isNull?.(sql) ?? `${sql} IS NULL`;
+      }
+      case 'compare': {
+        const sql = this.column(filter.column, alias);
+        return dialect.codec(filter.column).compare(sql, filter.operator, filter.value, parameters);
+      }
+      case 'in':
+        return this.oneOf(filter.columns, filter.tuples, alias);
+      case 'text':
+        return dialect.text(filter, this.column(filter.column, alias), parameters);
+      case 'has':
+        return dialect.has(this.operand(filter.column, alias), filter.value, parameters);
+      case 'related': {
+        const { relation, count } = filter;
+        const inner = this.alias();
+        const rows = `FROM ${this.table(relation.target)} ${inner} WHERE ${this.link(relation, filter.filter, alias, inner)}`;
+        if (!count) return `EXISTS (SELECT 1 ${rows})`;
+        return `(SELECT count(*) ${rows}) ${OPERATORS[count.operator]} ${parameters.add(count.value)}`;
+      }
+    }
+  }
+
+  /** The terms of an `ORDER BY`, and the joins that they need. */
+  order(terms: readonly OrderTerm[], root: string): { joins: string; orderBy: string } {
+    let joins = '';
+    const sorted = terms.map(({ path, column, descending }) => {
+      let alias = root;
+      for (const { relation, filter } of path) {
+        const next = this.alias();
+        joins += ` LEFT JOIN ${this.table(relation.target)} ${next} ON ${this.link(relation, filter, alias, next)}`;
+        alias = next;
+      }
+      const sql = this.dialect.codec(column).sortable(this.column(column, alias));
+      return this.dialect.orderTerm(sql, descending, column.nullable || path.length > 0);
+    });
+    return { joins, orderBy: sorted.length === 0 ? '' : ` ORDER BY ${sorted.join(', ')}` };
+  }
+
+  /** Holds when the row at `inner` is related to the one at `outer`, is unexpired and matches `filter`. */
+  link({ from, to, target }: DirectRelation, filter: Filter, outer: string, inner: string): string {
+    const pairs = to.map(
+      (column, index) => `${this.equatable(column, inner)} = ${this.equatable(from[index] as ColumnModel, outer)}`,
+    );
+    const live = unexpired(target, filter);
+    if (!isEverything(live)) pairs.push(this.condition(live, inner));
+    return pairs.join(' AND ');
+  }
+
+  private oneOf(columns: readonly ColumnModel[], tuples: Tuples, alias: string): string {
+    if (tuples.length > 1 && !columns.some((column) => column.array)) {
+      const operands = columns.map((column) => this.operand(column, alias));
+      return this.dialect.oneOf(operands, tuples, this.parameters);
+    }
+    const equalTo = (tuple: readonly unknown[]): Filter =>
+      and(columns.map((column, index) => ({ kind: 'compare', column, operator: 'eq', value: tuple[index] })));
+    return this.condition(or(tuples.map(equalTo)), alias);
+  }
+}
+
+function chain(parts: readonly string[], operator: string): string {
+  if (parts.length <= LONGEST_CHAIN) return `(${parts.join(operator)})`;
+  const middle = parts.length >> 1;
+  return `(${chain(parts.slice(0, middle), operator)}${operator}${chain(parts.slice(middle), operator)})`;
+}

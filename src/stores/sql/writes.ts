@@ -1,0 +1,146 @@
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { sameValue } from '../../model/values/compare';
+import { and, or, sameAs, type Filter } from '../../query/filter';
+import type { Write } from '../transaction';
+import { memoized, type SqlDialect } from './dialect';
+import { expired } from './expiry';
+import { Parameters } from './parameters';
+import { projectionOf } from './projection';
+import type { SqlResult, SqlStatement } from './runner';
+import { Scope } from './scope';
+import { selectStatement } from './select';
+
+/** Rows in one `INSERT`. A few fixed sizes keep the statements few, so that they stay prepared. */
+const INSERT_SIZES = [128, 16, 4, 1];
+
+/** The statements that make these writes in order. Neighbouring inserts of one entity share statements. */
+export function writeStatements(dialect: SqlDialect, writes: readonly Write[]): SqlStatement[] {
+  const statements: SqlStatement[][] = [];
+  for (let index = 0; index < writes.length;) {
+    const write = writes[index] as Write;
+    const rows: Row[] = [];
+    for (let next = writes[index]; next?.kind === 'insert' && next.entity === write.entity; next = writes[++index]) {
+      rows.push(next.values);
+    }
+    if (rows.length === 0) index++;
+    statements.push(rows.length > 0 ? insertStatements(dialect, write.entity, rows) : changeStatements(dialect, write));
+  }
+  return statements.flat();
+}
+
+export function writableColumns(dialect: SqlDialect, entity: EntityModel): ColumnModel[] {
+  return entity.columns.filter((column) => !dialect.codec(column).readOnly);
+}
+
+const insertTexts = memoized<SqlDialect, (entity: EntityModel) => Map<number, string>>(() => memoized(() => new Map()));
+
+export function insertStatements(dialect: SqlDialect, entity: EntityModel, rows: readonly Row[]): SqlStatement[] {
+  const columns = writableColumns(dialect, entity);
+  const texts = insertTexts(dialect)(entity);
+  const statements = evictions(dialect, entity, rows);
+  let start = 0;
+  for (const size of INSERT_SIZES.filter((count) => count * columns.length <= dialect.maxParameters)) {
+    for (; start + size <= rows.length; start += size) {
+      const values: unknown[] = [];
+      for (const row of rows.slice(start, start + size)) {
+        for (const column of columns) values.push(storedValue(dialect, column, row));
+      }
+      if (!texts.has(size)) texts.set(size, insertText(dialect, entity, columns, size));
+      statements.push({ text: texts.get(size) as string, values, entity, writes: 'insert' });
+    }
+  }
+  return statements;
+}
+
+function insertText(dialect: SqlDialect, entity: EntityModel, columns: readonly ColumnModel[], size: number): string {
+  const parameters = new Parameters(dialect);
+  const tuples = Array.from({ length: size }, () => `(${columns.map(() => parameters.add(null)).join(', ')})`);
+  const names = columns.map(({ name }) => dialect.quote(name)).join(', ');
+  const table = dialect.table({ name: entity.table, schema: entity.schema });
+  return parameters.finish(`INSERT INTO ${table} (${names})${dialect.insertModifier ?? ''} VALUES ${tuples.join(', ')}`)
+    .text;
+}
+
+function storedValue(dialect: SqlDialect, column: ColumnModel, row: Row): unknown {
+  const value = row[column.property] ?? null;
+  return value === null ? null : dialect.codec(column).encode(value);
+}
+
+/** Removes the expired rows whose key or unique values these rows are about to take. */
+export function evictions(dialect: SqlDialect, entity: EntityModel, rows: readonly Row[]): SqlStatement[] {
+  const gone = expired(entity);
+  if (!gone) return [];
+  const clashes = [entity.key, ...entity.uniques].map((columns) =>
+    sameAs(
+      columns,
+      rows.filter((row) => columns.every(({ property }) => (row[property] ?? null) !== null)),
+    ),
+  );
+  return [deleteStatement(dialect, entity, and([gone, or(clashes)]))];
+}
+
+/** Sees expired rows too. */
+export function deleteStatement(dialect: SqlDialect, entity: EntityModel, filter: Filter): SqlStatement {
+  const scope = new Scope(dialect);
+  const table = scope.table(entity);
+  const text = `DELETE FROM ${table} WHERE ${scope.condition(filter, table)}`;
+  return { ...scope.parameters.finish(text), entity, writes: 'delete' };
+}
+
+function changeStatements(dialect: SqlDialect, { kind, entity, key, values, expected }: Write): SqlStatement[] {
+  const changed = writableColumns(dialect, entity).filter(({ property }) => values[property] !== undefined);
+  const guarded = entity.columns.filter(({ property, isKey }) => !isKey && expected[property] !== undefined);
+  // What JSON reads as is not always what is stored (a number of 20 digits), so it is compared as it reads.
+  const loose = guarded.filter(({ type }) => type === 'json');
+  const filter = and([
+    sameAs(entity.key, [key]),
+    ...guarded.filter((column) => !loose.includes(column)).map((column) => equalTo(column, expected[column.property])),
+  ]);
+  const onlyChecks = kind === 'update' && changed.length === 0;
+  const statements = onlyChecks || loose.length > 0 ? [lockAndCompare(dialect, entity, filter, loose, expected)] : [];
+  if (onlyChecks) return statements;
+
+  if (kind === 'update' && entity.ttl !== undefined) statements.push(...updateEvictions(dialect, entity, key, values));
+  const scope = new Scope(dialect);
+  const table = scope.table(entity);
+  const assignments = changed.map(
+    (column) => `${dialect.quote(column.name)} = ${scope.parameters.add(storedValue(dialect, column, values))}`,
+  );
+  const head = kind === 'update' ? `UPDATE ${table} SET ${assignments.join(', ')}` : `DELETE FROM ${table}`;
+  const bound = scope.parameters.finish(head + scope.where(entity, filter, table));
+  statements.push({ text: bound.text, values: bound.values, entity, writes: kind, accepts: matchedRow });
+  return statements;
+}
+
+/** An update holds only the changed part of a unique list, so every expired row that shares that part goes. */
+function updateEvictions(dialect: SqlDialect, entity: EntityModel, key: Row, values: Row): SqlStatement[] {
+  const clashes = [entity.key, ...entity.uniques]
+    .map((columns) => columns.filter(({ property }) => (values[property] ?? null) !== null))
+    .filter((columns) => columns.length > 0)
+    .map((columns) => sameAs(columns, [{ ...key, ...values }]));
+  const gone = expired(entity);
+  return gone && clashes.length > 0 ? [deleteStatement(dialect, entity, and([gone, or(clashes)]))] : [];
+}
+
+function lockAndCompare(
+  dialect: SqlDialect,
+  entity: EntityModel,
+  filter: Filter,
+  columns: readonly ColumnModel[],
+  expected: Row,
+): SqlStatement {
+  const projection = projectionOf(dialect, entity, [...entity.key, ...columns]);
+  const accepts = ({ rows: [raw] }: SqlResult): boolean => {
+    const row = raw && projection.decode(raw);
+    return !!row && columns.every((column) => sameValue(column, row[column.property], expected[column.property]));
+  };
+  return { ...selectStatement(dialect, { entity, filter, order: [], lock: 'update' }, projection), accepts };
+}
+
+function equalTo(column: ColumnModel, value: unknown): Filter {
+  return value === null ? { kind: 'null', column } : { kind: 'compare', column, operator: 'eq', value };
+}
+
+function matchedRow({ count }: SqlResult): boolean {
+  return count > 0;
+}

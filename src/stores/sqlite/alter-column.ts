@@ -1,0 +1,85 @@
+import { SetupError } from '../../errors/setup-error';
+import { sameValue } from '../../model/values/compare';
+import { toJsonValue } from '../../model/values/json-form';
+import { refit } from '../records/refit';
+import { doubleQuoted } from '../sql/dialect';
+import { cannotApply, columnOf, fillOf, MISFITS, modelOf } from '../sql/shapes';
+import type { ColumnShape, StructureChange, TableShape } from '../structure';
+import type { Connection } from './connection';
+import { codecOf, columnText, VALUES_CONSTRAINT } from './ddl';
+import { rebuild, textOf } from './rebuild';
+import type { Clause } from './table-text';
+import { declaredType } from './types';
+import type { Stored } from './values';
+
+type ColumnChange = Extract<StructureChange, { kind: 'addColumn' | 'alterColumn' }>;
+
+/** Rebuilds the table with one column changed. The column keeps whatever the change does not speak of. */
+export function alterColumn(connection: Connection, change: ColumnChange, live: TableShape): void {
+  const [before, after, current] = [change.before, change.after, live].map((table) =>
+    columnOf(table, change.column),
+  ) as [ColumnShape, ColumnShape, ColumnShape];
+  const text = textOf(connection, live.name);
+  const wanted = columnText(after);
+  const retyped = declaredType(before) !== declaredType(after) && declaredType(current) !== declaredType(after);
+  const newDefault = JSON.stringify(before.default) !== JSON.stringify(after.default);
+  const isReplaced = ({ kind, words }: Clause): boolean =>
+    kind === 'NOT' ||
+    kind === 'NULL' ||
+    words[1] === VALUES_CONSTRAINT ||
+    (kind === 'DEFAULT' && (newDefault || retyped));
+  const columns = text.columns.map((column) =>
+    column.name !== after.name
+      ? column
+      : {
+          name: column.name,
+          type: retyped ? wanted.type : column.type,
+          clauses: [...column.clauses.filter((clause) => !isReplaced(clause)), ...wanted.clauses.filter(isReplaced)],
+        },
+  );
+  const convert = converter(change, retyped ? { ...current, ...typeOnly(before, current) } : after, after, retyped);
+  connection.driver.function('storeweave_refit', { safeIntegers: true }, convert);
+  rebuild(
+    connection,
+    live.name,
+    { ...text, columns },
+    new Map([[after.name, `storeweave_refit(${doubleQuoted(after.name)})`]]),
+  );
+}
+
+/** The entity knows what a column means where its declared type does not say. */
+function typeOnly(before: ColumnShape, current: ColumnShape): Partial<ColumnShape> {
+  return declaredType(before) === declaredType(current) ? { type: before.type, values: before.values } : {};
+}
+
+function converter(
+  change: ColumnChange,
+  from: ColumnShape,
+  to: ColumnShape,
+  retyped: boolean,
+): (raw: unknown) => unknown {
+  const [source, target] = [codecOf(from), codecOf(to)];
+  const [oldModel, newModel] = [modelOf(from, 'sqlite'), modelOf(to, 'sqlite')];
+  const fill = fillOf(change);
+  const mustCheck = retyped || to.values !== undefined;
+  return (raw) => {
+    if (raw === null) return fill === null ? null : target.encode(fill);
+    if (!mustCheck) return raw;
+    try {
+      const old = source.decode ? source.decode(raw as never) : (raw as Stored);
+      const value = refit(oldModel, newModel, old, fill);
+      // Text such as "0171" would not come back from a number, nor microseconds from a coarser time.
+      const lossless =
+        from.type === to.type && !from.array === !to.array
+          ? sameValue(to, old, value)
+          : from.type !== 'string' ||
+            !['int', 'bigint'].includes(to.type) ||
+            to.array ||
+            String(toJsonValue(to, value)) === old;
+      if (lossless) return retyped ? target.encode(value) : raw;
+    } catch (error) {
+      if (!(error instanceof SetupError || error instanceof TypeError || error instanceof SyntaxError)) throw error;
+    }
+    throw cannotApply(change, MISFITS.values);
+  };
+}

@@ -1,0 +1,76 @@
+import { fromJsonValue } from '../../model/values/json-form';
+import { doubleQuoted, quotedList, singleQuoted } from '../sql/dialect';
+import { columnOf, keyNames, modelOf } from '../sql/shapes';
+import type { ColumnShape, IndexShape, ReferenceShape, TableShape } from '../structure';
+import { sqliteCodec, type SqliteCodec } from './codecs';
+import { decimalOrderSql } from './decimal-order';
+import { clauseOf, parseColumn, wordsOf, type Clause, type ColumnText, type TableText } from './table-text';
+import { declaredType } from './types';
+import type { Stored } from './values';
+
+/** Names the constraint that lists an enum's values. */
+export const VALUES_CONSTRAINT = 'storeweave_values';
+/** Ends the name of the index that sorts what another index, of wide decimals, can only match. */
+export const ORDER_SUFFIX = '$order';
+
+export function codecOf(column: ColumnShape, declared = declaredType(column)): SqliteCodec {
+  return sqliteCodec(modelOf(column, 'sqlite'), { declared: declared.toUpperCase(), sample: () => undefined });
+}
+
+export function literalOf(column: ColumnShape, value: unknown): string {
+  const stored = codecOf(column).encode(value) as Stored;
+  if (typeof stored === 'object') return `X'${Buffer.from(stored).toString('hex')}'`;
+  return typeof stored === 'string' ? singleQuoted(stored) : String(stored);
+}
+
+export function columnText(column: ColumnShape): ColumnText {
+  const name = doubleQuoted(column.name);
+  const parts = [name, declaredType(column)];
+  if (!column.nullable) parts.push('NOT NULL');
+  if ((column.default ?? null) !== null)
+    parts.push(`DEFAULT ${literalOf(column, fromJsonValue(column, column.default))}`);
+  if (column.values) {
+    const list = `(${column.values.map(singleQuoted).join(', ')})`;
+    // A check cannot look into an array, so there it only records the values.
+    parts.push(`CONSTRAINT ${VALUES_CONSTRAINT} CHECK (${column.array ? `'' NOT` : name} IN ${list})`);
+  }
+  return parseColumn(wordsOf(parts.join(' ')));
+}
+
+export function printColumn({ name, type, clauses }: ColumnText): string {
+  return [doubleQuoted(name), type, ...clauses.flatMap(({ words }) => words)].join(' ');
+}
+
+export function printTable(name: string, { columns, constraints, options }: TableText): string {
+  const items = [...columns.map(printColumn), ...constraints.map(({ words }) => words.join(' '))];
+  return `CREATE TABLE ${doubleQuoted(name)} (${items.join(', ')}) ${options}`.trimEnd();
+}
+
+export function tableText(table: TableShape): TableText {
+  const key = table.key.length > 0 ? [clauseOf(['PRIMARY', 'KEY', `(${quotedList(keyNames(table))})`])] : [];
+  return { columns: table.columns.map(columnText), constraints: key, options: '' };
+}
+
+export function foreignKey({ columns, table, targetColumns }: ReferenceShape): Clause {
+  const target = `${doubleQuoted(table)} (${quotedList(targetColumns)})`;
+  return clauseOf(wordsOf(`FOREIGN KEY (${quotedList(columns)}) REFERENCES ${target} DEFERRABLE INITIALLY DEFERRED`));
+}
+
+/** Index names are shared by all tables, and outlast the renaming of one. */
+export function createIndex(table: TableShape, { columns, unique }: IndexShape, taken = new Set<string>()): string[] {
+  const base = `${table.name}_${columns.join('_')}_${unique ? 'key' : 'idx'}`;
+  let name = base;
+  for (let number = 1; taken.has(name.toLowerCase()); number++) name = base + number;
+  taken.add(name.toLowerCase());
+  const create = `CREATE ${unique ? 'UNIQUE ' : ''}INDEX ${doubleQuoted(name)} ON ${doubleQuoted(table.name)} (${quotedList(columns)})`;
+  return [create, ...createOrderIndex(table, columns, name)];
+}
+
+export function createOrderIndex(table: TableShape, columns: readonly string[], name: string): string[] {
+  const isWide = (column: string): boolean => declaredType(columnOf(table, column)).startsWith('DECIMAL_TEXT');
+  if (!columns.some(isWide)) return [];
+  const terms = columns.map((column) =>
+    isWide(column) ? decimalOrderSql(doubleQuoted(column)) : doubleQuoted(column),
+  );
+  return [`CREATE INDEX ${doubleQuoted(name + ORDER_SUFFIX)} ON ${doubleQuoted(table.name)} (${terms.join(', ')})`];
+}

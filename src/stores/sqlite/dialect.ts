@@ -1,0 +1,124 @@
+import type { ColumnModel } from '../../model/model';
+import { sortedJson } from '../../model/values/compare';
+import { Decimal, formatDecimal } from '../../model/values/decimal';
+import { toJsonValue } from '../../model/values/json-form';
+import { foldCase } from '../../query/filter';
+import {
+  doubleQuoted,
+  memoized,
+  type Operand,
+  type Selection,
+  type SqlDialect,
+  type TextFilter,
+  type Tuples,
+} from '../sql/dialect';
+import type { Parameters } from '../sql/parameters';
+import type { TableName } from '../structure';
+import { sqliteCodec, type SqliteCodec, type StoredColumn } from './codecs';
+import { derivedSql } from './derived';
+import { ownType } from './types';
+import type { Stored } from './values';
+
+/** Integers are summed in two halves, as SQLite's own sum fails past 64 bits. */
+const HALF = 1_000_000_000n;
+
+export class SqliteDialect implements SqlDialect {
+  readonly placeholder = '?';
+  readonly maxParameters = 32_766;
+  readonly noLimit = '-1';
+  readonly quote = doubleQuoted;
+  readonly codec: (column: ColumnModel) => SqliteCodec;
+
+  constructor(storedColumn: (column: ColumnModel) => StoredColumn | undefined = () => undefined) {
+    this.codec = memoized((column) => {
+      // Nothing bounds the digits of a derived value, so it takes the widest form of its type.
+      const widest = { ...column, precision: column.type === 'timestamp' ? 6 : undefined };
+      const declared = column.derived ? ownType(widest) : (column.nativeType?.sqlite ?? ownType(column)).toUpperCase();
+      return sqliteCodec(
+        column,
+        (column.derived ? undefined : storedColumn(column)) ?? { declared, sample: () => undefined },
+      );
+    });
+  }
+
+  /** A file has no schemas. Ignoring them lets the same entities run here and on a server. */
+  table({ name }: TableName): string {
+    return doubleQuoted(name);
+  }
+
+  oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string {
+    const codecs = operands.map(({ column }) => this.codec(column));
+    const rows = tuples.map((tuple) => codecs.map((codec, index) => codec.operand(tuple[index])));
+    const single = operands.length === 1;
+    const json = rows.map((row) => (single ? jsonItem(row[0] as Stored) : `[${row.map(jsonItem).join(',')}]`));
+    const items = (rows[0] ?? []).map((first, index) => {
+      const item = single ? 'value' : `value ->> ${index}`;
+      if (typeof first === 'number') return `storeweave_number(${item})`;
+      return typeof first === 'object' ? `unhex(${item})` : item;
+    });
+    const left = operands.map(({ column, sql }) => this.codec(column).equatable(sql)).join(', ');
+    return `(${left}) IN (SELECT ${items.join(', ')} FROM json_each(${parameters.add(`[${json.join(',')}]`)}))`;
+  }
+
+  text({ operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
+    if (text === '' && operator !== 'equals') return `${sql} IS NOT NULL`;
+    const subject = ignoreCase ? `storeweave_fold(${sql})` : sql;
+    const needle = ignoreCase ? foldCase(text) : text;
+    const bound = parameters.add(needle);
+    if (operator === 'equals') return `${subject} = ${bound} COLLATE BINARY`;
+    if (operator === 'contains') return `instr(${subject}, ${bound}) > 0`;
+    if (operator === 'endsWith') return `substr(${subject}, -length(${bound})) = ${bound}`;
+    const after = ignoreCase ? undefined : successor(needle);
+    if (after === undefined) return `instr(${subject}, ${bound}) = 1`;
+    return `(${sql} >= ${bound} COLLATE BINARY AND ${sql} < ${parameters.add(after)} COLLATE BINARY)`;
+  }
+
+  has({ column, sql }: Operand, value: unknown, parameters: Parameters): string {
+    return `storeweave_has(${sql}, ${parameters.add(sortedJson(toJsonValue({ type: column.type }, value)))})`;
+  }
+
+  orderTerm(sql: string, descending: boolean, nullable: boolean): string {
+    if (!nullable) return descending ? `${sql} DESC` : sql;
+    return `${sql} ${descending ? 'DESC NULLS FIRST' : 'NULLS LAST'}`;
+  }
+
+  lock(): string {
+    return '';
+  }
+
+  measure(name: 'sum' | 'min' | 'max', { column, sql }: Operand): Selection {
+    const codec = this.codec(column);
+    const { realScale, decode } = codec;
+    const value = codec.equatable(sql);
+    if (column.type === 'decimal' && realScale === undefined) {
+      return { sql: `storeweave_${name}(${value})`, decode: (raw: string) => formatDecimal(raw, column.scale) };
+    }
+    if (name !== 'sum' || column.type === 'float') return { sql: `${name}(${value})`, decode };
+    if (column.type === 'int') return { sql: `sum(${value})`, decode: BigInt };
+    const units = realScale === undefined ? value : `CAST(round(${value} * 1e${realScale}) AS INTEGER)`;
+    return {
+      sql: `sum(${units} / ${HALF}) || ' ' || sum(${units} % ${HALF})`,
+      decode(raw: string) {
+        const [high = 0n, low = 0n] = raw.split(' ').map(BigInt);
+        const total = high * HALF + low;
+        return realScale === undefined ? total : formatDecimal(new Decimal(`${total}e-${realScale}`), realScale);
+      },
+    };
+  }
+
+  derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string): string {
+    return derivedSql(this, column, sqlOf);
+  }
+}
+
+/** Doubles go as text, so that the number is read by the same code that wrote it. */
+function jsonItem(value: Stored): string {
+  if (typeof value === 'bigint') return String(value);
+  return JSON.stringify(typeof value === 'object' ? Buffer.from(value).toString('hex') : String(value));
+}
+
+/** The first text after all that start with `prefix`, unless its last character has no plain successor. */
+function successor(prefix: string): string | undefined {
+  const last = prefix.charCodeAt(prefix.length - 1);
+  return last < 0xd7ff ? prefix.slice(0, -1) + String.fromCharCode(last + 1) : undefined;
+}

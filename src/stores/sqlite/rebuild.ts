@@ -1,0 +1,57 @@
+import { doubleQuoted } from '../sql/dialect';
+import type { Connection } from './connection';
+import { ORDER_SUFFIX, printTable } from './ddl';
+import { parseTable, type TableText } from './table-text';
+
+const SCRATCH = 'storeweave_rebuilt';
+
+export function textOf(connection: Connection, table: string): TableText {
+  const [found] = connection.rows<[string]>(
+    "SELECT sql FROM sqlite_schema WHERE type = 'table' AND name = ? COLLATE NOCASE",
+    table,
+  );
+  return parseTable(found?.[0] ?? '');
+}
+
+/**
+ * Makes a table anew, which is SQLite's way for what `ALTER TABLE` cannot do. Its rows, indexes and triggers come along,
+ * apart from the indexes that sort wide decimals. `sources` has the SQL for columns that are not copied as they are.
+ */
+export function rebuild(
+  connection: Connection,
+  table: string,
+  text: TableText,
+  sources = new Map<string, string>(),
+): void {
+  const { driver } = connection;
+  const name = doubleQuoted(table);
+  const attached = connection
+    .rows<[string, string]>(
+      "SELECT name, sql FROM sqlite_schema WHERE type IN ('index', 'trigger') AND tbl_name = ? COLLATE NOCASE AND sql NOTNULL",
+      table,
+    )
+    .filter(([own]) => !own.endsWith(ORDER_SUFFIX));
+  const sequence = connection.hasTable('sqlite_sequence')
+    ? connection.rows('SELECT name, seq FROM sqlite_sequence WHERE name = ? COLLATE NOCASE', table)[0]
+    : undefined;
+  const stored = text.columns.filter(
+    ({ clauses }) => !clauses.some(({ kind }) => kind === 'GENERATED' || kind === 'AS'),
+  );
+  const targets = stored.map((column) => doubleQuoted(column.name));
+  const values = stored.map((column) => sources.get(column.name) ?? doubleQuoted(column.name));
+
+  driver.exec(printTable(SCRATCH, text));
+  driver.exec(`INSERT OR ABORT INTO ${SCRATCH} (${targets.join(', ')}) SELECT ${values.join(', ')} FROM ${name}`);
+  driver.exec(`DROP TABLE ${name}`);
+  // Otherwise the renaming would fail over views of the table that is missing for the moment.
+  driver.pragma('legacy_alter_table = ON');
+  try {
+    driver.exec(`ALTER TABLE ${SCRATCH} RENAME TO ${name}`);
+  } finally {
+    driver.pragma('legacy_alter_table = OFF');
+  }
+  for (const [, sql] of attached) driver.exec(sql);
+  if (!sequence) return;
+  connection.execute('DELETE FROM sqlite_sequence WHERE name = ? COLLATE NOCASE', [table]);
+  connection.execute('INSERT INTO sqlite_sequence (name, seq) VALUES (?, ?)', [table, sequence[1]]);
+}

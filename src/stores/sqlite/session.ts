@@ -1,0 +1,82 @@
+import type { Row } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import type { WriteSession } from '../sql/embedded/embedded-database';
+import type { SqlResult, SqlStatement } from '../sql/runner';
+import { unknownViolation } from '../sql/sql-errors';
+import type { StoreSettings } from '../store';
+import { commitUnknown, storeUnavailable } from '../store-errors';
+import type { Connection } from './connection';
+import type { SqliteDialect } from './dialect';
+import { sqliteCode } from './errors';
+
+/** A write transaction. It starts with a savepoint, so that its work can be undone without giving up the lock. */
+export class SqliteSession implements WriteSession {
+  private ended = false;
+
+  constructor(
+    readonly connection: Connection,
+    private readonly settings: StoreSettings,
+  ) {
+    connection.execute('BEGIN IMMEDIATE');
+    connection.execute('SAVEPOINT storeweave_start');
+  }
+
+  dialect(): SqliteDialect {
+    return this.open().dialect();
+  }
+
+  run(statements: readonly SqlStatement[], context: CallContext): SqlResult[] {
+    return this.open().run(statements, context);
+  }
+
+  raw(statement: string, parameters: readonly unknown[], context: CallContext): { rows: Row[]; wrote: boolean } {
+    const wrote = !this.open().onlyReads(statement);
+    return { rows: this.connection.raw(statement, parameters, context), wrote };
+  }
+
+  hasTable(name: string): boolean {
+    return this.open().hasTable(name);
+  }
+
+  /** Tables of other programs can have deferred foreign keys too, and only a scan shows whether those hold. */
+  checkDeferred(): void {
+    const deferring = this.open().rows<[string]>(
+      "SELECT name FROM sqlite_schema WHERE type = 'table' AND sql LIKE '%INITIALLY DEFERRED%'",
+    );
+    for (const [table] of deferring) {
+      const isManaged = this.settings.entities.some((entity) => entity.managed && entity.table === table);
+      if (isManaged || this.connection.rows('SELECT 1 FROM pragma_foreign_key_check(?) LIMIT 1', table).length === 0)
+        continue;
+      throw unknownViolation('REFERENCE_VIOLATION', undefined, undefined);
+    }
+  }
+
+  undo(): void {
+    this.run([{ text: 'ROLLBACK TO storeweave_start' }], {});
+    this.connection.forgetUncommittedStructure();
+  }
+
+  commit(context: CallContext): void {
+    try {
+      this.run([{ text: 'COMMIT' }], context);
+      this.ended = true;
+    } catch (error) {
+      // The log may hold the whole commit even though syncing it failed.
+      throw sqliteCode((error as Error).cause).startsWith('IOERR') ? commitUnknown(this.settings.name, error) : error;
+    }
+  }
+
+  rollback(): void {
+    if (this.ended) return;
+    this.ended = true;
+    if (!this.connection.driver.open) return;
+    if (this.connection.driver.inTransaction) this.connection.execute('ROLLBACK');
+    this.connection.forgetUncommittedStructure();
+  }
+
+  /** After some errors SQLite rolls back by itself, and later statements would each commit alone. */
+  private open(): Connection {
+    if (!this.ended && this.connection.driver.inTransaction) return this.connection;
+    throw storeUnavailable(this.settings.name, 'its transaction was ended');
+  }
+}
