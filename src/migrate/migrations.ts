@@ -6,7 +6,7 @@ import type { WorkOptions } from './apply/workspace';
 import { Backup } from './backup/backup';
 import { checkBackup, restoreBackup } from './backup/restore';
 import { obstaclesToServing } from './pending';
-import { pushStructure, withSurvey, type PushOptions, type PushResult } from './push-next';
+import { pushStructure, withSurvey, type PushOptions, type PushResult } from './push';
 import { labelOf } from './structure/table';
 import { migrationFiles, type MigrationsConfig, type ModuleLoader } from './versions/files';
 import { generateMigration, type GenerateOptions, type GenerateResult } from './versions/generate';

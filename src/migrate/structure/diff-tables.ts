@@ -47,6 +47,9 @@ function sourceOf(plan: Plan, wanted: Wanted, all: readonly Wanted[]): Table | u
     other.columns.every(({ name }) => columnOf(table, name)) ||
     table.columns.every(({ name }) => columnOf(other, name));
   return (
+    orphans.find(
+      (other) => isHere(other) && other.name === entity.oldName && other.schema === table.schema && !other.entity,
+    ) ??
     orphans.find((other) => isHere(other) && names.includes(other.name) && other.schema === table.schema) ??
     orphans.find((other) => other.entity !== undefined && other.entity === entity.oldName) ??
     orphans.find((other) => isEntity(other) && (names.includes(other.name) || !isHere(other))) ??

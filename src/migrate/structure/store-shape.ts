@@ -5,7 +5,7 @@ import type { EntityModel } from '../../model/model';
 import { withoutUndefined } from '../../stores/plain-shape';
 import type { Store } from '../../stores/store';
 import type { ColumnShape, IndexShape, TableShape } from '../../stores/structure';
-import { columnOf, keyOf, sameIndex, sameList, type Column, type Index, type Table } from './table';
+import { columnOf, keyOf, sameIndex, sameList, type Index, type Table } from './table';
 
 /** A model for a table that no class describes any more, or yet. Each property is named like its column. */
 export function entityOf(table: Table): EntityModel {
@@ -40,12 +40,6 @@ export function storeShape(table: Table, store: Store): TableShape {
         withoutUndefined({ columns, table: target, schema, targetColumns, name, onDelete, onUpdate }),
       ),
   };
-}
-
-/** What a store makes of one column by itself. */
-export function builtColumn(table: Table, column: Column, store: Store): ColumnShape {
-  const columns = [...table.columns.filter(({ name }) => name !== column.name), column];
-  return columnOf(store.structure.shapeOf(entityOf({ ...table, columns })), column.name) as ColumnShape;
 }
 
 /** What a store builds for an index: nothing, when the key serves as well. */

@@ -48,7 +48,8 @@ export function oldNamesOf({ oldName }: { readonly oldName?: string }): string[]
 
 /** Where in its store the entity's table may be: under its name, or an old one. */
 export function addressesOf({ entity, table }: Wanted): TableAddress[] {
-  return [table.name, ...oldNamesOf(entity)].map((name) => addressOf({ ...table, name }));
+  // A store that ignores case answers to the first spelling that fits, so the usual one comes first.
+  return [table.name, ...oldNamesOf(entity).reverse()].map((name) => addressOf({ ...table, name }));
 }
 
 /** Whether the class asks for this index itself, rather than getting it with a relation. */

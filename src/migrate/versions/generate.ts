@@ -1,7 +1,7 @@
 import { SetupError } from '../../errors/setup-error';
 import { snakeCase } from '../../model/names';
 import type { StoreSet } from '../../stores/store-set';
-import { withSurvey, type LossOptions } from '../push-next';
+import { withSurvey, type LossOptions } from '../push';
 import { diff } from '../structure/diff';
 import { describeOperation } from '../structure/operation';
 import type { Plan } from '../structure/plan';

@@ -1,0 +1,316 @@
+import { execFile } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { transformSync } from '@swc/core';
+import { parse } from 'graphql';
+import { MongoClient, ObjectId } from 'mongodb';
+import * as storeweave from '../../src';
+import { withoutSecrets } from '../../src/migrate/pull/print-config';
+import { pull, type PullResult } from '../../src/migrate/pull/pull';
+import { pendingChanges } from '../../src/migrate/push';
+import { describeWith, hasStores, type StoreKind } from '../support/stores';
+import { CASSANDRA_SCHEMA, HOSTILE, SQL_SCHEMAS } from './awkward-schemas';
+import { cleanUp, entity, Project, temporaryFolder } from './project';
+
+afterAll(cleanUp);
+
+const root = resolve(__dirname, '../..');
+const everything = temporaryFolder();
+
+/** Runs the written files against this copy of the package. */
+function load(path: string, cache = new Map<string, any>()): any {
+  if (cache.has(path)) return cache.get(path);
+  const exports = {};
+  cache.set(path, exports);
+  const jsc = {
+    target: 'es2022',
+    parser: { syntax: 'typescript', decorators: true },
+    transform: { legacyDecorator: true },
+  } as const;
+  const { code } = transformSync(readFileSync(path, 'utf8'), { jsc, module: { type: 'commonjs' } });
+  const need = (name: string) =>
+    name === 'storeweave'
+      ? storeweave
+      : name.startsWith('.')
+        ? load(join(dirname(path), name.replace(/js$/, 'ts')), cache)
+        : jest.requireActual(name);
+  new Function('exports', 'require', code)(exports, need);
+  return exports;
+}
+
+async function database(kind: StoreKind, statements: string[]) {
+  const project = (await Project.on({ main: kind })).with(entity('Unused', {}));
+  await project.raw(...statements);
+  return project.urls.main!;
+}
+
+async function serve({ config }: PullResult, url: string) {
+  const app = await storeweave.Storeweave.open({
+    ...load(config).default,
+    stores: { database: url },
+    directory: dirname(config),
+  });
+  const ask = async (source: string) => {
+    const { data, errors } = await app.parts.api.execute({ document: parse(source), source, user: null } as never);
+    expect(errors).toBeUndefined();
+    return JSON.parse(JSON.stringify(data));
+  };
+  return { app, ask };
+}
+
+const pullTo = (name: string, url: string) => pull(url, { out: join(everything, name), public: true });
+const sourceOf = ({ config }: PullResult, file: string) =>
+  readFileSync(join(dirname(config), 'entities', `${file}.ts`), 'utf8');
+
+describe.each(Object.entries(SQL_SCHEMAS).filter(([kind]) => hasStores(kind as StoreKind)))(
+  'an awkward schema in %s',
+  (kind, statements) => {
+    let result: PullResult;
+    let served: Awaited<ReturnType<typeof serve>>;
+    beforeAll(async () => {
+      const url = await database(kind as StoreKind, statements);
+      result = await pullTo(kind, url);
+      served = await serve(result, url);
+    });
+    afterAll(() => served?.app.close());
+
+    test('is left as it was, is ready to serve, and needs no migration', async () => {
+      const { stores } = served.app.parts;
+      expect(await served.app.migrations.generate('nothing')).toEqual({ changes: [], remarks: [] });
+      expect(await pendingChanges(stores)).toEqual([]);
+      const tables = await stores.named('database').store.structure.inspect();
+      expect(tables.filter(({ name }) => name.startsWith('storeweave'))).toEqual([]);
+    });
+
+    test('has its relations, views and keyless tables', async () => {
+      const data = await served.ask(`{
+      user(userId: 2) { fullName select constructorValue price boss { fullName usersByBoss { userId } } groups { dataValue }
+        profile { xY } ordersBySeller { buyer { fullName } orderLines { order { no } } } }
+      userGroups { column2Fa users { userId } }
+      staffList { id name }
+      logs(orderBy: [{ line: DESC }, { level: ASC }]) { line level }
+    }`);
+      expect(data).toEqual({
+        user: {
+          ...{ fullName: 'Bob', select: 7, constructorValue: "it's", price: '1.50' },
+          ...{
+            boss: { fullName: 'Ann', usersByBoss: [{ userId: 2 }] },
+            groups: [{ dataValue: 5 }],
+            profile: { xY: 'hello' },
+          },
+          ordersBySeller: [{ buyer: { fullName: 'Ann' }, orderLines: [{ order: { no: 1 } }] }],
+        },
+        userGroups: [{ column2Fa: false, users: [{ userId: 2 }] }],
+        staffList: [
+          { id: 1, name: 'Ann' },
+          { id: 2, name: 'Bob' },
+        ],
+        logs: [
+          { line: 'same', level: 1 },
+          { line: 'same', level: 1 },
+          { line: 'same', level: null },
+          { line: 'other', level: 2 },
+        ],
+      });
+      expect(Object.keys(served.app.schema.getMutationType()!.getFields())).not.toContain('createLog');
+    });
+
+    test('takes writes, with its defaults and keys', async () => {
+      const data = await served.ask(`mutation {
+      createUser(data: { fullName: "Cy", groups: { connect: [{ dataValue: 5 }] } }) { userId select joined }
+      createQueryRecord(data: { id: 1, a: 2 }) { a }
+    }`);
+      expect(data.createUser).toEqual({ userId: 3, select: 7, joined: expect.stringMatching(/Z$/) });
+    });
+
+    test('names what it cannot map', () => {
+      const notes = result.notes.join('\n');
+      expect(notes).toMatch(/query: The column "twice" is worked out by the database/);
+      expect(notes).toMatch(/log: It has no key, so it is read-only/);
+      expect(notes).toMatch(kind === 'sqlite' ? /The index "partial/ : /kinds: The column "place"/);
+    });
+
+    test('stays as it is under push, and can then be migrated', async () => {
+      expect((await served.app.migrations.push()).changes).toEqual([]);
+      expect((await served.app.migrations.generate('nothing')).file).toBeUndefined();
+    });
+
+    if (kind !== 'postgres') return;
+    test('has its enums, arrays, domains, partitions, schemas and comments', async () => {
+      expect(result.entities).toEqual(expect.arrayContaining(['Reading', 'OldUser']));
+      expect(result.entities.filter((name) => name.startsWith('Reading'))).toHaveLength(1);
+      expect(served.app.parts.model.entity('Kind').description).toBe(HOSTILE);
+      expect(sourceOf(result, 'kind')).toContain('tags!: string[];');
+      const data = await served.ask(`mutation {
+      createKind(data: { mail: "a@b", moods: [so_so] }) { mood moods mail tags big since }
+      createReading(data: { day: "2020-05-05" }) { id }
+      createOldUser(data: { id: 1, successor: 1 }) { successorUser { fullName } }
+    }`);
+      expect(data).toEqual({
+        createKind: {
+          mood: 'so_so',
+          moods: ['so_so'],
+          mail: 'a@b',
+          tags: [],
+          big: '9007199254740993',
+          since: '2020-01-01T00:00:00.000Z',
+        },
+        createReading: { id: '1' },
+        createOldUser: { successorUser: { fullName: 'Ann' } },
+      });
+    });
+  },
+);
+
+describeWith('mongodb')('collections that somebody else filled', () => {
+  test('are sampled, served and written', async () => {
+    const url = (await Project.on({ main: 'mongodb' })).urls.main!;
+    const client = new MongoClient(url);
+    const id = new ObjectId();
+    try {
+      await client
+        .db()
+        .collection('Blog Posts')
+        .insertMany([
+          {
+            _id: id,
+            id: 'own',
+            Title: 'One',
+            stars: 1,
+            tags: ['a'],
+            author: { name: 'Ann' },
+            'a.b': 1,
+            [HOSTILE.replace('.', '')]: 1,
+          },
+          { id: 'other', Title: 'Two', stars: 2.5, tags: [], editor: id, at: new Date(0) },
+        ]);
+      await client.db().collection('Blog Posts').createIndex({ Title: 1 }, { unique: true });
+      const result = await pullTo('mongodb', url);
+      expect(await client.db().listCollections().toArray()).toHaveLength(1);
+      expect(result).toMatchObject({
+        entities: ['BlogPost'],
+        needsPush: true,
+        notes: [expect.stringContaining('"a.b"')],
+      });
+      const { app, ask } = await serve(result, url);
+      await using _ = app;
+      expect((await app.migrations.generate('nothing')).file).toBeUndefined();
+      expect(await ask(`{ blogPost(id: "${id.toHexString()}") { id2 title stars author editor } }`)).toEqual({
+        blogPost: { id2: 'own', title: 'One', stars: 1, author: { name: 'Ann' }, editor: null },
+      });
+      expect((await app.migrations.push()).changes).toEqual([]);
+      expect(await pendingChanges(app.parts.stores)).toEqual([]);
+      await ask('mutation { createBlogPost(data: { id2: "x", title: "Three", stars: 3, tags: [] }) { id } }');
+      expect((await client.db().collection('Blog Posts').findOne({ Title: 'Three' }))?._id).toBeInstanceOf(ObjectId);
+      expect((await app.migrations.generate('nothing')).file).toBeUndefined();
+    } finally {
+      await client.close();
+    }
+  });
+});
+
+describeWith('cassandra')('a keyspace that somebody else made', () => {
+  test('keeps its partition and clustering keys, and is served and written', async () => {
+    const url = await database('cassandra', CASSANDRA_SCHEMA);
+    const result = await pullTo('cassandra', url);
+    expect(sourceOf(result, 'sensor-reading')).toContain("@Key('timestamp', { clustering: 'desc' }) at!: Date;");
+    const { app, ask } = await serve(result, url);
+    await using _ = app;
+    expect((await app.migrations.generate('nothing')).file).toBeUndefined();
+    expect((await app.migrations.push()).changes).toEqual([]);
+    await ask(
+      'mutation { createSensorReading(data: { site: "a", sensorId: 1, at: "2021-01-01T00:00:00Z", order: "z" }) { site } }',
+    );
+    expect(await ask('{ sensorReadings(orderBy: [{ at: ASC }]) { value tags order } hits { total } }')).toEqual({
+      sensorReadings: [
+        { value: 1.5, tags: ['x'], order: null },
+        { value: null, tags: null, order: 'z' },
+      ],
+      hits: [{ total: '2' }],
+    });
+    expect(await pendingChanges(app.parts.stores)).toEqual([]);
+    expect((await app.migrations.generate('nothing')).file).toBeUndefined();
+  }, 180_000);
+});
+
+const chinook = process.env.CHINOOK_SQLITE ?? '';
+
+(existsSync(chinook) ? describe : describe.skip)(
+  'the Chinook database (skipped unless CHINOOK_SQLITE names its file)',
+  () => {
+    test('is not changed by a byte, and is served with its relations', async () => {
+      const path = join(temporaryFolder(), 'chinook.sqlite');
+      writeFileSync(path, readFileSync(chinook));
+      const digest = () => createHash('sha256').update(readFileSync(path)).digest('hex');
+      const before = digest();
+      const result = await pullTo('chinook', `sqlite:${path}`);
+      expect([digest(), readdirSync(dirname(path))]).toEqual([before, ['chinook.sqlite']]);
+      expect([result.entities.length, result.notes]).toEqual([11, []]);
+      const { app, ask } = await serve(result, `sqlite:${path}`);
+      await using _ = app;
+      expect((await app.migrations.generate('nothing')).file).toBeUndefined();
+      const data = await ask(
+        '{ track(trackId: 1) { unitPrice album { artist { name } } playlists { playlistId } } invoicesAggregate { sum { total } } }',
+      );
+      expect(data).toEqual({
+        track: {
+          unitPrice: '0.99',
+          album: { artist: { name: 'AC/DC' } },
+          playlists: [1, 8, 17].map((playlistId) => ({ playlistId })),
+        },
+        invoicesAggregate: { sum: { total: '2328.60' } },
+      });
+    });
+  },
+);
+
+describeWith('sqlite')('pull', () => {
+  test('writes code that passes a strict type check', async () => {
+    const project = (await Project.on({ main: 'sqlite' })).with(
+      entity('Note', { text: { type: 'string', default: HOSTILE } }),
+    );
+    copyFileSync((await project.generate('start')).file!, join(everything, 'migration.ts'));
+    const compilerOptions = {
+      ...{
+        strict: true,
+        experimentalDecorators: true,
+        skipLibCheck: true,
+        noEmit: true,
+        module: 'nodenext',
+        target: 'es2023',
+      },
+      ...{ lib: ['es2023', 'esnext.disposable'], types: ['node'], typeRoots: [join(root, 'node_modules/@types')] },
+      paths: { storeweave: [join(root, 'dist/index.d.ts')] },
+    };
+    writeFileSync(join(everything, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
+    const check = promisify(execFile)(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', everything]);
+    expect((await check.catch((failure) => failure)).stdout).toBe('');
+  }, 180_000);
+
+  test('overwrites nothing, and makes no database that is not there', async () => {
+    const url = await database('sqlite', [
+      'CREATE TABLE a (id INTEGER PRIMARY KEY)',
+      'CREATE TABLE b (id INTEGER PRIMARY KEY)',
+    ]);
+    const out = temporaryFolder();
+    expect((await pull(url, { out, tables: ['b'] })).entities).toEqual(['B']);
+    await expect(pull(url, { out })).rejects.toThrow(/already exists, and nothing was written/);
+    await expect(pull(url, { out, tables: ['c'] })).rejects.toThrow('no table "c"');
+    await expect(pull(`sqlite:${out}/none.db`, { out, force: true })).rejects.toThrow(/has no file/);
+    expect(readdirSync(out, { recursive: true }).sort()).toEqual(['entities', 'entities/b.ts', 'storeweave.config.ts']);
+  });
+});
+
+test.each([
+  ['postgres://ann:secret@db:5432/shop?sslmode=require', 'postgres://ann@db:5432/shop?sslmode=require'],
+  ['postgres://db/shop?user=ann&password=secret&sslpassword=secret', 'postgres://db/shop?user=ann'],
+  ['postgres://db/shop?pass%77ord=secret', undefined],
+  ['mongodb://ann:se@cret@a:1,[::1]:2/shop?tlsCertificateKeyFilePassword=secret', 'mongodb://ann@a:1,[::1]:2/shop'],
+  ['redis://:secret@cache', 'redis://cache'],
+  ['mysql://ann:se/cret@db/shop', undefined],
+  ['mysql://ann:123?x=secret@db/shop', undefined],
+])('no secret of %s is written down', (url, expected) => {
+  expect(withoutSecrets(url)).toBe(expected);
+});
