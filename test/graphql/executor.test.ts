@@ -55,7 +55,6 @@ const resolvers: Record<string, GraphQLFieldResolver<{ id: number }, unknown>> =
   crashed: () => {
     throw new TypeError('Crashed.');
   },
-  // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors
   thrownText: () => Promise.reject('text'),
   fatal: () => Promise.reject(new GraphQLError('Fatal.', { extensions: { code: 'MINE' } })),
   odd: ({ id }) => (id % 2 === 1 ? null : id),

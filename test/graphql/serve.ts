@@ -8,7 +8,6 @@ import { openStores } from '../support/open-stores';
 import { freshStore, type StoreKind } from '../support/stores';
 
 export type RequestOptions = Partial<Omit<ApiRequest, 'document' | 'source' | 'variables'>>;
-// eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Json = Record<string, any>;
 export type Served = Awaited<ReturnType<typeof serve>>;
 

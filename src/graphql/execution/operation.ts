@@ -9,9 +9,15 @@ export type Operation = ExecutionContext;
 export function prepareOperation(schema: GraphQLSchema, request: ApiRequest): Operation | { errors: GraphQLError[] } {
   const { document, operationName, variables } = request;
   const prepared = buildExecutionContext({ schema, document, operationName, variableValues: variables });
-  if (!('schema' in prepared)) return { errors: prepared.map(asBadInput) };
+  if (!('schema' in prepared)) return { errors: prepared.map(refusalOf) };
   const kind = prepared.operation.operation as string;
   if (kind !== 'subscription' && schema.getRootType(prepared.operation.operation)) return prepared;
   const message = kind === 'mutation' ? 'This API has no mutations.' : 'Send subscriptions over WebSocket.';
   return { errors: [asBadInput(new GraphQLError(message, { nodes: prepared.operation }))] };
+}
+
+/** graphql-js reports a stack overflow among the errors of the variables that caused it. */
+function refusalOf(error: GraphQLError): GraphQLError {
+  if ((error as Error).name !== 'RangeError') return asBadInput(error);
+  return new GraphQLError('The variables are nested too deeply.', { extensions: { code: 'LIMIT_EXCEEDED' } });
 }

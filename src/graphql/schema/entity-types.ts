@@ -18,9 +18,10 @@ export function registerEntity(entity: EntityModel, types: TypeSet, metadata: Me
   const { declared, resolved } = registrar.handWritten(target);
   const taken = new Set([...declared, ...resolved, ...shownColumns(entity).map(({ property }) => property)]);
   for (const column of shownColumns(entity)) {
-    // A field declared by hand replaces a column's; a @FieldResolver with no type only replaces how it is read.
-    if (declared.has(column.property)) continue;
-    registrar.field(type.name, target, columnField(types, column), resolved.has(column.property));
+    const field = columnField(types, column);
+    // @Field replaces the type of a column's field, and @FieldResolver replaces how it is read.
+    if (!declared.has(field.name)) registrar.field(type.name, target, field, resolved.has(field.name));
+    else if (field.resolve) registrar.resolveWith(target, field.name, field.resolve);
   }
   for (const relation of shownRelations(entity)) {
     for (const field of relationFields(types, relation)) {

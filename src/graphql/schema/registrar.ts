@@ -3,7 +3,7 @@ import type { MiddlewareFn } from 'type-graphql';
 import type { EntityClass, EntityModel } from '../../model/model';
 import type { ResolverContext } from '../context';
 import type { Metadata } from './app-metadata';
-import type { FieldSpec, TypeRef, ValueSpec } from './specs';
+import type { FieldSpec, Resolve, TypeRef, ValueSpec } from './specs';
 import type { TypeSet } from './type-set';
 
 type FieldRecord = Metadata['fields'][number];
@@ -101,7 +101,11 @@ export class Registrar {
       const validation = { validateSettings: false, validateFn: undefined };
       this.metadata.params.push({ ...fieldRecord(target, argument), ...validation, kind: 'arg', methodName, index });
     });
-    if (!resolve) return;
+    if (resolve) this.resolveWith(target, methodName, resolve);
+  }
+
+  /** Gives a field this resolver, inside whatever guards it has. */
+  resolveWith(target: EntityClass, methodName: string, resolve: Resolve): void {
     const last: MiddlewareFn<ResolverContext> = async ({ root, args: given, context, info }) =>
       (await resolve(root as object, given, context, info)) ?? null;
     // The middleware collected first runs last.

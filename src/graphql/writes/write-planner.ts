@@ -77,8 +77,6 @@ export class WritePlanner {
   private async toMany(relation: RelationModel, input: ToManyInput, existing: object): Promise<Step> {
     const { session } = this;
     const { target } = relation;
-    const each = <Item, Result>(items: readonly Item[] | null | undefined, plan: (item: Item) => Promise<Result>) =>
-      Promise.all((items ?? []).map(plan));
     const find = (key: Row): Promise<object> => session.getOrFail(target, key);
     const [deleted, parted, only, updates, joined, creates] = await Promise.all([
       each(input.delete, (key) => session.getRelated(existing, relation, key)),
@@ -139,6 +137,13 @@ export class WritePlanner {
       session.delete(related);
     };
   }
+}
+
+function each<Item, Result>(
+  items: readonly Item[] | null | undefined,
+  plan: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  return Promise.all((items ?? []).map(plan));
 }
 
 function badNesting({ entity, property }: RelationModel, problem: string): StoreweaveError {
