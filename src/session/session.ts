@@ -1,4 +1,3 @@
-import { StoreweaveError } from '../errors/storeweave-error';
 import type { AccessContext, User } from '../model/access';
 import type { EntityClass, EntityModel, Row } from '../model/model';
 import type { ColumnName, ListOptions, Where } from '../model/where';
@@ -7,11 +6,13 @@ import type { Changes } from './hooks';
 import { InternalSession } from './internal-session';
 import type { SessionInternals } from './internals';
 import type { Lifecycle } from './lifecycle';
+import { runRaw, statementsDuring } from './raw';
 import type { CountedPage, FindOptions, GetOptions, KeyOf, PageOptions } from './read-types';
+import { assertOptions } from './refusals';
 import { Repository, repositoryOf } from './repository';
 import type { RemoveOptions } from './tracking/editor';
 import { entryOf } from './tracking/entry';
-import { changesOf, copyRow, isModified, originalOf } from './tracking/snapshots';
+import { changesOf, copyRow, originalOf, stateOf } from './tracking/snapshots';
 import type * as Types from './types';
 import type { Workspace } from './workspace';
 import type { Rows } from './writing/bulk';
@@ -45,7 +46,9 @@ export class Session {
   }
 
   /** The repository of an entity class, or an instance of your own subclass of `Repository`. */
-  repository<R extends Repository<object>>(repositoryClass: new (session: Session) => R): R;
+  repository<R extends Pick<Repository<object>, 'session' | 'entityClass'>>(
+    repositoryClass: new (session: Session) => R,
+  ): R;
   repository<T extends object>(entityClass: EntityClass<T>): Repository<T>;
   repository(type: EntityClass): Repository<object> {
     return repositoryOf(this, type);
@@ -121,7 +124,9 @@ export class Session {
   /** Assigns and increments in one step, optionally only at a known version. */
   update<T extends object>(entity: T, options: NoInfer<Types.UpdateOptions<T>> & { ifVersion?: number }): T {
     const { editor } = this.expose();
-    editor.update(editor.tracked(entity), options as Types.UpdateOptions<unknown>);
+    const entry = editor.tracked(entity);
+    assertOptions(entry.entity, options, ['data', 'increment', 'ifVersion']);
+    editor.update(entry, options as Types.UpdateOptions<unknown>);
     return entity;
   }
 
@@ -191,10 +196,7 @@ export class Session {
 
   stateOf(entity: object): Types.EntityState {
     const entry = entryOf(entity);
-    if (entry?.workspace !== this.#workspace || entry.status === 'detached') return 'detached';
-    if (entry.status === 'added') return 'added';
-    if (entry.request?.restore) return 'modified';
-    return entry.isGone ? 'deleted' : isModified(entry) ? 'modified' : 'unchanged';
+    return entry?.workspace === this.#workspace ? stateOf(entry) : 'detached';
   }
 
   /** The values as they were read or last flushed. Null for an entity that is still to be inserted. */
@@ -259,34 +261,12 @@ export class Session {
     parameters: readonly unknown[] = [],
     options: { bypassRules?: boolean } = {},
   ): Promise<Result> {
-    const workspace = this.expose();
-    if (!workspace.policy.trusted && options.bypassRules !== true) {
-      throw new StoreweaveError(
-        'FORBIDDEN',
-        'A raw statement skips the access rules. Pass { bypassRules: true } if that is meant.',
-      );
-    }
-    await workspace.sync();
-    const result = await workspace.unit.raw(store, statement, parameters);
-    this.expire();
-    return result as Result;
+    return (await runRaw(this.expose(), { store, statement, parameters, ...options })) as Result;
   }
 
   /** Runs `work`, and gives the statements that this session sent meanwhile. */
-  async statements(work: () => unknown): Promise<Statement[]> {
-    const { context } = this.#workspace;
-    const { onStatement } = context;
-    const sent: Statement[] = [];
-    context.onStatement = (statement) => {
-      sent.push(statement);
-      onStatement?.(statement);
-    };
-    try {
-      await work();
-    } finally {
-      context.onStatement = onStatement;
-    }
-    return sent;
+  statements(work: () => unknown): Promise<Statement[]> {
+    return statementsDuring(this.#workspace.context, work);
   }
 
   /** Checks the pending changes and puts them in the unit of work. Every read does this first. */

@@ -50,7 +50,11 @@ export class Editor {
     this.workspace.assertWritable();
     const { tracker, policy } = this.workspace;
     const key = parseKey(entity, givenKey, policy.tenantFor(entity) ?? null);
-    const known = tracker.find(entity, keyId(entity, key));
+    const id = keyId(entity, key);
+    const held = tracker.find(entity, id);
+    // A cascade may have brought in a row that the caller must not be shown.
+    if (held?.transient && !tracker.touched.has(held)) tracker.detach(held);
+    const known = tracker.find(entity, id);
     if (known && (!instance || known.instance === instance)) return known;
     if (known) throw badInput(entity, `The session already tracks another instance of this ${entity.name}. Use merge.`);
     if (instance) takeRelationFields(entity, instance);
@@ -58,7 +62,7 @@ export class Editor {
     const entry = this.claim(entity, instance ?? blankInstance(entity), row);
     Object.assign(entry, { status: 'stored', partial: true, expired: true });
     showRow(entry, row, entry.hidden);
-    return tracker.register(entry, keyId(entity, key));
+    return tracker.register(entry, id);
   }
 
   update(entry: Entry, { data, increment, ifVersion }: UpdateRequest): void {

@@ -6,6 +6,7 @@ import { sameValue } from '../../model/values/compare';
 import { microsecondsOf, timestampAt } from '../../model/values/timestamp';
 import { valueOf } from '../../query/derived';
 import type { Changes } from '../hooks';
+import type { EntityState } from '../types';
 import type { Entry } from './entry';
 
 /** A value that can be edited in place without touching the snapshot. */
@@ -39,6 +40,12 @@ export function isEdited(entry: Entry, column: ColumnModel): boolean {
 
 export function isModified(entry: Entry): boolean {
   return entry.parents !== undefined || entry.entity.columns.some((column) => isEdited(entry, column));
+}
+
+export function stateOf(entry: Entry): EntityState {
+  if (entry.status === 'added' || entry.status === 'detached') return entry.status;
+  if (entry.request?.restore && entry.isSoftDeleted) return 'modified';
+  return entry.isGone ? 'deleted' : isModified(entry) ? 'modified' : 'unchanged';
 }
 
 export function editedColumns(entry: Entry): ColumnModel[] {

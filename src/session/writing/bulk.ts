@@ -57,12 +57,14 @@ export class Bulk {
     const stored = await workspace.planner.rows({ entity, filter, order: [] });
     const found = await workspace.adopt(entity, stored, { transient, refresh: true });
     const known = new Map(found.map((entry) => [idOf(columns, entry.row), entry]));
+    // A row that is found by its unique columns keeps its key.
+    const matched = new Set([...columns, ...entity.key].map(({ property }) => property));
     return rows.map((row, index) => {
       const id = probes[index] && idOf(columns, probes[index]);
       let entry = id === undefined ? undefined : known.get(id);
       if (entry) {
         if (entry.isSoftDeleted) editor.restore(entry);
-        const matched = new Set(columns.map(({ property }) => property));
+
         editor.update(entry, { data: Object.fromEntries(Object.entries(row).filter(([name]) => !matched.has(name))) });
         tracker.touch(entry).guard = columns;
         return scope?.bind(entry) ?? entry;

@@ -96,7 +96,7 @@ export function repositoriesSuite({ transact, using, kinds }: World) {
         { code: `${prefix}.3`, rank: 1 },
         { code: `${prefix}.3`, rank: 7 },
       ]);
-      await session.upsertMany(Author, [{ name: author.name, city: 'Rome' }, { name }], { on: ['name'] });
+      await session.upsertMany(Author, [{ id: -5, name: author.name, city: 'Rome' }, { name }], { on: ['name'] });
       await expect(session.upsert(Author, { name }, { on: ['city'] })).rejects.toThrow(/\[id\] or \[name\]/);
     });
     await using(async (session) => {

@@ -146,6 +146,11 @@ export function rulesSuite({ transact }: World) {
       await expect(bob((session) => session.delete(open))).rejects.toMatchObject(
         refusal('FORBIDDEN', /delete this Task/),
       );
+      const peek = bob(async (session) => {
+        await session.delete(open).catch(() => undefined);
+        throw new Error(`saw ${session.attach(Task, secret.id).title}`);
+      });
+      await expect(peek).rejects.toThrow('saw undefined');
       await admin((session) => session.delete(secret));
       await bob((session) => session.delete(open));
       expect(await admin((session) => session.count(Task))).toBe(0);
