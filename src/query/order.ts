@@ -12,7 +12,8 @@ export function totalOrder(entity: EntityModel, order: readonly OrderTerm[]): Or
   const isUsed = (column: ColumnModel): boolean =>
     terms.some((term) => term.column === column && term.path.length === 0);
   for (const term of order) {
-    if (entity.key.every(isUsed)) return terms;
+    // The key of a view, or of a table that has none, only stands in for one, and rows may share it.
+    if (!entity.readOnly && entity.key.every(isUsed)) return terms;
     if (term.path.length > 0 || !isUsed(term.column)) terms.push(term);
   }
   for (const column of entity.key) if (!isUsed(column)) terms.push({ path: [], column, descending: false });
