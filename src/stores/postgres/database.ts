@@ -62,6 +62,7 @@ export class PostgresDatabase implements SqlRunner {
   /** For when tables may have changed. */
   forgetCatalog(): void {
     this.known = this.loading = undefined;
+    this.pools.structureChanges++;
   }
 
   async run(

@@ -92,7 +92,8 @@ function columnShape(record: ColumnRecord, isKey: boolean, checked: string[] | u
     description: record.comment ?? undefined,
   });
   if (shape.generated) return shape;
-  if (isUuid || isCounter || record.computed) return { ...shape, computedDefault: isUuid ? 'uuid' : 'other' };
+  if (record.computed) return { ...shape, computedDefault: 'always' };
+  if (isUuid || isCounter) return { ...shape, computedDefault: isUuid ? 'uuid' : 'other' };
   return fallback === undefined || fallback.startsWith('NULL::')
     ? shape
     : { ...shape, ...defaultOf(shape, record.baseName, fallback) };

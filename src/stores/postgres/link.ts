@@ -22,6 +22,8 @@ export class Link {
   /** When the call in flight was sent. */
   sentAt: number | undefined;
   lastUsedAt = performance.now();
+  /** The pool's count of structure changes when this was last taken. */
+  structureChanges = 0;
   /** Called regularly while the link is taken from its pool. */
   onTick: (() => void) | undefined;
   private readonly prepared: PreparedNames | undefined;
@@ -59,6 +61,10 @@ export class Link {
     });
   }
 
+  forgetStatements(): void {
+    this.prepared?.forgetAll();
+  }
+
   destroy(reason: Error): void {
     this.lost ??= reason;
     this.backend.connection.stream.destroy();
@@ -90,7 +96,9 @@ export class Link {
 
   private note(error: Error): void {
     if (endsConnection(error)) this.lost ??= error;
-    else if (isStaleStatement(error)) this.prepared?.forgetAll();
+    // A prepared statement keeps its parameters' types, which another process may since have changed.
+    else if (isStaleStatement(error) || /^(22003|42)/.test((error as DatabaseError).code ?? ''))
+      this.forgetStatements();
   }
 
   /** The request may arrive late and hit a later statement, so the connection is not used again. */

@@ -21,6 +21,8 @@ export interface Lease {
 
 /** Held connections never fill the pool, as their holders need brief ones to finish. */
 export class Pools {
+  /** Raise this to have every connection prepare its statements anew. */
+  structureChanges = 0;
   private readonly main: Pool;
   private readonly reserve: Pool;
   private readonly holders: Gate;
@@ -83,6 +85,8 @@ export class Pools {
     }
     const known = this.links.get(client);
     const link = known ?? new Link(client, !this.location.pooler);
+    if (link.structureChanges !== this.structureChanges) link.forgetStatements();
+    link.structureChanges = this.structureChanges;
     let released = false;
     const release = (): void => {
       if (released) return;

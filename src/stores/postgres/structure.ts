@@ -37,6 +37,8 @@ const MISFIT_BY_STATE: Readonly<Record<string, string>> = {
 };
 
 export class PostgresStructure implements Structure {
+  readonly holdsReferences = true;
+
   constructor(private readonly database: PostgresDatabase) {}
 
   async createNamespace(): Promise<void> {

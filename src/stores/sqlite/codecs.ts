@@ -9,6 +9,9 @@ import { OPERATORS, unchanged, type ColumnCodec } from '../sql/dialect';
 import { decimalOrder, decimalOrderSql } from './decimal-order';
 import { factsOf, REAL_DIGITS } from './types';
 import {
+  DAY_MS,
+  isJulianDay,
+  JULIAN_DAY_OF_1970,
   LARGEST_SECONDS,
   microsecondText,
   readBoolean,
@@ -48,8 +51,6 @@ interface Form {
   readonly bounds?: (value: never) => [Stored, Stored];
   readonly realScale?: number;
 }
-
-const DAY_MS = 86_400_000;
 
 export function sqliteCodec(column: ColumnModel, stored: StoredColumn): SqliteCodec {
   const form = formOf(column, stored);
@@ -144,6 +145,7 @@ function ownTimestamp(precision: number | undefined): Form {
 /** Writes times as the column already has them. */
 function adoptedTimestamp(sample: Stored | undefined): Form {
   const base = { decode: readTimestamp, operand: microsecondText };
+  if (isJulianDay(sample)) return { ...base, encode: (date: Date) => date.getTime() / DAY_MS + JULIAN_DAY_OF_1970 };
   if (typeof sample === 'bigint' || typeof sample === 'number') {
     const unit = Math.abs(Number(sample)) < LARGEST_SECONDS ? 1000 : 1;
     return { ...base, encode: (date: Date) => date.getTime() / unit };

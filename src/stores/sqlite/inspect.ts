@@ -80,7 +80,7 @@ function inspectTable(connection: Connection, name: string, sql: string | undefi
       generated: (guessKeys && isRowId) || undefined,
       nativeType: declared === '' ? undefined : nativeTypeOf(declared, facts),
     });
-    return [{ ...shape, ...(hidden > 1n ? { computedDefault: 'other' } : defaultOf(connection, shape, fallback)) }];
+    return [{ ...shape, ...(hidden > 1n ? { computedDefault: 'always' } : defaultOf(connection, shape, fallback)) }];
   });
   const checks = [...(text?.constraints ?? []), ...(text?.columns.flatMap(({ clauses }) => clauses) ?? [])];
   for (const { kind, words } of checks) {

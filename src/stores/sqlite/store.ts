@@ -16,6 +16,7 @@ export function createStore(location: StoreLocation): Store {
 class SqliteStore extends SqlStore {
   readonly kind = 'sqlite';
   readonly deciderRank = 60;
+  readonly embedded = true;
   readonly readOnly: boolean;
   readonly writer: EmbeddedWriter;
   readonly structure: SqliteStructure;

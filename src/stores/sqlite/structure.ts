@@ -42,6 +42,8 @@ import { normalColumn } from './types';
 const LOCK_WAIT_MS = 60_000;
 
 export class SqliteStructure implements Structure {
+  readonly holdsReferences = true;
+
   constructor(
     private readonly database: SqliteDatabase,
     private readonly lock: WriteLock,
@@ -148,7 +150,8 @@ function plainStatements(change: StructureChange, live: TableShape, taken: Set<s
       return [];
     case 'addColumn': {
       const column = columnOf(after, change.column);
-      if ((change.fill ?? null) !== null || (!column.nullable && column.default === undefined)) return undefined;
+      const fillsOtherwise = JSON.stringify(change.fill ?? column.default) !== JSON.stringify(column.default);
+      if (fillsOtherwise || (!column.nullable && column.default === undefined)) return undefined;
       return [`ALTER TABLE ${table} ADD COLUMN ${printColumn(columnText(column))}`];
     }
     case 'dropColumn':

@@ -7,12 +7,16 @@ import { microsecondsOf, parseTimestamp } from '../../model/values/timestamp';
 /** What SQLite holds, in any column. */
 export type Stored = string | number | bigint | Uint8Array;
 
-const JULIAN_DAY_OF_1970 = 2440587.5;
+export const JULIAN_DAY_OF_1970 = 2440587.5;
 const LAST_JULIAN_DAY = 5373484.5;
-const DAY_MS = 86_400_000;
+export const DAY_MS = 86_400_000;
 
 /** A larger count since 1970 is of milliseconds: in seconds it would be past the year 5000. */
 export const LARGEST_SECONDS = 1e11;
+
+export function isJulianDay(raw: Stored | undefined): boolean {
+  return typeof raw === 'number' && raw > 1e6 && raw < LAST_JULIAN_DAY;
+}
 
 export function readTimestamp(raw: Stored): Date {
   if (typeof raw === 'string') {
@@ -23,8 +27,7 @@ export function readTimestamp(raw: Stored): Date {
     return date;
   }
   const count = Number(raw);
-  const isJulian = typeof raw === 'number' && count > 1e6 && count < LAST_JULIAN_DAY;
-  if (isJulian) return new Date(Math.round((count - JULIAN_DAY_OF_1970) * DAY_MS));
+  if (isJulianDay(raw)) return new Date(Math.round((count - JULIAN_DAY_OF_1970) * DAY_MS));
   return new Date(Math.abs(count) < LARGEST_SECONDS ? Math.round(count * 1000) : count);
 }
 
