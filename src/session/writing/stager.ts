@@ -2,7 +2,7 @@ import { groupBy } from '../../commit/grouping';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { keyId, pick } from '../../model/values/identity';
 import { hiddenColumns } from '../access/row-tests';
-import { NONE_HIDDEN, type Entry } from '../tracking/entry';
+import { NONE_HIDDEN } from '../tracking/entry';
 
 import { editedColumns, showRow } from '../tracking/snapshots';
 import type { Workspace } from '../workspace';
