@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { startSecured } from '../../scripts/services';
 import { systemEntity } from '../../src/model/system-entity';
 import { entityOfShape } from '../../src/stores/entity-of-shape';
 import { Catalog } from '../../src/stores/postgres/catalog';
@@ -183,5 +184,22 @@ describeWith('postgres')('the PostgreSQL store', () => {
     await expect(alter(text, { ...text, maxLength: 4 })).rejects.toThrow(/do not fit/);
     await expect(alter(text, { type: 'enum', values: ['a'] })).rejects.toThrow(/do not fit/);
     expect((await sql.find(entityWith(text))).map(({ value }) => value)).toEqual(['1.00', '99999999999.25']);
+  });
+
+  test('connects with a password over TLS, creates its database, and names what is wrong otherwise', async () => {
+    const { host, port, user, password, caFile, stop } = await startSecured('postgres');
+    const open = (secret: string, options: string) =>
+      openSql(`postgres://${user}:${encodeURIComponent(secret)}@${host}:${port}/made?${options}`, [Note]);
+    const trusted = `sslmode=verify-full&sslrootcert=${caFile}`;
+    try {
+      const secured = await open(password, trusted);
+      await secured.create(Note);
+      expect(await secured.find(Note)).toEqual([]);
+      await expect((await open('wrong', trusted)).store.ping()).rejects.toThrow(/user name or password/);
+      await expect((await open(password, 'sslmode=verify-full')).store.ping()).rejects.toThrow(/TLS/);
+    } finally {
+      await closeSql();
+      await stop();
+    }
   });
 });

@@ -40,7 +40,7 @@ export function compileDecoder(dialect: SqlDialect, columns: readonly ColumnMode
     return `${JSON.stringify(property)}: ${decoders[index] ? `${raw} === null ? null : decode${index}(${raw})` : raw}`;
   });
   const names = decoders.map((_, index) => `decode${index}`);
-  // eslint-disable-next-line @typescript-eslint/no-implied-eval -- only the model's quoted property names go in
+  // Only quoted property names from the model go into the source.
   const make = new Function(...names, `return (raw) => ({ ${members.join(', ')} });`);
   return (make as (...parameters: unknown[]) => Projection['decode'])(...decoders);
 }
