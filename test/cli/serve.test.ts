@@ -58,6 +58,24 @@ describe('with 128 MB of heap', () => {
     });
   });
 
+  test.each([
+    [
+      'repeated arguments after many lines',
+      { query: `${'\n'.repeat(800_000)}{ shelf(${'id: 1 '.repeat(10_000)}) { id } }` },
+    ],
+    [
+      'a large variable with many faults',
+      {
+        query: 'query($w: ShelfWhere) { shelves(where: $w) { id } }',
+        variables: { w: Object.fromEntries(Array.from({ length: 100_000 }, (_, n) => [`field${n}`, n])) },
+      },
+    ],
+  ])('gives a short answer to %s', async (_, body) => {
+    const { code, json } = await clientOf(server.url).post(body);
+    expect(code).toBe('BAD_USER_INPUT');
+    expect(JSON.stringify(json).length).toBeLessThan(200_000);
+  });
+
   test('refuses an answer that outgrows its estimate', async () => {
     const { code } = await clientOf(server.url).ask(
       '{ shelves { books { shelf { books { shelf { books { id } } } } } } }',

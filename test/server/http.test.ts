@@ -50,6 +50,10 @@ test.each(['text/plain', 'application/x-www-form-urlencoded', 'multipart/form-da
   },
 );
 
+test('an error in a document says where it is', async () => {
+  expect((await server.ask('{\n  shelfs }')).json.errors[0].locations).toEqual([{ line: 2, column: 3 }]);
+});
+
 test('GET runs queries only, and not for other sites', async () => {
   const path = `/graphql?query=${encodeURIComponent('{ __typename }')}`;
   expect(await (await server.get(path)).json()).toEqual({ data: { __typename: 'Query' } });

@@ -56,5 +56,6 @@ export const oversized: [name: string, body: unknown, says: string][] = [
     },
     'maxCost',
   ],
+  ['a long name', { query: `{ ${'a'.repeat(1_000_000)} }` }, '255 characters'],
   ['a long batch', Array(51).fill({ query: '{ __typename }' }), 'maxBatchSize'],
 ];

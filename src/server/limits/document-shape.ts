@@ -6,6 +6,8 @@ export interface DocumentShape {
   readonly depth: number;
   readonly aliases: number;
   readonly selections: number;
+  /** The work of checking that repeated fields agree. */
+  readonly comparisons: number;
 }
 
 /** The selections that answer under one response path, and that validation therefore compares in pairs. */
@@ -80,7 +82,7 @@ export function measureShape(document: DocumentNode, maxSelections: number): Doc
       walk(definition.selectionSet, newMerged(), 1, 0, 0);
     }
   }
-  return shape;
+  return { ...shape, comparisons };
 }
 
 function newMerged(): Merged {

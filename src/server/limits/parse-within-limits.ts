@@ -1,15 +1,19 @@
-import { GraphQLError, Kind, parse, visit, type DocumentNode } from 'graphql';
-import type { StoreweaveError } from '../../errors/storeweave-error';
+import { GraphQLError, Kind, parse, visit, type DocumentNode, type NameNode } from 'graphql';
+import { StoreweaveError } from '../../errors/storeweave-error';
 import { measureShape, type DocumentShape } from './document-shape';
 import { pastLimit, type Limits } from './limits';
+import { canAffordLocations, dropLocations } from './locations';
 
 /** Room for the standard introspection query with every option on, however low the limits are set. */
 const INTROSPECTION_SIZE = 1000;
+/** A name is repeated in errors, and in every row of an answer. */
+const LONGEST_NAME = 255;
 
 export interface ParsedDocument {
   readonly document: DocumentNode;
   /** It asks for the schema, once, and for nothing else. */
   readonly isIntrospection: boolean;
+  readonly hasLocations: boolean;
 }
 
 /** Throws `LIMIT_EXCEEDED` for a document that is too large, and gives `undefined` for a syntax error. */
@@ -24,14 +28,16 @@ export function parseWithinLimits(source: string, limits: Limits): ParsedDocumen
     return undefined;
   }
   const shape = measureShape(document, room);
-  checkLiteralDepth(document, limits);
-  if (isIntrospection(document, shape)) return { document, isIntrospection: true };
+  checkNodes(document, limits);
+  const hasLocations = canAffordLocations(document, source, shape.comparisons);
+  if (!hasLocations) dropLocations(document);
+  if (isIntrospection(document, shape)) return { document, hasLocations, isIntrospection: true };
   if ((document.tokenCount ?? 0) > limits.maxTokens) throw tooManyTokens(limits);
   if (shape.depth > limits.maxDepth) throw tooDeep(limits);
   if (shape.aliases > limits.maxAliases) {
     throw pastLimit(limits, 'maxAliases', 'The document has more aliases than', 'Use a list field with a filter.');
   }
-  return { document, isIntrospection: false };
+  return { document, hasLocations, isIntrospection: false };
 }
 
 function isIntrospection({ definitions }: DocumentNode, shape: DocumentShape): boolean {
@@ -43,7 +49,7 @@ function isIntrospection({ definitions }: DocumentNode, shape: DocumentShape): b
   return onlySchema && shape.aliases === 0 && shape.selections <= INTROSPECTION_SIZE;
 }
 
-function checkLiteralDepth(document: DocumentNode, limits: Limits): void {
+function checkNodes(document: DocumentNode, limits: Limits): void {
   let depth = 0;
   const level = {
     enter(): void {
@@ -53,7 +59,11 @@ function checkLiteralDepth(document: DocumentNode, limits: Limits): void {
       depth--;
     },
   };
-  visit(document, { ObjectValue: level, ListValue: level, ListType: level });
+  const checkName = ({ value }: NameNode): void => {
+    if (value.length <= LONGEST_NAME) return;
+    throw new StoreweaveError('LIMIT_EXCEEDED', `The document has a name of more than ${LONGEST_NAME} characters.`);
+  };
+  visit(document, { ObjectValue: level, ListValue: level, ListType: level, Name: checkName });
 }
 
 export function inputTooDeep(limits: Limits): StoreweaveError {

@@ -6,9 +6,11 @@ import {
   ApolloServerPluginSchemaReportingDisabled,
   ApolloServerPluginUsageReportingDisabled,
 } from '@apollo/server/plugin/disabled';
-import type { DocumentNode, ExecutionResult, GraphQLError, GraphQLSchema } from 'graphql';
+import type { ExecutionResult, GraphQLSchema } from 'graphql';
 import type { Logger } from '../../errors/logger';
 import type { ServerConfig } from '../config';
+import { dropLocations } from '../limits/locations';
+import type { KnownDocument } from './documents';
 import type { ErrorFormat } from './error-format';
 import type { Answer, Exchange } from './exchange';
 import type { Params } from './params';
@@ -18,8 +20,8 @@ export interface ApolloCall {
   readonly source: string;
   readonly params: Params;
   readonly exchange: Exchange;
-  /** Present when it has been validated before. */
-  readonly document?: DocumentNode;
+  /** Absent when it has a syntax error. */
+  readonly known?: KnownDocument;
   /** Called once the document has proved valid. It never rejects. */
   execute(): Promise<ExecutionResult>;
 }
@@ -85,7 +87,7 @@ export class ApolloPipeline {
     const result = response.body.kind === 'single' ? response.body.singleResult : response.body.initialResult;
     const { status } = response.http;
     return {
-      result: { ...result, errors: result.errors?.map((error) => this.errors.forClient(error, requestId)) },
+      result: { ...result, errors: result.errors && this.errors.forClient(result.errors, requestId) },
       // Whether a refused document is a 400 depends on the media type.
       status: status === 400 ? undefined : status,
       headers: Object.fromEntries(response.http.headers),
@@ -96,10 +98,13 @@ export class ApolloPipeline {
   private bridge(): ApolloServerPlugin<Context> {
     return {
       requestDidStart: (context) => {
-        const { document, exchange } = context.contextValue[CALL];
-        if (document) Object.assign(context, { document });
-        const log = (errors: readonly GraphQLError[]): void => this.errors.log(errors, exchange.requestId);
-        return Promise.resolve({ didEncounterErrors: ({ errors }) => Promise.resolve(log(errors)) });
+        const { known, exchange } = context.contextValue[CALL];
+        if (known?.isValid) Object.assign(context, { document: known.document });
+        return Promise.resolve({
+          validationDidStart: ({ document }) =>
+            Promise.resolve(known?.hasLocations ? undefined : dropLocations(document)),
+          didEncounterErrors: ({ errors }) => Promise.resolve(this.errors.log(errors, exchange.requestId)),
+        });
       },
     };
   }

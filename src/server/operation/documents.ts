@@ -1,18 +1,16 @@
-import type { DocumentNode, GraphQLSchema, OperationDefinitionNode } from 'graphql';
+import type { GraphQLSchema, OperationDefinitionNode } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import { compileCost, type Cost } from '../limits/cost';
 import type { Limits } from '../limits/limits';
-import { parseWithinLimits } from '../limits/parse-within-limits';
+import { parseWithinLimits, type ParsedDocument } from '../limits/parse-within-limits';
 
 const CACHE_BYTES = 24 * 1024 * 1024;
 /** A token, its node and their locations, roughly. */
 const BYTES_PER_TOKEN = 400;
 
 /** A document that parsed and is within the limits. */
-export interface KnownDocument {
+export interface KnownDocument extends ParsedDocument {
   readonly source: string;
-  readonly document: DocumentNode;
-  readonly isIntrospection: boolean;
   readonly costs: Map<OperationDefinitionNode, Cost>;
   isValid: boolean;
 }

@@ -16,6 +16,8 @@ const APOLLO_INPUT_CODES = new Set([
 const LOGGED_CODES = new Set([INTERNAL, 'STORE_UNAVAILABLE', 'COMMIT_UNKNOWN', 'ANSWER_INCOMPLETE']);
 /** A failed list can have an error for each row. */
 const MAX_LOGGED = 3;
+/** graphql-js quotes a whole bad variable in each of its errors. */
+const LONGEST_MESSAGE = 2000;
 
 export function asGraphqlError(error: unknown): GraphQLError {
   if (error instanceof GraphQLError) return error;
@@ -41,7 +43,13 @@ export class ErrorFormat {
   result(result: ExecutionResult, requestId: string): FormattedExecutionResult {
     if (!result.errors) return result as FormattedExecutionResult;
     this.log(result.errors, requestId);
-    return { ...result, errors: result.errors.map((error) => this.forClient(error.toJSON(), requestId)) };
+    return {
+      ...result,
+      errors: this.forClient(
+        result.errors.map((error) => error.toJSON()),
+        requestId,
+      ),
+    };
   }
 
   log(errors: readonly GraphQLError[], requestId: string): void {
@@ -57,7 +65,11 @@ export class ErrorFormat {
     }
   }
 
-  forClient(error: GraphQLFormattedError, requestId: string): GraphQLFormattedError {
+  forClient(errors: readonly GraphQLFormattedError[], requestId: string): GraphQLFormattedError[] {
+    return errors.map((error) => this.masked({ ...error, message: shortened(error.message) }, requestId));
+  }
+
+  private masked(error: GraphQLFormattedError, requestId: string): GraphQLFormattedError {
     const { http: _http, ...extensions } = error.extensions ?? {};
     const code = (extensions.code as string | undefined) ?? INTERNAL;
     if (code !== INTERNAL) {
@@ -67,4 +79,10 @@ export class ErrorFormat {
       this.mode === 'dev' ? error.message : `Internal server error. The log has it as request ${requestId}.`;
     return { ...error, message, extensions: { code, requestId } };
   }
+}
+
+/** Keeps both ends: the subject is at the start, and the reason at the end. */
+function shortened(message: string): string {
+  const half = LONGEST_MESSAGE / 2;
+  return message.length > LONGEST_MESSAGE ? `${message.slice(0, half)} … ${message.slice(-half)}` : message;
 }

@@ -97,12 +97,11 @@ export class Operations {
       const result = this.errors.result(await this.executor.execute(job), exchange.requestId);
       return { result, events: job.events };
     }
-    const document = known.isValid ? known.document : undefined;
     const answer = await this.apollo.run({
       source,
       params,
       exchange,
-      document,
+      known,
       execute: () => this.executor.execute(job),
     });
     return { ...answer, events: job.events };

@@ -25,7 +25,7 @@ export class Sources {
   });
 
   constructor(config: ServerConfig, mode: ServerMode) {
-    if (!('trustedDocuments' in config) || config.trustedDocuments === undefined) return;
+    if (config.trustedDocuments === undefined) return;
     for (const [id, text] of trustedEntries(config)) {
       const hash = sha256(text);
       for (const name of [id ?? hash, hash, `sha256:${hash}`]) this.trustedById.set(name, text);
