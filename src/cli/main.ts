@@ -2,6 +2,8 @@
 import { Command } from 'commander';
 import { addDev } from './commands/dev';
 import { addDoctor } from './commands/doctor';
+import { addExport } from './commands/export';
+import { addImport } from './commands/import';
 import { addInit } from './commands/init';
 import { addMigrate } from './commands/migrate';
 import { addPull } from './commands/pull';
@@ -23,6 +25,8 @@ addServe(program);
 addSchema(program);
 addMigrate(program);
 addPull(program);
+addImport(program);
+addExport(program);
 addRecover(program);
 addDoctor(program);
 

@@ -1,0 +1,46 @@
+import type { ColumnModel } from '../../model/model';
+import { AmbiguousCell, shown } from '../problems';
+import { textDecoder, type Decoder } from '../values/decoders';
+import type { Spellings } from '../values/spellings';
+import { MARKER, SURE_MARKER, unescapeFormula } from './cell-text';
+import type { Cell } from './tokenizer';
+
+/** The habits of the program that wrote a file. */
+export interface CellStyle {
+  /** It quotes whatever the value, so that quotes do not mark text. */
+  readonly quotesAll: boolean;
+  /** It leaves cells empty, so that a word such as "None" is probably just a word. */
+  readonly hasEmptyCells: boolean;
+  readonly trim: boolean;
+  /** Empty cells that all rows have past the header's. In just one row, such a cell shows a stray delimiter. */
+  readonly spareCells: number;
+  readonly markers?: readonly string[];
+}
+
+const LONGEST_MARKER = 6;
+
+export function cellDecoder(column: ColumnModel, spellings: Spellings, style: CellStyle): Decoder {
+  const { quotesAll, trim, markers } = style;
+  const decode = textDecoder(column, spellings);
+  const isText = !column.array && ['string', 'bytes', 'enum'].includes(column.type);
+  const suspect = style.hasEmptyCells ? SURE_MARKER : MARKER;
+
+  const isNull = (text: string): boolean => {
+    const bare = isText ? text : text.trim();
+    if (bare === '') return true;
+    if (markers) return markers.includes(bare);
+    if (bare.length > LONGEST_MARKER || !MARKER.test(bare) || column.values?.includes(bare)) return false;
+    if (!isText || column.values) return true;
+    if (!column.nullable || !suspect.test(bare)) return false;
+    throw new AmbiguousCell(
+      `${shown(bare)} can be text or a marker for no value. Add --null '${bare}' if it is a marker, or --null '' if it is text.`,
+    );
+  };
+
+  return (input) => {
+    const cell = input as Cell;
+    const text = typeof cell !== 'string' ? cell.text : trim ? cell.trim() : cell;
+    const isLiteral = isText && typeof cell !== 'string' && (!quotesAll || !column.nullable);
+    return !isLiteral && isNull(text) ? null : decode(unescapeFormula(text));
+  };
+}

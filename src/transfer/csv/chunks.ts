@@ -1,0 +1,35 @@
+import type { Row } from '../../model/model';
+import { toJsonValue } from '../../model/values/json-form';
+import type { FileColumn } from '../file-column';
+import { escapeFormula, MARKER } from './cell-text';
+
+/** Other delimiters too, or a spreadsheet that splits at them would find a cell that starts with a formula. */
+const NEEDS_QUOTES = /["\r\n,;\t|]|^\s|\s$|^$|^\x1a/;
+
+export async function* csvChunks(
+  columns: readonly FileColumn[],
+  batches: AsyncIterable<readonly Row[]>,
+  { delimiter = ',', bom = false }: { delimiter?: string; bom?: boolean },
+): AsyncGenerator<string> {
+  const names = columns.map(({ property }) => property);
+  const quoted = (text: string, always = false): string =>
+    always || NEEDS_QUOTES.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
+  const cellOf = (column: FileColumn, value: unknown): string => {
+    if (value === null || value === undefined) return '';
+    const json = toJsonValue(column, value);
+    if (column.array || column.type === 'json') return quoted(JSON.stringify(json));
+    const text = String(json);
+    if (column.type === 'string' || column.type === 'enum' || column.type === 'bytes') {
+      return quoted(escapeFormula(text), MARKER.test(text) || text === column.property);
+    }
+    // Between semicolons, a reader cannot tell 1.234 from a thousand and more.
+    const isAmbiguous = delimiter === ';' && column.type !== 'time' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text);
+    return quoted(isAmbiguous ? `${text}0` : text);
+  };
+  yield `${bom ? '\uFEFF' : ''}${names.map((name) => quoted(name)).join(delimiter)}\n`;
+  for await (const rows of batches) {
+    yield rows
+      .map((row) => `${columns.map((column) => cellOf(column, row[column.property])).join(delimiter)}\n`)
+      .join('');
+  }
+}

@@ -1,0 +1,58 @@
+import { SetupError } from '../../errors/setup-error';
+import type { ImportOptions } from '../options';
+import { shown } from '../problems';
+import type { Header } from '../reading/header';
+import { textOf, Tokenizer, type Cell } from './tokenizer';
+
+const DELIMITERS = [',', ';', '\t', '|'];
+const LINES_SEARCHED = 50;
+
+/** Where the table starts. */
+export interface Layout {
+  readonly delimiter: string;
+  /** In characters. */
+  readonly offset: number;
+  readonly line: number;
+  readonly cells: readonly Cell[];
+}
+
+/** The header is the line, and the delimiter the character, that give the most names of columns. */
+export function findLayout(start: string, header: Header, options: ImportOptions): Layout | undefined {
+  const delimiters = options.delimiter === undefined ? DELIMITERS : [options.delimiter];
+  const lines = start.split(/(?<=\n|\r(?!\n))/, LINES_SEARCHED);
+  const candidates: Layout[] = [];
+  let offset = 0;
+  lines.forEach((text, index) => {
+    for (const delimiter of text.trim() === '' ? [] : delimiters) {
+      // A name in quotes may be wrapped over several lines.
+      const cells = new Tokenizer(delimiter).push(`${lines.slice(index, index + 20).join('')}\n`)[0]?.cells ?? [];
+      candidates.push({ delimiter, offset, line: index + 1, cells });
+    }
+    offset += text.length;
+  });
+  const first = candidates.filter(({ line }) => line === candidates[0]?.line);
+  const widest = best(first, filled);
+  if (options.columns || !widest) return widest;
+
+  const known = ({ cells }: Layout): number => new Set(cells.map(textOf).filter((name) => header.knows(name))).size;
+  const found = best(candidates, known) as Layout;
+  if (known(found) === 0 && filled(widest) > 1) {
+    throw new SetupError(
+      `Line ${widest.line} names no column: it starts with ${shown(textOf(widest.cells[0] as Cell))}. ` +
+        'If it is the header, add --map "header=property" for each name. ' +
+        'If the file has no header, add --columns with the properties in order.',
+    );
+  }
+  // A line above that is as wide is no title: skipping it could lose a row.
+  const isAsWide = (other: Layout): boolean => other.delimiter === found.delimiter && filled(other) >= filled(found);
+  return candidates.find((other) => isAsWide(other) && (filled(found) > 1 || other === found));
+}
+
+function filled({ cells }: Layout): number {
+  return cells.filter((cell) => textOf(cell).trim() !== '').length;
+}
+
+function best(layouts: readonly Layout[], score: (layout: Layout) => number): Layout | undefined {
+  const scores = layouts.map(score);
+  return layouts[scores.indexOf(Math.max(...scores))];
+}

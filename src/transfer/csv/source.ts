@@ -1,0 +1,138 @@
+import { SetupError } from '../../errors/setup-error';
+import type { ImportOptions } from '../options';
+import { shown } from '../problems';
+import type { Header } from '../reading/header';
+import type { Field, RawBatch, RawRecord, Source } from '../reading/source';
+import { readText } from '../reading/text';
+import type { Spellings } from '../values/spellings';
+import { cellDecoder, type CellStyle } from './cell-decoder';
+import { MARKER } from './cell-text';
+import { findLayout, type Layout } from './layout';
+import { textOf, Tokenizer, type Cell, type CsvRecord } from './tokenizer';
+
+const SAMPLE_CHARACTERS = 256 * 1024;
+
+export async function openCsv(
+  path: string,
+  header: Header,
+  spellings: Spellings,
+  options: ImportOptions,
+): Promise<Source> {
+  let start = '';
+  for await (const { text } of readText(path, options.encoding)) {
+    if ((start += text).length >= SAMPLE_CHARACTERS) break;
+  }
+  const layout = findLayout(start, header, options);
+  if (!layout) throw new SetupError('The file is empty: it has not even a header.');
+  const names = options.columns ?? layout.cells.map((cell) => textOf(cell).trim());
+  const columns = header.resolve(names, options.columns ? '--columns' : `Line ${layout.line}`, true);
+  const sample = new Tokenizer(layout.delimiter).push(`${start.slice(layout.offset)}\n`).slice(options.columns ? 0 : 1);
+  if (start.length >= SAMPLE_CHARACTERS) sample.pop();
+  const style = styleOf(layout, sample, options);
+
+  spellings.mayUseDecimalCommas = layout.delimiter === ';';
+  for (const { cells } of sample) {
+    columns.forEach((column, index) => column && spellings.learn(column, textOf(cells[index] ?? '')));
+  }
+  if (start.slice(0, layout.offset).trim() !== '') {
+    options.onNote?.(`The header is on line ${layout.line}. What is above it was left out.`);
+  }
+  if (style.quotesAll && sample.some(({ cells }) => cells.some((cell) => textOf(cell) === ''))) {
+    options.onNote?.(
+      'The file puts needless quotes around its cells, so "" was read as null where a column allows it.',
+    );
+  }
+  const fields = columns.map((column, index) =>
+    column ? { name: names[index] as string, column, decode: cellDecoder(column, spellings, style) } : undefined,
+  );
+  const unnamed = columns.flatMap((column, index) => (column === undefined ? [index] : []));
+  return new CsvSource(path, layout, fields, unnamed, style, options);
+}
+
+function styleOf(layout: Layout, sample: readonly CsvRecord[], options: ImportOptions): CellStyle {
+  const rows = sample.filter(({ cells }) => !isBlank(cells, true));
+  const width = (options.columns ?? layout.cells).length;
+  const bare = rows.flatMap(({ cells }) =>
+    cells.filter((cell, index) => typeof cell === 'string' && index < width && layout.cells[index] !== ''),
+  ) as string[];
+  const names = options.columns ? [] : layout.cells.filter((cell) => cell !== '');
+  const isPadded = (cell: Cell): boolean => typeof cell === 'string' && cell !== cell.trim();
+  return {
+    quotesAll:
+      names.length > 0 &&
+      names.every((cell) => typeof cell !== 'string') &&
+      !bare.some((text) => text === '' || MARKER.test(text)),
+    hasEmptyCells: bare.includes(''),
+    trim: options.trim ?? (names.length > 1 && names.filter(isPadded).length >= names.length - 1),
+    markers: options.null,
+    spareCells:
+      rows.length > 1
+        ? Math.max(0, rows.reduce((least, { cells }) => Math.min(least, cells.length), Infinity) - width)
+        : 0,
+  };
+}
+
+function isBlank(cells: readonly Cell[], evenQuoted: boolean): boolean {
+  return cells.every((cell) => (evenQuoted || typeof cell === 'string') && textOf(cell).trim() === '');
+}
+
+class CsvSource implements Source {
+  readonly place = 'line';
+  /** Cells under names that are empty at the end of the header may be left off. */
+  private readonly width: number;
+
+  constructor(
+    private readonly path: string,
+    private readonly layout: Layout,
+    readonly fields: readonly (Field | undefined)[],
+    private readonly unnamed: readonly number[],
+    private readonly style: CellStyle,
+    private readonly options: ImportOptions,
+  ) {
+    this.width = fields.findLastIndex((_, index) => !unnamed.includes(index)) + 1;
+  }
+
+  async *batches(): AsyncGenerator<RawBatch> {
+    const tokenizer = new Tokenizer(this.layout.delimiter, this.layout.line);
+    let toSkip = this.layout.offset;
+    for await (const { text, fraction } of readText(this.path, this.options.encoding)) {
+      yield { records: this.rowsAmong(tokenizer.push(text.slice(toSkip))), fraction };
+      toSkip = Math.max(0, toSkip - text.length);
+    }
+    yield { records: this.rowsAmong(tokenizer.push('', true)), fraction: 1 };
+  }
+
+  private rowsAmong(records: readonly CsvRecord[]): RawRecord[] {
+    const rows: RawRecord[] = [];
+    for (const { line, cells, fault } of records) {
+      if (isBlank(cells, this.style.quotesAll) || this.isHeader(line, cells) || cells[0] === '\x1a') continue;
+      rows.push({ line, cells, fields: this.fields, fault: fault ?? this.misfit(cells) });
+    }
+    return rows;
+  }
+
+  /** Files that were joined repeat their header. With one column, that could as well be a value. */
+  private isHeader(line: number, cells: readonly Cell[]): boolean {
+    const names = this.layout.cells;
+    if (this.options.columns) return false;
+    if (line === this.layout.line) return true;
+    const isName = (name: Cell, index: number): boolean => {
+      const cell = cells[index] ?? '';
+      return typeof cell === typeof name && textOf(cell).trimStart() === textOf(name).trimStart();
+    };
+    return names.length > 1 && names.every(isName);
+  }
+
+  private misfit(cells: readonly Cell[]): string | undefined {
+    if (cells.length === this.fields.length && this.unnamed.length === 0) return undefined;
+    const extra = cells.slice(this.fields.length);
+    if (cells.length < this.width || extra.length > this.style.spareCells || !isBlank(extra, true)) {
+      const hint =
+        cells.length > this.width ? ` Put a value with ${shown(this.layout.delimiter)} in it in double quotes.` : '';
+      return `The row has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'} and the header has ${this.width}.${hint}`;
+    }
+    const stray = this.unnamed.find((index) => textOf(cells[index] ?? '').trim() !== '');
+    if (stray === undefined) return undefined;
+    return `Cell ${stray + 1} has no name in the header. Add --ignore "#${stray + 1}" or --map "#${stray + 1}=PROPERTY".`;
+  }
+}

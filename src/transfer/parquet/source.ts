@@ -1,0 +1,82 @@
+import { isDate } from 'node:util/types';
+import type { SchemaTree } from 'hyparquet';
+import { messageOf } from '../../errors/message-of';
+import { SetupError } from '../../errors/setup-error';
+import type { ColumnModel } from '../../model/model';
+import type { Header } from '../reading/header';
+import type { Field, RawBatch, Source } from '../reading/source';
+import { valueDecoder } from '../values/decoders';
+import type { Spellings } from '../values/spellings';
+import { converterOf, PARSERS, textOfBytes, withoutDecimals } from './read-values';
+
+const ROWS_PER_BATCH = 1000;
+
+/** Holds one row group at a time. */
+export async function openParquet(path: string, header: Header, spellings: Spellings): Promise<Source> {
+  const [parquet, { compressors }] = await Promise.all([import('hyparquet'), import('hyparquet-compressors')]);
+  const file = await parquet.asyncBufferFromFile(path);
+  const original = await parquet.parquetMetadataAsync(file).catch(unreadable);
+  const metadata = { ...original, schema: withoutDecimals(original.schema) };
+  const nodes = parquet.parquetSchema(original).children;
+  const matches = header.resolve(
+    nodes.map(({ element }) => element.name),
+    'The file',
+  );
+  const fields = nodes.flatMap((node, index) => (matches[index] ? fieldOf(node, matches[index], spellings) : []));
+  const total = Number(metadata.num_rows);
+
+  async function* batches(): AsyncGenerator<RawBatch> {
+    let rowStart = 0;
+    for (const group of metadata.row_groups) {
+      const rowEnd = rowStart + Number(group.num_rows);
+      let rows: unknown[][] = [];
+      const columns = fields.map(({ name }) => name);
+      const onComplete = (read: unknown[][]): void => void (rows = read);
+      await parquet
+        .parquetRead({
+          file,
+          metadata,
+          compressors,
+          parsers: PARSERS,
+          utf8: false,
+          columns,
+          rowStart,
+          rowEnd,
+          onComplete,
+        })
+        .catch(unreadable);
+      for (let start = 0; start < rows.length; start += ROWS_PER_BATCH) {
+        const first = rowStart + start;
+        const records = rows
+          .slice(start, start + ROWS_PER_BATCH)
+          .map((cells, index) => ({ line: first + index + 1, fields, cells }));
+        if (first === 0) for (const record of records) spellings.learnFrom(record);
+        yield { records, fraction: (first + records.length) / total };
+      }
+      rowStart = rowEnd;
+    }
+  }
+  return { place: 'row', fields, batches };
+}
+
+function fieldOf(node: SchemaTree, column: ColumnModel, spellings: Spellings): Field {
+  const [convert, decode] = [converterOf(node), valueDecoder(column, spellings)];
+  const logical = node.element.logical_type;
+  const isWallTime = logical?.type === 'TIMESTAMP' && !logical.isAdjustedToUTC;
+  const adapt = (value: unknown): unknown => {
+    // Older writers do not mark their strings.
+    if (value instanceof Uint8Array) return column.type === 'bytes' ? value : textOfBytes(value);
+    if (isDate(value)) {
+      if (column.type === 'timestamp') return isWallTime ? spellings.inZone(value) : value;
+      return value.toJSON();
+    }
+    if (Array.isArray(value)) return value.map(adapt);
+    const isStructure = value !== null && typeof value === 'object' && value.constructor === Object;
+    return isStructure ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, adapt(item)])) : value;
+  };
+  return { name: node.element.name, column, decode: (cell) => decode(adapt(convert(cell))) };
+}
+
+function unreadable(error: unknown): never {
+  throw new SetupError(`The file is not Parquet, or is damaged or cut short: ${messageOf(error)}.`, { cause: error });
+}

@@ -1,0 +1,76 @@
+import { SetupError } from '../errors/setup-error';
+
+export interface Problem {
+  /** Such as `line 7`, or `row 7` where a file has no lines. */
+  readonly place: string;
+  readonly line: number;
+  readonly column?: string;
+  readonly cause: string;
+}
+
+/** A value that cannot be read as its column's type. */
+export class BadCell extends Error {}
+
+/** A value with two readings. It stops even an import that skips bad rows, as the row is not at fault. */
+export class AmbiguousCell extends BadCell {}
+
+const MOST_REPORTED = 20;
+const LONGEST_SHOWN = 60;
+
+export function shown(value: unknown): string {
+  const text =
+    typeof value === 'string'
+      ? value
+      : JSON.stringify(value, (_, item: unknown) => (typeof item === 'bigint' ? String(item) : item));
+  const short = text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text;
+  return typeof value === 'string' ? JSON.stringify(short) : short;
+}
+
+export function describeProblem({ place, column, cause }: Problem): string {
+  return `${place}${column === undefined ? '' : `, column ${column}`}: ${cause}`;
+}
+
+export class BadRowsError extends SetupError {
+  constructor(
+    readonly problems: readonly Problem[],
+    ending: string,
+  ) {
+    super(['Nothing was imported.', ...problems.map((each) => `  ${describeProblem(each)}`), ending].join('\n'));
+  }
+}
+
+/** Collects bad rows until there are enough to act on, or passes them on to be skipped. */
+export class Problems {
+  count = 0;
+  private readonly kept: Problem[] = [];
+
+  constructor(
+    private readonly place: 'line' | 'row',
+    private readonly skip?: (problem: Problem) => void,
+  ) {}
+
+  placeOf(line: number): string {
+    return `${this.place} ${line}`;
+  }
+
+  add(line: number, column: string | undefined, cause: string): void {
+    const problem = { place: this.placeOf(line), line, column, cause };
+    this.count++;
+    if (this.skip) this.skip(problem);
+    else if (this.kept.push(problem) >= MOST_REPORTED) this.assertNone();
+  }
+
+  stop(line: number, column: string, cause: string): never {
+    const problem = { place: this.placeOf(line), line, column, cause };
+    throw new BadRowsError([...this.kept, problem], 'Run it again with the option that fits the file.');
+  }
+
+  assertNone(): void {
+    if (this.kept.length === 0) return;
+    const more = this.kept.length >= MOST_REPORTED ? 'There may be more. ' : '';
+    throw new BadRowsError(
+      this.kept.toSorted((left, right) => left.line - right.line),
+      `${more}Mend the file, or add --skip-bad-rows to import the other rows.`,
+    );
+  }
+}

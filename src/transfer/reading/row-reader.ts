@@ -1,0 +1,135 @@
+import { SetupError } from '../../errors/setup-error';
+import { hasCode } from '../../errors/storeweave-error';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { startingValue } from '../../session/tracking/editor';
+import { stampOf } from '../../session/writing/write';
+import { AmbiguousCell, BadCell, shown, type Problems } from '../problems';
+import { storer } from '../values/quick';
+import type { Field, RawRecord, Source } from './source';
+
+type Storer = (input: unknown) => unknown;
+
+/** Turns records into valid rows, in two steps: what the file gives, and what a new row has besides. */
+export class RowReader {
+  /** The generated integer key, which stays `undefined` until its store gives one. */
+  readonly counter: ColumnModel | undefined;
+  readonly now = new Date();
+  private readonly storers: Map<ColumnModel, Storer>;
+  private readonly blank: Row;
+  private readonly tenant: unknown;
+  private last: { fields: RawRecord['fields']; storers: (Storer | undefined)[] } = { fields: [], storers: [] };
+
+  constructor(
+    private readonly entity: EntityModel,
+    private readonly source: Source,
+    tenant: unknown,
+  ) {
+    this.counter = entity.key.find(({ generated, type }) => generated && (type === 'int' || type === 'bigint'));
+    this.storers = new Map(entity.columns.map((column) => [column, storer(column)]));
+    this.blank = Object.fromEntries(entity.columns.map(({ property }) => [property, undefined]));
+    this.tenant = entity.roles.tenant && tenant !== undefined ? storer(entity.roles.tenant)(tenant) : undefined;
+  }
+
+  /** Says once what every row would say. */
+  assertHasRequired(): void {
+    const missing = this.entity.columns.filter(
+      (column) => this.lacks(column) && !column.nullable && !this.isFilled(column),
+    );
+    if (missing.length === 0) return;
+    const remedy = missing.some(({ role }) => role === 'tenant') ? '--tenant ID' : '--map "header=property"';
+    const names = missing.map(({ property }) => property).join(', ');
+    throw new SetupError(
+      `The file has no column for ${names}, which ${this.entity.name} requires. Add it, or ${remedy}.`,
+    );
+  }
+
+  lacks(column: ColumnModel): boolean {
+    return this.source.fields?.every((field) => field?.column !== column) ?? false;
+  }
+
+  /** The file's name for some columns. */
+  nameOf(columns: readonly ColumnModel[]): string {
+    const named = columns.length > 1 ? columns.filter(({ role }) => role !== 'tenant') : columns;
+    return named
+      .map((column) => this.source.fields?.find((field) => field?.column === column)?.name || column.property)
+      .join(' + ');
+  }
+
+  /** A row with `undefined` wherever the file gives nothing, or no row after reporting a problem. */
+  read({ line, fields, cells, fault }: RawRecord, problems: Problems): Row | undefined {
+    if (fault !== undefined) return void problems.add(line, undefined, fault);
+    if (fields !== this.last.fields) {
+      this.last = { fields, storers: fields.map((field) => field && this.storers.get(field.column)) };
+    }
+    const row = { ...this.blank };
+    let [index, value]: [number, unknown] = [0, null];
+    try {
+      for (; index < fields.length; index++) {
+        const field = fields[index];
+        if (!field) continue;
+        const { column } = field;
+        value = field.decode(cells[index]);
+        if (value === null && (!column.nullable || column.role === 'tenant') && this.isFilled(column)) continue;
+        row[column.property] = (this.last.storers[index] as Storer)(value);
+      }
+    } catch (error) {
+      const { name, column } = fields[index] as Field;
+      if (error instanceof AmbiguousCell) problems.stop(line, name || column.property, error.message);
+      const found = error instanceof BadCell || value === null ? '' : ` The file has ${shown(cells[index])}.`;
+      return void problems.add(line, name || column.property, causeOf(error) + found);
+    }
+    return this.tenant === undefined ? row : this.withTenant(row, line, problems);
+  }
+
+  /** Fills in a new row. False after reporting a problem. */
+  complete(row: Row, line: number, problems: Problems): boolean {
+    for (const column of this.entity.columns) {
+      if (row[column.property] !== undefined || column === this.counter) continue;
+      try {
+        const value = column.role && column.role !== 'tenant' ? stampOf(column, this.now, null) : startingValue(column);
+        row[column.property] = (this.storers.get(column) as Storer)(value);
+      } catch (error) {
+        const remedy = column.role === 'tenant' ? ' Add --tenant ID for rows that name none.' : '';
+        problems.add(line, this.nameOf([column]), causeOf(error) + remedy);
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /** The highest key that the file gives, above which keys for its other rows can be drawn. */
+  async highestKey(): Promise<bigint> {
+    let highest = 0n;
+    if (!this.counter || this.lacks(this.counter)) return highest;
+    const store = this.storers.get(this.counter) as Storer;
+    for await (const { records } of this.source.batches()) {
+      for (const { fields, cells } of records) {
+        const index = fields.findIndex((field) => field?.column === this.counter);
+        try {
+          const key = fields[index]?.decode(cells[index]) ?? null;
+          if (key !== null && (store(key) as number | bigint) > highest) highest = BigInt(store(key) as bigint);
+        } catch {
+          // The row is reported when its turn comes.
+        }
+      }
+    }
+    return highest;
+  }
+
+  private withTenant(row: Row, line: number, problems: Problems): Row | undefined {
+    const column = this.entity.roles.tenant as ColumnModel;
+    if ((row[column.property] ??= this.tenant) === this.tenant) return row;
+    problems.add(line, this.nameOf([column]), `${shown(row[column.property])} is not the tenant given with --tenant.`);
+    return undefined;
+  }
+
+  private isFilled(column: ColumnModel): boolean {
+    if (column.role === 'tenant') return this.tenant !== undefined;
+    return column.generated || column.role !== undefined || (column.default ?? null) !== null;
+  }
+}
+
+function causeOf(error: unknown): string {
+  if (error instanceof BadCell || hasCode(error, 'BAD_USER_INPUT')) return error.message;
+  throw error;
+}

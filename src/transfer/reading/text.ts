@@ -1,0 +1,121 @@
+import { isUtf8 } from 'node:buffer';
+import { createReadStream } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { pipeline, type Readable } from 'node:stream';
+import { StringDecoder } from 'node:string_decoder';
+import { createGunzip } from 'node:zlib';
+import iconv from 'iconv-lite';
+import { messageOf } from '../../errors/message-of';
+import { SetupError } from '../../errors/setup-error';
+import { shown } from '../problems';
+import { countLines } from './source';
+
+export interface TextChunk {
+  readonly text: string;
+  readonly fraction: number;
+}
+
+/** Small enough for a chunk's rows to die young, which keeps garbage collection cheap. */
+const CHUNK_BYTES = 64 * 1024;
+
+/** By their first bytes, in hexadecimal. */
+const MARKS = { efbbbf: 'utf8', fffe0000: 'utf32le', '0000feff': 'utf32be', fffe: 'utf16le', feff: 'utf16be' };
+const NOT_TEXT = {
+  '504b0304': 'a workbook or a zip archive. Save or unpack it as CSV',
+  d0cf11e0: 'an Excel workbook. Save it as CSV',
+  '5041523115': 'a Parquet file. Add --format parquet',
+};
+
+/** A file's text, unpacked if it is gzip. A byte-order mark wins over `chosen`, and undecodable bytes are an error. */
+export async function* readText(path: string, chosen?: string): AsyncGenerator<TextChunk> {
+  if (chosen !== undefined && !iconv.encodingExists(chosen)) {
+    throw new SetupError(`--encoding ${shown(chosen)} is unknown. Use a name such as windows-1252 or shift_jis.`);
+  }
+  let decoder: Decoder | undefined;
+  let started = false;
+  for await (const { bytes, fraction } of readBytes(path)) {
+    decoder ??= decoderFor(encodingOf(bytes, chosen));
+    const text = decoder.write(bytes);
+    if (text.includes('\uFFFD') && decoder.failed()) throw await undecodable(path, decoder.name);
+    yield { text: started ? text : text.replace(/^\uFEFF+/, ''), fraction };
+    started = true;
+  }
+  if (decoder?.end()) throw await undecodable(path, decoder.name);
+}
+
+async function* readBytes(path: string): AsyncGenerator<{ bytes: Buffer; fraction: number }> {
+  const handle = await open(path);
+  const [{ size }, { buffer }] = await Promise.all([handle.stat(), handle.read(Buffer.alloc(2), 0, 2, 0)]).finally(() =>
+    handle.close(),
+  );
+  const file = createReadStream(path, { highWaterMark: CHUNK_BYTES });
+  const isGzip = buffer.toString('hex') === '1f8b';
+  const stream: Readable = isGzip ? pipeline(file, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined) : file;
+  try {
+    for await (const bytes of stream) yield { bytes: bytes as Buffer, fraction: file.bytesRead / size };
+  } catch (error) {
+    throw isGzip ? new SetupError(`The gzip file is damaged or cut short: ${messageOf(error)}.`) : error;
+  }
+}
+
+function encodingOf(start: Buffer, chosen: string | undefined): string {
+  const hex = start.toString('hex', 0, 5);
+  const starting = (table: Record<string, string>): string | undefined =>
+    Object.entries(table).find(([mark]) => hex.startsWith(mark))?.[1];
+  const other = starting(NOT_TEXT);
+  if (other) throw new SetupError(`The file is not text: it is ${other}.`);
+  const known = starting(MARKS) ?? chosen;
+  if (known) return known;
+  if (/^(?:(?!00)..00){2}/.test(hex)) return 'utf16le';
+  return /^(?:00(?!00)..){2}/.test(hex) ? 'utf16be' : 'utf8';
+}
+
+interface Decoder {
+  readonly name: string;
+  write(bytes: Buffer): string;
+  /** Whether a replacement character in the last text came from bad bytes, and not from the file. */
+  failed(): boolean;
+  end(): string | undefined;
+}
+
+function decoderFor(name: string): Decoder {
+  if (!/^utf-?8$/i.test(name)) {
+    const decoder = iconv.getDecoder(name as iconv.Encoding);
+    return {
+      name,
+      write: (bytes) => decoder.write(bytes),
+      failed: () => !/^utf/i.test(name),
+      end: () => decoder.end(),
+    };
+  }
+  const decoder = new StringDecoder('utf8');
+  let [previous, last, text]: [Buffer, Buffer, string] = [Buffer.alloc(0), Buffer.alloc(0), ''];
+  return {
+    name: 'UTF-8',
+    write(bytes) {
+      [previous, last] = [last, bytes];
+      return (text = decoder.write(bytes));
+    },
+    // Good text encodes back to bytes of this chunk and the few that the one before left over.
+    failed: () => !Buffer.concat([previous.subarray(-3), last]).includes(Buffer.from(text)),
+    end: () => decoder.end(),
+  };
+}
+
+async function undecodable(path: string, encoding: string): Promise<SetupError> {
+  const isBad = (line: Buffer): boolean =>
+    encoding === 'UTF-8' ? !isUtf8(line) : iconv.decode(line, encoding as iconv.Encoding).includes('\uFFFD');
+  let [line, rest] = [1, ''];
+  search: for await (const { bytes } of readBytes(path)) {
+    const lines = (rest + bytes.toString('latin1')).split(/(?<=\n|\r(?=[^\n]))/);
+    rest = lines.pop() ?? '';
+    for (const each of lines) {
+      if (isBad(Buffer.from(each, 'latin1'))) break search;
+      line += countLines(each);
+    }
+  }
+  return new SetupError(
+    `Line ${line} is not ${encoding} text. Name the file's encoding: --encoding windows-1252 fits most files ` +
+      'from Windows in Western Europe and the Americas. Or save the file as UTF-8.',
+  );
+}

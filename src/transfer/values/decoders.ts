@@ -1,0 +1,116 @@
+import type { ColumnModel, ColumnType } from '../../model/model';
+import { parseDate } from '../../model/values/calendar';
+import { BadCell, shown } from '../problems';
+import { readClock } from './dates';
+import { LongNumber, parseExactJson, plainJson } from './exact-json';
+import { quickTimestamp } from './quick';
+import type { Spellings } from './spellings';
+
+/*
+ * A decoder undoes a spelling and no more. What it cannot read it returns unchanged, for the column to refuse in the
+ * same words as in any other write.
+ */
+export type Decoder<T = unknown> = (input: T) => unknown;
+
+const BOOLEANS = new Map<string, boolean>([
+  ...'true t yes y on 1 wahr vrai verdadero ja oui'.split(' ').map((word) => [word, true] as const),
+  ...'false f no n off 0 falsch faux falso nein non'.split(' ').map((word) => [word, false] as const),
+]);
+
+const SCALARS: Record<ColumnType, (column: ColumnModel, spellings: Spellings) => Decoder<string>> = {
+  string: () => (text) => text,
+  boolean: () => (text) => BOOLEANS.get(text) ?? BOOLEANS.get(text.trim().toLowerCase()) ?? text,
+  int: (column, spellings) => (text) => {
+    if (/^-?\d{1,10}$/.test(text)) return Number(text);
+    const digits = wholeNumber(spellings.number(column, text.trim()));
+    return digits === undefined ? text : Number(digits);
+  },
+  bigint: (column, spellings) => (text) =>
+    /^-?\d+$/.test(text) ? text : (wholeNumber(spellings.number(column, text.trim())) ?? text),
+  float: (column, spellings) => {
+    const read = SCALARS.decimal(column, spellings);
+    return (text) => {
+      const plain = read(text) as string;
+      return /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(plain) ? Number(plain) : text;
+    };
+  },
+  decimal: (column, spellings) => {
+    let takesPoints: boolean | undefined;
+    return (text) => {
+      if ((takesPoints ??= spellings.takesPoints(column)) && /^-?\d+(?:\.\d+)?$/.test(text)) return text;
+      const plain = spellings.number(column, text.trim());
+      if (plain === undefined) throw new BadCell(`${shown(text)} is not a number.`);
+      return plain;
+    };
+  },
+  uuid: () => (text) =>
+    text.length === 36
+      ? text
+      : text.trim().replace(/^\{?(\w{8})-?(\w{4})-?(\w{4})-?(\w{4})-?(\w{12})\}?$/, '$1-$2-$3-$4-$5'),
+  timestamp: (column, spellings) => (text) => {
+    const quick = quickTimestamp(text);
+    if (quick) return text.endsWith('Z') ? quick : spellings.inZone(quick);
+    return spellings.timestamp(column, text.trim()) ?? text;
+  },
+  date: (column, spellings) => (text) => parseDate(text) ?? spellings.date(column, text.trim()) ?? text,
+  time: () => (text) => readClock(text.trim()) ?? text,
+  json: () => (text) => plainJson(parsed(text, 'JSON. Text needs double quotes around it')),
+  bytes: () => (text) => (/^\\x(?:[\da-f]{2})*$/i.test(text) ? Buffer.from(text.slice(2), 'hex') : text.trim()),
+  enum:
+    ({ values = [] }) =>
+    (text) => {
+      if (values.includes(text)) return text;
+      const alike = values.filter((value) => value.toLowerCase() === text.trim().toLowerCase());
+      return alike.length === 1 ? alike[0] : text;
+    },
+};
+
+/** For a cell that can only be text. Lists and `json` values are written as JSON. */
+export function textDecoder(column: ColumnModel, spellings: Spellings): Decoder<string> {
+  if (!column.array) return SCALARS[column.type](column, spellings);
+  const decode = valueDecoder(column, spellings);
+  return (text) => decode(parsed(text, 'a JSON list such as ["a", "b"]'));
+}
+
+/** For a value that has a type of its own, as in JSON and Parquet. */
+export function valueDecoder(column: ColumnModel, spellings: Spellings): Decoder {
+  const decode = scalarDecoder(column, spellings);
+  if (!column.array) return decode;
+  return (value) => (Array.isArray(value) ? value.map((item) => decode(item)) : value);
+}
+
+function scalarDecoder(column: ColumnModel, spellings: Spellings): Decoder {
+  const { type } = column;
+  if (type === 'json') return (value) => plainJson(value);
+  const fromText = SCALARS[type](column, spellings);
+  const keepsEmptyText = type === 'string' || type === 'bytes' || column.values?.includes('');
+  return (value) => {
+    if (typeof value === 'string') return value === '' && !keepsEmptyText ? null : fromText(value);
+    if (typeof value !== 'number' && typeof value !== 'bigint' && !(value instanceof LongNumber)) return value;
+    const text = value instanceof LongNumber ? value.text : String(value);
+    if (type === 'decimal') return text;
+    if (type === 'float') return Number(text);
+    if (type === 'timestamp' || type === 'date') return fromText(text);
+    const digits =
+      type === 'bytes' || (typeof value === 'number' && !Number.isSafeInteger(value))
+        ? undefined
+        : /^(-?\d+)(?:\.0+)?$/.exec(text)?.[1];
+    return digits === undefined ? value : fromText(digits);
+  };
+}
+
+function wholeNumber(plain: string | undefined): string | undefined {
+  if (plain === undefined) return undefined;
+  if (!/e/i.test(plain)) return /^(-?\d+)(?:\.0+)?$/.exec(plain)?.[1];
+  throw new BadCell(
+    `${plain} is in scientific notation, in which spreadsheets drop digits. Save the file with the number in full.`,
+  );
+}
+
+function parsed(text: string, expected: string): unknown {
+  try {
+    return parseExactJson(text);
+  } catch {
+    throw new BadCell(`${shown(text)} is not ${expected}.`);
+  }
+}

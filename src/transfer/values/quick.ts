@@ -1,0 +1,65 @@
+import type { ColumnModel } from '../../model/model';
+import { OPEN_DECIMAL, storableValue } from '../../model/values/storable';
+
+/*
+ * Short cuts for the plainest values, which are most of a large file. Each accepts only what the general path accepts,
+ * with the same result, and leaves everything else to it.
+ */
+
+const ISO =
+  /^(?:1[6-9]|[2-8]\d)\d\d-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|3[01])[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{3})?Z?$/;
+const [FIRST_INSTANT, LAST_INSTANT] = [Date.UTC(1000, 0), Date.UTC(9000, 0)];
+
+/** An ISO time with no offset other than `Z`, read as UTC. */
+export function quickTimestamp(text: string): Date | undefined {
+  if (!ISO.test(text)) return undefined;
+  const day = pair(text, 8);
+  const milliseconds = text.length > 20 ? pair(text, 20) * 10 + text.charCodeAt(22) - 48 : 0;
+  const year = pair(text, 0) * 100 + pair(text, 2);
+  const date = new Date(
+    Date.UTC(year, pair(text, 5) - 1, day, pair(text, 11), pair(text, 14), pair(text, 17), milliseconds),
+  );
+  return day <= 28 || date.getUTCDate() === day ? date : undefined;
+}
+
+function pair(text: string, index: number): number {
+  return text.charCodeAt(index) * 10 + text.charCodeAt(index + 1) - 528;
+}
+
+/** `storableValue` for one column. The input must be the caller's to give away. */
+export function storer(column: ColumnModel): (input: unknown) => unknown {
+  const isStorable = column.array || column.validate ? undefined : storableTest(column);
+  if (!isStorable) return (input) => storableValue(column, input);
+  return (input) => (isStorable(input) ? input : storableValue(column, input));
+}
+
+function storableTest(column: ColumnModel): ((input: unknown) => boolean) | undefined {
+  const { type, min, max, maxLength = Infinity } = column;
+  const [least, most] = [Number(min ?? -Infinity), Number(max ?? Infinity)];
+  if (type === 'int' || type === 'float') {
+    const hasType = type === 'int' ? (input: number): boolean => (input | 0) === input : Number.isFinite;
+    return (input) => typeof input === 'number' && input !== 0 && hasType(input) && input >= least && input <= most;
+  }
+  const isUnbounded = min === undefined && max === undefined;
+  if (type === 'decimal') {
+    const digits = (column.precision ?? OPEN_DECIMAL.precision) - (column.scale ?? OPEN_DECIMAL.scale);
+    const whole = digits > 0 ? `(?:0|-?[1-9]\\d{0,${digits - 1}})` : '0';
+    const canonical = new RegExp(`^${whole}${column.scale ? `\\.\\d{${column.scale}}` : ''}$`);
+    // Rounding to a double keeps the order, so strictly inside the bounds is inside them.
+    return (input) =>
+      typeof input === 'string' &&
+      canonical.test(input) &&
+      (isUnbounded || (Number(input) > least && Number(input) < most));
+  }
+  if (!isUnbounded) return undefined;
+  if (type === 'boolean') return (input) => typeof input === 'boolean';
+  if (type === 'string') {
+    return (input) => typeof input === 'string' && input.length <= maxLength && !/[\0\uD800-\uDFFF]/.test(input);
+  }
+  if (type !== 'timestamp') return undefined;
+  return (input) =>
+    input instanceof Date &&
+    input.constructor === Date &&
+    input.getTime() > FIRST_INSTANT &&
+    input.getTime() < LAST_INSTANT;
+}

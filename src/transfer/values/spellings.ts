@@ -1,0 +1,100 @@
+import { SetupError } from '../../errors/setup-error';
+import type { ColumnModel } from '../../model/model';
+import { parseTimestamp } from '../../model/values/timestamp';
+import type { SpellingOptions } from '../options';
+import { AmbiguousCell, BadCell, shown } from '../problems';
+import type { RawRecord } from '../reading/source';
+import { dateOfNumber, orderShownBy, readDay, splitDate, zoneShifter, type DateOrder, type DateParts } from './dates';
+import { markShownBy, plainNumber, type DecimalMark } from './numbers';
+
+const NUMBER_TYPES = ['int', 'bigint', 'float', 'decimal'];
+
+/** What the values that have only one reading say about a convention. */
+class Evidence<T> {
+  private readonly byColumn = new Map<ColumnModel, Set<T>>();
+  readonly inFile = new Set<T>();
+
+  add(column: ColumnModel, found: T | undefined): void {
+    if (found === undefined) return;
+    this.byColumn.set(column, (this.byColumn.get(column) ?? new Set<T>()).add(found));
+    this.inFile.add(found);
+  }
+
+  for(column: ColumnModel): T | undefined {
+    const found = this.byColumn.get(column) ?? this.inFile;
+    return found.size === 1 ? [...found][0] : undefined;
+  }
+}
+
+/** How one file spells numbers and dates: as the options say, or else as its first rows show. */
+export class Spellings {
+  /** Semicolons between cells are a sign of decimal commas. */
+  mayUseDecimalCommas = false;
+  readonly inZone: (wall: Date) => Date;
+  private readonly marks = new Evidence<DecimalMark>();
+  private readonly orders = new Evidence<DateOrder>();
+
+  constructor(private readonly options: SpellingOptions) {
+    try {
+      this.inZone = options.timeZone === undefined ? (wall): Date => wall : zoneShifter(options.timeZone);
+    } catch {
+      throw new SetupError(`--time-zone ${shown(options.timeZone)} is unknown. Use a name such as Europe/Berlin.`);
+    }
+  }
+
+  learn(column: ColumnModel, text: string): void {
+    if (column.array) return;
+    if (NUMBER_TYPES.includes(column.type))
+      this.marks.add(column, /[.,]/.test(text) ? markShownBy(text.trim()) : undefined);
+    else if (column.type === 'date' || column.type === 'timestamp') this.orders.add(column, orderShownBy(text.trim()));
+  }
+
+  learnFrom({ fields, cells }: RawRecord): void {
+    cells.forEach((cell, index) => {
+      const field = fields[index];
+      if (field && typeof cell === 'string') this.learn(field.column, cell);
+    });
+  }
+
+  /** Whether a plain `1.234` in this column is surely a little more than one. */
+  takesPoints(column: ColumnModel): boolean {
+    const mark = this.options.decimalMark ?? this.marks.for(column);
+    if (mark) return mark === 'point';
+    return !this.mayUseDecimalCommas && this.marks.inFile.size === 0;
+  }
+
+  number(column: ColumnModel, text: string): string | undefined {
+    const { decimalMark } = this.options;
+    if (decimalMark) return plainNumber(text, decimalMark);
+    const [point, comma] = [plainNumber(text, 'point'), plainNumber(text, 'comma')];
+    if (point === undefined || comma === undefined || point === comma) return point ?? comma;
+    const mark = this.marks.for(column);
+    if (mark) return mark === 'point' ? point : comma;
+    const isFractional = column.type === 'float' || column.type === 'decimal';
+    if (isFractional && text.includes('.') && this.takesPoints(column)) return point;
+    throw new AmbiguousCell(
+      `${shown(text)} can be ${point} or ${comma}. Add --decimal-mark point or --decimal-mark comma.`,
+    );
+  }
+
+  timestamp(column: ColumnModel, text: string): Date | undefined {
+    const parts = this.dateParts(column, text);
+    const instant = parts && parseTimestamp(`${parts.date}T${parts.time ?? '00:00:00'}${parts.zone ?? 'Z'}`);
+    return instant && !parts.zone ? this.inZone(instant) : instant;
+  }
+
+  date(column: ColumnModel, text: string): string | undefined {
+    const parts = this.dateParts(column, text);
+    if (parts?.time === undefined || parts.time === '00:00:00') return parts?.date;
+    throw new BadCell(`${shown(text)} has a time of day, which a date column would lose.`);
+  }
+
+  private dateParts(column: ColumnModel, text: string): DateParts | undefined {
+    const { dateNumbers, dateOrder, firstYear } = this.options;
+    const isNumber = /^-?\d+(?:[.,]\d+)?$/.test(text) && (dateNumbers !== undefined || !/^[12]\d{7}$/.test(text));
+    if (isNumber) return dateOfNumber(text.replace(',', '.'), dateNumbers);
+    const parts = splitDate(text);
+    const date = parts && readDay(parts.date, dateOrder ?? this.orders.for(column), firstYear);
+    return date === undefined ? undefined : { ...parts, date };
+  }
+}

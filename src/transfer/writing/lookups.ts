@@ -1,0 +1,103 @@
+import { matchingRows } from '../../commit/decisions/system-rows';
+import { bodyOf } from '../../commit/protocol/intent';
+import type { ColumnModel, EntityModel, Reference, Row } from '../../model/model';
+import { toJsonValue } from '../../model/values/json-form';
+import { idOf, tupleOf } from '../../model/values/identity';
+import { oneOf } from '../../query/filter';
+import type { RowLock } from '../../query/reader';
+import { conflict } from '../../stores/store-errors';
+import type { Transaction } from '../../stores/transaction';
+import type { TransferData } from '../options';
+import { shown } from '../problems';
+
+const MOST_REMEMBERED = 100_000;
+
+export function hasValues(columns: readonly ColumnModel[], row: Row): boolean {
+  return columns.every(({ property }) => (row[property] ?? null) !== null);
+}
+
+export function showValues(columns: readonly ColumnModel[], row: Row): string {
+  const named = columns.length > 1 ? columns.filter(({ role }) => role !== 'tenant') : columns;
+  const show = (column: ColumnModel, value: unknown): string =>
+    shown(typeof value === 'bigint' ? value : toJsonValue(column, value)).replace(
+      /^"(.*)"$/,
+      column.type === 'bigint' ? '$1' : '$&',
+    );
+  return named.map((column) => show(column, row[column.property])).join(', ');
+}
+
+/** The stored rows that have one of the tuples in these columns. A lock is waited for, and let go at once. */
+export async function storedRows(
+  { coordinator }: TransferData,
+  columns: readonly ColumnModel[],
+  tuples: readonly (readonly unknown[])[],
+  { lock, only }: { lock?: RowLock; only?: readonly ColumnModel[] } = {},
+): Promise<Row[]> {
+  if (tuples.length === 0) return [];
+  const { entity } = columns[0] as ColumnModel;
+  const filter = oneOf(columns, tuples);
+  const unit = coordinator.begin();
+  try {
+    return await matchingRows(unit.read({ entity, filter, order: [], lock, columns: only }, {}), filter);
+  } finally {
+    await unit.rollback();
+  }
+}
+
+/** The columns of both ends that must be equal. A parent of another tenant is no parent. */
+export function linkColumns({ entity, target, from, to }: Reference): { from: ColumnModel[]; to: ColumnModel[] } {
+  const [own, theirs] = [entity.roles.tenant, target.roles.tenant];
+  return own && theirs && !to.includes(theirs)
+    ? { from: [...from, own], to: [...to, theirs] }
+    : { from: [...from], to: [...to] };
+}
+
+export function checkedReferences({ references }: EntityModel): Reference[] {
+  return references.filter(({ onDelete }) => onDelete !== 'ignore');
+}
+
+/** Finds rows whose parent is not in its store. */
+export class ParentCheck {
+  private readonly found = new Set<string>();
+  private readonly link: ReturnType<typeof linkColumns>;
+
+  constructor(
+    private readonly data: TransferData,
+    readonly reference: Reference,
+    /** The one that has already written children. Deletes that start now wait for it, and this waits for earlier ones. */
+    private readonly transaction?: Transaction,
+  ) {
+    this.link = linkColumns(reference);
+  }
+
+  async orphansAmong(rows: readonly Row[]): Promise<Set<Row>> {
+    const { found, link, reference } = this;
+    if (found.size > MOST_REMEMBERED) found.clear();
+    const unsure = rows.filter((row) => hasValues(reference.from, row) && !found.has(idOf(link.from, row)));
+    const keys = new Map(unsure.map((row) => [idOf(reference.from, row), tupleOf(reference.from, row)]));
+    for (const parent of keys.size > 0 ? await this.parents([...keys.values()]) : []) found.add(idOf(link.to, parent));
+    return new Set(unsure.filter((row) => !found.has(idOf(link.from, row))));
+  }
+
+  private async parents(tuples: unknown[][]): Promise<Row[]> {
+    const { data, transaction } = this;
+    const { entity, target, to } = this.reference;
+    const only = this.link.to;
+    const { writer } = data.stores.of(target).store;
+    if (!transaction) return storedRows(data, to, tuples, { only });
+    if (data.stores.of(target) === data.stores.of(entity)) {
+      const filter = oneOf(to, tuples);
+      return matchingRows(
+        transaction.read({ entity: target, filter, order: [], columns: only, lock: 'key' }, {}),
+        filter,
+      );
+    }
+    if (writer.style === 'transactions') return storedRows(data, to, tuples, { only, lock: 'key' });
+    const keys = tuples.map((tuple) => Object.fromEntries(to.map(({ property }, index) => [property, tuple[index]])));
+    const records = await writer.fetch(target, keys, {});
+    if (records.some(({ intent }) => intent && bodyOf(intent).action === 'delete')) throw conflict(target);
+    return records.some(({ intent }) => intent)
+      ? storedRows(data, to, tuples, { only })
+      : records.flatMap(({ row }) => (row ? [row] : []));
+  }
+}

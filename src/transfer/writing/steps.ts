@@ -1,0 +1,57 @@
+import { SetupError } from '../../errors/setup-error';
+import type { EntityModel, Row } from '../../model/model';
+import { sameValue } from '../../model/values/compare';
+import type { Transaction } from '../../stores/transaction';
+import type { Job, Step } from './job';
+import { checkedReferences } from './lookups';
+import type { Staging } from './staging';
+
+const LARGEST_INT = 2 ** 31 - 1;
+
+/** The staged writes in an order that any store takes. A write that only closes a cycle has line 0. */
+export async function* orderedSteps(
+  job: Job,
+  staging: Staging,
+  size: number,
+  transaction?: Transaction,
+): AsyncGenerator<Step[]> {
+  const loose = checkedReferences(job.entity)
+    .flatMap(({ target, from }) => (target === job.entity ? from : []))
+    .filter(({ nullable }) => nullable);
+  const unlinked = Object.fromEntries(loose.map(({ property }) => [property, null]));
+  for (let next = staging.next(size); next.length > 0; next = staging.next(size)) {
+    job.options.signal?.throwIfAborted();
+    await giveKeys(
+      job,
+      next.map(({ step }) => step.after),
+      transaction,
+    );
+    yield next.map(({ step, inCycle }) => {
+      if (!inCycle || loose.length === 0) return step;
+      const after = { ...step.after, ...unlinked };
+      staging.push('later', [{ line: 0, before: after, after: step.after }]);
+      return { ...step, after };
+    });
+  }
+  for (let later = staging.pop('later', size); later.length > 0; later = staging.pop('later', size)) yield later;
+}
+
+export async function giveKeys(
+  { data, entity, reader }: Job,
+  rows: readonly Row[],
+  transaction?: Transaction,
+): Promise<void> {
+  const { counter } = reader;
+  const keyless = counter ? rows.filter((row) => (row[counter.property] ?? null) === null) : [];
+  if (!counter || keyless.length === 0) return;
+  const keys = await data.stores.of(entity).store.nextKeys(entity, keyless.length, {}, transaction);
+  if (counter.type === 'int' && (keys.at(-1) as bigint) > LARGEST_INT) {
+    throw new SetupError(`${entity.name}.${counter.property} has no more keys to generate. Make it a bigint.`);
+  }
+  keyless.forEach((row, index) => (row[counter.property] = counter.type === 'int' ? Number(keys[index]) : keys[index]));
+}
+
+export function changesBetween({ columns }: EntityModel, before: Row, after: Row): Row {
+  const changed = columns.filter((column) => !sameValue(column, before[column.property], after[column.property]));
+  return Object.fromEntries(changed.map(({ property }) => [property, after[property]]));
+}
