@@ -34,6 +34,7 @@ export function pushStructure(stores: StoreSet, options: PushOptions = {}): Prom
   return withSurvey(stores, !options.dryRun, async (survey) => {
     const plan = survey.plan();
     const untouched = new Workspace(survey, options);
+    markUnused(untouched);
     const isSettled =
       chosen(plan, options).length + plan.obstacles.length + survey.unadopted().length === 0 &&
       survey.writable.every(
@@ -102,7 +103,21 @@ async function push(workspace: Workspace, options: PushOptions): Promise<PushRes
   const apart = operations.slice(0, crossing < 0 ? undefined : crossing);
   await allEnded([...groupBy(apart, ({ table }) => survey.databaseOf(table.store)).values()].map(inTurn));
   await inTurn(operations.slice(apart.length));
+  markUnused(workspace);
   return resultOf(plan, options);
+}
+
+/** What a push has left behind should not be taken for the old name of everything that is added later. */
+function markUnused(workspace: Workspace): void {
+  const { wanted, databaseOf } = workspace.survey;
+  workspace.tables = workspace.tables.map((table) => {
+    const used = wanted.find((each) => sameTable(each.table, table, databaseOf))?.table;
+    const columns = table.columns.map((column) => ({
+      ...column,
+      unused: used && !columnOf(used, column.name) ? true : undefined,
+    }));
+    return { ...table, columns, unused: used ? undefined : true };
+  });
 }
 
 async function assertAllowed(survey: Survey, plan: Plan, options: LossOptions): Promise<void> {
@@ -119,8 +134,9 @@ async function assertAllowed(survey: Survey, plan: Plan, options: LossOptions): 
   const isOwn = (table: Table, name: string): boolean => !columnOf(table, name)?.foreign;
   if (!allowDataLoss) losses.push(...unwritable(survey, plan, isOwn));
   const refusals = [...plan.obstacles, ...(allowDataLoss ? [] : survey.stranded())];
-  for (const { table, advice } of renames ? plan.likelyRenames : []) {
-    if (await filled(table)) refusals.push(`${advice} If not, run "storeweave migrate push --no-renames".`);
+  for (const { table, advice, longGone } of renames ? plan.likelyRenames : []) {
+    if (!longGone && (await filled(table)))
+      refusals.push(`${advice} If not, run "storeweave migrate push --no-renames".`);
   }
   for (const { operation } of changes) {
     const needsRoom = operation.kind === 'moveTo' || (operation.kind === 'addColumn' && lacksFill(operation));

@@ -235,10 +235,10 @@ describeWith('cassandra')('a keyspace that somebody else made', () => {
   }, 180_000);
 });
 
-const chinook = process.env.CHINOOK_SQLITE ?? '';
+const chinook = join(process.env.CHINOOK_DIR ?? '', 'chinook.sqlite');
 
 (existsSync(chinook) ? describe : describe.skip)(
-  'the Chinook database (skipped unless CHINOOK_SQLITE names its file)',
+  'the Chinook database (skipped unless CHINOOK_DIR holds chinook.sqlite)',
   () => {
     test('is not changed by a byte, and is served with its relations', async () => {
       const path = join(temporaryFolder(), 'chinook.sqlite');
@@ -306,7 +306,7 @@ describeWith('sqlite')('pull', () => {
 test.each([
   ['postgres://ann:secret@db:5432/shop?sslmode=require', 'postgres://ann@db:5432/shop?sslmode=require'],
   ['postgres://db/shop?user=ann&password=secret&sslpassword=secret', 'postgres://db/shop?user=ann'],
-  ['postgres://db/shop?pass%77ord=secret', undefined],
+  ['postgres://db/shop?%70assword=secret', undefined],
   ['mongodb://ann:se@cret@a:1,[::1]:2/shop?tlsCertificateKeyFilePassword=secret', 'mongodb://ann@a:1,[::1]:2/shop'],
   ['redis://:secret@cache', 'redis://cache'],
   ['mysql://ann:se/cret@db/shop', undefined],

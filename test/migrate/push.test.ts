@@ -1,3 +1,4 @@
+import { StoreweaveError } from '../../src/errors/storeweave-error';
 import { describeWith, storeKinds } from '../support/stores';
 import { cleanUp, entity, Project, range } from './project';
 
@@ -42,7 +43,25 @@ describe.each(storeKinds)('push on %s', (kind) => {
     expect(await project.with(book()).pending()).toEqual([]);
   });
 
-  test('adds, fills, renames, widens and indexes, with the rows intact', async () => {
+  // DuckDB has one process only.
+  (kind === 'duckdb' ? test.skip : test)(
+    'a server that goes on running keeps up an index that it does not know',
+    async () => {
+      const newer = book({ year: { ...year, index: true }, shelf: year });
+      const added = { id: 20, title: 'late', year: 1999 };
+      await project.with(book()).open(async ({ model, coordinator }) => {
+        const Book = model.entity('Book');
+        await coordinator.run((unit) => unit.insert(Book, { ...added, id: 21, year: 1 }));
+        await project.with(newer).push();
+        await coordinator.run((unit) => unit.insert(Book, added));
+        expect(await project.rows('Book', { year: { eq: 1999 } }, 3)).toEqual([{ ...added, shelf: null }]);
+        await coordinator.run((unit) => [20, 21].forEach((id) => unit.delete(Book, { id })));
+      });
+      expect(await project.with(book()).pending()).toEqual([]);
+    },
+  );
+
+  test('adds, fills, renames, widens and indexes, with the rows intact, also when cut short', async () => {
     const columns = {
       name: { ...title, maxLength: 9, oldName: 'title', unique: true },
       year: { type: 'bigint', default: 0n, index: true },
@@ -51,6 +70,17 @@ describe.each(storeKinds)('push on %s', (kind) => {
     };
     project.with(entity('Volume', columns, { oldName: 'Book', description: "It's a volume" }));
     expect(await project.pending()).toContain('main.book: rename the table to "volume"');
+    const cutShort = project.open(({ stores }, migrations) => {
+      const { structure } = stores.named('main').store;
+      const apply = structure.apply.bind(structure);
+      structure.apply = async (change) => {
+        await apply(change);
+        if (change.kind === 'renameColumn') throw new StoreweaveError('STORE_UNAVAILABLE', 'The answer was lost.');
+      };
+      return migrations.push();
+    });
+    await expect(cutShort).rejects.toThrow('The answer was lost.');
+    expect(await project.pending()).toContain('main: a change to "volume" has not finished.');
     await project.push();
     const rows = BOOKS.map((row) => ({
       id: row.id,
@@ -110,6 +140,13 @@ describeWith('sqlite')('push, whatever the store', () => {
       'add { oldName: "year" } to Book.printed',
     );
     expect((await project.push({ renames: false })).changes).toEqual(['main.book: add the column "printed"']);
+  });
+
+  test('goes on refusing a likely rename in a table that somebody else made', async () => {
+    const project = (await Project.on({ main: 'sqlite' })).with(entity('Book', { printed: year }));
+    await project.raw('CREATE TABLE book (id INTEGER PRIMARY KEY, year INTEGER)', 'INSERT INTO book VALUES (1, 1999)');
+    await expect(project.push()).rejects.toThrow('oldName');
+    await expect(project.push()).rejects.toThrow('oldName');
   });
 
   test('does not share one random default between rows', async () => {

@@ -101,13 +101,12 @@ describe.each(storeKinds)('migrations on %s', (kind) => {
   }, 180_000);
 
   test('restore brings those back too, with the structure and the history', async () => {
-    if (kind !== 'cassandra') await project.up();
     project.write('99999999999999-spoil', async (db) => {
       await db.table('main', 'item').delete(({ id }) => id === 2);
-      await db.table('main', 'item').update(() => ({ state: 'open' }));
+      await db.table('main', 'item').update(() => ({ state: 'void' }));
+      await db.table('main', 'item').insert([{ id: 50, number: 102, state: 'open', price: '0.5', owner_id: 1 }]);
     });
-    if (kind === 'cassandra') await project.insert('Item', [{ ...ITEMS[0], id: 50 }]);
-    else await project.up();
+    await project.up();
     await project.restore(backup);
     expect(await project.rows('Item')).toEqual(ITEMS);
     expect(await project.pending()).toEqual([]);

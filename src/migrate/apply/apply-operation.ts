@@ -63,7 +63,12 @@ async function create(workspace: Workspace, operation: Of<'create'>): Promise<vo
   if (!table) return workspace.perform(definition, operation, { kind: 'createTable' });
   if (table.move) throw new SetupError(`${labelOf(table)} holds rows from a move between stores. Drop it first.`);
   const lacking = definition.columns.find(({ name }) => !columnOf(table, name));
-  if (lacking) throw new SetupError(`${labelOf(table)} already exists, but without the column "${lacking.name}".`);
+  if (lacking) {
+    throw new SetupError(
+      `${labelOf(table)} already exists, but without the column "${lacking.name}". If a push has already done the ` +
+        'work of these migrations, run "storeweave migrate up --record-only".',
+    );
+  }
   for (const index of definition.indexes) {
     await changeIndex(workspace, await workspace.get(table), { kind: 'addIndex', table, index });
   }

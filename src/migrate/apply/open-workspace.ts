@@ -55,12 +55,14 @@ export async function withWorkspace<T>(
     const interrupted = survey.writable.filter(({ record }) => record?.underway);
     for (const state of interrupted) await workspace.finishUnderway(state);
     if (interrupted.length > 0) await workspace.reload();
+    const found = workspace.tables;
     try {
       const result = await work(workspace);
       await workspace.save();
       return result;
     } catch (error) {
-      await workspace.save().catch(() => undefined);
+      // A refusal must leave no record, or the next attempt would start from different facts.
+      if (workspace.tables !== found) await workspace.save().catch(() => undefined);
       throw error;
     }
   } finally {

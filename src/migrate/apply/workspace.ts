@@ -137,7 +137,6 @@ export class Workspace {
   async save(): Promise<void> {
     if (this.dryRun) return;
     const unsaved = this.survey.writable.filter((state) => this.isUnsaved(state));
-    if (unsaved.length > 0) await this.assertLocked();
     await allEnded(unsaved.map((state) => this.write(state, this.survey.recordFor(state, this.tables))));
   }
 
@@ -152,6 +151,7 @@ export class Workspace {
   }
 
   private async write(state: StoreState, record: Records['structure']): Promise<void> {
+    await this.assertLocked();
     await state.ledger.write('structure', record);
     state.record = record;
   }

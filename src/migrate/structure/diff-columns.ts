@@ -86,6 +86,7 @@ function noteLikelyRename(plan: Plan, known: Table, table: Table, added: ColumnM
   const names = gone.map(({ name }) => JSON.stringify(name));
   plan.likelyRenames.push({
     table,
+    longGone: gone.every(({ unused }) => unused),
     advice:
       `${labelOf(table)}: ${names.join(' or ')} is gone and "${added.name}" is new. If it was renamed, ` +
       `add { oldName: ${names[0]} } to ${added.entity.name}.${added.property}.`,

@@ -95,6 +95,7 @@ export function createTable(plan: Plan, { entity, table }: Wanted, all: readonly
         : `add { oldName: ${JSON.stringify(alike.name)} } to ${entity.name}`;
     plan.likelyRenames.push({
       table: addressOf(alike),
+      longGone: alike.unused ?? false,
       advice: `${labelOf(alike)} is gone and ${labelOf(table)} is new. If it was renamed, ${remedy}.`,
     });
   }

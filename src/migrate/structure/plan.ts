@@ -16,6 +16,8 @@ export interface Change {
 export interface LikelyRename {
   readonly table: TableAddress;
   readonly advice: string;
+  /** The old one went before an earlier push, and not together with the arrival of the new one. */
+  readonly longGone: boolean;
 }
 
 /** The way from known tables to wanted ones, built change by change. */

@@ -45,6 +45,7 @@ export function reconcile(evidence: Evidence): Table {
   const table: Table = withoutUndefined({
     ...address,
     entity: recorded?.entity,
+    unused: recorded?.unused,
     move: recorded?.move,
     description: expected?.description === undefined ? undefined : (inspected.description ?? expected.description),
     keptDescription: expected?.description === undefined ? inspected.description : undefined,
@@ -66,9 +67,10 @@ function knownColumns({ inspected, recorded, assumed, oldNames = [], store }: Ev
   const sources = [recorded, assumed].flatMap((table) =>
     table ? [{ table, built: store.structure.shapeOf(entityOf({ ...table, indexes: [] })) }] : [],
   );
-  return inspected.columns.map((found) => {
+  return inspected.columns.flatMap((found) => {
     const source = sources.find(({ table }) => columnOf(table, found.name));
-    if (!source) return foreignColumn(found, store);
+    // A generated column holds nothing to copy or restore.
+    if (!source) return found.computedDefault === 'always' ? [] : foreignColumn(found, store);
     const built = columnOf(source.built, found.name) as ColumnShape;
     // A record store that has not adopted the table allows null everywhere, whatever the rows hold.
     const told =

@@ -24,6 +24,8 @@ interface Part {
 
 export interface Column extends ColumnDefinition, Part {
   readonly name: string;
+  /** A push has found that no entity uses it, and has left it. */
+  readonly unused?: boolean;
   /** Facts that only the database has, such as a comment, and that a change to the column must not wipe out. */
   readonly kept?: Partial<ColumnShape>;
 }
@@ -44,6 +46,8 @@ export interface TableAddress extends TableName {
 export interface Table extends TableAddress {
   /** The entity that was last seen to use it. */
   readonly entity?: string;
+  /** A push has found that no entity uses it, and has left it. */
+  readonly unused?: boolean;
   readonly description?: string;
   /** A comment that only the database has. */
   readonly keptDescription?: string;
@@ -108,10 +112,10 @@ export function labelOf({ store, schema, name }: TableAddress): string {
 /** The table without what only one database knows: the form that is stored. */
 export function ownPartsOf(table: Table): Table {
   const own = <T extends Part>(parts: readonly T[]): T[] => parts.filter((part) => !part.foreign);
-  const { entity, description, ttl, key, move } = table;
+  const { entity, unused, description, ttl, key, move } = table;
   const plain: Table = {
     ...addressOf(table),
-    ...{ entity, description, ttl, key, move },
+    ...{ entity, unused, description, ttl, key, move },
     columns: table.columns
       .filter(({ name, foreign }) => !foreign || keyOf(table).includes(name))
       .map((column) => ({ ...column, kept: undefined, foreign: undefined })),
