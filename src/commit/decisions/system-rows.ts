@@ -62,7 +62,11 @@ export async function removeRows({ writer }: Store, entity: EntityModel, ids: re
     return;
   }
   await inReservedTransaction(writer, async (transaction) => {
-    await transaction.write(keys.map((key) => ({ kind: 'delete', entity, key, values: {}, expected: {} })));
+    // Another process may have removed some already, and deleting a missing row would fail them all.
+    const filter = sameAs(entity.key, keys);
+    const query = { entity, filter, order: [], columns: entity.key, lock: 'update' } as const;
+    const left = await matchingRows(transaction.read(query, {}), filter);
+    await transaction.write(left.map(({ id }) => ({ kind: 'delete', entity, key: { id }, values: {}, expected: {} })));
     await transaction.commit();
   });
 }
