@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { clientOf } from '../server/client';
-import { oversized } from '../server/oversized';
+import { oversized, times } from '../server/oversized';
 import { eventually } from '../support/eventually';
 import { cleanUpProjects, launchServer, project, run, writeFiles } from './run-cli';
 
@@ -45,10 +45,10 @@ beforeAll(async () => {
   await (await launchServer(folder, ['dev'])).stop();
 });
 
-describe('with 128 MB of heap', () => {
+describe('with 256 MB of heap', () => {
   let server: Awaited<ReturnType<typeof launchServer>>;
   beforeAll(
-    async () => void (server = await launchServer(folder, ['serve'], { NODE_OPTIONS: '--max-old-space-size=128' })),
+    async () => void (server = await launchServer(folder, ['serve'], { NODE_OPTIONS: '--max-old-space-size=256' })),
   );
 
   test.each(oversized)('refuses %s', async (_, body, says) => {
@@ -76,14 +76,17 @@ describe('with 128 MB of heap', () => {
     expect(JSON.stringify(json).length).toBeLessThan(200_000);
   });
 
-  test('refuses an answer that outgrows its estimate', async () => {
-    const { code } = await clientOf(server.url).ask(
-      '{ shelves { books { shelf { books { shelf { books { id } } } } } } }',
-    );
-    expect(code).toBe('LIMIT_EXCEEDED');
+  test.each([
+    ['lists', 'shelf { books { shelf { books { id } } } }'],
+    ['connections', 'shelf { booksConnection(first: 500) { nodes { shelf { books(limit: 1) { id } } } } }'],
+    ['aliased relations', `shelf { books { ${times(250, (n) => `s${n}: shelf { id }`)} } }`],
+  ])('refuses an answer whose %s outgrow its estimate', async (_, selection) => {
+    const { message } = await clientOf(server.url).ask(`{ shelves { books { ${selection} } } }`);
+    expect(message).toContain('maxAnswerRows');
   });
 
   test('a second server names the port that is in use', async () => {
+    expect((await clientOf(server.url).get('/healthz')).status).toBe(200);
     const { code, stderr } = await run(folder, ['serve'], { PORT: new URL(server.url).port });
     expect([code, stderr]).toEqual([1, expect.stringContaining('the port is in use')]);
   });

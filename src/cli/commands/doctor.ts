@@ -32,7 +32,7 @@ async function doctor(data: DataLayer, config: LoadedConfig, { strict }: DoctorO
     check.catch((error: unknown) => [problem(explain(error))]);
   const findings = (await Promise.all(data.stores.participants.map((store) => run(checkStore(store))))).flat();
   if (findings.every(({ level }) => level !== 'problem')) {
-    const structure = await run(checkStructure(data));
+    const structure = await run(checkStructure(data, config));
     findings.push(...structure);
     // The records of commits are among the tables that may be missing.
     if (structure.every(({ level }) => level === 'ok')) findings.push(...(await run(checkCommits(data))));
@@ -48,11 +48,9 @@ async function checkStore({ name, store }: Participant): Promise<Finding[]> {
   return [ok(`${name}: connected to ${server}`), ...warnings.map((text) => warning(`${name}: ${text}`))];
 }
 
-async function checkStructure({ stores }: DataLayer): Promise<Finding[]> {
-  const pending = await (await import('../../migrate/push.js')).pendingChanges(stores);
-  if (pending.length === 0) return [ok('The structure matches the entities.')];
-  const remedy = 'Run "storeweave migrate push" or "storeweave migrate up".';
-  return [problem(['The structure is behind the entities:', ...pending, remedy].join('\n'))];
+async function checkStructure({ stores }: DataLayer, config: LoadedConfig): Promise<Finding[]> {
+  const text = await (await import('../structure-problem.js')).structureProblem(stores, config);
+  return [text === undefined ? ok('The structure matches the entities.') : problem(text)];
 }
 
 async function checkCommits({ coordinator, stores }: DataLayer): Promise<Finding[]> {

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import type { Storeweave } from '../../app/storeweave';
 import { SetupError } from '../../errors/setup-error';
 import { addCommand, wholeNumber, withServerOptions, type ServerOptions } from '../command';
-import { loadConfig } from '../config/load-config';
+import { loadConfig, type LoadedConfig } from '../config/load-config';
 
 interface ServeOptions extends ServerOptions {
   readonly workers: number;
@@ -23,20 +23,14 @@ async function serve(options: ServeOptions): Promise<void> {
   }
   const config = await loadConfig(options);
   const { runServer } = await import('../run-server.js');
-  const { url, logger } = await runServer(config, 'serve', options, checkStores);
+  const { url, logger } = await runServer(config, 'serve', options, (app) => checkStores(app, config));
   logger.info({ url }, `Storeweave is ready at ${url}`);
   cluster.worker?.send('ready');
 }
 
-async function checkStores({ parts: { stores, logger } }: Storeweave): Promise<void> {
-  const { pendingChanges } = await import('../../migrate/push.js');
-  const pending = await pendingChanges(stores);
-  if (pending.length > 0) {
-    const list = pending.map((change) => `\n  ${change}`).join('');
-    throw new SetupError(
-      `The stores' structure is behind the entities:${list}\nRun "storeweave migrate push" or "storeweave migrate up".`,
-    );
-  }
+async function checkStores({ parts: { stores, logger } }: Storeweave, config: LoadedConfig): Promise<void> {
+  const problem = await (await import('../structure-problem.js')).structureProblem(stores, config);
+  if (problem) throw new SetupError(problem);
   await Promise.all(
     stores.participants.map(async ({ name, store }) => {
       for (const warning of (await store.report()).warnings) logger.warn({ store: name }, warning);

@@ -8,6 +8,8 @@ import { runServer } from '../run-server';
 import { seedEmptyStores } from './seed';
 import type { StartReport } from './supervisor';
 
+const LISTED_CHANGES = 5;
+
 /** One run of the user's code. The supervisor starts another after each edit. */
 export async function runDevWorker(options: ServerOptions): Promise<void> {
   const report = (outcome: Omit<StartReport, 'files'>): Promise<unknown> =>
@@ -17,7 +19,11 @@ export async function runDevWorker(options: ServerOptions): Promise<void> {
     const config = await loadConfig(options);
     loaded = true;
     const { url } = await runServer(config, 'dev', options, async (app) => {
-      await pushStructure(app.parts.stores);
+      const { stores, logger } = app.parts;
+      const { changes, leftAlone } = await pushStructure(stores);
+      if (changes.length > LISTED_CHANGES) logger.info({}, `Made ${changes.length} changes to the stores' structure.`);
+      else for (const change of changes) logger.info({}, change);
+      for (const unused of leftAlone) logger.warn({}, `No longer used, and left alone: ${unused}`);
       await seedEmptyStores(app, config.seed);
     });
     await report({ url });

@@ -6,9 +6,18 @@ import { asBadInput } from './errors';
 /** A request's chosen operation, with its fragments and coerced variables. */
 export type Operation = ExecutionContext;
 
+// Each error quotes the object that has the fault, which may be as large as the request.
+const OPTIONS = { maxCoercionErrors: 3 };
+
 export function prepareOperation(schema: GraphQLSchema, request: ApiRequest): Operation | { errors: GraphQLError[] } {
   const { document, operationName, variables } = request;
-  const prepared = buildExecutionContext({ schema, document, operationName, variableValues: variables });
+  const prepared = buildExecutionContext({
+    schema,
+    document,
+    operationName,
+    variableValues: variables,
+    options: OPTIONS,
+  });
   if (!('schema' in prepared)) return { errors: prepared.map(refusalOf) };
   const kind = prepared.operation.operation as string;
   if (kind !== 'subscription' && schema.getRootType(prepared.operation.operation)) return prepared;

@@ -59,8 +59,10 @@ export function listField(types: TypeSet, name: string, { entity, noun, list }: 
       ...deletedArguments(entity),
     ],
     cost: { kind: 'list', sizeArguments: ['limit'] },
-    resolve: async (source, args, context) =>
-      RowBudget.of(context).take(await list(context.session.internal, source, args)),
+    resolve: async (source, args, context, info) => {
+      const budget = RowBudget.of(context);
+      return budget.isSpent ? [] : budget.take(await list(context.session.internal, source, args), info);
+    },
   };
 }
 
@@ -87,8 +89,8 @@ export function connectionField(types: TypeSet, name: string, { entity, noun, pa
       ]);
       const budget = RowBudget.of(context);
       return {
-        edges: rows && names.has('edges') && budget.take(rows.edges),
-        nodes: rows && names.has('nodes') && budget.take(rows.nodes),
+        edges: rows && names.has('edges') && budget.take(rows.edges, info),
+        nodes: rows && names.has('nodes') && budget.take(rows.nodes, info),
         pageInfo: rows?.pageInfo,
         totalCount,
       };

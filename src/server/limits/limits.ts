@@ -17,7 +17,7 @@ export interface RequestLimits {
   readonly maxAliases: number;
   /** The estimated number of values in the answers to one request. */
   readonly maxCost: number;
-  /** Rows in all the lists of one answer, counted as they are read. */
+  /** Rows in one answer, counted as they are read. Each relation selected below a row counts as another. */
   readonly maxAnswerRows: number;
   /** Operations in one JSON array. */
   readonly maxBatchSize: number;
