@@ -137,6 +137,32 @@ describe.each(Object.entries(SQL_SCHEMAS).filter(([kind]) => hasStores(kind as S
       expect((await served.app.migrations.generate('nothing')).file).toBeUndefined();
     });
 
+    test('is backed up and restored with its constraints, defaults and views as they were', async () => {
+      const { migrations, parts } = served.app;
+      const facts = async () =>
+        (await parts.stores.named('database').store.structure.inspect()).map(
+          ({ name, columns, references, unmapped }) => ({
+            ...{ name, columns, unmapped },
+            references: references.map((each) => JSON.stringify(each)).sort(),
+          }),
+        );
+      const rows = () => served.ask('{ users { fullName joined bossId groups { dataValue } } queryRecords { a } }');
+      const before = [await facts(), await rows()];
+      const { file } = await migrations.generate('spoil', { empty: true });
+      writeFileSync(
+        file!,
+        `export async function up(db: any) {
+      await db.table('database', 'membership').delete(() => true);
+      await db.table('database', 'query').delete(() => true);
+      await db.table('database', 'Users').update(() => ({ joined: null }));
+    }`,
+      );
+      const { backup } = await migrations.up({ backup: true });
+      expect(await rows()).not.toEqual(before[1]);
+      await migrations.restore(backup!);
+      expect([await facts(), await rows()]).toEqual(before);
+    });
+
     if (kind !== 'postgres') return;
     test('has its enums, arrays, domains, partitions, schemas and comments', async () => {
       expect(result.entities).toEqual(expect.arrayContaining(['Reading', 'OldUser']));

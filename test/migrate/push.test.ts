@@ -58,6 +58,7 @@ describe.each(storeKinds)('push on %s', (kind) => {
         await coordinator.run((unit) => [20, 21].forEach((id) => unit.delete(Book, { id })));
       });
       expect(await project.with(book()).pending()).toEqual([]);
+      expect((await project.push()).changes).toEqual([]);
     },
   );
 

@@ -11,7 +11,7 @@ import { EVERYTHING, oneOf } from '../../query/filter';
 import { Planner } from '../../query/planner';
 import type { StoreSet } from '../../stores/store-set';
 import { entityOf } from '../structure/store-shape';
-import { labelOf, type Reference, type Table } from '../structure/table';
+import { columnOf, labelOf, type Reference, type Table } from '../structure/table';
 
 export const BATCH_ROWS = 500;
 
@@ -69,7 +69,6 @@ export async function loadRows(stores: StoreSet, entity: EntityModel, rows: read
   }
   const transaction = await writer.begin({});
   try {
-    // eslint-disable-next-line @typescript-eslint/require-await -- the contract takes an asynchronous source
     const batches = async function* (): AsyncGenerator<readonly Row[]> {
       yield rows;
     };
@@ -110,7 +109,7 @@ export async function assertParentsExist(
 ): Promise<void> {
   const [childEntity, parentEntity] = [entityOf(child), entityOf(parent)];
   const from = parentEntity.key.map(({ name }) =>
-    childEntity.column.get(reference.columns[reference.targetColumns.indexOf(name)] ?? ''),
+    columnOf(childEntity, reference.columns[reference.targetColumns.indexOf(name)] ?? ''),
   ) as ColumnModel[];
   if (from.length !== reference.columns.length || from.some((column) => column === undefined)) {
     throw new SetupError(`${labelOf(child)}: a reference must lead from its columns to the key of ${labelOf(parent)}.`);

@@ -23,9 +23,16 @@ export async function restoreTable(workspace: Workspace, saved: Table, path: str
 
   workspace.log(`${labelOf(saved)}: restore the rows`);
   await mergeRows(workspace, entityOf(await workspace.get(saved)), path);
-  for (const column of saved.columns) await apply({ kind: 'alterColumn', column });
-  for (const index of saved.indexes) await apply({ kind: 'addIndex', index });
-  await apply({ kind: 'alter', description: saved.description, ttl: saved.ttl });
+  const loose = await workspace.get(saved);
+  for (const column of saved.columns) {
+    const now = columnOf(loose, column.name) as Column;
+    if (changedFacts(now, column).length > 0) await apply({ kind: 'alterColumn', column });
+  }
+  for (const index of saved.indexes) {
+    if (!loose.indexes.some((each) => sameIndex(each, index))) await apply({ kind: 'addIndex', index });
+  }
+  const { description, ttl } = saved;
+  if (loose.description !== description || loose.ttl !== ttl) await apply({ kind: 'alter', description, ttl });
   workspace.replace({ ...(await workspace.get(saved)), entity: saved.entity, move: saved.move });
 }
 
@@ -80,7 +87,7 @@ async function mergeRows(workspace: Workspace, entity: EntityModel, path: string
       for (const row of rows) {
         const now = stored.get(keyId(entity, row));
         const changed = entity.columns.filter(
-          (column) => now && !sameValue(column, now[column.name], row[column.name]),
+          (column) => now && !sameValue(column, now[column.property], row[column.property]),
         );
         if (!now) unit.insert(entity, row);
         else if (changed.length > 0) unit.update(entity, now, pick(changed, row));

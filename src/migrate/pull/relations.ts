@@ -116,7 +116,9 @@ function addInverseSide(link: Link, siblings: readonly Link[]): void {
   const { child, parent } = link;
   const single = isOneToOne(link);
   const plain = lowerFirst(single ? child.name : pluralName(child.name));
-  const qualified = `${plain}By${upperFirst(link.property)}`;
+  const { property } = link;
+  const role = property.endsWith(parent.name) ? property.slice(0, -parent.name.length) : property;
+  const qualified = `${plain}By${upperFirst(role)}`;
   const isAlone = child !== parent && siblings.filter((other) => other.parent === parent).length === 1;
   const choices = isAlone
     ? [plain, qualified]

@@ -7,17 +7,30 @@ import type { Store } from '../../stores/store';
 import type { ColumnShape, IndexShape, TableShape } from '../../stores/structure';
 import { columnOf, keyOf, sameIndex, sameList, type Index, type Table } from './table';
 
-/** A model for a table that no class describes any more, or yet. Each property is named like its column. */
+/** The column's own name, unless that is one which every object inherits. */
+export function propertyFor(column: string): string {
+  return column in Object.prototype ? `${column} (column)` : column;
+}
+
+/** A model for a table that no class describes any more, or yet. */
 export function entityOf(table: Table): EntityModel {
   const key = keyOf(table).flatMap((name) => columnOf(table, name) ?? []);
   const properties = [...new Set([...key, ...table.columns])].map((column): ColumnDeclaration => {
     const part = table.key.find((candidate) => candidate.column === column.name);
     const precision = column.kept?.precision ?? column.precision;
     const options = { ...column, precision, nullable: !part && column.nullable, clustering: part?.clustering };
-    return { kind: 'column', property: column.name, type: column.type, isKey: part !== undefined, options };
+    return {
+      kind: 'column',
+      property: propertyFor(column.name),
+      type: column.type,
+      isKey: part !== undefined,
+      options,
+    };
   });
   const lists = (unique: boolean): (readonly string[])[] =>
-    table.indexes.filter((index) => index.unique === unique && !index.foreign).map((index) => index.columns);
+    table.indexes
+      .filter((index) => index.unique === unique && !index.foreign)
+      .map((index) => index.columns.map(propertyFor));
   const { store, name, schema, description = table.keptDescription, ttl } = table;
   const options = { store, name, schema, description, ttl, unique: lists(true), indexes: lists(false) };
   return draftEntity(namedClass(name), { options, properties }, 'system');

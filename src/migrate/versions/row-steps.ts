@@ -4,29 +4,29 @@ import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
-import { pick } from '../../model/values/identity';
 import { storableValue } from '../../model/values/storable';
 import { BATCH_ROWS, pagesOf } from '../apply/rows';
 import type { Workspace } from '../apply/workspace';
+import { columnOf } from '../structure/table';
 import type { Advance } from './history';
 
 /** What becomes of one row: these changes, removal, or nothing. */
 export type Fate = Row | 'delete' | undefined;
 
 function columnNamed(entity: EntityModel, name: string): ColumnModel {
-  const column = entity.column.get(name);
+  const column = columnOf(entity, name);
   if (column) return column;
   throw new SetupError(`"${entity.table}" has no column "${name}".${didYouMean(name, entity.column.keys())}`);
 }
 
 /** A copy that the user's code may keep or change. */
 export function plainRow(entity: EntityModel, row: Row): Row {
-  const copy = pick(entity.columns, row);
-  for (const { property, type, array } of entity.columns) {
-    if (type === 'json') copy[property] = JSON.parse(JSON.stringify(copy[property])) as unknown;
-    else if (array && copy[property]) copy[property] = [...(copy[property] as unknown[])];
-  }
-  return copy;
+  const copy = ({ property, type, array }: ColumnModel): unknown => {
+    const value = row[property];
+    if (type === 'json') return JSON.parse(JSON.stringify(value));
+    return array && value ? [...(value as unknown[])] : value;
+  };
+  return Object.fromEntries(entity.columns.map((column) => [column.name, copy(column)]));
 }
 
 /** Goes through a table a page at a time. Each page's writes commit with the cursor that follows it. */
@@ -56,10 +56,10 @@ function changesTo(entity: EntityModel, row: Row, given: Row): Row {
     if (input === undefined) continue;
     const column = columnNamed(entity, name);
     const value = storableValue(column, input);
-    if (sameValue(column, row[name], value)) continue;
+    if (sameValue(column, row[column.property], value)) continue;
     // A row with a new key could be met again further on.
     if (column.isKey) throw new SetupError(`"update" cannot change the key of "${entity.table}". Insert and delete.`);
-    changes[name] = value;
+    changes[column.property] = value;
   }
   return changes;
 }
@@ -89,9 +89,10 @@ async function insertBatch(unit: Unit, entity: EntityModel, rows: readonly Row[]
   const isKeyless = (row: Row): boolean => generated !== undefined && row[generated.name] === undefined;
   const insert = (given: Row): void => {
     for (const name of Object.keys(given)) columnNamed(entity, name);
+    const values = new Map(Object.entries(given).filter(([, value]) => value !== undefined));
     const valueOf = (column: ColumnModel): unknown =>
-      storableValue(column, given[column.name] === undefined ? column.default : given[column.name]);
-    unit.insert(entity, Object.fromEntries(entity.columns.map((column) => [column.name, valueOf(column)])));
+      storableValue(column, values.has(column.name) ? values.get(column.name) : column.default);
+    unit.insert(entity, Object.fromEntries(entity.columns.map((column) => [column.property, valueOf(column)])));
   };
   rows.filter((row) => !isKeyless(row)).forEach(insert);
   const keyless = rows.filter(isKeyless);

@@ -4,6 +4,7 @@ import type { EntityModel } from '../../model/model';
 import { doubleQuoted, quotedList } from '../sql/dialect';
 import type { SqlStatement } from '../sql/runner';
 import {
+  actionsOf,
   assertSameKey,
   cannotApply,
   columnOf,
@@ -208,8 +209,11 @@ function statementsOf(change: StructureChange, live: TableShape, record?: TableR
     }
     case 'addReference': {
       const { columns, table: name, schema, targetColumns } = change.reference;
-      const target = `${qualified({ name, schema })} (${quotedList(targetColumns)})`;
-      return [alter(`ADD FOREIGN KEY (${quotedList(columns)}) REFERENCES ${target} DEFERRABLE INITIALLY DEFERRED`)];
+      const target = `${qualified({ name, schema })} (${quotedList(targetColumns)})${actionsOf(change.reference)}`;
+      const named = change.reference.name === undefined ? '' : `CONSTRAINT ${doubleQuoted(change.reference.name)} `;
+      return [
+        alter(`ADD ${named}FOREIGN KEY (${quotedList(columns)}) REFERENCES ${target} DEFERRABLE INITIALLY DEFERRED`),
+      ];
     }
     case 'dropReference':
       return live.references

@@ -58,6 +58,19 @@ export function sameReference(left: ReferenceShape, right: ReferenceShape): bool
   );
 }
 
+const ACTION_WORDS: Readonly<Record<string, string>> = {
+  cascade: 'CASCADE',
+  setNull: 'SET NULL',
+  setDefault: 'SET DEFAULT',
+};
+
+/** The end of a foreign key that is put back as `inspect` found it. Storeweave's own have no actions. */
+export function actionsOf({ onDelete, onUpdate }: ReferenceShape): string {
+  const clause = (event: string, action = ''): string =>
+    ACTION_WORDS[action] ? ` ON ${event} ${ACTION_WORDS[action]}` : '';
+  return clause('DELETE', onDelete) + clause('UPDATE', onUpdate);
+}
+
 export function columnOf(table: TableShape, name: string): ColumnShape {
   const column = table.columns.find((candidate) => candidate.name === name);
   if (!column) throw new SetupError(`The table "${table.name}" has no column "${name}".`);

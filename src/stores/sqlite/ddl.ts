@@ -1,6 +1,6 @@
 import { fromJsonValue } from '../../model/values/json-form';
 import { doubleQuoted, quotedList, singleQuoted } from '../sql/dialect';
-import { columnOf, keyNames, modelOf } from '../sql/shapes';
+import { actionsOf, columnOf, keyNames, modelOf } from '../sql/shapes';
 import type { ColumnShape, IndexShape, ReferenceShape, TableShape } from '../structure';
 import { sqliteCodec, type SqliteCodec } from './codecs';
 import { decimalOrderSql } from './decimal-order';
@@ -51,8 +51,9 @@ export function tableText(table: TableShape): TableText {
   return { columns: table.columns.map(columnText), constraints: key, options: '' };
 }
 
-export function foreignKey({ columns, table, targetColumns }: ReferenceShape): Clause {
-  const target = `${doubleQuoted(table)} (${quotedList(targetColumns)})`;
+export function foreignKey(reference: ReferenceShape): Clause {
+  const { columns, table, targetColumns } = reference;
+  const target = `${doubleQuoted(table)} (${quotedList(targetColumns)})${actionsOf(reference)}`;
   return clauseOf(wordsOf(`FOREIGN KEY (${quotedList(columns)}) REFERENCES ${target} DEFERRABLE INITIALLY DEFERRED`));
 }
 
