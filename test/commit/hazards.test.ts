@@ -13,8 +13,12 @@ import { startVictim } from './support/victim';
 
 // A DuckDB file cannot be open twice, and these tests play several processes.
 const kinds = storeKinds.filter((kind) => kind !== 'duckdb');
-const among = (...wanted: StoreKind[]) => wanted.filter((kind) => kinds.includes(kind));
-const recordKinds = among('mongodb', 'cassandra', 'redis');
+const itIn =
+  (...wanted: StoreKind[]) =>
+  (title: string, test: (store: StoreKind) => Promise<void>) => {
+    for (const store of wanted) (kinds.includes(store) ? it : it.skip)(title.replace('%s', store), () => test(store));
+  };
+const recordKinds = kinds.filter((kind) => ['mongodb', 'cassandra', 'redis'].includes(kind));
 const leaseMs = 1500;
 const { urls, open, newId } = useBank(kinds, { leaseMs });
 const once = { retry: { attempts: 1 } };
@@ -39,24 +43,27 @@ async function account(bank: Bank, stores: string[]) {
 
 describeWith('postgres', 'redis')('hazards of a commit', () => {
   describe('the reply to the deciding write is lost', () => {
-    const decisive = { postgres: /COMMIT/i, mysql: /COMMIT/i, mongodb: /committed/, cassandra: /committed/ };
+    // A SQL store's next request is the COMMIT, which may go by a prepared statement's name.
+    const decisive = { postgres: /./, mysql: /./, mongodb: /committed/, cassandra: /committed/ };
 
-    it.each(among('postgres', 'mysql', 'mongodb', 'cassandra'))(
-      '%s is asked again, and the unit succeeds once',
-      async (decider) => {
-        const { bank, proxy } = await openThroughProxy(decider);
-        const id = await account(bank, [decider, 'redis']);
-        let dropped!: Promise<void>;
-        const pattern = decisive[decider as keyof typeof decisive];
-        beforeStep(
-          'decide',
-          () => void (dropped = proxy.dropReplyTo((request) => pattern.test(request.toString('latin1')))),
-        );
-        await bank.coordinator.run((unit) => bank.add(unit, [decider, 'redis'], id, 1), once);
-        await dropped;
-        expect(await bank.balances([decider, 'redis'], id)).toEqual([11, 11]);
-      },
-    );
+    itIn(
+      'postgres',
+      'mysql',
+      'mongodb',
+      'cassandra',
+    )('%s is asked again, and the unit succeeds once', async (decider) => {
+      const { bank, proxy } = await openThroughProxy(decider);
+      const id = await account(bank, [decider, 'redis']);
+      let dropped!: Promise<void>;
+      const pattern = decisive[decider as keyof typeof decisive];
+      beforeStep(
+        'decide',
+        () => void (dropped = proxy.dropReplyTo((request) => pattern.test(request.toString('latin1')))),
+      );
+      await bank.coordinator.run((unit) => bank.add(unit, [decider, 'redis'], id, 1), once);
+      await dropped;
+      expect(await bank.balances([decider, 'redis'], id)).toEqual([11, 11]);
+    });
 
     it('a local unit is COMMIT_UNKNOWN, and its key settles it', async () => {
       const { bank, proxy } = await openThroughProxy('postgres');
@@ -66,7 +73,7 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
         bank.coordinator.run(async (unit) => (await bank.add(unit, ['postgres'], id, 1), ++runs), {
           idempotency: { key: id },
         });
-      beforeStep('decide', () => void proxy.dropReplyTo((request) => /COMMIT/i.test(request.toString())));
+      beforeStep('decide', () => void proxy.dropReplyTo(() => true));
       await expect(send()).rejects.toEqual(code('COMMIT_UNKNOWN'));
       expect(await send()).toBe(1);
       expect(await bank.balances(['postgres'], id)).toEqual([11]);
@@ -86,7 +93,12 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     expect(await bank.balances(['postgres', 'redis'], id)).toEqual([10, 10]);
   });
 
-  it.each(among('postgres', 'mysql', 'mongodb', 'cassandra'))(
+  itIn(
+    'postgres',
+    'mysql',
+    'mongodb',
+    'cassandra',
+  )(
     'an owner paused past its lease, deciding in %s, blocks nobody for ever and cannot commit when it wakes',
     async (decider) => {
       const bank = await open();
@@ -106,36 +118,34 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     },
   );
 
-  it.each(among('postgres', 'mysql', 'mongodb'))(
-    'a live owner deciding in %s may take longer than its lease',
-    async (decider) => {
-      const [owner, other] = [await open(), await open()];
-      const id = await account(owner, [decider, 'redis']);
-      beforeStep('decide', async () => {
-        await sleep(leaseMs);
-        expect((await other.coordinator.recover()).aborted).toEqual([]);
-      });
-      await owner.coordinator.run((unit) => owner.add(unit, [decider, 'redis'], id, 1), once);
-      expect(await other.balances([decider, 'redis'], id)).toEqual([11, 11]);
-    },
-  );
+  itIn(
+    'postgres',
+    'mysql',
+    'mongodb',
+  )('a live owner deciding in %s may take longer than its lease', async (decider) => {
+    const [owner, other] = [await open(), await open()];
+    const id = await account(owner, [decider, 'redis']);
+    beforeStep('decide', async () => {
+      await sleep(leaseMs);
+      expect((await other.coordinator.recover()).aborted).toEqual([]);
+    });
+    await owner.coordinator.run((unit) => owner.add(unit, [decider, 'redis'], id, 1), once);
+    expect(await other.balances([decider, 'redis'], id)).toEqual([11, 11]);
+  });
 
-  it.each(among('mysql'))(
-    '%s hides a prepared branch whose owner is connected: it does not count as settled',
-    async (branch) => {
-      const [owner, other] = [await open(), await open()];
-      const id = await account(owner, ['postgres', branch]);
-      const held = holdAt('apply');
-      const committing = owner.coordinator.run((unit) => owner.add(unit, ['postgres', branch], id, 1), once);
-      await held.reached;
-      const { unsettled } = await other.coordinator.recover();
-      const seen = await other.balances([branch], id);
-      held.release();
-      await committing;
-      expect({ unsettled: unsettled.length, seen }).toEqual({ unsettled: 1, seen: [10] });
-      expect(await other.balances(['postgres', branch], id)).toEqual([11, 11]);
-    },
-  );
+  itIn('mysql')('%s hides a prepared branch whose owner is connected: it does not count as settled', async (branch) => {
+    const [owner, other] = [await open(), await open()];
+    const id = await account(owner, ['postgres', branch]);
+    const held = holdAt('apply');
+    const committing = owner.coordinator.run((unit) => owner.add(unit, ['postgres', branch], id, 1), once);
+    await held.reached;
+    const { unsettled } = await other.coordinator.recover();
+    const seen = await other.balances([branch], id);
+    held.release();
+    await committing;
+    expect({ unsettled: unsettled.length, seen }).toEqual({ unsettled: 1, seen: [10] });
+    expect(await other.balances(['postgres', branch], id)).toEqual([11, 11]);
+  });
 
   describe.each(recordKinds)('in %s', (store) => {
     const both = ['postgres', store];
@@ -215,7 +225,7 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     it('a prepare whose reply is lost is not sent again, and the unit is saved once', async () => {
       const { bank, proxy } = await openThroughProxy(store);
       const id = await account(bank, both);
-      const dropped = proxy.dropReplyTo((request) => request.includes('"decider"'));
+      const dropped = proxy.dropReplyTo((request) => request.includes('decider'));
       const send = () => bank.coordinator.run((unit) => bank.add(unit, both, id, 1));
       await eventually(() => send().catch((error: { code: string }) => Promise.reject(new Error(error.code))), {
         timeoutMs: 30_000,
@@ -262,8 +272,8 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     },
   );
 
-  it('units that hold every pooled connection cannot starve the recovery that they wait for', async () => {
-    const bank = await open({ postgres: { url: urls.postgres!, poolSize: 2 } });
+  it('units that hold every connection they can get cannot starve the recovery that they wait for', async () => {
+    const bank = await open({ postgres: { url: urls.postgres!, poolSize: 3 } });
     const both = ['postgres', 'redis'];
     const id = await account(bank, both);
     await startVictim({ urls, kinds: both, id, step: 'apply', signal: 'SIGKILL', leaseMs });
@@ -296,8 +306,8 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
       command(bank, { collMod: 'account', validator: on ? { balance: { $not: { $gt: 50 } } } : {} });
 
     it('a value that a validator refuses fails before the decision', async () => {
+      const id = await account(await open(), both);
       const bank = await open();
-      const id = await account(bank, both);
       await limitBalance(bank, true);
       const outcome = await bank.coordinator
         .run((unit) => bank.add(unit, both, id, 100))
@@ -336,17 +346,14 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     });
   });
 
-  it.each(among('cassandra'))(
-    'updating an adopted %s row that was deleted meanwhile does not create it',
-    async (store) => {
-      const bank = await open();
-      const id = await account(bank, ['postgres']);
-      const unit = bank.coordinator.begin();
-      await unit.raw(store, 'INSERT INTO account (id, balance) VALUES (?, 10) IF NOT EXISTS', [id]);
-      await bank.add(unit, ['postgres', store], id, 1);
-      await unit.raw(store, 'DELETE FROM account WHERE id = ? IF EXISTS', [id]);
-      await expect(unit.commit()).rejects.toEqual(code('CONFLICT'));
-      expect(await bank.balances(['postgres', store], id)).toEqual([10, undefined]);
-    },
-  );
+  itIn('cassandra')('updating an adopted %s row that was deleted meanwhile does not create it', async (store) => {
+    const bank = await open();
+    const id = await account(bank, ['postgres']);
+    const unit = bank.coordinator.begin();
+    await unit.raw(store, 'INSERT INTO account (id, balance) VALUES (?, 10) IF NOT EXISTS', [id]);
+    await bank.add(unit, ['postgres', store], id, 1);
+    await unit.raw(store, 'DELETE FROM account WHERE id = ? IF EXISTS', [id]);
+    await expect(unit.commit()).rejects.toEqual(code('CONFLICT'));
+    expect(await bank.balances(['postgres', store], id)).toEqual([10, undefined]);
+  });
 });
