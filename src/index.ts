@@ -61,3 +61,6 @@ export type { Listening, ListenOptions } from './server/server';
 
 export type { Migrations, MigrationStatus } from './migrate/migrations';
 export type { Migration, MigrationTable } from './migrate/versions/migration';
+
+export type { ChangedRow, ChangeFeed, FeedChange, FollowOptions } from './changes/change-stream';
+export type { ChangeFeedOptions } from './changes/options';

@@ -1,3 +1,4 @@
+import { Feeds } from '../changes/feeds';
 import { Coordinator } from '../commit/coordinator';
 import type { Logger } from '../errors/logger';
 import { buildModel } from '../model/build-model';
@@ -14,6 +15,7 @@ export interface DataLayer {
   readonly model: Model;
   readonly stores: StoreSet;
   readonly coordinator: Coordinator;
+  readonly feeds: Feeds;
   readonly sessions: Sessions;
   readonly logger: Logger;
   readonly limits: ReturnType<typeof resolveLimits>;
@@ -37,13 +39,16 @@ export async function openData(config: StoreweaveConfig): Promise<DataLayer> {
     logger,
   });
   const coordinator = new Coordinator(stores, { ...config.commit, logger, maxRows: limits.maxUnitRows });
+  let feeds: Feeds | undefined;
   const close = async (): Promise<void> => {
+    await feeds?.close();
     await coordinator.close();
     await stores.close();
   };
   try {
+    feeds = new Feeds(coordinator, config.changes, logger);
     const sessions = new Sessions({ ...config, model, coordinator, limits, logger });
-    return { model, stores, coordinator, sessions, logger, limits, close };
+    return { model, stores, coordinator, feeds, sessions, logger, limits, close };
   } catch (error) {
     await close();
     throw error;

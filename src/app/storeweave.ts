@@ -1,7 +1,9 @@
 import type { GraphQLSchema } from 'graphql';
+import { changeFeedOf, type ChangeFeed } from '../changes/change-stream';
 import { buildApi, type Api } from '../graphql/api';
 import { createMigrations, type Migrations } from '../migrate/migrations';
 import { foldersOf } from '../migrate/versions/files';
+import type { EntityClass } from '../model/model';
 import type { ExpressMiddleware } from '../server/http/mount';
 import { createServer, type Listening, type ListenOptions, type Server } from '../server/server';
 import type { Session } from '../session/session';
@@ -30,6 +32,7 @@ export class Storeweave implements AsyncDisposable {
     try {
       const { model, sessions, coordinator } = data;
       const [api] = await Promise.all([buildApi({ ...config, model, sessions }), coordinator.assertCanCommit()]);
+      data.feeds.start();
       coordinator.start();
       return new Storeweave(config, data, api);
     } catch (error) {
@@ -54,6 +57,13 @@ export class Storeweave implements AsyncDisposable {
   /** Commits when `work` returns and rolls back when it throws. After a conflict, `work` runs again. */
   transact<T>(work: (session: Session) => T | Promise<T>, options: TransactOptions = {}): Promise<T> {
     return this.parts.sessions.transact(work, options);
+  }
+
+  /** The committed changes of entities that have `changes: true` and share a store. */
+  changes<Class extends EntityClass>(entities: Class | readonly Class[]): ChangeFeed<InstanceType<Class>> {
+    const { model, feeds } = this.parts;
+    const chosen = ([entities].flat() as EntityClass[]).map((entity) => model.entity(entity));
+    return changeFeedOf(feeds, chosen);
   }
 
   async listen(options?: ListenOptions): Promise<Listening> {

@@ -15,7 +15,7 @@ import { Sweeper, type SweepResult } from './recovery/sweeper';
 import { Receipt, type Idempotency } from './retry/receipt';
 import { RetryPolicy } from './retry/retry-policy';
 import { RowTurns, type RowLines } from './retry/row-queue';
-import { Unit } from './unit';
+import { Unit, type Recorder } from './unit';
 import { ifSoon, sleep } from './waiting';
 import { WriteSet } from './writes/write-set';
 
@@ -25,6 +25,8 @@ export interface UnitOptions {
   readonly isolation?: Isolation;
   readonly context?: CallContext;
   readonly maxRows?: number;
+  /** For Storeweave's own housekeeping, which emits no events. */
+  readonly silent?: boolean;
 }
 
 export interface RunOptions extends UnitOptions {
@@ -47,6 +49,8 @@ const BLOCKED_MS = 150;
 /** A process's way into commits. It holds nothing that another process would need to finish them. */
 export class Coordinator {
   readonly events = new EventEmitter<CommitEvents>();
+  /** Set by the change feed. */
+  recorder: Recorder | undefined;
   private readonly recovery: Recovery;
   private readonly sweeper: Sweeper;
   private readonly lines: RowLines = new Map();
@@ -158,7 +162,7 @@ export class Coordinator {
     return this.sweeper.sweep(false);
   }
 
-  private unit({ isolation, context = {}, maxRows }: UnitOptions, turns: RowTurns, policy?: RetryPolicy): Unit {
+  private unit({ isolation, context = {}, maxRows, silent }: UnitOptions, turns: RowTurns, policy?: RetryPolicy): Unit {
     const writes = new WriteSet(maxRows ?? this.options.maxRows ?? DEFAULT_DATA_LIMITS.maxUnitRows);
     const reads = isolation === 'serializable' ? new ReadSet() : undefined;
     const { stores, recovery } = this;
@@ -173,8 +177,9 @@ export class Coordinator {
         turns,
         contested: policy?.hasFailed ?? false,
       },
-      this.events,
+      silent ? new EventEmitter<CommitEvents>() : this.events,
       policy?.hasAttemptsLeft,
+      this.recorder,
     );
   }
 

@@ -21,6 +21,13 @@ import { isBlind, isHold, type NetWrite, type RowChange } from './writes/write-s
 export type { RowChange };
 export type Outcome = 'committed' | 'rolledBack' | 'unknown';
 
+/** Adds to each unit the records of its changes, after all its other writes. */
+export interface Recorder {
+  record(unit: Unit): Promise<void>;
+  /** What to report in place of an error that concerns those records. */
+  explain(error: unknown): unknown;
+}
+
 /** Larger units do not queue for their rows: they would hold up too many others. */
 const MOST_TURNS = 200;
 
@@ -37,6 +44,7 @@ export class Unit extends UnitReader {
     private readonly events: EventEmitter<CommitEvents>,
     /** Whether a conflict leads to another run, which then keeps this one's turns at its rows. */
     private readonly willRetry = false,
+    private readonly recorder?: Recorder,
   ) {
     super(state);
     this.keys = new GeneratedKeys(state.stores, state.transactions, state.context);
@@ -84,6 +92,7 @@ export class Unit extends UnitReader {
     }
     if (typeof statement !== 'string')
       throw new StoreweaveError('BAD_USER_INPUT', `The store "${storeName}" takes SQL text.`);
+    await this.completeRecorded();
     await this.keys.skipChosen();
     await this.transactionOn(participant);
     this.state.transactions.written.add(participant);
@@ -114,11 +123,15 @@ export class Unit extends UnitReader {
     const startedAt = performance.now();
     try {
       for (const step of this.finalSteps) await step();
+      if (this.recorder && this.state.writes.hasRecorded) {
+        await this.completeRecorded();
+        await this.recorder.record(this);
+      }
       this.sealed = true;
       await this.runProtocol();
     } catch (error) {
       await this.end(hasCode(error, 'COMMIT_UNKNOWN') ? 'unknown' : 'rolledBack');
-      throw error;
+      throw this.recorder?.explain(error) ?? error;
     }
     if (!this.state.writes.isEmpty && this.events.listenerCount('commit') > 0) {
       this.events.emit('commit', { ...countsOf(this.changes()), durationMs: performance.now() - startedAt });
@@ -155,6 +168,11 @@ export class Unit extends UnitReader {
     if (wanted.length === 0 || wanted.length > MOST_TURNS) return;
     // What was read before the wait is most likely stale, and a second run is cheaper than a failed commit.
     if ((await turns.take(wanted)) && this.willRetry && changed.length > 0) throw conflict(changed[0]?.entity);
+  }
+
+  /** The change feed needs each row as it was, which cannot be read once the store has the write. */
+  private completeRecorded(): Promise<void> {
+    return this.complete(this.state.writes.all().filter((write) => write.entity.changes && isBlind(write)));
   }
 
   private async complete(blind: readonly NetWrite[]): Promise<void> {

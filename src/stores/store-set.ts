@@ -3,7 +3,7 @@ import { SetupError } from '../errors/setup-error';
 import type { EntityModel, Model } from '../model/model';
 import { connect } from './connect';
 import type { Store, StoreLocation } from './store';
-import { systemEntitiesOf, type SystemEntities } from './system-entities';
+import { feedEntitiesOf, systemEntitiesOf, type FeedEntities, type SystemEntities } from './system-entities';
 
 /** A URL, a URL with options, or a store of your own. */
 export type StoreConfig = string | Omit<StoreLocation, 'directory'> | Store;
@@ -16,6 +16,8 @@ export interface Participant {
   readonly entities: readonly EntityModel[];
   /** Absent when the store is read-only. */
   readonly system?: SystemEntities;
+  /** Present when the store is writable and has an entity that records its changes. */
+  readonly feed?: FeedEntities;
 }
 
 export interface StoreSetOptions {
@@ -95,11 +97,13 @@ function participantsByName({ stores, model, directory = process.cwd() }: StoreS
     const system = store.readOnly ? undefined : systemEntitiesOf(name, store);
     const entities = model.entities.filter((entity) => names.includes(entity.store));
     checkDistinctTables(entities);
+    const feed = system && entities.some(({ changes }) => changes) ? feedEntitiesOf(name) : undefined;
     const participant = {
       name,
       store,
       system,
-      entities: [...entities, ...(Object.values(system ?? {}) as EntityModel[])],
+      feed,
+      entities: [...entities, ...(Object.values({ ...system, ...feed }) as EntityModel[])],
     };
     for (const alias of names) byName.set(alias, participant);
   }

@@ -13,9 +13,7 @@ export interface SystemEntities {
 }
 
 export function systemEntitiesOf(name: string, store: Store): SystemEntities {
-  const id: SystemColumn = { type: 'string', key: true, maxLength: 64 };
-  const table = (suffix: string, columns: Record<string, SystemColumn>): EntityModel =>
-    systemEntity({ store: name, name: `storeweave_${suffix}` }, { id, ...columns });
+  const table = (suffix: string, columns: Record<string, SystemColumn>): EntityModel => tableIn(name, suffix, columns);
   return {
     decisions: table('decisions', {
       state: { type: 'string', maxLength: 16 },
@@ -25,4 +23,25 @@ export function systemEntitiesOf(name: string, store: Store): SystemEntities {
     receipts: table('receipts', { expiresAt: { type: 'timestamp', index: true }, body: { type: 'string' } }),
     ...(store.writer.style === 'records' && { claims: table('claims', { owner: { type: 'string', nullable: true } }) }),
   };
+}
+
+/** The records of a store's change feed. docs/changes.md describes them. */
+export interface FeedEntities {
+  readonly outbox: EntityModel;
+  readonly marks: EntityModel;
+  readonly log: EntityModel;
+}
+
+export function feedEntitiesOf(name: string): FeedEntities {
+  const text: SystemColumn = { type: 'string' };
+  return {
+    outbox: tableIn(name, 'outbox', { at: { type: 'timestamp', index: true }, follows: text, body: text }),
+    marks: tableIn(name, 'marks', { entry: { type: 'string', maxLength: 64 } }),
+    log: tableIn(name, 'changes', { body: text }),
+  };
+}
+
+function tableIn(store: string, suffix: string, columns: Record<string, SystemColumn>): EntityModel {
+  const id: SystemColumn = { type: 'string', key: true, maxLength: 64 };
+  return systemEntity({ store, name: `storeweave_${suffix}` }, { id, ...columns });
 }

@@ -50,6 +50,11 @@ export class UnitReader implements DataSource {
     return { ...recorded, paged: recorded.paged && plain === query };
   }
 
+  /** A read that a serializable commit does not repeat, for rows that the unit guards by writing them. */
+  readUnchecked(query: StoreQuery): Reading {
+    return this.route(this.state.stores.of(query.entity), query, this.state.context);
+  }
+
   aggregate(query: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
     const participant = this.state.stores.of(query.entity);
     if (this.isRecording) return undefined;

@@ -19,6 +19,8 @@ export interface NetWrite extends RowChange {
   readonly values: Row;
   /** What the committed row must still have. */
   readonly expected: Row;
+  /** The `expected` of the row's first step in the log. */
+  firstExpected?: Row;
   /** The row left this key for another. */
   moved?: boolean;
 }
@@ -43,6 +45,11 @@ export class WriteSet {
 
   get isEmpty(): boolean {
     return this.rowCount === 0;
+  }
+
+  /** Whether it writes an entity that records its changes. */
+  get hasRecorded(): boolean {
+    return [...this.byEntity.keys()].some((entity) => entity.changes);
   }
 
   all(): NetWrite[] {
@@ -100,6 +107,11 @@ export class WriteSet {
   /** Supplies the columns that a write without a read did not know. */
   complete(write: NetWrite, stored: Row): void {
     write.before = { ...stored, ...write.before };
+    for (const { property, isKey } of write.entity.changes ? write.entity.columns : []) {
+      if (isKey) continue;
+      write.expected[property] = write.before[property];
+      if (write.firstExpected) write.firstExpected[property] = write.before[property];
+    }
     if (write.after) this.leave(write, { ...stored, ...write.after });
   }
 
@@ -144,6 +156,7 @@ export class WriteSet {
   /** Notes what the committed row must hold, and returns the same for this one step of the log. */
   private expect(write: NetWrite, seen: Row, columns: readonly ColumnModel[]): Row {
     const expected: Row = {};
+    write.firstExpected ??= expected;
     // The change feed publishes whole rows, so none of their columns may be stale.
     for (const { property, isKey } of write.entity.changes ? write.entity.columns : columns) {
       if (isKey || seen[property] === undefined) continue;

@@ -1,0 +1,72 @@
+import type { Coordinator } from '../commit/coordinator';
+import { groupBy } from '../commit/grouping';
+import type { Unit } from '../commit/unit';
+import { silentLogger, type Logger } from '../errors/logger';
+import { SetupError } from '../errors/setup-error';
+import { hasCode, StoreweaveError } from '../errors/storeweave-error';
+import type { EntityModel } from '../model/model';
+import { conflict } from '../stores/store-errors';
+import { Feed } from './feed';
+import { resolveFeedOptions, type ChangeFeedOptions } from './options';
+import { recordChanges } from './writing/record';
+
+/** The change feeds of an app's stores. Once made, every unit of the coordinator records its changes in them. */
+export class Feeds {
+  readonly all: readonly Feed[];
+
+  constructor(
+    private readonly coordinator: Coordinator,
+    options: ChangeFeedOptions = {},
+    logger: Logger = silentLogger,
+  ) {
+    const resolved = resolveFeedOptions(options);
+    this.all = coordinator.stores.participants.flatMap((participant) =>
+      participant.feed ? new Feed({ ...participant.feed, coordinator, participant }, resolved, logger) : [],
+    );
+    if (this.all.length === 0) return;
+    coordinator.recorder = { record: (unit) => this.record(unit), explain: (error) => this.explain(error) };
+  }
+
+  of(entity: EntityModel): Feed {
+    const feed = this.all.find(({ entities }) => entities.includes(entity));
+    if (feed) return feed;
+    const message = entity.changes
+      ? `${entity.name} has no change feed here, as the store "${entity.store}" is read-only.`
+      : `${entity.name} does not record its changes. Give it the option changes: true.`;
+    throw new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name });
+  }
+
+  /** Starts moving recorded changes into the logs, and removing old ones. A consumer starts its own feed. */
+  start(): void {
+    for (const { name, feed, entities } of this.coordinator.stores.participants) {
+      const recorded = feed ? undefined : entities.find((entity) => entity.changes);
+      if (!recorded) continue;
+      throw new SetupError(
+        `${recorded.name}: a change feed is kept in the entity's store, and "${name}" is read-only. Remove "changes".`,
+      );
+    }
+    for (const { keeper } of this.all) keeper.start();
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.all.map(({ keeper }) => keeper.close()));
+  }
+
+  private async record(unit: Unit): Promise<void> {
+    const { stores } = this.coordinator;
+    const recorded = unit.changes().filter(({ entity }) => entity.changes && stores.of(entity).feed);
+    const at = Date.now();
+    const inStores = [...groupBy(recorded, ({ entity }) => this.of(entity))].map(([feed, changes]) => {
+      unit.afterEnd((outcome) => outcome !== 'rolledBack' && feed.keeper.noteCommit(at));
+      return recordChanges(unit, feed.tables, changes);
+    });
+    await Promise.all(inStores);
+  }
+
+  /** Two units that meet at a row's mark have met at the row. */
+  private explain(error: unknown): unknown {
+    if (!hasCode(error, 'UNIQUE_VIOLATION', 'CONFLICT')) return error;
+    const isMark = this.all.some(({ tables }) => tables.marks.name === error.extensions.entity);
+    return isMark ? conflict(undefined, error) : error;
+  }
+}

@@ -1,0 +1,167 @@
+import { ifSoon, sleep } from '../commit/waiting';
+import type { Logger } from '../errors/logger';
+import { messageOf } from '../errors/message-of';
+import { hasCode } from '../errors/storeweave-error';
+import { storeUnavailable } from '../stores/store-errors';
+import { Bell } from './bell';
+import { coalesce } from './coalesce';
+import type { ChangeFeedOptions } from './options';
+import type { Head } from './stored/format';
+import type { FeedTables } from './stored/records';
+import { append, relay } from './writing/relay';
+import { Retention } from './writing/retention';
+
+/** With no consumer to serve, a process only keeps the outbox short and the log within its limits. */
+const IDLE_MS = 1000;
+/** Most polls ask only for entries this recent. Late ones wait for a whole search, so clocks affect only the delay. */
+const RECENT_MS = 2000;
+const CLOSING_MS = 3000;
+/** Failures are usual while a store restarts or gets its tables. */
+const QUIET_FAILURE_MS = 10_000;
+
+/** Keeps one store's log moving, and knows its head. */
+export class Keeper {
+  /** Rings when the head has moved, and on closing. */
+  readonly moved = new Bell();
+  head: Head | undefined;
+  isClosed = false;
+  private readonly alarm = new Bell();
+  private readonly retention: Retention;
+  private consumers = 0;
+  private isDue = false;
+  private since = 0;
+  private lastWholeAt = -Infinity;
+  private loops: Promise<unknown> | undefined;
+
+  constructor(
+    private readonly tables: FeedTables,
+    private readonly options: Required<ChangeFeedOptions>,
+    private readonly logger: Logger,
+  ) {
+    this.retention = new Retention(tables, options);
+  }
+
+  start(): void {
+    this.loops ??= Promise.all([this.keepRelaying(), this.keepTrimming()]);
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    this.alarm.ring();
+    this.moved.ring();
+    if (this.loops) await ifSoon(this.loops, CLOSING_MS);
+  }
+
+  /** Polls quickly, and keeps the process alive, until the returned function is called. */
+  attend(): () => void {
+    this.start();
+    if (this.consumers++ === 0) this.wake();
+    return () => void this.consumers--;
+  }
+
+  /** This process has committed changes, which it recorded at or after `at`. */
+  noteCommit(at: number): void {
+    this.since = Math.min(this.since, at);
+    if (this.consumers > 0) this.wake();
+  }
+
+  /** A head that is past every change whose commit was acknowledged before this call. */
+  readonly catchUp = coalesce(async (): Promise<Head> => {
+    const { participant, coordinator } = this.tables;
+    const patienceMs = 3 * coordinator.stores.leaseMs;
+    let [seen, movedAt] = [this.head, performance.now()];
+    for (let pause = 5; !this.isClosed; pause = Math.min(2 * pause, 200)) {
+      this.since = 0;
+      if (await this.step()) return this.head as Head;
+      if (this.head !== seen) [seen, movedAt, pause] = [this.head, performance.now(), 5];
+      if (performance.now() - movedAt > patienceMs) break;
+      await sleep(pause * (0.5 + Math.random()));
+    }
+    throw storeUnavailable(participant.name, this.isClosed ? 'it is closed' : 'a commit holds up its change feed');
+  });
+
+  /** Relays what it can and reads the head. False when entries were left, for a rival or for later. */
+  private readonly step = coalesce(async (): Promise<boolean> => {
+    const { since } = this;
+    this.since = Date.now() - RECENT_MS;
+    if (since === 0) this.lastWholeAt = performance.now();
+    let isWhole = false;
+    try {
+      isWhole = await relay(this.tables, since, (head) => {
+        this.advance(head);
+        return !this.isClosed;
+      }).catch(ifRival(false));
+      // Read last, as a rival may have taken some of the entries.
+      return (await this.readHead().catch(ifRival(false))) && isWhole;
+    } finally {
+      if (!isWhole) this.since = Math.min(this.since, since);
+    }
+  });
+
+  private async readHead(): Promise<true> {
+    this.advance(await append(this.tables, []));
+    return true;
+  }
+
+  private advance(head: Head): void {
+    if (this.head?.key === head.key && this.head.count >= head.count) return;
+    this.head = head;
+    this.moved.ring();
+  }
+
+  private wake(): void {
+    this.isDue = true;
+    this.alarm.ring();
+  }
+
+  private async keepRelaying(): Promise<void> {
+    const attempt = this.reporting('The change feed cannot advance');
+    while (!this.isClosed) {
+      this.isDue = false;
+      if (performance.now() - this.lastWholeAt > this.tables.coordinator.stores.leaseMs) this.since = 0;
+      const before = this.head;
+      const isWhole = await attempt(this.step);
+      if (this.isClosed || this.isDue || (isWhole === false && this.head !== before)) continue;
+      const isIdle = this.consumers === 0;
+      await this.alarm.wait({ timeoutMs: isIdle ? IDLE_MS : this.options.pollMs, unref: isIdle });
+    }
+  }
+
+  private async keepTrimming(): Promise<void> {
+    const attempt = this.reporting('Old changes cannot be removed');
+    for (let dueAt = 0; !this.isClosed;) {
+      const { head } = this;
+      if (performance.now() >= dueAt) {
+        if (head && (await attempt(() => this.retention.trim(head).catch(ifRival(false))))) continue;
+        dueAt = performance.now() + IDLE_MS;
+      }
+      if (!this.isClosed) await this.alarm.wait({ timeoutMs: IDLE_MS, unref: true });
+    }
+  }
+
+  /** Runs background work, and says once when it has been failing for a while. */
+  private reporting(message: string): (work: () => Promise<boolean>) => Promise<boolean | undefined> {
+    let warnAt: number | undefined;
+    return async (work) => {
+      try {
+        const result = await work();
+        warnAt = undefined;
+        return result;
+      } catch (error) {
+        const isLasting = performance.now() > (warnAt ??= performance.now() + QUIET_FAILURE_MS);
+        if (isLasting) warnAt = Infinity;
+        const details = { store: this.tables.participant.name, problem: messageOf(error) };
+        this.logger[isLasting ? 'warn' : 'debug'](details, message);
+        return undefined;
+      }
+    };
+  }
+}
+
+/** Another process got there first, or may have. */
+function ifRival<T>(result: T): (error: unknown) => T {
+  return (error) => {
+    if (hasCode(error, 'CONFLICT', 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')) return result;
+    throw error;
+  };
+}

@@ -1,0 +1,28 @@
+import { didYouMean } from '../errors/did-you-mean';
+import { SetupError } from '../errors/setup-error';
+
+export interface ChangeFeedOptions {
+  /** How long a change is kept. Default 24 hours. */
+  readonly retentionMs?: number;
+  /** How many changes each store keeps. Default 1,000,000. */
+  readonly maxChanges?: number;
+  /** How often a process with consumers looks for the changes of other processes. Default 200. */
+  readonly pollMs?: number;
+}
+
+const DEFAULTS: Required<ChangeFeedOptions> = { retentionMs: 24 * 3600 * 1000, maxChanges: 1_000_000, pollMs: 200 };
+
+export function resolveFeedOptions(given: ChangeFeedOptions = {}): Required<ChangeFeedOptions> {
+  if (typeof given !== 'object' || given === null) {
+    throw new SetupError('"changes" in the configuration takes options. To record an entity, give it changes: true.');
+  }
+  const entries = Object.entries(given as Record<string, number | undefined>);
+  const chosen = entries.filter((entry): entry is [string, number] => entry[1] !== undefined);
+  for (const [name, value] of chosen) {
+    if (!Object.hasOwn(DEFAULTS, name)) {
+      throw new SetupError(`"changes" has no option "${name}".${didYouMean(name, Object.keys(DEFAULTS))}`);
+    }
+    if (!(Number.isFinite(value) && value > 0)) throw new SetupError(`changes.${name} must be a number above 0.`);
+  }
+  return { ...DEFAULTS, ...Object.fromEntries(chosen) };
+}

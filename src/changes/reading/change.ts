@@ -1,0 +1,21 @@
+import type { EntityModel, Row } from '../../model/model';
+import { toCursor } from '../stored/cursor';
+import type { Place } from '../stored/format';
+
+/** One committed change to one row, and the place right after it. Consumers share it, so none may alter its rows. */
+export class Change implements Place {
+  constructor(
+    readonly entity: EntityModel,
+    readonly before: Row | null,
+    readonly after: Row | null,
+    /** When its commit began, by the clock of the process that made it. */
+    readonly at: Date,
+    readonly page: number,
+    readonly count: number,
+    private readonly key: string,
+  ) {}
+
+  get cursor(): string {
+    return toCursor(this.key, this);
+  }
+}

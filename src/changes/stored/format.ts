@@ -1,0 +1,77 @@
+import type { ColumnType } from '../../model/model';
+
+const VERSION = 1;
+
+/** About the most text that one record holds, which every store takes with room to spare. */
+export const RECORD_LENGTH = 200_000;
+export const CHANGES_IN_A_RECORD = 500;
+
+/** An entity as it was when its rows were recorded. */
+export interface StoredTable {
+  readonly entity: string;
+  readonly table: string;
+  readonly columns: readonly (readonly [name: string, property: string, type: ColumnType, array: boolean])[];
+}
+
+/** A place in `tables`, and the row before and after as JSON values in the order of its columns. */
+export type StoredChange = readonly [table: number, before: unknown[] | null, after: unknown[] | null];
+
+export interface Payload {
+  readonly tables: readonly StoredTable[];
+  readonly changes: readonly StoredChange[];
+}
+
+/** Some or all of one unit's changes in one store. */
+export interface Entry {
+  readonly id: string;
+  readonly at: number;
+  /** For each change, the id of its row's mark. */
+  readonly marks: readonly string[];
+  readonly payload?: Payload;
+  /** In place of a payload that is too long: the number of pieces that it was cut into. */
+  readonly pieces?: number;
+}
+
+/** A place between two changes: `count` of them come before it, as do `page` whole pages. */
+export interface Place {
+  readonly page: number;
+  readonly count: number;
+}
+
+/** The end of the log. */
+export interface Head extends Place {
+  /** Seals cursors, and so tells this feed from any other. */
+  readonly key: string;
+}
+
+export interface Page {
+  /** The number of changes on earlier pages. */
+  readonly start: number;
+  readonly at: number;
+  readonly entries: readonly Entry[];
+}
+
+export const HEAD_ID = 'head';
+/** Holds the `Place` up to which the log has been removed. */
+export const TAIL_ID = 'tail';
+export const BEGINNING: Place = { page: 0, count: 0 };
+
+export const pageId = (page: number): string => `page:${page}`;
+
+export function pieceIds({ id, pieces = 0 }: Pick<Entry, 'id' | 'pieces'>): string[] {
+  return Array.from({ length: pieces }, (_, index) => `piece:${id}:${index}`);
+}
+
+export function changesIn(entries: readonly Entry[]): number {
+  return entries.reduce((sum, { marks }) => sum + marks.length, 0);
+}
+
+export function toBody(value: object): string {
+  return JSON.stringify({ v: VERSION, ...value });
+}
+
+export function fromBody<T>(body: unknown): T {
+  const { v, ...value } = JSON.parse(body as string) as { v: number };
+  if (v !== VERSION) throw new Error(`The change feed has a record of format ${v}, which needs a newer Storeweave.`);
+  return value as T;
+}

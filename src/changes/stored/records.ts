@@ -1,0 +1,38 @@
+import type { Coordinator } from '../../commit/coordinator';
+import { matchingRows } from '../../commit/decisions/system-rows';
+import type { Unit } from '../../commit/unit';
+import type { EntityModel, Row } from '../../model/model';
+import { oneOf } from '../../query/filter';
+import type { Participant } from '../../stores/store-set';
+import type { FeedEntities } from '../../stores/system-entities';
+
+/** One store's feed tables, and the way to them. */
+export interface FeedTables extends FeedEntities {
+  readonly coordinator: Coordinator;
+  readonly participant: Participant;
+}
+
+/** The committed rows that have these ids, by id. */
+export async function readByIds(unit: Unit, entity: EntityModel, ids: readonly string[]): Promise<Map<string, Row>> {
+  if (ids.length === 0) return new Map();
+  const tuples = ids.map((id) => [id]);
+  const filter = oneOf(entity.key, tuples);
+  const rows = await matchingRows(unit.readUnchecked({ entity, filter, order: [] }), filter);
+  return new Map(rows.map((row) => [row.id as string, row]));
+}
+
+export function readLog({ coordinator, log }: FeedTables, ids: readonly string[]): Promise<Map<string, Row>> {
+  return readByIds(coordinator.begin(), log, ids);
+}
+
+/** One attempt at a unit that users' metrics do not count. */
+export async function inOwnUnit<T>({ coordinator }: FeedTables, work: (unit: Unit) => T | Promise<T>): Promise<T> {
+  const unit = coordinator.begin({ silent: true });
+  try {
+    const result = await work(unit);
+    await unit.commit();
+    return result;
+  } finally {
+    await unit.rollback();
+  }
+}

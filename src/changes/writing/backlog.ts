@@ -1,0 +1,80 @@
+import { findRows, matchingRows } from '../../commit/decisions/system-rows';
+import { groupBy } from '../../commit/grouping';
+import type { ColumnModel, Row } from '../../model/model';
+import { compareText } from '../../model/values/compare';
+import { sameAs, type Filter } from '../../query/filter';
+import type { FeedTables } from '../stored/records';
+
+const ENTRIES_AT_ONCE = 5000;
+
+export interface Backlog {
+  /** Outbox entries, each after those that it follows. */
+  readonly ready: readonly string[];
+  /** Whether these are all that the outbox had. */
+  readonly isWhole: boolean;
+}
+
+/** What can be moved from the outbox to the log now. `since` (epoch milliseconds) may leave older entries out. */
+export async function findBacklog(tables: FeedTables, since = 0): Promise<Backlog> {
+  const { outbox: entity, participant } = tables;
+  // By an index, since a scan would wade through the traces of removed entries in some stores.
+  const column = entity.column.get('at') as ColumnModel;
+  const filter: Filter = { kind: 'compare', column, operator: 'gte', value: new Date(since) };
+  const columns = entity.columns.filter(({ property }) => property !== 'body');
+  const reading = participant.store.read({ entity, filter, order: [], columns, limit: ENTRIES_AT_ONCE }, {});
+  const found = await matchingRows(reading, filter, ENTRIES_AT_ONCE);
+  const { follows, unapplied } = await withPredecessors(tables, found);
+  const ready = inOrder(follows, unapplied);
+  return { ready, isWhole: found.length < ENTRIES_AT_ONCE && ready.length === follows.size };
+}
+
+/** A search is no snapshot, so it can show an entry and miss the one before. Only a look-up proves that one gone. */
+async function withPredecessors(
+  tables: FeedTables,
+  found: readonly Row[],
+): Promise<{ follows: Map<string, string[]>; unapplied: Set<string> }> {
+  const follows = new Map<string, string[]>();
+  const unapplied = new Set<string>();
+  const asked = new Set<string>();
+  for (let rows = found; rows.length > 0;) {
+    const lists = rows.map((row) => (row.follows as string).split(' ').filter(Boolean));
+    rows.forEach((row, index) => follows.set(row.id as string, lists[index] as string[]));
+    const unknown = [...new Set(lists.flat())].filter((id) => !follows.has(id) && !asked.has(id));
+    for (const id of unknown) asked.add(id);
+    rows = unknown.length > 0 ? await lookUp(tables, unknown, unapplied) : [];
+  }
+  return { follows, unapplied };
+}
+
+/** An entry whose unit is decided may still be a placeholder, which ordinary reads cannot tell from no entry. */
+async function lookUp({ outbox, participant }: FeedTables, ids: string[], unapplied: Set<string>): Promise<Row[]> {
+  const { store } = participant;
+  const keys = ids.map((id) => ({ id }));
+  if (store.writer.style === 'transactions') return findRows(store, outbox, sameAs(outbox.key, keys), ids.length);
+  const records = await store.writer.fetch(outbox, keys, {});
+  for (const { key, row, intent } of records) if (intent && !row) unapplied.add(key.id as string);
+  return records.map(({ row }) => row).filter((row) => row !== null);
+}
+
+/** Ids begin with a time, which orders the entries that do not depend on each other. */
+function inOrder(follows: ReadonlyMap<string, readonly string[]>, unapplied: ReadonlySet<string>): string[] {
+  const edges = [...follows].flatMap(([id, earlier]) =>
+    earlier.filter((other) => follows.has(other) || unapplied.has(other)).map((other) => ({ id, other })),
+  );
+  const followers = groupBy(edges, ({ other }) => other);
+  const waits = new Map([...groupBy(edges, ({ id }) => id)].map(([id, list]) => [id, list.length]));
+  const passed = new Set<string>();
+  const ready: string[] = [];
+  for (const candidate of [...follows.keys()].sort(compareText)) {
+    passed.add(candidate);
+    const free = waits.get(candidate) ? [] : [candidate];
+    for (const id of free) {
+      ready.push(id);
+      for (const { id: next } of followers.get(id) ?? []) {
+        waits.set(next, (waits.get(next) as number) - 1);
+        if (waits.get(next) === 0 && passed.has(next)) free.push(next);
+      }
+    }
+  }
+  return ready;
+}

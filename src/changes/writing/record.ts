@@ -1,0 +1,71 @@
+import { createHash } from 'node:crypto';
+import { groupBy } from '../../commit/grouping';
+import { tableId } from '../../commit/protocol/intent';
+import type { RowChange, Unit } from '../../commit/unit';
+import { newUnitId } from '../../commit/unit-id';
+import type { EntityModel, Row } from '../../model/model';
+import { chunksOf } from '../../stores/records/lists';
+import { CHANGES_IN_A_RECORD, pieceIds, RECORD_LENGTH, toBody, type Entry, type Payload } from '../stored/format';
+import { readByIds, type FeedTables } from '../stored/records';
+import { storedTable, storedValues } from '../stored/rows';
+
+interface Draft {
+  readonly entity: EntityModel;
+  readonly mark: string;
+  readonly before: unknown[] | null;
+  readonly after: unknown[] | null;
+  readonly length: number;
+}
+
+/**
+ * Adds a unit's changes in one store to that store's outbox. Each row has a mark, which names the entry of its latest
+ * change and is replaced by compare-and-set, so every entry knows which ones it has to follow.
+ */
+export async function recordChanges(unit: Unit, tables: FeedTables, changes: readonly RowChange[]): Promise<void> {
+  const drafts = changes.flatMap(draftOf);
+  const markIds = drafts.map(({ mark }) => mark);
+  const marks = await readByIds(unit, tables.marks, markIds);
+  const [name, at] = [newUnitId(), new Date()];
+  const weightOf = ({ length }: Draft): number => Math.max(length, RECORD_LENGTH / CHANGES_IN_A_RECORD);
+  const entryOf = new Map<string, string>();
+  chunksOf(drafts, RECORD_LENGTH, weightOf).forEach((part, index) => {
+    const id = `${name}.${index}`;
+    const earlier = part.flatMap(({ mark }) => (marks.get(mark)?.entry as string | undefined) ?? []);
+    const follows = [...new Set(index > 0 ? [...earlier, `${name}.${index - 1}`] : earlier)].join(' ');
+    const entry: Entry = { id, at: at.getTime(), marks: part.map(({ mark }) => mark), ...stow(unit, tables, id, part) };
+    unit.insert(tables.outbox, { id, at, follows, body: toBody(entry) });
+    for (const { mark } of part) entryOf.set(mark, id);
+  });
+  // In one order everywhere, so that units do not wait for each other's marks in a circle.
+  const { true: known = [], false: fresh = [] } = Object.fromEntries(groupBy(markIds.sort(), (id) => marks.has(id)));
+  for (const id of known) unit.update(tables.marks, marks.get(id) as Row, { entry: entryOf.get(id) });
+  for (const id of fresh) unit.insert(tables.marks, { id, entry: entryOf.get(id) });
+}
+
+function draftOf(change: RowChange): Draft[] {
+  const { entity } = change;
+  const [before = null, after = null] = [change.before, change.after].map(
+    (row) => row && storedValues(entity.columns, row),
+  );
+  const [beforeText, afterText] = [JSON.stringify(before), JSON.stringify(after)];
+  if (beforeText === afterText) return [];
+  const row = JSON.stringify([tableId(entity), storedValues(entity.key, (change.after ?? change.before) as Row)]);
+  const mark = createHash('sha256').update(row).digest('base64url').slice(0, 22);
+  return [{ entity, mark, before, after, length: beforeText.length + afterText.length }];
+}
+
+/** A row before and after can be more than a store takes in one record, so a long payload goes to the log in pieces. */
+function stow(unit: Unit, { log }: FeedTables, id: string, part: readonly Draft[]): Pick<Entry, 'payload' | 'pieces'> {
+  const entities = [...new Set(part.map(({ entity }) => entity))];
+  const payload: Payload = {
+    tables: entities.map(storedTable),
+    changes: part.map(({ entity, before, after }) => [entities.indexOf(entity), before, after]),
+  };
+  if (part.every(({ length }) => length <= RECORD_LENGTH)) return { payload };
+  const text = Buffer.from(JSON.stringify(payload)).toString('base64');
+  const pieces = Math.ceil(text.length / RECORD_LENGTH);
+  pieceIds({ id, pieces }).forEach((piece, index) =>
+    unit.insert(log, { id: piece, body: text.slice(index * RECORD_LENGTH, (index + 1) * RECORD_LENGTH) }),
+  );
+  return { pieces };
+}

@@ -1,0 +1,43 @@
+import type { Row } from '../../model/model';
+import { chunksOf } from '../../stores/records/lists';
+import { newCursorKey } from '../stored/cursor';
+import { BEGINNING, changesIn, fromBody, HEAD_ID, pageId, RECORD_LENGTH, toBody } from '../stored/format';
+import type { Entry, Head, Page } from '../stored/format';
+import { inOwnUnit, readByIds, type FeedTables } from '../stored/records';
+import { findBacklog } from './backlog';
+
+const ENTRIES_IN_A_UNIT = 50;
+
+/**
+ * Moves outbox entries to the numbered pages of the log, and says whether it took all that there were. Any process may
+ * do so: of two at once, the one that finds the head changed gets a `CONFLICT`.
+ */
+export async function relay(tables: FeedTables, since: number, onHead: (head: Head) => boolean): Promise<boolean> {
+  const { ready, isWhole } = await findBacklog(tables, since);
+  for (const ids of chunksOf(ready, ENTRIES_IN_A_UNIT)) if (!onHead(await append(tables, ids))) return false;
+  return isWhole;
+}
+
+/** Gives the head, which it makes if the feed has none yet. */
+export function append(tables: FeedTables, ids: readonly string[]): Promise<Head> {
+  const { log, outbox } = tables;
+  return inOwnUnit(tables, async (unit) => {
+    // The head first: an entry that is missing afterwards is on a page up to this head, or the commit fails.
+    const stored = (await readByIds(unit, log, [HEAD_ID])).get(HEAD_ID);
+    const found = await readByIds(unit, outbox, ids);
+    const rows = ids.map((id) => found.get(id)).filter((row) => row !== undefined);
+    let head = stored ? fromBody<Head>(stored.body) : { ...BEGINNING, key: newCursorKey() };
+    if (stored && rows.length === 0) return head;
+
+    const pages = chunksOf(rows, RECORD_LENGTH, ({ body }) => (body as string).length).map((group): Row => {
+      const page: Page = { start: head.count, at: Date.now(), entries: group.map(({ body }) => fromBody<Entry>(body)) };
+      head = { ...head, page: head.page + 1, count: head.count + changesIn(page.entries) };
+      return { id: pageId(head.page), body: toBody(page) };
+    });
+    if (stored) unit.update(log, stored, { body: toBody(head) });
+    else unit.insert(log, { id: HEAD_ID, body: toBody(head) });
+    for (const page of pages) unit.insert(log, page);
+    for (const row of rows) unit.delete(outbox, row);
+    return head;
+  });
+}
