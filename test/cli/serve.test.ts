@@ -109,7 +109,7 @@ describe('with 256 MB of heap', () => {
 });
 
 test('workers share the port and their metrics, and a dead one is replaced', async () => {
-  const { url, stop } = await launchServer(folder, ['serve', '--workers', '2']);
+  const { url, output, stop } = await launchServer(folder, ['serve', '--workers', '2']);
   const { ask, get } = clientOf(url);
   const pids = new Set<number>();
   let asked = 0;
@@ -128,6 +128,7 @@ test('workers share the port and their metrics, and a dead one is replaced', asy
     `storeweave_requests_total{type="query",code="OK"} ${asked}\n`,
   );
   process.kill([...pids][0]!, 'SIGKILL');
+  await eventually(() => expect(output.stdout).toContain('is being replaced'));
   await meet(3);
   expect((await stop()).code).toBe(0);
 });

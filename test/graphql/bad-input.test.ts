@@ -100,8 +100,9 @@ it.each([
 it('refuses, once, an answer whose nested lists multiply', async () => {
   const source =
     '{ book(id: 1) { author { books { author { booksConnection { nodes { author { books { id } } } } } } } } }';
-  await api.data(source, {}, { maxAnswerRows: 14 });
-  const { data, errors } = await api.run(source, {}, { maxAnswerRows: 13 });
+  // 2, 4 and 8 rows, with 5, 3 and no object selections below each.
+  await api.data(source, {}, { maxAnswerRows: 36 });
+  const { data, errors } = await api.run(source, {}, { maxAnswerRows: 35 });
   expect([data, errors]).toMatchObject([null, [{ extensions: { code: 'LIMIT_EXCEEDED' } }]]);
 });
 
