@@ -3,7 +3,6 @@ import { parseTimestamp } from '../../model/values/timestamp';
 
 const TEXT_ARRAY = 1009;
 const [FIRST_INSTANT, LAST_INSTANT] = ['0001-01-01T00:00:00Z', '9999-12-31T23:59:59.999Z'];
-const COPY_ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
 export const parseArray = (types.getTypeParser as (id: number) => unknown)(TEXT_ARRAY) as (
   text: string,
@@ -11,10 +10,6 @@ export const parseArray = (types.getTypeParser as (id: number) => unknown)(TEXT_
 
 export function arrayText(items: readonly string[]): string {
   return `{${items.map((item) => `"${item.replace(/["\\]/g, '\\$&')}"`).join(',')}}`;
-}
-
-export function copyField(text: string | null): string {
-  return text === null ? '\\N' : text.replace(/[\\\n\r\t]/g, (character) => COPY_ESCAPES[character] as string);
 }
 
 /** A time outside the years 1 to 9999, such as `infinity`, reads as the nearest one inside them. */

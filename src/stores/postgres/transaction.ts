@@ -9,12 +9,12 @@ import { commitUnknown, conflict, storeUnavailable } from '../store-errors';
 import type { Branch } from '../transaction';
 import { branchId, endPrepared } from './branches';
 import { tableOf } from './catalog';
+import { CopyText } from './copy-text';
 import { cursorOver, type PostgresDatabase } from './database';
 import type { PostgresDialect } from './dialect';
 import { connectionError, sqlState } from './errors';
 import type { PostgresResult, PostgresStatement } from './exchange';
 import type { Lease } from './pools';
-import { copyField } from './text-forms';
 
 const IDLE_TIMEOUT = '25P03';
 
@@ -49,14 +49,15 @@ export class PostgresTransaction extends SqlTransaction {
     const dialect = this.knownDialect;
     if (dialect.catalog.table(entity)?.takesCopy === false) return super.bulkInsert(entity, batches);
     const columns = writableColumns(dialect, entity);
-    const fields = columns.map((column) => ({ property: column.property, codec: dialect.codec(column) }));
+    const encoder = new CopyText(
+      columns,
+      columns.map((column) => dialect.codec(column)),
+    );
     const text = `COPY ${tableOf(entity)} (${quotedList(columns.map(({ name }) => name))}) FROM STDIN`;
-    const lineOf = (row: Row): string =>
-      `${fields.map(({ property, codec }) => copyField((row[property] ?? null) === null ? null : codec.encode(row[property]))).join('\t')}\n`;
     let previous = Promise.resolve();
     for await (const rows of batches) {
       if (rows.length === 0) continue;
-      const copy: PostgresStatement = { text, entity, writes: 'insert', copy: Buffer.from(rows.map(lineOf).join('')) };
+      const copy: PostgresStatement = { text, entity, writes: 'insert', copy: encoder.encode(rows) };
       const statements = [...evictions(dialect, entity, rows), copy];
       await previous;
       previous = this.change(() => statements);
