@@ -4,18 +4,19 @@ import type { EntityModel } from '../model/model';
 import { entityNamed } from './entity-named';
 import { formatOf } from './formats';
 import type { ImportOptions, ImportResult, TransferData } from './options';
-import { Problems } from './problems';
+import { BadRowsError, Problems } from './problems';
 import { Header } from './reading/header';
 import { openSource, withRereadable } from './reading/open-source';
 import { RowReader } from './reading/row-reader';
 import { valueDecoder } from './values/decoders';
 import { Spellings } from './values/spellings';
 import { Checker } from './writing/checker';
-import { streamRows, writeInTransaction } from './writing/in-transaction';
+import { writeInTransaction } from './writing/in-transaction';
 import { writeInUnits } from './writing/in-units';
 import type { Job } from './writing/job';
 import { checkedReferences } from './writing/lookups';
 import { Staging } from './writing/staging';
+import { streamRows } from './writing/stream-rows';
 
 /** Imports all of a file's rows or none, unless the error says otherwise. It is trusted code: access rules do not apply. */
 export async function importFile(
@@ -45,9 +46,14 @@ function assertTakes({ stores }: TransferData, entity: EntityModel, { tenant }: 
     throw new SetupError(`${entity.name} has no tenant column. Leave out --tenant.`);
 }
 
-/** The change feed sees only what units write. */
+/** The change feed, the cache and the making of shards see only what units write. */
 function takesTransaction({ data, entity }: Job): boolean {
-  return data.stores.of(entity).store.writer.style === 'transactions' && !entity.changes;
+  return (
+    data.stores.of(entity).store.writer.style === 'transactions' &&
+    !entity.changes &&
+    !entity.shard &&
+    !data.coordinator.cache?.has(entity)
+  );
 }
 
 /** Whether the rows can go to the store as they are read, leaving duplicates for it to refuse. */
@@ -59,10 +65,10 @@ function canStream(job: Job): boolean {
 
 async function stream(job: Job): Promise<ImportResult> {
   try {
-    return { inserted: await streamRows(job, new Problems(job.source.place)), updated: 0, unchanged: 0, skipped: 0 };
+    return { inserted: await streamRows(job), updated: 0, unchanged: 0, skipped: 0 };
   } catch (error) {
-    // A store does not say which line it refused, and a check of the file does.
-    if (hasCode(error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION')) {
+    // A check of the file finds every such row, and says what it clashes with.
+    if (hasCode(error instanceof BadRowsError ? error.cause : error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION')) {
       await checkThenWrite({ ...job, options: { ...job.options, dryRun: true } });
     }
     throw error;

@@ -34,8 +34,12 @@ export class BadRowsError extends SetupError {
   constructor(
     readonly problems: readonly Problem[],
     ending: string,
+    options?: ErrorOptions,
   ) {
-    super(['Nothing was imported.', ...problems.map((each) => `  ${describeProblem(each)}`), ending].join('\n'));
+    super(
+      ['Nothing was imported.', ...problems.map((each) => `  ${describeProblem(each)}`), ending].join('\n'),
+      options,
+    );
   }
 }
 
@@ -57,7 +61,7 @@ export class Problems {
     const problem = { place: this.placeOf(line), line, column, cause };
     this.count++;
     if (this.skip) this.skip(problem);
-    else if (this.kept.push(problem) >= MOST_REPORTED) this.assertNone();
+    else if (this.kept.push(problem) >= MOST_REPORTED) this.assertNone(false);
   }
 
   stop(line: number, column: string, cause: string): never {
@@ -65,9 +69,9 @@ export class Problems {
     throw new BadRowsError([...this.kept, problem], 'Run it again with the option that fits the file.');
   }
 
-  assertNone(): void {
+  assertNone(readToEnd = true): void {
     if (this.kept.length === 0) return;
-    const more = this.kept.length >= MOST_REPORTED ? 'There may be more. ' : '';
+    const more = readToEnd ? '' : 'There may be more. ';
     throw new BadRowsError(
       this.kept.toSorted((left, right) => left.line - right.line),
       `${more}Mend the file, or add --skip-bad-rows to import the other rows.`,

@@ -23,12 +23,16 @@ export function cellDecoder(column: ColumnModel, spellings: Spellings, style: Ce
   const { quotesAll, trim, markers } = style;
   const decode = textDecoder(column, spellings);
   const isText = !column.array && ['string', 'bytes', 'enum'].includes(column.type);
+  const isPlain = !trim && !markers?.some((marker) => /^\d/.test(marker));
   const suspect = style.hasEmptyCells ? SURE_MARKER : MARKER;
 
   const isNull = (text: string): boolean => {
     const bare = isText ? text : text.trim();
     if (bare === '') return true;
     if (markers) return markers.includes(bare);
+    if (!isText && column.nullable && /^[-–—]$/.test(bare)) {
+      throw new AmbiguousCell(`A dash can be zero or no value. Add --null '${bare}' if it is no value.`);
+    }
     if (bare.length > LONGEST_MARKER || !MARKER.test(bare) || column.values?.includes(bare)) return false;
     if (!isText || column.values) return true;
     if (!column.nullable || !suspect.test(bare)) return false;
@@ -39,6 +43,9 @@ export function cellDecoder(column: ColumnModel, spellings: Spellings, style: Ce
 
   return (input) => {
     const cell = input as Cell;
+    // Most cells start with a digit, and so are no marker, escape or padding.
+    if (isPlain && typeof cell === 'string' && cell !== '' && cell.charCodeAt(0) >= 48 && cell.charCodeAt(0) <= 57)
+      return decode(cell);
     const text = typeof cell !== 'string' ? cell.text : trim ? cell.trim() : cell;
     const isLiteral = isText && typeof cell !== 'string' && (!quotesAll || !column.nullable);
     return !isLiteral && isNull(text) ? null : decode(unescapeFormula(text));

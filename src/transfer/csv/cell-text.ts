@@ -3,7 +3,7 @@ const FORMULA = /^'*(?:[\t\r]|\s*[=+\-@＝＋－＠])/;
 
 /** What other programs write for null. The first kind is hardly ever meant as text. */
 export const SURE_MARKER = /^(?:null|\\N|\(null\)|<null>|#N\/A|<NA>)$/i;
-export const MARKER = /^(?:null|\\N|\(null\)|<null>|#N\/A|<NA>|N\/A|NA|NaN|NaT|None|nil|-|–|—)$/i;
+export const MARKER = /^(?:null|\\N|\(null\)|<null>|#N\/A|<NA>|N\/A|NA|NaN|NaT|None|nil)$/i;
 
 export function escapeFormula(text: string): string {
   return FORMULA.test(text) ? `'${text}` : text;

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../errors/message-of';
+import { SetupError } from '../../errors/setup-error';
 import type { ImportOptions } from '../options';
 import type { Header } from '../reading/header';
 import type { Field, RawBatch, RawRecord, Source } from '../reading/source';
@@ -16,6 +17,7 @@ export class JsonSource implements Source {
 
   constructor(
     private readonly path: string,
+    private readonly format: 'json' | 'jsonl',
     private readonly header: Header,
     private readonly spellings: Spellings,
     private readonly options: ImportOptions,
@@ -35,6 +37,9 @@ export class JsonSource implements Source {
       yield batchOf(splitter.push(text), fraction);
     }
     if (splitter) yield batchOf(splitter.push('', true), 1);
+    // An export of no rows is an empty file only as JSON Lines.
+    if (isFirst && this.format === 'json' && !(splitter instanceof ObjectSplitter))
+      throw new SetupError('The file is empty.');
   }
 
   private splitterFor(start: string): Splitter {
@@ -42,8 +47,9 @@ export class JsonSource implements Source {
     if (array) return new ObjectSplitter(array[0].length, ']');
     const wrapped = /^\s*\{\s*"([^"]*)"\s*:\s*\[(?=\s*[{\]])/.exec(start);
     if (wrapped && !this.header.knows(wrapped[1] as string)) return new ObjectSplitter(wrapped[0].length, ']}');
-    const isIndented = /^\s*\{\s*[\r\n]/.test(start);
-    return isIndented ? new ObjectSplitter(0, '') : new LineSplitter();
+    const isLines =
+      this.format === 'jsonl' ? !/^\s*\{\s*[\r\n]\s+"/.test(start) : /^\s*(?:$|\{.*\}[ \t]*[\r\n])/.test(start);
+    return isLines ? new LineSplitter() : new ObjectSplitter(0, '');
   }
 
   private recordOf({ line, text }: JsonText): RawRecord {

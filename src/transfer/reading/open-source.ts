@@ -21,7 +21,7 @@ export async function openSource(
   options: ImportOptions,
 ): Promise<Source> {
   if (format === 'csv') return openCsv(path, header, spellings, options);
-  if (format !== 'parquet') return new JsonSource(path, header, spellings, options);
+  if (format !== 'parquet') return new JsonSource(path, format, header, spellings, options);
   return openParquet(path, header, spellings);
 }
 

@@ -1,6 +1,7 @@
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { rowMaker, valuesGetter } from '../../model/values/row-access';
 import { startingValue } from '../../session/tracking/editor';
 import { stampOf } from '../../session/writing/write';
 import { AmbiguousCell, BadCell, shown, type Problems } from '../problems';
@@ -9,15 +10,26 @@ import type { Field, RawRecord, Source } from './source';
 
 type Storer = (input: unknown) => unknown;
 
+/** How one cell becomes the value of the entity's column number `position`. */
+interface CellPlan {
+  readonly index: number;
+  readonly position: number;
+  readonly decode: Field['decode'];
+  readonly store: Storer;
+  /** Null then counts as no value given. */
+  readonly fillsNull: boolean;
+}
+
 /** Turns records into valid rows, in two steps: what the file gives, and what a new row has besides. */
 export class RowReader {
   /** The generated integer key, which stays `undefined` until its store gives one. */
   readonly counter: ColumnModel | undefined;
   readonly now = new Date();
   private readonly storers: Map<ColumnModel, Storer>;
-  private readonly blank: Row;
+  private readonly makeRow: (values: readonly unknown[]) => Row;
+  private readonly valuesOf: (row: Row) => unknown[];
   private readonly tenant: unknown;
-  private last: { fields: RawRecord['fields']; storers: (Storer | undefined)[] } = { fields: [], storers: [] };
+  private readonly plans = new WeakMap<RawRecord['fields'], CellPlan[]>();
 
   constructor(
     private readonly entity: EntityModel,
@@ -26,7 +38,8 @@ export class RowReader {
   ) {
     this.counter = entity.key.find(({ generated, type }) => generated && (type === 'int' || type === 'bigint'));
     this.storers = new Map(entity.columns.map((column) => [column, storer(column)]));
-    this.blank = Object.fromEntries(entity.columns.map(({ property }) => [property, undefined]));
+    this.makeRow = rowMaker(entity.columns);
+    this.valuesOf = valuesGetter(entity.columns);
     this.tenant = entity.roles.tenant && tenant !== undefined ? storer(entity.roles.tenant)(tenant) : undefined;
   }
 
@@ -58,33 +71,35 @@ export class RowReader {
   /** A row with `undefined` wherever the file gives nothing, or no row after reporting a problem. */
   read({ line, fields, cells, fault }: RawRecord, problems: Problems): Row | undefined {
     if (fault !== undefined) return void problems.add(line, undefined, fault);
-    if (fields !== this.last.fields) {
-      this.last = { fields, storers: fields.map((field) => field && this.storers.get(field.column)) };
-    }
-    const row = { ...this.blank };
-    let [index, value]: [number, unknown] = [0, null];
+    const values = new Array<unknown>(this.entity.columns.length);
+    let index = 0;
     try {
-      for (; index < fields.length; index++) {
-        const field = fields[index];
-        if (!field) continue;
-        const { column } = field;
-        value = field.decode(cells[index]);
-        if (value === null && (!column.nullable || column.role === 'tenant') && this.isFilled(column)) continue;
-        row[column.property] = (this.last.storers[index] as Storer)(value);
+      for (const plan of this.plans.get(fields) ?? this.plan(fields)) {
+        index = plan.index;
+        const value = plan.decode(cells[index]);
+        if (value !== null || !plan.fillsNull) values[plan.position] = plan.store(value);
       }
     } catch (error) {
       const { name, column } = fields[index] as Field;
       if (error instanceof AmbiguousCell) problems.stop(line, name || column.property, error.message);
-      const found = error instanceof BadCell || value === null ? '' : ` The file has ${shown(cells[index])}.`;
+      const found =
+        error instanceof BadCell || cells[index] === null
+          ? ''
+          : cells[index] === ''
+            ? ' The cell is empty.'
+            : ` The file has ${shown(cells[index])}.`;
       return void problems.add(line, name || column.property, causeOf(error) + found);
     }
+    const row = this.makeRow(values);
     return this.tenant === undefined ? row : this.withTenant(row, line, problems);
   }
 
   /** Fills in a new row. False after reporting a problem. */
   complete(row: Row, line: number, problems: Problems): boolean {
-    for (const column of this.entity.columns) {
-      if (row[column.property] !== undefined || column === this.counter) continue;
+    const values = this.valuesOf(row);
+    for (let index = values.indexOf(undefined); index !== -1; index = values.indexOf(undefined, index + 1)) {
+      const column = this.entity.columns[index] as ColumnModel;
+      if (column === this.counter) continue;
       try {
         const value = column.role && column.role !== 'tenant' ? stampOf(column, this.now, null) : startingValue(column);
         row[column.property] = (this.storers.get(column) as Storer)(value);
@@ -114,6 +129,23 @@ export class RowReader {
       }
     }
     return highest;
+  }
+
+  private plan(fields: RawRecord['fields']): CellPlan[] {
+    const plans = fields.flatMap((field, index) => {
+      if (!field) return [];
+      const { column, decode } = field;
+      const fillsNull = (!column.nullable || column.role === 'tenant') && this.isFilled(column);
+      return {
+        index,
+        position: this.entity.columns.indexOf(column),
+        decode,
+        store: this.storers.get(column) as Storer,
+        fillsNull,
+      };
+    });
+    this.plans.set(fields, plans);
+    return plans;
   }
 
   private withTenant(row: Row, line: number, problems: Problems): Row | undefined {

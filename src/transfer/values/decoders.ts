@@ -3,7 +3,7 @@ import { parseDate } from '../../model/values/calendar';
 import { BadCell, shown } from '../problems';
 import { readClock } from './dates';
 import { LongNumber, parseExactJson, plainJson } from './exact-json';
-import { quickTimestamp } from './quick';
+import { quickTimestamp, quickWhole } from './quick';
 import type { Spellings } from './spellings';
 
 /*
@@ -21,6 +21,8 @@ const SCALARS: Record<ColumnType, (column: ColumnModel, spellings: Spellings) =>
   string: () => (text) => text,
   boolean: () => (text) => BOOLEANS.get(text) ?? BOOLEANS.get(text.trim().toLowerCase()) ?? text,
   int: (column, spellings) => (text) => {
+    const quick = quickWhole(text);
+    if (quick !== undefined) return quick;
     if (/^-?\d{1,10}$/.test(text)) return Number(text);
     const digits = wholeNumber(spellings.number(column, text.trim()));
     return digits === undefined ? text : Number(digits);

@@ -12,6 +12,7 @@ const LONGEST_NUMBER = 400;
 export function plainNumber(text: string, mark: DecimalMark): string | undefined {
   if (text.length > LONGEST_NUMBER) return undefined;
   const bare = text
+    .replace(/[！-～]/g, (wide) => wide.normalize('NFKC'))
     .replace(/\s*\p{Sc}\s*/u, '')
     .replace(/[−–]/, '-')
     .replace(/^\((.*)\)$/, '-$1')

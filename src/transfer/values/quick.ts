@@ -1,4 +1,5 @@
 import type { ColumnModel } from '../../model/model';
+import { parseDate } from '../../model/values/calendar';
 import { OPEN_DECIMAL, storableValue } from '../../model/values/storable';
 
 /*
@@ -8,18 +9,33 @@ import { OPEN_DECIMAL, storableValue } from '../../model/values/storable';
 
 const ISO =
   /^(?:1[6-9]|[2-8]\d)\d\d-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|3[01])[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{3})?Z?$/;
+const DAYS_BEFORE_1970 = 719_469;
 const [FIRST_INSTANT, LAST_INSTANT] = [Date.UTC(1000, 0), Date.UTC(9000, 0)];
 
 /** An ISO time with no offset other than `Z`, read as UTC. */
 export function quickTimestamp(text: string): Date | undefined {
   if (!ISO.test(text)) return undefined;
-  const day = pair(text, 8);
+  const [year, month, day] = [pair(text, 0) * 100 + pair(text, 2), pair(text, 5), pair(text, 8)];
+  if (day > 28 && parseDate(text.slice(0, 10)) === undefined) return undefined;
+  // Counted from 1 March, so that a leap day is the last of its year.
+  const years = month > 2 ? year : year - 1;
+  const leapDays = (years >> 2) - Math.floor(years / 100) + Math.floor(years / 400);
+  const days = years * 365 + leapDays + Math.floor((153 * ((month + 9) % 12) + 2) / 5) + day - DAYS_BEFORE_1970;
+  const seconds = pair(text, 11) * 3600 + pair(text, 14) * 60 + pair(text, 17);
   const milliseconds = text.length > 20 ? pair(text, 20) * 10 + text.charCodeAt(22) - 48 : 0;
-  const year = pair(text, 0) * 100 + pair(text, 2);
-  const date = new Date(
-    Date.UTC(year, pair(text, 5) - 1, day, pair(text, 11), pair(text, 14), pair(text, 17), milliseconds),
-  );
-  return day <= 28 || date.getUTCDate() === day ? date : undefined;
+  return new Date((days * 86_400 + seconds) * 1000 + milliseconds);
+}
+
+/** Up to nine digits and nothing else. */
+export function quickWhole(text: string): number | undefined {
+  if (text.length === 0 || text.length > 9) return undefined;
+  let value = 0;
+  for (let index = 0; index < text.length; index++) {
+    const digit = text.charCodeAt(index) - 48;
+    if (digit < 0 || digit > 9) return undefined;
+    value = value * 10 + digit;
+  }
+  return value;
 }
 
 function pair(text: string, index: number): number {
@@ -38,7 +54,8 @@ function storableTest(column: ColumnModel): ((input: unknown) => boolean) | unde
   const [least, most] = [Number(min ?? -Infinity), Number(max ?? Infinity)];
   if (type === 'int' || type === 'float') {
     const hasType = type === 'int' ? (input: number): boolean => (input | 0) === input : Number.isFinite;
-    return (input) => typeof input === 'number' && input !== 0 && hasType(input) && input >= least && input <= most;
+    return (input) =>
+      typeof input === 'number' && !Object.is(input, -0) && hasType(input) && input >= least && input <= most;
   }
   const isUnbounded = min === undefined && max === undefined;
   if (type === 'decimal') {

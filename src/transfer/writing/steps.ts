@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
@@ -20,10 +21,12 @@ export async function* orderedSteps(
     .filter(({ nullable }) => nullable);
   const unlinked = Object.fromEntries(loose.map(({ property }) => [property, null]));
   for (let next = staging.next(size); next.length > 0; next = staging.next(size)) {
+    // An embedded store never waits for anything, so a signal would not be noticed.
+    await setImmediate();
     job.options.signal?.throwIfAborted();
     await giveKeys(
       job,
-      next.map(({ step }) => step.after),
+      next.map(({ step }) => step),
       transaction,
     );
     yield next.map(({ step, inCycle }) => {
@@ -38,11 +41,13 @@ export async function* orderedSteps(
 
 export async function giveKeys(
   { data, entity, reader }: Job,
-  rows: readonly Row[],
+  steps: readonly Step[],
   transaction?: Transaction,
 ): Promise<void> {
   const { counter } = reader;
-  const keyless = counter ? rows.filter((row) => (row[counter.property] ?? null) === null) : [];
+  const keyless = counter
+    ? steps.map(({ after }) => after).filter((row) => (row[counter.property] ?? null) === null)
+    : [];
   if (!counter || keyless.length === 0) return;
   const keys = await data.stores.of(entity).store.nextKeys(entity, keyless.length, {}, transaction);
   if (counter.type === 'int' && (keys.at(-1) as bigint) > LARGEST_INT) {

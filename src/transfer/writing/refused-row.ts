@@ -1,0 +1,42 @@
+import { messageOf } from '../../errors/message-of';
+import { hasCode, type StoreweaveError } from '../../errors/storeweave-error';
+import { BadRowsError } from '../problems';
+import type { Job, Step } from './job';
+
+/** Whether a store turned rows down, as opposed to failing. */
+export function isRefusal(error: unknown): error is StoreweaveError {
+  return hasCode(error, 'BAD_USER_INPUT', 'LIMIT_EXCEEDED', 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION');
+}
+
+/**
+ * For a rule that only the database knows, such as a CHECK constraint: names the first of the suspects that it refuses,
+ * found by halving. `rehearse` writes and rolls back.
+ */
+export async function blameRow(
+  { source }: Job,
+  error: StoreweaveError,
+  suspects: readonly Step[],
+  rehearse: (steps: readonly Step[]) => Promise<void>,
+): Promise<Error> {
+  const fails = (count: number): Promise<boolean> =>
+    rehearse(suspects.slice(0, count)).then(
+      () => false,
+      (other: unknown) => messageOf(other) === error.message,
+    );
+  // Parents that were rolled back are missing from a rehearsal, which would blame a good row.
+  if (error.code === 'REFERENCE_VIOLATION' || !(await fails(suspects.length))) return error;
+  let [passing, failing] = [0, suspects.length];
+  while (failing - passing > 1) {
+    const middle = (passing + failing) >> 1;
+    if (await fails(middle)) failing = middle;
+    else passing = middle;
+  }
+  const { line } = suspects[failing - 1] as Step;
+  if (line === 0) return error;
+  const problem = { place: `${source.place} ${line}`, line, column: error.extensions.field, cause: error.message };
+  return new BadRowsError(
+    [problem],
+    'The database refused this row by a rule of its own, so it cannot be skipped. Mend the file.',
+    { cause: error },
+  );
+}
