@@ -67,7 +67,12 @@ function drawReference({ entity, target, from, to }: Reference, boxes: ReadonlyM
   const entersRight = parent.x < child.x;
   const [startX, endX] = [child.x + (leavesRight ? WIDTH : 0), parent.x + (entersRight ? WIDTH : 0)];
   const bend = (right: boolean): number => (right ? 0.6 : -0.6) * GUTTER;
-  const path = `M${startX} ${startY}C${startX + bend(leavesRight)} ${startY} ${endX + bend(entersRight)} ${endY} ${endX} ${endY}`;
+  const curve = `M${startX} ${startY}C${startX + bend(leavesRight)} ${startY} ${endX + bend(entersRight)} ${endY} ${endX} ${endY}`;
+  // An arrow that skips a store goes over the top, each length at its own height, so as not to strike out text.
+  const skipped = Math.abs(parent.x - child.x) / (WIDTH + GUTTER) - 1;
+  const aside = (right: boolean): number => (right ? 1 : -1) * (PADDING + 12 + 6 * (skipped % 4));
+  const detour = `M${startX} ${startY}h${aside(leavesRight)}V${20 - 5 * (skipped % 4)}H${endX + aside(entersRight)}V${endY}H${endX}`;
+  const path = skipped > 0 ? detour : curve;
   const title = `${entity.name}.${from.map(({ property }) => property).join(', ')} refers to ${target.name}`;
   return `<path class="reference${child.x === parent.x ? '' : ' crossing'}" d="${path}"><title>${escape(title)}</title></path>`;
 }

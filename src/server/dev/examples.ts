@@ -14,7 +14,8 @@ import type { EntityModel, Model } from '../../model/model';
 type Field = GraphQLField<unknown, unknown>;
 
 const [EXAMPLES, COLUMNS, RELATIONS] = [5, 4, 2];
-const INTRODUCTION = `# Press the play button and pick a query. The answer's "extensions" list what each store was asked.
+const INTRODUCTION = `# Press the play button and pick a query.
+# The answer's "extensions" list each store's statements.
 # The entities and their stores are drawn at /diagram.`;
 
 /** Queries for the explorer to open on: the first rows of some entities, with their relations. */

@@ -1,4 +1,5 @@
 import { Counter, Gauge, Histogram, Registry, type Aggregator } from 'prom-client';
+import type { EntityCache } from '../../commit/cache/entity-cache';
 import type { Coordinator } from '../../commit/coordinator';
 import type { ServerParts } from '../parts';
 
@@ -23,6 +24,7 @@ export class Metrics {
 
   constructor({ stores, coordinator }: ServerParts) {
     this.watchCommits(coordinator);
+    if (coordinator.cache) this.watchCache(coordinator.cache);
     this.gauge(
       'storeweave_pool_connections',
       'Busy and idle connections, and callers waiting.',
@@ -46,6 +48,18 @@ export class Metrics {
 
   counter(name: string, help: string, labelNames: string[] = []): Counter {
     return new Counter({ name, help, labelNames, registers: [this.registry] });
+  }
+
+  private watchCache({ events }: EntityCache): void {
+    const hits = this.counter('storeweave_cache_hits_total', 'Rows that the cache had.', ['entity']);
+    const misses = this.counter('storeweave_cache_misses_total', 'Keys that went on to a store.', ['entity']);
+    const failures = this.counter('storeweave_cache_failures_total', 'Calls to the cache that failed or were late.');
+    events
+      .on('failure', () => failures.inc())
+      .on('lookup', (lookup) => {
+        hits.inc({ entity: lookup.entity }, lookup.hits);
+        misses.inc({ entity: lookup.entity }, lookup.misses);
+      });
   }
 
   private watchCommits(coordinator: Coordinator): void {
