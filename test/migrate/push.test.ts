@@ -150,6 +150,18 @@ describeWith('sqlite')('push, whatever the store', () => {
     await expect(project.push()).rejects.toThrow('oldName');
   });
 
+  test('serves a table that was looser than its entity from the start, and leaves it so', async () => {
+    const project = (await Project.on({ main: 'sqlite' })).with(entity('Book', { title, year }));
+    await project.raw('CREATE TABLE book (id INTEGER PRIMARY KEY, title VARCHAR(50), year INTEGER)');
+    expect(await project.pending()).toEqual([]);
+    for (const _ of range(2)) {
+      expect(await project.push()).toEqual({ changes: [], leftAlone: [expect.stringContaining('"title" shrinks')] });
+    }
+    await expect(project.with(entity('Book', { title, year: 'int' })).push()).rejects.toThrow(
+      '"year" becomes required',
+    );
+  });
+
   test('does not share one random default between rows', async () => {
     const project = await filled();
     const token = { type: 'uuid', default: () => crypto.randomUUID() };

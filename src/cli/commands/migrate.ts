@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Migrations, RestoreOptions } from '../../migrate/migrations';
-import type { PushOptions } from '../../migrate/push-next';
+import type { PushOptions } from '../../migrate/push';
 import type { GenerateOptions } from '../../migrate/versions/generate';
 import type { RunOptions } from '../../migrate/versions/runner';
 import { addCommand, type ConfigOptions } from '../command';
@@ -84,7 +84,7 @@ function list(heading: string, lines: readonly string[]): void {
 
 async function push(migrations: Migrations, options: PushOptions): Promise<void> {
   const { changes, leftAlone } = await migrations.push({ ...options, log });
-  list('Left alone, since only --allow-data-loss drops anything:', leftAlone);
+  list('Left alone, since only --allow-data-loss drops or narrows:', leftAlone);
   if (changes.length === 0) log('The structure is up to date.');
   else log(options.dryRun ? 'This was a dry run: nothing was changed.' : 'The structure now matches the entities.');
 }

@@ -69,11 +69,18 @@ function alterColumn(plan: Plan, table: Table, old: Column, column: Column, mode
   const narrowing =
     narrowingOf(old, column) ??
     (becomesRequired && fill === undefined ? 'becomes required, with no default for rows that have null' : undefined);
+  // An entity may be stricter than a table that it takes over: its own rules hold for what it writes.
+  const isTolerated =
+    old.inherited && narrowing !== undefined && servesAsIs(becomesRequired ? { ...old, nullable: false } : old, column);
   plan.add(
     table,
     { kind: 'alterColumn', column, fill },
     { kind: 'alterColumn', column: old, fill: column.nullable && !old.nullable ? old.default : undefined },
-    { optional: servesAsIs(old, column), loss: narrowing && `${labelOf(table)}: "${column.name}" ${narrowing}` },
+    {
+      optional: isTolerated === true || servesAsIs(old, column),
+      surplus: isTolerated,
+      loss: narrowing && `${labelOf(table)}: "${column.name}" ${narrowing}`,
+    },
   );
 }
 

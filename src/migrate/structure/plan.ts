@@ -6,7 +6,7 @@ export interface Change {
   readonly undo: Operation;
   /** How this drops or narrows something, as a sentence. */
   readonly loss?: string;
-  /** It removes something that the entities have no use for. */
+  /** It takes away something that is not in the entities' way, so a push passes over it. */
   readonly surplus?: boolean;
   /** The entities can be served whether or not this is done. */
   readonly optional?: boolean;

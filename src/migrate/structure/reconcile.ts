@@ -75,7 +75,10 @@ function knownColumns({ inspected, recorded, assumed, oldNames = [], store }: Ev
     // A record store that has not adopted the table allows null everywhere, whatever the rows hold.
     const told =
       inspected.needsAdoption && store.writer.style === 'records' ? { ...found, nullable: undefined } : found;
-    return knownColumn(told, columnOf(source.table, found.name) as Column, built, store);
+    const claimed = columnOf(source.table, found.name) as Column;
+    const column = knownColumn(told, claimed, built, store);
+    const differs = COLUMN_FACTS.some((fact) => !sameFact(fact, column[fact], claimed[fact]));
+    return differs && !recorded ? { ...column, inherited: true } : column;
   });
 }
 

@@ -26,6 +26,8 @@ export interface Column extends ColumnDefinition, Part {
   readonly name: string;
   /** A push has found that no entity uses it, and has left it. */
   readonly unused?: boolean;
+  /** It was there before its entity, and has differed from it ever since. */
+  readonly inherited?: boolean;
   /** Facts that only the database has, such as a comment, and that a change to the column must not wipe out. */
   readonly kept?: Partial<ColumnShape>;
 }
