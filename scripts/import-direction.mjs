@@ -6,7 +6,7 @@ const sourceRoot = fileURLToPath(new URL('../src', import.meta.url));
 /** The parts of src/, top first. A part may import its own row and the rows below it. */
 const layers = [
   ['testing'],
-  ['index'],
+  ['index', 'store'],
   ['cli'],
   ['app'],
   ['server'],

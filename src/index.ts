@@ -26,6 +26,13 @@ export type { ResolverContext } from './graphql/context';
 export * from './graphql/scalars';
 export * from './graphql/type-graphql';
 
+export type { CacheOptions } from './commit/cache/options';
+export type { CacheClient } from './stores/cache/cache-client';
+export { memoryCache } from './stores/cache/memory-cache';
+export { redisCache } from './stores/cache/redis-cache';
+export type { DataMapper, MappedRow, MapperContext, MapperOptions } from './stores/mapper/data-mapper';
+export { mapperStore } from './stores/mapper/store';
+
 export type { Statement } from './query/reader';
 export type {
   AlterEvent,

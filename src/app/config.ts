@@ -1,4 +1,5 @@
 import type { ChangeFeedOptions } from '../changes/options';
+import type { CacheOptions } from '../commit/cache/options';
 import type { CommitOptions } from '../commit/options';
 import type { ApiConfig } from '../graphql/config';
 import type { MigrationsConfig } from '../migrate/versions/files';
@@ -12,6 +13,7 @@ export interface StoreweaveConfig extends ServerConfig, ApiConfig, SessionConfig
   /** By the names that entities use. `undefined`, as from a variable that is not set, fails at start-up. */
   readonly stores: Readonly<Record<string, StoreConfig | undefined>>;
   readonly commit?: CommitOptions;
+  readonly cache?: CacheOptions;
   readonly changes?: ChangeFeedOptions;
   readonly migrations?: MigrationsConfig;
 }

@@ -1,4 +1,5 @@
 import { Feeds } from '../changes/feeds';
+import { EntityCache } from '../commit/cache/entity-cache';
 import { Coordinator } from '../commit/coordinator';
 import type { Logger } from '../errors/logger';
 import { buildModel } from '../model/build-model';
@@ -43,9 +44,10 @@ export async function openData(config: StoreweaveConfig): Promise<DataLayer> {
   const close = async (): Promise<void> => {
     await feeds?.close();
     await coordinator.close();
-    await stores.close();
+    await Promise.all([stores.close(), coordinator.cache?.close()]);
   };
   try {
+    if (config.cache) coordinator.cache = new EntityCache(config.cache, model, logger);
     feeds = new Feeds(coordinator, config.changes, logger);
     const sessions = new Sessions({ ...config, model, coordinator, limits, logger });
     return { model, stores, coordinator, feeds, sessions, logger, limits, close };

@@ -6,6 +6,7 @@ import { DEFAULT_DATA_LIMITS } from '../query/limits';
 import type { CallContext } from '../query/reader';
 import type { StoreSet } from '../stores/store-set';
 import type { TransactionWriter } from '../stores/transaction';
+import type { EntityCache } from './cache/entity-cache';
 import type { CommitEvents } from './events';
 import { checkRetryOptions, type CommitOptions, type Isolation, type RetryOptions } from './options';
 import { hasTransactions, OpenTransactions } from './protocol/open-transactions';
@@ -25,6 +26,8 @@ export interface UnitOptions {
   readonly isolation?: Isolation;
   readonly context?: CallContext;
   readonly maxRows?: number;
+  /** A promise not to write, which lets the unit read from the cache. */
+  readonly readOnly?: boolean;
   /** For Storeweave's own housekeeping, which emits no events. */
   readonly silent?: boolean;
 }
@@ -51,6 +54,7 @@ export class Coordinator {
   readonly events = new EventEmitter<CommitEvents>();
   /** Set by the change feed. */
   recorder: Recorder | undefined;
+  cache: EntityCache | undefined;
   private readonly recovery: Recovery;
   private readonly sweeper: Sweeper;
   private readonly lines: RowLines = new Map();
@@ -162,7 +166,11 @@ export class Coordinator {
     return this.sweeper.sweep(false);
   }
 
-  private unit({ isolation, context = {}, maxRows, silent }: UnitOptions, turns: RowTurns, policy?: RetryPolicy): Unit {
+  private unit(
+    { isolation, context = {}, maxRows, silent, readOnly }: UnitOptions,
+    turns: RowTurns,
+    policy?: RetryPolicy,
+  ): Unit {
     const writes = new WriteSet(maxRows ?? this.options.maxRows ?? DEFAULT_DATA_LIMITS.maxUnitRows);
     const reads = isolation === 'serializable' ? new ReadSet() : undefined;
     const { stores, recovery } = this;
@@ -175,6 +183,8 @@ export class Coordinator {
         transactions: new OpenTransactions(),
         context,
         turns,
+        cache: this.cache,
+        readOnly,
         contested: policy?.hasFailed ?? false,
       },
       silent ? new EventEmitter<CommitEvents>() : this.events,

@@ -93,6 +93,7 @@ export class Unit extends UnitReader {
     if (typeof statement !== 'string')
       throw new StoreweaveError('BAD_USER_INPUT', `The store "${storeName}" takes SQL text.`);
     await this.completeRecorded();
+    await this.makeRoom();
     await this.keys.skipChosen();
     await this.transactionOn(participant);
     this.state.transactions.written.add(participant);
@@ -148,11 +149,32 @@ export class Unit extends UnitReader {
     if (writes.isEmpty && !reads && transactions.participants.length === 0) return;
     context.signal?.throwIfAborted();
     await this.complete(writes.all().filter((write) => isBlind(write) && needsWholeRow(write)));
+    await this.makeRoom();
     await this.keys.skipChosen();
     await this.awaitTurn();
     // Past this point a cancelled request must not interrupt a store half way.
     const scope = { ...this.state, unit: this.id, context: { onStatement: context.onStatement } };
-    await new Commit(scope, await planCommit(scope), context.signal).run();
+    try {
+      await new Commit(scope, await planCommit(scope), context.signal).run();
+    } finally {
+      // Also after a failure, whose outcome may be unknown, or whose undone writes a reader may have seen.
+      if (this.state.cache) await this.state.cache.invalidate(writes.all());
+    }
+  }
+
+  /** Makes missing shards, unless this unit's own locks could be in the way. The store then asks for a second run. */
+  private async makeRoom(): Promise<void> {
+    const { stores, writes, reads, transactions } = this.state;
+    if (!stores.participants.some(({ store }) => store.makeRoom)) return;
+    const inserts = writes.all().filter(({ entity, before, after }) => entity.shard && !before && after);
+    for (const [entity, group] of groupBy(inserts, (write) => write.entity)) {
+      const participant = stores.of(entity);
+      if (!participant.system || (transactions.find(participant) && (reads ?? participant.store.embedded))) continue;
+      await participant.store.makeRoom?.(
+        entity,
+        group.map(({ after }) => after as Row),
+      );
+    }
   }
 
   private async awaitTurn(): Promise<void> {

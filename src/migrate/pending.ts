@@ -25,7 +25,8 @@ function ownObstacles(survey: Survey, { participant, missingOwn, record, ledger 
   if (record?.underway)
     return [`${participant.name}: a change to "${record.underway.change.after.name}" has not finished.`];
   // A lone transactional store commits by itself, so a database that was only pulled can be served untouched.
-  if (survey.writable.length === 1 && participant.store.writer.style === 'transactions') return [];
+  const isLone = survey.writable.length === 1 && participant.store.writer.style === 'transactions';
+  if (isLone && !participant.store.makeRoom) return [];
   return missingOwn
     .filter(({ name }) => name !== ledger.entity.table)
     .map(({ name }) => `${participant.name}: create Storeweave's own table "${name}"`);

@@ -144,6 +144,8 @@ export type OperationName =
 export interface ShardRule {
   readonly by: ColumnModel;
   readonly every: 'year' | 'month' | 'day' | 'value';
+  /** The most shards that writes may make. */
+  readonly limit: number;
 }
 
 export interface EntityModel {

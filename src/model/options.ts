@@ -45,7 +45,7 @@ export interface EntityOptions<T = unknown> {
   /** Seconds that a row lives after its last write. */
   ttl?: number;
   /** Splits the rows over tables by a column. `every` is `month` for a date or timestamp, and `value` otherwise. */
-  shard?: { by: string; every?: ShardRule['every'] };
+  shard?: { by: string; every?: ShardRule['every']; limit?: number };
   /** Records each change in the change feed, which opens the entity to subscriptions. */
   changes?: boolean;
   /** `false` switches a generated operation off, and a string renames it. */

@@ -97,7 +97,12 @@ export class Lifecycle {
     if (this.isManaged) return this.end();
     const { settings, options, context } = workspace;
     workspace.enter(
-      settings.coordinator.begin({ isolation: options.isolation, context, maxRows: settings.limits.maxUnitRows }),
+      settings.coordinator.begin({
+        isolation: options.isolation,
+        readOnly: options.readOnly,
+        context,
+        maxRows: settings.limits.maxUnitRows,
+      }),
     );
   }
 

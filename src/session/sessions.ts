@@ -29,7 +29,12 @@ export class Sessions {
   open(options: SessionOptions = {}): Session {
     const { coordinator, limits } = this.settings;
     const context = contextOf(options);
-    const unit = coordinator.begin({ isolation: options.isolation, context, maxRows: limits.maxUnitRows });
+    const unit = coordinator.begin({
+      isolation: options.isolation,
+      readOnly: options.readOnly,
+      context,
+      maxRows: limits.maxUnitRows,
+    });
     return this.start(options, context, unit, false).workspace.session;
   }
 
@@ -53,7 +58,7 @@ export class Sessions {
     options: TransactOptions,
     onAttempt: (workspace: Workspace) => void,
   ): Promise<T> {
-    const { isolation, retry, idempotency } = options;
+    const { isolation, retry, idempotency, readOnly } = options;
     const context = contextOf(options);
     let ending: Promise<void> | undefined;
     const attempt = async (unit: Unit): Promise<T> => {
@@ -80,7 +85,14 @@ export class Sessions {
     };
     try {
       const maxRows = this.settings.limits.maxUnitRows;
-      return await this.settings.coordinator.run(attempt, { isolation, retry, idempotency, context, maxRows });
+      return await this.settings.coordinator.run(attempt, {
+        isolation,
+        retry,
+        idempotency,
+        readOnly,
+        context,
+        maxRows,
+      });
     } finally {
       await ending;
     }

@@ -2,6 +2,7 @@ import { silentLogger, type Logger } from '../errors/logger';
 import { SetupError } from '../errors/setup-error';
 import type { EntityModel, Model } from '../model/model';
 import { connect } from './connect';
+import { withShards } from './sharding/store';
 import type { Store, StoreLocation } from './store';
 import { feedEntitiesOf, systemEntitiesOf, type FeedEntities, type SystemEntities } from './system-entities';
 
@@ -14,7 +15,7 @@ export interface Participant {
   readonly store: Store;
   /** Storeweave's own included. */
   readonly entities: readonly EntityModel[];
-  /** Absent when the store is read-only. */
+  /** Absent when the store is read-only, or a data mapper. */
   readonly system?: SystemEntities;
   /** Present when the store is writable and has an entity that records its changes. */
   readonly feed?: FeedEntities;
@@ -92,18 +93,24 @@ function participantsByName({ stores, model, directory = process.cwd() }: StoreS
     groups.set(identity, group);
   }
   const byName = new Map<string, Participant>();
-  for (const { names, store } of groups.values()) {
+  for (const { names, store: plain } of groups.values()) {
     const name = names[0] as string;
-    const system = store.readOnly ? undefined : systemEntitiesOf(name, store);
+    const system = plain.readOnly || plain.direct ? undefined : systemEntitiesOf(name, plain);
     const entities = model.entities.filter((entity) => names.includes(entity.store));
     checkDistinctTables(entities);
+    const sharded =
+      entities.some(({ shard }) => shard) && !plain.direct ? withShards(plain, name, entities) : undefined;
     const feed = system && entities.some(({ changes }) => changes) ? feedEntitiesOf(name) : undefined;
     const participant = {
       name,
-      store,
+      store: sharded?.store ?? plain,
       system,
       feed,
-      entities: [...entities, ...(Object.values({ ...system, ...feed }) as EntityModel[])],
+      entities: [
+        ...entities,
+        ...(sharded?.entities ?? []),
+        ...(Object.values({ ...system, ...feed }) as EntityModel[]),
+      ],
     };
     for (const alias of names) byName.set(alias, participant);
   }

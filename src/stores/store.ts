@@ -1,6 +1,7 @@
 import type { Logger } from '../errors/logger';
-import type { EntityModel } from '../model/model';
+import type { EntityModel, Row } from '../model/model';
 import type { CallContext, ReadAbilities, Reader } from '../query/reader';
+import type { DirectWriter } from './direct-writer';
 import type { RecordWriter } from './record-writer';
 import type { Structure } from './structure';
 import type { Transaction, TransactionWriter } from './transaction';
@@ -50,6 +51,8 @@ export interface Store extends Reader, ReadAbilities {
   readonly deciderRank: number;
   readonly writer: TransactionWriter | RecordWriter;
   readonly structure: Structure;
+  /** @internal In a data mapper, which takes its writes here, keeps no records of Storeweave's and never decides. */
+  readonly direct?: DirectWriter;
 
   /** Called once, first. Throws `SetupError` for an entity that it cannot hold. Connections are made on first use. */
   open(settings: StoreSettings): Promise<void>;
@@ -64,6 +67,9 @@ export interface Store extends Reader, ReadAbilities {
   nextKeys(entity: EntityModel, count: number, context: CallContext, transaction?: Transaction): Promise<bigint[]>;
   /** A caller is about to insert its own keys, up to `highest`. */
   skipKeys(entity: EntityModel, highest: bigint, context: CallContext, transaction?: Transaction): Promise<void>;
+
+  /** @internal Makes the shards that these new rows need. It may wait for the store's open transactions. */
+  makeRoom?(entity: EntityModel, rows: readonly Row[]): Promise<void>;
 
   /** Runs a statement in the store's own language, with bound parameters. */
   raw?(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<unknown>;

@@ -11,6 +11,10 @@ export const userFiles = new Set<string>();
 
 const requireHere = createRequire(__filename);
 const OWN_ENTRY = requireHere.resolve('../../index');
+const OWN_ENTRIES = new Map([
+  ['storeweave', OWN_ENTRY],
+  ['storeweave/store', requireHere.resolve('../../store')],
+]);
 
 /** A project that has not installed these gets the copies that Storeweave uses. */
 const SHARED_PACKAGES = ['type-graphql', 'graphql', 'graphql-scalars', 'reflect-metadata'];
@@ -38,7 +42,8 @@ function prepareCommonJs(): void {
   const loader = Module as unknown as { _resolveFilename: (request: string, ...rest: unknown[]) => string };
   const resolveFilename = loader._resolveFilename.bind(Module);
   loader._resolveFilename = (request, ...rest) => {
-    if (request === 'storeweave') return OWN_ENTRY;
+    const own = OWN_ENTRIES.get(request);
+    if (own !== undefined) return own;
     try {
       return noted(resolveFilename(request, ...rest));
     } catch (error) {
@@ -53,10 +58,7 @@ async function prepareEsm(): Promise<void> {
   prepared.esm = true;
   const tsx = await import('tsx/esm/api');
   tsx.register({ onImport: (url) => void (url.startsWith('file:') && noted(fileURLToPath(url))) });
-  const urls = [...sharedPaths(), ['storeweave', OWN_ENTRY] as const].map(([name, path]) => [
-    name,
-    pathToFileURL(path).href,
-  ]);
+  const urls = [...sharedPaths(), ...OWN_ENTRIES].map(([name, path]) => [name, pathToFileURL(path).href]);
   // The CommonJS builds are chosen even where a package has both, or its classes would exist twice.
   const hook = `const urls = new Map(${JSON.stringify(urls)});
     export const resolve = (specifier, context, next) => next(urls.get(specifier) ?? specifier, context);`;

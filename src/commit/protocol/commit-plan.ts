@@ -4,6 +4,7 @@ import type { Participant } from '../../stores/store-set';
 import { groupBy } from '../grouping';
 import type { CommitScope } from './commit-scope';
 import { constraintsOf, type Constraints } from './constraints';
+import { DirectBranch } from './direct-branch';
 import { hasTransactions } from './open-transactions';
 import { RecordBranch } from './record-branch';
 import { claimTargets, targetOf } from './record-targets';
@@ -11,12 +12,14 @@ import { claimTargets, targetOf } from './record-targets';
 /** Which stores take part in a commit, and how. Every list is in the stores' fixed order. */
 export interface CommitPlan {
   readonly constraints: Constraints;
-  /** Absent when the unit writes nothing. */
+  /** Absent when the unit writes to no database. */
   readonly decider: Participant | undefined;
   readonly sqlWriters: readonly Participant[];
   /** The SQL writers, and the SQL stores that are only read with locks. */
   readonly transactional: readonly Participant[];
   readonly recordBranches: readonly RecordBranch[];
+  /** The writes to data mappers, which are not among the writers. */
+  readonly direct: DirectBranch | undefined;
 }
 
 export async function planCommit(scope: CommitScope): Promise<CommitPlan> {
@@ -24,8 +27,9 @@ export async function planCommit(scope: CommitScope): Promise<CommitPlan> {
   const constraints = constraintsOf(stores, writes);
   const written = groupBy(writes.all(), (write) => stores.of(write.entity));
   const writers = stores.participants.filter(
-    (participant) => written.has(participant) || transactions.written.has(participant),
+    (participant) => !participant.store.direct && (written.has(participant) || transactions.written.has(participant)),
   );
+  const mapped = [...written].flatMap(([{ store }, own]) => (store.direct ? own : []));
   const readOnly = writers.find((participant) => !participant.system);
   if (readOnly)
     throw new StoreweaveError('FORBIDDEN', `The store "${readOnly.name}" is read-only.`, { store: readOnly.name });
@@ -52,6 +56,7 @@ export async function planCommit(scope: CommitScope): Promise<CommitPlan> {
     sqlWriters,
     transactional: stores.participants.filter((each) => involved.has(each) && hasTransactions(each) && each.system),
     recordBranches,
+    direct: mapped.length > 0 ? new DirectBranch(scope, mapped) : undefined,
   };
 }
 

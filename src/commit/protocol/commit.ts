@@ -12,6 +12,7 @@ import { allEnded, ifSoon, keepTrying } from '../waiting';
 import type { CommitPlan } from './commit-plan';
 import type { CommitScope } from './commit-scope';
 import { checkNoChildren, checkParentsExist, checkUnique } from './constraint-checks';
+import type { DirectBranch } from './direct-branch';
 import { hasTransactions } from './open-transactions';
 import type { RecordBranch } from './record-branch';
 import { SqlBranch } from './sql-branch';
@@ -43,9 +44,10 @@ export class Commit {
     recovery.inFlight.add(unit);
     try {
       await phase('prepare', () => this.prepareOrAbort());
-      const { decider } = this.plan;
+      const { decider, direct } = this.plan;
+      if (direct) await phase('map', () => this.writeDirectly(direct));
       if (!decider) return;
-      await phase('decide', () => this.decide(decider));
+      await phase('decide', () => (direct ? this.decideOrUndo(decider, direct) : this.decide(decider)));
       if (this.branches.length > 0) await phase('apply', () => this.apply(decider));
     } finally {
       recovery.inFlight.delete(unit);
@@ -53,7 +55,8 @@ export class Commit {
   }
 
   private isSingleSwap(): boolean {
-    const { constraints, recordBranches, transactional } = this.plan;
+    const { constraints, recordBranches, transactional, direct } = this.plan;
+    if (direct) return false;
     const checks = constraints.parents.length + constraints.childless.length + constraints.uniques.length;
     return recordBranches.length === 1 && checks + transactional.length + (this.scope.reads?.reads.length ?? 0) === 0;
   }
@@ -70,6 +73,26 @@ export class Commit {
       // Whatever became of a prepare, the unit is never decided now, so nothing of it will be saved.
       if (!hasCode(error, 'COMMIT_UNKNOWN')) throw error;
       throw storeUnavailable(error.extensions.store ?? '', 'it did not answer', error);
+    }
+  }
+
+  /** As late as can be, since these writes show at once and a crash leaves them. */
+  private async writeDirectly(direct: DirectBranch): Promise<void> {
+    try {
+      await direct.write();
+    } catch (error) {
+      // The other stores' locks keep rivals of this unit away until its writes are undone.
+      const reported = await direct.undo(error);
+      await this.abort();
+      throw reported;
+    }
+  }
+
+  private async decideOrUndo(decider: Participant, direct: DirectBranch): Promise<void> {
+    try {
+      await this.decide(decider);
+    } catch (error) {
+      throw hasCode(error, 'COMMIT_UNKNOWN') ? direct.leave(error) : await direct.undo(error);
     }
   }
 

@@ -4,12 +4,18 @@ import type { Filter } from '../../query/filter';
 import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import type { Participant } from '../../stores/store-set';
 import type { Transaction } from '../../stores/transaction';
+import type { EntityCache } from '../cache/entity-cache';
 import type { CommitScope } from '../protocol/commit-scope';
 import { hasTransactions } from '../protocol/open-transactions';
 import { rowName, type RowTurns } from '../retry/row-queue';
 import { pinnedKeys, readRecords } from './record-reads';
 
-export type UnitState = Omit<CommitScope, 'unit'> & { readonly turns: RowTurns };
+export type UnitState = Omit<CommitScope, 'unit'> & {
+  readonly turns: RowTurns;
+  readonly cache?: EntityCache;
+  /** Only a unit that will not write reads from the cache, so that no write can rest on a stale row. */
+  readonly readOnly?: boolean;
+};
 
 /** The reading half of a unit of work: sends each query to its store, or to the unit's transaction there. */
 export class UnitReader implements DataSource {
@@ -42,7 +48,7 @@ export class UnitReader implements DataSource {
 
   read(query: StoreQuery, context: CallContext): Reading {
     const participant = this.state.stores.of(query.entity);
-    if (!this.isRecording) return this.route(participant, query, context);
+    if (!this.isRecording) return this.cached(participant, query, context) ?? this.route(participant, query, context);
     // Limits for each group cannot be combined with locks, so the planner applies them.
     const plain = query.per ? { ...query, per: undefined, limit: undefined, offset: undefined } : query;
     const reading = this.route(participant, plain, context);
@@ -75,9 +81,15 @@ export class UnitReader implements DataSource {
     return this.state.reads !== undefined && !this.ended;
   }
 
+  private cached(participant: Participant, query: StoreQuery, context: CallContext): Reading | undefined {
+    const { cache, readOnly, reads, transactions } = this.state;
+    if (!cache || !readOnly || reads || transactions.find(participant)) return undefined;
+    return cache.read(query, (missing) => this.route(participant, missing, context));
+  }
+
   private route(participant: Participant, query: StoreQuery, context: CallContext): Reading {
     const { store, system } = participant;
-    const locking = query.lock !== undefined && !this.ended && system !== undefined;
+    const locking = query.lock !== undefined && !this.ended && (system ?? store.direct) !== undefined;
     const unlocked = query.lock === undefined ? query : { ...query, lock: undefined };
     if (!hasTransactions(participant)) {
       // A held row is compared as a whole.

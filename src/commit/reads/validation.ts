@@ -47,7 +47,9 @@ export async function validateRecords(
 
   const keys = pinnedKeys(read.query);
   // Intents first: one that is applied in between then shows in the search.
-  const records = await (keys ? writer.fetch(entity, keys, context) : writer.withIntents(entity, context));
+  // Only a settled fetch tells of two inserts that race for one key in different shards.
+  const settled = entity.shard && true;
+  const records = await (keys ? writer.fetch(entity, keys, context, settled) : writer.withIntents(entity, context));
   const rivals = records.filter(
     (record) => isRival(record) && (matches(record.row) || matches(intendedRow(entity, record))),
   );

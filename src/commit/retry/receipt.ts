@@ -55,7 +55,11 @@ export class Receipt {
     const writable = stores.participants.filter((participant) => participant.system);
     const chosen =
       writable.find((participant) => home.some((entity) => stores.of(entity) === participant)) ?? writable[0];
-    if (!chosen) throw new StoreweaveError('FORBIDDEN', 'Every store is read-only.');
+    if (!chosen)
+      throw new StoreweaveError(
+        'FORBIDDEN',
+        'No store can remember an Idempotency-Key: each is read-only or a data mapper.',
+      );
     this.home = chosen;
     this.others = writable.filter((participant) => participant !== chosen);
   }

@@ -57,7 +57,9 @@ export function rowsWithKeys(
 
 /** Fills a table that nobody else uses yet, by the store's quickest path and with no checks. */
 export async function loadRows(stores: StoreSet, entity: EntityModel, rows: readonly Row[]): Promise<void> {
-  const { writer } = stores.of(entity).store;
+  const { store } = stores.of(entity);
+  const { writer } = store;
+  await store.makeRoom?.(entity, rows);
   if (writer.style === 'records') {
     const swaps = rows.map((row) => ({
       entity,

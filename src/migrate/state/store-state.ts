@@ -1,3 +1,4 @@
+import { CATALOGUE_TABLE } from '../../stores/sharding/catalogue';
 import type { Participant, StoreSet } from '../../stores/store-set';
 import type { TableName, TableShape } from '../../stores/structure';
 import { reconcile } from '../structure/reconcile';
@@ -31,7 +32,7 @@ export class StoreState {
     const ownEntities = system ? [...entities.filter(({ origin }) => origin === 'system'), this.ledger.entity] : [];
     const own = ownEntities.map((entity) => store.structure.shapeOf(entity));
     this.looked.length = 0;
-    await this.look([...own, ...this.wanted.flatMap(addressesOf)]);
+    await this.look([...own, { name: CATALOGUE_TABLE }, ...this.wanted.flatMap(addressesOf)]);
     this.missingOwn = own.filter((shape) => this.inspected(shape)?.needsAdoption ?? !this.inspected(shape));
     if (!system || this.missingOwn.some(({ name }) => name === this.ledger.entity.table)) return;
     [this.record, this.history] = await Promise.all([this.ledger.read('structure'), this.ledger.read('history')]);

@@ -6,6 +6,7 @@ import type { Plan } from '../structure/plan';
 import { labelOf, ownPartsOf, sameTable, type DatabaseOf, type Table } from '../structure/table';
 import { addressesOf, wantedBy, type Wanted } from '../structure/wanted';
 import { Ledger, type Records } from './ledger';
+import { shardObstacles } from './shards';
 import { databasesOf, StoreState } from './store-state';
 
 /** All stores as they were found, beside what the entities want. Taking one changes nothing. */
@@ -13,6 +14,7 @@ export class Survey {
   readonly stores: StoreSet;
   readonly states: readonly StoreState[];
   readonly databaseOf: DatabaseOf;
+  private shardProblems: string[] = [];
 
   constructor(readonly coordinator: Coordinator) {
     const { stores } = coordinator;
@@ -58,6 +60,7 @@ export class Survey {
     const missing = this.missing();
     for (const state of this.writable) state.strays = missing;
     await allEnded(this.writable.map((state) => state.look(missing.flatMap(addressesOf))));
+    this.shardProblems = (await allEnded(this.writable.map((state) => shardObstacles(state, this.databaseOf)))).flat();
   }
 
   stateOf(store: string): StoreState {
@@ -70,7 +73,9 @@ export class Survey {
   }
 
   plan(): Plan {
-    return diff(this.tables(), this.wanted, this.databaseOf);
+    const plan = diff(this.tables(), this.wanted, this.databaseOf);
+    for (const problem of this.shardProblems) plan.obstacles.push(problem);
+    return plan;
   }
 
   /** Entities whose rows are in a store that the configuration no longer has. */

@@ -7,6 +7,8 @@ import { describeType, tryCoerce } from '../values/coerce';
 import { columnsNamed, fieldFacts, modelError, type EntityDraft } from './draft';
 import { parseFormula, readsNullable } from './formula';
 
+const MOST_SHARDS = 400;
+
 /** An entity with its columns and declared indexes, and no relations yet. */
 export function draftEntity(
   entityClass: EntityClass,
@@ -101,5 +103,6 @@ function addLists(entity: EntityDraft, { unique = [], indexes = [], shard }: Ent
   entity.indexes.push(...indexes.map((names) => resolve('indexes', names)));
   if (!shard) return;
   const by = resolve('shard', shard.by)[0] as ColumnModel;
-  entity.shard = { by, every: shard.every ?? (by.type === 'date' || by.type === 'timestamp' ? 'month' : 'value') };
+  const { every = by.type === 'date' || by.type === 'timestamp' ? 'month' : 'value', limit = MOST_SHARDS } = shard;
+  entity.shard = { by, every, limit };
 }

@@ -24,6 +24,9 @@ export function checkEntityOptions(entity: EntityModel): void {
     );
   }
   if (!shard) return;
+  if (!(Number.isInteger(shard.limit) && shard.limit >= 1)) throw fail('"shard.limit" must be a whole number from 1.');
+  if (shard.by.type === 'json')
+    throw modelError(entity, shard.by.property, 'JSON cannot choose a shard. Use another column.');
   const dated = shard.by.type === 'date' || shard.by.type === 'timestamp';
   if (shard.by.nullable || shard.by.array || !(dated ? ['year', 'month', 'day'] : ['value']).includes(shard.every)) {
     throw modelError(

@@ -1,0 +1,111 @@
+import { randomUUID } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import type { Logger } from '../../errors/logger';
+import type { EntityModel, Model, Row } from '../../model/model';
+import { keyId } from '../../model/values/identity';
+import { evaluate } from '../../query/evaluate';
+import { sameAs } from '../../query/filter';
+import { hasRelations } from '../../query/plan/pushdown';
+import type { Reading, StoreQuery } from '../../query/reader';
+import { matchingRows } from '../decisions/system-rows';
+import { pinnedKeys } from '../reads/record-reads';
+import { EntryFormat } from './entry-format';
+import { GuardedClient } from './guarded-client';
+import { cachedEntities, type CacheOptions } from './options';
+
+const KEYS_AT_ONCE = 500;
+
+export interface CacheEvents {
+  lookup: [{ entity: string; hits: number; misses: number }];
+  failure: [];
+}
+
+/**
+ * Rows by key. A row counts only while the random stamp that was there before it was read from the store still is, and
+ * commits delete stamps. So a slow reader that stores an old row after a writer's delete stores it in vain.
+ */
+export class EntityCache {
+  readonly events = new EventEmitter<CacheEvents>();
+  private readonly formats: ReadonlyMap<EntityModel, EntryFormat>;
+  private readonly client: GuardedClient;
+
+  constructor(options: CacheOptions, model: Model, logger: Logger) {
+    this.formats = new Map(cachedEntities(options, model).map((entity) => [entity, new EntryFormat(entity)]));
+    const { client, ttlMs = 60_000, timeoutMs = 250 } = options;
+    const onFailure = (): void => void this.events.emit('failure');
+    this.client = new GuardedClient(client, { ttlMs, timeoutMs, logger, onFailure });
+  }
+
+  has(entity: EntityModel): boolean {
+    return this.formats.has(entity);
+  }
+
+  /** `undefined` for a query that the cache does not serve. */
+  read(query: StoreQuery, fromStore: (query: StoreQuery) => Reading): Reading | undefined {
+    const { entity, filter, order, lock } = query;
+    if (!this.has(entity) || lock || hasRelations(filter) || order.some(({ path }) => path.length > 0))
+      return undefined;
+    const keys = pinnedKeys(query);
+    if (!keys) return undefined;
+    const ordered = keys.length <= 1 || order.length === 0;
+    return { exact: true, ordered, paged: false, batches: this.batches(query, keys, fromStore) };
+  }
+
+  /** Never throws: an entry that cannot be deleted expires. */
+  async invalidate(writes: readonly { readonly entity: EntityModel; readonly key: Row }[]): Promise<void> {
+    const keys = writes.flatMap(({ entity, key }) => this.formats.get(entity)?.keysOf(key) ?? []);
+    if (keys.length > 0) await this.client.delete(keys);
+  }
+
+  close(): Promise<void> {
+    return this.client.close();
+  }
+
+  private async *batches(
+    { entity, filter }: StoreQuery,
+    keys: readonly Row[],
+    fromStore: (query: StoreQuery) => Reading,
+  ): AsyncGenerator<Row[]> {
+    for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
+      const rows = await this.rows(entity, keys.slice(start, start + KEYS_AT_ONCE), fromStore);
+      yield rows.filter((row) => evaluate(filter, row));
+    }
+  }
+
+  private async rows(
+    entity: EntityModel,
+    keys: readonly Row[],
+    fromStore: (query: StoreQuery) => Reading,
+  ): Promise<Row[]> {
+    const format = this.formats.get(entity) as EntryFormat;
+    const names = keys.map((key) => format.keysOf(key));
+    const values = await this.client.get(names.flat());
+    const hits: Row[] = [];
+    const misses = new Map<string, { key: Row; name: string; stamp: string }>();
+    const newStamps: [string, string][] = [];
+    keys.forEach((key, index) => {
+      const [stampName, name] = names[index] as [string, string];
+      const known = values?.[2 * index];
+      const row = known && format.decode(known, values[2 * index + 1]);
+      if (row) return void hits.push(row);
+      const stamp = known || randomUUID();
+      if (!known) newStamps.push([stampName, stamp]);
+      misses.set(keyId(entity, key), { key, name, stamp });
+    });
+    this.events.emit('lookup', { entity: entity.name, hits: hits.length, misses: misses.size });
+    if (misses.size === 0) return hits;
+
+    const isStamped = values !== undefined && (await this.client.set(newStamps));
+    const filter = sameAs(
+      entity.key,
+      [...misses.values()].map(({ key }) => key),
+    );
+    const stored = await matchingRows(fromStore({ entity, filter, order: [] }), filter);
+    const entries = (isStamped ? stored : []).flatMap((row): [string, string][] => {
+      const miss = misses.get(keyId(entity, row));
+      return miss ? [[miss.name, format.encode(miss.stamp, row)]] : [];
+    });
+    await this.client.set(entries);
+    return [...hits, ...stored];
+  }
+}

@@ -1,0 +1,95 @@
+import type { Logger } from '../../errors/logger';
+import { messageOf } from '../../errors/message-of';
+import type { CacheClient } from '../../stores/cache/cache-client';
+
+/** How long reads leave a failing cache alone, and how often deletes that it missed are sent again. */
+const REST_MS = 500;
+const KEYS_AT_ONCE = 1000;
+const MOST_OWED = 100_000;
+
+/** A cache client that never throws or hangs. It gives no values while a delete has yet to get through. */
+export class GuardedClient {
+  private readonly owed = new Set<string>();
+  private restUntil = 0;
+  /** Past this, the entries that are owed a delete have expired by themselves. */
+  private owedUntil = 0;
+  private timer: NodeJS.Timeout | undefined;
+  private isFailing = false;
+  private closed = false;
+
+  constructor(
+    private readonly client: CacheClient,
+    private readonly options: { ttlMs: number; timeoutMs: number; logger: Logger; onFailure: () => void },
+  ) {}
+
+  async get(keys: readonly string[]): Promise<readonly (string | null | undefined)[] | undefined> {
+    if (this.timer || performance.now() < this.restUntil) return undefined;
+    const answer = await this.attempt(async () => {
+      const values = await this.client.get(keys);
+      if (values.length !== keys.length) throw new Error('"get" must give one value for each key.');
+      return values;
+    });
+    return answer?.value;
+  }
+
+  async set(entries: readonly (readonly [string, string])[]): Promise<boolean> {
+    return (
+      entries.length === 0 || (await this.attempt(() => this.client.set(entries, this.options.ttlMs))) !== undefined
+    );
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    if (await this.deleteAll(keys)) return;
+    this.owedUntil = performance.now() + this.options.ttlMs;
+    if (this.owed.size > MOST_OWED) this.restUntil = this.owedUntil;
+    else for (const key of keys) this.owed.add(key);
+    if (!this.timer) this.repayLater();
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    clearTimeout(this.timer);
+    await this.attempt(async () => this.client.close?.());
+  }
+
+  private repayLater(): void {
+    if (!this.closed) this.timer = setTimeout(() => void this.repay(), REST_MS).unref();
+  }
+
+  private async repay(): Promise<void> {
+    const keys = [...this.owed];
+    this.owed.clear();
+    if (performance.now() < this.owedUntil && !(await this.deleteAll(keys))) for (const key of keys) this.owed.add(key);
+    this.timer = undefined;
+    if (this.owed.size > 0) this.repayLater();
+  }
+
+  private async deleteAll(keys: readonly string[]): Promise<boolean> {
+    for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
+      if (!(await this.attempt(() => this.client.delete(keys.slice(start, start + KEYS_AT_ONCE))))) return false;
+    }
+    return true;
+  }
+
+  private async attempt<T>(call: () => Promise<T>): Promise<{ value: T } | undefined> {
+    const { timeoutMs, logger, onFailure } = this.options;
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<never>((_, reject) => {
+      timer = setTimeout(() => reject(new Error('It did not answer in time.')), timeoutMs);
+    });
+    try {
+      const value = await Promise.race([call(), late]);
+      this.isFailing = false;
+      return { value };
+    } catch (error) {
+      if (!this.isFailing)
+        logger.warn({ problem: messageOf(error) }, 'The cache is failing, so reads go to the stores');
+      this.isFailing = true;
+      this.restUntil = Math.max(this.restUntil, performance.now() + REST_MS);
+      onFailure();
+      return undefined;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}

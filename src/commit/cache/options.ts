@@ -1,0 +1,40 @@
+import { didYouMean } from '../../errors/did-you-mean';
+import { SetupError } from '../../errors/setup-error';
+import type { EntityClass, EntityModel, Model } from '../../model/model';
+import type { CacheClient } from '../../stores/cache/cache-client';
+
+export interface CacheOptions {
+  /** `memoryCache()`, `redisCache(url)`, or one of your own. */
+  readonly client: CacheClient;
+  /** Only these are cached. */
+  readonly entities: readonly EntityClass[];
+  /** How long an entry lives, and so the longest that a read can be stale. Default 60000. */
+  readonly ttlMs?: number;
+  /** How long to wait for the cache before going on without it. Default 250. */
+  readonly timeoutMs?: number;
+}
+
+const NAMES = ['client', 'entities', 'ttlMs', 'timeoutMs'];
+
+export function cachedEntities(options: CacheOptions, model: Model): EntityModel[] {
+  const unknown = Object.keys(options).find((name) => !NAMES.includes(name));
+  if (unknown !== undefined) throw new SetupError(`cache has no option "${unknown}".${didYouMean(unknown, NAMES)}`);
+  if (!(['get', 'set', 'delete'] as const).every((name) => typeof options.client?.[name] === 'function')) {
+    throw new SetupError('cache.client needs get, set and delete. Use memoryCache() or redisCache(url).');
+  }
+  for (const name of ['ttlMs', 'timeoutMs'] as const) {
+    const value = options[name] ?? 1;
+    if (!(Number.isInteger(value) && value >= 1 && value < 2 ** 31)) {
+      throw new SetupError(`cache.${name} must be a whole number of milliseconds from 1.`);
+    }
+  }
+  if (!Array.isArray(options.entities)) throw new SetupError('cache.entities must list the classes to cache.');
+  return (options.entities as EntityClass[]).map((entityClass) => {
+    const entity = model.entities.find((each) => each.class === entityClass);
+    if (!entity) throw new SetupError(`cache.entities has ${entityClass?.name}, which is not in "entities".`);
+    if (entity.ttl !== undefined) {
+      throw new SetupError(`${entity.name}: a cached row could outlive its "ttl". Remove it from cache.entities.`);
+    }
+    return entity;
+  });
+}

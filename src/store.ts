@@ -1,0 +1,68 @@
+// What a store written outside this package needs. docs/writing-a-store.md explains it.
+export type { Logger } from './errors/logger';
+export { SetupError } from './errors/setup-error';
+export { StoreweaveError } from './errors/storeweave-error';
+
+export type {
+  ColumnModel,
+  ColumnType,
+  DirectRelation,
+  EntityModel,
+  Expression,
+  Reference,
+  Row,
+  ValueType,
+} from './model/model';
+export { compareValues, sameValue } from './model/values/compare';
+export { fromJsonRow, fromJsonValue, toJsonRow, toJsonValue } from './model/values/json-form';
+
+export { evaluate } from './query/evaluate';
+export { foldCase, type Comparator, type Filter } from './query/filter';
+export { compareRows } from './query/order';
+export { pinnedTuples } from './query/pinned';
+export type {
+  CallContext,
+  Group,
+  Measure,
+  OrderStep,
+  OrderTerm,
+  Reader,
+  Reading,
+  RowLock,
+  Statement,
+  StoreAggregate,
+  StoreQuery,
+} from './query/reader';
+
+export { entityOfShape } from './stores/entity-of-shape';
+export { plainShape } from './stores/plain-shape';
+export {
+  RECORD_STATE,
+  type Intent,
+  type RecordRow,
+  type RecordWriter,
+  type StoredRecord,
+  type Swap,
+} from './stores/record-writer';
+export { refit } from './stores/records/refit';
+export { absentRecord, isStill } from './stores/records/swaps';
+export type { Store, StoreReport, StoreSettings } from './stores/store';
+export {
+  commitUnknown,
+  conflict,
+  missingParent,
+  stillReferenced,
+  storeUnavailable,
+  uniqueViolation,
+} from './stores/store-errors';
+export type {
+  ColumnShape,
+  IndexShape,
+  ReferenceShape,
+  Structure,
+  StructureChange,
+  StructureStep,
+  TableName,
+  TableShape,
+} from './stores/structure';
+export type { Branch, Transaction, TransactionOptions, TransactionWriter, Write } from './stores/transaction';

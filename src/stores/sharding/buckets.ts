@@ -1,0 +1,66 @@
+import { createHash } from 'node:crypto';
+import type { ColumnModel, ShardRule } from '../../model/model';
+import { formatDecimal } from '../../model/values/decimal';
+import { toJsonValue } from '../../model/values/json-form';
+import { microsecondsOf } from '../../model/values/timestamp';
+import type { Filter } from '../../query/filter';
+
+const DATE_LENGTH = { year: 4, month: 7, day: 10 };
+const PLAIN_VALUE = /^[a-z\d]{1,16}$/;
+
+/** The end of the name of the table for this value. For dates, suffixes sort as their periods do. */
+export function suffixOf({ by, every }: ShardRule, value: unknown): string {
+  const text = by.type === 'decimal' ? formatDecimal(value as string) : String(toJsonValue(by, value));
+  if (every !== 'value') return text.slice(0, DATE_LENGTH[every]).replaceAll('-', '_');
+  return PLAIN_VALUE.test(text) ? text : `x_${createHash('sha256').update(text).digest('hex').slice(0, 14)}`;
+}
+
+/** What is stored with a shard, to tell whether its rows were placed by today's rule. */
+export function ruleText({ by, every }: ShardRule): string {
+  return `${every} ${by.type} ${by.name}`;
+}
+
+/** The suffixes that matching rows must have, if the filter names them all. */
+export function pinnedSuffixes(rule: ShardRule, filter: Filter): Set<string> | undefined {
+  switch (filter.kind) {
+    case 'compare':
+      return filter.column === rule.by && filter.operator === 'eq'
+        ? new Set([suffixOf(rule, filter.value)])
+        : undefined;
+    case 'in': {
+      const index = filter.columns.indexOf(rule.by);
+      return index < 0 ? undefined : new Set(filter.tuples.map((tuple) => suffixOf(rule, tuple[index])));
+    }
+    case 'and': {
+      const [first, ...rest] = filter.filters.flatMap((part) => pinnedSuffixes(rule, part) ?? []);
+      return first && new Set([...first].filter((suffix) => rest.every((other) => other.has(suffix))));
+    }
+    case 'or': {
+      const parts = filter.filters.map((part) => pinnedSuffixes(rule, part));
+      return parts.every((part) => part !== undefined) ? new Set(parts.flatMap((part) => [...part])) : undefined;
+    }
+    default:
+      return undefined;
+  }
+}
+
+/** A test that is false only for shards that cannot have a matching row. */
+export function shardTest(rule: ShardRule, filter: Filter): (suffix: string) => boolean {
+  if (filter.kind === 'and' || filter.kind === 'or') {
+    const tests = filter.filters.map((part) => shardTest(rule, part));
+    const method = filter.kind === 'and' ? 'every' : 'some';
+    return (suffix) => tests[method]((test) => test(suffix));
+  }
+  const pinned = pinnedSuffixes(rule, filter);
+  if (pinned) return (suffix) => pinned.has(suffix);
+  if (filter.kind !== 'compare' || filter.column !== rule.by || rule.every === 'value') return () => true;
+  const bound = suffixOf(rule, filter.value);
+  if (filter.operator === 'gt' || filter.operator === 'gte') return (suffix) => suffix >= bound;
+  const isOutside = filter.operator === 'lt' && suffixOf(rule, justBefore(rule.by, filter.value)) !== bound;
+  return (suffix) => suffix < bound || (suffix === bound && !isOutside);
+}
+
+function justBefore({ type }: ColumnModel, value: unknown): unknown {
+  if (type === 'date') return new Date(Date.parse(value as string) - 1).toISOString().slice(0, 10);
+  return microsecondsOf(value as Date) > 0 ? value : new Date((value as Date).getTime() - 1);
+}

@@ -1,0 +1,150 @@
+import type { EntityModel, Row } from '../../model/model';
+import { sameAs } from '../../query/filter';
+import type { CallContext } from '../../query/reader';
+import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
+import { mapConcurrently } from '../records/concurrency';
+import { absentRecord, isAbsent } from '../records/swaps';
+import { conflict } from '../store-errors';
+import { FAN_OUT } from './rows';
+import { BASE, type ShardedTable } from './sharded-table';
+import type { ShardedTables } from './tables';
+
+const GONE = { row: null, token: null, intent: null };
+
+/**
+ * Keeps keys unique across shards: an insert first takes its place in its own shard, and then looks in the others. Of
+ * two that race, at least one sees the other, and steps back.
+ */
+export class ShardedRecordWriter implements RecordWriter {
+  readonly style = 'records';
+  /** The shard that each row or intent was found in. A placeholder has no values to tell it by. */
+  private readonly places = new WeakMap<object, string>();
+
+  constructor(
+    private readonly inner: RecordWriter,
+    private readonly tables: ShardedTables,
+  ) {}
+
+  async fetch(
+    entity: EntityModel,
+    keys: readonly Row[],
+    context: CallContext,
+    settled?: boolean,
+  ): Promise<StoredRecord[]> {
+    const table = this.tables.of(entity);
+    if (!table) return this.inner.fetch(entity, keys, context, settled);
+    return (await this.everywhere(table, keys, context, settled)).map((found, index) => {
+      const stored = found.find(({ row }) => row);
+      // One of the two is stepping back, and a writer must not take it for the one that stays.
+      if (!stored && found.length > 1 && settled) throw conflict(entity);
+      return stored ?? found[0] ?? absentRecord(keys[index] as Row);
+    });
+  }
+
+  async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
+    const inserts = new Map<ShardedTable, number[]>();
+    swaps.forEach(({ entity, from, to }, index) => {
+      const table = isAbsent(from) && !isAbsent(to) && this.tables.of(entity);
+      if (table)
+        inserts
+          .set(table, inserts.get(table) ?? [])
+          .get(table)
+          ?.push(index);
+    });
+    for (const [table, indexes] of inserts) {
+      await table.open(
+        table.lacking(indexes.map((index) => newRowOf(swaps[index] as Swap)).filter((row) => row !== null)),
+      );
+    }
+    const routed = swaps.map((swap) => this.routed(swap));
+    const swapped = await this.inner.swap(routed, context);
+    for (const [table, indexes] of inserts) {
+      if (table.keepsTogether(table.entity.key)) continue;
+      const placed = indexes.filter((index) => swapped[index]);
+      const own = placed.map((index) => routed[index] as Swap);
+      const keys = own.map(({ from }) => from.key);
+      const found = await this.everywhere(table, keys, context);
+      const isContested = own.map(({ entity }, at) =>
+        found[at]?.some((record) => table.part(this.placeOf(record) as string) !== entity),
+      );
+      const retreats = own
+        .filter((_, at) => isContested[at])
+        .map(({ entity, from, to }) => ({ entity, from: { key: from.key, ...to }, to: GONE }));
+      if (retreats.length > 0) await this.inner.swap(retreats, context);
+      placed.forEach((index, at) => (swapped[index] = !isContested[at]));
+    }
+    return swapped;
+  }
+
+  swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
+    const isSafe = (swap: Swap): boolean => {
+      const table = isAbsent(swap.from) && this.tables.of(swap.entity);
+      return !table || (table.keepsTogether(table.entity.key) && table.isOpen(this.suffixOf(table, swap)));
+    };
+    if (!swaps.every(isSafe)) return undefined;
+    return this.inner.swapTogether?.(
+      swaps.map((swap) => this.routed(swap)),
+      context,
+    );
+  }
+
+  async withIntents(entity: EntityModel, context: CallContext, since?: number): Promise<StoredRecord[]> {
+    const table = this.tables.of(entity);
+    if (!table) return this.inner.withIntents(entity, context, since);
+    const search = async (suffix: string): Promise<StoredRecord[]> =>
+      (await this.inner.withIntents(table.part(suffix), context, since)).map((record) => this.placed(record, suffix));
+    return (await mapConcurrently(await table.all({ context }), FAN_OUT, search)).flat();
+  }
+
+  /** For each key, its records in all the shards that have one. */
+  private async everywhere(
+    table: ShardedTable,
+    keys: readonly Row[],
+    context: CallContext,
+    settled?: boolean,
+  ): Promise<StoredRecord[][]> {
+    const found = keys.map((): StoredRecord[] => []);
+    if (keys.length === 0) return found;
+    const homes = table.rule?.by.isKey ? keys.map((key) => table.suffixFor(key)) : undefined;
+    const suffixes = await table.route(sameAs(table.entity.key, keys), { context });
+    await mapConcurrently(suffixes, FAN_OUT, async (suffix) => {
+      const indexes = [...keys.keys()].filter((index) => !homes || homes[index] === suffix || !table.isRouted(suffix));
+      const asked = indexes.map((index) => keys[index] as Row);
+      (await this.inner.fetch(table.part(suffix), asked, context, settled)).forEach((record, at) => {
+        if (!isAbsent(record)) found[indexes[at] as number]?.push(this.placed(record, suffix));
+      });
+    });
+    return found;
+  }
+
+  private routed(swap: Swap): Swap {
+    const table = this.tables.of(swap.entity);
+    if (!table) return swap;
+    const suffix = this.suffixOf(table, swap);
+    const next = newRowOf(swap);
+    // Carrying out an intent must never be refused: its draft was checked.
+    if (swap.from.row && !swap.from.intent && next) table.assertStays(suffix, next);
+    if (next) table.noteWritten(suffix);
+    this.placed(swap.to, suffix);
+    return { ...swap, entity: table.part(suffix) };
+  }
+
+  private suffixOf(table: ShardedTable, swap: Swap): string {
+    const row = swap.from.row ?? newRowOf(swap);
+    return this.placeOf(swap.from) ?? (row ? table.suffixFor(row) : BASE);
+  }
+
+  private placeOf({ row, intent }: Swap['to']): string | undefined {
+    const marked = intent ?? row;
+    return marked ? this.places.get(marked) : undefined;
+  }
+
+  private placed<State extends Swap['to']>(state: State, suffix: string): State {
+    for (const marked of [state.row, state.intent]) if (marked) this.places.set(marked, suffix);
+    return state;
+  }
+}
+
+function newRowOf({ draft, to }: Swap): Row | null {
+  return draft ?? to.row;
+}

@@ -1,0 +1,76 @@
+import type { EntityModel } from '../../model/model';
+import { systemEntity } from '../../model/system-entity';
+import type { Store } from '../store';
+import type { Transaction, TransactionWriter } from '../transaction';
+import { Catalogue, catalogueEntity } from './catalogue';
+import { ShardedReader } from './reader';
+import { ShardedRecordWriter } from './record-writer';
+import { ShardedStructure } from './structure';
+import { ShardedTables } from './tables';
+import { ShardedTransaction } from './transaction';
+
+/** Wraps any store, so that its sharded entities look like one table each. `entities` are those that it adds. */
+export function withShards(
+  inner: Store,
+  name: string,
+  held: readonly EntityModel[],
+): { store: Store; entities: EntityModel[] } {
+  const catalogue = new Catalogue(inner, catalogueEntity(name));
+  const claims = systemEntity(
+    { store: name, name: 'storeweave_shard_claims' },
+    { id: { type: 'string', key: true, maxLength: 64 } },
+  );
+  const tables = new ShardedTables(inner, catalogue, held);
+  const reader = new ShardedReader(inner, tables);
+  const isPlain = (...entities: EntityModel[]): boolean => entities.every(({ table }) => !tables.has(table));
+  const unwrapped = (open?: Transaction): Transaction | undefined => (open as ShardedTransaction | undefined)?.inner;
+  const transactional = (writer: TransactionWriter): TransactionWriter => ({
+    style: 'transactions',
+    begin: async (options) => new ShardedTransaction(inner, await writer.begin(options), tables, claims, options),
+    enforces: (reference) => isPlain(reference.entity, reference.target) && writer.enforces(reference),
+    assertCanPrepare: () => writer.assertCanPrepare(),
+    branches: () => writer.branches(),
+    settle: (branch, commit) => writer.settle(branch, commit),
+  });
+  const { kind, readOnly, embedded, deciderRank, writer } = inner;
+
+  const store: Store = {
+    ...{ kind, readOnly, embedded, deciderRank },
+    writer: writer.style === 'records' ? new ShardedRecordWriter(writer, tables) : transactional(writer),
+    structure: new ShardedStructure(inner, tables),
+    open: (settings) => inner.open(settings),
+    close: () => inner.close(),
+    ping: () => inner.ping(),
+    report: () => inner.report(),
+    read: (query, context) => reader.read(query, context),
+    aggregate: (query, context) => reader.aggregate(query, context),
+    joins: (relation) => isPlain(relation.entity, relation.target) && (inner.joins?.(relation) ?? false),
+    computes: (column) => inner.computes?.(column) ?? false,
+    // A cursor in the store's own order holds only a key, which does not say in which shard to go on.
+    hasOwnOrder: (entity, filter) => isPlain(entity) && (inner.hasOwnOrder?.(entity, filter) ?? false),
+    // The base's counter serves all shards.
+    nextKeys: (entity, count, context, open) => inner.nextKeys(entity, count, context, unwrapped(open)),
+    skipKeys: (entity, highest, context, open) => inner.skipKeys(entity, highest, context, unwrapped(open)),
+    raw: inner.raw?.bind(inner),
+    poolUsage: inner.poolUsage?.bind(inner),
+    async makeRoom(entity, rows) {
+      const table = tables.of(entity);
+      if (!table) return;
+      await table.open(table.lacking(rows));
+      // Migrations load rows past the counter, which only looks at the base. Units move it themselves.
+      const counter = entity.key.find(({ generated, type }) => generated && type !== 'uuid');
+      if (!counter || entity.origin !== 'system' || rows.length === 0) return;
+      const keys = rows.map((row) => BigInt(row[counter.property] as bigint));
+      await inner.skipKeys(
+        entity,
+        keys.reduce((left, right) => (left > right ? left : right)),
+        {},
+      );
+    },
+    async tidy() {
+      await inner.tidy?.();
+      for (const table of tables.declared) await table.lookAtBase({ context: {} });
+    },
+  };
+  return { store, entities: writer.style === 'records' ? [catalogue.entity] : [catalogue.entity, claims] };
+}
