@@ -1,10 +1,14 @@
-import { setMaxListeners } from 'node:events';
+import { getEventListeners, setMaxListeners } from 'node:events';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import { pastLimit, type Limits } from './limits';
 
 /** How long past the deadline a mutation gets to say whether it was saved. */
 export const COMMIT_GRACE_MS = 10_000;
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Making a signal takes a third of the server's time on a small query, so those of finished queries are used again. */
+const spare: AbortController[] = [];
+const MAX_SPARE = 256;
 
 /**
  * Runs work under a signal that fires at `endsAt`, and rejects if the work does not end then. A mutation's commit may
@@ -18,8 +22,7 @@ export function withDeadline<T>(
 ): Promise<T> {
   const remainingMs = Math.ceil(endsAt - performance.now());
   if (remainingMs <= 0) return Promise.reject(timedOut(limits));
-  const controller = new AbortController();
-  setMaxListeners(0, controller.signal);
+  const controller = spare.pop() ?? newController();
   return new Promise((resolve, reject) => {
     const expire = (): void => {
       controller.abort(timedOut(limits));
@@ -30,6 +33,7 @@ export function withDeadline<T>(
     work(controller.signal).then(
       (result) => {
         clearTimeout(timer);
+        if (!writes) recycle(controller);
         resolve(result);
       },
       (error: Error) => {
@@ -38,6 +42,18 @@ export function withDeadline<T>(
       },
     );
   });
+}
+
+function newController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
+}
+
+function recycle(controller: AbortController): void {
+  const { signal } = controller;
+  const isUntouched = !signal.aborted && getEventListeners(signal, 'abort').length === 0;
+  if (isUntouched && spare.length < MAX_SPARE) spare.push(controller);
 }
 
 function timedOut(limits: Limits): StoreweaveError {
