@@ -1,0 +1,84 @@
+import { randomBytes } from 'node:crypto';
+import { hasCode } from '../../errors/storeweave-error';
+import { rowsOf, type SqlStatement } from '../sql/runner';
+import type { Branch } from '../transaction';
+import type { MysqlDatabase } from './database';
+import { NO_TABLE } from './errors';
+import { errorNumber } from './link';
+import { BRANCHES } from './own-tables';
+
+const PREFIX = 'sw1:';
+/** XAER_NOTA, which is also the answer for a branch whose owner is still connected, and XA_RBROLLBACK. */
+const NOT_FOUND = [1397, 1402];
+
+/** XA wants the id at the start, before anyone knows which store will decide. */
+export function newXid(): string {
+  return PREFIX + randomBytes(16).toString('hex');
+}
+
+export function markerOf(xid: string, { unit, decider }: Branch): SqlStatement {
+  return { text: `INSERT INTO ${BRANCHES} (xid, unit, decider) VALUES (?, ?, ?)`, values: [xid, unit, decider] };
+}
+
+export function endingOf(xid: string, commit: boolean): SqlStatement[] {
+  const values = [xid];
+  return commit ? [{ text: 'XA COMMIT ?', values }, unmarking(xid)] : [{ text: 'XA ROLLBACK ?', values }];
+}
+
+function unmarking(xid: string): SqlStatement {
+  return { text: `DELETE FROM ${BRANCHES} WHERE xid = ?`, values: [xid] };
+}
+
+/** Of the whole server. */
+async function preparedIds(database: MysqlDatabase): Promise<string[]> {
+  const [result] = await database.run([{ text: 'XA RECOVER' }], {}, 'reserved');
+  return (result?.rows ?? []).map((row) => String(row[3])).filter((xid) => xid.startsWith(PREFIX));
+}
+
+/** Those whose marker is in this database. It is uncommitted like the rest of its branch, so it takes a dirty read. */
+export async function preparedBranches(database: MysqlDatabase): Promise<(Branch & { xid: string })[]> {
+  const prepared = new Set(await preparedIds(database));
+  if (prepared.size === 0) return [];
+  const { link, release } = await database.pool.take('reserved');
+  try {
+    const texts = ['SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED', `SELECT xid, unit, decider FROM ${BRANCHES}`];
+    const [, markers] = await database.send(
+      link,
+      texts.map((text) => ({ text })),
+      {},
+    );
+    return ((markers?.rows ?? []) as [string, string, string][])
+      .map(([xid, unit, decider]) => ({ xid, unit, decider }))
+      .filter(({ xid }) => prepared.has(xid));
+  } catch (error) {
+    // The isolation level would pass to the connection's next user.
+    link.close();
+    if (errorNumber(error) === NO_TABLE) return [];
+    throw error;
+  } finally {
+    release();
+  }
+}
+
+/** Resolves to false while another connection holds the branch. */
+export async function endPrepared(database: MysqlDatabase, xid: string, commit: boolean): Promise<boolean> {
+  try {
+    await database.run(endingOf(xid, commit), {}, 'reserved');
+    return true;
+  } catch (error) {
+    if (NOT_FOUND.includes(errorNumber(error))) return !(await preparedIds(database)).includes(xid);
+    if (hasCode(error, 'CONFLICT')) return false;
+    throw error;
+  }
+}
+
+/** A marker that an ordinary read can see was committed, and its owner died before removing it. */
+export async function removeSpentMarkers(database: MysqlDatabase): Promise<void> {
+  if (!(await database.dialect()).catalog.hasTable(BRANCHES)) return;
+  const rows = await rowsOf(database, { text: `SELECT xid FROM ${BRANCHES} LIMIT 1000` });
+  if (rows.length === 0) return;
+  await database.run(
+    rows.map(([xid]) => unmarking(xid as string)),
+    {},
+  );
+}

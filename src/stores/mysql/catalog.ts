@@ -1,0 +1,65 @@
+import type { ColumnModel, EntityModel } from '../../model/model';
+import type { SqlResult, SqlStatement } from '../sql/runner';
+
+export interface StoredColumn {
+  /** Without sizes: `varchar`. */
+  readonly base: string;
+  readonly collation: string | null;
+  readonly extra: string;
+}
+
+const idOf = (...names: unknown[]): string => names.join('\0');
+
+/** How the columns really are, which for tables made by others decides how they must be compared. */
+export class Catalog {
+  private readonly tables = new Set<string>();
+  private readonly columns = new Map<string, StoredColumn>();
+  private readonly indexes = new Map<string, string[]>();
+
+  constructor(
+    private readonly database: string,
+    [columns, indexes]: readonly SqlResult[] = [],
+  ) {
+    type Found = [string, string, string, string, string | null, string];
+    for (const [schema, table, name, base, collation, extra] of (columns?.rows ?? []) as Found[]) {
+      this.tables.add(idOf(schema, table));
+      this.columns.set(idOf(schema, table, name.toLowerCase()), { base, collation, extra });
+    }
+    for (const [schema, table, index, column] of indexes?.rows ?? []) {
+      const id = idOf(schema, table, index);
+      this.indexes.set(id, [...(this.indexes.get(id) ?? []), column as string]);
+    }
+  }
+
+  /** One `SELECT` for each database, as the server would open every table that it has for a list of them. */
+  static statements(database: string, entities: readonly EntityModel[]): SqlStatement[] {
+    const values = [...new Set([database, ...entities.map(({ schema }) => schema ?? database)])];
+    const each = (select: string): string => values.map(() => select).join(' UNION ALL ');
+    const columns =
+      'SELECT table_schema, table_name, column_name, data_type, collation_name, extra ' +
+      'FROM information_schema.columns WHERE table_schema = ?';
+    const indexes =
+      'SELECT table_schema, table_name, index_name, column_name, seq_in_index ' +
+      'FROM information_schema.statistics WHERE table_schema = ? AND non_unique = 0';
+    return [
+      { text: each(columns), values },
+      { text: `${each(indexes)} ORDER BY 5`, values },
+    ];
+  }
+
+  hasTable(name: string): boolean {
+    return this.tables.has(idOf(this.database, name));
+  }
+
+  column({ entity, name }: ColumnModel): StoredColumn | undefined {
+    return this.columns.get(idOf(entity.schema ?? this.database, entity.table, name.toLowerCase()));
+  }
+
+  indexColumns({ schema, table }: EntityModel, index: string): string[] | undefined {
+    return this.indexes.get(idOf(schema ?? this.database, table, index));
+  }
+}
+
+export function isGenerated(extra: string): boolean {
+  return /(VIRTUAL|STORED|PERSISTENT) GENERATED/i.test(extra);
+}

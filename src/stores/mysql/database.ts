@@ -1,0 +1,181 @@
+import type { ExecuteValues, FieldPacket } from 'mysql2';
+import type { Row } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import {
+  checkResult,
+  reportRoundTrip,
+  STREAM_BATCH,
+  type SqlResult,
+  type SqlRunner,
+  type SqlStatement,
+} from '../sql/runner';
+import type { StoreSettings } from '../store';
+import { Catalog } from './catalog';
+import { MysqlDialect } from './dialect';
+import { connectionError, NO_COLUMN, NO_TABLE, portableError, tooLarge } from './errors';
+import { errorNumber, type Link } from './link';
+import { withValues } from './literals';
+import type { MysqlLocation } from './location';
+import { Pool, type Use } from './pool';
+import { rawParameter, rawRows } from './raw';
+import type { Server } from './server';
+
+/** Statements share a round trip up to this many characters. */
+const ROUND_TRIP_LENGTH = 250_000;
+
+/** One database: its connections, and what is known of its tables. */
+export class MysqlDatabase implements SqlRunner {
+  settings!: StoreSettings;
+  pool!: Pool;
+  private known: MysqlDialect | undefined;
+  private loading: Promise<MysqlDialect> | undefined;
+
+  constructor(readonly location: MysqlLocation) {}
+
+  open(settings: StoreSettings): void {
+    this.settings = settings;
+    this.pool = new Pool(this.location, settings);
+  }
+
+  close(): Promise<void> {
+    (this.pool as Pool | undefined)?.close();
+    return Promise.resolve();
+  }
+
+  dialect(): MysqlDialect | Promise<MysqlDialect> {
+    if (this.known) return this.known;
+    if (this.loading) return this.loading;
+    const { database } = this.location;
+    const loading = this.run(Catalog.statements(database, this.settings.entities), {})
+      .then((results) => {
+        const dialect = new MysqlDialect(new Catalog(database, results), this.pool.server as Server);
+        if (this.loading === loading) this.known = dialect;
+        return dialect;
+      })
+      .finally(() => {
+        if (this.loading === loading) this.loading = undefined;
+      });
+    return (this.loading = loading);
+  }
+
+  /** For when tables may have changed. */
+  forgetCatalog(): void {
+    this.known = this.loading = undefined;
+  }
+
+  async run(statements: readonly SqlStatement[], context: CallContext, use: Use = 'brief'): Promise<SqlResult[]> {
+    const { link, release } = await this.pool.take(use, context.signal);
+    try {
+      return await this.send(link, statements, context);
+    } finally {
+      release();
+    }
+  }
+
+  /** Stops reading from the socket while the consumer is behind. */
+  async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
+    const { link, release } = await this.pool.take('held', context.signal);
+    const startedAt = performance.now();
+    const rows: unknown[][] = [];
+    let outcome: { error?: Error } | undefined;
+    let wake = (): void => undefined;
+    const onRow = (row: unknown[]): void => {
+      if (rows.push(row) < STREAM_BATCH) return;
+      link.connection.pause();
+      link.sentAt = undefined;
+      wake();
+    };
+    try {
+      const sql = this.sqlOf(statement);
+      void this.cancellable(link, context, () => link.exchange(sql, onRow)).then((ended) => {
+        outcome = ended;
+        wake();
+      });
+      for (;;) {
+        if (!outcome && rows.length < STREAM_BATCH) await new Promise<void>((resolve) => (wake = resolve));
+        context.signal?.throwIfAborted();
+        if (outcome?.error) throw this.failure(link, outcome.error, statement);
+        if (rows.length > 0) yield rows.splice(0);
+        if (outcome && !outcome.error && rows.length === 0) return;
+        link.sentAt = performance.now();
+        link.connection.resume();
+      }
+    } finally {
+      if (!outcome) link.destroy(new Error('The rest of the rows was not wanted.'));
+      release();
+      reportRoundTrip(context, this.settings.name, [statement], startedAt);
+    }
+  }
+
+  /** On a connection that the caller holds. `results` shows how far it came, also when it throws. */
+  async send(
+    link: Link,
+    statements: readonly SqlStatement[],
+    context: CallContext,
+    results: SqlResult[] = [],
+  ): Promise<SqlResult[]> {
+    const texts = statements.map((statement) => this.sqlOf(statement));
+    for (let start = 0, end = 0; start < texts.length; start = end) {
+      let length = 0;
+      do length += (texts[end++] as string).length;
+      while (length + (texts[end]?.length ?? Infinity) <= ROUND_TRIP_LENGTH);
+      context.signal?.throwIfAborted();
+      const startedAt = performance.now();
+      const sql = texts.slice(start, end).join(';');
+      const answer = await this.cancellable(link, context, () => link.exchange(sql));
+      reportRoundTrip(context, this.settings.name, statements.slice(start, end), startedAt);
+      if (answer.error) context.signal?.throwIfAborted();
+      // A SELECT can fail after its columns have come.
+      const failedLate = answer.error && /^SELECT/.test(texts[start + answer.results.length - 1] ?? '');
+      for (const result of answer.results) {
+        if (!failedLate) checkResult(statements[results.length] as SqlStatement, result);
+        results.push(result);
+      }
+      if (answer.error) throw this.failure(link, answer.error, statements[Math.min(results.length, end - 1)]);
+    }
+    return results;
+  }
+
+  /** The server binds the parameters, and takes only one statement. */
+  async sendRaw(link: Link, text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
+    const startedAt = performance.now();
+    let rows: Row[] = [];
+    const values = parameters.map(rawParameter) as ExecuteValues[];
+    const error = await this.cancellable(link, context, () =>
+      link.call((done) => {
+        link.connection.execute(text, values, (failure: Error | null, answer: unknown, fields?: FieldPacket[]) => {
+          if (!failure) rows = rawRows(answer, fields);
+          done(failure);
+        });
+      }),
+    );
+    reportRoundTrip(context, this.settings.name, [{ text }], startedAt);
+    if (/^\s*(create|alter|drop|rename)\b/i.test(text)) this.forgetCatalog();
+    if (!error) return rows;
+    context.signal?.throwIfAborted();
+    throw this.failure(link, error);
+  }
+
+  private sqlOf({ text, values, entity }: SqlStatement): string {
+    const sql = withValues(text, values);
+    const room = (this.pool.server as Server).largestPacket - 1024;
+    // The server would drop the connection.
+    if (sql.length * 3 > room && Buffer.byteLength(sql) > room) throw tooLarge(this.settings.name, entity);
+    return sql;
+  }
+
+  private cancellable<T>(link: Link, { signal }: CallContext, call: () => Promise<T>): Promise<T> {
+    if (!signal) return call();
+    const cancel = (): void => this.pool.cancel(link);
+    signal.addEventListener('abort', cancel);
+    return call().finally(() => signal.removeEventListener('abort', cancel));
+  }
+
+  private failure(link: Link, error: Error, statement?: SqlStatement): Error {
+    if (link.lost) return connectionError(error, this.settings.name);
+    const portable = portableError(error, this.settings, this.known?.catalog, statement);
+    // Another process may have changed a table.
+    if ([NO_TABLE, NO_COLUMN].includes(errorNumber(error))) this.forgetCatalog();
+    return portable;
+  }
+}

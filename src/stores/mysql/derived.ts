@@ -1,0 +1,85 @@
+import type { ColumnModel, ColumnType, DatePart, Expression } from '../../model/model';
+import { digitsOf, floatSql, operandsOf, placesOf, powerOfTen, quotientOf, type Term } from '../sql/exact-terms';
+import type { Parameters } from '../sql/parameters';
+
+type ValueOf = (column: ColumnModel) => string;
+
+/** Past these, the server rounds without a word. */
+const [MOST_DIGITS, MOST_PLACES] = [65, 30];
+
+const DATE_PARTS: Readonly<Record<DatePart, (sql: string) => string>> = {
+  year: (sql) => `YEAR(${sql})`,
+  quarter: (sql) => `QUARTER(${sql})`,
+  month: (sql) => `MONTH(${sql})`,
+  day: (sql) => `DAYOFMONTH(${sql})`,
+  hour: (sql) => `HOUR(${sql})`,
+  dayOfWeek: (sql) => `(WEEKDAY(${sql}) + 1)`,
+};
+
+const numberIn = (json: string): string =>
+  `CASE WHEN JSON_TYPE(${json}) IN ('INTEGER', 'UNSIGNED INTEGER', 'DOUBLE', 'DECIMAL') THEN CONCAT(${json}) + 0e0 END`;
+
+const FROM_JSON: Partial<Record<ColumnType, (json: string, collation: string) => string>> = {
+  json: (json, collation) => `CASE WHEN JSON_TYPE(${json}) <> 'NULL' THEN ${asText(json, collation)} END`,
+  string: (json, collation) =>
+    `CASE WHEN JSON_TYPE(${json}) = 'STRING' THEN ${asText(`JSON_UNQUOTE(${json})`, collation)} END`,
+  boolean: (json) => `CASE WHEN JSON_TYPE(${json}) = 'BOOLEAN' THEN CONCAT(${json}) = 'true' END`,
+  float: numberIn,
+  int: (json) =>
+    `CASE WHEN ${numberIn(json)} % 1 = 0 AND ${numberIn(json)} BETWEEN -2147483648 AND 2147483647 THEN ${numberIn(json)} END`,
+};
+
+function asText(sql: string, collation: string): string {
+  return `CONVERT(${sql} USING utf8mb4) COLLATE ${collation}`;
+}
+
+export function isComputable(column: ColumnModel): boolean {
+  const { derived, type, array } = column;
+  if (!derived) return true;
+  if (!operandsOf(derived).every(isComputable)) return false;
+  if (derived.kind === 'path') {
+    // MariaDB compares keys as they are spelled, escapes included.
+    const isPlain = (step: string | number): boolean => (typeof step === 'number' ? step >= 0 : /^[\w -]+$/.test(step));
+    return !array && type in FROM_JSON && derived.path.every(isPlain);
+  }
+  return derived.kind === 'datePart' || type === 'float' || exactSql(column, () => '') !== undefined;
+}
+
+export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Parameters, collation: string): string {
+  const expression = column.derived as Expression;
+  if (expression.kind === 'datePart') return DATE_PARTS[expression.part](valueOf(expression.column));
+  if (expression.kind === 'path') {
+    const at = (steps: readonly (string | number)[]): string => {
+      const path = steps.map((step) => (typeof step === 'number' ? `[${step}]` : `."${step}"`)).join('');
+      return `JSON_EXTRACT(${valueOf(expression.column)}, ${parameters.add(`$${path}`)})`;
+    };
+    // The server takes any value for a list of one.
+    const guards = expression.path.flatMap((step, index) =>
+      typeof step === 'number' ? [`JSON_TYPE(${at(expression.path.slice(0, index))}) = 'ARRAY'`] : [],
+    );
+    const value = FROM_JSON[column.type]?.(at(expression.path), collation);
+    return guards.length === 0 ? `(${value})` : `(CASE WHEN ${guards.join(' AND ')} THEN ${value} END)`;
+  }
+  if (column.type !== 'float') return exactSql(column, valueOf) as string;
+  return floatSql(expression, (operand) => `((${typeof operand === 'string' ? operand : valueOf(operand)}) + 0e0)`);
+}
+
+function exactSql(column: ColumnModel, valueOf: ValueOf): string | undefined {
+  const termOf = (source: ColumnModel): Term | undefined => {
+    if (source.type === 'float' || (source.derived && source.type !== 'int')) return undefined;
+    // Integer arithmetic would overflow at 64 bits.
+    const sql = source.type === 'decimal' ? valueOf(source) : `CAST(${valueOf(source)} AS DECIMAL(20))`;
+    return { sql, ...digitsOf(source) };
+  };
+  const { top, bottom } = quotientOf(column.derived as Expression, termOf) ?? {};
+  if (!top) return undefined;
+  const places = placesOf(column);
+  const fits = (whole: number, scale: number): boolean => scale <= MOST_PLACES && whole + scale <= MOST_DIGITS;
+  const finish = (sql: string): string => `${column.type === 'decimal' ? 'ROUND' : 'TRUNCATE'}(${sql}, ${places})`;
+  if (!bottom) return fits(top.whole, Math.max(top.scale, places)) ? finish(top.sql) : undefined;
+  const scale = Math.max(top.scale + 4, bottom.scale, places + 5);
+  if (!fits(top.whole + bottom.scale + places + 1, scale) || !fits(bottom.whole, bottom.scale)) return undefined;
+  // Without its remainder the division is exact, and one place more than is kept decides the rounding.
+  const shifted = `(${top.sql} * ${powerOfTen(places + 1)})`;
+  return finish(`ROUND((${shifted} - ${shifted} % ${bottom.sql}) / ${bottom.sql}) * ${powerOfTen(-places - 1)}`);
+}

@@ -1,0 +1,104 @@
+import type { Socket } from 'node:net';
+import { createConnection, type Connection, type ConnectionOptions, type ResultSetHeader } from 'mysql2';
+import type { SqlResult } from '../sql/runner';
+
+/** The results of the statements that ran, and the error of the one that failed. */
+export interface Exchange {
+  readonly results: SqlResult[];
+  readonly error?: Error;
+}
+
+/** Killed, timed out, or the server is stopping. */
+const LAST_WORDS = new Set([1053, 1152, 1153, 1159, 1927, 4031]);
+
+export function errorNumber(error: unknown): number {
+  if (typeof error !== 'object' || error === null) return 0;
+  const { errno, cause } = error as { errno?: number; cause?: unknown };
+  return errno !== undefined && errno > 0 ? errno : errorNumber(cause);
+}
+
+/** One connection. Every call on it ends when it is lost. */
+export class Link {
+  lost: Error | undefined;
+  /** When the call that awaits its answer was sent. */
+  sentAt: number | undefined;
+  lastUsedAt = performance.now();
+  /** Called a few times in each lease while the link is taken. */
+  onTick: (() => void) | undefined;
+  readonly connection: Connection;
+  private readonly calls = new Set<(error: Error) => void>();
+
+  constructor(config: ConnectionOptions) {
+    this.connection = createConnection(config);
+    this.connection.on('error', (error: Error) => this.destroy(error));
+    this.connection.on('end', () => this.destroy(new Error('The server closed the connection.')));
+  }
+
+  get socket(): Socket {
+    return (this.connection as unknown as { stream: Socket }).stream;
+  }
+
+  /** Runs a command of the driver, and resolves to its error if it has one. */
+  call(start: (done: (error?: Error | null) => void) => void): Promise<Error | undefined> {
+    if (this.lost) return Promise.resolve(this.lost);
+    return new Promise((resolve) => {
+      const done = (error?: Error | null): void => {
+        if (!this.calls.delete(done)) return;
+        this.sentAt = undefined;
+        this.lastUsedAt = performance.now();
+        if (error && ((error as { fatal?: boolean }).fatal || LAST_WORDS.has(errorNumber(error)))) this.destroy(error);
+        resolve(error ? withoutStatement(error) : undefined);
+      };
+      this.calls.add(done);
+      this.sentAt = performance.now();
+      try {
+        start(done);
+      } catch (error) {
+        done(error as Error);
+      }
+    });
+  }
+
+  /** Statements with semicolons between them. `onRow` takes the rows instead of the results. */
+  async exchange(sql: string, onRow?: (row: unknown[]) => void): Promise<Exchange> {
+    const results: SqlResult[] = [];
+    let rows: unknown[][] = [];
+    const error = await this.call((done) => {
+      this.connection
+        .query(sql)
+        .on('fields', (fields: unknown) => {
+          if (fields) results.push({ rows: (rows = []), count: 0 });
+        })
+        .on('result', (row: unknown) => {
+          if (!Array.isArray(row)) results.push({ rows: [], count: Number((row as ResultSetHeader).affectedRows) });
+          else if (onRow) onRow(row);
+          else rows.push(row);
+        })
+        .on('error', done)
+        .on('end', () => done());
+    });
+    return { results, error };
+  }
+
+  destroy(reason: Error): void {
+    if (this.lost) return;
+    this.lost = withoutStatement(reason);
+    this.connection.destroy();
+    this.socket.destroy();
+    for (const done of [...this.calls]) done(reason);
+  }
+
+  /** Says goodbye, which spares the server's log a warning. */
+  close(): void {
+    if (this.lost || this.calls.size > 0) return this.destroy(new Error('The connection was closed.'));
+    this.lost = new Error('The connection was closed.');
+    this.socket.unref();
+    this.connection.end(() => this.socket.end());
+  }
+}
+
+/** The driver attaches the statement, values and all, and errors end up in logs. */
+function withoutStatement(error: Error): Error {
+  delete (error as { sql?: string }).sql;
+  return error;
+}

@@ -1,0 +1,188 @@
+import type { ColumnType } from '../../model/model';
+import { digitsOf } from '../sql/exact-terms';
+import { actionsOf, cannotApply, columnOf, fillOf, MISFITS, sameIndex, sameReference } from '../sql/shapes';
+import type { ColumnShape, StructureChange, TableShape } from '../structure';
+import {
+  columnDefinition,
+  createSchema,
+  createTable,
+  defaultClause,
+  indexDefinition,
+  indexName,
+  valueLiteral,
+} from './ddl';
+import type { LiveTable } from './inspect';
+import { literal, qualified, quote, quoteAll } from './literals';
+import { declaredType, shortenedIn } from './types';
+
+/** A statement, or a search for rows that the next ones would damage. */
+export type Step = string | { readonly search: string; readonly problem: string };
+
+type ColumnChange = Extract<StructureChange, { kind: 'addColumn' | 'alterColumn' }>;
+
+/** Within each group, the server converts a value to what it means in the other type. */
+const CONVERTIBLE: readonly (readonly ColumnType[])[] = [
+  ['int', 'bigint', 'decimal', 'float', 'string'],
+  ['string', 'enum', 'uuid'],
+  ['string', 'date'],
+  ['date', 'timestamp'],
+  ['boolean', 'int'],
+];
+
+export function stepsOf(change: StructureChange, live: LiveTable, collation: string): Step[] {
+  const { after } = change;
+  const table = qualified(change.before);
+  const alter = (...actions: string[]): string[] =>
+    actions.length > 0 ? [`ALTER TABLE ${table} ${actions.join(', ')}`] : [];
+  switch (change.kind) {
+    case 'createTable':
+      return createTable(after, collation);
+    case 'dropTable':
+      return [`DROP TABLE ${table}`];
+    case 'adoptTable':
+      return [];
+    case 'alterTable':
+      return live.shape.description === after.description ? [] : alter(`COMMENT ${literal(after.description ?? '')}`);
+    case 'renameTable':
+      return [...createSchema(after), `RENAME TABLE ${table} TO ${qualified(after)}`];
+    case 'addColumn':
+      return addColumn(change, live, collation);
+    case 'alterColumn':
+      return alterColumn(change, live, collation);
+    case 'dropColumn': {
+      // The server would keep such an index over its other columns.
+      const indexes = live.shape.indexes.filter(({ columns }) => columns.includes(change.column));
+      const drops = indexes.map((index) => `DROP INDEX ${quote(index.name ?? indexName(index))}`);
+      return alter(...drops, `DROP COLUMN ${quote(change.column)}`);
+    }
+    case 'renameColumn': {
+      // An index of ours gives up its name, which a later one may need.
+      const renames = live.shape.indexes
+        .filter((index) => index.name === indexName(index) && index.columns.includes(change.from))
+        .map((index) => {
+          const columns = index.columns.map((name) => (name === change.from ? change.column : name));
+          return `RENAME INDEX ${quote(indexName(index))} TO ${quote(indexName({ ...index, columns }))}`;
+        });
+      return alter(`RENAME COLUMN ${quote(change.from)} TO ${quote(change.column)}`, ...renames);
+    }
+    case 'addIndex': {
+      const shape = { ...live.shape, indexes: [...live.shape.indexes, change.index] };
+      return alter(...refitted(live, shape, collation), `ADD ${indexDefinition(shape, change.index)}`);
+    }
+    case 'dropIndex': {
+      const dropped = live.shape.indexes.filter((index) => sameIndex(index, change.index));
+      const shape = { ...live.shape, indexes: live.shape.indexes.filter((index) => !dropped.includes(index)) };
+      const drops = dropped.map((index) => `DROP INDEX ${quote(index.name ?? indexName(index))}`);
+      return alter(...drops, ...refitted(live, shape, collation));
+    }
+    case 'addReference': {
+      const { columns, table: name, schema, targetColumns, name: constraint } = change.reference;
+      const target = `${qualified({ name, schema })} (${quoteAll(targetColumns)})${actionsOf(change.reference)}`;
+      const named = constraint === undefined ? '' : `CONSTRAINT ${quote(constraint)} `;
+      return alter(`ADD ${named}FOREIGN KEY (${quoteAll(columns)}) REFERENCES ${target}`);
+    }
+    case 'dropReference': {
+      const found = live.shape.references.filter((reference) => sameReference(reference, change.reference));
+      return alter(...found.map(({ name, columns }) => `DROP FOREIGN KEY ${quote(name ?? columns.join('_'))}`));
+    }
+  }
+}
+
+/** Redefines a column, keeping its collation and whatever the server works out for it. */
+function modify(column: ColumnShape, table: TableShape, live: LiveTable, collation: string): string {
+  const record = live.records.get(column.name);
+  const was = live.shape.columns.find(({ name }) => name === column.name);
+  const keeps = was?.type === column.type;
+  const extras = {
+    collation: (keeps ? record?.collation : undefined) ?? collation,
+    fallback: keeps && column.default === undefined ? record?.computed : undefined,
+  };
+  return `MODIFY ${columnDefinition(column, table, extras)}`;
+}
+
+/** What else must change for `shape`: text whose room in a unique index differs, and other indexes over that text. */
+function refitted(live: LiveTable, shape: TableShape, collation: string, changed?: string): string[] {
+  const columns = shape.columns.filter(
+    (column) =>
+      column.name === changed ||
+      declaredType(column, shape) !== declaredType(columnOf(live.shape, column.name), live.shape),
+  );
+  const prefixes = (table: TableShape, names: readonly string[]): string =>
+    JSON.stringify([...shortenedIn(table, names, (column) => declaredType(column, table))]);
+  const indexes = live.shape.indexes.filter(
+    (index) =>
+      !index.unique &&
+      shape.indexes.includes(index) &&
+      prefixes(shape, index.columns) !== prefixes(live.shape, index.columns),
+  );
+  return [
+    ...columns.map((column) => modify(column, shape, live, collation)),
+    ...indexes.flatMap((index) => {
+      const name = index.name ?? indexName(index);
+      return [`DROP INDEX ${quote(name)}`, `ADD ${indexDefinition(shape, index, name)}`];
+    }),
+  ];
+}
+
+/** Existing rows take the default that the column is added with, and the second statement puts its own in place. */
+function addColumn(change: ColumnChange, live: LiveTable, collation: string): Step[] {
+  const [column, fill, table] = [columnOf(change.after, change.column), fillOf(change), qualified(change.before)];
+  const own = columnDefinition(column, change.after, { collation });
+  const fallback = fill === null ? undefined : defaultClause(column, change.after, fill);
+  const first = columnDefinition(column, change.after, { collation, fallback });
+  const finish = first === own ? [] : [`ALTER TABLE ${table} MODIFY ${own}`];
+  if (live.shape.columns.some(({ name }) => name === column.name)) return finish;
+  // The server would make up zeros and empty texts.
+  const check = fill === null && !column.nullable ? [misfit(table, 'TRUE', MISFITS.nulls)] : [];
+  return [...check, `ALTER TABLE ${table} ADD COLUMN ${first}`, ...finish];
+}
+
+function alterColumn(change: ColumnChange, live: LiveTable, collation: string): Step[] {
+  const [from, to, fill] = [columnOf(live.shape, change.column), columnOf(change.after, change.column), fillOf(change)];
+  const converts = from.array
+    ? [from, to].every(({ type }) => type === 'string' || type === 'enum')
+    : CONVERTIBLE.some((group) => group.includes(from.type) && group.includes(to.type));
+  if (!from.array !== !to.array || (from.type !== to.type && !converts) || from.computedDefault === 'always') {
+    throw cannotApply(change, 'MySQL cannot convert it in place. Add a new column, and copy the values in a migration');
+  }
+  const [table, name] = [qualified(change.before), quote(to.name)];
+  const redefine = (column: ColumnShape): string => {
+    const shape = { ...live.shape, columns: live.shape.columns.map((old) => (old === from ? column : old)) };
+    return `ALTER TABLE ${table} ${refitted(live, shape, collation, column.name).join(', ')}`;
+  };
+  const steps: Step[] = damageTests(name, from, to).map((test) => misfit(table, test, MISFITS.values));
+  if (fill === null && from.nullable && !to.nullable) steps.push(misfit(table, `${name} IS NULL`, MISFITS.nulls));
+  if (fill === null || !from.nullable) return [...steps, redefine(to)];
+  const update = `UPDATE ${table} SET ${name} = ${valueLiteral(to, fill)} WHERE ${name} IS NULL`;
+  const finish = to.nullable ? [] : [`ALTER TABLE ${table} ${modify(to, live.shape, live, collation)}`];
+  return [...steps, redefine({ ...to, nullable: true }), update, ...finish];
+}
+
+/** Even in strict mode the server rounds numbers and times, and cuts trailing spaces. */
+function damageTests(name: string, from: ColumnShape, to: ColumnShape): string[] {
+  if (to.array || to.type === 'json') return [];
+  if (to.type === 'boolean') return [`${name} NOT IN (0, 1)`];
+  if (to.type === 'uuid')
+    return from.type === 'uuid' ? [] : [`${name} NOT REGEXP '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'`];
+  if (to.type === 'enum') return [`CONCAT(${name}) NOT IN (${(to.values ?? []).map(literal).join(', ')})`];
+  if (to.type === 'string' || to.type === 'bytes') {
+    return to.maxLength === undefined ? [] : [`CHAR_LENGTH(${name}) > ${to.maxLength}`];
+  }
+  return [`NOT (CAST(CAST(${name} AS ${castType(to)}) AS ${castType(from)}) <=> ${name})`];
+}
+
+function castType(column: ColumnShape): string {
+  const places = /\((\d)\)/.exec(column.nativeType ?? '(6)')?.[1] ?? '0';
+  const { whole, scale } = digitsOf(column);
+  const types: Partial<Record<ColumnType, string>> = {
+    ...{ boolean: 'SIGNED', int: 'SIGNED', bigint: 'DECIMAL(20)', float: 'DOUBLE', date: 'DATE' },
+    decimal: `DECIMAL(${whole + scale}, ${scale})`,
+    time: `TIME(${places})`,
+    timestamp: `DATETIME(${column.nativeType === undefined && column.precision !== 6 ? 3 : places})`,
+  };
+  return types[column.type] ?? 'CHAR';
+}
+
+function misfit(table: string, test: string, problem: string): Step {
+  return { search: `SELECT TRUE AS misfit FROM ${table} WHERE ${test} LIMIT 1`, problem };
+}

@@ -1,0 +1,241 @@
+import { crc32 } from 'node:zlib';
+import type { EntityModel, Row } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import { rowsOf, STREAM_BATCH, type SqlResult, type SqlStatement } from '../sql/runner';
+import { SqlTransaction } from '../sql/sql-transaction';
+import { insertStatements, writeStatements } from '../sql/writes';
+import { commitUnknown, conflict } from '../store-errors';
+import type { Branch, Write } from '../transaction';
+import { endingOf, endPrepared, markerOf, newXid } from './branches';
+import type { MysqlDatabase } from './database';
+import type { MysqlDialect } from './dialect';
+import { DEADLOCK, NO_TABLE } from './errors';
+import { errorNumber } from './link';
+import { BRANCHES, ensureTable, FENCE_SLOTS, FENCES } from './own-tables';
+import { inPackets } from './packets';
+import type { Lease } from './pool';
+import { IDLE_SECONDS, wholeSeconds } from './server';
+
+const BACK_TO_IDLE: SqlStatement = { text: `SET wait_timeout = ${IDLE_SECONDS}` };
+
+/** Always an XA transaction, as a plain one cannot be prepared later. Alone, it commits in one phase. */
+export class MysqlTransaction extends SqlTransaction {
+  readonly preparable = true;
+  private readonly xid = newXid();
+  /** `XA START` travels with the first statement. */
+  private begun = false;
+  private prepareConfirmed = false;
+  private pinging = false;
+  /** A deadlock rolls everything back, even when it was a read that met it. */
+  private deadlock: Error | undefined;
+  private readonly heldSlots = new Set<number>();
+
+  constructor(
+    private readonly database: MysqlDatabase,
+    private readonly lease: Lease,
+    private readonly knownDialect: MysqlDialect,
+    context: CallContext,
+  ) {
+    super(context);
+    lease.link.onTick = () => this.keepAlive();
+  }
+
+  dialect(): MysqlDialect {
+    return this.knownDialect;
+  }
+
+  /** Reads everything first, as unread rows would keep the connection from other work. */
+  async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
+    const rows = await rowsOf(this, statement, context);
+    for (let start = 0; start < rows.length; start += STREAM_BATCH) yield rows.slice(start, start + STREAM_BATCH);
+  }
+
+  override write(writes: readonly Write[]): Promise<void> {
+    return this.change(() =>
+      inPackets(writes, ({ values }) => values).flatMap((part) => writeStatements(this.knownDialect, part)),
+    );
+  }
+
+  /** Inserts of many rows, many to a round trip. The server works on one batch while the source makes the next. */
+  override async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
+    let previous = Promise.resolve();
+    for await (const rows of batches) {
+      const statements = inPackets(rows, (row) => row).flatMap((part) =>
+        insertStatements(this.knownDialect, entity, part),
+      );
+      await previous;
+      previous = this.change(() => statements);
+      previous.catch(() => undefined);
+    }
+    await previous;
+  }
+
+  /** Read committed has no gap locks. So writers share a row that stands for their table, and this takes it alone. */
+  async fence(entity: EntityModel): Promise<void> {
+    await ensureTable(this.database, FENCES);
+    await this.run([slotLock([slotOf(entity)], 'FOR UPDATE', entity)], this.context);
+    this.heldSlots.add(slotOf(entity));
+  }
+
+  raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
+    return this.whileOpen(async () => {
+      if (!this.begun) await this.send([], this.context);
+      return this.watching(this.database.sendRaw(this.lease.link, statement, parameters, this.context));
+    });
+  }
+
+  prepare(branch: Branch): Promise<void> {
+    return this.whileOpen(async () => {
+      await ensureTable(this.database, BRANCHES);
+      // Even without a reply it may be prepared, and then `rollback` has to find it.
+      this.state = 'prepared';
+      await this.send([markerOf(this.xid, branch), this.xa('END'), this.xa('PREPARE')], this.quietContext);
+      this.prepareConfirmed = true;
+    });
+  }
+
+  commit(): Promise<void> {
+    return this.turns.take(async () => {
+      if (this.state === 'prepared' && this.prepareConfirmed) return this.settle(true);
+      try {
+        this.assertOpen();
+      } catch (error) {
+        await this.undo().catch(() => undefined);
+        throw error;
+      }
+      const wasLost = this.lease.link.lost !== undefined;
+      const failure = await this.end([this.xa('END'), this.xa('COMMIT', ' ONE PHASE')], 2);
+      if (!failure) return;
+      throw failure.unanswered && !wasLost ? commitUnknown(this.database.settings.name, failure.error) : failure.error;
+    });
+  }
+
+  rollback(): Promise<void> {
+    return this.turns.take(() => this.undo());
+  }
+
+  abandon(): Promise<void> {
+    return this.turns.take(() => {
+      if (this.state === 'ended') return;
+      this.state = 'ended';
+      // Only when its connection ends can others settle a prepared branch.
+      this.lease.link.close();
+      this.lease.release();
+    });
+  }
+
+  protected override assertOpen(): void {
+    if (this.deadlock) throw this.deadlock;
+    super.assertOpen();
+  }
+
+  protected async send(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
+    context.signal?.throwIfAborted();
+    const opening: SqlStatement[] = [];
+    // The server drops a connection that is silent for a lease, which frees its locks or its prepared branch.
+    if (!this.begun) {
+      opening.push({ text: `SET wait_timeout = ${wholeSeconds(this.database.settings.leaseMs)}` }, this.xa('START'));
+    }
+    const deliver = async (batch: readonly SqlStatement[]): Promise<SqlResult[]> => {
+      const results: SqlResult[] = [];
+      const started = this.begun;
+      try {
+        return await this.watching(this.database.send(this.lease.link, batch, context, results));
+      } finally {
+        this.begun = started || results.length > 0 || this.lease.link.lost !== undefined;
+      }
+    };
+    const slots = this.slotsNeededBy(statements);
+    if (slots.length > 0) opening.push(slotLock(slots, 'LOCK IN SHARE MODE', statements[0]?.entity));
+    if (slots.length > 0 && !this.knownDialect.catalog.hasTable(FENCES)) {
+      // Without the table, nobody has ever put up a fence.
+      await deliver(opening.splice(0)).catch((error: unknown) => {
+        if (errorNumber(error) !== NO_TABLE) throw error;
+      });
+    }
+    const results = await deliver([...opening, ...statements]);
+    for (const slot of slots) this.heldSlots.add(slot);
+    return results.slice(opening.length);
+  }
+
+  /** Once a commit is under way, the caller's signal must not stop it. */
+  private get quietContext(): CallContext {
+    return { onStatement: this.context.onStatement };
+  }
+
+  private slotsNeededBy(statements: readonly SqlStatement[]): number[] {
+    const written = new Set(statements.flatMap(({ writes, entity }) => (writes && entity ? [entity] : [])));
+    const slots = [...written].filter(({ origin }) => origin !== 'system').map(slotOf);
+    return slots.filter((slot) => !this.heldSlots.has(slot));
+  }
+
+  private async watching<T>(call: Promise<T>): Promise<T> {
+    try {
+      return await call;
+    } catch (error) {
+      if (errorNumber(error) === DEADLOCK) this.deadlock = error as Error;
+      throw error;
+    }
+  }
+
+  private xa(verb: string, suffix = ''): SqlStatement {
+    return { text: `XA ${verb} ?${suffix}`, values: [this.xid] };
+  }
+
+  /** Sends the last statements, of which the first `needed` matter. A connection left in doubt is closed. */
+  private async end(
+    statements: readonly SqlStatement[],
+    needed: number,
+  ): Promise<{ error: unknown; unanswered: boolean } | undefined> {
+    const { link, release } = this.lease;
+    const results: SqlResult[] = [];
+    this.state = 'ended';
+    try {
+      if (this.begun) await this.database.send(link, [...statements, BACK_TO_IDLE], this.quietContext, results);
+      return undefined;
+    } catch (error) {
+      const unanswered = link.lost !== undefined;
+      link.close();
+      return results.length >= needed ? undefined : { error, unanswered };
+    } finally {
+      release();
+    }
+  }
+
+  private async undo(): Promise<void> {
+    if (this.state === 'ended') return;
+    if (this.state === 'prepared') return this.settle(false);
+    const failure = await this.end([...(this.deadlock ? [] : [this.xa('END')]), this.xa('ROLLBACK')], Infinity);
+    if (failure) throw failure.error;
+  }
+
+  private async settle(commit: boolean): Promise<void> {
+    const { database, xid } = this;
+    if (!(await this.end(endingOf(xid, commit), 1))) return;
+    try {
+      if (!(await endPrepared(database, xid, commit))) throw conflict();
+    } catch (error) {
+      throw commit ? commitUnknown(database.settings.name, error) : error;
+    }
+  }
+
+  /** The server must end the transaction only when this process is stuck. */
+  private keepAlive(): void {
+    const { link } = this.lease;
+    const isQuiet = performance.now() - link.lastUsedAt >= this.database.settings.leaseMs / 5;
+    if (!this.begun || this.pinging || link.sentAt !== undefined || !isQuiet) return;
+    this.pinging = true;
+    void this.turns.take(async () => {
+      if (this.state !== 'ended') await link.call((done) => link.connection.ping(done));
+      this.pinging = false;
+    });
+  }
+}
+
+function slotOf({ table }: EntityModel): number {
+  return crc32(table) % FENCE_SLOTS;
+}
+
+function slotLock(slots: readonly number[], lock: string, entity: EntityModel | undefined): SqlStatement {
+  return { text: `SELECT slot FROM ${FENCES} WHERE slot IN (${slots.join(', ')}) ${lock}`, entity };
+}

@@ -1,0 +1,149 @@
+import type { ColumnType } from '../../model/model';
+import { factsOf, hasPlainDefault, type TypeFacts } from '../sql/column-notes';
+import { digitsOf } from '../sql/exact-terms';
+import { keyNames } from '../sql/shapes';
+import { withoutUndefined } from '../plain-shape';
+import type { ColumnShape, TableShape } from '../structure';
+import { literal } from './literals';
+
+/** A row's VARCHARs share 65,535 bytes, so longer ones are kept outside it. */
+const LONGEST_VARCHAR = 2000;
+const INDEX_BYTES = 3072;
+/** No other type takes more of an index. */
+const FIXED_BYTES = 40;
+const LONGEST_COMMENT = 1024;
+/** The server keeps comments and defaults in a character set that lacks these. */
+const ASTRAL = /[\u{10000}-\u{10FFFF}]/gu;
+
+const MEANINGS: readonly [RegExp, ColumnType][] = [
+  [/^(tinyint\(1\)|bit\(1\))/, 'boolean'],
+  [/^(bigint|int unsigned|bit)\b/, 'bigint'],
+  [/^(tinyint|smallint|mediumint|int|year)\b/, 'int'],
+  [/^(float|double)\b/, 'float'],
+  [/^decimal\b/, 'decimal'],
+  [/^(datetime|timestamp)\b/, 'timestamp'],
+  [/^date$/, 'date'],
+  [/^time\b/, 'time'],
+  [/^uuid$/, 'uuid'],
+  [/^json$/, 'json'],
+  [/^enum\(/, 'enum'],
+  [/^((var)?char|(tiny|medium|long)?text|set|inet[46])\b/, 'string'],
+  [/^((var)?binary|(tiny|medium|long)?blob)\b/, 'bytes'],
+];
+
+const PLAIN_TYPES: Partial<Record<ColumnType, string>> = {
+  ...{ boolean: 'tinyint(1)', int: 'int', bigint: 'bigint', float: 'double' },
+  ...{ uuid: 'char(36)', date: 'date', time: 'time(6)' },
+};
+
+/** One spelling for each type, without display widths. */
+export function normalType(text: string): string {
+  if (/^(enum|set)\s*\(/i.test(text)) return text.replace(/^\w+\s*/, (word) => word.trim().toLowerCase());
+  return text
+    .trim()
+    .toLowerCase()
+    .replace(/\s*([(,])\s*/g, '$1')
+    .replace(/^integer\b/, 'int')
+    .replace(/^numeric\b/, 'decimal')
+    .replace(/^bool(ean)?$/, 'tinyint(1)')
+    .replace(/^(?!tinyint\(1\))(\w*int|year)\(\d+\)/, '$1');
+}
+
+/** What a type says by itself. */
+export function evidentFacts(declared: string): TypeFacts | undefined {
+  if (declared.startsWith('bigint unsigned')) return { type: 'bigint' };
+  const type = MEANINGS.find(([pattern]) => pattern.test(declared))?.[1];
+  if (!type) return undefined;
+  const [size, scale] = /^\w+\(([\d,]+)\)/.exec(declared)?.[1]?.split(',').map(Number) ?? [];
+  if (type === 'enum') {
+    return { type, values: [...declared.matchAll(/'((?:[^']|'')*)'/g)].map(([, text = '']) => unescaped(text)) };
+  }
+  if (type === 'decimal') return { type, precision: size ?? 10, scale: scale ?? 0 };
+  if (type === 'timestamp') return factsOf({ type, precision: (size ?? 0) > 3 ? 6 : undefined });
+  return factsOf({ type, maxLength: type === 'string' || type === 'bytes' ? size : undefined });
+}
+
+export function unescaped(text: string): string {
+  const escapes: Record<string, string> = { n: '\n', r: '\r', Z: '\x1A' };
+  return text.replace(/''|\\(.)/gs, (_, letter?: string) => (letter ? (escapes[letter] ?? letter) : "'"));
+}
+
+export function ownType(facts: TypeFacts): string {
+  const { type, array, precision, maxLength = Infinity, values = [] } = facts;
+  if (array || type === 'json') return 'longtext';
+  if (type === 'timestamp') return `datetime(${precision === 6 ? 6 : 3})`;
+  if (type === 'enum') return `enum(${values.map(literal).join(',')})`;
+  if (type === 'string') return maxLength <= LONGEST_VARCHAR ? `varchar(${maxLength})` : 'longtext';
+  if (type === 'bytes') return maxLength <= LONGEST_VARCHAR ? `varbinary(${maxLength})` : 'longblob';
+  if (type !== 'decimal') return PLAIN_TYPES[type] as string;
+  const { whole, scale } = digitsOf(facts);
+  return `decimal(${whole + scale},${scale})`;
+}
+
+/** The type in this table: text in a key or a unique index gets no more room than an index has. */
+export function declaredType(column: ColumnShape, table: TableShape): string {
+  if (column.nativeType !== undefined) return column.nativeType;
+  const lists = [keyNames(table), ...table.indexes.filter(({ unique }) => unique).map(({ columns }) => columns)];
+  const width = Math.min(...lists.map((list) => shortenedIn(table, list).get(column.name) ?? Infinity));
+  if (width === Infinity) return ownType(column);
+  return `${column.type === 'bytes' && !column.array ? 'varbinary' : 'varchar'}(${width})`;
+}
+
+/** The columns that do not fit in an index whole, each with the length that does. Short ones leave more to the rest. */
+export function shortenedIn(
+  table: TableShape,
+  names: readonly string[],
+  typeOf = (column: ColumnShape): string => column.nativeType ?? ownType(column),
+): Map<string, number> {
+  const parts = table.columns
+    .filter(({ name }) => names.includes(name))
+    .map((column) => {
+      const type = typeOf(column);
+      const unit = /binary|blob/.test(type) ? 1 : 4;
+      const length = /^(var)?(char|binary)\(/.test(type) ? evidentFacts(type)?.maxLength : undefined;
+      const unbounded = /^\w*(text|blob)$/.test(type);
+      const bytes = unbounded ? INDEX_BYTES + 1 : column.type === 'uuid' || !length ? FIXED_BYTES : length * unit;
+      return { name: column.name, unit, bytes };
+    })
+    .sort((left, right) => left.bytes - right.bytes);
+  const shortened = new Map<string, number>();
+  let room = INDEX_BYTES;
+  for (const [index, { name, unit, bytes }] of parts.entries()) {
+    const share = Math.floor(room / (parts.length - index));
+    if (bytes > share) shortened.set(name, Math.floor(share / unit));
+    room -= Math.min(bytes, share);
+  }
+  return shortened;
+}
+
+/** A description as the server will keep it, leaving room for a note. */
+export function keptComment(description: string | undefined, reserved = 0): string | undefined {
+  return (
+    description
+      ?.replace(ASTRAL, '?')
+      .slice(0, Math.max(0, LONGEST_COMMENT - reserved))
+      .trimEnd() || undefined
+  );
+}
+
+/** A column as `inspect` will see it. */
+export function normalColumn(given: ColumnShape): ColumnShape {
+  // The values of a list of enums are only in the note, where a great many do not fit.
+  const tooMany = given.array && JSON.stringify(given.values ?? []).length > LONGEST_COMMENT - 200;
+  const column: ColumnShape = tooMany ? { ...given, type: 'string', values: undefined } : given;
+  const nativeType = column.nativeType === undefined ? undefined : normalType(column.nativeType);
+  const keepsDefault = hasPlainDefault(column) && JSON.stringify(column.default ?? null).search(ASTRAL) < 0;
+  const facts = factsOf({
+    ...column,
+    precision: column.type === 'timestamp' && column.precision !== 6 ? undefined : column.precision,
+  });
+  const noteLength = JSON.stringify(column.array ? facts : { ...facts, values: undefined }).length + 16;
+  return withoutUndefined({
+    name: column.name,
+    ...facts,
+    nullable: column.nullable,
+    default: keepsDefault ? (column.default ?? undefined) : undefined,
+    nativeType: nativeType === ownType(column) ? undefined : nativeType,
+    description: keptComment(column.description, noteLength),
+  });
+}

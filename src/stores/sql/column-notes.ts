@@ -1,0 +1,56 @@
+import { tryCoerce } from '../../model/values/coerce';
+import { toJsonValue } from '../../model/values/json-form';
+import { parseTimestamp } from '../../model/values/timestamp';
+import { withoutUndefined } from '../plain-shape';
+import type { ColumnShape } from '../structure';
+
+/** What a column holds, as far as a database's own types may be unable to say. */
+export type TypeFacts = Pick<
+  ColumnShape,
+  'type' | 'array' | 'precision' | 'scale' | 'maxLength' | 'values' | 'generated'
+>;
+
+const NOTE = /(?:^| )storeweave:1(\{"type":.*\})$/s;
+
+export function factsOf({ type, array, precision, scale, maxLength, values, generated }: TypeFacts): TypeFacts {
+  return withoutUndefined({ type, array, precision, scale, maxLength, values, generated });
+}
+
+/** A column's comment: its description, then a note of its facts unless they are the `evident` ones. */
+export function commentOf(column: ColumnShape, evident: TypeFacts | undefined): string {
+  const facts = JSON.stringify(factsOf(column));
+  const note = evident && JSON.stringify(factsOf(evident)) === facts ? undefined : `storeweave:1${facts}`;
+  return [column.description, note].filter(Boolean).join(' ');
+}
+
+export function readComment(comment: string): { description?: string; facts?: TypeFacts } {
+  const match = NOTE.exec(comment);
+  try {
+    if (match) {
+      const facts = factsOf(JSON.parse(match[1] as string) as TypeFacts);
+      return { description: comment.slice(0, match.index) || undefined, facts };
+    }
+  } catch {
+    // Somebody edited the note, so it is only a comment now.
+  }
+  return { description: comment || undefined };
+}
+
+/** Whether a default of this column can be read back from the catalog. The session applies the others by itself. */
+export function hasPlainDefault({ type, array }: TypeFacts): boolean {
+  return !array && type !== 'json' && type !== 'bytes';
+}
+
+/** The JSON form of a constant that a catalog spells as `text`, or `undefined`. */
+export function constantOf(facts: TypeFacts, text: string): unknown {
+  if (!hasPlainDefault(facts)) return undefined;
+  if (facts.type === 'boolean') return !/^(0|f|false|b'0')$/i.test(text);
+  if (facts.type === 'timestamp') return parseTimestamp(text, true)?.toISOString();
+  const value = tryCoerce(facts, facts.type === 'int' || facts.type === 'float' ? Number(text) : text);
+  return value === undefined ? undefined : toJsonValue(facts, value);
+}
+
+export function computedDefaultOf(expression: string): ColumnShape['computedDefault'] {
+  if (/^\(?(current_timestamp|now|utc_timestamp|get_current_timestamp)\b/i.test(expression)) return 'now';
+  return /^\(?(gen_random_)?uuid(v[47])?\(\)/i.test(expression) ? 'uuid' : 'other';
+}
