@@ -4,7 +4,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const root = fileURLToPath(new URL('..', import.meta.url));
+// An argument names a folder that is a package of its own.
+const [folder = '.'] = process.argv.slice(2);
+const root = join(fileURLToPath(new URL('..', import.meta.url)), folder);
 
 function packagesIn(lockFile) {
   const path = join(root, lockFile);
@@ -18,7 +20,8 @@ const isCurrent = Object.entries(packagesIn('package-lock.json')).every(
 );
 
 if (!isCurrent) {
-  console.error('Installing dependencies with npm ci. SQLite takes a minute or two if it has to be compiled.');
+  const note = folder === '.' ? 'SQLite takes a minute or two if it has to be compiled.' : `They are for ${folder}/.`;
+  console.error(`Installing dependencies with npm ci. ${note}`);
   // NODE_ENV=production would otherwise leave out the compiler.
   const { status, error } = spawnSync('npm', ['ci', '--include=dev', '--no-audit', '--no-fund'], {
     cwd: root,

@@ -1,0 +1,92 @@
+import assert from 'node:assert';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { median, type Race, type Standing, type Target, type Turn } from '../report/results';
+import type { Running } from './processes';
+import { ask, load, type Random, type Request, seededRandom, writeRequests } from './requests';
+import type { Stage } from './stage';
+
+export interface Entrant {
+  /** What --only calls it. */
+  readonly id: string;
+  readonly name: string;
+  start(): Promise<Running>;
+  request(random: Random): Request;
+  /** Turns its data into what is compared, when that is not the data itself. */
+  values?(data: never): unknown;
+  /** Runs after each turn, outside the timing. */
+  reset?(): Promise<unknown>;
+}
+
+const CHECKED_REQUESTS = 12;
+
+/** Checks that the entrants agree, then times them in turns. Ratios are the first entrant's speed over each other's. */
+export async function race(stage: Stage, title: string, field: Entrant[]): Promise<Race> {
+  const { only, rounds, seconds, warmup } = stage.options;
+  const entrants = field.filter(({ id }) => !only || only.includes(id));
+  if (entrants.length === 0) throw new Error(`--only must name some of ${field.map(({ id }) => id).join(', ')}.`);
+  const lanes = await Promise.all(
+    entrants.map(async (entrant, index) => ({
+      entrant,
+      server: await entrant.start(),
+      file: writeRequests(join(stage.folder, `requests-${index}`), entrant.request),
+      turns: [] as Turn[],
+    })),
+  );
+
+  let expected: unknown[] | undefined;
+  for (const { entrant, server } of lanes) {
+    const values = await sampleValues(entrant, server);
+    assert.deepStrictEqual(
+      values,
+      (expected ??= values),
+      `${title}: ${entrant.name} and ${entrants[0]?.name} give different values.`,
+    );
+  }
+
+  for (let round = warmup > 0 ? -1 : 0; round < rounds; round++) {
+    // Each round starts with another entrant, so that none always follows the same one.
+    const first = Math.max(round, 0) % lanes.length;
+    for (const { entrant, server, file, turns } of [...lanes.slice(first), ...lanes.slice(0, first)]) {
+      const cpuBefore = server.cpuMs();
+      const result = await load(server.url, file, round < 0 ? warmup : seconds);
+      if (round >= 0) turns.push({ ...result, cpuMicros: ((server.cpuMs() - cpuBefore) * 1000) / result.requests });
+      // Requests that were in flight must not run into the next turn.
+      await sleep(Math.min(30 + result.p99Ms, 1000));
+      await entrant.reset?.();
+    }
+  }
+
+  const leader = lanes[0]?.turns ?? [];
+  const standings = lanes.map(({ entrant, server, turns }): Standing => ({
+    id: entrant.id,
+    name: entrant.name,
+    perSecond: median(turns.map((turn) => turn.perSecond)),
+    ratio: median(turns.map((turn, round) => (leader[round]?.perSecond ?? NaN) / turn.perSecond)),
+    p99Ms: median(turns.map((turn) => turn.p99Ms)),
+    cpuMicros: median(turns.map((turn) => turn.cpuMicros)),
+    peakMegabytes: server.megabytes().peak,
+    errors: turns.reduce((sum, turn) => sum + turn.errors, 0),
+    turns,
+  }));
+  return { title, standings };
+}
+
+async function sampleValues(entrant: Entrant, server: Running): Promise<unknown[]> {
+  const random = seededRandom(7);
+  const values: unknown[] = [];
+  while (values.length < CHECKED_REQUESTS) {
+    const data = await ask<never>(server.url, entrant.request(random));
+    values.push(entrant.values ? await entrant.values(data) : data);
+  }
+  return values;
+}
+
+/** The target that Storeweave is `atLeast` times as fast as an entrant; none when --only left either out. */
+export function ratioTarget({ title, standings }: Race, id: string, atLeast: number, isGoal = false): Target[] {
+  const [leader] = standings;
+  const other = standings.find((standing) => standing.id === id);
+  if (leader?.id !== 'storeweave' || !other) return [];
+  const errors = leader.errors + other.errors;
+  return [{ label: `${title}, against ${other.name}`, value: other.ratio, unit: '×', atLeast, errors, isGoal }];
+}

@@ -1,0 +1,90 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+export const SCENARIOS = [
+  'A',
+  'B',
+  'C',
+  'D',
+  'access',
+  'spread',
+  'unit',
+  'startup',
+  'scale',
+  'large-unit',
+  'memory',
+] as const;
+
+export type ScenarioName = (typeof SCENARIOS)[number];
+
+export interface Turn {
+  readonly requests: number;
+  readonly perSecond: number;
+  readonly p99Ms: number;
+  /** The server process's CPU time for each request. */
+  readonly cpuMicros: number;
+  readonly errors: number;
+}
+
+/** Medians over an entrant's turns, but for the memory and the errors. */
+export interface Standing extends Omit<Turn, 'requests'> {
+  readonly id: string;
+  readonly name: string;
+  /** The first entrant's speed over this one's. */
+  readonly ratio: number;
+  readonly peakMegabytes: number;
+  readonly turns: Turn[];
+}
+
+export interface Race {
+  readonly title: string;
+  readonly standings: Standing[];
+}
+
+export interface Target {
+  readonly label: string;
+  readonly value: number;
+  readonly unit: string;
+  readonly atLeast?: number;
+  readonly atMost?: number;
+  /** Failed requests, any of which misses the target. */
+  readonly errors?: number;
+  /** An aim beyond the targets. */
+  readonly isGoal?: boolean;
+}
+
+export interface Findings {
+  readonly targets: Target[];
+  readonly races?: Race[];
+  /** Headings, then rows. */
+  readonly table?: string[][];
+}
+
+export interface Result extends Findings {
+  readonly scenario: ScenarioName;
+  readonly ranAt: string;
+  readonly tookSeconds: number;
+  /** Hardware, versions and the lengths of the rounds, in words. */
+  readonly setting: string;
+}
+
+export function isMet({ value, atLeast = -Infinity, atMost = Infinity, errors = 0 }: Target): boolean {
+  return errors === 0 && value !== null && value >= atLeast && value <= atMost;
+}
+
+export function median(values: number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return ((sorted[Math.floor(middle)] ?? NaN) + (sorted[Math.ceil(middle)] ?? NaN)) / 2;
+}
+
+export function saveResult(folder: string, result: Result): void {
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(join(folder, `${result.scenario}.json`), `${JSON.stringify(result, null, 2)}\n`);
+}
+
+/** The latest result of each scenario that has one. */
+export function savedResults(folder: string): Result[] {
+  const files = SCENARIOS.map((name) => join(folder, `${name}.json`)).filter((file) => existsSync(file));
+  return files.map((file) => JSON.parse(readFileSync(file, 'utf8')) as Result);
+}
