@@ -1,4 +1,4 @@
-import type { Row } from '../../../model/model';
+import type { EntityModel, Row } from '../../../model/model';
 import type { CallContext } from '../../../query/reader';
 import type { StoreSettings } from '../../store';
 import type { SqlDialect } from '../dialect';
@@ -16,6 +16,8 @@ export interface WriteSession {
     context: CallContext,
   ): Awaitable<{ rows: Row[]; wrote: boolean }>;
   hasTable(name: string): Awaitable<boolean>;
+  /** Inserts whole rows by a faster path than statements. Resolves to false when the table has none. */
+  append?(entity: EntityModel, rows: readonly Row[], context: CallContext): Promise<boolean>;
   /** Throws what `commit` would, for deferred constraints that the model does not describe. */
   checkDeferred?(): Awaitable<void>;
   /** Takes back everything so far, and goes on without letting another writer in. */

@@ -6,6 +6,7 @@ import type { Branch, Write } from '../../transaction';
 import type { SqlDialect } from '../dialect';
 import { rowsOf, STREAM_BATCH, type SqlResult, type SqlStatement } from '../runner';
 import { SqlTransaction } from '../sql-transaction';
+import { insertStatements } from '../writes';
 import type { WriteSession } from './embedded-database';
 import { advanceCounter } from './key-counters';
 import { addPending, settlePending } from './pending';
@@ -58,10 +59,15 @@ export class EmbeddedTransaction extends SqlTransaction {
     }
   }
 
-  override bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
+  override async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
     this.redo = undefined;
     this.references.noteAll(entity);
-    return super.bulkInsert(entity, batches);
+    for await (const rows of batches) {
+      // Statements also clear expired rows out of the way.
+      const appended =
+        entity.ttl === undefined && (await this.whileOpen(() => this.session.append?.(entity, rows, this.context)));
+      if (!appended) await this.change(() => insertStatements(this.dialect(), entity, rows));
+    }
   }
 
   fence(): Promise<void> {

@@ -1,0 +1,61 @@
+import { DuckDBDateValue, DuckDBTimestampValue, type DuckDBAppender, type DuckDBConnection } from '@duckdb/node-api';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { microsecondsOf } from '../../model/values/timestamp';
+import type { DuckdbDialect } from './dialect';
+import { textOf } from './values';
+
+type Append = (appender: DuckDBAppender, value: never) => void;
+
+const DAY_MS = 86_400_000;
+
+/** By the column's own type. The appender casts text to any other. */
+const DIRECT: Readonly<Record<string, Append>> = {
+  'int INTEGER': (appender, value: number) => appender.appendInteger(value),
+  'bigint BIGINT': (appender, value: bigint) => appender.appendBigInt(value),
+  'float DOUBLE': (appender, value: number) => appender.appendDouble(value),
+  'boolean BOOLEAN': (appender, value: boolean) => appender.appendBoolean(value),
+  'bytes BLOB': (appender, value: Uint8Array) => appender.appendBlob(Buffer.from(value)),
+  'date DATE': (appender, value: string) => appender.appendDate(new DuckDBDateValue(Date.parse(value) / DAY_MS)),
+  'timestamp TIMESTAMP': (appender, value: Date) =>
+    appender.appendTimestamp(new DuckDBTimestampValue(BigInt(value.getTime()) * 1000n + BigInt(microsecondsOf(value)))),
+};
+
+/** Resolves to false, having done nothing, unless the entity has a value for every column of its table. */
+export async function appendRows(
+  connection: DuckDBConnection,
+  { catalog }: DuckdbDialect,
+  entity: EntityModel,
+  rows: readonly Row[],
+): Promise<boolean> {
+  const stored = catalog.columns({ name: entity.table, schema: entity.schema }) ?? [];
+  const fields = stored.flatMap((target) => {
+    const column = entity.columns.find((candidate) => catalog.column(candidate) === target);
+    // The appender would read a time in the process's zone.
+    if (!column || target.generated || target.type.includes('TIME ZONE')) return [];
+    return [{ property: column.property, append: appendFor(column, target.type) }];
+  });
+  if (fields.length !== stored.length || fields.length !== entity.columns.length) return false;
+  const appender = await connection.createAppender(entity.table, entity.schema);
+  try {
+    for (const row of rows) {
+      for (const { property, append } of fields) {
+        const value = row[property] ?? null;
+        if (value === null) appender.appendNull();
+        else append(appender, value as never);
+      }
+      appender.endRow();
+    }
+    appender.flushSync();
+  } catch (error) {
+    // Closing it would send the refused rows again.
+    appender.clear();
+    throw error;
+  } finally {
+    appender.closeSync();
+  }
+  return true;
+}
+
+function appendFor(column: ColumnModel, type: string): Append {
+  return DIRECT[`${column.type} ${type}`] ?? ((appender, value) => appender.appendVarchar(textOf(column, value)));
+}

@@ -1,0 +1,166 @@
+import { existsSync, mkdirSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { messageOf } from '../../errors/message-of';
+import { SetupError } from '../../errors/setup-error';
+import type { CallContext } from '../../query/reader';
+import type { EmbeddedDatabase } from '../sql/embedded/embedded-database';
+import { parseFileUrl, type FileLocation } from '../sql/embedded/file-url';
+import type { SqlResult, SqlStatement } from '../sql/runner';
+import { readOnlyStore } from '../sql/sql-errors';
+import type { StoreLocation, StoreSettings } from '../store';
+import { storeUnavailable } from '../store-errors';
+import { Connection } from './connection';
+import type { DuckdbDialect } from './dialect';
+import { openingError } from './errors';
+import { openFile, type FileHandle, type OpenFile } from './files';
+import { DuckdbSession } from './session';
+
+const IDLE_CONNECTIONS = 8;
+
+/** One store's use of a file. Every read has a connection to itself, so it never sees an open transaction. */
+export class DuckdbDatabase implements EmbeddedDatabase {
+  settings!: StoreSettings;
+  readonly location: FileLocation;
+  private handle: Promise<FileHandle> | undefined;
+  private readonly connections = new Set<Connection>();
+  private readonly idle: Connection[] = [];
+  private readonly connecting = new Set<Promise<unknown>>();
+  private session: DuckdbSession | undefined;
+  private closed = false;
+
+  constructor(private readonly given: StoreLocation) {
+    this.location = parseFileUrl(given);
+  }
+
+  open(settings: StoreSettings): void {
+    this.settings = settings;
+  }
+
+  get exists(): boolean {
+    return this.location.path === undefined || existsSync(this.location.path);
+  }
+
+  async create(): Promise<void> {
+    const { path = '', readOnly } = this.location;
+    const { name } = this.settings;
+    if (!this.exists) {
+      if (readOnly) throw new SetupError(`The store "${name}" is read-only, and its file ${path} does not exist.`);
+      try {
+        mkdirSync(dirname(path), { recursive: true });
+      } catch (cause) {
+        throw new SetupError(`The store "${name}" cannot make its file ${path}: ${messageOf(cause)}`, { cause });
+      }
+    }
+    await this.file(true);
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    const handle = await this.handle?.catch(() => undefined);
+    await Promise.allSettled(this.connecting);
+    await Promise.all([...this.connections].map((connection) => connection.close()));
+    await this.session?.rollback();
+    handle?.release();
+  }
+
+  async dialect(): Promise<DuckdbDialect> {
+    const file = await this.file();
+    const loading = (file.dialect ??= this.reading((connection) => connection.loadDialect()));
+    try {
+      return await loading;
+    } catch (error) {
+      if (file.dialect === loading) file.dialect = undefined;
+      throw error;
+    }
+  }
+
+  async hasTable(name: string): Promise<boolean> {
+    return this.exists && (await this.dialect()).catalog.columns({ name }) !== undefined;
+  }
+
+  run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
+    return this.reading((connection) => connection.run(statements, context, false));
+  }
+
+  async reading<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    const connection = await this.take();
+    try {
+      return await work(connection);
+    } finally {
+      await this.giveBack(connection, true);
+    }
+  }
+
+  /** Closing the connection is what ends a query that was not read to its end. */
+  async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
+    const connection = await this.take();
+    try {
+      yield* connection.stream(statement, context);
+    } finally {
+      await this.giveBack(connection, false);
+    }
+  }
+
+  async tryBegin(): Promise<DuckdbSession | undefined> {
+    const { name } = this.settings;
+    if (this.location.readOnly) throw readOnlyStore(name);
+    const file = await this.file();
+    if (file.readOnly) throw storeUnavailable(name, 'this process already has its file open with mode=ro');
+    if (file.writing) return undefined;
+    file.writing = true;
+    let connection: Connection | undefined;
+    const release = async (reusable: boolean): Promise<void> => {
+      if (connection) await this.giveBack(connection, reusable);
+      this.session = undefined;
+      file.writing = false;
+    };
+    try {
+      const dialect = await this.dialect();
+      connection = await this.take();
+      await connection.run([{ text: 'BEGIN' }], {}, true);
+      return (this.session = new DuckdbSession(connection, file, dialect, name, release));
+    } catch (error) {
+      await release(false);
+      throw error;
+    }
+  }
+
+  private async file(creating = false): Promise<OpenFile> {
+    const { name } = this.settings;
+    if (this.closed) throw storeUnavailable(name, 'it was closed');
+    if (!this.handle && !creating && !this.exists) throw storeUnavailable(name, 'its file does not exist');
+    const opening = (this.handle ??= openFile(this.location.path, this.location.readOnly, this.given.driver));
+    try {
+      return (await opening).file;
+    } catch (error) {
+      if (this.handle === opening) this.handle = undefined;
+      throw openingError(error, name);
+    }
+  }
+
+  private async take(): Promise<Connection> {
+    const { instance } = await this.file();
+    if (this.closed) throw storeUnavailable(this.settings.name, 'it was closed');
+    const idle = this.idle.pop();
+    if (idle) return idle;
+    const connecting = Connection.to(instance, this.settings.name).then((connection) => {
+      this.connections.add(connection);
+      return connection;
+    });
+    this.connecting.add(connecting);
+    try {
+      return await connecting;
+    } catch (error) {
+      throw openingError(error, this.settings.name);
+    } finally {
+      this.connecting.delete(connecting);
+    }
+  }
+
+  private async giveBack(connection: Connection, reusable: boolean): Promise<void> {
+    if (reusable && this.idle.length < IDLE_CONNECTIONS) return void this.idle.push(connection);
+    this.connections.delete(connection);
+    await connection.close();
+  }
+}

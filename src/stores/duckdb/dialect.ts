@@ -1,0 +1,88 @@
+import type { ColumnModel } from '../../model/model';
+import { foldCase } from '../../query/filter';
+import { foldingsInto } from '../sql/case-folding';
+import { comparand } from '../sql/decimal-bounds';
+import {
+  doubleQuoted,
+  memoized,
+  type Operand,
+  type Selection,
+  type SqlDialect,
+  type TextFilter,
+  type Tuples,
+} from '../sql/dialect';
+import { digitsOf } from '../sql/exact-terms';
+import type { Parameters } from '../sql/parameters';
+import type { Catalog } from './catalog';
+import { duckdbCodec, type DuckdbCodec } from './codecs';
+import { derivedSql } from './derived';
+import { qualified } from './types';
+import { listText, textOf } from './values';
+
+/** Up to this many values are listed one by one, which an index can serve. More are joined. */
+const SHORT_LIST = 200;
+const TEXT_FUNCTIONS = { contains: 'contains', startsWith: 'starts_with', endsWith: 'ends_with' };
+
+export class DuckdbDialect implements SqlDialect {
+  readonly placeholder = '$1';
+  readonly maxParameters = 32_767;
+  readonly noLimit = 'ALL';
+  readonly quote = doubleQuoted;
+  readonly table = qualified;
+  readonly codec = memoized((column: ColumnModel): DuckdbCodec =>
+    duckdbCodec(column, column.derived ? undefined : this.catalog.column(column)),
+  );
+
+  constructor(readonly catalog: Catalog) {}
+
+  oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string {
+    const codecs = operands.map(({ column }) => this.codec(column));
+    const rows = tuples
+      .map((tuple) => codecs.map((codec, index) => codec.operand('eq', tuple[index])))
+      .filter((row): row is string[] => !row.includes(false));
+    const sides = operands.map(({ column, sql }) => this.codec(column).equatable(sql));
+    if (rows.length === 0 && !sides.some((sql) => sql.includes('$'))) return '1 = 0';
+    if (sides.length === 1 && rows.length > 0 && rows.length <= SHORT_LIST) {
+      return `${sides[0]} IN (${rows.map(([text]) => `${parameters.add(text)}::${codecs[0]?.type}`).join(', ')})`;
+    }
+    const lists = codecs.map(({ type }, index) => {
+      const list = parameters.add(listText(rows.map((row) => row[index] as string)));
+      return `unnest(${list}::VARCHAR::${type}[]) AS c${index}`;
+    });
+    const matches = sides.map((sql, index) => `${sql} = listed.c${index}`);
+    return `EXISTS (SELECT 1 FROM (SELECT ${lists.join(', ')}) listed WHERE ${matches.join(' AND ')})`;
+  }
+
+  text({ column, operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
+    let subject = this.codec(column).equatable(sql);
+    const needle = ignoreCase ? foldCase(text) : text;
+    const { from, to } = foldingsInto(ignoreCase ? needle : '');
+    if (from !== '') subject = `translate(${subject}, ${parameters.add(from)}, ${parameters.add(to)})`;
+    const bound = `${parameters.add(needle)}::VARCHAR`;
+    return operator === 'equals' ? `${subject} = ${bound}` : `${TEXT_FUNCTIONS[operator]}(${subject}, ${bound})`;
+  }
+
+  has({ column, sql }: Operand, value: unknown, parameters: Parameters): string {
+    if (column.type === 'decimal' && comparand('eq', value, digitsOf(column)) === false) return '1 = 0';
+    const { equatable, type } = this.codec(column);
+    const item = `${parameters.add(textOf({ type: column.type }, value))}::${type.slice(0, -2)}`;
+    return `list_contains(${equatable(sql)}, ${item})`;
+  }
+
+  orderTerm(sql: string, descending: boolean): string {
+    return `${sql} ${descending ? 'DESC NULLS FIRST' : 'ASC NULLS LAST'}`;
+  }
+
+  lock(): string {
+    return '';
+  }
+
+  measure(name: 'sum' | 'min' | 'max', { column, sql }: Operand): Selection {
+    const { equatable, decode } = this.codec(column);
+    return { sql: `${name}(${equatable(sql)})`, decode: name === 'sum' && column.type === 'int' ? BigInt : decode };
+  }
+
+  derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string {
+    return derivedSql(column, (source) => this.codec(source).equatable(sqlOf(source)), parameters);
+  }
+}
