@@ -11,6 +11,7 @@ type TypeGraphqlOptions = Pick<
   | 'scalarsMap'
   | 'orphanedTypes'
   | 'directives'
+  | 'pubSub'
 >;
 
 /** What shapes the GraphQL schema and its execution. The inherited options go to type-graphql. */
@@ -23,4 +24,8 @@ export interface ApiConfig extends TypeGraphqlOptions {
   readonly groupDepth?: number;
   /** Operations that repeat are compiled, and this many are kept. Default 200; `false` turns compiling off. */
   readonly compiledOperations?: number | false;
+  /** Queries read all that they select with as few statements as possible. `false` reads level by level. */
+  readonly lookAhead?: boolean;
+  /** A subscription whose client leaves an event unread for this long is ended. Default 10,000. */
+  readonly slowSubscriberMs?: number;
 }

@@ -1,4 +1,4 @@
-import { StoreweaveError } from '../errors/storeweave-error';
+import { hasCode, StoreweaveError } from '../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../model/model';
 import { groups } from './aggregates/groups';
 import type { Filter } from './filter';
@@ -13,12 +13,16 @@ import { matching, narrow } from './plan/relations';
 import { select } from './plan/select';
 import type { AggregateQuery, Page, PageQuery, Query } from './query';
 import type { CallContext, DataSource, Group } from './reader';
+import type { TreeQuery, TreeRow } from './tree/tree';
+import { TreeRead } from './tree/tree-read';
 
 export type { AggregateQuery, Edge, Page, PageQuery, Query, ValuePath } from './query';
 
 /** Answers queries with one meaning, whichever stores hold the rows. The rows that it gives must not be changed. */
 export class Planner {
   private readonly reads: Reads;
+  /** A tree that fails is read again piece by piece, which should not wait for an absent store a second time. */
+  private outages: Map<EntityModel, Error> | undefined;
 
   constructor(source: DataSource, { maxScanRows }: Pick<DataLimits, 'maxScanRows'>, context: CallContext = {}) {
     this.reads = {
@@ -34,8 +38,19 @@ export class Planner {
   async rows(query: Query): Promise<Row[]> {
     assertCounts(query, ['limit', 'offset']);
     if (query.limit === 0) return [];
+    const outage = this.outages?.get(query.entity);
+    if (outage) throw outage;
     if (canPush(this.reads.source, query.filter)) return collect(this.inOrder(query));
     return collect(this.inOrder({ ...query, ...(await narrow(this.reads, query.entity, query.filter)) }));
+  }
+
+  /** Rows with their related rows, in as few round trips as the stores allow. Lists may hold `maxRows` in all. */
+  tree(query: TreeQuery, maxRows: number): Promise<TreeRow[]> {
+    const { source, context } = this.reads;
+    const onFailure = (entity: EntityModel, error: unknown): void => {
+      if (hasCode(error, 'STORE_UNAVAILABLE')) (this.outages ??= new Map()).set(entity, error);
+    };
+    return new TreeRead({ source, context, rows: (part) => this.rows(part), onFailure }, maxRows).run(query);
   }
 
   /** Any number of rows, as long as the store gives the order: only rows sorted in process count as scanned. */
@@ -71,6 +86,7 @@ export class Planner {
   }
 
   private inOrder(selection: Selection): AsyncIterable<Row[]> {
+    if (selection.anyOrder) return select(this.reads, selection);
     if (usesOwnOrder(this.reads, selection, selection.filter)) return inOwnOrder(this.reads, selection);
     return select(this.reads, { ...selection, order: totalOrder(selection.entity, selection.order) });
   }

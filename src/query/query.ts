@@ -8,6 +8,8 @@ export interface Query {
   readonly filter: Filter;
   /** The key breaks ties. With no terms, rows come in key order, or in the store's own where it has one. */
   readonly order: readonly OrderTerm[];
+  /** Spares a store, or this process, the work of putting rows in key order. */
+  readonly anyOrder?: boolean;
   readonly limit?: number;
   readonly offset?: number;
   /** Order and limits apply to each distinct value of these columns, which `filter` pins. */

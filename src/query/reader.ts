@@ -1,5 +1,6 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../model/model';
 import type { Filter } from './filter';
+import type { TreeReader } from './tree/tree';
 
 /** A step along a to-one relation. A related row that fails `filter` counts as absent, and so gives null. */
 export interface OrderStep {
@@ -104,4 +105,6 @@ export interface ReadAbilities {
 export interface DataSource extends Reader, Required<ReadAbilities> {
   /** Rows written by the unit and not yet by a store, by `keyId`; null is a deleted row. They replace the store's. */
   pending(entity: EntityModel): ReadonlyMap<string, Row | null> | undefined;
+  /** How to read this entity with others joined to it, where that gives the same rows as `read` would. */
+  treesOf?(entity: EntityModel): TreeReader | undefined;
 }

@@ -10,6 +10,7 @@ import type { SessionInternals, UpdateRequest } from './internals';
 import { parseKey } from './keys';
 import type { GetOptions, Page, PageOptions } from './read-types';
 import type { Selection } from './reading/list-request';
+import { TreeReader } from './reading/tree-reader';
 import { notFound } from './refusals';
 import { Entry, entryOf, instancesOf } from './tracking/entry';
 import { hydrate } from './tracking/instances';
@@ -64,6 +65,15 @@ export class InternalSession implements SessionInternals {
 
   aggregateOf(parent: object, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow> {
     return this.workspace.aggregates.aggregateOf(this.rootOf(parent, relation.entity), relation, request);
+  }
+
+  get trees(): TreeReader {
+    return new TreeReader(this.workspace);
+  }
+
+  readAhead(parent: object, token: object): object[] | undefined {
+    const entry = entryOf(parent);
+    return entry?.workspace === this.workspace ? entry.ahead?.get(token) : undefined;
   }
 
   create(entity: EntityModel, data: Row): object {

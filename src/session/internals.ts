@@ -2,6 +2,7 @@ import type { ColumnModel, EntityModel, RelationModel, Row } from '../model/mode
 import type { ListOptions } from '../model/where';
 import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from './aggregate-types';
 import type { GetOptions, Page, PageOptions } from './read-types';
+import type { TreeReader } from './reading/tree-reader';
 
 export interface UpdateRequest {
   readonly data?: Row | null;
@@ -31,6 +32,11 @@ export interface SessionInternals {
   countOf(parent: object, relation: RelationModel, options?: Scope): Promise<number>;
   pageOf(parent: object, relation: RelationModel, options?: PageOptions<unknown>): Promise<Page<object>>;
   aggregateOf(parent: object, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow>;
+
+  /** For a session that tracks nothing. */
+  readonly trees: TreeReader;
+  /** The related rows that `trees.instances` read along with this parent, if it did. */
+  readAhead(parent: object, token: object): object[] | undefined;
 
   /** `data` holds columns only. Generated integer keys and referring columns are filled in by `flush`. */
   create(entity: EntityModel, data: Row): object;

@@ -2,6 +2,7 @@ import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/
 import { evaluate } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
 import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import type { TreeReader } from '../../query/tree/tree';
 import type { Participant } from '../../stores/store-set';
 import type { Transaction } from '../../stores/transaction';
 import type { EntityCache } from '../cache/entity-cache';
@@ -35,6 +36,14 @@ export class UnitReader implements DataSource {
     return (
       !this.isRecording && participant === stores.of(relation.target) && (participant.store.joins?.(relation) ?? false)
     );
+  }
+
+  /** A tree is read outside any transaction, and past the cache. */
+  treesOf(entity: EntityModel): TreeReader | undefined {
+    const { stores, writes, transactions, cache } = this.state;
+    if (this.isRecording || !writes.isEmpty || cache?.has(entity)) return undefined;
+    const participant = stores.of(entity);
+    return transactions.find(participant) ? undefined : participant.store.trees;
   }
 
   computes(column: ColumnModel): boolean {

@@ -63,7 +63,7 @@ function boundedCache<Value extends object | true>(max: number): LRUCache<string
   return new LRUCache<string, Value>({ max, maxSize, sizeCalculation: (_, key) => key.length });
 }
 
-function switchesOf(document: DocumentNode): string[] {
+export function switchesOf(document: DocumentNode): string[] {
   const names = new Set<string>();
   visit(document, {
     Directive({ name, arguments: [condition] = [] }) {

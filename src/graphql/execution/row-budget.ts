@@ -23,6 +23,11 @@ export class RowBudget {
     return this.isSpent ? [] : rows;
   }
 
+  spend(rows: number): void {
+    this.used += rows;
+    this.assertKept();
+  }
+
   assertKept(): void {
     if (!this.isSpent) return;
     const message = `The answer would hold more than ${this.max} rows (limits.maxAnswerRows). Give its lists a limit.`;
@@ -34,7 +39,7 @@ const COLUMNS_PER_ROW = 20;
 const weights = new WeakMap<FieldNode, number>();
 
 /** A row costs memory for each relation below it, and for its columns when aliases make them many. */
-function weightOfRow({ fieldNodes, fragments }: GraphQLResolveInfo): number {
+export function weightOfRow({ fieldNodes, fragments }: Pick<GraphQLResolveInfo, 'fieldNodes' | 'fragments'>): number {
   const weigh = (set: SelectionSetNode | undefined): number =>
     (set?.selections ?? []).reduce((sum, node) => {
       if (node.kind === Kind.FRAGMENT_SPREAD) return sum + weigh(fragments[node.name.value]?.selectionSet);

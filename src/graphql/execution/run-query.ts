@@ -1,16 +1,21 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
 import { hasCode } from '../../errors/storeweave-error';
+import { untilAborted } from '../../stores/records/calls';
+import type { ResolverContext } from '../context';
 import { isolationOf } from '../directives';
+import { LOOK_AHEAD, LookAhead } from '../look-ahead/look-ahead';
+import type { Plans, ReadyPlan } from '../look-ahead/plans';
 import type { Run } from './run';
 
 export function isConflict({ originalError }: GraphQLError): boolean {
   return hasCode(originalError, 'CONFLICT');
 }
 
-export function runQuery(run: Run): Promise<ExecutionResult> {
+export function runQuery(run: Run, plans?: Plans): Promise<ExecutionResult> {
   if (!isolationOf(run.operation.operation)) {
     run.openReadOnly();
-    return run.resolve();
+    const plan = plans?.of(run.request.document, run.operation);
+    return plan ? lookingAhead(run, plan) : run.resolve();
   }
   // The commit checks that what was read still stands.
   const work = async (): Promise<ExecutionResult> => {
@@ -19,4 +24,17 @@ export function runQuery(run: Run): Promise<ExecutionResult> {
     return conflict ? run.fail([conflict]) : result;
   };
   return run.transact(work, { readOnly: true });
+}
+
+async function lookingAhead(run: Run, plan: ReadyPlan): Promise<ExecutionResult> {
+  const { maxAnswerRows, signal } = run.request;
+  const context = run.context as ResolverContext;
+  const lookAhead = new LookAhead(plan, run.operation, context.session.internal.trees, maxAnswerRows);
+  if (lookAhead.canAnswer) {
+    const data = await untilAborted(lookAhead.answer(), signal);
+    if (data) return { data };
+  } else {
+    Object.assign(context, { [LOOK_AHEAD]: lookAhead });
+  }
+  return run.resolve();
 }

@@ -12,6 +12,7 @@ export function columnField(types: TypeSet, column: ColumnModel): FieldSpec {
     ...field,
     description: isRuled ? `${field.description} Null for callers who may not read it.` : field.description,
     deprecated: column.deprecated,
+    source: { kind: 'column', column },
     resolve: columnResolver(column, isRuled),
   };
 }
@@ -47,7 +48,11 @@ function toOneField(relation: RelationModel): FieldSpec {
     description: `The ${target.name} of this ${entity.name}${nullable ? ', if there is one that the caller sees' : ''}.`,
     type: { of: target.class, nullable },
     cost: { kind: 'row', sizeArguments: [] },
-    resolve: (row, _, { session }) => session.internal.loadOne(row, relation),
+    source: { kind: 'relation', entity: target, relation },
+    resolve: (row, _, { session }, { fieldNodes }) => {
+      const ahead = session.internal.readAhead(row, fieldNodes[0] as object);
+      return ahead ? (ahead[0] ?? null) : session.internal.loadOne(row, relation);
+    },
   };
 }
 

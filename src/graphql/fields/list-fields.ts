@@ -6,6 +6,7 @@ import type { Page, PageOptions } from '../../session/read-types';
 import { RowBudget } from '../execution/row-budget';
 import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
 import { orderArguments } from '../inputs/order';
+import { LookAhead } from '../look-ahead/look-ahead';
 import { required, requiredList, type FieldSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { connectionType, PAGE_ARGUMENTS } from './connection-type';
@@ -17,6 +18,7 @@ type Read<Options, Result> = (session: SessionInternals, source: object, options
 /** Rows that can be listed, paged and aggregated: all those of an entity, or those related to one parent. */
 export interface RowSet {
   readonly entity: EntityModel;
+  readonly relation?: RelationModel;
   /** For descriptions, such as "the Track rows of this Album". */
   readonly noun: string;
   readonly list: Read<ListOptions<unknown>, object[]>;
@@ -39,6 +41,7 @@ export function allRows(entity: EntityModel): RowSet {
 export function relatedRows(relation: RelationModel): RowSet {
   return {
     entity: relation.target,
+    relation,
     noun: `the ${relation.target.name} rows of this ${relation.entity.name}`,
     list: (session, parent, options) => session.loadMany(parent, relation, options),
     page: (session, parent, options) => session.pageOf(parent, relation, options),
@@ -47,7 +50,7 @@ export function relatedRows(relation: RelationModel): RowSet {
   };
 }
 
-export function listField(types: TypeSet, name: string, { entity, noun, list }: RowSet): FieldSpec {
+export function listField(types: TypeSet, name: string, { entity, relation, noun, list }: RowSet): FieldSpec {
   return {
     name,
     description: `Lists ${noun}.`,
@@ -59,9 +62,19 @@ export function listField(types: TypeSet, name: string, { entity, noun, list }: 
       ...deletedArguments(entity),
     ],
     cost: { kind: 'list', sizeArguments: ['limit'] },
-    resolve: async (source, args, context, info) => {
+    source: relation ? { kind: 'relation', entity, relation } : { kind: 'list', entity },
+    resolve: (source, args, context, info) => {
       const budget = RowBudget.of(context);
-      return budget.isSpent ? [] : budget.take(await list(context.session.internal, source, args), info);
+      const session = context.session.internal;
+      if (budget.isSpent) return [];
+      const take = (rows: object[]): object[] => budget.take(rows, info);
+      const load = (): Promise<object[]> => list(session, source, args);
+      if (!relation) {
+        const reading = LookAhead.of(context)?.instances(info);
+        return (reading?.then((rows) => rows ?? load()) ?? load()).then(take);
+      }
+      const ahead = session.readAhead(source, info.fieldNodes[0] as object);
+      return ahead ? take(ahead) : load().then(take);
     },
   };
 }

@@ -2,6 +2,7 @@ import type { EntityModel, OperationName } from '../../model/model';
 import { lowerFirst } from '../../model/names';
 import { pick } from '../../model/values/identity';
 import { deletedArguments, keyArguments } from '../inputs/arguments';
+import { LookAhead } from '../look-ahead/look-ahead';
 import { isOrdered, keyColumns } from '../schema/exposure';
 import { optional, type FieldSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
@@ -46,7 +47,12 @@ function getField(types: TypeSet, name: string, entity: EntityModel): FieldSpec 
     type: optional(entity.class),
     args: keyArguments(types, entity, deletedArguments(entity)),
     cost: { kind: 'row', sizeArguments: [] },
-    resolve: (_, args, { session }) =>
-      session.internal.get(entity, pick(key, args), { withDeleted: args.withDeleted === true }),
+    source: { kind: 'get', entity },
+    resolve: (_, args, context, info) => {
+      const load = (): Promise<object | null> =>
+        context.session.internal.get(entity, pick(key, args), { withDeleted: args.withDeleted === true });
+      const ahead = LookAhead.of(context)?.instances(info);
+      return ahead ? ahead.then((rows) => (rows ? (rows[0] ?? null) : load())) : load();
+    },
   };
 }

@@ -23,6 +23,11 @@ export function checkApiConfig(config: ApiConfig, entities: readonly EntityModel
   if (!Number.isInteger(groupDepth) || groupDepth < 0 || groupDepth > MAX_GROUP_DEPTH) {
     throw new SetupError(`groupDepth must be a whole number from 0 to ${MAX_GROUP_DEPTH}.`);
   }
+  const { slowSubscriberMs = 1 } = config;
+  if (!(Number.isInteger(slowSubscriberMs) && slowSubscriberMs > 0 && slowSubscriberMs < 2 ** 31)) {
+    throw new SetupError('slowSubscriberMs must be a whole number of milliseconds above 0, and under 24 days.');
+  }
+  if (typeof (config.lookAhead ?? true) !== 'boolean') throw new SetupError('lookAhead must be true or false.');
   if (compiledOperations !== false && !(Number.isInteger(compiledOperations) && compiledOperations >= 0)) {
     throw new SetupError('compiledOperations must be a whole number, or false.');
   }

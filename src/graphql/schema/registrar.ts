@@ -18,6 +18,12 @@ interface Registration {
   readonly entity?: EntityModel;
 }
 
+/** A generated subscription's events come from the change feed. Its `subscribe` only shows that the guards let it by. */
+const FED_ELSEWHERE = {
+  ...{ topics: undefined, topicId: undefined, filter: undefined },
+  subscribe: async function* (): AsyncGenerator<never> {},
+};
+
 /** The resolver class of every generated root field. */
 export class GeneratedResolver {}
 
@@ -55,11 +61,13 @@ export class Registrar {
     this.member(target, field.name, { typeName, field, guards: record, isOverridden });
   }
 
-  rootField(typeName: 'Query' | 'Mutation', field: FieldSpec, entity: EntityModel): void {
+  rootField(typeName: 'Query' | 'Mutation' | 'Subscription', field: FieldSpec, entity: EntityModel): void {
     const { getType, typeOptions, ...facts } = fieldRecord(GeneratedResolver, field);
     const methodName = `${typeName}.${field.name}`;
     const record = { ...facts, methodName, getReturnType: getType, returnTypeOptions: typeOptions };
-    (typeName === 'Query' ? this.metadata.queries : this.metadata.mutations).push(record);
+    const { queries, mutations, subscriptions } = this.metadata;
+    if (typeName === 'Subscription') subscriptions.push(Object.assign(record, FED_ELSEWHERE));
+    else (typeName === 'Query' ? queries : mutations).push(record);
     this.member(GeneratedResolver, methodName, { typeName, field, guards: record, entity });
   }
 
@@ -89,7 +97,9 @@ export class Registrar {
       if (!built) continue;
       if (field.cost) built.extensions = { ...built.extensions, cost: field.cost, ...(entity && { entity }) };
       const isGuarded = guards.roles !== undefined || (guards.middlewares?.length ?? 0) > (field.resolve ? 1 : 0);
-      if (!isGuarded && !hasGlobalMiddleware && !isOverridden) built.resolve = field.resolve;
+      if (isGuarded || hasGlobalMiddleware || isOverridden) continue;
+      built.resolve = field.resolve;
+      built.extensions = { ...built.extensions, isPlain: true, generated: field };
     }
   }
 

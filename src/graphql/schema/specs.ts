@@ -1,4 +1,5 @@
 import type { GraphQLResolveInfo } from 'graphql';
+import type { ColumnModel, EntityModel, RelationModel } from '../../model/model';
 import type { CostHint } from '../api-types';
 import type { ResolverContext } from '../context';
 
@@ -25,11 +26,18 @@ export type Arguments = Readonly<Record<string, unknown>>;
 
 export type Resolve = (source: object, args: Arguments, context: ResolverContext, info: GraphQLResolveInfo) => unknown;
 
+/** What a generated field gives. Where nothing wraps its resolver, that can be read without calling it. */
+export type FieldSource =
+  | { readonly kind: 'column'; readonly column: ColumnModel }
+  | { readonly kind: 'get' | 'list'; readonly entity: EntityModel }
+  | { readonly kind: 'relation'; readonly entity: EntityModel; readonly relation: RelationModel };
+
 export interface FieldSpec extends ValueSpec {
   readonly args?: readonly ValueSpec[];
   /** Left out for a plain property of the source, which then costs no call. */
   readonly resolve?: Resolve;
   readonly cost?: CostHint;
+  readonly source?: FieldSource;
   /** As if it had `@Authorized(roles)`. */
   readonly roles?: readonly unknown[];
 }

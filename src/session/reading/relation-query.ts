@@ -16,8 +16,9 @@ export class RelationQuery {
   /** The columns that tell whose row it is. */
   readonly per: readonly ColumnModel[];
   readonly order: OrderTerm[];
-  private readonly step: DirectRelation;
-  private readonly filter: Filter;
+  readonly step: DirectRelation;
+  /** Apart from the condition that names the parents. */
+  readonly filter: Filter;
 
   constructor(
     private readonly workspace: Workspace,

@@ -46,6 +46,8 @@ export class Entry {
   /** Parents that have no key yet. */
   declare parents?: Map<Reference, Entry>;
   declare loaded?: Map<RelationModel, Loaded>;
+  /** Related instances that were read along with it, by their branch's token. */
+  declare ahead?: Map<object, object[]>;
   /** The row before this unit first wrote it; null if this unit inserted it. */
   declare original?: Row | null;
   /** The next read of the row replaces the snapshot. */

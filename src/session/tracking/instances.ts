@@ -38,6 +38,12 @@ function draw(entity: EntityModel): Blueprint {
   return { initial, construct };
 }
 
+/** Whether an instance's properties are sure to hold its row's values, with no code of the class in between. */
+export function showsRowsAsTheyAre(entity: EntityModel): boolean {
+  const prototype = entity.class.prototype as object;
+  return !blueprintOf(entity).construct && !entity.columns.some(({ property }) => property in prototype);
+}
+
 /** With `initialised`, the class's property initialisers have run. */
 export function blankInstance(entity: EntityModel, initialised = false): object {
   const { construct, initial } = blueprintOf(entity);

@@ -46,6 +46,11 @@ export class PostgresDialect implements SqlDialect {
     return `(SELECT DISTINCT * FROM unnest(${this.lists(columns, tuples, parameters)}) u(${names}))`;
   }
 
+  /** Only a boolean's cast differs from the text that the server sends for it. */
+  asText(sql: string, { type, array }: ColumnModel): string {
+    return type === 'boolean' && !array ? `left(${sql}::text, 1)` : `${sql}::text`;
+  }
+
   text({ operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
     let subject = `(${sql})::text COLLATE "C"`;
     const needle = ignoreCase ? foldCase(text) : text;

@@ -33,6 +33,7 @@ class PostgresStore extends SqlStore {
   readonly writer: PostgresWriter;
   readonly structure: PostgresStructure;
   protected readonly database: PostgresDatabase;
+  protected override readonly nestsLists = true;
   private readonly sequences: Sequences;
 
   constructor(location: StoreLocation) {

@@ -63,6 +63,8 @@ export interface SqlDialect {
   derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string;
   /** Where `LATERAL` exists: a subquery of the distinct tuples, with the columns `c0`, `c1` and so on. */
   tupleTable?(columns: readonly ColumnModel[], tuples: Tuples, parameters: Parameters): string;
+  /** Where lists can be nested: a selected value as the text that its codec decodes. */
+  asText?(sql: string, column: ColumnModel): string;
 }
 
 export const OPERATORS: Readonly<Record<Comparator, string>> = { eq: '=', lt: '<', lte: '<=', gt: '>', gte: '>=' };

@@ -10,6 +10,12 @@ export interface Projection {
   readonly decode: (raw: unknown[]) => Row;
 }
 
+/** The same, for columns at any alias and at any place in a row. */
+export interface TreeProjection {
+  expressionsAt(alias: string): readonly string[];
+  readonly decode: (raw: unknown[], first: number) => Row;
+}
+
 const PROJECTIONS_PER_ENTITY = 100;
 
 const cacheOf = memoized<SqlDialect, (entity: EntityModel) => LRUCache<string, Projection>>(() =>
@@ -24,23 +30,54 @@ export function projectionOf(dialect: SqlDialect, entity: EntityModel, columns?:
   return projection;
 }
 
-function project(dialect: SqlDialect, columns: readonly ColumnModel[]): Projection {
-  const expressions = columns.map((column) => {
-    const sql = `t0.${dialect.quote(column.name)}`;
+const treeCacheOf = memoized((dialect: SqlDialect) => {
+  const byNames = new LRUCache<string, TreeProjection>({ max: 10 * PROJECTIONS_PER_ENTITY });
+  return memoized((columns: readonly ColumnModel[]) => {
+    const id = columns.map(({ entity, property }) => `${entity.name}.${property}`).join('\0');
+    let projection = byNames.get(id);
+    if (!projection) byNames.set(id, (projection = projectForTrees(dialect, columns)));
+    return projection;
+  });
+});
+
+export function treeProjectionOf(dialect: SqlDialect, columns: readonly ColumnModel[]): TreeProjection {
+  return treeCacheOf(dialect)(columns);
+}
+
+function projectForTrees(dialect: SqlDialect, columns: readonly ColumnModel[]): TreeProjection {
+  const known = new Map<string, string[]>();
+  const expressionsAt = (alias: string): string[] => {
+    if (!known.has(alias)) known.set(alias, selected(dialect, columns, alias));
+    return known.get(alias) as string[];
+  };
+  return { expressionsAt, decode: compileDecoder(dialect, columns, 'first') };
+}
+
+function selected(dialect: SqlDialect, columns: readonly ColumnModel[], alias: string): string[] {
+  return columns.map((column) => {
+    const sql = `${alias}.${dialect.quote(column.name)}`;
     return dialect.codec(column).selected?.(sql) ?? sql;
   });
+}
+
+function project(dialect: SqlDialect, columns: readonly ColumnModel[]): Projection {
+  const expressions = selected(dialect, columns, 't0');
   return { expressions, list: expressions.join(', '), decode: compileDecoder(dialect, columns) };
 }
 
 /** An object literal gives every row the same hidden class at once, which a loop over the columns cannot. */
-export function compileDecoder(dialect: SqlDialect, columns: readonly ColumnModel[], first = 0): Projection['decode'] {
+export function compileDecoder(
+  dialect: SqlDialect,
+  columns: readonly ColumnModel[],
+  first: number | 'first' = 0,
+): Projection['decode'] {
   const decoders = columns.map((column) => dialect.codec(column).decode);
   const members = columns.map(({ property }, index) => {
-    const raw = `raw[${first + index}]`;
+    const raw = `raw[${first} + ${index}]`;
     return `${JSON.stringify(property)}: ${decoders[index] ? `${raw} === null ? null : decode${index}(${raw})` : raw}`;
   });
   const names = decoders.map((_, index) => `decode${index}`);
   // Only quoted property names from the model go into the source.
-  const make = new Function(...names, `return (raw) => ({ ${members.join(', ')} });`);
+  const make = new Function(...names, `return (raw, first) => ({ ${members.join(', ')} });`);
   return (make as (...parameters: unknown[]) => Projection['decode'])(...decoders);
 }

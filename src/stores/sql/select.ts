@@ -54,7 +54,7 @@ function pinOf(filter: Filter, columns: readonly ColumnModel[]): InFilter | unde
 }
 
 /** The limit is written out: it takes few values, and a server that cannot see it plans the statement on every run. */
-function page({ dialect, parameters }: Scope, { limit, offset }: StoreQuery): string {
+export function page({ dialect, parameters }: Scope, { limit, offset }: Pick<StoreQuery, 'limit' | 'offset'>): string {
   const count = limit === undefined ? undefined : wholeNumber(limit);
   if (!offset) return count === undefined ? '' : ` LIMIT ${count}`;
   return ` LIMIT ${count ?? dialect.noLimit} OFFSET ${parameters.add(offset)}`;

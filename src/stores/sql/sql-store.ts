@@ -2,6 +2,7 @@ import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
 import { and, sameAs } from '../../query/filter';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import type { TreeReader } from '../../query/tree/tree';
 import type { Store, StoreReport, StoreSettings } from '../store';
 import type { Structure } from '../structure';
 import type { Transaction, TransactionWriter } from '../transaction';
@@ -12,6 +13,7 @@ import { readSql } from './reading';
 import { rowsOf, type SqlRunner } from './runner';
 import { Scope } from './scope';
 import type { SqlTransaction } from './sql-transaction';
+import { sqlTreeReader } from './tree-reading';
 import { deleteStatement } from './writes';
 
 const EXPIRED_AT_ONCE = 1000;
@@ -29,6 +31,9 @@ export abstract class SqlStore implements Store {
   abstract readonly structure: Structure;
   /** Runs reads outside any transaction. */
   protected abstract readonly database: SqlRunner & { open(settings: StoreSettings): void; close(): Promise<void> };
+  /** Whether its dialect has `asText`. */
+  protected readonly nestsLists: boolean = false;
+  private treeReader: TreeReader | undefined;
   private expiring: readonly EntityModel[] = [];
 
   abstract report(): Promise<StoreReport>;
@@ -57,6 +62,10 @@ export abstract class SqlStore implements Store {
 
   read(query: StoreQuery, context: CallContext): Reading {
     return readSql(this.database, query, context);
+  }
+
+  get trees(): TreeReader {
+    return (this.treeReader ??= sqlTreeReader(this.database, this.nestsLists));
   }
 
   aggregate(query: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {

@@ -1,0 +1,80 @@
+import { getArgumentValues, type FieldNode, type GraphQLResolveInfo } from 'graphql';
+import { pick } from '../../model/values/identity';
+import type { TreeRow } from '../../query/tree/tree';
+import type { TreeReader, TreeRequest } from '../../session/reading/tree-reader';
+import type { Operation } from '../execution/operation';
+import { RowBudget } from '../execution/row-budget';
+import { keyColumns } from '../schema/exposure';
+import { sourceOf, type Read } from './plan';
+import type { ReadyPlan } from './plans';
+
+export const LOOK_AHEAD = Symbol('lookAhead');
+
+const DEFAULT_MAX_ROWS = 100_000;
+const NO_ARGUMENTS = {};
+
+/**
+ * Reads all that a root field selects before its resolvers would ask, level by level. It only ever handles success: at
+ * any error it gives `undefined`, and the resolvers then run as usual and meet that error in its proper place.
+ */
+export class LookAhead {
+  constructor(
+    private readonly plan: ReadyPlan,
+    private readonly operation: Operation,
+    private readonly trees: TreeReader,
+    private readonly maxAnswerRows = Infinity,
+  ) {}
+
+  static of(context: object): LookAhead | undefined {
+    return (context as { [LOOK_AHEAD]?: LookAhead })[LOOK_AHEAD];
+  }
+
+  get canAnswer(): boolean {
+    try {
+      return this.plan.render !== undefined && this.plan.roots.every((root) => this.trees.isOpen(root));
+    } catch {
+      return false;
+    }
+  }
+
+  /** The whole of `data`, straight from the rows. */
+  async answer(): Promise<Record<string, unknown> | undefined> {
+    const { roots, render } = this.plan;
+    try {
+      const read = async (root: Read): Promise<TreeRow[]> => this.trees.rows(this.requestOf(root));
+      const related =
+        roots.length === 1
+          ? [await this.trees.rows(this.requestOf(roots[0] as Read))]
+          : await Promise.all(roots.map(read));
+      return render?.({ row: {}, related }, new RowBudget(this.maxAnswerRows));
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** A root field's entities, with their related rows in hand. */
+  instances({ path }: GraphQLResolveInfo): Promise<object[] | undefined> | undefined {
+    const root = path.prev ? undefined : this.plan.roots.find(({ selected }) => selected.key === path.key);
+    if (!root?.branches.length) return undefined;
+    const read = async (): Promise<object[]> => this.trees.instances(this.requestOf(root));
+    return read().catch(() => undefined);
+  }
+
+  private requestOf(root: Read): TreeRequest<Read> {
+    const args = this.argumentsOf(root);
+    const isGet = sourceOf(root.selected)?.kind === 'get';
+    const own = isGet ? { withDeleted: args.withDeleted === true } : args;
+    return {
+      shape: root,
+      key: isGet ? pick(keyColumns(root.entity), args) : undefined,
+      optionsOf: (read) => (read === root ? own : this.argumentsOf(read)),
+      maxRows: this.maxAnswerRows === Infinity ? DEFAULT_MAX_ROWS : this.maxAnswerRows,
+    };
+  }
+
+  /** Generated arguments have no defaults. */
+  private argumentsOf({ selected: { field, nodes } }: Read): Record<string, unknown> {
+    const node = nodes[0] as FieldNode;
+    return node.arguments?.length ? getArgumentValues(field, node, this.operation.variableValues) : NO_ARGUMENTS;
+  }
+}

@@ -1,0 +1,41 @@
+import type { DocumentNode, OperationDefinitionNode } from 'graphql';
+import { switchesOf } from '../execution/executor';
+import type { Operation } from '../execution/operation';
+import { planOf, type Plan } from './plan';
+import { rendererOf, type Render } from './render';
+
+const MAX_VARIANTS = 8;
+
+export interface ReadyPlan extends Pick<Plan, 'roots'> {
+  /** Present when the answer needs no executor. It takes a row whose `related` holds the rows of each root. */
+  readonly render?: Render;
+}
+
+interface Known {
+  readonly switches: readonly string[];
+  readonly variants: Map<string, ReadyPlan>;
+}
+
+/** An operation's plans, one for each setting of its `@skip` and `@include`. They live as long as its document does. */
+export class Plans {
+  private readonly known = new WeakMap<OperationDefinitionNode, Known>();
+
+  of(document: DocumentNode, operation: Operation): ReadyPlan | undefined {
+    let known = this.known.get(operation.operation);
+    if (!known) {
+      const switches = operation.operation.variableDefinitions?.length ? switchesOf(document) : [];
+      this.known.set(operation.operation, (known = { switches, variants: new Map() }));
+    }
+    const values = known.switches.map((name) => operation.variableValues[name]);
+    // A null here is an error, which graphql-js words.
+    if (values.includes(null)) return undefined;
+    const variant = values.join();
+    let ready = known.variants.get(variant);
+    if (!ready) {
+      const { roots, members } = planOf(operation);
+      ready = { roots, render: members && rendererOf({ fragments: operation.fragments }, members) };
+      if (known.variants.size < MAX_VARIANTS) known.variants.set(variant, ready);
+    }
+    return ready.roots.length > 0 ? ready : undefined;
+  }
+}

@@ -1,0 +1,44 @@
+import type { DirectRelation } from '../../model/model';
+import { canPush, canPushValue } from '../plan/pushdown';
+import type { DataSource } from '../reader';
+import { withColumns, type Branch, type TreeQuery, type TreeReader } from './tree';
+
+/** How many rows a part of a tree can have: one in all, many distinct ones, or the same ones again and again. */
+type Spread = 'one' | 'many' | 'repeated';
+
+/** The top of a tree that its store can read with one statement, or `undefined` when that would join nothing. */
+export function joinedPart(source: DataSource, reader: TreeReader, query: TreeQuery): TreeQuery | undefined {
+  const prune = <Part extends TreeQuery>(part: Part, spread: Spread): Part => {
+    let { columns } = part;
+    const branches: Branch[] = [];
+    for (const branch of part.branches) {
+      const { relation } = branch;
+      const fits = relation.many ? reader.nestsLists && suitsNesting(relation, spread) : isLookup(relation);
+      if (fits && source.joins(relation) && source.treesOf?.(branch.entity) && isNative(source, branch)) {
+        branches.push(prune(branch, relation.many ? 'many' : spread === 'one' ? 'one' : 'repeated'));
+      } else {
+        columns = withColumns(columns, relation.from);
+      }
+    }
+    return { ...part, columns, branches };
+  };
+  if (!isNative(source, query)) return undefined;
+  const joined = prune(query, (query.limit ?? query.most) === 1 ? 'one' : 'many');
+  return joined.branches.length > 0 ? joined : undefined;
+}
+
+function isNative(source: DataSource, { filter, order = [] }: TreeQuery): boolean {
+  return canPush(source, filter) && order.every((term) => canPushValue(source, term));
+}
+
+/** A nested list is searched for once for each parent, which pays only with an index and parents that differ. */
+function suitsNesting({ target }: DirectRelation, parents: Spread): boolean {
+  return parents === 'one' || (parents === 'many' && target.managed && !target.readOnly);
+}
+
+/** Whether the store itself sees to it that a join finds at most one row. */
+function isLookup({ target, to, owning }: DirectRelation): boolean {
+  if (target.readOnly) return false;
+  if (owning) return true;
+  return target.managed && [target.key, ...target.uniques].some((unique) => unique.every((it) => to.includes(it)));
+}

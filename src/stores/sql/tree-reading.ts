@@ -1,0 +1,33 @@
+import { NO_ROWS, type TreeReader, type TreeRow } from '../../query/tree/tree';
+import type { SqlResult, SqlRunner } from './runner';
+import { selectTree, type Part } from './tree-select';
+
+/** `nestsLists` needs a dialect with `asText`. */
+export function sqlTreeReader(runner: SqlRunner, nestsLists: boolean): TreeReader {
+  return {
+    nestsLists,
+    async read(query, maxRows, context) {
+      const known = runner.dialect();
+      const { statement, levels } = selectTree('then' in known ? await known : known, query, maxRows);
+      const [{ rows }] = (await runner.run([statement], context)) as [SqlResult];
+      return levels.length > 1 && rows.length > maxRows ? undefined : assemble(levels, rows);
+    },
+  };
+}
+
+function assemble(levels: readonly Part[], rows: readonly unknown[][]): TreeRow[] {
+  const roots: TreeRow[] = [];
+  /** For each level, the list of the latest parent. */
+  const filling = [roots];
+  const build = ({ projection, first, lookups, lists }: Part, raw: unknown[]): TreeRow => {
+    const related = new Array<readonly TreeRow[]>(lookups.length + lists.length);
+    for (const { slot, proof, part } of lookups) related[slot] = raw[proof] === null ? NO_ROWS : [build(part, raw)];
+    for (const { slot, level } of lists) related[slot] = filling[level] = [];
+    return { row: projection.decode(raw, first), related };
+  };
+  for (const raw of rows) {
+    const level = levels.length > 1 ? Number(raw[0]) : 0;
+    (filling[level] as TreeRow[]).push(build(levels[level] as Part, raw));
+  }
+  return roots;
+}

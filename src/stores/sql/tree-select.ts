@@ -1,0 +1,157 @@
+import type { ColumnModel } from '../../model/model';
+import { isEverything } from '../../query/filter';
+import { columnsOfValue } from '../../query/plan/pushdown';
+import { rowsToRead, withColumns, type Branch, type TreeQuery } from '../../query/tree/tree';
+import type { SqlDialect } from './dialect';
+import { unexpired } from './expiry';
+import { treeProjectionOf, type TreeProjection } from './projection';
+import type { SqlStatement } from './runner';
+import { Scope } from './scope';
+import { page } from './select';
+
+/** One entity's columns in a row of the answer. */
+export interface Part {
+  readonly query: TreeQuery;
+  readonly alias: string;
+  readonly projection: TreeProjection;
+  /** Where its columns start in the row. */
+  readonly first: number;
+  /** The to-one branches that share the row. Each is absent when the value at `proof` is null. */
+  readonly lookups: { readonly slot: number; readonly proof: number; readonly part: Part }[];
+  /** The slots of its to-many branches, and the `index` of the level that fills each. */
+  readonly lists: { readonly slot: number; readonly level: number }[];
+}
+
+/** One kind of row in the answer: a row of a list, with all that is joined to it. */
+interface Level {
+  readonly index: number;
+  readonly top: Part;
+  readonly expressions: string[];
+  readonly columns: ColumnModel[];
+  readonly below: { readonly branch: Branch; readonly owner: string; readonly level: Level }[];
+}
+
+export interface TreeSelect {
+  readonly statement: SqlStatement;
+  /** The top part of each level. With more than one, a row starts with the index of its level. */
+  readonly levels: readonly Part[];
+}
+
+/**
+ * To-one branches are joins. With to-many branches, each row is followed by the rows of its lists, so that no parent is
+ * sent twice and lists side by side do not multiply. A lateral subquery can only run as a loop, which keeps that order.
+ */
+export function selectTree(dialect: SqlDialect, query: TreeQuery, maxRows: number): TreeSelect {
+  const writer = new TreeWriter(dialect, query);
+  const { text, values } = writer.scope.parameters.finish(writer.text(maxRows));
+  return { statement: { text, values, entity: query.entity }, levels: writer.levels.map(({ top }) => top) };
+}
+
+function hasLists({ branches }: TreeQuery): boolean {
+  return branches.some((branch) => branch.relation.many || hasLists(branch));
+}
+
+class TreeWriter {
+  readonly scope: Scope;
+  readonly levels: Level[] = [];
+  private readonly isNested: boolean;
+  private readonly root: Level;
+
+  constructor(dialect: SqlDialect, query: TreeQuery) {
+    this.scope = new Scope(dialect);
+    this.isNested = hasLists(query);
+    this.root = this.level(query);
+  }
+
+  text(maxRows: number): string {
+    if (!this.isNested) return this.rows(this.root, this.root.expressions.join(', '), '');
+    const width = Math.max(...this.levels.map(({ expressions }) => expressions.length));
+    return `${this.nested(this.root, width, '')}${page(this.scope, { limit: maxRows + 1 })}`;
+  }
+
+  private level(query: TreeQuery): Level {
+    const level = { index: this.levels.length, expressions: [], columns: [], below: [] } as Omit<Level, 'top'>;
+    this.levels.push(level as Level);
+    const columns = query.columns.length > 0 ? query.columns : query.entity.key;
+    return Object.assign(level, { top: this.part(level as Level, query, columns) });
+  }
+
+  private part(level: Level, query: TreeQuery, columns: readonly ColumnModel[]): Part {
+    const alias = this.scope.alias();
+    const projection = treeProjectionOf(this.scope.dialect, columns);
+    const first = level.columns.length + (this.isNested ? 1 : 0);
+    const part: Part = { query, alias, projection, first, lookups: [], lists: [] };
+    level.expressions.push(...projection.expressionsAt(alias));
+    level.columns.push(...columns);
+    for (const branch of query.branches) {
+      const { relation, slot } = branch;
+      if (relation.many) {
+        const below = this.level(branch);
+        level.below.push({ branch, owner: alias, level: below });
+        part.lists.push({ slot, level: below.index });
+      } else {
+        const joined = withColumns(branch.columns, relation.to);
+        const lookup = this.part(level, branch, joined);
+        part.lookups.push({ slot, part: lookup, proof: lookup.first + joined.indexOf(relation.to[0] as ColumnModel) });
+      }
+    }
+    return part;
+  }
+
+  /** The rows of a level, each followed by those of its lists. All are text, and as wide as the widest. */
+  private nested(level: Level, width: number, link: string): string {
+    const { scope } = this;
+    const tagged = (expressions: readonly string[]): string => {
+      const texts = expressions.map((sql, index) => scope.dialect.asText?.(sql, level.columns[index] as ColumnModel));
+      return `${level.index}, ${texts.join(', ')}${', NULL'.repeat(width - texts.length)}`;
+    };
+    if (level.below.length === 0) return this.rows(level, tagged(level.expressions), link);
+    const parent = `p${level.index}`;
+    const passed = [...level.expressions];
+    const lists = level.below.map(({ branch: { relation }, owner, level: below }) => {
+      const pairs = relation.to.map((column, index) => {
+        const position = passed.push(scope.equatable(relation.from[index] as ColumnModel, owner)) - 1;
+        return `${scope.equatable(column, below.top.alias)} = ${parent}.c${position}`;
+      });
+      return ` UNION ALL (${this.nested(below, width, pairs.join(' AND '))})`;
+    });
+    const rows = this.rows(level, passed.map((sql, index) => `${sql} AS c${index}`).join(', '), link);
+    const own = tagged(level.expressions.map((_, index) => `${parent}.c${index}`));
+    return `SELECT u.* FROM (${rows}) ${parent} CROSS JOIN LATERAL (SELECT ${own}${lists.join('')}) u`;
+  }
+
+  private rows({ top }: Level, list: string, link: string): string {
+    const { scope } = this;
+    const { query, alias } = top;
+    const { entity, order = [], limit, offset } = query;
+    const filter = unexpired(entity, query.filter);
+    const own = isEverything(filter) ? '' : scope.condition(filter, alias);
+    const where = link || own ? ` WHERE ${link}${link && own ? ' AND ' : ''}${own}` : '';
+    const table = `${scope.table(entity)} ${alias}`;
+    const lookups = this.joins(top);
+    const window = page(scope, { limit: rowsToRead(query), offset });
+    const { joins, orderBy } = scope.order(order, alias);
+    if (!lookups || (limit === undefined && !offset)) {
+      return `SELECT ${list} FROM ${table}${lookups}${joins}${where}${orderBy}${window}`;
+    }
+    // The page is cut first, so that nothing is joined to the rows that it leaves out.
+    const needed = new Set([
+      ...(query.columns.length > 0 ? query.columns : entity.key),
+      ...query.branches.flatMap(({ relation }) => relation.from),
+      ...order.flatMap(columnsOfValue),
+    ]);
+    const names = [...needed].map((column) => scope.column(column, alias)).join(', ');
+    const cut = `SELECT ${names} FROM ${table}${joins}${where}${orderBy}${window}`;
+    return `SELECT ${list} FROM (${cut}) ${alias}${lookups}${joins}${orderBy}`;
+  }
+
+  private joins({ alias, lookups }: Part): string {
+    let text = '';
+    for (const { part } of lookups) {
+      const { relation, filter } = part.query as Branch;
+      const on = this.scope.link(relation, filter, alias, part.alias);
+      text += ` LEFT JOIN ${this.scope.table(relation.target)} ${part.alias} ON ${on}${this.joins(part)}`;
+    }
+    return text;
+  }
+}

@@ -1,0 +1,54 @@
+import fc from 'fast-check';
+import { describeWith, dropStores, type StoreKind } from '../../support/stores';
+import { randomRequest } from './random-query';
+import { openWorld, type World } from './world';
+
+const layouts: [kinds: StoreKind[], runs: number][] = [
+  [['postgres'], 200],
+  [['sqlite'], 200],
+  [['mysql'], 120],
+  [['duckdb'], 80],
+  [['postgres', 'postgres', 'sqlite', 'postgres'], 120],
+  [['postgres', 'mongodb', 'cassandra', 'redis'], 100],
+];
+
+afterAll(dropStores);
+
+for (const [kinds, runs] of layouts) {
+  describeWith(...kinds)(`looking ahead in ${kinds.join(', ')}`, () => {
+    let world: World;
+    beforeAll(async () => void (world = await openWorld(kinds)), 240_000);
+    afterAll(() => world.close());
+
+    it('gives every caller the answer of reading level by level, to the byte', async () => {
+      const numRuns = Number(process.env.RUNS ?? runs);
+      const seen = { clean: 0, failed: 0, shorter: 0 };
+      const property = fc.asyncProperty(fc.noBias(fc.noShrink(fc.nat())), async (seed) => {
+        const { source, variables, request } = randomRequest(world.api.schema, seed);
+        const plain = await world.plain(source, variables, request);
+        const fast = await world.fast(source, variables, request);
+        expect({ source, request, text: fast.text }).toEqual({ source, request, text: plain.text });
+        seen[plain.result.errors ? 'failed' : 'clean']++;
+        if (fast.statements.length < plain.statements.length) seen.shorter++;
+        // A look-ahead that failed for a reason of its own would be hidden by the second, plain reading.
+        const roots = Object.keys(plain.result.data ?? {}).length;
+        if (!plain.result.errors && roots === 1 && kinds.length === 1 && !/Aggregate/.test(source)) {
+          expect({ source, isRepeated: isTail(plain.statements, fast.statements) }).toEqual({
+            source,
+            isRepeated: false,
+          });
+        }
+      });
+      await fc.assert(property, { numRuns, seed: Number(process.env.SEED ?? 8) });
+      expect(seen.clean).toBeGreaterThan(numRuns / 3);
+      expect(seen.failed).toBeGreaterThan(numRuns / 20);
+      if (kinds.length === 1) expect(seen.shorter).toBeGreaterThan(numRuns / 20);
+    }, 600_000);
+  });
+}
+
+function isTail(tail: string[], all: string[]) {
+  return (
+    tail.length > 0 && all.length > tail.length && all.slice(-tail.length).sort().join() === [...tail].sort().join()
+  );
+}
