@@ -30,9 +30,9 @@ export class Storeweave implements AsyncDisposable {
   static async open(config: StoreweaveConfig): Promise<Storeweave> {
     const data = await openData(config);
     try {
-      const { model, sessions, coordinator } = data;
-      const [api] = await Promise.all([buildApi({ ...config, model, sessions }), coordinator.assertCanCommit()]);
-      data.feeds.start();
+      const { model, sessions, coordinator, feeds } = data;
+      const [api] = await Promise.all([buildApi({ ...config, model, sessions, feeds }), coordinator.assertCanCommit()]);
+      feeds.start();
       coordinator.start();
       return new Storeweave(config, data, api);
     } catch (error) {

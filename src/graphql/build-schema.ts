@@ -16,11 +16,20 @@ import { GeneratedResolver, Registrar } from './schema/registrar';
 import { registerRootFields } from './schema/root-fields';
 import { TypeSet } from './schema/type-set';
 
+/** type-graphql wants one even when no subscription uses topics. */
+const NO_PUB_SUB = {} as NonNullable<ApiConfig['pubSub']>;
+
 /** The schema of a model and the hand-written resolvers beside it. It needs no store. */
 export function buildSchemaOf(model: Model, config: ApiConfig = {}): GraphQLSchema {
   const entities = model.entities.filter((entity) => entity.origin === 'user');
   checkApiConfig(config, entities);
   const metadata = metadataFor(entities, config.resolvers ?? []);
+  const byTopic = config.pubSub ? undefined : metadata.subscriptions.find(({ subscribe }) => !subscribe);
+  if (byTopic) {
+    throw new SetupError(
+      `${byTopic.target.name}.${byTopic.methodName} subscribes to topics. Add "pubSub" to the configuration, or give it a "subscribe" function.`,
+    );
+  }
   const ownEnums = new Map(metadata.enums.map(({ name, enumObj }) => [name, enumObj]));
   const types = new TypeSet(config, new Authorized(metadata), ownEnums);
   const registrar = new Registrar(metadata);
@@ -59,6 +68,7 @@ function build(metadata: Metadata, config: ApiConfig, types: TypeSet): GraphQLSc
     return buildFrom(metadata, {
       ...{ authMode, globalMiddlewares, validate, validateFn, orphanedTypes: config.orphanedTypes },
       resolvers: [GeneratedResolver, ...resolvers],
+      pubSub: config.pubSub ?? NO_PUB_SUB,
       authChecker: config.authChecker ?? checkRoleClaims,
       container: config.container && withGeneratedResolver(config.container),
       scalarsMap: [...scalarsMap, { type: Date, scalar: GraphQLDateTime }],

@@ -26,11 +26,13 @@ export {
   registerEnumType,
   Resolver,
   Root,
+  Subscription,
   UseMiddleware,
   type AuthChecker,
   type MiddlewareFn,
   type MiddlewareInterface,
   type NextFn,
+  type PubSub,
   type ResolverData,
   type ResolverInterface,
 } from 'type-graphql';

@@ -9,7 +9,11 @@ export type Operation = ExecutionContext;
 // Each error quotes the object that has the fault, which may be as large as the request.
 const OPTIONS = { maxCoercionErrors: 3 };
 
-export function prepareOperation(schema: GraphQLSchema, request: ApiRequest): Operation | { errors: GraphQLError[] } {
+export function prepareOperation(
+  schema: GraphQLSchema,
+  request: ApiRequest,
+  subscribing = false,
+): Operation | { errors: GraphQLError[] } {
   const { document, operationName, variables } = request;
   const prepared = buildExecutionContext({
     schema,
@@ -20,8 +24,10 @@ export function prepareOperation(schema: GraphQLSchema, request: ApiRequest): Op
   });
   if (!('schema' in prepared)) return { errors: prepared.map(refusalOf) };
   const kind = prepared.operation.operation as string;
-  if (kind !== 'subscription' && schema.getRootType(prepared.operation.operation)) return prepared;
-  const message = kind === 'mutation' ? 'This API has no mutations.' : 'Send subscriptions over WebSocket.';
+  const exists = Boolean(schema.getRootType(prepared.operation.operation));
+  if (exists && subscribing === (kind === 'subscription')) return prepared;
+  const misplaced = subscribing ? `A ${kind} cannot be subscribed to.` : 'Send subscriptions over WebSocket.';
+  const message = exists ? misplaced : `This API has no ${kind}s.`;
   return { errors: [asBadInput(new GraphQLError(message, { nodes: prepared.operation }))] };
 }
 

@@ -2,6 +2,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { EntityModel } from '../../model/model';
 import { mutationOperations } from '../fields/mutation-fields';
 import { queryOperations } from '../fields/query-fields';
+import { subscriptionOperations } from '../subscriptions/changed-field';
 import type { Metadata } from './app-metadata';
 import type { Registrar } from './registrar';
 import type { TypeSet } from './type-set';
@@ -15,6 +16,7 @@ export function registerRootFields(
   const roots = [
     { root: 'Query', handWritten: metadata.queries, operationsOf: queryOperations },
     { root: 'Mutation', handWritten: metadata.mutations, operationsOf: mutationOperations },
+    { root: 'Subscription', handWritten: metadata.subscriptions, operationsOf: subscriptionOperations },
   ] as const;
   for (const { root, handWritten, operationsOf } of roots) {
     const owners = new Map(handWritten.map((it) => [it.schemaName, `${it.target.name}.${it.methodName}`]));

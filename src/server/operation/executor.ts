@@ -63,7 +63,8 @@ export class Executor {
       );
     }
     if (!this.api.subscribe) throw new StoreweaveError('BAD_USER_INPUT', 'This API has no subscriptions.');
-    const outcome = await this.api.subscribe(this.requestOf(job, job.exchange.signal));
+    // The request's trace ends here, and would otherwise collect statements for as long as the stream lasts.
+    const outcome = await this.api.subscribe({ ...this.requestOf(job, job.exchange.signal), onStatement: undefined });
     if (!(Symbol.asyncIterator in outcome)) return outcome;
     job.events = outcome;
     return { data: null };

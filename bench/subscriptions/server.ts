@@ -1,0 +1,58 @@
+import { Column, Entity, Key, ManyToOne, Storeweave, type Ref } from '../../src';
+import { silentLogger } from '../../src/errors/logger';
+import { pushStructure } from '../../src/migrate/push';
+
+@Entity({ access: 'public' })
+class Album {
+  @Key('int') id!: number;
+  @Column('string') title!: string;
+}
+
+@Entity({ changes: true, access: { read: ({ user }) => user !== null && { hidden: { eq: false } }, write: true } })
+class Track {
+  @Key('int') id!: number;
+  @Column('string') name!: string;
+  @Column('boolean', { default: false }) hidden!: boolean;
+  @Column('int') albumId!: number;
+  @ManyToOne(() => Album, { by: 'albumId' }) album!: Ref<Album>;
+}
+
+export interface Usage {
+  readonly url: string;
+  readonly subscribed: number;
+  /** Reads of the store so far, by table. */
+  readonly reads: Readonly<Record<string, number>>;
+  readonly cpuMs: number;
+  readonly rssBytes: number;
+}
+
+/** Serves the two entities, and answers each message from the parent with its usage. */
+async function main(storeUrl: string, secret: string): Promise<void> {
+  const settings = { stores: { main: storeUrl }, auth: { jwt: { secret } }, logger: silentLogger };
+  const app = await Storeweave.open({ ...settings, entities: [Album, Track] });
+  const { stores, api } = app.parts;
+  await pushStructure(stores);
+  await app.transact((session) => void session.create(Album, { id: 1, title: 'One' }));
+
+  const reads: Record<string, number> = {};
+  const { store } = stores.named('main');
+  const read = store.read.bind(store);
+  store.read = (query, context) => {
+    reads[query.entity.table] = (reads[query.entity.table] ?? 0) + 1;
+    return read(query, context);
+  };
+  let subscribed = 0;
+  const subscribe = api.subscribe?.bind(api);
+  if (subscribe) api.subscribe = (request) => subscribe(request).finally(() => subscribed++);
+
+  const { url } = await app.listen({ port: 0, host: '127.0.0.1' });
+  const report = (): void => {
+    const { user, system } = process.cpuUsage();
+    const usage: Usage = { url, subscribed, reads, cpuMs: (user + system) / 1000, rssBytes: process.memoryUsage.rss() };
+    process.send?.(usage);
+  };
+  process.on('message', report).once('disconnect', () => void app.close());
+  report();
+}
+
+void main(process.argv[2] as string, process.argv[3] as string);

@@ -1,0 +1,128 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Bell } from '../../changes/bell';
+import type { Change, Place } from '../../changes/feed';
+import { groupBy } from '../../commit/grouping';
+import { mapConcurrently } from '../../stores/records/concurrency';
+import { chunksOf } from '../../stores/records/lists';
+import type { Subscriber } from './subscriber';
+import type { Watch } from './watch';
+
+const CHANGES_AT_ONCE = 50;
+const SCOPES_AT_ONCE = 8;
+/** How long the others wait for a subscriber whose queue is full, before they go on without it. */
+const HOLD_MS = 1000;
+
+export interface CohortHome {
+  /** Finds the subscriber a cohort. */
+  seat(subscriber: Subscriber): void;
+  /** Another cohort that subscribers at this one's place could join. */
+  neighbourOf(cohort: Cohort): Cohort | undefined;
+  remove(cohort: Cohort): void;
+}
+
+/** Subscribers to one operation that move through the feed together, with one execution for each scope among them. */
+export class Cohort {
+  private readonly members = new Set<Subscriber>();
+  private readonly stopper = new AbortController();
+  private readonly room = new Bell();
+
+  constructor(
+    private readonly watch: Watch,
+    private readonly home: CohortHome,
+    /** Changes up to here are delivered or on their way, so only subscribers from here on can join. */
+    public place: Place,
+  ) {}
+
+  add(subscriber: Subscriber): void {
+    this.members.add(subscriber);
+    subscriber.onChange = () => {
+      if (subscriber.hasEnded) this.release(subscriber);
+      this.room.ring();
+    };
+  }
+
+  async run(): Promise<void> {
+    const { feed, entity } = this.watch;
+    const { signal } = this.stopper;
+    let failure: unknown;
+    try {
+      for await (const { changes, end } of feed.batches(this.place, signal)) {
+        const own = changes.filter((change) => change.entity === entity);
+        for (const slice of chunksOf(own, CHANGES_AT_ONCE)) {
+          await this.makeRoom();
+          if (signal.aborted) return;
+          await this.deliver(slice);
+        }
+        this.place = end;
+        for (const member of this.members) if (member.place.count < end.count) member.place = end;
+        this.mergeIfPossible();
+      }
+    } catch (error) {
+      failure = error;
+    }
+    for (const member of this.members) member.end(failure);
+  }
+
+  private async deliver(changes: readonly Change[]): Promise<void> {
+    const last = (this.place = changes.at(-1) as Change);
+    const due = [...this.members].filter(({ place }) => place.count < last.count);
+    const scopes = [...groupBy(due, (member) => this.scopeOf(member)).values()];
+    await mapConcurrently(scopes, SCOPES_AT_ONCE, async (group) => {
+      const [first] = group.filter(({ hasEnded }) => !hasEnded);
+      if (!first) return;
+      try {
+        const events = await this.watch.render(first.request, changes, this.stopper.signal);
+        for (const member of group) {
+          for (const { count, result } of events) if (count > member.place.count) member.push(result);
+          member.place = last;
+        }
+      } catch (error) {
+        for (const member of group) member.end(error);
+      }
+    });
+    // Cached pages need no waiting, and a long backlog must not keep the process from its other work.
+    await nextTurn();
+  }
+
+  /** Asked again for every delivery, as a rule's verdict can change with time. */
+  private scopeOf(member: Subscriber): unknown {
+    try {
+      return this.members.size > 1 ? this.watch.scopeOf(member.request) : member;
+    } catch {
+      // A rule that throws does so again when the events are made, for this subscriber alone.
+      return member;
+    }
+  }
+
+  private async makeRoom(): Promise<void> {
+    const deadline = performance.now() + HOLD_MS;
+    for (const member of this.members) {
+      while (member.isFull && !member.hasEnded && !member.isStraggler && performance.now() < deadline) {
+        await this.room.wait({ timeoutMs: deadline - performance.now() });
+      }
+      if (member.isFull) this.park(member);
+    }
+  }
+
+  /** It keeps its place in the feed, and goes on from there if it catches up in time. */
+  private park(member: Subscriber): void {
+    this.release(member);
+    member.isStraggler = true;
+    member.onChange = () => this.home.seat(member);
+  }
+
+  private mergeIfPossible(): void {
+    const neighbour = this.home.neighbourOf(this);
+    if (!neighbour) return;
+    for (const member of this.members) {
+      neighbour.add(member);
+      this.release(member);
+    }
+  }
+
+  private release(member: Subscriber): void {
+    if (!this.members.delete(member) || this.members.size > 0) return;
+    this.home.remove(this);
+    this.stopper.abort();
+  }
+}

@@ -1,0 +1,92 @@
+import type { ExecutionResult } from 'graphql';
+import { Bell } from '../../changes/bell';
+import type { Place } from '../../changes/feed';
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { ApiRequest } from '../api-types';
+
+/** Past this many waiting events, a subscriber is given no more until it has taken some. */
+const FULL = 100;
+
+/** One client's stream: the events that wait for it, and its place in the feed. */
+export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
+  /** Told when a full queue has room again, and when the stream has ended. */
+  onChange: () => void = () => undefined;
+  hasEnded = false;
+  /** It has kept others waiting once, and is not waited for again. */
+  isStraggler = false;
+  private readonly queue: { readonly result: ExecutionResult; readonly since: number }[] = [];
+  private readonly arrived = new Bell();
+  private failure: Error | undefined;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly request: ApiRequest,
+    /** Everything up to here has been queued or passed over. */
+    public place: Place,
+    private readonly patienceMs: number,
+  ) {
+    if (request.signal?.aborted) this.leave();
+    else request.signal?.addEventListener('abort', this.leave);
+  }
+
+  get isFull(): boolean {
+    return this.queue.length >= FULL;
+  }
+
+  push(result: ExecutionResult): void {
+    if (this.hasEnded) return;
+    this.queue.push({ result, since: performance.now() });
+    this.timer ??= setTimeout(this.dropIfSlow, this.patienceMs).unref();
+    this.arrived.ring();
+  }
+
+  /** The client still gets what is queued, and then the failure. */
+  end(failure?: unknown): void {
+    if (this.hasEnded) return;
+    this.hasEnded = true;
+    this.failure = failure as Error | undefined;
+    this.request.signal?.removeEventListener('abort', this.leave);
+    this.arrived.ring();
+    this.onChange();
+  }
+
+  async next(): Promise<IteratorResult<ExecutionResult, undefined>> {
+    while (this.queue.length === 0 && !this.hasEnded) await this.arrived.wait();
+    const event = this.queue.shift();
+    if (event && this.queue.length === FULL - 1) this.onChange();
+    if (event) return { done: false, value: event.result };
+    const { failure } = this;
+    this.failure = undefined;
+    if (failure) throw failure;
+    return { done: true, value: undefined };
+  }
+
+  return(): Promise<IteratorResult<ExecutionResult, undefined>> {
+    this.leave();
+    return Promise.resolve({ done: true, value: undefined });
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  private readonly leave = (): void => {
+    clearTimeout(this.timer);
+    this.queue.length = 0;
+    this.end();
+    this.failure = undefined;
+  };
+
+  private readonly dropIfSlow = (): void => {
+    const [oldest] = this.queue;
+    this.timer = undefined;
+    if (!oldest) return;
+    const remainingMs = oldest.since + this.patienceMs - performance.now();
+    if (remainingMs > 0) return void (this.timer = setTimeout(this.dropIfSlow, remainingMs).unref());
+    const message =
+      `This client left an event unread for ${this.patienceMs} ms (slowSubscriberMs). ` +
+      'Subscribe again, with "after" set to the cursor of the last event that it got.';
+    this.leave();
+    this.failure = new StoreweaveError('LIMIT_EXCEEDED', message);
+  };
+}

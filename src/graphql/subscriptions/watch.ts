@@ -1,0 +1,93 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { inspect } from 'node:util';
+import { GraphQLError, type ExecutionResult } from 'graphql';
+import type { Change, Feed } from '../../changes/feed';
+import { hasCode } from '../../errors/storeweave-error';
+import type { EntityModel } from '../../model/model';
+import { scopeId } from '../../session/access/scope-id';
+import { witness } from '../../session/access/witness';
+import type { Session } from '../../session/session';
+import type { ApiRequest } from '../api-types';
+import type { Operation } from '../execution/operation';
+import { callerOf, type Events } from './events';
+import { reachOf, type Reach } from './reach';
+
+/** How long events wait for a store that is away. Then their streams end, and can be resumed with no gap. */
+const OUTAGE_MS = 15_000;
+const RETRY_MS = 500;
+const IN_FULL = { depth: Infinity, maxArrayLength: null, maxStringLength: null, sorted: true };
+
+export interface RenderedEvent {
+  /** The change's number in its feed. */
+  readonly count: number;
+  readonly result: ExecutionResult;
+}
+
+interface Subject {
+  readonly feed: Feed;
+  readonly entity: EntityModel;
+  readonly where: unknown;
+}
+
+/** A subscription to an entity's changes, apart from who asks for it and from where in the feed. */
+export class Watch {
+  readonly feed: Feed;
+  readonly entity: EntityModel;
+  /** The same for watches that can stand in for each other. */
+  readonly key: unknown;
+  private readonly where: unknown;
+  private readonly reach: Reach;
+
+  constructor(
+    private readonly events: Events,
+    private readonly operation: Operation,
+    { feed, entity, where }: Subject,
+    identity: { readonly text: string; readonly variables: object },
+  ) {
+    [this.feed, this.entity, this.where, this.reach] = [feed, entity, where, reachOf(entity, operation)];
+    this.key = this.reach.runsUserCode ? this : `${identity.text}\0${inspect(identity.variables, IN_FULL)}`;
+  }
+
+  scopeOf(request: ApiRequest): string {
+    return scopeId(this.events.sessions.settings, callerOf(request), this.reach.entities);
+  }
+
+  /** Throws what a query with this caller and filter would be refused with. */
+  async assertAllowed(session: Session): Promise<void> {
+    await witness(session.expose(), this.entity, this.where, []);
+  }
+
+  /** The events that these changes are to the request's caller. */
+  async render(request: ApiRequest, changes: readonly Change[], signal: AbortSignal): Promise<RenderedEvent[]> {
+    for (const deadline = performance.now() + OUTAGE_MS; ; await sleep(RETRY_MS, undefined, { signal })) {
+      try {
+        return await this.events.inSession(request, undefined, (session) => this.renderIn(session, request, changes));
+      } catch (error) {
+        if (!hasCode(error, 'STORE_UNAVAILABLE') || performance.now() > deadline) throw error;
+      }
+    }
+  }
+
+  private async renderIn(session: Session, request: ApiRequest, changes: readonly Change[]): Promise<RenderedEvent[]> {
+    const sightings = await witness(session.expose(), this.entity, this.where, changes);
+    const rendered = await Promise.all(
+      sightings.map(async ({ change: { count, cursor }, kind, node }) => {
+        const result = await this.events.resolve(request, this.operation, session, { kind, node, cursor });
+        const errors = this.reach.runsUserCode ? undefined : result.errors?.map(explained);
+        return { count, result: errors ? { ...result, errors } : result };
+      }),
+    );
+    for (const { originalError } of rendered.flatMap(({ result }) => result.errors ?? [])) {
+      if (hasCode(originalError, 'STORE_UNAVAILABLE')) throw originalError;
+    }
+    return rendered;
+  }
+}
+
+/** An event's row is from the past and its relations are of now, so even a required one can be gone. */
+function explained(error: GraphQLError): GraphQLError {
+  const field = /^Cannot return null for non-nullable field (\S+)\.$/.exec(error.message)?.[1];
+  if (!field) return error;
+  const { nodes, path } = error;
+  return new GraphQLError(`${field} is gone since this change.`, { nodes, path, extensions: { code: 'NOT_FOUND' } });
+}

@@ -1,0 +1,42 @@
+import type { AccessContext } from '../../model/access';
+import type { ColumnModel, EntityModel } from '../../model/model';
+import type { Filter } from '../../query/filter';
+import type { SessionSettings } from '../options';
+import { Policy } from './policy';
+
+/** Text that is the same for two callers only if the rules now let them read the same of these entities. */
+export function scopeId(settings: SessionSettings, caller: AccessContext, entities: readonly EntityModel[]): string {
+  const policy = new Policy(caller, false, settings.limits.maxFilterDepth, settings.logger);
+  const rules = entities.map((entity) => [
+    outline(policy.allowed(entity, 'read')),
+    policy.restricted(entity, 'read').map(({ column, filter }) => [column.property, outline(filter)]),
+  ]);
+  // A refusal is worded by whether the caller has signed in.
+  return JSON.stringify([caller.user === null, rules], (_, value: unknown) =>
+    typeof value === 'bigint' ? String(value) : value,
+  );
+}
+
+/** A filter with names in place of the parts of the model. */
+function outline(filter: Filter): unknown {
+  switch (filter.kind) {
+    case 'and':
+    case 'or':
+      return [filter.kind, filter.filters.map(outline)];
+    case 'not':
+      return [filter.kind, outline(filter.filter)];
+    case 'in':
+      return [filter.kind, filter.columns.map(nameOf), filter.tuples];
+    case 'related': {
+      const { from, to, target } = filter.relation;
+      return [filter.kind, from.map(nameOf), target.name, to.map(nameOf), filter.count, outline(filter.filter)];
+    }
+    default:
+      return { ...filter, column: nameOf(filter.column) };
+  }
+}
+
+function nameOf({ property, type, derived }: ColumnModel): unknown {
+  if (derived?.kind === 'path') return [nameOf(derived.column), derived.path, type];
+  return derived?.kind === 'datePart' ? [nameOf(derived.column), derived.part] : property;
+}
