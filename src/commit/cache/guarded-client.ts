@@ -4,6 +4,8 @@ import type { CacheClient } from '../../stores/cache/cache-client';
 
 /** How long reads leave a failing cache alone, and how often deletes that it missed are sent again. */
 const REST_MS = 500;
+/** Giving up on a delete lets others read a stale row, so a cache that was working gets longer for one. */
+const DELETE_MS = 2000;
 const KEYS_AT_ONCE = 1000;
 const MOST_OWED = 100_000;
 
@@ -66,16 +68,17 @@ export class GuardedClient {
 
   private async deleteAll(keys: readonly string[]): Promise<boolean> {
     for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
-      if (!(await this.attempt(() => this.client.delete(keys.slice(start, start + KEYS_AT_ONCE))))) return false;
+      const some = keys.slice(start, start + KEYS_AT_ONCE);
+      if (!(await this.attempt(() => this.client.delete(some), this.isFailing ? 0 : DELETE_MS))) return false;
     }
     return true;
   }
 
-  private async attempt<T>(call: () => Promise<T>): Promise<{ value: T } | undefined> {
+  private async attempt<T>(call: () => Promise<T>, leastMs = 0): Promise<{ value: T } | undefined> {
     const { timeoutMs, logger, onFailure } = this.options;
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => reject(new Error('It did not answer in time.')), timeoutMs);
+      timer = setTimeout(() => reject(new Error('It did not answer in time.')), Math.max(timeoutMs, leastMs));
     });
     try {
       const value = await Promise.race([call(), late]);

@@ -60,7 +60,7 @@ export class DirectBranch {
     if (first) {
       const what = left.length === 1 ? `a write to ${first.entity.name}` : `${left.length} writes to ${namesOf(left)}`;
       const message = `The commit failed, but ${what} could not be undone for certain. Check the store "${first.entity.store}"; nothing else was saved.`;
-      const error = new AggregateError([cause], `Possibly left written: ${left.map(describe).join('; ')}`);
+      const error = new Error(`Possibly left written: ${left.map(describe).join('; ')}`, { cause });
       return new StoreweaveError('COMMIT_UNKNOWN', message, { store: first.entity.store, cause: error });
     }
     if (!doubtful) return cause;

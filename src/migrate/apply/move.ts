@@ -3,6 +3,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { toJsonRow } from '../../model/values/json-form';
+import { cannotMove, withShards } from '../state/shards';
 import { entityOf } from '../structure/store-shape';
 import { keyOf, labelOf, type Table, type TableAddress } from '../structure/table';
 import { allRows, hasRows, loadRows, settleCommits } from './rows';
@@ -18,6 +19,8 @@ export async function moveTable(workspace: Workspace, from: TableAddress, store:
     return workspace.replace({ ...earlier, move: undefined });
   }
   if (!source || source.move) throw new SetupError(`There are no rows to move in ${labelOf(from)}.`);
+  const state = workspace.survey.stateOf(from.store);
+  if ((await withShards(state, [from.name])).length > 0) throw new SetupError(cannotMove(state, from.name));
   if (earlier) {
     const isSpare = earlier.move ?? (earlier.entity !== undefined && (dryRun || !(await hasRows(stores, earlier))));
     if (!isSpare) throw new SetupError(`${labelOf(from)} cannot be moved: ${labelOf(to)} already exists.`);

@@ -1,32 +1,49 @@
 import { CATALOGUE_TABLE, tablesWithShards } from '../../stores/sharding/catalogue';
 import { labelOf, sameTable, targetOf, type DatabaseOf } from '../structure/table';
-import { addressesOf } from '../structure/wanted';
+import { addressesOf, type Wanted } from '../structure/wanted';
 import type { StoreState } from './store-state';
 
-/** What stands in the way of adding `shard` to an entity of this store, or of taking it away. */
+const BY_EXPORT = 'export the rows and import them into an entity with another table.';
+
+/** What stands in the way of adding `shard` to an entity of this store, or of leaving its shards behind. */
 export async function shardObstacles(state: StoreState, databaseOf: DatabaseOf): Promise<string[]> {
-  const { store, name } = state.participant;
-  const [sharded, plain] = [true, false].map((wanted) =>
-    state.wanted.filter(({ entity }) => !!entity.shard === wanted),
-  );
-  const foreignKeys = (sharded?.length ? state.tables(true) : []).flatMap((child) =>
+  const plain = state.wanted.filter(({ entity }) => !entity.shard);
+  const moved = state.strays.filter(({ table }) => !state.wanted.some((own) => own.table.name === table.name));
+  const namesOf = (wanted: Wanted): string[] => addressesOf(wanted).map(({ name }) => name);
+  const split = await withShards(state, [...plain, ...moved].flatMap(namesOf));
+  const isSplit = (wanted: Wanted): boolean => namesOf(wanted).some((name) => split.includes(name));
+  return [
+    ...foreignKeysToShards(state, databaseOf),
+    ...plain
+      .filter(isSplit)
+      .map(
+        ({ entity, table }) =>
+          `${labelOf(table)} has shards, whose rows ${entity.name} cannot see without "shard". Put that back. ` +
+          `To stop sharding, ${BY_EXPORT}`,
+      ),
+    ...moved.filter(isSplit).map(({ table }) => cannotMove(state, table.name)),
+  ];
+}
+
+/** Those of the tables that have shards in this store. */
+export async function withShards(state: StoreState, tables: readonly string[]): Promise<string[]> {
+  if (tables.length === 0 || !state.inspected({ name: CATALOGUE_TABLE })) return [];
+  return tablesWithShards(state.participant.store, state.participant.name, tables);
+}
+
+export function cannotMove({ participant }: StoreState, table: string): string {
+  return `${participant.name}.${table} has shards, which do not move between stores. Name its store again, or ${BY_EXPORT}`;
+}
+
+function foreignKeysToShards(state: StoreState, databaseOf: DatabaseOf): string[] {
+  const sharded = state.wanted.filter(({ entity }) => entity.shard);
+  return (sharded.length > 0 ? state.tables(true) : []).flatMap((child) =>
     child.references
-      .filter((to) => to.native && sharded?.some(({ table }) => sameTable(table, targetOf(to), databaseOf)))
+      .filter((to) => to.native && sharded.some(({ table }) => sameTable(table, targetOf(to), databaseOf)))
       .map(
         (to) =>
           `${labelOf(child)}: its foreign key on ${to.columns.join(', ')} cannot lead to the shards of "${to.table}". ` +
           'Drop that constraint. Commits then check the reference.',
       ),
   );
-  if (!plain?.length || !state.inspected({ name: CATALOGUE_TABLE })) return foreignKeys;
-  const names = plain.flatMap(addressesOf).map((address) => address.name);
-  const split = await tablesWithShards(store, name, names);
-  const hidden = plain
-    .filter((wanted) => addressesOf(wanted).some((address) => split.includes(address.name)))
-    .map(
-      ({ entity, table }) =>
-        `${labelOf(table)} has shards, whose rows ${entity.name} cannot see without "shard". Put that back. ` +
-        'To stop sharding, export the rows and import them into an entity with another table.',
-    );
-  return [...foreignKeys, ...hidden];
 }

@@ -36,6 +36,9 @@ export function withShards(
 
   const store: Store = {
     ...{ kind, readOnly, embedded, deciderRank },
+    get trees() {
+      return inner.trees;
+    },
     writer: writer.style === 'records' ? new ShardedRecordWriter(writer, tables) : transactional(writer),
     structure: new ShardedStructure(inner, tables),
     open: (settings) => inner.open(settings),
