@@ -166,7 +166,9 @@ async function changeReference(
   const { stores, survey, coordinator, dryRun } = workspace;
   const found = table.references.find((each) => sameReference(each, operation.reference, survey.databaseOf));
   if (kind === 'addReference' ? found : !found) return;
-  const native = found ? found.native : buildsReference(stores, table, operation.reference);
+  const native = found
+    ? found.native
+    : (operation.reference.native ?? buildsReference(stores, table, operation.reference));
   const reference = found ?? { ...operation.reference, native };
   if (kind === 'addReference') for (const name of reference.columns) existingColumn(table, name);
   if (native) return workspace.perform(table, { ...operation, reference }, { kind, reference: shapeOf(reference) });

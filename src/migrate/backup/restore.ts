@@ -7,7 +7,7 @@ import type { Operation } from '../structure/operation';
 import { entityOf } from '../structure/store-shape';
 import { addressOf, columnOf, labelOf, sameTable, targetOf, type TableAddress } from '../structure/table';
 import type { History } from '../versions/history';
-import { readManifest, readRows, writeManifest, type Manifest } from './files';
+import { readManifest, readRows, writeManifest, type Manifest, type SavedTable } from './files';
 import { restoreTable } from './restore-table';
 
 /** Reads a backup through, so that a damaged one is refused before anything is changed. */
@@ -58,16 +58,29 @@ export async function restoreBackup(
   );
   const detached = [...(manifest.detached ?? []), ...attached.filter(({ table }) => !isAffected(table))];
   await writeManifest(folder, { ...manifest, detached });
-  for (const operation of attached) await applyOperation(workspace, { ...operation, kind: 'dropReference' });
+  for (const operation of attached) {
+    // One that the database cannot drop stays, which is why parents are restored first.
+    await applyOperation(workspace, { ...operation, kind: 'dropReference' }).catch((error: unknown) => {
+      if (!(error instanceof SetupError)) throw error;
+    });
+  }
 
   for (const table of absent) await applyOperation(workspace, { kind: 'drop', table });
-  for (const { table, file } of saved) await restoreTable(workspace, table, join(folder, file));
+  for (const { table, file } of parentsFirst(saved)) await restoreTable(workspace, table, join(folder, file));
   await history.set(manifest.history);
   const own = saved.flatMap(({ table }) =>
     table.references.map((reference): Operation => ({ kind: 'addReference', table, reference })),
   );
   await reattach(workspace, [...own, ...detached]);
   await writeManifest(folder, { ...manifest, detached: undefined });
+}
+
+function parentsFirst(saved: readonly SavedTable[]): SavedTable[] {
+  const isChild = ({ table }: SavedTable): boolean =>
+    saved.some((other) => other.table !== table && table.references.some((each) => each.table === other.table.name));
+  const children = saved.filter(isChild);
+  if (children.length === saved.length) return children;
+  return [...saved.filter((each) => !isChild(each)), ...parentsFirst(children)];
 }
 
 /** Renaming back keeps what a backup cannot hold, such as triggers and grants. */
