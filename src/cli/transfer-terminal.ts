@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { InvalidArgumentError, Option } from 'commander';
 import { SetupError } from '../errors/setup-error';
 import { FORMATS } from '../transfer/formats';
@@ -18,6 +19,11 @@ export function delimiterOption(otherwise: string): Option {
       throw new InvalidArgumentError('Give one character, or "tab".');
     },
   );
+}
+
+/** V8 can take a batch of rows in flight for long-lived data and allocate all later rows so, which is slower and larger. */
+export function expectShortLivedRows(): void {
+  setFlagsFromString('--no-allocation-site-pretenuring');
 }
 
 export function rowsOf(count: number): string {
@@ -52,6 +58,12 @@ export class ProgressBar {
 /** Fires on the first Ctrl-C, so that the work can clean up. A second ends the process at once. */
 export function interruption(message: string): AbortSignal {
   const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => controller.abort(new SetupError(message)));
+  const names = ['SIGINT', 'SIGTERM'];
+  const stop = (): void => {
+    for (const name of names) process.off(name, stop);
+    console.error('\nStopping and cleaning up. Interrupt again to end at once.');
+    controller.abort(new SetupError(message));
+  };
+  for (const name of names) process.on(name, stop);
   return controller.signal;
 }

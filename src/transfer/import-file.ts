@@ -30,7 +30,7 @@ export async function importFile(
   assertTakes(data, entity, options);
   const [header, spellings] = [new Header(entity, options), new Spellings(options)];
   const tenant = entity.roles.tenant && options.tenant && valueDecoder(entity.roles.tenant, spellings)(options.tenant);
-  return withRereadable(file, async (path) => {
+  return withRereadable(file, options.signal, async (path) => {
     const source = await openSource(path, format, header, spellings, options);
     const reader = new RowReader(entity, source, tenant);
     if (!options.upsert) reader.assertHasRequired();

@@ -283,7 +283,11 @@ describeWith('sqlite')('files', () => {
     ];
     for (const declared of app.data.model.entity('Sample').columns) {
       const bounds = { int: { min: 0 }, decimal: { max: '1.233' }, string: { maxLength: 2 } }[declared.type as string];
-      for (const column of [declared, { ...declared, ...bounds }]) {
+      for (const column of [
+        declared,
+        { ...declared, ...bounds },
+        ...(declared.type === 'decimal' ? [{ ...declared, min: '0' }] : []),
+      ]) {
         expect(inputs.map((input) => outcome(() => storer(column)(input)))).toEqual(
           inputs.map((input) => outcome(() => storableValue(column, input))),
         );

@@ -1,7 +1,14 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { ExportOptions } from '../../transfer/export-file';
 import { addCommand, type ConfigOptions } from '../command';
-import { delimiterOption, formatOption, interruption, ProgressBar, rowsOf } from '../transfer-terminal';
+import {
+  delimiterOption,
+  expectShortLivedRows,
+  formatOption,
+  interruption,
+  ProgressBar,
+  rowsOf,
+} from '../transfer-terminal';
 import { withData } from '../with-data';
 
 export function addExport(program: Command): void {
@@ -31,6 +38,7 @@ function parseFilter(text: string): object {
 function runExport(entity: string, file: string, options: ConfigOptions & ExportOptions): Promise<void> {
   return withData(options, async (data) => {
     const { exportFile } = await import('../../transfer/export-file.js');
+    expectShortLivedRows();
     const bar = new ProgressBar();
     const isPiped = file === '-' || file === '/dev/stdout';
     try {

@@ -3,7 +3,14 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ImportOptions, ImportResult } from '../../transfer/options';
 import { describeProblem } from '../../transfer/problems';
 import { addCommand, wholeNumber, type ConfigOptions } from '../command';
-import { delimiterOption, formatOption, interruption, ProgressBar, rowsOf } from '../transfer-terminal';
+import {
+  delimiterOption,
+  expectShortLivedRows,
+  formatOption,
+  interruption,
+  ProgressBar,
+  rowsOf,
+} from '../transfer-terminal';
 import { withData } from '../with-data';
 
 const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
@@ -44,18 +51,20 @@ export function addImport(program: Command): void {
 function runImport(entity: string, file: string, options: ConfigOptions & ImportOptions): Promise<void> {
   return withData(options, async (data) => {
     const { importFile } = await import('../../transfer/import-file.js');
+    expectShortLivedRows();
     const bar = new ProgressBar();
+    const signal = interruption('The import was interrupted.');
     try {
       const result = await importFile(data, entity, file, {
         ...options,
-        signal: file === '-' ? undefined : interruption('The import was interrupted.'),
+        signal,
         onProgress: bar.show,
         onNote: (note) => bar.print(`Note: ${note}`),
         onSkip: (problem) => bar.print(`Skipped ${describeProblem(problem)}`),
       }).finally(() => bar.clear());
       console.log(summary(entity, result, options));
     } catch (error) {
-      if (error instanceof StoreweaveError) console.error('Nothing was imported.');
+      if (error instanceof StoreweaveError || error === signal?.reason) console.error('Nothing was imported.');
       throw error;
     }
   });

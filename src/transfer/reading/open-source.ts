@@ -26,12 +26,21 @@ export async function openSource(
 }
 
 /** An import may read its file twice, so a pipe, or `-` for standard input, is first copied to a temporary one. */
-export async function withRereadable<T>(file: string, work: (path: string) => Promise<T>): Promise<T> {
+export async function withRereadable<T>(
+  file: string,
+  signal: AbortSignal | undefined,
+  work: (path: string) => Promise<T>,
+): Promise<T> {
   if (file !== '-' && (await isPlainFile(file))) return work(file);
   const folder = await mkdtemp(join(tmpdir(), 'storeweave-'));
   try {
     const path = join(folder, 'input');
-    await pipeline(file === '-' ? process.stdin : createReadStream(file), createWriteStream(path));
+    await pipeline(file === '-' ? process.stdin : createReadStream(file), createWriteStream(path), { signal }).catch(
+      (error: unknown) => {
+        signal?.throwIfAborted();
+        throw error;
+      },
+    );
     return await work(path);
   } finally {
     await rm(folder, { recursive: true, force: true });

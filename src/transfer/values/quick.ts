@@ -62,11 +62,14 @@ function storableTest(column: ColumnModel): ((input: unknown) => boolean) | unde
     const digits = (column.precision ?? OPEN_DECIMAL.precision) - (column.scale ?? OPEN_DECIMAL.scale);
     const whole = digits > 0 ? `(?:0|-?[1-9]\\d{0,${digits - 1}})` : '0';
     const canonical = new RegExp(`^${whole}${column.scale ? `\\.\\d{${column.scale}}` : ''}$`);
-    // Rounding to a double keeps the order, so strictly inside the bounds is inside them.
-    return (input) =>
-      typeof input === 'string' &&
-      canonical.test(input) &&
-      (isUnbounded || (Number(input) > least && Number(input) < most));
+    const takesAllPositive = max === undefined && least <= 0;
+    return (input) => {
+      if (typeof input !== 'string' || !canonical.test(input)) return false;
+      if (isUnbounded || (takesAllPositive && input[0] !== '-')) return true;
+      // Rounding to a double keeps the order, so strictly inside the bounds is inside them.
+      const number = Number(input);
+      return number > least && number < most;
+    };
   }
   if (!isUnbounded) return undefined;
   if (type === 'boolean') return (input) => typeof input === 'boolean';

@@ -1,3 +1,4 @@
+import type { Unit } from '../../commit/unit';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
@@ -40,15 +41,16 @@ function unconfirmed({ entity }: Job): string {
   return `The store "${entity.store}" did not confirm a commit`;
 }
 
-function commit({ data, entity }: Job, steps: readonly Step[], reversed = false): Promise<void> {
-  return data.coordinator.run((unit) => {
+function commit({ data, entity, options }: Job, steps: readonly Step[], reversed = false): Promise<void> {
+  const stage = (unit: Unit): void => {
     for (const { before, after } of steps) {
       if (!before && reversed) unit.delete(entity, after, entity.columns);
       else if (!before) unit.insert(entity, after);
       else if (reversed) unit.update(entity, after, changesBetween(entity, after, before));
       else unit.update(entity, before, changesBetween(entity, before, after));
     }
-  });
+  };
+  return data.coordinator.run(stage, { context: { signal: reversed ? undefined : options.signal } });
 }
 
 /** Gives the error to throw: the original one when nothing is left, and otherwise one that says what is. */
