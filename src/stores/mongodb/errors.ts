@@ -55,6 +55,7 @@ export function unreachableReason(error: unknown): string {
   const message = error instanceof Error ? error.message : '';
   if (/certificate|ssl|tls/i.test(message)) return 'the TLS handshake failed';
   if (/ENOTFOUND|EAI_AGAIN|querySrv/.test(message)) return 'its host name was not found';
+  if (/connection .*closed|ECONNRESET/.test(message)) return 'it closed the connection, as it would if it required TLS';
   return message.includes('ECONNREFUSED') ? 'the connection was refused' : 'no server that takes writes answered';
 }
 

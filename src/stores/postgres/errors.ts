@@ -11,6 +11,7 @@ import type { Catalog } from './catalog';
 import { endsConnection, isStaleStatement } from './link';
 
 const CONNECTION_REASONS: readonly [RegExp, string][] = [
+  [/^28000.*(no encryption|SSL off)/, 'it refused this user or host on a connection without TLS'],
   [/^28|password|SASL/, 'it refused the user name or password, or this host'],
   [/^3D000/, 'its database does not exist'],
   [/^53300/, 'the server has too many connections'],

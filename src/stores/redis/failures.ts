@@ -41,7 +41,11 @@ export function isRefusal(error: unknown): boolean {
 export function translateFailure(store: string, error: unknown, writes: boolean): Error {
   if (error instanceof LinkFailure) {
     if (writes && error.sent) return commitUnknown(store, error.cause);
-    const reason = reasonIn([...REFUSALS, ...NETWORK_FAULTS], error.cause) ?? 'the connection was lost';
+    const lost =
+      error.sent || !error.cause
+        ? 'the connection was lost'
+        : 'it closed the connection, as it would if it required TLS';
+    const reason = reasonIn([...REFUSALS, ...NETWORK_FAULTS], error.cause) ?? lost;
     return storeUnavailable(store, reason, error.cause);
   }
   const [, problem] = /SWSETUP (.*?) SWEND/.exec(messageOf(error)) ?? [];
