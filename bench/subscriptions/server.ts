@@ -1,21 +1,28 @@
-import { Column, Entity, Key, ManyToOne, Storeweave, type Ref } from '../../src';
+import { defineEntity, Storeweave, type Ref } from '../../src';
 import { silentLogger } from '../../src/errors/logger';
 import { pushStructure } from '../../src/migrate/push';
 
-@Entity({ access: 'public' })
 class Album {
-  @Key('int') id!: number;
-  @Column('string') title!: string;
+  id!: number;
+  title!: string;
 }
 
-@Entity({ changes: true, access: { read: ({ user }) => user !== null && { hidden: { eq: false } }, write: true } })
 class Track {
-  @Key('int') id!: number;
-  @Column('string') name!: string;
-  @Column('boolean', { default: false }) hidden!: boolean;
-  @Column('int') albumId!: number;
-  @ManyToOne(() => Album, { by: 'albumId' }) album!: Ref<Album>;
+  id!: number;
+  name!: string;
+  hidden!: boolean;
+  albumId!: number;
+  album!: Ref<Album>;
 }
+
+defineEntity(Album, { access: 'public', key: { id: 'int' }, columns: { title: 'string' } });
+defineEntity(Track, {
+  changes: true,
+  access: { read: ({ user }) => user !== null && { hidden: { eq: false } }, write: true },
+  key: { id: 'int' },
+  columns: { name: 'string', hidden: { type: 'boolean', default: false }, albumId: 'int' },
+  relations: { album: { kind: 'manyToOne', target: () => Album, by: 'albumId' } },
+});
 
 export interface Usage {
   readonly url: string;

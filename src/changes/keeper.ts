@@ -8,13 +8,12 @@ import { coalesce } from './coalesce';
 import type { ChangeFeedOptions } from './options';
 import type { Head } from './stored/format';
 import type { FeedTables } from './stored/records';
+import { OutboxSearch } from './writing/outbox-search';
 import { append, relay } from './writing/relay';
 import { Retention } from './writing/retention';
 
 /** With no consumer to serve, a process only keeps the outbox short and the log within its limits. */
 const IDLE_MS = 1000;
-/** Most polls ask only for entries this recent. Late ones wait for a whole search, so clocks affect only the delay. */
-const RECENT_MS = 2000;
 const CLOSING_MS = 3000;
 /** Failures are usual while a store restarts or gets its tables. */
 const QUIET_FAILURE_MS = 10_000;
@@ -26,11 +25,10 @@ export class Keeper {
   head: Head | undefined;
   isClosed = false;
   private readonly alarm = new Bell();
+  private readonly search: OutboxSearch;
   private readonly retention: Retention;
   private consumers = 0;
   private isDue = false;
-  private since = 0;
-  private lastWholeAt = -Infinity;
   private loops: Promise<unknown> | undefined;
 
   constructor(
@@ -38,6 +36,7 @@ export class Keeper {
     private readonly options: Required<ChangeFeedOptions>,
     private readonly logger: Logger,
   ) {
+    this.search = new OutboxSearch(tables);
     this.retention = new Retention(tables, options);
   }
 
@@ -61,7 +60,7 @@ export class Keeper {
 
   /** This process has committed changes, which it recorded at or after `at`. */
   noteCommit(at: number): void {
-    this.since = Math.min(this.since, at);
+    this.search.include(at);
     if (this.consumers > 0) this.wake();
   }
 
@@ -71,7 +70,7 @@ export class Keeper {
     const patienceMs = 3 * coordinator.stores.leaseMs;
     let [seen, movedAt] = [this.head, performance.now()];
     for (let pause = 5; !this.isClosed; pause = Math.min(2 * pause, 200)) {
-      this.since = 0;
+      this.search.beThorough();
       if (await this.step()) return this.head as Head;
       if (this.head !== seen) [seen, movedAt, pause] = [this.head, performance.now(), 5];
       if (performance.now() - movedAt > patienceMs) break;
@@ -82,20 +81,13 @@ export class Keeper {
 
   /** Relays what it can and reads the head. False when entries were left, for a rival or for later. */
   private readonly step = coalesce(async (): Promise<boolean> => {
-    const { since } = this;
-    this.since = Date.now() - RECENT_MS;
-    if (since === 0) this.lastWholeAt = performance.now();
-    let isWhole = false;
-    try {
-      isWhole = await relay(this.tables, since, (head) => {
-        this.advance(head);
-        return !this.isClosed;
-      }).catch(ifRival(false));
-      // Read last, as a rival may have taken some of the entries.
-      return (await this.readHead().catch(ifRival(false))) && isWhole;
-    } finally {
-      if (!isWhole) this.since = Math.min(this.since, since);
-    }
+    const onHead = (head: Head): boolean => {
+      this.advance(head);
+      return !this.isClosed;
+    };
+    const isWhole = await this.search.run((backlog) => relay(this.tables, backlog, onHead).catch(ifRival(false)));
+    // Read last, as a rival may have taken some of the entries.
+    return (await this.readHead().catch(ifRival(false))) && isWhole;
   });
 
   private async readHead(): Promise<true> {
@@ -118,7 +110,6 @@ export class Keeper {
     const attempt = this.reporting('The change feed cannot advance');
     while (!this.isClosed) {
       this.isDue = false;
-      if (performance.now() - this.lastWholeAt > this.tables.coordinator.stores.leaseMs) this.since = 0;
       const before = this.head;
       const isWhole = await attempt(this.step);
       if (this.isClosed || this.isDue || (isWhole === false && this.head !== before)) continue;

@@ -75,9 +75,9 @@ describeWith('redis')('in a store without transactions', () => {
       const [from] = await writer.fetch(tables.outbox, [{ id: ready[0] }], {});
       const placeholder = { row: null, token: null, intent: { unit: '0'.repeat(32), body: '{}' } };
       await writer.swap([{ entity: tables.outbox, from, to: placeholder }], {});
-      expect(await findBacklog(tables)).toEqual({ ready: [], isWhole: false });
+      expect(await findBacklog(tables)).toMatchObject({ ready: [], isWhole: false });
       await writer.swap([{ entity: tables.outbox, from: { key: from.key, ...placeholder }, to: from }], {});
-      expect(await findBacklog(tables)).toEqual({ ready, isWhole: true });
+      expect(await findBacklog(tables)).toMatchObject({ ready, isWhole: true });
     } finally {
       await data.close();
     }

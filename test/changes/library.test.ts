@@ -1,4 +1,6 @@
 import { Column, Entity, Key, SetupError, Storeweave, type StoreweaveConfig } from '../../src';
+import { openData } from '../../src/app/open-data';
+import { OutboxSearch } from '../../src/changes/writing/outbox-search';
 import { silentLogger } from '../../src/errors/logger';
 import { pushStructure } from '../../src/migrate/push';
 import { eventually } from '../support/eventually';
@@ -80,6 +82,44 @@ test('a write without a read never publishes columns that changed since it compl
   await unit.completeRows();
   await app.transact(async (session) => void ((await session.getOrFail(Item, 'a')).text = 'newer'));
   await expect(unit.commit()).rejects.toMatchObject({ code: 'CONFLICT' });
+});
+
+test('finds the change of a process whose clock is far behind, also after a search of all time has failed slowly', async () => {
+  const stores = await freshStores();
+  const slow = await openData({ entities: [Box, Item, Note], stores });
+  try {
+    await pushStructure(slow.stores);
+    const createAt = async (id: string, offsetMs: number) => {
+      const clock = jest.spyOn(Date, 'now').mockReturnValue(Date.now() + offsetMs);
+      await slow.sessions.transact((session) => void session.create(Item, { id })).finally(() => clock.mockRestore());
+    };
+    await createAt('old', -3_600_000);
+    await createAt('new', 0);
+    const { tables } = slow.feeds.all[0]!;
+    const search = new OutboxSearch(tables);
+    const found = async () => {
+      let count = 0;
+      search.beThorough();
+      await search.run(async ({ ready }) => ((count = ready.length), true));
+      return count;
+    };
+    let tick = 1000;
+    const timer = jest.spyOn(performance, 'now').mockImplementation(() => tick);
+    jest.spyOn(tables.participant.store, 'read').mockImplementationOnce(() => {
+      tick += 12_000;
+      throw new Error('timed out');
+    });
+    try {
+      await expect(found()).rejects.toThrow('timed out');
+      expect(await found()).toBe(1);
+      tick += 600_000;
+      expect(await found()).toBe(2);
+    } finally {
+      timer.mockRestore();
+    }
+  } finally {
+    await slow.close();
+  }
 });
 
 test('keeps the latest maxChanges', async () => {

@@ -12,6 +12,8 @@ export interface Backlog {
   readonly ready: readonly string[];
   /** Whether these are all that the outbox had. */
   readonly isWhole: boolean;
+  /** No entry that the search asked for is older than this. */
+  readonly oldest: number;
 }
 
 /** What can be moved from the outbox to the log now. `since` (epoch milliseconds) may leave older entries out. */
@@ -25,7 +27,9 @@ export async function findBacklog(tables: FeedTables, since = 0): Promise<Backlo
   const found = await matchingRows(reading, filter, ENTRIES_AT_ONCE);
   const { follows, unapplied } = await withPredecessors(tables, found);
   const ready = inOrder(follows, unapplied);
-  return { ready, isWhole: found.length < ENTRIES_AT_ONCE && ready.length === follows.size };
+  const isCut = found.length >= ENTRIES_AT_ONCE;
+  const oldest = isCut ? since : Math.min(...found.map(({ at }) => (at as Date).getTime()));
+  return { ready, oldest, isWhole: !isCut && ready.length === follows.size };
 }
 
 /** A search is no snapshot, so it can show an entry and miss the one before. Only a look-up proves that one gone. */

@@ -25,15 +25,15 @@ export async function recordChanges(unit: Unit, tables: FeedTables, changes: rea
   const drafts = changes.flatMap(draftOf);
   const markIds = drafts.map(({ mark }) => mark);
   const marks = await readByIds(unit, tables.marks, markIds);
-  const [name, at] = [newUnitId(), new Date()];
+  const [name, at] = [newUnitId(), Date.now()];
   const weightOf = ({ length }: Draft): number => Math.max(length, RECORD_LENGTH / CHANGES_IN_A_RECORD);
   const entryOf = new Map<string, string>();
   chunksOf(drafts, RECORD_LENGTH, weightOf).forEach((part, index) => {
     const id = `${name}.${index}`;
     const earlier = part.flatMap(({ mark }) => (marks.get(mark)?.entry as string | undefined) ?? []);
     const follows = [...new Set(index > 0 ? [...earlier, `${name}.${index - 1}`] : earlier)].join(' ');
-    const entry: Entry = { id, at: at.getTime(), marks: part.map(({ mark }) => mark), ...stow(unit, tables, id, part) };
-    unit.insert(tables.outbox, { id, at, follows, body: toBody(entry) });
+    const entry: Entry = { id, at, marks: part.map(({ mark }) => mark), ...stow(unit, tables, id, part) };
+    unit.insert(tables.outbox, { id, at: new Date(at), follows, body: toBody(entry) });
     for (const { mark } of part) entryOf.set(mark, id);
   });
   // In one order everywhere, so that units do not wait for each other's marks in a circle.

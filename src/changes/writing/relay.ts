@@ -4,7 +4,7 @@ import { newCursorKey } from '../stored/cursor';
 import { BEGINNING, changesIn, fromBody, HEAD_ID, pageId, RECORD_LENGTH, toBody } from '../stored/format';
 import type { Entry, Head, Page } from '../stored/format';
 import { inOwnUnit, readByIds, type FeedTables } from '../stored/records';
-import { findBacklog } from './backlog';
+import type { Backlog } from './backlog';
 
 const ENTRIES_IN_A_UNIT = 50;
 
@@ -12,8 +12,8 @@ const ENTRIES_IN_A_UNIT = 50;
  * Moves outbox entries to the numbered pages of the log, and says whether it took all that there were. Any process may
  * do so: of two at once, the one that finds the head changed gets a `CONFLICT`.
  */
-export async function relay(tables: FeedTables, since: number, onHead: (head: Head) => boolean): Promise<boolean> {
-  const { ready, isWhole } = await findBacklog(tables, since);
+export async function relay(tables: FeedTables, backlog: Backlog, onHead: (head: Head) => boolean): Promise<boolean> {
+  const { ready, isWhole } = backlog;
   for (const ids of chunksOf(ready, ENTRIES_IN_A_UNIT)) if (!onHead(await append(tables, ids))) return false;
   return isWhole;
 }
