@@ -1,6 +1,6 @@
 // Preloaded into the measured process, which then reports its own peak memory and processor time as it exits.
-const { writeSync } = require('node:fs');
+const { writeSync } = process.getBuiltinModule('node:fs');
 
-if (require('node:worker_threads').isMainThread) {
+if (process.getBuiltinModule('node:worker_threads').isMainThread) {
   process.on('exit', () => writeSync(3, JSON.stringify(process.resourceUsage())));
 }

@@ -120,6 +120,7 @@ describeWith('sqlite')('files as people save them', () => {
     ['id;price\n1;1.234\n', /--decimal-mark/],
     ['id,nmae\n1,a\n', /no column "nmae". Did you mean "name"\?\n.*--map.*--ignore/],
     ['name,Name\na,b\n', /both stand for name/],
+    ['Tag\na\nname\nb\n', /no column "Tag"/],
     ['1,a\n2,b\n', /--columns/],
     ['1,a\nid,name\n2,b\n', /no column "1"/],
     [',name\n0,a\n', /line 2: Cell 1 has no name/],

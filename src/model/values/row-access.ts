@@ -1,9 +1,8 @@
-/* eslint-disable @typescript-eslint/no-implied-eval -- The only outside text in the code is names, as JSON strings. */
 import type { Row } from '../model';
 
 /*
  * For loops over very many rows. Reaching a property by a name that varies takes several times as long as by one that
- * is written out, so these write the names out.
+ * is written out, so these write the names out. Nothing but names, as JSON strings, goes into the code.
  */
 
 type Named = readonly { readonly property: string }[];

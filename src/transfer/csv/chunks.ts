@@ -4,7 +4,7 @@ import type { FileColumn } from '../file-column';
 import { escapeFormula, MARKER } from './cell-text';
 
 /** Other delimiters too, or a spreadsheet that splits at them would find a cell that starts with a formula. */
-const NEEDS_QUOTES = /["\r\n,;\t|]|^\s|\s$|^$|^\x1a/;
+const NEEDS_QUOTES = /["\r\n,;\t|]|^\s|\s$|^$/;
 
 export async function* csvChunks(
   columns: readonly FileColumn[],

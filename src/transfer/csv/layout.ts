@@ -45,7 +45,8 @@ export function findLayout(start: string, header: Header, options: ImportOptions
   }
   // A line above that is as wide is no title: skipping it could lose a row.
   const isAsWide = (other: Layout): boolean => other.delimiter === found.delimiter && filled(other) >= filled(found);
-  return candidates.find((other) => isAsWide(other) && (filled(found) > 1 || other === found));
+  const isSetApart = filled(found) === 1 && /^\s*$|^sep=/.test(lines[found.line - 2] ?? '');
+  return isSetApart ? found : candidates.find(isAsWide);
 }
 
 function filled({ cells }: Layout): number {

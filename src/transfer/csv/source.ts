@@ -105,7 +105,7 @@ class CsvSource implements Source {
   private rowsAmong(records: readonly CsvRecord[]): RawRecord[] {
     const rows: RawRecord[] = [];
     for (const { line, cells, fault } of records) {
-      if (isBlank(cells, this.style.quotesAll) || this.isHeader(line, cells) || cells[0] === '\x1a') continue;
+      if (isBlank(cells, this.style.quotesAll) || this.isHeader(line, cells) || this.isEndMark(cells)) continue;
       rows.push({ line, cells, fields: this.fields, fault: fault ?? this.misfit(cells) });
     }
     return rows;
@@ -121,6 +121,11 @@ class CsvSource implements Source {
       return typeof cell === typeof name && textOf(cell).trimStart() === textOf(name).trimStart();
     };
     return names.length > 1 && names.every(isName);
+  }
+
+  /** DOS programs end a file with Ctrl-Z. */
+  private isEndMark(cells: readonly Cell[]): boolean {
+    return cells.length === 1 && this.width > 1 && cells[0] === '\x1a';
   }
 
   private misfit(cells: readonly Cell[]): string | undefined {
