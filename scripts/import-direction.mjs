@@ -11,6 +11,7 @@ const layers = [
   ['app'],
   ['server'],
   ['graphql'],
+  ['mirror'],
   ['migrate', 'transfer'],
   ['changes'],
   ['session'],

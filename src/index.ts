@@ -71,3 +71,5 @@ export type { Migration, MigrationTable } from './migrate/versions/migration';
 
 export type { ChangedRow, ChangeFeed, FeedChange, FollowOptions } from './changes/change-stream';
 export type { ChangeFeedOptions } from './changes/options';
+export type { Mirror, MirrorLag, MirrorQueryOptions } from './mirror/mirror';
+export type { MirrorOptions } from './mirror/options';

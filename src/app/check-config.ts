@@ -6,7 +6,7 @@ import type { StoreweaveConfig } from './config';
 // A record, so that the compiler notices an option that is missing here.
 const OPTIONS: Record<keyof StoreweaveConfig, true> = {
   ...{ entities: true, stores: true, commit: true, changes: true, migrations: true, directory: true, seed: true },
-  ...{ cache: true, hooks: true, sequentialLoadWarning: true },
+  ...{ cache: true, mirror: true, hooks: true, sequentialLoadWarning: true },
   ...{ resolvers: true, typePrefixes: true, groupDepth: true, compiledOperations: true, lookAhead: true },
   ...{ authChecker: true, authMode: true, globalMiddlewares: true, container: true, validate: true, validateFn: true },
   ...{ scalarsMap: true, orphanedTypes: true, directives: true, pubSub: true, slowSubscriberMs: true },

@@ -3,6 +3,7 @@ import type { CacheOptions } from '../commit/cache/options';
 import type { CommitOptions } from '../commit/options';
 import type { ApiConfig } from '../graphql/config';
 import type { MigrationsConfig } from '../migrate/versions/files';
+import type { MirrorOptions } from '../mirror/options';
 import type { EntityClass } from '../model/model';
 import type { ServerConfig } from '../server/config';
 import type { SessionConfig } from '../session/config';
@@ -15,6 +16,7 @@ export interface StoreweaveConfig extends ServerConfig, ApiConfig, SessionConfig
   readonly commit?: CommitOptions;
   readonly cache?: CacheOptions;
   readonly changes?: ChangeFeedOptions;
+  readonly mirror?: MirrorOptions;
   readonly migrations?: MigrationsConfig;
 }
 

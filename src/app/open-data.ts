@@ -2,6 +2,7 @@ import { Feeds } from '../changes/feeds';
 import { EntityCache } from '../commit/cache/entity-cache';
 import { Coordinator } from '../commit/coordinator';
 import type { Logger } from '../errors/logger';
+import { recordMirrored } from '../mirror/options';
 import { buildModel } from '../model/build-model';
 import type { Model } from '../model/model';
 import { resolveLimits } from '../server/limits/limits';
@@ -25,7 +26,9 @@ export interface DataLayer {
 
 export function modelOf(config: StoreweaveConfig): Model {
   checkConfig(config);
-  return buildModel(config.entities, { storeNames: Object.keys(config.stores) });
+  const model = buildModel(config.entities, { storeNames: Object.keys(config.stores) });
+  if (config.mirror !== undefined) recordMirrored(model, config.mirror);
+  return model;
 }
 
 export async function openData(config: StoreweaveConfig): Promise<DataLayer> {

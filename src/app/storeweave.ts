@@ -3,6 +3,9 @@ import { changeFeedOf, type ChangeFeed } from '../changes/change-stream';
 import { buildApi, type Api } from '../graphql/api';
 import { createMigrations, type Migrations } from '../migrate/migrations';
 import { foldersOf } from '../migrate/versions/files';
+import type { Mirror } from '../mirror/mirror';
+import { openMirror, type OpenMirror } from '../mirror/open-mirror';
+import { noMirror } from '../mirror/options';
 import type { EntityClass } from '../model/model';
 import type { ExpressMiddleware } from '../server/http/mount';
 import { createServer, type Listening, type ListenOptions, type Server } from '../server/server';
@@ -14,7 +17,7 @@ import { openData, type DataLayer } from './open-data';
 /** A running app: its stores, its schema and, when asked for, its server. */
 export class Storeweave implements AsyncDisposable {
   /** @internal */
-  readonly parts: DataLayer & { readonly api: Api };
+  readonly parts: DataLayer & { readonly api: Api; readonly mirror?: OpenMirror };
   private server: Server | undefined;
   private closing: Promise<void> | undefined;
 
@@ -22,20 +25,29 @@ export class Storeweave implements AsyncDisposable {
     private readonly config: StoreweaveConfig,
     data: DataLayer,
     api: Api,
+    mirror: OpenMirror | undefined,
   ) {
-    this.parts = { ...data, api };
+    const close = (): Promise<void> => Promise.resolve(mirror?.close()).finally(() => data.close());
+    this.parts = { ...data, api, mirror, close };
   }
 
   /** Checks the model and the configuration, and starts recovery in the background. It changes no structure. */
   static async open(config: StoreweaveConfig): Promise<Storeweave> {
     const data = await openData(config);
+    let mirror: OpenMirror | undefined;
     try {
       const { model, sessions, coordinator, feeds } = data;
-      const [api] = await Promise.all([buildApi({ ...config, model, sessions, feeds }), coordinator.assertCanCommit()]);
+      mirror = await openMirror(data, config);
+      const [api] = await Promise.all([
+        buildApi({ ...config, model, sessions, feeds, mirror }),
+        coordinator.assertCanCommit(),
+      ]);
       feeds.start();
       coordinator.start();
-      return new Storeweave(config, data, api);
+      mirror?.start();
+      return new Storeweave(config, data, api, mirror);
     } catch (error) {
+      await mirror?.close();
       await data.close();
       throw error;
     }
@@ -47,6 +59,11 @@ export class Storeweave implements AsyncDisposable {
 
   get migrations(): Migrations {
     return createMigrations(this.parts.stores, foldersOf(this.config));
+  }
+
+  get mirror(): Mirror {
+    if (this.parts.mirror) return this.parts.mirror;
+    throw noMirror();
   }
 
   /** A session that you commit and close yourself. Without `user` it is trusted code, and skips access rules. */

@@ -6,6 +6,7 @@ import { addExport } from './commands/export';
 import { addImport } from './commands/import';
 import { addInit } from './commands/init';
 import { addMigrate } from './commands/migrate';
+import { addMirror } from './commands/mirror';
 import { addPull } from './commands/pull';
 import { addRecover } from './commands/recover';
 import { addSchema } from './commands/schema';
@@ -27,6 +28,7 @@ addMigrate(program);
 addPull(program);
 addImport(program);
 addExport(program);
+addMirror(program);
 addRecover(program);
 addDoctor(program);
 

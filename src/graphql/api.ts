@@ -1,7 +1,7 @@
 import { OperationTypeNode, type ExecutionResult } from 'graphql';
 import type { Feeds } from '../changes/feeds';
 import type { Model } from '../model/model';
-import type { Sessions } from '../session/sessions';
+import type { SessionOptions, Sessions } from '../session/sessions';
 import type { Api, ApiRequest } from './api-types';
 import { buildSchemaOf } from './build-schema';
 import type { ApiConfig } from './config';
@@ -21,6 +21,8 @@ export interface ApiOptions extends ApiConfig {
   readonly sessions: Sessions;
   /** Needed when an entity records its changes. */
   readonly feeds?: Feeds;
+  /** With it, the schema has `@mirror`. */
+  readonly mirror?: { readonly analyst: SessionOptions['analyst'] };
 }
 
 export function buildApi({ model, sessions, feeds, ...config }: ApiOptions): Promise<Api> {
@@ -35,7 +37,7 @@ export function buildApi({ model, sessions, feeds, ...config }: ApiOptions): Pro
       try {
         return await (operation.operation.operation === OperationTypeNode.MUTATION
           ? runMutation(run)
-          : runQuery(run, plans));
+          : runQuery(run, plans, config.mirror?.analyst));
       } catch (error) {
         return run.failed(error);
       } finally {

@@ -4,7 +4,7 @@ import { messageOf } from '../errors/message-of';
 import { SetupError } from '../errors/setup-error';
 import type { Model } from '../model/model';
 import type { ApiConfig } from './config';
-import { serializableDirective } from './directives';
+import { mirrorDirective, serializableDirective } from './directives';
 import { replayRootFields } from './execution/root-outcomes';
 import { GraphQLDateTime } from './scalars';
 import { buildFrom, metadataFor, type Metadata } from './schema/app-metadata';
@@ -19,8 +19,10 @@ import { TypeSet } from './schema/type-set';
 /** type-graphql wants one even when no subscription uses topics. */
 const NO_PUB_SUB = {} as NonNullable<ApiConfig['pubSub']>;
 
+type SchemaConfig = ApiConfig & { readonly mirror?: object };
+
 /** The schema of a model and the hand-written resolvers beside it. It needs no store. */
-export function buildSchemaOf(model: Model, config: ApiConfig = {}): GraphQLSchema {
+export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLSchema {
   const entities = model.entities.filter((entity) => entity.origin === 'user');
   checkApiConfig(config, entities);
   const metadata = metadataFor(entities, config.resolvers ?? []);
@@ -54,7 +56,7 @@ export function buildSchemaOf(model: Model, config: ApiConfig = {}): GraphQLSche
   return schema;
 }
 
-function build(metadata: Metadata, config: ApiConfig, types: TypeSet): GraphQLSchema {
+function build(metadata: Metadata, config: SchemaConfig, types: TypeSet): GraphQLSchema {
   const {
     resolvers = [],
     scalarsMap = [],
@@ -72,7 +74,14 @@ function build(metadata: Metadata, config: ApiConfig, types: TypeSet): GraphQLSc
       authChecker: config.authChecker ?? checkRoleClaims,
       container: config.container && withGeneratedResolver(config.container),
       scalarsMap: [...scalarsMap, { type: Date, scalar: GraphQLDateTime }],
-      directives: [...new Set([...specifiedDirectives, serializableDirective, ...directives])],
+      directives: [
+        ...new Set([
+          ...specifiedDirectives,
+          serializableDirective,
+          ...(config.mirror ? [mirrorDirective] : []),
+          ...directives,
+        ]),
+      ],
     });
   } catch (cause) {
     const repeated = /multiple types named "(\w+)"/.exec(messageOf(cause))?.[1];

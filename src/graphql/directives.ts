@@ -10,3 +10,13 @@ export const serializableDirective = new GraphQLDirective({
 export function isolationOf({ directives }: OperationDefinitionNode): Isolation | undefined {
   return directives?.some(({ name }) => name.value === serializableDirective.name) ? 'serializable' : undefined;
 }
+
+export const mirrorDirective = new GraphQLDirective({
+  name: 'mirror',
+  description: 'Answers aggregates and groups from the analytics mirror, which may be a little behind the stores.',
+  locations: [DirectiveLocation.QUERY],
+});
+
+export function asksMirror({ directives }: OperationDefinitionNode): boolean {
+  return directives?.some(({ name }) => name.value === mirrorDirective.name) ?? false;
+}

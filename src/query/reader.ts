@@ -33,6 +33,8 @@ export interface StoreQuery {
   /** The stored columns that are needed, always with the key. All of them when left out; more do no harm. */
   readonly columns?: readonly ColumnModel[];
   readonly lock?: RowLock;
+  /** No write or check will rest on these rows, so a record store may leave out their tokens and intents' bodies. */
+  readonly valuesOnly?: boolean;
 }
 
 /** A store's answer. It does what it can natively and says what that was; the planner does the rest. */
@@ -58,6 +60,8 @@ export interface StoreAggregate {
   readonly filter: Filter;
   /** With none, the answer is exactly one group, even over no rows. */
   readonly groupBy: readonly ColumnModel[];
+  /** @internal Only for a source that `joinsGroupKeys`: the way to the row of each column in `groupBy`. */
+  readonly groupPaths?: readonly (readonly OrderStep[])[];
   readonly measures: readonly Measure[];
   /** The store may stop after this many groups, since more is an error. */
   readonly maxGroups?: number;
@@ -105,6 +109,8 @@ export interface ReadAbilities {
 export interface DataSource extends Reader, Required<ReadAbilities> {
   /** Rows written by the unit and not yet by a store, by `keyId`; null is a deleted row. They replace the store's. */
   pending(entity: EntityModel): ReadonlyMap<string, Row | null> | undefined;
+  /** Its `aggregate` takes `groupPaths`. Such a source has no pending rows. */
+  readonly joinsGroupKeys?: boolean;
   /** How to read this entity with others joined to it, where that gives the same rows as `read` would. */
   treesOf?(entity: EntityModel): TreeReader | undefined;
 }

@@ -1,6 +1,7 @@
 import type { Coordinator } from '../commit/coordinator';
 import type { Logger } from '../errors/logger';
 import type { Api } from '../graphql/api-types';
+import type { OpenMirror } from '../mirror/open-mirror';
 import type { Model } from '../model/model';
 import type { StoreSet } from '../stores/store-set';
 
@@ -10,5 +11,6 @@ export interface ServerParts {
   readonly stores: StoreSet;
   readonly coordinator: Coordinator;
   readonly api: Api;
+  readonly mirror?: Pick<OpenMirror, 'isFollowing' | 'knownLag'>;
   readonly logger: Logger;
 }

@@ -3,8 +3,12 @@ import type { Logger } from '../errors/logger';
 import type { AccessContext, User } from '../model/access';
 import type { Model } from '../model/model';
 import type { DataLimits } from '../query/limits';
-import type { Statement } from '../query/reader';
+import type { Planner } from '../query/planner';
+import type { CallContext, Statement } from '../query/reader';
 import type { SessionConfig } from './config';
+
+/** @internal What aggregates are asked of. */
+export type Analyst = Pick<Planner, 'aggregate' | 'rows'>;
 
 export interface SessionOptions extends Pick<SessionConfig, 'hooks'> {
   /** Whom the access rules are applied for; null for an anonymous caller. Leave the member out for trusted code. */
@@ -16,6 +20,8 @@ export interface SessionOptions extends Pick<SessionConfig, 'hooks'> {
   /** Cancels work in the stores. */
   readonly signal?: AbortSignal;
   readonly onStatement?: (statement: Statement) => void;
+  /** @internal Answers aggregates and groups in place of the stores. */
+  readonly analyst?: (context: CallContext) => Analyst;
 }
 
 export interface TransactOptions extends SessionOptions {

@@ -2,6 +2,7 @@ import type { Logger } from '../errors/logger';
 import type { EntityModel, Row } from '../model/model';
 import type { CallContext, ReadAbilities, Reader } from '../query/reader';
 import type { TreeReader } from '../query/tree/tree';
+import type { Analytics } from './analytics';
 import type { DirectWriter } from './direct-writer';
 import type { RecordWriter } from './record-writer';
 import type { Structure } from './structure';
@@ -54,6 +55,8 @@ export interface Store extends Reader, ReadAbilities {
   readonly structure: Structure;
   /** @internal Reads rows with related rows joined to them, for relations that the store `joins`. */
   readonly trees?: TreeReader;
+  /** @internal Present when it can hold the analytics mirror. */
+  readonly analytics?: Analytics;
   /** @internal In a data mapper, which takes its writes here, keeps no records of Storeweave's and never decides. */
   readonly direct?: DirectWriter;
 

@@ -1,4 +1,5 @@
 import type { EntityModel, Reference, Row } from '../model/model';
+import type { Filter } from '../query/filter';
 import type { CallContext, Reader } from '../query/reader';
 
 /** One change to one row. */
@@ -36,6 +37,8 @@ export interface Transaction extends Reader {
   write(writes: readonly Write[]): Promise<void>;
   /** Inserts whole rows by the fastest path, holding only one batch at a time. */
   bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void>;
+  /** @internal In a store with `analytics`: deletes whichever rows match, and minds no reference. */
+  deleteWhere?(entity: EntityModel, filter: Filter): Promise<void>;
   /**
    * After this, a locking read of the entity also waits for other transactions' inserts, which it could not see.
    * `writing` says that this transaction goes on to write the entity.
@@ -51,6 +54,8 @@ export interface Transaction extends Reader {
   prepare(branch: Branch): Promise<void>;
   /** Throws `COMMIT_UNKNOWN` when it may have taken effect. Any other code means that it did not. */
   commit(): Promise<void>;
+  /** `write` and then `commit`, with the errors of either, for a store that can save a round trip by knowing of both. */
+  commitWith?(writes: readonly Write[]): Promise<void>;
   /** Always gives the connection back, and does nothing once ended. Throws if the transaction had been lost. */
   rollback(): Promise<void>;
   /** Lets go of a prepared transaction without settling it. */

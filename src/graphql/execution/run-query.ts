@@ -1,8 +1,9 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
-import { hasCode } from '../../errors/storeweave-error';
+import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
+import type { SessionOptions } from '../../session/sessions';
 import { untilAborted } from '../../stores/records/calls';
 import type { ResolverContext } from '../context';
-import { isolationOf } from '../directives';
+import { asksMirror, isolationOf } from '../directives';
 import { LOOK_AHEAD, LookAhead } from '../look-ahead/look-ahead';
 import type { Plans, ReadyPlan } from '../look-ahead/plans';
 import type { Run } from './run';
@@ -11,11 +12,18 @@ export function isConflict({ originalError }: GraphQLError): boolean {
   return hasCode(originalError, 'CONFLICT');
 }
 
-export function runQuery(run: Run, plans?: Plans): Promise<ExecutionResult> {
+export function runQuery(run: Run, plans?: Plans, mirror?: SessionOptions['analyst']): Promise<ExecutionResult> {
+  const analyst = mirror && asksMirror(run.operation.operation) ? mirror : undefined;
   if (!isolationOf(run.operation.operation)) {
-    run.openReadOnly();
+    run.openReadOnly(analyst);
     const plan = plans?.of(run.request.document, run.operation);
     return plan ? lookingAhead(run, plan) : run.resolve();
+  }
+  if (analyst) {
+    throw new StoreweaveError(
+      'BAD_USER_INPUT',
+      'The mirror is behind the stores, so @mirror cannot go with @serializable.',
+    );
   }
   // The commit checks that what was read still stands.
   const work = async (): Promise<ExecutionResult> => {

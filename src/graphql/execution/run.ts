@@ -23,8 +23,8 @@ export class Run {
     readonly operation: Operation,
   ) {}
 
-  openReadOnly(): void {
-    this.enter(this.sessions.open({ ...this.sessionOptions(), readOnly: true }));
+  openReadOnly(analyst?: TransactOptions['analyst']): void {
+    this.enter(this.sessions.open({ ...this.sessionOptions(), readOnly: true, analyst }));
   }
 
   transact<Result>(work: (context: ResolverContext) => Promise<Result>, options: TransactOptions): Promise<Result> {

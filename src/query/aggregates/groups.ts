@@ -4,13 +4,13 @@ import { tupleOf, tupleOfId } from '../../model/values/identity';
 import { and, isNothing, not, oneOf, type Filter } from '../filter';
 import { gathered, PROBE_ROWS } from '../plan/batches';
 import { matchingPending, pendingFor } from '../plan/pending';
-import { canCompute, canPush, columnsOfValue } from '../plan/pushdown';
+import { canCompute, canPush, canPushValue, columnsOfValue } from '../plan/pushdown';
 import type { Reads } from '../plan/reads';
 import { narrow } from '../plan/relations';
 import { select } from '../plan/select';
 import { valuesOf } from '../plan/values';
 import type { AggregateQuery } from '../query';
-import type { Group, Measure } from '../reader';
+import type { Group, Measure, StoreAggregate } from '../reader';
 import { Totals } from './totals';
 
 /** Groups in no particular order: worked out by the store where it can, and streamed through otherwise. */
@@ -33,9 +33,13 @@ export async function groups(reads: Reads, asked: AggregateQuery): Promise<Group
 async function pushedDown(reads: Reads, query: AggregateQuery): Promise<Group[] | undefined> {
   const { entity, filter, groupBy, measures } = query;
   if (!canPush(reads.source, filter)) return undefined;
-  if (followsRelations(query) || pendingFor(reads.source, entity, filter)) return mergedFromParts(reads, query);
+  const { source } = reads;
+  const mustMerge =
+    followsRelations(query) && !(source.joinsGroupKeys && groupBy.every((key) => canPushValue(source, key)));
+  if (mustMerge || pendingFor(source, entity, filter)) return mergedFromParts(reads, query);
   const columns = groupBy.map((key) => key.column);
-  const found = await askStore(reads, entity, filter, columns, measures);
+  const paths = followsRelations(query) ? groupBy.map((key) => key.path) : undefined;
+  const found = await askStore(reads, entity, filter, columns, measures, paths);
   if (found && found.length > reads.maxScanRows) throw tooManyGroups(entity, reads.maxScanRows);
   return found;
 }
@@ -76,10 +80,11 @@ function askStore(
   filter: Filter,
   groupBy: readonly ColumnModel[],
   measures: readonly Measure[],
+  groupPaths?: StoreAggregate['groupPaths'],
 ): Promise<Group[]> | undefined {
   const columns = [...groupBy, ...measures.flatMap((measure) => measure.column ?? [])];
   if (!columns.every((column) => canCompute(source, column))) return undefined;
-  return source.aggregate?.({ entity, filter, groupBy, measures, maxGroups: maxScanRows + 1 }, context);
+  return source.aggregate?.({ entity, filter, groupBy, groupPaths, measures, maxGroups: maxScanRows + 1 }, context);
 }
 
 async function addRows(reads: Reads, { groupBy }: AggregateQuery, totals: Totals, rows: readonly Row[]): Promise<void> {

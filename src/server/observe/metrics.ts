@@ -1,8 +1,11 @@
 import { Counter, Gauge, Histogram, Registry, type Aggregator } from 'prom-client';
 import type { EntityCache } from '../../commit/cache/entity-cache';
 import type { Coordinator } from '../../commit/coordinator';
+import { coalesce } from '../../changes/coalesce';
+import { ifSoon } from '../../commit/waiting';
 import type { ServerParts } from '../parts';
 
+const LAG_PATIENCE_MS = 2000;
 const SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
 /** The Prometheus metrics of one server. No label takes its value from a client. */
@@ -22,7 +25,8 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  constructor({ stores, coordinator }: ServerParts) {
+  constructor({ stores, coordinator, mirror }: ServerParts) {
+    if (mirror) this.watchMirror(mirror);
     this.watchCommits(coordinator);
     if (coordinator.cache) this.watchCache(coordinator.cache);
     this.gauge(
@@ -60,6 +64,22 @@ export class Metrics {
         hits.inc({ entity: lookup.entity }, lookup.hits);
         misses.inc({ entity: lookup.entity }, lookup.misses);
       });
+  }
+
+  /** A lag that is not known has no sample, as 0 would say that all is well. */
+  private watchMirror(mirror: NonNullable<ServerParts['mirror']>): void {
+    const known = coalesce(() => ifSoon(mirror.knownLag(), LAG_PATIENCE_MS));
+    const lag =
+      (part: 'changes' | 'ms', unit: number) =>
+      async (gauge: Gauge): Promise<void> => {
+        const found = await known();
+        if (found) gauge.set(found[part] / unit);
+        else gauge.remove();
+      };
+    const isUp = (gauge: Gauge): void => gauge.set(Number(mirror.isFollowing));
+    this.gauge('storeweave_mirror_up', 'Whether the mirror is following the stores.', [], isUp, 'max');
+    this.gauge('storeweave_mirror_lag_changes', 'Changes that the mirror lacks.', [], lag('changes', 1), 'max');
+    this.gauge('storeweave_mirror_lag_seconds', 'The age of the oldest of them.', [], lag('ms', 1000), 'max');
   }
 
   private watchCommits(coordinator: Coordinator): void {
@@ -100,7 +120,7 @@ export class Metrics {
     name: string,
     help: string,
     labelNames: string[],
-    read: (gauge: Gauge) => void,
+    read: (gauge: Gauge) => void | Promise<void>,
     aggregator: Aggregator = 'sum',
   ): void {
     const gauge: Gauge = new Gauge({

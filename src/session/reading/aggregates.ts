@@ -1,12 +1,13 @@
 import { Readable } from 'node:stream';
 import { groupBy } from '../../commit/grouping';
 import { StoreweaveError } from '../../errors/storeweave-error';
-import type { EntityModel, RelationModel, Row } from '../../model/model';
-import { tupleId } from '../../model/values/identity';
-import { EVERYTHING, type Filter } from '../../query/filter';
+import type { EntityModel, LinkRelation, RelationModel, Row } from '../../model/model';
+import { idOf, keyId, tupleId, tupleOf } from '../../model/values/identity';
+import { EVERYTHING, oneOf, type Filter } from '../../query/filter';
 import { Planner } from '../../query/planner';
 import type { DataSource } from '../../query/reader';
 import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from '../aggregate-types';
+import type { Analyst } from '../options';
 import type { Entry } from '../tracking/entry';
 import type { Workspace } from '../workspace';
 import { variantOf } from './batcher';
@@ -18,12 +19,17 @@ import { answers, RelationQuery } from './relation-query';
 export class Aggregates {
   constructor(private readonly workspace: Workspace) {}
 
+  private get analyst(): Analyst {
+    const { options, context, planner } = this.workspace;
+    return options.analyst?.(context) ?? planner;
+  }
+
   async aggregate(entity: EntityModel, request: AggregateRequest): Promise<AggregateRow> {
     const { workspace } = this;
     const filter = filterFor(workspace, entity, request);
     const measures = new Measures(workspace.policy, entity, request);
     await workspace.sync();
-    const [group] = await workspace.planner.aggregate({ entity, filter, groupBy: [], measures: measures.list });
+    const [group] = await this.analyst.aggregate({ entity, filter, groupBy: [], measures: measures.list });
     return measures.rowOf(group?.values ?? measures.empty);
   }
 
@@ -35,7 +41,7 @@ export class Aggregates {
     const limit = pageSize(workspace, entity, 'limit', request.limit);
     const offset = wholeNumber(entity, 'offset', request.offset) ?? 0;
     await workspace.sync();
-    const all = await workspace.planner.aggregate({ entity, filter, groupBy: grouping.keys, measures: measures.list });
+    const all = await this.analyst.aggregate({ entity, filter, groupBy: grouping.keys, measures: measures.list });
     const groups = grouping.arrange(all).slice(offset, limit === undefined ? undefined : offset + limit);
     const { maxListSize = Infinity } = workspace;
     if (groups.length > maxListSize) throw tooLong(entity, maxListSize, 'list of groups');
@@ -43,56 +49,83 @@ export class Aggregates {
   }
 
   async countOf(parent: Entry, relation: RelationModel, { where, withDeleted }: Selection = {}): Promise<number> {
-    return (await this.aggregateOf(parent, relation, { where, withDeleted: withDeleted ?? undefined })).count;
+    // A count belongs with its list, so it always comes from the stores.
+    const request = { where, withDeleted: withDeleted ?? undefined };
+    return (await this.aggregateOf(parent, relation, request, this.workspace.options.analyst !== undefined)).count;
   }
 
-  aggregateOf(parent: Entry, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow> {
+  aggregateOf(
+    parent: Entry,
+    relation: RelationModel,
+    request: AggregateRequest,
+    isLive = false,
+  ): Promise<AggregateRow> {
     const { workspace } = this;
-    return workspace.batcher.load<Entry, AggregateRow>(relation, variantOf('aggregate', request), parent, () => {
-      const query = new RelationQuery(workspace, relation, filterFor(workspace, relation.target, request));
-      const measures = new Measures(workspace.policy, relation.target, request);
-      return async (parents) => {
-        await workspace.sync();
-        const { ids, filter } = query.idsOf(parents);
-        const values =
-          relation.kind === 'manyToMany' && measures.list.length > 1
-            ? await this.throughLinks(relation, query, filter, measures)
-            : await this.forEachParent(query, filter, measures);
-        return answers(ids, (id) => measures.rowOf(values.get(id) ?? measures.empty));
-      };
-    });
+    return workspace.batcher.load<Entry, AggregateRow>(
+      relation,
+      variantOf(isLive ? 'count' : 'aggregate', request),
+      parent,
+      () => {
+        const query = new RelationQuery(workspace, relation, filterFor(workspace, relation.target, request));
+        const measures = new Measures(workspace.policy, relation.target, request);
+        return async (parents) => {
+          await workspace.sync();
+          const { ids, filter } = query.idsOf(parents);
+          const values =
+            relation.kind === 'manyToMany' && measures.list.length > 1
+              ? await this.throughLinks(relation, query, filter, measures)
+              : await this.forEachParent(isLive ? workspace.planner : this.analyst, query, filter, measures);
+          return answers(ids, (id) => measures.rowOf(values.get(id) ?? measures.empty));
+        };
+      },
+    );
   }
 
   private async forEachParent(
+    analyst: Analyst,
     { entity, per }: RelationQuery,
     filter: Filter,
     measures: Measures,
   ): Promise<Map<string, unknown[]>> {
     const keys = per.map((column) => ({ path: [], column }));
-    const groups = await this.workspace.planner.aggregate({ entity, filter, groupBy: keys, measures: measures.list });
+    const groups = await analyst.aggregate({ entity, filter, groupBy: keys, measures: measures.list });
     return new Map(groups.map(({ key, values }) => [tupleId(per, key), values]));
   }
 
   /** The links say whose rows they are and the targets hold the values, so the two are put together here. */
   private async throughLinks(
-    relation: RelationModel,
+    relation: LinkRelation,
     query: RelationQuery,
     filter: Filter,
     measures: Measures,
   ): Promise<Map<string, unknown[]>> {
-    const { planner, relations, settings } = this.workspace;
+    const { settings } = this.workspace;
     const { maxScanRows } = settings.limits;
-    const links = await planner.rows({ entity: query.entity, filter, order: [], limit: maxScanRows + 1 });
+    const links = await this.analyst.rows({ entity: query.entity, filter, order: [], limit: maxScanRows + 1 });
     if (links.length > maxScanRows) throw tooManyLinks(relation, maxScanRows);
-    const targets = await relations.targetsOf(relation, links, true);
+    const targets = await this.targetsOf(relation, links);
     const values = new Map<string, unknown[]>();
     for (const [id, indexes] of groupBy(links.keys(), (index) => query.ownerOf(links[index] as Row))) {
-      const source = sourceOf(indexes.flatMap((index) => (targets[index] ? [targets[index].row] : [])));
+      const source = sourceOf(indexes.flatMap((index) => (targets[index] ? [targets[index]] : [])));
       const request = { entity: relation.target, filter: EVERYTHING, groupBy: [], measures: measures.list };
       const [group] = await new Planner(source, settings.limits, {}).aggregate(request);
       if (group) values.set(id, group.values);
     }
     return values;
+  }
+
+  /** The links were filtered by their targets already, access rules included. */
+  private async targetsOf(relation: LinkRelation, links: Row[]): Promise<(Row | undefined)[]> {
+    const { options, relations } = this.workspace;
+    if (!options.analyst) return (await relations.targetsOf(relation, links, true)).map((entry) => entry?.row);
+    const { from, to, target: entity } = relation.fromLink;
+    const filter = oneOf(
+      to,
+      links.map((link) => tupleOf(from, link)),
+    );
+    const rows = await this.analyst.rows({ entity, filter, order: [], anyOrder: true });
+    const byKey = new Map(rows.map((row) => [keyId(entity, row), row]));
+    return links.map((link) => byKey.get(idOf(from, link)));
   }
 }
 

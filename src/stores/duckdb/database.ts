@@ -139,7 +139,7 @@ export class DuckdbDatabase implements EmbeddedDatabase {
     }
   }
 
-  private async take(): Promise<Connection> {
+  async take(): Promise<Connection> {
     const { instance } = await this.file();
     if (this.closed) throw storeUnavailable(this.settings.name, 'it was closed');
     const idle = this.idle.pop();
@@ -158,7 +158,7 @@ export class DuckdbDatabase implements EmbeddedDatabase {
     }
   }
 
-  private async giveBack(connection: Connection, reusable: boolean): Promise<void> {
+  async giveBack(connection: Connection, reusable: boolean): Promise<void> {
     if (reusable && this.idle.length < IDLE_CONNECTIONS) return void this.idle.push(connection);
     this.connections.delete(connection);
     await connection.close();

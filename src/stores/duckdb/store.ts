@@ -2,10 +2,12 @@ import { version } from '@duckdb/node-api';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import type { Analytics } from '../analytics';
 import { EmbeddedWriter } from '../sql/embedded/embedded-writer';
 import { SqlStore, sqlText } from '../sql/sql-store';
 import type { Store, StoreLocation, StoreReport } from '../store';
 import type { Transaction } from '../transaction';
+import { duckdbAnalytics } from './analytics';
 import { DuckdbDatabase } from './database';
 import { isComputable } from './derived';
 import { DuckdbStructure } from './structure';
@@ -37,6 +39,10 @@ class DuckdbStore extends SqlStore {
     this.readOnly = this.database.location.readOnly;
     this.writer = new DuckdbWriter(this.database);
     this.structure = new DuckdbStructure(this.database, this.writer.lock);
+  }
+
+  get analytics(): Analytics {
+    return duckdbAnalytics(this.database);
   }
 
   async report(): Promise<StoreReport> {

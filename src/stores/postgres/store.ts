@@ -1,9 +1,11 @@
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import type { Analytics } from '../analytics';
 import { rowsOf } from '../sql/runner';
 import { SqlStore, sqlText } from '../sql/sql-store';
 import type { Store, StoreLocation, StoreReport } from '../store';
+import { postgresAnalytics } from './analytics';
 import { PostgresDatabase } from './database';
 import { isComputable } from './derived';
 import { Sequences } from './keys';
@@ -42,6 +44,10 @@ class PostgresStore extends SqlStore {
     this.writer = new PostgresWriter(this.database);
     this.structure = new PostgresStructure(this.database);
     this.sequences = new Sequences(this.database);
+  }
+
+  get analytics(): Analytics {
+    return postgresAnalytics(this.database);
   }
 
   async report(): Promise<StoreReport> {

@@ -17,16 +17,17 @@ function isNative({ function: name, column }: Measure): boolean {
 }
 
 async function groupsOf(runner: SqlRunner, query: StoreAggregate, context: CallContext): Promise<Group[]> {
-  const { entity, filter, groupBy, measures, maxGroups } = query;
+  const { entity, filter, groupBy, groupPaths, measures, maxGroups } = query;
   const scope = new Scope(await runner.dialect());
   const alias = scope.alias();
-  const keys = groupBy.map((column) => ({
-    sql: scope.equatable(column, alias),
-    decode: scope.dialect.codec(column).decode,
-  }));
+  const keys = groupBy.map((column, index) => {
+    const { joins, end } = scope.follow(groupPaths?.[index] ?? [], alias);
+    return { joins, sql: scope.equatable(column, end), decode: scope.dialect.codec(column).decode };
+  });
+  const joins = keys.map((key) => key.joins).join('');
   const selections: Selection[] = [...keys, ...measures.map((measure) => selectionOf(scope, measure, alias))];
   const list = selections.map(({ sql }) => sql).join(', ') || 'count(*)';
-  let text = `SELECT ${list} FROM ${scope.table(entity)} ${alias}${scope.where(entity, filter, alias)}`;
+  let text = `SELECT ${list} FROM ${scope.table(entity)} ${alias}${joins}${scope.where(entity, filter, alias)}`;
   if (keys.length > 0) {
     text += ` GROUP BY ${keys.map((_, index) => index + 1).join(', ')}`;
     if (Number.isSafeInteger(maxGroups)) text += ` LIMIT ${(maxGroups as number) + 1}`;

@@ -1,6 +1,6 @@
 import type { ColumnModel, DirectRelation, EntityModel } from '../../model/model';
 import { and, isEverything, or, type Filter } from '../../query/filter';
-import type { OrderTerm } from '../../query/reader';
+import type { OrderStep, OrderTerm } from '../../query/reader';
 import { OPERATORS, type Operand, type SqlDialect, type Tuples } from './dialect';
 import { unexpired } from './expiry';
 import { Parameters } from './parameters';
@@ -86,16 +86,23 @@ export class Scope {
   order(terms: readonly OrderTerm[], root: string): { joins: string; orderBy: string } {
     let joins = '';
     const sorted = terms.map(({ path, column, descending }) => {
-      let alias = root;
-      for (const { relation, filter } of path) {
-        const next = this.alias();
-        joins += ` LEFT JOIN ${this.table(relation.target)} ${next} ON ${this.link(relation, filter, alias, next)}`;
-        alias = next;
-      }
-      const sql = this.dialect.codec(column).sortable(this.column(column, alias));
+      const followed = this.follow(path, root);
+      joins += followed.joins;
+      const sql = this.dialect.codec(column).sortable(this.column(column, followed.end));
       return this.dialect.orderTerm(sql, descending, column.nullable || path.length > 0);
     });
     return { joins, orderBy: sorted.length === 0 ? '' : ` ORDER BY ${sorted.join(', ')}` };
+  }
+
+  /** The joins along to-one relations, and the alias of the row at their end. */
+  follow(path: readonly OrderStep[], root: string): { joins: string; end: string } {
+    let [joins, end] = ['', root];
+    for (const { relation, filter } of path) {
+      const next = this.alias();
+      joins += ` LEFT JOIN ${this.table(relation.target)} ${next} ON ${this.link(relation, filter, end, next)}`;
+      end = next;
+    }
+    return { joins, end };
   }
 
   /** Holds when the row at `inner` is related to the one at `outer`, is unexpired and matches `filter`. */

@@ -1,4 +1,5 @@
 import type { EntityModel, Row } from '../../model/model';
+import type { Filter } from '../../query/filter';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import type { Branch, Transaction, Write } from '../transaction';
 import { aggregateSql } from './aggregate';
@@ -6,7 +7,7 @@ import type { SqlDialect } from './dialect';
 import { Turns } from './gate';
 import { readSql } from './reading';
 import type { SqlResult, SqlRunner, SqlStatement } from './runner';
-import { insertStatements, writeStatements } from './writes';
+import { deleteStatement, insertStatements, writeStatements } from './writes';
 
 const STATEMENTS_PER_ROUND_TRIP = 2500;
 
@@ -51,6 +52,10 @@ export abstract class SqlTransaction implements Transaction, SqlRunner {
 
   async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
     for await (const rows of batches) await this.change(() => insertStatements(this.dialect(), entity, rows));
+  }
+
+  deleteWhere(entity: EntityModel, filter: Filter): Promise<void> {
+    return this.change(() => [deleteStatement(this.dialect(), entity, filter)]);
   }
 
   protected change(build: () => readonly SqlStatement[]): Promise<void> {

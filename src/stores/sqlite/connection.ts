@@ -141,7 +141,7 @@ export class Connection {
   }
 }
 
-function rawParameter(value: unknown): unknown {
+export function rawParameter(value: unknown): unknown {
   if (typeof value === 'boolean' || Number.isSafeInteger(value)) return BigInt(value as number);
   return isDate(value) ? value.toISOString() : (value ?? null);
 }

@@ -144,14 +144,14 @@ export class SqliteDatabase implements EmbeddedDatabase {
     }
   }
 
-  private connect(): Connection {
+  connect(readOnly = false): Connection {
     const { name } = this.settings;
     if (this.closed) throw storeUnavailable(name, 'it was closed');
     if (!this.exists) throw storeUnavailable(name, 'its file does not exist');
     const isFile = this.location.path !== undefined;
     return new Connection(
       this.path,
-      { ...this.given.driver, readonly: isFile && this.location.readOnly, fileMustExist: isFile },
+      { ...this.given.driver, readonly: readOnly || (isFile && this.location.readOnly), fileMustExist: isFile },
       name,
     );
   }

@@ -1,11 +1,13 @@
 import { SetupError } from '../../errors/setup-error';
 import type { DirectRelation, EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import type { Analytics } from '../analytics';
 import { EmbeddedWriter } from '../sql/embedded/embedded-writer';
 import { rowsOf } from '../sql/runner';
 import { SqlStore, sqlText } from '../sql/sql-store';
 import type { Store, StoreLocation, StoreReport } from '../store';
 import type { Transaction } from '../transaction';
+import { sqliteAnalytics } from './analytics';
 import { SqliteDatabase } from './database';
 import { SqliteStructure } from './structure';
 
@@ -28,6 +30,10 @@ class SqliteStore extends SqlStore {
     this.readOnly = this.database.location.readOnly;
     this.writer = new EmbeddedWriter(this.database);
     this.structure = new SqliteStructure(this.database, this.writer.lock);
+  }
+
+  get analytics(): Analytics {
+    return sqliteAnalytics(this.database);
   }
 
   async report(): Promise<StoreReport> {
