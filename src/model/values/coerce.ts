@@ -2,7 +2,7 @@ import { isDate, isUint8Array } from 'node:util/types';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, ColumnType, ValueType } from '../model';
 import { parseDate, parseTime } from './calendar';
-import { formatDecimal, parseDecimal } from './decimal';
+import { formatDecimal, isCanonical, parseDecimal } from './decimal';
 import { microsecondsOf, parseTimestamp, timestampAt } from './timestamp';
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
@@ -96,6 +96,7 @@ function toBigInt(input: unknown): bigint | undefined {
 }
 
 function toDecimal(input: unknown, { scale }: ValueType): string | undefined {
+  if (typeof input === 'string' && isCanonical(input, scale)) return input;
   if (typeof input !== 'string' && typeof input !== 'number' && typeof input !== 'bigint') return undefined;
   const value = parseDecimal(String(input));
   return value && formatDecimal(value, scale);

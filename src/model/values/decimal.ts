@@ -6,6 +6,8 @@ export type Decimal = DecimalJs;
 
 const MAX_DIGITS = 200;
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?$/;
+/** No sign on zero, and no zeros to spare in front. */
+const PLAIN = /^(?:-(?=.*[1-9]))?(?:0|[1-9]\d*)(?:\.\d+)?$/;
 
 export function parseDecimal(text: string): Decimal | undefined {
   if (text.length > MAX_DIGITS || !DECIMAL.test(text)) return undefined;
@@ -13,8 +15,15 @@ export function parseDecimal(text: string): Decimal | undefined {
   return Math.abs(value.e) <= MAX_DIGITS ? value : undefined;
 }
 
+/** Most stored values already are, and reading one into a `Decimal` is the dearest part of decoding a row. */
+export function isCanonical(text: string, scale = 0): boolean {
+  const point = text.indexOf('.');
+  return (point < 0 ? 0 : text.length - point - 1) === scale && text.length <= MAX_DIGITS && PLAIN.test(text);
+}
+
 /** The canonical spelling. It pads to `scale` and never rounds: a value with more places keeps them. */
 export function formatDecimal(value: Decimal | string | number, scale = 0): string {
+  if (typeof value === 'string' && isCanonical(value, scale)) return value;
   const decimal = new Decimal(value);
   return (decimal.isZero() ? decimal.abs() : decimal).toFixed(Math.max(scale, decimal.decimalPlaces()));
 }

@@ -23,7 +23,9 @@ export function tupleOf(columns: readonly ColumnModel[], row: Row): unknown[] {
 
 /** `tupleId` of some columns of a row. */
 export function idOf(columns: readonly ColumnModel[], row: Row): string {
-  return tupleId(columns, tupleOf(columns, row));
+  let id = '';
+  for (const column of columns) id += `${valueId(column, row[column.property])},`;
+  return id;
 }
 
 export function keyId(entity: EntityModel, row: Row): string {

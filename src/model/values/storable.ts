@@ -1,7 +1,6 @@
 import type { ColumnModel } from '../model';
 import { badValue, coerceValue } from './coerce';
 import { compareValues } from './compare';
-import { Decimal } from './decimal';
 import { toJsonValue } from './json-form';
 
 /** The canonical value to write for an input, or `BAD_USER_INPUT` naming the rule of the column that it breaks. */
@@ -32,7 +31,7 @@ function storableScalar(column: ColumnModel, value: unknown): unknown {
   if (maxLength !== undefined && longerThan(value as string | Uint8Array, maxLength)) {
     throw badValue(column, `must be at most ${maxLength} ${column.type === 'bytes' ? 'bytes' : 'characters'} long`);
   }
-  if (column.type === 'decimal') checkDigits(column, new Decimal(value as string));
+  if (column.type === 'decimal') checkDigits(column, value as string);
   if (column.type === 'timestamp' && column.precision !== 6) return new Date((value as Date).getTime());
   return value;
 }
@@ -45,11 +44,14 @@ function longerThan(value: string | Uint8Array, maxLength: number): boolean {
 /** What a decimal with no `precision` may hold: the most that every store keeps exactly. */
 export const OPEN_DECIMAL = { precision: 34, scale: 12 } as const;
 
-function checkDigits(column: ColumnModel, value: Decimal): void {
+/** `text` is canonical: it has no exponent, and no zero in front but that of a number below one. */
+function checkDigits(column: ColumnModel, text: string): void {
   const precision = column.precision ?? OPEN_DECIMAL.precision;
   const scale = column.scale ?? OPEN_DECIMAL.scale;
-  if (value.decimalPlaces() > scale) throw badValue(column, `must have at most ${scale} decimal places`);
-  if (!value.isZero() && value.e >= precision - scale) {
+  const point = text.includes('.') ? text.indexOf('.') : text.length;
+  const start = text.startsWith('-') ? 1 : 0;
+  if (/[1-9]/.test(text.slice(point + 1 + scale))) throw badValue(column, `must have at most ${scale} decimal places`);
+  if (text[start] !== '0' && point - start > precision - scale) {
     throw badValue(column, `must have at most ${precision - scale} digits before the decimal point`);
   }
 }
