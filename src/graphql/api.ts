@@ -1,7 +1,8 @@
 import { OperationTypeNode, type ExecutionResult } from 'graphql';
 import type { Feeds } from '../changes/feeds';
 import type { Model } from '../model/model';
-import type { SessionOptions, Sessions } from '../session/sessions';
+import type { AnalystFactory } from '../session/options';
+import type { Sessions } from '../session/sessions';
 import type { Api, ApiRequest } from './api-types';
 import { buildSchemaOf } from './build-schema';
 import type { ApiConfig } from './config';
@@ -22,7 +23,7 @@ export interface ApiOptions extends ApiConfig {
   /** Needed when an entity records its changes. */
   readonly feeds?: Feeds;
   /** With it, the schema has `@mirror`. */
-  readonly mirror?: { readonly analyst: SessionOptions['analyst'] };
+  readonly mirror?: { readonly analyst: AnalystFactory };
 }
 
 export function buildApi({ model, sessions, feeds, ...config }: ApiOptions): Promise<Api> {

@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import type { Coordinator, Idempotency, Isolation, RetryOptions } from '../commit/coordinator';
 import type { Logger } from '../errors/logger';
 import type { AccessContext, User } from '../model/access';
@@ -7,8 +8,9 @@ import type { Planner } from '../query/planner';
 import type { CallContext, Statement } from '../query/reader';
 import type { SessionConfig } from './config';
 
-/** @internal What aggregates are asked of. */
+/** What aggregates are asked of. */
 export type Analyst = Pick<Planner, 'aggregate' | 'rows'>;
+export type AnalystFactory = (context: CallContext) => Analyst;
 
 export interface SessionOptions extends Pick<SessionConfig, 'hooks'> {
   /** Whom the access rules are applied for; null for an anonymous caller. Leave the member out for trusted code. */
@@ -21,7 +23,7 @@ export interface SessionOptions extends Pick<SessionConfig, 'hooks'> {
   readonly signal?: AbortSignal;
   readonly onStatement?: (statement: Statement) => void;
   /** @internal Answers aggregates and groups in place of the stores. */
-  readonly analyst?: (context: CallContext) => Analyst;
+  readonly analyst?: AnalystFactory;
 }
 
 export interface TransactOptions extends SessionOptions {
@@ -36,4 +38,6 @@ export interface SessionSettings extends SessionConfig {
   readonly coordinator: Coordinator;
   readonly limits: DataLimits;
   readonly logger: Logger;
+  /** `batch` gives the number of loads that went out together. */
+  readonly events: EventEmitter<{ batch: [size: number] }>;
 }

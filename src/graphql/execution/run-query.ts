@@ -1,6 +1,6 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
 import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
-import type { SessionOptions } from '../../session/sessions';
+import type { AnalystFactory } from '../../session/options';
 import { untilAborted } from '../../stores/records/calls';
 import type { ResolverContext } from '../context';
 import { asksMirror, isolationOf } from '../directives';
@@ -12,7 +12,7 @@ export function isConflict({ originalError }: GraphQLError): boolean {
   return hasCode(originalError, 'CONFLICT');
 }
 
-export function runQuery(run: Run, plans?: Plans, mirror?: SessionOptions['analyst']): Promise<ExecutionResult> {
+export function runQuery(run: Run, plans?: Plans, mirror?: AnalystFactory): Promise<ExecutionResult> {
   const analyst = mirror && asksMirror(run.operation.operation) ? mirror : undefined;
   if (!isolationOf(run.operation.operation)) {
     run.openReadOnly(analyst);

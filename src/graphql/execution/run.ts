@@ -1,4 +1,5 @@
 import { locatedError, type ExecutionResult, type GraphQLError } from 'graphql';
+import type { AnalystFactory } from '../../session/options';
 import type { Session } from '../../session/session';
 import type { Sessions, TransactOptions } from '../../session/sessions';
 import { untilAborted } from '../../stores/records/calls';
@@ -23,8 +24,8 @@ export class Run {
     readonly operation: Operation,
   ) {}
 
-  openReadOnly(analyst?: TransactOptions['analyst']): void {
-    this.enter(this.sessions.open({ ...this.sessionOptions(), readOnly: true, analyst }));
+  openReadOnly(analyst?: AnalystFactory): void {
+    this.enter(this.sessions.open(Object.assign(this.sessionOptions(), { readOnly: true, analyst })));
   }
 
   transact<Result>(work: (context: ResolverContext) => Promise<Result>, options: TransactOptions): Promise<Result> {
@@ -65,7 +66,8 @@ export class Run {
 
   private enter(session: Session): ResolverContext {
     const { context, user = null, tenant = null, maxAnswerRows } = this.request;
-    const entered = { ...context, session, user, tenant, [ROW_BUDGET]: new RowBudget(maxAnswerRows) };
-    return (this.context = entered);
+    // Adding members to a spread copy takes the engine's slowest path.
+    const own = { session, user, tenant, [ROW_BUDGET]: new RowBudget(maxAnswerRows) };
+    return (this.context = Object.assign({}, context, own));
   }
 }

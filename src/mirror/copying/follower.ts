@@ -40,9 +40,10 @@ export class Follower {
       } catch (error) {
         // A conflict is another process at work on the mirror.
         if (!hasCode(error, 'CONFLICT') && !signal.aborted) {
-          this.isChecked = false;
-          this.report(messageOf(error));
+          this.isChecked = this.isHealthy = false;
           backOffMs = Math.min(2 * backOffMs, LONGEST_PAUSE_MS);
+          // A short failure is usual while a store restarts or gets its tables.
+          if (backOffMs === LONGEST_PAUSE_MS || this.restAfterRebuild() > backOffMs) this.report(messageOf(error));
           pauseMs = Math.max(backOffMs, this.restAfterRebuild());
         }
       }
