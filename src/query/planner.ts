@@ -45,12 +45,12 @@ export class Planner {
   }
 
   /** Rows with their related rows, in as few round trips as the stores allow. Lists may hold `maxRows` in all. */
-  tree(query: TreeQuery, maxRows: number): Promise<TreeRow[]> {
+  tree(query: TreeQuery, maxRows: number, onBatch?: (size: number) => void): Promise<TreeRow[]> {
     const { source, context } = this.reads;
     const onFailure = (entity: EntityModel, error: unknown): void => {
       if (hasCode(error, 'STORE_UNAVAILABLE')) (this.outages ??= new Map()).set(entity, error);
     };
-    return new TreeRead({ source, context, rows: (part) => this.rows(part), onFailure }, maxRows).run(query);
+    return new TreeRead({ source, context, rows: (part) => this.rows(part), onFailure, onBatch }, maxRows).run(query);
   }
 
   /** Any number of rows, as long as the store gives the order: only rows sorted in process count as scanned. */

@@ -3,6 +3,7 @@ import type { Logger } from '../errors/logger';
 import type { Api } from '../graphql/api-types';
 import type { OpenMirror } from '../mirror/open-mirror';
 import type { Model } from '../model/model';
+import type { Sessions } from '../session/sessions';
 import type { StoreSet } from '../stores/store-set';
 
 /** What the server needs from the layers below it. */
@@ -10,6 +11,7 @@ export interface ServerParts {
   readonly model: Model;
   readonly stores: StoreSet;
   readonly coordinator: Coordinator;
+  readonly sessions: Sessions;
   readonly api: Api;
   readonly mirror?: Pick<OpenMirror, 'isFollowing' | 'knownLag'>;
   readonly logger: Logger;

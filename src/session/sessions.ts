@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { Unit } from '../commit/unit';
 import { silentLogger } from '../errors/logger';
 import { hasCode } from '../errors/storeweave-error';
@@ -10,7 +11,7 @@ import { Workspace, type LiveContext } from './workspace';
 
 export type { SessionOptions, TransactOptions };
 
-type Given = Omit<SessionSettings, 'limits' | 'logger'> &
+type Given = Omit<SessionSettings, 'limits' | 'logger' | 'events'> &
   Partial<Pick<SessionSettings, 'logger'>> & { readonly limits?: Partial<DataLimits> };
 
 /** Opens the sessions of one application. */
@@ -22,6 +23,7 @@ export class Sessions {
       ...given,
       limits: { ...DEFAULT_DATA_LIMITS, ...given.limits },
       logger: given.logger ?? silentLogger,
+      events: new EventEmitter(),
     };
     given.model.entities.forEach(installHandles);
   }

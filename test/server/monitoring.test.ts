@@ -37,6 +37,27 @@ test('traces an operation and its store calls once a provider is registered', as
   expect(children.map(({ name }) => name).sort()).toEqual(['store main', 'store other']);
 });
 
+test('counts the loads of each batch', async () => {
+  const { ask, get } = await start();
+  await ask('mutation { createShelves(data: [{ name: "a" }, { name: "b" }, { name: "c" }]) { id } }');
+  const loads = async () =>
+    Number(/storeweave_loader_batch_size_sum (\d+)/.exec(await (await get('/metrics')).text())![1]);
+  const before = await loads();
+  await ask('{ shelves { books { id } } }');
+  expect((await loads()) - before).toBe(3);
+});
+
+test('traces the phases of a commit across stores', async () => {
+  const { ask } = await start();
+  const exporter = new InMemorySpanExporter();
+  trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }));
+  await ask('mutation { createShelf(data: { name: "a", books: { create: [{}] } }) { id } }').finally(() =>
+    trace.disable(),
+  );
+  const phases = exporter.getFinishedSpans().filter(({ name }) => name.startsWith('commit.'));
+  expect(phases.map(({ name }) => name)).toEqual(['commit.prepare', 'commit.decide', 'commit.apply']);
+});
+
 test('closing lets a request in flight commit and answer', async () => {
   const { app, ask, server, get } = await start();
   let release!: () => void;

@@ -25,7 +25,15 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  constructor({ stores, coordinator, mirror }: ServerParts) {
+  private readonly batches = new Histogram({
+    name: 'storeweave_loader_batch_size',
+    help: 'Loads that went to a store together.',
+    buckets: [1, 2, 5, 10, 25, 100, 1000],
+    registers: [this.registry],
+  });
+
+  constructor({ stores, coordinator, sessions, mirror }: ServerParts) {
+    sessions.settings.events.on('batch', (size) => this.batches.observe(size));
     if (mirror) this.watchMirror(mirror);
     this.watchCommits(coordinator);
     if (coordinator.cache) this.watchCache(coordinator.cache);

@@ -31,6 +31,7 @@ export class Batcher {
       }
       const dispatch = (keys: readonly unknown[]): Promise<unknown[]> => {
         loaders.delete(variant);
+        this.workspace.settings.events.emit('batch', keys.length);
         if (keys.length === 1 && this.workspace.exposed) this.noteSingle(subject);
         return run(keys as Key[]);
       };

@@ -48,7 +48,10 @@ export class TreeReader {
 
   /** Each row's `related` follows the order of its shape's branches. */
   rows(request: TreeRequest, isWhole = false): Promise<TreeRow[]> {
-    return this.workspace.planner.tree(this.rootQuery(request, isWhole), request.maxRows);
+    const { planner, settings } = this.workspace;
+    return planner.tree(this.rootQuery(request, isWhole), request.maxRows, (size) =>
+      settings.events.emit('batch', size),
+    );
   }
 
   /** Whole entities under the column rules, which hold their related rows for `readAhead`. */
