@@ -30,6 +30,7 @@ interface Event {
 async function measure(subscribers: number, directory: string): Promise<Record<string, number>> {
   const file = path.join(directory, `${subscribers}.db`);
   const server = fork(path.join(__dirname, 'server.ts'), [`sqlite:${file}`, secret]);
+  server.once('exit', (code) => code === 0 || fail('The server failed.'));
   const answer = async (): Promise<Usage> => (await once(server, 'message'))[0] as Usage;
   const usage = (): Promise<Usage> => (server.send('usage'), answer());
   const { url } = await answer();

@@ -1,8 +1,10 @@
 import { EventEmitter, on } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'graphql';
 import { Column, Entity, Key, SetupError } from '../../src';
 import { buildSchemaOf } from '../../src/graphql/build-schema';
 import { buildModel } from '../../src/model/build-model';
+import { holdAt } from '../commit/support/steps';
 import { cleanUp } from '../server/harness';
 import { eventually } from '../support/eventually';
 import { freshStore, hasStores, type StoreKind } from '../support/stores';
@@ -70,6 +72,22 @@ test('keeps the kind and cursor of an event whose required relation is gone', as
   await writer.app.transact((session) => session.deleteMany(Album, { where: { id: { eq: 2 } } }));
   expect(await stream.take(1)).toEqual([{ kind: 'DELETED', cursor: expect.any(String), node: null }]);
   expect(stream.results[0].errors).toMatchObject([{ extensions: { code: 'NOT_FOUND' } }]);
+  stream.stop();
+});
+
+test('holds an event back until the rest of its unit shows in the other store', async () => {
+  const stream = await writer.watch('subscription { trackChanged { node { album { title } } } }');
+  const { reached, release } = holdAt('apply');
+  const committing = writer.app.transact((session) => {
+    session.create(Album, { id: 3, title: 'Late' });
+    session.create(Track, { id: 4, albumId: 3 });
+  });
+  await reached;
+  await writer.app.changes(Track).end();
+  await sleep(300);
+  release();
+  await committing;
+  expect(await stream.take(1)).toEqual([{ node: { album: { title: 'Late' } } }]);
   stream.stop();
 });
 

@@ -1,6 +1,6 @@
 import type { EntityModel, Row } from '../../model/model';
 import { toCursor } from '../stored/cursor';
-import type { Place } from '../stored/format';
+import type { Place, Siblings } from '../stored/format';
 
 /** One committed change to one row, and the place right after it. Consumers share it, so none may alter its rows. */
 export class Change implements Place {
@@ -13,6 +13,7 @@ export class Change implements Place {
     readonly page: number,
     readonly count: number,
     private readonly key: string,
+    readonly siblings?: Siblings,
   ) {}
 
   get cursor(): string {

@@ -83,12 +83,15 @@ export class Pages {
     let count = start;
     payloads.forEach((payload, index) => {
       const decoders = payload.tables.map((table) => decoderFor(table, this.entities));
-      const at = new Date((entries[index] as Entry).at);
+      const { at: time, siblings } = entries[index] as Entry;
+      const at = new Date(time);
       for (const [table, before, after] of payload.changes) {
         const page = ++count === end.count ? number : number - 1;
         const { entity, decode } = decoders[table] ?? {};
         if (!entity || !decode) continue;
-        changes.push(new Change(entity, before && decode(before), after && decode(after), at, page, count, key));
+        changes.push(
+          new Change(entity, before && decode(before), after && decode(after), at, page, count, key, siblings),
+        );
       }
     });
     return { changes, end };

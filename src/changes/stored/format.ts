@@ -21,12 +21,19 @@ export interface Payload {
   readonly changes: readonly StoredChange[];
 }
 
+/** The tables in which a unit's writes can show later than its entry does. */
+export interface Siblings {
+  readonly unit: string;
+  readonly written: readonly (readonly [store: string, table: string])[];
+}
+
 /** Some or all of one unit's changes in one store. */
 export interface Entry {
   readonly id: string;
   readonly at: number;
   /** For each change, the id of its row's mark. */
   readonly marks: readonly string[];
+  readonly siblings?: Siblings;
   readonly payload?: Payload;
   /** In place of a payload that is too long: the number of pieces that it was cut into. */
   readonly pieces?: number;

@@ -27,12 +27,13 @@ export async function recordChanges(unit: Unit, tables: FeedTables, changes: rea
   const marks = await readByIds(unit, tables.marks, markIds);
   const [name, at] = [newUnitId(), Date.now()];
   const weightOf = ({ length }: Draft): number => Math.max(length, RECORD_LENGTH / CHANGES_IN_A_RECORD);
+  const siblings = siblingsOf(unit, tables, drafts);
   const entryOf = new Map<string, string>();
   chunksOf(drafts, RECORD_LENGTH, weightOf).forEach((part, index) => {
     const id = `${name}.${index}`;
     const earlier = part.flatMap(({ mark }) => (marks.get(mark)?.entry as string | undefined) ?? []);
     const follows = [...new Set(index > 0 ? [...earlier, `${name}.${index - 1}`] : earlier)].join(' ');
-    const entry: Entry = { id, at, marks: part.map(({ mark }) => mark), ...stow(unit, tables, id, part) };
+    const entry: Entry = { id, at, marks: part.map(({ mark }) => mark), siblings, ...stow(unit, tables, id, part) };
     unit.insert(tables.outbox, { id, at: new Date(at), follows, body: toBody(entry) });
     for (const { mark } of part) entryOf.set(mark, id);
   });
@@ -40,6 +41,17 @@ export async function recordChanges(unit: Unit, tables: FeedTables, changes: rea
   const { true: known = [], false: fresh = [] } = Object.fromEntries(groupBy(markIds.sort(), (id) => marks.has(id)));
   for (const id of known) unit.update(tables.marks, marks.get(id) as Row, { entry: entryOf.get(id) });
   for (const id of fresh) unit.insert(tables.marks, { id, entry: entryOf.get(id) });
+}
+
+/** Only relations can tell that part of a unit is missing, and a transaction shows all of its part at once. */
+function siblingsOf(unit: Unit, { coordinator, participant }: FeedTables, drafts: readonly Draft[]): Entry['siblings'] {
+  if (drafts.every(({ entity }) => entity.relations.size === 0)) return undefined;
+  const isTogether = (entity: EntityModel): boolean =>
+    participant.store.writer.style === 'transactions' && coordinator.stores.of(entity) === participant;
+  const written = [...new Set(unit.changes().map(({ entity }) => entity))]
+    .filter((entity) => entity.origin !== 'system' && !isTogether(entity))
+    .map((entity) => [entity.store, tableId(entity)] as const);
+  return written.length > 0 ? { unit: unit.id, written } : undefined;
 }
 
 function draftOf(change: RowChange): Draft[] {

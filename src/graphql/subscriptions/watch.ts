@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { GraphQLError, type ExecutionResult } from 'graphql';
 import type { Change, Feed } from '../../changes/feed';
+import { whenApplied } from '../../changes/reading/siblings';
 import { hasCode } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import { scopeId } from '../../session/access/scope-id';
@@ -59,6 +60,7 @@ export class Watch {
 
   /** The events that these changes are to the request's caller. */
   async render(request: ApiRequest, changes: readonly Change[], signal: AbortSignal): Promise<RenderedEvent[]> {
+    await whenApplied(this.feed.tables, changes);
     for (const deadline = performance.now() + OUTAGE_MS; ; await sleep(RETRY_MS, undefined, { signal })) {
       try {
         return await this.events.inSession(request, undefined, (session) => this.renderIn(session, request, changes));
