@@ -12,8 +12,10 @@ import { DuckdbDatabase } from './database';
 import { isComputable } from './derived';
 import { DuckdbStructure } from './structure';
 import { MOST_DIGITS, qualified } from './types';
+import { keepLeadingMarks } from './leading-marks';
 
 export function createStore(location: StoreLocation): Store {
+  keepLeadingMarks();
   return new DuckdbStore(location);
 }
 
