@@ -16,15 +16,13 @@ import type { DirectBranch } from './direct-branch';
 import { hasTransactions } from './open-transactions';
 import type { RecordBranch } from './record-branch';
 import { SqlBranch } from './sql-branch';
-import { syncTransaction } from './transaction-writes';
+import { syncTransaction, takeWrites } from './transaction-writes';
 
 /** How long an answer waits for a store that failed after the prepares. The sweeper takes over from there. */
 const PATIENCE_MS = 3000;
 
-const tracer = trace.getTracer('storeweave');
-
 function phase(name: string, work: () => Promise<void>): Promise<void> {
-  return tracer.startActiveSpan(`commit.${name}`, (span) => work().finally(() => span.end()));
+  return trace.getTracer('storeweave').startActiveSpan(`commit.${name}`, (span) => work().finally(() => span.end()));
 }
 
 /** One run of the commit protocol. docs/transactions.md explains why its steps come in this order. */
@@ -55,18 +53,37 @@ export class Commit {
   }
 
   private isSingleSwap(): boolean {
+    return this.plan.recordBranches.length === 1 && this.isAlone();
+  }
+
+  /** Whether one store takes part, and nothing has to be checked between its writes and its commit. */
+  private isAlone(): boolean {
     const { constraints, recordBranches, transactional, direct } = this.plan;
-    if (direct) return false;
     const checks = constraints.parents.length + constraints.childless.length + constraints.uniques.length;
-    return recordBranches.length === 1 && checks + transactional.length + (this.scope.reads?.reads.length ?? 0) === 0;
+    const reads = this.scope.reads?.reads.length ?? 0;
+    return !direct && recordBranches.length + transactional.length === 1 && checks + reads === 0;
+  }
+
+  /** A lone store's new rows can travel with its commit. False, with nothing sent, when they cannot. */
+  private async deferInserts(): Promise<boolean> {
+    const { scope } = this;
+    const { decider } = this.plan;
+    if (!decider || !hasTransactions(decider) || !this.isAlone() || !scope.writes.onlyInserts) return false;
+    const transaction = await scope.transactions.on(decider, scope.context);
+    const commitWith = transaction.commitWith?.bind(transaction);
+    if (!commitWith) return false;
+    this.decision = { commit: () => commitWith(takeWrites(scope, decider)), abort: () => transaction.rollback() };
+    return true;
   }
 
   private async prepareOrAbort(): Promise<void> {
     try {
-      await this.openTransactions();
-      await this.prepareRecords();
-      await this.validate();
-      await this.prepareTransactions();
+      if (!(await this.deferInserts())) {
+        await this.openTransactions();
+        await this.prepareRecords();
+        await this.validate();
+        await this.prepareTransactions();
+      }
       this.signal?.throwIfAborted();
     } catch (error) {
       await this.abort();

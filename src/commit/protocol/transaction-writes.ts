@@ -28,10 +28,18 @@ export async function syncTransaction(
     await transaction.fence(entity, writes.touches(entity));
   }
   await validateWithLocks(transaction, past, writes, context);
-  const log = inLockOrder(writes.takeLog((entity) => stores.of(entity) === participant));
+  const log = takeWrites({ stores, writes }, participant);
   if (decision) log.unshift(decision);
   if (log.length > 0) await transaction.write(log);
   return transaction;
+}
+
+/** The store's writes that it has not been given yet. */
+export function takeWrites(
+  { stores, writes }: Pick<CommitScope, 'stores' | 'writes'>,
+  participant: Participant,
+): Write[] {
+  return inLockOrder(writes.takeLog((entity) => stores.of(entity) === participant));
 }
 
 /** Sorts the leading updates where their order cannot matter, so that opposite transfers do not deadlock. */

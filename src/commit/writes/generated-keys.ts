@@ -20,23 +20,19 @@ export class GeneratedKeys {
 
   async next(entity: EntityModel, count: number): Promise<bigint[]> {
     if (count === 0) return [];
-    await this.skipChosen();
+    if (this.highestChosen.size > 0) await this.skipChosen();
     const participant = this.stores.of(entity);
-    const keys = await participant.store.nextKeys(
-      entity,
-      count,
-      this.context,
-      await this.transactions.find(participant),
-    );
+    const begun = this.transactions.find(participant);
+    const keys = await participant.store.nextKeys(entity, count, this.context, begun && (await begun));
     this.highestDrawn.set(entity, keys.at(-1) as bigint);
     return keys;
   }
 
   noteWritten(entity: EntityModel, values: Row): void {
-    const value = values[counterColumn(entity)?.property ?? ''] as number | bigint | undefined;
-    if (value === undefined) return;
-    const known = [this.highestDrawn.get(entity) ?? 0n, this.highestChosen.get(entity) ?? 0n];
-    if (known.every((highest) => value > highest)) this.highestChosen.set(entity, BigInt(value));
+    const column = counterColumn(entity);
+    const value = column && (values[column.property] as number | bigint | undefined);
+    if (value === undefined || value <= (this.highestDrawn.get(entity) ?? 0n)) return;
+    if (value > (this.highestChosen.get(entity) ?? 0n)) this.highestChosen.set(entity, BigInt(value));
   }
 
   async skipChosen(): Promise<void> {

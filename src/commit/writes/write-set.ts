@@ -40,6 +40,7 @@ export class WriteSet {
   private readonly overlay = new Map<EntityModel, Map<string, Row | null>>();
   private log: Write[] = [];
   private rowCount = 0;
+  private listed: NetWrite[] | undefined;
 
   constructor(private readonly maxRows: number) {}
 
@@ -52,8 +53,17 @@ export class WriteSet {
     return [...this.byEntity.keys()].some((entity) => entity.changes);
   }
 
-  all(): NetWrite[] {
-    return [...this.byEntity.values()].flatMap((writes) => [...writes.values()]);
+  /** Whether all that is left to hand over is inserts. */
+  get onlyInserts(): boolean {
+    return this.log.length > 0 && this.log.every(({ kind }) => kind === 'insert');
+  }
+
+  /** Grouped by entity. */
+  all(): readonly NetWrite[] {
+    if (this.listed) return this.listed;
+    const listed: NetWrite[] = [];
+    for (const writes of this.byEntity.values()) for (const write of writes.values()) listed.push(write);
+    return (this.listed = listed);
   }
 
   find(entity: EntityModel, row: Row): NetWrite | undefined {
@@ -143,6 +153,7 @@ export class WriteSet {
       throw new StoreweaveError('LIMIT_EXCEEDED', message, { entity: entity.name });
     }
     this.rowCount++;
+    this.listed = undefined;
     const write: NetWrite = { entity, key: pick(entity.key, keyed), before, after: before, values: {}, expected: {} };
     mapFor(this.byEntity, entity).set(keyId(entity, keyed), write);
     return write;

@@ -7,6 +7,7 @@ import { generatedColumn } from '../sql/sql-store';
 import { conflict } from '../store-errors';
 import { tableOf } from './catalog';
 import type { PostgresDatabase } from './database';
+import { SharedDraws } from './shared-draws';
 import { qualified } from './types';
 
 /** The first half of Storeweave's advisory lock numbers. */
@@ -27,15 +28,20 @@ const FIND_SEQUENCE = `SELECT coalesce(pg_get_serial_sequence($1, $2), (
  */
 export class Sequences {
   private readonly names = memoized<SqlDialect, WeakMap<EntityModel, string>>(() => new WeakMap());
+  private readonly draws = new SharedDraws((entity, count, context) => this.draw(entity, count, context));
 
   constructor(private readonly database: PostgresDatabase) {}
 
-  async next(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
-    if (count === 0) return [];
+  next(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
+    return count === 0 ? Promise.resolve([]) : this.draws.next(entity, count, context);
+  }
+
+  private async draw(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
     const sequence = await this.sequenceOf(entity);
     const stored = `SELECT max(${doubleQuoted(generatedColumn(entity).name)}) FROM ${tableOf(entity)}`;
     const draw = {
-      text: `SELECT nextval($1::regclass), (${stored}) FROM generate_series(1, $2::int)`,
+      // A count that the planner could see would have it plan the statement anew each time.
+      text: `SELECT nextval($1::regclass), (${stored}) FROM generate_series(1, (SELECT $2::int))`,
       values: [sequence, count],
       entity,
     };

@@ -4,9 +4,9 @@ import type { CallContext } from '../../query/reader';
 import { quotedList, singleQuoted } from '../sql/dialect';
 import type { SqlStatement } from '../sql/runner';
 import { SqlTransaction } from '../sql/sql-transaction';
-import { evictions, writableColumns } from '../sql/writes';
+import { evictions, writableColumns, writeStatements } from '../sql/writes';
 import { commitUnknown, conflict, storeUnavailable } from '../store-errors';
-import type { Branch } from '../transaction';
+import type { Branch, Write } from '../transaction';
 import { branchId, endPrepared } from './branches';
 import { tableOf } from './catalog';
 import { CopyText } from './copy-text';
@@ -17,6 +17,9 @@ import type { PostgresResult, PostgresStatement } from './exchange';
 import type { Lease } from './pools';
 
 const IDLE_TIMEOUT = '25P03';
+/** A connection that answered this lately is taken to be alive. */
+const FRESH_MS = 100;
+const MOST_WRITES_WITH_COMMIT = 500;
 
 export class PostgresTransaction extends SqlTransaction {
   readonly preparable = true;
@@ -118,6 +121,20 @@ export class PostgresTransaction extends SqlTransaction {
     });
   }
 
+  /**
+   * A connection that turns out to be dead leaves a whole transaction's outcome unknown, where a lost write is simply
+   * tried again. So only a fresh one takes both at once.
+   */
+  async commitWith(writes: readonly Write[]): Promise<void> {
+    const { link } = this.lease;
+    const isFresh = !link.lost && performance.now() - link.lastUsedAt < FRESH_MS;
+    // An update or a delete has to be seen to match its row first.
+    const isBlind = writes.length <= MOST_WRITES_WITH_COMMIT && writes.every(({ kind }) => kind === 'insert');
+    if (isFresh && isBlind && !this.begun) return this.whileOpen(() => this.sendWhole(writes));
+    await this.write(writes);
+    await this.commit();
+  }
+
   rollback(): Promise<void> {
     return this.turns.take(() => this.undo());
   }
@@ -137,6 +154,20 @@ export class PostgresTransaction extends SqlTransaction {
     const settings = database.location.pooler ? database.pools.timeouts.map((setting) => `SET LOCAL ${setting}`) : [];
     const begin = ['BEGIN ISOLATION LEVEL READ COMMITTED', ...settings].map((text) => ({ text }));
     return (await database.send(lease.link, [...begin, ...statements], context)).slice(begin.length);
+  }
+
+  private async sendWhole(writes: readonly Write[]): Promise<void> {
+    const { link, release } = this.lease;
+    try {
+      const statements = [...writeStatements(this.knownDialect, writes), { text: 'COMMIT' }];
+      await this.send(statements, { onStatement: this.context.onStatement });
+    } catch (error) {
+      const unknown = link.lost !== undefined;
+      await this.undo().catch(() => undefined);
+      throw unknown ? commitUnknown(this.database.settings.name, error) : error;
+    }
+    this.state = 'ended';
+    release();
   }
 
   /** The server answers with the tag `ROLLBACK`, and no error, when the transaction had already failed. */

@@ -11,11 +11,11 @@ import { Scope } from './scope';
 import { selectStatement } from './select';
 
 /** Rows in one `INSERT`. A few fixed sizes keep the statements few, so that they stay prepared. */
-const INSERT_SIZES = [128, 16, 4, 1];
+const INSERT_SIZES = [128, 16, 8, 7, 6, 5, 4, 3, 2, 1];
 
 /** The statements that make these writes in order. Neighbouring inserts of one entity share statements. */
 export function writeStatements(dialect: SqlDialect, writes: readonly Write[]): SqlStatement[] {
-  const statements: SqlStatement[][] = [];
+  const statements: SqlStatement[] = [];
   for (let index = 0; index < writes.length;) {
     const write = writes[index] as Write;
     const rows: Row[] = [];
@@ -23,13 +23,18 @@ export function writeStatements(dialect: SqlDialect, writes: readonly Write[]): 
       rows.push(next.values);
     }
     if (rows.length === 0) index++;
-    statements.push(rows.length > 0 ? insertStatements(dialect, write.entity, rows) : changeStatements(dialect, write));
+    const made = rows.length > 0 ? insertStatements(dialect, write.entity, rows) : changeStatements(dialect, write);
+    for (const statement of made) statements.push(statement);
   }
-  return statements.flat();
+  return statements;
 }
 
+const writables = memoized<SqlDialect, (entity: EntityModel) => ColumnModel[]>((dialect) =>
+  memoized((entity) => entity.columns.filter((column) => !dialect.codec(column).readOnly)),
+);
+
 export function writableColumns(dialect: SqlDialect, entity: EntityModel): ColumnModel[] {
-  return entity.columns.filter((column) => !dialect.codec(column).readOnly);
+  return writables(dialect)(entity);
 }
 
 const insertTexts = memoized<SqlDialect, (entity: EntityModel) => Map<number, string>>(() => memoized(() => new Map()));
@@ -39,7 +44,8 @@ export function insertStatements(dialect: SqlDialect, entity: EntityModel, rows:
   const texts = insertTexts(dialect)(entity);
   const statements = evictions(dialect, entity, rows);
   let start = 0;
-  for (const size of INSERT_SIZES.filter((count) => count * columns.length <= dialect.maxParameters)) {
+  for (const size of INSERT_SIZES) {
+    if (size * columns.length > dialect.maxParameters) continue;
     for (; start + size <= rows.length; start += size) {
       const values: unknown[] = [];
       for (const row of rows.slice(start, start + size)) {
