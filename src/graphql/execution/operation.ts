@@ -1,7 +1,8 @@
-import { GraphQLError, type GraphQLSchema } from 'graphql';
+import { GraphQLError, type DocumentNode, type GraphQLSchema } from 'graphql';
 import { buildExecutionContext, type ExecutionContext } from 'graphql/execution/execute';
 import type { ApiRequest } from '../api-types';
 import { asBadInput } from './errors';
+import { variableCoercer } from './variables';
 
 /** A request's chosen operation, with its fragments and coerced variables. */
 export type Operation = ExecutionContext;
@@ -9,19 +10,35 @@ export type Operation = ExecutionContext;
 // Each error quotes the object that has the fault, which may be as large as the request.
 const OPTIONS = { maxCoercionErrors: 3 };
 
+/** What is the same for every request of a document's operation. The latest one asked for is kept. */
+interface Known {
+  readonly name: ApiRequest['operationName'];
+  readonly base: Operation;
+  coerce?: ReturnType<typeof variableCoercer>;
+}
+
+const known = new WeakMap<DocumentNode, Known>();
+
+function buildOperation(schema: GraphQLSchema, request: ApiRequest): Operation | readonly GraphQLError[] {
+  const { document, operationName, variables } = request;
+  const earlier = known.get(document);
+  const isRepeat = earlier !== undefined && earlier.name === operationName && earlier.base.schema === schema;
+  if (isRepeat) {
+    const variableValues = (earlier.coerce ??= variableCoercer(schema, earlier.base.operation))(variables ?? {});
+    if (variableValues) return { ...earlier.base, variableValues };
+  }
+  const built = buildExecutionContext({ schema, document, operationName, variableValues: variables, options: OPTIONS });
+  if (!isRepeat && 'schema' in built)
+    known.set(document, { name: operationName, base: { ...built, variableValues: {} } });
+  return built;
+}
+
 export function prepareOperation(
   schema: GraphQLSchema,
   request: ApiRequest,
   subscribing = false,
 ): Operation | { errors: GraphQLError[] } {
-  const { document, operationName, variables } = request;
-  const prepared = buildExecutionContext({
-    schema,
-    document,
-    operationName,
-    variableValues: variables,
-    options: OPTIONS,
-  });
+  const prepared = buildOperation(schema, request);
   if (!('schema' in prepared)) return { errors: prepared.map(refusalOf) };
   const kind = prepared.operation.operation as string;
   const exists = Boolean(schema.getRootType(prepared.operation.operation));

@@ -28,6 +28,13 @@ export class Graph {
     return this.linkEdits.length > 0 || this.broods.size > 0;
   }
 
+  /** Whether the edits concern stored rows that the session has not been given: links, or children to let go. */
+  get needsReads(): boolean {
+    if (this.linkEdits.length > 0) return true;
+    for (const broods of this.broods.values()) for (const { only } of broods.values()) if (only) return true;
+    return false;
+  }
+
   clear(): void {
     this.linkEdits = [];
     this.broods = new Map();

@@ -9,8 +9,13 @@ export function isOwning(relation: RelationModel): relation is Reference {
 
 /** The columns' values as they stand on the instance, or `undefined` when one is missing or not valid. */
 export function currentTuple(entry: Entry, columns: readonly ColumnModel[]): unknown[] | undefined {
-  const tuple = columns.map((column) => tryCoerce(column, entry.get(column) ?? null) ?? null);
-  return tuple.includes(null) ? undefined : tuple;
+  const tuple = [];
+  for (const column of columns) {
+    const value = tryCoerce(column, entry.get(column) ?? null) ?? null;
+    if (value === null) return undefined;
+    tuple.push(value);
+  }
+  return tuple;
 }
 
 export function currentId(entry: Entry, columns: readonly ColumnModel[]): string | undefined {

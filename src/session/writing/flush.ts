@@ -1,4 +1,5 @@
 import { groupBy } from '../../commit/grouping';
+import type { ColumnModel } from '../../model/model';
 import { missingParent } from '../../stores/store-errors';
 import type { Changes } from '../hooks';
 import { notFound } from '../refusals';
@@ -39,9 +40,13 @@ export class Flush {
     do await this.prepare();
     while (await this.announce());
 
-    const requests = new Map([...tracker.touched].map((entry) => [entry, entry.request]));
-    const writes = [...requests.keys()].flatMap((entry) => this.writesOf(entry));
-    const restored = [...requests.keys()].filter((entry) => entry.request?.restore && entry.isSoftDeleted);
+    const requests = new Map<Entry, Entry['request']>();
+    const [writes, restored]: [Write[], Entry[]] = [[], []];
+    for (const entry of [...tracker.touched]) {
+      requests.set(entry, entry.request);
+      writes.push(...this.writesOf(entry));
+      if (entry.request?.restore && entry.isSoftDeleted) restored.push(entry);
+    }
     tracker.touched.clear();
     tracker.hasRemovals = false;
     for (const entry of requests.keys()) entry.request = undefined;
@@ -60,29 +65,30 @@ export class Flush {
     const { graph } = this.workspace;
     await this.completeAttached();
     await this.giveKeys();
-    if (!graph.hasEdits) return;
-    this.relationsLost = true;
-    await new RelationWrites(this.workspace).apply();
-    this.relationsLost = false;
-    await this.giveKeys();
+    if (graph.needsReads) {
+      this.relationsLost = true;
+      await new RelationWrites(this.workspace).apply();
+      this.relationsLost = false;
+      await this.giveKeys();
+    }
     graph.broods.clear();
   }
 
   private async giveKeys(): Promise<void> {
     const { tracker, graph, unit } = this.workspace;
-    const keyless = [...tracker.touched].flatMap((entry) => {
+    const keyless = new Map<ColumnModel, Entry[]>();
+    for (const entry of tracker.touched) {
       const column = entry.status === 'added' && entry.entity.key.find(({ generated }) => generated);
-      return column && entry.get(column) == null ? { entry, column } : [];
-    });
-    await Promise.all(
-      [...groupBy(keyless, ({ column }) => column)].map(async ([column, group]) => {
-        const keys = await unit.nextKeys(column.entity, group.length);
-        group.forEach(({ entry }, index) => {
-          entry.set(column, column.type === 'int' ? Number(keys[index]) : keys[index]);
-          tracker.touch(entry).generated = entry.get(column);
-        });
-      }),
-    );
+      if (column && entry.get(column) == null && !keyless.get(column)?.push(entry)) keyless.set(column, [entry]);
+    }
+    const draw = async ([column, group]: [ColumnModel, Entry[]]): Promise<void> => {
+      const keys = await unit.nextKeys(column.entity, group.length);
+      group.forEach((entry, index) => {
+        entry.set(column, column.type === 'int' ? Number(keys[index]) : keys[index]);
+        tracker.touch(entry).generated = entry.get(column);
+      });
+    };
+    if (keyless.size > 0) await Promise.all([...keyless].map(draw));
     for (const entry of tracker.touched) if (entry.parents) graph.resolveParents(entry);
   }
 
@@ -127,7 +133,7 @@ export class Flush {
   private writesOf(entry: Entry): Write[] {
     const { status, request } = entry;
     const hard = status === 'removed' && request?.hard;
-    const [orphaned] = hard ? [] : (entry.parents?.keys() ?? []);
+    const orphaned = hard ? undefined : entry.parents?.keys().next().value;
     if (orphaned) {
       const parent = entry.parents?.get(orphaned) as Entry;
       // A parent with no key that is still to be saved has the clearer error.
@@ -150,7 +156,7 @@ export class Flush {
     for (const wave of inWriteOrder(writes)) {
       const live = wave.filter(({ entry }) => entry.status !== 'deleted');
       if (live[0]?.action !== 'delete') {
-        const grouped = [...groupBy(live, ({ entry }) => entry.entity).values()].flat();
+        const grouped = byEntity(live);
         await stager.write(live.some(changesKey) ? [...grouped, ...(await cascades.followKeys(live))] : grouped);
         continue;
       }
@@ -184,4 +190,11 @@ export class Flush {
     }
     await hooks.run('afterFlush', {});
   }
+}
+
+/** Neighbouring writes of one entity can share a statement. */
+function byEntity(writes: Write[]): Write[] {
+  const first = writes[0]?.entry.entity;
+  if (writes.every(({ entry }) => entry.entity === first)) return writes;
+  return [...groupBy(writes, ({ entry }) => entry.entity).values()].flat();
 }

@@ -26,8 +26,12 @@ export class Stager {
   }
 
   async check(writes: readonly Write[]): Promise<void> {
-    const groups = [...groupBy(writes, ({ entry }) => entry.entity)];
-    await Promise.all(groups.map(([entity, group]) => this.checkEntity(entity, group)));
+    const needed: [EntityModel, Write[]][] = [];
+    for (const [entity, group] of groupBy(writes, ({ entry }) => entry.entity)) {
+      if (entity.roles.version || !new WriteChecks(this.workspace, entity).isNeedless(group))
+        needed.push([entity, group]);
+    }
+    if (needed.length > 0) await Promise.all(needed.map(([entity, group]) => this.checkEntity(entity, group)));
   }
 
   /** Takes checked writes, in the order that they must be made. */

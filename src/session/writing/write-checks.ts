@@ -21,6 +21,18 @@ export class WriteChecks {
     private readonly entity: EntityModel,
   ) {}
 
+  /** Whether every check would pass whatever the rows hold, as it does for an entity with no rules. */
+  isNeedless(writes: readonly Write[]): boolean {
+    const { entity } = this;
+    const { policy } = this.workspace;
+    if (typeof entity.access === 'object' || entity.roles.tenant || entity.roles.deletedAt) return false;
+    if (policy.restricted(entity, 'write').length + policy.restricted(entity, 'read').length > 0) return false;
+    return (
+      writes.every(({ action, request }) => !request?.scope && isEverything(policy.require(entity, action))) &&
+      entity.references.every(({ target, onDelete }) => isEverything(policy.visible(target, onDelete === 'ignore')))
+    );
+  }
+
   async check(writes: readonly Write[]): Promise<void> {
     for (const [action, group] of groupBy(writes, (write) => write.action)) await this.rows(action, group);
     const chosen = writes.filter(({ given }) => given);

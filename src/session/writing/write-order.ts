@@ -1,4 +1,5 @@
-import type { ColumnModel, Row } from '../../model/model';
+import { groupBy } from '../../commit/grouping';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf } from '../../model/values/identity';
 import { inDependencyOrder, type Dependency } from './dependency-order';
 import { rowAfter, type Write } from './write';
@@ -23,12 +24,26 @@ function idIn(columns: Columns, row: Row | undefined): string | undefined {
   return row && columns.every(({ property }) => row[property] != null) ? idOf(columns, row) : undefined;
 }
 
+/** Inserts need no look at their values when each entity's first row comes after those of all that it refers to. */
+function insertWaves(writes: readonly Write[]): Write[][] | undefined {
+  if (!writes.every(({ kind }) => kind === 'insert')) return undefined;
+  const groups = groupBy(writes, ({ entry }) => entry.entity);
+  const placed = new Set<EntityModel>();
+  for (const entity of groups.keys()) {
+    if (entity.references.some(({ target }) => groups.has(target) && !placed.has(target))) return undefined;
+    placed.add(entity);
+  }
+  return [...groups.values()];
+}
+
 /**
  * Parents come before their children, and a unique value is given up before it is taken. Deletes go as late as they
  * can, so that their cascades see every other change.
  */
 export function inWriteOrder(writes: readonly Write[]): Iterable<Write[]> {
   if (writes.length === 1) return [[...writes]];
+  const waves = insertWaves(writes);
+  if (waves) return waves;
   const steps = writes.map((write) => ({
     write,
     before: write.kind === 'insert' ? undefined : write.entry.row,
