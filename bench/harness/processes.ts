@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, probePort } from '../../scripts/services/ports';
-import { node } from './prepare';
 
 export type Environment = Record<string, string>;
 
@@ -44,7 +43,7 @@ export async function run(command: string, args: string[], env: Environment = {}
 }
 
 /** Starts a server that listens on PORT. What it logs is written, to the null device. */
-export async function startProcess(args: string[], env: Environment): Promise<Running> {
+export async function startProcess(node: string, args: string[], env: Environment): Promise<Running> {
   const port = await freePort();
   const startedAt = performance.now();
   const { child, output, ended } = launch(node, args, { ...env, PORT: String(port) }, 'ignore');

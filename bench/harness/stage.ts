@@ -51,13 +51,18 @@ export class Stage {
     await this.command(project, 'import', entity, file, ...flags);
   }
 
-  storeweave({ config, env }: Project): Promise<Running> {
+  /** For a scenario with no peers, on the caller's own Node: SQLite's addon was built for that one. */
+  storeweaveAlone(project: Project): Promise<Running> {
+    return this.storeweave(project, process.execPath);
+  }
+
+  storeweave({ config, env }: Project, runtime = node): Promise<Running> {
     const profile = this.options.profile ? ['--cpu-prof', `--cpu-prof-dir=${this.options.out}`] : [];
-    return this.start([...profile, cliOf(this.options), 'serve', '--config', config], env);
+    return this.start(runtime, [...profile, cliOf(this.options), 'serve', '--config', config], env);
   }
 
   peer(file: string, { env }: Project): Promise<Running> {
-    return this.start([join(root, 'bench/peers', file)], env);
+    return this.start(node, [join(root, 'bench/peers', file)], env);
   }
 
   async stopContestants(): Promise<void> {
@@ -74,14 +79,14 @@ export class Stage {
     }
   }
 
-  private async start(args: string[], env: Environment): Promise<Running> {
-    const server = await startProcess(args, env);
+  private async start(runtime: string, args: string[], env: Environment): Promise<Running> {
+    const server = await startProcess(runtime, args, env);
     this.running.push(server);
     return server;
   }
 
   private command({ config, env }: Project, ...args: string[]): Promise<string> {
-    return run(node, [cliOf(this.options), ...args, '--config', config], env);
+    return run(process.execPath, [cliOf(this.options), ...args, '--config', config], env);
   }
 
   private async serverUrl(kind: StoreKind): Promise<string | undefined> {

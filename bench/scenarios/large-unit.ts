@@ -36,7 +36,7 @@ export async function largeUnit(stage: Stage): Promise<Findings> {
   const rows: string[][] = [];
   const targets: Target[] = [];
   for (const kind of chosenStores(stage)) {
-    const { url } = await stage.storeweave(await stage.project('items.ts', [kind]));
+    const { url } = await stage.storeweaveAlone(await stage.project('items.ts', [kind]));
     let batch = 0;
     await cycle(url, batch++, 1000);
     const rounds: { small: number[]; large: number[] }[] = [];

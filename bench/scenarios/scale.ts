@@ -60,7 +60,7 @@ async function measure(stage: Stage, kind: Kind): Promise<{ read: string; small:
     await stage.load(project, `${prefix}Book`, Array.from({ length: books }, book));
   }
   if (kind === 'postgres') await sql(project, 'VACUUM ANALYZE');
-  const { url } = await stage.storeweave(project);
+  const { url } = await stage.storeweaveAlone(project);
   const [small, large] = [await readsOf(url, 'small', rows), await readsOf(url, 'large', 100 * rows)];
   const results = [];
   for (const read of Object.keys(small)) {

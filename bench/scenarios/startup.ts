@@ -37,7 +37,7 @@ function largeModel(): string {
 async function secondsToAnswer(stage: Stage, project: Project, query: string): Promise<number[]> {
   const times: number[] = [];
   while (times.length < stage.options.rounds) {
-    const { url, startupMs } = await stage.storeweave(project);
+    const { url, startupMs } = await stage.storeweaveAlone(project);
     times.push((startupMs + (await timed(() => ask(url, { body: { query } })))) / 1000);
     await stage.stopContestants();
   }
