@@ -47,13 +47,15 @@ export function conjuncts(filter: Filter): readonly Filter[] {
 }
 
 export function and(filters: readonly Filter[]): Filter {
-  const parts = filters.flatMap(conjuncts);
+  const parts: Filter[] = [];
+  for (const filter of filters) for (const part of conjuncts(filter)) parts.push(part);
   if (parts.some(isNothing)) return NOTHING;
   return parts.length === 1 ? (parts[0] as Filter) : { kind: 'and', filters: parts };
 }
 
 export function or(filters: readonly Filter[]): Filter {
-  const parts = filters.flatMap((filter) => (filter.kind === 'or' ? filter.filters : [filter]));
+  const parts: Filter[] = [];
+  for (const filter of filters) for (const part of filter.kind === 'or' ? filter.filters : [filter]) parts.push(part);
   if (parts.some(isEverything)) return EVERYTHING;
   return parts.length === 1 ? (parts[0] as Filter) : { kind: 'or', filters: parts };
 }

@@ -10,6 +10,8 @@ const MAX_PRODUCT = 10_000;
  * a column open. The filter still has to be applied to the rows that are found with them.
  */
 export function pinnedTuples(filter: Filter, columns: readonly ColumnModel[]): unknown[][] | undefined {
+  if (filter.kind === 'in' && sameColumns(filter.columns, columns))
+    return distinct(columns, filter.tuples as unknown[][]);
   const pins = conjuncts(filter)
     .flatMap((part) => pinOf(part, columns) ?? [])
     .sort((left, right) => right.columns.length - left.columns.length || left.tuples.length - right.tuples.length);
@@ -28,8 +30,18 @@ export function pinnedTuples(filter: Filter, columns: readonly ColumnModel[]): u
       }),
     );
   }
-  if (open.size > 0) return undefined;
-  return tuples.length < 2 ? tuples : [...new Map(tuples.map((tuple) => [tupleId(columns, tuple), tuple])).values()];
+  return open.size > 0 ? undefined : distinct(columns, tuples);
+}
+
+function distinct(columns: readonly ColumnModel[], tuples: unknown[][]): unknown[][] {
+  if (tuples.length < 2) return tuples;
+  const seen = new Set<unknown>();
+  const isPlain = columns.length === 1 && typeof tuples[0]?.[0] === 'number';
+  return tuples.filter((tuple) => seen.size < seen.add(isPlain ? tuple[0] : tupleId(columns, tuple)).size);
+}
+
+function sameColumns(left: readonly ColumnModel[], right: readonly ColumnModel[]): boolean {
+  return left.length === right.length && left.every((column, index) => column === right[index]);
 }
 
 interface Pin {
@@ -38,7 +50,7 @@ interface Pin {
 }
 
 function pinOf(filter: Filter, columns: readonly ColumnModel[]): Pin | undefined {
-  if (filter.kind === 'in') return filter;
+  if (filter.kind === 'in') return filter.columns.some((column) => columns.includes(column)) ? filter : undefined;
   if (filter.kind === 'compare' && filter.operator === 'eq')
     return { columns: [filter.column], tuples: [[filter.value]] };
   if (filter.kind !== 'or') return undefined;

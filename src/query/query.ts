@@ -17,6 +17,8 @@ export interface Query {
   /** The stored or derived columns that are needed; all when left out. Rows may have more. */
   readonly columns?: readonly ColumnModel[];
   readonly lock?: RowLock;
+  /** As in `StoreQuery`. */
+  readonly valuesOnly?: boolean;
 }
 
 export interface PageQuery extends Omit<Query, 'limit' | 'offset'> {

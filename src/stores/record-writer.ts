@@ -1,4 +1,4 @@
-import type { EntityModel, Row } from '../model/model';
+import type { ColumnModel, EntityModel, Row } from '../model/model';
 import type { CallContext } from '../query/reader';
 
 /** A unit's claim on a record, kept beside the committed values. The store does not look inside either text. */
@@ -47,6 +47,16 @@ export interface RecordWriter {
    * take effect after this read unless the read shows it.
    */
   fetch(entity: EntityModel, keys: readonly Row[], context: CallContext, settled?: boolean): Promise<StoredRecord[]>;
+  /**
+   * A cheaper `fetch` for rows that are only shown: some columns of those that exist, in any order. `undefined` when
+   * one of the records has an intent, or when it would be no cheaper.
+   */
+  glance?(
+    entity: EntityModel,
+    keys: readonly Row[],
+    columns: readonly ColumnModel[],
+    context: CallContext,
+  ): Promise<Row[] | undefined>;
   /**
    * Runs swaps of distinct records, each on its own, and says which took effect. No swap is ever sent twice. Throws
    * `COMMIT_UNKNOWN` when one may take effect, now or later. After any error, others in the list may have done so.

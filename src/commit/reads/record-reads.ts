@@ -12,9 +12,11 @@ const KEYS_AT_ONCE = 2000;
 /** The keys that a query is confined to, if it is. */
 export function pinnedKeys({ entity, filter, resumeAfter }: StoreQuery): Row[] | undefined {
   if (resumeAfter) return undefined;
-  return pinnedTuples(filter, entity.key)?.map((tuple) =>
-    Object.fromEntries(entity.key.map((column, index) => [column.property, tuple[index]])),
-  );
+  return pinnedTuples(filter, entity.key)?.map((tuple) => {
+    const key: Row = {};
+    entity.key.forEach(({ property }, index) => (key[property] = tuple[index]));
+    return key;
+  });
 }
 
 export function stateOf(row: Row): Pick<StoredRecord, 'token' | 'intent'> {
@@ -44,12 +46,18 @@ export function readRecords(store: Store, recovery: Recovery, query: StoreQuery,
 async function* fetchBatches(
   writer: RecordWriter,
   recovery: Recovery,
-  { entity, filter }: StoreQuery,
+  { entity, filter, valuesOnly, columns = entity.columns }: StoreQuery,
   keys: readonly Row[],
   context: CallContext,
 ): AsyncGenerator<Row[]> {
   for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
-    let records = await writer.fetch(entity, keys.slice(start, start + KEYS_AT_ONCE), context);
+    const some = keys.slice(start, start + KEYS_AT_ONCE);
+    const seen = valuesOnly && (await writer.glance?.(entity, some, columns, context));
+    if (seen) {
+      yield seen.filter((row) => evaluate(filter, row));
+      continue;
+    }
+    let records = await writer.fetch(entity, some, context);
     if (records.some((record) => record.intent)) records = await settledIfPossible(recovery, entity, records);
     const rows: Row[] = [];
     for (const record of records) {

@@ -42,6 +42,7 @@ export function select(reads: Reads, selection: Selection): AsyncIterable<Row[]>
       resumeAfter,
       columns: columnsFor(selection),
       lock,
+      valuesOnly: selection.valuesOnly,
     },
     reads.context,
   );
@@ -87,13 +88,11 @@ function isScan(selection: Selection, reading: Reading, { filter, ordered }: Rem
   return Boolean(isCounted) && pinnedTuples(selection.filter, entity.key) === undefined;
 }
 
-function columnsFor({ entity, columns, filter, order, per = [] }: Selection): ColumnModel[] | undefined {
+function columnsFor({ entity, columns, filter, order, per }: Selection): ColumnModel[] | undefined {
   if (!columns) return undefined;
-  const needed = new Set([
-    ...columns.flatMap(sourcesOf),
-    ...columnsOfFilter(filter),
-    ...order.flatMap(columnsOfValue),
-    ...per,
-  ]);
+  const needed = new Set(per);
+  for (const column of columns) for (const source of sourcesOf(column)) needed.add(source);
+  for (const term of order) for (const column of columnsOfValue(term)) needed.add(column);
+  for (const column of columnsOfFilter(filter)) needed.add(column);
   return entity.columns.filter((column) => column.isKey || needed.has(column));
 }

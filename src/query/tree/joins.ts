@@ -8,19 +8,20 @@ type Spread = 'one' | 'many' | 'repeated';
 
 /** The top of a tree that its store can read with one statement, or `undefined` when that would join nothing. */
 export function joinedPart(source: DataSource, reader: TreeReader, query: TreeQuery): TreeQuery | undefined {
-  const prune = <Part extends TreeQuery>(part: Part, spread: Spread): Part => {
+  const prune = (part: TreeQuery, spread: Spread): TreeQuery => {
     let { columns } = part;
     const branches: Branch[] = [];
     for (const branch of part.branches) {
       const { relation } = branch;
       const fits = relation.many ? reader.nestsLists && suitsNesting(relation, spread) : isLookup(relation);
       if (fits && source.joins(relation) && source.treesOf?.(branch.entity) && isNative(source, branch)) {
-        branches.push(prune(branch, relation.many ? 'many' : spread === 'one' ? 'one' : 'repeated'));
+        branches.push(prune(branch, relation.many ? 'many' : spread === 'one' ? 'one' : 'repeated') as Branch);
       } else {
         columns = withColumns(columns, relation.from);
       }
     }
-    return { ...part, columns, branches };
+    const isWhole = branches.length === part.branches.length && branches.every((it, at) => it === part.branches[at]);
+    return isWhole ? part : { ...part, columns, branches };
   };
   if (!isNative(source, query)) return undefined;
   const joined = prune(query, (query.limit ?? query.most) === 1 ? 'one' : 'many');

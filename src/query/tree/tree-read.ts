@@ -2,7 +2,6 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf, tupleOf } from '../../model/values/identity';
 import { and, oneOf } from '../filter';
-import { totalOrder } from '../order';
 import type { Query } from '../query';
 import type { CallContext, DataSource } from '../reader';
 import { joinedPart } from './joins';
@@ -12,6 +11,7 @@ export interface TreeSource {
   readonly source: DataSource;
   readonly context: CallContext;
   rows(query: Query): Promise<Row[]>;
+  readonly onBatch?: (size: number) => void;
   /** Told of each read that fails. */
   onFailure(entity: EntityModel, error: unknown): void;
 }
@@ -51,15 +51,25 @@ export class TreeRead {
     const joined = reader && joinedPart(source, reader, query);
     try {
       if (joined) {
-        const order = joined.order && totalOrder(entity, joined.order);
-        const rows = await reader.read({ ...joined, order }, this.maxRows, context);
+        const rows = await reader.read(joined, this.maxRows, context);
         if (!rows) throw tooLarge(entity);
         return { rows, joined };
       }
       const columns = query.branches.reduce((all, { relation }) => withColumns(all, relation.from), query.columns);
       const { order = [] } = query;
       const limit = rowsToRead(query);
-      const rows = await this.from.rows({ entity, filter, order, anyOrder: !query.order, limit, offset, per, columns });
+      const anyOrder = !query.order;
+      const rows = await this.from.rows({
+        entity,
+        filter,
+        order,
+        anyOrder,
+        limit,
+        offset,
+        per,
+        columns,
+        valuesOnly: true,
+      });
       return { rows: rows.map((row) => ({ row, related: [] })) };
     } catch (error) {
       this.from.onFailure(entity, error);
@@ -108,6 +118,7 @@ export class TreeRead {
       related[slot] = list;
     }
     if (tuples.length === 0) return;
+    this.from.onBatch?.(tuples.length);
     const forAll = {
       ...branch,
       filter: and([oneOf(to, tuples), branch.filter]),

@@ -6,7 +6,7 @@ import type { CallContext, OrderTerm } from '../reader';
 export interface TreeQuery {
   readonly entity: EntityModel;
   readonly filter: Filter;
-  /** Left out when any order will do. */
+  /** The key breaks ties. Left out when any order will do. */
   readonly order?: readonly OrderTerm[];
   /** In a branch, `limit`, `offset` and `most` hold for each parent. */
   readonly limit?: number;

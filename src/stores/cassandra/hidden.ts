@@ -44,8 +44,8 @@ export function isVisible(entity: EntityModel, stored: types.Row): boolean {
   return stored[PLACEHOLDER] !== 1 && entity.key.every((column) => stored[column.name] !== null);
 }
 
-export function rowWithState(entity: EntityModel, stored: types.Row): RecordRow {
-  const row: RecordRow = decodeRow(entity.columns, stored);
+export function rowWithState(columns: readonly ColumnModel[], stored: types.Row): RecordRow {
+  const row: RecordRow = decodeRow(columns, stored);
   row[RECORD_STATE] = stateOf(stored);
   return row;
 }

@@ -8,18 +8,28 @@ import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '..
 import { mapConcurrently } from '../records/concurrency';
 import { chunksOf } from '../records/lists';
 import type { Connection } from './connection';
-import { type Cql, quote } from './cql';
+import { type Cql, quote, relation } from './cql';
 import { isVisible, PLACEHOLDER, rowWithState } from './hidden';
 import { accessOf, type Lookup, type Plan, planOf } from './plan';
-import { laterPartitions, restOfPartition, restrictionsOf, reverseOrder, select } from './select';
+import {
+  laterPartitions,
+  PARTITIONS_PER_READ,
+  restOfPartition,
+  restrictionsOf,
+  reverseOrder,
+  select,
+  valuesOf,
+} from './select';
 import { type KeyLayout, layoutOf } from './layout';
 import type { Table, Tables } from './tables';
+import { encode, sortsNatively } from './values';
 
 /** Partitions or index values that one read asks for at a time. */
 export const READ_WIDTH = 32;
 const PAGE_SIZE = 1000;
 
 type Batches = AsyncGenerator<Row[]>;
+type Selected = Required<Pick<StoreQuery, 'entity' | 'columns'>>;
 
 export class CassandraReader {
   constructor(
@@ -75,7 +85,7 @@ export class CassandraReader {
     if (promised.lookups.length === 0) return;
     const table = await this.tables.of(query.entity, context);
     const spell = ({ partition, clustering }: KeyLayout): string => JSON.stringify([partition, clustering]);
-    const plan = spell(layout) === spell(table) ? promised : planOf(query, table);
+    const plan = layout === table || spell(layout) === spell(table) ? promised : planOf(query, table);
     const capped = promised.exact && promised.ordered && plan.exact && plan.ordered && !plan.tiedBy;
     const most = capped && query.limit !== undefined ? query.limit + (query.offset ?? 0) : Infinity;
     let batches = this.lookUp(query, table, plan, most, context);
@@ -90,13 +100,15 @@ export class CassandraReader {
     const name = this.connection.qualified(table.name);
     // A filter that is finished elsewhere needs more rows than the limit, but seldom a whole page.
     const wanted = most === Infinity ? 2 * ((query.limit ?? PAGE_SIZE) + (query.offset ?? 0)) + 20 : most;
+    const columns = (query.valuesOnly && query.columns) || entity.columns;
+    const what = query.valuesOnly ? valuesOf(table, columns) : '*';
     const run = (restrictions: Cql[], cap: number): Batches => {
-      const cql = select('*', name, restrictions, plan.reversed ? reverseOrder(table) : undefined);
-      return this.pages(entity, cql, Math.max(1, Math.min(wanted, PAGE_SIZE)), cap, context);
+      const cql = select(what, name, restrictions, plan.reversed ? reverseOrder(table) : undefined);
+      return this.pages({ entity, columns }, cql, Math.max(1, Math.min(wanted, PAGE_SIZE)), cap, context);
     };
     const compare = compareRows(plan.leading);
     const lookups = plan.leading.length > 0 ? plan.lookups.toSorted((a, b) => compare(a.known, b.known)) : plan.lookups;
-    const statements = lookups.map((lookup) => restrictionsOf(plan, lookup));
+    const statements = together(query, plan, lookups) ?? lookups.map((lookup) => restrictionsOf(plan, lookup));
     if (resumeAfter) {
       for (const slice of restOfPartition(entity, table, resumeAfter)) {
         yield* plan.exact ? matching(run(slice, Infinity), query.filter) : run(slice, Infinity);
@@ -114,18 +126,37 @@ export class CassandraReader {
   }
 
   /** A LIMIT would count placeholders, so the page's size does its work. */
-  private async *pages(entity: EntityModel, cql: Cql, size: number, most: number, context: CallContext): Batches {
+  private async *pages(
+    { entity, columns }: Selected,
+    cql: Cql,
+    size: number,
+    most: number,
+    context: CallContext,
+  ): Batches {
     let pageState: string | undefined;
     let found = 0;
     for (let fetchSize = size; found < most; fetchSize = Math.min(fetchSize * 4, PAGE_SIZE)) {
       const result: types.ResultSet = await this.connection.read(cql, context, { fetchSize, pageState });
       const rows = result.rows.filter((stored) => isVisible(entity, stored));
-      yield rows.map((stored) => rowWithState(entity, stored));
+      yield rows.map((stored) => rowWithState(columns, stored));
       found += rows.length;
       pageState = result.pageState;
       if (!pageState) return;
     }
   }
+}
+
+/** Whole partitions can be asked for together. They then come in ascending order, and share one limit. */
+function together({ per, resumeAfter }: StoreQuery, plan: Plan, lookups: readonly Lookup[]): Cql[][] | undefined {
+  const [column, ...others] = plan.pinned;
+  if (!column || others.length > 0 || !plan.partitioned || lookups.length < 2) return undefined;
+  if (per || resumeAfter || plan.reversed || lookups.some(({ span }) => span.lower ?? span.upper)) return undefined;
+  if (plan.leading.some(({ descending }) => descending || !sortsNatively(column))) return undefined;
+  const values = lookups.map(({ known }) => known[column.property]);
+  // An empty key is stored as other text, which sorts elsewhere.
+  if (values.includes('')) return undefined;
+  const encoded = values.map((value) => encode(column, value));
+  return chunksOf(encoded, PARTITIONS_PER_READ).map((chunk) => [relation(column.name, 'IN', chunk)]);
 }
 
 async function* matching(batches: Batches, filter: Filter): Batches {
@@ -152,8 +183,17 @@ async function* sortedWithin(columns: readonly ColumnModel[], batches: Batches, 
   yield run.sort(compare);
 }
 
+async function* firstRows(batches: Batches, limit: number): Batches {
+  let room = limit;
+  for await (const batch of batches) {
+    yield batch.length > room ? batch.slice(0, room) : batch;
+    if ((room -= batch.length) <= 0) return;
+  }
+}
+
 async function* pageOf(batches: Batches, { limit = Infinity, offset = 0, per = [] }: StoreQuery): Batches {
   if (limit === 0) return;
+  if (per.length === 0 && offset === 0) return yield* firstRows(batches, limit);
   const seen = new Map<string, number>();
   for await (const batch of batches) {
     const kept = batch.filter((row) => {

@@ -1,9 +1,19 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { bound, type Cells, type Cql, join, nameList, quote, relation } from './cql';
+import { PLACEHOLDER, UNIT } from './hidden';
 import { type Access, columnsNamed, type Lookup } from './plan';
 import { keyNames } from './layout';
 import type { Table } from './tables';
 import { encode } from './values';
+
+/** ScyllaDB refuses a longer `IN`, and a coordinator holds all of one's answers at once. */
+export const PARTITIONS_PER_READ = 100;
+
+/** What to select for rows that are only shown. A table that lacks the hidden columns may be gaining them. */
+export function valuesOf(table: Table, columns: readonly ColumnModel[]): string {
+  const isKnown = table.adopted && columns.every(({ name }) => table.types.has(name));
+  return isKnown ? nameList([...columns.map(({ name }) => name), UNIT, PLACEHOLDER]) : '*';
+}
 
 export function cellsOf(columns: readonly ColumnModel[], row: Row): Cells {
   return new Map(columns.map((column) => [column.name, encode(column, row[column.property])]));

@@ -172,7 +172,10 @@ function decodeItem(column: ColumnModel, cell: unknown): unknown {
 function decimalText(decimal: types.BigDecimal, scale: number | undefined): string {
   const bytes = types.BigDecimal.toBuffer(decimal);
   const digits = BigInt.asIntN((bytes.length - 4) * 8, BigInt(`0x0${bytes.toString('hex', 4)}`));
-  return formatDecimal(`${digits}e${-bytes.readInt32BE(0)}`, scale);
+  const places = bytes.readInt32BE(0);
+  if (places !== scale || places === 0 || digits < 0n) return formatDecimal(`${digits}e${-places}`, scale);
+  const text = String(digits).padStart(places + 1, '0');
+  return `${text.slice(0, -places)}.${text.slice(-places)}`;
 }
 
 /** The number that was written to a 32-bit float: 0.1, not 0.10000000149011612. */

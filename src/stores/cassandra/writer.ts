@@ -11,13 +11,13 @@ import type { Connection } from './connection';
 import type { Counters } from './counters';
 import { type Cql, relation, update } from './cql';
 import { isRefusal } from './errors';
-import { decodeRow, FORMAT, FORMAT_VERSION, recordOf } from './hidden';
+import { decodeRow, FORMAT, FORMAT_VERSION, isVisible, recordOf, UNIT } from './hidden';
 import { IntentFinder } from './intents';
 import { currentTtl, everythingIn } from './lifetime';
 import { assertFits, fitsKey, sizeOf } from './limits';
 import { columnsNamed } from './plan';
 import { READ_WIDTH } from './reader';
-import { cellsOf, select } from './select';
+import { cellsOf, PARTITIONS_PER_READ, select, valuesOf } from './select';
 import { needsStored, provesExistence, statementsOf } from './statements';
 import { keyNames, layoutOf } from './layout';
 import type { Table, Tables } from './tables';
@@ -53,6 +53,24 @@ export class CassandraWriter implements RecordWriter {
     if (keys.length === 0) return [];
     const rows = await this.lookUp(entity, await this.tables.of(entity, context), '*', keys, context, settled);
     return keys.map((key, at) => (rows[at] ? recordOf(entity, rows[at]) : absentRecord(key)));
+  }
+
+  async glance(
+    entity: EntityModel,
+    keys: readonly Row[],
+    columns: readonly ColumnModel[],
+    context: CallContext,
+  ): Promise<Row[] | undefined> {
+    const [column, ...others] = entity.key;
+    if (!column || others.length > 0) return undefined;
+    const table = await this.tables.of(entity, context);
+    const values = keys.filter((key) => fitsKey(entity, table, key)).map((key) => encode(column, key[column.property]));
+    const [what, name] = [valuesOf(table, columns), this.connection.qualified(table.name)];
+    const read = (chunk: unknown[]): Promise<types.Row[]> =>
+      this.connection.all(select(what, name, [relation(column.name, 'IN', chunk)]), context);
+    const stored = (await mapConcurrently(chunksOf(values, PARTITIONS_PER_READ), READ_WIDTH, read)).flat();
+    if (stored.some((row) => row[UNIT])) return undefined;
+    return stored.filter((row) => isVisible(entity, row)).map((row) => decodeRow(columns, row));
   }
 
   async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {

@@ -17,6 +17,9 @@ export const EXPIRES = `${HIDDEN}.expiresAt`;
 /** Where the expiry waits, out of the TTL index's sight, while the document has an intent. */
 export const HELD_EXPIRY = `${HIDDEN}.heldExpiry`;
 
+/** Where a projection for values only puts the intent's unit, which spares each row a nested document. */
+export const BARE_UNIT = `${HIDDEN}_unit`;
+
 export interface Hidden {
   format: number;
   token?: string;
@@ -53,6 +56,12 @@ export function encodeFields(columns: readonly ColumnModel[], row: Row): Documen
   return Object.fromEntries(columns.map((column) => [column.name, encode(column, row[column.property] ?? null)]));
 }
 
+export function projectionOf(columns: readonly ColumnModel[], valuesOnly = false): Document {
+  const names = ['_id', ...columns.filter((column) => !column.isKey).map((column) => column.name)];
+  const state: [string, unknown] = valuesOnly ? [BARE_UNIT, `$${UNIT}`] : [HIDDEN, 1];
+  return { $project: Object.fromEntries([...names.map((name): [string, unknown] => [name, 1]), state]) };
+}
+
 export function decodeRow(columns: readonly ColumnModel[], document: Document): Row {
   const row: Row = {};
   for (const column of columns) row[column.property] = decode(column, fieldOf(document, column));
@@ -61,7 +70,8 @@ export function decodeRow(columns: readonly ColumnModel[], document: Document): 
 
 export function rowWithState(columns: readonly ColumnModel[], document: Document): RecordRow {
   const row: RecordRow = decodeRow(columns, document);
-  row[RECORD_STATE] = stateOf(document[HIDDEN] as Hidden | undefined);
+  const unit = document[BARE_UNIT] as string | undefined;
+  row[RECORD_STATE] = stateOf(unit === undefined ? (document[HIDDEN] as Hidden | undefined) : { format: FORMAT, unit });
   return row;
 }
 

@@ -2,7 +2,7 @@ import type { Document } from 'mongodb';
 import type { ColumnModel, EntityModel } from '../../model/model';
 import { pinnedTuples } from '../../query/pinned';
 import type { OrderTerm, Reading, StoreQuery } from '../../query/reader';
-import { HIDDEN, pathOf, visible } from './document';
+import { HIDDEN, pathOf, projectionOf, visible } from './document';
 import { isNull, matchOf, sortsNatively } from './match';
 
 export interface Pipeline extends Omit<Reading, 'batches'> {
@@ -27,7 +27,7 @@ export function pipelineOf(query: StoreQuery): Pipeline {
   const per = query.per?.length && pinnedTuples(filter, query.per)?.length !== 1 ? query.per : undefined;
   const end = offset + (limit ?? 0);
   const paged = exact && ordered && end < MAX_INT && (!per || limit !== undefined || offset === 0);
-  const project = { $project: Object.fromEntries(['_id', HIDDEN, ...namesOf(columns)].map((name) => [name, 1])) };
+  const project = projectionOf(columns, query.valuesOnly);
   const start = [visibleMatch(entity, match), ...(ordered ? sortStages(order) : [])];
   const finish = (...stages: Document[]): Pipeline => ({ stages, columns, exact, ordered, paged });
 
@@ -43,9 +43,6 @@ export function pipelineOf(query: StoreQuery): Pipeline {
 
 const sameTerm = (left: OrderTerm, right: OrderTerm): boolean =>
   left === right || (left.column === right.column && left.path.length + right.path.length === 0);
-
-const namesOf = (columns: readonly ColumnModel[]): string[] =>
-  columns.filter((column) => !column.isKey).map((column) => column.name);
 
 /** MongoDB puts null first, so a nullable column is sorted behind a flag. No index can serve that flag. */
 function sortStages(order: readonly OrderTerm[], knownPresent?: ColumnModel): Document[] {

@@ -9,7 +9,7 @@ import type { Store, StoreLocation, StoreReport, StoreSettings } from '../store'
 import { aggregate } from './aggregate';
 import { Connection } from './connection';
 import { advance, nextKeys } from './counters';
-import { batchesOf, documentsOf } from './cursor';
+import { batchesOf, documentsOf, shortAnswerOf } from './cursor';
 import { rowWithState } from './document';
 import { pipelineOf } from './pipeline';
 import { isPlainField } from './sample';
@@ -79,7 +79,12 @@ class MongoStore implements Store {
     const { stages, columns, ...claims } = pipelineOf(query);
     const { connection } = this;
     async function* batches(): AsyncGenerator<Row[]> {
-      for await (const documents of batchesOf(connection, query.entity.table, stages, context)) {
+      const { table } = query.entity;
+      const isShort = query.valuesOnly && claims.paged && query.limit !== undefined;
+      const answer = isShort
+        ? [await shortAnswerOf(connection, table, stages, context)]
+        : batchesOf(connection, table, stages, context);
+      for await (const documents of answer) {
         yield documents.map((document) => rowWithState(columns, document));
       }
     }

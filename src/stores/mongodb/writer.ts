@@ -1,6 +1,6 @@
 import { BSON, type ClientSession, type Document, MongoError } from 'mongodb';
 import { hasCode } from '../../errors/storeweave-error';
-import type { EntityModel, Row } from '../../model/model';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { keyId } from '../../model/values/identity';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
@@ -10,8 +10,8 @@ import { absentRecord, isAbsent, isStill } from '../records/swaps';
 import { commitUnknown, conflict } from '../store-errors';
 import { sendBulk } from './bulk';
 import type { Connection } from './connection';
-import { documentsOf } from './cursor';
-import { decodeRow, documentIds, recordOf, UNIT } from './document';
+import { documentsOf, shortAnswerOf } from './cursor';
+import { decodeRow, documentIds, recordOf, UNIT, BARE_UNIT, projectionOf, unexpired } from './document';
 import { CODES, hasServerCode } from './errors';
 import { type Operation, operationOf } from './operations';
 import { assertFits, hasRules, RuleChecker } from './rules';
@@ -50,6 +50,19 @@ export class MongoWriter implements RecordWriter {
     if (settled) await this.sessions.settle(context);
     const documents = await this.lookUp(entity, keys, context);
     return keys.map((key, at) => (documents[at] ? recordOf(entity, documents[at]) : absentRecord(key)));
+  }
+
+  async glance(
+    entity: EntityModel,
+    keys: readonly Row[],
+    columns: readonly ColumnModel[],
+    context: CallContext,
+  ): Promise<Row[] | undefined> {
+    const match = { _id: { $in: keys.flatMap((key) => documentIds(entity, key)) }, ...unexpired(entity) };
+    const stages = [{ $match: match }, projectionOf(columns, true)];
+    const documents = await shortAnswerOf(this.connection, entity.table, stages, context);
+    if (documents.some((document) => document[BARE_UNIT] !== undefined)) return undefined;
+    return documents.map((document) => decodeRow(columns, document));
   }
 
   async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {

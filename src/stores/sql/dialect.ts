@@ -70,7 +70,7 @@ export interface SqlDialect {
 export const OPERATORS: Readonly<Record<Comparator, string>> = { eq: '=', lt: '<', lte: '<=', gt: '>', gte: '>=' };
 
 export function doubleQuoted(name: string): string {
-  return `"${name.replaceAll('"', '""')}"`;
+  return `"${name.includes('"') ? name.replaceAll('"', '""') : name}"`;
 }
 
 export function singleQuoted(text: string): string {

@@ -19,14 +19,15 @@ function assemble(levels: readonly Part[], rows: readonly unknown[][]): TreeRow[
   const roots: TreeRow[] = [];
   /** For each level, the list of the latest parent. */
   const filling = [roots];
+  const last = levels.length - 1;
   const build = ({ projection, first, lookups, lists }: Part, raw: unknown[]): TreeRow => {
     const related = new Array<readonly TreeRow[]>(lookups.length + lists.length);
-    for (const { slot, proof, part } of lookups) related[slot] = raw[proof] === null ? NO_ROWS : [build(part, raw)];
+    for (const { slot, absence, part } of lookups) related[slot] = raw[absence] === null ? [build(part, raw)] : NO_ROWS;
     for (const { slot, level } of lists) related[slot] = filling[level] = [];
     return { row: projection.decode(raw, first), related };
   };
   for (const raw of rows) {
-    const level = levels.length > 1 ? Number(raw[0]) : 0;
+    const level = last === 0 || raw[0] === null ? last : Number(raw[0]);
     (filling[level] as TreeRow[]).push(build(levels[level] as Part, raw));
   }
   return roots;

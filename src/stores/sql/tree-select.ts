@@ -1,7 +1,8 @@
 import type { ColumnModel } from '../../model/model';
 import { isEverything } from '../../query/filter';
+import { totalOrder } from '../../query/order';
 import { columnsOfValue } from '../../query/plan/pushdown';
-import { rowsToRead, withColumns, type Branch, type TreeQuery } from '../../query/tree/tree';
+import { rowsToRead, type Branch, type TreeQuery } from '../../query/tree/tree';
 import type { SqlDialect } from './dialect';
 import { unexpired } from './expiry';
 import { treeProjectionOf, type TreeProjection } from './projection';
@@ -16,8 +17,8 @@ export interface Part {
   readonly projection: TreeProjection;
   /** Where its columns start in the row. */
   readonly first: number;
-  /** The to-one branches that share the row. Each is absent when the value at `proof` is null. */
-  readonly lookups: { readonly slot: number; readonly proof: number; readonly part: Part }[];
+  /** The to-one branches that share the row. Each has found a row when the value at `absence` is null. */
+  readonly lookups: { readonly slot: number; readonly absence: number; readonly part: Part }[];
   /** The slots of its to-many branches, and the `index` of the level that fills each. */
   readonly lists: { readonly slot: number; readonly level: number }[];
 }
@@ -27,13 +28,14 @@ interface Level {
   readonly index: number;
   readonly top: Part;
   readonly expressions: string[];
-  readonly columns: ColumnModel[];
+  /** For each expression, unless it is a mark of absence. */
+  readonly columns: (ColumnModel | undefined)[];
   readonly below: { readonly branch: Branch; readonly owner: string; readonly level: Level }[];
 }
 
 export interface TreeSelect {
   readonly statement: SqlStatement;
-  /** The top part of each level. With more than one, a row starts with the index of its level. */
+  /** The top part of each level. With more than one, a row starts with the index of its level; null for the last. */
   readonly levels: readonly Part[];
 }
 
@@ -79,8 +81,7 @@ class TreeWriter {
   private part(level: Level, query: TreeQuery, columns: readonly ColumnModel[]): Part {
     const alias = this.scope.alias();
     const projection = treeProjectionOf(this.scope.dialect, columns);
-    const first = level.columns.length + (this.isNested ? 1 : 0);
-    const part: Part = { query, alias, projection, first, lookups: [], lists: [] };
+    const part: Part = { query, alias, projection, first: this.nextPlaceIn(level), lookups: [], lists: [] };
     level.expressions.push(...projection.expressionsAt(alias));
     level.columns.push(...columns);
     for (const branch of query.branches) {
@@ -90,20 +91,31 @@ class TreeWriter {
         level.below.push({ branch, owner: alias, level: below });
         part.lists.push({ slot, level: below.index });
       } else {
-        const joined = withColumns(branch.columns, relation.to);
-        const lookup = this.part(level, branch, joined);
-        part.lookups.push({ slot, part: lookup, proof: lookup.first + joined.indexOf(relation.to[0] as ColumnModel) });
+        const lookup = this.part(level, branch, branch.columns);
+        part.lookups.push({ slot, part: lookup, absence: this.nextPlaceIn(level) });
+        // The usual case is told by a null, as is the most numerous level, since a null costs nothing to decode.
+        const joinedBy = this.scope.column(relation.to[0] as ColumnModel, lookup.alias);
+        level.expressions.push(`CASE WHEN ${joinedBy} IS NULL THEN 'x' END`);
+        level.columns.push(undefined);
       }
     }
     return part;
+  }
+
+  private nextPlaceIn({ expressions }: Level): number {
+    return expressions.length + (this.isNested ? 1 : 0);
   }
 
   /** The rows of a level, each followed by those of its lists. All are text, and as wide as the widest. */
   private nested(level: Level, width: number, link: string): string {
     const { scope } = this;
     const tagged = (expressions: readonly string[]): string => {
-      const texts = expressions.map((sql, index) => scope.dialect.asText?.(sql, level.columns[index] as ColumnModel));
-      return `${level.index}, ${texts.join(', ')}${', NULL'.repeat(width - texts.length)}`;
+      let list = level === this.levels.at(-1) ? 'CAST(NULL AS integer)' : String(level.index);
+      for (let index = 0; index < width; index++) {
+        const [sql = 'NULL', column] = [expressions[index], level.columns[index]];
+        list += `, ${column ? scope.dialect.asText?.(sql, column) : sql}`;
+      }
+      return list;
     };
     if (level.below.length === 0) return this.rows(level, tagged(level.expressions), link);
     const parent = `p${level.index}`;
@@ -123,7 +135,8 @@ class TreeWriter {
   private rows({ top }: Level, list: string, link: string): string {
     const { scope } = this;
     const { query, alias } = top;
-    const { entity, order = [], limit, offset } = query;
+    const { entity, limit, offset } = query;
+    const order = query.order ? totalOrder(entity, query.order) : [];
     const filter = unexpired(entity, query.filter);
     const own = isEverything(filter) ? '' : scope.condition(filter, alias);
     const where = link || own ? ` WHERE ${link}${link && own ? ' AND ' : ''}${own}` : '';

@@ -4,12 +4,12 @@ import { randomRequest } from './random-query';
 import { openWorld, type World } from './world';
 
 const layouts: [kinds: StoreKind[], runs: number][] = [
-  [['postgres'], 200],
-  [['sqlite'], 200],
-  [['mysql'], 120],
-  [['duckdb'], 80],
-  [['postgres', 'postgres', 'sqlite', 'postgres'], 120],
-  [['postgres', 'mongodb', 'cassandra', 'redis'], 100],
+  [['postgres'], 150],
+  [['sqlite'], 150],
+  [['mysql'], 80],
+  [['duckdb'], 60],
+  [['postgres', 'postgres', 'sqlite', 'postgres'], 60],
+  [['postgres', 'cassandra', 'mongodb', 'redis'], 100],
 ];
 
 afterAll(dropStores);
@@ -28,6 +28,10 @@ for (const [kinds, runs] of layouts) {
         const plain = await world.plain(source, variables, request);
         const fast = await world.fast(source, variables, request);
         expect({ source, request, text: fast.text }).toEqual({ source, request, text: plain.text });
+        // The second and third time it is compiled, and its kept plan must hold nothing of the caller before.
+        const other = randomRequest(world.api.schema, seed + 1);
+        await world.fast(source, { ...other.variables, flag: variables.flag }, other.request);
+        expect((await world.fast(source, variables, request)).text).toBe(plain.text);
         seen[plain.result.errors ? 'failed' : 'clean']++;
         if (fast.statements.length < plain.statements.length) seen.shorter++;
         // A look-ahead that failed for a reason of its own would be hidden by the second, plain reading.

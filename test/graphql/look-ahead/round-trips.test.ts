@@ -7,7 +7,7 @@ const member = { user: { sub: 'm1' }, tenant: 'north' };
 
 const TO_ONE = '{ step(taskId: 1, position: 1) { text task { size team { name } owner { rank badge { day } } } } }';
 const LISTS = `{
-  teams(limit: 3, offset: 1) {
+  teams(limit: 6) {
     name
     members(orderBy: { rank: DESC }, limit: 2) { pay }
     tasks(where: { size: { gt: 0 } }) { owner { rank } steps { labels { name } } }

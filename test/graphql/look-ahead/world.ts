@@ -1,4 +1,4 @@
-import { parse, validate } from 'graphql';
+import { parse, validate, type DocumentNode } from 'graphql';
 import {
   Column,
   Computed,
@@ -145,17 +145,20 @@ export async function openWorld(kinds: StoreKind[]) {
   });
   const options = { model, sessions, resolvers: [TeamResolver] };
   const [fast, plain] = [await buildApi(options), await buildApi({ ...options, lookAhead: false })];
+  // As in the server, where a repeated text gives the same document, which is then compiled.
+  const documents = new Map<string, DocumentNode>();
   const asker =
     (api: Api) =>
     async (source: string, variables?: Json, request: RequestOptions = {}) => {
-      const document = parse(source);
-      expect(validate(api.schema, document)).toEqual([]);
+      const document = documents.get(source) ?? parse(source);
+      if (!documents.has(source)) expect(validate(api.schema, document)).toEqual([]);
+      documents.set(source, document);
       const statements: string[] = [];
       const onStatement = ({ text }: { text: string }) => statements.push(text);
       const result = await api.execute({ document, source, variables, user: null, onStatement, ...request });
       return { text: JSON.stringify(result), result: JSON.parse(JSON.stringify(result)) as Json, statements };
     };
-  return { api: fast, fast: asker(fast), plain: asker(plain), close };
+  return { api: fast, model, coordinator, fast: asker(fast), plain: asker(plain), close };
 }
 
 function seededRows(): Record<string, Json[]> {
