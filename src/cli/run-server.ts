@@ -7,6 +7,7 @@ import { createServer, type Listening } from '../server/server';
 import type { ServerOptions } from './command';
 import type { LoadedConfig } from './config/load-config';
 import { exit, fail } from './failure';
+import { keepHeapSmall } from './heap';
 import { onStopSignal } from './stop-signal';
 
 /** Opens the application, lets `prepare` see to its stores, and serves until a signal asks it to stop. */
@@ -16,6 +17,7 @@ export async function runServer(
   { port, host }: ServerOptions,
   prepare: (app: Storeweave) => Promise<void>,
 ): Promise<Listening & { readonly logger: Logger }> {
+  keepHeapSmall();
   const logger = createLogger(config, mode);
   const app = await Storeweave.open({ ...config, logger });
   try {

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import { InvalidArgumentError, Option } from 'commander';
 import { SetupError } from '../errors/setup-error';
 import { FORMATS } from '../transfer/formats';
@@ -19,11 +18,6 @@ export function delimiterOption(otherwise: string): Option {
       throw new InvalidArgumentError('Give one character, or "tab".');
     },
   );
-}
-
-/** V8 can take a batch of rows in flight for long-lived data and allocate all later rows so, which is slower and larger. */
-export function expectShortLivedRows(): void {
-  setFlagsFromString('--no-allocation-site-pretenuring');
 }
 
 export function rowsOf(count: number): string {

@@ -30,7 +30,10 @@ export function buildApi({ model, sessions, feeds, ...config }: ApiOptions): Pro
   return new Promise((resolve) => {
     const schema = buildSchemaOf(model, config);
     const executor = new Executor(config.compiledOperations);
-    const plans = config.lookAhead === false ? undefined : new Plans();
+    const plans =
+      config.lookAhead === false
+        ? undefined
+        : new Plans(config.compiledOperations !== false && config.compiledOperations !== 0);
     const execute = async (request: ApiRequest): Promise<ExecutionResult> => {
       const operation = prepareOperation(schema, request);
       if ('errors' in operation) return operation;

@@ -1,14 +1,8 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { ExportOptions } from '../../transfer/export-file';
 import { addCommand, type ConfigOptions } from '../command';
-import {
-  delimiterOption,
-  expectShortLivedRows,
-  formatOption,
-  interruption,
-  ProgressBar,
-  rowsOf,
-} from '../transfer-terminal';
+import { expectShortLivedRows } from '../heap';
+import { delimiterOption, formatOption, interruption, ProgressBar, rowsOf } from '../transfer-terminal';
 import { withData } from '../with-data';
 
 export function addExport(program: Command): void {

@@ -3,14 +3,8 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ImportOptions, ImportResult } from '../../transfer/options';
 import { describeProblem } from '../../transfer/problems';
 import { addCommand, wholeNumber, type ConfigOptions } from '../command';
-import {
-  delimiterOption,
-  expectShortLivedRows,
-  formatOption,
-  interruption,
-  ProgressBar,
-  rowsOf,
-} from '../transfer-terminal';
+import { expectShortLivedRows } from '../heap';
+import { delimiterOption, formatOption, interruption, ProgressBar, rowsOf } from '../transfer-terminal';
 import { withData } from '../with-data';
 
 const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];

@@ -12,7 +12,7 @@ import {
   type SelectionSetNode,
   type VariableNode,
 } from 'graphql';
-import { compileQuery, isCompiledQuery } from 'graphql-jit';
+import type * as Jit from 'graphql-jit';
 import { causesOf } from './compiled-errors';
 import type { Operation } from './operation';
 import { selectionTree, type SelectionTree } from './selection-tree';
@@ -76,6 +76,7 @@ export function compileOperation(operation: Operation): Compiled | undefined {
   const { schema, fragments, operation: definition } = operation;
   // A mutation's root fields have already run by the time its answer is read, so that is a query too.
   const plain = { kind: Kind.OPERATION_DEFINITION as const, operation: OperationTypeNode.QUERY };
+  const { compileQuery, isCompiledQuery } = loadJit();
   const compiled = compileQuery(
     schemaFor(schema, definition.operation),
     { kind: Kind.DOCUMENT, definitions: [{ ...plain, variableDefinitions, selectionSet }] },
@@ -108,6 +109,12 @@ export function compileOperation(operation: Operation): Compiled | undefined {
     const result = compiled.query(rootValue, context, values);
     return 'then' in result ? result.then(finish) : finish(result);
   };
+}
+
+/** It is slow to load, and a start does not need it. */
+function loadJit(): typeof Jit {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- import() would leave CommonJS and its loaders
+  return require('graphql-jit') as typeof Jit;
 }
 
 function schemaFor(schema: GraphQLSchema, kind: OperationTypeNode): GraphQLSchema {

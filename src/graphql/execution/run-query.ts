@@ -1,7 +1,6 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
 import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
 import type { AnalystFactory } from '../../session/options';
-import { untilAborted } from '../../stores/records/calls';
 import type { ResolverContext } from '../context';
 import { asksMirror, isolationOf } from '../directives';
 import { LOOK_AHEAD, LookAhead } from '../look-ahead/look-ahead';
@@ -35,11 +34,11 @@ export function runQuery(run: Run, plans?: Plans, mirror?: AnalystFactory): Prom
 }
 
 async function lookingAhead(run: Run, plan: ReadyPlan): Promise<ExecutionResult> {
-  const { maxAnswerRows, signal } = run.request;
+  const { maxAnswerRows } = run.request;
   const context = run.context as ResolverContext;
   const lookAhead = new LookAhead(plan, run.operation, context.session.internal.trees, maxAnswerRows);
   if (lookAhead.canAnswer) {
-    const data = await untilAborted(lookAhead.answer(), signal);
+    const data = await lookAhead.answer();
     if (data) return { data };
   } else {
     Object.assign(context, { [LOOK_AHEAD]: lookAhead });

@@ -14,17 +14,21 @@ export interface ReadyPlan extends Pick<Plan, 'roots'> {
 interface Known {
   readonly switches: readonly string[];
   readonly variants: Map<string, ReadyPlan>;
+  /** Nothing is kept for an operation that has come only once. */
+  isRepeated: boolean;
 }
 
 /** An operation's plans, one for each setting of its `@skip` and `@include`. They live as long as its document does. */
 export class Plans {
   private readonly known = new WeakMap<OperationDefinitionNode, Known>();
 
+  constructor(private readonly compiles: boolean) {}
+
   of(document: DocumentNode, operation: Operation): ReadyPlan | undefined {
     let known = this.known.get(operation.operation);
     if (!known) {
       const switches = operation.operation.variableDefinitions?.length ? switchesOf(document) : [];
-      this.known.set(operation.operation, (known = { switches, variants: new Map() }));
+      this.known.set(operation.operation, (known = { switches, variants: new Map(), isRepeated: false }));
     }
     const values = known.switches.map((name) => operation.variableValues[name]);
     // A null here is an error, which graphql-js words.
@@ -33,8 +37,11 @@ export class Plans {
     let ready = known.variants.get(variant);
     if (!ready) {
       const { roots, members } = planOf(operation);
-      ready = { roots, render: members && rendererOf({ fragments: operation.fragments }, members) };
-      if (known.variants.size < MAX_VARIANTS) known.variants.set(variant, ready);
+      const isKept = known.isRepeated && known.variants.size < MAX_VARIANTS;
+      const scope = { fragments: operation.fragments, compiles: this.compiles && isKept };
+      ready = { roots, render: members && rendererOf(scope, members) };
+      if (isKept) known.variants.set(variant, ready);
+      known.isRepeated = true;
     }
     return ready.roots.length > 0 ? ready : undefined;
   }

@@ -1,6 +1,5 @@
 /* eslint-disable @typescript-eslint/no-implied-eval -- The only outside text in the code is names, as JSON strings. */
 import { getNullableType, isListType, isNonNullType, type GraphQLLeafType, type GraphQLOutputType } from 'graphql';
-import { LRUCache } from 'lru-cache';
 import type { ColumnModel, Row } from '../../model/model';
 import { valueOf } from '../../query/derived';
 import type { TreeRow } from '../../query/tree/tree';
@@ -11,36 +10,55 @@ import type { Member, Read } from './plan';
 /** Throws, with no care for the wording, wherever an executor would report an error. */
 export type Render = (item: TreeRow, budget: RowBudget) => Record<string, unknown>;
 
-type Scope = Pick<Operation, 'fragments'>;
-type Serialize = (value: unknown) => unknown;
-type Factory = (...parts: unknown[]) => Render;
-
-/** By their code, which operations that differ only in their arguments share. */
-const factories = new LRUCache<string, Factory>({
-  max: 500,
-  maxSize: 500_000,
-  sizeCalculation: (_, code) => code.length,
-});
-
-/** Turns a row into its object in the answer. A literal builds that several times faster than a loop over names. */
-export function rendererOf(scope: Scope, members: readonly Member[]): Render {
-  const parts: unknown[] = [];
-  const use = (part: unknown): string => `part${parts.push(part) - 1}`;
-  const lines = members.map(({ selected, column, read, slot }) => {
-    const { key, parent, field } = selected;
-    let value = JSON.stringify(parent.name);
-    if (read) value = `${use(relationRenderer(scope, read))}(related[${slot}], budget)`;
-    else if (column?.derived) value = `${use(derivedSerializer(column, field.type))}(row)`;
-    else if (column) value = `${use(serializerOf(field.type))}(row[${JSON.stringify(column.property)}])`;
-    return `${JSON.stringify(key)}: ${value}`;
-  });
-  const code = `return ({ row, related }, budget) => ({ ${lines.join(', ')} });`;
-  let factory = factories.get(code);
-  if (!factory) factories.set(code, (factory = new Function(...parts.map((_, at) => `part${at}`), code) as Factory));
-  return factory(...parts);
+export interface RenderScope extends Pick<Operation, 'fragments'> {
+  /** Worth it for an operation that repeats: a literal builds an object several times faster than a loop does. */
+  readonly compiles: boolean;
 }
 
-function relationRenderer(scope: Scope, read: Read): (rows: readonly TreeRow[], budget: RowBudget) => unknown {
+/** A member's value follows from one column, from one branch, or from the whole row. */
+interface Getter {
+  readonly key: string;
+  readonly property?: string;
+  readonly slot?: number;
+  readonly finish: (input: never, budget: RowBudget) => unknown;
+}
+
+type Serialize = (value: unknown) => unknown;
+
+/** Turns a row into its object in the answer. */
+export function rendererOf(scope: RenderScope, members: readonly Member[]): Render {
+  const getters = members.map(({ selected: { key, parent, field }, column, read, slot }): Getter => {
+    if (read) return { key, slot, finish: relationRenderer(scope, read) };
+    if (!column) return { key, finish: () => parent.name };
+    if (column.derived) return { key, finish: derivedSerializer(column, field.type) };
+    return { key, property: column.property, finish: serializerOf(field.type) };
+  });
+  return (scope.compiles ? compiled : looping)(getters);
+}
+
+function looping(getters: readonly Getter[]): Render {
+  return ({ row, related }, budget) => {
+    const object = Object.create(null) as Row;
+    for (const { key, property, slot, finish } of getters) {
+      const input = property !== undefined ? row[property] : slot !== undefined ? related[slot] : row;
+      object[key] = finish(input as never, budget);
+    }
+    return object;
+  };
+}
+
+function compiled(getters: readonly Getter[]): Render {
+  const members = getters.map(({ key, property, slot }, index) => {
+    const input =
+      property !== undefined ? `row[${JSON.stringify(property)}]` : slot !== undefined ? `related[${slot}]` : 'row';
+    return `${JSON.stringify(key)}: finish${index}(${input}, budget)`;
+  });
+  const names = getters.map((_, index) => `finish${index}`);
+  const make = new Function(...names, `return ({ row, related }, budget) => ({ ${members.join(', ')} });`);
+  return (make as (...parameters: unknown[]) => Render)(...getters.map(({ finish }) => finish));
+}
+
+function relationRenderer(scope: RenderScope, read: Read): (rows: readonly TreeRow[], budget: RowBudget) => unknown {
   const { field, nodes } = read.selected;
   const render = rendererOf(scope, read.members);
   if (!isListType(getNullableType(field.type))) {

@@ -5,7 +5,7 @@ import type { AccessContext } from '../../model/access';
 import { checkOptionNames, isRecord } from '../check-options';
 import type { Authenticate, AuthOptions, AuthRequest, ServerConfig } from '../config';
 import { Refusal, unauthenticated } from '../refusal';
-import { jwtAuthenticator } from './jwt';
+import type * as Jwt from './jwt';
 
 export type Identify = (request: AuthRequest) => Promise<AccessContext>;
 
@@ -32,9 +32,15 @@ export function createIdentify({ auth }: ServerConfig, logger: Logger): Identify
 function authenticatorOf(options: AuthOptions, logger: Logger): Authenticate {
   checkOptionNames('auth', options, ['jwt', 'authenticate', 'tenantClaim']);
   const { jwt, authenticate } = options;
-  if (jwt && !authenticate) return jwtAuthenticator(jwt, logger);
+  if (jwt && !authenticate) return loadJwt().jwtAuthenticator(jwt, logger);
   if (typeof authenticate === 'function' && !jwt) return authenticate;
   throw new SetupError('"auth" needs either "jwt" options or an "authenticate" function.');
+}
+
+/** Its library is slow to load. */
+function loadJwt(): typeof Jwt {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- import() would leave CommonJS and its loaders
+  return require('./jwt') as typeof Jwt;
 }
 
 function refusalOf(error: unknown): Refusal {
