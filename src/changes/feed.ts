@@ -39,8 +39,15 @@ export class Feed {
     this.pages = new Pages(tables, this.entities);
   }
 
-  /** The cursor after everything that is committed so far. */
+  /** The cursor after everything that is committed so far. Reads that follow show all the changes before it. */
   async end(): Promise<string> {
+    const cursor = await this.latest();
+    await this.tables.coordinator.untilApplied(this.entities);
+    return cursor;
+  }
+
+  /** A cheaper `end`, for a caller that reads only the feed. */
+  async latest(): Promise<string> {
     const head = await this.keeper.catchUp();
     return toCursor(head.key, head);
   }

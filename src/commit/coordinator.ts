@@ -13,6 +13,7 @@ import { hasTransactions, OpenTransactions } from './protocol/open-transactions'
 import { ReadSet } from './reads/read-set';
 import { Recovery } from './recovery/recovery';
 import { Sweeper, type SweepResult } from './recovery/sweeper';
+import { untilApplied } from './recovery/until-applied';
 import { Receipt, type Idempotency } from './retry/receipt';
 import { RetryPolicy } from './retry/retry-policy';
 import { RowTurns, type RowLines } from './retry/row-queue';
@@ -98,6 +99,11 @@ export class Coordinator {
 
   async close(): Promise<void> {
     await ifSoon(this.sweeper.stop(), CLOSING_MS);
+  }
+
+  /** After this, searches of these entities show the whole of every unit of which a part could be read before. */
+  async untilApplied(entities: readonly EntityModel[]): Promise<void> {
+    await Promise.all(entities.map((entity) => untilApplied(this.stores, this.recovery, entity)));
   }
 
   /** Has recovery cover an entity from outside the model, which units are going to write. */

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { defineEntity, Storeweave } from '../../src';
 import { connect } from '../../src/stores/connect';
 import { silentLogger } from '../../src/errors/logger';
+import type { RecordWriter, Swap } from '../../src/stores/record-writer';
 import { cleanUp, onCleanUp } from '../server/harness';
 import { eventually } from '../support/eventually';
 import { startProxy } from '../support/proxy';
@@ -164,6 +165,54 @@ test.each(storeKinds)('copies and follows %s', async (kind) => {
   expect(await app.mirror.sync()).toEqual({ Note: 29 });
   expect(await totals()).toEqual([{ n: 29n, total: 435n }]);
   expect(app.logs.map(({ reason }) => reason)).toEqual(['it is empty']);
+});
+
+test.each(storeKinds.filter((kind) => ['mongodb', 'redis', 'cassandra'].includes(kind)))(
+  'a rebuild misses no row of a commit that %s has applied only in part',
+  async (kind) => {
+    const Note = noteOf();
+    const stores = { main: (await freshStore(kind)).url };
+    const config = { entities: [Note], stores, mirror: { url: 'sqlite::memory:', entities: [Note] } };
+    await push(config);
+    const [writer, app] = [await open(config), await open(config)];
+    await caughtUp(app);
+
+    // The writer applies its feed entry, and stalls before its rows.
+    const records = writer.parts.stores.named('main').store.writer as RecordWriter;
+    const swap = records.swap.bind(records);
+    let resume!: () => void;
+    const stalled = new Promise<void>((resolve) => (resume = resolve));
+    const isLate = ({ entity, to }: Swap) => entity.name === 'Note' && to.row !== null;
+    records.swapTogether = undefined;
+    records.swap = async (swaps, context) => {
+      const apply = async (one: Swap) => (await (isLate(one) && stalled), swap([one], context));
+      return (await Promise.all(swaps.map(apply))).flat();
+    };
+    const commit = writer.transact((session) => range(3).forEach((id) => session.create(Note, { id, text: 'a' })));
+    const count = () => app.mirror.query('SELECT count(*) AS n FROM note');
+    try {
+      await eventually(async () => expect(await count()).toEqual([{ n: 3n }]));
+      expect(await app.mirror.sync()).toEqual({ Note: 3 });
+    } finally {
+      resume();
+    }
+    await commit;
+    expect(await count()).toEqual([{ n: 3n }]);
+  },
+);
+
+test('tables of one name in two stores take the names of their entities', async () => {
+  const [Note, Memo] = [noteOf({ name: 'texts' }), class Memo {}];
+  (defineEntity as any)(Memo, { store: 'other', name: 'texts', access: 'public', key: { id: 'int' } });
+  const stores = { main: (await freshStore('sqlite')).url, other: (await freshStore('sqlite')).url };
+  const config = { entities: [Note, Memo], stores, mirror: { url: 'sqlite::memory:', entities: [Note, Memo] } };
+  await push(config);
+  const app = await open(config);
+  await app.transact((session) => void [session.create(Note, { id: 1, text: '' }), session.create(Memo, { id: 2 })]);
+  await caughtUp(app);
+  expect(await app.mirror.query('SELECT n.id AS note, m.id AS memo FROM note n, memo m')).toEqual([
+    { note: 1, memo: 2 },
+  ]);
 });
 
 describeWith('postgres')('a mirror that is down', () => {

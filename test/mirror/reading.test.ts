@@ -2,11 +2,12 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
+import { parse } from 'graphql';
 import { cleanUp, onCleanUp } from '../server/harness';
 import { ask, caughtUp, Customer, mirrorKinds, open, Sale, Sample, shopConfig, Tag } from './shop';
 
 const FULL = {
-  ...{ id: 9007199254740993n, part: `a'"\\ 😀`, flag: true, rank: -2147483648, ratio: 0.1 + 0.2 },
+  ...{ id: 9007199254740993n, part: `\uFEFFa'"\\ 😀`, flag: true, rank: -2147483648, ratio: 0.1 + 0.2 },
   ...{ wide: '-12345678901234567890123456.7891', narrow: '19.90', open: '0.125' },
   ...{ token: '0f8fad5b-d9cb-469f-a165-70867728950e', moment: '2017-11-11T23:59:59.123456Z' },
   ...{ day: '2017-11-11', clock: '13:45:00.000001', meta: { a: [1, null, 'x'] }, blob: new Uint8Array([0, 92, 255]) },
@@ -73,6 +74,8 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
     'CREATE TEMP TABLE sale AS SELECT 1 AS id',
     'SELECT * INTO other FROM sale',
     "ATTACH ':memory:' AS other",
+    'SET threads = 1',
+    'PRAGMA user_version = 3',
   ])('refuses %s', async (sql) => {
     const code = expect.stringMatching(/FORBIDDEN|BAD_USER_INPUT/);
     await expect(app.mirror.query(sql)).rejects.toMatchObject({ code });
@@ -151,7 +154,6 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
   });
 
   test('@mirror sends one statement, with the rule and the group key as joins', async () => {
-    const { parse } = await import('graphql');
     const source = 'query @mirror { salesGroupBy(by: [customer_country]) { sum { total } } }';
     const stores: string[] = [];
     const onStatement = ({ store }: any) => stores.push(store);

@@ -66,7 +66,7 @@ export class Copier {
     const outcomes = await Promise.allSettled(
       this.sources.feeds.map(async (feed) => {
         const cursor = state.cursors[feed.name] as string;
-        return { name: feed.name, ...(await nextBatch(feed, cursor, await feed.end())) };
+        return { name: feed.name, ...(await nextBatch(feed, cursor, await feed.latest())) };
       }),
     );
     const batches = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? outcome.value : []));

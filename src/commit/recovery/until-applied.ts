@@ -1,0 +1,33 @@
+import type { EntityModel } from '../../model/model';
+import type { StoredRecord } from '../../stores/record-writer';
+import { storeUnavailable } from '../../stores/store-errors';
+import type { StoreSet } from '../../stores/store-set';
+import { sleep } from '../waiting';
+import type { Recovery } from './recovery';
+
+const PATIENCE_IN_LEASES = 3;
+const LONGEST_PAUSE_MS = 200;
+
+/**
+ * Waits for the units that have intents on the entity now. A record store applies a unit record by record, so one part
+ * of it can be read while a search still misses the rest.
+ */
+export async function untilApplied(stores: StoreSet, recovery: Recovery, entity: EntityModel): Promise<void> {
+  const { name, store } = stores.of(entity);
+  const { writer } = store;
+  if (writer.style === 'transactions') return;
+  let left = await writer.withIntents(entity, {});
+  const units = new Set(left.map(({ intent }) => intent?.unit));
+  const isAwaited = ({ intent }: StoredRecord): boolean => intent !== null && units.has(intent.unit);
+  for (let pause = 5, movedAt = performance.now(); left.length > 0; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+    if (performance.now() - movedAt > PATIENCE_IN_LEASES * stores.leaseMs) {
+      throw storeUnavailable(name, `an unfinished commit holds rows of ${entity.name}`);
+    }
+    await sleep(pause);
+    // Their owner may be dead.
+    await recovery.settleRecords(entity, left, 'writer');
+    const now = (await writer.withIntents(entity, {})).filter(isAwaited);
+    if (now.length !== left.length) movedAt = performance.now();
+    left = now;
+  }
+}
