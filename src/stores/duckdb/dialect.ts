@@ -13,9 +13,11 @@ import {
 } from '../sql/dialect';
 import { digitsOf } from '../sql/exact-terms';
 import type { Parameters } from '../sql/parameters';
+import type { Write } from '../transaction';
 import type { Catalog } from './catalog';
 import { duckdbCodec, type DuckdbCodec } from './codecs';
 import { derivedSql } from './derived';
+import { joinedUpdate } from './joined-update';
 import { qualified } from './types';
 import { listText, textOf } from './values';
 
@@ -51,6 +53,10 @@ export class DuckdbDialect implements SqlDialect {
     });
     const matches = sides.map((sql, index) => `${sql} = listed.c${index}`);
     return `EXISTS (SELECT 1 FROM (SELECT ${lists.join(', ')}) listed WHERE ${matches.join(' AND ')})`;
+  }
+
+  joinedUpdate(writes: readonly Write[], parameters: Parameters): string | undefined {
+    return joinedUpdate(this, writes, parameters);
   }
 
   text({ column, operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {

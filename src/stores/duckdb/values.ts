@@ -18,8 +18,8 @@ export function textOf({ type, array }: ValueType, value: unknown): string {
     .replace(/../g, '\\x$&');
 }
 
-export function listText(items: readonly string[]): string {
-  return `[${items.map((item) => `"${item.replace(/["\\]/g, '\\$&')}"`).join(',')}]`;
+export function listText(items: readonly (string | null)[]): string {
+  return `[${items.map((item) => (item === null ? 'NULL' : `"${item.replace(/["\\]/g, '\\$&')}"`)).join(',')}]`;
 }
 
 export function encodeValue(type: ValueType, value: unknown): unknown {

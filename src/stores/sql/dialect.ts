@@ -2,6 +2,7 @@ import type { ColumnModel } from '../../model/model';
 import type { Comparator, Filter } from '../../query/filter';
 import type { RowLock } from '../../query/reader';
 import type { TableName } from '../structure';
+import type { Write } from '../transaction';
 import type { Parameters } from './parameters';
 
 export type TextFilter = Extract<Filter, { kind: 'text' }>;
@@ -63,6 +64,8 @@ export interface SqlDialect {
   derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string;
   /** Where `LATERAL` exists: a subquery of the distinct tuples, with the columns `c0`, `c1` and so on. */
   tupleTable?(columns: readonly ColumnModel[], tuples: Tuples, parameters: Parameters): string;
+  /** Where a statement for each row is slow: one for updates of distinct rows that change and expect the same columns. */
+  joinedUpdate?(writes: readonly Write[], parameters: Parameters): string | undefined;
   /** Where lists can be nested: a selected value as the text that its codec decodes. */
   asText?(sql: string, column: ColumnModel): string;
 }

@@ -9,24 +9,45 @@ import { projectionOf } from './projection';
 import type { SqlResult, SqlStatement } from './runner';
 import { Scope } from './scope';
 import { selectStatement } from './select';
+import { runsOf } from './write-runs';
 
 /** Rows in one `INSERT`. A few fixed sizes keep the statements few, so that they stay prepared. */
 const INSERT_SIZES = [128, 16, 8, 7, 6, 5, 4, 3, 2, 1];
 
-/** The statements that make these writes in order. Neighbouring inserts of one entity share statements. */
+/** Fewer updates or deletes go one by one, in statements that stay prepared and lock rows in the order given. */
+const SHORTEST_RUN = 16;
+
+/** The statements that make these writes in order. Neighbouring writes of one kind share statements where they can. */
 export function writeStatements(dialect: SqlDialect, writes: readonly Write[]): SqlStatement[] {
   const statements: SqlStatement[] = [];
-  for (let index = 0; index < writes.length;) {
-    const write = writes[index] as Write;
-    const rows: Row[] = [];
-    for (let next = writes[index]; next?.kind === 'insert' && next.entity === write.entity; next = writes[++index]) {
-      rows.push(next.values);
-    }
-    if (rows.length === 0) index++;
-    const made = rows.length > 0 ? insertStatements(dialect, write.entity, rows) : changeStatements(dialect, write);
+  for (const run of runsOf(writes, dialect.joinedUpdate !== undefined)) {
+    const { kind, entity } = run[0] as Write;
+    const made =
+      kind === 'insert'
+        ? insertStatements(
+            dialect,
+            entity,
+            run.map(({ values }) => values),
+          )
+        : (jointChange(dialect, run) ?? run.flatMap((write) => changeStatements(dialect, write)));
     for (const statement of made) statements.push(statement);
   }
   return statements;
+}
+
+function jointChange(dialect: SqlDialect, run: readonly Write[]): SqlStatement[] | undefined {
+  const { kind, entity } = run[0] as Write;
+  // A dialect may bind each part of a key twice.
+  if (run.length < SHORTEST_RUN || 2 * run.length * entity.key.length >= dialect.maxParameters) return undefined;
+  const scope = new Scope(dialect);
+  const table = scope.table(entity);
+  const keys = run.map(({ key }) => key);
+  const text =
+    kind === 'update'
+      ? dialect.joinedUpdate?.(run, scope.parameters)
+      : `DELETE FROM ${table}${scope.where(entity, sameAs(entity.key, keys), table)}`;
+  const accepts = ({ count }: SqlResult): boolean => count >= run.length;
+  return text === undefined ? undefined : [{ ...scope.parameters.finish(text), entity, writes: kind, accepts }];
 }
 
 const writables = memoized<SqlDialect, (entity: EntityModel) => ColumnModel[]>((dialect) =>
