@@ -25,7 +25,8 @@ interface Step {
 }
 
 const LOOKUP_BYTES = 4_000_000;
-const MAX_TOGETHER = 1000;
+/** A transaction has to fit the server's cache, so past the first number its documents must be small. */
+const TOGETHER = { anySize: 1000, most: 20_000, bytes: 8_000_000 };
 const WIDTH = 4;
 /** Up to this many deletes go one by one, which gives each its own answer. */
 const FEW_DELETES = 4;
@@ -86,7 +87,7 @@ export class MongoWriter implements RecordWriter {
   swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
     if (swaps.length <= 1) return this.swap(swaps, context).then((done) => done.every(Boolean));
     // A transaction locks only the documents that it changes, so it could not guard the others.
-    if (!this.connection.hasTransactions || swaps.length > MAX_TOGETHER || swaps.some(changesNothing)) return undefined;
+    if (!this.connection.hasTransactions || !fitsTransaction(swaps) || swaps.some(changesNothing)) return undefined;
     return this.transact(swaps, context);
   }
 
@@ -193,6 +194,12 @@ export class MongoWriter implements RecordWriter {
       }
     });
   }
+}
+
+function fitsTransaction(swaps: readonly Swap[]): boolean {
+  if (swaps.length <= TOGETHER.anySize || swaps.length > TOGETHER.most) return swaps.length <= TOGETHER.anySize;
+  const sizeOf = ({ from, to }: Swap): number => BSON.calculateObjectSize([from.row, to.row]);
+  return swaps.reduce((bytes, swap) => bytes + sizeOf(swap), 0) <= TOGETHER.bytes;
 }
 
 function changesNothing({ from, to }: Swap): boolean {
