@@ -45,10 +45,14 @@ export class Stage {
     return project;
   }
 
-  async load(project: Project, entity: string, rows: object[], ...flags: string[]): Promise<void> {
+  command({ config, env }: Project, ...args: string[]): Promise<string> {
+    return run(process.execPath, [cliOf(this.options), ...args, '--config', config], env);
+  }
+
+  async load(project: Project, entity: string, rows: object[]): Promise<void> {
     const file = join(this.folder, `${entity}.jsonl`);
     writeFileSync(file, rows.map((row) => JSON.stringify(row)).join('\n'));
-    await this.command(project, 'import', entity, file, ...flags);
+    await this.command(project, 'import', entity, file);
   }
 
   /** For a scenario with no peers, on the caller's own Node: SQLite's addon was built for that one. */
@@ -83,10 +87,6 @@ export class Stage {
     const server = await startProcess(runtime, args, env);
     this.running.push(server);
     return server;
-  }
-
-  private command({ config, env }: Project, ...args: string[]): Promise<string> {
-    return run(process.execPath, [cliOf(this.options), ...args, '--config', config], env);
   }
 
   private async serverUrl(kind: StoreKind): Promise<string | undefined> {

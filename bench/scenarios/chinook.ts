@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { parse } from 'csv-parse/sync';
 import { root } from '../harness/options';
 import { type Project, sql, type Stage } from '../harness/stage';
 
@@ -21,15 +20,6 @@ export function requireChinook(): void {
   );
 }
 
-function rowsOf(table: string): object[] {
-  const propertyOf = (header: string): string =>
-    header === `${table}Id` ? 'id' : header.replace(/^./, (first) => first.toLowerCase());
-  return parse(readFileSync(join(folder, `${table}.csv`)), {
-    columns: (headers: string[]) => headers.map(propertyOf),
-    cast: (cell) => (cell === '' ? null : cell),
-  });
-}
-
 export function chinook(stage: Stage, layout: 'plain' | 'guarded' | 'spread'): Promise<Project> {
   return stage.once(`chinook ${layout}`, async () => {
     const project = await stage.project(
@@ -38,7 +28,9 @@ export function chinook(stage: Stage, layout: 'plain' | 'guarded' | 'spread'): P
       { BENCH_LAYOUT: layout, JWT_SECRET: randomBytes(32).toString('hex') },
     );
     const flags = layout === 'guarded' ? ['--tenant', TENANT] : [];
-    for (const table of TABLES) await stage.load(project, table, rowsOf(table), ...flags);
+    for (const table of TABLES) {
+      await stage.command(project, 'import', table, join(folder, `${table}.csv`), '--map', `${table}Id=id`, ...flags);
+    }
     // With it on, D would measure the disk.
     const database = new URL(project.env.POSTGRES_URL as string).pathname.slice(1);
     await sql(project, `ALTER DATABASE ${database} SET synchronous_commit = off`, 'VACUUM ANALYZE');
