@@ -10,6 +10,7 @@ const OPTIONS: Record<keyof StoreweaveConfig, true> = {
   ...{ resolvers: true, typePrefixes: true, groupDepth: true, compiledOperations: true, lookAhead: true },
   ...{ authChecker: true, authMode: true, globalMiddlewares: true, container: true, validate: true, validateFn: true },
   ...{ scalarsMap: true, orphanedTypes: true, directives: true, pubSub: true, slowSubscriberMs: true },
+  ...{ relay: true, federation: true },
   ...{ auth: true, limits: true, cors: true, trustProxy: true, trustedDocuments: true, introspection: true },
   ...{ plugins: true, validationRules: true, metrics: true, logging: true, logger: true, exampleQueries: true },
 };

@@ -2,16 +2,20 @@ import { specifiedDirectives, validateSchema, type GraphQLObjectType, type Graph
 import type { BuildSchemaOptions, ContainerType, ResolverData } from 'type-graphql';
 import { messageOf } from '../errors/message-of';
 import { SetupError } from '../errors/setup-error';
-import type { Model } from '../model/model';
+import type { EntityModel, Model } from '../model/model';
 import type { ApiConfig } from './config';
 import { mirrorDirective, serializableDirective } from './directives';
 import { replayRootFields } from './execution/root-outcomes';
+import { asSubgraph } from './federation/subgraph';
+import { globalIdField } from './relay/id-fields';
+import { withNodes } from './relay/node';
 import { GraphQLDateTime } from './scalars';
 import { buildFrom, metadataFor, type Metadata } from './schema/app-metadata';
 import { Authorized } from './schema/authorized';
 import { checkApiConfig } from './schema/check-config';
 import { checkRoleClaims } from './schema/claims-checker';
 import { hiddenFields, registerEntity } from './schema/entity-types';
+import { isIdentifiable, lookupsOf } from './schema/lookups';
 import { GeneratedResolver, Registrar } from './schema/registrar';
 import { registerRootFields } from './schema/root-fields';
 import { TypeSet } from './schema/type-set';
@@ -37,19 +41,25 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
   const registrar = new Registrar(metadata);
 
   for (const entity of entities) registerEntity(entity, types, metadata, registrar);
+  const typeNameOf = (entity: EntityModel): string =>
+    metadata.objectTypes.find((it) => it.target === entity.class)?.name ?? '';
+  const identifiable = entities.filter((entity) => isIdentifiable(entity, types.authorized));
+  if (config.relay) for (const it of identifiable) registrar.field(typeNameOf(it), it.class, globalIdField(it));
   registerRootFields(entities, types, metadata, registrar);
   types.finish();
   registrar.types(types);
 
-  const schema = build(metadata, config, types);
+  let schema = build(metadata, config, types);
   registrar.unwrap(schema, (config.globalMiddlewares?.length ?? 0) > 0);
   for (const entity of entities) {
-    const type = schema.getType(metadata.objectTypes.find((it) => it.target === entity.class)?.name ?? '');
+    const type = schema.getType(typeNameOf(entity));
     if (!type) continue;
     type.extensions = { ...type.extensions, entity };
     for (const name of hiddenFields(entity, registrar)) delete (type as GraphQLObjectType).getFields()[name];
   }
   replayRootFields(schema);
+  if (config.relay) schema = withNodes(schema, lookupsOf(schema, identifiable), config.relay);
+  if (config.federation) schema = asSubgraph(schema, lookupsOf(schema, identifiable), config.relay);
 
   const problems = validateSchema(schema).map(({ message }) => message);
   if (problems.length > 0) throw new SetupError(`The GraphQL schema is not valid. ${problems.join(' ')}`);

@@ -26,6 +26,10 @@ export interface ApiConfig extends TypeGraphqlOptions {
   readonly compiledOperations?: number | false;
   /** Queries read all that they select with as few statements as possible. `false` reads level by level. */
   readonly lookAhead?: boolean;
+  /** Adds Relay's `Node` interface and global ids. They take the field `id`, or the one that `idField` names. */
+  readonly relay?: boolean | { readonly idField?: string };
+  /** Makes the API an Apollo Federation 2 subgraph. */
+  readonly federation?: boolean;
   /** A subscription whose client leaves an event unread for this long is ended. Default 10,000. */
   readonly slowSubscriberMs?: number;
 }

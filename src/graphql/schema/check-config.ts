@@ -7,6 +7,12 @@ import type { ApiConfig } from '../config';
 
 const MAX_GROUP_DEPTH = 3;
 
+function isRelayOption(relay: NonNullable<ApiConfig['relay']>): boolean {
+  if (typeof relay !== 'object') return typeof relay === 'boolean';
+  const { idField = 'id', ...unknown } = relay;
+  return Object.keys(unknown).length === 0 && typeof idField === 'string' && /^(?!__)[A-Za-z_]\w*$/.test(idField);
+}
+
 export function checkApiConfig(config: ApiConfig, entities: readonly EntityModel[]): void {
   const { resolvers = [], typePrefixes = {}, groupDepth = 1, compiledOperations = false } = config;
   const marked = new Set<unknown>(getMetadataStorage().resolverClasses.map(({ target }) => target));
@@ -28,6 +34,10 @@ export function checkApiConfig(config: ApiConfig, entities: readonly EntityModel
     throw new SetupError('slowSubscriberMs must be a whole number of milliseconds above 0, and under 24 days.');
   }
   if (typeof (config.lookAhead ?? true) !== 'boolean') throw new SetupError('lookAhead must be true or false.');
+  if (typeof (config.federation ?? true) !== 'boolean') throw new SetupError('federation must be true or false.');
+  if (!isRelayOption(config.relay ?? true)) {
+    throw new SetupError("relay must be true, false, or a field's name as in { idField: 'nodeId' }.");
+  }
   if (compiledOperations !== false && !(Number.isInteger(compiledOperations) && compiledOperations >= 0)) {
     throw new SetupError('compiledOperations must be a whole number, or false.');
   }
