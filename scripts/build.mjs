@@ -1,14 +1,25 @@
 // Compiles src/ into dist/. With --if-stale it does nothing when dist/ was built from these very sources.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join, relative } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const stampFile = 'dist/.stamp';
+const { resolve } = createRequire(import.meta.url);
+
+/** The explorer needs only these, so users are spared the packages and their dependencies. */
+const explorerFiles = {
+  'react.js': ['react', 'umd/react.production.min.js'],
+  'react-dom.js': ['react-dom', 'umd/react-dom.production.min.js'],
+  'react.LICENSE': ['react', 'LICENSE'],
+  'graphiql.js': ['graphiql', 'graphiql.min.js'],
+  'graphiql.css': ['graphiql', 'graphiql.min.css'],
+  'graphiql.LICENSE': ['graphiql', 'LICENSE'],
+};
 
 function pathsUnder(folder) {
   return existsSync(folder) ? readdirSync(folder, { recursive: true }).map((path) => join(folder, path)) : [];
@@ -24,7 +35,7 @@ function fingerprint() {
 
 /** Cleans up after compiling, not before, so a server running from dist/ never finds it empty. */
 function removeOrphans() {
-  for (const path of pathsUnder('dist')) {
+  for (const path of pathsUnder('dist').filter((it) => !it.startsWith('dist/explorer'))) {
     const source = join('src', relative('dist', path)).replace(/\.(js|d\.ts)(\.map)?$/, '.ts');
     if (!existsSync(source)) rmSync(path, { recursive: true, force: true });
   }
@@ -33,9 +44,12 @@ function removeOrphans() {
 function build(stamp) {
   console.error('Compiling src/ into dist/');
   rmSync(stampFile, { force: true });
-  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+  const tsc = resolve('typescript/bin/tsc');
   const { status } = spawnSync(process.execPath, [tsc], { stdio: ['ignore', process.stderr, process.stderr] });
   removeOrphans();
+  for (const [name, [owner, file]] of Object.entries(explorerFiles)) {
+    cpSync(join(dirname(resolve(`${owner}/package.json`)), file), join('dist/explorer', name));
+  }
   for (const path of Object.values(JSON.parse(readFileSync('package.json', 'utf8')).bin)) {
     if (existsSync(path)) chmodSync(path, 0o755);
   }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import type { FastifyInstance } from 'fastify';
 import type { ServerConfig } from '../config';
 import { STATEMENTS_HEADER } from '../operation/operations';
@@ -10,13 +10,9 @@ import { exampleQueries } from './examples';
 
 const HTML = 'text/html; charset=utf-8';
 
-/** Files of installed packages, so that the explorer works offline. */
-const ASSETS = {
-  'react.js': ['react', 'umd/react.production.min.js'],
-  'react-dom.js': ['react-dom', 'umd/react-dom.production.min.js'],
-  'graphiql.js': ['graphiql', 'graphiql.min.js'],
-  'graphiql.css': ['graphiql', 'graphiql.min.css'],
-} as const;
+/** The build copies these into the package, so that the explorer works offline. */
+const ASSETS = ['react.js', 'react-dom.js', 'graphiql.js', 'graphiql.css'];
+const ASSET_FOLDER = join(__dirname, '../../../dist/explorer');
 
 /** The explorer, which a browser gets at `/graphql`, and the diagram. */
 export function addDevPages(app: FastifyInstance, { api, model, stores }: ServerParts, config: ServerConfig): void {
@@ -28,11 +24,10 @@ export function addDevPages(app: FastifyInstance, { api, model, stores }: Server
   });
   app.get('/', (_request, reply) => reply.redirect('/graphql'));
   app.get('/diagram', (_request, reply) => reply.type(HTML).send(diagramPage(model, stores)));
-  for (const [name, [packageName, file]] of Object.entries(ASSETS)) {
+  for (const name of ASSETS) {
     app.get(`/explorer/${name}`, (_request, reply) => {
-      const path = join(dirname(require.resolve(`${packageName}/package.json`)), file);
       const type = name.endsWith('.css') ? 'text/css' : 'text/javascript';
-      return reply.type(`${type}; charset=utf-8`).send(createReadStream(path));
+      return reply.type(`${type}; charset=utf-8`).send(createReadStream(join(ASSET_FOLDER, name)));
     });
   }
 }
