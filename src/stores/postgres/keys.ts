@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import { doubleQuoted, memoized, type SqlDialect } from '../sql/dialect';
-import { rowsOf, type SqlStatement } from '../sql/runner';
+import { rowsOf } from '../sql/runner';
 import { generatedColumn } from '../sql/sql-store';
 import { conflict } from '../store-errors';
 import { tableOf } from './catalog';
@@ -41,12 +41,12 @@ export class Sequences {
     const stored = `SELECT max(${doubleQuoted(generatedColumn(entity).name)}) FROM ${tableOf(entity)}`;
     const draw = {
       // A count that the planner could see would have it plan the statement anew each time.
-      text: `SELECT nextval($1::regclass), (${stored}) FROM generate_series(1, (SELECT $2::int))`,
+      text: `SELECT nextval($1::regclass), (${stored}) FROM ${lockCall('pg_advisory_xact_lock_shared')}, generate_series(1, (SELECT $2::int))`,
       values: [sequence, count],
       entity,
     };
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      const [, result] = await this.database.run([lockOf(sequence, 'pg_advisory_xact_lock_shared'), draw], context);
+      const [result] = await this.database.run([draw], context);
       const rows = (result?.rows ?? []) as [string, string | null][];
       const keys = rows.map(([key]) => BigInt(key));
       const highest = rows[0]?.[1] ?? null;
@@ -61,7 +61,10 @@ export class Sequences {
     const sequence = await this.sequenceOf(entity);
     const text = `SELECT setval($1::regclass, $2::int8) FROM ${sequence} WHERE last_value <= $2::int8`;
     await this.database.run(
-      [lockOf(sequence, 'pg_advisory_xact_lock'), { text, values: [sequence, highest], entity }],
+      [
+        { text: `SELECT ${lockCall('pg_advisory_xact_lock')}`, values: [sequence] },
+        { text, values: [sequence, highest], entity },
+      ],
       context,
     );
   }
@@ -90,6 +93,7 @@ export class Sequences {
   }
 }
 
-function lockOf(sequence: string, take: string): SqlStatement {
-  return { text: `SELECT ${take}(${LOCK_SPACE}, $1::regclass::oid::int4)`, values: [sequence] };
+/** Locks the sequence that `$1` names. In a `FROM`, it does so before any row is made. */
+function lockCall(take: string): string {
+  return `${take}(${LOCK_SPACE}, $1::regclass::oid::int4)`;
 }

@@ -3,6 +3,9 @@ import type { CallContext } from '../../query/reader';
 
 type Draw = (entity: EntityModel, count: number, context: CallContext) => Promise<bigint[]>;
 
+/** How long calls wait for the draw before theirs, which may be stuck on a dead connection. */
+const PATIENCE_MS = 10;
+
 interface Gathering {
   count: number;
   readonly contexts: CallContext[];
@@ -10,11 +13,12 @@ interface Gathering {
 }
 
 /**
- * Lets the calls of one turn of the event loop share a round trip. Keys are drawn after they are asked for and none is
- * kept for later, so they rise across processes and leave no gaps, just as they would with a draw each.
+ * Lets the calls that come together, or while a draw is under way, share a round trip. Keys are drawn after they are
+ * asked for and none is kept for later, so they rise across processes and leave no gaps, as they would with a draw each.
  */
 export class SharedDraws {
   private readonly gatherings = new Map<EntityModel, Gathering>();
+  private readonly latest = new WeakMap<EntityModel, Promise<unknown>>();
 
   constructor(private readonly draw: Draw) {}
 
@@ -28,13 +32,25 @@ export class SharedDraws {
   }
 
   private gather(entity: EntityModel): Gathering {
-    const keys = new Promise(setImmediate).then(() => {
+    const keys = this.turnOf(entity).then(() => {
       this.gatherings.delete(entity);
       return this.draw(entity, gathering.count, jointContext(gathering.contexts));
     });
     const gathering: Gathering = { count: 0, contexts: [], keys };
     this.gatherings.set(entity, gathering);
+    this.latest.set(entity, keys);
     return gathering;
+  }
+
+  private turnOf(entity: EntityModel): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, PATIENCE_MS);
+      const go = (): void => {
+        clearTimeout(timer);
+        setImmediate(resolve);
+      };
+      (this.latest.get(entity) ?? Promise.resolve()).then(go, go);
+    });
   }
 }
 
