@@ -47,7 +47,7 @@ function settingOf({ rounds, seconds, warmup }: Options): string {
   const version = execFileSync(node, ['--version'], { encoding: 'utf8' }).trim().slice(1);
   const machine = `${availableParallelism()} cores (${cpus()[0]?.model.trim()}) and ${Math.round(totalmem() / 2 ** 30)} GB`;
   const nodes = `Node ${version} (${process.versions.node} for start-up and the larger tables and units)`;
-  return `${nodes} on ${machine}, in ${rounds} rounds of ${seconds} s after ${warmup} s of warm-up`;
+  return `${nodes} on ${machine}, in ${rounds} rounds of ${seconds} s after ${warmup} s of warm-up (twice that for writes)`;
 }
 
 /** A scenario that fails is reported, and the others still run. */

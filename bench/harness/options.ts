@@ -18,7 +18,7 @@ Scenarios (all but memory when none is named):
 Options:
   --rounds N     interleaved rounds (3)
   --seconds N    length of each contestant's turn (2)
-  --warmup N     seconds of load before the first round (4)
+  --warmup N     seconds of load before the first round, doubled for writes (4)
   --minutes N    length of the memory scenario (10)
   --rows N       the smaller table in scale (300)
   --only LIST    contestants, such as storeweave,mercurius

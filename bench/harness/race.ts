@@ -21,8 +21,10 @@ export interface Entrant {
 const CHECKED_REQUESTS = 12;
 
 /** Checks that the entrants agree, then times them in turns. Ratios are the first entrant's speed over each other's. */
-export async function race(stage: Stage, title: string, field: Entrant[]): Promise<Race> {
-  const { only, rounds, seconds, warmup } = stage.options;
+export async function race(stage: Stage, title: string, field: Entrant[], writes = false): Promise<Race> {
+  const { only, rounds, seconds } = stage.options;
+  // Writes run more code and fewer times a second, so the compiler takes longer over them.
+  const warmup = stage.options.warmup * (writes ? 2 : 1);
   const entrants = field.filter(({ id }) => !only || only.includes(id));
   if (entrants.length === 0) throw new Error(`--only must name some of ${field.map(({ id }) => id).join(', ')}.`);
   const lanes = await Promise.all(

@@ -37,16 +37,21 @@ export async function access(stage: Stage): Promise<Findings> {
   for (const name of ['A', 'B', 'C', 'D'] as const) {
     const part = partIn(name, guarded);
     races.push(
-      await race(stage, `${name} with a token, a tenant and a row rule`, [
-        {
-          ...part,
-          id: 'storeweave',
-          name: 'Storeweave',
-          start: async () => withRules,
-          request: (random) => ({ ...part.request(random), token: tokens[sent++ % USERS] }),
-        },
-        { ...partIn(name, plain), id: 'public', name: 'Storeweave without them', start: async () => without },
-      ]),
+      await race(
+        stage,
+        `${name} with a token, a tenant and a row rule`,
+        [
+          {
+            ...part,
+            id: 'storeweave',
+            name: 'Storeweave',
+            start: async () => withRules,
+            request: (random) => ({ ...part.request(random), token: tokens[sent++ % USERS] }),
+          },
+          { ...partIn(name, plain), id: 'public', name: 'Storeweave without them', start: async () => without },
+        ],
+        name === 'D',
+      ),
     );
   }
   return { races, targets: races.flatMap((result) => ratioTarget(result, 'public', 0.85)) };

@@ -9,13 +9,18 @@ export async function againstPeers(stage: Stage, name: WorkloadName): Promise<Fi
   const project = await chinook(stage, 'plain');
   const part = partIn(name, project);
   const peer = (id: string, label: string) => ({ id, name: label, start: () => stage.peer(`${id}.mjs`, project) });
-  const result = await race(stage, workloads[name].title, [
-    { id: 'storeweave', name: 'Storeweave', start: () => stage.storeweave(project), ...part },
-    { ...peer('floor', 'Floor'), ...part },
-    { ...peer('mercurius', 'Mercurius'), ...part },
-    { ...peer('postgraphile', 'PostGraphile'), ...postgraphilePartIn(name, project) },
-    { ...peer('orm', 'ORM stack'), ...part },
-  ]);
+  const result = await race(
+    stage,
+    workloads[name].title,
+    [
+      { id: 'storeweave', name: 'Storeweave', start: () => stage.storeweave(project), ...part },
+      { ...peer('floor', 'Floor'), ...part },
+      { ...peer('mercurius', 'Mercurius'), ...part },
+      { ...peer('postgraphile', 'PostGraphile'), ...postgraphilePartIn(name, project) },
+      { ...peer('orm', 'ORM stack'), ...part },
+    ],
+    name === 'D',
+  );
   const bounds = name === 'D' ? { mercurius: 0.8 } : { mercurius: 1, postgraphile: 1.5, orm: 5 };
   const own = result.standings.filter(({ id }) => id === 'storeweave');
   return {

@@ -34,17 +34,22 @@ export async function unit(stage: Stage): Promise<Findings> {
     const together =
       (entrant: number) =>
       (random: Random): Request => ({ body: operation(stores, random, first + entrant) });
-    const result = await race(stage, title, [
-      { id: 'storeweave', name: 'Storeweave', start: async () => server, request: together(0), values },
-      { id: 'drivers', name: 'No atomicity', start: async () => baseline, request: together(1), values },
-      {
-        id: 'separate',
-        name: 'Storeweave, a unit for each store',
-        start: async () => server,
-        request: (random) => ({ body: stores.map((store) => operation([store], random, first + 2)) }),
-        values,
-      },
-    ]);
+    const result = await race(
+      stage,
+      title,
+      [
+        { id: 'storeweave', name: 'Storeweave', start: async () => server, request: together(0), values },
+        { id: 'drivers', name: 'No atomicity', start: async () => baseline, request: together(1), values },
+        {
+          id: 'separate',
+          name: 'Storeweave, a unit for each store',
+          start: async () => server,
+          request: (random) => ({ body: stores.map((store) => operation([store], random, first + 2)) }),
+          values,
+        },
+      ],
+      true,
+    );
     findings.races.push(result);
     findings.targets.push(...ratioTarget(result, 'drivers', atLeast));
   }
