@@ -1,4 +1,3 @@
-/* eslint-disable @typescript-eslint/no-implied-eval -- The only outside text in the code is names, as JSON strings. */
 import { getNullableType, isListType, isNonNullType, type GraphQLLeafType, type GraphQLOutputType } from 'graphql';
 import type { ColumnModel, Row } from '../../model/model';
 import { valueOf } from '../../query/derived';
@@ -47,6 +46,7 @@ function looping(getters: readonly Getter[]): Render {
   };
 }
 
+/** The only outside text in the code is names, as JSON strings. */
 function compiled(getters: readonly Getter[]): Render {
   const members = getters.map(({ key, property, slot }, index) => {
     const input =

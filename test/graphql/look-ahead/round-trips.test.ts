@@ -1,4 +1,5 @@
 import type { GraphQLObjectType } from 'graphql';
+import { storeUnavailable } from '../../../src/stores/store-errors';
 import { describeWith, dropStores, type StoreKind } from '../../support/stores';
 import { openWorld, type World } from './world';
 
@@ -74,6 +75,14 @@ for (const [kinds, counts] of layouts) {
       expect(long.result.errors).toMatchObject([{ path: ['team', 'members'], extensions: { code: 'LIMIT_EXCEEDED' } }]);
       const large = await world.fast(LISTS, {}, { ...admin, maxAnswerRows: 4 });
       expect(large.result).toMatchObject({ data: null, errors: [{ extensions: { code: 'LIMIT_EXCEEDED' } }] });
+    });
+
+    it('are not repeated when the store is away', async () => {
+      const { trees } = world.coordinator.stores.of(world.model.entity('Team')).store;
+      jest.spyOn(trees!, 'read').mockRejectedValueOnce(storeUnavailable('a', 'it does not answer'));
+      const { result, statements } = await world.fast('{ team(id: 2) { parent { name } } }');
+      expect(result.errors).toMatchObject([{ path: ['team'], extensions: { code: 'STORE_UNAVAILABLE' } }]);
+      expect(statements).toEqual([]);
     });
 
     it('leave a resolver that was wrapped after the build its say', async () => {
