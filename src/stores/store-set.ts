@@ -35,7 +35,7 @@ const DEFAULT_LOCK_TIMEOUT_MS = 1000;
 const STORE_NAME = /^[\w-]{1,48}$/;
 
 export class StoreSet {
-  /** The best decider first. Every unit takes its stores in this order, so that units do not wait in a circle. */
+  /** The best decider first. */
   readonly participants: readonly Participant[];
 
   private constructor(

@@ -19,12 +19,16 @@ export class Dice {
     return items[this.between(0, items.length - 1)]!;
   }
 
-  /** Up to `count` distinct items. */
-  some<T>(items: readonly T[], count: number) {
-    const rest = [...items];
-    return Array.from(
-      { length: Math.min(count, rest.length) },
-      () => rest.splice(this.between(0, rest.length - 1), 1)[0]!,
-    );
+  /** Up to `count` distinct items. One that is listed more often is more likely. */
+  some<T>(items: readonly T[], count: number): T[] {
+    if (count === 0 || items.length === 0) return [];
+    const first = this.pick(items);
+    return [
+      first,
+      ...this.some(
+        items.filter((item) => item !== first),
+        count - 1,
+      ),
+    ];
   }
 }

@@ -4,7 +4,7 @@ import type { Dice } from './dice';
 import { familiesOf, typeName } from './layout';
 
 export const OPENING_BALANCE = 100;
-const GROUPS_IN_A_STORE = 3;
+const GROUPS_IN_A_SHARE = 2;
 
 /** Accounts of one id in a few stores. Money moves only within a group, so each group's total is fixed. */
 interface Group {
@@ -15,20 +15,25 @@ interface Group {
 export class Workloads {
   readonly groups: Group[];
   private serial = 0;
+  /** A file has one writer at a time, so files get a smaller share of the work, or every client would queue for them. */
+  private readonly weighted: string[];
 
   constructor(
     private readonly stores: readonly string[],
     private readonly client: Client,
     private readonly dice: Dice,
   ) {
-    this.groups = Array.from({ length: GROUPS_IN_A_STORE * stores.length }, (_item, index) => {
-      const first = stores[index % stores.length]!;
+    this.weighted = stores.flatMap((store) =>
+      Array<string>(store === 'sqlite' || store === 'duckdb' ? 1 : 3).fill(store),
+    );
+    this.groups = Array.from({ length: GROUPS_IN_A_SHARE * this.weighted.length }, (_item, index) => {
+      const first = this.weighted[index % this.weighted.length]!;
       return {
         account: `g${index}`,
         stores: [
           first,
           ...dice.some(
-            stores.filter((store) => store !== first),
+            this.weighted.filter((store) => store !== first),
             2,
           ),
         ],
@@ -94,14 +99,16 @@ export class Workloads {
   }
 
   private raceForHandle() {
-    const [store, name] = [this.dice.pick(this.stores), `h${this.serial++}`];
+    const [store, name] = [this.dice.pick(this.weighted), `h${this.serial++}`];
     const fields = (id: string) => `create${typeName('Handle', store)}(data: { id: "${id}", name: "${name}" }) { id }`;
-    const take = () => this.client.mutate({ workload: 'unique', stores: [store, this.dice.pick(this.stores)], fields });
+    const take = () =>
+      this.client.mutate({ workload: 'unique', stores: [store, this.dice.pick(this.weighted)], fields });
     return Promise.all([take(), take(), take()]);
   }
 
   private async deleteAgainstInserts() {
-    const { parent, child } = this.dice.pick(familiesOf(this.stores));
+    const child = this.dice.pick(this.weighted);
+    const { parent } = this.dice.pick(familiesOf(this.stores).filter((family) => family.child === child));
     const [parentType, childType, key] = [
       typeName('Parent', parent, child),
       typeName('Child', parent, child),
@@ -117,7 +124,7 @@ export class Workloads {
   }
 
   private async skew(field: 'leaveDuty' | 'book') {
-    const [stores, id] = [this.dice.some(this.stores, 2), `s${this.serial++}`];
+    const [stores, id] = [this.dice.some(this.weighted, 2), `s${this.serial++}`];
     if (field === 'leaveDuty') {
       const fields = () =>
         stores

@@ -9,13 +9,16 @@ import { hasTransactions } from './open-transactions';
 import { RecordBranch } from './record-branch';
 import { claimTargets, targetOf } from './record-targets';
 
-/** Which stores take part in a commit, and how. Every list is in the stores' fixed order. */
+/** Which stores take part in a commit, and how. Every unit lists stores in the same order. */
 export interface CommitPlan {
   readonly constraints: Constraints;
   /** Absent when the unit writes to no database. */
   readonly decider: Participant | undefined;
   readonly sqlWriters: readonly Participant[];
-  /** The SQL writers, and the SQL stores that are only read with locks. */
+  /**
+   * The SQL writers, and the SQL stores that are only read with locks. Files come first: each has one writer at a time,
+   * and a unit that queues for one should not be holding a server's locks and connections.
+   */
   readonly transactional: readonly Participant[];
   readonly recordBranches: readonly RecordBranch[];
   /** The writes to data mappers, which are not among the writers. */
@@ -54,7 +57,9 @@ export async function planCommit(scope: CommitScope): Promise<CommitPlan> {
     constraints,
     decider: (await unpreparable(scope, sqlWriters)) ?? sqlWriters[0] ?? writers[0],
     sqlWriters,
-    transactional: stores.participants.filter((each) => involved.has(each) && hasTransactions(each) && each.system),
+    transactional: stores.participants
+      .filter((each) => involved.has(each) && hasTransactions(each) && each.system)
+      .sort((left, right) => Number(right.store.embedded ?? false) - Number(left.store.embedded ?? false)),
     recordBranches,
     direct: mapped.length > 0 ? new DirectBranch(scope, mapped) : undefined,
   };

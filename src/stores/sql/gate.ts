@@ -8,8 +8,11 @@ export class Gate {
     return this.queue.size;
   }
 
-  /** Resolves to false when the time runs out. After true, call `leave` once. */
-  enter(timeoutMs: number, signal?: AbortSignal): Promise<boolean> {
+  /**
+   * Resolves to false when the time runs out, which `moreTime` may put off by giving milliseconds above 0. After true,
+   * call `leave` once.
+   */
+  enter(timeoutMs: number, signal?: AbortSignal, moreTime = (): number => 0): Promise<boolean> {
     signal?.throwIfAborted();
     if (this.free > 0) {
       this.free--;
@@ -24,7 +27,12 @@ export class Gate {
       };
       const admit = (): void => end(() => resolve(true));
       const abort = (): void => end(() => reject(signal?.reason as Error));
-      const timer = setTimeout(() => end(() => resolve(false)), timeoutMs);
+      const expire = (): void => {
+        const more = moreTime();
+        if (more > 0) timer = setTimeout(expire, more);
+        else end(() => resolve(false));
+      };
+      let timer = setTimeout(expire, timeoutMs);
       signal?.addEventListener('abort', abort);
       this.queue.add(admit);
     });

@@ -6,6 +6,8 @@ import type { EmbeddedDatabase, WriteSession } from './embedded-database';
 import { pendingBranches } from './pending';
 
 const LONGEST_PAUSE_MS = 8;
+/** A queue that never empties would starve other processes, so it rests now and then for one of their pauses. */
+const SHIFT_MS = 200;
 
 export interface LockRequest {
   readonly purpose?: Parameters<EmbeddedDatabase['tryBegin']>[0];
@@ -18,14 +20,18 @@ export interface LockRequest {
 /** The right to write a file: a queue within this process, and polling between processes. It never blocks. */
 export class WriteLock {
   private readonly gate = new Gate(1);
+  private movedAt = 0;
+  private busySince: number | undefined;
 
   constructor(private readonly database: EmbeddedDatabase) {}
 
   /** The caller must end the session and then call `release`. Throws `CONFLICT` when the wait is too long. */
   async acquire(request: LockRequest): Promise<WriteSession> {
-    const deadline = performance.now() + (request.timeoutMs ?? this.database.settings.lockTimeoutMs);
+    const timeoutMs = request.timeoutMs ?? this.database.settings.lockTimeoutMs;
+    let deadline: number | undefined;
     for (let attempt = 0; ; attempt++) {
-      if (!(await this.gate.enter(Math.max(0, deadline - performance.now()), request.signal))) throw conflict();
+      await this.queue(timeoutMs, request.signal);
+      deadline ??= performance.now() + timeoutMs;
       let session: WriteSession | undefined;
       try {
         session = await this.begin(request, deadline);
@@ -51,7 +57,18 @@ export class WriteLock {
   }
 
   release(): void {
-    this.gate.leave();
+    const now = (this.movedAt = performance.now());
+    const rests = this.gate.waiting > 0 && now - (this.busySince ?? now) > SHIFT_MS;
+    this.busySince = rests || this.gate.waiting === 0 ? undefined : (this.busySince ?? now);
+    if (rests) void sleep(LONGEST_PAUSE_MS + 2).then(() => this.gate.leave());
+    else this.gate.leave();
+  }
+
+  /** A caller keeps its place for up to a lease while the queue moves: starting again would only lengthen it. */
+  private async queue(timeoutMs: number, signal: AbortSignal | undefined): Promise<void> {
+    const latest = performance.now() + this.database.settings.leaseMs;
+    const moreTime = (): number => Math.min(this.movedAt + timeoutMs, latest) - performance.now();
+    if (!(await this.gate.enter(timeoutMs, signal, moreTime))) throw conflict();
   }
 
   /** Commits when `work` returns. */
