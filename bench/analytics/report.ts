@@ -9,6 +9,8 @@ const RESULTS = join(__dirname, 'results.json');
 const DOCUMENT = join(__dirname, '../../docs/analytics.md');
 const CHART = join(__dirname, '../../docs/analytics.svg');
 const GENERATED = /(<!-- results -->)[\s\S]*(<!-- end of results -->)/;
+/** More than the benchmark causes by itself. */
+const BUSY_LOAD = 4;
 const NAMES = Object.keys(CONTENDERS) as ContenderName[];
 
 /** Puts new results in place of the saved ones of the same scale, and rewrites the manual's tables and chart. */
@@ -54,7 +56,8 @@ export function sectionOf(result: ScaleResult): string {
   return [
     `### Scale factor ${scale}`,
     `${rows.toLocaleString('en')} rows. Measured on ${result.date} in ${(result.seconds / 60).toFixed(1)} minutes: ` +
-      `${result.machine}. The load average was ${load[0]?.toFixed(1)} before and ${load[1]?.toFixed(1)} after.`,
+      `${result.machine}. The load average was ${load[0]?.toFixed(1)} before and ${load[1]?.toFixed(1)} after.` +
+      (Math.min(...load) > BUSY_LOAD ? ' **Other work shared the machine, so these times and ratios are rough.**' : ''),
     'Milliseconds: the median of the warm runs, and the cold run in brackets.' +
       (scale === 1 ? ` The target is ${TARGET_RATIO} times DuckDB's warm time. ${verdict}` : ''),
     tableOf(['Query', ...Object.values(CONTENDERS), 'SQL ÷ DuckDB', 'GraphQL ÷ DuckDB'], queries),
