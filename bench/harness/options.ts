@@ -20,7 +20,7 @@ Options:
   --seconds N    length of each contestant's turn (2)
   --warmup N     seconds of load before the first round, doubled for writes (4)
   --minutes N    length of the memory scenario (10)
-  --rows N       the smaller table in scale (300)
+  --rows N       the smaller table in scale (200)
   --only LIST    contestants, such as storeweave,mercurius
   --stores LIST  stores in scale and large-unit, such as postgres,redis
   --borrow       use the servers that STOREWEAVE_TEST_*_URL name, in place of starting them
@@ -44,7 +44,7 @@ export function parseOptions() {
       seconds: { type: 'string', default: '2' },
       warmup: { type: 'string', default: '4' },
       minutes: { type: 'string', default: '10' },
-      rows: { type: 'string', default: '300' },
+      rows: { type: 'string', default: '200' },
       only: { type: 'string' },
       stores: { type: 'string' },
       borrow: { type: 'boolean', default: false },

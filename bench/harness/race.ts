@@ -46,10 +46,13 @@ export async function race(stage: Stage, title: string, field: Entrant[], writes
     );
   }
 
+  const warmed = new Set<Running>();
   for (let round = warmup > 0 ? -1 : 0; round < rounds; round++) {
     // Each round starts with another entrant, so that none always follows the same one.
     const first = Math.max(round, 0) % lanes.length;
     for (const { entrant, server, file, turns } of [...lanes.slice(first), ...lanes.slice(0, first)]) {
+      if (round < 0 && warmed.has(server)) continue;
+      warmed.add(server);
       const cpuBefore = server.cpuMs();
       const result = await load(server.url, file, round < 0 ? warmup : seconds);
       if (round >= 0) turns.push({ ...result, cpuMicros: ((server.cpuMs() - cpuBefore) * 1000) / result.requests });
