@@ -3,19 +3,15 @@ import path from 'node:path';
 import ts from 'typescript';
 import * as storeweave from '../../src/index';
 import { pushStructure } from '../../src/migrate/push';
+import { examplesOf } from '../support/examples';
 import { dropStores, freshStore } from '../support/stores';
+import { COMPILER_OPTIONS, typeProblems } from '../support/type-problems';
 
-const ROOT = path.join(__dirname, '../..');
 const PAGES = ['sessions', 'access'];
-const OPTIONS: ts.CompilerOptions = {
-  ...{ strict: true, experimentalDecorators: true, skipLibCheck: true, types: ['node'], esModuleInterop: true },
-  ...{ target: ts.ScriptTarget.ES2022, lib: ['lib.es2023.d.ts', 'lib.esnext.disposable.d.ts'] },
-};
 
 /** A page's first example declares its entities, and the others follow one another in one function. */
 function programOf(page: string) {
-  const text = readFileSync(path.join(ROOT, 'docs', `${page}.md`), 'utf8');
-  const [entities, ...steps] = [...text.matchAll(/^```ts\n(.*?)^```/gms)].map((match) => match[1]);
+  const [entities, ...steps] = examplesOf(`docs/${page}.md`, 'ts');
   expect(steps.length).toBeGreaterThan(0);
   return `${entities}\nexport async function run(app: import('storeweave').Storeweave) {\n${steps.join('\n')}}`;
 }
@@ -24,7 +20,7 @@ afterAll(dropStores);
 
 test.each(PAGES)('the examples in docs/%s.md run', async (page) => {
   const { outputText } = ts.transpileModule(programOf(page), {
-    compilerOptions: { ...OPTIONS, module: ts.ModuleKind.CommonJS },
+    compilerOptions: { ...COMPILER_OPTIONS, module: ts.ModuleKind.CommonJS },
   });
   const exported: Record<string, any> = {};
   const load = (name: string) => (name === 'storeweave' ? storeweave : jest.requireActual(name));
@@ -44,16 +40,6 @@ test.each(PAGES)('the examples in docs/%s.md run', async (page) => {
 
 test('the examples compile, and the session is typed from the entity classes', () => {
   const pages = new Map(PAGES.map((page) => [path.join(__dirname, `${page}.md.ts`), programOf(page)]));
-  const options = {
-    ...OPTIONS,
-    module: ts.ModuleKind.Node20,
-    noEmit: true,
-    paths: { storeweave: [path.join(ROOT, 'src/index.ts')] },
-  };
-  const host = ts.createCompilerHost(options);
-  host.readFile = (file) => pages.get(file) ?? ts.sys.readFile(file);
-  const files = [...pages.keys(), path.join(__dirname, 'fixtures/typed-session.ts')];
-  const program = ts.createProgram(files, options, host);
-  const problems = files.flatMap((file) => program.getSemanticDiagnostics(program.getSourceFile(file)));
-  expect(ts.formatDiagnostics(problems, host)).toBe('');
+  const typed = path.join(__dirname, 'fixtures/typed-session.ts');
+  expect(typeProblems(pages.set(typed, readFileSync(typed, 'utf8')))).toBe('');
 }, 120_000);
