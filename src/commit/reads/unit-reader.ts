@@ -38,10 +38,10 @@ export class UnitReader implements DataSource {
     );
   }
 
-  /** A tree is read outside any transaction, and past the cache. */
+  /** A tree is read outside any transaction, past the cache, and from whole tables. */
   treesOf(entity: EntityModel): TreeReader | undefined {
     const { stores, writes, transactions, cache } = this.state;
-    if (this.isRecording || !writes.isEmpty || cache?.has(entity)) return undefined;
+    if (this.isRecording || !writes.isEmpty || entity.shard || cache?.has(entity)) return undefined;
     const participant = stores.of(entity);
     return transactions.find(participant) ? undefined : participant.store.trees;
   }
