@@ -13,18 +13,22 @@ export function expectShortLivedRows(): void {
  * On a machine with memory to spare, V8 lets garbage grow to several times the live data before it collects. Whoever
  * gives Node.js a flag for the young generation or for growth is left to their own choice.
  */
-export function keepHeapSmall(): void {
+export async function withSmallHeap<T>(start: () => Promise<T>): Promise<T> {
   expectShortLivedRows();
-  if (/semi[-_]space|heap[-_]growing/.test(`${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`)) return;
+  if (/semi[-_]space|heap[-_]growing/.test(`${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`)) return start();
   setFlagsFromString('--heap-growing-percent=50');
   // The young generation's greatest size is fixed before any code runs, but its growth can still be paused.
-  let isPaused = false;
-  const check = (): void => {
-    const young = getHeapSpaceStatistics().find((space) => space.space_name === 'new_space');
-    if (isPaused === (young?.space_size ?? 0) >= YOUNG_BYTES) return;
-    isPaused = !isPaused;
-    setFlagsFromString(`--semi-space-growth-factor=${isPaused ? 1 : 2}`);
+  let mayGrow: boolean | undefined;
+  const allowGrowth = (allowed: boolean): void => {
+    if (allowed !== mayGrow) setFlagsFromString(`--semi-space-growth-factor=${(mayGrow = allowed) ? 2 : 1}`);
   };
-  check();
-  setInterval(check, CHECK_MS).unref();
+  // No timer fires while drivers load.
+  allowGrowth(false);
+  const started = await start();
+  setInterval(() => allowGrowth(youngBytes() < YOUNG_BYTES), CHECK_MS).unref();
+  return started;
+}
+
+function youngBytes(): number {
+  return getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')?.space_size ?? 0;
 }

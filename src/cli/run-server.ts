@@ -7,17 +7,18 @@ import { createServer, type Listening } from '../server/server';
 import type { ServerOptions } from './command';
 import type { LoadedConfig } from './config/load-config';
 import { exit, fail } from './failure';
-import { keepHeapSmall } from './heap';
+import { withSmallHeap } from './heap';
 import { onStopSignal } from './stop-signal';
 
+export const runServer: typeof startServer = (...parameters) => withSmallHeap(() => startServer(...parameters));
+
 /** Opens the application, lets `prepare` see to its stores, and serves until a signal asks it to stop. */
-export async function runServer(
+async function startServer(
   config: LoadedConfig,
   mode: 'dev' | 'serve',
   { port, host }: ServerOptions,
   prepare: (app: Storeweave) => Promise<void>,
 ): Promise<Listening & { readonly logger: Logger }> {
-  keepHeapSmall();
   const logger = createLogger(config, mode);
   const app = await Storeweave.open({ ...config, logger });
   try {
