@@ -139,8 +139,9 @@ it('moves and imports rows into shards, backs them up, and does not leave them b
     expect(await labels()).toEqual(['1a', '7b', '8c', '9d']);
 
     const back = await start('third', { label: text }, region);
-    await expect(back.app.migrations.generate('away')).rejects.toThrow('do not move between stores');
     await expect(back.app.migrations.push()).rejects.toThrow('do not move between stores');
+    await back.app.migrations.generate('away');
+    await expect(back.app.migrations.up()).rejects.toThrow('do not move between stores');
   } finally {
     await closeApps();
     rmSync(directory, { recursive: true });
