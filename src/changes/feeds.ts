@@ -1,5 +1,5 @@
 import type { Coordinator } from '../commit/coordinator';
-import { groupBy } from '../commit/grouping';
+import { groupBy } from '../query/lists';
 import type { Unit } from '../commit/unit';
 import { silentLogger, type Logger } from '../errors/logger';
 import { SetupError } from '../errors/setup-error';

@@ -7,7 +7,7 @@ import { conflict } from '../stores/store-errors';
 import type { Participant } from '../stores/store-set';
 import { matchingRows } from './decisions/system-rows';
 import type { CommitEvents } from './events';
-import { groupBy } from './grouping';
+import { groupBy } from '../query/lists';
 import { Commit } from './protocol/commit';
 import { planCommit } from './protocol/commit-plan';
 import { hasTransactions } from './protocol/open-transactions';

@@ -1,5 +1,5 @@
 import { Coordinator } from '../commit/coordinator';
-import { groupBy } from '../commit/grouping';
+import { groupBy } from '../query/lists';
 import { allEnded } from '../commit/waiting';
 import { SetupError } from '../errors/setup-error';
 import type { StoreSet } from '../stores/store-set';

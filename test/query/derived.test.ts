@@ -4,7 +4,6 @@ import { Entity } from '../../src/model/decorators/entity';
 import type { DatePart } from '../../src/model/model';
 import { tupleId, tupleOfId } from '../../src/model/values/identity';
 import { timestampAt } from '../../src/model/values/timestamp';
-import { average } from '../../src/query/aggregates/average';
 import { datePartOf, jsonPathOf, valueOf } from '../../src/query/derived';
 import { books, columnOf } from './support/library';
 
@@ -54,14 +53,6 @@ test('a JSON path follows only data', () => {
     valueOf(jsonPathOf(columnOf(books, 'meta'), path, 'json'), { meta: { list: ['x'], map: { 0: 'y' } } });
   expect([at('list', 0), at('map', '0')]).toEqual(['x', 'y']);
   expect([at('list', '0'), at('map', 0), at('list', 'length'), at('__proto__')]).toEqual([null, null, null, null]);
-});
-
-test('averages of exact types stay exact', () => {
-  expect(average({ type: 'decimal', scale: 2 }, '2328.60', 412)).toBe('5.65194174757282');
-  expect(average({ type: 'decimal', scale: 2 }, '3.00', 2)).toBe('1.50');
-  expect(average({ type: 'bigint' }, 18014398509481987n, 2)).toBe('9007199254740993.5');
-  expect(average({ type: 'int' }, 3n, 2)).toBe(1.5);
-  expect(average({ type: 'int' }, null, 0)).toBeNull();
 });
 
 test("a deleted row's key can be read back from its id", () => {

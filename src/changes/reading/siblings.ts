@@ -1,4 +1,4 @@
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import { tableId } from '../../commit/protocol/intent';
 import { ifSoon, sleep } from '../../commit/waiting';
 import type { Participant } from '../../stores/store-set';

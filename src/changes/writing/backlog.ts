@@ -1,5 +1,5 @@
 import { findRows, matchingRows } from '../../commit/decisions/system-rows';
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import type { ColumnModel, Row } from '../../model/model';
 import { compareText } from '../../model/values/compare';
 import { sameAs, type Filter } from '../../query/filter';

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import { tableId } from '../../commit/protocol/intent';
 import type { RowChange, Unit } from '../../commit/unit';
 import { newUnitId } from '../../commit/unit-id';
 import type { EntityModel, Row } from '../../model/model';
-import { chunksOf } from '../../stores/records/lists';
+import { chunksOf } from '../../query/lists';
 import { CHANGES_IN_A_RECORD, pieceIds, RECORD_LENGTH, toBody, type Entry, type Payload } from '../stored/format';
 import { readByIds, type FeedTables } from '../stored/records';
 import { storedTable, storedValues } from '../stored/rows';

@@ -1,5 +1,5 @@
 import type { Row } from '../../model/model';
-import { chunksOf } from '../../stores/records/lists';
+import { chunksOf } from '../../query/lists';
 import { newCursorKey } from '../stored/cursor';
 import { BEGINNING, changesIn, fromBody, HEAD_ID, pageId, RECORD_LENGTH, toBody } from '../stored/format';
 import type { Entry, Head, Page } from '../stored/format';

@@ -1,7 +1,7 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import type { Participant } from '../../stores/store-set';
-import { groupBy } from '../grouping';
+import { groupBy } from '../../query/lists';
 import type { CommitScope } from './commit-scope';
 import { constraintsOf, type Constraints } from './constraints';
 import { DirectBranch } from './direct-branch';

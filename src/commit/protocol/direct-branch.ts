@@ -3,7 +3,7 @@ import type { EntityModel, Row } from '../../model/model';
 import type { DirectWriter } from '../../stores/direct-writer';
 import type { RecordWriter } from '../../stores/record-writer';
 import { changedColumns } from '../../stores/records/swaps';
-import { groupBy } from '../grouping';
+import { groupBy } from '../../query/lists';
 import { allEnded } from '../waiting';
 import type { NetWrite } from '../writes/write-set';
 import type { CommitScope } from './commit-scope';

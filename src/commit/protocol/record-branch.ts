@@ -4,7 +4,7 @@ import { toJsonRow } from '../../model/values/json-form';
 import type { RecordWriter, StoredRecord, Swap } from '../../stores/record-writer';
 import { conflict } from '../../stores/store-errors';
 import type { Participant } from '../../stores/store-set';
-import { groupBy } from '../grouping';
+import { groupBy } from '../../query/lists';
 import { rowName } from '../retry/row-queue';
 import { isHold } from '../writes/write-set';
 import type { CommitScope } from './commit-scope';

@@ -5,7 +5,7 @@ import { pick } from '../../model/values/identity';
 import { toJsonRow, toJsonValue } from '../../model/values/json-form';
 import type { RecordWriter, StoredRecord } from '../../stores/record-writer';
 import { conflict, uniqueViolation } from '../../stores/store-errors';
-import { groupBy } from '../grouping';
+import { groupBy } from '../../query/lists';
 import { fetchedRecord } from '../reads/record-reads';
 import { isHold, type NetWrite } from '../writes/write-set';
 import type { CommitScope } from './commit-scope';

@@ -2,7 +2,7 @@ import type { Logger } from '../../errors/logger';
 import { messageOf } from '../../errors/message-of';
 import type { Intent } from '../../stores/record-writer';
 import type { Participant, StoreSet } from '../../stores/store-set';
-import { groupBy } from '../grouping';
+import { groupBy } from '../../query/lists';
 import { ageOf } from '../unit-id';
 import type { Recovery } from './recovery';
 import { Tidier } from './tidier';

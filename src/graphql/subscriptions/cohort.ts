@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Bell } from '../../changes/bell';
 import type { Change, Place } from '../../changes/feed';
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import { mapConcurrently } from '../../stores/records/concurrency';
-import { chunksOf } from '../../stores/records/lists';
+import { chunksOf } from '../../query/lists';
 import type { Subscriber } from './subscriber';
 import type { Watch } from './watch';
 

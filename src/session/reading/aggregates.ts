@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, LinkRelation, RelationModel, Row } from '../../model/model';
 import { idOf, keyId, tupleId, tupleOf } from '../../model/values/identity';

@@ -1,4 +1,4 @@
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import { hasCode } from '../../errors/storeweave-error';
 import type { EntityModel, LinkRelation, RelationModel, Row } from '../../model/model';
 import { idOf, tupleId, tupleOf } from '../../model/values/identity';

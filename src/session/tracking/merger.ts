@@ -1,4 +1,4 @@
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import type { Row } from '../../model/model';
 import { and, sameAs } from '../../query/filter';
 import { hiddenColumns } from '../access/row-tests';

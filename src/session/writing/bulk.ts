@@ -1,4 +1,4 @@
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { coerceValue } from '../../model/values/coerce';
 import { idOf, tupleOf } from '../../model/values/identity';

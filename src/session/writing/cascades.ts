@@ -1,4 +1,4 @@
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { Reference, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';

@@ -1,4 +1,4 @@
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import type { ColumnModel } from '../../model/model';
 import { missingParent } from '../../stores/store-errors';
 import type { Changes } from '../hooks';

@@ -1,4 +1,4 @@
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import type { LinkRelation, Reference, Row } from '../../model/model';
 import { idOf, tupleId } from '../../model/values/identity';
 import { and, isEverything, oneOf, type Filter } from '../../query/filter';

@@ -1,4 +1,4 @@
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import type { ColumnModel, Reference } from '../../model/model';
 import { idOf } from '../../model/values/identity';
 import { isEverything, not } from '../../query/filter';

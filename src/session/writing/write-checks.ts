@@ -2,7 +2,7 @@ import type { ColumnModel, EntityModel, Reference, Row } from '../../model/model
 import { idOf, tupleOf } from '../../model/values/identity';
 import { and, isEverything, oneOf, sameAs, type Filter } from '../../query/filter';
 import { missingParent, uniqueViolation } from '../../stores/store-errors';
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import { columnsIn } from '../access/filter-columns';
 import { allMatch, matching } from '../access/row-tests';
 import { badInput, notFound } from '../refusals';

@@ -1,4 +1,4 @@
-import { groupBy } from '../../commit/grouping';
+import { groupBy } from '../../query/lists';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf } from '../../model/values/identity';
 import { inDependencyOrder, type Dependency } from './dependency-order';

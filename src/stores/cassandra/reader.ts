@@ -6,7 +6,7 @@ import type { Filter } from '../../query/filter';
 import { compareRows } from '../../query/order';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import { mapConcurrently } from '../records/concurrency';
-import { chunksOf } from '../records/lists';
+import { chunksOf } from '../../query/lists';
 import type { Connection } from './connection';
 import { type Cql, quote, relation } from './cql';
 import { isVisible, PLACEHOLDER, rowWithState } from './hidden';

@@ -3,7 +3,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel } from '../../model/model';
 import { idOf } from '../../model/values/identity';
 import { mapConcurrently } from '../records/concurrency';
-import { groupsOf } from '../records/lists';
+import { groupBy } from '../../query/lists';
 import { refit } from '../records/refit';
 import { notUnique } from '../records/shapes';
 import type { TableShape } from '../structure';
@@ -47,7 +47,7 @@ export class Rows {
     const cql = { text: `SELECT ${everythingIn(this.table)} FROM ${this.name}`, values: [] };
     for await (const page of this.connection.pages(cql, {}, { fetchSize: 500 })) {
       const rows = page.filter((row) => keyNames(this.table).every((name) => row[name] !== null));
-      const partitions = groupsOf(rows, (row) =>
+      const partitions = groupBy(rows, (row) =>
         JSON.stringify(this.table.partition.map((name) => row[name] as unknown)),
       );
       await mapConcurrently([...partitions.values()], WIDTH, async (partition) => {

@@ -5,7 +5,7 @@ import { idOf, keyId } from '../../model/values/identity';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { mapConcurrently, Turns } from '../records/concurrency';
-import { chunksOf, groupsOf } from '../records/lists';
+import { chunksOf, groupBy } from '../../query/lists';
 import { absentRecord, isAbsent, isStill } from '../records/swaps';
 import type { Connection } from './connection';
 import type { Counters } from './counters';
@@ -109,12 +109,12 @@ export class CassandraWriter implements RecordWriter {
   /** Everything that can refuse a swap happens here, before any is sent. */
   private async partitionsOf(swaps: readonly Swap[], context: CallContext): Promise<[Table, Swap[]][]> {
     const partitions: [Table, Swap[]][] = [];
-    for (const [entity, own] of groupsOf(swaps, (swap) => swap.entity)) {
+    for (const [entity, own] of groupBy(swaps, (swap) => swap.entity)) {
       const table = await this.tables.writable(entity, context);
       for (const swap of own) assertFits(swap, table);
       this.counters.notice(entity, own);
       const columns = columnsNamed(entity, table.partition);
-      for (const group of groupsOf(own, (swap) => idOf(columns, swap.from.key)).values())
+      for (const group of groupBy(own, (swap) => idOf(columns, swap.from.key)).values())
         partitions.push([table, group]);
     }
     return partitions;
@@ -174,7 +174,7 @@ export class CassandraWriter implements RecordWriter {
     const columns = columnsNamed(entity, keyNames(table));
     const last = table.clustering.length > 0 ? (columns.pop() as ColumnModel) : undefined;
     const possible = keys.filter((key) => fitsKey(entity, table, key));
-    const groups = [...groupsOf(possible, (key) => idOf(columns, key)).values()];
+    const groups = [...groupBy(possible, (key) => idOf(columns, key)).values()];
     const found = new Map<string, types.Row>();
     const read = async (chunk: Row[]): Promise<void> => {
       const restrictions = [...cellsOf(columns, chunk[0] as Row)].map(([name, value]) => relation(name, '=', value));

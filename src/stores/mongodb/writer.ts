@@ -5,7 +5,7 @@ import { keyId } from '../../model/values/identity';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { mapConcurrently } from '../records/concurrency';
-import { chunksOf, groupsOf } from '../records/lists';
+import { chunksOf, groupBy } from '../../query/lists';
 import { absentRecord, isAbsent, isStill } from '../records/swaps';
 import { commitUnknown, conflict } from '../store-errors';
 import { sendBulk } from './bulk';
@@ -113,7 +113,7 @@ export class MongoWriter implements RecordWriter {
   /** Everything that can refuse a swap happens here, before any is sent. */
   private async plan(swaps: readonly Swap[], context: CallContext): Promise<Step[]> {
     const steps = swaps.map((swap): Step => ({ swap, done: false }));
-    for (const [entity, group] of groupsOf(steps, (step) => step.swap.entity)) {
+    for (const [entity, group] of groupBy(steps, (step) => step.swap.entity)) {
       const own = group.map((step) => step.swap);
       const rules = own.some((swap) => swap.draft) ? await this.checker.rulesOf(entity) : undefined;
       const ruled = rules !== undefined && hasRules(rules);
@@ -212,6 +212,6 @@ const operationsOf = (steps: readonly Step[]): Operation[] => steps.map((step) =
 function batchesOf(steps: readonly Step[]): Step[][] {
   return (['delete', 'update', 'insert', 'create'] as const).flatMap((kind) => {
     const ofKind = steps.filter((step) => step.operation?.kind === kind);
-    return [...groupsOf(ofKind, (step) => step.swap.entity).values()];
+    return [...groupBy(ofKind, (step) => step.swap.entity).values()];
   });
 }

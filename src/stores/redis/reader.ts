@@ -1,7 +1,7 @@
 import type { Row } from '../../model/model';
 import { pinnedTuples } from '../../query/pinned';
 import type { CallContext, Group, Reader, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
-import { chunksOf } from '../records/lists';
+import { chunksOf } from '../../query/lists';
 import type { Connection } from './connection';
 import { KEY_INDEX } from './layout';
 import { planRead, type Plan, type Walk } from './plan';

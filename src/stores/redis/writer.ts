@@ -3,7 +3,7 @@ import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
-import { chunksOf, groupsOf } from '../records/lists';
+import { chunksOf, groupBy } from '../../query/lists';
 import type { Connection } from './connection';
 import { FETCH, WITH_INTENTS } from './scripts/reading';
 import { listOf } from './scripts/script';
@@ -116,7 +116,7 @@ export class RedisWriter implements RecordWriter {
   /** For each slot, the runs of swaps that one script can take. */
   private requestsFor(swaps: readonly Swap[]): Prepared[][][] {
     const prepared = swaps.map((swap, position) => ({ position, ...prepare(this.tables.of(swap.entity), swap) }));
-    const slots = groupsOf(prepared, ({ input }) => this.connection.slotOf(input.base));
+    const slots = groupBy(prepared, ({ input }) => this.connection.slotOf(input.base));
     const share = ({ size }: Prepared): number => Math.max(size, Math.floor(MAX_REQUEST_SIZE / MAX_SWAPPED));
     return [...slots.values()].map((inSlot) => chunksOf(inSlot, MAX_REQUEST_SIZE, share));
   }

@@ -68,9 +68,9 @@ export const questions: [name: string, graphql: string, sql: string][] = [
   ],
   [
     'exact totals',
-    `{ invoicesAggregate { count sum { total } min { total } max { total } countDistinct { billingCountry } }
+    `{ invoicesAggregate { count sum { total } avg { total } min { total } max { total } countDistinct { billingCountry } }
        invoiceLinesAggregate { sum { unitPrice } } }`,
-    `SELECT count(*), '2328.60', printf('%.2f', min(Total)), printf('%.2f', max(Total)), count(DISTINCT BillingCountry),
+    `SELECT count(*), '2328.60', printf('%.12f', avg(Total)), printf('%.2f', min(Total)), printf('%.2f', max(Total)), count(DISTINCT BillingCountry),
        (SELECT printf('%.2f', sum(UnitPrice)) FROM InvoiceLine) FROM Invoice`,
   ],
   [

@@ -14,7 +14,7 @@ export function chunksOf<T>(items: readonly T[], most: number, weigh: (item: T) 
   return chunks;
 }
 
-export function groupsOf<T, K>(items: readonly T[], keyOf: (item: T) => K): Map<K, T[]> {
+export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
   const groups = new Map<K, T[]>();
   for (const item of items) {
     const key = keyOf(item);
