@@ -1,5 +1,6 @@
 import { GraphQLInt } from 'graphql';
-import type { ColumnModel, DatePart, EntityModel } from '../../model/model';
+import type { ColumnModel, DatePart, EntityModel, RelationModel } from '../../model/model';
+import { upperFirst } from '../../model/names';
 import { itemType } from '../schema/column-types';
 import { isOrdered } from '../schema/exposure';
 import type { TypeToken } from '../schema/specs';
@@ -50,8 +51,21 @@ function keysUnder(types: TypeSet, entity: EntityModel, prefix: string, depth: n
         key(`${path}.${part}`, GraphQLInt, `The ${PART_NOUNS[part]} of \`${path}\`${zone}.`),
       );
     }),
-    ...toOne.flatMap(({ property, target }) => keysUnder(types, target, `${prefix}${property}.`, depth - 1)),
+    ...toOne.flatMap((relation) => {
+      const under = `${prefix}${relation.property}.`;
+      const twins = twinsOf(relation, columns).map(({ property }) => under + property);
+      return keysUnder(types, relation.target, under, depth - 1).filter(({ path }) => !twins.includes(path));
+    }),
   ];
+}
+
+/** `author_id` would repeat the column `authorId`, and code generators give the two one name. */
+function twinsOf(relation: RelationModel, columns: readonly ColumnModel[]): ColumnModel[] {
+  if (relation.kind === 'manyToMany') return [];
+  return relation.to.filter(({ property }, index) => {
+    const own = relation.from[index] as ColumnModel;
+    return columns.includes(own) && own.property === relation.property + upperFirst(property);
+  });
 }
 
 function partsOf({ type }: ColumnModel): DatePart[] {
