@@ -27,6 +27,8 @@ export * from './graphql/scalars';
 export * from './graphql/type-graphql';
 
 export type { CacheOptions } from './commit/cache/options';
+export type { CommitOptions, Isolation, RetryOptions } from './commit/options';
+export type { StoreConfig } from './stores/store-set';
 export type { CacheClient } from './stores/cache/cache-client';
 export { memoryCache } from './stores/cache/memory-cache';
 export { redisCache } from './stores/cache/redis-cache';

@@ -18,12 +18,14 @@ for (const kind of ['sqlite', 'redis', 'mongodb', 'cassandra'] as const) {
   describeWith('sqlite', kind)(`SQLite and ${kind}, as a process that died in a commit left them`, () => {
     const fixture = fixtureOf(kind);
     let app: Storeweave;
+    let open: () => Promise<Storeweave>;
 
     beforeAll(async () => {
       const stores = { main: (await freshStore('sqlite')).url, other: (await freshStore(kind)).url };
       await dumpers.sqlite.load(stores.main, fixture.main);
       await dumpers[kind].load(stores.other, fixture.other);
-      app = await openApp(configOf(project(fixture.files), stores), false);
+      open = () => openApp(configOf(project(fixture.files), stores), false);
+      app = await open();
     }, 180_000);
 
     it('finishes the commit, and reads every value', async () => {
@@ -60,6 +62,9 @@ for (const kind of ['sqlite', 'redis', 'mongodb', 'cassandra'] as const) {
     });
 
     it('resumes the change feed from a cursor', async () => {
+      // A process looks for entries this old when it starts, and seldom after that.
+      await app.close();
+      app = await open();
       const seen: string[] = [];
       for await (const change of app.changes(Note).follow({ after: fixture.feedCursor })) {
         if (seen.push(`${change.kind} ${(change.after ?? change.before).title}`) === 6) break;
