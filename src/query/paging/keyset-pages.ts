@@ -1,3 +1,4 @@
+import { StoreweaveError } from '../../errors/storeweave-error';
 import { idOf, tupleOf } from '../../model/values/identity';
 import { and, EVERYTHING } from '../filter';
 import { compareKeys, reversed, totalOrder, type SortKey } from '../order';
@@ -7,7 +8,7 @@ import type { Narrowed, Reads, Selection } from '../plan/reads';
 import { select } from '../plan/select';
 import { keyed } from '../plan/sort';
 import type { Edge, Page, PageQuery } from '../query';
-import type { Row } from '../../model/model';
+import type { EntityModel, Row } from '../../model/model';
 import { CursorCodec, LazyEdge } from './cursor';
 import { keysetFilter } from './keyset';
 import { rowsNeeded, slicePage } from './slice';
@@ -22,6 +23,9 @@ interface Draft {
   readonly edges: Edge[];
   earlier: boolean;
   later: boolean;
+  lastKey?: SortKey;
+  /** Two rows have one sort key, which a key that only stands in for one allows. */
+  hasTie?: boolean;
 }
 
 /** Pages by sort key. One page for each group that has a row in or around it, and always one without `per`. */
@@ -51,11 +55,20 @@ export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narr
   };
   for (const { row, key } of await keyed(reads, forwards, fromEnd ? rows.reverse() : rows)) {
     const draft = draftOf(row);
+    if (entity.readOnly) {
+      draft.hasTie ||= draft.lastKey !== undefined && compareKeys(order, key, draft.lastKey) === 0;
+      draft.lastKey = key;
+    }
     const isAfter = start?.inclusive === true && compareKeys(order, key, start.key) === 0;
     const isBefore = end?.inclusive === true && compareKeys(order, key, end.key) === 0;
     draft.earlier ||= isAfter;
     draft.later ||= isBefore;
     if (!isAfter && !isBefore) draft.edges.push(new LazyEdge(row, key, codec));
+  }
+
+  for (const { hasTie, edges } of drafts.values()) {
+    if (hasTie && (after || before || edges.length > Math.min(first ?? Infinity, last ?? Infinity)))
+      throw tiedRows(entity);
   }
 
   const lookOutside = async (side: 'earlier' | 'later', inwards: Selection, bound?: Bound): Promise<void> => {
@@ -65,6 +78,14 @@ export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narr
   };
   await Promise.all([lookOutside('earlier', forwards, start), lookOutside('later', backwards, end)]);
   return [...drafts.values()].map((draft) => slicePage(query, draft.group, draft.edges, draft));
+}
+
+function tiedRows({ name, key }: EntityModel): StoreweaveError {
+  const properties = key.map(({ property }) => property).join(', ');
+  const message =
+    `Several ${name} rows have the same key (${properties}), so paging by cursor would skip some. ` +
+    'Order by a column that tells them apart, or use a list with limit and offset.';
+  return new StoreweaveError('BAD_USER_INPUT', message, { entity: name });
 }
 
 function emptyDraft(group: unknown[]): Draft {
