@@ -2,6 +2,8 @@ import { appendFileSync, readdirSync, readFileSync, rmSync, truncateSync } from 
 import { join } from 'node:path';
 import { Storeweave } from '../../src/app/storeweave';
 import { pendingChanges } from '../../src/migrate/push';
+import { EVERYTHING } from '../../src/query/filter';
+import { Planner } from '../../src/query/planner';
 import { describeWith, freshStore, storeKinds } from '../support/stores';
 import { cleanUp, entity, Project, range } from './project';
 
@@ -136,6 +138,54 @@ describe.each(storeKinds)('migrations on %s', (kind) => {
     expect(await project.pending()).toEqual([]);
   }, 180_000);
 });
+
+describe.each(storeKinds.filter((kind) => ['sqlite', 'postgres', 'mysql'].includes(kind)))(
+  'adopted tables on %s',
+  (kind) => {
+    let project: Project;
+    beforeAll(async () => {
+      project = await Project.on({ main: kind });
+      await project.with(Owner).raw(
+        'CREATE TABLE owner (id INTEGER NOT NULL PRIMARY KEY)',
+        `CREATE TABLE item (id INTEGER NOT NULL PRIMARY KEY, owner_id INTEGER NOT NULL,
+        FOREIGN KEY (owner_id) REFERENCES owner (id) ON DELETE CASCADE ON UPDATE CASCADE)`,
+        'CREATE TABLE visit (day INTEGER NOT NULL)',
+        'INSERT INTO visit VALUES (1), (2), (3), (3), (4)',
+      );
+    }, 120_000);
+
+    test('down puts a foreign key back with its actions', async () => {
+      await project.with(Owner, entity('Item', { ownerId: 'int' }, { relations: { owner } })).generate('start');
+      await project.up();
+      await project.with(Owner, entity('Item', { ownerId: 'int' })).generate('loosen', { allowDataLoss: true });
+      await project.up();
+      await project.down();
+      await project.raw(
+        'INSERT INTO owner VALUES (1), (2)',
+        'INSERT INTO item VALUES (1, 1), (2, 2)',
+        'DELETE FROM owner WHERE id = 1',
+        'UPDATE owner SET id = 3',
+      );
+      expect(await project.rows('Item')).toEqual([{ id: 2, ownerId: 3 }]);
+    });
+
+    test('rows that share a stand-in key are never skipped between pages', async () => {
+      const Visit = entity('Visit', {}, { key: { day: 'int' }, managed: false, readOnly: true });
+      await project.with(Visit).open(async ({ model, coordinator }) => {
+        const page = async (range: object) => {
+          const query = { entity: model.entity('Visit'), filter: EVERYTHING, order: [], ...range };
+          return (await new Planner(coordinator.begin(), { maxScanRows: 100 }).page(query))[0]!;
+        };
+        const { edges } = await page({ first: 5 });
+        expect(edges.map(({ row }) => row.day)).toEqual([1, 2, 3, 3, 4]);
+        expect((await page({ first: 2 })).hasNextPage).toBe(true);
+        for (const range of [{ first: 3 }, { last: 2 }, { first: 1, after: edges[2]!.cursor }]) {
+          await expect(page(range)).rejects.toThrow(/same key \(day\).*limit and offset/);
+        }
+      });
+    });
+  },
+);
 
 describeWith('sqlite')('migrations, whatever the store', () => {
   const fresh = async () => started(await Project.on({ main: 'sqlite' }));

@@ -74,8 +74,10 @@ function tableContext(workspace: Workspace, run: Run, table: TableAddress): Migr
   const eachRow = (verb: string, source: unknown, fateOf: (row: Row) => Promise<Fate>): Promise<void> =>
     overRows(verb, String(source), (entity, advance, from) => changeRows(workspace, entity, fateOf, advance, from));
   const referenceTo = (columns: readonly string[], target: ReferenceTarget): Reference => {
-    const { store = table.store, schema } = target;
-    return withoutUndefined({ columns, store, schema, table: target.table, targetColumns: target.columns });
+    const { store = table.store, schema, columns: targetColumns, onDelete, onUpdate } = target;
+    // Only a foreign key has actions, so they ask for one even where Storeweave makes none of its own.
+    const native = (onDelete ?? onUpdate) && store === table.store ? true : undefined;
+    return withoutUndefined({ columns, store, schema, table: target.table, targetColumns, onDelete, onUpdate, native });
   };
 
   return {

@@ -1,3 +1,4 @@
+import type { ReferenceAction } from '../../model/model';
 import type { ColumnDefinition } from '../structure/table';
 
 export type { ColumnDefinition };
@@ -42,6 +43,10 @@ export interface ReferenceTarget {
   readonly schema?: string;
   readonly table: string;
   readonly columns: readonly string[];
+  /** What the database's own foreign key does, for other programs. Storeweave follows the entity's relation. */
+  readonly onDelete?: Exclude<ReferenceAction, 'ignore'>;
+  /** As `onDelete`, for a change of the parent's key. */
+  readonly onUpdate?: Exclude<ReferenceAction, 'ignore'>;
 }
 
 export interface FillOption {

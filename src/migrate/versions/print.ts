@@ -3,7 +3,7 @@ import { call, Code, comment } from '../literal';
 import type { Operation } from '../structure/operation';
 import type { Change } from '../structure/plan';
 import { COLUMN_FACTS } from '../structure/reconcile';
-import type { Column, Table, TableAddress } from '../structure/table';
+import type { Column, Reference, Table, TableAddress } from '../structure/table';
 import type { ColumnDefinition, TableDefinition } from './migration';
 
 const INDENT = '  ';
@@ -70,12 +70,20 @@ function argumentsOf(operation: Operation): unknown[] {
     case 'addReference':
     case 'dropReference': {
       const { columns, store, schema, table, targetColumns } = operation.reference;
-      return [
-        columns,
-        { store: store === operation.table.store ? undefined : store, schema, table, columns: targetColumns },
-      ];
+      const target = {
+        store: store === operation.table.store ? undefined : store,
+        schema,
+        table,
+        columns: targetColumns,
+      };
+      return [columns, operation.kind === 'addReference' ? { ...target, ...actionsIn(operation.reference) } : target];
     }
   }
+}
+
+/** An adopted foreign key is put back with its actions. The default goes without saying. */
+function actionsIn({ onDelete, onUpdate }: Reference): object {
+  return Object.fromEntries(Object.entries({ onDelete, onUpdate }).filter(([, action]) => action !== 'restrict'));
 }
 
 function columnDefinition(column: Column): ColumnDefinition {
