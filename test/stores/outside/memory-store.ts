@@ -11,6 +11,7 @@ import {
   fromJsonValue,
   toJsonRow,
   toJsonValue,
+  type CallContext,
   type EntityModel,
   type Intent,
   type RecordWriter,
@@ -72,9 +73,11 @@ export class MemoryStore implements Store {
     return { server: 'Memory 1', warnings: ['Everything is lost when the process ends.'] };
   }
 
-  read({ entity, filter, order }: StoreQuery) {
+  read({ entity, filter, order }: StoreQuery, { signal, onStatement }: CallContext) {
     const all = () => this.records(entity);
     async function* batches() {
+      signal?.throwIfAborted();
+      onStatement?.({ store: entity.store, text: `scan ${entity.table}`, durationMs: 0 });
       yield all()
         .flatMap(({ row, token, intent }) => (row ? [{ ...row, [RECORD_STATE]: { token, intent } }] : []))
         .filter((row) => evaluate(filter, row))
