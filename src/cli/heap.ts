@@ -20,7 +20,8 @@ export async function withSmallHeap<T>(start: () => Promise<T>): Promise<T> {
   // The young generation's greatest size is fixed before any code runs, but its growth can still be paused.
   let mayGrow: boolean | undefined;
   const allowGrowth = (allowed: boolean): void => {
-    if (allowed !== mayGrow) setFlagsFromString(`--semi-space-growth-factor=${(mayGrow = allowed) ? 2 : 1}`);
+    if (allowed !== mayGrow) setFlagsFromString(`--semi-space-growth-factor=${allowed ? 2 : 1}`);
+    mayGrow = allowed;
   };
   // No timer fires while drivers load.
   allowGrowth(false);
