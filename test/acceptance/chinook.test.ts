@@ -1,17 +1,13 @@
-import { existsSync } from 'node:fs';
 import path from 'node:path';
 import Database from 'better-sqlite3';
 import { cleanUpProjects, launchServer, run } from '../cli/run-cli';
 import { clientOf } from '../server/client';
+import { chinookFolder, hasChinook } from '../support/chinook';
 import { dropStores, freshStore, hasStores, type StoreKind } from '../support/stores';
 import { entities } from './chinook/entities';
 import { questions } from './chinook/questions';
 
-// Reads Luis Rocha's Chinook database (MIT licence), which is not part of this project: its tables as CSV files, and
-// chinook.sqlite for the right answers.
-const data = process.env.CHINOOK_DIR ?? path.join(__dirname, '../../../shared/data/chinook');
-const hasData = existsSync(path.join(data, 'chinook.sqlite'));
-if (!hasData)
+if (!hasChinook)
   console.warn('The Chinook tests are skipped. Set CHINOOK_DIR to a folder with its CSV files and chinook.sqlite.');
 
 const project = path.join(__dirname, 'chinook');
@@ -24,7 +20,7 @@ const scalars = (value: unknown): unknown[] =>
   value !== null && typeof value === 'object' ? Object.values(value).flatMap(scalars) : [value];
 
 function sqlAnswer(sql: string) {
-  const database = new Database(path.join(data, 'chinook.sqlite'), { readonly: true });
+  const database = new Database(path.join(chinookFolder, 'chinook.sqlite'), { readonly: true });
   const statement = database.prepare(sql).raw();
   const nested = statement.columns().map(({ name }) => name === 'nested');
   const rows = (statement.all() as unknown[][]).map((row) =>
@@ -35,7 +31,7 @@ function sqlAnswer(sql: string) {
 }
 
 for (const kinds of layouts) {
-  (hasData && hasStores(...kinds) ? describe : describe.skip)(`Chinook in ${kinds.join(', ')}`, () => {
+  (hasChinook && hasStores(...kinds) ? describe : describe.skip)(`Chinook in ${kinds.join(', ')}`, () => {
     let client: ReturnType<typeof clientOf>;
     const ask = async (query: string, variables?: object) => {
       const { json } = await client.ask(query, variables);
@@ -48,7 +44,7 @@ for (const kinds of layouts) {
         kinds.map(async (kind) => (await freshStore(kind)).url),
       );
       const env = { SALES_URL, CATALOG_URL, ACTIVITY_URL, LISTS_URL } as Record<string, string>;
-      const imports = entities.map(({ name }) => ['import', name, path.join(data, `${name}.csv`)]);
+      const imports = entities.map(({ name }) => ['import', name, path.join(chinookFolder, `${name}.csv`)]);
       for (const command of [['migrate', 'push'], ...imports]) {
         const { code, stderr } = await run(project, command, env);
         if (code !== 0) throw new Error(`${command.join(' ')} failed: ${stderr}`);

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { transformSync } from '@swc/core';
@@ -10,6 +10,7 @@ import * as storeweave from '../../src';
 import { withoutSecrets } from '../../src/migrate/pull/print-config';
 import { pull, type PullResult } from '../../src/migrate/pull/pull';
 import { pendingChanges } from '../../src/migrate/push';
+import { chinookFolder, hasChinook } from '../support/chinook';
 import { describeWith, hasStores, type StoreKind } from '../support/stores';
 import { CASSANDRA_SCHEMA, HOSTILE, SQL_SCHEMAS } from './awkward-schemas';
 import { cleanUp, entity, Project, temporaryFolder } from './project';
@@ -261,9 +262,9 @@ describeWith('cassandra')('a keyspace that somebody else made', () => {
   }, 180_000);
 });
 
-const chinook = join(process.env.CHINOOK_DIR ?? '', 'chinook.sqlite');
+const chinook = join(chinookFolder, 'chinook.sqlite');
 
-(existsSync(chinook) ? describe : describe.skip)(
+(hasChinook ? describe : describe.skip)(
   'the Chinook database (skipped unless CHINOOK_DIR holds chinook.sqlite)',
   () => {
     test('is not changed by a byte, and is served with its relations', async () => {
