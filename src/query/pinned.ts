@@ -1,5 +1,5 @@
 import type { ColumnModel } from '../model/model';
-import { tupleId } from '../model/values/identity';
+import { sameColumns, tupleId } from '../model/values/identity';
 import { conjuncts, type Filter } from './filter';
 
 /** Two long lists multiply into more lookups than a search by one of them would cost. */
@@ -38,10 +38,6 @@ function distinct(columns: readonly ColumnModel[], tuples: unknown[][]): unknown
   const seen = new Set<unknown>();
   const isPlain = columns.length === 1 && typeof tuples[0]?.[0] === 'number';
   return tuples.filter((tuple) => seen.size < seen.add(isPlain ? tuple[0] : tupleId(columns, tuple)).size);
-}
-
-function sameColumns(left: readonly ColumnModel[], right: readonly ColumnModel[]): boolean {
-  return left.length === right.length && left.every((column, index) => column === right[index]);
 }
 
 interface Pin {

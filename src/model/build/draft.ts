@@ -39,10 +39,6 @@ export function columnsNamed(
   });
 }
 
-export function sameColumns(left: readonly ColumnModel[], right: readonly ColumnModel[]): boolean {
-  return left.length === right.length && left.every((column, index) => column === right[index]);
-}
-
 export function fieldFacts(options: FieldOptions): Pick<ColumnModel, 'description' | 'deprecated' | 'hidden'> {
   const { description, deprecated, hidden = false } = options;
   return { description, hidden, deprecated: deprecated === true ? 'No longer supported.' : deprecated || undefined };

@@ -1,5 +1,6 @@
 import type { ColumnModel } from '../model';
-import { sameColumns, type EntityDraft } from './draft';
+import { sameColumns } from '../values/identity';
+import type { EntityDraft } from './draft';
 
 type ColumnList = readonly ColumnModel[];
 

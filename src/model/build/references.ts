@@ -1,7 +1,8 @@
 import type { ColumnModel, DirectRelation, Reference } from '../model';
 import { lowerFirst } from '../names';
 import type { FieldOptions, ManyToOneOptions } from '../options';
-import { fieldFacts, sameColumns, type EntityDraft } from './draft';
+import { sameColumns } from '../values/identity';
+import { fieldFacts, type EntityDraft } from './draft';
 
 export interface ReferenceEnds {
   readonly child: EntityDraft;

@@ -46,3 +46,7 @@ export function tupleOfId(types: readonly ValueType[], id: string): unknown[] {
     return type.type === 'decimal' ? formatDecimal(part, type.scale) : fromJsonValue(type, JSON.parse(part));
   });
 }
+
+export function sameColumns(left: readonly ColumnModel[], right: readonly ColumnModel[]): boolean {
+  return left.length === right.length && left.every((column, index) => column === right[index]);
+}
