@@ -12,14 +12,14 @@ const folders: string[] = [];
 const children = new Set<ChildProcess>();
 
 /** A folder outside the repository, with no node_modules and no tsconfig.json above it. */
-export function project(files: Record<string, string> = {}) {
+export function project(files: Record<string, string | Buffer> = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'storeweave-cli-'));
   folders.push(folder);
   writeFiles(folder, files);
   return folder;
 }
 
-export function writeFiles(folder: string, files: Record<string, string>) {
+export function writeFiles(folder: string, files: Record<string, string | Buffer>) {
   for (const [name, text] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), text);

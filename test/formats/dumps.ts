@@ -1,4 +1,5 @@
 // A store's whole content as JSON, and back, through its bare driver.
+import { DuckDBInstance } from '@duckdb/node-api';
 import Database from 'better-sqlite3';
 import { Client, type types } from 'cassandra-driver';
 import { Redis } from 'ioredis';
@@ -33,6 +34,39 @@ const sqlite: Dumper = {
       });
     }),
   load: (url, statements) => inSqlite(url, (db) => statements.forEach((statement) => db.exec(statement))),
+};
+
+async function inDuckdb<T>(url: string, work: (run: (sql: string) => Promise<string[]>) => Promise<T>) {
+  const instance = await DuckDBInstance.create(url.replace('duckdb:', ''));
+  const connection = await instance.connect();
+  const firstColumn = async (sql: string) => (await connection.runAndReadAll(sql)).getRows().map(([it]) => String(it));
+  try {
+    return await work(firstColumn);
+  } finally {
+    connection.closeSync();
+    instance.closeSync();
+  }
+}
+
+const quoted = (expression: string) =>
+  `coalesce('''' || replace(${expression}::VARCHAR, '''', '''''') || '''', 'NULL')`;
+
+const duckdb: Dumper = {
+  dump: (url) =>
+    inDuckdb(url, async (run) => {
+      const statements = await run('SELECT sql FROM duckdb_tables() UNION ALL SELECT sql FROM duckdb_indexes()');
+      const comments = await run(
+        `SELECT format('COMMENT ON COLUMN "{}"."{}" IS {}', table_name, column_name, ${quoted('comment')})
+         FROM duckdb_columns() WHERE comment NOT NULL AND NOT internal`,
+      );
+      for (const name of await run('SELECT table_name FROM duckdb_tables()')) {
+        const cells = (await run(`DESCRIBE "${name}"`)).map((column) => quoted(`"${column}"`));
+        const rows = await run(`SELECT concat_ws(', ', ${cells.join()}) FROM "${name}"`);
+        statements.push(...rows.map((row) => `INSERT INTO "${name}" VALUES (${row})`));
+      }
+      return [...statements, ...comments];
+    }),
+  load: (url, statements) => inDuckdb(url, async (run) => void (await run(statements.join(';\n')))),
 };
 
 const inRedis = <T>(url: string, work: (client: Redis, prefix: string) => T) =>
@@ -137,4 +171,4 @@ const cassandra: Dumper = {
     }),
 };
 
-export const dumpers = { sqlite, redis, mongodb, cassandra };
+export const dumpers = { sqlite, duckdb, redis, mongodb, cassandra };

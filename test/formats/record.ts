@@ -1,22 +1,15 @@
 // Writes fixtures of the present formats, given a build and the test servers. Run it once for each new format version:
 // `npx tsx --tsconfig test/formats/tsconfig.json test/formats/record.ts FOLDER`. It overwrites nothing.
 import { spawnSync } from 'node:child_process';
-import {
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  writeFileSync,
-  writeSync,
-} from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync, writeSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Storeweave } from 'storeweave';
 import { dropStores, freshStore } from '../support/stores';
 import { dumpers } from './dumps';
+import { featureRecorders } from './features';
+import { filesIn } from './files';
 import { ask, configOf, firstCommit, Note, secondCommit } from './notes';
 import { preparers } from './prepared';
 
@@ -35,35 +28,36 @@ async function writeAndDie(directory: string, main: string, other: string) {
   await secondCommit(app);
 }
 
-async function record(kind: keyof typeof dumpers | keyof typeof preparers) {
+async function recordCommit(kind: keyof typeof dumpers | keyof typeof preparers, directory: string) {
   const isDumped = kind !== 'postgres' && kind !== 'mysql';
-  const directory = mkdtempSync(join(tmpdir(), 'storeweave-record-'));
   const main = (await freshStore(isDumped ? 'sqlite' : 'postgres')).url;
   const other = (await freshStore(kind)).url;
   const child = spawnSync(process.execPath, [...process.execArgv, __filename, directory, main, other], {
     stdio: ['ignore', 'inherit', 'inherit', 'pipe'],
   });
   const told = JSON.parse(String(child.output[3]));
-  const folder = join(directory, 'migrations');
-  const names = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((name) => /\.\w+$/.test(name));
-  const files = Object.fromEntries(
-    names.map((name) => [`migrations/${name}`, readFileSync(join(folder, name), 'utf8')]),
-  );
-  rmSync(directory, { recursive: true });
+  const files = filesIn(directory);
   if (!isDumped) return preparers[kind].take(main, other);
   return { ...told, files, main: await dumpers.sqlite.dump(main), other: await dumpers[kind].dump(other) };
 }
 
-async function recordAll(folder: string) {
-  mkdirSync(folder, { recursive: true });
+async function save(file: string, record: (directory: string) => Promise<unknown>) {
+  if (existsSync(file)) return;
+  const directory = mkdtempSync(join(tmpdir(), 'storeweave-record-'));
   try {
-    for (const kind of ['sqlite', 'redis', 'mongodb', 'cassandra', 'postgres', 'mysql'] as const) {
-      const file = join(folder, `${kind}.json`);
-      if (!existsSync(file)) writeFileSync(file, `${JSON.stringify(await record(kind), null, 2)}\n`);
-    }
+    writeFileSync(file, `${JSON.stringify(await record(directory), null, 2)}\n`);
   } finally {
+    rmSync(directory, { recursive: true });
     await dropStores();
   }
+}
+
+async function recordAll(folder: string) {
+  mkdirSync(folder, { recursive: true });
+  for (const kind of ['sqlite', 'duckdb', 'redis', 'mongodb', 'cassandra', 'postgres', 'mysql'] as const) {
+    await save(join(folder, `${kind}.json`), (directory) => recordCommit(kind, directory));
+  }
+  for (const [name, record] of Object.entries(featureRecorders)) await save(join(folder, `${name}.json`), record);
 }
 
 const [folder, main, other] = process.argv.slice(2);

@@ -1,20 +1,17 @@
 // The files in v1/ are frozen. If a test here fails, users' stored data would fail too: change the code, not the file.
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import type { Storeweave } from 'storeweave';
 import { cleanUpProjects, project } from '../cli/run-cli';
 import { eventually } from '../support/eventually';
 import { closeApps, openApp } from '../support/open-app';
 import { describeWith, dropStores, freshStore } from '../support/stores';
 import { dumpers } from './dumps';
+import { fixtureOf } from './files';
 import { ask, configOf, createNotes, firstCommit, Note, VALUES } from './notes';
 import { loadDecisions, preparers } from './prepared';
 
-const fixtureOf = (kind: string) => JSON.parse(readFileSync(join(__dirname, 'v1', `${kind}.json`), 'utf8'));
-
 afterAll(() => closeApps().then(dropStores).then(cleanUpProjects));
 
-for (const kind of ['sqlite', 'redis', 'mongodb', 'cassandra'] as const) {
+for (const kind of ['sqlite', 'duckdb', 'redis', 'mongodb', 'cassandra'] as const) {
   describeWith('sqlite', kind)(`SQLite and ${kind}, as a process that died in a commit left them`, () => {
     const fixture = fixtureOf(kind);
     let app: Storeweave;
