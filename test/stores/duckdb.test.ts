@@ -55,6 +55,15 @@ describeWith('duckdb')('the DuckDB store', () => {
     ]);
   });
 
+  test('fails a long read that DuckDB gives up half way, and does not end it early', async () => {
+    const Broken = systemEntity({ store: 'main', name: 'broken' }, { id: { type: 'int', key: true } });
+    const { raw, find, store } = await openSql((await freshStore('duckdb')).url, [Broken]);
+    await store.structure.createNamespace();
+    const id = "CASE WHEN range < 400000 THEN range::INTEGER ELSE error('unreadable') END";
+    await raw(`CREATE VIEW broken AS SELECT ${id} AS id FROM range(500000)`);
+    await expect(find(Broken).then(({ length }) => length)).rejects.toThrow(/after some of its rows|unreadable/);
+  });
+
   test('names the column when new rows clash with each other', async () => {
     const { writer, commit, ids } = await fresh();
     const rows = [1, 2, 3, 4].map((id) => item(id, id > 2 ? 'same' : null));

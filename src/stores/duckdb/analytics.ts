@@ -60,15 +60,12 @@ async function* batchesOf(
   const columns = result.columnNames().map((property, index) => columnOf(property, result.columnType(index)));
   const decoders = columns.map((column) => (column.guessed ? plainValue : decoderOf(column)));
   const decode = rowDecoder(columns, decoders);
-  for (let isFirst = true; ; isFirst = false) {
-    const rows = (await connection.call(context, () => result.fetchChunk()))?.getRows() ?? [];
-    if (rows.length > 0 || isFirst) yield { columns, rows: rows.map(decode) };
-    if (rows.length === 0) break;
+  let isEmpty = true;
+  for await (const rows of connection.batchesOf(result, context)) {
+    isEmpty = false;
+    yield { columns, rows: rows.map(decode) };
   }
-  // A stream that fails half way just ends, but it leaves its transaction unusable.
-  await connection.rows('SELECT 1').catch((cause: unknown) => {
-    throw new Error('it failed after some of its rows. Run it with fewer rows to see the cause.', { cause });
-  });
+  if (isEmpty) yield { columns, rows: [] };
 }
 
 function columnOf(property: string, type: DuckDBType): ResultColumn {

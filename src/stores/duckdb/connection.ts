@@ -4,6 +4,7 @@ import {
   type DuckDBConnection,
   type DuckDBInstance,
   type DuckDBResult,
+  type DuckDBValue,
 } from '@duckdb/node-api';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { Row } from '../../model/model';
@@ -66,21 +67,32 @@ export class Connection {
     }
   }
 
+  /** Leaves a transaction open, so the connection is not to be used again. */
   async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
     const startedAt = performance.now();
     try {
       const values = statement.values?.map(bindable);
+      await this.rows('BEGIN TRANSACTION READ ONLY');
       const result = await this.call(context, () => this.driver.stream(widened(statement.text), values));
-      for (;;) {
-        const chunk = await this.call(context, () => result.fetchChunk());
-        if (!chunk?.rowCount) return;
-        yield chunk.getRows();
-      }
+      yield* this.batchesOf(result, context);
     } catch (error) {
       throw this.failure(error, context, statement);
     } finally {
       reportRoundTrip(context, this.store, [statement], startedAt);
     }
+  }
+
+  /** The rows of a stream that was begun in a transaction. */
+  async *batchesOf(result: DuckDBResult, context: CallContext): AsyncGenerator<DuckDBValue[][]> {
+    for (;;) {
+      const chunk = await this.call(context, () => result.fetchChunk());
+      if (!chunk?.rowCount) break;
+      yield chunk.getRows();
+    }
+    // A stream that fails or is interrupted half way just ends, but it leaves its transaction unusable.
+    await this.rows('SELECT 1').catch((cause: unknown) => {
+      throw new Error('The query failed after some of its rows. Run it with fewer rows to see the cause.', { cause });
+    });
   }
 
   /** Whether a raw text is one query. Storeweave's own transactions are not its to end. */
