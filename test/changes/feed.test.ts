@@ -3,7 +3,7 @@ import { pushStructure } from '../../src/migrate/push';
 import { EVERYTHING } from '../../src/query/filter';
 import { findRows } from '../../src/commit/decisions/system-rows';
 import { eventually } from '../support/eventually';
-import { dropStores, freshStore, storeKinds } from '../support/stores';
+import { describeWith, dropStores, freshStore, storeKinds } from '../support/stores';
 import { Box, changesSince, Item, Note, openShop, outline } from './support/shop';
 
 afterAll(dropStores);
@@ -126,5 +126,25 @@ describe.each(storeKinds)('the change feed on %s', (kind) => {
     );
     await expect(recorded()).rejects.toMatchObject({ code: 'NOT_FOUND', message: expect.stringMatching(/too old/) });
     expect(await brief.changes(Item).lag(end)).toEqual({ changes: 0, ms: 0 });
+  });
+});
+
+describeWith('sqlite')('a change feed that is made anew under a running app', () => {
+  test('gives its own changes, and none that were read before', async () => {
+    const app = await openShop({ main: (await freshStore('sqlite')).url, side: (await freshStore('sqlite')).url });
+    const createdAfterEnd = async (id: string) => {
+      const start = await app.changes(Item).end();
+      await app.transact((session) => void session.create(Item, { id }));
+      return outline(await changesSince(app.changes(Item), start));
+    };
+    try {
+      await pushStructure(app.parts.stores);
+      expect(await createdAfterEnd('old')).toEqual(['created old ->0']);
+      const { participant, log } = app.parts.feeds.of(app.parts.model.entity(Item)).tables;
+      await participant.store.raw!(`DELETE FROM ${log.table}`, [], {});
+      expect(await createdAfterEnd('new')).toEqual(['created new ->0']);
+    } finally {
+      await app.close();
+    }
   });
 });

@@ -19,8 +19,8 @@ export interface Batch {
 
 /** Reads a log's pages once for all the consumers in this process. */
 export class Pages {
-  private readonly cache = new LRUCache<number, Batch>({ maxSize: CACHED_LENGTH });
-  private readonly loading = new Map<number, Promise<Batch[]>>();
+  private readonly cache = new LRUCache<string, Batch>({ maxSize: CACHED_LENGTH });
+  private readonly loading = new Map<string, Promise<Batch[]>>();
 
   constructor(
     private readonly tables: FeedTables,
@@ -30,7 +30,7 @@ export class Pages {
   /** The next changes after a place that is before `head`. */
   async after(place: Place, head: Head): Promise<Batch> {
     const number = place.page + 1;
-    const cached = this.cache.get(number);
+    const cached = this.cache.get(nameOf(number, head));
     const batches = cached ? [cached] : await this.shared(number, head);
     const changes = batches.flatMap((batch) => batch.changes).filter(({ count }) => count > place.count);
     return { changes, end: (batches.at(-1) as Batch).end };
@@ -42,8 +42,9 @@ export class Pages {
   }
 
   private shared(first: number, head: Head): Promise<Batch[]> {
-    let loading = this.loading.get(first);
-    if (!loading) this.loading.set(first, (loading = this.load(first, head).finally(() => this.loading.delete(first))));
+    const name = nameOf(first, head);
+    let loading = this.loading.get(name);
+    if (!loading) this.loading.set(name, (loading = this.load(first, head).finally(() => this.loading.delete(name))));
     return loading;
   }
 
@@ -59,7 +60,7 @@ export class Pages {
       if (!page || !payloads?.every((payload) => payload !== undefined)) break;
       const batch = this.decode(first + offset, page, payloads, head.key);
       const size = (body as string).length + page.entries.flatMap(pieceIds).length * RECORD_LENGTH;
-      this.cache.set(first + offset, batch, { size });
+      this.cache.set(nameOf(first + offset, head), batch, { size });
       batches.push(batch);
       if ((length += size) > CACHED_LENGTH / 2) break;
     }
@@ -96,4 +97,9 @@ export class Pages {
     });
     return { changes, end };
   }
+}
+
+/** A feed that is made anew, as after its store was emptied, numbers its pages from 1 again. */
+function nameOf(page: number, { key }: Head): string {
+  return `${key} ${page}`;
 }
