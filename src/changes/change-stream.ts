@@ -1,7 +1,7 @@
 import { StoreweaveError } from '../errors/storeweave-error';
-import type { EntityModel, Row } from '../model/model';
+import type { EntityModel } from '../model/model';
 import type { Collection, Ref } from '../model/relation-handles';
-import { fromJsonValue, toJsonValue } from '../model/values/json-form';
+import { copyRow } from '../session/tracking/snapshots';
 import type { Change, Feed, Lag } from './feed';
 import type { Feeds } from './feeds';
 
@@ -75,16 +75,7 @@ async function* follow<T>(
 
 function published<T>({ entity, before, after, at, cursor }: Change): FeedChange<T> {
   const kind = before ? (after ? 'updated' : 'deleted') : 'created';
-  const rows = { before: before && copyOf(entity, before), after: after && copyOf(entity, after) };
+  // Other consumers get the same rows, so user code gets its own.
+  const rows = { before: before && copyRow(entity.columns, before), after: after && copyRow(entity.columns, after) };
   return { entity: entity.name, kind, ...rows, cursor, at: new Date(at) } as FeedChange<T>;
-}
-
-/** Other consumers get the same rows, so user code gets its own. */
-function copyOf(entity: EntityModel, row: Row): Row {
-  const copies = entity.columns.map((column) => {
-    const json = toJsonValue(column, row[column.property]);
-    const own: unknown = column.type === 'json' ? JSON.parse(JSON.stringify(json)) : json;
-    return [column.property, fromJsonValue(column, own)];
-  });
-  return Object.fromEntries(copies) as Row;
 }

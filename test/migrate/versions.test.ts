@@ -307,6 +307,20 @@ describeWith('sqlite')('migrations, whatever the store', () => {
     await expect(project.restore('nowhere')).rejects.toThrow(/is not a backup/);
   });
 
+  test('update sees a date or bytes that its function changed in place', async () => {
+    const project = await Project.on({ main: 'sqlite' });
+    await project.with(entity('Item', { at: 'timestamp', blob: 'bytes' })).push();
+    await project.insert('Item', [{ id: 1, at: new Date(0), blob: new Uint8Array([1]) }]);
+    project.write('1-in-place', (db) =>
+      db.table('main', 'item').update<{ at: Date; blob: Uint8Array }>(({ at, blob }) => {
+        at.setUTCFullYear(2000);
+        return { at, blob: blob.fill(2) };
+      }),
+    );
+    await project.up();
+    expect(await project.rows('Item')).toEqual([{ id: 1, at: new Date('2000-01-01'), blob: new Uint8Array([2]) }]);
+  });
+
   test.each([
     [(db) => db.table('main', 'item').addColumn('x', { type: 'int', nulable: true }), 'Did you mean "nullable"?'],
     [(db) => db.table('main', 'item').addColumn('x', { type: 'int' }), 'has rows, and the new column "x" is required'],

@@ -2,9 +2,11 @@ import { v7 as uuid } from 'uuid';
 import type { Unit } from '../../commit/unit';
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
+import { isCounter } from '../../model/counters';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
 import { storableValue } from '../../model/values/storable';
+import { copyValue } from '../../session/tracking/snapshots';
 import { BATCH_ROWS, pagesOf } from '../apply/rows';
 import type { Workspace } from '../apply/workspace';
 import { columnOf } from '../structure/table';
@@ -21,12 +23,7 @@ function columnNamed(entity: EntityModel, name: string): ColumnModel {
 
 /** A copy that the user's code may keep or change. */
 export function plainRow(entity: EntityModel, row: Row): Row {
-  const copy = ({ property, type, array }: ColumnModel): unknown => {
-    const value = row[property];
-    if (type === 'json') return JSON.parse(JSON.stringify(value));
-    return array && value ? [...(value as unknown[])] : value;
-  };
-  return Object.fromEntries(entity.columns.map((column) => [column.name, copy(column)]));
+  return Object.fromEntries(entity.columns.map(({ name, property }) => [name, copyValue(row[property])]));
 }
 
 /** Goes through a table a page at a time. Each page's writes commit with the cursor that follows it. */
@@ -97,8 +94,7 @@ async function insertBatch(unit: Unit, entity: EntityModel, rows: readonly Row[]
   rows.filter((row) => !isKeyless(row)).forEach(insert);
   const keyless = rows.filter(isKeyless);
   if (!generated) return;
-  const counted = generated.type === 'int' || generated.type === 'bigint';
-  const keys = counted ? await unit.nextKeys(entity, keyless.length) : keyless.map(() => uuid());
+  const keys = isCounter(generated) ? await unit.nextKeys(entity, keyless.length) : keyless.map(() => uuid());
   keyless.forEach((row, index) => {
     insert({ ...row, [generated.name]: generated.type === 'int' ? Number(keys[index]) : keys[index] });
   });
