@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { SetupError } from '../../errors/setup-error';
+import { counterOf } from '../../model/counters';
 import type { EntityModel, Row } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { toJsonRow } from '../../model/values/json-form';
@@ -75,10 +76,7 @@ async function copy(workspace: Workspace, source: Table, target: Table): Promise
         'which is still the one in use. Stop whatever writes to it, and run again.',
     );
   }
-  if (
-    original.count > 0 &&
-    from.key.some(({ generated, type }) => generated && (type === 'int' || type === 'bigint'))
-  ) {
+  if (original.count > 0 && counterOf(from)) {
     // Keys of rows that were deleted must not be given out again.
     const [next = 1n] = await stores.of(from).store.nextKeys(from, 1, {});
     await stores.of(to).store.skipKeys(to, next - 1n, {});

@@ -1,5 +1,6 @@
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
+import { counterOf } from '../../model/counters';
 import type { EntityModel } from '../../model/model';
 import type { DataMapper, MapperOptions } from './data-mapper';
 
@@ -36,7 +37,7 @@ export function mapperFor(entity: EntityModel, mappers: Readonly<Record<string, 
     'a change feed': entity.changes,
   }).find(([, isUsed]) => isUsed);
   if (unsupported) throw fail(`a data mapper cannot have ${unsupported[0]}. Remove that, or use a database.`);
-  if (!entity.readOnly && entity.key.some(({ generated, type }) => generated && type !== 'uuid')) {
+  if (!entity.readOnly && counterOf(entity)) {
     throw fail('a data mapper cannot generate integer keys. Use a generated uuid, or let callers give the key.');
   }
   const searched = entity.references.find(

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { isCounter } from '../../model/counters';
 import { fromJsonValue } from '../../model/values/json-form';
 import { commentOf } from '../sql/column-notes';
 import { columnOf, keyNames } from '../sql/shapes';
@@ -28,7 +29,7 @@ export function defaultClause(column: ColumnShape, table: TableShape, value: unk
 export function columnDefinition(column: ColumnShape, table: TableShape, { collation, fallback }: Extras): string {
   const type = declaredType(column, table);
   // So that other programs can insert too. The server allows it only at the start of an index.
-  const counts = column.generated && column.type !== 'uuid' && keyNames(table)[0] === column.name;
+  const counts = isCounter(column) && keyNames(table)[0] === column.name;
   const evident = evidentFacts(type);
   const comment = commentOf(column, evident && { ...evident, generated: counts || undefined });
   const isOwnUuid = column.type === 'uuid' && !column.array && column.nativeType === undefined;

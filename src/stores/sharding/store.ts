@@ -1,3 +1,4 @@
+import { counterOf } from '../../model/counters';
 import type { EntityModel } from '../../model/model';
 import { systemEntity } from '../../model/system-entity';
 import type { Store } from '../store';
@@ -61,7 +62,7 @@ export function withShards(
       if (!table) return;
       await table.open(table.lacking(rows));
       // Migrations load rows past the counter, which only looks at the base. Units move it themselves.
-      const counter = entity.key.find(({ generated, type }) => generated && type !== 'uuid');
+      const counter = counterOf(entity);
       if (!counter || entity.origin !== 'system' || rows.length === 0) return;
       const keys = rows.map((row) => BigInt(row[counter.property] as bigint));
       await inner.skipKeys(

@@ -1,5 +1,6 @@
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
+import { counterOf } from '../../model/counters';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { rowMaker, valuesGetter } from '../../model/values/row-access';
 import { startingValue } from '../../session/tracking/editor';
@@ -36,7 +37,7 @@ export class RowReader {
     private readonly source: Source,
     tenant: unknown,
   ) {
-    this.counter = entity.key.find(({ generated, type }) => generated && (type === 'int' || type === 'bigint'));
+    this.counter = counterOf(entity);
     this.storers = new Map(entity.columns.map((column) => [column, storer(column)]));
     this.makeRow = rowMaker(entity.columns);
     this.valuesOf = valuesGetter(entity.columns);
