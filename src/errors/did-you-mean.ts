@@ -7,6 +7,11 @@ export function didYouMean(name: string, candidates: Iterable<string>): string {
   const names = [...candidates];
   if (names.length === 0 || name.length > LONGEST_NAME) return '';
   const nearest = closest(name, names);
-  const near = distance(name.toLowerCase(), nearest.toLowerCase()) <= Math.max(2, name.length / 3);
-  return near ? ` Did you mean "${nearest}"?` : '';
+  return isNear(name.toLowerCase(), nearest.toLowerCase()) ? ` Did you mean "${nearest}"?` : '';
+}
+
+/** Two edits make another word of a short one, unless they only swap letters. */
+function isNear(name: string, other: string): boolean {
+  const letters = (text: string): string => [...text].sort().join('');
+  return distance(name, other) <= Math.max(letters(name) === letters(other) ? 2 : 1, name.length / 3);
 }

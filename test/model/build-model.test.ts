@@ -1,9 +1,11 @@
 import { Column, Computed, Entity, Key, ManyToMany, ManyToOne, OneToMany, OneToOne, Tenant, Version } from 'storeweave';
 import { defineEntity, SetupError, type Collection, type Ref } from 'storeweave';
+import * as storeweave from 'storeweave';
 import { buildModel } from '../../src/model/build-model';
 import { namedClass } from '../../src/model/build/named-class';
 import type { ColumnModel, DirectRelation, LinkRelation } from '../../src/model/model';
 
+const ROLES = ['Version', 'CreatedAt', 'UpdatedAt', 'CreatedBy', 'UpdatedBy', 'DeletedAt', 'Tenant'];
 const names = (columns: readonly ColumnModel[]) => columns.map((column) => column.property);
 
 abstract class Versioned {
@@ -92,6 +94,9 @@ describe('a wrong model fails with the class, the property and the remedy', () =
     [{ name: 'storeweave_claims' }, /^Thing: its table cannot be called/],
     [{ acess: 'public' }, /^Thing: "acess" is not an option of an entity. Did you mean "access"/],
     [{ access: { raed: true } }, /^Thing: "raed" is not an access rule. Did you mean "read"/],
+    [{ access: 'private' }, /^Thing: "access" must hold rules, .* or be 'public'/],
+    [{ columns: { a: { nullable: true } } }, /^Thing.a: give its type first/],
+    [{ node: 1 }, /^Thing: "node" is not an option of an entity. Use one of/],
     [{ ttl: 0.5 }, /^Thing: "ttl" must be a whole number/],
     [{ operations: { remove: false } }, /^Thing: "remove" is not an operation/],
     [{ unique: [['nme']], columns: { name: 'string' } }, /^Thing: "unique" names "nme".*Did you mean "name"/],
@@ -129,6 +134,27 @@ describe('a wrong model fails with the class, the property and the remedy', () =
     const build = () => buildModel([Parent, Thing], { storeNames: ['a', 'b'] });
     expect(build).toThrow(SetupError);
     expect(build).toThrow(message);
+  });
+
+  it.each(['Column', 'Key', 'Computed', 'ManyToOne', 'OneToOne', 'OneToMany', 'ManyToMany', ...ROLES])(
+    'when @%s has no parentheses',
+    (name) => {
+      const decorator = (storeweave as any)[name];
+      expect(() => decorator(namedClass('Thing').prototype, 'a')).toThrow('A decorator in Thing has no parentheses');
+    },
+  );
+
+  it("when a decorator is written in another library's way", () => {
+    const [Bare, Named, Mapped] = [namedClass('Bare'), namedClass('Named'), namedClass('Mapped')];
+    expect(() => Entity(Bare as never)).toThrow('The decorator of Bare has no parentheses');
+    Entity('things' as never)(Named);
+    expect(() => buildModel([Named])).toThrow('Named: give its options as an object');
+    Entity()(Mapped);
+    (OneToMany as any)(
+      () => Mapped,
+      (row: any) => row.parent,
+    )(Mapped.prototype, 'children');
+    expect(() => buildModel([Mapped])).toThrow('Mapped.children: name its referring property');
   });
 
   it('when a class is no entity', () => {

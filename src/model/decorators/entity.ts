@@ -4,6 +4,9 @@ import type { EntityOptions } from '../options';
 
 /** Makes a class an entity. Write `@Entity<Invoice>(...)` to have the filters of its access rules checked too. */
 export function Entity<T = unknown>(options: EntityOptions<T> = {}): (entityClass: EntityClass) => void {
+  if (typeof options === 'function') {
+    throw new TypeError(`The decorator of ${(options as EntityClass).name} has no parentheses. Write @Entity().`);
+  }
   return (entityClass) => {
     ownDeclaration(entityClass).options = options as EntityOptions;
   };

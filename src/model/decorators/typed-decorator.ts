@@ -33,9 +33,18 @@ export type TypedDecorator<Value, Nullable extends boolean = false> = <T extends
 
 type WithoutProperty<Declaration> = Declaration extends unknown ? Omit<Declaration, 'property'> : never;
 
+/** Commands run TypeScript unchecked, and `@Version` for `@Version()` would silently declare nothing. */
+export function refuseBareDecorator(firstArgument: unknown): void {
+  const owner = (firstArgument as { constructor?: { name: string; prototype: unknown } } | undefined)?.constructor;
+  if (owner && owner.prototype === firstArgument) {
+    throw new TypeError(`A decorator in ${owner.name} has no parentheses. Write @Version() or @Column('int'), say.`);
+  }
+}
+
 export function declaring(
   declaration: WithoutProperty<PropertyDeclaration>,
 ): (target: object, key: PropertyKey) => void {
+  refuseBareDecorator(declaration.kind === 'column' ? declaration.type : declaration.target);
   return (target, property) => {
     if (target === undefined || typeof property === 'object') {
       throw new TypeError('Storeweave\'s decorators need "experimentalDecorators": true in tsconfig.json.');

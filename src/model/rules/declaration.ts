@@ -33,11 +33,14 @@ export function checkDeclaration(entityClass: EntityClass, { options = {}, prope
   const checkAccess = (property: string | undefined, access: unknown, rules: string): void => {
     if (access === undefined || (access === 'public' && property === undefined)) return;
     if (typeof access !== 'object' || access === null) {
-      throw modelError(entityClass, property, '"access" must hold rules, such as { read: true }.');
+      const orPublic = property === undefined ? ", or be 'public'" : '';
+      throw modelError(entityClass, property, `"access" must hold rules, such as { read: true }${orPublic}.`);
     }
     checkKnown(property, 'an access rule', Object.keys(access), words(rules));
   };
 
+  if (typeof options !== 'object')
+    throw modelError(entityClass, undefined, "give its options as an object: { name: 'a_table' }.");
   checkKnown(undefined, 'an option of an entity', Object.keys(options), ENTITY);
   checkAccess(undefined, options.access, 'read write create update delete');
   const seen = new Set<string>();
@@ -55,8 +58,13 @@ export function checkDeclaration(entityClass: EntityClass, { options = {}, prope
       known,
     );
     if (kind !== 'column') {
-      if (!declaration.options) throw modelError(entityClass, property, 'name its referring property: { by: "..." }.');
+      if (typeof declaration.options !== 'object' || declaration.options === null) {
+        throw modelError(entityClass, property, 'name its referring property: { by: "..." }.');
+      }
       continue;
+    }
+    if (typeof declaration.type !== 'string') {
+      throw modelError(entityClass, property, "give its type first, as in @Column('string', { nullable: true }).");
     }
     checkKnown(property, 'a column type', [String(declaration.type)], COLUMN_TYPES);
     checkAccess(property, declaration.options.access, 'read write');
