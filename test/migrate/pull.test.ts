@@ -191,6 +191,18 @@ describe.each(Object.entries(SQL_SCHEMAS).filter(([kind]) => hasStores(kind as S
   },
 );
 
+describeWith('postgres')("other tools' own tables", () => {
+  test('are left out and named, unless they are asked for', async () => {
+    const tables = ['hdb_catalog.hdb_metadata', 'mikro_orm_migrations', 'note'];
+    const creations = tables.map((name) => `CREATE TABLE ${name} (id int PRIMARY KEY)`);
+    const url = await database('postgres', ['CREATE SCHEMA hdb_catalog', ...creations]);
+    const { entities, notes } = await pull(url, { out: temporaryFolder(), public: true });
+    expect(entities).toEqual(['Note']);
+    for (const name of tables.slice(0, 2)) expect(notes.join()).toContain(name);
+    expect((await pull(url, { out: temporaryFolder(), tables })).entities).toHaveLength(3);
+  });
+});
+
 describeWith('mongodb')('collections that somebody else filled', () => {
   test('are sampled, served and written', async () => {
     const url = (await Project.on({ main: 'mongodb' })).urls.main!;
@@ -315,6 +327,28 @@ describeWith('sqlite')('pull', () => {
     const check = promisify(execFile)(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', everything]);
     expect((await check.catch((failure) => failure)).stdout).toBe('');
   }, 180_000);
+
+  test('names a link by its parent, and types a relation that may have no row', async () => {
+    const url = await database('sqlite', [
+      'CREATE TABLE tags (name TEXT NOT NULL PRIMARY KEY)',
+      'CREATE TABLE posts (id INTEGER PRIMARY KEY, parent_id INTEGER REFERENCES posts (id))',
+      'CREATE TABLE covers (post_id INTEGER PRIMARY KEY REFERENCES posts (id))',
+      'CREATE TABLE post_tags (post INTEGER REFERENCES posts (id), tag TEXT REFERENCES tags (name), PRIMARY KEY (post, tag))',
+    ]);
+    const result = await pull(url, { out: temporaryFolder() });
+    const relationsOf = (file: string) =>
+      sourceOf(result, file)
+        .match(/\w+!: (Ref|Collection).*/g)!
+        .sort();
+    expect(relationsOf('post')).toEqual([
+      'children!: Collection<Post>;',
+      'cover!: Ref<Cover | null>;',
+      'parent!: Ref<Post | null>;',
+      'tags!: Collection<Tag>;',
+    ]);
+    expect(relationsOf('tag')).toEqual(['posts!: Collection<Post>;']);
+    expect(relationsOf('cover')).toEqual(['post!: Ref<Post>;']);
+  });
 
   test('overwrites nothing, and makes no database that is not there', async () => {
     const url = await database('sqlite', [

@@ -33,9 +33,9 @@ async function pullCommand(url: string, options: PullOptions): Promise<void> {
   if (variable) console.log(`  Set ${variable} to the whole URL. Its password is in none of the files.`);
   console.log(`  npx storeweave dev ${flag}`);
   const steps = [
-    ...(options.public ? [] : ['give each entity "access"']),
+    options.public ? 'check that anybody may read and write every entity' : 'give each entity "access"',
     ...(needsPush ? [`run "storeweave migrate push ${flag}"`] : []),
   ];
-  if (steps.length > 0) console.log(`Before "storeweave serve", ${steps.join(' and ')}.`);
+  console.log(`Before "storeweave serve", ${steps.join(' and ')}.`);
   exit(0);
 }

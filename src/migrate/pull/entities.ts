@@ -27,6 +27,8 @@ export interface PulledRelation {
   readonly property: string;
   readonly target: PulledEntity;
   readonly through?: PulledEntity;
+  /** A to-one relation that may have no row. */
+  readonly isOptional?: boolean;
   readonly options: Readonly<Record<string, unknown>>;
 }
 

@@ -151,8 +151,8 @@ function handleOf({ decorator }: PulledRelation): string {
 }
 
 function printRelation(relation: PulledRelation): string {
-  const { decorator, property, target, through, options } = relation;
+  const { decorator, property, target, through, options, isOptional } = relation;
   const thunk = ({ name }: PulledEntity): Code => new Code(`() => ${name}`);
   const parts = [thunk(target), { through: through && thunk(through), ...options }];
-  return member(decorator, parts, `${property}!: ${handleOf(relation)}<${target.name}>;`);
+  return member(decorator, parts, `${property}!: ${handleOf(relation)}<${target.name}${isOptional ? ' | null' : ''}>;`);
 }

@@ -9,6 +9,7 @@ import { connect } from '../../stores/connect';
 import type { Store } from '../../stores/store';
 import { DEFAULT_LEASE_MS } from '../../stores/store-set';
 import type { TableShape } from '../../stores/structure';
+import { isBookkeeping } from './bookkeeping';
 import { entitiesOf, tableLabel } from './entities';
 import { printConfig, withoutSecrets, type StoreSetting } from './print-config';
 import { fileNameOf, printEntity } from './print-entity';
@@ -58,8 +59,13 @@ export async function pull(url: string, options: PullOptions): Promise<PullResul
       lockTimeoutMs: DEFAULT_LEASE_MS,
       logger: silentLogger,
     });
-    const shapes = chosen(await store.structure.inspect(), options.tables);
+    const found = chosen(await store.structure.inspect(), options.tables);
+    const leftOut = options.tables ? [] : found.filter(isBookkeeping);
+    const shapes = found.filter((shape) => !leftOut.includes(shape));
     const { entities, skipped } = await entitiesOf(store, shapes);
+    if (leftOut.length > 0) {
+      skipped.push(`${leftOut.map(tableLabel).join(', ')}: Another tool's own, so left out unless --tables names it.`);
+    }
     if (entities.length === 0) {
       throw new SetupError(['The database has no tables that can be mapped. Check its URL.', ...skipped].join('\n'));
     }

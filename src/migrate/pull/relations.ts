@@ -103,6 +103,7 @@ function addOwningSide(link: Link): void {
   const isAmbiguous = single && parent.columns.some((column) => column.property === from[0]?.property);
   child.relations.push({
     ...{ decorator: single ? 'OneToOne' : 'ManyToOne', property, target: parent },
+    isOptional: from.some((column) => !child.key.includes(column) && column.nullable !== false),
     options: {
       by: byOf(link),
       onDelete: action(reference.onDelete),
@@ -129,6 +130,7 @@ function addInverseSide(link: Link, siblings: readonly Link[]): void {
     decorator: single ? 'OneToOne' : 'OneToMany',
     property: parent.properties.take(choices, withLists),
     target: child,
+    isOptional: single,
     options: { by: byOf(link), inverse: single || undefined },
   });
 }
@@ -138,7 +140,10 @@ function addManyToMany([first, second]: [Link, Link]): void {
     [first, second],
     [second, first],
   ] as const) {
-    const plain = pluralName(far.property);
+    // The link's own property is `tagByTag` where its column has taken `tag`.
+    const byParent = lowerFirst(far.parent.name);
+    const isQualified = far.parent !== near.parent && far.property.startsWith(`${byParent}By`);
+    const plain = pluralName(isQualified ? byParent : far.property);
     near.parent.relations.push({
       decorator: 'ManyToMany',
       property: near.parent.properties.take([plain, `${plain}Via${near.child.name}`], withLists),
