@@ -13,7 +13,10 @@ export function explain(error: unknown): string {
 function remedyFor(error: unknown): string {
   if (hasCode(error, 'STORE_UNAVAILABLE')) {
     const detail = error.cause === undefined ? '' : `\nIts driver said: ${messageOf(error.cause)}`;
-    return `${detail}\nCheck that the store is running, and that its URL and credentials are right.`;
+    const remedy = error.message.endsWith('does not exist.')
+      ? 'Check its URL, or have "storeweave migrate push" or "storeweave migrate up" create it.'
+      : 'Check that the store is running, and that its URL and credentials are right.';
+    return `${detail}\n${remedy}`;
   }
   if (error instanceof SetupError || error instanceof StoreweaveError) return '';
   return '\nRun again with STOREWEAVE_DEBUG=1 to see where this came from.';

@@ -74,4 +74,4 @@ export const TSCONFIG = `{
 }
 `;
 
-export const GITIGNORE = 'node_modules/\ndata/\n.env\n';
+export const GITIGNORE = 'node_modules/\ndata/\nbackups/\n.env\n';

@@ -76,6 +76,15 @@ test.each<[string, Record<string, string>, string[], RegExp]>([
   ['a missing configuration', {}, ['dev', '-c', 'none.ts'], /no file .*none\.ts/],
   ['a syntax error', { 'model/note.ts': 'export class {' }, ['dev'], /note\.ts:1/],
   ['a thrown error', { 'model/note.ts': '\nthrow new Error("oops")' }, ['schema'], /oops \(.*note\.ts:2\)/],
+  [
+    'a missing import',
+    { 'model/note.ts': "import './gone';" },
+    ['schema'],
+    /'.\/gone' imported from \S*note\.ts\nMend/,
+  ],
+  ['a bare decorator', { 'model/note.ts': note('@Column a!: string;') }, ['schema'], /no parentheses.*note\.ts:\d/],
+  ['a database that is yet to be made', {}, ['export', 'Note', 'a.csv'], /does not exist\.\n.*migrate push/],
+  ['a file that is no schema', { 'a.json': '{}' }, ['schema', '--check', 'a.json'], /\nName a file that/],
   ['no default export', { 'storeweave.config.ts': 'export const a = 1' }, ['doctor'], /export default defineConfig/],
   ['a bad port', {}, ['serve', '--port', 'abc'], /whole number from 0 to 65535/],
   [
@@ -119,6 +128,8 @@ test('init overwrites nothing, and its project can be drawn', async () => {
   const folder = project({ 'shop/.gitignore': 'mine' });
   expect((await run(folder, ['init', 'shop'])).code).toBe(0);
   expect(readFileSync(join(folder, 'shop/.gitignore'), 'utf8')).toBe('mine');
+  await run(folder, ['init', 'other']);
+  expect(readFileSync(join(folder, 'other/.gitignore'), 'utf8')).toMatch(/^data\/\nbackups\/\n\.env$/m);
   expect(await run(folder, ['init', 'shop'])).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('already exists'),

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { Option, type Command } from 'commander';
 import type { GraphQLSchema } from 'graphql';
 import { messageOf } from '../../errors/message-of';
@@ -37,7 +37,9 @@ async function check(file: string, current: GraphQLSchema): Promise<string> {
   try {
     earlier = buildSchema(readFileSync(file, 'utf8'));
   } catch (cause) {
-    const remedy = `Write it with "storeweave schema > ${file}".`;
+    const remedy = existsSync(file)
+      ? 'Name a file that "storeweave schema" has printed.'
+      : `Write it with "storeweave schema > ${file}".`;
     throw new SetupError(`Cannot read a schema from ${file}: ${messageOf(cause)}\n${remedy}`, { cause });
   }
   // Both sides go through SDL, so that default values compare in the same form.

@@ -36,9 +36,8 @@ export async function loadConfig(options: ConfigOptions): Promise<LoadedConfig> 
     config = (await defaultExport(await importUserModule(file))) as typeof config;
   } catch (cause) {
     if (cause instanceof SetupError) throw cause;
-    throw new SetupError(`Cannot load ${file}: ${messageOf(cause)}${placeOf(cause)}\nMend that, and try again.`, {
-      cause,
-    });
+    const problem = messageOf(cause).replace(/\nRequire stack:\n- (.*)[^]*/, ' imported from $1');
+    throw new SetupError(`Cannot load ${file}: ${problem}${placeOf(cause)}\nMend that, and try again.`, { cause });
   }
   if (!Array.isArray(config?.entities) || typeof config.stores !== 'object' || config.stores === null) {
     throw new SetupError(`${file} must end with: export default defineConfig({ entities: [...], stores: {...} })`);

@@ -20,7 +20,7 @@ export function refit(from: ValueType, to: ColumnModel, value: unknown, fill: un
   } catch (error) {
     throw new SetupError(
       `A row of "${to.entity.table}" does not fit the new column "${to.name}": ${messageOf(error)} ` +
-        'Correct those rows, or give the column a default, and try again.',
+        `Correct those rows${value === null ? ', or give the column a default,' : ''} and try again.`,
     );
   }
 }
