@@ -23,6 +23,7 @@ export type { OrderBy, Where } from './model/where';
 
 export type { ApiConfig } from './graphql/config';
 export type { ResolverContext } from './graphql/context';
+export { OrderByArg, WhereArg } from './graphql/inputs/entity-args';
 export * from './graphql/scalars';
 export * from './graphql/type-graphql';
 

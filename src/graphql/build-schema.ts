@@ -7,6 +7,7 @@ import type { ApiConfig } from './config';
 import { mirrorDirective, serializableDirective } from './directives';
 import { replayRootFields } from './execution/root-outcomes';
 import { asSubgraph } from './federation/subgraph';
+import { bindEntityArgs } from './inputs/entity-args';
 import { globalIdField } from './relay/id-fields';
 import { withNodes } from './relay/node';
 import { GraphQLDateTime } from './scalars';
@@ -46,6 +47,7 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
   const identifiable = entities.filter((entity) => isIdentifiable(entity, types.authorized));
   if (config.relay) for (const it of identifiable) registrar.field(typeNameOf(it), it.class, globalIdField(it));
   registerRootFields(entities, types, metadata, registrar);
+  bindEntityArgs(entities, types, metadata);
   types.finish();
   registrar.types(types);
 

@@ -1,0 +1,72 @@
+import { createParameterDecorator, type ResolverData } from 'type-graphql';
+import { modelError } from '../../model/build/draft';
+import type { EntityClass, EntityModel } from '../../model/model';
+import { parseWhere, trustedScope } from '../../query/parse-where';
+import type { Metadata } from '../schema/app-metadata';
+import type { ValueSpec } from '../schema/specs';
+import type { TypeSet } from '../schema/type-set';
+import { assertWhereSupplied } from '../writes/supplied-where';
+import { whereArgument } from './arguments';
+import { orderArguments } from './order';
+
+type Name = 'where' | 'orderBy';
+
+/** By the function that gives each such parameter its value. */
+const declared = new WeakMap<object, { readonly name: Name; readonly target: () => EntityClass }>();
+
+/** Gives a hand-written field the entity's generated `where` argument, as a `Where<T>`. A mutation requires it. */
+export function WhereArg(target: () => EntityClass): ParameterDecorator {
+  return entityArg('where', target);
+}
+
+/** Gives a hand-written field the entity's generated `orderBy` argument, as an `OrderBy<T>[]`. */
+export function OrderByArg(target: () => EntityClass): ParameterDecorator {
+  return entityArg('orderBy', target);
+}
+
+function entityArg(name: Name, target: () => EntityClass): ParameterDecorator {
+  const valueOf = ({ args }: ResolverData): unknown => args[name] ?? undefined;
+  declared.set(valueOf, { name, target });
+  return createParameterDecorator(valueOf, { arg: { name, typeFunc: () => Object } }) as ParameterDecorator;
+}
+
+/** Gives those arguments their types, which each schema generates for itself. */
+export function bindEntityArgs(entities: readonly EntityModel[], types: TypeSet, metadata: Metadata): void {
+  const { queries, mutations, subscriptions, fieldResolvers } = metadata;
+  metadata.params = metadata.params.map((param) => {
+    if (param.kind !== 'custom' || !param.options.arg) return param;
+    const wanted = declared.get(param.resolver);
+    const isOwner = (it: { target: object; methodName: string }): boolean =>
+      it.target === param.target && it.methodName === param.methodName;
+    if (!wanted || ![...queries, ...mutations, ...subscriptions, ...fieldResolvers].some(isOwner)) return param;
+
+    const entity = entities.find((it) => it.class === wanted.target());
+    const [spec] = entity ? specsOf(wanted.name, types, entity) : [];
+    if (!entity || !spec) {
+      const problem = `its "${wanted.name}" has no generated type. Name a class in "entities", as in () => Track.`;
+      throw modelError(param.target, param.methodName, problem);
+    }
+    const isStrict = wanted.name === 'where' && mutations.some(isOwner);
+    const arg = {
+      ...param.options.arg,
+      description: spec.description,
+      getType: () => spec.type.of,
+      typeOptions: { nullable: !isStrict, array: spec.type.list, arrayDepth: 1 },
+      ...{ validateSettings: false, validateFn: undefined },
+    };
+    return { ...param, options: { arg }, resolver: isStrict ? strictWhere(entity) : param.resolver };
+  });
+}
+
+function specsOf(name: Name, types: TypeSet, entity: EntityModel): ValueSpec[] {
+  return name === 'where' ? [whereArgument(types, entity)] : orderArguments(types, entity);
+}
+
+/** The resolver may find the rows and change them one by one, and `find` takes an empty filter for all of them. */
+function strictWhere(entity: EntityModel): (data: ResolverData) => unknown {
+  return ({ args, info }) => {
+    assertWhereSupplied(entity, info);
+    parseWhere(entity, args.where, { ...trustedScope, strict: true, maxDepth: Infinity });
+    return args.where as unknown;
+  };
+}
