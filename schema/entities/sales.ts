@@ -17,7 +17,13 @@ export class Customer {
   @OneToMany(() => Activity, { by: 'customerId' }) activity!: Collection<Activity>;
 }
 
-@Entity({ store: 'sales', name: 'orders', access: 'public', description: 'A purchase, made by `checkout`.' })
+@Entity({
+  store: 'sales',
+  name: 'orders',
+  access: 'public',
+  changes: true,
+  description: 'A purchase, made by `checkout`.',
+})
 export class Order {
   @Key('int', { generated: true }) id!: number;
   @Column('int') customerId!: number;

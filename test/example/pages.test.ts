@@ -2,6 +2,8 @@ import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium, type Browser } from 'playwright-core';
 import { cleanUpProjects, launchServer } from '../cli/run-cli';
+import { clientOf } from '../server/client';
+import { eventually } from '../support/eventually';
 import { dropStores, freshStore } from '../support/stores';
 
 jest.setTimeout(180_000);
@@ -55,6 +57,22 @@ const executablePath = process.env.CHROME_BIN ?? installed.find((path) => exists
       expect(await page.locator('svg .title').allTextContents()).toEqual(['sales', 'catalog', 'activity', 'carts']);
       expect(await page.locator('svg .crossing').count()).toBe(4);
       expect(faults).toEqual([]);
+    });
+
+    test("the explorer's subscription shows an order that is placed elsewhere", async () => {
+      const page = await browser.newPage();
+      page.setDefaultTimeout(90_000);
+      await page.goto(url);
+      await page.locator('.graphiql-execute-button').click();
+      await page.getByRole('menuitem', { name: 'NewOrders' }).click();
+      // Nothing tells when the server has taken the subscription, so orders are placed until one shows.
+      await eventually(
+        async () => {
+          await clientOf(url).ask('mutation { createOrder(data: { customerId: 3, total: "1.25" }) { id } }');
+          expect(await page.locator('.graphiql-response').innerText()).toMatch(/CREATED[^]*1\.25[^]*Night.Library/);
+        },
+        { timeoutMs: 60_000 },
+      );
     });
   },
 );
