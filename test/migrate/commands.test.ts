@@ -32,6 +32,16 @@ export async function up(db: Migration) {
 }`;
 
 describeWith('sqlite')('the migrate commands', () => {
+  test('after a push, generate tells how to get a first migration, and that one runs', async () => {
+    const folder = noteProject();
+    const migrate = async (...words: string[]) => (await run(folder, ['migrate', ...words])).stdout;
+    await migrate('push');
+    expect(await migrate('generate', 'first')).toContain('add --initial');
+    expect(await migrate('generate', 'first', '--initial')).toContain('main.note: create the table');
+    expect(await migrate('up')).toContain('Applied 1 migration');
+    expect(await migrate('generate', 'second')).toBe('No changes: there is nothing to do.\n');
+  });
+
   test('generate, up and status; a run that is killed resumes, and is restored', async () => {
     const folder = noteProject({ 'storeweave.config.ts': noteConfig('commit: { leaseMs: 1000 }') });
     const migrate = (...words: string[]) => run(folder, ['migrate', ...words]);

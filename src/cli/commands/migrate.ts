@@ -28,7 +28,7 @@ export function addMigrate(program: Command): void {
     .option('--empty', 'write one with no steps, to fill in yourself')
     .option('--initial', 'write a first migration that creates every table, whatever the stores have')
     .action((name: string, options: GenerateOptions & ConfigOptions) =>
-      using(options, (migrations) => generate(migrations, name, options)),
+      using(options, (migrations, folder) => generate(migrations, folder, name, options)),
     );
   for (const [direction, description, to] of [
     ['up', 'Run the migrations that have not run, or resume one that was cut short.', 'the last migration to run'],
@@ -70,11 +70,12 @@ function withLossOptions(command: Command): Command {
     .option('--no-renames', 'say that what looks like a rename is not one');
 }
 
-function using(options: ConfigOptions, work: (migrations: Migrations) => Promise<void>): Promise<void> {
+function using(options: ConfigOptions, work: (migrations: Migrations, folder: string) => Promise<void>): Promise<void> {
   return withData(options, async ({ stores }, config) => {
     const { createMigrations } = await import('../../migrate/migrations.js');
     const { foldersOf } = await import('../../migrate/versions/files.js');
-    await work(createMigrations(stores, foldersOf(config), importUserModule));
+    const folders = foldersOf(config);
+    await work(createMigrations(stores, folders, importUserModule), folders.directory);
   });
 }
 
@@ -89,9 +90,13 @@ async function push(migrations: Migrations, options: PushOptions): Promise<void>
   else log(options.dryRun ? 'This was a dry run: nothing was changed.' : 'The structure now matches the entities.');
 }
 
-async function generate(migrations: Migrations, name: string, options: GenerateOptions): Promise<void> {
+async function generate(migrations: Migrations, folder: string, name: string, options: GenerateOptions): Promise<void> {
   const { file, changes, remarks } = await migrations.generate(name, options);
-  if (file === undefined) return log('No changes: there is nothing to do.');
+  if (file === undefined) {
+    const { migrationFiles } = await import('../../migrate/versions/files.js');
+    if ((await migrationFiles(folder)).length > 0) return log('No changes: there is nothing to do.');
+    return log('No changes: the stores already have these tables. For a migration that creates them, add --initial.');
+  }
   log([`Wrote ${file}`, ...changes].join('\n  '));
   list('Before you run it:', remarks);
 }
