@@ -224,7 +224,7 @@ describeWith('sqlite')('migrations, whatever the store', () => {
     expect(await project.pending()).toEqual([]);
   });
 
-  test.each(storeKinds.filter((kind) => ['postgres', 'redis'].includes(kind)))(
+  test.each(storeKinds.filter((kind) => ['sqlite', 'postgres', 'redis'].includes(kind)))(
     'migrations that began on pushed SQLite tables also set up an empty %s',
     async (kind) => {
       const project = (await Project.on({ main: 'sqlite' })).with(...first());
