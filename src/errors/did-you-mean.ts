@@ -10,8 +10,9 @@ export function didYouMean(name: string, candidates: Iterable<string>): string {
   return isNear(name.toLowerCase(), nearest.toLowerCase()) ? ` Did you mean "${nearest}"?` : '';
 }
 
-/** Two edits make another word of a short one, unless they only swap letters. */
+/** Two edits make another word of a short one, unless they only swap letters or add a unit, such as "Ms". */
 function isNear(name: string, other: string): boolean {
   const letters = (text: string): string => [...text].sort().join('');
+  if (name.length >= 3 && other.startsWith(name) && other.length - name.length <= 2) return true;
   return distance(name, other) <= Math.max(letters(name) === letters(other) ? 2 : 1, name.length / 3);
 }
