@@ -4,7 +4,8 @@ import { idOf } from '../model/values/identity';
 import type { ListOptions } from '../model/where';
 import { valueOf } from '../query/derived';
 import { evaluate } from '../query/evaluate';
-import { columnsIn, isLocal } from './access/filter-columns';
+import { hasRelations } from '../query/plan/pushdown';
+import { columnsIn } from './access/filter-columns';
 import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from './aggregate-types';
 import type { SessionInternals, UpdateRequest } from './internals';
 import { parseKey } from './keys';
@@ -170,7 +171,7 @@ export class InternalSession implements SessionInternals {
     const isDecidable = ({ property }: ColumnModel): boolean => row[property] !== undefined;
     entry.hidden = this.workspace.policy
       .restricted(entity, 'read')
-      .filter(({ filter }) => !(isLocal(filter) && columnsIn(filter).every(isDecidable) && evaluate(filter, row)))
+      .filter(({ filter }) => hasRelations(filter) || !columnsIn(filter).every(isDecidable) || !evaluate(filter, row))
       .map(({ column }) => column);
     return entry;
   }

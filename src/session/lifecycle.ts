@@ -1,6 +1,6 @@
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { ReportedChange } from './hooks';
-import { copyRow } from './tracking/snapshots';
+import { copyRow } from '../model/values/copy';
 import type { Workspace } from './workspace';
 
 /** The ends of a session's units of work. */

@@ -54,8 +54,7 @@ export interface Transaction extends Reader {
   prepare(branch: Branch): Promise<void>;
   /** Throws `COMMIT_UNKNOWN` when it may have taken effect. Any other code means that it did not. */
   commit(): Promise<void>;
-  /** `write` and then `commit`, with the errors of either, for a store that can save a round trip by knowing of both. */
-  commitWith?(writes: readonly Write[]): Promise<void>;
+
   /** Always gives the connection back, and does nothing once ended. Throws if the transaction had been lost. */
   rollback(): Promise<void>;
   /** Lets go of a prepared transaction without settling it. */
@@ -66,6 +65,9 @@ export interface Transaction extends Reader {
 export interface TransactionWriter {
   readonly style: 'transactions';
   begin(options: TransactionOptions): Promise<Transaction>;
+  /** A whole transaction of inserts, with the errors of `write` and `commit`, for a store that has a quicker way. */
+  commitInserts?(writes: readonly Write[], context: CallContext): Promise<void>;
+
   /** Whether the database itself refuses, at the latest on `prepare` or `commit`, to leave this reference dangling. */
   enforces(reference: Reference): boolean;
   /** Throws `SetupError`, naming the setting, when the server cannot prepare transactions. */

@@ -39,6 +39,8 @@ export class Commit {
   async run(): Promise<void> {
     const { unit, recovery } = this.scope;
     if (this.isSingleSwap() && (await this.plan.recordBranches[0]?.commitAlone())) return;
+    const inserted = this.insertAlone();
+    if (inserted) return inserted;
     recovery.inFlight.add(unit);
     try {
       await phase('prepare', () => this.prepareOrAbort());
@@ -64,26 +66,24 @@ export class Commit {
     return !direct && recordBranches.length + transactional.length === 1 && checks + reads === 0;
   }
 
-  /** A lone store's new rows can travel with its commit. False, with nothing sent, when they cannot. */
-  private async deferInserts(): Promise<boolean> {
+  /** A lone store's new rows can travel with its commit. Undefined, with nothing sent, when they cannot. */
+  private insertAlone(): Promise<void> | undefined {
     const { scope } = this;
     const { decider } = this.plan;
-    if (!decider || !hasTransactions(decider) || !this.isAlone() || !scope.writes.onlyInserts) return false;
-    const transaction = await scope.transactions.on(decider, scope.context);
-    const commitWith = transaction.commitWith?.bind(transaction);
-    if (!commitWith) return false;
-    this.decision = { commit: () => commitWith(takeWrites(scope, decider)), abort: () => transaction.rollback() };
-    return true;
+    if (!decider || !this.isAlone() || !scope.writes.onlyInserts || scope.transactions.find(decider)) return undefined;
+    const { writer } = decider.store;
+    if (writer.style !== 'transactions' || !writer.commitInserts) return undefined;
+    const insert = writer.commitInserts.bind(writer);
+    this.signal?.throwIfAborted();
+    return phase('decide', () => insert(takeWrites(scope, decider), scope.context));
   }
 
   private async prepareOrAbort(): Promise<void> {
     try {
-      if (!(await this.deferInserts())) {
-        await this.openTransactions();
-        await this.prepareRecords();
-        await this.validate();
-        await this.prepareTransactions();
-      }
+      await this.openTransactions();
+      await this.prepareRecords();
+      await this.validate();
+      await this.prepareTransactions();
       this.signal?.throwIfAborted();
     } catch (error) {
       await this.abort();

@@ -6,7 +6,7 @@ import { isCounter } from '../../model/counters';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
 import { storableValue } from '../../model/values/storable';
-import { copyValue } from '../../session/tracking/snapshots';
+import { copyValue } from '../../model/values/copy';
 import { BATCH_ROWS, pagesOf } from '../apply/rows';
 import type { Workspace } from '../apply/workspace';
 import { columnOf } from '../structure/table';

@@ -55,7 +55,8 @@ export function leavesOf(filter: Filter): Filter[] {
 }
 
 export function hasRelations(filter: Filter): boolean {
-  return leavesOf(filter).some((leaf) => leaf.kind === 'related');
+  if ('filters' in filter) return filter.filters.some(hasRelations);
+  return filter.kind === 'not' ? hasRelations(filter.filter) : filter.kind === 'related';
 }
 
 /** The stored columns that a row needs to be tested in process. */

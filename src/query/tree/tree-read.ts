@@ -126,7 +126,9 @@ export class TreeRead {
       most: most && this.boundFor(tuples.length, most),
     };
     const isWindowed = limit !== undefined || offset !== undefined;
-    const { rows, joined } = await (isWindowed ? this.fetch({ ...forAll, most }, to) : this.fetch(forAll));
+    const { rows, joined } = await (isWindowed
+      ? this.fetch({ ...forAll, most }, to)
+      : this.fetch(many ? byParent(forAll) : forAll));
     if (!isWindowed && rows.length > (forAll.most ?? Infinity)) throw tooLarge(branch.entity);
     for (const child of rows) lists.get(owner(child.row))?.push(child);
     if (many) for (const list of lists.values()) this.count(branch, list);
@@ -142,6 +144,14 @@ export class TreeRead {
     this.room -= rows.length;
     if (rows.length > most || this.room < 0) throw tooLarge(entity);
   }
+}
+
+/** Each list keeps its order, and the index that finds the rows can give them in this one. */
+function byParent(branch: Branch): Branch {
+  const { relation, order } = branch;
+  if (!order) return branch;
+  const within = order.filter(({ path, column }) => path.length > 0 || !relation.to.includes(column));
+  return { ...branch, order: [...relation.to.map((column) => ({ path: [], column, descending: false })), ...within] };
 }
 
 /** What stands for a row's values of these columns in a `Map`; null when one of them is null. */

@@ -18,9 +18,3 @@ export function columnsIn(filter: Filter): ColumnModel[] {
       return sourcesOf(filter.column);
   }
 }
-
-/** Whether the row alone decides, with no read of related rows. */
-export function isLocal(filter: Filter): boolean {
-  if ('filters' in filter) return filter.filters.every(isLocal);
-  return filter.kind === 'not' ? isLocal(filter.filter) : filter.kind !== 'related';
-}

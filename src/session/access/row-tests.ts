@@ -1,8 +1,8 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { evaluate } from '../../query/evaluate';
 import { isEverything, type Filter } from '../../query/filter';
+import { hasRelations } from '../../query/plan/pushdown';
 import type { Workspace } from '../workspace';
-import { isLocal } from './filter-columns';
 
 export async function matching(
   { planner }: Workspace,
@@ -10,7 +10,7 @@ export async function matching(
   filter: Filter,
   rows: Row[],
 ): Promise<boolean[]> {
-  const isQuick = rows.length === 0 || isLocal(filter);
+  const isQuick = rows.length === 0 || !hasRelations(filter);
   return isQuick ? rows.map((row) => evaluate(filter, row)) : planner.matching(entity, filter, rows);
 }
 

@@ -5,13 +5,13 @@ import { sourcesOf, valueOf } from '../../query/derived';
 import { evaluate } from '../../query/evaluate';
 import { and, sameAs, type Filter } from '../../query/filter';
 import type { Page as RowPage } from '../../query/planner';
-import { isLocal } from '../access/filter-columns';
+import { hasRelations } from '../../query/plan/pushdown';
 import { parseKey } from '../keys';
 import type { FindOptions, GetOptions, Page, PageOptions } from '../read-types';
 import { badInput, columnNamed, notFound } from '../refusals';
 import { instancesOf, type Entry } from '../tracking/entry';
 import { currentId } from '../tracking/loaded';
-import { copyValue } from '../tracking/snapshots';
+import { copyValue } from '../../model/values/copy';
 import type { Workspace } from '../workspace';
 import { variantOf } from './batcher';
 import { filterFor, listRequest, pageRequest, tooLong, wholeNumber, type Selection } from './list-request';
@@ -138,7 +138,7 @@ export class Reader {
     const { tracker, flusher } = this.workspace;
     const entry = tracker.find(entity, keyId(entity, key));
     if (!entry || entry.expired || entry.transient || tracker.hasRemovals || flusher.isBusy) return undefined;
-    return currentId(entry, entity.key) === entry.id && isLocal(filter) && evaluate(filter, entry.row)
+    return currentId(entry, entity.key) === entry.id && !hasRelations(filter) && evaluate(filter, entry.row)
       ? entry
       : undefined;
   }
@@ -151,7 +151,7 @@ export class Reader {
   ): Promise<(Entry | null)[]> {
     const { workspace } = this;
     // A loop of gets must not compare every snapshot each time: an edit matters only to a key that is then missed.
-    const isQuick = workspace.isTracking && !lock && isLocal(filter) && !workspace.hasPendingEdits;
+    const isQuick = workspace.isTracking && !lock && !hasRelations(filter) && !workspace.hasPendingEdits;
     if (!isQuick) await workspace.sync();
     let found = await this.byKeys(entity, keys, filter, { lock });
     const isStale = (key: Row): boolean => {

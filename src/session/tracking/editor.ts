@@ -11,7 +11,8 @@ import type { Workspace } from '../workspace';
 import { Entry, entryOf } from './entry';
 import { blankInstance, takeRelationFields } from './instances';
 import { isOwning, keepLoaded } from './loaded';
-import { copyRow, copyValue, means, showRow } from './snapshots';
+import { copyRow, copyValue } from '../../model/values/copy';
+import { means, showRow } from './snapshots';
 
 export interface RemoveOptions {
   /** Fails with `CONFLICT` unless the row is at this version. */

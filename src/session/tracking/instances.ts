@@ -1,7 +1,8 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import type { Workspace } from '../workspace';
 import { Entry, NONE_HIDDEN, type Status } from './entry';
-import { copyValue, showComputed, showRow } from './snapshots';
+import { copyValue } from '../../model/values/copy';
+import { showComputed, showRow } from './snapshots';
 
 interface Blueprint {
   /** What the class's own initialisers give, by property. */

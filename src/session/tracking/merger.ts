@@ -5,7 +5,8 @@ import { hiddenColumns } from '../access/row-tests';
 import { notFound } from '../refusals';
 import type { Workspace } from '../workspace';
 import { entryOf, type Entry } from './entry';
-import { copyRow, showRow } from './snapshots';
+import { copyRow } from '../../model/values/copy';
+import { showRow } from './snapshots';
 
 /** Brings instances and stored rows back together. */
 export class Merger {

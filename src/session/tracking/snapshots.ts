@@ -1,26 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isDate, isUint8Array } from 'node:util/types';
+import { isDate } from 'node:util/types';
 import type { ColumnModel, Row } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
 import { sameValue } from '../../model/values/compare';
-import { microsecondsOf, timestampAt } from '../../model/values/timestamp';
+import { copyRow, copyValue } from '../../model/values/copy';
 import { valueOf } from '../../query/derived';
 import type { Changes } from '../hooks';
 import type { EntityState } from '../types';
 import type { Entry } from './entry';
-
-/** A value that can be edited in place without touching the snapshot. */
-export function copyValue(value: unknown): unknown {
-  if (typeof value !== 'object' || value === null) return value;
-  if (isDate(value)) return timestampAt(value.getTime(), microsecondsOf(value));
-  if (isUint8Array(value)) return new Uint8Array(value);
-  if (Array.isArray(value)) return value.map(copyValue);
-  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyValue(item)]));
-}
-
-export function copyRow(columns: readonly ColumnModel[], row: Row): Row {
-  return Object.fromEntries(columns.map(({ property }) => [property, copyValue(row[property])]));
-}
 
 /** Whether a property's value, which may be anything, means the same as a stored one. */
 export function means(column: ColumnModel, value: unknown, stored: unknown): boolean {

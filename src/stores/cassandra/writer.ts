@@ -6,6 +6,7 @@ import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { mapConcurrently, Turns } from '../records/concurrency';
 import { chunksOf, groupBy } from '../../query/lists';
+import { sharingGlances } from '../records/shared-lookups';
 import { absentRecord, isAbsent, isStill } from '../records/swaps';
 import type { Connection } from './connection';
 import type { Counters } from './counters';
@@ -32,6 +33,7 @@ const weightOf = ({ to }: Swap): number => Math.max(BATCH_BYTES / BATCH_ROWS, si
 
 export class CassandraWriter implements RecordWriter {
   readonly style = 'records';
+  readonly glance = sharingGlances((...lookup) => this.glanceNow(...lookup));
   private readonly intents: IntentFinder;
   /** Conditional writes to one partition abort each other's rounds, so this process sends them one at a time. */
   private readonly turns = new Turns();
@@ -55,7 +57,7 @@ export class CassandraWriter implements RecordWriter {
     return keys.map((key, at) => (rows[at] ? recordOf(entity, rows[at]) : absentRecord(key)));
   }
 
-  async glance(
+  private async glanceNow(
     entity: EntityModel,
     keys: readonly Row[],
     columns: readonly ColumnModel[],

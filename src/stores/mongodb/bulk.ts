@@ -43,6 +43,8 @@ export interface BulkOutcome {
   readonly hits: boolean[];
   /** How many took effect. */
   readonly count: number;
+  /** The error of each operation that the server refused, by its place. */
+  readonly refusals: ReadonlyMap<number, unknown>;
 }
 
 /** Sends operations of one kind on one collection, each on its own unless the session is in a transaction. */
@@ -60,6 +62,7 @@ export async function sendBulk(
   const run = (): Promise<BulkWriteResult> =>
     connection.collection(entity.table).bulkWrite(writes as AnyBulkWriteOperation<AnyDocument>[], options);
   const hits = operations.map(() => true);
+  const refusals = new Map<number, unknown>();
   let result: BulkWriteResult;
   try {
     result = await connection.send(`${entity.table}.${operations[0]?.kind}()`, context, run, { committing: !together });
@@ -67,17 +70,19 @@ export async function sendBulk(
     const failures = error instanceof MongoBulkWriteError ? ([error.writeErrors].flat() as WriteError[]) : [];
     if (failures.length === 0) throw error;
     for (const failure of failures) {
-      if (!isMiss(failure)) throw refusal(connection.name, entity, failure, error);
+      if (!isMiss(failure)) refusals.set(failure.index, refusal(connection.name, entity, failure, error));
       hits[failure.index] = false;
     }
     result = (error as MongoBulkWriteError).result;
+    // The driver reports only the misses when the hits, too, have failed to reach a majority.
+    if (result.getWriteConcernError()) throw commitUnknown(connection.name, error);
   }
   if (operations[0]?.kind === 'create') {
     // These make a document or do nothing, unless they replace one that has expired.
     for (const [at, write] of writes.entries()) if (write.updateOne && !(at in result.upsertedIds)) hits[at] = false;
-    return { hits, count: hits.filter(Boolean).length };
+    return { hits, count: hits.filter(Boolean).length, refusals };
   }
-  return { hits, count: result.insertedCount + result.matchedCount + result.deletedCount };
+  return { hits, count: result.insertedCount + result.matchedCount + result.deletedCount, refusals };
 }
 
 function isMiss({ code, errmsg = '' }: WriteError): boolean {

@@ -5,6 +5,14 @@ import type { Connection } from './connection';
 const BATCH_SIZE = 2000;
 const LARGE_BATCH = 100_000;
 const DECODING = { useBigInt64: true };
+/** In the order that `find` applies them. */
+const FIND_OPTIONS = Object.entries({
+  $match: 'filter',
+  $sort: 'sort',
+  $skip: 'skip',
+  $limit: 'limit',
+  $project: 'projection',
+});
 
 /** Runs a pipeline, one round trip for each batch. */
 export async function* batchesOf(
@@ -39,8 +47,8 @@ export async function shortAnswerOf(
   context: CallContext,
 ): Promise<Document[]> {
   const { db } = connection;
-  const [cursorOptions, readConcern] = [{ batchSize: LARGE_BATCH }, db.readConcern?.toJSON() ?? {}];
-  const command = { aggregate: table, pipeline: stages, allowDiskUse: true, cursor: cursorOptions, readConcern };
+  const readConcern = db.readConcern?.toJSON() ?? {};
+  const command = { ...commandOf(table, stages), allowDiskUse: true, readConcern };
   const attempt = (): Promise<Document | undefined> =>
     db.command(command, { signal: context.signal, ...DECODING }).catch(unlessSilent);
   const reply = await connection.send(summaryOf(table, stages), context, attempt);
@@ -48,6 +56,15 @@ export async function shortAnswerOf(
   if (cursor?.id === 0n) return cursor.firstBatch;
   if (cursor) db.command({ killCursors: table, cursors: [cursor.id] }).catch(() => undefined);
   return documentsOf(connection, table, stages, context);
+}
+
+/** What `find` can say, it runs with less work for each document than a pipeline does. */
+function commandOf(table: string, stages: readonly Document[]): Document {
+  const find: Document = { find: table, batchSize: LARGE_BATCH };
+  let next = 0;
+  for (const [stage, option] of FIND_OPTIONS)
+    if (stages[next]?.[stage] !== undefined) find[option] = stages[next++]?.[stage] as unknown;
+  return next === stages.length ? find : { aggregate: table, pipeline: stages, cursor: { batchSize: LARGE_BATCH } };
 }
 
 /** The driver repeats a cursor's read after a failover or a lost connection, and a command's never. */

@@ -17,8 +17,7 @@ export const EXPIRES = `${HIDDEN}.expiresAt`;
 /** Where the expiry waits, out of the TTL index's sight, while the document has an intent. */
 export const HELD_EXPIRY = `${HIDDEN}.heldExpiry`;
 
-/** Where a projection for values only puts the intent's unit, which spares each row a nested document. */
-export const BARE_UNIT = `${HIDDEN}_unit`;
+const NO_STATE = Object.freeze({ token: null, intent: null });
 
 export interface Hidden {
   format: number;
@@ -58,8 +57,7 @@ export function encodeFields(columns: readonly ColumnModel[], row: Row): Documen
 
 export function projectionOf(columns: readonly ColumnModel[], valuesOnly = false): Document {
   const names = ['_id', ...columns.filter((column) => !column.isKey).map((column) => column.name)];
-  const state: [string, unknown] = valuesOnly ? [BARE_UNIT, `$${UNIT}`] : [HIDDEN, 1];
-  return { $project: Object.fromEntries([...names.map((name): [string, unknown] => [name, 1]), state]) };
+  return { $project: Object.fromEntries([...names, valuesOnly ? UNIT : HIDDEN].map((name) => [name, 1])) };
 }
 
 export function decodeRow(columns: readonly ColumnModel[], document: Document): Row {
@@ -70,8 +68,7 @@ export function decodeRow(columns: readonly ColumnModel[], document: Document): 
 
 export function rowWithState(columns: readonly ColumnModel[], document: Document): RecordRow {
   const row: RecordRow = decodeRow(columns, document);
-  const unit = document[BARE_UNIT] as string | undefined;
-  row[RECORD_STATE] = stateOf(unit === undefined ? (document[HIDDEN] as Hidden | undefined) : { format: FORMAT, unit });
+  row[RECORD_STATE] = stateOf(document[HIDDEN] as Hidden | undefined);
   return row;
 }
 
@@ -83,7 +80,12 @@ export function recordOf(entity: EntityModel, document: Document): StoredRecord 
   return expired ? absentRecord(key) : { key, row, ...stateOf(hidden) };
 }
 
+export function hasIntent(document: Document): boolean {
+  return (document[HIDDEN] as Hidden | undefined)?.unit !== undefined;
+}
+
 function stateOf(hidden: Hidden | undefined): Pick<StoredRecord, 'token' | 'intent'> {
+  if (hidden?.unit === undefined && hidden?.token === undefined) return NO_STATE;
   const intent = hidden?.unit === undefined ? null : { unit: hidden.unit, body: hidden.intent ?? '' };
   return { token: hidden?.token ?? null, intent };
 }

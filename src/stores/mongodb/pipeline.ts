@@ -27,8 +27,9 @@ export function pipelineOf(query: StoreQuery): Pipeline {
   const per = query.per?.length && pinnedTuples(filter, query.per)?.length !== 1 ? query.per : undefined;
   const end = offset + (limit ?? 0);
   const paged = exact && ordered && end < MAX_INT && (!per || limit !== undefined || offset === 0);
+  const isPinned = (column: ColumnModel): boolean => pinnedTuples(filter, [column]) !== undefined;
   const project = projectionOf(columns, query.valuesOnly);
-  const start = [visibleMatch(entity, match), ...(ordered ? sortStages(order) : [])];
+  const start = [visibleMatch(entity, match), ...(ordered ? sortStages(order, isPinned) : [])];
   const finish = (...stages: Document[]): Pipeline => ({ stages, columns, exact, ordered, paged });
 
   if (!paged) return finish(...start, project);
@@ -37,7 +38,10 @@ export function pipelineOf(query: StoreQuery): Pipeline {
   if (limit === undefined) return finish(...start, ...skip, project);
   if (per) return finish(...start, project, ...groupLimit(per, offset, limit));
   const first = order[0]?.column;
-  const split = first?.nullable && [...entity.indexes, ...entity.uniques].some((index) => index.includes(first));
+  const split =
+    first?.nullable &&
+    !isPinned(first) &&
+    [...entity.indexes, ...entity.uniques].some((index) => index.includes(first));
   return finish(...(split ? splitByNull(entity, match, order, end) : start), ...skip, { $limit: limit }, project);
 }
 
@@ -45,12 +49,12 @@ const sameTerm = (left: OrderTerm, right: OrderTerm): boolean =>
   left === right || (left.column === right.column && left.path.length + right.path.length === 0);
 
 /** MongoDB puts null first, so a nullable column is sorted behind a flag. No index can serve that flag. */
-function sortStages(order: readonly OrderTerm[], knownPresent?: ColumnModel): Document[] {
+function sortStages(order: readonly OrderTerm[], isPresent?: (column: ColumnModel) => boolean): Document[] {
   if (order.length === 0) return [];
   const flags: Document = {};
   const sort = new Map<string, number>();
   for (const [at, { column, descending }] of order.entries()) {
-    if (column.nullable && column !== knownPresent) {
+    if (column.nullable && !isPresent?.(column)) {
       flags[`${HIDDEN}_null${at}`] = { $lte: [`$${pathOf(column)}`, null] };
       sort.set(`${HIDDEN}_null${at}`, descending ? -1 : 1);
     }
@@ -65,7 +69,7 @@ function splitByNull(entity: EntityModel, match: Document, order: readonly Order
   const nulls = [visibleMatch(entity, match, isNull(column)), ...sortStages(order.slice(1)), { $limit: count }];
   return [
     visibleMatch(entity, match, { [pathOf(column)]: { $ne: null } }),
-    ...sortStages(order, column),
+    ...sortStages(order, (other) => other === column),
     { $limit: count },
     { $unionWith: { coll: entity.table, pipeline: nulls } },
     ...sortStages(order),

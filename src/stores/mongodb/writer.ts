@@ -6,12 +6,14 @@ import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { mapConcurrently } from '../records/concurrency';
 import { chunksOf, groupBy } from '../../query/lists';
+import { sharingFetches, sharingGlances } from '../records/shared-lookups';
 import { absentRecord, isAbsent, isStill } from '../records/swaps';
+import { SharedTrips } from '../shared-trips';
 import { commitUnknown, conflict } from '../store-errors';
 import { sendBulk } from './bulk';
 import type { Connection } from './connection';
 import { documentsOf, shortAnswerOf } from './cursor';
-import { decodeRow, documentIds, recordOf, UNIT, BARE_UNIT, projectionOf, unexpired } from './document';
+import { decodeRow, documentIds, recordOf, hasIntent, UNIT, projectionOf, unexpired } from './document';
 import { CODES, hasServerCode } from './errors';
 import { type Operation, operationOf } from './operations';
 import { assertFits, hasRules, RuleChecker } from './rules';
@@ -30,9 +32,17 @@ const TOGETHER = { anySize: 1000, most: 20_000, bytes: 8_000_000 };
 const WIDTH = 4;
 /** Up to this many deletes go one by one, which gives each its own answer. */
 const FEW_DELETES = 4;
+const MOST_SHARED_WRITES = 64;
 
 export class MongoWriter implements RecordWriter {
   readonly style = 'records';
+  readonly glance = sharingGlances((...lookup) => this.glanceNow(...lookup));
+  private readonly fetchShared = sharingFetches((...lookup) => this.fetchNow(...lookup));
+  /** Small units that come together share a command, and with it the wait for the journal. */
+  private readonly sharedWrites = new SharedTrips(
+    (batches: Step[][], context) => this.sessions.use((session) => this.runEach(batches, context, session)),
+    { most: MOST_SHARED_WRITES, weigh: (batch) => batch.length, committing: true },
+  );
   private readonly checker: RuleChecker;
 
   constructor(
@@ -49,11 +59,15 @@ export class MongoWriter implements RecordWriter {
     settled = false,
   ): Promise<StoredRecord[]> {
     if (settled) await this.sessions.settle(context);
+    return this.fetchShared(entity, keys, context);
+  }
+
+  private async fetchNow(entity: EntityModel, keys: readonly Row[], context: CallContext): Promise<StoredRecord[]> {
     const documents = await this.lookUp(entity, keys, context);
     return keys.map((key, at) => (documents[at] ? recordOf(entity, documents[at]) : absentRecord(key)));
   }
 
-  async glance(
+  private async glanceNow(
     entity: EntityModel,
     keys: readonly Row[],
     columns: readonly ColumnModel[],
@@ -62,7 +76,7 @@ export class MongoWriter implements RecordWriter {
     const match = { _id: { $in: keys.flatMap((key) => documentIds(entity, key)) }, ...unexpired(entity) };
     const stages = [{ $match: match }, projectionOf(columns, true)];
     const documents = await shortAnswerOf(this.connection, entity.table, stages, context);
-    if (documents.some((document) => document[BARE_UNIT] !== undefined)) return undefined;
+    if (documents.some(hasIntent)) return undefined;
     return documents.map((document) => decodeRow(columns, document));
   }
 
@@ -80,7 +94,14 @@ export class MongoWriter implements RecordWriter {
     const steps = await this.plan(swaps, context);
     const few = (batch: Step[]): boolean => batch[0]?.operation?.kind === 'delete' && batch.length <= FEW_DELETES;
     const batches = batchesOf(steps).flatMap((batch) => (few(batch) ? chunksOf(batch, 1) : [batch]));
-    await mapConcurrently(batches, WIDTH, (batch) => this.sessions.use((session) => this.run(batch, context, session)));
+    await mapConcurrently(batches, WIDTH, (batch) => {
+      const { swap, operation } = batch[0] as Step;
+      // Deletes are answered only by a total.
+      if (operation?.kind === 'delete' || batch.length >= MOST_SHARED_WRITES) {
+        return this.sessions.use((session) => this.run(batch, context, session));
+      }
+      return this.sharedWrites.join(`${operation?.kind} ${swap.entity.table}`, batch, context);
+    });
     return steps.map((step) => step.done);
   }
 
@@ -99,7 +120,7 @@ export class MongoWriter implements RecordWriter {
     const ids = keys.flatMap((key) => documentIds(entity, key));
     const found = new Map<string, Document>();
     for (const chunk of chunksOf(ids, LOOKUP_BYTES, (id) => BSON.calculateObjectSize({ id }))) {
-      const documents = await documentsOf(
+      const documents = await shortAnswerOf(
         this.connection,
         entity.table,
         [{ $match: { _id: { $in: chunk } } }],
@@ -136,13 +157,24 @@ export class MongoWriter implements RecordWriter {
     return steps;
   }
 
+  private async runEach(batches: Step[][], context: CallContext, session: ClientSession): Promise<Promise<void>[]> {
+    const steps = batches.flat();
+    const { entity } = (steps[0] as Step).swap;
+    const { hits, count, refusals } = await sendBulk(this.connection, entity, operationsOf(steps), context, session);
+    for (const [at, step] of steps.entries()) step.done = count > 0 && hits[at] === true;
+    return batches.map(async (batch) => {
+      for (const [at, error] of refusals) if (batch.includes(steps[at] as Step)) throw error;
+    });
+  }
+
   private async run(batch: Step[], context: CallContext, session: ClientSession): Promise<void> {
     const { entity } = (batch[0] as Step).swap;
     const manyDeletes = batch.length > 1 && batch[0]?.operation?.kind === 'delete';
     // Only a total comes back, so the deletes that would miss are left out first.
     const steps = manyDeletes ? await this.stillValid(batch, context) : batch;
     if (steps.length === 0) return;
-    const { hits, count } = await sendBulk(this.connection, entity, operationsOf(steps), context, session);
+    const { hits, count, refusals } = await sendBulk(this.connection, entity, operationsOf(steps), context, session);
+    for (const error of refusals.values()) throw error;
     for (const [at, step] of steps.entries()) step.done = count > 0 && hits[at] === true;
     if (!manyDeletes || count === 0 || count === steps.length) return;
 
@@ -177,7 +209,8 @@ export class MongoWriter implements RecordWriter {
           const { entity } = (batch[0] as Step).swap;
           // Without the signal: a session takes one statement at a time, and the abort has to follow this one.
           const quiet = { onStatement: context.onStatement };
-          const { hits, count } = await sendBulk(connection, entity, operationsOf(batch), quiet, session);
+          const { hits, count, refusals } = await sendBulk(connection, entity, operationsOf(batch), quiet, session);
+          for (const error of refusals.values()) throw error;
           if (count !== batch.length || hits.includes(false)) return false;
         }
         await connection.send('commitTransaction()', context, () => session.commitTransaction(), { committing: true });

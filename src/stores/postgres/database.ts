@@ -10,6 +10,7 @@ import type { PostgresResult, PostgresStatement } from './exchange';
 import { isStaleStatement, type Link } from './link';
 import type { PostgresLocation } from './location';
 import { Pools, type Use } from './pools';
+import { SharedReads } from './shared-reads';
 import { readTimestamp } from './text-forms';
 
 type Send = (statements: readonly PostgresStatement[]) => Promise<PostgresResult[]>;
@@ -30,6 +31,7 @@ let cursorCount = 0;
 export class PostgresDatabase implements SqlRunner {
   settings!: StoreSettings;
   pools!: Pools;
+  private readonly lookups = new SharedReads(this);
   private known: PostgresDialect | undefined;
   private loading: Promise<PostgresDialect> | undefined;
 
@@ -65,7 +67,13 @@ export class PostgresDatabase implements SqlRunner {
     this.pools.structureChanges++;
   }
 
-  async run(
+  run(statements: readonly PostgresStatement[], context: CallContext, use: Use = 'brief'): Promise<PostgresResult[]> {
+    const [first] = statements;
+    const isShared = first?.isLookup && statements.length === 1;
+    return isShared ? this.lookups.run(first, context) : this.runAlone(statements, context, use);
+  }
+
+  async runAlone(
     statements: readonly PostgresStatement[],
     context: CallContext,
     use: Use = 'brief',
@@ -116,7 +124,7 @@ export class PostgresDatabase implements SqlRunner {
     return (results.at(-1)?.rows ?? []) as Row[];
   }
 
-  private failure(error: Error, statement?: SqlStatement): Error {
+  failure(error: Error, statement?: SqlStatement): Error {
     const portable = portableError(error, this.settings, this.known?.catalog, statement);
     // Another process may have changed a table.
     if (statement?.entity && /^(42|0A)/.test(sqlState(error))) this.forgetCatalog();

@@ -125,13 +125,15 @@ export class PostgresTransaction extends SqlTransaction {
    * A connection that turns out to be dead leaves a whole transaction's outcome unknown, where a lost write is simply
    * tried again. So only a fresh one takes both at once.
    */
-  async commitWith(writes: readonly Write[]): Promise<void> {
+  async commitInserts(writes: readonly Write[], lockTimeoutMs?: number): Promise<void> {
     const { link } = this.lease;
     const isFresh = !link.lost && performance.now() - link.lastUsedAt < FRESH_MS;
-    // An update or a delete has to be seen to match its row first.
-    const isBlind = writes.length <= MOST_WRITES_WITH_COMMIT && writes.every(({ kind }) => kind === 'insert');
-    if (isFresh && isBlind && !this.begun) return this.whileOpen(() => this.sendWhole(writes));
-    await this.write(writes);
+    const build = (): SqlStatement[] => [
+      ...(lockTimeoutMs === undefined ? [] : [{ text: `SET LOCAL lock_timeout = ${lockTimeoutMs}` }]),
+      ...writeStatements(this.knownDialect, writes),
+    ];
+    if (isFresh && writes.length <= MOST_WRITES_WITH_COMMIT) return this.whileOpen(() => this.sendWhole(build()));
+    await this.change(build);
     await this.commit();
   }
 
@@ -156,11 +158,10 @@ export class PostgresTransaction extends SqlTransaction {
     return (await database.send(lease.link, [...begin, ...statements], context)).slice(begin.length);
   }
 
-  private async sendWhole(writes: readonly Write[]): Promise<void> {
+  private async sendWhole(statements: readonly SqlStatement[]): Promise<void> {
     const { link, release } = this.lease;
     try {
-      const statements = [...writeStatements(this.knownDialect, writes), { text: 'COMMIT' }];
-      await this.send(statements, { onStatement: this.context.onStatement });
+      await this.send([...statements, { text: 'COMMIT' }], { onStatement: this.context.onStatement });
     } catch (error) {
       const unknown = link.lost !== undefined;
       await this.undo().catch(() => undefined);

@@ -1,15 +1,18 @@
 import { SetupError } from '../../errors/setup-error';
 import type { Reference } from '../../model/model';
+import type { CallContext } from '../../query/reader';
 import { rowsOf } from '../sql/runner';
 import { hasForeignKey } from '../sql/shapes';
 import type { SqlWriter } from '../sql/sql-store';
-import type { Branch, TransactionOptions } from '../transaction';
+import type { Branch, TransactionOptions, Write } from '../transaction';
 import { endPrepared, preparedBranches } from './branches';
 import type { PostgresDatabase } from './database';
+import { SharedCommits } from './shared-commits';
 import { PostgresTransaction } from './transaction';
 
 export class PostgresWriter implements SqlWriter {
   readonly style = 'transactions';
+  private readonly commits = new SharedCommits((context) => this.begin(context));
   private canPrepare = false;
 
   constructor(private readonly database: PostgresDatabase) {}
@@ -18,6 +21,10 @@ export class PostgresWriter implements SqlWriter {
     const dialect = await this.database.dialect();
     const lease = await this.database.pools.take(options.reserved ? 'reserved' : 'held', options.signal);
     return new PostgresTransaction(this.database, lease, dialect, options);
+  }
+
+  commitInserts(writes: readonly Write[], context: CallContext): Promise<void> {
+    return this.commits.commit(writes, context);
   }
 
   enforces(reference: Reference): boolean {

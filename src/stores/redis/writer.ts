@@ -4,6 +4,8 @@ import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { chunksOf, groupBy } from '../../query/lists';
+import { sharingFetches } from '../records/shared-lookups';
+import { SharedTrips } from '../shared-trips';
 import type { Connection } from './connection';
 import { FETCH, WITH_INTENTS } from './scripts/reading';
 import { listOf } from './scripts/script';
@@ -16,6 +18,7 @@ const MAX_SWAPPED = 2000;
 /** In characters. Both leave room for JSON escapes within the 512 MB that Redis takes as one argument. */
 const MAX_ROW_SIZE = 16 * 2 ** 20;
 const MAX_REQUEST_SIZE = 64 * 2 ** 20;
+const MOST_SHARED_SWAPS = 64;
 
 interface Prepared {
   readonly position: number;
@@ -28,6 +31,21 @@ export class RedisWriter implements RecordWriter {
   /** Requests that got no answer and may yet arrive, each with the key that routed it. */
   private readonly unanswered = new Map<string, string>();
 
+  private readonly fetchShared = sharingFetches((...lookup) => this.fetchNow(...lookup));
+
+  /** Small units that come together share a script, and with it the wait for the disk. */
+  private readonly sharedSwaps = new SharedTrips(
+    async (requests: Prepared[][], context) => {
+      const done = await this.send(requests.flat(), false, context);
+      return requests.map(({ length }) => done.splice(0, length));
+    },
+    {
+      most: MOST_SHARED_SWAPS,
+      weigh: (request) => request.reduce((sum, swap) => sum + weightOf(swap), 0),
+      committing: true,
+    },
+  );
+
   constructor(
     private readonly connection: Connection,
     private readonly tables: Tables,
@@ -39,8 +57,12 @@ export class RedisWriter implements RecordWriter {
     context: CallContext,
     settled = false,
   ): Promise<StoredRecord[]> {
+    if (settled) await this.voidUnanswered(context, this.tables.of(entity).base);
+    return this.fetchShared(entity, keys, context);
+  }
+
+  private async fetchNow(entity: EntityModel, keys: readonly Row[], context: CallContext): Promise<StoredRecord[]> {
     const table = this.tables.of(entity);
-    if (settled) await this.voidUnanswered(context, table.base);
     const records: StoredRecord[] = [];
     for (const chunk of chunksOf(keys, MAX_FETCHED)) {
       const hashes = await this.connection.run<Hash[]>(
@@ -59,7 +81,7 @@ export class RedisWriter implements RecordWriter {
     const outcomes = await Promise.allSettled(
       this.requestsFor(swaps).map(async (requests) => {
         for (const request of requests) {
-          const done = await this.send(request, false, context);
+          const done = await this.sendEach(request, context);
           request.forEach(({ position }, index) => (results[position] = done[index] === true));
         }
       }),
@@ -72,6 +94,7 @@ export class RedisWriter implements RecordWriter {
   swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
     const [request, ...others] = this.requestsFor(swaps).flat();
     if (others.length > 0) return undefined;
+    if (request?.length === 1) return this.sendEach(request, context).then((done) => done.every(Boolean));
     return request ? this.send(request, true, context).then((done) => done.every(Boolean)) : Promise.resolve(true);
   }
 
@@ -97,6 +120,12 @@ export class RedisWriter implements RecordWriter {
     );
   }
 
+  private sendEach(request: Prepared[], context: CallContext): Promise<boolean[]> {
+    // A table that is missing fails the whole script, so only those who write the same tables share one.
+    const tables = [...new Set(request.map(({ input }) => input.base))].join();
+    return this.sharedSwaps.join(tables, request, context);
+  }
+
   private async send(swaps: readonly Prepared[], together: boolean, context: CallContext): Promise<boolean[]> {
     const request = randomUUID();
     const { base } = (swaps[0] as Prepared).input;
@@ -117,9 +146,14 @@ export class RedisWriter implements RecordWriter {
   private requestsFor(swaps: readonly Swap[]): Prepared[][][] {
     const prepared = swaps.map((swap, position) => ({ position, ...prepare(this.tables.of(swap.entity), swap) }));
     const slots = groupBy(prepared, ({ input }) => this.connection.slotOf(input.base));
-    const share = ({ size }: Prepared): number => Math.max(size, Math.floor(MAX_REQUEST_SIZE / MAX_SWAPPED));
-    return [...slots.values()].map((inSlot) => chunksOf(inSlot, MAX_REQUEST_SIZE, share));
+
+    return [...slots.values()].map((inSlot) => chunksOf(inSlot, MAX_SWAPPED, weightOf));
   }
+}
+
+/** A large row counts as many. */
+function weightOf({ size }: Prepared): number {
+  return Math.max(1, (size * MAX_SWAPPED) / MAX_REQUEST_SIZE);
 }
 
 function prepare(table: Table, { entity, from, to, draft }: Swap): Omit<Prepared, 'position'> {

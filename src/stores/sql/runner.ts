@@ -17,6 +17,8 @@ export interface SqlStatement {
   readonly entity?: EntityModel;
   /** Present when the statement changes rows. */
   readonly writes?: Write['kind'];
+  /** It reads a few rows by key and takes no lock, so it cannot hold up others that share its connection. */
+  readonly isLookup?: boolean;
   /** A result that fails this is a `CONFLICT`. */
   readonly accepts?: (result: SqlResult) => boolean;
 }

@@ -3,6 +3,7 @@ import { and, conjuncts, isEverything, type Filter } from '../../query/filter';
 import type { StoreQuery } from '../../query/reader';
 import type { SqlDialect } from './dialect';
 import { unexpired } from './expiry';
+import { isLookup } from './lookups';
 import type { Projection } from './projection';
 import type { SqlStatement } from './runner';
 import { Scope } from './scope';
@@ -12,7 +13,7 @@ type InFilter = Extract<Filter, { kind: 'in' }>;
 export function selectStatement(dialect: SqlDialect, query: StoreQuery, projection: Projection): SqlStatement {
   const scope = new Scope(dialect);
   const { text, values } = scope.parameters.finish(selectText(scope, scope.alias(), query, projection));
-  return { text, values, entity: query.entity };
+  return { text, values, entity: query.entity, isLookup: !query.lock && isLookup(query) };
 }
 
 function selectText(scope: Scope, root: string, query: StoreQuery, projection: Projection): string {

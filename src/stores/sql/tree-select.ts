@@ -5,6 +5,7 @@ import { columnsOfValue } from '../../query/plan/pushdown';
 import { rowsToRead, type Branch, type TreeQuery } from '../../query/tree/tree';
 import type { SqlDialect } from './dialect';
 import { unexpired } from './expiry';
+import { isTreeLookup } from './lookups';
 import { treeProjectionOf, type TreeProjection } from './projection';
 import type { SqlStatement } from './runner';
 import { Scope } from './scope';
@@ -46,7 +47,8 @@ export interface TreeSelect {
 export function selectTree(dialect: SqlDialect, query: TreeQuery, maxRows: number): TreeSelect {
   const writer = new TreeWriter(dialect, query);
   const { text, values } = writer.scope.parameters.finish(writer.text(maxRows));
-  return { statement: { text, values, entity: query.entity }, levels: writer.levels.map(({ top }) => top) };
+  const statement = { text, values, entity: query.entity, isLookup: isTreeLookup(query) };
+  return { statement, levels: writer.levels.map(({ top }) => top) };
 }
 
 function hasLists({ branches }: TreeQuery): boolean {

@@ -86,8 +86,15 @@ for i, swap in ipairs(input.swaps) do
   all = all and done[i]
 end
 if all or not input.together then
+  -- Units share a request, so a record can come twice. Only the first swap still finds it as it was.
+  local swapped = {}
   for i, swap in ipairs(input.swaps) do
-    if done[i] then apply(swap) end
+    local key = swap.base .. ':' .. swap.id
+    done[i] = done[i] and not swapped[key]
+    if done[i] then
+      swapped[key] = true
+      apply(swap)
+    end
   end
 end
 return done`,

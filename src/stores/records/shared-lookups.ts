@@ -1,0 +1,80 @@
+import { hasCode } from '../../errors/storeweave-error';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { copyRow } from '../../model/values/copy';
+import { keyId } from '../../model/values/identity';
+import type { CallContext } from '../../query/reader';
+import type { RecordWriter, StoredRecord } from '../record-writer';
+import { SharedTrips } from '../shared-trips';
+
+type Fetch = (entity: EntityModel, keys: readonly Row[], context: CallContext) => Promise<StoredRecord[]>;
+type Glance = NonNullable<RecordWriter['glance']>;
+
+interface Lookup {
+  readonly keys: readonly Row[];
+  readonly context: CallContext;
+}
+
+interface Look extends Lookup {
+  readonly columns: readonly ColumnModel[];
+}
+
+/** Longer lists go at once and by themselves. */
+const MOST_KEYS = 400;
+const OPTIONS = { most: MOST_KEYS, weigh: ({ keys }: Lookup): number => keys.length };
+
+/** Makes simultaneous fetches of an entity as one. `fetch` must give a record of its own for each key, repeats included. */
+export function sharingFetches(fetch: Fetch): Fetch {
+  const send = async (lookups: Lookup[], context: CallContext, entity: EntityModel): Promise<StoredRecord[][]> => {
+    const keys = lookups.flatMap((lookup) => lookup.keys);
+    const records = await fetch(entity, keys, context);
+    return lookups.map((lookup) => records.splice(0, lookup.keys.length));
+  };
+  const trips = new SharedTrips(orEachAlone(send), OPTIONS);
+  return (entity, keys, context) =>
+    keys.length >= MOST_KEYS ? fetch(entity, keys, context) : trips.join(entity, { keys, context }, context);
+}
+
+/** The same for glances, which then read a key only once however many want it. */
+export function sharingGlances(glance: Glance): Glance {
+  const send = async (looks: Look[], context: CallContext, entity: EntityModel): Promise<(Row[] | undefined)[]> => {
+    const [first, second] = looks as [Look, Look?];
+    if (!second) return [await glance(entity, first.keys, first.columns, context)];
+    const keys = new Map<string, Row>();
+    const wanted = looks.map((look) =>
+      look.keys.map((key) => {
+        const id = keyId(entity, key);
+        keys.set(id, key);
+        return id;
+      }),
+    );
+    const columns = entity.columns.filter((column) => looks.some((look) => look.columns.includes(column)));
+    const rows = await glance(entity, [...keys.values()], columns, context);
+    if (!rows) return [];
+    const found = new Map(rows.map((row) => [keyId(entity, row), row]));
+    return looks.map((look, index) => {
+      const own: Row[] = [];
+      for (const id of wanted[index] as string[]) {
+        const row = found.get(id);
+        // A resolver may edit a list or a date that it is given.
+        if (row) own.push(copyRow(look.columns, row));
+      }
+      return own;
+    });
+  };
+  const trips = new SharedTrips(orEachAlone(send), OPTIONS);
+  return (entity, keys, columns, context) =>
+    keys.length >= MOST_KEYS
+      ? glance(entity, keys, columns, context)
+      : trips.join(entity, { keys, columns, context }, context);
+}
+
+/** A record that cannot be read fails only those who asked for it. */
+function orEachAlone<Input extends Lookup, Output>(
+  send: (inputs: Input[], context: CallContext, entity: EntityModel) => Promise<Output[]>,
+): (inputs: Input[], context: CallContext, entity: EntityModel) => Promise<(Output | Promise<Output>)[]> {
+  return (inputs, context, entity) =>
+    send(inputs, context, entity).catch((error: unknown) => {
+      if (inputs.length === 1 || hasCode(error, 'STORE_UNAVAILABLE')) throw error;
+      return inputs.map(async (input) => (await send([input], input.context, entity))[0] as Output);
+    });
+}
