@@ -4,7 +4,7 @@ import { hasCode, type StoreweaveError } from '../errors/storeweave-error';
 import type { EntityModel } from '../model/model';
 import { DEFAULT_DATA_LIMITS } from '../query/limits';
 import type { CallContext } from '../query/reader';
-import type { StoreSet } from '../stores/store-set';
+import type { Participant, StoreSet } from '../stores/store-set';
 import type { TransactionWriter } from '../stores/transaction';
 import type { EntityCache } from './cache/entity-cache';
 import type { CommitEvents } from './events';
@@ -122,11 +122,12 @@ export class Coordinator {
     const policy = new RetryPolicy({ ...this.options.retry, ...retry }, this.stores.leaseMs);
     const receipt = idempotency && new Receipt(this.stores, this.recovery, idempotency, context);
     const turns = new RowTurns(this.lines);
+    const filesFirst = new Set<Participant>();
     try {
       for (;;) {
         const startedAt = performance.now();
         try {
-          return await this.attempt(work, this.unit(options, turns, policy), receipt);
+          return await this.attempt(work, this.unit(options, turns, policy, filesFirst), receipt);
         } catch (error) {
           const delay = context.signal?.aborted ? undefined : policy.delayAfter(error);
           if (delay === undefined) throw error;
@@ -176,6 +177,7 @@ export class Coordinator {
     { isolation, context = {}, maxRows, silent, readOnly }: UnitOptions,
     turns: RowTurns,
     policy?: RetryPolicy,
+    filesFirst?: Set<Participant>,
   ): Unit {
     const writes = new WriteSet(maxRows ?? this.options.maxRows ?? DEFAULT_DATA_LIMITS.maxUnitRows);
     const reads = isolation === 'serializable' ? new ReadSet() : undefined;
@@ -186,7 +188,7 @@ export class Coordinator {
         recovery,
         writes,
         reads,
-        transactions: new OpenTransactions(),
+        transactions: new OpenTransactions(policy?.hasAttemptsLeft ? filesFirst : undefined),
         context,
         turns,
         cache: this.cache,

@@ -1,6 +1,11 @@
 import type { CallContext } from '../../query/reader';
+import { conflict } from '../../stores/store-errors';
 import type { Participant } from '../../stores/store-set';
 import type { Transaction, TransactionWriter } from '../../stores/transaction';
+import { sleep } from '../waiting';
+
+/** How long a unit that holds a server's locks waits for a file, whose holder may be waiting for those locks. */
+const OUT_OF_ORDER_MS = 50;
 
 export function hasTransactions({ store }: Participant): boolean {
   return store.writer.style === 'transactions';
@@ -11,6 +16,9 @@ export class OpenTransactions {
   private readonly begun = new Map<Participant, Promise<Transaction>>();
   /** Those that were given writes or raw statements. */
   readonly written = new Set<Participant>();
+
+  /** `filesFirst` passes from run to run: the files that a run wanted after a server. Absent in a unit's last run. */
+  constructor(private readonly filesFirst?: Set<Participant>) {}
 
   get participants(): Participant[] {
     return [...this.begun.keys()];
@@ -23,7 +31,7 @@ export class OpenTransactions {
   on(participant: Participant, context: CallContext): Promise<Transaction> {
     let transaction = this.begun.get(participant);
     if (!transaction) {
-      transaction = (participant.store.writer as TransactionWriter).begin(context);
+      transaction = this.begin(participant, context);
       this.begun.set(participant, transaction);
     }
     return transaction;
@@ -40,5 +48,21 @@ export class OpenTransactions {
   async rollBackAll(): Promise<void> {
     if (this.begun.size === 0) return;
     await Promise.allSettled(this.participants.map(async (participant) => (await this.take(participant)).rollback()));
+  }
+
+  /** Commits take files before servers. Locking reads come in any order, so a later run restores that one. */
+  private async begin(participant: Participant, context: CallContext): Promise<Transaction> {
+    const { filesFirst } = this;
+    const { embedded, writer } = participant.store;
+    const begin = (): Promise<Transaction> => (writer as TransactionWriter).begin(context);
+    if (!embedded) for (const file of filesFirst ?? []) await this.on(file, context);
+    const isOutOfOrder = embedded && this.participants.some(({ store }) => !store.embedded);
+    if (!isOutOfOrder || !filesFirst || filesFirst.has(participant)) return begin();
+    filesFirst.add(participant);
+    const beginning = begin();
+    const transaction = await Promise.race([beginning, sleep(OUT_OF_ORDER_MS)]);
+    if (transaction) return transaction;
+    beginning.then((late) => late.rollback()).catch(() => undefined);
+    throw conflict();
   }
 }

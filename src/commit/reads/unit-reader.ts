@@ -127,7 +127,10 @@ export class UnitReader implements DataSource {
   /** Stands in for row locks: units of this process wait their turn, and the commit fails if another got in between. */
   private async *holding(query: StoreQuery, { batches }: Reading): AsyncGenerator<Row[]> {
     const { entity, filter } = query;
-    await this.state.turns.take((pinnedKeys(query) ?? []).map((key) => rowName(entity, key)));
+    const { transactions, turns } = this.state;
+    // The unit whose turn it is may be waiting for a lock that this one holds.
+    const keys = transactions.participants.length > 0 ? [] : (pinnedKeys(query) ?? []);
+    await turns.take(keys.map((key) => rowName(entity, key)));
     for await (const batch of batches) {
       for (const row of batch) if (evaluate(filter, row)) this.state.writes.hold(entity, row);
       yield batch;
