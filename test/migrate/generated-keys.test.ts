@@ -11,7 +11,7 @@ const key = { id: { type: 'string', generated: true } };
 const noteEntity = (options = {}) => entity('Note', { region: 'int' }, { key, ...options }) as EntityClass<any>;
 
 describe('a generated string key is not taken for a counter', () => {
-  test.each(storeKinds.filter((kind) => kind !== 'postgres'))(
+  test.each(storeKinds)(
     'in %s',
     async (kind) => {
       const Note = noteEntity();

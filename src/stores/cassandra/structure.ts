@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SetupError } from '../../errors/setup-error';
+import { isCounter } from '../../model/counters';
 import type { EntityModel } from '../../model/model';
 import { columnOfShape, flatShape, isKeyColumn } from '../records/shapes';
 import type { Structure, StructureChange, TableName, TableShape } from '../structure';
@@ -140,8 +141,7 @@ export class CassandraStructure implements Structure {
       case 'createTable':
         await this.createNamespace();
         await connection.alter(statement);
-        if (after.columns.some(({ generated, type }) => generated && type !== 'uuid'))
-          await connection.alter(this.counters.creation);
+        if (after.columns.some(isCounter)) await connection.alter(this.counters.creation);
         return;
       case 'dropTable':
         await connection.alter(statement);

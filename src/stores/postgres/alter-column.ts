@@ -1,7 +1,8 @@
+import { isCounter } from '../../model/counters';
 import { doubleQuoted, singleQuoted } from '../sql/dialect';
 import { columnOf, fillOf } from '../sql/shapes';
 import type { ColumnShape, StructureChange, TableShape } from '../structure';
-import { collatedType, comment, defaultSql, isCounter, isNativeEnum, literalOf, valuesCheck } from './ddl';
+import { collatedType, comment, defaultSql, isNativeEnum, literalOf, valuesCheck } from './ddl';
 import { declaredType, parseType, qualified } from './types';
 
 type ColumnChange = Extract<StructureChange, { kind: 'addColumn' | 'alterColumn' }>;

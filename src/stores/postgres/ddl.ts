@@ -1,3 +1,4 @@
+import { isCounter } from '../../model/counters';
 import { fromJsonValue } from '../../model/values/json-form';
 import { doubleQuoted, quotedList, singleQuoted } from '../sql/dialect';
 import { keyNames } from '../sql/shapes';
@@ -19,10 +20,6 @@ export function collatedType(column: ColumnShape): string {
 export function defaultSql(column: ColumnShape): string | undefined {
   if (column.generated && column.type === 'uuid') return 'gen_random_uuid()';
   return (column.default ?? null) === null ? undefined : literalOf(column, fromJsonValue(column, column.default));
-}
-
-export function isCounter({ generated, type }: ColumnShape): boolean {
-  return generated === true && type !== 'uuid';
 }
 
 /** Whether the column's type is the database's own enum, or a domain over one. */
