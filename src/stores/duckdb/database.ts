@@ -1,10 +1,9 @@
-import { existsSync, mkdirSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { messageOf } from '../../errors/message-of';
-import { SetupError } from '../../errors/setup-error';
+import { existsSync } from 'node:fs';
+import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { EmbeddedDatabase } from '../sql/embedded/embedded-database';
 import { parseFileUrl, type FileLocation } from '../sql/embedded/file-url';
+import { makeFile } from '../sql/embedded/make-file';
 import type { SqlResult, SqlStatement } from '../sql/runner';
 import { readOnlyStore } from '../sql/sql-errors';
 import type { StoreLocation, StoreSettings } from '../store';
@@ -41,16 +40,7 @@ export class DuckdbDatabase implements EmbeddedDatabase {
   }
 
   async create(): Promise<void> {
-    const { path = '', readOnly } = this.location;
-    const { name } = this.settings;
-    if (!this.exists) {
-      if (readOnly) throw new SetupError(`The store "${name}" is read-only, and its file ${path} does not exist.`);
-      try {
-        mkdirSync(dirname(path), { recursive: true });
-      } catch (cause) {
-        throw new SetupError(`The store "${name}" cannot make its file ${path}: ${messageOf(cause)}`, { cause });
-      }
-    }
+    if (!this.exists) makeFile(this.settings.name, this.location);
     await this.file(true);
   }
 
@@ -81,6 +71,12 @@ export class DuckdbDatabase implements EmbeddedDatabase {
 
   run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
     return this.reading((connection) => connection.run(statements, context, false));
+  }
+
+  rawQuery(text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined> {
+    return this.reading(async (reader) =>
+      (await reader.onlyReads(text)) ? reader.raw(text, parameters, context) : undefined,
+    );
   }
 
   async reading<T>(work: (connection: Connection) => Promise<T>): Promise<T> {

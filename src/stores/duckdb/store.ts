@@ -1,12 +1,10 @@
 import { version } from '@duckdb/node-api';
 import { SetupError } from '../../errors/setup-error';
-import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import type { CallContext } from '../../query/reader';
+import type { ColumnModel, EntityModel } from '../../model/model';
 import type { Analytics } from '../analytics';
+import { EmbeddedStore } from '../sql/embedded/embedded-store';
 import { EmbeddedWriter } from '../sql/embedded/embedded-writer';
-import { SqlStore, sqlText } from '../sql/sql-store';
-import type { Store, StoreLocation, StoreReport } from '../store';
-import type { Transaction } from '../transaction';
+import type { Store, StoreLocation } from '../store';
 import { duckdbAnalytics } from './analytics';
 import { DuckdbDatabase } from './database';
 import { isComputable } from './derived';
@@ -26,11 +24,9 @@ class DuckdbWriter extends EmbeddedWriter {
   }
 }
 
-class DuckdbStore extends SqlStore {
+class DuckdbStore extends EmbeddedStore {
   readonly kind = 'duckdb';
   readonly deciderRank = 50;
-  readonly embedded = true;
-  readonly readOnly: boolean;
   readonly writer: EmbeddedWriter;
   readonly structure: DuckdbStructure;
   protected readonly database: DuckdbDatabase;
@@ -38,7 +34,6 @@ class DuckdbStore extends SqlStore {
   constructor(location: StoreLocation) {
     super();
     this.database = new DuckdbDatabase(location);
-    this.readOnly = this.database.location.readOnly;
     this.writer = new DuckdbWriter(this.database);
     this.structure = new DuckdbStructure(this.database, this.writer.lock);
   }
@@ -47,37 +42,13 @@ class DuckdbStore extends SqlStore {
     return duckdbAnalytics(this.database);
   }
 
-  async report(): Promise<StoreReport> {
-    await this.ping();
-    const temporary = this.database.location.path === undefined;
-    return {
-      server: `DuckDB ${version().replace(/^v/, '')}`,
-      warnings: temporary
-        ? ['A :memory: database is lost when the process ends. Name a file in its URL to keep the data.']
-        : [],
-    };
-  }
-
   computes(column: ColumnModel): boolean {
     return isComputable(column);
   }
 
-  nextKeys(entity: EntityModel, count: number, context: CallContext, open?: Transaction): Promise<bigint[]> {
-    return this.writer.nextKeys(entity, count, context, open);
-  }
-
-  skipKeys(entity: EntityModel, highest: bigint, context: CallContext, open?: Transaction): Promise<void> {
-    return this.writer.skipKeys(entity, highest, context, open);
-  }
-
-  async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
-    const text = sqlText(statement);
-    const rows = await this.database.reading(async (reader) =>
-      (await reader.onlyReads(text)) ? reader.raw(text, parameters, context) : undefined,
-    );
-    if (rows) return rows;
-    const { signal } = context;
-    return (await this.writer.lock.transact({ signal }, {}, (session) => session.raw(text, parameters, context))).rows;
+  protected async serverName(): Promise<string> {
+    await this.ping();
+    return `DuckDB ${version().replace(/^v/, '')}`;
   }
 
   protected assertCanHold(entity: EntityModel, all: readonly EntityModel[]): void {

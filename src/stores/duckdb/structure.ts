@@ -1,7 +1,7 @@
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel } from '../../model/model';
 import { moveCounter } from '../sql/embedded/key-counters';
-import type { WriteLock } from '../sql/embedded/write-lock';
+import { FOR_STRUCTURE, type WriteLock } from '../sql/embedded/write-lock';
 import { assertSameKey, cannotApply, isDone, MISFITS, sqlShape } from '../sql/shapes';
 import type { Structure, StructureChange, TableName, TableShape } from '../structure';
 import type { DuckdbDatabase } from './database';
@@ -11,7 +11,6 @@ import type { DuckdbSession } from './session';
 import { MISFIT_SEARCH, stepsOf } from './steps';
 import { normalColumn, qualified } from './types';
 
-const LOCK_WAIT_MS = 60_000;
 const MISFIT_BY_MESSAGE: readonly [RegExp, string][] = [
   [/NOT NULL constraint/, MISFITS.nulls],
   [/duplicate/i, MISFITS.duplicates],
@@ -52,7 +51,7 @@ export class DuckdbStructure implements Structure {
   /** One transaction, so a step is done wholly or not at all. */
   async apply(change: StructureChange): Promise<void> {
     assertSameKey(change);
-    await this.lock.transact({ purpose: 'structure', timeoutMs: LOCK_WAIT_MS }, {}, async (session) => {
+    await this.lock.transact(FOR_STRUCTURE, {}, async (session) => {
       try {
         await applyIn(session as DuckdbSession, change);
       } catch (error) {

@@ -1,6 +1,8 @@
 import type { ExecuteValues, FieldPacket } from 'mysql2';
 import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import { DialectCache } from '../sql/dialect-cache';
+import type { Use } from '../sql/pooling';
 import {
   checkResult,
   reportRoundTrip,
@@ -16,7 +18,7 @@ import { connectionError, NO_COLUMN, NO_TABLE, portableError, tooLarge } from '.
 import { errorNumber, type Link } from './link';
 import { withValues } from './literals';
 import type { MysqlLocation } from './location';
-import { Pool, type Use } from './pool';
+import { Pool } from './pool';
 import { rawParameter, rawRows } from './raw';
 import type { Server } from './server';
 
@@ -27,8 +29,7 @@ const ROUND_TRIP_LENGTH = 250_000;
 export class MysqlDatabase implements SqlRunner {
   settings!: StoreSettings;
   pool!: Pool;
-  private known: MysqlDialect | undefined;
-  private loading: Promise<MysqlDialect> | undefined;
+  private readonly dialects = new DialectCache(() => this.loadDialect());
 
   constructor(readonly location: MysqlLocation) {}
 
@@ -43,24 +44,12 @@ export class MysqlDatabase implements SqlRunner {
   }
 
   dialect(): MysqlDialect | Promise<MysqlDialect> {
-    if (this.known) return this.known;
-    if (this.loading) return this.loading;
-    const { database } = this.location;
-    const loading = this.run(Catalog.statements(database, this.settings.entities), {})
-      .then((results) => {
-        const dialect = new MysqlDialect(new Catalog(database, results), this.pool.server as Server);
-        if (this.loading === loading) this.known = dialect;
-        return dialect;
-      })
-      .finally(() => {
-        if (this.loading === loading) this.loading = undefined;
-      });
-    return (this.loading = loading);
+    return this.dialects.get();
   }
 
   /** For when tables may have changed. */
   forgetCatalog(): void {
-    this.known = this.loading = undefined;
+    this.dialects.forget();
   }
 
   async run(statements: readonly SqlStatement[], context: CallContext, use: Use = 'brief'): Promise<SqlResult[]> {
@@ -171,9 +160,15 @@ export class MysqlDatabase implements SqlRunner {
     return call().finally(() => signal.removeEventListener('abort', cancel));
   }
 
+  private async loadDialect(): Promise<MysqlDialect> {
+    const { database } = this.location;
+    const results = await this.run(Catalog.statements(database, this.settings.entities), {});
+    return new MysqlDialect(new Catalog(database, results), this.pool.server as Server);
+  }
+
   private failure(link: Link, error: Error, statement?: SqlStatement): Error {
     if (link.lost) return connectionError(error, this.settings.name);
-    const portable = portableError(error, this.settings, this.known?.catalog, statement);
+    const portable = portableError(error, this.settings, this.dialects.known?.catalog, statement);
     // Another process may have changed a table.
     if ([NO_TABLE, NO_COLUMN].includes(errorNumber(error))) this.forgetCatalog();
     return portable;

@@ -1,13 +1,11 @@
-import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import { assertKeyFits } from '../sql/counted-keys';
 import type { SqlStatement } from '../sql/runner';
 import { generatedColumn } from '../sql/sql-store';
 import type { MysqlDatabase } from './database';
 import { qualified, quote } from './literals';
 import { ensureTable, KEYS } from './own-tables';
-
-const LARGEST = { int: 2n ** 31n - 1n, bigint: 2n ** 63n - 1n };
 
 /**
  * Moves a counter past `floor`, every stored key and the table's own AUTO_INCREMENT, then on by `count`. Resolves to
@@ -40,9 +38,6 @@ export async function advanceCounter(
     { text: 'SELECT LAST_INSERT_ID()' },
   ];
   const highest = BigInt((await database.run(statements, context))[2]?.rows[0]?.[0] as string);
-  if (highest <= LARGEST[column.type as 'int']) return highest;
-  throw new StoreweaveError('LIMIT_EXCEEDED', `${entity.name}.${column.property} has run out of keys.`, {
-    entity: entity.name,
-    field: column.property,
-  });
+  assertKeyFits(column, highest);
+  return highest;
 }

@@ -1,5 +1,7 @@
 import type { ConnectionOptions } from 'mysql2';
 import { Gate } from '../sql/gate';
+import { IDLE_CONNECTION_MS, poolSizes, RESERVE_SIZE, tickMs, type Use } from '../sql/pooling';
+import { SilenceWatch, type Probe } from '../sql/silence-watch';
 import type { StoreSettings } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { connectionError } from './errors';
@@ -7,20 +9,12 @@ import { errorNumber, Link } from './link';
 import type { MysqlLocation } from './location';
 import { serverOf, sessionSetup, type Server } from './server';
 
-const RESERVE_SIZE = 2;
-const IDLE_CONNECTION_MS = 60_000;
-/** After this long without an answer, another connection asks whether the server is still working on it. */
-const SUSPICIOUS_SILENCE_MS = 2000;
-
-/** `brief` is one round trip; `held` is a transaction or stream; `reserved` is recovery's. */
-export type Use = 'brief' | 'held' | 'reserved';
-
 export interface Lease {
   readonly link: Link;
   readonly release: () => void;
 }
 
-/** The driver's own pool waits for ever. Held connections never fill this one, as their holders need brief ones. */
+/** The driver's own pool waits for ever. */
 export class Pool {
   /** Known once there has been a connection. */
   server: Server | undefined;
@@ -28,23 +22,21 @@ export class Pool {
   private idle: Link[] = [];
   private readonly taken = new Set<Link>();
   private readonly ticker: NodeJS.Timeout;
-  /** Calls that the server was not working on when last asked. */
-  private suspects = new Map<Link, number | undefined>();
-  private nextProbeAt = 0;
+  private readonly silence = new SilenceWatch<Link>(() => this.probe());
   private closed = false;
 
   constructor(
     private readonly location: MysqlLocation,
     private readonly settings: StoreSettings,
   ) {
-    const size = Math.max(2, location.poolSize);
+    const { size, held } = poolSizes(location.poolSize);
     const main = new Gate(size);
     this.gates = {
       brief: [main],
-      held: [new Gate(size - Math.ceil(size / 6)), main],
+      held: [new Gate(held), main],
       reserved: [new Gate(RESERVE_SIZE)],
     };
-    this.ticker = setInterval(() => this.tick(), Math.min(500, settings.leaseMs / 5)).unref();
+    this.ticker = setInterval(() => this.tick(), tickMs(settings.leaseMs)).unref();
   }
 
   get usage(): { busy: number; idle: number; waiting: number } {
@@ -140,28 +132,15 @@ export class Pool {
     for (const link of this.idle) if (now - link.lastUsedAt > IDLE_CONNECTION_MS) link.close();
     this.idle = this.idle.filter((link) => !link.lost);
     for (const link of this.taken) link.onTick?.();
-    if (now < this.nextProbeAt) return;
-    const silent = [...this.taken].filter(({ sentAt = now }) => now - sentAt > SUSPICIOUS_SILENCE_MS);
-    if (silent.length === 0) return;
-    this.nextProbeAt = Infinity;
-    void this.dropDead(silent).finally(() => (this.nextProbeAt = performance.now() + SUSPICIOUS_SILENCE_MS));
+    this.silence.check(this.taken);
   }
 
-  /** A slow statement and a dead network look alike from one connection, so no plain time-out could tell them apart. */
-  private async dropDead(silent: readonly Link[]): Promise<void> {
-    const calls = new Map(silent.map((link) => [link, link.sentAt]));
-    const earlier = this.suspects;
-    this.suspects = new Map();
-    let working: Set<number> | undefined;
+  private async probe(): Promise<Probe<Link>> {
     try {
-      working = await this.workingThreads();
+      const working = await this.workingThreads();
+      return (link) => working.has(link.connection.threadId);
     } catch (error) {
-      if (errorNumber(error) !== 0) return;
-    }
-    for (const [link, sentAt] of calls) {
-      if (link.sentAt !== sentAt || working?.has(link.connection.threadId)) continue;
-      if (working && earlier.get(link) !== sentAt) this.suspects.set(link, sentAt);
-      else link.destroy(new Error('The server stopped answering.'));
+      return errorNumber(error) === 0 ? 'unreachable' : 'unknown';
     }
   }
 

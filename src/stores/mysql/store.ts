@@ -1,6 +1,7 @@
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import { keysUpTo } from '../sql/counted-keys';
 import { SqlStore, sqlText } from '../sql/sql-store';
 import type { Store, StoreLocation, StoreReport } from '../store';
 import { removeSpentMarkers } from './branches';
@@ -68,7 +69,7 @@ class MysqlStore extends SqlStore {
   async nextKeys(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
     if (count === 0) return [];
     const highest = await advanceCounter(this.database, entity, 0n, count, context);
-    return Array.from({ length: count }, (_, index) => highest - BigInt(count - 1 - index));
+    return keysUpTo(highest, count);
   }
 
   async skipKeys(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {

@@ -1,7 +1,8 @@
 import { crc32 } from 'node:zlib';
 import type { EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import { rowsOf, STREAM_BATCH, type SqlResult, type SqlStatement } from '../sql/runner';
+import { bufferedStream } from '../sql/buffered-stream';
+import type { SqlResult, SqlStatement } from '../sql/runner';
 import { SqlTransaction } from '../sql/sql-transaction';
 import { insertStatements, writeStatements } from '../sql/writes';
 import { commitUnknown, conflict } from '../store-errors';
@@ -44,10 +45,8 @@ export class MysqlTransaction extends SqlTransaction {
     return this.knownDialect;
   }
 
-  /** Reads everything first, as unread rows would keep the connection from other work. */
-  async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
-    const rows = await rowsOf(this, statement, context);
-    for (let start = 0; start < rows.length; start += STREAM_BATCH) yield rows.slice(start, start + STREAM_BATCH);
+  stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
+    return bufferedStream(this, statement, context);
   }
 
   override write(writes: readonly Write[]): Promise<void> {

@@ -1,6 +1,8 @@
 import { types, type CustomTypesConfig } from 'pg';
 import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import { DialectCache } from '../sql/dialect-cache';
+import type { Use } from '../sql/pooling';
 import { checkResult, reportRoundTrip, STREAM_BATCH, type SqlRunner, type SqlStatement } from '../sql/runner';
 import type { StoreSettings } from '../store';
 import { Catalog } from './catalog';
@@ -9,7 +11,7 @@ import { portableError, sqlState } from './errors';
 import type { PostgresResult, PostgresStatement } from './exchange';
 import { isStaleStatement, type Link } from './link';
 import type { PostgresLocation } from './location';
-import { Pools, type Use } from './pools';
+import { Pools } from './pools';
 import { SharedReads } from './shared-reads';
 import { readTimestamp } from './text-forms';
 
@@ -32,8 +34,7 @@ export class PostgresDatabase implements SqlRunner {
   settings!: StoreSettings;
   pools!: Pools;
   private readonly lookups = new SharedReads(this);
-  private known: PostgresDialect | undefined;
-  private loading: Promise<PostgresDialect> | undefined;
+  private readonly dialects = new DialectCache(() => this.loadDialect());
 
   constructor(readonly location: PostgresLocation) {}
 
@@ -47,23 +48,12 @@ export class PostgresDatabase implements SqlRunner {
   }
 
   dialect(): PostgresDialect | Promise<PostgresDialect> {
-    if (this.known) return this.known;
-    if (this.loading) return this.loading;
-    const loading = this.run([Catalog.statement(this.settings.entities)], {})
-      .then(([result]) => {
-        const dialect = new PostgresDialect(new Catalog(result?.rows));
-        if (this.loading === loading) this.known = dialect;
-        return dialect;
-      })
-      .finally(() => {
-        if (this.loading === loading) this.loading = undefined;
-      });
-    return (this.loading = loading);
+    return this.dialects.get();
   }
 
   /** For when tables may have changed. */
   forgetCatalog(): void {
-    this.known = this.loading = undefined;
+    this.dialects.forget();
     this.pools.structureChanges++;
   }
 
@@ -124,8 +114,13 @@ export class PostgresDatabase implements SqlRunner {
     return (results.at(-1)?.rows ?? []) as Row[];
   }
 
+  private async loadDialect(): Promise<PostgresDialect> {
+    const [result] = await this.run([Catalog.statement(this.settings.entities)], {});
+    return new PostgresDialect(new Catalog(result?.rows));
+  }
+
   failure(error: Error, statement?: SqlStatement): Error {
-    const portable = portableError(error, this.settings, this.known?.catalog, statement);
+    const portable = portableError(error, this.settings, this.dialects.known?.catalog, statement);
     // Another process may have changed a table.
     if (statement?.entity && /^(42|0A)/.test(sqlState(error))) this.forgetCatalog();
     return portable;

@@ -1,25 +1,21 @@
 import { Client, DatabaseError, Pool, type ClientConfig, type PoolClient } from 'pg';
 import { Gate } from '../sql/gate';
+import { IDLE_CONNECTION_MS, poolSizes, RESERVE_SIZE, tickMs, type Use } from '../sql/pooling';
+import { SilenceWatch, type Probe } from '../sql/silence-watch';
 import type { StoreSettings } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { connectionError } from './errors';
 import { Link } from './link';
 import type { PostgresLocation } from './location';
 
-const RESERVE_SIZE = 2;
-const IDLE_CONNECTION_MS = 60_000;
-/** After this long without an answer, another connection asks whether the server is still working on it. */
-const SUSPICIOUS_SILENCE_MS = 2000;
-
-/** `brief` is one round trip; `held` is a transaction or cursor; `reserved` is recovery's. */
-export type Use = 'brief' | 'held' | 'reserved';
+export type { Use };
 
 export interface Lease {
   readonly link: Link;
   readonly release: () => void;
 }
 
-/** Held connections never fill the pool, as their holders need brief ones to finish. */
+/** The pool for requests, and the one that is kept for recovery. */
 export class Pools {
   /** Raise this to have every connection prepare its statements anew. */
   structureChanges = 0;
@@ -29,16 +25,14 @@ export class Pools {
   private readonly links = new WeakMap<PoolClient, Link>();
   private readonly taken = new Set<Link>();
   private readonly ticker: NodeJS.Timeout;
-  /** Calls that the server was not working on when last asked. */
-  private suspects = new Map<Link, number | undefined>();
-  private nextProbeAt = 0;
+  private readonly silence = new SilenceWatch<Link>(() => this.probe());
   private closed: Promise<unknown> | undefined;
 
   constructor(
     private readonly location: PostgresLocation,
     private readonly settings: StoreSettings,
   ) {
-    const size = Math.max(2, location.poolSize);
+    const { size, held } = poolSizes(location.poolSize);
     const pool = (max: number): Pool =>
       new Pool({ idleTimeoutMillis: IDLE_CONNECTION_MS, allowExitOnIdle: true, ...location.config, max }).on(
         'error',
@@ -47,8 +41,8 @@ export class Pools {
       );
     this.main = pool(size);
     this.reserve = pool(RESERVE_SIZE);
-    this.holders = new Gate(size - Math.ceil(size / 6));
-    this.ticker = setInterval(() => this.tick(), Math.min(500, settings.leaseMs / 5)).unref();
+    this.holders = new Gate(held);
+    this.ticker = setInterval(() => this.tick(), tickMs(settings.leaseMs)).unref();
   }
 
   /** What a transaction needs to be set, as `SET` would write it. */
@@ -134,35 +128,20 @@ export class Pools {
   }
 
   private tick(): void {
-    const now = performance.now();
     for (const link of this.taken) link.onTick?.();
-    if (now < this.nextProbeAt) return;
-    const silent = [...this.taken].filter(({ sentAt = now }) => now - sentAt > SUSPICIOUS_SILENCE_MS);
-    if (silent.length === 0) return;
-    this.nextProbeAt = Infinity;
-    void this.dropDead(silent).finally(() => (this.nextProbeAt = performance.now() + SUSPICIOUS_SILENCE_MS));
+    this.silence.check(this.taken);
   }
 
-  /** A slow statement and a dead network look alike from one connection, so no plain time-out could tell them apart. */
-  private async dropDead(silent: readonly Link[]): Promise<void> {
-    const calls = new Map(silent.map((link) => [link, link.sentAt]));
-    const earlier = this.suspects;
-    this.suspects = new Map();
-    let working: Set<unknown> | undefined;
+  private async probe(): Promise<Probe<Link>> {
+    const { config, connectTimeoutMs, pooler } = this.location;
     try {
       const text = "SELECT pid FROM pg_stat_activity WHERE state NOT LIKE 'idle%'";
-      const { rows } = await withClient(this.location.config, this.location.connectTimeoutMs, (client) =>
-        client.query<{ pid: number }>(text),
-      );
-      working = new Set(rows.map(({ pid }) => pid));
-      if (this.location.pooler) return;
+      const { rows } = await withClient(config, connectTimeoutMs, (client) => client.query<{ pid: number }>(text));
+      const working = new Set<unknown>(rows.map(({ pid }) => pid));
+      // Behind a pooler, a link's process id is not the server's.
+      return pooler ? 'unknown' : (link) => working.has(link.processId);
     } catch (error) {
-      if (error instanceof DatabaseError) return;
-    }
-    for (const [link, sentAt] of calls) {
-      if (link.sentAt !== sentAt || working?.has(link.processId)) continue;
-      if (working && earlier.get(link) !== sentAt) this.suspects.set(link, sentAt);
-      else link.destroy(new Error('The server stopped answering.'));
+      return error instanceof DatabaseError ? 'unknown' : 'unreachable';
     }
   }
 }

@@ -1,12 +1,12 @@
-import { existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { messageOf } from '../../errors/message-of';
-import { SetupError } from '../../errors/setup-error';
+import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import type { EmbeddedDatabase } from '../sql/embedded/embedded-database';
+import type { EmbeddedDatabase, WritePurpose } from '../sql/embedded/embedded-database';
 import { parseFileUrl, type FileLocation } from '../sql/embedded/file-url';
+import { makeFile } from '../sql/embedded/make-file';
 import { pause } from '../sql/embedded/write-lock';
 import { reportRoundTrip, STREAM_BATCH, type SqlResult, type SqlStatement } from '../sql/runner';
 import { readOnlyStore } from '../sql/sql-errors';
@@ -17,14 +17,12 @@ import type { SqliteDialect } from './dialect';
 import { isBusy, portableError } from './errors';
 import { SqliteSession } from './session';
 
-type Purpose = Parameters<EmbeddedDatabase['tryBegin']>[0];
-
 /** A file and the handles on it. Reads have a handle of their own, so they never see an open transaction. */
 export class SqliteDatabase implements EmbeddedDatabase {
   settings!: StoreSettings;
   readonly location: FileLocation;
   private reader: Connection | undefined;
-  private writer: { readonly connection: Connection; purpose?: Purpose } | undefined;
+  private writer: { readonly connection: Connection; purpose?: WritePurpose } | undefined;
   private temporaryFolder: string | undefined;
   private closed = false;
 
@@ -48,17 +46,8 @@ export class SqliteDatabase implements EmbeddedDatabase {
   }
 
   create(): void {
-    if (this.exists) return;
-    if (this.location.readOnly)
-      throw new SetupError(`The store "${this.settings.name}" is read-only, and its file ${this.path} does not exist.`);
-    try {
-      mkdirSync(dirname(this.path), { recursive: true });
-      new Connection(this.path, {}, this.settings.name).close();
-    } catch (cause) {
-      throw new SetupError(`The store "${this.settings.name}" cannot make its file ${this.path}: ${messageOf(cause)}`, {
-        cause,
-      });
-    }
+    const { name } = this.settings;
+    if (!this.exists) makeFile(name, this.location, () => new Connection(this.path, {}, name).close());
   }
 
   close(): Promise<void> {
@@ -80,6 +69,10 @@ export class SqliteDatabase implements EmbeddedDatabase {
 
   run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
     return this.reading((connection) => connection.run(statements, context));
+  }
+
+  rawQuery(text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined> {
+    return this.reading((reader) => (reader.onlyReads(text) ? reader.raw(text, parameters, context) : undefined));
   }
 
   /** Readers are held up only while another process recovers the log, or writes a file that has none. */
@@ -121,7 +114,7 @@ export class SqliteDatabase implements EmbeddedDatabase {
     }
   }
 
-  tryBegin(purpose: Purpose): SqliteSession | undefined {
+  tryBegin(purpose: WritePurpose): SqliteSession | undefined {
     if (this.location.readOnly) throw readOnlyStore(this.settings.name);
     try {
       const writer = (this.writer ??= { connection: this.connect() });

@@ -1,12 +1,10 @@
 import { SetupError } from '../../errors/setup-error';
-import type { DirectRelation, EntityModel, Row } from '../../model/model';
-import type { CallContext } from '../../query/reader';
+import type { DirectRelation, EntityModel } from '../../model/model';
 import type { Analytics } from '../analytics';
+import { EmbeddedStore } from '../sql/embedded/embedded-store';
 import { EmbeddedWriter } from '../sql/embedded/embedded-writer';
 import { rowsOf } from '../sql/runner';
-import { SqlStore, sqlText } from '../sql/sql-store';
-import type { Store, StoreLocation, StoreReport } from '../store';
-import type { Transaction } from '../transaction';
+import type { Store, StoreLocation } from '../store';
 import { sqliteAnalytics } from './analytics';
 import { SqliteDatabase } from './database';
 import { SqliteStructure } from './structure';
@@ -15,11 +13,9 @@ export function createStore(location: StoreLocation): Store {
   return new SqliteStore(location);
 }
 
-class SqliteStore extends SqlStore {
+class SqliteStore extends EmbeddedStore {
   readonly kind = 'sqlite';
   readonly deciderRank = 60;
-  readonly embedded = true;
-  readonly readOnly: boolean;
   readonly writer: EmbeddedWriter;
   readonly structure: SqliteStructure;
   protected readonly database: SqliteDatabase;
@@ -27,24 +23,12 @@ class SqliteStore extends SqlStore {
   constructor(location: StoreLocation) {
     super();
     this.database = new SqliteDatabase(location);
-    this.readOnly = this.database.location.readOnly;
     this.writer = new EmbeddedWriter(this.database);
     this.structure = new SqliteStructure(this.database, this.writer.lock);
   }
 
   get analytics(): Analytics {
     return sqliteAnalytics(this.database);
-  }
-
-  async report(): Promise<StoreReport> {
-    const [version] = (await rowsOf(this.database, { text: 'SELECT sqlite_version()' })).flat();
-    const temporary = this.database.location.path === undefined;
-    return {
-      server: `SQLite ${version as string}`,
-      warnings: temporary
-        ? ['A :memory: database is lost when the process ends. Name a file in its URL to keep the data.']
-        : [],
-    };
   }
 
   /** Equal decimals of different scales are stored differently. */
@@ -58,25 +42,9 @@ class SqliteStore extends SqlStore {
     return true;
   }
 
-  nextKeys(entity: EntityModel, count: number, context: CallContext, open?: Transaction): Promise<bigint[]> {
-    return this.writer.nextKeys(entity, count, context, open);
-  }
-
-  skipKeys(entity: EntityModel, highest: bigint, context: CallContext, open?: Transaction): Promise<void> {
-    return this.writer.skipKeys(entity, highest, context, open);
-  }
-
-  async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
-    const text = sqlText(statement);
-    const rows = await this.database.reading((reader) =>
-      reader.onlyReads(text) ? reader.raw(text, parameters, context) : undefined,
-    );
-    if (rows) return rows;
-    return (
-      await this.writer.lock.transact({ signal: context.signal }, {}, (session) =>
-        session.raw(text, parameters, context),
-      )
-    ).rows;
+  protected async serverName(): Promise<string> {
+    const [version] = (await rowsOf(this.database, { text: 'SELECT sqlite_version()' })).flat();
+    return `SQLite ${version as string}`;
   }
 
   protected assertCanHold(entity: EntityModel, all: readonly EntityModel[]): void {

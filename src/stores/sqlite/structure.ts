@@ -4,7 +4,7 @@ import { hasCode } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import { doubleQuoted } from '../sql/dialect';
 import { moveCounter } from '../sql/embedded/key-counters';
-import type { WriteLock } from '../sql/embedded/write-lock';
+import { FOR_STRUCTURE, type WriteLock } from '../sql/embedded/write-lock';
 import {
   assertSameKey,
   cannotApply,
@@ -37,9 +37,6 @@ import { rebuild, textOf } from './rebuild';
 import type { SqliteSession } from './session';
 import { namesIn, type Clause, type TableText } from './table-text';
 import { normalColumn } from './types';
-
-/** Long enough for another process to finish a step of its own, or to settle a commit. */
-const LOCK_WAIT_MS = 60_000;
 
 export class SqliteStructure implements Structure {
   readonly holdsReferences = true;
@@ -92,9 +89,7 @@ export class SqliteStructure implements Structure {
     assertSameKey(change);
     this.database.create();
     try {
-      await this.lock.transact({ purpose: 'structure', timeoutMs: LOCK_WAIT_MS }, {}, (session) =>
-        applyIn(session as SqliteSession, change),
-      );
+      await this.lock.transact(FOR_STRUCTURE, {}, (session) => applyIn(session as SqliteSession, change));
     } catch (error) {
       if (error instanceof SetupError || hasCode(error, 'STORE_UNAVAILABLE')) throw error;
       const code = sqliteCode(error);

@@ -3,8 +3,11 @@ import type { CallContext } from '../../../query/reader';
 import type { StoreSettings } from '../../store';
 import type { SqlDialect } from '../dialect';
 import type { SqlResult, SqlRunner, SqlStatement } from '../runner';
+import type { FileLocation } from './file-url';
 
 type Awaitable<T> = T | Promise<T>;
+
+export type WritePurpose = 'write' | 'lazy' | 'structure';
 
 /** The one open write transaction of a database file. Parameters are null, text, numbers, booleans, bigints or bytes. */
 export interface WriteSession {
@@ -31,10 +34,15 @@ export interface WriteSession {
 /** A database in a file, with one writer at a time and no prepared transactions of its own. */
 export interface EmbeddedDatabase extends SqlRunner {
   readonly settings: StoreSettings;
+  readonly location: FileLocation;
+  open(settings: StoreSettings): void;
+  close(): Promise<void>;
   /**
    * Begins a write transaction, or gives `undefined` at once while another process has one. The caller keeps this
    * process to one at a time. A `lazy` one need not reach the disk before the next that is not.
    */
-  tryBegin(purpose: 'write' | 'lazy' | 'structure'): Awaitable<WriteSession | undefined>;
+  tryBegin(purpose: WritePurpose): Awaitable<WriteSession | undefined>;
+  /** Runs a raw statement without the write lock. Resolves to `undefined`, having run nothing, unless it only reads. */
+  rawQuery(statement: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined>;
   hasTable(name: string): Awaitable<boolean>;
 }

@@ -3,8 +3,9 @@ import type { EntityModel, Reference, Row } from '../../../model/model';
 import type { CallContext } from '../../../query/reader';
 import type { StoreSettings } from '../../store';
 import type { Branch, Write } from '../../transaction';
+import { bufferedStream } from '../buffered-stream';
 import type { SqlDialect } from '../dialect';
-import { rowsOf, STREAM_BATCH, type SqlResult, type SqlStatement } from '../runner';
+import type { SqlResult, SqlStatement } from '../runner';
 import { SqlTransaction } from '../sql-transaction';
 import { insertStatements } from '../writes';
 import type { WriteSession } from './embedded-database';
@@ -44,10 +45,8 @@ export class EmbeddedTransaction extends SqlTransaction {
     return this.session.dialect();
   }
 
-  /** Reads everything first, as an open cursor would keep the connection from writing. */
-  async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
-    const rows = await rowsOf(this, statement, context);
-    for (let start = 0; start < rows.length; start += STREAM_BATCH) yield rows.slice(start, start + STREAM_BATCH);
+  stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
+    return bufferedStream(this, statement, context);
   }
 
   override async write(writes: readonly Write[]): Promise<void> {

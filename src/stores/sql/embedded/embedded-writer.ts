@@ -2,6 +2,7 @@ import { hasCode } from '../../../errors/storeweave-error';
 import type { EntityModel, Reference } from '../../../model/model';
 import type { CallContext } from '../../../query/reader';
 import type { Branch, Transaction, TransactionOptions } from '../../transaction';
+import { keysUpTo } from '../counted-keys';
 import { hasForeignKey } from '../shapes';
 import type { SqlWriter } from '../sql-store';
 import type { EmbeddedDatabase } from './embedded-database';
@@ -55,7 +56,7 @@ export class EmbeddedWriter implements SqlWriter {
 
   async nextKeys(entity: EntityModel, count: number, context: CallContext, open?: Transaction): Promise<bigint[]> {
     const highest = await this.advance(entity, 0n, count, context, open);
-    return Array.from({ length: count }, (_, index) => highest - BigInt(count - 1 - index));
+    return keysUpTo(highest, count);
   }
 
   async skipKeys(entity: EntityModel, highest: bigint, context: CallContext, open?: Transaction): Promise<void> {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { CallContext } from '../../../query/reader';
 import { conflict } from '../../store-errors';
 import { Gate } from '../gate';
-import type { EmbeddedDatabase, WriteSession } from './embedded-database';
+import type { EmbeddedDatabase, WritePurpose, WriteSession } from './embedded-database';
 import { pendingBranches } from './pending';
 
 const LONGEST_PAUSE_MS = 8;
@@ -10,12 +10,15 @@ const LONGEST_PAUSE_MS = 8;
 const SHIFT_MS = 200;
 
 export interface LockRequest {
-  readonly purpose?: Parameters<EmbeddedDatabase['tryBegin']>[0];
+  readonly purpose?: WritePurpose;
   /** For work that a prepared transaction does not stand in the way of. */
   readonly despitePending?: boolean;
   readonly timeoutMs?: number;
   readonly signal?: AbortSignal;
 }
+
+/** Long enough for another process to finish a step of its own, or to settle a commit. */
+export const FOR_STRUCTURE: LockRequest = { purpose: 'structure', timeoutMs: 60_000 };
 
 /** The right to write a file: a queue within this process, and polling between processes. It never blocks. */
 export class WriteLock {
@@ -25,7 +28,7 @@ export class WriteLock {
 
   constructor(private readonly database: EmbeddedDatabase) {}
 
-  /** The caller must end the session and then call `release`. Throws `CONFLICT` when the wait is too long. */
+  /** The caller must pass the session to `giveUp`. Throws `CONFLICT` when the wait is too long. */
   async acquire(request: LockRequest): Promise<WriteSession> {
     const timeoutMs = request.timeoutMs ?? this.database.settings.lockTimeoutMs;
     let deadline: number | undefined;
@@ -56,7 +59,7 @@ export class WriteLock {
     }
   }
 
-  release(): void {
+  private release(): void {
     const now = (this.movedAt = performance.now());
     const rests = this.gate.waiting > 0 && now - (this.busySince ?? now) > SHIFT_MS;
     this.busySince = rests || this.gate.waiting === 0 ? undefined : (this.busySince ?? now);

@@ -1,0 +1,16 @@
+/** `brief` is one round trip; `held` is a transaction, stream or cursor; `reserved` is recovery's. */
+export type Use = 'brief' | 'held' | 'reserved';
+
+export const RESERVE_SIZE = 2;
+export const IDLE_CONNECTION_MS = 60_000;
+
+/** Held connections never fill a pool, as their holders need brief ones to finish. */
+export function poolSizes(wanted: number): { size: number; held: number } {
+  const size = Math.max(2, wanted);
+  return { size, held: size - Math.ceil(size / 6) };
+}
+
+/** How often a pool looks at its connections: several times in a lease. */
+export function tickMs(leaseMs: number): number {
+  return Math.min(500, leaseMs / 5);
+}
