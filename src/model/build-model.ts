@@ -20,12 +20,10 @@ import { checkValidNames } from './rules/valid-names';
 export interface ModelOptions {
   /** The configuration's stores. When given, every entity must name one of them. */
   readonly storeNames?: readonly string[];
-  /** Entities, by class or name, that record their changes whatever their own options say. */
-  readonly changes?: readonly (EntityClass | string)[];
 }
 
 /** Turns entity classes into a model, or throws a `SetupError` that names the class, the property and the remedy. */
-export function buildModel(classes: readonly EntityClass[], { storeNames, changes = [] }: ModelOptions = {}): Model {
+export function buildModel(classes: readonly EntityClass[], { storeNames }: ModelOptions = {}): Model {
   const onlyStore = storeNames?.length === 1 ? storeNames[0] : undefined;
   const declared = [...new Set(classes)].map((entityClass) => {
     const declaration = checkedDeclaration(entityClass);
@@ -39,7 +37,6 @@ export function buildModel(classes: readonly EntityClass[], { storeNames, change
   );
   const entities = [...users, ...linkRelations(users, relations)];
   for (const entity of entities) {
-    if (changes.includes(entity.class) || changes.includes(entity.name)) Object.assign(entity, { changes: true });
     settleIndexes(entity);
     checkIndexes(entity);
     checkReferenceActions(entity);

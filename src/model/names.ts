@@ -1,3 +1,5 @@
+import pluralize from 'pluralize';
+
 export function snakeCase(name: string): string {
   return name
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
@@ -11,4 +13,15 @@ export function upperFirst(name: string): string {
 
 export function lowerFirst(name: string): string {
   return name.charAt(0).toLowerCase() + name.slice(1);
+}
+
+export function pluralOf(name: string): string {
+  const [, head = '', word = name] = /^(.*?)([A-Z]?[^A-Z]*)$/.exec(name) ?? [];
+  const plural = word.length > 1 ? head + pluralize(word) : `${name}s`;
+  return plural === name ? `${name}List` : plural;
+}
+
+/** `oldName` may be the stored name, or the class or property that it was derived from. */
+export function oldNamesOf({ oldName }: { readonly oldName?: string }): string[] {
+  return oldName === undefined ? [] : [...new Set([oldName, snakeCase(oldName)])];
 }

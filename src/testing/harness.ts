@@ -10,6 +10,7 @@ import { trustedScope } from '../query/parse-scope';
 import { parseWhere } from '../query/parse-where';
 import { Planner } from '../query/planner';
 import type { OrderTerm, Reader, RowLock } from '../query/reader';
+import { inTransaction } from '../stores/in-transaction';
 import type { Store } from '../stores/store';
 import { StoreSet, type StoreConfig } from '../stores/store-set';
 import { conformanceEntities, STORE_NAME, type EntityName } from './entities';
@@ -152,13 +153,7 @@ export class Harness {
       if ((await writer.swap(swaps, {})).includes(false)) throw new Error(`A new ${entity.name} was refused.`);
       return;
     }
-    const transaction = await writer.begin({});
-    try {
-      await transaction.bulkInsert(entity, inBatches(rows));
-      await transaction.commit();
-    } finally {
-      await transaction.rollback();
-    }
+    await inTransaction(writer, {}, (transaction) => transaction.bulkInsert(entity, inBatches(rows)));
   }
 
   private async createTables(): Promise<void> {

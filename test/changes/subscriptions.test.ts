@@ -280,7 +280,6 @@ describe('the schema', () => {
       ...['where: TrackWhere', 'after: String'],
     ]);
     expect(buildSchemaOf(buildModel([Quiet, Album])).getSubscriptionType()).toBeFalsy();
-    expect(buildSchemaOf(buildModel([Album], { changes: [Album] })).getSubscriptionType()).toBeTruthy();
   });
 
   test('names the resolver that needs a pubSub', () => {

@@ -6,6 +6,7 @@ import { parseWhere } from '../../src/query/parse-where';
 import type { CallContext } from '../../src/query/reader';
 import { silentLogger } from '../../src/errors/logger';
 import { connect } from '../../src/stores/connect';
+import { inTransaction } from '../../src/stores/in-transaction';
 import type { Store, StoreSettings } from '../../src/stores/store';
 import type { TransactionWriter, Write } from '../../src/stores/transaction';
 
@@ -43,15 +44,8 @@ export async function openSql(url: string, entities: EntityModel[], settings: Pa
       await store.structure.createNamespace();
       await store.structure.apply({ kind: 'createTable', before: shape, after: shape });
     },
-    async commit(writes: Write[], context: CallContext = {}) {
-      const transaction = await writer.begin(context);
-      try {
-        await transaction.write(writes);
-        await transaction.commit();
-      } finally {
-        await transaction.rollback();
-      }
-    },
+    commit: (writes: Write[], context: CallContext = {}) =>
+      inTransaction(writer, context, (transaction) => transaction.write(writes)),
   };
 }
 

@@ -1,6 +1,6 @@
 import { tableId } from '../../commit/protocol/intent';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import { snakeCase } from '../../model/names';
+import { oldNamesOf } from '../../model/names';
 import { tryCoerce } from '../../model/values/coerce';
 import { fromJsonValue, toJsonValue } from '../../model/values/json-form';
 import type { StoredTable } from './format';
@@ -51,6 +51,6 @@ function columnReader(column: ColumnModel, { columns }: StoredTable): (values: r
   };
 }
 
-function wasCalled({ oldName }: { readonly oldName?: string }, ...names: string[]): boolean {
-  return oldName !== undefined && (names.includes(oldName) || names.includes(snakeCase(oldName)));
+function wasCalled(subject: EntityModel | ColumnModel, ...names: string[]): boolean {
+  return oldNamesOf(subject).some((name) => names.includes(name));
 }

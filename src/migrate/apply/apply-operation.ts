@@ -1,10 +1,9 @@
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
-import type { ReferenceShape } from '../../stores/structure';
 import { buildsReference } from '../state/store-state';
 import { changedFacts, narrowingOf } from '../structure/column-change';
 import { describeOperation, type Operation } from '../structure/operation';
-import { builtIndex } from '../structure/store-shape';
+import { builtIndex, referenceShape } from '../structure/store-shape';
 import { columnOf, keyOf, labelOf, sameIndex, sameReference, targetOf } from '../structure/table';
 import type { Column, Reference, Table } from '../structure/table';
 import { moveTable } from './move';
@@ -171,7 +170,8 @@ async function changeReference(
     : (operation.reference.native ?? buildsReference(stores, table, operation.reference));
   const reference = found ?? { ...operation.reference, native };
   if (kind === 'addReference') for (const name of reference.columns) existingColumn(table, name);
-  if (native) return workspace.perform(table, { ...operation, reference }, { kind, reference: shapeOf(reference) });
+  if (native)
+    return workspace.perform(table, { ...operation, reference }, { kind, reference: referenceShape(reference) });
   if (kind === 'addReference' && dryRun) workspace.log('  Check that every row has its parent.');
   else if (kind === 'addReference' && (await hasRows(stores, table))) {
     await assertParentsExist(coordinator, table, reference, await parentOf(workspace, reference));
@@ -186,8 +186,4 @@ async function parentOf(workspace: Workspace, reference: Reference): Promise<Tab
     ({ entity, table }) => !entity.managed && labelOf(table) === labelOf(target),
   );
   return unmanaged?.table ?? workspace.get(target);
-}
-
-function shapeOf({ columns, table, schema, targetColumns, name, onDelete, onUpdate }: Reference): ReferenceShape {
-  return { columns, table, schema, targetColumns, name, onDelete, onUpdate };
 }

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { Readable } from 'node:stream';
 import type { Coordinator } from '../../commit/coordinator';
 import { findRows, matchingRows } from '../../commit/decisions/system-rows';
 import { Recovery } from '../../commit/recovery/recovery';
@@ -8,7 +9,9 @@ import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf, pick, tupleId, tupleOf } from '../../model/values/identity';
 import { toJsonValue } from '../../model/values/json-form';
 import { EVERYTHING, oneOf } from '../../query/filter';
+import { chunksOf } from '../../query/lists';
 import { Planner } from '../../query/planner';
+import { inTransaction } from '../../stores/in-transaction';
 import type { StoreSet } from '../../stores/store-set';
 import { entityOf } from '../structure/store-shape';
 import { columnOf, labelOf, type Reference, type Table } from '../structure/table';
@@ -26,7 +29,7 @@ export async function* allRows(
   columns?: readonly ColumnModel[],
 ): AsyncGenerator<Row[]> {
   for await (const batch of coordinator.begin().read({ entity, filter: EVERYTHING, order: [], columns }, {}).batches) {
-    for (let start = 0; start < batch.length; start += BATCH_ROWS) yield batch.slice(start, start + BATCH_ROWS);
+    yield* chunksOf(batch, BATCH_ROWS);
   }
 }
 
@@ -69,16 +72,7 @@ export async function loadRows(stores: StoreSet, entity: EntityModel, rows: read
     if ((await writer.swap(swaps, {})).every(Boolean)) return;
     throw new SetupError(`Some rows were already in "${entity.table}". Stop whatever writes to it, and run again.`);
   }
-  const transaction = await writer.begin({});
-  try {
-    const batches = async function* (): AsyncGenerator<readonly Row[]> {
-      yield rows;
-    };
-    await transaction.bulkInsert(entity, batches());
-    await transaction.commit();
-  } finally {
-    await transaction.rollback().catch(() => undefined);
-  }
+  await inTransaction(writer, {}, (transaction) => transaction.bulkInsert(entity, Readable.from([rows])));
 }
 
 /** An unfinished commit holds rows in the table's present shape, so it must end before that changes. */

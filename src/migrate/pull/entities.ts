@@ -1,21 +1,13 @@
 import { messageOf } from '../../errors/message-of';
 import { hasCode } from '../../errors/storeweave-error';
-import { upperFirst } from '../../model/names';
+import { pluralOf, upperFirst } from '../../model/names';
 import { checkColumnOptions } from '../../model/rules/column-options';
 import type { Store } from '../../stores/store';
 import type { ColumnShape, IndexShape, TableName, TableShape } from '../../stores/structure';
 import { foreignColumn } from '../structure/reconcile';
 import { entityOf } from '../structure/store-shape';
 import { columnOf, keyOf, sameList } from '../structure/table';
-import {
-  className,
-  Names,
-  pluralName,
-  propertyName,
-  RESERVED_CLASSES,
-  RESERVED_KEYS,
-  RESERVED_PROPERTIES,
-} from './names';
+import { className, Names, propertyName, RESERVED_CLASSES, RESERVED_KEYS, RESERVED_PROPERTIES } from './names';
 import { canBeKey, standInKey } from './stand-in-key';
 
 export interface PulledColumn extends ColumnShape {
@@ -82,7 +74,7 @@ function nameFor({ name, schema }: TableShape, names: Names): string {
   ];
   // Its queries are named after it, and so are the filters of scalars after theirs.
   const queries = (choice: string): string[] =>
-    ['', 'Connection', 'Aggregate', 'GroupBy'].map((end) => pluralName(choice) + end);
+    ['', 'Connection', 'Aggregate', 'GroupBy'].map((end) => pluralOf(choice) + end);
   const isFilter = plain.endsWith('Filter') && [...RESERVED_CLASSES, 'Count'].some((each) => plain.startsWith(each));
   return names.take(choices.slice(isFilter ? 1 : 0), queries);
 }

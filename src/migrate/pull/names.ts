@@ -43,12 +43,6 @@ export function propertyName(column: string): string {
   return lowerFirst(joined(wordsOf(column), 'Column'));
 }
 
-export function pluralName(name: string): string {
-  const [, head = '', word = name] = /^(.*?)([A-Z]?[^A-Z]*)$/.exec(name) ?? [];
-  const plural = word.length > 1 ? head + pluralize(word) : `${name}s`;
-  return plural === name ? `${name}List` : plural;
-}
-
 /** Hands out names that differ by more than case, as they also name files. */
 export class Names {
   private readonly taken: Set<string>;

@@ -1,9 +1,8 @@
 import type { ReferenceAction } from '../../model/model';
-import { lowerFirst, upperFirst } from '../../model/names';
+import { lowerFirst, pluralOf, upperFirst } from '../../model/names';
 import type { ReferenceShape } from '../../stores/structure';
 import { columnOf, sameList } from '../structure/table';
 import { tableLabel, type PulledColumn, type PulledEntity } from './entities';
-import { pluralName } from './names';
 
 interface Link {
   readonly child: PulledEntity;
@@ -116,7 +115,7 @@ function addOwningSide(link: Link): void {
 function addInverseSide(link: Link, siblings: readonly Link[]): void {
   const { child, parent } = link;
   const single = isOneToOne(link);
-  const plain = lowerFirst(single ? child.name : pluralName(child.name));
+  const plain = lowerFirst(single ? child.name : pluralOf(child.name));
   const { property } = link;
   const role = property.endsWith(parent.name) ? property.slice(0, -parent.name.length) : property;
   const qualified = `${plain}By${upperFirst(role)}`;
@@ -143,7 +142,7 @@ function addManyToMany([first, second]: [Link, Link]): void {
     // The link's own property is `tagByTag` where its column has taken `tag`.
     const byParent = lowerFirst(far.parent.name);
     const isQualified = far.parent !== near.parent && far.property.startsWith(`${byParent}By`);
-    const plain = pluralName(isQualified ? byParent : far.property);
+    const plain = pluralOf(isQualified ? byParent : far.property);
     near.parent.relations.push({
       decorator: 'ManyToMany',
       property: near.parent.properties.take([plain, `${plain}Via${near.child.name}`], withLists),

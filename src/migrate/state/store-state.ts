@@ -1,10 +1,11 @@
+import { oldNamesOf } from '../../model/names';
 import { CATALOGUE_TABLE } from '../../stores/sharding/catalogue';
 import type { Participant, StoreSet } from '../../stores/store-set';
 import type { TableName, TableShape } from '../../stores/structure';
 import { reconcile } from '../structure/reconcile';
 import { addressOf, sameName, sameTable, targetOf } from '../structure/table';
 import type { DatabaseOf, Reference, Table, TableAddress } from '../structure/table';
-import { addressesOf, oldNamesOf, type Wanted } from '../structure/wanted';
+import { addressesOf, type Wanted } from '../structure/wanted';
 import type { Ledger, Records } from './ledger';
 
 /** One store as it was found: what it reports, and what its ledger says. */

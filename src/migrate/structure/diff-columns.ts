@@ -1,8 +1,9 @@
 import type { ColumnModel } from '../../model/model';
+import { oldNamesOf } from '../../model/names';
 import { changedFacts, narrowingOf, servesAsIs, typeName } from './column-change';
 import type { Plan } from './plan';
 import { columnOf, keyOf, labelOf, sameList, sameTable, targetOf, type Column, type Table } from './table';
-import { fillFor, oldNamesOf, type Wanted } from './wanted';
+import { fillFor, type Wanted } from './wanted';
 
 export function renameColumns(plan: Plan, wanted: Wanted): void {
   const { entity, table } = wanted;

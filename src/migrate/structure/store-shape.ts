@@ -4,8 +4,8 @@ import type { ColumnDeclaration } from '../../model/declarations';
 import type { EntityModel } from '../../model/model';
 import { withoutUndefined } from '../../stores/plain-shape';
 import type { Store } from '../../stores/store';
-import type { ColumnShape, IndexShape, TableShape } from '../../stores/structure';
-import { columnOf, keyOf, sameIndex, sameList, type Index, type Table } from './table';
+import type { ColumnShape, IndexShape, ReferenceShape, TableShape } from '../../stores/structure';
+import { columnOf, keyOf, sameIndex, sameList, type Index, type Reference, type Table } from './table';
 
 /** The column's own name, unless that is one which every object inherits. */
 export function propertyFor(column: string): string {
@@ -47,11 +47,7 @@ export function storeShape(table: Table, store: Store): TableShape {
     indexes: [...new Set([...built.indexes.map(named), ...existing])].map(({ columns, unique, name }) =>
       withoutUndefined({ columns, unique, name }),
     ),
-    references: table.references
-      .filter((reference) => reference.native)
-      .map(({ columns, table: target, schema, targetColumns, name, onDelete, onUpdate }) =>
-        withoutUndefined({ columns, table: target, schema, targetColumns, name, onDelete, onUpdate }),
-      ),
+    references: table.references.filter((reference) => reference.native).map(referenceShape),
   };
 }
 
@@ -60,4 +56,17 @@ export function builtIndex(table: Table, index: Index, store: Store): IndexShape
   const { columns, unique } = index;
   const { indexes } = store.structure.shapeOf(entityOf({ ...table, indexes: [{ columns, unique }] }));
   return indexes.find((built) => sameList(built.columns, columns));
+}
+
+/** A reference as its store knows it. */
+export function referenceShape({
+  columns,
+  table,
+  schema,
+  targetColumns,
+  name,
+  onDelete,
+  onUpdate,
+}: Reference): ReferenceShape {
+  return withoutUndefined({ columns, table, schema, targetColumns, name, onDelete, onUpdate });
 }

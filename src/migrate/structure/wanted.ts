@@ -1,6 +1,6 @@
 import { declarationOf } from '../../model/declarations';
 import type { ColumnModel, EntityModel } from '../../model/model';
-import { snakeCase } from '../../model/names';
+import { oldNamesOf } from '../../model/names';
 import { toJsonValue } from '../../model/values/json-form';
 import { storableValue } from '../../model/values/storable';
 import { plainShape, withoutUndefined } from '../../stores/plain-shape';
@@ -39,11 +39,6 @@ export function wantedBy(entity: EntityModel, store: Store): Wanted {
     })),
   };
   return { entity, table };
-}
-
-/** `oldName` may be the stored name, or the class or property that it was derived from. */
-export function oldNamesOf({ oldName }: { readonly oldName?: string }): string[] {
-  return oldName === undefined ? [] : [...new Set([oldName, snakeCase(oldName)])];
 }
 
 /** Where in its store the entity's table may be: under its name, or an old one. */

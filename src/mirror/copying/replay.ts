@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import type { Change, Feed } from '../../changes/feed';
 import type { EntityModel, Row } from '../../model/model';
 import { keyId } from '../../model/values/identity';
@@ -41,14 +42,11 @@ export async function applyChanges(
     if (latest.size === 0) continue;
     const last = [...latest.values()];
     await transaction.deleteWhere?.(copy, sameAs(copy.key, last.map(rowOf)));
-    await transaction.bulkInsert(copy, oneBatch(last.flatMap(({ after }) => (after ? [after] : []))));
+    const rows = last.flatMap(({ after }) => (after ? [after] : []));
+    if (rows.length > 0) await transaction.bulkInsert(copy, Readable.from([rows]));
   }
 }
 
 function rowOf({ before, after }: Change): Row {
   return (after ?? before) as Row;
-}
-
-async function* oneBatch(rows: Row[]): AsyncGenerator<Row[]> {
-  if (rows.length > 0) yield await Promise.resolve(rows);
 }

@@ -4,6 +4,7 @@ import type { Row } from '../../model/model';
 import { systemEntity } from '../../model/system-entity';
 import { sameAs } from '../../query/filter';
 import type { Reader, RowLock } from '../../query/reader';
+import { inTransaction } from '../../stores/in-transaction';
 import type { Transaction } from '../../stores/transaction';
 import type { MirrorStore } from '../connect-mirror';
 import { MIRROR } from '../tables';
@@ -36,7 +37,7 @@ export async function prepareState(store: MirrorStore, signal: AbortSignal): Pro
   if (!found) await structure.apply({ kind: 'createTable', before: shape, after: shape });
   if (await rowOf(store, signal)) return;
   const values = { ...KEY, format: FORMAT, body: JSON.stringify(EMPTY) };
-  await inTransaction(store, signal, (transaction) =>
+  await inTransaction(store.writer, { signal }, (transaction) =>
     transaction.write([{ kind: 'insert', entity, key: KEY, values, expected: {} }]),
   ).catch((error: unknown) => {
     if (!hasCode(error, 'UNIQUE_VIOLATION')) throw error;
@@ -57,7 +58,7 @@ export function advanceState(
   signal: AbortSignal,
   work: (transaction: Transaction, current: MirrorState) => Promise<MirrorState>,
 ): Promise<MirrorState> {
-  return inTransaction(store, signal, async (transaction) => {
+  return inTransaction(store.writer, { signal }, async (transaction) => {
     const current = await readState(transaction, signal, 'update');
     const next = await work(transaction, current);
     if (next === current) return current;
@@ -75,19 +76,4 @@ async function rowOf(reader: Reader, signal: AbortSignal, lock?: RowLock): Promi
   const query = { entity, filter: sameAs(entity.key, [KEY]), order: [], lock };
   for await (const [row] of reader.read(query, { signal }).batches) if (row) return row;
   return undefined;
-}
-
-async function inTransaction<T>(
-  store: MirrorStore,
-  signal: AbortSignal,
-  work: (transaction: Transaction) => Promise<T>,
-): Promise<T> {
-  const transaction = await store.writer.begin({ signal });
-  try {
-    const result = await work(transaction);
-    await transaction.commit();
-    return result;
-  } finally {
-    await transaction.rollback().catch(() => undefined);
-  }
 }

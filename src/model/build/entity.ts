@@ -1,7 +1,6 @@
-import pluralize from 'pluralize';
 import type { ColumnDeclaration, EntityDeclaration } from '../declarations';
 import type { ColumnModel, EntityClass, EntityModel } from '../model';
-import { snakeCase, upperFirst } from '../names';
+import { pluralOf, snakeCase, upperFirst } from '../names';
 import type { EntityOptions } from '../options';
 import { describeType, tryCoerce } from '../values/coerce';
 import { columnsNamed, fieldFacts, modelError, type EntityDraft } from './draft';
@@ -43,12 +42,6 @@ export function draftEntity(
   for (const declaration of columns) if (declaration.formula !== undefined) addComputed(entity, declaration);
   addLists(entity, options);
   return entity;
-}
-
-function pluralOf(name: string): string {
-  const [, head = '', word = name] = /^(.*?)([A-Z]?[^A-Z]*)$/.exec(name) ?? [];
-  const plural = word.length > 1 ? head + pluralize(word) : `${name}s`;
-  return plural === name ? `${name}List` : plural;
 }
 
 function addColumn(entity: EntityDraft, declaration: ColumnDeclaration): void {

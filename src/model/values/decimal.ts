@@ -27,3 +27,10 @@ export function formatDecimal(value: Decimal | string | number, scale = 0): stri
   const decimal = new Decimal(value);
   return (decimal.isZero() ? decimal.abs() : decimal).toFixed(Math.max(scale, decimal.decimalPlaces()));
 }
+
+/** The canonical spelling of a count of units of the last place: 1250 at scale 2 is 12.50. */
+export function scaledText(units: bigint, scale: number): string {
+  if (scale === 0) return String(units);
+  const digits = String(units < 0n ? -units : units).padStart(scale + 1, '0');
+  return `${units < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}

@@ -23,6 +23,15 @@ export function timestampAt(epochMilliseconds: number, microseconds = 0): Date {
   return microseconds === 0 ? new Date(epochMilliseconds) : new MicrosecondDate(epochMilliseconds, microseconds);
 }
 
+export function fromEpochMicroseconds(microseconds: bigint): Date {
+  const rest = ((microseconds % 1000n) + 1000n) % 1000n;
+  return timestampAt(Number((microseconds - rest) / 1000n), Number(rest));
+}
+
+export function epochMicroseconds(date: Date): bigint {
+  return BigInt(date.getTime()) * 1000n + BigInt(microsecondsOf(date));
+}
+
 const TIMESTAMP =
   /^(\d{4}-\d\d-\d\d)[Tt ]((?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d)(?:\.(\d{1,9}))?([Zz]|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?$/;
 

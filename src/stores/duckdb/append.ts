@@ -1,6 +1,6 @@
 import { DuckDBDateValue, DuckDBTimestampValue, type DuckDBAppender, type DuckDBConnection } from '@duckdb/node-api';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import { microsecondsOf } from '../../model/values/timestamp';
+import { epochMicroseconds } from '../../model/values/timestamp';
 import type { DuckdbDialect } from './dialect';
 import { textOf } from './values';
 
@@ -17,7 +17,7 @@ const DIRECT: Readonly<Record<string, Append>> = {
   'bytes BLOB': (appender, value: Uint8Array) => appender.appendBlob(Buffer.from(value)),
   'date DATE': (appender, value: string) => appender.appendDate(new DuckDBDateValue(Date.parse(value) / DAY_MS)),
   'timestamp TIMESTAMP': (appender, value: Date) =>
-    appender.appendTimestamp(new DuckDBTimestampValue(BigInt(value.getTime()) * 1000n + BigInt(microsecondsOf(value)))),
+    appender.appendTimestamp(new DuckDBTimestampValue(epochMicroseconds(value))),
 };
 
 /** Resolves to false, having done nothing, unless the entity has a value for every column of its table. */

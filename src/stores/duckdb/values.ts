@@ -2,8 +2,8 @@ import { isDate, isUint8Array } from 'node:util/types';
 import * as duckdb from '@duckdb/node-api';
 import type { ValueType } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
-import { formatDecimal } from '../../model/values/decimal';
-import { timestampAt } from '../../model/values/timestamp';
+import { formatDecimal, scaledText } from '../../model/values/decimal';
+import { fromEpochMicroseconds } from '../../model/values/timestamp';
 
 const DAY_MS = 86_400_000;
 
@@ -51,7 +51,7 @@ export function decoderOf(type: ValueType): ((raw: never) => unknown) | undefine
     case 'decimal':
       return (raw: unknown) =>
         raw instanceof duckdb.DuckDBDecimalValue && raw.scale === type.scale
-          ? decimalText(raw)
+          ? scaledText(raw.value, raw.scale)
           : formatDecimal(String(raw), type.scale);
     case 'json':
       return (raw: string) => JSON.parse(raw) as unknown;
@@ -76,7 +76,7 @@ export function plainValue(raw: unknown): unknown {
   if (raw instanceof duckdb.DuckDBDateValue) {
     return raw.isFinite ? new Date(raw.days * DAY_MS).toISOString().slice(0, -14) : null;
   }
-  if (raw instanceof duckdb.DuckDBDecimalValue) return decimalText(raw);
+  if (raw instanceof duckdb.DuckDBDecimalValue) return scaledText(raw.value, raw.scale);
   if (raw instanceof duckdb.DuckDBTimeValue)
     return at(raw.micros)
       ?.toISOString()
@@ -91,15 +91,8 @@ export function plainValue(raw: unknown): unknown {
   return Object.fromEntries(Object.entries(raw.entries).map(([key, value]) => [key, plainValue(value)]));
 }
 
-function decimalText({ value, scale }: duckdb.DuckDBDecimalValue): string {
-  if (scale === 0) return String(value);
-  const digits = String(value < 0n ? -value : value).padStart(scale + 1, '0');
-  return `${value < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
-}
-
 /** Infinity reads as null. */
 function at(microseconds: bigint): Date | null {
-  const rest = ((microseconds % 1000n) + 1000n) % 1000n;
-  const date = timestampAt(Number((microseconds - rest) / 1000n), Number(rest));
+  const date = fromEpochMicroseconds(microseconds);
   return Number.isNaN(date.getTime()) ? null : date;
 }

@@ -4,6 +4,7 @@ import { describeType, tryCoerce } from '../../model/values/coerce';
 import { keyId } from '../../model/values/identity';
 import { toJsonValue } from '../../model/values/json-form';
 import type { Filter } from '../../query/filter';
+import { chunksOf } from '../../query/lists';
 import { pinnedTuples } from '../../query/pinned';
 import type { CallContext } from '../../query/reader';
 import { mapConcurrently } from '../records/concurrency';
@@ -26,10 +27,8 @@ export class MappedEntity {
   /** One for each key. */
   async load(keys: readonly Row[], context: CallContext): Promise<(Row | null)[]> {
     const { entity, mapper } = this;
-    const { batchSize } = this.options;
-    const batches = Array.from({ length: Math.ceil(keys.length / batchSize) }, (_, index) =>
-      keys.slice(index * batchSize, (index + 1) * batchSize).map((key) => jsonOf(entity.key, key)),
-    );
+    const wanted = keys.map((key) => jsonOf(entity.key, key));
+    const batches = chunksOf(wanted, this.options.batchSize);
     const loaded = await mapConcurrently(batches, LOADS_AT_ONCE, async (batch) =>
       this.rowsOf(await this.call('load', context, (given) => mapper.load(batch, given))),
     );

@@ -1,22 +1,12 @@
 import type { Row } from '../../model/model';
+import { chunksOf } from '../../query/lists';
 
 /** Well under the smallest usual `max_allowed_packet`, even when every character takes three bytes. */
 const PACKET_LENGTH = 1_000_000;
 
 /** Splits rows into runs whose inserts fit in a packet, in order. */
 export function inPackets<T>(items: readonly T[], rowOf: (item: T) => Row): T[][] {
-  const runs: T[][] = [];
-  let length = Infinity;
-  for (const item of items) {
-    const own = lengthOf(rowOf(item));
-    if (length + own > PACKET_LENGTH) {
-      runs.push([]);
-      length = 0;
-    }
-    runs.at(-1)?.push(item);
-    length += own;
-  }
-  return runs;
+  return chunksOf(items, PACKET_LENGTH, (item) => lengthOf(rowOf(item)));
 }
 
 function lengthOf(value: unknown): number {

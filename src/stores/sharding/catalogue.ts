@@ -5,6 +5,7 @@ import type { EntityModel, Row } from '../../model/model';
 import { systemEntity } from '../../model/system-entity';
 import { sameAs } from '../../query/filter';
 import type { CallContext, RowLock } from '../../query/reader';
+import { inTransaction } from '../in-transaction';
 import type { StoredRecord } from '../record-writer';
 import type { Store } from '../store';
 import { conflict } from '../store-errors';
@@ -99,17 +100,12 @@ export class Catalogue {
         const to = { row, token: randomUUID().replaceAll('-', ''), intent: null };
         return (await writer.swap([{ entity, from, to }], {}))[0] as boolean;
       }
-      const transaction = await writer.begin({ reserved: true });
-      try {
-        const write = from.row
-          ? { kind: 'update' as const, values: { body: row.body }, expected: { body: from.row.body } }
-          : { kind: 'insert' as const, values: row, expected: {} };
-        await transaction.write([{ entity, key: from.key, ...write }]);
-        await transaction.commit();
-        return true;
-      } finally {
-        await transaction.rollback().catch(() => undefined);
-      }
+
+      const write = from.row
+        ? { kind: 'update' as const, values: { body: row.body }, expected: { body: from.row.body } }
+        : { kind: 'insert' as const, values: row, expected: {} };
+      await inTransaction(writer, { reserved: true }, (open) => open.write([{ entity, key: from.key, ...write }]));
+      return true;
     } catch (error) {
       if (hasCode(error, 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')) return false;
       // A conflict that left the record as it was is a lock that would not come free.

@@ -1,5 +1,6 @@
 import type { EntityModel, Row } from '../../model/model';
 import { sameAs } from '../../query/filter';
+import { groupBy } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { mapConcurrently } from '../records/concurrency';
@@ -42,15 +43,9 @@ export class ShardedRecordWriter implements RecordWriter {
   }
 
   async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
-    const inserts = new Map<ShardedTable, number[]>();
-    swaps.forEach(({ entity, from, to }, index) => {
-      const table = isAbsent(from) && !isAbsent(to) && this.tables.of(entity);
-      if (table)
-        inserts
-          .set(table, inserts.get(table) ?? [])
-          .get(table)
-          ?.push(index);
-    });
+    const insertedInto = swaps.map(({ entity, from, to }) => isAbsent(from) && !isAbsent(to) && this.tables.of(entity));
+    const inserting = [...swaps.keys()].filter((index) => insertedInto[index]);
+    const inserts = groupBy(inserting, (index) => insertedInto[index] as ShardedTable);
     for (const [table, indexes] of inserts) {
       await table.open(
         table.lacking(indexes.map((index) => newRowOf(swaps[index] as Swap)).filter((row) => row !== null)),

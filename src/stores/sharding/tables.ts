@@ -1,6 +1,6 @@
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, ShardRule } from '../../model/model';
-import { snakeCase } from '../../model/names';
+import { oldNamesOf } from '../../model/names';
 import type { Store } from '../store';
 import type { Catalogue } from './catalogue';
 import { ShardedTable } from './sharded-table';
@@ -20,11 +20,10 @@ export class ShardedTables {
     entities: readonly EntityModel[],
   ) {
     for (const entity of entities) {
-      const { shard, table, oldName } = entity;
+      const { shard, table } = entity;
       if (!shard) continue;
       assertCanShard(entity, entities);
-      const oldNames = oldName === undefined ? [] : [oldName, snakeCase(oldName)];
-      const free = oldNames.filter((name) => !entities.some((other) => other.table === name));
+      const free = oldNamesOf(entity).filter((name) => !entities.some((other) => other.table === name));
       for (const name of [table, ...free]) this.rules.set(name, shard);
       this.own.set(entity, new ShardedTable(store, catalogue, entity, shard));
     }

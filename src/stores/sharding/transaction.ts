@@ -4,6 +4,7 @@ import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf, keyId } from '../../model/values/identity';
 import { toJsonValue } from '../../model/values/json-form';
 import { sameAs } from '../../query/filter';
+import { groupBy } from '../../query/lists';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import { mapConcurrently } from '../records/concurrency';
 import type { Store } from '../store';
@@ -109,15 +110,8 @@ export class ShardedTransaction implements Transaction {
   }
 
   private async writeChecked(writes: readonly Write[]): Promise<void> {
-    const byTable = new Map<ShardedTable, Write[]>();
-    for (const write of writes) {
-      const table = this.tables.of(write.entity);
-      if (table)
-        byTable
-          .set(table, byTable.get(table) ?? [])
-          .get(table)
-          ?.push(write);
-    }
+    const sharded = writes.filter(({ entity }) => this.tables.of(entity));
+    const byTable = groupBy(sharded, ({ entity }) => this.tables.of(entity) as ShardedTable);
     if (byTable.size === 0) return this.inner.write(writes);
     const routed = new Map<Write, Write>();
     for (const [table, own] of byTable) {

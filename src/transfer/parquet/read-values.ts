@@ -1,5 +1,6 @@
 import type { ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
-import { timestampAt } from '../../model/values/timestamp';
+import { scaledText } from '../../model/values/decimal';
+import { fromEpochMicroseconds } from '../../model/values/timestamp';
 import { BadCell } from '../problems';
 import { LongNumber, parseExactJson } from '../values/exact-json';
 
@@ -8,15 +9,11 @@ type Convert = (value: unknown) => unknown;
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 const UNITS_PER_SECOND = { MILLIS: 1000n, MICROS: 1_000_000n, NANOS: 1_000_000_000n };
 
-function timestampOf(microseconds: bigint): Date {
-  const rest = ((microseconds % 1000n) + 1000n) % 1000n;
-  return timestampAt(Number((microseconds - rest) / 1000n), Number(rest));
-}
-
 /** In place of the library's own, which drop microseconds and a text's leading U+FEFF, and round long numbers. */
 export const PARSERS: Partial<ParquetParsers> = {
-  timestampFromMicroseconds: timestampOf,
-  timestampFromNanoseconds: (nanoseconds) => timestampOf(nanoseconds / 1000n - (nanoseconds % 1000n < 0n ? 1n : 0n)),
+  timestampFromMicroseconds: fromEpochMicroseconds,
+  timestampFromNanoseconds: (nanoseconds) =>
+    fromEpochMicroseconds(nanoseconds / 1000n - (nanoseconds % 1000n < 0n ? 1n : 0n)),
   dateFromDays: (days) => new Date(days * 86_400_000).toJSON()?.slice(0, -14) ?? String(days),
   stringFromBytes: (bytes) => bytes && UTF8.decode(bytes),
   jsonFromBytes: (bytes) => bytes && parseExactJson(UTF8.decode(bytes)),
@@ -57,7 +54,7 @@ function nestedConverter({ element, children }: SchemaTree): Convert {
 function leafConverter(element: SchemaElement): Convert {
   const { type, converted_type: converted, logical_type: logical } = element;
   const scale = scaleOf(element);
-  if (scale !== undefined) return (value) => new LongNumber(scaled(integerOf(value), scale));
+  if (scale !== undefined) return (value) => new LongNumber(scaledText(integerOf(value), scale));
   const unit = logical?.type === 'TIME' ? logical.unit : converted?.startsWith('TIME_') && converted.slice(5);
   if (unit) return (value) => clockOf((BigInt(value as bigint) * 1_000_000n) / UNITS_PER_SECOND[unit as 'MILLIS']);
   if (logical?.type === 'DATE' && !converted) return (value) => PARSERS.dateFromDays?.(value as number) as unknown;
@@ -82,13 +79,8 @@ function integerOf(value: unknown): bigint {
   return BigInt.asIntN(value.length * 8, BigInt(`0x0${Buffer.from(value).toString('hex')}`));
 }
 
-function scaled(integer: bigint, scale: number): string {
-  const digits = String(integer < 0n ? -integer : integer).padStart(scale + 1, '0');
-  return `${integer < 0n ? '-' : ''}${scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`}`;
-}
-
 function clockOf(microseconds: bigint): string {
-  const instant = timestampOf(microseconds).toISOString();
+  const instant = fromEpochMicroseconds(microseconds).toISOString();
   return instant.startsWith('1970-01-01') ? instant.slice(11, -1) : '24:00:00';
 }
 

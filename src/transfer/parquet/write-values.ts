@@ -2,7 +2,7 @@ import type { ParquetWriter } from 'hyparquet-writer';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnType } from '../../model/model';
 import { OPEN_DECIMAL } from '../../model/values/storable';
-import { microsecondsOf } from '../../model/values/timestamp';
+import { epochMicroseconds } from '../../model/values/timestamp';
 import type { FileColumn } from '../file-column';
 
 type SchemaElement = ParquetWriter['schema'][number];
@@ -35,7 +35,7 @@ const ENCODINGS: Record<Exclude<ColumnType, 'decimal'>, Encoding> = {
   },
   timestamp: {
     element: { type: 'INT64', logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MICROS' } },
-    encode: (date: Date) => BigInt(date.getTime()) * 1000n + BigInt(microsecondsOf(date)),
+    encode: epochMicroseconds,
   },
 };
 
