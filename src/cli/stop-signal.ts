@@ -1,3 +1,5 @@
+import { SetupError } from '../errors/setup-error';
+
 /** npm passes a terminal's signal on to its child, which so gets it twice in a moment. */
 const ECHO_MS = 1000;
 
@@ -11,4 +13,17 @@ export function onStopSignal(stop: () => void, { impatient = true } = {}): void 
     } else if (impatient && signal === 'SIGINT' && performance.now() - firstAt > ECHO_MS) process.exit(130);
   };
   process.on('SIGTERM', handle).on('SIGINT', handle);
+}
+
+/** Fires on the first Ctrl-C, so that the work can clean up. A second ends the process at once. */
+export function interruption(message: string): AbortSignal {
+  const controller = new AbortController();
+  const names = ['SIGINT', 'SIGTERM'];
+  const stop = (): void => {
+    for (const name of names) process.off(name, stop);
+    console.error('\nStopping and cleaning up. Interrupt again to end at once.');
+    controller.abort(new SetupError(message));
+  };
+  for (const name of names) process.on(name, stop);
+  return controller.signal;
 }

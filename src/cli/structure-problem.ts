@@ -1,4 +1,4 @@
-import { pendingChanges } from '../migrate/push';
+import { pendingChanges } from '../migrate/pending';
 import { foldersOf } from '../migrate/versions/files';
 import type { StoreSet } from '../stores/store-set';
 import type { LoadedConfig } from './config/load-config';

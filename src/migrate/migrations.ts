@@ -6,12 +6,13 @@ import type { WorkOptions } from './apply/workspace';
 import { Backup } from './backup/backup';
 import { checkBackup, restoreBackup } from './backup/restore';
 import { obstaclesToServing } from './pending';
-import { pushStructure, withSurvey, type PushOptions, type PushResult } from './push';
+import { pushStructure, type PushOptions, type PushResult } from './push';
 import { labelOf } from './structure/table';
 import { migrationFiles, type MigrationsConfig, type ModuleLoader } from './versions/files';
 import { generateMigration, type GenerateOptions, type GenerateResult } from './versions/generate';
 import { History } from './versions/history';
 import { Runner, type RunOptions } from './versions/runner';
+import { withSurvey } from './with-survey';
 
 export interface RunResult {
   /** The migrations that were applied or undone, in order. */

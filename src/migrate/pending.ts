@@ -1,9 +1,12 @@
+import type { StoreSet } from '../stores/store-set';
 import type { StoreState } from './state/store-state';
 import type { Survey } from './state/survey';
 import { needsValue } from './structure/diff-columns';
 import { describeChange, type Change, type Plan } from './structure/plan';
 import { columnOf, labelOf, sameTable, type Table } from './structure/table';
 import type { Wanted } from './structure/wanted';
+import { migrationFiles } from './versions/files';
+import { withSurvey } from './with-survey';
 
 /** Everything that keeps the entities from being served as the stores are, a sentence each. */
 export function obstaclesToServing(survey: Survey): string[] {
@@ -77,4 +80,13 @@ function unmanagedObstacles(survey: Survey, { entity, table }: Wanted): string[]
       ({ name, property }) =>
         `${labelOf(table)} has no column "${name}" for ${entity.name}.${property}, and migrations do not change it.`,
     );
+}
+
+/** Why the entities cannot be served yet, a sentence each. `directory` has the migrations, which must all have run. */
+export function pendingChanges(stores: StoreSet, directory?: string): Promise<string[]> {
+  return withSurvey(stores, false, async (survey) => {
+    const files = directory === undefined ? [] : await migrationFiles(directory);
+    const waiting = files.filter((file) => !survey.history.entries.some(({ name }) => name === file.name));
+    return [...waiting.map(({ name }) => `The migration ${name} has not run.`), ...obstaclesToServing(survey)];
+  });
 }

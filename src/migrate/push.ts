@@ -1,25 +1,14 @@
-import { Coordinator } from '../commit/coordinator';
 import { groupBy } from '../query/lists';
 import { allEnded } from '../commit/waiting';
-import { SetupError } from '../errors/setup-error';
 import type { StoreSet } from '../stores/store-set';
-import { applyOperation, fillAdvice, lacksFill } from './apply/apply-operation';
-import { adoptTables, createNamespaces, withWorkspace } from './apply/open-workspace';
-import { hasRows } from './apply/rows';
+import { applyOperation } from './apply/apply-operation';
+import { adoptTables, withWorkspace } from './apply/open-workspace';
 import { Workspace, type WorkOptions } from './apply/workspace';
-import { obstaclesToServing, unwritable } from './pending';
-import { Survey } from './state/survey';
+import { assertAllowed, chosen, type LossOptions } from './push-refusals';
 import { describeOperation, type Operation } from './structure/operation';
-import { describeChange, type Change, type Plan } from './structure/plan';
-import { columnOf, labelOf, sameTable, type Table, type TableAddress } from './structure/table';
-import { migrationFiles } from './versions/files';
-
-export interface LossOptions {
-  /** Allows dropping and narrowing. */
-  readonly allowDataLoss?: boolean;
-  /** False says that what looks like a rename is not one. */
-  readonly renames?: boolean;
-}
+import { describeChange, type Plan } from './structure/plan';
+import { columnOf, sameTable } from './structure/table';
+import { withSurvey } from './with-survey';
 
 export interface PushOptions extends WorkOptions, LossOptions {}
 
@@ -44,33 +33,6 @@ export function pushStructure(stores: StoreSet, options: PushOptions = {}): Prom
     await assertAllowed(survey, plan, options);
     return resultOf(plan, options);
   });
-}
-
-/** Why the entities cannot be served yet, a sentence each. `directory` has the migrations, which must all have run. */
-export function pendingChanges(stores: StoreSet, directory?: string): Promise<string[]> {
-  return withSurvey(stores, false, async (survey) => {
-    const files = directory === undefined ? [] : await migrationFiles(directory);
-    const waiting = files.filter((file) => !survey.history.entries.some(({ name }) => name === file.name));
-    return [...waiting.map(({ name }) => `The migration ${name} has not run.`), ...obstaclesToServing(survey)];
-  });
-}
-
-export async function withSurvey<T>(
-  stores: StoreSet,
-  create: boolean,
-  work: (survey: Survey) => Promise<T>,
-): Promise<T> {
-  if (create) await createNamespaces(stores);
-  const coordinator = new Coordinator(stores);
-  try {
-    return await work(await Survey.take(coordinator));
-  } finally {
-    await coordinator.close();
-  }
-}
-
-function chosen(plan: Plan, { allowDataLoss }: LossOptions): Change[] {
-  return plan.changes.filter(({ surplus }) => allowDataLoss === true || !surplus);
 }
 
 function resultOf(plan: Plan, options: LossOptions): PushResult {
@@ -118,48 +80,4 @@ function markUnused(workspace: Workspace): void {
     }));
     return { ...table, columns, unused: used ? undefined : true };
   });
-}
-
-async function assertAllowed(survey: Survey, plan: Plan, options: LossOptions): Promise<void> {
-  const { allowDataLoss = false, renames = true } = options;
-  const changes = chosen(plan, options);
-  const found = survey.tables();
-  const filled = async (address: TableAddress): Promise<Table | undefined> => {
-    const origin = originOf(plan, address);
-    const table = found.find((each) => sameTable(each, origin, survey.databaseOf));
-    return table && (await hasRows(survey.stores, table)) ? table : undefined;
-  };
-
-  const losses = allowDataLoss ? [] : changes.flatMap(({ loss }) => loss ?? []);
-  const isOwn = (table: Table, name: string): boolean => !columnOf(table, name)?.foreign;
-  if (!allowDataLoss) losses.push(...unwritable(survey, plan, isOwn));
-  const refusals = [...plan.obstacles, ...(allowDataLoss ? [] : survey.stranded())];
-  for (const { table, advice, longGone } of renames ? plan.likelyRenames : []) {
-    if (!longGone && (await filled(table)))
-      refusals.push(`${advice} If not, run "storeweave migrate push --no-renames".`);
-  }
-  for (const { operation } of changes) {
-    const needsRoom = operation.kind === 'moveTo' || (operation.kind === 'addColumn' && lacksFill(operation));
-    const table = needsRoom ? await filled(operation.table) : undefined;
-    if (table && operation.kind === 'addColumn') refusals.push(fillAdvice(table, operation.column));
-    if (table && operation.kind === 'moveTo') {
-      refusals.push(
-        `${labelOf(table)} has rows, and its entity now names the store "${operation.store}". ` +
-          'To copy them, run "storeweave migrate generate NAME" and then "storeweave migrate up".',
-      );
-    }
-  }
-  if (refusals.length + losses.length === 0) return;
-  const lines = [...refusals, ...losses.map((loss) => `${loss}.`)].map((line) => `- ${line}`);
-  const remedy = 'To drop or narrow, add --allow-data-loss to "storeweave migrate generate NAME" or to "migrate push".';
-  const ending = losses.length > 0 ? [remedy] : [];
-  throw new SetupError(['The structure was not changed, so that no data is lost:', ...lines, ...ending].join('\n'));
-}
-
-/** Where a table is now, given where the plan will have put it. */
-function originOf(plan: Plan, address: TableAddress): TableAddress {
-  return plan.changes.reduceRight(
-    (later, { operation, undo }) => (sameTable(undo.table, later, plan.databaseOf) ? operation.table : later),
-    address,
-  );
 }

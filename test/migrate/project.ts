@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { openData } from '../../src/app/open-data';
 import { createMigrations, type Migrations } from '../../src/migrate/migrations';
-import { pendingChanges } from '../../src/migrate/push';
+import { pendingChanges } from '../../src/migrate/pending';
 import { foldersOf } from '../../src/migrate/versions/files';
 import type { Migration } from '../../src/migrate/versions/migration';
 import { namedClass } from '../../src/model/build/named-class';

@@ -1,7 +1,7 @@
 import { appendFileSync, readdirSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { Storeweave } from '../../src/app/storeweave';
-import { pendingChanges } from '../../src/migrate/push';
+import { pendingChanges } from '../../src/migrate/pending';
 import { EVERYTHING } from '../../src/query/filter';
 import { Planner } from '../../src/query/planner';
 import { describeWith, freshStore, storeKinds } from '../support/stores';

@@ -1,4 +1,4 @@
-import { ProgressBar } from '../../src/cli/transfer-terminal';
+import { ProgressBar } from '../../src/cli/progress-bar';
 import { cleanUpProjects, launch, noteProject, run } from '../cli/run-cli';
 
 afterAll(cleanUpProjects);

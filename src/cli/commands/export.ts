@@ -2,7 +2,9 @@ import { InvalidArgumentError, type Command } from 'commander';
 import type { ExportOptions } from '../../transfer/export-file';
 import { addCommand, type ConfigOptions } from '../command';
 import { expectShortLivedRows } from '../heap';
-import { delimiterOption, formatOption, interruption, ProgressBar, rowsOf } from '../transfer-terminal';
+import { ProgressBar, rowsOf } from '../progress-bar';
+import { interruption } from '../stop-signal';
+import { delimiterOption, formatOption } from '../transfer-options';
 import { withData } from '../with-data';
 
 export function addExport(program: Command): void {

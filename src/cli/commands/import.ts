@@ -4,7 +4,9 @@ import type { ImportOptions, ImportResult } from '../../transfer/options';
 import { describeProblem } from '../../transfer/problems';
 import { addCommand, wholeNumber, type ConfigOptions } from '../command';
 import { expectShortLivedRows } from '../heap';
-import { delimiterOption, formatOption, interruption, ProgressBar, rowsOf } from '../transfer-terminal';
+import { ProgressBar, rowsOf } from '../progress-bar';
+import { interruption } from '../stop-signal';
+import { delimiterOption, formatOption } from '../transfer-options';
 import { withData } from '../with-data';
 
 const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];

@@ -1,12 +1,13 @@
 import { SetupError } from '../../errors/setup-error';
 import { snakeCase } from '../../model/names';
 import type { StoreSet } from '../../stores/store-set';
-import { withSurvey, type LossOptions } from '../push';
+import type { LossOptions } from '../push-refusals';
 import { diff } from '../structure/diff';
 import { describeOperation } from '../structure/operation';
 import type { Plan } from '../structure/plan';
 import { ownPartsOf, sameTable, type Table } from '../structure/table';
 import { wantedBy, type Wanted } from '../structure/wanted';
+import { withSurvey } from '../with-survey';
 import { migrationFiles, readSnapshot, writeMigration, type MigrationFile, type Snapshot } from './files';
 import { printMigration, remarksOn } from './print';
 

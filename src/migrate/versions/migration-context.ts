@@ -12,9 +12,9 @@ import { COLUMN_FACTS } from '../structure/reconcile';
 import { entityOf } from '../structure/store-shape';
 import { addressOf, columnOf, keyOf, labelOf } from '../structure/table';
 import type { Column, Reference, Table, TableAddress } from '../structure/table';
-import type { Advance, Run } from './history';
 import type { ColumnDefinition, Migration, MigrationTable, ReferenceTarget, TableDefinition } from './migration';
 import { changeRows, insertRows, plainRow, type Fate } from './row-steps';
+import type { Advance, Run } from './run';
 
 const contentOf = (...parts: unknown[]): string =>
   JSON.stringify(parts, (_key, value: unknown) => (typeof value === 'bigint' ? String(value) : value));

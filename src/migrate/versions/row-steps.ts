@@ -10,7 +10,7 @@ import { copyValue } from '../../model/values/copy';
 import { BATCH_ROWS, pagesOf } from '../apply/rows';
 import type { Workspace } from '../apply/workspace';
 import { columnOf } from '../structure/table';
-import type { Advance } from './history';
+import type { Advance } from './run';
 
 /** What becomes of one row: these changes, removal, or nothing. */
 export type Fate = Row | 'delete' | undefined;

@@ -9,8 +9,9 @@ import type { Backup } from '../backup/backup';
 import type { Progress } from '../state/ledger';
 import { sameName, type Table } from '../structure/table';
 import { loadMigration, readSnapshot, type MigrationFile, type MigrationModule, type ModuleLoader } from './files';
-import { Run, type History } from './history';
+import type { History } from './history';
 import { migrationContext } from './migration-context';
+import { Run } from './run';
 
 export interface RunOptions extends WorkOptions {
   /** Saves each table before it is changed. By default, only in embedded stores. */

@@ -30,7 +30,8 @@ export interface Link {
 
 /**
  * Checked rows, waiting to be written. They are kept in a nameless temporary file, so that duplicates, order and undoing
- * take no more memory for a large import than for a small one.
+ * take no more memory for a large import than for a small one. SQLite is only that file's format: it is no store,
+ * and serves whichever one the rows go to.
  */
 export class Staging {
   private readonly database = new Database('');

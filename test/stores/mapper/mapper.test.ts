@@ -12,7 +12,7 @@ import {
   type Session,
   type Storeweave,
 } from 'storeweave';
-import { pendingChanges } from '../../../src/migrate/push';
+import { pendingChanges } from '../../../src/migrate/pending';
 import { namedClass } from '../../../src/model/build/named-class';
 import { closeApps, openApp } from '../../support/open-app';
 import { startProxy } from '../../support/proxy';

@@ -3,7 +3,7 @@ import type { Session, Storeweave, Where } from 'storeweave';
 import { openData } from '../../../src/app/open-data';
 import { makeIntent } from '../../../src/commit/protocol/intent';
 import { newUnitId } from '../../../src/commit/unit-id';
-import { pendingChanges } from '../../../src/migrate/push';
+import { pendingChanges } from '../../../src/migrate/pending';
 import { absentRecord } from '../../../src/stores/records/swaps';
 import { closeApps, openApp } from '../../support/open-app';
 import { dropStores, freshStore, storeKinds } from '../../support/stores';

@@ -1,0 +1,64 @@
+import { SetupError } from '../errors/setup-error';
+import { fillAdvice, lacksFill } from './apply/apply-operation';
+import { hasRows } from './apply/rows';
+import { unwritable } from './pending';
+import type { Survey } from './state/survey';
+import type { Change, Plan } from './structure/plan';
+import { columnOf, labelOf, sameTable, type Table, type TableAddress } from './structure/table';
+
+export interface LossOptions {
+  /** Allows dropping and narrowing. */
+  readonly allowDataLoss?: boolean;
+  /** False says that what looks like a rename is not one. */
+  readonly renames?: boolean;
+}
+
+/** The changes that a push with these options makes. */
+export function chosen(plan: Plan, { allowDataLoss }: LossOptions): Change[] {
+  return plan.changes.filter(({ surplus }) => allowDataLoss === true || !surplus);
+}
+
+/** Throws, naming every reason, when a push would lose data or cannot be done. */
+export async function assertAllowed(survey: Survey, plan: Plan, options: LossOptions): Promise<void> {
+  const { allowDataLoss = false, renames = true } = options;
+  const changes = chosen(plan, options);
+  const found = survey.tables();
+  const filled = async (address: TableAddress): Promise<Table | undefined> => {
+    const origin = originOf(plan, address);
+    const table = found.find((each) => sameTable(each, origin, survey.databaseOf));
+    return table && (await hasRows(survey.stores, table)) ? table : undefined;
+  };
+
+  const losses = allowDataLoss ? [] : changes.flatMap(({ loss }) => loss ?? []);
+  const isOwn = (table: Table, name: string): boolean => !columnOf(table, name)?.foreign;
+  if (!allowDataLoss) losses.push(...unwritable(survey, plan, isOwn));
+  const refusals = [...plan.obstacles, ...(allowDataLoss ? [] : survey.stranded())];
+  for (const { table, advice, longGone } of renames ? plan.likelyRenames : []) {
+    if (!longGone && (await filled(table)))
+      refusals.push(`${advice} If not, run "storeweave migrate push --no-renames".`);
+  }
+  for (const { operation } of changes) {
+    const needsRoom = operation.kind === 'moveTo' || (operation.kind === 'addColumn' && lacksFill(operation));
+    const table = needsRoom ? await filled(operation.table) : undefined;
+    if (table && operation.kind === 'addColumn') refusals.push(fillAdvice(table, operation.column));
+    if (table && operation.kind === 'moveTo') {
+      refusals.push(
+        `${labelOf(table)} has rows, and its entity now names the store "${operation.store}". ` +
+          'To copy them, run "storeweave migrate generate NAME" and then "storeweave migrate up".',
+      );
+    }
+  }
+  if (refusals.length + losses.length === 0) return;
+  const lines = [...refusals, ...losses.map((loss) => `${loss}.`)].map((line) => `- ${line}`);
+  const remedy = 'To drop or narrow, add --allow-data-loss to "storeweave migrate generate NAME" or to "migrate push".';
+  const ending = losses.length > 0 ? [remedy] : [];
+  throw new SetupError(['The structure was not changed, so that no data is lost:', ...lines, ...ending].join('\n'));
+}
+
+/** Where a table is now, given where the plan will have put it. */
+function originOf(plan: Plan, address: TableAddress): TableAddress {
+  return plan.changes.reduceRight(
+    (later, { operation, undo }) => (sameTable(undo.table, later, plan.databaseOf) ? operation.table : later),
+    address,
+  );
+}
