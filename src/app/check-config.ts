@@ -1,9 +1,10 @@
-import { checkCommitOptions } from '../commit/options';
+import { checkCommitOptions, type CommitOptions, type RetryOptions } from '../commit/options';
 import { didYouMean } from '../errors/did-you-mean';
 import { SetupError } from '../errors/setup-error';
+import { checkOptionNames } from '../server/check-options';
 import type { StoreweaveConfig } from './config';
 
-// A record, so that the compiler notices an option that is missing here.
+// Records, so that the compiler notices an option that is missing here.
 const OPTIONS: Record<keyof StoreweaveConfig, true> = {
   ...{ entities: true, stores: true, commit: true, changes: true, migrations: true, directory: true, seed: true },
   ...{ cache: true, mirror: true, hooks: true, sequentialLoadWarning: true },
@@ -13,6 +14,13 @@ const OPTIONS: Record<keyof StoreweaveConfig, true> = {
   ...{ relay: true, federation: true },
   ...{ auth: true, limits: true, cors: true, trustProxy: true, trustedDocuments: true, introspection: true },
   ...{ plugins: true, validationRules: true, metrics: true, logging: true, logger: true, exampleQueries: true },
+};
+
+const COMMIT_OPTIONS: Record<keyof CommitOptions, true> = {
+  ...{ leaseMs: true, lockTimeoutMs: true, sweepIntervalMs: true, idempotencyTtlMs: true, retry: true },
+};
+const RETRY_OPTIONS: Record<keyof RetryOptions, true> = {
+  ...{ attempts: true, backoff: true, delayMs: true, maxDelayMs: true, jitter: true, timeoutMs: true },
 };
 
 /** Configuration files run without a type check, and a misspelt option could leave a protection off. */
@@ -32,5 +40,9 @@ export function checkConfig(config: StoreweaveConfig): void {
       "The configuration has no stores. Name at least one: stores: { main: 'sqlite:data/main.db' }.",
     );
   }
-  checkCommitOptions(config.commit ?? {});
+  const commit = config.commit ?? {};
+  checkOptionNames('commit', commit, Object.keys(COMMIT_OPTIONS));
+  checkOptionNames('commit.retry', commit.retry ?? {}, Object.keys(RETRY_OPTIONS));
+  checkOptionNames('migrations', config.migrations ?? {}, ['directory', 'backups']);
+  checkCommitOptions(commit);
 }
