@@ -1,5 +1,4 @@
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import { Column, Entity, Key, SetupError, Storeweave, type StoreweaveConfig } from '../../src';
 import { openData } from '../../src/app/open-data';
@@ -8,7 +7,7 @@ import { silentLogger } from '../../src/errors/logger';
 import { pushStructure } from '../../src/migrate/push';
 import { importFile } from '../../src/transfer/import-file';
 import { eventually } from '../support/eventually';
-import { dropStores, freshStore } from '../support/stores';
+import { dropStores, freshStore, temporaryFolder } from '../support/stores';
 import { Box, changesSince, Item, Note, openShop, outline } from './support/shop';
 
 const opened: Storeweave[] = [];
@@ -129,10 +128,9 @@ test('finds the change of a process whose clock is far behind, also after a sear
 test('records an import', async () => {
   const { app, feed } = await shop();
   const start = await feed.end();
-  const directory = await mkdtemp(path.join(tmpdir(), 'storeweave-'));
-  const file = path.join(directory, 'items.csv');
+  const file = path.join(temporaryFolder(), 'items.csv');
   await writeFile(file, 'id,count\na,1\nb,2\n');
-  await importFile(app.parts, 'Item', file, {}).finally(() => rm(directory, { recursive: true }));
+  await importFile(app.parts, 'Item', file, {});
   expect(outline(await changesSince(feed, start))).toEqual(['created a ->1', 'created b ->2']);
 });
 

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
-  cleanUpProjects,
+  dropStoresProjects,
   launch,
   launchServer,
   note,
@@ -12,12 +12,12 @@ import {
   writeFiles,
 } from '../cli/run-cli';
 import { eventually } from '../support/eventually';
-import { describeWith } from '../support/stores';
-import { cleanUp, entity, Project } from './project';
+import { describeWith, dropStores } from '../support/stores';
+import { entity, Project } from './project';
 
 afterAll(async () => {
-  await cleanUpProjects();
-  await cleanUp();
+  await dropStoresProjects();
+  await dropStores();
 });
 
 const DOUBLING = `import { existsSync, writeFileSync } from 'node:fs';

@@ -1,10 +1,10 @@
 import { mapperStore, type EntityClass } from 'storeweave';
 import { closeApps, openApp } from '../support/open-app';
-import { describeWith, freshStore, storeKinds } from '../support/stores';
-import { cleanUp, entity, Project } from './project';
+import { describeWith, dropStores, freshStore, storeKinds } from '../support/stores';
+import { entity, Project } from './project';
 
 afterEach(closeApps);
-afterAll(cleanUp);
+afterAll(dropStores);
 
 const UUID = /^[\da-f-]{36}$/;
 const key = { id: { type: 'string', generated: true } };

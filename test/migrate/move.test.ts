@@ -1,7 +1,7 @@
-import { describeWith, storeKinds } from '../support/stores';
-import { cleanUp, entity, Project, range } from './project';
+import { describeWith, dropStores, storeKinds } from '../support/stores';
+import { entity, Project, range } from './project';
 
-afterAll(cleanUp);
+afterAll(dropStores);
 
 const optional = (type: string, options = {}) => ({ type, nullable: true, ...options });
 const COLUMNS = {

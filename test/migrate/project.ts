@@ -1,5 +1,4 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openData } from '../../src/app/open-data';
 import { createMigrations, type Migrations } from '../../src/migrate/migrations';
@@ -13,19 +12,7 @@ import { pick } from '../../src/model/values/identity';
 import { parseWhere } from '../../src/query/parse-where';
 import { trustedScope } from '../../src/query/parse-scope';
 import { Planner } from '../../src/query/planner';
-import { dropStores, freshStore, type StoreKind } from '../support/stores';
-
-const folders: string[] = [];
-
-export function temporaryFolder() {
-  folders.push(mkdtempSync(join(tmpdir(), 'storeweave-migrate-')));
-  return folders.at(-1)!;
-}
-
-export async function cleanUp() {
-  for (const folder of folders.splice(0)) rmSync(folder, { recursive: true, force: true });
-  await dropStores();
-}
+import { freshStore, temporaryFolder, type StoreKind } from '../support/stores';
 
 /** An entity with an integer key `id`, unless `options` has another. */
 export function entity(name: string, columns: object, options: object = {}): EntityClass {

@@ -11,11 +11,11 @@ import { pendingChanges } from '../../src/migrate/pending';
 import { withoutSecrets } from '../../src/migrate/pull/print-config';
 import { pull, type PullResult } from '../../src/migrate/pull/pull';
 import { chinookFolder, hasChinook } from '../support/chinook';
-import { describeWith, hasStores, type StoreKind } from '../support/stores';
+import { describeWith, dropStores, hasStores, temporaryFolder, type StoreKind } from '../support/stores';
 import { CASSANDRA_SCHEMA, HOSTILE, SQL_SCHEMAS } from './awkward-schemas';
-import { cleanUp, entity, Project, temporaryFolder } from './project';
+import { entity, Project } from './project';
 
-afterAll(cleanUp);
+afterAll(dropStores);
 
 const root = resolve(__dirname, '../..');
 const everything = temporaryFolder();

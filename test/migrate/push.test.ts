@@ -1,8 +1,8 @@
 import { StoreweaveError } from '../../src/errors/storeweave-error';
-import { describeWith, storeKinds } from '../support/stores';
-import { cleanUp, entity, Project, range } from './project';
+import { describeWith, dropStores, storeKinds } from '../support/stores';
+import { entity, Project, range } from './project';
 
-afterAll(cleanUp);
+afterAll(dropStores);
 
 const title = { type: 'string', maxLength: 8 };
 const year = { type: 'int', nullable: true };

@@ -4,10 +4,10 @@ import { Storeweave } from '../../src/app/storeweave';
 import { pendingChanges } from '../../src/migrate/pending';
 import { EVERYTHING } from '../../src/query/filter';
 import { Planner } from '../../src/query/planner';
-import { describeWith, freshStore, storeKinds } from '../support/stores';
-import { cleanUp, entity, Project, range } from './project';
+import { describeWith, dropStores, freshStore, storeKinds } from '../support/stores';
+import { entity, Project, range } from './project';
 
-afterAll(cleanUp);
+afterAll(dropStores);
 
 const code = { type: 'string', maxLength: 8 };
 const note = { type: 'string', nullable: true };

@@ -1,5 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { defineEntity, Storeweave } from '../../src';
 import { connect } from '../../src/stores/connect';
@@ -8,7 +7,7 @@ import type { RecordWriter, Swap } from '../../src/stores/record-writer';
 import { cleanUp, onCleanUp } from '../server/harness';
 import { eventually } from '../support/eventually';
 import { startProxy } from '../support/proxy';
-import { describeWith, freshStore, storeKinds } from '../support/stores';
+import { describeWith, freshStore, storeKinds, temporaryFolder } from '../support/stores';
 import { addTags, ask, caughtUp, Customer, mirrorKinds, open, push, Sale, Sample, shopConfig } from './shop';
 import { Tag, tagIds } from './shop';
 
@@ -92,8 +91,7 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
   });
 
   test('follows a new column and a migration of rows, and old code does not fight new', async () => {
-    const directory = mkdtempSync(join(tmpdir(), 'mirror-'));
-    onCleanUp(async () => rmSync(directory, { recursive: true }));
+    const directory = temporaryFolder();
     const [stores, { url }] = [{ main: (await freshStore('sqlite')).url }, await freshStore(kind)];
     const configOf = (Note: any) => ({ entities: [Note], stores, mirror: { url, entities: [Note] }, directory });
     const [Old, New] = [noteOf(), noteOf({}, { stars: { type: 'int', default: 5 } })];

@@ -1,9 +1,8 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { parse } from 'graphql';
-import { cleanUp, onCleanUp } from '../server/harness';
+import { cleanUp } from '../server/harness';
+import { temporaryFolder } from '../support/stores';
 import { ask, caughtUp, Customer, mirrorKinds, open, Sale, Sample, shopConfig, Tag } from './shop';
 
 const FULL = {
@@ -105,9 +104,7 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
   });
 
   test('exports Parquet that DuckDB reads back exactly', async () => {
-    const folder = mkdtempSync(join(tmpdir(), 'mirror-'));
-    onCleanUp(async () => rmSync(folder, { recursive: true }));
-    const file = join(folder, 'out.parquet');
+    const file = join(temporaryFolder(), 'out.parquet');
     expect(await app.mirror.export(file, 'SELECT *, count(*) OVER () AS n FROM sample WHERE flag = $1', [true])).toBe(
       1,
     );

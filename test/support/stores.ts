@@ -1,4 +1,8 @@
 import { randomBytes } from 'node:crypto';
+import { mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { type ServerKind, serverKinds, urlVariables } from '../../scripts/services/server';
 import {
   cassandraNamespace,
@@ -50,7 +54,7 @@ const namespaces: Record<ServerKind, (serverUrl: string, name: string) => FreshS
   cassandra: cassandraNamespace,
 };
 
-const undropped = new Set<FreshStore>();
+const undropped = new Set<Pick<FreshStore, 'drop'>>();
 
 /** An empty namespace of the caller's own, on the run's server of that kind or on the one at `serverUrl`. */
 export async function freshStore(kind: StoreKind, serverUrl?: string): Promise<FreshStore> {
@@ -69,7 +73,14 @@ async function serverNamespace(kind: ServerKind, serverUrl = process.env[urlVari
   return namespaces[kind](serverUrl, `sw_test_${randomBytes(6).toString('hex')}`);
 }
 
-/** Drops every store that this test file has made. Close their connections first. */
+/** An empty folder, which `dropStores` removes. */
+export function temporaryFolder(): string {
+  const folder = mkdtempSync(join(tmpdir(), 'storeweave-test-'));
+  undropped.add({ drop: () => rm(folder, { recursive: true, force: true }) });
+  return folder;
+}
+
+/** Drops every store and folder that this test file has made. Close their connections first. */
 export async function dropStores(): Promise<void> {
   const stores = [...undropped];
   undropped.clear();

@@ -1,5 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { openData, type DataLayer } from '../../src/app/open-data';
 import type { StoreweaveConfig } from '../../src/app/config';
@@ -11,14 +10,14 @@ import { EVERYTHING } from '../../src/query/filter';
 import { Planner } from '../../src/query/planner';
 import { importFile } from '../../src/transfer/import-file';
 import type { ImportOptions } from '../../src/transfer/options';
-import { dropStores, freshStore, type StoreKind } from '../support/stores';
+import { dropStores, freshStore, temporaryFolder, type StoreKind } from '../support/stores';
 
 let folder: string | undefined;
 let files = 0;
 const opened: DataLayer[] = [];
 
 export function tempFile(extension: string, content?: string | Uint8Array) {
-  folder ??= mkdtempSync(join(tmpdir(), 'storeweave-transfer-'));
+  folder ??= temporaryFolder();
   const path = join(folder, `${++files}.${extension}`);
   if (content !== undefined) writeFileSync(path, content);
   return path;
@@ -66,6 +65,5 @@ export type App = Awaited<ReturnType<typeof openApp>>;
 export async function cleanUp() {
   for (const data of opened.splice(0)) await data.close();
   await dropStores();
-  if (folder) rmSync(folder, { recursive: true, force: true });
   folder = undefined;
 }

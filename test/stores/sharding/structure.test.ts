@@ -1,5 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { defineEntity, type EntityClass } from 'storeweave';
 import { pendingChanges } from '../../../src/migrate/pending';
@@ -7,7 +6,7 @@ import { namedClass } from '../../../src/model/build/named-class';
 import { pushStructure } from '../../../src/migrate/push';
 import { importFile } from '../../../src/transfer/import-file';
 import { closeApps, openApp } from '../../support/open-app';
-import { dropStores, freshStore, storeKinds } from '../../support/stores';
+import { dropStores, freshStore, storeKinds, temporaryFolder } from '../../support/stores';
 
 jest.setTimeout(240_000);
 afterEach(closeApps);
@@ -106,7 +105,7 @@ describe.each(storeKinds.filter((kind) => kind !== 'cassandra'))('migrating shar
 });
 
 it('moves and imports rows into shards, backs them up, and does not leave them behind', async () => {
-  const directory = mkdtempSync(join(tmpdir(), 'storeweave-shards-'));
+  const directory = temporaryFolder();
   const stores = {
     old: `sqlite:${directory}/old.db`,
     next: `sqlite:${directory}/next.db`,
@@ -116,37 +115,32 @@ it('moves and imports rows into shards, backs them up, and does not leave them b
     const Note = noteEntity({ store, shard, key: { id: { type: 'int', generated: true } } }, columns);
     return { Note, app: await openApp({ entities: [Note], stores, directory }, false) };
   };
-  try {
-    const first = await start('old', { label: text });
-    await first.app.migrations.generate('first');
-    await first.app.migrations.up();
-    writeFileSync(join(directory, 'notes.csv'), 'id,region,label\n1,eu,a\n7,us,b\n');
-    await importFile(first.app.parts, 'Note', join(directory, 'notes.csv'), {});
+  const first = await start('old', { label: text });
+  await first.app.migrations.generate('first');
+  await first.app.migrations.up();
+  writeFileSync(join(directory, 'notes.csv'), 'id,region,label\n1,eu,a\n7,us,b\n');
+  await importFile(first.app.parts, 'Note', join(directory, 'notes.csv'), {});
 
-    const { app, Note } = await start('next', { label: text }, region);
-    await app.migrations.generate('move');
-    await app.migrations.up();
-    await app.transact((session) => session.create(Note, { region: 'eu', label: 'c' } as never));
-    writeFileSync(join(directory, 'notes.csv'), 'id,region,label\n9,fr,d\n');
-    await importFile(app.parts, 'Note', join(directory, 'notes.csv'), {});
-    const labels = async () => (await app.session().find(Note)).map(({ id, label }) => `${id}${label}`);
-    expect(await labels()).toEqual(['1a', '7b', '8c', '9d']);
-    expect(await app.parts.stores.named('next').store.structure.inspect([{ name: 'note__us' }])).toHaveLength(1);
+  const { app, Note } = await start('next', { label: text }, region);
+  await app.migrations.generate('move');
+  await app.migrations.up();
+  await app.transact((session) => session.create(Note, { region: 'eu', label: 'c' } as never));
+  writeFileSync(join(directory, 'notes.csv'), 'id,region,label\n9,fr,d\n');
+  await importFile(app.parts, 'Note', join(directory, 'notes.csv'), {});
+  const labels = async () => (await app.session().find(Note)).map(({ id, label }) => `${id}${label}`);
+  expect(await labels()).toEqual(['1a', '7b', '8c', '9d']);
+  expect(await app.parts.stores.named('next').store.structure.inspect([{ name: 'note__us' }])).toHaveLength(1);
 
-    const last = await start('next', {}, region);
-    await last.app.migrations.generate('narrow', { allowDataLoss: true });
-    const { backup } = await last.app.migrations.up();
-    await app.migrations.restore(backup!);
-    expect(await labels()).toEqual(['1a', '7b', '8c', '9d']);
+  const last = await start('next', {}, region);
+  await last.app.migrations.generate('narrow', { allowDataLoss: true });
+  const { backup } = await last.app.migrations.up();
+  await app.migrations.restore(backup!);
+  expect(await labels()).toEqual(['1a', '7b', '8c', '9d']);
 
-    const back = await start('third', { label: text }, region);
-    await expect(back.app.migrations.push()).rejects.toThrow('do not move between stores');
-    await back.app.migrations.generate('away');
-    await expect(back.app.migrations.up()).rejects.toThrow('do not move between stores');
-  } finally {
-    await closeApps();
-    rmSync(directory, { recursive: true });
-  }
+  const back = await start('third', { label: text }, region);
+  await expect(back.app.migrations.push()).rejects.toThrow('do not move between stores');
+  await back.app.migrations.generate('away');
+  await expect(back.app.migrations.up()).rejects.toThrow('do not move between stores');
 });
 
 it.each([
