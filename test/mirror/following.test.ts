@@ -84,7 +84,11 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
       }
     })();
     let next = 600;
-    for (; !isDone || next < 620; next++) await addTags(next % 2 ? one : two, next);
+    for (; !isDone || next < 620; next++) {
+      await addTags(next % 2 ? one : two, next);
+      // A commit to SQLite alone never leaves the event loop's turn, and the rebuild would never get one.
+      await new Promise(setImmediate);
+    }
     await Promise.all([syncs, reads, caughtUp(two)]);
     expect(await tagIds(one)).toEqual(range(next));
     expect(await one.mirror.query('SELECT id FROM heavy')).toEqual([{ id: 599 }]);
