@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
-  dropStoresProjects,
+  cleanUpProjects,
   launch,
   launchServer,
   note,
@@ -16,7 +16,7 @@ import { describeWith, dropStores } from '../support/stores';
 import { entity, Project } from './project';
 
 afterAll(async () => {
-  await dropStoresProjects();
+  await cleanUpProjects();
   await dropStores();
 });
 
