@@ -17,6 +17,8 @@ export async function withSmallHeap<T>(start: () => Promise<T>): Promise<T> {
   expectShortLivedRows();
   if (/semi[-_]space|heap[-_]growing/.test(`${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`)) return start();
   setFlagsFromString('--heap-growing-percent=50');
+  // Each compiler thread keeps the memory of the largest function that it has optimised, with all that was inlined.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=460');
   // The young generation's greatest size is fixed before any code runs, but its growth can still be paused.
   let mayGrow: boolean | undefined;
   const allowGrowth = (allowed: boolean): void => {

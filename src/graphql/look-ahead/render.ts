@@ -37,7 +37,7 @@ export function rendererOf(scope: RenderScope, members: readonly Member[]): Rend
 
 function looping(getters: readonly Getter[]): Render {
   return ({ row, related }, budget) => {
-    const object = Object.create(null) as Row;
+    const object: Row = {};
     for (const { key, property, slot, finish } of getters) {
       const input = property !== undefined ? row[property] : slot !== undefined ? related[slot] : row;
       object[key] = finish(input as never, budget);

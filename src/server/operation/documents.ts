@@ -7,6 +7,8 @@ import { parseWithinLimits, type ParsedDocument } from '../limits/parse-within-l
 const CACHE_BYTES = 24 * 1024 * 1024;
 /** A token, its node and their locations, roughly. */
 const BYTES_PER_TOKEN = 400;
+const MOST_DOCUMENTS = 1000;
+const MOST_NEWCOMERS = 8;
 
 /** A document that parsed and is within the limits. */
 export interface KnownDocument extends ParsedDocument {
@@ -15,14 +17,17 @@ export interface KnownDocument extends ParsedDocument {
   isValid: boolean;
 }
 
-/** Remembers valid documents, so that a repeated one is not parsed, measured or validated again. */
+/**
+ * Remembers valid documents, so that a repeated one is not parsed, measured or validated again. One that has come only
+ * once is soon let go, as a stream of those would push the others out, and leave garbage that is slow to be collected.
+ */
 export class Documents {
-  private readonly valid = new LRUCache<string, KnownDocument>({
-    max: 1000,
-    maxSize: CACHE_BYTES,
-    maxEntrySize: CACHE_BYTES / 8,
-    sizeCalculation: ({ source, document }) =>
-      2 * source.length + BYTES_PER_TOKEN * (document.tokenCount ?? source.length),
+  private readonly repeated = documentCache(MOST_DOCUMENTS, CACHE_BYTES);
+  private readonly newcomers = documentCache(MOST_NEWCOMERS, CACHE_BYTES / 8);
+  private readonly seenOnce = new LRUCache<string, true>({
+    max: 2 * MOST_DOCUMENTS,
+    maxSize: CACHE_BYTES / 8,
+    sizeCalculation: (_, source) => 1 + source.length,
   });
 
   constructor(
@@ -32,7 +37,7 @@ export class Documents {
 
   /** `undefined` for a syntax error. */
   get(source: string): KnownDocument | undefined {
-    const known = this.valid.get(source);
+    const known = this.repeated.get(source) ?? this.promoted(source);
     if (known) return known;
     const parsed = parseWithinLimits(source, this.limits);
     return parsed && { ...parsed, source, costs: new Map(), isValid: false };
@@ -41,7 +46,9 @@ export class Documents {
   markValid(known: KnownDocument): void {
     if (known.isValid) return;
     known.isValid = true;
-    this.valid.set(known.source, known);
+    if (this.seenOnce.delete(known.source)) return void this.repeated.set(known.source, known);
+    this.seenOnce.set(known.source, true);
+    this.newcomers.set(known.source, known);
   }
 
   costOf(known: KnownDocument, operation: OperationDefinitionNode): Cost {
@@ -53,4 +60,22 @@ export class Documents {
     }
     return cost;
   }
+
+  private promoted(source: string): KnownDocument | undefined {
+    const known = this.newcomers.get(source);
+    if (!known) return undefined;
+    this.newcomers.delete(source);
+    this.repeated.set(source, known);
+    return known;
+  }
+}
+
+function documentCache(max: number, maxSize: number): LRUCache<string, KnownDocument> {
+  return new LRUCache<string, KnownDocument>({
+    max,
+    maxSize,
+    maxEntrySize: CACHE_BYTES / 8,
+    sizeCalculation: ({ source, document }) =>
+      2 * source.length + BYTES_PER_TOKEN * (document.tokenCount ?? source.length),
+  });
 }
