@@ -15,6 +15,8 @@ import type { Hash, Table, Tables } from './table';
 /** A script holds up the whole server, so each handles only so many records. */
 const MAX_FETCHED = 10_000;
 const MAX_SWAPPED = 2000;
+/** A unit that fits one script writes each record once, not twice, so the server is held for less time in all. */
+const MAX_SWAPPED_TOGETHER = 10_000;
 /** In characters. Both leave room for JSON escapes within the 512 MB that Redis takes as one argument. */
 const MAX_ROW_SIZE = 16 * 2 ** 20;
 const MAX_REQUEST_SIZE = 64 * 2 ** 20;
@@ -41,7 +43,7 @@ export class RedisWriter implements RecordWriter {
     },
     {
       most: MOST_SHARED_SWAPS,
-      weigh: (request) => request.reduce((sum, swap) => sum + weightOf(swap), 0),
+      weigh: (request) => request.reduce((sum, swap) => sum + weightOf(swap, MAX_SWAPPED), 0),
       committing: true,
     },
   );
@@ -79,7 +81,7 @@ export class RedisWriter implements RecordWriter {
   async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
     const results = swaps.map(() => false);
     const outcomes = await Promise.allSettled(
-      this.requestsFor(swaps).map(async (requests) => {
+      this.requestsFor(swaps, MAX_SWAPPED).map(async (requests) => {
         for (const request of requests) {
           const done = await this.sendEach(request, context);
           request.forEach(({ position }, index) => (results[position] = done[index] === true));
@@ -92,7 +94,7 @@ export class RedisWriter implements RecordWriter {
   }
 
   swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
-    const [request, ...others] = this.requestsFor(swaps).flat();
+    const [request, ...others] = this.requestsFor(swaps, MAX_SWAPPED_TOGETHER).flat();
     if (others.length > 0) return undefined;
     if (request?.length === 1) return this.sendEach(request, context).then((done) => done.every(Boolean));
     return request ? this.send(request, true, context).then((done) => done.every(Boolean)) : Promise.resolve(true);
@@ -143,17 +145,17 @@ export class RedisWriter implements RecordWriter {
   }
 
   /** For each slot, the runs of swaps that one script can take. */
-  private requestsFor(swaps: readonly Swap[]): Prepared[][][] {
+  private requestsFor(swaps: readonly Swap[], most: number): Prepared[][][] {
     const prepared = swaps.map((swap, position) => ({ position, ...prepare(this.tables.of(swap.entity), swap) }));
     const slots = groupBy(prepared, ({ input }) => this.connection.slotOf(input.base));
 
-    return [...slots.values()].map((inSlot) => chunksOf(inSlot, MAX_SWAPPED, weightOf));
+    return [...slots.values()].map((inSlot) => chunksOf(inSlot, most, (swap) => weightOf(swap, most)));
   }
 }
 
-/** A large row counts as many. */
-function weightOf({ size }: Prepared): number {
-  return Math.max(1, (size * MAX_SWAPPED) / MAX_REQUEST_SIZE);
+/** A large row counts as many, so that `most` of that weight stay within the size of a request. */
+function weightOf({ size }: Prepared, most: number): number {
+  return Math.max(1, (size * most) / MAX_REQUEST_SIZE);
 }
 
 function prepare(table: Table, { entity, from, to, draft }: Swap): Omit<Prepared, 'position'> {
