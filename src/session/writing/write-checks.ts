@@ -138,7 +138,13 @@ export async function haveParents(
   const referring = rows.filter((row) => from.every(({ property }) => row[property] != null));
   const keys = [...new Map(referring.map((row) => [idOf(from, row), tupleOf(from, row)])).values()];
   if (keys.length === 0) return true;
-  const found = await planner.rows({ entity: target, filter: and([oneOf(target.key, keys), filter]), order: [] });
+  const found = await planner.rows({
+    entity: target,
+    filter: and([oneOf(target.key, keys), filter]),
+    order: [],
+    anyOrder: true,
+    columns: target.key,
+  });
   return found.length === keys.length;
 }
 
