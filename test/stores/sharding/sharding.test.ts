@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Session, Storeweave, Where } from 'storeweave';
 import { openData } from '../../../src/app/open-data';
+import { decisionRow } from '../../../src/commit/decisions/decision';
 import { makeIntent } from '../../../src/commit/protocol/intent';
 import { newUnitId } from '../../../src/commit/unit-id';
 import { pendingChanges } from '../../../src/migrate/pending';
@@ -161,7 +162,12 @@ describe.each(storeKinds)('shards in %s', (kind) => {
     const settle: (() => Promise<unknown>)[] = [];
     for (const { entity, row, key, writer } of [insert(app, 1), insert(other, 2)]) {
       if (writer.style === 'records') {
-        const to = { row: null, token: null, intent: makeIntent(newUnitId(), { decider: 'main', action: 'hold' }) };
+        // Without a decision the unit would count as aborted, and a sweep could remove its placeholder.
+        const unit = newUnitId();
+        const { decisions } = app.parts.stores.named('main').system!;
+        const pending = { row: decisionRow(unit, 'pending', {}), token: unit, intent: null };
+        await writer.swap([{ entity: decisions, from: absentRecord({ id: unit }), to: pending }], {});
+        const to = { row: null, token: null, intent: makeIntent(unit, { decider: 'main', action: 'hold' }) };
         outcomes.push(...(await writer.swap([{ entity, from: absentRecord(key), to, draft: row }], {})));
         continue;
       }
