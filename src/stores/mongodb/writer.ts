@@ -1,7 +1,7 @@
-import { BSON, type ClientSession, type Document, MongoError } from 'mongodb';
+import { BSON, type ClientSession, MongoError } from 'mongodb';
 import { hasCode } from '../../errors/storeweave-error';
-import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import { keyId } from '../../model/values/identity';
+import type { EntityModel, Row } from '../../model/model';
+
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { mapConcurrently } from '../records/concurrency';
@@ -12,9 +12,10 @@ import { SharedTrips } from '../shared-trips';
 import { commitUnknown, conflict } from '../store-errors';
 import { sendBulk } from './bulk';
 import type { Connection } from './connection';
-import { documentsOf, shortAnswerOf } from './cursor';
-import { decodeRow, documentIds, recordOf, hasIntent, UNIT, projectionOf, unexpired } from './document';
+import { documentsOf } from './cursor';
+import { recordOf, UNIT } from './document';
 import { CODES, hasServerCode } from './errors';
+import { documentsByKey, fetchRecords, glanceAtRows } from './lookups';
 import { type Operation, operationOf } from './operations';
 import { assertFits, hasRules, RuleChecker } from './rules';
 import type { WriteSessions } from './sessions';
@@ -26,7 +27,6 @@ interface Step {
   done: boolean;
 }
 
-const LOOKUP_BYTES = 4_000_000;
 /** A transaction has to fit the server's cache, so past the first number its documents must be small. */
 const TOGETHER = { anySize: 1000, most: 20_000, bytes: 8_000_000 };
 const WIDTH = 4;
@@ -36,8 +36,8 @@ const MOST_SHARED_WRITES = 64;
 
 export class MongoWriter implements RecordWriter {
   readonly style = 'records';
-  readonly glance = sharingGlances((...lookup) => this.glanceNow(...lookup));
-  private readonly fetchShared = sharingFetches((...lookup) => this.fetchNow(...lookup));
+  readonly glance = sharingGlances((...lookup) => glanceAtRows(this.connection, ...lookup));
+  private readonly fetchShared = sharingFetches((...lookup) => fetchRecords(this.connection, ...lookup));
   /** Small units that come together share a command, and with it the wait for the journal. */
   private readonly sharedWrites = new SharedTrips(
     (batches: Step[][], context) => this.sessions.use((session) => this.runEach(batches, context, session)),
@@ -62,24 +62,6 @@ export class MongoWriter implements RecordWriter {
     return this.fetchShared(entity, keys, context);
   }
 
-  private async fetchNow(entity: EntityModel, keys: readonly Row[], context: CallContext): Promise<StoredRecord[]> {
-    const documents = await this.lookUp(entity, keys, context);
-    return keys.map((key, at) => (documents[at] ? recordOf(entity, documents[at]) : absentRecord(key)));
-  }
-
-  private async glanceNow(
-    entity: EntityModel,
-    keys: readonly Row[],
-    columns: readonly ColumnModel[],
-    context: CallContext,
-  ): Promise<Row[] | undefined> {
-    const match = { _id: { $in: keys.flatMap((key) => documentIds(entity, key)) }, ...unexpired(entity) };
-    const stages = [{ $match: match }, projectionOf(columns, true)];
-    const documents = await shortAnswerOf(this.connection, entity.table, stages, context);
-    if (documents.some(hasIntent)) return undefined;
-    return documents.map((document) => decodeRow(columns, document));
-  }
-
   async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {
     const found = await documentsOf(
       this.connection,
@@ -97,9 +79,7 @@ export class MongoWriter implements RecordWriter {
     await mapConcurrently(batches, WIDTH, (batch) => {
       const { swap, operation } = batch[0] as Step;
       // Deletes are answered only by a total.
-      if (operation?.kind === 'delete' || batch.length >= MOST_SHARED_WRITES) {
-        return this.sessions.use((session) => this.run(batch, context, session));
-      }
+      if (operation?.kind === 'delete') return this.sessions.use((session) => this.runDeletes(batch, context, session));
       return this.sharedWrites.join(`${operation?.kind} ${swap.entity.table}`, batch, context);
     });
     return steps.map((step) => step.done);
@@ -110,25 +90,6 @@ export class MongoWriter implements RecordWriter {
     // A transaction locks only the documents that it changes, so it could not guard the others.
     if (!this.connection.hasTransactions || !fitsTransaction(swaps) || swaps.some(changesNothing)) return undefined;
     return this.transact(swaps, context);
-  }
-
-  private async lookUp(
-    entity: EntityModel,
-    keys: readonly Row[],
-    context: CallContext,
-  ): Promise<(Document | undefined)[]> {
-    const ids = keys.flatMap((key) => documentIds(entity, key));
-    const found = new Map<string, Document>();
-    for (const chunk of chunksOf(ids, LOOKUP_BYTES, (id) => BSON.calculateObjectSize({ id }))) {
-      const documents = await shortAnswerOf(
-        this.connection,
-        entity.table,
-        [{ $match: { _id: { $in: chunk } } }],
-        context,
-      );
-      for (const document of documents) found.set(keyId(entity, decodeRow(entity.key, document)), document);
-    }
-    return keys.map((key) => found.get(keyId(entity, key)));
   }
 
   /** Everything that can refuse a swap happens here, before any is sent. */
@@ -143,7 +104,7 @@ export class MongoWriter implements RecordWriter {
 
       const unsure = own.filter(({ from, to }) => (from.row ? from.token === null : isAbsent(from) && isAbsent(to)));
       const keys = unsure.map((swap) => swap.from.key);
-      const documents = await this.lookUp(entity, keys, context);
+      const documents = await documentsByKey(this.connection, entity, keys, context);
       const stored = new Map(unsure.map((swap, at) => [swap, documents[at]]));
       for (const step of group) {
         const { swap } = step;
@@ -167,16 +128,15 @@ export class MongoWriter implements RecordWriter {
     });
   }
 
-  private async run(batch: Step[], context: CallContext, session: ClientSession): Promise<void> {
+  private async runDeletes(batch: Step[], context: CallContext, session: ClientSession): Promise<void> {
     const { entity } = (batch[0] as Step).swap;
-    const manyDeletes = batch.length > 1 && batch[0]?.operation?.kind === 'delete';
     // Only a total comes back, so the deletes that would miss are left out first.
-    const steps = manyDeletes ? await this.stillValid(batch, context) : batch;
+    const steps = batch.length > 1 ? await this.stillValid(batch, context) : batch;
     if (steps.length === 0) return;
-    const { hits, count, refusals } = await sendBulk(this.connection, entity, operationsOf(steps), context, session);
+    const { count, refusals } = await sendBulk(this.connection, entity, operationsOf(steps), context, session);
     for (const error of refusals.values()) throw error;
-    for (const [at, step] of steps.entries()) step.done = count > 0 && hits[at] === true;
-    if (!manyDeletes || count === 0 || count === steps.length) return;
+    for (const step of steps) step.done = count > 0;
+    if (count === 0 || count === steps.length) return;
 
     const now = await this.current(steps, {}).catch((error: unknown) => {
       throw commitUnknown(this.connection.name, error);

@@ -1,0 +1,51 @@
+import { BSON, type Document } from 'mongodb';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { keyId } from '../../model/values/identity';
+import { chunksOf } from '../../query/lists';
+import type { CallContext } from '../../query/reader';
+import type { StoredRecord } from '../record-writer';
+import { absentRecord } from '../records/swaps';
+import type { Connection } from './connection';
+import { shortAnswerOf } from './cursor';
+import { decodeRow, documentIds, hasIntent, projectionOf, recordOf, unexpired } from './document';
+
+const LOOKUP_BYTES = 4_000_000;
+
+/** For each key, its document if there is one. */
+export async function documentsByKey(
+  connection: Connection,
+  entity: EntityModel,
+  keys: readonly Row[],
+  context: CallContext,
+): Promise<(Document | undefined)[]> {
+  const ids = keys.flatMap((key) => documentIds(entity, key));
+  const found = new Map<string, Document>();
+  for (const chunk of chunksOf(ids, LOOKUP_BYTES, (id) => BSON.calculateObjectSize({ id }))) {
+    const documents = await shortAnswerOf(connection, entity.table, [{ $match: { _id: { $in: chunk } } }], context);
+    for (const document of documents) found.set(keyId(entity, decodeRow(entity.key, document)), document);
+  }
+  return keys.map((key) => found.get(keyId(entity, key)));
+}
+
+export async function fetchRecords(
+  connection: Connection,
+  entity: EntityModel,
+  keys: readonly Row[],
+  context: CallContext,
+): Promise<StoredRecord[]> {
+  const documents = await documentsByKey(connection, entity, keys, context);
+  return keys.map((key, at) => (documents[at] ? recordOf(entity, documents[at]) : absentRecord(key)));
+}
+
+export async function glanceAtRows(
+  connection: Connection,
+  entity: EntityModel,
+  keys: readonly Row[],
+  columns: readonly ColumnModel[],
+  context: CallContext,
+): Promise<Row[] | undefined> {
+  const match = { _id: { $in: keys.flatMap((key) => documentIds(entity, key)) }, ...unexpired(entity) };
+  const stages = [{ $match: match }, projectionOf(columns, true)];
+  const documents = await shortAnswerOf(connection, entity.table, stages, context);
+  return documents.some(hasIntent) ? undefined : documents.map((document) => decodeRow(columns, document));
+}
