@@ -48,6 +48,26 @@ for (const [kinds, runs] of layouts) {
       expect(seen.failed).toBeGreaterThan(numRuns / 20);
       if (kinds.length === 1) expect(seen.shorter).toBeGreaterThan(numRuns / 20);
     }, 600_000);
+
+    it('gives simultaneous callers, whose reads share round trips, the answers that each gets alone', async () => {
+      const requests = Array.from({ length: 12 }, (_, seed) => {
+        const { source, variables } = randomRequest(world.api.schema, seed);
+        return [0, 1, 2].map((other) => ({
+          source,
+          variables,
+          request: randomRequest(world.api.schema, seed + other).request,
+        }));
+      }).flat();
+      const alone: string[] = [];
+      for (const { source, variables, request } of requests)
+        alone.push((await world.plain(source, variables, request)).text);
+      for (const ask of [world.fast, world.plain]) {
+        const together = await Promise.all(
+          requests.map(({ source, variables, request }) => ask(source, variables, request)),
+        );
+        expect(together.map(({ text }) => text)).toEqual(alone);
+      }
+    }, 600_000);
   });
 }
 
