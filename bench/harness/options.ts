@@ -16,9 +16,9 @@ Scenarios (all but memory when none is named):
   memory       resident memory while every query text differs
 
 Options:
-  --rounds N     interleaved rounds (3)
+  --rounds N     interleaved rounds (5)
   --seconds N    length of each contestant's turn (2)
-  --warmup N     seconds of load before the first round, doubled for writes (4)
+  --warmup N     seconds of load before the first round, doubled for writes (10)
   --minutes N    length of the memory scenario (10)
   --rows N       the smaller table in scale (200)
   --only LIST    contestants, such as storeweave,mercurius
@@ -40,9 +40,9 @@ export function parseOptions() {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
-      rounds: { type: 'string', default: '3' },
+      rounds: { type: 'string', default: '5' },
       seconds: { type: 'string', default: '2' },
-      warmup: { type: 'string', default: '4' },
+      warmup: { type: 'string', default: '10' },
       minutes: { type: 'string', default: '10' },
       rows: { type: 'string', default: '200' },
       only: { type: 'string' },
