@@ -1,7 +1,7 @@
 import { checkCommitOptions, type CommitOptions, type RetryOptions } from '../commit/options';
 import { didYouMean } from '../errors/did-you-mean';
 import { SetupError } from '../errors/setup-error';
-import { checkOptionNames } from '../server/check-options';
+import { checkOptionNames } from '../errors/check-options';
 import type { StoreweaveConfig } from './config';
 
 // Records, so that the compiler notices an option that is missing here.

@@ -1,4 +1,4 @@
-import { didYouMean } from '../errors/did-you-mean';
+import { checkOptionNames } from '../errors/check-options';
 import { SetupError } from '../errors/setup-error';
 
 export interface ChangeFeedOptions {
@@ -16,12 +16,10 @@ export function resolveFeedOptions(given: ChangeFeedOptions = {}): Required<Chan
   if (typeof given !== 'object' || given === null) {
     throw new SetupError('"changes" in the configuration takes options. To record an entity, give it changes: true.');
   }
+  checkOptionNames('changes', given, Object.keys(DEFAULTS));
   const entries = Object.entries(given as Record<string, number | undefined>);
   const chosen = entries.filter((entry): entry is [string, number] => entry[1] !== undefined);
   for (const [name, value] of chosen) {
-    if (!Object.hasOwn(DEFAULTS, name)) {
-      throw new SetupError(`"changes" has no option "${name}".${didYouMean(name, Object.keys(DEFAULTS))}`);
-    }
     if (!(Number.isFinite(value) && value > 0)) throw new SetupError(`changes.${name} must be a number above 0.`);
   }
   return { ...DEFAULTS, ...Object.fromEntries(chosen) };

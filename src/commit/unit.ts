@@ -5,7 +5,7 @@ import { keyId } from '../model/values/identity';
 import { sameAs } from '../query/filter';
 import { conflict } from '../stores/store-errors';
 import type { Participant } from '../stores/store-set';
-import { matchingRows } from './decisions/system-rows';
+import { matchingRows } from '../query/matching-rows';
 import type { CommitEvents } from './events';
 import { groupBy } from '../query/lists';
 import { Commit } from './protocol/commit';

@@ -1,4 +1,4 @@
-import { didYouMean } from '../errors/did-you-mean';
+import { checkOptionNames } from '../errors/check-options';
 import { messageOf } from '../errors/message-of';
 import { SetupError } from '../errors/setup-error';
 import type { EntityClass, EntityModel, Model } from '../model/model';
@@ -43,9 +43,7 @@ function checkOptions(options: MirrorOptions): void {
   if (typeof options !== 'object' || options === null) {
     throw new SetupError(`"mirror" takes options: mirror: { url: 'duckdb:data/mirror.duckdb', entities: [Invoice] }.`);
   }
-  const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
-  if (unknown !== undefined)
-    throw new SetupError(`"mirror" has no option "${unknown}".${didYouMean(unknown, OPTIONS)}`);
+  checkOptionNames('mirror', options, OPTIONS);
   if (typeof options.url !== 'string' || options.url === '') {
     throw new SetupError('The mirror has no URL. If it comes from an environment variable, set that.');
   }

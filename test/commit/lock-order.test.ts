@@ -1,4 +1,4 @@
-import { matchingRows } from '../../src/commit/decisions/system-rows';
+import { matchingRows } from '../../src/query/matching-rows';
 import type { Unit } from '../../src/commit/unit';
 import { sameAs } from '../../src/query/filter';
 import { describeWith } from '../support/stores';

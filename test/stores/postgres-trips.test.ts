@@ -1,4 +1,4 @@
-import { matchingRows } from '../../src/commit/decisions/system-rows';
+import { matchingRows } from '../../src/query/matching-rows';
 import type { EntityModel } from '../../src/model/model';
 import { systemEntity } from '../../src/model/system-entity';
 import { EVERYTHING, sameAs } from '../../src/query/filter';

@@ -1,5 +1,5 @@
 import { Coordinator } from '../../src/commit/coordinator';
-import { matchingRows } from '../../src/commit/decisions/system-rows';
+import { matchingRows } from '../../src/query/matching-rows';
 import { buildModel } from '../../src/model/build-model';
 import type { Row } from '../../src/model/model';
 import { EVERYTHING } from '../../src/query/filter';

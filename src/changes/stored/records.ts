@@ -1,5 +1,5 @@
 import type { Coordinator } from '../../commit/coordinator';
-import { matchingRows } from '../../commit/decisions/system-rows';
+import { matchingRows } from '../../query/matching-rows';
 import type { Unit } from '../../commit/unit';
 import type { EntityModel, Row } from '../../model/model';
 import { oneOf } from '../../query/filter';

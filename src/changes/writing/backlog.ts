@@ -1,4 +1,5 @@
-import { findRows, matchingRows } from '../../commit/decisions/system-rows';
+import { matchingRows } from '../../query/matching-rows';
+import { findRows } from '../../commit/decisions/system-rows';
 import { groupBy } from '../../query/lists';
 import type { ColumnModel, Row } from '../../model/model';
 import { compareText } from '../../model/values/compare';

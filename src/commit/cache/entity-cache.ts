@@ -7,7 +7,7 @@ import { evaluate } from '../../query/evaluate';
 import { sameAs } from '../../query/filter';
 import { hasRelations } from '../../query/plan/pushdown';
 import type { Reading, StoreQuery } from '../../query/reader';
-import { matchingRows } from '../decisions/system-rows';
+import { matchingRows } from '../../query/matching-rows';
 import { pinnedKeys } from '../reads/record-reads';
 import { EntryFormat } from './entry-format';
 import { GuardedClient } from './guarded-client';

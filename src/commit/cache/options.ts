@@ -1,4 +1,4 @@
-import { didYouMean } from '../../errors/did-you-mean';
+import { checkOptionNames } from '../../errors/check-options';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityClass, EntityModel, Model } from '../../model/model';
 import type { CacheClient } from '../../stores/cache/cache-client';
@@ -17,8 +17,7 @@ export interface CacheOptions {
 const NAMES = ['client', 'entities', 'ttlMs', 'timeoutMs'];
 
 export function cachedEntities(options: CacheOptions, model: Model): EntityModel[] {
-  const unknown = Object.keys(options).find((name) => !NAMES.includes(name));
-  if (unknown !== undefined) throw new SetupError(`cache has no option "${unknown}".${didYouMean(unknown, NAMES)}`);
+  checkOptionNames('cache', options, NAMES);
   if (!(['get', 'set', 'delete'] as const).every((name) => typeof options.client?.[name] === 'function')) {
     throw new SetupError('cache.client needs get, set and delete. Use memoryCache() or redisCache(url).');
   }

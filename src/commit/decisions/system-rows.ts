@@ -2,20 +2,10 @@ import { hasCode } from '../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../model/model';
 import { pick } from '../../model/values/identity';
 import { sameAs, type Filter } from '../../query/filter';
-import { evaluate } from '../../query/evaluate';
-import type { CallContext, Reading } from '../../query/reader';
+import { matchingRows } from '../../query/matching-rows';
+import type { CallContext } from '../../query/reader';
 import type { Store } from '../../stores/store';
 import type { Transaction, TransactionWriter, Write } from '../../stores/transaction';
-
-/** The rows of a reading that match, up to about `limit` of them. */
-export async function matchingRows(reading: Reading, filter: Filter, limit = Infinity): Promise<Row[]> {
-  const rows: Row[] = [];
-  for await (const batch of reading.batches) {
-    for (const row of batch) if (reading.exact || evaluate(filter, row)) rows.push(row);
-    if (rows.length >= limit) break;
-  }
-  return rows;
-}
 
 export function findRows(store: Store, entity: EntityModel, filter: Filter, limit: number): Promise<Row[]> {
   return matchingRows(store.read({ entity, filter, order: [], limit }, {}), filter, limit);

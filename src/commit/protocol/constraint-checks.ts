@@ -4,7 +4,7 @@ import { oneOf, sameAs, type Filter } from '../../query/filter';
 import type { RowLock } from '../../query/reader';
 import type { RecordWriter, StoredRecord } from '../../stores/record-writer';
 import { conflict, missingParent, stillReferenced, uniqueViolation } from '../../stores/store-errors';
-import { matchingRows } from '../decisions/system-rows';
+import { matchingRows } from '../../query/matching-rows';
 import { readRecords, stateOf } from '../reads/record-reads';
 import { backOff } from '../reads/validation';
 import type { CommitScope } from './commit-scope';

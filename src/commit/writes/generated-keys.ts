@@ -1,11 +1,8 @@
-import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { counterOf } from '../../model/counters';
+import type { EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { StoreSet } from '../../stores/store-set';
 import type { OpenTransactions } from '../protocol/open-transactions';
-
-function counterColumn(entity: EntityModel): ColumnModel | undefined {
-  return entity.key.find((column) => column.generated && (column.type === 'int' || column.type === 'bigint'));
-}
 
 /** Draws a unit's integer keys, and moves the stores' counters past the keys that its caller chose. */
 export class GeneratedKeys {
@@ -29,7 +26,7 @@ export class GeneratedKeys {
   }
 
   noteWritten(entity: EntityModel, values: Row): void {
-    const column = counterColumn(entity);
+    const column = counterOf(entity);
     const value = column && (values[column.property] as number | bigint | undefined);
     if (value === undefined || value <= (this.highestDrawn.get(entity) ?? 0n)) return;
     if (value > (this.highestChosen.get(entity) ?? 0n)) this.highestChosen.set(entity, BigInt(value));

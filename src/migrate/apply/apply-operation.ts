@@ -4,7 +4,8 @@ import { buildsReference } from '../state/store-state';
 import { changedFacts, narrowingOf } from '../structure/column-change';
 import { describeOperation, type Operation } from '../structure/operation';
 import { builtIndex, referenceShape } from '../structure/store-shape';
-import { columnOf, keyOf, labelOf, sameIndex, sameReference, targetOf } from '../structure/table';
+import { keyNames, sameIndex } from '../../stores/shape-names';
+import { columnOf, labelOf, sameReference, targetOf } from '../structure/table';
 import type { Column, Reference, Table } from '../structure/table';
 import { moveTable } from './move';
 import { assertParentsExist, hasRows, settleCommits } from './rows';
@@ -131,7 +132,7 @@ async function renameColumn(workspace: Workspace, table: Table, operation: Of<'r
 async function dropColumn(workspace: Workspace, table: Table, operation: Of<'dropColumn'>): Promise<void> {
   const { name } = operation;
   if (!columnOf(table, name)) return;
-  if (keyOf(table).includes(name)) throw new SetupError(`${labelOf(table)}: "${name}" is part of the key.`);
+  if (keyNames(table).includes(name)) throw new SetupError(`${labelOf(table)}: "${name}" is part of the key.`);
   for (const reference of table.references.filter(({ columns }) => columns.includes(name))) {
     await applyOperation(workspace, { kind: 'dropReference', table, reference });
   }

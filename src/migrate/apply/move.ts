@@ -6,7 +6,8 @@ import { sortedJson } from '../../model/values/compare';
 import { toJsonRow } from '../../model/values/json-form';
 import { cannotMove, withShards } from '../state/shards';
 import { entityOf } from '../structure/store-shape';
-import { keyOf, labelOf, type Table, type TableAddress } from '../structure/table';
+import { keyNames } from '../../stores/shape-names';
+import { labelOf, type Table, type TableAddress } from '../structure/table';
 import { allRows, hasRows, loadRows, settleCommits } from './rows';
 import type { Workspace } from './workspace';
 
@@ -50,7 +51,7 @@ function arriving(source: Table, store: string): Table {
       ...column,
       kept: kept?.precision === undefined ? undefined : { precision: kept.precision },
       // What filled in a column that no entity has does not come along.
-      nullable: column.foreign && !keyOf(source).includes(column.name) ? true : column.nullable,
+      nullable: column.foreign && !keyNames(source).includes(column.name) ? true : column.nullable,
     })),
     indexes: source.indexes.map(({ columns, unique }) => ({ columns, unique })),
     references: [],

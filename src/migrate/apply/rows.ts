@@ -1,7 +1,8 @@
 import { EventEmitter } from 'node:events';
 import { Readable } from 'node:stream';
 import type { Coordinator } from '../../commit/coordinator';
-import { findRows, matchingRows } from '../../commit/decisions/system-rows';
+import { matchingRows } from '../../query/matching-rows';
+import { findRows } from '../../commit/decisions/system-rows';
 import { Recovery } from '../../commit/recovery/recovery';
 import { sleep } from '../../commit/waiting';
 import { SetupError } from '../../errors/setup-error';

@@ -8,7 +8,8 @@ import type { Workspace } from '../apply/workspace';
 import { changedFacts } from '../structure/column-change';
 import type { Step } from '../structure/operation';
 import { entityOf } from '../structure/store-shape';
-import { columnOf, keyOf, labelOf, sameIndex, sameList, type Column, type Table } from '../structure/table';
+import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
+import { columnOf, labelOf, type Column, type Table } from '../structure/table';
 import { readRows } from './files';
 
 /** Changes the table in place where it can, so that what depends on it, and what a backup cannot hold, survives. */
@@ -47,7 +48,7 @@ async function loosen(workspace: Workspace, current: Table, saved: Table): Promi
         throw error;
       },
     );
-  if (!sameList(keyOf(current), keyOf(saved))) return false;
+  if (!sameNames(keyNames(current), keyNames(saved))) return false;
   for (const index of current.indexes) {
     if (!saved.indexes.some((each) => sameIndex(each, index))) await apply({ kind: 'dropIndex', index });
   }
@@ -55,7 +56,7 @@ async function loosen(workspace: Workspace, current: Table, saved: Table): Promi
   for (const column of saved.columns) {
     const now = columnOf(current, column.name);
     if (now && changedFacts(now, column).length === 0) continue;
-    const isKey = keyOf(saved).includes(column.name);
+    const isKey = keyNames(saved).includes(column.name);
     const loose = isKey ? column : { ...column, nullable: true };
     if (now && (await fits(loose))) continue;
     if (isKey) return false;

@@ -6,7 +6,8 @@ import type { Store } from '../../stores/store';
 import type { ColumnShape, IndexShape, TableName, TableShape } from '../../stores/structure';
 import { foreignColumn } from '../structure/reconcile';
 import { entityOf } from '../structure/store-shape';
-import { columnOf, keyOf, sameList } from '../structure/table';
+import { keyNames, sameNames } from '../../stores/shape-names';
+import { columnOf } from '../structure/table';
 import { className, Names, propertyName, RESERVED_CLASSES, RESERVED_KEYS, RESERVED_PROPERTIES } from './names';
 import { canBeKey, standInKey } from './stand-in-key';
 
@@ -106,12 +107,12 @@ function mappable(column: ColumnShape, notes: string[]): ColumnShape[] {
 }
 
 function hasOwnKey(shape: TableShape): boolean {
-  const columns = keyOf(shape).map((name) => columnOf(shape, name));
+  const columns = keyNames(shape).map((name) => columnOf(shape, name));
   return columns.length > 0 && columns.every((column) => column && canBeKey(column));
 }
 
 async function keyFor(store: Store, shape: TableShape, notes: string[]): Promise<string[]> {
-  if (hasOwnKey(shape)) return keyOf(shape);
+  if (hasOwnKey(shape)) return keyNames(shape);
   try {
     const { columns, ambiguous } = await standInKey(store, shape);
     if (columns.length > 0)
@@ -125,12 +126,12 @@ async function keyFor(store: Store, shape: TableShape, notes: string[]): Promise
   }
 }
 
-function entityFor(shape: TableShape, keyNames: readonly string[], name: string, notes: string[]): PulledEntity {
+function entityFor(shape: TableShape, keyColumns: readonly string[], name: string, notes: string[]): PulledEntity {
   const properties = new Names(RESERVED_PROPERTIES);
-  const ordered = [...new Set([...keyNames.map((each) => columnOf(shape, each) as ColumnShape), ...shape.columns])];
+  const ordered = [...new Set([...keyColumns.map((each) => columnOf(shape, each) as ColumnShape), ...shape.columns])];
   const columns = ordered.map((column, index): PulledColumn => {
     const plain = propertyName(column.name);
-    const isArgument = index < keyNames.length && RESERVED_KEYS.includes(plain);
+    const isArgument = index < keyColumns.length && RESERVED_KEYS.includes(plain);
     const isReserved = isArgument || RESERVED_PROPERTIES.includes(plain);
     return { ...column, property: properties.take([isReserved ? `${plain}Value` : plain]) };
   });
@@ -138,15 +139,15 @@ function entityFor(shape: TableShape, keyNames: readonly string[], name: string,
     const fits = index.columns.every((each) => columns.some((column) => column.name === each && canBeKey(column)));
     if (!fits) notes.push(`The index on (${index.columns.join(', ')}) is left to the database.`);
     const isOutdone = (other: IndexShape, place: number): boolean =>
-      sameList(other.columns, index.columns) && (other.unique === index.unique ? place < position : other.unique);
-    return fits && !sameList(index.columns, keyNames) && !shape.indexes.some(isOutdone);
+      sameNames(other.columns, index.columns) && (other.unique === index.unique ? place < position : other.unique);
+    return fits && !sameNames(index.columns, keyColumns) && !shape.indexes.some(isOutdone);
   });
   const readOnly = shape.view === true || !hasOwnKey(shape);
   return {
     name,
     shape,
     readOnly,
-    key: columns.slice(0, keyNames.length),
+    key: columns.slice(0, keyColumns.length),
     columns,
     indexes,
     relations: [],

@@ -1,7 +1,7 @@
 import type { ColumnType } from '../../model/model';
 import { snakeCase } from '../../model/names';
 import { call, Code, comment, literal, quote } from '../literal';
-import { sameList } from '../structure/table';
+import { sameNames } from '../../stores/shape-names';
 import type { PulledColumn, PulledEntity, PulledRelation } from './entities';
 
 const TYPESCRIPT_TYPES: Partial<Record<ColumnType, string>> = {
@@ -88,7 +88,7 @@ function printColumn(entity: PulledEntity, column: PulledColumn, kind: string): 
   const { name, property, type, array, precision, scale, maxLength, values, description, nativeType } = column;
   const isKey = entity.key.includes(column);
   const nullable = !isKey && column.nullable !== false;
-  const index = entity.indexes.find(({ columns }) => sameList(columns, [name]));
+  const index = entity.indexes.find(({ columns }) => sameNames(columns, [name]));
   const generated = isGenerated(entity, column);
   const fallback = defaultOf(entity, column);
   const isDatabases = (column.computedDefault ?? column.generated ?? false) !== false;

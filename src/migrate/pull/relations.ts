@@ -1,7 +1,8 @@
 import type { ReferenceAction } from '../../model/model';
 import { lowerFirst, pluralOf, upperFirst } from '../../model/names';
 import type { ReferenceShape } from '../../stores/structure';
-import { columnOf, sameList } from '../structure/table';
+import { sameNames } from '../../stores/shape-names';
+import { columnOf } from '../structure/table';
 import { tableLabel, type PulledColumn, type PulledEntity } from './entities';
 
 interface Link {
@@ -31,7 +32,7 @@ export function addRelations(entities: readonly PulledEntity[]): void {
     const own = links.filter((link) => link.child === child);
     const ends = own.filter(({ from }) => from.every((column) => child.key.includes(column)));
     const isLinkTable =
-      ends.length === 2 && sameList(namesOf(ends.flatMap(({ from }) => from)).sort(), namesOf(child.key).sort());
+      ends.length === 2 && sameNames(namesOf(ends.flatMap(({ from }) => from)).sort(), namesOf(child.key).sort());
     if (isLinkTable) addManyToMany(ends as [Link, Link]);
     const isBare = isLinkTable && child.columns.length === child.key.length;
     for (const link of own) if (!isBare) addInverseSide(link, own);
@@ -52,7 +53,7 @@ function linkFor(
   };
   const parent = entities.find(({ shape }) => shape.name === reference.table && shape.schema === reference.schema);
   if (!parent) return skip('that table has no entity');
-  if (!sameList([...reference.targetColumns].sort(), namesOf(parent.key).sort()))
+  if (!sameNames([...reference.targetColumns].sort(), namesOf(parent.key).sort()))
     return skip("it does not lead to that table's key");
   const from = parent.key.flatMap(({ name, type }) => {
     const column = columnOf(child, reference.columns[reference.targetColumns.indexOf(name)] as string);
@@ -60,7 +61,7 @@ function linkFor(
   });
   if (from.length < parent.key.length) return skip('its columns and that key differ in type');
   if (
-    links.some((link) => link.child === child && link.parent === parent && sameList(namesOf(link.from), namesOf(from)))
+    links.some((link) => link.child === child && link.parent === parent && sameNames(namesOf(link.from), namesOf(from)))
   )
     return undefined;
 
@@ -80,10 +81,10 @@ function byOf({ from }: Link): string | string[] {
 
 function isOneToOne({ child, parent, from }: Link): boolean {
   const names = namesOf(from);
-  if (child.indexes.some(({ unique, columns }) => unique && sameList(columns, names))) return true;
+  if (child.indexes.some(({ unique, columns }) => unique && sameNames(columns, names))) return true;
   // Two tables whose keys refer to each other have no parent side.
   const isMutual = parent.shape.references.some(({ table }) => table === child.shape.name);
-  return sameList(namesOf(child.key), names) && !isMutual;
+  return sameNames(namesOf(child.key), names) && !isMutual;
 }
 
 function addOwningSide(link: Link): void {

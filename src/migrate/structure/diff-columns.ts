@@ -2,7 +2,8 @@ import type { ColumnModel } from '../../model/model';
 import { oldNamesOf } from '../../model/names';
 import { changedFacts, narrowingOf, servesAsIs, typeName } from './column-change';
 import type { Plan } from './plan';
-import { columnOf, keyOf, labelOf, sameList, sameTable, targetOf, type Column, type Table } from './table';
+import { keyNames, sameNames } from '../../stores/shape-names';
+import { columnOf, labelOf, sameTable, targetOf, type Column, type Table } from './table';
 import { fillFor, type Wanted } from './wanted';
 
 export function renameColumns(plan: Plan, wanted: Wanted): void {
@@ -28,7 +29,7 @@ function oldLinkColumns(plan: Plan, { table }: Wanted, name: string): string[] {
   const olds = known.references.filter(
     (old) => reference && sameTable(targetOf(old), targetOf(reference), plan.databaseOf),
   );
-  const byPosition = keyOf(known)[keyOf(table).indexOf(name)];
+  const byPosition = keyNames(known)[keyNames(table).indexOf(name)];
   const old = olds.length === 1 ? olds[0]?.columns[reference?.columns.indexOf(name) ?? 0] : byPosition;
   return old === undefined || columnOf(table, old) ? [] : [old];
 }
@@ -39,7 +40,7 @@ export function checkKey(plan: Plan, { entity, table }: Wanted): boolean {
   const describe = ({ key }: Table): string =>
     key.map(({ column, clustering }) => (clustering ? `${column} ${clustering}` : column)).join(', ');
   if (describe(known) === describe(table)) return true;
-  if (entity.origin === 'link' && sameList(keyOf(known).sort(), keyOf(table).sort())) return true;
+  if (entity.origin === 'link' && sameNames(keyNames(known).sort(), keyNames(table).sort())) return true;
   plan.obstacles.push(
     known.key.length === 0
       ? `${labelOf(table)} has no key. Give ${entity.name} { managed: false, readOnly: true }.`

@@ -1,7 +1,8 @@
 import { addAndAlterColumns, checkKey, dropColumns, renameColumns } from './diff-columns';
 import { createTable, dropTables, relocate } from './diff-tables';
 import { Plan } from './plan';
-import { columnOf, labelOf, sameIndex, sameList, sameReference, type DatabaseOf, type Table } from './table';
+import { sameIndex, sameNames } from '../../stores/shape-names';
+import { columnOf, labelOf, sameReference, type DatabaseOf, type Table } from './table';
 import { declaresIndex, type Wanted } from './wanted';
 
 /** The changes that turn the known tables into those that the entities want, in an order that can be carried out. */
@@ -58,7 +59,7 @@ function addReferences(plan: Plan, { table }: Wanted): void {
 function dropIndexes(plan: Plan, { table }: Wanted): void {
   for (const index of (plan.find(table) as Table).indexes) {
     if (index.foreign || table.indexes.some((each) => sameIndex(each, index))) continue;
-    const replaced = table.indexes.some(({ columns }) => sameList(columns, index.columns));
+    const replaced = table.indexes.some(({ columns }) => sameNames(columns, index.columns));
     // A unique index that the entity has given up would go on refusing its writes.
     const refusesWrites = index.unique && index.columns.every((name) => columnOf(table, name));
     const facts = { optional: true, surplus: !replaced && !refusesWrites };
@@ -69,7 +70,7 @@ function dropIndexes(plan: Plan, { table }: Wanted): void {
 function addIndexes(plan: Plan, { entity, table }: Wanted): void {
   const known = plan.find(table) as Table;
   for (const index of table.indexes) {
-    const same = ({ columns }: { readonly columns: readonly string[] }): boolean => sameList(columns, index.columns);
+    const same = ({ columns }: { readonly columns: readonly string[] }): boolean => sameNames(columns, index.columns);
     if (known.indexes.some((old) => same(old) && (old.unique || !index.unique))) continue;
     // An adopted table keeps its own choice not to index a reference, until the entity asks for it.
     if (!index.unique && known.references.some(same) && !declaresIndex(entity, index.columns)) continue;

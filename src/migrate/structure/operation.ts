@@ -1,7 +1,8 @@
 import { withoutUndefined } from '../../stores/plain-shape';
 import type { TableName } from '../../stores/structure';
 import { COLUMN_FACTS, sameFact } from './reconcile';
-import { labelOf, sameIndex, sameReference, sameTable, targetOf } from './table';
+import { sameIndex } from '../../stores/shape-names';
+import { labelOf, sameReference, sameTable, targetOf } from './table';
 import type { Column, DatabaseOf, Index, Reference, Table, TableAddress } from './table';
 
 /** One change to one table, in terms that hold on every database. */

@@ -3,7 +3,8 @@ import { withoutUndefined } from '../../stores/plain-shape';
 import type { Store } from '../../stores/store';
 import type { ColumnShape, TableShape } from '../../stores/structure';
 import { builtIndex, entityOf } from './store-shape';
-import { columnOf, keyOf, sameIndex, sameList, sameReference } from './table';
+import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
+import { columnOf, sameReference } from './table';
 import type { Column, DatabaseOf, Index, Reference, Table, TableAddress } from './table';
 
 export const COLUMN_FACTS = [
@@ -39,7 +40,7 @@ export function reconcile(evidence: Evidence): Table {
   const { address, inspected, recorded, assumed, store } = evidence;
   const expected = recorded ?? assumed;
   const columns = knownColumns(evidence);
-  const keyAgrees = expected && sameList(keyOf(expected), keyOf(inspected));
+  const keyAgrees = expected && sameNames(keyNames(expected), keyNames(inspected));
   // A document store keeps a single key under a name of its own, so a sample cannot tell what the entity calls it.
   const key = expected && (keyAgrees || inspected.sampled) ? expected.key : inspected.key;
   const table: Table = withoutUndefined({
@@ -60,7 +61,7 @@ function knownColumns({ inspected, recorded, assumed, oldNames = [], store }: Ev
   if (inspected.sampled && expected) {
     const seen =
       recorded?.columns ??
-      expected.columns.filter(({ name }) => columnOf(inspected, name) ?? keyOf(expected).includes(name));
+      expected.columns.filter(({ name }) => columnOf(inspected, name) ?? keyNames(expected).includes(name));
     const renamed = inspected.columns.filter(({ name }) => oldNames.includes(name) && !columnOf(expected, name));
     return [...seen, ...renamed.map((column) => foreignColumn(column, store))];
   }

@@ -5,7 +5,8 @@ import type { EntityModel } from '../../model/model';
 import { withoutUndefined } from '../../stores/plain-shape';
 import type { Store } from '../../stores/store';
 import type { ColumnShape, IndexShape, ReferenceShape, TableShape } from '../../stores/structure';
-import { columnOf, keyOf, sameIndex, sameList, type Index, type Reference, type Table } from './table';
+import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
+import { columnOf, type Index, type Reference, type Table } from './table';
 
 /** The column's own name, unless that is one which every object inherits. */
 export function propertyFor(column: string): string {
@@ -14,7 +15,7 @@ export function propertyFor(column: string): string {
 
 /** A model for a table that no class describes any more, or yet. */
 export function entityOf(table: Table): EntityModel {
-  const key = keyOf(table).flatMap((name) => columnOf(table, name) ?? []);
+  const key = keyNames(table).flatMap((name) => columnOf(table, name) ?? []);
   const properties = [...new Set([...key, ...table.columns])].map((column): ColumnDeclaration => {
     const part = table.key.find((candidate) => candidate.column === column.name);
     const precision = column.kept?.precision ?? column.precision;
@@ -55,7 +56,7 @@ export function storeShape(table: Table, store: Store): TableShape {
 export function builtIndex(table: Table, index: Index, store: Store): IndexShape | undefined {
   const { columns, unique } = index;
   const { indexes } = store.structure.shapeOf(entityOf({ ...table, indexes: [{ columns, unique }] }));
-  return indexes.find((built) => sameList(built.columns, columns));
+  return indexes.find((built) => sameNames(built.columns, columns));
 }
 
 /** A reference as its store knows it. */

@@ -1,3 +1,4 @@
+import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
 import type { ColumnType } from '../../model/model';
 import type { ColumnShape, IndexShape, ReferenceShape, TableName, TableShape } from '../../stores/structure';
 
@@ -81,18 +82,10 @@ export function sameTable(left: TableAddress, right: TableAddress, databaseOf: D
   return sameName(left, right) && databaseOf(left.store) === databaseOf(right.store);
 }
 
-export function sameList(left: readonly string[], right: readonly string[]): boolean {
-  return left.length === right.length && left.every((item, index) => item === right[index]);
-}
-
-export function sameIndex(left: IndexShape, right: IndexShape): boolean {
-  return left.unique === right.unique && sameList(left.columns, right.columns);
-}
-
 export function sameReference(left: Reference, right: Reference, databaseOf: DatabaseOf): boolean {
   const pairs = ({ columns, targetColumns }: Reference): string[] =>
     columns.map((column, index) => JSON.stringify([column, targetColumns[index]])).sort();
-  return sameTable(targetOf(left), targetOf(right), databaseOf) && sameList(pairs(left), pairs(right));
+  return sameTable(targetOf(left), targetOf(right), databaseOf) && sameNames(pairs(left), pairs(right));
 }
 
 export function columnOf<T extends { readonly name: string }>(
@@ -100,10 +93,6 @@ export function columnOf<T extends { readonly name: string }>(
   name: string,
 ): T | undefined {
   return table.columns.find((column) => column.name === name);
-}
-
-export function keyOf({ key }: Pick<Table, 'key'>): string[] {
-  return key.map((part) => part.column);
 }
 
 /** `sales.invoice`, for messages. */
@@ -119,7 +108,7 @@ export function ownPartsOf(table: Table): Table {
     ...addressOf(table),
     ...{ entity, unused, description, ttl, key, move },
     columns: table.columns
-      .filter(({ name, foreign }) => !foreign || keyOf(table).includes(name))
+      .filter(({ name, foreign }) => !foreign || keyNames(table).includes(name))
       .map((column) => ({ ...column, kept: undefined, foreign: undefined })),
     indexes: own(table.indexes).map(({ columns, unique }) => ({ columns, unique })),
     references: own(table.references).map(({ columns, store, schema, table: target, targetColumns }) => ({

@@ -5,7 +5,8 @@ import { toJsonValue } from '../../model/values/json-form';
 import { storableValue } from '../../model/values/storable';
 import { plainShape, withoutUndefined } from '../../stores/plain-shape';
 import type { Store } from '../../stores/store';
-import { addressOf, sameList, type Table, type TableAddress } from './table';
+import { sameNames } from '../../stores/shape-names';
+import { addressOf, type Table, type TableAddress } from './table';
 
 /** An entity and the table that it asks for. */
 export interface Wanted {
@@ -22,7 +23,7 @@ export function wantedBy(entity: EntityModel, store: Store): Wanted {
     ...shape,
     indexes: [
       ...shape.indexes,
-      ...extra.filter((index) => !shape.indexes.some((own) => sameList(own.columns, index.columns))),
+      ...extra.filter((index) => !shape.indexes.some((own) => sameNames(own.columns, index.columns))),
     ],
     store: entity.store,
     entity: entity.name,

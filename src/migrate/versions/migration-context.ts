@@ -10,7 +10,8 @@ import type { Workspace } from '../apply/workspace';
 import type { Step } from '../structure/operation';
 import { COLUMN_FACTS } from '../structure/reconcile';
 import { entityOf } from '../structure/store-shape';
-import { addressOf, columnOf, keyOf, labelOf } from '../structure/table';
+import { keyNames } from '../../stores/shape-names';
+import { addressOf, columnOf, labelOf } from '../structure/table';
 import type { Column, Reference, Table, TableAddress } from '../structure/table';
 import type { ColumnDefinition, Migration, MigrationTable, ReferenceTarget, TableDefinition } from './migration';
 import { changeRows, insertRows, plainRow, type Fate } from './row-steps';
@@ -142,7 +143,7 @@ function definedTable(address: TableAddress, definition: TableDefinition): Table
       ...indexes.map((list) => ({ columns: list, unique: false })),
     ],
   });
-  if (key.length === 0 || !keyOf(table).every((name) => columnOf(table, name))) {
+  if (key.length === 0 || !keyNames(table).every((name) => columnOf(table, name))) {
     throw new SetupError(`${labelOf(address)}: "key" must list one or more of its columns.`);
   }
   return table;

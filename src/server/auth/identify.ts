@@ -2,7 +2,7 @@ import type { Logger } from '../../errors/logger';
 import { SetupError } from '../../errors/setup-error';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { AccessContext } from '../../model/access';
-import { checkOptionNames, isRecord } from '../check-options';
+import { checkOptionNames, isRecord } from '../../errors/check-options';
 import type { Authenticate, AuthOptions, AuthRequest, ServerConfig } from '../config';
 import { Refusal, unauthenticated } from '../refusal';
 import type * as Jwt from './jwt';

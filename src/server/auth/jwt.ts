@@ -4,7 +4,7 @@ import { LRUCache } from 'lru-cache';
 import type { Logger } from '../../errors/logger';
 import { SetupError } from '../../errors/setup-error';
 import type { User } from '../../model/access';
-import { checkOptionNames } from '../check-options';
+import { checkOptionNames } from '../../errors/check-options';
 import type { Authenticate, JwtOptions } from '../config';
 import { Refusal, unauthenticated } from '../refusal';
 

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { SetupError } from '../../errors/setup-error';
-import { checkOptionNames } from '../check-options';
+import { checkOptionNames } from '../../errors/check-options';
 import type { CorsOptions } from '../config';
 import { Refusal } from '../refusal';
 

@@ -1,7 +1,7 @@
 import { SetupError } from '../../errors/setup-error';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import { DEFAULT_DATA_LIMITS, type DataLimits } from '../../query/limits';
-import { checkOptionNames } from '../check-options';
+import { checkOptionNames } from '../../errors/check-options';
 
 /** The limits on what a client may send. `Infinity` lifts one. */
 export interface RequestLimits {

@@ -1,7 +1,7 @@
 import { destination, pino } from 'pino';
 import type { Logger } from '../../errors/logger';
 import { SetupError } from '../../errors/setup-error';
-import { checkOptionNames } from '../check-options';
+import { checkOptionNames } from '../../errors/check-options';
 import type { ServerConfig, ServerMode } from '../config';
 import { describeError, type ErrorDescription } from './describe-error';
 

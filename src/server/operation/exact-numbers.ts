@@ -9,7 +9,7 @@ import {
   type OperationDefinitionNode,
 } from 'graphql';
 import { StoreweaveError } from '../../errors/storeweave-error';
-import { isRecord } from '../check-options';
+import { isRecord } from '../../errors/check-options';
 
 // JSON.parse rounds numbers to doubles. Those it would change travel as marked strings until their type is known.
 const MARK = `exact-number:${randomUUID()}:`;

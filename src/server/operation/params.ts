@@ -1,4 +1,4 @@
-import { isRecord } from '../check-options';
+import { isRecord } from '../../errors/check-options';
 import type { Limits } from '../limits/limits';
 import { inputTooDeep } from '../limits/parse-within-limits';
 import { badRequest } from '../refusal';

@@ -5,7 +5,7 @@ import { GraphQLError } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
-import { isRecord } from '../check-options';
+import { isRecord } from '../../errors/check-options';
 import type { ServerConfig, ServerMode } from '../config';
 import { badRequest, Refusal } from '../refusal';
 import type { Params } from './params';

@@ -1,3 +1,4 @@
+import { counterOf } from '../../model/counters';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityModel } from '../../model/model';
@@ -21,8 +22,6 @@ interface Round {
 }
 
 const larger = (left: bigint, right: bigint): bigint => (left > right ? left : right);
-const counted = (entity: EntityModel): ColumnModel | undefined =>
-  entity.key.find(({ generated, type }) => generated && (type === 'int' || type === 'bigint'));
 
 /** Generated integer keys, from one row for each table. */
 export class Counters {
@@ -53,7 +52,7 @@ export class Counters {
   }
 
   notice(entity: EntityModel, swaps: readonly Swap[]): void {
-    const column = counted(entity);
+    const column = counterOf(entity);
     if (column)
       for (const { from } of swaps) this.raiseFloor(entity.table, BigInt(from.key[column.property] as number));
   }
@@ -136,7 +135,7 @@ export class Counters {
 
   /** Reads every key, once in a table's life. */
   private async highestKey(entity: EntityModel, context: CallContext): Promise<bigint> {
-    const { name } = counted(entity) ?? (entity.key[0] as ColumnModel);
+    const { name } = counterOf(entity) ?? (entity.key[0] as ColumnModel);
     const text = `SELECT ${quote(name)} FROM ${this.connection.qualified(entity.table)}`;
     let highest = 0n;
     for await (const rows of this.connection.pages({ text, values: [] }, context)) {

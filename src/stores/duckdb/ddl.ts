@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { fromJsonValue } from '../../model/values/json-form';
 import { commentOf } from '../sql/column-notes';
 import { doubleQuoted, quotedList, singleQuoted } from '../sql/dialect';
-import { keyNames } from '../sql/shapes';
+import { keyNames } from '../shape-names';
 import type { ColumnShape, IndexShape, TableName, TableShape } from '../structure';
 import { declaredType, evidentFacts, qualified } from './types';
 import { textOf } from './values';

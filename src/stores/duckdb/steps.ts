@@ -1,5 +1,6 @@
 import { doubleQuoted, singleQuoted } from '../sql/dialect';
-import { cannotApply, columnOf, fillOf, sameIndex } from '../sql/shapes';
+import { sameIndex } from '../shape-names';
+import { cannotApply, columnOf, fillOf } from '../sql/shapes';
 import type { ColumnShape, StructureChange, TableShape } from '../structure';
 import {
   columnComment,

@@ -2,7 +2,7 @@ import { messageOf } from '../../errors/message-of';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import type { SqlStatement } from '../sql/runner';
-import { sameNames } from '../sql/shapes';
+import { sameNames } from '../shape-names';
 import { columnsNamed, readOnlyStore, refusedValue, structureBehind, unknownViolation } from '../sql/sql-errors';
 import type { StoreSettings } from '../store';
 import { conflict, missingParent, stillReferenced, storeUnavailable, uniqueViolation } from '../store-errors';

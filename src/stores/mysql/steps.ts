@@ -1,6 +1,7 @@
 import type { ColumnType } from '../../model/model';
 import { digitsOf } from '../sql/exact-terms';
-import { actionsOf, cannotApply, columnOf, fillOf, MISFITS, sameIndex, sameReference } from '../sql/shapes';
+import { sameIndex } from '../shape-names';
+import { actionsOf, cannotApply, columnOf, fillOf, MISFITS, sameReference } from '../sql/shapes';
 import type { ColumnShape, StructureChange, TableShape } from '../structure';
 import {
   columnDefinition,

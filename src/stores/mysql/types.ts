@@ -1,7 +1,7 @@
 import type { ColumnType } from '../../model/model';
 import { factsOf, hasPlainDefault, type TypeFacts } from '../sql/column-notes';
 import { digitsOf } from '../sql/exact-terms';
-import { keyNames } from '../sql/shapes';
+import { keyNames } from '../shape-names';
 import { withoutUndefined } from '../plain-shape';
 import type { ColumnShape, TableShape } from '../structure';
 import { literal } from './literals';

@@ -4,7 +4,7 @@ import type { CallContext } from '../../query/reader';
 import type { Branch } from '../transaction';
 import type { PostgresDatabase } from './database';
 import { sqlState } from './errors';
-import type { Use } from './pools';
+import type { Use } from '../sql/pooling';
 
 const ID = /^sw1:([\da-f]{32}):([\w-]{1,48})(?::[\w-]+)?$/;
 const [GONE, BUSY] = ['42704', '55000'];

@@ -1,7 +1,7 @@
 import { isCounter } from '../../model/counters';
 import { fromJsonValue } from '../../model/values/json-form';
 import { doubleQuoted, quotedList, singleQuoted } from '../sql/dialect';
-import { keyNames } from '../sql/shapes';
+import { keyNames } from '../shape-names';
 import type { ColumnShape, IndexShape, TableShape } from '../structure';
 import { postgresCodec } from './codecs';
 import { arrayText } from './text-forms';

@@ -8,8 +8,6 @@ import { connectionError } from './errors';
 import { Link } from './link';
 import type { PostgresLocation } from './location';
 
-export type { Use };
-
 export interface Lease {
   readonly link: Link;
   readonly release: () => void;

@@ -3,6 +3,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { EntityModel } from '../../model/model';
 import { doubleQuoted, quotedList } from '../sql/dialect';
 import type { SqlStatement } from '../sql/runner';
+import { sameNames } from '../shape-names';
 import {
   actionsOf,
   assertSameKey,
@@ -11,7 +12,6 @@ import {
   fillOf,
   isDone,
   MISFITS,
-  sameNames,
   sameReference,
   sqlShape,
 } from '../sql/shapes';

@@ -1,3 +1,4 @@
+import { keyNames, sameIndex, sameNames } from '../shape-names';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Reference } from '../../model/model';
 import { fromJsonValue } from '../../model/values/json-form';
@@ -36,18 +37,6 @@ export function usefulIndexes(indexes: readonly IndexShape[], key: readonly stri
     if (sameNames(index.columns, index.unique ? key : key.slice(0, index.columns.length))) return false;
     return indexes.findIndex((other) => sameIndex(other, index)) === position;
   });
-}
-
-export function keyNames({ key }: TableShape): string[] {
-  return key.map(({ column }) => column);
-}
-
-export function sameNames(left: readonly string[], right: readonly string[]): boolean {
-  return left.length === right.length && left.every((name, index) => name === right[index]);
-}
-
-export function sameIndex(left: IndexShape, right: IndexShape): boolean {
-  return left.unique === right.unique && sameNames(left.columns, right.columns);
 }
 
 export function sameReference(left: ReferenceShape, right: ReferenceShape): boolean {

@@ -1,4 +1,5 @@
 import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
+import { counterOf } from '../../model/counters';
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
 import { and, sameAs } from '../../query/filter';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
@@ -109,7 +110,7 @@ export abstract class SqlStore implements Store {
 }
 
 export function generatedColumn(entity: EntityModel): ColumnModel {
-  const column = entity.key.find(({ generated, type }) => generated && (type === 'int' || type === 'bigint'));
+  const column = counterOf(entity);
   if (!column) throw new Error(`${entity.name} has no generated integer key.`);
   return column;
 }

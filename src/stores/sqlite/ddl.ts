@@ -1,6 +1,7 @@
 import { fromJsonValue } from '../../model/values/json-form';
 import { doubleQuoted, quotedList, singleQuoted } from '../sql/dialect';
-import { actionsOf, columnOf, keyNames, modelOf } from '../sql/shapes';
+import { keyNames } from '../shape-names';
+import { actionsOf, columnOf, modelOf } from '../sql/shapes';
 import type { ColumnShape, IndexShape, ReferenceShape, TableShape } from '../structure';
 import { sqliteCodec, type SqliteCodec } from './codecs';
 import { decimalOrderSql } from './decimal-order';

@@ -5,17 +5,8 @@ import type { EntityModel } from '../../model/model';
 import { doubleQuoted } from '../sql/dialect';
 import { moveCounter } from '../sql/embedded/key-counters';
 import { FOR_STRUCTURE, type WriteLock } from '../sql/embedded/write-lock';
-import {
-  assertSameKey,
-  cannotApply,
-  columnOf,
-  fillOf,
-  isDone,
-  MISFITS,
-  sameIndex,
-  sameNames,
-  sqlShape,
-} from '../sql/shapes';
+import { sameIndex, sameNames } from '../shape-names';
+import { assertSameKey, cannotApply, columnOf, fillOf, isDone, MISFITS, sqlShape } from '../sql/shapes';
 import type { IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
 import { alterColumn } from './alter-column';
 import type { Connection } from './connection';

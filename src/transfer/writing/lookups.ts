@@ -1,4 +1,4 @@
-import { matchingRows } from '../../commit/decisions/system-rows';
+import { matchingRows } from '../../query/matching-rows';
 import { bodyOf } from '../../commit/protocol/intent';
 import type { ColumnModel, EntityModel, Reference, Row } from '../../model/model';
 import { toJsonValue } from '../../model/values/json-form';

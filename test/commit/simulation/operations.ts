@@ -1,5 +1,5 @@
 import type { Isolation } from '../../../src/commit/coordinator';
-import { matchingRows } from '../../../src/commit/decisions/system-rows';
+import { matchingRows } from '../../../src/query/matching-rows';
 import type { Unit } from '../../../src/commit/unit';
 import type { EntityModel } from '../../../src/model/model';
 import { EVERYTHING, oneOf } from '../../../src/query/filter';

@@ -1,5 +1,5 @@
 import { Coordinator } from '../../../src/commit/coordinator';
-import { matchingRows } from '../../../src/commit/decisions/system-rows';
+import { matchingRows } from '../../../src/query/matching-rows';
 import type { CommitOptions } from '../../../src/commit/options';
 import type { Unit } from '../../../src/commit/unit';
 import { buildModel } from '../../../src/model/build-model';

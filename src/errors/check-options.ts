@@ -1,5 +1,5 @@
-import { didYouMean } from '../errors/did-you-mean';
-import { SetupError } from '../errors/setup-error';
+import { didYouMean } from './did-you-mean';
+import { SetupError } from './setup-error';
 
 /** A misspelt option would silently leave a protection off. */
 export function checkOptionNames(path: string, options: unknown, known: readonly string[]): void {
