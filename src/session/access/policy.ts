@@ -5,7 +5,8 @@ import type { ColumnModel, EntityModel } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
 import { sourcesOf } from '../../query/derived';
 import { and, EVERYTHING, isEverything, isNothing, NOTHING, or, type Filter } from '../../query/filter';
-import { parseWhere, trustedScope, type ParseScope } from '../../query/parse-where';
+import type { ParseScope } from '../../query/parse-where';
+import { ruleFilter } from './rule-filters';
 
 export type Action = 'read' | 'create' | 'update' | 'delete';
 
@@ -14,7 +15,7 @@ export interface ColumnRule {
   readonly filter: Filter;
 }
 
-/** Everything that one caller may do, as filters. No other code looks at access rules or at the tenant. */
+/** Everything that one caller may do, as filters. No other code runs an access rule or reads the caller's tenant. */
 export class Policy {
   private readonly rules: Partial<Record<Action, Map<EntityModel, Filter>>> = {};
   private readonly columnRules: Partial<Record<'read' | 'write', Map<EntityModel, ColumnRule[]>>> = {};
@@ -89,7 +90,7 @@ export class Policy {
     const { tenant } = this.context;
     if (!roles.tenant || tenant === null || tenant === '') return undefined;
     const { type } = roles.tenant;
-    const isDigits = /^-?\d+$/.test(String(tenant));
+    const isDigits = typeof tenant !== type && /^-?\d+$/.test(String(tenant));
     const given = type === 'int' && isDigits ? Number(tenant) : type === 'string' && isDigits ? String(tenant) : tenant;
     return tryCoerce(roles.tenant, given);
   }
@@ -142,7 +143,7 @@ export class Policy {
     }
     const visible = (related: EntityModel): Filter => and([this.tenantRule(related), notDeleted(related)]);
     try {
-      return parseWhere(entity, where, { ...trustedScope, strict: true, visible });
+      return ruleFilter(entity, where, visible);
     } catch (error) {
       if (!hasCode(error, 'BAD_USER_INPUT')) throw error;
       this.logger[this.context.user ? 'warn' : 'debug'](

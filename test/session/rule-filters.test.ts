@@ -1,0 +1,50 @@
+import { Column, Entity, Key, ManyToOne, type Ref, Tenant } from '../../src/index';
+import { closeApps, openApp } from '../support/open-app';
+import { dropStores, freshStore } from '../support/stores';
+
+@Entity({ store: 'main', access: 'public' })
+class Folder {
+  @Key('int') id!: number;
+  @Tenant('string') org!: string;
+}
+
+@Entity({ store: 'main', access: { read: ({ user }) => user?.rule as object } })
+class Page {
+  @Key('int') id!: number;
+  @Column('int') folderId!: number;
+  @Column('string', { nullable: true }) owner!: string | null;
+  @ManyToOne(() => Folder, { by: 'folderId' }) folder!: Ref<Folder>;
+}
+
+const FORBIDDEN = { code: 'FORBIDDEN' };
+
+let idsFor: (rule: object, tenant?: string) => Promise<number[]>;
+
+beforeAll(async () => {
+  const logging = { level: 'silent' } as const;
+  const app = await openApp({ entities: [Folder, Page], stores: { main: (await freshStore('sqlite')).url }, logging });
+  await app.transact((session) => {
+    ['north', 'south'].forEach((org, id) => session.create(Folder, { id, org }));
+    ['ann', 'bob'].forEach((owner, id) => session.create(Page, { id, owner, folderId: id }));
+  });
+  idsFor = async (rule, tenant) =>
+    (await app.session({ user: { rule }, tenant, readOnly: true }).find(Page)).map(({ id }) => id);
+});
+afterAll(async () => {
+  await closeApps();
+  await dropStores();
+});
+
+test("a rule's filter is not taken from an earlier caller whose rule only looks the same", async () => {
+  expect(await idsFor({ id: { gte: 0 } })).toEqual([0, 1]);
+  await expect(idsFor({ id: { gte: 0 }, owner: undefined })).rejects.toMatchObject(FORBIDDEN);
+  expect(await idsFor({ owner: { eq: 'ann' } })).toEqual([0]);
+  await expect(idsFor({ owner: { eq: { toJSON: () => 'ann' } } })).rejects.toMatchObject(FORBIDDEN);
+  expect(await idsFor({ owner: { eq: 'bob' } })).toEqual([1]);
+});
+
+test("a rule that follows a relation sees only its own caller's tenant", async () => {
+  const rule = { folder: { id: { gte: 0 } } };
+  await expect(idsFor(rule)).rejects.toMatchObject(FORBIDDEN);
+  expect([await idsFor(rule, 'north'), await idsFor(rule, 'south')]).toEqual([[0], [1]]);
+});
