@@ -4,8 +4,6 @@ import { tupleId } from '../model/values/identity';
 import { valueOf } from './derived';
 import { foldCase, type Comparator, type Filter } from './filter';
 
-export { compareRows } from './order';
-
 type Leaf<Kind> = Extract<Filter, { kind: Kind }>;
 
 /** Whether a row matches a filter that has no `related` part; `Planner.matching` serves those that have. */

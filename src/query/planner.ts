@@ -81,7 +81,7 @@ export class Planner {
   }
 
   /** Tests rows in hand, which need not be stored. */
-  matching(_entity: EntityModel, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
+  matching(filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
     return matching(this.reads, filter, rows);
   }
 

@@ -4,8 +4,7 @@ import { idOf } from '../model/values/identity';
 import type { ListOptions } from '../model/where';
 import { valueOf } from '../query/derived';
 import { evaluate } from '../query/evaluate';
-import { hasRelations } from '../query/plan/pushdown';
-import { columnsIn } from './access/filter-columns';
+import { columnsOfFilter, hasRelations } from '../query/plan/pushdown';
 import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from './aggregate-types';
 import type { SessionInternals, UpdateRequest } from './internals';
 import { parseKey } from './keys';
@@ -171,7 +170,9 @@ export class InternalSession implements SessionInternals {
     const isDecidable = ({ property }: ColumnModel): boolean => row[property] !== undefined;
     entry.hidden = this.workspace.policy
       .restricted(entity, 'read')
-      .filter(({ filter }) => hasRelations(filter) || !columnsIn(filter).every(isDecidable) || !evaluate(filter, row))
+      .filter(
+        ({ filter }) => hasRelations(filter) || !columnsOfFilter(filter).every(isDecidable) || !evaluate(filter, row),
+      )
       .map(({ column }) => column);
     return entry;
   }

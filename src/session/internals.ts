@@ -27,7 +27,7 @@ export interface SessionInternals {
   groupBy(entity: EntityModel, request: GroupRequest): Promise<GroupRow[]>;
 
   /** These five are batched over the parents that ask with equal options in one tick. */
-  loadOne(parent: object, relation: RelationModel): object | null | Promise<object | null>;
+  loadOne(parent: object, relation: RelationModel): Promise<object | null>;
   loadMany(parent: object, relation: RelationModel, options?: ListOptions<unknown>): Promise<object[]>;
   countOf(parent: object, relation: RelationModel, options?: Scope): Promise<number>;
   pageOf(parent: object, relation: RelationModel, options?: PageOptions<unknown>): Promise<Page<object>>;

@@ -1,7 +1,17 @@
+import type { Unit } from '../commit/unit';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { ReportedChange } from './hooks';
 import { copyRow } from '../model/values/copy';
-import type { Workspace } from './workspace';
+import type { SessionOptions, SessionSettings } from './options';
+import type { LiveContext, Workspace } from './workspace';
+
+export function beginUnit(
+  { coordinator, limits }: SessionSettings,
+  { isolation, readOnly }: SessionOptions,
+  context: LiveContext,
+): Unit {
+  return coordinator.begin({ isolation, readOnly, context, maxRows: limits.maxUnitRows });
+}
 
 /** The ends of a session's units of work. */
 export class Lifecycle {
@@ -96,14 +106,7 @@ export class Lifecycle {
     const { workspace } = this;
     if (this.isManaged) return this.end();
     const { settings, options, context } = workspace;
-    workspace.enter(
-      settings.coordinator.begin({
-        isolation: options.isolation,
-        readOnly: options.readOnly,
-        context,
-        maxRows: settings.limits.maxUnitRows,
-      }),
-    );
+    workspace.enter(beginUnit(settings, options, context));
   }
 
   private end(): void {

@@ -9,12 +9,13 @@ import { Scope } from './scope';
 import type { Session } from './session';
 import type { RemoveOptions } from './tracking/editor';
 import { instancesOf } from './tracking/entry';
+import { AGGREGATE_FUNCTIONS } from './aggregate-types';
 import type * as Types from './types';
 import type { Rows } from './writing/bulk';
 
 const GET_OPTIONS = ['include', 'withDeleted', 'lock'];
 const SCOPE_OPTIONS = ['where', 'withDeleted'];
-const AGGREGATE_OPTIONS = [...SCOPE_OPTIONS, 'countDistinct', 'sum', 'avg', 'min', 'max'];
+const AGGREGATE_OPTIONS = [...SCOPE_OPTIONS, ...AGGREGATE_FUNCTIONS];
 const GROUP_OPTIONS = [...AGGREGATE_OPTIONS, 'by', 'having', 'orderBy', 'limit', 'offset'];
 
 /** The rows of one entity class in one session, or those of them that match a filter. Subclass it for your own queries. */

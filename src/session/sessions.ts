@@ -1,9 +1,9 @@
 import { EventEmitter } from 'node:events';
 import type { Unit } from '../commit/unit';
-import { silentLogger } from '../errors/logger';
+import { silentLogger, type Logger } from '../errors/logger';
 import { hasCode } from '../errors/storeweave-error';
 import { DEFAULT_DATA_LIMITS, type DataLimits } from '../query/limits';
-import { Lifecycle } from './lifecycle';
+import { beginUnit, Lifecycle } from './lifecycle';
 import type { SessionOptions, SessionSettings, TransactOptions } from './options';
 import { Session } from './session';
 import { installHandles } from './tracking/handles';
@@ -29,14 +29,8 @@ export class Sessions {
   }
 
   open(options: SessionOptions = {}): Session {
-    const { coordinator, limits } = this.settings;
-    const context = contextOf(options);
-    const unit = coordinator.begin({
-      isolation: options.isolation,
-      readOnly: options.readOnly,
-      context,
-      maxRows: limits.maxUnitRows,
-    });
+    const context = contextOf(options, this.settings.logger);
+    const unit = beginUnit(this.settings, options, context);
     return this.start(options, context, unit, false).workspace.session;
   }
 
@@ -61,7 +55,7 @@ export class Sessions {
     onAttempt: (workspace: Workspace) => void,
   ): Promise<T> {
     const { isolation, retry, idempotency, readOnly } = options;
-    const context = contextOf(options);
+    const context = contextOf(options, this.settings.logger);
     let ending: Promise<void> | undefined;
     const attempt = async (unit: Unit): Promise<T> => {
       await ending;
@@ -113,6 +107,17 @@ export class Sessions {
   }
 }
 
-function contextOf({ signal, onStatement }: SessionOptions): LiveContext {
-  return { signal, onStatement };
+/** A listener that throws must not make a statement that worked look failed, least of all for those who shared it. */
+function contextOf({ signal, onStatement }: SessionOptions, logger: Logger): LiveContext {
+  if (!onStatement) return { signal, onStatement };
+  return {
+    signal,
+    onStatement(statement) {
+      try {
+        onStatement(statement);
+      } catch (error) {
+        logger.warn({ error }, 'An onStatement listener threw');
+      }
+    },
+  };
 }

@@ -65,7 +65,10 @@ export interface Transaction extends Reader {
 export interface TransactionWriter {
   readonly style: 'transactions';
   begin(options: TransactionOptions): Promise<Transaction>;
-  /** A whole transaction of inserts, with the errors of `write` and `commit`, for a store that has a quicker way. */
+  /**
+   * A whole transaction of inserts, with the errors of `write` and `commit`, for a store that has a quicker way. The
+   * signal counts only until something has been sent.
+   */
   commitInserts?(writes: readonly Write[], context: CallContext): Promise<void>;
 
   /** Whether the database itself refuses, at the latest on `prepare` or `commit`, to leave this reference dangling. */

@@ -120,7 +120,7 @@ test('rows in hand are tested as the reference does', () =>
     fc.asyncProperty(world, listing, async (given, asked) => {
       const { planner, reference, entity, query, expected } = prepare(given, asked);
       const rows = reference.tables[entity.name]!;
-      expect(await planner.matching(entity, query.filter, rows)).toEqual(rows.map((row) => expected.includes(row)));
+      expect(await planner.matching(query.filter, rows)).toEqual(rows.map((row) => expected.includes(row)));
     }),
     RUNS,
   ));

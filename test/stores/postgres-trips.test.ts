@@ -6,7 +6,7 @@ import type { CallContext } from '../../src/query/reader';
 import type { Write } from '../../src/stores/transaction';
 import { eventually } from '../support/eventually';
 import { startProxy } from '../support/proxy';
-import { closeSql, insert, openSql, update } from '../support/sql-store';
+import { closeSql, insert, openSql } from '../support/sql-store';
 import { describeWith, dropStores, freshStore } from '../support/stores';
 
 const Note = systemEntity(
@@ -106,6 +106,28 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
   test('simultaneous units of inserts are one transaction', async () => {
     expect(await commitTogether(sql, [1, 2], [3], [4, 5])).toEqual(['saved', 'saved', 'saved']);
     expect(await sql.raw('SELECT count(*)::int AS rows FROM note GROUP BY xmin::text')).toEqual([{ rows: 5 }]);
+  });
+
+  test('units whose entity names run together are kept apart', async () => {
+    const [A, B, Both] = ['a', 'b', 'a2b'].map((name) =>
+      systemEntity({ store: 'main', name }, { id: { type: 'int', key: true } }),
+    );
+    for (const entity of [A, B, Both]) await sql.create(entity);
+    const units = [[Both], [A, B]].map((entities) => entities.map((entity) => insert(entity, { id: 1 })));
+    await Promise.all(units.map((writes) => sql.writer.commitInserts!(writes, {})));
+    expect(await Promise.all([A, B, Both].map((entity) => sql.ids(entity)))).toEqual([[1], [1], [1]]);
+  });
+
+  test('a unit that gives up before anything is sent is left out', async () => {
+    const controller = new AbortController();
+    const leaving = sql.writer.commitInserts!([insert(Note, { id: 1 })], { signal: controller.signal });
+    const staying = sql.writer.commitInserts!([insert(Note, { id: 2 })], {});
+    controller.abort(new Error('Gone'));
+    expect(await Promise.allSettled([leaving, staying])).toMatchObject([
+      { reason: new Error('Gone') },
+      { status: 'fulfilled' },
+    ]);
+    expect(await sql.ids(Note)).toEqual([2]);
   });
 
   test('a unit that is refused among others fails alone, and whole', async () => {

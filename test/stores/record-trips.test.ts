@@ -6,9 +6,14 @@ import { allStoreKinds, describeWith, dropStores, freshStore } from '../support/
 
 const Note = systemEntity(
   { store: 'main', name: 'note' },
-  { id: { type: 'int', key: true }, text: { type: 'string' }, tags: { type: 'string', array: true } },
+  {
+    id: { type: 'int', key: true },
+    text: { type: 'string' },
+    tags: { type: 'string', array: true },
+    at: { type: 'timestamp', nullable: true },
+  },
 );
-const note = (id: number, text = `note ${id}`) => ({ id, text, tags: ['a'] });
+const note = (id: number, text = `note ${id}`) => ({ id, text, tags: ['a'], at: new Date(1e12) });
 const open = (url: string) => openRecordStore((location) => connect('main', location), url);
 
 function tripCounter() {
@@ -48,7 +53,7 @@ describe.each(allStoreKinds.filter((kind) => /mongodb|redis|cassandra/.test(kind
         [note(2), null, note(1)],
         [note(1)],
       ]);
-      expect(first[2].row).not.toBe(second[0].row);
+      expect(first[2].row!.at).not.toBe(second[0].row!.at);
       expect(counter.trips).toBe(sharesRecords ? 1 : 4);
     });
 

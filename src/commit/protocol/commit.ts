@@ -74,8 +74,8 @@ export class Commit {
     const { writer } = decider.store;
     if (writer.style !== 'transactions' || !writer.commitInserts) return undefined;
     const insert = writer.commitInserts.bind(writer);
-    this.signal?.throwIfAborted();
-    return phase('decide', () => insert(takeWrites(scope, decider), scope.context));
+    const context = { onStatement: scope.context.onStatement, signal: this.signal };
+    return phase('decide', () => insert(takeWrites(scope, decider), context));
   }
 
   private async prepareOrAbort(): Promise<void> {

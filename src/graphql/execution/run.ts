@@ -2,7 +2,7 @@ import { locatedError, type ExecutionResult, type GraphQLError } from 'graphql';
 import type { AnalystFactory } from '../../session/options';
 import type { Session } from '../../session/session';
 import type { Sessions, TransactOptions } from '../../session/sessions';
-import { untilAborted } from '../../stores/records/calls';
+import { untilAborted } from '../../stores/calls';
 import type { ApiRequest } from '../api-types';
 import type { ResolverContext } from '../context';
 import { isolationOf } from '../directives';

@@ -69,7 +69,7 @@ export async function updateRows(
     const message = `${entity.name}.${field} cannot be written for many rows at once. Give columns, or update one row.`;
     throw new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, field });
   }
-  const count = await session.updateWhere(entity, where, { data: data && columnsOf(entity, data), increment });
+  const count = await session.updateWhere(entity, where, { data, increment });
   await session.flush();
   return count;
 }

@@ -83,7 +83,14 @@ export class TreeRead {
     const waits: Promise<unknown>[] = [];
     for (const branch of query.branches) {
       const part = (joined?.branches ?? NO_BRANCHES).find(({ slot }) => slot === branch.slot);
-      const rest = part ? this.followJoined(branch, part, rows) : this.batch(branch, rows);
+      let rest: Promise<unknown> | void;
+      try {
+        rest = part ? this.followJoined(branch, part, rows) : this.batch(branch, rows);
+      } catch (error) {
+        // Reads of earlier branches are under way, and their failures still need a handler.
+        void Promise.allSettled(waits);
+        throw error;
+      }
       if (rest) waits.push(branch.isLink ? rest.then(() => skipLinks(branch, rows)) : rest);
       else if (branch.isLink) skipLinks(branch, rows);
     }

@@ -30,7 +30,7 @@ export async function witness<Change extends Versions>(
   changes: readonly Change[],
 ): Promise<Sighting<Change>[]> {
   const among = async (rows: Row[], filter: Filter): Promise<Set<Row | null>> => {
-    const verdicts = await matching(workspace, entity, filter, rows);
+    const verdicts = await matching(workspace, filter, rows);
     return new Set(rows.filter((_, index) => verdicts[index]));
   };
   const versions = changes.flatMap(({ before, after }) => [before, after]).filter((row) => row !== null);

@@ -4,7 +4,7 @@ import { coerceValue } from '../../model/values/coerce';
 import { idOf, tupleOf } from '../../model/values/identity';
 import { and, oneOf, type Filter } from '../../query/filter';
 import { parseWhere } from '../../query/parse-where';
-import { columnsIn } from '../access/filter-columns';
+import { columnsOfFilter } from '../../query/plan/pushdown';
 import { matching } from '../access/row-tests';
 import type { UpdateRequest } from '../internals';
 import { badInput, columnNamed } from '../refusals';
@@ -115,7 +115,7 @@ export class Bulk {
     for (const [entity, group] of groupBy(gone, (entry) => entry.entity)) {
       if (entity.origin !== 'user') continue;
       const rows = group.map(({ row }) => row);
-      const verdicts = await matching(this.workspace, entity, this.workspace.policy.allowed(entity, 'read'), rows);
+      const verdicts = await matching(this.workspace, this.workspace.policy.allowed(entity, 'read'), rows);
       shown.push(group.filter((entry, index) => verdicts[index] || chosen.has(entry)));
     }
     return shown.flat();
@@ -139,7 +139,7 @@ export class Bulk {
     await workspace.sync();
     const rows = await workspace.planner.rows({ entity, filter, order: [], limit: maxUnitRows + 1, lock });
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
-    const guard = columnsIn(chosen);
+    const guard = columnsOfFilter(chosen);
     return workspace.tracker.holding(async () => {
       const entries = await workspace.adopt(entity, rows, { transient: true, refresh: true });
       try {

@@ -3,7 +3,7 @@ import { idOf, tupleOf } from '../../model/values/identity';
 import { and, isEverything, oneOf, sameAs, type Filter } from '../../query/filter';
 import { missingParent, uniqueViolation } from '../../stores/store-errors';
 import { groupBy } from '../../query/lists';
-import { columnsIn } from '../access/filter-columns';
+import { columnsOfFilter } from '../../query/plan/pushdown';
 import { allMatch, matching } from '../access/row-tests';
 import { badInput, notFound } from '../refusals';
 import type { Workspace } from '../workspace';
@@ -50,7 +50,7 @@ export class WriteChecks {
     const { policy } = this.workspace;
     const rules = policy.restricted(entity, 'write').map(({ filter }) => filter);
     const { version, deletedAt } = entity.roles;
-    const columns = [policy.allowed(entity, action), policy.allowed(entity, 'read'), ...rules].flatMap(columnsIn);
+    const columns = [policy.allowed(entity, action), policy.allowed(entity, 'read'), ...rules].flatMap(columnsOfFilter);
     return [...new Set([...columns, version ?? [], deletedAt ?? []].flat())];
   }
 
@@ -59,24 +59,21 @@ export class WriteChecks {
     const { policy } = workspace;
     const rule = policy.require(entity, action);
     const chosen = writes.filter(({ given, values }) => given && Object.keys(values).length > 0);
-    if (
-      !isEverything(rule) &&
-      !(await allMatch(workspace, entity, rule, [...before(writes), ...chosen.map(rowAfter)]))
-    ) {
+    if (!isEverything(rule) && !(await allMatch(workspace, rule, [...before(writes), ...chosen.map(rowAfter)]))) {
       throw policy.denial(entity, action);
     }
     const readable = policy.allowed(entity, 'read');
     if (action !== 'update' || isEverything(readable)) return;
-    const stays = await matching(workspace, entity, readable, chosen.map(rowAfter));
+    const stays = await matching(workspace, readable, chosen.map(rowAfter));
     const unseen = before(chosen.filter((_, index) => !stays[index]));
-    if ((await matching(workspace, entity, readable, unseen)).includes(true)) throw policy.denial(entity, action);
+    if ((await matching(workspace, readable, unseen)).includes(true)) throw policy.denial(entity, action);
   }
 
   private async columns(writes: readonly Write[]): Promise<void> {
     const { workspace, entity } = this;
     for (const { column, filter } of workspace.policy.restricted(entity, 'write')) {
       const touching = writes.filter(({ given, request }) => given?.has(column) || request?.assigned?.includes(column));
-      if (!(await allMatch(workspace, entity, filter, [...before(touching), ...touching.map(rowAfter)]))) {
+      if (!(await allMatch(workspace, filter, [...before(touching), ...touching.map(rowAfter)]))) {
         throw workspace.policy.denial(entity, 'write', column);
       }
     }
@@ -86,9 +83,9 @@ export class WriteChecks {
     const { workspace, entity } = this;
     for (const [scope, group] of groupBy(writes, ({ request }) => request?.scope)) {
       if (!scope) continue;
-      if (!(await allMatch(workspace, entity, scope, before(group.filter(({ request }) => !request?.entering)))))
+      if (!(await allMatch(workspace, scope, before(group.filter(({ request }) => !request?.entering)))))
         throw notFound(entity, 'this key in this repository');
-      if (!(await allMatch(workspace, entity, scope, group.filter(({ given }) => given).map(rowAfter)))) {
+      if (!(await allMatch(workspace, scope, group.filter(({ given }) => given).map(rowAfter)))) {
         throw badInput(
           entity,
           `This ${entity.name} does not match the filter of the repository that it is saved into.`,

@@ -1,7 +1,7 @@
 import { Client, errors, policies, type QueryOptions, types } from 'cassandra-driver';
 import { SetupError } from '../../errors/setup-error';
 import type { CallContext } from '../../query/reader';
-import { reported, untilAborted } from '../records/calls';
+import { reported, untilAborted } from '../calls';
 import { Slots } from '../records/concurrency';
 import type { StoreLocation } from '../store';
 import { storeUnavailable } from '../store-errors';

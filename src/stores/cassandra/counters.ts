@@ -4,7 +4,7 @@ import { hasCode } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { Swap } from '../record-writer';
-import { untilAborted } from '../records/calls';
+import { untilAborted } from '../calls';
 import { Turns } from '../records/concurrency';
 import { conflict, storeUnavailable } from '../store-errors';
 import type { Connection } from './connection';

@@ -2,7 +2,7 @@ import type { types } from 'cassandra-driver';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import { untilAborted } from '../records/calls';
+import { untilAborted } from '../calls';
 import type { Connection } from './connection';
 import { missingTable } from './errors';
 import { HIDDEN_COLUMNS } from './hidden';

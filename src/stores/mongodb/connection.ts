@@ -10,7 +10,7 @@ import {
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import type { CallContext } from '../../query/reader';
-import { reported, untilAborted } from '../records/calls';
+import { reported, untilAborted } from '../calls';
 import type { StoreLocation } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { NoAnswer, translate, unreachableReason } from './errors';

@@ -51,7 +51,11 @@ export async function shortAnswerOf(
   const command = { ...commandOf(table, stages), allowDiskUse: true, readConcern };
   const attempt = (): Promise<Document | undefined> =>
     db.command(command, { signal: context.signal, ...DECODING }).catch(unlessSilent);
-  const reply = await connection.send(summaryOf(table, stages), context, attempt);
+  const reply = await connection.send(
+    summaryOf(table, stages, 'find' in command ? 'find' : undefined),
+    context,
+    attempt,
+  );
   const cursor = reply?.cursor as { id: bigint; firstBatch: Document[] } | undefined;
   if (cursor?.id === 0n) return cursor.firstBatch;
   if (cursor) db.command({ killCursors: table, cursors: [cursor.id] }).catch(() => undefined);
@@ -73,8 +77,8 @@ function unlessSilent(error: unknown): undefined {
   return undefined;
 }
 
-function summaryOf(table: string, stages: readonly Document[]): string {
-  return `${table}.aggregate(${stages.map((stage) => Object.keys(stage)[0]).join(', ')})`;
+function summaryOf(table: string, stages: readonly Document[], name = 'aggregate'): string {
+  return `${table}.${name}(${stages.map((stage) => Object.keys(stage)[0]).join(', ')})`;
 }
 
 export async function documentsOf(

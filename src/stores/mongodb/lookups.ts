@@ -1,5 +1,6 @@
 import { BSON, type Document } from 'mongodb';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { copyRow } from '../../model/values/copy';
 import { keyId } from '../../model/values/identity';
 import { chunksOf } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
@@ -34,7 +35,15 @@ export async function fetchRecords(
   context: CallContext,
 ): Promise<StoredRecord[]> {
   const documents = await documentsByKey(connection, entity, keys, context);
-  return keys.map((key, at) => (documents[at] ? recordOf(entity, documents[at]) : absentRecord(key)));
+  const taken = new Set<Document>();
+  return keys.map((key, at) => {
+    const document = documents[at];
+    if (!document) return absentRecord(key);
+    const record = recordOf(entity, document);
+    if (taken.size < taken.add(document).size) return record;
+    // A key that comes twice is two callers', who must not share the document's dates and JSON.
+    return { ...record, key: copyRow(entity.key, record.key), row: record.row && copyRow(entity.columns, record.row) };
+  });
 }
 
 export async function glanceAtRows(

@@ -59,7 +59,8 @@ export class PostgresDatabase implements SqlRunner {
 
   run(statements: readonly PostgresStatement[], context: CallContext, use: Use = 'brief'): Promise<PostgresResult[]> {
     const [first] = statements;
-    const isShared = first?.isLookup && statements.length === 1;
+    // A shared statement cannot be cancelled, and behind a pooler nothing else would end its wait for a table's lock.
+    const isShared = first?.isLookup && statements.length === 1 && !this.location.pooler;
     return isShared ? this.lookups.run(first, context) : this.runAlone(statements, context, use);
   }
 

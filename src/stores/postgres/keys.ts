@@ -34,9 +34,8 @@ const FIND_SEQUENCE = `SELECT coalesce(pg_get_serial_sequence($1, $2), (
 
 /**
  * Generated keys, from each column's own sequence. Moving a sequence is a read and then a write, which a draw in between
-  * would turn into a step back. So draws share an advisory lock that a move takes alone, each for one round trip.
+ * would turn into a step back. So draws share an advisory lock that a move takes alone, each for one round trip.
  * No key is kept for later, so they rise across processes and leave no gaps.
-
  */
 export class Sequences {
   private readonly names = memoized<SqlDialect, WeakMap<EntityModel, string>>(() => new WeakMap());

@@ -29,40 +29,48 @@ export class SharedCommits {
   constructor(private readonly begin: (context: CallContext) => Promise<PostgresTransaction>) {}
 
   commit(writes: readonly Write[], context: CallContext): Promise<void> {
-    // Somebody else's table may have triggers that take a transaction for one person's work.
-    if (writes.length >= MOST_ROWS || writes.some(({ entity }) => !entity.managed)) return this.run(writes, context);
     const runs: Write[][] = [];
-    let lane = '';
     for (const write of writes) {
       const run = runs.at(-1);
       if (run?.[0]?.entity === write.entity) run.push(write);
-      else lane += `${runs.push([write])}${write.entity.name}`;
+      else runs.push([write]);
     }
-    return this.trips.join(lane, { runs, count: writes.length, context }, context);
+    const unit = { runs, count: writes.length, context };
+    // Somebody else's table may have triggers that take a transaction for one person's work.
+    if (writes.length >= MOST_ROWS || writes.some(({ entity }) => !entity.managed)) return this.sendAlone(unit);
+    return this.trips.join(runs.map(([first]) => first?.entity.name).join(' '), unit, context);
+  }
+
+  private async sendAlone(unit: Inserts): Promise<void> {
+    const [outcome] = await this.send([unit], { onStatement: unit.context.onStatement });
+    return outcome;
   }
 
   private async send(units: readonly Inserts[], context: CallContext): Promise<(void | Promise<void>)[]> {
-    const writes: Write[] = [];
-    // Each unit's rows keep their order, and those of a table share statements.
-    (units[0] as Inserts).runs.forEach((_, index) => {
-      for (const { runs } of units) writes.push(...(runs[index] as Write[]));
-    });
-    try {
-      await this.run(writes, context, units.length > 1 ? SHARED_LOCK_TIMEOUT_MS : undefined);
-      return [];
-    } catch (error) {
-      if (units.length === 1 || hasCode(error, 'COMMIT_UNKNOWN', 'STORE_UNAVAILABLE')) throw error;
-      return units.map((unit) => this.run(unit.runs.flat(), unit.context));
-    }
-  }
-
-  private async run(writes: readonly Write[], context: CallContext, lockTimeoutMs?: number): Promise<void> {
     const transaction = await this.begin(context);
+    // The wait for a connection is the last moment at which a unit can still give up.
+    const staying = units.filter((unit) => !unit.context.signal?.aborted);
     try {
-      await transaction.commitInserts(writes, lockTimeoutMs);
+      if (staying.length === 0) await transaction.rollback();
+      else await transaction.commitInserts(zipped(staying), staying.length > 1 ? SHARED_LOCK_TIMEOUT_MS : undefined);
     } catch (error) {
       await transaction.rollback().catch(() => undefined);
-      throw error;
+      if (units.length === 1 || hasCode(error, 'COMMIT_UNKNOWN', 'STORE_UNAVAILABLE')) throw error;
+      return units.map((unit) => this.sendAlone(unit));
     }
+    if (staying.length === units.length) return [];
+    return units.map((unit) =>
+      staying.includes(unit) ? undefined : Promise.reject(unit.context.signal?.reason as Error),
+    );
   }
+}
+
+/** Each unit's rows keep their order, and those of a table come together, to share statements. */
+function zipped(units: readonly Inserts[]): Write[] {
+  const writes: Write[] = [];
+  const places = Math.max(...units.map(({ runs }) => runs.length));
+  for (let place = 0; place < places; place++) {
+    for (const { runs } of units) for (const write of runs[place] ?? []) writes.push(write);
+  }
+  return writes;
 }

@@ -1,4 +1,5 @@
 import type { CallContext } from '../../query/reader';
+import { untilAborted } from '../calls';
 import type { Endpoint, RedisAddress } from './address';
 import { translateFailure } from './failures';
 import { isReply, Link, LinkFailure, type Request } from './link';
@@ -44,7 +45,7 @@ export class Connection {
     const started = performance.now();
     try {
       // A write is waited for, so that its caller learns what became of it.
-      return await (writes || !context.signal ? send() : untilAborted(send(), context.signal));
+      return await (writes ? send() : untilAborted(send(), context.signal));
     } catch (error) {
       if (error instanceof LinkFailure || isReply(error)) throw translateFailure(this.name, error, writes);
       throw error;
@@ -108,11 +109,3 @@ export class Connection {
 }
 
 const nameOf = ({ host, port }: Endpoint): string => `${host}:${port}`;
-
-function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason as Error);
-    signal.addEventListener('abort', abort, { once: true });
-    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
-}

@@ -1,4 +1,4 @@
-import type { CallContext } from '../../query/reader';
+import type { CallContext } from '../query/reader';
 
 /** Reports one round trip to `onStatement`, whether it succeeds or not. */
 export async function reported<T>(
