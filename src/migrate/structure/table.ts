@@ -1,4 +1,4 @@
-import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
+import { keyNames, sameNames } from '../../stores/shape-names';
 import type { ColumnType } from '../../model/model';
 import type { ColumnShape, IndexShape, ReferenceShape, TableName, TableShape } from '../../stores/structure';
 
