@@ -1,4 +1,5 @@
 import type { CallContext } from '../query/reader';
+import { untilAborted } from './calls';
 
 /** Gives an outcome for each input, in order. A promise among them is waited for by its own caller alone. */
 type Send<Lane, Input, Output> = (
@@ -47,19 +48,19 @@ export class SharedTrips<Lane, Input, Output> {
 
   join(lane: Lane, input: Input, context: CallContext): Promise<Output> {
     const { most, weigh, committing } = this.options;
-    return new Promise((resolve, reject) => {
-      const { signal } = context;
+    const { signal } = context;
+    const outcome = new Promise<Output>((resolve, reject) => {
       signal?.throwIfAborted();
       let line = this.lines.get(lane);
       if (!line) this.lines.set(lane, (line = { waiting: [], weight: 0, underWay: 0, isDue: false }));
       const weight = weigh?.(input) ?? 1;
       if (line.weight + weight > most) this.leave(lane, line);
-      const rider = { input, context, resolve, reject };
-      line.waiting.push(signal && !committing ? untilAborted(rider, signal) : rider);
+      line.waiting.push({ input, context, resolve, reject });
       line.weight += weight;
       if (line.underWay === 0) this.leaveSoon(lane, line);
       else line.patience ??= setTimeout(() => this.leave(lane, line), PATIENCE_MS);
     });
+    return committing ? outcome : untilAborted(outcome, signal);
   }
 
   /** Once the requests that have already arrived have had their turn. */
@@ -95,25 +96,6 @@ export class SharedTrips<Lane, Input, Output> {
     if (line.waiting.length > 0) this.leaveSoon(lane, line);
     else if (line.underWay === 0) this.lines.delete(lane);
   }
-}
-
-function untilAborted<Input, Output>(rider: Rider<Input, Output>, signal: AbortSignal): Rider<Input, Output> {
-  const stop = (): void => rider.reject(signal.reason);
-  signal.addEventListener('abort', stop);
-  return {
-    input: rider.input,
-    context: rider.context,
-    resolve(output) {
-      signal.removeEventListener('abort', stop);
-      // Nobody else is left to handle a failure that comes after its caller has gone.
-      if (output instanceof Promise) output.catch(() => undefined);
-      rider.resolve(output);
-    },
-    reject(error) {
-      signal.removeEventListener('abort', stop);
-      rider.reject(error);
-    },
-  };
 }
 
 /** It has no signal, since one caller that gives up must not fail the others. */

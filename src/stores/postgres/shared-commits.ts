@@ -58,7 +58,6 @@ export class SharedCommits {
       if (units.length === 1 || hasCode(error, 'COMMIT_UNKNOWN', 'STORE_UNAVAILABLE')) throw error;
       return units.map((unit) => this.sendAlone(unit));
     }
-    if (staying.length === units.length) return [];
     return units.map((unit) =>
       staying.includes(unit) ? undefined : Promise.reject(unit.context.signal?.reason as Error),
     );

@@ -1,3 +1,4 @@
+import { chunksOf } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
 import { rowsOf, STREAM_BATCH, type SqlRunner, type SqlStatement } from './runner';
 
@@ -7,6 +8,5 @@ export async function* bufferedStream(
   statement: SqlStatement,
   context: CallContext,
 ): AsyncIterable<unknown[][]> {
-  const rows = await rowsOf(runner, statement, context);
-  for (let start = 0; start < rows.length; start += STREAM_BATCH) yield rows.slice(start, start + STREAM_BATCH);
+  yield* chunksOf(await rowsOf(runner, statement, context), STREAM_BATCH);
 }
