@@ -81,7 +81,7 @@ async function drive(
   clearInterval(progress);
 
   // The second server dies under load for good, and the first has to settle what it leaves.
-  await servers[1]!.stop('SIGKILL');
+  const killedInCommit = await servers[1]!.killInCommit();
   working = false;
   const seconds = Math.round((Date.now() - startedAt) / 1000);
   const settledMs = await timeToSettle(stores);
@@ -109,7 +109,18 @@ async function drive(
   const { saved, audits, repeats } = client;
   const decisionsLeft = tables.get('storeweave_decisions')!.length;
   const complete = saved >= options.units && faults.total >= options.faults;
-  return { complete, seconds, outcomes, audits, repeats, faults: faults.counts, settledMs, decisionsLeft, violations };
+  return {
+    complete,
+    seconds,
+    outcomes,
+    audits,
+    repeats,
+    faults: faults.counts,
+    killedInCommit,
+    settledMs,
+    decisionsLeft,
+    violations,
+  };
 }
 
 /** How long it takes until none of the units that are unfinished now is left; undefined if too long. */

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { AIM_SIGNAL } from './aimed-kill';
 import type { Sabotage } from './sabotage';
 
 export interface ServerSetup {
@@ -15,6 +16,7 @@ export interface ServerSetup {
 const CLI = path.join(__dirname, '../../dist/cli/main.js');
 const CONFIG = ['--config', path.join(__dirname, 'storeweave.config.ts')];
 const START_TIMEOUT_MS = 180_000;
+const AIMING_MS = 30_000;
 
 /** A `storeweave serve` process, to be killed, paused and started again. */
 export class ServerProcess {
@@ -57,6 +59,20 @@ export class ServerProcess {
     this.ready = false;
     this.child = undefined;
     if (child?.kill(signal)) await once(child, 'exit');
+  }
+
+  /** Resolves to whether it died inside a commit. One that prepares nothing in time is killed all the same. */
+  async killInCommit() {
+    const { child } = this;
+    this.child = undefined;
+    if (!child?.kill(AIM_SIGNAL)) return false;
+    const exit = once(child, 'exit');
+    const timer = setTimeout(() => child.kill('SIGKILL'), AIMING_MS);
+    const aimedAt = Date.now();
+    await exit;
+    clearTimeout(timer);
+    this.ready = false;
+    return Date.now() - aimedAt < AIMING_MS;
   }
 
   async pause(milliseconds: number) {

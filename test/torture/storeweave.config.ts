@@ -1,4 +1,5 @@
 import { Arg, Ctx, defineConfig, Mutation, Resolver, type EntityClass, type ResolverContext } from 'storeweave';
+import { killAtPrepareWhenSignalled } from './aimed-kill';
 import { entitiesOf, typeName } from './layout';
 import { sabotage } from './sabotage';
 import type { ServerSetup } from './servers';
@@ -40,6 +41,7 @@ class SkewResolver {
   }
 }
 
+killAtPrepareWhenSignalled();
 if (setup.sabotage) sabotage(setup.sabotage);
 
 export default defineConfig({

@@ -49,7 +49,12 @@ describeWith(
         '--clients',
         '8',
       );
-      expect(report).toMatchObject({ violations: [], complete: true, faults: { kill: expect.any(Number) } });
+      expect(report).toMatchObject({
+        violations: [],
+        complete: true,
+        killedInCommit: true,
+        faults: { kill: expect.any(Number) },
+      });
       expect(code).toBe(0);
     },
     TIMEOUT_MS,
