@@ -64,6 +64,18 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
   afterEach(closeSql);
   afterAll(dropStores);
 
+  test('short and long parameters arrive whole, whatever their characters', async () => {
+    const texts = [0, 1, 13, 39, 40, 41, 5000].flatMap((length) =>
+      ['a', '\x7f', '\x80', 'é', '語', '😀'].flatMap((mark) => [mark.repeat(length), 'a'.repeat(length) + mark]),
+    );
+    const rows = [null, ...texts].map((text, id) => ({ id, text }));
+    await commitInserts(
+      sql,
+      rows.map((row) => insert(Note, row)),
+    );
+    expect(await sql.raw('SELECT id, text FROM note ORDER BY id')).toEqual(rows);
+  });
+
   test('simultaneous draws share a trip, and keys still rise without gaps across processes', async () => {
     const other = await openSql(url, [Note]);
     expect(await sql.store.nextKeys(Note, 1, {})).toEqual([1n]);

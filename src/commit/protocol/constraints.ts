@@ -46,7 +46,7 @@ export function constraintsOf(stores: StoreSet, writes: WriteSet): Constraints {
       continue;
     }
     for (const reference of entity.references) {
-      if (reference.onDelete === 'ignore' || !takesValue(write, reference.from) || isNative(reference)) continue;
+      if (reference.onDelete === 'ignore' || isNative(reference) || !takesValue(write, reference.from)) continue;
       const parent = renamed(after, reference.from, reference.to);
       const own = writes.find(reference.target, parent);
       if (!own) rowsFor(parents, reference).set(idOf(reference.to, parent), parent);

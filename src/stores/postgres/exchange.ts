@@ -1,5 +1,7 @@
+import type { Writable } from 'node:stream';
 import type { Connection, Submittable } from 'pg';
 import type { SqlResult, SqlStatement } from '../sql/runner';
+import { bindMessage } from './bind-message';
 
 export interface PostgresStatement extends SqlStatement {
   /** The rows for a `COPY ... FROM STDIN`. */
@@ -61,9 +63,9 @@ export class PreparedNames {
 
 /** The parts of pg's connection that its typings get wrong or leave out. */
 interface Wire {
-  readonly stream: { cork(): void; uncork(): void };
+  readonly stream: Writable;
   parse(message: { name: string; text: string }): void;
-  bind(message: { statement: string; values: readonly unknown[] }): void;
+
   execute(message: object): void;
   close(message: { type: 'S'; name: string }): void;
   sendCopyFromChunk(chunk: Buffer): void;
@@ -98,7 +100,7 @@ export class Exchange implements Submittable {
         this.parsedAt.set(text, index);
         wire.parse({ name, text });
       }
-      wire.bind({ statement: name, values: values.map(parameterText) });
+      if (wire.stream.writable) wire.stream.write(bindMessage(name, values));
       wire.execute({});
       if (!copy) return;
       wire.sendCopyFromChunk(copy);
@@ -133,8 +135,4 @@ export class Exchange implements Submittable {
   handleReadyForQuery(): void {
     this.done({ results: this.results });
   }
-}
-
-function parameterText(value: unknown): unknown {
-  return typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean' ? String(value) : value;
 }

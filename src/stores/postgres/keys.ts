@@ -68,9 +68,8 @@ export class Sequences {
   private async keysOf(draw: Draw, context: CallContext, first?: SqlResult): Promise<bigint[]> {
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       const answer = attempt === 0 && first ? first.rows : await rowsOf(this.database, drawStatement(draw), context);
-      const rows = answer as [string, string | null][];
-      const keys = rows.map(([key]) => BigInt(key));
-      const highest = rows[0]?.[1] ?? null;
+      const [drawn, highest] = answer[0] as [string, string | null];
+      const keys = drawn.split(' ').map(BigInt);
       if (highest === null || BigInt(highest) < (keys[0] as bigint)) return keys;
       // Rows were written past the sequence, by a restore or another program.
       await this.skip(draw.entity, BigInt(highest), context);
@@ -117,7 +116,7 @@ export class Sequences {
 const drawText = memoized((entity: EntityModel) => {
   const stored = `SELECT max(${doubleQuoted(generatedColumn(entity).name)}) FROM ${tableOf(entity)}`;
   // A count that the planner could see would have it plan the statement anew each time.
-  return `SELECT nextval($1::regclass), (${stored}) FROM ${lockCall('pg_advisory_xact_lock_shared')}, generate_series(1, (SELECT $2::int))`;
+  return `SELECT string_agg(nextval($1::regclass)::text, ' '), (${stored}) FROM ${lockCall('pg_advisory_xact_lock_shared')}, generate_series(1, (SELECT $2::int))`;
 });
 
 function drawStatement({ entity, count, sequence }: Draw): SqlStatement {
