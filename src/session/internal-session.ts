@@ -15,6 +15,7 @@ import { notFound } from './refusals';
 import { Entry, entryOf, instancesOf } from './tracking/entry';
 import { hydrate } from './tracking/instances';
 import type { Workspace } from './workspace';
+import { insertTrees } from './writing/insert-trees';
 
 export class InternalSession implements SessionInternals {
   constructor(private readonly workspace: Workspace) {}
@@ -78,6 +79,10 @@ export class InternalSession implements SessionInternals {
 
   create(entity: EntityModel, data: Row): object {
     return this.workspace.editor.create(entity, data).instance;
+  }
+
+  insertTrees(entity: EntityModel, items: readonly Row[]): Promise<object[]> | undefined {
+    return insertTrees(this.workspace, entity, items);
   }
 
   update(instance: object, request: UpdateRequest): void {

@@ -40,6 +40,11 @@ export interface SessionInternals {
 
   /** `data` holds columns only. Generated integer keys and referring columns are filled in by `flush`. */
   create(entity: EntityModel, data: Row): object;
+  /**
+   * Inserts rows whose relations hold only `{ create }` lists, and needs no `flush`. `undefined`, with nothing done,
+   * when they have to go through `create`.
+   */
+  insertTrees(entity: EntityModel, items: readonly Row[]): Promise<object[]> | undefined;
   /** Takes an instance from `getOrFail` (with `lock: 'update'` where there is an `increment`), a load or `create`. */
   update(instance: object, request: UpdateRequest): void;
   /** One batched lookup; the answer is in the order given. `on` names unique properties, and defaults to the key. */

@@ -3,6 +3,7 @@ import { buildApi, type ApiRequest } from '../../src/graphql/api';
 import type { ApiConfig } from '../../src/graphql/config';
 import type { EntityClass } from '../../src/model/model';
 import type { DataLimits } from '../../src/query/limits';
+import type { Hooks } from '../../src/session/hooks';
 import { Sessions } from '../../src/session/sessions';
 import { openStores } from '../support/open-stores';
 import { freshStore, type StoreKind } from '../support/stores';
@@ -15,13 +16,13 @@ export type Served = Awaited<ReturnType<typeof serve>>;
 export async function serve(
   entities: EntityClass[],
   kinds: Record<string, StoreKind>,
-  { limits, ...config }: ApiConfig & { limits?: Partial<DataLimits> } = {},
+  { limits, hooks, ...config }: ApiConfig & { limits?: Partial<DataLimits>; hooks?: Hooks } = {},
 ) {
   const urlOf = new Map<StoreKind, string>();
   for (const kind of new Set(Object.values(kinds))) urlOf.set(kind, (await freshStore(kind)).url);
   const urls = Object.fromEntries(Object.entries(kinds).map(([name, kind]) => [name, urlOf.get(kind) as string]));
   const { model, coordinator, close } = await openStores(entities, urls);
-  const sessions = new Sessions({ model, coordinator, limits });
+  const sessions = new Sessions({ model, coordinator, limits, hooks });
   const api = await buildApi({ model, sessions, ...config });
 
   /** The answer as a client gets it. */

@@ -44,7 +44,6 @@ export class WritePlanner {
   constructor(private readonly session: SessionInternals) {}
 
   async create(entity: EntityModel, data: Row): Promise<() => object> {
-    if (onlyCreates(entity, data)) return () => this.createTree(entity, data);
     const relate = await this.relations(entity, data);
     return () => {
       const row = this.session.create(entity, columnsOf(entity, data));
@@ -73,21 +72,6 @@ export class WritePlanner {
       }),
     );
     return (row) => steps.forEach((step) => step(row));
-  }
-
-  /** For input that names no stored row, and so has no first stage. */
-  private createTree(entity: EntityModel, data: Row): object {
-    const row = this.session.create(entity, columnsOf(entity, data));
-    for (const relation of entity.relations.values()) {
-      const items = Object.hasOwn(data, relation.property) && (data[relation.property] as ToManyInput).create;
-      if (!items || items.length === 0) continue;
-      this.session.connect(
-        row,
-        relation,
-        items.map((item) => this.createTree(relation.target, item)),
-      );
-    }
-    return row;
   }
 
   private async toMany(relation: RelationModel, input: ToManyInput, existing: object): Promise<Step> {
@@ -153,16 +137,6 @@ export class WritePlanner {
       session.delete(related);
     };
   }
-}
-
-function onlyCreates(entity: EntityModel, data: Row): boolean {
-  for (const { property, many, target } of entity.relations.values()) {
-    if (!Object.hasOwn(data, property)) continue;
-    const input = data[property] as ToManyInput | null;
-    if (!many || !input?.create || Object.keys(input).length > 1) return false;
-    if (!input.create.every((item) => onlyCreates(target, item))) return false;
-  }
-  return true;
 }
 
 function each<Item, Result>(

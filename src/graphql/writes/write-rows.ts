@@ -5,11 +5,11 @@ import { columnsOf, lockFor, WritePlanner } from './write-planner';
 
 // Each of these ends with a flush, so that a refusal is its own field's error and middleware sees finished rows.
 
-export async function createRows(
-  session: SessionInternals,
-  entity: EntityModel,
-  items: readonly Row[],
-): Promise<object[]> {
+export function createRows(session: SessionInternals, entity: EntityModel, items: readonly Row[]): Promise<object[]> {
+  return session.insertTrees(entity, items) ?? planCreates(session, entity, items);
+}
+
+async function planCreates(session: SessionInternals, entity: EntityModel, items: readonly Row[]): Promise<object[]> {
   const planner = new WritePlanner(session);
   const creates = await Promise.all(items.map((data) => planner.create(entity, data)));
   const rows = creates.map((create) => create());

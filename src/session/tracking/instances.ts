@@ -7,6 +7,7 @@ import { showComputed, showRow } from './snapshots';
 interface Blueprint {
   /** What the class's own initialisers give, by property. */
   readonly initial: Row;
+  readonly hasInitial: boolean;
   /** Whether the constructor sets up something that a bare object with the class's prototype would lack. */
   readonly construct: boolean;
 }
@@ -27,7 +28,7 @@ function draw(entity: EntityModel): Blueprint {
     sample = new entity.class();
   } catch {
     // It needs arguments, so rows become instances without it.
-    return { initial: {}, construct: false };
+    return { initial: {}, hasInitial: false, construct: false };
   }
   const initial = Object.fromEntries(Object.entries(sample).filter(([, value]) => value !== undefined));
   let construct = Reflect.ownKeys(sample).some(
@@ -36,7 +37,7 @@ function draw(entity: EntityModel): Blueprint {
   for (let type: unknown = entity.class; type !== Function.prototype; type = Object.getPrototypeOf(type)) {
     construct ||= PRIVATE_STATE.test(String(type));
   }
-  return { initial, construct };
+  return { initial, hasInitial: Object.keys(initial).length > 0, construct };
 }
 
 /** Whether an instance's properties are sure to hold its row's values, with no code of the class in between. */
@@ -47,10 +48,8 @@ export function showsRowsAsTheyAre(entity: EntityModel): boolean {
 
 /** With `initialised`, the class's property initialisers have run. */
 export function blankInstance(entity: EntityModel, initialised = false): object {
-  const { construct, initial } = blueprintOf(entity);
-  if (!construct && !(initialised && Object.keys(initial).length > 0)) {
-    return Object.create(entity.class.prototype as object) as object;
-  }
+  const { construct, hasInitial } = blueprintOf(entity);
+  if (!construct && !(initialised && hasInitial)) return Object.create(entity.class.prototype as object) as object;
   const instance = new entity.class();
   takeRelationFields(entity, instance);
   return instance;

@@ -28,12 +28,17 @@ function idIn(columns: Columns, row: Row | undefined): string | undefined {
 function insertWaves(writes: readonly Write[]): Write[][] | undefined {
   if (!writes.every(({ kind }) => kind === 'insert')) return undefined;
   const groups = groupBy(writes, ({ entry }) => entry.entity);
+  return followParents(groups) ? [...groups.values()] : undefined;
+}
+
+/** Whether each entity comes after all those among them that it refers to. */
+export function followParents(groups: ReadonlyMap<EntityModel, unknown>): boolean {
   const placed = new Set<EntityModel>();
   for (const entity of groups.keys()) {
-    if (entity.references.some(({ target }) => groups.has(target) && !placed.has(target))) return undefined;
+    if (entity.references.some(({ target }) => groups.has(target) && !placed.has(target))) return false;
     placed.add(entity);
   }
-  return [...groups.values()];
+  return true;
 }
 
 /**

@@ -1,7 +1,7 @@
 import type { ColumnModel, Row } from '../../model/model';
 import { badValue } from '../../model/values/coerce';
 import { storableValue } from '../../model/values/storable';
-import type { Action } from '../access/policy';
+import type { Action, Policy } from '../access/policy';
 import { startingValue } from '../tracking/editor';
 import type { Entry, Request } from '../tracking/entry';
 import { blueprintOf } from '../tracking/instances';
@@ -40,13 +40,18 @@ export function insertOf({ policy }: Workspace, entry: Entry, now: Date): Write 
   const given = new Map<ColumnModel, unknown>();
   for (const column of entity.columns) {
     const held = entry.get(column);
-    const isStamped = column.role && column.role !== 'tenant' && (!policy.trusted || held == null);
-    const value = isStamped ? stampOf(column, now, policy.context.user?.sub) : held;
-    values[column.property] = storable(column, value === undefined ? startingValue(column) : value);
+    values[column.property] = insertedValue(policy, column, held, now);
     const isOwn = held !== undefined && !column.role && !(column.generated && held === request?.generated);
     if (isOwn && !(column.access && means(column, held, initial[column.property]))) given.set(column, held);
   }
   return { kind: 'insert', action: 'create', entry, values, given, request };
+}
+
+/** What a new row stores in a column for which it holds this value, or none. */
+export function insertedValue(policy: Policy, column: ColumnModel, held: unknown, now: Date): unknown {
+  const isStamped = column.role && column.role !== 'tenant' && (!policy.trusted || held == null);
+  const value = isStamped ? stampOf(column, now, policy.context.user?.sub) : held;
+  return storable(column, value === undefined ? startingValue(column) : value);
 }
 
 /** `undefined` when nothing was edited or asked for. */
