@@ -100,6 +100,21 @@ export class Unit extends UnitReader {
     return (await syncTransaction(this.state, participant)).raw(statement, parameters);
   }
 
+  altersRows(entity: EntityModel): Promise<boolean> | undefined {
+    return this.state.stores.of(entity).store.altersRows?.(entity);
+  }
+
+  /** For a store that `altersRows`: makes the writes so far in its transaction, and reads these rows there. */
+  async readBack(entity: EntityModel, keys: readonly Row[]): Promise<Row[]> {
+    const participant = this.state.stores.of(entity);
+    await this.completeRecorded();
+    await this.getReadyToWrite();
+    await this.transactionOn(participant);
+    const transaction = await syncTransaction(this.state, participant);
+    const filter = sameAs(entity.key, keys);
+    return matchingRows(transaction.read({ entity, filter, order: [] }, this.state.context), filter);
+  }
+
   changes(): RowChange[] {
     const changes = this.state.writes.all().filter((write) => !isHold(write));
     return changes.map(({ entity, before, after }) => ({ entity, before, after }));
@@ -148,10 +163,7 @@ export class Unit extends UnitReader {
     const { writes, reads, transactions, context } = this.state;
     if (writes.isEmpty && !reads && transactions.participants.length === 0) return;
     context.signal?.throwIfAborted();
-    await this.complete(writes.all().filter((write) => isBlind(write) && needsWholeRow(write)));
-    await this.makeRoom();
-    await this.keys.skipChosen();
-    await this.awaitTurn();
+    await this.getReadyToWrite();
     // Past this point a cancelled request must not interrupt a store half way.
     const scope = { ...this.state, unit: this.id, context: { onStatement: context.onStatement } };
     try {
@@ -160,6 +172,13 @@ export class Unit extends UnitReader {
       // Also after a failure, whose outcome may be unknown, or whose undone writes a reader may have seen.
       if (this.state.cache) await this.state.cache.invalidate(writes.all());
     }
+  }
+
+  private async getReadyToWrite(): Promise<void> {
+    await this.complete(this.state.writes.all().filter((write) => isBlind(write) && needsWholeRow(write)));
+    await this.makeRoom();
+    await this.keys.skipChosen();
+    await this.awaitTurn();
   }
 
   /** Makes missing shards, unless this unit's own locks could be in the way. The store then asks for a second run. */

@@ -16,6 +16,7 @@ import { Entry, entryOf, instancesOf } from './tracking/entry';
 import { hydrate } from './tracking/instances';
 import type { Workspace } from './workspace';
 import { insertTrees } from './writing/insert-trees';
+import { readBack } from './writing/read-back';
 
 export class InternalSession implements SessionInternals {
   constructor(private readonly workspace: Workspace) {}
@@ -138,6 +139,10 @@ export class InternalSession implements SessionInternals {
 
   async flush(): Promise<void> {
     await this.workspace.sync();
+  }
+
+  readBack(instances: readonly object[]): Promise<boolean> {
+    return readBack(this.workspace, instances);
   }
 
   freeze(instance: object): object {

@@ -67,6 +67,8 @@ export interface SessionInternals {
 
   /** Costs time only for what was touched through these methods, unless user code has been given instances. */
   flush(): Promise<void>;
+  /** After a `flush`: shows on these entities what triggers made of them. False when there was nothing to read. */
+  readBack(instances: readonly object[]): Promise<boolean>;
   /** After a `flush`: a copy that later writes leave alone. Its relations load afresh, after the commit too. */
   freeze(instance: object): object;
   /**

@@ -74,6 +74,9 @@ export interface Store extends Reader, ReadAbilities {
   /** A caller is about to insert its own keys, up to `highest`. */
   skipKeys(entity: EntityModel, highest: bigint, context: CallContext, transaction?: Transaction): Promise<void>;
 
+  /** @internal Whether a row may be stored otherwise than it is written, through triggers or generated columns. */
+  altersRows?(entity: EntityModel): Promise<boolean>;
+
   /** @internal Makes the shards that these new rows need. It may wait for the store's open transactions. */
   makeRoom?(entity: EntityModel, rows: readonly Row[]): Promise<void>;
 

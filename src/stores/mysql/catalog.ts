@@ -13,18 +13,21 @@ const idOf = (...names: unknown[]): string => names.join('\0');
 /** How the columns really are, which for tables made by others decides how they must be compared. */
 export class Catalog {
   private readonly tables = new Set<string>();
+  private readonly triggered = new Set<string>();
   private readonly columns = new Map<string, StoredColumn>();
   private readonly indexes = new Map<string, string[]>();
 
   constructor(
     private readonly database: string,
-    [columns, indexes]: readonly SqlResult[] = [],
+    [columns, indexes, triggers]: readonly SqlResult[] = [],
   ) {
     type Found = [string, string, string, string, string | null, string];
     for (const [schema, table, name, base, collation, extra] of (columns?.rows ?? []) as Found[]) {
       this.tables.add(idOf(schema, table));
       this.columns.set(idOf(schema, table, name.toLowerCase()), { base, collation, extra });
+      if (/on update/i.test(extra)) this.triggered.add(idOf(schema, table));
     }
+    for (const [schema, table] of triggers?.rows ?? []) this.triggered.add(idOf(schema, table));
     for (const [schema, table, index, column] of indexes?.rows ?? []) {
       const id = idOf(schema, table, index);
       this.indexes.set(id, [...(this.indexes.get(id) ?? []), column as string]);
@@ -41,14 +44,23 @@ export class Catalog {
     const indexes =
       'SELECT table_schema, table_name, index_name, column_name, seq_in_index ' +
       'FROM information_schema.statistics WHERE table_schema = ? AND non_unique = 0';
+    const triggers =
+      'SELECT event_object_schema, event_object_table FROM information_schema.triggers ' +
+      "WHERE event_object_schema = ? AND action_timing = 'BEFORE' AND event_manipulation <> 'DELETE'";
     return [
       { text: each(columns), values },
       { text: `${each(indexes)} ORDER BY 5`, values },
+      { text: each(triggers), values },
     ];
   }
 
   hasTable(name: string): boolean {
     return this.tables.has(idOf(this.database, name));
+  }
+
+  /** A column that is set `ON UPDATE` counts as one. */
+  hasTriggers({ schema, table }: EntityModel): boolean {
+    return this.triggered.has(idOf(schema ?? this.database, table));
   }
 
   column({ entity, name }: ColumnModel): StoredColumn | undefined {

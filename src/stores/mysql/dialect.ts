@@ -1,4 +1,4 @@
-import type { ColumnModel } from '../../model/model';
+import type { ColumnModel, EntityModel } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { toJsonValue } from '../../model/values/json-form';
 import { foldCase } from '../../query/filter';
@@ -27,6 +27,10 @@ export class MysqlDialect implements SqlDialect {
     readonly catalog: Catalog,
     readonly server: Server,
   ) {}
+
+  hasTriggers(entity: EntityModel): boolean {
+    return this.catalog.hasTriggers(entity);
+  }
 
   oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string {
     const codecs = operands.map(({ column }) => this.codec(column));

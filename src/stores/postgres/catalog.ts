@@ -17,6 +17,8 @@ export interface StoredTable {
   /** Referring columns by constraint name. */
   readonly foreignKeys: Readonly<Record<string, string[]>>;
   readonly takesCopy: boolean;
+  /** Only those that run before a row's insert or update, which are the ones that can change it. */
+  readonly hasTriggers: boolean;
 }
 
 /** Joins to an attribute `a` the row `base`: its type with domains and arrays peeled off. */
@@ -35,8 +37,13 @@ export function namesOf(relation: string, numbers: string): string {
     LEFT JOIN pg_attribute x ON x.attrelid = ${relation} AND x.attnum = u.number)`;
 }
 
+/** Bits of `pg_trigger.tgtype`. */
+const [BEFORE_EACH_ROW, INSERT_OR_UPDATE] = [0b00011, 0b10100];
+
 const TABLES = `SELECT wanted.name, json_build_object(
   'takesCopy', c.relkind IN ('r', 'p') AND NOT c.relrowsecurity AND NOT c.relhasrules,
+  'hasTriggers', EXISTS (SELECT FROM pg_trigger t WHERE t.tgrelid = c.oid AND t.tgenabled <> 'D'
+    AND t.tgtype & ${BEFORE_EACH_ROW} = ${BEFORE_EACH_ROW} AND t.tgtype & ${INSERT_OR_UPDATE} <> 0),
   'columns', (SELECT coalesce(json_object_agg(a.attname, json_build_object('base', base.typname, 'generated', a.attgenerated <> '',
       'enumType', CASE base.typtype WHEN 'e' THEN format_type(base.id, NULL) END)), '{}')
     FROM pg_attribute a ${BASE_TYPE} WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped),

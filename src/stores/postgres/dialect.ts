@@ -1,4 +1,4 @@
-import type { ColumnModel } from '../../model/model';
+import type { ColumnModel, EntityModel } from '../../model/model';
 import { foldCase } from '../../query/filter';
 import type { RowLock } from '../../query/reader';
 import { foldingsInto } from '../sql/case-folding';
@@ -30,6 +30,10 @@ export class PostgresDialect implements SqlDialect {
   readonly codec = memoized((column: ColumnModel): PostgresCodec => postgresCodec(column, this.storedType(column)));
 
   constructor(readonly catalog: Catalog) {}
+
+  hasTriggers(entity: EntityModel): boolean {
+    return this.catalog.table(entity)?.hasTriggers ?? false;
+  }
 
   oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string {
     const left = operands.map(({ column, sql }) => this.codec(column).equatable(sql)).join(', ');

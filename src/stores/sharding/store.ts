@@ -55,6 +55,7 @@ export function withShards(
     // The base's counter serves all shards.
     nextKeys: (entity, count, context, open) => inner.nextKeys(entity, count, context, unwrapped(open)),
     skipKeys: (entity, highest, context, open) => inner.skipKeys(entity, highest, context, unwrapped(open)),
+    altersRows: async (entity) => isPlain(entity) && ((await inner.altersRows?.(entity)) ?? false),
     raw: inner.raw?.bind(inner),
     poolUsage: inner.poolUsage?.bind(inner),
     async makeRoom(entity, rows) {

@@ -1,4 +1,4 @@
-import type { ColumnModel } from '../../model/model';
+import type { ColumnModel, EntityModel } from '../../model/model';
 import type { Comparator, Filter } from '../../query/filter';
 import type { RowLock } from '../../query/reader';
 import type { TableName } from '../structure';
@@ -48,6 +48,8 @@ export interface SqlDialect {
   quote(name: string): string;
   table(table: TableName): string;
   codec(column: ColumnModel): ColumnCodec;
+  /** Whether its table has a trigger, or the like, that can change a row as it is written. */
+  hasTriggers?(entity: EntityModel): boolean;
   /** Membership in any number of tuples, of columns that are not arrays. */
   oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string;
   text(filter: TextFilter, sql: string, parameters: Parameters): string;

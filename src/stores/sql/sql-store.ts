@@ -15,7 +15,7 @@ import { rowsOf, type SqlRunner } from './runner';
 import { Scope } from './scope';
 import type { SqlTransaction } from './sql-transaction';
 import { sqlTreeReader } from './tree-reading';
-import { deleteStatement } from './writes';
+import { deleteStatement, writableColumns } from './writes';
 
 const EXPIRED_AT_ONCE = 1000;
 const ROUNDS_PER_TIDY = 50;
@@ -75,6 +75,11 @@ export abstract class SqlStore implements Store {
 
   joins(_relation: DirectRelation): boolean {
     return true;
+  }
+
+  async altersRows(entity: EntityModel): Promise<boolean> {
+    const dialect = await this.database.dialect();
+    return writableColumns(dialect, entity).length < entity.columns.length || (dialect.hasTriggers?.(entity) ?? false);
   }
 
   async tidy(): Promise<void> {

@@ -114,7 +114,12 @@ export class Connection {
     const version = this.structureVersion();
     if (this.known && this.known.version === version) return this.known;
     const tables = new Set(this.rows("SELECT name FROM sqlite_schema WHERE type = 'table'").flat());
-    return (this.known = { version, tables, dialect: new SqliteDialect((column) => this.storedColumn(column)) });
+    const triggered = this.rows<[string]>("SELECT tbl_name FROM sqlite_schema WHERE type = 'trigger'");
+    const dialect = new SqliteDialect(
+      (column) => this.storedColumn(column),
+      new Set(triggered.map(([name]) => name.toLowerCase())),
+    );
+    return (this.known = { version, tables, dialect });
   }
 
   private storedColumn({ entity, name }: ColumnModel): StoredColumn | undefined {

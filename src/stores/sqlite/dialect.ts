@@ -1,4 +1,4 @@
-import type { ColumnModel } from '../../model/model';
+import type { ColumnModel, EntityModel } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { Decimal, formatDecimal } from '../../model/values/decimal';
 import { toJsonValue } from '../../model/values/json-form';
@@ -29,7 +29,11 @@ export class SqliteDialect implements SqlDialect {
   readonly quote = doubleQuoted;
   readonly codec: (column: ColumnModel) => SqliteCodec;
 
-  constructor(storedColumn: (column: ColumnModel) => StoredColumn | undefined = () => undefined) {
+  constructor(
+    storedColumn: (column: ColumnModel) => StoredColumn | undefined = () => undefined,
+    /** Table names in lower case. */
+    private readonly triggered: ReadonlySet<string> = new Set(),
+  ) {
     this.codec = memoized((column) => {
       // Nothing bounds the digits of a derived value, so it takes the widest form of its type.
       const widest = { ...column, precision: column.type === 'timestamp' ? 6 : undefined };
@@ -44,6 +48,10 @@ export class SqliteDialect implements SqlDialect {
   /** A file has no schemas. Ignoring them lets the same entities run here and on a server. */
   table({ name }: TableName): string {
     return doubleQuoted(name);
+  }
+
+  hasTriggers({ table }: EntityModel): boolean {
+    return this.triggered.has(table.toLowerCase());
   }
 
   oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string {
