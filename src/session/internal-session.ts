@@ -16,9 +16,11 @@ import { Entry, entryOf, instancesOf } from './tracking/entry';
 import { hydrate } from './tracking/instances';
 import type { Workspace } from './workspace';
 import { insertTrees } from './writing/insert-trees';
-import { readBack } from './writing/read-back';
+import { readBack, type Frozen } from './writing/read-back';
 
 export class InternalSession implements SessionInternals {
+  private readonly frozen: Frozen[] = [];
+
   constructor(private readonly workspace: Workspace) {}
 
   async get(entity: EntityModel, key: Row, options?: GetOptions<unknown>): Promise<object | null> {
@@ -141,10 +143,6 @@ export class InternalSession implements SessionInternals {
     await this.workspace.sync();
   }
 
-  readBack(instances: readonly object[]): Promise<boolean> {
-    return readBack(this.workspace, instances);
-  }
-
   freeze(instance: object): object {
     const entry = entryOf(instance);
     if (entry?.workspace !== this.workspace || entry.status === 'detached' || entry.partial) {
@@ -153,9 +151,14 @@ export class InternalSession implements SessionInternals {
         : Object.assign(Object.create(Object.getPrototypeOf(instance) as object) as object, instance);
     }
     const { entity, row, hidden } = entry;
-    const copy = hydrate(this.workspace, entity, row, 'detached', hidden).instance as Row;
-    for (const name in instance) if (!entity.column.has(name)) copy[name] = (instance as Row)[name];
-    return copy;
+    const copy = hydrate(this.workspace, entity, row, 'detached', hidden);
+    if (this.workspace.tracker.written.has(entry)) this.frozen.push({ entry, copy });
+    for (const name in instance) if (!entity.column.has(name)) (copy.instance as Row)[name] = (instance as Row)[name];
+    return copy.instance;
+  }
+
+  readBack(): Promise<void> {
+    return readBack(this.workspace, this.frozen.splice(0));
   }
 
   read(instance: object, column: ColumnModel): unknown {

@@ -67,10 +67,11 @@ export interface SessionInternals {
 
   /** Costs time only for what was touched through these methods, unless user code has been given instances. */
   flush(): Promise<void>;
-  /** After a `flush`: shows on these entities what triggers made of them. False when there was nothing to read. */
-  readBack(instances: readonly object[]): Promise<boolean>;
+
   /** After a `flush`: a copy that later writes leave alone. Its relations load afresh, after the commit too. */
   freeze(instance: object): object;
+  /** After the last write: shows on those copies the values that the database set, such as by triggers. */
+  readBack(): Promise<void>;
   /**
    * A column's value. Throws `FORBIDDEN` or `UNAUTHENTICATED` when the caller may not read it in this row. Only columns
    * with `access`, computed ones and a key outside the class need it: the rest are plain properties.

@@ -74,16 +74,18 @@ for (const [kind, by, statements] of setUps) {
     }, 120_000);
     afterAll(() => api.close());
 
-    it('are in the answer of each field, as that field left them', async () => {
+    it('are in the answer of the last field that writes each row', async () => {
       const answer = await api.data(`mutation {
-        made: ${create(1)} { edits doubled }
+        only: ${create(10)} { edits doubled }
+        made: ${create(1)} { amount }
         createSlip(data: { id: 1 }) { id }
-        first: updateTally(id: 1, data: { amount: 5 }) { edits doubled }
+        first: updateTally(id: 1, data: { amount: 5 }) { amount }
         second: updateTally(id: 1, increment: { amount: 1 }) { edits doubled }
       }`);
       expect(answer).toMatchObject({
-        made: { edits: edits(0), doubled: 2 },
-        first: { edits: edits(1), doubled: 10 },
+        only: { edits: edits(0), doubled: 2 },
+        made: { amount: 1 },
+        first: { amount: 5 },
         second: { edits: edits(2), doubled: 12 },
       });
       expect(await stored(1)).toEqual({ amount: 6, edits: edits(2), doubled: 12 });
@@ -92,6 +94,13 @@ for (const [kind, by, statements] of setUps) {
     it('are in the answer that an idempotency key keeps', async () => {
       const send = () => api.data(`mutation { made: ${create(2)} { doubled } }`, {}, { idempotencyKey: 'once' });
       expect([await send(), await send()]).toEqual([{ made: { doubled: 2 } }, { made: { doubled: 2 } }]);
+    });
+
+    it('do not make a second write of them in one unit look stale', async () => {
+      const update = (doubled: number) =>
+        `updateTally(id: 6, data: { amount: ${doubled}, doubled: ${doubled} }) { doubled }`;
+      const answer = await api.data(`mutation { ${create(6)} { id } a: ${update(7)} b: ${update(9)} }`);
+      expect([answer.b.doubled, (await stored(6)).doubled]).toEqual([18, 18]);
     });
 
     it('are undone with the unit', async () => {
@@ -118,3 +127,22 @@ for (const [kind, by, statements] of setUps) {
     });
   });
 }
+
+describeWith('sqlite', 'postgres')('a SQLite file that makes its writes twice', () => {
+  it('keeps a write that relied on what a trigger set the first time', async () => {
+    const api = await serve([Tally, Slip], { main: 'sqlite', other: 'postgres' });
+    const { store } = api.sessions.settings.coordinator.stores.named('main');
+    const shuffle =
+      'CREATE TRIGGER shuffle AFTER INSERT ON tally BEGIN UPDATE tally SET edits = random() % 1000000000; END';
+    for (const statement of [table(''), shuffle]) await store.raw!(statement, [], {});
+    await api.sessions.transact(async (session) => {
+      const tally = session.create(Tally, { id: 1, name: 'open', amount: 1 });
+      session.create(Slip, { id: 1 });
+      await session.raw('main', 'SELECT 1');
+      await session.refresh(tally);
+      Object.assign(tally, { amount: 2, edits: 0 });
+    });
+    expect(await api.data('{ tally(id: 1) { amount edits } }')).toEqual({ tally: { amount: 2, edits: 0 } });
+    await api.close();
+  });
+});

@@ -168,13 +168,14 @@ export class WriteSet {
   private expect(write: NetWrite, seen: Row, columns: readonly ColumnModel[]): Row {
     const expected: Row = {};
     write.firstExpected ??= expected;
+    // An earlier step that has yet to be sent will lock the row, and its triggers may change what it wrote or checked.
+    const followsStep = this.overlay.get(write.entity)?.has(keyId(write.entity, write.key));
     // The change feed publishes whole rows, so none of their columns may be stale.
     for (const { property, isKey } of write.entity.changes ? write.entity.columns : columns) {
       if (isKey || seen[property] === undefined) continue;
-      expected[property] = seen[property];
-      if (write.values[property] === undefined && write.expected[property] === undefined) {
-        write.expected[property] = seen[property];
-      }
+      const isNew = write.values[property] === undefined && write.expected[property] === undefined;
+      if (isNew) write.expected[property] = seen[property];
+      if (isNew || !followsStep) expected[property] = seen[property];
     }
     return expected;
   }

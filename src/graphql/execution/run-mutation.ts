@@ -43,10 +43,12 @@ async function runRootFields(run: Run, fields: readonly Selected[], context: Res
         throw new Error(`Cannot return null for non-nullable field ${parent.name}.${field.name}.`);
       }
       await session.flush();
-      outcomes.set(key, await snapshot(session, operation.schema, field.type, value));
+      outcomes.set(key, snapshot(session, operation.schema, field.type, value));
     } catch (error) {
       run.fail([locatedError(error, nodes, [key])]);
     }
   }
+  // Only now, so that the writes reach the store together and take their locks in the usual order.
+  await session.readBack();
   return outcomes;
 }

@@ -12,26 +12,11 @@ import type { SessionInternals } from '../../session/internals';
 const MAX_PAYLOAD_DEPTH = 8;
 
 /** A root field's result, with a copy that later fields cannot change in place of each entity. */
-export async function snapshot(
+export function snapshot(
   session: SessionInternals,
   schema: GraphQLSchema,
   rootType: GraphQLOutputType,
   result: unknown,
-): Promise<unknown> {
-  const entities: object[] = [];
-  const freeze = (instance: object): object => {
-    entities.push(instance);
-    return session.freeze(instance);
-  };
-  const frozen = mapEntities(schema, rootType, result, freeze);
-  return (await session.readBack(entities)) ? mapEntities(schema, rootType, result, freeze) : frozen;
-}
-
-function mapEntities(
-  schema: GraphQLSchema,
-  rootType: GraphQLOutputType,
-  result: unknown,
-  map: (instance: object) => object,
 ): unknown {
   const visit = (declared: GraphQLOutputType, value: unknown, depth: number): unknown => {
     if (typeof value !== 'object' || value === null || 'then' in value || depth > MAX_PAYLOAD_DEPTH) return value;
@@ -45,10 +30,10 @@ function mapEntities(
       const entities = schema
         .getPossibleTypes(type)
         .map(({ extensions }) => extensions.entity as EntityModel | undefined);
-      return entities.some((entity) => entity && value instanceof entity.class) ? map(value) : value;
+      return entities.some((entity) => entity && value instanceof entity.class) ? session.freeze(value) : value;
     }
     if (!isObjectType(type)) return value;
-    if (type.extensions.entity) return map(value);
+    if (type.extensions.entity) return session.freeze(value);
 
     const copies: Row = {};
     for (const field of Object.values(type.getFields())) {

@@ -7,7 +7,7 @@ import { bufferedStream } from '../buffered-stream';
 import type { SqlDialect } from '../dialect';
 import type { SqlResult, SqlStatement } from '../runner';
 import { SqlTransaction } from '../sql-transaction';
-import { insertStatements } from '../writes';
+import { insertStatements, writeStatements } from '../writes';
 import type { WriteSession } from './embedded-database';
 import { advanceCounter } from './key-counters';
 import { addPending, settlePending } from './pending';
@@ -22,6 +22,7 @@ export class EmbeddedTransaction extends SqlTransaction {
   /** Where this transaction moved key counters to, which has to outlast its writes being undone. */
   private readonly counters = new Map<EntityModel, bigint>();
   private branch: Branch | undefined;
+  private firesTriggers = false;
 
   constructor(
     private session: WriteSession,
@@ -51,11 +52,22 @@ export class EmbeddedTransaction extends SqlTransaction {
 
   override async write(writes: readonly Write[]): Promise<void> {
     for (const write of writes) this.references.note(write);
+    const dialect = this.dialect();
+    this.firesTriggers ||= writes.some(({ entity }) => dialect.hasTriggers?.(entity));
+    const earlier = this.redo?.length ?? 0;
+    // Triggers run again in a redo, and may set other values than these writes expect. No other writer comes between.
+    const unguarded =
+      this.firesTriggers &&
+      writeStatements(
+        dialect,
+        writes.map((write) => ({ ...write, expected: {} })),
+      );
     try {
       await super.write(writes);
     } catch (error) {
       throw await this.explained(error, writes);
     }
+    if (unguarded) this.redo = this.redo?.slice(0, earlier).concat(unguarded.filter((statement) => statement.writes));
   }
 
   override async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
