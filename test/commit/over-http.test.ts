@@ -26,6 +26,8 @@ const counters = Object.fromEntries(
 
 const proxies: Record<string, StoreProxy> = {};
 const servers: { app: Storeweave; client: ReturnType<typeof clientOf> }[] = [];
+/** Its receipts end soon and its lock waits do not, which no test of the other two has to race against. */
+let third: (typeof servers)[number];
 let serial = 0;
 
 beforeAll(async () => {
@@ -35,19 +37,21 @@ beforeAll(async () => {
     if (kind !== 'sqlite' && kind !== 'duckdb') proxies[kind] = await startProxy(url);
     stores[kind] = proxies[kind]?.url ?? url;
   }
-  while (servers.length < 2) {
+  const serve = async (commit: object = {}) => {
     const app = await Storeweave.open({
       ...{ entities: Object.values(counters), stores, logging: { level: 'silent' } },
       auth: ({ headers }) => (headers['x-user'] ? { sub: String(headers['x-user']) } : null),
-      commit: { idempotencyTtlMs: 4000, sweepIntervalMs: 500, retry: { timeoutMs: 50_000, attempts: 500 } },
+      commit: { sweepIntervalMs: 500, retry: { timeoutMs: 50_000, attempts: 500 }, ...commit },
     });
     await pushStructure(app.parts.stores);
-    servers.push({ app, client: clientOf((await app.listen({ port: 0 })).url) });
-  }
+    return { app, client: clientOf((await app.listen({ port: 0 })).url) };
+  };
+  servers.push(await serve(), await serve());
+  third = await serve({ idempotencyTtlMs: 4000, lockTimeoutMs: 30_000 });
 }, 180_000);
 
 afterAll(async () => {
-  await Promise.all(servers.map(({ app }) => app.close()));
+  await Promise.all([...servers, third].map(({ app }) => app.close()));
   await Promise.all(Object.values(proxies).map((proxy) => proxy.close()));
   await dropStores();
 });
@@ -91,7 +95,7 @@ describe.each(storeKinds)('in %s, at two servers', (store) => {
       await sleep(30);
       return ++counter.value;
     };
-    const results = await Promise.all([0, 1].map(() => at(0).app.transact(work, { retry: { attempts: 1 } })));
+    const results = await Promise.all([0, 1].map(() => third.app.transact(work, { retry: { attempts: 1 } })));
     expect(results.sort()).toEqual([1, 2]);
   });
 
@@ -157,14 +161,16 @@ it('decisions, claims and receipts do not pile up', async () => {
     for (const { store, system } of stores.participants) {
       for (const entity of Object.values(system!)) {
         for await (const rows of store.read({ entity, filter: { kind: 'and', filters: [] }, order: [] }, {}).batches) {
-          tables.push(...rows.map(() => entity.table));
+          // The other servers' receipts last a day.
+          const due = rows.filter(({ expiresAt }) => !expiresAt || Number(expiresAt) < Date.now() + 60_000);
+          tables.push(...due.map(() => entity.table));
         }
       }
     }
     return tables;
   };
   const id = await newCounter(...storeKinds);
-  await at(0).client.ask(`mutation { ${increment(storeKinds[0]!, id)} }`, {}, { 'idempotency-key': id });
+  await third.client.ask(`mutation { ${increment(storeKinds[0]!, id)} }`, {}, { 'idempotency-key': id });
   expect(await systemRows()).toContain('storeweave_receipts');
   await eventually(async () => expect(await systemRows()).toEqual([]), { intervalMs: 500, timeoutMs: 50_000 });
 });
