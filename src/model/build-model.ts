@@ -6,6 +6,7 @@ import { draftEntity } from './build/entity';
 import { settleIndexes } from './build/indexes';
 import { linkRelations } from './build/relations';
 import { declarationOf } from './declarations';
+import { refuseReplacedClass } from './decorators/typed-decorator';
 import type { EntityClass, EntityModel, Model } from './model';
 import { checkColumnOptions } from './rules/column-options';
 import { checkDeclaration } from './rules/declaration';
@@ -52,6 +53,7 @@ function checkedDeclaration(entityClass: EntityClass): ReturnType<typeof declara
       `"entities" holds a value of type ${typeof entityClass}. List classes, and check their imports.`,
     );
   }
+  refuseReplacedClass(entityClass, '"entities"');
   const declaration = declarationOf(entityClass);
   if (!declaration.options) {
     throw modelError(entityClass, undefined, 'it is not an entity. Add @Entity to it, or map it with defineEntity.');

@@ -36,6 +36,8 @@ export async function importUserModule(file: string): Promise<unknown> {
 
 function prepareCommonJs(): void {
   prepared.commonJs = true;
+  // It guards type-graphql's decorators, which a user's file may use before any imports Storeweave.
+  requireHere('../../graphql/type-graphql');
   (requireHere('tsx/cjs/api') as { register(): unknown }).register();
   const shared = sharedPaths();
   // Node 20 has no public hook for resolving CommonJS.

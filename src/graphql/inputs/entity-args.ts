@@ -1,5 +1,6 @@
 import { createParameterDecorator, type ResolverData } from 'type-graphql';
 import { modelError } from '../../model/build/draft';
+import { refuseBareDecorator } from '../../model/decorators/typed-decorator';
 import type { EntityClass, EntityModel } from '../../model/model';
 import { parseWhere, trustedScope } from '../../query/parse-where';
 import type { Metadata } from '../schema/app-metadata';
@@ -25,6 +26,7 @@ export function OrderByArg(target: () => EntityClass): ParameterDecorator {
 }
 
 function entityArg(name: Name, target: () => EntityClass): ParameterDecorator {
+  refuseBareDecorator(target);
   const valueOf = ({ args }: ResolverData): unknown => args[name] ?? undefined;
   declared.set(valueOf, { name, target });
   return createParameterDecorator(valueOf, { arg: { name, typeFunc: () => Object } }) as ParameterDecorator;

@@ -2,6 +2,7 @@ import 'reflect-metadata';
 import { buildSchemaSync, getMetadataStorage, type BuildSchemaOptions } from 'type-graphql';
 import type { GraphQLSchema } from 'graphql';
 import type { EntityModel } from '../../model/model';
+import { refuseBareDecoratorTraces } from '../bare-decorators';
 
 export type Metadata = ReturnType<typeof getMetadataStorage>;
 
@@ -35,6 +36,7 @@ export function metadataFor(entities: readonly EntityModel[], resolvers: readonl
   metadata.interfaceTypes = metadata.interfaceTypes.map((type) => ({ ...type, fields: undefined }));
 
   const classes = entities.map((entity) => entity.class);
+  refuseBareDecoratorTraces(new Set([...classes.flatMap(lineageOf), ...metadata.fields.map(({ target }) => target)]));
   inherit(classes, metadata.fields, (it) => it.name);
   inherit(classes, metadata.fieldResolvers, (it) => it.methodName);
   inherit(classes, metadata.params, (it) => it.methodName);

@@ -2,6 +2,7 @@ import 'reflect-metadata';
 import { getMetadataStorage } from 'type-graphql';
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
+import { refuseReplacedClass } from '../../model/decorators/typed-decorator';
 import type { EntityModel } from '../../model/model';
 import type { ApiConfig } from '../config';
 
@@ -18,6 +19,7 @@ export function checkApiConfig(config: ApiConfig, entities: readonly EntityModel
   const marked = new Set<unknown>(getMetadataStorage().resolverClasses.map(({ target }) => target));
   if (!Array.isArray(config.resolvers ?? [])) throw new SetupError('"resolvers" must be a list of classes.');
   for (const [index, resolver] of resolvers.entries()) {
+    refuseReplacedClass(resolver, `resolvers[${index}]`);
     if (marked.has(resolver)) continue;
     const name = typeof resolver === 'function' ? resolver.name : `resolvers[${index}]`;
     throw new SetupError(`${name} is not a resolver class. List classes that are marked @Resolver().`);

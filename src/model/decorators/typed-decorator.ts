@@ -1,3 +1,4 @@
+import { SetupError } from '../../errors/setup-error';
 import { ownDeclaration, type PropertyDeclaration } from '../declarations';
 
 /** Appears in the compiler's message when a property's type disagrees with its decorator. */
@@ -33,10 +34,24 @@ export type TypedDecorator<Value, Nullable extends boolean = false> = <T extends
 
 type WithoutProperty<Declaration> = Declaration extends unknown ? Omit<Declaration, 'property'> : never;
 
+/** The class, if this is what a member's decorator is given first. */
+export function classOfPrototype(value: unknown): { readonly name: string } | undefined {
+  const owner = (value as { constructor?: { name: string; prototype: unknown } } | undefined)?.constructor;
+  return owner?.prototype === value ? owner : undefined;
+}
+
+/** On a class, a factory without parentheses puts the decorator that it returns in the class's place. */
+export function refuseReplacedClass(listed: unknown, place: string): void {
+  if (typeof listed !== 'function' || listed.prototype !== undefined) return;
+  throw new SetupError(
+    `${place} holds a function that is not a class. Give each decorator on the class its parentheses: @Authorized().`,
+  );
+}
+
 /** Commands run TypeScript unchecked, and `@Version` for `@Version()` would silently declare nothing. */
 export function refuseBareDecorator(firstArgument: unknown): void {
-  const owner = (firstArgument as { constructor?: { name: string; prototype: unknown } } | undefined)?.constructor;
-  if (owner && owner.prototype === firstArgument) {
+  const owner = classOfPrototype(firstArgument);
+  if (owner) {
     throw new TypeError(`A decorator in ${owner.name} has no parentheses. Write @Version() or @Column('int'), say.`);
   }
 }
