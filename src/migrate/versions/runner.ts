@@ -11,6 +11,7 @@ import { sameName, type Table } from '../structure/table';
 import { loadMigration, readSnapshot, type MigrationFile, type MigrationModule, type ModuleLoader } from './files';
 import type { History } from './history';
 import { migrationContext } from './migration-context';
+import { reapplying } from './reapply';
 import { Run } from './run';
 
 export interface RunOptions extends WorkOptions {
@@ -41,11 +42,14 @@ export class Runner {
     const entryOf = ({ name }: MigrationFile): History['entries'][number] | undefined =>
       history.entries.find((entry) => entry.name === name);
     const pending = wanted.filter((file) => !entryOf(file) || entryOf(file)?.progress);
+    const modules = await this.load(pending);
     const halfUndone = history.entries.find(({ progress }) => progress?.direction === 'down');
     if (halfUndone && !options.recordOnly) {
-      throw new SetupError(`Undoing ${halfUndone.name} has not finished. Run "storeweave migrate down" first.`);
+      const index = pending.findIndex(({ name }) => name === halfUndone.name);
+      const again = modules[index] && (await reapplying(workspace, modules[index]));
+      if (!again) throw cannotReapply(halfUndone.name);
+      modules[index] = again;
     }
-    const modules = await this.load(pending);
     const [first] = files;
     const isFirstRun = first && pending.includes(first) && !entryOf(first) && !options.recordOnly;
     const base = (isFirstRun ? (await readSnapshot(first))?.base : undefined) ?? [];
@@ -145,9 +149,10 @@ export class Runner {
     } catch (cause) {
       const detail = hasCode(cause, 'BAD_USER_INPUT') && cause.cause ? ` (${messageOf(cause.cause)})` : '';
       const saved = this.backup.folder === undefined ? '' : ` The data from before it is in ${this.backup.folder}.`;
+      const back = direction === 'down' ? ' To keep the migration instead, run "storeweave migrate up".' : '';
       throw new SetupError(
         `${file.name} failed: ${messageOf(cause)}${detail}\n` +
-          `Once that is put right, "storeweave migrate ${direction}" goes on from the step that failed.${saved}`,
+          `Once that is put right, "storeweave migrate ${direction}" goes on from the step that failed.${back}${saved}`,
         { cause },
       );
     } finally {
@@ -155,6 +160,17 @@ export class Runner {
     }
     await run.finish();
   }
+}
+
+function cannotReapply(name: string): SetupError {
+  return new SetupError(
+    [
+      `Undoing ${name} has not finished, and running its "up" again could change rows twice or lose them. Either:`,
+      '- correct the rows or the file\'s "down", finish with "storeweave migrate down", and then run "up"; or',
+      '- run "storeweave migrate restore" with the backup that "down" made, if it made one; or',
+      `- put back by hand what "down" changed, and run "storeweave migrate up --record-only --to ${name}".`,
+    ].join('\n'),
+  );
 }
 
 /** A migration is named in full, or without its number. */

@@ -1,0 +1,94 @@
+import type { Workspace } from '../apply/workspace';
+import { addressOf, labelOf, type TableAddress } from '../structure/table';
+import type { MigrationModule } from './files';
+import type { Migration, MigrationTable } from './migration';
+
+const STRUCTURE_STEPS = [
+  ...(['create', 'drop', 'rename', 'alter', 'addColumn', 'alterColumn', 'renameColumn', 'dropColumn'] as const),
+  ...(['addIndex', 'dropIndex', 'addReference', 'dropReference'] as const),
+];
+
+interface Call {
+  readonly table: TableAddress;
+  readonly step: (typeof STRUCTURE_STEPS)[number];
+  readonly args: readonly unknown[];
+}
+
+/**
+ * An `up` for a migration that is partly undone, if one is safe. A structure step leaves alone what is already so, and
+ * may be repeated. A step on rows may not, as nothing tells whether `down` has come as far as undoing it.
+ */
+export async function reapplying(workspace: Workspace, module: MigrationModule): Promise<MigrationModule | undefined> {
+  const calls = await structureCalls(workspace, (db) => module.up(db));
+  if (!calls || reusesName(calls) || !(await structureCalls(workspace, (db) => module.down?.(db)))) return undefined;
+  const gone = new Set(calls.map((call) => namesOf(call).removed));
+  return {
+    async up(db) {
+      for (const call of calls) {
+        const { table, step, args } = call;
+        // The table was dropped or renamed further on, and still is.
+        if (step !== 'rename' && gone.has(labelOf(table)) && !(await workspace.find(table))) continue;
+        const steps = db.table(table.store, table.name, table);
+        await (steps[step] as (...args: readonly unknown[]) => Promise<void>)(...args);
+      }
+    },
+  };
+}
+
+/** Lists a function's steps and runs none. Gives nothing if it does anything but change the structure. */
+async function structureCalls(workspace: Workspace, run: (db: Migration) => unknown): Promise<Call[] | undefined> {
+  const calls: Call[] = [];
+  let isStructural = true;
+  const stop = (): never => {
+    isStructural = false;
+    throw new Error('This step reads or writes rows.');
+  };
+  const tableOf = (table: TableAddress): MigrationTable => {
+    const noted = STRUCTURE_STEPS.map((step) => [
+      step,
+      (...args: unknown[]) => Promise.resolve(void calls.push({ table, step, args })),
+    ]);
+    const steps = Object.fromEntries(noted) as Pick<MigrationTable, Call['step']>;
+    return { ...steps, moveTo: stop, rows: stop, insert: stop, update: stop, delete: stop };
+  };
+  try {
+    await run({
+      dryRun: workspace.dryRun,
+      table: (store, name, { schema } = {}) => tableOf(addressOf({ store, name, schema })),
+      kindOf: (store) => workspace.stores.named(store).store.kind,
+      raw: stop,
+      query: stop,
+    });
+  } catch {
+    return undefined;
+  }
+  return isStructural ? calls : undefined;
+}
+
+/** Repeating a drop or a rename would then hit the name's new owner. */
+function reusesName(calls: readonly Call[]): boolean {
+  const names = calls.map(namesOf);
+  return names.some(({ added }) => added !== undefined && names.some(({ removed }) => removed === added));
+}
+
+function namesOf({ table, step, args: [first, second] }: Call): { added?: string; removed?: string } {
+  const column = (name: unknown): string => `${labelOf(table)}\0${String(name)}`;
+  switch (step) {
+    case 'create':
+      return { added: labelOf(table) };
+    case 'drop':
+      return { removed: labelOf(table) };
+    case 'rename': {
+      const { schema } = (second ?? table) as { schema?: string };
+      return { removed: labelOf(table), added: labelOf({ store: table.store, name: String(first), schema }) };
+    }
+    case 'addColumn':
+      return { added: column(first) };
+    case 'dropColumn':
+      return { removed: column(first) };
+    case 'renameColumn':
+      return { removed: column(first), added: column(second) };
+    default:
+      return {};
+  }
+}
