@@ -1,10 +1,10 @@
-import type { Transaction, TransactionOptions, TransactionWriter } from './transaction';
+import type { Transaction, TransactionOptions } from './transaction';
 
 /** Commits when `work` returns. A failed rollback is passed over: the server then ends the transaction itself. */
-export async function inTransaction<T>(
-  writer: TransactionWriter,
+export async function inTransaction<T, Open extends Transaction>(
+  writer: { begin(options: TransactionOptions): Promise<Open> },
   options: TransactionOptions,
-  work: (transaction: Transaction) => Promise<T>,
+  work: (transaction: Open) => Promise<T>,
 ): Promise<T> {
   const transaction = await writer.begin(options);
   try {

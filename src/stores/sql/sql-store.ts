@@ -4,6 +4,7 @@ import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/
 import { and, sameAs } from '../../query/filter';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import type { TreeReader } from '../../query/tree/tree';
+import { inTransaction } from '../in-transaction';
 import type { Store, StoreReport, StoreSettings } from '../store';
 import type { Structure } from '../structure';
 import type { Transaction, TransactionWriter } from '../transaction';
@@ -103,13 +104,8 @@ export abstract class SqlStore implements Store {
     const text = `SELECT ${list} FROM ${scope.table(entity)} ${alias} WHERE ${scope.condition(gone, alias)} LIMIT ${EXPIRED_AT_ONCE}`;
     const keys: Row[] = (await rowsOf(this.database, { ...scope.parameters.finish(text), entity })).map(decode);
     if (keys.length === 0) return false;
-    const transaction = await this.writer.begin({});
-    try {
-      await transaction.run([deleteStatement(scope.dialect, entity, and([gone, sameAs(entity.key, keys)]))], {});
-      await transaction.commit();
-    } finally {
-      await transaction.rollback();
-    }
+    const statement = deleteStatement(scope.dialect, entity, and([gone, sameAs(entity.key, keys)]));
+    await inTransaction(this.writer, {}, (transaction) => transaction.run([statement], {}));
     return keys.length === EXPIRED_AT_ONCE;
   }
 }
