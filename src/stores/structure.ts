@@ -14,10 +14,10 @@ export interface ColumnShape {
   /** A constant, in its JSON form. */
   readonly default?: unknown;
   /**
-   * A default that the database works out: the time, a new UUID, or something else. Only from `inspect`.
-   * `always` is a generated column, which takes no writes.
+   * A default that the database works out: the time, the date, the seconds since 1970, a new UUID, or something else.
+   * Only from `inspect`. `always` is a generated column, which takes no writes.
    */
-  readonly computedDefault?: 'now' | 'uuid' | 'other' | 'always';
+  readonly computedDefault?: 'now' | 'today' | 'epoch' | 'uuid' | 'other' | 'always';
   /** The database's own type, when it is not the one that the store would choose for the rest of this shape. */
   readonly nativeType?: string;
   readonly description?: string;

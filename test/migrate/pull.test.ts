@@ -191,6 +191,77 @@ describe.each(Object.entries(SQL_SCHEMAS).filter(([kind]) => hasStores(kind as S
   },
 );
 
+/** For each store, columns whose default reads the clock. The last one's adds to it. */
+const CLOCK_COLUMNS = {
+  postgres: [
+    ...[
+      'date DEFAULT current_date',
+      'date DEFAULT now()',
+      'date DEFAULT now()::date',
+      'timestamp DEFAULT current_date',
+    ],
+    ...['time DEFAULT localtime', 'time(0) DEFAULT current_time', 'timestamptz(3) DEFAULT current_timestamp(3)'],
+    ...["timestamp DEFAULT (now() at time zone 'utc')", "timestamptz DEFAULT timezone('utc', now())"],
+    "timestamptz DEFAULT now() + interval '1 day'",
+  ],
+  mysql: [
+    ...['date DEFAULT (current_date)', 'date DEFAULT (utc_date())', 'time DEFAULT (current_time)'],
+    ...['datetime DEFAULT current_timestamp', 'datetime(3) DEFAULT now(3)', 'bigint DEFAULT (unix_timestamp())'],
+    'datetime DEFAULT (now() + interval 1 day)',
+  ],
+  sqlite: [
+    ...['date DEFAULT current_date', "date DEFAULT (date('now'))", 'time DEFAULT current_time'],
+    ...['text DEFAULT current_date', 'text DEFAULT current_timestamp', "datetime DEFAULT (datetime('now'))"],
+    ...['integer DEFAULT (unixepoch())', "integer DEFAULT (strftime('%s', 'now'))"],
+    "datetime DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))",
+    "datetime DEFAULT (datetime('now', '+1 day'))",
+  ],
+  duckdb: [
+    ...['date DEFAULT current_date', 'date DEFAULT today()', 'time DEFAULT localtime', 'timestamp DEFAULT now()'],
+    'timestamptz DEFAULT current_timestamp',
+    'timestamptz DEFAULT now() + interval 1 day',
+  ],
+};
+
+describe.each(Object.entries(CLOCK_COLUMNS).filter(([kind]) => hasStores(kind as StoreKind)))(
+  'defaults that read the clock in %s',
+  (kind, columns) => {
+    test("fill what a create leaves out with what the database's own would", async () => {
+      const clocks = columns.slice(0, -1).map((column, index) => [`c${index}`, column] as const);
+      const definitions = clocks.map(([name, column]) => `${name} ${column} NOT NULL`).join(', ');
+      const table = `CREATE TABLE event (id int PRIMARY KEY, ${definitions}, later ${columns.at(-1)})`;
+      const url = await database(kind as StoreKind, [table]);
+      const result = await pullTo(`clocks-${kind}`, url);
+      expect(result.notes.join().match(/default for "\w+"/g)).toEqual(['default for "later"']);
+
+      const { app, ask } = await serve(result, url);
+      try {
+        const insert = (id: number) =>
+          app.parts.stores.named('database').store.raw!(`INSERT INTO event (id) VALUES (${id})`, [], {});
+        await insert(1);
+        await ask('mutation { createEvent(data: { id: 2 }) { id } }');
+        await insert(3);
+        const { events } = await ask(`{ events(orderBy: [{ id: ASC }]) { ${clocks.map(([name]) => name)} } }`);
+        for (const [name, column] of clocks) {
+          // Stores cut or round to seconds.
+          const [before, ours, after] = events.map((row: any) => secondsOf(String(row[name])));
+          const isBetween = ours >= before - 1 && ours <= after + 1;
+          const passedMidnight = after < before;
+          expect([column, isBetween || passedMidnight]).toEqual([column, true]);
+        }
+        expect(await app.migrations.generate('nothing')).toEqual({ changes: [], remarks: [] });
+      } finally {
+        await app.close();
+      }
+    });
+  },
+);
+
+function secondsOf(text: string) {
+  if (/^\d+$/.test(text)) return Number(text);
+  return Date.parse(/^\d\d:/.test(text) ? `1970-01-01T${text}Z` : text) / 1000;
+}
+
 describeWith('postgres')("other tools' own tables", () => {
   test('are left out and named, unless they are asked for', async () => {
     const tables = ['hdb_catalog.hdb_metadata', 'mikro_orm_migrations', 'note'];

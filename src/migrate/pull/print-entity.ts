@@ -8,10 +8,18 @@ const TYPESCRIPT_TYPES: Partial<Record<ColumnType, string>> = {
   ...{ boolean: 'boolean', int: 'number', float: 'number', bigint: 'bigint' },
   ...{ timestamp: 'Date', json: 'unknown', bytes: 'Uint8Array' },
 };
-const CLOCKS: Partial<Record<ColumnType, string>> = {
-  timestamp: '() => new Date()',
-  date: '() => new Date().toISOString().slice(0, 10)',
-  time: '() => new Date().toISOString().slice(11, 23)',
+const TODAY = 'new Date().toISOString().slice(0, 10)';
+const SECONDS = 'Math.floor(Date.now() / 1000)';
+/** In UTC, as Storeweave's connections are. */
+const CLOCKS: Partial<Record<string, Partial<Record<ColumnType, string>>>> = {
+  now: {
+    timestamp: 'new Date()',
+    date: TODAY,
+    time: 'new Date().toISOString().slice(11, 23)',
+    string: "new Date().toISOString().slice(0, 19).replace('T', ' ')",
+  },
+  today: { timestamp: `new Date(${TODAY})`, date: TODAY, string: TODAY },
+  epoch: { int: SECONDS, bigint: `BigInt(${SECONDS})` },
 };
 const INDENT = '  ';
 const WIDTH = 120;
@@ -132,8 +140,8 @@ function defaultOf(entity: PulledEntity, column: PulledColumn): unknown {
   const { type, array, computedDefault, default: given } = column;
   if (entity.readOnly || isGenerated(entity, column)) return undefined;
   if (computedDefault === 'uuid' && !array && (type === 'uuid' || type === 'string')) return NEW_UUID;
-  const clock = computedDefault === 'now' && !array ? CLOCKS[type] : undefined;
-  if (clock) return new Code(clock);
+  const clock = computedDefault && !array ? CLOCKS[computedDefault]?.[type] : undefined;
+  if (clock) return new Code(`() => ${clock}`);
   // A Date cannot be written with microseconds.
   if (given === undefined || given === null || (type === 'timestamp' && /\.\d{4}/.test(JSON.stringify(given))))
     return undefined;

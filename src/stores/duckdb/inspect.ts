@@ -91,7 +91,7 @@ function columnFrom(
   const isComputed = expression !== undefined && constant === undefined;
   if (isComputed) defaults.set(name, expression);
   const counts = isComputed && expression.startsWith('nextval(');
-  const computedDefault = isComputed && !counts ? computedDefaultOf(expression) : undefined;
+  const computedDefault = isComputed && !counts ? computedDefaultOf(facts.type, expression) : undefined;
   return [
     withoutUndefined({
       name,

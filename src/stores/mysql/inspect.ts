@@ -116,7 +116,7 @@ function columnFrom(row: ColumnRow, type: string, mariadb: boolean): [ColumnShap
       ? 'always'
       : expression === undefined
         ? undefined
-        : computedDefaultOf(expression),
+        : computedDefaultOf(facts.type, expression),
     nativeType: isShortened || type === ownType(facts) ? undefined : type,
     description,
   });

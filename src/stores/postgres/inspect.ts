@@ -2,6 +2,7 @@ import type { EntityModel, ReferenceAction } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
 import { toJsonValue } from '../../model/values/json-form';
 import { withoutUndefined } from '../plain-shape';
+import { clockOf } from '../sql/clock-defaults';
 import { usefulIndexes } from '../sql/shapes';
 import type { ColumnShape, IndexShape, ReferenceShape, TableName, TableShape } from '../structure';
 import { postgresCodec } from './codecs';
@@ -100,11 +101,8 @@ function columnShape(record: ColumnRecord, isKey: boolean, checked: string[] | u
 }
 
 function defaultOf(column: ColumnShape, base: string, sql: string): Partial<ColumnShape> {
-  if (
-    column.type === 'timestamp' &&
-    /^(now\(\)|CURRENT_TIMESTAMP|LOCALTIMESTAMP|\w+_timestamp\(\))(\(\d\))?$/.test(sql)
-  )
-    return { computedDefault: 'now' };
+  const clock = clockOf(column.type, sql);
+  if (clock) return { computedDefault: clock };
   if (/^ARRAY\[\]::/.test(sql)) return { default: [] };
   const [, quoted, bare] = CONSTANT.exec(sql) ?? [];
   const text = quoted?.replaceAll("''", "'") ?? (column.type === 'boolean' ? bare?.charAt(0) : bare);

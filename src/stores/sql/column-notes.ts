@@ -3,6 +3,7 @@ import { toJsonValue } from '../../model/values/json-form';
 import { parseTimestamp } from '../../model/values/timestamp';
 import { withoutUndefined } from '../plain-shape';
 import type { ColumnShape } from '../structure';
+import { clockOf } from './clock-defaults';
 
 /** What a column holds, as far as a database's own types may be unable to say. */
 export type TypeFacts = Pick<
@@ -50,7 +51,6 @@ export function constantOf(facts: TypeFacts, text: string): unknown {
   return value === undefined ? undefined : toJsonValue(facts, value);
 }
 
-export function computedDefaultOf(expression: string): ColumnShape['computedDefault'] {
-  if (/^\(?(current_timestamp|now|utc_timestamp|get_current_timestamp)\b/i.test(expression)) return 'now';
-  return /^\(?(gen_random_)?uuid(v[47])?\(\)/i.test(expression) ? 'uuid' : 'other';
+export function computedDefaultOf(type: ColumnShape['type'], expression: string): ColumnShape['computedDefault'] {
+  return /^\(?(gen_random_)?uuid(v[47])?\(\)/i.test(expression) ? 'uuid' : (clockOf(type, expression) ?? 'other');
 }

@@ -2,6 +2,7 @@ import type { ReferenceAction } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
 import { toJsonValue } from '../../model/values/json-form';
 import { withoutUndefined } from '../plain-shape';
+import { clockOf } from '../sql/clock-defaults';
 import { doubleQuoted } from '../sql/dialect';
 import { KEYS_TABLE } from '../sql/embedded/key-counters';
 import { PENDING_TABLE } from '../sql/embedded/pending';
@@ -126,8 +127,7 @@ function enumValues({ clauses }: ColumnText): string[] | undefined {
 
 function defaultOf(connection: Connection, column: ColumnShape, sql: string | null): Partial<ColumnShape> {
   if (sql === null || /^null$/i.test(sql)) return {};
-  if (!LITERAL.test(sql))
-    return { computedDefault: column.type === 'timestamp' && /current_timestamp|'now'/i.test(sql) ? 'now' : 'other' };
+  if (!LITERAL.test(sql)) return { computedDefault: clockOf(column.type, sql) ?? 'other' };
   try {
     const [raw] = connection.rows(`SELECT ${sql}`).flat();
     const { decode } = codecOf(column);
