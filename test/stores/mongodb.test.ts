@@ -1,4 +1,4 @@
-import { type Db, type Document, MongoClient, ObjectId } from 'mongodb';
+import { Collection, type Db, type Document, MongoClient, ObjectId } from 'mongodb';
 import { startSecured } from '../../scripts/services';
 import type { EntityModel } from '../../src/model/model';
 import { systemEntity, type SystemColumn } from '../../src/model/system-entity';
@@ -36,6 +36,27 @@ describeWith('mongodb')('MongoDB', () => {
   afterAll(async () => {
     await Promise.all([mongo.store.close(), client.close()]);
     await dropStores();
+  });
+
+  it('does not take a write for saved when its write concern failed beside a miss', async () => {
+    const Seat = table('seat', { id });
+    await mongo.make(Seat);
+    await mongo.insert(Seat, [{ id: 1 }]);
+    // The replica set has one member, so the server writes and then reports that a second has not.
+    const { bulkWrite } = Collection.prototype;
+    const spy = jest.spyOn(Collection.prototype, 'bulkWrite').mockImplementation(function (
+      this: Collection,
+      writes,
+      options,
+    ) {
+      return bulkWrite.call(this, writes, { ...options, writeConcern: { w: 2 } });
+    });
+    try {
+      await expect(mongo.insert(Seat, [{ id: 1 }, { id: 2 }])).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
+    } finally {
+      spy.mockRestore();
+    }
+    expect(await collection('seat').countDocuments()).toBe(2);
   });
 
   it('samples, reads and writes a collection with ObjectId keys', async () => {

@@ -7,6 +7,7 @@ import type { Write } from '../../src/stores/transaction';
 import { eventually } from '../support/eventually';
 import { startProxy } from '../support/proxy';
 import { closeSql, insert, openSql } from '../support/sql-store';
+import { withOption } from '../support/store-url';
 import { describeWith, dropStores, freshStore } from '../support/stores';
 
 const Note = systemEntity(
@@ -178,6 +179,24 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
       expect.stringContaining('migrate'),
       [2],
     ]);
+  });
+
+  test('behind a pooler a lookup travels alone, so that its caller can end its wait for a lock', async () => {
+    const pooled = await openSql(withOption(url, 'pgbouncer=true'), [Note]);
+    const waiting = () => sql.raw("SELECT pid FROM pg_locks WHERE NOT granted AND relation = 'note'::regclass");
+    const holder = await sql.writer.begin({});
+    try {
+      await holder.raw('LOCK TABLE note', []);
+      const controller = new AbortController();
+      const query = { entity: Note, filter: sameAs(Note.key, [{ id: 1 }]), order: [] };
+      const lookup = matchingRows(pooled.store.read(query, { signal: controller.signal }), EVERYTHING);
+      await eventually(async () => expect(await waiting()).toHaveLength(1));
+      controller.abort(new Error('Gone'));
+      await expect(lookup).rejects.toThrow('Gone');
+      await eventually(async () => expect(await waiting()).toEqual([]));
+    } finally {
+      await holder.rollback();
+    }
   });
 
   test('a table that has run out of keys does not fail the draws that came with its own', async () => {

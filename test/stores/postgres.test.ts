@@ -9,13 +9,13 @@ import { selectStatement } from '../../src/stores/sql/select';
 import { eventually } from '../support/eventually';
 import { startProxy } from '../support/proxy';
 import { closeSql, insert, openSql, update } from '../support/sql-store';
+import { withOption } from '../support/store-url';
 import { describeWith, dropStores, freshStore } from '../support/stores';
 
 const Note = systemEntity(
   { store: 'main', name: 'note' },
   { id: { type: 'int', key: true, generated: true }, text: { type: 'string', index: true, nullable: true } },
 );
-const withOption = (url: string, option: string) => `${url}${url.includes('?') ? '&' : '?'}${option}`;
 
 describeWith('postgres')('the PostgreSQL store', () => {
   let url: string;

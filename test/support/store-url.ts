@@ -25,3 +25,5 @@ export function splitAddress(address: string): { host: string; port: number } {
   if (!port) throw new Error(`The test server's address ${address} needs a port.`);
   return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) };
 }
+
+export const withOption = (url: string, option: string) => `${url}${url.includes('?') ? '&' : '?'}${option}`;

@@ -74,8 +74,6 @@ export async function sendBulk(
       hits[failure.index] = false;
     }
     result = (error as MongoBulkWriteError).result;
-    // The driver reports only the misses when the hits, too, have failed to reach a majority.
-    if (result.getWriteConcernError()) throw commitUnknown(connection.name, error);
   }
   if (operations[0]?.kind === 'create') {
     // These make a document or do nothing, unless they replace one that has expired.
