@@ -17,8 +17,8 @@ export async function withSmallHeap<T>(start: () => Promise<T>): Promise<T> {
   expectShortLivedRows();
   if (/semi[-_]space|heap[-_]growing/.test(`${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`)) return start();
   setFlagsFromString('--heap-growing-percent=50');
-  // Each compiler thread keeps the memory of the largest function that it has optimised, with all that was inlined.
-  setFlagsFromString('--max-inlined-bytecode-size-cumulative=460');
+  // Under a first load hundreds of functions are optimised at once, and in Node.js 24 their memory queues to be freed.
+  if (process.versions.v8.startsWith('13.')) setFlagsFromString('--no-maglev-destroy-on-background');
   // The young generation's greatest size is fixed before any code runs, but its growth can still be paused.
   let mayGrow: boolean | undefined;
   const allowGrowth = (allowed: boolean): void => {
