@@ -91,6 +91,10 @@ describe(`the tarball on Node ${process.version}`, () => {
     expect([...tops].sort()).toEqual(['LICENSE', 'README.md', 'dist', 'docs', 'package.json']);
   });
 
+  it('installs nothing that asks for a newer Node', async () => {
+    await expect(shop.install('--engine-strict', '--dry-run', '--ignore-scripts')).resolves.toContain('up to date');
+  });
+
   firstSteps(() => shop, true);
 });
 
