@@ -92,7 +92,8 @@ describe(`the tarball on Node ${process.version}`, () => {
   });
 
   it('installs nothing that asks for a newer Node', async () => {
-    await expect(shop.install('--engine-strict', '--dry-run', '--ignore-scripts')).resolves.toContain('up to date');
+    const report = await shop.install('--engine-strict', '--dry-run', '--ignore-scripts', '--json', '--loglevel=warn');
+    expect(JSON.parse(report)).toMatchObject({ changed: 0 });
   });
 
   firstSteps(() => shop, true);
