@@ -79,12 +79,12 @@ export class Link {
       signal?.throwIfAborted();
       if (this.lost) return resolve({ ...empty, error: this.lost });
       const abort = (): void => {
-        this.cancel();
-        reject(signal?.reason as Error);
+        void this.cancel().then(() => reject(signal?.reason as Error));
       };
       signal?.addEventListener('abort', abort);
       this.sentAt = performance.now();
       send((outcome) => {
+        if (signal?.aborted) return;
         signal?.removeEventListener('abort', abort);
         this.sentAt = undefined;
         this.lastUsedAt = performance.now();
@@ -102,7 +102,7 @@ export class Link {
   }
 
   /** The request may arrive late and hit a later statement, so the connection is not used again. */
-  private cancel(): void {
+  private async cancel(): Promise<void> {
     const { host, port, processID, secretKey } = this.backend;
     const request = Buffer.alloc(16);
     [request.length, CANCEL_REQUEST, processID, secretKey].forEach((word, index) =>
@@ -110,7 +110,9 @@ export class Link {
     );
     const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host);
     socket.on('error', () => undefined).setTimeout(CANCEL_TIMEOUT_MS, () => socket.destroy());
-    socket.end(request).resume();
+    socket.resume().write(request);
+    // A pooler finds the statement by its client's connection, so that stays until the request has been dealt with.
+    if (!this.prepared) await new Promise((closed) => socket.once('close', closed));
     this.destroy(new Error('The statement was cancelled.'));
   }
 }
