@@ -147,93 +147,94 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     expect(await other.balances(['postgres', branch], id)).toEqual([11, 11]);
   });
 
-  describe.each(recordKinds)('in %s', (store) => {
-    const both = ['postgres', store];
+  for (const store of recordKinds)
+    describe(`in ${store}`, () => {
+      const both = ['postgres', store];
 
-    it('a prepare that arrives after its unit gave up is swept away, and one that arrives twice does nothing', async () => {
-      const bank = await open();
-      const id = await account(bank, both);
-      const writer = writerOf(bank, store);
-      const swap = jest.spyOn(writer, 'swap').mockRejectedValueOnce(commitUnknown(store));
-      await expect(bank.coordinator.run((unit) => bank.add(unit, both, id, 1), once)).rejects.toEqual(
-        code('STORE_UNAVAILABLE'),
-      );
-      expect(await writer.swap(swap.mock.calls[0]![0], {})).toEqual([true]);
-      expect((await bank.coordinator.recover()).aborted).toHaveLength(1);
+      it('a prepare that arrives after its unit gave up is swept away, and one that arrives twice does nothing', async () => {
+        const bank = await open();
+        const id = await account(bank, both);
+        const writer = writerOf(bank, store);
+        const swap = jest.spyOn(writer, 'swap').mockRejectedValueOnce(commitUnknown(store));
+        await expect(bank.coordinator.run((unit) => bank.add(unit, both, id, 1), once)).rejects.toEqual(
+          code('STORE_UNAVAILABLE'),
+        );
+        expect(await writer.swap(swap.mock.calls[0]![0], {})).toEqual([true]);
+        expect((await bank.coordinator.recover()).aborted).toHaveLength(1);
 
-      swap.mockClear();
-      await bank.coordinator.run((unit) => bank.add(unit, both, id, 1));
-      expect(await writer.swap(swap.mock.calls[0]![0] as Swap[], {})).toEqual([false]);
-      expect(await bank.balances(both, id)).toEqual([11, 11]);
-    });
-
-    it('a reader that saw an intent, and then finds no decision, reads the record again', async () => {
-      const [owner, reader] = [await open(), await open()];
-      const id = await account(owner, both);
-      let stale: Awaited<ReturnType<RecordWriter['fetch']>> = [];
-      beforeStep(
-        'decide',
-        async () => (stale = await writerOf(reader, store).fetch(reader.entity(store), [{ id }], {})),
-      );
-      await owner.coordinator.run((unit) => owner.add(unit, both, id, 1));
-      await owner.coordinator.close();
-      await sleep(leaseMs / 4);
-      const recovery = recoveryOf(reader);
-      expect(await recovery.logOf(reader.stores.named('postgres')).find(stale[0]!.intent!.unit)).toBeUndefined();
-      expect(await recovery.settleRecords(reader.entity(store), stale, 'writer')).toMatchObject([
-        { row: { balance: 11 }, intent: null },
-      ]);
-    });
-
-    it('a row deleted and inserted again, with the same values, is not the row that was read', async () => {
-      const bank = await open();
-      const id = await account(bank, [store]);
-      const reader = bank.coordinator.begin({ isolation: 'serializable' });
-      await bank.get(reader, store, id);
-      await bank.coordinator.run(async (unit) => unit.delete(bank.entity(store), (await bank.get(unit, store, id))!));
-      await bank.open([store], id, 10);
-      await expect(reader.commit()).rejects.toEqual(code('CONFLICT'));
-    });
-
-    it('finishing a unit again does not bring back a row deleted since', async () => {
-      const [owner, other] = [await open(), await open()];
-      const id = newId();
-      const unitId = await owner.coordinator.run(
-        (unit) => (both.forEach((each) => owner.insert(unit, each, id, 10)), unit.id),
-      );
-      await other.coordinator.run(async (unit) =>
-        unit.delete(other.entity(store), (await other.get(unit, store, id))!),
-      );
-      const recovery = recoveryOf(other);
-      expect(await recovery.finish((await recovery.logOf(other.stores.named('postgres')).find(unitId))!)).toBe(true);
-      expect(await other.balances(both, id)).toEqual([10, undefined]);
-    });
-
-    it('there is no answer until a filter finds the row, and nobody reads it before the decision', async () => {
-      const [owner, reader] = [await open(), await open()];
-      const id = await account(owner, both);
-      const balance = 1000 + Number(id.slice(1));
-      const search = () => reader.find(reader.coordinator.begin(), reader.entity(store), 'balance', balance);
-      const seen: unknown[] = [];
-      beforeStep('decide', async () => seen.push((await reader.get(reader.coordinator.begin(), store, id))!.balance));
-      beforeStep('apply', async () => seen.push(await search()));
-      await owner.coordinator.run((unit) => owner.add(unit, both, id, balance - 10));
-      expect(seen).toEqual([10, []]);
-      expect(await search()).toMatchObject([{ id }]);
-    });
-
-    it('a prepare whose reply is lost is not sent again, and the unit is saved once', async () => {
-      const { bank, proxy } = await openThroughProxy(store);
-      const id = await account(bank, both);
-      const dropped = proxy.dropReplyTo((request) => request.includes('decider'));
-      const send = () => bank.coordinator.run((unit) => bank.add(unit, both, id, 1));
-      await eventually(() => send().catch((error: { code: string }) => Promise.reject(new Error(error.code))), {
-        timeoutMs: 30_000,
+        swap.mockClear();
+        await bank.coordinator.run((unit) => bank.add(unit, both, id, 1));
+        expect(await writer.swap(swap.mock.calls[0]![0] as Swap[], {})).toEqual([false]);
+        expect(await bank.balances(both, id)).toEqual([11, 11]);
       });
-      await dropped;
-      expect(await bank.balances(both, id)).toEqual([11, 11]);
+
+      it('a reader that saw an intent, and then finds no decision, reads the record again', async () => {
+        const [owner, reader] = [await open(), await open()];
+        const id = await account(owner, both);
+        let stale: Awaited<ReturnType<RecordWriter['fetch']>> = [];
+        beforeStep(
+          'decide',
+          async () => (stale = await writerOf(reader, store).fetch(reader.entity(store), [{ id }], {})),
+        );
+        await owner.coordinator.run((unit) => owner.add(unit, both, id, 1));
+        await owner.coordinator.close();
+        await sleep(leaseMs / 4);
+        const recovery = recoveryOf(reader);
+        expect(await recovery.logOf(reader.stores.named('postgres')).find(stale[0]!.intent!.unit)).toBeUndefined();
+        expect(await recovery.settleRecords(reader.entity(store), stale, 'writer')).toMatchObject([
+          { row: { balance: 11 }, intent: null },
+        ]);
+      });
+
+      it('a row deleted and inserted again, with the same values, is not the row that was read', async () => {
+        const bank = await open();
+        const id = await account(bank, [store]);
+        const reader = bank.coordinator.begin({ isolation: 'serializable' });
+        await bank.get(reader, store, id);
+        await bank.coordinator.run(async (unit) => unit.delete(bank.entity(store), (await bank.get(unit, store, id))!));
+        await bank.open([store], id, 10);
+        await expect(reader.commit()).rejects.toEqual(code('CONFLICT'));
+      });
+
+      it('finishing a unit again does not bring back a row deleted since', async () => {
+        const [owner, other] = [await open(), await open()];
+        const id = newId();
+        const unitId = await owner.coordinator.run(
+          (unit) => (both.forEach((each) => owner.insert(unit, each, id, 10)), unit.id),
+        );
+        await other.coordinator.run(async (unit) =>
+          unit.delete(other.entity(store), (await other.get(unit, store, id))!),
+        );
+        const recovery = recoveryOf(other);
+        expect(await recovery.finish((await recovery.logOf(other.stores.named('postgres')).find(unitId))!)).toBe(true);
+        expect(await other.balances(both, id)).toEqual([10, undefined]);
+      });
+
+      it('there is no answer until a filter finds the row, and nobody reads it before the decision', async () => {
+        const [owner, reader] = [await open(), await open()];
+        const id = await account(owner, both);
+        const balance = 1000 + Number(id.slice(1));
+        const search = () => reader.find(reader.coordinator.begin(), reader.entity(store), 'balance', balance);
+        const seen: unknown[] = [];
+        beforeStep('decide', async () => seen.push((await reader.get(reader.coordinator.begin(), store, id))!.balance));
+        beforeStep('apply', async () => seen.push(await search()));
+        await owner.coordinator.run((unit) => owner.add(unit, both, id, balance - 10));
+        expect(seen).toEqual([10, []]);
+        expect(await search()).toMatchObject([{ id }]);
+      });
+
+      it('a prepare whose reply is lost is not sent again, and the unit is saved once', async () => {
+        const { bank, proxy } = await openThroughProxy(store);
+        const id = await account(bank, both);
+        const dropped = proxy.dropReplyTo((request) => request.includes('decider'));
+        const send = () => bank.coordinator.run((unit) => bank.add(unit, both, id, 1));
+        await eventually(() => send().catch((error: { code: string }) => Promise.reject(new Error(error.code))), {
+          timeoutMs: 30_000,
+        });
+        await dropped;
+        expect(await bank.balances(both, id)).toEqual([11, 11]);
+      });
     });
-  });
 
   it.each(kinds)('two units read 10 in %s and both write 11: the second is a conflict', async (store) => {
     const [first, second] = [await open(), await open()];
