@@ -67,7 +67,6 @@ export interface SessionInternals {
 
   /** Costs time only for what was touched through these methods, unless user code has been given instances. */
   flush(): Promise<void>;
-
   /** After a `flush`: a copy that later writes leave alone. Its relations load afresh, after the commit too. */
   freeze(instance: object): object;
   /** After the last write: shows on those copies the values that the database set, such as by triggers. */

@@ -162,7 +162,7 @@ export function notDeleted({ roles }: EntityModel): Filter {
 const NO_RULES: readonly ColumnRule[] = [];
 const withColumnRules = new WeakMap<EntityModel, boolean>();
 
-function hasColumnRules(entity: EntityModel): boolean {
+export function hasColumnRules(entity: EntityModel): boolean {
   let has = withColumnRules.get(entity);
   if (has === undefined) withColumnRules.set(entity, (has = entity.columns.some((column) => column.access)));
   return has;

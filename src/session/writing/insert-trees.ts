@@ -3,6 +3,7 @@ import type { ColumnModel, EntityModel, Reference, Row } from '../../model/model
 import { keyId } from '../../model/values/identity';
 import { groupBy } from '../../query/lists';
 import { hasRelations } from '../../query/plan/pushdown';
+import { hasColumnRules } from '../access/policy';
 import type { Entry } from '../tracking/entry';
 import { blankInstance, blueprintOf, hydrate, showsRowsAsTheyAre } from '../tracking/instances';
 import type { Workspace } from '../workspace';
@@ -65,9 +66,8 @@ function isPlain(entity: EntityModel): boolean {
   let plain = plainness.get(entity);
   if (plain === undefined) {
     const { initial } = blueprintOf(entity);
-    const isSpecial = ({ access, generated, property }: ColumnModel): boolean =>
-      access !== undefined || (generated && property in initial);
-    plain = showsRowsAsTheyAre(entity) && !entity.columns.some(isSpecial);
+    const presetsKey = entity.columns.some(({ generated, property }) => generated && property in initial);
+    plain = showsRowsAsTheyAre(entity) && !hasColumnRules(entity) && !presetsKey;
     plainness.set(entity, plain);
   }
   return plain;

@@ -3,8 +3,8 @@ const BIND = 0x42;
 const SHORT_TEXT = 40;
 
 /**
- * The protocol's Bind message, with parameters and results as text. The driver's own takes a tenth of the server's time
- * on inserts, whose parameters are many and short.
+ * The protocol's Bind message, with parameters and results as text. The driver's own is slow for inserts, whose
+ * parameters are many and short.
  */
 export function bindMessage(statement: string, values: readonly unknown[]): Buffer {
   let room = 13 + statement.length;

@@ -65,7 +65,6 @@ export class PreparedNames {
 interface Wire {
   readonly stream: Writable;
   parse(message: { name: string; text: string }): void;
-
   execute(message: object): void;
   close(message: { type: 'S'; name: string }): void;
   sendCopyFromChunk(chunk: Buffer): void;
