@@ -2,7 +2,7 @@ import type { ColumnModel, ColumnType, ValueType } from '../model/model';
 import { describeType, tryCoerce } from '../model/values/coerce';
 import { jsonPathOf, type JsonPath } from './derived';
 import { and, not, oneOf, or, type Comparator, type Filter } from './filter';
-import { at, badInput, listOf, membersOf, parseJsonPath, unknownName, type Place } from './parse-scope';
+import { at, badInput, dropsUndefined, listOf, membersOf, parseJsonPath, unknownName, type Place } from './parse-scope';
 
 const EQUALITY = ['eq', 'neq', 'in', 'notIn'];
 const RANGES = ['lt', 'lte', 'gt', 'gte'];
@@ -17,11 +17,12 @@ export const COUNT_OPERATORS = [...EQUALITY, ...RANGES];
 /** The members that have a value. In a mutation, one without is an error, and so is having none. */
 export function givenMembers(place: Place, input: unknown, example: string): [string, unknown][] {
   const members = membersOf(place, input, example);
-  if (!place.scope.strict) return members.filter(([, value]) => value !== undefined);
-  if (members.length === 0) throw emptyInMutation(place);
+  if (dropsUndefined(place)) return members.filter(([, value]) => value !== undefined);
+  if (members.length === 0 && place.scope.strict) throw emptyInMutation(place);
   const missing = members.find(([, value]) => value === undefined);
-  if (missing) throw badInput(at(place, missing[0]), 'has no value. A mutation never drops a condition: supply it.');
-  return members;
+  if (!missing) return members;
+  const subject = place.scope.strict ? 'A mutation' : 'A rule';
+  throw badInput(at(place, missing[0]), `has no value. ${subject} never drops a condition: supply it.`);
 }
 
 export function emptyInMutation(place: Place): Error {

@@ -14,6 +14,8 @@ export interface ParseScope {
   assertReadable(column: ColumnModel): void;
   /** For a mutation's `where`: whatever would be dropped from a query is an error. */
   readonly strict: boolean;
+  /** For an access rule: an undefined value is an error as with `strict`, while empty parts are read as in a query. */
+  readonly needsValues?: boolean;
   readonly maxDepth: number;
 }
 
@@ -36,6 +38,11 @@ export interface Place {
 
 const LONGEST_SHOWN_NAME = 100;
 const MAX_PATH_STEPS = 30;
+
+/** Whether a condition whose value is undefined is left out, where it could be refused. */
+export function dropsUndefined({ scope }: Place): boolean {
+  return !scope.strict && !scope.needsValues;
+}
 
 export function at(place: Place, name: string, field = place.field): Place {
   return { ...place, path: `${place.path}.${name}`, field };

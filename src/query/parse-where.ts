@@ -3,7 +3,7 @@ import { satisfies } from './evaluate';
 import { and, EVERYTHING, isNothing, not, NOTHING, or, type Comparator, type Filter } from './filter';
 import { allOf, COUNT_OPERATORS, emptyInMutation, givenMembers, operandOf, parseComparison } from './parse-comparison';
 import { assertUsable, at, badInput, deeper, listOf, membersOf, propertiesOf, unknownName } from './parse-scope';
-import { assertJoinable, trustedScope, type ParseScope, type Place } from './parse-scope';
+import { assertJoinable, dropsUndefined, trustedScope, type ParseScope, type Place } from './parse-scope';
 
 export { trustedScope, type ParseScope };
 
@@ -15,7 +15,12 @@ const QUANTIFIERS = ['some', 'every', 'none', 'count'];
 
 /** Turns a `where` object into a filter. `scope.visible` is joined at each relation, but not for `entity` itself. */
 export function parseWhere(entity: EntityModel, where: unknown, scope: ParseScope = trustedScope): Filter {
-  return parseObject({ scope, entity, path: 'where', depth: 0 }, where ?? {}) ?? EVERYTHING;
+  return parseCondition(entity, where ?? {}, scope) ?? EVERYTHING;
+}
+
+/** Like `parseWhere`, but gives `undefined` for an object that holds no condition, which an `or` leaves out. */
+export function parseCondition(entity: EntityModel, where: unknown, scope: ParseScope): Filter | undefined {
+  return parseObject({ scope, entity, path: 'where', depth: 0 }, where);
 }
 
 /** `undefined` is a dropped condition: neither true nor false, so that `not` and `or` are as if it was never there. */
@@ -52,7 +57,7 @@ function parseConnective(place: Place, name: string, input: unknown): Filter | u
   if (items.length === 0 && name === 'or') return NOTHING;
   if (items.length === 0 && place.scope.strict) throw emptyInMutation(place);
   const parts = items.flatMap((item, index) => {
-    if (item === undefined && !place.scope.strict) return [];
+    if (item === undefined && dropsUndefined(place)) return [];
     return parseObject({ ...inner, path: `${place.path}[${index}]` }, item) ?? [];
   });
   if (parts.length === 0) return undefined;

@@ -1,4 +1,4 @@
-import { Column, Entity, Key, ManyToOne, type Ref, Tenant } from '../../src/index';
+import { Column, Entity, Key, ManyToOne, OneToMany, type Collection, type Ref, Tenant } from '../../src/index';
 import { closeApps, openApp } from '../support/open-app';
 import { dropStores, freshStore } from '../support/stores';
 
@@ -14,6 +14,13 @@ class Page {
   @Column('int') folderId!: number;
   @Column('string', { nullable: true }) owner!: string | null;
   @ManyToOne(() => Folder, { by: 'folderId' }) folder!: Ref<Folder>;
+  @OneToMany(() => Flag, { by: 'pageId' }) flags!: Collection<Flag>;
+}
+
+@Entity({ store: 'main', access: 'public' })
+class Flag {
+  @Key('int') id!: number;
+  @Column('int') pageId!: number;
 }
 
 const FORBIDDEN = { code: 'FORBIDDEN' };
@@ -22,10 +29,15 @@ let idsFor: (rule: object, tenant?: string) => Promise<number[]>;
 
 beforeAll(async () => {
   const logging = { level: 'silent' } as const;
-  const app = await openApp({ entities: [Folder, Page], stores: { main: (await freshStore('sqlite')).url }, logging });
+  const app = await openApp({
+    entities: [Folder, Page, Flag],
+    stores: { main: (await freshStore('sqlite')).url },
+    logging,
+  });
   await app.transact((session) => {
     ['north', 'south'].forEach((org, id) => session.create(Folder, { id, org }));
     ['ann', 'bob'].forEach((owner, id) => session.create(Page, { id, owner, folderId: id }));
+    session.create(Flag, { id: 1, pageId: 1 });
   });
   idsFor = async (rule, tenant) =>
     (await app.session({ user: { rule }, tenant, readOnly: true }).find(Page)).map(({ id }) => id);
@@ -47,4 +59,31 @@ test("a rule that follows a relation sees only its own caller's tenant", async (
   const rule = { folder: { id: { gte: 0 } } };
   await expect(idsFor(rule)).rejects.toMatchObject(FORBIDDEN);
   expect([await idsFor(rule, 'north'), await idsFor(rule, 'south')]).toEqual([[0], [1]]);
+});
+
+test.each<[object, number[]]>([
+  [{ flags: { none: {} } }, [0]],
+  [{ flags: { some: {} } }, [1]],
+  [{ flags: { every: {} } }, [0, 1]],
+  [{ not: { flags: { some: {} } } }, [0]],
+  [{ folder: {} }, [0]],
+  [{ owner: { eq: 'bob' }, and: [], flags: {} }, [1]],
+  [{ owner: { eq: 'bob' }, not: { or: [] } }, [1]],
+  [{ or: [{}, { owner: { eq: 'bob' } }] }, [1]],
+  [{}, [0, 1]],
+])('the rule %j means what it does in a query', async (rule, ids) => {
+  expect(await idsFor(rule, 'north')).toEqual(ids);
+});
+
+test.each<[string, object]>([
+  ['none', { flags: { none: { id: { eq: undefined } } } }],
+  ['some', { flags: { some: { id: undefined } } }],
+  ['every', { flags: { every: undefined } }],
+  ['count', { flags: { count: { gt: undefined } } }],
+  ['not', { not: { owner: { eq: undefined } } }],
+  ['and', { and: [undefined] }],
+  ['notIn', { owner: { notIn: [undefined] } }],
+  ['an or with an empty branch', { or: [{}, { owner: { eq: undefined } }] }],
+])('a missing claim in %s denies', async (_, rule) => {
+  await expect(idsFor(rule, 'north')).rejects.toMatchObject(FORBIDDEN);
 });

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { EntityModel } from '../../model/model';
 import type { Filter } from '../../query/filter';
-import { parseWhere, trustedScope } from '../../query/parse-where';
+import { parseCondition, trustedScope } from '../../query/parse-where';
 
 const FILTERS_PER_ENTITY = 200;
 const LONGEST_KEY = 500;
@@ -11,9 +11,14 @@ const parsed = new WeakMap<EntityModel, LRUCache<string, Filter>>();
 
 /**
  * Parses what a rule returned. The rule runs for each request, but mostly returns the same again, so the filter is
- * kept, unless it follows a relation: `visible` differs from caller to caller.
+ * kept, unless it follows a relation: `visible` differs from caller to caller. The result is `undefined` when
+ * the rule holds no condition.
  */
-export function ruleFilter(entity: EntityModel, where: object, visible: (related: EntityModel) => Filter): Filter {
+export function ruleFilter(
+  entity: EntityModel,
+  where: object,
+  visible: (related: EntityModel) => Filter,
+): Filter | undefined {
   let known = parsed.get(entity);
   if (!known) parsed.set(entity, (known = new LRUCache({ max: FILTERS_PER_ENTITY })));
   let key = isPlainJson(where, DEEPEST) ? JSON.stringify(where) : undefined;
@@ -23,8 +28,8 @@ export function ruleFilter(entity: EntityModel, where: object, visible: (related
     key = undefined;
     return visible(related);
   };
-  filter = parseWhere(entity, where, { ...trustedScope, strict: true, visible: visibleToCaller });
-  if (key !== undefined && key.length <= LONGEST_KEY) known.set(key, filter);
+  filter = parseCondition(entity, where, { ...trustedScope, needsValues: true, visible: visibleToCaller });
+  if (filter && key !== undefined && key.length <= LONGEST_KEY) known.set(key, filter);
   return filter;
 }
 
