@@ -1,5 +1,6 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../model/model';
 import type { Filter } from './filter';
+import type { MemoryAccount } from './memory/account';
 import type { TreeReader } from './tree/tree';
 
 /** A step along a to-one relation. A related row that fails `filter` counts as absent, and so gives null. */
@@ -87,6 +88,8 @@ export interface CallContext {
   /** When it fires, the store stops its work, on the server too where it can, and throws `signal.reason`. */
   readonly signal?: AbortSignal;
   readonly onStatement?: (statement: Statement) => void;
+  /** @internal Charged for the rows that are kept. Without it, nothing is counted. */
+  readonly memory?: MemoryAccount;
 }
 
 export interface Reader {

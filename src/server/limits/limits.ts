@@ -1,6 +1,7 @@
 import { SetupError } from '../../errors/setup-error';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import { DEFAULT_DATA_LIMITS, type DataLimits } from '../../query/limits';
+import { HEAP_LIMIT_BYTES } from '../../query/memory/heap';
 import { checkOptionNames } from '../../errors/check-options';
 
 /** The limits on what a client may send. `Infinity` lifts one. */
@@ -19,6 +20,12 @@ export interface RequestLimits {
   readonly maxCost: number;
   /** Rows in one answer, counted as they are read. Each relation selected below a row counts as another. */
   readonly maxAnswerRows: number;
+  /** Bytes of JSON in the answers to one request, or in one event of a subscription. */
+  readonly maxAnswerBytes: number;
+  /** Bytes of memory for one operation's unit of work: the rows that it reads and writes, and its answer's objects. */
+  readonly maxUnitBytes: number;
+  /** Bytes of memory for all requests and sockets together. By default, half of the heap's limit. */
+  readonly maxProcessBytes: number;
   /** Operations in one JSON array. */
   readonly maxBatchSize: number;
   /** Operations open at once on one WebSocket. */
@@ -40,6 +47,9 @@ const DEFAULT_LIMITS: Limits = {
   maxAliases: 300,
   maxCost: 2_000_000,
   maxAnswerRows: 100_000,
+  maxAnswerBytes: 64 * 1024 * 1024,
+  maxUnitBytes: 256 * 1024 * 1024,
+  maxProcessBytes: Math.floor(HEAP_LIMIT_BYTES / 2),
   maxBatchSize: 50,
   maxSocketOperations: 1000,
   maxRequestMs: 30_000,

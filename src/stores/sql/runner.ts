@@ -8,6 +8,8 @@ export interface SqlResult {
   readonly rows: unknown[][];
   /** Rows that a write matched. */
   readonly count: number;
+  /** The rows did not fit the statement's `maxBytes` or the caller's memory, so some or all are left out. */
+  readonly truncated?: boolean;
 }
 
 export interface SqlStatement {
@@ -19,6 +21,8 @@ export interface SqlStatement {
   readonly writes?: Write['kind'];
   /** It reads a few rows by key and takes no lock, so it cannot hold up others that share its connection. */
   readonly isLookup?: boolean;
+  /** For a `SELECT`: the driver counts its rows with a `ResultMeter`, and keeps no more than this. */
+  readonly maxBytes?: number;
   /** A result that fails this is a `CONFLICT`. */
   readonly accepts?: (result: SqlResult) => boolean;
 }
@@ -28,7 +32,7 @@ export interface SqlRunner {
   dialect(): SqlDialect | Promise<SqlDialect>;
   /** In order, in one round trip where the driver can. Each result goes through `checkResult`. */
   run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]>;
-  /** The rows of one `SELECT`, up to `STREAM_BATCH` at a time. */
+  /** The rows of one `SELECT`, up to `STREAM_BATCH` and about `BATCH_BYTES` at a time. */
   stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]>;
 }
 

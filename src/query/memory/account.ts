@@ -1,0 +1,98 @@
+import { StoreweaveError } from '../../errors/storeweave-error';
+import { isHeapNearlyFull } from './heap';
+
+export interface MemoryLimits {
+  readonly maxProcessBytes: number;
+  /** Left out for an account that is not a unit of work's. */
+  readonly maxUnitBytes?: number;
+}
+
+/** An account must leave this many times its own size free, so the large ones are refused before the small. */
+const HEADROOM = 8;
+/** The estimates are checked against the real heap whenever an account has grown by this much. */
+const HEAP_CHECK_BYTES = 2 ** 20;
+
+/** All applications in a process share its heap, and so this total. */
+let processBytes = 0;
+
+/** The bytes that all open accounts hold. */
+export function bytesInUse(): number {
+  return processBytes;
+}
+
+/** The memory that one consumer holds, such as a request or a unit of work, counted against that of the process. */
+export class MemoryAccount {
+  /** Set by the first charge that is refused. Every later one throws it too, so that the consumer's work stops. */
+  failure: StoreweaveError | undefined;
+  private bytes = 0;
+  private nextHeapCheck = HEAP_CHECK_BYTES;
+  private isClosed = false;
+
+  constructor(private readonly limits: MemoryLimits) {}
+
+  get held(): number {
+    return this.bytes;
+  }
+
+  /** The most that could be charged if no other account held anything. */
+  get room(): number {
+    const { maxProcessBytes, maxUnitBytes = Infinity } = this.limits;
+    return Math.min(maxProcessBytes, maxUnitBytes) - this.bytes;
+  }
+
+  /** Throws `LIMIT_EXCEEDED`, with nothing charged, when the bytes do not fit. */
+  charge(bytes: number): void {
+    if (!this.tryCharge(bytes)) throw (this.failure ??= this.refusalOf(bytes));
+  }
+
+  /** Says whether the bytes fitted and were charged. A refusal here does not fail the account. */
+  tryCharge(bytes: number): boolean {
+    if (this.failure) return false;
+    if (this.isClosed) return true;
+    const { maxProcessBytes, maxUnitBytes = Infinity } = this.limits;
+    const total = this.bytes + bytes;
+    if (total > maxUnitBytes || processBytes + bytes + this.headroomFor(total) > maxProcessBytes) return false;
+    if (total > this.nextHeapCheck) {
+      if (processBytes > maxProcessBytes / 4 && isHeapNearlyFull()) return false;
+      this.nextHeapCheck = total + HEAP_CHECK_BYTES;
+    }
+    this.resize(total);
+    return true;
+  }
+
+  release(bytes: number): void {
+    this.resize(Math.max(0, this.bytes - bytes));
+  }
+
+  /** Sets what is held without any check, for memory that is in use already. */
+  resize(bytes: number): void {
+    if (this.isClosed) return;
+    processBytes += bytes - this.bytes;
+    this.bytes = bytes;
+  }
+
+  /** Gives everything back. Work that outlives the consumer is not counted. */
+  close(): void {
+    this.resize(0);
+    this.isClosed = true;
+  }
+
+  /** The error for a charge that does not fit. It is `retryable` when other consumers are the cause. */
+  refusalOf(bytes: number): StoreweaveError {
+    const { maxProcessBytes, maxUnitBytes = Infinity } = this.limits;
+    const total = this.bytes + bytes;
+    const remedy = 'Ask for fewer rows, or for smaller columns.';
+    if (total > maxUnitBytes) {
+      const problem = `The unit of work would hold more than ${maxUnitBytes} bytes (limits.maxUnitBytes).`;
+      return new StoreweaveError('LIMIT_EXCEEDED', `${problem} ${remedy}`);
+    }
+    const retryable = total + this.headroomFor(total) <= maxProcessBytes;
+    const problem = `The server would hold more than ${maxProcessBytes} bytes for its clients (limits.maxProcessBytes).`;
+    const advice = retryable ? 'Try again later, or ask for less.' : remedy;
+    return new StoreweaveError('LIMIT_EXCEEDED', `${problem} ${advice}`, { retryable });
+  }
+
+  private headroomFor(total: number): number {
+    return Math.min(HEADROOM * total, this.limits.maxProcessBytes / HEADROOM);
+  }
+}
