@@ -9,6 +9,7 @@ import { addMigrate } from './commands/migrate';
 import { addMirror } from './commands/mirror';
 import { addPull } from './commands/pull';
 import { addRecover } from './commands/recover';
+import { addResetKeys } from './commands/reset-keys';
 import { addSchema } from './commands/schema';
 import { addServe } from './commands/serve';
 import { fail } from './failure';
@@ -30,6 +31,7 @@ addImport(program);
 addExport(program);
 addMirror(program);
 addRecover(program);
+addResetKeys(program);
 addDoctor(program);
 
 // A reader such as `head` may leave before the output ends.

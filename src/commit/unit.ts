@@ -47,7 +47,7 @@ export class Unit extends UnitReader {
     private readonly recorder?: Recorder,
   ) {
     super(state);
-    this.keys = new GeneratedKeys(state.stores, state.transactions, state.context);
+    this.keys = new GeneratedKeys(state, (query) => this.readUnchecked(query));
   }
 
   /** Chosen as late as possible, since others count the lease from it. */
@@ -73,8 +73,14 @@ export class Unit extends UnitReader {
     this.state.writes.delete(entity, before, guard);
   }
 
-  nextKeys(entity: EntityModel, count: number): Promise<bigint[]> {
-    return this.keys.next(entity, count);
+  /** `beside` are the keys that the caller gave to rows which it has yet to insert. */
+  nextKeys(entity: EntityModel, count: number, beside: readonly unknown[] = []): Promise<bigint[]> {
+    return this.keys.next(entity, count, beside);
+  }
+
+  /** Keeps the keys that this unit writes from moving the counters of generated keys, which everybody shares. */
+  leaveCounters(): void {
+    this.keys.movesCounters = false;
   }
 
   /** Reads the rest of the rows that were written without a read. `pending` shows them whole only after this. */
@@ -94,7 +100,7 @@ export class Unit extends UnitReader {
       throw new StoreweaveError('BAD_USER_INPUT', `The store "${storeName}" takes SQL text.`);
     await this.completeRecorded();
     await this.makeRoom();
-    await this.keys.skipChosen();
+    await this.keys.reportChosen();
     await this.transactionOn(participant);
     this.state.transactions.written.add(participant);
     return (await syncTransaction(this.state, participant)).raw(statement, parameters);
@@ -147,7 +153,7 @@ export class Unit extends UnitReader {
       await this.runProtocol();
     } catch (error) {
       await this.end(hasCode(error, 'COMMIT_UNKNOWN') ? 'unknown' : 'rolledBack');
-      throw this.recorder?.explain(error) ?? error;
+      throw await this.keys.explain(this.recorder?.explain(error) ?? error);
     }
     if (!this.state.writes.isEmpty && this.events.listenerCount('commit') > 0) {
       this.events.emit('commit', { ...countsOf(this.changes()), durationMs: performance.now() - startedAt });
@@ -177,7 +183,7 @@ export class Unit extends UnitReader {
   private async getReadyToWrite(): Promise<void> {
     await this.complete(this.state.writes.all().filter((write) => isBlind(write) && needsWholeRow(write)));
     await this.makeRoom();
-    await this.keys.skipChosen();
+    await this.keys.reportChosen();
     await this.awaitTurn();
   }
 

@@ -92,6 +92,7 @@ export class Workspace {
 
   enter(unit: Unit): void {
     this.unit = unit;
+    if (!this.policy.trusted) unit.leaveCounters();
     this.planner = new Planner(unit, this.settings.limits, this.context);
     this.failure = undefined;
     this.epoch++;

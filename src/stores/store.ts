@@ -4,6 +4,7 @@ import type { CallContext, ReadAbilities, Reader } from '../query/reader';
 import type { TreeReader } from '../query/tree/tree';
 import type { Analytics } from './analytics';
 import type { DirectWriter } from './direct-writer';
+import type { CounterResult, CounterStep } from './key-counters';
 import type { RecordWriter } from './record-writer';
 import type { Structure } from './structure';
 import type { Transaction, TransactionWriter } from './transaction';
@@ -73,6 +74,17 @@ export interface Store extends Reader, ReadAbilities {
   nextKeys(entity: EntityModel, count: number, context: CallContext, transaction?: Transaction): Promise<bigint[]>;
   /** A caller is about to insert its own keys, up to `highest`. */
   skipKeys(entity: EntityModel, highest: bigint, context: CallContext, transaction?: Transaction): Promise<void>;
+
+  /**
+   * @internal Does the work of `nextKeys` and `skipKeys`, and also keeps the counter from following the keys that
+   * callers under access rules choose. Without it, their keys go to `skipKeys`.
+   */
+  advanceKeys?(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+    transaction?: Transaction,
+  ): Promise<CounterResult>;
 
   /** @internal Whether a row may be stored otherwise than it is written, through triggers or generated columns. */
   altersRows?(entity: EntityModel): Promise<boolean>;

@@ -1,42 +1,90 @@
+import { hasCode } from '../../errors/storeweave-error';
 import { counterOf } from '../../model/counters';
-import type { EntityModel, Row } from '../../model/model';
-import type { CallContext } from '../../query/reader';
-import type { StoreSet } from '../../stores/store-set';
-import type { OpenTransactions } from '../protocol/open-transactions';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { tryCoerce } from '../../model/values/coerce';
+import { drawFreeKeys, takenKeys, type KeySource } from '../../stores/free-keys';
+import { highestOf } from '../../stores/key-counters';
+import { conflict } from '../../stores/store-errors';
+import type { UnitState } from '../reads/unit-reader';
 
-/** Draws a unit's integer keys, and moves the stores' counters past the keys that its caller chose. */
+interface EntityKeys {
+  readonly drawn: Set<bigint>;
+  /** The keys that the caller chose. */
+  readonly chosen: Set<bigint>;
+  /** The highest of them that the store has yet to hear of. */
+  unreported: bigint;
+}
+
+/** Draws a unit's integer keys, and tells the stores' counters of the keys that its caller chose. */
 export class GeneratedKeys {
-  private readonly highestDrawn = new Map<EntityModel, bigint>();
-  private readonly highestChosen = new Map<EntityModel, bigint>();
+  /** Whether a chosen key moves the counter past it. Otherwise later draws step over it. */
+  movesCounters = true;
+  private readonly byEntity = new Map<EntityModel, EntityKeys>();
 
   constructor(
-    private readonly stores: StoreSet,
-    private readonly transactions: OpenTransactions,
-    private readonly context: CallContext,
+    private readonly state: Pick<UnitState, 'stores' | 'transactions' | 'context'>,
+    private readonly read: KeySource['read'],
   ) {}
 
-  async next(entity: EntityModel, count: number): Promise<bigint[]> {
+  async next(entity: EntityModel, count: number, beside: readonly unknown[]): Promise<bigint[]> {
     if (count === 0) return [];
-    if (this.highestChosen.size > 0) await this.skipChosen();
-    const participant = this.stores.of(entity);
-    const begun = this.transactions.find(participant);
-    const keys = await participant.store.nextKeys(entity, count, this.context, begun && (await begun));
-    this.highestDrawn.set(entity, keys.at(-1) as bigint);
+    const { stores, transactions, context } = this.state;
+    const { drawn, chosen, unreported } = this.keysOf(entity);
+    if (unreported > 0n) await this.reportChosen();
+    const participant = stores.of(entity);
+    const begun = transactions.find(participant);
+    const transaction = begun && (await begun);
+    const column = counterOf(entity) as ColumnModel;
+    const coming = new Set(beside.map((value) => String(tryCoerce(column, value))));
+    const isReserved = (key: bigint): boolean => chosen.has(key) || coming.has(String(key));
+    const source = { store: participant.store, context, transaction, read: this.read, isReserved };
+    const keys = await drawFreeKeys(source, entity, count);
+    for (const key of keys) drawn.add(key);
     return keys;
   }
 
   noteWritten(entity: EntityModel, values: Row): void {
     const column = counterOf(entity);
-    const value = column && (values[column.property] as number | bigint | undefined);
-    if (value === undefined || value <= (this.highestDrawn.get(entity) ?? 0n)) return;
-    if (value > (this.highestChosen.get(entity) ?? 0n)) this.highestChosen.set(entity, BigInt(value));
+    const value = column && (values[column.property] as number | bigint | null | undefined);
+    if (value === undefined || value === null) return;
+    const key = BigInt(value);
+    const keys = this.keysOf(entity);
+    if (keys.drawn.has(key) || keys.chosen.has(key)) return;
+    keys.chosen.add(key);
+    keys.unreported = highestOf(keys.unreported, key);
   }
 
-  async skipChosen(): Promise<void> {
-    for (const [entity, highest] of this.highestChosen) {
-      const participant = this.stores.of(entity);
-      await participant.store.skipKeys(entity, highest, this.context, await this.transactions.find(participant));
-      this.highestChosen.delete(entity);
+  /** Must come before the rows reach a store, whose counter would follow them. */
+  async reportChosen(): Promise<void> {
+    const { stores, transactions, context } = this.state;
+    for (const [entity, keys] of this.byEntity) {
+      const highest = keys.unreported;
+      if (highest === 0n) continue;
+      const participant = stores.of(entity);
+      const { store } = participant;
+      const transaction = await transactions.find(participant);
+      if (this.movesCounters || !store.advanceKeys) await store.skipKeys(entity, highest, context, transaction);
+      else await store.advanceKeys(entity, { chosen: highest }, context, transaction);
+      if (keys.unreported === highest) keys.unreported = 0n;
     }
+  }
+
+  /** After a rollback. Somebody may have chosen a key just after it was drawn, and another run will draw a new one. */
+  async explain(error: unknown): Promise<unknown> {
+    if (!hasCode(error, 'UNIQUE_VIOLATION')) return error;
+    for (const [entity, { drawn }] of this.byEntity) {
+      const { entity: name, field } = error.extensions;
+      const isOfKey = field?.split(', ').includes(counterOf(entity)?.property as string) ?? true;
+      if (name !== entity.name || !isOfKey) continue;
+      const taken = await takenKeys(this.read, entity, [...drawn]).catch(() => undefined);
+      if (taken?.size) return conflict(entity, error);
+    }
+    return error;
+  }
+
+  private keysOf(entity: EntityModel): EntityKeys {
+    let keys = this.byEntity.get(entity);
+    if (!keys) this.byEntity.set(entity, (keys = { drawn: new Set(), chosen: new Set(), unreported: 0n }));
+    return keys;
   }
 }

@@ -76,19 +76,21 @@ export class Flush {
 
   private async giveKeys(): Promise<void> {
     const { tracker, graph, unit } = this.workspace;
-    const keyless = new Map<ColumnModel, Entry[]>();
+    const added = new Map<ColumnModel, Entry[]>();
     for (const entry of tracker.touched) {
       const column = entry.status === 'added' && entry.entity.key.find(({ generated }) => generated);
-      if (column && entry.get(column) == null && !keyless.get(column)?.push(entry)) keyless.set(column, [entry]);
+      if (column && !added.get(column)?.push(entry)) added.set(column, [entry]);
     }
-    const draw = async ([column, group]: [ColumnModel, Entry[]]): Promise<void> => {
-      const keys = await unit.nextKeys(column.entity, group.length);
+    const draw = async ([column, entries]: [ColumnModel, Entry[]]): Promise<void> => {
+      const group = entries.filter((entry) => entry.get(column) == null);
+      const own = entries.map((entry) => entry.get(column)).filter((key) => key != null);
+      const keys = await unit.nextKeys(column.entity, group.length, own);
       group.forEach((entry, index) => {
         entry.set(column, column.type === 'int' ? Number(keys[index]) : keys[index]);
         tracker.touch(entry).generated = entry.get(column);
       });
     };
-    if (keyless.size > 0) await Promise.all([...keyless].map(draw));
+    if (added.size > 0) await Promise.all([...added].map(draw));
     for (const entry of tracker.touched) if (entry.parents) graph.resolveParents(entry);
   }
 

@@ -110,7 +110,8 @@ class TreeInsert {
     const column = counterOf(entity);
     if (!column) return;
     const keyless = sprouts.filter(({ data }) => data[column.property] == null);
-    const keys = await this.workspace.unit.nextKeys(entity, keyless.length);
+    const own = sprouts.map(({ data }) => data[column.property]).filter((key) => key != null);
+    const keys = await this.workspace.unit.nextKeys(entity, keyless.length, own);
     keyless.forEach((sprout, index) => (sprout.drawnKey = column.type === 'int' ? Number(keys[index]) : keys[index]));
   }
 

@@ -1,35 +1,45 @@
-import { counterOf } from '../../model/counters';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { types } from 'cassandra-driver';
 import { hasCode } from '../../errors/storeweave-error';
+import { counterOf } from '../../model/counters';
 import type { ColumnModel, EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import type { Swap } from '../record-writer';
 import { untilAborted } from '../calls';
+import {
+  highestOf,
+  keysSpent,
+  LARGEST_KEY,
+  largestKeyOf,
+  stateAfter,
+  withKeys,
+  type CounterResult,
+  type CounterState,
+  type CounterStep,
+} from '../key-counters';
 import { Turns } from '../records/concurrency';
 import { conflict, storeUnavailable } from '../store-errors';
 import type { Connection } from './connection';
-import { type Cql, insert, quote, relation, update } from './cql';
+import { type Cells, type Cql, equalities, insert, quote, update } from './cql';
 import { isMissing } from './errors';
 import { FORMAT_VERSION } from './hidden';
 
 export const COUNTERS = 'storeweave_counters';
 const MAX_ATTEMPTS = 100;
+/** The format of a counter that chosen keys may lie ahead of. How far is not recorded. */
+const FORMAT_WITH_CHOSEN = 2;
 
 /** The callers that one write of a counter will serve. */
 interface Round {
-  count: bigint;
-  readonly last: Promise<bigint>;
+  readonly step: { count: number; floor: bigint; chosen: bigint };
+  readonly state: Promise<CounterState>;
 }
-
-const larger = (left: bigint, right: bigint): bigint => (left > right ? left : right);
 
 /** Generated integer keys, from one row for each table. */
 export class Counters {
   private readonly turns = new Turns();
   private readonly gathering = new Map<string, Round>();
-  /** By table: the highest key that this process has seen, and what it expects the counter to hold. */
-  private readonly floors = new Map<string, bigint>();
-  private readonly expected = new Map<string, bigint>();
+  /** By table: what this process expects the counter to hold. */
+  private readonly expected = new Map<string, CounterState>();
 
   constructor(private readonly connection: Connection) {}
 
@@ -38,32 +48,24 @@ export class Counters {
     return `CREATE TABLE IF NOT EXISTS ${table} (name text PRIMARY KEY, format tinyint, last bigint)`;
   }
 
-  async next(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
-    const round = this.gathering.get(entity.table) ?? this.openRound(entity, context);
-    const before = round.count;
-    round.count += BigInt(count);
-    const first = (await untilAborted(round.last, context.signal)) - round.count + before + 1n;
-    return Array.from({ length: count }, (_, at) => first + BigInt(at));
-  }
-
-  async skip(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
-    this.raiseFloor(entity.table, highest);
-    await this.next(entity, 0, context);
-  }
-
-  notice(entity: EntityModel, swaps: readonly Swap[]): void {
-    const column = counterOf(entity);
-    if (column)
-      for (const { from } of swaps) this.raiseFloor(entity.table, BigInt(from.key[column.property] as number));
+  async advance(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+    if (step.reset)
+      return withKeys(entity, await this.turns.take(entity.table, () => this.write(entity, step, context)));
+    const { step: shared, state } = this.gathering.get(entity.table) ?? this.openRound(entity, context);
+    shared.floor = highestOf(shared.floor, step.floor ?? 0n);
+    shared.chosen = highestOf(shared.chosen, step.chosen ?? 0n);
+    const upToOwn = (shared.count += step.count ?? 0);
+    const { last, chosen } = await untilAborted(state, context.signal);
+    return withKeys(entity, { last: last - BigInt(shared.count - upToOwn), chosen }, step.count);
   }
 
   /** Follows a table that is renamed, or with no new name, dropped. */
   async move(from: string, to?: string): Promise<void> {
-    for (const memory of [this.floors, this.expected]) memory.delete(from);
+    this.expected.delete(from);
     try {
-      const last = await this.stored(from, {});
-      if (last === undefined) return;
-      if (to !== undefined) await this.connection.write([this.firstWrite(to, last)], {});
+      const state = await this.stored(from, {});
+      if (state === undefined) return;
+      if (to !== undefined) await this.connection.write([this.firstWrite(to, state)], {});
       const text = `DELETE FROM ${this.connection.qualified(COUNTERS)} WHERE name = ? IF EXISTS`;
       await this.connection.write([{ text, values: [from] }], {});
     } catch (error) {
@@ -71,59 +73,60 @@ export class Counters {
     }
   }
 
-  private raiseFloor(table: string, key: bigint): void {
-    this.floors.set(table, larger(key, this.floors.get(table) ?? 0n));
-  }
-
   private openRound(entity: EntityModel, { onStatement }: CallContext): Round {
-    const last = this.turns.take(entity.table, async () => {
+    const step = { count: 0, floor: 0n, chosen: 0n };
+    const state = this.turns.take(entity.table, async () => {
       await Promise.resolve();
       this.gathering.delete(entity.table);
-      return this.advance(entity, round.count, { onStatement });
+      return this.write(entity, step, { onStatement });
     });
-    const round: Round = { count: 0n, last };
+    const round = { step, state };
     this.gathering.set(entity.table, round);
     return round;
   }
 
-  private async advance(entity: EntityModel, count: bigint, context: CallContext): Promise<bigint> {
+  private async write(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterState> {
     const { connection } = this;
     const { table } = entity;
+    const key = new Map([['name', table]]);
     let current = this.expected.get(table) ?? (await this.storedOrCreate(table, context));
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const last = larger(current ?? (await this.highestKey(entity, context)), this.floors.get(table) ?? 0n) + count;
-      const [key, cells] = [new Map([['name', table]]), new Map([['last', String(last)]])];
-      const statement =
-        current === undefined
-          ? this.firstWrite(table, last)
-          : update(connection.qualified(COUNTERS), key, cells, 0, relation('last', '=', String(current)));
+      const before = current ?? { last: await this.highestKey(entity, context), chosen: 0n };
+      const { last, chosen } = stateAfter(before, step, 0n);
+      if (step.count && last > largestKeyOf(entity)) {
+        // Another process may have reset the counter since this one last saw it.
+        if (this.expected.delete(table)) return this.write(entity, step, context);
+        throw keysSpent(entity);
+      }
+      const next = { last, chosen: chosen > last - BigInt(step.count ?? 0) ? LARGEST_KEY.bigint : 0n };
+      const statement = current
+        ? update(connection.qualified(COUNTERS), key, cellsOf(next), 0, equalities(cellsOf(current)))
+        : this.firstWrite(table, next);
       const result = await connection.write([statement], context).catch((error: unknown) => {
         // Keys that were taken and never given out are only a gap.
         throw hasCode(error, 'COMMIT_UNKNOWN') ? storeUnavailable(connection.name, 'it did not answer', error) : error;
       });
       if (result.wasApplied()) {
-        this.expected.set(table, last);
-        return last;
+        this.expected.set(table, next);
+        return next;
       }
-      const found = result.first().last as unknown;
-      current = found === null || found === undefined ? undefined : BigInt((found as bigint).toString());
+      current = stateOf(result.first());
       if (attempt > 1) await sleep(Math.random() * 10);
     }
     throw conflict(entity);
   }
 
-  private firstWrite(name: string, last: bigint): Cql {
-    const cells = new Map(Object.entries({ name, format: FORMAT_VERSION, last: String(last) }));
-    return insert(this.connection.qualified(COUNTERS), cells, 0, 'NOT EXISTS');
+  private firstWrite(name: string, state: CounterState): Cql {
+    return insert(this.connection.qualified(COUNTERS), new Map([['name', name], ...cellsOf(state)]), 0, 'NOT EXISTS');
   }
 
-  private async stored(table: string, context: CallContext): Promise<bigint | undefined> {
-    const text = `SELECT last FROM ${this.connection.qualified(COUNTERS)} WHERE name = ?`;
+  private async stored(table: string, context: CallContext): Promise<CounterState | undefined> {
+    const text = `SELECT format, last FROM ${this.connection.qualified(COUNTERS)} WHERE name = ?`;
     const [row] = await this.connection.all({ text, values: [table] }, context);
-    return row && BigInt(String(row.last));
+    return row && stateOf(row);
   }
 
-  private async storedOrCreate(table: string, context: CallContext): Promise<bigint | undefined> {
+  private async storedOrCreate(table: string, context: CallContext): Promise<CounterState | undefined> {
     try {
       return await this.stored(table, context);
     } catch (error) {
@@ -139,8 +142,18 @@ export class Counters {
     const text = `SELECT ${quote(name)} FROM ${this.connection.qualified(entity.table)}`;
     let highest = 0n;
     for await (const rows of this.connection.pages({ text, values: [] }, context)) {
-      for (const row of rows) highest = larger(highest, BigInt(String(row[name] ?? 0)));
+      for (const row of rows) highest = highestOf(highest, BigInt(String(row[name] ?? 0)));
     }
     return highest;
   }
+}
+
+function cellsOf({ last, chosen }: CounterState): Cells {
+  return new Map(Object.entries({ format: chosen > 0n ? FORMAT_WITH_CHOSEN : FORMAT_VERSION, last: String(last) }));
+}
+
+function stateOf(row: types.Row): CounterState | undefined {
+  const last = row.last as types.Long | null | undefined;
+  if (last === null || last === undefined) return undefined;
+  return { last: BigInt(last.toString()), chosen: row.format === FORMAT_WITH_CHOSEN ? LARGEST_KEY.bigint : 0n };
 }

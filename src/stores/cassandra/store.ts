@@ -4,6 +4,7 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../model/model';
 import type { Filter } from '../../query/filter';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import type { CounterResult, CounterStep } from '../key-counters';
 import { assertMilliseconds } from '../records/milliseconds';
 import { assertDistinctTables } from '../records/shapes';
 import type { Store, StoreLocation, StoreReport, StoreSettings } from '../store';
@@ -38,7 +39,7 @@ class CassandraStore implements Store {
     this.tables = new Tables(connection);
     this.counters = new Counters(connection);
     this.reader = new CassandraReader(connection, this.tables);
-    this.writer = new CassandraWriter(connection, this.tables, this.counters);
+    this.writer = new CassandraWriter(connection, this.tables);
     this.structure = new CassandraStructure(connection, this.tables, this.counters);
   }
 
@@ -85,12 +86,16 @@ class CassandraStore implements Store {
     return this.reader.aggregate(query, context);
   }
 
-  nextKeys(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
-    return this.counters.next(entity, count, context);
+  async nextKeys(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
+    return (await this.advanceKeys(entity, { count }, context)).keys;
   }
 
-  skipKeys(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
-    return this.counters.skip(entity, highest, context);
+  async skipKeys(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
+    await this.advanceKeys(entity, { floor: highest }, context);
+  }
+
+  advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+    return this.counters.advance(entity, step, context);
   }
 
   /** CQL with `?` for parameters. Gives every row, with values as the driver reads them. */

@@ -9,7 +9,6 @@ import { chunksOf, groupBy } from '../../query/lists';
 import { sharingGlances } from '../records/shared-lookups';
 import { absentRecord, isAbsent, isStill } from '../records/swaps';
 import type { Connection } from './connection';
-import type { Counters } from './counters';
 import { type Cql, relation, update } from './cql';
 import { isRefusal } from './errors';
 import { decodeRow, FORMAT, FORMAT_VERSION, isVisible, recordOf, UNIT } from './hidden';
@@ -41,7 +40,6 @@ export class CassandraWriter implements RecordWriter {
   constructor(
     private readonly connection: Connection,
     private readonly tables: Tables,
-    private readonly counters: Counters,
   ) {
     this.intents = new IntentFinder(connection);
   }
@@ -114,7 +112,6 @@ export class CassandraWriter implements RecordWriter {
     for (const [entity, own] of groupBy(swaps, (swap) => swap.entity)) {
       const table = await this.tables.writable(entity, context);
       for (const swap of own) assertFits(swap, table);
-      this.counters.notice(entity, own);
       const columns = columnsNamed(entity, table.partition);
       for (const group of groupBy(own, (swap) => idOf(columns, swap.from.key)).values())
         partitions.push([table, group]);

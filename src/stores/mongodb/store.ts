@@ -3,12 +3,13 @@ import { SetupError } from '../../errors/setup-error';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../model/model';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import type { CounterResult, CounterStep } from '../key-counters';
 import { assertMilliseconds } from '../records/milliseconds';
 import { assertDistinctTables } from '../records/shapes';
 import type { Store, StoreLocation, StoreReport, StoreSettings } from '../store';
 import { aggregate } from './aggregate';
 import { Connection } from './connection';
-import { advance, nextKeys } from './counters';
+import { advanceCounter } from './counters';
 import { batchesOf, documentsOf, shortAnswerOf } from './cursor';
 import { rowWithState } from './document';
 import { pipelineOf } from './pipeline';
@@ -95,12 +96,16 @@ class MongoStore implements Store {
     return aggregate(this.connection, query, context);
   }
 
-  nextKeys(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
-    return nextKeys(this.connection, entity, count, context);
+  async nextKeys(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
+    return (await this.advanceKeys(entity, { count }, context)).keys;
   }
 
   async skipKeys(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
-    await advance(this.connection, entity.table, highest, 0, context);
+    await this.advanceKeys(entity, { floor: highest }, context);
+  }
+
+  advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+    return advanceCounter(this.connection, entity, step, context);
   }
 
   /** `{ collection, pipeline }` gives the pipeline's documents. Any other object is a command, and gives its reply. */

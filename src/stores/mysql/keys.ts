@@ -1,43 +1,73 @@
 import type { EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import { assertKeyFits } from '../sql/counted-keys';
+import { withKeys, type CounterResult, type CounterStep } from '../key-counters';
+import { chosenRowName } from '../sql/counter-rows';
 import type { SqlStatement } from '../sql/runner';
 import { generatedColumn } from '../sql/sql-store';
+import type { TableName } from '../structure';
 import type { MysqlDatabase } from './database';
-import { qualified, quote } from './literals';
+import { literal, qualified, quote } from './literals';
 import { ensureTable, KEYS } from './own-tables';
 
+const AUTO_INCREMENT =
+  'SELECT auto_increment - 1 FROM information_schema.tables WHERE table_schema = ? AND table_name = ?';
+const SET_ROW = `INSERT INTO ${KEYS} (name, highest) VALUES`;
+
 /**
- * Moves a counter past `floor`, every stored key and the table's own AUTO_INCREMENT, then on by `count`. Resolves to
- * where it ends. It commits by itself, so it waits for no transaction.
+ * Takes one round trip, and commits by itself, so it waits for no transaction. The table's own AUTO_INCREMENT counts
+ * as a stored key. It is read before the chosen key, which is recorded before the insert that moves it.
  */
 export async function advanceCounter(
   database: MysqlDatabase,
   entity: EntityModel,
-  floor: bigint,
-  count: number,
+  step: CounterStep,
   context: CallContext,
-): Promise<bigint> {
+): Promise<CounterResult> {
   await ensureTable(database, KEYS);
-  const column = generatedColumn(entity);
+  const column = quote(generatedColumn(entity).name);
   const table = qualified({ name: entity.table, schema: entity.schema });
-  const counted = 'SELECT auto_increment - 1 FROM information_schema.tables WHERE table_schema = ? AND table_name = ?';
   const statements: SqlStatement[] = [
     {
-      text: `SELECT greatest(?, coalesce(max(${quote(column.name)}), 0), coalesce((${counted}), 0)) FROM ${table} INTO @storeweave_floor`,
-      values: [floor > 0n ? floor : 0n, entity.schema ?? database.location.database, entity.table],
+      text: `SELECT greatest(0, coalesce(max(${column}), 0), coalesce((${AUTO_INCREMENT}), 0)) FROM ${table} INTO @storeweave_stored`,
+      values: [entity.schema ?? database.location.database, entity.table],
       entity,
     },
     {
-      text:
-        `INSERT INTO ${KEYS} (name, highest) VALUES (?, LAST_INSERT_ID(@storeweave_floor + ?)) ` +
-        'ON DUPLICATE KEY UPDATE highest = LAST_INSERT_ID(greatest(highest, @storeweave_floor) + ?)',
-      values: [table, count, count],
-      entity,
+      text: `SELECT coalesce(max(highest), 0) FROM ${KEYS} WHERE name = ? INTO @storeweave_chosen`,
+      values: [chosenRowName(table)],
     },
-    { text: 'SELECT LAST_INSERT_ID()' },
+    ...writesOf(table, step).map((statement) => ({ ...statement, entity })),
+    { text: 'SELECT CAST(LAST_INSERT_ID() AS CHAR), CAST(@storeweave_chosen AS CHAR)' },
   ];
-  const highest = BigInt((await database.run(statements, context))[2]?.rows[0]?.[0] as string);
-  assertKeyFits(column, highest);
-  return highest;
+  const [last, chosen] = (await database.run(statements, context)).at(-1)?.rows[0] as [string, string];
+  return withKeys(entity, { last: BigInt(last), chosen: BigInt(chosen) }, step.count);
+}
+
+/** The names of a table's rows among the counters, as literals. */
+export function counterRowsOf(table: TableName): string[] {
+  return [qualified(table), chosenRowName(qualified(table))].map((name) => literal(name));
+}
+
+/** Each leaves the counter in `LAST_INSERT_ID()`. */
+function writesOf(table: string, { floor = 0n, chosen, count = 0, reset }: CounterStep): SqlStatement[] {
+  if (reset) {
+    // AUTO_INCREMENT cannot go back with the counter, which must therefore not follow it.
+    const replace = 'ON DUPLICATE KEY UPDATE highest = VALUES(highest)';
+    return [
+      {
+        text: `${SET_ROW} (?, greatest(?, @storeweave_stored)) ${replace}`,
+        values: [chosenRowName(table), reset.chosen],
+      },
+      { text: `${SET_ROW} (?, LAST_INSERT_ID(?)) ${replace}`, values: [table, reset.last] },
+    ];
+  }
+  const advance = {
+    text:
+      `${SET_ROW} (?, LAST_INSERT_ID(greatest(?, @storeweave_stored) + ?)) ON DUPLICATE KEY UPDATE highest = ` +
+      'LAST_INSERT_ID(greatest(highest, ?, if(@storeweave_chosen > highest, 0, @storeweave_stored)) + ?)',
+    values: [table, floor, count, floor, count],
+  };
+  if (chosen === undefined) return [advance];
+  const text = `${SET_ROW} (?, ?) ON DUPLICATE KEY UPDATE highest = greatest(highest, ?)`;
+  return [advance, { text, values: [chosenRowName(table), chosen, chosen] }];
 }

@@ -1,7 +1,7 @@
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import { keysUpTo } from '../sql/counted-keys';
+import type { CounterResult, CounterStep } from '../key-counters';
 import { SqlStore, sqlText } from '../sql/sql-store';
 import type { Store, StoreLocation, StoreReport } from '../store';
 import { removeSpentMarkers } from './branches';
@@ -66,14 +66,8 @@ class MysqlStore extends SqlStore {
     return isComputable(column);
   }
 
-  async nextKeys(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
-    if (count === 0) return [];
-    const highest = await advanceCounter(this.database, entity, 0n, count, context);
-    return keysUpTo(highest, count);
-  }
-
-  async skipKeys(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
-    await advanceCounter(this.database, entity, highest, 0, context);
+  advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+    return advanceCounter(this.database, entity, step, context);
   }
 
   async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {

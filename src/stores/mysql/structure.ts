@@ -10,6 +10,7 @@ import { connectionError, DUPLICATES, MISFITS_COLUMN, NO_DATABASE, NULLS } from 
 import { liveTables, type LiveTable } from './inspect';
 import { errorNumber, type Link } from './link';
 import { literal, qualified, quote } from './literals';
+import { counterRowsOf } from './keys';
 import { ensureTable, KEYS, OWN_TABLES } from './own-tables';
 import { serverOf, type Server } from './server';
 import { stepsOf } from './steps';
@@ -90,16 +91,18 @@ export class MysqlStructure implements Structure {
     const [renamed] = change.kind === 'renameTable' ? await this.find(link, [change.after]) : [];
     // Adding a column can take two statements, and its steps know which are left.
     if (isDone(change, live?.shape, renamed?.shape) && change.kind !== 'addColumn') return;
-    const [from, to] = [change.before, change.after].map((table) => literal(qualified(table)));
+    const [from, to] = [counterRowsOf(change.before), counterRowsOf(change.after)];
     const [counters] = /^(drop|rename)Table/.test(change.kind) ? await this.find(link, [{ name: KEYS }]) : [];
     if (counters && change.kind === 'renameTable') {
-      await send(`REPLACE INTO ${KEYS} SELECT ${to}, highest FROM ${KEYS} WHERE name = ${from}`);
+      for (const [index, name] of from.entries()) {
+        await send(`REPLACE INTO ${KEYS} SELECT ${to[index]}, highest FROM ${KEYS} WHERE name = ${name}`);
+      }
     }
     for (const step of stepsOf(change, live ?? { shape: change.after, records: new Map() }, this.server.collation)) {
       if (typeof step === 'string') await send(step);
       else if ((await send(step.search)).length > 0) throw cannotApply(change, step.problem);
     }
-    if (counters) await send(`DELETE FROM ${KEYS} WHERE name = ${from}`);
+    if (counters) await send(`DELETE FROM ${KEYS} WHERE name IN (${from.join(', ')})`);
   }
 
   private async find(link: Link, tables?: readonly TableName[]): Promise<LiveTable[]> {

@@ -2,6 +2,7 @@ import { DatabaseError } from 'pg';
 import { messageOf } from '../../errors/message-of';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
+import { keysSpent } from '../key-counters';
 import type { SqlStatement } from '../sql/runner';
 import { sameNames } from '../shape-names';
 import { columnsNamed, readOnlyStore, refusedValue, structureBehind, unknownViolation } from '../sql/sql-errors';
@@ -63,11 +64,7 @@ export function portableError(
   if (!entity) return error;
   if (isStaleStatement(error)) return conflict(entity, error);
   if (code === '42P01' || code === '42703') return structureBehind(store, entity, error);
-  if (code === '2200H')
-    return new StoreweaveError('LIMIT_EXCEEDED', `${entity.name} has run out of keys.`, {
-      entity: entity.name,
-      cause: error,
-    });
+  if (code === '2200H') return keysSpent(entity, error);
   if (code.startsWith('54')) {
     return new StoreweaveError(
       'LIMIT_EXCEEDED',

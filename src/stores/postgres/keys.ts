@@ -3,6 +3,7 @@ import { hasCode } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import { groupBy } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
+import { highestOf, largestKeyOf, type CounterResult, type CounterState, type CounterStep } from '../key-counters';
 import { doubleQuoted, memoized, type SqlDialect } from '../sql/dialect';
 import { rowsOf, type SqlResult, type SqlStatement } from '../sql/runner';
 import { generatedColumn } from '../sql/sql-store';
@@ -10,7 +11,6 @@ import { SharedTrips } from '../shared-trips';
 import { conflict } from '../store-errors';
 import { tableOf } from './catalog';
 import type { PostgresDatabase } from './database';
-
 import { qualified } from './types';
 
 /** The first half of Storeweave's advisory lock numbers. */
@@ -33,12 +33,23 @@ const FIND_SEQUENCE = `SELECT coalesce(pg_get_serial_sequence($1, $2), (
   WHERE a.attrelid = to_regclass($1) AND a.attname = $2 LIMIT 1), to_regclass($3)::text)`;
 
 /**
+ * Whether chosen keys may lie ahead of a sequence, given the name of its marker and the table's schema. A role that
+ * could not have made the marker has to assume so.
+ */
+const hasChosen = (marker: string, schema: string): string =>
+  `(EXISTS (SELECT FROM pg_class WHERE relname = ${marker}::name) ` +
+  `OR has_schema_privilege(coalesce(${schema}::text, current_schema()), 'CREATE') IS NOT TRUE)`;
+
+/**
  * Generated keys, from each column's own sequence. Moving a sequence is a read and then a write, which a draw in between
  * would turn into a step back. So draws share an advisory lock that a move takes alone, each for one round trip.
- * No key is kept for later, so they rise across processes and leave no gaps.
+ * No key is kept for later, so they rise across processes and leave no gaps. A second, unused sequence marks one that
+ * must not follow the stored keys, because a sequence has no room for a note and its table may be another program's.
  */
 export class Sequences {
   private readonly names = memoized<SqlDialect, WeakMap<EntityModel, string>>(() => new WeakMap());
+  /** Sequences that are known to be marked. A marker is never removed. */
+  private readonly marked = new Set<string>();
   private readonly trips = new SharedTrips((draws: Draw[], context) => this.drawTogether(draws, context), {
     most: MOST_SHARED_KEYS,
     weigh: ({ count }) => count,
@@ -46,12 +57,22 @@ export class Sequences {
 
   constructor(private readonly database: PostgresDatabase) {}
 
-  async next(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
-    if (count === 0) return [];
-    return this.trips.join(undefined, { entity, count, sequence: await this.sequenceOf(entity) }, context);
+  async advance(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+    const { count, floor, chosen, reset } = step;
+    const sequence = await this.sequenceOf(entity);
+    if (count) return this.trips.join(undefined, { entity, count, sequence }, context);
+    if (floor !== undefined) await this.skip(entity, floor, context);
+    const state = reset ?? (await this.follow(entity, context));
+    const isAhead = (reset?.chosen ?? chosen ?? 0n) > state.last;
+    if (isAhead && !this.marked.has(sequence)) await this.mark(entity, sequence);
+    if (reset) {
+      const text = 'SELECT setval($1::regclass, greatest($2::int8, 1), $2::int8 > 0)';
+      await this.alone(sequence, { text, values: [sequence, reset.last], entity }, context);
+    }
+    return { ...state, keys: [] };
   }
 
-  private async drawTogether(draws: readonly Draw[], context: CallContext): Promise<Promise<bigint[]>[]> {
+  private async drawTogether(draws: readonly Draw[], context: CallContext): Promise<Promise<CounterResult>[]> {
     const totals = [...groupBy(draws, ({ entity }) => entity).values()].map((group): Draw => ({
       ...(group[0] as Draw),
       count: group.reduce((sum, { count }) => sum + count, 0),
@@ -62,30 +83,68 @@ export class Sequences {
       throw error;
     });
     const drawn = new Map(totals.map((total, index) => [total.entity, this.keysOf(total, context, results[index])]));
-    return draws.map(async ({ entity, count }) => (await (drawn.get(entity) as Promise<bigint[]>)).splice(0, count));
+    return draws.map(async ({ entity, count }) => {
+      const { keys, chosen } = await (drawn.get(entity) as Promise<CounterResult>);
+      const own = keys.splice(0, count);
+      return { keys: own, last: own.at(-1) as bigint, chosen };
+    });
   }
 
-  private async keysOf(draw: Draw, context: CallContext, first?: SqlResult): Promise<bigint[]> {
+  private async keysOf(draw: Draw, context: CallContext, first?: SqlResult): Promise<CounterResult> {
+    const { entity, sequence } = draw;
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       const answer = attempt === 0 && first ? first.rows : await rowsOf(this.database, drawStatement(draw), context);
-      const [drawn, highest] = answer[0] as [string, string | null];
+      const [drawn, stored] = answer[0] as [string, string | null];
       const keys = drawn.split(' ').map(BigInt);
-      if (highest === null || BigInt(highest) < (keys[0] as bigint)) return keys;
-      // Rows were written past the sequence, by a restore or another program.
-      await this.skip(draw.entity, BigInt(highest), context);
+      const highest = BigInt(stored ?? 0);
+      const last = keys.at(-1) as bigint;
+      if (stored === null || highest < (keys[0] as bigint)) return { keys, last, chosen: 0n };
+      if (!this.marked.has(sequence)) await this.follow(entity, context);
+      if (this.marked.has(sequence)) return { keys, last, chosen: highest };
     }
-    throw conflict(draw.entity);
+    throw conflict(entity);
+  }
+
+  /** Moves an unmarked sequence past rows that a restore or another program wrote, and says where it stands. */
+  private async follow(entity: EntityModel, context: CallContext): Promise<CounterState> {
+    const sequence = await this.sequenceOf(entity);
+    const text = `SELECT (last_value - (NOT is_called)::int)::text, (${highestStored(entity)})::text, ${hasChosen('$1', '$2')}::int::text FROM ${sequence}`;
+    const values = [markerOf(sequence), entity.schema ?? null];
+    const [row = []] = await rowsOf(this.database, { text, values, entity }, context);
+    const [last = 0n, stored = 0n, isMarked] = row.map((value) => BigInt((value as string | null) ?? 0));
+    if (isMarked) {
+      this.marked.add(sequence);
+      return { last, chosen: entity.shard ? largestKeyOf(entity) : stored };
+    }
+    if (stored > last) await this.skip(entity, stored, context);
+    return { last: highestOf(last, stored), chosen: 0n };
   }
 
   async skip(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
     const sequence = await this.sequenceOf(entity);
     const text = `SELECT setval($1::regclass, $2::int8) FROM ${sequence} WHERE last_value <= $2::int8`;
+    await this.alone(sequence, { text, values: [sequence, highest], entity }, context);
+  }
+
+  private async alone(sequence: string, statement: SqlStatement, context: CallContext): Promise<void> {
+    const lock = { text: `SELECT ${lockCall('pg_advisory_xact_lock')}`, values: [sequence] };
+    await this.database.run([lock, statement], context);
+  }
+
+  private async mark(entity: EntityModel, sequence: string): Promise<void> {
+    const values = [markerOf(sequence), entity.schema ?? null];
+    const needless = await rowsOf(this.database, { text: `SELECT 1 WHERE ${hasChosen('$1', '$2')}`, values }, {});
+    if (needless.length === 0) await this.create(qualified({ name: markerOf(sequence), schema: entity.schema }));
+    this.marked.add(sequence);
+  }
+
+  private async create(sequence: string): Promise<void> {
     await this.database.run(
       [
-        { text: `SELECT ${lockCall('pg_advisory_xact_lock')}`, values: [sequence] },
-        { text, values: [sequence, highest], entity },
+        { text: `SELECT pg_advisory_xact_lock(${LOCK_SPACE}, 0)` },
+        { text: `CREATE SEQUENCE IF NOT EXISTS ${sequence}`, once: true },
       ],
-      context,
+      {},
     );
   }
 
@@ -98,29 +157,40 @@ export class Sequences {
 
   private async find(entity: EntityModel): Promise<string> {
     const [table, column] = [tableOf(entity), generatedColumn(entity).name];
-    const digest = createHash('sha256').update(`${entity.table}\0${column}`).digest('hex').slice(0, 16);
-    const own = qualified({ name: `storeweave_keys_${digest}`, schema: entity.schema });
+    const own = qualified({ name: `storeweave_keys_${digestOf(`${entity.table}\0${column}`)}`, schema: entity.schema });
     const [found] = (await rowsOf(this.database, { text: FIND_SEQUENCE, values: [table, column, own], entity })).flat();
     if (typeof found === 'string') return found;
-    await this.database.run(
-      [
-        { text: `SELECT pg_advisory_xact_lock(${LOCK_SPACE}, 0)` },
-        { text: `CREATE SEQUENCE IF NOT EXISTS ${own}`, once: true },
-      ],
-      {},
-    );
+    await this.create(own);
     return own;
   }
 }
 
+function digestOf(text: string): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, 16);
+}
+
+/** Named after the sequence without its schema, which stays the same when the table is renamed or restored. */
+function markerOf(sequence: string): string {
+  const [name] = /("([^"]|"")*"|[^."]+)$/.exec(sequence) as RegExpExecArray;
+  return `storeweave_chosen_${digestOf(name.replaceAll('"', ''))}`;
+}
+
+function highestStored(entity: EntityModel): string {
+  return `SELECT max(${doubleQuoted(generatedColumn(entity).name)}) FROM ${tableOf(entity)}`;
+}
+
 const drawText = memoized((entity: EntityModel) => {
-  const stored = `SELECT max(${doubleQuoted(generatedColumn(entity).name)}) FROM ${tableOf(entity)}`;
+  // The rows of shards are not in this table, so any key may be taken once the sequence is marked.
+  const stored = entity.shard
+    ? `CASE WHEN ${hasChosen('$3', '$4')} THEN ${largestKeyOf(entity)} ELSE (${highestStored(entity)}) END`
+    : highestStored(entity);
   // A count that the planner could see would have it plan the statement anew each time.
   return `SELECT string_agg(nextval($1::regclass)::text, ' '), (${stored}) FROM ${lockCall('pg_advisory_xact_lock_shared')}, generate_series(1, (SELECT $2::int))`;
 });
 
 function drawStatement({ entity, count, sequence }: Draw): SqlStatement {
-  return { text: drawText(entity), values: [sequence, count], entity };
+  const marker = entity.shard ? [markerOf(sequence), entity.schema ?? null] : [];
+  return { text: drawText(entity), values: [sequence, count, ...marker], entity };
 }
 
 /** Locks the sequence that `$1` names. In a `FROM`, it does so before any row is made. */

@@ -2,6 +2,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { Analytics } from '../analytics';
+import type { CounterResult, CounterStep } from '../key-counters';
 import { rowsOf } from '../sql/runner';
 import { SqlStore, sqlText } from '../sql/sql-store';
 import type { Store, StoreLocation, StoreReport } from '../store';
@@ -69,11 +70,11 @@ class PostgresStore extends SqlStore {
     return isComputable(column);
   }
 
-  nextKeys(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
-    return this.sequences.next(entity, count, context);
+  advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+    return this.sequences.advance(entity, step, context);
   }
 
-  skipKeys(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
+  override skipKeys(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
     return this.sequences.skip(entity, highest, context);
   }
 

@@ -1,15 +1,15 @@
-import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import { keysSpent, withKeys, type CounterResult, type CounterStep } from '../key-counters';
 import type { Store, StoreLocation, StoreReport, StoreSettings } from '../store';
 import { parseAddress } from './address';
 import { Connection } from './connection';
+import { advanceCounter } from './counters';
 import { KIND } from './layout';
 import { runRaw } from './raw';
 import { RedisReader } from './reader';
 import { reportOn } from './report';
 import { PURGE } from './scripts/reading';
-import { NEXT_KEYS, SKIP_KEYS } from './scripts/swapping';
 import { RedisStructure } from './structure';
 import { Tables } from './table';
 import { RedisWriter } from './writer';
@@ -65,22 +65,17 @@ class RedisStore implements Store {
   }
 
   async nextKeys(entity: EntityModel, count: number, context: CallContext): Promise<bigint[]> {
-    const last = await this.connection.run<string | false>(NEXT_KEYS, this.tables.of(entity).base, { count }, context);
-    const bits = entity.key.find((column) => column.generated)?.type === 'int' ? 32 : 64;
-    if (last === false || BigInt.asIntN(bits, BigInt(last)) !== BigInt(last)) {
-      throw new StoreweaveError(
-        'LIMIT_EXCEEDED',
-        `${entity.name} has no generated keys left. Give its key a wider type.`,
-        {
-          entity: entity.name,
-        },
-      );
-    }
-    return Array.from({ length: count }, (_, index) => BigInt(last) - BigInt(count - 1 - index));
+    return (await this.advanceKeys(entity, { count }, context)).keys;
   }
 
   async skipKeys(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
-    await this.connection.run(SKIP_KEYS, this.tables.of(entity).base, { highest: String(highest) }, context);
+    await this.advanceKeys(entity, { floor: highest }, context);
+  }
+
+  async advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+    const state = await advanceCounter(this.connection, this.tables.of(entity).base, step, context);
+    if (!state) throw keysSpent(entity);
+    return withKeys(entity, state, step.count);
   }
 
   async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<unknown> {

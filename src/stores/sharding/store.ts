@@ -34,6 +34,7 @@ export function withShards(
     settle: (branch, commit) => writer.settle(branch, commit),
   });
   const { kind, readOnly, embedded, deciderRank, writer } = inner;
+  const advanceKeys = inner.advanceKeys?.bind(inner);
 
   const store: Store = {
     ...{ kind, readOnly, embedded, deciderRank },
@@ -55,6 +56,7 @@ export function withShards(
     // The base's counter serves all shards.
     nextKeys: (entity, count, context, open) => inner.nextKeys(entity, count, context, unwrapped(open)),
     skipKeys: (entity, highest, context, open) => inner.skipKeys(entity, highest, context, unwrapped(open)),
+    advanceKeys: advanceKeys && ((entity, step, context, open) => advanceKeys(entity, step, context, unwrapped(open))),
     altersRows: async (entity) => isPlain(entity) && ((await inner.altersRows?.(entity)) ?? false),
     raw: inner.raw?.bind(inner),
     poolUsage: inner.poolUsage?.bind(inner),

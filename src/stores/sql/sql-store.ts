@@ -5,6 +5,7 @@ import { and, sameAs } from '../../query/filter';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import type { TreeReader } from '../../query/tree/tree';
 import { inTransaction } from '../in-transaction';
+import type { CounterResult, CounterStep } from '../key-counters';
 import type { Store, StoreReport, StoreSettings } from '../store';
 import type { Structure } from '../structure';
 import type { Transaction, TransactionWriter } from '../transaction';
@@ -39,8 +40,12 @@ export abstract class SqlStore implements Store {
   private expiring: readonly EntityModel[] = [];
 
   abstract report(): Promise<StoreReport>;
-  abstract nextKeys(entity: EntityModel, count: number, context: CallContext, open?: Transaction): Promise<bigint[]>;
-  abstract skipKeys(entity: EntityModel, highest: bigint, context: CallContext, open?: Transaction): Promise<void>;
+  abstract advanceKeys(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+    open?: Transaction,
+  ): Promise<CounterResult>;
   /** Throws `SetupError` for an entity that the database cannot hold. */
   protected abstract assertCanHold(entity: EntityModel, all: readonly EntityModel[]): void;
 
@@ -81,6 +86,14 @@ export abstract class SqlStore implements Store {
   async altersRows(entity: EntityModel): Promise<boolean> {
     const dialect = await this.database.dialect();
     return writableColumns(dialect, entity).length < entity.columns.length || (dialect.hasTriggers?.(entity) ?? false);
+  }
+
+  async nextKeys(entity: EntityModel, count: number, context: CallContext, open?: Transaction): Promise<bigint[]> {
+    return (await this.advanceKeys(entity, { count }, context, open)).keys;
+  }
+
+  async skipKeys(entity: EntityModel, highest: bigint, context: CallContext, open?: Transaction): Promise<void> {
+    await this.advanceKeys(entity, { floor: highest }, context, open);
   }
 
   async tidy(): Promise<void> {

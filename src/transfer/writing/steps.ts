@@ -1,13 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
-import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
+import type { Reading, StoreQuery } from '../../query/reader';
+import { drawFreeKeys } from '../../stores/free-keys';
 import type { Transaction } from '../../stores/transaction';
 import type { Job, Step } from './job';
 import { checkedReferences } from './lookups';
 import type { Staging } from './staging';
-
-const LARGEST_INT = 2 ** 31 - 1;
 
 /** The staged writes in an order that any store takes. A write that only closes a cycle has line 0. */
 export async function* orderedSteps(
@@ -49,10 +48,10 @@ export async function giveKeys(
     ? steps.map(({ after }) => after).filter((row) => (row[counter.property] ?? null) === null)
     : [];
   if (!counter || keyless.length === 0) return;
-  const keys = await data.stores.of(entity).store.nextKeys(entity, keyless.length, {}, transaction);
-  if (counter.type === 'int' && (keys.at(-1) as bigint) > LARGEST_INT) {
-    throw new SetupError(`${entity.name}.${counter.property} has no more keys to generate. Make it a bigint.`);
-  }
+  const { store } = data.stores.of(entity);
+  // A server's transaction is busy with the bulk load, and an embedded store has only the one.
+  const read = (query: StoreQuery): Reading => ((store.embedded ? transaction : undefined) ?? store).read(query, {});
+  const keys = await drawFreeKeys({ store, context: {}, transaction, read }, entity, keyless.length);
   keyless.forEach((row, index) => (row[counter.property] = counter.type === 'int' ? Number(keys[index]) : keys[index]));
 }
 

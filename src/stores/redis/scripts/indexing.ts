@@ -1,4 +1,5 @@
 import { BASE64, SORTED_BASE64 } from '../sort-key';
+import { COUNTING } from './counting';
 
 /** Lua for scripts that write: it keeps a row's index entries, key counter and expiry in step with its fields. */
 export const INDEXING = String.raw`
@@ -52,17 +53,7 @@ local function moveEntries(base, old, new)
   end
 end
 
--- Compares digits, as Lua's numbers lose the end of a 64-bit integer.
-local function raiseCounter(base, value)
-  if not value or not value:match('^[1-9]%d*$') then return end
-  local current = call('GET', base .. '#counter') or '0'
-  if #value > #current or (#value == #current and value > current) then call('SET', base .. '#counter', value) end
-end
-
-local function countKey(base, layout, id)
-  if layout.counter then raiseCounter(base, call('HGET', base .. ':' .. id, layout.counter)) end
-end
-
+${COUNTING}
 -- When a row expires, or would if it had no intent.
 local function deadlineOf(base, id)
   local key = base .. ':' .. id

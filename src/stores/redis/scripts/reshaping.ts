@@ -91,7 +91,7 @@ for _, id in ipairs(call('SMEMBERS', base .. '#intents')) do call('UNLINK', base
 if call('EXISTS', base .. '#layout') == 1 then
   for _, index in ipairs(layoutOf(base).indexes) do call('UNLINK', base .. '#' .. index.name) end
 end
-for _, name in ipairs({ 'intents', 'expiry', 'entries', 'counter', 'progress', 'layout' }) do
+for _, name in ipairs({ 'intents', 'expiry', 'entries', 'counter', 'chosen', 'progress', 'layout' }) do
   call('UNLINK', base .. '#' .. name)
 end
 return true`,

@@ -31,6 +31,7 @@ local function checkTable(base)
   call('ZCARD', base .. '#expiry')
   call('HLEN', base .. '#entries')
   call('STRLEN', base .. '#counter')
+  call('STRLEN', base .. '#chosen')
 end
 
 local function isCurrent(swap)
@@ -103,16 +104,3 @@ return done`,
 
 /** An hour is far longer than a closed connection's bytes can linger in a network. */
 export const VOID = script('void', `return call('SET', base .. '#void:' .. input.request, 1, 'EX', 3600)`);
-
-/** Gives the last of the new keys, or false when 64 bits do not hold it. */
-export const NEXT_KEYS = script(
-  'next-keys',
-  `local reply = redis.pcall('INCRBY', base .. '#counter', input.count)
-if type(reply) == 'table' then
-  if reply.err:find('overflow') then return false end
-  error(reply.err)
-end
-return call('GET', base .. '#counter')`,
-);
-
-export const SKIP_KEYS = script('skip-keys', `${INDEXING}\nraiseCounter(base, input.highest)\nreturn true`);

@@ -1,5 +1,6 @@
 import type { EntityModel, Row } from '../../../model/model';
 import type { CallContext } from '../../../query/reader';
+import type { CounterResult, CounterStep } from '../../key-counters';
 import type { StoreReport } from '../../store';
 import type { Transaction } from '../../transaction';
 import { SqlStore, sqlText } from '../sql-store';
@@ -25,12 +26,13 @@ export abstract class EmbeddedStore extends SqlStore {
     return { server: await this.serverName(), warnings: this.database.location.path === undefined ? [TEMPORARY] : [] };
   }
 
-  nextKeys(entity: EntityModel, count: number, context: CallContext, open?: Transaction): Promise<bigint[]> {
-    return this.writer.nextKeys(entity, count, context, open);
-  }
-
-  skipKeys(entity: EntityModel, highest: bigint, context: CallContext, open?: Transaction): Promise<void> {
-    return this.writer.skipKeys(entity, highest, context, open);
+  advanceKeys(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+    open?: Transaction,
+  ): Promise<CounterResult> {
+    return this.writer.advanceKeys(entity, step, context, open);
   }
 
   async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {

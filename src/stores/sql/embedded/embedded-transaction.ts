@@ -2,6 +2,7 @@ import { hasCode } from '../../../errors/storeweave-error';
 import type { EntityModel, Reference, Row } from '../../../model/model';
 import type { CallContext } from '../../../query/reader';
 import type { StoreSettings } from '../../store';
+import type { CounterResult, CounterState, CounterStep } from '../../key-counters';
 import type { Branch, Write } from '../../transaction';
 import { bufferedStream } from '../buffered-stream';
 import type { SqlDialect } from '../dialect';
@@ -20,7 +21,7 @@ export class EmbeddedTransaction extends SqlTransaction {
   private redo: SqlStatement[] | undefined = [];
   private readonly references = new ReferenceCheck();
   /** Where this transaction moved key counters to, which has to outlast its writes being undone. */
-  private readonly counters = new Map<EntityModel, bigint>();
+  private readonly counters = new Map<EntityModel, CounterState>();
   private branch: Branch | undefined;
   private firesTriggers = false;
 
@@ -93,11 +94,11 @@ export class EmbeddedTransaction extends SqlTransaction {
     });
   }
 
-  advanceCounter(entity: EntityModel, floor: bigint, count: number, context: CallContext): Promise<bigint> {
+  advanceCounter(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
     return this.whileOpen(async () => {
-      const highest = await advanceCounter(this.session, entity, floor, count, context);
-      this.counters.set(entity, highest);
-      return highest;
+      const result = await advanceCounter(this.session, entity, step, context);
+      this.counters.set(entity, { last: result.last, chosen: result.chosen });
+      return result;
     });
   }
 
@@ -169,7 +170,7 @@ export class EmbeddedTransaction extends SqlTransaction {
 
   private async undo(): Promise<void> {
     await this.session.undo();
-    for (const [entity, highest] of this.counters) await advanceCounter(this.session, entity, highest, 0, {});
+    for (const [entity, reset] of this.counters) await advanceCounter(this.session, entity, { reset }, {});
   }
 
   private async keepCounters(): Promise<void> {

@@ -1,8 +1,8 @@
 import { hasCode } from '../../../errors/storeweave-error';
 import type { EntityModel, Reference } from '../../../model/model';
 import type { CallContext } from '../../../query/reader';
+import type { CounterResult, CounterStep } from '../../key-counters';
 import type { Branch, Transaction, TransactionOptions } from '../../transaction';
-import { keysUpTo } from '../counted-keys';
 import { hasForeignKey } from '../shapes';
 import type { SqlWriter } from '../sql-store';
 import type { EmbeddedDatabase } from './embedded-database';
@@ -54,25 +54,15 @@ export class EmbeddedWriter implements SqlWriter {
     }
   }
 
-  async nextKeys(entity: EntityModel, count: number, context: CallContext, open?: Transaction): Promise<bigint[]> {
-    const highest = await this.advance(entity, 0n, count, context, open);
-    return keysUpTo(highest, count);
-  }
-
-  async skipKeys(entity: EntityModel, highest: bigint, context: CallContext, open?: Transaction): Promise<void> {
-    await this.advance(entity, highest, 0, context, open);
-  }
-
-  private advance(
+  advanceKeys(
     entity: EntityModel,
-    floor: bigint,
-    count: number,
+    step: CounterStep,
     context: CallContext,
     open?: Transaction,
-  ): Promise<bigint> {
-    if (open instanceof EmbeddedTransaction && open.isOpen) return open.advanceCounter(entity, floor, count, context);
+  ): Promise<CounterResult> {
+    if (open instanceof EmbeddedTransaction && open.isOpen) return open.advanceCounter(entity, step, context);
     return this.lock.transact({ purpose: 'lazy', despitePending: true, signal: context.signal }, {}, (session) =>
-      advanceCounter(session, entity, floor, count, context),
+      advanceCounter(session, entity, step, context),
     );
   }
 }

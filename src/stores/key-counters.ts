@@ -1,0 +1,71 @@
+import { StoreweaveError } from '../errors/storeweave-error';
+import { counterOf } from '../model/counters';
+import type { EntityModel } from '../model/model';
+
+/**
+ * The counter behind a generated integer key. It normally follows the highest stored key, so that it passes rows that
+ * other programs wrote. It does not while `chosen` is ahead of it, or any caller could use up everybody's keys.
+ */
+export interface CounterState {
+  /** The last key that was given out or skipped. */
+  readonly last: bigint;
+  /** No caller under access rules has chosen a key above this. */
+  readonly chosen: bigint;
+}
+
+/** What to do to a counter. An empty step only asks where it stands. */
+export interface CounterStep {
+  /** Moves it to at least this key. */
+  readonly floor?: bigint;
+  /** A caller under access rules is about to write keys up to this one. */
+  readonly chosen?: bigint;
+  /** Draws this many keys. */
+  readonly count?: number;
+  /** Replaces its state, which may move it back. */
+  readonly reset?: CounterState;
+}
+
+export interface CounterResult extends CounterState {
+  /** Rows may already have those of these keys that are not above `chosen`. */
+  readonly keys: bigint[];
+}
+
+export const LARGEST_KEY = { int: 2n ** 31n - 1n, bigint: 2n ** 63n - 1n };
+
+export function largestKeyOf(entity: EntityModel): bigint {
+  return counterOf(entity)?.type === 'int' ? LARGEST_KEY.int : LARGEST_KEY.bigint;
+}
+
+export function highestOf(...keys: bigint[]): bigint {
+  return keys.reduce((left, right) => (left > right ? left : right));
+}
+
+/** The state after a step, where `stored` is the highest key in the table. */
+export function stateAfter(state: CounterState, step: CounterStep, stored: bigint): CounterState {
+  if (step.reset) return step.reset;
+  const followed = state.chosen > state.last ? 0n : stored;
+  return {
+    last: highestOf(state.last, followed, step.floor ?? 0n) + BigInt(step.count ?? 0),
+    chosen: highestOf(state.chosen, step.chosen ?? 0n),
+  };
+}
+
+/** Adds the keys that a counter passed on its way to `last`. Throws if the column cannot hold them. */
+export function withKeys(entity: EntityModel, { last, chosen }: CounterState, count = 0): CounterResult {
+  const largest = largestKeyOf(entity);
+  if (last > largest) {
+    if (count > 0) throw keysSpent(entity);
+    return { last: largest, chosen, keys: [] };
+  }
+  return { last, chosen, keys: Array.from({ length: count }, (_, index) => last - BigInt(count - 1 - index)) };
+}
+
+export function keysSpent(entity: EntityModel, cause?: unknown): StoreweaveError {
+  const column = counterOf(entity);
+  const widen = column?.type === 'int' ? ', or make the key a bigint' : '';
+  return new StoreweaveError(
+    'LIMIT_EXCEEDED',
+    `${entity.name} has run out of keys. Run "storeweave reset-keys ${entity.name}" to go on from unused ones${widen}.`,
+    { entity: entity.name, field: column?.property, cause },
+  );
+}
