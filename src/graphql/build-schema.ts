@@ -12,10 +12,12 @@ import { globalIdField } from './relay/id-fields';
 import { withNodes } from './relay/node';
 import { GraphQLDateTime } from './scalars';
 import { buildFrom, metadataFor, type Metadata } from './schema/app-metadata';
+import { authCheckOf } from './schema/auth-check';
 import { Authorized } from './schema/authorized';
 import { checkApiConfig } from './schema/check-config';
 import { checkRoleClaims } from './schema/claims-checker';
 import { hiddenFields, registerEntity } from './schema/entity-types';
+import { applyImpliedGuards } from './schema/implied-guards';
 import { isIdentifiable, lookupsOf } from './schema/lookups';
 import { GeneratedResolver, Registrar } from './schema/registrar';
 import { registerRootFields } from './schema/root-fields';
@@ -45,7 +47,10 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
   const typeNameOf = (entity: EntityModel): string =>
     metadata.objectTypes.find((it) => it.target === entity.class)?.name ?? '';
   const identifiable = entities.filter((entity) => isIdentifiable(entity, types.authorized));
-  if (config.relay) for (const it of identifiable) registrar.field(typeNameOf(it), it.class, globalIdField(it));
+  for (const entity of config.relay ? identifiable : []) {
+    const guards = types.authorized.keyGuards(entity);
+    registrar.field(typeNameOf(entity), entity.class, { ...globalIdField(entity), guards });
+  }
   registerRootFields(entities, types, metadata, registrar);
   bindEntityArgs(entities, types, metadata);
   types.finish();
@@ -59,6 +64,7 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
     type.extensions = { ...type.extensions, entity };
     for (const name of hiddenFields(entity, registrar)) delete (type as GraphQLObjectType).getFields()[name];
   }
+  applyImpliedGuards(schema, registrar.members, authCheckOf(config));
   replayRootFields(schema);
   if (config.relay) schema = withNodes(schema, lookupsOf(schema, identifiable), config.relay);
   if (config.federation) schema = asSubgraph(schema, lookupsOf(schema, identifiable), config.relay);

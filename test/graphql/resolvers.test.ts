@@ -216,7 +216,7 @@ it('shares one unit between generated and hand-written fields', async () => {
     __typename
   }`;
   for (const id of [10, 11, 12]) {
-    expect(await api.data(source, { id })).toEqual({
+    expect(await api.data(source, { id }, staff)).toEqual({
       ...{
         createTeam: { score: 0, size: 1 },
         one: { team: { score: 1 } },

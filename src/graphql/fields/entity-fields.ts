@@ -27,7 +27,8 @@ function columnResolver(column: ColumnModel, isRuled: boolean): Resolve | undefi
 
 export function relationFields(types: TypeSet, relation: RelationModel): FieldSpec[] {
   const { property, description, deprecated } = relation;
-  const roles = types.authorized.ofEntity(relation.target) ?? types.authorized.ofProperty(relation);
+  const roles = types.authorized.ofProperty(relation) ?? types.authorized.ofEntity(relation.target);
+  const guards = types.authorized.impliedGuardsOf(relation, roles);
   const rows = relatedRows(relation);
   const main = relation.many ? listField(types, property, rows) : toOneField(relation);
   const companions = relation.many
@@ -36,6 +37,7 @@ export function relationFields(types: TypeSet, relation: RelationModel): FieldSp
   return [{ ...main, description: description ?? main.description }, ...companions].map((it) => ({
     ...it,
     roles,
+    guards,
     deprecated,
   }));
 }

@@ -74,8 +74,13 @@ function groupType(types: TypeSet, entity: EntityModel, keys: readonly GroupKey[
 function havingInput(types: TypeSet, entity: EntityModel): TypeToken {
   const columnsInput = ({ name, noun, columns }: Measure): TypeToken =>
     types.input([entity, `${upperFirst(name)}Having`], `Conditions on the ${noun} of columns in a group.`, () =>
-      columns.map(({ property, type }) =>
-        spec(property, optional(scalarComparison(types, type)), `Conditions on the ${noun} of \`${property}\`.`),
+      columns.map(({ property, type, guards }) =>
+        spec(
+          property,
+          optional(scalarComparison(types, type)),
+          `Conditions on the ${noun} of \`${property}\`.`,
+          guards,
+        ),
       ),
     );
   return types.input([entity, 'Having'], `Chooses groups of ${entity.name} rows by their figures.`, () => {
@@ -96,10 +101,10 @@ function groupOrderInput(types: TypeSet, entity: EntityModel, keys: readonly Gro
   const direction = optional(directionEnum(types));
   const columnsInput = ({ name, noun, columns }: Measure): TypeToken =>
     types.input([entity, `${upperFirst(name)}OrderBy`], `Orders groups by the ${noun} of one column.`, () =>
-      columns.map(({ property }) => spec(property, direction, `By the ${noun} of \`${property}\`.`)),
+      columns.map(({ property, guards }) => spec(property, direction, `By the ${noun} of \`${property}\`.`, guards)),
     );
   const keyInput = types.input([entity, 'GroupKeyOrderBy'], 'Orders groups by one of the values that `by` named.', () =>
-    keys.map((key) => spec(key.name, direction, key.description)),
+    keys.map((key) => spec(key.name, direction, key.description, key.guards)),
   );
   return types.input([entity, 'GroupOrderBy'], `One term of an order of ${entity.name} groups. Give one field.`, () => [
     spec('key', optional(keyInput), 'By a part of the key.'),

@@ -3,7 +3,7 @@ import type { ColumnModel, DatePart, EntityModel, RelationModel } from '../../mo
 import { upperFirst } from '../../model/names';
 import { itemType } from '../schema/column-types';
 import { isOrdered } from '../schema/exposure';
-import type { TypeToken } from '../schema/specs';
+import type { Roles, TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 
 const DAY_PARTS: DatePart[] = ['year', 'quarter', 'month', 'day', 'dayOfWeek'];
@@ -23,6 +23,7 @@ export interface GroupKey {
   readonly path: string;
   readonly type: TypeToken;
   readonly description: string;
+  readonly guards: readonly Roles[];
 }
 
 export function groupKeys(types: TypeSet, entity: EntityModel): GroupKey[] {
@@ -35,26 +36,29 @@ export function groupKeys(types: TypeSet, entity: EntityModel): GroupKey[] {
 }
 
 function keysUnder(types: TypeSet, entity: EntityModel, prefix: string, depth: number): GroupKey[] {
-  const key = (path: string, type: TypeToken, description: string): GroupKey => {
-    return { name: path.replaceAll('.', '_'), path, type, description };
+  const key = (column: ColumnModel, path: string, type: TypeToken, description: string): GroupKey => {
+    return { name: path.replaceAll('.', '_'), path, type, description, guards: types.authorized.guardsOf(column) };
   };
   const columns = types.authorized.openColumns(entity).filter(isOrdered);
   const toOne = depth > 0 ? types.authorized.openRelations(entity).filter(({ many }) => !many) : [];
   return [
     ...columns.map((column) => {
       const path = prefix + column.property;
-      return key(path, itemType(types, column), `The value of \`${path}\`.`);
+      return key(column, path, itemType(types, column), `The value of \`${path}\`.`);
     }),
     ...columns.flatMap((column) => {
       const [path, zone] = [prefix + column.property, column.type === 'timestamp' ? ', in UTC' : ''];
       return partsOf(column).map((part) =>
-        key(`${path}.${part}`, GraphQLInt, `The ${PART_NOUNS[part]} of \`${path}\`${zone}.`),
+        key(column, `${path}.${part}`, GraphQLInt, `The ${PART_NOUNS[part]} of \`${path}\`${zone}.`),
       );
     }),
     ...toOne.flatMap((relation) => {
       const under = `${prefix}${relation.property}.`;
       const twins = twinsOf(relation, columns).map(({ property }) => under + property);
-      return keysUnder(types, relation.target, under, depth - 1).filter(({ path }) => !twins.includes(path));
+      const guards = types.authorized.guardsOf(relation);
+      return keysUnder(types, relation.target, under, depth - 1)
+        .filter(({ path }) => !twins.includes(path))
+        .map((inner) => ({ ...inner, guards: [...guards, ...inner.guards] }));
     }),
   ];
 }
@@ -76,6 +80,6 @@ function partsOf({ type }: ColumnModel): DatePart[] {
 export function fieldEnum(types: TypeSet, entity: EntityModel): TypeToken {
   const description = `A column of ${entity.name}; for grouping, also a related column or a part of a date.`;
   return types.enumeration([entity, 'Field'], description, () =>
-    groupKeys(types, entity).map((key) => ({ name: key.name, value: key.path, description: key.description })),
+    groupKeys(types, entity).map(({ name, path, description, guards }) => ({ name, value: path, description, guards })),
   );
 }

@@ -1,3 +1,4 @@
+import type { GraphQLResolveInfo } from 'graphql';
 import type { EntityModel, RelationModel } from '../../model/model';
 import type { ListOptions } from '../../model/where';
 import type { AggregateRequest, AggregateRow } from '../../session/aggregate-types';
@@ -12,6 +13,9 @@ import type { TypeSet } from '../schema/type-set';
 import { connectionType, PAGE_ARGUMENTS } from './connection-type';
 import { aggregateType, selectedMeasures } from './measures';
 import { selectedNames } from './selection';
+
+/** The arguments and fields of a connection that hold a cursor. */
+const CURSOR_NAMES = new Set(['after', 'before', 'cursor', 'startCursor', 'endCursor']);
 
 type Read<Options, Result> = (session: SessionInternals, source: object, options: Options) => Promise<Result>;
 
@@ -79,7 +83,11 @@ export function listField(types: TypeSet, name: string, { entity, relation, noun
   };
 }
 
-export function connectionField(types: TypeSet, name: string, { entity, noun, page, count }: RowSet): FieldSpec {
+export function connectionField(types: TypeSet, name: string, rowSet: RowSet): FieldSpec {
+  const { entity, relation, noun, page, count } = rowSet;
+  // A cursor holds the row's key, and through a link the key of that as well.
+  const keyed = relation?.kind === 'manyToMany' ? [entity, relation.toLink.target] : [entity];
+  const guards = keyed.flatMap((each) => types.authorized.keyGuards(each));
   return {
     name,
     description: `Pages through ${noun} with cursors.`,
@@ -87,10 +95,11 @@ export function connectionField(types: TypeSet, name: string, { entity, noun, pa
     args: [
       whereArgument(types, entity),
       ...orderArguments(types, entity),
-      ...PAGE_ARGUMENTS,
+      ...PAGE_ARGUMENTS.map((argument) => (CURSOR_NAMES.has(argument.name) ? { ...argument, guards } : argument)),
       ...deletedArguments(entity),
     ],
     cost: { kind: 'connection', sizeArguments: ['first', 'last'] },
+    selectionGuards: guards.length > 0 ? (info) => (selectsCursor(info) ? guards : []) : undefined,
     resolve: async (source, args, context, info) => {
       const { session } = context;
       const names = selectedNames(info);
@@ -109,6 +118,11 @@ export function connectionField(types: TypeSet, name: string, { entity, noun, pa
       };
     },
   };
+}
+
+function selectsCursor(info: GraphQLResolveInfo): boolean {
+  const names = selectedNames(info);
+  return [...(names.get('edges') ?? []), ...(names.get('pageInfo') ?? [])].some((name) => CURSOR_NAMES.has(name));
 }
 
 export function aggregateField(types: TypeSet, name: string, { entity, noun, aggregate }: RowSet): FieldSpec {

@@ -4,7 +4,7 @@ import { upperFirst } from '../../model/names';
 import { AGGREGATE_FUNCTIONS, type AggregateFunction, type AggregateRequest } from '../../session/aggregate-types';
 import { SCALARS } from '../schema/column-types';
 import { isNumber, isOrdered } from '../schema/exposure';
-import { required, spec, type FieldSpec, type TypeToken } from '../schema/specs';
+import { required, spec, type FieldSpec, type Roles, type TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { selectedNames } from './selection';
 
@@ -35,7 +35,11 @@ const RULES: Record<AggregateFunction, MeasureRule> = {
 export interface Measure {
   readonly name: AggregateFunction;
   readonly noun: string;
-  readonly columns: readonly { readonly property: string; readonly type: ScalarType }[];
+  readonly columns: readonly {
+    readonly property: string;
+    readonly type: ScalarType;
+    readonly guards: readonly Roles[];
+  }[];
 }
 
 export function measuresOf(types: TypeSet, entity: EntityModel): Measure[] {
@@ -45,7 +49,11 @@ export function measuresOf(types: TypeSet, entity: EntityModel): Measure[] {
     return {
       name,
       noun,
-      columns: columns.map(({ property, type }) => ({ property, type: gives(type as ScalarType) })),
+      columns: columns.map((column) => ({
+        property: column.property,
+        type: gives(column.type as ScalarType),
+        guards: types.authorized.guardsOf(column),
+      })),
     };
   }).filter(({ columns }) => columns.length > 0);
 }
@@ -53,10 +61,10 @@ export function measuresOf(types: TypeSet, entity: EntityModel): Measure[] {
 export function measureFields(types: TypeSet, entity: EntityModel): FieldSpec[] {
   const valuesType = ({ name, noun, columns }: Measure): TypeToken =>
     types.object([entity, `${upperFirst(name)}Aggregate`], `The ${noun} of columns of ${entity.name} rows.`, () =>
-      columns.map(({ property, type }) => {
+      columns.map(({ property, type, guards }) => {
         const nullable = name !== 'countDistinct';
         const description = `The ${noun} of \`${property}\`${nullable ? '; null if there are no values' : ''}.`;
-        return spec(property, { of: SCALARS[type], nullable }, description);
+        return spec(property, { of: SCALARS[type], nullable }, description, guards);
       }),
     );
   return [

@@ -2,7 +2,7 @@ import { GraphQLInt } from 'graphql';
 import type { EntityModel, OperationName, Row } from '../../model/model';
 import { pick } from '../../model/values/identity';
 import type { SessionInternals } from '../../session/internals';
-import { keyArguments, versionArguments } from '../inputs/arguments';
+import { guardedKeyArguments, versionArguments } from '../inputs/arguments';
 import { whereInput } from '../inputs/where';
 import { changeArguments, createInput } from '../inputs/write-data';
 import { isOrdered, keyColumns, takesChanges, takesInserts, writableColumns } from '../schema/exposure';
@@ -132,7 +132,7 @@ function byKey(types: TypeSet, entity: EntityModel, write: Write<Row, object>, m
   const key = keyColumns(entity);
   return {
     type: required(entity.class),
-    args: keyArguments(types, entity, more),
+    args: guardedKeyArguments(types, entity, more),
     cost: { kind: 'row', sizeArguments: [] },
     resolve: (_, args, { session }) => write(session.internal, entity, pick(key, args), args),
   };

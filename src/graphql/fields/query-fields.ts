@@ -1,7 +1,7 @@
 import type { EntityModel, OperationName } from '../../model/model';
 import { lowerFirst } from '../../model/names';
 import { pick } from '../../model/values/identity';
-import { deletedArguments, keyArguments } from '../inputs/arguments';
+import { deletedArguments, guardedKeyArguments } from '../inputs/arguments';
 import { LookAhead } from '../look-ahead/look-ahead';
 import { isOrdered, keyColumns } from '../schema/exposure';
 import { optional, type FieldSpec } from '../schema/specs';
@@ -45,7 +45,7 @@ function getField(types: TypeSet, name: string, entity: EntityModel): FieldSpec 
     name,
     description: `The ${entity.name} with this key, or null if there is none that the caller sees.`,
     type: optional(entity.class),
-    args: keyArguments(types, entity, deletedArguments(entity)),
+    args: guardedKeyArguments(types, entity, deletedArguments(entity)),
     cost: { kind: 'row', sizeArguments: [] },
     source: { kind: 'get', entity },
     resolve: (_, args, context, info) => {

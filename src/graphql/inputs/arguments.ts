@@ -23,6 +23,15 @@ export function keyArguments(types: TypeSet, entity: EntityModel, others: readon
   return [...key, ...others];
 }
 
+/** For a root field, where naming a row by its key is a filter on that key. */
+export function guardedKeyArguments(types: TypeSet, entity: EntityModel, others: readonly ValueSpec[]): ValueSpec[] {
+  const key = keyColumns(entity);
+  return keyArguments(types, entity, others).map((argument, index) => {
+    const column = key[index];
+    return column ? { ...argument, guards: types.authorized.guardsOf(column) } : argument;
+  });
+}
+
 export function whereArgument(types: TypeSet, entity: EntityModel): ValueSpec {
   return spec('where', optional(whereInput(types, entity)), 'Only the rows that match.');
 }

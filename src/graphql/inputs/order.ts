@@ -27,15 +27,18 @@ function canBeOrdered(types: TypeSet, entity: EntityModel): boolean {
 
 function orderInput(types: TypeSet, entity: EntityModel): TypeToken {
   return types.input([entity, 'OrderBy'], `One term of an order of ${entity.name} rows. Give one field.`, () => [
-    ...sortableColumns(types, entity).map(({ property, type }) =>
-      spec(property, optional(type === 'json' ? jsonOrderInput(types) : directionEnum(types)), `By \`${property}\`.`),
-    ),
+    ...sortableColumns(types, entity).map((column) => {
+      const type = column.type === 'json' ? jsonOrderInput(types) : directionEnum(types);
+      return spec(column.property, optional(type), `By \`${column.property}\`.`, types.authorized.guardsOf(column));
+    }),
     ...types.authorized
       .openRelations(entity)
       .filter(({ many, target }) => !many && canBeOrdered(types, target))
-      .map(({ property, target }) =>
-        spec(property, optional(orderInput(types, target)), `By a value of the related ${target.name}.`),
-      ),
+      .map((relation) => {
+        const { property, target } = relation;
+        const guards = types.authorized.guardsOf(relation);
+        return spec(property, optional(orderInput(types, target)), `By a value of the related ${target.name}.`, guards);
+      }),
   ]);
 }
 

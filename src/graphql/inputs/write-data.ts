@@ -60,9 +60,11 @@ export function changeArguments(types: TypeSet, entity: EntityModel): ValueSpec[
   const amounts = writableColumns(entity).filter((it) => isNumber(it) && !it.isKey && !referring.includes(it));
   if (amounts.length === 0) return [data];
   const input = types.input([entity, 'Increment'], `Amounts to add to columns of ${entity.name} rows.`, () =>
-    amounts.map((column) =>
-      spec(column.property, columnType(types, column, true), `Added to \`${column.property}\`. It may be negative.`),
-    ),
+    amounts.map((column) => {
+      const description = `Added to \`${column.property}\`. It may be negative.`;
+      // Whether the sum is refused as out of range would tell of the value.
+      return spec(column.property, columnType(types, column, true), description, types.authorized.guardsOf(column));
+    }),
   );
   return [data, spec('increment', optional(input), 'Amounts to add. None is lost when requests run at the same time.')];
 }

@@ -5,6 +5,7 @@ import type { BranchShape, Shape } from '../../session/reading/tree-reader';
 import { showsRowsAsTheyAre } from '../../session/tracking/instances';
 import type { Operation } from '../execution/operation';
 import { rootSelection, subSelection, type Selected } from '../execution/selection-tree';
+import { hasGuardedArgument } from '../schema/guarded-inputs';
 import type { FieldSource, FieldSpec } from '../schema/specs';
 
 /** Databases limit the tables in a statement, and plan many of them slowly. */
@@ -34,7 +35,8 @@ export interface Plan {
 }
 
 /** None once anything has wrapped the field's resolver, be it after the schema was built. */
-export function sourceOf({ field }: Selected): FieldSource | undefined {
+export function sourceOf({ field, nodes }: Selected): FieldSource | undefined {
+  if (nodes.some((node) => hasGuardedArgument(field, node))) return undefined;
   const generated = field.extensions.generated as FieldSpec | undefined;
   return generated?.resolve === field.resolve ? generated?.source : undefined;
 }

@@ -23,6 +23,9 @@ export function registerEntity(entity: EntityModel, types: TypeSet, metadata: Me
     if (!declared.has(field.name)) registrar.field(type.name, target, field, resolved.has(field.name));
     else if (field.resolve) registrar.resolveWith(target, field.name, field.resolve);
   }
+  for (const column of entity.column.values()) {
+    registrar.guardProperty(type.name, target, column.property, types.authorized.impliedGuardsOf(column));
+  }
   for (const relation of shownRelations(entity)) {
     for (const field of relationFields(types, relation)) {
       if (taken.has(field.name)) {

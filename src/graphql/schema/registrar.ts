@@ -3,7 +3,8 @@ import type { MiddlewareFn } from 'type-graphql';
 import type { EntityClass, EntityModel } from '../../model/model';
 import type { ResolverContext } from '../context';
 import type { Metadata } from './app-metadata';
-import type { FieldSpec, Resolve, TypeRef, ValueSpec } from './specs';
+import type { GuardedMember } from './implied-guards';
+import type { FieldSpec, Resolve, Roles, TypeRef, ValueSpec } from './specs';
 import type { TypeSet } from './type-set';
 
 type FieldRecord = Metadata['fields'][number];
@@ -32,6 +33,8 @@ export class GeneratedResolver {}
  * that `@Authorized` and the user's middleware wrap it. `unwrap` then takes it out where there are none.
  */
 export class Registrar {
+  /** For `applyImpliedGuards`. */
+  readonly members: GuardedMember[] = [];
   private readonly registered: Registration[] = [];
   private readonly ownFields: readonly FieldRecord[];
 
@@ -61,6 +64,14 @@ export class Registrar {
     this.member(target, field.name, { typeName, field, guards: record, isOverridden });
   }
 
+  /** Guards each field that shows a property, under whichever name `@Field` gave it. */
+  guardProperty(typeName: string, target: EntityClass, property: string, guards: readonly Roles[]): void {
+    const declared = this.ownFields.filter((it) => it.target === target && it.name === property);
+    for (const name of new Set([property, ...declared.map((it) => it.schemaName)])) {
+      this.members.push({ typeName, name, guards });
+    }
+  }
+
   rootField(typeName: 'Query' | 'Mutation' | 'Subscription', field: FieldSpec, entity: EntityModel): void {
     const { getType, typeOptions, ...facts } = fieldRecord(GeneratedResolver, field);
     const methodName = `${typeName}.${field.name}`;
@@ -77,6 +88,9 @@ export class Registrar {
       const target = token as EntityClass;
       metadata.collectObjectMetadata({ name, target, description, interfaceClasses: undefined });
       for (const field of members) this.field(name, target, field);
+    }
+    for (const { name: typeName, members } of [...inputs, ...enums]) {
+      for (const { name, guards } of members) this.members.push({ typeName, name, guards });
     }
     for (const { name, token, description, members } of inputs) {
       const target = token as EntityClass;
@@ -107,6 +121,7 @@ export class Registrar {
     const { args = [], resolve, roles } = registration.field;
     if (roles) this.metadata.collectAuthorizedFieldMetadata({ target, fieldName: methodName, roles: [...roles] });
     this.registered.push(registration);
+    this.members.push({ ...registration.field, typeName: registration.typeName });
     args.forEach((argument, index) => {
       const validation = { validateSettings: false, validateFn: undefined };
       this.metadata.params.push({ ...fieldRecord(target, argument), ...validation, kind: 'arg', methodName, index });

@@ -14,12 +14,17 @@ export interface TypeRef {
   readonly nullItems?: boolean;
 }
 
+/** What one `@Authorized` asks for. */
+export type Roles = readonly unknown[];
+
 /** An argument, or a field of an input type. */
 export interface ValueSpec {
   readonly name: string;
   readonly type: TypeRef;
   readonly description: string;
   readonly deprecated?: string;
+  /** The `@Authorized` of other members whose data this one would give away. Using it takes all of them. */
+  readonly guards?: readonly Roles[];
 }
 
 export type Arguments = Readonly<Record<string, unknown>>;
@@ -39,13 +44,16 @@ export interface FieldSpec extends ValueSpec {
   readonly cost?: CostHint;
   readonly source?: FieldSource;
   /** As if it had `@Authorized(roles)`. */
-  readonly roles?: readonly unknown[];
+  readonly roles?: Roles;
+  /** More `guards`, which depend on what is selected under the field. */
+  readonly selectionGuards?: (info: GraphQLResolveInfo) => readonly Roles[];
 }
 
 export interface EnumValueSpec {
   readonly name: string;
   readonly value: unknown;
   readonly description: string;
+  readonly guards?: readonly Roles[];
 }
 
 export const required = (of: TypeToken): TypeRef => ({ of, nullable: false });
@@ -53,6 +61,6 @@ export const optional = (of: TypeToken): TypeRef => ({ of, nullable: true });
 export const requiredList = (of: TypeToken): TypeRef => ({ of, nullable: false, list: true });
 export const optionalList = (of: TypeToken): TypeRef => ({ of, nullable: true, list: true });
 
-export function spec(name: string, type: TypeRef, description: string): ValueSpec {
-  return { name, type, description };
+export function spec(name: string, type: TypeRef, description: string, guards?: readonly Roles[]): ValueSpec {
+  return { name, type, description, guards };
 }

@@ -1,6 +1,7 @@
 import { TypeInfo, visit, visitWithTypeInfo } from 'graphql';
 import type { EntityModel } from '../../model/model';
 import type { Operation } from '../execution/operation';
+import { hasGuardedArgument } from '../schema/guarded-inputs';
 
 /** What an operation's answer can depend on. */
 export interface Reach {
@@ -15,9 +16,11 @@ export function reachOf(root: EntityModel, { schema, operation, fragments, varia
   let runsUserCode = false;
   const types = new TypeInfo(schema);
   const visitor = visitWithTypeInfo(types, {
-    Field({ name: { value: name } }) {
+    Field(node) {
+      const name = node.name.value;
+      const field = types.getFieldDef();
       names.add(name).add(name.replace(/(Connection|Aggregate)$/, ''));
-      runsUserCode ||= name !== '__typename' && types.getFieldDef()?.extensions.isPlain !== true;
+      runsUserCode ||= name !== '__typename' && (field?.extensions.isPlain !== true || hasGuardedArgument(field, node));
     },
     ObjectField: ({ name }) => void names.add(name.value),
   });
