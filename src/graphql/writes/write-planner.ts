@@ -1,5 +1,7 @@
+import { isDeepStrictEqual } from 'node:util';
 import { StoreweaveError } from '../../errors/storeweave-error';
-import type { DirectRelation, EntityModel, RelationModel, Row } from '../../model/model';
+import type { ColumnModel, DirectRelation, EntityModel, Reference, RelationModel, Row } from '../../model/model';
+import { inRelatingOrder, ownColumns } from '../../model/own-columns';
 import { pick } from '../../model/values/identity';
 import type { SessionInternals, UpdateRequest } from '../../session/internals';
 import type { GetOptions } from '../../session/read-types';
@@ -62,7 +64,8 @@ export class WritePlanner {
 
   /** `existing` is the row, unless it is yet to be made. Only input for an existing row can name its related rows. */
   async relations(entity: EntityModel, data: Row, existing?: object): Promise<Step> {
-    const given = [...entity.relations.values()].filter(({ property }) => Object.hasOwn(data, property));
+    const names = [...entity.relations.keys()].filter((property) => Object.hasOwn(data, property));
+    const given = inRelatingOrder(entity, names);
     const steps = await Promise.all(
       given.map((relation) => {
         const input = data[relation.property];
@@ -113,6 +116,8 @@ export class WritePlanner {
     if (columns.length > 0 && columns.every((property) => data[property] !== undefined)) {
       throw badNesting(relation, `and ${columns.join(', ')} say the same thing. Give only one of them`);
     }
+    const overruled = relation.owning && overruledColumn(relation.reference, input, data);
+    if (overruled) throw badNesting(relation, `and ${overruled.property} disagree. Give only one of them`);
 
     if (!input || input.disconnect) return (parent) => session.set(parent, relation, []);
     if (input.connect) {
@@ -137,6 +142,17 @@ export class WritePlanner {
       session.delete(related);
     };
   }
+}
+
+/** A column of a composite reference that `data` gives one value, and the nested write another. */
+function overruledColumn(reference: Reference, input: ToOneInput | null, data: Row): ColumnModel | undefined {
+  if (input?.update) return undefined;
+  const key = input?.connect ?? input?.create;
+  return ownColumns(reference).find((column) => {
+    const given = data[column.property];
+    const implied = key ? key[reference.to[reference.from.indexOf(column)]?.property ?? ''] : null;
+    return given !== undefined && !isDeepStrictEqual(given, implied);
+  });
 }
 
 function each<Item, Result>(

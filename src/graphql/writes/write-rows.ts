@@ -1,5 +1,6 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../model/model';
+import { ownColumns } from '../../model/own-columns';
 import type { SessionInternals, UpdateRequest } from '../../session/internals';
 import { columnsOf, lockFor, WritePlanner } from './write-planner';
 
@@ -25,7 +26,7 @@ export async function upsertRows(
 ): Promise<object[]> {
   const planner = new WritePlanner(session);
   const steps = await Promise.all(items.map((data) => planner.relations(entity, data)));
-  const columns = items.map((data) => ({ ...connectedKeys(entity, data), ...columnsOf(entity, data) }));
+  const columns = items.map((data) => ({ ...connectedKeys(entity, data, on), ...columnsOf(entity, data) }));
   const rows = await session.upsert(entity, columns, on);
   rows.forEach((row, index) => steps[index]?.(row));
   await session.flush();
@@ -33,13 +34,17 @@ export async function upsertRows(
 }
 
 /** The referring columns that `connect` implies, which may be what the row is to be found by. */
-function connectedKeys(entity: EntityModel, data: Row): Row {
+function connectedKeys(entity: EntityModel, data: Row, on?: readonly string[] | null): Row {
   const columns: Row = {};
   for (const relation of entity.relations.values()) {
     const key = (data[relation.property] as { connect?: Row | null } | null | undefined)?.connect;
     if (!key || relation.kind === 'manyToMany' || !relation.owning) continue;
-    relation.from.forEach(({ property, role }, index) => {
-      if (!role) columns[property] = key[relation.to[index]?.property as string];
+    const own = ownColumns(relation.reference);
+    relation.from.forEach((column, index) => {
+      const { property, role, isKey } = column;
+      // A shared column that the lookup does not need is left to `connect`, which checks it.
+      const isNeeded = own.includes(column) || (on ? on.includes(property) : isKey);
+      if (!role && isNeeded) columns[property] = key[relation.to[index]?.property as string];
     });
   }
   return columns;

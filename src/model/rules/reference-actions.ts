@@ -1,5 +1,6 @@
 import { modelError } from '../build/draft';
 import type { EntityModel, Reference, ReferenceAction } from '../model';
+import { ownColumns } from '../own-columns';
 
 const ACTIONS: ReferenceAction[] = ['restrict', 'cascade', 'setNull', 'setDefault', 'ignore'];
 
@@ -12,14 +13,16 @@ export function checkReferenceActions(entity: EntityModel): void {
 }
 
 function actionProblem(reference: Reference, option: 'onDelete' | 'onUpdate'): string | undefined {
-  const { entity, from } = reference;
+  const { entity } = reference;
   const action = reference[option];
   if (!ACTIONS.includes(action)) return `${option} must be one of ${ACTIONS.join(', ')}.`;
   if (action === 'restrict' || action === 'ignore') return undefined;
   if (entity.appendOnly || entity.readOnly) {
     return `${option} "${action}" would change rows that are appendOnly or readOnly. Use "restrict" or "ignore".`;
   }
-  const required = from.find((column) => !column.nullable && (action === 'setNull' || column.default === undefined));
+  const required = ownColumns(reference).find(
+    (column) => !column.nullable && (action === 'setNull' || column.default === undefined),
+  );
   if (action === 'cascade' || !required) return undefined;
   const remedy = action === 'setNull' ? 'Make it nullable' : 'Give it a default';
   return `${option} "${action}" has no value for ${required.property}. ${remedy}, or choose another action.`;

@@ -3,6 +3,7 @@ import type { ColumnModel, EntityClass, EntityModel, Row } from '../../model/mod
 import { badValue, coerceValue } from '../../model/values/coerce';
 import { Decimal } from '../../model/values/decimal';
 import { keyId } from '../../model/values/identity';
+import { inRelatingOrder } from '../../model/own-columns';
 import { isNothing } from '../../query/filter';
 import type { UpdateRequest } from '../internals';
 import { generateKey, parseKey } from '../keys';
@@ -30,7 +31,7 @@ export class Editor {
     const { columns, related } = this.split(entity, data);
     const entry = new Entry(this.workspace, entity, blankInstance(entity, true), {}, 'detached');
     for (const [column, value] of columns) entry.set(column, value);
-    return this.begin(entry, related);
+    return this.begin(entry, related, columns);
   }
 
   /** Tracks a new instance, or takes back a pending removal. */
@@ -78,6 +79,7 @@ export class Editor {
     }
     this.expectVersion(entry, ifVersion);
     const request = this.workspace.tracker.touch(entry);
+    for (const column of columns.keys()) request.moved?.delete(column);
     request.assigned = [...(request.assigned ?? []), ...columns.keys()];
     // A write that changes nothing still has to use up the version, and to renew the time to live.
     if (ifVersion != null || entity.ttl !== undefined) request.force = true;
@@ -156,9 +158,12 @@ export class Editor {
     return entry;
   }
 
-  private begin(entry: Entry, related: Row): Entry {
+  private begin(entry: Entry, related: Row, chosen?: ReadonlyMap<ColumnModel, unknown>): Entry {
     const { tracker, policy, hooks } = this.workspace;
     const { entity } = entry;
+    const unchosen = entity.references
+      .flatMap(({ from }) => (from.length > 1 ? from : []))
+      .filter((column) => !column.role && (chosen ? !chosen.has(column) : entry.get(column) === undefined));
     for (const column of entity.columns) {
       const given = entry.get(column);
       if (given !== undefined && !(given === null && column.generated)) continue;
@@ -169,7 +174,8 @@ export class Editor {
     }
     hooks.about('beforeAdd', entry);
     entry.status = 'added';
-    tracker.touch(entry);
+    const request = tracker.touch(entry);
+    if (unchosen.length > 0) request.defaults = new Map(unchosen.map((column) => [column, entry.get(column)]));
     if (this.workspace.exposed) {
       for (const relation of entity.relations.values()) if (!isOwning(relation)) keepLoaded(entry, relation, []);
     }
@@ -177,16 +183,18 @@ export class Editor {
       this.relate(entry, related);
     } catch (error) {
       tracker.detach(entry);
+      this.workspace.graph.forget(entry);
       throw error;
     }
     hooks.about('afterAdd', entry);
     return entry;
   }
 
-  private relate(entry: Entry, related: Row): void {
-    for (const [property, value] of Object.entries(related)) {
-      const relation = entry.entity.relations.get(property);
-      if (!relation || value === undefined) continue;
+  /** Sets the relations that `related` has values for. */
+  relate(entry: Entry, related: Row): void {
+    for (const relation of inRelatingOrder(entry.entity, Object.keys(related))) {
+      const value = related[relation.property];
+      if (value === undefined) continue;
       this.workspace.graph.set(entry.instance, relation, value === null ? [] : ([value].flat() as object[]));
     }
   }

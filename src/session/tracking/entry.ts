@@ -22,6 +22,12 @@ export interface Request {
   scope?: Filter;
   /** The row is being moved into `scope`, so it need not match as it is stored. */
   entering?: boolean;
+  /** The references that were set or cleared, where some of the entity's columns may be shared between them. */
+  referred?: Map<Reference, Entry | undefined>;
+  /** Shared columns of a stored row that took the value of a new parent, with the reference to it. */
+  moved?: Map<ColumnModel, Reference>;
+  /** Referring columns of a new row that the caller gave no value, with the default that a parent may replace. */
+  defaults?: Map<ColumnModel, unknown>;
 }
 
 export interface Loaded {

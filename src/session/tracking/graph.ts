@@ -1,8 +1,11 @@
 import type { DirectRelation, LinkRelation, Reference, RelationModel } from '../../model/model';
-import { badInput } from '../refusals';
+import { ownColumns } from '../../model/own-columns';
+import { copyValue } from '../../model/values/copy';
+import { badInput, notFound } from '../refusals';
 import type { Workspace } from '../workspace';
 import { entryOf, type Entry } from './entry';
 import { currentId, currentTuple, keepLoaded, noteChild, noteLink, refersTo } from './loaded';
+import { assertCanLink, assertCanRefer, noteReferred } from './shared-columns';
 
 export interface LinkEdit {
   readonly kind: 'connect' | 'disconnect' | 'set';
@@ -86,8 +89,9 @@ export class Graph {
     for (const reference of entry.entity.referrers) {
       for (const child of this.broods.get(reference)?.get(entry)?.children ?? []) {
         if (child.status === 'detached' || !refersTo(child, reference, entry)) continue;
-        if (reference.onDelete === 'cascade') this.workspace.editor.remove(child);
-        else if (reference.onDelete === 'setNull') this.point(child, reference, undefined);
+        if (reference.onDelete === 'setNull') this.point(child, reference, undefined);
+        else if (child.status === 'stored' && !child.partial) this.pointBack(child, reference);
+        else if (reference.onDelete === 'cascade') this.workspace.editor.remove(child);
       }
     }
   }
@@ -95,6 +99,7 @@ export class Graph {
   /** Copies the keys that parents have been given into the children that were waiting for them. */
   resolveParents(child: Entry): void {
     const { parents } = child;
+    for (const [reference, parent] of parents ?? []) assertCanRefer(child, reference, parent);
     child.parents = undefined;
     for (const [reference, parent] of parents ?? []) {
       // A parent's key may itself be a reference.
@@ -121,7 +126,15 @@ export class Graph {
     if (!targets.every((target) => target instanceof expected.class)) {
       throw badInput(entity, `${entity.name}.${property} takes instances of ${expected.name}.`, property);
     }
-    return [parent, targets.map((target) => (entryOf(target) ? editor.tracked(target) : editor.add(target)))];
+    const isNew = targets.map((target) => !entryOf(target));
+    const entries = targets.map((target) => (entryOf(target) ? editor.tracked(target) : editor.add(target)));
+    try {
+      for (const target of entries) assertCanRelate(parent, relation, target);
+    } catch (error) {
+      for (const target of entries.filter((_, index) => isNew[index])) editor.remove(target);
+      throw error;
+    }
+    return [parent, entries];
   }
 
   private setChildren(parent: Entry, relation: DirectRelation, children: readonly Entry[]): void {
@@ -139,9 +152,10 @@ export class Graph {
   private point(child: Entry, reference: Reference, parent: Entry | undefined): void {
     const former = this.parentOf(child, reference);
     const key = parent && currentTuple(parent, reference.to);
-    // Clearing a composite reference leaves the parts that it shares with the key or the tenant.
-    const clearable = reference.from.filter((column) => column.nullable);
-    const cleared = clearable.length > 0 ? clearable : reference.from.filter((column) => !column.role);
+    const own = ownColumns(reference);
+    const clearable = own.filter((column) => column.nullable);
+    const cleared = clearable.length > 0 ? clearable : own.filter((column) => !column.role);
+    noteReferred(child, reference, parent);
     child.parents?.delete(reference);
     if (key) reference.from.forEach((column, index) => child.set(column, key[index]));
     else if (parent) (child.parents ??= new Map()).set(reference, parent);
@@ -154,6 +168,15 @@ export class Graph {
     if (!parent) return;
     noteChild(parent, reference, child, true);
     this.broodOf(parent, reference).children.add(child);
+  }
+
+  /** Returns a stored child to the parent that it is stored with. */
+  private pointBack(child: Entry, reference: Reference): void {
+    child.parents?.delete(reference);
+    child.request?.referred?.delete(reference);
+    for (const column of reference.from) {
+      child.set(column, child.hidden.includes(column) ? undefined : copyValue(child.row[column.property]));
+    }
   }
 
   private link(edit: LinkEdit): void {
@@ -185,4 +208,14 @@ export class Graph {
     if (!brood) broods.set(parent, (brood = { children: new Set(), only: false }));
     return brood;
   }
+}
+
+function assertCanRelate(entry: Entry, relation: RelationModel, target: Entry): void {
+  // No flush would write the change to a row that is gone, or a link to one.
+  const holders = relation.kind === 'manyToMany' ? [entry, target] : [relation.owning ? entry : target];
+  const gone = holders.find(({ status }) => status === 'deleted');
+  if (gone) throw notFound(gone.entity);
+  if (relation.kind === 'manyToMany') assertCanLink(entry, relation, target);
+  else if (relation.owning) assertCanRefer(entry, relation.reference, target);
+  else assertCanRefer(target, relation.reference, entry);
 }

@@ -66,9 +66,11 @@ export class Merger {
       ({ role, property }) => values[property] !== undefined && (!role || (role === 'tenant' && policy.trusted)),
     );
     const data = copyRow(columns, values);
-    if (!counterpart) return editor.create(entity, data);
+    const related = Object.fromEntries(Object.entries(values).filter(([name]) => entity.relations.has(name)));
+    if (!counterpart) return editor.create(entity, { ...data, ...related });
     editor.expectVersion(counterpart, values[entity.roles.version?.property ?? ''] as number | undefined);
     for (const column of columns) counterpart.set(column, data[column.property]);
+    editor.relate(counterpart, related);
     return counterpart;
   }
 }

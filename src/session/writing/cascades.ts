@@ -1,6 +1,7 @@
 import { groupBy } from '../../query/lists';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { Reference, Row } from '../../model/model';
+import { ownColumns } from '../../model/own-columns';
 import { sameValue } from '../../model/values/compare';
 import { idOf, pick } from '../../model/values/identity';
 import { storableValue } from '../../model/values/storable';
@@ -114,15 +115,14 @@ export class Cascades {
       child.entity.references.flatMap((reference) => {
         const parent = tracker.find(reference.target, idOf(reference.from, child.row));
         const node = parent && doomed.get(parent);
+        const nullable = reference.from.filter((column) => column.nullable);
         const loosen = (): void => {
-          const cleared = replacementFor(reference, 'setNull');
+          const cleared = Object.fromEntries(nullable.map(({ property }) => [property, null]));
           unit.update(child.entity, child.row, cleared);
           if (child.original === undefined) child.original = child.row;
           child.row = { ...pick(child.entity.columns, child.row), ...cleared };
         };
-        return node
-          ? { node, on: write, loosen: reference.from.some(({ nullable }) => nullable) ? loosen : undefined }
-          : [];
+        return node ? { node, on: write, loosen: nullable.length > 0 ? loosen : undefined } : [];
       }),
     );
   }
@@ -153,8 +153,10 @@ function followUp(entry: Entry, values: Row): Write {
   return { kind: 'update', action: 'update', entry, values };
 }
 
-function replacementFor({ from }: Reference, action: Reference['onDelete']): Row {
-  const columns = from.filter((column) => column.nullable || (action === 'setDefault' && column.default !== undefined));
+function replacementFor(reference: Reference, action: Reference['onDelete']): Row {
+  const columns = ownColumns(reference).filter(
+    (column) => column.nullable || (action === 'setDefault' && column.default !== undefined),
+  );
   return Object.fromEntries(
     columns.map((column) => [
       column.property,

@@ -5,6 +5,7 @@ import type { Action, Policy } from '../access/policy';
 import { startingValue } from '../tracking/editor';
 import type { Entry, Request } from '../tracking/entry';
 import { blueprintOf } from '../tracking/instances';
+import { assertSharedColumnsAgree } from '../tracking/shared-columns';
 import { editedColumns, means } from '../tracking/snapshots';
 import type { Workspace } from '../workspace';
 
@@ -36,6 +37,7 @@ export function rowAfter({ kind, entry, values }: Write): Row {
 export function insertOf({ policy }: Workspace, entry: Entry, now: Date): Write {
   const { entity, request } = entry;
   const { initial } = blueprintOf(entity);
+  assertSharedColumnsAgree(entry);
   const values: Row = {};
   const given = new Map<ColumnModel, unknown>();
   for (const column of entity.columns) {
@@ -57,6 +59,7 @@ export function insertedValue(policy: Policy, column: ColumnModel, held: unknown
 /** `undefined` when nothing was edited or asked for. */
 export function updateOf({ policy }: Workspace, entry: Entry): Write | undefined {
   const { request } = entry;
+  assertSharedColumnsAgree(entry);
   const edited = editedColumns(entry);
   if (edited.length === 0 && !request?.assigned) return undefined;
   const forced = request?.force ? (request.assigned ?? []).filter((column) => !column.isKey && !column.role) : [];
