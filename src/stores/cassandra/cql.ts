@@ -48,7 +48,8 @@ export function insert(table: string, cells: Cells, ttl: number, condition?: 'NO
   return join([head, join(marks, ', '), condition ? `) IF ${condition} USING TTL ` : ') USING TTL ', bound(ttl)], '');
 }
 
-export function update(table: string, key: Cells, cells: Cells, ttl: number, condition: Cql | 'EXISTS'): Cql {
+export function update(table: string, key: Cells, cells: Cells, ttl: number, condition?: Cql | 'EXISTS'): Cql {
   const set = equalities(cells, ', ');
-  return join([`UPDATE ${table} USING TTL`, bound(ttl), 'SET', set, 'WHERE', equalities(key), 'IF', condition]);
+  const guard = condition ? ['IF', condition] : [];
+  return join([`UPDATE ${table} USING TTL`, bound(ttl), 'SET', set, 'WHERE', equalities(key), ...guard]);
 }

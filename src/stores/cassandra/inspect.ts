@@ -4,7 +4,7 @@ import type { ColumnShape, IndexShape, TableName, TableShape } from '../structur
 import { COUNTERS } from './counters';
 import { shapeInComment, wantedIndexes } from './definition';
 import { HIDDEN_COLUMNS, INTENT_AT } from './hidden';
-import { COPYING, SPARE_PREFIX, spareName } from './rebuild';
+import { copiedFrom, SPARE_PREFIX, spareName } from './rebuild';
 import { keyNames } from './layout';
 import type { Table, Tables } from './tables';
 import { cqlType, typeOfCql } from './values';
@@ -37,7 +37,7 @@ export async function inspect(tables: Tables, wanted?: readonly TableName[]): Pr
   );
   const shapes = await mapConcurrently(plain, 8, async (name) => {
     const [table, indexes] = await Promise.all([tables.load(name), indexesOf(tables, name)]);
-    const halfRenamed = table?.comment.startsWith(COPYING) && names.includes(table.comment.slice(COPYING.length));
+    const halfRenamed = names.includes(copiedFrom(table?.comment ?? '') ?? '');
     return table && !halfRenamed ? [shapeOfTable(table, indexes)] : [];
   });
   return [...shapes.flat(), ...rebuilding.filter((shape) => isWanted(shape.name))];

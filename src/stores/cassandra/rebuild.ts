@@ -1,16 +1,41 @@
 import { SetupError } from '../../errors/setup-error';
 import { digestOf } from '../records/shapes';
 import type { TableShape } from '../structure';
+import { assertCopyable, createForeignIndex, foreignIndexes, tableOptions, type ForeignIndex } from './carry-over';
 import type { Connection } from './connection';
 import { literal } from './cql';
 import { commentOf, createTable, shapeInComment } from './definition';
+import type { KeyLayout } from './layout';
 import { type Conversion, Rows } from './rows';
 import type { Table, Tables } from './tables';
 
 export const SPARE_PREFIX = 'storeweave_spare_';
 export const spareName = (table: string): string => `${SPARE_PREFIX}${digestOf([table])}`;
 
-export const COPYING = 'storeweave is copying rows here from ';
+const COPYING = 'storeweave is copying rows here from ';
+
+/** Stands for the column in a rebuild that changes none, but orders the key otherwise. */
+export const KEY_ORDER = '(the order of the key)';
+
+/** The table whose rows are being copied to one that has this comment. */
+export function copiedFrom(comment: string): string | undefined {
+  return comment.startsWith(COPYING) ? comment.slice(COPYING.length).split('\n')[0] : undefined;
+}
+
+/** An index's name is taken until its table is dropped, so meanwhile the second line of the copy's comment holds it. */
+const HELD_INDEXES = 'storeweave indexes: ';
+
+function indexesIn(comment: string): ForeignIndex[] {
+  const [, line = ''] = comment.split('\n');
+  return line.startsWith(HELD_INDEXES) ? (JSON.parse(line.slice(HELD_INDEXES.length)) as ForeignIndex[]) : [];
+}
+
+interface Rebuild {
+  readonly column: string;
+  readonly type?: string;
+  readonly convert?: Conversion;
+  readonly layout?: KeyLayout;
+}
 
 /** What Cassandra has no statement for, done by copying rows to another table. */
 export class Rebuilder {
@@ -21,41 +46,26 @@ export class Rebuilder {
 
   async rename(from: string, to: string): Promise<void> {
     const source = await this.tables.load(from);
-    if (!source) return;
-    const target = await this.tables.load(to);
-    if (target && target.comment !== COPYING + from) {
-      throw new SetupError(`"${from}" cannot be renamed: "${to}" already exists.`);
+    if (source) {
+      const target = await this.tables.load(to);
+      if (target && copiedFrom(target.comment) !== from) {
+        throw new SetupError(`"${from}" cannot be renamed: "${to}" already exists.`);
+      }
+      await assertCopyable(this.tables, source);
+      const held = HELD_INDEXES + JSON.stringify(await foreignIndexes(this.tables, from));
+      await this.createLike(source, to, `${COPYING}${from}\n${held}`);
+      await new Rows(this.connection, source).copyTo(to);
+      await this.drop(from);
     }
-    await this.createLike(source, to, source.types, COPYING + from);
-    await new Rows(this.connection, source).copyTo(to);
-    await this.drop(from);
+    await this.restoreIndexes(to, (await this.tables.load(to))?.comment ?? '');
   }
 
-  /**
-   * A column's name can never come back with another type, so the rows go to a spare table and return to a new one.
-   * The spare gets the column and the old shape as its comment once it is complete, and only then is the original dropped.
-   */
-  async retype(before: TableShape, column: string, type: string, convert: Conversion): Promise<void> {
-    const { name } = before;
-    const spare = spareName(name);
-    if (!(await this.underWay(name))) {
-      const original = (await this.tables.load(name)) as Table;
-      const rows = new Rows(this.connection, original);
-      await rows.each(convert);
-      await this.drop(spare);
-      await this.createLike(original, spare, new Map([...original.types, [column, type]]), COPYING + name);
-      if ((await rows.copyTo(spare, column, convert)) > 0) {
-        await this.drop(spare);
-        throw new SetupError(`Two rows of "${name}" would get the same key. Correct those rows and try again.`);
-      }
-      await this.connection.alter(
-        `ALTER TABLE ${this.connection.qualified(spare)} WITH comment = ${literal(`${column}\n${commentOf(before)}`)}`,
-      );
-    }
-    const copy = (await this.tables.load(spare)) as Table;
-    await this.drop(name);
-    await this.createLike(copy, name, copy.types, commentOf(before));
-    await new Rows(this.connection, copy).copyTo(name);
+  retype(before: TableShape, column: string, type: string, convert: Conversion): Promise<void> {
+    return this.rebuild(before, { column, type, convert });
+  }
+
+  reorderKey(before: TableShape, layout: KeyLayout): Promise<void> {
+    return this.rebuild(before, { column: KEY_ORDER, layout });
   }
 
   /** The column for which a table's rows are waiting in a complete spare, if they are. */
@@ -64,36 +74,56 @@ export class Rebuilder {
     return spare && shapeInComment(spare.comment) && spare.comment.split('\n')[0];
   }
 
-  /** The last step of `retype`, once the new table has its indexes and its shape. */
+  /** The last step of a rebuild, once the new table has its indexes and its shape. */
   async dropSpare(table: string): Promise<void> {
     if (await this.tables.load(spareName(table))) await this.drop(spareName(table));
+  }
+
+  /**
+   * A column's name can never come back with another type, so the rows go to a spare table and return to a new one.
+   * The spare gets the column and the old shape as its comment once it is complete, and only then is the original dropped.
+   */
+  private async rebuild(before: TableShape, { column, type, convert, layout }: Rebuild): Promise<void> {
+    const { name } = before;
+    const spare = spareName(name);
+    if (!(await this.underWay(name))) {
+      const original = (await this.tables.load(name)) as Table;
+      await assertCopyable(this.tables, original);
+      const rows = new Rows(this.connection, original);
+      if (convert) await rows.each(convert);
+      await this.drop(spare);
+      const types = type === undefined ? original.types : new Map([...original.types, [column, type]]);
+      await this.createLike({ ...original, ...layout, types }, spare, COPYING + name);
+      if ((await rows.copyTo(spare, column, convert)) > 0) {
+        await this.drop(spare);
+        throw new SetupError(`Two rows of "${name}" would get the same key. Correct those rows and try again.`);
+      }
+      // An index that does not suit the column's new type, or its new place in the key, gives way to Storeweave's own.
+      const suits = (index: ForeignIndex): boolean =>
+        types.get(index.column) === original.types.get(index.column) && String(layout?.partition) !== index.column;
+      const held = HELD_INDEXES + JSON.stringify((await foreignIndexes(this.tables, name)).filter(suits));
+      const comment = literal([column, held, commentOf(before)].join('\n'));
+      await this.connection.alter(`ALTER TABLE ${this.connection.qualified(spare)} WITH comment = ${comment}`);
+    }
+    const copy = (await this.tables.load(spare)) as Table;
+    await this.drop(name);
+    await this.createLike(copy, name, commentOf(before));
+    await new Rows(this.connection, copy).copyTo(name);
+    await this.restoreIndexes(name, copy.comment);
+  }
+
+  private async restoreIndexes(table: string, comment: string): Promise<void> {
+    for (const index of indexesIn(comment)) {
+      await this.connection.alter(createForeignIndex(this.connection.qualified(table), index));
+    }
   }
 
   private async drop(table: string): Promise<void> {
     await this.connection.alter(`DROP TABLE IF EXISTS ${this.connection.qualified(table)}`);
   }
 
-  private async createLike(
-    source: Table,
-    name: string,
-    types: ReadonlyMap<string, string>,
-    comment: string,
-  ): Promise<void> {
-    if (source.statics.length > 0) {
-      throw new SetupError(`"${source.name}" has static columns, which Storeweave does not copy. Change it by hand.`);
-    }
-    const [row] = await this.tables.schemaRows('tables', source.name);
-    const map = (option: string): string => {
-      const entries = Object.entries(row?.[option] as Record<string, string>);
-      return `${option} = {${entries.map(([key, value]) => `${literal(key)}: ${literal(value)}`).join(', ')}}`;
-    };
-    const options = [
-      `comment = ${literal(comment)}`,
-      ...['default_time_to_live', 'gc_grace_seconds', 'bloom_filter_fp_chance'].map(
-        (option) => `${option} = ${row?.[option]}`,
-      ),
-      ...['compaction', 'compression', 'caching'].map(map),
-    ];
-    await this.connection.alter(createTable(this.connection.qualified(name), types, source, options.join(' AND ')));
+  private async createLike(source: Table, name: string, comment: string): Promise<void> {
+    const options = [`comment = ${literal(comment)}`, ...(await tableOptions(this.tables, source.name))].join(' AND ');
+    await this.connection.alter(createTable(this.connection.qualified(name), source.types, source, options));
   }
 }

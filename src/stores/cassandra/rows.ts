@@ -7,10 +7,11 @@ import { groupBy } from '../../query/lists';
 import { refit } from '../records/refit';
 import { notUnique } from '../records/shapes';
 import type { TableShape } from '../structure';
+import { cellsWithLives, livesOf, longest, type Lives } from './cell-lives';
 import type { Connection } from './connection';
 import { type Cells, type Cql, equalities, insert, join, update } from './cql';
 import { cellOf, decodeRow, EXPIRES, FORMAT, FORMAT_VERSION, PLACEHOLDER, TOKEN, UNIT } from './hidden';
-import { currentTtl, everythingIn, expiryOf, ownCells } from './lifetime';
+import { ownCells } from './lifetime';
 import { fitsIndex } from './limits';
 import { keyNames } from './layout';
 import type { Table } from './tables';
@@ -31,7 +32,7 @@ export function conversion(from: ColumnModel, to: ColumnModel, fill: unknown): C
   };
 }
 
-/** Work on every row of a table, by conditional writes that keep each row's TTL. */
+/** Work on every row of a table, by conditional writes that keep each cell's TTL. */
 export class Rows {
   private readonly name: string;
 
@@ -43,34 +44,35 @@ export class Rows {
   }
 
   /** Rows of one partition take turns. */
-  async each(visit: (stored: types.Row) => unknown): Promise<void> {
-    const cql = { text: `SELECT ${everythingIn(this.table)} FROM ${this.name}`, values: [] };
+  async each(visit: (stored: types.Row, readAt: number) => unknown): Promise<void> {
+    const cql = { text: `SELECT ${cellsWithLives(this.table)} FROM ${this.name}`, values: [] };
     for await (const page of this.connection.pages(cql, {}, { fetchSize: 500 })) {
+      const readAt = Date.now();
       const rows = page.filter((row) => keyNames(this.table).every((name) => row[name] !== null));
       const partitions = groupBy(rows, (row) =>
         JSON.stringify(this.table.partition.map((name) => row[name] as unknown)),
       );
       await mapConcurrently([...partitions.values()], WIDTH, async (partition) => {
-        for (const row of partition) await visit(row);
+        for (const row of partition) await visit(row, readAt);
       });
     }
   }
 
-  /** Sets a column wherever it is null and `convert` has a value for it. */
-  fill(column: string, convert: Conversion, overwrite = false): Promise<void> {
-    return this.change((stored, condition) => {
-      const value = overwrite || stored[column] === null ? convert(stored) : null;
-      const cells = new Map([[column, value]]);
-      return value === null
-        ? []
-        : [update(this.name, this.keyOf(stored), cells, currentTtl(this.table, stored), condition)];
+  /** Sets a column wherever it is null and `convert` has a value for it, or with `source`, to a copy of that column. */
+  fill(column: string, convert: Conversion, source?: string): Promise<void> {
+    return this.change((stored, lives, condition) => {
+      const value = source !== undefined || stored[column] === null ? convert(stored) : null;
+      if (value === null) return [];
+      const life = lives.get(source ?? column) ?? longest(lives.values());
+      return [update(this.name, this.keyOf(stored), new Map([[column, value]]), life, condition)];
     });
   }
 
   /** Gives rows without an expiry a whole life, or with no `ttl`, takes every expiry away. */
   setLife(ttl: number | undefined): Promise<void> {
-    return this.change((stored, condition) => {
-      if (stored[PLACEHOLDER] === 1 || (expiryOf(this.table, stored) === null) === (ttl === undefined)) return [];
+    return this.change((stored, lives, condition) => {
+      const expires = cellOf(stored, EXPIRES) !== null || longest(lives.values()) > 0;
+      if (stored[PLACEHOLDER] === 1 || expires === (ttl !== undefined)) return [];
       const expiry = new Map([[EXPIRES, ttl === undefined ? null : Date.now() + ttl * 1000]]);
       const seconds = stored[UNIT] ? 0 : (ttl ?? 0);
       return [
@@ -82,12 +84,19 @@ export class Rows {
 
   /** Rows that the target already has are left alone, so a copy can be repeated. Resolves to how many those were. */
   async copyTo(target: string, column?: string, convert?: Conversion): Promise<number> {
+    const name = this.connection.qualified(target);
     let skipped = 0;
-    await this.each(async (stored) => {
+    await this.each(async (stored, readAt) => {
       const cells = new Map(ownCells(this.table, stored));
       if (column !== undefined && convert) cells.set(column, convert(stored));
-      const statement = insert(this.connection.qualified(target), cells, currentTtl(this.table, stored), 'NOT EXISTS');
-      if (!(await this.connection.write([statement], {})).wasApplied()) skipped++;
+      const key = new Map(keyNames(this.table).map((part) => [part, cells.get(part)]));
+      const lives = livesOf(this.table, stored, readAt);
+      const rowLife = longest(lives.values());
+      const byLife = groupBy([...cells], ([cell]) => lives.get(cell) ?? rowLife);
+      const statements = [...byLife].map(([life, group]) =>
+        life === rowLife ? insert(name, new Map(group), life, 'NOT EXISTS') : update(name, key, new Map(group), life),
+      );
+      if (!(await this.connection.write(statements, {})).wasApplied()) skipped++;
     });
     return skipped;
   }
@@ -110,12 +119,17 @@ export class Rows {
   }
 
   /** A row that a running server writes meanwhile is read again. */
-  private change(statementsFor: (stored: types.Row, condition: Cql | 'EXISTS') => Cql[]): Promise<void> {
-    return this.each(async (first) => {
-      const again = join([`SELECT ${everythingIn(this.table)} FROM ${this.name} WHERE`, equalities(this.keyOf(first))]);
+  private change(statementsFor: (stored: types.Row, lives: Lives, condition: Cql | 'EXISTS') => Cql[]): Promise<void> {
+    return this.each(async (first, readAt) => {
+      const again = join([
+        `SELECT ${cellsWithLives(this.table)} FROM ${this.name} WHERE`,
+        equalities(this.keyOf(first)),
+      ]);
       for (let stored: types.Row | undefined = first; stored; [stored] = await this.connection.all(again)) {
         const state = new Map([FORMAT, TOKEN, UNIT].map((name) => [name, cellOf(stored as types.Row, name)]));
-        const statements = statementsFor(stored, state.get(FORMAT) === FORMAT_VERSION ? equalities(state) : 'EXISTS');
+        const lives = livesOf(this.table, stored, stored === first ? readAt : Date.now());
+        const condition = state.get(FORMAT) === FORMAT_VERSION ? equalities(state) : 'EXISTS';
+        const statements = statementsFor(stored, lives, condition);
         if (statements.length === 0 || (await this.connection.write(statements, {})).wasApplied()) return;
       }
     });

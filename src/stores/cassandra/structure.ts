@@ -3,7 +3,9 @@ import { SetupError } from '../../errors/setup-error';
 import { isCounter } from '../../model/counters';
 import type { EntityModel } from '../../model/model';
 import { columnOfShape, flatShape, isKeyColumn } from '../records/shapes';
+import { reordersKey, shortensLife } from '../shape-names';
 import type { Structure, StructureChange, TableName, TableShape } from '../structure';
+import { createForeignIndex, foreignIndexes } from './carry-over';
 import type { Connection } from './connection';
 import type { Counters } from './counters';
 import { literal, quote } from './cql';
@@ -19,7 +21,7 @@ import {
 import { isRefusal, missingTable } from './errors';
 import { HIDDEN_COLUMNS, HIDDEN_PREFIX } from './hidden';
 import { indexesOf, inspect } from './inspect';
-import { Rebuilder } from './rebuild';
+import { KEY_ORDER, Rebuilder } from './rebuild';
 import { conversion, Rows } from './rows';
 import type { Table, Tables } from './tables';
 import { KIND } from './values';
@@ -27,6 +29,7 @@ import { KIND } from './values';
 const DEFAULT_REPLICAS = 3;
 
 export class CassandraStructure implements Structure {
+  readonly keyOrder = 'partition';
   private readonly rebuilder: Rebuilder;
 
   constructor(
@@ -80,6 +83,7 @@ export class CassandraStructure implements Structure {
       case 'adoptTable':
         return [this.addColumns(after.name, HIDDEN_COLUMNS), ...indexes(), record];
       case 'alterTable':
+        if (reordersKey(change)) return [`Rebuild ${name} through a spare table, with its key in the new order.`];
         return [before.ttl === after.ttl ? record : `Set the time to live of ${name} and of its rows.`];
       case 'addColumn': {
         const added = this.addColumns(after.name, new Map([[change.column, types.get(change.column) as string]]));
@@ -127,7 +131,9 @@ export class CassandraStructure implements Structure {
 
   private async assertNoOtherRebuild(change: StructureChange): Promise<void> {
     const column = await this.rebuilder.underWay(change.before.name);
-    const resumes = 'column' in change && change.column === column && change.kind !== 'dropColumn';
+    const resumes = reordersKey(change)
+      ? column === KEY_ORDER
+      : 'column' in change && change.column === column && change.kind !== 'dropColumn';
     if (column === undefined || resumes || change.kind === 'dropTable') return;
     throw new SetupError(
       `A change to "${column}" in "${change.before.name}" was cut short. Run that change again first.`,
@@ -151,10 +157,12 @@ export class CassandraStructure implements Structure {
         await this.counters.move(before.name, after.name);
         return this.rebuilder.rename(before.name, after.name);
       case 'adoptTable':
-        await connection.alter(statement);
-        return after.ttl === undefined ? undefined : (await this.rowsOf(after)).setLife(after.ttl);
-      case 'alterTable':
-        return before.ttl === after.ttl ? undefined : (await this.rowsOf(after)).setLife(after.ttl);
+        return void (await connection.alter(statement));
+      case 'alterTable': {
+        if (reordersKey(change)) return this.rebuilder.reorderKey(before, layoutOfShape(after));
+        const endsExpiry = before.ttl !== undefined && after.ttl === undefined;
+        return shortensLife(change) || endsExpiry ? (await this.rowsOf(after)).setLife(after.ttl) : undefined;
+      }
       case 'addColumn':
         return this.bringColumn(before, after, change.column, after, change.column, change.fill);
       case 'alterColumn':
@@ -184,9 +192,14 @@ export class CassandraStructure implements Structure {
     if (!(await this.rebuilder.underWay(after.name)) && !(await this.load(after.name)).types.has(from)) return;
     const isKey = isKeyColumn(after, column);
     if (!isKey) await this.bringColumn(before, before, from, after, column, undefined);
-    await this.dropIndexes(after.name, (indexed) => indexed === from);
-    const drop = `ALTER TABLE ${this.connection.qualified(after.name)} DROP IF EXISTS ${quote(from)}`;
-    await this.connection.alter(isKey ? statement : drop);
+    const name = this.connection.qualified(after.name);
+    const followers = (await foreignIndexes(this.tables, after.name)).filter((index) => index.column === from);
+    await this.dropIndexes(
+      after.name,
+      (indexed, index) => indexed === from || followers.some((follower) => follower.name === index),
+    );
+    await this.connection.alter(isKey ? statement : `ALTER TABLE ${name} DROP IF EXISTS ${quote(from)}`);
+    for (const index of followers) await this.connection.alter(createForeignIndex(name, { ...index, column }));
   }
 
   /** Makes the column `to` exist with its type, and hold what the column `from` of `source` holds, or else `fill`. */
@@ -221,7 +234,8 @@ export class CassandraStructure implements Structure {
       if (isRefusal(error, /previously dropped/)) return retype();
       throw error;
     }
-    if (from !== to || fill !== undefined) await (await this.rowsOf(after)).fill(to, check, from !== to);
+    if (from !== to || fill !== undefined)
+      await (await this.rowsOf(after)).fill(to, check, from === to ? undefined : from);
   }
 
   private addColumns(table: string, types: ReadonlyMap<string, string>): string {

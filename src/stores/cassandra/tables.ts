@@ -21,6 +21,8 @@ export interface Table extends KeyLayout {
   readonly adopted: boolean;
 }
 
+type SchemaTable = 'tables' | 'views' | 'columns' | 'indexes' | 'keyspaces' | 'triggers' | 'column_masks';
+
 const REMEMBER_MS = 5000;
 
 /** Reads tables' definitions, and remembers them for a few seconds. */
@@ -88,7 +90,7 @@ export class Tables {
     return table;
   }
 
-  schemaRows(of: 'tables' | 'views' | 'columns' | 'indexes' | 'keyspaces', table?: string): Promise<types.Row[]> {
+  schemaRows(of: SchemaTable, table?: string): Promise<types.Row[]> {
     const narrowed = table === undefined ? '' : ` AND ${of === 'views' ? 'view' : 'table'}_name = ?`;
     const values = [this.connection.address.keyspace, ...(table === undefined ? [] : [table])];
     return this.connection.all({
