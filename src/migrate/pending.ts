@@ -1,7 +1,9 @@
+import { keyNames, sameNames } from '../stores/shape-names';
 import type { StoreSet } from '../stores/store-set';
 import type { StoreState } from './state/store-state';
 import type { Survey } from './state/survey';
 import { needsValue } from './structure/diff-columns';
+import { reorderingMovesRows, sameKeyColumns } from './structure/key-order';
 import { describeChange, type Change, type Plan } from './structure/plan';
 import { columnOf, labelOf, sameTable, type Table } from './structure/table';
 import type { Wanted } from './structure/wanted';
@@ -16,7 +18,7 @@ export function obstaclesToServing(survey: Survey): string[] {
     ...unfinished.map(({ name }) => `The migration ${name} has not finished.`),
     ...survey.writable.flatMap((state) => ownObstacles(survey, state)),
     ...survey.unadopted().map((table) => `${labelOf(table)}: add what Storeweave needs in order to write to the table`),
-    ...plan.changes.filter((change) => !change.optional || isUnenforced(survey, change)).map(describeChange),
+    ...plan.changes.filter((change) => isNeeded(survey, plan, change)).map(describeChange),
     ...plan.obstacles,
     ...survey.stranded(),
     ...unwritable(survey, plan),
@@ -33,6 +35,12 @@ function ownObstacles(survey: Survey, { participant, missingOwn, record, ledger 
   return missingOwn
     .filter(({ name }) => name !== ledger.entity.table)
     .map(({ name }) => `${participant.name}: create Storeweave's own table "${name}"`);
+}
+
+function isNeeded(survey: Survey, plan: Plan, change: Change): boolean {
+  const { operation } = change;
+  if (operation.kind !== 'reorderKey') return !change.optional || isUnenforced(survey, change);
+  return reorderingMovesRows(plan.find(operation.table) as Table, survey.stores.named(operation.table.store).store);
 }
 
 /** In a record store it is the code that keeps values unique, so code that does not know the rule would break it. */
@@ -70,6 +78,12 @@ function unmanagedObstacles(survey: Survey, { entity, table }: Wanted): string[]
   if (!found)
     return [`${labelOf(table)} does not exist, and migrations do not make it. Create it, or correct ${entity.name}.`];
   if (found.sampled) return [];
+  const namesRows = survey.stores.of(entity).store.structure.keyOrder === 'identity';
+  if (namesRows && sameKeyColumns(found, table) && !sameNames(keyNames(found), keyNames(table))) {
+    return [
+      `${labelOf(table)}: its key is (${keyNames(found).join(', ')}). Give that of ${entity.name} the same order.`,
+    ];
+  }
   // SQL finds a column in any case, in some databases.
   const has = (name: string): boolean =>
     found.columns.some((column) => column.name.toLowerCase() === name.toLowerCase());

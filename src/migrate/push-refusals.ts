@@ -3,8 +3,9 @@ import { fillAdvice, lacksFill } from './apply/apply-operation';
 import { hasRows } from './apply/rows';
 import { unwritable } from './pending';
 import type { Survey } from './state/survey';
+import type { Operation } from './structure/operation';
 import type { Change, Plan } from './structure/plan';
-import { columnOf, labelOf, sameTable, type Table, type TableAddress } from './structure/table';
+import { columnOf, labelOf, sameName, sameTable, type Table, type TableAddress } from './structure/table';
 
 export interface LossOptions {
   /** Allows dropping and narrowing. */
@@ -38,7 +39,9 @@ export async function assertAllowed(survey: Survey, plan: Plan, options: LossOpt
       refusals.push(`${advice} If not, run "storeweave migrate push --no-renames".`);
   }
   for (const { operation } of changes) {
-    const needsRoom = operation.kind === 'moveTo' || (operation.kind === 'addColumn' && lacksFill(operation));
+    const needsRoom =
+      (operation.kind === 'moveTo' && !followsItsEnds(survey, operation)) ||
+      (operation.kind === 'addColumn' && lacksFill(operation));
     const table = needsRoom ? await filled(operation.table) : undefined;
     if (table && operation.kind === 'addColumn') refusals.push(fillAdvice(table, operation.column));
     if (table && operation.kind === 'moveTo') {
@@ -53,6 +56,13 @@ export async function assertAllowed(survey: Survey, plan: Plan, options: LossOpt
   const remedy = 'To drop or narrow, add --allow-data-loss to "storeweave migrate generate NAME" or to "migrate push".';
   const ending = losses.length > 0 ? [remedy] : [];
   throw new SetupError(['The structure was not changed, so that no data is lost:', ...lines, ...ending].join('\n'));
+}
+
+/** A link lives with the end whose name comes first, so a mere rename can take it to the other end's store. */
+function followsItsEnds(survey: Survey, { table, store }: Operation & { kind: 'moveTo' }): boolean {
+  const link = survey.wanted.find((each) => each.entity.origin === 'link' && sameName(each.table, table))?.entity;
+  const homes = link?.references.map(({ target }) => survey.databaseOf(target.store)) ?? [];
+  return homes[0] === survey.databaseOf(store) && homes[1] === survey.databaseOf(table.store);
 }
 
 /** Where a table is now, given where the plan will have put it. */

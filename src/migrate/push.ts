@@ -5,6 +5,7 @@ import { applyOperation } from './apply/apply-operation';
 import { adoptTables, withWorkspace } from './apply/open-workspace';
 import { Workspace, type WorkOptions } from './apply/workspace';
 import { assertAllowed, chosen, type LossOptions } from './push-refusals';
+import { assertRowsFit } from './row-checks';
 import { describeOperation, type Operation } from './structure/operation';
 import { describeChange, type Plan } from './structure/plan';
 import { columnOf, sameTable } from './structure/table';
@@ -54,6 +55,7 @@ async function push(workspace: Workspace, options: PushOptions): Promise<PushRes
     const rehearsal = new Workspace(survey, { dryRun: true });
     for (const operation of operations) await applyOperation(rehearsal, operation);
   }
+  if (!options.dryRun) await assertRowsFit(survey, chosen(plan, options));
   await adoptTables(workspace);
   const inTurn = async (list: readonly Operation[]): Promise<void> => {
     for (const operation of list) await applyOperation(workspace, operation);

@@ -1,4 +1,4 @@
-import type { IndexShape, TableShape } from './structure';
+import type { IndexShape, StructureChange, TableShape } from './structure';
 
 export function keyNames({ key }: Pick<TableShape, 'key'>): string[] {
   return key.map(({ column }) => column);
@@ -6,6 +6,15 @@ export function keyNames({ key }: Pick<TableShape, 'key'>): string[] {
 
 export function sameNames(left: readonly string[], right: readonly string[]): boolean {
   return left.length === right.length && left.every((name, index) => name === right[index]);
+}
+
+export function reordersKey({ kind, before, after }: StructureChange): boolean {
+  return kind === 'alterTable' && !sameNames(keyNames(before), keyNames(after));
+}
+
+/** Whether rows that have no expiry get one. A longer time to live asks for no row to end. */
+export function shortensLife({ before, after }: StructureChange): boolean {
+  return (after.ttl ?? Infinity) < (before.ttl ?? Infinity);
 }
 
 export function sameIndex(left: IndexShape, right: IndexShape): boolean {

@@ -67,7 +67,7 @@ export interface TableShape extends TableName {
 export type StructureStep =
   /** Makes the columns, key and indexes. References come as later steps, once every table exists. */
   | { readonly kind: 'createTable' | 'dropTable' | 'renameTable' | 'adoptTable' }
-  /** The description or the time to live changed. */
+  /** The description or the time to live changed, or in a store that has a `keyOrder`, the order of the key. */
   | { readonly kind: 'alterTable' }
   | { readonly kind: 'addColumn' | 'alterColumn'; readonly column: string; readonly fill?: unknown }
   | { readonly kind: 'dropColumn'; readonly column: string }
@@ -81,6 +81,11 @@ export type StructureChange = StructureStep & { readonly before: TableShape; rea
 export interface Structure {
   /** Whether a reference between two of its tables becomes a constraint. Asked about those that no entity has now. */
   readonly holdsReferences?: boolean;
+  /**
+   * What the order of a composite key's columns decides: the name that a row is stored under, or its partition. A store
+   * that sets this is sent `alterTable` to move its rows to another order. Any other keeps the order that it has.
+   */
+  readonly keyOrder?: 'identity' | 'partition';
   /** Makes the file, database or keyspace if it is missing. */
   createNamespace(): Promise<void>;
   /** The table that this store wants for an entity, with only the indexes and references that it would build. */

@@ -2,10 +2,11 @@ import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
 import { buildsReference } from '../state/store-state';
 import { changedFacts, narrowingOf } from '../structure/column-change';
+import { hasClustering, reorderingMovesRows, sameKeyColumns } from '../structure/key-order';
 import { describeOperation, type Operation } from '../structure/operation';
 import { builtIndex, referenceShape } from '../structure/store-shape';
-import { keyNames, sameIndex } from '../../stores/shape-names';
-import { columnOf, labelOf, sameReference, targetOf } from '../structure/table';
+import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
+import { columnOf, labelOf, sameReference, sameTable, targetOf } from '../structure/table';
 import type { Column, Reference, Table } from '../structure/table';
 import { moveTable } from './move';
 import { assertParentsExist, hasRows, settleCommits } from './rows';
@@ -37,6 +38,8 @@ export async function applyOperation(workspace: Workspace, operation: Operation)
       return renameColumn(workspace, table, operation);
     case 'dropColumn':
       return dropColumn(workspace, table, operation);
+    case 'reorderKey':
+      return reorderKey(workspace, table, operation);
     case 'addIndex':
     case 'dropIndex':
       return changeIndex(workspace, table, operation);
@@ -79,9 +82,38 @@ async function rename(workspace: Workspace, operation: Of<'rename'>): Promise<vo
   const taken = await workspace.find(to);
   if (taken && !(await workspace.find(operation.table))) return workspace.evolve(operation);
   const table = await workspace.get(operation.table);
-  if (taken) throw new SetupError(`${labelOf(table)} cannot be renamed: ${labelOf(to)} already exists.`);
+  if (taken && (table.move || !isOwnLeftover(workspace, taken))) {
+    throw new SetupError(`${labelOf(table)} cannot be renamed: ${labelOf(to)} already exists.`);
+  }
+  if (taken) await workspace.perform(taken, { kind: 'drop', table: to }, { kind: 'dropTable' });
   await settle(workspace, table);
   await workspace.perform(table, operation, { kind: 'renameTable' });
+}
+
+/** Whether these are the outdated rows that a move left behind, of an entity that is taking its name back. */
+function isOwnLeftover({ survey }: Workspace, table: Table): boolean {
+  if (table.move !== 'left') return false;
+  // A link changes its store with the names of its ends, so it leaves rows behind without being asked to move.
+  if (table.entity === undefined || table.entity.endsWith('Link')) return true;
+  return survey.wanted.some(
+    (wanted) => wanted.entity.name === table.entity && sameTable(wanted.table, table, survey.databaseOf),
+  );
+}
+
+async function reorderKey(workspace: Workspace, table: Table, operation: Of<'reorderKey'>): Promise<void> {
+  const { columns } = operation;
+  if (sameNames(keyNames(table), columns)) return;
+  if (!sameKeyColumns(table, { key: columns.map((column) => ({ column })) })) {
+    throw new SetupError(`${labelOf(table)}: list each column of its key once: ${keyNames(table).join(', ')}.`);
+  }
+  if (hasClustering(table)) {
+    throw new SetupError(
+      `${labelOf(table)}: a key with "clustering" cannot be reordered. Copy its rows to a new table.`,
+    );
+  }
+  if (!reorderingMovesRows(table, workspace.stores.named(table.store).store)) return workspace.evolve(operation);
+  await settle(workspace, table);
+  await workspace.perform(table, { ...operation, movesRows: true }, { kind: 'alterTable' });
 }
 
 export function lacksFill({ column, fill }: { readonly column: Column; readonly fill?: unknown }): boolean {

@@ -47,6 +47,8 @@ function arriving(source: Table, store: string): Table {
     ...source,
     store,
     move: 'arriving',
+    storedKey: undefined,
+    keptTtl: undefined,
     columns: source.columns.map(({ kept, ...column }) => ({
       ...column,
       kept: kept?.precision === undefined ? undefined : { precision: kept.precision },

@@ -6,6 +6,7 @@ import { applyOperation } from '../apply/apply-operation';
 import { pagesOf, rowsWithKeys } from '../apply/rows';
 import type { Workspace } from '../apply/workspace';
 import { changedFacts } from '../structure/column-change';
+import { hasClustering, sameKeyColumns } from '../structure/key-order';
 import type { Step } from '../structure/operation';
 import { entityOf } from '../structure/store-shape';
 import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
@@ -48,7 +49,10 @@ async function loosen(workspace: Workspace, current: Table, saved: Table): Promi
         throw error;
       },
     );
-  if (!sameNames(keyNames(current), keyNames(saved))) return false;
+  if (!sameNames(keyNames(current), keyNames(saved))) {
+    if (!sameKeyColumns(current, saved) || hasClustering(current) || hasClustering(saved)) return false;
+    await apply({ kind: 'reorderKey', columns: keyNames(saved) });
+  }
   for (const index of current.indexes) {
     if (!saved.indexes.some((each) => sameIndex(each, index))) await apply({ kind: 'dropIndex', index });
   }

@@ -1,46 +1,42 @@
 import type { ColumnModel } from '../../model/model';
 import { oldNamesOf } from '../../model/names';
 import { changedFacts, narrowingOf, servesAsIs, typeName } from './column-change';
+import { hasClustering, sameKeyColumns } from './key-order';
 import type { Plan } from './plan';
-import { keyNames, sameNames } from '../../stores/shape-names';
-import { columnOf, labelOf, sameTable, targetOf, type Column, type Table } from './table';
+import { keyNames } from '../../stores/shape-names';
+import { columnOf, labelOf, type Column, type Table, type TableAddress } from './table';
 import { fillFor, type Wanted } from './wanted';
 
-export function renameColumns(plan: Plan, wanted: Wanted): void {
-  const { entity, table } = wanted;
-  // A name that one rename frees may be the one that another takes.
-  for (let pass = 0; pass < 2; pass++) {
-    for (const column of entity.columns) {
-      const known = plan.find(table) as Table;
-      const to = column.name;
-      if (columnOf(known, to)) continue;
-      const names = entity.origin === 'link' ? oldLinkColumns(plan, wanted, to) : oldNamesOf(column);
-      const from = names.find((name) => columnOf(known, name));
-      if (from === undefined) continue;
-      plan.add(table, { kind: 'renameColumn', from, to }, { kind: 'renameColumn', from: to, to: from });
-    }
-  }
-}
-
-/** A made link's columns are named after its ends: the old one is that which refers to the same key column. */
-function oldLinkColumns(plan: Plan, { table }: Wanted, name: string): string[] {
+export function renameColumns(plan: Plan, { entity, table }: Wanted): void {
   const known = plan.find(table) as Table;
-  const reference = table.references.find(({ columns }) => columns.includes(name));
-  const olds = known.references.filter(
-    (old) => reference && sameTable(targetOf(old), targetOf(reference), plan.databaseOf),
-  );
-  const byPosition = keyNames(known)[keyNames(table).indexOf(name)];
-  const old = olds.length === 1 ? olds[0]?.columns[reference?.columns.indexOf(name) ?? 0] : byPosition;
-  return old === undefined || columnOf(table, old) ? [] : [old];
+  const renames = entity.columns.flatMap((column) => {
+    const from = oldNamesOf(column).find((name) => name !== column.name && columnOf(known, name));
+    return from === undefined ? [] : [{ from, to: column.name }];
+  });
+  renameInTurn(plan, table, renames);
 }
 
-/** Says whether the table can be changed in place at all. */
-export function checkKey(plan: Plan, { entity, table }: Wanted): boolean {
+/** Makes each rename whose new name is free, or is freed by another of them. */
+export function renameInTurn(plan: Plan, table: TableAddress, renames: readonly { from: string; to: string }[]): void {
+  const known = plan.find(table) as Table;
+  const next = renames.find(({ from, to }) => columnOf(known, from) && !columnOf(known, to));
+  if (!next) return;
+  const { from, to } = next;
+  plan.add(table, { kind: 'renameColumn', from, to }, { kind: 'renameColumn', from: to, to: from });
+  const others = renames.filter((other) => other.from !== from);
+  renameInTurn(plan, table, others);
+}
+
+/** Puts the key in the entity's order, and says whether the table can be changed in place at all. */
+export function alignKey(plan: Plan, { entity, table }: Wanted): boolean {
   const known = plan.find(table) as Table;
   const describe = ({ key }: Table): string =>
     key.map(({ column, clustering }) => (clustering ? `${column} ${clustering}` : column)).join(', ');
   if (describe(known) === describe(table)) return true;
-  if (entity.origin === 'link' && sameNames(keyNames(known).sort(), keyNames(table).sort())) return true;
+  if (sameKeyColumns(known, table) && !hasClustering(known) && !hasClustering(table)) {
+    plan.add(table, { kind: 'reorderKey', columns: keyNames(table) }, { kind: 'reorderKey', columns: keyNames(known) });
+    return true;
+  }
   plan.obstacles.push(
     known.key.length === 0
       ? `${labelOf(table)} has no key. Give ${entity.name} { managed: false, readOnly: true }.`

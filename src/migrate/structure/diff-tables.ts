@@ -1,5 +1,7 @@
+import type { TableName } from '../../stores/structure';
 import type { Plan } from './plan';
-import { addressOf, columnOf, labelOf, sameName, sameReference, sameTable, targetOf, type Table } from './table';
+import { addressOf, columnOf, labelOf, sameName, sameReference, sameTable, targetOf } from './table';
+import type { Table, TableAddress } from './table';
 import { addressesOf, type Wanted } from './wanted';
 
 /** Tables that no entity maps under their present address. */
@@ -9,19 +11,61 @@ export function orphansOf(plan: Plan, all: readonly Wanted[]): Table[] {
   );
 }
 
-/** Brings the entity's rows to its address, if they are under another name or in another store. */
-export function relocate(plan: Plan, wanted: Wanted, all: readonly Wanted[]): void {
-  const { table } = wanted;
-  const present = plan.find(table);
-  if (present && !present.move) return;
-  const source = sourceOf(plan, wanted, all);
-  if (!source) {
-    if (present?.move === 'left') {
-      plan.obstacles.push(`${labelOf(table)}: its rows were moved to another store. Run the code that has it there.`);
+/** Brings each entity's rows to its address, if they are under another name or in another store. */
+export function relocateAll(plan: Plan, all: readonly Wanted[]): void {
+  const waiting = all.filter(({ entity, table }) => entity.managed && !holdsRows(plan, table));
+  const sources = new Map(all.map((wanted) => [wanted, wanted.entity.managed && currentTableOf(plan, wanted, all)]));
+  // The list grows, since an entity that gives up a name makes room for the one that takes it.
+  for (const wanted of waiting) {
+    const source = sources.get(wanted);
+    if (source && !holdsRows(plan, wanted.table)) {
+      relocate(plan, source, wanted.table);
+      const next = all.find(({ table }) => sameTable(table, source, plan.databaseOf));
+      if (next && next !== wanted) waiting.push(next);
+    } else if (plan.find(wanted.table)?.move === 'left' && !source) {
+      plan.obstacles.push(
+        `${labelOf(wanted.table)}: its rows were moved to another store. Run the code that has it there.`,
+      );
     }
-    return;
   }
-  const { name, schema } = table;
+}
+
+function holdsRows(plan: Plan, address: TableAddress): boolean {
+  const table = plan.find(address);
+  return table !== undefined && !table.move;
+}
+
+/** The table that has the entity's rows before any is renamed or moved, if there is one. */
+export function currentTableOf(plan: Plan, wanted: Wanted, all: readonly Wanted[]): Table | undefined {
+  if (holdsRows(plan, wanted.table) && !isGivenUp(plan, wanted, all)) return plan.find(wanted.table);
+  const formerOwner = all.find((other) => takesTableOf(plan, wanted, other));
+  return sourceOf(plan, wanted, all) ?? (formerOwner && plan.find(formerOwner.table));
+}
+
+/** Whether the table at this entity's address belongs to another, which names it as its old one and has no other. */
+function isGivenUp(plan: Plan, wanted: Wanted, all: readonly Wanted[], seen: readonly Wanted[] = []): boolean {
+  return all.some(
+    (other) =>
+      !seen.includes(other) &&
+      takesTableOf(plan, other, wanted) &&
+      (holdsRows(plan, other.table)
+        ? isGivenUp(plan, other, all, [...seen, wanted])
+        : !sourceOf(plan, other, all) && !plan.find(other.table)),
+  );
+}
+
+function takesTableOf(plan: Plan, taker: Wanted, owner: Wanted): boolean {
+  const table = plan.find(owner.table);
+  if (taker === owner || !taker.entity.managed || !owner.entity.managed || !table || table.move) return false;
+  return addressesOf(taker).some((address) => sameTable(address, table, plan.databaseOf));
+}
+
+export function renameTable(plan: Plan, table: TableAddress, { name, schema }: TableName): void {
+  const from = { name: table.name, schema: table.schema };
+  plan.add(table, { kind: 'rename', to: { name, schema } }, { kind: 'rename', to: from });
+}
+
+function relocate(plan: Plan, source: Table, table: Table): void {
   const moves = plan.databaseOf(source.store) !== plan.databaseOf(table.store);
   const store = moves ? source.store : table.store;
   if (moves) {
@@ -29,10 +73,7 @@ export function relocate(plan: Plan, wanted: Wanted, all: readonly Wanted[]): vo
     plan.tables = plan.tables.filter((other) => !(other.move && sameTable(other, table, plan.databaseOf)));
     plan.add(source, { kind: 'moveTo', store: table.store }, { kind: 'moveTo', store });
   }
-  if (!sameName(source, table)) {
-    const from = { name: source.name, schema: source.schema };
-    plan.add({ ...from, store: table.store }, { kind: 'rename', to: { name, schema } }, { kind: 'rename', to: from });
-  }
+  if (!sameName(source, table)) renameTable(plan, { ...source, store: table.store }, table);
 }
 
 function sourceOf(plan: Plan, wanted: Wanted, all: readonly Wanted[]): Table | undefined {
@@ -53,19 +94,8 @@ function sourceOf(plan: Plan, wanted: Wanted, all: readonly Wanted[]): Table | u
     orphans.find((other) => isHere(other) && names.includes(other.name) && other.schema === table.schema) ??
     orphans.find((other) => other.entity !== undefined && other.entity === entity.oldName) ??
     orphans.find((other) => isEntity(other) && (names.includes(other.name) || !isHere(other))) ??
-    orphans.find((other) => !isHere(other) && names.includes(other.name) && looksLikeIt(other)) ??
-    (entity.origin === 'link' ? orphans.find((other) => linksTheSame(plan, other, table)) : undefined)
+    orphans.find((other) => !isHere(other) && names.includes(other.name) && looksLikeIt(other))
   );
-}
-
-/** A link that Storeweave made takes its name and store from its two ends, so it follows them. */
-function linksTheSame(plan: Plan, old: Table, link: Table): boolean {
-  const ends = (table: Table): string => JSON.stringify(table.references.map((each) => each.table).sort());
-  const isMade = old.entity?.endsWith('Link') === true && old.columns.length === link.columns.length;
-  const followsRename = plan.changes.some(
-    ({ operation }) => operation.kind === 'rename' && link.references.some(({ table }) => table === operation.to.name),
-  );
-  return isMade && followsRename && ends(old) === ends(link);
 }
 
 /** The rows that stay behind must neither hold on to their parents nor stand in as parents. */
@@ -88,7 +118,8 @@ export function createTable(plan: Plan, { entity, table }: Wanted, all: readonly
         old.columns.length > 1 &&
         old.columns.every(({ name, type }) => columnOf(table, name)?.type === type)),
   );
-  if (alike) {
+  const isNoted = (old: Table): boolean => plan.likelyRenames.some((each) => labelOf(each.table) === labelOf(old));
+  if (alike && !(entity.origin === 'link' && isNoted(alike))) {
     const remedy =
       entity.origin === 'link'
         ? `give the relation { link: ${JSON.stringify(alike.name)} }`

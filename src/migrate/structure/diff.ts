@@ -1,5 +1,6 @@
-import { addAndAlterColumns, checkKey, dropColumns, renameColumns } from './diff-columns';
-import { createTable, dropTables, relocate } from './diff-tables';
+import { addAndAlterColumns, alignKey, dropColumns, renameColumns } from './diff-columns';
+import { followEnds } from './diff-links';
+import { createTable, dropTables, relocateAll } from './diff-tables';
 import { Plan } from './plan';
 import { sameIndex, sameNames } from '../../stores/shape-names';
 import { columnOf, labelOf, sameReference, type DatabaseOf, type Table } from './table';
@@ -9,17 +10,19 @@ import { declaresIndex, type Wanted } from './wanted';
 export function diff(known: readonly Table[], all: readonly Wanted[], databaseOf: DatabaseOf): Plan {
   const plan = new Plan(known, databaseOf);
   const managed = all.filter(({ entity }) => entity.managed);
-  for (const wanted of managed) relocate(plan, wanted, all);
+  followEnds(plan, all);
+  relocateAll(plan, all);
   const existing = managed.filter(({ table }) => plan.find(table));
   for (const wanted of existing) renameColumns(plan, wanted);
-  const changeable = existing.filter((wanted) => checkKey(plan, wanted));
+  const changeable = existing.filter((wanted) => alignKey(plan, wanted));
   const created = managed.filter((wanted) => !existing.includes(wanted));
 
-  for (const step of [dropReferences, dropIndexes, alterTable]) for (const wanted of changeable) step(plan, wanted);
+  for (const step of [dropReferences, dropIndexes]) for (const wanted of changeable) step(plan, wanted);
   for (const wanted of created) createTable(plan, wanted, all);
   for (const step of [addAndAlterColumns, addIndexes]) for (const wanted of changeable) step(plan, wanted);
   for (const wanted of [...changeable, ...created]) addReferences(plan, wanted);
-  for (const wanted of changeable) dropColumns(plan, wanted);
+  // What cannot be taken back comes after everything that the rows may refuse.
+  for (const step of [alterTable, dropColumns]) for (const wanted of changeable) step(plan, wanted);
   dropTables(plan, all);
   return plan;
 }
@@ -27,7 +30,7 @@ export function diff(known: readonly Table[], all: readonly Wanted[], databaseOf
 function alterTable(plan: Plan, { table }: Wanted): void {
   const old = plan.find(table) as Table;
   if (old.description === table.description && old.ttl === table.ttl) return;
-  const shortens = (table.ttl ?? Infinity) < (old.ttl ?? Infinity);
+  const shortens = (table.ttl ?? Infinity) < (old.ttl ?? old.keptTtl ?? Infinity);
   plan.add(
     table,
     { kind: 'alter', description: table.description, ttl: table.ttl },

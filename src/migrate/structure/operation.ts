@@ -1,7 +1,7 @@
 import { withoutUndefined } from '../../stores/plain-shape';
 import type { TableName } from '../../stores/structure';
 import { COLUMN_FACTS, sameFact } from './reconcile';
-import { sameIndex } from '../../stores/shape-names';
+import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
 import { labelOf, sameReference, sameTable, targetOf } from './table';
 import type { Column, DatabaseOf, Index, Reference, Table, TableAddress } from './table';
 
@@ -17,6 +17,8 @@ export type Step =
   | { readonly kind: 'addColumn' | 'alterColumn'; readonly column: Column; readonly fill?: unknown }
   | { readonly kind: 'renameColumn'; readonly from: string; readonly to: string }
   | { readonly kind: 'dropColumn'; readonly name: string }
+  /** `movesRows` is settled when the step is applied, since it depends on the store. */
+  | { readonly kind: 'reorderKey'; readonly columns: readonly string[]; readonly movesRows?: boolean }
   | { readonly kind: 'addIndex' | 'dropIndex'; readonly index: Index }
   | { readonly kind: 'addReference' | 'dropReference'; readonly reference: Reference };
 
@@ -43,6 +45,8 @@ function describeStep(step: Step): string {
       return `rename the column "${step.from}" to "${step.to}"`;
     case 'dropColumn':
       return `drop the column "${step.name}"`;
+    case 'reorderKey':
+      return `order the key as (${step.columns.join(', ')})`;
     case 'addIndex':
     case 'dropIndex':
       return `${verb} the ${step.index.unique ? 'unique ' : ''}index on (${step.index.columns.join(', ')})`;
@@ -63,7 +67,14 @@ export function evolve(tables: readonly Table[], operation: Operation, databaseO
     if (operation.kind !== 'renameColumn') return reference;
     return { ...reference, targetColumns: renamed(reference.targetColumns, operation) };
   };
+  // Rows that a move left behind give way to a table that takes their name.
+  const givesWay = (table: Table): boolean =>
+    operation.kind === 'rename' &&
+    table.move === 'left' &&
+    tables.some(isSubject) &&
+    sameTable(table, { store: operation.table.store, ...operation.to }, databaseOf);
   return tables
+    .filter((table) => !givesWay(table))
     .map((table) => (isSubject(table) ? evolveTable(table, operation, databaseOf) : table))
     .map((table) =>
       table.references.some((reference) => follow(reference) !== reference)
@@ -76,6 +87,10 @@ function renamed(names: readonly string[], { from, to }: { from: string; to: str
   return names.map((name) => (name === from ? to : name));
 }
 
+function renamedKey(key: Table['key'], { from, to }: { from: string; to: string }): Table['key'] {
+  return key.map((part) => (part.column === from ? { ...part, column: to } : part));
+}
+
 function evolveTable(table: Table, step: Step, databaseOf: DatabaseOf): Table {
   switch (step.kind) {
     case 'create':
@@ -86,7 +101,17 @@ function evolveTable(table: Table, step: Step, databaseOf: DatabaseOf): Table {
     case 'moveTo':
       return { ...table, store: step.store };
     case 'alter':
-      return { ...table, description: step.description, ttl: step.ttl };
+      return {
+        ...table,
+        description: step.description,
+        ttl: step.ttl,
+        keptTtl: step.ttl === undefined ? table.keptTtl : undefined,
+      };
+    case 'reorderKey': {
+      const stored = table.storedKey ?? table.key;
+      const agrees = step.movesRows === true || sameNames(keyNames({ key: stored }), step.columns);
+      return { ...table, key: step.columns.map((column) => ({ column })), storedKey: agrees ? undefined : stored };
+    }
     case 'addColumn':
       return { ...table, columns: [...table.columns, step.column] };
     case 'alterColumn':
@@ -100,7 +125,8 @@ function evolveTable(table: Table, step: Step, databaseOf: DatabaseOf): Table {
         columns: table.columns.map((old) =>
           old.name === step.from ? { ...old, name: step.to, foreign: undefined } : old,
         ),
-        key: table.key.map((part) => (part.column === step.from ? { ...part, column: step.to } : part)),
+        key: renamedKey(table.key, step),
+        storedKey: table.storedKey && renamedKey(table.storedKey, step),
         indexes: table.indexes.map((index) => ({ ...index, columns: renamed(index.columns, step) })),
         references: table.references.map((each) => ({ ...each, columns: renamed(each.columns, step) })),
       };

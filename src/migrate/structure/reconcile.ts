@@ -2,6 +2,7 @@ import { sortedJson } from '../../model/values/compare';
 import { withoutUndefined } from '../../stores/plain-shape';
 import type { Store } from '../../stores/store';
 import type { ColumnShape, TableShape } from '../../stores/structure';
+import { hasClustering, sameKeyColumns } from './key-order';
 import { builtIndex, entityOf } from './store-shape';
 import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
 import { columnOf, sameReference } from './table';
@@ -43,6 +44,13 @@ export function reconcile(evidence: Evidence): Table {
   const keyAgrees = expected && sameNames(keyNames(expected), keyNames(inspected));
   // A document store keeps a single key under a name of its own, so a sample cannot tell what the entity calls it.
   const key = expected && (keyAgrees || inspected.sampled) ? expected.key : inspected.key;
+  const isReordered =
+    recorded &&
+    key !== recorded.key &&
+    store.structure.keyOrder !== 'identity' &&
+    sameKeyColumns(recorded, inspected) &&
+    !hasClustering(recorded);
+  const keepsTtl = expected !== undefined && expected.ttl === undefined;
   const table: Table = withoutUndefined({
     ...address,
     entity: recorded?.entity,
@@ -50,8 +58,15 @@ export function reconcile(evidence: Evidence): Table {
     move: recorded?.move,
     description: expected?.description === undefined ? undefined : (inspected.description ?? expected.description),
     keptDescription: expected?.description === undefined ? inspected.description : undefined,
-    ttl: inspected.ttl ?? (recorded ?? (store.writer.style === 'records' ? undefined : assumed))?.ttl,
-    ...{ columns, key, indexes: [], references: [] },
+    ttl: keepsTtl
+      ? undefined
+      : (inspected.ttl ?? (recorded ?? (store.writer.style === 'records' ? undefined : assumed))?.ttl),
+    keptTtl: keepsTtl ? inspected.ttl : undefined,
+    columns,
+    key: isReordered ? recorded.key : key,
+    storedKey: isReordered ? key : undefined,
+    indexes: [],
+    references: [],
   });
   return { ...table, indexes: knownIndexes(table, evidence), references: knownReferences(table, evidence) };
 }

@@ -37,9 +37,14 @@ export function entityOf(table: Table): EntityModel {
   return draftEntity(namedClass(name), { options, properties }, 'system');
 }
 
+/** A model of the table with what only its database knows. */
+export function storedEntityOf(table: Table): EntityModel {
+  return entityOf({ ...table, key: table.storedKey ?? table.key, ttl: table.ttl ?? table.keptTtl });
+}
+
 /** The table as one store has it, or would. */
 export function storeShape(table: Table, store: Store): TableShape {
-  const built = store.structure.shapeOf(entityOf(table));
+  const built = store.structure.shapeOf(storedEntityOf(table));
   const named = (index: IndexShape): IndexShape => table.indexes.find((own) => sameIndex(own, index)) ?? index;
   const existing = table.indexes.filter((index) => index.foreign ?? index.name !== undefined);
   return {
@@ -55,7 +60,7 @@ export function storeShape(table: Table, store: Store): TableShape {
 /** What a store builds for an index: nothing, when the key serves as well. */
 export function builtIndex(table: Table, index: Index, store: Store): IndexShape | undefined {
   const { columns, unique } = index;
-  const { indexes } = store.structure.shapeOf(entityOf({ ...table, indexes: [{ columns, unique }] }));
+  const { indexes } = store.structure.shapeOf(storedEntityOf({ ...table, indexes: [{ columns, unique }] }));
   return indexes.find((built) => sameNames(built.columns, columns));
 }
 

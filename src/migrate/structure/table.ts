@@ -55,8 +55,12 @@ export interface Table extends TableAddress {
   /** A comment that only the database has. */
   readonly keptDescription?: string;
   readonly ttl?: number;
+  /** A time to live that only the database has. */
+  readonly keptTtl?: number;
   readonly columns: readonly Column[];
   readonly key: TableShape['key'];
+  /** The key as the database orders it, where another order was asked for that it serves just as well. */
+  readonly storedKey?: TableShape['key'];
   readonly indexes: readonly Index[];
   readonly references: readonly Reference[];
   /** `left`: its rows were copied to another store. `arriving`: they are being copied here. */

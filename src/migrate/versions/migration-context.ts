@@ -93,6 +93,7 @@ function tableContext(workspace: Workspace, run: Run, table: TableAddress): Migr
       change(() => ({ kind: 'alterColumn', column: definedColumn(table, name, column), fill })),
     renameColumn: (from, to) => change(() => ({ kind: 'renameColumn', from, to })),
     dropColumn: (name) => change(() => ({ kind: 'dropColumn', name })),
+    reorderKey: (columns) => change(() => ({ kind: 'reorderKey', columns })),
     addIndex: (columns, { unique = false } = {}) => change(() => ({ kind: 'addIndex', index: { columns, unique } })),
     dropIndex: (columns, { unique = false } = {}) => change(() => ({ kind: 'dropIndex', index: { columns, unique } })),
     addReference: (columns, target) =>

@@ -68,6 +68,8 @@ export interface MigrationTable {
   alterColumn(name: string, column: ColumnDefinition, options?: FillOption): Promise<void>;
   renameColumn(from: string, to: string): Promise<void>;
   dropColumn(name: string): Promise<void>;
+  /** Puts the columns of a composite key in another order, and moves the rows where the store needs that. */
+  reorderKey(columns: readonly string[]): Promise<void>;
 
   addIndex(columns: readonly string[], options?: { readonly unique?: boolean }): Promise<void>;
   dropIndex(columns: readonly string[], options?: { readonly unique?: boolean }): Promise<void>;

@@ -64,6 +64,8 @@ function argumentsOf(operation: Operation): unknown[] {
       return [operation.from, operation.to];
     case 'dropColumn':
       return [operation.name];
+    case 'reorderKey':
+      return [operation.columns];
     case 'addIndex':
     case 'dropIndex':
       return [operation.index.columns, { unique: operation.index.unique || undefined }];

@@ -5,7 +5,7 @@ import type { Migration, MigrationTable } from './migration';
 
 const STRUCTURE_STEPS = [
   ...(['create', 'drop', 'rename', 'alter', 'addColumn', 'alterColumn', 'renameColumn', 'dropColumn'] as const),
-  ...(['addIndex', 'dropIndex', 'addReference', 'dropReference'] as const),
+  ...(['reorderKey', 'addIndex', 'dropIndex', 'addReference', 'dropReference'] as const),
 ];
 
 interface Call {

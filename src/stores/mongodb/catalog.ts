@@ -1,4 +1,4 @@
-import type { Collection, Document, IndexDescriptionInfo } from 'mongodb';
+import { BSON, type Collection, type Document, type IndexDescriptionInfo } from 'mongodb';
 import { SetupError } from '../../errors/setup-error';
 import { mapConcurrently } from '../records/concurrency';
 import type { IndexShape, TableName, TableShape } from '../structure';
@@ -16,6 +16,8 @@ interface Entry {
   _id: string;
   format: number;
   shape: string;
+  /** In Extended JSON, the indexes that are dropped while a field is renamed. */
+  heldIndexes?: string;
 }
 
 /** MongoDB keeps no list of a collection's fields, so Storeweave keeps one for the collections that it manages. */
@@ -26,6 +28,19 @@ export class Catalog {
     const kept = { ...shape, references: [], sampled: undefined, needsAdoption: undefined, unmapped: undefined };
     const entry = { format: FORMAT, shape: JSON.stringify(kept) };
     await this.send(() => this.entries().replaceOne({ _id: shape.name }, entry, { upsert: true }));
+  }
+
+  /** Remembers indexes until the shape is next recorded. Resolves to those of a run that was cut short, if any. */
+  async holdIndexes(name: string, indexes: IndexDescriptionInfo[]): Promise<IndexDescriptionInfo[]> {
+    const entry = await this.send(() => this.entries().findOne({ _id: name }));
+    if (entry?.heldIndexes !== undefined) return BSON.EJSON.parse(entry.heldIndexes) as IndexDescriptionInfo[];
+    const $set = { heldIndexes: BSON.EJSON.stringify(indexes) };
+    if (indexes.length > 0) await this.send(() => this.entries().updateOne({ _id: name }, { $set }));
+    return indexes;
+  }
+
+  async releaseIndexes(name: string): Promise<void> {
+    await this.send(() => this.entries().updateOne({ _id: name }, { $unset: { heldIndexes: true } }));
   }
 
   async forget(name: string): Promise<void> {

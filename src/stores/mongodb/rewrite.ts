@@ -1,11 +1,12 @@
 import { type AnyBulkWriteOperation, BSON, type Document } from 'mongodb';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel } from '../../model/model';
+import { sameValue } from '../../model/values/compare';
 import { refit } from '../records/refit';
 import type { AnyDocument, Connection } from './connection';
 import { batchesOf, documentsOf } from './cursor';
-import { fieldOf, pathOf, visible } from './document';
-import { decode, encode, tryDecode } from './values';
+import { fieldOf, HIDDEN, pathOf, visible } from './document';
+import { decode, encode, KIND, tryDecode } from './values';
 
 /** Brings a field of every document from one column to another. Nothing is written until all are known to fit. */
 export async function rewriteColumn(
@@ -19,17 +20,24 @@ export async function rewriteColumn(
     const stored = fieldOf(document, from) ?? fieldOf(document, to);
     const old = tryDecode(from, stored);
     // What is no longer of the old type was converted by a run that was cut short.
-    return encode(to, old === undefined ? refit(to, to, decode(to, stored), fill) : refit(from, to, old, fill));
+    if (old === undefined) return encode(to, refit(to, to, decode(to, stored), fill));
+    const value = refit(from, to, old, fill);
+    // Encoding it again would lose the BSON type that another application chose, such as an ObjectId inside JSON.
+    return old !== null && encodesAlike(from, to) && sameValue(to, old, value) ? stored : encode(to, value);
   };
   const stages = [{ $match: visible({}) }, ...(to.isKey ? [] : [{ $project: { [pathOf(to)]: 1 } }])];
   const scan = (): AsyncIterable<Document[]> => batchesOf(connection, table, stages, {}, 500);
-  const newIds = new Set<string>();
+  const oldIds = new Map<string, string>();
   for await (const batch of scan()) {
     for (const document of batch) {
       const value = convert(document);
       if (!to.isKey) continue;
       const id = bytesOf(idWith(document, to, value));
-      if (id !== bytesOf(document._id) && newIds.size === newIds.add(id).size) throw keysCollide(table);
+      if (id === bytesOf(document._id)) continue;
+      // Two documents whose keys differ only in the order of their parts are one row, and are merged.
+      const oldId = bytesOf(idWith(document, to, fieldOf(document, from) ?? fieldOf(document, to)));
+      if ((oldIds.get(id) ?? oldId) !== oldId) throw keysCollide(table);
+      oldIds.set(id, oldId);
     }
   }
   for await (const batch of scan()) {
@@ -48,6 +56,11 @@ export async function rewriteColumn(
   }
 }
 
+function encodesAlike(from: ColumnModel, to: ColumnModel): boolean {
+  const facts = ['type', 'array', 'precision', 'scale'] as const;
+  return facts.every((fact) => from[fact] === to[fact]) && from.nativeType?.[KIND] === to.nativeType?.[KIND];
+}
+
 const bytesOf = (value: unknown): string => Buffer.from(BSON.serialize({ value })).toString('latin1');
 
 function idWith(document: Document, changed: ColumnModel, value: unknown): unknown {
@@ -62,7 +75,8 @@ async function move(connection: Connection, table: string, document: Document, i
   const [occupant] = await documentsOf(connection, table, [{ $match: { _id: { $eq: id } } }], {});
   // Numbers of different types are the same key, and need no move.
   if (occupant && bytesOf(occupant._id) === bytesOf(document._id)) return [];
-  if (occupant && bytesOf({ ...occupant, _id: 0 }) !== bytesOf({ ...document, _id: 0 })) throw keysCollide(table);
+  const valuesOf = (each: Document): string => bytesOf({ ...each, _id: 0, [HIDDEN]: 0 });
+  if (occupant && valuesOf(occupant) !== valuesOf(document)) throw keysCollide(table);
   const self = { _id: { $eq: document._id as unknown } };
   await documentsOf(connection, table, [{ $match: self }, { $set: { _id: { $literal: id } } }, { $merge: table }], {});
   return [{ deleteOne: { filter: self } }];

@@ -2,6 +2,7 @@ import { type Document, MongoServerError } from 'mongodb';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel } from '../../model/model';
 import { columnOfShape, flatShape, isKeyColumn, notUnique } from '../records/shapes';
+import { keyNames, reordersKey, shortensLife } from '../shape-names';
 import type { IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
 import { Catalog, columnsOfIndex } from './catalog';
 import type { Connection } from './connection';
@@ -10,6 +11,7 @@ import { documentsOf } from './cursor';
 import { EXPIRES, FORMAT, HELD_EXPIRY, HIDDEN, UNIT, visible } from './document';
 import { CODES, ignoring } from './errors';
 import { indexesFor, indexFor, OWN_PREFIX, pathIn } from './indexes';
+import { renameField } from './rename-field';
 import { rewriteColumn } from './rewrite';
 import { indexesOf, optionsOf } from './rules';
 import { KIND } from './values';
@@ -20,6 +22,7 @@ interface Action {
 }
 
 export class MongoStructure implements Structure {
+  readonly keyOrder = 'identity';
   private readonly catalog: Catalog;
 
   constructor(private readonly connection: Connection) {
@@ -82,10 +85,13 @@ export class MongoStructure implements Structure {
         return [{ text: `Rename "${before.name}" to "${name}".`, run: () => this.rename(before.name, name) }];
       case 'adoptTable': {
         const allow = { text: `Let any validator of "${name}" allow ${HIDDEN}.`, run: () => this.allowHidden(name) };
-        return [allow, ...(after.ttl === undefined ? [] : [this.expiry(after)]), indexes];
+        return [allow, indexes];
       }
       case 'alterTable':
-        return before.ttl === after.ttl ? [] : [this.expiry(after)];
+        if (reordersKey(change)) return [this.reorderKey(after)];
+        return shortensLife(change) || (before.ttl !== undefined && after.ttl === undefined)
+          ? [this.expiry(after)]
+          : [];
       case 'addColumn':
       case 'alterColumn': {
         const { column, fill } = change;
@@ -98,7 +104,8 @@ export class MongoStructure implements Structure {
       case 'renameColumn': {
         const { from, column } = change;
         if (isKeyColumn(after, column)) return after.key.length > 1 ? [this.rewrite(before, from, after, column)] : [];
-        return [this.updateAll(name, { [from]: { $exists: true } }, { $rename: { [from]: column } })];
+        const rename = this.updateAll(name, { [from]: { $exists: true } }, { $rename: { [from]: column } });
+        return [{ text: rename.text, run: () => this.renameWithIndexes(name, from, column, rename) }];
       }
       case 'addIndex': {
         const { index } = change;
@@ -139,6 +146,31 @@ export class MongoStructure implements Structure {
       run: () =>
         rewriteColumn(this.connection, columnOfShape(before, from, KIND), columnOfShape(after, to, KIND), fill),
     };
+  }
+
+  /** Rewriting any part of a key builds the whole `_id` anew, in the order of the shape. */
+  private reorderKey(shape: TableShape): Action {
+    const [first = ''] = keyNames(shape);
+    const text = `Give every document of "${shape.name}" an _id that has ${keyNames(shape).join(', ')} in that order.`;
+    return { ...this.rewrite(shape, first, shape, first), text };
+  }
+
+  /** The application's own indexes follow the field. Left behind, they would stop expiring rows or keeping them unique. */
+  private async renameWithIndexes(table: string, from: string, to: string, rename: Action): Promise<void> {
+    const foreign = (await indexesOf(this.connection, table)).filter(({ name }) => !name?.startsWith(OWN_PREFIX));
+    const affected = foreign.filter((index) => renameField(index, from, to) !== undefined);
+    const held = await this.catalog.holdIndexes(table, affected);
+    const create = async (indexes: readonly unknown[]): Promise<void> => {
+      if (indexes.length > 0) await this.command({ createIndexes: table, indexes });
+    };
+    for (const { name = '' } of affected) await this.dropIndex(table, name);
+    try {
+      await rename.run();
+    } catch (error) {
+      if (error instanceof MongoServerError) await create(held).then(() => this.catalog.releaseIndexes(table));
+      throw error;
+    }
+    await create(held.map((index) => renameField(index, from, to) ?? index));
   }
 
   /** Rows that had no expiry get a whole life from now. The others keep theirs until their next write. */

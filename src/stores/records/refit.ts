@@ -1,6 +1,8 @@
+import { Decimal } from 'decimal.js';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, ValueType } from '../../model/model';
+import { sameValue } from '../../model/values/compare';
 import { toJsonValue } from '../../model/values/json-form';
 import { storableValue } from '../../model/values/storable';
 
@@ -11,18 +13,29 @@ export function refit(from: ValueType, to: ColumnModel, value: unknown, fill: un
   try {
     if (value === null) return storableValue(to, fill ?? null);
     const json = toJsonValue(from, value);
-    if (!to.array) return storableValue(to, respell(json, to));
-    const items: unknown[] = Array.isArray(json) ? json : [json];
-    return storableValue(
-      to,
-      items.map((item) => respell(item, to)),
-    );
+    const items: unknown[] = to.array && Array.isArray(json) ? json : [json];
+    const respelt = items.map((item) => respell(item, to));
+    const result = storableValue(to, to.array ? respelt : respelt[0]);
+    const kept = to.array ? (result as unknown[]) : [result];
+    const isExact =
+      from.type === 'timestamp' && to.type === 'timestamp' && !from.array === !to.array
+        ? sameValue(to, value, result)
+        : items.every((item, index) => keepsDigits(from, to, item, kept[index]));
+    if (!isExact) throw new Error('its value would not stay exactly the same.');
+    return result;
   } catch (error) {
     throw new SetupError(
       `A row of "${to.entity.table}" does not fit the new column "${to.name}": ${messageOf(error)} ` +
         `Correct those rows${value === null ? ', or give the column a default,' : ''} and try again.`,
     );
   }
+}
+
+/** Text such as "0171" would not come back from an integer, nor every digit of a long number from a float. */
+function keepsDigits(from: ValueType, to: ValueType, json: unknown, value: unknown): boolean {
+  if (typeof json !== 'string') return true;
+  if (to.type === 'float') return new Decimal(json).eq(value as number);
+  return from.type !== 'string' || (to.type !== 'int' && to.type !== 'bigint') || String(value) === json;
 }
 
 function respell(json: unknown, { type }: ValueType): unknown {

@@ -3,7 +3,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel } from '../../model/model';
 import { entityOfShape } from '../entity-of-shape';
 import { plainShape, withoutUndefined } from '../plain-shape';
-import type { TableShape } from '../structure';
+import type { TableName, TableShape } from '../structure';
 
 /** The shape in a store that has neither references nor schemas. */
 export function flatShape(entity: EntityModel, kind: string): TableShape {
@@ -37,7 +37,7 @@ export function digestOf(names: readonly string[]): string {
   return createHash('sha256').update(JSON.stringify(names)).digest('hex').slice(0, 16);
 }
 
-export function notUnique(shape: TableShape, columns: readonly string[]): SetupError {
+export function notUnique(shape: TableName, columns: readonly string[]): SetupError {
   return new SetupError(
     `${columns.join(', ')} cannot be made unique: rows of "${shape.name}" share a value. Remove the duplicates first.`,
   );

@@ -64,9 +64,13 @@ export async function adoptRows(stored: StoredTable, shape: TableShape): Promise
 }
 
 /** Rows are copied, not renamed, as two tables of a cluster may lie on different nodes. */
-export async function copyRows(from: StoredTable, to: StoredTable): Promise<void> {
+export async function copyRows(
+  from: StoredTable,
+  to: StoredTable,
+  idOf = (row: StoredRow): string => row.id,
+): Promise<void> {
   for await (const rows of from.rows()) {
-    const patches = rows.map(({ id, fields, life }) => ({ id, set: [...fields].flat(), arriving: { life } }));
+    const patches = rows.map((row) => ({ id: idOf(row), set: [...row.fields].flat(), arriving: { life: row.life } }));
     await to.patch(patches, { reindex: true });
   }
   const counter = await from.command<string | null>('GET', 'counter');

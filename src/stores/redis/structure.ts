@@ -3,10 +3,12 @@ import type { ColumnType, EntityModel } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { plainShape } from '../plain-shape';
 import { digestOf, isKeyColumn, notUnique } from '../records/shapes';
+import { reordersKey } from '../shape-names';
 import type { ColumnShape, IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
 import { Catalogue } from './catalogue';
 import type { Connection } from './connection';
 import { indexName, KEY_INDEX, KIND, layoutOf, leadsKey, tableId } from './layout';
+import { rekey } from './rekey';
 import { adoptRows, copyRows, refitting, removing, renaming } from './row-changes';
 import { sortKindOf } from './sort-key';
 import { StoredTable } from './stored-table';
@@ -17,6 +19,7 @@ const columnIn = (shape: TableShape | undefined, name: string): ColumnShape | un
   shape?.columns.find((column) => column.name === name);
 
 export class RedisStructure implements Structure {
+  readonly keyOrder = 'identity';
   private readonly catalogue: Catalogue;
 
   constructor(private readonly connection: Connection) {
@@ -59,6 +62,7 @@ export class RedisStructure implements Structure {
       case 'dropIndex':
         return [`Drop the index of ${table} on ${change.index.columns.join(', ')}.`];
       default:
+        if (reordersKey(change)) return [`Give every row of ${table} a name that has its key in the new order.`];
         return [
           change.before.ttl === change.after.ttl
             ? `Record the new shape of ${table}.`
@@ -99,6 +103,7 @@ export class RedisStructure implements Structure {
       case 'renameTable':
         return this.move(before, after, recorded !== undefined);
       case 'alterTable':
+        if (reordersKey(change)) return rekey(this.connection, after);
         if (recorded?.ttl === after.ttl) return;
         return table.rewrite(task, ({ id }) => ({ id }), { retime: { from: recorded?.ttl, to: after.ttl } });
       case 'addColumn':

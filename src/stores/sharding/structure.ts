@@ -20,6 +20,10 @@ export class ShardedStructure implements Structure {
     return this.store.structure.holdsReferences;
   }
 
+  get keyOrder(): Structure['keyOrder'] {
+    return this.store.structure.keyOrder;
+  }
+
   createNamespace(): Promise<void> {
     return this.store.structure.createNamespace();
   }

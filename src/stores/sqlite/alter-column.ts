@@ -1,6 +1,5 @@
 import { SetupError } from '../../errors/setup-error';
 import { sameValue } from '../../model/values/compare';
-import { toJsonValue } from '../../model/values/json-form';
 import { refit } from '../records/refit';
 import { doubleQuoted } from '../sql/dialect';
 import { cannotApply, columnOf, fillOf, MISFITS, modelOf } from '../sql/shapes';
@@ -68,14 +67,7 @@ function converter(
     try {
       const old = source.decode ? source.decode(raw as never) : (raw as Stored);
       const value = refit(oldModel, newModel, old, fill);
-      // Text such as "0171" would not come back from a number, nor microseconds from a coarser time.
-      const lossless =
-        from.type === to.type && !from.array === !to.array
-          ? sameValue(to, old, value)
-          : from.type !== 'string' ||
-            !['int', 'bigint'].includes(to.type) ||
-            to.array ||
-            String(toJsonValue(to, value)) === old;
+      const lossless = from.type !== to.type || !from.array !== !to.array || sameValue(to, old, value);
       if (lossless) return retyped ? target.encode(value) : raw;
     } catch (error) {
       if (!(error instanceof SetupError || error instanceof TypeError || error instanceof SyntaxError)) throw error;

@@ -1,0 +1,167 @@
+// A push is not one transaction, so a step that the rows refuse would leave the earlier ones done. These checks find
+// such a step beforehand. They only read, and where they cannot be sure they leave the verdict to the step itself.
+import { SetupError } from '../errors/setup-error';
+import type { ColumnModel, Row } from '../model/model';
+import { fromJsonValue, toJsonValue } from '../model/values/json-form';
+import { refit } from '../stores/records/refit';
+import { notUnique } from '../stores/records/shapes';
+import { allRows } from './apply/rows';
+import type { Survey } from './state/survey';
+import { evolve, type Operation } from './structure/operation';
+import type { Change } from './structure/plan';
+import { entityOf } from './structure/store-shape';
+import {
+  columnOf,
+  labelOf,
+  sameTable,
+  targetOf,
+  type Reference,
+  type Table,
+  type TableAddress,
+} from './structure/table';
+
+/** Values are compared in memory, so a larger table is checked only this far. */
+const MOST_ROWS = 1_000_000;
+
+/** Stores differ in how they convert to and from these. */
+const UNPREDICTABLE_TYPES = ['boolean', 'json', 'bytes', 'time'];
+
+/** Where a column's values come from. */
+interface Source {
+  readonly table: TableAddress;
+  /** Its present name. A new column has none. */
+  readonly name?: string;
+  readonly isAltered: boolean;
+  readonly fill?: unknown;
+}
+
+/** The outcome cannot be told from here. */
+class Unpredictable extends Error {}
+
+/** Throws `SetupError` if the stored rows would refuse a change after another has been made. */
+export async function assertRowsFit(survey: Survey, changes: readonly Change[]): Promise<void> {
+  const forecast = new Forecast(survey, changes);
+  // The first step checks itself soon enough, and a plain index before it changes no read and no write.
+  const first = changes.findIndex(({ operation }) => operation.kind !== 'addIndex' || operation.index.unique);
+  for (const { operation, loss } of changes.slice(first + 1)) {
+    try {
+      if (operation.kind === 'alterColumn' && loss)
+        await assertValuesFit(forecast, operation.table, operation.column.name);
+      if (operation.kind === 'addIndex' && operation.index.unique) {
+        await assertDistinct(forecast, operation.table, operation.index.columns);
+      }
+      if (operation.kind === 'addReference') await assertParents(forecast, operation.table, operation.reference);
+    } catch (error) {
+      if (error instanceof Unpredictable) continue;
+      throw error instanceof SetupError ? new SetupError(`${error.message} Nothing was changed.`) : error;
+    }
+  }
+}
+
+async function assertValuesFit(forecast: Forecast, table: TableAddress, column: string): Promise<void> {
+  const values = forecast.values(table, [column]);
+  while (!(await values.next()).done);
+}
+
+async function assertDistinct(forecast: Forecast, table: TableAddress, columns: readonly string[]): Promise<void> {
+  const seen = new Set<string>();
+  for await (const values of forecast.values(table, columns)) {
+    if (values.includes(null)) continue;
+    if (seen.size === seen.add(JSON.stringify(values)).size) throw notUnique(table, columns);
+  }
+}
+
+async function assertParents(forecast: Forecast, table: TableAddress, reference: Reference): Promise<void> {
+  // A database's own foreign key may ignore case, accents and trailing spaces.
+  const idOf = (values: unknown[]): string =>
+    JSON.stringify(values)
+      .normalize('NFD')
+      .replace(/\p{M}| /gu, '')
+      .toLowerCase();
+  const orphans = new Map<string, unknown[]>();
+  for await (const values of forecast.values(table, reference.columns)) {
+    if (!values.includes(null)) orphans.set(idOf(values), values);
+  }
+  if (orphans.size === 0) return;
+  for await (const key of forecast.values(targetOf(reference), reference.targetColumns)) {
+    if (orphans.delete(idOf(key)) && orphans.size === 0) return;
+  }
+  const [orphan = []] = orphans.values();
+  const shown = reference.columns.map((name, index) => `${name} ${JSON.stringify(orphan[index])}`);
+  throw new SetupError(
+    `${labelOf(table)}: a row has ${shown.join(', ')}, which is not in ${labelOf(targetOf(reference))}. ` +
+      "Correct the rows whose parents do not exist, or give the relation { onDelete: 'ignore' }.",
+  );
+}
+
+/** Reads the stored rows as they will be after some changes. */
+class Forecast {
+  private readonly before: readonly Table[];
+  private readonly after: readonly Table[];
+  private readonly latestFirst: readonly Change[];
+
+  constructor(
+    private readonly survey: Survey,
+    changes: readonly Change[],
+  ) {
+    this.before = survey.tables();
+    this.after = changes.reduce((tables, { operation }) => evolve(tables, operation, survey.databaseOf), this.before);
+    this.latestFirst = [...changes].reverse();
+  }
+
+  /** The JSON forms of some columns in each row. The table and the columns go by their future names. */
+  async *values(address: TableAddress, names: readonly string[]): AsyncGenerator<unknown[]> {
+    const sources = names.map((name) => this.sourceOf(address, name));
+    if (!sources.every((source) => source !== undefined)) return;
+    const [present, future] = [this.find(this.before, sources[0]?.table ?? address), this.find(this.after, address)];
+    const [from, to] = [entityOf(present), entityOf(future)];
+    const parts = sources.map((source, index) => {
+      const old = source.name === undefined ? undefined : columnOf(from, source.name);
+      const column = columnOf(to, names[index] ?? '');
+      if (!column || (source.name !== undefined && !old)) throw new Unpredictable();
+      return { old, read: (row: Row): unknown => toJsonValue(column, futureValue(row, old, column, source)) };
+    });
+    const columns = [...new Set([...from.key, ...parts.flatMap(({ old }) => old ?? [])])];
+    let count = 0;
+    for await (const rows of allRows(this.survey.coordinator, from, columns)) {
+      for (const row of rows) yield parts.map(({ read }) => read(row));
+      count += rows.length;
+      if (count > MOST_ROWS) throw new Unpredictable();
+    }
+  }
+
+  private find(tables: readonly Table[], address: TableAddress): Table {
+    const table = tables.find((each) => sameTable(each, address, this.survey.databaseOf));
+    if (!table || table.key.length === 0) throw new Unpredictable();
+    return table;
+  }
+
+  /** `undefined` for a table that is yet to be created. */
+  private sourceOf(table: TableAddress, name: string): Source | undefined {
+    let source: Source = { table, name, isAltered: false };
+    for (const { operation, undo } of this.latestFirst) {
+      if (!sameTable(undo.table, source.table, this.survey.databaseOf)) continue;
+      if (operation.kind === 'create') return undefined;
+      source = { ...sourceBefore(source, operation), table: operation.table };
+    }
+    return source;
+  }
+}
+
+function sourceBefore(source: Source, operation: Operation): Source {
+  if (operation.kind === 'renameColumn' && operation.to === source.name) return { ...source, name: operation.from };
+  if (!('column' in operation) || operation.column.name !== source.name) return source;
+  if (operation.kind === 'alterColumn') return { ...source, isAltered: true, fill: operation.fill };
+  return { ...source, name: undefined, fill: operation.fill ?? operation.column.default };
+}
+
+function futureValue(row: Row, old: ColumnModel | undefined, column: ColumnModel, source: Source): unknown {
+  if (!old) return fromJsonValue(column, source.fill ?? null);
+  const value = row[old.property] ?? null;
+  if (!source.isAltered) return value;
+  const storesDiffer =
+    old.array !== column.array ||
+    (old.type !== column.type && [old, column].some(({ type }) => UNPREDICTABLE_TYPES.includes(type)));
+  if (value !== null && storesDiffer) throw new Unpredictable();
+  return refit(old, column, value, source.fill);
+}
