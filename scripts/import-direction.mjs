@@ -19,7 +19,7 @@ const layers = [
   ['stores'],
   ['query'],
   ['model'],
-  ['errors'],
+  ['errors', 'text'],
 ];
 
 const partOf = (path) =>

@@ -3,6 +3,7 @@ import { Option, type Command } from 'commander';
 import type { GraphQLSchema } from 'graphql';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
+import { decodeText } from '../../text/text-file';
 import { addCommand, type ConfigOptions } from '../command';
 import { loadConfig } from '../config/load-config';
 import { exit } from '../failure';
@@ -35,7 +36,7 @@ async function check(file: string, current: GraphQLSchema): Promise<string> {
   const { buildSchema, findBreakingChanges, findDangerousChanges, printSchema } = await import('graphql');
   let earlier: GraphQLSchema;
   try {
-    earlier = buildSchema(readFileSync(file, 'utf8'));
+    earlier = buildSchema(decodeText(readFileSync(file)));
   } catch (cause) {
     const remedy = existsSync(file)
       ? 'Name a file that "storeweave schema" has printed.'

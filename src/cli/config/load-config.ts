@@ -1,9 +1,10 @@
-import { existsSync, realpathSync, statSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { realpathSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
 import type { StoreweaveConfig } from '../../app/config';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import type { ConfigOptions } from '../command';
+import { loadEnv } from './env-file';
 import { importUserModule } from './user-modules';
 
 const NAMES = ['ts', 'js', 'mjs', 'mts', 'cts', 'cjs'].map((extension) => `storeweave.config.${extension}`);
@@ -19,13 +20,6 @@ export function findConfig({ config }: ConfigOptions): string {
     `There is no storeweave.config.ts, .js or .mjs in ${process.cwd()}. ` +
       'Name one with --config, or run "storeweave init" to start a project.',
   );
-}
-
-/** Variables that are already set win, and then those of the earlier folder. */
-export function loadEnv(...folders: string[]): void {
-  for (const path of folders.map((folder) => join(folder, '.env'))) {
-    if (existsSync(path) && statSync(path).isFile()) process.loadEnvFile(path);
-  }
 }
 
 export async function loadConfig(options: ConfigOptions): Promise<LoadedConfig> {

@@ -5,6 +5,8 @@ import Module, { createRequire, register } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, isAbsolute, join, parse } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { SetupError } from '../../errors/setup-error';
+import { decodeText, detectEncoding, undecodableLine } from '../../text/text-file';
 
 /** The user's files that have been loaded, or tried. */
 export const userFiles = new Set<string>();
@@ -19,6 +21,7 @@ const OWN_ENTRIES = new Map([
 /** A project that has not installed these gets the copies that Storeweave uses. */
 const SHARED_PACKAGES = ['type-graphql', 'graphql', 'graphql-scalars', 'reflect-metadata'];
 
+const checkedFiles = new Set<string>();
 const prepared = { commonJs: false, esm: false };
 
 /** Loads a TypeScript or JavaScript file of the user's, in which "storeweave" means this running copy. */
@@ -31,7 +34,28 @@ export async function importUserModule(file: string): Promise<unknown> {
     });
   }
   userFiles.add(file);
-  return isEsm ? ((await import(pathToFileURL(file).href)) as unknown) : (requireHere(file) as unknown);
+  try {
+    return isEsm ? ((await import(pathToFileURL(file).href)) as unknown) : (requireHere(file) as unknown);
+  } catch (error) {
+    const wide = sourcesIn(userFiles).find((path) => detectEncoding(readFileSync(path)) !== 'utf8');
+    throw wide ? new SetupError(`${wide} is not UTF-8 text, which Node.js needs. Save it as UTF-8.`) : error;
+  } finally {
+    warnOfCodePages();
+  }
+}
+
+function sourcesIn(paths: Iterable<string>): string[] {
+  return [...paths].filter((path) => /\.([cm]?[jt]sx?|json)$/.test(path) && existsSync(path));
+}
+
+/** Such a file loads, with other text than its author sees. That is harmless in a comment, so it is no error. */
+function warnOfCodePages(): void {
+  for (const path of sourcesIn([...userFiles].filter((each) => !checkedFiles.has(each)))) {
+    checkedFiles.add(path);
+    const line = undecodableLine(readFileSync(path));
+    if (line === undefined) continue;
+    console.error(`Warning: Line ${line} of ${path} is not UTF-8 text, so its accents are lost. Save it as UTF-8.`);
+  }
 }
 
 function prepareCommonJs(): void {
@@ -105,7 +129,9 @@ async function withDecoratorSettings(folder: string, registerLoaders: () => Prom
 function isEsmFile(file: string): boolean {
   if (/\.[cm][jt]s$/.test(file)) return /\.m[jt]s$/.test(file);
   const manifest = nearest(dirname(file), 'package.json');
-  return manifest !== undefined && (JSON.parse(readFileSync(manifest, 'utf8')) as { type?: string }).type === 'module';
+  return (
+    manifest !== undefined && (JSON.parse(decodeText(readFileSync(manifest))) as { type?: string }).type === 'module'
+  );
 }
 
 function ancestors(folder: string): string[] {

@@ -7,6 +7,7 @@ import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { fromJsonRow, toJsonRow } from '../../model/values/json-form';
+import { parseJsonFile } from '../../text/text-file';
 import { BATCH_ROWS } from '../apply/rows';
 import type { HistoryEntry } from '../state/ledger';
 import type { Operation } from '../structure/operation';
@@ -43,7 +44,7 @@ export async function writeManifest(folder: string, manifest: Manifest): Promise
 
 export async function readManifest(folder: string): Promise<Manifest> {
   try {
-    const manifest = JSON.parse(await readFile(join(folder, 'manifest.json'), 'utf8')) as Manifest & { format: number };
+    const manifest = parseJsonFile(await readFile(join(folder, 'manifest.json'))) as Manifest & { format: number };
     if (manifest.format === FORMAT) return manifest;
     throw new Error('it was made by another version of Storeweave');
   } catch (error) {

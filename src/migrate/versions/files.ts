@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
+import { parseJsonFile } from '../../text/text-file';
 import type { Table } from '../structure/table';
 import type { Migration } from './migration';
 
@@ -70,10 +71,10 @@ export async function migrationFiles(directory: string): Promise<MigrationFile[]
 const snapshotPath = (path: string, name: string): string => join(dirname(path), 'snapshots', `${name}.json`);
 
 export async function readSnapshot({ path, name }: MigrationFile): Promise<Snapshot | undefined> {
-  const text = await readFile(snapshotPath(path, name), 'utf8').catch(unlessMissing);
-  if (text === undefined) return undefined;
+  const bytes = await readFile(snapshotPath(path, name)).catch(unlessMissing);
+  if (bytes === undefined) return undefined;
   try {
-    const snapshot = JSON.parse(text) as Snapshot & { format: number };
+    const snapshot = parseJsonFile(bytes) as Snapshot & { format: number };
     if (snapshot.format === SNAPSHOT_FORMAT && Array.isArray(snapshot.tables)) return snapshot;
     throw new Error('it is not in a format that this version of Storeweave knows');
   } catch (error) {

@@ -6,6 +6,7 @@ import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import { isRecord } from '../../errors/check-options';
+import { parseJsonFile } from '../../text/text-file';
 import type { ServerConfig, ServerMode } from '../config';
 import { badRequest, Refusal } from '../refusal';
 import type { Params } from './params';
@@ -83,7 +84,7 @@ function trustedEntries({ trustedDocuments, directory = '.' }: ServerConfig): [s
 
 function readManifest(path: string): unknown {
   try {
-    return JSON.parse(readFileSync(path, 'utf8'));
+    return parseJsonFile(readFileSync(path));
   } catch (cause) {
     throw new SetupError(`"trustedDocuments" must name a JSON file, but ${path} gave: ${messageOf(cause)}`, { cause });
   }

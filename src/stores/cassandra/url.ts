@@ -5,6 +5,7 @@ import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import type { ClientOptions } from 'cassandra-driver';
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
+import { decodeText } from '../../text/text-file';
 import type { StoreLocation } from '../store';
 
 export interface Address {
@@ -63,10 +64,10 @@ function credentialsOf(login: string): { username: string; password: string } {
 }
 
 function tlsOptions(parameters: URLSearchParams, directory: string, hosts: string[]): ConnectionOptions | undefined {
-  const file = (name: string): Buffer | undefined => {
+  const file = (name: string): string | undefined => {
     const path = parameters.get(name);
     try {
-      return path === null ? undefined : readFileSync(resolve(directory, path));
+      return path === null ? undefined : decodeText(readFileSync(resolve(directory, path)));
     } catch {
       throw invalid(`names a ${name} file that cannot be read: ${path}.`);
     }

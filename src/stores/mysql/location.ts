@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { ConnectionOptions, SslOptions } from 'mysql2';
 import { SetupError } from '../../errors/setup-error';
+import { decodeText } from '../../text/text-file';
 import type { StoreLocation } from '../store';
 
 const DEFAULT_POOL_SIZE = 12;
@@ -84,7 +85,7 @@ function tlsOf(options: ReadonlyMap<string, string>, directory: string): SslOpti
   const [ca, cert, key] = ['sslrootcert', 'sslcert', 'sslkey'].map((name) => {
     const file = options.get(name);
     try {
-      return file === undefined ? undefined : readFileSync(resolve(directory, file), 'utf8');
+      return file === undefined ? undefined : decodeText(readFileSync(resolve(directory, file)));
     } catch (cause) {
       throw new SetupError(`The file ${file} that its URL names cannot be read.`, { cause });
     }

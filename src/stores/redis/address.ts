@@ -5,6 +5,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { RedisOptions } from 'ioredis';
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
+import { decodeText } from '../../text/text-file';
 import type { StoreLocation } from '../store';
 
 export interface Endpoint {
@@ -98,12 +99,12 @@ function flag(parameters: URLSearchParams, name: string): boolean {
 }
 
 function tlsFiles(parameters: URLSearchParams, directory: string): ConnectionOptions {
-  const files: Record<string, Buffer> = {};
+  const files: Record<string, string> = {};
   for (const [parameter, option] of Object.entries(TLS_FILES)) {
     const path = parameters.get(parameter);
     if (path === null) continue;
     try {
-      files[option] = readFileSync(resolve(directory, path));
+      files[option] = decodeText(readFileSync(resolve(directory, path)));
     } catch (cause) {
       throw new SetupError(`its ${parameter}, ${resolve(directory, path)}, cannot be read. Check the path.`, { cause });
     }

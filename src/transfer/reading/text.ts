@@ -7,6 +7,7 @@ import { createGunzip } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
+import { detectEncoding, markedEncoding } from '../../text/text-file';
 import { shown } from '../problems';
 import { countLines } from './source';
 
@@ -19,7 +20,6 @@ export interface TextChunk {
 const CHUNK_BYTES = 64 * 1024;
 
 /** By their first bytes, in hexadecimal. */
-const MARKS = { efbbbf: 'utf8', fffe0000: 'utf32le', '0000feff': 'utf32be', fffe: 'utf16le', feff: 'utf16be' };
 const NOT_TEXT = {
   '504b0304': 'a workbook or a zip archive. Save or unpack it as CSV',
   d0cf11e0: 'an Excel workbook. Save it as CSV',
@@ -60,14 +60,9 @@ async function* readBytes(path: string): AsyncGenerator<{ bytes: Buffer; fractio
 
 function encodingOf(start: Buffer, chosen: string | undefined): string {
   const hex = start.toString('hex', 0, 5);
-  const starting = (table: Record<string, string>): string | undefined =>
-    Object.entries(table).find(([mark]) => hex.startsWith(mark))?.[1];
-  const other = starting(NOT_TEXT);
+  const other = Object.entries(NOT_TEXT).find(([mark]) => hex.startsWith(mark))?.[1];
   if (other) throw new SetupError(`The file is not text: it is ${other}.`);
-  const known = starting(MARKS) ?? chosen;
-  if (known) return known;
-  if (/^(?:(?!00)..00){2}/.test(hex)) return 'utf16le';
-  return /^(?:00(?!00)..){2}/.test(hex) ? 'utf16be' : 'utf8';
+  return markedEncoding(start) ?? chosen ?? detectEncoding(start);
 }
 
 interface Decoder {
