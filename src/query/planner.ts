@@ -3,9 +3,10 @@ import type { ColumnModel, EntityModel, Row } from '../model/model';
 import { groups } from './aggregates/groups';
 import type { Filter } from './filter';
 import type { DataLimits } from './limits';
+import { sizeOfValue } from './memory/sizes';
 import { compareKeys, totalOrder } from './order';
 import { pages } from './paging/pages';
-import { collect } from './plan/batches';
+import { keepRows } from './plan/holding';
 import { inOwnOrder, usesOwnOrder } from './plan/own-order';
 import { canPush } from './plan/pushdown';
 import type { Reads, Selection } from './plan/reads';
@@ -40,8 +41,9 @@ export class Planner {
     if (query.limit === 0) return [];
     const outage = this.outages?.get(query.entity);
     if (outage) throw outage;
-    if (canPush(this.reads.source, query.filter)) return collect(this.inOrder(query));
-    return collect(this.inOrder({ ...query, ...(await narrow(this.reads, query.entity, query.filter)) }));
+    const { source, context } = this.reads;
+    const narrowed = canPush(source, query.filter) ? undefined : await narrow(this.reads, query.entity, query.filter);
+    return keepRows(context, this.inOrder(narrowed ? { ...query, ...narrowed } : query), query.tooMany);
   }
 
   /** Rows with their related rows, in as few round trips as the stores allow. Lists may hold `maxRows` in all. */
@@ -72,7 +74,9 @@ export class Planner {
   /** Groups in ascending order of their keys. */
   async aggregate(query: AggregateQuery): Promise<Group[]> {
     const order = query.groupBy.map((key) => ({ ...key, descending: false }));
-    return (await groups(this.reads, query)).sort((left, right) => compareKeys(order, left.key, right.key));
+    const found = await groups(this.reads, query);
+    this.reads.context.memory?.charge(sizeOfValue(found));
+    return found.sort((left, right) => compareKeys(order, left.key, right.key));
   }
 
   async count(entity: EntityModel, filter: Filter): Promise<number> {

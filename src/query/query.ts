@@ -19,6 +19,8 @@ export interface Query {
   readonly lock?: RowLock;
   /** As in `StoreQuery`. */
   readonly valuesOnly?: boolean;
+  /** The caller refuses this many rows in all groups together, so the reading may stop there. */
+  readonly tooMany?: number;
 }
 
 export interface PageQuery extends Omit<Query, 'limit' | 'offset'> {

@@ -4,6 +4,7 @@ import type { Logger } from '../errors/logger';
 import type { AccessContext, User } from '../model/access';
 import type { Model } from '../model/model';
 import type { DataLimits } from '../query/limits';
+import type { MemoryAccount } from '../query/memory/account';
 import type { Planner } from '../query/planner';
 import type { CallContext, Statement } from '../query/reader';
 import type { SessionConfig } from './config';
@@ -22,6 +23,8 @@ export interface SessionOptions extends Pick<SessionConfig, 'hooks'> {
   /** Cancels work in the stores. */
   readonly signal?: AbortSignal;
   readonly onStatement?: (statement: Statement) => void;
+  /** @internal Charged for what the session reads and writes. */
+  readonly memory?: MemoryAccount;
   /** @internal Answers aggregates and groups in place of the stores. */
   readonly analyst?: AnalystFactory;
 }

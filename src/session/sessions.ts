@@ -108,10 +108,11 @@ export class Sessions {
 }
 
 /** A listener that throws must not make a statement that worked look failed, least of all for those who shared it. */
-function contextOf({ signal, onStatement }: SessionOptions, logger: Logger): LiveContext {
-  if (!onStatement) return { signal, onStatement };
+function contextOf({ signal, onStatement, memory }: SessionOptions, logger: Logger): LiveContext {
+  if (!onStatement) return { signal, onStatement, memory };
   return {
     signal,
+    memory,
     onStatement(statement) {
       try {
         onStatement(statement);

@@ -1,6 +1,8 @@
 import type { Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
 import { keyId } from '../../model/values/identity';
+import type { MemoryAccount } from '../../query/memory/account';
+import { sizeOfRows } from '../../query/memory/sizes';
 import type { Reading, StoreQuery } from '../../query/reader';
 import type { Participant } from '../../stores/store-set';
 import { stateOf } from './record-reads';
@@ -21,12 +23,13 @@ export class ReadSet {
     return this.unchecked;
   }
 
-  record(participant: Participant, query: StoreQuery, reading: Reading): Reading {
+  record(participant: Participant, query: StoreQuery, reading: Reading, memory?: MemoryAccount): Reading {
     const read: PastRead = { participant, query, rows: [], complete: false };
     const begin = (): number => this.unchecked.push(read);
     async function* batches(): AsyncGenerator<Row[]> {
       begin();
       for await (const batch of reading.batches) {
+        memory?.charge(sizeOfRows(batch));
         for (const row of batch) read.rows.push(row);
         yield batch;
       }

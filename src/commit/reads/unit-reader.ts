@@ -61,7 +61,7 @@ export class UnitReader implements DataSource {
     // Limits for each group cannot be combined with locks, so the planner applies them.
     const plain = query.per ? { ...query, per: undefined, limit: undefined, offset: undefined } : query;
     const reading = this.route(participant, plain, context);
-    const recorded = this.state.reads?.record(participant, plain, reading) as Reading;
+    const recorded = this.state.reads?.record(participant, plain, reading, context.memory) as Reading;
     return { ...recorded, paged: recorded.paged && plain === query };
   }
 

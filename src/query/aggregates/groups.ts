@@ -2,7 +2,8 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { tupleOf, tupleOfId } from '../../model/values/identity';
 import { and, isNothing, not, oneOf, type Filter } from '../filter';
-import { gathered, PROBE_ROWS } from '../plan/batches';
+import { PROBE_ROWS } from '../plan/batches';
+import { gathered } from '../plan/holding';
 import { matchingPending, pendingFor } from '../plan/pending';
 import { canCompute, canPush, canPushValue, columnsOfValue } from '../plan/pushdown';
 import type { Reads } from '../plan/reads';
@@ -23,8 +24,8 @@ export async function groups(reads: Reads, asked: AggregateQuery): Promise<Group
 
   const columns = [...groupBy.flatMap(columnsOfValue), ...measures.flatMap((measure) => measure.column ?? [])];
   const batches = select(reads, { entity, ...narrowed, order: [], columns, counted: 'all' });
-  const totals = totalsFor(query);
-  for await (const rows of followsRelations(query) ? gathered(batches, PROBE_ROWS) : batches) {
+  const totals = totalsFor(reads, query);
+  for await (const rows of followsRelations(query) ? gathered(reads.context, batches, PROBE_ROWS) : batches) {
     await addRows(reads, query, totals, rows);
   }
   return totals.groups();
@@ -62,7 +63,7 @@ async function mergedFromParts(reads: Reads, query: AggregateQuery): Promise<Gro
   const partRows = parts.map(({ key }) => Object.fromEntries(columns.map(({ property }, at) => [property, key[at]])));
   const related = groupBy.filter(({ path }) => path.length > 0);
   const relatedValues = await valuesOf(reads, related, partRows);
-  const totals = totalsFor(query);
+  const totals = totalsFor(reads, query);
   parts.forEach(({ key, values }, index) => {
     const valueAt = (column?: ColumnModel): unknown => key[columns.indexOf(column as ColumnModel)];
     totals.add(
@@ -92,9 +93,9 @@ async function addRows(reads: Reads, { groupBy }: AggregateQuery, totals: Totals
   rows.forEach((row, index) => totals.addRow(keys[index] as unknown[], row));
 }
 
-function totalsFor({ groupBy, measures }: AggregateQuery): Totals {
+function totalsFor({ context }: Reads, { groupBy, measures }: AggregateQuery): Totals {
   const keyTypes = groupBy.map((key) => key.column);
-  return new Totals(keyTypes, measures);
+  return new Totals(keyTypes, measures, context.memory);
 }
 
 function followsRelations({ groupBy }: AggregateQuery): boolean {

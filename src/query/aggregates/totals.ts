@@ -3,6 +3,8 @@ import { compareValues } from '../../model/values/compare';
 import { Decimal, formatDecimal } from '../../model/values/decimal';
 import { tupleId } from '../../model/values/identity';
 import { valueOf } from '../derived';
+import type { MemoryAccount } from '../memory/account';
+import { sizeOfValue } from '../memory/sizes';
 import type { Group, Measure } from '../reader';
 
 /** Takes a row's value, or a store's total over several rows: to a sum, minimum or maximum they are alike. */
@@ -11,13 +13,22 @@ interface Accumulator {
   result(): unknown;
 }
 
+/** An accumulator is a few closures. */
+const ACCUMULATOR_BYTES = 320;
+
 /** Groups that are being added up in process. */
 export class Totals {
   private readonly byId = new Map<string, { key: unknown[]; accumulators: Accumulator[] }>();
+  private bytes = 0;
+  private readonly hold = (bytes: number): void => {
+    this.memory?.charge(bytes);
+    this.bytes += bytes;
+  };
 
   constructor(
     private readonly keyTypes: readonly ValueType[],
     private readonly measures: readonly Measure[],
+    private readonly memory?: MemoryAccount,
   ) {
     if (keyTypes.length === 0) this.accumulatorsOf([]);
   }
@@ -37,7 +48,9 @@ export class Totals {
     });
   }
 
+  /** Ends the adding up. */
   groups(): Group[] {
+    this.memory?.release(this.bytes);
     return [...this.byId.values()].map(({ key, accumulators }) => ({
       key,
       values: accumulators.map((accumulator) => accumulator.result()),
@@ -47,27 +60,38 @@ export class Totals {
   private accumulatorsOf(key: unknown[]): Accumulator[] {
     const id = tupleId(this.keyTypes, key);
     let group = this.byId.get(id);
-    if (!group) this.byId.set(id, (group = { key, accumulators: this.measures.map(accumulatorFor) }));
+    if (!group) {
+      // The key is kept both as values and as its id.
+      this.hold(2 * sizeOfValue(id) + ACCUMULATOR_BYTES * this.measures.length);
+      group = { key, accumulators: this.measures.map((measure) => accumulatorFor(measure, this.hold)) };
+      this.byId.set(id, group);
+    }
     return group.accumulators;
   }
 }
 
-function accumulatorFor(measure: Measure): Accumulator {
+function accumulatorFor(measure: Measure, hold: (bytes: number) => void): Accumulator {
   const column = measure.column as ColumnModel;
   switch (measure.function) {
     case 'count':
       return folding<number>(0, (total, count) => (total ?? 0) + (count as number));
     case 'countDistinct': {
       const ids = new Set<string>();
-      return { add: (value) => void ids.add(tupleId([column], [value])), result: () => ids.size };
+      const add = (value: unknown): void => {
+        const id = tupleId([column], [value]);
+        if (ids.size < ids.add(id).size) hold(sizeOfValue(id));
+      };
+      return { add, result: () => ids.size };
     }
     case 'sum':
       return summing(column);
     default: {
       const sign = measure.function === 'min' ? -1 : 1;
-      return folding<unknown>(null, (best, value) =>
-        best === null || sign * compareValues(column, value, best) > 0 ? value : best,
-      );
+      return folding<unknown>(null, (best, value) => {
+        if (best !== null && sign * compareValues(column, value, best) <= 0) return best;
+        hold(sizeOfValue(value) - sizeOfValue(best));
+        return value;
+      });
     }
   }
 }

@@ -42,7 +42,12 @@ export class MemoryAccount {
 
   /** Throws `LIMIT_EXCEEDED`, with nothing charged, when the bytes do not fit. */
   charge(bytes: number): void {
-    if (!this.tryCharge(bytes)) throw (this.failure ??= this.refusalOf(bytes));
+    if (!this.tryCharge(bytes)) this.overflow(bytes);
+  }
+
+  /** Fails the account, for bytes that were found not to fit. */
+  overflow(bytes: number): never {
+    throw (this.failure ??= this.refusalOf(bytes));
   }
 
   /** Says whether the bytes fitted and were charged. A refusal here does not fail the account. */

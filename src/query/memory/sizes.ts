@@ -37,6 +37,13 @@ export function sizeOfRows(rows: readonly Row[]): number {
   return bytes;
 }
 
+/** How many rows like these make a batch, up to `most`. */
+export function rowsPerBatch(rows: readonly (Row | readonly unknown[])[], most: number): number {
+  let largest = 1;
+  for (const row of rows) largest = Math.max(largest, sizeOfRow(row));
+  return Math.max(1, Math.min(most, Math.floor(BATCH_BYTES / largest)));
+}
+
 /** It keeps its own stack, since stored JSON may be nested deeper than calls can be. */
 function sizeOfObject(root: object): number {
   if (root instanceof Date) return 2 * OBJECT_BYTES;

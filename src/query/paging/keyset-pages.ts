@@ -3,6 +3,7 @@ import { idOf, tupleOf } from '../../model/values/identity';
 import { and, EVERYTHING } from '../filter';
 import { compareKeys, reversed, totalOrder, type SortKey } from '../order';
 import { collect } from '../plan/batches';
+import { keepRows } from '../plan/holding';
 import { canPushValue } from '../plan/pushdown';
 import type { Narrowed, Reads, Selection } from '../plan/reads';
 import { select } from '../plan/select';
@@ -45,7 +46,7 @@ export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narr
   const limit = needed && needed + (start?.inclusive || end?.inclusive ? 1 : 0);
   const fromEnd = first === undefined && last !== undefined;
   const selection = fromEnd ? between(reads, backwards, end, start) : between(reads, forwards, start, end);
-  const rows = await collect(select(reads, { ...selection, limit }));
+  const rows = await keepRows(reads.context, select(reads, { ...selection, limit }), query.tooMany);
 
   const drafts = new Map<string, Draft>(per ? [] : [['', emptyDraft([])]]);
   const draftOf = (row: Row): Draft => {

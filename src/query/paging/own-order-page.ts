@@ -2,6 +2,7 @@ import type { EntityModel } from '../../model/model';
 import { keyId, tupleOf } from '../../model/values/identity';
 import type { SortKey } from '../order';
 import { collect } from '../plan/batches';
+import { costOfRows } from '../plan/holding';
 import { ownPositions, type OwnPosition } from '../plan/own-order';
 import type { Narrowed, Reads, Selection } from '../plan/reads';
 import type { Page, PageQuery } from '../query';
@@ -30,12 +31,16 @@ export async function ownOrderPage(reads: Reads, query: PageQuery, narrowed: Nar
 
   let positions: OwnPosition[] = [];
   let next: OwnPosition | undefined;
+  let held = 0;
   let later = pastEnd !== undefined;
   for await (const batch of ownPositions(reads, range, after)) {
     next ??= batch[0];
     const end = before ? batch.findIndex((position) => ends.includes(idAt(position))) : -1;
     positions = positions.concat(end < 0 ? batch : batch.slice(0, end));
     if (first === undefined && needed !== undefined) positions = positions.slice(-needed);
+    reads.context.memory?.release(held);
+    held = costOfRows(positions.map(({ row }) => row));
+    reads.context.memory?.charge(held);
     later ||= end >= 0;
     if (end >= 0) break;
   }

@@ -7,18 +7,6 @@ export async function collect<T>(batches: AsyncIterable<T[]>): Promise<T[]> {
   return items;
 }
 
-/** Batches of at least `size` items, but for the last. */
-export async function* gathered<T>(batches: AsyncIterable<T[]>, size: number): AsyncGenerator<T[]> {
-  let items: T[] = [];
-  for await (const batch of batches) {
-    for (const item of batch) items.push(item);
-    if (items.length < size) continue;
-    yield items;
-    items = [];
-  }
-  if (items.length > 0) yield items;
-}
-
 export async function* mapped<T, U>(
   batches: AsyncIterable<T[]>,
   change: (batch: T[]) => U[] | Promise<U[]>,

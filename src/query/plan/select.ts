@@ -5,7 +5,8 @@ import { sourcesOf } from '../derived';
 import { and, conjuncts, EVERYTHING, isEverything, isNothing, type Filter } from '../filter';
 import { pinnedTuples } from '../pinned';
 import type { Reading } from '../reader';
-import { gathered, mapped, NO_BATCHES, PROBE_ROWS, windowed } from './batches';
+import { mapped, NO_BATCHES, PROBE_ROWS, windowed } from './batches';
+import { gathered } from './holding';
 import { matchingPending, pendingFor, withoutPending, type Pending } from './pending';
 import { canPush, canPushValue, columnsOfFilter, columnsOfValue, hasRelations, pushable } from './pushdown';
 import type { Reads, Selection } from './reads';
@@ -67,7 +68,7 @@ async function* finish(
     const comparesRows = !ordered || extra.length > 0;
     const followsRelations = hasRelations(filter) || (comparesRows && order.some((term) => term.path.length > 0));
     let rows = reading.batches;
-    if (followsRelations) rows = gathered(rows, Math.min(PROBE_ROWS, reads.maxScanRows));
+    if (followsRelations) rows = gathered(reads.context, rows, Math.min(PROBE_ROWS, reads.maxScanRows));
     if (isScan(selection, reading, remainder)) rows = limited(reads, selection, rows);
     if (pending) rows = mapped(rows, (batch) => withoutPending(entity, pending, batch));
     if (!isEverything(filter)) rows = mapped(rows, (batch) => keepMatching(reads, filter, batch));

@@ -1,5 +1,8 @@
 import type { Row } from '../../model/model';
 import { idOf } from '../../model/values/identity';
+import { chunksOf } from '../lists';
+import type { MemoryAccount } from '../memory/account';
+import { BATCH_BYTES, sizeOfRow } from '../memory/sizes';
 import { compareKeys, type SortKey } from '../order';
 import type { Reads, Selection } from './reads';
 import { valuesOf } from './values';
@@ -24,10 +27,16 @@ export async function* sorted(
   batches: AsyncIterable<Row[]>,
   extra: readonly Row[],
 ): AsyncGenerator<Row[]> {
-  const best = new BestRows(selection);
-  for await (const batch of batches) best.add(await keyed(reads, selection, batch));
-  best.add(await keyed(reads, selection, extra));
-  yield best.rest();
+  const best = new BestRows(selection, reads.context.memory);
+  let rows: Row[];
+  try {
+    for await (const batch of batches) best.add(await keyed(reads, selection, batch));
+    best.add(await keyed(reads, selection, extra));
+    rows = best.rest();
+  } finally {
+    best.release();
+  }
+  yield* chunksOf(rows, BATCH_BYTES, sizeOfRow);
 }
 
 /** Slots `extra` rows in among rows that are in order already. */
@@ -46,12 +55,17 @@ export async function* merged(
   yield waiting.rest();
 }
 
+function sizeOfKeyed({ row, key }: Keyed): number {
+  return sizeOfRow(row) + sizeOfRow(key);
+}
+
 class BestRows {
   /** Once sorted, each group has its best row last, from where it is cheap to take. */
   private readonly groups = new Map<string, Keyed[]>();
   private readonly wanted: number;
+  private bytes = 0;
 
-  constructor(private readonly selection: Selection) {
+  constructor(private readonly selection: Selection, private readonly memory?: MemoryAccount) {
     this.wanted = (selection.offset ?? 0) + (selection.limit ?? Infinity);
   }
 
@@ -59,7 +73,11 @@ class BestRows {
     for (const item of items) {
       if (this.selection.within?.(item.key) === false) continue;
       const group = this.groupOf(item.row);
-      if (group.push(item) > 2 * this.wanted + SLACK) this.trim(group);
+      const size = this.memory ? sizeOfKeyed(item) : 0;
+      this.memory?.charge(size);
+      this.bytes += size;
+      const slack = size > BATCH_BYTES / SLACK ? 0 : this.wanted + SLACK;
+      if (group.push(item) > this.wanted + slack) this.trim(group);
     }
   }
 
@@ -81,9 +99,15 @@ class BestRows {
     return [...this.groups.values()].flatMap((group) => group.map((item) => item.row).reverse());
   }
 
+  release(bytes = this.bytes): void {
+    this.memory?.release(bytes);
+    this.bytes -= bytes;
+  }
+
   private trim(group: Keyed[]): void {
     group.sort((left, right) => compareKeys(this.selection.order, right.key, left.key));
-    group.splice(0, Math.max(0, group.length - this.wanted));
+    const dropped = group.splice(0, Math.max(0, group.length - this.wanted));
+    if (this.memory) for (const item of dropped) this.release(sizeOfKeyed(item));
   }
 
   private groupOf(row: Row): Keyed[] {

@@ -4,7 +4,7 @@ import { valueOf } from '../derived';
 import { and } from '../filter';
 import type { ValuePath } from '../query';
 import type { OrderStep } from '../reader';
-import { collect } from './batches';
+import { costOfRows, keepRows } from './holding';
 import { columnsOfValue } from './pushdown';
 import type { Reads } from './reads';
 import { relatedTo } from './relations';
@@ -16,8 +16,9 @@ export async function valuesOf(reads: Reads, wanted: readonly ValuePath[], rows:
     const { relation } = step;
     const filter = and([relatedTo(relation, rows), step.filter]);
     const columns = [...relation.to, ...onward.flatMap(columnsOfValue)];
-    const targets = await collect(reads.scan(relation.target, filter, columns));
+    const targets = await keepRows(reads.context, reads.scan(relation.target, filter, columns));
     const targetValues = await valuesOf(reads, onward, targets);
+    reads.context.memory?.release(costOfRows(targets));
     const byId = new Map(targets.map((target, index) => [idOf(relation.to, target), targetValues[index]]));
     rows.forEach((row, index) => {
       const found = byId.get(idOf(relation.from, row));

@@ -5,7 +5,7 @@ import { and, oneOf } from '../filter';
 import type { Query } from '../query';
 import type { CallContext, DataSource } from '../reader';
 import { joinedPart } from './joins';
-import { NO_ROWS, rowsToRead, withColumns, type Branch, type TreeQuery, type TreeRow } from './tree';
+import { NO_ROWS, rowsToRead, sizeOfTree, withColumns, type Branch, type TreeQuery, type TreeRow } from './tree';
 
 export interface TreeSource {
   readonly source: DataSource;
@@ -53,6 +53,7 @@ export class TreeRead {
       if (joined) {
         const rows = await reader.read(joined, this.maxRows, context);
         if (!rows) throw tooLarge(entity);
+        context.memory?.charge(sizeOfTree(rows));
         return { rows, joined };
       }
       const columns = query.branches.reduce((all, { relation }) => withColumns(all, relation.from), query.columns);
@@ -69,7 +70,9 @@ export class TreeRead {
         per,
         columns,
         valuesOnly: true,
+        tooMany: this.maxRows + 1,
       });
+      if (rows.length > this.maxRows) throw tooLarge(entity);
       return { rows: rows.map((row) => ({ row, related: [] })) };
     } catch (error) {
       this.from.onFailure(entity, error);

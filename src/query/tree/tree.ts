@@ -1,5 +1,6 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
 import type { Filter } from '../filter';
+import { sizeOfRow } from '../memory/sizes';
 import type { CallContext, OrderTerm } from '../reader';
 
 /** Rows of one entity, and the rows that are related to each of them. */
@@ -32,14 +33,26 @@ export interface TreeRow {
   readonly related: (readonly TreeRow[])[];
 }
 
+const TREE_ROW_BYTES = 160;
+
 export const NO_ROWS: readonly TreeRow[] = [];
 
 /** A store's way of reading a tree with one statement. */
 export interface TreeReader {
   /** Without this, it is given only branches that have at most one row for a parent. */
   readonly nestsLists: boolean;
-  /** Stops one row past `most`, and gives `undefined` when the whole tree has more than `maxRows`. */
+  /** Stops one row past `most`, and gives `undefined` when the whole tree has more than `maxRows`, or too many bytes. */
   read(query: TreeQuery, maxRows: number, context: CallContext): Promise<TreeRow[] | undefined>;
+}
+
+/** The memory that joined rows take, with all that is related to them. */
+export function sizeOfTree(rows: readonly TreeRow[]): number {
+  let bytes = 0;
+  for (const { row, related } of rows) {
+    bytes += TREE_ROW_BYTES + sizeOfRow(row);
+    for (const list of related) if (list) bytes += sizeOfTree(list);
+  }
+  return bytes;
 }
 
 /** A bound on each list's rows that still shows when there are too many. */

@@ -9,9 +9,11 @@ import {
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import { ResultMeter } from '../sql/result-meter';
 import { checkResult, reportRoundTrip, type SqlResult, type SqlStatement } from '../sql/runner';
 import { storeUnavailable } from '../store-errors';
 import { Catalog, CATALOG_QUERY } from './catalog';
+import { batchesIn, meteredResult } from './chunks';
 import { widened } from './derived';
 import { DuckdbDialect } from './dialect';
 import { isOverflow, portableError } from './errors';
@@ -87,7 +89,7 @@ export class Connection {
     for (;;) {
       const chunk = await this.call(context, () => result.fetchChunk());
       if (!chunk?.rowCount) break;
-      yield chunk.getRows();
+      yield* batchesIn(chunk);
     }
     // A stream that fails or is interrupted half way just ends, but it leaves its transaction unusable.
     await this.rows('SELECT 1').catch((cause: unknown) => {
@@ -157,10 +159,13 @@ export class Connection {
     clearInterval(timer);
   }
 
-  private execute({ text, values = [] }: SqlStatement, context: CallContext): Promise<SqlResult> {
-    return this.call(context, async () =>
-      resultOf(await this.driver.run(text, values.length > 0 ? values.map(bindable) : undefined)),
-    );
+  private execute(statement: SqlStatement, context: CallContext): Promise<SqlResult> {
+    const { text, values = [] } = statement;
+    return this.call(context, async () => {
+      const result = await this.driver.run(text, values.length > 0 ? values.map(bindable) : undefined);
+      const meter = ResultMeter.of(statement, context.memory);
+      return meter ? meteredResult(result, meter) : resultOf(result);
+    });
   }
 
   private failure(error: unknown, { signal }: CallContext, statement?: SqlStatement): unknown {

@@ -3,10 +3,11 @@ import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import { DialectCache } from '../sql/dialect-cache';
 import type { Use } from '../sql/pooling';
+import { ResultMeter, unwantedRows } from '../sql/result-meter';
+import { RowQueue } from '../sql/row-queue';
 import {
   checkResult,
   reportRoundTrip,
-  STREAM_BATCH,
   type SqlResult,
   type SqlRunner,
   type SqlStatement,
@@ -55,7 +56,7 @@ export class MysqlDatabase implements SqlRunner {
   async run(statements: readonly SqlStatement[], context: CallContext, use: Use = 'brief'): Promise<SqlResult[]> {
     const { link, release } = await this.pool.take(use, context.signal);
     try {
-      return await this.send(link, statements, context);
+      return await this.send(link, statements, context, [], statements.length === 1);
     } finally {
       release();
     }
@@ -65,32 +66,17 @@ export class MysqlDatabase implements SqlRunner {
   async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
     const { link, release } = await this.pool.take('held', context.signal);
     const startedAt = performance.now();
-    const rows: unknown[][] = [];
-    let outcome: { error?: Error } | undefined;
-    let wake = (): void => undefined;
-    const onRow = (row: unknown[]): void => {
-      if (rows.push(row) < STREAM_BATCH) return;
-      link.connection.pause();
-      link.sentAt = undefined;
-      wake();
+    const queue = new RowQueue(link);
+    const send = async (): Promise<void> => {
+      const sql = this.sqlOf(statement);
+      const { error } = await this.cancellable(link, context, () => link.exchange(sql, { onRow: queue.push }));
+      if (error) throw this.failure(link, error, statement);
     };
     try {
-      const sql = this.sqlOf(statement);
-      void this.cancellable(link, context, () => link.exchange(sql, onRow)).then((ended) => {
-        outcome = ended;
-        wake();
-      });
-      for (;;) {
-        if (!outcome && rows.length < STREAM_BATCH) await new Promise<void>((resolve) => (wake = resolve));
-        context.signal?.throwIfAborted();
-        if (outcome?.error) throw this.failure(link, outcome.error, statement);
-        if (rows.length > 0) yield rows.splice(0);
-        if (outcome && !outcome.error && rows.length === 0) return;
-        link.sentAt = performance.now();
-        link.connection.resume();
-      }
+      yield* queue.batchesUntil(send(), context.signal);
     } finally {
-      if (!outcome) link.destroy(new Error('The rest of the rows was not wanted.'));
+      if (queue.isBusy) link.destroy(unwantedRows());
+      else link.resume();
       release();
       reportRoundTrip(context, this.settings.name, [statement], startedAt);
     }
@@ -102,6 +88,7 @@ export class MysqlDatabase implements SqlRunner {
     statements: readonly SqlStatement[],
     context: CallContext,
     results: SqlResult[] = [],
+    mayAbandon = false,
   ): Promise<SqlResult[]> {
     const texts = statements.map((statement) => this.sqlOf(statement));
     for (let start = 0, end = 0; start < texts.length; start = end) {
@@ -111,7 +98,9 @@ export class MysqlDatabase implements SqlRunner {
       context.signal?.throwIfAborted();
       const startedAt = performance.now();
       const sql = texts.slice(start, end).join(';');
-      const answer = await this.cancellable(link, context, () => link.exchange(sql));
+      const meterOf = (index: number): ResultMeter | undefined =>
+        ResultMeter.of(statements[start + index] ?? {}, context.memory);
+      const answer = await this.cancellable(link, context, () => link.exchange(sql, { meterOf, mayAbandon }));
       reportRoundTrip(context, this.settings.name, statements.slice(start, end), startedAt);
       if (answer.error) context.signal?.throwIfAborted();
       // A SELECT can fail after its columns have come.

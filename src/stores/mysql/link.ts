@@ -1,11 +1,20 @@
 import type { Socket } from 'node:net';
 import { createConnection, type Connection, type ConnectionOptions, type ResultSetHeader } from 'mysql2';
+import { unwantedRows, type ResultMeter } from '../sql/result-meter';
 import type { SqlResult } from '../sql/runner';
 
 /** The results of the statements that ran, and the error of the one that failed. */
 export interface Exchange {
   readonly results: SqlResult[];
   readonly error?: Error;
+}
+
+export interface RowHandling {
+  /** Takes the rows in place of the results. */
+  readonly onRow?: (row: unknown[]) => void;
+  readonly meterOf?: (statement: number) => ResultMeter | undefined;
+  /** The connection may be ended, to spare reading the rest of a truncated result. */
+  readonly mayAbandon?: boolean;
 }
 
 /** Killed, timed out, or the server is stopping. */
@@ -59,25 +68,49 @@ export class Link {
     });
   }
 
-  /** Statements with semicolons between them. `onRow` takes the rows instead of the results. */
-  async exchange(sql: string, onRow?: (row: unknown[]) => void): Promise<Exchange> {
+  /** Statements with semicolons between them. */
+  async exchange(sql: string, { onRow, meterOf, mayAbandon }: RowHandling = {}): Promise<Exchange> {
     const results: SqlResult[] = [];
     let rows: unknown[][] = [];
+    let meter: ResultMeter | undefined;
     const error = await this.call((done) => {
+      const drop = (full: ResultMeter): void => {
+        if (!results.at(-1)?.truncated) results[results.length - 1] = full.truncated;
+        rows.length = 0;
+        if (!mayAbandon || !full.isFlooded) return;
+        done();
+        this.destroy(unwantedRows());
+      };
       this.connection
         .query(sql)
         .on('fields', (fields: unknown) => {
-          if (fields) results.push({ rows: (rows = []), count: 0 });
+          if (!fields) return;
+          meter?.release();
+          meter = meterOf?.(results.length);
+          results.push({ rows: (rows = []), count: 0 });
         })
         .on('result', (row: unknown) => {
           if (!Array.isArray(row)) results.push({ rows: [], count: Number((row as ResultSetHeader).affectedRows) });
           else if (onRow) onRow(row);
-          else rows.push(row);
+          else if (!meter || meter.admits(row)) rows.push(row);
+          else drop(meter);
         })
         .on('error', done)
         .on('end', () => done());
     });
+    meter?.release();
     return { results, error };
+  }
+
+  /** Stops reading the answer. The server's silence is then no sign of trouble. */
+  pause(): void {
+    this.sentAt = undefined;
+    this.connection.pause();
+  }
+
+  resume(): void {
+    if (this.calls.size > 0) this.sentAt = performance.now();
+    this.connection.resume();
   }
 
   destroy(reason: Error): void {

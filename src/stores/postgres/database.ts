@@ -3,9 +3,12 @@ import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import { DialectCache } from '../sql/dialect-cache';
 import type { Use } from '../sql/pooling';
+import { unwantedRows } from '../sql/result-meter';
+import { RowQueue } from '../sql/row-queue';
 import { checkResult, reportRoundTrip, STREAM_BATCH, type SqlRunner, type SqlStatement } from '../sql/runner';
 import type { StoreSettings } from '../store';
 import { Catalog } from './catalog';
+import { cursorFor } from './cursor';
 import { PostgresDialect } from './dialect';
 import { portableError, sqlState } from './errors';
 import type { PostgresResult, PostgresStatement } from './exchange';
@@ -14,8 +17,6 @@ import type { PostgresLocation } from './location';
 import { Pools } from './pools';
 import { SharedReads } from './shared-reads';
 import { readTimestamp } from './text-forms';
-
-type Send = (statements: readonly PostgresStatement[]) => Promise<PostgresResult[]>;
 
 /** The driver would read these in the process's time zone. */
 const RAW_PARSERS = new Map<number, (text: string) => unknown>([
@@ -26,8 +27,6 @@ const RAW_PARSERS = new Map<number, (text: string) => unknown>([
 const RAW_TYPES = {
   getTypeParser: (id: number): unknown => RAW_PARSERS.get(id) ?? (types.getTypeParser as (id: number) => unknown)(id),
 } as CustomTypesConfig;
-
-let cursorCount = 0;
 
 /** One database: its connections, and what is known of its tables. */
 export class PostgresDatabase implements SqlRunner {
@@ -70,23 +69,33 @@ export class PostgresDatabase implements SqlRunner {
     use: Use = 'brief',
   ): Promise<PostgresResult[]> {
     const { link, release } = await this.pools.take(use, context.signal);
+    const abandon = statements.length === 1 ? () => link.destroy(unwantedRows()) : undefined;
     try {
-      return await this.send(link, statements, context);
+      return await this.send(link, statements, context, abandon);
     } catch (error) {
       if (!isStaleStatement((error as Error | undefined)?.cause)) throw error;
-      return await this.send(link, statements, context);
+      return await this.send(link, statements, context, abandon);
     } finally {
       release();
     }
   }
 
+  /** Stops reading from the socket when the rows of one `FETCH` are too large for one batch. */
   async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
     const { link, release } = await this.pools.take('held', context.signal);
+    const queue = new RowQueue(link, Infinity);
     try {
       // It locks no rows, so its consumer may be as slow as it likes.
       const begin = [{ text: 'BEGIN' }, { text: 'SET LOCAL idle_in_transaction_session_timeout = 0' }];
-      yield* cursorOver(statement, (statements) => this.send(link, statements, context), begin);
+      const cursor = cursorFor(statement);
+      const fetch = { ...cursor.fetch(STREAM_BATCH), onRow: queue.push };
+      for (let statements = [...begin, cursor.declare, fetch]; ; statements = [fetch]) {
+        const count = yield* queue.batchesUntil(this.send(link, statements, context), context.signal);
+        if (count < STREAM_BATCH) return;
+      }
     } finally {
+      if (queue.isBusy) link.destroy(unwantedRows());
+      link.resume();
       const { error } = await link.exchange([{ text: 'ROLLBACK' }]);
       if (error) link.destroy(error);
       release();
@@ -94,9 +103,9 @@ export class PostgresDatabase implements SqlRunner {
   }
 
   /** One round trip on a connection that the caller holds. */
-  async send(link: Link, statements: readonly PostgresStatement[], context: CallContext): Promise<PostgresResult[]> {
+  async send(link: Link, statements: readonly PostgresStatement[], context: CallContext, abandon?: () => void): Promise<PostgresResult[]> {
     const startedAt = performance.now();
-    const { results, error } = await link.exchange(statements, context.signal);
+    const { results, error } = await link.exchange(statements, context.signal, { memoryOf: () => context.memory, abandon });
     reportRoundTrip(context, this.settings.name, statements, startedAt);
     // A write that matched no row comes first: a later error may only follow from it.
     results.forEach((result, index) => checkResult(statements[index] as SqlStatement, result));
@@ -125,21 +134,5 @@ export class PostgresDatabase implements SqlRunner {
     // Another process may have changed a table.
     if (statement?.entity && /^(42|0A)/.test(sqlState(error))) this.forgetCatalog();
     return portable;
-  }
-}
-
-/** Reads through a cursor, inside a transaction that is open or that `begin` opens. The cursor ends with it. */
-export async function* cursorOver(
-  statement: SqlStatement,
-  send: Send,
-  begin: readonly SqlStatement[] = [],
-): AsyncIterable<unknown[][]> {
-  const name = `storeweave_${cursorCount++}`;
-  const fetch = { text: `FETCH ${STREAM_BATCH} FROM ${name}`, entity: statement.entity, once: true };
-  const declare = { ...statement, text: `DECLARE ${name} NO SCROLL CURSOR FOR ${statement.text}`, once: true };
-  for (let statements: PostgresStatement[] = [...begin, declare, fetch]; ; statements = [fetch]) {
-    const rows = (await send(statements)).at(-1)?.rows ?? [];
-    if (rows.length > 0) yield rows;
-    if (rows.length < STREAM_BATCH) return;
   }
 }

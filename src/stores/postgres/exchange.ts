@@ -1,5 +1,7 @@
 import type { Writable } from 'node:stream';
 import type { Connection, Submittable } from 'pg';
+import type { MemoryAccount } from '../../query/memory/account';
+import { ResultMeter } from '../sql/result-meter';
 import type { SqlResult, SqlStatement } from '../sql/runner';
 import { bindMessage } from './bind-message';
 
@@ -8,6 +10,8 @@ export interface PostgresStatement extends SqlStatement {
   readonly copy?: Buffer;
   /** Its text will not come again, so it is not worth preparing. */
   readonly once?: boolean;
+  /** Takes the rows in place of the result. */
+  readonly onRow?: (row: unknown[]) => void;
 }
 
 export interface PostgresResult extends SqlResult {
@@ -19,6 +23,14 @@ export interface PostgresResult extends SqlResult {
 export interface Outcome {
   readonly results: PostgresResult[];
   readonly error?: Error;
+}
+
+/** What an exchange does about results that are too large. */
+export interface Metering {
+  /** By statement, since those of several callers may share a round trip. */
+  memoryOf(index: number): MemoryAccount | undefined;
+  /** Ends the connection. Without it, the rest of a truncated result is read and dropped. */
+  readonly abandon?: () => void;
 }
 
 const PREPARED_PER_CONNECTION = 300;
@@ -79,12 +91,15 @@ interface Wire {
 export class Exchange implements Submittable {
   private readonly results: PostgresResult[] = [];
   private rows: unknown[][] = [];
+  private meter: ResultMeter | undefined;
+  private isAbandoned = false;
   private readonly parsedAt = new Map<string, number>();
 
   constructor(
     private readonly statements: readonly PostgresStatement[],
     private readonly prepared: PreparedNames | undefined,
     private readonly done: (outcome: Outcome) => void,
+    private readonly metering?: Metering,
   ) {}
 
   submit(connection: Connection): void {
@@ -110,11 +125,25 @@ export class Exchange implements Submittable {
   }
 
   handleDataRow({ fields }: { fields: unknown[] }): void {
-    this.rows.push(fields);
+    if (this.isAbandoned) return;
+    const index = this.results.length;
+    const statement = this.statements[index] as PostgresStatement;
+    if (statement.onRow) return statement.onRow(fields);
+    const meter = (this.meter ??= ResultMeter.of(statement, this.metering?.memoryOf(index)));
+    if (!meter || meter.admits(fields)) return void this.rows.push(fields);
+    this.rows.length = 0;
+    if (!meter.isFlooded || !this.metering?.abandon) return;
+    this.isAbandoned = true;
+    this.metering.abandon();
+    this.done({ results: [...this.results, { ...meter.truncated, tag: '' }] });
   }
 
   handleCommandComplete({ text: tag }: { text: string }): void {
-    this.results.push({ rows: this.rows, count: Number(tag.slice(tag.lastIndexOf(' ') + 1)) || 0, tag });
+    const { rows, meter } = this;
+    const count = Number(tag.slice(tag.lastIndexOf(' ') + 1)) || 0;
+    this.results.push(meter?.isFull ? { ...meter.truncated, tag } : { rows, count, tag });
+    meter?.release();
+    this.meter = undefined;
     this.rows = [];
   }
 
@@ -127,6 +156,7 @@ export class Exchange implements Submittable {
   }
 
   handleError(error: Error): void {
+    this.meter?.release();
     for (const [text, index] of this.parsedAt) if (index >= this.results.length) this.prepared?.forget(text);
     this.done({ results: this.results, error });
   }

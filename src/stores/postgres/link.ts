@@ -1,6 +1,6 @@
-import { connect } from 'node:net';
+import { connect, type Socket } from 'node:net';
 import { DatabaseError, type PoolClient, type QueryConfig, type QueryResult } from 'pg';
-import { Exchange, PreparedNames, type Outcome, type PostgresStatement } from './exchange';
+import { Exchange, PreparedNames, type Metering, type Outcome, type PostgresStatement } from './exchange';
 
 const CANCEL_REQUEST = 80_877_102;
 const CANCEL_TIMEOUT_MS = 5000;
@@ -12,7 +12,7 @@ interface Backend {
   readonly port: number;
   readonly processID: number;
   readonly secretKey: number;
-  readonly connection: { readonly stream: { destroy(error?: Error): void } };
+  readonly connection: { readonly stream: Socket };
 }
 
 /** One connection. It takes one call at a time. */
@@ -26,6 +26,7 @@ export class Link {
   structureChanges = 0;
   /** Called regularly while the link is taken from its pool. */
   onTick: (() => void) | undefined;
+  private isCalling = false;
   private readonly prepared: PreparedNames | undefined;
   private readonly backend: Backend;
 
@@ -43,11 +44,11 @@ export class Link {
   }
 
   /** Rejects only with the signal's reason. */
-  exchange(statements: readonly PostgresStatement[], signal?: AbortSignal): Promise<Outcome> {
+  exchange(statements: readonly PostgresStatement[], signal?: AbortSignal, metering?: Metering): Promise<Outcome> {
     return this.call<Outcome>(
       signal,
       { results: [] },
-      (done) => void this.client.query(new Exchange(statements, this.prepared, done)),
+      (done) => void this.client.query(new Exchange(statements, this.prepared, done, metering)),
     );
   }
 
@@ -59,6 +60,17 @@ export class Link {
         (error: Error) => done({ error }),
       );
     });
+  }
+
+  /** Stops reading the answer. The server's silence is then no sign of trouble. */
+  pause(): void {
+    this.sentAt = undefined;
+    this.backend.connection.stream.pause();
+  }
+
+  resume(): void {
+    if (this.isCalling) this.sentAt = performance.now();
+    this.backend.connection.stream.resume();
   }
 
   forgetStatements(): void {
@@ -83,9 +95,11 @@ export class Link {
       };
       signal?.addEventListener('abort', abort);
       this.sentAt = performance.now();
+      this.isCalling = true;
       send((outcome) => {
         if (signal?.aborted) return;
         signal?.removeEventListener('abort', abort);
+        this.isCalling = false;
         this.sentAt = undefined;
         this.lastUsedAt = performance.now();
         if (outcome.error) this.note(outcome.error);

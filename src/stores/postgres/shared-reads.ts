@@ -26,7 +26,9 @@ export class SharedReads {
     const { database } = this;
     const { link, release } = await database.pools.take('brief');
     const startedAt = performance.now();
-    const { results, error } = await link.exchange(reads.map(({ statement }) => statement)).finally(release);
+    const statements = reads.map(({ statement }) => statement);
+    const metering = { memoryOf: (index: number) => reads[index]?.context.memory };
+    const { results, error } = await link.exchange(statements, undefined, metering).finally(release);
     return reads.map(({ statement, context }, index) => {
       const result = results[index];
       // The server skips what follows a failure, which says nothing about those statements.

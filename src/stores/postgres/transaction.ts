@@ -10,7 +10,8 @@ import type { Branch, Write } from '../transaction';
 import { branchId, endPrepared } from './branches';
 import { tableOf } from './catalog';
 import { CopyText } from './copy-text';
-import { cursorOver, type PostgresDatabase } from './database';
+import { streamInTransaction } from './cursor';
+import type { PostgresDatabase } from './database';
 import type { PostgresDialect } from './dialect';
 import { connectionError, sqlState } from './errors';
 import type { PostgresResult, PostgresStatement } from './exchange';
@@ -44,7 +45,7 @@ export class PostgresTransaction extends SqlTransaction {
   }
 
   stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
-    return cursorOver(statement, (statements) => this.whileOpen(() => this.send(statements, context)));
+    return streamInTransaction(this, statement, context);
   }
 
   /** One `COPY` a batch, so that the connection is free while the source works. The next is encoded meanwhile. */

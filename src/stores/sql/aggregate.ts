@@ -1,6 +1,6 @@
 import type { CallContext, Group, Measure, StoreAggregate } from '../../query/reader';
 import type { Selection } from './dialect';
-import { rowsOf, type SqlRunner } from './runner';
+import { meteredRowsOf, type SqlRunner } from './runner';
 import { Scope } from './scope';
 
 export function aggregateSql(
@@ -32,7 +32,7 @@ async function groupsOf(runner: SqlRunner, query: StoreAggregate, context: CallC
     text += ` GROUP BY ${keys.map((_, index) => index + 1).join(', ')}`;
     if (Number.isSafeInteger(maxGroups)) text += ` LIMIT ${(maxGroups as number) + 1}`;
   }
-  const rows = await rowsOf(runner, { ...scope.parameters.finish(text), entity }, context);
+  const rows = await meteredRowsOf(runner, { ...scope.parameters.finish(text), entity }, context);
   return rows.map((raw) => {
     const values = selections.map(({ decode }, index) =>
       decode && raw[index] !== null ? decode(raw[index] as never) : raw[index],

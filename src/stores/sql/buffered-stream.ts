@@ -1,6 +1,7 @@
 import { chunksOf } from '../../query/lists';
+import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
-import { rowsOf, STREAM_BATCH, type SqlRunner, type SqlStatement } from './runner';
+import { meteredRowsOf, STREAM_BATCH, type SqlRunner, type SqlStatement } from './runner';
 
 /** A stream that reads everything first, for a transaction whose connection can do nothing else while rows are unread. */
 export async function* bufferedStream(
@@ -8,5 +9,6 @@ export async function* bufferedStream(
   statement: SqlStatement,
   context: CallContext,
 ): AsyncIterable<unknown[][]> {
-  yield* chunksOf(await rowsOf(runner, statement, context), STREAM_BATCH);
+  const weigh = (row: unknown[]): number => Math.max(BATCH_BYTES / STREAM_BATCH, sizeOfRow(row));
+  yield* chunksOf(await meteredRowsOf(runner, statement, context), BATCH_BYTES, weigh);
 }

@@ -2,10 +2,10 @@ import type { Row } from '../../model/model';
 import { conjuncts } from '../../query/filter';
 import type { CallContext, Reading, StoreQuery } from '../../query/reader';
 import { projectionOf } from './projection';
-import { rowsOf, type SqlRunner } from './runner';
+import { ONE_TRIP_BYTES, type SqlResult, type SqlRunner } from './runner';
 import { selectStatement } from './select';
 
-/** An answer of up to this many rows takes one round trip. A longer one is asked for again, as a stream. */
+/** An answer of up to this many rows takes one round trip. A longer or larger one is asked for again, as a stream. */
 const SMALL_ANSWER = 5000;
 
 export function readSql(runner: SqlRunner, query: StoreQuery, context: CallContext): Reading {
@@ -17,12 +17,14 @@ async function* batchesOf(runner: SqlRunner, query: StoreQuery, context: CallCon
   const projection = projectionOf(dialect, query.entity, query.columns);
   const bounded = isBounded(query);
   const first = selectStatement(dialect, bounded ? query : { ...query, limit: SMALL_ANSWER + 1 }, projection);
-  const rows = await rowsOf(runner, first, context);
-  if (bounded || rows.length <= SMALL_ANSWER) {
+  const metered = Object.assign(first, { maxBytes: ONE_TRIP_BYTES });
+  const [{ rows, truncated }] = (await runner.run([metered], context)) as [SqlResult];
+  if (!truncated && (bounded || rows.length <= SMALL_ANSWER)) {
     if (rows.length > 0) yield rows.map(projection.decode);
     return;
   }
   rows.length = 0;
+  if (context.memory?.failure) throw context.memory.failure;
   for await (const batch of runner.stream(selectStatement(dialect, query, projection), context)) {
     yield batch.map(projection.decode);
   }

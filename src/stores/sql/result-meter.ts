@@ -1,13 +1,18 @@
 import type { MemoryAccount } from '../../query/memory/account';
 import { sizeOfRow } from '../../query/memory/sizes';
+import type { SqlResult, SqlStatement } from './runner';
 
 /** A result is charged in steps of this size, so that a small one never is. */
 const STEP_BYTES = 256 * 1024;
 
+/** Up to this much past a full result is read and dropped, which costs less than a new connection. */
+const DRAINED_BYTES = 4 * 2 ** 20;
+
 /** Counts the rows of one result as a driver gives them, against its statement's `maxBytes` and the caller's memory. */
 export class ResultMeter {
-  bytes = 0;
   isFull = false;
+  private bytes = 0;
+  private dropped = 0;
   private charged = 0;
 
   constructor(
@@ -15,10 +20,23 @@ export class ResultMeter {
     private readonly memory?: MemoryAccount,
   ) {}
 
+  /** For a statement that has a `maxBytes`. */
+  static of({ maxBytes }: Pick<SqlStatement, 'maxBytes'>, memory?: MemoryAccount): ResultMeter | undefined {
+    return maxBytes === undefined ? undefined : new ResultMeter(maxBytes, memory);
+  }
+
+  /** Whether so much has come since the result was full that the statement is better stopped. */
+  get isFlooded(): boolean {
+    return this.dropped > DRAINED_BYTES;
+  }
+
   /** False from the first row that does not fit. The result is then `truncated`, and its rows are of no use. */
   admits(row: readonly unknown[]): boolean {
+    if (this.isFull) {
+      this.dropped += sizeOfRow(row);
+      return false;
+    }
     this.bytes += sizeOfRow(row);
-    if (this.isFull) return false;
     const uncharged = this.bytes - this.charged;
     if (this.bytes <= this.maxBytes) {
       if (uncharged < STEP_BYTES || !this.memory) return true;
@@ -32,9 +50,19 @@ export class ResultMeter {
     return false;
   }
 
+  /** What the statement gives once the meter is full. */
+  get truncated(): SqlResult {
+    return { rows: [], count: 0, truncated: true, bytes: this.bytes };
+  }
+
   /** Called when the statement has ended. Whoever keeps the rows charges for them from then on. */
   release(): void {
     this.memory?.release(this.charged);
     this.charged = 0;
   }
+}
+
+/** Why a connection is ended in the middle of a result. */
+export function unwantedRows(): Error {
+  return new Error('The rest of the rows was not wanted.');
 }

@@ -10,6 +10,8 @@ export interface SqlResult {
   readonly count: number;
   /** The rows did not fit the statement's `maxBytes` or the caller's memory, so some or all are left out. */
   readonly truncated?: boolean;
+  /** The size that a truncated result had reached, if that may be less than `maxBytes`. */
+  readonly bytes?: number;
 }
 
 export interface SqlStatement {
@@ -37,6 +39,8 @@ export interface SqlRunner {
 }
 
 export const STREAM_BATCH = 2000;
+/** The most that is read in one piece where the rows can be had in another way. */
+export const ONE_TRIP_BYTES = 16 * 2 ** 20;
 
 export function checkResult(statement: SqlStatement, result: SqlResult): void {
   if (statement.accepts && !statement.accepts(result)) throw conflict(statement.entity);
@@ -49,6 +53,18 @@ export async function rowsOf(
 ): Promise<unknown[][]> {
   const [result] = await runner.run([statement], context);
   return (result as SqlResult).rows;
+}
+
+/** All rows of a `SELECT`, or `LIMIT_EXCEEDED` as soon as they outgrow the caller's memory. */
+export async function meteredRowsOf(
+  runner: Pick<SqlRunner, 'run'>,
+  statement: SqlStatement,
+  context: CallContext,
+): Promise<unknown[][]> {
+  const { memory } = context;
+  const [result] = (await runner.run([{ ...statement, maxBytes: memory?.room }], context)) as [SqlResult];
+  if (result.truncated) memory?.overflow(result.bytes ?? memory.room + 1);
+  return result.rows;
 }
 
 export function reportRoundTrip(

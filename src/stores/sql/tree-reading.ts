@@ -9,8 +9,8 @@ export function sqlTreeReader(runner: SqlRunner, nestsLists: boolean): TreeReade
     async read(query, maxRows, context) {
       const known = runner.dialect();
       const { statement, levels } = selectTree('then' in known ? await known : known, query, maxRows);
-      const [{ rows }] = (await runner.run([statement], context)) as [SqlResult];
-      return levels.length > 1 && rows.length > maxRows ? undefined : assemble(levels, rows);
+      const [{ rows, truncated }] = (await runner.run([statement], context)) as [SqlResult];
+      return truncated || (levels.length > 1 && rows.length > maxRows) ? undefined : assemble(levels, rows);
     },
   };
 }

@@ -7,7 +7,7 @@ import type { SqlDialect } from './dialect';
 import { unexpired } from './expiry';
 import { isTreeLookup } from './lookups';
 import { treeProjectionOf, type TreeProjection } from './projection';
-import type { SqlStatement } from './runner';
+import { ONE_TRIP_BYTES, type SqlStatement } from './runner';
 import { Scope } from './scope';
 import { page } from './select';
 
@@ -47,7 +47,7 @@ export interface TreeSelect {
 export function selectTree(dialect: SqlDialect, query: TreeQuery, maxRows: number): TreeSelect {
   const writer = new TreeWriter(dialect, query);
   const { text, values } = writer.scope.parameters.finish(writer.text(maxRows));
-  const statement = { text, values, entity: query.entity, isLookup: isTreeLookup(query) };
+  const statement = { text, values, entity: query.entity, isLookup: isTreeLookup(query), maxBytes: 2 * ONE_TRIP_BYTES };
   return { statement, levels: writer.levels.map(({ top }) => top) };
 }
 

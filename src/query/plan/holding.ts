@@ -1,0 +1,52 @@
+import type { Row } from '../../model/model';
+import { BATCH_BYTES, sizeOfRows } from '../memory/sizes';
+import type { CallContext } from '../reader';
+
+/** What a row costs beyond its values: its place in lists and maps, and the entity that it becomes. */
+const ROW_OVERHEAD_BYTES = 160;
+
+export function costOfRows(rows: readonly Row[]): number {
+  return sizeOfRows(rows) + rows.length * ROW_OVERHEAD_BYTES;
+}
+
+/** Rows that the caller keeps, charged batch by batch. It stops reading once it has `most`, or a few more. */
+export async function keepRows(
+  { memory }: CallContext,
+  batches: AsyncIterable<Row[]>,
+  most = Infinity,
+): Promise<Row[]> {
+  if (memory?.failure) throw memory.failure;
+  const rows: Row[] = [];
+  for await (const batch of batches) {
+    memory?.charge(costOfRows(batch));
+    for (const row of batch) rows.push(row);
+    if (rows.length >= most) break;
+  }
+  return rows;
+}
+
+/** Batches of at least `size` rows, unless they are large or the last. Each is charged until the next is asked for. */
+export async function* gathered(
+  { memory }: CallContext,
+  batches: AsyncIterable<Row[]>,
+  size: number,
+): AsyncGenerator<Row[]> {
+  let rows: Row[] = [];
+  let bytes = 0;
+  try {
+    for await (const batch of batches) {
+      const added = sizeOfRows(batch);
+      memory?.charge(added);
+      bytes += added;
+      for (const row of batch) rows.push(row);
+      if (rows.length < size && bytes < BATCH_BYTES) continue;
+      yield rows;
+      memory?.release(bytes);
+      rows = [];
+      bytes = 0;
+    }
+    if (rows.length > 0) yield rows;
+  } finally {
+    memory?.release(bytes);
+  }
+}

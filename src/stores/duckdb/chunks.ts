@@ -1,0 +1,41 @@
+import type { DuckDBDataChunk, DuckDBResult, DuckDBValue } from '@duckdb/node-api';
+import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
+import type { ResultMeter } from '../sql/result-meter';
+import type { SqlResult } from '../sql/runner';
+
+/** A chunk has 2,048 rows of any size, so they are brought into the heap one at a time. */
+function* rowsIn(chunk: DuckDBDataChunk): Generator<DuckDBValue[]> {
+  const vectors = Array.from({ length: chunk.columnCount }, (_, column) => chunk.getColumnVector(column));
+  for (let index = 0, count = chunk.rowCount; index < count; index++) {
+    yield vectors.map((vector) => vector.getItem(index));
+  }
+}
+
+export function* batchesIn(chunk: DuckDBDataChunk): Generator<DuckDBValue[][]> {
+  let batch: DuckDBValue[][] = [];
+  let bytes = 0;
+  for (const row of rowsIn(chunk)) {
+    batch.push(row);
+    bytes += sizeOfRow(row);
+    if (bytes < BATCH_BYTES) continue;
+    yield batch;
+    batch = [];
+    bytes = 0;
+  }
+  if (batch.length > 0) yield batch;
+}
+
+export async function meteredResult(result: DuckDBResult, meter: ResultMeter): Promise<SqlResult> {
+  const rows: DuckDBValue[][] = [];
+  try {
+    for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {
+      for (const row of rowsIn(chunk)) {
+        if (!meter.admits(row)) return meter.truncated;
+        rows.push(row);
+      }
+    }
+    return { rows, count: 0 };
+  } finally {
+    meter.release();
+  }
+}

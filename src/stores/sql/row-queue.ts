@@ -1,0 +1,58 @@
+import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
+import { STREAM_BATCH } from './runner';
+
+/** A connection that can stop reading from its socket. */
+export interface Pausable {
+  pause(): void;
+  resume(): void;
+}
+
+/** Turns the rows that a driver pushes into batches, and pauses the connection while the consumer is behind. */
+export class RowQueue {
+  /** Whether a statement has been sent and has not ended. Its connection can then do nothing else. */
+  isBusy = false;
+  private rows: unknown[][] = [];
+  private bytes = 0;
+  private wake = (): void => undefined;
+
+  constructor(
+    private readonly connection: Pausable,
+    private readonly maxRows = STREAM_BATCH,
+  ) {}
+
+  readonly push = (row: unknown[]): void => {
+    this.rows.push(row);
+    this.bytes += sizeOfRow(row);
+    if (!this.isFull) return;
+    this.connection.pause();
+    this.wake();
+  };
+
+  /** The rows that are pushed until `statement` settles. It returns their number. */
+  async *batchesUntil(statement: Promise<unknown>, signal?: AbortSignal): AsyncGenerator<unknown[][], number> {
+    const end = (): void => {
+      this.isBusy = false;
+      this.wake();
+    };
+    this.isBusy = true;
+    statement.then(end, end);
+    let count = 0;
+    while (this.isBusy || this.rows.length > 0) {
+      if (this.isBusy && !this.isFull) await new Promise<void>((resolve) => (this.wake = resolve));
+      signal?.throwIfAborted();
+      if (!this.isBusy) await statement;
+      const { rows, isFull } = this;
+      this.rows = [];
+      this.bytes = 0;
+      count += rows.length;
+      if (rows.length > 0) yield rows;
+      if (isFull && !this.isFull) this.connection.resume();
+    }
+    await statement;
+    return count;
+  }
+
+  private get isFull(): boolean {
+    return this.rows.length >= this.maxRows || this.bytes >= BATCH_BYTES;
+  }
+}
