@@ -4,25 +4,28 @@ import type { ResultMeter } from '../sql/result-meter';
 import type { SqlResult } from '../sql/runner';
 
 /** A chunk has 2,048 rows of any size, so they are brought into the heap one at a time. */
-function* rowsIn(chunk: DuckDBDataChunk): Generator<DuckDBValue[]> {
-  const vectors = Array.from({ length: chunk.columnCount }, (_, column) => chunk.getColumnVector(column));
-  for (let index = 0, count = chunk.rowCount; index < count; index++) {
-    yield vectors.map((vector) => vector.getItem(index));
-  }
+function* rowsIn(chunk: DuckDBDataChunk, start = 0): Generator<DuckDBValue[]> {
+  const count = chunk.rowCount - start;
+  // A vector remembers every item that it has given, and a slice starts with none.
+  const vectors = Array.from({ length: chunk.columnCount }, (_, column) => {
+    const vector = chunk.getColumnVector(column);
+    return start === 0 ? vector : vector.slice(start, count);
+  });
+  for (let index = 0; index < count; index++) yield vectors.map((vector) => vector.getItem(index));
 }
 
 export function* batchesIn(chunk: DuckDBDataChunk): Generator<DuckDBValue[][]> {
-  let batch: DuckDBValue[][] = [];
-  let bytes = 0;
-  for (const row of rowsIn(chunk)) {
-    batch.push(row);
-    bytes += sizeOfRow(row);
-    if (bytes < BATCH_BYTES) continue;
+  for (let start = 0; start < chunk.rowCount; ) {
+    const batch: DuckDBValue[][] = [];
+    let bytes = 0;
+    for (const row of rowsIn(chunk, start)) {
+      batch.push(row);
+      bytes += sizeOfRow(row);
+      if (bytes >= BATCH_BYTES) break;
+    }
+    start += batch.length;
     yield batch;
-    batch = [];
-    bytes = 0;
   }
-  if (batch.length > 0) yield batch;
 }
 
 export async function meteredResult(result: DuckDBResult, meter: ResultMeter): Promise<SqlResult> {
