@@ -4,6 +4,8 @@ import { SetupError } from '../errors/setup-error';
 export const FORMATS = ['csv', 'json', 'jsonl', 'parquet'] as const;
 export type Format = (typeof FORMATS)[number];
 
+export const DIALECTS = ['csv', 'postgres', 'mysql', 'cqlsh', 'mongodb'] as const;
+
 const BY_EXTENSION: Readonly<Record<string, Format>> = {
   '.csv': 'csv',
   '.tsv': 'csv',

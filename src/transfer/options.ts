@@ -2,7 +2,7 @@ import type { Coordinator } from '../commit/coordinator';
 import type { Model } from '../model/model';
 import type { DataLimits } from '../query/limits';
 import type { StoreSet } from '../stores/store-set';
-import type { Format } from './formats';
+import type { DIALECTS, Format } from './formats';
 import type { Problem } from './problems';
 
 export interface TransferData {
@@ -28,6 +28,9 @@ export interface TransferOptions {
 
 /** Each settles what a file can leave open. */
 export interface SpellingOptions {
+  /** The tool that wrote the file. With `csv`, a backslash is text. */
+  readonly dialect?: (typeof DIALECTS)[number];
+  readonly bytes?: 'base64' | 'hex' | 'raw';
   readonly decimalMark?: 'point' | 'comma';
   readonly dateOrder?: 'dmy' | 'mdy' | 'ymd';
   /** The earliest year that a two-digit year can mean. */

@@ -19,8 +19,8 @@ const LONGEST_SHOWN = 60;
 
 export function shown(value: unknown): string {
   const text =
-    typeof value === 'string'
-      ? value
+    typeof value === 'string' || typeof value === 'number'
+      ? String(value)
       : JSON.stringify(value, (_, item: unknown) => (typeof item === 'bigint' ? String(item) : item));
   const short = text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text;
   return typeof value === 'string' ? JSON.stringify(short) : short;

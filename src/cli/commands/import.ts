@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
 import { StoreweaveError } from '../../errors/storeweave-error';
+import { DIALECTS } from '../../transfer/formats';
 import type { ImportOptions, ImportResult } from '../../transfer/options';
 import { describeProblem } from '../../transfer/problems';
 import { addCommand, wholeNumber, type ConfigOptions } from '../command';
@@ -27,6 +28,8 @@ export function addImport(program: Command): void {
     .option('--ignore <header>', 'leave a column out; "#3" is the third (repeatable)', repeated)
     .option('--columns <names>', 'CSV: the properties in order, for a file with no header', (text) => text.split(','))
     .addOption(delimiterOption('detected'))
+    .addOption(new Option('--dialect <tool>', 'the database whose tool wrote the file').choices(DIALECTS))
+    .addOption(new Option('--bytes <form>', 'how bytes are written').choices(['base64', 'hex', 'raw']))
     .option('--null <marker>', "CSV: text that means null, or '' for none (repeatable)", repeated)
     .option('--trim', 'CSV: remove spaces around text that is not in quotes')
     .option('--encoding <name>', 'such as windows-1252 (default: UTF-8, or UTF-16 if detected)')

@@ -1,9 +1,10 @@
 import type { ColumnModel } from '../../model/model';
 import { AmbiguousCell, shown } from '../problems';
+import { isHexAndBase64 } from '../values/bytes';
 import { textDecoder, type Decoder } from '../values/decoders';
 import type { Spellings } from '../values/spellings';
 import { MARKER, SURE_MARKER, unescapeFormula } from './cell-text';
-import type { Cell } from './tokenizer';
+import { textOf, type Cell } from './tokenizer';
 
 /** The habits of the program that wrote a file. */
 export interface CellStyle {
@@ -24,6 +25,7 @@ export function cellDecoder(column: ColumnModel, spellings: Spellings, style: Ce
   const decode = textDecoder(column, spellings);
   const isText = !column.array && ['string', 'bytes', 'enum'].includes(column.type);
   const isPlain = !trim && !markers?.some((marker) => /^\d/.test(marker));
+  const mayBeHex = column.type === 'bytes' && !column.array && spellings.byteForm(column) === undefined;
   const suspect = style.hasEmptyCells ? SURE_MARKER : MARKER;
 
   const isNull = (text: string): boolean => {
@@ -36,13 +38,17 @@ export function cellDecoder(column: ColumnModel, spellings: Spellings, style: Ce
     if (bare.length > LONGEST_MARKER || !MARKER.test(bare) || column.values?.includes(bare)) return false;
     if (!isText || column.values) return true;
     if (!column.nullable || !suspect.test(bare)) return false;
-    throw new AmbiguousCell(
-      `${shown(bare)} can be text or a marker for no value. Add --null '${bare}' if it is a marker, or --null '' if it is text.`,
-    );
+    throw ambiguousMarker(bare);
   };
 
   return (input) => {
     const cell = input as Cell;
+    // An export puts quotes around base64 that looks like this.
+    if (mayBeHex && (typeof cell === 'string' || quotesAll) && isHexAndBase64(textOf(cell).trim())) {
+      throw new AmbiguousCell(
+        `${shown(textOf(cell))} can be hexadecimal or base64. Add --bytes hex or --bytes base64.`,
+      );
+    }
     // Most cells start with a digit, and so are no marker, escape or padding.
     if (isPlain && typeof cell === 'string' && cell !== '' && cell.charCodeAt(0) >= 48 && cell.charCodeAt(0) <= 57)
       return decode(cell);
@@ -50,4 +56,10 @@ export function cellDecoder(column: ColumnModel, spellings: Spellings, style: Ce
     const isLiteral = isText && typeof cell !== 'string' && (!quotesAll || !column.nullable);
     return !isLiteral && isNull(text) ? null : decode(unescapeFormula(text));
   };
+}
+
+export function ambiguousMarker(text: string): AmbiguousCell {
+  return new AmbiguousCell(
+    `${shown(text)} can be text or a marker for no value. Add --null '${text}' if it is a marker, or --null '' if it is text.`,
+  );
 }

@@ -1,10 +1,14 @@
 import type { Row } from '../../model/model';
 import { toJsonValue } from '../../model/values/json-form';
 import type { FileColumn } from '../file-column';
+import { PREFIXED_HEX } from '../values/bytes';
 import { escapeFormula, MARKER } from './cell-text';
 
-/** Other delimiters too, or a spreadsheet that splits at them would find a cell that starts with a formula. */
-const NEEDS_QUOTES = /["\r\n,;\t|]|^\s|\s$|^$/;
+/**
+ * Other delimiters too, or a spreadsheet that splits at them would find a cell that starts with a formula. In quotes, a
+ * backslash is not taken for a database's escape.
+ */
+const NEEDS_QUOTES = /["\\\r\n,;\t|]|^\s|\s$|^$/;
 
 export async function* csvChunks(
   columns: readonly FileColumn[],
@@ -20,7 +24,8 @@ export async function* csvChunks(
     if (column.array || column.type === 'json') return quoted(JSON.stringify(json));
     const text = String(json);
     if (column.type === 'string' || column.type === 'enum' || column.type === 'bytes') {
-      return quoted(escapeFormula(text), MARKER.test(text) || text === column.property);
+      const looksHex = column.type === 'bytes' && PREFIXED_HEX.test(text);
+      return quoted(escapeFormula(text), looksHex || MARKER.test(text) || text === column.property);
     }
     // Between semicolons, a reader cannot tell 1.234 from a thousand and more.
     const isAmbiguous = delimiter === ';' && column.type !== 'time' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text);

@@ -2,7 +2,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { ImportOptions } from '../options';
 import { shown } from '../problems';
 import type { Header } from '../reading/header';
-import { textOf, Tokenizer, type Cell } from './tokenizer';
+import { textOf, type Cell, type Tokenizer } from './tokenizer';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 const LINES_SEARCHED = 50;
@@ -17,7 +17,12 @@ export interface Layout {
 }
 
 /** The header is the line, and the delimiter the character, that give the most names of columns. */
-export function findLayout(start: string, header: Header, options: ImportOptions): Layout | undefined {
+export function findLayout(
+  start: string,
+  header: Header,
+  options: ImportOptions,
+  tokenizerFor: (delimiter: string) => Tokenizer,
+): Layout | undefined {
   const delimiters = options.delimiter === undefined ? DELIMITERS : [options.delimiter];
   const lines = start.split(/(?<=\n|\r(?!\n))/, LINES_SEARCHED);
   const candidates: Layout[] = [];
@@ -25,14 +30,17 @@ export function findLayout(start: string, header: Header, options: ImportOptions
   lines.forEach((text, index) => {
     for (const delimiter of text.trim() === '' ? [] : delimiters) {
       // A name in quotes may be wrapped over several lines.
-      const cells = new Tokenizer(delimiter).push(`${lines.slice(index, index + 20).join('')}\n`)[0]?.cells ?? [];
+      const tokenizer = tokenizerFor(delimiter);
+      const cells = tokenizer.push(lines.slice(index, index + 20).join('') + tokenizer.finalLineEnd)[0]?.cells ?? [];
       candidates.push({ delimiter, offset, line: index + 1, cells });
     }
     offset += text.length;
   });
   const first = candidates.filter(({ line }) => line === candidates[0]?.line);
   const widest = best(first, filled);
-  if (options.columns || !widest) return widest;
+  if (options.columns)
+    return first.find(({ cells }) => cells.length > 1 && cells.length === options.columns?.length) ?? widest;
+  if (!widest) return undefined;
 
   const known = ({ cells }: Layout): number => new Set(cells.map(textOf).filter((name) => header.knows(name))).size;
   const found = best(candidates, known) as Layout;

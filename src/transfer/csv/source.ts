@@ -1,12 +1,19 @@
+import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
+import type { ColumnModel } from '../../model/model';
 import type { ImportOptions } from '../options';
 import { shown } from '../problems';
 import type { Header } from '../reading/header';
 import type { Field, RawBatch, RawRecord, Source } from '../reading/source';
-import { readText } from '../reading/text';
+import { readText, type TextChunk } from '../reading/text';
+import type { Decoder } from '../values/decoders';
 import type { Spellings } from '../values/spellings';
 import { cellDecoder, type CellStyle } from './cell-decoder';
 import { MARKER } from './cell-text';
+import { dumpDecoder } from './dump-decoder';
+import { DIALECT_HINT, DumpSigns } from './dump-signs';
+import { DumpTokenizer } from './dump-tokenizer';
+import { dumpOf, isEnclosed, type Dump } from './dumps';
 import { findLayout, type Layout } from './layout';
 import { textOf, Tokenizer, type Cell, type CsvRecord } from './tokenizer';
 
@@ -19,15 +26,24 @@ export async function openCsv(
   options: ImportOptions,
 ): Promise<Source> {
   let start = '';
-  for await (const { text } of readText(path, options.encoding)) {
+  for await (const { text } of chunksOf(path, options)) {
     if ((start += text).length >= SAMPLE_CHARACTERS) break;
   }
-  const layout = findLayout(start, header, options);
+  let dump = dumpOf(options.dialect, start);
+  const layout = findLayout(start, header, options, (delimiter) => tokenizerOf(dump, delimiter));
   if (!layout) throw new SetupError('The file is empty: it has not even a header.');
   const names = options.columns ?? layout.cells.map((cell) => textOf(cell).trim());
   const columns = header.resolve(names, options.columns ? '--columns' : `Line ${layout.line}`, true);
-  const sample = new Tokenizer(layout.delimiter).push(`${start.slice(layout.offset)}\n`).slice(options.columns ? 0 : 1);
-  if (start.length >= SAMPLE_CHARACTERS) sample.pop();
+  const sampleBy = (tokenizer: Tokenizer): CsvRecord[] => {
+    const lacksEnd = start.length < SAMPLE_CHARACTERS && !start.endsWith('\n');
+    const ending = lacksEnd ? tokenizer.finalLineEnd : '';
+    return tokenizer.push(start.slice(layout.offset) + ending).slice(options.columns ? 0 : 1);
+  };
+  if (dump && options.dialect === 'mysql' && isEnclosed(dump, layout.delimiter, sampleBy, columns)) {
+    dump = { ...dump, hasQuotes: true };
+    options.onNote?.('Every text is in quotes, so they were read as ENCLOSED BY and left out.');
+  }
+  const sample = sampleBy(tokenizerOf(dump, layout.delimiter));
   const style = styleOf(layout, sample, options);
 
   spellings.mayUseDecimalCommas = layout.delimiter === ';';
@@ -37,16 +53,32 @@ export async function openCsv(
   if (start.slice(0, layout.offset).trim() !== '') {
     options.onNote?.(`The header is on line ${layout.line}. What is above it was left out.`);
   }
-  if (style.quotesAll && sample.some(({ cells }) => cells.some((cell) => textOf(cell) === ''))) {
+  if (!dump && style.quotesAll && sample.some(({ cells }) => cells.some((cell) => textOf(cell) === ''))) {
     options.onNote?.(
       'The file puts needless quotes around its cells, so "" was read as null where a column allows it.',
     );
   }
+  const signs = options.dialect
+    ? undefined
+    : new DumpSigns(sample, layout.delimiter, /^[^\n]*\r\n/.test(start), options);
+  const decoderOf = (column: ColumnModel): Decoder => {
+    if (dump) return dumpDecoder(column, spellings, dump, options);
+    const decode = cellDecoder(column, spellings, style);
+    return signs?.guard(column, decode) ?? decode;
+  };
   const fields = columns.map((column, index) =>
-    column ? { name: names[index] as string, column, decode: cellDecoder(column, spellings, style) } : undefined,
+    column ? { name: names[index] as string, column, decode: decoderOf(column) } : undefined,
   );
   const unnamed = columns.flatMap((column, index) => (column === undefined ? [index] : []));
-  return new CsvSource(path, layout, fields, unnamed, style, options);
+  return new CsvSource(path, layout, fields, unnamed, style, dump, options);
+}
+
+function chunksOf(path: string, { encoding, dialect }: ImportOptions): AsyncIterable<TextChunk> {
+  return readText(path, encoding, dialect === 'mysql');
+}
+
+function tokenizerOf(dump: Dump | undefined, delimiter: string, line?: number): Tokenizer {
+  return dump ? new DumpTokenizer(dump, delimiter, line) : new Tokenizer(delimiter, line);
 }
 
 function styleOf(layout: Layout, sample: readonly CsvRecord[], options: ImportOptions): CellStyle {
@@ -87,28 +119,49 @@ class CsvSource implements Source {
     readonly fields: readonly (Field | undefined)[],
     private readonly unnamed: readonly number[],
     private readonly style: CellStyle,
+    private readonly dump: Dump | undefined,
     private readonly options: ImportOptions,
   ) {
     this.width = fields.findLastIndex((_, index) => !unnamed.includes(index)) + 1;
   }
 
   async *batches(): AsyncGenerator<RawBatch> {
-    const tokenizer = new Tokenizer(this.layout.delimiter, this.layout.line);
+    const tokenizer = tokenizerOf(this.dump, this.layout.delimiter, this.layout.line);
     let toSkip = this.layout.offset;
-    for await (const { text, fraction } of readText(this.path, this.options.encoding)) {
+    for await (const { text, fraction } of chunksOf(this.path, this.options)) {
       yield { records: this.rowsAmong(tokenizer.push(text.slice(toSkip))), fraction };
       toSkip = Math.max(0, toSkip - text.length);
     }
-    yield { records: this.rowsAmong(tokenizer.push('', true)), fraction: 1 };
+    yield { records: this.rowsAmong(this.lastOf(tokenizer)), fraction: 1 };
+  }
+
+  private lastOf(tokenizer: Tokenizer): CsvRecord[] {
+    try {
+      return tokenizer.push('', true);
+    } catch (error) {
+      throw this.options.dialect ? error : new SetupError(`${messageOf(error)} ${DIALECT_HINT}`);
+    }
   }
 
   private rowsAmong(records: readonly CsvRecord[]): RawRecord[] {
     const rows: RawRecord[] = [];
     for (const { line, cells, fault } of records) {
-      if (isBlank(cells, this.style.quotesAll) || this.isHeader(line, cells) || this.isEndMark(cells)) continue;
-      rows.push({ line, cells, fields: this.fields, fault: fault ?? this.misfit(cells) });
+      if (this.isEmpty(cells) || this.isHeader(line, cells) || this.isEndMark(cells)) continue;
+      const problem = fault ?? this.misfit(cells);
+      rows.push({ line, cells, fields: this.fields, fault: problem && this.withHint(problem, cells) });
     }
     return rows;
+  }
+
+  /** In a database's dump, empty cells are empty strings. */
+  private isEmpty(cells: readonly Cell[]): boolean {
+    if (!this.dump) return isBlank(cells, this.style.quotesAll);
+    return cells.length === 1 && ((this.width > 1 && cells[0] === '') || cells[0] === '\\.');
+  }
+
+  private withHint(problem: string, cells: readonly Cell[]): string {
+    const mayBeDump = this.layout.delimiter === '\t' || cells.some((cell) => textOf(cell).includes('\\'));
+    return mayBeDump && !this.options.dialect ? `${problem} ${DIALECT_HINT}` : problem;
   }
 
   /** Files that were joined repeat their header. With one column, that could as well be a value. */

@@ -31,7 +31,7 @@ export class Tokenizer {
 
   constructor(
     delimiter: string,
-    private line = 1,
+    protected line = 1,
   ) {
     this.delimiter = delimiter.charCodeAt(0);
   }
@@ -39,7 +39,7 @@ export class Tokenizer {
   /** The records that are complete with this text. */
   push(more: string, isLast = false): CsvRecord[] {
     // Joining gives one flat string, which is quicker to index than the pair that `+` makes.
-    const text = [this.rest, more, isLast ? '\n' : ''].join('');
+    const text = [this.rest, more, isLast && this.rest + more !== '' ? this.finalLineEnd : ''].join('');
     const records: CsvRecord[] = [];
     let start = 0;
     for (let end = this.record(text, 0, records); end !== -1; end = this.record(text, start, records)) start = end;
@@ -53,8 +53,13 @@ export class Tokenizer {
     return records;
   }
 
+  /** Stands in for the line end that the last row may lack. */
+  get finalLineEnd(): string {
+    return '\n';
+  }
+
   /** Where the next record starts, or -1 if this one is not complete. */
-  private record(text: string, start: number, records: CsvRecord[]): number {
+  protected record(text: string, start: number, records: CsvRecord[]): number {
     const { delimiter } = this;
     const { length } = text;
     const cells: Cell[] = [];

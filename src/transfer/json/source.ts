@@ -7,6 +7,7 @@ import type { Field, RawBatch, RawRecord, Source } from '../reading/source';
 import { readText } from '../reading/text';
 import { valueDecoder } from '../values/decoders';
 import { LongNumber, parseExactJson } from '../values/exact-json';
+import { plainDocument, plainValue, unwrapped } from '../values/extended-json';
 import type { Spellings } from '../values/spellings';
 import { LineSplitter, ObjectSplitter, type JsonText, type Splitter } from './splitter';
 
@@ -67,7 +68,26 @@ export class JsonSource implements Source {
     if (value === null || typeof value !== 'object' || Array.isArray(value) || value instanceof LongNumber) {
       return { line, fields: [], cells: [], fault: 'The row is not a JSON object.' };
     }
-    return { line, fields: this.fieldsOf(Object.keys(value), line), cells: Object.values(value) };
+    const names = Object.keys(value);
+    const fields = this.fieldsOf(names, line);
+    const cells: unknown[] = Object.values(value);
+    if (!this.isExtended(names, fields, cells)) return { line, fields, cells };
+    const plain = cells.map((cell, index) => {
+      const column = fields[index]?.column;
+      return column && (column.type === 'json' ? plainDocument(cell) : plainValue(cell, column));
+    });
+    return { line, fields, cells: plain };
+  }
+
+  /** Whether the row is Extended JSON. A `json` column does not show that, as `$date` may be one of its own keys. */
+  private isExtended(names: readonly string[], fields: readonly (Field | undefined)[], cells: unknown[]): boolean {
+    if (this.options.dialect) return this.options.dialect === 'mongodb';
+    return cells.some((cell, index) => {
+      const column = fields[index]?.column;
+      if (names[index] === '_id' && column?.property !== '_id') return true;
+      if (typeof cell !== 'object' || cell === null || column?.type === 'json') return false;
+      return unwrapped(Array.isArray(cell) ? cell[0] : cell) !== undefined;
+    });
   }
 
   private fieldsOf(names: string[], line: number): (Field | undefined)[] {

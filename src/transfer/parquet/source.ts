@@ -3,6 +3,7 @@ import type { SchemaTree } from 'hyparquet';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel } from '../../model/model';
+import type { ImportOptions } from '../options';
 import type { Header } from '../reading/header';
 import type { Field, RawBatch, Source } from '../reading/source';
 import { valueDecoder } from '../values/decoders';
@@ -12,7 +13,12 @@ import { converterOf, PARSERS, textOfBytes, withoutDecimals } from './read-value
 const ROWS_PER_BATCH = 1000;
 
 /** Holds one row group at a time. */
-export async function openParquet(path: string, header: Header, spellings: Spellings): Promise<Source> {
+export async function openParquet(
+  path: string,
+  header: Header,
+  spellings: Spellings,
+  options: ImportOptions,
+): Promise<Source> {
   const [parquet, { compressors }] = await Promise.all([import('hyparquet'), import('hyparquet-compressors')]);
   const file = await parquet.asyncBufferFromFile(path);
   const original = await parquet.parquetMetadataAsync(file).catch(unreadable);
@@ -22,7 +28,9 @@ export async function openParquet(path: string, header: Header, spellings: Spell
     nodes.map(({ element }) => element.name),
     'The file',
   );
-  const fields = nodes.flatMap((node, index) => (matches[index] ? fieldOf(node, matches[index], spellings) : []));
+  const fields = nodes.flatMap((node, index) =>
+    matches[index] ? fieldOf(node, matches[index], spellings, options) : [],
+  );
   const total = Number(metadata.num_rows);
 
   async function* batches(): AsyncGenerator<RawBatch> {
@@ -59,7 +67,7 @@ export async function openParquet(path: string, header: Header, spellings: Spell
   return { place: 'row', fields, batches };
 }
 
-function fieldOf(node: SchemaTree, column: ColumnModel, spellings: Spellings): Field {
+function fieldOf(node: SchemaTree, column: ColumnModel, spellings: Spellings, options: ImportOptions): Field {
   const [convert, decode] = [converterOf(node), valueDecoder(column, spellings)];
   const logical = node.element.logical_type;
   const isWallTime = logical?.type === 'TIMESTAMP' && !logical.isAdjustedToUTC;
@@ -74,7 +82,9 @@ function fieldOf(node: SchemaTree, column: ColumnModel, spellings: Spellings): F
     const isStructure = value !== null && typeof value === 'object' && value.constructor === Object;
     return isStructure ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, adapt(item)])) : value;
   };
-  return { name: node.element.name, column, decode: (cell) => decode(adapt(convert(cell))) };
+  // As in CSV, NaN is no value unless --null lists other markers.
+  const isNull = (cell: unknown): boolean => Number.isNaN(cell) && (options.null?.includes('NaN') ?? true);
+  return { name: node.element.name, column, decode: (cell) => (isNull(cell) ? null : decode(adapt(convert(cell)))) };
 }
 
 function unreadable(error: unknown): never {

@@ -20,9 +20,15 @@ export async function openSource(
   spellings: Spellings,
   options: ImportOptions,
 ): Promise<Source> {
+  const { dialect } = options;
+  if (dialect && (format === 'parquet' || (dialect === 'mongodb') === (format === 'csv'))) {
+    throw new SetupError(
+      `--dialect ${dialect} is for ${dialect === 'mongodb' ? 'JSON' : 'delimited text'}, and the file is ${format}.`,
+    );
+  }
   if (format === 'csv') return openCsv(path, header, spellings, options);
   if (format !== 'parquet') return new JsonSource(path, format, header, spellings, options);
-  return openParquet(path, header, spellings);
+  return openParquet(path, header, spellings, options);
 }
 
 /** An import may read its file twice, so a pipe, or `-` for standard input, is first copied to a temporary one. */

@@ -10,6 +10,7 @@ import { SetupError } from '../../errors/setup-error';
 import { detectEncoding, markedEncoding } from '../../text/text-file';
 import { shown } from '../problems';
 import { countLines } from './source';
+import { StrayBytesDecoder } from './stray-bytes';
 
 export interface TextChunk {
   readonly text: string;
@@ -26,21 +27,26 @@ const NOT_TEXT = {
   '5041523115': 'a Parquet file. Add --format parquet',
 };
 
-/** A file's text, unpacked if it is gzip. A byte-order mark wins over `chosen`, and undecodable bytes are an error. */
-export async function* readText(path: string, chosen?: string): AsyncGenerator<TextChunk> {
+/**
+ * A file's text, unpacked if it is gzip. A byte-order mark wins over `chosen`, and undecodable bytes are an error
+ * unless the file `isBinary` in places.
+ */
+export async function* readText(path: string, chosen?: string, isBinary = false): AsyncGenerator<TextChunk> {
   if (chosen !== undefined && !iconv.encodingExists(chosen)) {
     throw new SetupError(`--encoding ${shown(chosen)} is unknown. Use a name such as windows-1252 or shift_jis.`);
   }
   let decoder: Decoder | undefined;
   let started = false;
   for await (const { bytes, fraction } of readBytes(path)) {
-    decoder ??= decoderFor(encodingOf(bytes, chosen));
+    decoder ??= decoderFor(encodingOf(bytes, chosen), isBinary);
     const text = decoder.write(bytes);
     if (text.includes('\uFFFD') && decoder.failed()) throw await undecodable(path, decoder.name);
     yield { text: started ? text : text.replace(/^\uFEFF+/, ''), fraction };
     started = true;
   }
-  if (decoder?.end()) throw await undecodable(path, decoder.name);
+  const rest = decoder?.end();
+  if (rest && isBinary) yield { text: rest, fraction: 1 };
+  else if (rest) throw await undecodable(path, (decoder as Decoder).name);
 }
 
 async function* readBytes(path: string): AsyncGenerator<{ bytes: Buffer; fraction: number }> {
@@ -73,7 +79,7 @@ interface Decoder {
   end(): string | undefined;
 }
 
-function decoderFor(name: string): Decoder {
+function decoderFor(name: string, isBinary: boolean): Decoder {
   if (!/^utf-?8$/i.test(name)) {
     const decoder = iconv.getDecoder(name as iconv.Encoding);
     return {
@@ -82,6 +88,10 @@ function decoderFor(name: string): Decoder {
       failed: () => !/^utf/i.test(name),
       end: () => decoder.end(),
     };
+  }
+  if (isBinary) {
+    const decoder = new StrayBytesDecoder();
+    return { name, write: (bytes) => decoder.write(bytes), failed: () => false, end: () => decoder.end() };
   }
   const decoder = new StringDecoder('utf8');
   let [previous, last, text]: [Buffer, Buffer, string] = [Buffer.alloc(0), Buffer.alloc(0), ''];
@@ -111,6 +121,7 @@ async function undecodable(path: string, encoding: string): Promise<SetupError> 
   }
   return new SetupError(
     `Line ${line} is not ${encoding} text. Name the file's encoding: --encoding windows-1252 fits most files ` +
-      'from Windows in Western Europe and the Americas. Or save the file as UTF-8.',
+      'from Windows in Western Europe and the Americas. Or save the file as UTF-8. ' +
+      'If MySQL wrote it with binary columns, add --dialect mysql.',
   );
 }

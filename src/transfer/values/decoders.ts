@@ -1,6 +1,7 @@
 import type { ColumnModel, ColumnType } from '../../model/model';
 import { parseDate } from '../../model/values/calendar';
 import { BadCell, shown } from '../problems';
+import { readBytes } from './bytes';
 import { readClock } from './dates';
 import { LongNumber, parseExactJson, plainJson } from './exact-json';
 import { quickTimestamp, quickWhole } from './quick';
@@ -56,8 +57,12 @@ const SCALARS: Record<ColumnType, (column: ColumnModel, spellings: Spellings) =>
   },
   date: (column, spellings) => (text) => parseDate(text) ?? spellings.date(column, text.trim()) ?? text,
   time: () => (text) => readClock(text.trim()) ?? text,
-  json: () => (text) => plainJson(parsed(text, 'JSON. Text needs double quotes around it')),
-  bytes: () => (text) => (/^\\x(?:[\da-f]{2})*$/i.test(text) ? Buffer.from(text.slice(2), 'hex') : text.trim()),
+  json: () => (text) => {
+    const value = tryParse(text);
+    if (value === undefined) throw new BadCell(`${shown(text)} is not JSON. Text needs double quotes around it.`);
+    return plainJson(value);
+  },
+  bytes: (column, spellings) => (text) => readBytes(text, spellings.byteForm(column)),
   enum:
     ({ values = [] }) =>
     (text) => {
@@ -67,11 +72,18 @@ const SCALARS: Record<ColumnType, (column: ColumnModel, spellings: Spellings) =>
     },
 };
 
-/** For a cell that can only be text. Lists and `json` values are written as JSON. */
+/** For a cell that can only be text. A `json` value is written as JSON, and a list as JSON or as a database writes it. */
 export function textDecoder(column: ColumnModel, spellings: Spellings): Decoder<string> {
   if (!column.array) return SCALARS[column.type](column, spellings);
   const decode = valueDecoder(column, spellings);
-  return (text) => decode(parsed(text, 'a JSON list such as ["a", "b"]'));
+  const decodeItem = SCALARS[column.type](column, spellings);
+  return (text) => {
+    const json = text.trimStart().startsWith('{') ? undefined : tryParse(text);
+    if (json !== undefined) return decode(json);
+    const items = spellings.list(column, text);
+    if (items) return items.map((item) => (item === null ? null : decodeItem(item)));
+    throw new BadCell(`${shown(text)} is not a JSON list such as ["a", "b"], nor a list such as {a,b} or ['a', 'b'].`);
+  };
 }
 
 /** For a value that has a type of its own, as in JSON and Parquet. */
@@ -109,10 +121,10 @@ function wholeNumber(plain: string | undefined): string | undefined {
   );
 }
 
-function parsed(text: string, expected: string): unknown {
+function tryParse(text: string): unknown {
   try {
     return parseExactJson(text);
   } catch {
-    throw new BadCell(`${shown(text)} is not ${expected}.`);
+    return undefined;
   }
 }

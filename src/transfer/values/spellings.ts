@@ -4,7 +4,9 @@ import { parseTimestamp } from '../../model/values/timestamp';
 import type { SpellingOptions } from '../options';
 import { AmbiguousCell, BadCell, shown } from '../problems';
 import type { RawRecord } from '../reading/source';
+import { formShownBy, type ByteForm } from './bytes';
 import { dateOfNumber, orderShownBy, readDay, splitDate, zoneShifter, type DateOrder, type DateParts } from './dates';
+import { cqlList, postgresList, type ListSyntax } from './lists';
 import { markShownBy, plainNumber, type DecimalMark } from './numbers';
 
 const NUMBER_TYPES = ['int', 'bigint', 'float', 'decimal'];
@@ -26,13 +28,15 @@ class Evidence<T> {
   }
 }
 
-/** How one file spells numbers and dates: as the options say, or else as its first rows show. */
+/** How one file spells numbers, dates, bytes and lists: as the options say, or else as its first rows show. */
 export class Spellings {
   /** Semicolons between cells are a sign of decimal commas. */
   mayUseDecimalCommas = false;
   readonly inZone: (wall: Date) => Date;
   private readonly marks = new Evidence<DecimalMark>();
   private readonly orders = new Evidence<DateOrder>();
+  private readonly byteForms = new Evidence<ByteForm>();
+  private readonly lists = new Evidence<ListSyntax>();
 
   constructor(private readonly options: SpellingOptions) {
     try {
@@ -43,8 +47,9 @@ export class Spellings {
   }
 
   learn(column: ColumnModel, text: string): void {
-    if (column.array) return;
-    if (NUMBER_TYPES.includes(column.type))
+    if (column.array) this.lists.add(column, !cqlList(text, column) && postgresList(text) ? 'postgres' : undefined);
+    else if (column.type === 'bytes') this.byteForms.add(column, formShownBy(text.trim()));
+    else if (NUMBER_TYPES.includes(column.type))
       this.marks.add(column, /[.,]/.test(text) ? markShownBy(text.trim()) : undefined);
     else if (column.type === 'date' || column.type === 'timestamp') this.orders.add(column, orderShownBy(text.trim()));
   }
@@ -75,6 +80,21 @@ export class Spellings {
     throw new AmbiguousCell(
       `${shown(text)} can be ${point} or ${comma}. Add --decimal-mark point or --decimal-mark comma.`,
     );
+  }
+
+  byteForm(column: ColumnModel): ByteForm | undefined {
+    const { bytes, dialect } = this.options;
+    return bytes ?? (dialect === 'cqlsh' ? 'hex' : this.byteForms.for(column));
+  }
+
+  /** The items of a list that is not JSON. `{'a'}` is CQL's set, unless the file has lists that only PostgreSQL writes. */
+  list(column: ColumnModel, text: string): (string | null)[] | undefined {
+    const { dialect } = this.options;
+    const asPostgres = dialect === 'cqlsh' ? undefined : postgresList(text);
+    if (asPostgres && (dialect ?? this.lists.for(column)) === 'postgres') return asPostgres;
+    // Python prints lists with the same quotes, and with escapes that CQL does not have.
+    const asCql = dialect === 'cqlsh' || !text.includes('\\') ? cqlList(text, column) : undefined;
+    return asCql ?? asPostgres;
   }
 
   timestamp(column: ColumnModel, text: string): Date | undefined {
