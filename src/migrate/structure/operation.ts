@@ -1,3 +1,5 @@
+import { tryCoerce } from '../../model/values/coerce';
+import { toJsonValue } from '../../model/values/json-form';
 import { withoutUndefined } from '../../stores/plain-shape';
 import type { TableName } from '../../stores/structure';
 import { COLUMN_FACTS, sameFact } from './reconcile';
@@ -145,12 +147,24 @@ function evolveTable(table: Table, step: Step, databaseOf: DatabaseOf): Table {
   }
 }
 
+/** Other programs rely on the database's own counter and default, so those stay if the new type can have them. */
+function keptAcrossTypes({ kept = {} }: Column, column: Column): Record<string, unknown> {
+  const isWhole = !column.array && (column.type === 'int' || column.type === 'bigint');
+  const spellings = kept.default === undefined ? [] : [kept.default, JSON.stringify(kept.default)];
+  const fallback = spellings.map((each) => tryCoerce(column, each)).find((value) => value !== undefined);
+  return {
+    description: kept.description,
+    generated: isWhole ? kept.generated : undefined,
+    default: fallback === undefined ? undefined : toJsonValue(column, fallback),
+  };
+}
+
 /** Facts that only the database has outlive a change, unless it contradicts them. */
 function altered(old: Column, column: Column): Column {
   const changed = COLUMN_FACTS.filter((fact) => !sameFact(fact, old[fact], column[fact]));
   const retyped = old.type !== column.type || changed.includes('array');
   const resized = changed.some((fact) => ['precision', 'scale', 'maxLength', 'values'].includes(fact));
-  const kept: Record<string, unknown> = retyped ? { description: old.kept?.description } : { ...old.kept };
+  const kept: Record<string, unknown> = retyped ? keptAcrossTypes(old, column) : { ...old.kept };
   for (const fact of changed) kept[fact] = undefined;
   if (resized) kept.nativeType = undefined;
   if (column.default !== undefined) kept.computedDefault = undefined;

@@ -73,7 +73,11 @@ export class Connection {
 
   async alter(text: string): Promise<types.ResultSet> {
     const options = { prepare: false, readTimeout: SCHEMA_TIMEOUT_MS };
-    return this.send(text, {}, false, (client) => client.execute(text, [], options));
+    return this.send(text, {}, false, (client) => {
+      // The driver would go on encoding values for the types of the table that had this name.
+      if (text.startsWith('DROP TABLE')) client.metadata.clearPrepared();
+      return client.execute(text, [], options);
+    });
   }
 
   /** A user's statement, whose table names need no keyspace. */

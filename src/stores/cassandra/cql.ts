@@ -10,6 +10,11 @@ export type Cells = ReadonlyMap<string, unknown>;
 /** Bound in place of a value, it stands for the coordinator's clock. */
 export const SERVER_TIME = Symbol('server time');
 
+/** A cell of any type, in the JSON that the server's `toJson` gives for it. */
+export class JsonCell {
+  constructor(readonly text: string) {}
+}
+
 /** Already encoded, because the driver would send an empty list as null. */
 const EMPTY_LIST = Buffer.alloc(4);
 
@@ -26,6 +31,7 @@ export function join(parts: readonly (Cql | string)[], separator = ' '): Cql {
 
 export function bound(value: unknown): Cql {
   if (value === SERVER_TIME) return { text: 'toTimestamp(now())', values: [] };
+  if (value instanceof JsonCell) return { text: 'fromJson(?)', values: [value.text] };
   return { text: '?', values: [Array.isArray(value) && value.length === 0 ? EMPTY_LIST : value] };
 }
 

@@ -1,13 +1,14 @@
 import { SetupError } from '../../errors/setup-error';
-import { digestOf } from '../records/shapes';
+import { columnOfShape, digestOf } from '../records/shapes';
 import type { TableShape } from '../structure';
 import { assertCopyable, createForeignIndex, foreignIndexes, tableOptions, type ForeignIndex } from './carry-over';
 import type { Connection } from './connection';
 import { literal } from './cql';
-import { commentOf, createTable, shapeInComment } from './definition';
+import { commentOf, createTable, layoutOfShape, shapeInComment } from './definition';
 import type { KeyLayout } from './layout';
-import { type Conversion, Rows } from './rows';
+import { conversion, type Conversion, type Conversions, Rows } from './rows';
 import type { Table, Tables } from './tables';
+import { KIND } from './values';
 
 export const SPARE_PREFIX = 'storeweave_spare_';
 export const spareName = (table: string): string => `${SPARE_PREFIX}${digestOf([table])}`;
@@ -33,7 +34,7 @@ function indexesIn(comment: string): ForeignIndex[] {
 interface Rebuild {
   readonly column: string;
   readonly type?: string;
-  readonly convert?: Conversion;
+  readonly conversions: Conversions;
   readonly layout?: KeyLayout;
 }
 
@@ -61,11 +62,18 @@ export class Rebuilder {
   }
 
   retype(before: TableShape, column: string, type: string, convert: Conversion): Promise<void> {
-    return this.rebuild(before, { column, type, convert });
+    return this.rebuild(before, { column, type, conversions: new Map([[column, convert]]) });
   }
 
-  reorderKey(before: TableShape, layout: KeyLayout): Promise<void> {
-    return this.rebuild(before, { column: KEY_ORDER, layout });
+  reorderKey(before: TableShape, after: TableShape): Promise<void> {
+    // An empty string is stored otherwise when it is the whole partition key.
+    const conversions = new Map(
+      after.key.map(({ column }) => [
+        column,
+        conversion(columnOfShape(before, column, KIND), columnOfShape(after, column, KIND), undefined),
+      ]),
+    );
+    return this.rebuild(before, { column: KEY_ORDER, layout: layoutOfShape(after), conversions });
   }
 
   /** The column for which a table's rows are waiting in a complete spare, if they are. */
@@ -83,18 +91,18 @@ export class Rebuilder {
    * A column's name can never come back with another type, so the rows go to a spare table and return to a new one.
    * The spare gets the column and the old shape as its comment once it is complete, and only then is the original dropped.
    */
-  private async rebuild(before: TableShape, { column, type, convert, layout }: Rebuild): Promise<void> {
+  private async rebuild(before: TableShape, { column, type, conversions, layout }: Rebuild): Promise<void> {
     const { name } = before;
     const spare = spareName(name);
     if (!(await this.underWay(name))) {
       const original = (await this.tables.load(name)) as Table;
       await assertCopyable(this.tables, original);
       const rows = new Rows(this.connection, original);
-      if (convert) await rows.each(convert);
+      await rows.each((stored) => conversions.forEach((convert) => convert(stored)));
       await this.drop(spare);
       const types = type === undefined ? original.types : new Map([...original.types, [column, type]]);
       await this.createLike({ ...original, ...layout, types }, spare, COPYING + name);
-      if ((await rows.copyTo(spare, column, convert)) > 0) {
+      if ((await rows.copyTo(spare, conversions)) > 0) {
         await this.drop(spare);
         throw new SetupError(`Two rows of "${name}" would get the same key. Correct those rows and try again.`);
       }

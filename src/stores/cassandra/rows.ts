@@ -7,11 +7,10 @@ import { groupBy } from '../../query/lists';
 import { refit } from '../records/refit';
 import { notUnique } from '../records/shapes';
 import type { TableShape } from '../structure';
-import { cellsWithLives, livesOf, longest, type Lives } from './cell-lives';
+import { cellsWithLives, copyOfCells, livesOf, longest, type Lives } from './cell-lives';
 import type { Connection } from './connection';
 import { type Cells, type Cql, equalities, insert, join, update } from './cql';
 import { cellOf, decodeRow, EXPIRES, FORMAT, FORMAT_VERSION, PLACEHOLDER, TOKEN, UNIT } from './hidden';
-import { ownCells } from './lifetime';
 import { fitsIndex } from './limits';
 import { keyNames } from './layout';
 import type { Table } from './tables';
@@ -20,6 +19,9 @@ import { decode, encode, holds } from './values';
 const WIDTH = 16;
 
 export type Conversion = (stored: types.Row) => unknown;
+
+/** By the column that each gives a cell for. */
+export type Conversions = ReadonlyMap<string, Conversion>;
 
 /** Gives the cell that a row should have in `to`, from its cell in `from`. */
 export function conversion(from: ColumnModel, to: ColumnModel, fill: unknown): Conversion {
@@ -77,18 +79,18 @@ export class Rows {
       const seconds = stored[UNIT] ? 0 : (ttl ?? 0);
       return [
         update(this.name, this.keyOf(stored), expiry, seconds, condition),
-        insert(this.name, new Map([...ownCells(this.table, stored), ...expiry]), seconds),
+        insert(this.name, new Map([...copyOfCells(this.table, stored), ...expiry]), seconds),
       ];
     });
   }
 
   /** Rows that the target already has are left alone, so a copy can be repeated. Resolves to how many those were. */
-  async copyTo(target: string, column?: string, convert?: Conversion): Promise<number> {
+  async copyTo(target: string, conversions: Conversions = new Map()): Promise<number> {
     const name = this.connection.qualified(target);
     let skipped = 0;
     await this.each(async (stored, readAt) => {
-      const cells = new Map(ownCells(this.table, stored));
-      if (column !== undefined && convert) cells.set(column, convert(stored));
+      const cells = copyOfCells(this.table, stored);
+      for (const [column, convert] of conversions) cells.set(column, convert(stored));
       const key = new Map(keyNames(this.table).map((part) => [part, cells.get(part)]));
       const lives = livesOf(this.table, stored, readAt);
       const rowLife = longest(lives.values());

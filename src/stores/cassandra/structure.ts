@@ -159,7 +159,7 @@ export class CassandraStructure implements Structure {
       case 'adoptTable':
         return void (await connection.alter(statement));
       case 'alterTable': {
-        if (reordersKey(change)) return this.rebuilder.reorderKey(before, layoutOfShape(after));
+        if (reordersKey(change)) return this.rebuilder.reorderKey(before, after);
         const endsExpiry = before.ttl !== undefined && after.ttl === undefined;
         return shortensLife(change) || endsExpiry ? (await this.rowsOf(after)).setLife(after.ttl) : undefined;
       }

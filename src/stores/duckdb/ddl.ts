@@ -4,6 +4,7 @@ import { commentOf } from '../sql/column-notes';
 import { doubleQuoted, quotedList, singleQuoted } from '../sql/dialect';
 import { keyNames } from '../shape-names';
 import type { ColumnShape, IndexShape, TableName, TableShape } from '../structure';
+import type { NamedIndex } from './inspect';
 import { declaredType, evidentFacts, qualified } from './types';
 import { textOf } from './values';
 
@@ -30,7 +31,7 @@ export function tableComment(table: TableShape): string {
   return `COMMENT ON TABLE ${qualified(table)} IS ${table.description ? singleQuoted(table.description) : 'NULL'}`;
 }
 
-/** A name that is dropped stays taken until its transaction ends, so each index gets a new one. */
+/** Index names are shared by all tables of a schema, so each new index gets a random ending. */
 export function createIndex(
   table: TableName,
   { columns, name = `${table.name}_${columns.join('_')}` }: IndexShape,
@@ -39,16 +40,30 @@ export function createIndex(
   return `CREATE INDEX ${doubleQuoted(fresh)} ON ${qualified(table)} (${quotedList(columns)})`;
 }
 
+/** Makes an index again as it was. */
+export function restoreIndex(table: TableName, { name, columns, unique, comment }: NamedIndex): string[] {
+  const index = qualified({ name, schema: table.schema });
+  return [
+    `CREATE ${unique ? 'UNIQUE ' : ''}INDEX ${doubleQuoted(name)} ON ${qualified(table)} (${quotedList(columns)})`,
+    ...(comment === undefined ? [] : [`COMMENT ON INDEX ${index} IS ${singleQuoted(comment)}`]),
+  ];
+}
+
 /** Unique lists are constraints, as a table that has an index of its own can hardly be altered. */
 export function createTable(table: TableShape, defaults?: ReadonlyMap<string, string>): string[] {
   const items = table.columns.map((column) => columnDefinition(column, defaults?.get(column.name)));
   if (table.key.length > 0) items.push(`PRIMARY KEY (${quotedList(keyNames(table))})`);
   items.push(...table.indexes.filter(({ unique }) => unique).map(({ columns }) => `UNIQUE (${quotedList(columns)})`));
+  // A sequence shows by itself that the column is generated, so the comment need not.
+  const withoutEvident = (column: ColumnShape): ColumnShape =>
+    defaults?.get(column.name)?.startsWith('nextval(') ? { ...column, generated: undefined } : column;
   return [
     ...(table.schema === undefined ? [] : [`CREATE SCHEMA IF NOT EXISTS ${doubleQuoted(table.schema)}`]),
     `CREATE TABLE ${qualified(table)} (${items.join(', ')})`,
     ...(table.description === undefined ? [] : [tableComment(table)]),
-    ...table.columns.map((column) => columnComment(table, column)).filter((text) => !text.endsWith(' IS NULL')),
+    ...table.columns
+      .map((column) => columnComment(table, withoutEvident(column)))
+      .filter((text) => !text.endsWith(' IS NULL')),
   ];
 }
 

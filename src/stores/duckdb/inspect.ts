@@ -7,17 +7,25 @@ import type { Connection } from './connection';
 import { evidentFacts, ownType } from './types';
 import { plainValue } from './values';
 
+/** An index that was made by `CREATE INDEX`, and not by a constraint. */
+export interface NamedIndex extends IndexShape {
+  readonly name: string;
+  readonly comment?: string;
+}
+
 export interface LiveTable {
   readonly shape: TableShape;
   /** The SQL of the defaults that a shape cannot hold, by column. */
   readonly defaults: ReadonlyMap<string, string>;
+  /** Also those that the shape leaves out because another index does their work. */
+  readonly namedIndexes: readonly NamedIndex[];
   /** Whether it has something that making it anew from its shape would lose. */
   readonly irreplaceable: boolean;
 }
 
 type ColumnRow = [string, string, string, string, boolean, string | null, string | null];
 type ConstraintRow = [string, string, string, string[], string | null, string[]];
-type IndexRow = [string, string, string, boolean, string];
+type IndexRow = [string, string, string, boolean, string, string | null];
 
 const HERE = 'WHERE database_name = current_database()';
 const QUERIES = [
@@ -27,7 +35,7 @@ const QUERIES = [
     `FROM duckdb_columns() ${HERE} AND NOT internal ORDER BY column_index`,
   'SELECT schema_name, table_name, constraint_type, constraint_column_names, referenced_table, referenced_column_names ' +
     `FROM duckdb_constraints() ${HERE} AND constraint_type <> 'NOT NULL' ORDER BY constraint_index`,
-  `SELECT schema_name, table_name, index_name, is_unique, sql FROM duckdb_indexes() ${HERE} ORDER BY index_name`,
+  `SELECT schema_name, table_name, index_name, is_unique, sql, comment FROM duckdb_indexes() ${HERE} ORDER BY index_name`,
 ];
 const NAME = /"(?:[^"]|"")*"|[\p{L}\w$]+/gu;
 
@@ -48,9 +56,10 @@ export async function liveTables(connection: Connection, asked?: readonly TableN
     const ofKind = (kind: string): ConstraintRow[] => constraints.filter((row) => row[2] === kind);
     const key = ofKind('PRIMARY KEY')[0]?.[3] ?? [];
     const shapes = columns.flatMap((row) => columnFrom(row, sql, defaults, unmapped));
+    const namedIndexes = indexes.flatMap((row) => indexFrom(row, unmapped));
     const allIndexes = [
       ...ofKind('UNIQUE').map((row) => ({ columns: row[3], unique: true })),
-      ...indexes.flatMap((row) => indexFrom(row, unmapped)),
+      ...namedIndexes.map((index) => ({ name: index.name, columns: index.columns, unique: index.unique })),
     ];
     const shape: TableShape = withoutUndefined({
       name: address.name,
@@ -68,8 +77,8 @@ export async function liveTables(connection: Connection, asked?: readonly TableN
     const irreplaceable =
       unmapped.length + shape.references.length + ofKind('CHECK').length > 0 ||
       shapes.some(({ computedDefault }) => computedDefault === 'always') ||
-      (sql ?? ' COLLATE ').includes(' COLLATE ');
-    return [{ shape, defaults, irreplaceable }];
+      / COLLATE | USING COMPRESSION /.test(sql ?? ' COLLATE ');
+    return [{ shape, defaults, namedIndexes, irreplaceable }];
   });
 }
 
@@ -106,11 +115,11 @@ function columnFrom(
   ];
 }
 
-function indexFrom([, , name, unique, sql]: IndexRow, unmapped: string[]): IndexShape[] {
+function indexFrom([, , name, unique, sql, comment]: IndexRow, unmapped: string[]): NamedIndex[] {
   const list = / ON (?:"(?:[^"]|"")*"|[^"(])+\((.*)\);?$/s.exec(sql)?.[1] ?? '?';
   if (/^[, ]*$/.test(list.replace(NAME, ''))) {
     const columns = (list.match(NAME) ?? []).map((part) => part.replace(/^"|"$/g, '').replaceAll('""', '"'));
-    return [{ name, columns, unique }];
+    return [{ name, columns, unique, comment: comment ?? undefined }];
   }
   unmapped.push(`The index "${name}" is not a plain index of columns.`);
   return [];

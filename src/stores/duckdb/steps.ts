@@ -10,6 +10,7 @@ import {
   defaultSql,
   literalOf,
   plainIndexes,
+  restoreIndex,
   tableComment,
 } from './ddl';
 import type { LiveTable } from './inspect';
@@ -25,7 +26,7 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
   const { after } = change;
   const { shape } = live;
   const table = qualified(shape);
-  const hasOwnIndex = shape.indexes.some(({ name }) => name !== undefined);
+  const hasOwnIndex = live.namedIndexes.length > 0 || shape.indexes.some(({ name }) => name !== undefined);
   switch (change.kind) {
     case 'createTable':
       return [...createTable(after), ...plainIndexes(after)];
@@ -52,7 +53,9 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
     case 'dropColumn': {
       const columns = shape.columns.filter(({ name }) => name !== change.column);
       const indexes = shape.indexes.filter((index) => !index.columns.includes(change.column));
-      return shape.indexes.length === 0 && shape.key.every(({ column }, index) => shape.columns[index]?.name === column)
+      return !hasOwnIndex &&
+        shape.indexes.length === 0 &&
+        shape.key.every(({ column }, index) => shape.columns[index]?.name === column)
         ? [`ALTER TABLE ${table} DROP COLUMN ${doubleQuoted(change.column)}`]
         : rebuild(change, live, { ...shape, columns, indexes });
     }
@@ -67,7 +70,8 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
         key: shape.key.map(({ column }) => ({ column: rename(column) })),
         indexes: shape.indexes.map((index) => ({ ...index, columns: index.columns.map(rename) })),
       };
-      return rebuild(change, { ...live, defaults }, renamed, [change.column, from]);
+      const namedIndexes = live.namedIndexes.map((index) => ({ ...index, columns: index.columns.map(rename) }));
+      return rebuild(change, { ...live, defaults, namedIndexes }, renamed, [change.column, from]);
     }
     case 'addIndex':
       if (!change.index.unique) return [createIndex(shape, change.index)];
@@ -96,11 +100,20 @@ function rebuild(change: StructureChange, live: LiveTable, wanted: TableShape, s
   }
   const scratch = qualified({ name: SCRATCH, schema: live.shape.schema });
   const values = wanted.columns.map(({ name }) => (name === source?.[0] ? source[1] : doubleQuoted(name)));
+  const restored = live.namedIndexes.filter(({ columns }) =>
+    columns.every((name) => wanted.columns.some((column) => column.name === name)),
+  );
+  const bare = {
+    ...wanted,
+    indexes: wanted.indexes.filter(({ name }) => !restored.some((index) => index.name === name)),
+  };
   return [
     `CREATE TABLE ${scratch} AS FROM ${qualified(live.shape)}`,
+    ...live.namedIndexes.map(({ name }) => `DROP INDEX ${qualified({ name, schema: live.shape.schema })}`),
     `DROP TABLE ${qualified(live.shape)}`,
-    ...createTable(wanted, live.defaults),
-    ...plainIndexes(wanted),
+    ...createTable(bare, live.defaults),
+    ...plainIndexes(bare),
+    ...restored.flatMap((index) => restoreIndex(wanted, index)),
     `INSERT INTO ${qualified(wanted)} SELECT ${values.join(', ')} FROM ${scratch}`,
     `DROP TABLE ${scratch}`,
   ];

@@ -64,7 +64,7 @@ export class DuckdbStructure implements Structure {
 }
 
 function assumed(shape: TableShape): LiveTable {
-  return { shape, defaults: new Map(), irreplaceable: false };
+  return { shape, defaults: new Map(), namedIndexes: [], irreplaceable: false };
 }
 
 async function applyIn(session: DuckdbSession, change: StructureChange): Promise<void> {

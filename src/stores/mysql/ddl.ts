@@ -14,6 +14,11 @@ export interface Extras {
   readonly collation: string;
   /** Stands in for the column's own `DEFAULT` clause. */
   readonly fallback?: string;
+  /** Keeps `AUTO_INCREMENT` on a column that does not start the key. */
+  readonly autoIncrement?: boolean;
+  readonly onUpdate?: string;
+  readonly invisible?: boolean;
+  readonly check?: string;
 }
 
 export function valueLiteral(column: ColumnShape, value: unknown): string {
@@ -27,10 +32,11 @@ export function defaultClause(column: ColumnShape, table: TableShape, value: unk
   return /text|blob|json/.test(declaredType(column, table).split('(')[0] ?? '') ? `DEFAULT (${sql})` : `DEFAULT ${sql}`;
 }
 
-export function columnDefinition(column: ColumnShape, table: TableShape, { collation, fallback }: Extras): string {
+export function columnDefinition(column: ColumnShape, table: TableShape, extras: Extras): string {
+  const { collation, fallback, autoIncrement, onUpdate, invisible, check } = extras;
   const type = declaredType(column, table);
   // So that other programs can insert too. The server allows it only at the start of an index.
-  const counts = isCounter(column) && keyNames(table)[0] === column.name;
+  const counts = isCounter(column) && (keyNames(table)[0] === column.name || autoIncrement === true);
   const evident = evidentFacts(type);
   const comment = commentOf(column, evident && { ...evident, generated: counts || undefined });
   const isOwnUuid = column.type === 'uuid' && !column.array && column.nativeType === undefined;
@@ -39,7 +45,10 @@ export function columnDefinition(column: ColumnShape, table: TableShape, { colla
     /^((var)?char|\w*text|enum|set)\b/.test(type) && `COLLATE ${isOwnUuid ? 'ascii_bin' : collation}`,
     column.nullable ? 'NULL' : 'NOT NULL',
     counts ? 'AUTO_INCREMENT' : (fallback ?? defaultClause(column, table, fromJsonValue(column, column.default))),
+    onUpdate,
+    invisible && 'INVISIBLE',
     comment && `COMMENT ${literal(comment)}`,
+    check && `CHECK (${check})`,
   ]
     .filter(Boolean)
     .join(' ');

@@ -5,15 +5,20 @@ import type { SqlResult, SqlStatement } from '../sql/runner';
 import { usefulIndexes } from '../sql/shapes';
 import type { ColumnShape, IndexShape, ReferenceShape, TableName, TableShape } from '../structure';
 import { isGenerated } from './catalog';
-import { literal } from './literals';
+import { literal, quote } from './literals';
 import { OWN_TABLES } from './own-tables';
 import { evidentFacts, normalType, ownType, unescaped } from './types';
 
 /** What redefining a column must keep, though its shape does not tell. */
 export interface ColumnRecord {
   readonly collation: string | null;
-  /** The `DEFAULT` and `ON UPDATE` clauses, when the server works them out. */
-  readonly computed?: string;
+  /** The `DEFAULT` clause, when the server works it out or a shape cannot hold its value. */
+  readonly fallback?: string;
+  readonly onUpdate?: string;
+  readonly autoIncrement?: boolean;
+  readonly invisible?: boolean;
+  /** MariaDB keeps a column's own check as part of its definition. */
+  readonly check?: string;
 }
 
 export interface LiveTable {
@@ -24,6 +29,7 @@ export interface LiveTable {
 type Send = (statements: readonly SqlStatement[]) => Promise<SqlResult[]>;
 type ColumnRow = [string, string, string, string, string | null, string, string, string | null];
 type IndexRow = [string, string, string | null, unknown, string];
+type CheckRow = [string, string, string, string?];
 type ReferenceRow = [string, string, string, string, string, string, string, string];
 
 const ACTIONS: Readonly<Record<string, ReferenceAction>> = {
@@ -57,7 +63,7 @@ export async function liveTables(
   // MariaDB's JSON is a long text with a check.
   if (server.mariadb) {
     texts.push(
-      `SELECT table_name, check_clause FROM information_schema.check_constraints ${where('constraint_schema')}`,
+      `SELECT table_name, check_clause, constraint_name /*M!100510 , level */ FROM information_schema.check_constraints ${where('constraint_schema')}`,
     );
   }
   const [tables, ...details] = await send(texts.map((text) => ({ text })));
@@ -75,7 +81,10 @@ export async function liveTables(
         const isJson = checks.some(([, clause]) => clause === `json_valid(\`${row[1]}\`)`);
         const [shape, record] = columnFrom(row, isJson ? 'json' : normalType(row[2]), server.mariadb);
         if (!shape) unmapped.push(`The column "${row[1]}" has the type ${row[2]}, which has no counterpart.`);
-        records.set(row[1], record);
+        records.set(row[1], {
+          ...record,
+          check: isJson ? undefined : checkOf(row[1], checks as CheckRow[], columns as ColumnRow[]),
+        });
         return shape ? [shape] : [];
       });
       const all = indexesFrom(indexes as IndexRow[], unmapped);
@@ -100,11 +109,6 @@ function columnFrom(row: ColumnRow, type: string, mariadb: boolean): [ColumnShap
   const facts = noted ?? evidentFacts(type);
   if (!facts) return [undefined, { collation }];
   const { text, expression } = defaultFrom(given, extra, mariadb);
-  const onUpdate = /on update \S+/i.exec(extra)?.[0];
-  const computed = [
-    expression && `DEFAULT ${/^current_t/i.test(expression) ? expression : `(${expression})`}`,
-    onUpdate,
-  ];
   const isShortened = noted !== undefined && /^var/.test(type) && evidentFacts(type)?.maxLength !== noted.maxLength;
   const shape: ColumnShape = withoutUndefined({
     name,
@@ -120,7 +124,25 @@ function columnFrom(row: ColumnRow, type: string, mariadb: boolean): [ColumnShap
     nativeType: isShortened || type === ownType(facts) ? undefined : type,
     description,
   });
-  return [shape, { collation, computed: computed.filter(Boolean).join(' ') || undefined }];
+  const unheld = text === undefined || shape.default !== undefined ? undefined : mariadb ? given : literal(text);
+  const fallback = expression === undefined ? unheld : /^current_t/i.test(expression) ? expression : `(${expression})`;
+  const record: ColumnRecord = {
+    collation,
+    fallback: fallback ? `DEFAULT ${fallback}` : undefined,
+    onUpdate: /on update [^\s,]+/i.exec(extra)?.[0],
+    autoIncrement: /auto_increment/i.test(extra),
+    invisible: /invisible/i.test(extra),
+  };
+  return [shape, record];
+}
+
+/** A column's own check is named after it, and keeps that name when the column is renamed. */
+function checkOf(column: string, checks: readonly CheckRow[], columns: readonly ColumnRow[]): string | undefined {
+  const owner = ([, clause, name]: CheckRow): string | undefined => {
+    const mentioned = columns.map((row) => row[1]).filter((each) => clause.includes(quote(each)));
+    return mentioned.includes(name) ? name : mentioned[0];
+  };
+  return checks.find((check) => check[3] === 'Column' && owner(check) === column)?.[1];
 }
 
 /** MariaDB gives SQL, and MySQL a constant's bare text. */

@@ -1,7 +1,7 @@
 import type { ColumnType } from '../../model/model';
 import { digitsOf } from '../sql/exact-terms';
 import { sameIndex } from '../shape-names';
-import { actionsOf, cannotApply, columnOf, fillOf, MISFITS, sameReference } from '../sql/shapes';
+import { actionsOf, cannotApply, columnOf, fillOf, MISFITS, sameReference, staysAlike } from '../sql/shapes';
 import type { ColumnShape, StructureChange, TableShape } from '../structure';
 import {
   columnDefinition,
@@ -49,7 +49,7 @@ export function stepsOf(change: StructureChange, live: LiveTable, collation: str
     case 'addColumn':
       return addColumn(change, live, collation);
     case 'alterColumn':
-      return alterColumn(change, live, collation);
+      return alterColumn(change, withoutOwnDefault(change, live), collation);
     case 'dropColumn': {
       // The server would keep such an index over its other columns.
       const indexes = live.shape.indexes.filter(({ columns }) => columns.includes(change.column));
@@ -89,14 +89,16 @@ export function stepsOf(change: StructureChange, live: LiveTable, collation: str
   }
 }
 
-/** Redefines a column, keeping its collation and whatever the server works out for it. */
+/** Redefines a column, keeping what its shape does not tell: the server forgets whatever is not said again. */
 function modify(column: ColumnShape, table: TableShape, live: LiveTable, collation: string): string {
   const record = live.records.get(column.name);
   const was = live.shape.columns.find(({ name }) => name === column.name);
-  const keeps = was?.type === column.type;
+  const keeps = was !== undefined && staysAlike(was, column);
   const extras = {
+    ...record,
     collation: (keeps ? record?.collation : undefined) ?? collation,
-    fallback: keeps && column.default === undefined ? record?.computed : undefined,
+    fallback: keeps && column.default === undefined ? record?.fallback : undefined,
+    onUpdate: keeps ? record?.onUpdate : undefined,
   };
   return `MODIFY ${columnDefinition(column, table, extras)}`;
 }
@@ -138,6 +140,13 @@ function addColumn(change: ColumnChange, live: LiveTable, collation: string): St
   return [...check, `ALTER TABLE ${table} ADD COLUMN ${first}`, ...finish];
 }
 
+/** A default that the entity gave is the entity's to replace or remove. */
+function withoutOwnDefault({ before, column }: ColumnChange, live: LiveTable): LiveTable {
+  const record = live.records.get(column);
+  if (!record || columnOf(before, column).default === undefined) return live;
+  return { ...live, records: new Map(live.records).set(column, { ...record, fallback: undefined }) };
+}
+
 function alterColumn(change: ColumnChange, live: LiveTable, collation: string): Step[] {
   const [from, to, fill] = [columnOf(live.shape, change.column), columnOf(change.after, change.column), fillOf(change)];
   const converts = from.array
@@ -154,7 +163,10 @@ function alterColumn(change: ColumnChange, live: LiveTable, collation: string): 
   const steps: Step[] = damageTests(name, from, to).map((test) => misfit(table, test, MISFITS.values));
   if (fill === null && from.nullable && !to.nullable) steps.push(misfit(table, `${name} IS NULL`, MISFITS.nulls));
   if (fill === null || !from.nullable) return [...steps, redefine(to)];
-  const update = `UPDATE ${table} SET ${name} = ${valueLiteral(to, fill)} WHERE ${name} IS NULL`;
+  // A column with `ON UPDATE` keeps its value only when it is set to it.
+  const stamps = [...live.records].filter(([other, { onUpdate }]) => onUpdate && other !== to.name);
+  const sets = [`${name} = ${valueLiteral(to, fill)}`, ...stamps.map(([other]) => `${quote(other)} = ${quote(other)}`)];
+  const update = `UPDATE ${table} SET ${sets.join(', ')} WHERE ${name} IS NULL`;
   const finish = to.nullable ? [] : [`ALTER TABLE ${table} ${modify(to, live.shape, live, collation)}`];
   return [...steps, redefine({ ...to, nullable: true }), update, ...finish];
 }

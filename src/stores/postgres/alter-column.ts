@@ -3,6 +3,7 @@ import { doubleQuoted, singleQuoted } from '../sql/dialect';
 import { columnOf, fillOf } from '../sql/shapes';
 import type { ColumnShape, StructureChange, TableShape } from '../structure';
 import { collatedType, comment, defaultSql, isNativeEnum, literalOf, valuesCheck } from './ddl';
+import type { ColumnRecord } from './inspect-query';
 import { declaredType, parseType, qualified } from './types';
 
 type ColumnChange = Extract<StructureChange, { kind: 'addColumn' | 'alterColumn' }>;
@@ -13,7 +14,12 @@ export const MISFIT_SEARCH = 'SELECT true AS misfit';
 const NUMBERS = ['int', 'bigint', 'decimal'];
 
 /** The column keeps whatever the change does not speak of. `check` names its present list of enum values, if any. */
-export function alterColumn(change: ColumnChange, live: TableShape, check: string | undefined): string[] {
+export function alterColumn(
+  change: ColumnChange,
+  live: TableShape,
+  check: string | undefined,
+  record?: ColumnRecord,
+): string[] {
   const [before, after, current] = [change.before, change.after, live].map((shape) =>
     columnOf(shape, change.column),
   ) as [ColumnShape, ColumnShape, ColumnShape];
@@ -40,8 +46,14 @@ export function alterColumn(change: ColumnChange, live: TableShape, check: strin
     statements.push(
       `LOCK TABLE ${table} IN ACCESS EXCLUSIVE MODE`,
       `${MISFIT_SEARCH} FROM ${table} WHERE ${comparable(back)} IS DISTINCT FROM ${comparable(name)} LIMIT 1`,
-      alter(`TYPE ${collatedType(after)}${castsItself(current, after) ? '' : ` USING ${converted}`}`),
+      alter(
+        `TYPE ${collatedType(after, record?.collation ?? undefined)}${castsItself(current, after) ? '' : ` USING ${converted}`}`,
+      ),
     );
+  }
+  // An identity's sequence follows its column's type. That of a serial would still end at the old limit.
+  if (retyped && after.type === 'bigint' && record?.sequence && !record.identity) {
+    statements.push(`ALTER SEQUENCE ${record.sequence} AS bigint`);
   }
   if (newValues && !retyped && isNativeEnum(after)) {
     const added = (after.values ?? []).filter((value) => !current.values?.includes(value));

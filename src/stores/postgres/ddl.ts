@@ -12,9 +12,9 @@ export function literalOf(column: ColumnShape, value: unknown): string {
 }
 
 /** Code-point order is set on each column, so that it holds whatever the database's own collation is. */
-export function collatedType(column: ColumnShape): string {
+export function collatedType(column: ColumnShape, collation = '"C"'): string {
   const type = declaredType(column);
-  return ['text', 'varchar', 'bpchar'].includes(parseType(type).base) ? `${type} COLLATE "C"` : type;
+  return ['text', 'varchar', 'bpchar'].includes(parseType(type).base) ? `${type} COLLATE ${collation}` : type;
 }
 
 export function defaultSql(column: ColumnShape): string | undefined {

@@ -12,6 +12,10 @@ export interface ColumnRecord {
   readonly computed: boolean;
   readonly default: string | null;
   readonly labels: string[] | null;
+  /** Qualified and quoted. Null for a type that has none. */
+  readonly collation: string | null;
+  /** The sequence that a serial or identity column owns, qualified and quoted. */
+  readonly sequence: string | null;
   readonly comment: string | null;
 }
 
@@ -63,6 +67,9 @@ const tables = (place: string, rest: string): string => `SELECT json_build_objec
       'computed', a.attgenerated <> '', 'comment', col_description(c.oid, a.attnum),
       'default', coalesce((SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = c.oid AND adnum = a.attnum),
         (SELECT typdefault FROM pg_type WHERE oid = a.atttypid)),
+      'collation', (SELECT format('%s.%I', collnamespace::regnamespace, collname) FROM pg_collation WHERE oid = a.attcollation),
+      'sequence', (SELECT objid::regclass::text FROM pg_depend JOIN pg_sequence ON seqrelid = objid
+        WHERE classid = 'pg_class'::regclass AND refclassid = classid AND refobjid = c.oid AND refobjsubid = a.attnum LIMIT 1),
       'labels', (SELECT json_agg(enumlabel ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = base.id)) ORDER BY a.attnum)
     FROM pg_attribute a ${BASE_TYPE} WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped),
   'indexes', (SELECT json_agg(json_build_object(

@@ -187,7 +187,9 @@ function statementsOf(change: StructureChange, live: TableShape, record?: TableR
         (check) => check.columns?.[0] === change.column && valuesOfCheck(check),
       )?.name;
       const { values, nativeType } = columnOf(live, change.column);
-      return alterColumn(change, live, record || !values || nativeType ? found : usualName([change.column], 'check'));
+      const check = record || !values || nativeType ? found : usualName([change.column], 'check');
+      const column = record?.columns?.find(({ name }) => name === change.column);
+      return alterColumn(change, live, check, column);
     }
     case 'dropColumn':
       return [alter(`DROP COLUMN ${doubleQuoted(change.column)}`)];

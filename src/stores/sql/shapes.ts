@@ -85,6 +85,16 @@ export function fillOf(change: StructureChange & { column: string; fill?: unknow
   return fromJsonValue(column, change.fill ?? (takesDefault ? column.default : undefined));
 }
 
+const ALIKE_TYPES: readonly (readonly ColumnShape['type'][])[] = [
+  ['int', 'bigint'],
+  ['string', 'enum'],
+];
+
+/** Whether a changed column still suits its collation, and a default that the database works out. */
+export function staysAlike(from: ColumnShape, to: ColumnShape): boolean {
+  return from.type === to.type || ALIKE_TYPES.some((types) => types.includes(from.type) && types.includes(to.type));
+}
+
 export function assertSameKey(change: StructureChange): void {
   const renamed = (name: string): string =>
     change.kind === 'renameColumn' && name === change.from ? change.column : name;

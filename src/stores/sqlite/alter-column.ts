@@ -2,7 +2,7 @@ import { SetupError } from '../../errors/setup-error';
 import { sameValue } from '../../model/values/compare';
 import { refit } from '../records/refit';
 import { doubleQuoted } from '../sql/dialect';
-import { cannotApply, columnOf, fillOf, MISFITS, modelOf } from '../sql/shapes';
+import { cannotApply, columnOf, fillOf, MISFITS, modelOf, staysAlike } from '../sql/shapes';
 import type { ColumnShape, StructureChange, TableShape } from '../structure';
 import type { Connection } from './connection';
 import { codecOf, columnText, VALUES_CONSTRAINT } from './ddl';
@@ -22,16 +22,16 @@ export function alterColumn(connection: Connection, change: ColumnChange, live: 
   const wanted = columnText(after);
   const retyped = declaredType(before) !== declaredType(after) && declaredType(current) !== declaredType(after);
   const newDefault = JSON.stringify(before.default) !== JSON.stringify(after.default);
+  const keepsExpression = current.default === undefined && after.default === undefined && staysAlike(before, after);
   const isReplaced = ({ kind, words }: Clause): boolean =>
-    kind === 'NOT' ||
-    kind === 'NULL' ||
+    ((kind === 'NOT' || kind === 'NULL') && !current.nullable !== !after.nullable) ||
     words[1] === VALUES_CONSTRAINT ||
-    (kind === 'DEFAULT' && (newDefault || retyped));
+    (kind === 'DEFAULT' && (newDefault || (retyped && !keepsExpression)));
   const columns = text.columns.map((column) =>
     column.name !== after.name
       ? column
       : {
-          name: column.name,
+          ...column,
           type: retyped ? wanted.type : column.type,
           clauses: [...column.clauses.filter((clause) => !isReplaced(clause)), ...wanted.clauses.filter(isReplaced)],
         },

@@ -5,7 +5,15 @@ import { actionsOf, columnOf, modelOf } from '../sql/shapes';
 import type { ColumnShape, IndexShape, ReferenceShape, TableShape } from '../structure';
 import { sqliteCodec, type SqliteCodec } from './codecs';
 import { decimalOrderSql } from './decimal-order';
-import { clauseOf, parseColumn, wordsOf, type Clause, type ColumnText, type TableText } from './table-text';
+import {
+  clauseOf,
+  parseColumn,
+  wordsOf,
+  type Clause,
+  type ColumnText,
+  type Commented,
+  type TableText,
+} from './table-text';
 import { declaredType } from './types';
 import type { Stored } from './values';
 
@@ -43,7 +51,12 @@ export function printColumn({ name, type, clauses }: ColumnText): string {
 }
 
 export function printTable(name: string, { columns, constraints, options }: TableText): string {
-  const items = [...columns.map(printColumn), ...constraints.map(({ words }) => words.join(' '))];
+  const commented = (text: string, { commentsBefore = '', commentsAfter }: Commented): string =>
+    commentsBefore + text + (commentsAfter ? ` ${commentsAfter}` : '');
+  const items = [
+    ...columns.map((column) => commented(printColumn(column), column)),
+    ...constraints.map((clause) => commented(clause.words.join(' '), clause)),
+  ];
   return `CREATE TABLE ${doubleQuoted(name)} (${items.join(', ')}) ${options}`.trimEnd();
 }
 

@@ -4,6 +4,7 @@ import { ORDER_SUFFIX, printTable } from './ddl';
 import { parseTable, type TableText } from './table-text';
 
 const SCRATCH = 'storeweave_rebuilt';
+const ROW_ID_NAMES = ['rowid', '_rowid_', 'oid'];
 
 export function textOf(connection: Connection, table: string): TableText {
   const [found] = connection.rows<[string]>(
@@ -14,8 +15,8 @@ export function textOf(connection: Connection, table: string): TableText {
 }
 
 /**
- * Makes a table anew, which is SQLite's way for what `ALTER TABLE` cannot do. Its rows, indexes and triggers come along,
- * apart from the indexes that sort wide decimals. `sources` has the SQL for columns that are not copied as they are.
+ * Makes a table anew, which is SQLite's way for what `ALTER TABLE` cannot do. Its rows with their row ids, its
+ * indexes and its triggers come along, apart from the indexes that sort wide decimals. `sources` has the SQL for columns that are not copied as they are.
  */
 export function rebuild(
   connection: Connection,
@@ -24,7 +25,12 @@ export function rebuild(
   sources = new Map<string, string>(),
 ): void {
   const { driver } = connection;
-  const name = doubleQuoted(table);
+  // An entity may spell the name in another case than the file does.
+  const [[spelling] = [table]] = connection.rows<[string]>(
+    "SELECT name FROM sqlite_schema WHERE type = 'table' AND name = ? COLLATE NOCASE",
+    table,
+  );
+  const name = doubleQuoted(spelling);
   const attached = connection
     .rows<[string, string]>(
       "SELECT name, sql FROM sqlite_schema WHERE type IN ('index', 'trigger') AND tbl_name = ? COLLATE NOCASE AND sql NOTNULL",
@@ -41,6 +47,11 @@ export function rebuild(
   const values = stored.map((column) => sources.get(column.name) ?? doubleQuoted(column.name));
 
   driver.exec(printTable(SCRATCH, text));
+  const rowId = hiddenRowId(connection, text);
+  if (rowId !== undefined) {
+    targets.push(rowId);
+    values.push(rowId);
+  }
   driver.exec(`INSERT OR ABORT INTO ${SCRATCH} (${targets.join(', ')}) SELECT ${values.join(', ')} FROM ${name}`);
   driver.exec(`DROP TABLE ${name}`);
   // Otherwise the renaming would fail over views of the table that is missing for the moment.
@@ -53,5 +64,13 @@ export function rebuild(
   for (const [, sql] of attached) driver.exec(sql);
   if (!sequence) return;
   connection.execute('DELETE FROM sqlite_sequence WHERE name = ? COLLATE NOCASE', [table]);
-  connection.execute('INSERT INTO sqlite_sequence (name, seq) VALUES (?, ?)', [table, sequence[1]]);
+  connection.execute('INSERT INTO sqlite_sequence (name, seq) VALUES (?, ?)', [spelling, sequence[1]]);
+}
+
+/** A name for the new table's row id, unless it has none or its key is the row id. Full-text indexes refer to rows by it. */
+function hiddenRowId(connection: Connection, { columns, options }: TableText): string | undefined {
+  const hasKey = connection.rows('SELECT 1 FROM pragma_table_info(?) WHERE pk > 0', SCRATCH).length > 0;
+  const hasKeyIndex = connection.rows("SELECT 1 FROM pragma_index_list(?) WHERE origin = 'pk'", SCRATCH).length > 0;
+  if (/ROWID/i.test(options) || (hasKey && !hasKeyIndex)) return undefined;
+  return ROW_ID_NAMES.find((alias) => !columns.some(({ name }) => name.toLowerCase() === alias));
 }

@@ -12,15 +12,21 @@ const CLAUSE_STARTS = new Set([
   'AS',
 ]);
 
+/** The comments around a column or a table's constraint, each ready to be printed. */
+export interface Commented {
+  readonly commentsBefore?: string;
+  readonly commentsAfter?: string;
+}
+
 /** A constraint, of a column or of the table. */
-export interface Clause {
+export interface Clause extends Commented {
   /** Its first word after any name, in capitals. */
   readonly kind: string;
   /** Words, with whatever is in brackets as one. */
   readonly words: readonly string[];
 }
 
-export interface ColumnText {
+export interface ColumnText extends Commented {
   readonly name: string;
   readonly type: string;
   readonly clauses: readonly Clause[];
@@ -37,13 +43,41 @@ export interface TableText {
 export function parseTable(sql: string): TableText {
   const words = wordsOf(sql);
   const body = words.findIndex((word) => word.startsWith('('));
-  const items = itemsOf(words[body] ?? '()');
-  const isConstraint = ([first = '']: string[]): boolean => TABLE_CONSTRAINTS.has(first.toUpperCase());
-  return {
-    columns: items.filter((item) => !isConstraint(item)).map(parseColumn),
-    constraints: items.filter(isConstraint).map(clauseOf),
-    options: words.slice(body + 1).join(' '),
-  };
+  const columns: ColumnText[] = [];
+  const constraints: Clause[] = [];
+  const comments = commentsOfItems(words[body] ?? '()');
+  for (const [index, item] of itemsOf(words[body] ?? '()').entries()) {
+    if (TABLE_CONSTRAINTS.has(item[0]?.toUpperCase() ?? ''))
+      constraints.push({ ...clauseOf(item), ...comments[index] });
+    else columns.push({ ...parseColumn(item), ...comments[index] });
+  }
+  return { columns, constraints, options: words.slice(body + 1).join(' ') };
+}
+
+/** SQLite has no other place for a column's description than a comment in the statement. */
+function commentsOfItems(bracketed: string): Commented[] {
+  const items: Commented[] = [];
+  let item = { commentsBefore: '', commentsAfter: '' };
+  let hasBegun = false;
+  let depth = 0;
+  for (const [token] of bracketed.slice(1, -1).matchAll(TOKEN)) {
+    if (isComment(token)) {
+      if (depth === 0) item[hasBegun ? 'commentsAfter' : 'commentsBefore'] += `${token}\n`;
+    } else if (token === ',' && depth === 0) {
+      items.push(item);
+      item = { commentsBefore: '', commentsAfter: '' };
+      hasBegun = false;
+    } else {
+      hasBegun = true;
+      if (token === '(') depth++;
+      if (token === ')') depth--;
+    }
+  }
+  return [...items, item];
+}
+
+function isComment(token: string): boolean {
+  return token.startsWith('--') || token.startsWith('/*');
 }
 
 export function parseColumn([name = '', ...words]: readonly string[]): ColumnText {
@@ -77,7 +111,7 @@ export function wordsOf(sql: string): string[] {
   let depth = 0;
   let start = 0;
   for (const { 0: token, index } of sql.matchAll(TOKEN)) {
-    if (token.startsWith('--') || token.startsWith('/*')) continue;
+    if (isComment(token)) continue;
     if (token === '(' && depth++ === 0) start = index;
     else if (token === ')' && --depth === 0) words.push(sql.slice(start, index + 1));
     else if (depth === 0) words.push(token);

@@ -66,7 +66,8 @@ local function apply(patch)
 
   local deadline, retime = deadlineOf(base, id), input.retime
   if patch.arriving and patch.arriving.life then deadline = now() + patch.arriving.life end
-  if retime then
+  -- A longer time to live gives no expiry to a row that has none.
+  if retime and (deadline or not retime.from or (retime.to and retime.to < retime.from)) then
     local written = deadline and retime.from and deadline - retime.from * 1000 or now()
     deadline = retime.to and written + retime.to * 1000
   end
