@@ -6,6 +6,7 @@ import { Keeper } from './keeper';
 import type { ChangeFeedOptions } from './options';
 import type { Change } from './reading/change';
 import { Pages, type Batch } from './reading/pages';
+import { RecordedPaths } from './related/recorded-paths';
 import { expiredCursor, foreignCursor, fromCursor, toCursor } from './stored/cursor';
 import type { Head, Place } from './stored/format';
 import type { FeedTables } from './stored/records';
@@ -25,17 +26,19 @@ export class Feed {
   /** The store's entities that record their changes. */
   readonly entities: readonly EntityModel[];
   readonly keeper: Keeper;
+  readonly paths: RecordedPaths;
   private readonly pages: Pages;
   private readonly tail = coalesce(() => this.pages.tail());
 
   constructor(
     readonly tables: FeedTables,
-    private readonly options: Required<ChangeFeedOptions>,
+    readonly options: Required<ChangeFeedOptions>,
     logger: Logger,
   ) {
     this.name = tables.participant.name;
     this.entities = tables.participant.entities.filter((entity) => entity.changes);
     this.keeper = new Keeper(tables, options, logger);
+    this.paths = new RecordedPaths(tables);
     this.pages = new Pages(tables, this.entities);
   }
 

@@ -58,7 +58,7 @@ export class Feeds {
     const at = Date.now();
     const inStores = [...groupBy(recorded, ({ entity }) => this.of(entity))].map(([feed, changes]) => {
       unit.afterEnd((outcome) => outcome !== 'rolledBack' && feed.keeper.noteCommit(at));
-      return recordChanges(unit, feed.tables, changes);
+      return recordChanges(unit, feed, changes);
     });
     await Promise.all(inStores);
   }

@@ -8,9 +8,16 @@ export interface ChangeFeedOptions {
   readonly maxChanges?: number;
   /** How often a process with consumers looks for the changes of other processes. Default 200. */
   readonly pollMs?: number;
+  /** The longest list of related rows that is recorded with a change, for read rules that follow it. Default 1,000. */
+  readonly maxRelatedRows?: number;
 }
 
-const DEFAULTS: Required<ChangeFeedOptions> = { retentionMs: 24 * 3600 * 1000, maxChanges: 1_000_000, pollMs: 200 };
+const DEFAULTS: Required<ChangeFeedOptions> = {
+  retentionMs: 24 * 3600 * 1000,
+  maxChanges: 1_000_000,
+  pollMs: 200,
+  maxRelatedRows: 1000,
+};
 
 export function resolveFeedOptions(given: ChangeFeedOptions = {}): Required<ChangeFeedOptions> {
   if (typeof given !== 'object' || given === null) {

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 
 const encodingOf = (name: string) => (name.endsWith('.gz') ? 'base64' : 'utf8');
 
-export const fixtureOf = (name: string) => JSON.parse(readFileSync(join(__dirname, 'v1', `${name}.json`), 'utf8'));
+export const fixtureOf = (name: string, version = 1) =>
+  JSON.parse(readFileSync(join(__dirname, `v${version}`, `${name}.json`), 'utf8'));
 
 export function filesIn(folder: string): Record<string, string> {
   const paths = readdirSync(folder, { recursive: true, encoding: 'utf8' });

@@ -12,6 +12,7 @@ import { featureRecorders } from './features';
 import { filesIn } from './files';
 import { ask, configOf, firstCommit, Note, secondCommit } from './notes';
 import { preparers } from './prepared';
+import { recordRelatedRows } from './related-rows';
 
 async function writeAndDie(directory: string, main: string, other: string) {
   const app = await Storeweave.open(configOf(directory, { main, other }));
@@ -58,6 +59,7 @@ async function recordAll(folder: string) {
     await save(join(folder, `${kind}.json`), (directory) => recordCommit(kind, directory));
   }
   for (const [name, record] of Object.entries(featureRecorders)) await save(join(folder, `${name}.json`), record);
+  await save(join(folder, 'related-rows.json'), recordRelatedRows);
 }
 
 const [folder, main, other] = process.argv.slice(2);

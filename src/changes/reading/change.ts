@@ -1,6 +1,7 @@
 import type { EntityModel, Row } from '../../model/model';
 import { toCursor } from '../stored/cursor';
 import type { Place, Siblings } from '../stored/format';
+import type { RelatedVersions } from '../stored/related';
 
 /** One committed change to one row, and the place right after it. Consumers share it, so none may alter its rows. */
 export class Change implements Place {
@@ -14,6 +15,8 @@ export class Change implements Place {
     readonly count: number,
     private readonly key: string,
     readonly siblings?: Siblings,
+    /** The rows that read rules look at, as they were before and after the unit of work. */
+    readonly related?: RelatedVersions,
   ) {}
 
   get cursor(): string {

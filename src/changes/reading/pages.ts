@@ -5,6 +5,7 @@ import { expiredCursor } from '../stored/cursor';
 import { BEGINNING, changesIn, fromBody, pageId, pieceIds, RECORD_LENGTH, TAIL_ID } from '../stored/format';
 import type { Entry, Head, Page, Payload, Place } from '../stored/format';
 import { readLog, type FeedTables } from '../stored/records';
+import { relatedVersions } from '../stored/related';
 import { decoderFor } from '../stored/rows';
 import { Change } from './change';
 
@@ -39,6 +40,11 @@ export class Pages {
   async tail(): Promise<Place> {
     const stored = (await readLog(this.tables, [TAIL_ID])).get(TAIL_ID);
     return stored ? fromBody<Place>(stored.body) : BEGINNING;
+  }
+
+  /** Related rows may be of any entity, in any store. */
+  private get allEntities(): EntityModel[] {
+    return this.tables.coordinator.stores.participants.flatMap(({ entities }) => entities);
   }
 
   private shared(first: number, head: Head): Promise<Batch[]> {
@@ -86,12 +92,13 @@ export class Pages {
       const decoders = payload.tables.map((table) => decoderFor(table, this.entities));
       const { at: time, siblings } = entries[index] as Entry;
       const at = new Date(time);
+      const related = payload.related && relatedVersions(payload.related, this.allEntities);
       for (const [table, before, after] of payload.changes) {
         const page = ++count === end.count ? number : number - 1;
         const { entity, decode } = decoders[table] ?? {};
         if (!entity || !decode) continue;
         changes.push(
-          new Change(entity, before && decode(before), after && decode(after), at, page, count, key, siblings),
+          new Change(entity, before && decode(before), after && decode(after), at, page, count, key, siblings, related),
         );
       }
     });

@@ -1,6 +1,8 @@
 import type { ColumnType } from '../../model/model';
 
-const VERSION = 1;
+const FIRST_VERSION = 1;
+/** Adds related rows. A record that has none is still written in the first version. */
+export const RELATED_VERSION = 2;
 
 /** About the most text that one record holds, which every store takes with room to spare. */
 export const RECORD_LENGTH = 200_000;
@@ -16,9 +18,21 @@ export interface StoredTable {
 /** A place in `tables`, and the row before and after as JSON values in the order of its columns. */
 export type StoredChange = readonly [table: number, before: unknown[] | null, after: unknown[] | null];
 
+/** The rows that had `values` in the columns at the places `by`. `after` is null when the unit left them as they were. */
+export type StoredLookup = readonly [by: number[], values: unknown[], before: unknown[][], after: unknown[][] | null];
+
+/** For each entity that read rules reach, the columns that they look at and the rows that they would have found. */
+export type StoredRelated = readonly (StoredTable & { readonly lookups: readonly StoredLookup[] })[];
+
+/** For each entity by name, what the read rules of its subscribers look at, such as `folder.owner`. */
+export interface RulePaths {
+  readonly paths: readonly (readonly [entity: string, paths: readonly string[]])[];
+}
+
 export interface Payload {
   readonly tables: readonly StoredTable[];
   readonly changes: readonly StoredChange[];
+  readonly related?: StoredRelated;
 }
 
 /** The tables in which a unit's writes can show later than its entry does. */
@@ -37,6 +51,8 @@ export interface Entry {
   readonly payload?: Payload;
   /** In place of a payload that is too long: the number of pieces that it was cut into. */
   readonly pieces?: number;
+  /** Whether the payload has related rows. */
+  readonly hasRelated?: true;
 }
 
 /** A place between two changes: `count` of them come before it, as do `page` whole pages. */
@@ -61,6 +77,8 @@ export interface Page {
 export const HEAD_ID = 'head';
 /** Holds the `Place` up to which the log has been removed. */
 export const TAIL_ID = 'tail';
+/** Holds the `RulePaths`. */
+export const PATHS_ID = 'paths';
 export const BEGINNING: Place = { page: 0, count: 0 };
 
 export const pageId = (page: number): string => `page:${page}`;
@@ -73,12 +91,19 @@ export function changesIn(entries: readonly Entry[]): number {
   return entries.reduce((sum, { marks }) => sum + marks.length, 0);
 }
 
-export function toBody(value: object): string {
-  return JSON.stringify({ v: VERSION, ...value });
+/** The version of a record that holds these entries. */
+export function versionOf(entries: readonly Entry[]): number {
+  return entries.some(({ hasRelated }) => hasRelated) ? RELATED_VERSION : FIRST_VERSION;
+}
+
+export function toBody(value: object, version = FIRST_VERSION): string {
+  return JSON.stringify({ v: version, ...value });
 }
 
 export function fromBody<T>(body: unknown): T {
   const { v, ...value } = JSON.parse(body as string) as { v: number };
-  if (v !== VERSION) throw new Error(`The change feed has a record of format ${v}, which needs a newer Storeweave.`);
+  if (v !== FIRST_VERSION && v !== RELATED_VERSION) {
+    throw new Error(`The change feed has a record of format ${v}, which needs a newer Storeweave.`);
+  }
   return value as T;
 }

@@ -5,11 +5,11 @@ import { tryCoerce } from '../../model/values/coerce';
 import { fromJsonValue, toJsonValue } from '../../model/values/json-form';
 import type { StoredTable } from './format';
 
-export function storedTable(entity: EntityModel): StoredTable {
+export function storedTable(entity: EntityModel, columns = entity.columns): StoredTable {
   return {
     entity: entity.name,
     table: tableId(entity),
-    columns: entity.columns.map(({ name, property, type, array = false }) => [name, property, type, array]),
+    columns: columns.map(({ name, property, type, array = false }) => [name, property, type, array]),
   };
 }
 
@@ -33,11 +33,39 @@ export function decoderFor(stored: StoredTable, entities: readonly EntityModel[]
   return { entity, decode: (values) => Object.fromEntries(readers.map(([name, read]) => [name, read(values)])) };
 }
 
-function columnReader(column: ColumnModel, { columns }: StoredTable): (values: readonly unknown[]) => unknown {
-  const source =
+export interface PartialDecoder extends Pick<RowDecoder, 'decode'> {
+  /** For each stored column, today's. */
+  readonly columns: readonly (ColumnModel | undefined)[];
+}
+
+/** For rows that decide who may read: a column that was not recorded, or has another type today, is left undefined. */
+export function partialDecoderFor(stored: StoredTable, entities: readonly EntityModel[]): PartialDecoder | undefined {
+  // Not by its table, whose name another store may use too.
+  const entity =
+    entities.find((each) => each.name === stored.entity) ?? entities.find((each) => wasCalled(each, stored.entity));
+  if (!entity) return undefined;
+  const columns = stored.columns.map((source) => {
+    const [, , type, array] = source;
+    const column = entity.columns.find((each) => sourceOf(each, stored) === source);
+    return column?.type === type && Boolean(column.array) === array ? column : undefined;
+  });
+  const readers = columns
+    .filter((it) => it !== undefined)
+    .map((it) => [it.property, columnReader(it, stored)] as const);
+  return { columns, decode: (values) => Object.fromEntries(readers.map(([name, read]) => [name, read(values)])) };
+}
+
+function sourceOf(column: ColumnModel, { columns }: StoredTable): StoredTable['columns'][number] | undefined {
+  return (
     columns.find(([name]) => name === column.name) ??
     columns.find(([, property]) => property === column.property) ??
-    columns.find(([name, property]) => wasCalled(column, name, property));
+    columns.find(([name, property]) => wasCalled(column, name, property))
+  );
+}
+
+function columnReader(column: ColumnModel, stored: StoredTable): (values: readonly unknown[]) => unknown {
+  const { columns } = stored;
+  const source = sourceOf(column, stored);
   if (!source) return () => (typeof column.default === 'function' ? null : (column.default ?? null));
   const [index, [, , type, array]] = [columns.indexOf(source), source];
   const isSame = type === column.type && array === Boolean(column.array);

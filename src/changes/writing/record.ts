@@ -5,11 +5,15 @@ import type { RowChange, Unit } from '../../commit/unit';
 import { newUnitId } from '../../commit/unit-id';
 import type { EntityModel, Row } from '../../model/model';
 import { chunksOf } from '../../query/lists';
-import { CHANGES_IN_A_RECORD, pieceIds, RECORD_LENGTH, toBody, type Entry, type Payload } from '../stored/format';
+import type { Feed } from '../feed';
+import { RelatedCapture } from '../related/capture';
+import { CHANGES_IN_A_RECORD, pieceIds, RECORD_LENGTH, toBody, versionOf } from '../stored/format';
+import type { Entry, Payload, StoredRelated } from '../stored/format';
 import { readByIds, type FeedTables } from '../stored/records';
 import { storedTable, storedValues } from '../stored/rows';
 
 interface Draft {
+  readonly change: RowChange;
   readonly entity: EntityModel;
   readonly mark: string;
   readonly before: unknown[] | null;
@@ -21,20 +25,31 @@ interface Draft {
  * Adds a unit's changes in one store to that store's outbox. Each row has a mark, which names the entry of its latest
  * change and is replaced by compare-and-set, so every entry knows which ones it has to follow.
  */
-export async function recordChanges(unit: Unit, tables: FeedTables, changes: readonly RowChange[]): Promise<void> {
+export async function recordChanges(unit: Unit, feed: Feed, changes: readonly RowChange[]): Promise<void> {
+  const { tables } = feed;
   const drafts = changes.flatMap(draftOf);
   const markIds = drafts.map(({ mark }) => mark);
-  const marks = await readByIds(unit, tables.marks, markIds);
-  const [name, at] = [newUnitId(), Date.now()];
+  const entities = [...new Set(drafts.map(({ entity }) => entity))];
+  const [marks, reach] = await Promise.all([
+    readByIds(unit, tables.marks, markIds),
+    feed.paths.reachOf(unit, entities),
+  ]);
   const weightOf = ({ length }: Draft): number => Math.max(length, RECORD_LENGTH / CHANGES_IN_A_RECORD);
+  const parts = chunksOf(drafts, RECORD_LENGTH, weightOf);
+  const capture = new RelatedCapture(unit, reach, feed.options.maxRelatedRows);
+  const related: (StoredRelated | undefined)[] = [];
+  for (const part of parts) related.push(await capture.of(part.map(({ change }) => change)));
+
+  const [name, at] = [newUnitId(), Date.now()];
   const siblings = siblingsOf(unit, tables, drafts);
   const entryOf = new Map<string, string>();
-  chunksOf(drafts, RECORD_LENGTH, weightOf).forEach((part, index) => {
+  parts.forEach((part, index) => {
     const id = `${name}.${index}`;
     const earlier = part.flatMap(({ mark }) => (marks.get(mark)?.entry as string | undefined) ?? []);
     const follows = [...new Set(index > 0 ? [...earlier, `${name}.${index - 1}`] : earlier)].join(' ');
-    const entry: Entry = { id, at, marks: part.map(({ mark }) => mark), siblings, ...stow(unit, tables, id, part) };
-    unit.insert(tables.outbox, { id, at: new Date(at), follows, body: toBody(entry) });
+    const stowed = stow(unit, tables, id, part, related[index]);
+    const entry: Entry = { id, at, marks: part.map(({ mark }) => mark), siblings, ...stowed };
+    unit.insert(tables.outbox, { id, at: new Date(at), follows, body: toBody(entry, versionOf([entry])) });
     for (const { mark } of part) entryOf.set(mark, id);
   });
   // In one order everywhere, so that units do not wait for each other's marks in a circle.
@@ -63,21 +78,30 @@ function draftOf(change: RowChange): Draft[] {
   if (beforeText === afterText) return [];
   const row = JSON.stringify([tableId(entity), storedValues(entity.key, (change.after ?? change.before) as Row)]);
   const mark = createHash('sha256').update(row).digest('base64url').slice(0, 22);
-  return [{ entity, mark, before, after, length: beforeText.length + afterText.length }];
+  return [{ change, entity, mark, before, after, length: beforeText.length + afterText.length }];
 }
 
 /** A row before and after can be more than a store takes in one record, so a long payload goes to the log in pieces. */
-function stow(unit: Unit, { log }: FeedTables, id: string, part: readonly Draft[]): Pick<Entry, 'payload' | 'pieces'> {
+function stow(
+  unit: Unit,
+  { log }: FeedTables,
+  id: string,
+  part: readonly Draft[],
+  related: StoredRelated | undefined,
+): Pick<Entry, 'payload' | 'pieces' | 'hasRelated'> {
   const entities = [...new Set(part.map(({ entity }) => entity))];
   const payload: Payload = {
-    tables: entities.map(storedTable),
+    tables: entities.map((entity) => storedTable(entity)),
     changes: part.map(({ entity, before, after }) => [entities.indexOf(entity), before, after]),
+    related,
   };
-  if (part.every(({ length }) => length <= RECORD_LENGTH)) return { payload };
+  const hasRelated = related && true;
+  const relatedLength = related ? JSON.stringify(related).length : 0;
+  if (part.reduce((sum, { length }) => sum + length, relatedLength) <= RECORD_LENGTH) return { payload, hasRelated };
   const text = Buffer.from(JSON.stringify(payload)).toString('base64');
   const pieces = Math.ceil(text.length / RECORD_LENGTH);
   pieceIds({ id, pieces }).forEach((piece, index) =>
     unit.insert(log, { id: piece, body: text.slice(index * RECORD_LENGTH, (index + 1) * RECORD_LENGTH) }),
   );
-  return { pieces };
+  return { pieces, hasRelated };
 }

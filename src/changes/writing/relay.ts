@@ -1,7 +1,7 @@
 import type { Row } from '../../model/model';
 import { chunksOf } from '../../query/lists';
 import { newCursorKey } from '../stored/cursor';
-import { BEGINNING, changesIn, fromBody, HEAD_ID, pageId, RECORD_LENGTH, toBody } from '../stored/format';
+import { BEGINNING, changesIn, fromBody, HEAD_ID, pageId, RECORD_LENGTH, toBody, versionOf } from '../stored/format';
 import type { Entry, Head, Page } from '../stored/format';
 import { inOwnUnit, readByIds, type FeedTables } from '../stored/records';
 import type { Backlog } from './backlog';
@@ -32,7 +32,7 @@ export function append(tables: FeedTables, ids: readonly string[]): Promise<Head
     const pages = chunksOf(rows, RECORD_LENGTH, ({ body }) => (body as string).length).map((group): Row => {
       const page: Page = { start: head.count, at: Date.now(), entries: group.map(({ body }) => fromBody<Entry>(body)) };
       head = { ...head, page: head.page + 1, count: head.count + changesIn(page.entries) };
-      return { id: pageId(head.page), body: toBody(page) };
+      return { id: pageId(head.page), body: toBody(page, versionOf(page.entries)) };
     });
     if (stored) unit.update(log, stored, { body: toBody(head) });
     else unit.insert(log, { id: HEAD_ID, body: toBody(head) });

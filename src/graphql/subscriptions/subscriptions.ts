@@ -10,7 +10,7 @@ import type { ApiRequest } from '../api-types';
 import { withCode } from '../execution/errors';
 import type { Operation } from '../execution/operation';
 import { Cohorts } from './cohorts';
-import type { Events } from './events';
+import { callerOf, type Events } from './events';
 import { resultsOf } from './hand-written';
 import { Subscriber } from './subscriber';
 import { Watch } from './watch';
@@ -65,6 +65,7 @@ export class Subscriptions {
       if (!(await field.open(session))) throw refusal(request);
       await watch.assertAllowed(session);
     });
+    await feed.paths.addFor(entity, callerOf(request));
     const subscriber = new Subscriber(request, await start, this.slowSubscriberMs);
     this.cohorts.seat(subscriber, watch);
     return subscriber;
