@@ -84,6 +84,14 @@ describeWith('sqlite')('files from the tools of databases', () => {
     ]);
   });
 
+  test.each([
+    ['1\ta\n2\tb\r\n', ['a', 'b\r']],
+    ['1\ta\nb\r\n2\tc\\\r\r\n', ['a\nb', 'c\r']],
+  ])('INTO OUTFILE tells the line ends of %j from its text', async (file, notes) => {
+    const rows = await read(file, { columns: ['id', 'note'], dialect: 'mysql' });
+    expect(rows.map(({ note }) => note)).toEqual(notes);
+  });
+
   test('mysql --batch', async () => {
     const file = lines('id\tnote\treal', '1\tb\\\\c\\nx\\ty\rz\t1.5', '2\tNULL\tNULL');
     await expect(read(file, { dialect: 'mysql' })).rejects.toThrow(/--null 'NULL'/);
@@ -121,6 +129,7 @@ describeWith('sqlite')('files from the tools of databases', () => {
     ['id\tnote\n1\ta\\nb\n', {}, /--dialect postgres or --dialect mysql/],
     ['1\ta\\\\b, c, d\n', { columns: ['id', 'note'] }, /--dialect postgres/],
     ['id\tnote\treal\n1\t"a"\t\\N\n', {}, /--dialect postgres/],
+    ['id\tnote\treal\n1\t\t\\N\n', {}, /--dialect postgres/],
     ['id\tdata\treal\n1\tabcd\t\\N\n', {}, /--dialect mysql/],
     ['id,note,real\n1,a\\nb,\\N\n', {}, /--dialect postgres/],
     ['id\tnote\n1\t"a\n', {}, /--dialect postgres/],

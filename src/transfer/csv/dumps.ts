@@ -1,6 +1,6 @@
 import type { ColumnModel } from '../../model/model';
 import { BadCell, shown } from '../problems';
-import { DumpTokenizer, type DumpSyntax } from './dump-tokenizer';
+import type { DumpSyntax } from './dump-tokenizer';
 import { textOf, type CsvRecord } from './tokenizer';
 
 /** The delimited text of a database's own tools, which escapes with backslashes where CSV uses quotes. */
@@ -10,6 +10,8 @@ export interface Dump extends DumpSyntax {
   readonly mayWriteNull?: boolean;
   unescape(raw: string): string;
 }
+
+type Columns = readonly (ColumnModel | null | undefined)[];
 
 export const NULL_MARK = '\\N';
 
@@ -42,24 +44,28 @@ export function dumpOf(dialect: string | undefined, start: string): Dump | undef
     return { hasQuotes: true, lineEnd: 'either', nullMark: '', unescape };
   }
   if (dialect !== 'mysql') return undefined;
-  const plain = start.replace(/\\./gs, '');
   return {
     hasQuotes: false,
-    lineEnd: /^[^\n]*\r\n/.test(plain) || plain.endsWith('\r\n') ? 'crlf' : 'lf',
+    lineEnd: 'either',
     nullMark: NULL_MARK,
     mayWriteNull: !start.replaceAll('\\\\', '').includes(NULL_MARK),
     unescape: (raw) => raw.replace(/\\(.)/gs, (_, character: string) => MYSQL_CONTROLS[character] ?? character),
   };
 }
 
-/** Whether MySQL wrote the rows with `ENCLOSED BY '"'`, which quotes every text and escapes the quotes inside it. */
-export function isEnclosed(
-  dump: Dump,
-  delimiter: string,
-  rows: (tokenizer: DumpTokenizer) => CsvRecord[],
-  columns: readonly (ColumnModel | null | undefined)[],
-): boolean {
-  const records = rows(new DumpTokenizer({ ...dump, hasQuotes: true }, delimiter));
+/** Finds which `ENCLOSED BY` and `LINES TERMINATED BY` MySQL was given. `sampleOf` splits the first rows. */
+export function mysqlSyntax(sampleOf: (syntax: DumpSyntax) => CsvRecord[], columns: Columns): DumpSyntax {
+  const bestWith = (hasQuotes: boolean): DumpSyntax => {
+    const fitting = (lineEnd: DumpSyntax['lineEnd']): number =>
+      sampleOf({ hasQuotes, lineEnd }).filter(({ cells }) => cells.length === columns.length).length;
+    return { hasQuotes, lineEnd: fitting('crlf') >= Math.max(1, fitting('lf')) ? 'crlf' : 'lf' };
+  };
+  const enclosed = bestWith(true);
+  return isEnclosed(sampleOf(enclosed), columns) ? enclosed : bestWith(false);
+}
+
+/** `ENCLOSED BY '"'` quotes every text, and escapes the quotes inside it. */
+function isEnclosed(records: readonly CsvRecord[], columns: Columns): boolean {
   const cells = records.flatMap((record) => record.cells.map((cell, index) => ({ cell, column: columns[index] })));
   return (
     cells.some(({ cell }) => typeof cell !== 'string') &&

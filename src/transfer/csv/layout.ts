@@ -38,8 +38,11 @@ export function findLayout(
   });
   const first = candidates.filter(({ line }) => line === candidates[0]?.line);
   const widest = best(first, filled);
-  if (options.columns)
-    return first.find(({ cells }) => cells.length > 1 && cells.length === options.columns?.length) ?? widest;
+  if (options.columns) {
+    const fitting = first.filter(({ cells }) => cells.length > 1 && cells.length === options.columns?.length);
+    // Of two delimiters that fit, the later one is more likely to be inside a value.
+    return best(fitting, ({ cells }) => -textOf(cells[0] as Cell).length) ?? widest;
+  }
   if (!widest) return undefined;
 
   const known = ({ cells }: Layout): number => new Set(cells.map(textOf).filter((name) => header.knows(name))).size;

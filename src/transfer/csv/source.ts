@@ -12,8 +12,8 @@ import { cellDecoder, type CellStyle } from './cell-decoder';
 import { MARKER } from './cell-text';
 import { dumpDecoder } from './dump-decoder';
 import { DIALECT_HINT, DumpSigns } from './dump-signs';
-import { DumpTokenizer } from './dump-tokenizer';
-import { dumpOf, isEnclosed, type Dump } from './dumps';
+import { DumpTokenizer, type DumpSyntax } from './dump-tokenizer';
+import { dumpOf, mysqlSyntax, type Dump } from './dumps';
 import { findLayout, type Layout } from './layout';
 import { textOf, Tokenizer, type Cell, type CsvRecord } from './tokenizer';
 
@@ -34,16 +34,17 @@ export async function openCsv(
   if (!layout) throw new SetupError('The file is empty: it has not even a header.');
   const names = options.columns ?? layout.cells.map((cell) => textOf(cell).trim());
   const columns = header.resolve(names, options.columns ? '--columns' : `Line ${layout.line}`, true);
-  const sampleBy = (tokenizer: Tokenizer): CsvRecord[] => {
+  const sampleOf = (syntax: DumpSyntax | undefined): CsvRecord[] => {
+    const tokenizer = tokenizerOf(syntax, layout.delimiter);
     const lacksEnd = start.length < SAMPLE_CHARACTERS && !start.endsWith('\n');
-    const ending = lacksEnd ? tokenizer.finalLineEnd : '';
-    return tokenizer.push(start.slice(layout.offset) + ending).slice(options.columns ? 0 : 1);
+    const text = start.slice(layout.offset) + (lacksEnd ? tokenizer.finalLineEnd : '');
+    return tokenizer.push(text).slice(options.columns ? 0 : 1);
   };
-  if (dump && options.dialect === 'mysql' && isEnclosed(dump, layout.delimiter, sampleBy, columns)) {
-    dump = { ...dump, hasQuotes: true };
-    options.onNote?.('Every text is in quotes, so they were read as ENCLOSED BY and left out.');
+  if (dump && options.dialect === 'mysql') {
+    dump = { ...dump, ...mysqlSyntax(sampleOf, columns) };
+    if (dump.hasQuotes) options.onNote?.('Every text is in quotes, so they were read as ENCLOSED BY and left out.');
   }
-  const sample = sampleBy(tokenizerOf(dump, layout.delimiter));
+  const sample = sampleOf(dump);
   const style = styleOf(layout, sample, options);
 
   spellings.mayUseDecimalCommas = layout.delimiter === ';';
@@ -77,8 +78,8 @@ function chunksOf(path: string, { encoding, dialect }: ImportOptions): AsyncIter
   return readText(path, encoding, dialect === 'mysql');
 }
 
-function tokenizerOf(dump: Dump | undefined, delimiter: string, line?: number): Tokenizer {
-  return dump ? new DumpTokenizer(dump, delimiter, line) : new Tokenizer(delimiter, line);
+function tokenizerOf(syntax: DumpSyntax | undefined, delimiter: string, line?: number): Tokenizer {
+  return syntax ? new DumpTokenizer(syntax, delimiter, line) : new Tokenizer(delimiter, line);
 }
 
 function styleOf(layout: Layout, sample: readonly CsvRecord[], options: ImportOptions): CellStyle {
