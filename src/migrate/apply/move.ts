@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto';
 import { SetupError } from '../../errors/setup-error';
-import { counterOf } from '../../model/counters';
 import type { EntityModel, Row } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { toJsonRow } from '../../model/values/json-form';
 import { cannotMove, withShards } from '../state/shards';
 import { entityOf } from '../structure/store-shape';
+import { highestOf } from '../../stores/key-counters';
 import { keyNames } from '../../stores/shape-names';
 import { labelOf, type Table, type TableAddress } from '../structure/table';
+import { carryCounter, highestKeyAmong } from './counters';
 import { allRows, hasRows, loadRows, settleCommits } from './rows';
 import type { Workspace } from './workspace';
 
@@ -65,9 +66,11 @@ async function copy(workspace: Workspace, source: Table, target: Table): Promise
   const [from, to] = [entityOf(source), entityOf(target)];
   await settleCommits(stores, source);
   const sent = { count: 0, digest: 0n };
+  let highestKey = 0n;
   for await (const rows of allRows(coordinator, withClock(from, workspace))) {
     await workspace.assertLocked();
     await loadRows(stores, to, rows);
+    highestKey = highestOf(highestKey, highestKeyAmong(to, rows));
     if (source.ttl !== undefined) addTo(sent, from, rows);
   }
   const copied = await fingerprintOf(workspace, to);
@@ -79,11 +82,7 @@ async function copy(workspace: Workspace, source: Table, target: Table): Promise
         'which is still the one in use. Stop whatever writes to it, and run again.',
     );
   }
-  if (original.count > 0 && counterOf(from)) {
-    // Keys of rows that were deleted must not be given out again.
-    const [next = 1n] = await stores.of(from).store.nextKeys(from, 1, {});
-    await stores.of(to).store.skipKeys(to, next - 1n, {});
-  }
+  await carryCounter(stores, from, to, highestKey);
   workspace.log(`  Copied and verified ${original.count} rows. The old ones stay in ${labelOf(source)}.`);
 }
 

@@ -7,11 +7,14 @@ import { Recovery } from '../../commit/recovery/recovery';
 import { sleep } from '../../commit/waiting';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import { idOf, pick, tupleId, tupleOf } from '../../model/values/identity';
+import { idOf, keyId, pick, tupleId, tupleOf } from '../../model/values/identity';
 import { toJsonValue } from '../../model/values/json-form';
-import { EVERYTHING, oneOf } from '../../query/filter';
+import { EVERYTHING, oneOf, sameAs } from '../../query/filter';
 import { chunksOf } from '../../query/lists';
+import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import { Planner } from '../../query/planner';
+import type { Edge } from '../../query/query';
+import { inParts, rowsIfSmall } from '../../query/rows-in-batches';
 import { inTransaction } from '../../stores/in-transaction';
 import type { StoreSet } from '../../stores/store-set';
 import { entityOf } from '../structure/store-shape';
@@ -30,7 +33,7 @@ export async function* allRows(
   columns?: readonly ColumnModel[],
 ): AsyncGenerator<Row[]> {
   for await (const batch of coordinator.begin().read({ entity, filter: EVERYTHING, order: [], columns }, {}).batches) {
-    yield* chunksOf(batch, BATCH_ROWS);
+    yield* chunksOf(batch, BATCH_BYTES, (row) => Math.max(Math.floor(BATCH_BYTES / BATCH_ROWS), sizeOfRow(row)));
   }
 }
 
@@ -42,21 +45,35 @@ export async function* pagesOf(
 ): AsyncGenerator<{ rows: Row[]; cursor: string }> {
   for (let cursor = after; ;) {
     const planner = new Planner(coordinator.begin(), { maxScanRows: Number.MAX_SAFE_INTEGER });
-    const [page] = await planner.page({ entity, filter: EVERYTHING, order: [], first: BATCH_ROWS, after: cursor });
-    cursor = page?.edges.at(-1)?.cursor;
-    if (!page || cursor === undefined) return;
-    yield { rows: page.edges.map(({ row }) => row), cursor };
-    if (!page.hasNextPage) return;
+    // Keys come first, since a page of whole rows may not fit in memory.
+    const query = { entity, filter: EVERYTHING, order: [], columns: entity.key, first: BATCH_ROWS, after: cursor };
+    const [page] = await planner.page(query);
+    for await (const { part, found } of withStoredRows(coordinator, entity, page?.edges ?? [], ({ row }) => row)) {
+      cursor = (part.at(-1) as Edge).cursor;
+      yield { rows: part.map(({ row }) => found.get(keyId(entity, row))).filter((row) => row !== undefined), cursor };
+    }
+    if (!page?.hasNextPage || page.edges.length === 0) return;
   }
 }
 
-export function rowsWithKeys(
+/** Splits the items into parts whose stored rows fit in memory, and gives those rows by `keyId`. */
+export function withStoredRows<Item>(
   coordinator: Coordinator,
   entity: EntityModel,
-  keys: readonly unknown[][],
-): Promise<Row[]> {
+  items: readonly Item[],
+  keyOf: (item: Item) => Row,
+): AsyncGenerator<{ part: readonly Item[]; found: Map<string, Row> }> {
+  return inParts(items, async (part) => {
+    const filter = sameAs(entity.key, part.map(keyOf));
+    const rows = await rowsIfSmall(coordinator.begin().read({ entity, filter, order: [] }, {}), filter);
+    return rows && new Map(rows.map((row) => [keyId(entity, row), row]));
+  });
+}
+
+/** Only their keys are read. */
+function rowsWithKeys(coordinator: Coordinator, entity: EntityModel, keys: readonly unknown[][]): Promise<Row[]> {
   const filter = oneOf(entity.key, keys);
-  return matchingRows(coordinator.begin().read({ entity, filter, order: [] }, {}), filter);
+  return matchingRows(coordinator.begin().read({ entity, filter, order: [], columns: entity.key }, {}), filter);
 }
 
 /** Fills a table that nobody else uses yet, by the store's quickest path and with no checks. */

@@ -1,5 +1,6 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { lastKeyOf } from '../apply/counters';
 import { allRows, settleCommits } from '../apply/rows';
 import type { Observer, Workspace } from '../apply/workspace';
 import type { HistoryEntry } from '../state/ledger';
@@ -49,7 +50,8 @@ export class Backup implements Observer {
       const entity = entityOf(table);
       await settleCommits(workspace.stores, table);
       const rows = await writeRows(join(await this.open(), file), entity, allRows(workspace.coordinator, entity));
-      manifest.saved.push({ table, file, rows });
+      const lastKey = table.entity === undefined ? undefined : await lastKeyOf(workspace.stores, entity);
+      manifest.saved.push({ table, file, rows, lastKey: lastKey?.toString() });
       for (const text of workspace.survey.stateOf(table.store).inspected(table)?.unmapped ?? []) {
         workspace.log(`  Not in the backup of ${labelOf(table)}: ${text}`);
       }

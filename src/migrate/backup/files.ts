@@ -7,6 +7,8 @@ import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { fromJsonRow, toJsonRow } from '../../model/values/json-form';
+import { BATCH_BYTES } from '../../query/memory/sizes';
+import { textChunks } from '../../query/text-chunks';
 import { parseJsonFile } from '../../text/text-file';
 import { BATCH_ROWS } from '../apply/rows';
 import type { HistoryEntry } from '../state/ledger';
@@ -20,6 +22,8 @@ export interface SavedTable {
   readonly table: Table;
   readonly file: string;
   readonly rows: number;
+  /** Where the counter of its generated key stood. */
+  readonly lastKey?: string;
 }
 
 /** What a backup holds. It is rewritten after each table, and before that table is changed. */
@@ -55,12 +59,10 @@ export async function readManifest(folder: string): Promise<Manifest> {
 /** Writes gzipped JSON Lines, and returns the number of rows. */
 export async function writeRows(path: string, entity: EntityModel, batches: AsyncIterable<Row[]>): Promise<number> {
   let count = 0;
-  async function* lines(): AsyncGenerator<string> {
-    for await (const rows of batches) {
-      count += rows.length;
-      yield rows.map((row) => `${JSON.stringify(toJsonRow(entity, row))}\n`).join('');
-    }
-  }
+  const lines = textChunks(batches, (row) => {
+    count++;
+    return `${JSON.stringify(toJsonRow(entity, row))}\n`;
+  });
   await pipeline(lines, createGzip({ level: 1 }), createWriteStream(path, PRIVATE));
   return count;
 }
@@ -70,11 +72,14 @@ export async function* readRows(path: string, entity: EntityModel): AsyncGenerat
   // A failure on the way destroys `input`, and so ends the loop below with that error.
   pipeline(createReadStream(path), input).catch(() => undefined);
   let batch: Row[] = [];
+  let length = 0;
   for await (const line of linesOf(input.setEncoding('utf8'))) {
     batch.push(fromJsonRow(entity, JSON.parse(line) as Row));
-    if (batch.length < BATCH_ROWS) continue;
+    length += line.length;
+    if (batch.length < BATCH_ROWS && length < BATCH_BYTES) continue;
     yield batch;
     batch = [];
+    length = 0;
   }
   if (batch.length > 0) yield batch;
 }

@@ -1,9 +1,11 @@
+import type { Unit } from '../../commit/unit';
 import { SetupError } from '../../errors/setup-error';
-import type { EntityModel } from '../../model/model';
+import { counterOf } from '../../model/counters';
+import type { EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
-import { keyId, pick, tupleOf } from '../../model/values/identity';
+import { keyId, pick } from '../../model/values/identity';
 import { applyOperation } from '../apply/apply-operation';
-import { pagesOf, rowsWithKeys } from '../apply/rows';
+import { pagesOf, withStoredRows } from '../apply/rows';
 import type { Workspace } from '../apply/workspace';
 import { changedFacts } from '../structure/column-change';
 import { hasClustering, sameKeyColumns } from '../structure/key-order';
@@ -14,7 +16,7 @@ import { columnOf, labelOf, type Column, type Table } from '../structure/table';
 import { readRows } from './files';
 
 /** Changes the table in place where it can, so that what depends on it, and what a backup cannot hold, survives. */
-export async function restoreTable(workspace: Workspace, saved: Table, path: string): Promise<void> {
+export async function restoreTable(workspace: Workspace, saved: Table, path: string, lastKey?: string): Promise<void> {
   const apply = (step: Step): Promise<void> => applyOperation(workspace, { ...step, table: saved });
   await workspace.observer?.beforeRows(saved);
   const current = await workspace.find(saved);
@@ -24,7 +26,7 @@ export async function restoreTable(workspace: Workspace, saved: Table, path: str
   }
 
   workspace.log(`${labelOf(saved)}: restore the rows`);
-  await mergeRows(workspace, entityOf(await workspace.get(saved)), path);
+  await mergeRows(workspace, entityOf(await workspace.get(saved)), path, lastKey);
   const loose = await workspace.get(saved);
   for (const column of saved.columns) {
     const now = columnOf(loose, column.name) as Column;
@@ -70,9 +72,12 @@ async function loosen(workspace: Workspace, current: Table, saved: Table): Promi
   return true;
 }
 
-async function mergeRows(workspace: Workspace, entity: EntityModel, path: string): Promise<void> {
+async function mergeRows(workspace: Workspace, entity: EntityModel, path: string, lastKey?: string): Promise<void> {
   const { coordinator } = workspace;
   coordinator.watch(entity);
+  // The saved counter says how far keys were generated. Those above it were chosen, and must not move it.
+  const hasCounter = lastKey !== undefined && counterOf(entity) !== undefined;
+  if (hasCounter) await workspace.stores.of(entity).store.skipKeys(entity, BigInt(lastKey), {});
   const savedKeys = new Set<string>();
   for await (const rows of readRows(path, entity)) for (const row of rows) savedKeys.add(keyId(entity, row));
   // Newer rows go first, as they may hold unique values that saved ones need.
@@ -82,21 +87,17 @@ async function mergeRows(workspace: Workspace, entity: EntityModel, path: string
   }
   for await (const rows of readRows(path, entity)) {
     await workspace.assertLocked();
-    const found = await rowsWithKeys(
-      coordinator,
-      entity,
-      rows.map((row) => tupleOf(entity.key, row)),
-    );
-    const stored = new Map(found.map((row) => [keyId(entity, row), row]));
-    await coordinator.run((unit) => {
-      for (const row of rows) {
-        const now = stored.get(keyId(entity, row));
-        const changed = entity.columns.filter(
-          (column) => now && !sameValue(column, now[column.property], row[column.property]),
-        );
-        if (!now) unit.insert(entity, row);
-        else if (changed.length > 0) unit.update(entity, now, pick(changed, row));
-      }
-    });
+    for await (const { part, found } of withStoredRows(coordinator, entity, rows, (row) => row)) {
+      await coordinator.run((unit) => {
+        if (hasCounter) unit.leaveCounters();
+        for (const row of part) writeSaved(unit, entity, row, found.get(keyId(entity, row)));
+      });
+    }
   }
+}
+
+function writeSaved(unit: Unit, entity: EntityModel, saved: Row, now: Row | undefined): void {
+  if (!now) return unit.insert(entity, saved);
+  const changed = entity.columns.filter((column) => !sameValue(column, now[column.property], saved[column.property]));
+  if (changed.length > 0) unit.update(entity, now, pick(changed, saved));
 }

@@ -66,7 +66,9 @@ export async function restoreBackup(
   }
 
   for (const table of absent) await applyOperation(workspace, { kind: 'drop', table });
-  for (const { table, file } of parentsFirst(saved)) await restoreTable(workspace, table, join(folder, file));
+  for (const { table, file, lastKey } of parentsFirst(saved)) {
+    await restoreTable(workspace, table, join(folder, file), lastKey);
+  }
   await history.set(manifest.history);
   const own = saved.flatMap(({ table }) =>
     table.references.map((reference): Operation => ({ kind: 'addReference', table, reference })),

@@ -53,13 +53,3 @@ async function update(
   const counter = await connection.send(`${COUNTERS}.findAndModify()`, context, send);
   return { last: BigInt(counter?.last as bigint), chosen: BigInt((counter?.chosen as bigint | undefined) ?? 0) };
 }
-
-export async function advance(
-  connection: Connection,
-  table: string,
-  floor: bigint,
-  count: number,
-  context: CallContext,
-): Promise<bigint> {
-  return (await update(connection, table, { floor, count }, 0n, context)).last;
-}

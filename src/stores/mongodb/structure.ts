@@ -6,7 +6,7 @@ import { keyNames, reordersKey, shortensLife } from '../shape-names';
 import type { IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
 import { Catalog, columnsOfIndex } from './catalog';
 import type { Connection } from './connection';
-import { advance, COUNTERS } from './counters';
+import { copyCounter, COUNTERS } from './counters';
 import { documentsOf } from './cursor';
 import { EXPIRES, FORMAT, HELD_EXPIRY, HIDDEN, UNIT, visible } from './document';
 import { CODES, ignoring } from './errors';
@@ -185,7 +185,7 @@ export class MongoStructure implements Structure {
 
   private async rename(from: string, to: string): Promise<void> {
     const { connection } = this;
-    await advance(connection, to, await advance(connection, from, 0n, 0, {}), 0, {});
+    await copyCounter(connection, from, to);
     if (!(await optionsOf(connection, from))) return;
     if (await optionsOf(connection, to)) throw new SetupError(`"${from}" cannot be renamed: "${to}" already exists.`);
     const { databaseName } = connection.db;

@@ -69,10 +69,9 @@ export async function copyRows(
   to: StoredTable,
   idOf = (row: StoredRow): string => row.id,
 ): Promise<void> {
+  await from.copyCounterTo(to);
   for await (const rows of from.rows()) {
     const patches = rows.map((row) => ({ id: idOf(row), set: [...row.fields].flat(), arriving: { life: row.life } }));
     await to.patch(patches, { reindex: true });
   }
-  const counter = await from.command<string | null>('GET', 'counter');
-  if (counter !== null) await to.command('SET', 'counter', counter);
 }

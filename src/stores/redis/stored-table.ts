@@ -1,6 +1,7 @@
 import { SetupError } from '../../errors/setup-error';
 import type { TableName } from '../structure';
 import type { Connection } from './connection';
+import { advanceCounter } from './counters';
 import { KEY_INDEX, tableBase, type IndexLayout, type Layout } from './layout';
 import { FETCH, PURGE } from './scripts/reading';
 import { DROP_ROWS, NEXT_ROWS, PATCH_ROWS, SET_LAYOUT, type PatchOptions, type RowPatch } from './scripts/reshaping';
@@ -127,6 +128,12 @@ export class StoredTable {
     throw new SetupError(
       `The table "${this.table.name}" has unfinished commits. Stop its writers, run storeweave recover, and try again.`,
     );
+  }
+
+  /** Comes before a copy of the rows, which the target's counter would otherwise follow. */
+  async copyCounterTo(target: StoredTable): Promise<void> {
+    const reset = await advanceCounter(this.connection, this.base, {}, {});
+    await advanceCounter(this.connection, target.base, { reset }, {});
   }
 
   async drop(): Promise<void> {

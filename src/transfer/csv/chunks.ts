@@ -1,5 +1,6 @@
 import type { Row } from '../../model/model';
 import { toJsonValue } from '../../model/values/json-form';
+import { textChunks } from '../../query/text-chunks';
 import type { FileColumn } from '../file-column';
 import { PREFIXED_HEX } from '../values/bytes';
 import { escapeFormula, MARKER } from './cell-text';
@@ -32,9 +33,8 @@ export async function* csvChunks(
     return quoted(isAmbiguous ? `${text}0` : text);
   };
   yield `${bom ? '\uFEFF' : ''}${names.map((name) => quoted(name)).join(delimiter)}\n`;
-  for await (const rows of batches) {
-    yield rows
-      .map((row) => `${columns.map((column) => cellOf(column, row[column.property])).join(delimiter)}\n`)
-      .join('');
-  }
+  yield* textChunks(
+    batches,
+    (row) => `${columns.map((column) => cellOf(column, row[column.property])).join(delimiter)}\n`,
+  );
 }

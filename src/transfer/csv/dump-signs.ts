@@ -42,7 +42,11 @@ export class DumpSigns {
     const suspects = [
       (hasTabs || hasNullMarks) && { dialect: 'postgres', escapes: /\\[\\bfnrtv]/g, quotes: false },
       hasTabs && !mayBeOutfile && { dialect: 'mysql', escapes: /\\[\\0nt]/g, quotes: false },
-      mayBeOutfile && { dialect: 'mysql', escapes: hasTabs ? /\\(?:[\\0nt\n\r]|$)/g : /\\(?:[\\0\n\r]|$)/g, quotes: true },
+      mayBeOutfile && {
+        dialect: 'mysql',
+        escapes: hasTabs ? /\\(?:[\\0nt\n\r]|$)/g : /\\(?:[\\0\n\r]|$)/g,
+        quotes: true,
+      },
       !hasTabs &&
         !hasNullMarks && { dialect: 'cqlsh', escapes: escapesQuotes ? /\\[\\"nrt]/g : CQLSH_ESCAPES, quotes: hasCrlf },
     ];
@@ -72,7 +76,8 @@ export class DumpSigns {
     const isQuoted = typeof cell !== 'string';
     if (!text.includes('\\')) {
       // These tools quote nothing unless asked to, an empty cell is not null to them, and MySQL writes raw bytes.
-      const differs = column.type === 'bytes' ? this.options.bytes === undefined : column.type === 'string' && text === '';
+      const differs =
+        column.type === 'bytes' ? this.options.bytes === undefined : column.type === 'string' && text === '';
       return this.isSurelyDump && (isQuoted || differs) ? this.suspects : undefined;
     }
     // The escapes of JSON and of lists are their own, and a tool would have doubled them.

@@ -4,7 +4,7 @@ import type { ColumnModel } from '../../model/model';
 import type { ImportOptions } from '../options';
 import { shown } from '../problems';
 import type { Header } from '../reading/header';
-import type { Field, RawBatch, RawRecord, Source } from '../reading/source';
+import { countLines, type Field, type RawBatch, type RawRecord, type Source } from '../reading/source';
 import { readText, type TextChunk } from '../reading/text';
 import type { Decoder } from '../values/decoders';
 import type { Spellings } from '../values/spellings';
@@ -17,7 +17,8 @@ import { dumpOf, mysqlSyntax, type Dump } from './dumps';
 import { findLayout, type Layout } from './layout';
 import { textOf, Tokenizer, type Cell, type CsvRecord } from './tokenizer';
 
-const SAMPLE_CHARACTERS = 256 * 1024;
+/** The start of a file shows how it is written. It is longer than `characters` only where lines are few. */
+const SAMPLE = { characters: 256 * 1024, lines: 20, mostCharacters: 4 * 1024 * 1024 };
 
 export async function openCsv(
   path: string,
@@ -25,10 +26,7 @@ export async function openCsv(
   spellings: Spellings,
   options: ImportOptions,
 ): Promise<Source> {
-  let start = '';
-  for await (const { text } of chunksOf(path, options)) {
-    if ((start += text).length >= SAMPLE_CHARACTERS) break;
-  }
+  const { start, isWhole } = await startOf(path, options);
   let dump = dumpOf(options.dialect, start);
   const layout = findLayout(start, header, options, (delimiter) => tokenizerOf(dump, delimiter));
   if (!layout) throw new SetupError('The file is empty: it has not even a header.');
@@ -36,7 +34,7 @@ export async function openCsv(
   const columns = header.resolve(names, options.columns ? '--columns' : `Line ${layout.line}`, true);
   const sampleOf = (syntax: DumpSyntax | undefined): CsvRecord[] => {
     const tokenizer = tokenizerOf(syntax, layout.delimiter);
-    const lacksEnd = start.length < SAMPLE_CHARACTERS && !start.endsWith('\n');
+    const lacksEnd = isWhole && !start.endsWith('\n');
     const text = start.slice(layout.offset) + (lacksEnd ? tokenizer.finalLineEnd : '');
     return tokenizer.push(text).slice(options.columns ? 0 : 1);
   };
@@ -72,6 +70,18 @@ export async function openCsv(
   );
   const unnamed = columns.flatMap((column, index) => (column === undefined ? [index] : []));
   return new CsvSource(path, layout, fields, unnamed, style, dump, options);
+}
+
+async function startOf(path: string, options: ImportOptions): Promise<{ start: string; isWhole: boolean }> {
+  let start = '';
+  let lines = 0;
+  for await (const { text } of chunksOf(path, options)) {
+    start += text;
+    lines += countLines(text);
+    const enough = lines >= SAMPLE.lines ? SAMPLE.characters : SAMPLE.mostCharacters;
+    if (start.length >= enough) return { start, isWhole: false };
+  }
+  return { start, isWhole: true };
 }
 
 function chunksOf(path: string, { encoding, dialect }: ImportOptions): AsyncIterable<TextChunk> {

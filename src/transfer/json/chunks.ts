@@ -1,5 +1,6 @@
 import type { Row } from '../../model/model';
 import { toJsonValue } from '../../model/values/json-form';
+import { textChunks } from '../../query/text-chunks';
 import type { FileColumn } from '../file-column';
 
 /** Values are spelled as in GraphQL, so bigints and decimals are strings that no reader rounds. */
@@ -13,11 +14,8 @@ export async function* jsonChunks(
     for (const column of columns) json[column.property] = toJsonValue(column, row[column.property] ?? null);
     return JSON.stringify(json);
   };
-  let opening = '[\n';
-  for await (const rows of batches) {
-    if (rows.length === 0) continue;
-    yield asLines ? `${rows.map(textOf).join('\n')}\n` : opening + rows.map(textOf).join(',\n');
-    opening = ',\n';
-  }
-  if (!asLines) yield opening === '[\n' ? '[]\n' : '\n]\n';
+  if (asLines) return yield* textChunks(batches, (row) => `${textOf(row)}\n`);
+  let count = 0;
+  yield* textChunks(batches, (row) => (count++ === 0 ? '[\n' : ',\n') + textOf(row));
+  yield count === 0 ? '[]\n' : '\n]\n';
 }

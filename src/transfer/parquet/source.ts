@@ -3,6 +3,8 @@ import type { SchemaTree } from 'hyparquet';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel } from '../../model/model';
+import { chunksOf } from '../../query/lists';
+import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import type { ImportOptions } from '../options';
 import type { Header } from '../reading/header';
 import type { Field, RawBatch, Source } from '../reading/source';
@@ -10,7 +12,8 @@ import { valueDecoder } from '../values/decoders';
 import type { Spellings } from '../values/spellings';
 import { converterOf, PARSERS, textOfBytes, withoutDecimals } from './read-values';
 
-const ROWS_PER_BATCH = 1000;
+/** So that a batch has at most 1,000 rows. */
+const LEAST_ROW_BYTES = Math.floor(BATCH_BYTES / 1000);
 
 /** Holds one row group at a time. */
 export async function openParquet(
@@ -53,13 +56,12 @@ export async function openParquet(
           onComplete,
         })
         .catch(unreadable);
-      for (let start = 0; start < rows.length; start += ROWS_PER_BATCH) {
-        const first = rowStart + start;
-        const records = rows
-          .slice(start, start + ROWS_PER_BATCH)
-          .map((cells, index) => ({ line: first + index + 1, fields, cells }));
+      let first = rowStart;
+      for (const batch of chunksOf(rows, BATCH_BYTES, (cells) => Math.max(LEAST_ROW_BYTES, sizeOfRow(cells)))) {
+        const records = batch.map((cells, index) => ({ line: first + index + 1, fields, cells }));
         if (first === 0) for (const record of records) spellings.learnFrom(record);
-        yield { records, fraction: (first + records.length) / total };
+        first += records.length;
+        yield { records, fraction: first / total };
       }
       rowStart = rowEnd;
     }

@@ -1,10 +1,11 @@
 import type { ColumnModel, Reference, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
 import { idOf, keyId, tupleOf } from '../../model/values/identity';
+import { inParts } from '../../query/rows-in-batches';
 import type { ImportResult } from '../options';
 import type { Problems } from '../problems';
 import type { Job, Step } from './job';
-import { checkedReferences, hasValues, linkColumns, ParentCheck, showValues, storedRows } from './lookups';
+import { checkedReferences, hasValues, linkColumns, ParentCheck, showValues, storedRows, wholeRows } from './lookups';
 import type { Link, Staging } from './staging';
 
 const ROWS_PER_LOOKUP = 1000;
@@ -41,7 +42,7 @@ export class Checker {
           const row = reader.read(record, this.problems);
           return row ? [{ line: record.line, row }] : [];
         });
-        await this.check(given);
+        for await (const { part, found } of inParts(given, (some) => this.matches(some))) await this.check(part, found);
       }
       options.onProgress?.({ step: 'Checking', rows: (rows += records.length), fraction });
     }
@@ -53,18 +54,25 @@ export class Checker {
     this.result.skipped = this.problems.count;
   }
 
-  private async check(given: readonly Given[]): Promise<void> {
+  /** For `--upsert`, the stored rows to update, by list. `undefined` if they are too large to hold together. */
+  private async matches(given: readonly Given[]): Promise<Map<string, Row>[] | undefined> {
+    const { data, options } = this.job;
+    const matches: Map<string, Row>[] = [];
+    for (const [list, columns] of options.upsert ? this.lists.entries() : []) {
+      const tuples = given.filter(({ row }) => this.listToMatch(row) === list).map(({ row }) => tupleOf(columns, row));
+      const rows = await wholeRows(data, columns, tuples);
+      if (!rows) return undefined;
+      matches.push(new Map(rows.map((row) => [idOf(columns, row), row])));
+    }
+    return matches;
+  }
+
+  private async check(given: readonly Given[], matches: readonly Map<string, Row>[]): Promise<void> {
     const { options } = this.job;
-    const matches = options.upsert
-      ? await this.holders(
-          given.map(({ row }) => row),
-          true,
-        )
-      : [];
     const steps = given.flatMap((each) => (options.upsert ? this.upsertOf(each, matches) : this.insertOf(each)) ?? []);
     const written = steps.filter(({ before, after }) => before !== after).map(({ after }) => after);
     const [holders, orphans] = await Promise.all([
-      this.holders(written, false),
+      this.holders(written),
       Promise.all(this.parents.map((check) => check.orphansAmong(written))),
     ]);
     for (const step of steps) {
@@ -76,13 +84,13 @@ export class Checker {
   }
 
   /** For each list, the stored rows that share its values with one of these. */
-  private holders(rows: readonly Row[], toMatch: boolean): Promise<Map<string, Row>[]> {
+  private holders(rows: readonly Row[]): Promise<Map<string, Row>[]> {
     const { data, entity } = this.job;
     return Promise.all(
-      this.lists.map(async (columns, list) => {
-        const asking = rows.filter((row) => (toMatch ? this.listToMatch(row) === list : hasValues(columns, row)));
+      this.lists.map(async (columns) => {
+        const asking = rows.filter((row) => hasValues(columns, row));
         const tuples = asking.map((row) => tupleOf(columns, row));
-        const only = toMatch ? undefined : [...new Set([...entity.key, ...columns])];
+        const only = [...new Set([...entity.key, ...columns])];
         return new Map((await storedRows(data, columns, tuples, { only })).map((row) => [idOf(columns, row), row]));
       }),
     );

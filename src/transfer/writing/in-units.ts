@@ -1,3 +1,4 @@
+import { getHeapStatistics } from 'node:v8';
 import type { Unit } from '../../commit/unit';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
@@ -8,12 +9,14 @@ import { changesBetween, orderedSteps } from './steps';
 
 /** Larger units are no faster, and hold their rows for longer. */
 const ROWS_PER_CHUNK = 1000;
+/** A commit holds several copies of its rows. */
+const UNIT_SHARE_OF_HEAP = 1 / 10;
 
 /** Writes checked rows as one unit of work if they fit, and otherwise as many, which a failure undoes. */
 export async function writeInUnits(job: Job, staging: Staging, total: number): Promise<void> {
   const { data, options } = job;
   const size = Math.min(ROWS_PER_CHUNK, data.limits.maxUnitRows);
-  if (total <= data.limits.maxUnitRows) {
+  if (total <= data.limits.maxUnitRows && staging.size <= getHeapStatistics().heap_size_limit * UNIT_SHARE_OF_HEAP) {
     const chunks: Step[][] = [];
     for await (const steps of orderedSteps(job, staging, size)) chunks.push(steps);
     options.onProgress?.({ step: 'Importing', rows: total });

@@ -5,6 +5,7 @@ import { toJsonValue } from '../../model/values/json-form';
 import { idOf, tupleOf } from '../../model/values/identity';
 import { oneOf } from '../../query/filter';
 import type { RowLock } from '../../query/reader';
+import { rowsIfSmall } from '../../query/rows-in-batches';
 import { conflict } from '../../stores/store-errors';
 import type { Transaction } from '../../stores/transaction';
 import type { TransferData } from '../options';
@@ -42,6 +43,18 @@ export async function storedRows(
   } finally {
     await unit.rollback();
   }
+}
+
+/** Like `storedRows` with every column, or `undefined` if the rows are too large to hold together. */
+export async function wholeRows(
+  { coordinator }: TransferData,
+  columns: readonly ColumnModel[],
+  tuples: readonly (readonly unknown[])[],
+): Promise<Row[] | undefined> {
+  if (tuples.length === 0) return [];
+  const { entity } = columns[0] as ColumnModel;
+  const filter = oneOf(columns, tuples);
+  return rowsIfSmall(coordinator.begin().read({ entity, filter, order: [] }, {}), filter);
 }
 
 /** The columns of both ends that must be equal. A parent of another tenant is no parent. */

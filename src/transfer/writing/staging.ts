@@ -1,6 +1,7 @@
 import Database from 'better-sqlite3';
 import type { EntityModel, Row } from '../../model/model';
 import { fromJsonValue, toJsonValue } from '../../model/values/json-form';
+import { BATCH_BYTES } from '../../query/memory/sizes';
 import type { Step } from './job';
 
 const TABLES = `
@@ -34,6 +35,8 @@ export interface Link {
  * and serves whichever one the rows go to.
  */
 export class Staging {
+  /** The length of all the rows that were added, as text. */
+  size = 0;
   private readonly database = new Database('');
   private readonly statements = new Map<string, Database.Statement>();
 
@@ -57,7 +60,9 @@ export class Staging {
   /** `name` is what links call this row. */
   add(step: Step, name: string | null, links: readonly Link[]): void {
     const insert = this.sql('INSERT INTO steps (line, before, after, name, waiting) VALUES (?, ?, ?, ?, ?)');
-    const { lastInsertRowid } = insert.run(...this.packed(step), name, links.length);
+    const [line, before, after] = this.packed(step);
+    this.size += sizeOf({ before, after });
+    const { lastInsertRowid } = insert.run(line, before, after, name, links.length);
     for (const { reference, parent } of links)
       this.sql('INSERT INTO links VALUES (?, ?, ?)').run(lastInsertRowid, reference, parent);
   }
@@ -79,17 +84,19 @@ export class Staging {
     }
   }
 
-  /** Removes and gives rows, parents first. Rows that wait for each other come last, marked `inCycle`. */
+  /** Removes and gives a batch of up to `count` rows, parents first. Rows that wait for each other come last, marked `inCycle`. */
   next(count: number): { step: Step; inCycle: boolean }[] {
     const taken: { step: Step; inCycle: boolean }[] = [];
-    while (taken.length < count) {
+    let room = BATCH_BYTES;
+    while (taken.length < count && room > 0) {
       const wanted = count - taken.length;
-      const ready = this.sql('SELECT * FROM steps WHERE waiting = 0 ORDER BY number LIMIT ?').all(wanted);
+      const ready = this.batch('SELECT * FROM steps WHERE waiting = 0 ORDER BY number LIMIT ?', wanted, room);
       const stored = (
         ready.length > 0 ? ready : this.sql('SELECT * FROM steps ORDER BY number LIMIT 1').all()
       ) as (Stored & { name: string | null })[];
       if (stored.length === 0) break;
       for (const each of stored) {
+        room -= sizeOf(each);
         taken.push({ step: this.unpacked(each), inCycle: ready.length === 0 });
         this.sql('DELETE FROM steps WHERE number = ?').run(each.number);
         if (each.name === null) continue;
@@ -109,7 +116,7 @@ export class Staging {
 
   /** The last first. */
   pop(stack: 'later' | 'written', count: number): Step[] {
-    const stored = this.sql(`SELECT * FROM ${stack} ORDER BY number DESC LIMIT ?`).all(count) as Stored[];
+    const stored = this.batch(`SELECT * FROM ${stack} ORDER BY number DESC LIMIT ?`, count, BATCH_BYTES);
     this.sql(`DELETE FROM ${stack} WHERE number >= ?`).run(stored.at(-1)?.number ?? 0);
     return stored.map((each) => this.unpacked(each));
   }
@@ -120,6 +127,17 @@ export class Staging {
       'SELECT count(*) AS count, min(line) AS first, max(line) AS last FROM written WHERE line > 0',
     );
     return statement.get() as { count: number; first: number; last: number };
+  }
+
+  /** Up to `count` rows of a query. It ends with the row that fills `room`. */
+  private batch(text: string, count: number, room: number): Stored[] {
+    const rows: Stored[] = [];
+    let size = 0;
+    for (const row of this.sql(text).iterate(count) as Iterable<Stored>) {
+      rows.push(row);
+      if ((size += sizeOf(row)) >= room) break;
+    }
+    return rows;
   }
 
   private sql(text: string): Database.Statement {
@@ -143,4 +161,8 @@ export class Staging {
     };
     return { line, before: before === null ? null : unpack(before), after: unpack(after) };
   }
+}
+
+function sizeOf({ before, after }: Pick<Stored, 'before' | 'after'>): number {
+  return (before?.length ?? 0) + after.length;
 }
