@@ -1,5 +1,6 @@
 import type { DocumentNode, ExecutionResult, GraphQLSchema } from 'graphql';
 import type { AccessContext, User } from '../model/access';
+import type { MemoryAccount, MemoryLimits } from '../query/memory/account';
 import type { CallContext } from '../query/reader';
 
 export interface ApiRequest extends CallContext {
@@ -15,8 +16,18 @@ export interface ApiRequest extends CallContext {
   readonly idempotencyKey?: string;
   /** The most rows that all the lists of the answer may hold together. */
   readonly maxAnswerRows?: number;
+  /** @internal Without them, no bytes are counted. */
+  readonly byteLimits?: Required<MemoryLimits> & { readonly maxAnswerBytes: number };
+  /** @internal */
+  readonly delivery?: Delivery;
   /** More members for the resolvers' context. */
   readonly context?: object;
+}
+
+/** @internal What the operations of one HTTP request hold together, until their answers have been sent. */
+export interface Delivery {
+  readonly memory: MemoryAccount;
+  answerBytes: number;
 }
 
 export interface Api {

@@ -5,6 +5,7 @@ import { SetupError } from '../errors/setup-error';
 import type { EntityModel, Model } from '../model/model';
 import type { ApiConfig } from './config';
 import { mirrorDirective, serializableDirective } from './directives';
+import { countFields } from './execution/counted-fields';
 import { replayRootFields } from './execution/root-outcomes';
 import { asSubgraph } from './federation/subgraph';
 import { bindEntityArgs } from './inputs/entity-args';
@@ -68,6 +69,7 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
   replayRootFields(schema);
   if (config.relay) schema = withNodes(schema, lookupsOf(schema, identifiable), config.relay);
   if (config.federation) schema = asSubgraph(schema, lookupsOf(schema, identifiable), config.relay);
+  countFields(schema);
 
   const problems = validateSchema(schema).map(({ message }) => message);
   if (problems.length > 0) throw new SetupError(`The GraphQL schema is not valid. ${problems.join(' ')}`);

@@ -5,6 +5,7 @@ import type { ResolverContext } from '../context';
 import { asksMirror, isolationOf } from '../directives';
 import { LOOK_AHEAD, LookAhead } from '../look-ahead/look-ahead';
 import type { Plans, ReadyPlan } from '../look-ahead/plans';
+import { AnswerBudget } from './answer-budget';
 import type { Run } from './run';
 
 export function isConflict({ originalError }: GraphQLError): boolean {
@@ -34,9 +35,8 @@ export function runQuery(run: Run, plans?: Plans, mirror?: AnalystFactory): Prom
 }
 
 async function lookingAhead(run: Run, plan: ReadyPlan): Promise<ExecutionResult> {
-  const { maxAnswerRows } = run.request;
   const context = run.context as ResolverContext;
-  const lookAhead = new LookAhead(plan, run.operation, context.session.internal.trees, maxAnswerRows);
+  const lookAhead = new LookAhead(plan, run.operation, context.session.internal.trees, AnswerBudget.of(context));
   if (lookAhead.canAnswer) {
     const data = await lookAhead.answer();
     if (data) return { data };

@@ -1,4 +1,5 @@
 import { locatedError, type ExecutionResult, type GraphQLError } from 'graphql';
+import { MemoryAccount } from '../../query/memory/account';
 import type { AnalystFactory } from '../../session/options';
 import type { Session } from '../../session/session';
 import type { Sessions, TransactOptions } from '../../session/sessions';
@@ -6,15 +7,17 @@ import { untilAborted } from '../../stores/calls';
 import type { ApiRequest } from '../api-types';
 import type { ResolverContext } from '../context';
 import { isolationOf } from '../directives';
+import { ANSWER_BUDGET, AnswerBudget } from './answer-budget';
 import { withCode } from './errors';
 import type { Executor } from './executor';
 import type { Operation } from './operation';
-import { ROW_BUDGET, RowBudget } from './row-budget';
 
 /** One request on its way through sessions: one for each attempt at it. */
 export class Run {
   /** That of the latest attempt. There is none when an idempotent request was answered from its record. */
   context?: ResolverContext;
+  private readonly memory?: MemoryAccount;
+  private budget?: AnswerBudget;
   private failure?: { readonly thrown: unknown; readonly errors: readonly GraphQLError[] };
 
   constructor(
@@ -22,22 +25,27 @@ export class Run {
     private readonly executor: Executor,
     readonly request: ApiRequest,
     readonly operation: Operation,
-  ) {}
+  ) {
+    this.memory = request.byteLimits && new MemoryAccount(request.byteLimits);
+  }
 
   openReadOnly(analyst?: AnalystFactory): void {
     this.enter(this.sessions.open(Object.assign(this.sessionOptions(), { readOnly: true, analyst })));
   }
 
-  transact<Result>(work: (context: ResolverContext) => Promise<Result>, options: TransactOptions): Promise<Result> {
+  async transact<Result>(work: (context: ResolverContext) => Promise<Result>, options: TransactOptions): Promise<Result> {
     const attempt = (session: Session): Promise<Result> => untilAborted(work(this.enter(session)), this.request.signal);
-    return this.sessions.transact(attempt, { ...this.sessionOptions(), ...options });
+    const result = await this.sessions.transact(attempt, { ...this.sessionOptions(), ...options });
+    // An answer from an idempotent request's record has passed through no resolver.
+    if (!this.context) (this.budget = new AnswerBudget(this.request, this.memory)).admit(result);
+    return result;
   }
 
   async resolve(rootValue?: unknown): Promise<ExecutionResult> {
     const { request, operation } = this;
     const context = this.context as ResolverContext;
     const result = await untilAborted(this.executor.run(request, operation, context, rootValue), request.signal);
-    RowBudget.of(context).assertKept();
+    AnswerBudget.of(context).admit(result.data);
     return result;
   }
 
@@ -55,19 +63,31 @@ export class Run {
   }
 
   async close(): Promise<void> {
+    const { delivery } = this.request;
+    const size = this.budget?.size;
+    this.memory?.close();
+    if (delivery && size) {
+      delivery.answerBytes += size.bytes;
+      // The answer's values stay, and its text is still to be written and joined.
+      delivery.memory.resize(delivery.memory.held + 3 * size.heapBytes);
+    }
     await this.context?.session.close();
   }
 
   private sessionOptions(): TransactOptions {
     const { user, tenant, signal, onStatement } = this.request;
+    const isolation = isolationOf(this.operation.operation);
     // A missing user would mean trusted code.
-    return { user: user ?? null, tenant, signal, onStatement, isolation: isolationOf(this.operation.operation) };
+    return { user: user ?? null, tenant, signal, onStatement, isolation, memory: this.memory };
   }
 
   private enter(session: Session): ResolverContext {
-    const { context, user = null, tenant = null, maxAnswerRows } = this.request;
+    const { context, user = null, tenant = null} = this.request;
+    // What an earlier attempt held has gone with its session.
+    this.memory?.resize(0);
+    this.budget = new AnswerBudget(this.request, this.memory);
     // Adding members to a spread copy takes the engine's slowest path.
-    const own = { session, user, tenant, [ROW_BUDGET]: new RowBudget(maxAnswerRows) };
+    const own = { session, user, tenant, [ANSWER_BUDGET]: this.budget };
     return (this.context = Object.assign({}, context, own));
   }
 }

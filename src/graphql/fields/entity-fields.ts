@@ -4,6 +4,7 @@ import { isAlwaysPresent, isAlwaysReadable } from '../schema/exposure';
 import type { FieldSpec, Resolve } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { aggregateField, connectionField, listField, relatedRows } from './list-fields';
+import { hintsFor } from './needed-columns';
 
 export function columnField(types: TypeSet, column: ColumnModel): FieldSpec {
   const isRuled = !isAlwaysReadable(column);
@@ -51,9 +52,10 @@ function toOneField(relation: RelationModel): FieldSpec {
     type: { of: target.class, nullable },
     cost: { kind: 'row', sizeArguments: [] },
     source: { kind: 'relation', entity: target, relation },
-    resolve: (row, _, { session }, { fieldNodes }) => {
-      const ahead = session.internal.readAhead(row, fieldNodes[0] as object);
-      return ahead ? (ahead[0] ?? null) : session.internal.loadOne(row, relation);
+    resolve: (row, _, context, info) => {
+      const session = context.session.internal;
+      const ahead = session.readAhead(row, info.fieldNodes[0] as object);
+      return ahead ? (ahead[0] ?? null) : session.loadOne(row, relation, hintsFor(target, context, info));
     },
   };
 }

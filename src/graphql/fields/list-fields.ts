@@ -4,7 +4,8 @@ import type { ListOptions } from '../../model/where';
 import type { AggregateRequest, AggregateRow } from '../../session/aggregate-types';
 import type { SessionInternals } from '../../session/internals';
 import type { Page, PageOptions } from '../../session/read-types';
-import { RowBudget } from '../execution/row-budget';
+import type { ReadHints } from '../../session/reading/read-hints';
+import { AnswerBudget } from '../execution/answer-budget';
 import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
 import { orderArguments } from '../inputs/order';
 import { LookAhead } from '../look-ahead/look-ahead';
@@ -12,12 +13,13 @@ import { required, requiredList, type FieldSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { connectionType, PAGE_ARGUMENTS } from './connection-type';
 import { aggregateType, selectedMeasures } from './measures';
+import { hintsFor } from './needed-columns';
 import { selectedNames } from './selection';
 
 /** The arguments and fields of a connection that hold a cursor. */
 const CURSOR_NAMES = new Set(['after', 'before', 'cursor', 'startCursor', 'endCursor']);
 
-type Read<Options, Result> = (session: SessionInternals, source: object, options: Options) => Promise<Result>;
+type Read<Options, Result> = (session: SessionInternals, source: object, options: Options, hints?: ReadHints) => Promise<Result>;
 
 /** Rows that can be listed, paged and aggregated: all those of an entity, or those related to one parent. */
 export interface RowSet {
@@ -35,8 +37,8 @@ export function allRows(entity: EntityModel): RowSet {
   return {
     entity,
     noun: `${entity.name} rows`,
-    list: (session, _, options) => session.find(entity, options),
-    page: (session, _, options) => session.page(entity, options),
+    list: (session, _, options, hints) => session.find(entity, options, hints),
+    page: (session, _, options, hints) => session.page(entity, options, hints),
     count: (session, _, options) => session.count(entity, options),
     aggregate: (session, _, request) => session.aggregate(entity, request),
   };
@@ -47,8 +49,8 @@ export function relatedRows(relation: RelationModel): RowSet {
     entity: relation.target,
     relation,
     noun: `the ${relation.target.name} rows of this ${relation.entity.name}`,
-    list: (session, parent, options) => session.loadMany(parent, relation, options),
-    page: (session, parent, options) => session.pageOf(parent, relation, options),
+    list: (session, parent, options, hints) => session.loadMany(parent, relation, options, hints),
+    page: (session, parent, options, hints) => session.pageOf(parent, relation, options, hints),
     count: (session, parent, options) => session.countOf(parent, relation, options),
     aggregate: (session, parent, request) => session.aggregateOf(parent, relation, request),
   };
@@ -68,17 +70,18 @@ export function listField(types: TypeSet, name: string, { entity, relation, noun
     cost: { kind: 'list', sizeArguments: ['limit'] },
     source: relation ? { kind: 'relation', entity, relation } : { kind: 'list', entity },
     resolve: (source, args, context, info) => {
-      const budget = RowBudget.of(context);
+      const budget = AnswerBudget.of(context);
       const session = context.session.internal;
       if (budget.isSpent) return [];
       const take = (rows: object[]): object[] => budget.take(rows, info);
-      const load = (): Promise<object[]> => list(session, source, args);
+      const load = (): Promise<object[]> => list(session, source, args, hintsFor(entity, context, info));
+      const fail = (error: Error): never[] | Promise<never> => (budget.isSpent ? [] : Promise.reject(error));
       if (!relation) {
         const reading = LookAhead.of(context)?.instances(info);
-        return (reading?.then((rows) => rows ?? load()) ?? load()).then(take);
+        return (reading?.then((rows) => rows ?? load()) ?? load()).then(take, fail);
       }
       const ahead = session.readAhead(source, info.fieldNodes[0] as object);
-      return ahead ? take(ahead) : load().then(take);
+      return ahead ? take(ahead) : load().then(take, fail);
     },
   };
 }
@@ -102,14 +105,18 @@ export function connectionField(types: TypeSet, name: string, rowSet: RowSet): F
     selectionGuards: guards.length > 0 ? (info) => (selectsCursor(info) ? guards : []) : undefined,
     resolve: async (source, args, context, info) => {
       const { session } = context;
+      const budget = AnswerBudget.of(context);
+      if (budget.isSpent) throw budget.fieldError;
       const names = selectedNames(info);
       const { where, withDeleted } = args as ListOptions<unknown>;
       const isCounted = names.has('totalCount');
+      const hints = hintsFor(entity, context, info);
+      // Rows that only `pageInfo` is worked out from take no room in the answer.
+      const pageHints = names.has('edges') || names.has('nodes') ? hints : { columns: hints.columns };
       const [rows, totalCount] = await Promise.all([
-        isCounted && names.size === 1 ? undefined : page(session.internal, source, args),
+        isCounted && names.size === 1 ? undefined : page(session.internal, source, args, pageHints),
         isCounted ? count(session.internal, source, { where, withDeleted }) : undefined,
       ]);
-      const budget = RowBudget.of(context);
       return {
         edges: rows && names.has('edges') && budget.take(rows.edges, info),
         nodes: rows && names.has('nodes') && budget.take(rows.nodes, info),

@@ -2,8 +2,8 @@ import { getArgumentValues, type FieldNode, type GraphQLResolveInfo } from 'grap
 import { pick } from '../../model/values/identity';
 import type { TreeRow } from '../../query/tree/tree';
 import type { TreeReader, TreeRequest } from '../../session/reading/tree-reader';
+import type { AnswerBudget } from '../execution/answer-budget';
 import type { Operation } from '../execution/operation';
-import { RowBudget } from '../execution/row-budget';
 import { keyColumns } from '../schema/exposure';
 import { sourceOf, type Read } from './plan';
 import type { ReadyPlan } from './plans';
@@ -18,12 +18,16 @@ const NO_ARGUMENTS = {};
  * any error it gives `undefined`, and the resolvers then run as usual and meet that error in its proper place.
  */
 export class LookAhead {
+  private readonly maxRows: number;
+
   constructor(
     private readonly plan: ReadyPlan,
     private readonly operation: Operation,
     private readonly trees: TreeReader,
-    private readonly maxAnswerRows = Infinity,
-  ) {}
+    private readonly budget: AnswerBudget,
+  ) {
+    this.maxRows = budget.rowsLeft === Infinity ? DEFAULT_MAX_ROWS : budget.rowsLeft;
+  }
 
   static of(context: object): LookAhead | undefined {
     return (context as { [LOOK_AHEAD]?: LookAhead })[LOOK_AHEAD];
@@ -37,17 +41,22 @@ export class LookAhead {
     }
   }
 
-  /** The whole of `data`, straight from the rows. */
+  /** The whole of `data`, straight from the rows. It throws when the budget is spent, as the resolvers would spend it too. */
   async answer(): Promise<Record<string, unknown> | undefined> {
     const { roots, render } = this.plan;
+    const { budget } = this;
     try {
       const read = async (root: Read): Promise<TreeRow[]> => this.trees.rows(this.requestOf(root));
       const related =
         roots.length === 1
           ? [await this.trees.rows(this.requestOf(roots[0] as Read))]
           : await Promise.all(roots.map(read));
-      return render?.({ row: {}, related }, new RowBudget(this.maxAnswerRows));
+      const data = render?.({ row: {}, related }, budget);
+      if (data) budget.admit(data);
+      return data;
     } catch {
+      budget.assertKept();
+      budget.restart();
       return undefined;
     }
   }
@@ -68,7 +77,7 @@ export class LookAhead {
       shape: root,
       key: isGet ? pick(keyColumns(root.entity), args) : undefined,
       optionsOf: (read) => (read === root ? own : this.argumentsOf(read)),
-      maxRows: this.maxAnswerRows === Infinity ? DEFAULT_MAX_ROWS : this.maxAnswerRows,
+      maxRows: this.maxRows,
     };
   }
 

@@ -5,8 +5,8 @@ import type { BranchShape, Shape } from '../../session/reading/tree-reader';
 import { showsRowsAsTheyAre } from '../../session/tracking/instances';
 import type { Operation } from '../execution/operation';
 import { rootSelection, subSelection, type Selected } from '../execution/selection-tree';
-import { hasGuardedArgument } from '../schema/guarded-inputs';
-import type { FieldSource, FieldSpec } from '../schema/specs';
+import { neededColumns, plainSpecOf } from '../fields/needed-columns';
+import type { FieldSource } from '../schema/specs';
 
 /** Databases limit the tables in a statement, and plan many of them slowly. */
 const MAX_READS_PER_ROOT = 24;
@@ -34,11 +34,8 @@ export interface Plan {
   readonly members?: readonly Member[];
 }
 
-/** None once anything has wrapped the field's resolver, be it after the schema was built. */
-export function sourceOf({ field, nodes }: Selected): FieldSource | undefined {
-  if (nodes.some((node) => hasGuardedArgument(field, node))) return undefined;
-  const generated = field.extensions.generated as FieldSpec | undefined;
-  return generated?.resolve === field.resolve ? generated?.source : undefined;
+export function sourceOf(selected: Selected): FieldSource | undefined {
+  return plainSpecOf(selected)?.source;
 }
 
 export function planOf(operation: Operation): Plan {
@@ -80,7 +77,9 @@ class SelectionPlanner {
     const { members, branches } = this.level(subSelection(this.operation, type, selected.nodes));
     if (type.isTypeOf || !showsRowsAsTheyAre(entity)) this.isComplete = false;
     const shown = new Set(members.flatMap(({ column }) => (column ? sourcesOf(column) : [])));
-    return { selected, entity, columns: entity.columns.filter((column) => shown.has(column)), members, branches };
+    const columns = entity.columns.filter((column) => shown.has(column));
+    const instanceColumns = neededColumns(this.operation, selected, entity);
+    return { selected, entity, columns, instanceColumns, members, branches };
   }
 }
 

@@ -2,12 +2,12 @@ import { getNullableType, isListType, isNonNullType, type GraphQLLeafType, type 
 import type { ColumnModel, Row } from '../../model/model';
 import { valueOf } from '../../query/derived';
 import type { TreeRow } from '../../query/tree/tree';
+import { isCopied, weightOfRow, type AnswerBudget } from '../execution/answer-budget';
 import type { Operation } from '../execution/operation';
-import { weightOfRow, type RowBudget } from '../execution/row-budget';
 import type { Member, Read } from './plan';
 
 /** Throws, with no care for the wording, wherever an executor would report an error. */
-export type Render = (item: TreeRow, budget: RowBudget) => Record<string, unknown>;
+export type Render = (item: TreeRow, budget: AnswerBudget) => Record<string, unknown>;
 
 export interface RenderScope extends Pick<Operation, 'fragments'> {
   /** Worth it for an operation that repeats: a literal builds an object several times faster than a loop does. */
@@ -19,7 +19,7 @@ interface Getter {
   readonly key: string;
   readonly property?: string;
   readonly slot?: number;
-  readonly finish: (input: never, budget: RowBudget) => unknown;
+  readonly finish: (input: never, budget: AnswerBudget) => unknown;
 }
 
 type Serialize = (value: unknown) => unknown;
@@ -30,7 +30,7 @@ export function rendererOf(scope: RenderScope, members: readonly Member[]): Rend
     if (read) return { key, slot, finish: relationRenderer(scope, read) };
     if (!column) return { key, finish: () => parent.name };
     if (column.derived) return { key, finish: derivedSerializer(column, field.type) };
-    return { key, property: column.property, finish: serializerOf(field.type) };
+    return { key, property: column.property, finish: (isCopied(column) ? countingSerializer : serializerOf)(field.type) };
   });
   return (scope.compiles ? compiled : looping)(getters);
 }
@@ -58,7 +58,7 @@ function compiled(getters: readonly Getter[]): Render {
   return (make as (...parameters: unknown[]) => Render)(...getters.map(({ finish }) => finish));
 }
 
-function relationRenderer(scope: RenderScope, read: Read): (rows: readonly TreeRow[], budget: RowBudget) => unknown {
+function relationRenderer(scope: RenderScope, read: Read): (rows: readonly TreeRow[], budget: AnswerBudget) => unknown {
   const { field, nodes } = read.selected;
   const render = rendererOf(scope, read.members);
   if (!isListType(getNullableType(field.type))) {
@@ -75,6 +75,15 @@ function relationRenderer(scope: RenderScope, read: Read): (rows: readonly TreeR
 function derivedSerializer(column: ColumnModel, type: GraphQLOutputType): (row: Row) => unknown {
   const serialize = serializerOf(type);
   return (row) => serialize(valueOf(column, row));
+}
+
+function countingSerializer(type: GraphQLOutputType): (value: unknown, budget: AnswerBudget) => unknown {
+  const serialize = serializerOf(type);
+  return (value, budget) => {
+    budget.countValue(value);
+    budget.assertKept();
+    return serialize(value);
+  };
 }
 
 function serializerOf(declared: GraphQLOutputType): Serialize {

@@ -3,7 +3,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { lowerFirst } from '../../model/names';
 import type { ResolverContext } from '../context';
-import { RowBudget } from '../execution/row-budget';
+import { AnswerBudget } from '../execution/answer-budget';
 import type { Authorized } from './authorized';
 import { isAlwaysReadable, keyColumns } from './exposure';
 
@@ -42,7 +42,7 @@ export function lookUpEach<Item>(
   info: GraphQLResolveInfo,
   find: (item: Item) => unknown,
 ): Promise<unknown>[] {
-  return RowBudget.of(context)
+  return AnswerBudget.of(context)
     .take(items, info)
     .map((item) => new Promise((resolve) => resolve(find(item))));
 }

@@ -1,13 +1,14 @@
 import type { ExecutionResult } from 'graphql';
 import type { AccessContext } from '../../model/access';
+import { MemoryAccount } from '../../query/memory/account';
 import type { Session } from '../../session/session';
 import type { Sessions } from '../../session/sessions';
 import type { ApiRequest } from '../api-types';
 import type { ResolverContext } from '../context';
+import { ANSWER_BUDGET, AnswerBudget } from '../execution/answer-budget';
 import { withCode } from '../execution/errors';
 import type { Executor } from '../execution/executor';
 import type { Operation } from '../execution/operation';
-import { ROW_BUDGET, RowBudget } from '../execution/row-budget';
 
 export function callerOf({ user = null, tenant = null }: ApiRequest): AccessContext {
   return { user, tenant };
@@ -15,6 +16,8 @@ export function callerOf({ user = null, tenant = null }: ApiRequest): AccessCont
 
 /** Turns events into results. */
 export class Events {
+  private readonly accounts = new WeakMap<Session, MemoryAccount | undefined>();
+
   constructor(
     readonly sessions: Sessions,
     private readonly executor: Executor,
@@ -26,17 +29,21 @@ export class Events {
     signal: AbortSignal | undefined,
     work: (session: Session) => Promise<T>,
   ): Promise<T> {
-    const { onStatement } = request;
-    const session = this.sessions.open({ ...callerOf(request), readOnly: true, signal, onStatement });
+    const { onStatement, byteLimits } = request;
+    const memory = byteLimits && new MemoryAccount(byteLimits);
+    const session = this.sessions.open({ ...callerOf(request), readOnly: true, signal, onStatement, memory });
+    this.accounts.set(session, memory);
     try {
       return await work(session);
     } finally {
+      memory?.close();
       await session.close();
     }
   }
 
   contextOf(request: ApiRequest, session: Session): ResolverContext {
-    const context = { ...request.context, ...callerOf(request), [ROW_BUDGET]: new RowBudget(request.maxAnswerRows) };
+    const budget = new AnswerBudget(request, this.accounts.get(session));
+    const context = { ...request.context, ...callerOf(request), [ANSWER_BUDGET]: budget };
     return { ...context, session };
   }
 
@@ -44,7 +51,7 @@ export class Events {
     const context = this.contextOf(request, session);
     try {
       const result = await this.executor.run(request, operation, context, event);
-      RowBudget.of(context).assertKept();
+      AnswerBudget.of(context).admit(result.data);
       return result;
     } catch (error) {
       return { errors: [withCode(error, request.user)], data: null };

@@ -1,4 +1,6 @@
 import { Readable } from 'node:stream';
+import { withoutBulk } from '../../model/bulky-columns';
+import { sourcesOf } from '../../query/derived';
 import { groupBy } from '../../query/lists';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, LinkRelation, RelationModel, Row } from '../../model/model';
@@ -103,7 +105,7 @@ export class Aggregates {
     const { maxScanRows } = settings.limits;
     const links = await this.analyst.rows({ entity: query.entity, filter, order: [], limit: maxScanRows + 1 });
     if (links.length > maxScanRows) throw tooManyLinks(relation, maxScanRows);
-    const targets = await this.targetsOf(relation, links);
+    const targets = await this.targetsOf(relation, links, measures);
     const values = new Map<string, unknown[]>();
     for (const [id, indexes] of groupBy(links.keys(), (index) => query.ownerOf(links[index] as Row))) {
       const source = sourceOf(indexes.flatMap((index) => (targets[index] ? [targets[index]] : [])));
@@ -115,9 +117,11 @@ export class Aggregates {
   }
 
   /** The links were filtered by their targets already, access rules included. */
-  private async targetsOf(relation: LinkRelation, links: Row[]): Promise<(Row | undefined)[]> {
+  private async targetsOf(relation: LinkRelation, links: Row[], measures: Measures): Promise<(Row | undefined)[]> {
     const { options, relations } = this.workspace;
-    if (!options.analyst) return (await relations.targetsOf(relation, links, true)).map((entry) => entry?.row);
+    const measured = measures.list.flatMap(({ column }) => (column ? sourcesOf(column) : []));
+    const how = { untracked: true, columns: withoutBulk(relation.target, measured) };
+    if (!options.analyst) return (await relations.targetsOf(relation, links, how)).map((entry) => entry?.row);
     const { from, to, target: entity } = relation.fromLink;
     const filter = oneOf(
       to,

@@ -4,7 +4,9 @@ import type { ListOptions } from '../../model/where';
 import { sourcesOf, valueOf } from '../../query/derived';
 import { evaluate } from '../../query/evaluate';
 import { and, sameAs, type Filter } from '../../query/filter';
-import type { Page as RowPage } from '../../query/planner';
+import type { MemoryAccount } from '../../query/memory/account';
+import { sizeOfValue } from '../../query/memory/sizes';
+import type { Page as RowPage, Query } from '../../query/planner';
 import { hasRelations } from '../../query/plan/pushdown';
 import { parseKey } from '../keys';
 import type { FindOptions, GetOptions, Page, PageOptions } from '../read-types';
@@ -15,6 +17,7 @@ import { copyValue } from '../../model/values/copy';
 import type { Workspace } from '../workspace';
 import { variantOf } from './batcher';
 import { filterFor, listRequest, pageRequest, tooLong, wholeNumber, type Selection } from './list-request';
+import { projectionFor, type ReadHints } from './read-hints';
 
 /** Reads that start from an entity. */
 export class Reader {
@@ -46,9 +49,10 @@ export class Reader {
     return entry;
   }
 
-  async find(entity: EntityModel, options: FindOptions<unknown> = {}): Promise<Entry[]> {
+  async find(entity: EntityModel, options: FindOptions<unknown> = {}, hints: ReadHints = {}): Promise<Entry[]> {
     const lock = lockOf(entity, options.lock);
-    const entries = await this.workspace.adopt(entity, await this.rows(entity, options, { lock }), { refresh: !!lock });
+    const rows = await this.rows(entity, options, { lock, ...projectionFor(this.workspace, entity, hints.columns) });
+    const entries = await this.workspace.adopt(entity, rows, { refresh: !!lock });
     if (options.include) await this.workspace.relations.include(entity, entries, options.include);
     return entries;
   }
@@ -74,14 +78,15 @@ export class Reader {
     return (await this.rows(entity, options, { columns: entity.key })).length > 0;
   }
 
-  async page(entity: EntityModel, options: PageOptions<unknown> = {}): Promise<Page<object>> {
+  async page(entity: EntityModel, options: PageOptions<unknown> = {}, hints: ReadHints = {}): Promise<Page<object>> {
     const { workspace } = this;
     const request = pageRequest(workspace, entity, options);
     await workspace.sync();
-    const [page] = await workspace.planner.page({ entity, ...request });
+    const { columns } = projectionFor(workspace, entity, hints.columns);
+    const [page] = await workspace.planner.page({ entity, ...request, columns });
     const entries = await workspace.adopt(entity, page?.edges.map(({ row }) => row) ?? []);
     if (options.include) await workspace.relations.include(entity, entries, options.include);
-    return relayPage(page, instancesOf(entries));
+    return relayPage(page, instancesOf(entries), workspace.context.memory);
   }
 
   /** Rows that the session does not track already stay untracked, so that memory stays flat. */
@@ -92,8 +97,12 @@ export class Reader {
     await workspace.sync();
     for await (const rows of workspace.planner.stream({ entity, filter, order, limit, offset })) {
       const entries = await workspace.adopt(entity, rows, { untracked: true });
+      const { memory } = workspace.context;
+      const before = memory?.held ?? 0;
       if (options.include) await workspace.relations.include(entity, entries, options.include, true);
+      const included = (memory?.held ?? 0) - before;
       yield* instancesOf(entries);
+      if (included > 0) memory?.release(included);
     }
   }
 
@@ -113,6 +122,7 @@ export class Reader {
       filter: and([sameAs(entity.key, distinct), filter]),
       order: [],
       lock,
+      ...projectionFor(this.workspace, entity, how.columns),
     });
     const entries = await this.workspace.adopt(entity, rows, { refresh: lock !== undefined, untracked });
     for (const entry of entries) found.set(entry.id ?? keyId(entity, entry.row), entry);
@@ -122,7 +132,7 @@ export class Reader {
   private async rows(
     entity: EntityModel,
     options: ListOptions<unknown>,
-    extra: { lock?: 'update'; columns?: readonly ColumnModel[] },
+    extra: Pick<Query, 'lock' | 'columns' | 'valuesOnly'>,
   ): Promise<Row[]> {
     const { filter, order, limit, offset, most } = listRequest(this.workspace, entity, options);
     await this.workspace.sync();
@@ -170,6 +180,7 @@ export class Reader {
 interface ByKeys {
   readonly lock?: 'update';
   readonly untracked?: boolean;
+  readonly columns?: readonly ColumnModel[];
 }
 
 function lockOf(entity: EntityModel, lock: unknown): 'update' | undefined {
@@ -177,10 +188,12 @@ function lockOf(entity: EntityModel, lock: unknown): 'update' | undefined {
   throw badInput(entity, "lock can only be 'update'.");
 }
 
-export function relayPage(page: RowPage | undefined, nodes: (object | undefined)[]): Page<object> {
-  const edges = (page?.edges ?? []).flatMap(({ cursor }, index) =>
-    nodes[index] ? { cursor, node: nodes[index] } : [],
-  );
+export function relayPage(page: RowPage | undefined, nodes: (object | undefined)[], memory?: MemoryAccount): Page<object> {
+  const edges = (page?.edges ?? []).flatMap(({ cursor }, index) => {
+    // A cursor holds the values that its row is ordered by.
+    memory?.charge(sizeOfValue(cursor));
+    return nodes[index] ? { cursor, node: nodes[index] } : [];
+  });
   return {
     edges,
     nodes: edges.map(({ node }) => node),

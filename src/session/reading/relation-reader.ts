@@ -1,9 +1,11 @@
+import { withoutBulk } from '../../model/bulky-columns';
 import { groupBy } from '../../query/lists';
 import { hasCode } from '../../errors/storeweave-error';
 import type { EntityModel, LinkRelation, RelationModel, Row } from '../../model/model';
 import { idOf, tupleId, tupleOf } from '../../model/values/identity';
 import type { ListOptions } from '../../model/where';
 import { and, EVERYTHING, oneOf } from '../../query/filter';
+import { costOfRows } from '../../query/plan/holding';
 import type { Include, Page, PageOptions } from '../read-types';
 import { relationNamed } from '../refusals';
 import type { Entry } from '../tracking/entry';
@@ -11,19 +13,34 @@ import { keepLoaded, loadedEntries } from '../tracking/loaded';
 import type { Workspace } from '../workspace';
 import { variantOf } from './batcher';
 import { listRequest, pageRequest, tooLong, type ListRequest } from './list-request';
+import { mergedHints, projectionFor, type ReadHints } from './read-hints';
 import { relayPage } from './reader';
 import { answers, RelationQuery } from './relation-query';
+
+interface Load {
+  readonly parent: Entry;
+  readonly hints?: ReadHints;
+}
+
+interface Reading extends ReadHints {
+  readonly untracked?: boolean;
+}
+
+/** A row's place in the list that one parent is given. Parents that are the same row multiply these, not the rows. */
+const LIST_ITEM_BYTES = 32;
+/** A page is read with one row beyond each of its ends. */
+const ROWS_AROUND_PAGE = 2;
 
 /** Reads that start from rows in hand, in as many round trips for a thousand parents as for one. */
 export class RelationReader {
   constructor(private readonly workspace: Workspace) {}
 
-  list(parent: Entry, relation: RelationModel, options: ListOptions<unknown> = {}): Promise<Entry[]> {
-    return this.workspace.batcher.load<Entry, Entry[]>(relation, variantOf('list', options), parent, () => {
+  list(parent: Entry, relation: RelationModel, options: ListOptions<unknown> = {}, hints?: ReadHints): Promise<Entry[]> {
+    return this.workspace.batcher.load<Load, Entry[]>(relation, variantOf('list', options), { parent, hints }, () => {
       const request = listRequest(this.workspace, relation.target, options);
-      return async (parents) => {
+      return async (loads) => {
         await this.workspace.sync();
-        return this.lists(parents, relation, request);
+        return this.lists(parentsOf(loads), relation, request, hintsOf(relation, loads));
       };
     });
   }
@@ -64,18 +81,24 @@ export class RelationReader {
     );
   }
 
-  page(parent: Entry, relation: RelationModel, options: PageOptions<unknown> = {}): Promise<Page<object>> {
+  page(parent: Entry, relation: RelationModel, options: PageOptions<unknown> = {}, hints?: ReadHints): Promise<Page<object>> {
     const { workspace } = this;
-    return workspace.batcher.load<Entry, Page<object>>(relation, variantOf('page', options), parent, () => {
+    return workspace.batcher.load<Load, Page<object>>(relation, variantOf('page', options), { parent, hints }, () => {
       const request = pageRequest(workspace, relation.target, options);
       const query = new RelationQuery(workspace, relation, request.filter, request.order);
-      return async (parents) => {
+      return async (loads) => {
         await workspace.sync();
-        const { ids, filter } = query.idsOf(parents);
+        const { ids, filter, count } = query.idsOf(parentsOf(loads));
         const { entity, order, per } = query;
-        const pages = await workspace.planner.page({ ...request, entity, filter, order, per });
+        const wanted = hintsOf(relation, loads);
+        const { allowance } = wanted;
+        const { columns } = this.projectionOf(relation, wanted);
+        const rowsLeft = allowance?.rowsLeft ?? Infinity;
+        const tooMany = rowsLeft + ROWS_AROUND_PAGE * count + 1;
+        const pages = await workspace.planner.page({ ...request, entity, filter, order, per, columns, tooMany });
         const rows = pages.flatMap(({ edges }) => edges.map(({ row }) => row));
-        const targets = await this.targetsOf(relation, rows);
+        if (rows.length > rowsLeft) allowance?.exceed();
+        const targets = await this.targetsOf(relation, rows, wanted);
         let next = 0;
         const byParent = new Map(
           pages.map((page) => [
@@ -83,6 +106,7 @@ export class RelationReader {
             relayPage(
               page,
               page.edges.map(() => targets[next++]?.instance),
+              workspace.context.memory,
             ),
           ]),
         );
@@ -127,7 +151,7 @@ export class RelationReader {
     const { workspace } = this;
     const { epoch } = workspace;
     const stale = [...new Set(parents.filter((parent) => !this.isFresh(parent, relation)))];
-    const lists = await this.lists(stale, relation, listRequest(workspace, relation.target, {}), untracked);
+    const lists = await this.lists(stale, relation, listRequest(workspace, relation.target, {}), { untracked });
     const read = new Map(stale.map((parent, index) => [parent, lists[index] as Entry[] | Error]));
     for (const [parent, list] of read) if (Array.isArray(list)) keepLoaded(parent, relation, list, epoch);
     return parents.map((parent) => read.get(parent) ?? loadedEntries(parent, relation) ?? []);
@@ -137,7 +161,7 @@ export class RelationReader {
     parents: readonly Entry[],
     relation: RelationModel,
     request: ListRequest,
-    untracked = false,
+    how: Reading,
   ): Promise<(Entry[] | Error)[]> {
     const { workspace } = this;
     if (relation.kind !== 'manyToMany' && relation.owning) await workspace.merger.complete(parents);
@@ -147,28 +171,43 @@ export class RelationReader {
     const { entity, order, per } = query;
     const { limit, offset } = request;
     const most = relation.many ? request.most : undefined;
-    const forEach = { entity, filter, order, per, offset, limit: most === undefined ? limit : most + 1 };
+    const allowance = relation.many ? how.allowance : undefined;
+    const tooMany = allowance && allowance.rowsLeft + 1;
+    const forAll = { entity, filter, order, tooMany, ...this.projectionOf(relation, how) };
     let rows: Row[] | undefined;
     // With no limit of the caller's, one bound for all the parents together is far cheaper than one for each.
     if (limit === undefined && offset === undefined) {
       const bound = most === undefined ? undefined : most * count + 1;
-      rows = await workspace.planner.rows({ entity, filter, order, limit: bound });
-      if (rows.length === bound && count > 1) rows = undefined;
+      rows = await workspace.planner.rows({ ...forAll, limit: bound });
+      if (rows.length === bound && count > 1) {
+        workspace.context.memory?.release(costOfRows(rows));
+        rows = undefined;
+      }
     }
-    rows ??= await workspace.planner.rows(forEach);
-    const targets = await this.targetsOf(relation, rows, untracked);
-    const byParent = groupBy(rows.keys(), (index) => query.ownerOf(rows[index] as Row));
-    return answers(ids, (id) => {
-      const indexes = byParent.get(id) ?? [];
-      if (most !== undefined && indexes.length > most) return tooLong(relation.target, most);
-      const found: Entry[] = [];
-      for (const index of indexes) if (targets[index]) found.push(targets[index]);
-      return found;
-    });
+    rows ??= await workspace.planner.rows({ ...forAll, per, offset, limit: most === undefined ? limit : most + 1 });
+    if (allowance && rows.length > allowance.rowsLeft) allowance.exceed();
+    const targets = await this.targetsOf(relation, rows, how);
+    const byParent = new Map<string, Entry[] | Error>();
+    for (const [id, indexes] of groupBy(rows.keys(), (index) => query.ownerOf(rows[index] as Row))) {
+      const found = indexes.map((index) => targets[index]).filter((target) => target !== undefined);
+      byParent.set(id, most !== undefined && indexes.length > most ? tooLong(relation.target, most) : found);
+    }
+    const lists = answers(ids, (id) => byParent.get(id) ?? []);
+    const items = lists.reduce((sum, list) => sum + (Array.isArray(list) ? list.length : 0), 0);
+    if (allowance && items > allowance.rowsLeft) allowance.exceed();
+    workspace.context.memory?.charge(items * LIST_ITEM_BYTES);
+    return lists;
+  }
+
+  /** For the rows of the relation's query. Those of a many-to-many relation are links, and the hints are for targets. */
+  private projectionOf(relation: RelationModel, { columns }: ReadHints): ReturnType<typeof projectionFor> {
+    if (relation.kind !== 'manyToMany') return projectionFor(this.workspace, relation.target, columns);
+    const link = relation.toLink.target;
+    return projectionFor(this.workspace, link, withoutBulk(link, []));
   }
 
   /** The entity for each row of a relation query. A link's target may have gone since the link was read. */
-  async targetsOf(relation: RelationModel, rows: Row[], untracked = false): Promise<(Entry | undefined)[]> {
+  async targetsOf(relation: RelationModel, rows: Row[], { untracked, columns }: Reading): Promise<(Entry | undefined)[]> {
     const { workspace } = this;
     if (relation.kind !== 'manyToMany') return workspace.adopt(relation.target, rows, { untracked });
     const { from, target } = relation.fromLink;
@@ -177,7 +216,18 @@ export class RelationReader {
       .map((row) =>
         Object.fromEntries(target.key.map(({ property }, index) => [property, row[from[index]?.property ?? '']])),
       );
-    const found = await workspace.reader.byKeys(target, keys, workspace.policy.visible(target, true), { untracked });
+    const found = await workspace.reader.byKeys(target, keys, workspace.policy.visible(target, true), { untracked, columns });
     return rows.map((row) => found.get(idOf(from, row)));
   }
+}
+
+function parentsOf(loads: readonly Load[]): Entry[] {
+  return loads.map(({ parent }) => parent);
+}
+
+function hintsOf({ target }: RelationModel, loads: readonly Load[]): ReadHints {
+  return mergedHints(
+    target,
+    loads.map(({ hints }) => hints),
+  );
 }

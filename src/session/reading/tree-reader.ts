@@ -6,6 +6,7 @@ import { parseKey } from '../keys';
 import { instancesOf, type Entry } from '../tracking/entry';
 import type { Workspace } from '../workspace';
 import { filterFor, listRequest } from './list-request';
+import { projectionFor } from './read-hints';
 import { RelationQuery } from './relation-query';
 
 /** What is wanted of some rows, whatever the caller and the options. */
@@ -13,6 +14,8 @@ export interface Shape {
   readonly entity: EntityModel;
   /** The stored columns behind all that is looked at. */
   readonly columns: readonly ColumnModel[];
+  /** As in `ReadHints`, for when the rows become entities. */
+  readonly instanceColumns?: readonly ColumnModel[];
   readonly branches: readonly BranchShape[];
 }
 
@@ -54,7 +57,7 @@ export class TreeReader {
     );
   }
 
-  /** Whole entities under the column rules, which hold their related rows for `readAhead`. */
+  /** Entities under the column rules, which hold their related rows for `readAhead`. */
   async instances(request: TreeRequest): Promise<object[]> {
     return instancesOf(await this.adopt(request.shape, await this.rows(request, true)));
   }
@@ -78,12 +81,16 @@ export class TreeReader {
     return entries;
   }
 
+  private columnsOf({ entity, columns, instanceColumns }: Shape, isWhole: boolean): readonly ColumnModel[] {
+    return isWhole ? (projectionFor(this.workspace, entity, instanceColumns).columns ?? entity.columns) : columns;
+  }
+
   private rootQuery(request: TreeRequest, isWhole: boolean): TreeQuery {
     const { workspace } = this;
     const { shape, key } = request;
     const { entity } = shape;
     const options = request.optionsOf(shape);
-    const columns = isWhole ? entity.columns : shape.columns;
+    const columns = this.columnsOf(shape, isWhole);
     const branches = this.branches(request, shape, isWhole);
     if (!key) return { entity, columns, branches, ...listRequest(workspace, entity, options) };
     const pinned = sameAs(entity.key, [parseKey(entity, key, workspace.policy.tenantFor(entity) ?? null)]);
@@ -98,7 +105,7 @@ export class TreeReader {
       const list = listRequest(workspace, entity, request.optionsOf(shape));
       const { step, filter, order } = new RelationQuery(workspace, relation, list.filter, list.order);
       for (const column of step.from) policy.assertReadable(column);
-      const columns = isWhole ? entity.columns : shape.columns;
+      const columns = this.columnsOf(shape, isWhole);
       const branches = this.branches(request, shape, isWhole);
       if (relation.kind !== 'manyToMany') {
         if (relation.many) return { entity, relation, slot, columns, branches, ...list, filter, order };

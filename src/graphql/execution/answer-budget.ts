@@ -1,0 +1,164 @@
+import { type GraphQLError, Kind, locatedError, type FieldNode, type GraphQLResolveInfo, type SelectionSetNode } from 'graphql';
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { ValueType } from '../../model/model';
+import type { MemoryAccount } from '../../query/memory/account';
+import { sizeOfValue } from '../../query/memory/sizes';
+import type { RowAllowance } from '../../session/reading/read-hints';
+import type { ApiRequest } from '../api-types';
+import { jsonSizeOf, type JsonSize } from './json-size';
+
+export const ANSWER_BUDGET = Symbol('answerBudget');
+
+/** The memory for a row of the answer: its object, and where resolvers run, its promises too. */
+const RESOLVED_ROW_BYTES = 700;
+const RENDERED_ROW_BYTES = 200;
+const LIST_ITEM_BYTES = 16;
+/** `JSON.stringify` writes the text in pieces, which are copied when they are joined. */
+const TEXT_COPIES = 2;
+
+type AnswerLimits = Pick<ApiRequest, 'maxAnswerRows' | 'byteLimits' | 'delivery'>;
+
+/**
+ * Counts what goes into one answer before it is built, since nested lists and aliases multiply it beyond any estimate.
+ * Once it is spent, lists come out empty so that the answer stops growing, and `assertKept` refuses it with one error.
+ */
+export class AnswerBudget implements RowAllowance {
+  /** The size of the answer, once it has been admitted. */
+  size: JsonSize | undefined;
+  private rows = 0;
+  private valueBytes = 0;
+  private refusal: StoreweaveError | undefined;
+  private located: GraphQLError | undefined;
+  private readonly maxRows: number;
+  private readonly maxBytes: number;
+
+  constructor(
+    private readonly limits: AnswerLimits = {},
+    readonly memory?: MemoryAccount,
+  ) {
+    this.maxRows = limits.maxAnswerRows ?? Infinity;
+    this.maxBytes = (limits.byteLimits?.maxAnswerBytes ?? Infinity) - (limits.delivery?.answerBytes ?? 0);
+  }
+
+  static of(context: object | undefined): AnswerBudget {
+    return (context as { [ANSWER_BUDGET]?: AnswerBudget } | undefined)?.[ANSWER_BUDGET] ?? new AnswerBudget();
+  }
+
+  get isSpent(): boolean {
+    return this.failure !== undefined;
+  }
+
+  get rowsLeft(): number {
+    return this.maxRows - this.rows;
+  }
+
+  /** For fields to throw once the budget is spent. It has a path, so graphql-js does not make an error for each. */
+  get fieldError(): GraphQLError {
+    return (this.located ??= locatedError(this.failure, undefined, []));
+  }
+
+  /** The rows of a generated list, or none when they do not fit. */
+  take<Item>(rows: Item[], info?: GraphQLResolveInfo): Item[] {
+    this.countRows(rows.length * (info ? weightOfRow(info) : 1), RESOLVED_ROW_BYTES);
+    return this.isSpent ? [] : rows;
+  }
+
+  /** For rows that become the answer without resolvers. */
+  spend(rows: number): void {
+    this.countRows(rows, RENDERED_ROW_BYTES);
+    this.assertKept();
+  }
+
+  exceed(): never {
+    this.refusal ??= this.tooManyRows();
+    throw this.refusal;
+  }
+
+  /** For a list from the application's own resolver, which only memory limits. */
+  countObjects(list: readonly unknown[], info: GraphQLResolveInfo): void {
+    this.hold(list.flat().length * weightOfRow(info) * RESOLVED_ROW_BYTES);
+  }
+
+  /** For a scalar, or a list of them, that takes new memory in each place where it appears. */
+  countValue(value: unknown): void {
+    if (Array.isArray(value)) {
+      this.hold(value.length * LIST_ITEM_BYTES);
+      this.valueBytes += value.length;
+      for (const item of value) if (typeof item === 'object' || typeof item === 'string') this.countValue(item);
+    } else if (typeof value === 'string' || value instanceof Uint8Array) {
+      const bytes = typeof value === 'string' ? value.length : Math.ceil((value.length * 4) / 3);
+      this.valueBytes += bytes;
+      if (this.valueBytes <= this.maxBytes) this.hold(typeof value === 'string' ? sizeOfValue(value) : bytes);
+    }
+    if (this.valueBytes > this.maxBytes) this.refusal ??= this.tooManyBytes();
+  }
+
+  assertKept(): void {
+    if (this.failure) throw this.failure;
+  }
+
+  /** Throws unless the finished answer is within the limits, with room for its text. */
+  admit(data: unknown): void {
+    this.assertKept();
+    if (!this.limits.byteLimits) return;
+    const size = jsonSizeOf(data, this.maxBytes);
+    if (size.bytes > this.maxBytes) throw (this.refusal = this.tooManyBytes());
+    this.memory?.charge(TEXT_COPIES * size.heapBytes);
+    this.size = size;
+  }
+
+  /** Forgets an attempt at the answer that was given up. */
+  restart(): void {
+    this.rows = 0;
+    this.valueBytes = 0;
+    this.memory?.resize(0);
+  }
+
+  private get failure(): StoreweaveError | undefined {
+    return this.refusal ?? this.memory?.failure;
+  }
+
+  private countRows(rows: number, bytesEach: number): void {
+    this.rows += rows;
+    if (this.rows > this.maxRows) this.refusal ??= this.tooManyRows();
+    else this.hold(rows * bytesEach);
+  }
+
+  private hold(bytes: number): void {
+    if (this.memory && !this.isSpent && !this.memory.tryCharge(bytes)) this.refusal = this.memory.refusalOf(bytes);
+  }
+
+  private tooManyRows(): StoreweaveError {
+    const problem = `The answer would hold more than ${this.maxRows} rows (limits.maxAnswerRows).`;
+    return new StoreweaveError('LIMIT_EXCEEDED', `${problem} Give its lists a limit.`);
+  }
+
+  private tooManyBytes(): StoreweaveError {
+    const problem = `The answer would hold more than ${this.limits.byteLimits?.maxAnswerBytes} bytes (limits.maxAnswerBytes).`;
+    return new StoreweaveError('LIMIT_EXCEEDED', `${problem} Ask for fewer rows, or for smaller columns.`);
+  }
+}
+
+/** Whether serialising a value makes a copy of any size. Text and JSON go into an answer as they are. */
+export function isCopied({ type, array }: ValueType): boolean {
+  return type === 'bytes' || array === true;
+}
+
+const COLUMNS_PER_ROW = 20;
+const weights = new WeakMap<FieldNode, number>();
+
+/** A row costs memory for each relation below it, and for its columns when aliases make them many. */
+export function weightOfRow({ fieldNodes, fragments }: Pick<GraphQLResolveInfo, 'fieldNodes' | 'fragments'>): number {
+  const weigh = (set: SelectionSetNode | undefined): number =>
+    (set?.selections ?? []).reduce((sum, node) => {
+      if (node.kind === Kind.FRAGMENT_SPREAD) return sum + weigh(fragments[node.name.value]?.selectionSet);
+      if (node.kind === Kind.INLINE_FRAGMENT) return sum + weigh(node.selectionSet);
+      return sum + (node.selectionSet ? 1 + weigh(node.selectionSet) : 1 / COLUMNS_PER_ROW);
+    }, 0);
+  let weight = 1;
+  for (const node of fieldNodes) {
+    if (!weights.has(node)) weights.set(node, weigh(node.selectionSet));
+    weight += weights.get(node) as number;
+  }
+  return Math.floor(weight);
+}

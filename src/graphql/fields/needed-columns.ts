@@ -1,0 +1,57 @@
+import { getNamedType, type FieldNode, type GraphQLObjectType, type GraphQLResolveInfo } from 'graphql';
+import { bulkyColumns, withoutBulk } from '../../model/bulky-columns';
+import type { ColumnModel, EntityModel } from '../../model/model';
+import { sourcesOf } from '../../query/derived';
+import type { ReadHints } from '../../session/reading/read-hints';
+import { showsRowsAsTheyAre } from '../../session/tracking/instances';
+import { AnswerBudget } from '../execution/answer-budget';
+import { subSelection, type Selected } from '../execution/selection-tree';
+import { hasGuardedArgument } from '../schema/guarded-inputs';
+import type { FieldSpec } from '../schema/specs';
+
+type Scope = Parameters<typeof subSelection>[0];
+
+/** An executor gives the same array of nodes for every parent. */
+const known = new WeakMap<readonly FieldNode[], ReadHints['columns']>();
+
+/** For the resolver of a generated field that gives rows of `entity`. */
+export function hintsFor(entity: EntityModel, context: object, info: GraphQLResolveInfo): ReadHints {
+  const { parentType, fieldName, fieldNodes: nodes } = info;
+  if (!known.has(nodes)) {
+    const field = parentType.getFields()[fieldName] as Selected['field'];
+    known.set(nodes, neededColumns(info, { field, nodes }, entity));
+  }
+  return { columns: known.get(nodes), allowance: AnswerBudget.of(context) };
+}
+
+/**
+ * The columns to read for a field that gives rows or a connection of them. It is `undefined`, for all of them, where a
+ * resolver, middleware or guard of the application's could look at the entities.
+ */
+export function neededColumns(
+  scope: Scope,
+  selected: Pick<Selected, 'field' | 'nodes'>,
+  entity: EntityModel,
+): ColumnModel[] | undefined {
+  if (bulkyColumns(entity).length === 0 || !showsRowsAsTheyAre(entity)) return undefined;
+  const shown: ColumnModel[] = [];
+  const isUnseenBelow = ({ field, nodes }: typeof selected): boolean => {
+    const type = getNamedType(field.type) as GraphQLObjectType;
+    if (type.isTypeOf) return false;
+    return subSelection(scope, type, nodes).every((child) => {
+      if (child.field.name === '__typename') return true;
+      const spec = plainSpecOf(child);
+      if (spec?.source?.kind === 'column') shown.push(...sourcesOf(spec.source.column));
+      const leadsToRows = !type.extensions.entity && ['edges', 'nodes', 'node'].includes(child.field.name);
+      return spec !== undefined && (!leadsToRows || isUnseenBelow(child));
+    });
+  };
+  return plainSpecOf(selected) && isUnseenBelow(selected) ? withoutBulk(entity, shown) : undefined;
+}
+
+/** None once anything has wrapped the field's resolver, be it after the schema was built. */
+export function plainSpecOf({ field, nodes }: Pick<Selected, 'field' | 'nodes'>): FieldSpec | undefined {
+  if (nodes.some((node) => hasGuardedArgument(field, node))) return undefined;
+  const generated = field.extensions.generated as FieldSpec | undefined;
+  return generated?.resolve === field.resolve ? generated : undefined;
+}

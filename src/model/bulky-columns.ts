@@ -1,0 +1,30 @@
+import type { ColumnModel, EntityModel } from './model';
+
+/** Text and bytes that are declared to be at most this long cost little to read. */
+const SHORT = 1024;
+
+const known = new WeakMap<EntityModel, readonly ColumnModel[]>();
+
+/** The columns that can be of any size and that no key, constraint or relation relies on, so a read may leave them out. */
+export function bulkyColumns(entity: EntityModel): readonly ColumnModel[] {
+  let bulky = known.get(entity);
+  if (!bulky) {
+    const joining = [...entity.relations.values(), ...entity.references].flatMap((relation) =>
+      relation.kind === 'manyToMany' ? relation.toLink.from : relation.from,
+    );
+    const reliedOn = new Set([...entity.key, ...entity.uniques.flat(), ...joining, entity.shard?.by]);
+    bulky = entity.columns.filter((column) => isUnbounded(column) && !column.role && !reliedOn.has(column));
+    known.set(entity, bulky);
+  }
+  return bulky;
+}
+
+/** All columns but the bulky ones that are not `needed`, or `undefined` when that leaves none out. */
+export function withoutBulk(entity: EntityModel, needed: readonly ColumnModel[]): ColumnModel[] | undefined {
+  const unneeded = bulkyColumns(entity).filter((column) => !needed.includes(column));
+  return unneeded.length > 0 ? entity.columns.filter((column) => !unneeded.includes(column)) : undefined;
+}
+
+export function isUnbounded({ type, array, maxLength = Infinity }: ColumnModel): boolean {
+  return array === true || type === 'json' || ((type === 'string' || type === 'bytes') && maxLength > SHORT);
+}
