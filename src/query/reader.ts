@@ -90,6 +90,8 @@ export interface CallContext {
   readonly onStatement?: (statement: Statement) => void;
   /** @internal Charged for the rows that are kept. Without it, nothing is counted. */
   readonly memory?: MemoryAccount;
+  /** @internal A lookup by keys throws `BatchTooLarge` rather than gather more than this. */
+  readonly maxBatchBytes?: number;
 }
 
 export interface Reader {

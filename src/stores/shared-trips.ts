@@ -100,7 +100,8 @@ export class SharedTrips<Lane, Input, Output> {
 
 /** It has no signal, since one caller that gives up must not fail the others. */
 function jointContext(riders: readonly Pick<Rider<unknown, never>, 'context'>[]): CallContext {
-  if (!riders.some(({ context }) => context.onStatement)) return {};
+  const maxBatchBytes = riders.find(({ context }) => context.maxBatchBytes)?.context.maxBatchBytes;
+  if (!riders.some(({ context }) => context.onStatement)) return { maxBatchBytes };
   const listeners = new Set(riders.map(({ context }) => context.onStatement));
-  return { onStatement: (statement) => listeners.forEach((listener) => listener?.(statement)) };
+  return { maxBatchBytes, onStatement: (statement) => listeners.forEach((listener) => listener?.(statement)) };
 }

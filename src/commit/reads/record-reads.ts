@@ -2,12 +2,12 @@ import type { EntityModel, Row } from '../../model/model';
 import { pick } from '../../model/values/identity';
 import { evaluate } from '../../query/evaluate';
 import { pinnedTuples } from '../../query/pinned';
+import { mapped } from '../../query/plan/batches';
 import type { CallContext, Reading, StoreQuery } from '../../query/reader';
 import { RECORD_STATE, type RecordRow, type RecordWriter, type StoredRecord } from '../../stores/record-writer';
 import type { Store } from '../../stores/store';
 import type { Recovery } from '../recovery/recovery';
-
-const KEYS_AT_ONCE = 2000;
+import { inKeyBatches } from './key-batches';
 
 /** The keys that a query is confined to, if it is. */
 export function pinnedKeys({ entity, filter, resumeAfter }: StoreQuery): Row[] | undefined {
@@ -43,31 +43,29 @@ export function readRecords(store: Store, recovery: Recovery, query: StoreQuery,
   return { ...reading, batches: searchBatches(store, recovery, query, reading, context) };
 }
 
-async function* fetchBatches(
+function fetchBatches(
   writer: RecordWriter,
   recovery: Recovery,
   { entity, filter, valuesOnly, columns = entity.columns }: StoreQuery,
   keys: readonly Row[],
   context: CallContext,
 ): AsyncGenerator<Row[]> {
-  for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
-    const some = keys.slice(start, start + KEYS_AT_ONCE);
-    const seen = valuesOnly && (await writer.glance?.(entity, some, columns, context));
-    if (seen) {
-      yield seen.filter((row) => evaluate(filter, row));
-      continue;
-    }
-    let records = await writer.fetch(entity, some, context);
+  const lookUp = async (some: readonly Row[], bounded: CallContext): Promise<Row[]> => {
+    const seen = valuesOnly && (await writer.glance?.(entity, some, columns, bounded));
+    if (seen) return seen;
+    let records = await writer.fetch(entity, some, bounded);
     if (records.some((record) => record.intent)) records = await settledIfPossible(recovery, entity, records);
     const rows: Row[] = [];
     for (const record of records) {
-      if (!record.row || !evaluate(filter, record.row)) continue;
+      if (!record.row) continue;
       rows.push(
         Object.defineProperty(record.row, RECORD_STATE, { value: record, enumerable: false, configurable: true }),
       );
     }
-    yield rows;
-  }
+    return rows;
+  };
+  const batches = inKeyBatches(keys, context, lookUp, (row) => row);
+  return mapped(batches, (rows) => rows.filter((row) => evaluate(filter, row)));
 }
 
 async function* searchBatches(
@@ -104,13 +102,14 @@ async function settleRows(
   });
   if (met.length === 0) return false;
   // The rows may have only some of their columns, and settling needs all.
-  const records = await (store.writer as RecordWriter).fetch(
-    entity,
-    met.map((row) => pick(entity.key, row)),
-    {},
-  );
-  const settled = await settledIfPossible(recovery, entity, records);
-  return met.some((row, index) => settled[index]?.intent?.unit !== stateOf(row).intent?.unit);
+  const writer = store.writer as RecordWriter;
+  const keys = met.map((row) => pick(entity.key, row));
+  const fetch = (some: readonly Row[], context: CallContext): Promise<StoredRecord[]> => writer.fetch(entity, some, context);
+  const units: (string | undefined)[] = [];
+  for await (const records of inKeyBatches(keys, {}, fetch, ({ row, key }) => row ?? key)) {
+    for (const { intent } of await settledIfPossible(recovery, entity, records)) units.push(intent?.unit);
+  }
+  return met.some((row, index) => units[index] !== stateOf(row).intent?.unit);
 }
 
 function settledIfPossible(recovery: Recovery, entity: EntityModel, records: StoredRecord[]): Promise<StoredRecord[]> {

@@ -3,6 +3,7 @@ import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf } from '../../model/values/identity';
 import { evaluate } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
+import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import { compareRows } from '../../query/order';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import { mapConcurrently } from '../records/concurrency';
@@ -11,6 +12,7 @@ import type { Connection } from './connection';
 import { type Cql, quote, relation } from './cql';
 import { isVisible, PLACEHOLDER, rowWithState } from './hidden';
 import { accessOf, type Lookup, type Plan, planOf } from './plan';
+import { likelyBatch, noteSizes } from './row-sizes';
 import {
   laterPartitions,
   PARTITIONS_PER_READ,
@@ -27,6 +29,8 @@ import { encode, sortsNatively } from './values';
 /** Partitions or index values that one read asks for at a time. */
 export const READ_WIDTH = 32;
 const PAGE_SIZE = 1000;
+/** The first pages of statements that are sent together add up to about this many batches. */
+const BATCHES_AT_ONCE = 4;
 
 type Batches = AsyncGenerator<Row[]>;
 type Selected = Required<Pick<StoreQuery, 'entity' | 'columns'>>;
@@ -90,8 +94,8 @@ export class CassandraReader {
     const most = capped && query.limit !== undefined ? query.limit + (query.offset ?? 0) : Infinity;
     let batches = this.lookUp(query, table, plan, most, context);
     if (promised.exact && !plan.exact) batches = matching(batches, query.filter);
-    if (promised.ordered && !plan.ordered) batches = sortedWithin([], batches, query);
-    else if (plan.tiedBy) batches = sortedWithin([...plan.pinned, ...plan.tiedBy], batches, query);
+    if (promised.ordered && !plan.ordered) batches = sortedWithin([], batches, query, context);
+    else if (plan.tiedBy) batches = sortedWithin([...plan.pinned, ...plan.tiedBy], batches, query, context);
     for await (const batch of batches) if (batch.length > 0) yield batch;
   }
 
@@ -100,11 +104,12 @@ export class CassandraReader {
     const name = this.connection.qualified(table.name);
     // A filter that is finished elsewhere needs more rows than the limit, but seldom a whole page.
     const wanted = most === Infinity ? 2 * ((query.limit ?? PAGE_SIZE) + (query.offset ?? 0)) + 20 : most;
-    const columns = (query.valuesOnly && query.columns) || entity.columns;
-    const what = query.valuesOnly ? valuesOf(table, columns) : '*';
+    const { columns = entity.columns } = query;
+    const what = query.valuesOnly || query.columns ? valuesOf(table, columns, !query.valuesOnly) : '*';
+    const pageSize = Math.max(1, Math.min(wanted, PAGE_SIZE));
     const run = (restrictions: Cql[], cap: number): Batches => {
       const cql = select(what, name, restrictions, plan.reversed ? reverseOrder(table) : undefined);
-      return this.pages({ entity, columns }, cql, Math.max(1, Math.min(wanted, PAGE_SIZE)), cap, context);
+      return this.pages({ entity, columns }, cql, pageSize, cap, context);
     };
     const compare = compareRows(plan.leading);
     const lookups = plan.leading.length > 0 ? plan.lookups.toSorted((a, b) => compare(a.known, b.known)) : plan.lookups;
@@ -115,8 +120,9 @@ export class CassandraReader {
       }
       for (const restrictions of statements) restrictions.push(laterPartitions(entity, table, resumeAfter));
     }
-    for (const window of chunksOf(statements, READ_WIDTH)) {
-      const streams = window.map((restrictions) => run(restrictions, most));
+    for (let start = 0, width = 0; start < statements.length; start += width) {
+      width = Math.min(READ_WIDTH, Math.ceil(BATCHES_AT_ONCE * Math.max(1, likelyBatch(columns) / pageSize)));
+      const streams = statements.slice(start, start + width).map((restrictions) => run(restrictions, most));
       const firsts = await Promise.all(streams.map((stream) => stream.next()));
       for (const [at, stream] of streams.entries()) {
         yield (firsts[at]?.value ?? []) as Row[];
@@ -136,9 +142,11 @@ export class CassandraReader {
     let pageState: string | undefined;
     let found = 0;
     for (let fetchSize = size; found < most; fetchSize = Math.min(fetchSize * 4, PAGE_SIZE)) {
-      const result: types.ResultSet = await this.connection.read(cql, context, { fetchSize, pageState });
-      const rows = result.rows.filter((stored) => isVisible(entity, stored));
-      yield rows.map((stored) => rowWithState(columns, stored));
+      const page = { fetchSize: Math.min(fetchSize, likelyBatch(columns)), pageState };
+      const result: types.ResultSet = await this.connection.read(cql, context, page);
+      const rows = result.rows.filter((stored) => isVisible(entity, stored)).map((stored) => rowWithState(columns, stored));
+      noteSizes(columns, rows);
+      yield rows;
       found += rows.length;
       pageState = result.pageState;
       if (!pageState) return;
@@ -164,23 +172,32 @@ async function* matching(batches: Batches, filter: Filter): Batches {
 }
 
 /** Sorts each run of rows that agree in `columns`. */
-async function* sortedWithin(columns: readonly ColumnModel[], batches: Batches, { order }: StoreQuery): Batches {
+async function* sortedWithin(columns: readonly ColumnModel[], batches: Batches, { order }: StoreQuery, { memory }: CallContext): Batches {
   const compare = compareRows(order);
   let run: Row[] = [];
   let runId: string | undefined;
+  let runBytes = 0;
+  const endRun = (): Row[] => {
+    const sorted = run.sort(compare);
+    memory?.release(runBytes);
+    run = [];
+    runBytes = 0;
+    return sorted;
+  };
   for await (const batch of batches) {
     const done: Row[][] = [];
     for (const row of batch) {
       const id = idOf(columns, row);
-      if (id !== runId) {
-        done.push(run.sort(compare));
-        [run, runId] = [[], id];
-      }
+      if (id !== runId) done.push(endRun());
+      runId = id;
+      const bytes = sizeOfRow(row);
+      memory?.charge(bytes);
+      runBytes += bytes;
       run.push(row);
     }
-    yield done.flat();
+    yield* chunksOf(done.flat(), BATCH_BYTES, sizeOfRow);
   }
-  yield run.sort(compare);
+  yield* chunksOf(endRun(), BATCH_BYTES, sizeOfRow);
 }
 
 async function* firstRows(batches: Batches, limit: number): Batches {

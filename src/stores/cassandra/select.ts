@@ -1,6 +1,6 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { bound, type Cells, type Cql, join, nameList, quote, relation } from './cql';
-import { PLACEHOLDER, UNIT } from './hidden';
+import { INTENT, PLACEHOLDER, TOKEN, UNIT } from './hidden';
 import { type Access, columnsNamed, type Lookup } from './plan';
 import { keyNames } from './layout';
 import type { Table } from './tables';
@@ -9,10 +9,11 @@ import { encode } from './values';
 /** ScyllaDB refuses a longer `IN`, and a coordinator holds all of one's answers at once. */
 export const PARTITIONS_PER_READ = 100;
 
-/** What to select for rows that are only shown. A table that lacks the hidden columns may be gaining them. */
-export function valuesOf(table: Table, columns: readonly ColumnModel[]): string {
+/** What to select for these columns, and with `withState` for tokens and intents too. A table that lacks the hidden columns may be gaining them. */
+export function valuesOf(table: Table, columns: readonly ColumnModel[], withState = false): string {
   const isKnown = table.adopted && columns.every(({ name }) => table.types.has(name));
-  return isKnown ? nameList([...columns.map(({ name }) => name), UNIT, PLACEHOLDER]) : '*';
+  const state = withState ? [TOKEN, INTENT] : [];
+  return isKnown ? nameList([...columns.map(({ name }) => name), UNIT, PLACEHOLDER, ...state]) : '*';
 }
 
 export function cellsOf(columns: readonly ColumnModel[], row: Row): Cells {

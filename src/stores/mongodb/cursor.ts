@@ -1,9 +1,13 @@
 import { BSON, type Document, MongoNetworkTimeoutError, MongoServerSelectionError } from 'mongodb';
+import { chunksOf } from '../../query/lists';
+import { BATCH_BYTES, sizeOfRows } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
+import { assertBatchFits } from '../records/batch-size';
 import type { Connection } from './connection';
 
 const BATCH_SIZE = 2000;
 const LARGE_BATCH = 100_000;
+const FULL_REPLY_BYTES = 16 * 2 ** 20;
 const DECODING = { useBigInt64: true };
 /** In the order that `find` applies them. */
 const FIND_OPTIONS = Object.entries({
@@ -14,7 +18,7 @@ const FIND_OPTIONS = Object.entries({
   $project: 'projection',
 });
 
-/** Runs a pipeline, one round trip for each batch. */
+/** Runs a pipeline, one round trip for each reply of up to 16 MB. */
 export async function* batchesOf(
   connection: Connection,
   table: string,
@@ -30,7 +34,10 @@ export async function* batchesOf(
     let text = summaryOf(table, stages);
     do {
       if (!(await connection.send(text, context, () => cursor.hasNext()))) return;
-      yield cursor.readBufferedDocuments().map((bytes) => BSON.deserialize(bytes as Uint8Array, DECODING));
+      const encoded = cursor.readBufferedDocuments() as unknown as Uint8Array[];
+      for (const batch of chunksOf(encoded, BATCH_BYTES, (bytes) => bytes.length)) {
+        yield batch.map((bytes) => BSON.deserialize(bytes, DECODING));
+      }
       text = `${table}.getMore()`;
     } while (cursor.id?.isZero() === false);
   } finally {
@@ -40,12 +47,12 @@ export async function* batchesOf(
 }
 
 /** For an answer that is expected to fit one reply, which is decoded in half the time that a cursor takes over it. */
-export async function shortAnswerOf(
+export async function* shortBatchesOf(
   connection: Connection,
   table: string,
   stages: Document[],
   context: CallContext,
-): Promise<Document[]> {
+): AsyncGenerator<Document[]> {
   const { db } = connection;
   const readConcern = db.readConcern?.toJSON() ?? {};
   const command = { ...commandOf(table, stages), allowDiskUse: true, readConcern };
@@ -57,9 +64,17 @@ export async function shortAnswerOf(
     attempt,
   );
   const cursor = reply?.cursor as { id: bigint; firstBatch: Document[] } | undefined;
-  if (cursor?.id === 0n) return cursor.firstBatch;
+  if (cursor?.id === 0n) {
+    yield cursor.firstBatch;
+    return;
+  }
   if (cursor) db.command({ killCursors: table, cursors: [cursor.id] }).catch(() => undefined);
-  return documentsOf(connection, table, stages, context);
+  if (cursor) assertBatchFits(context, FULL_REPLY_BYTES + 1);
+  yield* batchesOf(connection, table, stages, context, LARGE_BATCH);
+}
+
+export function shortAnswerOf(connection: Connection, table: string, stages: Document[], context: CallContext): Promise<Document[]> {
+  return gather(shortBatchesOf(connection, table, stages, context), context);
 }
 
 /** What `find` can say, it runs with less work for each document than a pipeline does. */
@@ -81,13 +96,28 @@ function summaryOf(table: string, stages: readonly Document[], name = 'aggregate
   return `${table}.${name}(${stages.map((stage) => Object.keys(stage)[0]).join(', ')})`;
 }
 
-export async function documentsOf(
+export function documentsOf(
   connection: Connection,
   table: string,
   stages: Document[],
   context: CallContext,
 ): Promise<Document[]> {
-  const batches: Document[][] = [];
-  for await (const batch of batchesOf(connection, table, stages, context, LARGE_BATCH)) batches.push(batch);
-  return batches.flat();
+  return gather(batchesOf(connection, table, stages, context, LARGE_BATCH), context);
+}
+
+/** An answer of several batches is charged while it piles up. Whoever keeps it charges for it from then on. */
+async function gather(batches: AsyncIterable<Document[]>, { memory }: CallContext): Promise<Document[]> {
+  const gathered: Document[][] = [];
+  let charged = 0;
+  try {
+    for await (const batch of batches) {
+      const bytes = memory && gathered.length > 0 ? sizeOfRows(batch) : 0;
+      memory?.charge(bytes);
+      charged += bytes;
+      gathered.push(batch);
+    }
+  } finally {
+    memory?.release(charged);
+  }
+  return gathered.length === 1 ? (gathered[0] as Document[]) : gathered.flat();
 }

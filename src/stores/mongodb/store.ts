@@ -10,7 +10,7 @@ import type { Store, StoreLocation, StoreReport, StoreSettings } from '../store'
 import { aggregate } from './aggregate';
 import { Connection } from './connection';
 import { advanceCounter } from './counters';
-import { batchesOf, documentsOf, shortAnswerOf } from './cursor';
+import { batchesOf, documentsOf, shortBatchesOf } from './cursor';
 import { rowWithState } from './document';
 import { pipelineOf } from './pipeline';
 import { isPlainField } from './sample';
@@ -82,9 +82,7 @@ class MongoStore implements Store {
     async function* batches(): AsyncGenerator<Row[]> {
       const { table } = query.entity;
       const isShort = query.valuesOnly && claims.paged && query.limit !== undefined;
-      const answer = isShort
-        ? [await shortAnswerOf(connection, table, stages, context)]
-        : batchesOf(connection, table, stages, context);
+      const answer = (isShort ? shortBatchesOf : batchesOf)(connection, table, stages, context);
       for await (const documents of answer) {
         yield documents.map((document) => rowWithState(columns, document));
       }

@@ -87,12 +87,13 @@ export class RedisReader implements Reader {
     let budget = stopsEarly ? Math.min(most, 2 * ((query.limit ?? 0) + (query.offset ?? 0)) + 10) : most;
     // An update between two round trips can move a row further along any index but the key's.
     const seen = plan.index.name === KEY_INDEX ? undefined : new Set<string>();
+    const fields = table.fieldNames(query.columns);
     while (groups.length > 0) {
       const sent = groups.slice(0, MAX_RANGES);
       const answer = await this.ask<ReadAnswer>(
         READ,
         table,
-        { index: plan.index.name, ...walk, budget, groups: sent },
+        { index: plan.index.name, ...walk, budget, fields, groups: sent },
         context,
       );
       groups = answer.stop ? remainder(groups, answer.stop, walk) : groups.slice(sent.length);
@@ -104,7 +105,7 @@ export class RedisReader implements Reader {
           groups = groups.map((group) => ({ ...group, take: group.take + repeats }));
       }
       groups = groups.filter(({ take }) => take > 0);
-      if (hashes.length > 0) yield hashes.map((hash) => table.row(hash));
+      if (hashes.length > 0) yield hashes.map((hash) => table.row(hash, query.columns));
       budget = Math.min(most, budget * 4);
     }
   }

@@ -1,4 +1,5 @@
 import { SetupError } from '../../errors/setup-error';
+import { bulkyColumns } from '../../model/bulky-columns';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { describeType, tryCoerce } from '../../model/values/coerce';
 import { formatDecimal } from '../../model/values/decimal';
@@ -77,9 +78,15 @@ export class Table {
     return { key, row: exists ? this.values(fields) : null, ...stateOf(fields) };
   }
 
-  row(hash: Hash): RecordRow {
+  /** The fields to read for these columns, or `undefined` when reading them all costs little more. */
+  fieldNames(columns: readonly ColumnModel[] | undefined): string[] | undefined {
+    if (!columns || bulkyColumns(this.entity).every((column) => columns.includes(column))) return undefined;
+    return [...columns.map(({ name }) => name), HIDDEN.token, HIDDEN.unit, HIDDEN.intent, HIDDEN.placeholder];
+  }
+
+  row(hash: Hash, columns?: readonly ColumnModel[]): RecordRow {
     const fields = fieldsOf(hash);
-    const row: RecordRow = this.values(fields);
+    const row: RecordRow = this.values(fields, columns);
     row[RECORD_STATE] = stateOf(fields);
     return row;
   }
@@ -95,10 +102,10 @@ export class Table {
     return fields ? fields.get(column.name) : this.fieldOf(row, column);
   }
 
-  private values(fields: Map<string, string>): Row {
+  private values(fields: Map<string, string>, columns = this.entity.columns): Row {
     const read = fields.has(HIDDEN.token) ? fromField : fromForeignField;
     const row: Row = {};
-    for (const column of this.entity.columns) {
+    for (const column of columns) {
       const text = fields.get(column.name);
       row[column.property] = text === undefined ? null : read(column, text);
     }

@@ -1,3 +1,4 @@
+import { BATCH_BYTES } from '../../../query/memory/sizes';
 import type { Hash } from '../table';
 import { script } from './script';
 
@@ -13,9 +14,25 @@ export interface ReadGroup {
 
 export interface ReadAnswer {
   readonly rows: readonly Hash[];
-  /** Where the budget of rows ran out, and how many its group still wants. */
+  /** Where the budget of rows or bytes ran out, and how many its group still wants. */
   readonly stop?: { readonly group: number; readonly range: number; readonly entry: string; readonly take: number };
 }
+
+/** With `input.fields`, only those of a hash are read. `room` falls by the bytes read, and says when a batch is full. */
+const READ_FIELDS = `
+local room = ${BATCH_BYTES}
+local function fieldsOf(id)
+  local hash = input.fields and {} or hashOf(id)
+  if input.fields then
+    for i, text in ipairs(call('HMGET', base .. ':' .. id, unpack(input.fields))) do
+      if text then hash[#hash + 1] = input.fields[i]; hash[#hash + 1] = text end
+    end
+    hash[#hash + 1] = id
+  end
+  for i = 2, #hash, 2 do room = room - #hash[i] end
+  return hash
+end
+`;
 
 const OPEN_INDEX = String.raw`
 local ready = false
@@ -29,7 +46,7 @@ local index = base .. '#' .. input.index
 
 export const READ = script(
   'read',
-  String.raw`${OPEN_INDEX}
+  String.raw`${OPEN_INDEX}${READ_FIELDS}
 local rows, budget, skip, take, last = {}, input.budget, 0, 0, nil
 
 local function entriesIn(low, high, reverse, offset, count)
@@ -47,9 +64,10 @@ local function walk(low, high, reverse)
     local entries = entriesIn(low, high, reverse, skip, wanted)
     skip = 0
     for _, entry in ipairs(entries) do
-      local hash = hashOf(idIn(entry))
+      local hash = fieldsOf(idIn(entry))
       last, budget = entry, budget - 1
       if #hash > 1 then rows[#rows + 1], take = hash, take - 1 end
+      if room <= 0 then budget = 0 return end
     end
     if #entries < wanted then return end
     if reverse then high = last else low = last .. '\0' end
