@@ -10,6 +10,7 @@ import type { SessionInternals, UpdateRequest } from './internals';
 import { parseKey } from './keys';
 import type { GetOptions, Page, PageOptions } from './read-types';
 import type { Selection } from './reading/list-request';
+import type { ReadHints } from './reading/read-hints';
 import { TreeReader } from './reading/tree-reader';
 import { notFound } from './refusals';
 import { Entry, entryOf, instancesOf } from './tracking/entry';
@@ -31,16 +32,16 @@ export class InternalSession implements SessionInternals {
     return (await this.workspace.reader.getOrFail(entity, key, options)).instance;
   }
 
-  async find(entity: EntityModel, options?: ListOptions<unknown>): Promise<object[]> {
-    return instancesOf(await this.workspace.reader.find(entity, options));
+  async find(entity: EntityModel, options?: ListOptions<unknown>, hints?: ReadHints): Promise<object[]> {
+    return instancesOf(await this.workspace.reader.find(entity, options, hints));
   }
 
   count(entity: EntityModel, options?: Selection): Promise<number> {
     return this.workspace.reader.count(entity, options);
   }
 
-  page(entity: EntityModel, options?: PageOptions<unknown>): Promise<Page<object>> {
-    return this.workspace.reader.page(entity, options);
+  page(entity: EntityModel, options?: PageOptions<unknown>, hints?: ReadHints): Promise<Page<object>> {
+    return this.workspace.reader.page(entity, options, hints);
   }
 
   aggregate(entity: EntityModel, request: AggregateRequest): Promise<AggregateRow> {
@@ -51,20 +52,32 @@ export class InternalSession implements SessionInternals {
     return this.workspace.aggregates.groupBy(entity, request);
   }
 
-  loadOne(parent: object, relation: RelationModel): Promise<object | null> {
-    return this.workspace.relations.list(this.rootOf(parent, relation.entity), relation).then(firstInstance);
+  loadOne(parent: object, relation: RelationModel, hints?: ReadHints): Promise<object | null> {
+    return this.workspace.relations.list(this.rootOf(parent, relation.entity), relation, {}, hints).then(firstInstance);
   }
 
-  loadMany(parent: object, relation: RelationModel, options?: ListOptions<unknown>): Promise<object[]> {
-    return this.workspace.relations.list(this.rootOf(parent, relation.entity), relation, options).then(instancesOf);
+  loadMany(
+    parent: object,
+    relation: RelationModel,
+    options?: ListOptions<unknown>,
+    hints?: ReadHints,
+  ): Promise<object[]> {
+    return this.workspace.relations
+      .list(this.rootOf(parent, relation.entity), relation, options, hints)
+      .then(instancesOf);
   }
 
   countOf(parent: object, relation: RelationModel, options?: Selection): Promise<number> {
     return this.workspace.aggregates.countOf(this.rootOf(parent, relation.entity), relation, options);
   }
 
-  pageOf(parent: object, relation: RelationModel, options?: PageOptions<unknown>): Promise<Page<object>> {
-    return this.workspace.relations.page(this.rootOf(parent, relation.entity), relation, options);
+  pageOf(
+    parent: object,
+    relation: RelationModel,
+    options?: PageOptions<unknown>,
+    hints?: ReadHints,
+  ): Promise<Page<object>> {
+    return this.workspace.relations.page(this.rootOf(parent, relation.entity), relation, options, hints);
   }
 
   aggregateOf(parent: object, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow> {

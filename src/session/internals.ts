@@ -2,6 +2,7 @@ import type { ColumnModel, EntityModel, RelationModel, Row } from '../model/mode
 import type { ListOptions } from '../model/where';
 import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from './aggregate-types';
 import type { GetOptions, Page, PageOptions } from './read-types';
+import type { ReadHints } from './reading/read-hints';
 import type { TreeReader } from './reading/tree-reader';
 
 export interface UpdateRequest {
@@ -20,17 +21,27 @@ export interface SessionInternals {
   /** `key` holds the key's properties. Batched. */
   get(entity: EntityModel, key: Row, options?: GetOptions<unknown>): Promise<object | null>;
   getOrFail(entity: EntityModel, key: Row, options?: GetOptions<unknown>): Promise<object>;
-  find(entity: EntityModel, options?: ListOptions<unknown>): Promise<object[]>;
+  find(entity: EntityModel, options?: ListOptions<unknown>, hints?: ReadHints): Promise<object[]>;
   count(entity: EntityModel, options?: Scope): Promise<number>;
-  page(entity: EntityModel, options?: PageOptions<unknown>): Promise<Page<object>>;
+  page(entity: EntityModel, options?: PageOptions<unknown>, hints?: ReadHints): Promise<Page<object>>;
   aggregate(entity: EntityModel, request: AggregateRequest): Promise<AggregateRow>;
   groupBy(entity: EntityModel, request: GroupRequest): Promise<GroupRow[]>;
 
   /** These five are batched over the parents that ask with equal options in one tick. */
-  loadOne(parent: object, relation: RelationModel): Promise<object | null>;
-  loadMany(parent: object, relation: RelationModel, options?: ListOptions<unknown>): Promise<object[]>;
+  loadOne(parent: object, relation: RelationModel, hints?: ReadHints): Promise<object | null>;
+  loadMany(
+    parent: object,
+    relation: RelationModel,
+    options?: ListOptions<unknown>,
+    hints?: ReadHints,
+  ): Promise<object[]>;
   countOf(parent: object, relation: RelationModel, options?: Scope): Promise<number>;
-  pageOf(parent: object, relation: RelationModel, options?: PageOptions<unknown>): Promise<Page<object>>;
+  pageOf(
+    parent: object,
+    relation: RelationModel,
+    options?: PageOptions<unknown>,
+    hints?: ReadHints,
+  ): Promise<Page<object>>;
   aggregateOf(parent: object, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow>;
 
   /** For a session that tracks nothing. */

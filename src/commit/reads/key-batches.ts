@@ -15,7 +15,7 @@ export async function* inKeyBatches<Item>(
   rowOf: (item: Item) => Row,
 ): AsyncGenerator<Item[]> {
   const bounded = keys.length > 1 ? { ...context, maxBatchBytes: MOST_BYTES } : context;
-  for (let start = 0, size = KEYS_AT_ONCE; start < keys.length; ) {
+  for (let start = 0, size = KEYS_AT_ONCE; start < keys.length;) {
     if (context.memory?.failure) throw context.memory.failure;
     const some = keys.slice(start, start + size);
     let items: Item[];

@@ -104,7 +104,8 @@ async function settleRows(
   // The rows may have only some of their columns, and settling needs all.
   const writer = store.writer as RecordWriter;
   const keys = met.map((row) => pick(entity.key, row));
-  const fetch = (some: readonly Row[], context: CallContext): Promise<StoredRecord[]> => writer.fetch(entity, some, context);
+  const fetch = (some: readonly Row[], context: CallContext): Promise<StoredRecord[]> =>
+    writer.fetch(entity, some, context);
   const units: (string | undefined)[] = [];
   for await (const records of inKeyBatches(keys, {}, fetch, ({ row, key }) => row ?? key)) {
     for (const { intent } of await settledIfPossible(recovery, entity, records)) units.push(intent?.unit);

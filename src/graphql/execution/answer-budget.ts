@@ -1,4 +1,11 @@
-import { type GraphQLError, Kind, locatedError, type FieldNode, type GraphQLResolveInfo, type SelectionSetNode } from 'graphql';
+import {
+  type GraphQLError,
+  Kind,
+  locatedError,
+  type FieldNode,
+  type GraphQLResolveInfo,
+  type SelectionSetNode,
+} from 'graphql';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ValueType } from '../../model/model';
 import type { MemoryAccount } from '../../query/memory/account';

@@ -33,7 +33,10 @@ export class Run {
     this.enter(this.sessions.open(Object.assign(this.sessionOptions(), { readOnly: true, analyst })));
   }
 
-  async transact<Result>(work: (context: ResolverContext) => Promise<Result>, options: TransactOptions): Promise<Result> {
+  async transact<Result>(
+    work: (context: ResolverContext) => Promise<Result>,
+    options: TransactOptions,
+  ): Promise<Result> {
     const attempt = (session: Session): Promise<Result> => untilAborted(work(this.enter(session)), this.request.signal);
     const result = await this.sessions.transact(attempt, { ...this.sessionOptions(), ...options });
     // An answer from an idempotent request's record has passed through no resolver.
@@ -82,7 +85,7 @@ export class Run {
   }
 
   private enter(session: Session): ResolverContext {
-    const { context, user = null, tenant = null} = this.request;
+    const { context, user = null, tenant = null } = this.request;
     // What an earlier attempt held has gone with its session.
     this.memory?.resize(0);
     this.budget = new AnswerBudget(this.request, this.memory);

@@ -19,7 +19,12 @@ import { selectedNames } from './selection';
 /** The arguments and fields of a connection that hold a cursor. */
 const CURSOR_NAMES = new Set(['after', 'before', 'cursor', 'startCursor', 'endCursor']);
 
-type Read<Options, Result> = (session: SessionInternals, source: object, options: Options, hints?: ReadHints) => Promise<Result>;
+type Read<Options, Result> = (
+  session: SessionInternals,
+  source: object,
+  options: Options,
+  hints?: ReadHints,
+) => Promise<Result>;
 
 /** Rows that can be listed, paged and aggregated: all those of an entity, or those related to one parent. */
 export interface RowSet {

@@ -30,7 +30,11 @@ export function rendererOf(scope: RenderScope, members: readonly Member[]): Rend
     if (read) return { key, slot, finish: relationRenderer(scope, read) };
     if (!column) return { key, finish: () => parent.name };
     if (column.derived) return { key, finish: derivedSerializer(column, field.type) };
-    return { key, property: column.property, finish: (isCopied(column) ? countingSerializer : serializerOf)(field.type) };
+    return {
+      key,
+      property: column.property,
+      finish: (isCopied(column) ? countingSerializer : serializerOf)(field.type),
+    };
   });
   return (scope.compiles ? compiled : looping)(getters);
 }

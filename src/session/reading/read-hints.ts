@@ -36,7 +36,10 @@ export function projectionFor(
   if (!columns || isTracking) return {};
   const rules = policy.restricted(entity, 'read');
   return {
-    columns: rules.length > 0 ? [...new Set([...columns, ...rules.flatMap(({ filter }) => columnsOfFilter(filter))])] : columns,
+    columns:
+      rules.length > 0
+        ? [...new Set([...columns, ...rules.flatMap(({ filter }) => columnsOfFilter(filter))])]
+        : columns,
     valuesOnly: options.isolation !== 'serializable',
   };
 }

@@ -188,7 +188,11 @@ function lockOf(entity: EntityModel, lock: unknown): 'update' | undefined {
   throw badInput(entity, "lock can only be 'update'.");
 }
 
-export function relayPage(page: RowPage | undefined, nodes: (object | undefined)[], memory?: MemoryAccount): Page<object> {
+export function relayPage(
+  page: RowPage | undefined,
+  nodes: (object | undefined)[],
+  memory?: MemoryAccount,
+): Page<object> {
   const edges = (page?.edges ?? []).flatMap(({ cursor }, index) => {
     // A cursor holds the values that its row is ordered by.
     memory?.charge(sizeOfValue(cursor));

@@ -35,7 +35,12 @@ const ROWS_AROUND_PAGE = 2;
 export class RelationReader {
   constructor(private readonly workspace: Workspace) {}
 
-  list(parent: Entry, relation: RelationModel, options: ListOptions<unknown> = {}, hints?: ReadHints): Promise<Entry[]> {
+  list(
+    parent: Entry,
+    relation: RelationModel,
+    options: ListOptions<unknown> = {},
+    hints?: ReadHints,
+  ): Promise<Entry[]> {
     return this.workspace.batcher.load<Load, Entry[]>(relation, variantOf('list', options), { parent, hints }, () => {
       const request = listRequest(this.workspace, relation.target, options);
       return async (loads) => {
@@ -81,7 +86,12 @@ export class RelationReader {
     );
   }
 
-  page(parent: Entry, relation: RelationModel, options: PageOptions<unknown> = {}, hints?: ReadHints): Promise<Page<object>> {
+  page(
+    parent: Entry,
+    relation: RelationModel,
+    options: PageOptions<unknown> = {},
+    hints?: ReadHints,
+  ): Promise<Page<object>> {
     const { workspace } = this;
     return workspace.batcher.load<Load, Page<object>>(relation, variantOf('page', options), { parent, hints }, () => {
       const request = pageRequest(workspace, relation.target, options);
@@ -207,7 +217,11 @@ export class RelationReader {
   }
 
   /** The entity for each row of a relation query. A link's target may have gone since the link was read. */
-  async targetsOf(relation: RelationModel, rows: Row[], { untracked, columns }: Reading): Promise<(Entry | undefined)[]> {
+  async targetsOf(
+    relation: RelationModel,
+    rows: Row[],
+    { untracked, columns }: Reading,
+  ): Promise<(Entry | undefined)[]> {
     const { workspace } = this;
     if (relation.kind !== 'manyToMany') return workspace.adopt(relation.target, rows, { untracked });
     const { from, target } = relation.fromLink;
@@ -216,7 +230,10 @@ export class RelationReader {
       .map((row) =>
         Object.fromEntries(target.key.map(({ property }, index) => [property, row[from[index]?.property ?? '']])),
       );
-    const found = await workspace.reader.byKeys(target, keys, workspace.policy.visible(target, true), { untracked, columns });
+    const found = await workspace.reader.byKeys(target, keys, workspace.policy.visible(target, true), {
+      untracked,
+      columns,
+    });
     return rows.map((row) => found.get(idOf(from, row)));
   }
 }

@@ -120,9 +120,10 @@ export class CassandraReader {
       }
       for (const restrictions of statements) restrictions.push(laterPartitions(entity, table, resumeAfter));
     }
-    for (let start = 0, width = 0; start < statements.length; start += width) {
-      width = Math.min(READ_WIDTH, Math.ceil(BATCHES_AT_ONCE * Math.max(1, likelyBatch(columns) / pageSize)));
+    for (let start = 0; start < statements.length; ) {
+      const width = Math.min(READ_WIDTH, Math.ceil(BATCHES_AT_ONCE * Math.max(1, likelyBatch(columns) / pageSize)));
       const streams = statements.slice(start, start + width).map((restrictions) => run(restrictions, most));
+      start += width;
       const firsts = await Promise.all(streams.map((stream) => stream.next()));
       for (const [at, stream] of streams.entries()) {
         yield (firsts[at]?.value ?? []) as Row[];
@@ -144,7 +145,9 @@ export class CassandraReader {
     for (let fetchSize = size; found < most; fetchSize = Math.min(fetchSize * 4, PAGE_SIZE)) {
       const page = { fetchSize: Math.min(fetchSize, likelyBatch(columns)), pageState };
       const result: types.ResultSet = await this.connection.read(cql, context, page);
-      const rows = result.rows.filter((stored) => isVisible(entity, stored)).map((stored) => rowWithState(columns, stored));
+      const rows = result.rows
+        .filter((stored) => isVisible(entity, stored))
+        .map((stored) => rowWithState(columns, stored));
       noteSizes(columns, rows);
       yield rows;
       found += rows.length;
@@ -172,7 +175,12 @@ async function* matching(batches: Batches, filter: Filter): Batches {
 }
 
 /** Sorts each run of rows that agree in `columns`. */
-async function* sortedWithin(columns: readonly ColumnModel[], batches: Batches, { order }: StoreQuery, { memory }: CallContext): Batches {
+async function* sortedWithin(
+  columns: readonly ColumnModel[],
+  batches: Batches,
+  { order }: StoreQuery,
+  { memory }: CallContext,
+): Batches {
   const compare = compareRows(order);
   let run: Row[] = [];
   let runId: string | undefined;

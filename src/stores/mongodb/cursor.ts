@@ -73,7 +73,12 @@ export async function* shortBatchesOf(
   yield* batchesOf(connection, table, stages, context, LARGE_BATCH);
 }
 
-export function shortAnswerOf(connection: Connection, table: string, stages: Document[], context: CallContext): Promise<Document[]> {
+export function shortAnswerOf(
+  connection: Connection,
+  table: string,
+  stages: Document[],
+  context: CallContext,
+): Promise<Document[]> {
   return gather(shortBatchesOf(connection, table, stages, context), context);
 }
 
