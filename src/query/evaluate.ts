@@ -3,6 +3,7 @@ import { compareValues, sameValue } from '../model/values/compare';
 import { tupleId } from '../model/values/identity';
 import { valueOf } from './derived';
 import { foldCase, type Comparator, type Filter } from './filter';
+import { foldedListOf, mergedParts, type FoldedList } from './wide-filters';
 
 type Leaf<Kind> = Extract<Filter, { kind: Kind }>;
 
@@ -10,11 +11,14 @@ type Leaf<Kind> = Extract<Filter, { kind: Kind }>;
 export function evaluate(filter: Filter, row: Row): boolean {
   switch (filter.kind) {
     case 'and':
-      for (const part of filter.filters) if (!evaluate(part, row)) return false;
+      for (const part of mergedParts(filter)) if (!evaluate(part, row)) return false;
       return true;
-    case 'or':
-      for (const part of filter.filters) if (evaluate(part, row)) return true;
+    case 'or': {
+      const list = foldedListOf(filter);
+      if (list) return isAmongFolded(list, row);
+      for (const part of mergedParts(filter)) if (evaluate(part, row)) return true;
       return false;
+    }
     case 'not':
       return !evaluate(filter.filter, row);
     case 'null':
@@ -52,6 +56,11 @@ function isAmong(filter: Leaf<'in'>, row: Row): boolean {
   let ids = idsOfList.get(filter);
   if (!ids) idsOfList.set(filter, (ids = new Set(tuples.map((tuple) => tupleId(columns, tuple)))));
   return ids.has(tupleId(columns, values));
+}
+
+function isAmongFolded({ column, texts }: FoldedList, row: Row): boolean {
+  const value = valueOf(column, row) as string | null;
+  return value !== null && texts.has(foldCase(value));
 }
 
 function hasText({ operator, text, ignoreCase }: Leaf<'text'>, value: string | null): boolean {

@@ -3,6 +3,7 @@ import { compareValues } from '../../model/values/compare';
 import { idOf, tupleId } from '../../model/values/identity';
 import { evaluate } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
+import { foldedListOf, mergedParts } from '../../query/wide-filters';
 import { isSubMillisecond, operatorInMilliseconds } from '../records/milliseconds';
 import { holds } from './values';
 
@@ -27,11 +28,15 @@ export function spanOf(filter: Filter, known: Row, column: ColumnModel | undefin
   const isKnown = (candidate: ColumnModel): boolean => Object.hasOwn(known, candidate.property);
   switch (filter.kind) {
     case 'and': {
-      const parts = filter.filters.map((part) => spanOf(part, known, column));
+      const parts = mergedParts(filter).map((part) => spanOf(part, known, column));
       return parts.every((part) => part !== null) ? intersection(parts, column as ColumnModel) : null;
     }
     case 'or': {
-      const parts = filter.filters.map((part) => spanOf(part, known, column)).filter((part) => part !== null);
+      const list = foldedListOf(filter);
+      if (list) return isKnown(list.column) ? (evaluate(filter, known) ? ALL : null) : UNKNOWN;
+      const parts = mergedParts(filter)
+        .map((part) => spanOf(part, known, column))
+        .filter((part) => part !== null);
       return parts.length > 1 ? hull(parts, column as ColumnModel) : (parts[0] ?? null);
     }
     case 'not': {

@@ -29,6 +29,7 @@ export class DuckdbDialect implements SqlDialect {
   readonly placeholder = '$1';
   readonly maxParameters = 32_767;
   readonly noLimit = 'ALL';
+  readonly listsJson = true;
   readonly quote = doubleQuoted;
   readonly table = qualified;
   readonly codec = memoized((column: ColumnModel): DuckdbCodec =>
@@ -59,11 +60,14 @@ export class DuckdbDialect implements SqlDialect {
     return joinedUpdate(this, writes, parameters);
   }
 
+  foldedOneOf({ column, sql }: Operand, texts: readonly string[], parameters: Parameters): string {
+    const subject = folded(this.codec(column).equatable(sql), texts.join(''), parameters);
+    return `${subject} IN (SELECT unnest(${parameters.add(listText(texts))}::VARCHAR::VARCHAR[]))`;
+  }
+
   text({ column, operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
-    let subject = this.codec(column).equatable(sql);
     const needle = ignoreCase ? foldCase(text) : text;
-    const { from, to } = foldingsInto(ignoreCase ? needle : '');
-    if (from !== '') subject = `translate(${subject}, ${parameters.add(from)}, ${parameters.add(to)})`;
+    const subject = folded(this.codec(column).equatable(sql), ignoreCase ? needle : '', parameters);
     const bound = `${parameters.add(needle)}::VARCHAR`;
     return operator === 'equals' ? `${subject} = ${bound}` : `${TEXT_FUNCTIONS[operator]}(${subject}, ${bound})`;
   }
@@ -91,4 +95,10 @@ export class DuckdbDialect implements SqlDialect {
   derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string {
     return derivedSql(column, (source) => this.codec(source).equatable(sqlOf(source)), parameters);
   }
+}
+
+/** A text with the capitals of these letters made small. */
+function folded(sql: string, letters: string, parameters: Parameters): string {
+  const { from, to } = foldingsInto(letters);
+  return from === '' ? sql : `translate(${sql}, ${parameters.add(from)}, ${parameters.add(to)})`;
 }

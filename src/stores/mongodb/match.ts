@@ -1,9 +1,10 @@
 import { BSON, type Document } from 'mongodb';
 import type { ColumnModel } from '../../model/model';
 import type { Filter } from '../../query/filter';
+import { foldedListOf, mergedParts, type FoldedList } from '../../query/wide-filters';
 import { operatorInMilliseconds } from '../records/milliseconds';
 import { documentIds, pathOf } from './document';
-import { textPattern } from './text-pattern';
+import { listPatterns, textPattern } from './text-pattern';
 import { canSpell, encode, formsOf, itemForms, nativeTypeOf } from './values';
 
 /** A query document that matches the filter's rows, and others too unless it is `exact`. */
@@ -34,8 +35,10 @@ export function matchOf(filter: Filter): Match {
   if ('column' in filter && filter.column.derived) return UNKNOWN;
   switch (filter.kind) {
     case 'and':
-    case 'or':
-      return combine(filter.kind, filter.filters.map(matchOf));
+    case 'or': {
+      const list = foldedListOf(filter);
+      return list ? amongFolded(list) : combine(filter.kind, mergedParts(filter).map(matchOf));
+    }
     case 'not': {
       const inner = matchOf(filter.filter);
       return inner.exact ? exactly({ $nor: [inner.query] }) : UNKNOWN;
@@ -107,7 +110,20 @@ function range({ column, operator, value }: Extract<Filter, { kind: 'compare' }>
 
 function text(filter: Extract<Filter, { kind: 'text' }>): Match {
   const { column } = filter;
-  const isText = (column.type === 'string' || column.type === 'enum') && !column.array;
-  const pattern = isText && nativeTypeOf(column) !== 'objectId' ? textPattern(filter) : undefined;
-  return pattern === undefined ? UNKNOWN : exactly({ [pathOf(column)]: { $regex: pattern } });
+  return matching(column, textPattern(filter));
+}
+
+function amongFolded({ column, texts }: FoldedList): Match {
+  const patterns = listPatterns(texts);
+  if (patterns.reduce((bytes, pattern) => bytes + Buffer.byteLength(pattern ?? ''), 0) > MAX_LIST_BYTES) return UNKNOWN;
+  return combine(
+    'or',
+    patterns.map((pattern) => matching(column, pattern)),
+  );
+}
+
+function matching(column: ColumnModel, pattern: string | undefined): Match {
+  const isText = (column.type === 'string' || column.type === 'enum') && !column.array && !column.derived;
+  if (pattern === undefined || !isText || nativeTypeOf(column) === 'objectId') return UNKNOWN;
+  return exactly({ [pathOf(column)]: { $regex: pattern } });
 }

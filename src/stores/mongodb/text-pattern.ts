@@ -1,8 +1,11 @@
 import { type Filter, foldCase } from '../../query/filter';
+import { chunksOf, groupBy } from '../../query/lists';
 
 const LAST_CASED = 0x1ffff;
 /** The server refuses long patterns, and those that compile to more than 64 KB. */
 const MAX_PATTERN_BYTES = 8000;
+/** Each text of a list counts as at least this long, which keeps a pattern's groups below the server's 250 levels. */
+const LEAST_TEXT_BYTES = 40;
 
 let unfolded: Map<string, string> | undefined;
 
@@ -14,6 +17,29 @@ export function textPattern({ operator, text, ignoreCase }: Extract<Filter, { ki
   // `$` would also match before a final line break.
   const end = operator === 'equals' || operator === 'endsWith' ? '\\z' : '';
   return start + body + end;
+}
+
+/**
+ * Regular expressions that between them match these folded texts in any case, with `undefined` for a text that is too
+ * long. Texts that start alike share their start, so a value is turned away by a pattern within a few characters.
+ */
+export function listPatterns(texts: Iterable<string>): (string | undefined)[] {
+  const spelt = [...texts].sort().map((text) => [...text].map(anyCase));
+  const bytesOf = (letters: readonly string[]): number => Buffer.byteLength(letters.join(''));
+  return chunksOf(spelt, MAX_PATTERN_BYTES, (letters) => Math.max(bytesOf(letters), LEAST_TEXT_BYTES)).map((chunk) =>
+    bytesOf(chunk[0] ?? []) > MAX_PATTERN_BYTES ? undefined : `^${branches(chunk, 0)}\\z`,
+  );
+}
+
+/** The rest of distinct texts that are alike before `start`. */
+function branches(texts: readonly (readonly string[])[], start: number): string {
+  const [first = []] = texts;
+  let end = start;
+  while (end < first.length && texts.every((text) => text[end] === first[end])) end++;
+  const shared = first.slice(start, end).join('');
+  if (texts.length === 1) return shared;
+  const groups = [...groupBy(texts, (text) => text[end]).values()];
+  return `${shared}(?:${groups.map((group) => branches(group, end)).join('|')})`;
 }
 
 function escape(text: string): string {

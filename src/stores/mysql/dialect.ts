@@ -12,6 +12,9 @@ import { derivedSql } from './derived';
 import { qualified, quote } from './literals';
 import type { Server } from './server';
 
+/** Each letter is folded by a nested call, and the server's stack holds only some hundreds of those. */
+const MOST_FOLDED_LETTERS = 150;
+
 export class MysqlDialect implements SqlDialect {
   readonly placeholder = '?';
   /** Only the size of a packet limits them. */
@@ -28,6 +31,11 @@ export class MysqlDialect implements SqlDialect {
     readonly server: Server,
   ) {}
 
+  /** Other programs space and order their JSON differently, and only MariaDB has a normal form for it. */
+  get listsJson(): boolean {
+    return this.server.mariadb;
+  }
+
   hasTriggers(entity: EntityModel): boolean {
     return this.catalog.hasTriggers(entity);
   }
@@ -40,6 +48,11 @@ export class MysqlDialect implements SqlDialect {
     if (rows.length === 0) return '1 = 0';
     const bound = rows.map((row) => row.map((value) => parameters.add(value)));
     const list = bound.map((row) => (row.length === 1 ? row[0] : `(${row.join(', ')})`)).join(', ');
+    const [first] = operands;
+    if (first?.column.type === 'json') {
+      const normal = bound.map(([value]) => `JSON_NORMALIZE(${value})`).join(', ');
+      return `(${this.codec(first.column).equatable(first.sql)} IN (${list}) OR JSON_NORMALIZE(${first.sql}) IN (${normal}))`;
+    }
     const tests = operands.flatMap(({ column, sql }, index) =>
       rows.every((row) => this.codec(column).narrows(row[index]))
         ? [`${sql} IN (${bound.map((row) => row[index]).join(', ')})`]
@@ -49,16 +62,18 @@ export class MysqlDialect implements SqlDialect {
     return `(${[...tests, `(${left}) IN (${list})`].join(' AND ')})`;
   }
 
+  foldedOneOf({ column, sql }: Operand, texts: readonly string[], parameters: Parameters): string {
+    const tests = byAlphabet(texts).map((group) => {
+      const subject = folded(this.codec(column).equatable(sql), group.join(''), parameters);
+      return `${subject} IN (${group.map((text) => parameters.add(text)).join(', ')})`;
+    });
+    return `(${tests.join(' OR ')})`;
+  }
+
   text({ column, operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
     let subject = this.codec(column).equatable(sql);
     const needle = ignoreCase ? foldCase(text) : text;
-    if (ignoreCase) {
-      const { from, to } = foldingsInto(needle);
-      const letters = [...to];
-      for (const [index, capital] of [...from].entries()) {
-        subject = `REPLACE(${subject}, ${parameters.add(capital)}, ${parameters.add(letters[index])})`;
-      }
-    }
+    if (ignoreCase) subject = folded(subject, needle, parameters);
     if (operator === 'equals') return `${subject} = ${parameters.add(needle)}`;
     const escaped = needle.replace(/[!%_]/g, '!$&');
     const pattern = `${operator === 'startsWith' ? '' : '%'}${escaped}${operator === 'endsWith' ? '' : '%'}`;
@@ -94,4 +109,31 @@ export class MysqlDialect implements SqlDialect {
     const valueOf = (source: ColumnModel): string => this.codec(source).equatable(sqlOf(source));
     return derivedSql(column, valueOf, parameters, this.server.collation);
   }
+}
+
+/** A text with the capitals of these letters made small. */
+function folded(sql: string, letters: string, parameters: Parameters): string {
+  const { from, to } = foldingsInto(letters);
+  const small = [...to];
+  return [...from].reduce(
+    (inner, capital, index) => `REPLACE(${inner}, ${parameters.add(capital)}, ${parameters.add(small[index])})`,
+    sql,
+  );
+}
+
+/** Groups of texts that use few enough letters between them. Sorting brings those of one script together. */
+function byAlphabet(texts: readonly string[]): string[][] {
+  const groups: string[][] = [];
+  let used = new Set<string>();
+  for (const text of texts.toSorted()) {
+    const letters = new Set(foldingsInto(text).to);
+    const added = [...letters].filter((letter) => !used.has(letter));
+    if (groups.length === 0 || used.size + added.length > MOST_FOLDED_LETTERS) {
+      groups.push([]);
+      used = new Set();
+    }
+    for (const letter of letters) used.add(letter);
+    groups.at(-1)?.push(text);
+  }
+  return groups;
 }

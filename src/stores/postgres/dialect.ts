@@ -25,6 +25,7 @@ export class PostgresDialect implements SqlDialect {
   readonly maxParameters = 32_767;
   readonly insertModifier = ' OVERRIDING SYSTEM VALUE';
   readonly noLimit = 'ALL';
+  readonly listsJson = true;
   readonly quote = doubleQuoted;
   readonly table = qualified;
   readonly codec = memoized((column: ColumnModel): PostgresCodec => postgresCodec(column, this.storedType(column)));
@@ -55,13 +56,16 @@ export class PostgresDialect implements SqlDialect {
     return type === 'boolean' && !array ? `left(${sql}::text, 1)` : `${sql}::text`;
   }
 
+  /** The server hashes the rows of a subquery, while a generic plan walks the array of an `ANY` for each row. */
+  foldedOneOf({ sql }: Operand, texts: readonly string[], parameters: Parameters): string {
+    const subject = folded(`(${sql})::text COLLATE "C"`, texts.join(''), parameters);
+    return `${subject} IN (SELECT unnest(${parameters.add(arrayText(texts))}::text[]))`;
+  }
+
   text({ operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
     let subject = `(${sql})::text COLLATE "C"`;
     const needle = ignoreCase ? foldCase(text) : text;
-    if (ignoreCase) {
-      const { from, to } = foldingsInto(needle);
-      subject = `translate(${subject}, ${parameters.add(from)}, ${parameters.add(to)})`;
-    }
+    if (ignoreCase) subject = folded(subject, needle, parameters);
     if (operator === 'equals') return `${subject} = ${parameters.add(needle)}`;
     const literal = needle.replace(/[\\%_]/g, '\\$&');
     return `${subject} LIKE ${parameters.add(`${operator === 'startsWith' ? '' : '%'}${literal}${operator === 'endsWith' ? '' : '%'}`)}`;
@@ -111,4 +115,10 @@ export class PostgresDialect implements SqlDialect {
     const parsed = parseType(nativeType.postgres);
     return { base: parsed.base, enumType: type === 'enum' && !factsOf(parsed) ? parsed.base : undefined };
   }
+}
+
+/** A text with the capitals of these letters made small. */
+function folded(sql: string, letters: string, parameters: Parameters): string {
+  const { from, to } = foldingsInto(letters);
+  return `translate(${sql}, ${parameters.add(from)}, ${parameters.add(to)})`;
 }

@@ -52,6 +52,10 @@ export interface SqlDialect {
   hasTriggers?(entity: EntityModel): boolean;
   /** Membership in any number of tuples, of columns that are not arrays. */
   oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string;
+  /** Whether `oneOf` takes a single `json` column too. */
+  readonly listsJson: boolean;
+  /** Whether a text is, after `foldCase`, one of any number that are folded already. */
+  foldedOneOf(operand: Operand, texts: readonly string[], parameters: Parameters): string;
   text(filter: TextFilter, sql: string, parameters: Parameters): string;
   has(operand: Operand, value: unknown, parameters: Parameters): string;
   /** Null last ascending and first descending. */

@@ -1,6 +1,7 @@
 import type { ColumnModel, DirectRelation, EntityModel } from '../../model/model';
-import { and, isEverything, or, type Filter } from '../../query/filter';
+import { and, isEverything, type Filter } from '../../query/filter';
 import type { OrderStep, OrderTerm } from '../../query/reader';
+import { foldedListOf, mergedParts } from '../../query/wide-filters';
 import { OPERATORS, type Operand, type SqlDialect, type Tuples } from './dialect';
 import { unexpired } from './expiry';
 import { Parameters } from './parameters';
@@ -50,7 +51,9 @@ export class Scope {
       case 'and':
       case 'or': {
         if (filter.filters.length === 0) return filter.kind === 'and' ? '1 = 1' : '1 = 0';
-        const parts = filter.filters.map((part) => this.condition(part, alias));
+        const list = foldedListOf(filter);
+        if (list) return dialect.foldedOneOf(this.operand(list.column, alias), [...list.texts], parameters);
+        const parts = mergedParts(filter).map((part) => this.condition(part, alias));
         return chain(parts, filter.kind === 'and' ? ' AND ' : ' OR ');
       }
       case 'not': {
@@ -116,13 +119,17 @@ export class Scope {
   }
 
   private oneOf(columns: readonly ColumnModel[], tuples: Tuples, alias: string): string {
-    if (tuples.length > 1 && !columns.some((column) => column.array)) {
+    if (tuples.length === 0) return '1 = 0';
+    const listsJson = this.dialect.listsJson && columns.length === 1;
+    const canList = ({ array, type }: ColumnModel): boolean => !array && (type !== 'json' || listsJson);
+    if (tuples.length > 1 && columns.every(canList)) {
       const operands = columns.map((column) => this.operand(column, alias));
       return this.dialect.oneOf(operands, tuples, this.parameters);
     }
     const equalTo = (tuple: readonly unknown[]): Filter =>
       and(columns.map((column, index) => ({ kind: 'compare', column, operator: 'eq', value: tuple[index] })));
-    return this.condition(or(tuples.map(equalTo)), alias);
+    const parts = tuples.map((tuple) => this.condition(equalTo(tuple), alias));
+    return parts.length === 1 ? (parts[0] as string) : chain(parts, ' OR ');
   }
 }
 

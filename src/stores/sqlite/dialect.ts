@@ -26,6 +26,7 @@ export class SqliteDialect implements SqlDialect {
   readonly placeholder = '?';
   readonly maxParameters = 32_766;
   readonly noLimit = '-1';
+  readonly listsJson = true;
   readonly quote = doubleQuoted;
   readonly codec: (column: ColumnModel) => SqliteCodec;
 
@@ -66,6 +67,10 @@ export class SqliteDialect implements SqlDialect {
     });
     const left = operands.map(({ column, sql }) => this.codec(column).equatable(sql)).join(', ');
     return `(${left}) IN (SELECT ${items.join(', ')} FROM json_each(${parameters.add(`[${json.join(',')}]`)}))`;
+  }
+
+  foldedOneOf({ sql }: Operand, texts: readonly string[], parameters: Parameters): string {
+    return `storeweave_fold(${sql}) IN (SELECT value FROM json_each(${parameters.add(JSON.stringify(texts))}))`;
   }
 
   text({ operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
