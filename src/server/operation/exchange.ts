@@ -14,6 +14,8 @@ export interface Exchange {
   readonly endsAt: number;
   /** Ends a subscription. */
   readonly signal?: AbortSignal;
+  /** Whether the client has taken back its operation while it stays connected. */
+  readonly isCancelled?: () => boolean;
   spentCost: number;
 }
 

@@ -38,7 +38,7 @@ export class Executor {
       this.chargeCost(job, operation);
       if (operation.operation === OperationTypeNode.SUBSCRIPTION) return await this.subscribe(job);
       const writes = operation.operation === OperationTypeNode.MUTATION;
-      return await withDeadline(this.limits, exchange.endsAt, writes, (signal) =>
+      return await withDeadline(this.limits, exchange, writes, (signal) =>
         this.api.execute(this.requestOf(job, signal)),
       );
     } catch (error) {

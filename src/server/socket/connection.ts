@@ -46,7 +46,7 @@ export class Connection {
   }
 
   /** Gives errors for an operation that was refused before it ran. */
-  async run(payload: SubscribePayload): Promise<Outcome | GraphQLError[]> {
+  async run(payload: SubscribePayload, isCancelled: () => boolean): Promise<Outcome | GraphQLError[]> {
     const { gate, request, caller } = this;
     const requestId = randomUUID();
     const startedAt = performance.now();
@@ -67,7 +67,17 @@ export class Connection {
       const endsAt = startedAt + gate.limits.maxRequestMs;
       answer = await gate.operations.run(
         params,
-        { requestId, caller, request, method: 'WS', search: '', endsAt, signal: controller.signal, spentCost: 0 },
+        {
+          requestId,
+          caller,
+          request,
+          method: 'WS',
+          search: '',
+          endsAt,
+          signal: controller.signal,
+          isCancelled,
+          spentCost: 0,
+        },
         idempotencyKeyOf(params.extensions?.idempotencyKey),
       );
     } catch (error) {

@@ -31,8 +31,8 @@ export class Sockets {
     const document = parse('{ __typename }');
     this.protocol = makeServer<undefined, Connection>({
       onConnect: ({ extra, connectionParams }) => extra.authenticate(connectionParams),
-      onSubscribe: async ({ extra }, _id, payload) => {
-        const outcome = await extra.run(payload);
+      onSubscribe: async ({ extra, subscriptions }, id, payload) => {
+        const outcome = await extra.run(payload, () => !(id in subscriptions));
         return Array.isArray(outcome) ? outcome : { schema, document, rootValue: outcome };
       },
       execute: ({ rootValue }) => rootValue as ExecutionResult,

@@ -12,6 +12,7 @@ import { Connection } from './connection';
 import type { DuckdbDialect } from './dialect';
 import { openingError } from './errors';
 import { openFile, type FileHandle, type OpenFile } from './files';
+import { inReadSlot } from './read-slots';
 import { DuckdbSession } from './session';
 
 const IDLE_CONNECTIONS = 8;
@@ -70,12 +71,14 @@ export class DuckdbDatabase implements EmbeddedDatabase {
   }
 
   run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
-    return this.reading((connection) => connection.run(statements, context, false));
+    return inReadSlot(context, (slotted) => this.reading((reader) => reader.run(statements, slotted, false)));
   }
 
   rawQuery(text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined> {
-    return this.reading(async (reader) =>
-      (await reader.onlyReads(text)) ? reader.raw(text, parameters, context) : undefined,
+    return inReadSlot(context, (slotted) =>
+      this.reading(async (reader) =>
+        (await reader.onlyReads(text)) ? reader.raw(text, parameters, slotted) : undefined,
+      ),
     );
   }
 

@@ -1,6 +1,7 @@
 import { hasCode } from '../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import { watchForAbandonment } from '../abandonment';
 import type { WriteSession } from '../sql/embedded/embedded-database';
 import { reportRoundTrip, type SqlResult, type SqlStatement } from '../sql/runner';
 import { commitUnknown, storeUnavailable } from '../store-errors';
@@ -42,7 +43,7 @@ export class DuckdbSession implements WriteSession {
       const results = await this.connection.run(statements, context, true);
       if (statements.some(({ text }) => text.startsWith('CREATE'))) await this.noteRestructuring();
       return results;
-    });
+    }, context.signal);
   }
 
   raw(text: string, parameters: readonly unknown[], context: CallContext): Promise<{ rows: Row[]; wrote: boolean }> {
@@ -51,7 +52,7 @@ export class DuckdbSession implements WriteSession {
       const rows = await this.connection.raw(text, parameters, context);
       if (wrote && !/^\s*(insert|update|delete)\b/i.test(text)) await this.noteRestructuring();
       return { rows, wrote };
-    });
+    }, context.signal);
   }
 
   append(entity: EntityModel, rows: readonly Row[], context: CallContext): Promise<boolean> {
@@ -114,14 +115,17 @@ export class DuckdbSession implements WriteSession {
     await this.release(reusable && !this.restructured);
   }
 
-  private async attempt<T>(work: () => Promise<T>): Promise<T> {
+  private async attempt<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     if (this.failure) throw this.failure.error;
     if (this.ended) throw storeUnavailable(this.store, 'its transaction was ended');
+    const endWatch = watchForAbandonment(signal);
     try {
       return await work();
     } catch (error) {
       this.failure = { error };
       throw error;
+    } finally {
+      endWatch();
     }
   }
 }

@@ -38,6 +38,8 @@ export interface SqliteCodec extends ColumnCodec {
   operand(value: unknown): Stored;
   /** Set when the values are doubles that stand for decimals of this scale. */
   readonly realScale?: number;
+  /** What it was made from, with the sample if it took one, so that a child process can make the same. */
+  readonly stored: Omit<StoredColumn, 'sample'> & { readonly sample: Stored | undefined };
 }
 
 interface Form {
@@ -53,12 +55,14 @@ interface Form {
 }
 
 export function sqliteCodec(column: ColumnModel, stored: StoredColumn): SqliteCodec {
-  const form = formOf(column, stored);
+  let sample: Stored | undefined;
+  const form = formOf(column, { ...stored, sample: () => (sample = stored.sample()) });
   const { decode, order, bounds, realScale, equatable = unchanged } = form;
   const operand = (form.operand ?? form.encode) as (value: unknown) => Stored;
   const sortable = (sql: string): string => (order ? order.sql(equatable(sql)) : equatable(sql));
   return {
     ...{ encode: form.encode as (value: unknown) => Stored, decode, operand, equatable, sortable, realScale },
+    stored: { ...stored, sample },
     readOnly: stored.generated,
     isNull: column.type === 'json' && form.equatable ? (sql) => `coalesce(${sql}, 'null') = 'null'` : undefined,
     compare(sql, operator: Comparator, value, parameters) {

@@ -1,25 +1,35 @@
 import { isDate } from 'node:util/types';
 import Driver, { type Database, type Statement } from 'better-sqlite3';
 import { LRUCache } from 'lru-cache';
+import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, Row } from '../../model/model';
+import { sizeOfRow } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
 import { doubleQuoted } from '../sql/dialect';
+import { ResultMeter } from '../sql/result-meter';
 import { checkResult, reportRoundTrip, type SqlResult, type SqlStatement } from '../sql/runner';
 import type { StoredColumn } from './codecs';
 import { SqliteDialect } from './dialect';
 import { portableError } from './errors';
 import { addFunctions } from './functions';
+import { ReadPlans } from './read-plans';
 import type { Stored } from './values';
 
 const CACHED_STATEMENTS = 500;
 const LONGEST_CACHED_TEXT = 20_000;
 
+interface KnownStructure {
+  readonly version: unknown;
+  readonly dialect: SqliteDialect;
+  readonly tables: Set<unknown>;
+  readonly plans: ReadPlans;
+}
+
 /** One handle on a file. It never waits for a lock, as that would stop the event loop. */
 export class Connection {
   readonly driver: Database;
   private readonly statements = new LRUCache<string, Statement>({ max: CACHED_STATEMENTS });
-  private known:
-    { readonly version: unknown; readonly dialect: SqliteDialect; readonly tables: Set<unknown> } | undefined;
+  private known: KnownStructure | undefined;
 
   constructor(
     path: string,
@@ -31,7 +41,7 @@ export class Connection {
   }
 
   /** Throws the driver's own errors. */
-  execute(text: string, values: readonly unknown[] = []): SqlResult {
+  execute(text: string, values: readonly unknown[] = [], maxBytes?: number): SqlResult {
     let statement = this.statements.get(text);
     if (!statement) {
       statement = this.driver.prepare(text);
@@ -39,6 +49,7 @@ export class Connection {
       if (text.length <= LONGEST_CACHED_TEXT) this.statements.set(text, statement);
     }
     if (!statement.reader) return { rows: [], count: statement.run(values).changes };
+    if (maxBytes !== undefined) return measuredRows(statement, values, maxBytes);
     const rows = statement.all(values) as unknown[][];
     return { rows, count: rows.length };
   }
@@ -53,7 +64,7 @@ export class Connection {
     try {
       return statements.map((statement) => {
         try {
-          const result = this.execute(statement.text, statement.values);
+          const result = this.execute(statement.text, statement.values, statement.maxBytes);
           checkResult(statement, result);
           return result;
         } catch (error) {
@@ -71,13 +82,14 @@ export class Connection {
     return statement !== undefined && statement.readonly && statement.reader;
   }
 
-  raw(text: string, parameters: readonly unknown[], context: CallContext): Row[] {
+  raw(text: string, parameters: readonly unknown[], context: CallContext, maxBytes = Infinity): Row[] {
     context.signal?.throwIfAborted();
     const startedAt = performance.now();
     try {
       const statement = parameters.length > 0 ? this.driver.prepare(text) : this.prepareOne(text);
       const values = parameters.map(rawParameter);
-      if (statement?.reader) return (statement.all(...values) as Row[]).map(rawRow);
+      // A write has been made by the time that it returns its first row, so only a query can be refused.
+      if (statement?.reader) return rawRows(statement, values, statement.readonly ? maxBytes : Infinity);
       if (statement) statement.run(...values);
       else this.driver.exec(text);
       return [];
@@ -91,6 +103,11 @@ export class Connection {
   /** For the structure as it is now, whoever changed it. */
   dialect(): SqliteDialect {
     return this.structure().dialect;
+  }
+
+  /** For the structure as it was last seen, which is the one that generated statements were written for. */
+  readPlans(): ReadPlans {
+    return (this.known ?? this.structure()).plans;
   }
 
   hasTable(name: string): boolean {
@@ -110,7 +127,7 @@ export class Connection {
     return this.rows('PRAGMA schema_version')[0]?.[0];
   }
 
-  private structure(): NonNullable<Connection['known']> {
+  private structure(): KnownStructure {
     const version = this.structureVersion();
     if (this.known && this.known.version === version) return this.known;
     const tables = new Set(this.rows("SELECT name FROM sqlite_schema WHERE type = 'table'").flat());
@@ -119,7 +136,7 @@ export class Connection {
       (column) => this.storedColumn(column),
       new Set(triggered.map(([name]) => name.toLowerCase())),
     );
-    return (this.known = { version, tables, dialect });
+    return (this.known = { version, tables, dialect, plans: new ReadPlans(this) });
   }
 
   private storedColumn({ entity, name }: ColumnModel): StoredColumn | undefined {
@@ -149,6 +166,29 @@ export class Connection {
 export function rawParameter(value: unknown): unknown {
   if (typeof value === 'boolean' || Number.isSafeInteger(value)) return BigInt(value as number);
   return isDate(value) ? value.toISOString() : (value ?? null);
+}
+
+function measuredRows(statement: Statement, values: readonly unknown[], maxBytes: number): SqlResult {
+  const meter = new ResultMeter(maxBytes);
+  const rows: unknown[][] = [];
+  for (const row of statement.iterate(values) as Iterable<unknown[]>) {
+    if (!meter.admits(row)) return { rows: [], count: 0, truncated: true };
+    rows.push(row);
+  }
+  return { rows, count: rows.length };
+}
+
+function rawRows(statement: Statement, values: readonly unknown[], maxBytes: number): Row[] {
+  const rows: Row[] = [];
+  let bytes = 0;
+  for (const row of statement.iterate(...values) as Iterable<Row>) {
+    if ((bytes += sizeOfRow(row)) > maxBytes) {
+      const problem = `The rows of a raw query would take more than ${maxBytes} bytes, a quarter of the heap.`;
+      throw new StoreweaveError('LIMIT_EXCEEDED', `${problem} Read them in parts.`);
+    }
+    rows.push(rawRow(row));
+  }
+  return rows;
 }
 
 function rawRow(row: Row): Row {

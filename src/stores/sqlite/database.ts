@@ -2,27 +2,46 @@ import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type Driver from 'better-sqlite3';
 import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import type { EmbeddedDatabase, WritePurpose } from '../sql/embedded/embedded-database';
+import type { EmbeddedDatabase, WritePurpose, WriteSession } from '../sql/embedded/embedded-database';
 import { parseFileUrl, type FileLocation } from '../sql/embedded/file-url';
 import { makeFile } from '../sql/embedded/make-file';
 import { pause } from '../sql/embedded/write-lock';
-import { reportRoundTrip, STREAM_BATCH, type SqlResult, type SqlStatement } from '../sql/runner';
+import { reportRoundTrip, type SqlResult, type SqlStatement } from '../sql/runner';
 import { readOnlyStore } from '../sql/sql-errors';
 import type { StoreLocation, StoreSettings } from '../store';
 import { storeUnavailable } from '../store-errors';
-import { Connection } from './connection';
+import { canStartChildren } from './child/child-connection';
+import { ChildSession, MAX_RAW_BYTES } from './child/child-session';
+import { ChildPool } from './child/pool';
+import { Connection, rawParameter } from './connection';
+import { batchesOf, type CursorBatch, type CursorRequest } from './cursor';
 import type { SqliteDialect } from './dialect';
 import { isBusy, portableError } from './errors';
-import { SqliteSession } from './session';
+import type { ReadPlan } from './read-plans';
+import type { SessionSettings } from './session';
+import { isTurnUsedUp, TIME_SLICE_MS, withinTimeSlice } from './time-slice';
+import { WriteConnection } from './write-connection';
+
+const DEFAULT_POOL_SIZE = 8;
+const BUNDLED =
+  'Slow SQLite statements run on the main thread and cannot be stopped, because Storeweave is bundled. ' +
+  'Mark the package as external.';
+
+interface Children {
+  readonly readers: ChildPool;
+  readonly writers: ChildPool;
+}
 
 /** A file and the handles on it. Reads have a handle of their own, so they never see an open transaction. */
 export class SqliteDatabase implements EmbeddedDatabase {
   settings!: StoreSettings;
   readonly location: FileLocation;
   private reader: Connection | undefined;
-  private writer: { readonly connection: Connection; purpose?: WritePurpose } | undefined;
+  private writer: WriteConnection | undefined;
+  private pools: Children | null | undefined;
   private temporaryFolder: string | undefined;
   private closed = false;
 
@@ -50,13 +69,14 @@ export class SqliteDatabase implements EmbeddedDatabase {
     if (!this.exists) makeFile(name, this.location, () => new Connection(this.path, {}, name).close());
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.closed = true;
+    // The last handle to close folds the log into the file, which a child that is killed would not do.
+    if (this.pools) await Promise.all([this.pools.readers.close(), this.pools.writers.close()]);
     this.reader?.close();
-    this.writer?.connection.close();
+    this.writer?.close();
     this.reader = this.writer = undefined;
     if (this.temporaryFolder) rmSync(this.temporaryFolder, { recursive: true, force: true });
-    return Promise.resolve();
   }
 
   dialect(): Promise<SqliteDialect> {
@@ -67,20 +87,32 @@ export class SqliteDatabase implements EmbeddedDatabase {
     return this.exists && this.reading((connection) => connection.hasTable(name));
   }
 
-  run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
-    return this.reading((connection) => connection.run(statements, context));
+  async run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
+    const results: SqlResult[] = [];
+    for (const statement of statements)
+      results.push(await this.reading((reader) => this.read(reader, statement, context)));
+    return results;
   }
 
   rawQuery(text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined> {
-    return this.reading((reader) => (reader.onlyReads(text) ? reader.raw(text, parameters, context) : undefined));
+    const { signal } = context;
+    return this.reading(async (reader) => {
+      const pool = signal && this.children()?.readers;
+      if (!pool) return reader.onlyReads(text) ? reader.raw(text, parameters, context) : undefined;
+      const startedAt = performance.now();
+      const values = parameters.map(rawParameter);
+      const rows = await pool.use(signal, (child) => child.call('rawQuery', [text, values, MAX_RAW_BYTES], { signal }));
+      if (rows) reportRoundTrip(context, this.settings.name, [{ text }], startedAt);
+      return rows;
+    });
   }
 
   /** Readers are held up only while another process recovers the log, or writes a file that has none. */
-  async reading<T>(work: (connection: Connection) => T): Promise<T> {
+  async reading<T>(work: (connection: Connection) => T | Promise<T>): Promise<T> {
     let deadline: number | undefined;
     for (let attempt = 0; ; attempt++) {
       try {
-        return work((this.reader ??= this.connect()));
+        return await work((this.reader ??= this.connect()));
       } catch (error) {
         if (!isBusy(error) && !isBusy((error as Error | undefined)?.cause))
           throw portableError(error, this.settings.name);
@@ -89,63 +121,135 @@ export class SqliteDatabase implements EmbeddedDatabase {
     }
   }
 
-  /** On a handle of its own, since an open cursor would hold every other read at its snapshot. */
   async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
-    const connection = await this.reading(() => this.connect());
+    const { text, values = [] } = statement;
     const startedAt = performance.now();
     try {
-      let batch: unknown[][] = [];
-      for (const row of connection.driver
-        .prepare(statement.text)
-        .raw()
-        .iterate(statement.values ?? [])) {
-        if (batch.push(row as unknown[]) < STREAM_BATCH) continue;
-        yield batch;
-        batch = [];
-        await nextTurn();
-        context.signal?.throwIfAborted();
-      }
-      if (batch.length > 0) yield batch;
+      for await (const { rows } of this.cursor({ text, values }, context.signal)) if (rows.length > 0) yield rows;
     } catch (error) {
       throw portableError(error, this.settings.name, statement);
     } finally {
-      connection.close();
       reportRoundTrip(context, this.settings.name, [statement], startedAt);
     }
   }
 
-  tryBegin(purpose: WritePurpose): SqliteSession | undefined {
-    if (this.location.readOnly) throw readOnlyStore(this.settings.name);
-    try {
-      const writer = (this.writer ??= { connection: this.connect() });
-      const { driver } = writer.connection;
-      // Only a first write turns the log on, so that looking at a file leaves it as it was.
-      if (writer.purpose === undefined) driver.pragma('journal_mode = WAL');
-      if (writer.purpose !== purpose) {
-        const syncing = this.location.path === undefined ? 'OFF' : purpose === 'lazy' ? 'NORMAL' : 'FULL';
-        driver.pragma(`synchronous = ${syncing}`);
-        // Rebuilding a table drops it, which must not count as deleting its rows. Setting this expires statements.
-        if (writer.purpose === undefined || [writer.purpose, purpose].includes('structure')) {
-          driver.pragma(`foreign_keys = ${purpose === 'structure' ? 'OFF' : 'ON'}`);
-        }
-        writer.purpose = purpose;
-      }
-      return new SqliteSession(writer.connection, this.settings);
-    } catch (error) {
-      if (isBusy(error)) return undefined;
-      throw portableError(error, this.settings.name);
+  /** Throws the driver's own errors. */
+  async *cursor(request: CursorRequest, signal: AbortSignal | undefined): AsyncGenerator<CursorBatch> {
+    const mayBeSlow = await this.reading((reader) => request.isForeign || !reader.readPlans().isPlainScan(request));
+    const pool = signal && mayBeSlow && this.children()?.readers;
+    if (pool) return yield* pool.cursor(request, signal);
+    for (const batch of batchesOf(() => this.connect(request.isForeign), request)) {
+      yield batch;
+      if (batch.isLast) return;
+      await nextTurn();
+      signal?.throwIfAborted();
     }
   }
 
-  connect(readOnly = false): Connection {
+  /**
+   * A transaction with a signal is open while a resolver runs, and may be given any statement. One without is a commit,
+   * which writes by key, or a script's.
+   */
+  tryBegin(purpose: WritePurpose, signal?: AbortSignal): WriteSession | undefined | Promise<WriteSession | undefined> {
+    const { name } = this.settings;
+    if (this.location.readOnly) throw readOnlyStore(name);
+    const pool = signal && purpose === 'write' && this.children()?.writers;
+    if (pool) return this.beginInChild(pool, signal);
+    if (this.closed) throw storeUnavailable(name, 'it was closed');
+    const session = (this.writer ??= new WriteConnection(() => this.connect(), this.sessionSettings())).tryBegin(
+      purpose,
+    );
+    if (session && purpose === 'write') session.committedReads = this;
+    return session;
+  }
+
+  /** A read starts on the main thread, where it is quickest, and starts again in a child if it turns out to be slow. */
+  private async read(reader: Connection, statement: SqlStatement, context: CallContext): Promise<SqlResult> {
+    const plan = statement.entity && reader.readPlans().of(statement);
+    if (plan?.text && !plan.isSlow) {
+      const result = await this.tryOnMainThread(statement, plan, context);
+      if (result) return result;
+    }
+    const pool = plan && this.children()?.readers;
+    if (!pool) return reader.run([statement], context)[0] as SqlResult;
+    return pool.use(context.signal, async (child) => {
+      const startedAt = performance.now();
+      const [result] = await child.run([statement], context);
+      plan.isSlow = performance.now() - startedAt > TIME_SLICE_MS / 2;
+      return result as SqlResult;
+    });
+  }
+
+  private async tryOnMainThread(
+    statement: SqlStatement,
+    plan: ReadPlan,
+    context: CallContext,
+  ): Promise<SqlResult | undefined> {
+    while (isTurnUsedUp()) await nextTurn();
+    context.signal?.throwIfAborted();
+    // The same statement may have turned out slow for another caller meanwhile.
+    if (plan.isSlow) return undefined;
+    const reader = (this.reader ??= this.connect());
+    const startedAt = performance.now();
+    let hasOverrun = false;
+    try {
+      const results = withinTimeSlice(() => reader.run([{ ...statement, text: plan.text as string }], {}));
+      hasOverrun = results === undefined;
+      plan.isSlow = performance.now() - startedAt > TIME_SLICE_MS;
+      return results?.[0];
+    } finally {
+      if (!hasOverrun) reportRoundTrip(context, this.settings.name, [statement], startedAt);
+    }
+  }
+
+  private async beginInChild(pool: ChildPool, signal: AbortSignal): Promise<ChildSession | undefined> {
+    await this.dialect();
+    const lease = await pool.take('held', signal);
+    try {
+      if (await lease.child.call('begin', [])) return new ChildSession(lease, await this.dialect(), this.settings.name);
+    } catch (error) {
+      await lease.child.kill();
+      lease.release();
+      throw error;
+    }
+    lease.release();
+    return undefined;
+  }
+
+  /** The writer has a pool to itself, so that slow reads cannot hold up writes. Absent where no child can be started. */
+  private children(): Children | undefined {
+    const { name, leaseMs, logger } = this.settings;
+    if (this.closed) throw storeUnavailable(name, 'it was closed');
+    if (this.pools !== undefined) return this.pools ?? undefined;
+    if (!canStartChildren()) {
+      this.pools = null;
+      logger.warn({ store: name }, BUNDLED);
+      return undefined;
+    }
+    // A function among the driver's options cannot be sent to another process.
+    const options = { ...this.driverOptions(), verbose: undefined };
+    const settings = { ...this.sessionSettings(), path: this.path, options };
+    return (this.pools = {
+      readers: new ChildPool(settings, this.given.poolSize ?? DEFAULT_POOL_SIZE, leaseMs),
+      writers: new ChildPool(settings, 1, leaseMs),
+    });
+  }
+
+  private sessionSettings(): SessionSettings {
+    const { name, entities } = this.settings;
+    const managedTables = entities.filter(({ managed }) => managed).map(({ table }) => table);
+    return { name, managedTables, isTemporary: this.location.path === undefined };
+  }
+
+  private driverOptions(readOnly = false): Driver.Options {
+    const isFile = this.location.path !== undefined;
+    return { ...this.given.driver, readonly: readOnly || (isFile && this.location.readOnly), fileMustExist: isFile };
+  }
+
+  private connect(readOnly = false): Connection {
     const { name } = this.settings;
     if (this.closed) throw storeUnavailable(name, 'it was closed');
     if (!this.exists) throw storeUnavailable(name, 'its file does not exist');
-    const isFile = this.location.path !== undefined;
-    return new Connection(
-      this.path,
-      { ...this.given.driver, readonly: readOnly || (isFile && this.location.readOnly), fileMustExist: isFile },
-      name,
-    );
+    return new Connection(this.path, this.driverOptions(readOnly), name);
   }
 }

@@ -5,6 +5,7 @@ import { Decimal } from '../../model/values/decimal';
 import { foldCase } from '../../query/filter';
 import { decimalOrder } from './decimal-order';
 import { derivedValue } from './derived';
+import { checkpoint } from './time-slice';
 import { normalForm, type Stored } from './values';
 
 type Total = Decimal | null;
@@ -13,10 +14,12 @@ type Total = Decimal | null;
 export function addFunctions(database: Database): void {
   const options = { deterministic: true, safeIntegers: true, directOnly: true, varargs: true };
   const define = (name: string, work: (value: never, ...rest: never[]) => unknown): void => {
-    database.function(`storeweave_${name}`, options, (value: unknown, ...rest: unknown[]) =>
-      value === null ? null : work(value as never, ...(rest as never[])),
-    );
+    database.function(`storeweave_${name}`, options, (value: unknown, ...rest: unknown[]) => {
+      checkpoint();
+      return value === null ? null : work(value as never, ...(rest as never[]));
+    });
   };
+  database.function('storeweave_checkpoint', { ...options, deterministic: false }, checkpoint);
   define('fold', (text: Stored) => foldCase(String(text)));
   define('number', (text: string) => Number(text));
   define('order', decimalOrder);
@@ -32,8 +35,11 @@ export function addFunctions(database: Database): void {
     database.aggregate<Total>(`storeweave_${name}`, {
       ...options,
       start: null,
-      step: (total, value: unknown) =>
-        value === null ? total : total ? combine(total, value as string) : new Decimal(value as string),
+      step(total, value: unknown) {
+        checkpoint();
+        if (value === null) return total;
+        return total ? combine(total, value as string) : new Decimal(value as string);
+      },
       result: (total) => total?.toFixed() ?? null,
     });
   };

@@ -1,21 +1,33 @@
 import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { WriteSession } from '../sql/embedded/embedded-database';
-import type { SqlResult, SqlStatement } from '../sql/runner';
+import type { SqlResult, SqlRunner, SqlStatement } from '../sql/runner';
 import { unknownViolation } from '../sql/sql-errors';
-import type { StoreSettings } from '../store';
 import { commitUnknown, storeUnavailable } from '../store-errors';
 import type { Connection } from './connection';
 import type { SqliteDialect } from './dialect';
 import { sqliteCode } from './errors';
 
+export interface SessionSettings {
+  /** The store's name. */
+  readonly name: string;
+  readonly managedTables: readonly string[];
+  /** The file is removed on closing, so nothing needs to reach the disk. */
+  readonly isTemporary: boolean;
+}
+
 /** A write transaction. It starts with a savepoint, so that its work can be undone without giving up the lock. */
 export class SqliteSession implements WriteSession {
+  /**
+   * Where reads that may be slow go until the transaction writes. It holds the write lock, so other handles see the same
+   * rows as it does.
+   */
+  committedReads: Pick<SqlRunner, 'run'> | undefined;
   private ended = false;
 
   constructor(
     readonly connection: Connection,
-    private readonly settings: StoreSettings,
+    private readonly settings: SessionSettings,
   ) {
     connection.execute('BEGIN IMMEDIATE');
     connection.execute('SAVEPOINT storeweave_start');
@@ -25,13 +37,22 @@ export class SqliteSession implements WriteSession {
     return this.open().dialect();
   }
 
-  run(statements: readonly SqlStatement[], context: CallContext): SqlResult[] {
-    return this.open().run(statements, context);
+  run(statements: readonly SqlStatement[], context: CallContext): SqlResult[] | Promise<SqlResult[]> {
+    const connection = this.open();
+    if (!statements.every(({ text }) => text.startsWith('SELECT '))) this.committedReads = undefined;
+    const mayBeSlow = statements.some(({ entity, isLookup }) => entity && isLookup === false);
+    return ((mayBeSlow && this.committedReads) || connection).run(statements, context);
   }
 
-  raw(statement: string, parameters: readonly unknown[], context: CallContext): { rows: Row[]; wrote: boolean } {
+  raw(
+    statement: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+    maxBytes?: number,
+  ): { rows: Row[]; wrote: boolean } {
     const wrote = !this.open().onlyReads(statement);
-    return { rows: this.connection.raw(statement, parameters, context), wrote };
+    if (wrote) this.committedReads = undefined;
+    return { rows: this.connection.raw(statement, parameters, context, maxBytes), wrote };
   }
 
   hasTable(name: string): boolean {
@@ -44,7 +65,7 @@ export class SqliteSession implements WriteSession {
       "SELECT name FROM sqlite_schema WHERE type = 'table' AND sql LIKE '%INITIALLY DEFERRED%'",
     );
     for (const [table] of deferring) {
-      const isManaged = this.settings.entities.some((entity) => entity.managed && entity.table === table);
+      const isManaged = this.settings.managedTables.includes(table);
       if (isManaged || this.connection.rows('SELECT 1 FROM pragma_foreign_key_check(?) LIMIT 1', table).length === 0)
         continue;
       throw unknownViolation('REFERENCE_VIOLATION', undefined, undefined);
@@ -52,13 +73,13 @@ export class SqliteSession implements WriteSession {
   }
 
   undo(): void {
-    this.run([{ text: 'ROLLBACK TO storeweave_start' }], {});
+    this.open().run([{ text: 'ROLLBACK TO storeweave_start' }], {});
     this.connection.forgetUncommittedStructure();
   }
 
   commit(context: CallContext): void {
     try {
-      this.run([{ text: 'COMMIT' }], context);
+      this.open().run([{ text: 'COMMIT' }], context);
       this.ended = true;
     } catch (error) {
       // The log may hold the whole commit even though syncing it failed.
@@ -75,7 +96,7 @@ export class SqliteSession implements WriteSession {
   }
 
   /** After some errors SQLite rolls back by itself, and later statements would each commit alone. */
-  private open(): Connection {
+  open(): Connection {
     if (!this.ended && this.connection.driver.inTransaction) return this.connection;
     throw storeUnavailable(this.settings.name, 'its transaction was ended');
   }

@@ -39,9 +39,10 @@ export interface EmbeddedDatabase extends SqlRunner {
   close(): Promise<void>;
   /**
    * Begins a write transaction, or gives `undefined` at once while another process has one. The caller keeps this
-   * process to one at a time. A `lazy` one need not reach the disk before the next that is not.
+   * process to one at a time. A `lazy` one need not reach the disk before the next that is not. A
+   * `signal` says that its statements may have to be stopped.
    */
-  tryBegin(purpose: WritePurpose): Awaitable<WriteSession | undefined>;
+  tryBegin(purpose: WritePurpose, signal?: AbortSignal): Awaitable<WriteSession | undefined>;
   /** Runs a raw statement without the write lock. Resolves to `undefined`, having run nothing, unless it only reads. */
   rawQuery(statement: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined>;
   hasTable(name: string): Awaitable<boolean>;

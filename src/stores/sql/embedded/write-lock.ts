@@ -53,7 +53,7 @@ export class WriteLock {
   async begin({ purpose = 'write', signal }: LockRequest, deadline: number): Promise<WriteSession> {
     for (let attempt = 0; ; attempt++) {
       signal?.throwIfAborted();
-      const session = await this.database.tryBegin(purpose);
+      const session = await this.database.tryBegin(purpose, signal);
       if (session) return session;
       await pause(attempt, deadline);
     }

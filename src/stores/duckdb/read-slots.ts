@@ -1,0 +1,70 @@
+import type { CallContext } from '../../query/reader';
+import { watchForAbandonment } from '../abandonment';
+import { Gate } from '../sql/gate';
+
+/** The driver takes a thread of Node's pool for each statement. Files, DNS and cryptography use the same threads. */
+const THREADS = Math.max(2, Number(process.env.UV_THREADPOOL_SIZE) || 4);
+const SLOW_MS = 500;
+const FOREVER_MS = 2 ** 31 - 1;
+
+const running = new Gate(THREADS);
+const slow = new Gate(THREADS - 1);
+let slowCount = 0;
+
+/**
+ * Runs a read so that slow ones never take every thread. One that turns out slow while the others have taken all that
+ * they may is stopped, and starts again when one of them ends.
+ */
+export async function inReadSlot<T>(context: CallContext, read: (context: CallContext) => Promise<T>): Promise<T> {
+  const endWatch = watchForAbandonment(context.signal);
+  try {
+    const first = await within(running, context, () => tryRead(context, read));
+    return first ? first.result : await asSlow(context, () => within(running, context, () => read(context)));
+  } finally {
+    endWatch();
+  }
+}
+
+/** Resolves to `undefined` when the read had to give way. */
+async function tryRead<T>(
+  context: CallContext,
+  read: (context: CallContext) => Promise<T>,
+): Promise<{ result: T } | undefined> {
+  const { signal } = context;
+  signal?.throwIfAborted();
+  const stopper = new AbortController();
+  const stop = (): void => stopper.abort(signal?.reason);
+  signal?.addEventListener('abort', stop);
+  const reading = read({ ...context, signal: stopper.signal });
+  const timer = setTimeout(() => {
+    if (slowCount >= THREADS - 1) stopper.abort();
+    else asSlow({}, () => reading).catch(() => undefined);
+  }, SLOW_MS);
+  try {
+    return { result: await reading };
+  } catch (error) {
+    if (stopper.signal.aborted && !signal?.aborted) return undefined;
+    throw error;
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', stop);
+  }
+}
+
+async function asSlow<T>(context: CallContext, work: () => Promise<T>): Promise<T> {
+  slowCount++;
+  try {
+    return await within(slow, context, work);
+  } finally {
+    slowCount--;
+  }
+}
+
+async function within<T>(gate: Gate, { signal }: CallContext, work: () => Promise<T>): Promise<T> {
+  await gate.enter(FOREVER_MS, signal, () => FOREVER_MS);
+  try {
+    return await work();
+  } finally {
+    gate.leave();
+  }
+}

@@ -1,0 +1,112 @@
+import { Gate } from '../../sql/gate';
+import { IDLE_CONNECTION_MS, poolSizes } from '../../sql/pooling';
+import { storeUnavailable } from '../../store-errors';
+import type { CursorBatch, CursorRequest } from '../cursor';
+import { ChildConnection } from './child-connection';
+import type { ChildSettings } from './protocol';
+
+export interface Lease {
+  readonly child: ChildConnection;
+  /** Call it once. */
+  readonly release: () => void;
+}
+
+/** Child processes, each started when it is first needed and ended when it has been idle for a while. */
+export class ChildPool {
+  private readonly all = new Set<ChildConnection>();
+  private readonly idle: { readonly child: ChildConnection; readonly expiry: NodeJS.Timeout }[] = [];
+  private readonly places: Gate;
+  private readonly heldPlaces: Gate;
+  private closed = false;
+
+  constructor(
+    private readonly settings: ChildSettings,
+    wanted: number,
+    private readonly waitMs: number,
+  ) {
+    const { size, held } = poolSizes(wanted);
+    this.places = new Gate(size);
+    this.heldPlaces = new Gate(held);
+  }
+
+  /** `brief` is one statement, and `held` a stream or a transaction. */
+  async take(use: 'brief' | 'held', signal: AbortSignal | undefined): Promise<Lease> {
+    const { name } = this.settings;
+    const entered: Gate[] = [];
+    const leave = (): void => entered.forEach((gate) => gate.leave());
+    try {
+      for (const gate of use === 'held' ? [this.heldPlaces, this.places] : [this.places]) {
+        if (!(await gate.enter(this.waitMs, signal))) throw storeUnavailable(name, 'all its connections are busy');
+        entered.push(gate);
+      }
+      if (this.closed) throw storeUnavailable(name, 'it was closed');
+      const child = this.takeIdle() ?? this.start();
+      const release = (): void => {
+        this.giveBack(child);
+        leave();
+      };
+      return { child, release };
+    } catch (error) {
+      leave();
+      throw error;
+    }
+  }
+
+  async use<T>(signal: AbortSignal | undefined, work: (child: ChildConnection) => Promise<T>): Promise<T> {
+    const { child, release } = await this.take('brief', signal);
+    try {
+      return await work(child);
+    } finally {
+      release();
+    }
+  }
+
+  async *cursor(request: CursorRequest, signal: AbortSignal): AsyncGenerator<CursorBatch> {
+    const { child, release } = await this.take('held', signal);
+    try {
+      let batch = await child.call('openCursor', [request], { signal, texts: [request.text] });
+      for (; !batch.isLast; batch = await child.call('nextBatch', [], { signal })) yield batch;
+      yield batch;
+    } finally {
+      await child.call('closeCursor', []).catch(() => child.kill());
+      release();
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    for (const { expiry } of this.idle.splice(0)) clearTimeout(expiry);
+    await Promise.all([...this.all].map((child) => this.end(child)));
+  }
+
+  private start(): ChildConnection {
+    const child = new ChildConnection(this.settings);
+    this.all.add(child);
+    return child;
+  }
+
+  /** The latest is taken first, so that those which a burst left behind expire. */
+  private takeIdle(): ChildConnection | undefined {
+    for (let entry = this.idle.pop(); entry; entry = this.idle.pop()) {
+      clearTimeout(entry.expiry);
+      if (entry.child.isAlive) return entry.child;
+      void this.end(entry.child);
+    }
+    return undefined;
+  }
+
+  private giveBack(child: ChildConnection): void {
+    if (!child.isAlive) return void this.end(child);
+    const expire = (): void => {
+      this.idle.splice(this.idle.indexOf(entry), 1);
+      void this.end(child);
+    };
+    const entry = { child, expiry: setTimeout(expire, IDLE_CONNECTION_MS).unref() };
+    this.idle.push(entry);
+  }
+
+  private async end(child: ChildConnection): Promise<void> {
+    await child.kill();
+    this.all.delete(child);
+  }
+}
