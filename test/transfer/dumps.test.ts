@@ -50,6 +50,7 @@ describeWith('sqlite')('files from the tools of databases', () => {
       '2\t\\N\t\\N\t{}\t\\N\t\\N\t\\N',
       "3\t\t\\\\x\t{'a'}\t\\N\t\\N\t\\N",
       "4\t'=NULL\t\\N\t\\N\t\\N\t\\N\t\\N",
+      '  ',
       '\\.',
     );
     await expect(read(file)).rejects.toThrow(/--dialect postgres/);

@@ -167,7 +167,7 @@ class CsvSource implements Source {
   /** In a database's dump, empty cells are empty strings. */
   private isEmpty(cells: readonly Cell[]): boolean {
     if (!this.dump) return isBlank(cells, this.style.quotesAll);
-    return cells.length === 1 && ((this.width > 1 && cells[0] === '') || cells[0] === '\\.');
+    return cells.length === 1 && ((this.width > 1 && isBlank(cells, false)) || cells[0] === '\\.');
   }
 
   private withHint(problem: string, cells: readonly Cell[]): string {
