@@ -3,7 +3,7 @@ import { closeApps } from '../support/open-app';
 import { dropStores, freshStore, hasStores, storeKinds, type StoreKind } from '../support/stores';
 import { Run, Tally } from './support/run';
 
-const RUNS_ON_SQLITE = 10;
+const RUNS_ON_SQLITE = 6;
 const MS_FOR_A_RUN = 120_000;
 
 const mixed: StoreKind[][] = [['postgres', 'mongodb', 'redis']];

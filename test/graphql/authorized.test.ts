@@ -131,6 +131,8 @@ it.each([
   '{ workers { reviewsConnection { totalCount } } }',
   '{ workers(where: { reviews: { some: {} } }) { id } }',
   '{ unions { workers { id } } }',
+  'mutation { updateWorker(id: 1, data: { reviews: { update: { id: 1 } } }) { id } }',
+  'mutation { updateReview(id: 1, data: { author: { update: { name: "x" } } }) { id } }',
   // A guarded reference column, through its relation.
   '{ reviews { subject { id } } }',
   '{ reviews(where: { subject: null }) { id } }',

@@ -84,7 +84,11 @@ function nestedField(types: TypeSet, relation: RelationModel, parent: 'create' |
   const name: TypeName = [entity, `${upperFirst(property)}On${upperFirst(parent)}`];
   const rule = many ? 'They apply in the order delete, disconnect, set, update, connect, create.' : 'Give one field.';
   const input = types.input(name, `Writes through ${entity.name}.${property}. ${rule}`, () =>
-    nestedActions(relation, parent).map((action) => (many ? toManyAction : toOneAction)(types, relation, action)),
+    nestedActions(relation, parent).map((action) => ({
+      ...(many ? toManyAction : toOneAction)(types, relation, action),
+      // These two follow the relation, so their effect or refusal tells which rows it leads to.
+      guards: action === 'update' || action === 'delete' ? types.authorized.guardsOf(relation) : undefined,
+    })),
   );
   return { name: property, type: optional(input), description: `Writes through \`${property}\`.`, deprecated };
 }

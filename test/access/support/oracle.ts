@@ -117,7 +117,7 @@ function compares(value: any, conditions: Where): Truth {
 }
 
 /** Whether a filter has members, and yet no condition among them. */
-function isHollow(kind: Kind, where: Where): boolean {
+export function isHollow(kind: Kind, where: Where): boolean {
   return Object.keys(where).length > 0 && truthOf(kind, {}, where, () => []) === undefined;
 }
 

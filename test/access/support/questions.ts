@@ -1,6 +1,6 @@
 // Random GraphQL operations, each with the answer that the oracle expects.
 import { IDS, PEOPLE, type Dice } from './dice';
-import { RELATIONS, valueOf, type Kind, type Row, type Sight, type Where } from './oracle';
+import { isHollow, RELATIONS, valueOf, type Kind, type Row, type Sight, type Where } from './oracle';
 
 /** Thrown in place of an answer that would show what the caller may not see. */
 export class Refused extends Error {}
@@ -65,7 +65,10 @@ export class Question {
   /** A `where` argument. Its answer is the rows that match. */
   filter(kind: Kind, depth: number): Part<Row[]> & { where: Where } {
     const where = this.dice.chance(0.5) ? {} : this.dice.where(kind, depth, this.dice.pick(PEOPLE));
-    const checks = membersIn(kind, where).map((member) => this.comparison(member));
+    const checks = conditionsIn(kind, where).flatMap(({ member, isEmpty }) => {
+      const check = this.comparison(member);
+      return isEmpty ? [] : [check];
+    });
     return {
       where,
       text: `where: ${literal(where)}`,
@@ -234,12 +237,13 @@ function ascending(left: any, right: any): number {
   return right === null || (left !== null && left < right) ? -1 : 1;
 }
 
-/** The members that a filter has a condition on. A relation whose conditions are all empty says nothing. */
-function membersIn(kind: Kind, where: Where | null): string[] {
+/** The members that a filter names. One whose conditions are all empty is dropped, and so shows nothing. */
+function conditionsIn(kind: Kind, where: Where | null): { member: string; isEmpty: boolean }[] {
   return Object.entries(where ?? {}).flatMap(([name, part]) => {
-    if (['and', 'or', 'not'].includes(name)) return [part].flat().flatMap((each) => membersIn(kind, each));
+    if (['and', 'or', 'not'].includes(name)) return [part].flat().flatMap((each) => conditionsIn(kind, each));
     const relation = RELATIONS[kind][name];
     const inner = relation?.many ? [part.some, part.none, part.every] : [part];
-    return [`${kind}.${name}`, ...(relation ? inner.flatMap((each) => membersIn(relation.target, each)) : [])];
+    const own = { member: `${kind}.${name}`, isEmpty: isHollow(kind, { [name]: part }) };
+    return [own, ...(relation ? inner.flatMap((each) => conditionsIn(relation.target, each)) : [])];
   });
 }
