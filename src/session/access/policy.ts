@@ -15,7 +15,7 @@ export interface ColumnRule {
   readonly filter: Filter;
 }
 
-/** Everything that one caller may do, as filters. No other code runs an access rule or reads the caller's tenant. */
+/** Everything that one caller may do, as filters. No other code applies an access rule or the caller's tenant. */
 export class Policy {
   private readonly rules: Partial<Record<Action, Map<EntityModel, Filter>>> = {};
   private readonly columnRules: Partial<Record<'read' | 'write', Map<EntityModel, ColumnRule[]>>> = {};
