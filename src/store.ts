@@ -38,6 +38,7 @@ export { entityOfShape } from './stores/entity-of-shape';
 export { plainShape } from './stores/plain-shape';
 export {
   RECORD_STATE,
+  type HeldSwaps,
   type Intent,
   type RecordRow,
   type RecordWriter,

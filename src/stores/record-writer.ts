@@ -37,6 +37,23 @@ export interface Swap {
   readonly to: Omit<StoredRecord, 'key'>;
   /** With a new intent, the row that it will commit. A store that could not hold it refuses now, not later. */
   readonly draft?: Row;
+  /** With a new row or a draft, the key that the row had before. What it holds there outside the model comes along. */
+  readonly movedFrom?: Row;
+}
+
+/** Swaps that a store has accepted and made, and that nobody sees yet. */
+export interface HeldSwaps {
+  /** Commits or undoes them, and says whether they are known to have taken effect. It never throws. */
+  end(commit: boolean): Promise<boolean>;
+}
+
+/** @internal A unique index that the database enforces by itself, and that the model may not declare. */
+export interface UniqueIndex {
+  readonly name: string;
+  /** The columns that decide a row's entries. */
+  readonly columns: readonly ColumnModel[];
+  /** Two rows that would collide share one of these texts. Rows that would not may share one too. */
+  entriesOf(row: Row): string[];
 }
 
 /** How a store without transactions takes part in a commit: by compare-and-set on single records. */
@@ -64,6 +81,13 @@ export interface RecordWriter {
   swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]>;
   /** Like `swap`, but all or none; `undefined`, with nothing sent, when the store cannot do that for these records. */
   swapTogether?(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined;
+  /**
+   * Called before a unit is decided, with the swaps that will carry out its intents. Throws whatever would refuse them,
+   * and shows nobody their effect. A store may skip the swaps that it is sure to accept, unless `thorough` is set.
+   */
+  trial?(swaps: readonly Swap[], context: CallContext, thorough?: boolean): Promise<HeldSwaps | undefined>;
+  /** @internal The commit claims a row's entries in these, so that no other unit takes one before it is applied. */
+  uniqueIndexes?(entity: EntityModel): Promise<readonly UniqueIndex[]>;
   /**
    * Every record of the entity that has an intent, found without a scan. `since` (epoch milliseconds) is a hint that
    * intents attached before then may be left out.

@@ -55,3 +55,11 @@ export function stillReferenced({ entity, from, target }: Reference, cause?: unk
     { entity: entity.name, field, cause },
   );
 }
+
+/** For a row that takes another's key, in a store that would leave their data outside the model where it is. */
+export function cannotMoveOnto(entity: EntityModel): StoreweaveError {
+  const message =
+    `A row of ${entity.name} holds data outside the model, which cannot move to a key that another row gives up ` +
+    'in the same commit. Free that key in an earlier mutation.';
+  return new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, field: listOf(entity.key) });
+}

@@ -1,13 +1,13 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
-import type { EntityModel } from '../../model/model';
 import type { Participant } from '../../stores/store-set';
 import { groupBy } from '../../query/lists';
+import { claimsFor } from './claims';
 import type { CommitScope } from './commit-scope';
 import { constraintsOf, type Constraints } from './constraints';
 import { DirectBranch } from './direct-branch';
 import { hasTransactions } from './open-transactions';
 import { RecordBranch } from './record-branch';
-import { claimTargets, targetOf } from './record-targets';
+import { targetOf } from './record-targets';
 
 /** Which stores take part in a commit, and how. Every unit lists stores in the same order. */
 export interface CommitPlan {
@@ -44,14 +44,12 @@ export async function planCommit(scope: CommitScope): Promise<CommitPlan> {
     ...constraints.parents.map(({ reference }) => stores.of(reference.target)),
     ...constraints.childless.map(({ reference }) => stores.of(reference.entity)),
   ]);
-  const recordBranches = writers
-    .filter((participant) => !hasTransactions(participant))
-    .map((participant) => {
-      const claims = constraints.uniques
-        .filter(({ entity }) => stores.of(entity) === participant)
-        .flatMap((check) => claimTargets(participant.system?.claims as EntityModel, check));
-      return new RecordBranch(scope, participant, [...(written.get(participant) ?? []).map(targetOf), ...claims]);
-    });
+  const recordBranches: RecordBranch[] = [];
+  for (const participant of writers.filter((writer) => !hasTransactions(writer))) {
+    const targets = (written.get(participant) ?? []).map(targetOf);
+    const claims = await claimsFor(scope, participant, targets, constraints.uniques);
+    recordBranches.push(new RecordBranch(scope, participant, [...targets, ...claims]));
+  }
   const sqlWriters = writers.filter(hasTransactions);
   return {
     constraints,

@@ -83,6 +83,7 @@ export class Commit {
       await this.openTransactions();
       await this.prepareRecords();
       await this.validate();
+      await allEnded(this.plan.recordBranches.map((branch) => branch.trial()));
       await this.prepareTransactions();
       this.signal?.throwIfAborted();
     } catch (error) {
@@ -206,9 +207,7 @@ export class Commit {
         await this.abort();
         throw storeUnavailable(decider.name, 'the connection was lost', error);
       }
-      await Promise.allSettled(
-        this.branches.filter((branch) => branch instanceof SqlBranch).map((branch) => branch.abandon()),
-      );
+      await Promise.allSettled(this.branches.map((branch) => branch.abandon()));
       throw error;
     }
   }

@@ -1,7 +1,7 @@
 import { hasCode } from '../../errors/storeweave-error';
 import { compareText } from '../../model/values/compare';
 import { toJsonRow } from '../../model/values/json-form';
-import type { RecordWriter, StoredRecord, Swap } from '../../stores/record-writer';
+import type { HeldSwaps, RecordWriter, StoredRecord, Swap } from '../../stores/record-writer';
 import { conflict } from '../../stores/store-errors';
 import type { Participant } from '../../stores/store-set';
 import { groupBy } from '../../query/lists';
@@ -9,7 +9,7 @@ import { rowName } from '../retry/row-queue';
 import { isHold } from '../writes/write-set';
 import type { CommitScope } from './commit-scope';
 import { committedState, makeIntent, settlingSwap, tableId } from './intent';
-import { nextRow, refreshTargets, type Target } from './record-targets';
+import { formerKey, nextRow, refreshTargets, type Target } from './record-targets';
 
 /** How often a swap is tried again after others changed columns that this unit does not rely on. */
 const ROUNDS = 4;
@@ -18,6 +18,7 @@ const TAKEN_SINGLY = 4;
 /** A unit's part in one store without transactions. */
 export class RecordBranch {
   private readonly writer: RecordWriter;
+  private held: HeldSwaps | undefined;
 
   constructor(
     private readonly scope: CommitScope,
@@ -39,7 +40,8 @@ export class RecordBranch {
       await refreshTargets(this.scope, this.writer, this.targets);
       const swaps = this.targets.map((target): Swap => {
         const from = target.record as StoredRecord;
-        return { entity: target.write.entity, from, to: committedState(from, nextRow(target), unit) };
+        const to = committedState(from, nextRow(target), unit);
+        return { entity: target.write.entity, from, to, movedFrom: formerKey(target) };
       });
       const swapping = this.writer.swapTogether(swaps, context);
       if (!swapping) return false;
@@ -71,9 +73,23 @@ export class RecordBranch {
     await this.prepare(decider);
   }
 
+  /** Has the store judge the writes that `settle` will make, while the unit can still be aborted. */
+  async trial(): Promise<void> {
+    if (!this.writer.trial) return;
+    const rows = this.targets.filter(({ claim }) => !claim);
+    const swaps = rows.map(({ write, record }) => settlingSwap(write.entity, record as StoredRecord, true));
+    this.held = await this.writer.trial(swaps, this.scope.context);
+  }
+
+  /** Leaves the intents to recovery. */
+  async abandon(): Promise<void> {
+    await this.endHeld(false);
+  }
+
   /** Removes the unit's intents, carrying them out or not. Safe to repeat after a failure. */
   async settle(committed: boolean): Promise<void> {
-    const [claims, rows] = [this.targets.filter(({ claim }) => claim), this.targets.filter(({ claim }) => !claim)];
+    const claims = this.targets.filter(({ claim }) => claim);
+    const rows = (await this.endHeld(committed)) ? [] : this.targets.filter(({ claim }) => !claim);
     for (const targets of committed ? [rows, claims] : [this.targets]) {
       for (let round = 0; ; round++) {
         await this.fetchUnknown(targets);
@@ -83,6 +99,15 @@ export class RecordBranch {
         await this.swap(left, ({ write, record }) => settlingSwap(write.entity, record as StoredRecord, committed));
       }
     }
+  }
+
+  /** Whether the rows were applied by it. If not, their intents are still the way to apply them. */
+  private async endHeld(commit: boolean): Promise<boolean> {
+    const { held } = this;
+    this.held = undefined;
+    if (!held) return false;
+    if (commit) for (const target of this.targets) if (!target.claim) target.record = undefined;
+    return held.end(commit);
   }
 
   private isPrepared({ record }: Target): boolean {
@@ -96,7 +121,13 @@ export class RecordBranch {
     const values = action === 'put' ? toJsonRow(write.entity, write.values) : undefined;
     const intent = makeIntent(this.scope.unit, { decider, action, values, guards: claim?.guards });
     const draft = (values && nextRow(target)) ?? undefined;
-    return { entity: write.entity, from, to: { row: from.row, token: from.token, intent }, draft };
+    return {
+      entity: write.entity,
+      from,
+      to: { row: from.row, token: from.token, intent },
+      draft,
+      movedFrom: formerKey(target),
+    };
   }
 
   /** Afterwards each target's record is its new state, or unknown. */

@@ -1,16 +1,13 @@
-import { createHash } from 'node:crypto';
 import type { EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
-import { pick } from '../../model/values/identity';
-import { toJsonRow, toJsonValue } from '../../model/values/json-form';
+import { keyId } from '../../model/values/identity';
 import type { RecordWriter, StoredRecord } from '../../stores/record-writer';
 import { conflict, uniqueViolation } from '../../stores/store-errors';
 import { groupBy } from '../../query/lists';
 import { fetchedRecord } from '../reads/record-reads';
 import { isHold, type NetWrite } from '../writes/write-set';
 import type { CommitScope } from './commit-scope';
-import type { UniqueCheck } from './constraints';
-import { absentRecord, tableId, type IntentBody } from './intent';
+import { absentRecord, type IntentBody } from './intent';
 
 /** A record that a unit is to write, with its state as last seen. */
 export interface Target {
@@ -24,27 +21,15 @@ export function targetOf(write: NetWrite): Target {
   return { write, record: known?.intent ? undefined : known };
 }
 
-/** A claim is a placeholder that is never applied: it lasts only as long as its unit's commit. */
-export function claimTargets(claims: EntityModel, { entity, columns, takers }: UniqueCheck): Target[] {
-  const table = tableId(entity);
-  return [...takers.values()].map((row) => {
-    const value = JSON.stringify([
-      table,
-      ...columns.map((column) => [column.name, toJsonValue(column, row[column.property])]),
-    ]);
-    const key = { id: createHash('sha256').update(value).digest('base64url') };
-    return {
-      write: { entity: claims, key, before: null, after: null, values: {}, expected: {} },
-      claim: { of: entity, guards: { table, key: toJsonRow(entity, pick(entity.key, row)) } },
-      record: absentRecord(key),
-    };
-  });
-}
-
 /** The row that the target's record is to get. Columns that others changed since the unit read it are kept. */
 export function nextRow({ write, record }: Target): Row | null {
   const { row } = record as StoredRecord;
   return isHold(write) ? row : write.after && { ...row, ...write.values };
+}
+
+/** The key that the target's row had before the unit, if that was another. */
+export function formerKey({ write: { entity, key, after, movedFrom } }: Target): Row | undefined {
+  return after && movedFrom && keyId(entity, movedFrom) !== keyId(entity, key) ? movedFrom : undefined;
 }
 
 /** Reads the records whose state is not known, and throws if any is not as the unit needs it. */

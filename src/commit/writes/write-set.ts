@@ -23,6 +23,8 @@ export interface NetWrite extends RowChange {
   firstExpected?: Row;
   /** The row left this key for another. */
   moved?: boolean;
+  /** The stored row that came to this key. */
+  movedFrom?: Row;
 }
 
 export function isHold({ before, after, values }: NetWrite): boolean {
@@ -95,7 +97,7 @@ export class WriteSet {
     } else {
       // The whole row travels to the new key, so all of it has to be current.
       this.expect(write, before, entity.columns);
-      this.put(entity, after);
+      this.put(entity, after).movedFrom = write.movedFrom ?? (write.before ? write.key : undefined);
       write.moved = true;
       this.leave(write, null);
     }
@@ -136,6 +138,7 @@ export class WriteSet {
   private put(entity: EntityModel, row: Row): NetWrite {
     const write = this.find(entity, row) ?? this.add(entity, row, null);
     if (write.after) throw uniqueViolation(entity, entity.key);
+    write.movedFrom = undefined;
     Object.assign(write.values, row);
     this.leave(write, row);
     return write;

@@ -1,6 +1,8 @@
 import { errors, types } from 'cassandra-driver';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { EntityModel } from '../../model/model';
 import { commitUnknown, storeUnavailable } from '../store-errors';
 
 const codes = types.responseErrorCodes;
@@ -9,6 +11,12 @@ const VERDICTS: number[] = [codes.syntaxError, codes.invalid, codes.configError,
 /** The server refused the statement itself, and did nothing. */
 export function isRefusal(error: unknown, message = /./): error is errors.ResponseError {
   return error instanceof errors.ResponseError && VERDICTS.includes(error.code) && message.test(error.message);
+}
+
+/** For an error that `translate` has made. */
+export function isUnauthorized(error: unknown): boolean {
+  const { cause } = error as Error;
+  return cause instanceof errors.ResponseError && cause.code === codes.unauthorized;
 }
 
 export function isMissing(error: unknown): boolean {
@@ -25,6 +33,19 @@ export function lostEveryNode(error: unknown): boolean {
 
 export function missingTable(store: string, table: string): SetupError {
   return new SetupError(`The store "${store}" has no table "${table}". Run "storeweave migrate push".`);
+}
+
+/** The server's own words may quote a value, so they must not reach a client. */
+const REFUSAL_REASONS: readonly [RegExp, string][] = [
+  [/term_size|index value|Cannot index/i, 'A value is too long for one of its indexes'],
+  [/Guardrail/, 'It breaks a guardrail of the server'],
+  [/ttl is too large|expiration date/i, 'Its time to live is longer than the server allows'],
+];
+
+export function refusedByTable(entity: EntityModel, cause: Error): StoreweaveError {
+  const reason = REFUSAL_REASONS.find(([pattern]) => pattern.test(cause.message))?.[1];
+  const message = `The table "${entity.table}" refuses this ${entity.name}. ${reason ?? 'Check that it matches the entity'}.`;
+  return new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, cause });
 }
 
 /** Turns failures of the cluster or the way to it into ours. Refusals of a statement pass through. */

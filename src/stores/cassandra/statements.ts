@@ -1,8 +1,20 @@
 import type { types } from 'cassandra-driver';
+import type { EntityModel } from '../../model/model';
 import type { Swap } from '../record-writer';
 import { changedColumns, isAbsent } from '../records/swaps';
 import { type Cells, type Cql, equalities, insert, join, SERVER_TIME, update } from './cql';
-import { cellOf, EXPIRES, FORMAT, FORMAT_VERSION, INTENT, INTENT_AT, PLACEHOLDER, TOKEN, UNIT } from './hidden';
+import {
+  cellOf,
+  EXPIRES,
+  FORMAT,
+  FORMAT_VERSION,
+  HIDDEN_COLUMNS,
+  INTENT,
+  INTENT_AT,
+  PLACEHOLDER,
+  TOKEN,
+  UNIT,
+} from './hidden';
 import { expiryOf, ownCells, secondsUntil } from './lifetime';
 import { cellsOf } from './select';
 import type { Table } from './tables';
@@ -12,12 +24,26 @@ const lifeOf = ({ entity }: Swap, table: Table): number => entity.ttl ?? table.d
 /** Whether the row must be read first: to compare its values, or to give all of its cells a new TTL. */
 export function needsStored(swap: Swap, table: Table): boolean {
   const { from, to } = swap;
-  if (!from.row) return isAbsent(from) && isAbsent(to);
+  if (isAbsent(from)) return isAbsent(to);
+  // The placeholder of a moved row may hold cells outside the model.
+  if (!from.row) return to.row !== null && lifeOf(swap, table) > 0 && unmappedColumns(swap.entity, table).length > 0;
   return from.token === null || (lifeOf(swap, table) > 0 && !isAbsent(to));
 }
 
-/** The conditional statements for one swap. `name` is the table's, quoted. */
-export function statementsOf(swap: Swap, table: Table, name: string, stored: types.Row | undefined): Cql[] {
+/** The columns of a row that neither the model nor Storeweave itself uses. */
+export function unmappedColumns(entity: EntityModel, table: Table): string[] {
+  const known = [...entity.columns.map(({ name }) => name), ...table.statics, ...HIDDEN_COLUMNS.keys()];
+  return [...table.types.keys()].filter((name) => !known.includes(name));
+}
+
+/** The conditional statements for one swap. `name` is the table's, quoted. A new row also gets the `carried` cells. */
+export function statementsOf(
+  swap: Swap,
+  table: Table,
+  name: string,
+  stored: types.Row | undefined,
+  carried: Cells = new Map(),
+): Cql[] {
   const { entity, from, to } = swap;
   const key = cellsOf(entity.key, from.key);
   const oldExpiry = stored ? expiryOf(table, stored) : null;
@@ -29,7 +55,8 @@ export function statementsOf(swap: Swap, table: Table, name: string, stored: typ
   if (expiry !== null || oldExpiry !== null) cells.set(EXPIRES, expiry);
   if (isAbsent(from)) {
     const blank = new Map(entity.columns.map((column) => [column.name, null]));
-    return [insert(name, new Map([...blank, ...key, ...cells]), expiry === null || to.intent ? 0 : life, 'NOT EXISTS')];
+    const whole = new Map([...blank, ...carried, ...key, ...cells]);
+    return [insert(name, whole, expiry === null || to.intent ? 0 : life, 'NOT EXISTS')];
   }
   const condition = equalities(conditionOf(swap, stored));
   if (isAbsent(to) || (expiry !== null && !to.intent && ttl <= 0)) {

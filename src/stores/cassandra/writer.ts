@@ -1,5 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { types } from 'cassandra-driver';
-import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf, keyId } from '../../model/values/identity';
 import type { CallContext } from '../../query/reader';
@@ -8,19 +8,21 @@ import { mapConcurrently, Turns } from '../records/concurrency';
 import { chunksOf, groupBy } from '../../query/lists';
 import { sharingGlances } from '../records/shared-lookups';
 import { absentRecord, isAbsent, isStill } from '../records/swaps';
+import { cannotMoveOnto } from '../store-errors';
 import type { Connection } from './connection';
-import { type Cql, relation, update } from './cql';
-import { isRefusal } from './errors';
-import { decodeRow, FORMAT, FORMAT_VERSION, isVisible, recordOf, UNIT } from './hidden';
+import { type Cells, type Cql, relation, update } from './cql';
+import { isRefusal, refusedByTable } from './errors';
+import { cellOf, decodeRow, FORMAT, FORMAT_VERSION, isVisible, recordOf, UNIT } from './hidden';
 import { IntentFinder } from './intents';
 import { currentTtl, everythingIn } from './lifetime';
 import { assertFits, fitsKey, sizeOf } from './limits';
 import { columnsNamed } from './plan';
 import { READ_WIDTH } from './reader';
 import { cellsOf, PARTITIONS_PER_READ, select, valuesOf } from './select';
-import { needsStored, provesExistence, statementsOf } from './statements';
+import { needsStored, provesExistence, statementsOf, unmappedColumns } from './statements';
 import { keyNames, layoutOf } from './layout';
 import type { Table, Tables } from './tables';
+import { mayExpireTooLate, TrialChooser, trialDeletion, trialStatements } from './trial';
 import { encode } from './values';
 
 const WRITE_WIDTH = 64;
@@ -34,6 +36,7 @@ export class CassandraWriter implements RecordWriter {
   readonly style = 'records';
   readonly glance = sharingGlances((...lookup) => this.glanceNow(...lookup));
   private readonly intents: IntentFinder;
+  private readonly trials: TrialChooser;
   /** Conditional writes to one partition abort each other's rounds, so this process sends them one at a time. */
   private readonly turns = new Turns();
 
@@ -42,6 +45,7 @@ export class CassandraWriter implements RecordWriter {
     private readonly tables: Tables,
   ) {
     this.intents = new IntentFinder(connection);
+    this.trials = new TrialChooser(connection, tables);
   }
 
   async fetch(
@@ -106,12 +110,29 @@ export class CassandraWriter implements RecordWriter {
     );
   }
 
-  /** Everything that can refuse a swap happens here, before any is sent. */
+  async trial(swaps: readonly Swap[], context: CallContext, thorough = false): Promise<undefined> {
+    const changing = swaps.filter(({ from, to }) => to.row && to.row !== from.row);
+    for (const [entity, own] of groupBy(changing, (swap) => swap.entity)) {
+      const table = await this.tables.writable(entity, context);
+      const name = this.connection.qualified(table.name);
+      const doubtful = thorough ? own : await this.trials.doubtful(own, table, context);
+      await mapConcurrently(doubtful, WRITE_WIDTH, (swap) =>
+        this.write(entity, trialStatements(swap, table, name), context),
+      );
+    }
+    return undefined;
+  }
+
+  /** What can refuse a swap without a write happens here, before any is sent. */
   private async partitionsOf(swaps: readonly Swap[], context: CallContext): Promise<[Table, Swap[]][]> {
     const partitions: [Table, Swap[]][] = [];
     for (const [entity, own] of groupBy(swaps, (swap) => swap.entity)) {
       const table = await this.tables.writable(entity, context);
       for (const swap of own) assertFits(swap, table);
+      // Such a default makes the server refuse deletions too, so a placeholder could never be removed.
+      const holding = mayExpireTooLate(table.defaultTtl) && own.find(({ to }) => to.intent);
+      if (holding)
+        await this.write(entity, [trialDeletion(holding, table, this.connection.qualified(table.name))], context);
       const columns = columnsNamed(entity, table.partition);
       for (const group of groupBy(own, (swap) => idOf(columns, swap.from.key)).values())
         partitions.push([table, group]);
@@ -126,14 +147,32 @@ export class CassandraWriter implements RecordWriter {
     return this.turns.take(partition, async () => {
       const statements = await this.statementsFor(entity, table, swaps, context);
       if (!statements?.length) return statements !== undefined;
-      try {
-        return (await this.connection.write(statements, context)).wasApplied();
-      } catch (error) {
-        if (!isRefusal(error) && !(error instanceof TypeError)) throw error;
-        const message = `The table "${table.name}" refuses this ${entity.name}. Check that it matches the entity.`;
-        throw new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, cause: error });
-      }
+      return (await this.write(entity, statements, context)).wasApplied();
     });
+  }
+
+  private async write(entity: EntityModel, statements: Cql[], context: CallContext): Promise<types.ResultSet> {
+    try {
+      return await this.connection.write(statements, context);
+    } catch (error) {
+      if (!isRefusal(error) && !(error instanceof TypeError)) throw error;
+      throw refusedByTable(entity, error);
+    }
+  }
+
+  /** For each row that moves to a new key, the cells that it has outside the model. */
+  private async carriedCells(table: Table, swaps: readonly Swap[], context: CallContext): Promise<Map<Swap, Cells>> {
+    const carried = new Map<Swap, Cells>();
+    for (const swap of swaps) {
+      const { entity, from, movedFrom } = swap;
+      const names = movedFrom ? unmappedColumns(entity, table) : [];
+      if (!movedFrom || names.length === 0) continue;
+      const rows = await this.lookUp(entity, table, '*', [movedFrom, from.key], context, false);
+      const [source, target] = rows.map((row) => new Map(names.map((name) => [name, row ? cellOf(row, name) : null])));
+      if (from.row && !isDeepStrictEqual(source, target)) throw cannotMoveOnto(entity);
+      carried.set(swap, source as Cells);
+    }
+    return carried;
   }
 
   /** `undefined` when a record is already known to have changed. */
@@ -156,9 +195,10 @@ export class CassandraWriter implements RecordWriter {
       if (!(await this.connection.write([marking], context)).wasApplied()) return undefined;
       stored[FORMAT] = FORMAT_VERSION;
     }
+    const carried = await this.carriedCells(table, swaps, context);
     return swaps
       .filter(({ from, to }) => !isAbsent(from) || !isAbsent(to))
-      .flatMap((swap) => statementsOf(swap, table, name, rows[unsure.indexOf(swap)]));
+      .flatMap((swap) => statementsOf(swap, table, name, rows[unsure.indexOf(swap)], carried.get(swap)));
   }
 
   /** Keys that differ only in the last clustering column share a statement. */

@@ -8,14 +8,10 @@ import {
 } from 'mongodb';
 import type { EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import { commitUnknown } from '../store-errors';
 import { type AnyDocument, type Connection, WRITE_TIMEOUT_MS } from './connection';
-import { pathOf } from './document';
 import { CODES } from './errors';
 import type { Operation } from './operations';
-import { duplicateIn, refusedByValidator, tooLarge } from './rules';
-
-const TOO_LARGE = new Set([10334, 17419, 17420]);
+import { refusalOf } from './refusals';
 
 /**
  * The server reports only totals for a list of updates, but reports errors one by one. So an update that matches
@@ -70,7 +66,7 @@ export async function sendBulk(
     const failures = error instanceof MongoBulkWriteError ? ([error.writeErrors].flat() as WriteError[]) : [];
     if (failures.length === 0) throw error;
     for (const failure of failures) {
-      if (!isMiss(failure)) refusals.set(failure.index, refusal(connection.name, entity, failure, error));
+      if (!isMiss(failure)) refusals.set(failure.index, refusalOf(connection.name, entity, failure, error));
       hits[failure.index] = false;
     }
     result = (error as MongoBulkWriteError).result;
@@ -86,12 +82,4 @@ export async function sendBulk(
 function isMiss({ code, errmsg = '' }: WriteError): boolean {
   if (code === CODES.duplicateKey) return /^[^{]* index: _id_ /.test(errmsg);
   return code === CODES.invalidId || code === CODES.immutableField;
-}
-
-function refusal(store: string, entity: EntityModel, { code, errmsg = '' }: WriteError, cause: unknown): unknown {
-  if (code === CODES.validationFailed) return refusedByValidator(entity, cause);
-  if (TOO_LARGE.has(code)) return tooLarge(entity);
-  if (code !== CODES.duplicateKey) return commitUnknown(store, cause);
-  const named = (path: string): boolean => errmsg.includes(`{ ${path}: `) || errmsg.includes(`, ${path}: `);
-  return duplicateIn(entity, entity.columns.map(pathOf).filter(named), cause);
 }

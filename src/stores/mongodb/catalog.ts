@@ -8,6 +8,7 @@ import { FORMAT, visible } from './document';
 import { indexFor, INTENT_INDEX, OWN_PREFIX, pathIn } from './indexes';
 import { indexesOf } from './rules';
 import { guessShape } from './sample';
+import { SCRATCH_PREFIX } from './scratch';
 
 const CATALOG = 'storeweave_collections';
 const SAMPLE_SIZE = 1000;
@@ -60,6 +61,7 @@ export class Catalog {
     const recorded = await this.recorded();
     const wanted = listed
       .filter(({ name }) => name !== CATALOG && name !== COUNTERS && !name.startsWith('system.'))
+      .filter(({ name }) => !name.startsWith(SCRATCH_PREFIX))
       .filter(({ name }) => tables?.some((table) => table.name === name) ?? true)
       .sort((left, right) => (left.name < right.name ? -1 : 1));
     return mapConcurrently(wanted, 4, async ({ name, type }) => {

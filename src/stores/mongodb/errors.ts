@@ -13,12 +13,20 @@ export const CODES = {
   immutableField: 66,
   writeConflict: 112,
   validationFailed: 121,
+  notSupportedOnView: 166,
   duplicateKey: 11000,
 } as const;
 
 /** Time-outs, shutdowns, elections and interruptions: a write that ends so may have been made. */
 const INTERRUPTED = new Set([6, 7, 43, 50, 64, 89, 91, 189, 262, 9001, 10107, 11600, 11601, 11602, 13435, 13436]);
 const NEVER_SENT = new Set(['MongoPoolClearedError', 'MongoWaitQueueTimeoutError', 'MongoPoolClosedError']);
+
+/** Locks, killed plans, a full disk and stale routing: these say nothing about the document. */
+const PASSING = new Set([24, 46, 112, 175, 246, 251, 13388, 14031]);
+
+export function isInterruption(code: number): boolean {
+  return INTERRUPTED.has(code) || PASSING.has(code);
+}
 
 export class NoAnswer extends Error {}
 

@@ -1,5 +1,5 @@
 import type { Document } from 'mongodb';
-import type { EntityModel } from '../../model/model';
+import type { EntityModel, Row } from '../../model/model';
 import type { Swap } from '../record-writer';
 import { changedColumns, isAbsent } from '../records/swaps';
 import {
@@ -18,6 +18,7 @@ import {
   unexpired,
   UNIT,
 } from './document';
+import { encodeOver, type TypedDocument, unmappedFields } from './stored-types';
 
 /** A swap as a write. `create` is an insert, or an upsert where something may be in the way that counts as absent. */
 export type Operation =
@@ -28,20 +29,33 @@ export type Operation =
 
 const MISSING = { $exists: false };
 
-/**
- * `stored` is the document as it was just read, for a record with no token. `draftInPlace` puts a placeholder's draft
- * in its ordinary fields, for the collection's validator and unique indexes to see.
- */
-export function operationOf(swap: Swap, stored: Document | undefined, draftInPlace: boolean): Operation {
-  if (isAbsent(swap.from)) return creation(swap, draftInPlace);
-  const filter = conditionOf(swap, stored);
-  return isAbsent(swap.to) ? { kind: 'delete', filter } : { kind: 'update', filter, update: updateOf(swap) };
+export interface OperationOptions {
+  /** The document as it was just read, for a record with no token. */
+  readonly stored?: Document;
+  /** The document whose BSON types are to be kept: the record's own, or for a new key the one that it moves from. */
+  readonly source?: TypedDocument;
+  /** Puts a placeholder's draft in its ordinary fields, for the collection's validator and unique indexes to see. */
+  readonly draftInPlace: boolean;
+}
+
+export function operationOf(swap: Swap, options: OperationOptions): Operation {
+  if (isAbsent(swap.from)) return creation(swap, options);
+  const filter = conditionOf(swap, options.stored);
+  if (isAbsent(swap.to)) return { kind: 'delete', filter };
+  return { kind: 'update', filter, update: updateOf(swap, options.source) };
+}
+
+/** The fields to set so that the swap's record holds `row`. */
+export function patchOf({ entity, from }: Swap, row: Row, source: TypedDocument | undefined): Document {
+  const changed = changedColumns(entity, from.row, row);
+  return source ? encodeOver(source, changed, row) : encodeFields(changed, row);
 }
 
 const expiryOf = (entity: EntityModel): Date => new Date(Date.now() + (entity.ttl ?? 0) * 1000);
 const valueColumns = (entity: EntityModel): EntityModel['columns'] => entity.columns.filter((column) => !column.isKey);
 
-function creation({ entity, from, to, draft }: Swap, draftInPlace: boolean): Operation {
+function creation(swap: Swap, { source, draftInPlace }: OperationOptions): Operation {
+  const { entity, from, to, draft } = swap;
   const hidden: Hidden = {
     format: FORMAT,
     ...(to.token !== null && { token: to.token }),
@@ -49,10 +63,11 @@ function creation({ entity, from, to, draft }: Swap, draftInPlace: boolean): Ope
     ...(!to.row && { placeholder: true }),
     ...(to.row && entity.ttl !== undefined && { [to.intent ? 'heldExpiry' : 'expiresAt']: expiryOf(entity) }),
   };
-  const row = to.row ?? (draftInPlace ? draft : undefined);
+  // The placeholder of a moved row holds all of it, as the old document may be gone when the intent is carried out.
+  const row = to.row ?? (draftInPlace || source ? draft : undefined);
   const _id = documentId(entity, from.key);
-  const fields = row && encodeFields(changedColumns(entity, null, row), row);
-  const document = { _id, ...fields, [HIDDEN]: hidden };
+  const fields = row && patchOf(swap, row, source);
+  const document = { _id, ...fields, ...(source && unmappedFields(entity, source)), [HIDDEN]: hidden };
   if (entity.ttl !== undefined) {
     const filter = { _id: { $eq: _id }, [EXPIRES]: { $lte: new Date() } };
     return { kind: 'create', write: { replaceOne: { filter, replacement: document, upsert: true } } };
@@ -89,9 +104,9 @@ function survivesRoundTrip(value: unknown): boolean {
   return Object.entries(value).every(([key, item]) => !/^\d+$/.test(key) && survivesRoundTrip(item));
 }
 
-function updateOf({ entity, from, to }: Swap): Document {
-  const changed = changedColumns(entity, from.row, to.row);
-  const $set = to.row ? encodeFields(changed, to.row) : {};
+function updateOf(swap: Swap, source: TypedDocument | undefined): Document {
+  const { entity, from, to } = swap;
+  const $set = to.row ? patchOf(swap, to.row, source) : {};
   const $unset: Document = {};
   if (!to.row && from.row) for (const { name } of valueColumns(entity)) $unset[name] = true;
   // An adopted document whose intent is withdrawn goes back to exactly what it was.

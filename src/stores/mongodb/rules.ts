@@ -1,131 +1,110 @@
-import { BSON, type Document, type IndexDescriptionInfo } from 'mongodb';
-import { StoreweaveError } from '../../errors/storeweave-error';
-import type { EntityModel, Row } from '../../model/model';
-import type { CallContext } from '../../query/reader';
-import type { Swap } from '../record-writer';
-import { mapConcurrently } from '../records/concurrency';
-import { changedColumns } from '../records/swaps';
-import { uniqueViolation } from '../store-errors';
+import type { Document, IndexDescriptionInfo } from 'mongodb';
+import type { EntityModel } from '../../model/model';
+import type { UniqueIndex } from '../record-writer';
+import { SharedTrips } from '../shared-trips';
 import type { Connection } from './connection';
-import { documentsOf } from './cursor';
-import { documentId, documentIds, encodeFields, pathOf } from './document';
 import { CODES, hasServerCode } from './errors';
+import { OWN_PREFIX } from './indexes';
+import { uniqueIndexOf } from './unique-indexes';
 
-/** What a collection's owner has told the server to refuse. */
+/** What a collection's owner has added to it that can refuse a write. */
 export interface Rules {
   readonly validator?: Document;
   /** The validator spares documents that already break it. */
   readonly moderate: boolean;
+  /** The indexes that Storeweave did not make. */
+  readonly indexes: readonly IndexDescriptionInfo[];
   readonly uniques: readonly IndexDescriptionInfo[];
+  readonly capped: boolean;
+  /** `collection`, `view` or `timeseries`. */
+  readonly type: string;
 }
 
+const NO_RULES: Rules = { moderate: false, indexes: [], uniques: [], capped: false, type: 'collection' };
 const REMEMBER_MS = 5000;
-/** A document holds 16 MiB, less some room for the hidden field and the statement around it. */
-const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024 - 16 * 1024;
 
-export const hasRules = (rules: Rules): boolean => rules.validator !== undefined || rules.uniques.length > 0;
+/** Whether an empty placeholder could be refused, so that it has to carry the values that it will commit. */
+export function needsDraftInPlace(rules: Rules): boolean {
+  return rules.validator !== undefined || rules.uniques.length > 0;
+}
+
+export function canRefuse(rules: Rules): boolean {
+  return rules.validator !== undefined || rules.indexes.length > 0 || rules.capped;
+}
 
 export async function indexesOf(connection: Connection, table: string): Promise<IndexDescriptionInfo[]> {
   try {
     return await connection.send(`${table}.listIndexes()`, {}, () => connection.collection(table).indexes());
   } catch (error) {
-    if (hasServerCode(error, CODES.namespaceNotFound)) return [];
+    if (hasServerCode(error, CODES.namespaceNotFound, CODES.notSupportedOnView)) return [];
     throw error;
   }
 }
 
-export async function optionsOf(connection: Connection, table: string): Promise<Document | undefined> {
+async function describe(connection: Connection, table: string): Promise<Document | undefined> {
   const list = (): Promise<Document[]> => connection.db.listCollections({ name: table }).toArray();
   const [found] = await connection.send('listCollections()', {}, list);
-  return found?.options as Document | undefined;
+  return found;
 }
 
-/** Refuses, before a unit is decided, the rows that could not be written after it. */
-export class RuleChecker {
-  private readonly known = new Map<string, { rules: Promise<Rules>; until: number }>();
+export async function optionsOf(connection: Connection, table: string): Promise<Document | undefined> {
+  return (await describe(connection, table))?.options as Document | undefined;
+}
+
+/** Reads collections' rules from the server. */
+export class RuleBook {
+  private readonly latest = new Map<string, Rules>();
+  private readonly uniques = new WeakMap<EntityModel, { indexes: Promise<UniqueIndex[]>; until: number }>();
+  private readonly loads = new SharedTrips(
+    async (callers: null[], _context, table: string) => {
+      const rules = await this.load(table);
+      this.latest.set(table, rules);
+      return callers.map(() => rules);
+    },
+    { most: Infinity },
+  );
 
   constructor(private readonly connection: Connection) {}
 
-  rulesOf({ table }: EntityModel): Promise<Rules> {
-    const entry = this.known.get(table);
-    if (entry && entry.until > Date.now()) return entry.rules;
-    const rules = this.load(table);
-    this.known.set(table, { rules, until: Date.now() + REMEMBER_MS });
-    rules.catch(() => this.known.delete(table));
-    return rules;
+  /** The rules as they are now, since an index that was built a moment ago can refuse as well as an old one. */
+  async current({ table, origin }: EntityModel): Promise<Rules> {
+    return origin === 'system' && table.startsWith(OWN_PREFIX) ? NO_RULES : this.loads.join(table, null, {});
   }
 
-  /** For drafts of existing documents. A placeholder holds its draft, so the server checks that one itself. */
-  async checkDrafts(swaps: readonly Swap[], rules: Rules, context: CallContext): Promise<void> {
-    const updates = swaps.filter((swap) => swap.draft && swap.from.row);
-    await mapConcurrently(updates, 8, (swap) => this.checkDraft(swap, swap.draft as Row, rules, context));
+  /** The rules that `current` gave last, which a unit asked for when it attached its intents. */
+  async recent(entity: EntityModel): Promise<Rules> {
+    return this.latest.get(entity.table) ?? this.current(entity);
+  }
+
+  /** Every write asks for these, so they are remembered for a few seconds. */
+  uniqueIndexes(entity: EntityModel): Promise<UniqueIndex[]> {
+    const known = this.uniques.get(entity);
+    if (known && known.until > Date.now()) return known.indexes;
+    const indexes = indexesOf(this.connection, entity.table).then(
+      (all) => all.filter((index) => index.unique).map((index) => uniqueIndexOf(entity, index)),
+      (error: unknown) => {
+        // A user who may not list indexes can still make the writes that need no intent.
+        if (hasServerCode((error as Error).cause, CODES.unauthorized)) return [];
+        this.uniques.delete(entity);
+        throw error;
+      },
+    );
+    this.uniques.set(entity, { indexes, until: Date.now() + REMEMBER_MS });
+    return indexes;
   }
 
   private async load(table: string): Promise<Rules> {
-    const [options, indexes] = await Promise.all([
-      optionsOf(this.connection, table),
-      indexesOf(this.connection, table),
-    ]);
-    const enforced = options?.validationLevel !== 'off' && options?.validationAction !== 'warn';
+    const [found, all] = await Promise.all([describe(this.connection, table), indexesOf(this.connection, table)]);
+    const options = (found?.options ?? {}) as Document;
+    const enforced = options.validationLevel !== 'off' && options.validationAction !== 'warn';
+    const indexes = all.filter(({ name = '' }) => name !== '_id_' && !name.startsWith(OWN_PREFIX));
     return {
-      validator: enforced ? (options?.validator as Document | undefined) : undefined,
-      moderate: options?.validationLevel === 'moderate',
+      validator: enforced ? (options.validator as Document | undefined) : undefined,
+      moderate: options.validationLevel === 'moderate',
+      indexes,
       uniques: indexes.filter((index) => index.unique),
+      capped: options.capped === true,
+      type: (found?.type as string | undefined) ?? NO_RULES.type,
     };
   }
-
-  private async checkDraft({ entity, from }: Swap, draft: Row, rules: Rules, context: CallContext): Promise<void> {
-    const patch = encodeFields(changedColumns(entity, from.row, draft), draft);
-    const ids = documentIds(entity, from.key);
-    const find = (...stages: Document[]): Promise<Document[]> =>
-      documentsOf(this.connection, entity.table, stages, context);
-    const self = { $match: { _id: { $in: ids } } };
-    const patched = { $replaceWith: { $mergeObjects: ['$$ROOT', { $literal: patch }] } };
-    if (rules.validator) {
-      const spared = rules.moderate ? [{ $match: rules.validator }] : [];
-      const broken = await find(self, ...spared, patched, { $match: { $nor: [rules.validator] } }, { $count: 'n' });
-      if (broken.length > 0) throw refusedByValidator(entity);
-    }
-    for (const index of rules.uniques) {
-      const paths = Object.keys(index.key);
-      if (!paths.some((path) => Object.hasOwn(patch, path.split('.')[0] as string))) continue;
-      const sparse = index.sparse ? { $or: paths.map((path) => ({ [path]: { $exists: true } })) } : {};
-      const covered = index.partialFilterExpression ?? sparse;
-      const values = paths.map((path) => ({ $ifNull: [`$${path}`, null] }));
-      const [after] = await find(self, patched, { $match: covered }, { $project: { values } });
-      if (!after) continue;
-      const same = paths.map((path, at) => ({ [path]: { $in: [(after.values as unknown[])[at]].flat() } }));
-      const others = { $and: [...same, covered, { _id: { $nin: ids } }] } as Document;
-      const options = { collation: index.collation, projection: { _id: 1 } };
-      const lookUp = (): Promise<unknown> => this.connection.collection(entity.table).findOne(others, options);
-      if (await this.connection.send(`${entity.table}.findOne()`, context, lookUp)) throw duplicateIn(entity, paths);
-    }
-  }
-}
-
-/** The document must hold its values beside the intent now, and the draft's values later. */
-export function assertFits({ entity, from, to, draft }: Swap, draftInPlace: boolean): void {
-  const sizeOf = (row: Row | null | undefined): number =>
-    row ? BSON.calculateObjectSize({ _id: documentId(entity, from.key), ...encodeFields(entity.columns, row) }) : 0;
-  if (!draft && to.row === from.row && !to.intent) return;
-  const intent = Buffer.byteLength(to.intent?.body ?? '');
-  const now = intent + sizeOf(to.row ?? (draftInPlace ? draft : null));
-  if (Math.max(now, sizeOf(draft)) > MAX_DOCUMENT_BYTES) throw tooLarge(entity);
-}
-
-export function tooLarge(entity: EntityModel): StoreweaveError {
-  const message = `A row of ${entity.name} is too large: MongoDB holds 16 MiB, old and new values together.`;
-  return new StoreweaveError('LIMIT_EXCEEDED', message, { entity: entity.name });
-}
-
-export function refusedByValidator(entity: EntityModel, cause?: unknown): StoreweaveError {
-  const message = `The validator of the collection "${entity.table}" refuses this ${entity.name}.`;
-  return new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, cause });
-}
-
-export function duplicateIn(entity: EntityModel, paths: readonly string[], cause?: unknown): StoreweaveError {
-  const columns = entity.columns.filter((column) => paths.includes(pathOf(column)));
-  if (columns.length > 0) return uniqueViolation(entity, columns, cause);
-  const message = `A unique index of the collection "${entity.table}" refuses this ${entity.name}.`;
-  return new StoreweaveError('UNIQUE_VIOLATION', message, { entity: entity.name, cause });
 }

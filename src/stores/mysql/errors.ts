@@ -79,7 +79,9 @@ export function portableError(
   if (isOneOf(NULLS)) return refusedValue(entity, column, 'cannot be null', error);
   if (number === 1406) return refusedValue(entity, column, 'is too long for its column in the database', error);
   if (isOneOf(MISFITS_COLUMN)) return refusedValue(entity, column, 'does not fit its column in the database', error);
-  return isOneOf([1644, 3819, 4025]) ? refusedValue(entity, column, 'breaks a rule of the database', error) : error;
+  // A trigger may signal any number, and 45000 is the state that is kept for it.
+  const breaksRule = isOneOf([1369, 1644, 3819, 4025]) || (error as { sqlState?: string }).sqlState === '45000';
+  return breaksRule ? refusedValue(entity, column, 'breaks a rule of the database', error) : error;
 }
 
 function uniqueError(error: Error, entity: EntityModel | undefined, catalog: Catalog | undefined): StoreweaveError {

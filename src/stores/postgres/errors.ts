@@ -1,7 +1,7 @@
 import { DatabaseError } from 'pg';
 import { messageOf } from '../../errors/message-of';
 import { StoreweaveError } from '../../errors/storeweave-error';
-import type { EntityModel } from '../../model/model';
+import type { ColumnModel, EntityModel } from '../../model/model';
 import { keysSpent } from '../key-counters';
 import type { SqlStatement } from '../sql/runner';
 import { sameNames } from '../shape-names';
@@ -61,7 +61,9 @@ export function portableError(
     });
   if (/^(53|58)/.test(code))
     return storeUnavailable(store, 'the server is short of disk, memory or prepared transactions', error);
-  if (!entity) return error;
+  // A trigger may raise any code, and a deferred one does so at the commit, which has no entity.
+  const isRaised = code.startsWith('P0') || error.routine === 'exec_stmt_raise';
+  if (!entity) return isEnding(statement) && (isRaised || code.startsWith('23')) ? brokenRule(error) : error;
   if (isStaleStatement(error)) return conflict(entity, error);
   if (code === '42P01' || code === '42703') return structureBehind(store, entity, error);
   if (code === '2200H') return keysSpent(entity, error);
@@ -75,13 +77,16 @@ export function portableError(
   const [column] = columnsNamed(entity, [error.column ?? '']);
   if (code === '23502') return refusedValue(entity, column, 'cannot be null', error);
   if (code.startsWith('22')) return refusedValue(entity, column, 'does not fit its column in the database', error);
-  if (!code.startsWith('23') && code !== 'P0001') return error;
-  return refusedValue(
-    entity,
-    column,
-    `breaks ${error.constraint ? `the rule "${error.constraint}"` : 'a rule'} of the database`,
-    error,
-  );
+  return isRaised || code.startsWith('23') || code === '44000' ? brokenRule(error, entity, column) : error;
+}
+
+function isEnding(statement: SqlStatement | undefined): boolean {
+  return /^(COMMIT|PREPARE TRANSACTION)/.test(statement?.text ?? '');
+}
+
+function brokenRule(error: DatabaseError, entity?: EntityModel, column?: ColumnModel): StoreweaveError {
+  const rule = error.constraint ? `the rule "${error.constraint}"` : 'a rule';
+  return refusedValue(entity, column, `breaks ${rule} of the database`, error);
 }
 
 function entityOfTable({ table, schema }: DatabaseError, { entities }: StoreSettings): EntityModel | undefined {

@@ -6,10 +6,12 @@ import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { chunksOf, groupBy } from '../../query/lists';
 import { sharingFetches } from '../records/shared-lookups';
 import { SharedTrips } from '../shared-trips';
+import { cannotMoveOnto } from '../store-errors';
 import type { Connection } from './connection';
+import { HIDDEN_PREFIX } from './layout';
 import { FETCH, WITH_INTENTS } from './scripts/reading';
 import { listOf } from './scripts/script';
-import { SWAP, VOID, type SwapInput } from './scripts/swapping';
+import { SWAP, VOID, type SwapInput, type SwapMode } from './scripts/swapping';
 import type { Hash, Table, Tables } from './table';
 
 /** A script holds up the whole server, so each handles only so many records. */
@@ -38,7 +40,7 @@ export class RedisWriter implements RecordWriter {
   /** Small units that come together share a script, and with it the wait for the disk. */
   private readonly sharedSwaps = new SharedTrips(
     async (requests: Prepared[][], context) => {
-      const done = await this.send(requests.flat(), false, context);
+      const done = await this.send(requests.flat(), modeOf(requests[0] as Prepared[]), context);
       return requests.map(({ length }) => done.splice(0, length));
     },
     {
@@ -79,6 +81,7 @@ export class RedisWriter implements RecordWriter {
   }
 
   async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
+    if (swaps.some(movesOntoRow)) await this.assertNothingLost(swaps.filter(movesOntoRow), context);
     const results = swaps.map(() => false);
     const outcomes = await Promise.allSettled(
       this.requestsFor(swaps, MAX_SWAPPED).map(async (requests) => {
@@ -94,10 +97,20 @@ export class RedisWriter implements RecordWriter {
   }
 
   swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
+    if (swaps.some(movesOntoRow)) return undefined;
     const [request, ...others] = this.requestsFor(swaps, MAX_SWAPPED_TOGETHER).flat();
     if (others.length > 0) return undefined;
     if (request?.length === 1) return this.sendEach(request, context).then((done) => done.every(Boolean));
-    return request ? this.send(request, true, context).then((done) => done.every(Boolean)) : Promise.resolve(true);
+    return request
+      ? this.send(request, 'together', context).then((done) => done.every(Boolean))
+      : Promise.resolve(true);
+  }
+
+  /** The script that attaches an intent has already checked what carrying it out needs. */
+  async trial(swaps: readonly Swap[], context: CallContext, thorough = false): Promise<undefined> {
+    const requests = thorough ? this.requestsFor(swaps, MAX_SWAPPED).flat() : [];
+    for (const request of requests) await this.send(request, 'trial', context);
+    return undefined;
   }
 
   async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {
@@ -122,22 +135,28 @@ export class RedisWriter implements RecordWriter {
     );
   }
 
+  /** A row that takes the key of another only overwrites that one's columns, so the rest of the two must be alike. */
+  private async assertNothingLost(swaps: readonly Swap[], context: CallContext): Promise<void> {
+    for (const { entity, from, movedFrom } of swaps) {
+      const table = this.tables.of(entity);
+      const ids = [movedFrom as Row, from.key].map((key) => table.idOf(key));
+      const hashes = await this.connection.run<Hash[]>(FETCH, table.base, ids, context);
+      const [source, target] = hashes.map((hash) => unmappedFieldsOf(entity, hash));
+      if (source !== target) throw cannotMoveOnto(entity);
+    }
+  }
+
   private sendEach(request: Prepared[], context: CallContext): Promise<boolean[]> {
     // A table that is missing fails the whole script, so only those who write the same tables share one.
     const tables = [...new Set(request.map(({ input }) => input.base))].join();
-    return this.sharedSwaps.join(tables, request, context);
+    return this.sharedSwaps.join(`${modeOf(request)} ${tables}`, request, context);
   }
 
-  private async send(swaps: readonly Prepared[], together: boolean, context: CallContext): Promise<boolean[]> {
+  private async send(swaps: readonly Prepared[], mode: SwapMode, context: CallContext): Promise<boolean[]> {
     const request = randomUUID();
     const { base } = (swaps[0] as Prepared).input;
     try {
-      return await this.connection.run(
-        SWAP,
-        base,
-        { request, together, swaps: swaps.map(({ input }) => input) },
-        context,
-      );
+      return await this.connection.run(SWAP, base, { request, mode, swaps: swaps.map(({ input }) => input) }, context);
     } catch (error) {
       if (hasCode(error, 'COMMIT_UNKNOWN')) this.unanswered.set(request, base);
       throw error;
@@ -153,12 +172,26 @@ export class RedisWriter implements RecordWriter {
   }
 }
 
+const movesOntoRow = ({ from, movedFrom }: Swap): boolean => movedFrom !== undefined && from.row !== null;
+
+function modeOf(request: readonly Prepared[]): SwapMode {
+  return request.every(({ input: { from, to } }) => from.unit && !to.unit) ? 'settle' : 'each';
+}
+
+/** As text, to compare. */
+function unmappedFieldsOf({ columns }: EntityModel, hash: Hash): string {
+  const isUnmapped = (name: string): boolean =>
+    !name.startsWith(HIDDEN_PREFIX) && columns.every((column) => column.name !== name);
+  const fields = chunksOf(hash.slice(0, -1), 2).filter(([name = '']) => isUnmapped(name));
+  return JSON.stringify(fields.sort());
+}
+
 /** A large row counts as many, so that `most` of that weight stay within the size of a request. */
 function weightOf({ size }: Prepared, most: number): number {
   return Math.max(1, (size * most) / MAX_REQUEST_SIZE);
 }
 
-function prepare(table: Table, { entity, from, to, draft }: Swap): Omit<Prepared, 'position'> {
+function prepare(table: Table, { entity, from, to, draft, movedFrom }: Swap): Omit<Prepared, 'position'> {
   const [before, after] = [from.row, to.row];
   const set: string[] = [];
   const unset: string[] = [];
@@ -184,6 +217,11 @@ function prepare(table: Table, { entity, from, to, draft }: Swap): Omit<Prepared
     },
     to: { exists: after !== null, token: to.token ?? undefined, ...to.intent },
     change: after && after !== before ? { set, unset, ttl: entity.ttl } : undefined,
+    writes: draft || (after && after !== before) ? { expiring: entity.ttl !== undefined } : undefined,
+    moved:
+      movedFrom && !before
+        ? { id: table.idOf(movedFrom), mapped: Object.fromEntries(entity.columns.map(({ name }) => [name, true])) }
+        : undefined,
   };
   return { input, size: set.reduce((size, text) => size + text.length, to.intent?.body.length ?? 0) };
 }

@@ -2,7 +2,7 @@ import type { EntityModel, Row } from '../../model/model';
 import { sameAs } from '../../query/filter';
 import { groupBy } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
-import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
+import type { HeldSwaps, RecordWriter, StoredRecord, Swap, UniqueIndex } from '../record-writer';
 import { mapConcurrently } from '../records/concurrency';
 import { absentRecord, isAbsent } from '../records/swaps';
 import { conflict } from '../store-errors';
@@ -81,6 +81,16 @@ export class ShardedRecordWriter implements RecordWriter {
       swaps.map((swap) => this.routed(swap)),
       context,
     );
+  }
+
+  async trial(swaps: readonly Swap[], context: CallContext, thorough?: boolean): Promise<HeldSwaps | undefined> {
+    const routed = swaps.map((swap) => this.routed(swap));
+    return this.inner.trial?.(routed, context, thorough);
+  }
+
+  /** Storeweave makes every shard, so only the other tables can have indexes that it does not know. */
+  async uniqueIndexes(entity: EntityModel): Promise<readonly UniqueIndex[]> {
+    return (this.tables.of(entity) ? undefined : this.inner.uniqueIndexes?.(entity)) ?? [];
   }
 
   async withIntents(entity: EntityModel, context: CallContext, since?: number): Promise<StoredRecord[]> {

@@ -1,3 +1,4 @@
+import { HIDDEN_PREFIX } from '../layout';
 import { INDEXING } from './indexing';
 import { script } from './script';
 
@@ -14,7 +15,20 @@ export interface SwapInput {
   readonly to: { readonly exists: boolean; readonly token?: string; readonly unit?: string; readonly body?: string };
   /** Absent when the values and the time of expiry stay. */
   readonly change?: { readonly set: readonly string[]; readonly unset: readonly string[]; readonly ttl?: number };
+  /** Present when the row gets values, now or when its new intent is carried out. */
+  readonly writes?: { readonly expiring: boolean };
+  /** The row that a new one takes its fields outside the model from, and the fields of the model. */
+  readonly moved?: { readonly id: string; readonly mapped: Readonly<Record<string, true>> };
 }
+
+/**
+ * `each` makes the swaps that are current, and `together` all or none. `settle` is `each` for swaps that only remove
+ * intents, which a full server must not refuse. `trial` stops before the first write.
+ */
+export type SwapMode = 'each' | 'together' | 'settle' | 'trial';
+
+/** Once a script has made any write, even one that changes nothing, the server lets it go on past `maxmemory`. */
+const PASS_MEMORY_LIMIT = "call('HDEL', base .. '#void:', '')";
 
 /** Nothing in Redis rolls back, so all that could fail is tried before the first write. */
 export const SWAP = script(
@@ -32,6 +46,48 @@ local function checkTable(base)
   call('HLEN', base .. '#entries')
   call('STRLEN', base .. '#counter')
   call('STRLEN', base .. '#chosen')
+end
+
+local permitted = {}
+local function need(swap, command, suffix, ...)
+  if not redis.acl_check_cmd or permitted[swap.base .. command] then return end
+  if not redis.acl_check_cmd(command, swap.base .. suffix, ...) then
+    error("The user executing the script can't run " .. command)
+  end
+  permitted[swap.base .. command] = true
+end
+
+-- This covers what the swap does, and what carrying out its intent will do.
+local function checkPermissions(swap)
+  local row, from, to, writes = ':' .. swap.id, swap.from, swap.to, swap.writes
+  need(swap, 'HGET', row, '')
+  need(swap, 'HSET', row, '', '')
+  need(swap, 'HDEL', row, '')
+  if from.unit or to.unit then
+    need(swap, 'SADD', '#intents', '')
+    need(swap, 'SREM', '#intents', '')
+  end
+  if from.exists and not writes and (to.unit or not to.exists) then
+    need(swap, 'DEL', row)
+    need(swap, 'ZREM', '#key', '')
+  end
+  if not writes then return end
+  need(swap, 'ZADD', '#key', '0', '')
+  if from.exists then need(swap, 'ZREM', '#key', '') end
+  if not from.exists and layouts[swap.base].counter then need(swap, 'SET', '#counter', '') end
+  if writes.expiring then
+    need(swap, 'PERSIST', row)
+    need(swap, 'HEXISTS', row, '')
+    need(swap, 'PEXPIREAT', row, '0')
+  end
+end
+
+local function unmappedFields(base, moved)
+  local hash, fields = call('HGETALL', base .. ':' .. moved.id), {}
+  for i = 1, #hash, 2 do
+    if not moved.mapped[hash[i]] and hash[i]:sub(1, ${HIDDEN_PREFIX.length}) ~= '${HIDDEN_PREFIX}' then fields[hash[i]] = hash[i + 1] end
+  end
+  return fields
 end
 
 local function isCurrent(swap)
@@ -57,6 +113,7 @@ local function apply(swap)
   local function put(name, text)
     if text then set[#set + 1] = name; set[#set + 1] = text else unset[#unset + 1] = name end
   end
+  for name, text in pairs(swap.carried or {}) do put(name, text) end
   put(TOKEN, (to.exists or to.unit) and to.token)
   put(UNIT, to.unit)
   put(INTENT, to.body)
@@ -69,6 +126,8 @@ local function apply(swap)
     if #set > 0 then call('HSET', key, unpack(set)) end
   elseif #unset > 0 then
     call('HDEL', key, unpack(unset))
+    -- The placeholder of a moved row has fields outside the model too.
+    if not to.exists and not to.unit and call('EXISTS', key) == 1 then call('DEL', key) end
   end
   if to.unit then call('SADD', base .. '#intents', id) elseif from.unit then call('SREM', base .. '#intents', id) end
 
@@ -83,10 +142,14 @@ end
 local done, all = {}, true
 for i, swap in ipairs(input.swaps) do
   checkTable(swap.base)
+  checkPermissions(swap)
+  swap.carried = swap.moved and unmappedFields(swap.base, swap.moved)
   done[i] = isCurrent(swap)
   all = all and done[i]
 end
-if all or not input.together then
+if input.mode == 'trial' then return done end
+if input.mode == 'settle' then ${PASS_MEMORY_LIMIT} end
+if all or input.mode ~= 'together' then
   -- Units share a request, so a record can come twice. Only the first swap still finds it as it was.
   local swapped = {}
   for i, swap in ipairs(input.swaps) do
@@ -103,4 +166,8 @@ return done`,
 );
 
 /** An hour is far longer than a closed connection's bytes can linger in a network. */
-export const VOID = script('void', `return call('SET', base .. '#void:' .. input.request, 1, 'EX', 3600)`);
+export const VOID = script(
+  'void',
+  `${PASS_MEMORY_LIMIT}
+return call('SET', base .. '#void:' .. input.request, 1, 'EX', 3600)`,
+);

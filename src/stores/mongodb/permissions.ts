@@ -1,0 +1,36 @@
+import { SharedTrips } from '../shared-trips';
+import type { Connection } from './connection';
+
+export type WriteAction = 'update' | 'remove';
+
+const NO_DOCUMENT = { _id: { $in: [] } };
+const UNJOURNALED = { writeConcern: { w: 1, journal: false } };
+
+/**
+ * MongoDB grants inserts, updates and removals separately, and an intent is attached by another action than the one
+ * that carries it out. A write that matches nothing shows whether the user may take that second action.
+ */
+export class PermissionProbe {
+  private readonly probes = new SharedTrips(
+    async (requests: [WriteAction, string][]) => {
+      await this.probe(...(requests[0] as [WriteAction, string]));
+      return requests.map(() => undefined);
+    },
+    { most: Infinity },
+  );
+
+  constructor(private readonly connection: Connection) {}
+
+  async assertMay(action: WriteAction, table: string): Promise<void> {
+    if (this.connection.client.options.credentials) await this.probes.join(`${action} ${table}`, [action, table], {});
+  }
+
+  private probe(action: WriteAction, table: string): Promise<unknown> {
+    const collection = this.connection.collection(table);
+    const run = (): Promise<unknown> =>
+      action === 'update'
+        ? collection.updateOne(NO_DOCUMENT, { $set: {} }, UNJOURNALED)
+        : collection.deleteOne(NO_DOCUMENT, UNJOURNALED);
+    return this.connection.send(`${table}.${action}()`, {}, run);
+  }
+}

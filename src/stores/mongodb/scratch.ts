@@ -1,0 +1,81 @@
+import { randomUUID } from 'node:crypto';
+import { BSON, type Document, type IndexDescriptionInfo, MongoBulkWriteError, type WriteError } from 'mongodb';
+import type { EntityModel } from '../../model/model';
+import type { CallContext } from '../../query/reader';
+import { digestOf } from '../records/shapes';
+import type { Connection } from './connection';
+import { HIDDEN } from './document';
+import { MAX_DOCUMENT_BYTES } from './drafts';
+import { CODES, ignoring } from './errors';
+import { OWN_PREFIX } from './indexes';
+import { refusalOf, tooLarge } from './refusals';
+
+export const SCRATCH_PREFIX = `${OWN_PREFIX}scratch_`;
+
+const TRIAL = `${HIDDEN}.trial`;
+/** These find a trial's documents, and remove those that a killed process left. */
+const OWN_INDEXES = [
+  { name: `${OWN_PREFIX}trial`, key: { [TRIAL]: 1 } },
+  { name: `${OWN_PREFIX}expiry`, key: { [`${HIDDEN}.triedAt`]: 1 }, expireAfterSeconds: 60 },
+];
+const UNJOURNALED = { writeConcern: { w: 1, journal: false } };
+
+/** Has the server judge documents by a collection's indexes, in an empty copy of it. This needs no transaction. */
+export class ScratchCollections {
+  /** The copy that each collection last used. Its name changes with the indexes. */
+  private readonly names = new Map<string, string>();
+
+  constructor(private readonly connection: Connection) {}
+
+  async tryDocuments(
+    entity: EntityModel,
+    indexes: readonly IndexDescriptionInfo[],
+    documents: readonly Document[],
+    context: CallContext,
+  ): Promise<void> {
+    if (documents.some((document) => BSON.calculateObjectSize(document) > MAX_DOCUMENT_BYTES)) throw tooLarge(entity);
+    if (indexes.length === 0 || documents.length === 0) return;
+    const { connection } = this;
+    const name = await this.prepare(entity.table, indexes.map(copyOf), context);
+    const collection = connection.db.collection(name);
+    const hidden = { trial: randomUUID(), triedAt: new Date() };
+    // The driver gives each copy a key of its own, so simultaneous trials of one document do not meet.
+    const copies = documents.map(({ _id, ...fields }) => ({ ...fields, [HIDDEN]: hidden }));
+    try {
+      await connection.send(`${name}.insert()`, context, () => collection.insertMany(copies, UNJOURNALED));
+    } catch (error) {
+      const [failure] = error instanceof MongoBulkWriteError ? ([error.writeErrors].flat() as WriteError[]) : [];
+      throw failure ? refusalOf(connection.name, entity, failure, error) : error;
+    } finally {
+      const remove = (): Promise<unknown> => collection.deleteMany({ [TRIAL]: hidden.trial }, UNJOURNALED);
+      await connection.send(`${name}.delete()`, context, remove).catch(() => undefined);
+    }
+  }
+
+  /** The indexes are asked for each time, because another process may have dropped the copy. */
+  private async prepare(table: string, indexes: Document[], context: CallContext): Promise<string> {
+    const { connection } = this;
+    const family = `${SCRATCH_PREFIX}${digestOf([table])}_`;
+    const name = family + digestOf([BSON.EJSON.stringify(indexes)]);
+    const command = { createIndexes: name, indexes: [...OWN_INDEXES, ...indexes] };
+    await connection.send(`${name}.createIndexes()`, context, () => connection.db.command(command));
+    if (this.names.get(table) === name) return name;
+
+    const filter = { name: { $regex: `^${family}`, $ne: name } };
+    const list = (): Promise<Document[]> => connection.db.listCollections(filter, { nameOnly: true }).toArray();
+    for (const outdated of await connection.send('listCollections()', {}, list)) {
+      const drop = (): Promise<unknown> => connection.db.command({ drop: outdated.name as string });
+      await connection.send('drop()', {}, drop).catch(ignoring(CODES.namespaceNotFound));
+    }
+    this.names.set(table, name);
+    return name;
+  }
+}
+
+/** A unique index of the copy compares only the documents of one trial. */
+function copyOf({ expireAfterSeconds: _, ...index }: IndexDescriptionInfo): Document {
+  if (!index.unique) return index;
+  const { sparse, key, ...rest } = index;
+  const anyPresent = { $or: Object.keys(key).map((path) => ({ [path]: { $exists: true } })) };
+  return { ...rest, key: { [TRIAL]: 1, ...key }, ...(sparse && { partialFilterExpression: anyPresent }) };
+}

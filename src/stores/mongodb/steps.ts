@@ -1,0 +1,155 @@
+import { BSON, type Document } from 'mongodb';
+import type { EntityModel, Row } from '../../model/model';
+import { keyId } from '../../model/values/identity';
+import { chunksOf, groupBy } from '../../query/lists';
+import type { CallContext } from '../../query/reader';
+import type { Intent, Swap } from '../record-writer';
+import { mapConcurrently } from '../records/concurrency';
+import { absentRecord, changedColumns, isAbsent, isStill } from '../records/swaps';
+import { cannotMoveOnto } from '../store-errors';
+import type { Connection } from './connection';
+import { decodeRow, documentIds, HIDDEN, recordOf } from './document';
+import { assertFits, checkPatch } from './drafts';
+import { documentsByKey } from './lookups';
+import { type Operation, operationOf, patchOf } from './operations';
+import type { PermissionProbe } from './permissions';
+import { refusedByCollection } from './refusals';
+import { needsDraftInPlace, type RuleBook, type Rules } from './rules';
+import { encodeOver, mayHideTypes, type TypedDocument, typedDocumentOf, unmappedFields } from './stored-types';
+
+/** A swap on its way. It has an operation unless its outcome was known without writing. */
+export interface Step {
+  readonly swap: Swap;
+  operation?: Operation;
+  done: boolean;
+}
+
+const CHECK_WIDTH = 8;
+const KEYS_PER_READ = 1000;
+
+export const operationsOf = (steps: readonly Step[]): Operation[] => steps.map((step) => step.operation as Operation);
+
+/** One batch for each kind of write and entity. Deletes come first, to free their values in native unique indexes. */
+export function batchesOf(steps: readonly Step[]): Step[][] {
+  return (['delete', 'update', 'insert', 'create'] as const).flatMap((kind) => {
+    const ofKind = steps.filter((step) => step.operation?.kind === kind);
+    return [...groupBy(ofKind, (step) => step.swap.entity).values()];
+  });
+}
+
+/** For each key, its document with every BSON type as it is stored. */
+export async function typedDocuments(
+  connection: Connection,
+  entity: EntityModel,
+  keys: readonly Row[],
+  context: CallContext,
+): Promise<(TypedDocument | undefined)[]> {
+  const found = new Map<string, TypedDocument>();
+  for (const chunk of chunksOf(keys, KEYS_PER_READ)) {
+    const filter = { _id: { $in: chunk.flatMap((key) => documentIds(entity, key)) } } as Document;
+    const read = (): Promise<unknown[]> => connection.collection(entity.table).find(filter, { raw: true }).toArray();
+    for (const bytes of await connection.send(`${entity.table}.find()`, context, read)) {
+      const document = typedDocumentOf(bytes as Uint8Array);
+      found.set(keyId(entity, decodeRow(entity.key, document.plain)), document);
+    }
+  }
+  return keys.map((key) => found.get(keyId(entity, key)));
+}
+
+/** Turns swaps into writes. What can refuse a swap without a write happens here, before any is sent. */
+export class StepPlanner {
+  /** The intents of placeholders that this process made from nothing but a row, so that there is nothing to keep. */
+  private readonly plainPlaceholders = new WeakSet<Intent>();
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly ruleBook: RuleBook,
+    private readonly permissions: PermissionProbe,
+  ) {}
+
+  async plan(swaps: readonly Swap[], context: CallContext): Promise<Step[]> {
+    const steps = swaps.map((swap): Step => ({ swap, done: false }));
+    const groups = [...groupBy(steps, (step) => step.swap.entity)];
+    await mapConcurrently(groups, CHECK_WIDTH, ([entity, group]) => this.planEntity(entity, group, context));
+    return steps;
+  }
+
+  private async planEntity(entity: EntityModel, steps: readonly Step[], context: CallContext): Promise<void> {
+    const swaps = steps.map((step) => step.swap);
+    const rules = swaps.some((swap) => swap.to.intent) ? await this.checkCollection(entity, swaps) : undefined;
+    const draftInPlace = rules !== undefined && needsDraftInPlace(rules);
+    for (const swap of swaps) assertFits(swap, draftInPlace);
+
+    const needTypes = swaps.filter((swap) => this.needsStoredTypes(swap, draftInPlace));
+    const typed = await this.readTyped(entity, needTypes, (swap) => swap.from.key, context);
+    const moved = swaps.filter((swap) => swap.movedFrom);
+    const sources = await this.readTyped(entity, moved, (swap) => swap.movedFrom as Row, context);
+    for (const swap of moved) if (swap.from.row) assertNothingLost(swap, sources.get(swap), typed.get(swap));
+    if (draftInPlace) {
+      const updates = swaps.filter((swap) => swap.draft && swap.from.row);
+      await mapConcurrently(updates, CHECK_WIDTH, (swap) =>
+        checkPatch(this.connection, swap, patchOf(swap, swap.draft as Row, typed.get(swap)), rules, context),
+      );
+    }
+
+    const unsure = swaps.filter(({ from, to }) => (from.row ? from.token === null : isAbsent(from) && isAbsent(to)));
+    const keys = unsure.map((swap) => swap.from.key);
+    const documents = await documentsByKey(this.connection, entity, keys, context);
+    const stored = new Map(unsure.map((swap, at) => [swap, documents[at]]));
+    for (const step of steps) {
+      const { swap } = step;
+      const { from, to } = swap;
+      const document = stored.get(swap);
+      const now = document ? recordOf(entity, document) : absentRecord(from.key);
+      if (stored.has(swap) && !isStill(swap, now)) continue;
+      if (isAbsent(from) && isAbsent(to)) {
+        step.done = true;
+        continue;
+      }
+      if (isAbsent(from) && to.intent && !swap.movedFrom) this.plainPlaceholders.add(to.intent);
+      const source = isAbsent(from) ? sources.get(swap) : typed.get(swap);
+      step.operation = operationOf(swap, { stored: document, source, draftInPlace });
+    }
+  }
+
+  /** A placeholder that could be made and then neither applied nor removed would block its key for good. */
+  private async checkCollection(entity: EntityModel, swaps: readonly Swap[]): Promise<Rules> {
+    const placeholders = swaps.filter((swap) => isAbsent(swap.from) && swap.to.intent);
+    const actions = new Set(placeholders.map((swap) => (swap.draft ? 'update' : 'remove')));
+    const [rules] = await Promise.all([
+      this.ruleBook.current(entity),
+      ...[...actions].map((action) => this.permissions.assertMay(action, entity.table)),
+    ]);
+    if (rules.type === 'collection') return rules;
+    throw refusedByCollection(entity, `it is a ${rules.type}, which cannot take part in a commit with other writes`);
+  }
+
+  private needsStoredTypes({ entity, from, to, draft, movedFrom }: Swap, checksDraft: boolean): boolean {
+    if (!from.row) return from.intent !== null && to.row !== null && !this.plainPlaceholders.has(from.intent);
+    if (movedFrom) return true;
+    const changed = changedColumns(entity, from.row, checksDraft && draft ? draft : to.row);
+    return changed.some((column) => mayHideTypes(column, from.row?.[column.property]));
+  }
+
+  private async readTyped(
+    entity: EntityModel,
+    swaps: readonly Swap[],
+    keyOf: (swap: Swap) => Row,
+    context: CallContext,
+  ): Promise<Map<Swap, TypedDocument | undefined>> {
+    const documents = await typedDocuments(this.connection, entity, swaps.map(keyOf), context);
+    return new Map(swaps.map((swap, at) => [swap, documents[at]]));
+  }
+}
+
+/** A row that takes the key of another only overwrites that one's columns, so the rest of the two must be alike. */
+function assertNothingLost({ entity, to, draft }: Swap, source?: TypedDocument, target?: TypedDocument): void {
+  const row = draft ?? to.row;
+  if (!row || !source || !target) return;
+  const opaque = entity.columns.filter((column) => !column.isKey && column.type === 'json');
+  const resultOver = (document: TypedDocument): string => {
+    const fields = { ...unmappedFields(entity, document), ...encodeOver(document, opaque, row), [HIDDEN]: null };
+    return BSON.EJSON.stringify(fields);
+  };
+  if (resultOver(source) !== resultOver(target)) throw cannotMoveOnto(entity);
+}

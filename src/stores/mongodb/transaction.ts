@@ -1,0 +1,67 @@
+import { BSON, type ClientSession, MongoError } from 'mongodb';
+import { hasCode } from '../../errors/storeweave-error';
+import type { CallContext } from '../../query/reader';
+import type { Swap } from '../record-writer';
+import { conflict } from '../store-errors';
+import { sendBulk } from './bulk';
+import type { Connection } from './connection';
+import { CODES, hasServerCode } from './errors';
+import type { WriteSessions } from './sessions';
+import { batchesOf, operationsOf, type Step } from './steps';
+
+/** A transaction has to fit the server's cache, so past the first number its documents must be small. */
+const TOGETHER = { anySize: 1000, most: 20_000, bytes: 8_000_000 };
+
+export function fitsTransaction(swaps: readonly Swap[]): boolean {
+  if (swaps.length <= TOGETHER.anySize || swaps.length > TOGETHER.most) return swaps.length <= TOGETHER.anySize;
+  const sizeOf = ({ from, to }: Swap): number => BSON.calculateObjectSize([from.row, to.row]);
+  return swaps.reduce((bytes, swap) => bytes + sizeOf(swap), 0) <= TOGETHER.bytes;
+}
+
+/**
+ * Makes the writes in a native transaction, and says whether it was committed. It is not if a record has changed, or
+ * if `shouldCommit` gives false. That is asked once the server has accepted every write.
+ */
+export async function transact(
+  connection: Connection,
+  sessions: WriteSessions,
+  steps: readonly Step[],
+  context: CallContext,
+  shouldCommit?: () => Promise<boolean>,
+): Promise<boolean> {
+  if (steps.some((step) => !step.operation)) return false;
+  return sessions.use(async (session) => {
+    session.startTransaction({ readConcern: { level: 'local' } });
+    try {
+      if (!(await writeAll(connection, steps, context, session))) return false;
+      if (shouldCommit && !(await shouldCommit())) return false;
+      await connection.send('commitTransaction()', context, () => session.commitTransaction(), { committing: true });
+      return true;
+    } catch (error) {
+      if (hasServerCode(error, CODES.writeConflict)) {
+        await sessions.endAbandoned();
+        return false;
+      }
+      const transient = error instanceof MongoError && error.hasErrorLabel('TransientTransactionError');
+      throw transient || (hasCode(error, 'COMMIT_UNKNOWN') && session.inTransaction())
+        ? conflict(steps[0]?.swap.entity, error)
+        : error;
+    }
+  });
+}
+
+async function writeAll(
+  connection: Connection,
+  steps: readonly Step[],
+  { onStatement }: CallContext,
+  session: ClientSession,
+): Promise<boolean> {
+  for (const batch of batchesOf(steps)) {
+    const { entity } = (batch[0] as Step).swap;
+    // Without the signal: a session takes one statement at a time, and the abort has to follow this one.
+    const { hits, count, refusals } = await sendBulk(connection, entity, operationsOf(batch), { onStatement }, session);
+    for (const error of refusals.values()) throw error;
+    if (count !== batch.length || hits.includes(false)) return false;
+  }
+  return true;
+}

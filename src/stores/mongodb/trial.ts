@@ -1,0 +1,100 @@
+import { BSON, type Document } from 'mongodb';
+import type { EntityModel, Row } from '../../model/model';
+import { chunksOf, groupBy } from '../../query/lists';
+import type { CallContext } from '../../query/reader';
+import type { HeldSwaps, Swap } from '../record-writer';
+import { changedColumns, isAbsent } from '../records/swaps';
+import { conflict } from '../store-errors';
+import type { Connection } from './connection';
+import { encodeFields } from './document';
+import { checkPatch } from './drafts';
+import { patchOf } from './operations';
+import type { PermissionProbe } from './permissions';
+import { canRefuse, type RuleBook, type Rules } from './rules';
+import { ScratchCollections } from './scratch';
+import type { WriteSessions } from './sessions';
+import { type StepPlanner, typedDocuments } from './steps';
+import { fitsTransaction, transact } from './transaction';
+
+const DOCUMENTS_PER_TRIAL = 20_000;
+
+/** Has the server judge the writes that will carry out a unit's intents, before the unit is decided. */
+export class Trials {
+  private readonly scratch: ScratchCollections;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly sessions: WriteSessions,
+    private readonly planner: StepPlanner,
+    private readonly ruleBook: RuleBook,
+    private readonly permissions: PermissionProbe,
+  ) {
+    this.scratch = new ScratchCollections(connection);
+  }
+
+  async run(swaps: readonly Swap[], context: CallContext, thorough: boolean): Promise<HeldSwaps | undefined> {
+    const doubtful: [EntityModel, Swap[], Rules][] = [];
+    let hasCapped = false;
+    for (const [entity, own] of groupBy(swaps, (swap) => swap.entity)) {
+      const rules = await (thorough ? this.ruleBook.current(entity) : this.ruleBook.recent(entity));
+      if (own.some(({ to }) => isAbsent(to))) await this.permissions.assertMay('remove', entity.table);
+      if (thorough) await this.permissions.assertMay('update', entity.table);
+      const changing = own.filter(({ from, to }) => to.row && to.row !== from.row);
+      const risky = thorough || canRefuse(rules) ? changing : changing.filter(outgrowsIntent);
+      if (risky.length > 0) doubtful.push([entity, risky, rules]);
+      hasCapped ||= rules.capped;
+    }
+    if (doubtful.length === 0) return undefined;
+    if (this.connection.hasTransactions && !hasCapped && fitsTransaction(swaps)) return this.hold(swaps, context);
+    for (const [entity, risky, rules] of doubtful) {
+      for (const some of chunksOf(risky, DOCUMENTS_PER_TRIAL)) await this.tryCopies(entity, some, rules, context);
+    }
+    return undefined;
+  }
+
+  /** The open transaction also keeps other programs from taking the unit's values in a unique index. */
+  private async hold(swaps: readonly Swap[], context: CallContext): Promise<HeldSwaps> {
+    const steps = await this.planner.plan(swaps, context);
+    return new Promise((accept, refuse) => {
+      const awaitVerdict = (): Promise<boolean> =>
+        new Promise((giveVerdict) => {
+          const end = (commit: boolean): Promise<boolean> => {
+            giveVerdict(commit);
+            return ended.catch(() => false);
+          };
+          accept({ end });
+        });
+      const ended = transact(this.connection, this.sessions, steps, context, awaitVerdict);
+      // Once the writes are accepted, these rejections have no effect.
+      ended.then(() => refuse(conflict(swaps[0]?.entity)), refuse);
+    });
+  }
+
+  private async tryCopies(
+    entity: EntityModel,
+    swaps: readonly Swap[],
+    rules: Rules,
+    context: CallContext,
+  ): Promise<void> {
+    const keys = swaps.map((swap) => swap.from.key);
+    const stored = await typedDocuments(this.connection, entity, keys, context);
+    const documents: Document[] = [];
+    for (const [at, swap] of swaps.entries()) {
+      const document = stored[at];
+      if (!document) throw conflict(entity);
+      const patch = patchOf(swap, swap.to.row as Row, document);
+      // Only now does the unit hold its claims, and a rival may have taken a value since the intent was attached.
+      await checkPatch(this.connection, swap, patch, rules, context);
+      const { _storeweave, ...fields } = document.typed;
+      documents.push({ ...fields, ...patch });
+    }
+    await this.scratch.tryDocuments(entity, rules.indexes, documents, context);
+  }
+}
+
+/** A document that held its intent can hold anything smaller, whatever fields it has outside the model. */
+function outgrowsIntent({ entity, from, to }: Swap): boolean {
+  const changed = changedColumns(entity, from.row, to.row);
+  const sizeOf = (row: Row | null): number => (row ? BSON.calculateObjectSize(encodeFields(changed, row)) : 0);
+  return from.row !== null && sizeOf(to.row) - sizeOf(from.row) > Buffer.byteLength(from.intent?.body ?? '');
+}
