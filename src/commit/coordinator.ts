@@ -12,7 +12,8 @@ import { checkRetryOptions, type CommitOptions, type Isolation, type RetryOption
 import { hasTransactions, OpenTransactions } from './protocol/open-transactions';
 import { ReadSet } from './reads/read-set';
 import { Recovery } from './recovery/recovery';
-import { Sweeper, type SweepResult } from './recovery/sweeper';
+import type { StuckWrite } from './recovery/stuck-writes';
+import { Sweeper, type SweepResult, type UnsettledUnit } from './recovery/sweeper';
 import { untilApplied } from './recovery/until-applied';
 import { Receipt, type Idempotency } from './retry/receipt';
 import { RetryPolicy } from './retry/retry-policy';
@@ -71,6 +72,11 @@ export class Coordinator {
 
   get oldestUnsettledMs(): number {
     return this.sweeper.oldestUnsettledMs;
+  }
+
+  /** The units that this process's sweeper last had to leave. */
+  get leftUnsettled(): UnsettledUnit[] {
+    return this.sweeper.leftUnsettled;
   }
 
   /** Throws `SetupError` for a SQL server that could have to prepare and cannot. One that is down is let off. */
@@ -149,13 +155,13 @@ export class Coordinator {
     this.events.on('recovery', note);
     try {
       const deadline = performance.now() + 1.5 * this.stores.leaseMs;
-      let result = await this.sweeper.sweep(true);
+      let result = await this.sweeper.sweep('settle');
       // Units that begin from now on are live ones, and not worth waiting for.
       const found = new Set(result.unsettled.map(({ unit }) => unit));
       const left = (): SweepResult['unsettled'] => result.unsettled.filter(({ unit }) => found.has(unit));
       while (left().some(({ problem }) => !problem) && performance.now() < deadline) {
         await sleep(this.stores.leaseMs / 10);
-        result = await this.sweeper.sweep(true);
+        result = await this.sweeper.sweep('settle');
       }
       return {
         committed: [...settled.committed],
@@ -170,7 +176,17 @@ export class Coordinator {
 
   /** Lists unfinished units, live ones included, and changes nothing. */
   unsettled(): Promise<SweepResult> {
-    return this.sweeper.sweep(false);
+    return this.sweeper.sweep('list');
+  }
+
+  /** Like `unsettled`, and asks the stores whether they would take the writes of overdue units. */
+  inspect(): Promise<SweepResult> {
+    return this.sweeper.sweep('inspect');
+  }
+
+  /** Gives up the writes of a committed unit that their stores refuse. The rest of the unit stays saved. */
+  discard(unit: string, onDiscarded: (store: string, write: StuckWrite) => void): Promise<void> {
+    return this.sweeper.discard(unit, onDiscarded);
   }
 
   private unit(

@@ -41,3 +41,8 @@ export class StoreweaveError extends Error {
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is StoreweaveError {
   return error instanceof StoreweaveError && codes.includes(error.code);
 }
+
+/** Whether the same call may well succeed later, with nothing changed. */
+export function isTransient(error: unknown): boolean {
+  return error instanceof StoreweaveError && (error.retryable || error.code === 'COMMIT_UNKNOWN');
+}

@@ -22,6 +22,15 @@ export interface Branch {
   readonly decider: string;
 }
 
+/** @internal A statement of a prepared transaction that the database no longer takes. */
+export interface RefusedStatement {
+  readonly table: string;
+  readonly text: string;
+  /** Its parameters, as JSON. */
+  readonly values: string;
+  readonly error: unknown;
+}
+
 export interface TransactionOptions extends CallContext {
   /** Take the connection from a small reserve, so that recovery cannot be starved by the units that wait for it. */
   readonly reserved?: boolean;
@@ -79,4 +88,9 @@ export interface TransactionWriter {
   branches(): Promise<Branch[]>;
   /** Resolves to true once the branch is gone, whoever settled it, and to false while its owner still holds it. */
   settle(branch: Branch, commit: boolean): Promise<boolean>;
+  /**
+   * @internal For a store that commits a branch by running its statements again, which another program's writes can
+   * make fail. With `commitOthers` the branch is committed without the refused ones; otherwise nothing changes.
+   */
+  refusedStatements?(branch: Branch, commitOthers: boolean): Promise<RefusedStatement[]>;
 }

@@ -55,7 +55,7 @@ async function checkStructure({ stores }: DataLayer, config: LoadedConfig): Prom
 
 async function checkCommits({ coordinator, stores }: DataLayer): Promise<Finding[]> {
   await coordinator.assertCanCommit();
-  const { unsettled, failures } = await coordinator.unsettled();
+  const { unsettled, failures } = await coordinator.inspect();
   // A unit within its lease is most likely a live server's, and about to finish.
   const overdue = unsettled.filter((unit) => unit.problem !== undefined || unit.ageMs > stores.leaseMs);
   const problems = sweepProblems({ unsettled: overdue, failures });

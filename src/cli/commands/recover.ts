@@ -1,14 +1,36 @@
 import type { Command } from 'commander';
 import type { DataLayer } from '../../app/open-data';
+import { SetupError } from '../../errors/setup-error';
 import { addCommand, type ConfigOptions } from '../command';
-import { sweepProblems } from '../sweep-report';
+import { describeWrite, sweepProblems } from '../sweep-report';
 import { withData } from '../with-data';
+
+interface RecoverOptions extends ConfigOptions {
+  readonly discard?: string;
+}
 
 export function addRecover(program: Command): void {
   const description = 'Settle unfinished commits now, and report them. Safe while servers run.';
-  addCommand(program, 'recover', description, 'recover --config storeweave.config.ts').action(
-    (options: ConfigOptions) => withData(options, recover),
-  );
+  addCommand(program, 'recover', description, 'recover --config storeweave.config.ts')
+    .option('--discard <unit>', 'give up the writes of this committed unit that a store refuses, and print them')
+    .action((options: RecoverOptions) =>
+      withData(options, async (data) => {
+        if (options.discard !== undefined) await discard(data, options.discard);
+        await recover(data);
+      }),
+    );
+}
+
+async function discard({ coordinator }: DataLayer, unit: string): Promise<void> {
+  const { unsettled, failures } = await coordinator.unsettled();
+  if (failures.length === 0 && !unsettled.some((each) => each.unit === unit)) {
+    throw new SetupError(`No unfinished unit has the id "${unit}". Run "storeweave recover" to list them.`);
+  }
+  // One write may only have been waiting for another, so all get a try first.
+  await coordinator.recover();
+  await coordinator.discard(unit, (store, write) => {
+    console.log(`Discarded a write of unit ${unit} in ${store}:\n${describeWrite(write)}`);
+  });
 }
 
 async function recover({ coordinator }: DataLayer): Promise<void> {
@@ -21,6 +43,6 @@ async function recover({ coordinator }: DataLayer): Promise<void> {
     `${report.committed.length} finished, ${report.aborted.length} rolled back, ${report.unsettled.length} unsettled.`,
   );
   if (problems.length === 0) return;
-  console.error('Mend what is named above, and run "storeweave recover" again.');
+  console.error('Fix what is named above, and run "storeweave recover" again.');
   process.exitCode = 1;
 }

@@ -5,6 +5,7 @@ import type { Participant, StoreSet } from '../../stores/store-set';
 import { groupBy } from '../../query/lists';
 import { ageOf } from '../unit-id';
 import type { Recovery } from './recovery';
+import { type StuckWrite, type StuckWriteAction, StuckWrites } from './stuck-writes';
 import { Tidier } from './tidier';
 
 export interface UnsettledUnit {
@@ -13,6 +14,19 @@ export interface UnsettledUnit {
   readonly ageMs: number;
   /** Why it could not be settled. Absent when its owner may simply still be at work. */
   readonly problem?: string;
+  /** The first few writes that the store does not take, if the unit is committed. */
+  readonly stuck?: readonly StuckWrite[];
+}
+
+/** `list` and `inspect` change nothing, and only `inspect` finds out why a unit is left. */
+export type SweepAction = 'list' | 'inspect' | 'settle';
+
+/** What one unit has left in one store, or in one table of a record store. */
+interface Remnant {
+  readonly unit: string;
+  /** Resolves to whether it is gone. */
+  settle(): Promise<boolean>;
+  stuckWrites(action: StuckWriteAction): Promise<StuckWrite[]>;
 }
 
 export interface SweepResult {
@@ -27,6 +41,7 @@ const PASSES_IN_A_ROUND = 5;
 /** Settles, in the background, the unfinished units that no request happens to meet. */
 export class Sweeper {
   private readonly tidier: Tidier;
+  private readonly stuckWrites: StuckWrites;
   private readonly timers = new Map<Participant, NodeJS.Timeout>();
   private readonly running = new Set<Promise<unknown>>();
   private readonly left = new Map<Participant, readonly UnsettledUnit[]>();
@@ -39,11 +54,17 @@ export class Sweeper {
     private readonly logger: Logger,
   ) {
     this.tidier = new Tidier(recovery, stores.leaseMs);
+    this.stuckWrites = new StuckWrites(stores, recovery);
+  }
+
+  /** The units that the latest passes had to leave. */
+  get leftUnsettled(): UnsettledUnit[] {
+    return [...this.left.values()].flat();
   }
 
   /** The age of the oldest unit that the latest passes had to leave; 0 when there is none. */
   get oldestUnsettledMs(): number {
-    return [...this.left.values()].flat().reduce((oldest, { unit }) => Math.max(oldest, ageOf(unit)), 0);
+    return this.leftUnsettled.reduce((oldest, { unit }) => Math.max(oldest, ageOf(unit)), 0);
   }
 
   /** Each store has its own loop, so that one that hangs does not hold up the others. */
@@ -66,18 +87,28 @@ export class Sweeper {
     await Promise.allSettled(this.writable.map((participant) => this.recovery.logOf(participant).removeRetired()));
   }
 
-  /** One full search of every store. Without `settle` it only looks. */
-  async sweep(settle: boolean): Promise<SweepResult> {
+  /** One full search of every store. */
+  async sweep(action: SweepAction): Promise<SweepResult> {
     const result: SweepResult = { unsettled: [], failures: [] };
     const search = async (participant: Participant): Promise<void> => {
       try {
-        result.unsettled.push(...(await this.search(participant, settle)));
+        result.unsettled.push(...(await this.search(participant, action)));
       } catch (error) {
         result.failures.push({ store: participant.name, problem: messageOf(error) });
       }
     };
     await Promise.all(this.writable.map(search));
     return result;
+  }
+
+  /** Applies what can be applied of a committed unit, and gives up the writes that their stores refuse. */
+  async discard(unit: string, onDiscarded: (store: string, write: StuckWrite) => void): Promise<void> {
+    for (const participant of this.writable) {
+      for (const remnant of await this.remnantsIn(participant)) {
+        if (remnant.unit !== unit) continue;
+        for (const write of await remnant.stuckWrites('discard')) onDiscarded(participant.name, write);
+      }
+    }
   }
 
   private get writable(): Participant[] {
@@ -88,11 +119,13 @@ export class Sweeper {
     const store = participant.name;
     try {
       const since = full ? undefined : Date.now() - 3 * this.stores.leaseMs;
-      const found = await this.search(participant, true, since);
-      if (full || found.length > 0) this.left.set(participant, found);
-      for (const { unit, problem } of full ? found : []) {
-        if (problem) this.logger.error({ store, unit, problem }, 'An unfinished commit cannot be settled yet');
-      }
+      const found = await this.search(participant, 'settle', since);
+      const earlier = this.left.get(participant) ?? [];
+      const wasStuck = new Set(earlier.flatMap(({ unit, stuck }) => (stuck ? [unit] : [])));
+      // A short pass does not see old units, which are left all the same.
+      const unseen = earlier.filter(({ unit, stuck }) => stuck && !found.some((each) => each.unit === unit));
+      if (full || found.length > 0) this.left.set(participant, full ? found : [...unseen, ...found]);
+      for (const entry of found) if (full || (entry.stuck && !wasStuck.has(entry.unit))) this.log(entry);
       await this.recovery.logOf(participant).removeRetired();
       if (full) await this.tidier.tidy(participant);
       if (full) this.failedRounds.delete(participant);
@@ -105,35 +138,63 @@ export class Sweeper {
     }
   }
 
-  private async search(participant: Participant, settle: boolean, since?: number): Promise<UnsettledUnit[]> {
-    const { writer } = participant.store;
-    const unsettled = new Map<string, UnsettledUnit>();
-    const attempt = async (unit: string, isSettled: () => Promise<boolean>): Promise<void> => {
-      if (this.recovery.inFlight.has(unit)) return;
+  private log({ store, unit, problem, stuck }: UnsettledUnit): void {
+    if (!problem) return;
+    const rows = stuck?.map(({ entity, row, problem: cause }) => ({ entity, row, problem: cause }));
+    this.logger.error({ store, unit, problem, rows }, 'An unfinished commit cannot be settled yet');
+  }
+
+  private async search(participant: Participant, action: SweepAction, since?: number): Promise<UnsettledUnit[]> {
+    const remnants = await this.remnantsIn(participant, since);
+    const others = remnants.filter(({ unit }) => !this.recovery.inFlight.has(unit));
+    const outcomes = await Promise.all(others.map((remnant) => this.handle(remnant, action)));
+    const left = outcomes.filter((outcome) => outcome !== undefined);
+    return [...groupBy(left, ({ unit }) => unit)].map(([unit, parts]) => {
+      const stuck = parts.flatMap((part) => part.stuck ?? []);
+      const problem = stuck[0]?.problem ?? parts.find((part) => part.problem)?.problem;
       const entry = { unit, store: participant.name, ageMs: ageOf(unit) };
-      try {
-        if (!settle || !(await isSettled())) unsettled.set(unit, entry);
-      } catch (error) {
-        unsettled.set(unit, { ...entry, problem: messageOf(error) });
-      }
-    };
-    if (writer.style === 'transactions') {
-      const branches = await writer.branches();
-      await Promise.all(
-        branches.map((branch) => attempt(branch.unit, () => this.recovery.settleBranch(writer, branch))),
-      );
-      return [...unsettled.values()];
+      return { ...entry, ...(problem && { problem }), ...(stuck.length > 0 && { stuck }) };
+    });
+  }
+
+  /** Resolves to `undefined` once the remnant is gone. */
+  private async handle(
+    remnant: Remnant,
+    action: SweepAction,
+  ): Promise<Pick<UnsettledUnit, 'unit' | 'problem' | 'stuck'> | undefined> {
+    const { unit } = remnant;
+    try {
+      if (action === 'settle') return (await remnant.settle()) ? undefined : { unit };
+      const isOverdue = ageOf(unit) > this.stores.leaseMs;
+      return { unit, stuck: action === 'inspect' && isOverdue ? await remnant.stuckWrites('inspect') : [] };
+    } catch (error) {
+      const stuck = action === 'settle' ? await remnant.stuckWrites('apply').catch(() => []) : [];
+      return { unit, problem: messageOf(error), stuck };
     }
-    const attempts: Promise<void>[] = [];
-    for (const entity of this.recovery.entitiesOf(participant)) {
+  }
+
+  private async remnantsIn(participant: Participant, since?: number): Promise<Remnant[]> {
+    const { recovery, stuckWrites } = this;
+    const { writer } = participant.store;
+    if (writer.style === 'transactions') {
+      return (await writer.branches()).map((branch) => ({
+        unit: branch.unit,
+        settle: () => recovery.settleBranch(writer, branch),
+        stuckWrites: (action) => stuckWrites.inBranch(participant, branch, action),
+      }));
+    }
+    const remnants: Remnant[] = [];
+    for (const entity of recovery.entitiesOf(participant)) {
       const found = await writer.withIntents(entity, {}, since);
       for (const [unit, records] of groupBy(found, (record) => (record.intent as Intent).unit)) {
-        const settled = async (): Promise<boolean> =>
-          (await this.recovery.settleRecords(entity, records, 'writer')).every(({ intent }) => intent?.unit !== unit);
-        attempts.push(attempt(unit, settled));
+        remnants.push({
+          unit,
+          settle: async () =>
+            (await recovery.settleRecords(entity, records, 'writer')).every(({ intent }) => intent?.unit !== unit),
+          stuckWrites: (action) => stuckWrites.inRecords(entity, records, action),
+        });
       }
     }
-    await Promise.all(attempts);
-    return [...unsettled.values()];
+    return remnants;
   }
 }

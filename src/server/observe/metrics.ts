@@ -6,6 +6,7 @@ import { ifSoon } from '../../commit/waiting';
 import type { ServerParts } from '../parts';
 
 const LAG_PATIENCE_MS = 2000;
+const MOST_STUCK_UNITS = 100;
 const SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
 /** The Prometheus metrics of one server. No label takes its value from a client. */
@@ -121,6 +122,22 @@ export class Metrics {
       .on('recovery', ({ outcome }) => recoveries.inc({ outcome }));
     const oldest = (gauge: Gauge): void => gauge.set(coordinator.oldestUnsettledMs / 1000);
     this.gauge('storeweave_oldest_unsettled_seconds', 'The age of the oldest unfinished unit.', [], oldest, 'max');
+    // Keys come from clients, and anybody may read the metrics. The log gives each row's key under the unit's id.
+    const stuckRows = (gauge: Gauge): void => {
+      gauge.reset();
+      const units = coordinator.leftUnsettled.filter(({ stuck }) => stuck).slice(0, MOST_STUCK_UNITS);
+      for (const { store, unit, stuck = [] } of units) {
+        for (const { entity, code } of stuck) gauge.inc({ store, unit, entity, code });
+      }
+    };
+    const labels = ['store', 'unit', 'entity', 'code'];
+    this.gauge(
+      'storeweave_stuck_rows',
+      'Rows of committed units that a store does not take.',
+      labels,
+      stuckRows,
+      'max',
+    );
   }
 
   /** A gauge that is read at each scrape. `aggregator` combines the values of several workers. */

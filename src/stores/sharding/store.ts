@@ -32,6 +32,7 @@ export function withShards(
     assertCanPrepare: () => writer.assertCanPrepare(),
     branches: () => writer.branches(),
     settle: (branch, commit) => writer.settle(branch, commit),
+    refusedStatements: writer.refusedStatements?.bind(writer),
   });
   const { kind, readOnly, embedded, deciderRank, writer } = inner;
   const advanceKeys = inner.advanceKeys?.bind(inner);

@@ -1,14 +1,14 @@
-import { hasCode } from '../../../errors/storeweave-error';
+import { hasCode, isTransient } from '../../../errors/storeweave-error';
 import type { EntityModel, Reference } from '../../../model/model';
 import type { CallContext } from '../../../query/reader';
 import type { CounterResult, CounterStep } from '../../key-counters';
-import type { Branch, Transaction, TransactionOptions } from '../../transaction';
+import type { Branch, RefusedStatement, Transaction, TransactionOptions } from '../../transaction';
 import { hasForeignKey } from '../shapes';
 import type { SqlWriter } from '../sql-store';
 import type { EmbeddedDatabase } from './embedded-database';
 import { EmbeddedTransaction } from './embedded-transaction';
 import { advanceCounter } from './key-counters';
-import { pendingBranches, settlePending } from './pending';
+import { dropPending, pendingBranches, replayWhatFits, settlePending } from './pending';
 import { WriteLock } from './write-lock';
 
 /** Transactions, prepared ones included, and key counters for a database in a file. */
@@ -51,6 +51,21 @@ export class EmbeddedWriter implements SqlWriter {
     } catch (error) {
       if (hasCode(error, 'CONFLICT')) return false;
       throw error;
+    }
+  }
+
+  async refusedStatements(branch: Branch, commitOthers: boolean): Promise<RefusedStatement[]> {
+    const request = { despitePending: true };
+    try {
+      return await this.lock.transact(request, {}, async (session) => {
+        const refused = await replayWhatFits(session, branch);
+        if (!commitOthers) await session.undo();
+        return refused;
+      });
+    } catch (error) {
+      if (!commitOthers || isTransient(error)) throw error;
+      // A deferred constraint, or a trigger that ends the transaction, does not single out a statement.
+      return this.lock.transact(request, {}, (session) => dropPending(session, branch, error));
     }
   }
 

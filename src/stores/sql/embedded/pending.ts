@@ -1,9 +1,10 @@
+import { isTransient } from '../../../errors/storeweave-error';
 import type { CallContext } from '../../../query/reader';
-import type { Branch } from '../../transaction';
+import type { Branch, RefusedStatement } from '../../transaction';
 import { Parameters } from '../parameters';
 import type { SqlStatement } from '../runner';
 import type { EmbeddedDatabase, WriteSession } from './embedded-database';
-import { decodeRedo, encodeRedo } from './redo';
+import { decodeRedo, encodeRedo, encodeValue } from './redo';
 
 /** Holds the prepared transaction, if there is one. While it has a row, nobody writes anything else. */
 export const PENDING_TABLE = 'storeweave_pending';
@@ -32,7 +33,7 @@ export async function addPending(
   );
 }
 
-/** Removes a branch's row, after making its writes if `commit` is set. Does nothing when it is gone. */
+/** Removes a branch's row, and makes its writes if `commit` is set. Does nothing when it is gone. */
 export async function settlePending(
   session: WriteSession,
   branch: Branch,
@@ -40,11 +41,51 @@ export async function settlePending(
   context: CallContext,
 ): Promise<void> {
   if (!(await session.hasTable(PENDING_TABLE))) return;
-  const ofBranch = (head: string): SqlStatement => {
-    const parameters = new Parameters(session.dialect());
-    return parameters.finish(`${head} FROM ${PENDING_TABLE} WHERE unit = ${parameters.add(branch.unit)}`);
-  };
-  const [found] = commit ? await session.run([ofBranch('SELECT redo')], {}) : [];
-  const redo = found?.rows.flatMap(([json]) => decodeRedo(json as string)) ?? [];
-  await session.run([...redo, ofBranch('DELETE')], context);
+  const redo = commit ? await redoOf(session, branch) : [];
+  // The row goes first, so that the writes can have its pages in a file that is nearly full.
+  await session.run([onBranch(session, branch, 'DELETE'), ...redo], context);
+}
+
+/** Like committing the branch, but goes on without the statements that fail, and returns them. */
+export async function replayWhatFits(session: WriteSession, branch: Branch): Promise<RefusedStatement[]> {
+  const redo = await redoOf(session, branch);
+  const refused = new Map<SqlStatement, RefusedStatement>();
+  // DuckDB cannot go on after an error, so each failure starts the replay again.
+  for (let isWhole = false; !isWhole;) {
+    isWhole = true;
+    for (const statement of [onBranch(session, branch, 'DELETE'), ...redo.filter((each) => !refused.has(each))]) {
+      try {
+        await session.run([statement], {});
+      } catch (error) {
+        if (isTransient(error) || !redo.includes(statement)) throw error;
+        refused.set(statement, refusedStatement(statement, error));
+        await session.undo();
+        isWhole = false;
+        break;
+      }
+    }
+  }
+  return [...refused.values()];
+}
+
+/** Removes a branch whose writes fail only as a whole, and returns them all. */
+export async function dropPending(session: WriteSession, branch: Branch, error: unknown): Promise<RefusedStatement[]> {
+  const redo = await redoOf(session, branch);
+  await settlePending(session, branch, false, {});
+  return redo.map((statement) => refusedStatement(statement, error));
+}
+
+async function redoOf(session: WriteSession, branch: Branch): Promise<SqlStatement[]> {
+  const [found] = await session.run([onBranch(session, branch, 'SELECT redo')], {});
+  return found?.rows.flatMap(([json]) => decodeRedo(json as string)) ?? [];
+}
+
+function onBranch(session: WriteSession, { unit }: Branch, head: string): SqlStatement {
+  const parameters = new Parameters(session.dialect());
+  return parameters.finish(`${head} FROM ${PENDING_TABLE} WHERE unit = ${parameters.add(unit)}`);
+}
+
+function refusedStatement({ text, values = [] }: SqlStatement, error: unknown): RefusedStatement {
+  const [, quoted = ''] = /^[A-Z ]+(?:"(?:[^"]|"")*"\.)*"((?:[^"]|"")*)"/.exec(text) ?? [];
+  return { table: quoted.replaceAll('""', '"'), text, values: JSON.stringify(values.map(encodeValue)), error };
 }

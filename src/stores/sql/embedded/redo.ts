@@ -31,7 +31,7 @@ export function decodeRedo(json: string): SqlStatement[] {
   return steps.map(([index, ...values]) => ({ text: texts[index] as string, values: values.map(decodeValue) }));
 }
 
-function encodeValue(value: unknown): unknown {
+export function encodeValue(value: unknown): unknown {
   if (typeof value === 'bigint') return { integer: String(value) };
   return isUint8Array(value) ? { bytes: Buffer.from(value).toString('base64') } : value;
 }
