@@ -57,6 +57,14 @@ export function check(stores: readonly string[], tables: ReadonlyMap<string, Row
     if (workload === 'unique' && marks.has(id) && !handles.has(id)) found.push(`only part of ${id} is stored`);
   }
 
+  const booked = new Set(everywhere('Booking').map(({ id }) => id));
+  for (const { id, workload, code } of client.history) {
+    if (workload === 'place' && marks.has(id) !== booked.has(id)) found.push(`only part of ${id} is stored`);
+    if (workload === 'refused' && (marks.has(id) || booked.has(id))) {
+      found.push(`${id} broke a rule of its store, ended as ${code ?? 'saved'} and is partly stored`);
+    }
+  }
+
   const offDuty = everywhere('Duty').filter(({ onCall }) => !onCall);
   found.push(...repeated(offDuty.map(({ id }) => id)).map((id) => `write skew: both sides of ${id} left their duty`));
   found.push(

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { askRedis } from '../../scripts/services/redis';
 import type { Dice } from './dice';
 import type { ServerProcess } from './servers';
 import type { TortureStore } from './stores';
@@ -28,6 +29,7 @@ const TURNS = [
   'restartStore',
   'cut',
   'blackhole',
+  'fullMemory',
 ] as const;
 
 export class Faults {
@@ -63,6 +65,16 @@ export class Faults {
       return this.strike(kind, target, async ({ server }) => {
         await server!.kill();
         await server!.restart();
+      });
+    }
+    if (kind === 'fullMemory') {
+      const own = this.stores.filter((store) => store.kind === 'redis' && store.server);
+      return this.strike(kind, own, async ({ url }) => {
+        const limit = (bytes: number) =>
+          askRedis({ port: Number(new URL(url).port) }, 'CONFIG', 'SET', 'maxmemory', bytes);
+        await limit(1);
+        await sleep(this.dice.between(200, 1200));
+        await limit(0);
       });
     }
     return this.strike(

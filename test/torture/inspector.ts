@@ -17,6 +17,7 @@ export async function openInspector(all: readonly TortureStore[], visible: reado
   });
   return {
     unsettled: () => new Coordinator(stores).unsettled(),
+    raw: (store: string, statement: unknown) => stores.named(store).store.raw!(statement, [], {}),
     close: () => stores.close(),
     /** Every committed row, by entity name. Storeweave's own tables are gathered from all stores. */
     async rows() {

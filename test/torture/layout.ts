@@ -6,6 +6,8 @@ export const isShared = (store: string) => store !== 'duckdb';
 export const typeName = (kind: string, ...stores: string[]) =>
   kind + stores.map((store) => store.replace(/(?:^|-)(\w)/g, (_all, letter: string) => letter.toUpperCase())).join('');
 
+export const PLACES = 'places';
+
 /** Each store holds the children of the next one's parents, and of its own. */
 export const familiesOf = (stores: readonly string[]) =>
   stores.flatMap((child, index) =>
@@ -28,6 +30,7 @@ export function entitiesOf(stores: readonly string[], known: readonly string[] =
       columns: { op: { type: 'string', index: true } },
     });
     define(typeName('Handle', store), store, { columns: { name: { type: 'string', unique: true } } });
+    define(typeName('Place', store), store, { name: PLACES, columns: { spot: 'json', code: 'json', note: 'string' } });
     define(typeName('Duty', store), store, { columns: { onCall: 'boolean' } });
     define(typeName('Booking', store), store, { columns: { slot: { type: 'string', index: true } } });
   }

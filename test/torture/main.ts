@@ -15,7 +15,11 @@ const options = new Command('npm run torture --')
   .option('--lease-ms <lease>', "the servers' commit.leaseMs", Number, 5000)
   .option('--seed <number>', 'for the choice of work and faults', Number, 1)
   .addOption(
-    new Option('--sabotage <part>', 'switch a part off, to see the checker fail').choices(['recovery', 'validation']),
+    new Option('--sabotage <part>', 'switch a part off, to see the checker fail').choices([
+      'recovery',
+      'validation',
+      'trial',
+    ]),
   )
   .parse()
   .opts<TortureOptions>();

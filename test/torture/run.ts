@@ -5,6 +5,7 @@ import { check } from './checker';
 import { Client } from './client';
 import { Dice } from './dice';
 import { Faults } from './faults';
+import { addHouseRules } from './house-rules';
 import { openInspector } from './inspector';
 import { isShared } from './layout';
 import type { Sabotage } from './sabotage';
@@ -42,6 +43,7 @@ export async function torture(options: TortureOptions, log: (line: string) => vo
       servers.push(new ServerProcess({ allStores: options.stores, urls, leaseMs, sabotage }, await freePort()));
     }
     await servers[0]!.push();
+    await addHouseRules(stores);
     await Promise.all(servers.map((server) => server.start()));
     return await drive(options, stores, servers, log);
   } finally {

@@ -45,7 +45,7 @@ describeWith(
         '--units',
         '400',
         '--faults',
-        '10',
+        '11',
         '--clients',
         '8',
       );

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { lowerFirst, type Client, type Data } from './client';
 import type { Dice } from './dice';
+import { BAD_PLACE, GOOD_PLACE, hasHouseRules } from './house-rules';
 import { familiesOf, typeName } from './layout';
 
 export const OPENING_BALANCE = 100;
@@ -57,7 +58,8 @@ export class Workloads {
   /** One piece of work, chosen at random. */
   next(): Promise<unknown> {
     const roll = this.dice.between(1, 100);
-    if (roll <= 55) return this.transfer();
+    if (roll <= 48) return this.transfer();
+    if (roll <= 55) return this.breakHouseRules();
     if (roll <= 70) return this.read(roll <= 63);
     if (roll <= 80) return this.raceForHandle();
     if (roll <= 90) return this.deleteAgainstInserts();
@@ -104,6 +106,32 @@ export class Workloads {
     const take = () =>
       this.client.mutate({ workload: 'unique', stores: [store, this.dice.pick(this.weighted)], fields });
     return Promise.all([take(), take(), take()]);
+  }
+
+  /** Sends writes that only their store can refuse, each beside a write to another store. */
+  private async breakHouseRules() {
+    const [store, beside] = [this.dice.pick(this.weighted), this.dice.pick(this.weighted)];
+    const [type, prefix] = [typeName('Place', store), `l${this.serial++}`];
+    const send = (workload: string, field: (id: string) => string) =>
+      this.client.mutate({
+        workload,
+        stores: [store, beside],
+        fields: (id) =>
+          `${field(id)} { id } create${typeName('Booking', beside)}(data: { id: "${id}", slot: "${id}" }) { id }`,
+      });
+    const create = (key: string, values: string) =>
+      `create${type}(data: { id: "${key}", code: { text: "${key}" }, ${values} })`;
+    const update = (key: string, values: string) => `update${type}(id: "${key}", data: { ${values} })`;
+    const keys = [`${prefix}a`, `${prefix}b`];
+    const made = await Promise.all(keys.map((key) => send('place', () => create(key, GOOD_PLACE))));
+    if (made.includes(false)) return;
+    // MongoDB has a unique index on the code, so one of these two is refused there.
+    await Promise.all(keys.map((key) => send('place', () => update(key, `code: { text: "${prefix}" }`))));
+    if (!hasHouseRules(store)) return;
+    await Promise.all([
+      send('refused', (id) => create(id, BAD_PLACE)),
+      send('refused', () => update(keys[0]!, BAD_PLACE)),
+    ]);
   }
 
   private async deleteAgainstInserts() {
