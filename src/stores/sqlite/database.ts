@@ -18,6 +18,7 @@ import { ChildSession, MAX_RAW_BYTES } from './child/child-session';
 import { ChildPool } from './child/pool';
 import { Connection, rawParameter } from './connection';
 import { batchesOf, type CursorBatch, type CursorRequest } from './cursor';
+import { DeferredKeys } from './deferred-keys';
 import type { SqliteDialect } from './dialect';
 import { isBusy, portableError } from './errors';
 import type { ReadPlan } from './read-plans';
@@ -44,6 +45,7 @@ export class SqliteDatabase implements EmbeddedDatabase {
   private pools: Children | null | undefined;
   private temporaryFolder: string | undefined;
   private closed = false;
+  private readonly deferredKeys = new DeferredKeys();
 
   constructor(private readonly given: StoreLocation) {
     this.location = parseFileUrl(given);
@@ -235,10 +237,12 @@ export class SqliteDatabase implements EmbeddedDatabase {
     });
   }
 
+  deferredViolations(session: WriteSession): Promise<string[]> {
+    return this.deferredKeys.violations(session, this.settings.entities);
+  }
+
   private sessionSettings(): SessionSettings {
-    const { name, entities } = this.settings;
-    const managedTables = entities.filter(({ managed }) => managed).map(({ table }) => table);
-    return { name, managedTables, isTemporary: this.location.path === undefined };
+    return { name: this.settings.name, isTemporary: this.location.path === undefined };
   }
 
   private driverOptions(readOnly = false): Driver.Options {

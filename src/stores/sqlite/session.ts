@@ -2,7 +2,6 @@ import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { WriteSession } from '../sql/embedded/embedded-database';
 import type { SqlResult, SqlRunner, SqlStatement } from '../sql/runner';
-import { unknownViolation } from '../sql/sql-errors';
 import { commitUnknown, storeUnavailable } from '../store-errors';
 import type { Connection } from './connection';
 import type { SqliteDialect } from './dialect';
@@ -11,7 +10,6 @@ import { sqliteCode } from './errors';
 export interface SessionSettings {
   /** The store's name. */
   readonly name: string;
-  readonly managedTables: readonly string[];
   /** The file is removed on closing, so nothing needs to reach the disk. */
   readonly isTemporary: boolean;
 }
@@ -57,19 +55,6 @@ export class SqliteSession implements WriteSession {
 
   hasTable(name: string): boolean {
     return this.open().hasTable(name);
-  }
-
-  /** Tables of other programs can have deferred foreign keys too, and only a scan shows whether those hold. */
-  checkDeferred(): void {
-    const deferring = this.open().rows<[string]>(
-      "SELECT name FROM sqlite_schema WHERE type = 'table' AND sql LIKE '%INITIALLY DEFERRED%'",
-    );
-    for (const [table] of deferring) {
-      const isManaged = this.settings.managedTables.includes(table);
-      if (isManaged || this.connection.rows('SELECT 1 FROM pragma_foreign_key_check(?) LIMIT 1', table).length === 0)
-        continue;
-      throw unknownViolation('REFERENCE_VIOLATION', undefined, undefined);
-    }
   }
 
   undo(): void {

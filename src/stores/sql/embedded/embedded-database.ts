@@ -21,8 +21,6 @@ export interface WriteSession {
   hasTable(name: string): Awaitable<boolean>;
   /** Inserts whole rows by a faster path than statements. Resolves to false when the table has none. */
   append?(entity: EntityModel, rows: readonly Row[], context: CallContext): Promise<boolean>;
-  /** Throws what `commit` would, for deferred constraints that the model does not describe. */
-  checkDeferred?(): Awaitable<void>;
   /** Takes back everything so far, and goes on without letting another writer in. */
   undo(): Awaitable<void>;
   /** If it throws, the transaction is still to be rolled back. */
@@ -43,6 +41,8 @@ export interface EmbeddedDatabase extends SqlRunner {
    * `signal` says that its statements may have to be stopped.
    */
   tryBegin(purpose: WritePurpose, signal?: AbortSignal): Awaitable<WriteSession | undefined>;
+  /** Names each row that breaks a deferred constraint which the model does not describe. */
+  deferredViolations?(session: WriteSession): Promise<string[]>;
   /** Runs a raw statement without the write lock. Resolves to `undefined`, having run nothing, unless it only reads. */
   rawQuery(statement: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined>;
   hasTable(name: string): Awaitable<boolean>;

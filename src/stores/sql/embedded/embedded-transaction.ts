@@ -1,15 +1,15 @@
 import { hasCode } from '../../../errors/storeweave-error';
 import type { EntityModel, Reference, Row } from '../../../model/model';
 import type { CallContext } from '../../../query/reader';
-import type { StoreSettings } from '../../store';
 import type { CounterResult, CounterState, CounterStep } from '../../key-counters';
 import type { Branch, Write } from '../../transaction';
 import { bufferedStream } from '../buffered-stream';
 import type { SqlDialect } from '../dialect';
 import type { SqlResult, SqlStatement } from '../runner';
+import { unknownViolation } from '../sql-errors';
 import { SqlTransaction } from '../sql-transaction';
 import { insertStatements, writeStatements } from '../writes';
-import type { WriteSession } from './embedded-database';
+import type { EmbeddedDatabase, WriteSession } from './embedded-database';
 import { advanceCounter } from './key-counters';
 import { addPending, settlePending } from './pending';
 import { explainRefused, ReferenceCheck } from './reference-check';
@@ -28,7 +28,7 @@ export class EmbeddedTransaction extends SqlTransaction {
   constructor(
     private session: WriteSession,
     private readonly lock: WriteLock,
-    private readonly settings: StoreSettings,
+    private readonly database: EmbeddedDatabase,
     private readonly enforces: (reference: Reference) => boolean,
     context: CallContext,
   ) {
@@ -107,8 +107,9 @@ export class EmbeddedTransaction extends SqlTransaction {
       const { redo, session } = this;
       if (!redo) throw new Error('A transaction with raw or bulk writes cannot be prepared in an embedded database.');
       await this.references.run(session, this.enforces);
-      await session.checkDeferred?.();
+      const violations = (await this.database.deferredViolations?.(session)) ?? [];
       await this.undo();
+      if (violations.length > 0) await this.assertNotNew(violations);
       await addPending(session, branch, redo, this.quietContext);
       await session.commit(this.quietContext);
       this.branch = branch;
@@ -163,7 +164,7 @@ export class EmbeddedTransaction extends SqlTransaction {
   }
 
   private async settle(commit: boolean): Promise<void> {
-    this.session = await this.lock.begin({}, performance.now() + this.settings.leaseMs);
+    this.session = await this.lock.begin({}, performance.now() + this.database.settings.leaseMs);
     await settlePending(this.session, this.branch as Branch, commit, this.quietContext);
     await this.session.commit(this.quietContext);
   }
@@ -171,6 +172,16 @@ export class EmbeddedTransaction extends SqlTransaction {
   private async undo(): Promise<void> {
     await this.session.undo();
     for (const [entity, reset] of this.counters) await advanceCounter(this.session, entity, { reset }, {});
+  }
+
+  /** A commit lets pass the rows that broke a constraint before it began. */
+  private async assertNotNew(violations: readonly string[]): Promise<void> {
+    const earlier = (await this.database.deferredViolations?.(this.session)) ?? [];
+    const known = new Set(earlier);
+    // The rows of a table without row ids all have one name, so they are counted too.
+    if (violations.length > earlier.length || violations.some((violation) => !known.has(violation))) {
+      throw unknownViolation('REFERENCE_VIOLATION', undefined, undefined);
+    }
   }
 
   private async keepCounters(): Promise<void> {
@@ -183,7 +194,7 @@ export class EmbeddedTransaction extends SqlTransaction {
   private async explained(error: unknown, refused: readonly Write[] = []): Promise<unknown> {
     if (!hasCode(error, 'REFERENCE_VIOLATION') || error.extensions.field !== undefined) return error;
     const isLocal = ({ entity, target }: Reference): boolean =>
-      [entity, target].every((end) => this.settings.entities.includes(end));
+      [entity, target].every((end) => this.database.settings.entities.includes(end));
     try {
       await this.references.run(this.session, isLocal);
       await explainRefused(this.session, refused, isLocal);

@@ -22,13 +22,7 @@ export class EmbeddedWriter implements SqlWriter {
 
   async begin(options: TransactionOptions): Promise<EmbeddedTransaction> {
     const session = await this.lock.acquire({ signal: options.signal });
-    return new EmbeddedTransaction(
-      session,
-      this.lock,
-      this.database.settings,
-      (reference) => this.enforces(reference),
-      options,
-    );
+    return new EmbeddedTransaction(session, this.lock, this.database, (reference) => this.enforces(reference), options);
   }
 
   enforces(reference: Reference): boolean {

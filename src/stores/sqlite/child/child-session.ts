@@ -43,10 +43,6 @@ export class ChildSession implements WriteSession {
     return this.open().call('hasTable', [name]);
   }
 
-  async checkDeferred(): Promise<void> {
-    await this.open().call('checkDeferred', []);
-  }
-
   async undo(): Promise<void> {
     await this.open().call('undo', []);
   }

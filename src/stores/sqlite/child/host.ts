@@ -64,10 +64,6 @@ export class Host {
     return this.transaction().hasTable(name);
   }
 
-  checkDeferred(): void {
-    this.transaction().checkDeferred();
-  }
-
   undo(): void {
     this.transaction().undo();
   }
