@@ -20,6 +20,12 @@ export interface ApiRequest extends CallContext {
   readonly byteLimits?: Required<MemoryLimits> & { readonly maxAnswerBytes: number };
   /** @internal */
   readonly delivery?: Delivery;
+  /** The most errors that one answer reports. Default 100. */
+  readonly maxErrors?: number;
+  /** @internal The time that a subscription may take to open, and to make each batch of its events. */
+  readonly maxEventMs?: number;
+  /** @internal Counts an event that waits for its client, or throws. What it returns is called when the wait ends. */
+  readonly holdEvent?: (event: ExecutionResult) => () => void;
   /** More members for the resolvers' context. */
   readonly context?: object;
 }

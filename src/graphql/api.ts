@@ -7,6 +7,7 @@ import type { Api, ApiRequest } from './api-types';
 import { buildSchemaOf } from './build-schema';
 import type { ApiConfig } from './config';
 import { Executor } from './execution/executor';
+import { countFieldErrors } from './execution/field-errors';
 import { prepareOperation } from './execution/operation';
 import { Run } from './execution/run';
 import { runMutation } from './execution/run-mutation';
@@ -29,6 +30,7 @@ export interface ApiOptions extends ApiConfig {
 export function buildApi({ model, sessions, feeds, ...config }: ApiOptions): Promise<Api> {
   return new Promise((resolve) => {
     const schema = buildSchemaOf(model, config);
+    countFieldErrors(schema);
     const executor = new Executor(config.compiledOperations);
     const plans =
       config.lookAhead === false

@@ -26,7 +26,7 @@ class Topic {
   @OneToMany(() => Note, { by: 'topicId' }) notes!: any;
 }
 
-@Entity({ store: 'main', access: 'public' })
+@Entity({ store: 'main', access: 'public', changes: true })
 class Note {
   @Key('int') id!: number;
   @Column('string') text!: string;
@@ -166,6 +166,17 @@ describeWith('sqlite')('slow generated reads on SQLite', () => {
     for (const { message } of await Promise.all(answers)) expect(message).toContain('maxRequestMs');
     expect(order).toEqual(['health', 'slow', 'slow']);
     await eventually(() => expect(children()).toEqual([]));
+  });
+
+  test("are stopped in a subscription's filter", async () => {
+    const { app, url } = await serve('sqlite', 1000);
+    const client = createClient({ url: url.replace('http', 'ws'), webSocketImpl: WebSocket });
+    onCleanUp(async () => client.dispose());
+    const query =
+      'subscription($where: NoteWhere, $after: String) { noteChanged(where: $where, after: $after) { kind } }';
+    const events = client.iterate({ query, variables: { where: nested(4), after: await app.changes(Note).end() } });
+    await app.transact((session) => void session.create(Note, { id: 0, text: 'new', topicId: 1 }));
+    expect((await events.next()).value.errors[0].extensions.code).toBe('LIMIT_EXCEEDED');
   });
 
   test('give the same rows from a child process, which closing ends', async () => {

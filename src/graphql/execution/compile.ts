@@ -14,6 +14,7 @@ import {
 } from 'graphql';
 import type * as Jit from 'graphql-jit';
 import { causesOf } from './compiled-errors';
+import type { ErrorBudget } from './error-budget';
 import type { Operation } from './operation';
 import { selectionTree, type SelectionTree } from './selection-tree';
 
@@ -25,6 +26,7 @@ export type Compiled = (
   operation: Operation,
   rootValue: unknown,
   context: object,
+  budget: ErrorBudget,
 ) => ExecutionResult | Promise<ExecutionResult> | undefined;
 
 const nameNode = (value: string): NameNode => ({ kind: Kind.NAME, value });
@@ -90,13 +92,15 @@ export function compileOperation(operation: Operation): Compiled | undefined {
   );
   if (!isCompiledQuery(compiled)) return undefined;
 
-  const finish = ({ data, errors }: ExecutionResult): ExecutionResult => {
+  const finish = ({ data, errors }: ExecutionResult, budget: ErrorBudget): ExecutionResult => {
     if (!errors) return { data };
     const locate = (error: GraphQLError, { nodes }: SelectionTree): GraphQLError =>
       locatedError(error.originalError ?? new Error(error.message), nodes, error.path);
-    return { data, errors: causesOf(errors, data, tree).map(({ error, selected }) => locate(error, selected)) };
+    const errorOf = ({ error }: { error: GraphQLError }): GraphQLError => error;
+    const causes = budget.select(budget.withoutOmitted(causesOf(errors, data, tree), errorOf), errorOf);
+    return { data, errors: causes.map(({ error, selected }) => locate(error, selected)) };
   };
-  return ({ variableValues }, rootValue, context) => {
+  return ({ variableValues }, rootValue, context, budget) => {
     const values = { ...variableValues };
     try {
       for (const { selected, variables: given } of withArguments) {
@@ -107,7 +111,7 @@ export function compileOperation(operation: Operation): Compiled | undefined {
       return undefined;
     }
     const result = compiled.query(rootValue, context, values);
-    return 'then' in result ? result.then(finish) : finish(result);
+    return 'then' in result ? result.then((settled) => finish(settled, budget)) : finish(result, budget);
   };
 }
 

@@ -1,5 +1,6 @@
 import { GraphQLError, locatedError, type ExecutionResult } from 'graphql';
 import type { User } from '../../model/access';
+import type { ErrorBudget } from './error-budget';
 
 const INTERNAL = 'INTERNAL_SERVER_ERROR';
 
@@ -47,12 +48,15 @@ export function nulledPosition(data: unknown, path: GraphQLError['path'] = []): 
  * Gives each null one error, the one that caused it, and puts them in the order of the document. Which others an
  * executor happens to meet first depends on timing.
  */
-export function tidyResult({ data, errors }: ExecutionResult, user: User | null): ExecutionResult {
+export function tidyResult({ data, errors }: ExecutionResult, user: User | null, budget: ErrorBudget): ExecutionResult {
   if (!errors) return { data };
-  const causes = new Map(errors.map((error) => [nulledPosition(data, error.path), error]));
+  const itself = (error: GraphQLError): GraphQLError => error;
+  const real = budget.withoutOmitted(errors, itself);
+  const causes = new Map(real.map((error) => [nulledPosition(data, error.path), error]));
   const place = (error: GraphQLError): string =>
     [error.positions?.[0] ?? 0, ...(error.path ?? [])].map((step) => String(step).padStart(10)).join('.');
-  const placed = [...causes.values()].map((error) => ({ error, place: place(error) }));
+  const placed = budget.select([...causes.values()], itself).map((error) => ({ error, place: place(error) }));
   placed.sort((left, right) => (left.place < right.place ? -1 : 1));
-  return { errors: placed.map(({ error }) => withCode(error, user)), data };
+  const reported = placed.map(({ error }) => withCode(error, user));
+  return { errors: [...reported, ...budget.summary()], data: budget.isExhausted ? null : data };
 }

@@ -2,6 +2,7 @@ import { execute, visit, type DocumentNode, type ExecutionResult } from 'graphql
 import { LRUCache } from 'lru-cache';
 import type { ApiRequest } from '../api-types';
 import { compileOperation, type Compiled } from './compile';
+import { ERROR_BUDGET, ErrorBudget } from './error-budget';
 import { tidyResult } from './errors';
 import type { Operation } from './operation';
 
@@ -31,10 +32,12 @@ export class Executor {
 
   async run(request: ApiRequest, operation: Operation, context: object, rootValue?: unknown): Promise<ExecutionResult> {
     const { document, operationName, variables: variableValues, user } = request;
+    const budget = new ErrorBudget(request.maxErrors);
+    (context as { [ERROR_BUDGET]?: ErrorBudget })[ERROR_BUDGET] = budget;
     const result =
-      this.compiledFor(request, operation)?.(operation, rootValue, context) ??
+      this.compiledFor(request, operation)?.(operation, rootValue, context, budget) ??
       execute({ schema: operation.schema, document, operationName, variableValues, rootValue, contextValue: context });
-    return tidyResult(await result, user);
+    return tidyResult(await result, user, budget);
   }
 
   private compiledFor({ source, document, operationName }: ApiRequest, operation: Operation): Compiled | undefined {

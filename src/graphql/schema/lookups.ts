@@ -4,6 +4,8 @@ import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { lowerFirst } from '../../model/names';
 import type { ResolverContext } from '../context';
 import { AnswerBudget } from '../execution/answer-budget';
+import { ErrorBudget } from '../execution/error-budget';
+import { withinBudget } from '../execution/field-errors';
 import type { Authorized } from './authorized';
 import { isAlwaysReadable, keyColumns } from './exposure';
 
@@ -42,9 +44,10 @@ export function lookUpEach<Item>(
   info: GraphQLResolveInfo,
   find: (item: Item) => unknown,
 ): Promise<unknown>[] {
+  const errors = ErrorBudget.of(context);
   return AnswerBudget.of(context)
     .take(items, info)
-    .map((item) => new Promise((resolve) => resolve(find(item))));
+    .map((item) => new Promise((resolve) => resolve(withinBudget(errors, true, () => find(item)))));
 }
 
 export function typeResolver(lookups: readonly Lookup[]): (row: object) => string | undefined {

@@ -7,6 +7,12 @@ import type { ApiRequest } from '../api-types';
 /** Past this many waiting events, a subscriber is given no more until it has taken some. */
 const FULL = 100;
 
+interface Waiting {
+  readonly result: ExecutionResult;
+  readonly since: number;
+  readonly release?: () => void;
+}
+
 /** One client's stream: the events that wait for it, and its place in the feed. */
 export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
   /** Told when a full queue has room again, and when the stream has ended. */
@@ -14,7 +20,7 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
   hasEnded = false;
   /** It has kept others waiting once, and is not waited for again. */
   isStraggler = false;
-  private readonly queue: { readonly result: ExecutionResult; readonly since: number }[] = [];
+  private readonly queue: Waiting[] = [];
   private readonly arrived = new Bell();
   private failure: Error | undefined;
   private timer: NodeJS.Timeout | undefined;
@@ -35,7 +41,11 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
 
   push(result: ExecutionResult): void {
     if (this.hasEnded) return;
-    this.queue.push({ result, since: performance.now() });
+    try {
+      this.queue.push({ result, since: performance.now(), release: this.request.holdEvent?.(result) });
+    } catch (refusal) {
+      return this.end(refusal);
+    }
     this.timer ??= setTimeout(this.dropIfSlow, this.patienceMs).unref();
     this.arrived.ring();
   }
@@ -53,6 +63,7 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
   async next(): Promise<IteratorResult<ExecutionResult, undefined>> {
     while (this.queue.length === 0 && !this.hasEnded) await this.arrived.wait();
     const event = this.queue.shift();
+    event?.release?.();
     if (event && this.queue.length === FULL - 1) this.onChange();
     if (event) return { done: false, value: event.result };
     const { failure } = this;
@@ -72,7 +83,7 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
 
   private readonly leave = (): void => {
     clearTimeout(this.timer);
-    this.queue.length = 0;
+    for (const { release } of this.queue.splice(0)) release?.();
     this.end();
     this.failure = undefined;
   };

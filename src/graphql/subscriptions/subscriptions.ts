@@ -11,6 +11,7 @@ import { withCode } from '../execution/errors';
 import type { Operation } from '../execution/operation';
 import { Cohorts } from './cohorts';
 import { callerOf, type Events } from './events';
+import { withEventDeadline } from './event-deadline';
 import { resultsOf } from './hand-written';
 import { Subscriber } from './subscriber';
 import { Watch } from './watch';
@@ -79,7 +80,9 @@ export class Subscriptions {
       throw new Error(`The "subscribe" option of Subscription.${field.definition.name} must give an async iterable.`);
     }
     const resolve = (event: unknown): Promise<ExecutionResult> =>
-      events.inSession(request, request.signal, (session) => events.resolve(request, operation, session, event));
+      withEventDeadline(request, request.signal, (signal) =>
+        events.inSession(request, signal, (session) => events.resolve(request, operation, session, event)),
+      );
     return resultsOf(source as AsyncIterable<unknown>, resolve, request.signal);
   }
 

@@ -10,6 +10,7 @@ import { witness } from '../../session/access/witness';
 import type { Session } from '../../session/session';
 import type { ApiRequest } from '../api-types';
 import type { Operation } from '../execution/operation';
+import { withEventDeadline } from './event-deadline';
 import { callerOf, type Events } from './events';
 import { reachOf, type Reach } from './reach';
 
@@ -63,7 +64,9 @@ export class Watch {
     await whenApplied(this.feed.tables, changes);
     for (const deadline = performance.now() + OUTAGE_MS; ; await sleep(RETRY_MS, undefined, { signal })) {
       try {
-        return await this.events.inSession(request, undefined, (session) => this.renderIn(session, request, changes));
+        return await withEventDeadline(request, signal, (bounded) =>
+          this.events.inSession(request, bounded, (session) => this.renderIn(session, request, changes)),
+        );
       } catch (error) {
         if (!hasCode(error, 'STORE_UNAVAILABLE') || performance.now() > deadline) throw error;
       }

@@ -1,5 +1,6 @@
 import { SetupError } from '../../errors/setup-error';
 import { StoreweaveError } from '../../errors/storeweave-error';
+import { DEFAULT_MAX_ERRORS } from '../../graphql/execution/error-budget';
 import { DEFAULT_DATA_LIMITS, type DataLimits } from '../../query/limits';
 import { HEAP_LIMIT_BYTES } from '../../query/memory/heap';
 import { checkOptionNames } from '../../errors/check-options';
@@ -26,10 +27,16 @@ export interface RequestLimits {
   readonly maxUnitBytes: number;
   /** Bytes of memory for all requests and sockets together. By default, half of the heap's limit. */
   readonly maxProcessBytes: number;
+  /** Errors in one operation's answer. When there are more, the last says how many are left out. */
+  readonly maxErrors: number;
   /** Operations in one JSON array. */
   readonly maxBatchSize: number;
   /** Operations open at once on one WebSocket. */
   readonly maxSocketOperations: number;
+  /** Bytes of memory for one WebSocket: its parameters, its operations, and the events and answers that wait for it. */
+  readonly maxSocketBytes: number;
+  /** Bytes of memory for all WebSockets together. By default, three eighths of the heap's limit. */
+  readonly maxTotalSocketBytes: number;
   /** Milliseconds that a request may run. */
   readonly maxRequestMs: number;
   /** Operations a minute for each caller. Unless it is set, loopback and private addresses are exempt. */
@@ -50,8 +57,11 @@ const DEFAULT_LIMITS: Limits = {
   maxAnswerBytes: 64 * 1024 * 1024,
   maxUnitBytes: 256 * 1024 * 1024,
   maxProcessBytes: Math.floor(HEAP_LIMIT_BYTES / 2),
+  maxErrors: DEFAULT_MAX_ERRORS,
   maxBatchSize: 50,
   maxSocketOperations: 1000,
+  maxSocketBytes: 64 * 1024 * 1024,
+  maxTotalSocketBytes: Math.floor((HEAP_LIMIT_BYTES * 3) / 8),
   maxRequestMs: 30_000,
   maxRequestsPerMinute: 12_000,
 };

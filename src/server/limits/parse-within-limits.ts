@@ -1,4 +1,4 @@
-import { GraphQLError, Kind, parse, visit, type DocumentNode, type NameNode } from 'graphql';
+import { GraphQLError, Kind, parse, TokenKind, visit, type DocumentNode, type NameNode } from 'graphql';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import { measureShape, type DocumentShape } from './document-shape';
 import { pastLimit, type Limits } from './limits';
@@ -8,12 +8,17 @@ import { canAffordLocations, dropLocations } from './locations';
 const INTROSPECTION_SIZE = 1000;
 /** A name is repeated in errors, and in every row of an answer. */
 const LONGEST_NAME = 255;
+/** A token, its node and their locations, roughly. */
+const BYTES_PER_TOKEN = 400;
+const BYTES_PER_COMMENT = 150;
 
 export interface ParsedDocument {
   readonly document: DocumentNode;
   /** It asks for the schema, once, and for nothing else. */
   readonly isIntrospection: boolean;
   readonly hasLocations: boolean;
+  /** An estimate of the memory that it takes, with its text. */
+  readonly bytes: number;
 }
 
 /** Throws `LIMIT_EXCEEDED` for a document that is too large, and gives `undefined` for a syntax error. */
@@ -31,13 +36,21 @@ export function parseWithinLimits(source: string, limits: Limits): ParsedDocumen
   checkNodes(document, limits);
   const hasLocations = canAffordLocations(document, source, shape.comparisons);
   if (!hasLocations) dropLocations(document);
-  if (isIntrospection(document, shape)) return { document, hasLocations, isIntrospection: true };
+  const bytes = sizeOf(document, source);
+  if (isIntrospection(document, shape)) return { document, hasLocations, bytes, isIntrospection: true };
   if ((document.tokenCount ?? 0) > limits.maxTokens) throw tooManyTokens(limits);
   if (shape.depth > limits.maxDepth) throw tooDeep(limits);
   if (shape.aliases > limits.maxAliases) {
     throw pastLimit(limits, 'maxAliases', 'The document has more aliases than', 'Use a list field with a filter.');
   }
-  return { document, hasLocations, isIntrospection: false };
+  return { document, hasLocations, bytes, isIntrospection: false };
+}
+
+/** Comments are not counted as tokens, but locations keep each of them. */
+function sizeOf({ tokenCount, loc }: DocumentNode, source: string): number {
+  let comments = 0;
+  for (let token = loc?.startToken ?? null; token; token = token.next) if (token.kind === TokenKind.COMMENT) comments++;
+  return 2 * source.length + BYTES_PER_TOKEN * (tokenCount ?? source.length) + BYTES_PER_COMMENT * comments;
 }
 
 function isIntrospection({ definitions }: DocumentNode, shape: DocumentShape): boolean {

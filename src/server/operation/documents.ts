@@ -5,8 +5,6 @@ import type { Limits } from '../limits/limits';
 import { parseWithinLimits, type ParsedDocument } from '../limits/parse-within-limits';
 
 const CACHE_BYTES = 24 * 1024 * 1024;
-/** A token, its node and their locations, roughly. */
-const BYTES_PER_TOKEN = 400;
 const MOST_DOCUMENTS = 1000;
 const MOST_NEWCOMERS = 8;
 
@@ -75,7 +73,6 @@ function documentCache(max: number, maxSize: number): LRUCache<string, KnownDocu
     max,
     maxSize,
     maxEntrySize: CACHE_BYTES / 8,
-    sizeCalculation: ({ source, document }) =>
-      2 * source.length + BYTES_PER_TOKEN * (document.tokenCount ?? source.length),
+    sizeCalculation: ({ bytes }) => bytes,
   });
 }

@@ -2,8 +2,9 @@ import { GraphQLError, type ExecutionResult, type FormattedExecutionResult, type
 import type { Logger } from '../../errors/logger';
 import { messageOf } from '../../errors/message-of';
 import { StoreweaveError } from '../../errors/storeweave-error';
+import { omissionMessage } from '../../graphql/execution/error-budget';
 import type { ServerMode } from '../config';
-import { describeError } from '../observe/describe-error';
+import { describeError, shortened } from '../observe/describe-error';
 import { Refusal } from '../refusal';
 import type { Answer } from './exchange';
 
@@ -18,6 +19,8 @@ const LOGGED_CODES = new Set([INTERNAL, 'STORE_UNAVAILABLE', 'COMMIT_UNKNOWN', '
 const MAX_LOGGED = 3;
 /** graphql-js quotes a whole bad variable in each of its errors. */
 const LONGEST_MESSAGE = 2000;
+/** An error has a location for each time that its field or name is repeated. */
+const MOST_LOCATIONS = 20;
 
 export function asGraphqlError(error: unknown): GraphQLError {
   if (error instanceof GraphQLError) return error;
@@ -31,6 +34,7 @@ export class ErrorFormat {
   constructor(
     private readonly mode: ServerMode,
     private readonly logger: Logger,
+    private readonly maxErrors: number,
   ) {}
 
   /** The answer to a request that did not run. */
@@ -66,7 +70,18 @@ export class ErrorFormat {
   }
 
   forClient(errors: readonly GraphQLFormattedError[], requestId: string): GraphQLFormattedError[] {
-    return errors.map((error) => this.masked({ ...error, message: shortened(error.message) }, requestId));
+    return this.withinLimit(errors).map(({ message, locations, ...rest }) => {
+      const located = locations && { locations: locations.slice(0, MOST_LOCATIONS) };
+      return this.masked({ message: shortened(message, LONGEST_MESSAGE), ...located, ...rest }, requestId);
+    });
+  }
+
+  /** For errors of validation and of plugins. Those of an execution are within the limit already. */
+  private withinLimit(errors: readonly GraphQLFormattedError[]): readonly GraphQLFormattedError[] {
+    const room = Math.max(1, this.maxErrors - 1);
+    if (errors.length <= room + 1) return errors;
+    const summary = { message: omissionMessage(errors.length - room), extensions: { code: 'LIMIT_EXCEEDED' } };
+    return [...errors.slice(0, room), summary];
   }
 
   private masked(error: GraphQLFormattedError, requestId: string): GraphQLFormattedError {
@@ -79,10 +94,4 @@ export class ErrorFormat {
       this.mode === 'dev' ? error.message : `Internal server error. The log has it as request ${requestId}.`;
     return { ...error, message, extensions: { code, requestId } };
   }
-}
-
-/** Keeps both ends: the subject is at the start, and the reason at the end. */
-function shortened(message: string): string {
-  const half = LONGEST_MESSAGE / 2;
-  return message.length > LONGEST_MESSAGE ? `${message.slice(0, half)} … ${message.slice(-half)}` : message;
 }

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { ExecutionResult, FormattedExecutionResult } from 'graphql';
 import type { AccessContext } from '../../model/access';
+import type { ParsedDocument } from '../limits/parse-within-limits';
 
 /** What the operations of one HTTP request, or of one WebSocket message, share. */
 export interface Exchange {
@@ -16,6 +17,10 @@ export interface Exchange {
   readonly signal?: AbortSignal;
   /** Whether the client has taken back its operation while it stays connected. */
   readonly isCancelled?: () => boolean;
+  /** Counts the document for as long as the operation is open, or throws. */
+  readonly holdDocument?: (document: ParsedDocument) => void;
+  /** Counts an event that waits for the client, or throws. What it returns is called when the wait ends. */
+  readonly holdEvent?: (event: ExecutionResult) => () => void;
   spentCost: number;
 }
 

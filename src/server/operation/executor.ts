@@ -64,7 +64,12 @@ export class Executor {
     }
     if (!this.api.subscribe) throw new StoreweaveError('BAD_USER_INPUT', 'This API has no subscriptions.');
     // The request's trace ends here, and would otherwise collect statements for as long as the stream lasts.
-    const outcome = await this.api.subscribe({ ...this.requestOf(job, job.exchange.signal), onStatement: undefined });
+    const outcome = await this.api.subscribe({
+      ...this.requestOf(job, job.exchange.signal),
+      onStatement: undefined,
+      maxEventMs: this.limits.maxRequestMs,
+      holdEvent: job.exchange.holdEvent,
+    });
     if (!(Symbol.asyncIterator in outcome)) return outcome;
     job.events = outcome;
     return { data: null };
@@ -80,6 +85,7 @@ export class Executor {
       tenant: exchange.caller.tenant,
       context: { requestId: exchange.requestId, request: exchange.request },
       maxAnswerRows: this.limits.maxAnswerRows,
+      maxErrors: this.limits.maxErrors,
       idempotencyKey,
       signal,
       onStatement,

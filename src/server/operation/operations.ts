@@ -39,7 +39,7 @@ export class Operations {
     private readonly limits: Limits,
     private readonly metrics: Metrics,
   ) {
-    this.errors = new ErrorFormat(mode, parts.logger);
+    this.errors = new ErrorFormat(mode, parts.logger, limits.maxErrors);
     this.sources = new Sources(config, mode);
     this.documents = new Documents(parts.api.schema, limits);
     this.executor = new Executor(parts.api, this.documents, limits);
@@ -82,6 +82,7 @@ export class Operations {
   private async answer(sent: Params, exchange: Exchange, observed: Observed, idempotencyKey?: string): Promise<Answer> {
     const source = this.sources.textOf(sent);
     const known = this.documents.get(source);
+    if (known) exchange.holdDocument?.(known);
     const operation = (known && getOperationAST(known.document, sent.operationName)) ?? null;
     observed.operation = operation;
     if (exchange.method === 'GET' && operation && operation.operation !== OperationTypeNode.QUERY) {

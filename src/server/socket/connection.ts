@@ -1,17 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { GraphQLError, type FormattedExecutionResult } from 'graphql';
-import { CloseCode, type SubscribePayload } from 'graphql-ws';
+import { CloseCode, MessageType, parseMessage, stringifyMessage, type SubscribePayload } from 'graphql-ws';
 import type { WebSocket } from 'ws';
 import type { AccessContext } from '../../model/access';
+import { sizeOfValue } from '../../query/memory/sizes';
 import type { Gate } from '../gate';
 import { LONGEST_TIMER_MS } from '../limits/deadline';
 import { pastLimit } from '../limits/limits';
-import type { Answer } from '../operation/exchange';
+import type { Answer, Exchange } from '../operation/exchange';
 import { idempotencyKeyOf, paramsOf } from '../operation/params';
 import { Refusal } from '../refusal';
+import type { Release, SocketMemory } from './memory';
+import { OPERATION_BYTES, sizeOfMessage } from './sizes';
+import { TRY_AGAIN_LATER, type Wire } from './wire';
 
-const TRY_AGAIN_LATER = 1013;
+/** A message that takes no more than this is always read, so that a client at its limit can complete operations. */
+const SMALL_MESSAGE_BYTES = 2048;
 export const GOING_AWAY = 1001;
 
 export type Outcome = FormattedExecutionResult | AsyncGenerator<FormattedExecutionResult>;
@@ -26,14 +31,35 @@ export class Connection {
     private readonly gate: Gate,
     private readonly socket: WebSocket,
     private readonly request: IncomingMessage,
+    private readonly wire: Wire,
+    private readonly memory: SocketMemory,
   ) {
     socket.once('close', () => this.release());
+  }
+
+  /** Counts a message until it has been handled, which for a subscription is when it ends. */
+  async receive(data: Buffer, handle: (text: string) => Promise<void>): Promise<void> {
+    if (this.socket.readyState !== this.socket.OPEN) return;
+    const text = data.toString();
+    const bytes = sizeOfMessage(data, text);
+    let release: Release;
+    try {
+      release = bytes <= SMALL_MESSAGE_BYTES ? this.memory.note(bytes) : this.memory.charge(bytes, 'intake');
+    } catch (refusal) {
+      return this.refuseMessage(text, refusal);
+    }
+    try {
+      await handle(text);
+    } finally {
+      release();
+    }
   }
 
   async authenticate(connectionParams: Readonly<Record<string, unknown>> = {}): Promise<boolean> {
     const authorization = authorizationIn(connectionParams) ?? this.request.headers.authorization;
     const headers = { ...this.request.headers, authorization };
     try {
+      this.socket.once('close', this.memory.charge(sizeOfValue(connectionParams), 'intake'));
       this.caller = await this.gate.admit({ headers, raw: this.request, connectionParams });
     } catch (error) {
       const { result, status } = this.gate.operations.refuse(error, randomUUID(), performance.now());
@@ -51,6 +77,7 @@ export class Connection {
     const requestId = randomUUID();
     const startedAt = performance.now();
     const controller = new AbortController();
+    const charges: Release[] = [];
     let answer: Answer;
     gate.enter();
     try {
@@ -62,6 +89,7 @@ export class Connection {
         throw pastLimit(gate.limits, 'maxSocketOperations', problem, 'Complete some first.');
       }
       gate.rate.charge(request, caller.user, 1);
+      charges.push(this.memory.charge(OPERATION_BYTES, 'intake'));
       this.open.add(controller);
       const params = paramsOf(payload);
       const endsAt = startedAt + gate.limits.maxRequestMs;
@@ -76,6 +104,8 @@ export class Connection {
           endsAt,
           signal: controller.signal,
           isCancelled,
+          holdDocument: (document) => charges.push(this.memory.share(document, ({ bytes }) => bytes, 'intake')),
+          holdEvent: this.holdEvent,
           spentCost: 0,
         },
         idempotencyKeyOf(params.extensions?.idempotencyKey),
@@ -86,7 +116,9 @@ export class Connection {
       // The answer is sent a few promise jobs from here, and draining must not close the socket before that.
       setImmediate(() => gate.leave());
     }
-    if (answer.events) return this.stream(answer.events, controller, requestId);
+    const release = (): void => charges.splice(0).forEach((giveBack) => giveBack());
+    if (answer.events) return this.stream(answer.events, controller, requestId, release);
+    release();
     this.open.delete(controller);
     const { data, errors } = answer.result;
     return data === undefined && errors?.length ? errors.map(asSent) : answer.result;
@@ -97,15 +129,33 @@ export class Connection {
     this.release();
   }
 
+  private readonly holdEvent: Exchange['holdEvent'] = (event) => this.memory.share(event, sizeOfValue, 'delivery');
+
+  /** An operation is refused by itself. Any other message ends the connection, as the protocol has no answer to it. */
+  private refuseMessage(text: string, refusal: unknown): void {
+    const { errors = [] } = this.gate.operations.refuse(refusal, randomUUID(), performance.now()).result;
+    const id = this.caller && operationIdIn(text);
+    if (id === undefined) this.close(TRY_AGAIN_LATER, 'LIMIT_EXCEEDED');
+    else this.wire.send(stringifyMessage<MessageType.Error>({ id, type: MessageType.Error, payload: errors }));
+  }
+
   /** Not a generator function, whose `return` would wait for an event that may never come. */
-  private stream(events: NonNullable<Answer['events']>, controller: AbortController, requestId: string): Outcome {
+  private stream(
+    events: NonNullable<Answer['events']>,
+    controller: AbortController,
+    requestId: string,
+    onEnd: Release,
+  ): Outcome {
     const { errors } = this.gate.operations;
     const end = (): IteratorReturnResult<undefined> => {
       this.open.delete(controller);
       controller.abort();
       return { done: true, value: undefined };
     };
-    const release = (): void => void events.return?.().catch(() => undefined);
+    const release = (): void => {
+      events.return?.().catch(() => undefined);
+      onEnd();
+    };
     if (controller.signal.aborted) release();
     else controller.signal.addEventListener('abort', release);
     const stream = {
@@ -113,6 +163,8 @@ export class Connection {
       [Symbol.toStringTag]: 'AsyncGenerator',
       return: () => Promise.resolve(end()),
       next: async () => {
+        // Events stay in their queue, which is shared and has a time limit, until the client has read what it was sent.
+        if (this.socket.bufferedAmount > 0) await this.wire.flushed;
         if (controller.signal.aborted) return end();
         try {
           const event = await events.next();
@@ -149,6 +201,15 @@ function authorizationIn(params: Readonly<Record<string, unknown>>): string | un
     if (typeof value === 'string') return value;
   }
   return typeof params.token === 'string' ? `Bearer ${params.token}` : undefined;
+}
+
+function operationIdIn(text: string): string | undefined {
+  try {
+    const message = parseMessage(text);
+    return message.type === MessageType.Subscribe ? message.id : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 function asSent(formatted: NonNullable<FormattedExecutionResult['errors']>[number]): GraphQLError {

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, Server } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { parse, type ExecutionResult, type GraphQLSchema } from 'graphql';
@@ -8,16 +9,18 @@ import type { Gate } from '../gate';
 import { describeError } from '../observe/describe-error';
 import { markInexactNumbers } from '../operation/exact-numbers';
 import { Connection, GOING_AWAY } from './connection';
+import { SocketBudget, SocketMemory } from './memory';
+import { sizeOfSocket } from './sizes';
+import { Wire } from './wire';
 
 const KEEP_ALIVE_MS = 15_000;
 const CLOSE_WAIT_MS = 1000;
-/** A client with this much unsent to it is not keeping up. */
-const MAX_BUFFERED_BYTES = 16 * 1024 * 1024;
 
 /** The graphql-ws protocol on any number of HTTP servers. */
 export class Sockets {
   private readonly server: WebSocketServer;
   private readonly protocol: ReturnType<typeof makeServer<undefined, Connection>>;
+  private readonly budget: SocketBudget;
   private readonly detachers: (() => void)[] = [];
 
   constructor(
@@ -26,7 +29,8 @@ export class Sockets {
     private readonly logger: Logger,
   ) {
     const maxPayload = Math.min(gate.limits.maxBodyBytes, 2 ** 31 - 1);
-    this.server = new WebSocketServer({ noServer: true, maxPayload, handleProtocols });
+    this.budget = new SocketBudget(gate.limits);
+    this.server = new WebSocketServer({ noServer: true, maxPayload, handleProtocols, autoPong: false });
     // graphql-ws only carries messages: an operation has run by the time it asks for the result.
     const document = parse('{ __typename }');
     this.protocol = makeServer<undefined, Connection>({
@@ -46,7 +50,7 @@ export class Sockets {
         if (httpServer.listenerCount('upgrade') === 1) turnAway(stream, '404 Not Found');
       } else if (this.gate.isDraining) turnAway(stream, '503 Service Unavailable');
       else if (!this.gate.origins.admits(request.headers)) turnAway(stream, '403 Forbidden');
-      else this.server.handleUpgrade(request, stream, head, (socket) => this.serve(socket, request));
+      else this.accept(request, stream, head);
     };
     httpServer.on('upgrade', onUpgrade);
     this.detachers.push(() => httpServer.off('upgrade', onUpgrade));
@@ -60,8 +64,22 @@ export class Sockets {
     for (const detach of this.detachers.splice(0)) detach();
   }
 
-  private serve(socket: WebSocket, request: IncomingMessage): void {
-    const connection = new Connection(this.gate, socket, request);
+  private accept(request: IncomingMessage, stream: Duplex, head: Buffer): void {
+    if (stream.destroyed) return;
+    const memory = new SocketMemory(this.budget);
+    try {
+      stream.once('close', memory.chargeTotal(sizeOfSocket(request), 'intake'));
+    } catch (refusal) {
+      this.gate.operations.refuse(refusal, randomUUID(), performance.now());
+      return turnAway(stream, '503 Service Unavailable');
+    }
+    this.server.handleUpgrade(request, stream, head, (socket) =>
+      this.serve(socket, request, new Wire(socket, stream, memory), memory),
+    );
+  }
+
+  private serve(socket: WebSocket, request: IncomingMessage, wire: Wire, memory: SocketMemory): void {
+    const connection = new Connection(this.gate, socket, request, wire, memory);
     const fail = (error: unknown): void => {
       this.logger.error({ error: describeError(error) }, 'A WebSocket message failed');
       connection.close(CloseCode.InternalServerError, 'Internal server error');
@@ -69,10 +87,12 @@ export class Sockets {
     const closed = this.protocol.opened(
       {
         protocol: socket.protocol,
-        send: (data) => send(socket, data),
+        send: (data) => wire.send(data),
         close: (code = GOING_AWAY, reason = '') => connection.close(code, reason.slice(0, 30)),
         onMessage: (handle) =>
-          socket.on('message', (data: Buffer) => void handle(markInexactNumbers(data.toString())).catch(fail)),
+          socket.on('message', (data: Buffer) => {
+            connection.receive(data, (text) => handle(markInexactNumbers(text))).catch(fail);
+          }),
       },
       connection,
     );
@@ -81,11 +101,6 @@ export class Sockets {
     socket.once('close', (code, reason) => void closed(code, String(reason)).catch(fail));
     keepAlive(socket);
   }
-}
-
-function send(socket: WebSocket, data: string): Promise<void> {
-  if (socket.bufferedAmount > MAX_BUFFERED_BYTES) socket.terminate();
-  return new Promise((resolve) => socket.send(data, () => resolve()));
 }
 
 function keepAlive(socket: WebSocket): void {
