@@ -15,8 +15,9 @@ import { syncTransaction } from './protocol/transaction-writes';
 import { UnitReader, type UnitState } from './reads/unit-reader';
 import { rowName } from './retry/row-queue';
 import { newUnitId } from './unit-id';
+import { EarlyChecks } from './writes/early-checks';
 import { GeneratedKeys } from './writes/generated-keys';
-import { isBlind, isHold, type NetWrite, type RowChange } from './writes/write-set';
+import { isBlind, isHold, type NetWrite, type RowChange, type WriteSet } from './writes/write-set';
 
 export type { RowChange };
 export type Outcome = 'committed' | 'rolledBack' | 'unknown';
@@ -37,6 +38,7 @@ export class Unit extends UnitReader {
   private readonly finalSteps: (() => void | Promise<void>)[] = [];
   private readonly listeners: ((outcome: Outcome) => void)[] = [];
   private chosenId: string | undefined;
+  private earlyChecks: EarlyChecks | undefined;
   private sealed = false;
 
   constructor(
@@ -55,9 +57,20 @@ export class Unit extends UnitReader {
     return (this.chosenId ??= newUnitId());
   }
 
-  insert(entity: EntityModel, row: Row): void {
+  /** For looking at the writes so far and for taking them back. New ones go through this unit's own methods. */
+  get writes(): Pick<WriteSet, 'journal' | 'of' | 'retract' | `${'set' | 'release' | 'rollBackTo'}Savepoint`> {
+    return this.state.writes;
+  }
+
+  get checks(): EarlyChecks {
+    const { writes, reads } = this.state;
+    return (this.earlyChecks ??= new EarlyChecks(writes, reads, (query) => this.readUnchecked(query)));
+  }
+
+  /** With `hasNewKey`, Storeweave generated the key, so early checks need not look it up. */
+  insert(entity: EntityModel, row: Row, hasNewKey = false): void {
     this.assertOpen();
-    this.state.writes.insert(entity, row);
+    this.state.writes.insert(entity, row, hasNewKey);
     this.keys.noteWritten(entity, row);
   }
 

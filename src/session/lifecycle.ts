@@ -3,6 +3,8 @@ import { StoreweaveError } from '../errors/storeweave-error';
 import type { ReportedChange } from './hooks';
 import { copyRow } from '../model/values/copy';
 import type { SessionOptions, SessionSettings } from './options';
+import type { Entry } from './tracking/entry';
+import { firstEdit } from './tracking/lost-edits';
 import type { LiveContext, Workspace } from './workspace';
 
 export function beginUnit(
@@ -67,12 +69,13 @@ export class Lifecycle {
     const { workspace } = this;
     const { hooks } = workspace;
     if (!workspace.isTracking) return;
-    await workspace.flusher.flush(true);
+    await this.flushAll();
     if (hooks.has('beforeCommit')) {
       const changes = this.changes();
       if (changes.length > 0) await hooks.run('beforeCommit', { changes });
-      await workspace.flusher.flush(true);
+      await this.flushAll();
     }
+    workspace.isCommitting = this.isManaged;
     if (hooks.has('afterCommit')) this.report = this.changes();
   }
 
@@ -80,12 +83,19 @@ export class Lifecycle {
     const { workspace, report } = this;
     this.report = [];
     if (workspace.isTracking) workspace.tracker.afterCommit();
+    const isLast = this.isManaged && workspace.isTracking && workspace.exposed;
+    const released = isLast ? [...workspace.tracker.all()] : [];
+    const { watched } = workspace;
+    if (isLast) workspace.watched = released;
     this.next();
     if (report.length > 0) await workspace.hooks.notify('afterCommit', { changes: report });
+    workspace.watched = watched;
+    this.reportLateEdits(released);
   }
 
   async beforeRollback(): Promise<void> {
     if (!this.workspace.isTracking) return;
+    this.workspace.isCommitting = false;
     await this.workspace.flusher.idle();
     await this.workspace.hooks.notify('beforeRollback', {});
   }
@@ -100,6 +110,28 @@ export class Lifecycle {
     }
     this.next();
     if (wasTracking) await workspace.hooks.notify('afterRollback', {});
+  }
+
+  private async flushAll(): Promise<void> {
+    const { workspace } = this;
+    // An open session keeps late writes for its next unit, and its commit may be called from within one of its calls.
+    if (!this.isManaged || (!workspace.exposed && workspace.hooks.isEmpty)) return workspace.flusher.flush(true);
+    do {
+      await workspace.finishCalls();
+      await workspace.flusher.flush(true);
+      // For what was edited while that flush was waiting for a store.
+      await workspace.flusher.flush(true);
+    } while (!workspace.calls.isEmpty);
+  }
+
+  /** The unit is saved, so nothing can be thrown any more. */
+  private reportLateEdits(entries: readonly Entry[]): void {
+    const column = firstEdit(entries);
+    if (!column) return;
+    this.workspace.settings.logger.error(
+      { entity: column.entity.name, field: column.property },
+      'An entity was edited during or after its commit, and that edit was not saved. Await the code that makes it, or use app.transact.',
+    );
   }
 
   private next(): void {

@@ -1,3 +1,4 @@
+import { hasTransactions } from '../commit/protocol/open-transactions';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { Statement } from '../query/reader';
 import type { LiveContext, Workspace } from './workspace';
@@ -9,16 +10,28 @@ interface RawRequest {
   readonly bypassRules?: boolean;
 }
 
+const WRITING_SQL = /^\s*(?:insert|update|delete|replace|merge|truncate)\b/i;
+
 export async function runRaw(workspace: Workspace, request: RawRequest): Promise<unknown> {
   if (!workspace.policy.trusted && request.bypassRules !== true) {
     const message = 'A raw statement skips the access rules. Pass { bypassRules: true } if that is meant.';
     throw new StoreweaveError('FORBIDDEN', message);
   }
+  if (wouldBeDropped(workspace, request)) workspace.assertWritable();
   await workspace.sync();
   const result = await workspace.unit.raw(request.store, request.statement, request.parameters);
   // It may have changed any row.
   workspace.session.expire();
   return result;
+}
+
+/** Whether this is plainly a write, for a transaction that is only ever rolled back or is being committed already. */
+function wouldBeDropped(workspace: Workspace, { store, statement }: RawRequest): boolean {
+  const { options, watched, isCommitting, ended, settings } = workspace;
+  const isQuery = options.readOnly && watched && !options.isolation;
+  if (ended || !(isQuery || isCommitting) || typeof statement !== 'string' || !WRITING_SQL.test(statement))
+    return false;
+  return hasTransactions(settings.coordinator.stores.named(store));
 }
 
 export async function statementsDuring(context: LiveContext, work: () => unknown): Promise<Statement[]> {

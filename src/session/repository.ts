@@ -4,6 +4,7 @@ import type { GroupRequest } from './aggregate-types';
 import { JoinedView } from './joined-view';
 import type { CountedPage, FindOptions, GetOptions, KeyOf, PageOptions } from './read-types';
 import { FIND_OPTIONS, LIST_OPTIONS, PAGE_OPTIONS } from './reading/list-request';
+import type { Reader } from './reading/reader';
 import { assertOptions } from './refusals';
 import { Scope } from './scope';
 import type { Session } from './session';
@@ -39,18 +40,18 @@ export class Repository<T extends object> {
   }
 
   async get(key: KeyOf<T>, options?: GetOptions<T>): Promise<T | null> {
-    const entry = await this.#scope.workspace.reader.get(this.#entity, key, this.#within(options, GET_OPTIONS));
+    const entry = await this.#read((reader) => reader.get(this.#entity, key, this.#within(options, GET_OPTIONS)));
     return (entry?.instance ?? null) as T | null;
   }
 
   async getOrFail(key: KeyOf<T>, options?: GetOptions<T>): Promise<T> {
-    return (await this.#scope.workspace.reader.getOrFail(this.#entity, key, this.#within(options, GET_OPTIONS)))
-      .instance as T;
+    const entry = await this.#read((reader) => reader.getOrFail(this.#entity, key, this.#within(options, GET_OPTIONS)));
+    return entry.instance as T;
   }
 
   async find(options?: FindOptions<T>): Promise<T[]> {
     return instancesOf(
-      await this.#scope.workspace.reader.find(this.#entity, this.#within(options, FIND_OPTIONS)),
+      await this.#read((reader) => reader.find(this.#entity, this.#within(options, FIND_OPTIONS))),
     ) as T[];
   }
 
@@ -59,20 +60,18 @@ export class Repository<T extends object> {
   }
 
   async count(options?: Types.ScopeOptions<T>): Promise<number> {
-    return this.#scope.workspace.reader.count(this.#entity, this.#within(options, SCOPE_OPTIONS));
+    return this.#read((reader) => reader.count(this.#entity, this.#within(options, SCOPE_OPTIONS)));
   }
 
   async exists(options?: Types.ScopeOptions<T>): Promise<boolean> {
-    return this.#scope.workspace.reader.exists(this.#entity, this.#within(options, SCOPE_OPTIONS));
+    return this.#read((reader) => reader.exists(this.#entity, this.#within(options, SCOPE_OPTIONS)));
   }
 
   async page(options?: PageOptions<T>): Promise<CountedPage<T>> {
-    const { reader } = this.#scope.workspace;
     const request = this.#within(options, PAGE_OPTIONS);
-    const [page, totalCount] = await Promise.all([
-      reader.page(this.#entity, request),
-      reader.count(this.#entity, request),
-    ]);
+    const [page, totalCount] = await this.#read((reader) =>
+      Promise.all([reader.page(this.#entity, request), reader.count(this.#entity, request)]),
+    );
     return { ...page, totalCount } as CountedPage<T>;
   }
 
@@ -110,23 +109,23 @@ export class Repository<T extends object> {
   }
 
   /** Adds or merges the entity, flushes, and returns the tracked one. */
-  async save(entity: T): Promise<T> {
-    return (await this.#scope.save(entity)).instance as T;
+  save(entity: T): Promise<T> {
+    return this.#write(async () => (await this.#scope.save(entity)).instance as T);
   }
 
   /** Removes the entity and flushes. */
   delete(entity: T, options?: RemoveOptions): Promise<void> {
-    return this.#scope.delete(entity, options);
+    return this.#write(() => this.#scope.delete(entity, options));
   }
 
   /** Makes these the only rows in scope: saves each, and deletes the others. */
-  async set(entities: readonly T[]): Promise<T[]> {
-    return instancesOf(await this.#scope.replace(entities)) as T[];
+  set(entities: readonly T[]): Promise<T[]> {
+    return this.#write(async () => instancesOf(await this.#scope.replace(entities)) as T[]);
   }
 
   /** Calls `edit` on every entity in scope, flushes, and gives their number. */
   map(edit: (entity: T) => unknown): Promise<number> {
-    return this.#scope.map((instance) => edit(instance as T));
+    return this.#write(() => this.#scope.map((instance) => edit(instance as T)));
   }
 
   /** Moves every row in scope into another scope of the same entity; with `convert`, creates a row there for each instead. */
@@ -136,7 +135,9 @@ export class Repository<T extends object> {
     convert: (entity: T) => NoInfer<Types.EntityData<U>>,
   ): Promise<number>;
   saveInto(target: Repository<T>, convert?: (entity: T) => unknown): Promise<number> {
-    return this.#scope.saveInto(target.#scope, convert && ((instance) => convert(instance as T) as Row));
+    return target.#write(() =>
+      this.#scope.saveInto(target.#scope, convert && ((instance) => convert(instance as T) as Row)),
+    );
   }
 
   /** A view in which each row and its one-to-one partner are one object. */
@@ -144,52 +145,65 @@ export class Repository<T extends object> {
     return new JoinedView(this, this.#scope, relation);
   }
 
-  async upsert(data: Types.EntityData<T>, options: { on?: readonly ColumnName<T>[] } = {}): Promise<T> {
-    assertOptions(this.#entity, options, ['on']);
-    const [entry] = await this.#scope.workspace.bulk.upsert(this.#entity, [data as Row], {
-      ...options,
-      scope: this.#scope,
+  upsert(data: Types.EntityData<T>, options: { on?: readonly ColumnName<T>[] } = {}): Promise<T> {
+    return this.#write(async () => {
+      assertOptions(this.#entity, options, ['on']);
+      const [entry] = await this.#scope.workspace.bulk.upsert(this.#entity, [data as Row], {
+        ...options,
+        scope: this.#scope,
+      });
+      await this.session.flush();
+      return entry?.instance as T;
     });
-    await this.session.flush();
-    return entry?.instance as T;
   }
 
   insertMany(rows: Rows<Partial<Types.Values<T>>>): Promise<number> {
-    return this.#scope.workspace.bulk.insertMany(this.#scope, rows);
+    return this.#write(() => this.#scope.workspace.bulk.insertMany(this.#scope, rows));
   }
 
-  async upsertMany(
-    rows: Rows<Partial<Types.Values<T>>>,
-    options: { on?: readonly ColumnName<T>[] } = {},
-  ): Promise<number> {
-    assertOptions(this.#entity, options, ['on']);
-    return this.#scope.workspace.bulk.upsertMany(this.#scope, rows, options.on);
+  upsertMany(rows: Rows<Partial<Types.Values<T>>>, options: { on?: readonly ColumnName<T>[] } = {}): Promise<number> {
+    return this.#write(async () => {
+      assertOptions(this.#entity, options, ['on']);
+      return this.#scope.workspace.bulk.upsertMany(this.#scope, rows, options.on);
+    });
   }
 
   /** `where` may be left out only when the repository has a filter. */
-  async updateMany(options: Types.UpdateOptions<T> & { where?: Where<T> }): Promise<number> {
-    assertOptions(this.#entity, options, ['where', 'data', 'increment']);
-    const { workspace, filter } = this.#scope;
-    return workspace.bulk.update(
-      this.#entity,
-      this.#condition(options),
-      options as Types.UpdateOptions<unknown>,
-      filter,
-    );
+  updateMany(options: Types.UpdateOptions<T> & { where?: Where<T> }): Promise<number> {
+    return this.#write(async () => {
+      assertOptions(this.#entity, options, ['where', 'data', 'increment']);
+      const { workspace, filter } = this.#scope;
+      return workspace.bulk.update(
+        this.#entity,
+        this.#condition(options),
+        options as Types.UpdateOptions<unknown>,
+        filter,
+      );
+    });
   }
 
-  async deleteMany(
-    options: { where?: Where<T>; hard?: boolean; returning?: boolean } = {},
-  ): Promise<Types.DeleteResult> {
-    assertOptions(this.#entity, options, ['where', 'hard', 'returning']);
-    const { workspace, filter } = this.#scope;
-    const entities: object[] = [];
-    const how = { scope: filter, hard: options.hard, deleted: options.returning ? entities : undefined };
-    return { count: await workspace.bulk.delete(this.#entity, this.#condition(options), how), entities };
+  deleteMany(options: { where?: Where<T>; hard?: boolean; returning?: boolean } = {}): Promise<Types.DeleteResult> {
+    return this.#write(async () => {
+      assertOptions(this.#entity, options, ['where', 'hard', 'returning']);
+      const { workspace, filter } = this.#scope;
+      const entities: object[] = [];
+      const how = { scope: filter, hard: options.hard, deleted: options.returning ? entities : undefined };
+      return { count: await workspace.bulk.delete(this.#entity, this.#condition(options), how), entities };
+    });
   }
 
   get #entity(): EntityModel {
     return this.#scope.entity;
+  }
+
+  /** Reads and writes are noted as open, so that `transact` can wait for those that its function did not await. */
+  #read<Result>(read: (reader: Reader) => Promise<Result>): Promise<Result> {
+    const { calls, reader } = this.#scope.workspace;
+    return calls.read(read(reader));
+  }
+
+  #write<Result>(write: () => Promise<Result>): Promise<Result> {
+    return this.#scope.workspace.calls.write(write);
   }
 
   #condition(options: { where?: unknown }): unknown {

@@ -53,7 +53,7 @@ export class Scope {
 
   async save(instance: object): Promise<Entry> {
     const entry = this.take(instance, await this.workspace.merger.counterpartOf(instance));
-    await this.workspace.sync();
+    await this.workspace.flushChecked();
     return entry;
   }
 
@@ -79,7 +79,7 @@ export class Scope {
       : await reader.getOrFail(this.entity, own?.outsideKey ?? instance, { withDeleted: options?.hard });
     editor.remove(entry, options);
     if (entry.status === 'removed') this.bind(entry);
-    await this.workspace.sync();
+    await this.workspace.flushChecked();
   }
 
   async replace(instances: readonly object[]): Promise<Entry[]> {

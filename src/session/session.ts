@@ -159,9 +159,9 @@ export class Session {
   }
 
   /** Copies an untracked instance's values to the tracked entity with its key, or to a new one, and returns that. */
-  async merge<T extends object>(entity: T): Promise<T> {
-    const { merger } = this.expose();
-    return merger.merge(entity, await merger.counterpartOf(entity)).instance as T;
+  merge<T extends object>(entity: T): Promise<T> {
+    const { merger, calls } = this.expose();
+    return calls.write(async () => merger.merge(entity, await merger.counterpartOf(entity)).instance as T);
   }
 
   /** Reads the entity again now, dropping edits that have not been flushed. */
@@ -191,8 +191,8 @@ export class Session {
   }
 
   /** Removes the entity and flushes. It does not commit. */
-  async delete(entity: object, options?: RemoveOptions): Promise<void> {
-    await this.#of(entity.constructor as EntityClass).delete(entity, options);
+  delete(entity: object, options?: RemoveOptions): Promise<void> {
+    return this.#workspace.calls.write(() => this.#of(entity.constructor as EntityClass).delete(entity, options));
   }
 
   stateOf(entity: object): Types.EntityState {
@@ -256,13 +256,16 @@ export class Session {
    * Runs a statement in a store's own language, inside the unit's transaction where the store has one. No access rule
    * applies to it, so a session that has a `user` must say `bypassRules`.
    */
-  async raw<Result = unknown>(
+  raw<Result = unknown>(
     store: string,
     statement: unknown,
     parameters: readonly unknown[] = [],
     options: { bypassRules?: boolean } = {},
   ): Promise<Result> {
-    return (await runRaw(this.expose(), { store, statement, parameters, ...options })) as Result;
+    const workspace = this.expose();
+    return workspace.calls.write(
+      () => runRaw(workspace, { store, statement, parameters, ...options }) as Promise<Result>,
+    );
   }
 
   /** Runs `work`, and gives the statements that this session sent meanwhile. */
@@ -270,9 +273,13 @@ export class Session {
     return statementsDuring(this.#workspace.context, work);
   }
 
-  /** Checks the pending changes and puts them in the unit of work. Every read does this first. */
-  async flush(): Promise<void> {
-    await this.expose().sync();
+  /**
+   * Checks the pending changes and puts them in the unit of work, as every read does first. It also asks the stores for
+   * taken keys and unique values, missing parents and restricted deletes. What it refuses stays pending, to be corrected.
+   */
+  flush(): Promise<void> {
+    const workspace = this.expose();
+    return workspace.calls.write(() => workspace.flushChecked());
   }
 
   /** Saves all changes in all stores, or none, and starts the next unit of work. */

@@ -1,11 +1,14 @@
 import type { Unit } from '../commit/unit';
+import type { CheckScope } from '../commit/writes/violations';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { EntityModel, Row } from '../model/model';
 import { Planner } from '../query/planner';
 import type { CallContext } from '../query/reader';
+import { untilAborted } from '../stores/calls';
 import { Policy, type Action } from './access/policy';
 import { hiddenColumns } from './access/row-tests';
 import { HookRunner } from './hook-runner';
+import { OpenCalls } from './open-calls';
 import type { SessionOptions, SessionSettings } from './options';
 import { Aggregates } from './reading/aggregates';
 import { Batcher } from './reading/batcher';
@@ -16,6 +19,7 @@ import { Editor } from './tracking/editor';
 import type { Entry } from './tracking/entry';
 import { Graph } from './tracking/graph';
 import { hydrate } from './tracking/instances';
+import { assertNoLostEdits } from './tracking/lost-edits';
 import { Merger } from './tracking/merger';
 import { Tracker, type Tracking } from './tracking/tracker';
 import { Bulk } from './writing/bulk';
@@ -36,6 +40,10 @@ export class Workspace {
   failure: Error | undefined;
   /** After its last unit of work a session still reads, as a read-only one does. */
   ended = false;
+  /** The last flush of the last unit is over, so a write would come too late. */
+  isCommitting = false;
+  /** Where it is set, it gathers the entities that were handed out untracked, so that edits to them can be refused. */
+  watched: Entry[] | undefined;
 
   readonly policy: Policy;
   readonly hooks: HookRunner;
@@ -46,6 +54,7 @@ export class Workspace {
   readonly editor = new Editor(this);
   readonly merger = new Merger(this);
   readonly bulk = new Bulk(this);
+  private openCalls: OpenCalls | undefined;
   private writing: { tracker: Tracker; graph: Graph; flusher: Flusher } | undefined;
 
   constructor(
@@ -76,6 +85,10 @@ export class Workspace {
     return this.writers.flusher;
   }
 
+  get calls(): OpenCalls {
+    return (this.openCalls ??= new OpenCalls());
+  }
+
   get isTracking(): boolean {
     return !this.options.readOnly && !this.ended;
   }
@@ -100,14 +113,30 @@ export class Workspace {
 
   /** Comes before every read, so that it sees the session's own changes. */
   sync(): Promise<void> | undefined {
-    return this.isTracking ? this.flusher.flush() : undefined;
+    return this.isTracking && !this.isCommitting ? this.flusher.flush() : undefined;
+  }
+
+  /** A flush that also throws what the stores show that the commit would refuse. */
+  async flushChecked(scope: CheckScope = 'all'): Promise<void> {
+    if (!this.isTracking) return assertNoLostEdits(this);
+    this.assertWritable();
+    await this.flusher.flush(false, scope);
+  }
+
+  /** Waits for the calls that users' code did not await, so that their writes are not left behind. */
+  finishCalls(): Promise<void> | undefined {
+    return this.openCalls?.isEmpty === false ? untilAborted(this.calls.finished(), this.context.signal) : undefined;
   }
 
   /** Turns rows into entities, hiding the columns that the caller may not read. */
   async adopt(entity: EntityModel, rows: Row[], how?: Tracking): Promise<Entry[]> {
     const isRestricted = this.policy.restricted(entity, 'read').length > 0;
     const hidden = isRestricted ? await hiddenColumns(this, entity, rows) : undefined;
-    if (!this.isTracking) return rows.map((row, index) => hydrate(this, entity, row, 'detached', hidden?.[index]));
+    if (!this.isTracking) {
+      const entries = rows.map((row, index) => hydrate(this, entity, row, 'detached', hidden?.[index]));
+      if (this.watched && !how?.untracked) for (const entry of entries) this.watched.push(entry);
+      return entries;
+    }
     const { tracker } = this;
     return rows.map((row, index) => tracker.track(entity, row, hidden?.[index], how));
   }
@@ -118,8 +147,11 @@ export class Workspace {
         'FORBIDDEN',
         'This session is read-only. Write in a mutation, or open a session that is not.',
       );
-    if (this.ended)
-      throw new StoreweaveError('BAD_USER_INPUT', 'This session has ended, and takes no more writes. Open another.');
+    if (this.ended || this.isCommitting)
+      throw new StoreweaveError(
+        'BAD_USER_INPUT',
+        'This session has ended, and takes no more writes. Await them, or open another.',
+      );
     if (entity && action) this.policy.require(entity, action);
   }
 

@@ -3,6 +3,7 @@ import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { keyId, pick } from '../../model/values/identity';
 import { conflict, uniqueViolation } from '../../stores/store-errors';
 import type { Write } from '../../stores/transaction';
+import { Journal } from './journal';
 
 /** What a unit does to one row, all told. Null is no row. */
 export interface RowChange {
@@ -23,6 +24,10 @@ export interface NetWrite extends RowChange {
   firstExpected?: Row;
   /** The row left this key for another. */
   moved?: boolean;
+  /** The journal's position when the unit first came to the row. */
+  readonly since?: number;
+  /** Storeweave generated the key, so no stored row has it. */
+  hasNewKey?: boolean;
   /** The stored row that came to this key. */
   movedFrom?: Row;
 }
@@ -36,13 +41,23 @@ export function isBlind({ entity, before }: NetWrite): boolean {
   return before !== null && entity.columns.some((column) => before[column.property] === undefined);
 }
 
+/** What it takes to undo the writes since some moment. */
+interface Savepoint {
+  readonly position: number;
+  readonly logLength: number;
+  /** The rows written since: as they were then, or null for those that the unit had not come to. */
+  readonly rows: Map<NetWrite, { readonly copy: NetWrite; readonly wasPending: boolean } | null>;
+}
+
 /** A unit's writes, both in the order given, which SQL stores replay, and as one net write for each row. */
 export class WriteSet {
+  readonly journal = new Journal();
   private readonly byEntity = new Map<EntityModel, Map<string, NetWrite>>();
   private readonly overlay = new Map<EntityModel, Map<string, Row | null>>();
   private log: Write[] = [];
   private rowCount = 0;
   private listed: NetWrite[] | undefined;
+  private savepoint: Savepoint | undefined;
 
   constructor(private readonly maxRows: number) {}
 
@@ -68,6 +83,10 @@ export class WriteSet {
     return (this.listed = listed);
   }
 
+  of(entity: EntityModel): NetWrite[] {
+    return [...(this.byEntity.get(entity)?.values() ?? [])];
+  }
+
   find(entity: EntityModel, row: Row): NetWrite | undefined {
     return this.byEntity.get(entity)?.get(keyId(entity, row));
   }
@@ -80,9 +99,10 @@ export class WriteSet {
     return this.overlay.get(entity);
   }
 
-  insert(entity: EntityModel, row: Row): void {
-    const { key } = this.put(entity, row);
-    this.log.push({ kind: 'insert', entity, key, values: row, expected: {} });
+  insert(entity: EntityModel, row: Row, hasNewKey = false): void {
+    const write = this.put(entity, row);
+    write.hasNewKey = hasNewKey;
+    this.log.push({ kind: 'insert', entity, key: write.key, values: row, expected: {} });
   }
 
   update(entity: EntityModel, before: Row, values: Row, guard: readonly ColumnModel[]): void {
@@ -131,12 +151,74 @@ export class WriteSet {
   takeLog(belongs: (entity: EntityModel) => boolean): Write[] {
     const taken = this.log.filter((write) => belongs(write.entity));
     this.log = this.log.filter((write) => !belongs(write.entity));
-    for (const entity of this.overlay.keys()) if (belongs(entity)) this.overlay.delete(entity);
+    for (const entity of [...this.overlay.keys()].filter(belongs)) {
+      this.overlay.delete(entity);
+      this.journal.markSent(entity);
+    }
+    if (taken.length > 0) this.releaseSavepoint();
     return taken;
   }
 
+  setSavepoint(): void {
+    this.savepoint = { position: this.journal.position, logLength: this.log.length, rows: new Map() };
+  }
+
+  releaseSavepoint(): void {
+    this.savepoint = undefined;
+  }
+
+  /** False, with nothing undone, when there is no savepoint or a transaction has been given writes since. */
+  rollBackToSavepoint(): boolean {
+    const { savepoint } = this;
+    if (!savepoint) return false;
+    this.releaseSavepoint();
+    this.log.length = savepoint.logLength;
+    this.journal.truncate(savepoint.position);
+    for (const [write, saved] of savepoint.rows) {
+      if (saved) reset(write, saved.copy);
+      else this.drop(write);
+      const id = keyId(write.entity, write.key);
+      if (saved?.wasPending) this.overlay.get(write.entity)?.set(id, write.after);
+      else this.overlay.get(write.entity)?.delete(id);
+    }
+    return true;
+  }
+
+  /** Takes back all that was done to a row that no transaction has been given, and that kept its key. */
+  retract(write: NetWrite): void {
+    const { entity, before } = write;
+    const id = keyId(entity, write.key);
+    this.log = this.log.filter((step) => step.entity !== entity || keyId(entity, step.key) !== id);
+    this.leave(write, before);
+    this.overlay.get(entity)?.delete(id);
+    // A stored row stays held, as a lock may have asked for that.
+    if (before) reset(write, { ...write, values: {}, firstExpected: undefined });
+    else this.drop(write);
+  }
+
+  /** The row's net write, which is about to change. */
+  private changing(entity: EntityModel, keyed: Row, before: Row | null): NetWrite {
+    const known = this.find(entity, keyed);
+    const write = known ?? this.add(entity, keyed, before);
+    if (this.savepoint && !this.savepoint.rows.has(write)) {
+      const copy = { ...write, values: { ...write.values }, expected: { ...write.expected } };
+      const wasPending = this.overlay.get(entity)?.has(keyId(entity, keyed)) ?? false;
+      this.savepoint.rows.set(write, known ? { copy, wasPending } : null);
+    }
+    return write;
+  }
+
+  private drop(write: NetWrite): void {
+    const writes = mapFor(this.byEntity, write.entity);
+    writes.delete(keyId(write.entity, write.key));
+    if (writes.size === 0) this.byEntity.delete(write.entity);
+    write.after = write.before;
+    this.rowCount--;
+    this.listed = undefined;
+  }
+
   private put(entity: EntityModel, row: Row): NetWrite {
-    const write = this.find(entity, row) ?? this.add(entity, row, null);
+    const write = this.changing(entity, row, null);
     if (write.after) throw uniqueViolation(entity, entity.key);
     write.movedFrom = undefined;
     Object.assign(write.values, row);
@@ -145,7 +227,7 @@ export class WriteSet {
   }
 
   private existing(entity: EntityModel, before: Row): NetWrite {
-    const write = this.find(entity, before) ?? this.add(entity, before, before);
+    const write = this.changing(entity, before, before);
     if (!write.after) throw conflict(entity);
     return write;
   }
@@ -157,14 +239,18 @@ export class WriteSet {
     }
     this.rowCount++;
     this.listed = undefined;
-    const write: NetWrite = { entity, key: pick(entity.key, keyed), before, after: before, values: {}, expected: {} };
+    const key = pick(entity.key, keyed);
+    const since = this.journal.position;
+    const write: NetWrite = { entity, key, before, after: before, values: {}, expected: {}, since };
     mapFor(this.byEntity, entity).set(keyId(entity, keyed), write);
     return write;
   }
 
   private leave(write: NetWrite, after: Row | null): void {
+    const id = keyId(write.entity, write.key);
+    this.journal.add({ write, id, before: write.after, after });
     write.after = after;
-    mapFor(this.overlay, write.entity).set(keyId(write.entity, write.key), after);
+    mapFor(this.overlay, write.entity).set(id, after);
   }
 
   /** Notes what the committed row must hold, and returns the same for this one step of the log. */
@@ -188,6 +274,12 @@ export class WriteSet {
 function withPartners(entity: EntityModel, changed: readonly ColumnModel[]): ColumnModel[] {
   const lists = [...entity.uniques, ...entity.references.map((reference) => reference.from)];
   return [...changed, ...lists.filter((list) => list.some((column) => changed.includes(column))).flat()];
+}
+
+/** Makes a net write what a copy of it is. Others hold the object itself, so it is changed in place. */
+function reset(write: NetWrite, copy: NetWrite): void {
+  for (const name of Object.keys(write)) Reflect.deleteProperty(write, name);
+  Object.assign(write, copy);
 }
 
 function mapFor<V>(maps: Map<EntityModel, Map<string, V>>, entity: EntityModel): Map<string, V> {

@@ -91,15 +91,14 @@ export class Editor {
   }
 
   remove(entry: Entry, { ifVersion, hard }: RemoveOptions = {}): void {
-    const { tracker, hooks, graph } = this.workspace;
+    const { tracker, hooks } = this.workspace;
     const isNew = entry.status === 'added';
     this.workspace.assertWritable(entry.entity, isNew ? 'create' : 'delete');
     if (entry.status === 'deleted' || (entry.isSoftDeleted && !hard && !entry.request?.restore)) return;
     this.expectVersion(entry, ifVersion);
     hooks.about('beforeRemove', entry);
     if (isNew) {
-      tracker.detach(entry);
-      graph.forget(entry);
+      this.takeBack(entry);
     } else {
       Object.assign(tracker.touch(entry), { hard: hard || !entry.entity.roles.deletedAt, restore: false });
       entry.status = 'removed';
@@ -148,6 +147,12 @@ export class Editor {
     return this.workspace.settings.model.entity(instance.constructor as EntityClass);
   }
 
+  private takeBack(entry: Entry): void {
+    const children = entry.request?.children;
+    this.workspace.tracker.detach(entry);
+    this.workspace.graph.forget(entry, children);
+  }
+
   private claim(entity: EntityModel, instance: object, row: Row): Entry {
     const known = entryOf(instance);
     if (known && known.workspace !== this.workspace && known.status !== 'detached' && known.status !== 'deleted') {
@@ -182,8 +187,7 @@ export class Editor {
     try {
       this.relate(entry, related);
     } catch (error) {
-      tracker.detach(entry);
-      this.workspace.graph.forget(entry);
+      this.takeBack(entry);
       throw error;
     }
     hooks.about('afterAdd', entry);

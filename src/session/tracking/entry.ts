@@ -22,6 +22,8 @@ export interface Request {
   scope?: Filter;
   /** The row is being moved into `scope`, so it need not match as it is stored. */
   entering?: boolean;
+  /** For a new row: the children that it was given, each with the id of its key at that time. */
+  children?: Map<Reference, Map<Entry, string | undefined>>;
   /** The references that were set or cleared, where some of the entity's columns may be shared between them. */
   referred?: Map<Reference, Entry | undefined>;
   /** Shared columns of a stored row that took the value of a new parent, with the reference to it. */
@@ -47,6 +49,8 @@ export class Entry {
   // Declared only, so that the entries of read-only sessions stay small.
   /** The key under which the identity map holds it. */
   declare id?: string;
+  /** The entry that had this key until this one, a duplicate, was staged with it. */
+  declare displaced?: Entry;
   declare outsideKey?: Row;
   declare request?: Request;
   /** Parents that have no key yet. */

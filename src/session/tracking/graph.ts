@@ -3,7 +3,7 @@ import { ownColumns } from '../../model/own-columns';
 import { copyValue } from '../../model/values/copy';
 import { badInput, notFound } from '../refusals';
 import type { Workspace } from '../workspace';
-import { entryOf, type Entry } from './entry';
+import { entryOf, type Entry, type Request } from './entry';
 import { currentId, currentTuple, keepLoaded, noteChild, noteLink, refersTo } from './loaded';
 import { assertCanLink, assertCanRefer, noteReferred } from './shared-columns';
 
@@ -78,7 +78,7 @@ export class Graph {
   }
 
   /** An entity that was added has been taken back, and with it the new children that cannot be without it. */
-  forget(entry: Entry): void {
+  forget(entry: Entry, children: Request['children']): void {
     for (const reference of entry.entity.references) {
       const parent = this.parentOf(entry, reference);
       if (parent) noteChild(parent, reference, entry, false);
@@ -87,11 +87,33 @@ export class Graph {
       if (kind !== 'disconnect' && targets.includes(entry)) noteLink(parent, relation, entry, false);
     }
     for (const reference of entry.entity.referrers) {
-      for (const child of this.broods.get(reference)?.get(entry)?.children ?? []) {
+      for (const child of children?.get(reference)?.keys() ?? []) {
         if (child.status === 'detached' || !refersTo(child, reference, entry)) continue;
-        if (reference.onDelete === 'setNull') this.point(child, reference, undefined);
+        if (child.transient && child.status === 'added') this.workspace.editor.remove(child);
+        else if (reference.onDelete === 'setNull') this.point(child, reference, undefined);
         else if (child.status === 'stored' && !child.partial) this.pointBack(child, reference);
         else if (reference.onDelete === 'cascade') this.workspace.editor.remove(child);
+      }
+    }
+  }
+
+  /** Remembers a new parent's child until a flush has written both, in case the parent is removed or given another key. */
+  noteChildOfNew(parent: Entry, reference: Reference, child: Entry): void {
+    if (parent.status !== 'added') return;
+    const request = this.workspace.tracker.touch(parent);
+    const children = request.children?.get(reference) ?? new Map<Entry, string | undefined>();
+    (request.children ??= new Map()).set(reference, children.set(child, currentId(parent, reference.to)));
+  }
+
+  /** Has the children of a new parent follow it to the key that it has been given since they were related. */
+  followNewKey(parent: Entry): void {
+    for (const [reference, children] of parent.request?.children ?? []) {
+      const id = currentId(parent, reference.to);
+      for (const [child, formerId] of id === undefined ? [] : children) {
+        const isLive = child.status === 'added' || child.status === 'stored';
+        if (!isLive || !formerId || formerId === id || currentId(child, reference.from) !== formerId) continue;
+        this.point(child, reference, parent);
+        this.followNewKey(child);
       }
     }
   }
@@ -168,6 +190,7 @@ export class Graph {
     if (!parent) return;
     noteChild(parent, reference, child, true);
     this.broodOf(parent, reference).children.add(child);
+    this.noteChildOfNew(parent, reference, child);
   }
 
   /** Returns a stored child to the parent that it is stored with. */

@@ -24,7 +24,11 @@ class Handle {
     return this.#entry.workspace.aggregates.countOf(this.#entry, this.#relation, { where });
   }
 
-  protected async read(options?: ListOptions<object>): Promise<object[]> {
+  protected read(options?: ListOptions<object>): Promise<object[]> {
+    return this.#entry.workspace.calls.read(this.#read(options));
+  }
+
+  async #read(options?: ListOptions<object>): Promise<object[]> {
     const { relations } = this.#entry.workspace;
     if (!options) return instancesOf(await relations.keep(this.#entry, this.#relation));
     assertOptions(this.#relation.target, options, LIST_OPTIONS);

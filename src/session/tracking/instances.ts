@@ -79,7 +79,7 @@ export function hydrate(
     showRow(entry, row, hidden);
     return entry;
   }
-  const shared = status === 'detached' && !workspace.exposed;
+  const shared = status === 'detached' && !workspace.exposed && !workspace.watched;
   for (const { property } of entity.columns) instance[property] = shared ? row[property] : copyValue(row[property]);
   if (entity.computed.length > 0) showComputed(entry);
   return entry;

@@ -72,8 +72,18 @@ export class Tracker {
     let entries = this.byEntity.get(entry.entity);
     if (!entries) this.byEntity.set(entry.entity, (entries = new Map<string, Entry>()));
     if (entry.id !== undefined && entries.get(entry.id) === entry) entries.delete(entry.id);
+    const holder = id === undefined ? undefined : entries.get(id);
+    if (holder) entry.displaced = holder;
     if (id !== undefined) entries.set(id, entry);
     entry.id = id;
+  }
+
+  /** Takes an entry whose write was undone from under its key, which goes back to the entry that had it before. */
+  unfile(entry: Entry): void {
+    const { displaced, id } = entry;
+    entry.displaced = undefined;
+    this.file(entry, undefined);
+    if (displaced && displaced.id === id) this.file(displaced, id);
   }
 
   touch(entry: Entry): Request {

@@ -118,6 +118,7 @@ export class Cascades {
         const nullable = reference.from.filter((column) => column.nullable);
         const loosen = (): void => {
           const cleared = Object.fromEntries(nullable.map(({ property }) => [property, null]));
+          this.stager.undo?.remember(child);
           unit.update(child.entity, child.row, cleared);
           if (child.original === undefined) child.original = child.row;
           child.row = { ...pick(child.entity.columns, child.row), ...cleared };

@@ -1,3 +1,5 @@
+import type { CheckScope, Violation } from '../../commit/writes/violations';
+import { hasCode } from '../../errors/storeweave-error';
 import { groupBy } from '../../query/lists';
 import type { ColumnModel } from '../../model/model';
 import { missingParent } from '../../stores/store-errors';
@@ -7,9 +9,11 @@ import type { Entry } from '../tracking/entry';
 import { changesOf, isEdited, isModified } from '../tracking/snapshots';
 import type { Workspace } from '../workspace';
 import { Cascades, changesKey, usersInstances } from './cascades';
+import { takeBack } from './refused-writes';
 import { RelationWrites } from './relation-writes';
 import { SoftDeletes } from './soft-deletes';
 import { Stager } from './stager';
+import { StagingUndo } from './staging-undo';
 import { inWriteOrder } from './write-order';
 import { insertOf, updateOf, type Write } from './write';
 
@@ -24,8 +28,10 @@ export class Flush {
     private readonly workspace: Workspace,
     /** No read follows, so rows that were attached need not be made whole. */
     private readonly isLast: boolean,
+    /** The constraints to check against the stores. A flush that checks them is undone when it breaks one. */
+    private readonly scope?: CheckScope,
   ) {
-    this.stager = new Stager(workspace, new Date());
+    this.stager = new Stager(workspace, new Date(), scope && new StagingUndo(workspace));
   }
 
   /** Whether a failure has left only part of the changes in the unit. */
@@ -50,15 +56,31 @@ export class Flush {
     tracker.touched.clear();
     tracker.hasRemovals = false;
     for (const entry of requests.keys()) entry.request = undefined;
+    const { unit } = this.workspace;
+    const start = unit.writes.journal.position;
+    let violation: Violation | undefined;
+    if (this.scope) unit.writes.setSavepoint();
     try {
       await this.write(restored, writes);
+      if (this.scope) violation = await unit.checks.firstViolation(this.scope);
+      if (violation) throw violation.error;
     } catch (error) {
+      if (hasCode(error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION')) this.undoStaging();
       for (const [entry, request] of requests) Object.assign(tracker.touch(entry), request);
       tracker.hasRemovals = true;
+      if (violation && violation.position < start) takeBack(this.workspace, violation);
       throw error;
+    } finally {
+      unit.writes.releaseSavepoint();
     }
     if (this.workspace.exposed) for (const entry of requests.keys()) this.workspace.graph.keepInStep(entry);
     if (!hooks.isEmpty) await this.report();
+  }
+
+  private undoStaging(): void {
+    if (!this.workspace.unit.writes.rollBackToSavepoint()) return;
+    this.stager.undo?.undo();
+    this.stager.staged.length = 0;
   }
 
   private async prepare(): Promise<void> {
@@ -91,6 +113,7 @@ export class Flush {
       });
     };
     if (added.size > 0) await Promise.all([...added].map(draw));
+    for (const entry of tracker.touched) if (entry.request?.children) graph.followNewKey(entry);
     for (const entry of tracker.touched) if (entry.parents) graph.resolveParents(entry);
   }
 

@@ -85,6 +85,8 @@ export class RelationWrites {
     );
     const link = this.workspace.editor.create(toLink.target, row);
     this.workspace.tracker.markTransient(link);
+    this.workspace.graph.noteChildOfNew(parent, toLink.reference, link);
+    this.workspace.graph.noteChildOfNew(target, fromLink.reference, link);
     return [link, row];
   }
 

@@ -6,6 +6,7 @@ import { NONE_HIDDEN } from '../tracking/entry';
 
 import { editedColumns, showRow } from '../tracking/snapshots';
 import type { Workspace } from '../workspace';
+import type { StagingUndo } from './staging-undo';
 import { WriteChecks } from './write-checks';
 import { rowAfter, stampOf, type Write } from './write';
 
@@ -18,6 +19,8 @@ export class Stager {
   constructor(
     private readonly workspace: Workspace,
     readonly now: Date,
+    /** Only for a flush that may have to be undone. */
+    readonly undo?: StagingUndo,
   ) {}
 
   async write(writes: readonly Write[]): Promise<void> {
@@ -44,9 +47,12 @@ export class Stager {
       this.staged.push(write);
       this.workspace.epoch++;
       if (!after) this.workspace.unit.delete(entry.entity, before, guard);
-      else if (kind === 'insert') this.workspace.unit.insert(entry.entity, without(write.postponed, after));
+      else if (kind === 'insert')
+        this.workspace.unit.insert(entry.entity, without(write.postponed, after), hasNewKey(write));
       else this.workspace.unit.update(entry.entity, before, without(write.postponed, values), guard);
+      this.undo?.remember(entry);
       this.settle(write, after);
+      this.undo?.noteShown(entry);
     }
   }
 
@@ -100,6 +106,10 @@ export class Stager {
     showRow(entry, after, this.hidden.get(write) ?? NONE_HIDDEN, later);
     tracker.file(entry, keyId(entry.entity, after));
   }
+}
+
+function hasNewKey({ entry, given }: Write): boolean {
+  return entry.entity.key.some((column) => column.generated && !given?.has(column));
 }
 
 function without(columns: readonly ColumnModel[] | undefined, row: Row): Row {
