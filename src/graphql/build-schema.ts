@@ -18,6 +18,7 @@ import { Authorized } from './schema/authorized';
 import { checkApiConfig } from './schema/check-config';
 import { checkRoleClaims } from './schema/claims-checker';
 import { hiddenFields, registerEntity } from './schema/entity-types';
+import { handWrittenNames, markHandWritten } from './schema/hand-written-fields';
 import { applyImpliedGuards } from './schema/implied-guards';
 import { isIdentifiable, lookupsOf } from './schema/lookups';
 import { GeneratedResolver, Registrar } from './schema/registrar';
@@ -42,6 +43,7 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
   }
   const ownEnums = new Map(metadata.enums.map(({ name, enumObj }) => [name, enumObj]));
   const types = new TypeSet(config, new Authorized(metadata), ownEnums);
+  const handWritten = handWrittenNames(metadata);
   const registrar = new Registrar(metadata);
 
   for (const entity of entities) registerEntity(entity, types, metadata, registrar);
@@ -66,6 +68,7 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
     for (const name of hiddenFields(entity, registrar)) delete (type as GraphQLObjectType).getFields()[name];
   }
   applyImpliedGuards(schema, registrar.members, authCheckOf(config));
+  markHandWritten(schema, handWritten);
   replayRootFields(schema);
   if (config.relay) schema = withNodes(schema, lookupsOf(schema, identifiable), config.relay);
   if (config.federation) schema = asSubgraph(schema, lookupsOf(schema, identifiable), config.relay);

@@ -1,3 +1,5 @@
+import type { CheckScope } from '../commit/writes/violations';
+import type { StoreweaveError } from '../errors/storeweave-error';
 import type { ColumnModel, EntityModel, RelationModel, Row } from '../model/model';
 import { tryCoerce } from '../model/values/coerce';
 import { idOf } from '../model/values/identity';
@@ -6,6 +8,8 @@ import { valueOf } from '../query/derived';
 import { evaluate } from '../query/evaluate';
 import { columnsOfFilter, hasRelations } from '../query/plan/pushdown';
 import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from './aggregate-types';
+import { AnswerCopies, inView } from './answers/answer-copies';
+import { History } from './answers/history';
 import type { SessionInternals, UpdateRequest } from './internals';
 import { parseKey } from './keys';
 import type { GetOptions, Page, PageOptions } from './read-types';
@@ -14,13 +18,13 @@ import type { ReadHints } from './reading/read-hints';
 import { TreeReader } from './reading/tree-reader';
 import { notFound } from './refusals';
 import { Entry, entryOf, instancesOf } from './tracking/entry';
-import { hydrate } from './tracking/instances';
+import { assertNoLostEdits } from './tracking/lost-edits';
 import type { Workspace } from './workspace';
 import { insertTrees } from './writing/insert-trees';
-import { readBack, type Frozen } from './writing/read-back';
 
 export class InternalSession implements SessionInternals {
-  private readonly frozen: Frozen[] = [];
+  private ownHistory: History | undefined;
+  private ownCopies: AnswerCopies | undefined;
 
   constructor(private readonly workspace: Workspace) {}
 
@@ -53,7 +57,8 @@ export class InternalSession implements SessionInternals {
   }
 
   loadOne(parent: object, relation: RelationModel, hints?: ReadHints): Promise<object | null> {
-    return this.workspace.relations.list(this.rootOf(parent, relation.entity), relation, {}, hints).then(firstInstance);
+    const root = this.parentOf(parent, relation);
+    return root.workspace.relations.list(root, relation, {}, hints).then(firstInstance);
   }
 
   loadMany(
@@ -62,13 +67,13 @@ export class InternalSession implements SessionInternals {
     options?: ListOptions<unknown>,
     hints?: ReadHints,
   ): Promise<object[]> {
-    return this.workspace.relations
-      .list(this.rootOf(parent, relation.entity), relation, options, hints)
-      .then(instancesOf);
+    const root = this.parentOf(parent, relation);
+    return root.workspace.relations.list(root, relation, options, hints).then(instancesOf);
   }
 
   countOf(parent: object, relation: RelationModel, options?: Selection): Promise<number> {
-    return this.workspace.aggregates.countOf(this.rootOf(parent, relation.entity), relation, options);
+    const root = this.parentOf(parent, relation);
+    return root.workspace.aggregates.countOf(root, relation, options);
   }
 
   pageOf(
@@ -77,11 +82,13 @@ export class InternalSession implements SessionInternals {
     options?: PageOptions<unknown>,
     hints?: ReadHints,
   ): Promise<Page<object>> {
-    return this.workspace.relations.page(this.rootOf(parent, relation.entity), relation, options, hints);
+    const root = this.parentOf(parent, relation);
+    return root.workspace.relations.page(root, relation, options, hints);
   }
 
   aggregateOf(parent: object, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow> {
-    return this.workspace.aggregates.aggregateOf(this.rootOf(parent, relation.entity), relation, request);
+    const root = this.parentOf(parent, relation);
+    return root.workspace.aggregates.aggregateOf(root, relation, request);
   }
 
   get trees(): TreeReader {
@@ -156,22 +163,45 @@ export class InternalSession implements SessionInternals {
     await this.workspace.sync();
   }
 
-  freeze(instance: object): object {
-    const entry = entryOf(instance);
-    if (entry?.workspace !== this.workspace || entry.status === 'detached' || entry.partial) {
-      return entry
-        ? instance
-        : Object.assign(Object.create(Object.getPrototypeOf(instance) as object) as object, instance);
-    }
-    const { entity, row, hidden } = entry;
-    const copy = hydrate(this.workspace, entity, row, 'detached', hidden);
-    if (this.workspace.tracker.written.has(entry)) this.frozen.push({ entry, copy });
-    for (const name in instance) if (!entity.column.has(name)) (copy.instance as Row)[name] = (instance as Row)[name];
-    return copy.instance;
+  async finishWrites(): Promise<void> {
+    await this.workspace.finishCalls();
+    await this.workspace.sync();
   }
 
-  readBack(): Promise<void> {
-    return readBack(this.workspace, this.frozen.splice(0));
+  check(scope: CheckScope): Promise<void> {
+    return this.workspace.flushChecked(scope);
+  }
+
+  positionOf(error: StoreweaveError): Promise<number | undefined> {
+    return this.workspace.unit.checks.positionOf(error);
+  }
+
+  get epoch(): number {
+    return this.workspace.epoch;
+  }
+
+  get hasHooks(): boolean {
+    return !this.workspace.hooks.isEmpty;
+  }
+
+  get history(): History {
+    return (this.ownHistory ??= new History(this.workspace));
+  }
+
+  get copies(): AnswerCopies {
+    return (this.ownCopies ??= new AnswerCopies(this.workspace, this.history));
+  }
+
+  freeze(instance: object, field = ''): object {
+    return this.copies.freeze(instance, field);
+  }
+
+  watchEdits(): void {
+    this.workspace.watched ??= [];
+  }
+
+  assertNoLostEdits(): void {
+    assertNoLostEdits(this.workspace);
   }
 
   read(instance: object, column: ColumnModel): unknown {
@@ -185,10 +215,17 @@ export class InternalSession implements SessionInternals {
     return !this.rootOf(instance, column.entity).hidden.includes(column);
   }
 
+  /** The entry to read a relation from. Its workspace shows the past if the mutation has deleted the row. */
+  private parentOf(instance: object, relation: RelationModel): Entry {
+    const root = this.rootOf(instance, relation.entity);
+    const view = root.workspace === this.workspace && root.isGone ? this.ownHistory?.viewFor(root) : undefined;
+    return view ? inView(view, root) : root;
+  }
+
   /** A resolver may return a plain object, or another session's entity. This caller's column rules still hold for it. */
   private rootOf(instance: object, entity: EntityModel): Entry {
     const own = entryOf(instance);
-    if (own?.workspace === this.workspace) return own;
+    if (own && (own.workspace === this.workspace || this.ownHistory?.isView(own.workspace))) return own;
     const values: Row = { ...own?.row, ...(instance as Row), ...own?.outsideKey };
     const row: Row = {};
     for (const column of entity.columns) row[column.property] = tryCoerce(column, values[column.property]);

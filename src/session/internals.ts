@@ -1,6 +1,10 @@
+import type { CheckScope } from '../commit/writes/violations';
+import type { StoreweaveError } from '../errors/storeweave-error';
 import type { ColumnModel, EntityModel, RelationModel, Row } from '../model/model';
 import type { ListOptions } from '../model/where';
 import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from './aggregate-types';
+import type { AnswerCopies } from './answers/answer-copies';
+import type { History } from './answers/history';
 import type { GetOptions, Page, PageOptions } from './read-types';
 import type { ReadHints } from './reading/read-hints';
 import type { TreeReader } from './reading/tree-reader';
@@ -78,10 +82,23 @@ export interface SessionInternals {
 
   /** Costs time only for what was touched through these methods, unless user code has been given instances. */
   flush(): Promise<void>;
-  /** After a `flush`: a copy that later writes leave alone. Its relations load afresh, after the commit too. */
-  freeze(instance: object): object;
-  /** After the last write: shows on those copies the values that the database set, such as by triggers. */
-  readBack(): Promise<void>;
+  /** A `flush` that first waits for the calls that users' code did not await. */
+  finishWrites(): Promise<void>;
+  /** Throws what the stores show that the commit would refuse. It takes a round trip, if there is anything to check. */
+  check(scope: CheckScope): Promise<void>;
+  /** Once the unit has failed: the position in `history` of the write that the error is about. */
+  positionOf(error: StoreweaveError): Promise<number | undefined>;
+  /** Rises with every write that is flushed, and with every raw statement. */
+  readonly epoch: number;
+  readonly hasHooks: boolean;
+  readonly history: History;
+  readonly copies: AnswerCopies;
+  /** After a `flush`: a copy that later writes leave alone, for the answer of this root field. */
+  freeze(instance: object, field?: string): object;
+  /** From now on, remembers the entities that are handed out untracked, for `assertNoLostEdits`. */
+  watchEdits(): void;
+  assertNoLostEdits(): void;
+
   /**
    * A column's value. Throws `FORBIDDEN` or `UNAUTHENTICATED` when the caller may not read it in this row. Only columns
    * with `access`, computed ones and a key outside the class need it: the rest are plain properties.

@@ -6,12 +6,12 @@ import { serve, type Served } from './serve';
 export function describeApis(
   entities: EntityClass[],
   config: Parameters<typeof serve>[2],
-  suite: (world: { api: Served }) => void,
+  suite: (world: { api: Served; kinds: StoreKind[] }) => void,
 ) {
   const layouts = storeKinds.map((kind): [StoreKind, StoreKind] => [kind, kind]);
   if (hasStores('postgres', 'mongodb')) layouts.push(['postgres', 'mongodb']);
   describe.each(layouts)('on %s and %s', (a, b) => {
-    const world = { api: undefined as unknown as Served };
+    const world = { api: undefined as unknown as Served, kinds: [a, b] };
     beforeAll(async () => {
       world.api = await serve(entities, { a, b }, config);
     }, 240_000);

@@ -104,14 +104,15 @@ export class AnswerBudget implements RowAllowance {
     if (this.failure) throw this.failure;
   }
 
-  /** Throws unless the finished answer is within the limits, with room for its text. */
+  /** Throws unless the finished answer, or one more part of it, is within the limits, with room for its text. */
   admit(data: unknown): void {
     this.assertKept();
     if (!this.limits.byteLimits) return;
-    const size = jsonSizeOf(data, this.maxBytes);
-    if (size.bytes > this.maxBytes) throw (this.refusal = this.tooManyBytes());
+    const { bytes, heapBytes } = this.size ?? { bytes: 0, heapBytes: 0 };
+    const size = jsonSizeOf(data, this.maxBytes - bytes);
+    if (bytes + size.bytes > this.maxBytes) throw (this.refusal = this.tooManyBytes());
     this.memory?.charge(TEXT_COPIES * size.heapBytes);
-    this.size = size;
+    this.size = { bytes: bytes + size.bytes, heapBytes: heapBytes + size.heapBytes };
   }
 
   /** Forgets an attempt at the answer that was given up. */

@@ -11,6 +11,9 @@ import { ANSWER_BUDGET, AnswerBudget } from './answer-budget';
 import { withCode } from './errors';
 import type { Executor } from './executor';
 import type { Operation } from './operation';
+import { partialRequest } from './partial-request';
+import { traitsOfOperation } from './selection-traits';
+import type { Selected } from './selection-tree';
 
 /** One request on its way through sessions: one for each attempt at it. */
 export class Run {
@@ -44,10 +47,13 @@ export class Run {
     return result;
   }
 
-  async resolve(rootValue?: unknown): Promise<ExecutionResult> {
-    const { request, operation } = this;
+  /** Resolves the whole selection, or `only` these root fields. */
+  async resolve(rootValue?: unknown, only?: readonly Selected[]): Promise<ExecutionResult> {
+    const { operation } = this;
+    const request = only ? partialRequest(this.request, operation, only) : this.request;
     const context = this.context as ResolverContext;
     const result = await untilAborted(this.executor.run(request, operation, context, rootValue), request.signal);
+    context.session.internal.assertNoLostEdits();
     AnswerBudget.of(context).admit(result.data);
     return result;
   }
@@ -57,6 +63,11 @@ export class Run {
     const thrown = cause?.originalError ?? cause;
     this.failure = { thrown, errors };
     throw thrown as Error;
+  }
+
+  /** Whether `fail` was told where this was thrown. */
+  isLocated(thrown: unknown): boolean {
+    return this.failure !== undefined && this.failure.thrown === thrown;
   }
 
   failed(thrown: unknown): ExecutionResult {
@@ -89,6 +100,7 @@ export class Run {
     // What an earlier attempt held has gone with its session.
     this.memory?.resize(0);
     this.budget = new AnswerBudget(this.request, this.memory);
+    if (traitsOfOperation(this.operation).runsUsersCode) session.internal.watchEdits();
     // Adding members to a spread copy takes the engine's slowest path.
     const own = { session, user, tenant, [ANSWER_BUDGET]: this.budget };
     return (this.context = Object.assign({}, context, own));

@@ -7,16 +7,15 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import type { EntityModel, Row } from '../../model/model';
-import type { SessionInternals } from '../../session/internals';
 
 const MAX_PAYLOAD_DEPTH = 8;
 
-/** A root field's result, with a copy that later fields cannot change in place of each entity. */
-export function snapshot(
-  session: SessionInternals,
+/** A root field's result, with what `replace` gives, such as a copy, in place of each entity. */
+export function withEntities(
   schema: GraphQLSchema,
   rootType: GraphQLOutputType,
   result: unknown,
+  replace: (entity: object) => object,
 ): unknown {
   const visit = (declared: GraphQLOutputType, value: unknown, depth: number): unknown => {
     if (typeof value !== 'object' || value === null || 'then' in value || depth > MAX_PAYLOAD_DEPTH) return value;
@@ -30,10 +29,10 @@ export function snapshot(
       const entities = schema
         .getPossibleTypes(type)
         .map(({ extensions }) => extensions.entity as EntityModel | undefined);
-      return entities.some((entity) => entity && value instanceof entity.class) ? session.freeze(value) : value;
+      return entities.some((entity) => entity && value instanceof entity.class) ? replace(value) : value;
     }
     if (!isObjectType(type)) return value;
-    if (type.extensions.entity) return session.freeze(value);
+    if (type.extensions.entity) return replace(value);
 
     const copies: Row = {};
     for (const field of Object.values(type.getFields())) {

@@ -9,6 +9,7 @@ import { ANSWER_BUDGET, AnswerBudget } from '../execution/answer-budget';
 import { withCode } from '../execution/errors';
 import type { Executor } from '../execution/executor';
 import type { Operation } from '../execution/operation';
+import { traitsOfOperation } from '../execution/selection-traits';
 
 export function callerOf({ user = null, tenant = null }: ApiRequest): AccessContext {
   return { user, tenant };
@@ -33,6 +34,7 @@ export class Events {
     const memory = byteLimits && new MemoryAccount(byteLimits);
     const session = this.sessions.open({ ...callerOf(request), readOnly: true, signal, onStatement, memory });
     this.accounts.set(session, memory);
+    session.internal.watchEdits();
     try {
       return await work(session);
     } finally {
@@ -51,6 +53,7 @@ export class Events {
     const context = this.contextOf(request, session);
     try {
       const result = await this.executor.run(request, operation, context, event);
+      if (traitsOfOperation(operation).runsUsersCode) session.internal.assertNoLostEdits();
       AnswerBudget.of(context).admit(result.data);
       return result;
     } catch (error) {

@@ -1,0 +1,156 @@
+import { getArgumentValues, isNonNullType, locatedError, type ExecutionResult, type FieldNode } from 'graphql';
+import { buildResolveInfo } from 'graphql/execution/execute';
+import { hasCode } from '../../errors/storeweave-error';
+import type { SessionInternals } from '../../session/internals';
+import type { ResolverContext } from '../context';
+import { AFTER_FIELD } from '../schema/hand-written-fields';
+import { flushAfterFields } from './nested-flushes';
+import { RootOutcomes } from './root-outcomes';
+import type { Run } from './run';
+import { isConflict } from './run-query';
+import { selects } from './selection-traits';
+import type { Selected } from './selection-tree';
+import { withEntities } from './snapshot';
+import { WriteOrigins } from './write-origins';
+
+/**
+ * One attempt at a mutation, in one unit of work. It runs the root fields, and resolves those selections under them that
+ * cannot wait for the commit: hand-written fields, which may write, and the relations of deleted rows.
+ */
+export class MutationAttempt {
+  readonly origins: WriteOrigins;
+  private readonly session: SessionInternals;
+  private readonly outcomes = new RootOutcomes();
+  private readonly parts: ExecutionResult[] = [];
+  private readonly unanswered: Set<Selected>;
+  private answerWrote = false;
+
+  constructor(
+    private readonly run: Run,
+    private readonly selection: readonly Selected[],
+    private readonly context: ResolverContext,
+  ) {
+    this.session = context.session.internal;
+    this.origins = new WriteOrigins(this.session);
+    this.unanswered = new Set(selection);
+  }
+
+  /** All that comes before the commit. */
+  async write(fields: readonly Selected[]): Promise<void> {
+    const { session } = this;
+    const { operation } = this.run;
+    for (const selected of fields) await this.runRootField(selected);
+    // Only now, so that the writes reach the store together and take their locks in the usual order.
+    await session.copies.readBack();
+
+    const waiting = fields.filter((selected) => this.unanswered.has(selected));
+    const mayWrite = waiting.filter((selected) => selects(operation, selected, 'hasHandWritten'));
+    const related = waiting.filter((selected) => selects(operation, selected, 'isNested'));
+    if (mayWrite.length + related.length === 0) return;
+    const deleted = session.copies.keepPastRelations();
+    // After the commit, another request could reuse a deleted key, and its rows would be read under the old row's rules.
+    const past = related.filter((selected) => deleted.has(selected.key) && !mayWrite.includes(selected));
+    if (past.length > 0) await this.answerInUnit(past);
+    for (const selected of mayWrite) await this.answerWithWrites(selected);
+    // A write in the answer stands or falls with the whole of it.
+    if (this.answerWrote) this.failOnErrors();
+  }
+
+  /** The whole answer, of which the rest is resolved now. */
+  async answer(): Promise<ExecutionResult> {
+    if (this.unanswered.size > 0) await this.resolve([...this.unanswered]);
+    const { parts } = this;
+    if (parts.length === 1) return parts[0] as ExecutionResult;
+    const errors = parts.flatMap((part) => part.errors ?? []);
+    const members = new Map(parts.flatMap((part) => Object.entries(part.data ?? {})));
+    const isWhole = parts.every((part) => part.data);
+    const data = isWhole ? Object.fromEntries(this.selection.map(({ key }) => [key, members.get(key)])) : null;
+    return errors.length > 0 ? { errors, data } : { data };
+  }
+
+  failOnErrors(): void {
+    const errors = this.parts.flatMap((part) => part.errors ?? []);
+    if (errors.length > 0) this.run.fail(errors, errors.find(isConflict));
+  }
+
+  private async runRootField(selected: Selected): Promise<void> {
+    const { run, session } = this;
+    const { key, field, nodes } = selected;
+    const isGenerated = field.extensions.entity !== undefined;
+    // A generated field has no effect outside the unit, so it can run before an earlier refusal is known.
+    if (session.history.position > 0 && (!field.extensions.isPlain || session.hasHooks)) {
+      await session.check(isGenerated ? 'unique' : 'all');
+    }
+    const { epoch } = session;
+    session.history.beginField();
+    let isNamespace = false;
+    try {
+      const value = await this.callResolver(selected);
+      // Middleware may have edited what a generated resolver gave it.
+      if (!field.extensions.isPlain) this.context.session.expose();
+      await session.finishWrites();
+      isNamespace = !isGenerated && session.epoch === epoch && selects(run.operation, selected, 'hasHandWritten');
+      const keep = (entity: object): object => (isNamespace ? entity : session.freeze(entity, key));
+      this.outcomes.set(key, withEntities(run.operation.schema, field.type, value, keep));
+    } catch (error) {
+      run.fail([locatedError(error, nodes, [key])]);
+    }
+    this.origins.note({ nodes, path: [key] });
+    // A field that wrote nothing only leads to the fields under it, which do its work, and so run in its turn.
+    if (!isNamespace) return;
+    await this.answerWithWrites(selected, true);
+    this.failOnErrors();
+  }
+
+  private async callResolver({ key, parent, field, nodes }: Selected): Promise<unknown> {
+    const { operation, request } = this.run;
+    request.signal?.throwIfAborted();
+    const args = getArgumentValues(field, nodes[0] as FieldNode, operation.variableValues);
+    const info = buildResolveInfo(operation, field, nodes, parent, { prev: undefined, key, typename: parent.name });
+    const result: unknown = await field.resolve?.(undefined, args, this.context, info);
+    // A list of promises is work that is still going on.
+    const value: unknown = Array.isArray(result) ? await Promise.all(result) : result;
+    if (value instanceof Error) throw value;
+    if ((value ?? null) === null && isNonNullType(field.type)) {
+      throw new Error(`Cannot return null for non-nullable field ${parent.name}.${field.name}.`);
+    }
+    return value;
+  }
+
+  private async answerWithWrites(selected: Selected, isNamespace = false): Promise<void> {
+    const { run, session, context, outcomes } = this;
+    const { key, field, nodes } = selected;
+    const thaw = (entity: object): object => session.copies.thaw(entity);
+    outcomes.set(key, withEntities(run.operation.schema, field.type, outcomes.get(key), thaw));
+    context.session.expose();
+    session.history.beginField();
+    const { epoch } = session;
+    Object.assign(context, { [AFTER_FIELD]: flushAfterFields(session, this.origins) });
+    await this.answerInUnit([selected]);
+    Object.assign(context, { [AFTER_FIELD]: undefined });
+    try {
+      await session.finishWrites();
+      session.assertNoLostEdits();
+    } catch (error) {
+      // A nested field that met the same refusal has the closer path.
+      const located = this.parts.at(-1)?.errors?.filter(({ path }) => path !== undefined) ?? [];
+      run.fail(located.length > 0 && !hasCode(error, 'CONFLICT') ? located : [locatedError(error, nodes, [key])]);
+    }
+    this.origins.note({ nodes, path: [key] });
+    if (!isNamespace && session.epoch !== epoch) this.answerWrote = true;
+  }
+
+  private async answerInUnit(fields: readonly Selected[]): Promise<void> {
+    const { errors } = await this.resolve(fields);
+    if (errors?.some(isConflict)) this.failOnErrors();
+  }
+
+  private async resolve(fields: readonly Selected[]): Promise<ExecutionResult> {
+    const { run, selection } = this;
+    for (const selected of fields) this.unanswered.delete(selected);
+    const only = fields.length < selection.length ? fields : undefined;
+    const part = await run.resolve(this.outcomes, only).catch((error: unknown) => run.failed(error));
+    this.parts.push(part);
+    return part;
+  }
+}

@@ -1,0 +1,34 @@
+import { locatedError, type FieldNode, type GraphQLError } from 'graphql';
+import { hasCode } from '../../errors/storeweave-error';
+import type { SessionInternals } from '../../session/internals';
+
+/** A place in the answer. */
+export interface Place {
+  readonly nodes: readonly FieldNode[];
+  readonly path: readonly (string | number)[];
+}
+
+/** Which field made which of a unit's writes, so that a refusal that comes later can be given its path. */
+export class WriteOrigins {
+  private readonly origins: (Place & { readonly end: number })[] = [];
+
+  constructor(private readonly session: SessionInternals) {}
+
+  /** Credits this place with the writes that no other has been credited with. */
+  note({ nodes, path }: Place): void {
+    const end = this.session.history.position;
+    if (end > (this.origins.at(-1)?.end ?? 0)) this.origins.push({ nodes, path, end });
+  }
+
+  /** The error at the field whose write it is about, if it is about one. The unit must have ended. */
+  async locate(error: unknown): Promise<GraphQLError | undefined> {
+    const { origins, session } = this;
+    const isRefusal =
+      hasCode(error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION') ||
+      (hasCode(error, 'BAD_USER_INPUT', 'FORBIDDEN', 'LIMIT_EXCEEDED') && error.extensions.entity !== undefined);
+    if (!isRefusal || origins.length === 0) return undefined;
+    const position = origins.length === 1 ? 0 : await session.positionOf(error);
+    const origin = origins.find(({ end }) => position !== undefined && position < end);
+    return origin && locatedError(error, origin.nodes, origin.path);
+  }
+}
