@@ -22,28 +22,28 @@ export interface RequestLimits {
   /** Rows in one answer, counted as they are read. Each relation selected below a row counts as another. */
   readonly maxAnswerRows: number;
   /** Bytes of JSON in the answers to one request, or in one event of a subscription. */
-  readonly maxAnswerBytes: number;
+  readonly maxAnswerBytes?: number;
   /** Bytes of memory for one operation's unit of work: the rows that it reads and writes, and its answer's objects. */
-  readonly maxUnitBytes: number;
+  readonly maxUnitBytes?: number;
   /** Bytes of memory for all requests and sockets together. By default, half of the heap's limit. */
-  readonly maxProcessBytes: number;
+  readonly maxProcessBytes?: number;
   /** Errors in one operation's answer. When there are more, the last says how many are left out. */
-  readonly maxErrors: number;
+  readonly maxErrors?: number;
   /** Operations in one JSON array. */
   readonly maxBatchSize: number;
   /** Operations open at once on one WebSocket. */
   readonly maxSocketOperations: number;
   /** Bytes of memory for one WebSocket: its parameters, its operations, and the events and answers that wait for it. */
-  readonly maxSocketBytes: number;
+  readonly maxSocketBytes?: number;
   /** Bytes of memory for all WebSockets together. By default, three eighths of the heap's limit. */
-  readonly maxTotalSocketBytes: number;
+  readonly maxTotalSocketBytes?: number;
   /** Milliseconds that a request may run. */
   readonly maxRequestMs: number;
   /** Operations a minute for each caller. Unless it is set, loopback and private addresses are exempt. */
   readonly maxRequestsPerMinute: number;
 }
 
-export type Limits = RequestLimits & DataLimits;
+export type Limits = Required<RequestLimits> & DataLimits;
 
 const DEFAULT_LIMITS: Limits = {
   ...DEFAULT_DATA_LIMITS,
