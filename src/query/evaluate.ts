@@ -1,11 +1,14 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Row } from '../model/model';
 import { compareValues, sameValue } from '../model/values/compare';
 import { tupleId } from '../model/values/identity';
 import { valueOf } from './derived';
 import { foldCase, type Comparator, type Filter } from './filter';
-import { foldedListOf, mergedParts, type FoldedList } from './wide-filters';
+import { foldedListOf, mergedParts, widthOf, type FoldedList } from './wide-filters';
 
 type Leaf<Kind> = Extract<Filter, { kind: Kind }>;
+
+const TESTS_PER_TURN = 100_000;
 
 /** Whether a row matches a filter that has no `related` part; `Planner.matching` serves those that have. */
 export function evaluate(filter: Filter, row: Row): boolean {
@@ -39,6 +42,24 @@ export function evaluate(filter: Filter, row: Row): boolean {
     case 'related':
       throw new TypeError(`A filter through "${filter.relation.property}" cannot be tested on one row alone.`);
   }
+}
+
+/** `evaluate` for each row. Under a wide filter it pauses now and then, so that other requests and timers get a turn. */
+export async function evaluateAll(filter: Filter, rows: readonly Row[], signal?: AbortSignal): Promise<boolean[]> {
+  const rowsPerTurn = Math.ceil(TESTS_PER_TURN / widthOf(filter));
+  const passed: boolean[] = [];
+  for (const row of rows) {
+    if (passed.push(evaluate(filter, row)) % rowsPerTurn !== 0) continue;
+    await nextTurn();
+    signal?.throwIfAborted();
+  }
+  return passed;
+}
+
+/** The rows that pass `evaluateAll`. */
+export async function filterRows(filter: Filter, rows: readonly Row[], signal?: AbortSignal): Promise<Row[]> {
+  const passed = await evaluateAll(filter, rows, signal);
+  return rows.filter((_, index) => passed[index]);
 }
 
 /** Whether the sign of a comparison is what the operator asks for. */

@@ -1,5 +1,5 @@
 import { Column, Entity, Key, ManyToOne, type Storeweave } from 'storeweave';
-import { evaluate } from '../../src/query/evaluate';
+import { evaluate, evaluateAll } from '../../src/query/evaluate';
 import { parseWhere } from '../../src/query/parse-where';
 import { widthOf } from '../../src/query/wide-filters';
 import { closeApps, openApp } from '../support/open-app';
@@ -111,6 +111,23 @@ describe.each(storeKinds)('wide filters on %s', (kind) => {
   });
 
   if (kind !== storeKinds[0]) return;
+
+  test('conditions that make no list can be stopped between rows', async () => {
+    const where = { or: many((index) => ({ name: { contains: `x${index}` } })) };
+    const filter = parseWhere(
+      app.parts.model.entities.find(({ name }) => name === 'Person')!,
+      where,
+    );
+    const stopper = new AbortController();
+    setImmediate(() => stopper.abort(new Error('stopped')));
+    await expect(
+      evaluateAll(
+        filter,
+        many(() => people[0]!, 2000),
+        stopper.signal,
+      ),
+    ).rejects.toThrow('stopped');
+  });
 
   test.each(CASES.filter(([name]) => name !== 'relations'))(
     '%s takes few tests of a row in process',

@@ -1,21 +1,17 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { hasCode } from '../../errors/storeweave-error';
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
 import { formatDecimal } from '../../model/values/decimal';
 import { tupleId, tupleOf } from '../../model/values/identity';
-import { evaluate, satisfies } from '../evaluate';
+import { evaluateAll, satisfies } from '../evaluate';
 import { and, conjuncts, not, oneOf, or, type Filter } from '../filter';
 import { pinnedTuples } from '../pinned';
 import type { Group } from '../reader';
-import { mergedParts, widthOf } from '../wide-filters';
+import { mergedParts } from '../wide-filters';
 import { collect } from './batches';
 import { canPush, hasRelations } from './pushdown';
 import type { Narrowed, Reads } from './reads';
 
 type Related = Extract<Filter, { kind: 'related' }>;
-
-/** After this many tests of rows in the process, other requests and the deadline's timer get a turn. */
-const TESTS_PER_TURN = 100_000;
 
 /**
  * Reads the far side of each relation that the store cannot join, and puts the values found in its place, so that an
@@ -44,25 +40,14 @@ export async function narrow(reads: Reads, entity: EntityModel, filter: Filter):
 export async function matching(reads: Reads, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
   const parts = conjuncts(filter);
   const plain = and(parts.filter((part) => !hasRelations(part)));
-  const passed = await evaluateAll(reads, plain, rows);
+  const passed = await evaluateAll(plain, rows, reads.context.signal);
   const relational = parts.filter(hasRelations);
   if (relational.length === 0) return passed;
   const candidates = rows.filter((_, index) => passed[index]);
   const tally = tallies(reads, candidates);
   const rest = await replaceRelated(and(relational), async (related) => asList(related, await tally(related)));
-  const related = await evaluateAll(reads, rest, rows);
+  const related = await evaluateAll(rest, rows, reads.context.signal);
   return passed.map((passes, index) => passes && related[index] === true);
-}
-
-async function evaluateAll({ context }: Reads, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
-  const rowsPerTurn = Math.ceil(TESTS_PER_TURN / widthOf(filter));
-  const passed: boolean[] = [];
-  for (const row of rows) {
-    if (passed.push(evaluate(filter, row)) % rowsPerTurn !== 0) continue;
-    await nextTurn();
-    context.signal?.throwIfAborted();
-  }
-  return passed;
 }
 
 export async function keepMatching(reads: Reads, filter: Filter, rows: readonly Row[]): Promise<Row[]> {

@@ -1,7 +1,7 @@
 import type { types } from 'cassandra-driver';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf } from '../../model/values/identity';
-import { evaluate } from '../../query/evaluate';
+import { filterRows } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
 import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import { compareRows } from '../../query/order';
@@ -93,7 +93,7 @@ export class CassandraReader {
     const capped = promised.exact && promised.ordered && plan.exact && plan.ordered && !plan.tiedBy;
     const most = capped && query.limit !== undefined ? query.limit + (query.offset ?? 0) : Infinity;
     let batches = this.lookUp(query, table, plan, most, context);
-    if (promised.exact && !plan.exact) batches = matching(batches, query.filter);
+    if (promised.exact && !plan.exact) batches = matching(batches, query.filter, context);
     if (promised.ordered && !plan.ordered) batches = sortedWithin([], batches, query, context);
     else if (plan.tiedBy) batches = sortedWithin([...plan.pinned, ...plan.tiedBy], batches, query, context);
     for await (const batch of batches) if (batch.length > 0) yield batch;
@@ -116,11 +116,11 @@ export class CassandraReader {
     const statements = together(query, plan, lookups) ?? lookups.map((lookup) => restrictionsOf(plan, lookup));
     if (resumeAfter) {
       for (const slice of restOfPartition(entity, table, resumeAfter)) {
-        yield* plan.exact ? matching(run(slice, Infinity), query.filter) : run(slice, Infinity);
+        yield* plan.exact ? matching(run(slice, Infinity), query.filter, context) : run(slice, Infinity);
       }
       for (const restrictions of statements) restrictions.push(laterPartitions(entity, table, resumeAfter));
     }
-    for (let start = 0; start < statements.length; ) {
+    for (let start = 0; start < statements.length;) {
       const width = Math.min(READ_WIDTH, Math.ceil(BATCHES_AT_ONCE * Math.max(1, likelyBatch(columns) / pageSize)));
       const streams = statements.slice(start, start + width).map((restrictions) => run(restrictions, most));
       start += width;
@@ -170,8 +170,8 @@ function together({ per, resumeAfter }: StoreQuery, plan: Plan, lookups: readonl
   return chunksOf(encoded, PARTITIONS_PER_READ).map((chunk) => [relation(column.name, 'IN', chunk)]);
 }
 
-async function* matching(batches: Batches, filter: Filter): Batches {
-  for await (const batch of batches) yield batch.filter((row) => evaluate(filter, row));
+async function* matching(batches: Batches, filter: Filter, { signal }: CallContext): Batches {
+  for await (const batch of batches) yield await filterRows(filter, batch, signal);
 }
 
 /** Sorts each run of rows that agree in `columns`. */
