@@ -5,7 +5,7 @@ import { openApp } from '../../support/open-app';
 import { Dice, IDS } from './dice';
 import { entitiesFor } from './entities';
 import { History } from './history';
-import { eventsBetween, ROLE, Sight, valueOf, type Caller, type Setup, type World } from './oracle';
+import { eventsBetween, ROLE, Sight, valueOf, type Caller, type Row, type Setup, type World } from './oracle';
 import { Question, Refused, type Part } from './questions';
 
 const CALLERS: Caller[] = [
@@ -132,7 +132,8 @@ export class Run {
       if (!isAllowed) throw new Refused();
       return { it: selection.answer(after, stored) };
     };
-    this.compare(text, result, after, answer, question.mayBeRefused(after));
+    // A rule that leads back to the row can hide it from now on. Its writer, who saw it, still gets it in the answer.
+    this.compare(text, result, after, answer, question.mayBeRefused(after), isAllowed ? stored : undefined);
   }
 
   /** Subscribes from a moment of the history, and gives the function that later compares the events. */
@@ -187,11 +188,18 @@ export class Run {
     return Symbol.asyncIterator in result ? (result as Result) : JSON.parse(JSON.stringify(result));
   }
 
-  private compare(text: string, result: Result, sight: Sight, answer: () => unknown, mayBeRefused: boolean): void {
+  private compare(
+    text: string,
+    result: Result,
+    sight: Sight,
+    answer: () => unknown,
+    mayBeRefused: boolean,
+    written?: Row,
+  ): void {
     const outcome = outcomeOf(result);
     const expected = outcome === REFUSED && mayBeRefused ? REFUSED : orRefused(answer);
     this.expectEqual(text, sight.caller, outcome, expected);
-    this.expectEqual(text, sight.caller, secretsIn(result, sight), []);
+    this.expectEqual(text, sight.caller, secretsIn(result, sight, written), []);
     this.tally[outcome === REFUSED ? 'refusals' : 'answers']++;
   }
 
@@ -231,7 +239,7 @@ function orRefused(answer: () => unknown): unknown {
 }
 
 /** Hidden values anywhere in a result: in its errors, beside them, or inside its cursors. */
-function secretsIn(result: Result, sight: Sight): number[] {
+function secretsIn(result: Result, sight: Sight, written?: Row): number[] {
   const text = JSON.stringify(result).replace(/"cursor":"([\w-]+)"/g, (_, cursor) =>
     Buffer.from(cursor, 'base64url').subarray(5).toString(),
   );
@@ -239,7 +247,8 @@ function secretsIn(result: Result, sight: Sight): number[] {
     ['secret', 'twice', 'salary', 'annual', 'code'].flatMap((name) =>
       sight.world.Doc.filter((doc) => {
         const member = `Doc.${name}`;
-        return shown === (sight.mayRead('Doc', doc) && sight.mayReadIn(member, doc) && !sight.isGuarded(member));
+        const isReadable = doc === written || sight.mayRead('Doc', doc);
+        return shown === (isReadable && sight.mayReadIn(member, doc) && !sight.isGuarded(member));
       }).map((doc) => valueOf(doc, name)),
     );
   const hidden = [...values(false), ...(sight.isGuarded('Folder.id') ? IDS.Folder : [])];
