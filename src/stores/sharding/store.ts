@@ -1,4 +1,3 @@
-import { counterOf } from '../../model/counters';
 import type { EntityModel } from '../../model/model';
 import { systemEntity } from '../../model/system-entity';
 import type { Store } from '../store';
@@ -63,17 +62,7 @@ export function withShards(
     poolUsage: inner.poolUsage?.bind(inner),
     async makeRoom(entity, rows) {
       const table = tables.of(entity);
-      if (!table) return;
-      await table.open(table.lacking(rows));
-      // Migrations load rows past the counter, which only looks at the base. Units move it themselves.
-      const counter = counterOf(entity);
-      if (!counter || entity.origin !== 'system' || rows.length === 0) return;
-      const keys = rows.map((row) => BigInt(row[counter.property] as bigint));
-      await inner.skipKeys(
-        entity,
-        keys.reduce((left, right) => (left > right ? left : right)),
-        {},
-      );
+      await table?.open(table.lacking(rows));
     },
     async tidy() {
       await inner.tidy?.();
