@@ -1,7 +1,8 @@
 // A push is not one transaction, so a step that the rows refuse would leave the earlier ones done. These checks find
 // such a step beforehand. They only read, and where they cannot be sure they leave the verdict to the step itself.
 import { SetupError } from '../errors/setup-error';
-import type { ColumnModel, Row } from '../model/model';
+import { hasCode } from '../errors/storeweave-error';
+import type { ColumnModel, EntityModel, Row } from '../model/model';
 import { fromJsonValue, toJsonValue } from '../model/values/json-form';
 import { refit } from '../stores/records/refit';
 import { notUnique } from '../stores/records/shapes';
@@ -113,6 +114,8 @@ class Forecast {
   async *values(address: TableAddress, names: readonly string[]): AsyncGenerator<unknown[]> {
     const sources = names.map((name) => this.sourceOf(address, name));
     if (!sources.every((source) => source !== undefined)) return;
+    // A new column with nothing to fill it holds only nulls, which break neither a unique rule nor a reference.
+    if (sources.some(({ name, fill }) => name === undefined && fill === undefined)) return;
     const [present, future] = [this.find(this.before, sources[0]?.table ?? address), this.find(this.after, address)];
     const [from, to] = [entityOf(present), entityOf(future)];
     const parts = sources.map((source, index) => {
@@ -123,10 +126,19 @@ class Forecast {
     });
     const columns = [...new Set([...from.key, ...parts.flatMap(({ old }) => old ?? [])])];
     let count = 0;
-    for await (const rows of allRows(this.survey.coordinator, from, columns)) {
+    for await (const rows of this.readableRows(from, columns)) {
       for (const row of rows) yield parts.map(({ read }) => read(row));
       count += rows.length;
       if (count > MOST_ROWS) throw new Unpredictable();
+    }
+  }
+
+  /** Another program may have stored a value that cannot be read, and that the database's own check can deal with. */
+  private async *readableRows(entity: EntityModel, columns: readonly ColumnModel[]): AsyncGenerator<Row[]> {
+    try {
+      yield* allRows(this.survey.coordinator, entity, columns);
+    } catch (error) {
+      throw hasCode(error, 'STORE_UNAVAILABLE') ? error : new Unpredictable();
     }
   }
 

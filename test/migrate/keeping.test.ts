@@ -180,6 +180,20 @@ describeWith('mongodb')('a changed field in MongoDB', () => {
   });
 });
 
+describe.each(storeKinds.filter((kind) => kind === 'mongodb' || kind === 'redis'))('a rename in %s', (kind) => {
+  test('does not write over a field outside the model', async () => {
+    const project = (await Project.on({ main: kind })).with(entity('Note', { body: 'string' }));
+    await project.push();
+    // These stores take a field that their catalogue lacks, as they would from another application.
+    const theirs = entity('Note', { body: 'string', words: 'string' });
+    const rows = [{ id: 1, body: 'ours', words: 'theirs' }];
+    await project.with(theirs).insert('Note', rows);
+    project.with(entity('Note', { words: { type: 'string', oldName: 'body' } }));
+    await expect(project.push()).rejects.toThrow('already have a field "words"');
+    expect(await project.with(theirs).rows('Note')).toEqual(rows);
+  });
+});
+
 describe.each(storeKinds)('a conversion on %s', (kind) => {
   test('that would cut a value is refused before any other change is made', async () => {
     const columns = { code: 'string', big: 'bigint' };

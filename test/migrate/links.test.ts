@@ -107,8 +107,8 @@ describe.each(
     await expectLinksAsBefore(project);
     await project.down();
     await expectLinksAsBefore(project.with(...tagged('Book')));
-    // The steps below are the same for every store, and each is slow in Cassandra.
-    if (kinds[0] === 'cassandra') return;
+    // The steps below add nothing in a store that keeps the order of its keys, so SQLite stands for those.
+    if (!kinds.some((kind) => ['sqlite', 'mongodb', 'redis'].includes(kind!))) return;
 
     await project.with(...tagged('Volume<Book')).push();
     await expectLinksAsBefore(project);
@@ -124,7 +124,7 @@ describe.each(
   }, 300_000);
 });
 
-describe.each(storeKinds.filter((kind) => kind !== 'cassandra'))(
+describe.each(storeKinds.filter((kind) => ['sqlite', 'mongodb', 'redis'].includes(kind)))(
   'a link on %s that was renamed but not reordered',
   (kind) => {
     test('is served where the order does not matter, and otherwise repaired', async () => {

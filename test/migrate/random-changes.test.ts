@@ -9,6 +9,7 @@ import { contentsOf, expectedContents, expectSearches, spendKeys, store, tryWrit
 afterEach(dropStores);
 
 const RUNS = Number(process.env.STOREWEAVE_MIGRATION_RUNS ?? 1);
+const SKIPPED = Number(process.env.STOREWEAVE_MIGRATION_SKIP ?? 0);
 const STEPS = Number(process.env.STOREWEAVE_MIGRATION_STEPS ?? 4);
 
 const MIXED: StoreKind[][] = [
@@ -74,13 +75,12 @@ describe.each(LAYOUTS.map((kinds) => [kinds.join(' + '), kinds] as const))('on %
   const first =
     1000 * [...kinds.join('')].reduce((sum, letter) => sum + letter.charCodeAt(0), 0) + kinds.join('').length;
 
-  for (const seed of range(count).map((run) => first + run)) {
+  for (const seed of range(count).map((run) => first + SKIPPED + run)) {
     test(`random changes end as a model that was made that way (seed ${seed})`, async () => {
       const project = await projectOn(kinds);
-      const stores = Object.keys(project.urls);
       const log: string[] = [];
       try {
-        const design = await evolve(project, new Editor(seed, stores), seed % 2 === 0, log);
+        const design = await evolve(project, new Editor(seed, kinds), seed % 2 === 0, log);
         expect((await project.push({ ...FORCED, dryRun: true })).changes).toEqual([]);
 
         // Writes end alike on every store, and Cassandra is slow to make tables.
@@ -88,11 +88,11 @@ describe.each(LAYOUTS.map((kinds) => [kinds.join(' + '), kinds] as const))('on %
         await twin.with(...classesOf(design)).push();
         const expected = await twin.open(async (data) => {
           await store(data, design);
-          return tryWrites(data, design, new Editor(seed, stores));
+          return tryWrites(data, design, new Editor(seed, kinds));
         });
         await project.open(async (data) => {
-          await spendKeys(data, structuredClone(design), new Editor(seed, stores));
-          expect(await tryWrites(data, design, new Editor(seed, stores))).toEqual(expected);
+          await spendKeys(data, structuredClone(design), new Editor(seed, kinds));
+          expect(await tryWrites(data, design, new Editor(seed, kinds))).toEqual(expected);
         });
       } catch (error) {
         throw new Error(`${String(error)}\nThe changes were:\n${log.join('\n')}`, { cause: error });

@@ -3,7 +3,7 @@ import { followEnds } from './diff-links';
 import { createTable, dropTables, relocateAll } from './diff-tables';
 import { Plan } from './plan';
 import { sameIndex, sameNames } from '../../stores/shape-names';
-import { columnOf, labelOf, sameReference, type DatabaseOf, type Table } from './table';
+import { columnOf, labelOf, sameReference, type DatabaseOf, type Reference, type Table } from './table';
 import { declaresIndex, type Wanted } from './wanted';
 
 /** The changes that turn the known tables into those that the entities want, in an order that can be carried out. */
@@ -19,7 +19,11 @@ export function diff(known: readonly Table[], all: readonly Wanted[], databaseOf
 
   for (const step of [dropReferences, dropIndexes]) for (const wanted of changeable) step(plan, wanted);
   for (const wanted of created) createTable(plan, wanted, all);
+  const lifted = changeable.flatMap((wanted) => liftRetypedReferences(plan, wanted));
   for (const step of [addAndAlterColumns, addIndexes]) for (const wanted of changeable) step(plan, wanted);
+  for (const { table, reference } of lifted) {
+    plan.add(table, { kind: 'addReference', reference }, { kind: 'dropReference', reference });
+  }
   for (const wanted of [...changeable, ...created]) addReferences(plan, wanted);
   // What cannot be taken back comes after everything that the rows may refuse.
   for (const step of [alterTable, dropColumns]) for (const wanted of changeable) step(plan, wanted);
@@ -49,6 +53,20 @@ function dropReferences(plan: Plan, { table }: Wanted): void {
     const facts = { optional: true, surplus };
     plan.add(table, { kind: 'dropReference', reference }, { kind: 'addReference', reference }, facts);
   }
+}
+
+/** The two ends of a reference change their type in turn, and a foreign key cannot join text to a number meanwhile. */
+function liftRetypedReferences(plan: Plan, { table }: Wanted): { table: Table; reference: Reference }[] {
+  const known = plan.find(table) as Table;
+  const isRetyped = (name: string): boolean => {
+    const types = [columnOf(known, name)?.type, columnOf(table, name)?.type];
+    return types[0] !== types[1] && !types.every((type) => type === 'int' || type === 'bigint');
+  };
+  const lifted = known.references.filter(({ foreign, columns }) => !foreign && columns.some(isRetyped));
+  for (const reference of lifted) {
+    plan.add(table, { kind: 'dropReference', reference }, { kind: 'addReference', reference });
+  }
+  return lifted.map((reference) => ({ table, reference }));
 }
 
 function addReferences(plan: Plan, { table }: Wanted): void {

@@ -1,7 +1,7 @@
 import { type Document, MongoServerError } from 'mongodb';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel } from '../../model/model';
-import { columnOfShape, flatShape, isKeyColumn, notUnique } from '../records/shapes';
+import { columnOfShape, flatShape, isKeyColumn, nameTaken, notUnique } from '../records/shapes';
 import { keyNames, reordersKey, shortensLife } from '../shape-names';
 import type { IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
 import { Catalog, columnsOfIndex } from './catalog';
@@ -157,6 +157,8 @@ export class MongoStructure implements Structure {
 
   /** The application's own indexes follow the field. Left behind, they would stop expiring rows or keeping them unique. */
   private async renameWithIndexes(table: string, from: string, to: string, rename: Action): Promise<void> {
+    const both = [{ $match: { [from]: { $exists: true }, [to]: { $ne: null } } }, { $limit: 1 }];
+    if ((await documentsOf(this.connection, table, both, {})).length > 0) throw nameTaken(table, from, to);
     const foreign = (await indexesOf(this.connection, table)).filter(({ name }) => !name?.startsWith(OWN_PREFIX));
     const affected = foreign.filter((index) => renameField(index, from, to) !== undefined);
     const held = await this.catalog.holdIndexes(table, affected);

@@ -37,6 +37,13 @@ export function digestOf(names: readonly string[]): string {
   return createHash('sha256').update(JSON.stringify(names)).digest('hex').slice(0, 16);
 }
 
+/** A row may hold fields that no entity has, and a rename must not write over one. */
+export function nameTaken(table: string, from: string, to: string): SetupError {
+  return new SetupError(
+    `"${from}" cannot be renamed: rows of "${table}" already have a field "${to}". Remove it, or choose another name.`,
+  );
+}
+
 export function notUnique(shape: TableName, columns: readonly string[]): SetupError {
   return new SetupError(
     `${columns.join(', ')} cannot be made unique: rows of "${shape.name}" share a value. Remove the duplicates first.`,

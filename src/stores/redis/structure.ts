@@ -2,7 +2,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { ColumnType, EntityModel } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { plainShape } from '../plain-shape';
-import { digestOf, isKeyColumn, notUnique } from '../records/shapes';
+import { digestOf, isKeyColumn, nameTaken, notUnique } from '../records/shapes';
 import { reordersKey } from '../shape-names';
 import type { ColumnShape, IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
 import { Catalogue } from './catalogue';
@@ -118,6 +118,10 @@ export class RedisStructure implements Structure {
         return table.rewrite(task, removing(change.column));
       case 'renameColumn':
         await table.assertNoIntents();
+        for await (const rows of table.rows()) {
+          const hasBoth = rows.some(({ fields }) => fields.has(change.from) && fields.has(change.column));
+          if (hasBoth) throw nameTaken(after.name, change.from, change.column);
+        }
         return table.rewrite(task, renaming(change.from, change.column), { keepEntries: true });
       case 'addIndex':
         return change.index.unique ? this.assertDistinct(table, change.index, before, after) : undefined;

@@ -1,5 +1,6 @@
 // Random edits to a design. Each also does to the rows what the documentation promises.
 import { seededRandom } from '../../support/seeded-random';
+import type { StoreKind } from '../../support/stores';
 import { range } from '../project';
 import { allColumns, breaksRules, convert, entityById, isIndexable, RETYPES, samplesOf, TYPES } from './design';
 import type { Column, Design, Entity, TypeName } from './design';
@@ -10,6 +11,7 @@ const COLUMN_NAMES = ['amount', 'code', 'label', 'madeAt', 'note', 'order', 'siz
 const KEY_NAMES = ['id', 'key', 'part', 'serial'];
 
 export class Editor {
+  private readonly stores: string[];
   private readonly random: () => number;
   /** The design as the stores have it. Names in it are not free until the next migration has run. */
   private stored: Design = { entities: [], links: [], nextId: 1 };
@@ -17,8 +19,9 @@ export class Editor {
 
   constructor(
     seed: number,
-    private readonly stores: readonly string[],
+    private readonly kinds: readonly StoreKind[],
   ) {
+    this.stores = kinds.map((_, index) => `s${index}`);
     this.random = seededRandom(seed);
   }
 
@@ -121,6 +124,19 @@ export class Editor {
       'widen the key': () => {
         if (part.type !== 'int') return false;
         for (const column of [part, ...children]) Object.assign(column, { type: 'bigint', default: undefined });
+        return true;
+      },
+      'turn the key into text': () => {
+        // Redis refuses this change, as its documentation says.
+        if (part.type === 'line' || this.kinds.includes('redis')) return false;
+        const text = { type: 'line', default: undefined, generated: undefined };
+        for (const column of [part, ...children]) Object.assign(column, text);
+        return true;
+      },
+      'toggle a generated key': () => {
+        if (entity.key.length > 1 || part.type === 'line') return false;
+        part.generated = !part.generated || undefined;
+        entity.spent = 0;
         return true;
       },
       'move an entity': () => {

@@ -7,7 +7,7 @@ import { trustedScope } from '../../../src/query/parse-scope';
 import { parseWhere } from '../../../src/query/parse-where';
 import { Planner } from '../../../src/query/planner';
 import type { Session } from '../../../src/session/session';
-import { allColumns, dataOf, entityById, isIndexable, valueOf } from './design';
+import { allColumns, breaksRules, dataOf, entityById, isIndexable, valueOf } from './design';
 import type { Design, Entity, Link, Row } from './design';
 import type { Editor } from './edits';
 
@@ -100,11 +100,10 @@ export async function expectSearches({ model, coordinator }: DataLayer, design: 
 /** Deletes the row with the highest key, as a migration must not let that key be generated again. */
 export async function spendKeys(data: DataLayer, design: Design, editor: Editor) {
   for (const entity of design.entities.filter(({ key }) => key[0]!.generated)) {
-    const values = dataOf(entity.columns, editor.newRow(design, { ...entity }));
-    const created = await outcomeOf(() =>
-      data.sessions.transact((session) => session.create(classOf(data, entity), values)),
-    );
-    if (typeof created === 'string') continue;
+    const row = editor.newRow(design, { ...entity });
+    const grown = design.entities.map((each) => (each === entity ? { ...each, rows: [...each.rows, row] } : each));
+    if (breaksRules({ ...design, entities: grown })) continue;
+    const created = await data.sessions.transact((session) => session.create(classOf(data, entity), dataOf(entity.columns, row)));
     const key = Number(created[entity.key[0]!.name]);
     expect(key).toBeGreaterThan(entity.spent);
     entity.spent = key;
