@@ -44,7 +44,9 @@ export async function assertRowsFit(survey: Survey, changes: readonly Change[]):
   const forecast = new Forecast(survey, changes);
   // The first step checks itself soon enough, and a plain index before it changes no read and no write.
   const first = changes.findIndex(({ operation }) => operation.kind !== 'addIndex' || operation.index.unique);
-  for (const { operation, loss } of changes.slice(first + 1)) {
+  // Stores are changed side by side, so with several of them no step is sure to come first.
+  const databases = new Set(changes.map(({ operation }) => survey.databaseOf(operation.table.store)));
+  for (const { operation, loss } of databases.size > 1 ? changes : changes.slice(first + 1)) {
     try {
       if (operation.kind === 'alterColumn' && loss)
         await assertValuesFit(forecast, operation.table, operation.column.name);

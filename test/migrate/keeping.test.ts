@@ -210,3 +210,35 @@ describe.each(storeKinds)('a conversion on %s', (kind) => {
     expect(await project.with(entity('Note', columns)).rows('Note')).toEqual(rows);
   });
 });
+
+describeWith('sqlite')('a push to two stores', () => {
+  test('changes neither when the rows of one refuse it', async () => {
+    const project = await Project.on({ main: 'sqlite', other: 'sqlite' });
+    const entities = (code: string, columns = {}) => [
+      entity('Note', { code }),
+      entity('Tag', columns, { store: 'other' }),
+    ];
+    await project.with(...entities('string')).push();
+    await project.insert('Note', [{ id: 1, code: 'one' }]);
+    project.with(...entities('int', { size: 'int' }));
+    await expect(project.push({ allowDataLoss: true })).rejects.toThrow(/fit/);
+    expect(await project.with(...entities('string')).pending()).toEqual([]);
+  });
+});
+
+describe.each(storeKinds.filter((kind) => kind !== 'redis' && kind !== 'cassandra'))('a key on %s', (kind) => {
+  test('becomes text together with the columns that refer to it', async () => {
+    const entities = (type: string) => {
+      const Author = entity('Author', {}, { key: { id: type } });
+      const relations = { author: { kind: 'manyToOne', target: () => Author, by: 'authorId' } };
+      return [Author, entity('Note', { authorId: type }, { relations })];
+    };
+    const project = (await Project.on({ main: kind })).with(...entities('int'));
+    await project.push();
+    await project.insert('Author', [{ id: 7 }]);
+    await project.insert('Note', [{ id: 1, authorId: 7 }]);
+    await project.with(...entities('string')).push({ allowDataLoss: true });
+    expect(await project.pending()).toEqual([]);
+    expect(await project.rows('Note', { author: { id: { eq: '7' } } })).toEqual([{ id: 1, authorId: '7' }]);
+  });
+});

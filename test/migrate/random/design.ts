@@ -61,7 +61,7 @@ export const MISFIT = Symbol('misfit');
 /** The same value in another type, if that type has it. */
 export function convert(value: unknown, from: TypeName, to: TypeName): unknown {
   if (value === null || value === MISFIT) return value;
-  const { type, maxLength = Infinity, values, scale = 0 } = optionsOf(to);
+  const { type, maxLength = Infinity, values, precision = 0, scale = 0 } = optionsOf(to);
   const text = String(value);
   const [whole = '', fraction = ''] = text.split('.');
   const fitsIf = (condition: boolean, result: unknown) => (condition ? result : MISFIT);
@@ -77,7 +77,10 @@ export function convert(value: unknown, from: TypeName, to: TypeName): unknown {
     case 'float':
       return fitsIf(String(Number(text)) === text, Number(text));
     case 'decimal':
-      return fitsIf(!/[1-9]/.test(fraction.slice(scale)), `${whole}.${fraction.padEnd(scale, '0').slice(0, scale)}`);
+      return fitsIf(
+        whole.replace('-', '').length <= precision - scale && !/[1-9]/.test(fraction.slice(scale)),
+        `${whole}.${fraction.padEnd(scale, '0').slice(0, scale)}`,
+      );
     case 'timestamp':
       return `${text}T00:00:00.000Z`;
     case 'date':

@@ -103,7 +103,9 @@ export async function spendKeys(data: DataLayer, design: Design, editor: Editor)
     const row = editor.newRow(design, { ...entity });
     const grown = design.entities.map((each) => (each === entity ? { ...each, rows: [...each.rows, row] } : each));
     if (breaksRules({ ...design, entities: grown })) continue;
-    const created = await data.sessions.transact((session) => session.create(classOf(data, entity), dataOf(entity.columns, row)));
+    const created = await data.sessions.transact((session) =>
+      session.create(classOf(data, entity), dataOf(entity.columns, row)),
+    );
     const key = Number(created[entity.key[0]!.name]);
     expect(key).toBeGreaterThan(entity.spent);
     entity.spent = key;
