@@ -31,6 +31,7 @@ export class Planner {
       context,
       maxScanRows,
       scan: (entity, filter, columns) => this.scan(entity, filter, columns),
+      stored: (entity, filter, columns) => select(this.reads, { entity, filter, order: [], columns, storedOnly: true }),
       groups: (query) => groups(this.reads, query),
     };
   }
@@ -43,7 +44,7 @@ export class Planner {
     if (outage) throw outage;
     const { source, context } = this.reads;
     const narrowed = canPush(source, query.filter) ? undefined : await narrow(this.reads, query.entity, query.filter);
-    return keepRows(context, this.inOrder(narrowed ? { ...query, ...narrowed } : query), query.tooMany);
+    return keepRows(context, this.inOrder(narrowed ? { ...query, ...narrowed } : query), query);
   }
 
   /** Rows with their related rows, in as few round trips as the stores allow. Lists may hold `maxRows` in all. */

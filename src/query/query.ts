@@ -21,6 +21,8 @@ export interface Query {
   readonly valuesOnly?: boolean;
   /** The caller refuses this many rows in all groups together, so the reading may stop there. */
   readonly tooMany?: number;
+  /** The same for their `costOfRows`. */
+  readonly tooManyBytes?: number;
 }
 
 export interface PageQuery extends Omit<Query, 'limit' | 'offset'> {

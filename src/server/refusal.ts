@@ -1,4 +1,5 @@
 import { StoreweaveError, type ErrorCode } from '../errors/storeweave-error';
+import type { MemoryAccount } from '../query/memory/account';
 
 /** A request that is turned away as a whole, with the HTTP status that says why. */
 export class Refusal extends StoreweaveError {
@@ -8,8 +9,9 @@ export class Refusal extends StoreweaveError {
     message: string,
     readonly headers: Readonly<Record<string, string>> = {},
     cause?: unknown,
+    retryable?: boolean,
   ) {
-    super(code, message, { cause });
+    super(code, message, { cause, retryable });
   }
 }
 
@@ -19,4 +21,12 @@ export function badRequest(message: string): Refusal {
 
 export function unauthenticated(message: string, cause?: unknown): Refusal {
   return new Refusal(401, 'UNAUTHENTICATED', message, { 'www-authenticate': 'Bearer' }, cause);
+}
+
+/** Charges for a part of a request that has not begun to run, or turns the request away. */
+export function chargeOrRefuse(memory: MemoryAccount, bytes: number): void {
+  if (memory.tryCharge(bytes)) return;
+  const { code, message, retryable } = memory.refusalOf(bytes);
+  if (!retryable) throw new Refusal(413, code, message);
+  throw new Refusal(503, code, message, { 'retry-after': '1' }, undefined, true);
 }

@@ -16,14 +16,13 @@ import { Totals } from './totals';
 
 /** Groups in no particular order: worked out by the store where it can, and streamed through otherwise. */
 export async function groups(reads: Reads, asked: AggregateQuery): Promise<Group[]> {
-  const { entity, groupBy, measures } = asked;
+  const { entity } = asked;
   const narrowed = await narrow(reads, entity, asked.filter);
   const query = { ...asked, filter: narrowed.filter };
   const pushed = isNothing(query.filter) ? undefined : await pushedDown(reads, query);
   if (pushed) return pushed;
 
-  const columns = [...groupBy.flatMap(columnsOfValue), ...measures.flatMap((measure) => measure.column ?? [])];
-  const batches = select(reads, { entity, ...narrowed, order: [], columns, counted: 'all' });
+  const batches = select(reads, { entity, ...narrowed, order: [], columns: columnsOf(query), counted: 'all' });
   const totals = totalsFor(reads, query);
   for await (const rows of followsRelations(query) ? gathered(reads.context, batches, PROBE_ROWS) : batches) {
     await addRows(reads, query, totals, rows);
@@ -71,7 +70,7 @@ async function mergedFromParts(reads: Reads, query: AggregateQuery): Promise<Gro
       measures.map((measure) => (isDistinct(measure) ? valueAt(measure.column) : values[additive.indexOf(measure)])),
     );
   });
-  await addRows(reads, query, totals, await matchingPending(reads, filter, pending));
+  await addRows(reads, query, totals, await matchingPending(reads, { entity, filter, columns: columnsOf(query) }, pending));
   return totals.groups();
 }
 
@@ -96,6 +95,10 @@ async function addRows(reads: Reads, { groupBy }: AggregateQuery, totals: Totals
 function totalsFor({ context }: Reads, { groupBy, measures }: AggregateQuery): Totals {
   const keyTypes = groupBy.map((key) => key.column);
   return new Totals(keyTypes, measures, context.memory);
+}
+
+function columnsOf({ groupBy, measures }: AggregateQuery): ColumnModel[] {
+  return [...groupBy.flatMap(columnsOfValue), ...measures.flatMap((measure) => measure.column ?? [])];
 }
 
 function followsRelations({ groupBy }: AggregateQuery): boolean {

@@ -46,7 +46,7 @@ export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narr
   const limit = needed && needed + (start?.inclusive || end?.inclusive ? 1 : 0);
   const fromEnd = first === undefined && last !== undefined;
   const selection = fromEnd ? between(reads, backwards, end, start) : between(reads, forwards, start, end);
-  const rows = await keepRows(reads.context, select(reads, { ...selection, limit }), query.tooMany);
+  const rows = await keepRows(reads.context, select(reads, { ...selection, limit }), query);
 
   const drafts = new Map<string, Draft>(per ? [] : [['', emptyDraft([])]]);
   const draftOf = (row: Row): Draft => {

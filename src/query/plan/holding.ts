@@ -1,5 +1,6 @@
 import type { Row } from '../../model/model';
 import { BATCH_BYTES, sizeOfRows } from '../memory/sizes';
+import type { Query } from '../query';
 import type { CallContext } from '../reader';
 
 /** What a row costs beyond its values: its place in lists and maps, and the entity that it becomes. */
@@ -9,18 +10,21 @@ export function costOfRows(rows: readonly Row[]): number {
   return sizeOfRows(rows) + rows.length * ROW_OVERHEAD_BYTES;
 }
 
-/** Rows that the caller keeps, charged batch by batch. It stops reading once it has `most`, or a few more. */
+/** Rows that the caller keeps, charged batch by batch. It stops reading with the batch that makes them too many. */
 export async function keepRows(
   { memory }: CallContext,
   batches: AsyncIterable<Row[]>,
-  most = Infinity,
+  { tooMany = Infinity, tooManyBytes = Infinity }: Pick<Query, 'tooMany' | 'tooManyBytes'> = {},
 ): Promise<Row[]> {
   if (memory?.failure) throw memory.failure;
   const rows: Row[] = [];
+  let bytes = 0;
   for await (const batch of batches) {
-    memory?.charge(costOfRows(batch));
+    const cost = memory ? costOfRows(batch) : 0;
+    memory?.charge(cost);
+    bytes += cost;
     for (const row of batch) rows.push(row);
-    if (rows.length >= most) break;
+    if (rows.length >= tooMany || bytes >= tooManyBytes) break;
   }
   return rows;
 }

@@ -40,7 +40,7 @@ async function* overlaid(
   after?: OwnPosition,
 ): AsyncGenerator<OwnPosition[]> {
   const { entity, filter, limit, offset = 0 } = selection;
-  const written = await matchingPending(reads, filter, pending);
+  const written = await matchingPending(reads, selection, pending);
   const writtenById = new Map(written.map((row) => [keyId(entity, row), row]));
   if (!after?.appended) {
     const padded = limit === undefined ? undefined : offset + limit + pending.size;
@@ -53,7 +53,7 @@ async function* overlaid(
       });
     }
   }
-  const placed = { entity, filter: and([sameAs(entity.key, written), filter]), order: [], storedOnly: true };
+  const placed = { entity, filter: and([sameAs(entity.key, written), filter]), order: [], columns: [], storedOnly: true };
   for (const row of await collect(select(reads, placed))) writtenById.delete(keyId(entity, row));
   const compare = compareRows(totalOrder(entity, []));
   const appended = [...writtenById.values()].filter((row) => !after?.appended || compare(row, after.row) > 0);

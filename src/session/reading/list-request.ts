@@ -2,6 +2,7 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import type { ListOptions } from '../../model/where';
 import { and, type Filter } from '../../query/filter';
+import { sizeOfFilter } from '../../query/memory/filter-size';
 import { parseOrder } from '../../query/parse-order';
 import { parseWhere } from '../../query/parse-where';
 import type { OrderTerm } from '../../query/reader';
@@ -31,10 +32,13 @@ export type PageRequest = Pick<ListRequest, 'filter' | 'order'> &
   Pick<PageOptions<unknown>, 'first' | 'after' | 'last' | 'before'>;
 
 /** Where the caller's filter meets the access rules. Every read goes through here. */
-export function filterFor({ policy }: Workspace, entity: EntityModel, { where, withDeleted }: Selection): Filter {
+export function filterFor({ policy, context }: Workspace, entity: EntityModel, { where, withDeleted }: Selection): Filter {
   policy.require(entity, 'read');
   const visible = policy.visible(entity, withDeleted);
-  return where == null ? visible : and([visible, parseWhere(entity, where, policy.scope())]);
+  if (where == null) return visible;
+  const asked = parseWhere(entity, where, policy.scope());
+  context.memory?.charge(sizeOfFilter(asked));
+  return and([visible, asked]);
 }
 
 export function listRequest(workspace: Workspace, entity: EntityModel, options: ListOptions<unknown>): ListRequest {

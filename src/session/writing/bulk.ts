@@ -12,6 +12,7 @@ import type { Scope } from '../scope';
 import type { Entry } from '../tracking/entry';
 import type { Workspace } from '../workspace';
 import { tooManyRows } from './cascades';
+import { rowsToWrite } from './rows-to-write';
 
 const CHUNK = 1000;
 
@@ -87,7 +88,8 @@ export class Bulk {
     const { editor, tracker } = this.workspace;
     this.workspace.assertWritable(entity, 'update');
     editor.assertData(entity, { ...data, ...increment });
-    const entries = await this.editMatching(entity, 'update', where, { lock, scope }, (entry) => {
+    const needed = entity.columns.filter(({ property }) => data?.[property] !== undefined);
+    const entries = await this.editMatching(entity, 'update', where, { lock, scope, needed }, (entry) => {
       editor.update(entry, { data, increment });
       tracker.touch(entry).scope = scope;
     });
@@ -101,7 +103,7 @@ export class Bulk {
     const { hard, scope, deleted } = options;
     const gone: Entry[][] = [];
     const listener = (batch: Entry[]): unknown => gone.push(batch);
-    const entries = await this.editMatching(entity, 'delete', where, { scope, withDeleted: hard }, (entry) =>
+    const entries = await this.editMatching(entity, 'delete', where, { scope, withDeleted: hard, needed: deleted && entity.columns }, (entry) =>
       editor.remove(entry, { hard }),
     );
     flusher.onDeleted.add(listener);
@@ -126,7 +128,7 @@ export class Bulk {
     entity: EntityModel,
     action: 'update' | 'delete',
     where: unknown,
-    { lock, scope, withDeleted }: { lock?: 'update'; scope?: Filter; withDeleted?: boolean },
+    { lock, scope, withDeleted, needed = [] }: Matching,
     edit: (entry: Entry) => void,
   ): Promise<Entry[]> {
     const { workspace } = this;
@@ -137,9 +139,10 @@ export class Bulk {
     const chosen = and([parseWhere(entity, where, policy.scope(true)), ...(scope ? [scope] : [])]);
     const filter = and([policy.visible(entity, withDeleted), policy.allowed(entity, action), chosen]);
     await workspace.sync();
-    const rows = await workspace.planner.rows({ entity, filter, order: [], limit: maxUnitRows + 1, lock });
-    if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
     const guard = columnsOfFilter(chosen);
+    const query = { entity, filter, order: [], limit: maxUnitRows + 1, lock };
+    const rows = await rowsToWrite(workspace, query, [...needed, ...guard]);
+    if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
     return workspace.tracker.holding(async () => {
       const entries = await workspace.adopt(entity, rows, { transient: true, refresh: true });
       try {
@@ -197,6 +200,14 @@ export class Bulk {
     for (const column of named) this.workspace.policy.assertReadable(column);
     return columns;
   }
+}
+
+interface Matching {
+  readonly lock?: 'update';
+  readonly scope?: Filter;
+  readonly withDeleted?: boolean;
+  /** The columns that will be written or shown. */
+  readonly needed?: readonly ColumnModel[];
 }
 
 interface DeleteOptions {

@@ -1,0 +1,36 @@
+import { withoutBulk } from '../../model/bulky-columns';
+import type { ColumnModel, Row } from '../../model/model';
+import { BATCH_BYTES } from '../../query/memory/sizes';
+import { costOfRows } from '../../query/plan/holding';
+import { columnsOfFilter } from '../../query/plan/pushdown';
+import type { Query } from '../../query/query';
+import type { Workspace } from '../workspace';
+
+/** Rows that take more than this together are read again without the large columns that nothing needs. */
+const WHOLE_BYTES = 2 * BATCH_BYTES;
+const ACTIONS = ['read', 'update', 'delete'] as const;
+
+/**
+ * The rows that a bulk write or a cascade is about to change, of which it needs `needed`. Hooks and the change feed are
+ * given whole rows, so with either of them no column is left out.
+ */
+export async function rowsToWrite(workspace: Workspace, query: Query, needed: readonly ColumnModel[]): Promise<Row[]> {
+  const { planner, context, hooks } = workspace;
+  const { entity, lock } = query;
+  const mayLeaveOut = context.memory !== undefined && hooks.isEmpty && !entity.changes;
+  if (!mayLeaveOut || !withoutBulk(entity, needed)) return planner.rows(query);
+  // A store may gather all the rows that it locks before it gives any.
+  if (!lock) {
+    const rows = await planner.rows({ ...query, tooManyBytes: WHOLE_BYTES });
+    const bytes = costOfRows(rows);
+    if (bytes < WHOLE_BYTES) return rows;
+    context.memory?.release(bytes);
+  }
+  return planner.rows({ ...query, columns: withoutBulk(entity, [...needed, ...ruledColumns(workspace, query)]) });
+}
+
+function ruledColumns({ policy }: Workspace, { entity }: Query): ColumnModel[] {
+  const columnRules = [...policy.restricted(entity, 'read'), ...policy.restricted(entity, 'write')];
+  const filters = [...ACTIONS.map((action) => policy.allowed(entity, action)), ...columnRules.map(({ filter }) => filter)];
+  return filters.flatMap(columnsOfFilter);
+}
