@@ -25,8 +25,11 @@ export function unauthenticated(message: string, cause?: unknown): Refusal {
 
 /** Charges for a part of a request that has not begun to run, or turns the request away. */
 export function chargeOrRefuse(memory: MemoryAccount, bytes: number): void {
-  if (memory.tryCharge(bytes)) return;
+  if (!memory.tryCharge(bytes)) throw noRoom(memory, bytes);
+}
+
+export function noRoom(memory: MemoryAccount, bytes: number): Refusal {
   const { code, message, retryable } = memory.refusalOf(bytes);
-  if (!retryable) throw new Refusal(413, code, message);
-  throw new Refusal(503, code, message, { 'retry-after': '1' }, undefined, true);
+  if (!retryable) return new Refusal(413, code, message);
+  return new Refusal(503, code, message, { 'retry-after': '1' }, undefined, true);
 }

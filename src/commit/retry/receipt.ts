@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../model/model';
+import { sizeOfValue } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
 import { commitUnknown, conflict } from '../../stores/store-errors';
 import type { Participant, StoreSet } from '../../stores/store-set';
@@ -31,6 +32,9 @@ interface ReceiptBody {
 
 /** The other stores are searched only to catch a key that is used for two bodies, which is not worth a long wait. */
 const COURTESY_MS = 500;
+
+/** An answer is there as values, as the stored text, and as a driver's message. */
+const STORED_COPIES = 3;
 
 const digest = (...parts: string[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
 
@@ -91,10 +95,12 @@ export class Receipt {
     unit.beforeCommit(() => {
       const stores = [...new Set([this.home, ...unit.writtenStores()])].map(({ name }) => name);
       const body: ReceiptBody = { v: FORMAT_VERSION, fingerprint: this.fingerprint, unit: unit.id, stores, result };
+      const text = JSON.stringify(body);
+      this.context.memory?.charge(STORED_COPIES * sizeOfValue(text));
       unit.insert(receiptsOf(this.home), {
         id: this.id,
         expiresAt: new Date(Date.now() + ttlMs),
-        body: JSON.stringify(body),
+        body: text,
       });
     });
   }
@@ -105,6 +111,7 @@ export class Receipt {
 
   private async answerIn(row: Row | null | undefined): Promise<{ result: unknown } | undefined> {
     if (!row) return undefined;
+    this.context.memory?.charge(STORED_COPIES * sizeOfValue(row.body));
     const { fingerprint, unit, stores, result } = parseStored<ReceiptBody>(row.body as string);
     if (fingerprint !== this.fingerprint) {
       throw new StoreweaveError(

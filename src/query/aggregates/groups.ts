@@ -70,7 +70,12 @@ async function mergedFromParts(reads: Reads, query: AggregateQuery): Promise<Gro
       measures.map((measure) => (isDistinct(measure) ? valueAt(measure.column) : values[additive.indexOf(measure)])),
     );
   });
-  await addRows(reads, query, totals, await matchingPending(reads, { entity, filter, columns: columnsOf(query) }, pending));
+  await addRows(
+    reads,
+    query,
+    totals,
+    await matchingPending(reads, { entity, filter, columns: columnsOf(query) }, pending),
+  );
   return totals.groups();
 }
 

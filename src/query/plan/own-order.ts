@@ -53,7 +53,13 @@ async function* overlaid(
       });
     }
   }
-  const placed = { entity, filter: and([sameAs(entity.key, written), filter]), order: [], columns: [], storedOnly: true };
+  const placed = {
+    entity,
+    filter: and([sameAs(entity.key, written), filter]),
+    order: [],
+    columns: [],
+    storedOnly: true,
+  };
   for (const row of await collect(select(reads, placed))) writtenById.delete(keyId(entity, row));
   const compare = compareRows(totalOrder(entity, []));
   const appended = [...writtenById.values()].filter((row) => !after?.appended || compare(row, after.row) > 0);

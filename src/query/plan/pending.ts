@@ -36,7 +36,12 @@ export async function matchingPending(
 }
 
 /** A bulk write may leave large columns unread. It has not changed them, so the store has their values. */
-async function filledIn(reads: Reads, entity: EntityModel, rows: Row[], columns: readonly ColumnModel[]): Promise<Row[]> {
+async function filledIn(
+  reads: Reads,
+  entity: EntityModel,
+  rows: Row[],
+  columns: readonly ColumnModel[],
+): Promise<Row[]> {
   const bulky = bulkyColumns(entity).filter((column) => columns.includes(column));
   const isPartial = (row: Row): boolean => bulky.some(({ property }) => row[property] === undefined);
   const partial = rows.filter(isPartial);

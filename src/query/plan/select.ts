@@ -64,7 +64,9 @@ async function* finish(
   const { entity, order, per, limit, offset, refusal } = selection;
   const { filter, ordered, pending } = remainder;
   try {
-    const extra = pending ? await matchingPending(reads, { ...selection, columns: columnsFor(selection) }, pending) : [];
+    const extra = pending
+      ? await matchingPending(reads, { ...selection, columns: columnsFor(selection) }, pending)
+      : [];
     const comparesRows = !ordered || extra.length > 0;
     const followsRelations = hasRelations(filter) || (comparesRows && order.some((term) => term.path.length > 0));
     let rows = reading.batches;

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { FormattedExecutionResult } from 'graphql';
 import type { AccessContext } from '../../model/access';
+import { MemoryAccount } from '../../query/memory/account';
 import type { Gate } from '../gate';
 import { pastLimit } from '../limits/limits';
 import type { Answer, Exchange } from '../operation/exchange';
@@ -9,6 +10,7 @@ import { idempotencyKeyOf, paramsOf } from '../operation/params';
 import { badRequest, Refusal } from '../refusal';
 import { answerTypeFor, GRAPHQL_JSON, PLAIN_JSON } from './media-type';
 import { readBody, readSearch } from './read-request';
+import { countUntilSent } from './unsent-answers';
 
 const REQUEST_ID = /^[\w.:-]{1,128}$/;
 const ALLOW = { allow: 'GET, POST, OPTIONS' };
@@ -22,18 +24,24 @@ export interface HttpReply {
 type HttpAnswer = Omit<Answer, 'result'> & { readonly result: FormattedExecutionResult | FormattedExecutionResult[] };
 
 /** GraphQL over HTTP, for any framework. Never rejects. */
-export async function answerHttp(gate: Gate, request: IncomingMessage, body: unknown): Promise<HttpReply> {
+export async function answerHttp(
+  gate: Gate,
+  request: IncomingMessage,
+  body: unknown,
+  response: ServerResponse,
+): Promise<HttpReply> {
   if (request.method === 'OPTIONS') return preflight(gate, request);
   const startedAt = performance.now();
   const sentId = request.headers['x-request-id'];
   const requestId = typeof sentId === 'string' && REQUEST_ID.test(sentId) ? sentId : randomUUID();
   const type = answerTypeFor(request.headers.accept);
+  const memory = new MemoryAccount({ maxProcessBytes: gate.limits.maxProcessBytes });
   let answer: HttpAnswer;
   let text: string;
   gate.enter();
   try {
     if (!type) throw new Refusal(406, 'BAD_USER_INPUT', 'The Accept header must allow application/json.');
-    answer = await run(gate, request, body, requestId);
+    answer = await run(gate, request, body, requestId, memory);
     text = JSON.stringify(answer.result);
   } catch (error) {
     answer = gate.operations.refuse(error, requestId, startedAt);
@@ -41,6 +49,7 @@ export async function answerHttp(gate: Gate, request: IncomingMessage, body: unk
   } finally {
     gate.leave();
   }
+  countUntilSent(response, text, memory);
   const headers: Record<string, string> = { 'content-type': type ?? PLAIN_JSON, 'x-request-id': requestId };
   if (request.method === 'GET') headers['cache-control'] = 'no-store';
   if (gate.isDraining) headers.connection = 'close';
@@ -57,16 +66,23 @@ function preflight({ origins }: Gate, request: IncomingMessage): HttpReply {
   return { status: 204, headers, body: '' };
 }
 
-async function run(gate: Gate, request: IncomingMessage, body: unknown, requestId: string): Promise<HttpAnswer> {
+async function run(
+  gate: Gate,
+  request: IncomingMessage,
+  body: unknown,
+  requestId: string,
+  memory: MemoryAccount,
+): Promise<HttpAnswer> {
   const { method, headers, url = '' } = request;
   if (method !== 'GET' && method !== 'POST') throw new Refusal(405, 'BAD_USER_INPUT', 'Use GET or POST.', ALLOW);
   if (method === 'GET') gate.origins.checkGet(headers);
   const caller: AccessContext = await gate.admit({ headers, raw: request });
   const key = idempotencyKeyOf(headers['idempotency-key']);
   const search = url.includes('?') ? url.slice(url.indexOf('?')) : '';
-  const input = method === 'GET' ? readSearch(search) : await readBody(headers, body, gate.limits);
+  const input = method === 'GET' ? readSearch(search) : await readBody(headers, body, gate.limits, memory);
   const endsAt = performance.now() + gate.limits.maxRequestMs;
-  const exchange: Exchange = { requestId, caller, request, method, search, endsAt, spentCost: 0 };
+  const delivery = { memory, answerBytes: 0 };
+  const exchange: Exchange = { requestId, caller, request, method, search, endsAt, delivery, spentCost: 0 };
   return Array.isArray(input)
     ? runBatch(gate, input, exchange, key)
     : gate.operations.run(paramsOf(input), exchange, key);

@@ -11,7 +11,7 @@ export function expressMiddleware(gate: Gate, sockets: Sockets): ExpressMiddlewa
     const path = request.url?.split('?')[0];
     const isOurs = path === '/graphql' || (path === '/' && Boolean(request.baseUrl)) || request.route !== undefined;
     if (!isOurs) return next();
-    answerHttp(gate, request, request.readableEnded ? request.body : request)
+    answerHttp(gate, request, request.readableEnded ? request.body : request, response)
       .then(({ status, headers, body }) => response.writeHead(status, headers).end(body))
       .catch(next);
   };

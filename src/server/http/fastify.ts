@@ -21,9 +21,11 @@ export function fastifyPlugin(
     fastify.addContentTypeParser('*', (_request, stream, done) => done(null, stream));
     fastify.setErrorHandler(async (error: FastifyError, request, reply) => {
       if (error.code !== 'FST_ERR_CTP_INVALID_MEDIA_TYPE') throw error;
-      return send(reply, await answerHttp(gate, request.raw, ''));
+      return send(reply, await answerHttp(gate, request.raw, '', reply.raw));
     });
-    fastify.all(path, async (request, reply) => send(reply, await answerHttp(gate, request.raw, request.body ?? '')));
+    fastify.all(path, async (request, reply) =>
+      send(reply, await answerHttp(gate, request.raw, request.body ?? '', reply.raw)),
+    );
     sockets.attach(fastify.server, fastify.prefix + path);
     fastify.addHook('preClose', async () => {
       await gate.drain();

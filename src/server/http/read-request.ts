@@ -1,9 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
 import { Readable } from 'node:stream';
+import type { MemoryAccount } from '../../query/memory/account';
 import { pastLimit, type Limits } from '../limits/limits';
+import { parsedSizeOf } from '../limits/parsed-size';
 import { markInexactNumbers } from '../operation/exact-numbers';
-import { badRequest, Refusal } from '../refusal';
+import { badRequest, chargeOrRefuse, noRoom, Refusal } from '../refusal';
 import { JSON_CONTENT } from './origins';
 
 const OTHER_CHARSET = /charset=(?!"?utf-?8)/i;
@@ -19,32 +21,46 @@ export function readSearch(search: string): Record<string, unknown> {
 }
 
 /** `body` is the unread stream, or whatever a host application's own parser made of it. */
-export async function readBody(headers: IncomingHttpHeaders, body: unknown, limits: Limits): Promise<unknown> {
+export async function readBody(
+  headers: IncomingHttpHeaders,
+  body: unknown,
+  limits: Limits,
+  memory: MemoryAccount,
+): Promise<unknown> {
   const type = headers['content-type'] ?? '';
   if (type !== 'application/json' && (!JSON_CONTENT.test(type) || OTHER_CHARSET.test(type))) {
     throw new Refusal(415, 'BAD_USER_INPUT', 'A POST must have the header "Content-Type: application/json", in UTF-8.');
   }
   if (Number(headers['content-length']) > limits.maxBodyBytes) throw tooLarge(limits);
-  const content = body instanceof Readable ? await collect(body, limits) : body;
-  if (typeof content === 'string') return parseJson(content, 'The body');
+  const content = body instanceof Readable ? await collect(body, limits, memory) : body;
+  if (typeof content === 'string') return parseBody(content, memory);
   if (!Buffer.isBuffer(content)) return checkedForRounding(content);
   if (!isUtf8(content)) throw badRequest('The body is not UTF-8 text. Send it uncompressed, in UTF-8.');
-  return parseJson(content.toString(), 'The body');
+  return parseBody(content.toString(), memory);
 }
 
-function collect(stream: Readable, limits: Limits): Promise<Buffer> {
+function collect(stream: Readable, limits: Limits, memory: MemoryAccount): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let bytes = 0;
-    // Past the limit the rest is read and dropped, or the client would meet a reset instead of the answer.
+    let isRefused = false;
+    // Past a limit the rest is read and dropped, or the client would meet a reset instead of the answer.
     stream.on('data', (chunk: Buffer) => {
+      if (isRefused) return;
       bytes += chunk.length;
-      if (bytes <= limits.maxBodyBytes) chunks.push(chunk);
-      else if (chunks.splice(0).length > 0 || bytes === chunk.length) reject(tooLarge(limits));
+      if (bytes <= limits.maxBodyBytes && memory.tryCharge(chunk.length)) return void chunks.push(chunk);
+      isRefused = true;
+      chunks.length = 0;
+      reject(bytes > limits.maxBodyBytes ? tooLarge(limits) : noRoom(memory, chunk.length));
     });
     stream.on('end', () => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)));
     stream.on('error', () => reject(badRequest('The connection closed before the body was complete.')));
   });
+}
+
+function parseBody(text: string, memory: MemoryAccount): unknown {
+  chargeOrRefuse(memory, parsedSizeOf(text));
+  return parseJson(text, 'The body');
 }
 
 function parseJson(text: string, subject: string): unknown {

@@ -10,8 +10,9 @@ const COPIES = 2;
 
 /** Counts an answer until its client has read it or has gone, and drops a client that stops reading. */
 export function countUntilSent(response: ServerResponse, text: string, memory: MemoryAccount): void {
+  if (text.length <= BUFFERED_LENGTH) return memory.close();
   const { socket } = response.req;
-  if (text.length <= BUFFERED_LENGTH || socket.destroyed || response.destroyed) return memory.close();
+  if (socket.destroyed || response.destroyed) return memory.close();
   memory.resize(COPIES * sizeOfValue(text));
   const release = (): void => {
     memory.close();

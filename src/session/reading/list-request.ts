@@ -32,7 +32,11 @@ export type PageRequest = Pick<ListRequest, 'filter' | 'order'> &
   Pick<PageOptions<unknown>, 'first' | 'after' | 'last' | 'before'>;
 
 /** Where the caller's filter meets the access rules. Every read goes through here. */
-export function filterFor({ policy, context }: Workspace, entity: EntityModel, { where, withDeleted }: Selection): Filter {
+export function filterFor(
+  { policy, context }: Workspace,
+  entity: EntityModel,
+  { where, withDeleted }: Selection,
+): Filter {
   policy.require(entity, 'read');
   const visible = policy.visible(entity, withDeleted);
   if (where == null) return visible;

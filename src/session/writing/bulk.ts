@@ -103,8 +103,12 @@ export class Bulk {
     const { hard, scope, deleted } = options;
     const gone: Entry[][] = [];
     const listener = (batch: Entry[]): unknown => gone.push(batch);
-    const entries = await this.editMatching(entity, 'delete', where, { scope, withDeleted: hard, needed: deleted && entity.columns }, (entry) =>
-      editor.remove(entry, { hard }),
+    const entries = await this.editMatching(
+      entity,
+      'delete',
+      where,
+      { scope, withDeleted: hard, needed: deleted && entity.columns },
+      (entry) => editor.remove(entry, { hard }),
     );
     flusher.onDeleted.add(listener);
     await this.workspace.allOrNothing().finally(() => flusher.onDeleted.delete(listener));

@@ -1,5 +1,6 @@
 import { withoutBulk } from '../../model/bulky-columns';
 import type { ColumnModel, Row } from '../../model/model';
+import { keyId } from '../../model/values/identity';
 import { BATCH_BYTES } from '../../query/memory/sizes';
 import { costOfRows } from '../../query/plan/holding';
 import { columnsOfFilter } from '../../query/plan/pushdown';
@@ -26,11 +27,19 @@ export async function rowsToWrite(workspace: Workspace, query: Query, needed: re
     if (bytes < WHOLE_BYTES) return rows;
     context.memory?.release(bytes);
   }
-  return planner.rows({ ...query, columns: withoutBulk(entity, [...needed, ...ruledColumns(workspace, query)]) });
+  const columns = withoutBulk(entity, [...needed, ...ruledColumns(workspace, query)]);
+  return (await planner.rows({ ...query, columns })).map((row) => {
+    // An entity that a resolver holds must not lose its values when the row refreshes it.
+    const held = workspace.tracker.find(entity, keyId(entity, row));
+    return held ? { ...held.row, ...row } : row;
+  });
 }
 
 function ruledColumns({ policy }: Workspace, { entity }: Query): ColumnModel[] {
   const columnRules = [...policy.restricted(entity, 'read'), ...policy.restricted(entity, 'write')];
-  const filters = [...ACTIONS.map((action) => policy.allowed(entity, action)), ...columnRules.map(({ filter }) => filter)];
+  const filters = [
+    ...ACTIONS.map((action) => policy.allowed(entity, action)),
+    ...columnRules.map(({ filter }) => filter),
+  ];
   return filters.flatMap(columnsOfFilter);
 }
