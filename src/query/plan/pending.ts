@@ -1,6 +1,6 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
 import { bulkyColumns } from '../../model/bulky-columns';
-import type { EntityModel, Row } from '../../model/model';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { keyId, tupleId } from '../../model/values/identity';
 import { sourcesOf } from '../derived';
 import { sameAs, type Filter } from '../filter';

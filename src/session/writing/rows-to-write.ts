@@ -18,14 +18,15 @@ const ACTIONS = ['read', 'update', 'delete'] as const;
 export async function rowsToWrite(workspace: Workspace, query: Query, needed: readonly ColumnModel[]): Promise<Row[]> {
   const { planner, context, hooks } = workspace;
   const { entity, lock } = query;
-  const mayLeaveOut = context.memory !== undefined && hooks.isEmpty && !entity.changes;
-  if (!mayLeaveOut || !withoutBulk(entity, needed)) return planner.rows(query);
+  const { memory } = context;
+  if (!memory || !hooks.isEmpty || entity.changes || !withoutBulk(entity, needed)) return planner.rows(query);
   // A store may gather all the rows that it locks before it gives any.
   if (!lock) {
-    const rows = await planner.rows({ ...query, tooManyBytes: WHOLE_BYTES });
+    const tooManyBytes = Math.min(WHOLE_BYTES, memory.room / 4);
+    const rows = await planner.rows({ ...query, tooManyBytes });
     const bytes = costOfRows(rows);
-    if (bytes < WHOLE_BYTES) return rows;
-    context.memory?.release(bytes);
+    if (bytes < tooManyBytes) return rows;
+    memory.release(bytes);
   }
   const columns = withoutBulk(entity, [...needed, ...ruledColumns(workspace, query)]);
   return (await planner.rows({ ...query, columns })).map((row) => {
