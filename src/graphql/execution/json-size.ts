@@ -10,7 +10,7 @@ export interface JsonSize {
 const WORST_GROWTH = 6;
 /** An answer up to this size is only estimated, which does not look at its characters. */
 const ESTIMATED_BYTES = 4 * 2 ** 20;
-const ESTIMATED_NUMBER_BYTES = 4;
+const ESTIMATED_NUMBER_BYTES = 5;
 const NOT_PLAIN_ASCII = /[^ !#-[\]-~]/;
 
 /** The size of a value as JSON, found without building the text. It stops counting once it is past `most`. */
