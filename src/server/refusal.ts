@@ -9,9 +9,8 @@ export class Refusal extends StoreweaveError {
     message: string,
     readonly headers: Readonly<Record<string, string>> = {},
     cause?: unknown,
-    retryable?: boolean,
   ) {
-    super(code, message, { cause, retryable });
+    super(code, message, { cause });
   }
 }
 
@@ -29,7 +28,7 @@ export function chargeOrRefuse(memory: MemoryAccount, bytes: number): void {
 }
 
 export function noRoom(memory: MemoryAccount, bytes: number): Refusal {
-  const { code, message, retryable } = memory.refusalOf(bytes);
-  if (!retryable) return new Refusal(413, code, message);
-  return new Refusal(503, code, message, { 'retry-after': '1' }, undefined, true);
+  const { code, message } = memory.refusalOf(bytes);
+  if (!memory.couldFit(bytes)) return new Refusal(413, code, message);
+  return new Refusal(503, code, message, { 'retry-after': '1' });
 }

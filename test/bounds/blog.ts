@@ -45,7 +45,7 @@ export function blogOf(other: 'a' | 'b', changes = false) {
   @Entity({ store: other, access: 'public' })
   class Tag {
     @Key('int') id!: number;
-    @ManyToMany(() => Post, { inverse: 'tags' }) posts!: Collection<any>;
+    @ManyToMany(() => Post) posts!: Collection<any>;
   }
 
   @Resolver(() => Post)

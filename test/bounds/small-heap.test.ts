@@ -59,7 +59,7 @@ test('counts answers that their clients do not read, until those have gone', asy
   }
   const refused = await client.ask(query);
   expect(refused).toMatchObject(refusedBy('maxProcessBytes'));
-  expect(refused.json.errors[0].extensions.retryable).toBe(true);
+  expect(refused.message).toContain('Try again later');
   await expectToServe();
 
   for (const response of unread) response.destroy();

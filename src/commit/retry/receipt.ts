@@ -33,7 +33,7 @@ interface ReceiptBody {
 /** The other stores are searched only to catch a key that is used for two bodies, which is not worth a long wait. */
 const COURTESY_MS = 500;
 
-/** An answer is there as values, as the stored text, and as a driver's message. */
+/** A stored answer is there as text, and again as the values that are parsed from it. */
 const STORED_COPIES = 3;
 
 const digest = (...parts: string[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
@@ -95,12 +95,10 @@ export class Receipt {
     unit.beforeCommit(() => {
       const stores = [...new Set([this.home, ...unit.writtenStores()])].map(({ name }) => name);
       const body: ReceiptBody = { v: FORMAT_VERSION, fingerprint: this.fingerprint, unit: unit.id, stores, result };
-      const text = JSON.stringify(body);
-      this.context.memory?.charge(STORED_COPIES * sizeOfValue(text));
       unit.insert(receiptsOf(this.home), {
         id: this.id,
         expiresAt: new Date(Date.now() + ttlMs),
-        body: text,
+        body: JSON.stringify(body),
       });
     });
   }

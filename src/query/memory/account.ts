@@ -82,7 +82,13 @@ export class MemoryAccount {
     this.isClosed = true;
   }
 
-  /** The error for a charge that does not fit. It is `retryable` when other consumers are the cause. */
+  /** Whether the bytes would fit if no other account held anything. */
+  couldFit(bytes: number): boolean {
+    const total = this.bytes + bytes;
+    return bytes <= this.room && total + this.headroomFor(total) <= this.limits.maxProcessBytes;
+  }
+
+  /** The error for a charge that does not fit. */
   refusalOf(bytes: number): StoreweaveError {
     const { maxProcessBytes, maxUnitBytes = Infinity } = this.limits;
     const total = this.bytes + bytes;
@@ -91,10 +97,9 @@ export class MemoryAccount {
       const problem = `The unit of work would hold more than ${maxUnitBytes} bytes (limits.maxUnitBytes).`;
       return new StoreweaveError('LIMIT_EXCEEDED', `${problem} ${remedy}`);
     }
-    const retryable = total + this.headroomFor(total) <= maxProcessBytes;
     const problem = `The server would hold more than ${maxProcessBytes} bytes for its clients (limits.maxProcessBytes).`;
-    const advice = retryable ? 'Try again later, or ask for less.' : remedy;
-    return new StoreweaveError('LIMIT_EXCEEDED', `${problem} ${advice}`, { retryable });
+    const advice = this.couldFit(bytes) ? 'Try again later, or ask for less.' : remedy;
+    return new StoreweaveError('LIMIT_EXCEEDED', `${problem} ${advice}`);
   }
 
   private headroomFor(total: number): number {

@@ -6,6 +6,8 @@ export const BATCH_BYTES = 4 * 2 ** 20;
 const SLOT_BYTES = 8;
 const OBJECT_BYTES = 56;
 const STRING_BYTES = 24;
+/** Counting stops here, so that it ends for a value that contains itself. */
+const MOST_BYTES = 2 ** 30;
 const LONG_TEXT = 128;
 /** V8 answers this without a scan for a string that it stores with one byte for each character. */
 const WIDE_CHARACTER = /[\u0100-\uffff]/;
@@ -53,7 +55,7 @@ function sizeOfObject(root: object): number {
     if (typeof member === 'object' && member !== null) pending.push(member);
     else bytes += sizeOfValue(member);
   };
-  for (let value = pending.pop(); value; value = pending.pop()) {
+  for (let value = pending.pop(); value && bytes < MOST_BYTES; value = pending.pop()) {
     bytes += OBJECT_BYTES;
     if (ArrayBuffer.isView(value)) bytes += OBJECT_BYTES + value.byteLength;
     else if (Array.isArray(value)) for (const item of value) add(item);

@@ -89,7 +89,7 @@ export class Bulk {
     this.workspace.assertWritable(entity, 'update');
     editor.assertData(entity, { ...data, ...increment });
     const needed = entity.columns.filter(({ property }) => data?.[property] !== undefined);
-    const entries = await this.editMatching(entity, 'update', where, { lock, scope, needed }, (entry) => {
+    const entries = await this.editMatching(entity, 'update', where, { lock, scope, needed, values: data }, (entry) => {
       editor.update(entry, { data, increment });
       tracker.touch(entry).scope = scope;
     });
@@ -132,7 +132,7 @@ export class Bulk {
     entity: EntityModel,
     action: 'update' | 'delete',
     where: unknown,
-    { lock, scope, withDeleted, needed = [] }: Matching,
+    { lock, scope, withDeleted, needed = [], values }: Matching,
     edit: (entry: Entry) => void,
   ): Promise<Entry[]> {
     const { workspace } = this;
@@ -145,7 +145,7 @@ export class Bulk {
     await workspace.sync();
     const guard = columnsOfFilter(chosen);
     const query = { entity, filter, order: [], limit: maxUnitRows + 1, lock };
-    const rows = await rowsToWrite(workspace, query, [...needed, ...guard]);
+    const rows = await rowsToWrite(workspace, query, [...needed, ...guard], values ?? undefined);
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
     return workspace.tracker.holding(async () => {
       const entries = await workspace.adopt(entity, rows, { transient: true, refresh: true });
@@ -212,6 +212,7 @@ interface Matching {
   readonly withDeleted?: boolean;
   /** The columns that will be written or shown. */
   readonly needed?: readonly ColumnModel[];
+  readonly values?: UpdateRequest['data'];
 }
 
 interface DeleteOptions {

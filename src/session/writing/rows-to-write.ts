@@ -1,7 +1,7 @@
 import { withoutBulk } from '../../model/bulky-columns';
 import type { ColumnModel, Row } from '../../model/model';
 import { keyId } from '../../model/values/identity';
-import { BATCH_BYTES } from '../../query/memory/sizes';
+import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import { costOfRows } from '../../query/plan/holding';
 import { columnsOfFilter } from '../../query/plan/pushdown';
 import type { Query } from '../../query/query';
@@ -9,13 +9,21 @@ import type { Workspace } from '../workspace';
 
 /** Rows that take more than this together are read again without the large columns that nothing needs. */
 const WHOLE_BYTES = 2 * BATCH_BYTES;
+const TRACKING_BYTES = 1000;
 const ACTIONS = ['read', 'update', 'delete'] as const;
 
 /**
  * The rows that a bulk write or a cascade is about to change, of which it needs `needed`. Hooks and the change feed are
  * given whole rows, so with either of them no column is left out.
  */
-export async function rowsToWrite(workspace: Workspace, query: Query, needed: readonly ColumnModel[]): Promise<Row[]> {
+export async function rowsToWrite(workspace: Workspace, query: Query, needed: readonly ColumnModel[] = [], values: Row = {}): Promise<Row[]> {
+  const rows = await read(workspace, query, needed);
+  // Each row is about to become a tracked entity, with its own copy of the new values.
+  workspace.context.memory?.charge(rows.length * (TRACKING_BYTES + sizeOfRow(values)));
+  return rows;
+}
+
+async function read(workspace: Workspace, query: Query, needed: readonly ColumnModel[]): Promise<Row[]> {
   const { planner, context, hooks } = workspace;
   const { entity, lock } = query;
   const { memory } = context;
