@@ -61,9 +61,16 @@ export interface RecordWriter {
   readonly style: 'records';
   /**
    * One record for each key, in order, placeholders included. With `settled`, a swap that timed out earlier cannot
-   * take effect after this read unless the read shows it.
+   * take effect after this read unless the read shows it. With `columns`, rows may lack the others, which a swap from
+   * such a record then neither compares nor writes.
    */
-  fetch(entity: EntityModel, keys: readonly Row[], context: CallContext, settled?: boolean): Promise<StoredRecord[]>;
+  fetch(
+    entity: EntityModel,
+    keys: readonly Row[],
+    context: CallContext,
+    settled?: boolean,
+    columns?: readonly ColumnModel[],
+  ): Promise<StoredRecord[]>;
   /**
    * A cheaper `fetch` for rows that are only shown: some columns of those that exist, in any order. `undefined` when
    * one of the records has an intent, or when it would be no cheaper.
@@ -90,7 +97,12 @@ export interface RecordWriter {
   uniqueIndexes?(entity: EntityModel): Promise<readonly UniqueIndex[]>;
   /**
    * Every record of the entity that has an intent, found without a scan. `since` (epoch milliseconds) is a hint that
-   * intents attached before then may be left out.
+   * intents attached before then may be left out. `columns` is as in `fetch`.
    */
-  withIntents(entity: EntityModel, context: CallContext, since?: number): Promise<StoredRecord[]>;
+  withIntents(
+    entity: EntityModel,
+    context: CallContext,
+    since?: number,
+    columns?: readonly ColumnModel[],
+  ): Promise<StoredRecord[]>;
 }

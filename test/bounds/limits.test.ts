@@ -43,7 +43,9 @@ describe.each(layouts.map((kinds) => [kinds.join(' and '), kinds] as const))('on
     for (let from = 100; from < 100 + LARGE.count; from += 4) {
       await blog.succeed(`mutation { fill(blog: 2, from: ${from}, count: 4, comments: 1, bytes: ${LARGE.bytes}) }`);
     }
-    await blog.succeed('mutation { createTag(data: { id: 1, posts: { connect: [{ id: 100 }, { id: 101 }] } }) { id } }');
+    await blog.succeed(
+      'mutation { createTag(data: { id: 1, posts: { connect: [{ id: 100 }, { id: 101 }] } }) { id } }',
+    );
   });
 
   const large = 'where: { blog: { eq: 2 } }';
@@ -122,7 +124,9 @@ describe.each(layouts.map((kinds) => [kinds.join(' and '), kinds] as const))('on
   beforeAll(async () => {
     blog = await serveBlog('sqlite', undefined, true);
     for (const [index, column] of ['body', 'image', 'extra', 'scores'].entries()) {
-      await blog.succeed(`mutation { fill(blog: 1, from: ${index + 1}, count: 1, comments: 30, column: "${column}", bytes: 100000) }`);
+      await blog.succeed(
+        `mutation { fill(blog: 1, from: ${index + 1}, count: 1, comments: 30, column: "${column}", bytes: 100000) }`,
+      );
     }
   });
 
@@ -138,7 +142,9 @@ describe.each(layouts.map((kinds) => [kinds.join(' and '), kinds] as const))('on
         expect(await blog.ask(`{ post(id: ${id}) { ${children} } }`)).toMatchObject(refusedBy('maxAnswerBytes'));
       }
     }
-    expect((await blog.succeed(`{ post(id: ${id}) { comments(limit: 5) { post { ${field} } } } }`)).post.comments).toHaveLength(5);
+    expect(
+      (await blog.succeed(`{ post(id: ${id}) { comments(limit: 5) { post { ${field} } } } }`)).post.comments,
+    ).toHaveLength(5);
   });
 
   test('counts text as it is escaped', async () => {
@@ -161,10 +167,15 @@ describe.each(layouts.map((kinds) => [kinds.join(' and '), kinds] as const))('on
 
   test('counts the answers of a batch together', async () => {
     const { json } = await blog.post(Array(3).fill({ query: `{ post(id: 1) { ${aliases(8, 'body')} } }` }));
-    expect(json.map(({ errors }: any) => errors?.[0].message)).toEqual([undefined, undefined, refusedBy('maxAnswerBytes').message]);
+    expect(json.map(({ errors }: any) => errors?.[0].message)).toEqual([
+      undefined,
+      undefined,
+      refusedBy('maxAnswerBytes').message,
+    ]);
   });
 
-  const retitle = (title: string) => `mutation { updatePost(id: 1, data: { title: "${title}" }) { comments { post { body } } } }`;
+  const retitle = (title: string) =>
+    `mutation { updatePost(id: 1, data: { title: "${title}" }) { comments { post { body } } } }`;
 
   test('says that a mutation was saved when its answer is too large', async () => {
     const { json } = await blog.ask(retitle('saved'));
@@ -173,7 +184,9 @@ describe.each(layouts.map((kinds) => [kinds.join(' and '), kinds] as const))('on
   });
 
   test('saves nothing when the answer to store under an Idempotency-Key is too large', async () => {
-    expect(await blog.ask(retitle('lost'), undefined, { 'idempotency-key': 'k' })).toMatchObject(refusedBy('maxAnswerBytes'));
+    expect(await blog.ask(retitle('lost'), undefined, { 'idempotency-key': 'k' })).toMatchObject(
+      refusedBy('maxAnswerBytes'),
+    );
     expect(await blog.succeed('{ post(id: 1) { title } }')).not.toEqual({ post: { title: 'lost' } });
   });
 
@@ -181,7 +194,10 @@ describe.each(layouts.map((kinds) => [kinds.join(' and '), kinds] as const))('on
     const socket = createClient({ url: blog.url.replace('http', 'ws'), webSocketImpl: WebSocket, retryAttempts: 0 });
     const query = 'subscription { commentChanged { node { post { comments { post { body } } } } } }';
     let event: any;
-    const stop = socket.subscribe({ query }, { next: (value) => (event ??= value), error: (errors) => (event ??= { errors }), complete: () => undefined });
+    const stop = socket.subscribe(
+      { query },
+      { next: (value) => (event ??= value), error: (errors) => (event ??= { errors }), complete: () => undefined },
+    );
     let id = 0;
     await eventually(async () => {
       await blog.succeed(`mutation { createComment(data: { id: ${++id}, postId: 1 }) { id } }`);

@@ -21,7 +21,10 @@ beforeAll(async () => {
   expect(await run(__dirname, ['migrate', 'push'], env)).toMatchObject({ code: 0 });
   server = await launchServer(__dirname, ['serve'], { ...env, NODE_OPTIONS: '--max-old-space-size=160' });
   client = clientOf(server.url);
-  const fills = ['blog: 1, from: 1, count: 1, comments: 1000, bytes: 1000000', 'blog: 2, from: 2, count: 3, comments: 1000'];
+  const fills = [
+    'blog: 1, from: 1, count: 1, comments: 1000, bytes: 1000000',
+    'blog: 2, from: 2, count: 3, comments: 1000',
+  ];
   for (let from = 100; from < 120; from += 5) fills.push(`blog: 3, from: ${from}, count: 5, bytes: 1000000`);
   for (const fill of fills) expect((await client.ask(`mutation { fill(${fill}) }`)).json.errors).toBeUndefined();
 });

@@ -1,3 +1,4 @@
+import { withoutBulk } from '../../model/bulky-columns';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf, keyId, tupleOf } from '../../model/values/identity';
 import { oneOf, sameAs, type Filter } from '../../query/filter';
@@ -27,7 +28,7 @@ export async function checkParentsExist(scope: CommitScope, { reference, parents
   }
   const inDoubt = ({ row, intent }: StoredRecord): boolean =>
     intent !== null && (!row || bodyOf(intent).action === 'delete');
-  const records = await writer.fetch(target, keys, scope.context);
+  const records = await writer.fetch(target, keys, scope.context, false, withoutBulk(target, []));
   const settled = await scope.recovery.settleRecords(target, records.filter(inDoubt), 'writer');
   if (settled.some(inDoubt)) throw conflict(target);
   if ([...records.filter((record) => !inDoubt(record)), ...settled].some(({ row }) => !row))
@@ -62,10 +63,12 @@ export async function checkUnique(scope: CommitScope, { entity, columns, takers 
 async function backOffFromNewChildren(scope: CommitScope, writer: RecordWriter, check: ReferenceCheck): Promise<void> {
   const { entity, from } = check.reference;
   if (entity.readOnly) return;
-  const rivals = (await writer.withIntents(entity, scope.context)).filter((record) => {
-    const row = record.intent?.unit === scope.unit ? null : intendedRow(entity, record);
-    return row !== null && check.parents.has(idOf(from, row));
-  });
+  const rivals = (await writer.withIntents(entity, scope.context, undefined, withoutBulk(entity, []))).filter(
+    (record) => {
+      const row = record.intent?.unit === scope.unit ? null : intendedRow(entity, record);
+      return row !== null && check.parents.has(idOf(from, row));
+    },
+  );
   if (rivals.length > 0) await backOff(entity, rivals, scope.recovery);
 }
 
@@ -77,7 +80,8 @@ async function holdersOf(
   filter: Filter,
   values: ReadonlyMap<string, unknown>,
 ): Promise<Row[]> {
-  const reading = readRecords(stores.of(entity).store, recovery, { entity, filter, order: [] }, context);
+  const query = { entity, filter, order: [], columns: withoutBulk(entity, columns) };
+  const reading = readRecords(stores.of(entity).store, recovery, query, context);
   // One row more than the unit can account for is proof enough.
   const stored = await matchingRows(reading, filter, (writes.pending(entity)?.size ?? 0) + 1);
   return stored.flatMap((row) => {

@@ -1,4 +1,4 @@
-import type { EntityModel, Row } from '../../model/model';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { fromJsonRow } from '../../model/values/json-form';
 import type { Intent, StoredRecord, Swap } from '../../stores/record-writer';
 
@@ -45,8 +45,15 @@ export function intendedRow(entity: EntityModel, { row, intent }: StoredRecord):
       `An unfinished commit writes ${entity.table}.${unknown}, so only code that has that column can finish it.`,
     );
   }
-  const blank = Object.fromEntries(entity.columns.map((column) => [column.property, null]));
-  return { ...blank, ...row, ...fromJsonRow(entity, values) };
+  const before = row ?? Object.fromEntries(entity.columns.map((column) => [column.property, null]));
+  return { ...before, ...fromJsonRow(entity, values) };
+}
+
+/** The columns that a record's intent writes and that were left out when it was fetched. */
+export function unreadColumnsOf(entity: EntityModel, { row, intent }: StoredRecord): ColumnModel[] {
+  const unread = row && intent ? entity.columns.filter(({ property }) => row[property] === undefined) : [];
+  const values = (unread.length > 0 && bodyOf(intent as Intent).values) || {};
+  return unread.filter(({ name }) => Object.hasOwn(values, name));
 }
 
 /** Removes a record's intent, having carried it out or not. */

@@ -9,7 +9,7 @@ import { rowName } from '../retry/row-queue';
 import { isHold } from '../writes/write-set';
 import type { CommitScope } from './commit-scope';
 import { committedState, makeIntent, settlingSwap, tableId } from './intent';
-import { formerKey, nextRow, refreshTargets, type Target } from './record-targets';
+import { columnsToFetch, formerKey, nextRow, refreshTargets, type Target } from './record-targets';
 
 /** How often a swap is tried again after others changed columns that this unit does not rely on. */
 const ROUNDS = 4;
@@ -149,6 +149,7 @@ export class RecordBranch {
         group.map(({ write }) => write.key),
         this.scope.context,
         true,
+        columnsToFetch(entity, group),
       );
       group.forEach((target, index) => (target.record = records[index]));
     }

@@ -1,7 +1,8 @@
-import type { EntityModel, Row } from '../../model/model';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
 import { keyId } from '../../model/values/identity';
 import type { RecordWriter, StoredRecord } from '../../stores/record-writer';
+import { columnsIn } from '../../stores/records/partial-rows';
 import { conflict, uniqueViolation } from '../../stores/store-errors';
 import { groupBy } from '../../query/lists';
 import { fetchedRecord } from '../reads/record-reads';
@@ -18,7 +19,17 @@ export interface Target {
 
 export function targetOf(write: NetWrite): Target {
   const known = write.before ? fetchedRecord(write.before) : absentRecord(write.key);
-  return { write, record: known?.intent ? undefined : known };
+  const lacks = (property: string): boolean => known?.row != null && known.row[property] === undefined;
+  const isUsable = !known?.intent && !Object.keys(write.values).some(lacks) && !Object.keys(write.expected).some(lacks);
+  return { write, record: isUsable ? known : undefined };
+}
+
+/** The large columns that the unit has neither read nor written are left out of the records that its commit fetches. */
+export function columnsToFetch(entity: EntityModel, targets: readonly Target[]): ColumnModel[] | undefined {
+  return columnsIn(
+    entity,
+    targets.flatMap(({ write }) => [write.before, write.values, write.expected]),
+  );
 }
 
 /** The row that the target's record is to get. Columns that others changed since the unit read it are kept. */
@@ -45,6 +56,7 @@ export async function refreshTargets(
       group.map((target) => target.write.key),
       scope.context,
       true,
+      columnsToFetch(entity, group),
     );
     const records = await scope.recovery.settleRecords(entity, fetched, 'writer');
     group.forEach((target, index) => (target.record = records[index]));

@@ -1,3 +1,4 @@
+import { withoutBulk } from '../../model/bulky-columns';
 import type { EntityModel, Row } from '../../model/model';
 import { pick } from '../../model/values/identity';
 import { evaluate } from '../../query/evaluate';
@@ -53,7 +54,7 @@ function fetchBatches(
   const lookUp = async (some: readonly Row[], bounded: CallContext): Promise<Row[]> => {
     const seen = valuesOnly && (await writer.glance?.(entity, some, columns, bounded));
     if (seen) return seen;
-    let records = await writer.fetch(entity, some, bounded);
+    let records = await writer.fetch(entity, some, bounded, false, withoutBulk(entity, columns));
     if (records.some((record) => record.intent)) records = await settledIfPossible(recovery, entity, records);
     const rows: Row[] = [];
     for (const record of records) {
@@ -101,11 +102,10 @@ async function settleRows(
     return intent && !recovery.inFlight.has(intent.unit);
   });
   if (met.length === 0) return false;
-  // The rows may have only some of their columns, and settling needs all.
   const writer = store.writer as RecordWriter;
   const keys = met.map((row) => pick(entity.key, row));
   const fetch = (some: readonly Row[], context: CallContext): Promise<StoredRecord[]> =>
-    writer.fetch(entity, some, context);
+    writer.fetch(entity, some, context, false, withoutBulk(entity, []));
   const units: (string | undefined)[] = [];
   for await (const records of inKeyBatches(keys, {}, fetch, ({ row, key }) => row ?? key)) {
     for (const { intent } of await settledIfPossible(recovery, entity, records)) units.push(intent?.unit);

@@ -1,3 +1,4 @@
+import { withoutBulk } from '../../model/bulky-columns';
 import type { EntityModel, Row } from '../../model/model';
 import { evaluate } from '../../query/evaluate';
 import type { CallContext } from '../../query/reader';
@@ -49,7 +50,10 @@ export async function validateRecords(
   // Intents first: one that is applied in between then shows in the search.
   // Only a settled fetch tells of two inserts that race for one key in different shards.
   const settled = entity.shard && true;
-  const records = await (keys ? writer.fetch(entity, keys, context, settled) : writer.withIntents(entity, context));
+  const columns = read.query.columns && withoutBulk(entity, read.query.columns);
+  const records = await (keys
+    ? writer.fetch(entity, keys, context, settled, columns)
+    : writer.withIntents(entity, context, undefined, columns));
   const rivals = records.filter(
     (record) => isRival(record) && (matches(record.row) || matches(intendedRow(entity, record))),
   );

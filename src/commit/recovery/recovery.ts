@@ -1,14 +1,16 @@
 import type { EventEmitter } from 'node:events';
+import { withoutBulk } from '../../model/bulky-columns';
 import type { EntityModel } from '../../model/model';
 import { fromJsonRow } from '../../model/values/json-form';
 import type { Intent, RecordWriter, StoredRecord } from '../../stores/record-writer';
+import { columnsIn } from '../../stores/records/partial-rows';
 import { storeUnavailable } from '../../stores/store-errors';
 import type { Participant, StoreSet } from '../../stores/store-set';
 import type { Branch, TransactionWriter } from '../../stores/transaction';
 import type { Decision, Fate } from '../decisions/decision';
 import { DecisionLog, type Asker } from '../decisions/decision-log';
 import type { CommitEvents } from '../events';
-import { bodyOf, settlingSwap, tableId } from '../protocol/intent';
+import { bodyOf, settlingSwap, tableId, unreadColumnsOf } from '../protocol/intent';
 import { ageOf } from '../unit-id';
 
 /** Finishes or undoes what units have prepared, by asking their deciders. Any process may do so at any time. */
@@ -81,6 +83,10 @@ export class Recovery {
     const result = [...records];
     if (decided.length === 0) return result;
 
+    if (decided.some(({ record }) => unreadColumnsOf(entity, record).length > 0)) {
+      return this.settleRecords(entity, await this.withWrittenColumns(entity, records), asker);
+    }
+
     const participant = this.stores.of(entity);
     const writer = participant.store.writer as RecordWriter;
     for (const { record, outcome } of decided) {
@@ -94,12 +100,40 @@ export class Recovery {
       swaps.map(({ from }) => from.key),
       {},
       true,
+      columnsIn(
+        entity,
+        records.map(({ row }) => row),
+      ),
     );
     decided.forEach(({ record, index, outcome }, position) => {
       result[index] = fresh[position] as StoredRecord;
       if (swapped[position]) this.events.emit('recovery', { unit: (record.intent as Intent).unit, outcome });
     });
     return result;
+  }
+
+  /** The records with an intent, without their large columns. */
+  intentsOn(entity: EntityModel, since?: number): Promise<StoredRecord[]> {
+    const writer = this.stores.of(entity).store.writer as RecordWriter;
+    return writer.withIntents(entity, {}, since, withoutBulk(entity, []));
+  }
+
+  /** The records as they are now, if an intent writes a column that they were fetched without. */
+  async withWrittenColumns(entity: EntityModel, records: readonly StoredRecord[]): Promise<readonly StoredRecord[]> {
+    const unread = records.flatMap((record) => unreadColumnsOf(entity, record));
+    if (unread.length === 0) return records;
+    const known = columnsIn(
+      entity,
+      records.map(({ row }) => row),
+    );
+    const writer = this.stores.of(entity).store.writer as RecordWriter;
+    return writer.fetch(
+      entity,
+      records.map(({ key }) => key),
+      {},
+      true,
+      known && withoutBulk(entity, [...known, ...unread]),
+    );
   }
 
   /** Whether the branch is gone. */
@@ -137,7 +171,7 @@ export class Recovery {
         const entity = this.entityAt(participant, table);
         if (!entity) return false;
         const isLeft = (record: StoredRecord): boolean => record.intent?.unit === unit;
-        const left = (await writer.withIntents(entity, {})).filter(isLeft);
+        const left = (await this.intentsOn(entity)).filter(isLeft);
         if ((await this.settleRecords(entity, left, 'writer')).some(isLeft)) return false;
       }
     }

@@ -185,13 +185,14 @@ export class Sweeper {
     }
     const remnants: Remnant[] = [];
     for (const entity of recovery.entitiesOf(participant)) {
-      const found = await writer.withIntents(entity, {}, since);
+      const found = await recovery.intentsOn(entity, since);
       for (const [unit, records] of groupBy(found, (record) => (record.intent as Intent).unit)) {
         remnants.push({
           unit,
           settle: async () =>
             (await recovery.settleRecords(entity, records, 'writer')).every(({ intent }) => intent?.unit !== unit),
-          stuckWrites: (action) => stuckWrites.inRecords(entity, records, action),
+          stuckWrites: async (action) =>
+            stuckWrites.inRecords(entity, await recovery.withWrittenColumns(entity, records), action),
         });
       }
     }

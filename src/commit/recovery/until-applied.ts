@@ -16,7 +16,7 @@ export async function untilApplied(stores: StoreSet, recovery: Recovery, entity:
   const { name, store } = stores.of(entity);
   const { writer } = store;
   if (writer.style === 'transactions') return;
-  let left = await writer.withIntents(entity, {});
+  let left = await recovery.intentsOn(entity);
   const units = new Set(left.map(({ intent }) => intent?.unit));
   const isAwaited = ({ intent }: StoredRecord): boolean => intent !== null && units.has(intent.unit);
   for (let pause = 5, movedAt = performance.now(); left.length > 0; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
@@ -26,7 +26,7 @@ export async function untilApplied(stores: StoreSet, recovery: Recovery, entity:
     await sleep(pause);
     // Their owner may be dead.
     await recovery.settleRecords(entity, left, 'writer');
-    const now = (await writer.withIntents(entity, {})).filter(isAwaited);
+    const now = (await recovery.intentsOn(entity)).filter(isAwaited);
     if (now.length !== left.length) movedAt = performance.now();
     left = now;
   }

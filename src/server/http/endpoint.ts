@@ -81,8 +81,7 @@ async function run(
   const search = url.includes('?') ? url.slice(url.indexOf('?')) : '';
   const input = method === 'GET' ? readSearch(search) : await readBody(headers, body, gate.limits, memory);
   const endsAt = performance.now() + gate.limits.maxRequestMs;
-  const delivery = { memory, answerBytes: 0 };
-  const exchange: Exchange = { requestId, caller, request, method, search, endsAt, delivery, spentCost: 0 };
+  const exchange: Exchange = { requestId, caller, request, method, search, endsAt, spentCost: 0 };
   return Array.isArray(input)
     ? runBatch(gate, input, exchange, key)
     : gate.operations.run(paramsOf(input), exchange, key);

@@ -53,7 +53,8 @@ export class RelationReader {
   /** Loads the whole relation and keeps it on the parent, until something is written. */
   async keep(parent: Entry, relation: RelationModel): Promise<Entry[]> {
     const { workspace } = this;
-    if (!workspace.isTracking && this.isFresh(parent, relation)) return loadedEntries(parent, relation) ?? [];
+    if (!workspace.isTracking && this.isFresh(parent, relation))
+      return this.counted(loadedEntries(parent, relation) ?? []);
     // A hook runs before the flush has made pending links readable.
     const pending = workspace.hooks.isCalling && loadedEntries(parent, relation);
     if (pending) return pending;
@@ -164,7 +165,13 @@ export class RelationReader {
     const lists = await this.lists(stale, relation, listRequest(workspace, relation.target, {}), { untracked });
     const read = new Map(stale.map((parent, index) => [parent, lists[index] as Entry[] | Error]));
     for (const [parent, list] of read) if (Array.isArray(list)) keepLoaded(parent, relation, list, epoch);
-    return parents.map((parent) => read.get(parent) ?? loadedEntries(parent, relation) ?? []);
+    return parents.map((parent) => this.counted(read.get(parent) ?? loadedEntries(parent, relation) ?? []));
+  }
+
+  /** Each caller makes its own copy of a list that is kept on a parent. */
+  private counted<List extends Entry[] | Error>(list: List): List {
+    if (Array.isArray(list)) this.workspace.context.memory?.charge(list.length * LIST_ITEM_BYTES);
+    return list;
   }
 
   private async lists(

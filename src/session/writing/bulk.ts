@@ -89,10 +89,16 @@ export class Bulk {
     this.workspace.assertWritable(entity, 'update');
     editor.assertData(entity, { ...data, ...increment });
     const needed = entity.columns.filter(({ property }) => data?.[property] !== undefined);
-    const entries = await this.editMatching(entity, 'update', where, { lock, scope, needed, values: data }, (entry) => {
-      editor.update(entry, { data, increment });
-      tracker.touch(entry).scope = scope;
-    });
+    const entries = await this.editMatching(
+      entity,
+      'update',
+      where,
+      { lock, scope, needed, values: { ...data, ...increment } },
+      (entry) => {
+        editor.update(entry, { data, increment });
+        tracker.touch(entry).scope = scope;
+      },
+    );
     await this.workspace.allOrNothing();
     return entries.length;
   }
@@ -145,7 +151,7 @@ export class Bulk {
     await workspace.sync();
     const guard = columnsOfFilter(chosen);
     const query = { entity, filter, order: [], limit: maxUnitRows + 1, lock };
-    const rows = await rowsToWrite(workspace, query, [...needed, ...guard], values ?? undefined);
+    const rows = await rowsToWrite(workspace, query, [...needed, ...guard], values);
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
     return workspace.tracker.holding(async () => {
       const entries = await workspace.adopt(entity, rows, { transient: true, refresh: true });
@@ -212,7 +218,7 @@ interface Matching {
   readonly withDeleted?: boolean;
   /** The columns that will be written or shown. */
   readonly needed?: readonly ColumnModel[];
-  readonly values?: UpdateRequest['data'];
+  readonly values?: Row;
 }
 
 interface DeleteOptions {

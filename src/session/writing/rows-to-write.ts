@@ -16,18 +16,25 @@ const ACTIONS = ['read', 'update', 'delete'] as const;
  * The rows that a bulk write or a cascade is about to change, of which it needs `needed`. Hooks and the change feed are
  * given whole rows, so with either of them no column is left out.
  */
-export async function rowsToWrite(workspace: Workspace, query: Query, needed: readonly ColumnModel[] = [], values: Row = {}): Promise<Row[]> {
-  const rows = await read(workspace, query, needed);
+export async function rowsToWrite(
+  workspace: Workspace,
+  query: Query,
+  needed: readonly ColumnModel[] = [],
+  values: Row = {},
+): Promise<Row[]> {
+  const rows = await read(workspace, query, needed, values);
   // Each row is about to become a tracked entity, with its own copy of the new values.
   workspace.context.memory?.charge(rows.length * (TRACKING_BYTES + sizeOfRow(values)));
   return rows;
 }
 
-async function read(workspace: Workspace, query: Query, needed: readonly ColumnModel[]): Promise<Row[]> {
+async function read(workspace: Workspace, query: Query, needed: readonly ColumnModel[], values: Row): Promise<Row[]> {
   const { planner, context, hooks } = workspace;
   const { entity, lock } = query;
   const { memory } = context;
-  if (!memory || !hooks.isEmpty || entity.changes || !withoutBulk(entity, needed)) return planner.rows(query);
+  // A row that changes its key is written anew, with all of its columns.
+  const moves = entity.key.some(({ property }) => values[property] !== undefined);
+  if (!memory || moves || !hooks.isEmpty || entity.changes || !withoutBulk(entity, needed)) return planner.rows(query);
   // A store may gather all the rows that it locks before it gives any.
   if (!lock) {
     const tooManyBytes = Math.min(WHOLE_BYTES, memory.room / 4);

@@ -50,8 +50,8 @@ export function rowWithState(columns: readonly ColumnModel[], stored: types.Row)
   return row;
 }
 
-export function recordOf(entity: EntityModel, stored: types.Row): StoredRecord {
-  const row = isVisible(entity, stored) ? decodeRow(entity.columns, stored) : null;
+export function recordOf(entity: EntityModel, stored: types.Row, columns = entity.columns): StoredRecord {
+  const row = isVisible(entity, stored) ? decodeRow(columns, stored) : null;
   return { key: decodeRow(entity.key, stored), row, ...stateOf(stored) };
 }
 

@@ -1,8 +1,8 @@
-import type { EntityModel } from '../../model/model';
+import type { ColumnModel, EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { StoredRecord } from '../record-writer';
 import { ANSWER_TIMEOUT_MS, type Connection } from './connection';
-import { relation } from './cql';
+import { quote, relation } from './cql';
 import { INTENT_AT, recordOf } from './hidden';
 import { select } from './select';
 
@@ -22,16 +22,24 @@ export class IntentFinder {
 
   constructor(private readonly connection: Connection) {}
 
-  async find(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {
+  /** `what` is a selection with the record's state, and with `columns` if those are given. */
+  async find(
+    entity: EntityModel,
+    context: CallContext,
+    what: string,
+    columns?: readonly ColumnModel[],
+  ): Promise<StoredRecord[]> {
     const mark = this.marks.get(entity.table);
     const { floor, fullAt } =
       mark && mark.fullAt > Date.now() ? mark : { floor: 0, fullAt: Date.now() + FULL_SEARCH_MS };
     const started = await this.serverTime(context);
-    const cql = select('*', this.connection.qualified(entity.table), [relation(INTENT_AT, '>', floor)]);
+    const cql = select(what === '*' ? what : `${what}, ${quote(INTENT_AT)}`, this.connection.qualified(entity.table), [
+      relation(INTENT_AT, '>', floor),
+    ]);
     const rows = await this.connection.all(cql, context, { fetchSize: 500 });
     const oldest = rows.reduce((least, row) => Math.min(least, (row[INTENT_AT] as Date).getTime() - 1), Infinity);
     this.marks.set(entity.table, { floor: Math.min(oldest, started - LATENESS_MS), fullAt });
-    return rows.map((row) => recordOf(entity, row)).filter((record) => record.intent);
+    return rows.map((row) => recordOf(entity, row, columns)).filter((record) => record.intent);
   }
 
   /** A recent reading of the clock that stamps intents. This process's own clock may be anywhere. */

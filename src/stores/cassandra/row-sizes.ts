@@ -1,6 +1,8 @@
 import { isUnbounded } from '../../model/bulky-columns';
 import type { ColumnModel, Row } from '../../model/model';
 import { BATCH_BYTES, sizeOfValue } from '../../query/memory/sizes';
+import type { CallContext } from '../../query/reader';
+import { assertBatchFits } from '../records/batch-size';
 
 const FIRST_ROWS = 16;
 /** Each row that has been seen vouches for this many more. */
@@ -23,6 +25,11 @@ export function likelyBatch(columns: readonly ColumnModel[]): number {
     trusted = Math.min(trusted, FIRST_ROWS + TRUST * seen);
   }
   return Math.max(1, Math.min(trusted, Math.floor(BATCH_BYTES / rowBytes)));
+}
+
+/** For a lookup of this many keys, before it is sent. */
+export function assertLikelyToFit(context: CallContext, columns: readonly ColumnModel[], keys: number): void {
+  if (context.maxBatchBytes) assertBatchFits(context, (keys / likelyBatch(columns)) * BATCH_BYTES);
 }
 
 export function noteSizes(columns: readonly ColumnModel[], rows: readonly Row[]): void {

@@ -18,6 +18,7 @@ import { currentTtl, everythingIn } from './lifetime';
 import { assertFits, fitsKey, sizeOf } from './limits';
 import { columnsNamed } from './plan';
 import { READ_WIDTH } from './reader';
+import { assertLikelyToFit, noteSizes } from './row-sizes';
 import { cellsOf, PARTITIONS_PER_READ, select, valuesOf } from './select';
 import { needsStored, provesExistence, statementsOf, unmappedColumns } from './statements';
 import { keyNames, layoutOf } from './layout';
@@ -53,10 +54,25 @@ export class CassandraWriter implements RecordWriter {
     keys: readonly Row[],
     context: CallContext,
     settled = false,
+    columns?: readonly ColumnModel[],
   ): Promise<StoredRecord[]> {
     if (keys.length === 0) return [];
-    const rows = await this.lookUp(entity, await this.tables.of(entity, context), '*', keys, context, settled);
-    return keys.map((key, at) => (rows[at] ? recordOf(entity, rows[at]) : absentRecord(key)));
+    assertLikelyToFit(context, columns ?? entity.columns, keys.length);
+    const table = await this.tables.of(entity, context);
+    const rows = await this.lookUp(
+      entity,
+      table,
+      columns ? valuesOf(table, columns, true) : '*',
+      keys,
+      context,
+      settled,
+    );
+    const records = keys.map((key, at) => (rows[at] ? recordOf(entity, rows[at], columns) : absentRecord(key)));
+    noteSizes(
+      columns ?? entity.columns,
+      records.flatMap(({ row }) => (row ? [row] : [])),
+    );
+    return records;
   }
 
   private async glanceNow(
@@ -67,6 +83,7 @@ export class CassandraWriter implements RecordWriter {
   ): Promise<Row[] | undefined> {
     const [column, ...others] = entity.key;
     if (!column || others.length > 0) return undefined;
+    assertLikelyToFit(context, columns, keys.length);
     const table = await this.tables.of(entity, context);
     const values = keys.filter((key) => fitsKey(entity, table, key)).map((key) => encode(column, key[column.property]));
     const [what, name] = [valuesOf(table, columns), this.connection.qualified(table.name)];
@@ -74,11 +91,20 @@ export class CassandraWriter implements RecordWriter {
       this.connection.all(select(what, name, [relation(column.name, 'IN', chunk)]), context);
     const stored = (await mapConcurrently(chunksOf(values, PARTITIONS_PER_READ), READ_WIDTH, read)).flat();
     if (stored.some((row) => row[UNIT])) return undefined;
-    return stored.filter((row) => isVisible(entity, row)).map((row) => decodeRow(columns, row));
+    const rows = stored.filter((row) => isVisible(entity, row)).map((row) => decodeRow(columns, row));
+    noteSizes(columns, rows);
+    return rows;
   }
 
-  async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {
-    return (await this.tables.of(entity, context)).adopted ? this.intents.find(entity, context) : [];
+  async withIntents(
+    entity: EntityModel,
+    context: CallContext,
+    _since?: number,
+    columns?: readonly ColumnModel[],
+  ): Promise<StoredRecord[]> {
+    const table = await this.tables.of(entity, context);
+    if (!table.adopted) return [];
+    return this.intents.find(entity, context, columns ? valuesOf(table, columns, true) : '*', columns);
   }
 
   async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
@@ -129,6 +155,10 @@ export class CassandraWriter implements RecordWriter {
     for (const [entity, own] of groupBy(swaps, (swap) => swap.entity)) {
       const table = await this.tables.writable(entity, context);
       for (const swap of own) assertFits(swap, table);
+      noteSizes(
+        entity.columns,
+        own.flatMap(({ from, to }) => (to.row && !from.row ? [to.row] : [])),
+      );
       // Such a default makes the server refuse deletions too, so a placeholder could never be removed.
       const holding = mayExpireTooLate(table.defaultTtl) && own.find(({ to }) => to.intent);
       if (holding)

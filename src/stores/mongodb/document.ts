@@ -72,9 +72,9 @@ export function rowWithState(columns: readonly ColumnModel[], document: Document
   return row;
 }
 
-export function recordOf(entity: EntityModel, document: Document): StoredRecord {
+export function recordOf(entity: EntityModel, document: Document, columns = entity.columns): StoredRecord {
   const hidden = document[HIDDEN] as Hidden | undefined;
-  const row = hidden?.placeholder ? null : decodeRow(entity.columns, document);
+  const row = hidden?.placeholder ? null : decodeRow(columns, document);
   const key = row ? pick(entity.key, row) : decodeRow(entity.key, document);
   const expired = entity.ttl !== undefined && hidden?.expiresAt !== undefined && hidden.expiresAt <= new Date();
   return expired ? absentRecord(key) : { key, row, ...stateOf(hidden) };

@@ -18,11 +18,13 @@ export async function documentsByKey(
   entity: EntityModel,
   keys: readonly Row[],
   context: CallContext,
+  columns?: readonly ColumnModel[],
 ): Promise<(Document | undefined)[]> {
   const ids = keys.flatMap((key) => documentIds(entity, key));
   const found = new Map<string, Document>();
   for (const chunk of chunksOf(ids, LOOKUP_BYTES, (id) => BSON.calculateObjectSize({ id }))) {
-    const documents = await shortAnswerOf(connection, entity.table, [{ $match: { _id: { $in: chunk } } }], context);
+    const stages = [{ $match: { _id: { $in: chunk } } }, ...(columns ? [projectionOf(columns)] : [])];
+    const documents = await shortAnswerOf(connection, entity.table, stages, context);
     for (const document of documents) found.set(keyId(entity, decodeRow(entity.key, document)), document);
   }
   return keys.map((key) => found.get(keyId(entity, key)));
@@ -33,16 +35,21 @@ export async function fetchRecords(
   entity: EntityModel,
   keys: readonly Row[],
   context: CallContext,
+  columns?: readonly ColumnModel[],
 ): Promise<StoredRecord[]> {
-  const documents = await documentsByKey(connection, entity, keys, context);
+  const documents = await documentsByKey(connection, entity, keys, context, columns);
   const taken = new Set<Document>();
   return keys.map((key, at) => {
     const document = documents[at];
     if (!document) return absentRecord(key);
-    const record = recordOf(entity, document);
+    const record = recordOf(entity, document, columns);
     if (taken.size < taken.add(document).size) return record;
     // A key that comes twice is two callers', who must not share the document's dates and JSON.
-    return { ...record, key: copyRow(entity.key, record.key), row: record.row && copyRow(entity.columns, record.row) };
+    return {
+      ...record,
+      key: copyRow(entity.key, record.key),
+      row: record.row && copyRow(columns ?? entity.columns, record.row),
+    };
   });
 }
 

@@ -88,6 +88,7 @@ function conditionOf({ entity, from }: Swap, stored: Document | undefined): Docu
   };
   if (!stored) return condition;
   for (const column of valueColumns(entity)) {
+    if (from.row && from.row[column.property] === undefined) continue;
     const value = fieldOf(stored, column);
     if (value === undefined) condition[column.name] = MISSING;
     else if (survivesRoundTrip(value)) condition[column.name] = { $eq: value };

@@ -5,6 +5,7 @@ import { chunksOf, groupBy } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
 import type { Intent, Swap } from '../record-writer';
 import { mapConcurrently } from '../records/concurrency';
+import { columnsIn } from '../records/partial-rows';
 import { absentRecord, changedColumns, isAbsent, isStill } from '../records/swaps';
 import { cannotMoveOnto } from '../store-errors';
 import type { Connection } from './connection';
@@ -94,13 +95,17 @@ export class StepPlanner {
 
     const unsure = swaps.filter(({ from, to }) => (from.row ? from.token === null : isAbsent(from) && isAbsent(to)));
     const keys = unsure.map((swap) => swap.from.key);
-    const documents = await documentsByKey(this.connection, entity, keys, context);
+    const known = columnsIn(
+      entity,
+      unsure.map((swap) => swap.from.row),
+    );
+    const documents = await documentsByKey(this.connection, entity, keys, context, known);
     const stored = new Map(unsure.map((swap, at) => [swap, documents[at]]));
     for (const step of steps) {
       const { swap } = step;
       const { from, to } = swap;
       const document = stored.get(swap);
-      const now = document ? recordOf(entity, document) : absentRecord(from.key);
+      const now = document ? recordOf(entity, document, known) : absentRecord(from.key);
       if (stored.has(swap) && !isStill(swap, now)) continue;
       if (isAbsent(from) && isAbsent(to)) {
         step.done = true;

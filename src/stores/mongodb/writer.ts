@@ -1,9 +1,10 @@
 import type { ClientSession } from 'mongodb';
-import type { EntityModel, Row } from '../../model/model';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { chunksOf } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
 import type { HeldSwaps, RecordWriter, StoredRecord, Swap, UniqueIndex } from '../record-writer';
 import { mapConcurrently } from '../records/concurrency';
+import { columnsIn } from '../records/partial-rows';
 import { sharingFetches, sharingGlances } from '../records/shared-lookups';
 import { isAbsent, isStill } from '../records/swaps';
 import { SharedTrips } from '../shared-trips';
@@ -11,7 +12,7 @@ import { commitUnknown } from '../store-errors';
 import { sendBulk } from './bulk';
 import type { Connection } from './connection';
 import { documentsOf } from './cursor';
-import { recordOf, UNIT } from './document';
+import { projectionOf, recordOf, UNIT } from './document';
 import { fetchRecords, glanceAtRows } from './lookups';
 import { PermissionProbe } from './permissions';
 import { RuleBook } from './rules';
@@ -53,19 +54,21 @@ export class MongoWriter implements RecordWriter {
     keys: readonly Row[],
     context: CallContext,
     settled = false,
+    columns?: readonly ColumnModel[],
   ): Promise<StoredRecord[]> {
     if (settled) await this.sessions.settle(context);
-    return this.fetchShared(entity, keys, context);
+    return this.fetchShared(entity, keys, context, columns);
   }
 
-  async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {
-    const found = await documentsOf(
-      this.connection,
-      entity.table,
-      [{ $match: { [UNIT]: { $exists: true } } }],
-      context,
-    );
-    return found.map((document) => recordOf(entity, document));
+  async withIntents(
+    entity: EntityModel,
+    context: CallContext,
+    _since?: number,
+    columns?: readonly ColumnModel[],
+  ): Promise<StoredRecord[]> {
+    const stages = [{ $match: { [UNIT]: { $exists: true } } }, ...(columns ? [projectionOf(columns)] : [])];
+    const found = await documentsOf(this.connection, entity.table, stages, context);
+    return found.map((document) => recordOf(entity, document, columns));
   }
 
   async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
@@ -128,7 +131,17 @@ export class MongoWriter implements RecordWriter {
 
   private current(steps: readonly Step[], context: CallContext): Promise<StoredRecord[]> {
     const keys = steps.map((step) => step.swap.from.key);
-    return this.fetch((steps[0] as Step).swap.entity, keys, context);
+    const { entity } = (steps[0] as Step).swap;
+    return this.fetch(
+      entity,
+      keys,
+      context,
+      false,
+      columnsIn(
+        entity,
+        steps.map((step) => step.swap.from.row),
+      ),
+    );
   }
 
   private async stillValid(steps: readonly Step[], context: CallContext): Promise<Step[]> {

@@ -6,12 +6,19 @@ import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord } from '../record-writer';
 import { SharedTrips } from '../shared-trips';
 
-type Fetch = (entity: EntityModel, keys: readonly Row[], context: CallContext) => Promise<StoredRecord[]>;
+type Fetch = (
+  entity: EntityModel,
+  keys: readonly Row[],
+  context: CallContext,
+  columns?: readonly ColumnModel[],
+) => Promise<StoredRecord[]>;
 type Glance = NonNullable<RecordWriter['glance']>;
 
 interface Lookup {
   readonly keys: readonly Row[];
   readonly context: CallContext;
+  /** All of them when left out. */
+  readonly columns?: readonly ColumnModel[];
 }
 
 interface Look extends Lookup {
@@ -26,12 +33,15 @@ const OPTIONS = { most: MOST_KEYS, weigh: ({ keys }: Lookup): number => keys.len
 export function sharingFetches(fetch: Fetch): Fetch {
   const send = async (lookups: Lookup[], context: CallContext, entity: EntityModel): Promise<StoredRecord[][]> => {
     const keys = lookups.flatMap((lookup) => lookup.keys);
-    const records = await fetch(entity, keys, context);
+    const isPartial = lookups.every(({ columns }) => columns);
+    const records = await fetch(entity, keys, context, isPartial ? columnsOfAll(entity, lookups) : undefined);
     return lookups.map((lookup) => records.splice(0, lookup.keys.length));
   };
   const trips = new SharedTrips(orEachAlone(send), OPTIONS);
-  return (entity, keys, context) =>
-    keys.length >= MOST_KEYS ? fetch(entity, keys, context) : trips.join(entity, { keys, context }, context);
+  return (entity, keys, context, columns) =>
+    keys.length >= MOST_KEYS
+      ? fetch(entity, keys, context, columns)
+      : trips.join(entity, { keys, columns, context }, context);
 }
 
 /** The same for glances, which then read a key only once however many want it. */
@@ -47,7 +57,7 @@ export function sharingGlances(glance: Glance): Glance {
         return id;
       }),
     );
-    const columns = entity.columns.filter((column) => looks.some((look) => look.columns.includes(column)));
+    const columns = columnsOfAll(entity, looks);
     const rows = await glance(entity, [...keys.values()], columns, context);
     if (!rows) return [];
     const found = new Map(rows.map((row) => [keyId(entity, row), row]));
@@ -66,6 +76,10 @@ export function sharingGlances(glance: Glance): Glance {
     keys.length >= MOST_KEYS
       ? glance(entity, keys, columns, context)
       : trips.join(entity, { keys, columns, context }, context);
+}
+
+function columnsOfAll(entity: EntityModel, lookups: readonly Lookup[]): ColumnModel[] {
+  return entity.columns.filter((column) => lookups.some(({ columns }) => columns?.includes(column)));
 }
 
 /** A record that cannot be read fails only those who asked for it. */

@@ -72,10 +72,10 @@ export class Table {
     );
   }
 
-  record(hash: Hash, key = this.keyOf(idOfHash(hash))): StoredRecord {
+  record(hash: Hash, key = this.keyOf(idOfHash(hash)), columns?: readonly ColumnModel[]): StoredRecord {
     const fields = fieldsOf(hash);
     const exists = fields.size > 0 && !fields.has(HIDDEN.placeholder);
-    return { key, row: exists ? this.values(fields) : null, ...stateOf(fields) };
+    return { key, row: exists ? this.values(fields, columns) : null, ...stateOf(fields) };
   }
 
   /** The fields to read for these columns, or `undefined` when reading them all costs little more. */

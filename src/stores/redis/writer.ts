@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { BATCH_BYTES } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { chunksOf, groupBy } from '../../query/lists';
+import { assertBatchFits } from '../records/batch-size';
 import { sharingFetches } from '../records/shared-lookups';
 import { SharedTrips } from '../shared-trips';
 import { cannotMoveOnto } from '../store-errors';
@@ -60,24 +62,37 @@ export class RedisWriter implements RecordWriter {
     keys: readonly Row[],
     context: CallContext,
     settled = false,
+    columns?: readonly ColumnModel[],
   ): Promise<StoredRecord[]> {
     if (settled) await this.voidUnanswered(context, this.tables.of(entity).base);
-    return this.fetchShared(entity, keys, context);
+    return this.fetchShared(entity, keys, context, columns);
   }
 
-  private async fetchNow(entity: EntityModel, keys: readonly Row[], context: CallContext): Promise<StoredRecord[]> {
+  private async fetchNow(
+    entity: EntityModel,
+    keys: readonly Row[],
+    context: CallContext,
+    columns?: readonly ColumnModel[],
+  ): Promise<StoredRecord[]> {
     const table = this.tables.of(entity);
-    const records: StoredRecord[] = [];
-    for (const chunk of chunksOf(keys, MAX_FETCHED)) {
-      const hashes = await this.connection.run<Hash[]>(
-        FETCH,
-        table.base,
-        chunk.map((key) => table.idOf(key)),
-        context,
-      );
-      hashes.forEach((hash, index) => records.push(table.record(hash, chunk[index])));
+    const ids = keys.map((key) => table.idOf(key));
+    const hashes = await this.hashesOf(table, ids, context, table.fieldNames(columns));
+    return hashes.map((hash, index) => table.record(hash, keys[index], columns));
+  }
+
+  private async hashesOf(
+    table: Table,
+    ids: readonly string[],
+    context: CallContext,
+    fields?: readonly string[],
+  ): Promise<Hash[]> {
+    const hashes: Hash[] = [];
+    for (let scripts = 0; hashes.length < ids.length; scripts++) {
+      assertBatchFits(context, scripts * BATCH_BYTES);
+      const input = { ids: ids.slice(hashes.length, hashes.length + MAX_FETCHED), fields };
+      hashes.push(...(await this.connection.run<Hash[]>(FETCH, table.base, input, context)));
     }
-    return records;
+    return hashes;
   }
 
   async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
@@ -113,11 +128,21 @@ export class RedisWriter implements RecordWriter {
     return undefined;
   }
 
-  async withIntents(entity: EntityModel, context: CallContext): Promise<StoredRecord[]> {
+  async withIntents(
+    entity: EntityModel,
+    context: CallContext,
+    _since?: number,
+    columns?: readonly ColumnModel[],
+  ): Promise<StoredRecord[]> {
     const table = this.tables.of(entity);
-    const hashes = await this.connection.run<Hash[]>(WITH_INTENTS, table.base, {}, context);
+    const hashes = await this.connection.run<Hash[]>(
+      WITH_INTENTS,
+      table.base,
+      { fields: table.fieldNames(columns) },
+      context,
+    );
     return listOf(hashes)
-      .map((hash) => table.record(hash))
+      .map((hash) => table.record(hash, undefined, columns))
       .filter(({ intent }) => intent !== null);
   }
 
@@ -140,7 +165,7 @@ export class RedisWriter implements RecordWriter {
     for (const { entity, from, movedFrom } of swaps) {
       const table = this.tables.of(entity);
       const ids = [movedFrom as Row, from.key].map((key) => table.idOf(key));
-      const hashes = await this.connection.run<Hash[]>(FETCH, table.base, ids, context);
+      const hashes = await this.hashesOf(table, ids, context);
       const [source, target] = hashes.map((hash) => unmappedFieldsOf(entity, hash));
       if (source !== target) throw cannotMoveOnto(entity);
     }
@@ -212,7 +237,9 @@ function prepare(table: Table, { entity, from, to, draft, movedFrom }: Swap): Om
       unit: from.intent?.unit ?? false,
       fields:
         before && from.token === null
-          ? entity.columns.map((column) => [column.name, table.storedFieldOf(before, column) ?? false])
+          ? entity.columns
+              .filter(({ property }) => before[property] !== undefined)
+              .map((column) => [column.name, table.storedFieldOf(before, column) ?? false])
           : undefined,
     },
     to: { exists: after !== null, token: to.token ?? undefined, ...to.intent },

@@ -1,4 +1,4 @@
-import type { EntityModel, Row } from '../../model/model';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { sameAs } from '../../query/filter';
 import { groupBy } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
@@ -31,10 +31,11 @@ export class ShardedRecordWriter implements RecordWriter {
     keys: readonly Row[],
     context: CallContext,
     settled?: boolean,
+    columns?: readonly ColumnModel[],
   ): Promise<StoredRecord[]> {
     const table = this.tables.of(entity);
-    if (!table) return this.inner.fetch(entity, keys, context, settled);
-    return (await this.everywhere(table, keys, context, settled)).map((found, index) => {
+    if (!table) return this.inner.fetch(entity, keys, context, settled, columns);
+    return (await this.everywhere(table, keys, context, settled, columns)).map((found, index) => {
       const stored = found.find(({ row }) => row);
       // One of the two is stepping back, and a writer must not take it for the one that stays.
       if (!stored && found.length > 1 && settled) throw conflict(entity);
@@ -93,11 +94,18 @@ export class ShardedRecordWriter implements RecordWriter {
     return (this.tables.of(entity) ? undefined : this.inner.uniqueIndexes?.(entity)) ?? [];
   }
 
-  async withIntents(entity: EntityModel, context: CallContext, since?: number): Promise<StoredRecord[]> {
+  async withIntents(
+    entity: EntityModel,
+    context: CallContext,
+    since?: number,
+    columns?: readonly ColumnModel[],
+  ): Promise<StoredRecord[]> {
     const table = this.tables.of(entity);
-    if (!table) return this.inner.withIntents(entity, context, since);
+    if (!table) return this.inner.withIntents(entity, context, since, columns);
     const search = async (suffix: string): Promise<StoredRecord[]> =>
-      (await this.inner.withIntents(table.part(suffix), context, since)).map((record) => this.placed(record, suffix));
+      (await this.inner.withIntents(table.part(suffix), context, since, columns)).map((record) =>
+        this.placed(record, suffix),
+      );
     return (await mapConcurrently(await table.all({ context }), FAN_OUT, search)).flat();
   }
 
@@ -107,6 +115,7 @@ export class ShardedRecordWriter implements RecordWriter {
     keys: readonly Row[],
     context: CallContext,
     settled?: boolean,
+    columns?: readonly ColumnModel[],
   ): Promise<StoredRecord[][]> {
     const found = keys.map((): StoredRecord[] => []);
     if (keys.length === 0) return found;
@@ -115,7 +124,7 @@ export class ShardedRecordWriter implements RecordWriter {
     await mapConcurrently(suffixes, FAN_OUT, async (suffix) => {
       const indexes = [...keys.keys()].filter((index) => !homes || homes[index] === suffix || !table.isRouted(suffix));
       const asked = indexes.map((index) => keys[index] as Row);
-      (await this.inner.fetch(table.part(suffix), asked, context, settled)).forEach((record, at) => {
+      (await this.inner.fetch(table.part(suffix), asked, context, settled, columns)).forEach((record, at) => {
         if (!isAbsent(record)) found[indexes[at] as number]?.push(this.placed(record, suffix));
       });
     });

@@ -106,13 +106,24 @@ for r, range in ipairs(input.ranges) do sizes[r] = call('ZLEXCOUNT', index, '[' 
 return sizes`,
 );
 
-const HASHES = `
+/** Gives the hashes of the first ids, as many as make a batch. */
+export const FETCH = script(
+  'fetch',
+  `${READ_FIELDS}
 local hashes = {}
-for i, id in ipairs(ids) do hashes[i] = hashOf(id) end
-return hashes`;
+for i, id in ipairs(input.ids) do
+  hashes[i] = fieldsOf(id)
+  if room <= 0 then break end
+end
+return hashes`,
+);
 
-export const FETCH = script('fetch', `local ids = input${HASHES}`);
-
-export const WITH_INTENTS = script('intents', `local ids = call('SMEMBERS', base .. '#intents')${HASHES}`);
+export const WITH_INTENTS = script(
+  'intents',
+  `${READ_FIELDS}
+local hashes = {}
+for i, id in ipairs(call('SMEMBERS', base .. '#intents')) do hashes[i] = fieldsOf(id) end
+return hashes`,
+);
 
 export const PURGE = script('purge', 'return purge()');
