@@ -3,6 +3,8 @@ import { hasCode, StoreweaveError } from '../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../model/model';
 import { keyId } from '../model/values/identity';
 import { sameAs } from '../query/filter';
+import { sizeOfRow } from '../query/memory/sizes';
+import { keepRows } from '../query/plan/holding';
 import { conflict } from '../stores/store-errors';
 import type { Participant } from '../stores/store-set';
 import { matchingRows } from '../query/matching-rows';
@@ -31,6 +33,10 @@ export interface Recorder {
 
 /** Larger units do not queue for their rows: they would hold up too many others. */
 const MOST_TURNS = 200;
+/** What the unit keeps for each write, apart from its values. */
+const WRITE_BYTES = 600;
+/** A value that many rows share is written out for each: as a parameter or an intent, and in the driver's message. */
+const WRITTEN_COPIES = 2;
 
 /** Writes to any stores, kept in this process and shown to its own reads, until they are committed together. */
 export class Unit extends UnitReader {
@@ -70,6 +76,7 @@ export class Unit extends UnitReader {
   /** With `hasNewKey`, Storeweave generated the key, so early checks need not look it up. */
   insert(entity: EntityModel, row: Row, hasNewKey = false): void {
     this.assertOpen();
+    this.charge(row);
     this.state.writes.insert(entity, row, hasNewKey);
     this.keys.noteWritten(entity, row);
   }
@@ -77,6 +84,7 @@ export class Unit extends UnitReader {
   /** The commit is a `CONFLICT` if a changed column, or one in `guard`, no longer has its value in `before`. */
   update(entity: EntityModel, before: Row, changes: Row, guard: readonly ColumnModel[] = []): void {
     this.assertOpen();
+    this.charge(changes);
     this.state.writes.update(entity, before, changes, guard);
     this.keys.noteWritten(entity, changes);
   }
@@ -241,7 +249,10 @@ export class Unit extends UnitReader {
         entity.key,
         group.map((write) => write.key),
       );
-      const rows = await matchingRows(this.read({ entity, filter, order: [] }, this.state.context), filter);
+      const rows = await keepRows(
+        this.state.context,
+        this.read({ entity, filter, order: [] }, this.state.context).batches,
+      );
       const byKey = new Map(rows.map((row) => [keyId(entity, row), row]));
       for (const write of group) {
         const stored = byKey.get(keyId(entity, write.key));
@@ -261,6 +272,10 @@ export class Unit extends UnitReader {
     for (const listener of this.listeners) listener(outcome);
   }
 
+  private charge(values: Row): void {
+    this.state.context.memory?.charge(WRITE_BYTES + WRITTEN_COPIES * sizeOfRow(values));
+  }
+
   private assertOpen(): void {
     if (this.sealed)
       throw new StoreweaveError('BAD_USER_INPUT', 'This unit of work has ended, and takes no more writes.');
@@ -268,8 +283,11 @@ export class Unit extends UnitReader {
 }
 
 /** A constraint over several columns cannot be checked from some of them. */
-function needsWholeRow({ entity }: NetWrite): boolean {
-  return [...entity.uniques, ...entity.references.map(({ from }) => from)].some((columns) => columns.length > 1);
+function needsWholeRow({ entity, before }: NetWrite): boolean {
+  const isUnknown = ({ property }: ColumnModel): boolean => before?.[property] === undefined;
+  return [...entity.uniques, ...entity.references.map(({ from }) => from)].some(
+    (columns) => columns.length > 1 && columns.some(isUnknown),
+  );
 }
 
 function countsOf(changes: readonly RowChange[]): { inserts: number; updates: number; deletes: number } {

@@ -115,8 +115,9 @@ export class WriteSet {
       Object.assign(write.values, values);
       this.leave(write, after);
     } else {
-      // The whole row travels to the new key, so all of it has to be current.
+      // The whole row travels to the new key, so all of it has to be current. A bulk write may have left some unread.
       this.expect(write, before, entity.columns);
+      for (const { property } of entity.columns) if (after[property] === undefined) after[property] = before[property];
       this.put(entity, after).movedFrom = write.movedFrom ?? (write.before ? write.key : undefined);
       write.moved = true;
       this.leave(write, null);

@@ -30,8 +30,8 @@ type AnswerLimits = Pick<ApiRequest, 'maxAnswerRows' | 'byteLimits' | 'delivery'
  * Once it is spent, lists come out empty so that the answer stops growing, and `assertKept` refuses it with one error.
  */
 export class AnswerBudget implements RowAllowance {
-  /** The size of the answer, once it has been admitted. */
-  size: JsonSize | undefined;
+  /** The size of what has been admitted. A mutation's answer may come in several parts. */
+  size: JsonSize = { bytes: 0, heapBytes: 0 };
   private rows = 0;
   private valueBytes = 0;
   private refusal: StoreweaveError | undefined;
@@ -108,11 +108,11 @@ export class AnswerBudget implements RowAllowance {
   admit(data: unknown): void {
     this.assertKept();
     if (!this.limits.byteLimits) return;
-    const { bytes, heapBytes } = this.size ?? { bytes: 0, heapBytes: 0 };
-    const size = jsonSizeOf(data, this.maxBytes - bytes);
-    if (bytes + size.bytes > this.maxBytes) throw (this.refusal = this.tooManyBytes());
-    this.memory?.charge(TEXT_COPIES * size.heapBytes);
-    this.size = { bytes: bytes + size.bytes, heapBytes: heapBytes + size.heapBytes };
+    const room = this.maxBytes - this.size.bytes;
+    const { bytes, heapBytes } = jsonSizeOf(data, room);
+    if (bytes > room) throw (this.refusal = this.tooManyBytes());
+    this.memory?.charge(TEXT_COPIES * heapBytes);
+    this.size = { bytes: this.size.bytes + bytes, heapBytes: this.size.heapBytes + heapBytes };
   }
 
   /** Forgets an attempt at the answer that was given up. */

@@ -7,7 +7,7 @@ import type { Gate } from '../gate';
 import { pastLimit } from '../limits/limits';
 import type { Answer, Exchange } from '../operation/exchange';
 import { idempotencyKeyOf, paramsOf } from '../operation/params';
-import { badRequest, Refusal } from '../refusal';
+import { badRequest, chargeOrRefuse, Refusal } from '../refusal';
 import { answerTypeFor, GRAPHQL_JSON, PLAIN_JSON } from './media-type';
 import { readBody, readSearch } from './read-request';
 import { countUntilSent } from './unsent-answers';
@@ -81,7 +81,19 @@ async function run(
   const search = url.includes('?') ? url.slice(url.indexOf('?')) : '';
   const input = method === 'GET' ? readSearch(search) : await readBody(headers, body, gate.limits, memory);
   const endsAt = performance.now() + gate.limits.maxRequestMs;
-  const exchange: Exchange = { requestId, caller, request, method, search, endsAt, spentCost: 0 };
+  const delivery = { memory, answerBytes: 0 };
+  const holdDocument: Exchange['holdDocument'] = ({ bytes }) => chargeOrRefuse(memory, bytes);
+  const exchange: Exchange = {
+    requestId,
+    caller,
+    request,
+    method,
+    search,
+    endsAt,
+    delivery,
+    holdDocument,
+    spentCost: 0,
+  };
   return Array.isArray(input)
     ? runBatch(gate, input, exchange, key)
     : gate.operations.run(paramsOf(input), exchange, key);

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { ExecutionResult, FormattedExecutionResult } from 'graphql';
+import type { Delivery } from '../../graphql/api-types';
 import type { AccessContext } from '../../model/access';
 import type { ParsedDocument } from '../limits/parse-within-limits';
 
@@ -21,6 +22,8 @@ export interface Exchange {
   readonly holdDocument?: (document: ParsedDocument) => void;
   /** Counts an event that waits for the client, or throws. What it returns is called when the wait ends. */
   readonly holdEvent?: (event: ExecutionResult) => () => void;
+  /** Only for HTTP. A socket counts what it holds by itself. */
+  readonly delivery?: Delivery;
   spentCost: number;
 }
 

@@ -86,6 +86,8 @@ export class Executor {
       context: { requestId: exchange.requestId, request: exchange.request },
       maxAnswerRows: this.limits.maxAnswerRows,
       maxErrors: this.limits.maxErrors,
+      byteLimits: this.limits,
+      delivery: exchange.delivery,
       idempotencyKey,
       signal,
       onStatement,

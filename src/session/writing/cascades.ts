@@ -1,6 +1,6 @@
 import { groupBy } from '../../query/lists';
 import { StoreweaveError } from '../../errors/storeweave-error';
-import type { Reference, Row } from '../../model/model';
+import type { ColumnModel, Reference, Row } from '../../model/model';
 import { ownColumns } from '../../model/own-columns';
 import { sameValue } from '../../model/values/compare';
 import { idOf, pick } from '../../model/values/identity';
@@ -10,6 +10,7 @@ import { startingValue } from '../tracking/editor';
 import { instancesOf, type Entry } from '../tracking/entry';
 import type { Workspace } from '../workspace';
 import { inDependencyOrder, type Dependency } from './dependency-order';
+import { rowsToWrite } from './rows-to-write';
 import type { Stager } from './stager';
 import { rowAfter, type Write } from './write';
 
@@ -54,7 +55,7 @@ export class Cascades {
       if (onUpdate === 'restrict' || onUpdate === 'ignore') return [];
       const moved = new Map(parents.map((parent) => [parent.id, rowAfter(moving.get(parent) as Write)]));
       const next: Entry[] = [];
-      for (const child of await this.childrenOf(reference, parents)) {
+      for (const child of await this.childrenOf(reference, parents, EVERYTHING, reference.entity.columns)) {
         const parent = moved.get(idOf(from, child.row)) as Row;
         const key = Object.fromEntries(
           from.map(({ property }, index) => [property, parent[to[index]?.property ?? '']]),
@@ -89,8 +90,13 @@ export class Cascades {
   }
 
   /** All of them, whether or not the caller can see them: the write checks decide what may be done to each. */
-  async childrenOf(reference: Reference, parents: readonly Entry[], only: Filter = EVERYTHING): Promise<Entry[]> {
-    const { planner, settings } = this.workspace;
+  async childrenOf(
+    reference: Reference,
+    parents: readonly Entry[],
+    only: Filter = EVERYTHING,
+    needed?: readonly ColumnModel[],
+  ): Promise<Entry[]> {
+    const { settings } = this.workspace;
     const { entity, from, to } = reference;
     const { maxUnitRows } = settings.limits;
     const keys = sameAs(
@@ -98,7 +104,7 @@ export class Cascades {
       parents.map(({ row }) => row),
     );
     const filter = and([keys.kind === 'in' ? { ...keys, columns: from } : keys, only]);
-    const rows = await planner.rows({ entity, filter, order: [], limit: maxUnitRows + 1 });
+    const rows = await rowsToWrite(this.workspace, { entity, filter, order: [], limit: maxUnitRows + 1 }, needed);
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
     const children = await this.workspace.adopt(entity, rows, { transient: true });
     // The reference was read just now, and is what the cascade goes by.
