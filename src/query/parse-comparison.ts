@@ -18,7 +18,7 @@ export const COUNT_OPERATORS = [...EQUALITY, ...RANGES];
 export function givenMembers(place: Place, input: unknown, example: string): [string, unknown][] {
   const members = membersOf(place, input, example);
   if (dropsUndefined(place)) return members.filter(([, value]) => value !== undefined);
-  if (members.length === 0 && place.scope.strict) throw emptyInMutation(place);
+  if (members.length === 0) throw emptyInMutation(place);
   const missing = members.find(([, value]) => value === undefined);
   if (!missing) return members;
   const subject = place.scope.strict ? 'A mutation' : 'A rule';

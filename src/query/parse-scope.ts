@@ -14,7 +14,7 @@ export interface ParseScope {
   assertReadable(column: ColumnModel): void;
   /** For a mutation's `where`: whatever would be dropped from a query is an error. */
   readonly strict: boolean;
-  /** For an access rule: an undefined value is an error as with `strict`, while empty parts are read as in a query. */
+  /** For an access rule: what a query would drop is an error, but a relation's `{}` and a negated `or: []` have a meaning. */
   readonly needsValues?: boolean;
   readonly maxDepth: number;
 }

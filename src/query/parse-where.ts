@@ -15,12 +15,7 @@ const QUANTIFIERS = ['some', 'every', 'none', 'count'];
 
 /** Turns a `where` object into a filter. `scope.visible` is joined at each relation, but not for `entity` itself. */
 export function parseWhere(entity: EntityModel, where: unknown, scope: ParseScope = trustedScope): Filter {
-  return parseCondition(entity, where ?? {}, scope) ?? EVERYTHING;
-}
-
-/** Like `parseWhere`, but gives `undefined` for an object that holds no condition, which an `or` leaves out. */
-export function parseCondition(entity: EntityModel, where: unknown, scope: ParseScope): Filter | undefined {
-  return parseObject({ scope, entity, path: 'where', depth: 0 }, where);
+  return parseObject({ scope, entity, path: 'where', depth: 0 }, where ?? {}) ?? EVERYTHING;
 }
 
 /** `undefined` is a dropped condition: neither true nor false, so that `not` and `or` are as if it was never there. */
@@ -55,7 +50,7 @@ function parseConnective(place: Place, name: string, input: unknown): Filter | u
   }
   const items = listOf(place, input);
   if (items.length === 0 && name === 'or') return NOTHING;
-  if (items.length === 0 && place.scope.strict) throw emptyInMutation(place);
+  if (items.length === 0 && !dropsUndefined(place)) throw emptyInMutation(place);
   const parts = items.flatMap((item, index) => {
     if (item === undefined && dropsUndefined(place)) return [];
     return parseObject({ ...inner, path: `${place.path}[${index}]` }, item) ?? [];
@@ -92,7 +87,8 @@ function parseToMany(place: Place, relation: RelationModel, input: unknown): Fil
 /** A plain `{}` asks for any related row, while an object whose conditions were all dropped is dropped with them. */
 function parseTarget(place: Place, relation: RelationModel, input: unknown): Filter | undefined {
   const inner = { ...deeper(place, relation.target), field: undefined };
-  return parseObject(inner, input) ?? (membersOf(inner, input, EXAMPLE).length === 0 ? EVERYTHING : undefined);
+  const asksForAny = !place.scope.strict && membersOf(inner, input, EXAMPLE).length === 0;
+  return asksForAny ? EVERYTHING : parseObject(inner, input);
 }
 
 function parseCount(place: Place, relation: RelationModel, input: unknown): Filter | undefined {

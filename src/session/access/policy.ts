@@ -133,18 +133,13 @@ export class Policy {
   private filterOf(entity: EntityModel, rule: AccessRule | undefined): Filter {
     const verdict: unknown = typeof rule === 'function' ? rule(this.context) : rule;
     if (verdict === true) return EVERYTHING;
-    return verdict ? (this.parseRule(entity, verdict) ?? EVERYTHING) : NOTHING;
+    return verdict ? this.parseRule(entity, verdict) : NOTHING;
   }
 
-  /**
-   * A filter that cannot be read in full, as when a claim is missing, denies. In an `or`, only its own branch does.
-   * One with no condition gives `undefined`, and is left out of an `or` as it is in a query.
-   */
-  private parseRule(entity: EntityModel, where: { or?: unknown }): Filter | undefined {
+  /** A filter that cannot be read in full, as when a claim is missing, denies. In an `or`, only its own branch does. */
+  private parseRule(entity: EntityModel, where: { or?: unknown }): Filter {
     if (Array.isArray(where.or) && Object.keys(where).length === 1) {
-      const given = Array.from(where.or as (object | undefined)[]);
-      const branches = given.flatMap((branch) => (branch ? (this.parseRule(entity, branch) ?? []) : NOTHING));
-      return branches.length === 0 && given.length > 0 ? undefined : or(branches);
+      return or(where.or.map((branch: object | undefined) => (branch ? this.parseRule(entity, branch) : NOTHING)));
     }
     const visible = (related: EntityModel): Filter => and([this.tenantRule(related), notDeleted(related)]);
     try {

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { EntityModel } from '../../model/model';
 import type { Filter } from '../../query/filter';
-import { parseCondition, trustedScope } from '../../query/parse-where';
+import { parseWhere, trustedScope } from '../../query/parse-where';
 
 const FILTERS_PER_ENTITY = 200;
 const LONGEST_KEY = 500;
@@ -11,14 +11,9 @@ const parsed = new WeakMap<EntityModel, LRUCache<string, Filter>>();
 
 /**
  * Parses what a rule returned. The rule runs for each request, but mostly returns the same again, so the filter is
- * kept, unless it follows a relation: `visible` differs from caller to caller. The result is `undefined` when
- * the rule holds no condition.
+ * kept, unless it follows a relation: `visible` differs from caller to caller.
  */
-export function ruleFilter(
-  entity: EntityModel,
-  where: object,
-  visible: (related: EntityModel) => Filter,
-): Filter | undefined {
+export function ruleFilter(entity: EntityModel, where: object, visible: (related: EntityModel) => Filter): Filter {
   let known = parsed.get(entity);
   if (!known) parsed.set(entity, (known = new LRUCache({ max: FILTERS_PER_ENTITY })));
   let key = isPlainJson(where, DEEPEST) ? JSON.stringify(where) : undefined;
@@ -28,8 +23,8 @@ export function ruleFilter(
     key = undefined;
     return visible(related);
   };
-  filter = parseCondition(entity, where, { ...trustedScope, needsValues: true, visible: visibleToCaller });
-  if (filter && key !== undefined && key.length <= LONGEST_KEY) known.set(key, filter);
+  filter = parseWhere(entity, where, { ...trustedScope, needsValues: true, visible: visibleToCaller });
+  if (key !== undefined && key.length <= LONGEST_KEY) known.set(key, filter);
   return filter;
 }
 
