@@ -67,13 +67,18 @@ test.each<[object, number[]]>([
   [{ flags: { every: {} } }, [0, 1]],
   [{ not: { flags: { some: {} } } }, [0]],
   [{ folder: {} }, [0]],
-  [{ owner: { eq: 'bob' }, and: [], flags: {} }, [1]],
   [{ owner: { eq: 'bob' }, not: { or: [] } }, [1]],
   [{ or: [{}, { owner: { eq: 'bob' } }] }, [1]],
-  [{}, [0, 1]],
 ])('the rule %j means what it does in a query', async (rule, ids) => {
   expect(await idsFor(rule, 'north')).toEqual(ids);
 });
+
+test.each<object>([{}, { and: [] }, { owner: {} }, { owner: { eq: 'bob' }, flags: {} }, { not: {} }])(
+  'the rule %j denies, as a condition may have gone missing from it',
+  async (rule) => {
+    await expect(idsFor(rule, 'north')).rejects.toMatchObject(FORBIDDEN);
+  },
+);
 
 test.each<[string, object]>([
   ['none', { flags: { none: { id: { eq: undefined } } } }],
@@ -86,4 +91,32 @@ test.each<[string, object]>([
   ['an or with an empty branch', { or: [{}, { owner: { eq: undefined } }] }],
 ])('a missing claim in %s denies', async (_, rule) => {
   await expect(idsFor(rule, 'north')).rejects.toMatchObject(FORBIDDEN);
+});
+
+test('an update can neither lock its writer out nor let itself in, through a rule that leads back to its row', async () => {
+  const inMyTeam = ({ user }: any) => ({ team: { members: { some: { person: { eq: user.sub } } } } });
+  @Entity({ store: 'main', access: 'public' })
+  class Team {
+    @Key('int') id!: number;
+    @OneToMany(() => Member, { by: 'teamId' }) members!: Collection<Member>;
+  }
+  @Entity({ store: 'main', access: { read: true, write: inMyTeam } })
+  class Member {
+    @Key('int') id!: number;
+    @Column('int') teamId!: number;
+    @Column('string') person!: string;
+    @ManyToOne(() => Team, { by: 'teamId' }) team!: Ref<Team>;
+  }
+  const app = await openApp({ entities: [Team, Member], stores: { main: (await freshStore('sqlite')).url } });
+  await app.transact((session) => {
+    for (const id of [1, 2]) session.create(Team, { id });
+    ['ann', 'bob'].forEach((person, id) => session.create(Member, { id, teamId: 1, person }));
+  });
+  const update = (id: number, values: object) =>
+    app.transact(async (session) => void Object.assign(await session.getOrFail(Member, id), values), {
+      user: { sub: 'ann' },
+    });
+  await expect(update(0, { person: 'eve' })).rejects.toMatchObject(FORBIDDEN);
+  await expect(update(0, { teamId: 2 })).rejects.toMatchObject(FORBIDDEN);
+  await update(1, { person: 'eve' });
 });

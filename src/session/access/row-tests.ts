@@ -1,21 +1,60 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { evaluate } from '../../query/evaluate';
 import { isEverything, type Filter } from '../../query/filter';
-import { hasRelations } from '../../query/plan/pushdown';
+import { hasRelations, leavesOf } from '../../query/plan/pushdown';
+import { Planner } from '../../query/planner';
+import type { DataSource } from '../../query/reader';
 import type { Workspace } from '../workspace';
 
-export async function matching({ planner }: Workspace, filter: Filter, rows: Row[]): Promise<boolean[]> {
-  const isQuick = rows.length === 0 || !hasRelations(filter);
-  return isQuick ? rows.map((row) => evaluate(filter, row)) : planner.matching(filter, rows);
+/** Rows that are about to be written, by `keyId`. Null is a key that a row leaves. */
+export interface Changes {
+  readonly entity: EntityModel;
+  readonly rows: ReadonlyMap<string, Row | null>;
 }
 
-export async function allMatch(workspace: Workspace, filter: Filter, rows: Row[]): Promise<boolean> {
-  return isEverything(filter) || (await matching(workspace, filter, rows)).every(Boolean);
+/** With `changes`, the filter's relations lead to the rows as they will be. */
+export async function matching(
+  workspace: Workspace,
+  filter: Filter,
+  rows: Row[],
+  changes?: Changes,
+): Promise<boolean[]> {
+  if (rows.length === 0 || !hasRelations(filter)) return rows.map((row) => evaluate(filter, row));
+  const planner = changes && leadsTo(filter, changes.entity) ? plannerAfter(workspace, changes) : workspace.planner;
+  return planner.matching(filter, rows);
+}
+
+export async function allMatch(workspace: Workspace, filter: Filter, rows: Row[], changes?: Changes): Promise<boolean> {
+  return isEverything(filter) || (await matching(workspace, filter, rows, changes)).every(Boolean);
 }
 
 /** For each row, the columns that the caller may not read in it. */
-export async function hiddenColumns(workspace: Workspace, entity: EntityModel, rows: Row[]): Promise<ColumnModel[][]> {
+export async function hiddenColumns(
+  workspace: Workspace,
+  entity: EntityModel,
+  rows: Row[],
+  changes?: Changes,
+): Promise<ColumnModel[][]> {
   const rules = workspace.policy.restricted(entity, 'read');
-  const verdicts = await Promise.all(rules.map(({ filter }) => matching(workspace, filter, rows)));
+  const verdicts = await Promise.all(rules.map(({ filter }) => matching(workspace, filter, rows, changes)));
   return rows.map((_, row) => rules.filter((_, rule) => !verdicts[rule]?.[row]).map(({ column }) => column));
+}
+
+/** Whether a row of the entity can bear on the filter as a related row. */
+export function leadsTo(filter: Filter, entity: EntityModel): boolean {
+  return leavesOf(filter).some(
+    (leaf) => leaf.kind === 'related' && (leaf.relation.target === entity || leadsTo(leaf.filter, entity)),
+  );
+}
+
+function plannerAfter({ unit, settings, context }: Workspace, { entity, rows }: Changes): Planner {
+  const pending = new Map([...(unit.pending(entity) ?? []), ...rows]);
+  const source: DataSource = {
+    read: (query, call) => unit.read(query, call),
+    pending: (other) => (other === entity ? pending : unit.pending(other)),
+    joins: (relation) => unit.joins(relation),
+    computes: (column) => unit.computes(column),
+    hasOwnOrder: (other, filter) => unit.hasOwnOrder(other, filter),
+  };
+  return new Planner(source, settings.limits, context);
 }

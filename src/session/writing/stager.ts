@@ -8,7 +8,7 @@ import { editedColumns, showRow } from '../tracking/snapshots';
 import type { Workspace } from '../workspace';
 import type { StagingUndo } from './staging-undo';
 import { WriteChecks } from './write-checks';
-import { rowAfter, stampOf, type Write } from './write';
+import { changesOf, rowAfter, stampOf, type Write } from './write';
 
 /** The one way into the unit of work: checks writes, stamps them, hands them over and updates their entries. */
 export class Stager {
@@ -72,7 +72,8 @@ export class Stager {
       if (guard.length > 0) for (const write of group) this.guards.set(write, guard);
     }
     if (this.workspace.policy.restricted(entity, 'read').length === 0) return;
-    const hidden = await hiddenColumns(this.workspace, entity, writes.map(rowAfter));
+    const kept = writes.filter(({ action }) => action !== 'delete');
+    const hidden = await hiddenColumns(this.workspace, entity, writes.map(rowAfter), changesOf(entity, kept));
     writes.forEach((write, index) => this.hidden.set(write, hidden[index] ?? NONE_HIDDEN));
   }
 

@@ -4,10 +4,10 @@ import { and, isEverything, oneOf, sameAs, type Filter } from '../../query/filte
 import { missingParent, uniqueViolation } from '../../stores/store-errors';
 import { groupBy } from '../../query/lists';
 import { columnsOfFilter } from '../../query/plan/pushdown';
-import { allMatch, matching } from '../access/row-tests';
+import { allMatch, leadsTo, matching } from '../access/row-tests';
 import { badInput, notFound } from '../refusals';
 import type { Workspace } from '../workspace';
-import { rowAfter, type Write } from './write';
+import { changesOf, rowAfter, type Write } from './write';
 
 type Action = Write['action'];
 
@@ -59,13 +59,14 @@ export class WriteChecks {
     const { policy } = workspace;
     const rule = policy.require(entity, action);
     const chosen = writes.filter(({ given, values }) => given && Object.keys(values).length > 0);
-    if (!isEverything(rule) && !(await allMatch(workspace, rule, [...before(writes), ...chosen.map(rowAfter)]))) {
-      throw policy.denial(entity, action);
-    }
+    if (!(await this.holds(rule, writes, chosen))) throw policy.denial(entity, action);
     const readable = policy.allowed(entity, 'read');
     if (action !== 'update' || isEverything(readable)) return;
     const stays = await matching(workspace, readable, chosen.map(rowAfter));
-    const unseen = before(chosen.filter((_, index) => !stays[index]));
+    const staysAfter = leadsTo(readable, entity)
+      ? await matching(workspace, readable, chosen.map(rowAfter), changesOf(entity, chosen))
+      : stays;
+    const unseen = before(chosen.filter((_, index) => !stays[index] || !staysAfter[index]));
     if ((await matching(workspace, readable, unseen)).includes(true)) throw policy.denial(entity, action);
   }
 
@@ -73,10 +74,18 @@ export class WriteChecks {
     const { workspace, entity } = this;
     for (const { column, filter } of workspace.policy.restricted(entity, 'write')) {
       const touching = writes.filter(({ given, request }) => given?.has(column) || request?.assigned?.includes(column));
-      if (!(await allMatch(workspace, filter, [...before(touching), ...touching.map(rowAfter)]))) {
-        throw workspace.policy.denial(entity, 'write', column);
-      }
+      if (!(await this.holds(filter, touching, touching))) throw workspace.policy.denial(entity, 'write', column);
     }
+  }
+
+  /** Whether the rule holds for the rows of `writes` as they are, and for those of `chosen` as they will be. */
+  private async holds(rule: Filter, writes: readonly Write[], chosen: readonly Write[]): Promise<boolean> {
+    const { workspace, entity } = this;
+    if (isEverything(rule)) return true;
+    if (!(await allMatch(workspace, rule, [...before(writes), ...chosen.map(rowAfter)]))) return false;
+    // A rule that leads back to this entity must also hold once it meets the updated rows there.
+    const updates = leadsTo(rule, entity) ? chosen.filter(({ action }) => action === 'update') : [];
+    return allMatch(workspace, rule, updates.map(rowAfter), changesOf(entity, updates));
   }
 
   private async scopes(writes: readonly Write[]): Promise<void> {

@@ -1,7 +1,9 @@
-import type { ColumnModel, Row } from '../../model/model';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { badValue } from '../../model/values/coerce';
+import { keyId } from '../../model/values/identity';
 import { storableValue } from '../../model/values/storable';
 import type { Action, Policy } from '../access/policy';
+import type { Changes } from '../access/row-tests';
 import { startingValue } from '../tracking/editor';
 import type { Entry, Request } from '../tracking/entry';
 import { blueprintOf } from '../tracking/instances';
@@ -85,4 +87,11 @@ function storable(column: ColumnModel, value: unknown): unknown {
   if (!reference) return storableValue(column, value);
   const remedy = `Relate the row to another ${reference.target.name}, or delete it`;
   throw badValue(column, `must not be null, so it cannot be disconnected. ${remedy}`);
+}
+
+export function changesOf(entity: EntityModel, writes: readonly Write[]): Changes {
+  const rows = new Map<string, Row | null>();
+  for (const { kind, entry } of writes) if (kind !== 'insert') rows.set(keyId(entity, entry.row), null);
+  for (const row of writes.map(rowAfter)) rows.set(keyId(entity, row), row);
+  return { entity, rows };
 }

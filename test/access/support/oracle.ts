@@ -149,6 +149,21 @@ function lacksClaim(part: unknown): boolean {
   return part === undefined || (typeof part === 'object' && part !== null && Object.values(part).some(lacksClaim));
 }
 
+/** Whether a rule has a part that a query would drop. Only a related row may be asked for with no condition. */
+function hasGap(kind: Kind, where: Where): boolean {
+  const inTarget = (target: Kind, inner: Where | null) =>
+    inner !== null && Object.keys(inner).length > 0 && hasGap(target, inner);
+  const gaps = Object.entries(where).map(([name, part]) => {
+    if (name === 'not') return hasGap(kind, part);
+    if (name === 'and' && part.length === 0) return true;
+    if (name === 'and' || name === 'or') return part.some((each: Where) => hasGap(kind, each));
+    const relation = RELATIONS[kind][name];
+    if (!relation?.many) return relation !== undefined && inTarget(relation.target, part);
+    return Object.entries<Where>(part).some(([by, inner]) => by !== 'count' && inTarget(relation.target, inner));
+  });
+  return gaps.length === 0 || gaps.includes(true);
+}
+
 /** One caller's view of one moment. */
 export class Sight {
   constructor(
@@ -156,6 +171,10 @@ export class Sight {
     readonly world: World,
     readonly caller: Caller,
   ) {}
+
+  in(world: World): Sight {
+    return new Sight(this.setup, world, this.caller);
+  }
 
   /** Soft-deleted rows count as readable, as they do with `withDeleted`. */
   mayRead(kind: Kind, row: Row): boolean {
@@ -227,9 +246,9 @@ export class Sight {
     };
     const branch = (where: Where): Truth => {
       if (where.or && Object.keys(where).length === 1) return anyOf(where.or.map(branch));
-      return lacksClaim(where) ? false : truthOf(kind, row, where, follow);
+      return lacksClaim(where) || hasGap(kind, where) ? false : truthOf(kind, row, where, follow);
     };
-    return branch(verdict) ?? true;
+    return branch(verdict) ?? false;
   }
 }
 

@@ -5,7 +5,7 @@ import { openApp } from '../../support/open-app';
 import { Dice, IDS } from './dice';
 import { entitiesFor } from './entities';
 import { History } from './history';
-import { eventsBetween, ROLE, Sight, valueOf, type Caller, type Row, type Setup, type World } from './oracle';
+import { eventsBetween, ROLE, Sight, valueOf, type Caller, type Setup, type World } from './oracle';
 import { Question, Refused, type Part } from './questions';
 
 const CALLERS: Caller[] = [
@@ -124,16 +124,17 @@ export class Run {
     await history.note();
     const after = this.sight(caller);
     const stored = history.now.Doc.find(({ id }) => id === doc.id)!;
-    // The write checks judge the changed row among the others as they were.
     const isValid = result.errors?.[0]?.extensions?.code !== 'NOT_IN_SCHEMA';
-    const isAllowed = isValid && before.mayRead('Doc', { ...doc, level });
+    // The changed row must stay readable among the rows as they were, and among the rows as they would be.
+    const changed = { ...doc, level };
+    const world = { ...before.world, Doc: before.world.Doc.map((it) => (it === doc ? changed : it)) };
+    const isAllowed = isValid && before.mayRead('Doc', changed) && before.in(world).mayRead('Doc', changed);
     this.expectEqual(text, caller, stored.level, isAllowed ? level : doc.level);
     const answer = () => {
       if (!isAllowed) throw new Refused();
       return { it: selection.answer(after, stored) };
     };
-    // A rule that leads back to the row can hide it from now on. Its writer, who saw it, still gets it in the answer.
-    this.compare(text, result, after, answer, question.mayBeRefused(after), isAllowed ? stored : undefined);
+    this.compare(text, result, after, answer, question.mayBeRefused(after));
   }
 
   /** Subscribes from a moment of the history, and gives the function that later compares the events. */
@@ -188,18 +189,11 @@ export class Run {
     return Symbol.asyncIterator in result ? (result as Result) : JSON.parse(JSON.stringify(result));
   }
 
-  private compare(
-    text: string,
-    result: Result,
-    sight: Sight,
-    answer: () => unknown,
-    mayBeRefused: boolean,
-    written?: Row,
-  ): void {
+  private compare(text: string, result: Result, sight: Sight, answer: () => unknown, mayBeRefused: boolean): void {
     const outcome = outcomeOf(result);
     const expected = outcome === REFUSED && mayBeRefused ? REFUSED : orRefused(answer);
     this.expectEqual(text, sight.caller, outcome, expected);
-    this.expectEqual(text, sight.caller, secretsIn(result, sight, written), []);
+    this.expectEqual(text, sight.caller, secretsIn(result, sight), []);
     this.tally[outcome === REFUSED ? 'refusals' : 'answers']++;
   }
 
@@ -239,7 +233,7 @@ function orRefused(answer: () => unknown): unknown {
 }
 
 /** Hidden values anywhere in a result: in its errors, beside them, or inside its cursors. */
-function secretsIn(result: Result, sight: Sight, written?: Row): number[] {
+function secretsIn(result: Result, sight: Sight): number[] {
   const text = JSON.stringify(result).replace(/"cursor":"([\w-]+)"/g, (_, cursor) =>
     Buffer.from(cursor, 'base64url').subarray(5).toString(),
   );
@@ -247,8 +241,7 @@ function secretsIn(result: Result, sight: Sight, written?: Row): number[] {
     ['secret', 'twice', 'salary', 'annual', 'code'].flatMap((name) =>
       sight.world.Doc.filter((doc) => {
         const member = `Doc.${name}`;
-        const isReadable = doc === written || sight.mayRead('Doc', doc);
-        return shown === (isReadable && sight.mayReadIn(member, doc) && !sight.isGuarded(member));
+        return shown === (sight.mayRead('Doc', doc) && sight.mayReadIn(member, doc) && !sight.isGuarded(member));
       }).map((doc) => valueOf(doc, name)),
     );
   const hidden = [...values(false), ...(sight.isGuarded('Folder.id') ? IDS.Folder : [])];
