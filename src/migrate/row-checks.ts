@@ -36,28 +36,58 @@ interface Source {
   readonly fill?: unknown;
 }
 
+type ColumnOperation = Operation & { readonly kind: 'addColumn' | 'alterColumn' };
+
 /** The outcome cannot be told from here. */
 class Unpredictable extends Error {}
 
 /** Throws `SetupError` if the stored rows would refuse a change after another has been made. */
 export async function assertRowsFit(survey: Survey, changes: readonly Change[]): Promise<void> {
-  const forecast = new Forecast(survey, changes);
+  const forecast = new Forecast(survey, survey.tables(), changes);
   // The first step checks itself soon enough, and a plain index before it changes no read and no write.
   const first = changes.findIndex(({ operation }) => operation.kind !== 'addIndex' || operation.index.unique);
   // Stores are changed side by side, so with several of them no step is sure to come first.
   const databases = new Set(changes.map(({ operation }) => survey.databaseOf(operation.table.store)));
   for (const { operation, loss } of databases.size > 1 ? changes : changes.slice(first + 1)) {
-    try {
-      if (operation.kind === 'alterColumn' && loss)
-        await assertValuesFit(forecast, operation.table, operation.column.name);
-      if (operation.kind === 'addIndex' && operation.index.unique) {
-        await assertDistinct(forecast, operation.table, operation.index.columns);
-      }
-      if (operation.kind === 'addReference') await assertParents(forecast, operation.table, operation.reference);
-    } catch (error) {
-      if (error instanceof Unpredictable) continue;
-      throw error instanceof SetupError ? new SetupError(`${error.message} Nothing was changed.`) : error;
+    const { table } = operation;
+    if (operation.kind === 'alterColumn') {
+      if (loss) await ifPredictable(assertValuesFit(forecast, table, operation.column.name));
+      await ifPredictable(assertFilledKeepRules(forecast, operation));
+    } else if (operation.kind === 'addIndex' && operation.index.unique) {
+      await ifPredictable(assertDistinct(forecast, table, operation.index.columns));
+    } else if (operation.kind === 'addReference') {
+      await ifPredictable(assertParents(forecast, table, operation.reference));
     }
+  }
+}
+
+/** Filling nulls goes past the commit, which is what keeps unique rules and references in many stores. */
+export function assertFillFits(survey: Survey, tables: readonly Table[], operation: ColumnOperation): Promise<void> {
+  const forecast = new Forecast(survey, tables, [{ operation, undo: operation }]);
+  return ifPredictable(assertFilledKeepRules(forecast, operation));
+}
+
+async function ifPredictable(check: Promise<void>): Promise<void> {
+  try {
+    await check;
+  } catch (error) {
+    if (!(error instanceof Unpredictable)) throw error;
+  }
+}
+
+async function assertFilledKeepRules(forecast: Forecast, { table, column, fill }: ColumnOperation): Promise<void> {
+  if (fill === undefined) return;
+  const { indexes, references } = forecast.futureTable(table);
+  try {
+    for (const { columns, unique } of indexes) {
+      if (unique && columns.includes(column.name)) await assertDistinct(forecast, table, columns);
+    }
+    for (const reference of references) {
+      if (reference.columns.includes(column.name)) await assertParents(forecast, table, reference);
+    }
+  } catch (error) {
+    if (!(error instanceof SetupError)) throw error;
+    throw new SetupError(`With ${JSON.stringify(fill)} in place of the nulls of "${column.name}": ${error.message}`);
   }
 }
 
@@ -99,17 +129,20 @@ async function assertParents(forecast: Forecast, table: TableAddress, reference:
 
 /** Reads the stored rows as they will be after some changes. */
 class Forecast {
-  private readonly before: readonly Table[];
   private readonly after: readonly Table[];
   private readonly latestFirst: readonly Change[];
 
   constructor(
     private readonly survey: Survey,
+    private readonly before: readonly Table[],
     changes: readonly Change[],
   ) {
-    this.before = survey.tables();
     this.after = changes.reduce((tables, { operation }) => evolve(tables, operation, survey.databaseOf), this.before);
     this.latestFirst = [...changes].reverse();
+  }
+
+  futureTable(address: TableAddress): Table {
+    return this.find(this.after, address);
   }
 
   /** The JSON forms of some columns in each row. The table and the columns go by their future names. */
@@ -118,7 +151,7 @@ class Forecast {
     if (!sources.every((source) => source !== undefined)) return;
     // A new column with nothing to fill it holds only nulls, which break neither a unique rule nor a reference.
     if (sources.some(({ name, fill }) => name === undefined && fill === undefined)) return;
-    const [present, future] = [this.find(this.before, sources[0]?.table ?? address), this.find(this.after, address)];
+    const [present, future] = [this.find(this.before, sources[0]?.table ?? address), this.futureTable(address)];
     const [from, to] = [entityOf(present), entityOf(future)];
     const parts = sources.map((source, index) => {
       const old = source.name === undefined ? undefined : columnOf(from, source.name);

@@ -1,5 +1,6 @@
 // What a table has besides its entity's columns outlives a change to one of them.
 import { Binary, Decimal128, Double, Long, MongoClient, ObjectId } from 'mongodb';
+import type { EntityClass } from '../../src/model/model';
 import { describeWith, dropStores, storeKinds, type StoreKind } from '../support/stores';
 import { entity, Project } from './project';
 
@@ -208,6 +209,29 @@ describe.each(storeKinds)('a conversion on %s', (kind) => {
       await expect(project.push({ allowDataLoss: true })).rejects.toThrow(/fit/);
     }
     expect(await project.with(entity('Note', columns)).rows('Note')).toEqual(rows);
+  });
+});
+
+describe.each(storeKinds.filter((kind) => kind === 'mongodb' || kind === 'redis'))('filling nulls in %s', (kind) => {
+  test('makes no duplicates in a unique column, and no orphans', async () => {
+    const entities = (changed = {}) => {
+      const columns = { code: optional('int', { unique: true }), parentId: optional('int'), ...changed };
+      const Note: EntityClass = entity('Note', columns, {
+        relations: { parent: { kind: 'manyToOne', target: () => Note, by: 'parentId' } },
+      });
+      return Note;
+    };
+    const project = (await Project.on({ main: kind })).with(entities());
+    await project.push();
+    const rows = [1, 2].map((id) => ({ id, code: null, parentId: null }));
+    await project.insert('Note', rows);
+    await expect(project.with(entities({ code: { type: 'int', unique: true, default: 0 } })).push()).rejects.toThrow(
+      /share a value/,
+    );
+    await expect(project.with(entities({ parentId: { type: 'int', default: 9 } })).push()).rejects.toThrow(
+      /parent_id 9/,
+    );
+    expect(await project.with(entities()).rows('Note')).toEqual(rows);
   });
 });
 

@@ -1,5 +1,6 @@
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
+import { assertFillFits } from '../row-checks';
 import { buildsReference } from '../state/store-state';
 import { changedFacts, narrowingOf } from '../structure/column-change';
 import { hasClustering, reorderingMovesRows, sameKeyColumns } from '../structure/key-order';
@@ -149,6 +150,7 @@ async function alterColumn(workspace: Workspace, table: Table, operation: Of<'al
   const old = existingColumn(table, column.name);
   if (changedFacts(old, column).length === 0 && fill === undefined) return workspace.evolve(operation);
   await settle(workspace, table);
+  if (!workspace.dryRun) await assertFillFits(workspace.survey, workspace.tables, operation);
   await workspace.perform(table, operation, { kind: 'alterColumn', column: column.name, fill });
 }
 
