@@ -203,6 +203,13 @@ describeApis([Post, Note], { resolvers: [PostResolver] }, (world) => {
     expect((await stored(800)).notes).toHaveLength(1);
   });
 
+  it('does not drop the edit of a getter that runs before the commit', async () => {
+    const id = await newPost();
+    const source = `mutation { createNote(data: { postId: ${id} }) { post { touched } } }`;
+    await world.api.data(source, {}, { idempotencyKey: 'getter' });
+    expect((await stored(id)).name).toBe('touched');
+  });
+
   it('refuses edits in a subscription', async () => {
     const { sessions } = world.api;
     const api = await buildApi({ model: sessions.settings.model, sessions, resolvers: [PostResolver] });

@@ -122,7 +122,6 @@ export class MutationAttempt {
     const { key, field, nodes } = selected;
     const thaw = (entity: object): object => session.copies.thaw(entity);
     outcomes.set(key, withEntities(run.operation.schema, field.type, outcomes.get(key), thaw));
-    context.session.expose();
     session.history.beginField();
     const { epoch } = session;
     Object.assign(context, { [AFTER_FIELD]: flushAfterFields(session, this.origins) });
@@ -148,6 +147,8 @@ export class MutationAttempt {
   private async resolve(fields: readonly Selected[]): Promise<ExecutionResult> {
     const { run, selection } = this;
     for (const selected of fields) this.unanswered.delete(selected);
+    // Even a getter can edit the tracked entities that it is called on.
+    if (fields.some((selected) => selects(run.operation, selected, 'runsUsersCode'))) this.context.session.expose();
     const only = fields.length < selection.length ? fields : undefined;
     const part = await run.resolve(this.outcomes, only).catch((error: unknown) => run.failed(error));
     this.parts.push(part);
