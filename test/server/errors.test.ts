@@ -2,6 +2,7 @@ import { createClient } from 'graphql-ws';
 import {
   Arg,
   Column,
+  Ctx,
   Entity,
   Field,
   Int,
@@ -58,7 +59,8 @@ class Items {
   @Query(() => [Item], { nullable: true }) strictItems(@Arg('count', () => Int) count: number) {
     return items(count);
   }
-  @Mutation(() => [Item]) makeItems(@Arg('count', () => Int) count: number) {
+  @Mutation(() => [Item]) makeItems(@Arg('count', () => Int) count: number, @Ctx() { session }: any) {
+    session.create(Tag, { id: count, name: 'made' });
     return items(count);
   }
 }
@@ -140,6 +142,10 @@ test('an operation with very many errors is stopped', async () => {
 
 test('after a commit, the count of errors says that the mutation was saved', async () => {
   expectBounded((await server.ask('mutation { makeItems(count: 200) { thrown } }')).json, 200, 'ANSWER_INCOMPLETE');
+  const { json } = await server.ask(
+    'mutation { a: makeItems(count: 70) { thrown } b: makeItems(count: 80) { thrown } }',
+  );
+  expectBounded(json, 150, 'ANSWER_INCOMPLETE');
 });
 
 test('errors of validation and of variables are few and short', async () => {
@@ -163,6 +169,6 @@ test('limits.maxErrors sets the number', async () => {
   const { ask } = await start({ entities: [Tag], resolvers: [Items], stores, limits: { maxErrors: 3 } });
   for (const query of ['{ items(count: 9) { thrown } }', '{ a b c d e f g h i }']) {
     const { errors } = (await ask(query)).json;
-    expect([errors.length, errors[2].message]).toEqual([3, '7 more errors are left out (limits.maxErrors).']);
+    expect([errors.length, errors[2].message]).toEqual([3, expect.stringContaining('7 more errors are left out')]);
   }
 });

@@ -1,7 +1,7 @@
 import { withoutBulk } from '../../model/bulky-columns';
 import type { EntityModel, Row } from '../../model/model';
 import { pick } from '../../model/values/identity';
-import { evaluate } from '../../query/evaluate';
+import { filterRows } from '../../query/evaluate';
 import { pinnedTuples } from '../../query/pinned';
 import { mapped } from '../../query/plan/batches';
 import type { CallContext, Reading, StoreQuery } from '../../query/reader';
@@ -66,7 +66,7 @@ function fetchBatches(
     return rows;
   };
   const batches = inKeyBatches(keys, context, lookUp, (row) => row);
-  return mapped(batches, (rows) => rows.filter((row) => evaluate(filter, row)));
+  return mapped(batches, (rows) => filterRows(filter, rows, context.signal));
 }
 
 async function* searchBatches(

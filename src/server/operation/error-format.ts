@@ -76,11 +76,15 @@ export class ErrorFormat {
     });
   }
 
-  /** For errors of validation and of plugins. Those of an execution are within the limit already. */
+  /** Each execution keeps to the limit by itself, but validation and plugins do not, and a mutation can have several. */
   private withinLimit(errors: readonly GraphQLFormattedError[]): readonly GraphQLFormattedError[] {
     const room = Math.max(1, this.maxErrors - 1);
     if (errors.length <= room + 1) return errors;
-    const summary = { message: omissionMessage(errors.length - room), extensions: { code: 'LIMIT_EXCEEDED' } };
+    // `LIMIT_EXCEEDED` alone would promise that nothing was written.
+    const extensions = errors.some((error) => error.extensions?.committed === true)
+      ? { code: 'ANSWER_INCOMPLETE', committed: true, reason: 'LIMIT_EXCEEDED' }
+      : { code: 'LIMIT_EXCEEDED' };
+    const summary = { message: `At least ${omissionMessage(errors.length - room)}`, extensions };
     return [...errors.slice(0, room), summary];
   }
 
