@@ -46,13 +46,13 @@ export class StoredTable {
       const words = ['SCAN', cursor, 'MATCH', pattern, 'COUNT', 10 * BATCH];
       const [next, keys] = await this.connection.command<[string, string[]]>(this.base, words);
       cursor = next;
-      if (keys.length === 0) continue;
-      const hashes = await this.connection.run<Hash[]>(
-        FETCH,
-        this.base,
-        keys.map((key) => key.slice(this.base.length + 1)),
-      );
-      yield hashes.filter((hash) => hash.length > 1).map((hash) => ({ id: idOfHash(hash), fields: fieldsOf(hash) }));
+      let ids = keys.map((key) => key.slice(this.base.length + 1));
+      while (ids.length > 0) {
+        // The script gives as many as make a batch.
+        const hashes = await this.connection.run<Hash[]>(FETCH, this.base, { ids });
+        ids = ids.slice(hashes.length);
+        yield hashes.filter((hash) => hash.length > 1).map((hash) => ({ id: idOfHash(hash), fields: fieldsOf(hash) }));
+      }
     } while (cursor !== '0');
   }
 
