@@ -10,6 +10,14 @@ import type { Transaction } from './transaction';
 
 const FIRST_LOOK_AHEAD = 32;
 const KEYS_PER_READ = 4096;
+/** A draw of this many keys is likely to meet a taken one, so it looks first and draws enough to step over them. */
+const LARGE_DRAW = 16;
+
+/** The last key that this process drew, for each entity that had chosen keys ahead of it. */
+const lastDrawn = new WeakMap<EntityModel, bigint>();
+
+/** Whether a row has each of the keys that were looked up. */
+type KeyLookups = Map<bigint, boolean>;
 
 /** Where keys are drawn, and where to look for rows that have them. */
 export interface KeySource {
@@ -25,22 +33,43 @@ export interface KeySource {
 /** Draws rising keys that no row has. It reads the table only while a chosen key is ahead of the counter. */
 export async function drawFreeKeys(source: KeySource, entity: EntityModel, count: number): Promise<bigint[]> {
   const { store, context, transaction, isReserved } = source;
+  const isTaken: KeyLookups = new Map();
+  const isFree = (key: bigint): boolean => !isTaken.get(key) && !isReserved?.(key);
+  let spare = 0;
+  const previous = count >= LARGE_DRAW ? lastDrawn.get(entity) : undefined;
+  if (previous !== undefined) {
+    const likely = keysAfter(entity, previous, count + FIRST_LOOK_AHEAD);
+    await lookUp(source, entity, likely, isTaken);
+    for (const [index, key] of likely.entries()) if (index < count + spare && !isFree(key)) spare++;
+  }
   let free: bigint[] = [];
-  while (free.length < count) {
-    const missing = count - free.length;
+  for (; free.length < count; spare = 0) {
+    const missing = count - free.length + spare;
     const { keys, chosen } = store.advanceKeys
       ? await store.advanceKeys(entity, { count: missing }, context, transaction)
       : { keys: await store.nextKeys(entity, missing, context, transaction), chosen: undefined };
     const last = keys.at(-1) as bigint;
     if (last > largestKeyOf(entity)) throw keysSpent(entity);
-    const mayBeTaken = chosen !== undefined && chosen >= (keys[0] as bigint);
-    const taken = mayBeTaken ? await takenKeys(source.read, entity, keys) : undefined;
-    free = free.concat(keys.filter((key) => !taken?.has(key) && !isReserved?.(key)));
-    if (free.at(-1) === last) continue;
+    if (chosen !== undefined && chosen > last) lastDrawn.set(entity, last);
+    else lastDrawn.delete(entity);
+    if (chosen !== undefined && chosen >= (keys[0] as bigint)) await lookUp(source, entity, keys, isTaken);
+    free = free.concat(keys.filter(isFree));
+    if (free.length >= count || isFree(last)) continue;
     const end = await endOfRun(source, entity, last);
     if (end > last) await store.skipKeys(entity, end, context, transaction);
   }
-  return free;
+  return free.slice(0, count);
+}
+
+async function lookUp({ read }: KeySource, entity: EntityModel, keys: bigint[], known: KeyLookups): Promise<void> {
+  const unknown = keys.filter((key) => !known.has(key));
+  const taken = await takenKeys(read, entity, unknown);
+  for (const key of unknown) known.set(key, taken.has(key));
+}
+
+function keysAfter(entity: EntityModel, start: bigint, count: number): bigint[] {
+  const largest = largestKeyOf(entity);
+  return Array.from({ length: count }, (_, index) => start + BigInt(index + 1)).filter((key) => key <= largest);
 }
 
 /** Those of `keys` that a row has. */
@@ -67,7 +96,7 @@ async function endOfRun({ read, isReserved }: KeySource, entity: EntityModel, st
   const largest = largestKeyOf(entity);
   let end = start;
   for (let size = FIRST_LOOK_AHEAD; end < largest; size = Math.min(size * 4, KEYS_PER_READ)) {
-    const ahead = Array.from({ length: size }, (_, index) => end + BigInt(index + 1)).filter((key) => key <= largest);
+    const ahead = keysAfter(entity, end, size);
     const taken = await takenKeys(read, entity, ahead);
     const gap = ahead.find((key) => !taken.has(key) && !isReserved?.(key));
     if (gap !== undefined) return gap - 1n;

@@ -113,6 +113,15 @@ describe.each(storeKinds)('generated keys in %s', (kind) => {
     expect(imported.map(({ id }) => id).sort()).toEqual([10, 12]);
   });
 
+  test('many keys at once step over scattered ones, and leave no gap', async () => {
+    const chosen = [15, 16, 29, 32];
+    await asCaller(app, (session) => chosen.map((id) => session.create(Ticket, { id })));
+    const created = await asCaller(app, (session) => range(16).map(() => session.create(Ticket, {})));
+    const expected = range(31).filter((id) => id > 12 && !chosen.includes(id));
+    expect(created.map(({ id }) => id)).toEqual(expected);
+    expect(await generate(app, Ticket)).toBe(33);
+  });
+
   test('a spent counter names its repair, which running servers notice', async () => {
     await app.transact((session) => session.create(Task, { id: LARGEST }), { tenant: 'a' });
     await expect(generate(app, Task)).rejects.toMatchObject({
