@@ -29,6 +29,8 @@ beforeAll(async () => {
   for (const fill of fills) expect((await client.ask(`mutation { fill(${fill}) }`)).json.errors).toBeUndefined();
 });
 
+afterEach(() => expect(server.output.stderr).not.toContain('heap out of memory'));
+
 async function expectToServe() {
   expect((await client.ask('{ post(id: 2) { title } }')).json).toEqual({ data: { post: { title: 't2' } } });
 }

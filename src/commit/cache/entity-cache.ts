@@ -5,15 +5,18 @@ import type { EntityModel, Model, Row } from '../../model/model';
 import { keyId } from '../../model/values/identity';
 import { evaluate } from '../../query/evaluate';
 import { sameAs } from '../../query/filter';
+import { sizeOfRow } from '../../query/memory/sizes';
+import { costOfRows, keepRows } from '../../query/plan/holding';
 import { hasRelations } from '../../query/plan/pushdown';
-import type { Reading, StoreQuery } from '../../query/reader';
-import { matchingRows } from '../../query/matching-rows';
+import type { CallContext, Reading, StoreQuery } from '../../query/reader';
 import { pinnedKeys } from '../reads/record-reads';
 import { EntryFormat } from './entry-format';
 import { GuardedClient } from './guarded-client';
 import { cachedEntities, type CacheOptions } from './options';
 
 const KEYS_AT_ONCE = 500;
+/** A cache gives all the entries of a lookup at once, before they can be counted. */
+const LARGEST_ROW_BYTES = 64 * 1024;
 
 export interface CacheEvents {
   lookup: [{ entity: string; hits: number; misses: number }];
@@ -41,14 +44,14 @@ export class EntityCache {
   }
 
   /** `undefined` for a query that the cache does not serve. */
-  read(query: StoreQuery, fromStore: (query: StoreQuery) => Reading): Reading | undefined {
+  read(query: StoreQuery, fromStore: (query: StoreQuery) => Reading, context: CallContext = {}): Reading | undefined {
     const { entity, filter, order, lock } = query;
     if (!this.has(entity) || lock || hasRelations(filter) || order.some(({ path }) => path.length > 0))
       return undefined;
     const keys = pinnedKeys(query);
     if (!keys) return undefined;
     const ordered = keys.length <= 1 || order.length === 0;
-    return { exact: true, ordered, paged: false, batches: this.batches(query, keys, fromStore) };
+    return { exact: true, ordered, paged: false, batches: this.batches(query, keys, fromStore, context) };
   }
 
   /** Never throws: an entry that cannot be deleted expires. */
@@ -65,9 +68,10 @@ export class EntityCache {
     { entity, filter }: StoreQuery,
     keys: readonly Row[],
     fromStore: (query: StoreQuery) => Reading,
+    context: CallContext,
   ): AsyncGenerator<Row[]> {
     for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
-      const rows = await this.rows(entity, keys.slice(start, start + KEYS_AT_ONCE), fromStore);
+      const rows = await this.rows(entity, keys.slice(start, start + KEYS_AT_ONCE), fromStore, context);
       yield rows.filter((row) => evaluate(filter, row));
     }
   }
@@ -76,6 +80,7 @@ export class EntityCache {
     entity: EntityModel,
     keys: readonly Row[],
     fromStore: (query: StoreQuery) => Reading,
+    context: CallContext,
   ): Promise<Row[]> {
     const format = this.formats.get(entity) as EntryFormat;
     const names = keys.map((key) => format.keysOf(key));
@@ -100,12 +105,14 @@ export class EntityCache {
       entity.key,
       [...misses.values()].map(({ key }) => key),
     );
-    const stored = await matchingRows(fromStore({ entity, filter, order: [] }), filter);
+    const read = await keepRows(context, fromStore({ entity, filter, order: [] }).batches);
+    const stored = read.filter((row) => evaluate(filter, row));
     const entries = (isStamped ? stored : []).flatMap((row): [string, string][] => {
       const miss = misses.get(keyId(entity, row));
-      return miss ? [[miss.name, format.encode(miss.stamp, row)]] : [];
+      return miss && sizeOfRow(row) <= LARGEST_ROW_BYTES ? [[miss.name, format.encode(miss.stamp, row)]] : [];
     });
     await this.client.set(entries);
+    context.memory?.release(costOfRows(read));
     return [...hits, ...stored];
   }
 }

@@ -93,7 +93,7 @@ export class UnitReader implements DataSource {
   private cached(participant: Participant, query: StoreQuery, context: CallContext): Reading | undefined {
     const { cache, readOnly, reads, transactions } = this.state;
     if (!cache || !readOnly || reads || transactions.find(participant)) return undefined;
-    return cache.read(query, (missing) => this.route(participant, missing, context));
+    return cache.read(query, (missing) => this.route(participant, missing, context), context);
   }
 
   private route(participant: Participant, query: StoreQuery, context: CallContext): Reading {

@@ -6,7 +6,7 @@ import type { Use } from '../sql/pooling';
 import { ResultMeter, unwantedRows } from '../sql/result-meter';
 import { RowQueue } from '../sql/row-queue';
 import {
-  checkResult,
+  assertStillWanted, checkResult,
   reportRoundTrip,
   type SqlResult,
   type SqlRunner,
@@ -56,6 +56,7 @@ export class MysqlDatabase implements SqlRunner {
   async run(statements: readonly SqlStatement[], context: CallContext, use: Use = 'brief'): Promise<SqlResult[]> {
     const { link, release } = await this.pool.take(use, context.signal);
     try {
+      assertStillWanted(statements, context);
       return await this.send(link, statements, context, [], statements.length === 1);
     } finally {
       release();
@@ -73,6 +74,7 @@ export class MysqlDatabase implements SqlRunner {
       if (error) throw this.failure(link, error, statement);
     };
     try {
+      if (context.memory?.failure) throw context.memory.failure;
       yield* queue.batchesUntil(send(), context.signal);
     } finally {
       if (queue.isBusy) link.destroy(unwantedRows());

@@ -5,7 +5,7 @@ import { DialectCache } from '../sql/dialect-cache';
 import type { Use } from '../sql/pooling';
 import { unwantedRows } from '../sql/result-meter';
 import { RowQueue } from '../sql/row-queue';
-import { checkResult, reportRoundTrip, STREAM_BATCH, type SqlRunner, type SqlStatement } from '../sql/runner';
+import { assertStillWanted, checkResult, reportRoundTrip, STREAM_BATCH, type SqlRunner, type SqlStatement } from '../sql/runner';
 import type { StoreSettings } from '../store';
 import { Catalog } from './catalog';
 import { cursorFor } from './cursor';
@@ -71,6 +71,7 @@ export class PostgresDatabase implements SqlRunner {
     const { link, release } = await this.pools.take(use, context.signal);
     const abandon = statements.length === 1 ? () => link.destroy(unwantedRows()) : undefined;
     try {
+      assertStillWanted(statements, context);
       return await this.send(link, statements, context, abandon);
     } catch (error) {
       if (!isStaleStatement((error as Error | undefined)?.cause)) throw error;
@@ -85,6 +86,7 @@ export class PostgresDatabase implements SqlRunner {
     const { link, release } = await this.pools.take('held', context.signal);
     const queue = new RowQueue(link, Infinity);
     try {
+      if (context.memory?.failure) throw context.memory.failure;
       // It locks no rows, so its consumer may be as slow as it likes.
       const begin = [{ text: 'BEGIN' }, { text: 'SET LOCAL idle_in_transaction_session_timeout = 0' }];
       const cursor = cursorFor(statement);

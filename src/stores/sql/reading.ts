@@ -17,7 +17,7 @@ async function* batchesOf(runner: SqlRunner, query: StoreQuery, context: CallCon
   const projection = projectionOf(dialect, query.entity, query.columns);
   const bounded = isBounded(query);
   const first = selectStatement(dialect, bounded ? query : { ...query, limit: SMALL_ANSWER + 1 }, projection);
-  const metered = Object.assign(first, { maxBytes: ONE_TRIP_BYTES });
+  const metered = Object.assign(first, { maxBytes: ONE_TRIP_BYTES, expectsSmallRows: true });
   const [{ rows, truncated }] = (await runner.run([metered], context)) as [SqlResult];
   if (!truncated && (bounded || rows.length <= SMALL_ANSWER)) {
     if (rows.length > 0) yield rows.map(projection.decode);

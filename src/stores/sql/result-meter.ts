@@ -1,28 +1,31 @@
 import type { MemoryAccount } from '../../query/memory/account';
-import { sizeOfRow } from '../../query/memory/sizes';
+import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import type { SqlResult, SqlStatement } from './runner';
 
 /** A result is charged in steps of this size, so that a small one never is. */
 const STEP_BYTES = 256 * 1024;
 
 /** Up to this much past a full result is read and dropped, which costs less than a new connection. */
-const DRAINED_BYTES = 4 * 2 ** 20;
+const DRAINED_BYTES = 2 ** 20;
+const LARGE_ROW_BYTES = 16 * 1024;
 
 /** Counts the rows of one result as a driver gives them, against its statement's `maxBytes` and the caller's memory. */
 export class ResultMeter {
   isFull = false;
   private bytes = 0;
+  private rows = 0;
   private dropped = 0;
   private charged = 0;
 
   constructor(
     private readonly maxBytes: number,
     private readonly memory?: MemoryAccount,
+    private readonly expectsSmallRows = false,
   ) {}
 
   /** For a statement that has a `maxBytes`. */
-  static of({ maxBytes }: Pick<SqlStatement, 'maxBytes'>, memory?: MemoryAccount): ResultMeter | undefined {
-    return maxBytes === undefined ? undefined : new ResultMeter(maxBytes, memory);
+  static of({ maxBytes, expectsSmallRows }: Partial<SqlStatement>, memory?: MemoryAccount): ResultMeter | undefined {
+    return maxBytes === undefined ? undefined : new ResultMeter(maxBytes, memory, expectsSmallRows);
   }
 
   /** Whether so much has come since the result was full that the statement is better stopped. */
@@ -38,7 +41,9 @@ export class ResultMeter {
     }
     this.bytes += sizeOfRow(row);
     const uncharged = this.bytes - this.charged;
-    if (this.bytes <= this.maxBytes) {
+    this.rows++;
+    const areLarge = this.expectsSmallRows && this.bytes > BATCH_BYTES && this.bytes > this.rows * LARGE_ROW_BYTES;
+    if (this.bytes <= this.maxBytes && !areLarge) {
       if (uncharged < STEP_BYTES || !this.memory) return true;
       if (this.memory.tryCharge(uncharged)) {
         this.charged = this.bytes;

@@ -25,6 +25,8 @@ export interface SqlStatement {
   readonly isLookup?: boolean;
   /** For a `SELECT`: the driver counts its rows with a `ResultMeter`, and keeps no more than this. */
   readonly maxBytes?: number;
+  /** Its rows can be had in another way, so it is truncated as soon as they prove to be large ones. */
+  readonly expectsSmallRows?: boolean;
   /** A result that fails this is a `CONFLICT`. */
   readonly accepts?: (result: SqlResult) => boolean;
 }
@@ -65,6 +67,11 @@ export async function meteredRowsOf(
   const [result] = (await runner.run([{ ...statement, maxBytes: memory?.room }], context)) as [SqlResult];
   if (result.truncated) memory?.overflow(result.bytes ?? memory.room + 1);
   return result.rows;
+}
+
+/** A read may have waited for its connection while its request was refused. */
+export function assertStillWanted([first]: readonly SqlStatement[], { memory }: CallContext): void {
+  if (memory?.failure && first?.maxBytes !== undefined) throw memory.failure;
 }
 
 export function reportRoundTrip(
