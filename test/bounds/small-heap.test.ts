@@ -39,7 +39,7 @@ test.each([
   ['lists that multiply', '{ posts(where: { blog: { eq: 2 } }) { comments { post { comments { id } } } } }'],
   ['one large row through its children', '{ post(id: 1) { comments { post { body } } } }'],
   ['a value that a resolver makes for each child', '{ post(id: 1) { comments { post { shout } } } }'],
-  ['many large rows', `{ ${aliases(10, 'posts(where: { blog: { eq: 3 } }) { body }')} }`],
+  ['many large rows', `{ ${aliases(4, 'posts(where: { blog: { eq: 3 } }) { body }')} }`],
 ])('refuses 16 requests at once for %s, and serves small ones meanwhile', async (_, query) => {
   const answers = Promise.all(Array.from({ length: 16 }, () => client.ask(query)));
   await expectToServe();

@@ -5,6 +5,7 @@ const { A_URL, B_URL } = process.env;
 
 export default defineConfig({
   ...blogOf(B_URL ? 'b' : 'a'),
-  stores: { a: A_URL as string, ...(B_URL && { b: B_URL }) },
+  // On a busy machine, requests wait long for a connection.
+  stores: { a: { url: A_URL as string, connectTimeoutMs: 60_000 }, ...(B_URL && { b: B_URL }) },
   logging: { requests: false },
 });

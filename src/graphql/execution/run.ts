@@ -20,6 +20,7 @@ export class Run {
   /** That of the latest attempt. There is none when an idempotent request was answered from its record. */
   context?: ResolverContext;
   private readonly memory?: MemoryAccount;
+  private hasErrors = false;
   private budget?: AnswerBudget;
   private failure?: { readonly thrown: unknown; readonly errors: readonly GraphQLError[] };
 
@@ -53,6 +54,7 @@ export class Run {
     const request = only ? partialRequest(this.request, operation, only) : this.request;
     const context = this.context as ResolverContext;
     const result = await untilAborted(this.executor.run(request, operation, context, rootValue), request.signal);
+    this.hasErrors ||= result.errors !== undefined;
     context.session.internal.assertNoLostEdits();
     AnswerBudget.of(context).admit(result.data);
     return result;
@@ -71,6 +73,7 @@ export class Run {
   }
 
   failed(thrown: unknown): ExecutionResult {
+    this.hasErrors = true;
     const errors =
       this.failure && this.failure.thrown === thrown ? this.failure.errors : [locatedError(thrown, undefined)];
     return { errors: errors.map((error) => withCode(error, this.request.user)), data: null };
@@ -79,7 +82,9 @@ export class Run {
   async close(): Promise<void> {
     const { delivery } = this.request;
     const size = this.budget?.size;
-    this.memory?.close();
+    // An error can end an answer while other fields are still reading.
+    if (this.hasErrors) this.memory?.abandon();
+    else this.memory?.close();
     if (delivery && size) {
       delivery.answerBytes += size.bytes;
       // The answer's values stay, and its text is still to be written and joined.

@@ -82,6 +82,12 @@ export class MemoryAccount {
     this.isClosed = true;
   }
 
+  /** Closes it, and stops the reads that are still under way for a consumer that has failed. */
+  abandon(): void {
+    this.failure ??= new StoreweaveError('LIMIT_EXCEEDED', 'The request has failed, so nothing more is read for it.');
+    this.close();
+  }
+
   /** Whether the bytes would fit if no other account held anything. */
   couldFit(bytes: number): boolean {
     const total = this.bytes + bytes;

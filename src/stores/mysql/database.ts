@@ -6,7 +6,8 @@ import type { Use } from '../sql/pooling';
 import { ResultMeter, unwantedRows } from '../sql/result-meter';
 import { RowQueue } from '../sql/row-queue';
 import {
-  assertStillWanted, checkResult,
+  assertStillWanted,
+  checkResult,
   reportRoundTrip,
   type SqlResult,
   type SqlRunner,

@@ -5,7 +5,14 @@ import { DialectCache } from '../sql/dialect-cache';
 import type { Use } from '../sql/pooling';
 import { unwantedRows } from '../sql/result-meter';
 import { RowQueue } from '../sql/row-queue';
-import { assertStillWanted, checkResult, reportRoundTrip, STREAM_BATCH, type SqlRunner, type SqlStatement } from '../sql/runner';
+import {
+  assertStillWanted,
+  checkResult,
+  reportRoundTrip,
+  STREAM_BATCH,
+  type SqlRunner,
+  type SqlStatement,
+} from '../sql/runner';
 import type { StoreSettings } from '../store';
 import { Catalog } from './catalog';
 import { cursorFor } from './cursor';
@@ -105,9 +112,17 @@ export class PostgresDatabase implements SqlRunner {
   }
 
   /** One round trip on a connection that the caller holds. */
-  async send(link: Link, statements: readonly PostgresStatement[], context: CallContext, abandon?: () => void): Promise<PostgresResult[]> {
+  async send(
+    link: Link,
+    statements: readonly PostgresStatement[],
+    context: CallContext,
+    abandon?: () => void,
+  ): Promise<PostgresResult[]> {
     const startedAt = performance.now();
-    const { results, error } = await link.exchange(statements, context.signal, { memoryOf: () => context.memory, abandon });
+    const { results, error } = await link.exchange(statements, context.signal, {
+      memoryOf: () => context.memory,
+      abandon,
+    });
     reportRoundTrip(context, this.settings.name, statements, startedAt);
     // A write that matched no row comes first: a later error may only follow from it.
     results.forEach((result, index) => checkResult(statements[index] as SqlStatement, result));

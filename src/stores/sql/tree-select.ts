@@ -47,7 +47,14 @@ export interface TreeSelect {
 export function selectTree(dialect: SqlDialect, query: TreeQuery, maxRows: number): TreeSelect {
   const writer = new TreeWriter(dialect, query);
   const { text, values } = writer.scope.parameters.finish(writer.text(maxRows));
-  const statement = { text, values, entity: query.entity, isLookup: isTreeLookup(query), maxBytes: 2 * ONE_TRIP_BYTES, expectsSmallRows: true };
+  const statement = {
+    text,
+    values,
+    entity: query.entity,
+    isLookup: isTreeLookup(query),
+    maxBytes: 2 * ONE_TRIP_BYTES,
+    expectsSmallRows: true,
+  };
   return { statement, levels: writer.levels.map(({ top }) => top) };
 }
 
