@@ -18,7 +18,7 @@ import type { ReadHints } from './reading/read-hints';
 import { TreeReader } from './reading/tree-reader';
 import { notFound } from './refusals';
 import { Entry, entryOf, instancesOf } from './tracking/entry';
-import { assertNoLostEdits } from './tracking/lost-edits';
+import { assertNoLostEdits, warnOfLostEdits } from './tracking/lost-edits';
 import type { Workspace } from './workspace';
 import { insertTrees } from './writing/insert-trees';
 
@@ -201,7 +201,8 @@ export class InternalSession implements SessionInternals {
   }
 
   assertNoLostEdits(): void {
-    assertNoLostEdits(this.workspace);
+    if (this.workspace.options.readOnly) warnOfLostEdits(this.workspace);
+    else assertNoLostEdits(this.workspace);
   }
 
   read(instance: object, column: ColumnModel): unknown {

@@ -97,6 +97,7 @@ export interface SessionInternals {
   freeze(instance: object, field?: string): object;
   /** From now on, remembers the entities that are handed out untracked, for `assertNoLostEdits`. */
   watchEdits(): void;
+  /** In a read-only session it only warns. */
   assertNoLostEdits(): void;
 
   /**

@@ -210,23 +210,26 @@ describeApis([Post, Note], { resolvers: [PostResolver] }, (world) => {
     expect((await stored(id)).name).toBe('touched');
   });
 
-  it('refuses edits in a subscription', async () => {
+  it('shows a subscription what its resolver assigned, and saves nothing', async () => {
     const { sessions } = world.api;
     const api = await buildApi({ model: sessions.settings.model, sessions, resolvers: [PostResolver] });
     const source = 'subscription { announced { retitle(name: "s") { name } } }';
     const events = (await api.subscribe({ document: parse(source), source, user: null })) as AsyncIterator<Json>;
-    expect(failure((await events.next()).value as Json)).toEqual([null, 'FORBIDDEN', undefined]);
+    expect((await events.next()).value).toEqual({ data: { announced: { retitle: { name: 's' } } } });
+    expect((await stored(1)).name).toBe('taken');
     await events.return?.();
   });
 
-  it('refuses edits in a query, compiled or not, and those that come after the commit', async () => {
+  it('warns of assignments in a query, refuses its writes, and refuses edits that come after the commit', async () => {
     const { api } = world;
     const id = await newPost();
     const before = await stored(id);
-    for (const selection of ['retitle(name: "q") { name }', 'see', 'see', 'see', 'touched', 'pin { id }']) {
-      expect(await api.refusal(`{ posts(where: { id: { eq: ${id} } }) { ${selection} } }`)).toBe('FORBIDDEN');
-    }
-    expect(await api.refusal('query @serializable { posts { touched } }')).toBe('FORBIDDEN');
+    const warn = jest.spyOn(api.sessions.settings.logger, 'warn');
+    const select = (selection: string) => `{ posts(where: { id: { eq: ${id} } }) { ${selection} } }`;
+    for (let run = 0; run < 3; run++) expect(await api.data(select('see'))).toEqual({ posts: [{ see: true }] });
+    expect(warn.mock.calls).toEqual([[{ entity: 'Post', field: 'meta' }, expect.stringContaining('nothing is saved')]]);
+    warn.mockRestore();
+    expect(await api.refusal(select('pin { id }'))).toBe('FORBIDDEN');
     const late = await api.run(`mutation { updatePost(id: ${id}, data: {}) { touched name } }`);
     expect(failure(late)).toEqual([null, 'ANSWER_INCOMPLETE', undefined]);
     expect(await stored(id)).toEqual(before);

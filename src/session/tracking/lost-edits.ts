@@ -35,3 +35,19 @@ export function assertNoLostEdits({ watched, options, ended }: Workspace): void 
     : 'this instance shows the row as it was before a later write. Read the row again, and edit that';
   throw new StoreweaveError('BAD_USER_INPUT', `${problem}: ${reason}.`, where);
 }
+
+const warnedOf = new WeakSet<ColumnModel>();
+
+/**
+ * For a query, whose resolvers may assign to an entity only to shape their answer, as in masking a value. That cannot
+ * be told from an edit that was meant to be saved, so it gets one warning for each column and no error.
+ */
+export function warnOfLostEdits({ watched = [], settings }: Workspace): void {
+  const column = firstEdit(watched);
+  if (!column || warnedOf.has(column)) return;
+  warnedOf.add(column);
+  settings.logger.warn(
+    { entity: column.entity.name, field: column.property },
+    'A query or subscription assigned to an entity. Its answer shows the value, but nothing is saved: write in a mutation.',
+  );
+}
