@@ -11,8 +11,13 @@ import { batchesOf, operationsOf, type Step } from './steps';
 
 /** A transaction has to fit the server's cache, so past the first number its documents must be small. */
 const TOGETHER = { anySize: 1000, most: 20_000, bytes: 8_000_000 };
+/** A record that was fetched without its large columns can be of any size, and the server rewrites all of it. */
+const MOST_OF_UNKNOWN_SIZE = 16;
 
 export function fitsTransaction(swaps: readonly Swap[]): boolean {
+  const isPartial = ({ entity, from: { row } }: Swap): boolean =>
+    row !== null && entity.columns.some(({ property }) => row[property] === undefined);
+  if (swaps.length > MOST_OF_UNKNOWN_SIZE && swaps.filter(isPartial).length > MOST_OF_UNKNOWN_SIZE) return false;
   if (swaps.length <= TOGETHER.anySize || swaps.length > TOGETHER.most) return swaps.length <= TOGETHER.anySize;
   const sizeOf = ({ from, to }: Swap): number => BSON.calculateObjectSize([from.row, to.row]);
   return swaps.reduce((bytes, swap) => bytes + sizeOf(swap), 0) <= TOGETHER.bytes;
