@@ -131,14 +131,14 @@ describeWith('postgres', 'redis')('redis', () => {
 describeWith('postgres', 'cassandra')('cassandra', () => {
   it('moves the columns outside the model to a new key, and lets them expire with the row', async () => {
     const ledger = await openLedger('cassandra', { text: 'string' }, { config, entity: { ttl: 600 } });
-    await ledger.raw('ALTER TABLE things ADD (extra text, scores map<int, bigint>)');
-    await ledger.raw("INSERT INTO things (id, text, extra, scores) VALUES (0, 'old', 'kept', {1: 2})");
+    await ledger.raw('ALTER TABLE things ADD (extra text, scores map<boolean, bigint>)');
+    await ledger.raw("INSERT INTO things (id, text, extra, scores) VALUES (0, 'old', 'kept', {false: 2})");
     const later = { ...ledger, app: await ledger.open() };
     later.debitAnd = (work) => ledger.debitAnd(work, later.app);
     for (const [from, [, commit]] of WAYS.entries()) {
       await commit(later, ledger.edit(from, { id: from + 1 }));
       expect(await ledger.raw('SELECT id, extra, toJson(scores) AS scores, TTL(extra) AS life FROM things')).toEqual([
-        { id: from + 1, extra: 'kept', scores: '{"1": 2}', life: expect.any(Number) },
+        { id: from + 1, extra: 'kept', scores: '{"false": 2}', life: expect.any(Number) },
       ]);
     }
   });

@@ -1,35 +1,16 @@
 // Cassandra keeps a TTL for each cell. Work that copies cells reads them all, so that each ends when it would have.
 import type { types } from 'cassandra-driver';
-import { JsonCell, nameList, quote } from './cql';
-import { keyNames } from './layout';
-import { ownCells } from './lifetime';
+import { cellNames, copySelectors } from './copies';
+import { nameList, quote } from './cql';
 import type { Table } from './tables';
-import { typeOfCql } from './values';
 
 /** The seconds that each of a row's cells has left, as `USING TTL` takes them: 0 is for ever. */
 export type Lives = ReadonlyMap<string, number>;
 
-const cellNames = (table: Table): string[] =>
-  [...table.types.keys()].filter((name) => !keyNames(table).includes(name) && !table.statics.includes(name));
-
-/** The driver turns the keys of a map into text, which loses some. Tuples and user-defined types may hold maps. */
-const opaqueNames = (table: Table): string[] =>
-  cellNames(table).filter((name) => typeOfCql(table.types.get(name) as string) === undefined);
-
 /** A selection of every column, and of what `livesOf` and `copyOfCells` need. */
 export function cellsWithLives(table: Table): string {
   const lives = cellNames(table).map((name, at) => `TTL(${quote(name)}) AS storeweave_ttl_${at}`);
-  const copies = opaqueNames(table).map((name, at) => `toJson(${quote(name)}) AS storeweave_json_${at}`);
-  return [nameList(table.types.keys()), ...lives, ...copies].join(', ');
-}
-
-/** The row's own cells, in a form that can be written again. */
-export function copyOfCells(table: Table, stored: types.Row): Map<string, unknown> {
-  const cells = new Map(ownCells(table, stored));
-  for (const [at, name] of opaqueNames(table).entries()) {
-    if (stored[name] !== null) cells.set(name, new JsonCell(stored[`storeweave_json_${at}`] as string));
-  }
-  return cells;
+  return [nameList(table.types.keys()), ...lives, ...copySelectors(table)].join(', ');
 }
 
 /** `readAt` is in epoch milliseconds. A collection that is not frozen counts as one cell, and ends with its last item. */

@@ -1,5 +1,6 @@
 import type { types } from 'cassandra-driver';
-import { type Cells, nameList, quote } from './cql';
+import { copySelectors } from './copies';
+import { nameList, quote } from './cql';
 import { cellOf, EXPIRES, HIDDEN_COLUMNS, UNIT } from './hidden';
 import { keyNames } from './layout';
 import type { Table } from './tables';
@@ -10,10 +11,10 @@ const timed = (table: Table): string[] => {
   return [...table.types].filter(([name, type]) => !others.includes(name) && whole(type)).map(([name]) => name);
 };
 
-/** A selection of every column, and of what `expiryOf` needs. */
+/** A selection of every column, and of what `expiryOf` and `copyOfCells` need. */
 export function everythingIn(table: Table): string {
   const lives = timed(table).map((name, at) => `TTL(${quote(name)}) AS storeweave_ttl_${at}`);
-  return [nameList(table.types.keys()), ...lives].join(', ');
+  return [nameList(table.types.keys()), ...lives, ...copySelectors(table)].join(', ');
 }
 
 /** When the row ends, in epoch milliseconds. One that another tool wrote ends with its last cell. */
@@ -35,10 +36,4 @@ export function secondsUntil(expiry: number): number {
 export function currentTtl(table: Table, stored: types.Row): number {
   const expiry = stored[UNIT] ? null : expiryOf(table, stored);
   return expiry === null ? 0 : Math.max(1, secondsUntil(expiry));
-}
-
-/** The row's own cells, without those that its whole partition shares. */
-export function ownCells(table: Table, stored: types.Row): Cells {
-  const names = [...table.types.keys()].filter((name) => !table.statics.includes(name));
-  return new Map(names.map((name) => [name, cellOf(stored, name)]));
 }

@@ -2,6 +2,7 @@ import type { types } from 'cassandra-driver';
 import type { EntityModel } from '../../model/model';
 import type { Swap } from '../record-writer';
 import { changedColumns, isAbsent } from '../records/swaps';
+import { copyOfCells } from './copies';
 import { type Cells, type Cql, equalities, insert, join, SERVER_TIME, update } from './cql';
 import {
   cellOf,
@@ -15,7 +16,7 @@ import {
   TOKEN,
   UNIT,
 } from './hidden';
-import { expiryOf, ownCells, secondsUntil } from './lifetime';
+import { expiryOf, secondsUntil } from './lifetime';
 import { cellsOf } from './select';
 import type { Table } from './tables';
 
@@ -64,7 +65,7 @@ export function statementsOf(
   }
   if (expiry === null && oldExpiry === null && life === 0) return [update(name, key, cells, 0, condition)];
   // A TTL belongs to a cell. Only an INSERT of them all also moves the row's own marker, so that no part outlives the rest.
-  const whole = new Map([...(stored ? ownCells(table, stored) : key), ...cells]);
+  const whole = new Map([...(stored ? copyOfCells(table, stored) : key), ...cells]);
   const cleared = [...cells].filter(([, value]) => value === null);
   return [update(name, key, new Map([[FORMAT, FORMAT_VERSION], ...cleared]), ttl, condition), insert(name, whole, ttl)];
 }

@@ -10,9 +10,10 @@ import { sharingGlances } from '../records/shared-lookups';
 import { absentRecord, isAbsent, isStill } from '../records/swaps';
 import { cannotMoveOnto } from '../store-errors';
 import type { Connection } from './connection';
+import { copyOfCells } from './copies';
 import { type Cells, type Cql, relation, update } from './cql';
 import { isRefusal, refusedByTable } from './errors';
-import { cellOf, decodeRow, FORMAT, FORMAT_VERSION, isVisible, recordOf, UNIT } from './hidden';
+import { decodeRow, FORMAT, FORMAT_VERSION, isVisible, recordOf, UNIT } from './hidden';
 import { IntentFinder } from './intents';
 import { currentTtl, everythingIn } from './lifetime';
 import { assertFits, fitsKey, sizeOf } from './limits';
@@ -197,8 +198,11 @@ export class CassandraWriter implements RecordWriter {
       const { entity, from, movedFrom } = swap;
       const names = movedFrom ? unmappedColumns(entity, table) : [];
       if (!movedFrom || names.length === 0) continue;
-      const rows = await this.lookUp(entity, table, '*', [movedFrom, from.key], context, false);
-      const [source, target] = rows.map((row) => new Map(names.map((name) => [name, row ? cellOf(row, name) : null])));
+      const rows = await this.lookUp(entity, table, everythingIn(table), [movedFrom, from.key], context, false);
+      const [source, target] = rows.map((row) => {
+        const cells = row && copyOfCells(table, row);
+        return new Map(names.map((name) => [name, cells?.get(name) ?? null]));
+      });
       if (from.row && !isDeepStrictEqual(source, target)) throw cannotMoveOnto(entity);
       carried.set(swap, source as Cells);
     }
