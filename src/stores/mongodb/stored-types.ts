@@ -1,11 +1,9 @@
 // A row has fewer types than BSON has. These functions let a write keep the BSON types that another tool chose.
-import { isDate } from 'node:util/types';
-import { Binary, BSON, Decimal128, type Document, Double, Long, ObjectId, Timestamp, UUID } from 'mongodb';
+import { BSON, type Document, ObjectId } from 'mongodb';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import { sameValue, sortedJson } from '../../model/values/compare';
-import { groupBy } from '../../query/lists';
+import { sameValue } from '../../model/values/compare';
 import { fieldOf } from './document';
-import { decodeJson, encodeJson, ESCAPED, isSpecialKey } from './json';
+import { mergeJson, retyped } from './merge-json';
 import { encode, nativeTypeOf, tryDecode } from './values';
 
 /** One stored document, decoded twice. */
@@ -17,7 +15,6 @@ export interface TypedDocument {
 }
 
 const OBJECT_ID = /^[0-9a-f]{24}$/;
-const IDENTIFIERS = ['_id', 'id'];
 
 export function typedDocumentOf(bytes: Uint8Array): TypedDocument {
   return {
@@ -63,83 +60,4 @@ function encodeColumnOver({ plain, typed }: TypedDocument, column: ColumnModel, 
   return (encoded as unknown[]).map(
     (item) => known.get(textOf(item)) ?? (sample instanceof ObjectId ? retyped(sample, item) : undefined) ?? item,
   );
-}
-
-/** `before` is what `stored` was read as, and `after` is the JSON that takes its place. */
-function mergeJson(stored: unknown, before: unknown, after: unknown): unknown {
-  if (Array.isArray(stored) && Array.isArray(before) && Array.isArray(after)) return mergeItems(stored, before, after);
-  if (isSubdocument(stored) && isObject(before) && isObject(after)) {
-    const addsSpecialKey = Object.keys(after).some((key) => isSpecialKey(key) && !Object.hasOwn(stored, key));
-    if (!addsSpecialKey) return mergeMembers(stored, before, after);
-  }
-  if (sortedJson(before) === sortedJson(after)) return stored ?? null;
-  return retyped(stored, after) ?? encodeJson(after);
-}
-
-function mergeMembers(stored: Document, before: Row, after: Row): Document {
-  // MongoDB compares sub-documents field by field, so their order is part of the value.
-  const kept = Object.keys(stored).filter((key) => Object.hasOwn(after, key));
-  const added = Object.keys(after).filter((key) => !Object.hasOwn(stored, key));
-  return Object.fromEntries([
-    ...kept.map((key) => [key, mergeJson(stored[key], before[key], after[key])]),
-    ...added.map((key) => [key, encodeJson(after[key])]),
-  ]) as Document;
-}
-
-/** Items may have been added, removed, moved or edited, so each new one is paired with the old one that it came from. */
-function mergeItems(stored: unknown[], before: unknown[], after: unknown[]): unknown[] {
-  const sources = new Map<number, number>();
-  const unpaired = new Set(before.keys());
-  for (const identify of [sortedJson, identifierOf, (): string => 'the next one left']) {
-    const candidates = groupBy([...unpaired].reverse(), (at) => identify(before[at]));
-    for (const [at, item] of after.entries()) {
-      const identity = sources.has(at) ? undefined : identify(item);
-      const source = identity === undefined ? undefined : candidates.get(identity)?.pop();
-      if (source === undefined) continue;
-      sources.set(at, source);
-      unpaired.delete(source);
-    }
-  }
-  return after.map((item, at) => {
-    // An added item takes the types of the last old one.
-    const source = sources.get(at) ?? before.length - 1;
-    return source < 0 ? encodeJson(item) : mergeJson(stored[source], before[source], item);
-  });
-}
-
-function identifierOf(item: unknown): string | undefined {
-  const key = isObject(item) ? IDENTIFIERS.find((name) => Object.hasOwn(item, name)) : undefined;
-  return key && sortedJson((item as Row)[key]);
-}
-
-/** A changed value in the BSON type of the old one, if it then reads back as it was given. */
-function retyped(stored: unknown, value: unknown): unknown {
-  if (stored instanceof Double) return typeof value === 'number' ? new Double(value) : undefined;
-  try {
-    if (stored instanceof Long && !(stored instanceof Timestamp)) {
-      const long = Long.fromBigInt(BigInt(value as string));
-      return decodeJson(long.toBigInt()) === value ? long : undefined;
-    }
-    const parsed = typeof value === 'string' ? parsedLike(stored, value) : undefined;
-    return parsed !== undefined && decodeJson(parsed) === value ? parsed : undefined;
-  } catch {
-    // The value has no form in that type.
-    return undefined;
-  }
-}
-
-function parsedLike(stored: unknown, text: string): unknown {
-  if (stored instanceof ObjectId) return ObjectId.createFromHexString(text);
-  if (stored instanceof UUID) return new UUID(text);
-  if (stored instanceof Binary) return Binary.createFromBase64(text, stored.sub_type);
-  if (stored instanceof Decimal128) return Decimal128.fromString(text);
-  return isDate(stored) ? new Date(text) : undefined;
-}
-
-function isObject(value: unknown): value is Row {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-function isSubdocument(stored: unknown): stored is Document {
-  return isObject(stored) && !isDate(stored) && !(stored instanceof BSON.BSONValue) && !(ESCAPED in stored);
 }
