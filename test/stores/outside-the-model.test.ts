@@ -4,7 +4,7 @@ import type { Session } from 'storeweave';
 import { openLedger } from '../commit/support/ledger';
 import { beforeStep } from '../commit/support/steps';
 import { closeApps } from '../support/open-app';
-import { describeWith, dropStores } from '../support/stores';
+import { describeWith, dropStores, storeKinds } from '../support/stores';
 
 const clients: MongoClient[] = [];
 afterEach(() => Promise.all([closeApps(), ...clients.splice(0).map((client) => client.close())]));
@@ -78,6 +78,27 @@ for (const kind of ['mongodb', 'mongodb-standalone'] as const) {
       );
     });
 
+    it('keeps them in items that move and change at once, and beside an added $ key', async () => {
+      const { ledger, things, documents } = await setUp();
+      const typed = { until: new Date(9), by: owner, price: Decimal128.fromString('2.50') };
+      const text = { until: null, by: other.toHexString() };
+      const link = (id: ObjectId) => new BSON.DBRef('people', id);
+      const menu = [{ pos: 1 }, { pos: 2, ...text }, { pos: 3, ...typed }];
+      await things.updateOne({}, { $set: { meta: { owner, link: link(owner), menu } } });
+      await ledger.debitAnd(async (session) => {
+        const { meta } = await session.getOrFail(ledger.Thing, 1);
+        meta.menu = meta.menu.slice(1).map((item: object, at: number) => ({ ...item, pos: at + 1 }));
+        meta.link.$id.$oid = other.toHexString();
+        meta.$schema = 'menu';
+      });
+      const moved = [
+        { pos: 1, ...text },
+        { pos: 2, ...typed },
+      ];
+      const [document] = await documents();
+      expect(canonical(document.meta)).toBe(canonical({ owner, link: link(other), menu: moved, $schema: 'menu' }));
+    });
+
     it('passes a validator that asks for those types', async () => {
       const { ledger } = await setUp();
       const $jsonSchema = { properties: { meta: { properties: { owner: { bsonType: 'objectId' } } } } };
@@ -142,4 +163,23 @@ describeWith('postgres', 'cassandra')('cassandra', () => {
       ]);
     }
   });
+});
+
+describeWith('postgres')('a whole number in JSON that a double cannot hold', () => {
+  const kinds = storeKinds.filter((kind) => ['postgres', 'mysql', 'sqlite', 'duckdb'].includes(kind));
+
+  for (const kind of kinds) {
+    it(`is not rounded by an edit beside it, on ${kind}`, async () => {
+      const ledger = await openLedger(kind, { meta: 'json', text: { type: 'string', nullable: true } });
+      await ledger.raw(
+        `INSERT INTO things (id, meta) VALUES (1, '{"id":9007199254740993,"round":9007199254740992000,"a":1}')`,
+      );
+      const set = (values: object) => async (session: Session) =>
+        Object.assign((await session.getOrFail(ledger.Thing, 1)).meta, values);
+      await ledger.expectRefusal('BAD_USER_INPUT', set({ a: 2 }));
+      await ledger.debitAnd(ledger.edit(1, { text: 'another column' }));
+      await ledger.debitAnd(set({ a: 2, id: '9007199254740993' }));
+      expect(await ledger.things()).toMatchObject([{ meta: { id: '9007199254740993', a: 2 } }]);
+    });
+  }
 });

@@ -4,6 +4,7 @@ import { and, or, sameAs, type Filter } from '../../query/filter';
 import type { Write } from '../transaction';
 import { memoized, type SqlDialect } from './dialect';
 import { expired } from './expiry';
+import { assertKeepsNumbers } from './json-numbers';
 import { Parameters } from './parameters';
 import { projectionOf } from './projection';
 import type { SqlResult, SqlStatement } from './runner';
@@ -124,7 +125,8 @@ function changeStatements(dialect: SqlDialect, { kind, entity, key, values, expe
     ...guarded.filter((column) => !loose.includes(column)).map((column) => equalTo(column, expected[column.property])),
   ]);
   const onlyChecks = kind === 'update' && changed.length === 0;
-  const statements = onlyChecks || loose.length > 0 ? [lockAndCompare(dialect, entity, filter, loose, expected)] : [];
+  const statements =
+    onlyChecks || loose.length > 0 ? [lockAndCompare(dialect, entity, filter, loose, expected, values)] : [];
   if (onlyChecks) return statements;
 
   if (kind === 'update' && entity.ttl !== undefined) statements.push(...updateEvictions(dialect, entity, key, values));
@@ -155,11 +157,16 @@ function lockAndCompare(
   filter: Filter,
   columns: readonly ColumnModel[],
   expected: Row,
+  values: Row,
 ): SqlStatement {
   const projection = projectionOf(dialect, entity, [...entity.key, ...columns]);
   const accepts = ({ rows: [raw] }: SqlResult): boolean => {
     const row = raw && projection.decode(raw);
-    return !!row && columns.every((column) => sameValue(column, row[column.property], expected[column.property]));
+    if (!row || !columns.every((column) => sameValue(column, row[column.property], expected[column.property])))
+      return false;
+    const texts = raw.slice(entity.key.length);
+    for (const [at, column] of columns.entries()) assertKeepsNumbers(column, texts[at], values[column.property]);
+    return true;
   };
   return { ...selectStatement(dialect, { entity, filter, order: [], lock: 'update' }, projection), accepts };
 }

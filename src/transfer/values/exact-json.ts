@@ -1,3 +1,4 @@
+import { STRING_OR_NUMBER } from '../../model/values/json-form';
 import { BadCell } from '../problems';
 
 /** A JSON number with more digits than a double is sure to keep. */
@@ -10,7 +11,6 @@ export class LongNumber {
 }
 
 const MAY_BE_LONG = /[:,[]\s*-?[\d.]{16}|^\s*-?[\d.]{16}/;
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.]*(?:[eE][+-]?\d+)?/g;
 const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
 /** No stored text has U+0000. */
 const TAG = '\0number:';
