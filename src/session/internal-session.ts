@@ -172,8 +172,8 @@ export class InternalSession implements SessionInternals {
     return this.workspace.flushChecked(scope);
   }
 
-  positionOf(error: StoreweaveError): Promise<number | undefined> {
-    return this.workspace.unit.checks.positionOf(error);
+  positionsOf(error: StoreweaveError): Promise<number[]> {
+    return this.workspace.unit.checks.positionsOf(error);
   }
 
   get epoch(): number {

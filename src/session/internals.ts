@@ -86,8 +86,8 @@ export interface SessionInternals {
   finishWrites(): Promise<void>;
   /** Throws what the stores show that the commit would refuse. It takes a round trip, if there is anything to check. */
   check(scope: CheckScope): Promise<void>;
-  /** Once the unit has failed: the position in `history` of the write that the error is about. */
-  positionOf(error: StoreweaveError): Promise<number | undefined>;
+  /** Once the unit has failed: the positions in `history` of the writes that the error may be about. */
+  positionsOf(error: StoreweaveError): Promise<number[]>;
   /** Rises with every write that is flushed, and with every raw statement. */
   readonly epoch: number;
   readonly hasHooks: boolean;

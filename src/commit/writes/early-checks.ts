@@ -30,18 +30,18 @@ export class EarlyChecks {
     return this.latest;
   }
 
-  /** The journal's position of the step that an error of this unit is about. The unit must have ended. */
-  async positionOf(error: StoreweaveError): Promise<number | undefined> {
-    if (error === this.latest?.error) return this.latest.position;
+  /** The journal's positions of the steps that an error of this unit may be about. The unit must have ended. */
+  async positionsOf(error: StoreweaveError): Promise<number[]> {
+    if (error === this.latest?.error) return [this.latest.position];
     if (hasCode(error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION')) {
       const search = new ViolationSearch(this.writes, this.read, true);
       // A store that fails now must not hide the error that is being explained.
       const violations = await search.find(error.code === 'UNIQUE_VIOLATION' ? 'unique' : 'all').catch(() => []);
       const same = violations.find((violation) => violation.error.message === error.message);
-      if (same) return same.position;
+      if (same) return [same.position];
     }
     // The database refused by a rule of its own, or the rival row is gone again.
-    return [...this.writes.journal.since(0)].find(([step]) => concerns(step, error))?.[1];
+    return [...this.writes.journal.since(0)].filter(([step]) => concerns(step, error)).map(([, at]) => at);
   }
 
   private async assertReadsHold(): Promise<void> {

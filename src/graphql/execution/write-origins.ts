@@ -27,8 +27,9 @@ export class WriteOrigins {
       hasCode(error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION') ||
       (hasCode(error, 'BAD_USER_INPUT', 'FORBIDDEN', 'LIMIT_EXCEEDED') && error.extensions.entity !== undefined);
     if (!isRefusal || origins.length === 0) return undefined;
-    const position = origins.length === 1 ? 0 : await session.positionOf(error);
-    const origin = origins.find(({ end }) => position !== undefined && position < end);
-    return origin && locatedError(error, origin.nodes, origin.path);
+    const positions = origins.length === 1 ? [0] : await session.positionsOf(error);
+    const [origin, rival] = new Set(positions.map((position) => origins.find(({ end }) => position < end)));
+    // A database does not say which row broke a rule of its own, and no path is better than the wrong one.
+    return origin && !rival ? locatedError(error, origin.nodes, origin.path) : undefined;
   }
 }
