@@ -18,7 +18,7 @@ export function describeWrite({ entity, row, values, problem }: StuckWrite, most
 
 function describeUnit({ unit, store, ageMs, problem, stuck }: UnsettledUnit): string {
   const head = `${store}: unit ${unit} has been unsettled for ${Math.round(ageMs / 1000)} s.`;
-  if (!stuck) return `${head} ${problem ?? 'Its owner is still at work.'}`;
+  if (!stuck) return `${head} ${problem ?? 'Nothing is known to refuse it: its owner is slow, or has died.'}`;
   return [
     `${head} It is committed, but these writes cannot be applied:`,
     ...stuck.map((write) => describeWrite(write, MOST_SHOWN_CHARACTERS)),

@@ -163,9 +163,11 @@ export class Coordinator {
         await sleep(this.stores.leaseMs / 10);
         result = await this.sweeper.sweep('settle');
       }
+      // A unit is settled part by part, and counts only once no part is left.
+      const isGone = (unit: string): boolean => !left().some((each) => each.unit === unit);
       return {
-        committed: [...settled.committed],
-        aborted: [...settled.aborted],
+        committed: [...settled.committed].filter(isGone),
+        aborted: [...settled.aborted].filter(isGone),
         unsettled: left(),
         failures: result.failures,
       };

@@ -89,6 +89,10 @@ describeWith('postgres')('a committed unit that a store refuses', () => {
           `storeweave_stuck_rows{store="other",unit="${unit}",entity="Thing",code="BAD_USER_INPUT"} 1`,
         );
 
+        expect((await coordinator.recover()).committed).toEqual([]);
+        const blocked = ledger.app.transact(ledger.edit(1, { text: 'mine' }), { retry: { attempts: 2 } });
+        await expect(blocked).rejects.toMatchObject({ code: kind === 'sqlite' ? 'CONFLICT' : 'STORE_UNAVAILABLE' });
+
         const discarded: unknown[] = [];
         await coordinator.discard(unit, (_store, stuck) => discarded.push(stuck));
         const [value] = Object.values(obstacle.values);
@@ -110,4 +114,17 @@ describeWith('postgres')('a committed unit that a store refuses', () => {
       });
     });
   }
+});
+
+describeWith('postgres', 'sqlite')('an insert of several rows, of which SQLite refuses one', () => {
+  it('loses only that row to a discard', async () => {
+    const ledger = await openLedger('sqlite', {}, { config: { commit: { leaseMs: 1500 } } });
+    const trigger = "CREATE TRIGGER own AFTER INSERT ON things WHEN NEW.id = 2 BEGIN SELECT RAISE(ABORT, 'no'); END";
+    beforeStep('apply', () => onFile(ledger, trigger));
+    const unit = ledger.debitAnd((session) => [1, 2, 3].map((id) => ledger.create({ id })(session)));
+    await expect(unit).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
+    const { coordinator } = ledger.app.parts;
+    await coordinator.discard((await coordinator.unsettled()).unsettled[0]!.unit, () => undefined);
+    expect(await ledger.things()).toEqual([{ id: 1 }, { id: 3 }]);
+  });
 });

@@ -37,10 +37,11 @@ async function recover({ coordinator }: DataLayer): Promise<void> {
   const report = await coordinator.recover();
   for (const unit of report.committed) console.log(`Finished unit ${unit}, which had been committed.`);
   for (const unit of report.aborted) console.log(`Rolled back unit ${unit}, which had not been committed.`);
+  const unsettled = new Set(report.unsettled.map(({ unit }) => unit));
   const problems = sweepProblems(report);
   for (const problem of problems) console.error(problem);
   console.log(
-    `${report.committed.length} finished, ${report.aborted.length} rolled back, ${report.unsettled.length} unsettled.`,
+    `${report.committed.length} finished, ${report.aborted.length} rolled back, ${unsettled.size} unsettled.`,
   );
   if (problems.length === 0) return;
   console.error('Fix what is named above, and run "storeweave recover" again.');

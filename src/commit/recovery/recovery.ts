@@ -1,4 +1,5 @@
 import type { EventEmitter } from 'node:events';
+import { isTransient, StoreweaveError } from '../../errors/storeweave-error';
 import { withoutBulk } from '../../model/bulky-columns';
 import type { EntityModel } from '../../model/model';
 import { fromJsonRow } from '../../model/values/json-form';
@@ -12,6 +13,11 @@ import { DecisionLog, type Asker } from '../decisions/decision-log';
 import type { CommitEvents } from '../events';
 import { bodyOf, settlingSwap, tableId, unreadColumnsOf } from '../protocol/intent';
 import { ageOf } from '../unit-id';
+
+function heldByStuckUnit(store: string, cause: unknown): StoreweaveError {
+  const message = `A row is held by an earlier commit that the store "${store}" refuses to finish. "storeweave doctor" names the cause.`;
+  return new StoreweaveError('STORE_UNAVAILABLE', message, { store, cause, retryable: false });
+}
 
 /** Finishes or undoes what units have prepared, by asking their deciders. Any process may do so at any time. */
 export class Recovery {
@@ -89,11 +95,17 @@ export class Recovery {
 
     const participant = this.stores.of(entity);
     const writer = participant.store.writer as RecordWriter;
-    for (const { record, outcome } of decided) {
-      if (outcome === 'committed') await this.applyGuarded(participant, record.intent as Intent);
-    }
     const swaps = decided.map(({ record, outcome }) => settlingSwap(entity, record, outcome === 'committed'));
-    const swapped = await writer.swap(swaps, {});
+    let swapped: boolean[];
+    try {
+      for (const { record, outcome } of decided) {
+        if (outcome === 'committed') await this.applyGuarded(participant, record.intent as Intent);
+      }
+      swapped = await writer.swap(swaps, {});
+    } catch (error) {
+      // The refusal is of another unit's values, which are no business of the caller who met them.
+      throw error instanceof StoreweaveError && !isTransient(error) ? heldByStuckUnit(participant.name, error) : error;
+    }
     // Reading again also covers a decision that seemed aborted only because it had been applied and removed.
     const fresh = await writer.fetch(
       entity,

@@ -164,9 +164,9 @@ export class Sweeper {
   ): Promise<Pick<UnsettledUnit, 'unit' | 'problem' | 'stuck'> | undefined> {
     const { unit } = remnant;
     try {
-      if (action === 'settle') return (await remnant.settle()) ? undefined : { unit };
-      const isOverdue = ageOf(unit) > this.stores.leaseMs;
-      return { unit, stuck: action === 'inspect' && isOverdue ? await remnant.stuckWrites('inspect') : [] };
+      if (action === 'settle' && (await remnant.settle())) return undefined;
+      if (action === 'list' || ageOf(unit) <= this.stores.leaseMs) return { unit };
+      return { unit, stuck: await remnant.stuckWrites(action === 'settle' ? 'apply' : 'inspect') };
     } catch (error) {
       const stuck = action === 'settle' ? await remnant.stuckWrites('apply').catch(() => []) : [];
       return { unit, problem: messageOf(error), stuck };

@@ -1,4 +1,5 @@
 import { isTransient } from '../../../errors/storeweave-error';
+import { chunksOf } from '../../../query/lists';
 import type { CallContext } from '../../../query/reader';
 import type { Branch, RefusedStatement } from '../../transaction';
 import { Parameters } from '../parameters';
@@ -48,7 +49,7 @@ export async function settlePending(
 
 /** Like committing the branch, but goes on without the statements that fail, and returns them. */
 export async function replayWhatFits(session: WriteSession, branch: Branch): Promise<RefusedStatement[]> {
-  const redo = await redoOf(session, branch);
+  const redo = (await redoOf(session, branch)).flatMap(rowByRow);
   const refused = new Map<SqlStatement, RefusedStatement>();
   // DuckDB cannot go on after an error, so each failure starts the replay again.
   for (let isWhole = false; !isWhole;) {
@@ -78,6 +79,14 @@ export async function dropPending(session: WriteSession, branch: Branch, error: 
 async function redoOf(session: WriteSession, branch: Branch): Promise<SqlStatement[]> {
   const [found] = await session.run([onBranch(session, branch, 'SELECT redo')], {});
   return found?.rows.flatMap(([json]) => decodeRedo(json as string)) ?? [];
+}
+
+/** Splits an insert of several rows, so that one which is refused does not take the others with it. */
+function rowByRow(statement: SqlStatement): SqlStatement[] {
+  const [, first, tuple = '', others] =
+    /^(INSERT .* VALUES (\([?$\d, ]+\)))((?:, \([?$\d, ]+\))+)$/s.exec(statement.text) ?? [];
+  if (!first || !others) return [statement];
+  return chunksOf(statement.values ?? [], tuple.split(',').length).map((values) => ({ text: first, values }));
 }
 
 function onBranch(session: WriteSession, { unit }: Branch, head: string): SqlStatement {
