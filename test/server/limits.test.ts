@@ -107,3 +107,19 @@ test('a wrong limit fails at start-up', async () => {
   await expect(start({ limits: { maxDepht: 3 } as any })).rejects.toThrow('Did you mean "maxDepth"?');
   await expect(start({ limits: { maxDepth: NaN } })).rejects.toThrow('"limits.maxDepth" must be a whole number');
 });
+
+test('a large value cannot be multiplied through a variable, its default or a fragment', async () => {
+  const { ask } = await start();
+  const ids = Array.from({ length: 20_000 }, (_, id) => id);
+  const branches = (count: number) =>
+    `{ shelves(where: { or: [${times(count, (n) => `{ name: { eq: "${n}" }, id: { in: $ids } }`)}] }) { id } }`;
+  expect((await ask(`query ($ids: [Int!]) ${branches(3)}`, { ids })).data).toEqual({ shelves: [] });
+  const spread = `{ ${times(200, (n) => `s${n}: shelves { ...F }`)} } fragment F on Shelf { books(where: { id: { in: [${ids}] } }) { id } }`;
+  for (const answer of [
+    await ask(`query ($ids: [Int!]) ${branches(200)}`, { ids }),
+    await ask(`query ($ids: [Int!] = [${ids}]) ${branches(200)}`),
+    await ask(spread),
+  ]) {
+    expect(answer).toMatchObject({ code: 'LIMIT_EXCEEDED', message: expect.stringContaining('maxArgumentBytes') });
+  }
+});

@@ -17,6 +17,8 @@ export interface RequestLimits {
   readonly maxInputDepth: number;
   /** Aliases in a document, with its fragments written out. */
   readonly maxAliases: number;
+  /** Bytes of memory for the repeated uses of variables and fragments in the arguments of one request. */
+  readonly maxArgumentBytes?: number;
   /** The estimated number of values in the answers to one request. */
   readonly maxCost: number;
   /** Rows in one answer, counted as they are read. Each relation selected below a row counts as another. */
@@ -52,6 +54,7 @@ const DEFAULT_LIMITS: Limits = {
   maxDepth: 20,
   maxInputDepth: 64,
   maxAliases: 300,
+  maxArgumentBytes: 8 * 1024 * 1024,
   maxCost: 2_000_000,
   maxAnswerRows: 100_000,
   maxAnswerBytes: 64 * 1024 * 1024,

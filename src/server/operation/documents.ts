@@ -1,5 +1,6 @@
 import type { GraphQLSchema, OperationDefinitionNode } from 'graphql';
 import { LRUCache } from 'lru-cache';
+import { argumentUsesOf, type ArgumentUses } from '../limits/argument-size';
 import { compileCost, type Cost } from '../limits/cost';
 import type { Limits } from '../limits/limits';
 import { parseWithinLimits, type ParsedDocument } from '../limits/parse-within-limits';
@@ -12,6 +13,7 @@ const MOST_NEWCOMERS = 8;
 export interface KnownDocument extends ParsedDocument {
   readonly source: string;
   readonly costs: Map<OperationDefinitionNode, Cost>;
+  readonly argumentUses: Map<OperationDefinitionNode, ArgumentUses>;
   isValid: boolean;
 }
 
@@ -38,7 +40,7 @@ export class Documents {
     const known = this.repeated.get(source) ?? this.promoted(source);
     if (known) return known;
     const parsed = parseWithinLimits(source, this.limits);
-    return parsed && { ...parsed, source, costs: new Map(), isValid: false };
+    return parsed && { ...parsed, source, costs: new Map(), argumentUses: new Map(), isValid: false };
   }
 
   markValid(known: KnownDocument): void {
@@ -57,6 +59,15 @@ export class Documents {
       known.costs.set(operation, cost);
     }
     return cost;
+  }
+
+  argumentUsesOf(known: KnownDocument, operation: OperationDefinitionNode): ArgumentUses {
+    let uses = known.argumentUses.get(operation);
+    if (!uses) {
+      uses = argumentUsesOf(known.document, operation);
+      known.argumentUses.set(operation, uses);
+    }
+    return uses;
   }
 
   private promoted(source: string): KnownDocument | undefined {

@@ -25,6 +25,7 @@ export interface Exchange {
   /** Only for HTTP. A socket counts what it holds by itself. */
   readonly delivery?: Delivery;
   spentCost: number;
+  spentArgumentBytes?: number;
 }
 
 export interface Answer {

@@ -2,6 +2,8 @@ import { OperationTypeNode, type ExecutionResult, type OperationDefinitionNode }
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { Api, ApiRequest } from '../../graphql/api-types';
 import type { CallContext } from '../../query/reader';
+import { MemoryAccount } from '../../query/memory/account';
+import { argumentBytes } from '../limits/argument-size';
 import { costFor } from '../limits/cost';
 import { withDeadline } from '../limits/deadline';
 import { pastLimit, type Limits } from '../limits/limits';
@@ -21,6 +23,9 @@ export interface Job extends Pick<CallContext, 'onStatement'> {
   events?: Answer['events'];
 }
 
+/** In a filter, each value of a list is a tuple, and then a parameter of a statement. */
+const ARGUMENT_COPIES = 8;
+
 /** Hands valid operations to the API, within the limits on cost and time. */
 export class Executor {
   constructor(
@@ -33,9 +38,11 @@ export class Executor {
   async execute(job: Job): Promise<ExecutionResult> {
     const { known, operation, params, exchange } = job;
     this.documents.markValid(known);
+    const memory = new MemoryAccount({ maxProcessBytes: this.limits.maxProcessBytes });
     try {
       if (!operation) throw noOperation(params.operationName);
       this.chargeCost(job, operation);
+      memory.charge(ARGUMENT_COPIES * this.chargeArguments(job, operation));
       if (operation.operation === OperationTypeNode.SUBSCRIPTION) return await this.subscribe(job);
       const writes = operation.operation === OperationTypeNode.MUTATION;
       return await withDeadline(this.limits, exchange, writes, (signal) =>
@@ -43,6 +50,8 @@ export class Executor {
       );
     } catch (error) {
       return { errors: [asGraphqlError(error)] };
+    } finally {
+      memory.close();
     }
   }
 
@@ -53,6 +62,19 @@ export class Executor {
       throw pastLimit(this.limits, 'maxCost', problem, 'Give nested lists a smaller limit, or select less.');
     }
     exchange.spentCost = total;
+  }
+
+  /** One large variable that is used in hundreds of places would otherwise become hundreds of large filters. */
+  private chargeArguments({ known, params, exchange }: Job, operation: OperationDefinitionNode): number {
+    const bytes = argumentBytes(this.documents.argumentUsesOf(known, operation), params.variables);
+    const total = (exchange.spentArgumentBytes ?? 0) + bytes;
+    if (total > this.limits.maxArgumentBytes) {
+      const problem =
+        "With each use of a variable or fragment written out, the request's arguments take more bytes than";
+      throw pastLimit(this.limits, 'maxArgumentBytes', problem, 'Use large values in fewer places.');
+    }
+    exchange.spentArgumentBytes = total;
+    return bytes;
   }
 
   private async subscribe(job: Job): Promise<ExecutionResult> {

@@ -12,7 +12,6 @@ import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from '../
 import type { Analyst } from '../options';
 import type { Entry } from '../tracking/entry';
 import type { Workspace } from '../workspace';
-import { variantOf } from './batcher';
 import { Grouping } from './grouping';
 import { filterFor, pageSize, tooLong, wholeNumber, type Selection } from './list-request';
 import { Measures } from './measures';
@@ -65,7 +64,7 @@ export class Aggregates {
     const { workspace } = this;
     return workspace.batcher.load<Entry, AggregateRow>(
       relation,
-      variantOf(isLive ? 'count' : 'aggregate', request),
+      this.workspace.batcher.variantOf(isLive ? 'count' : 'aggregate', request),
       parent,
       () => {
         const query = new RelationQuery(workspace, relation, filterFor(workspace, relation.target, request));

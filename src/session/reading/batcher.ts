@@ -1,4 +1,5 @@
 import DataLoader from 'dataloader';
+import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, RelationModel } from '../../model/model';
 import type { Workspace } from '../workspace';
 
@@ -6,6 +7,7 @@ type Subject = EntityModel | RelationModel;
 type BatchFunction<Key, Value> = (keys: readonly Key[]) => Promise<(Value | Error)[]>;
 
 const DEFAULT_WARNING = 20;
+const MAX_VARIANT_CHARACTERS = 64 * 2 ** 20;
 
 /**
  * Gathers the loads of one tick that differ only in their key. A loader lives for one batch and caches nothing, so no
@@ -13,6 +15,7 @@ const DEFAULT_WARNING = 20;
  */
 export class Batcher {
   private readonly open = new Map<Subject, Map<string, DataLoader<unknown, unknown>>>();
+  private variantCharacters = 0;
   private singles: Map<Subject, number> | undefined;
 
   constructor(private readonly workspace: Workspace) {}
@@ -40,6 +43,22 @@ export class Batcher {
     return loader.load(key) as Promise<Value>;
   }
 
+  /** Text that is the same for options that ask for the same. */
+  variantOf(kind: string, options: object): string {
+    // A field's filter is written out again for each parent, so a large one could hold the thread for minutes.
+    if (this.variantCharacters > MAX_VARIANT_CHARACTERS && this.workspace.context.memory) {
+      const message =
+        'A large filter is given to the relations of too many rows. Ask for fewer rows, or filter by fewer values.';
+      throw new StoreweaveError('LIMIT_EXCEEDED', message);
+    }
+    for (const _ in options) {
+      const variant = kind + JSON.stringify(options, tagOddValues);
+      this.variantCharacters += variant.length;
+      return variant;
+    }
+    return kind;
+  }
+
   private noteSingle(subject: Subject): void {
     const { logger, sequentialLoadWarning = DEFAULT_WARNING } = this.workspace.settings;
     const count = ((this.singles ??= new Map<Subject, number>()).get(subject) ?? 0) + 1;
@@ -51,12 +70,6 @@ export class Batcher {
       `N+1: ${name} was loaded ${count} times, one by one. Use include, or start the loads together with Promise.all.`,
     );
   }
-}
-
-/** Text that is the same for options that ask for the same. */
-export function variantOf(kind: string, options: object): string {
-  for (const _ in options) return kind + JSON.stringify(options, tagOddValues);
-  return kind;
 }
 
 function tagOddValues(this: unknown, name: string, value: unknown): unknown {

@@ -15,7 +15,6 @@ import { instancesOf, type Entry } from '../tracking/entry';
 import { currentId } from '../tracking/loaded';
 import { copyValue } from '../../model/values/copy';
 import type { Workspace } from '../workspace';
-import { variantOf } from './batcher';
 import { filterFor, listRequest, pageRequest, tooLong, wholeNumber, type Selection } from './list-request';
 import { projectionFor, type ReadHints } from './read-hints';
 
@@ -32,7 +31,8 @@ export class Reader {
     const key = parseKey(entity, givenKey, workspace.policy.tenantFor(entity) ?? null);
     const { where, withDeleted, lock } = options;
     const known = lock || where ? undefined : this.known(entity, key, filterFor(workspace, entity, options));
-    const variant = where || withDeleted || lock ? variantOf('get', { where, withDeleted, lock }) : 'get';
+    const variant =
+      where || withDeleted || lock ? this.workspace.batcher.variantOf('get', { where, withDeleted, lock }) : 'get';
     const entry =
       known ??
       (await workspace.batcher.load<Row, Entry | null>(entity, variant, key, () => {

@@ -11,7 +11,6 @@ import { relationNamed } from '../refusals';
 import type { Entry } from '../tracking/entry';
 import { keepLoaded, loadedEntries } from '../tracking/loaded';
 import type { Workspace } from '../workspace';
-import { variantOf } from './batcher';
 import { listRequest, pageRequest, tooLong, type ListRequest } from './list-request';
 import { mergedHints, projectionFor, type ReadHints } from './read-hints';
 import { relayPage } from './reader';
@@ -41,13 +40,18 @@ export class RelationReader {
     options: ListOptions<unknown> = {},
     hints?: ReadHints,
   ): Promise<Entry[]> {
-    return this.workspace.batcher.load<Load, Entry[]>(relation, variantOf('list', options), { parent, hints }, () => {
-      const request = listRequest(this.workspace, relation.target, options);
-      return async (loads) => {
-        await this.workspace.sync();
-        return this.lists(parentsOf(loads), relation, request, hintsOf(relation, loads));
-      };
-    });
+    return this.workspace.batcher.load<Load, Entry[]>(
+      relation,
+      this.workspace.batcher.variantOf('list', options),
+      { parent, hints },
+      () => {
+        const request = listRequest(this.workspace, relation.target, options);
+        return async (loads) => {
+          await this.workspace.sync();
+          return this.lists(parentsOf(loads), relation, request, hintsOf(relation, loads));
+        };
+      },
+    );
   }
 
   /** Loads the whole relation and keeps it on the parent, until something is written. */
@@ -94,36 +98,41 @@ export class RelationReader {
     hints?: ReadHints,
   ): Promise<Page<object>> {
     const { workspace } = this;
-    return workspace.batcher.load<Load, Page<object>>(relation, variantOf('page', options), { parent, hints }, () => {
-      const request = pageRequest(workspace, relation.target, options);
-      const query = new RelationQuery(workspace, relation, request.filter, request.order);
-      return async (loads) => {
-        await workspace.sync();
-        const { ids, filter, count } = query.idsOf(parentsOf(loads));
-        const { entity, order, per } = query;
-        const wanted = hintsOf(relation, loads);
-        const { allowance } = wanted;
-        const { columns } = this.projectionOf(relation, wanted);
-        const rowsLeft = allowance?.rowsLeft ?? Infinity;
-        const tooMany = rowsLeft + ROWS_AROUND_PAGE * count + 1;
-        const pages = await workspace.planner.page({ ...request, entity, filter, order, per, columns, tooMany });
-        const rows = pages.flatMap(({ edges }) => edges.map(({ row }) => row));
-        if (rows.length > rowsLeft) allowance?.exceed();
-        const targets = await this.targetsOf(relation, rows, wanted);
-        let next = 0;
-        const byParent = new Map(
-          pages.map((page) => [
-            tupleId(per, page.group),
-            relayPage(
-              page,
-              page.edges.map(() => targets[next++]?.instance),
-              workspace.context.memory,
-            ),
-          ]),
-        );
-        return answers(ids, (id) => byParent.get(id) ?? relayPage(undefined, []));
-      };
-    });
+    return workspace.batcher.load<Load, Page<object>>(
+      relation,
+      this.workspace.batcher.variantOf('page', options),
+      { parent, hints },
+      () => {
+        const request = pageRequest(workspace, relation.target, options);
+        const query = new RelationQuery(workspace, relation, request.filter, request.order);
+        return async (loads) => {
+          await workspace.sync();
+          const { ids, filter, count } = query.idsOf(parentsOf(loads));
+          const { entity, order, per } = query;
+          const wanted = hintsOf(relation, loads);
+          const { allowance } = wanted;
+          const { columns } = this.projectionOf(relation, wanted);
+          const rowsLeft = allowance?.rowsLeft ?? Infinity;
+          const tooMany = rowsLeft + ROWS_AROUND_PAGE * count + 1;
+          const pages = await workspace.planner.page({ ...request, entity, filter, order, per, columns, tooMany });
+          const rows = pages.flatMap(({ edges }) => edges.map(({ row }) => row));
+          if (rows.length > rowsLeft) allowance?.exceed();
+          const targets = await this.targetsOf(relation, rows, wanted);
+          let next = 0;
+          const byParent = new Map(
+            pages.map((page) => [
+              tupleId(per, page.group),
+              relayPage(
+                page,
+                page.edges.map(() => targets[next++]?.instance),
+                workspace.context.memory,
+              ),
+            ]),
+          );
+          return answers(ids, (id) => byParent.get(id) ?? relayPage(undefined, []));
+        };
+      },
+    );
   }
 
   isLinked(parent: Entry, relation: LinkRelation, target: Entry): Promise<boolean> {
