@@ -4,9 +4,9 @@ import { lastKeyOf } from '../apply/counters';
 import { allRows, settleCommits } from '../apply/rows';
 import type { Observer, Workspace } from '../apply/workspace';
 import type { HistoryEntry } from '../state/ledger';
-import type { Operation } from '../structure/operation';
+import { evolve, type Operation } from '../structure/operation';
 import { entityOf } from '../structure/store-shape';
-import { addressOf, labelOf, sameTable, type TableAddress } from '../structure/table';
+import { addressOf, columnOf, labelOf, sameTable, type Table, type TableAddress } from '../structure/table';
 import { writeManifest, writeRows, type Manifest } from './files';
 
 /** Saves each table just before its first change, so that it holds the affected data and no more. */
@@ -16,6 +16,8 @@ export class Backup implements Observer {
   private readonly manifest: Manifest;
   private readonly seen: TableAddress[] = [];
   private readonly wholeStores = new Set<string>();
+  /** The steps that take back this run's renames, latest first. */
+  private readonly undoings: Operation[] = [];
 
   constructor(
     private readonly workspace: Workspace,
@@ -34,6 +36,7 @@ export class Backup implements Observer {
     if (operation.kind === 'rename') await this.beforeRows({ store: table.store, ...operation.to });
     if ((operation.kind !== 'rename' && operation.kind !== 'renameColumn') || !this.covers(table.store)) return;
     this.manifest.renames.push({ ...operation, table });
+    await this.noteUndoing({ ...operation, table });
     await this.flush();
   }
 
@@ -51,7 +54,7 @@ export class Backup implements Observer {
       await settleCommits(workspace.stores, table);
       const rows = await writeRows(join(await this.open(), file), entity, allRows(workspace.coordinator, entity));
       const lastKey = table.entity === undefined ? undefined : await lastKeyOf(workspace.stores, entity);
-      manifest.saved.push({ table, file, rows, lastKey: lastKey?.toString() });
+      manifest.saved.push({ table: this.beforeRenames(table), file, rows, lastKey: lastKey?.toString() });
       for (const text of workspace.survey.stateOf(table.store).inspected(table)?.unmapped ?? []) {
         workspace.log(`  Not in the backup of ${labelOf(table)}: ${text}`);
       }
@@ -73,6 +76,22 @@ export class Backup implements Observer {
     for (const { name, schema, view } of await participant.store.structure.inspect()) {
       if (!view && !name.startsWith('storeweave_')) await this.beforeRows(addressOf({ store, name, schema }));
     }
+  }
+
+  private async noteUndoing(rename: Operation): Promise<void> {
+    const table = await this.workspace.find(rename.table);
+    if (table && rename.kind === 'rename') {
+      const { store, ...to } = rename.table;
+      this.undoings.unshift({ kind: 'rename', table: { store, ...rename.to }, to });
+    } else if (table && rename.kind === 'renameColumn' && columnOf(table, rename.from)) {
+      this.undoings.unshift({ ...rename, from: rename.to, to: rename.from });
+    }
+  }
+
+  /** A table's references follow the renames of its parents, which a restore takes back. */
+  private beforeRenames(table: Table): Table {
+    const { databaseOf } = this.workspace.survey;
+    return this.undoings.reduce((earlier, undoing) => evolve([earlier], undoing, databaseOf)[0] ?? earlier, table);
   }
 
   private covers(store: string): boolean {
