@@ -7,7 +7,7 @@ import { hasClustering, reorderingMovesRows, sameKeyColumns } from '../structure
 import { describeOperation, type Operation } from '../structure/operation';
 import { builtIndex, referenceShape } from '../structure/store-shape';
 import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
-import { columnOf, labelOf, sameReference, sameTable, targetOf } from '../structure/table';
+import { addressOf, columnOf, labelOf, sameReference, sameTable, targetOf } from '../structure/table';
 import type { Column, Reference, Table } from '../structure/table';
 import { moveTable } from './move';
 import { assertParentsExist, hasRows, settleCommits } from './rows';
@@ -21,7 +21,12 @@ export async function applyOperation(workspace: Workspace, operation: Operation)
   await workspace.observer?.beforeOperation(operation);
   if (operation.kind === 'create') return create(workspace, operation);
   if (operation.kind === 'rename') return rename(workspace, operation);
-  if (operation.kind === 'moveTo') return moveTable(workspace, operation.table, operation.store);
+  if (operation.kind === 'moveTo') {
+    const table = { ...addressOf(operation.table), store: operation.store };
+    return moveTable(workspace, operation.table, operation.store, (step) =>
+      applyOperation(workspace, { ...step, table }),
+    );
+  }
   const table = await (operation.kind === 'drop' ? workspace.find(operation.table) : workspace.get(operation.table));
   if (!table) return;
   switch (operation.kind) {

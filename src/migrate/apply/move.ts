@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { SetupError } from '../../errors/setup-error';
+import { counterOf } from '../../model/counters';
 import type { EntityModel, Row } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { toJsonRow } from '../../model/values/json-form';
@@ -7,13 +8,21 @@ import { cannotMove, withShards } from '../state/shards';
 import { entityOf } from '../structure/store-shape';
 import { highestOf } from '../../stores/key-counters';
 import { keyNames } from '../../stores/shape-names';
-import { labelOf, type Table, type TableAddress } from '../structure/table';
+import { labelOf, ownPartsOf, type Table, type TableAddress } from '../structure/table';
 import { carryCounter, highestKeyAmong } from './counters';
-import { allRows, hasRows, loadRows, settleCommits } from './rows';
+import type { Apply } from './reshape';
+import { reuseTable } from './reuse-table';
+import { firstDifference } from './row-differences';
+import { allRows, hasRows, loadRows, settleCommits, withClock } from './rows';
 import type { Workspace } from './workspace';
 
 /** Copies a table to another store and checks the copy. The old rows stay, marked so that nothing serves them. */
-export async function moveTable(workspace: Workspace, from: TableAddress, store: string): Promise<void> {
+export async function moveTable(
+  workspace: Workspace,
+  from: TableAddress,
+  store: string,
+  applyToTarget: Apply,
+): Promise<void> {
   const { stores, dryRun } = workspace;
   if (stores.named(from.store) === stores.named(store)) return;
   const to = { ...from, store };
@@ -21,9 +30,19 @@ export async function moveTable(workspace: Workspace, from: TableAddress, store:
   if (earlier && earlier.move !== 'left' && (!source || source.move === 'left')) {
     return workspace.replace({ ...earlier, move: undefined });
   }
+  if (earlier && source?.move === 'left' && (await haveSameRows(workspace, source, earlier))) {
+    // A move onto rows that were left was cut short between its two records.
+    return workspace.replace({ ...earlier, move: undefined });
+  }
   if (!source || source.move) throw new SetupError(`There are no rows to move in ${labelOf(from)}.`);
   const state = workspace.survey.stateOf(from.store);
   if ((await withShards(state, [from.name])).length > 0) throw new SetupError(cannotMove(state, from.name));
+  if (earlier?.move === 'left') {
+    // It stays marked as left until the end, so that a run which fails does not make it a copy to throw away.
+    const reused = await reuseTable(workspace, source, earlier, applyToTarget);
+    if (!dryRun) await carryCounterBack(workspace, source, reused);
+    return switchOver(workspace, source, reused);
+  }
   if (earlier) {
     const isSpare = earlier.move ?? (earlier.entity !== undefined && (dryRun || !(await hasRows(stores, earlier))));
     if (!isSpare) throw new SetupError(`${labelOf(from)} cannot be moved: ${labelOf(to)} already exists.`);
@@ -37,10 +56,30 @@ export async function moveTable(workspace: Workspace, from: TableAddress, store:
   await workspace.perform(target, { kind: 'create', table: to, definition: target }, { kind: 'createTable' });
   if (dryRun) workspace.log(`  Copy every row to ${labelOf(to)}, and compare the two tables.`);
   else await copy(workspace, source, target);
+  await switchOver(workspace, source, target);
+}
+
+async function switchOver(workspace: Workspace, source: Table, target: Table): Promise<void> {
+  workspace.replace(target);
   workspace.replace({ ...source, move: 'left' });
   await workspace.save();
   workspace.replace({ ...target, move: undefined });
   await workspace.save();
+}
+
+async function haveSameRows({ coordinator }: Workspace, source: Table, target: Table): Promise<boolean> {
+  const [from, to] = [entityOf(ownPartsOf(source)), entityOf(ownPartsOf(target))];
+  const shapeOf = ({ columns }: EntityModel): string => String(columns.map(({ name, type }) => [name, type]).sort());
+  return shapeOf(from) === shapeOf(to) && (await firstDifference(coordinator, { from, to })) === undefined;
+}
+
+async function carryCounterBack({ stores, coordinator }: Workspace, source: Table, target: Table): Promise<void> {
+  const to = entityOf(target);
+  if (!counterOf(to)) return;
+  let highestKey = 0n;
+  for await (const rows of allRows(coordinator, to, to.key))
+    highestKey = highestOf(highestKey, highestKeyAmong(to, rows));
+  await carryCounter(stores, entityOf(source), to, highestKey);
 }
 
 function arriving(source: Table, store: string): Table {
@@ -67,7 +106,7 @@ async function copy(workspace: Workspace, source: Table, target: Table): Promise
   await settleCommits(stores, source);
   const sent = { count: 0, digest: 0n };
   let highestKey = 0n;
-  for await (const rows of allRows(coordinator, withClock(from, workspace))) {
+  for await (const rows of allRows(coordinator, withClock(from, workspace.survey))) {
     await workspace.assertLocked();
     await loadRows(stores, to, rows);
     highestKey = highestOf(highestKey, highestKeyAmong(to, rows));
@@ -77,21 +116,15 @@ async function copy(workspace: Workspace, source: Table, target: Table): Promise
   // The source is read afresh, so that a write during the copy shows as a difference. Rows that expire would too.
   const original = source.ttl === undefined ? await fingerprintOf(workspace, from) : sent;
   if (copied.count !== original.count || copied.digest !== original.digest) {
+    const difference = await firstDifference(coordinator, { from, to });
     throw new SetupError(
       `The copy of ${labelOf(source)} (${copied.count} rows) differs from the original (${original.count} rows), ` +
-        'which is still the one in use. Stop whatever writes to it, and run again.',
+        `which is still the one in use. ${difference ?? 'It changed meanwhile.'} Stop whatever writes to it, or ` +
+        'correct a value that the new table cannot hold, and run again.',
     );
   }
   await carryCounter(stores, from, to, highestKey);
   workspace.log(`  Copied and verified ${original.count} rows. The old ones stay in ${labelOf(source)}.`);
-}
-
-/** Some stores tell expired rows by the time of their last write, which only the entity can point to. */
-function withClock(table: EntityModel, { survey }: Workspace): EntityModel {
-  const { roles } = survey.wanted.find(({ entity }) => entity.table === table.table)?.entity ?? table;
-  const clock =
-    table.ttl === undefined ? undefined : table.column.get((roles.updatedAt ?? roles.createdAt)?.name ?? '');
-  return clock ? { ...table, roles: { updatedAt: clock } } : table;
 }
 
 /** The same for the same rows in any order. */

@@ -17,6 +17,7 @@ import type { Edge } from '../../query/query';
 import { inParts, rowsIfSmall } from '../../query/rows-in-batches';
 import { inTransaction } from '../../stores/in-transaction';
 import type { StoreSet } from '../../stores/store-set';
+import type { Survey } from '../state/survey';
 import { entityOf } from '../structure/store-shape';
 import { columnOf, labelOf, type Reference, type Table } from '../structure/table';
 
@@ -24,6 +25,14 @@ export const BATCH_ROWS = 500;
 
 export async function hasRows(stores: StoreSet, table: Table): Promise<boolean> {
   return (await findRows(stores.named(table.store).store, entityOf(table), EVERYTHING, 1)).length > 0;
+}
+
+/** Some stores tell expired rows by the time of their last write, which only the entity can point to. */
+export function withClock(table: EntityModel, survey: Survey): EntityModel {
+  const { roles } = survey.wanted.find(({ entity }) => entity.table === table.table)?.entity ?? table;
+  const clock =
+    table.ttl === undefined ? undefined : table.column.get((roles.updatedAt ?? roles.createdAt)?.name ?? '');
+  return clock ? { ...table, roles: { updatedAt: clock } } : table;
 }
 
 /** Every row, in no order. */
