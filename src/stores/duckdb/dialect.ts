@@ -1,6 +1,4 @@
 import type { ColumnModel } from '../../model/model';
-import { foldCase } from '../../query/filter';
-import { foldingsInto } from '../sql/case-folding';
 import { comparand } from '../sql/decimal-bounds';
 import {
   doubleQuoted,
@@ -17,13 +15,14 @@ import type { Write } from '../transaction';
 import type { Catalog } from './catalog';
 import { duckdbCodec, type DuckdbCodec } from './codecs';
 import { derivedSql } from './derived';
+import { interruptible } from './interruptible';
 import { joinedUpdate } from './joined-update';
+import { folded, textTest } from './text-tests';
 import { qualified } from './types';
 import { listText, textOf } from './values';
 
 /** Up to this many values are listed one by one, which an index can serve. More are joined. */
 const SHORT_LIST = 200;
-const TEXT_FUNCTIONS = { contains: 'contains', startsWith: 'starts_with', endsWith: 'ends_with' };
 
 export class DuckdbDialect implements SqlDialect {
   readonly placeholder = '$1';
@@ -61,22 +60,21 @@ export class DuckdbDialect implements SqlDialect {
   }
 
   foldedOneOf({ column, sql }: Operand, texts: readonly string[], parameters: Parameters): string {
-    const subject = folded(this.codec(column).equatable(sql), texts.join(''), parameters);
+    // One character more than the longest has is enough to tell that a text is none of them.
+    const length = texts.reduce((longest, text) => Math.max(longest, text.length), 0) + 1;
+    const subject = folded(`left(${this.codec(column).equatable(sql)}, ${length})`, texts.join(''), parameters);
     return `${subject} IN (SELECT unnest(${parameters.add(listText(texts))}::VARCHAR::VARCHAR[]))`;
   }
 
-  text({ column, operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
-    const needle = ignoreCase ? foldCase(text) : text;
-    const subject = folded(this.codec(column).equatable(sql), ignoreCase ? needle : '', parameters);
-    const bound = `${parameters.add(needle)}::VARCHAR`;
-    return operator === 'equals' ? `${subject} = ${bound}` : `${TEXT_FUNCTIONS[operator]}(${subject}, ${bound})`;
+  text(filter: TextFilter, sql: string, parameters: Parameters): string {
+    return interruptible(textTest(filter, this.codec(filter.column).equatable(sql), parameters), parameters);
   }
 
   has({ column, sql }: Operand, value: unknown, parameters: Parameters): string {
     if (column.type === 'decimal' && comparand('eq', value, digitsOf(column)) === false) return '1 = 0';
     const { equatable, type } = this.codec(column);
     const item = `${parameters.add(textOf({ type: column.type }, value))}::${type.slice(0, -2)}`;
-    return `list_contains(${equatable(sql)}, ${item})`;
+    return interruptible(`list_contains(${equatable(sql)}, ${item})`, parameters);
   }
 
   orderTerm(sql: string, descending: boolean): string {
@@ -93,12 +91,7 @@ export class DuckdbDialect implements SqlDialect {
   }
 
   derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string {
-    return derivedSql(column, (source) => this.codec(source).equatable(sqlOf(source)), parameters);
+    const sql = derivedSql(column, (source) => this.codec(source).equatable(sqlOf(source)), parameters);
+    return column.derived?.kind === 'path' ? `(${interruptible(sql, parameters)})` : sql;
   }
-}
-
-/** A text with the capitals of these letters made small. */
-function folded(sql: string, letters: string, parameters: Parameters): string {
-  const { from, to } = foldingsInto(letters);
-  return from === '' ? sql : `translate(${sql}, ${parameters.add(from)}, ${parameters.add(to)})`;
 }

@@ -1,5 +1,6 @@
 import type { CallContext } from '../../query/reader';
 import { watchForAbandonment } from '../abandonment';
+import { untilAborted } from '../calls';
 import { Gate } from '../sql/gate';
 
 /** The driver takes a thread of Node's pool for each statement. Files, DNS and cryptography use the same threads. */
@@ -13,9 +14,14 @@ let slowCount = 0;
 
 /**
  * Runs a read so that slow ones never take every thread. One that turns out slow while the others have taken all that
- * they may is stopped, and starts again when one of them ends.
+ * they may is stopped, and starts again when one of them ends. A caller whose signal fires is answered at
+ * once, but its statement keeps the slot until it has really ended.
  */
-export async function inReadSlot<T>(context: CallContext, read: (context: CallContext) => Promise<T>): Promise<T> {
+export function inReadSlot<T>(context: CallContext, read: (context: CallContext) => Promise<T>): Promise<T> {
+  return untilAborted(readInTurn(context, read), context.signal);
+}
+
+async function readInTurn<T>(context: CallContext, read: (context: CallContext) => Promise<T>): Promise<T> {
   const endWatch = watchForAbandonment(context.signal);
   try {
     const first = await within(running, context, () => tryRead(context, read));
