@@ -65,7 +65,10 @@ class BestRows {
   private readonly wanted: number;
   private bytes = 0;
 
-  constructor(private readonly selection: Selection, private readonly memory?: MemoryAccount) {
+  constructor(
+    private readonly selection: Selection,
+    private readonly memory?: MemoryAccount,
+  ) {
     this.wanted = (selection.offset ?? 0) + (selection.limit ?? Infinity);
   }
 

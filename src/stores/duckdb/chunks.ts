@@ -15,7 +15,7 @@ function* rowsIn(chunk: DuckDBDataChunk, start = 0): Generator<DuckDBValue[]> {
 }
 
 export function* batchesIn(chunk: DuckDBDataChunk): Generator<DuckDBValue[][]> {
-  for (let start = 0; start < chunk.rowCount; ) {
+  for (let start = 0; start < chunk.rowCount;) {
     const batch: DuckDBValue[][] = [];
     let bytes = 0;
     for (const row of rowsIn(chunk, start)) {

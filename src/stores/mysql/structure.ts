@@ -9,7 +9,7 @@ import type { MysqlDatabase } from './database';
 import { connectionError, DUPLICATES, MISFITS_COLUMN, NO_DATABASE, NULLS } from './errors';
 import { liveTables, type LiveTable } from './inspect';
 import { errorNumber, type Link } from './link';
-import { literal, qualified, quote } from './literals';
+import { quote } from './literals';
 import { counterRowsOf } from './keys';
 import { ensureTable, KEYS, OWN_TABLES } from './own-tables';
 import { serverOf, type Server } from './server';

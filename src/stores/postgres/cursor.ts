@@ -30,7 +30,7 @@ export async function* streamInTransaction(
 ): AsyncIterable<unknown[][]> {
   const cursor = cursorFor(statement);
   await transaction.run([cursor.declare], context);
-  for (let count = FIRST_FETCH; ; ) {
+  for (let count = FIRST_FETCH; ;) {
     const rows = await meteredRowsOf(transaction, cursor.fetch(count), context);
     if (rows.length > 0) yield rows;
     if (rows.length < count) return;
