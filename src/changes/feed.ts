@@ -2,7 +2,7 @@ import type { Logger } from '../errors/logger';
 import { hasCode } from '../errors/storeweave-error';
 import type { EntityModel } from '../model/model';
 import { coalesce } from './coalesce';
-import { Keeper } from './keeper';
+import { OutboxRelay } from './outbox-relay';
 import type { ChangeFeedOptions } from './options';
 import type { Change } from './reading/change';
 import { Pages, type Batch } from './reading/pages';
@@ -25,7 +25,7 @@ export class Feed {
   readonly name: string;
   /** The store's entities that record their changes. */
   readonly entities: readonly EntityModel[];
-  readonly keeper: Keeper;
+  readonly outboxRelay: OutboxRelay;
   readonly paths: RecordedPaths;
   private readonly pages: Pages;
   private readonly tail = coalesce(() => this.pages.tail());
@@ -37,7 +37,7 @@ export class Feed {
   ) {
     this.name = tables.participant.name;
     this.entities = tables.participant.entities.filter((entity) => entity.changes);
-    this.keeper = new Keeper(tables, options, logger);
+    this.outboxRelay = new OutboxRelay(tables, options, logger);
     this.paths = new RecordedPaths(tables);
     this.pages = new Pages(tables, this.entities);
   }
@@ -51,22 +51,22 @@ export class Feed {
 
   /** A cheaper `end`, for a caller that reads only the feed. */
   async latest(): Promise<string> {
-    const head = await this.keeper.catchUp();
+    const head = await this.outboxRelay.catchUp();
     return toCursor(head.key, head);
   }
 
   /** The next changes after the cursor; none when it is at the end. */
   async read(cursor: string): Promise<readonly Change[]> {
     const place = await this.placeOf(cursor);
-    const isBehind = place.count < (this.keeper.head as Head).count;
+    const isBehind = place.count < (this.outboxRelay.head as Head).count;
     const changes = isBehind ? await this.firstAfter(place) : [];
     if (changes.length > 0) return changes;
-    await this.keeper.catchUp();
+    await this.outboxRelay.catchUp();
     return this.firstAfter(place);
   }
 
   async lag(cursor: string): Promise<Lag> {
-    const head = await this.keeper.catchUp();
+    const head = await this.outboxRelay.catchUp();
     const place = await this.placeOf(cursor);
     const [first] = await this.firstAfter(place);
     return { changes: Math.max(0, head.count - place.count), ms: first ? Math.max(0, Date.now() - +first.at) : 0 };
@@ -80,20 +80,20 @@ export class Feed {
   }
 
   async *batches(from: Place, signal?: AbortSignal): AsyncGenerator<Batch> {
-    const { keeper } = this;
-    const { key } = keeper.head as Head;
-    const leave = keeper.attend();
+    const { outboxRelay } = this;
+    const { key } = outboxRelay.head as Head;
+    const leave = outboxRelay.attend();
     try {
-      for (let place = from; !keeper.isClosed && !signal?.aborted;) {
-        const head = keeper.head as Head;
+      for (let place = from; !outboxRelay.isClosed && !signal?.aborted;) {
+        const head = outboxRelay.head as Head;
         if (head.key !== key) throw foreignCursor();
         if (place.count >= head.count) {
-          await keeper.moved.wait({ signal });
+          await outboxRelay.moved.wait({ signal });
           continue;
         }
         const batch = await this.pages.after(place, head).catch(async (error: unknown) => {
-          if (!hasCode(error, 'STORE_UNAVAILABLE', 'CONFLICT') && !keeper.isClosed) throw error;
-          await keeper.moved.wait({ signal, timeoutMs: this.options.pollMs });
+          if (!hasCode(error, 'STORE_UNAVAILABLE', 'CONFLICT') && !outboxRelay.isClosed) throw error;
+          await outboxRelay.moved.wait({ signal, timeoutMs: this.options.pollMs });
         });
         if (!batch) continue;
         yield batch;
@@ -106,9 +106,9 @@ export class Feed {
 
   /** Throws for a cursor that is not this feed's, or whose next change is no longer kept. */
   async placeOf(cursor: string): Promise<Place> {
-    const place = fromCursor((this.keeper.head ?? (await this.keeper.catchUp())).key, cursor);
-    const isKnown = (): boolean => place.count <= (this.keeper.head as Head).count;
-    if (!isKnown()) await this.keeper.catchUp();
+    const place = fromCursor((this.outboxRelay.head ?? (await this.outboxRelay.catchUp())).key, cursor);
+    const isKnown = (): boolean => place.count <= (this.outboxRelay.head as Head).count;
+    if (!isKnown()) await this.outboxRelay.catchUp();
     if (!isKnown()) throw foreignCursor();
     if ((await this.tail()).count > place.count) throw expiredCursor();
     return place;
@@ -116,8 +116,8 @@ export class Feed {
 
   /** Where a consumer starts that wants what is committed from this call on. */
   async now(): Promise<Place> {
-    const [calledAt, known] = [Date.now(), this.keeper.head];
-    const end = await this.keeper.catchUp();
+    const [calledAt, known] = [Date.now(), this.outboxRelay.head];
+    const end = await this.outboxRelay.catchUp();
     // Finding the end takes a moment, and a commit that began within it may have got in before the end.
     for (let place: Place = known?.key === end.key ? known : end; place.count < end.count;) {
       const batch = await this.pages.after(place, end).catch((error: unknown) => {
@@ -132,11 +132,11 @@ export class Feed {
   }
 
   cursorAt(place: Place): string {
-    return toCursor((this.keeper.head as Head).key, place);
+    return toCursor((this.outboxRelay.head as Head).key, place);
   }
 
   private async firstAfter(from: Place): Promise<readonly Change[]> {
-    const head = this.keeper.head as Head;
+    const head = this.outboxRelay.head as Head;
     for (let place = from; place.count < head.count;) {
       const { changes, end } = await this.pages.after(place, head);
       if (changes.length > 0) return changes;

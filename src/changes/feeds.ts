@@ -1,6 +1,6 @@
 import type { Coordinator } from '../commit/coordinator';
 import { groupBy } from '../query/lists';
-import type { Unit } from '../commit/unit';
+import type { UnitOfWork } from '../commit/unit-of-work';
 import { silentLogger, type Logger } from '../errors/logger';
 import { SetupError } from '../errors/setup-error';
 import { hasCode, StoreweaveError } from '../errors/storeweave-error';
@@ -45,19 +45,19 @@ export class Feeds {
         `${recorded.name}: a change feed is kept in the entity's store, and "${name}" is read-only. Remove "changes".`,
       );
     }
-    for (const { keeper } of this.all) keeper.start();
+    for (const { outboxRelay } of this.all) outboxRelay.start();
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.all.map(({ keeper }) => keeper.close()));
+    await Promise.all(this.all.map(({ outboxRelay }) => outboxRelay.close()));
   }
 
-  private async record(unit: Unit): Promise<void> {
+  private async record(unit: UnitOfWork): Promise<void> {
     const { stores } = this.coordinator;
     const recorded = unit.changes().filter(({ entity }) => entity.changes && stores.of(entity).feed);
     const at = Date.now();
     const inStores = [...groupBy(recorded, ({ entity }) => this.of(entity))].map(([feed, changes]) => {
-      unit.afterEnd((outcome) => outcome !== 'rolledBack' && feed.keeper.noteCommit(at));
+      unit.afterEnd((outcome) => outcome !== 'rolledBack' && feed.outboxRelay.noteCommit(at));
       return recordChanges(unit, feed, changes);
     });
     await Promise.all(inStores);

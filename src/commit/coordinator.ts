@@ -17,9 +17,9 @@ import { Sweeper, type SweepResult, type UnsettledUnit } from './recovery/sweepe
 import { untilApplied } from './recovery/until-applied';
 import { Receipt, type Idempotency } from './retry/receipt';
 import { RetryPolicy } from './retry/retry-policy';
-import { RowTurns, type RowLines } from './retry/row-queue';
-import { Unit, type Recorder } from './unit';
-import { ifSoon, sleep } from './waiting';
+import { RowWaitQueue, type RowLines } from './retry/row-wait-queue';
+import { UnitOfWork, type Recorder } from './unit-of-work';
+import { withTimeout, sleep } from './waiting';
 import { WriteSet } from './writes/write-set';
 
 export type { Idempotency, Isolation, RetryOptions };
@@ -104,7 +104,7 @@ export class Coordinator {
   }
 
   async close(): Promise<void> {
-    await ifSoon(this.sweeper.stop(), CLOSING_MS);
+    await withTimeout(this.sweeper.stop(), CLOSING_MS);
   }
 
   /** After this, searches of these entities show the whole of every unit of which a part could be read before. */
@@ -117,17 +117,17 @@ export class Coordinator {
     this.recovery.watch(entity);
   }
 
-  begin(options: UnitOptions = {}): Unit {
-    return this.unit(options, new RowTurns(this.lines));
+  begin(options: UnitOptions = {}): UnitOfWork {
+    return this.unit(options, new RowWaitQueue(this.lines));
   }
 
   /** Commits when `work` returns and rolls back when it throws. After a conflict it runs `work` again in a new unit. */
-  async run<T>(work: (unit: Unit) => T | Promise<T>, options: RunOptions = {}): Promise<T> {
+  async run<T>(work: (unit: UnitOfWork) => T | Promise<T>, options: RunOptions = {}): Promise<T> {
     const { idempotency, context = {}, retry } = options;
     if (retry) checkRetryOptions(retry);
     const policy = new RetryPolicy({ ...this.options.retry, ...retry }, this.stores.leaseMs);
     const receipt = idempotency && new Receipt(this.stores, this.recovery, idempotency, context);
-    const turns = new RowTurns(this.lines);
+    const turns = new RowWaitQueue(this.lines);
     const filesFirst = new Set<Participant>();
     try {
       for (;;) {
@@ -140,7 +140,7 @@ export class Coordinator {
           this.events.emit('retry', { code: (error as StoreweaveError).code });
           if (turns.justWaited()) continue;
           const blocked = hasCode(error, 'CONFLICT') && performance.now() - startedAt > BLOCKED_MS;
-          await Promise.all([sleep(delay), blocked && ifSoon(this.recovery.settleAllBranches(), BLOCKED_MS)]);
+          await Promise.all([sleep(delay), blocked && withTimeout(this.recovery.settleAllBranches(), BLOCKED_MS)]);
         }
       }
     } finally {
@@ -193,14 +193,14 @@ export class Coordinator {
 
   private unit(
     { isolation, context = {}, maxRows, silent, readOnly }: UnitOptions,
-    turns: RowTurns,
+    turns: RowWaitQueue,
     policy?: RetryPolicy,
     filesFirst?: Set<Participant>,
-  ): Unit {
+  ): UnitOfWork {
     const writes = new WriteSet(maxRows ?? this.options.maxRows ?? DEFAULT_DATA_LIMITS.maxUnitRows);
     const reads = isolation === 'serializable' ? new ReadSet() : undefined;
     const { stores, recovery } = this;
-    return new Unit(
+    return new UnitOfWork(
       {
         stores,
         recovery,
@@ -219,7 +219,11 @@ export class Coordinator {
     );
   }
 
-  private async attempt<T>(work: (unit: Unit) => T | Promise<T>, unit: Unit, receipt: Receipt | undefined): Promise<T> {
+  private async attempt<T>(
+    work: (unit: UnitOfWork) => T | Promise<T>,
+    unit: UnitOfWork,
+    receipt: Receipt | undefined,
+  ): Promise<T> {
     const earlier = receipt && (await receipt.earlierAnswer());
     if (earlier) return earlier.result as T;
     try {

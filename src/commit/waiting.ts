@@ -3,7 +3,7 @@ export function sleep(milliseconds: number): Promise<void> {
 }
 
 /** The promise's value; or `undefined` if it fails or is late, in which case it runs on unobserved. */
-export async function ifSoon<T>(promise: Promise<T>, milliseconds: number): Promise<T | undefined> {
+export async function withTimeout<T>(promise: Promise<T>, milliseconds: number): Promise<T | undefined> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<undefined>((resolve) => (timer = setTimeout(() => resolve(undefined), milliseconds)));
   try {
@@ -14,20 +14,20 @@ export async function ifSoon<T>(promise: Promise<T>, milliseconds: number): Prom
 }
 
 /** Repeats `attempt`, through failures, until it gives something; `undefined` when the time is up. */
-export async function keepTrying<T>(
+export async function retryUntil<T>(
   attempt: () => Promise<T | undefined>,
   milliseconds: number,
 ): Promise<T | undefined> {
   const deadline = performance.now() + milliseconds;
   for (let pause = 10; ; pause *= 2) {
-    const result = await ifSoon(attempt(), Math.max(deadline - performance.now(), milliseconds / 2));
+    const result = await withTimeout(attempt(), Math.max(deadline - performance.now(), milliseconds / 2));
     if (result !== undefined || performance.now() + pause > deadline) return result;
     await sleep(pause);
   }
 }
 
 /** Like `Promise.all`, but lets every task end before it fails, so that clean-up does not race with one. */
-export async function allEnded<T>(tasks: readonly Promise<T>[]): Promise<T[]> {
+export async function settleAll<T>(tasks: readonly Promise<T>[]): Promise<T[]> {
   if (tasks.length > 1) await Promise.allSettled(tasks);
   return Promise.all(tasks);
 }

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { StoreSet } from '../stores/store-set';
-import { withWorkspace } from './apply/open-workspace';
-import type { WorkOptions } from './apply/workspace';
+import { withWorkingSchema } from './apply/open-working-schema';
+import type { WorkOptions } from './apply/working-schema';
 import { Backup } from './backup/backup';
 import { checkBackup, restoreBackup } from './backup/restore';
 import { obstaclesToServing } from './pending';
@@ -12,7 +12,7 @@ import { migrationFiles, type MigrationsConfig, type ModuleLoader } from './vers
 import { generateMigration, type GenerateOptions, type GenerateResult } from './versions/generate';
 import { History } from './versions/history';
 import { Runner, type RunOptions } from './versions/runner';
-import { withSurvey } from './with-survey';
+import { withSnapshot } from './with-snapshot';
 
 export interface RunResult {
   /** The migrations that were applied or undone, in order. */
@@ -58,11 +58,11 @@ export function createMigrations(
 ): Migrations {
   const run = async (direction: 'up' | 'down', options: RunOptions = {}): Promise<RunResult> => {
     const files = await migrationFiles(folders.directory);
-    return withSurvey(stores, !options.dryRun, (survey) =>
-      withWorkspace(survey, options, async (workspace) => {
-        const history = new History(workspace);
-        const backup = new Backup(workspace, folders.backups, history.entries, options.backup);
-        const migrations = await new Runner(workspace, history, files, backup, { ...options, load })[direction]();
+    return withSnapshot(stores, !options.dryRun, (snapshot) =>
+      withWorkingSchema(snapshot, options, async (workingSchema) => {
+        const history = new History(workingSchema);
+        const backup = new Backup(workingSchema, folders.backups, history.entries, options.backup);
+        const migrations = await new Runner(workingSchema, history, files, backup, { ...options, load })[direction]();
         return { migrations, backup: backup.folder };
       }),
     );
@@ -76,13 +76,13 @@ export function createMigrations(
     async restore(name, { log, partial = false } = {}) {
       const folder = existsSync(resolve(folders.backups, name)) ? resolve(folders.backups, name) : resolve(name);
       const manifest = await checkBackup(folder, partial);
-      return withSurvey(stores, true, (survey) =>
-        withWorkspace(survey, { log }, async (workspace) => {
-          const history = new History(workspace);
-          const backup = new Backup(workspace, folders.backups, history.entries, true);
-          workspace.view(false);
-          workspace.observer = backup;
-          await restoreBackup(workspace, history, folder, manifest);
+      return withSnapshot(stores, true, (snapshot) =>
+        withWorkingSchema(snapshot, { log }, async (workingSchema) => {
+          const history = new History(workingSchema);
+          const backup = new Backup(workingSchema, folders.backups, history.entries, true);
+          workingSchema.view(false);
+          workingSchema.observer = backup;
+          await restoreBackup(workingSchema, history, folder, manifest);
           return { backup: backup.folder };
         }),
       );
@@ -92,8 +92,8 @@ export function createMigrations(
 
 async function statusOf(stores: StoreSet, directory: string): Promise<MigrationStatus> {
   const files = await migrationFiles(directory);
-  return withSurvey(stores, false, (survey) => {
-    const { entries } = survey.history;
+  return withSnapshot(stores, false, (snapshot) => {
+    const { entries } = snapshot.history;
     const recorded = entries.map(({ name, checksum, appliedAt, progress }) => {
       const file = files.find((each) => each.name === name);
       const state = progress ? 'unfinished' : !file ? 'missing' : file.checksum === checksum ? 'applied' : 'edited';
@@ -102,8 +102,8 @@ async function statusOf(stores: StoreSet, directory: string): Promise<MigrationS
     const pending = files.filter((file) => !entries.some(({ name }) => name === file.name));
     return Promise.resolve({
       migrations: [...recorded, ...pending.map(({ name }) => ({ name, state: 'pending' as const }))],
-      differences: obstaclesToServing(survey),
-      leftBehind: survey
+      differences: obstaclesToServing(snapshot),
+      leftBehind: snapshot
         .tables()
         .filter(({ move }) => move === 'left')
         .map(labelOf),

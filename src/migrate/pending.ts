@@ -1,69 +1,77 @@
 import { keyNames, sameNames } from '../stores/shape-names';
 import type { StoreSet } from '../stores/store-set';
 import type { StoreState } from './state/store-state';
-import type { Survey } from './state/survey';
+import type { SchemaSnapshot } from './state/schema-snapshot';
 import { needsValue } from './structure/diff-columns';
 import { reorderingMovesRows, sameKeyColumns } from './structure/key-order';
 import { describeChange, type Change, type Plan } from './structure/plan';
 import { columnOf, labelOf, sameTable, type Table } from './structure/table';
 import type { Wanted } from './structure/wanted';
 import { migrationFiles } from './versions/files';
-import { withSurvey } from './with-survey';
+import { withSnapshot } from './with-snapshot';
 
 /** Everything that keeps the entities from being served as the stores are, a sentence each. */
-export function obstaclesToServing(survey: Survey): string[] {
-  const plan = survey.plan();
-  const unfinished = survey.history.entries.filter(({ progress }) => progress);
+export function obstaclesToServing(snapshot: SchemaSnapshot): string[] {
+  const plan = snapshot.plan();
+  const unfinished = snapshot.history.entries.filter(({ progress }) => progress);
   return [
     ...unfinished.map(({ name }) => `The migration ${name} has not finished.`),
-    ...survey.writable.flatMap((state) => ownObstacles(survey, state)),
-    ...survey.unadopted().map((table) => `${labelOf(table)}: add what Storeweave needs in order to write to the table`),
-    ...plan.changes.filter((change) => isNeeded(survey, plan, change)).map(describeChange),
+    ...snapshot.writable.flatMap((state) => ownObstacles(snapshot, state)),
+    ...snapshot
+      .unadopted()
+      .map((table) => `${labelOf(table)}: add what Storeweave needs in order to write to the table`),
+    ...plan.changes.filter((change) => isNeeded(snapshot, plan, change)).map(describeChange),
     ...plan.obstacles,
-    ...survey.stranded(),
-    ...unwritable(survey, plan),
-    ...survey.wanted.filter(({ entity }) => !entity.managed).flatMap((wanted) => unmanagedObstacles(survey, wanted)),
+    ...snapshot.stranded(),
+    ...unwritable(snapshot, plan),
+    ...snapshot.wanted
+      .filter(({ entity }) => !entity.managed)
+      .flatMap((wanted) => unmanagedObstacles(snapshot, wanted)),
   ];
 }
 
-function ownObstacles(survey: Survey, { participant, missingOwn, record, ledger }: StoreState): string[] {
+function ownObstacles(snapshot: SchemaSnapshot, { participant, missingOwn, record, stateTable }: StoreState): string[] {
   if (record?.underway)
     return [`${participant.name}: a change to "${record.underway.change.after.name}" has not finished.`];
   // A lone transactional store commits by itself, so a database that was only pulled can be served untouched.
-  const isLone = survey.writable.length === 1 && participant.store.writer.style === 'transactions';
-  if (isLone && !participant.store.makeRoom) return [];
+  const isLone = snapshot.writable.length === 1 && participant.store.writer.style === 'transactions';
+  if (isLone && !participant.store.ensureShards) return [];
   return missingOwn
-    .filter(({ name }) => name !== ledger.entity.table)
+    .filter(({ name }) => name !== stateTable.entity.table)
     .map(({ name }) => `${participant.name}: create Storeweave's own table "${name}"`);
 }
 
-function isNeeded(survey: Survey, plan: Plan, change: Change): boolean {
+function isNeeded(snapshot: SchemaSnapshot, plan: Plan, change: Change): boolean {
   const { operation } = change;
-  if (operation.kind !== 'reorderKey') return !change.optional || isUnenforced(survey, change);
-  return reorderingMovesRows(plan.find(operation.table) as Table, survey.stores.named(operation.table.store).store);
+  if (operation.kind !== 'reorderKey') return !change.optional || isUnenforced(snapshot, change);
+  return reorderingMovesRows(plan.find(operation.table) as Table, snapshot.stores.named(operation.table.store).store);
 }
 
 /** In a record store it is the code that keeps values unique, so code that does not know the rule would break it. */
-function isUnenforced({ stores }: Survey, { operation, surplus }: Change): boolean {
+function isUnenforced({ stores }: SchemaSnapshot, { operation, surplus }: Change): boolean {
   if (operation.kind !== 'dropIndex' || !operation.index.unique || surplus) return false;
   return stores.named(operation.table.store).store.writer.style === 'records';
 }
 
 /** Columns that the entities know nothing of, and that no insert may leave out. */
-export function unwritable(survey: Survey, plan: Plan, only?: (table: Table, column: string) => boolean): string[] {
-  const found = survey.tables();
-  return survey.wanted.flatMap(({ entity, table }) => {
-    const known = found.find((each) => sameTable(each, table, survey.databaseOf));
+export function unwritable(
+  snapshot: SchemaSnapshot,
+  plan: Plan,
+  only?: (table: Table, column: string) => boolean,
+): string[] {
+  const found = snapshot.tables();
+  return snapshot.wanted.flatMap(({ entity, table }) => {
+    const known = found.find((each) => sameTable(each, table, snapshot.databaseOf));
     if (!known || !entity.managed || entity.readOnly) return [];
     const isRenamed = (name: string): boolean =>
       plan.changes.some(
         ({ operation }) =>
           operation.kind === 'renameColumn' &&
           operation.from === name &&
-          sameTable(operation.table, table, survey.databaseOf),
+          sameTable(operation.table, table, snapshot.databaseOf),
       );
     // A record store fills in no defaults.
-    const fillsDefaults = survey.stores.of(entity).store.writer.style === 'transactions';
+    const fillsDefaults = snapshot.stores.of(entity).store.writer.style === 'transactions';
     return known.columns
       .filter((column) => (fillsDefaults ? needsValue(column) : !column.nullable && column.default === undefined))
       .filter(({ name }) => !columnOf(table, name) && !isRenamed(name) && (only?.(known, name) ?? true))
@@ -73,12 +81,12 @@ export function unwritable(survey: Survey, plan: Plan, only?: (table: Table, col
   });
 }
 
-function unmanagedObstacles(survey: Survey, { entity, table }: Wanted): string[] {
-  const found = survey.stateOf(table.store).inspected(table);
+function unmanagedObstacles(snapshot: SchemaSnapshot, { entity, table }: Wanted): string[] {
+  const found = snapshot.stateOf(table.store).inspected(table);
   if (!found)
     return [`${labelOf(table)} does not exist, and migrations do not make it. Create it, or correct ${entity.name}.`];
   if (found.sampled) return [];
-  const namesRows = survey.stores.of(entity).store.structure.keyOrder === 'identity';
+  const namesRows = snapshot.stores.of(entity).store.structure.keyOrder === 'identity';
   if (namesRows && sameKeyColumns(found, table) && !sameNames(keyNames(found), keyNames(table))) {
     return [
       `${labelOf(table)}: its key is (${keyNames(found).join(', ')}). Give that of ${entity.name} the same order.`,
@@ -98,9 +106,9 @@ function unmanagedObstacles(survey: Survey, { entity, table }: Wanted): string[]
 
 /** Why the entities cannot be served yet, a sentence each. `directory` has the migrations, which must all have run. */
 export function pendingChanges(stores: StoreSet, directory?: string): Promise<string[]> {
-  return withSurvey(stores, false, async (survey) => {
+  return withSnapshot(stores, false, async (snapshot) => {
     const files = directory === undefined ? [] : await migrationFiles(directory);
-    const waiting = files.filter((file) => !survey.history.entries.some(({ name }) => name === file.name));
-    return [...waiting.map(({ name }) => `The migration ${name} has not run.`), ...obstaclesToServing(survey)];
+    const waiting = files.filter((file) => !snapshot.history.entries.some(({ name }) => name === file.name));
+    return [...waiting.map(({ name }) => `The migration ${name} has not run.`), ...obstaclesToServing(snapshot)];
   });
 }

@@ -2,7 +2,7 @@ import { SetupError } from '../errors/setup-error';
 import { fillAdvice, lacksFill } from './apply/apply-operation';
 import { hasRows } from './apply/rows';
 import { unwritable } from './pending';
-import type { Survey } from './state/survey';
+import type { SchemaSnapshot } from './state/schema-snapshot';
 import type { Operation } from './structure/operation';
 import type { Change, Plan } from './structure/plan';
 import { columnOf, labelOf, sameName, sameTable, type Table, type TableAddress } from './structure/table';
@@ -20,27 +20,27 @@ export function chosen(plan: Plan, { allowDataLoss }: LossOptions): Change[] {
 }
 
 /** Throws, naming every reason, when a push would lose data or cannot be done. */
-export async function assertAllowed(survey: Survey, plan: Plan, options: LossOptions): Promise<void> {
+export async function assertAllowed(snapshot: SchemaSnapshot, plan: Plan, options: LossOptions): Promise<void> {
   const { allowDataLoss = false, renames = true } = options;
   const changes = chosen(plan, options);
-  const found = survey.tables();
+  const found = snapshot.tables();
   const filled = async (address: TableAddress): Promise<Table | undefined> => {
     const origin = originOf(plan, address);
-    const table = found.find((each) => sameTable(each, origin, survey.databaseOf));
-    return table && (await hasRows(survey.stores, table)) ? table : undefined;
+    const table = found.find((each) => sameTable(each, origin, snapshot.databaseOf));
+    return table && (await hasRows(snapshot.stores, table)) ? table : undefined;
   };
 
   const losses = allowDataLoss ? [] : changes.flatMap(({ loss }) => loss ?? []);
   const isOwn = (table: Table, name: string): boolean => !columnOf(table, name)?.foreign;
-  if (!allowDataLoss) losses.push(...unwritable(survey, plan, isOwn));
-  const refusals = [...plan.obstacles, ...(allowDataLoss ? [] : survey.stranded())];
+  if (!allowDataLoss) losses.push(...unwritable(snapshot, plan, isOwn));
+  const refusals = [...plan.obstacles, ...(allowDataLoss ? [] : snapshot.stranded())];
   for (const { table, advice, longGone } of renames ? plan.likelyRenames : []) {
     if (!longGone && (await filled(table)))
       refusals.push(`${advice} If not, run "storeweave migrate push --no-renames".`);
   }
   for (const { operation } of changes) {
     const needsRoom =
-      (operation.kind === 'moveTo' && !followsItsEnds(survey, operation)) ||
+      (operation.kind === 'moveTo' && !followsItsEnds(snapshot, operation)) ||
       (operation.kind === 'addColumn' && lacksFill(operation));
     const table = needsRoom ? await filled(operation.table) : undefined;
     if (table && operation.kind === 'addColumn') refusals.push(fillAdvice(table, operation.column));
@@ -59,10 +59,10 @@ export async function assertAllowed(survey: Survey, plan: Plan, options: LossOpt
 }
 
 /** A link lives with the end whose name comes first, so a mere rename can take it to the other end's store. */
-function followsItsEnds(survey: Survey, { table, store }: Operation & { kind: 'moveTo' }): boolean {
-  const link = survey.wanted.find((each) => each.entity.origin === 'link' && sameName(each.table, table))?.entity;
-  const homes = link?.references.map(({ target }) => survey.databaseOf(target.store)) ?? [];
-  return homes[0] === survey.databaseOf(store) && homes[1] === survey.databaseOf(table.store);
+function followsItsEnds(snapshot: SchemaSnapshot, { table, store }: Operation & { kind: 'moveTo' }): boolean {
+  const link = snapshot.wanted.find((each) => each.entity.origin === 'link' && sameName(each.table, table))?.entity;
+  const homes = link?.references.map(({ target }) => snapshot.databaseOf(target.store)) ?? [];
+  return homes[0] === snapshot.databaseOf(store) && homes[1] === snapshot.databaseOf(table.store);
 }
 
 /** Where a table is now, given where the plan will have put it. */

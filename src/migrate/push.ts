@@ -1,15 +1,15 @@
 import { groupBy } from '../query/lists';
-import { allEnded } from '../commit/waiting';
+import { settleAll } from '../commit/waiting';
 import type { StoreSet } from '../stores/store-set';
 import { applyOperation } from './apply/apply-operation';
-import { adoptTables, withWorkspace } from './apply/open-workspace';
-import { Workspace, type WorkOptions } from './apply/workspace';
+import { adoptTables, withWorkingSchema } from './apply/open-working-schema';
+import { WorkingSchema, type WorkOptions } from './apply/working-schema';
 import { assertAllowed, chosen, type LossOptions } from './push-refusals';
 import { assertRowsFit } from './row-checks';
 import { describeOperation, type Operation } from './structure/operation';
 import { describeChange, type Plan } from './structure/plan';
 import { columnOf, sameTable } from './structure/table';
-import { withSurvey } from './with-survey';
+import { withSnapshot } from './with-snapshot';
 
 export interface PushOptions extends WorkOptions, LossOptions {}
 
@@ -21,17 +21,17 @@ export interface PushResult {
 
 /** Brings the structure in line with the entities. If that would lose data it throws, having changed nothing. */
 export function pushStructure(stores: StoreSet, options: PushOptions = {}): Promise<PushResult> {
-  return withSurvey(stores, !options.dryRun, async (survey) => {
-    const plan = survey.plan();
-    const untouched = new Workspace(survey, options);
+  return withSnapshot(stores, !options.dryRun, async (snapshot) => {
+    const plan = snapshot.plan();
+    const untouched = new WorkingSchema(snapshot, options);
     markUnused(untouched);
     const isSettled =
-      chosen(plan, options).length + plan.obstacles.length + survey.unadopted().length === 0 &&
-      survey.writable.every(
+      chosen(plan, options).length + plan.obstacles.length + snapshot.unadopted().length === 0 &&
+      snapshot.writable.every(
         (state) => !state.missingOwn.length && !state.record?.underway && !untouched.isUnsaved(state),
       );
-    if (!isSettled) return withWorkspace(survey, options, (workspace) => push(workspace, options));
-    await assertAllowed(survey, plan, options);
+    if (!isSettled) return withWorkingSchema(snapshot, options, (workingSchema) => push(workingSchema, options));
+    await assertAllowed(snapshot, plan, options);
     return resultOf(plan, options);
   });
 }
@@ -45,36 +45,36 @@ function resultOf(plan: Plan, options: LossOptions): PushResult {
   };
 }
 
-async function push(workspace: Workspace, options: PushOptions): Promise<PushResult> {
-  const { survey } = workspace;
-  const plan = survey.plan();
-  await assertAllowed(survey, plan, options);
+async function push(workingSchema: WorkingSchema, options: PushOptions): Promise<PushResult> {
+  const { snapshot } = workingSchema;
+  const plan = snapshot.plan();
+  await assertAllowed(snapshot, plan, options);
   const operations = chosen(plan, options).map(({ operation }) => operation);
   if (!options.dryRun && operations.some(({ kind }) => kind !== 'create' && kind !== 'addReference')) {
     // A rehearsal finds what a store cannot do, before anything has changed.
-    const rehearsal = new Workspace(survey, { dryRun: true });
+    const rehearsal = new WorkingSchema(snapshot, { dryRun: true });
     for (const operation of operations) await applyOperation(rehearsal, operation);
   }
-  if (!options.dryRun) await assertRowsFit(survey, chosen(plan, options));
-  await adoptTables(workspace);
+  if (!options.dryRun) await assertRowsFit(snapshot, chosen(plan, options));
+  await adoptTables(workingSchema);
   const inTurn = async (list: readonly Operation[]): Promise<void> => {
-    for (const operation of list) await applyOperation(workspace, operation);
+    for (const operation of list) await applyOperation(workingSchema, operation);
   };
   // Up to the first step that may involve two stores, each goes at its own pace.
   const crossing = operations.findIndex(
     ({ kind }) => options.dryRun === true || kind === 'moveTo' || kind === 'addReference',
   );
   const apart = operations.slice(0, crossing < 0 ? undefined : crossing);
-  await allEnded([...groupBy(apart, ({ table }) => survey.databaseOf(table.store)).values()].map(inTurn));
+  await settleAll([...groupBy(apart, ({ table }) => snapshot.databaseOf(table.store)).values()].map(inTurn));
   await inTurn(operations.slice(apart.length));
-  markUnused(workspace);
+  markUnused(workingSchema);
   return resultOf(plan, options);
 }
 
 /** What a push has left behind should not be taken for the old name of everything that is added later. */
-function markUnused(workspace: Workspace): void {
-  const { wanted, databaseOf } = workspace.survey;
-  workspace.tables = workspace.tables.map((table) => {
+function markUnused(workingSchema: WorkingSchema): void {
+  const { wanted, databaseOf } = workingSchema.snapshot;
+  workingSchema.tables = workingSchema.tables.map((table) => {
     const used = wanted.find((each) => sameTable(each.table, table, databaseOf))?.table;
     const columns = table.columns.map((column) => ({
       ...column,

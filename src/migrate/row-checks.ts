@@ -7,7 +7,7 @@ import { fromJsonValue, toJsonValue } from '../model/values/json-form';
 import { refit } from '../stores/records/refit';
 import { notUnique } from '../stores/records/shapes';
 import { allRows } from './apply/rows';
-import type { Survey } from './state/survey';
+import type { SchemaSnapshot } from './state/schema-snapshot';
 import { evolve, type Operation } from './structure/operation';
 import type { Change } from './structure/plan';
 import { entityOf } from './structure/store-shape';
@@ -42,29 +42,33 @@ type ColumnOperation = Operation & { readonly kind: 'addColumn' | 'alterColumn' 
 class Unpredictable extends Error {}
 
 /** Throws `SetupError` if the stored rows would refuse a change after another has been made. */
-export async function assertRowsFit(survey: Survey, changes: readonly Change[]): Promise<void> {
-  const forecast = new Forecast(survey, survey.tables(), changes);
+export async function assertRowsFit(snapshot: SchemaSnapshot, changes: readonly Change[]): Promise<void> {
+  const preview = new RowPreview(snapshot, snapshot.tables(), changes);
   // The first step checks itself soon enough, and a plain index before it changes no read and no write.
   const first = changes.findIndex(({ operation }) => operation.kind !== 'addIndex' || operation.index.unique);
   // Stores are changed side by side, so with several of them no step is sure to come first.
-  const databases = new Set(changes.map(({ operation }) => survey.databaseOf(operation.table.store)));
+  const databases = new Set(changes.map(({ operation }) => snapshot.databaseOf(operation.table.store)));
   for (const { operation, loss } of databases.size > 1 ? changes : changes.slice(first + 1)) {
     const { table } = operation;
     if (operation.kind === 'alterColumn') {
-      if (loss) await ifPredictable(assertValuesFit(forecast, table, operation.column.name));
-      await ifPredictable(assertFilledKeepRules(forecast, operation));
+      if (loss) await ifPredictable(assertValuesFit(preview, table, operation.column.name));
+      await ifPredictable(assertFilledKeepRules(preview, operation));
     } else if (operation.kind === 'addIndex' && operation.index.unique) {
-      await ifPredictable(assertDistinct(forecast, table, operation.index.columns));
+      await ifPredictable(assertDistinct(preview, table, operation.index.columns));
     } else if (operation.kind === 'addReference') {
-      await ifPredictable(assertParents(forecast, table, operation.reference));
+      await ifPredictable(assertParents(preview, table, operation.reference));
     }
   }
 }
 
 /** Filling nulls goes past the commit, which is what keeps unique rules and references in many stores. */
-export function assertFillFits(survey: Survey, tables: readonly Table[], operation: ColumnOperation): Promise<void> {
-  const forecast = new Forecast(survey, tables, [{ operation, undo: operation }]);
-  return ifPredictable(assertFilledKeepRules(forecast, operation));
+export function assertFillFits(
+  snapshot: SchemaSnapshot,
+  tables: readonly Table[],
+  operation: ColumnOperation,
+): Promise<void> {
+  const preview = new RowPreview(snapshot, tables, [{ operation, undo: operation }]);
+  return ifPredictable(assertFilledKeepRules(preview, operation));
 }
 
 async function ifPredictable(check: Promise<void>): Promise<void> {
@@ -75,15 +79,15 @@ async function ifPredictable(check: Promise<void>): Promise<void> {
   }
 }
 
-async function assertFilledKeepRules(forecast: Forecast, { table, column, fill }: ColumnOperation): Promise<void> {
+async function assertFilledKeepRules(preview: RowPreview, { table, column, fill }: ColumnOperation): Promise<void> {
   if (fill === undefined) return;
-  const { indexes, references } = forecast.futureTable(table);
+  const { indexes, references } = preview.futureTable(table);
   try {
     for (const { columns, unique } of indexes) {
-      if (unique && columns.includes(column.name)) await assertDistinct(forecast, table, columns);
+      if (unique && columns.includes(column.name)) await assertDistinct(preview, table, columns);
     }
     for (const reference of references) {
-      if (reference.columns.includes(column.name)) await assertParents(forecast, table, reference);
+      if (reference.columns.includes(column.name)) await assertParents(preview, table, reference);
     }
   } catch (error) {
     if (!(error instanceof SetupError)) throw error;
@@ -91,20 +95,20 @@ async function assertFilledKeepRules(forecast: Forecast, { table, column, fill }
   }
 }
 
-async function assertValuesFit(forecast: Forecast, table: TableAddress, column: string): Promise<void> {
-  const values = forecast.values(table, [column]);
+async function assertValuesFit(preview: RowPreview, table: TableAddress, column: string): Promise<void> {
+  const values = preview.values(table, [column]);
   while (!(await values.next()).done);
 }
 
-async function assertDistinct(forecast: Forecast, table: TableAddress, columns: readonly string[]): Promise<void> {
+async function assertDistinct(preview: RowPreview, table: TableAddress, columns: readonly string[]): Promise<void> {
   const seen = new Set<string>();
-  for await (const values of forecast.values(table, columns)) {
+  for await (const values of preview.values(table, columns)) {
     if (values.includes(null)) continue;
     if (seen.size === seen.add(JSON.stringify(values)).size) throw notUnique(table, columns);
   }
 }
 
-async function assertParents(forecast: Forecast, table: TableAddress, reference: Reference): Promise<void> {
+async function assertParents(preview: RowPreview, table: TableAddress, reference: Reference): Promise<void> {
   // A database's own foreign key may ignore case, accents and trailing spaces.
   const idOf = (values: unknown[]): string =>
     JSON.stringify(values)
@@ -112,11 +116,11 @@ async function assertParents(forecast: Forecast, table: TableAddress, reference:
       .replace(/\p{M}| /gu, '')
       .toLowerCase();
   const orphans = new Map<string, unknown[]>();
-  for await (const values of forecast.values(table, reference.columns)) {
+  for await (const values of preview.values(table, reference.columns)) {
     if (!values.includes(null)) orphans.set(idOf(values), values);
   }
   if (orphans.size === 0) return;
-  for await (const key of forecast.values(targetOf(reference), reference.targetColumns)) {
+  for await (const key of preview.values(targetOf(reference), reference.targetColumns)) {
     if (orphans.delete(idOf(key)) && orphans.size === 0) return;
   }
   const [orphan = []] = orphans.values();
@@ -128,16 +132,16 @@ async function assertParents(forecast: Forecast, table: TableAddress, reference:
 }
 
 /** Reads the stored rows as they will be after some changes. */
-class Forecast {
+class RowPreview {
   private readonly after: readonly Table[];
   private readonly latestFirst: readonly Change[];
 
   constructor(
-    private readonly survey: Survey,
+    private readonly snapshot: SchemaSnapshot,
     private readonly before: readonly Table[],
     changes: readonly Change[],
   ) {
-    this.after = changes.reduce((tables, { operation }) => evolve(tables, operation, survey.databaseOf), this.before);
+    this.after = changes.reduce((tables, { operation }) => evolve(tables, operation, snapshot.databaseOf), this.before);
     this.latestFirst = [...changes].reverse();
   }
 
@@ -171,14 +175,14 @@ class Forecast {
   /** Another program may have stored a value that cannot be read, and that the database's own check can deal with. */
   private async *readableRows(entity: EntityModel, columns: readonly ColumnModel[]): AsyncGenerator<Row[]> {
     try {
-      yield* allRows(this.survey.coordinator, entity, columns);
+      yield* allRows(this.snapshot.coordinator, entity, columns);
     } catch (error) {
       throw hasCode(error, 'STORE_UNAVAILABLE') ? error : new Unpredictable();
     }
   }
 
   private find(tables: readonly Table[], address: TableAddress): Table {
-    const table = tables.find((each) => sameTable(each, address, this.survey.databaseOf));
+    const table = tables.find((each) => sameTable(each, address, this.snapshot.databaseOf));
     if (!table || table.key.length === 0) throw new Unpredictable();
     return table;
   }
@@ -187,7 +191,7 @@ class Forecast {
   private sourceOf(table: TableAddress, name: string): Source | undefined {
     let source: Source = { table, name, isAltered: false };
     for (const { operation, undo } of this.latestFirst) {
-      if (!sameTable(undo.table, source.table, this.survey.databaseOf)) continue;
+      if (!sameTable(undo.table, source.table, this.snapshot.databaseOf)) continue;
       if (operation.kind === 'create') return undefined;
       source = { ...sourceBefore(source, operation), table: operation.table };
     }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { Feeds } from '../changes/feeds';
 import type { Coordinator } from '../commit/coordinator';
-import { ifSoon, sleep } from '../commit/waiting';
+import { withTimeout, sleep } from '../commit/waiting';
 import type { Logger } from '../errors/logger';
 import { hasCode, StoreweaveError } from '../errors/storeweave-error';
 import type { Model } from '../model/model';
@@ -85,7 +85,7 @@ export class OpenMirror implements Mirror {
 
   async close(): Promise<void> {
     this.closing.abort(storeUnavailable(MIRROR, 'it was closed'));
-    if (this.background) await ifSoon(this.background, CLOSING_MS);
+    if (this.background) await withTimeout(this.background, CLOSING_MS);
     await this.store.close();
   }
 

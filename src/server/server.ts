@@ -5,7 +5,7 @@ import { SetupError } from '../errors/setup-error';
 import { checkAccessRules } from './access-check';
 import type { ServerConfig, ServerMode } from './config';
 import { addDevPages } from './dev/pages';
-import { Gate } from './gate';
+import { RequestPipeline } from './request-pipeline';
 import { expressMiddleware } from './http/express';
 import { fastifyPlugin } from './http/fastify';
 import type { ExpressMiddleware, FastifyMountOptions } from './http/mount';
@@ -39,10 +39,10 @@ const LINGER_MS = 5000;
 
 /** Throws `SetupError` for a mistake in the configuration. */
 export function createServer(parts: ServerParts, config: ServerConfig, mode: ServerMode = 'library'): Server {
-  const gate = new Gate(parts, config, mode);
+  const pipeline = new RequestPipeline(parts, config, mode);
   checkAccessRules(parts, config, mode);
-  const sockets = new Sockets(gate, parts.api.schema, parts.logger);
-  const plugin = fastifyPlugin(parts, config, gate, sockets);
+  const sockets = new Sockets(pipeline, parts.api.schema, parts.logger);
+  const plugin = fastifyPlugin(parts, config, pipeline, sockets);
   const listeners: FastifyInstance[] = [];
   let closing: Promise<void> | undefined;
 
@@ -62,7 +62,7 @@ export function createServer(parts: ServerParts, config: ServerConfig, mode: Ser
   async function close(): Promise<void> {
     // Fastify runs `preClose`, which drains, before it stops accepting connections.
     const ended = listeners.map(({ server }) => new Promise((resolve) => server.close(resolve)));
-    await gate.drain();
+    await pipeline.drain();
     // What is left is answers on their way out, and clients that never finish sending.
     const impatience = setTimeout(() => listeners.forEach(({ server }) => server.closeAllConnections()), LINGER_MS);
     const sweeper = setInterval(() => listeners.forEach(({ server }) => server.closeIdleConnections()), 50);
@@ -70,14 +70,14 @@ export function createServer(parts: ServerParts, config: ServerConfig, mode: Ser
     clearTimeout(impatience);
     clearInterval(sweeper);
     await Promise.all(listeners.map((app) => app.close()));
-    await gate.operations.stop();
+    await pipeline.operations.stop();
   }
 
   return {
     listen,
     close: () => (closing ??= close()),
     fastifyPlugin: plugin,
-    expressMiddleware: expressMiddleware(gate, sockets),
+    expressMiddleware: expressMiddleware(pipeline, sockets),
   };
 }
 

@@ -3,7 +3,7 @@ import { isPromise } from 'node:util/types';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { Hooks } from './hooks';
 import type { Entry } from './tracking/entry';
-import type { Workspace } from './workspace';
+import type { SessionState } from './state';
 
 type HookName = keyof Hooks;
 type Details<Name extends HookName> = Omit<Parameters<NonNullable<Hooks[Name]>>[0], 'session'>;
@@ -14,7 +14,7 @@ export class HookRunner {
   private running = 0;
 
   constructor(
-    private readonly workspace: Workspace,
+    private readonly state: SessionState,
     private readonly sets: readonly Hooks[],
   ) {}
 
@@ -57,7 +57,7 @@ export class HookRunner {
       try {
         await this.invoke(hooks, name, details);
       } catch (error) {
-        this.workspace.settings.logger.error({ err: error }, `The ${name} hook failed.`);
+        this.state.settings.logger.error({ err: error }, `The ${name} hook failed.`);
       }
     }
   }
@@ -65,8 +65,8 @@ export class HookRunner {
   private invoke(hooks: Hooks, name: HookName, details: object): unknown {
     const hook = hooks[name] as ((event: object) => unknown) | undefined;
     if (!hook) return undefined;
-    this.workspace.exposed = true;
-    return hook.call(hooks, { ...details, session: this.workspace.session });
+    this.state.exposed = true;
+    return hook.call(hooks, { ...details, session: this.state.session });
   }
 }
 

@@ -51,7 +51,7 @@ export class JoinedView<T extends object, U> {
 
   #join(instance: object): Joined<T, U> {
     const entry = entryOf(instance) as Entry;
-    const { editor, graph } = this.#scope.workspace;
+    const { editor, graph } = this.#scope.state;
     let [partner] = loadedEntries(entry, this.#relation) ?? [];
     const madePartner = (): Entry => {
       const made = editor.create(this.#relation.target, {});

@@ -1,7 +1,7 @@
 import { hasTransactions } from '../commit/protocol/open-transactions';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { Statement } from '../query/reader';
-import type { LiveContext, Workspace } from './workspace';
+import type { LiveContext, SessionState } from './state';
 
 interface RawRequest {
   readonly store: string;
@@ -12,22 +12,22 @@ interface RawRequest {
 
 const WRITING_SQL = /^\s*(?:insert|update|delete|replace|merge|truncate)\b/i;
 
-export async function runRaw(workspace: Workspace, request: RawRequest): Promise<unknown> {
-  if (!workspace.policy.trusted && request.bypassRules !== true) {
+export async function runRaw(state: SessionState, request: RawRequest): Promise<unknown> {
+  if (!state.policy.trusted && request.bypassRules !== true) {
     const message = 'A raw statement skips the access rules. Pass { bypassRules: true } if that is meant.';
     throw new StoreweaveError('FORBIDDEN', message);
   }
-  if (wouldBeDropped(workspace, request)) workspace.assertWritable();
-  await workspace.sync();
-  const result = await workspace.unit.raw(request.store, request.statement, request.parameters);
+  if (wouldBeDropped(state, request)) state.assertWritable();
+  await state.sync();
+  const result = await state.unit.raw(request.store, request.statement, request.parameters);
   // It may have changed any row.
-  workspace.session.expire();
+  state.session.expire();
   return result;
 }
 
 /** Whether this is plainly a write, for a transaction that is only ever rolled back or is being committed already. */
-function wouldBeDropped(workspace: Workspace, { store, statement }: RawRequest): boolean {
-  const { options, watched, isCommitting, ended, settings } = workspace;
+function wouldBeDropped(state: SessionState, { store, statement }: RawRequest): boolean {
+  const { options, watched, isCommitting, ended, settings } = state;
   const isQuery = options.readOnly && watched && !options.isolation;
   if (ended || !(isQuery || isCommitting) || typeof statement !== 'string' || !WRITING_SQL.test(statement))
     return false;

@@ -12,7 +12,7 @@ import type { RemoveOptions } from './tracking/editor';
 import { instancesOf } from './tracking/entry';
 import { AGGREGATE_FUNCTIONS } from './aggregate-types';
 import type * as Types from './types';
-import type { Rows } from './writing/bulk';
+import type { Rows } from './writing/bulk-writer';
 
 const GET_OPTIONS = ['include', 'withDeleted', 'lock'];
 const SCOPE_OPTIONS = ['where', 'withDeleted'];
@@ -27,8 +27,8 @@ export class Repository<T extends object> {
     readonly session: Session,
     readonly entityClass: EntityClass<T>,
   ) {
-    const workspace = session.expose();
-    this.#scope = new Scope(workspace, workspace.settings.model.entity(entityClass));
+    const state = session.expose();
+    this.#scope = new Scope(state, state.settings.model.entity(entityClass));
   }
 
   /** A repository of the same class that reads, changes and accepts only rows that also match this filter. */
@@ -78,19 +78,15 @@ export class Repository<T extends object> {
   /** Streams any number of entities, without starting to track them. */
   iterate(options?: Omit<FindOptions<T>, 'lock'>): AsyncIterable<T> {
     const request = this.#within(options, [...LIST_OPTIONS, 'include']);
-    return this.#scope.workspace.reader.iterate(this.#entity, request) as AsyncIterable<T>;
+    return this.#scope.state.reader.iterate(this.#entity, request) as AsyncIterable<T>;
   }
 
   async select<P extends ColumnName<T>>(columns: readonly P[], options?: ListOptions<T>): Promise<Pick<T, P>[]> {
-    return (await this.#scope.workspace.reader.select(
-      this.#entity,
-      columns,
-      this.#within(options, LIST_OPTIONS),
-    )) as T[];
+    return (await this.#scope.state.reader.select(this.#entity, columns, this.#within(options, LIST_OPTIONS))) as T[];
   }
 
   async aggregate<const O extends Types.AggregateOptions<T>>(options?: O): Promise<Types.Aggregate<T, O>> {
-    const row: unknown = await this.#scope.workspace.aggregates.aggregate(
+    const row: unknown = await this.#scope.state.aggregates.aggregate(
       this.#entity,
       this.#within(options, AGGREGATE_OPTIONS),
     );
@@ -99,7 +95,7 @@ export class Repository<T extends object> {
 
   async groupBy<const O extends Types.GroupOptions<T>>(options: O): Promise<Types.Group<T, O>[]> {
     const request = this.#within(options, GROUP_OPTIONS) as unknown as GroupRequest;
-    const groups: unknown = await this.#scope.workspace.aggregates.groupBy(this.#entity, request);
+    const groups: unknown = await this.#scope.state.aggregates.groupBy(this.#entity, request);
     return groups as Types.Group<T, O>[];
   }
 
@@ -148,7 +144,7 @@ export class Repository<T extends object> {
   upsert(data: Types.EntityData<T>, options: { on?: readonly ColumnName<T>[] } = {}): Promise<T> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['on']);
-      const [entry] = await this.#scope.workspace.bulk.upsert(this.#entity, [data as Row], {
+      const [entry] = await this.#scope.state.bulk.upsert(this.#entity, [data as Row], {
         ...options,
         scope: this.#scope,
       });
@@ -158,13 +154,13 @@ export class Repository<T extends object> {
   }
 
   insertMany(rows: Rows<Partial<Types.Values<T>>>): Promise<number> {
-    return this.#write(() => this.#scope.workspace.bulk.insertMany(this.#scope, rows));
+    return this.#write(() => this.#scope.state.bulk.insertMany(this.#scope, rows));
   }
 
   upsertMany(rows: Rows<Partial<Types.Values<T>>>, options: { on?: readonly ColumnName<T>[] } = {}): Promise<number> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['on']);
-      return this.#scope.workspace.bulk.upsertMany(this.#scope, rows, options.on);
+      return this.#scope.state.bulk.upsertMany(this.#scope, rows, options.on);
     });
   }
 
@@ -172,23 +168,18 @@ export class Repository<T extends object> {
   updateMany(options: Types.UpdateOptions<T> & { where?: Where<T> }): Promise<number> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['where', 'data', 'increment']);
-      const { workspace, filter } = this.#scope;
-      return workspace.bulk.update(
-        this.#entity,
-        this.#condition(options),
-        options as Types.UpdateOptions<unknown>,
-        filter,
-      );
+      const { state, filter } = this.#scope;
+      return state.bulk.update(this.#entity, this.#condition(options), options as Types.UpdateOptions<unknown>, filter);
     });
   }
 
   deleteMany(options: { where?: Where<T>; hard?: boolean; returning?: boolean } = {}): Promise<Types.DeleteResult> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['where', 'hard', 'returning']);
-      const { workspace, filter } = this.#scope;
+      const { state, filter } = this.#scope;
       const entities: object[] = [];
       const how = { scope: filter, hard: options.hard, deleted: options.returning ? entities : undefined };
-      return { count: await workspace.bulk.delete(this.#entity, this.#condition(options), how), entities };
+      return { count: await state.bulk.delete(this.#entity, this.#condition(options), how), entities };
     });
   }
 
@@ -198,12 +189,12 @@ export class Repository<T extends object> {
 
   /** Reads and writes are noted as open, so that `transact` can wait for those that its function did not await. */
   #read<Result>(read: (reader: Reader) => Promise<Result>): Promise<Result> {
-    const { calls, reader } = this.#scope.workspace;
+    const { calls, reader } = this.#scope.state;
     return calls.read(read(reader));
   }
 
   #write<Result>(write: () => Promise<Result>): Promise<Result> {
-    return this.#scope.workspace.calls.write(write);
+    return this.#scope.state.calls.write(write);
   }
 
   #condition(options: { where?: unknown }): unknown {

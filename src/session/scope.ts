@@ -5,7 +5,7 @@ import type { FindOptions } from './read-types';
 import { badInput } from './refusals';
 import type { RemoveOptions } from './tracking/editor';
 import { entryOf, type Entry } from './tracking/entry';
-import type { Workspace } from './workspace';
+import type { SessionState } from './state';
 
 /** The rows of an entity that a repository stands for. */
 export class Scope {
@@ -13,7 +13,7 @@ export class Scope {
   private readonly pinned: Row = {};
 
   constructor(
-    readonly workspace: Workspace,
+    readonly state: SessionState,
     readonly entity: EntityModel,
     private readonly wheres: readonly unknown[] = [],
     readonly filter?: Filter,
@@ -27,9 +27,9 @@ export class Scope {
 
   /** Parsed strictly, as it bounds writes: an undefined value must not widen it. */
   narrowed(where: unknown): Scope {
-    const { workspace, entity, wheres, filter } = this;
-    const more = parseWhere(entity, where, workspace.policy.scope(true));
-    return new Scope(workspace, entity, [...wheres, where], filter ? and([filter, more]) : more);
+    const { state, entity, wheres, filter } = this;
+    const more = parseWhere(entity, where, state.policy.scope(true));
+    return new Scope(state, entity, [...wheres, where], filter ? and([filter, more]) : more);
   }
 
   within(options: FindOptions<unknown>): FindOptions<unknown> {
@@ -38,7 +38,7 @@ export class Scope {
 
   /** Has the next flush check that the row is in scope, both as it is stored and as it will be. */
   bind(entry: Entry): Entry {
-    if (this.filter) this.workspace.tracker.touch(entry).scope = this.filter;
+    if (this.filter) this.state.identityMap.touch(entry).scope = this.filter;
     return entry;
   }
 
@@ -48,17 +48,17 @@ export class Scope {
   }
 
   create(data: Row): Entry {
-    return this.bind(this.workspace.editor.create(this.entity, this.filled(data)));
+    return this.bind(this.state.editor.create(this.entity, this.filled(data)));
   }
 
   async save(instance: object): Promise<Entry> {
-    const entry = this.take(instance, await this.workspace.merger.counterpartOf(instance));
-    await this.workspace.flushChecked();
+    const entry = this.take(instance, await this.state.merger.counterpartOf(instance));
+    await this.state.flushChecked();
     return entry;
   }
 
   private take(instance: object, counterpart: Entry | null): Entry {
-    const { editor, merger } = this.workspace;
+    const { editor, merger } = this.state;
     if (!(instance instanceof this.entity.class))
       throw badInput(this.entity, `Expected an instance of ${this.entity.name}.`);
     const entry = counterpart ? merger.merge(instance, counterpart) : editor.add(instance);
@@ -71,23 +71,23 @@ export class Scope {
   }
 
   async delete(instance: object, options?: RemoveOptions): Promise<void> {
-    const { editor, reader } = this.workspace;
+    const { editor, reader } = this.state;
     const own = entryOf(instance);
-    const isTracked = own?.workspace === this.workspace && own.status !== 'detached';
+    const isTracked = own?.state === this.state && own.status !== 'detached';
     const entry = isTracked
       ? own
       : await reader.getOrFail(this.entity, own?.outsideKey ?? instance, { withDeleted: options?.hard });
     editor.remove(entry, options);
     if (entry.status === 'removed') this.bind(entry);
-    await this.workspace.flushChecked();
+    await this.state.flushChecked();
   }
 
   async replace(instances: readonly object[]): Promise<Entry[]> {
-    const { editor, merger } = this.workspace;
+    const { editor, merger } = this.state;
     const present = await this.all();
     const counterparts = await Promise.all(instances.map((instance) => merger.counterpartOf(instance)));
     let kept: Entry[] = [];
-    await this.workspace.allOrNothing(() => {
+    await this.state.allOrNothing(() => {
       kept = instances.map((instance, index) => this.take(instance, counterparts[index] ?? null));
       const wanted = new Set(kept);
       for (const entry of present) if (!wanted.has(entry)) editor.remove(entry);
@@ -97,7 +97,7 @@ export class Scope {
 
   async map(edit: (instance: object) => unknown): Promise<number> {
     const entries = await this.all();
-    await this.workspace.allOrNothing(async () => {
+    await this.state.allOrNothing(async () => {
       // Together, so that the loads inside `edit` are batched.
       await Promise.all(entries.map(async (entry) => edit(this.bind(entry).instance)));
       for (const entry of entries) if (entry.status === 'stored') this.bind(entry);
@@ -106,11 +106,11 @@ export class Scope {
   }
 
   async saveInto(target: Scope, convert?: (instance: object) => Row): Promise<number> {
-    if (!convert && (target.entity !== this.entity || target.workspace !== this.workspace)) {
+    if (!convert && (target.entity !== this.entity || target.state !== this.state)) {
       throw badInput(this.entity, 'saveInto needs a function to convert rows for another entity or another session.');
     }
     const entries = await this.all();
-    await target.workspace.allOrNothing(() => {
+    await target.state.allOrNothing(() => {
       for (const entry of entries) {
         if (convert) target.create(convert(entry.instance));
         else this.move(entry, target);
@@ -120,12 +120,12 @@ export class Scope {
   }
 
   private move(entry: Entry, target: Scope): void {
-    this.workspace.editor.update(entry, { data: target.pinned });
-    Object.assign(this.workspace.tracker.touch(entry), { scope: target.filter, entering: true });
+    this.state.editor.update(entry, { data: target.pinned });
+    Object.assign(this.state.identityMap.touch(entry), { scope: target.filter, entering: true });
   }
 
   private all(): Promise<Entry[]> {
-    this.workspace.assertWritable();
-    return this.workspace.reader.find(this.entity, this.within({}));
+    this.state.assertWritable();
+    return this.state.reader.find(this.entity, this.within({}));
   }
 }

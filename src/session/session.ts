@@ -15,21 +15,21 @@ import { entryOf } from './tracking/entry';
 import { copyRow } from '../model/values/copy';
 import { changesOf, originalOf, stateOf } from './tracking/snapshots';
 import type * as Types from './types';
-import type { Workspace } from './workspace';
-import type { Rows } from './writing/bulk';
+import type { SessionState } from './state';
+import type { Rows } from './writing/bulk-writer';
 
 /** Reads entities, notices their changes and commits them together, under one caller's access rules. */
 export class Session {
   /** @internal */
   readonly internal: SessionInternals;
-  readonly #workspace: Workspace;
+  readonly #workspace: SessionState;
   readonly #lifecycle: Lifecycle;
 
   /** @internal */
-  constructor(workspace: Workspace, lifecycle: Lifecycle) {
-    this.#workspace = workspace;
+  constructor(state: SessionState, lifecycle: Lifecycle) {
+    this.#workspace = state;
     this.#lifecycle = lifecycle;
-    this.internal = new InternalSession(workspace);
+    this.internal = new InternalSession(state);
   }
 
   get user(): User | null {
@@ -41,7 +41,7 @@ export class Session {
   }
 
   /** @internal Users' code is about to hold instances, so flushes must compare every snapshot from now on. */
-  expose(): Workspace {
+  expose(): SessionState {
     this.#workspace.exposed = true;
     return this.#workspace;
   }
@@ -155,7 +155,7 @@ export class Session {
   /** Stops tracking the entity. What has been flushed stays in the unit of work. */
   detach(entity: object): void {
     const entry = entryOf(entity);
-    if (entry?.workspace === this.#workspace && entry.status !== 'detached') this.#workspace.tracker.detach(entry);
+    if (entry?.state === this.#workspace && entry.status !== 'detached') this.#workspace.identityMap.detach(entry);
   }
 
   /** Copies an untracked instance's values to the tracked entity with its key, or to a new one, and returns that. */
@@ -168,7 +168,7 @@ export class Session {
   async refresh<T extends object>(entity: T): Promise<T> {
     const { editor, merger } = this.expose();
     const entry = entryOf(entity);
-    await merger.refresh(entry?.workspace === this.#workspace ? entry : editor.tracked(entity));
+    await merger.refresh(entry?.state === this.#workspace ? entry : editor.tracked(entity));
     return entity;
   }
 
@@ -179,10 +179,10 @@ export class Session {
 
   /** Has the next read of this entity, or of any, take the stored values. Edits are kept. */
   expire(entity?: object): void {
-    const workspace = this.expose();
-    if (entity) workspace.editor.tracked(entity).expired = true;
-    else workspace.tracker.expireAll();
-    workspace.epoch++;
+    const state = this.expose();
+    if (entity) state.editor.tracked(entity).expired = true;
+    else state.identityMap.expireAll();
+    state.epoch++;
   }
 
   /** Adds or merges the entity, flushes, and returns the tracked one. It does not commit. */
@@ -197,7 +197,7 @@ export class Session {
 
   stateOf(entity: object): Types.EntityState {
     const entry = entryOf(entity);
-    return entry?.workspace === this.#workspace ? stateOf(entry) : 'detached';
+    return entry?.state === this.#workspace ? stateOf(entry) : 'detached';
   }
 
   /** The values as they were read or last flushed. Null for an entity that is still to be inserted. */
@@ -262,10 +262,8 @@ export class Session {
     parameters: readonly unknown[] = [],
     options: { bypassRules?: boolean } = {},
   ): Promise<Result> {
-    const workspace = this.expose();
-    return workspace.calls.write(
-      () => runRaw(workspace, { store, statement, parameters, ...options }) as Promise<Result>,
-    );
+    const state = this.expose();
+    return state.calls.write(() => runRaw(state, { store, statement, parameters, ...options }) as Promise<Result>);
   }
 
   /** Runs `work`, and gives the statements that this session sent meanwhile. */
@@ -278,8 +276,8 @@ export class Session {
    * taken keys and unique values, missing parents and restricted deletes. What it refuses stays pending, to be corrected.
    */
   flush(): Promise<void> {
-    const workspace = this.expose();
-    return workspace.calls.write(() => workspace.flushChecked());
+    const state = this.expose();
+    return state.calls.write(() => state.flushChecked());
   }
 
   /** Saves all changes in all stores, or none, and starts the next unit of work. */

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import type { Unit } from '../commit/unit';
+import type { UnitOfWork } from '../commit/unit-of-work';
 import { silentLogger, type Logger } from '../errors/logger';
 import { hasCode } from '../errors/storeweave-error';
 import { DEFAULT_DATA_LIMITS, type DataLimits } from '../query/limits';
@@ -7,7 +7,7 @@ import { beginUnit, Lifecycle } from './lifecycle';
 import type { SessionOptions, SessionSettings, TransactOptions } from './options';
 import { Session } from './session';
 import { installHandles } from './tracking/handles';
-import { Workspace, type LiveContext } from './workspace';
+import { SessionState, type LiveContext } from './state';
 
 export type { SessionOptions, TransactOptions };
 
@@ -31,16 +31,16 @@ export class Sessions {
   open(options: SessionOptions = {}): Session {
     const context = contextOf(options, this.settings.logger);
     const unit = beginUnit(this.settings, options, context);
-    return this.start(options, context, unit, false).workspace.session;
+    return this.start(options, context, unit, false).state.session;
   }
 
   /** Commits when `work` returns, and rolls back when it throws. After a conflict it runs again in a new session. */
   async transact<T>(work: (session: Session) => T | Promise<T>, options: TransactOptions = {}): Promise<T> {
     // An upsert that lost a race to insert finds the row next time. A true duplicate leaves as many to insert as before.
     for (let missing = Infinity; ;) {
-      let last: Workspace | undefined;
+      let last: SessionState | undefined;
       try {
-        return await this.run(work, options, (workspace) => (last = workspace));
+        return await this.run(work, options, (state) => (last = state));
       } catch (error) {
         const inserted = hasCode(error, 'UNIQUE_VIOLATION') && last?.bulk.inserted.get(error.extensions.entity ?? '');
         if (!inserted || inserted >= missing || options.retry?.attempts === 1) throw error;
@@ -52,15 +52,15 @@ export class Sessions {
   private async run<T>(
     work: (session: Session) => T | Promise<T>,
     options: TransactOptions,
-    onAttempt: (workspace: Workspace) => void,
+    onAttempt: (state: SessionState) => void,
   ): Promise<T> {
     const { isolation, retry, idempotency, readOnly } = options;
     const context = contextOf(options, this.settings.logger);
     let ending: Promise<void> | undefined;
-    const attempt = async (unit: Unit): Promise<T> => {
+    const attempt = async (unit: UnitOfWork): Promise<T> => {
       await ending;
-      const { workspace, lifecycle } = this.start(options, context, unit, true);
-      onAttempt(workspace);
+      const { state, lifecycle } = this.start(options, context, unit, true);
+      onAttempt(state);
       let isWarned = false;
       unit.afterEnd((outcome) => {
         const undo = async (): Promise<void> => {
@@ -70,7 +70,7 @@ export class Sessions {
         ending = outcome === 'committed' ? lifecycle.afterCommit() : undo();
       });
       try {
-        const result = await work(workspace.session);
+        const result = await work(state.session);
         await lifecycle.beforeCommit();
         return result;
       } catch (error) {
@@ -97,13 +97,13 @@ export class Sessions {
   private start(
     options: SessionOptions,
     context: LiveContext,
-    unit: Unit,
+    unit: UnitOfWork,
     isManaged: boolean,
-  ): { workspace: Workspace; lifecycle: Lifecycle } {
-    const workspace = new Workspace(this.settings, options, context, unit);
-    const lifecycle = new Lifecycle(workspace, isManaged);
-    workspace.session = new Session(workspace, lifecycle);
-    return { workspace, lifecycle };
+  ): { state: SessionState; lifecycle: Lifecycle } {
+    const state = new SessionState(this.settings, options, context, unit);
+    const lifecycle = new Lifecycle(state, isManaged);
+    state.session = new Session(state, lifecycle);
+    return { state, lifecycle };
   }
 }
 

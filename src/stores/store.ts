@@ -90,7 +90,7 @@ export interface Store extends Reader, ReadAbilities {
   altersRows?(entity: EntityModel): Promise<boolean>;
 
   /** @internal Makes the shards that these new rows need. It may wait for the store's open transactions. */
-  makeRoom?(entity: EntityModel, rows: readonly Row[]): Promise<void>;
+  ensureShards?(entity: EntityModel, rows: readonly Row[]): Promise<void>;
 
   /** Runs a statement in the store's own language, with bound parameters. */
   raw?(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<unknown>;

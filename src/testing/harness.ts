@@ -1,5 +1,5 @@
 import { Coordinator } from '../commit/coordinator';
-import type { Unit } from '../commit/unit';
+import type { UnitOfWork } from '../commit/unit-of-work';
 import { buildModel } from '../model/build-model';
 import type { ColumnModel, EntityModel, Model, Row } from '../model/model';
 import { pick } from '../model/values/identity';
@@ -107,7 +107,7 @@ export class Harness {
   }
 
   /** One row as a unit sees it, fit to be given back as the `before` of a write. */
-  async get(unit: Unit, subject: Subject, id: unknown, lock?: RowLock): Promise<Row> {
+  async get(unit: UnitOfWork, subject: Subject, id: unknown, lock?: RowLock): Promise<Row> {
     const [row] = await this.planner(undefined, unit).rows({ ...this.query(subject, { id: { eq: id } }), lock });
     if (!row) throw new Error(`${this.entity(subject).name} ${String(id)} was not found.`);
     return row;
@@ -122,7 +122,7 @@ export class Harness {
   }
 
   /** Commits one unit, with no retry. */
-  async commit(work: (unit: Unit) => unknown): Promise<void> {
+  async commit(work: (unit: UnitOfWork) => unknown): Promise<void> {
     const unit = this.coordinator.begin({});
     try {
       await work(unit);

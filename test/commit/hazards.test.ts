@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Recovery } from '../../src/commit/recovery/recovery';
-import type { Unit } from '../../src/commit/unit';
+import type { UnitOfWork } from '../../src/commit/unit-of-work';
 import type { RecordWriter, Swap } from '../../src/stores/record-writer';
 import { commitUnknown } from '../../src/stores/store-errors';
 import { eventually } from '../support/eventually';
@@ -248,8 +248,9 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
   describe.each(kinds.map((child, index) => [child, kinds[(index + 1) % kinds.length]!]))(
     'a child in %s and its parent in %s',
     (child, parent) => {
-      const inserting = (bank: Bank, id: string) => (unit: Unit) => bank.insert(unit, child, `${id}-child`, 0, id);
-      const deleting = (bank: Bank, id: string) => async (unit: Unit) =>
+      const inserting = (bank: Bank, id: string) => (unit: UnitOfWork) =>
+        bank.insert(unit, child, `${id}-child`, 0, id);
+      const deleting = (bank: Bank, id: string) => async (unit: UnitOfWork) =>
         unit.delete(bank.entity(parent), (await bank.get(unit, parent, id))!);
 
       it.each([

@@ -1,5 +1,5 @@
 import { matchingRows } from '../../src/query/matching-rows';
-import type { Unit } from '../../src/commit/unit';
+import type { UnitOfWork } from '../../src/commit/unit-of-work';
 import { sameAs } from '../../src/query/filter';
 import { describeWith } from '../support/stores';
 import { useBank } from './support/fixture';
@@ -19,7 +19,7 @@ describeWith(
   ])('in $stores do not wait for each other', async ({ stores, lockTimeoutMs }) => {
     const [bank, id] = [await open({}, { lockTimeoutMs }), newId()];
     await bank.open(stores, id, 0);
-    const increment = async (unit: Unit, store: string) => {
+    const increment = async (unit: UnitOfWork, store: string) => {
       const entity = bank.entity(store);
       const filter = sameAs(entity.key, [{ id }]);
       const [row] = await matchingRows(unit.read({ entity, filter, order: [], lock: 'update' }, {}), filter);

@@ -1,6 +1,6 @@
 import { groupBy } from '../../query/lists';
 import { tableId } from '../../commit/protocol/intent';
-import { ifSoon, sleep } from '../../commit/waiting';
+import { withTimeout, sleep } from '../../commit/waiting';
 import type { Participant } from '../../stores/store-set';
 import type { Siblings } from '../stored/format';
 import type { FeedTables } from '../stored/records';
@@ -21,7 +21,7 @@ export async function whenApplied(tables: FeedTables, changes: readonly Change[]
   const waiting = [...groupBy(parts, ({ store }) => stores.find(store))].map(async ([participant, own]) => {
     const [units, written] = [new Set(own.map(({ unit }) => unit)), new Set(own.map(({ table }) => table))];
     for (let pause = 10; participant && performance.now() < deadline; pause = Math.min(2 * pause, 250)) {
-      const unapplied = await ifSoon(unappliedUnits(participant, written), stores.leaseMs);
+      const unapplied = await withTimeout(unappliedUnits(participant, written), stores.leaseMs);
       if (!unapplied?.some((unit) => units.has(unit))) return;
       await sleep(pause);
     }

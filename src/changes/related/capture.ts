@@ -1,4 +1,4 @@
-import type { RowChange, Unit } from '../../commit/unit';
+import type { RowChange, UnitOfWork } from '../../commit/unit-of-work';
 import { hasCode } from '../../errors/storeweave-error';
 import type { DirectRelation, EntityModel, Row } from '../../model/model';
 import { idOf, keyId } from '../../model/values/identity';
@@ -22,7 +22,7 @@ export class RelatedCapture {
   private ownChanges: Promise<Map<EntityModel, RowChange[]>> | undefined;
 
   constructor(
-    private readonly unit: Unit,
+    private readonly unit: UnitOfWork,
     private readonly reach: RuleReach,
     private readonly maxRelatedRows: number,
   ) {}
@@ -110,7 +110,7 @@ export class RelatedCapture {
 }
 
 /** The unit's view of the stores. What is read here decides no write, so a serializable commit need not repeat it. */
-function uncheckedSource(unit: Unit): DataSource {
+function uncheckedSource(unit: UnitOfWork): DataSource {
   return {
     read: (query) => unit.readUnchecked(query),
     pending: (entity) => unit.pending(entity),

@@ -1,4 +1,4 @@
-import type { Unit } from '../../commit/unit';
+import type { UnitOfWork } from '../../commit/unit-of-work';
 import { sleep } from '../../commit/waiting';
 import { hasCode } from '../../errors/storeweave-error';
 import type { AccessContext } from '../../model/access';
@@ -31,7 +31,7 @@ export class RecordedPaths {
   }
 
   /** What to record beside changes to these entities. Nothing is read unless a rule could follow a relation. */
-  async reachOf(unit: Unit, entities: readonly EntityModel[]): Promise<RuleReach> {
+  async reachOf(unit: UnitOfWork, entities: readonly EntityModel[]): Promise<RuleReach> {
     const reach = new RuleReach();
     const ruled = entities.filter(mayReadThroughRelations);
     if (ruled.length === 0) return reach;
@@ -44,7 +44,7 @@ export class RecordedPaths {
     return reach;
   }
 
-  private async add(unit: Unit, { name }: EntityModel, wanted: readonly string[]): Promise<void> {
+  private async add(unit: UnitOfWork, { name }: EntityModel, wanted: readonly string[]): Promise<void> {
     const { stored, paths } = await this.read(unit);
     const known = paths.get(name) ?? [];
     if (wanted.every((path) => known.includes(path))) return;
@@ -56,7 +56,7 @@ export class RecordedPaths {
     else unit.insert(this.tables.log, { id: PATHS_ID, body });
   }
 
-  private async read(unit: Unit): Promise<{ stored?: Row; paths: Map<string, readonly string[]> }> {
+  private async read(unit: UnitOfWork): Promise<{ stored?: Row; paths: Map<string, readonly string[]> }> {
     const stored = (await readByIds(unit, this.tables.log, [PATHS_ID])).get(PATHS_ID);
     return { stored, paths: new Map(stored ? fromBody<RulePaths>(stored.body).paths : []) };
   }

@@ -1,6 +1,6 @@
 import type { Coordinator } from '../../commit/coordinator';
 import { matchingRows } from '../../query/matching-rows';
-import type { Unit } from '../../commit/unit';
+import type { UnitOfWork } from '../../commit/unit-of-work';
 import type { EntityModel, Row } from '../../model/model';
 import { oneOf } from '../../query/filter';
 import type { Participant } from '../../stores/store-set';
@@ -13,7 +13,11 @@ export interface FeedTables extends FeedEntities {
 }
 
 /** The committed rows that have these ids, by id. */
-export async function readByIds(unit: Unit, entity: EntityModel, ids: readonly string[]): Promise<Map<string, Row>> {
+export async function readByIds(
+  unit: UnitOfWork,
+  entity: EntityModel,
+  ids: readonly string[],
+): Promise<Map<string, Row>> {
   if (ids.length === 0) return new Map();
   const tuples = ids.map((id) => [id]);
   const filter = oneOf(entity.key, tuples);
@@ -26,7 +30,10 @@ export function readLog({ coordinator, log }: FeedTables, ids: readonly string[]
 }
 
 /** One attempt at a unit that users' metrics do not count. */
-export async function inOwnUnit<T>({ coordinator }: FeedTables, work: (unit: Unit) => T | Promise<T>): Promise<T> {
+export async function inOwnUnit<T>(
+  { coordinator }: FeedTables,
+  work: (unit: UnitOfWork) => T | Promise<T>,
+): Promise<T> {
   const unit = coordinator.begin({ silent: true });
   try {
     const result = await work(unit);

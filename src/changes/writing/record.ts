@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { groupBy } from '../../query/lists';
 import { tableId } from '../../commit/protocol/intent';
-import type { RowChange, Unit } from '../../commit/unit';
+import type { RowChange, UnitOfWork } from '../../commit/unit-of-work';
 import { newUnitId } from '../../commit/unit-id';
 import type { EntityModel, Row } from '../../model/model';
 import { chunksOf } from '../../query/lists';
@@ -25,7 +25,7 @@ interface Draft {
  * Adds a unit's changes in one store to that store's outbox. Each row has a mark, which names the entry of its latest
  * change and is replaced by compare-and-set, so every entry knows which ones it has to follow.
  */
-export async function recordChanges(unit: Unit, feed: Feed, changes: readonly RowChange[]): Promise<void> {
+export async function recordChanges(unit: UnitOfWork, feed: Feed, changes: readonly RowChange[]): Promise<void> {
   const { tables } = feed;
   const drafts = changes.flatMap(draftOf);
   const markIds = drafts.map(({ mark }) => mark);
@@ -59,7 +59,11 @@ export async function recordChanges(unit: Unit, feed: Feed, changes: readonly Ro
 }
 
 /** Only relations can tell that part of a unit is missing, and a transaction shows all of its part at once. */
-function siblingsOf(unit: Unit, { coordinator, participant }: FeedTables, drafts: readonly Draft[]): Entry['siblings'] {
+function siblingsOf(
+  unit: UnitOfWork,
+  { coordinator, participant }: FeedTables,
+  drafts: readonly Draft[],
+): Entry['siblings'] {
   if (drafts.every(({ entity }) => entity.relations.size === 0)) return undefined;
   const isTogether = (entity: EntityModel): boolean =>
     participant.store.writer.style === 'transactions' && coordinator.stores.of(entity) === participant;
@@ -83,7 +87,7 @@ function draftOf(change: RowChange): Draft[] {
 
 /** A row before and after can be more than a store takes in one record, so a long payload goes to the log in pieces. */
 function stow(
-  unit: Unit,
+  unit: UnitOfWork,
   { log }: FeedTables,
   id: string,
   part: readonly Draft[],

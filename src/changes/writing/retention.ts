@@ -1,4 +1,4 @@
-import type { Unit } from '../../commit/unit';
+import type { UnitOfWork } from '../../commit/unit-of-work';
 import type { Row } from '../../model/model';
 import type { ChangeFeedOptions } from '../options';
 import { BEGINNING, changesIn, fromBody, pageId, pieceIds, TAIL_ID, toBody } from '../stored/format';
@@ -38,7 +38,7 @@ export class Retention {
     });
   }
 
-  private async duePages(unit: Unit, from: Place, head: Head): Promise<{ rows: Row[]; entries: Entry[] }> {
+  private async duePages(unit: UnitOfWork, from: Place, head: Head): Promise<{ rows: Row[]; entries: Entry[] }> {
     const length = Math.max(0, Math.min(PAGES_IN_A_UNIT, head.page - from.page));
     const ids = Array.from({ length }, (_, index) => pageId(from.page + 1 + index));
     const found = await readByIds(unit, this.tables.log, ids);
@@ -58,7 +58,7 @@ export class Retention {
   }
 
   /** A mark that a later change has taken over goes with that one. */
-  private async removeMarks(unit: Unit, entries: readonly Entry[]): Promise<void> {
+  private async removeMarks(unit: UnitOfWork, entries: readonly Entry[]): Promise<void> {
     const removed = new Set(entries.map(({ id }) => id));
     const ids = [...new Set(entries.flatMap(({ marks }) => marks))].sort();
     const found = await readByIds(unit, this.tables.marks, ids);

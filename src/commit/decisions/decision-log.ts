@@ -5,7 +5,7 @@ import type { RecordWriter } from '../../stores/record-writer';
 import type { Store } from '../../stores/store';
 import type { TransactionWriter } from '../../stores/transaction';
 import { ageOf } from '../unit-id';
-import { decisionOf, decisionRow, type Decision, type Fate } from './decision';
+import { decisionOf, decisionRow, type Decision, type DecisionOutcome } from './decision';
 import { existsOnceSettled, findRows, getRow, removeRows } from './system-rows';
 
 /**
@@ -27,11 +27,11 @@ export class DecisionLog {
   ) {}
 
   /** To be asked only about a unit that has prepared something: its decision was opened before that. */
-  fateOf(unit: string, asker: Asker): Promise<Fate> {
+  outcomeOf(unit: string, asker: Asker): Promise<DecisionOutcome> {
     const { writer } = this.store;
     return writer.style === 'records'
-      ? this.recordFate(writer, unit, asker)
-      : this.transactionFate(writer, unit, asker);
+      ? this.recordOutcome(writer, unit, asker)
+      : this.transactionOutcome(writer, unit, asker);
   }
 
   async find(unit: string): Promise<Decision | undefined> {
@@ -54,7 +54,7 @@ export class DecisionLog {
     await removeRows(this.store, this.entity, units);
   }
 
-  private async transactionFate(writer: TransactionWriter, unit: string, asker: Asker): Promise<Fate> {
+  private async transactionOutcome(writer: TransactionWriter, unit: string, asker: Asker): Promise<DecisionOutcome> {
     if (await this.find(unit)) return 'committed';
     if (asker !== 'owner' && ageOf(unit) < (asker === 'reader' ? this.leaseMs : this.leaseMs / 5)) return 'undecided';
     try {
@@ -66,7 +66,7 @@ export class DecisionLog {
     }
   }
 
-  private async recordFate(writer: RecordWriter, unit: string, asker: Asker): Promise<Fate> {
+  private async recordOutcome(writer: RecordWriter, unit: string, asker: Asker): Promise<DecisionOutcome> {
     for (;;) {
       const [from] = await writer.fetch(this.entity, [{ id: unit }], {}, asker === 'owner');
       if (!from?.row) return 'aborted';

@@ -2,7 +2,7 @@ import type { Row } from '../../model/model';
 import { FORMAT_VERSION, parseStored } from '../protocol/intent';
 
 /** `aborted` is never stored: it is the absence of a decision that can no longer be made. */
-export type Fate = 'committed' | 'aborted' | 'undecided';
+export type DecisionOutcome = 'committed' | 'aborted' | 'undecided';
 
 /** The other stores that a unit prepared, by name, each with the tables that got intents. */
 export type Footprint = Readonly<Record<string, readonly string[]>>;

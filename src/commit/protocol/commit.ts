@@ -8,7 +8,7 @@ import { RecordDecision } from '../decisions/record-decision';
 import { insertOf } from '../decisions/system-rows';
 import { DECISION_LEASES } from '../options';
 import { validateRecords } from '../reads/validation';
-import { allEnded, ifSoon, keepTrying } from '../waiting';
+import { settleAll, withTimeout, retryUntil } from '../waiting';
 import type { CommitPlan } from './commit-plan';
 import type { CommitScope } from './commit-scope';
 import { checkNoChildren, checkParentsExist, checkUnique } from './constraint-checks';
@@ -83,7 +83,7 @@ export class Commit {
       await this.openTransactions();
       await this.prepareRecords();
       await this.validate();
-      await allEnded(this.plan.recordBranches.map((branch) => branch.trial()));
+      await settleAll(this.plan.recordBranches.map((branch) => branch.trial()));
       await this.prepareTransactions();
       this.signal?.throwIfAborted();
     } catch (error) {
@@ -156,7 +156,7 @@ export class Commit {
     this.branches.push(...recordBranches);
     // Rivals that prepare side by side can each win a part and both abort. In a fixed order, one of them gets through.
     if (this.scope.contested) for (const branch of recordBranches) await branch.prepareInOrder(decider.name);
-    else await allEnded(recordBranches.map((branch) => branch.prepare(decider.name)));
+    else await settleAll(recordBranches.map((branch) => branch.prepare(decider.name)));
   }
 
   private async validate(): Promise<void> {
@@ -164,8 +164,8 @@ export class Commit {
     const { parents, childless, uniques } = this.plan.constraints;
     const recordReads = (scope.reads?.reads ?? []).filter(({ participant }) => !hasTransactions(participant));
     // Stale reads come first: a violation that follows from one calls for a second run, not for an error.
-    await allEnded(recordReads.map((read) => validateRecords(read, scope.unit, scope.recovery, scope.context)));
-    await allEnded([
+    await settleAll(recordReads.map((read) => validateRecords(read, scope.unit, scope.recovery, scope.context)));
+    await settleAll([
       ...parents.map((check) => checkParentsExist(scope, check)),
       ...childless.map((check) => checkNoChildren(scope, check)),
       ...uniques.map((check) => checkUnique(scope, check)),
@@ -183,7 +183,7 @@ export class Commit {
       this.branches.push(branch);
       await branch.prepare();
     };
-    await allEnded(transactional.filter((participant) => participant !== decider).map(end));
+    await settleAll(transactional.filter((participant) => participant !== decider).map(end));
   }
 
   private async decide(decider: Participant): Promise<void> {
@@ -197,13 +197,13 @@ export class Commit {
         throw error;
       }
       if (this.branches.length === 0) throw error;
-      const fate = await keepTrying(async () => {
-        const answer = await recovery.logOf(decider).fateOf(unit, 'owner');
+      const outcome = await retryUntil(async () => {
+        const answer = await recovery.logOf(decider).outcomeOf(unit, 'owner');
         return answer === 'undecided' ? undefined : answer;
       }, PATIENCE_MS);
-      if (fate === 'committed') return;
+      if (outcome === 'committed') return;
       // After a long pause, a missing decision may be one that others have applied and removed.
-      if (fate === 'aborted' && performance.now() - sentAt < DECISION_LEASES * stores.leaseMs) {
+      if (outcome === 'aborted' && performance.now() - sentAt < DECISION_LEASES * stores.leaseMs) {
         await this.abort();
         throw storeUnavailable(decider.name, 'the connection was lost', error);
       }
@@ -217,14 +217,14 @@ export class Commit {
       try {
         await branch.settle(true);
       } catch (cause) {
-        if (await keepTrying(() => branch.settle(true).then(() => true), PATIENCE_MS)) return;
+        if (await retryUntil(() => branch.settle(true).then(() => true), PATIENCE_MS)) return;
         // Success promises that every later read shows the unit, which cannot be promised yet.
         const store = branch.participant.name;
         const message = `The commit is decided, but the store "${store}" has yet to apply it. Repeat the request with the same Idempotency-Key to settle it.`;
         throw new StoreweaveError('COMMIT_UNKNOWN', message, { store, cause });
       }
     };
-    await allEnded(this.branches.map(applyOrThrow));
+    await settleAll(this.branches.map(applyOrThrow));
     this.scope.recovery.logOf(decider).retire(this.scope.unit);
   }
 
@@ -235,6 +235,6 @@ export class Commit {
       this.scope.transactions.rollBackAll(),
       ...this.branches.map((branch) => branch.settle(false)),
     ];
-    await ifSoon(Promise.allSettled(steps), PATIENCE_MS);
+    await withTimeout(Promise.allSettled(steps), PATIENCE_MS);
   }
 }

@@ -4,7 +4,7 @@ import type { DirectWriter } from '../../stores/direct-writer';
 import type { RecordWriter } from '../../stores/record-writer';
 import { changedColumns } from '../../stores/records/swaps';
 import { groupBy } from '../../query/lists';
-import { allEnded } from '../waiting';
+import { settleAll } from '../waiting';
 import type { NetWrite } from '../writes/write-set';
 import type { CommitScope } from './commit-scope';
 import { nextRow, refreshTargets, type Target } from './record-targets';
@@ -32,7 +32,7 @@ export class DirectBranch {
     const targets = this.writes.map((write): Target => ({ write, record: undefined }));
     const byStore = groupBy(targets, ({ write }) => scope.stores.of(write.entity).store);
     // Reading again finds conflicts before anything is written, and gives the values to put back.
-    await allEnded([...byStore].map(([{ writer }, own]) => refreshTargets(scope, writer as RecordWriter, own)));
+    await settleAll([...byStore].map(([{ writer }, own]) => refreshTargets(scope, writer as RecordWriter, own)));
     const steps = targets
       .map((target): Step => ({ ...target.write, before: target.record?.row ?? null, after: nextRow(target) }))
       .filter(({ entity, before, after }) => !sameState(entity, before, after));

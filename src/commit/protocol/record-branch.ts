@@ -5,7 +5,7 @@ import type { HeldSwaps, RecordWriter, StoredRecord, Swap } from '../../stores/r
 import { conflict } from '../../stores/store-errors';
 import type { Participant } from '../../stores/store-set';
 import { groupBy } from '../../query/lists';
-import { rowName } from '../retry/row-queue';
+import { rowName } from '../retry/row-wait-queue';
 import { isHold } from '../writes/write-set';
 import type { CommitScope } from './commit-scope';
 import { committedState, makeIntent, settlingSwap, tableId } from './intent';
@@ -157,10 +157,10 @@ export class RecordBranch {
 
   /** After a lost reply, the unit's token on a record proves the commit. Nothing can prove the opposite. */
   private async confirmOrThrow(swaps: readonly Swap[], error: unknown): Promise<true> {
-    const witness = swaps.findLast(({ to }) => to.row);
-    if (!witness || !hasCode(error, 'COMMIT_UNKNOWN')) throw error;
+    const sample = swaps.findLast(({ to }) => to.row);
+    if (!sample || !hasCode(error, 'COMMIT_UNKNOWN')) throw error;
     const [record] = await this.writer
-      .fetch(witness.entity, [witness.from.key], this.scope.context, true)
+      .fetch(sample.entity, [sample.from.key], this.scope.context, true)
       .catch(() => []);
     if (record?.token !== this.scope.unit) throw error;
     return true;

@@ -8,11 +8,11 @@ import type { Transaction } from '../../stores/transaction';
 import type { EntityCache } from '../cache/entity-cache';
 import type { CommitScope } from '../protocol/commit-scope';
 import { hasTransactions } from '../protocol/open-transactions';
-import { rowName, type RowTurns } from '../retry/row-queue';
+import { rowName, type RowWaitQueue } from '../retry/row-wait-queue';
 import { pinnedKeys, readRecords } from './record-reads';
 
 export type UnitState = Omit<CommitScope, 'unit'> & {
-  readonly turns: RowTurns;
+  readonly turns: RowWaitQueue;
   readonly cache?: EntityCache;
   /** Only a unit that will not write reads from the cache, so that no write can rest on a stale row. */
   readonly readOnly?: boolean;

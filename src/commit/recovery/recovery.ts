@@ -8,7 +8,7 @@ import { columnsIn } from '../../stores/records/partial-rows';
 import { storeUnavailable } from '../../stores/store-errors';
 import type { Participant, StoreSet } from '../../stores/store-set';
 import type { Branch, TransactionWriter } from '../../stores/transaction';
-import type { Decision, Fate } from '../decisions/decision';
+import type { Decision, DecisionOutcome } from '../decisions/decision';
 import { DecisionLog, type Asker } from '../decisions/decision-log';
 import type { CommitEvents } from '../events';
 import { bodyOf, settlingSwap, tableId, unreadColumnsOf } from '../protocol/intent';
@@ -24,7 +24,7 @@ export class Recovery {
   /** Units that this process is committing now, and will see through itself. */
   readonly inFlight = new Set<string>();
   private readonly logs = new Map<Participant, DecisionLog>();
-  private readonly asking = new Map<string, Promise<Fate>>();
+  private readonly asking = new Map<string, Promise<DecisionOutcome>>();
   private readonly watched = new Set<EntityModel>();
   private settlingAll: Promise<unknown> | undefined;
 
@@ -55,7 +55,7 @@ export class Recovery {
     );
   }
 
-  fateOf({ unit, decider }: Branch, asker: Asker): Promise<Fate> {
+  outcomeOf({ unit, decider }: Branch, asker: Asker): Promise<DecisionOutcome> {
     if (this.inFlight.has(unit)) return Promise.resolve('undecided');
     const question = `${unit} ${asker}`;
     let answer = this.asking.get(question);
@@ -68,7 +68,7 @@ export class Recovery {
         );
       }
       answer = this.logOf(participant)
-        .fateOf(unit, asker)
+        .outcomeOf(unit, asker)
         .finally(() => this.asking.delete(question));
       this.asking.set(question, answer);
     }
@@ -77,13 +77,13 @@ export class Recovery {
 
   /** The same records, with those whose intents could be settled read again. Any of them may still have an intent. */
   async settleRecords(entity: EntityModel, records: readonly StoredRecord[], asker: Asker): Promise<StoredRecord[]> {
-    const fates = await Promise.all(
+    const outcomes = await Promise.all(
       records.map(
-        async ({ intent }) => intent && this.fateOf({ unit: intent.unit, decider: bodyOf(intent).decider }, asker),
+        async ({ intent }) => intent && this.outcomeOf({ unit: intent.unit, decider: bodyOf(intent).decider }, asker),
       ),
     );
     const decided = records.flatMap((record, index) => {
-      const outcome = fates[index];
+      const outcome = outcomes[index];
       return outcome === 'committed' || outcome === 'aborted' ? [{ record, index, outcome }] : [];
     });
     const result = [...records];
@@ -150,7 +150,7 @@ export class Recovery {
 
   /** Whether the branch is gone. */
   async settleBranch(writer: TransactionWriter, branch: Branch): Promise<boolean> {
-    const outcome = await this.fateOf(branch, 'writer');
+    const outcome = await this.outcomeOf(branch, 'writer');
     if (outcome === 'undecided' || !(await writer.settle(branch, outcome === 'committed'))) return false;
     this.events.emit('recovery', { unit: branch.unit, outcome });
     return true;

@@ -6,7 +6,7 @@ import { groupBy } from '../../query/lists';
 import { ageOf } from '../unit-id';
 import type { Recovery } from './recovery';
 import { type StuckWrite, type StuckWriteAction, StuckWrites } from './stuck-writes';
-import { Tidier } from './tidier';
+import { GarbageCollector } from './garbage-collector';
 
 export interface UnsettledUnit {
   readonly unit: string;
@@ -40,7 +40,7 @@ const PASSES_IN_A_ROUND = 5;
 
 /** Settles, in the background, the unfinished units that no request happens to meet. */
 export class Sweeper {
-  private readonly tidier: Tidier;
+  private readonly garbageCollector: GarbageCollector;
   private readonly stuckWrites: StuckWrites;
   private readonly timers = new Map<Participant, NodeJS.Timeout>();
   private readonly running = new Set<Promise<unknown>>();
@@ -53,7 +53,7 @@ export class Sweeper {
     private readonly recovery: Recovery,
     private readonly logger: Logger,
   ) {
-    this.tidier = new Tidier(recovery, stores.leaseMs);
+    this.garbageCollector = new GarbageCollector(recovery, stores.leaseMs);
     this.stuckWrites = new StuckWrites(stores, recovery);
   }
 
@@ -127,7 +127,7 @@ export class Sweeper {
       if (full || found.length > 0) this.left.set(participant, full ? found : [...unseen, ...found]);
       for (const entry of found) if (full || (entry.stuck && !wasStuck.has(entry.unit))) this.log(entry);
       await this.recovery.logOf(participant).removeRetired();
-      if (full) await this.tidier.tidy(participant);
+      if (full) await this.garbageCollector.tidy(participant);
       if (full) this.failedRounds.delete(participant);
     } catch (error) {
       const failed = (this.failedRounds.get(participant) ?? 0) + (full ? 1 : 0);

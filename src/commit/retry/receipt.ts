@@ -8,8 +8,8 @@ import type { Participant, StoreSet } from '../../stores/store-set';
 import { existsOnceSettled, getRow } from '../decisions/system-rows';
 import { FORMAT_VERSION, parseStored } from '../protocol/intent';
 import type { Recovery } from '../recovery/recovery';
-import type { Unit } from '../unit';
-import { ifSoon } from '../waiting';
+import type { UnitOfWork } from '../unit-of-work';
+import { withTimeout } from '../waiting';
 
 export interface Idempotency {
   readonly key: string;
@@ -72,7 +72,7 @@ export class Receipt {
   async earlierAnswer(): Promise<{ result: unknown } | undefined> {
     const rows = await Promise.all([
       this.read(this.home),
-      ...this.others.map((participant) => ifSoon(this.read(participant), COURTESY_MS)),
+      ...this.others.map((participant) => withTimeout(this.read(participant), COURTESY_MS)),
     ]);
     return this.answerIn(rows.find(Boolean));
   }
@@ -91,7 +91,7 @@ export class Receipt {
     return this.answerIn(record?.row);
   }
 
-  addTo(unit: Unit, result: unknown, ttlMs: number): void {
+  addTo(unit: UnitOfWork, result: unknown, ttlMs: number): void {
     unit.beforeCommit(() => {
       const stores = [...new Set([this.home, ...unit.writtenStores()])].map(({ name }) => name);
       const body: ReceiptBody = { v: FORMAT_VERSION, fingerprint: this.fingerprint, unit: unit.id, stores, result };

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Bell } from '../../changes/bell';
+import { Signal } from '../../changes/signal';
 import type { Change, Place } from '../../changes/feed';
 import { groupBy } from '../../query/lists';
 import { mapConcurrently } from '../../stores/records/concurrency';
@@ -24,7 +24,7 @@ export interface CohortHome {
 export class Cohort {
   private readonly members = new Set<Subscriber>();
   private readonly stopper = new AbortController();
-  private readonly room = new Bell();
+  private readonly room = new Signal();
 
   constructor(
     private readonly watch: Watch,
@@ -37,7 +37,7 @@ export class Cohort {
     this.members.add(subscriber);
     subscriber.onChange = () => {
       if (subscriber.hasEnded) this.release(subscriber);
-      this.room.ring();
+      this.room.notify();
     };
   }
 
@@ -49,7 +49,7 @@ export class Cohort {
       for await (const { changes, end } of feed.batches(this.place, signal)) {
         const own = changes.filter((change) => change.entity === entity);
         for (const slice of chunksOf(own, CHANGES_AT_ONCE)) {
-          await this.makeRoom();
+          await this.waitForCapacity();
           if (signal.aborted) return;
           await this.deliver(slice);
         }
@@ -94,7 +94,7 @@ export class Cohort {
     }
   }
 
-  private async makeRoom(): Promise<void> {
+  private async waitForCapacity(): Promise<void> {
     const deadline = performance.now() + HOLD_MS;
     for (const member of this.members) {
       while (member.isFull && !member.hasEnded && !member.isStraggler && performance.now() < deadline) {

@@ -1,5 +1,5 @@
 import type { ExecutionResult } from 'graphql';
-import { Bell } from '../../changes/bell';
+import { Signal } from '../../changes/signal';
 import type { Place } from '../../changes/feed';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ApiRequest } from '../api-types';
@@ -21,7 +21,7 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
   /** It has kept others waiting once, and is not waited for again. */
   isStraggler = false;
   private readonly queue: Waiting[] = [];
-  private readonly arrived = new Bell();
+  private readonly arrived = new Signal();
   private failure: Error | undefined;
   private timer: NodeJS.Timeout | undefined;
 
@@ -47,7 +47,7 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
       return this.end(refusal);
     }
     this.timer ??= setTimeout(this.dropIfSlow, this.patienceMs).unref();
-    this.arrived.ring();
+    this.arrived.notify();
   }
 
   /** The client still gets what is queued, and then the failure. */
@@ -56,7 +56,7 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
     this.hasEnded = true;
     this.failure = failure as Error | undefined;
     this.request.signal?.removeEventListener('abort', this.leave);
-    this.arrived.ring();
+    this.arrived.notify();
     this.onChange();
   }
 

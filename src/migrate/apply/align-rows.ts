@@ -1,5 +1,5 @@
 import { hasTransactions } from '../../commit/protocol/open-transactions';
-import type { Unit } from '../../commit/unit';
+import type { UnitOfWork } from '../../commit/unit-of-work';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { keyId, pick, tupleId, tupleOf } from '../../model/values/identity';
@@ -7,20 +7,20 @@ import { chunksOf } from '../../query/lists';
 import { sizeOfRow } from '../../query/memory/sizes';
 import { describeDifference, differences, differingColumns, type Difference, type TablePair } from './row-differences';
 import { BATCH_ROWS } from './rows';
-import type { Workspace } from './workspace';
+import type { WorkingSchema } from './working-schema';
 
 /** Units are large, so that a row which is refused takes the other changes back with it. */
 const UNIT_ROWS = 10_000;
 const UNIT_BYTES = 16 * 1024 * 1024;
 
 /** Gives one table the rows of another by writing only what differs. Returns the number of rows written. */
-export async function alignRows(workspace: Workspace, pair: TablePair): Promise<number> {
-  const { coordinator, stores } = workspace;
+export async function alignRows(workingSchema: WorkingSchema, pair: TablePair): Promise<number> {
+  const { coordinator, stores } = workingSchema;
   coordinator.watch(pair.to);
   let [count, bytes] = [0, 0];
   let batch: Difference[] = [];
   const commit = async (): Promise<void> => {
-    await workspace.assertLocked();
+    await workingSchema.assertLocked();
     await coordinator.run(async (unit) => {
       unit.leaveCounters();
       for (const difference of inUniqueOrder(pair.to, batch)) write(unit, pair, difference);
@@ -38,7 +38,7 @@ export async function alignRows(workspace: Workspace, pair: TablePair): Promise<
   return count;
 }
 
-function write(unit: Unit, pair: TablePair, { wanted, found }: Difference): void {
+function write(unit: UnitOfWork, pair: TablePair, { wanted, found }: Difference): void {
   if (wanted && found) unit.update(pair.to, found, pick(differingColumns(pair, wanted, found), wanted));
   else if (wanted) unit.insert(pair.to, wanted);
   else if (found) unit.delete(pair.to, found);
@@ -65,7 +65,7 @@ function inUniqueOrder(entity: EntityModel, batch: readonly Difference[]): Diffe
 }
 
 /** Reads the rows back before they commit, since a database may round a value without saying so. */
-async function confirm(unit: Unit, pair: TablePair, batch: readonly Difference[]): Promise<void> {
+async function confirm(unit: UnitOfWork, pair: TablePair, batch: readonly Difference[]): Promise<void> {
   const written = batch.flatMap(({ wanted }) => (wanted ? [wanted] : []));
   for (const rows of chunksOf(written, BATCH_ROWS, () => 1)) {
     const altered = await alteredAmong(unit, pair, rows);
@@ -77,7 +77,7 @@ async function confirm(unit: Unit, pair: TablePair, batch: readonly Difference[]
   }
 }
 
-async function alteredAmong(unit: Unit, pair: TablePair, rows: readonly Row[]): Promise<Difference[]> {
+async function alteredAmong(unit: UnitOfWork, pair: TablePair, rows: readonly Row[]): Promise<Difference[]> {
   const stored = new Map((await unit.readBack(pair.to, rows)).map((row) => [keyId(pair.to, row), row]));
   return rows
     .map((wanted) => ({ wanted, found: stored.get(keyId(pair.to, wanted)) }))

@@ -11,51 +11,53 @@ import { addressOf, columnOf, labelOf, sameReference, sameTable, targetOf } from
 import type { Column, Reference, Table } from '../structure/table';
 import { moveTable } from './move';
 import { assertParentsExist, hasRows, settleCommits } from './rows';
-import type { Workspace } from './workspace';
+import type { WorkingSchema } from './working-schema';
 
 type Of<Kind> = Operation & { readonly kind: Kind };
 
 /** Makes sure of an operation's outcome. What is already so is left alone, which lets a run be repeated. */
-export async function applyOperation(workspace: Workspace, operation: Operation): Promise<void> {
-  workspace.log(describeOperation(operation));
-  await workspace.observer?.beforeOperation(operation);
-  if (operation.kind === 'create') return create(workspace, operation);
-  if (operation.kind === 'rename') return rename(workspace, operation);
+export async function applyOperation(workingSchema: WorkingSchema, operation: Operation): Promise<void> {
+  workingSchema.log(describeOperation(operation));
+  await workingSchema.observer?.beforeOperation(operation);
+  if (operation.kind === 'create') return create(workingSchema, operation);
+  if (operation.kind === 'rename') return rename(workingSchema, operation);
   if (operation.kind === 'moveTo') {
     const table = { ...addressOf(operation.table), store: operation.store };
-    return moveTable(workspace, operation.table, operation.store, (step) =>
-      applyOperation(workspace, { ...step, table }),
+    return moveTable(workingSchema, operation.table, operation.store, (step) =>
+      applyOperation(workingSchema, { ...step, table }),
     );
   }
-  const table = await (operation.kind === 'drop' ? workspace.find(operation.table) : workspace.get(operation.table));
+  const table = await (operation.kind === 'drop'
+    ? workingSchema.find(operation.table)
+    : workingSchema.get(operation.table));
   if (!table) return;
   switch (operation.kind) {
     case 'drop':
-      await settle(workspace, table);
-      return workspace.perform(table, operation, { kind: 'dropTable' });
+      await settle(workingSchema, table);
+      return workingSchema.perform(table, operation, { kind: 'dropTable' });
     case 'alter':
       if (table.description === operation.description && table.ttl === operation.ttl) return;
-      return workspace.perform(table, operation, { kind: 'alterTable' });
+      return workingSchema.perform(table, operation, { kind: 'alterTable' });
     case 'addColumn':
-      return addColumn(workspace, table, operation as Of<'addColumn'>);
+      return addColumn(workingSchema, table, operation as Of<'addColumn'>);
     case 'alterColumn':
-      return alterColumn(workspace, table, operation as Of<'alterColumn'>);
+      return alterColumn(workingSchema, table, operation as Of<'alterColumn'>);
     case 'renameColumn':
-      return renameColumn(workspace, table, operation);
+      return renameColumn(workingSchema, table, operation);
     case 'dropColumn':
-      return dropColumn(workspace, table, operation);
+      return dropColumn(workingSchema, table, operation);
     case 'reorderKey':
-      return reorderKey(workspace, table, operation);
+      return reorderKey(workingSchema, table, operation);
     case 'addIndex':
     case 'dropIndex':
-      return changeIndex(workspace, table, operation);
+      return changeIndex(workingSchema, table, operation);
     case 'addReference':
     case 'dropReference':
-      return changeReference(workspace, table, operation);
+      return changeReference(workingSchema, table, operation);
   }
 }
 
-async function settle({ dryRun, stores }: Workspace, table: Table): Promise<void> {
+async function settle({ dryRun, stores }: WorkingSchema, table: Table): Promise<void> {
   if (!dryRun) await settleCommits(stores, table);
 }
 
@@ -66,10 +68,10 @@ function existingColumn(table: Table, name: string): Column {
   throw new SetupError(`${labelOf(table)} has no column "${name}".${didYouMean(name, names)}`);
 }
 
-async function create(workspace: Workspace, operation: Of<'create'>): Promise<void> {
+async function create(workingSchema: WorkingSchema, operation: Of<'create'>): Promise<void> {
   const { definition } = operation;
-  const table = await workspace.find(definition);
-  if (!table) return workspace.perform(definition, operation, { kind: 'createTable' });
+  const table = await workingSchema.find(definition);
+  if (!table) return workingSchema.perform(definition, operation, { kind: 'createTable' });
   if (table.move) throw new SetupError(`${labelOf(table)} holds rows from a move between stores. Drop it first.`);
   const lacking = definition.columns.find(({ name }) => !columnOf(table, name));
   if (lacking) {
@@ -79,34 +81,34 @@ async function create(workspace: Workspace, operation: Of<'create'>): Promise<vo
     );
   }
   for (const index of definition.indexes) {
-    await changeIndex(workspace, await workspace.get(table), { kind: 'addIndex', table, index });
+    await changeIndex(workingSchema, await workingSchema.get(table), { kind: 'addIndex', table, index });
   }
 }
 
-async function rename(workspace: Workspace, operation: Of<'rename'>): Promise<void> {
+async function rename(workingSchema: WorkingSchema, operation: Of<'rename'>): Promise<void> {
   const to = { store: operation.table.store, ...operation.to };
-  const taken = await workspace.find(to);
-  if (taken && !(await workspace.find(operation.table))) return workspace.evolve(operation);
-  const table = await workspace.get(operation.table);
-  if (taken && (table.move || !isOwnLeftover(workspace, taken))) {
+  const taken = await workingSchema.find(to);
+  if (taken && !(await workingSchema.find(operation.table))) return workingSchema.evolve(operation);
+  const table = await workingSchema.get(operation.table);
+  if (taken && (table.move || !isOwnLeftover(workingSchema, taken))) {
     throw new SetupError(`${labelOf(table)} cannot be renamed: ${labelOf(to)} already exists.`);
   }
-  if (taken) await workspace.perform(taken, { kind: 'drop', table: to }, { kind: 'dropTable' });
-  await settle(workspace, table);
-  await workspace.perform(table, operation, { kind: 'renameTable' });
+  if (taken) await workingSchema.perform(taken, { kind: 'drop', table: to }, { kind: 'dropTable' });
+  await settle(workingSchema, table);
+  await workingSchema.perform(table, operation, { kind: 'renameTable' });
 }
 
 /** Whether these are the outdated rows that a move left behind, of an entity that is taking its name back. */
-function isOwnLeftover({ survey }: Workspace, table: Table): boolean {
+function isOwnLeftover({ snapshot }: WorkingSchema, table: Table): boolean {
   if (table.move !== 'left') return false;
   // A link changes its store with the names of its ends, so it leaves rows behind without being asked to move.
   if (table.entity === undefined || table.entity.endsWith('Link')) return true;
-  return survey.wanted.some(
-    (wanted) => wanted.entity.name === table.entity && sameTable(wanted.table, table, survey.databaseOf),
+  return snapshot.wanted.some(
+    (wanted) => wanted.entity.name === table.entity && sameTable(wanted.table, table, snapshot.databaseOf),
   );
 }
 
-async function reorderKey(workspace: Workspace, table: Table, operation: Of<'reorderKey'>): Promise<void> {
+async function reorderKey(workingSchema: WorkingSchema, table: Table, operation: Of<'reorderKey'>): Promise<void> {
   const { columns } = operation;
   if (sameNames(keyNames(table), columns)) return;
   if (!sameKeyColumns(table, { key: columns.map((column) => ({ column })) })) {
@@ -117,9 +119,10 @@ async function reorderKey(workspace: Workspace, table: Table, operation: Of<'reo
       `${labelOf(table)}: a key with "clustering" cannot be reordered. Copy its rows to a new table.`,
     );
   }
-  if (!reorderingMovesRows(table, workspace.stores.named(table.store).store)) return workspace.evolve(operation);
-  await settle(workspace, table);
-  await workspace.perform(table, { ...operation, movesRows: true }, { kind: 'alterTable' });
+  if (!reorderingMovesRows(table, workingSchema.stores.named(table.store).store))
+    return workingSchema.evolve(operation);
+  await settle(workingSchema, table);
+  await workingSchema.perform(table, { ...operation, movesRows: true }, { kind: 'alterTable' });
 }
 
 export function lacksFill({ column, fill }: { readonly column: Column; readonly fill?: unknown }): boolean {
@@ -133,56 +136,60 @@ export function fillAdvice(table: Table, { name }: Column): string {
   );
 }
 
-async function addColumn(workspace: Workspace, table: Table, operation: Of<'addColumn'>): Promise<void> {
+async function addColumn(workingSchema: WorkingSchema, table: Table, operation: Of<'addColumn'>): Promise<void> {
   const { column } = operation;
   const found = columnOf(table, column.name);
   if (found && !found.foreign) return;
   if (found) {
     const narrowing = narrowingOf(found, column);
     if (narrowing) throw new SetupError(`${labelOf(table)} already has "${column.name}", which this ${narrowing}.`);
-    return alterColumn(workspace, table, { ...operation, kind: 'alterColumn' });
+    return alterColumn(workingSchema, table, { ...operation, kind: 'alterColumn' });
   }
-  if (lacksFill(operation) && !workspace.dryRun && (await hasRows(workspace.stores, table))) {
+  if (lacksFill(operation) && !workingSchema.dryRun && (await hasRows(workingSchema.stores, table))) {
     throw new SetupError(fillAdvice(table, column));
   }
-  await settle(workspace, table);
+  await settle(workingSchema, table);
   const fill = operation.fill ?? column.default;
-  await workspace.perform(table, operation, { kind: 'addColumn', column: column.name, fill });
+  await workingSchema.perform(table, operation, { kind: 'addColumn', column: column.name, fill });
 }
 
-async function alterColumn(workspace: Workspace, table: Table, operation: Of<'alterColumn'>): Promise<void> {
+async function alterColumn(workingSchema: WorkingSchema, table: Table, operation: Of<'alterColumn'>): Promise<void> {
   const { column, fill } = operation;
   const old = existingColumn(table, column.name);
-  if (changedFacts(old, column).length === 0 && fill === undefined) return workspace.evolve(operation);
-  await settle(workspace, table);
-  if (!workspace.dryRun) await assertFillFits(workspace.survey, workspace.tables, operation);
-  await workspace.perform(table, operation, { kind: 'alterColumn', column: column.name, fill });
+  if (changedFacts(old, column).length === 0 && fill === undefined) return workingSchema.evolve(operation);
+  await settle(workingSchema, table);
+  if (!workingSchema.dryRun) await assertFillFits(workingSchema.snapshot, workingSchema.tables, operation);
+  await workingSchema.perform(table, operation, { kind: 'alterColumn', column: column.name, fill });
 }
 
-async function renameColumn(workspace: Workspace, table: Table, operation: Of<'renameColumn'>): Promise<void> {
+async function renameColumn(workingSchema: WorkingSchema, table: Table, operation: Of<'renameColumn'>): Promise<void> {
   const { from, to } = operation;
-  if (columnOf(table, to) && !columnOf(table, from)) return workspace.evolve(operation);
+  if (columnOf(table, to) && !columnOf(table, from)) return workingSchema.evolve(operation);
   existingColumn(table, from);
   if (columnOf(table, to)) throw new SetupError(`${labelOf(table)}: "${from}" cannot be renamed, as "${to}" exists.`);
-  await settle(workspace, table);
-  await workspace.perform(table, operation, { kind: 'renameColumn', from, column: to });
+  await settle(workingSchema, table);
+  await workingSchema.perform(table, operation, { kind: 'renameColumn', from, column: to });
 }
 
-async function dropColumn(workspace: Workspace, table: Table, operation: Of<'dropColumn'>): Promise<void> {
+async function dropColumn(workingSchema: WorkingSchema, table: Table, operation: Of<'dropColumn'>): Promise<void> {
   const { name } = operation;
   if (!columnOf(table, name)) return;
   if (keyNames(table).includes(name)) throw new SetupError(`${labelOf(table)}: "${name}" is part of the key.`);
   for (const reference of table.references.filter(({ columns }) => columns.includes(name))) {
-    await applyOperation(workspace, { kind: 'dropReference', table, reference });
+    await applyOperation(workingSchema, { kind: 'dropReference', table, reference });
   }
   for (const index of table.indexes.filter(({ columns }) => columns.includes(name))) {
-    await applyOperation(workspace, { kind: 'dropIndex', table, index });
+    await applyOperation(workingSchema, { kind: 'dropIndex', table, index });
   }
-  await settle(workspace, table);
-  await workspace.perform(await workspace.get(table), operation, { kind: 'dropColumn', column: name });
+  await settle(workingSchema, table);
+  await workingSchema.perform(await workingSchema.get(table), operation, { kind: 'dropColumn', column: name });
 }
 
-async function changeIndex(workspace: Workspace, table: Table, operation: Of<'addIndex' | 'dropIndex'>): Promise<void> {
+async function changeIndex(
+  workingSchema: WorkingSchema,
+  table: Table,
+  operation: Of<'addIndex' | 'dropIndex'>,
+): Promise<void> {
   const { kind } = operation;
   const found = table.indexes.find((index) => sameIndex(index, operation.index));
   if (kind === 'addIndex' && found) return;
@@ -190,20 +197,20 @@ async function changeIndex(workspace: Workspace, table: Table, operation: Of<'ad
   if (!index) return;
   for (const name of index.columns) existingColumn(table, name);
   const { columns, unique, name } = index;
-  const { store } = workspace.stores.named(table.store);
+  const { store } = workingSchema.stores.named(table.store);
   const built = (index.foreign ?? name !== undefined) ? { columns, unique, name } : builtIndex(table, index, store);
-  if (built) await workspace.perform(table, operation, { kind, index: built });
-  else workspace.evolve(operation);
+  if (built) await workingSchema.perform(table, operation, { kind, index: built });
+  else workingSchema.evolve(operation);
 }
 
 async function changeReference(
-  workspace: Workspace,
+  workingSchema: WorkingSchema,
   table: Table,
   operation: Of<'addReference' | 'dropReference'>,
 ): Promise<void> {
   const { kind } = operation;
-  const { stores, survey, coordinator, dryRun } = workspace;
-  const found = table.references.find((each) => sameReference(each, operation.reference, survey.databaseOf));
+  const { stores, snapshot, coordinator, dryRun } = workingSchema;
+  const found = table.references.find((each) => sameReference(each, operation.reference, snapshot.databaseOf));
   if (kind === 'addReference' ? found : !found) return;
   const native = found
     ? found.native
@@ -211,19 +218,19 @@ async function changeReference(
   const reference = found ?? { ...operation.reference, native };
   if (kind === 'addReference') for (const name of reference.columns) existingColumn(table, name);
   if (native)
-    return workspace.perform(table, { ...operation, reference }, { kind, reference: referenceShape(reference) });
-  if (kind === 'addReference' && dryRun) workspace.log('  Check that every row has its parent.');
+    return workingSchema.perform(table, { ...operation, reference }, { kind, reference: referenceShape(reference) });
+  if (kind === 'addReference' && dryRun) workingSchema.log('  Check that every row has its parent.');
   else if (kind === 'addReference' && (await hasRows(stores, table))) {
-    await assertParentsExist(coordinator, table, reference, await parentOf(workspace, reference));
+    await assertParentsExist(coordinator, table, reference, await parentOf(workingSchema, reference));
   }
-  workspace.evolve({ ...operation, reference });
+  workingSchema.evolve({ ...operation, reference });
 }
 
 /** The parent may be a table that migrations leave alone, or be in a read-only store. */
-async function parentOf(workspace: Workspace, reference: Reference): Promise<Table> {
+async function parentOf(workingSchema: WorkingSchema, reference: Reference): Promise<Table> {
   const target = targetOf(reference);
-  const unmanaged = workspace.survey.wanted.find(
+  const unmanaged = workingSchema.snapshot.wanted.find(
     ({ entity, table }) => !entity.managed && labelOf(table) === labelOf(target),
   );
-  return unmanaged?.table ?? workspace.get(target);
+  return unmanaged?.table ?? workingSchema.get(target);
 }

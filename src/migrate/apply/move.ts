@@ -14,66 +14,66 @@ import type { Apply } from './reshape';
 import { reuseTable } from './reuse-table';
 import { firstDifference } from './row-differences';
 import { allRows, hasRows, loadRows, settleCommits, withClock } from './rows';
-import type { Workspace } from './workspace';
+import type { WorkingSchema } from './working-schema';
 
 /** Copies a table to another store and checks the copy. The old rows stay, marked so that nothing serves them. */
 export async function moveTable(
-  workspace: Workspace,
+  workingSchema: WorkingSchema,
   from: TableAddress,
   store: string,
   applyToTarget: Apply,
 ): Promise<void> {
-  const { stores, dryRun } = workspace;
+  const { stores, dryRun } = workingSchema;
   if (stores.named(from.store) === stores.named(store)) return;
   const to = { ...from, store };
-  const [source, earlier] = [await workspace.find(from), await workspace.find(to)];
+  const [source, earlier] = [await workingSchema.find(from), await workingSchema.find(to)];
   if (earlier && earlier.move !== 'left' && (!source || source.move === 'left')) {
-    return workspace.replace({ ...earlier, move: undefined });
+    return workingSchema.replace({ ...earlier, move: undefined });
   }
-  if (earlier && source?.move === 'left' && (await haveSameRows(workspace, source, earlier))) {
+  if (earlier && source?.move === 'left' && (await haveSameRows(workingSchema, source, earlier))) {
     // A move onto rows that were left was cut short between its two records.
-    return workspace.replace({ ...earlier, move: undefined });
+    return workingSchema.replace({ ...earlier, move: undefined });
   }
   if (!source || source.move) throw new SetupError(`There are no rows to move in ${labelOf(from)}.`);
-  const state = workspace.survey.stateOf(from.store);
+  const state = workingSchema.snapshot.stateOf(from.store);
   if ((await withShards(state, [from.name])).length > 0) throw new SetupError(cannotMove(state, from.name));
   if (earlier?.move === 'left') {
     // It stays marked as left until the end, so that a run which fails does not make it a copy to throw away.
-    const reused = await reuseTable(workspace, source, earlier, applyToTarget);
-    if (!dryRun) await carryCounterBack(workspace, source, reused);
-    return switchOver(workspace, source, reused);
+    const reused = await reuseTable(workingSchema, source, earlier, applyToTarget);
+    if (!dryRun) await carryCounterBack(workingSchema, source, reused);
+    return switchOver(workingSchema, source, reused);
   }
   if (earlier) {
     const isSpare = earlier.move ?? (earlier.entity !== undefined && (dryRun || !(await hasRows(stores, earlier))));
     if (!isSpare) throw new SetupError(`${labelOf(from)} cannot be moved: ${labelOf(to)} already exists.`);
-    await workspace.perform(earlier, { kind: 'drop', table: to }, { kind: 'dropTable' });
+    await workingSchema.perform(earlier, { kind: 'drop', table: to }, { kind: 'dropTable' });
   }
 
   const target = arriving(source, store);
   // It is on record before it exists, or a run that was killed in between would take it for somebody else's.
-  workspace.replace(target);
-  await workspace.save();
-  await workspace.perform(target, { kind: 'create', table: to, definition: target }, { kind: 'createTable' });
-  if (dryRun) workspace.log(`  Copy every row to ${labelOf(to)}, and compare the two tables.`);
-  else await copy(workspace, source, target);
-  await switchOver(workspace, source, target);
+  workingSchema.replace(target);
+  await workingSchema.save();
+  await workingSchema.perform(target, { kind: 'create', table: to, definition: target }, { kind: 'createTable' });
+  if (dryRun) workingSchema.log(`  Copy every row to ${labelOf(to)}, and compare the two tables.`);
+  else await copy(workingSchema, source, target);
+  await switchOver(workingSchema, source, target);
 }
 
-async function switchOver(workspace: Workspace, source: Table, target: Table): Promise<void> {
-  workspace.replace(target);
-  workspace.replace({ ...source, move: 'left' });
-  await workspace.save();
-  workspace.replace({ ...target, move: undefined });
-  await workspace.save();
+async function switchOver(workingSchema: WorkingSchema, source: Table, target: Table): Promise<void> {
+  workingSchema.replace(target);
+  workingSchema.replace({ ...source, move: 'left' });
+  await workingSchema.save();
+  workingSchema.replace({ ...target, move: undefined });
+  await workingSchema.save();
 }
 
-async function haveSameRows({ coordinator }: Workspace, source: Table, target: Table): Promise<boolean> {
+async function haveSameRows({ coordinator }: WorkingSchema, source: Table, target: Table): Promise<boolean> {
   const [from, to] = [entityOf(ownPartsOf(source)), entityOf(ownPartsOf(target))];
   const shapeOf = ({ columns }: EntityModel): string => String(columns.map(({ name, type }) => [name, type]).sort());
   return shapeOf(from) === shapeOf(to) && (await firstDifference(coordinator, { from, to })) === undefined;
 }
 
-async function carryCounterBack({ stores, coordinator }: Workspace, source: Table, target: Table): Promise<void> {
+async function carryCounterBack({ stores, coordinator }: WorkingSchema, source: Table, target: Table): Promise<void> {
   const to = entityOf(target);
   if (!counterOf(to)) return;
   let highestKey = 0n;
@@ -100,21 +100,21 @@ function arriving(source: Table, store: string): Table {
   };
 }
 
-async function copy(workspace: Workspace, source: Table, target: Table): Promise<void> {
-  const { stores, coordinator } = workspace;
+async function copy(workingSchema: WorkingSchema, source: Table, target: Table): Promise<void> {
+  const { stores, coordinator } = workingSchema;
   const [from, to] = [entityOf(source), entityOf(target)];
   await settleCommits(stores, source);
   const sent = { count: 0, digest: 0n };
   let highestKey = 0n;
-  for await (const rows of allRows(coordinator, withClock(from, workspace.survey))) {
-    await workspace.assertLocked();
+  for await (const rows of allRows(coordinator, withClock(from, workingSchema.snapshot))) {
+    await workingSchema.assertLocked();
     await loadRows(stores, to, rows);
     highestKey = highestOf(highestKey, highestKeyAmong(to, rows));
     if (source.ttl !== undefined) addTo(sent, from, rows);
   }
-  const copied = await fingerprintOf(workspace, to);
+  const copied = await fingerprintOf(workingSchema, to);
   // The source is read afresh, so that a write during the copy shows as a difference. Rows that expire would too.
-  const original = source.ttl === undefined ? await fingerprintOf(workspace, from) : sent;
+  const original = source.ttl === undefined ? await fingerprintOf(workingSchema, from) : sent;
   if (copied.count !== original.count || copied.digest !== original.digest) {
     const difference = await firstDifference(coordinator, { from, to });
     throw new SetupError(
@@ -124,7 +124,7 @@ async function copy(workspace: Workspace, source: Table, target: Table): Promise
     );
   }
   await carryCounter(stores, from, to, highestKey);
-  workspace.log(`  Copied and verified ${original.count} rows. The old ones stay in ${labelOf(source)}.`);
+  workingSchema.log(`  Copied and verified ${original.count} rows. The old ones stay in ${labelOf(source)}.`);
 }
 
 /** The same for the same rows in any order. */
@@ -133,7 +133,7 @@ interface Fingerprint {
   digest: bigint;
 }
 
-async function fingerprintOf({ coordinator }: Workspace, entity: EntityModel): Promise<Fingerprint> {
+async function fingerprintOf({ coordinator }: WorkingSchema, entity: EntityModel): Promise<Fingerprint> {
   const fingerprint = { count: 0, digest: 0n };
   for await (const rows of allRows(coordinator, entity)) addTo(fingerprint, entity, rows);
   return fingerprint;

@@ -9,34 +9,45 @@ import { alignRows } from './align-rows';
 import { loosen, tighten, type Apply } from './reshape';
 import { firstDifference, type TablePair } from './row-differences';
 import { settleCommits, withClock } from './rows';
-import type { Workspace } from './workspace';
+import type { WorkingSchema } from './working-schema';
 
 /** Brings a table that a move left in line with `source`, in place, so that what no entity maps stays as it is. */
-export async function reuseTable(workspace: Workspace, source: Table, left: Table, apply: Apply): Promise<Table> {
+export async function reuseTable(
+  workingSchema: WorkingSchema,
+  source: Table,
+  left: Table,
+  apply: Apply,
+): Promise<Table> {
   const refusal = (reason: string): SetupError =>
     new SetupError(
       `${labelOf(source)} cannot be moved onto ${labelOf(left)}, and is still the one in use. ${reason} ` +
         `Correct that and run again, or drop ${labelOf(left)} first if nothing in it is needed.`,
     );
-  const current = await followKeyRenames(workspace, source, left, apply);
+  const current = await followKeyRenames(workingSchema, source, left, apply);
   const wanted = wantedShape(source, current);
   if (!(await loosen(apply, current, wanted))) throw refusal('The two tables have different keys.');
 
-  if (workspace.dryRun) workspace.log(`  Write the rows that differ to ${labelOf(left)}, and compare the two tables.`);
+  if (workingSchema.dryRun)
+    workingSchema.log(`  Write the rows that differ to ${labelOf(left)}, and compare the two tables.`);
   else {
-    await carryRows(workspace, source, await workspace.get(left)).catch((error: unknown) => {
+    await carryRows(workingSchema, source, await workingSchema.get(left)).catch((error: unknown) => {
       const isRefused = hasCode(error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION', 'BAD_USER_INPUT');
       throw error instanceof SetupError || isRefused ? refusal((error as Error).message) : error;
     });
   }
-  await tighten(apply, await workspace.get(left), wanted);
-  const table = await workspace.get(left);
+  await tighten(apply, await workingSchema.get(left), wanted);
+  const table = await workingSchema.get(left);
   const columns = table.columns.map((column) => ({ ...column, foreign: columnOf(wanted, column.name)?.foreign }));
   return { ...table, columns, entity: source.entity };
 }
 
 /** A key column cannot be dropped and added as the others are, so one that has a new name is renamed. */
-async function followKeyRenames(workspace: Workspace, source: Table, left: Table, apply: Apply): Promise<Table> {
+async function followKeyRenames(
+  workingSchema: WorkingSchema,
+  source: Table,
+  left: Table,
+  apply: Apply,
+): Promise<Table> {
   const gone = keyNames(left).filter((name) => !columnOf(source, name));
   const added = keyNames(source).filter((name) => !columnOf(left, name));
   if (gone.length !== added.length) return left;
@@ -44,7 +55,7 @@ async function followKeyRenames(workspace: Workspace, source: Table, left: Table
   const isReordered = key.some(({ column }, index) => column !== source.key[index]?.column);
   if (!sameKeyColumns({ key }, source) || (isReordered && (hasClustering(left) || hasClustering(source)))) return left;
   for (const [index, from] of gone.entries()) await apply({ kind: 'renameColumn', from, to: added[index] as string });
-  return workspace.get(left);
+  return workingSchema.get(left);
 }
 
 /** What the migrations have made of the source, together with all that only the database of `left` has. */
@@ -64,31 +75,31 @@ function wantedShape(source: Table, left: Table): Table {
   };
 }
 
-async function carryRows(workspace: Workspace, source: Table, target: Table): Promise<void> {
-  for (const table of [source, target]) await settleCommits(workspace.stores, table);
+async function carryRows(workingSchema: WorkingSchema, source: Table, target: Table): Promise<void> {
+  for (const table of [source, target]) await settleCommits(workingSchema.stores, table);
   const shared = target.columns.filter((column) => {
     const other = columnOf(source, column.name);
     if (!other || typeName(other) === typeName(column)) return other !== undefined;
-    workspace.log(`  "${column.name}" has no entity and another type in ${labelOf(target)}, so it stays as it is.`);
+    workingSchema.log(`  "${column.name}" has no entity and another type in ${labelOf(target)}, so it stays as it is.`);
     return false;
   });
   const names = shared.map(({ name }) => name);
   const filled = shared.filter((column) => isFilledByDatabase(target, column)).map(({ name }) => name);
   const pairOf = (columns: readonly string[]): TablePair => ({
-    from: withClock(entityOf(only(source, columns)), workspace.survey),
+    from: withClock(entityOf(only(source, columns)), workingSchema.snapshot),
     to: entityOf(only(target, columns)),
     filled,
   });
 
   // New rows go in without the columns that the database fills, for which the source may have nothing.
-  let written = await alignRows(workspace, pairOf(names.filter((name) => !filled.includes(name))));
-  if (filled.length > 0) written += await alignRows(workspace, pairOf(names));
+  let written = await alignRows(workingSchema, pairOf(names.filter((name) => !filled.includes(name))));
+  if (filled.length > 0) written += await alignRows(workingSchema, pairOf(names));
   // Rows that expire meanwhile would show as a difference.
-  const difference = source.ttl === undefined && (await firstDifference(workspace.coordinator, pairOf(names)));
+  const difference = source.ttl === undefined && (await firstDifference(workingSchema.coordinator, pairOf(names)));
   if (difference) {
     throw new SetupError(`The copy differs from the original. ${difference} Something may be writing to either.`);
   }
-  workspace.log(`  Kept ${labelOf(target)}, made ${written} changes to its rows, and verified them.`);
+  workingSchema.log(`  Kept ${labelOf(target)}, made ${written} changes to its rows, and verified them.`);
 }
 
 function isFilledByDatabase(table: Table, column: Column): boolean {

@@ -17,7 +17,7 @@ import type { Edge } from '../../query/query';
 import { inParts, rowsIfSmall } from '../../query/rows-in-batches';
 import { inTransaction } from '../../stores/in-transaction';
 import type { StoreSet } from '../../stores/store-set';
-import type { Survey } from '../state/survey';
+import type { SchemaSnapshot } from '../state/schema-snapshot';
 import { entityOf } from '../structure/store-shape';
 import { columnOf, labelOf, type Reference, type Table } from '../structure/table';
 
@@ -28,8 +28,8 @@ export async function hasRows(stores: StoreSet, table: Table): Promise<boolean> 
 }
 
 /** Some stores tell expired rows by the time of their last write, which only the entity can point to. */
-export function withClock(table: EntityModel, survey: Survey): EntityModel {
-  const { roles } = survey.wanted.find(({ entity }) => entity.table === table.table)?.entity ?? table;
+export function withClock(table: EntityModel, snapshot: SchemaSnapshot): EntityModel {
+  const { roles } = snapshot.wanted.find(({ entity }) => entity.table === table.table)?.entity ?? table;
   const clock =
     table.ttl === undefined ? undefined : table.column.get((roles.updatedAt ?? roles.createdAt)?.name ?? '');
   return clock ? { ...table, roles: { updatedAt: clock } } : table;
@@ -89,7 +89,7 @@ function rowsWithKeys(coordinator: Coordinator, entity: EntityModel, keys: reado
 export async function loadRows(stores: StoreSet, entity: EntityModel, rows: readonly Row[]): Promise<void> {
   const { store } = stores.of(entity);
   const { writer } = store;
-  await store.makeRoom?.(entity, rows);
+  await store.ensureShards?.(entity, rows);
   if (writer.style === 'records') {
     const swaps = rows.map((row) => ({
       entity,

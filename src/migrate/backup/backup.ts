@@ -2,8 +2,8 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { lastKeyOf } from '../apply/counters';
 import { allRows, settleCommits } from '../apply/rows';
-import type { Observer, Workspace } from '../apply/workspace';
-import type { HistoryEntry } from '../state/ledger';
+import type { Observer, WorkingSchema } from '../apply/working-schema';
+import type { HistoryEntry } from '../state/state-table';
 import { evolve, type Operation } from '../structure/operation';
 import { entityOf } from '../structure/store-shape';
 import { addressOf, columnOf, labelOf, sameTable, type Table, type TableAddress } from '../structure/table';
@@ -20,7 +20,7 @@ export class Backup implements Observer {
   private readonly undoings: Operation[] = [];
 
   constructor(
-    private readonly workspace: Workspace,
+    private readonly workingSchema: WorkingSchema,
     private readonly parent: string,
     history: readonly HistoryEntry[],
     /** `undefined` means embedded stores only. */
@@ -41,22 +41,22 @@ export class Backup implements Observer {
   }
 
   async beforeRows(address: TableAddress): Promise<void> {
-    const { workspace, manifest } = this;
-    if (this.seen.some((other) => sameTable(other, address, workspace.survey.databaseOf))) return;
+    const { workingSchema, manifest } = this;
+    if (this.seen.some((other) => sameTable(other, address, workingSchema.snapshot.databaseOf))) return;
     this.seen.push(address);
-    const table = await workspace.find(address);
+    const table = await workingSchema.find(address);
     if (!this.covers(address.store) || table?.key.length === 0) {
       manifest.unsaved.push(labelOf(address));
-      if (this.covers(address.store)) workspace.log(`  ${labelOf(address)} has no key, and is not in the backup.`);
+      if (this.covers(address.store)) workingSchema.log(`  ${labelOf(address)} has no key, and is not in the backup.`);
     } else if (table) {
       const file = `${manifest.saved.length + 1}.jsonl.gz`;
       const entity = entityOf(table);
-      await settleCommits(workspace.stores, table);
-      const rows = await writeRows(join(await this.open(), file), entity, allRows(workspace.coordinator, entity));
-      const lastKey = table.entity === undefined ? undefined : await lastKeyOf(workspace.stores, entity);
+      await settleCommits(workingSchema.stores, table);
+      const rows = await writeRows(join(await this.open(), file), entity, allRows(workingSchema.coordinator, entity));
+      const lastKey = table.entity === undefined ? undefined : await lastKeyOf(workingSchema.stores, entity);
       manifest.saved.push({ table: this.beforeRenames(table), file, rows, lastKey: lastKey?.toString() });
-      for (const text of workspace.survey.stateOf(table.store).inspected(table)?.unmapped ?? []) {
-        workspace.log(`  Not in the backup of ${labelOf(table)}: ${text}`);
+      for (const text of workingSchema.snapshot.stateOf(table.store).inspected(table)?.unmapped ?? []) {
+        workingSchema.log(`  Not in the backup of ${labelOf(table)}: ${text}`);
       }
     } else {
       manifest.absent.push(addressOf(address));
@@ -66,7 +66,7 @@ export class Backup implements Observer {
 
   /** There is no telling what a raw statement touches. */
   async beforeStatement(store: string): Promise<void> {
-    const participant = this.workspace.stores.named(store);
+    const participant = this.workingSchema.stores.named(store);
     if (this.wholeStores.has(participant.name)) return;
     this.wholeStores.add(participant.name);
     if (!this.covers(store)) {
@@ -79,7 +79,7 @@ export class Backup implements Observer {
   }
 
   private async noteUndoing(rename: Operation): Promise<void> {
-    const table = await this.workspace.find(rename.table);
+    const table = await this.workingSchema.find(rename.table);
     if (table && rename.kind === 'rename') {
       const { store, ...to } = rename.table;
       this.undoings.unshift({ kind: 'rename', table: { store, ...rename.to }, to });
@@ -90,12 +90,12 @@ export class Backup implements Observer {
 
   /** A table's references follow the renames of its parents, which a restore takes back. */
   private beforeRenames(table: Table): Table {
-    const { databaseOf } = this.workspace.survey;
+    const { databaseOf } = this.workingSchema.snapshot;
     return this.undoings.reduce((earlier, undoing) => evolve([earlier], undoing, databaseOf)[0] ?? earlier, table);
   }
 
   private covers(store: string): boolean {
-    return this.wanted ?? this.workspace.stores.named(store).store.embedded ?? false;
+    return this.wanted ?? this.workingSchema.stores.named(store).store.embedded ?? false;
   }
 
   private async open(): Promise<string> {
@@ -110,7 +110,7 @@ export class Backup implements Observer {
     await mkdir(folder, { recursive: true, mode: 0o700 });
     // Rows do not belong in version control.
     await writeFile(join(folder, '.gitignore'), '*\n');
-    this.workspace.log(`  Saving the affected data in ${folder}`);
+    this.workingSchema.log(`  Saving the affected data in ${folder}`);
     return (this.folder = folder);
   }
 

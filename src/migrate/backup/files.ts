@@ -11,7 +11,7 @@ import { BATCH_BYTES } from '../../query/memory/sizes';
 import { textChunks } from '../../query/text-chunks';
 import { parseJsonFile } from '../../text/text-file';
 import { BATCH_ROWS } from '../apply/rows';
-import type { HistoryEntry } from '../state/ledger';
+import type { HistoryEntry } from '../state/state-table';
 import type { Operation } from '../structure/operation';
 import type { Table, TableAddress } from '../structure/table';
 

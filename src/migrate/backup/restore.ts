@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import { applyOperation } from '../apply/apply-operation';
-import type { Workspace } from '../apply/workspace';
+import type { WorkingSchema } from '../apply/working-schema';
 import type { Operation } from '../structure/operation';
 import { entityOf } from '../structure/store-shape';
 import { addressOf, columnOf, labelOf, sameTable, targetOf, type TableAddress } from '../structure/table';
@@ -33,25 +33,25 @@ export async function checkBackup(folder: string, partial: boolean): Promise<Man
 
 /** Puts the backup's tables, their rows and the history back as they were. It can be run again if it is cut short. */
 export async function restoreBackup(
-  workspace: Workspace,
+  workingSchema: WorkingSchema,
   history: History,
   folder: string,
   manifest: Manifest,
 ): Promise<void> {
   const { saved, absent } = manifest;
   const affected = [...saved.map(({ table }) => table), ...absent];
-  for (const address of affected) await workspace.find(address);
-  for (const rename of [...manifest.renames].reverse()) await undoRename(workspace, rename);
+  for (const address of affected) await workingSchema.find(address);
+  for (const rename of [...manifest.renames].reverse()) await undoRename(workingSchema, rename);
 
   // Without references, rows can go back in any order.
   const isAffected = (address: TableAddress): boolean =>
-    affected.some((other) => sameTable(other, address, workspace.survey.databaseOf));
+    affected.some((other) => sameTable(other, address, workingSchema.snapshot.databaseOf));
   for (const store of new Set(affected.map((address) => address.store))) {
-    for (const { name, schema } of await workspace.stores.named(store).store.structure.inspect()) {
-      await workspace.find(addressOf({ store, name, schema }));
+    for (const { name, schema } of await workingSchema.stores.named(store).store.structure.inspect()) {
+      await workingSchema.find(addressOf({ store, name, schema }));
     }
   }
-  const attached = workspace.tables.flatMap((table) =>
+  const attached = workingSchema.tables.flatMap((table) =>
     table.references
       .filter((reference) => isAffected(table) || isAffected(targetOf(reference)))
       .map((reference) => ({ kind: 'addReference' as const, table: addressOf(table), reference })),
@@ -60,20 +60,20 @@ export async function restoreBackup(
   await writeManifest(folder, { ...manifest, detached });
   for (const operation of attached) {
     // One that the database cannot drop stays, which is why parents are restored first.
-    await applyOperation(workspace, { ...operation, kind: 'dropReference' }).catch((error: unknown) => {
+    await applyOperation(workingSchema, { ...operation, kind: 'dropReference' }).catch((error: unknown) => {
       if (!(error instanceof SetupError)) throw error;
     });
   }
 
-  for (const table of absent) await applyOperation(workspace, { kind: 'drop', table });
+  for (const table of absent) await applyOperation(workingSchema, { kind: 'drop', table });
   for (const { table, file, lastKey } of parentsFirst(saved)) {
-    await restoreTable(workspace, table, join(folder, file), lastKey);
+    await restoreTable(workingSchema, table, join(folder, file), lastKey);
   }
   await history.set(manifest.history);
   const own = saved.flatMap(({ table }) =>
     table.references.map((reference): Operation => ({ kind: 'addReference', table, reference })),
   );
-  await reattach(workspace, [...own, ...detached]);
+  await reattach(workingSchema, [...own, ...detached]);
   await writeManifest(folder, { ...manifest, detached: undefined });
 }
 
@@ -86,21 +86,21 @@ function parentsFirst(saved: readonly SavedTable[]): SavedTable[] {
 }
 
 /** Renaming back keeps what a backup cannot hold, such as triggers and grants. */
-async function undoRename(workspace: Workspace, rename: Operation): Promise<void> {
-  const table = await workspace.find(rename.table);
+async function undoRename(workingSchema: WorkingSchema, rename: Operation): Promise<void> {
+  const table = await workingSchema.find(rename.table);
   if (rename.kind === 'renameColumn' && table && columnOf(table, rename.to) && !columnOf(table, rename.from)) {
-    await applyOperation(workspace, { ...rename, from: rename.to, to: rename.from });
+    await applyOperation(workingSchema, { ...rename, from: rename.to, to: rename.from });
   }
   if (rename.kind !== 'rename' || table) return;
   const { store, ...to } = rename.table;
-  const renamed = await workspace.find({ store, ...rename.to });
-  if (renamed) await applyOperation(workspace, { kind: 'rename', table: renamed, to });
+  const renamed = await workingSchema.find({ store, ...rename.to });
+  if (renamed) await applyOperation(workingSchema, { kind: 'rename', table: renamed, to });
 }
 
-async function reattach(workspace: Workspace, operations: readonly Operation[]): Promise<void> {
+async function reattach(workingSchema: WorkingSchema, operations: readonly Operation[]): Promise<void> {
   const problems: string[] = [];
   for (const operation of operations) {
-    await applyOperation(workspace, operation).catch((error: unknown) => {
+    await applyOperation(workingSchema, operation).catch((error: unknown) => {
       if (!(error instanceof SetupError)) throw error;
       problems.push(`- ${error.message}`);
     });

@@ -3,7 +3,7 @@ import type { Coordinator } from '../../commit/coordinator';
 import { sleep } from '../../commit/waiting';
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
-import type { Ledger, Records } from './ledger';
+import type { MigrationStateTable, Records } from './state-table';
 
 const SHORTEST_LEASE_MS = 2000;
 const POLL_MS = 100;
@@ -15,7 +15,7 @@ const POLL_MS = 100;
 export class MigrationLock {
   private readonly owner = randomUUID();
   private readonly leaseMs: number;
-  private readonly held: Ledger[] = [];
+  private readonly held: MigrationStateTable[] = [];
   private timer: NodeJS.Timeout | undefined;
   private renewing: Promise<void> | undefined;
   private renewedAt = performance.now();
@@ -25,12 +25,12 @@ export class MigrationLock {
     this.leaseMs = Math.max(2 * coordinator.stores.leaseMs, SHORTEST_LEASE_MS);
   }
 
-  async acquire(ledgers: readonly Ledger[], onWait: () => void): Promise<void> {
+  async acquire(stateTables: readonly MigrationStateTable[], onWait: () => void): Promise<void> {
     this.timer = setInterval(() => void this.renew().catch(() => undefined), this.leaseMs / 5).unref();
     const dead = new Set<string>();
-    for (const ledger of ledgers) {
-      await this.take(ledger, dead, onWait);
-      this.held.push(ledger);
+    for (const stateTable of stateTables) {
+      await this.take(stateTable, dead, onWait);
+      this.held.push(stateTable);
     }
   }
 
@@ -44,10 +44,12 @@ export class MigrationLock {
     clearInterval(this.timer);
     await this.renewing?.catch(() => undefined);
     // One that cannot be released runs out by itself.
-    await Promise.allSettled(this.held.map((ledger) => this.replace(ledger, (lock) => this.isOurs(lock), null)));
+    await Promise.allSettled(
+      this.held.map((stateTable) => this.replace(stateTable, (lock) => this.isOurs(lock), null)),
+    );
   }
 
-  private async take(ledger: Ledger, dead: Set<string>, onWait: () => void): Promise<void> {
+  private async take(stateTable: MigrationStateTable, dead: Set<string>, onWait: () => void): Promise<void> {
     let seen = { beat: -1, at: 0 };
     const isFree = (lock: Records['lock'] | undefined): boolean => {
       if (!lock?.owner || this.isOurs(lock)) return true;
@@ -57,7 +59,7 @@ export class MigrationLock {
     };
     for (;;) {
       try {
-        if (await this.replace(ledger, isFree, this.owner)) return;
+        if (await this.replace(stateTable, isFree, this.owner)) return;
         onWait();
       } catch (error) {
         if (!hasCode(error, 'CONFLICT', 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')) throw error;
@@ -69,8 +71,8 @@ export class MigrationLock {
   private renew(): Promise<void> {
     const renewAll = async (): Promise<void> => {
       const startedAt = performance.now();
-      const renewals = this.held.map(async (ledger) => {
-        if (!(await this.replace(ledger, (lock) => this.isOurs(lock), this.owner))) this.lost = true;
+      const renewals = this.held.map(async (stateTable) => {
+        if (!(await this.replace(stateTable, (lock) => this.isOurs(lock), this.owner))) this.lost = true;
       });
       await Promise.allSettled(renewals);
       await Promise.all(renewals);
@@ -84,13 +86,13 @@ export class MigrationLock {
   }
 
   private replace(
-    ledger: Ledger,
+    stateTable: MigrationStateTable,
     mayReplace: (lock: Records['lock'] | undefined) => boolean,
     owner: string | null,
   ): Promise<boolean> {
     return this.coordinator.run(async (unit) => {
       let replaced = false;
-      await ledger.stage(unit, 'lock', (lock) => {
+      await stateTable.stage(unit, 'lock', (lock) => {
         replaced = mayReplace(lock);
         return replaced ? { owner, beat: (lock?.beat ?? 0) + 1, leaseMs: this.leaseMs } : undefined;
       });

@@ -6,7 +6,7 @@ import { reconcile } from '../structure/reconcile';
 import { addressOf, sameName, sameTable, targetOf } from '../structure/table';
 import type { DatabaseOf, Reference, Table, TableAddress } from '../structure/table';
 import { addressesOf, type Wanted } from '../structure/wanted';
-import type { Ledger, Records } from './ledger';
+import type { MigrationStateTable, Records } from './state-table';
 
 /** One store as it was found: what it reports, and what its ledger says. */
 export class StoreState {
@@ -20,23 +20,26 @@ export class StoreState {
 
   constructor(
     private readonly stores: StoreSet,
-    readonly ledger: Ledger,
+    readonly stateTable: MigrationStateTable,
     readonly wanted: readonly Wanted[],
   ) {}
 
   get participant(): Participant {
-    return this.ledger.participant;
+    return this.stateTable.participant;
   }
 
   async load(): Promise<void> {
     const { store, system, entities } = this.participant;
-    const ownEntities = system ? [...entities.filter(({ origin }) => origin === 'system'), this.ledger.entity] : [];
+    const ownEntities = system ? [...entities.filter(({ origin }) => origin === 'system'), this.stateTable.entity] : [];
     const own = ownEntities.map((entity) => store.structure.shapeOf(entity));
     this.looked.length = 0;
     await this.look([...own, { name: CATALOGUE_TABLE }, ...this.wanted.flatMap(addressesOf)]);
     this.missingOwn = own.filter((shape) => this.inspected(shape)?.needsAdoption ?? !this.inspected(shape));
-    if (!system || this.missingOwn.some(({ name }) => name === this.ledger.entity.table)) return;
-    [this.record, this.history] = await Promise.all([this.ledger.read('structure'), this.ledger.read('history')]);
+    if (!system || this.missingOwn.some(({ name }) => name === this.stateTable.entity.table)) return;
+    [this.record, this.history] = await Promise.all([
+      this.stateTable.read('structure'),
+      this.stateTable.read('history'),
+    ]);
     await this.look(this.record?.tables ?? []);
   }
 

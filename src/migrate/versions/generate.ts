@@ -7,7 +7,7 @@ import { describeOperation } from '../structure/operation';
 import type { Plan } from '../structure/plan';
 import { ownPartsOf, sameTable, type Table } from '../structure/table';
 import { wantedBy, type Wanted } from '../structure/wanted';
-import { withSurvey } from '../with-survey';
+import { withSnapshot } from '../with-snapshot';
 import { migrationFiles, readSnapshot, writeMigration, type MigrationFile, type Snapshot } from './files';
 import { printMigration, remarksOn } from './print';
 
@@ -83,11 +83,11 @@ async function lastSnapshot(files: readonly MigrationFile[]): Promise<Snapshot |
 
 /** Before there are migrations, the stores themselves are the last known structure. */
 function planFromStores(stores: StoreSet, { allowDataLoss }: LossOptions): Promise<{ plan: Plan; base?: Table[] }> {
-  return withSurvey(stores, false, (survey) => {
-    const plan = survey.plan();
-    if (!allowDataLoss) plan.obstacles.push(...survey.stranded());
-    const found = survey.tables();
-    const base = survey.writable.flatMap((state) => survey.recordFor(state, found).tables).filter(({ move }) => !move);
+  return withSnapshot(stores, false, (live) => {
+    const plan = live.plan();
+    if (!allowDataLoss) plan.obstacles.push(...live.stranded());
+    const found = live.tables();
+    const base = live.writable.flatMap((state) => live.recordFor(state, found).tables).filter(({ move }) => !move);
     return Promise.resolve({ plan, base: base.length > 0 ? base : undefined });
   });
 }

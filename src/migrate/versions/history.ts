@@ -1,15 +1,15 @@
-import type { Unit } from '../../commit/unit';
-import { allEnded } from '../../commit/waiting';
+import type { UnitOfWork } from '../../commit/unit-of-work';
+import { settleAll } from '../../commit/waiting';
 import { SetupError } from '../../errors/setup-error';
-import type { Workspace } from '../apply/workspace';
-import type { HistoryEntry, Records } from '../state/ledger';
+import type { WorkingSchema } from '../apply/working-schema';
+import type { HistoryEntry, Records } from '../state/state-table';
 
 /** The migrations that have run, as the holder of the lock keeps them. */
 export class History {
   private record: Records['history'];
 
-  constructor(private readonly workspace: Workspace) {
-    this.record = workspace.survey.history;
+  constructor(private readonly workingSchema: WorkingSchema) {
+    this.record = workingSchema.snapshot.history;
   }
 
   get entries(): readonly HistoryEntry[] {
@@ -18,25 +18,25 @@ export class History {
 
   /** Writes the entries to every store. */
   async set(entries: readonly HistoryEntry[]): Promise<void> {
-    const { survey, dryRun } = this.workspace;
-    await this.workspace.assertLocked();
+    const { snapshot, dryRun } = this.workingSchema;
+    await this.workingSchema.assertLocked();
     this.record = { revision: this.record.revision + 1, entries };
-    if (!dryRun) await allEnded(survey.writable.map(({ ledger }) => ledger.write('history', this.record)));
+    if (!dryRun) await settleAll(snapshot.writable.map(({ stateTable }) => stateTable.write('history', this.record)));
   }
 
   /** Writes the entries to one store, in one commit with `work`. */
   async setWith(
     store: string,
     entries: readonly HistoryEntry[],
-    work?: (unit: Unit) => Promise<void> | void,
+    work?: (unit: UnitOfWork) => Promise<void> | void,
   ): Promise<void> {
-    const { ledger } = this.workspace.writableState(store);
+    const { stateTable } = this.workingSchema.writableState(store);
     const { revision } = this.record;
     const record = { revision: revision + 1, entries };
-    await this.workspace.assertLocked();
-    await this.workspace.coordinator.run(async (unit) => {
+    await this.workingSchema.assertLocked();
+    await this.workingSchema.coordinator.run(async (unit) => {
       await work?.(unit);
-      await ledger.stage(unit, 'history', (current) => {
+      await stateTable.stage(unit, 'history', (current) => {
         if ((current?.revision ?? 0) > revision) throw new SetupError('Another process has taken over the migration.');
         return record;
       });

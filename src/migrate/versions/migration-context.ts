@@ -6,7 +6,7 @@ import { COLUMN_TYPES } from '../../model/values/coerce';
 import { withoutUndefined } from '../../stores/plain-shape';
 import { applyOperation } from '../apply/apply-operation';
 import { pagesOf } from '../apply/rows';
-import type { Workspace } from '../apply/workspace';
+import type { WorkingSchema } from '../apply/working-schema';
 import type { Step } from '../structure/operation';
 import { COLUMN_FACTS } from '../structure/reconcile';
 import { entityOf } from '../structure/store-shape';
@@ -14,14 +14,14 @@ import { keyNames } from '../../stores/shape-names';
 import { addressOf, columnOf, labelOf } from '../structure/table';
 import type { Column, Reference, Table, TableAddress } from '../structure/table';
 import type { ColumnDefinition, Migration, MigrationTable, ReferenceTarget, TableDefinition } from './migration';
-import { changeRows, insertRows, plainRow, type Fate } from './row-steps';
+import { changeRows, insertRows, plainRow, type RowOutcome } from './row-steps';
 import type { Advance, Run } from './run';
 
 const contentOf = (...parts: unknown[]): string =>
   JSON.stringify(parts, (_key, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
 
-export function migrationContext(workspace: Workspace, run: Run): Migration {
-  const { stores, dryRun, coordinator, log } = workspace;
+export function migrationContext(workingSchema: WorkingSchema, run: Run): Migration {
+  const { stores, dryRun, coordinator, log } = workingSchema;
   const send = async (name: string, statement: unknown, parameters: readonly unknown[]): Promise<unknown> => {
     const { store } = stores.named(name);
     if (!store.raw) throw new SetupError(`The store "${name}" takes no raw statements.`);
@@ -29,33 +29,33 @@ export function migrationContext(workspace: Workspace, run: Run): Migration {
   };
   return {
     dryRun,
-    table: (store, name, { schema } = {}) => tableContext(workspace, run, addressOf({ store, name, schema })),
+    table: (store, name, { schema } = {}) => tableContext(workingSchema, run, addressOf({ store, name, schema })),
     kindOf: (store) => stores.named(store).store.kind,
     query: async (store, statement, parameters = []) => (dryRun ? [] : send(store, statement, parameters)),
     raw: (store, statement, parameters = [], { transaction = true } = {}) =>
       run.step(store, contentOf(store, statement, parameters), async (advance) => {
-        workspace.writableState(store);
+        workingSchema.writableState(store);
         log(`${store}: ${typeof statement === 'string' ? statement : contentOf(statement).slice(1, -1)}`);
         if (dryRun) return;
-        await workspace.observer?.beforeStatement(store);
-        await workspace.save();
+        await workingSchema.observer?.beforeStatement(store);
+        await workingSchema.save();
         if (transaction && coordinator.stores.named(store).store.writer.style === 'transactions') {
           await advance(async (unit) => void (await unit.raw(store, statement, parameters)));
         } else {
           await send(store, statement, parameters);
           await advance();
         }
-        await workspace.reload();
+        await workingSchema.reload();
       }),
   };
 }
 
-function tableContext(workspace: Workspace, run: Run, table: TableAddress): MigrationTable {
+function tableContext(workingSchema: WorkingSchema, run: Run, table: TableAddress): MigrationTable {
   const change = (build: () => Step): Promise<void> => {
     const operation = { ...build(), table };
     return run.step(table.store, contentOf(operation), async (advance) => {
-      await applyOperation(workspace, operation);
-      await workspace.save();
+      await applyOperation(workingSchema, operation);
+      await workingSchema.save();
       await advance();
     });
   };
@@ -65,15 +65,15 @@ function tableContext(workspace: Workspace, run: Run, table: TableAddress): Migr
     work: (entity: EntityModel, advance: Advance, from?: string) => Promise<void>,
   ): Promise<void> =>
     run.step(table.store, contentOf(verb, table, source.replace(/\s+/g, '')), async (advance, from) => {
-      workspace.log(`${labelOf(table)}: ${verb} rows`);
-      const entity = entityOf(await keyed(workspace, table));
-      if (workspace.dryRun) return;
-      await workspace.observer?.beforeRows(table);
-      workspace.coordinator.watch(entity);
+      workingSchema.log(`${labelOf(table)}: ${verb} rows`);
+      const entity = entityOf(await keyed(workingSchema, table));
+      if (workingSchema.dryRun) return;
+      await workingSchema.observer?.beforeRows(table);
+      workingSchema.coordinator.watch(entity);
       await work(entity, advance, from);
     });
-  const eachRow = (verb: string, source: unknown, fateOf: (row: Row) => Promise<Fate>): Promise<void> =>
-    overRows(verb, String(source), (entity, advance, from) => changeRows(workspace, entity, fateOf, advance, from));
+  const eachRow = (verb: string, source: unknown, fateOf: (row: Row) => Promise<RowOutcome>): Promise<void> =>
+    overRows(verb, String(source), (entity, advance, from) => changeRows(workingSchema, entity, fateOf, advance, from));
   const referenceTo = (columns: readonly string[], target: ReferenceTarget): Reference => {
     const { store = table.store, schema, columns: targetColumns, onDelete, onUpdate } = target;
     // Only a foreign key has actions, so they ask for one even where Storeweave makes none of its own.
@@ -102,9 +102,9 @@ function tableContext(workspace: Workspace, run: Run, table: TableAddress): Migr
       change(() => ({ kind: 'dropReference', reference: referenceTo(columns, target) })),
 
     async *rows<T>(): AsyncGenerator<T> {
-      const entity = entityOf(await keyed(workspace, table));
-      if (workspace.dryRun) return;
-      for await (const { rows } of pagesOf(workspace.coordinator, entity)) {
+      const entity = entityOf(await keyed(workingSchema, table));
+      if (workingSchema.dryRun) return;
+      for await (const { rows } of pagesOf(workingSchema.coordinator, entity)) {
         yield* rows.map((row) => plainRow(entity, row) as T);
       }
     },
@@ -115,8 +115,8 @@ function tableContext(workspace: Workspace, run: Run, table: TableAddress): Migr
   };
 }
 
-async function keyed(workspace: Workspace, address: TableAddress): Promise<Table> {
-  const table = await workspace.get(address);
+async function keyed(workingSchema: WorkingSchema, address: TableAddress): Promise<Table> {
+  const table = await workingSchema.get(address);
   if (table.key.length === 0) throw new SetupError(`${labelOf(table)} has no key. Use a raw statement for its rows.`);
   return table;
 }

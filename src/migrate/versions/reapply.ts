@@ -1,4 +1,4 @@
-import type { Workspace } from '../apply/workspace';
+import type { WorkingSchema } from '../apply/working-schema';
 import { addressOf, labelOf, type TableAddress } from '../structure/table';
 import type { MigrationModule } from './files';
 import type { Migration, MigrationTable } from './migration';
@@ -18,16 +18,20 @@ interface Call {
  * An `up` for a migration that is partly undone, if one is safe. A structure step leaves alone what is already so, and
  * may be repeated. A step on rows may not, as nothing tells whether `down` has come as far as undoing it.
  */
-export async function reapplying(workspace: Workspace, module: MigrationModule): Promise<MigrationModule | undefined> {
-  const calls = await structureCalls(workspace, (db) => module.up(db));
-  if (!calls || reusesName(calls) || !(await structureCalls(workspace, (db) => module.down?.(db)))) return undefined;
+export async function reapplying(
+  workingSchema: WorkingSchema,
+  module: MigrationModule,
+): Promise<MigrationModule | undefined> {
+  const calls = await structureCalls(workingSchema, (db) => module.up(db));
+  if (!calls || reusesName(calls) || !(await structureCalls(workingSchema, (db) => module.down?.(db))))
+    return undefined;
   const gone = new Set(calls.map((call) => namesOf(call).removed));
   return {
     async up(db) {
       for (const call of calls) {
         const { table, step, args } = call;
         // The table was dropped or renamed further on, and still is.
-        if (step !== 'rename' && gone.has(labelOf(table)) && !(await workspace.find(table))) continue;
+        if (step !== 'rename' && gone.has(labelOf(table)) && !(await workingSchema.find(table))) continue;
         const steps = db.table(table.store, table.name, table);
         await (steps[step] as (...args: readonly unknown[]) => Promise<void>)(...args);
       }
@@ -36,7 +40,10 @@ export async function reapplying(workspace: Workspace, module: MigrationModule):
 }
 
 /** Lists a function's steps and runs none. Gives nothing if it does anything but change the structure. */
-async function structureCalls(workspace: Workspace, run: (db: Migration) => unknown): Promise<Call[] | undefined> {
+async function structureCalls(
+  workingSchema: WorkingSchema,
+  run: (db: Migration) => unknown,
+): Promise<Call[] | undefined> {
   const calls: Call[] = [];
   let isStructural = true;
   const stop = (): never => {
@@ -53,9 +60,9 @@ async function structureCalls(workspace: Workspace, run: (db: Migration) => unkn
   };
   try {
     await run({
-      dryRun: workspace.dryRun,
+      dryRun: workingSchema.dryRun,
       table: (store, name, { schema } = {}) => tableOf(addressOf({ store, name, schema })),
-      kindOf: (store) => workspace.stores.named(store).store.kind,
+      kindOf: (store) => workingSchema.stores.named(store).store.kind,
       raw: stop,
       query: stop,
     });

@@ -1,5 +1,5 @@
 import { v7 as uuid } from 'uuid';
-import type { Unit } from '../../commit/unit';
+import type { UnitOfWork } from '../../commit/unit-of-work';
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
 import { isCounter } from '../../model/counters';
@@ -8,12 +8,12 @@ import { sameValue } from '../../model/values/compare';
 import { storableValue } from '../../model/values/storable';
 import { copyValue } from '../../model/values/copy';
 import { BATCH_ROWS, pagesOf } from '../apply/rows';
-import type { Workspace } from '../apply/workspace';
+import type { WorkingSchema } from '../apply/working-schema';
 import { columnOf } from '../structure/table';
 import type { Advance } from './run';
 
 /** What becomes of one row: these changes, removal, or nothing. */
-export type Fate = Row | 'delete' | undefined;
+export type RowOutcome = Row | 'delete' | undefined;
 
 function columnNamed(entity: EntityModel, name: string): ColumnModel {
   const column = columnOf(entity, name);
@@ -28,14 +28,14 @@ export function plainRow(entity: EntityModel, row: Row): Row {
 
 /** Goes through a table a page at a time. Each page's writes commit with the cursor that follows it. */
 export async function changeRows(
-  { coordinator }: Workspace,
+  { coordinator }: WorkingSchema,
   entity: EntityModel,
-  fateOf: (row: Row) => Promise<Fate>,
+  fateOf: (row: Row) => Promise<RowOutcome>,
   advance: Advance,
   from: string | undefined,
 ): Promise<void> {
   for await (const { rows, cursor } of pagesOf(coordinator, entity, from)) {
-    const writes: ((unit: Unit) => void)[] = [];
+    const writes: ((unit: UnitOfWork) => void)[] = [];
     for (const row of rows) {
       const fate = await fateOf(plainRow(entity, row));
       const changes = typeof fate === 'object' ? changesTo(entity, row, fate) : {};
@@ -70,7 +70,7 @@ export async function insertRows(
 ): Promise<void> {
   let batch: Row[] = [];
   let count = 0;
-  const write = (unit: Unit): Promise<void> => insertBatch(unit, entity, batch);
+  const write = (unit: UnitOfWork): Promise<void> => insertBatch(unit, entity, batch);
   for await (const row of rows) {
     if (++count <= Number(from ?? 0)) continue;
     batch.push(row as Row);
@@ -81,7 +81,7 @@ export async function insertRows(
   await advance(write);
 }
 
-async function insertBatch(unit: Unit, entity: EntityModel, rows: readonly Row[]): Promise<void> {
+async function insertBatch(unit: UnitOfWork, entity: EntityModel, rows: readonly Row[]): Promise<void> {
   const generated = entity.key.find((column) => column.generated);
   const isKeyless = (row: Row): boolean => generated !== undefined && row[generated.name] === undefined;
   const insert = (given: Row): void => {

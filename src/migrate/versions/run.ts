@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
-import type { Unit } from '../../commit/unit';
+import type { UnitOfWork } from '../../commit/unit-of-work';
 import { SetupError } from '../../errors/setup-error';
-import type { HistoryEntry, Progress } from '../state/ledger';
+import type { HistoryEntry, Progress } from '../state/state-table';
 import type { MigrationFile } from './files';
 import type { History } from './history';
 
 /** Commits a step's writes together with how far it has come. With no position, the step is done. */
-export type Advance = (work?: (unit: Unit) => Promise<void> | void, position?: string) => Promise<void>;
+export type Advance = (work?: (unit: UnitOfWork) => Promise<void> | void, position?: string) => Promise<void>;
 
 /**
  * One run of a migration. Steps are known by their content rather than their place, so a run can resume after the

@@ -3,10 +3,10 @@ import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
 import { applyOperation } from '../apply/apply-operation';
-import { adoptTables } from '../apply/open-workspace';
-import type { WorkOptions, Workspace } from '../apply/workspace';
+import { adoptTables } from '../apply/open-working-schema';
+import type { WorkOptions, WorkingSchema } from '../apply/working-schema';
 import type { Backup } from '../backup/backup';
-import type { Progress } from '../state/ledger';
+import type { Progress } from '../state/state-table';
 import { sameName, type Table } from '../structure/table';
 import { loadMigration, readSnapshot, type MigrationFile, type MigrationModule, type ModuleLoader } from './files';
 import type { History } from './history';
@@ -28,7 +28,7 @@ export interface RunOptions extends WorkOptions {
 /** Runs migration files, for the holder of the lock. */
 export class Runner {
   constructor(
-    private readonly workspace: Workspace,
+    private readonly workingSchema: WorkingSchema,
     private readonly history: History,
     private readonly files: readonly MigrationFile[],
     private readonly backup: Backup,
@@ -36,7 +36,7 @@ export class Runner {
   ) {}
 
   async up(): Promise<string[]> {
-    const { workspace, history, files, options } = this;
+    const { workingSchema, history, files, options } = this;
     await this.checkEdits();
     const wanted = options.to === undefined ? files : files.slice(0, indexOfName(files, options.to) + 1);
     const entryOf = ({ name }: MigrationFile): History['entries'][number] | undefined =>
@@ -46,7 +46,7 @@ export class Runner {
     const halfUndone = history.entries.find(({ progress }) => progress?.direction === 'down');
     if (halfUndone && !options.recordOnly) {
       const index = pending.findIndex(({ name }) => name === halfUndone.name);
-      const again = modules[index] && (await reapplying(workspace, modules[index]));
+      const again = modules[index] && (await reapplying(workingSchema, modules[index]));
       if (!again) throw cannotReapply(halfUndone.name);
       modules[index] = again;
     }
@@ -54,19 +54,19 @@ export class Runner {
     const isFirstRun = first && pending.includes(first) && !entryOf(first) && !options.recordOnly;
     const base = (isFirstRun ? (await readSnapshot(first))?.base : undefined) ?? [];
     await this.assume(base);
-    await adoptTables(workspace);
+    await adoptTables(workingSchema);
     if (pending.length === 0) return [];
 
-    workspace.view(false);
+    workingSchema.view(false);
     await this.createIfAllMissing(base);
     for (const [index, file] of pending.entries()) await this.run(file, modules[index], 'up');
-    await workspace.save();
-    if (wanted.length === files.length) await workspace.reload(true);
+    await workingSchema.save();
+    if (wanted.length === files.length) await workingSchema.reload(true);
     return pending.map(({ name }) => name);
   }
 
   async down(): Promise<string[]> {
-    const { workspace, history, files, options } = this;
+    const { workingSchema, history, files, options } = this;
     await this.checkEdits();
     const { entries } = history;
     const undone = entries.slice(options.to === undefined ? -1 : indexOfName(entries, options.to) + 1).reverse();
@@ -81,7 +81,7 @@ export class Runner {
     const modules = await this.load(chosen);
     const oneWay = chosen.find((_file, index) => modules[index] && typeof modules[index].down !== 'function');
     if (oneWay) throw new SetupError(`${oneWay.name} has no "down", so it cannot be undone.`);
-    workspace.view(false);
+    workingSchema.view(false);
     for (const [index, file] of chosen.entries()) await this.run(file, modules[index], 'down');
     return chosen.map(({ name }) => name);
   }
@@ -111,26 +111,26 @@ export class Runner {
   /** A store that Storeweave never changed has no record of its own, so the first migration's stands in. */
   private async assume(base: readonly Table[]): Promise<void> {
     for (const table of base) {
-      const state = this.workspace.writableState(table.store);
+      const state = this.workingSchema.writableState(table.store);
       const { tables = [], elsewhere = [] } = state.record ?? {};
       await state.look([table]);
       if (!tables.some((each) => sameName(each, table))) state.record = { tables: [...tables, table], elsewhere };
     }
-    if (base.length > 0) this.workspace.view(true);
+    if (base.length > 0) this.workingSchema.view(true);
   }
 
   /** Migrations that began on existing tables also work on a store that is still empty. */
   private async createIfAllMissing(base: readonly Table[]): Promise<void> {
-    const { workspace } = this;
-    const { databaseOf } = workspace.survey;
-    const inUse = new Set(workspace.tables.map(({ store }) => databaseOf(store)));
+    const { workingSchema } = this;
+    const { databaseOf } = workingSchema.snapshot;
+    const inUse = new Set(workingSchema.tables.map(({ store }) => databaseOf(store)));
     const missing = base.filter(({ store }) => !inUse.has(databaseOf(store)));
     for (const table of missing) {
-      await applyOperation(workspace, { kind: 'create', table, definition: { ...table, references: [] } });
+      await applyOperation(workingSchema, { kind: 'create', table, definition: { ...table, references: [] } });
     }
     for (const table of missing) {
       for (const reference of table.references)
-        await applyOperation(workspace, { kind: 'addReference', table, reference });
+        await applyOperation(workingSchema, { kind: 'addReference', table, reference });
     }
   }
 
@@ -139,12 +139,12 @@ export class Runner {
     module: MigrationModule | undefined,
     direction: Progress['direction'],
   ): Promise<void> {
-    const { workspace } = this;
-    const run = new Run(this.history, file, direction, workspace.dryRun);
-    workspace.log(`${direction === 'up' ? 'Applying' : 'Undoing'} ${file.name}`);
-    if (!workspace.dryRun) workspace.observer = this.backup;
+    const { workingSchema } = this;
+    const run = new Run(this.history, file, direction, workingSchema.dryRun);
+    workingSchema.log(`${direction === 'up' ? 'Applying' : 'Undoing'} ${file.name}`);
+    if (!workingSchema.dryRun) workingSchema.observer = this.backup;
     try {
-      await module?.[direction]?.(migrationContext(workspace, run));
+      await module?.[direction]?.(migrationContext(workingSchema, run));
       if (run.isBusy) throw new SetupError('It returned before its last step had ended. Put "await" before each call.');
     } catch (cause) {
       const detail = hasCode(cause, 'BAD_USER_INPUT') && cause.cause ? ` (${messageOf(cause.cause)})` : '';
@@ -156,7 +156,7 @@ export class Runner {
         { cause },
       );
     } finally {
-      workspace.observer = undefined;
+      workingSchema.observer = undefined;
     }
     await run.finish();
   }

@@ -1,4 +1,4 @@
-import { Bell } from '../../changes/bell';
+import { Signal } from '../../changes/signal';
 import type { Logger } from '../../errors/logger';
 import { messageOf } from '../../errors/message-of';
 import { hasCode } from '../../errors/storeweave-error';
@@ -17,7 +17,7 @@ const ABANDONED_MS = 30_000;
 export class Follower {
   /** Whether the last round left the mirror following its feeds. */
   isHealthy = false;
-  private readonly timer = new Bell();
+  private readonly timer = new Signal();
   private isChecked = false;
   private hasFitted = false;
   private migrationsDueAt = 0;

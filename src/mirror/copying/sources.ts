@@ -2,7 +2,7 @@ import type { Feed, Lag } from '../../changes/feed';
 import type { Feeds } from '../../changes/feeds';
 import type { Coordinator } from '../../commit/coordinator';
 import { hasCode } from '../../errors/storeweave-error';
-import { Ledger } from '../../migrate/state/ledger';
+import { MigrationStateTable } from '../../migrate/state/state-table';
 import type { EntityModel, Row } from '../../model/model';
 import { EVERYTHING } from '../../query/filter';
 import { DEFAULT_DATA_LIMITS } from '../../query/limits';
@@ -14,7 +14,7 @@ export type Cursors = Readonly<Record<string, string>>;
 /** The stores that the mirror copies from. */
 export class Sources {
   readonly feeds: readonly Feed[];
-  private readonly ledgers: readonly Ledger[];
+  private readonly ledgers: readonly MigrationStateTable[];
 
   constructor(
     private readonly coordinator: Coordinator,
@@ -24,7 +24,7 @@ export class Sources {
     const unfollowed = entities.find((entity) => !coordinator.stores.of(entity).feed);
     if (unfollowed) throw cannotMirror(unfollowed, `the store "${unfollowed.store}" cannot keep a change feed`);
     this.feeds = [...new Set(entities.map((entity) => feeds.of(entity)))];
-    this.ledgers = this.feeds.map(({ tables }) => new Ledger(coordinator, tables.participant));
+    this.ledgers = this.feeds.map(({ tables }) => new MigrationStateTable(coordinator, tables.participant));
   }
 
   async ends(): Promise<Cursors> {

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, readdir, readFile, rename, rm, rmdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { Bell } from '../../changes/bell';
+import { Signal } from '../../changes/signal';
 import { sleep } from '../../commit/waiting';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
@@ -50,7 +50,7 @@ export class SyncRequests {
 
   async serve(rebuild: () => Promise<RowCounts>): Promise<void> {
     const { signal, folder } = this;
-    for (const timer = new Bell(); !signal.aborted; await timer.wait({ signal, timeoutMs: POLL_MS, unref: true })) {
+    for (const timer = new Signal(); !signal.aborted; await timer.wait({ signal, timeoutMs: POLL_MS, unref: true })) {
       const asked = (await readdir(folder).catch(() => [])).filter((name) => name.endsWith('.asked'));
       if (asked.length === 0 || !(await this.canOpen())) continue;
       // A request that was withdrawn meanwhile cannot be renamed.

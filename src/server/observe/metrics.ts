@@ -2,7 +2,7 @@ import { Counter, Gauge, Histogram, Registry, type Aggregator } from 'prom-clien
 import type { EntityCache } from '../../commit/cache/entity-cache';
 import type { Coordinator } from '../../commit/coordinator';
 import { coalesce } from '../../changes/coalesce';
-import { ifSoon } from '../../commit/waiting';
+import { withTimeout } from '../../commit/waiting';
 import type { ServerParts } from '../parts';
 
 const LAG_PATIENCE_MS = 2000;
@@ -77,7 +77,7 @@ export class Metrics {
 
   /** A lag that is not known has no sample, as 0 would say that all is well. */
   private watchMirror(mirror: NonNullable<ServerParts['mirror']>): void {
-    const known = coalesce(() => ifSoon(mirror.knownLag(), LAG_PATIENCE_MS));
+    const known = coalesce(() => withTimeout(mirror.knownLag(), LAG_PATIENCE_MS));
     const lag =
       (part: 'changes' | 'ms', unit: number) =>
       async (gauge: Gauge): Promise<void> => {

@@ -5,7 +5,7 @@ import { CloseCode, MessageType, parseMessage, stringifyMessage, type SubscribeP
 import type { WebSocket } from 'ws';
 import type { AccessContext } from '../../model/access';
 import { sizeOfValue } from '../../query/memory/sizes';
-import type { Gate } from '../gate';
+import type { RequestPipeline } from '../request-pipeline';
 import { LONGEST_TIMER_MS } from '../limits/deadline';
 import { pastLimit } from '../limits/limits';
 import type { Answer, Exchange } from '../operation/exchange';
@@ -13,7 +13,7 @@ import { idempotencyKeyOf, paramsOf } from '../operation/params';
 import { Refusal } from '../refusal';
 import type { Release, SocketMemory } from './memory';
 import { OPERATION_BYTES, sizeOfMessage } from './sizes';
-import { TRY_AGAIN_LATER, type Wire } from './wire';
+import { TRY_AGAIN_LATER, type FrameChannel } from './frame-channel';
 
 /** A message that takes no more than this is always read, so that a client at its limit can complete operations. */
 const SMALL_MESSAGE_BYTES = 2048;
@@ -28,10 +28,10 @@ export class Connection {
   private readonly open = new Set<AbortController>();
 
   constructor(
-    private readonly gate: Gate,
+    private readonly pipeline: RequestPipeline,
     private readonly socket: WebSocket,
     private readonly request: IncomingMessage,
-    private readonly wire: Wire,
+    private readonly channel: FrameChannel,
     private readonly memory: SocketMemory,
   ) {
     socket.once('close', () => this.release());
@@ -60,9 +60,9 @@ export class Connection {
     const headers = { ...this.request.headers, authorization };
     try {
       this.socket.once('close', this.memory.charge(sizeOfValue(connectionParams), 'intake'));
-      this.caller = await this.gate.admit({ headers, raw: this.request, connectionParams });
+      this.caller = await this.pipeline.admit({ headers, raw: this.request, connectionParams });
     } catch (error) {
-      const { result, status } = this.gate.operations.refuse(error, randomUUID(), performance.now());
+      const { result, status } = this.pipeline.operations.refuse(error, randomUUID(), performance.now());
       const code = status === 401 || status === 403 ? CloseCode.Forbidden : TRY_AGAIN_LATER;
       this.close(code, String(result.errors?.[0]?.extensions?.code));
       return false;
@@ -73,27 +73,27 @@ export class Connection {
 
   /** Gives errors for an operation that was refused before it ran. */
   async run(payload: SubscribePayload, isCancelled: () => boolean): Promise<Outcome | GraphQLError[]> {
-    const { gate, request, caller } = this;
+    const { pipeline, request, caller } = this;
     const requestId = randomUUID();
     const startedAt = performance.now();
     const controller = new AbortController();
     const charges: Release[] = [];
     let answer: Answer;
-    gate.enter();
+    pipeline.enter();
     try {
-      if (!caller || this.socket.readyState !== this.socket.OPEN || gate.isDraining) {
+      if (!caller || this.socket.readyState !== this.socket.OPEN || pipeline.isDraining) {
         throw new Refusal(503, 'STORE_UNAVAILABLE', 'This connection is closing. Connect again.');
       }
-      if (this.open.size >= gate.limits.maxSocketOperations) {
+      if (this.open.size >= pipeline.limits.maxSocketOperations) {
         const problem = 'This WebSocket would have more open operations than';
-        throw pastLimit(gate.limits, 'maxSocketOperations', problem, 'Complete some first.');
+        throw pastLimit(pipeline.limits, 'maxSocketOperations', problem, 'Complete some first.');
       }
-      gate.rate.charge(request, caller.user, 1);
+      pipeline.rate.charge(request, caller.user, 1);
       charges.push(this.memory.charge(OPERATION_BYTES, 'intake'));
       this.open.add(controller);
       const params = paramsOf(payload);
-      const endsAt = startedAt + gate.limits.maxRequestMs;
-      answer = await gate.operations.run(
+      const endsAt = startedAt + pipeline.limits.maxRequestMs;
+      answer = await pipeline.operations.run(
         params,
         {
           requestId,
@@ -111,10 +111,10 @@ export class Connection {
         idempotencyKeyOf(params.extensions?.idempotencyKey),
       );
     } catch (error) {
-      answer = gate.operations.refuse(error, requestId, startedAt);
+      answer = pipeline.operations.refuse(error, requestId, startedAt);
     } finally {
       // The answer is sent a few promise jobs from here, and draining must not close the socket before that.
-      setImmediate(() => gate.leave());
+      setImmediate(() => pipeline.leave());
     }
     const release = (): void => charges.splice(0).forEach((giveBack) => giveBack());
     if (answer.events) return this.stream(answer.events, controller, requestId, release);
@@ -133,10 +133,10 @@ export class Connection {
 
   /** An operation is refused by itself. Any other message ends the connection, as the protocol has no answer to it. */
   private refuseMessage(text: string, refusal: unknown): void {
-    const { errors = [] } = this.gate.operations.refuse(refusal, randomUUID(), performance.now()).result;
+    const { errors = [] } = this.pipeline.operations.refuse(refusal, randomUUID(), performance.now()).result;
     const id = this.caller && operationIdIn(text);
     if (id === undefined) this.close(TRY_AGAIN_LATER, 'LIMIT_EXCEEDED');
-    else this.wire.send(stringifyMessage<MessageType.Error>({ id, type: MessageType.Error, payload: errors }));
+    else this.channel.send(stringifyMessage<MessageType.Error>({ id, type: MessageType.Error, payload: errors }));
   }
 
   /** Not a generator function, whose `return` would wait for an event that may never come. */
@@ -146,7 +146,7 @@ export class Connection {
     requestId: string,
     onEnd: Release,
   ): Outcome {
-    const { errors } = this.gate.operations;
+    const { errors } = this.pipeline.operations;
     const end = (): IteratorReturnResult<undefined> => {
       this.open.delete(controller);
       controller.abort();
@@ -164,7 +164,7 @@ export class Connection {
       return: () => Promise.resolve(end()),
       next: async () => {
         // Events stay in their queue, which is shared and has a time limit, until the client has read what it was sent.
-        if (this.socket.bufferedAmount > 0) await this.wire.flushed;
+        if (this.socket.bufferedAmount > 0) await this.channel.flushed;
         if (controller.signal.aborted) return end();
         try {
           const event = await events.next();

@@ -5,13 +5,13 @@ import { parse, type ExecutionResult, type GraphQLSchema } from 'graphql';
 import { CloseCode, handleProtocols, makeServer } from 'graphql-ws';
 import { WebSocketServer, type WebSocket } from 'ws';
 import type { Logger } from '../../errors/logger';
-import type { Gate } from '../gate';
+import type { RequestPipeline } from '../request-pipeline';
 import { describeError } from '../observe/describe-error';
 import { markInexactNumbers } from '../operation/exact-numbers';
 import { Connection, GOING_AWAY } from './connection';
 import { SocketBudget, SocketMemory } from './memory';
 import { sizeOfSocket } from './sizes';
-import { Wire } from './wire';
+import { FrameChannel } from './frame-channel';
 
 const KEEP_ALIVE_MS = 15_000;
 const CLOSE_WAIT_MS = 1000;
@@ -24,12 +24,12 @@ export class Sockets {
   private readonly detachers: (() => void)[] = [];
 
   constructor(
-    private readonly gate: Gate,
+    private readonly pipeline: RequestPipeline,
     schema: GraphQLSchema,
     private readonly logger: Logger,
   ) {
-    const maxPayload = Math.min(gate.limits.maxBodyBytes, 2 ** 31 - 1);
-    this.budget = new SocketBudget(gate.limits);
+    const maxPayload = Math.min(pipeline.limits.maxBodyBytes, 2 ** 31 - 1);
+    this.budget = new SocketBudget(pipeline.limits);
     this.server = new WebSocketServer({ noServer: true, maxPayload, handleProtocols, autoPong: false });
     // graphql-ws only carries messages: an operation has run by the time it asks for the result.
     const document = parse('{ __typename }');
@@ -48,8 +48,8 @@ export class Sockets {
     const onUpgrade = (request: IncomingMessage, stream: Duplex, head: Buffer): void => {
       if (request.url?.split('?')[0] !== path) {
         if (httpServer.listenerCount('upgrade') === 1) turnAway(stream, '404 Not Found');
-      } else if (this.gate.isDraining) turnAway(stream, '503 Service Unavailable');
-      else if (!this.gate.origins.admits(request.headers)) turnAway(stream, '403 Forbidden');
+      } else if (this.pipeline.isDraining) turnAway(stream, '503 Service Unavailable');
+      else if (!this.pipeline.origins.admits(request.headers)) turnAway(stream, '403 Forbidden');
       else this.accept(request, stream, head);
     };
     httpServer.on('upgrade', onUpgrade);
@@ -70,16 +70,16 @@ export class Sockets {
     try {
       stream.once('close', memory.chargeTotal(sizeOfSocket(request), 'intake'));
     } catch (refusal) {
-      this.gate.operations.refuse(refusal, randomUUID(), performance.now());
+      this.pipeline.operations.refuse(refusal, randomUUID(), performance.now());
       return turnAway(stream, '503 Service Unavailable');
     }
     this.server.handleUpgrade(request, stream, head, (socket) =>
-      this.serve(socket, request, new Wire(socket, stream, memory), memory),
+      this.serve(socket, request, new FrameChannel(socket, stream, memory), memory),
     );
   }
 
-  private serve(socket: WebSocket, request: IncomingMessage, wire: Wire, memory: SocketMemory): void {
-    const connection = new Connection(this.gate, socket, request, wire, memory);
+  private serve(socket: WebSocket, request: IncomingMessage, channel: FrameChannel, memory: SocketMemory): void {
+    const connection = new Connection(this.pipeline, socket, request, channel, memory);
     const fail = (error: unknown): void => {
       this.logger.error({ error: describeError(error) }, 'A WebSocket message failed');
       connection.close(CloseCode.InternalServerError, 'Internal server error');
@@ -87,7 +87,7 @@ export class Sockets {
     const closed = this.protocol.opened(
       {
         protocol: socket.protocol,
-        send: (data) => wire.send(data),
+        send: (data) => channel.send(data),
         close: (code = GOING_AWAY, reason = '') => connection.close(code, reason.slice(0, 30)),
         onMessage: (handle) =>
           socket.on('message', (data: Buffer) => {

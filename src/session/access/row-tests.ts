@@ -4,7 +4,7 @@ import { isEverything, type Filter } from '../../query/filter';
 import { hasRelations, leavesOf } from '../../query/plan/pushdown';
 import { Planner } from '../../query/planner';
 import type { DataSource } from '../../query/reader';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 /** Rows that are about to be written, by `keyId`. Null is a key that a row leaves. */
 export interface Changes {
@@ -14,29 +14,29 @@ export interface Changes {
 
 /** With `changes`, the filter's relations lead to the rows as they will be. */
 export async function matching(
-  workspace: Workspace,
+  state: SessionState,
   filter: Filter,
   rows: Row[],
   changes?: Changes,
 ): Promise<boolean[]> {
   if (rows.length === 0 || !hasRelations(filter)) return rows.map((row) => evaluate(filter, row));
-  const planner = changes && leadsTo(filter, changes.entity) ? plannerAfter(workspace, changes) : workspace.planner;
+  const planner = changes && leadsTo(filter, changes.entity) ? plannerAfter(state, changes) : state.planner;
   return planner.matching(filter, rows);
 }
 
-export async function allMatch(workspace: Workspace, filter: Filter, rows: Row[], changes?: Changes): Promise<boolean> {
-  return isEverything(filter) || (await matching(workspace, filter, rows, changes)).every(Boolean);
+export async function allMatch(state: SessionState, filter: Filter, rows: Row[], changes?: Changes): Promise<boolean> {
+  return isEverything(filter) || (await matching(state, filter, rows, changes)).every(Boolean);
 }
 
 /** For each row, the columns that the caller may not read in it. */
 export async function hiddenColumns(
-  workspace: Workspace,
+  state: SessionState,
   entity: EntityModel,
   rows: Row[],
   changes?: Changes,
 ): Promise<ColumnModel[][]> {
-  const rules = workspace.policy.restricted(entity, 'read');
-  const verdicts = await Promise.all(rules.map(({ filter }) => matching(workspace, filter, rows, changes)));
+  const rules = state.policy.restricted(entity, 'read');
+  const verdicts = await Promise.all(rules.map(({ filter }) => matching(state, filter, rows, changes)));
   return rows.map((_, row) => rules.filter((_, rule) => !verdicts[rule]?.[row]).map(({ column }) => column));
 }
 
@@ -47,7 +47,7 @@ export function leadsTo(filter: Filter, entity: EntityModel): boolean {
   );
 }
 
-function plannerAfter({ unit, settings, context }: Workspace, { entity, rows }: Changes): Planner {
+function plannerAfter({ unit, settings, context }: SessionState, { entity, rows }: Changes): Planner {
   const pending = new Map([...(unit.pending(entity) ?? []), ...rows]);
   const source: DataSource = {
     read: (query, call) => unit.read(query, call),

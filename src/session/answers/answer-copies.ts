@@ -1,7 +1,7 @@
 import type { Row } from '../../model/model';
 import { Entry, entryOf } from '../tracking/entry';
 import { hydrate } from '../tracking/instances';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { readBack, type Frozen } from '../writing/read-back';
 import type { History } from './history';
 
@@ -17,22 +17,21 @@ export class AnswerCopies {
   private readonly copies = new Map<object, Copy>();
 
   constructor(
-    private readonly workspace: Workspace,
+    private readonly state: SessionState,
     private readonly history: History,
   ) {}
 
   /** After a flush: a copy that later writes leave alone. Its relations load afresh, after the commit too. */
   freeze(instance: object, field: string): object {
-    const { workspace } = this;
+    const { state } = this;
     const entry = entryOf(instance);
     if (!entry) return Object.assign(Object.create(Object.getPrototypeOf(instance) as object) as object, instance);
-    if (entry.workspace !== workspace || entry.partial || (entry.status === 'detached' && !entry.isGone))
-      return instance;
+    if (entry.state !== state || entry.partial || (entry.status === 'detached' && !entry.isGone)) return instance;
     const { entity, row, hidden } = entry;
-    const copy = hydrate(workspace, entity, row, entry.status === 'deleted' ? 'deleted' : 'detached', hidden);
+    const copy = hydrate(state, entity, row, entry.status === 'deleted' ? 'deleted' : 'detached', hidden);
     for (const name in instance) if (!entity.column.has(name)) (copy.instance as Row)[name] = (instance as Row)[name];
     this.copies.set(copy.instance, { entry, copy, field, position: this.history.position });
-    workspace.watched?.push(copy);
+    state.watched?.push(copy);
     return copy.instance;
   }
 
@@ -44,9 +43,9 @@ export class AnswerCopies {
 
   /** After the last write: shows on the copies the values that the database set, such as by triggers. */
   readBack(): Promise<void> {
-    const { written } = this.workspace.tracker;
+    const { written } = this.state.identityMap;
     return readBack(
-      this.workspace,
+      this.state,
       [...this.copies.values()].filter(({ entry }) => written.has(entry)),
     );
   }
@@ -65,6 +64,6 @@ export class AnswerCopies {
 }
 
 /** An entry for the same row in another workspace, which `instance` then belongs to. */
-export function inView(view: Workspace, { entity, row, hidden, outsideKey }: Entry, instance: object = {}): Entry {
+export function inView(view: SessionState, { entity, row, hidden, outsideKey }: Entry, instance: object = {}): Entry {
   return Object.assign(new Entry(view, entity, instance, row, 'detached'), { hidden, outsideKey });
 }

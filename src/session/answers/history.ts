@@ -3,34 +3,34 @@ import type { EntityModel, Row } from '../../model/model';
 import { idOf, keyId } from '../../model/values/identity';
 import { Planner } from '../../query/planner';
 import type { Entry } from '../tracking/entry';
-import type { Tracking } from '../tracking/tracker';
-import { Workspace } from '../workspace';
+import type { Tracking } from '../tracking/identity-map';
+import { SessionState } from '../state';
 
 /** Which field of a mutation deleted which rows, and the data as it was before each such field. */
 export class History {
   /** The journal's position at the start of each field. */
   private readonly starts: number[] = [];
-  private readonly views = new Map<number, PastWorkspace>();
+  private readonly views = new Map<number, PastSessionState>();
   /** The positions at which each row was deleted, softly or not, among the steps before `scanned`. */
   private readonly deletions = new Map<EntityModel, Map<string, number[]>>();
   private scanned = 0;
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   get position(): number {
-    return this.workspace.unit.writes.journal.position;
+    return this.state.unit.writes.journal.position;
   }
 
   beginField(): void {
     this.starts.push(this.position);
   }
 
-  isView(workspace: Workspace): boolean {
-    return workspace instanceof PastWorkspace && workspace.present === this.workspace;
+  isView(state: SessionState): boolean {
+    return state instanceof PastSessionState && state.present === this.state;
   }
 
   /** Where to read the relations of a row as it stood at `position`, if it or a parent of it has been deleted. */
-  viewFor(entry: Entry, position = this.position): Workspace | undefined {
+  viewFor(entry: Entry, position = this.position): SessionState | undefined {
     if (this.starts.length === 0) return undefined;
     if (entry.status === 'removed') return this.viewBefore(position);
     const { entity, row } = entry;
@@ -51,10 +51,10 @@ export class History {
     return later.length > 0 ? Math.min(...later) : undefined;
   }
 
-  private viewBefore(position: number): PastWorkspace {
+  private viewBefore(position: number): PastSessionState {
     const start = this.starts.findLast((each) => each <= position) ?? 0;
     let view = this.views.get(start);
-    if (!view) this.views.set(start, (view = new PastWorkspace(this.workspace, this, start)));
+    if (!view) this.views.set(start, (view = new PastSessionState(this.state, this, start)));
     return view;
   }
 
@@ -65,7 +65,7 @@ export class History {
   }
 
   private scan(): void {
-    for (const [{ write, id, before, after }, position] of this.workspace.unit.writes.journal.since(this.scanned)) {
+    for (const [{ write, id, before, after }, position] of this.state.unit.writes.journal.since(this.scanned)) {
       const { entity } = write;
       const deletedAt = entity.roles.deletedAt?.property ?? '';
       if (!before || (after && (before[deletedAt] != null || after[deletedAt] == null))) continue;
@@ -77,11 +77,11 @@ export class History {
 }
 
 /** Reads, under the same caller's rules, what a session would have read at an earlier position of its unit. */
-class PastWorkspace extends Workspace {
+class PastSessionState extends SessionState {
   private readonly source: PastSource;
 
   constructor(
-    readonly present: Workspace,
+    readonly present: SessionState,
     private readonly history: History,
     private readonly position: number,
   ) {

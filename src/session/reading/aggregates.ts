@@ -11,40 +11,40 @@ import type { DataSource } from '../../query/reader';
 import type { AggregateRequest, AggregateRow, GroupRequest, GroupRow } from '../aggregate-types';
 import type { Analyst } from '../options';
 import type { Entry } from '../tracking/entry';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { Grouping } from './grouping';
 import { filterFor, pageSize, tooLong, wholeNumber, type Selection } from './list-request';
 import { Measures } from './measures';
 import { answers, RelationQuery } from './relation-query';
 
 export class Aggregates {
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   private get analyst(): Analyst {
-    const { options, context, planner } = this.workspace;
+    const { options, context, planner } = this.state;
     return options.analyst?.(context) ?? planner;
   }
 
   async aggregate(entity: EntityModel, request: AggregateRequest): Promise<AggregateRow> {
-    const { workspace } = this;
-    const filter = filterFor(workspace, entity, request);
-    const measures = new Measures(workspace.policy, entity, request);
-    await workspace.sync();
+    const { state } = this;
+    const filter = filterFor(state, entity, request);
+    const measures = new Measures(state.policy, entity, request);
+    await state.sync();
     const [group] = await this.analyst.aggregate({ entity, filter, groupBy: [], measures: measures.list });
     return measures.rowOf(group?.values ?? measures.empty);
   }
 
   async groupBy(entity: EntityModel, request: GroupRequest): Promise<GroupRow[]> {
-    const { workspace } = this;
-    const filter = filterFor(workspace, entity, request);
-    const measures = new Measures(workspace.policy, entity, request);
-    const grouping = new Grouping(workspace.policy, entity, measures, request);
-    const limit = pageSize(workspace, entity, 'limit', request.limit);
+    const { state } = this;
+    const filter = filterFor(state, entity, request);
+    const measures = new Measures(state.policy, entity, request);
+    const grouping = new Grouping(state.policy, entity, measures, request);
+    const limit = pageSize(state, entity, 'limit', request.limit);
     const offset = wholeNumber(entity, 'offset', request.offset) ?? 0;
-    await workspace.sync();
+    await state.sync();
     const all = await this.analyst.aggregate({ entity, filter, groupBy: grouping.keys, measures: measures.list });
     const groups = grouping.arrange(all).slice(offset, limit === undefined ? undefined : offset + limit);
-    const { maxListSize = Infinity } = workspace;
+    const { maxListSize = Infinity } = state;
     if (groups.length > maxListSize) throw tooLong(entity, maxListSize, 'list of groups');
     return groups.map((group) => grouping.rowOf(group));
   }
@@ -52,7 +52,7 @@ export class Aggregates {
   async countOf(parent: Entry, relation: RelationModel, { where, withDeleted }: Selection = {}): Promise<number> {
     // A count belongs with its list, so it always comes from the stores.
     const request = { where, withDeleted: withDeleted ?? undefined };
-    return (await this.aggregateOf(parent, relation, request, this.workspace.options.analyst !== undefined)).count;
+    return (await this.aggregateOf(parent, relation, request, this.state.options.analyst !== undefined)).count;
   }
 
   aggregateOf(
@@ -61,21 +61,21 @@ export class Aggregates {
     request: AggregateRequest,
     isLive = false,
   ): Promise<AggregateRow> {
-    const { workspace } = this;
-    return workspace.batcher.load<Entry, AggregateRow>(
+    const { state } = this;
+    return state.batcher.load<Entry, AggregateRow>(
       relation,
-      this.workspace.batcher.variantOf(isLive ? 'count' : 'aggregate', request),
+      this.state.batcher.variantOf(isLive ? 'count' : 'aggregate', request),
       parent,
       () => {
-        const query = new RelationQuery(workspace, relation, filterFor(workspace, relation.target, request));
-        const measures = new Measures(workspace.policy, relation.target, request);
+        const query = new RelationQuery(state, relation, filterFor(state, relation.target, request));
+        const measures = new Measures(state.policy, relation.target, request);
         return async (parents) => {
-          await workspace.sync();
+          await state.sync();
           const { ids, filter } = query.idsOf(parents);
           const values =
             relation.kind === 'manyToMany' && measures.list.length > 1
               ? await this.throughLinks(relation, query, filter, measures)
-              : await this.forEachParent(isLive ? workspace.planner : this.analyst, query, filter, measures);
+              : await this.forEachParent(isLive ? state.planner : this.analyst, query, filter, measures);
           return answers(ids, (id) => measures.rowOf(values.get(id) ?? measures.empty));
         };
       },
@@ -100,7 +100,7 @@ export class Aggregates {
     filter: Filter,
     measures: Measures,
   ): Promise<Map<string, unknown[]>> {
-    const { settings } = this.workspace;
+    const { settings } = this.state;
     const { maxScanRows } = settings.limits;
     const links = await this.analyst.rows({ entity: query.entity, filter, order: [], limit: maxScanRows + 1 });
     if (links.length > maxScanRows) throw tooManyLinks(relation, maxScanRows);
@@ -117,7 +117,7 @@ export class Aggregates {
 
   /** The links were filtered by their targets already, access rules included. */
   private async targetsOf(relation: LinkRelation, links: Row[], measures: Measures): Promise<(Row | undefined)[]> {
-    const { options, relations } = this.workspace;
+    const { options, relations } = this.state;
     const measured = measures.list.flatMap(({ column }) => (column ? sourcesOf(column) : []));
     const how = { untracked: true, columns: withoutBulk(relation.target, measured) };
     if (!options.analyst) return (await relations.targetsOf(relation, links, how)).map((entry) => entry?.row);

@@ -1,7 +1,7 @@
 import DataLoader from 'dataloader';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, RelationModel } from '../../model/model';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 type Subject = EntityModel | RelationModel;
 type BatchFunction<Key, Value> = (keys: readonly Key[]) => Promise<(Value | Error)[]>;
@@ -18,7 +18,7 @@ export class Batcher {
   private variantCharacters = 0;
   private singles: Map<Subject, number> | undefined;
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   /** `plan` is called for the first load of a batch. */
   load<Key, Value>(subject: Subject, variant: string, key: Key, plan: () => BatchFunction<Key, Value>): Promise<Value> {
@@ -34,8 +34,8 @@ export class Batcher {
       }
       const dispatch = (keys: readonly unknown[]): Promise<unknown[]> => {
         loaders.delete(variant);
-        this.workspace.settings.events.emit('batch', keys.length);
-        if (keys.length === 1 && this.workspace.exposed) this.noteSingle(subject);
+        this.state.settings.events.emit('batch', keys.length);
+        if (keys.length === 1 && this.state.exposed) this.noteSingle(subject);
         return run(keys as Key[]);
       };
       loaders.set(variant, (loader = new DataLoader(dispatch, { cache: false })));
@@ -46,7 +46,7 @@ export class Batcher {
   /** Text that is the same for options that ask for the same. */
   variantOf(kind: string, options: object): string {
     // A field's filter is written out again for each parent, so a large one could hold the thread for minutes.
-    if (this.variantCharacters > MAX_VARIANT_CHARACTERS && this.workspace.context.memory) {
+    if (this.variantCharacters > MAX_VARIANT_CHARACTERS && this.state.context.memory) {
       const message =
         'A large filter is given to the relations of too many rows. Ask for fewer rows, or filter by fewer values.';
       throw new StoreweaveError('LIMIT_EXCEEDED', message);
@@ -60,7 +60,7 @@ export class Batcher {
   }
 
   private noteSingle(subject: Subject): void {
-    const { logger, sequentialLoadWarning = DEFAULT_WARNING } = this.workspace.settings;
+    const { logger, sequentialLoadWarning = DEFAULT_WARNING } = this.state.settings;
     const count = ((this.singles ??= new Map<Subject, number>()).get(subject) ?? 0) + 1;
     this.singles.set(subject, count);
     if (count !== sequentialLoadWarning) return;

@@ -8,7 +8,7 @@ import { parseWhere } from '../../query/parse-where';
 import type { OrderTerm } from '../../query/reader';
 import type { PageOptions } from '../read-types';
 import { badInput } from '../refusals';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 export const LIST_OPTIONS = ['where', 'orderBy', 'limit', 'offset', 'withDeleted'];
 export const FIND_OPTIONS = [...LIST_OPTIONS, 'include', 'lock'];
@@ -33,7 +33,7 @@ export type PageRequest = Pick<ListRequest, 'filter' | 'order'> &
 
 /** Where the caller's filter meets the access rules. Every read goes through here. */
 export function filterFor(
-  { policy, context }: Workspace,
+  { policy, context }: SessionState,
   entity: EntityModel,
   { where, withDeleted }: Selection,
 ): Filter {
@@ -45,24 +45,24 @@ export function filterFor(
   return and([visible, asked]);
 }
 
-export function listRequest(workspace: Workspace, entity: EntityModel, options: ListOptions<unknown>): ListRequest {
-  const limit = pageSize(workspace, entity, 'limit', options.limit);
+export function listRequest(state: SessionState, entity: EntityModel, options: ListOptions<unknown>): ListRequest {
+  const limit = pageSize(state, entity, 'limit', options.limit);
   return {
-    filter: filterFor(workspace, entity, options),
-    order: options.orderBy == null ? [] : parseOrder(entity, options.orderBy, workspace.policy.scope()),
+    filter: filterFor(state, entity, options),
+    order: options.orderBy == null ? [] : parseOrder(entity, options.orderBy, state.policy.scope()),
     limit,
     offset: wholeNumber(entity, 'offset', options.offset) || undefined,
-    most: limit === undefined ? workspace.maxListSize : undefined,
+    most: limit === undefined ? state.maxListSize : undefined,
   };
 }
 
-export function pageRequest(workspace: Workspace, entity: EntityModel, options: PageOptions<unknown>): PageRequest {
-  const first = pageSize(workspace, entity, 'first', options.first);
-  const last = pageSize(workspace, entity, 'last', options.last);
+export function pageRequest(state: SessionState, entity: EntityModel, options: PageOptions<unknown>): PageRequest {
+  const first = pageSize(state, entity, 'first', options.first);
+  const last = pageSize(state, entity, 'last', options.last);
   const [after, before] = [options.after ?? undefined, options.before ?? undefined];
-  const { filter, order } = listRequest(workspace, entity, { ...options, limit: undefined });
+  const { filter, order } = listRequest(state, entity, { ...options, limit: undefined });
   if (first !== undefined || last !== undefined) return { filter, order, first, last, after, before };
-  const size = workspace.settings.limits.maxPageSize;
+  const size = state.settings.limits.maxPageSize;
   return {
     filter,
     order,
@@ -73,7 +73,7 @@ export function pageRequest(workspace: Workspace, entity: EntityModel, options: 
 }
 
 export function pageSize(
-  { maxListSize }: Workspace,
+  { maxListSize }: SessionState,
   entity: EntityModel,
   name: string,
   given: unknown,

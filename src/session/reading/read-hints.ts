@@ -1,7 +1,7 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
 import { columnsOfFilter } from '../../query/plan/pushdown';
 import type { Query } from '../../query/query';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 /** The rows that an answer still has room for. */
 export interface RowAllowance {
@@ -29,7 +29,7 @@ export function mergedHints(entity: EntityModel, all: readonly (ReadHints | unde
 
 /** A tracked entity may be written or handed to any resolver later, so it is always read whole. */
 export function projectionFor(
-  { isTracking, policy, options }: Workspace,
+  { isTracking, policy, options }: SessionState,
   entity: EntityModel,
   columns: ReadHints['columns'],
 ): Pick<Query, 'columns' | 'valuesOnly'> {

@@ -14,32 +14,32 @@ import { badInput, columnNamed, notFound } from '../refusals';
 import { instancesOf, type Entry } from '../tracking/entry';
 import { currentId } from '../tracking/loaded';
 import { copyValue } from '../../model/values/copy';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { filterFor, listRequest, pageRequest, tooLong, wholeNumber, type Selection } from './list-request';
 import { projectionFor, type ReadHints } from './read-hints';
 
 /** Reads that start from an entity. */
 export class Reader {
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   async get(
     entity: EntityModel,
     givenKey: unknown,
     options: GetOptions<unknown> & Selection = {},
   ): Promise<Entry | null> {
-    const { workspace } = this;
-    const key = parseKey(entity, givenKey, workspace.policy.tenantFor(entity) ?? null);
+    const { state } = this;
+    const key = parseKey(entity, givenKey, state.policy.tenantFor(entity) ?? null);
     const { where, withDeleted, lock } = options;
-    const known = lock || where ? undefined : this.known(entity, key, filterFor(workspace, entity, options));
+    const known = lock || where ? undefined : this.known(entity, key, filterFor(state, entity, options));
     const variant =
-      where || withDeleted || lock ? this.workspace.batcher.variantOf('get', { where, withDeleted, lock }) : 'get';
+      where || withDeleted || lock ? this.state.batcher.variantOf('get', { where, withDeleted, lock }) : 'get';
     const entry =
       known ??
-      (await workspace.batcher.load<Row, Entry | null>(entity, variant, key, () => {
-        const filter = filterFor(workspace, entity, options);
+      (await state.batcher.load<Row, Entry | null>(entity, variant, key, () => {
+        const filter = filterFor(state, entity, options);
         return (keys) => this.getAll(entity, keys, filter, lockOf(entity, lock));
       }));
-    if (entry && options.include) await workspace.relations.include(entity, [entry], options.include);
+    if (entry && options.include) await state.relations.include(entity, [entry], options.include);
     return entry;
   }
 
@@ -51,15 +51,15 @@ export class Reader {
 
   async find(entity: EntityModel, options: FindOptions<unknown> = {}, hints: ReadHints = {}): Promise<Entry[]> {
     const lock = lockOf(entity, options.lock);
-    const rows = await this.rows(entity, options, { lock, ...projectionFor(this.workspace, entity, hints.columns) });
-    const entries = await this.workspace.adopt(entity, rows, { refresh: !!lock });
-    if (options.include) await this.workspace.relations.include(entity, entries, options.include);
+    const rows = await this.rows(entity, options, { lock, ...projectionFor(this.state, entity, hints.columns) });
+    const entries = await this.state.adopt(entity, rows, { refresh: !!lock });
+    if (options.include) await this.state.relations.include(entity, entries, options.include);
     return entries;
   }
 
   async select(entity: EntityModel, properties: readonly string[], options: ListOptions<unknown> = {}): Promise<Row[]> {
     const wanted = properties.map((property) => columnNamed(entity, property));
-    for (const column of wanted) this.workspace.policy.assertReadable(column);
+    for (const column of wanted) this.state.policy.assertReadable(column);
     const columns = [...new Set([...entity.key, ...wanted.flatMap(sourcesOf)])];
     const rows = await this.rows(entity, options, { columns });
     return rows.map((row) =>
@@ -68,9 +68,9 @@ export class Reader {
   }
 
   async count(entity: EntityModel, options: Selection = {}): Promise<number> {
-    const filter = filterFor(this.workspace, entity, options);
-    await this.workspace.sync();
-    return this.workspace.planner.count(entity, filter);
+    const filter = filterFor(this.state, entity, options);
+    await this.state.sync();
+    return this.state.planner.count(entity, filter);
   }
 
   async exists(entity: EntityModel, { where, withDeleted }: Selection): Promise<boolean> {
@@ -79,27 +79,27 @@ export class Reader {
   }
 
   async page(entity: EntityModel, options: PageOptions<unknown> = {}, hints: ReadHints = {}): Promise<Page<object>> {
-    const { workspace } = this;
-    const request = pageRequest(workspace, entity, options);
-    await workspace.sync();
-    const { columns } = projectionFor(workspace, entity, hints.columns);
-    const [page] = await workspace.planner.page({ entity, ...request, columns });
-    const entries = await workspace.adopt(entity, page?.edges.map(({ row }) => row) ?? []);
-    if (options.include) await workspace.relations.include(entity, entries, options.include);
-    return relayPage(page, instancesOf(entries), workspace.context.memory);
+    const { state } = this;
+    const request = pageRequest(state, entity, options);
+    await state.sync();
+    const { columns } = projectionFor(state, entity, hints.columns);
+    const [page] = await state.planner.page({ entity, ...request, columns });
+    const entries = await state.adopt(entity, page?.edges.map(({ row }) => row) ?? []);
+    if (options.include) await state.relations.include(entity, entries, options.include);
+    return relayPage(page, instancesOf(entries), state.context.memory);
   }
 
   /** Rows that the session does not track already stay untracked, so that memory stays flat. */
   async *iterate(entity: EntityModel, options: Omit<FindOptions<unknown>, 'lock'> = {}): AsyncGenerator<object> {
-    const { workspace } = this;
-    const { filter, order, offset } = listRequest(workspace, entity, { ...options, limit: undefined });
+    const { state } = this;
+    const { filter, order, offset } = listRequest(state, entity, { ...options, limit: undefined });
     const limit = wholeNumber(entity, 'limit', options.limit);
-    await workspace.sync();
-    for await (const rows of workspace.planner.stream({ entity, filter, order, limit, offset })) {
-      const entries = await workspace.adopt(entity, rows, { untracked: true });
-      const { memory } = workspace.context;
+    await state.sync();
+    for await (const rows of state.planner.stream({ entity, filter, order, limit, offset })) {
+      const entries = await state.adopt(entity, rows, { untracked: true });
+      const { memory } = state.context;
       const before = memory?.held ?? 0;
-      if (options.include) await workspace.relations.include(entity, entries, options.include, true);
+      if (options.include) await state.relations.include(entity, entries, options.include, true);
       const included = (memory?.held ?? 0) - before;
       yield* instancesOf(entries);
       if (included > 0) memory?.release(included);
@@ -117,14 +117,14 @@ export class Reader {
     const distinct = keys.length < 2 ? keys : [...new Map(keys.map((key) => [keyId(entity, key), key])).values()];
     const found = new Map<string, Entry>();
     if (distinct.length === 0) return found;
-    const rows = await this.workspace.planner.rows({
+    const rows = await this.state.planner.rows({
       entity,
       filter: and([sameAs(entity.key, distinct), filter]),
       order: [],
       lock,
-      ...projectionFor(this.workspace, entity, how.columns),
+      ...projectionFor(this.state, entity, how.columns),
     });
-    const entries = await this.workspace.adopt(entity, rows, { refresh: lock !== undefined, untracked });
+    const entries = await this.state.adopt(entity, rows, { refresh: lock !== undefined, untracked });
     for (const entry of entries) found.set(entry.id ?? keyId(entity, entry.row), entry);
     return found;
   }
@@ -134,20 +134,20 @@ export class Reader {
     options: ListOptions<unknown>,
     extra: Pick<Query, 'lock' | 'columns' | 'valuesOnly'>,
   ): Promise<Row[]> {
-    const { filter, order, limit, offset, most } = listRequest(this.workspace, entity, options);
-    await this.workspace.sync();
+    const { filter, order, limit, offset, most } = listRequest(this.state, entity, options);
+    await this.state.sync();
     const query = { entity, filter, order, offset, limit: most === undefined ? limit : most + 1, ...extra };
-    const rows = await this.workspace.planner.rows(query);
+    const rows = await this.state.planner.rows(query);
     if (most !== undefined && rows.length > most) throw tooLong(entity, most);
     return rows;
   }
 
   /** The tracked entry, when no read could give another answer. */
   private known(entity: EntityModel, key: Row, filter: Filter): Entry | undefined {
-    if (!this.workspace.isTracking) return undefined;
-    const { tracker, flusher } = this.workspace;
-    const entry = tracker.find(entity, keyId(entity, key));
-    if (!entry || entry.expired || entry.transient || tracker.hasRemovals || flusher.isBusy) return undefined;
+    if (!this.state.isTracking) return undefined;
+    const { identityMap, flusher } = this.state;
+    const entry = identityMap.find(entity, keyId(entity, key));
+    if (!entry || entry.expired || entry.transient || identityMap.hasRemovals || flusher.isBusy) return undefined;
     return currentId(entry, entity.key) === entry.id && !hasRelations(filter) && evaluate(filter, entry.row)
       ? entry
       : undefined;
@@ -159,19 +159,19 @@ export class Reader {
     filter: Filter,
     lock?: 'update',
   ): Promise<(Entry | null)[]> {
-    const { workspace } = this;
+    const { state } = this;
     // A loop of gets must not compare every snapshot each time: an edit matters only to a key that is then missed.
-    const isQuick = workspace.isTracking && !lock && !hasRelations(filter) && !workspace.hasPendingEdits;
-    if (!isQuick) await workspace.sync();
+    const isQuick = state.isTracking && !lock && !hasRelations(filter) && !state.hasPendingEdits;
+    if (!isQuick) await state.sync();
     let found = await this.byKeys(entity, keys, filter, { lock });
     const isStale = (key: Row): boolean => {
       const entry = found.get(keyId(entity, key));
       return !entry || currentId(entry, entity.key) !== entry.id;
     };
     if (isQuick && keys.some(isStale)) {
-      const { epoch } = workspace;
-      await workspace.sync();
-      if (workspace.epoch !== epoch) found = await this.byKeys(entity, keys, filter);
+      const { epoch } = state;
+      await state.sync();
+      if (state.epoch !== epoch) found = await this.byKeys(entity, keys, filter);
     }
     return keys.map((key) => found.get(keyId(entity, key)) ?? null);
   }

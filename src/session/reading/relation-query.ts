@@ -5,7 +5,7 @@ import { totalOrder } from '../../query/order';
 import type { OrderTerm } from '../../query/reader';
 import type { Entry } from '../tracking/entry';
 import { currentTuple } from '../tracking/loaded';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 /**
  * A read of a relation for many parents, as one query on the entity that refers to them. For a many-to-many relation
@@ -21,12 +21,12 @@ export class RelationQuery {
   readonly filter: Filter;
 
   constructor(
-    private readonly workspace: Workspace,
+    private readonly state: SessionState,
     relation: RelationModel,
     filter: Filter,
     order: readonly OrderTerm[] = [],
   ) {
-    const { policy } = workspace;
+    const { policy } = state;
     this.step = relation.kind === 'manyToMany' ? relation.toLink : relation;
     this.entity = this.step.target;
     this.per = this.step.to;
@@ -52,12 +52,12 @@ export class RelationQuery {
   idsOf(parents: readonly Entry[]): { ids: (string | undefined | Error)[]; filter: Filter; count: number } {
     const { from, entity } = this.step;
     const tuples = new Map<string, unknown[]>();
-    const isUnflushed = this.workspace.hooks.isCalling;
+    const isUnflushed = this.state.hooks.isCalling;
     const ids = parents.map((parent) => {
       const { hidden } = parent;
       const row = isUnflushed ? currentRow(parent, from) : parent.row;
       const secret = hidden.length > 0 && from.find((column) => hidden.includes(column));
-      if (secret) return this.workspace.policy.denial(entity, 'read', secret);
+      if (secret) return this.state.policy.denial(entity, 'read', secret);
       if (from.some(({ property }) => row[property] == null)) return undefined;
       const id = idOf(from, row);
       if (!tuples.has(id)) tuples.set(id, tupleOf(from, row));

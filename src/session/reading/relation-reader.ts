@@ -10,7 +10,7 @@ import type { Include, Page, PageOptions } from '../read-types';
 import { relationNamed } from '../refusals';
 import type { Entry } from '../tracking/entry';
 import { keepLoaded, loadedEntries } from '../tracking/loaded';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { listRequest, pageRequest, tooLong, type ListRequest } from './list-request';
 import { mergedHints, projectionFor, type ReadHints } from './read-hints';
 import { relayPage } from './reader';
@@ -32,7 +32,7 @@ const ROWS_AROUND_PAGE = 2;
 
 /** Reads that start from rows in hand, in as many round trips for a thousand parents as for one. */
 export class RelationReader {
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   list(
     parent: Entry,
@@ -40,14 +40,14 @@ export class RelationReader {
     options: ListOptions<unknown> = {},
     hints?: ReadHints,
   ): Promise<Entry[]> {
-    return this.workspace.batcher.load<Load, Entry[]>(
+    return this.state.batcher.load<Load, Entry[]>(
       relation,
-      this.workspace.batcher.variantOf('list', options),
+      this.state.batcher.variantOf('list', options),
       { parent, hints },
       () => {
-        const request = listRequest(this.workspace, relation.target, options);
+        const request = listRequest(this.state, relation.target, options);
         return async (loads) => {
-          await this.workspace.sync();
+          await this.state.sync();
           return this.lists(parentsOf(loads), relation, request, hintsOf(relation, loads));
         };
       },
@@ -56,14 +56,13 @@ export class RelationReader {
 
   /** Loads the whole relation and keeps it on the parent, until something is written. */
   async keep(parent: Entry, relation: RelationModel): Promise<Entry[]> {
-    const { workspace } = this;
-    if (!workspace.isTracking && this.isFresh(parent, relation))
-      return this.counted(loadedEntries(parent, relation) ?? []);
+    const { state } = this;
+    if (!state.isTracking && this.isFresh(parent, relation)) return this.counted(loadedEntries(parent, relation) ?? []);
     // A hook runs before the flush has made pending links readable.
-    const pending = workspace.hooks.isCalling && loadedEntries(parent, relation);
+    const pending = state.hooks.isCalling && loadedEntries(parent, relation);
     if (pending) return pending;
-    return workspace.batcher.load<Entry, Entry[]>(relation, 'keep', parent, () => async (parents) => {
-      await workspace.sync();
+    return state.batcher.load<Entry, Entry[]>(relation, 'keep', parent, () => async (parents) => {
+      await state.sync();
       return this.keepAll(parents, relation);
     });
   }
@@ -77,7 +76,7 @@ export class RelationReader {
     const wanted = Object.entries(include).filter(([, nested]) => nested);
     const relations = wanted.map(([name]) => relationNamed(entity, name));
     if (parents.length === 0) return;
-    if (!untracked && parents.some((parent) => parent.status !== 'detached')) await this.workspace.sync();
+    if (!untracked && parents.some((parent) => parent.status !== 'detached')) await this.state.sync();
     await Promise.all(
       relations.map(async (relation, index) => {
         const lists = await this.keepAll(parents, relation, untracked);
@@ -97,16 +96,16 @@ export class RelationReader {
     options: PageOptions<unknown> = {},
     hints?: ReadHints,
   ): Promise<Page<object>> {
-    const { workspace } = this;
-    return workspace.batcher.load<Load, Page<object>>(
+    const { state } = this;
+    return state.batcher.load<Load, Page<object>>(
       relation,
-      this.workspace.batcher.variantOf('page', options),
+      this.state.batcher.variantOf('page', options),
       { parent, hints },
       () => {
-        const request = pageRequest(workspace, relation.target, options);
-        const query = new RelationQuery(workspace, relation, request.filter, request.order);
+        const request = pageRequest(state, relation.target, options);
+        const query = new RelationQuery(state, relation, request.filter, request.order);
         return async (loads) => {
-          await workspace.sync();
+          await state.sync();
           const { ids, filter, count } = query.idsOf(parentsOf(loads));
           const { entity, order, per } = query;
           const wanted = hintsOf(relation, loads);
@@ -114,7 +113,7 @@ export class RelationReader {
           const { columns } = this.projectionOf(relation, wanted);
           const rowsLeft = allowance?.rowsLeft ?? Infinity;
           const tooMany = rowsLeft + ROWS_AROUND_PAGE * count + 1;
-          const pages = await workspace.planner.page({ ...request, entity, filter, order, per, columns, tooMany });
+          const pages = await state.planner.page({ ...request, entity, filter, order, per, columns, tooMany });
           const rows = pages.flatMap(({ edges }) => edges.map(({ row }) => row));
           if (rows.length > rowsLeft) allowance?.exceed();
           const targets = await this.targetsOf(relation, rows, wanted);
@@ -125,7 +124,7 @@ export class RelationReader {
               relayPage(
                 page,
                 page.edges.map(() => targets[next++]?.instance),
-                workspace.context.memory,
+                state.context.memory,
               ),
             ]),
           );
@@ -136,31 +135,24 @@ export class RelationReader {
   }
 
   isLinked(parent: Entry, relation: LinkRelation, target: Entry): Promise<boolean> {
-    const { workspace } = this;
+    const { state } = this;
     const { from, to } = relation.fromLink;
-    return workspace.batcher.load<[Entry, Entry], boolean>(
-      relation,
-      'linked',
-      [parent, target],
-      () => async (pairs) => {
-        await workspace.sync();
-        const query = new RelationQuery(workspace, relation, EVERYTHING);
-        const { ids, filter } = query.idsOf(pairs.map(([owner]) => owner));
-        const among = oneOf(
-          from,
-          pairs.map(([, { row }]) => tupleOf(to, row)),
-        );
-        const rows = await workspace.planner.rows({ entity: query.entity, filter: and([filter, among]), order: [] });
-        const linked = new Set(rows.map((row) => query.ownerOf(row) + idOf(from, row)));
-        return pairs.map(([, { row }], index) => linked.has(String(ids[index]) + idOf(to, row)));
-      },
-    );
+    return state.batcher.load<[Entry, Entry], boolean>(relation, 'linked', [parent, target], () => async (pairs) => {
+      await state.sync();
+      const query = new RelationQuery(state, relation, EVERYTHING);
+      const { ids, filter } = query.idsOf(pairs.map(([owner]) => owner));
+      const among = oneOf(
+        from,
+        pairs.map(([, { row }]) => tupleOf(to, row)),
+      );
+      const rows = await state.planner.rows({ entity: query.entity, filter: and([filter, among]), order: [] });
+      const linked = new Set(rows.map((row) => query.ownerOf(row) + idOf(from, row)));
+      return pairs.map(([, { row }], index) => linked.has(String(ids[index]) + idOf(to, row)));
+    });
   }
 
   private isFresh(parent: Entry, relation: RelationModel): boolean {
-    return (
-      parent.loaded?.get(relation)?.epoch === this.workspace.epoch && loadedEntries(parent, relation) !== undefined
-    );
+    return parent.loaded?.get(relation)?.epoch === this.state.epoch && loadedEntries(parent, relation) !== undefined;
   }
 
   private async keepAll(
@@ -168,10 +160,10 @@ export class RelationReader {
     relation: RelationModel,
     untracked = false,
   ): Promise<(Entry[] | Error)[]> {
-    const { workspace } = this;
-    const { epoch } = workspace;
+    const { state } = this;
+    const { epoch } = state;
     const stale = [...new Set(parents.filter((parent) => !this.isFresh(parent, relation)))];
-    const lists = await this.lists(stale, relation, listRequest(workspace, relation.target, {}), { untracked });
+    const lists = await this.lists(stale, relation, listRequest(state, relation.target, {}), { untracked });
     const read = new Map(stale.map((parent, index) => [parent, lists[index] as Entry[] | Error]));
     for (const [parent, list] of read) if (Array.isArray(list)) keepLoaded(parent, relation, list, epoch);
     return parents.map((parent) => this.counted(read.get(parent) ?? loadedEntries(parent, relation) ?? []));
@@ -179,7 +171,7 @@ export class RelationReader {
 
   /** Each caller makes its own copy of a list that is kept on a parent. */
   private counted<List extends Entry[] | Error>(list: List): List {
-    if (Array.isArray(list)) this.workspace.context.memory?.charge(list.length * LIST_ITEM_BYTES);
+    if (Array.isArray(list)) this.state.context.memory?.charge(list.length * LIST_ITEM_BYTES);
     return list;
   }
 
@@ -189,9 +181,9 @@ export class RelationReader {
     request: ListRequest,
     how: Reading,
   ): Promise<(Entry[] | Error)[]> {
-    const { workspace } = this;
-    if (relation.kind !== 'manyToMany' && relation.owning) await workspace.merger.complete(parents);
-    const query = new RelationQuery(workspace, relation, request.filter, request.order);
+    const { state } = this;
+    if (relation.kind !== 'manyToMany' && relation.owning) await state.merger.complete(parents);
+    const query = new RelationQuery(state, relation, request.filter, request.order);
     const { ids, filter, count } = query.idsOf(parents);
     if (count === 0) return answers(ids, () => []);
     const { entity, order, per } = query;
@@ -204,13 +196,13 @@ export class RelationReader {
     // With no limit of the caller's, one bound for all the parents together is far cheaper than one for each.
     if (limit === undefined && offset === undefined) {
       const bound = most === undefined ? undefined : most * count + 1;
-      rows = await workspace.planner.rows({ ...forAll, limit: bound });
+      rows = await state.planner.rows({ ...forAll, limit: bound });
       if (rows.length === bound && count > 1) {
-        workspace.context.memory?.release(costOfRows(rows));
+        state.context.memory?.release(costOfRows(rows));
         rows = undefined;
       }
     }
-    rows ??= await workspace.planner.rows({ ...forAll, per, offset, limit: most === undefined ? limit : most + 1 });
+    rows ??= await state.planner.rows({ ...forAll, per, offset, limit: most === undefined ? limit : most + 1 });
     if (allowance && rows.length > allowance.rowsLeft) allowance.exceed();
     const targets = await this.targetsOf(relation, rows, how);
     const byParent = new Map<string, Entry[] | Error>();
@@ -221,15 +213,15 @@ export class RelationReader {
     const lists = answers(ids, (id) => byParent.get(id) ?? []);
     const items = lists.reduce((sum, list) => sum + (Array.isArray(list) ? list.length : 0), 0);
     if (allowance && items > allowance.rowsLeft) allowance.exceed();
-    workspace.context.memory?.charge(items * LIST_ITEM_BYTES);
+    state.context.memory?.charge(items * LIST_ITEM_BYTES);
     return lists;
   }
 
   /** For the rows of the relation's query. Those of a many-to-many relation are links, and the hints are for targets. */
   private projectionOf(relation: RelationModel, { columns }: ReadHints): ReturnType<typeof projectionFor> {
-    if (relation.kind !== 'manyToMany') return projectionFor(this.workspace, relation.target, columns);
+    if (relation.kind !== 'manyToMany') return projectionFor(this.state, relation.target, columns);
     const link = relation.toLink.target;
-    return projectionFor(this.workspace, link, withoutBulk(link, []));
+    return projectionFor(this.state, link, withoutBulk(link, []));
   }
 
   /** The entity for each row of a relation query. A link's target may have gone since the link was read. */
@@ -238,15 +230,15 @@ export class RelationReader {
     rows: Row[],
     { untracked, columns }: Reading,
   ): Promise<(Entry | undefined)[]> {
-    const { workspace } = this;
-    if (relation.kind !== 'manyToMany') return workspace.adopt(relation.target, rows, { untracked });
+    const { state } = this;
+    if (relation.kind !== 'manyToMany') return state.adopt(relation.target, rows, { untracked });
     const { from, target } = relation.fromLink;
     const keys = rows
       .filter((row) => from.every(({ property }) => row[property] !== null))
       .map((row) =>
         Object.fromEntries(target.key.map(({ property }, index) => [property, row[from[index]?.property ?? '']])),
       );
-    const found = await workspace.reader.byKeys(target, keys, workspace.policy.visible(target, true), {
+    const found = await state.reader.byKeys(target, keys, state.policy.visible(target, true), {
       untracked,
       columns,
     });

@@ -4,7 +4,7 @@ import { and, sameAs } from '../../query/filter';
 import type { Branch, TreeQuery, TreeRow } from '../../query/tree/tree';
 import { parseKey } from '../keys';
 import { instancesOf, type Entry } from '../tracking/entry';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { filterFor, listRequest } from './list-request';
 import { projectionFor } from './read-hints';
 import { RelationQuery } from './relation-query';
@@ -41,17 +41,17 @@ const NO_COLUMNS: readonly ColumnModel[] = [];
  * replaces. It fails as a whole where they would fail in part, so its errors are not for callers.
  */
 export class TreeReader {
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   /** Whether every column of the shape may be read in every row, which `rows` leaves unchecked. */
   isOpen({ entity, columns, branches }: Shape): boolean {
-    const rules = this.workspace.policy.restricted(entity, 'read');
+    const rules = this.state.policy.restricted(entity, 'read');
     return !rules.some(({ column }) => columns.includes(column)) && branches.every((branch) => this.isOpen(branch));
   }
 
   /** Each row's `related` follows the order of its shape's branches. */
   rows(request: TreeRequest, isWhole = false): Promise<TreeRow[]> {
-    const { planner, settings } = this.workspace;
+    const { planner, settings } = this.state;
     return planner.tree(this.rootQuery(request, isWhole), request.maxRows, (size) =>
       settings.events.emit('batch', size),
     );
@@ -63,7 +63,7 @@ export class TreeReader {
   }
 
   private async adopt({ entity, branches }: Shape, rows: readonly TreeRow[]): Promise<Entry[]> {
-    const entries = await this.workspace.adopt(
+    const entries = await this.state.adopt(
       entity,
       rows.map(({ row }) => row),
     );
@@ -82,28 +82,28 @@ export class TreeReader {
   }
 
   private columnsOf({ entity, columns, instanceColumns }: Shape, isWhole: boolean): readonly ColumnModel[] {
-    return isWhole ? (projectionFor(this.workspace, entity, instanceColumns).columns ?? entity.columns) : columns;
+    return isWhole ? (projectionFor(this.state, entity, instanceColumns).columns ?? entity.columns) : columns;
   }
 
   private rootQuery(request: TreeRequest, isWhole: boolean): TreeQuery {
-    const { workspace } = this;
+    const { state } = this;
     const { shape, key } = request;
     const { entity } = shape;
     const options = request.optionsOf(shape);
     const columns = this.columnsOf(shape, isWhole);
     const branches = this.branches(request, shape, isWhole);
-    if (!key) return { entity, columns, branches, ...listRequest(workspace, entity, options) };
-    const pinned = sameAs(entity.key, [parseKey(entity, key, workspace.policy.tenantFor(entity) ?? null)]);
-    return { entity, columns, branches, filter: and([pinned, filterFor(workspace, entity, options)]), most: 1 };
+    if (!key) return { entity, columns, branches, ...listRequest(state, entity, options) };
+    const pinned = sameAs(entity.key, [parseKey(entity, key, state.policy.tenantFor(entity) ?? null)]);
+    return { entity, columns, branches, filter: and([pinned, filterFor(state, entity, options)]), most: 1 };
   }
 
   private branches(request: TreeRequest, parent: Shape, isWhole: boolean): Branch[] {
-    const { workspace } = this;
-    const { policy } = workspace;
+    const { state } = this;
+    const { policy } = state;
     return parent.branches.map((shape, slot): Branch => {
       const { entity, relation } = shape;
-      const list = listRequest(workspace, entity, request.optionsOf(shape));
-      const { step, filter, order } = new RelationQuery(workspace, relation, list.filter, list.order);
+      const list = listRequest(state, entity, request.optionsOf(shape));
+      const { step, filter, order } = new RelationQuery(state, relation, list.filter, list.order);
       for (const column of step.from) policy.assertReadable(column);
       const columns = this.columnsOf(shape, isWhole);
       const branches = this.branches(request, shape, isWhole);

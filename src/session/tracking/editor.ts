@@ -8,7 +8,7 @@ import { isNothing } from '../../query/filter';
 import type { UpdateRequest } from '../internals';
 import { generateKey, parseKey } from '../keys';
 import { badInput, columnNamed, notFound, staleVersion } from '../refusals';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { Entry, entryOf } from './entry';
 import { blankInstance, takeRelationFields } from './instances';
 import { isOwning, keepLoaded } from './loaded';
@@ -24,12 +24,12 @@ export interface RemoveOptions {
 
 /** Records what is to be written. Nothing here reads a store, and row rules wait for the flush. */
 export class Editor {
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   create(entity: EntityModel, data: Row): Entry {
-    this.workspace.assertWritable(entity, 'create');
+    this.state.assertWritable(entity, 'create');
     const { columns, related } = this.split(entity, data);
-    const entry = new Entry(this.workspace, entity, blankInstance(entity, true), {}, 'detached');
+    const entry = new Entry(this.state, entity, blankInstance(entity, true), {}, 'detached');
     for (const [column, value] of columns) entry.set(column, value);
     return this.begin(entry, related, columns);
   }
@@ -37,26 +37,26 @@ export class Editor {
   /** Tracks a new instance, or takes back a pending removal. */
   add(instance: object): Entry {
     const known = entryOf(instance);
-    if (known?.workspace === this.workspace && known.status !== 'detached' && known.status !== 'deleted') {
+    if (known?.state === this.state && known.status !== 'detached' && known.status !== 'deleted') {
       if (known.status === 'removed') known.status = 'stored';
       return known;
     }
     const entity = this.entityOf(instance);
-    this.workspace.assertWritable(entity, 'create');
+    this.state.assertWritable(entity, 'create');
     const related = takeRelationFields(entity, instance);
     return this.begin(this.claim(entity, instance, {}), related);
   }
 
   /** Tracks an instance as stored, without reading it. */
   attach(entity: EntityModel, givenKey: unknown, instance?: object): Entry {
-    this.workspace.assertWritable();
-    const { tracker, policy } = this.workspace;
+    this.state.assertWritable();
+    const { identityMap, policy } = this.state;
     const key = parseKey(entity, givenKey, policy.tenantFor(entity) ?? null);
     const id = keyId(entity, key);
-    const held = tracker.find(entity, id);
+    const held = identityMap.find(entity, id);
     // A cascade may have brought in a row that the caller must not be shown.
-    if (held?.transient && !tracker.touched.has(held)) tracker.detach(held);
-    const known = tracker.find(entity, id);
+    if (held?.transient && !identityMap.touched.has(held)) identityMap.detach(held);
+    const known = identityMap.find(entity, id);
     if (known && (!instance || known.instance === instance)) return known;
     if (known) throw badInput(entity, `The session already tracks another instance of this ${entity.name}. Use merge.`);
     if (instance) takeRelationFields(entity, instance);
@@ -64,12 +64,12 @@ export class Editor {
     const entry = this.claim(entity, instance ?? blankInstance(entity), row);
     Object.assign(entry, { status: 'stored', partial: true, expired: true });
     showRow(entry, row, entry.hidden);
-    return tracker.register(entry, id);
+    return identityMap.register(entry, id);
   }
 
   update(entry: Entry, { data, increment, ifVersion }: UpdateRequest): void {
     const { entity } = entry;
-    this.workspace.assertWritable(entity, entry.status === 'added' ? 'create' : 'update');
+    this.state.assertWritable(entity, entry.status === 'added' ? 'create' : 'update');
     if (entry.status === 'removed' || entry.status === 'deleted') throw notFound(entity);
     const { columns, related } = this.split(entity, data ?? {}, entry);
     for (const [column, amount] of this.split(entity, increment ?? {}).columns) {
@@ -78,7 +78,7 @@ export class Editor {
       columns.set(column, this.incremented(entry, column, amount));
     }
     this.expectVersion(entry, ifVersion);
-    const request = this.workspace.tracker.touch(entry);
+    const request = this.state.identityMap.touch(entry);
     for (const column of columns.keys()) request.moved?.delete(column);
     request.assigned = [...(request.assigned ?? []), ...columns.keys()];
     // A write that changes nothing still has to use up the version, and to renew the time to live.
@@ -91,18 +91,18 @@ export class Editor {
   }
 
   remove(entry: Entry, { ifVersion, hard }: RemoveOptions = {}): void {
-    const { tracker, hooks } = this.workspace;
+    const { identityMap, hooks } = this.state;
     const isNew = entry.status === 'added';
-    this.workspace.assertWritable(entry.entity, isNew ? 'create' : 'delete');
+    this.state.assertWritable(entry.entity, isNew ? 'create' : 'delete');
     if (entry.status === 'deleted' || (entry.isSoftDeleted && !hard && !entry.request?.restore)) return;
     this.expectVersion(entry, ifVersion);
     hooks.about('beforeRemove', entry);
     if (isNew) {
       this.takeBack(entry);
     } else {
-      Object.assign(tracker.touch(entry), { hard: hard || !entry.entity.roles.deletedAt, restore: false });
+      Object.assign(identityMap.touch(entry), { hard: hard || !entry.entity.roles.deletedAt, restore: false });
       entry.status = 'removed';
-      tracker.hasRemovals = true;
+      identityMap.hasRemovals = true;
     }
     hooks.about('afterRemove', entry);
   }
@@ -110,17 +110,17 @@ export class Editor {
   restore(entry: Entry, { ifVersion }: RemoveOptions = {}): void {
     const { entity } = entry;
     if (!entity.roles.deletedAt) throw badInput(entity, `${entity.name} has no @DeletedAt column to restore by.`);
-    this.workspace.assertWritable(entity, 'delete');
+    this.state.assertWritable(entity, 'delete');
     if (entry.status === 'deleted') throw notFound(entity);
     this.expectVersion(entry, ifVersion);
     if (entry.status === 'removed') entry.status = 'stored';
-    this.workspace.tracker.touch(entry).restore = true;
-    this.workspace.tracker.hasRemovals = true;
+    this.state.identityMap.touch(entry).restore = true;
+    this.state.identityMap.hasRemovals = true;
   }
 
   /** Refuses data that could be written to no row at all. */
   assertData(entity: EntityModel, data: Row): void {
-    const { policy } = this.workspace;
+    const { policy } = this.state;
     const { columns } = this.split(entity, data);
     const denied = policy
       .restricted(entity, 'write')
@@ -130,9 +130,9 @@ export class Editor {
 
   /** The entry of an instance that this session tracks. */
   tracked(instance: object): Entry {
-    this.workspace.assertWritable();
+    this.state.assertWritable();
     const entry = entryOf(instance);
-    if (entry?.workspace === this.workspace && entry.status !== 'detached') return entry;
+    if (entry?.state === this.state && entry.status !== 'detached') return entry;
     const entity = this.entityOf(instance);
     throw badInput(
       entity,
@@ -144,27 +144,27 @@ export class Editor {
     if (typeof instance !== 'object' || instance === null) {
       throw new StoreweaveError('BAD_USER_INPUT', `Expected an entity, but got ${String(instance)}.`);
     }
-    return this.workspace.settings.model.entity(instance.constructor as EntityClass);
+    return this.state.settings.model.entity(instance.constructor as EntityClass);
   }
 
   private takeBack(entry: Entry): void {
     const children = entry.request?.children;
-    this.workspace.tracker.detach(entry);
-    this.workspace.graph.forget(entry, children);
+    this.state.identityMap.detach(entry);
+    this.state.graph.forget(entry, children);
   }
 
   private claim(entity: EntityModel, instance: object, row: Row): Entry {
     const known = entryOf(instance);
-    if (known && known.workspace !== this.workspace && known.status !== 'detached' && known.status !== 'deleted') {
+    if (known && known.state !== this.state && known.status !== 'detached' && known.status !== 'deleted') {
       throw badInput(entity, `Another session tracks this ${entity.name}. Detach it there, or use merge.`);
     }
-    const entry = new Entry(this.workspace, entity, instance, row, 'detached');
+    const entry = new Entry(this.state, entity, instance, row, 'detached');
     if (known?.outsideKey) entry.outsideKey = known.outsideKey;
     return entry;
   }
 
   private begin(entry: Entry, related: Row, chosen?: ReadonlyMap<ColumnModel, unknown>): Entry {
-    const { tracker, policy, hooks } = this.workspace;
+    const { identityMap, policy, hooks } = this.state;
     const { entity } = entry;
     const unchosen = entity.references
       .flatMap(({ from }) => (from.length > 1 ? from : []))
@@ -179,9 +179,9 @@ export class Editor {
     }
     hooks.about('beforeAdd', entry);
     entry.status = 'added';
-    const request = tracker.touch(entry);
+    const request = identityMap.touch(entry);
     if (unchosen.length > 0) request.defaults = new Map(unchosen.map((column) => [column, entry.get(column)]));
-    if (this.workspace.exposed) {
+    if (this.state.exposed) {
       for (const relation of entity.relations.values()) if (!isOwning(relation)) keepLoaded(entry, relation, []);
     }
     try {
@@ -199,14 +199,14 @@ export class Editor {
     for (const relation of inRelatingOrder(entry.entity, Object.keys(related))) {
       const value = related[relation.property];
       if (value === undefined) continue;
-      this.workspace.graph.set(entry.instance, relation, value === null ? [] : ([value].flat() as object[]));
+      this.state.graph.set(entry.instance, relation, value === null ? [] : ([value].flat() as object[]));
     }
   }
 
   private split(entity: EntityModel, data: Row, entry?: Entry): { columns: Map<ColumnModel, unknown>; related: Row } {
     if (typeof data !== 'object' || data === null)
       throw badInput(entity, `The data of ${entity.name} must be an object.`);
-    const { policy } = this.workspace;
+    const { policy } = this.state;
     const [columns, related]: [Map<ColumnModel, unknown>, Row] = [new Map(), {}];
     for (const [property, value] of Object.entries(data)) {
       if (value === undefined) continue;
@@ -229,7 +229,7 @@ export class Editor {
     if (column.array || column.isKey || !['int', 'float', 'bigint', 'decimal'].includes(column.type)) {
       throw badValue(column, 'cannot be incremented');
     }
-    if (entry.hidden.includes(column)) throw this.workspace.policy.denial(entry.entity, 'read', column);
+    if (entry.hidden.includes(column)) throw this.state.policy.denial(entry.entity, 'read', column);
     if (entry.partial) throw badValue(column, 'cannot be incremented without a read. Use get, not attach');
     const [value, amount] = [coerceValue(column, entry.get(column) ?? null), coerceValue(column, given)];
     if (value === null) return null;
@@ -241,7 +241,7 @@ export class Editor {
     if (ifVersion == null) return;
     const { version } = entry.entity.roles;
     if (!version) throw badInput(entry.entity, `ifVersion needs a @Version column on ${entry.entity.name}.`);
-    if (entry.partial) this.workspace.tracker.touch(entry).ifVersion = ifVersion;
+    if (entry.partial) this.state.identityMap.touch(entry).ifVersion = ifVersion;
     else if ((entry.row[version.property] ?? 1) !== ifVersion) throw staleVersion(entry.entity);
   }
 }

@@ -1,6 +1,6 @@
 import type { ColumnModel, EntityModel, Reference, RelationModel, Row } from '../../model/model';
 import type { Filter } from '../../query/filter';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 /** `removed` is waiting for a flush, which makes it `deleted`, or `stored` again after a soft delete. */
 export type Status = 'added' | 'stored' | 'removed' | 'deleted' | 'detached';
@@ -68,7 +68,7 @@ export class Entry {
   declare transient?: boolean;
 
   constructor(
-    readonly workspace: Workspace,
+    readonly state: SessionState,
     readonly entity: EntityModel,
     readonly instance: object,
     /** The row as the unit last saw it, hidden columns included. Shared, so never changed in place. */

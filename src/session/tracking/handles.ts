@@ -13,7 +13,7 @@ class Handle {
   constructor(entry: Entry, relation: RelationModel) {
     this.#entry = entry;
     this.#relation = relation;
-    entry.workspace.exposed = true;
+    entry.state.exposed = true;
   }
 
   get isLoaded(): boolean {
@@ -21,15 +21,15 @@ class Handle {
   }
 
   count(where?: Where<object>): Promise<number> {
-    return this.#entry.workspace.aggregates.countOf(this.#entry, this.#relation, { where });
+    return this.#entry.state.aggregates.countOf(this.#entry, this.#relation, { where });
   }
 
   protected read(options?: ListOptions<object>): Promise<object[]> {
-    return this.#entry.workspace.calls.read(this.#read(options));
+    return this.#entry.state.calls.read(this.#read(options));
   }
 
   async #read(options?: ListOptions<object>): Promise<object[]> {
-    const { relations } = this.#entry.workspace;
+    const { relations } = this.#entry.state;
     if (!options) return instancesOf(await relations.keep(this.#entry, this.#relation));
     assertOptions(this.#relation.target, options, LIST_OPTIONS);
     return instancesOf(await relations.list(this.#entry, this.#relation, options as ListOptions<unknown>));
@@ -43,7 +43,7 @@ class Handle {
   }
 
   protected change(how: 'connect' | 'disconnect' | 'set', targets: readonly object[]): void {
-    this.#entry.workspace.graph[how](this.#entry.instance, this.#relation, targets);
+    this.#entry.state.graph[how](this.#entry.instance, this.#relation, targets);
   }
 }
 

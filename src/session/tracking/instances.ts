@@ -1,5 +1,5 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { Entry, NONE_HIDDEN, type Status } from './entry';
 import { copyValue } from '../../model/values/copy';
 import { showComputed, showRow } from './snapshots';
@@ -67,19 +67,19 @@ export function takeRelationFields(entity: EntityModel, instance: object): Row {
 }
 
 export function hydrate(
-  workspace: Workspace,
+  state: SessionState,
   entity: EntityModel,
   row: Row,
   status: Status,
   hidden: readonly ColumnModel[] = NONE_HIDDEN,
 ): Entry {
   const instance = blankInstance(entity) as Row;
-  const entry = new Entry(workspace, entity, instance, row, status);
+  const entry = new Entry(state, entity, instance, row, status);
   if (hidden.length > 0 || entity.keyOutsideClass) {
     showRow(entry, row, hidden);
     return entry;
   }
-  const shared = status === 'detached' && !workspace.exposed && !workspace.watched;
+  const shared = status === 'detached' && !state.exposed && !state.watched;
   for (const { property } of entity.columns) instance[property] = shared ? row[property] : copyValue(row[property]);
   if (entity.computed.length > 0) showComputed(entry);
   return entry;

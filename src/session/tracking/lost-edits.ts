@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel } from '../../model/model';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import type { Entry } from './entry';
 import { isEdited } from './snapshots';
 
@@ -21,7 +21,7 @@ function isSurelyEdited(entry: Entry, column: ColumnModel): boolean {
 }
 
 /** Refuses edits to the entities that a watching session handed out without tracking them, as no flush will save those. */
-export function assertNoLostEdits({ watched, options, ended }: Workspace): void {
+export function assertNoLostEdits({ watched, options, ended }: SessionState): void {
   const column = watched && firstEdit(watched);
   if (!column) return;
   const where = { entity: column.entity.name, field: column.property };
@@ -42,7 +42,7 @@ const warnedOf = new WeakSet<ColumnModel>();
  * For a query, whose resolvers may assign to an entity only to shape their answer, as in masking a value. That cannot
  * be told from an edit that was meant to be saved, so it gets one warning for each column and no error.
  */
-export function warnOfLostEdits({ watched = [], settings }: Workspace): void {
+export function warnOfLostEdits({ watched = [], settings }: SessionState): void {
   const column = firstEdit(watched);
   if (!column || warnedOf.has(column)) return;
   warnedOf.add(column);

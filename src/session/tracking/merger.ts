@@ -3,18 +3,18 @@ import type { Row } from '../../model/model';
 import { and, sameAs } from '../../query/filter';
 import { hiddenColumns } from '../access/row-tests';
 import { notFound } from '../refusals';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { entryOf, type Entry } from './entry';
 import { copyRow } from '../../model/values/copy';
 import { showRow } from './snapshots';
 
 /** Brings instances and stored rows back together. */
 export class Merger {
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   /** Reads the rows of entities that were attached without a read. */
   async complete(entries: readonly Entry[]): Promise<void> {
-    const { planner, policy } = this.workspace;
+    const { planner, policy } = this.state;
     const attached = entries.filter(({ partial }) => partial);
     for (const [entity, group] of groupBy(attached, (entry) => entry.entity)) {
       const seen = group.map(({ row }) => row);
@@ -23,21 +23,21 @@ export class Merger {
       for (const entry of group) {
         if (entry.row[version] !== undefined) (entry.request ??= {}).ifVersion ??= entry.row[version] as number;
       }
-      await this.workspace.adopt(entity, await planner.rows({ entity, filter, order: [] }), { refresh: true });
+      await this.state.adopt(entity, await planner.rows({ entity, filter, order: [] }), { refresh: true });
       if (group.some(({ partial }) => partial)) throw notFound(entity);
     }
   }
 
   /** Reads the row again, and drops the edits that have not been flushed. */
   async refresh(entry: Entry): Promise<void> {
-    const { workspace } = this;
+    const { state } = this;
     const { entity } = entry;
-    await workspace.flusher.idle();
+    await state.flusher.idle();
     const filter =
-      entry.status !== 'added' && and([sameAs(entity.key, [entry.row]), workspace.policy.require(entity, 'read')]);
-    const [row] = filter ? await workspace.planner.rows({ entity, filter, order: [] }) : [];
+      entry.status !== 'added' && and([sameAs(entity.key, [entry.row]), state.policy.require(entity, 'read')]);
+    const [row] = filter ? await state.planner.rows({ entity, filter, order: [] }) : [];
     if (!row) throw notFound(entity);
-    const [hidden = []] = await hiddenColumns(workspace, entity, [row]);
+    const [hidden = []] = await hiddenColumns(state, entity, [row]);
     entry.partial = entry.expired = false;
     entry.request = entry.parents = entry.loaded = undefined;
     if (entry.status === 'removed') entry.status = 'stored';
@@ -46,11 +46,11 @@ export class Merger {
 
   /** The tracked entry that has an instance's key. */
   async counterpartOf(instance: object): Promise<Entry | null> {
-    const { editor, reader } = this.workspace;
-    this.workspace.assertWritable();
+    const { editor, reader } = this.state;
+    this.state.assertWritable();
     const entity = editor.entityOf(instance);
     const own = entryOf(instance);
-    if (own?.workspace === this.workspace && own.status !== 'detached' && own.status !== 'deleted') return own;
+    if (own?.state === this.state && own.status !== 'detached' && own.status !== 'deleted') return own;
     const values = valuesOf(instance);
     const hasKey = entity.key.every(({ property, role }) => values[property] != null || role === 'tenant');
     return hasKey ? reader.get(entity, values) : null;
@@ -59,7 +59,7 @@ export class Merger {
   /** Copies an instance's values to its counterpart, or to a new entity when it has none. */
   merge(instance: object, counterpart: Entry | null): Entry {
     if (counterpart?.instance === instance) return counterpart;
-    const { editor, policy } = this.workspace;
+    const { editor, policy } = this.state;
     const entity = editor.entityOf(instance);
     const values = valuesOf(instance);
     const columns = entity.columns.filter(

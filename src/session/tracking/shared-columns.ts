@@ -21,7 +21,7 @@ export function assertCanRefer(child: Entry, reference: Reference, parent: Entry
 /** Notes for `assertSharedColumnsAgree` that the reference is about to be set or cleared. */
 export function noteReferred(child: Entry, reference: Reference, parent: Entry | undefined): void {
   if (child.entity.references.length < 2 && reference.from.length < 2) return;
-  const request = child.workspace.tracker.touch(child);
+  const request = child.state.identityMap.touch(child);
   (request.referred ??= new Map()).set(reference, parent);
   for (const column of parent ? reference.from : []) {
     request.defaults?.delete(column);

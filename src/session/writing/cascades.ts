@@ -8,17 +8,17 @@ import { storableValue } from '../../model/values/storable';
 import { and, EVERYTHING, sameAs, type Filter } from '../../query/filter';
 import { startingValue } from '../tracking/editor';
 import { instancesOf, type Entry } from '../tracking/entry';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { inDependencyOrder, type Dependency } from './dependency-order';
 import { rowsToWrite } from './rows-to-write';
-import type { Stager } from './stager';
+import type { ChangeSetWriter } from './change-set-writer';
 import { rowAfter, type Write } from './write';
 
 /** Carries out `onDelete` and `onUpdate`, in whichever stores the children live. */
 export class Cascades {
   constructor(
-    private readonly workspace: Workspace,
-    private readonly stager: Stager,
+    private readonly state: SessionState,
+    private readonly changeSetWriter: ChangeSetWriter,
   ) {}
 
   /** Deletes rows for good, children first. The commit refuses the unit if a restricting child is left. */
@@ -39,10 +39,10 @@ export class Cascades {
       .filter(([child]) => !doomed.has(child))
       .map(([child, reference]) => followUp(child, replacementFor(reference, reference.onDelete)));
     const writes = [...doomed.values()];
-    await this.stager.check([...updates, ...writes]);
-    this.stager.stage(updates);
+    await this.changeSetWriter.check([...updates, ...writes]);
+    this.changeSetWriter.stage(updates);
     for (const wave of inDependencyOrder(writes, this.childrenFirst(doomed))) {
-      for (const group of groupBy(wave, ({ entry }) => entry.entity).values()) this.stager.stage(group);
+      for (const group of groupBy(wave, ({ entry }) => entry.entity).values()) this.changeSetWriter.stage(group);
     }
   }
 
@@ -72,7 +72,7 @@ export class Cascades {
   }
 
   async announce(doomed: Iterable<Entry>): Promise<void> {
-    const { hooks } = this.workspace;
+    const { hooks } = this.state;
     if (hooks.has('beforeDeletes')) await hooks.run('beforeDeletes', { entities: usersInstances(doomed) });
   }
 
@@ -96,7 +96,7 @@ export class Cascades {
     only: Filter = EVERYTHING,
     needed?: readonly ColumnModel[],
   ): Promise<Entry[]> {
-    const { settings } = this.workspace;
+    const { settings } = this.state;
     const { entity, from, to } = reference;
     const { maxUnitRows } = settings.limits;
     const keys = sameAs(
@@ -104,27 +104,27 @@ export class Cascades {
       parents.map(({ row }) => row),
     );
     const filter = and([keys.kind === 'in' ? { ...keys, columns: from } : keys, only]);
-    const rows = await rowsToWrite(this.workspace, { entity, filter, order: [], limit: maxUnitRows + 1 }, needed);
+    const rows = await rowsToWrite(this.state, { entity, filter, order: [], limit: maxUnitRows + 1 }, needed);
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
-    const children = await this.workspace.adopt(entity, rows, { transient: true });
+    const children = await this.state.adopt(entity, rows, { transient: true });
     // The reference was read just now, and is what the cascade goes by.
     children.forEach((child, index) => {
       const row = rows[index] as Row;
-      if (idOf(from, child.row) !== idOf(from, row)) this.workspace.tracker.track(entity, row, child.hidden, REFRESH);
+      if (idOf(from, child.row) !== idOf(from, row)) this.state.identityMap.track(entity, row, child.hidden, REFRESH);
     });
     return children;
   }
 
   private childrenFirst(doomed: ReadonlyMap<Entry, Write>): Dependency<Write>[] {
-    const { tracker, unit } = this.workspace;
+    const { identityMap, unit } = this.state;
     return [...doomed].flatMap(([child, write]) =>
       child.entity.references.flatMap((reference) => {
-        const parent = tracker.find(reference.target, idOf(reference.from, child.row));
+        const parent = identityMap.find(reference.target, idOf(reference.from, child.row));
         const node = parent && doomed.get(parent);
         const nullable = reference.from.filter((column) => column.nullable);
         const loosen = (): void => {
           const cleared = Object.fromEntries(nullable.map(({ property }) => [property, null]));
-          this.stager.undo?.remember(child);
+          this.changeSetWriter.undo?.remember(child);
           unit.update(child.entity, child.row, cleared);
           if (child.original === undefined) child.original = child.row;
           child.row = { ...pick(child.entity.columns, child.row), ...cleared };

@@ -1,7 +1,7 @@
 import type { CheckScope } from '../../commit/writes/violations';
 import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
 import type { Entry } from '../tracking/entry';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { Flush } from './flush';
 import { takeBack } from './refused-writes';
 
@@ -15,7 +15,7 @@ export class Flusher {
   /** What was pending when a duplicate was refused. A later flush must not let the duplicate into the unit unchecked. */
   private suspects: Entry[] = [];
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   get isBusy(): boolean {
     return this.running !== undefined;
@@ -23,17 +23,17 @@ export class Flusher {
 
   /** Resolves when no flush is under way, however that one ends. */
   async idle(): Promise<void> {
-    while (this.running && !this.workspace.hooks.isCalling) await this.running.catch(() => undefined);
+    while (this.running && !this.state.hooks.isCalling) await this.running.catch(() => undefined);
   }
 
   /** With `scope`, it also looks in the stores for what the commit would refuse among all the writes so far. */
   async flush(isLast = false, scope?: CheckScope): Promise<void> {
-    if (this.running && this.workspace.hooks.isCalling) return;
+    if (this.running && this.state.hooks.isCalling) return;
     while (this.running) await this.running;
-    if (this.workspace.failure) throw this.workspace.failure;
+    if (this.state.failure) throw this.state.failure;
     const hasEdits = this.findWork();
-    if (!hasEdits && !(scope && this.workspace.unit.checks.hasWork(scope))) return;
-    const { touched } = this.workspace.tracker;
+    if (!hasEdits && !(scope && this.state.unit.checks.hasWork(scope))) return;
+    const { touched } = this.state.identityMap;
     const checked = scope ?? (this.suspects.some((entry) => touched.has(entry)) ? 'unique' : undefined);
     // Started a step later, so that a hook which reads at once finds this flush under way.
     this.running = Promise.resolve()
@@ -50,32 +50,32 @@ export class Flusher {
   }
 
   private findWork(): boolean {
-    const { tracker, graph, exposed } = this.workspace;
-    if (exposed) tracker.touchModified();
-    return tracker.touched.size > 0 || graph.hasEdits;
+    const { identityMap, graph, exposed } = this.state;
+    if (exposed) identityMap.touchModified();
+    return identityMap.touched.size > 0 || graph.hasEdits;
   }
 
   private async check(scope: CheckScope): Promise<void> {
-    const violation = await this.workspace.unit.checks.firstViolation(scope);
+    const violation = await this.state.unit.checks.firstViolation(scope);
     if (!violation) return;
-    takeBack(this.workspace, violation);
+    takeBack(this.state, violation);
     throw violation.error;
   }
 
   private async passes(isLast: boolean, scope: CheckScope | undefined): Promise<void> {
-    const { workspace } = this;
+    const { state } = this;
     for (let pass = 0; pass < MOST_PASSES; pass++) {
-      const flush = new Flush(workspace, isLast, scope);
+      const flush = new Flush(state, isLast, scope);
       try {
         await flush.run();
       } catch (error) {
-        if (flush.isHalfDone) workspace.failure = error as Error;
+        if (flush.isHalfDone) state.failure = error as Error;
         throw error;
       }
       for (const listener of this.onDeleted) listener(flush.deleted);
-      if (workspace.hooks.isEmpty || !this.findWork()) return workspace.tracker.releaseTransients();
+      if (state.hooks.isEmpty || !this.findWork()) return state.identityMap.releaseTransients();
     }
-    throw (workspace.failure = new StoreweaveError(
+    throw (state.failure = new StoreweaveError(
       'LIMIT_EXCEEDED',
       `Hooks made new changes in each of ${MOST_PASSES} flushes in a row. Make them leave their own changes alone.`,
     ));

@@ -6,45 +6,44 @@ import { hasRelations } from '../../query/plan/pushdown';
 import { hasColumnRules } from '../access/policy';
 import type { Entry } from '../tracking/entry';
 import { blankInstance, blueprintOf, hydrate, showsRowsAsTheyAre } from '../tracking/instances';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { insertedValue, type Write } from './write';
 import { WriteChecks } from './write-checks';
 import { followParents } from './write-order';
 
 /** A row to insert, and the new row that it is to refer to. */
-interface Sprout {
+interface PendingInsert {
   readonly entity: EntityModel;
   readonly data: Row;
-  readonly under?: { readonly parent: Sprout; readonly reference: Reference };
+  readonly under?: { readonly parent: PendingInsert; readonly reference: Reference };
   readonly row: Row;
   drawnKey?: number | bigint;
 }
 
-type Level = readonly [EntityModel, readonly Sprout[]];
+type Level = readonly [EntityModel, readonly PendingInsert[]];
 
 /**
  * Inserts rows, and those under `{ create }` of their to-many relations, as `create`, `connect` and a flush would. It
  * makes no entities of the rows that nobody can ask about. `undefined`, with nothing done, when it cannot.
  */
 export function insertTrees(
-  workspace: Workspace,
+  state: SessionState,
   entity: EntityModel,
   items: readonly Row[],
 ): Promise<object[]> | undefined {
-  if (workspace.exposed || !workspace.hooks.isEmpty || !workspace.isTracking || workspace.hasPendingEdits)
-    return undefined;
-  const sprouts: Sprout[] = [];
-  if (!items.every((data) => gather(sprouts, { entity, data, row: {} }))) return undefined;
-  const levels = groupBy(sprouts, (sprout) => sprout.entity);
+  if (state.exposed || !state.hooks.isEmpty || !state.isTracking || state.hasPendingEdits) return undefined;
+  const inserts: PendingInsert[] = [];
+  if (!items.every((data) => gather(inserts, { entity, data, row: {} }))) return undefined;
+  const levels = groupBy(inserts, (insert) => insert.entity);
   if (!followParents(levels) || ![...levels.keys()].every(isPlain)) return undefined;
-  for (const each of levels.keys()) workspace.assertWritable(each, 'create');
-  return new TreeInsert(workspace, sprouts, [...levels]).run();
+  for (const each of levels.keys()) state.assertWritable(each, 'create');
+  return new TreeInsert(state, inserts, [...levels]).run();
 }
 
 /** False for input that is more than ordinary columns and new children. */
-function gather(sprouts: Sprout[], parent: Sprout): boolean {
+function gather(inserts: PendingInsert[], parent: PendingInsert): boolean {
   const { entity, data } = parent;
-  sprouts.push(parent);
+  inserts.push(parent);
   for (const name in data) {
     const column = entity.column.get(name);
     if (column ? column.role || column.derived : !entity.relations.has(name)) return false;
@@ -54,7 +53,7 @@ function gather(sprouts: Sprout[], parent: Sprout): boolean {
     const input = data[relation.property] as { create?: readonly Row[] | null } | null;
     if (relation.kind !== 'oneToMany' || !input?.create || Object.keys(input).length > 1) return false;
     const under = { parent, reference: relation.reference };
-    if (!input.create.every((item) => gather(sprouts, { entity: relation.target, data: item, under, row: {} })))
+    if (!input.create.every((item) => gather(inserts, { entity: relation.target, data: item, under, row: {} })))
       return false;
   }
   return true;
@@ -77,18 +76,18 @@ class TreeInsert {
   private readonly roots: object[] = [];
 
   constructor(
-    private readonly workspace: Workspace,
+    private readonly state: SessionState,
     /** Each row before its children, in the order of the input. */
-    private readonly sprouts: readonly Sprout[],
+    private readonly inserts: readonly PendingInsert[],
     private readonly levels: readonly Level[],
   ) {}
 
   async run(): Promise<object[]> {
-    const { workspace, levels } = this;
+    const { state, levels } = this;
     try {
       await Promise.all(levels.map((level) => this.drawKeys(level)));
       const now = new Date();
-      for (const sprout of this.sprouts) this.fill(sprout, now);
+      for (const insert of this.inserts) this.fill(insert, now);
       // Checks that cannot see each other's rows share their round trips.
       const early = levels.some((level) => this.looksAtRelatedRows(level))
         ? undefined
@@ -97,26 +96,26 @@ class TreeInsert {
       for (const [index, level] of levels.entries()) {
         const checking = early ? early[index] : this.check(level);
         if (checking) await checking;
-        for (const { entity, row } of level[1]) workspace.unit.insert(entity, row);
-        workspace.epoch++;
+        for (const { entity, row } of level[1]) state.unit.insert(entity, row);
+        state.epoch++;
       }
     } catch (error) {
-      throw (workspace.failure ??= error as Error);
+      throw (state.failure ??= error as Error);
     }
     return this.roots;
   }
 
-  private async drawKeys([entity, sprouts]: Level): Promise<void> {
+  private async drawKeys([entity, inserts]: Level): Promise<void> {
     const column = counterOf(entity);
     if (!column) return;
-    const keyless = sprouts.filter(({ data }) => data[column.property] == null);
-    const own = sprouts.map(({ data }) => data[column.property]).filter((key) => key != null);
-    const keys = await this.workspace.unit.nextKeys(entity, keyless.length, own);
-    keyless.forEach((sprout, index) => (sprout.drawnKey = column.type === 'int' ? Number(keys[index]) : keys[index]));
+    const keyless = inserts.filter(({ data }) => data[column.property] == null);
+    const own = inserts.map(({ data }) => data[column.property]).filter((key) => key != null);
+    const keys = await this.state.unit.nextKeys(entity, keyless.length, own);
+    keyless.forEach((insert, index) => (insert.drawnKey = column.type === 'int' ? Number(keys[index]) : keys[index]));
   }
 
-  private fill({ entity, data, under, row, drawnKey }: Sprout, now: Date): void {
-    const { policy } = this.workspace;
+  private fill({ entity, data, under, row, drawnKey }: PendingInsert, now: Date): void {
+    const { policy } = this.state;
     const initial = blueprintOf(entity).hasInitial ? (blankInstance(entity, true) as Row) : undefined;
     for (const column of entity.columns) {
       const { property } = column;
@@ -131,7 +130,7 @@ class TreeInsert {
   }
 
   private looksAtRelatedRows([entity]: Level): boolean {
-    const { policy } = this.workspace;
+    const { policy } = this.state;
     return (
       hasRelations(policy.allowed(entity, 'create')) ||
       entity.references.some(({ target }) => hasRelations(policy.allowed(target, 'read')))
@@ -139,26 +138,26 @@ class TreeInsert {
   }
 
   /** Also tracks the rows that are answers, and those that later checks must know to be this unit's own. */
-  private check([entity, sprouts]: Level): Promise<void> | undefined {
-    const checks = new WriteChecks(this.workspace, entity);
-    if (!checks.isNeedless([])) return checks.check(sprouts.map((sprout) => writeOf(sprout, this.track(sprout))));
-    for (const sprout of sprouts) if (!sprout.under) this.track(sprout);
+  private check([entity, inserts]: Level): Promise<void> | undefined {
+    const checks = new WriteChecks(this.state, entity);
+    if (!checks.isNeedless([])) return checks.check(inserts.map((insert) => writeOf(insert, this.track(insert))));
+    for (const insert of inserts) if (!insert.under) this.track(insert);
     return undefined;
   }
 
-  private track({ entity, row, under }: Sprout): Entry {
-    const { tracker } = this.workspace;
-    const entry = hydrate(this.workspace, entity, row, 'stored');
+  private track({ entity, row, under }: PendingInsert): Entry {
+    const { identityMap } = this.state;
+    const entry = hydrate(this.state, entity, row, 'stored');
     entry.original = null;
-    tracker.written.add(entry);
-    tracker.file(entry, keyId(entity, row));
+    identityMap.written.add(entry);
+    identityMap.file(entry, keyId(entity, row));
     if (!under) this.roots.push(entry.instance);
     return entry;
   }
 }
 
 /** With no column rules, checks ask only whether the caller chose a part of the key. */
-function writeOf({ entity, data, row }: Sprout, entry: Entry): Write {
+function writeOf({ entity, data, row }: PendingInsert, entry: Entry): Write {
   const chosen = entity.key.filter(({ role, generated, property }) => !role && (!generated || data[property] != null));
   const given = new Map(chosen.map((column) => [column, row[column.property]]));
   return { kind: 'insert', action: 'create', entry, values: row, given };

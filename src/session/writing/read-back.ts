@@ -2,7 +2,7 @@ import { groupBy } from '../../query/lists';
 import { matching } from '../access/row-tests';
 import type { Entry } from '../tracking/entry';
 import { showRow } from '../tracking/snapshots';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 /** An entity that the unit wrote, and the copy of it that is to answer. */
 export interface Frozen {
@@ -11,8 +11,8 @@ export interface Frozen {
 }
 
 /** Shows on the copies what triggers and generated columns made of their rows, unless those were written again since. */
-export async function readBack(workspace: Workspace, frozen: readonly Frozen[]): Promise<void> {
-  const { unit, policy } = workspace;
+export async function readBack(state: SessionState, frozen: readonly Frozen[]): Promise<void> {
+  const { unit, policy } = state;
   const latest = frozen.filter(({ entry, copy }) => entry.status === 'stored' && entry.row === copy.row);
   for (const [entity, group] of groupBy(latest, ({ entry }) => entry.entity)) {
     if (!(await unit.altersRows(entity))) continue;
@@ -21,8 +21,8 @@ export async function readBack(workspace: Workspace, frozen: readonly Frozen[]):
       group.map(({ entry }) => entry.row),
     );
     // A caller who may write a row and not read it learns only their own values.
-    const readable = await matching(workspace, policy.allowed(entity, 'read'), rows);
-    await workspace.adopt(
+    const readable = await matching(state, policy.allowed(entity, 'read'), rows);
+    await state.adopt(
       entity,
       rows.filter((_, index) => readable[index]),
       { refresh: true, untracked: true },

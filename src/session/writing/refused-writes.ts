@@ -3,22 +3,22 @@ import type { NetWrite } from '../../commit/writes/write-set';
 import { idOf, keyId } from '../../model/values/identity';
 import type { Entry } from '../tracking/entry';
 import { showRow } from '../tracking/snapshots';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 /**
  * Deals with a violation by a write that an earlier, unchecked flush put in the unit. Later writes can put a reference
  * right. A duplicate has to leave the unit, since SQL stores are given every write in turn; it is then pending again.
  */
-export function takeBack(workspace: Workspace, { error, write }: Violation): void {
+export function takeBack(state: SessionState, { error, write }: Violation): void {
   if (error.code !== 'UNIQUE_VIOLATION') return;
-  const { tracker, unit } = workspace;
+  const { identityMap, unit } = state;
   const { entity, key, before } = write;
-  const entry = tracker.find(entity, keyId(entity, key));
-  if (!entry || !standsAlone(workspace, entry, write)) {
-    workspace.failure = error;
+  const entry = identityMap.find(entity, keyId(entity, key));
+  if (!entry || !standsAlone(state, entry, write)) {
+    state.failure = error;
     return;
   }
-  const request = tracker.touch(entry);
+  const request = identityMap.touch(entry);
   const generated = entity.key.find((column) => column.generated);
   if (generated && write.hasNewKey) request.generated = entry.get(generated);
   unit.writes.retract(write);
@@ -26,16 +26,16 @@ export function takeBack(workspace: Workspace, { error, write }: Violation): voi
     const edited = entity.columns.filter(({ role }) => !role);
     showRow(entry, entry.original ?? before, entry.hidden, edited);
   } else {
-    tracker.unfile(entry);
+    identityMap.unfile(entry);
     entry.status = 'added';
   }
   entry.original = undefined;
-  tracker.written.delete(entry);
-  workspace.epoch++;
+  identityMap.written.delete(entry);
+  state.epoch++;
 }
 
 /** Whether the instance holds all that was written to the row, and nothing else in the unit builds on that. */
-function standsAlone({ unit, policy }: Workspace, entry: Entry, write: NetWrite): boolean {
+function standsAlone({ unit, policy }: SessionState, entry: Entry, write: NetWrite): boolean {
   const { entity, before, after, since = 0 } = write;
   const hasChildren = (): boolean =>
     entity.referrers.some(({ entity: child, from }) =>

@@ -3,25 +3,25 @@ import type { LinkRelation, Reference, Row } from '../../model/model';
 import { idOf, tupleId } from '../../model/values/identity';
 import { and, isEverything, oneOf, type Filter } from '../../query/filter';
 import type { Entry } from '../tracking/entry';
-import type { Brood, LinkEdit } from '../tracking/graph';
+import type { ChildEdits, LinkEdit } from '../tracking/relation-graph';
 import { currentTuple } from '../tracking/loaded';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 /** Turns edits of relations into edits of rows, with one read for each relation. Rows that the caller cannot see stay. */
 export class RelationWrites {
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   async apply(): Promise<void> {
-    const { graph } = this.workspace;
-    const { broods, linkEdits } = graph;
+    const { graph } = this.state;
+    const { editsByParent, linkEdits } = graph;
     graph.clear();
-    for (const [reference, parents] of broods) await this.releaseOthers(reference, parents);
+    for (const [reference, parents] of editsByParent) await this.releaseOthers(reference, parents);
     for (const edits of groupBy(linkEdits, ({ relation }) => relation.toLink.target).values()) await this.relink(edits);
   }
 
-  private async releaseOthers(reference: Reference, broods: ReadonlyMap<Entry, Brood>): Promise<void> {
-    const { graph, policy } = this.workspace;
-    const parents = new Map([...broods].filter(([, { only }]) => only).map(([parent]) => [parent.id, parent]));
+  private async releaseOthers(reference: Reference, editsByParent: ReadonlyMap<Entry, ChildEdits>): Promise<void> {
+    const { graph, policy } = this.state;
+    const parents = new Map([...editsByParent].filter(([, { only }]) => only).map(([parent]) => [parent.id, parent]));
     if (parents.size === 0) return;
     const keys = [...parents.values()].map(({ row }) => reference.to.map(({ property }) => row[property]));
     const filter = and([
@@ -31,7 +31,7 @@ export class RelationWrites {
     ]);
     for (const child of await this.read(reference, filter)) {
       const parent = parents.get(idOf(reference.from, child.row));
-      if (parent && !broods.get(parent)?.children.has(child)) graph.release(child, reference, parent);
+      if (parent && !editsByParent.get(parent)?.children.has(child)) graph.release(child, reference, parent);
     }
   }
 
@@ -51,7 +51,7 @@ export class RelationWrites {
       const named = new Map(targets.map((target) => [idOfEntry(target), target]));
       for (const id of kind === 'connect' ? [] : kind === 'set' ? existing.keys() : named.keys()) {
         if (kind === 'set' && named.has(id)) continue;
-        for (const link of existing.get(id) ?? []) if (link.status !== 'detached') this.workspace.editor.remove(link);
+        for (const link of existing.get(id) ?? []) if (link.status !== 'detached') this.state.editor.remove(link);
       }
       for (const [id, target] of kind === 'disconnect' ? [] : named) {
         const kept = existing.get(id)?.filter(({ status }) => status !== 'detached') ?? [];
@@ -62,7 +62,7 @@ export class RelationWrites {
   }
 
   private async storedLinks({ toLink, fromLink, target }: LinkRelation, edits: readonly LinkEdit[]): Promise<Entry[]> {
-    const { policy } = this.workspace;
+    const { policy } = this.state;
     const stored = edits.filter(({ parent }) => parent.status === 'stored');
     const whole = stored.filter(({ kind }) => kind === 'set').map(({ parent }) => keyOf(parent));
     const pairs = stored.flatMap(({ parent, targets }) =>
@@ -83,21 +83,21 @@ export class RelationWrites {
     const row = Object.fromEntries(
       [...toLink.to, ...fromLink.from].map(({ property }, index) => [property, key[index]]),
     );
-    const link = this.workspace.editor.create(toLink.target, row);
-    this.workspace.tracker.markTransient(link);
-    this.workspace.graph.noteChildOfNew(parent, toLink.reference, link);
-    this.workspace.graph.noteChildOfNew(target, fromLink.reference, link);
+    const link = this.state.editor.create(toLink.target, row);
+    this.state.identityMap.markTransient(link);
+    this.state.graph.noteChildOfNew(parent, toLink.reference, link);
+    this.state.graph.noteChildOfNew(target, fromLink.reference, link);
     return [link, row];
   }
 
   private revive(link: Entry): void {
-    if (link.isSoftDeleted) this.workspace.editor.restore(link);
-    else this.workspace.editor.add(link.instance);
+    if (link.isSoftDeleted) this.state.editor.restore(link);
+    else this.state.editor.add(link.instance);
   }
 
   private async read({ entity }: Reference, filter: Filter): Promise<Entry[]> {
-    const rows = await this.workspace.planner.rows({ entity, filter, order: [] });
-    return this.workspace.adopt(entity, rows, { transient: true });
+    const rows = await this.state.planner.rows({ entity, filter, order: [] });
+    return this.state.adopt(entity, rows, { transient: true });
   }
 }
 

@@ -5,7 +5,7 @@ import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import { costOfRows } from '../../query/plan/holding';
 import { columnsOfFilter } from '../../query/plan/pushdown';
 import type { Query } from '../../query/query';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 /** Rows that take more than this together are read again without the large columns that nothing needs. */
 const WHOLE_BYTES = 2 * BATCH_BYTES;
@@ -17,19 +17,19 @@ const ACTIONS = ['read', 'update', 'delete'] as const;
  * given whole rows, so with either of them no column is left out.
  */
 export async function rowsToWrite(
-  workspace: Workspace,
+  state: SessionState,
   query: Query,
   needed: readonly ColumnModel[] = [],
   values: Row = {},
 ): Promise<Row[]> {
-  const rows = await read(workspace, query, needed, values);
+  const rows = await read(state, query, needed, values);
   // Each row is about to become a tracked entity, with its own copy of the new values.
-  workspace.context.memory?.charge(rows.length * (TRACKING_BYTES + sizeOfRow(values)));
+  state.context.memory?.charge(rows.length * (TRACKING_BYTES + sizeOfRow(values)));
   return rows;
 }
 
-async function read(workspace: Workspace, query: Query, needed: readonly ColumnModel[], values: Row): Promise<Row[]> {
-  const { planner, context, hooks } = workspace;
+async function read(state: SessionState, query: Query, needed: readonly ColumnModel[], values: Row): Promise<Row[]> {
+  const { planner, context, hooks } = state;
   const { entity, lock } = query;
   const { memory } = context;
   // A row that changes its key is written anew, with all of its columns.
@@ -43,15 +43,15 @@ async function read(workspace: Workspace, query: Query, needed: readonly ColumnM
     if (bytes < tooManyBytes) return rows;
     memory.release(bytes);
   }
-  const columns = withoutBulk(entity, [...needed, ...ruledColumns(workspace, query)]);
+  const columns = withoutBulk(entity, [...needed, ...ruledColumns(state, query)]);
   return (await planner.rows({ ...query, columns })).map((row) => {
     // An entity that a resolver holds must not lose its values when the row refreshes it.
-    const held = workspace.tracker.find(entity, keyId(entity, row));
+    const held = state.identityMap.find(entity, keyId(entity, row));
     return held ? { ...held.row, ...row } : row;
   });
 }
 
-function ruledColumns({ policy }: Workspace, { entity }: Query): ColumnModel[] {
+function ruledColumns({ policy }: SessionState, { entity }: Query): ColumnModel[] {
   const columnRules = [...policy.restricted(entity, 'read'), ...policy.restricted(entity, 'write')];
   const filters = [
     ...ACTIONS.map((action) => policy.allowed(entity, action)),

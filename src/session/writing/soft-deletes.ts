@@ -5,9 +5,9 @@ import { isEverything, not } from '../../query/filter';
 import { missingParent, stillReferenced } from '../../stores/store-errors';
 import { notDeleted } from '../access/policy';
 import type { Entry } from '../tracking/entry';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import type { Cascades } from './cascades';
-import type { Stager } from './stager';
+import type { ChangeSetWriter } from './change-set-writer';
 import { haveParents } from './write-checks';
 import type { Write } from './write';
 
@@ -16,8 +16,8 @@ let lastDeletion = 0;
 /** Hides rows and brings them back. Children that cannot be hidden are left as they are, so nothing is lost. */
 export class SoftDeletes {
   constructor(
-    private readonly workspace: Workspace,
-    private readonly stager: Stager,
+    private readonly state: SessionState,
+    private readonly changeSetWriter: ChangeSetWriter,
     private readonly cascades: Cascades,
   ) {}
 
@@ -37,11 +37,11 @@ export class SoftDeletes {
     // A restore knows the rows of one cascade by their time, so no two deletes share one.
     lastDeletion = Math.max(lastDeletion + 1, Date.now());
     const writes = [...doomed].map(([entry, request]) => ({ ...marking(entry, new Date(lastDeletion)), request }));
-    await this.stager.check(writes);
+    await this.changeSetWriter.check(writes);
     for (const [reference, children] of restricting) {
       if (children.some((child) => !doomed.has(child))) throw stillReferenced(reference);
     }
-    this.stager.stage(writes);
+    this.changeSetWriter.stage(writes);
   }
 
   async restore(roots: readonly Entry[]): Promise<void> {
@@ -58,7 +58,7 @@ export class SoftDeletes {
     });
     // Parents first, since the rules of their children may look at them.
     for (const group of groupBy(revived, ({ entity }) => entity).values()) {
-      await this.stager.write(group.map((entry) => marking(entry, null)));
+      await this.changeSetWriter.write(group.map((entry) => marking(entry, null)));
     }
     for (const [entity, group] of groupBy(roots, (entry) => entry.entity)) {
       await this.assertLiveParents(entity.references, group);
@@ -70,7 +70,7 @@ export class SoftDeletes {
     for (const reference of references) {
       const live = notDeleted(reference.target);
       if (isEverything(live) || !['cascade', 'restrict'].includes(reference.onDelete)) continue;
-      if (!(await haveParents(this.workspace, reference, live, rows))) throw missingParent(reference);
+      if (!(await haveParents(this.state, reference, live, rows))) throw missingParent(reference);
     }
   }
 }

@@ -1,6 +1,6 @@
 import type { Entry } from '../tracking/entry';
 import { showComputed } from '../tracking/snapshots';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 type State = Pick<Entry, 'row' | 'hidden' | 'status' | 'original' | 'id'>;
 
@@ -16,13 +16,13 @@ interface Remembered {
 export class StagingUndo {
   private readonly entries = new Map<Entry, Remembered>();
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   /** Call before staging changes the entry. */
   remember(entry: Entry): void {
     if (this.entries.has(entry)) return;
     const { row, hidden, status, original, id } = entry;
-    const wasWritten = this.workspace.tracker.written.has(entry);
+    const wasWritten = this.state.identityMap.written.has(entry);
     this.entries.set(entry, { state: { row, hidden, status, original, id }, wasWritten, held: valuesOf(entry) });
   }
 
@@ -31,19 +31,19 @@ export class StagingUndo {
   }
 
   undo(): void {
-    const { tracker } = this.workspace;
-    for (const entry of this.entries.keys()) tracker.unfile(entry);
+    const { identityMap } = this.state;
+    for (const entry of this.entries.keys()) identityMap.unfile(entry);
     for (const [entry, { state, wasWritten, held, shown }] of this.entries) {
       Object.assign(entry, state);
-      tracker.file(entry, state.id);
-      if (!wasWritten) tracker.written.delete(entry);
+      identityMap.file(entry, state.id);
+      if (!wasWritten) identityMap.written.delete(entry);
       entry.entity.columns.forEach((column, index) => {
         // What was assigned while the flush was waiting is newer than both.
         if (shown && entry.get(column) === shown[index]) entry.set(column, held[index]);
       });
       if (entry.status !== 'added' && !entry.partial) showComputed(entry);
     }
-    this.workspace.epoch++;
+    this.state.epoch++;
   }
 }
 

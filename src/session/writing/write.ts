@@ -9,7 +9,7 @@ import type { Entry, Request } from '../tracking/entry';
 import { blueprintOf } from '../tracking/instances';
 import { assertSharedColumnsAgree } from '../tracking/shared-columns';
 import { editedColumns, means } from '../tracking/snapshots';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 
 /** One validated change to one row, on its way to the unit of work. */
 export interface Write {
@@ -36,7 +36,7 @@ export function rowAfter({ kind, entry, values }: Write): Row {
   return row;
 }
 
-export function insertOf({ policy }: Workspace, entry: Entry, now: Date): Write {
+export function insertOf({ policy }: SessionState, entry: Entry, now: Date): Write {
   const { entity, request } = entry;
   const { initial } = blueprintOf(entity);
   assertSharedColumnsAgree(entry);
@@ -59,7 +59,7 @@ export function insertedValue(policy: Policy, column: ColumnModel, held: unknown
 }
 
 /** `undefined` when nothing was edited or asked for. */
-export function updateOf({ policy }: Workspace, entry: Entry): Write | undefined {
+export function updateOf({ policy }: SessionState, entry: Entry): Write | undefined {
   const { request } = entry;
   assertSharedColumnsAgree(entry);
   const edited = editedColumns(entry);

@@ -1,4 +1,4 @@
-import { SharedTrips } from '../shared-trips';
+import { RequestBatcher } from '../request-batcher';
 import type { Connection } from './connection';
 
 export type WriteAction = 'update' | 'remove';
@@ -11,7 +11,7 @@ const UNJOURNALED = { writeConcern: { w: 1, journal: false } };
  * that carries it out. A write that matches nothing shows whether the user may take that second action.
  */
 export class PermissionProbe {
-  private readonly probes = new SharedTrips(
+  private readonly probes = new RequestBatcher(
     async (requests: [WriteAction, string][]) => {
       await this.probe(...(requests[0] as [WriteAction, string]));
       return requests.map(() => undefined);

@@ -1,7 +1,7 @@
 import type { Document, IndexDescriptionInfo } from 'mongodb';
 import type { EntityModel } from '../../model/model';
 import type { UniqueIndex } from '../record-writer';
-import { SharedTrips } from '../shared-trips';
+import { RequestBatcher } from '../request-batcher';
 import type { Connection } from './connection';
 import { CODES, hasServerCode } from './errors';
 import { OWN_PREFIX } from './indexes';
@@ -52,10 +52,10 @@ export async function optionsOf(connection: Connection, table: string): Promise<
 }
 
 /** Reads collections' rules from the server. */
-export class RuleBook {
+export class CollectionRules {
   private readonly latest = new Map<string, Rules>();
   private readonly uniques = new WeakMap<EntityModel, { indexes: Promise<UniqueIndex[]>; until: number }>();
-  private readonly loads = new SharedTrips(
+  private readonly loads = new RequestBatcher(
     async (callers: null[], _context, table: string) => {
       const rules = await this.load(table);
       this.latest.set(table, rules);

@@ -15,7 +15,7 @@ import { documentsByKey } from './lookups';
 import { type Operation, operationOf, patchOf } from './operations';
 import type { PermissionProbe } from './permissions';
 import { refusedByCollection } from './refusals';
-import { needsDraftInPlace, type RuleBook, type Rules } from './rules';
+import { needsDraftInPlace, type CollectionRules, type Rules } from './rules';
 import { encodeOver, mayHideTypes, type TypedDocument, typedDocumentOf, unmappedFields } from './stored-types';
 
 /** A swap on its way. It has an operation unless its outcome was known without writing. */
@@ -64,7 +64,7 @@ export class StepPlanner {
 
   constructor(
     private readonly connection: Connection,
-    private readonly ruleBook: RuleBook,
+    private readonly collectionRules: CollectionRules,
     private readonly permissions: PermissionProbe,
   ) {}
 
@@ -122,7 +122,7 @@ export class StepPlanner {
     const placeholders = swaps.filter((swap) => isAbsent(swap.from) && swap.to.intent);
     const actions = new Set(placeholders.map((swap) => (swap.draft ? 'update' : 'remove')));
     const [rules] = await Promise.all([
-      this.ruleBook.current(entity),
+      this.collectionRules.current(entity),
       ...[...actions].map((action) => this.permissions.assertMay(action, entity.table)),
     ]);
     if (rules.type === 'collection') return rules;

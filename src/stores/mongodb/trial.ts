@@ -10,7 +10,7 @@ import { encodeFields } from './document';
 import { checkPatch } from './drafts';
 import { patchOf } from './operations';
 import type { PermissionProbe } from './permissions';
-import { canRefuse, type RuleBook, type Rules } from './rules';
+import { canRefuse, type CollectionRules, type Rules } from './rules';
 import { ScratchCollections } from './scratch';
 import type { WriteSessions } from './sessions';
 import { type StepPlanner, typedDocuments } from './steps';
@@ -26,7 +26,7 @@ export class Trials {
     private readonly connection: Connection,
     private readonly sessions: WriteSessions,
     private readonly planner: StepPlanner,
-    private readonly ruleBook: RuleBook,
+    private readonly collectionRules: CollectionRules,
     private readonly permissions: PermissionProbe,
   ) {
     this.scratch = new ScratchCollections(connection);
@@ -36,7 +36,7 @@ export class Trials {
     const doubtful: [EntityModel, Swap[], Rules][] = [];
     let hasCapped = false;
     for (const [entity, own] of groupBy(swaps, (swap) => swap.entity)) {
-      const rules = await (thorough ? this.ruleBook.current(entity) : this.ruleBook.recent(entity));
+      const rules = await (thorough ? this.collectionRules.current(entity) : this.collectionRules.recent(entity));
       if (own.some(({ to }) => isAbsent(to))) await this.permissions.assertMay('remove', entity.table);
       if (thorough) await this.permissions.assertMay('update', entity.table);
       const changing = own.filter(({ from, to }) => to.row && to.row !== from.row);

@@ -7,7 +7,7 @@ import { mapConcurrently } from '../records/concurrency';
 import { columnsIn } from '../records/partial-rows';
 import { sharingFetches, sharingGlances } from '../records/shared-lookups';
 import { isAbsent, isStill } from '../records/swaps';
-import { SharedTrips } from '../shared-trips';
+import { RequestBatcher } from '../request-batcher';
 import { commitUnknown } from '../store-errors';
 import { sendBulk } from './bulk';
 import type { Connection } from './connection';
@@ -15,7 +15,7 @@ import { documentsOf } from './cursor';
 import { projectionOf, recordOf, UNIT } from './document';
 import { fetchRecords, glanceAtRows } from './lookups';
 import { PermissionProbe } from './permissions';
-import { RuleBook } from './rules';
+import { CollectionRules } from './rules';
 import type { WriteSessions } from './sessions';
 import { batchesOf, operationsOf, type Step, StepPlanner } from './steps';
 import { fitsTransaction, transact } from './transaction';
@@ -31,11 +31,11 @@ export class MongoWriter implements RecordWriter {
   readonly glance = sharingGlances((...lookup) => glanceAtRows(this.connection, ...lookup));
   private readonly fetchShared = sharingFetches((...lookup) => fetchRecords(this.connection, ...lookup));
   /** Small units that come together share a command, and with it the wait for the journal. */
-  private readonly sharedWrites = new SharedTrips(
+  private readonly sharedWrites = new RequestBatcher(
     (batches: Step[][], context) => this.sessions.use((session) => this.runEach(batches, context, session)),
     { most: MOST_SHARED_WRITES, weigh: (batch) => batch.length, committing: true },
   );
-  private readonly ruleBook: RuleBook;
+  private readonly collectionRules: CollectionRules;
   private readonly planner: StepPlanner;
   private readonly trials: Trials;
 
@@ -44,9 +44,9 @@ export class MongoWriter implements RecordWriter {
     private readonly sessions: WriteSessions,
   ) {
     const permissions = new PermissionProbe(connection);
-    this.ruleBook = new RuleBook(connection);
-    this.planner = new StepPlanner(connection, this.ruleBook, permissions);
-    this.trials = new Trials(connection, sessions, this.planner, this.ruleBook, permissions);
+    this.collectionRules = new CollectionRules(connection);
+    this.planner = new StepPlanner(connection, this.collectionRules, permissions);
+    this.trials = new Trials(connection, sessions, this.planner, this.collectionRules, permissions);
   }
 
   async fetch(
@@ -96,7 +96,7 @@ export class MongoWriter implements RecordWriter {
   }
 
   uniqueIndexes(entity: EntityModel): Promise<UniqueIndex[]> {
-    return this.ruleBook.uniqueIndexes(entity);
+    return this.collectionRules.uniqueIndexes(entity);
   }
 
   private async runEach(batches: Step[][], context: CallContext, session: ClientSession): Promise<Promise<void>[]> {

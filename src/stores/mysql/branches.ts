@@ -4,7 +4,7 @@ import { rowsOf, type SqlStatement } from '../sql/runner';
 import type { Branch } from '../transaction';
 import type { MysqlDatabase } from './database';
 import { NO_TABLE } from './errors';
-import { errorNumber } from './link';
+import { errorNumber } from './connection';
 import { BRANCHES } from './own-tables';
 
 const PREFIX = 'sw1:';
@@ -39,11 +39,11 @@ async function preparedIds(database: MysqlDatabase): Promise<string[]> {
 export async function preparedBranches(database: MysqlDatabase): Promise<(Branch & { xid: string })[]> {
   const prepared = new Set(await preparedIds(database));
   if (prepared.size === 0) return [];
-  const { link, release } = await database.pool.take('reserved');
+  const { connection, release } = await database.pool.take('reserved');
   try {
     const texts = ['SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED', `SELECT xid, unit, decider FROM ${BRANCHES}`];
     const [, markers] = await database.send(
-      link,
+      connection,
       texts.map((text) => ({ text })),
       {},
     );
@@ -52,7 +52,7 @@ export async function preparedBranches(database: MysqlDatabase): Promise<(Branch
       .filter(({ xid }) => prepared.has(xid));
   } catch (error) {
     // The isolation level would pass to the connection's next user.
-    link.close();
+    connection.close();
     if (errorNumber(error) === NO_TABLE) return [];
     throw error;
   } finally {

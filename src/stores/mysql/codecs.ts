@@ -28,7 +28,7 @@ export function mysqlCodec(column: ColumnModel, stored: StoredColumn | undefined
   const operand = (operator: Comparator, value: unknown): unknown => {
     if (!digits) return encodeValue(column, value);
     const fitted = comparand(operator, value, digits);
-    return typeof fitted === 'boolean' ? new Verdict(fitted) : new Numeral(fitted);
+    return typeof fitted === 'boolean' ? new ConstantResult(fitted) : new Numeral(fitted);
   };
   // Text that a narrower character set cannot hold is an error beside it, not a mismatch.
   const narrows = (text: unknown): boolean =>
@@ -49,7 +49,7 @@ export function mysqlCodec(column: ColumnModel, stored: StoredColumn | undefined
     isNull: nullTest(column),
     compare(sql, operator, value, parameters) {
       const other = operand(operator, value);
-      if (other instanceof Verdict) return other.holds ? `${sql} IS NOT NULL` : '1 = 0';
+      if (other instanceof ConstantResult) return other.holds ? `${sql} IS NOT NULL` : '1 = 0';
       if (type === 'boolean' && !array && operator === 'eq') return `${sql} ${value ? '<>' : '='} 0`;
       const bound = parameters.add(other);
       const test = `${equatable(sql)} ${OPERATORS[operator]} ${bound}`;
@@ -64,7 +64,7 @@ export function mysqlCodec(column: ColumnModel, stored: StoredColumn | undefined
 }
 
 /** A comparison that comes out the same for every row. */
-export class Verdict {
+export class ConstantResult {
   constructor(readonly holds: boolean) {}
 }
 

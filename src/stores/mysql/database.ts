@@ -17,7 +17,7 @@ import type { StoreSettings } from '../store';
 import { Catalog } from './catalog';
 import { MysqlDialect } from './dialect';
 import { connectionError, NO_COLUMN, NO_TABLE, portableError, tooLarge } from './errors';
-import { errorNumber, type Link } from './link';
+import { errorNumber, type Connection } from './connection';
 import { withValues } from './literals';
 import type { MysqlLocation } from './location';
 import { Pool } from './pool';
@@ -55,10 +55,10 @@ export class MysqlDatabase implements SqlRunner {
   }
 
   async run(statements: readonly SqlStatement[], context: CallContext, use: Use = 'brief'): Promise<SqlResult[]> {
-    const { link, release } = await this.pool.take(use, context.signal);
+    const { connection, release } = await this.pool.take(use, context.signal);
     try {
       assertStillWanted(statements, context);
-      return await this.send(link, statements, context, [], statements.length === 1);
+      return await this.send(connection, statements, context, [], statements.length === 1);
     } finally {
       release();
     }
@@ -66,20 +66,22 @@ export class MysqlDatabase implements SqlRunner {
 
   /** Stops reading from the socket while the consumer is behind. */
   async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
-    const { link, release } = await this.pool.take('held', context.signal);
+    const { connection, release } = await this.pool.take('held', context.signal);
     const startedAt = performance.now();
-    const queue = new RowQueue(link);
+    const queue = new RowQueue(connection);
     const send = async (): Promise<void> => {
       const sql = this.sqlOf(statement);
-      const { error } = await this.cancellable(link, context, () => link.exchange(sql, { onRow: queue.push }));
-      if (error) throw this.failure(link, error, statement);
+      const { error } = await this.cancellable(connection, context, () =>
+        connection.exchange(sql, { onRow: queue.push }),
+      );
+      if (error) throw this.failure(connection, error, statement);
     };
     try {
       if (context.memory?.failure) throw context.memory.failure;
       yield* queue.batchesUntil(send(), context.signal);
     } finally {
-      if (queue.isBusy) link.destroy(unwantedRows());
-      else link.resume();
+      if (queue.isBusy) connection.destroy(unwantedRows());
+      else connection.resume();
       release();
       reportRoundTrip(context, this.settings.name, [statement], startedAt);
     }
@@ -87,7 +89,7 @@ export class MysqlDatabase implements SqlRunner {
 
   /** On a connection that the caller holds. `results` shows how far it came, also when it throws. */
   async send(
-    link: Link,
+    connection: Connection,
     statements: readonly SqlStatement[],
     context: CallContext,
     results: SqlResult[] = [],
@@ -103,7 +105,9 @@ export class MysqlDatabase implements SqlRunner {
       const sql = texts.slice(start, end).join(';');
       const meterOf = (index: number): ResultMeter | undefined =>
         ResultMeter.of(statements[start + index] ?? {}, context.memory);
-      const answer = await this.cancellable(link, context, () => link.exchange(sql, { meterOf, mayAbandon }));
+      const answer = await this.cancellable(connection, context, () =>
+        connection.exchange(sql, { meterOf, mayAbandon }),
+      );
       reportRoundTrip(context, this.settings.name, statements.slice(start, end), startedAt);
       if (answer.error) context.signal?.throwIfAborted();
       // A SELECT can fail after its columns have come.
@@ -112,19 +116,24 @@ export class MysqlDatabase implements SqlRunner {
         if (!failedLate) checkResult(statements[results.length] as SqlStatement, result);
         results.push(result);
       }
-      if (answer.error) throw this.failure(link, answer.error, statements[Math.min(results.length, end - 1)]);
+      if (answer.error) throw this.failure(connection, answer.error, statements[Math.min(results.length, end - 1)]);
     }
     return results;
   }
 
   /** The server binds the parameters, and takes only one statement. */
-  async sendRaw(link: Link, text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
+  async sendRaw(
+    connection: Connection,
+    text: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[]> {
     const startedAt = performance.now();
     let rows: Row[] = [];
     const values = parameters.map(rawParameter) as ExecuteValues[];
-    const error = await this.cancellable(link, context, () =>
-      link.call((done) => {
-        link.connection.execute(text, values, (failure: Error | null, answer: unknown, fields?: FieldPacket[]) => {
+    const error = await this.cancellable(connection, context, () =>
+      connection.call((done) => {
+        connection.driver.execute(text, values, (failure: Error | null, answer: unknown, fields?: FieldPacket[]) => {
           if (!failure) rows = rawRows(answer, fields);
           done(failure);
         });
@@ -134,7 +143,7 @@ export class MysqlDatabase implements SqlRunner {
     if (/^\s*(create|alter|drop|rename)\b/i.test(text)) this.forgetCatalog();
     if (!error) return rows;
     context.signal?.throwIfAborted();
-    throw this.failure(link, error);
+    throw this.failure(connection, error);
   }
 
   private sqlOf({ text, values, entity }: SqlStatement): string {
@@ -145,9 +154,9 @@ export class MysqlDatabase implements SqlRunner {
     return sql;
   }
 
-  private cancellable<T>(link: Link, { signal }: CallContext, call: () => Promise<T>): Promise<T> {
+  private cancellable<T>(connection: Connection, { signal }: CallContext, call: () => Promise<T>): Promise<T> {
     if (!signal) return call();
-    const cancel = (): void => this.pool.cancel(link);
+    const cancel = (): void => this.pool.cancel(connection);
     signal.addEventListener('abort', cancel);
     return call().finally(() => signal.removeEventListener('abort', cancel));
   }
@@ -158,8 +167,8 @@ export class MysqlDatabase implements SqlRunner {
     return new MysqlDialect(new Catalog(database, results), this.pool.server as Server);
   }
 
-  private failure(link: Link, error: Error, statement?: SqlStatement): Error {
-    if (link.lost) return connectionError(error, this.settings.name);
+  private failure(connection: Connection, error: Error, statement?: SqlStatement): Error {
+    if (connection.lost) return connectionError(error, this.settings.name);
     const portable = portableError(error, this.settings, this.dialects.known?.catalog, statement);
     // Another process may have changed a table.
     if ([NO_TABLE, NO_COLUMN].includes(errorNumber(error))) this.forgetCatalog();

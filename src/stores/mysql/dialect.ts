@@ -7,7 +7,7 @@ import { foldingsInto } from '../sql/case-folding';
 import { memoized, type Operand, type Selection, type SqlDialect, type TextFilter, type Tuples } from '../sql/dialect';
 import type { Parameters } from '../sql/parameters';
 import type { Catalog } from './catalog';
-import { mysqlCodec, Verdict, type MysqlCodec } from './codecs';
+import { mysqlCodec, ConstantResult, type MysqlCodec } from './codecs';
 import { derivedSql } from './derived';
 import { qualified, quote } from './literals';
 import type { Server } from './server';
@@ -44,7 +44,7 @@ export class MysqlDialect implements SqlDialect {
     const codecs = operands.map(({ column }) => this.codec(column));
     const rows = tuples
       .map((tuple) => codecs.map((codec, index) => codec.operand('eq', tuple[index])))
-      .filter((row) => !row.some((value) => value instanceof Verdict));
+      .filter((row) => !row.some((value) => value instanceof ConstantResult));
     if (rows.length === 0) return '1 = 0';
     const bound = rows.map((row) => row.map((value) => parameters.add(value)));
     const list = bound.map((row) => (row.length === 1 ? row[0] : `(${row.join(', ')})`)).join(', ');

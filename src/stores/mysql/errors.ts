@@ -8,7 +8,7 @@ import type { StoreSettings } from '../store';
 import { conflict, missingParent, stillReferenced, storeUnavailable, uniqueViolation } from '../store-errors';
 import type { Catalog } from './catalog';
 import { indexName } from './ddl';
-import { errorNumber } from './link';
+import { errorNumber } from './connection';
 
 export const NO_DATABASE = 1049;
 export const NO_TABLE = 1146;

@@ -5,12 +5,12 @@ import { SilenceWatch, type Probe } from '../sql/silence-watch';
 import type { StoreSettings } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { connectionError } from './errors';
-import { errorNumber, Link } from './link';
+import { errorNumber, Connection } from './connection';
 import type { MysqlLocation } from './location';
 import { serverOf, sessionSetup, type Server } from './server';
 
 export interface Lease {
-  readonly link: Link;
+  readonly connection: Connection;
   readonly release: () => void;
 }
 
@@ -19,10 +19,10 @@ export class Pool {
   /** Known once there has been a connection. */
   server: Server | undefined;
   private readonly gates: Readonly<Record<Use, readonly Gate[]>>;
-  private idle: Link[] = [];
-  private readonly taken = new Set<Link>();
+  private idle: Connection[] = [];
+  private readonly taken = new Set<Connection>();
   private readonly ticker: NodeJS.Timeout;
-  private readonly silence = new SilenceWatch<Link>(() => this.probe());
+  private readonly silence = new SilenceWatch<Connection>(() => this.probe());
   private closed = false;
 
   constructor(
@@ -57,15 +57,15 @@ export class Pool {
       }
       let found = this.idle.pop();
       while (found?.lost) found = this.idle.pop();
-      const link = found ?? (await this.connect());
-      link.socket.ref();
-      this.taken.add(link);
+      const connection = found ?? (await this.connect());
+      connection.socket.ref();
+      this.taken.add(connection);
       const release = (): void => {
         if (entered.length === 0) return;
-        this.giveBack(link);
+        this.giveBack(connection);
         leave();
       };
-      return { link, release };
+      return { connection, release };
     } catch (error) {
       leave();
       throw error;
@@ -73,47 +73,47 @@ export class Pool {
   }
 
   /** Works on a connection of its own, which is closed afterwards. */
-  async aside<T>(work: (link: Link) => Promise<T>, config?: ConnectionOptions): Promise<T> {
-    const link = await this.connect(config);
-    this.taken.add(link);
+  async aside<T>(work: (connection: Connection) => Promise<T>, config?: ConnectionOptions): Promise<T> {
+    const connection = await this.connect(config);
+    this.taken.add(connection);
     try {
-      return await work(link);
+      return await work(connection);
     } finally {
-      this.taken.delete(link);
-      link.close();
+      this.taken.delete(connection);
+      connection.close();
     }
   }
 
   /** Drops a connection, and has the server stop what it was doing for it. */
-  cancel(link: Link): void {
-    const { threadId } = link.connection;
-    link.destroy(new Error('The request was cancelled.'));
+  cancel(connection: Connection): void {
+    const { threadId } = connection.driver;
+    connection.destroy(new Error('The request was cancelled.'));
     this.aside((other) => other.exchange(`KILL ${threadId}`)).catch(() => undefined);
   }
 
   close(): void {
     this.closed = true;
     clearInterval(this.ticker);
-    for (const link of [...this.idle.splice(0), ...this.taken]) link.close();
+    for (const connection of [...this.idle.splice(0), ...this.taken]) connection.close();
   }
 
-  private giveBack(link: Link): void {
-    link.onTick = undefined;
-    this.taken.delete(link);
-    if (link.lost) return;
-    if (this.closed) return link.close();
-    link.socket.unref();
-    this.idle.push(link);
+  private giveBack(connection: Connection): void {
+    connection.onTick = undefined;
+    this.taken.delete(connection);
+    if (connection.lost) return;
+    if (this.closed) return connection.close();
+    connection.socket.unref();
+    this.idle.push(connection);
   }
 
-  private async connect(config?: ConnectionOptions): Promise<Link> {
+  private async connect(config?: ConnectionOptions): Promise<Connection> {
     if (this.closed) throw storeUnavailable(this.settings.name, 'it was closed');
-    const link = new Link({ ...this.location.config, ...config });
-    const timer = setTimeout(() => link.destroy(new Error('Connect timeout')), this.location.connectTimeoutMs);
+    const connection = new Connection({ ...this.location.config, ...config });
+    const timer = setTimeout(() => connection.destroy(new Error('Connect timeout')), this.location.connectTimeoutMs);
     const send = async (sql: string): Promise<unknown[]> => {
-      const { results, error } = await link.exchange(sql);
+      const { results, error } = await connection.exchange(sql);
       if (!error) return results[0]?.rows[0] ?? [];
-      link.destroy(error);
+      connection.destroy(error);
       throw connectionError(error, this.settings.name, Boolean(this.location.config.ssl));
     };
     try {
@@ -121,7 +121,7 @@ export class Pool {
       const server = serverOf(String(version), Number(largestPacket));
       await send(sessionSetup(server, this.settings));
       this.server = server;
-      return link;
+      return connection;
     } finally {
       clearTimeout(timer);
     }
@@ -129,25 +129,25 @@ export class Pool {
 
   private tick(): void {
     const now = performance.now();
-    for (const link of this.idle) if (now - link.lastUsedAt > IDLE_CONNECTION_MS) link.close();
-    this.idle = this.idle.filter((link) => !link.lost);
-    for (const link of this.taken) link.onTick?.();
+    for (const connection of this.idle) if (now - connection.lastUsedAt > IDLE_CONNECTION_MS) connection.close();
+    this.idle = this.idle.filter((connection) => !connection.lost);
+    for (const connection of this.taken) connection.onTick?.();
     this.silence.check(this.taken);
   }
 
-  private async probe(): Promise<Probe<Link>> {
+  private async probe(): Promise<Probe<Connection>> {
     try {
       const working = await this.workingThreads();
-      return (link) => working.has(link.connection.threadId);
+      return (connection) => working.has(connection.driver.threadId);
     } catch (error) {
       return errorNumber(error) === 0 ? 'unreachable' : 'unknown';
     }
   }
 
   private workingThreads(): Promise<Set<number>> {
-    return this.aside(async (link) => {
-      const timer = setTimeout(() => link.destroy(new Error('Probe timeout')), this.location.connectTimeoutMs);
-      const { results, error } = await link.exchange(
+    return this.aside(async (connection) => {
+      const timer = setTimeout(() => connection.destroy(new Error('Probe timeout')), this.location.connectTimeoutMs);
+      const { results, error } = await connection.exchange(
         "SELECT id FROM information_schema.processlist WHERE command <> 'Sleep'",
       );
       clearTimeout(timer);

@@ -72,11 +72,11 @@ class MysqlStore extends SqlStore {
 
   async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
     const text = sqlText(statement);
-    const { link, release } = await this.database.pool.take('held', context.signal);
+    const { connection, release } = await this.database.pool.take('held', context.signal);
     try {
-      return await this.database.sendRaw(link, text, parameters, context);
+      return await this.database.sendRaw(connection, text, parameters, context);
     } finally {
-      if (!PLAIN_STATEMENT.test(text)) link.close();
+      if (!PLAIN_STATEMENT.test(text)) connection.close();
       release();
     }
   }

@@ -8,7 +8,7 @@ import type { Structure, StructureChange, TableName, TableShape } from '../struc
 import type { MysqlDatabase } from './database';
 import { connectionError, DUPLICATES, MISFITS_COLUMN, NO_DATABASE, NULLS } from './errors';
 import { liveTables, type LiveTable } from './inspect';
-import { errorNumber, type Link } from './link';
+import { errorNumber, type Connection } from './connection';
 import { quote } from './literals';
 import { counterRowsOf } from './keys';
 import { ensureTable, KEYS, OWN_TABLES } from './own-tables';
@@ -45,8 +45,8 @@ export class MysqlStructure implements Structure {
 
   async inspect(tables?: readonly TableName[]): Promise<TableShape[]> {
     try {
-      const { link, release } = await this.database.pool.take('brief');
-      return (await this.find(link, tables).finally(release)).map(({ shape }) => shape);
+      const { connection, release } = await this.database.pool.take('brief');
+      return (await this.find(connection, tables).finally(release)).map(({ shape }) => shape);
     } catch (error) {
       if (tables && errorNumber(error) === NO_DATABASE) return [];
       throw error;
@@ -64,7 +64,7 @@ export class MysqlStructure implements Structure {
     assertSameKey(change);
     const { database } = this;
     try {
-      await database.pool.aside((link) => this.applyOn(link, change));
+      await database.pool.aside((connection) => this.applyOn(connection, change));
     } finally {
       database.forgetCatalog();
     }
@@ -74,11 +74,11 @@ export class MysqlStructure implements Structure {
     return this.database.pool.server ?? serverOf('8', 0);
   }
 
-  private async applyOn(link: Link, change: StructureChange): Promise<void> {
+  private async applyOn(connection: Connection, change: StructureChange): Promise<void> {
     const send = async (sql: string): Promise<unknown[][]> => {
-      const { results, error } = await link.exchange(sql);
+      const { results, error } = await connection.exchange(sql);
       if (!error) return results.at(-1)?.rows ?? [];
-      if (link.lost) throw connectionError(error, this.database.settings.name);
+      if (connection.lost) throw connectionError(error, this.database.settings.name);
       const misfit = MISFIT_BY_NUMBER.find(([numbers]) => numbers.includes(errorNumber(error)))?.[1];
       throw cannotApply(change, misfit ?? error.message, error);
     };
@@ -87,12 +87,12 @@ export class MysqlStructure implements Structure {
         `SELECT GET_LOCK(CONCAT('storeweave:', LEFT(DATABASE(), 50)), ${LOCK_WAIT_SECONDS})`,
     );
     if (Number(locked?.[0]) !== 1) throw cannotApply(change, 'another process is changing the structure');
-    const [live] = await this.find(link, [change.before]);
-    const [renamed] = change.kind === 'renameTable' ? await this.find(link, [change.after]) : [];
+    const [live] = await this.find(connection, [change.before]);
+    const [renamed] = change.kind === 'renameTable' ? await this.find(connection, [change.after]) : [];
     // Adding a column can take two statements, and its steps know which are left.
     if (isDone(change, live?.shape, renamed?.shape) && change.kind !== 'addColumn') return;
     const [from, to] = [counterRowsOf(change.before), counterRowsOf(change.after)];
-    const [counters] = /^(drop|rename)Table/.test(change.kind) ? await this.find(link, [{ name: KEYS }]) : [];
+    const [counters] = /^(drop|rename)Table/.test(change.kind) ? await this.find(connection, [{ name: KEYS }]) : [];
     if (counters && change.kind === 'renameTable') {
       for (const [index, name] of from.entries()) {
         await send(`REPLACE INTO ${KEYS} SELECT ${to[index]}, highest FROM ${KEYS} WHERE name = ${name}`);
@@ -105,9 +105,9 @@ export class MysqlStructure implements Structure {
     if (counters) await send(`DELETE FROM ${KEYS} WHERE name IN (${from.join(', ')})`);
   }
 
-  private async find(link: Link, tables?: readonly TableName[]): Promise<LiveTable[]> {
+  private async find(connection: Connection, tables?: readonly TableName[]): Promise<LiveTable[]> {
     const send = (statements: readonly SqlStatement[]): Promise<SqlResult[]> =>
-      this.database.send(link, statements, {});
+      this.database.send(connection, statements, {});
     const server = { database: this.database.location.database, mariadb: this.server.mariadb };
     if (!tables) return liveTables(send, server, undefined);
     const found: LiveTable[] = [];
@@ -120,8 +120,8 @@ export class MysqlStructure implements Structure {
 
   private async createDatabase(): Promise<void> {
     const { location, settings, pool } = this.database;
-    const create = (link: Link): ReturnType<Link['exchange']> =>
-      link.exchange(`CREATE DATABASE IF NOT EXISTS ${quote(location.database)} CHARACTER SET utf8mb4`);
+    const create = (connection: Connection): ReturnType<Connection['exchange']> =>
+      connection.exchange(`CREATE DATABASE IF NOT EXISTS ${quote(location.database)} CHARACTER SET utf8mb4`);
     const { error } = await pool.aside(create, { database: undefined });
     if (!error) return;
     throw new SetupError(

@@ -11,7 +11,7 @@ import { endingOf, endPrepared, markerOf, newXid } from './branches';
 import type { MysqlDatabase } from './database';
 import type { MysqlDialect } from './dialect';
 import { DEADLOCK, NO_TABLE } from './errors';
-import { errorNumber } from './link';
+import { errorNumber } from './connection';
 import { BRANCHES, ensureTable, FENCE_SLOTS, FENCES } from './own-tables';
 import { inPackets } from './packets';
 import type { Lease } from './pool';
@@ -38,7 +38,7 @@ export class MysqlTransaction extends SqlTransaction {
     context: CallContext,
   ) {
     super(context);
-    lease.link.onTick = () => this.keepAlive();
+    lease.connection.onTick = () => this.keepAlive();
   }
 
   dialect(): MysqlDialect {
@@ -79,7 +79,7 @@ export class MysqlTransaction extends SqlTransaction {
   raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
     return this.whileOpen(async () => {
       if (!this.begun) await this.send([], this.context);
-      return this.watching(this.database.sendRaw(this.lease.link, statement, parameters, this.context));
+      return this.watching(this.database.sendRaw(this.lease.connection, statement, parameters, this.context));
     });
   }
 
@@ -102,7 +102,7 @@ export class MysqlTransaction extends SqlTransaction {
         await this.undo().catch(() => undefined);
         throw error;
       }
-      const wasLost = this.lease.link.lost !== undefined;
+      const wasLost = this.lease.connection.lost !== undefined;
       const failure = await this.end([this.xa('END'), this.xa('COMMIT', ' ONE PHASE')], 2);
       if (!failure) return;
       throw failure.unanswered && !wasLost ? commitUnknown(this.database.settings.name, failure.error) : failure.error;
@@ -118,7 +118,7 @@ export class MysqlTransaction extends SqlTransaction {
       if (this.state === 'ended') return;
       this.state = 'ended';
       // Only when its connection ends can others settle a prepared branch.
-      this.lease.link.close();
+      this.lease.connection.close();
       this.lease.release();
     });
   }
@@ -139,9 +139,9 @@ export class MysqlTransaction extends SqlTransaction {
       const results: SqlResult[] = [];
       const started = this.begun;
       try {
-        return await this.watching(this.database.send(this.lease.link, batch, context, results));
+        return await this.watching(this.database.send(this.lease.connection, batch, context, results));
       } finally {
-        this.begun = started || results.length > 0 || this.lease.link.lost !== undefined;
+        this.begun = started || results.length > 0 || this.lease.connection.lost !== undefined;
       }
     };
     const slots = this.slotsNeededBy(statements);
@@ -186,15 +186,15 @@ export class MysqlTransaction extends SqlTransaction {
     statements: readonly SqlStatement[],
     needed: number,
   ): Promise<{ error: unknown; unanswered: boolean } | undefined> {
-    const { link, release } = this.lease;
+    const { connection, release } = this.lease;
     const results: SqlResult[] = [];
     this.state = 'ended';
     try {
-      if (this.begun) await this.database.send(link, [...statements, BACK_TO_IDLE], this.quietContext, results);
+      if (this.begun) await this.database.send(connection, [...statements, BACK_TO_IDLE], this.quietContext, results);
       return undefined;
     } catch (error) {
-      const unanswered = link.lost !== undefined;
-      link.close();
+      const unanswered = connection.lost !== undefined;
+      connection.close();
       return results.length >= needed ? undefined : { error, unanswered };
     } finally {
       release();
@@ -220,12 +220,12 @@ export class MysqlTransaction extends SqlTransaction {
 
   /** The server must end the transaction only when this process is stuck. */
   private keepAlive(): void {
-    const { link } = this.lease;
-    const isQuiet = performance.now() - link.lastUsedAt >= this.database.settings.leaseMs / 5;
-    if (!this.begun || this.pinging || link.sentAt !== undefined || !isQuiet) return;
+    const { connection } = this.lease;
+    const isQuiet = performance.now() - connection.lastUsedAt >= this.database.settings.leaseMs / 5;
+    if (!this.begun || this.pinging || connection.sentAt !== undefined || !isQuiet) return;
     this.pinging = true;
     void this.turns.take(async () => {
-      if (this.state !== 'ended') await link.call((done) => link.connection.ping(done));
+      if (this.state !== 'ended') await connection.call((done) => connection.driver.ping(done));
       this.pinging = false;
     });
   }

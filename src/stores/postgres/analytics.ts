@@ -21,11 +21,11 @@ export function postgresAnalytics(database: PostgresDatabase): Analytics {
   return {
     columnar: false,
     async *select(statement, parameters, { signal }): AsyncGenerator<ResultBatch> {
-      const { link, release } = await database.pools.take('held', signal);
+      const { connection, release } = await database.pools.take('held', signal);
       const send = async (text: string, values: readonly unknown[] = []): Promise<QueryResult<unknown[]>> => {
         // The extended protocol takes only one statement.
         const config = { text, values: [...values], types: AS_TEXT, rowMode: 'array', queryMode: 'extended' };
-        const { answer, error } = await link.query(config as QueryConfig, signal);
+        const { answer, error } = await connection.query(config as QueryConfig, signal);
         if (error) throw failure(database, error, statement);
         return answer as QueryResult<unknown[]>;
       };
@@ -46,8 +46,8 @@ export function postgresAnalytics(database: PostgresDatabase): Analytics {
           if (rows.length < STREAM_BATCH) return;
         }
       } finally {
-        const { error } = await link.exchange([{ text: 'ROLLBACK' }]);
-        if (error) link.destroy(error);
+        const { error } = await connection.exchange([{ text: 'ROLLBACK' }]);
+        if (error) connection.destroy(error);
         release();
       }
     },

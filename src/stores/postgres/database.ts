@@ -19,7 +19,7 @@ import { cursorFor } from './cursor';
 import { PostgresDialect } from './dialect';
 import { portableError, sqlState } from './errors';
 import type { PostgresResult, PostgresStatement } from './exchange';
-import { isStaleStatement, type Link } from './link';
+import { isStaleStatement, type Connection } from './connection';
 import type { PostgresLocation } from './location';
 import { Pools } from './pools';
 import { SharedReads } from './shared-reads';
@@ -75,14 +75,14 @@ export class PostgresDatabase implements SqlRunner {
     context: CallContext,
     use: Use = 'brief',
   ): Promise<PostgresResult[]> {
-    const { link, release } = await this.pools.take(use, context.signal);
-    const abandon = statements.length === 1 ? () => link.destroy(unwantedRows()) : undefined;
+    const { connection, release } = await this.pools.take(use, context.signal);
+    const abandon = statements.length === 1 ? () => connection.destroy(unwantedRows()) : undefined;
     try {
       assertStillWanted(statements, context);
-      return await this.send(link, statements, context, abandon);
+      return await this.send(connection, statements, context, abandon);
     } catch (error) {
       if (!isStaleStatement((error as Error | undefined)?.cause)) throw error;
-      return await this.send(link, statements, context, abandon);
+      return await this.send(connection, statements, context, abandon);
     } finally {
       release();
     }
@@ -90,8 +90,8 @@ export class PostgresDatabase implements SqlRunner {
 
   /** Stops reading from the socket when the rows of one `FETCH` are too large for one batch. */
   async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
-    const { link, release } = await this.pools.take('held', context.signal);
-    const queue = new RowQueue(link, Infinity);
+    const { connection, release } = await this.pools.take('held', context.signal);
+    const queue = new RowQueue(connection, Infinity);
     try {
       if (context.memory?.failure) throw context.memory.failure;
       // It locks no rows, so its consumer may be as slow as it likes.
@@ -99,27 +99,27 @@ export class PostgresDatabase implements SqlRunner {
       const cursor = cursorFor(statement);
       const fetch = { ...cursor.fetch(STREAM_BATCH), onRow: queue.push };
       for (let statements = [...begin, cursor.declare, fetch]; ; statements = [fetch]) {
-        const count = yield* queue.batchesUntil(this.send(link, statements, context), context.signal);
+        const count = yield* queue.batchesUntil(this.send(connection, statements, context), context.signal);
         if (count < STREAM_BATCH) return;
       }
     } finally {
-      if (queue.isBusy) link.destroy(unwantedRows());
-      link.resume();
-      const { error } = await link.exchange([{ text: 'ROLLBACK' }]);
-      if (error) link.destroy(error);
+      if (queue.isBusy) connection.destroy(unwantedRows());
+      connection.resume();
+      const { error } = await connection.exchange([{ text: 'ROLLBACK' }]);
+      if (error) connection.destroy(error);
       release();
     }
   }
 
   /** One round trip on a connection that the caller holds. */
   async send(
-    link: Link,
+    connection: Connection,
     statements: readonly PostgresStatement[],
     context: CallContext,
     abandon?: () => void,
   ): Promise<PostgresResult[]> {
     const startedAt = performance.now();
-    const { results, error } = await link.exchange(statements, context.signal, {
+    const { results, error } = await connection.exchange(statements, context.signal, {
       memoryOf: () => context.memory,
       abandon,
     });
@@ -130,10 +130,15 @@ export class PostgresDatabase implements SqlRunner {
     return results;
   }
 
-  async sendRaw(link: Link, text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
+  async sendRaw(
+    connection: Connection,
+    text: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[]> {
     const startedAt = performance.now();
     const values = parameters.map((value) => (value instanceof Date ? value.toISOString() : value));
-    const { answer, error } = await link.query({ text, values, types: RAW_TYPES }, context.signal);
+    const { answer, error } = await connection.query({ text, values, types: RAW_TYPES }, context.signal);
     reportRoundTrip(context, this.settings.name, [{ text }], startedAt);
     if (error) throw this.failure(error);
     const results = [answer ?? []].flat();

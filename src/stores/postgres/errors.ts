@@ -9,7 +9,7 @@ import { columnsNamed, readOnlyStore, refusedValue, structureBehind, unknownViol
 import type { StoreSettings } from '../store';
 import { conflict, missingParent, stillReferenced, storeUnavailable, uniqueViolation } from '../store-errors';
 import type { Catalog } from './catalog';
-import { endsConnection, isStaleStatement } from './link';
+import { endsConnection, isStaleStatement } from './connection';
 
 const CONNECTION_REASONS: readonly [RegExp, string][] = [
   [/^28000.*(no encryption|SSL off)/, 'it refused this user or host on a connection without TLS'],

@@ -7,7 +7,7 @@ import { highestOf, largestKeyOf, type CounterResult, type CounterState, type Co
 import { doubleQuoted, memoized, type SqlDialect } from '../sql/dialect';
 import { rowsOf, type SqlResult, type SqlStatement } from '../sql/runner';
 import { generatedColumn } from '../sql/sql-store';
-import { SharedTrips } from '../shared-trips';
+import { RequestBatcher } from '../request-batcher';
 import { conflict } from '../store-errors';
 import { tableOf } from './catalog';
 import type { PostgresDatabase } from './database';
@@ -50,7 +50,7 @@ export class Sequences {
   private readonly names = memoized<SqlDialect, WeakMap<EntityModel, string>>(() => new WeakMap());
   /** Sequences that are known to be marked. A marker is never removed. */
   private readonly marked = new Set<string>();
-  private readonly trips = new SharedTrips((draws: Draw[], context) => this.drawTogether(draws, context), {
+  private readonly batcher = new RequestBatcher((draws: Draw[], context) => this.drawTogether(draws, context), {
     most: MOST_SHARED_KEYS,
     weigh: ({ count }) => count,
   });
@@ -60,7 +60,7 @@ export class Sequences {
   async advance(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
     const { count, floor, chosen, reset } = step;
     const sequence = await this.sequenceOf(entity);
-    if (count) return this.trips.join(undefined, { entity, count, sequence }, context);
+    if (count) return this.batcher.join(undefined, { entity, count, sequence }, context);
     if (floor !== undefined) await this.skip(entity, floor, context);
     const state = reset ?? (await this.follow(entity, context));
     const isAhead = (reset?.chosen ?? chosen ?? 0n) > state.last;

@@ -5,11 +5,11 @@ import { SilenceWatch, type Probe } from '../sql/silence-watch';
 import type { StoreSettings } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { connectionError } from './errors';
-import { Link } from './link';
+import { Connection } from './connection';
 import type { PostgresLocation } from './location';
 
 export interface Lease {
-  readonly link: Link;
+  readonly connection: Connection;
   readonly release: () => void;
 }
 
@@ -20,10 +20,10 @@ export class Pools {
   private readonly main: Pool;
   private readonly reserve: Pool;
   private readonly holders: Gate;
-  private readonly links = new WeakMap<PoolClient, Link>();
-  private readonly taken = new Set<Link>();
+  private readonly connections = new WeakMap<PoolClient, Connection>();
+  private readonly taken = new Set<Connection>();
   private readonly ticker: NodeJS.Timeout;
-  private readonly silence = new SilenceWatch<Link>(() => this.probe());
+  private readonly silence = new SilenceWatch<Connection>(() => this.probe());
   private closed: Promise<unknown> | undefined;
 
   constructor(
@@ -75,35 +75,35 @@ export class Pools {
       if (use === 'held') this.holders.leave();
       throw connectionError(error, name);
     }
-    const known = this.links.get(client);
-    const link = known ?? new Link(client, !this.location.pooler);
-    if (link.structureChanges !== this.structureChanges) link.forgetStatements();
-    link.structureChanges = this.structureChanges;
+    const known = this.connections.get(client);
+    const connection = known ?? new Connection(client, !this.location.pooler);
+    if (connection.structureChanges !== this.structureChanges) connection.forgetStatements();
+    connection.structureChanges = this.structureChanges;
     let released = false;
     const release = (): void => {
       if (released) return;
       released = true;
-      link.onTick = undefined;
-      this.taken.delete(link);
-      client.release(link.lost !== undefined);
+      connection.onTick = undefined;
+      this.taken.delete(connection);
+      client.release(connection.lost !== undefined);
       if (use === 'held') this.holders.leave();
     };
-    this.taken.add(link);
-    if (!known) await this.setUp(link, release);
-    return { link, release };
+    this.taken.add(connection);
+    if (!known) await this.setUp(connection, release);
+    return { connection, release };
   }
 
   async close(): Promise<void> {
     clearInterval(this.ticker);
     if (!this.closed) {
       this.closed = Promise.allSettled([this.main.end(), this.reserve.end()]);
-      for (const link of this.taken) link.destroy(new Error('The store was closed.'));
+      for (const connection of this.taken) connection.destroy(new Error('The store was closed.'));
     }
     // A pool waits for every connection to come back, which a forgotten transaction's never does.
     if (this.taken.size === 0) await this.closed;
   }
 
-  private async setUp(link: Link, release: () => void): Promise<void> {
+  private async setUp(connection: Connection, release: () => void): Promise<void> {
     const formats = [
       "TimeZone = 'UTC'",
       "DateStyle = 'ISO, YMD'",
@@ -118,26 +118,26 @@ export class Pools {
       ...this.timeouts,
     ];
     const settings = this.location.pooler ? formats : [...formats, ...session];
-    const { error } = await link.query({ text: settings.map((setting) => `SET ${setting}`).join('; ') });
-    if (!error) return void this.links.set(link.client, link);
-    link.destroy(error);
+    const { error } = await connection.query({ text: settings.map((setting) => `SET ${setting}`).join('; ') });
+    if (!error) return void this.connections.set(connection.client, connection);
+    connection.destroy(error);
     release();
     throw connectionError(error, this.settings.name);
   }
 
   private tick(): void {
-    for (const link of this.taken) link.onTick?.();
+    for (const connection of this.taken) connection.onTick?.();
     this.silence.check(this.taken);
   }
 
-  private async probe(): Promise<Probe<Link>> {
+  private async probe(): Promise<Probe<Connection>> {
     const { config, connectTimeoutMs, pooler } = this.location;
     try {
       const text = "SELECT pid FROM pg_stat_activity WHERE state NOT LIKE 'idle%'";
       const { rows } = await withClient(config, connectTimeoutMs, (client) => client.query<{ pid: number }>(text));
       const working = new Set<unknown>(rows.map(({ pid }) => pid));
       // Behind a pooler, a link's process id is not the server's.
-      return pooler ? 'unknown' : (link) => working.has(link.processId);
+      return pooler ? 'unknown' : (connection) => working.has(connection.processId);
     } catch (error) {
       return error instanceof DatabaseError ? 'unknown' : 'unreachable';
     }

@@ -1,6 +1,6 @@
 import { hasCode } from '../../errors/storeweave-error';
 import type { CallContext } from '../../query/reader';
-import { SharedTrips } from '../shared-trips';
+import { RequestBatcher } from '../request-batcher';
 import type { Write } from '../transaction';
 import type { PostgresTransaction } from './transaction';
 
@@ -20,7 +20,7 @@ const SHARED_LOCK_TIMEOUT_MS = 20;
  * each is committed by itself, and so gets only its own error.
  */
 export class SharedCommits {
-  private readonly trips = new SharedTrips((units: Inserts[], context) => this.send(units, context), {
+  private readonly batcher = new RequestBatcher((units: Inserts[], context) => this.send(units, context), {
     most: MOST_ROWS,
     weigh: ({ count }) => count,
     committing: true,
@@ -38,7 +38,7 @@ export class SharedCommits {
     const unit = { runs, count: writes.length, context };
     // Somebody else's table may have triggers that take a transaction for one person's work.
     if (writes.length >= MOST_ROWS || writes.some(({ entity }) => !entity.managed)) return this.sendAlone(unit);
-    return this.trips.join(runs.map(([first]) => first?.entity.name).join(' '), unit, context);
+    return this.batcher.join(runs.map(([first]) => first?.entity.name).join(' '), unit, context);
   }
 
   private async sendAlone(unit: Inserts): Promise<void> {

@@ -1,9 +1,9 @@
 import type { CallContext } from '../../query/reader';
-import { SharedTrips } from '../shared-trips';
+import { RequestBatcher } from '../request-batcher';
 import { reportRoundTrip, type SqlStatement } from '../sql/runner';
 import type { PostgresDatabase } from './database';
 import type { PostgresResult } from './exchange';
-import { isStaleStatement } from './link';
+import { isStaleStatement } from './connection';
 
 interface Read {
   readonly statement: SqlStatement;
@@ -14,25 +14,25 @@ const MOST_STATEMENTS = 8;
 
 /** Sends the lookups of simultaneous requests down one connection. Each is a statement with its own snapshot. */
 export class SharedReads {
-  private readonly trips = new SharedTrips((reads: Read[]) => this.send(reads), { most: MOST_STATEMENTS });
+  private readonly batcher = new RequestBatcher((reads: Read[]) => this.send(reads), { most: MOST_STATEMENTS });
 
   constructor(private readonly database: PostgresDatabase) {}
 
   run(statement: SqlStatement, context: CallContext): Promise<PostgresResult[]> {
-    return this.trips.join(undefined, { statement, context }, context);
+    return this.batcher.join(undefined, { statement, context }, context);
   }
 
   private async send(reads: readonly Read[]): Promise<(PostgresResult[] | Promise<PostgresResult[]>)[]> {
     const { database } = this;
-    const { link, release } = await database.pools.take('brief');
+    const { connection, release } = await database.pools.take('brief');
     const startedAt = performance.now();
     const statements = reads.map(({ statement }) => statement);
     const metering = { memoryOf: (index: number) => reads[index]?.context.memory };
-    const { results, error } = await link.exchange(statements, undefined, metering).finally(release);
+    const { results, error } = await connection.exchange(statements, undefined, metering).finally(release);
     return reads.map(({ statement, context }, index) => {
       const result = results[index];
       // The server skips what follows a failure, which says nothing about those statements.
-      const wasSkipped = !result && !link.lost && (index > results.length || isStaleStatement(error));
+      const wasSkipped = !result && !connection.lost && (index > results.length || isStaleStatement(error));
       if (wasSkipped) return database.runAlone([statement], context);
       reportRoundTrip(context, database.settings.name, [statement], startedAt);
       return result ? [result] : Promise.reject(database.failure(error as Error, statement));

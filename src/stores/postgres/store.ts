@@ -80,11 +80,11 @@ class PostgresStore extends SqlStore {
 
   async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
     const text = sqlText(statement);
-    const { link, release } = await this.database.pools.take('held', context.signal);
+    const { connection, release } = await this.database.pools.take('held', context.signal);
     try {
-      return await this.database.sendRaw(link, text, parameters, context);
+      return await this.database.sendRaw(connection, text, parameters, context);
     } finally {
-      if (SESSION_STATEMENT.test(text)) link.destroy(new Error('The connection is no longer as it was set up.'));
+      if (SESSION_STATEMENT.test(text)) connection.destroy(new Error('The connection is no longer as it was set up.'));
       release();
     }
   }

@@ -23,7 +23,7 @@ import { connectionError, sqlState } from './errors';
 import { shapeOfRecord, valuesOfCheck } from './inspect';
 import { ALL_TABLES, SOME_TABLES, type TableRecord } from './inspect-query';
 import { LOCK_SPACE } from './keys';
-import { endsConnection } from './link';
+import { endsConnection } from './connection';
 import { withClient } from './pools';
 import { arrayText } from './text-forms';
 import { normalColumn, qualified } from './types';
@@ -87,9 +87,9 @@ export class PostgresStructure implements Structure {
   /** One transaction, so a step is done wholly or not at all, and by one process at a time. */
   async apply(change: StructureChange): Promise<void> {
     assertSameKey(change);
-    const { link, release } = await this.database.pools.take('held');
+    const { connection, release } = await this.database.pools.take('held');
     const send = async (...statements: SqlStatement[]): Promise<unknown[][]> => {
-      const { results, error } = await link.exchange(
+      const { results, error } = await connection.exchange(
         statements.map((statement) => ({ ...statement, once: statement.values === undefined })),
       );
       if (error) throw this.refusal(change, error);
@@ -114,7 +114,7 @@ export class PostgresStructure implements Structure {
       }
       await send({ text: 'COMMIT' });
     } catch (error) {
-      await link.exchange([{ text: 'ROLLBACK' }]);
+      await connection.exchange([{ text: 'ROLLBACK' }]);
       throw error;
     } finally {
       release();

@@ -37,7 +37,7 @@ export class PostgresTransaction extends SqlTransaction {
     context: CallContext,
   ) {
     super(context);
-    lease.link.onTick = () => this.keepAlive();
+    lease.connection.onTick = () => this.keepAlive();
   }
 
   dialect(): PostgresDialect {
@@ -80,7 +80,7 @@ export class PostgresTransaction extends SqlTransaction {
   raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
     return this.whileOpen(async () => {
       if (!this.begun) await this.send([], this.context);
-      return this.database.sendRaw(this.lease.link, statement, parameters, this.context);
+      return this.database.sendRaw(this.lease.connection, statement, parameters, this.context);
     });
   }
 
@@ -108,13 +108,13 @@ export class PostgresTransaction extends SqlTransaction {
         await this.undo().catch(() => undefined);
         throw error;
       }
-      const { link, release } = this.lease;
-      const wasLost = link.lost !== undefined;
+      const { connection, release } = this.lease;
+      const wasLost = connection.lost !== undefined;
       this.state = 'ended';
       try {
         if (this.begun) await this.finish('COMMIT', 'COMMIT');
       } catch (error) {
-        const unknown = !wasLost && link.lost !== undefined && sqlState(error) !== IDLE_TIMEOUT;
+        const unknown = !wasLost && connection.lost !== undefined && sqlState(error) !== IDLE_TIMEOUT;
         throw unknown ? commitUnknown(this.database.settings.name, error) : error;
       } finally {
         release();
@@ -127,8 +127,8 @@ export class PostgresTransaction extends SqlTransaction {
    * tried again. So only a fresh one takes both at once.
    */
   async commitInserts(writes: readonly Write[], lockTimeoutMs?: number): Promise<void> {
-    const { link } = this.lease;
-    const isFresh = !link.lost && performance.now() - link.lastUsedAt < FRESH_MS;
+    const { connection } = this.lease;
+    const isFresh = !connection.lost && performance.now() - connection.lastUsedAt < FRESH_MS;
     const build = (): SqlStatement[] => [
       ...(lockTimeoutMs === undefined ? [] : [{ text: `SET LOCAL lock_timeout = ${lockTimeoutMs}` }]),
       ...writeStatements(this.knownDialect, writes),
@@ -151,20 +151,20 @@ export class PostgresTransaction extends SqlTransaction {
 
   protected async send(statements: readonly PostgresStatement[], context: CallContext): Promise<PostgresResult[]> {
     const { database, lease } = this;
-    if (this.begun) return database.send(lease.link, statements, context);
+    if (this.begun) return database.send(lease.connection, statements, context);
     context.signal?.throwIfAborted();
     this.begun = true;
     const settings = database.location.pooler ? database.pools.timeouts.map((setting) => `SET LOCAL ${setting}`) : [];
     const begin = ['BEGIN ISOLATION LEVEL READ COMMITTED', ...settings].map((text) => ({ text }));
-    return (await database.send(lease.link, [...begin, ...statements], context)).slice(begin.length);
+    return (await database.send(lease.connection, [...begin, ...statements], context)).slice(begin.length);
   }
 
   private async sendWhole(statements: readonly SqlStatement[]): Promise<void> {
-    const { link, release } = this.lease;
+    const { connection, release } = this.lease;
     try {
       await this.send([...statements, { text: 'COMMIT' }], { onStatement: this.context.onStatement });
     } catch (error) {
-      const unknown = link.lost !== undefined;
+      const unknown = connection.lost !== undefined;
       await this.undo().catch(() => undefined);
       throw unknown ? commitUnknown(this.database.settings.name, error) : error;
     }
@@ -183,11 +183,11 @@ export class PostgresTransaction extends SqlTransaction {
     if (this.state === 'ended') return;
     if (this.state === 'prepared') return this.settle(false);
     this.state = 'ended';
-    const { link, release } = this.lease;
+    const { connection, release } = this.lease;
     try {
       if (this.begun) await this.send([{ text: 'ROLLBACK' }], { onStatement: this.context.onStatement });
     } catch (error) {
-      link.destroy(error as Error);
+      connection.destroy(error as Error);
       throw hasCode(error, 'STORE_UNAVAILABLE') ? error : connectionError(error, this.database.settings.name);
     } finally {
       release();
@@ -209,13 +209,13 @@ export class PostgresTransaction extends SqlTransaction {
 
   /** The server ends a transaction that is silent for a lease, which must happen only when this process is stuck. */
   private keepAlive(): void {
-    const { link } = this.lease;
-    const quietMs = performance.now() - link.lastUsedAt;
-    if (!this.begun || this.pinging || link.sentAt !== undefined || quietMs < this.database.settings.leaseMs / 5)
+    const { connection } = this.lease;
+    const quietMs = performance.now() - connection.lastUsedAt;
+    if (!this.begun || this.pinging || connection.sentAt !== undefined || quietMs < this.database.settings.leaseMs / 5)
       return;
     this.pinging = true;
     void this.turns.take(async () => {
-      if (this.state === 'open') await link.exchange([{ text: 'SELECT 1' }]);
+      if (this.state === 'open') await connection.exchange([{ text: 'SELECT 1' }]);
       this.pinging = false;
     });
   }

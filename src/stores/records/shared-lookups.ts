@@ -4,7 +4,7 @@ import { copyRow } from '../../model/values/copy';
 import { keyId } from '../../model/values/identity';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord } from '../record-writer';
-import { SharedTrips } from '../shared-trips';
+import { RequestBatcher } from '../request-batcher';
 
 type Fetch = (
   entity: EntityModel,
@@ -37,11 +37,11 @@ export function sharingFetches(fetch: Fetch): Fetch {
     const records = await fetch(entity, keys, context, isPartial ? columnsOfAll(entity, lookups) : undefined);
     return lookups.map((lookup) => records.splice(0, lookup.keys.length));
   };
-  const trips = new SharedTrips(orEachAlone(send), OPTIONS);
+  const batcher = new RequestBatcher(orEachAlone(send), OPTIONS);
   return (entity, keys, context, columns) =>
     keys.length >= MOST_KEYS
       ? fetch(entity, keys, context, columns)
-      : trips.join(entity, { keys, columns, context }, context);
+      : batcher.join(entity, { keys, columns, context }, context);
 }
 
 /** The same for glances, which then read a key only once however many want it. */
@@ -71,11 +71,11 @@ export function sharingGlances(glance: Glance): Glance {
       return own;
     });
   };
-  const trips = new SharedTrips(orEachAlone(send), OPTIONS);
+  const batcher = new RequestBatcher(orEachAlone(send), OPTIONS);
   return (entity, keys, columns, context) =>
     keys.length >= MOST_KEYS
       ? glance(entity, keys, columns, context)
-      : trips.join(entity, { keys, columns, context }, context);
+      : batcher.join(entity, { keys, columns, context }, context);
 }
 
 function columnsOfAll(entity: EntityModel, lookups: readonly Lookup[]): ColumnModel[] {

@@ -2,7 +2,7 @@ import type { CallContext } from '../../query/reader';
 import { untilAborted } from '../calls';
 import type { Endpoint, RedisAddress } from './address';
 import { translateFailure } from './failures';
-import { isReply, Link, LinkFailure, type Request } from './link';
+import { isReply, NodeConnection, ConnectionFailure, type Request } from './node-connection';
 import type { Script } from './scripts/script';
 
 const MAX_REDIRECTIONS = 5;
@@ -14,8 +14,8 @@ const MAX_REDIRECTIONS = 5;
 export class Connection {
   /** The store's name, for messages. */
   name = 'redis';
-  private readonly links = new Map<string, Link>();
-  private readonly owners = new Map<string, Link>();
+  private readonly links = new Map<string, NodeConnection>();
+  private readonly owners = new Map<string, NodeConnection>();
 
   constructor(readonly address: RedisAddress) {
     for (const endpoint of address.endpoints) this.linkTo(endpoint);
@@ -47,7 +47,7 @@ export class Connection {
       // A write is waited for, so that its caller learns what became of it.
       return await (writes ? send() : untilAborted(send(), context.signal));
     } catch (error) {
-      if (error instanceof LinkFailure || isReply(error)) throw translateFailure(this.name, error, writes);
+      if (error instanceof ConnectionFailure || isReply(error)) throw translateFailure(this.name, error, writes);
       throw error;
     } finally {
       context.onStatement?.({ store: this.name, text, durationMs: performance.now() - started });
@@ -57,19 +57,20 @@ export class Connection {
   /** Goes to another node only when the last one certainly did not run the request. */
   async route(request: Request, key?: string): Promise<unknown> {
     const slot = key === undefined ? undefined : this.slotOf(key);
-    const unreachable = new Set<Link>();
-    let link = (slot === undefined ? undefined : this.owners.get(slot)) ?? (this.links.values().next().value as Link);
+    const unreachable = new Set<NodeConnection>();
+    let link =
+      (slot === undefined ? undefined : this.owners.get(slot)) ?? (this.links.values().next().value as NodeConnection);
     if (!this.address.cluster) return link.send(request);
     for (let redirections = 0; ;) {
       try {
         return await link.send(request);
       } catch (error) {
         const owner = this.redirection(error, link);
-        if (error instanceof LinkFailure) this.demote(link, unreachable);
-        const mayTryAnother = error instanceof LinkFailure && !error.sent && redirections === 0;
+        if (error instanceof ConnectionFailure) this.demote(link, unreachable);
+        const mayTryAnother = error instanceof ConnectionFailure && !error.sent && redirections === 0;
         const next = mayTryAnother ? [...this.links.values()].find((other) => !unreachable.has(other)) : owner;
         if (!next || (owner && ++redirections > MAX_REDIRECTIONS)) throw error;
-        if (unreachable.has(next)) throw new LinkFailure(false, undefined);
+        if (unreachable.has(next)) throw new ConnectionFailure(false, undefined);
         if (owner && slot !== undefined) this.owners.set(slot, owner);
         link = next;
       }
@@ -77,7 +78,7 @@ export class Connection {
   }
 
   /** The server, or every node of the cluster that holds data. */
-  async primaries(): Promise<Link[]> {
+  async primaries(): Promise<NodeConnection[]> {
     if (!this.address.cluster) return [...this.links.values()];
     const slots = await this.command<[number, number, [string | null, number]][]>('', ['CLUSTER', 'SLOTS']);
     const seed = this.address.endpoints[0] as Endpoint;
@@ -88,21 +89,21 @@ export class Connection {
     await Promise.all([...this.links.values()].map((link) => link.close()));
   }
 
-  private redirection(error: unknown, from: Link): Link | undefined {
+  private redirection(error: unknown, from: NodeConnection): NodeConnection | undefined {
     const [, host, port] = (isReply(error) && /^MOVED \d+ (.*):(\d+)$/.exec(error.message)) || [];
     return port === undefined ? undefined : this.linkTo({ host: host || from.endpoint.host, port: Number(port) });
   }
 
   /** Other nodes are asked first from now on, as they know who took over. */
-  private demote(link: Link, unreachable: Set<Link>): void {
+  private demote(link: NodeConnection, unreachable: Set<NodeConnection>): void {
     unreachable.add(link);
     this.links.delete(nameOf(link.endpoint));
     this.links.set(nameOf(link.endpoint), link);
     for (const [slot, owner] of this.owners) if (owner === link) this.owners.delete(slot);
   }
 
-  private linkTo(endpoint: Endpoint): Link {
-    const link = this.links.get(nameOf(endpoint)) ?? new Link(endpoint, this.address);
+  private linkTo(endpoint: Endpoint): NodeConnection {
+    const link = this.links.get(nameOf(endpoint)) ?? new NodeConnection(endpoint, this.address);
     this.links.set(nameOf(endpoint), link);
     return link;
   }

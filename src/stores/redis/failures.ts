@@ -1,7 +1,7 @@
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import { commitUnknown, storeUnavailable } from '../store-errors';
-import { LinkFailure } from './link';
+import { ConnectionFailure } from './node-connection';
 
 /** Replies that the server gives in place of running a command, or of a script's first write. */
 const REFUSALS: [RegExp, string][] = [
@@ -39,7 +39,7 @@ export function isRefusal(error: unknown): boolean {
 
 /** The error to show for a failed request. `writes` says that the request changes data. */
 export function translateFailure(store: string, error: unknown, writes: boolean): Error {
-  if (error instanceof LinkFailure) {
+  if (error instanceof ConnectionFailure) {
     if (writes && error.sent) return commitUnknown(store, error.cause);
     const lost =
       error.sent || !error.cause

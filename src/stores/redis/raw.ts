@@ -3,7 +3,7 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { CallContext } from '../../query/reader';
 import type { Connection } from './connection';
 import { isRefusal } from './failures';
-import { isReply, type Argument } from './link';
+import { isReply, type Argument } from './node-connection';
 
 /** These would block or change the connection that all requests share. */
 const UNSHAREABLE =

@@ -1,6 +1,6 @@
 import type { StoreReport } from '../store';
 import type { Connection } from './connection';
-import { isReply, type Link } from './link';
+import { isReply, type NodeConnection } from './node-connection';
 
 const DURABLE = [
   { setting: 'appendonly', wanted: 'yes', risk: 'a restart loses commits' },
@@ -19,7 +19,7 @@ export async function reportOn(connection: Connection): Promise<StoreReport> {
   };
 }
 
-async function reportOnNode(link: Link): Promise<StoreReport> {
+async function reportOnNode(link: NodeConnection): Promise<StoreReport> {
   // Hosted services often forbid these commands.
   const ask = (...words: string[]): Promise<unknown> =>
     link.send({ words }).catch((error: unknown) => (isReply(error) ? undefined : Promise.reject(error as Error)));

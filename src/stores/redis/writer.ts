@@ -7,7 +7,7 @@ import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { chunksOf, groupBy } from '../../query/lists';
 import { assertBatchFits } from '../records/batch-size';
 import { sharingFetches } from '../records/shared-lookups';
-import { SharedTrips } from '../shared-trips';
+import { RequestBatcher } from '../request-batcher';
 import { cannotMoveOnto } from '../store-errors';
 import type { Connection } from './connection';
 import { HIDDEN_PREFIX } from './layout';
@@ -40,7 +40,7 @@ export class RedisWriter implements RecordWriter {
   private readonly fetchShared = sharingFetches((...lookup) => this.fetchNow(...lookup));
 
   /** Small units that come together share a script, and with it the wait for the disk. */
-  private readonly sharedSwaps = new SharedTrips(
+  private readonly sharedSwaps = new RequestBatcher(
     async (requests: Prepared[][], context) => {
       const done = await this.send(requests.flat(), modeOf(requests[0] as Prepared[]), context);
       return requests.map(({ length }) => done.splice(0, length));

@@ -60,7 +60,7 @@ export function withShards(
     altersRows: async (entity) => isPlain(entity) && ((await inner.altersRows?.(entity)) ?? false),
     raw: inner.raw?.bind(inner),
     poolUsage: inner.poolUsage?.bind(inner),
-    async makeRoom(entity, rows) {
+    async ensureShards(entity, rows) {
       const table = tables.of(entity);
       await table?.open(table.lacking(rows));
     },

@@ -1,5 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
-import type { Unit } from '../../commit/unit';
+import type { UnitOfWork } from '../../commit/unit-of-work';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
@@ -45,7 +45,7 @@ function unconfirmed({ entity }: Job): string {
 }
 
 function commit({ data, entity, options }: Job, steps: readonly Step[], reversed = false): Promise<void> {
-  const stage = (unit: Unit): void => {
+  const stage = (unit: UnitOfWork): void => {
     for (const { before, after } of steps) {
       if (!before && reversed) unit.delete(entity, after, entity.columns);
       else if (!before) unit.insert(entity, after);

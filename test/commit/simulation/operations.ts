@@ -1,6 +1,6 @@
 import type { Isolation } from '../../../src/commit/coordinator';
 import { matchingRows } from '../../../src/query/matching-rows';
-import type { Unit } from '../../../src/commit/unit';
+import type { UnitOfWork } from '../../../src/commit/unit-of-work';
 import type { EntityModel } from '../../../src/model/model';
 import { EVERYTHING, oneOf } from '../../../src/query/filter';
 import { entityOf, STORES, type StoreName } from './world';
@@ -10,15 +10,15 @@ export interface Operation {
   readonly marks?: { kind: string; store: StoreName };
   readonly isolation?: Isolation;
   /** Resolves to false when it chose to write nothing. `saw` takes the id of each writer whose value was read. */
-  work(unit: Unit, id: string, saw: (writer: string) => void): Promise<boolean | number>;
+  work(unit: UnitOfWork, id: string, saw: (writer: string) => void): Promise<boolean | number>;
 }
 
-function rowsOf(unit: Unit, entity: EntityModel, property?: string, value?: unknown) {
+function rowsOf(unit: UnitOfWork, entity: EntityModel, property?: string, value?: unknown) {
   const filter = property ? oneOf([entity.column.get(property)!], [[value]]) : EVERYTHING;
   return matchingRows(unit.read({ entity, filter, order: [] }, {}), filter);
 }
 
-async function account(unit: Unit, store: StoreName, saw: (writer: string) => void) {
+async function account(unit: UnitOfWork, store: StoreName, saw: (writer: string) => void) {
   const row = (await rowsOf(unit, entityOf('account', store), 'id', store))[0]!;
   saw(row.writer as string);
   return row;

@@ -1,5 +1,5 @@
 import { absentRecord } from '../../../src/commit/protocol/intent';
-import { allEnded } from '../../../src/commit/waiting';
+import { settleAll } from '../../../src/commit/waiting';
 import type { EntityModel, Row } from '../../../src/model/model';
 import { keyId } from '../../../src/model/values/identity';
 import { evaluate } from '../../../src/query/evaluate';
@@ -48,8 +48,8 @@ export class RecordServer {
         ),
       writer: {
         style: 'records',
-        fetch: (entity, keys) => allEnded(keys.map((key) => call(() => copy(this.get(entity, key))))),
-        swap: (swaps) => allEnded(swaps.map((swap) => call(() => this.swap([swap]), true))),
+        fetch: (entity, keys) => settleAll(keys.map((key) => call(() => copy(this.get(entity, key))))),
+        swap: (swaps) => settleAll(swaps.map((swap) => call(() => this.swap([swap]), true))),
         swapTogether: (swaps) =>
           swaps.length === 1 || this.swapsTogether ? call(() => this.swap(swaps), true) : undefined,
         withIntents: (entity) => call(() => records(entity).filter(({ intent }) => intent)),

@@ -1,7 +1,7 @@
 import { Coordinator } from '../../../src/commit/coordinator';
 import { matchingRows } from '../../../src/query/matching-rows';
 import type { CommitOptions } from '../../../src/commit/options';
-import type { Unit } from '../../../src/commit/unit';
+import type { UnitOfWork } from '../../../src/commit/unit-of-work';
 import { buildModel } from '../../../src/model/build-model';
 import { namedClass } from '../../../src/model/build/named-class';
 import { defineEntity } from '../../../src/model/define-entity';
@@ -44,13 +44,13 @@ export async function openBank(configs: Record<string, StoreConfig>, options: Co
   };
   const get = async (reader: Reader, store: string, id: string): Promise<Row | undefined> =>
     (await find(reader, entity(store), 'id', id))[0];
-  const add = async (unit: Unit, kinds: readonly string[], id: string, amount: number) => {
+  const add = async (unit: UnitOfWork, kinds: readonly string[], id: string, amount: number) => {
     for (const store of kinds) {
       const row = (await get(unit, store, id))!;
       unit.update(entity(store), row, { balance: (row.balance as number) + amount });
     }
   };
-  const insert = (unit: Unit, store: string, id: string, balance: number, guarantorId: string | null = null) =>
+  const insert = (unit: UnitOfWork, store: string, id: string, balance: number, guarantorId: string | null = null) =>
     unit.insert(entity(store), { id, balance, guarantorId });
   return {
     ...{ model, stores, coordinator, entity, find, get, add, insert },

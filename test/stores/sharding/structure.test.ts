@@ -53,7 +53,7 @@ describe.each(storeKinds.filter((kind) => kind !== 'cassandra'))('migrating shar
     const stars = { type: 'int', default: 5, index: true };
     const grown = await open(url, noteEntity({ shard: region }, { label: text, stars }));
     // The older code makes the next shard, which has to get the new column all the same.
-    await sharded.stores.named('main').store.makeRoom?.(sharded.app.parts.model.entities[0]!, [{ region: 'us' }]);
+    await sharded.stores.named('main').store.ensureShards?.(sharded.app.parts.model.entities[0]!, [{ region: 'us' }]);
     await grown.add({ id: 4, region: 'us', label: 'c' });
     await closeApps();
 

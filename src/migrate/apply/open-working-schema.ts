@@ -1,11 +1,11 @@
-import { allEnded, sleep } from '../../commit/waiting';
+import { settleAll, sleep } from '../../commit/waiting';
 import { hasCode } from '../../errors/storeweave-error';
 import type { StoreSet } from '../../stores/store-set';
 import { MigrationLock } from '../state/lock';
 import type { StoreState } from '../state/store-state';
-import type { Survey } from '../state/survey';
+import type { SchemaSnapshot } from '../state/schema-snapshot';
 import { labelOf } from '../structure/table';
-import { Workspace, type WorkOptions } from './workspace';
+import { WorkingSchema, type WorkOptions } from './working-schema';
 
 const ATTEMPTS = 5;
 
@@ -23,7 +23,7 @@ async function despiteRivals(step: () => Promise<void>): Promise<void> {
 
 export async function createNamespaces(stores: StoreSet): Promise<void> {
   const writable = stores.participants.filter(({ system }) => system);
-  await allEnded(writable.map(({ store }) => despiteRivals(() => store.structure.createNamespace())));
+  await settleAll(writable.map(({ store }) => despiteRivals(() => store.structure.createNamespace())));
 }
 
 async function createOwnTables({ missingOwn, participant }: StoreState): Promise<void> {
@@ -33,36 +33,36 @@ async function createOwnTables({ missingOwn, participant }: StoreState): Promise
 }
 
 /** Runs `work` under the lock, on the stores as they are once any change that was cut short has been finished. */
-export async function withWorkspace<T>(
-  survey: Survey,
+export async function withWorkingSchema<T>(
+  snapshot: SchemaSnapshot,
   options: WorkOptions,
-  work: (workspace: Workspace) => Promise<T>,
+  work: (workingSchema: WorkingSchema) => Promise<T>,
 ): Promise<T> {
-  if (options.dryRun) return work(new Workspace(survey, options));
-  await allEnded(survey.writable.map(createOwnTables));
-  const lock = new MigrationLock(survey.coordinator);
+  if (options.dryRun) return work(new WorkingSchema(snapshot, options));
+  await settleAll(snapshot.writable.map(createOwnTables));
+  const lock = new MigrationLock(snapshot.coordinator);
   let told = false;
   try {
     await lock.acquire(
-      survey.writable.map(({ ledger }) => ledger),
+      snapshot.writable.map(({ stateTable }) => stateTable),
       () => {
         if (!told) options.log?.('Waiting for another process, which is changing the structure.');
         told = true;
       },
     );
-    await survey.load();
-    const workspace = new Workspace(survey, options, lock);
-    const interrupted = survey.writable.filter(({ record }) => record?.underway);
-    for (const state of interrupted) await workspace.finishUnderway(state);
-    if (interrupted.length > 0) await workspace.reload();
-    const found = workspace.tables;
+    await snapshot.load();
+    const workingSchema = new WorkingSchema(snapshot, options, lock);
+    const interrupted = snapshot.writable.filter(({ record }) => record?.underway);
+    for (const state of interrupted) await workingSchema.finishUnderway(state);
+    if (interrupted.length > 0) await workingSchema.reload();
+    const found = workingSchema.tables;
     try {
-      const result = await work(workspace);
-      await workspace.save();
+      const result = await work(workingSchema);
+      await workingSchema.save();
       return result;
     } catch (error) {
       // A refusal must leave no record, or the next attempt would start from different facts.
-      if (workspace.tables !== found) await workspace.save().catch(() => undefined);
+      if (workingSchema.tables !== found) await workingSchema.save().catch(() => undefined);
       throw error;
     }
   } finally {
@@ -70,9 +70,9 @@ export async function withWorkspace<T>(
   }
 }
 
-export async function adoptTables(workspace: Workspace): Promise<void> {
-  for (const table of workspace.survey.unadopted()) {
-    workspace.log(`${labelOf(table)}: add what Storeweave needs in order to write to the table`);
-    await workspace.perform(table, { kind: 'create', table, definition: table }, { kind: 'adoptTable' });
+export async function adoptTables(workingSchema: WorkingSchema): Promise<void> {
+  for (const table of workingSchema.snapshot.unadopted()) {
+    workingSchema.log(`${labelOf(table)}: add what Storeweave needs in order to write to the table`);
+    await workingSchema.perform(table, { kind: 'create', table, definition: table }, { kind: 'adoptTable' });
   }
 }

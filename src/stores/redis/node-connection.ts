@@ -8,7 +8,7 @@ export type Argument = string | number | Buffer;
 export type Request = { readonly words: readonly Argument[] } | { script: Script; key: string; input: string };
 
 /** No answer came. `sent` says whether the server may have run the command all the same. */
-export class LinkFailure extends Error {
+export class ConnectionFailure extends Error {
   constructor(
     readonly sent: boolean,
     cause: unknown,
@@ -27,7 +27,7 @@ interface Line {
 }
 
 /** One pipelined connection to one server. It is made again on demand, and never repeats a command that was sent. */
-export class Link {
+export class NodeConnection {
   private line?: Line;
   private connecting?: Promise<Line>;
   private closed = false;
@@ -68,7 +68,7 @@ export class Link {
   }
 
   private async call({ client }: Line, [name, ...words]: readonly Argument[]): Promise<unknown> {
-    if (!isUsable(client)) throw new LinkFailure(false, undefined);
+    if (!isUsable(client)) throw new ConnectionFailure(false, undefined);
     const { stream } = client;
     if (!stream.writableCorked) {
       // Commands of one tick share a packet, and so one fsync on the server.
@@ -80,12 +80,12 @@ export class Link {
     } catch (error) {
       if (isReply(error)) throw error;
       hangUp(client);
-      throw new LinkFailure(true, error);
+      throw new ConnectionFailure(true, error);
     }
   }
 
   private async connect(): Promise<Line> {
-    if (this.closed) throw new LinkFailure(false, new Error('The store is closed.'));
+    if (this.closed) throw new ConnectionFailure(false, new Error('The store is closed.'));
     const { options, connectTimeoutMs, commandTimeoutMs } = this.address;
     const client = new Redis({
       ...options,
@@ -116,7 +116,7 @@ export class Link {
       return (this.line = { client, loadedScripts: new Set() });
     } catch (error) {
       hangUp(client);
-      throw new LinkFailure(false, firstError ?? error);
+      throw new ConnectionFailure(false, firstError ?? error);
     } finally {
       clearTimeout(timer);
     }

@@ -1,6 +1,6 @@
 import type { Coordinator } from '../../commit/coordinator';
 import { matchingRows } from '../../query/matching-rows';
-import type { Unit } from '../../commit/unit';
+import type { UnitOfWork } from '../../commit/unit-of-work';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { systemEntity } from '../../model/system-entity';
@@ -43,7 +43,7 @@ export interface Records {
 
 const entities = new WeakMap<Participant, EntityModel>();
 
-export function ledgerEntityOf(participant: Participant): EntityModel {
+export function stateEntityOf(participant: Participant): EntityModel {
   const entity =
     entities.get(participant) ??
     systemEntity(
@@ -55,14 +55,14 @@ export function ledgerEntityOf(participant: Participant): EntityModel {
 }
 
 /** What migrations keep in one store: a few JSON documents, each a row. */
-export class Ledger {
+export class MigrationStateTable {
   readonly entity: EntityModel;
 
   constructor(
     private readonly coordinator: Coordinator,
     readonly participant: Participant,
   ) {
-    this.entity = ledgerEntityOf(participant);
+    this.entity = stateEntityOf(participant);
     coordinator.watch(this.entity);
   }
 
@@ -77,7 +77,7 @@ export class Ledger {
 
   /** Adds a write to a unit, whose commit fails if the record changes meanwhile. `undefined` leaves it as it is. */
   async stage<Id extends keyof Records>(
-    unit: Unit,
+    unit: UnitOfWork,
     id: Id,
     change: (current: Records[Id] | undefined) => Records[Id] | undefined,
   ): Promise<void> {
@@ -89,7 +89,7 @@ export class Ledger {
     else if (body !== row.body) unit.update(this.entity, row, { body });
   }
 
-  private async rowOf(unit: Unit, id: string): Promise<Row | undefined> {
+  private async rowOf(unit: UnitOfWork, id: string): Promise<Row | undefined> {
     const { entity } = this;
     const filter = sameAs(entity.key, [{ id }]);
     const [row] = await matchingRows(unit.read({ entity, filter, order: [] }, {}), filter);

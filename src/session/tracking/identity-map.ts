@@ -1,6 +1,6 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { keyId } from '../../model/values/identity';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { NONE_HIDDEN, type Entry, type Request } from './entry';
 import { hydrate } from './instances';
 import { editedColumns, isModified, showRow } from './snapshots';
@@ -15,7 +15,7 @@ export interface Tracking {
 }
 
 /** The identity map, and the entries that are known to need a flush. */
-export class Tracker {
+export class IdentityMap {
   readonly touched = new Set<Entry>();
   /** Entries that this unit of work has written. */
   readonly written = new Set<Entry>();
@@ -25,7 +25,7 @@ export class Tracker {
   private transients: Entry[] = [];
   private holds = 0;
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   find(entity: EntityModel, id: string | undefined): Entry | undefined {
     return id === undefined ? undefined : this.byEntity.get(entity)?.get(id);
@@ -51,8 +51,8 @@ export class Tracker {
       if (!how.transient) known.transient = false;
       return known;
     }
-    if (how.untracked) return hydrate(this.workspace, entity, row, 'detached', hidden);
-    const entry = hydrate(this.workspace, entity, row, 'stored', hidden);
+    if (how.untracked) return hydrate(this.state, entity, row, 'detached', hidden);
+    const entry = hydrate(this.state, entity, row, 'stored', hidden);
     if (!how.transient) return this.register(entry, id);
     this.markTransient(entry);
     this.file(entry, id);
@@ -60,7 +60,7 @@ export class Tracker {
   }
 
   register(entry: Entry, id: string): Entry {
-    const { hooks } = this.workspace;
+    const { hooks } = this.state;
     hooks.about('beforeRegister', entry);
     this.file(entry, id);
     hooks.about('afterRegister', entry);

@@ -9,8 +9,8 @@ const REST_MS = 60;
 
 interface Line {
   /** Nobody, during a rest. */
-  holder: RowTurns | undefined;
-  readonly waiting: { readonly turns: RowTurns; readonly admit: () => void }[];
+  holder: RowWaitQueue | undefined;
+  readonly waiting: { readonly turns: RowWaitQueue; readonly admit: () => void }[];
   busySince: number;
   timer?: NodeJS.Timeout;
 }
@@ -25,7 +25,7 @@ export function rowName(entity: EntityModel, row: Row): string {
  * Lets the units of one process take turns at a contested row, in order of arrival, where they would otherwise abort
  * each other. It is only an economy: no guarantee rests on it, so a turn can be taken away and nothing can deadlock.
  */
-export class RowTurns {
+export class RowWaitQueue {
   private readonly held = new Set<string>();
   private waited = false;
 

@@ -1,8 +1,8 @@
 /** Lets any number of waiters sleep until something happens. */
-export class Bell {
+export class Signal {
   private readonly waiters = new Set<() => void>();
 
-  ring(): void {
+  notify(): void {
     for (const wake of [...this.waiters]) wake();
   }
 

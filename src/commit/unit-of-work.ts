@@ -15,7 +15,7 @@ import { planCommit } from './protocol/commit-plan';
 import { hasTransactions } from './protocol/open-transactions';
 import { syncTransaction } from './protocol/transaction-writes';
 import { UnitReader, type UnitState } from './reads/unit-reader';
-import { rowName } from './retry/row-queue';
+import { rowName } from './retry/row-wait-queue';
 import { newUnitId } from './unit-id';
 import { EarlyChecks } from './writes/early-checks';
 import { GeneratedKeys } from './writes/generated-keys';
@@ -26,7 +26,7 @@ export type Outcome = 'committed' | 'rolledBack' | 'unknown';
 
 /** Adds to each unit the records of its changes, after all its other writes. */
 export interface Recorder {
-  record(unit: Unit): Promise<void>;
+  record(unit: UnitOfWork): Promise<void>;
   /** What to report in place of an error that concerns those records. */
   explain(error: unknown): unknown;
 }
@@ -39,7 +39,7 @@ const WRITE_BYTES = 600;
 const WRITTEN_COPIES = 2;
 
 /** Writes to any stores, kept in this process and shown to its own reads, until they are committed together. */
-export class Unit extends UnitReader {
+export class UnitOfWork extends UnitReader {
   private readonly keys: GeneratedKeys;
   private readonly finalSteps: (() => void | Promise<void>)[] = [];
   private readonly listeners: ((outcome: Outcome) => void)[] = [];
@@ -120,7 +120,7 @@ export class Unit extends UnitReader {
     if (typeof statement !== 'string')
       throw new StoreweaveError('BAD_USER_INPUT', `The store "${storeName}" takes SQL text.`);
     await this.completeRecorded();
-    await this.makeRoom();
+    await this.ensureShards();
     await this.keys.reportChosen();
     await this.transactionOn(participant);
     this.state.transactions.written.add(participant);
@@ -203,20 +203,20 @@ export class Unit extends UnitReader {
 
   private async getReadyToWrite(): Promise<void> {
     await this.complete(this.state.writes.all().filter((write) => isBlind(write) && needsWholeRow(write)));
-    await this.makeRoom();
+    await this.ensureShards();
     await this.keys.reportChosen();
     await this.awaitTurn();
   }
 
   /** Makes missing shards, unless this unit's own locks could be in the way. The store then asks for a second run. */
-  private async makeRoom(): Promise<void> {
+  private async ensureShards(): Promise<void> {
     const { stores, writes, reads, transactions } = this.state;
-    if (!stores.participants.some(({ store }) => store.makeRoom)) return;
+    if (!stores.participants.some(({ store }) => store.ensureShards)) return;
     const inserts = writes.all().filter(({ entity, before, after }) => entity.shard && !before && after);
     for (const [entity, group] of groupBy(inserts, (write) => write.entity)) {
       const participant = stores.of(entity);
       if (!participant.system || (transactions.find(participant) && (reads ?? participant.store.embedded))) continue;
-      await participant.store.makeRoom?.(
+      await participant.store.ensureShards?.(
         entity,
         group.map(({ after }) => after as Row),
       );

@@ -1,17 +1,17 @@
 import { Coordinator } from '../commit/coordinator';
 import type { StoreSet } from '../stores/store-set';
-import { createNamespaces } from './apply/open-workspace';
-import { Survey } from './state/survey';
+import { createNamespaces } from './apply/open-working-schema';
+import { SchemaSnapshot } from './state/schema-snapshot';
 
-export async function withSurvey<T>(
+export async function withSnapshot<T>(
   stores: StoreSet,
   create: boolean,
-  work: (survey: Survey) => Promise<T>,
+  work: (snapshot: SchemaSnapshot) => Promise<T>,
 ): Promise<T> {
   if (create) await createNamespaces(stores);
   const coordinator = new Coordinator(stores);
   try {
-    return await work(await Survey.take(coordinator));
+    return await work(await SchemaSnapshot.take(coordinator));
   } finally {
     await coordinator.close();
   }

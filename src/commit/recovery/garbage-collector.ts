@@ -10,7 +10,7 @@ const RECEIPTS_AT_ONCE = 1000;
 const RECEIPT_BATCHES = 100;
 
 /** Removes the decisions that dead processes left behind, and expired receipts and rows. */
-export class Tidier {
+export class GarbageCollector {
   /** When this process first saw each committed decision, by its own clock: other clocks may be wrong. */
   private readonly firstSeen = new Map<Participant, Map<string, number>>();
 
@@ -38,7 +38,7 @@ export class Tidier {
     for (const decision of decisions) {
       const { unit, committed } = decision;
       if (!committed) {
-        if (ageOf(unit) > this.leaseMs) await this.recovery.fateOf({ unit, decider: participant.name }, 'writer');
+        if (ageOf(unit) > this.leaseMs) await this.recovery.outcomeOf({ unit, decider: participant.name }, 'writer');
       } else if (now - (seen.get(unit) as number) > DECISION_LEASES * this.leaseMs) {
         // A unit that cannot be finished keeps its decision, and the sweeper reports it.
         if (await this.recovery.finish(decision).catch(() => false)) log.retire(unit);

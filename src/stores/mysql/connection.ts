@@ -1,5 +1,10 @@
 import type { Socket } from 'node:net';
-import { createConnection, type Connection, type ConnectionOptions, type ResultSetHeader } from 'mysql2';
+import {
+  createConnection,
+  type Connection as DriverConnection,
+  type ConnectionOptions,
+  type ResultSetHeader,
+} from 'mysql2';
 import { unwantedRows, type ResultMeter } from '../sql/result-meter';
 import type { SqlResult } from '../sql/runner';
 
@@ -27,24 +32,24 @@ export function errorNumber(error: unknown): number {
 }
 
 /** One connection. Every call on it ends when it is lost. */
-export class Link {
+export class Connection {
   lost: Error | undefined;
   /** When the call that awaits its answer was sent. */
   sentAt: number | undefined;
   lastUsedAt = performance.now();
   /** Called a few times in each lease while the link is taken. */
   onTick: (() => void) | undefined;
-  readonly connection: Connection;
+  readonly driver: DriverConnection;
   private readonly calls = new Set<(error: Error) => void>();
 
   constructor(config: ConnectionOptions) {
-    this.connection = createConnection(config);
-    this.connection.on('error', (error: Error) => this.destroy(error));
-    this.connection.on('end', () => this.destroy(new Error('The server closed the connection.')));
+    this.driver = createConnection(config);
+    this.driver.on('error', (error: Error) => this.destroy(error));
+    this.driver.on('end', () => this.destroy(new Error('The server closed the connection.')));
   }
 
   get socket(): Socket {
-    return (this.connection as unknown as { stream: Socket }).stream;
+    return (this.driver as unknown as { stream: Socket }).stream;
   }
 
   /** Runs a command of the driver, and resolves to its error if it has one. */
@@ -81,7 +86,7 @@ export class Link {
         done();
         this.destroy(unwantedRows());
       };
-      this.connection
+      this.driver
         .query(sql)
         .on('fields', (fields: unknown) => {
           if (!fields) return;
@@ -105,18 +110,18 @@ export class Link {
   /** Stops reading the answer. The server's silence is then no sign of trouble. */
   pause(): void {
     this.sentAt = undefined;
-    this.connection.pause();
+    this.driver.pause();
   }
 
   resume(): void {
     if (this.calls.size > 0) this.sentAt = performance.now();
-    this.connection.resume();
+    this.driver.resume();
   }
 
   destroy(reason: Error): void {
     if (this.lost) return;
     this.lost = withoutStatement(reason);
-    this.connection.destroy();
+    this.driver.destroy();
     this.socket.destroy();
     for (const done of [...this.calls]) done(reason);
   }
@@ -126,7 +131,7 @@ export class Link {
     if (this.lost || this.calls.size > 0) return this.destroy(new Error('The connection was closed.'));
     this.lost = new Error('The connection was closed.');
     this.socket.unref();
-    this.connection.end(() => this.socket.end());
+    this.driver.end(() => this.socket.end());
   }
 }
 

@@ -2,7 +2,7 @@ import type { DirectRelation, LinkRelation, Reference, RelationModel } from '../
 import { ownColumns } from '../../model/own-columns';
 import { copyValue } from '../../model/values/copy';
 import { badInput, notFound } from '../refusals';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { entryOf, type Entry, type Request } from './entry';
 import { currentId, currentTuple, keepLoaded, noteChild, noteLink, refersTo } from './loaded';
 import { assertCanLink, assertCanRefer, noteReferred } from './shared-columns';
@@ -15,32 +15,33 @@ export interface LinkEdit {
 }
 
 /** The children that a parent was given since the last flush. With `only`, its stored children have to let go. */
-export interface Brood {
+export interface ChildEdits {
   readonly children: Set<Entry>;
   only: boolean;
 }
 
 /** Edits relations in memory, on both sides. What needs a read is left for the flush. */
-export class Graph {
+export class RelationGraph {
   linkEdits: LinkEdit[] = [];
-  broods = new Map<Reference, Map<Entry, Brood>>();
+  editsByParent = new Map<Reference, Map<Entry, ChildEdits>>();
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   get hasEdits(): boolean {
-    return this.linkEdits.length > 0 || this.broods.size > 0;
+    return this.linkEdits.length > 0 || this.editsByParent.size > 0;
   }
 
   /** Whether the edits concern stored rows that the session has not been given: links, or children to let go. */
   get needsReads(): boolean {
     if (this.linkEdits.length > 0) return true;
-    for (const broods of this.broods.values()) for (const { only } of broods.values()) if (only) return true;
+    for (const editsByParent of this.editsByParent.values())
+      for (const { only } of editsByParent.values()) if (only) return true;
     return false;
   }
 
   clear(): void {
     this.linkEdits = [];
-    this.broods = new Map();
+    this.editsByParent = new Map();
   }
 
   connect(instance: object, relation: RelationModel, instances: readonly object[]): void {
@@ -51,8 +52,8 @@ export class Graph {
   }
 
   disconnect(instance: object, relation: RelationModel, instances: readonly object[]): void {
-    const parent = this.workspace.editor.tracked(instance);
-    const targets = instances.map((target) => this.workspace.editor.tracked(target));
+    const parent = this.state.editor.tracked(instance);
+    const targets = instances.map((target) => this.state.editor.tracked(target));
     if (relation.kind === 'manyToMany') return this.link({ kind: 'disconnect', parent, relation, targets });
     for (const target of targets.filter(({ entity }) => entity === relation.target)) {
       if (relation.owning) this.release(parent, relation.reference, target);
@@ -89,10 +90,10 @@ export class Graph {
     for (const reference of entry.entity.referrers) {
       for (const child of children?.get(reference)?.keys() ?? []) {
         if (child.status === 'detached' || !refersTo(child, reference, entry)) continue;
-        if (child.transient && child.status === 'added') this.workspace.editor.remove(child);
+        if (child.transient && child.status === 'added') this.state.editor.remove(child);
         else if (reference.onDelete === 'setNull') this.point(child, reference, undefined);
         else if (child.status === 'stored' && !child.partial) this.pointBack(child, reference);
-        else if (reference.onDelete === 'cascade') this.workspace.editor.remove(child);
+        else if (reference.onDelete === 'cascade') this.state.editor.remove(child);
       }
     }
   }
@@ -100,7 +101,7 @@ export class Graph {
   /** Remembers a new parent's child until a flush has written both, in case the parent is removed or given another key. */
   noteChildOfNew(parent: Entry, reference: Reference, child: Entry): void {
     if (parent.status !== 'added') return;
-    const request = this.workspace.tracker.touch(parent);
+    const request = this.state.identityMap.touch(parent);
     const children = request.children?.get(reference) ?? new Map<Entry, string | undefined>();
     (request.children ??= new Map()).set(reference, children.set(child, currentId(parent, reference.to)));
   }
@@ -135,14 +136,14 @@ export class Graph {
   /** Shows a flushed child in its parents' relations, for references that were set by plain assignment. */
   keepInStep(child: Entry): void {
     for (const reference of child.status === 'stored' && !child.transient ? child.entity.references : []) {
-      const parent = this.workspace.tracker.find(reference.target, currentId(child, reference.from));
+      const parent = this.state.identityMap.find(reference.target, currentId(child, reference.from));
       // A cascade may have brought in rows that the caller must not be shown.
       if (parent && !parent.transient) noteChild(parent, reference, child, true);
     }
   }
 
   private entries(instance: object, relation: RelationModel, targets: readonly object[]): [Entry, Entry[]] {
-    const { editor } = this.workspace;
+    const { editor } = this.state;
     const { entity, property, target: expected } = relation;
     const parent = editor.tracked(instance);
     if (!targets.every((target) => target instanceof expected.class)) {
@@ -161,12 +162,12 @@ export class Graph {
 
   private setChildren(parent: Entry, relation: DirectRelation, children: readonly Entry[]): void {
     const { reference } = relation;
-    const brood = this.broodOf(parent, reference);
+    const childEdits = this.childEditsOf(parent, reference);
     const wanted = new Set(children);
-    for (const child of [...brood.children, ...(parent.loaded?.get(relation)?.entries ?? [])]) {
+    for (const child of [...childEdits.children, ...(parent.loaded?.get(relation)?.entries ?? [])]) {
       if (!wanted.has(child)) this.release(child, reference, parent);
     }
-    brood.only = parent.status !== 'added';
+    childEdits.only = parent.status !== 'added';
     for (const child of children) this.point(child, reference, parent);
     keepLoaded(parent, relation, children);
   }
@@ -182,14 +183,14 @@ export class Graph {
     if (key) reference.from.forEach((column, index) => child.set(column, key[index]));
     else if (parent) (child.parents ??= new Map()).set(reference, parent);
     else for (const column of cleared) child.set(column, null);
-    this.workspace.tracker.touch(child);
+    this.state.identityMap.touch(child);
     if (former && former !== parent) {
       noteChild(former, reference, child, false);
-      this.broods.get(reference)?.get(former)?.children.delete(child);
+      this.editsByParent.get(reference)?.get(former)?.children.delete(child);
     }
     if (!parent) return;
     noteChild(parent, reference, child, true);
-    this.broodOf(parent, reference).children.add(child);
+    this.childEditsOf(parent, reference).children.add(child);
     this.noteChildOfNew(parent, reference, child);
   }
 
@@ -205,7 +206,7 @@ export class Graph {
   private link(edit: LinkEdit): void {
     const { kind, parent, relation, targets } = edit;
     // A link that Storeweave made has no rules of its own: it is part of the row that it is edited through.
-    if (relation.toLink.target.origin === 'link' && parent.status !== 'added') this.workspace.editor.update(parent, {});
+    if (relation.toLink.target.origin === 'link' && parent.status !== 'added') this.state.editor.update(parent, {});
     this.linkEdits.push(edit);
     if (kind === 'set') {
       for (const former of [...(parent.loaded?.get(relation)?.entries ?? [])])
@@ -219,17 +220,17 @@ export class Graph {
     const [loaded] = child.loaded?.get(reference)?.entries ?? [];
     return (
       child.parents?.get(reference) ??
-      this.workspace.tracker.find(reference.target, currentId(child, reference.from)) ??
+      this.state.identityMap.find(reference.target, currentId(child, reference.from)) ??
       loaded
     );
   }
 
-  private broodOf(parent: Entry, reference: Reference): Brood {
-    let broods = this.broods.get(reference);
-    if (!broods) this.broods.set(reference, (broods = new Map<Entry, Brood>()));
-    let brood = broods.get(parent);
-    if (!brood) broods.set(parent, (brood = { children: new Set(), only: false }));
-    return brood;
+  private childEditsOf(parent: Entry, reference: Reference): ChildEdits {
+    let editsByParent = this.editsByParent.get(reference);
+    if (!editsByParent) this.editsByParent.set(reference, (editsByParent = new Map<Entry, ChildEdits>()));
+    let childEdits = editsByParent.get(parent);
+    if (!childEdits) editsByParent.set(parent, (childEdits = { children: new Set(), only: false }));
+    return childEdits;
   }
 }
 

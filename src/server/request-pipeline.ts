@@ -10,7 +10,7 @@ import { Operations } from './operation/operations';
 import type { ServerParts } from './parts';
 
 /** What every transport shares: who is let in, how operations run, and how many are in flight. */
-export class Gate {
+export class RequestPipeline {
   readonly limits: Limits;
   readonly origins: Origins;
   readonly rate: RateLimiter;

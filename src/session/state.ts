@@ -1,4 +1,4 @@
-import type { Unit } from '../commit/unit';
+import type { UnitOfWork } from '../commit/unit-of-work';
 import type { CheckScope } from '../commit/writes/violations';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { EntityModel, Row } from '../model/model';
@@ -17,20 +17,20 @@ import { RelationReader } from './reading/relation-reader';
 import type { Session } from './session';
 import { Editor } from './tracking/editor';
 import type { Entry } from './tracking/entry';
-import { Graph } from './tracking/graph';
+import { RelationGraph } from './tracking/relation-graph';
 import { hydrate } from './tracking/instances';
 import { assertNoLostEdits } from './tracking/lost-edits';
 import { Merger } from './tracking/merger';
-import { Tracker, type Tracking } from './tracking/tracker';
-import { Bulk } from './writing/bulk';
+import { IdentityMap, type Tracking } from './tracking/identity-map';
+import { BulkWriter } from './writing/bulk-writer';
 import { Flusher } from './writing/flusher';
 
 export type LiveContext = { -readonly [Member in keyof CallContext]: CallContext[Member] };
 
 /** The state of one session, and the collaborators that share it. Those that write are made on first use. */
-export class Workspace {
+export class SessionState {
   session!: Session;
-  unit!: Unit;
+  unit!: UnitOfWork;
   planner!: Planner;
   /** Rises with every write and every new unit, which makes loaded relations stale. */
   epoch = 0;
@@ -53,15 +53,15 @@ export class Workspace {
   readonly aggregates = new Aggregates(this);
   readonly editor = new Editor(this);
   readonly merger = new Merger(this);
-  readonly bulk = new Bulk(this);
+  readonly bulk = new BulkWriter(this);
   private openCalls: OpenCalls | undefined;
-  private writing: { tracker: Tracker; graph: Graph; flusher: Flusher } | undefined;
+  private writing: { identityMap: IdentityMap; graph: RelationGraph; flusher: Flusher } | undefined;
 
   constructor(
     readonly settings: SessionSettings,
     readonly options: SessionOptions,
     readonly context: LiveContext,
-    unit: Unit,
+    unit: UnitOfWork,
   ) {
     // `user: undefined` is most likely a caller who failed to sign in, so only leaving the member out means trust.
     const caller = { user: options.user ?? null, tenant: options.tenant ?? null };
@@ -73,11 +73,11 @@ export class Workspace {
     this.enter(unit);
   }
 
-  get tracker(): Tracker {
-    return this.writers.tracker;
+  get identityMap(): IdentityMap {
+    return this.writers.identityMap;
   }
 
-  get graph(): Graph {
+  get graph(): RelationGraph {
     return this.writers.graph;
   }
 
@@ -95,7 +95,9 @@ export class Workspace {
 
   /** Edits that are known without comparing snapshots. */
   get hasPendingEdits(): boolean {
-    return this.tracker.touched.size > 0 || this.graph.hasEdits || this.flusher.isBusy || this.failure !== undefined;
+    return (
+      this.identityMap.touched.size > 0 || this.graph.hasEdits || this.flusher.isBusy || this.failure !== undefined
+    );
   }
 
   /** The most rows in a list. Trusted code is not bound. */
@@ -103,7 +105,7 @@ export class Workspace {
     return this.policy.trusted ? undefined : this.settings.limits.maxPageSize;
   }
 
-  enter(unit: Unit): void {
+  enter(unit: UnitOfWork): void {
     this.unit = unit;
     if (!this.policy.trusted) unit.leaveCounters();
     this.planner = new Planner(unit, this.settings.limits, this.context);
@@ -137,8 +139,8 @@ export class Workspace {
       if (this.watched && !how?.untracked) for (const entry of entries) this.watched.push(entry);
       return entries;
     }
-    const { tracker } = this;
-    return rows.map((row, index) => tracker.track(entity, row, hidden?.[index], how));
+    const { identityMap } = this;
+    return rows.map((row, index) => identityMap.track(entity, row, hidden?.[index], how));
   }
 
   assertWritable(entity?: EntityModel, action?: Action): void {
@@ -166,7 +168,11 @@ export class Workspace {
     }
   }
 
-  private get writers(): NonNullable<Workspace['writing']> {
-    return (this.writing ??= { tracker: new Tracker(this), graph: new Graph(this), flusher: new Flusher(this) });
+  private get writers(): NonNullable<SessionState['writing']> {
+    return (this.writing ??= {
+      identityMap: new IdentityMap(this),
+      graph: new RelationGraph(this),
+      flusher: new Flusher(this),
+    });
   }
 }

@@ -5,7 +5,7 @@ import { and, EVERYTHING, sameAs, type Filter } from '../../query/filter';
 import { parseWhere } from '../../query/parse-where';
 import { columnsOfFilter } from '../../query/plan/pushdown';
 import { hydrate } from '../tracking/instances';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { matchedThen, NO_RELATED_ROWS, type RelatedRows, type Verdict } from './past-rows';
 import { notDeleted } from './policy';
 import { matching } from './row-tests';
@@ -24,7 +24,7 @@ interface Version {
 }
 
 /** A change as one caller sees it. */
-export interface Sighting<Change> {
+export interface VisibleChange<Change> {
   readonly change: Change;
   readonly kind: 'created' | 'updated' | 'deleted';
   /** An instance, without the columns that the caller may not read. */
@@ -36,13 +36,13 @@ export interface Sighting<Change> {
  * sight is created, and one that leaves it is deleted and shown as it was last seen. Rules are judged by the related
  * rows of that time, since those of today may be gone, or be somebody else's under the same key.
  */
-export async function witness<Change extends Versions>(
-  workspace: Workspace,
+export async function visibleChanges<Change extends Versions>(
+  state: SessionState,
   entity: EntityModel,
   where: unknown,
   changes: readonly Change[],
-): Promise<Sighting<Change>[]> {
-  const { policy } = workspace;
+): Promise<VisibleChange<Change>[]> {
+  const { policy } = state;
   const rule = policy.require(entity, 'read');
   const wantedFilter = where == null ? EVERYTHING : parseWhere(entity, where, policy.scope());
   const pairs = changes.map((change) => ({
@@ -51,10 +51,10 @@ export async function witness<Change extends Versions>(
     after: versionOf(change, 'after'),
   }));
   const versions = pairs.flatMap(({ before, after }) => [before, after]).filter((version) => version !== undefined);
-  const readable = await verdictsOn(workspace, entity, rule, versions);
+  const readable = await verdictsOn(state, entity, rule, versions);
   const isLive = ({ row }: Version): boolean => evaluate(notDeleted(entity), row);
   const visible = versions.filter((version) => readable.get(version) && isLive(version));
-  const matches = await matching(workspace, wantedFilter, rowsOf(visible));
+  const matches = await matching(state, wantedFilter, rowsOf(visible));
   const seen = new Set<Version | undefined>(visible);
   const wanted = new Set<Version | undefined>(visible.filter((_, index) => matches[index]));
 
@@ -66,11 +66,11 @@ export async function witness<Change extends Versions>(
   };
   const told = pairs.filter(({ before, after }) => wanted.has(before) || wanted.has(after));
   const shown = told.map(({ before, after }) => (after && readable.get(after) ? after : before) as Version);
-  const hidden = await hiddenColumnsThen(workspace, entity, shown);
+  const hidden = await hiddenColumnsThen(state, entity, shown);
   return told.map(({ change, before, after }, index) => ({
     change,
     kind: after && seen.has(after) ? (wasSeen(before, after) ? 'updated' : 'created') : 'deleted',
-    node: hydrate(workspace, entity, (shown[index] as Version).row, 'detached', hidden[index]).instance,
+    node: hydrate(state, entity, (shown[index] as Version).row, 'detached', hidden[index]).instance,
   }));
 }
 
@@ -81,7 +81,7 @@ function versionOf(change: Versions, side: 'before' | 'after'): Version | undefi
 
 /** Where the past is not known, a version that is still stored is judged as a query would judge it, and no other is. */
 async function verdictsOn(
-  workspace: Workspace,
+  state: SessionState,
   entity: EntityModel,
   filter: Filter,
   versions: readonly Version[],
@@ -91,19 +91,19 @@ async function verdictsOn(
   if (unknown.length === 0) return verdicts;
 
   const keys = [...new Map(rowsOf(unknown).map((row) => [keyId(entity, row), row])).values()];
-  const found = await workspace.planner.rows({ entity, filter: and([sameAs(entity.key, keys), filter]), order: [] });
+  const found = await state.planner.rows({ entity, filter: and([sameAs(entity.key, keys), filter]), order: [] });
   const stored = new Set(found.map((row) => idOf(entity.columns, row)));
   for (const version of unknown) if (stored.has(idOf(entity.columns, version.row))) verdicts.set(version, true);
   return verdicts;
 }
 
 async function hiddenColumnsThen(
-  workspace: Workspace,
+  state: SessionState,
   entity: EntityModel,
   versions: readonly Version[],
 ): Promise<ColumnModel[][]> {
-  const rules = workspace.policy.restricted(entity, 'read');
-  const verdicts = await Promise.all(rules.map(({ filter }) => verdictsOn(workspace, entity, filter, versions)));
+  const rules = state.policy.restricted(entity, 'read');
+  const verdicts = await Promise.all(rules.map(({ filter }) => verdictsOn(state, entity, filter, versions)));
   return versions.map((version) => rules.filter((_, at) => !verdicts[at]?.get(version)).map(({ column }) => column));
 }
 

@@ -15,7 +15,7 @@ const CONTROL_HEADER_BYTES = 6;
 const STEP_BYTES = 16 * 1024;
 
 /** The frames of one socket. It counts those that are unsent or half received, and drops a client that has too many. */
-export class Wire {
+export class FrameChannel {
   /** Resolves when all that was sent so far has left the process, or has been dropped. */
   flushed: Promise<void> = Promise.resolve();
   private uncountedBytes = 0;

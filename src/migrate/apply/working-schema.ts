@@ -1,14 +1,14 @@
 import type { Coordinator } from '../../commit/coordinator';
-import { allEnded } from '../../commit/waiting';
+import { settleAll } from '../../commit/waiting';
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
 import { sortedJson } from '../../model/values/compare';
 import type { StoreSet } from '../../stores/store-set';
 import type { StructureChange, StructureStep } from '../../stores/structure';
-import type { Records } from '../state/ledger';
+import type { Records } from '../state/state-table';
 import type { MigrationLock } from '../state/lock';
 import type { StoreState } from '../state/store-state';
-import type { Survey } from '../state/survey';
+import type { SchemaSnapshot } from '../state/schema-snapshot';
 import { evolve, type Operation } from '../structure/operation';
 import { storeShape } from '../structure/store-shape';
 import { labelOf, sameTable, type Table, type TableAddress } from '../structure/table';
@@ -28,7 +28,7 @@ export interface Observer {
 }
 
 /** The tables as they stand while changes are made to them; in a dry run, as they would. */
-export class Workspace {
+export class WorkingSchema {
   tables: readonly Table[];
   observer: Observer | undefined;
   readonly dryRun: boolean;
@@ -36,33 +36,33 @@ export class Workspace {
   private assume = true;
 
   constructor(
-    readonly survey: Survey,
+    readonly snapshot: SchemaSnapshot,
     options: WorkOptions,
     private readonly lock?: MigrationLock,
   ) {
-    this.tables = survey.tables();
+    this.tables = snapshot.tables();
     this.dryRun = options.dryRun ?? false;
     this.log = options.log ?? ((): void => undefined);
   }
 
   get coordinator(): Coordinator {
-    return this.survey.coordinator;
+    return this.snapshot.coordinator;
   }
 
   get stores(): StoreSet {
-    return this.survey.stores;
+    return this.snapshot.stores;
   }
 
   /** Whether today's entities may stand in for what a store cannot tell. They may not while old migrations run. */
   view(assume: boolean): void {
     this.assume = assume;
-    this.tables = this.survey.tables(assume);
+    this.tables = this.snapshot.tables(assume);
   }
 
   /** Looks at the stores again, after something that may have changed them unseen. */
   async reload(assume = this.assume): Promise<void> {
     if (this.dryRun) return;
-    await this.survey.load();
+    await this.snapshot.load();
     this.view(assume);
   }
 
@@ -70,7 +70,7 @@ export class Workspace {
     const state = this.writableState(address.store);
     const found = state.tables(this.assume, await state.look([address]));
     this.tables = [...this.tables, ...found];
-    return this.tables.find((table) => sameTable(table, address, this.survey.databaseOf));
+    return this.tables.find((table) => sameTable(table, address, this.snapshot.databaseOf));
   }
 
   async get(address: TableAddress): Promise<Table> {
@@ -85,14 +85,14 @@ export class Workspace {
   }
 
   evolve(operation: Operation): void {
-    this.tables = evolve(this.tables, operation, this.survey.databaseOf);
+    this.tables = evolve(this.tables, operation, this.snapshot.databaseOf);
   }
 
   /** Has the store carry out one step. */
   async perform(table: Table, operation: Operation, step: StructureStep): Promise<void> {
     const state = this.writableState(table.store);
     const { store } = state.participant;
-    const { databaseOf } = this.survey;
+    const { databaseOf } = this.snapshot;
     const [after = table] = evolve([table], operation, databaseOf);
     const change = { ...step, before: storeShape(table, store), after: storeShape(after, store) };
     const statements = store.structure.explain(change);
@@ -106,8 +106,8 @@ export class Workspace {
       return this.evolve(operation);
     }
     // Half of a rename can look like two tables or two columns, so the next run is told what to finish.
-    const { tables } = this.survey.recordFor(state, evolve(this.tables, operation, databaseOf));
-    await this.write(state, { ...this.survey.recordFor(state, this.tables), underway: { change, tables } });
+    const { tables } = this.snapshot.recordFor(state, evolve(this.tables, operation, databaseOf));
+    await this.write(state, { ...this.snapshot.recordFor(state, this.tables), underway: { change, tables } });
     await this.finishUnderway(state);
     this.evolve(operation);
   }
@@ -129,15 +129,15 @@ export class Workspace {
 
   /** Whether a store's ledger says something other than the tables do. */
   isUnsaved(state: StoreState): boolean {
-    const record = this.survey.recordFor(state, this.tables);
+    const record = this.snapshot.recordFor(state, this.tables);
     const plain = (value: unknown): string => sortedJson(JSON.parse(JSON.stringify(value ?? null)));
     return !state.record?.underway && plain(record) !== plain(state.record);
   }
 
   async save(): Promise<void> {
     if (this.dryRun) return;
-    const unsaved = this.survey.writable.filter((state) => this.isUnsaved(state));
-    await allEnded(unsaved.map((state) => this.write(state, this.survey.recordFor(state, this.tables))));
+    const unsaved = this.snapshot.writable.filter((state) => this.isUnsaved(state));
+    await settleAll(unsaved.map((state) => this.write(state, this.snapshot.recordFor(state, this.tables))));
   }
 
   async assertLocked(): Promise<void> {
@@ -145,14 +145,14 @@ export class Workspace {
   }
 
   writableState(store: string): StoreState {
-    const state = this.survey.stateOf(store);
+    const state = this.snapshot.stateOf(store);
     if (!state.participant.system) throw new SetupError(`The store "${store}" is read-only, and cannot be migrated.`);
     return state;
   }
 
   private async write(state: StoreState, record: Records['structure']): Promise<void> {
     await this.assertLocked();
-    await state.ledger.write('structure', record);
+    await state.stateTable.write('structure', record);
     state.record = record;
   }
 }

@@ -16,7 +16,7 @@ interface Backend {
 }
 
 /** One connection. It takes one call at a time. */
-export class Link {
+export class Connection {
   /** Why the connection is of no more use, once that is so. */
   lost: Error | undefined;
   /** When the call in flight was sent. */

@@ -10,7 +10,7 @@ import type { UpdateRequest } from '../internals';
 import { badInput, columnNamed } from '../refusals';
 import type { Scope } from '../scope';
 import type { Entry } from '../tracking/entry';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import { tooManyRows } from './cascades';
 import { rowsToWrite } from './rows-to-write';
 
@@ -25,38 +25,38 @@ export interface UpsertOptions {
 }
 
 /** Writes many rows through the same checks as single ones, and tracks them only while it does. */
-export class Bulk {
+export class BulkWriter {
   /** By entity name, the rows that upserts did not find, and that another unit may be inserting too. */
   readonly inserted = new Map<string, number>();
 
-  constructor(private readonly workspace: Workspace) {}
+  constructor(private readonly state: SessionState) {}
 
   insertMany(scope: Scope, rows: Rows<Row>): Promise<number> {
     return this.inChunks(scope.entity, rows, (chunk) => {
-      for (const row of chunk) this.workspace.tracker.markTransient(scope.create(row));
+      for (const row of chunk) this.state.identityMap.markTransient(scope.create(row));
     });
   }
 
   upsertMany(scope: Scope, rows: Rows<Row>, on?: readonly string[]): Promise<number> {
     return this.inChunks(scope.entity, rows, (chunk) =>
-      this.workspace.tracker.holding(() => this.upsert(scope.entity, chunk, { on, scope, transient: true })),
+      this.state.identityMap.holding(() => this.upsert(scope.entity, chunk, { on, scope, transient: true })),
     );
   }
 
   /** A row that the caller cannot see is not found, so inserting it fails as any duplicate does. */
   async upsert(entity: EntityModel, given: readonly Row[], { on, transient, scope }: UpsertOptions): Promise<Entry[]> {
     const rows = scope ? given.map((row) => scope.filled(row)) : given;
-    const { workspace } = this;
-    const { editor, policy, tracker } = workspace;
-    workspace.assertWritable();
+    const { state } = this;
+    const { editor, policy, identityMap } = state;
+    state.assertWritable();
     const columns = this.uniqueColumns(entity, on);
     const tenant = policy.tenantFor(entity);
     const probes = rows.map((row) => probeOf(columns, row, tenant));
     const tuples = probes.flatMap((probe) => (probe ? [tupleOf(columns, probe)] : []));
-    await workspace.sync();
+    await state.sync();
     const filter = and([oneOf(columns, tuples), policy.visible(entity, true)]);
-    const stored = await workspace.planner.rows({ entity, filter, order: [] });
-    const found = await workspace.adopt(entity, stored, { transient, refresh: true });
+    const stored = await state.planner.rows({ entity, filter, order: [] });
+    const found = await state.adopt(entity, stored, { transient, refresh: true });
     const known = new Map(found.map((entry) => [idOf(columns, entry.row), entry]));
     // A row that is found by its unique columns keeps its key.
     const matched = new Set([...columns, ...entity.key].map(({ property }) => property));
@@ -67,12 +67,12 @@ export class Bulk {
         if (entry.isSoftDeleted) editor.restore(entry);
 
         editor.update(entry, { data: Object.fromEntries(Object.entries(row).filter(([name]) => !matched.has(name))) });
-        tracker.touch(entry).guard = columns;
+        identityMap.touch(entry).guard = columns;
         return scope?.bind(entry) ?? entry;
       }
       entry = editor.create(entity, row);
       if (id !== undefined) this.inserted.set(entity.name, (this.inserted.get(entity.name) ?? 0) + 1);
-      if (transient) tracker.markTransient(entry);
+      if (transient) identityMap.markTransient(entry);
       if (id !== undefined) known.set(id, entry);
       return scope?.bind(entry) ?? entry;
     });
@@ -85,8 +85,8 @@ export class Bulk {
     scope?: Filter,
   ): Promise<number> {
     const lock = increment && Object.keys(increment).length > 0 ? 'update' : undefined;
-    const { editor, tracker } = this.workspace;
-    this.workspace.assertWritable(entity, 'update');
+    const { editor, identityMap } = this.state;
+    this.state.assertWritable(entity, 'update');
     editor.assertData(entity, { ...data, ...increment });
     const needed = entity.columns.filter(({ property }) => data?.[property] !== undefined);
     const entries = await this.editMatching(
@@ -96,16 +96,16 @@ export class Bulk {
       { lock, scope, needed, values: { ...data, ...increment } },
       (entry) => {
         editor.update(entry, { data, increment });
-        tracker.touch(entry).scope = scope;
+        identityMap.touch(entry).scope = scope;
       },
     );
-    await this.workspace.allOrNothing();
+    await this.state.allOrNothing();
     return entries.length;
   }
 
   /** `deleted` gets the rows that the caller could see, cascades included. */
   async delete(entity: EntityModel, where: unknown, options: DeleteOptions = {}): Promise<number> {
-    const { editor, flusher } = this.workspace;
+    const { editor, flusher } = this.state;
     const { hard, scope, deleted } = options;
     const gone: Entry[][] = [];
     const listener = (batch: Entry[]): unknown => gone.push(batch);
@@ -117,7 +117,7 @@ export class Bulk {
       (entry) => editor.remove(entry, { hard }),
     );
     flusher.onDeleted.add(listener);
-    await this.workspace.allOrNothing().finally(() => flusher.onDeleted.delete(listener));
+    await this.state.allOrNothing().finally(() => flusher.onDeleted.delete(listener));
     if (deleted) for (const entry of await this.readable(gone.flat(), new Set(entries))) deleted.push(entry.instance);
     return entries.length;
   }
@@ -127,7 +127,7 @@ export class Bulk {
     for (const [entity, group] of groupBy(gone, (entry) => entry.entity)) {
       if (entity.origin !== 'user') continue;
       const rows = group.map(({ row }) => row);
-      const verdicts = await matching(this.workspace, this.workspace.policy.allowed(entity, 'read'), rows);
+      const verdicts = await matching(this.state, this.state.policy.allowed(entity, 'read'), rows);
       shown.push(group.filter((entry, index) => verdicts[index] || chosen.has(entry)));
     }
     return shown.flat();
@@ -141,45 +141,45 @@ export class Bulk {
     { lock, scope, withDeleted, needed = [], values }: Matching,
     edit: (entry: Entry) => void,
   ): Promise<Entry[]> {
-    const { workspace } = this;
-    const { policy } = workspace;
-    const { maxUnitRows } = workspace.settings.limits;
-    workspace.assertWritable(entity, action);
+    const { state } = this;
+    const { policy } = state;
+    const { maxUnitRows } = state.settings.limits;
+    state.assertWritable(entity, action);
     policy.require(entity, 'read');
     const chosen = and([parseWhere(entity, where, policy.scope(true)), ...(scope ? [scope] : [])]);
     const filter = and([policy.visible(entity, withDeleted), policy.allowed(entity, action), chosen]);
-    await workspace.sync();
+    await state.sync();
     const guard = columnsOfFilter(chosen);
     const query = { entity, filter, order: [], limit: maxUnitRows + 1, lock };
-    const rows = await rowsToWrite(workspace, query, [...needed, ...guard], values);
+    const rows = await rowsToWrite(state, query, [...needed, ...guard], values);
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
-    return workspace.tracker.holding(async () => {
-      const entries = await workspace.adopt(entity, rows, { transient: true, refresh: true });
+    return state.identityMap.holding(async () => {
+      const entries = await state.adopt(entity, rows, { transient: true, refresh: true });
       try {
         for (const entry of entries) {
           edit(entry);
-          workspace.tracker.touch(entry).guard = guard;
+          state.identityMap.touch(entry).guard = guard;
         }
       } catch (error) {
-        throw (workspace.failure ??= error as Error);
+        throw (state.failure ??= error as Error);
       }
       return entries;
     });
   }
 
   private async inChunks(entity: EntityModel, rows: Rows<Row>, write: (chunk: Row[]) => unknown): Promise<number> {
-    this.workspace.assertWritable();
+    this.state.assertWritable();
     if (typeof rows !== 'object' || !(Symbol.iterator in rows || Symbol.asyncIterator in rows)) {
       throw badInput(entity, `Expected a list of rows for ${entity.name}.`);
     }
     let count = 0;
-    await this.workspace.allOrNothing(async () => {
+    await this.state.allOrNothing(async () => {
       let chunk: Row[] = [];
       for await (const row of rows) {
         count++;
         if (chunk.push(row) < CHUNK) continue;
         await write(chunk);
-        await this.workspace.sync();
+        await this.state.sync();
         chunk = [];
       }
       if (chunk.length > 0) await write(chunk);
@@ -207,7 +207,7 @@ export class Bulk {
         .join(' or ');
       throw badInput(entity, `"on" must name the key or unique columns of ${entity.name}: ${choices}.`);
     }
-    for (const column of named) this.workspace.policy.assertReadable(column);
+    for (const column of named) this.state.policy.assertReadable(column);
     return columns;
   }
 }

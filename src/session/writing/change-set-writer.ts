@@ -5,19 +5,19 @@ import { hiddenColumns } from '../access/row-tests';
 import { NONE_HIDDEN } from '../tracking/entry';
 
 import { editedColumns, showRow } from '../tracking/snapshots';
-import type { Workspace } from '../workspace';
+import type { SessionState } from '../state';
 import type { StagingUndo } from './staging-undo';
 import { WriteChecks } from './write-checks';
 import { changesOf, rowAfter, stampOf, type Write } from './write';
 
 /** The one way into the unit of work: checks writes, stamps them, hands them over and updates their entries. */
-export class Stager {
+export class ChangeSetWriter {
   readonly staged: Write[] = [];
   private readonly hidden = new Map<Write, readonly ColumnModel[]>();
   private readonly guards = new Map<Write, readonly ColumnModel[]>();
 
   constructor(
-    private readonly workspace: Workspace,
+    private readonly state: SessionState,
     readonly now: Date,
     /** Only for a flush that may have to be undone. */
     readonly undo?: StagingUndo,
@@ -31,8 +31,7 @@ export class Stager {
   async check(writes: readonly Write[]): Promise<void> {
     const needed: [EntityModel, Write[]][] = [];
     for (const [entity, group] of groupBy(writes, ({ entry }) => entry.entity)) {
-      if (entity.roles.version || !new WriteChecks(this.workspace, entity).isNeedless(group))
-        needed.push([entity, group]);
+      if (entity.roles.version || !new WriteChecks(this.state, entity).isNeedless(group)) needed.push([entity, group]);
     }
     if (needed.length > 0) await Promise.all(needed.map(([entity, group]) => this.checkEntity(entity, group)));
   }
@@ -45,11 +44,11 @@ export class Stager {
       const guard = [...(this.guards.get(write) ?? []), ...(request?.guard ?? [])];
       const [before, after] = [entry.row, kind === 'delete' ? undefined : this.stamped(write)];
       this.staged.push(write);
-      this.workspace.epoch++;
-      if (!after) this.workspace.unit.delete(entry.entity, before, guard);
+      this.state.epoch++;
+      if (!after) this.state.unit.delete(entry.entity, before, guard);
       else if (kind === 'insert')
-        this.workspace.unit.insert(entry.entity, without(write.postponed, after), hasNewKey(write));
-      else this.workspace.unit.update(entry.entity, before, without(write.postponed, values), guard);
+        this.state.unit.insert(entry.entity, without(write.postponed, after), hasNewKey(write));
+      else this.state.unit.update(entry.entity, before, without(write.postponed, values), guard);
       this.undo?.remember(entry);
       this.settle(write, after);
       this.undo?.noteShown(entry);
@@ -60,20 +59,20 @@ export class Stager {
   closeCycles(): void {
     for (const { entry, postponed } of this.staged) {
       if (!postponed || entry.status === 'deleted') continue;
-      this.workspace.unit.update(entry.entity, without(postponed, entry.row), pick(postponed, entry.row));
+      this.state.unit.update(entry.entity, without(postponed, entry.row), pick(postponed, entry.row));
     }
   }
 
   private async checkEntity(entity: EntityModel, writes: readonly Write[]): Promise<void> {
-    const checks = new WriteChecks(this.workspace, entity);
+    const checks = new WriteChecks(this.state, entity);
     await checks.check(writes);
     for (const [action, group] of groupBy(writes, (write) => write.action)) {
       const guard = action === 'create' ? [] : checks.guard(action);
       if (guard.length > 0) for (const write of group) this.guards.set(write, guard);
     }
-    if (this.workspace.policy.restricted(entity, 'read').length === 0) return;
+    if (this.state.policy.restricted(entity, 'read').length === 0) return;
     const kept = writes.filter(({ action }) => action !== 'delete');
-    const hidden = await hiddenColumns(this.workspace, entity, writes.map(rowAfter), changesOf(entity, kept));
+    const hidden = await hiddenColumns(this.state, entity, writes.map(rowAfter), changesOf(entity, kept));
     writes.forEach((write, index) => this.hidden.set(write, hidden[index] ?? NONE_HIDDEN));
   }
 
@@ -85,19 +84,19 @@ export class Stager {
       values[column.property] =
         column === version
           ? Number(entry.row[column.property] ?? 0) + 1
-          : stampOf(column, this.now, this.workspace.policy.context.user?.sub);
+          : stampOf(column, this.now, this.state.policy.context.user?.sub);
     }
     return rowAfter(write);
   }
 
   private settle(write: Write, after: Row | undefined): void {
-    const { tracker } = this.workspace;
+    const { identityMap } = this.state;
     const { kind, entry, given } = write;
     if (entry.original === undefined) entry.original = kind === 'insert' ? null : entry.row;
-    tracker.written.add(entry);
+    identityMap.written.add(entry);
     if (!after) {
       entry.status = 'deleted';
-      return tracker.file(entry, undefined);
+      return identityMap.file(entry, undefined);
     }
     if (kind === 'insert' || write.action === 'delete') entry.status = 'stored';
     // Edits that this write does not carry, such as those made while the flush was waiting, are for a later one.
@@ -105,7 +104,7 @@ export class Stager {
       given?.has(column) ? given.get(column) !== entry.get(column) : write.values[column.property] === undefined,
     );
     showRow(entry, after, this.hidden.get(write) ?? NONE_HIDDEN, later);
-    tracker.file(entry, keyId(entry.entity, after));
+    identityMap.file(entry, keyId(entry.entity, after));
   }
 }
 

@@ -1,16 +1,16 @@
 import type { Coordinator } from '../../commit/coordinator';
-import { allEnded } from '../../commit/waiting';
+import { settleAll } from '../../commit/waiting';
 import type { StoreSet } from '../../stores/store-set';
 import { diff } from '../structure/diff';
 import type { Plan } from '../structure/plan';
 import { labelOf, ownPartsOf, sameTable, type DatabaseOf, type Table } from '../structure/table';
 import { addressesOf, wantedBy, type Wanted } from '../structure/wanted';
-import { Ledger, type Records } from './ledger';
+import { MigrationStateTable, type Records } from './state-table';
 import { shardObstacles } from './shards';
 import { databasesOf, StoreState } from './store-state';
 
 /** All stores as they were found, beside what the entities want. Taking one changes nothing. */
-export class Survey {
+export class SchemaSnapshot {
   readonly stores: StoreSet;
   readonly states: readonly StoreState[];
   readonly databaseOf: DatabaseOf;
@@ -24,14 +24,14 @@ export class Survey {
       const wanted = participant.entities
         .filter(({ origin }) => origin !== 'system')
         .map((entity) => wantedBy(entity, participant.store));
-      return new StoreState(stores, new Ledger(coordinator, participant), wanted);
+      return new StoreState(stores, new MigrationStateTable(coordinator, participant), wanted);
     });
   }
 
-  static async take(coordinator: Coordinator): Promise<Survey> {
-    const survey = new Survey(coordinator);
-    await survey.load();
-    return survey;
+  static async take(coordinator: Coordinator): Promise<SchemaSnapshot> {
+    const snapshot = new SchemaSnapshot(coordinator);
+    await snapshot.load();
+    return snapshot;
   }
 
   get writable(): StoreState[] {
@@ -55,12 +55,12 @@ export class Survey {
   }
 
   async load(): Promise<void> {
-    await allEnded(this.states.map((state) => state.load()));
+    await settleAll(this.states.map((state) => state.load()));
     // A table that is missing here may be in the store that its entity named before.
     const missing = this.missing();
     for (const state of this.writable) state.strays = missing;
-    await allEnded(this.writable.map((state) => state.look(missing.flatMap(addressesOf))));
-    this.shardProblems = (await allEnded(this.writable.map((state) => shardObstacles(state, this.databaseOf)))).flat();
+    await settleAll(this.writable.map((state) => state.look(missing.flatMap(addressesOf))));
+    this.shardProblems = (await settleAll(this.writable.map((state) => shardObstacles(state, this.databaseOf)))).flat();
   }
 
   stateOf(store: string): StoreState {

@@ -1,9 +1,9 @@
-import { ifSoon, sleep } from '../commit/waiting';
+import { withTimeout, sleep } from '../commit/waiting';
 import type { Logger } from '../errors/logger';
 import { messageOf } from '../errors/message-of';
 import { hasCode } from '../errors/storeweave-error';
 import { storeUnavailable } from '../stores/store-errors';
-import { Bell } from './bell';
+import { Signal } from './signal';
 import { coalesce } from './coalesce';
 import type { ChangeFeedOptions } from './options';
 import type { Head } from './stored/format';
@@ -19,12 +19,12 @@ const CLOSING_MS = 3000;
 const QUIET_FAILURE_MS = 10_000;
 
 /** Keeps one store's log moving, and knows its head. */
-export class Keeper {
+export class OutboxRelay {
   /** Rings when the head has moved, and on closing. */
-  readonly moved = new Bell();
+  readonly moved = new Signal();
   head: Head | undefined;
   isClosed = false;
-  private readonly alarm = new Bell();
+  private readonly alarm = new Signal();
   private readonly search: OutboxSearch;
   private readonly retention: Retention;
   private consumers = 0;
@@ -46,9 +46,9 @@ export class Keeper {
 
   async close(): Promise<void> {
     this.isClosed = true;
-    this.alarm.ring();
-    this.moved.ring();
-    if (this.loops) await ifSoon(this.loops, CLOSING_MS);
+    this.alarm.notify();
+    this.moved.notify();
+    if (this.loops) await withTimeout(this.loops, CLOSING_MS);
   }
 
   /** Polls quickly, and keeps the process alive, until the returned function is called. */
@@ -98,12 +98,12 @@ export class Keeper {
   private advance(head: Head): void {
     if (this.head?.key === head.key && this.head.count >= head.count) return;
     this.head = head;
-    this.moved.ring();
+    this.moved.notify();
   }
 
   private wake(): void {
     this.isDue = true;
-    this.alarm.ring();
+    this.alarm.notify();
   }
 
   private async keepRelaying(): Promise<void> {

@@ -1,10 +1,10 @@
-import { SharedTrips, type TripOptions } from '../../src/stores/shared-trips';
+import { RequestBatcher, type BatcherOptions } from '../../src/stores/request-batcher';
 import { eventually } from '../support/eventually';
 
 /** Trips end when the test says so. Each gives its inputs doubled. */
-function heldTrips(options: Partial<TripOptions<number>> = {}) {
+function heldBatcher(options: Partial<BatcherOptions<number>> = {}) {
   const sent: { lane: string; inputs: number[]; end(error?: Error): void }[] = [];
-  const trips = new SharedTrips<string, number, number>(
+  const batcher = new RequestBatcher<string, number, number>(
     (inputs, _, lane) =>
       new Promise((resolve, reject) => {
         sent.push({
@@ -16,12 +16,12 @@ function heldTrips(options: Partial<TripOptions<number>> = {}) {
     { most: 100, ...options },
   );
   const untilSent = (count: number) => eventually(async () => expect(sent).toHaveLength(count));
-  return { trips, sent, untilSent };
+  return { batcher, sent, untilSent };
 }
 
 test('calls of one lane and one tick go together, and each gets its own answer', async () => {
-  const { trips, sent, untilSent } = heldTrips();
-  const answers = Promise.all([trips.join('a', 1, {}), trips.join('b', 2, {}), trips.join('a', 3, {})]);
+  const { batcher, sent, untilSent } = heldBatcher();
+  const answers = Promise.all([batcher.join('a', 1, {}), batcher.join('b', 2, {}), batcher.join('a', 3, {})]);
   await untilSent(2);
   expect(sent).toMatchObject([
     { lane: 'a', inputs: [1, 3] },
@@ -32,10 +32,10 @@ test('calls of one lane and one tick go together, and each gets its own answer',
 });
 
 test('a call never joins a trip that has left, and does not wait for one that is stuck', async () => {
-  const { trips, sent, untilSent } = heldTrips();
-  const first = trips.join('a', 1, {});
+  const { batcher, sent, untilSent } = heldBatcher();
+  const first = batcher.join('a', 1, {});
   await untilSent(1);
-  const second = trips.join('a', 1, {});
+  const second = batcher.join('a', 1, {});
   await untilSent(2);
   sent[1].end();
   expect(await second).toBe(2);
@@ -44,8 +44,8 @@ test('a call never joins a trip that has left, and does not wait for one that is
 });
 
 test('a trip carries no more than its weight, unless one call is heavier', async () => {
-  const { trips, sent, untilSent } = heldTrips({ most: 5, weigh: (input) => input });
-  for (const input of [2, 3, 1, 9, 4]) void trips.join('a', input, {});
+  const { batcher, sent, untilSent } = heldBatcher({ most: 5, weigh: (input) => input });
+  for (const input of [2, 3, 1, 9, 4]) void batcher.join('a', input, {});
   await untilSent(4);
   expect(sent.map(({ inputs }) => inputs)).toEqual([[2, 3], [1], [9], [4]]);
 });
@@ -54,9 +54,9 @@ test.each([
   ['stops waiting for a read', false, { reason: new Error('Gone') }],
   ['still learns of a commit', true, { value: 2 }],
 ])('a caller whose signal fires %s', async (_, committing, outcome) => {
-  const { trips, sent, untilSent } = heldTrips({ committing });
+  const { batcher, sent, untilSent } = heldBatcher({ committing });
   const controller = new AbortController();
-  const outcomes = Promise.allSettled([trips.join('a', 1, { signal: controller.signal }), trips.join('a', 2, {})]);
+  const outcomes = Promise.allSettled([batcher.join('a', 1, { signal: controller.signal }), batcher.join('a', 2, {})]);
   await untilSent(1);
   controller.abort(new Error('Gone'));
   sent[0].end();
