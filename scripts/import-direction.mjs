@@ -15,11 +15,13 @@ const layers = [
   ['migrate', 'transfer'],
   ['changes'],
   ['session'],
+  ['unit'],
   ['commit'],
+  ['unit-state'],
   ['stores'],
   ['query'],
   ['model'],
-  ['errors', 'text'],
+  ['async', 'errors', 'text'],
 ];
 
 const partOf = (path) =>

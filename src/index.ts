@@ -27,7 +27,7 @@ export { OrderByArg, WhereArg } from './graphql/inputs/entity-args';
 export * from './graphql/scalars';
 export * from './graphql/type-graphql';
 
-export type { CacheOptions } from './commit/cache/options';
+export type { CacheOptions } from './unit/cache/options';
 export type { CommitOptions, Isolation, RetryOptions } from './commit/options';
 export type { StoreConfig } from './stores/store-set';
 export type { CacheClient } from './stores/cache/cache-client';

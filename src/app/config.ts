@@ -1,5 +1,5 @@
 import type { ChangeFeedOptions } from '../changes/options';
-import type { CacheOptions } from '../commit/cache/options';
+import type { CacheOptions } from '../unit/cache/options';
 import type { CommitOptions } from '../commit/options';
 import type { ApiConfig } from '../graphql/config';
 import type { MigrationsConfig } from '../migrate/versions/files';

@@ -1,6 +1,6 @@
 import { Feeds } from '../changes/feeds';
-import { EntityCache } from '../commit/cache/entity-cache';
-import { Coordinator } from '../commit/coordinator';
+import { EntityCache } from '../unit/cache/entity-cache';
+import { Coordinator } from '../unit/coordinator';
 import type { Logger } from '../errors/logger';
 import { recordMirrored } from '../mirror/options';
 import { buildModel } from '../model/build-model';

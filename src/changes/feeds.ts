@@ -1,6 +1,6 @@
-import type { Coordinator } from '../commit/coordinator';
+import type { Coordinator } from '../unit/coordinator';
 import { groupBy } from '../query/lists';
-import type { UnitOfWork } from '../commit/unit-of-work';
+import type { UnitOfWork } from '../unit/unit-of-work';
 import { silentLogger, type Logger } from '../errors/logger';
 import { SetupError } from '../errors/setup-error';
 import { hasCode, StoreweaveError } from '../errors/storeweave-error';

@@ -1,4 +1,4 @@
-import { withTimeout, sleep } from '../commit/waiting';
+import { withTimeout, sleep } from '../async/waiting';
 import type { Logger } from '../errors/logger';
 import { messageOf } from '../errors/message-of';
 import { hasCode } from '../errors/storeweave-error';

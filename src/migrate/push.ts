@@ -1,5 +1,5 @@
 import { groupBy } from '../query/lists';
-import { settleAll } from '../commit/waiting';
+import { settleAll } from '../async/waiting';
 import type { StoreSet } from '../stores/store-set';
 import { applyOperation } from './apply/apply-operation';
 import { adoptTables, withWorkingSchema } from './apply/open-working-schema';

@@ -1,4 +1,4 @@
-import { Coordinator } from '../commit/coordinator';
+import { Coordinator } from '../unit/coordinator';
 import type { StoreSet } from '../stores/store-set';
 import { createNamespaces } from './apply/open-working-schema';
 import { SchemaSnapshot } from './state/schema-snapshot';

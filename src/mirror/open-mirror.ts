@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { Feeds } from '../changes/feeds';
-import type { Coordinator } from '../commit/coordinator';
-import { withTimeout, sleep } from '../commit/waiting';
+import type { Coordinator } from '../unit/coordinator';
+import { withTimeout, sleep } from '../async/waiting';
 import type { Logger } from '../errors/logger';
 import { hasCode, StoreweaveError } from '../errors/storeweave-error';
 import type { Model } from '../model/model';

@@ -1,4 +1,4 @@
-import type { Coordinator } from '../commit/coordinator';
+import type { Coordinator } from '../unit/coordinator';
 import type { Logger } from '../errors/logger';
 import type { Api } from '../graphql/api-types';
 import type { OpenMirror } from '../mirror/open-mirror';

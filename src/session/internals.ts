@@ -1,4 +1,4 @@
-import type { CheckScope } from '../commit/writes/violations';
+import type { CheckScope } from '../unit/writes/violations';
 import type { StoreweaveError } from '../errors/storeweave-error';
 import type { ColumnModel, EntityModel, RelationModel, Row } from '../model/model';
 import type { ListOptions } from '../model/where';

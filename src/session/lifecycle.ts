@@ -1,4 +1,4 @@
-import type { UnitOfWork } from '../commit/unit-of-work';
+import type { UnitOfWork } from '../unit/unit-of-work';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { ReportedChange } from './hooks';
 import { copyRow } from '../model/values/copy';

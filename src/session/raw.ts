@@ -1,4 +1,4 @@
-import { hasTransactions } from '../commit/protocol/open-transactions';
+import { hasTransactions } from '../unit-state/open-transactions';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { Statement } from '../query/reader';
 import type { LiveContext, SessionState } from './state';

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import type { UnitOfWork } from '../commit/unit-of-work';
+import type { UnitOfWork } from '../unit/unit-of-work';
 import { silentLogger, type Logger } from '../errors/logger';
 import { hasCode } from '../errors/storeweave-error';
 import { DEFAULT_DATA_LIMITS, type DataLimits } from '../query/limits';

@@ -1,5 +1,5 @@
-import type { UnitOfWork } from '../commit/unit-of-work';
-import type { CheckScope } from '../commit/writes/violations';
+import type { UnitOfWork } from '../unit/unit-of-work';
+import type { CheckScope } from '../unit/writes/violations';
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { EntityModel, Row } from '../model/model';
 import { Planner } from '../query/planner';

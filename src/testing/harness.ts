@@ -1,5 +1,5 @@
-import { Coordinator } from '../commit/coordinator';
-import type { UnitOfWork } from '../commit/unit-of-work';
+import { Coordinator } from '../unit/coordinator';
+import type { UnitOfWork } from '../unit/unit-of-work';
 import { buildModel } from '../model/build-model';
 import type { ColumnModel, EntityModel, Model, Row } from '../model/model';
 import { pick } from '../model/values/identity';

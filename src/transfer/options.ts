@@ -1,4 +1,4 @@
-import type { Coordinator } from '../commit/coordinator';
+import type { Coordinator } from '../unit/coordinator';
 import type { Model } from '../model/model';
 import type { DataLimits } from '../query/limits';
 import type { StoreSet } from '../stores/store-set';

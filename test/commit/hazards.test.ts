@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Recovery } from '../../src/commit/recovery/recovery';
-import type { UnitOfWork } from '../../src/commit/unit-of-work';
+import type { UnitOfWork } from '../../src/unit/unit-of-work';
 import type { RecordWriter, Swap } from '../../src/stores/record-writer';
 import { commitUnknown } from '../../src/stores/store-errors';
 import { eventually } from '../support/eventually';

@@ -1,5 +1,5 @@
 import { matchingRows } from '../../src/query/matching-rows';
-import type { UnitOfWork } from '../../src/commit/unit-of-work';
+import type { UnitOfWork } from '../../src/unit/unit-of-work';
 import { sameAs } from '../../src/query/filter';
 import { describeWith } from '../support/stores';
 import { useBank } from './support/fixture';

@@ -1,8 +1,8 @@
 import { DECISION_LEASES } from '../../src/commit/options';
 import { Commit } from '../../src/commit/protocol/commit';
-import { ReadSet } from '../../src/commit/reads/read-set';
+import { ReadSet } from '../../src/unit-state/read-set';
 import { Recovery } from '../../src/commit/recovery/recovery';
-import { sleep } from '../../src/commit/waiting';
+import { sleep } from '../../src/async/waiting';
 import { seededRandom } from '../support/seeded-random';
 import { History } from './simulation/history';
 import { FAULTS, LEASE_MS, type Fault } from './simulation/network';

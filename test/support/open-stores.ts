@@ -1,4 +1,4 @@
-import { Coordinator } from '../../src/commit/coordinator';
+import { Coordinator } from '../../src/unit/coordinator';
 import type { CommitOptions } from '../../src/commit/options';
 import { pushStructure } from '../../src/migrate/push';
 import { buildModel } from '../../src/model/build-model';

@@ -1,4 +1,4 @@
-import { Coordinator } from '../../src/commit/coordinator';
+import { Coordinator } from '../../src/unit/coordinator';
 import { matchingRows } from '../../src/query/matching-rows';
 import { buildModel } from '../../src/model/build-model';
 import type { Row } from '../../src/model/model';

@@ -10,7 +10,7 @@ export function sabotage(part: Sabotage) {
   } else if (part === 'trial') {
     load('../../dist/commit/protocol/record-branch.js').RecordBranch.prototype.trial = async () => undefined;
   } else {
-    load('../../dist/commit/reads/read-set.js').ReadSet.prototype.record = (
+    load('../../dist/unit-state/read-set.js').ReadSet.prototype.record = (
       _in: unknown,
       _query: unknown,
       reading: unknown,

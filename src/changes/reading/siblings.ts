@@ -1,6 +1,6 @@
 import { groupBy } from '../../query/lists';
 import { tableId } from '../../commit/protocol/intent';
-import { withTimeout, sleep } from '../../commit/waiting';
+import { withTimeout, sleep } from '../../async/waiting';
 import type { Participant } from '../../stores/store-set';
 import type { Siblings } from '../stored/format';
 import type { FeedTables } from '../stored/records';

@@ -1,4 +1,4 @@
-import type { RowChange, UnitOfWork } from '../../commit/unit-of-work';
+import type { RowChange, UnitOfWork } from '../../unit/unit-of-work';
 import { hasCode } from '../../errors/storeweave-error';
 import type { DirectRelation, EntityModel, Row } from '../../model/model';
 import { idOf, keyId } from '../../model/values/identity';

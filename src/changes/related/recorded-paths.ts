@@ -1,5 +1,5 @@
-import type { UnitOfWork } from '../../commit/unit-of-work';
-import { sleep } from '../../commit/waiting';
+import type { UnitOfWork } from '../../unit/unit-of-work';
+import { sleep } from '../../async/waiting';
 import { hasCode } from '../../errors/storeweave-error';
 import type { AccessContext } from '../../model/access';
 import type { EntityModel, Row } from '../../model/model';

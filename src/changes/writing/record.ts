@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { groupBy } from '../../query/lists';
 import { tableId } from '../../commit/protocol/intent';
-import type { RowChange, UnitOfWork } from '../../commit/unit-of-work';
+import type { RowChange, UnitOfWork } from '../../unit/unit-of-work';
 import { newUnitId } from '../../commit/unit-id';
 import type { EntityModel, Row } from '../../model/model';
 import { chunksOf } from '../../query/lists';

@@ -1,4 +1,4 @@
-import type { UnitOfWork } from '../../commit/unit-of-work';
+import type { UnitOfWork } from '../../unit/unit-of-work';
 import type { Row } from '../../model/model';
 import type { ChangeFeedOptions } from '../options';
 import { BEGINNING, changesIn, fromBody, pageId, pieceIds, TAIL_ID, toBody } from '../stored/format';

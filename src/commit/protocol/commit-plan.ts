@@ -5,7 +5,7 @@ import { claimsFor } from './claims';
 import type { CommitScope } from './commit-scope';
 import { constraintsOf, type Constraints } from './constraints';
 import { DirectBranch } from './direct-branch';
-import { hasTransactions } from './open-transactions';
+import { hasTransactions } from '../../unit-state/open-transactions';
 import { RecordBranch } from './record-branch';
 import { targetOf } from './record-targets';
 

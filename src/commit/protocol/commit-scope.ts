@@ -1,9 +1,9 @@
 import type { CallContext } from '../../query/reader';
 import type { StoreSet } from '../../stores/store-set';
-import type { ReadSet } from '../reads/read-set';
+import type { ReadSet } from '../../unit-state/read-set';
 import type { Recovery } from '../recovery/recovery';
-import type { WriteSet } from '../writes/write-set';
-import type { OpenTransactions } from './open-transactions';
+import type { WriteSet } from '../../unit-state/write-set';
+import type { OpenTransactions } from '../../unit-state/open-transactions';
 
 /** What the steps of one commit share. */
 export interface CommitScope {

@@ -7,13 +7,13 @@ import { decisionRow, type Footprint, type OpenDecision } from '../decisions/dec
 import { RecordDecision } from '../decisions/record-decision';
 import { insertOf } from '../decisions/system-rows';
 import { DECISION_LEASES } from '../options';
-import { validateRecords } from '../reads/validation';
-import { settleAll, withTimeout, retryUntil } from '../waiting';
+import { validateRecords } from './read-validation';
+import { settleAll, withTimeout, retryUntil } from '../../async/waiting';
 import type { CommitPlan } from './commit-plan';
 import type { CommitScope } from './commit-scope';
 import { checkNoChildren, checkParentsExist, checkUnique } from './constraint-checks';
 import type { DirectBranch } from './direct-branch';
-import { hasTransactions } from './open-transactions';
+import { hasTransactions } from '../../unit-state/open-transactions';
 import type { RecordBranch } from './record-branch';
 import { SqlBranch } from './sql-branch';
 import { syncTransaction, takeWrites } from './transaction-writes';

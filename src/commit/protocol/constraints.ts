@@ -3,7 +3,7 @@ import { sameValue } from '../../model/values/compare';
 import { idOf, tupleOf } from '../../model/values/identity';
 import { missingParent, uniqueViolation } from '../../stores/store-errors';
 import type { StoreSet } from '../../stores/store-set';
-import type { NetWrite, WriteSet } from '../writes/write-set';
+import type { NetWrite, WriteSet } from '../../unit-state/write-set';
 
 /** Keys, of the reference's parent, that must exist or must have no children. */
 export interface ReferenceCheck {

@@ -4,8 +4,8 @@ import type { DirectWriter } from '../../stores/direct-writer';
 import type { RecordWriter } from '../../stores/record-writer';
 import { changedColumns } from '../../stores/records/swaps';
 import { groupBy } from '../../query/lists';
-import { settleAll } from '../waiting';
-import type { NetWrite } from '../writes/write-set';
+import { settleAll } from '../../async/waiting';
+import type { NetWrite } from '../../unit-state/write-set';
 import type { CommitScope } from './commit-scope';
 import { nextRow, refreshTargets, type Target } from './record-targets';
 

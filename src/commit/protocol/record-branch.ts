@@ -5,8 +5,8 @@ import type { HeldSwaps, RecordWriter, StoredRecord, Swap } from '../../stores/r
 import { conflict } from '../../stores/store-errors';
 import type { Participant } from '../../stores/store-set';
 import { groupBy } from '../../query/lists';
-import { rowName } from '../retry/row-wait-queue';
-import { isHold } from '../writes/write-set';
+import { rowName } from '../../unit-state/row-wait-queue';
+import { isHold } from '../../unit-state/write-set';
 import type { CommitScope } from './commit-scope';
 import { committedState, makeIntent, settlingSwap, tableId } from './intent';
 import { columnsToFetch, formerKey, nextRow, refreshTargets, type Target } from './record-targets';

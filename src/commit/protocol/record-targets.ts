@@ -5,8 +5,8 @@ import type { RecordWriter, StoredRecord } from '../../stores/record-writer';
 import { columnsIn } from '../../stores/records/partial-rows';
 import { conflict, uniqueViolation } from '../../stores/store-errors';
 import { groupBy } from '../../query/lists';
-import { fetchedRecord } from '../reads/record-reads';
-import { isHold, type NetWrite } from '../writes/write-set';
+import { fetchedRecord } from '../../unit-state/record-reads';
+import { isHold, type NetWrite } from '../../unit-state/write-set';
 import type { CommitScope } from './commit-scope';
 import { absentRecord, type IntentBody } from './intent';
 

@@ -3,7 +3,7 @@ import { compareText } from '../../model/values/compare';
 import { keyId } from '../../model/values/identity';
 import type { Participant } from '../../stores/store-set';
 import type { Transaction, Write } from '../../stores/transaction';
-import { isOpenToPhantoms, validateWithLocks } from '../reads/validation';
+import { isOpenToPhantoms, validateWithLocks } from './read-validation';
 import type { CommitScope } from './commit-scope';
 
 interface Extras {

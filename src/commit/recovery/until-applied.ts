@@ -2,7 +2,7 @@ import type { EntityModel } from '../../model/model';
 import type { StoredRecord } from '../../stores/record-writer';
 import { storeUnavailable } from '../../stores/store-errors';
 import type { StoreSet } from '../../stores/store-set';
-import { sleep } from '../waiting';
+import { sleep } from '../../async/waiting';
 import type { Recovery } from './recovery';
 
 const PATIENCE_IN_LEASES = 3;

@@ -1,4 +1,4 @@
-import type { Idempotency } from '../../commit/coordinator';
+import type { Idempotency } from '../../unit/coordinator';
 import type { User } from '../../model/access';
 import type { EntityModel } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';

@@ -1,5 +1,5 @@
-import { hasTransactions } from '../../commit/protocol/open-transactions';
-import type { UnitOfWork } from '../../commit/unit-of-work';
+import { hasTransactions } from '../../unit-state/open-transactions';
+import type { UnitOfWork } from '../../unit/unit-of-work';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { keyId, pick, tupleId, tupleOf } from '../../model/values/identity';

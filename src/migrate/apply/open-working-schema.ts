@@ -1,4 +1,4 @@
-import { settleAll, sleep } from '../../commit/waiting';
+import { settleAll, sleep } from '../../async/waiting';
 import { hasCode } from '../../errors/storeweave-error';
 import type { StoreSet } from '../../stores/store-set';
 import { MigrationLock } from '../state/lock';

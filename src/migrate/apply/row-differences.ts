@@ -1,4 +1,4 @@
-import type { Coordinator } from '../../commit/coordinator';
+import type { Coordinator } from '../../unit/coordinator';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
 import { keyId } from '../../model/values/identity';

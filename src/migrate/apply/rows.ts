@@ -1,10 +1,10 @@
 import { EventEmitter } from 'node:events';
 import { Readable } from 'node:stream';
-import type { Coordinator } from '../../commit/coordinator';
+import type { Coordinator } from '../../unit/coordinator';
 import { matchingRows } from '../../query/matching-rows';
 import { findRows } from '../../commit/decisions/system-rows';
 import { Recovery } from '../../commit/recovery/recovery';
-import { sleep } from '../../commit/waiting';
+import { sleep } from '../../async/waiting';
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf, keyId, pick, tupleId, tupleOf } from '../../model/values/identity';

@@ -1,5 +1,5 @@
-import type { Coordinator } from '../../commit/coordinator';
-import { settleAll } from '../../commit/waiting';
+import type { Coordinator } from '../../unit/coordinator';
+import { settleAll } from '../../async/waiting';
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
 import { sortedJson } from '../../model/values/compare';

@@ -1,4 +1,4 @@
-import type { UnitOfWork } from '../../commit/unit-of-work';
+import type { UnitOfWork } from '../../unit/unit-of-work';
 import { counterOf } from '../../model/counters';
 import type { EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';

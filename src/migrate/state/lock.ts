@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import type { Coordinator } from '../../commit/coordinator';
-import { sleep } from '../../commit/waiting';
+import type { Coordinator } from '../../unit/coordinator';
+import { sleep } from '../../async/waiting';
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
 import type { MigrationStateTable, Records } from './state-table';

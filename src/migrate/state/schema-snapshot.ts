@@ -1,5 +1,5 @@
-import type { Coordinator } from '../../commit/coordinator';
-import { settleAll } from '../../commit/waiting';
+import type { Coordinator } from '../../unit/coordinator';
+import { settleAll } from '../../async/waiting';
 import type { StoreSet } from '../../stores/store-set';
 import { diff } from '../structure/diff';
 import type { Plan } from '../structure/plan';

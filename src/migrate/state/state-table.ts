@@ -1,6 +1,6 @@
-import type { Coordinator } from '../../commit/coordinator';
+import type { Coordinator } from '../../unit/coordinator';
 import { matchingRows } from '../../query/matching-rows';
-import type { UnitOfWork } from '../../commit/unit-of-work';
+import type { UnitOfWork } from '../../unit/unit-of-work';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { systemEntity } from '../../model/system-entity';

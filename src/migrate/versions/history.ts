@@ -1,5 +1,5 @@
-import type { UnitOfWork } from '../../commit/unit-of-work';
-import { settleAll } from '../../commit/waiting';
+import type { UnitOfWork } from '../../unit/unit-of-work';
+import { settleAll } from '../../async/waiting';
 import { SetupError } from '../../errors/setup-error';
 import type { WorkingSchema } from '../apply/working-schema';
 import type { HistoryEntry, Records } from '../state/state-table';

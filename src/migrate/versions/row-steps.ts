@@ -1,5 +1,5 @@
 import { v7 as uuid } from 'uuid';
-import type { UnitOfWork } from '../../commit/unit-of-work';
+import type { UnitOfWork } from '../../unit/unit-of-work';
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
 import { isCounter } from '../../model/counters';

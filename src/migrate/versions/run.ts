@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { UnitOfWork } from '../../commit/unit-of-work';
+import type { UnitOfWork } from '../../unit/unit-of-work';
 import { SetupError } from '../../errors/setup-error';
 import type { HistoryEntry, Progress } from '../state/state-table';
 import type { MigrationFile } from './files';

@@ -1,6 +1,6 @@
 import type { Feed, Lag } from '../../changes/feed';
 import type { Feeds } from '../../changes/feeds';
-import type { Coordinator } from '../../commit/coordinator';
+import type { Coordinator } from '../../unit/coordinator';
 import { hasCode } from '../../errors/storeweave-error';
 import { MigrationStateTable } from '../../migrate/state/state-table';
 import type { EntityModel, Row } from '../../model/model';

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { mkdir, readdir, readFile, rename, rm, rmdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Signal } from '../../changes/signal';
-import { sleep } from '../../commit/waiting';
+import { sleep } from '../../async/waiting';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import type { RowCounts } from './copier';

@@ -1,8 +1,8 @@
 import { Counter, Gauge, Histogram, Registry, type Aggregator } from 'prom-client';
-import type { EntityCache } from '../../commit/cache/entity-cache';
-import type { Coordinator } from '../../commit/coordinator';
+import type { EntityCache } from '../../unit/cache/entity-cache';
+import type { Coordinator } from '../../unit/coordinator';
 import { coalesce } from '../../changes/coalesce';
-import { withTimeout } from '../../commit/waiting';
+import { withTimeout } from '../../async/waiting';
 import type { ServerParts } from '../parts';
 
 const LAG_PATIENCE_MS = 2000;

@@ -1,4 +1,4 @@
-import { PastSource } from '../../commit/writes/past-source';
+import { PastSource } from '../../unit/writes/past-source';
 import type { EntityModel, Row } from '../../model/model';
 import { idOf, keyId } from '../../model/values/identity';
 import { Planner } from '../../query/planner';

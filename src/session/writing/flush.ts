@@ -1,4 +1,4 @@
-import type { CheckScope, Violation } from '../../commit/writes/violations';
+import type { CheckScope, Violation } from '../../unit/writes/violations';
 import { hasCode } from '../../errors/storeweave-error';
 import { groupBy } from '../../query/lists';
 import type { ColumnModel } from '../../model/model';

@@ -1,4 +1,4 @@
-import type { CheckScope } from '../../commit/writes/violations';
+import type { CheckScope } from '../../unit/writes/violations';
 import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
 import type { Entry } from '../tracking/entry';
 import type { SessionState } from '../state';

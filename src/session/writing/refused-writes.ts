@@ -1,5 +1,5 @@
-import type { Violation } from '../../commit/writes/violations';
-import type { NetWrite } from '../../commit/writes/write-set';
+import type { Violation } from '../../unit/writes/violations';
+import type { NetWrite } from '../../unit-state/write-set';
 import { idOf, keyId } from '../../model/values/identity';
 import type { Entry } from '../tracking/entry';
 import { showRow } from '../tracking/snapshots';

@@ -1,5 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
-import type { UnitOfWork } from '../../commit/unit-of-work';
+import type { UnitOfWork } from '../../unit/unit-of-work';
 import { messageOf } from '../../errors/message-of';
 import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';

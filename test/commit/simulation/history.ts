@@ -1,4 +1,4 @@
-import { sleep } from '../../../src/commit/waiting';
+import { sleep } from '../../../src/async/waiting';
 import { StoreweaveError } from '../../../src/errors/storeweave-error';
 import { LEASE_MS } from './network';
 import type { Operation } from './operations';

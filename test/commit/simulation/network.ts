@@ -1,4 +1,4 @@
-import { sleep } from '../../../src/commit/waiting';
+import { sleep } from '../../../src/async/waiting';
 import { commitUnknown, storeUnavailable } from '../../../src/stores/store-errors';
 
 export const LEASE_MS = 1000;

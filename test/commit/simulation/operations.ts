@@ -1,6 +1,6 @@
-import type { Isolation } from '../../../src/commit/coordinator';
+import type { Isolation } from '../../../src/unit/coordinator';
 import { matchingRows } from '../../../src/query/matching-rows';
-import type { UnitOfWork } from '../../../src/commit/unit-of-work';
+import type { UnitOfWork } from '../../../src/unit/unit-of-work';
 import type { EntityModel } from '../../../src/model/model';
 import { EVERYTHING, oneOf } from '../../../src/query/filter';
 import { entityOf, STORES, type StoreName } from './world';

@@ -1,5 +1,5 @@
 import { absentRecord } from '../../../src/commit/protocol/intent';
-import { settleAll } from '../../../src/commit/waiting';
+import { settleAll } from '../../../src/async/waiting';
 import type { EntityModel, Row } from '../../../src/model/model';
 import { keyId } from '../../../src/model/values/identity';
 import { evaluate } from '../../../src/query/evaluate';

@@ -1,4 +1,4 @@
-import { sleep } from '../../../src/commit/waiting';
+import { sleep } from '../../../src/async/waiting';
 import type { EntityModel, Row } from '../../../src/model/model';
 import { keyId } from '../../../src/model/values/identity';
 import { evaluate } from '../../../src/query/evaluate';

@@ -1,4 +1,4 @@
-import { Coordinator } from '../../../src/commit/coordinator';
+import { Coordinator } from '../../../src/unit/coordinator';
 import { buildModel } from '../../../src/model/build-model';
 import { namedClass } from '../../../src/model/build/named-class';
 import { defineEntity } from '../../../src/model/define-entity';

@@ -1,7 +1,7 @@
-import { Coordinator } from '../../../src/commit/coordinator';
+import { Coordinator } from '../../../src/unit/coordinator';
 import { matchingRows } from '../../../src/query/matching-rows';
 import type { CommitOptions } from '../../../src/commit/options';
-import type { UnitOfWork } from '../../../src/commit/unit-of-work';
+import type { UnitOfWork } from '../../../src/unit/unit-of-work';
 import { buildModel } from '../../../src/model/build-model';
 import { namedClass } from '../../../src/model/build/named-class';
 import { defineEntity } from '../../../src/model/define-entity';

@@ -1,5 +1,5 @@
 import { parse } from 'graphql';
-import { Coordinator } from '../../../src/commit/coordinator';
+import { Coordinator } from '../../../src/unit/coordinator';
 import { buildApi } from '../../../src/graphql/api';
 import { Sessions } from '../../../src/session/sessions';
 import type { RecordWriter } from '../../../src/stores/record-writer';

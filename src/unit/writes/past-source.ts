@@ -1,7 +1,7 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
 import type { Filter } from '../../query/filter';
 import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
-import type { Journal } from './journal';
+import type { Journal } from '../../unit-state/journal';
 
 type Rows = Map<string, Row | null>;
 

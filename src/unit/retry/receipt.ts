@@ -5,11 +5,11 @@ import { sizeOfValue } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
 import { commitUnknown, conflict } from '../../stores/store-errors';
 import type { Participant, StoreSet } from '../../stores/store-set';
-import { existsOnceSettled, getRow } from '../decisions/system-rows';
-import { FORMAT_VERSION, parseStored } from '../protocol/intent';
-import type { Recovery } from '../recovery/recovery';
+import { existsOnceSettled, getRow } from '../../commit/decisions/system-rows';
+import { FORMAT_VERSION, parseStored } from '../../commit/protocol/intent';
+import type { Recovery } from '../../commit/recovery/recovery';
 import type { UnitOfWork } from '../unit-of-work';
-import { withTimeout } from '../waiting';
+import { withTimeout } from '../../async/waiting';
 
 export interface Idempotency {
   readonly key: string;

@@ -5,11 +5,11 @@ import type { CallContext } from '../../query/reader';
 import { RECORD_STATE, type RecordWriter, type StoredRecord } from '../../stores/record-writer';
 import { conflict } from '../../stores/store-errors';
 import type { Transaction } from '../../stores/transaction';
-import { bodyOf, intendedRow } from '../protocol/intent';
+import { bodyOf, intendedRow } from './intent';
 import type { Recovery } from '../recovery/recovery';
-import type { WriteSet } from '../writes/write-set';
-import { rowsAgain, sameRows, type PastRead } from './read-set';
-import { pinnedKeys, stateOf } from './record-reads';
+import type { WriteSet } from '../../unit-state/write-set';
+import { rowsAgain, sameRows, type PastRead } from '../../unit-state/read-set';
+import { pinnedKeys, stateOf } from '../../unit-state/record-reads';
 
 /** Whether a row that the read did not find could change its answer, so that row locks are not enough. */
 export function isOpenToPhantoms({ query, rows }: PastRead): boolean {

@@ -9,7 +9,7 @@ import { sizeOfRow } from '../../query/memory/sizes';
 import { costOfRows, keepRows } from '../../query/plan/holding';
 import { hasRelations } from '../../query/plan/pushdown';
 import type { CallContext, Reading, StoreQuery } from '../../query/reader';
-import { pinnedKeys } from '../reads/record-reads';
+import { pinnedKeys } from '../../unit-state/record-reads';
 import { EntryFormat } from './entry-format';
 import { GuardedClient } from './guarded-client';
 import { cachedEntities, type CacheOptions } from './options';

@@ -1,5 +1,5 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
-import type { RetryOptions } from '../options';
+import type { RetryOptions } from '../../commit/options';
 
 /** A dropped connection is worth another try or two; a store that is down should fail the request quickly. */
 const OUTAGE_RETRIES = 2;

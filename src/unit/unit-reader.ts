@@ -1,15 +1,15 @@
-import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
-import { evaluate } from '../../query/evaluate';
-import type { Filter } from '../../query/filter';
-import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
-import type { TreeReader } from '../../query/tree/tree';
-import type { Participant } from '../../stores/store-set';
-import type { Transaction } from '../../stores/transaction';
-import type { EntityCache } from '../cache/entity-cache';
-import type { CommitScope } from '../protocol/commit-scope';
-import { hasTransactions } from '../protocol/open-transactions';
-import { rowName, type RowWaitQueue } from '../retry/row-wait-queue';
-import { pinnedKeys, readRecords } from './record-reads';
+import type { ColumnModel, DirectRelation, EntityModel, Row } from '../model/model';
+import { evaluate } from '../query/evaluate';
+import type { Filter } from '../query/filter';
+import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../query/reader';
+import type { TreeReader } from '../query/tree/tree';
+import type { Participant } from '../stores/store-set';
+import type { Transaction } from '../stores/transaction';
+import type { EntityCache } from './cache/entity-cache';
+import type { CommitScope } from '../commit/protocol/commit-scope';
+import { hasTransactions } from '../unit-state/open-transactions';
+import { rowName, type RowWaitQueue } from '../unit-state/row-wait-queue';
+import { pinnedKeys, readRecords } from '../unit-state/record-reads';
 
 export type UnitState = Omit<CommitScope, 'unit'> & {
   readonly turns: RowWaitQueue;

@@ -1,8 +1,8 @@
-import type { CallContext } from '../../query/reader';
-import { conflict } from '../../stores/store-errors';
-import type { Participant } from '../../stores/store-set';
-import type { Transaction, TransactionWriter } from '../../stores/transaction';
-import { sleep } from '../waiting';
+import type { CallContext } from '../query/reader';
+import { conflict } from '../stores/store-errors';
+import type { Participant } from '../stores/store-set';
+import type { Transaction, TransactionWriter } from '../stores/transaction';
+import { sleep } from '../async/waiting';
 
 /** How long a unit that holds a server's locks waits for a file, whose holder may be waiting for those locks. */
 const OUT_OF_ORDER_MS = 50;

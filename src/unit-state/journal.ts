@@ -1,4 +1,4 @@
-import type { EntityModel, Row } from '../../model/model';
+import type { EntityModel, Row } from '../model/model';
 import type { NetWrite } from './write-set';
 
 /** One change to what a unit sees of a row. Null is no row. */

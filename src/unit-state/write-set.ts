@@ -1,8 +1,8 @@
-import { StoreweaveError } from '../../errors/storeweave-error';
-import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import { keyId, pick } from '../../model/values/identity';
-import { conflict, uniqueViolation } from '../../stores/store-errors';
-import type { Write } from '../../stores/transaction';
+import { StoreweaveError } from '../errors/storeweave-error';
+import type { ColumnModel, EntityModel, Row } from '../model/model';
+import { keyId, pick } from '../model/values/identity';
+import { conflict, uniqueViolation } from '../stores/store-errors';
+import type { Write } from '../stores/transaction';
 import { Journal } from './journal';
 
 /** What a unit does to one row, all told. Null is no row. */

@@ -1,10 +1,10 @@
-import type { Row } from '../../model/model';
-import { sameValue } from '../../model/values/compare';
-import { keyId } from '../../model/values/identity';
-import type { MemoryAccount } from '../../query/memory/account';
-import { sizeOfRows } from '../../query/memory/sizes';
-import type { Reading, StoreQuery } from '../../query/reader';
-import type { Participant } from '../../stores/store-set';
+import type { Row } from '../model/model';
+import { sameValue } from '../model/values/compare';
+import { keyId } from '../model/values/identity';
+import type { MemoryAccount } from '../query/memory/account';
+import { sizeOfRows } from '../query/memory/sizes';
+import type { Reading, StoreQuery } from '../query/reader';
+import type { Participant } from '../stores/store-set';
 import { stateOf } from './record-reads';
 
 export interface PastRead {

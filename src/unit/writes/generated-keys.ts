@@ -5,7 +5,7 @@ import { tryCoerce } from '../../model/values/coerce';
 import { drawFreeKeys, takenKeys, type KeySource } from '../../stores/free-keys';
 import { highestOf } from '../../stores/key-counters';
 import { conflict } from '../../stores/store-errors';
-import type { UnitState } from '../reads/unit-reader';
+import type { UnitState } from '../unit-reader';
 
 interface EntityKeys {
   readonly drawn: Set<bigint>;

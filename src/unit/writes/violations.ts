@@ -6,8 +6,8 @@ import { groupBy } from '../../query/lists';
 import { matchingRows } from '../../query/matching-rows';
 import type { Reading, StoreQuery } from '../../query/reader';
 import { missingParent, stillReferenced, uniqueViolation } from '../../stores/store-errors';
-import type { Step } from './journal';
-import type { NetWrite, WriteSet } from './write-set';
+import type { Step } from '../../unit-state/journal';
+import type { NetWrite, WriteSet } from '../../unit-state/write-set';
 
 type Columns = readonly ColumnModel[];
 

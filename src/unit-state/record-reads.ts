@@ -1,14 +1,20 @@
-import { withoutBulk } from '../../model/bulky-columns';
-import type { EntityModel, Row } from '../../model/model';
-import { pick } from '../../model/values/identity';
-import { filterRows } from '../../query/evaluate';
-import { pinnedTuples } from '../../query/pinned';
-import { mapped } from '../../query/plan/batches';
-import type { CallContext, Reading, StoreQuery } from '../../query/reader';
-import { RECORD_STATE, type RecordRow, type RecordWriter, type StoredRecord } from '../../stores/record-writer';
-import type { Store } from '../../stores/store';
-import type { Recovery } from '../recovery/recovery';
+import { withoutBulk } from '../model/bulky-columns';
+import type { EntityModel, Row } from '../model/model';
+import { pick } from '../model/values/identity';
+import { filterRows } from '../query/evaluate';
+import { pinnedTuples } from '../query/pinned';
+import { mapped } from '../query/plan/batches';
+import type { CallContext, Reading, StoreQuery } from '../query/reader';
+import { RECORD_STATE, type RecordRow, type RecordWriter, type StoredRecord } from '../stores/record-writer';
+import type { Store } from '../stores/store';
 import { inKeyBatches } from './key-batches';
+
+/** What a read needs from recovery in order to settle the intents that it meets. */
+export interface IntentResolver {
+  /** The units that this process is committing, whose intents need no help. */
+  readonly inFlight: ReadonlySet<string>;
+  settleRecords(entity: EntityModel, records: readonly StoredRecord[], asker: 'reader'): Promise<StoredRecord[]>;
+}
 
 /** The keys that a query is confined to, if it is. */
 export function pinnedKeys({ entity, filter, resumeAfter }: StoreQuery): Row[] | undefined {
@@ -34,7 +40,7 @@ export function fetchedRecord(row: Row): StoredRecord | undefined {
  * Reads committed values from a record store, settling the intents met on the way. Where one cannot be settled, the
  * values beside it are still right: its unit is not reported as saved until it is applied.
  */
-export function readRecords(store: Store, recovery: Recovery, query: StoreQuery, context: CallContext): Reading {
+export function readRecords(store: Store, recovery: IntentResolver, query: StoreQuery, context: CallContext): Reading {
   const keys = pinnedKeys(query);
   if (keys) {
     const batches = fetchBatches(store.writer as RecordWriter, recovery, query, keys, context);
@@ -46,7 +52,7 @@ export function readRecords(store: Store, recovery: Recovery, query: StoreQuery,
 
 function fetchBatches(
   writer: RecordWriter,
-  recovery: Recovery,
+  recovery: IntentResolver,
   { entity, filter, valuesOnly, columns = entity.columns }: StoreQuery,
   keys: readonly Row[],
   context: CallContext,
@@ -71,7 +77,7 @@ function fetchBatches(
 
 async function* searchBatches(
   store: Store,
-  recovery: Recovery,
+  recovery: IntentResolver,
   query: StoreQuery,
   reading: Reading,
   context: CallContext,
@@ -93,7 +99,7 @@ async function* searchBatches(
 /** Whether any of the rows has changed as a result. */
 async function settleRows(
   store: Store,
-  recovery: Recovery,
+  recovery: IntentResolver,
   entity: EntityModel,
   rows: readonly Row[],
 ): Promise<boolean> {
@@ -113,6 +119,10 @@ async function settleRows(
   return met.some((row, index) => units[index] !== stateOf(row).intent?.unit);
 }
 
-function settledIfPossible(recovery: Recovery, entity: EntityModel, records: StoredRecord[]): Promise<StoredRecord[]> {
+function settledIfPossible(
+  recovery: IntentResolver,
+  entity: EntityModel,
+  records: StoredRecord[],
+): Promise<StoredRecord[]> {
   return recovery.settleRecords(entity, records, 'reader').catch(() => records);
 }

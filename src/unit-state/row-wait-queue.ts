@@ -1,5 +1,5 @@
-import type { EntityModel, Row } from '../../model/model';
-import { keyId } from '../../model/values/identity';
+import type { EntityModel, Row } from '../model/model';
+import { keyId } from '../model/values/identity';
 
 /** A holder that keeps others waiting for this long in one attempt loses its turn. */
 const LONGEST_TURN_MS = 3000;

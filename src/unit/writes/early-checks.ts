@@ -1,10 +1,10 @@
 import { hasCode, type StoreweaveError } from '../../errors/storeweave-error';
 import type { Reading, StoreQuery } from '../../query/reader';
 import { conflict } from '../../stores/store-errors';
-import { rowsAgain, sameRows, type ReadSet } from '../reads/read-set';
-import type { Step } from './journal';
+import { rowsAgain, sameRows, type ReadSet } from '../../unit-state/read-set';
+import type { Step } from '../../unit-state/journal';
 import { ViolationSearch, type CheckScope, type Violation } from './violations';
-import type { WriteSet } from './write-set';
+import type { WriteSet } from '../../unit-state/write-set';
 
 /** Tells, before a unit's commit, which write it would refuse; and afterwards, which one it did refuse. */
 export class EarlyChecks {

@@ -1,7 +1,7 @@
-import type { Row } from '../../model/model';
-import { BATCH_BYTES, rowsPerBatch } from '../../query/memory/sizes';
-import type { CallContext } from '../../query/reader';
-import { BatchTooLarge } from '../../stores/records/batch-size';
+import type { Row } from '../model/model';
+import { BATCH_BYTES, rowsPerBatch } from '../query/memory/sizes';
+import type { CallContext } from '../query/reader';
+import { BatchTooLarge } from '../stores/records/batch-size';
 
 const KEYS_AT_ONCE = 2000;
 const MOST_BYTES = 4 * BATCH_BYTES;
