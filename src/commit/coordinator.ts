@@ -1,0 +1,1 @@
+export type { Coordinator, Idempotency, Isolation, RetryOptions } from '../unit/coordinator';
