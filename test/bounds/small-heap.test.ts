@@ -3,7 +3,7 @@ import { request, type IncomingMessage } from 'node:http';
 import { cleanUpProjects, launchServer, run } from '../cli/run-cli';
 import { clientOf } from '../server/client';
 import { eventually } from '../support/eventually';
-import { dropStores, freshStore, hasStores } from '../support/stores';
+import { dropStores, freshStore, storeOrSqlite } from '../support/stores';
 import { aliases, refusedBy } from './blog';
 
 jest.setTimeout(180_000);
@@ -12,12 +12,13 @@ afterAll(async () => {
   await dropStores();
 });
 
+const kind = storeOrSqlite('postgres');
 let server: Awaited<ReturnType<typeof launchServer>>;
 let client: ReturnType<typeof clientOf>;
 
 /** All limits are the defaults. PostgreSQL reads for several requests at once, which SQLite does not. */
 beforeAll(async () => {
-  const env = { A_URL: (await freshStore(hasStores('postgres') ? 'postgres' : 'sqlite')).url };
+  const env = { A_URL: (await freshStore(kind)).url };
   expect(await run(__dirname, ['migrate', 'push'], env)).toMatchObject({ code: 0 });
   server = await launchServer(__dirname, ['serve'], { ...env, NODE_OPTIONS: '--max-old-space-size=160' });
   client = clientOf(server.url);

@@ -7,10 +7,11 @@ import { buildModel } from '../../src/model/build-model';
 import { holdAt } from '../commit/support/steps';
 import { cleanUp } from '../server/harness';
 import { eventually } from '../support/eventually';
-import { freshStore, hasStores, type StoreKind } from '../support/stores';
+import { freshStore, storeOrSqlite } from '../support/stores';
 import { Album, banned, Extras, Memo, openStudio, Shift, Track, type Studio } from './support/studio';
 
-const storeOr = async (kind: StoreKind) => (await freshStore(hasStores(kind) ? kind : 'sqlite')).url;
+const mainKind = storeOrSqlite('postgres');
+const sideKind = storeOrSqlite('redis');
 const brief = (events: any[]) => events.map(({ kind, node }) => `${kind} ${Object.values(node).join(' ')}`);
 const range = (from: number, length: number) => Array.from({ length }, (_, index) => from + index);
 
@@ -29,7 +30,7 @@ let reader: Studio;
 let writer: Studio;
 
 beforeAll(async () => {
-  stores = { main: await storeOr('postgres'), side: await storeOr('redis') };
+  stores = { main: (await freshStore(mainKind)).url, side: (await freshStore(sideKind)).url };
   reader = await openStudio(stores, { resolvers: [Extras], pubSub });
   writer = await openStudio(stores);
   await writer.create(Album, { id: 1, title: 'First' });
@@ -229,7 +230,10 @@ test('lets a subscriber that pauses catch up, without holding the others back', 
 });
 
 test('drops a client that stops reading, and tells it how to resume', async () => {
-  const strict = await openStudio({ main: await storeOr('sqlite'), side: stores.side! }, { slowSubscriberMs: 300 });
+  const strict = await openStudio(
+    { main: (await freshStore('sqlite')).url, side: stores.side! },
+    { slowSubscriberMs: 300 },
+  );
   const stream = await strict.watch('subscription { trackChanged { node { id lyrics } } }');
   const subscriber = await (strict.app.parts.api.subscribe as jest.Mock).mock.results[0]!.value;
   stream.socket.pause();

@@ -5,7 +5,7 @@ import { pushStructure } from '../../src/migrate/push';
 import { clientOf } from '../server/client';
 import { eventually } from '../support/eventually';
 import { startProxy, type StoreProxy } from '../support/proxy';
-import { dropStores, freshStore, storeKinds } from '../support/stores';
+import { dropStores, freshStore, storeKinds, testOn } from '../support/stores';
 
 interface Counter {
   id: string;
@@ -175,23 +175,26 @@ it('decisions, claims and receipts do not pile up', async () => {
   await eventually(async () => expect(await systemRows()).toEqual([]), { intervalMs: 500, timeoutMs: 50_000 });
 });
 
-it.each(storeKinds.filter((kind) => kind !== 'sqlite' && kind !== 'duckdb'))(
-  'while %s is down only the requests that need it fail, and they work again when it is back',
-  async (down) => {
-    const others = storeKinds.filter((kind) => kind !== down);
-    const id = await newCounter(...storeKinds);
-    const send = (stores: string[]) =>
-      at(0).client.ask(`mutation { ${stores.map((store) => increment(store, id)).join(' ')} }`);
-    proxies[down]!.refuse(true);
-    const during = [await send([...others, down]), await send(others.length > 0 ? others : [down])];
-    proxies[down]!.refuse(false);
-    expect(during[0]).toMatchObject({
-      data: null,
-      code: 'STORE_UNAVAILABLE',
-      message: expect.stringContaining(`"${down}"`),
-    });
-    expect(during[1]!.code).toBe(others.length > 0 ? undefined : 'STORE_UNAVAILABLE');
-    await eventually(async () => expect((await send([down])).code).toBeUndefined());
-    expect(await Promise.all(storeKinds.map((store) => valueOf(store, id)))).toEqual(storeKinds.map(() => 1));
-  },
-);
+testOn(
+  'postgres',
+  'mysql',
+  'mongodb',
+  'redis',
+  'cassandra',
+)('while %s is down only the requests that need it fail, and they work again when it is back', async (down) => {
+  const others = storeKinds.filter((kind) => kind !== down);
+  const id = await newCounter(...storeKinds);
+  const send = (stores: string[]) =>
+    at(0).client.ask(`mutation { ${stores.map((store) => increment(store, id)).join(' ')} }`);
+  proxies[down]!.refuse(true);
+  const during = [await send([...others, down]), await send(others.length > 0 ? others : [down])];
+  proxies[down]!.refuse(false);
+  expect(during[0]).toMatchObject({
+    data: null,
+    code: 'STORE_UNAVAILABLE',
+    message: expect.stringContaining(`"${down}"`),
+  });
+  expect(during[1]!.code).toBe(others.length > 0 ? undefined : 'STORE_UNAVAILABLE');
+  await eventually(async () => expect((await send([down])).code).toBeUndefined());
+  expect(await Promise.all(storeKinds.map((store) => valueOf(store, id)))).toEqual(storeKinds.map(() => 1));
+});

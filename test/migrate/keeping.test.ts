@@ -1,7 +1,7 @@
 // What a table has besides its entity's columns outlives a change to one of them.
 import { Binary, Decimal128, Double, Long, MongoClient, ObjectId } from 'mongodb';
 import type { EntityClass } from '../../src/model/model';
-import { describeWith, dropStores, storeKinds, type StoreKind } from '../support/stores';
+import { describeOn, describeWith, dropStores, storeKinds, type StoreKind } from '../support/stores';
 import { entity, Project } from './project';
 
 afterAll(dropStores);
@@ -181,7 +181,7 @@ describeWith('mongodb')('a changed field in MongoDB', () => {
   });
 });
 
-describe.each(storeKinds.filter((kind) => kind === 'mongodb' || kind === 'redis'))('a rename in %s', (kind) => {
+describeOn('mongodb', 'redis')('a rename in %s', (kind) => {
   test('does not write over a field outside the model', async () => {
     const project = (await Project.on({ main: kind })).with(entity('Note', { body: 'string' }));
     await project.push();
@@ -212,7 +212,7 @@ describe.each(storeKinds)('a conversion on %s', (kind) => {
   });
 });
 
-describe.each(storeKinds.filter((kind) => kind === 'mongodb' || kind === 'redis'))('filling nulls in %s', (kind) => {
+describeOn('mongodb', 'redis')('filling nulls in %s', (kind) => {
   test('makes no duplicates in a unique column, and no orphans', async () => {
     const entities = (changed = {}) => {
       const columns = { code: optional('int', { unique: true }), parentId: optional('int'), ...changed };

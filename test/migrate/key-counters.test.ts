@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { describeWith, dropStores, storeKinds } from '../support/stores';
+import { describeWith, dropStores, storeKinds, testOn } from '../support/stores';
 import { entity, Project } from './project';
 
 afterAll(dropStores);
@@ -40,16 +40,13 @@ describe('a key counter stays behind chosen keys', () => {
     expect(await draw(project, 'Issue')).toBe(7);
   });
 
-  test.each(storeKinds.filter((kind) => ['postgres', 'redis'].includes(kind)))(
-    'through a move into shards in %s',
-    async (kind) => {
-      const project = await Project.on({ main: 'sqlite', other: kind });
-      await withChosenKeys(project.with(named('Ticket')));
-      await project.with(named('Ticket', { store: 'other', shard: { by: 'site' } })).generate('move');
-      await project.up();
-      expect(await draw(project, 'Ticket')).toBe(5);
-    },
-  );
+  testOn('postgres', 'redis')('through a move into shards in %s', async (kind) => {
+    const project = await Project.on({ main: 'sqlite', other: kind });
+    await withChosenKeys(project.with(named('Ticket')));
+    await project.with(named('Ticket', { store: 'other', shard: { by: 'site' } })).generate('move');
+    await project.up();
+    expect(await draw(project, 'Ticket')).toBe(5);
+  });
 
   describeWith('sqlite')('through a backup', () => {
     test.each([{}, { shard: { by: 'site' } }])('of a table with %j that is dropped', async (options) => {

@@ -1,6 +1,6 @@
 import type { EntityClass } from '../../src/model/model';
 import type { Collection } from '../../src/model/relation-handles';
-import { describeWith, dropStores, hasStores, storeKinds, type StoreKind } from '../support/stores';
+import { describeOn, describeWith, dropStores, hasStores, storeKinds, type StoreKind } from '../support/stores';
 import { entity, Project, range } from './project';
 
 afterAll(dropStores);
@@ -124,33 +124,34 @@ describe.each(
   }, 300_000);
 });
 
-describe.each(storeKinds.filter((kind) => ['sqlite', 'mongodb', 'redis'].includes(kind)))(
-  'a link on %s that was renamed but not reordered',
-  (kind) => {
-    test('is served where the order does not matter, and otherwise repaired', async () => {
-      const project = (await projectOn(kind)).with(...tagged('Book'));
-      await project.push();
-      await fill(project);
-      await relink(project, { add: PAIRS });
-      project.write('1-rename', async (db) => {
-        await db.table('main', 'book').rename('volume');
-        await db.table('main', 'book_tag').rename('tag_volume');
-        await db.table('main', 'tag_volume').renameColumn('book_id', 'volume_id');
-      });
-      await project.with(...tagged('Volume<Book')).up();
-
-      const matters = kind === 'mongodb' || kind === 'redis';
-      const reorder = expect.stringContaining('tag_volume: order the key as (tag_id, volume_id)');
-      expect(await project.pending()).toEqual(matters ? [reorder] : []);
-      // A server that ran all the same has stored a link for the second time.
-      if (matters) await project.insert('TagVolumeLink', [{ tagId: 3, volumeId: 1 }]);
-      expect((await project.push()).changes).toEqual([reorder]);
-      expect(await project.rows('TagVolumeLink')).toHaveLength(PAIRS.length);
-      await expectLinksAsBefore(project);
-      expect((await project.push()).changes).toEqual([]);
+describeOn(
+  'sqlite',
+  'mongodb',
+  'redis',
+)('a link on %s that was renamed but not reordered', (kind) => {
+  test('is served where the order does not matter, and otherwise repaired', async () => {
+    const project = (await projectOn(kind)).with(...tagged('Book'));
+    await project.push();
+    await fill(project);
+    await relink(project, { add: PAIRS });
+    project.write('1-rename', async (db) => {
+      await db.table('main', 'book').rename('volume');
+      await db.table('main', 'book_tag').rename('tag_volume');
+      await db.table('main', 'tag_volume').renameColumn('book_id', 'volume_id');
     });
-  },
-);
+    await project.with(...tagged('Volume<Book')).up();
+
+    const matters = kind === 'mongodb' || kind === 'redis';
+    const reorder = expect.stringContaining('tag_volume: order the key as (tag_id, volume_id)');
+    expect(await project.pending()).toEqual(matters ? [reorder] : []);
+    // A server that ran all the same has stored a link for the second time.
+    if (matters) await project.insert('TagVolumeLink', [{ tagId: 3, volumeId: 1 }]);
+    expect((await project.push()).changes).toEqual([reorder]);
+    expect(await project.rows('TagVolumeLink')).toHaveLength(PAIRS.length);
+    await expectLinksAsBefore(project);
+    expect((await project.push()).changes).toEqual([]);
+  });
+});
 
 describeWith('sqlite')('a link', () => {
   async function followers() {

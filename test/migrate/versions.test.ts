@@ -4,7 +4,7 @@ import { Storeweave } from '../../src/app/storeweave';
 import { pendingChanges } from '../../src/migrate/pending';
 import { EVERYTHING } from '../../src/query/filter';
 import { Planner } from '../../src/query/planner';
-import { describeWith, dropStores, freshStore, storeKinds } from '../support/stores';
+import { describeOn, describeWith, dropStores, freshStore, storeKinds, testOn } from '../support/stores';
 import { entity, Project, range } from './project';
 
 afterAll(dropStores);
@@ -139,53 +139,54 @@ describe.each(storeKinds)('migrations on %s', (kind) => {
   }, 180_000);
 });
 
-describe.each(storeKinds.filter((kind) => ['sqlite', 'postgres', 'mysql'].includes(kind)))(
-  'adopted tables on %s',
-  (kind) => {
-    let project: Project;
-    beforeAll(async () => {
-      project = await Project.on({ main: kind });
-      await project.with(Owner).raw(
-        'CREATE TABLE owner (id INTEGER NOT NULL PRIMARY KEY)',
-        `CREATE TABLE item (id INTEGER NOT NULL PRIMARY KEY, owner_id INTEGER NOT NULL,
+describeOn(
+  'sqlite',
+  'postgres',
+  'mysql',
+)('adopted tables on %s', (kind) => {
+  let project: Project;
+  beforeAll(async () => {
+    project = await Project.on({ main: kind });
+    await project.with(Owner).raw(
+      'CREATE TABLE owner (id INTEGER NOT NULL PRIMARY KEY)',
+      `CREATE TABLE item (id INTEGER NOT NULL PRIMARY KEY, owner_id INTEGER NOT NULL,
         FOREIGN KEY (owner_id) REFERENCES owner (id) ON DELETE CASCADE ON UPDATE CASCADE)`,
-        'CREATE TABLE visit (day INTEGER NOT NULL)',
-        'INSERT INTO visit VALUES (1), (2), (3), (3), (4)',
-      );
-    }, 120_000);
+      'CREATE TABLE visit (day INTEGER NOT NULL)',
+      'INSERT INTO visit VALUES (1), (2), (3), (3), (4)',
+    );
+  }, 120_000);
 
-    test('down puts a foreign key back with its actions', async () => {
-      await project.with(Owner, entity('Item', { ownerId: 'int' }, { relations: { owner } })).generate('start');
-      await project.up();
-      await project.with(Owner, entity('Item', { ownerId: 'int' })).generate('loosen', { allowDataLoss: true });
-      await project.up();
-      await project.down();
-      await project.raw(
-        'INSERT INTO owner VALUES (1), (2)',
-        'INSERT INTO item VALUES (1, 1), (2, 2)',
-        'DELETE FROM owner WHERE id = 1',
-        'UPDATE owner SET id = 3',
-      );
-      expect(await project.rows('Item')).toEqual([{ id: 2, ownerId: 3 }]);
-    });
+  test('down puts a foreign key back with its actions', async () => {
+    await project.with(Owner, entity('Item', { ownerId: 'int' }, { relations: { owner } })).generate('start');
+    await project.up();
+    await project.with(Owner, entity('Item', { ownerId: 'int' })).generate('loosen', { allowDataLoss: true });
+    await project.up();
+    await project.down();
+    await project.raw(
+      'INSERT INTO owner VALUES (1), (2)',
+      'INSERT INTO item VALUES (1, 1), (2, 2)',
+      'DELETE FROM owner WHERE id = 1',
+      'UPDATE owner SET id = 3',
+    );
+    expect(await project.rows('Item')).toEqual([{ id: 2, ownerId: 3 }]);
+  });
 
-    test('rows that share a stand-in key are never skipped between pages', async () => {
-      const Visit = entity('Visit', {}, { key: { day: 'int' }, managed: false, readOnly: true });
-      await project.with(Visit).open(async ({ model, coordinator }) => {
-        const page = async (range: object) => {
-          const query = { entity: model.entity('Visit'), filter: EVERYTHING, order: [], ...range };
-          return (await new Planner(coordinator.begin(), { maxScanRows: 100 }).page(query))[0]!;
-        };
-        const { edges } = await page({ first: 5 });
-        expect(edges.map(({ row }) => row.day)).toEqual([1, 2, 3, 3, 4]);
-        expect((await page({ first: 2 })).hasNextPage).toBe(true);
-        for (const range of [{ first: 3 }, { last: 2 }, { first: 1, after: edges[2]!.cursor }]) {
-          await expect(page(range)).rejects.toThrow(/same key \(day\).*limit and offset/);
-        }
-      });
+  test('rows that share a stand-in key are never skipped between pages', async () => {
+    const Visit = entity('Visit', {}, { key: { day: 'int' }, managed: false, readOnly: true });
+    await project.with(Visit).open(async ({ model, coordinator }) => {
+      const page = async (range: object) => {
+        const query = { entity: model.entity('Visit'), filter: EVERYTHING, order: [], ...range };
+        return (await new Planner(coordinator.begin(), { maxScanRows: 100 }).page(query))[0]!;
+      };
+      const { edges } = await page({ first: 5 });
+      expect(edges.map(({ row }) => row.day)).toEqual([1, 2, 3, 3, 4]);
+      expect((await page({ first: 2 })).hasNextPage).toBe(true);
+      for (const range of [{ first: 3 }, { last: 2 }, { first: 1, after: edges[2]!.cursor }]) {
+        await expect(page(range)).rejects.toThrow(/same key \(day\).*limit and offset/);
+      }
     });
-  },
-);
+  });
+});
 
 describeWith('sqlite')('migrations, whatever the store', () => {
   const fresh = async () => started(await Project.on({ main: 'sqlite' }));
@@ -224,17 +225,18 @@ describeWith('sqlite')('migrations, whatever the store', () => {
     expect(await project.pending()).toEqual([]);
   });
 
-  test.each(storeKinds.filter((kind) => ['sqlite', 'postgres', 'redis'].includes(kind)))(
-    'migrations that began on pushed SQLite tables also set up an empty %s',
-    async (kind) => {
-      const project = (await Project.on({ main: 'sqlite' })).with(...first());
-      await project.push();
-      await project.with(...second()).generate('next', { allowDataLoss: true });
-      project.urls = { main: (await freshStore(kind)).url };
-      await project.up();
-      expect(await project.pending()).toEqual([]);
-    },
-  );
+  testOn(
+    'sqlite',
+    'postgres',
+    'redis',
+  )('migrations that began on pushed SQLite tables also set up an empty %s', async (kind) => {
+    const project = (await Project.on({ main: 'sqlite' })).with(...first());
+    await project.push();
+    await project.with(...second()).generate('next', { allowDataLoss: true });
+    project.urls = { main: (await freshStore(kind)).url };
+    await project.up();
+    expect(await project.pending()).toEqual([]);
+  });
 
   test('of several processes, one migrates and the others wait for it', async () => {
     const project = await fresh();

@@ -7,7 +7,7 @@ import type { RecordWriter, Swap } from '../../src/stores/record-writer';
 import { cleanUp, onCleanUp } from '../server/harness';
 import { eventually } from '../support/eventually';
 import { startProxy } from '../support/proxy';
-import { describeWith, freshStore, storeKinds, temporaryFolder } from '../support/stores';
+import { describeWith, freshStore, storeKinds, temporaryFolder, testOn } from '../support/stores';
 import { addTags, ask, caughtUp, Customer, mirrorKinds, open, push, Sale, Sample, shopConfig } from './shop';
 import { Tag, tagIds } from './shop';
 
@@ -169,39 +169,40 @@ test.each(storeKinds)('copies and follows %s', async (kind) => {
   expect(app.logs.map(({ reason }) => reason)).toEqual(['it is empty']);
 });
 
-test.each(storeKinds.filter((kind) => ['mongodb', 'redis', 'cassandra'].includes(kind)))(
-  'a rebuild misses no row of a commit that %s has applied only in part',
-  async (kind) => {
-    const Note = noteOf();
-    const stores = { main: (await freshStore(kind)).url };
-    const config = { entities: [Note], stores, mirror: { url: 'sqlite::memory:', entities: [Note] } };
-    await push(config);
-    const [writer, app] = [await open(config), await open(config)];
-    await caughtUp(app);
+testOn(
+  'mongodb',
+  'redis',
+  'cassandra',
+)('a rebuild misses no row of a commit that %s has applied only in part', async (kind) => {
+  const Note = noteOf();
+  const stores = { main: (await freshStore(kind)).url };
+  const config = { entities: [Note], stores, mirror: { url: 'sqlite::memory:', entities: [Note] } };
+  await push(config);
+  const [writer, app] = [await open(config), await open(config)];
+  await caughtUp(app);
 
-    // The writer applies its feed entry, and stalls before its rows.
-    const records = writer.parts.stores.named('main').store.writer as RecordWriter;
-    const swap = records.swap.bind(records);
-    let resume!: () => void;
-    const stalled = new Promise<void>((resolve) => (resume = resolve));
-    const isLate = ({ entity, to }: Swap) => entity.name === 'Note' && to.row !== null;
-    records.swapTogether = undefined;
-    records.swap = async (swaps, context) => {
-      const apply = async (one: Swap) => (await (isLate(one) && stalled), swap([one], context));
-      return (await Promise.all(swaps.map(apply))).flat();
-    };
-    const commit = writer.transact((session) => range(3).forEach((id) => session.create(Note, { id, text: 'a' })));
-    const count = () => app.mirror.query('SELECT count(*) AS n FROM note');
-    try {
-      await eventually(async () => expect(await count()).toEqual([{ n: 3n }]));
-      expect(await app.mirror.sync()).toEqual({ Note: 3 });
-    } finally {
-      resume();
-    }
-    await commit;
-    expect(await count()).toEqual([{ n: 3n }]);
-  },
-);
+  // The writer applies its feed entry, and stalls before its rows.
+  const records = writer.parts.stores.named('main').store.writer as RecordWriter;
+  const swap = records.swap.bind(records);
+  let resume!: () => void;
+  const stalled = new Promise<void>((resolve) => (resume = resolve));
+  const isLate = ({ entity, to }: Swap) => entity.name === 'Note' && to.row !== null;
+  records.swapTogether = undefined;
+  records.swap = async (swaps, context) => {
+    const apply = async (one: Swap) => (await (isLate(one) && stalled), swap([one], context));
+    return (await Promise.all(swaps.map(apply))).flat();
+  };
+  const commit = writer.transact((session) => range(3).forEach((id) => session.create(Note, { id, text: 'a' })));
+  const count = () => app.mirror.query('SELECT count(*) AS n FROM note');
+  try {
+    await eventually(async () => expect(await count()).toEqual([{ n: 3n }]));
+    expect(await app.mirror.sync()).toEqual({ Note: 3 });
+  } finally {
+    resume();
+  }
+  await commit;
+  expect(await count()).toEqual([{ n: 3n }]);
+});
 
 test('tables of one name in two stores take the names of their entities', async () => {
   const [Note, Memo] = [noteOf({ name: 'texts' }), class Memo {}];

@@ -5,7 +5,7 @@ import { openData } from '../../src/app/open-data';
 import { pushStructure } from '../../src/migrate/push';
 import { onCleanUp } from '../server/harness';
 import { eventually } from '../support/eventually';
-import { freshStore, hasStores, storeKinds, type StoreKind } from '../support/stores';
+import { freshStore, storeKinds, storeOrSqlite, type StoreKind } from '../support/stores';
 
 export const mirrorKinds = storeKinds.filter((kind) => ['duckdb', 'sqlite', 'postgres'].includes(kind));
 
@@ -65,9 +65,11 @@ export class Sample {
 
 export const entities = [Customer, Tag, Sale, Sample];
 
+const peopleKind = storeOrSqlite('mongodb');
+
 /** Sales in SQLite and customers in another database, with their tables made. */
 export async function shopConfig(mirror: StoreKind, more: Partial<StoreweaveConfig> = {}): Promise<StoreweaveConfig> {
-  const people = await freshStore(hasStores('mongodb') ? 'mongodb' : 'sqlite');
+  const people = await freshStore(peopleKind);
   const config = {
     entities,
     stores: { sales: (await freshStore('sqlite')).url, people: people.url },

@@ -2,7 +2,7 @@ import { MongoClient } from 'mongodb';
 import { systemEntity } from '../../src/model/system-entity';
 import { connect } from '../../src/stores/connect';
 import { openRecordStore, type RecordStore } from '../support/record-store';
-import { allStoreKinds, describeWith, dropStores, freshStore } from '../support/stores';
+import { describeOn, describeWith, dropStores, freshStore } from '../support/stores';
 
 const Note = systemEntity(
   { store: 'main', name: 'note' },
@@ -23,76 +23,76 @@ function tripCounter() {
 
 afterAll(dropStores);
 
-describe.each(allStoreKinds.filter((kind) => /mongodb|redis|cassandra/.test(kind)))(
-  'simultaneous calls on %s',
-  (kind) => {
-    let main: RecordStore;
-    const sharesRecords = kind !== 'cassandra';
+describeOn(
+  'mongodb',
+  'redis',
+  'cassandra',
+  'mongodb-standalone',
+  'redis-cluster',
+)('simultaneous calls on %s', (kind) => {
+  let main: RecordStore;
+  const sharesRecords = kind !== 'cassandra';
 
-    beforeAll(async () => {
-      main = await open((await freshStore(kind)).url);
-      await main.store.structure.createNamespace();
-      await main.make(Note);
-      await main.insert(
+  beforeAll(async () => {
+    main = await open((await freshStore(kind)).url);
+    await main.store.structure.createNamespace();
+    await main.make(Note);
+    await main.insert(
+      Note,
+      [1, 2, 3].map((id) => note(id)),
+    );
+  });
+  afterAll(() => main.store.close());
+
+  test('fetches get their own records, in their own order', async () => {
+    const counter = tripCounter();
+    const fetch = (...ids: number[]) =>
+      main.writer.fetch(
         Note,
-        [1, 2, 3].map((id) => note(id)),
+        ids.map((id) => ({ id })),
+        counter,
       );
-    });
-    afterAll(() => main.store.close());
+    const [first, second] = await Promise.all([fetch(2, 9, 1), fetch(1)]);
+    expect([first, second].map((records) => records.map(({ row }) => row))).toEqual([
+      [note(2), null, note(1)],
+      [note(1)],
+    ]);
+    expect(first[2].row!.at).not.toBe(second[0].row!.at);
+    expect(counter.trips).toBe(sharesRecords ? 1 : 4);
+  });
 
-    test('fetches get their own records, in their own order', async () => {
-      const counter = tripCounter();
-      const fetch = (...ids: number[]) =>
-        main.writer.fetch(
-          Note,
-          ids.map((id) => ({ id })),
-          counter,
-        );
-      const [first, second] = await Promise.all([fetch(2, 9, 1), fetch(1)]);
-      expect([first, second].map((records) => records.map(({ row }) => row))).toEqual([
-        [note(2), null, note(1)],
-        [note(1)],
-      ]);
-      expect(first[2].row!.at).not.toBe(second[0].row!.at);
-      expect(counter.trips).toBe(sharesRecords ? 1 : 4);
-    });
+  test('of two swaps from one state, exactly one takes effect', async () => {
+    const from = await main.fetch(Note, { id: 3 });
+    const counter = tripCounter();
+    const swap = async (text: string) =>
+      (
+        await main.writer.swap([{ entity: Note, from, to: { row: note(3, text), token: text, intent: null } }], counter)
+      )[0];
+    const done = await Promise.all([swap('left'), swap('right')]);
+    expect(done.toSorted()).toEqual([false, true]);
+    expect((await main.fetch(Note, { id: 3 })).row).toEqual(note(3, done[0] ? 'left' : 'right'));
+    expect(counter.trips).toBe(sharesRecords ? 1 : 2);
+  });
 
-    test('of two swaps from one state, exactly one takes effect', async () => {
-      const from = await main.fetch(Note, { id: 3 });
-      const counter = tripCounter();
-      const swap = async (text: string) =>
-        (
-          await main.writer.swap(
-            [{ entity: Note, from, to: { row: note(3, text), token: text, intent: null } }],
-            counter,
-          )
-        )[0];
-      const done = await Promise.all([swap('left'), swap('right')]);
-      expect(done.toSorted()).toEqual([false, true]);
-      expect((await main.fetch(Note, { id: 3 })).row).toEqual(note(3, done[0] ? 'left' : 'right'));
-      expect(counter.trips).toBe(sharesRecords ? 1 : 2);
-    });
+  test('of two inserts of one key, exactly one takes effect', async () => {
+    const done = (await Promise.all(['left', 'right'].map((text) => main.insert(Note, [note(4, text)])))).flat();
+    expect(done.toSorted()).toEqual([false, true]);
+    expect((await main.fetch(Note, { id: 4 })).row).toEqual(note(4, done[0] ? 'left' : 'right'));
+  });
 
-    test('of two inserts of one key, exactly one takes effect', async () => {
-      const done = (await Promise.all(['left', 'right'].map((text) => main.insert(Note, [note(4, text)])))).flat();
-      expect(done.toSorted()).toEqual([false, true]);
-      expect((await main.fetch(Note, { id: 4 })).row).toEqual(note(4, done[0] ? 'left' : 'right'));
-    });
+  if (/redis/.test(kind)) return;
 
-    if (/redis/.test(kind)) return;
-
-    test('glances share a trip, but neither columns nor objects', async () => {
-      const counter = tripCounter();
-      const [id, text, tags] = Note.columns;
-      const glance = (key: number, ...columns: (typeof id)[]) =>
-        main.writer.glance!(Note, [{ id: key }, { id: 9 }], columns, counter);
-      const rows = await Promise.all([glance(1, id, tags), glance(1, id, tags), glance(2, id, text)]);
-      expect(rows).toEqual([[{ id: 1, tags: ['a'] }], [{ id: 1, tags: ['a'] }], [{ id: 2, text: 'note 2' }]]);
-      expect(rows[0]![0].tags).not.toBe(rows[1]![0].tags);
-      expect(counter.trips).toBe(1);
-    });
-  },
-);
+  test('glances share a trip, but neither columns nor objects', async () => {
+    const counter = tripCounter();
+    const [id, text, tags] = Note.columns;
+    const glance = (key: number, ...columns: (typeof id)[]) =>
+      main.writer.glance!(Note, [{ id: key }, { id: 9 }], columns, counter);
+    const rows = await Promise.all([glance(1, id, tags), glance(1, id, tags), glance(2, id, text)]);
+    expect(rows).toEqual([[{ id: 1, tags: ['a'] }], [{ id: 1, tags: ['a'] }], [{ id: 2, text: 'note 2' }]]);
+    expect(rows[0]![0].tags).not.toBe(rows[1]![0].tags);
+    expect(counter.trips).toBe(1);
+  });
+});
 
 describeWith('mongodb')('a failure among simultaneous calls on MongoDB', () => {
   let main: RecordStore;

@@ -34,6 +34,9 @@ export const storeKinds = databases.filter(isAvailable);
 /** `storeKinds`, with the second PostgreSQL, standalone MongoDB and Redis Cluster. */
 export const allStoreKinds = [...databases, ...variants].filter(isAvailable);
 
+/** The stores that this run cannot reach, or was told to leave out. */
+export const absentStoreKinds = [...databases, ...variants].filter((kind) => !isAvailable(kind));
+
 export function hasStores(...kinds: StoreKind[]): boolean {
   return kinds.every(isAvailable);
 }
@@ -41,6 +44,28 @@ export function hasStores(...kinds: StoreKind[]): boolean {
 /** `describe`, or `describe.skip` when one of the stores is unavailable. */
 export function describeWith(...kinds: StoreKind[]): jest.Describe {
   return hasStores(...kinds) ? describe : describe.skip;
+}
+
+/** A suite for each of these stores, which is skipped where the store is unavailable. `%s` in the title is its name. */
+export function describeOn(...kinds: StoreKind[]) {
+  return (title: string, suite: (kind: StoreKind) => void) => {
+    for (const kind of kinds) describeWith(kind)(title.replace('%s', kind), () => suite(kind));
+  };
+}
+
+/** The same for a single test. */
+export function testOn(...kinds: StoreKind[]) {
+  return (title: string, run: (kind: StoreKind) => Promise<void>, timeoutMs?: number) => {
+    for (const kind of kinds)
+      (hasStores(kind) ? test : test.skip)(title.replace('%s', kind), () => run(kind), timeoutMs);
+  };
+}
+
+/** The store, or SQLite if it is unavailable, which is then reported as a skipped test. Call it outside any test. */
+export function storeOrSqlite(kind: StoreKind): StoreKind {
+  if (hasStores(kind)) return kind;
+  test.skip(`on ${kind} (the file ran on SQLite in its place)`, () => undefined);
+  return 'sqlite';
 }
 
 const namespaces: Record<ServerKind, (serverUrl: string, name: string) => FreshStore | Promise<FreshStore>> = {

@@ -16,7 +16,7 @@ import { pendingChanges } from '../../../src/migrate/pending';
 import { namedClass } from '../../../src/model/build/named-class';
 import { closeApps, openApp } from '../../support/open-app';
 import { startProxy } from '../../support/proxy';
-import { describeWith, dropStores, freshStore, storeKinds } from '../../support/stores';
+import { describeOn, describeWith, dropStores, freshStore } from '../../support/stores';
 import { startContactsApi } from './contacts-api';
 
 @Entity({ store: 'main' })
@@ -82,104 +82,105 @@ const mixed = (firmId: number) => async (session: Session) => {
 const expectUntouched = () =>
   expect([1, 2, 3, 4].map((id) => api.rows.get(`${id}`))).toEqual([contact(1), contact(2), contact(3), undefined]);
 
-describe.each(storeKinds.filter((kind) => ['sqlite', 'postgres', 'redis'].includes(kind)))(
-  'a data mapper beside %s',
-  (kind) => {
-    let app: Storeweave;
-    const hasFirm = (id: number) => app.session().exists(Firm, { where: { id: { eq: id } } });
-    beforeAll(async () => {
-      const crm = mapperStore({ Contact: api.mapper }, { timeoutMs: 20_000 });
-      app = await openApp({ entities, stores: { main: (await freshStore(kind)).url, crm } });
+describeOn(
+  'sqlite',
+  'postgres',
+  'redis',
+)('a data mapper beside %s', (kind) => {
+  let app: Storeweave;
+  const hasFirm = (id: number) => app.session().exists(Firm, { where: { id: { eq: id } } });
+  beforeAll(async () => {
+    const crm = mapperStore({ Contact: api.mapper }, { timeoutMs: 20_000 });
+    app = await openApp({ entities, stores: { main: (await freshStore(kind)).url, crm } });
+  });
+
+  it('commits with the database, after it is prepared and before it decides', async () => {
+    expect(await pendingChanges(app.parts.stores)).toEqual([]);
+    const seen: boolean[] = [];
+    api.hooks.before = async (line) => void (line.startsWith('GET') || seen.push(await hasFirm(1)));
+    await app.transact(mixed(1));
+    expect([seen, await hasFirm(1)]).toEqual([[false, false, false], true]);
+    expect(writes().sort()).toEqual(['DELETE /2', 'PATCH /1', 'PUT /4']);
+    expect(api.rows.get('1')).toEqual({ ...contact(1), name: 'changed' });
+    expect(api.rows.get('4')).toEqual({ id: 4, name: 'new', points: '0', firmId: 1 });
+  });
+
+  it('writes nothing to the service when the database refuses its part', async () => {
+    await app.transact((session) => session.create(Firm, { id: 2 }));
+    expect(await failure(app.transact(mixed(2)))).toMatchObject({ code: 'UNIQUE_VIOLATION' });
+    expect(writes()).toEqual([]);
+  });
+
+  it('batches relations in both directions, and keeps references', async () => {
+    await app.transact((session) => {
+      for (const id of [10, 11]) session.create(Firm, { id });
+      for (const id of [11, 12, 13]) session.create(Contact, { id, name: `n${id}`, firmId: 10 });
+      for (const id of [1, 3]) session.create(Call, { id: 10 + id, contactId: id });
     });
-
-    it('commits with the database, after it is prepared and before it decides', async () => {
-      expect(await pendingChanges(app.parts.stores)).toEqual([]);
-      const seen: boolean[] = [];
-      api.hooks.before = async (line) => void (line.startsWith('GET') || seen.push(await hasFirm(1)));
-      await app.transact(mixed(1));
-      expect([seen, await hasFirm(1)]).toEqual([[false, false, false], true]);
-      expect(writes().sort()).toEqual(['DELETE /2', 'PATCH /1', 'PUT /4']);
-      expect(api.rows.get('1')).toEqual({ ...contact(1), name: 'changed' });
-      expect(api.rows.get('4')).toEqual({ id: 4, name: 'new', points: '0', firmId: 1 });
+    api.requests.length = 0;
+    const session = app.session();
+    const calls = await session.find(Call);
+    expect(await Promise.all(calls.map(async (call) => (await call.contact.load()).points))).toEqual([
+      2n ** 53n + 1n,
+      2n ** 53n + 1n,
+    ]);
+    const firms = await session.find(Firm, { where: { id: { in: [10, 11] } } });
+    expect(await Promise.all(firms.map(async (firm) => (await firm.contacts.load()).length))).toEqual([3, 0]);
+    expect(api.requests).toEqual(['GET /?id=1,3', 'GET /?from=0&firmId=10,11', 'GET /?from=2&firmId=10,11']);
+    const last = await session.find(Contact, {
+      where: { name: { startsWith: 'n1' } },
+      orderBy: [{ id: 'DESC' }],
+      limit: 2,
     });
+    expect(last.map(({ id }) => id)).toEqual([13, 12]);
 
-    it('writes nothing to the service when the database refuses its part', async () => {
-      await app.transact((session) => session.create(Firm, { id: 2 }));
-      expect(await failure(app.transact(mixed(2)))).toMatchObject({ code: 'UNIQUE_VIOLATION' });
-      expect(writes()).toEqual([]);
+    const broken = { code: 'REFERENCE_VIOLATION' };
+    expect(await failure(app.transact((s) => s.create(Call, { id: 19, contactId: 99 })))).toMatchObject(broken);
+    expect(await failure(app.transact((s) => s.create(Contact, { id: 19, name: '', firmId: 99 })))).toMatchObject(
+      broken,
+    );
+    expect(await failure(app.transact(async (s) => s.remove(await s.getOrFail(Contact, 1))))).toMatchObject(broken);
+    await app.transact(async (s) => {
+      s.remove(await s.getOrFail(Firm, 10));
+      for (const call of await s.find(Call)) s.remove(call);
     });
+    expectUntouched();
+    expect(api.rows.size).toBe(3);
+  });
 
-    it('batches relations in both directions, and keeps references', async () => {
-      await app.transact((session) => {
-        for (const id of [10, 11]) session.create(Firm, { id });
-        for (const id of [11, 12, 13]) session.create(Contact, { id, name: `n${id}`, firmId: 10 });
-        for (const id of [1, 3]) session.create(Call, { id: 10 + id, contactId: id });
-      });
-      api.requests.length = 0;
-      const session = app.session();
-      const calls = await session.find(Call);
-      expect(await Promise.all(calls.map(async (call) => (await call.contact.load()).points))).toEqual([
-        2n ** 53n + 1n,
-        2n ** 53n + 1n,
-      ]);
-      const firms = await session.find(Firm, { where: { id: { in: [10, 11] } } });
-      expect(await Promise.all(firms.map(async (firm) => (await firm.contacts.load()).length))).toEqual([3, 0]);
-      expect(api.requests).toEqual(['GET /?id=1,3', 'GET /?from=0&firmId=10,11', 'GET /?from=2&firmId=10,11']);
-      const last = await session.find(Contact, {
-        where: { name: { startsWith: 'n1' } },
-        orderBy: [{ id: 'DESC' }],
-        limit: 2,
-      });
-      expect(last.map(({ id }) => id)).toEqual([13, 12]);
+  it.each([
+    ['refuse', 'BAD_USER_INPUT'],
+    ['drop', 'STORE_UNAVAILABLE'],
+  ] as const)('undoes everything when the last write meets "%s"', async (fault, code) => {
+    api.hooks.before = (line) => (line === 'DELETE /2' ? fault : undefined);
+    expect(await failure(app.transact(mixed(3), { retry: { attempts: 1 } }))).toMatchObject({ code });
+    expect(writes().length).toBeGreaterThan(4);
+    expectUntouched();
+    expect(await hasFirm(3)).toBe(false);
+  });
 
-      const broken = { code: 'REFERENCE_VIOLATION' };
-      expect(await failure(app.transact((s) => s.create(Call, { id: 19, contactId: 99 })))).toMatchObject(broken);
-      expect(await failure(app.transact((s) => s.create(Contact, { id: 19, name: '', firmId: 99 })))).toMatchObject(
-        broken,
-      );
-      expect(await failure(app.transact(async (s) => s.remove(await s.getOrFail(Contact, 1))))).toMatchObject(broken);
-      await app.transact(async (s) => {
-        s.remove(await s.getOrFail(Firm, 10));
-        for (const call of await s.find(Call)) s.remove(call);
-      });
-      expectUntouched();
-      expect(api.rows.size).toBe(3);
-    });
+  it('says so when a write cannot be undone, or its outcome is unknown', async () => {
+    api.hooks.before = (line) => (line.startsWith('DELETE') ? 'refuse' : undefined);
+    const stuck = await failure(app.transact(mixed(4)));
+    expect(stuck).toMatchObject({ code: 'COMMIT_UNKNOWN', extensions: { store: 'crm' } });
+    expect(stuck.cause.message).toBe('Possibly left written: insert Contact 4');
+    expect([api.rows.delete('4'), await hasFirm(4)]).toEqual([true, false]);
 
-    it.each([
-      ['refuse', 'BAD_USER_INPUT'],
-      ['drop', 'STORE_UNAVAILABLE'],
-    ] as const)('undoes everything when the last write meets "%s"', async (fault, code) => {
-      api.hooks.before = (line) => (line === 'DELETE /2' ? fault : undefined);
-      expect(await failure(app.transact(mixed(3), { retry: { attempts: 1 } }))).toMatchObject({ code });
-      expect(writes().length).toBeGreaterThan(4);
-      expectUntouched();
-      expect(await hasFirm(3)).toBe(false);
-    });
+    api.hooks.before = (line) => (line === 'DELETE /2' ? 'crash' : undefined);
+    const unknown = await failure(app.transact(mixed(4)));
+    expect(unknown).toMatchObject({ code: 'COMMIT_UNKNOWN', message: expect.not.stringContaining('secret') });
+    expectUntouched();
+  });
 
-    it('says so when a write cannot be undone, or its outcome is unknown', async () => {
-      api.hooks.before = (line) => (line.startsWith('DELETE') ? 'refuse' : undefined);
-      const stuck = await failure(app.transact(mixed(4)));
-      expect(stuck).toMatchObject({ code: 'COMMIT_UNKNOWN', extensions: { store: 'crm' } });
-      expect(stuck.cause.message).toBe('Possibly left written: insert Contact 4');
-      expect([api.rows.delete('4'), await hasFirm(4)]).toEqual([true, false]);
-
-      api.hooks.before = (line) => (line === 'DELETE /2' ? 'crash' : undefined);
-      const unknown = await failure(app.transact(mixed(4)));
-      expect(unknown).toMatchObject({ code: 'COMMIT_UNKNOWN', message: expect.not.stringContaining('secret') });
-      expectUntouched();
-    });
-
-    it('notices a taken key and a changed row before it writes', async () => {
-      const taken = await failure(app.transact((session) => session.create(Contact, { id: 1, name: 'again' })));
-      expect(taken).toMatchObject({ code: 'UNIQUE_VIOLATION' });
-      await Promise.all(
-        [1, 2, 3].map(() => app.transact(async (session) => void ((await session.getOrFail(Contact, 1)).points += 1n))),
-      );
-      expect(api.rows.get('1')?.points).toBe('9007199254740996');
-    });
-  },
-);
+  it('notices a taken key and a changed row before it writes', async () => {
+    const taken = await failure(app.transact((session) => session.create(Contact, { id: 1, name: 'again' })));
+    expect(taken).toMatchObject({ code: 'UNIQUE_VIOLATION' });
+    await Promise.all(
+      [1, 2, 3].map(() => app.transact(async (session) => void ((await session.getOrFail(Contact, 1)).points += 1n))),
+    );
+    expect(api.rows.get('1')?.points).toBe('9007199254740996');
+  });
+});
 
 describeWith('postgres')('a data mapper whose unit fails at the decision', () => {
   it('is undone when the decider is lost, and left when the decision is in doubt', async () => {
