@@ -7,10 +7,17 @@ import { entryOf, type Entry } from './tracking/entry';
 import { loadedEntries } from './tracking/loaded';
 import type { Values } from './types';
 
-/** Where both entities have a property, it is the first one's. The second's are null while there is no such row. */
+/**
+ * The columns of two entities in a one-to-one relation, as one object. A property that both have
+ * belongs to the first. The properties of the second are null while it has no row.
+ */
 export type Joined<T, U> = Values<T> & { [P in Exclude<keyof Values<U>, keyof Values<T>>]: Values<U>[P] | null };
 
-/** A one-to-one pair as one object, whose properties read and write the two tracked entities. */
+/**
+ * Shows each pair of rows in a one-to-one relation as one object. Assigning a property edits the
+ * entity that it belongs to, and creates the related row if there is none. Get a view from
+ * {@link Repository.joined}.
+ */
 export class JoinedView<T extends object, U> {
   readonly #repository: Repository<T>;
   readonly #scope: Scope;
@@ -30,15 +37,21 @@ export class JoinedView<T extends object, U> {
     );
   }
 
+  /** Reads a pair by the key of its first entity, or returns null if there is no such row. */
   async get(key: KeyOf<T>): Promise<Joined<T, U> | null> {
     const entity = await this.#repository.get(key, this.#including());
     return entity && this.#join(entity);
   }
 
+  /** Reads the pairs whose first entity matches a filter. */
   async find(options?: Omit<FindOptions<T>, 'include'>): Promise<Joined<T, U>[]> {
     return (await this.#repository.find({ ...options, ...this.#including() })).map((entity) => this.#join(entity));
   }
 
+  /**
+   * Creates the first entity, and also the related one if `data` has any of its columns. The next
+   * flush inserts them.
+   */
   create(data: Partial<Joined<T, U>>): Joined<T, U> {
     const theirs = new Set(this.#partnerColumns.map(({ property }) => property));
     const own = Object.fromEntries(Object.entries(data).filter(([name]) => !theirs.has(name)));

@@ -13,15 +13,36 @@ import type { SessionConfig } from './config';
 export type Analyst = Pick<Planner, 'aggregate' | 'rows'>;
 export type AnalystFactory = (context: CallContext) => Analyst;
 
+/** The options of `app.session`, which `app.transact` accepts too. */
 export interface SessionOptions extends Pick<SessionConfig, 'hooks'> {
-  /** Whom the access rules are applied for; null for an anonymous caller. Leave the member out for trusted code. */
+  /**
+   * The caller to apply the access rules for. Both `null` and `undefined` mean an anonymous caller.
+   * Leave the property out altogether for trusted code, which skips the rules.
+   */
   readonly user?: User | null;
+  /**
+   * Confines the session to the rows of one tenant, in entities that have a `@Tenant` column.
+   * Trusted code that names no tenant sees the rows of all tenants.
+   */
   readonly tenant?: AccessContext['tenant'];
-  /** Tracks nothing and refuses writes. */
+  /**
+   * Makes a session that tracks no entities and rejects writes, which makes reads cheaper.
+   *
+   * @defaultValue false
+   */
   readonly readOnly?: boolean;
+  /**
+   * How far the session's reads are protected from concurrent commits.
+   *
+   * @defaultValue `'readCommitted'`
+   */
   readonly isolation?: Isolation;
-  /** Cancels work in the stores. */
+  /** Cancels the session's work in the stores when it is aborted. */
   readonly signal?: AbortSignal;
+  /**
+   * Called for each statement that the session sends to a store. An error that it throws is only
+   * logged.
+   */
   readonly onStatement?: (statement: Statement) => void;
   /** @internal Charged for what the session reads and writes. */
   readonly memory?: MemoryAccount;
@@ -29,9 +50,18 @@ export interface SessionOptions extends Pick<SessionConfig, 'hooks'> {
   readonly analyst?: AnalystFactory;
 }
 
+/** The options of `app.transact`. */
 export interface TransactOptions extends SessionOptions {
+  /**
+   * How often and how soon the function is run again after a conflict.
+   *
+   * @defaultValue `commit.retry` in the configuration
+   */
   readonly retry?: RetryOptions;
-  /** With this, the work's result must be JSON. */
+  /**
+   * Makes the call safe to repeat: once a call with this key has committed, later ones return its
+   * result without running the function. The result must be a JSON value.
+   */
   readonly idempotency?: Idempotency;
 }
 

@@ -2,36 +2,67 @@ import type { DatePart } from '../model/model';
 import type { Collection, Ref } from '../model/relation-handles';
 import type { ColumnName, Comparison, Direction, RelatedEntity, RelationName, Where } from '../model/where';
 
+/**
+ * What a session knows about an instance.
+ *
+ * - `added`: it is new, and the next flush inserts it.
+ * - `unchanged`: it has not been edited since it was read or last flushed.
+ * - `modified`: it has edits that the next flush writes.
+ * - `deleted`: it is deleted, or will be at the next flush.
+ * - `detached`: the session does not track it.
+ */
 export type EntityState = 'added' | 'unchanged' | 'modified' | 'deleted' | 'detached';
 
-/** The values of an entity's columns. */
+/** The column properties of an entity, without its relations and methods. */
 export type Values<T> = { [P in ColumnName<T>]: T[P] };
 
-/** What an entity is made or updated from: values, and related entities. */
+/**
+ * The data to create or update an entity with: column values, and entities for its relations. A
+ * property that is `undefined` is ignored, and `null` clears a column.
+ */
 export type EntityData<T> = Partial<Values<T>> & {
   [P in RelationName<T>]?: T[P] extends Collection<infer R> ? readonly R[] : T[P] extends Ref<infer R> ? R : never;
 };
 
 type NamesOf<T, V> = { [P in ColumnName<T>]: NonNullable<T[P]> extends V ? P : never }[ColumnName<T>];
 
-/** Decimals are strings, so any string column passes here and is checked when the query runs. */
+/**
+ * The names of the columns that can be summed, averaged or incremented. Decimals are strings, so
+ * the compiler accepts any string column, and the column's type is checked at run time.
+ */
 export type NumberName<T> = NamesOf<T, number | bigint | string>;
 
+/** The changes that an update makes. A column cannot be both assigned and incremented. */
 export interface UpdateOptions<T> {
+  /** The values to assign. */
   data?: EntityData<T>;
+  /** The amount to add to each numeric column, which may be negative. A null column stays null. */
   increment?: { [P in NumberName<T>]?: NonNullable<T[P]> extends number ? number : number | bigint | string };
 }
 
+/** Selects the rows that a count or an aggregate covers. */
 export interface ScopeOptions<T> {
+  /** The filter that rows must match. Without it, all rows that the caller may see are covered. */
   where?: Where<T>;
+  /**
+   * Whether to cover soft-deleted rows too.
+   *
+   * @defaultValue false
+   */
   withDeleted?: boolean;
 }
 
+/** The aggregates to compute, each with a list of columns. Rows are always counted. */
 export interface AggregateOptions<T> extends ScopeOptions<T> {
+  /** The columns whose distinct non-null values are counted. */
   countDistinct?: readonly ColumnName<T>[];
+  /** The numeric columns to add up. */
   sum?: readonly NumberName<T>[];
+  /** The numeric columns to average. */
   avg?: readonly NumberName<T>[];
+  /** The columns to find the smallest value of. */
   min?: readonly ColumnName<T>[];
+  /** The columns to find the largest value of. */
   max?: readonly ColumnName<T>[];
 }
 
@@ -40,18 +71,37 @@ type Asked<T, Options, F extends string> = Options extends { [_ in F]: readonly 
 type Sum<V> = V extends number ? number | bigint : V;
 type Average<V> = V extends number ? number : string;
 
+/**
+ * The result of `aggregate`, with a property for each column that was requested. Nulls are ignored,
+ * and a sum, average, minimum or maximum of no values is null.
+ */
 export interface Aggregate<T, Options = AggregateOptions<T>> {
+  /** The number of rows that matched. */
   readonly count: number;
+  /** The number of distinct non-null values in each requested column. */
   readonly countDistinct: { readonly [P in Asked<T, Options, 'countDistinct'>]: number };
+  /**
+   * The sum of each requested column: a `bigint` for `int` and `bigint` columns, an exact string
+   * for `decimal`, and a number for `float`.
+   */
   readonly sum: { readonly [P in Asked<T, Options, 'sum'>]: Sum<NonNullable<T[P]>> | null };
+  /**
+   * The average of each requested column: a number for `int` and `float` columns, and a decimal
+   * string with 12 places for `bigint` and `decimal`.
+   */
   readonly avg: { readonly [P in Asked<T, Options, 'avg'>]: Average<NonNullable<T[P]>> | null };
+  /** The smallest value of each requested column. */
   readonly min: { readonly [P in Asked<T, Options, 'min'>]: T[P] | null };
+  /** The largest value of each requested column. */
   readonly max: { readonly [P in Asked<T, Options, 'max'>]: T[P] | null };
 }
 
 type ToOneName<T> = { [P in RelationName<T>]: T[P] extends { add: unknown } ? never : P }[RelationName<T>];
 
-/** A column, a part of a date (`issuedAt.year`), or either along up to three to-one relations (`customer.country`). */
+/**
+ * What rows can be grouped by: a column, a part of a date in UTC (`issuedAt.year`), or either of
+ * those through up to three to-one relations (`customer.country`).
+ */
 export type GroupPath<T, Depth extends unknown[] = []> =
   | ColumnName<T>
   | `${NamesOf<T, Date | string>}.${DatePart}`
@@ -73,6 +123,10 @@ type Figures<T, V> = { count?: V } & {
   [F in 'countDistinct' | 'sum' | 'avg' | 'min' | 'max']?: { [P in ColumnName<T>]?: V };
 };
 
+/**
+ * A filter on the aggregates of a group, such as `{ count: { gt: 1 } }` or
+ * `{ sum: { total: { gte: '10' } } }`. Combine filters with `and`, `or` and `not`.
+ */
 export type Having<T> = Figures<T, Comparison<number | bigint | string | Date>> & {
   and?: readonly Having<T>[];
   or?: readonly Having<T>[];
@@ -81,23 +135,42 @@ export type Having<T> = Figures<T, Comparison<number | bigint | string | Date>> 
 
 type KeyOrder = { readonly [step: string]: Direction | KeyOrder };
 
+/** The options of `groupBy`: what to group by, what to compute, and which groups to return. */
 export interface GroupOptions<T> extends AggregateOptions<T> {
+  /** The columns, date parts or related columns whose values define a group. */
   by: readonly GroupPath<T>[];
+  /** The filter that a group's aggregates must match. */
   having?: Having<T>;
+  /**
+   * The order of the groups, such as `[{ sum: { total: 'DESC' } }, { key: { country: 'ASC' } }]`.
+   * The group's key breaks ties.
+   */
   orderBy?: readonly (Figures<T, Direction> & { key?: KeyOrder })[];
+  /** The largest number of groups to return. */
   limit?: number;
+  /**
+   * The number of groups to skip.
+   *
+   * @defaultValue 0
+   */
   offset?: number;
 }
 
+/** One group in the result of `groupBy`, with its key and its aggregates. */
 export interface Group<T, Options extends { by: readonly unknown[] } = GroupOptions<T>> extends Aggregate<T, Options> {
+  /** The values that define the group, nested like the paths in `by`: `key.customer.country`. */
   readonly key: Intersection<KeyAt<T, Options['by'][number]>>;
-  /** The same values, in the order of `by`. */
+  /** The same values as `key`, as a list in the order of `by`. */
   readonly keys: readonly unknown[];
 }
 
+/** What `deleteMany` deleted. */
 export interface DeleteResult {
-  /** The rows that matched. */
+  /** The number of rows that matched, not counting cascades. */
   readonly count: number;
-  /** With `returning`, those rows and the ones that their cascades deleted. */
+  /**
+   * With `returning`, the deleted entities, and those deleted by cascades that the caller may read.
+   * Otherwise it is empty.
+   */
   readonly entities: object[];
 }

@@ -15,10 +15,17 @@ import { isOwning, keepLoaded } from './loaded';
 import { copyRow, copyValue } from '../../model/values/copy';
 import { means, showRow } from './snapshots';
 
+/** The options for deleting one entity. */
 export interface RemoveOptions {
-  /** Fails with `CONFLICT` unless the row is at this version. */
+  /**
+   * Makes the call fail with a `CONFLICT` error unless the row's `@Version` column has this value.
+   */
   readonly ifVersion?: number | null;
-  /** Deletes for good, also where the entity has `@DeletedAt`. */
+  /**
+   * Whether to delete the row permanently even if the entity has a `@DeletedAt` column.
+   *
+   * @defaultValue false
+   */
   readonly hard?: boolean;
 }
 

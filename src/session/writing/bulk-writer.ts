@@ -16,6 +16,7 @@ import { rowsToWrite } from './rows-to-write';
 
 const CHUNK = 1000;
 
+/** The rows of a bulk write: an array or any other iterable, which may be async. */
 export type Rows<T> = Iterable<T> | AsyncIterable<T>;
 
 export interface UpsertOptions {
