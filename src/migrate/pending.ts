@@ -34,8 +34,8 @@ function ownObstacles(snapshot: SchemaSnapshot, { participant, missingOwn, recor
   if (record?.underway)
     return [`${participant.name}: a change to "${record.underway.change.after.name}" has not finished.`];
   // A lone transactional store commits by itself, so a database that was only pulled can be served untouched.
-  const isLone = snapshot.writable.length === 1 && participant.store.writer.style === 'transactions';
-  if (isLone && !participant.store.ensureShards) return [];
+  const isOnlyStore = snapshot.writable.length === 1 && participant.store.writer.style === 'transactions';
+  if (isOnlyStore && !participant.store.ensureShards) return [];
   return missingOwn
     .filter(({ name }) => name !== stateTable.entity.table)
     .map(({ name }) => `${participant.name}: create Storeweave's own table "${name}"`);

@@ -39,10 +39,10 @@ export async function assertAllowed(snapshot: SchemaSnapshot, plan: Plan, option
       refusals.push(`${advice} If not, run "storeweave migrate push --no-renames".`);
   }
   for (const { operation } of changes) {
-    const needsRoom =
+    const needsEmptyTable =
       (operation.kind === 'moveTo' && !followsItsEnds(snapshot, operation)) ||
       (operation.kind === 'addColumn' && lacksFill(operation));
-    const table = needsRoom ? await filled(operation.table) : undefined;
+    const table = needsEmptyTable ? await filled(operation.table) : undefined;
     if (table && operation.kind === 'addColumn') refusals.push(fillAdvice(table, operation.column));
     if (table && operation.kind === 'moveTo') {
       refusals.push(

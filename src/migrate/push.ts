@@ -52,12 +52,12 @@ async function push(workingSchema: WorkingSchema, options: PushOptions): Promise
   const operations = chosen(plan, options).map(({ operation }) => operation);
   if (!options.dryRun && operations.some(({ kind }) => kind !== 'create' && kind !== 'addReference')) {
     // A rehearsal finds what a store cannot do, before anything has changed.
-    const rehearsal = new WorkingSchema(snapshot, { dryRun: true });
-    for (const operation of operations) await applyOperation(rehearsal, operation);
+    const dryRunSchema = new WorkingSchema(snapshot, { dryRun: true });
+    for (const operation of operations) await applyOperation(dryRunSchema, operation);
   }
   if (!options.dryRun) await assertRowsFit(snapshot, chosen(plan, options));
   await adoptTables(workingSchema);
-  const inTurn = async (list: readonly Operation[]): Promise<void> => {
+  const applyInOrder = async (list: readonly Operation[]): Promise<void> => {
     for (const operation of list) await applyOperation(workingSchema, operation);
   };
   // Up to the first step that may involve two stores, each goes at its own pace.
@@ -65,8 +65,8 @@ async function push(workingSchema: WorkingSchema, options: PushOptions): Promise
     ({ kind }) => options.dryRun === true || kind === 'moveTo' || kind === 'addReference',
   );
   const apart = operations.slice(0, crossing < 0 ? undefined : crossing);
-  await settleAll([...groupBy(apart, ({ table }) => snapshot.databaseOf(table.store)).values()].map(inTurn));
-  await inTurn(operations.slice(apart.length));
+  await settleAll([...groupBy(apart, ({ table }) => snapshot.databaseOf(table.store)).values()].map(applyInOrder));
+  await applyInOrder(operations.slice(apart.length));
   markUnused(workingSchema);
   return resultOf(plan, options);
 }

@@ -22,7 +22,7 @@ import {
 } from './structure/table';
 
 /** Values are compared in memory, so a larger table is checked only this far. */
-const MOST_ROWS = 1_000_000;
+const MAX_CHECKED_ROWS = 1_000_000;
 
 /** Stores differ in how they convert to and from these. */
 const UNPREDICTABLE_TYPES = ['boolean', 'json', 'bytes', 'time'];
@@ -168,7 +168,7 @@ class RowPreview {
     for await (const rows of this.readableRows(from, columns)) {
       for (const row of rows) yield parts.map(({ read }) => read(row));
       count += rows.length;
-      if (count > MOST_ROWS) throw new Unpredictable();
+      if (count > MAX_CHECKED_ROWS) throw new Unpredictable();
     }
   }
 

@@ -18,7 +18,7 @@ export function highestKeyAmong(entity: EntityModel, rows: readonly Row[]): bigi
 }
 
 /** Gives a copy the counter of its original, which loading rows up to the key `highest` may have pushed further. */
-export async function carryCounter(
+export async function copyCounter(
   stores: StoreSet,
   from: EntityModel,
   to: EntityModel,

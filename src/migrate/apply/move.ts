@@ -9,11 +9,11 @@ import { entityOf } from '../structure/store-shape';
 import { highestOf } from '../../stores/key-counters';
 import { keyNames } from '../../stores/shape-names';
 import { labelOf, ownPartsOf, type Table, type TableAddress } from '../structure/table';
-import { carryCounter, highestKeyAmong } from './counters';
+import { copyCounter, highestKeyAmong } from './counters';
 import type { Apply } from './reshape';
 import { reuseTable } from './reuse-table';
 import { firstDifference } from './row-differences';
-import { allRows, hasRows, loadRows, settleCommits, withClock } from './rows';
+import { allRows, hasRows, loadRows, settleCommits, withLastWriteColumn } from './rows';
 import type { WorkingSchema } from './working-schema';
 
 /** Copies a table to another store and checks the copy. The old rows stay, marked so that nothing serves them. */
@@ -40,7 +40,7 @@ export async function moveTable(
   if (earlier?.move === 'left') {
     // It stays marked as left until the end, so that a run which fails does not make it a copy to throw away.
     const reused = await reuseTable(workingSchema, source, earlier, applyToTarget);
-    if (!dryRun) await carryCounterBack(workingSchema, source, reused);
+    if (!dryRun) await copyCounterToReused(workingSchema, source, reused);
     return switchOver(workingSchema, source, reused);
   }
   if (earlier) {
@@ -73,13 +73,17 @@ async function haveSameRows({ coordinator }: WorkingSchema, source: Table, targe
   return shapeOf(from) === shapeOf(to) && (await firstDifference(coordinator, { from, to })) === undefined;
 }
 
-async function carryCounterBack({ stores, coordinator }: WorkingSchema, source: Table, target: Table): Promise<void> {
+async function copyCounterToReused(
+  { stores, coordinator }: WorkingSchema,
+  source: Table,
+  target: Table,
+): Promise<void> {
   const to = entityOf(target);
   if (!counterOf(to)) return;
   let highestKey = 0n;
   for await (const rows of allRows(coordinator, to, to.key))
     highestKey = highestOf(highestKey, highestKeyAmong(to, rows));
-  await carryCounter(stores, entityOf(source), to, highestKey);
+  await copyCounter(stores, entityOf(source), to, highestKey);
 }
 
 function arriving(source: Table, store: string): Table {
@@ -106,7 +110,7 @@ async function copy(workingSchema: WorkingSchema, source: Table, target: Table):
   await settleCommits(stores, source);
   const sent = { count: 0, digest: 0n };
   let highestKey = 0n;
-  for await (const rows of allRows(coordinator, withClock(from, workingSchema.snapshot))) {
+  for await (const rows of allRows(coordinator, withLastWriteColumn(from, workingSchema.snapshot))) {
     await workingSchema.assertLocked();
     await loadRows(stores, to, rows);
     highestKey = highestOf(highestKey, highestKeyAmong(to, rows));
@@ -123,7 +127,7 @@ async function copy(workingSchema: WorkingSchema, source: Table, target: Table):
         'correct a value that the new table cannot hold, and run again.',
     );
   }
-  await carryCounter(stores, from, to, highestKey);
+  await copyCounter(stores, from, to, highestKey);
   workingSchema.log(`  Copied and verified ${original.count} rows. The old ones stay in ${labelOf(source)}.`);
 }
 

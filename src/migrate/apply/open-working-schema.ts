@@ -10,7 +10,7 @@ import { WorkingSchema, type WorkOptions } from './working-schema';
 const ATTEMPTS = 5;
 
 /** Steps that come before there is a lock to take can collide with those of another process, and then pass. */
-async function despiteRivals(step: () => Promise<void>): Promise<void> {
+async function retryOnCollision(step: () => Promise<void>): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     try {
       return await step();
@@ -23,12 +23,14 @@ async function despiteRivals(step: () => Promise<void>): Promise<void> {
 
 export async function createNamespaces(stores: StoreSet): Promise<void> {
   const writable = stores.participants.filter(({ system }) => system);
-  await settleAll(writable.map(({ store }) => despiteRivals(() => store.structure.createNamespace())));
+  await settleAll(writable.map(({ store }) => retryOnCollision(() => store.structure.createNamespace())));
 }
 
 async function createOwnTables({ missingOwn, participant }: StoreState): Promise<void> {
   for (const shape of missingOwn) {
-    await despiteRivals(() => participant.store.structure.apply({ kind: 'createTable', before: shape, after: shape }));
+    await retryOnCollision(() =>
+      participant.store.structure.apply({ kind: 'createTable', before: shape, after: shape }),
+    );
   }
 }
 
@@ -41,13 +43,13 @@ export async function withWorkingSchema<T>(
   if (options.dryRun) return work(new WorkingSchema(snapshot, options));
   await settleAll(snapshot.writable.map(createOwnTables));
   const lock = new MigrationLock(snapshot.coordinator);
-  let told = false;
+  let hasLogged = false;
   try {
     await lock.acquire(
       snapshot.writable.map(({ stateTable }) => stateTable),
       () => {
-        if (!told) options.log?.('Waiting for another process, which is changing the structure.');
-        told = true;
+        if (!hasLogged) options.log?.('Waiting for another process, which is changing the structure.');
+        hasLogged = true;
       },
     );
     await snapshot.load();

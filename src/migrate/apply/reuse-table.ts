@@ -8,7 +8,7 @@ import { columnOf, labelOf, type Column, type Table } from '../structure/table';
 import { alignRows } from './align-rows';
 import { loosen, tighten, type Apply } from './reshape';
 import { firstDifference, type TablePair } from './row-differences';
-import { settleCommits, withClock } from './rows';
+import { settleCommits, withLastWriteColumn } from './rows';
 import type { WorkingSchema } from './working-schema';
 
 /** Brings a table that a move left in line with `source`, in place, so that what no entity maps stays as it is. */
@@ -30,7 +30,7 @@ export async function reuseTable(
   if (workingSchema.dryRun)
     workingSchema.log(`  Write the rows that differ to ${labelOf(left)}, and compare the two tables.`);
   else {
-    await carryRows(workingSchema, source, await workingSchema.get(left)).catch((error: unknown) => {
+    await syncRows(workingSchema, source, await workingSchema.get(left)).catch((error: unknown) => {
       const isRefused = hasCode(error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION', 'BAD_USER_INPUT');
       throw error instanceof SetupError || isRefused ? refusal((error as Error).message) : error;
     });
@@ -75,7 +75,7 @@ function wantedShape(source: Table, left: Table): Table {
   };
 }
 
-async function carryRows(workingSchema: WorkingSchema, source: Table, target: Table): Promise<void> {
+async function syncRows(workingSchema: WorkingSchema, source: Table, target: Table): Promise<void> {
   for (const table of [source, target]) await settleCommits(workingSchema.stores, table);
   const shared = target.columns.filter((column) => {
     const other = columnOf(source, column.name);
@@ -86,7 +86,7 @@ async function carryRows(workingSchema: WorkingSchema, source: Table, target: Ta
   const names = shared.map(({ name }) => name);
   const filled = shared.filter((column) => isFilledByDatabase(target, column)).map(({ name }) => name);
   const pairOf = (columns: readonly string[]): TablePair => ({
-    from: withClock(entityOf(only(source, columns)), workingSchema.snapshot),
+    from: withLastWriteColumn(entityOf(only(source, columns)), workingSchema.snapshot),
     to: entityOf(only(target, columns)),
     filled,
   });

@@ -6,7 +6,7 @@ import { toJsonValue } from '../../model/values/json-form';
 import { columnOf } from '../structure/table';
 import { pagesOf, withStoredRows } from './rows';
 
-const LONGEST_SHOWN = 80;
+const MAX_SHOWN_LENGTH = 80;
 
 /** Two tables with the same columns, of which `to` should have the rows of `from`. */
 export interface TablePair {
@@ -76,5 +76,5 @@ export function describeDifference(pair: TablePair, { wanted, found }: Differenc
 
 function shown(column: ColumnModel, row: Row): string {
   const text = JSON.stringify(toJsonValue(column, row[column.property]));
-  return text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text;
+  return text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text;
 }

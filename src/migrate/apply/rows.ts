@@ -28,7 +28,7 @@ export async function hasRows(stores: StoreSet, table: Table): Promise<boolean> 
 }
 
 /** Some stores tell expired rows by the time of their last write, which only the entity can point to. */
-export function withClock(table: EntityModel, snapshot: SchemaSnapshot): EntityModel {
+export function withLastWriteColumn(table: EntityModel, snapshot: SchemaSnapshot): EntityModel {
   const { roles } = snapshot.wanted.find(({ entity }) => entity.table === table.table)?.entity ?? table;
   const clock =
     table.ttl === undefined ? undefined : table.column.get((roles.updatedAt ?? roles.createdAt)?.name ?? '');

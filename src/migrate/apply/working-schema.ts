@@ -68,7 +68,7 @@ export class WorkingSchema {
 
   async find(address: TableAddress): Promise<Table | undefined> {
     const state = this.writableState(address.store);
-    const found = state.tables(this.assume, await state.look([address]));
+    const found = state.tables(this.assume, await state.inspectTables([address]));
     this.tables = [...this.tables, ...found];
     return this.tables.find((table) => sameTable(table, address, this.snapshot.databaseOf));
   }

@@ -17,7 +17,7 @@ export class Backup implements Observer {
   private readonly seen: TableAddress[] = [];
   private readonly wholeStores = new Set<string>();
   /** The steps that take back this run's renames, latest first. */
-  private readonly undoings: Operation[] = [];
+  private readonly undoSteps: Operation[] = [];
 
   constructor(
     private readonly workingSchema: WorkingSchema,
@@ -36,7 +36,7 @@ export class Backup implements Observer {
     if (operation.kind === 'rename') await this.beforeRows({ store: table.store, ...operation.to });
     if ((operation.kind !== 'rename' && operation.kind !== 'renameColumn') || !this.covers(table.store)) return;
     this.manifest.renames.push({ ...operation, table });
-    await this.noteUndoing({ ...operation, table });
+    await this.recordUndoStep({ ...operation, table });
     await this.flush();
   }
 
@@ -78,20 +78,20 @@ export class Backup implements Observer {
     }
   }
 
-  private async noteUndoing(rename: Operation): Promise<void> {
+  private async recordUndoStep(rename: Operation): Promise<void> {
     const table = await this.workingSchema.find(rename.table);
     if (table && rename.kind === 'rename') {
       const { store, ...to } = rename.table;
-      this.undoings.unshift({ kind: 'rename', table: { store, ...rename.to }, to });
+      this.undoSteps.unshift({ kind: 'rename', table: { store, ...rename.to }, to });
     } else if (table && rename.kind === 'renameColumn' && columnOf(table, rename.from)) {
-      this.undoings.unshift({ ...rename, from: rename.to, to: rename.from });
+      this.undoSteps.unshift({ ...rename, from: rename.to, to: rename.from });
     }
   }
 
   /** A table's references follow the renames of its parents, which a restore takes back. */
   private beforeRenames(table: Table): Table {
     const { databaseOf } = this.workingSchema.snapshot;
-    return this.undoings.reduce((earlier, undoing) => evolve([earlier], undoing, databaseOf)[0] ?? earlier, table);
+    return this.undoSteps.reduce((earlier, undoStep) => evolve([earlier], undoStep, databaseOf)[0] ?? earlier, table);
   }
 
   private covers(store: string): boolean {

@@ -8,7 +8,7 @@ import { foreignColumn } from '../structure/reconcile';
 import { entityOf } from '../structure/store-shape';
 import { keyNames, sameNames } from '../../stores/shape-names';
 import { columnOf } from '../structure/table';
-import { className, Names, propertyName, RESERVED_CLASSES, RESERVED_KEYS, RESERVED_PROPERTIES } from './names';
+import { className, NameAllocator, propertyName, RESERVED_CLASSES, RESERVED_KEYS, RESERVED_PROPERTIES } from './names';
 import { canBeKey, standInKey } from './stand-in-key';
 
 export interface PulledColumn extends ColumnShape {
@@ -35,7 +35,7 @@ export interface PulledEntity {
   readonly columns: readonly PulledColumn[];
   readonly indexes: readonly IndexShape[];
   readonly relations: PulledRelation[];
-  readonly properties: Names;
+  readonly properties: NameAllocator;
   /** What could not be mapped, a sentence each. */
   readonly notes: string[];
 }
@@ -49,7 +49,7 @@ export async function entitiesOf(
   store: Store,
   shapes: readonly TableShape[],
 ): Promise<{ entities: PulledEntity[]; skipped: string[] }> {
-  const names = new Names(RESERVED_CLASSES);
+  const names = new NameAllocator(RESERVED_CLASSES);
   const entities: PulledEntity[] = [];
   const skipped: string[] = [];
   // Tables of the default schema get the plain names.
@@ -66,7 +66,7 @@ export async function entitiesOf(
   return { entities, skipped };
 }
 
-function nameFor({ name, schema }: TableShape, names: Names): string {
+function nameFor({ name, schema }: TableShape, names: NameAllocator): string {
   const plain = className(name);
   const choices = [
     plain,
@@ -127,7 +127,7 @@ async function keyFor(store: Store, shape: TableShape, notes: string[]): Promise
 }
 
 function entityFor(shape: TableShape, keyColumns: readonly string[], name: string, notes: string[]): PulledEntity {
-  const properties = new Names(RESERVED_PROPERTIES);
+  const properties = new NameAllocator(RESERVED_PROPERTIES);
   const ordered = [...new Set([...keyColumns.map((each) => columnOf(shape, each) as ColumnShape), ...shape.columns])];
   const columns = ordered.map((column, index): PulledColumn => {
     const plain = propertyName(column.name);
@@ -138,9 +138,9 @@ function entityFor(shape: TableShape, keyColumns: readonly string[], name: strin
   const indexes = shape.indexes.filter((index, position) => {
     const fits = index.columns.every((each) => columns.some((column) => column.name === each && canBeKey(column)));
     if (!fits) notes.push(`The index on (${index.columns.join(', ')}) is left to the database.`);
-    const isOutdone = (other: IndexShape, place: number): boolean =>
+    const supersedesIndex = (other: IndexShape, place: number): boolean =>
       sameNames(other.columns, index.columns) && (other.unique === index.unique ? place < position : other.unique);
-    return fits && !sameNames(index.columns, keyColumns) && !shape.indexes.some(isOutdone);
+    return fits && !sameNames(index.columns, keyColumns) && !shape.indexes.some(supersedesIndex);
   });
   const readOnly = shape.view === true || !hasOwnKey(shape);
   return {

@@ -44,7 +44,7 @@ export function propertyName(column: string): string {
 }
 
 /** Hands out names that differ by more than case, as they also name files. */
-export class Names {
+export class NameAllocator {
   private readonly taken: Set<string>;
 
   constructor(reserved: readonly string[]) {

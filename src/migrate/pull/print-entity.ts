@@ -78,9 +78,9 @@ function importsOf(entity: PulledEntity): string[] {
   const types = relations.map((relation) => `type ${handleOf(relation)}`);
   const others = new Set(relations.flatMap(({ target, through }) => [target, through ?? target]));
   others.delete(entity);
-  const drawsUuids = columns.some((column) => defaultOf(entity, column) === NEW_UUID);
+  const usesRandomUuid = columns.some((column) => defaultOf(entity, column) === NEW_UUID);
   return [
-    ...(drawsUuids ? ["import { randomUUID } from 'node:crypto';"] : []),
+    ...(usesRandomUuid ? ["import { randomUUID } from 'node:crypto';"] : []),
     `import { ${[...new Set([...names.sort(), ...types.sort()])].join(', ')} } from 'storeweave';`,
     ...[...others].map((other) => `import { ${other.name} } from './${fileNameOf(other)}.js';`).sort(),
   ];

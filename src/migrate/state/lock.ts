@@ -5,7 +5,7 @@ import { SetupError } from '../../errors/setup-error';
 import { hasCode } from '../../errors/storeweave-error';
 import type { MigrationStateTable, Records } from './state-table';
 
-const SHORTEST_LEASE_MS = 2000;
+const MIN_LEASE_MS = 2000;
 const POLL_MS = 100;
 
 /**
@@ -22,7 +22,7 @@ export class MigrationLock {
   private lost = false;
 
   constructor(private readonly coordinator: Coordinator) {
-    this.leaseMs = Math.max(2 * coordinator.stores.leaseMs, SHORTEST_LEASE_MS);
+    this.leaseMs = Math.max(2 * coordinator.stores.leaseMs, MIN_LEASE_MS);
   }
 
   async acquire(stateTables: readonly MigrationStateTable[], onWait: () => void): Promise<void> {

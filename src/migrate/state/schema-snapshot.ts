@@ -58,8 +58,8 @@ export class SchemaSnapshot {
     await settleAll(this.states.map((state) => state.load()));
     // A table that is missing here may be in the store that its entity named before.
     const missing = this.missing();
-    for (const state of this.writable) state.strays = missing;
-    await settleAll(this.writable.map((state) => state.look(missing.flatMap(addressesOf))));
+    for (const state of this.writable) state.missingElsewhere = missing;
+    await settleAll(this.writable.map((state) => state.inspectTables(missing.flatMap(addressesOf))));
     this.shardProblems = (await settleAll(this.writable.map((state) => shardObstacles(state, this.databaseOf)))).flat();
   }
 

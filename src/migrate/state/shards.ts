@@ -8,7 +8,9 @@ const BY_EXPORT = 'export the rows and import them into an entity with another t
 /** What stands in the way of adding `shard` to an entity of this store, or of leaving its shards behind. */
 export async function shardObstacles(state: StoreState, databaseOf: DatabaseOf): Promise<string[]> {
   const plain = state.wanted.filter(({ entity }) => !entity.shard);
-  const moved = state.strays.filter(({ table }) => !state.wanted.some((own) => own.table.name === table.name));
+  const moved = state.missingElsewhere.filter(
+    ({ table }) => !state.wanted.some((own) => own.table.name === table.name),
+  );
   const namesOf = (wanted: Wanted): string[] => addressesOf(wanted).map(({ name }) => name);
   const split = await withShards(state, [...plain, ...moved].flatMap(namesOf));
   const isSplit = (wanted: Wanted): boolean => namesOf(wanted).some((name) => split.includes(name));

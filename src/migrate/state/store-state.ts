@@ -15,8 +15,8 @@ export class StoreState {
   record: Records['structure'] | undefined;
   history: Records['history'] | undefined;
   /** Entities of other stores whose tables are missing there, and may be here. */
-  strays: readonly Wanted[] = [];
-  private readonly looked: { readonly name: TableName; readonly shape: TableShape | undefined }[] = [];
+  missingElsewhere: readonly Wanted[] = [];
+  private readonly inspections: { readonly name: TableName; readonly shape: TableShape | undefined }[] = [];
 
   constructor(
     private readonly stores: StoreSet,
@@ -32,40 +32,40 @@ export class StoreState {
     const { store, system, entities } = this.participant;
     const ownEntities = system ? [...entities.filter(({ origin }) => origin === 'system'), this.stateTable.entity] : [];
     const own = ownEntities.map((entity) => store.structure.shapeOf(entity));
-    this.looked.length = 0;
-    await this.look([...own, { name: CATALOGUE_TABLE }, ...this.wanted.flatMap(addressesOf)]);
+    this.inspections.length = 0;
+    await this.inspectTables([...own, { name: CATALOGUE_TABLE }, ...this.wanted.flatMap(addressesOf)]);
     this.missingOwn = own.filter((shape) => this.inspected(shape)?.needsAdoption ?? !this.inspected(shape));
     if (!system || this.missingOwn.some(({ name }) => name === this.stateTable.entity.table)) return;
     [this.record, this.history] = await Promise.all([
       this.stateTable.read('structure'),
       this.stateTable.read('history'),
     ]);
-    await this.look(this.record?.tables ?? []);
+    await this.inspectTables(this.record?.tables ?? []);
   }
 
   /** Inspects those of the tables that have not been looked for yet, and returns their names. */
-  async look(names: readonly TableName[]): Promise<TableName[]> {
+  async inspectTables(names: readonly TableName[]): Promise<TableName[]> {
     const asked = names
       .map(({ name, schema }) => (schema === undefined ? { name } : { name, schema }))
       .filter((name, index, all) => all.findIndex((other) => sameName(other, name)) === index)
-      .filter((name) => !this.looked.some((other) => sameName(other.name, name)));
+      .filter((name) => !this.inspections.some((other) => sameName(other.name, name)));
     if (asked.length === 0) return [];
     const found = await this.participant.store.structure.inspect(asked);
     // A store may leave out a schema that it has no use for, or name the default one.
     const loose = found.filter((shape) => !asked.some((name) => sameName(name, shape)));
     for (const name of asked) {
       const shape = found.find((each) => sameName(each, name)) ?? loose.find((each) => each.name === name.name);
-      this.looked.push({ name, shape });
+      this.inspections.push({ name, shape });
     }
     return asked;
   }
 
   inspected(name: TableName): TableShape | undefined {
-    return this.looked.find((each) => sameName(each.name, name))?.shape;
+    return this.inspections.find((each) => sameName(each.name, name))?.shape;
   }
 
   /** The tables found so far. With `assume`, the entities stand in for what cannot be told otherwise. */
-  tables(assume: boolean, names = this.looked.map(({ name }) => name)): Table[] {
+  tables(assume: boolean, names = this.inspections.map(({ name }) => name)): Table[] {
     return names.flatMap((name) => {
       const inspected = this.inspected(name);
       if (!inspected || name.name.startsWith('storeweave_')) return [];
@@ -73,7 +73,7 @@ export class StoreState {
       const wanted =
         this.wanted.find(({ table }) => sameName(table, name)) ??
         this.wanted.find((each) => addressesOf(each).some((address) => sameName(address, name)));
-      const likely = wanted ?? this.strays.find(({ table }) => !recorded && sameName(table, name));
+      const likely = wanted ?? this.missingElsewhere.find(({ table }) => !recorded && sameName(table, name));
       const address = addressOf({ ...name, store: wanted?.table.store ?? this.nameFor(recorded) });
       return reconcile({
         ...{ address, inspected, recorded, store: this.participant.store, databaseOf: databasesOf(this.stores) },

@@ -13,18 +13,18 @@ export function renameColumns(plan: Plan, { entity, table }: Wanted): void {
     const from = oldNamesOf(column).find((name) => name !== column.name && columnOf(known, name));
     return from === undefined ? [] : [{ from, to: column.name }];
   });
-  renameInTurn(plan, table, renames);
+  renameInOrder(plan, table, renames);
 }
 
 /** Makes each rename whose new name is free, or is freed by another of them. */
-export function renameInTurn(plan: Plan, table: TableAddress, renames: readonly { from: string; to: string }[]): void {
+export function renameInOrder(plan: Plan, table: TableAddress, renames: readonly { from: string; to: string }[]): void {
   const known = plan.find(table) as Table;
   const next = renames.find(({ from, to }) => columnOf(known, from) && !columnOf(known, to));
   if (!next) return;
   const { from, to } = next;
   plan.add(table, { kind: 'renameColumn', from, to }, { kind: 'renameColumn', from: to, to: from });
   const others = renames.filter((other) => other.from !== from);
-  renameInTurn(plan, table, others);
+  renameInOrder(plan, table, others);
 }
 
 /** Puts the key in the entity's order, and says whether the table can be changed in place at all. */

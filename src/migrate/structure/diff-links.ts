@@ -2,7 +2,7 @@
 import type { EntityModel, Reference as ModelReference } from '../../model/model';
 import { oldNamesOf } from '../../model/names';
 import { keyNames } from '../../stores/shape-names';
-import { renameInTurn } from './diff-columns';
+import { renameInOrder } from './diff-columns';
 import { currentTableOf, renameTable } from './diff-tables';
 import type { Plan } from './plan';
 import { addressOf, labelOf, sameName, sameTable, targetOf } from './table';
@@ -24,7 +24,7 @@ interface Match {
  * Gives each link the names that follow from its ends. This comes before the ends change, because only a link's
  * references tell its columns apart, and moving an end to another store removes them for a while.
  */
-export function followEnds(plan: Plan, all: readonly Wanted[]): void {
+export function renameLinks(plan: Plan, all: readonly Wanted[]): void {
   const links = all.filter(({ entity }) => entity.origin === 'link' && entity.managed);
   const found = links.map((link) => ({ link, matches: linksBetweenEnds(plan, link, all) }));
   const kept = found.flatMap(({ link, matches }) => matches.filter(({ table }) => sameName(table, link.table)));
@@ -40,7 +40,7 @@ export function followEnds(plan: Plan, all: readonly Wanted[]): void {
     if (match) {
       const { name } = link.table;
       if (match.table.name !== name) renameTable(plan, match.table, { name });
-      renameInTurn(plan, { store: match.table.store, name }, match.ends.flatMap(columnRenames));
+      renameInOrder(plan, { store: match.table.store, name }, match.ends.flatMap(columnRenames));
     } else {
       const old = free.find(({ table }) => !pairs.some((other) => other.match?.table === table));
       if (old && !plan.find(link.table)) noteLikelyRename(plan, old.table, link.table);

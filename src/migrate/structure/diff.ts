@@ -1,5 +1,5 @@
 import { addAndAlterColumns, alignKey, dropColumns, renameColumns } from './diff-columns';
-import { followEnds } from './diff-links';
+import { renameLinks } from './diff-links';
 import { createTable, dropTables, relocateAll } from './diff-tables';
 import { Plan } from './plan';
 import { sameIndex, sameNames } from '../../stores/shape-names';
@@ -10,7 +10,7 @@ import { declaresIndex, type Wanted } from './wanted';
 export function diff(known: readonly Table[], all: readonly Wanted[], databaseOf: DatabaseOf): Plan {
   const plan = new Plan(known, databaseOf);
   const managed = all.filter(({ entity }) => entity.managed);
-  followEnds(plan, all);
+  renameLinks(plan, all);
   relocateAll(plan, all);
   const existing = managed.filter(({ table }) => plan.find(table));
   for (const wanted of existing) renameColumns(plan, wanted);
@@ -19,9 +19,9 @@ export function diff(known: readonly Table[], all: readonly Wanted[], databaseOf
 
   for (const step of [dropReferences, dropIndexes]) for (const wanted of changeable) step(plan, wanted);
   for (const wanted of created) createTable(plan, wanted, all);
-  const lifted = changeable.flatMap((wanted) => liftRetypedReferences(plan, wanted));
+  const suspended = changeable.flatMap((wanted) => suspendRetypedReferences(plan, wanted));
   for (const step of [addAndAlterColumns, addIndexes]) for (const wanted of changeable) step(plan, wanted);
-  for (const { table, reference } of lifted) {
+  for (const { table, reference } of suspended) {
     plan.add(table, { kind: 'addReference', reference }, { kind: 'dropReference', reference });
   }
   for (const wanted of [...changeable, ...created]) addReferences(plan, wanted);
@@ -56,17 +56,17 @@ function dropReferences(plan: Plan, { table }: Wanted): void {
 }
 
 /** The two ends of a reference change their type in turn, and a foreign key cannot join text to a number meanwhile. */
-function liftRetypedReferences(plan: Plan, { table }: Wanted): { table: Table; reference: Reference }[] {
+function suspendRetypedReferences(plan: Plan, { table }: Wanted): { table: Table; reference: Reference }[] {
   const known = plan.find(table) as Table;
   const isRetyped = (name: string): boolean => {
     const types = [columnOf(known, name)?.type, columnOf(table, name)?.type];
     return types[0] !== types[1] && !types.every((type) => type === 'int' || type === 'bigint');
   };
-  const lifted = known.references.filter(({ foreign, columns }) => !foreign && columns.some(isRetyped));
-  for (const reference of lifted) {
+  const suspended = known.references.filter(({ foreign, columns }) => !foreign && columns.some(isRetyped));
+  for (const reference of suspended) {
     plan.add(table, { kind: 'dropReference', reference }, { kind: 'addReference', reference });
   }
-  return lifted.map((reference) => ({ table, reference }));
+  return suspended.map((reference) => ({ table, reference }));
 }
 
 function addReferences(plan: Plan, { table }: Wanted): void {

@@ -70,13 +70,13 @@ export function evolve(tables: readonly Table[], operation: Operation, databaseO
     return { ...reference, targetColumns: renamed(reference.targetColumns, operation) };
   };
   // Rows that a move left behind give way to a table that takes their name.
-  const givesWay = (table: Table): boolean =>
+  const isReplaced = (table: Table): boolean =>
     operation.kind === 'rename' &&
     table.move === 'left' &&
     tables.some(isSubject) &&
     sameTable(table, { store: operation.table.store, ...operation.to }, databaseOf);
   return tables
-    .filter((table) => !givesWay(table))
+    .filter((table) => !isReplaced(table))
     .map((table) => (isSubject(table) ? evolveTable(table, operation, databaseOf) : table))
     .map((table) =>
       table.references.some((reference) => follow(reference) !== reference)

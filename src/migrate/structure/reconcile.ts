@@ -89,10 +89,10 @@ function knownColumns({ inspected, recorded, assumed, oldNames = [], store }: Ev
     if (!source) return found.computedDefault === 'always' ? [] : foreignColumn(found, store);
     const built = columnOf(source.built, found.name) as ColumnShape;
     // A record store that has not adopted the table allows null everywhere, whatever the rows hold.
-    const told =
+    const reportedShape =
       inspected.needsAdoption && store.writer.style === 'records' ? { ...found, nullable: undefined } : found;
     const claimed = columnOf(source.table, found.name) as Column;
-    const column = knownColumn(told, claimed, built, store);
+    const column = knownColumn(reportedShape, claimed, built, store);
     const differs = COLUMN_FACTS.some((fact) => !sameFact(fact, column[fact], claimed[fact]));
     return differs && !recorded ? { ...column, inherited: true } : column;
   });

@@ -26,7 +26,7 @@ export interface GenerateResult {
   readonly remarks: string[];
 }
 
-const LONGEST_TITLE = 100;
+const MAX_TITLE_LENGTH = 100;
 
 /** Writes the migration from the last known structure to the entities. It changes no store. */
 export async function generateMigration(
@@ -38,8 +38,8 @@ export async function generateMigration(
   const title = snakeCase(name)
     .replace(/[^a-z\d]+/g, '-')
     .replace(/^-|-$/g, '');
-  if (title === '' || title.length > LONGEST_TITLE) {
-    throw new SetupError(`Name the migration with 1 to ${LONGEST_TITLE} letters and digits, such as "add-note".`);
+  if (title === '' || title.length > MAX_TITLE_LENGTH) {
+    throw new SetupError(`Name the migration with 1 to ${MAX_TITLE_LENGTH} letters and digits, such as "add-note".`);
   }
   const files = await migrationFiles(directory);
   const last = await lastSnapshot(files);

@@ -72,8 +72,10 @@ function tableContext(workingSchema: WorkingSchema, run: Run, table: TableAddres
       workingSchema.coordinator.watch(entity);
       await work(entity, advance, from);
     });
-  const eachRow = (verb: string, source: unknown, fateOf: (row: Row) => Promise<RowOutcome>): Promise<void> =>
-    overRows(verb, String(source), (entity, advance, from) => changeRows(workingSchema, entity, fateOf, advance, from));
+  const eachRow = (verb: string, source: unknown, outcomeOf: (row: Row) => Promise<RowOutcome>): Promise<void> =>
+    overRows(verb, String(source), (entity, advance, from) =>
+      changeRows(workingSchema, entity, outcomeOf, advance, from),
+    );
   const referenceTo = (columns: readonly string[], target: ReferenceTarget): Reference => {
     const { store = table.store, schema, columns: targetColumns, onDelete, onUpdate } = target;
     // Only a foreign key has actions, so they ask for one even where Storeweave makes none of its own.

@@ -30,16 +30,16 @@ export function plainRow(entity: EntityModel, row: Row): Row {
 export async function changeRows(
   { coordinator }: WorkingSchema,
   entity: EntityModel,
-  fateOf: (row: Row) => Promise<RowOutcome>,
+  outcomeOf: (row: Row) => Promise<RowOutcome>,
   advance: Advance,
   from: string | undefined,
 ): Promise<void> {
   for await (const { rows, cursor } of pagesOf(coordinator, entity, from)) {
     const writes: ((unit: UnitOfWork) => void)[] = [];
     for (const row of rows) {
-      const fate = await fateOf(plainRow(entity, row));
-      const changes = typeof fate === 'object' ? changesTo(entity, row, fate) : {};
-      if (fate === 'delete') writes.push((unit) => unit.delete(entity, row));
+      const outcome = await outcomeOf(plainRow(entity, row));
+      const changes = typeof outcome === 'object' ? changesTo(entity, row, outcome) : {};
+      if (outcome === 'delete') writes.push((unit) => unit.delete(entity, row));
       else if (Object.keys(changes).length > 0) writes.push((unit) => unit.update(entity, row, changes));
     }
     if (writes.length > 0) await advance((unit) => writes.forEach((write) => write(unit)), cursor);

@@ -113,7 +113,7 @@ export class Runner {
     for (const table of base) {
       const state = this.workingSchema.writableState(table.store);
       const { tables = [], elsewhere = [] } = state.record ?? {};
-      await state.look([table]);
+      await state.inspectTables([table]);
       if (!tables.some((each) => sameName(each, table))) state.record = { tables: [...tables, table], elsewhere };
     }
     if (base.length > 0) this.workingSchema.view(true);
