@@ -6,7 +6,7 @@ export class Code {
   constructor(readonly text: string) {}
 }
 
-/** A string literal. Whatever could end it, or hide from a reader, is escaped. */
+/** Prints a string literal, escaping quotes and invisible characters. */
 export function quote(text: string): string {
   const escaped = JSON.stringify(text)
     .slice(1, -1)
@@ -15,7 +15,7 @@ export function quote(text: string): string {
   return `'${escaped}'`;
 }
 
-/** A line comment that stays one, whatever the text holds. */
+/** Prints a line comment, replacing line breaks so that the text cannot become code. */
 export function comment(text: string): string {
   return `// ${text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]+/gu, ' ')}`;
 }

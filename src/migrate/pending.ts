@@ -10,7 +10,7 @@ import type { Wanted } from './structure/wanted';
 import { migrationFiles } from './versions/files';
 import { withSnapshot } from './with-snapshot';
 
-/** Everything that keeps the entities from being served as the stores are, a sentence each. */
+/** Lists, one sentence each, the reasons why the stores as they are cannot serve the entities. */
 export function obstaclesToServing(snapshot: SchemaSnapshot): string[] {
   const plan = snapshot.plan();
   const unfinished = snapshot.history.entries.filter(({ progress }) => progress);
@@ -33,7 +33,8 @@ export function obstaclesToServing(snapshot: SchemaSnapshot): string[] {
 function ownObstacles(snapshot: SchemaSnapshot, { participant, missingOwn, record, stateTable }: StoreState): string[] {
   if (record?.underway)
     return [`${participant.name}: a change to "${record.underway.change.after.name}" has not finished.`];
-  // A lone transactional store commits by itself, so a database that was only pulled can be served untouched.
+  // A single transactional store needs no two-phase commit, and so none of Storeweave's own tables.
+  // This lets a pulled database be served unchanged.
   const isOnlyStore = snapshot.writable.length === 1 && participant.store.writer.style === 'transactions';
   if (isOnlyStore && !participant.store.ensureShards) return [];
   return missingOwn
@@ -47,13 +48,16 @@ function isNeeded(snapshot: SchemaSnapshot, plan: Plan, change: Change): boolean
   return reorderingMovesRows(plan.find(operation.table) as Table, snapshot.stores.named(operation.table.store).store);
 }
 
-/** In a record store it is the code that keeps values unique, so code that does not know the rule would break it. */
+/**
+ * Whether a record store has a unique rule that the entity has dropped. Storeweave itself enforces
+ * uniqueness there, so a server that does not know the rule would break it.
+ */
 function isUnenforced({ stores }: SchemaSnapshot, { operation, surplus }: Change): boolean {
   if (operation.kind !== 'dropIndex' || !operation.index.unique || surplus) return false;
   return stores.named(operation.table.store).store.writer.style === 'records';
 }
 
-/** Columns that the entities know nothing of, and that no insert may leave out. */
+/** Describes the required columns that no entity maps, which would make every insert fail. */
 export function unwritable(
   snapshot: SchemaSnapshot,
   plan: Plan,
@@ -92,7 +96,7 @@ function unmanagedObstacles(snapshot: SchemaSnapshot, { entity, table }: Wanted)
       `${labelOf(table)}: its key is (${keyNames(found).join(', ')}). Give that of ${entity.name} the same order.`,
     ];
   }
-  // SQL finds a column in any case, in some databases.
+  // Some SQL databases ignore the case of column names.
   const has = (name: string): boolean =>
     found.columns.some((column) => column.name.toLowerCase() === name.toLowerCase());
   const isUnmapped = (name: string): boolean => found.unmapped?.some((text) => text.includes(`"${name}"`)) ?? false;

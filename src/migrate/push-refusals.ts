@@ -10,7 +10,7 @@ import { columnOf, labelOf, sameName, sameTable, type Table, type TableAddress }
 export interface LossOptions {
   /** Allows dropping and narrowing. */
   readonly allowDataLoss?: boolean;
-  /** False says that what looks like a rename is not one. */
+  /** Set to false to treat what looks like a rename as a drop and an addition. */
   readonly renames?: boolean;
 }
 
@@ -58,7 +58,10 @@ export async function assertAllowed(snapshot: SchemaSnapshot, plan: Plan, option
   throw new SetupError(['The structure was not changed, so that no data is lost:', ...lines, ...ending].join('\n'));
 }
 
-/** A link lives with the end whose name comes first, so a mere rename can take it to the other end's store. */
+/**
+ * Whether a link table moves only because one of its sides was renamed. It is stored with the side
+ * whose name sorts first, so a rename can move it to the other side's store.
+ */
 function followsItsEnds(snapshot: SchemaSnapshot, { table, store }: Operation & { kind: 'moveTo' }): boolean {
   const link = snapshot.wanted.find((each) => each.entity.origin === 'link' && sameName(each.table, table))?.entity;
   const homes = link?.references.map(({ target }) => snapshot.databaseOf(target.store)) ?? [];

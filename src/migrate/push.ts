@@ -51,7 +51,7 @@ async function push(workingSchema: WorkingSchema, options: PushOptions): Promise
   await assertAllowed(snapshot, plan, options);
   const operations = chosen(plan, options).map(({ operation }) => operation);
   if (!options.dryRun && operations.some(({ kind }) => kind !== 'create' && kind !== 'addReference')) {
-    // A rehearsal finds what a store cannot do, before anything has changed.
+    // A dry run finds the steps that a store cannot do, before anything has changed.
     const dryRunSchema = new WorkingSchema(snapshot, { dryRun: true });
     for (const operation of operations) await applyOperation(dryRunSchema, operation);
   }
@@ -60,7 +60,7 @@ async function push(workingSchema: WorkingSchema, options: PushOptions): Promise
   const applyInOrder = async (list: readonly Operation[]): Promise<void> => {
     for (const operation of list) await applyOperation(workingSchema, operation);
   };
-  // Up to the first step that may involve two stores, each goes at its own pace.
+  // Stores are changed in parallel, up to the first step that may involve two of them.
   const crossing = operations.findIndex(
     ({ kind }) => options.dryRun === true || kind === 'moveTo' || kind === 'addReference',
   );
@@ -71,7 +71,10 @@ async function push(workingSchema: WorkingSchema, options: PushOptions): Promise
   return resultOf(plan, options);
 }
 
-/** What a push has left behind should not be taken for the old name of everything that is added later. */
+/**
+ * Marks the tables and columns that no entity uses, so that later pushes do not mistake them for
+ * the old names of new ones.
+ */
 function markUnused(workingSchema: WorkingSchema): void {
   const { wanted, databaseOf } = workingSchema.snapshot;
   workingSchema.tables = workingSchema.tables.map((table) => {

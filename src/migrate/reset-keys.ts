@@ -12,7 +12,10 @@ export interface ResetKeysOptions {
   readonly dryRun?: boolean;
 }
 
-/** Sets an entity's key counter, which may move it back. Later draws step over the stored keys that are ahead of it. */
+/**
+ * Sets an entity's key counter, possibly backwards. Key generation then skips the stored keys that
+ * are ahead of the counter.
+ */
 export async function resetKeys(
   stores: StoreSet,
   entity: EntityModel,
@@ -34,7 +37,10 @@ export async function resetKeys(
   return { previous, next };
 }
 
-/** In order, at eight bytes each. Record stores cannot all sort by a key. */
+/**
+ * Returns the positive keys in order. They are sorted in memory, at eight bytes each, because not
+ * every record store can sort by a key.
+ */
 async function storedKeys(store: Store, { entity, property }: ColumnModel): Promise<BigInt64Array> {
   const batches: BigInt64Array[] = [];
   for await (const rows of store.read({ entity, filter: EVERYTHING, order: [], columns: entity.key }, {}).batches) {

@@ -1,5 +1,6 @@
-// A push is not one transaction, so a step that the rows refuse would leave the earlier ones done. These checks find
-// such a step beforehand. They only read, and where they cannot be sure they leave the verdict to the step itself.
+// A push is not one transaction, so a step that fails on the stored rows would leave the earlier
+// steps applied. These checks find such a step beforehand. They only read, and where they cannot be
+// sure they leave the decision to the step itself.
 import { SetupError } from '../errors/setup-error';
 import { hasCode } from '../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../model/model';
@@ -30,7 +31,7 @@ const UNPREDICTABLE_TYPES = ['boolean', 'json', 'bytes', 'time'];
 /** Where a column's values come from. */
 interface Source {
   readonly table: TableAddress;
-  /** Its present name. A new column has none. */
+  /** The column's present name. A new column has none. */
   readonly name?: string;
   readonly isAltered: boolean;
   readonly fill?: unknown;
@@ -38,15 +39,16 @@ interface Source {
 
 type ColumnOperation = Operation & { readonly kind: 'addColumn' | 'alterColumn' };
 
-/** The outcome cannot be told from here. */
+/** Thrown when a check cannot predict whether the step will succeed. */
 class Unpredictable extends Error {}
 
-/** Throws `SetupError` if the stored rows would refuse a change after another has been made. */
+/** Throws `SetupError` if a change would fail on the stored rows after another has been made. */
 export async function assertRowsFit(snapshot: SchemaSnapshot, changes: readonly Change[]): Promise<void> {
   const preview = new RowPreview(snapshot, snapshot.tables(), changes);
-  // The first step checks itself soon enough, and a plain index before it changes no read and no write.
+  // The first step needs no check, since nothing has changed if it fails. Non-unique indexes before
+  // it do not count, because they change the result of no read or write.
   const first = changes.findIndex(({ operation }) => operation.kind !== 'addIndex' || operation.index.unique);
-  // Stores are changed side by side, so with several of them no step is sure to come first.
+  // Stores are changed in parallel, so with several of them no step is sure to come first.
   const databases = new Set(changes.map(({ operation }) => snapshot.databaseOf(operation.table.store)));
   for (const { operation, loss } of databases.size > 1 ? changes : changes.slice(first + 1)) {
     const { table } = operation;
@@ -61,7 +63,10 @@ export async function assertRowsFit(snapshot: SchemaSnapshot, changes: readonly 
   }
 }
 
-/** Filling nulls goes past the commit, which is what keeps unique rules and references in many stores. */
+/**
+ * Checks a fill value against unique rules and references. Many stores rely on the commit protocol
+ * to enforce those, and filling nulls bypasses it.
+ */
 export function assertFillFits(
   snapshot: SchemaSnapshot,
   tables: readonly Table[],
@@ -187,7 +192,7 @@ class RowPreview {
     return table;
   }
 
-  /** `undefined` for a table that is yet to be created. */
+  /** Traces a future column back to its present one, or to `undefined` if its table is new. */
   private sourceOf(table: TableAddress, name: string): Source | undefined {
     let source: Source = { table, name, isAltered: false };
     for (const { operation, undo } of this.latestFirst) {

@@ -3,6 +3,9 @@ import type { StoreSet } from '../stores/store-set';
 import { createNamespaces } from './apply/open-working-schema';
 import { SchemaSnapshot } from './state/schema-snapshot';
 
+/**
+ * Runs `work` on a new snapshot of the stores. With `create`, missing namespaces are created first.
+ */
 export async function withSnapshot<T>(
   stores: StoreSet,
   create: boolean,

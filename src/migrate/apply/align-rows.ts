@@ -9,11 +9,11 @@ import { describeDifference, differences, differingColumns, type Difference, typ
 import { BATCH_ROWS } from './rows';
 import type { WorkingSchema } from './working-schema';
 
-/** Units are large, so that a row which is refused takes the other changes back with it. */
+/** Units of work are large, so that a rejected row rolls the other changes back with it. */
 const UNIT_ROWS = 10_000;
 const UNIT_BYTES = 16 * 1024 * 1024;
 
-/** Gives one table the rows of another by writing only what differs. Returns the number of rows written. */
+/** Makes `pair.to` match `pair.from` by writing only the differences. Returns their number. */
 export async function alignRows(workingSchema: WorkingSchema, pair: TablePair): Promise<number> {
   const { coordinator, stores } = workingSchema;
   coordinator.watch(pair.to);

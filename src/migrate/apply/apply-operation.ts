@@ -15,7 +15,7 @@ import type { WorkingSchema } from './working-schema';
 
 type Of<Kind> = Operation & { readonly kind: Kind };
 
-/** Makes sure of an operation's outcome. What is already so is left alone, which lets a run be repeated. */
+/** Applies an operation idempotently, so that an interrupted run can be repeated. */
 export async function applyOperation(workingSchema: WorkingSchema, operation: Operation): Promise<void> {
   workingSchema.log(describeOperation(operation));
   await workingSchema.observer?.beforeOperation(operation);
@@ -98,10 +98,11 @@ async function rename(workingSchema: WorkingSchema, operation: Of<'rename'>): Pr
   await workingSchema.perform(table, operation, { kind: 'renameTable' });
 }
 
-/** Whether these are the outdated rows that a move left behind, of an entity that is taking its name back. */
+/** Whether this is the outdated table that a move left behind when the same entity moved away. */
 function isOwnLeftover({ snapshot }: WorkingSchema, table: Table): boolean {
   if (table.move !== 'left') return false;
-  // A link changes its store with the names of its ends, so it leaves rows behind without being asked to move.
+  // Renaming either side of a link table can move it to another store, which leaves a table behind
+  // although nobody asked for a move.
   if (table.entity === undefined || table.entity.endsWith('Link')) return true;
   return snapshot.wanted.some(
     (wanted) => wanted.entity.name === table.entity && sameTable(wanted.table, table, snapshot.databaseOf),

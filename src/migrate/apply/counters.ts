@@ -3,7 +3,10 @@ import type { EntityModel, Row } from '../../model/model';
 import { highestOf } from '../../stores/key-counters';
 import type { StoreSet } from '../../stores/store-set';
 
-/** Where the entity's key counter stands, if it has one. Rows may lie ahead of it, and deleted ones behind it. */
+/**
+ * The last value of the entity's key counter, if it has one. The highest stored key may be above or
+ * below that value.
+ */
 export async function lastKeyOf(stores: StoreSet, entity: EntityModel): Promise<bigint | undefined> {
   if (!counterOf(entity)) return undefined;
   const { store } = stores.of(entity);
@@ -17,7 +20,10 @@ export function highestKeyAmong(entity: EntityModel, rows: readonly Row[]): bigi
   return column ? highestOf(0n, ...rows.map((row) => BigInt(row[column.property] as bigint))) : 0n;
 }
 
-/** Gives a copy the counter of its original, which loading rows up to the key `highest` may have pushed further. */
+/**
+ * Copies a table's key counter to its copy. Loading rows with keys up to `highest` may have
+ * advanced the copy's counter too far, so it is reset where the store can do that.
+ */
 export async function copyCounter(
   stores: StoreSet,
   from: EntityModel,

@@ -16,7 +16,10 @@ import { firstDifference } from './row-differences';
 import { allRows, hasRows, loadRows, settleCommits, withLastWriteColumn } from './rows';
 import type { WorkingSchema } from './working-schema';
 
-/** Copies a table to another store and checks the copy. The old rows stay, marked so that nothing serves them. */
+/**
+ * Copies a table to another store and verifies the copy. The old table stays, marked as `left` so
+ * that nothing serves it.
+ */
 export async function moveTable(
   workingSchema: WorkingSchema,
   from: TableAddress,
@@ -31,14 +34,15 @@ export async function moveTable(
     return workingSchema.replace({ ...earlier, move: undefined });
   }
   if (earlier && source?.move === 'left' && (await haveSameRows(workingSchema, source, earlier))) {
-    // A move onto rows that were left was cut short between its two records.
+    // An earlier move onto a `left` table was interrupted between the two saves of `switchOver`.
     return workingSchema.replace({ ...earlier, move: undefined });
   }
   if (!source || source.move) throw new SetupError(`There are no rows to move in ${labelOf(from)}.`);
   const state = workingSchema.snapshot.stateOf(from.store);
   if ((await withShards(state, [from.name])).length > 0) throw new SetupError(cannotMove(state, from.name));
   if (earlier?.move === 'left') {
-    // It stays marked as left until the end, so that a run which fails does not make it a copy to throw away.
+    // The table stays marked as `left` until the end. If it were marked as `arriving`, the run
+    // after a failure would drop it as a partial copy.
     const reused = await reuseTable(workingSchema, source, earlier, applyToTarget);
     if (!dryRun) await copyCounterToReused(workingSchema, source, reused);
     return switchOver(workingSchema, source, reused);
@@ -50,7 +54,8 @@ export async function moveTable(
   }
 
   const target = arriving(source, store);
-  // It is on record before it exists, or a run that was killed in between would take it for somebody else's.
+  // The table is recorded before it is created. Otherwise, after a crash in between, the next run
+  // would take it for another program's table.
   workingSchema.replace(target);
   await workingSchema.save();
   await workingSchema.perform(target, { kind: 'create', table: to, definition: target }, { kind: 'createTable' });
@@ -96,7 +101,8 @@ function arriving(source: Table, store: string): Table {
     columns: source.columns.map(({ kept, ...column }) => ({
       ...column,
       kept: kept?.precision === undefined ? undefined : { precision: kept.precision },
-      // What filled in a column that no entity has does not come along.
+      // An unmapped column becomes nullable, because whatever filled it in the old database is not
+      // copied.
       nullable: column.foreign && !keyNames(source).includes(column.name) ? true : column.nullable,
     })),
     indexes: source.indexes.map(({ columns, unique }) => ({ columns, unique })),
@@ -117,7 +123,8 @@ async function copy(workingSchema: WorkingSchema, source: Table, target: Table):
     if (source.ttl !== undefined) addTo(sent, from, rows);
   }
   const copied = await fingerprintOf(workingSchema, to);
-  // The source is read afresh, so that a write during the copy shows as a difference. Rows that expire would too.
+  // The source is read again, so that a write during the copy shows as a difference. Expired rows
+  // would show too, so a table with a TTL is compared with the rows that were sent.
   const original = source.ttl === undefined ? await fingerprintOf(workingSchema, from) : sent;
   if (copied.count !== original.count || copied.digest !== original.digest) {
     const difference = await firstDifference(coordinator, { from, to });
@@ -131,7 +138,7 @@ async function copy(workingSchema: WorkingSchema, source: Table, target: Table):
   workingSchema.log(`  Copied and verified ${original.count} rows. The old ones stay in ${labelOf(source)}.`);
 }
 
-/** The same for the same rows in any order. */
+/** A checksum of a table's rows that does not depend on their order. */
 interface Fingerprint {
   count: number;
   digest: bigint;

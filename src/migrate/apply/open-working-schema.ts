@@ -9,7 +9,7 @@ import { WorkingSchema, type WorkOptions } from './working-schema';
 
 const ATTEMPTS = 5;
 
-/** Steps that come before there is a lock to take can collide with those of another process, and then pass. */
+/** Retries a step that runs before the lock exists, and so may collide with another process. */
 async function retryOnCollision(step: () => Promise<void>): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     try {
@@ -34,7 +34,7 @@ async function createOwnTables({ missingOwn, participant }: StoreState): Promise
   }
 }
 
-/** Runs `work` under the lock, on the stores as they are once any change that was cut short has been finished. */
+/** Takes the migration lock, finishes any interrupted change, and then runs `work`. */
 export async function withWorkingSchema<T>(
   snapshot: SchemaSnapshot,
   options: WorkOptions,
@@ -63,7 +63,8 @@ export async function withWorkingSchema<T>(
       await workingSchema.save();
       return result;
     } catch (error) {
-      // A refusal must leave no record, or the next attempt would start from different facts.
+      // A run that was rejected before any change saves nothing, so that the next attempt starts
+      // from the same state.
       if (workingSchema.tables !== found) await workingSchema.save().catch(() => undefined);
       throw error;
     }

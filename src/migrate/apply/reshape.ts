@@ -8,7 +8,10 @@ import { columnOf, type Column, type Table } from '../structure/table';
 /** Carries out one step on the table that is being reshaped. */
 export type Apply = (step: Step) => Promise<void>;
 
-/** Gives the table the wanted columns, with room for null until the rows are back. False if its key rules that out. */
+/**
+ * Changes the table to have the wanted columns, all nullable until the rows are written. Returns
+ * false if the table's key makes that impossible.
+ */
 export async function loosen(apply: Apply, current: Table, wanted: Table): Promise<boolean> {
   const fits = (column: Column): Promise<boolean> =>
     apply({ kind: 'alterColumn', column }).then(
@@ -39,7 +42,7 @@ export async function loosen(apply: Apply, current: Table, wanted: Table): Promi
   return true;
 }
 
-/** Finishes what `loosen` began, once the rows are in place. */
+/** Adds the constraints and indexes that `loosen` left out, once the rows are in place. */
 export async function tighten(apply: Apply, loose: Table, wanted: Table): Promise<void> {
   for (const column of wanted.columns) {
     const now = columnOf(loose, column.name) as Column;

@@ -11,7 +11,10 @@ import { firstDifference, type TablePair } from './row-differences';
 import { settleCommits, withLastWriteColumn } from './rows';
 import type { WorkingSchema } from './working-schema';
 
-/** Brings a table that a move left in line with `source`, in place, so that what no entity maps stays as it is. */
+/**
+ * Updates the table that an earlier move left behind to match `source`. It works in place, to
+ * preserve whatever no entity maps.
+ */
 export async function reuseTable(
   workingSchema: WorkingSchema,
   source: Table,
@@ -58,7 +61,7 @@ async function followKeyRenames(
   return workingSchema.get(left);
 }
 
-/** What the migrations have made of the source, together with all that only the database of `left` has. */
+/** The structure of `source`, plus the unmapped columns and indexes that only `left` has. */
 function wantedShape(source: Table, left: Table): Table {
   const columns = source.columns.map((column): Column => {
     if (!column.foreign) return { ...column, kept: undefined };

@@ -12,7 +12,7 @@ const MAX_SHOWN_LENGTH = 80;
 export interface TablePair {
   readonly from: EntityModel;
   readonly to: EntityModel;
-  /** Columns that the database of `to` fills in, so that a null in `from` asks for nothing. */
+  /** Columns that the database of `to` fills in. A null in `from` is not a difference there. */
   readonly filled?: readonly string[];
 }
 
@@ -26,7 +26,7 @@ export function differingColumns({ from, to, filled }: TablePair, wanted: Row, f
   return to.columns.filter((column) => {
     const [left, right] = [wanted[column.property], found[column.property]];
     if (left === null && filled?.includes(column.name)) return false;
-    // A source that is read in milliseconds says nothing against the microseconds of the other table.
+    // If the source has only milliseconds, the other table's microseconds are not a difference.
     if (left instanceof Date && right instanceof Date && columnOf(from, column.name)?.precision !== 6) {
       return left.getTime() !== right.getTime();
     }
@@ -34,7 +34,10 @@ export function differingColumns({ from, to, filled }: TablePair, wanted: Row, f
   });
 }
 
-/** Rows to delete, then to update, then to insert: each kind may free unique values for the next. */
+/**
+ * Yields rows to delete, then to update, then to insert, since each kind may free unique values for
+ * the next.
+ */
 export async function* differences(coordinator: Coordinator, pair: TablePair): AsyncGenerator<Difference> {
   for await (const [found, wanted] of matched(coordinator, pair.to, pair.from)) if (!wanted) yield { found };
   let lacksRows = false;

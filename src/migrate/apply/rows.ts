@@ -27,7 +27,10 @@ export async function hasRows(stores: StoreSet, table: Table): Promise<boolean> 
   return (await findRows(stores.named(table.store).store, entityOf(table), EVERYTHING, 1)).length > 0;
 }
 
-/** Some stores tell expired rows by the time of their last write, which only the entity can point to. */
+/**
+ * Adds the entity's last-write column to a table's model. Some stores need that column to recognise
+ * expired rows, and a table's structure does not say which one it is.
+ */
 export function withLastWriteColumn(table: EntityModel, snapshot: SchemaSnapshot): EntityModel {
   const { roles } = snapshot.wanted.find(({ entity }) => entity.table === table.table)?.entity ?? table;
   const clock =
@@ -46,7 +49,10 @@ export async function* allRows(
   }
 }
 
-/** Every row in a stable order, with nothing held open between pages, and with a cursor to go on from. */
+/**
+ * Pages through every row in a stable order. Nothing stays open between pages, and each page has a
+ * cursor to resume from.
+ */
 export async function* pagesOf(
   coordinator: Coordinator,
   entity: EntityModel,
@@ -65,7 +71,10 @@ export async function* pagesOf(
   }
 }
 
-/** Splits the items into parts whose stored rows fit in memory, and gives those rows by `keyId`. */
+/**
+ * Splits the items into parts whose stored rows fit in memory, and yields each with its rows by
+ * `keyId`.
+ */
 export function withStoredRows<Item>(
   coordinator: Coordinator,
   entity: EntityModel,
@@ -79,7 +88,7 @@ export function withStoredRows<Item>(
   });
 }
 
-/** Only their keys are read. */
+/** Finds the rows with these keys, and reads only their key columns. */
 function rowsWithKeys(coordinator: Coordinator, entity: EntityModel, keys: readonly unknown[][]): Promise<Row[]> {
   const filter = oneOf(entity.key, keys);
   return matchingRows(coordinator.begin().read({ entity, filter, order: [], columns: entity.key }, {}), filter);
@@ -102,7 +111,10 @@ export async function loadRows(stores: StoreSet, entity: EntityModel, rows: read
   await inTransaction(writer, {}, (transaction) => transaction.bulkInsert(entity, Readable.from([rows])));
 }
 
-/** An unfinished commit holds rows in the table's present shape, so it must end before that changes. */
+/**
+ * Waits for the table's unfinished commits, or recovers them. Their intents hold rows in the
+ * table's present structure, so they must end before that structure changes.
+ */
 export async function settleCommits(stores: StoreSet, table: Table): Promise<void> {
   const { writer } = stores.named(table.store).store;
   if (writer.style !== 'records') return;

@@ -53,13 +53,16 @@ export class WorkingSchema {
     return this.snapshot.stores;
   }
 
-  /** Whether today's entities may stand in for what a store cannot tell. They may not while old migrations run. */
+  /**
+   * Sets whether the current entities may supply the facts that a store cannot report. They must
+   * not while old migrations run.
+   */
   view(assume: boolean): void {
     this.assume = assume;
     this.tables = this.snapshot.tables(assume);
   }
 
-  /** Looks at the stores again, after something that may have changed them unseen. */
+  /** Inspects the stores again, after something such as a raw statement may have changed them. */
   async reload(assume = this.assume): Promise<void> {
     if (this.dryRun) return;
     await this.snapshot.load();
@@ -79,16 +82,17 @@ export class WorkingSchema {
     return table;
   }
 
-  /** Puts a table in the place of the one at its address. The database is not touched. */
+  /** Replaces the table at the same address in memory. The database is not touched. */
   replace(table: Table): void {
     this.evolve({ kind: 'create', table, definition: table });
   }
 
+  /** Applies an operation to the tables in memory. The database is not touched. */
   evolve(operation: Operation): void {
     this.tables = evolve(this.tables, operation, this.snapshot.databaseOf);
   }
 
-  /** Has the store carry out one step. */
+  /** Runs one step in the store, or only logs its statements in a dry run. */
   async perform(table: Table, operation: Operation, step: StructureStep): Promise<void> {
     const state = this.writableState(table.store);
     const { store } = state.participant;
@@ -105,13 +109,15 @@ export class WorkingSchema {
       await store.structure.apply(change);
       return this.evolve(operation);
     }
-    // Half of a rename can look like two tables or two columns, so the next run is told what to finish.
+    // The change is recorded first, so that the next run can finish it after a crash. Inspection
+    // alone could mistake half of a rename for two tables or two columns.
     const { tables } = this.snapshot.recordFor(state, evolve(this.tables, operation, databaseOf));
     await this.write(state, { ...this.snapshot.recordFor(state, this.tables), underway: { change, tables } });
     await this.finishUnderway(state);
     this.evolve(operation);
   }
 
+  /** Applies the change that is recorded as under way. It stays recorded if it is interrupted. */
   async finishUnderway(state: StoreState): Promise<void> {
     const { underway, ...record } = state.record as Records['structure'];
     const { store } = state.participant;
@@ -127,7 +133,7 @@ export class WorkingSchema {
     await this.write(state, { ...record, tables: underway?.tables ?? [] });
   }
 
-  /** Whether a store's ledger says something other than the tables do. */
+  /** Whether a store's migration state table differs from the tables in memory. */
   isUnsaved(state: StoreState): boolean {
     const record = this.snapshot.recordFor(state, this.tables);
     const plain = (value: unknown): string => sortedJson(JSON.parse(JSON.stringify(value ?? null)));

@@ -9,21 +9,21 @@ import { entityOf } from '../structure/store-shape';
 import { addressOf, columnOf, labelOf, sameTable, type Table, type TableAddress } from '../structure/table';
 import { writeManifest, writeRows, type Manifest } from './files';
 
-/** Saves each table just before its first change, so that it holds the affected data and no more. */
+/** Saves each table just before its first change, so that a backup holds only affected data. */
 export class Backup implements Observer {
-  /** Made when there is first something to save. */
+  /** The backup's folder, which is created when there is first something to save. */
   folder: string | undefined;
   private readonly manifest: Manifest;
   private readonly seen: TableAddress[] = [];
   private readonly wholeStores = new Set<string>();
-  /** The steps that take back this run's renames, latest first. */
+  /** The steps that undo this run's renames, latest first. */
   private readonly undoSteps: Operation[] = [];
 
   constructor(
     private readonly workingSchema: WorkingSchema,
     private readonly parent: string,
     history: readonly HistoryEntry[],
-    /** `undefined` means embedded stores only. */
+    /** Whether to back up. If it is `undefined`, only embedded stores are backed up. */
     private readonly wanted: boolean | undefined,
   ) {
     this.manifest = { history, saved: [], absent: [], renames: [], unsaved: [] };
@@ -64,7 +64,7 @@ export class Backup implements Observer {
     await this.flush();
   }
 
-  /** There is no telling what a raw statement touches. */
+  /** Saves the whole store, since a raw statement may touch any table. */
   async beforeStatement(store: string): Promise<void> {
     const participant = this.workingSchema.stores.named(store);
     if (this.wholeStores.has(participant.name)) return;
@@ -88,7 +88,10 @@ export class Backup implements Observer {
     }
   }
 
-  /** A table's references follow the renames of its parents, which a restore takes back. */
+  /**
+   * Points a table's references at the names that their targets had before this run's renames,
+   * because a restore undoes those renames.
+   */
   private beforeRenames(table: Table): Table {
     const { databaseOf } = this.workingSchema.snapshot;
     return this.undoSteps.reduce((earlier, undoStep) => evolve([earlier], undoStep, databaseOf)[0] ?? earlier, table);

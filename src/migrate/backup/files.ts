@@ -22,7 +22,7 @@ export interface SavedTable {
   readonly table: Table;
   readonly file: string;
   readonly rows: number;
-  /** Where the counter of its generated key stood. */
+  /** The last value of the table's key counter. */
   readonly lastKey?: string;
 }
 
@@ -32,11 +32,11 @@ export interface Manifest {
   readonly saved: SavedTable[];
   /** Tables that did not exist yet. */
   readonly absent: TableAddress[];
-  /** Renames that followed, in order. */
+  /** The renames that the run made, in order. */
   readonly renames: Operation[];
-  /** What was changed too, and is not in the backup. */
+  /** The tables and stores that the run changed but that are not in the backup. */
   readonly unsaved: string[];
-  /** References of other tables that a restore has taken off, and has yet to put back. */
+  /** References from other tables that a restore has dropped and has yet to add again. */
   detached?: Operation[];
 }
 

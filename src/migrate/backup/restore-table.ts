@@ -12,7 +12,10 @@ import { entityOf } from '../structure/store-shape';
 import { labelOf, type Table } from '../structure/table';
 import { readRows } from './files';
 
-/** Changes the table in place where it can, so that what depends on it, and what a backup cannot hold, survives. */
+/**
+ * Restores a table in place where possible, to preserve the objects that depend on it and whatever
+ * a backup cannot hold.
+ */
 export async function restoreTable(
   workingSchema: WorkingSchema,
   saved: Table,
@@ -41,12 +44,13 @@ async function mergeRows(
 ): Promise<void> {
   const { coordinator } = workingSchema;
   coordinator.watch(entity);
-  // The saved counter says how far keys were generated. Those above it were chosen, and must not move it.
+  // Keys above the saved counter were supplied explicitly, so restoring them must not advance it.
   const hasCounter = lastKey !== undefined && counterOf(entity) !== undefined;
   if (hasCounter) await workingSchema.stores.of(entity).store.skipKeys(entity, BigInt(lastKey), {});
   const savedKeys = new Set<string>();
   for await (const rows of readRows(path, entity)) for (const row of rows) savedKeys.add(keyId(entity, row));
-  // Newer rows go first, as they may hold unique values that saved ones need.
+  // Rows that are not in the backup are deleted first, as they may hold unique values that saved
+  // rows need.
   for await (const { rows } of pagesOf(coordinator, entity)) {
     const newer = rows.filter((row) => !savedKeys.has(keyId(entity, row)));
     await coordinator.run((unit) => newer.forEach((row) => unit.delete(entity, row)));

@@ -10,7 +10,7 @@ import type { History } from '../versions/history';
 import { readManifest, readRows, writeManifest, type Manifest, type SavedTable } from './files';
 import { restoreTable } from './restore-table';
 
-/** Reads a backup through, so that a damaged one is refused before anything is changed. */
+/** Reads the whole backup, so that a damaged one is rejected before anything is changed. */
 export async function checkBackup(folder: string, partial: boolean): Promise<Manifest> {
   const manifest = await readManifest(folder);
   if (manifest.unsaved.length > 0 && !partial) {
@@ -43,7 +43,7 @@ export async function restoreBackup(
   for (const address of affected) await workingSchema.find(address);
   for (const rename of [...manifest.renames].reverse()) await undoRename(workingSchema, rename);
 
-  // Without references, rows can go back in any order.
+  // References are dropped first, so that the rows can be restored in any order.
   const isAffected = (address: TableAddress): boolean =>
     affected.some((other) => sameTable(other, address, workingSchema.snapshot.databaseOf));
   for (const store of new Set(affected.map((address) => address.store))) {
@@ -59,7 +59,7 @@ export async function restoreBackup(
   const detached = [...(manifest.detached ?? []), ...attached.filter(({ table }) => !isAffected(table))];
   await writeManifest(folder, { ...manifest, detached });
   for (const operation of attached) {
-    // One that the database cannot drop stays, which is why parents are restored first.
+    // A reference that the database cannot drop stays, which is why parents are restored first.
     await applyOperation(workingSchema, { ...operation, kind: 'dropReference' }).catch((error: unknown) => {
       if (!(error instanceof SetupError)) throw error;
     });

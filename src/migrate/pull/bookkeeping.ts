@@ -1,6 +1,6 @@
 import type { TableName } from '../../stores/structure';
 
-/** Hasura's metadata can hold connection strings, so these must not become an API by default. */
+/** Other tools' schemas are not exposed by default: Hasura's can hold connection strings. */
 const SCHEMAS = /^(hdb_catalog|hdb_views|postgraphile_watch|graphile_migrate|graphile_worker)$/;
 const TABLES = new Set(
   (

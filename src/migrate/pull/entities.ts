@@ -20,7 +20,7 @@ export interface PulledRelation {
   readonly property: string;
   readonly target: PulledEntity;
   readonly through?: PulledEntity;
-  /** A to-one relation that may have no row. */
+  /** Whether a to-one relation may be null. */
   readonly isOptional?: boolean;
   readonly options: Readonly<Record<string, unknown>>;
 }
@@ -31,7 +31,7 @@ export interface PulledEntity {
   /** A view, or a table with no key of its own. */
   readonly readOnly: boolean;
   readonly key: readonly PulledColumn[];
-  /** The key's come first. */
+  /** The key columns come first. */
   readonly columns: readonly PulledColumn[];
   readonly indexes: readonly IndexShape[];
   readonly relations: PulledRelation[];
@@ -73,14 +73,18 @@ function nameFor({ name, schema }: TableShape, names: NameAllocator): string {
     ...(schema === undefined ? [] : [upperFirst(propertyName(schema)) + plain]),
     `${plain}Record`,
   ];
-  // Its queries are named after it, and so are the filters of scalars after theirs.
+  // An entity's name must leave room for the queries that are named after it, and must not clash
+  // with a scalar's filter type, such as `IntFilter`.
   const queries = (choice: string): string[] =>
     ['', 'Connection', 'Aggregate', 'GroupBy'].map((end) => pluralOf(choice) + end);
   const isFilter = plain.endsWith('Filter') && [...RESERVED_CLASSES, 'Count'].some((each) => plain.startsWith(each));
   return names.take(choices.slice(isFilter ? 1 : 0), queries);
 }
 
-/** The column, without a default that an entity could not have; or nothing, if no entity could have the column. */
+/**
+ * Returns the column, without its default if an entity could not declare that. Returns no column if
+ * an entity could not declare the column at all.
+ */
 function mappable(column: ColumnShape, notes: string[]): ColumnShape[] {
   const problemWith = (candidate: ColumnShape): string | undefined => {
     const columns = [foreignColumn(candidate, { kind: '' })];

@@ -10,16 +10,19 @@ export const RESERVED_CLASSES = words(
     'ManyToMany Object Array Promise Symbol Reflect Uint8Array',
 );
 
-/** Words of filters, and members that objects or promises are known by. */
+/** The operators of filters, and the members that have a meaning on every object or promise. */
 export const RESERVED_PROPERTIES = words(
   'and or not all constructor prototype then toString toLocaleString valueOf hasOwnProperty isPrototypeOf ' +
     'propertyIsEnumerable toJSON',
 );
 
-/** A key's parts are arguments, beside these. */
+/** Key properties become GraphQL arguments, so they must not clash with these arguments. */
 export const RESERVED_KEYS = words('data increment ifVersion withDeleted');
 
-/** The words of a stored name, in ASCII. A word in capitals alone is no acronym in a database that folds names. */
+/**
+ * Splits a stored name into lower-case ASCII words. A word in capitals is not kept as an acronym,
+ * since some databases fold every name to capitals.
+ */
 function wordsOf(name: string): string[] {
   const plain = name.normalize('NFKD').replace(/\p{M}/gu, '').replaceAll('ß', 'ss');
   return (plain.match(/[A-Z]+\d*(?![a-z])|[A-Z]?[a-z]+\d*|\d+/g) ?? []).map((word) => word.toLowerCase());
@@ -51,7 +54,10 @@ export class NameAllocator {
     this.taken = new Set(reserved.map((name) => name.toLowerCase()));
   }
 
-  /** The first choice that is free along with the names that come with it; failing that, the last with a number. */
+  /**
+   * Takes the first choice that is free, along with the names derived from it. If none is free, it
+   * adds a number to the last.
+   */
   take(choices: readonly string[], companions: (name: string) => string[] = () => []): string {
     for (let attempt = 0; ; attempt++) {
       const name = choices[attempt] ?? `${choices.at(-1)}${attempt - choices.length + 2}`;

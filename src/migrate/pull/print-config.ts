@@ -5,11 +5,11 @@ import { fileNameOf } from './print-entity';
 
 const SECRET_PARAMETER = /pass|pwd|secret|token|credential|authMechanismProperties/i;
 const HOST = /^(?:\[[\da-f:.]+\]|[\w.%-]*)(?::\d+)?$/i;
-/** How the names of the types that are generated for an entity go on after its own. */
+/** Matches the suffixes of the GraphQL types that are generated for an entity. */
 const GENERATED_TYPE =
   /^(?:Aggregate|Connection|Create|Edge|Field|Group(?:Key)?(?:OrderBy)?|Having|Increment|Key|KeyedUpdate|ListFilter|OrderBy|Update|Where|Change|(?:Count|CountDistinct|Sum|Avg|Min|Max)(?:Aggregate|Having|OrderBy))$/;
 
-/** The URL without its secrets, or nothing when there is no telling where they are. */
+/** Returns the URL without its secrets, or `undefined` if they cannot be located for certain. */
 export function withoutSecrets(url: string): string | undefined {
   const [, scheme, authority = '', path = '', query] = /^([^:/]+:\/\/)([^/?]*)([^?]*)(?:\?(.*))?$/s.exec(url) ?? [];
   const at = authority.lastIndexOf('@');
@@ -60,7 +60,10 @@ export function printConfig(
   ].join('\n');
 }
 
-/** Such as for User beside UserGroup, which is also what a group of users would be called. */
+/**
+ * Picks a type prefix for each entity whose generated types would clash with another entity. For
+ * example, the group type of `User` clashes with an entity named `UserGroup`.
+ */
 function typePrefixesOf(entities: readonly PulledEntity[]): [string, string][] {
   const clashes = (entity: PulledEntity, { name, columns }: PulledEntity): boolean => {
     if (!name.startsWith(entity.name) || name === entity.name) return false;

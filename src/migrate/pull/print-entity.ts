@@ -10,7 +10,7 @@ const TYPESCRIPT_TYPES: Partial<Record<ColumnType, string>> = {
 };
 const TODAY = 'new Date().toISOString().slice(0, 10)';
 const SECONDS = 'Math.floor(Date.now() / 1000)';
-/** In UTC, as Storeweave's connections are. */
+/** Code for each default that reads the clock. It uses UTC, as Storeweave's connections do. */
 const CLOCKS: Partial<Record<string, Partial<Record<ColumnType, string>>>> = {
   now: {
     timestamp: 'new Date()',
@@ -26,7 +26,7 @@ const WIDTH = 120;
 
 export interface PrintOptions {
   readonly store: string;
-  /** The store's, for native types. */
+  /** The kind of the store, under which native types are printed. */
   readonly kind: string;
   readonly isPublic: boolean;
 }

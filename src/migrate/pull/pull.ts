@@ -91,7 +91,10 @@ export async function pull(url: string, options: PullOptions): Promise<PullResul
   }
 }
 
-/** Merely opening a file for writing could create it or change its journal. */
+/**
+ * Opens an embedded store read-only, since opening its file for writing could create it or change
+ * its journal.
+ */
 function readingStore(name: string, url: string): Store {
   const directory = process.cwd();
   const store = connect(name, { url, directory });

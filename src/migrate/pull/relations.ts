@@ -8,7 +8,7 @@ import { tableLabel, type PulledColumn, type PulledEntity } from './entities';
 interface Link {
   readonly child: PulledEntity;
   readonly parent: PulledEntity;
-  /** In the order of the parent's key. */
+  /** The child's foreign-key columns, in the order of the parent's key. */
   readonly from: readonly PulledColumn[];
   readonly reference: ReferenceShape;
   /** The child's property for its parent. */
@@ -140,7 +140,8 @@ function addManyToMany([first, second]: [Link, Link]): void {
     [first, second],
     [second, first],
   ] as const) {
-    // The link's own property is `tagByTag` where its column has taken `tag`.
+    // The link entity's relation is named `tagByTag` if a column is already named `tag`. The list
+    // should still be named `tags`.
     const byParent = lowerFirst(far.parent.name);
     const isQualified = far.parent !== near.parent && far.property.startsWith(`${byParent}By`);
     const plain = pluralOf(isQualified ? byParent : far.property);

@@ -18,7 +18,10 @@ export function canBeKey({ type, array }: ColumnShape): boolean {
   return type !== 'json' && !array;
 }
 
-/** Columns that tell apart the rows of a view or a table with no key: a unique index if any, or else by a sample. */
+/**
+ * Picks columns to act as the key of a view or a keyless table: those of a unique index if there is
+ * one, and otherwise columns chosen from a sample of its rows.
+ */
 export async function standInKey(store: Store, shape: TableShape): Promise<StandInKey> {
   const candidates = shape.columns.filter(canBeKey);
   const isRequired = (name: string): boolean =>

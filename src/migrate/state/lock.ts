@@ -9,8 +9,9 @@ const MIN_LEASE_MS = 2000;
 const POLL_MS = 100;
 
 /**
- * Lets one process at a time change the structure. It is held in every store, so that configurations which share only
- * some of their stores exclude each other too. A waiter times the owner's silence itself: no clocks are compared.
+ * A lease that lets one process at a time change the structure. It is held in every store, so that
+ * configurations which share only some stores exclude each other too. A waiter measures on its own
+ * clock how long the owner's heartbeat has stopped, so clock skew does not matter.
  */
 export class MigrationLock {
   private readonly owner = randomUUID();
@@ -43,7 +44,7 @@ export class MigrationLock {
   async release(): Promise<void> {
     clearInterval(this.timer);
     await this.renewing?.catch(() => undefined);
-    // One that cannot be released runs out by itself.
+    // A lock that cannot be released expires with its lease.
     await Promise.allSettled(
       this.held.map((stateTable) => this.replace(stateTable, (lock) => this.isOurs(lock), null)),
     );

@@ -9,7 +9,10 @@ import { MigrationStateTable, type Records } from './state-table';
 import { shardObstacles } from './shards';
 import { databasesOf, StoreState } from './store-state';
 
-/** All stores as they were found, beside what the entities want. Taking one changes nothing. */
+/**
+ * The structure found in every store, and the structure that the entities want. Taking a snapshot
+ * changes nothing.
+ */
 export class SchemaSnapshot {
   readonly stores: StoreSet;
   readonly states: readonly StoreState[];
@@ -38,7 +41,10 @@ export class SchemaSnapshot {
     return this.states.filter(({ participant }) => participant.system);
   }
 
-  /** Links come last, as they follow their ends. An entity of a read-only store counts as not managed. */
+  /**
+   * The tables that the entities want. Link tables come last, since they depend on their two sides.
+   * An entity of a read-only store counts as not managed.
+   */
   get wanted(): Wanted[] {
     const all = this.states.flatMap(({ participant, wanted }) =>
       participant.system
@@ -78,7 +84,7 @@ export class SchemaSnapshot {
     return plan;
   }
 
-  /** Entities whose rows are in a store that the configuration no longer has. */
+  /** Describes each entity whose rows are in a store that the configuration no longer has. */
   stranded(): string[] {
     const homes = this.states.flatMap(({ record }) => record?.elsewhere ?? []);
     return this.missing().flatMap(({ entity, table }) => {
@@ -91,7 +97,10 @@ export class SchemaSnapshot {
     });
   }
 
-  /** Mapped tables that somebody else made, and that lack what their store needs in order to write to them. */
+  /**
+   * Mapped tables that another program created, and that lack what Storeweave needs to write to
+   * them.
+   */
   unadopted(): Table[] {
     const mapped = this.wanted.filter(({ entity }) => entity.managed || !entity.readOnly).flatMap(addressesOf);
     return this.writable.flatMap((state) =>
@@ -102,7 +111,7 @@ export class SchemaSnapshot {
     );
   }
 
-  /** What a store's ledger should say when the tables are these. */
+  /** Builds the record that a store's migration state table should hold for these tables. */
   recordFor(state: StoreState, tables: readonly Table[]): Records['structure'] {
     const { wanted } = this;
     const own = tables.flatMap((table): Table[] => {

@@ -5,7 +5,7 @@ import type { StoreState } from './store-state';
 
 const BY_EXPORT = 'export the rows and import them into an entity with another table.';
 
-/** What stands in the way of adding `shard` to an entity of this store, or of leaving its shards behind. */
+/** Lists what prevents sharding an entity of this store, or unsharding or moving a sharded one. */
 export async function shardObstacles(state: StoreState, databaseOf: DatabaseOf): Promise<string[]> {
   const plain = state.wanted.filter(({ entity }) => !entity.shard);
   const moved = state.missingElsewhere.filter(

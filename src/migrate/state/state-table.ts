@@ -15,7 +15,7 @@ export interface HistoryEntry {
   readonly name: string;
   readonly checksum: string;
   readonly appliedAt: string;
-  /** Present from the first step of a run until its last. */
+  /** Set only while the migration is partly applied or partly undone. */
   readonly progress?: Progress;
 }
 
@@ -37,7 +37,7 @@ export interface Records {
   };
   /** Every store has a copy, and the highest revision counts. */
   history: { readonly revision: number; readonly entries: readonly HistoryEntry[] };
-  /** `beat` changes for as long as the owner lives. */
+  /** `beat` is a heartbeat counter, which the owner increments while it is alive. */
   lock: { readonly owner: string | null; readonly beat: number; readonly leaseMs: number };
 }
 
@@ -54,7 +54,7 @@ export function stateEntityOf(participant: Participant): EntityModel {
   return entity;
 }
 
-/** What migrations keep in one store: a few JSON documents, each a row. */
+/** The table in which migrations keep their state in one store, as one JSON document per row. */
 export class MigrationStateTable {
   readonly entity: EntityModel;
 
@@ -75,7 +75,10 @@ export class MigrationStateTable {
     return this.coordinator.run((unit) => this.stage(unit, id, () => record));
   }
 
-  /** Adds a write to a unit, whose commit fails if the record changes meanwhile. `undefined` leaves it as it is. */
+  /**
+   * Adds a write to a unit of work, whose commit fails if the record changes meanwhile. Nothing is
+   * written if `change` returns `undefined`.
+   */
   async stage<Id extends keyof Records>(
     unit: UnitOfWork,
     id: Id,

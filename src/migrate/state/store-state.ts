@@ -8,7 +8,7 @@ import type { DatabaseOf, Reference, Table, TableAddress } from '../structure/ta
 import { addressesOf, type Wanted } from '../structure/wanted';
 import type { MigrationStateTable, Records } from './state-table';
 
-/** One store as it was found: what it reports, and what its ledger says. */
+/** One store's tables as inspected, together with the contents of its migration state table. */
 export class StoreState {
   /** Storeweave's own tables that are not there. */
   missingOwn: TableShape[] = [];
@@ -64,7 +64,10 @@ export class StoreState {
     return this.inspections.find((each) => sameName(each.name, name))?.shape;
   }
 
-  /** The tables found so far. With `assume`, the entities stand in for what cannot be told otherwise. */
+  /**
+   * The tables found so far. With `assume`, the entities supply the facts that are otherwise
+   * unknown.
+   */
   tables(assume: boolean, names = this.inspections.map(({ name }) => name)): Table[] {
     return names.flatMap((name) => {
       const inspected = this.inspected(name);

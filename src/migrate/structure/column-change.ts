@@ -11,7 +11,7 @@ export function changedFacts(from: ColumnDefinition, to: ColumnDefinition): (Col
 
 function effective(column: ColumnDefinition, fact: ColumnFact): unknown {
   if (fact === 'precision' && column.type === 'timestamp') return column.precision ?? 3;
-  // Values compare as text, so their order says nothing about the rows.
+  // Enum values compare as text, so reordering them does not affect the rows.
   return fact === 'values' ? column.values && [...column.values].sort() : column[fact];
 }
 
@@ -51,7 +51,7 @@ export function typeName({ type, array }: Pick<ColumnDefinition, 'type' | 'array
   return array ? `${type}[]` : type;
 }
 
-/** Whether code that maps a column as `to` reads and writes rightly while it is stored as `from`. */
+/** Whether an entity that maps a column as `to` works correctly while it is stored as `from`. */
 export function servesAsIs(from: ColumnDefinition, to: ColumnDefinition): boolean {
   return changedFacts(from, to).every((fact) => {
     if (fact === 'maxLength') return (from.maxLength ?? Infinity) > (to.maxLength ?? Infinity);

@@ -67,7 +67,7 @@ function alterColumn(plan: Plan, table: Table, old: Column, column: Column, mode
   const narrowing =
     narrowingOf(old, column) ??
     (becomesRequired && fill === undefined ? 'becomes required, with no default for rows that have null' : undefined);
-  // An entity may be stricter than a table that it takes over: its own rules hold for what it writes.
+  // An entity may be stricter than a table that it adopts, since it validates its own writes.
   const isTolerated =
     old.inherited && narrowing !== undefined && servesAsIs(becomesRequired ? { ...old, nullable: false } : old, column);
   plan.add(

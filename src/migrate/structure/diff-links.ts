@@ -1,4 +1,5 @@
-// A link that Storeweave makes takes its table's name, its columns' names and its store from its two ends.
+// A link is the join table that Storeweave creates for a many-to-many relation, and its ends are
+// the two entities. The link's name, its columns' names and its store all derive from its ends.
 import type { EntityModel, Reference as ModelReference } from '../../model/model';
 import { oldNamesOf } from '../../model/names';
 import { keyNames } from '../../stores/shape-names';
@@ -21,8 +22,9 @@ interface Match {
 }
 
 /**
- * Gives each link the names that follow from its ends. This comes before the ends change, because only a link's
- * references tell its columns apart, and moving an end to another store removes them for a while.
+ * Renames each link and its columns to match its ends. This runs before the ends change, because
+ * only a link's references tell its columns apart, and moving an end to another store drops those
+ * references for a while.
  */
 export function renameLinks(plan: Plan, all: readonly Wanted[]): void {
   const links = all.filter(({ entity }) => entity.origin === 'link' && entity.managed);
@@ -95,7 +97,10 @@ function placesOf(plan: Plan, entity: EntityModel, all: readonly Wanted[]): Tabl
   return table ? [table] : [];
 }
 
-/** Whether the table has the name that this same relation gave it, when its ends had the names that its columns show. */
+/**
+ * Whether the table is this relation's link under an earlier name. The prefixes of its columns show
+ * what its ends were called at the time.
+ */
 function isFormerName({ table, ends }: Match, link: EntityModel): boolean {
   const [first, second] = ends;
   const [firstTable, secondTable] = [first.wanted.target.table, second.wanted.target.table];

@@ -11,7 +11,9 @@ export function orphansOf(plan: Plan, all: readonly Wanted[]): Table[] {
   );
 }
 
-/** Brings each entity's rows to its address, if they are under another name or in another store. */
+/**
+ * Plans a rename or a move for each entity whose rows are under another name or in another store.
+ */
 export function relocateAll(plan: Plan, all: readonly Wanted[]): void {
   const waiting = all.filter(({ entity, table }) => entity.managed && !holdsRows(plan, table));
   const sources = new Map(all.map((wanted) => [wanted, wanted.entity.managed && currentTableOf(plan, wanted, all)]));
@@ -42,7 +44,10 @@ export function currentTableOf(plan: Plan, wanted: Wanted, all: readonly Wanted[
   return sourceOf(plan, wanted, all) ?? (formerOwner && plan.find(formerOwner.table));
 }
 
-/** Whether the table at this entity's address belongs to another, which names it as its old one and has no other. */
+/**
+ * Whether the table at this entity's address belongs to another entity, which names it as its old
+ * table and has no other.
+ */
 function isGivenUp(plan: Plan, wanted: Wanted, all: readonly Wanted[], seen: readonly Wanted[] = []): boolean {
   return all.some(
     (other) =>
@@ -98,7 +103,9 @@ function sourceOf(plan: Plan, wanted: Wanted, all: readonly Wanted[]): Table | u
   );
 }
 
-/** The rows that stay behind must neither hold on to their parents nor stand in as parents. */
+/**
+ * Drops the references to and from a moving table, so that the rows left behind constrain nothing.
+ */
 function detach(plan: Plan, moving: Table): void {
   for (const table of plan.tables) {
     const isMoving = sameTable(table, moving, plan.databaseOf);
@@ -133,7 +140,10 @@ export function createTable(plan: Plan, { entity, table }: Wanted, all: readonly
   plan.add(table, { kind: 'create', definition: { ...table, references: [] } }, { kind: 'drop' });
 }
 
-/** Only tables that an entity once had are dropped, and never one that may be its entity's under another spelling. */
+/**
+ * Drops the tables that an entity once had and none has now. A table is kept if its name differs
+ * from its entity's table only in case, since the two may be the same table.
+ */
 export function dropTables(plan: Plan, all: readonly Wanted[]): void {
   const gone = orphansOf(plan, all).filter(
     (old) =>

@@ -25,7 +25,7 @@ export function diff(known: readonly Table[], all: readonly Wanted[], databaseOf
     plan.add(table, { kind: 'addReference', reference }, { kind: 'dropReference', reference });
   }
   for (const wanted of [...changeable, ...created]) addReferences(plan, wanted);
-  // What cannot be taken back comes after everything that the rows may refuse.
+  // Irreversible steps come after every step that may fail on the stored rows.
   for (const step of [alterTable, dropColumns]) for (const wanted of changeable) step(plan, wanted);
   dropTables(plan, all);
   return plan;
@@ -55,7 +55,10 @@ function dropReferences(plan: Plan, { table }: Wanted): void {
   }
 }
 
-/** The two ends of a reference change their type in turn, and a foreign key cannot join text to a number meanwhile. */
+/**
+ * Drops the references whose columns change type, and returns them to be added again. The two sides
+ * change one after the other, and a foreign key cannot join text to a number meanwhile.
+ */
 function suspendRetypedReferences(plan: Plan, { table }: Wanted): { table: Table; reference: Reference }[] {
   const known = plan.find(table) as Table;
   const isRetyped = (name: string): boolean => {
@@ -93,7 +96,7 @@ function addIndexes(plan: Plan, { entity, table }: Wanted): void {
   for (const index of table.indexes) {
     const same = ({ columns }: { readonly columns: readonly string[] }): boolean => sameNames(columns, index.columns);
     if (known.indexes.some((old) => same(old) && (old.unique || !index.unique))) continue;
-    // An adopted table keeps its own choice not to index a reference, until the entity asks for it.
+    // An existing reference that has no index gets one only if the entity declares it.
     if (!index.unique && known.references.some(same) && !declaresIndex(entity, index.columns)) continue;
     plan.add(table, { kind: 'addIndex', index }, { kind: 'dropIndex', index });
   }

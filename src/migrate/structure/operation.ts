@@ -69,7 +69,7 @@ export function evolve(tables: readonly Table[], operation: Operation, databaseO
     if (operation.kind !== 'renameColumn') return reference;
     return { ...reference, targetColumns: renamed(reference.targetColumns, operation) };
   };
-  // Rows that a move left behind give way to a table that takes their name.
+  // A table that a move left behind is replaced by one that is renamed to its name.
   const isReplaced = (table: Table): boolean =>
     operation.kind === 'rename' &&
     table.move === 'left' &&
@@ -159,7 +159,10 @@ function keptAcrossTypes({ kept = {} }: Column, column: Column): Record<string, 
   };
 }
 
-/** Facts that only the database has outlive a change, unless it contradicts them. */
+/**
+ * Returns the altered column. Facts that only the database has are kept, unless the change
+ * contradicts them.
+ */
 function altered(old: Column, column: Column): Column {
   const changed = COLUMN_FACTS.filter((fact) => !sameFact(fact, old[fact], column[fact]));
   const retyped = old.type !== column.type || changed.includes('array');

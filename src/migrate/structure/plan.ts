@@ -6,29 +6,32 @@ export interface Change {
   readonly undo: Operation;
   /** How this drops or narrows something, as a sentence. */
   readonly loss?: string;
-  /** It takes away something that is not in the entities' way, so a push passes over it. */
+  /**
+   * The change removes something that does the entities no harm, so a push skips it unless data
+   * loss is allowed.
+   */
   readonly surplus?: boolean;
   /** The entities can be served whether or not this is done. */
   readonly optional?: boolean;
 }
 
-/** Something gone and something new that look alike. */
+/** A removed table or column that resembles a new one, and so may have been renamed. */
 export interface LikelyRename {
   readonly table: TableAddress;
   readonly advice: string;
-  /** The old one went before an earlier push, and not together with the arrival of the new one. */
+  /** The old one was already unused at an earlier push, so it did not go when the new one came. */
   readonly longGone: boolean;
 }
 
-/** The way from known tables to wanted ones, built change by change. */
+/** The ordered changes that turn the known tables into the wanted ones. */
 export class Plan {
   readonly changes: Change[] = [];
   readonly likelyRenames: LikelyRename[] = [];
-  /** Differences that no operation can make up. */
+  /** Differences that no operation can resolve. */
   readonly obstacles: string[] = [];
 
   constructor(
-    /** As the changes so far leave them. */
+    /** The tables as they will be after the changes so far. */
     public tables: readonly Table[],
     readonly databaseOf: DatabaseOf,
   ) {}

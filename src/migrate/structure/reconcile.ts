@@ -14,18 +14,19 @@ export const COLUMN_FACTS = [
 ];
 export type ColumnFact = (typeof COLUMN_FACTS)[number];
 
-/** An entity that is silent about one of these has no quarrel with a database that has it. */
+/** If an entity does not declare one of these facts, the database's value is not a difference. */
 const OPTIONAL_FACTS: readonly ColumnFact[] = ['generated', 'default', 'nativeType', 'description'];
 
+/** The sources of information about one table, which `reconcile` merges. */
 export interface Evidence {
   readonly address: TableAddress;
   readonly store: Store;
   readonly inspected: TableShape;
-  /** What Storeweave wrote down when it last changed the table. */
+  /** What Storeweave recorded when it last changed the table. */
   readonly recorded?: Table;
-  /** What the entity says. It stands in where neither of the others can tell. */
+  /** What the entity declares, for facts that are neither inspected nor recorded. */
   readonly assumed?: Table;
-  /** Columns of a sampled table that are of interest although `assumed` lacks them. */
+  /** Former column names to look for in a sampled table, although `assumed` lacks them. */
   readonly oldNames?: readonly string[];
   readonly databaseOf: DatabaseOf;
   buildsReference(reference: Reference): boolean;
@@ -36,7 +37,7 @@ export function sameFact(fact: ColumnFact, left: unknown, right: unknown): boole
   return plain(left) === plain(right);
 }
 
-/** All that is known of a table. What the database reports wins over what was recorded. */
+/** Merges all that is known of a table. What the database reports wins over what was recorded. */
 export function reconcile(evidence: Evidence): Table {
   const { address, inspected, recorded, assumed, store } = evidence;
   const expected = recorded ?? assumed;
@@ -98,7 +99,10 @@ function knownColumns({ inspected, recorded, assumed, oldNames = [], store }: Ev
   });
 }
 
-/** Where a store keeps no list of its columns, it cannot require one either. */
+/**
+ * Describes an unmapped column. It is nullable by default, since a schemaless store cannot require
+ * it.
+ */
 export function foreignColumn(found: ColumnShape, { kind }: Pick<Store, 'kind'>): Column {
   const { computedDefault, nativeType, nullable = true, ...facts } = found;
   return withoutUndefined({
@@ -135,7 +139,8 @@ function knownIndexes(table: Table, { inspected, recorded, assumed, store }: Evi
     const built = builtIndex(table, index, store);
     const found = [...unclaimed].find((other) => sameIndex(other, built ?? index));
     const isRecorded = recorded?.indexes.includes(index) ?? false;
-    // Uniqueness that the store cannot show has been checked only if it is on record.
+    // Where the store cannot report uniqueness, the rows are known to be unique only if the index
+    // was recorded.
     if ((built && !found) || (index.unique && !found?.unique && !isRecorded)) continue;
     if (found) unclaimed.delete(found);
     known.push(withoutUndefined({ ...index, name: found?.name }));

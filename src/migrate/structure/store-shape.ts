@@ -8,12 +8,12 @@ import type { ColumnShape, IndexShape, ReferenceShape, TableShape } from '../../
 import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
 import { columnOf, type Index, type Reference, type Table } from './table';
 
-/** The column's own name, unless that is one which every object inherits. */
+/** The property for a column: its name, with a suffix if every object inherits that name. */
 export function propertyFor(column: string): string {
   return column in Object.prototype ? `${column} (column)` : column;
 }
 
-/** A model for a table that no class describes any more, or yet. */
+/** Builds an entity model from a table, for which there may be no class. */
 export function entityOf(table: Table): EntityModel {
   const key = keyNames(table).flatMap((name) => columnOf(table, name) ?? []);
   const properties = [...new Set([...key, ...table.columns])].map((column): ColumnDeclaration => {
@@ -37,12 +37,12 @@ export function entityOf(table: Table): EntityModel {
   return draftEntity(namedClass(name), { options, properties }, 'system');
 }
 
-/** A model of the table with what only its database knows. */
+/** Like `entityOf`, but with the key order and the TTL that the database really has. */
 export function storedEntityOf(table: Table): EntityModel {
   return entityOf({ ...table, key: table.storedKey ?? table.key, ttl: table.ttl ?? table.keptTtl });
 }
 
-/** The table as one store has it, or would. */
+/** The table's physical shape in one store, whether or not it exists yet. */
 export function storeShape(table: Table, store: Store): TableShape {
   const built = store.structure.shapeOf(storedEntityOf(table));
   const named = (index: IndexShape): IndexShape => table.indexes.find((own) => sameIndex(own, index)) ?? index;
@@ -57,7 +57,7 @@ export function storeShape(table: Table, store: Store): TableShape {
   };
 }
 
-/** What a store builds for an index: nothing, when the key serves as well. */
+/** The index that a store would build, or `undefined` if the key already serves as one. */
 export function builtIndex(table: Table, index: Index, store: Store): IndexShape | undefined {
   const { columns, unique } = index;
   const { indexes } = store.structure.shapeOf(storedEntityOf({ ...table, indexes: [{ columns, unique }] }));

@@ -18,7 +18,7 @@ export interface ColumnDefinition {
   readonly description?: string;
 }
 
-/** Marks what is in the database although no entity or migration asked for it. It is never changed. */
+/** `foreign` marks a part that no entity or migration asked for. Such a part is never changed. */
 interface Part {
   readonly foreign?: boolean;
 }
@@ -27,7 +27,7 @@ export interface Column extends ColumnDefinition, Part {
   readonly name: string;
   /** A push has found that no entity uses it, and has left it. */
   readonly unused?: boolean;
-  /** It was there before its entity, and has differed from it ever since. */
+  /** The column existed before its entity did, and has differed from the entity ever since. */
   readonly inherited?: boolean;
   /** Facts that only the database has, such as a comment, and that a change to the column must not wipe out. */
   readonly kept?: Partial<ColumnShape>;
@@ -59,7 +59,7 @@ export interface Table extends TableAddress {
   readonly keptTtl?: number;
   readonly columns: readonly Column[];
   readonly key: TableShape['key'];
-  /** The key as the database orders it, where another order was asked for that it serves just as well. */
+  /** The key's physical order, if the entity asks for another order that needs no rewrite. */
   readonly storedKey?: TableShape['key'];
   readonly indexes: readonly Index[];
   readonly references: readonly Reference[];
@@ -67,7 +67,7 @@ export interface Table extends TableAddress {
   readonly move?: 'left' | 'arriving';
 }
 
-/** Gives one name to all of the stores that are one database. */
+/** Maps a store's name to one name that is shared by all stores on the same database. */
 export type DatabaseOf = (store: string) => string;
 
 export function addressOf({ store, name, schema }: TableAddress): TableAddress {
@@ -99,12 +99,12 @@ export function columnOf<T extends { readonly name: string }>(
   return table.columns.find((column) => column.name === name);
 }
 
-/** `sales.invoice`, for messages. */
+/** Names a table in messages, as in `sales.invoice`. */
 export function labelOf({ store, schema, name }: TableAddress): string {
   return [store, schema, name].filter((part) => part !== undefined).join('.');
 }
 
-/** The table without what only one database knows: the form that is stored. */
+/** The table without its database-specific facts, which is the form in which it is recorded. */
 export function ownPartsOf(table: Table): Table {
   const own = <T extends Part>(parts: readonly T[]): T[] => parts.filter((part) => !part.foreign);
   const { entity, unused, description, ttl, key, move } = table;

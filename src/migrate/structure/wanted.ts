@@ -44,7 +44,7 @@ export function wantedBy(entity: EntityModel, store: Store): Wanted {
 
 /** Where in its store the entity's table may be: under its name, or an old one. */
 export function addressesOf({ entity, table }: Wanted): TableAddress[] {
-  // A store that ignores case answers to the first spelling that fits, so the usual one comes first.
+  // A store that ignores case matches the first spelling that fits, so the usual one comes first.
   return [table.name, ...oldNamesOf(entity).reverse()].map((name) => addressOf({ ...table, name }));
 }
 

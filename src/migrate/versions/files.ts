@@ -31,7 +31,7 @@ export interface MigrationModule {
 
 export type ModuleLoader = (path: string) => Promise<unknown>;
 
-/** The structure once a migration has run: what the next one is generated against. */
+/** The structure after a migration has run. The next migration is generated against it. */
 export interface Snapshot {
   readonly tables: readonly Table[];
   /** For a first migration, the tables that were there before it. */

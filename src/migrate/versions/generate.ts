@@ -65,7 +65,7 @@ export async function generateMigration(
   };
 }
 
-/** Read-only stores are left out, and links follow their ends. */
+/** The wanted tables of the writable stores. Link tables come last, after the tables they join. */
 function wantedIn(stores: StoreSet): Wanted[] {
   const entities = stores.participants.filter(({ system }) => system).flatMap((participant) => participant.entities);
   return ['user', 'link']

@@ -4,7 +4,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { WorkingSchema } from '../apply/working-schema';
 import type { HistoryEntry, Records } from '../state/state-table';
 
-/** The migrations that have run, as the holder of the lock keeps them. */
+/** The list of applied migrations. Only the holder of the migration lock uses this class. */
 export class History {
   private record: Records['history'];
 

@@ -20,6 +20,7 @@ import type { Advance, Run } from './run';
 const contentOf = (...parts: unknown[]): string =>
   JSON.stringify(parts, (_key, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
 
+/** Builds the `db` object that a migration's `up` and `down` receive. */
 export function migrationContext(workingSchema: WorkingSchema, run: Run): Migration {
   const { stores, dryRun, coordinator, log } = workingSchema;
   const send = async (name: string, statement: unknown, parameters: readonly unknown[]): Promise<unknown> => {
@@ -78,7 +79,8 @@ function tableContext(workingSchema: WorkingSchema, run: Run, table: TableAddres
     );
   const referenceTo = (columns: readonly string[], target: ReferenceTarget): Reference => {
     const { store = table.store, schema, columns: targetColumns, onDelete, onUpdate } = target;
-    // Only a foreign key has actions, so they ask for one even where Storeweave makes none of its own.
+    // Only a native foreign key has actions, so naming an action asks for one even where Storeweave
+    // would not create it.
     const native = (onDelete ?? onUpdate) && store === table.store ? true : undefined;
     return withoutUndefined({ columns, store, schema, table: target.table, targetColumns, onDelete, onUpdate, native });
   };
@@ -123,7 +125,7 @@ async function keyed(workingSchema: WorkingSchema, address: TableAddress): Promi
   return table;
 }
 
-/** Migration files run without a type check. */
+/** Validates a column definition, because migration files run without a type check. */
 function definedColumn(table: TableAddress, name: string, definition: ColumnDefinition): Column {
   const problem = (text: string): Error => new SetupError(`${labelOf(table)}: the column "${name}" ${text}`);
   const options: readonly string[] = ['type', ...COLUMN_FACTS];

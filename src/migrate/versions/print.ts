@@ -83,7 +83,10 @@ function argumentsOf(operation: Operation): unknown[] {
   }
 }
 
-/** An adopted foreign key is put back with its actions. The default goes without saying. */
+/**
+ * The actions with which an adopted foreign key is added again. The default, `restrict`, is left
+ * out.
+ */
 function actionsIn({ onDelete, onUpdate }: Reference): object {
   return Object.fromEntries(Object.entries({ onDelete, onUpdate }).filter(([, action]) => action !== 'restrict'));
 }

@@ -15,8 +15,8 @@ interface Call {
 }
 
 /**
- * An `up` for a migration that is partly undone, if one is safe. A structure step leaves alone what is already so, and
- * may be repeated. A step on rows may not, as nothing tells whether `down` has come as far as undoing it.
+ * Builds an `up` for a partly undone migration, if that is safe. Structure steps are idempotent, so
+ * they may be repeated. Row steps may not, since nothing shows whether `down` has undone them.
  */
 export async function reapplying(
   workingSchema: WorkingSchema,
@@ -30,7 +30,7 @@ export async function reapplying(
     async up(db) {
       for (const call of calls) {
         const { table, step, args } = call;
-        // The table was dropped or renamed further on, and still is.
+        // A later step dropped or renamed this table, and `down` has not brought it back.
         if (step !== 'rename' && gone.has(labelOf(table)) && !(await workingSchema.find(table))) continue;
         const steps = db.table(table.store, table.name, table);
         await (steps[step] as (...args: readonly unknown[]) => Promise<void>)(...args);
@@ -39,7 +39,10 @@ export async function reapplying(
   };
 }
 
-/** Lists a function's steps and runs none. Gives nothing if it does anything but change the structure. */
+/**
+ * Lists a function's steps without running them. Returns `undefined` if it does anything but change
+ * the structure.
+ */
 async function structureCalls(
   workingSchema: WorkingSchema,
   run: (db: Migration) => unknown,
@@ -72,7 +75,10 @@ async function structureCalls(
   return isStructural ? calls : undefined;
 }
 
-/** Repeating a drop or a rename would then hit the name's new owner. */
+/**
+ * Whether a name is both removed and added, so that repeating a drop or a rename would hit the
+ * name's new owner.
+ */
 function reusesName(calls: readonly Call[]): boolean {
   const names = calls.map(namesOf);
   return names.some(({ added }) => added !== undefined && names.some(({ removed }) => removed === added));

@@ -61,7 +61,7 @@ function changesTo(entity: EntityModel, row: Row, given: Row): Row {
   return changes;
 }
 
-/** A resumed run passes over as many rows as were written. */
+/** Inserts rows in batches. A resumed run skips as many rows as were already written. */
 export async function insertRows(
   entity: EntityModel,
   rows: Iterable<object> | AsyncIterable<object>,

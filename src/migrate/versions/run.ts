@@ -5,7 +5,7 @@ import type { HistoryEntry, Progress } from '../state/state-table';
 import type { MigrationFile } from './files';
 import type { History } from './history';
 
-/** Commits a step's writes together with how far it has come. With no position, the step is done. */
+/** Commits a step's writes together with its position. No position means that the step is done. */
 export type Advance = (work?: (unit: UnitOfWork) => Promise<void> | void, position?: string) => Promise<void>;
 
 /**

@@ -25,7 +25,7 @@ export interface RunOptions extends WorkOptions {
   readonly acceptEdits?: boolean;
 }
 
-/** Runs migration files, for the holder of the lock. */
+/** Runs migration files. The caller must hold the migration lock. */
 export class Runner {
   constructor(
     private readonly workingSchema: WorkingSchema,
@@ -86,7 +86,7 @@ export class Runner {
     return chosen.map(({ name }) => name);
   }
 
-  /** All are loaded first, so that a fault in a later file stops the run before it begins. */
+  /** Loads every file first, so that a fault in a later one stops the run before it begins. */
   private async load(files: readonly MigrationFile[]): Promise<MigrationModule[]> {
     const modules: MigrationModule[] = [];
     for (const file of this.options.recordOnly ? [] : files) modules.push(await loadMigration(file, this.options.load));
@@ -108,7 +108,10 @@ export class Runner {
     );
   }
 
-  /** A store that Storeweave never changed has no record of its own, so the first migration's stands in. */
+  /**
+   * A store that Storeweave never changed has no recorded structure, so the first migration's base
+   * snapshot is used instead.
+   */
   private async assume(base: readonly Table[]): Promise<void> {
     for (const table of base) {
       const state = this.workingSchema.writableState(table.store);
@@ -119,7 +122,10 @@ export class Runner {
     if (base.length > 0) this.workingSchema.view(true);
   }
 
-  /** Migrations that began on existing tables also work on a store that is still empty. */
+  /**
+   * Creates the base tables in each empty store, so that migrations which were generated against
+   * existing tables also work there.
+   */
   private async createIfAllMissing(base: readonly Table[]): Promise<void> {
     const { workingSchema } = this;
     const { databaseOf } = workingSchema.snapshot;
