@@ -109,7 +109,9 @@ async function assertDistinct(preview: RowPreview, table: TableAddress, columns:
   const seen = new Set<string>();
   for await (const values of preview.values(table, columns)) {
     if (values.includes(null)) continue;
-    if (seen.size === seen.add(JSON.stringify(values)).size) throw notUnique(table, columns);
+    const id = JSON.stringify(values);
+    if (seen.has(id)) throw notUnique(table, columns);
+    seen.add(id);
   }
 }
 
@@ -160,8 +162,10 @@ class RowPreview {
     if (!sources.every((source) => source !== undefined)) return;
     // A new column with nothing to fill it holds only nulls, which break neither a unique rule nor a reference.
     if (sources.some(({ name, fill }) => name === undefined && fill === undefined)) return;
-    const [present, future] = [this.find(this.before, sources[0]?.table ?? address), this.futureTable(address)];
-    const [from, to] = [entityOf(present), entityOf(future)];
+    const present = this.find(this.before, sources[0]?.table ?? address);
+    const future = this.futureTable(address);
+    const from = entityOf(present);
+    const to = entityOf(future);
     const parts = sources.map((source, index) => {
       const old = source.name === undefined ? undefined : columnOf(from, source.name);
       const column = columnOf(to, names[index] ?? '');

@@ -17,7 +17,8 @@ const UNIT_BYTES = 16 * 1024 * 1024;
 export async function alignRows(workingSchema: WorkingSchema, pair: TablePair): Promise<number> {
   const { coordinator, stores } = workingSchema;
   coordinator.watch(pair.to);
-  let [count, bytes] = [0, 0];
+  let count = 0;
+  let bytes = 0;
   let batch: Difference[] = [];
   const commit = async (): Promise<void> => {
     await workingSchema.assertLocked();
@@ -27,7 +28,8 @@ export async function alignRows(workingSchema: WorkingSchema, pair: TablePair): 
       if (hasTransactions(stores.of(pair.to))) await confirm(unit, pair, batch);
     });
     count += batch.length;
-    [batch, bytes] = [[], 0];
+    batch = [];
+    bytes = 0;
   };
   for await (const difference of differences(coordinator, pair)) {
     batch.push(difference);
@@ -51,7 +53,8 @@ function inUniqueOrder(entity: EntityModel, batch: readonly Difference[]): Diffe
       !row || tupleOf(columns, row).includes(null) ? [] : `${index} ${tupleId(columns, tupleOf(columns, row))}`,
     );
   const holders = new Map(batch.flatMap((each) => valuesOf(each.found).map((value) => [value, each] as const)));
-  const [visited, ordered] = [new Set<Difference>(), new Set<Difference>()];
+  const visited = new Set<Difference>();
+  const ordered = new Set<Difference>();
   const stack = [...batch].reverse();
   for (let next = stack.at(-1); next; next = stack.at(-1)) {
     visited.add(next);

@@ -29,7 +29,8 @@ export async function moveTable(
   const { stores, dryRun } = workingSchema;
   if (stores.named(from.store) === stores.named(store)) return;
   const to = { ...from, store };
-  const [source, earlier] = [await workingSchema.find(from), await workingSchema.find(to)];
+  const source = await workingSchema.find(from);
+  const earlier = await workingSchema.find(to);
   if (earlier && earlier.move !== 'left' && (!source || source.move === 'left')) {
     return workingSchema.replace({ ...earlier, move: undefined });
   }
@@ -73,7 +74,8 @@ async function switchOver(workingSchema: WorkingSchema, source: Table, target: T
 }
 
 async function haveSameRows({ coordinator }: WorkingSchema, source: Table, target: Table): Promise<boolean> {
-  const [from, to] = [entityOf(ownPartsOf(source)), entityOf(ownPartsOf(target))];
+  const from = entityOf(ownPartsOf(source));
+  const to = entityOf(ownPartsOf(target));
   const shapeOf = ({ columns }: EntityModel): string => String(columns.map(({ name, type }) => [name, type]).sort());
   return shapeOf(from) === shapeOf(to) && (await firstDifference(coordinator, { from, to })) === undefined;
 }
@@ -112,7 +114,8 @@ function arriving(source: Table, store: string): Table {
 
 async function copy(workingSchema: WorkingSchema, source: Table, target: Table): Promise<void> {
   const { stores, coordinator } = workingSchema;
-  const [from, to] = [entityOf(source), entityOf(target)];
+  const from = entityOf(source);
+  const to = entityOf(target);
   await settleCommits(stores, source);
   const sent = { count: 0, digest: 0n };
   let highestKey = 0n;

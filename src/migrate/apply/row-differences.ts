@@ -24,7 +24,8 @@ export interface Difference {
 
 export function differingColumns({ from, to, filled }: TablePair, wanted: Row, found: Row): ColumnModel[] {
   return to.columns.filter((column) => {
-    const [left, right] = [wanted[column.property], found[column.property]];
+    const left = wanted[column.property];
+    const right = found[column.property];
     if (left === null && filled?.includes(column.name)) return false;
     // If the source has only milliseconds, the other table's microseconds are not a difference.
     if (left instanceof Date && right instanceof Date && columnOf(from, column.name)?.precision !== 6) {

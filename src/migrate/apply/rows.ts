@@ -142,7 +142,8 @@ export async function assertParentsExist(
   reference: Reference,
   parent: Table,
 ): Promise<void> {
-  const [childEntity, parentEntity] = [entityOf(child), entityOf(parent)];
+  const childEntity = entityOf(child);
+  const parentEntity = entityOf(parent);
   const from = parentEntity.key.map(({ name }) =>
     columnOf(childEntity, reference.columns[reference.targetColumns.indexOf(name)] ?? ''),
   ) as ColumnModel[];

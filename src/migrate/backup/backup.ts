@@ -114,7 +114,8 @@ export class Backup implements Observer {
     // Rows do not belong in version control.
     await writeFile(join(folder, '.gitignore'), '*\n');
     this.workingSchema.log(`  Saving the affected data in ${folder}`);
-    return (this.folder = folder);
+    this.folder = folder;
+    return folder;
   }
 
   private async flush(): Promise<void> {

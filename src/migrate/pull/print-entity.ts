@@ -5,8 +5,13 @@ import { sameNames } from '../../stores/shape-names';
 import type { PulledColumn, PulledEntity, PulledRelation } from './entities';
 
 const TYPESCRIPT_TYPES: Partial<Record<ColumnType, string>> = {
-  ...{ boolean: 'boolean', int: 'number', float: 'number', bigint: 'bigint' },
-  ...{ timestamp: 'Date', json: 'unknown', bytes: 'Uint8Array' },
+  boolean: 'boolean',
+  int: 'number',
+  float: 'number',
+  bigint: 'bigint',
+  timestamp: 'Date',
+  json: 'unknown',
+  bytes: 'Uint8Array',
 };
 const TODAY = 'new Date().toISOString().slice(0, 10)';
 const SECONDS = 'Math.floor(Date.now() / 1000)';
@@ -50,9 +55,12 @@ export function printEntity(entity: PulledEntity, options: PrintOptions): string
   const entityOptions = {
     store: options.store,
     name: shape.name === snakeCase(name) ? undefined : shape.name,
-    ...{ schema: shape.schema, description: shape.description, ttl: readOnly ? undefined : shape.ttl },
+    schema: shape.schema,
+    description: shape.description,
+    ttl: readOnly ? undefined : shape.ttl,
     ...(readOnly && { managed: false, readOnly: true }),
-    ...{ unique: lists(true), indexes: lists(false) },
+    unique: lists(true),
+    indexes: lists(false),
     access: options.isPublic ? 'public' : undefined,
   };
   return [
@@ -109,8 +117,13 @@ function printColumn(entity: PulledEntity, column: PulledColumn, kind: string): 
     name: name === snakeCase(property) ? undefined : name,
     generated: generated || undefined,
     clustering: entity.shape.key.find((part) => part.column === name)?.clustering,
-    ...{ array: array === true || undefined, nullable: nullable || undefined },
-    ...{ precision, scale, maxLength, values, default: fallback },
+    array: array === true || undefined,
+    nullable: nullable || undefined,
+    precision,
+    scale,
+    maxLength,
+    values,
+    default: fallback,
     unique: index?.unique === true || undefined,
     index: index?.unique === false || undefined,
     nativeType: nativeType === undefined ? undefined : { [kind]: nativeType },

@@ -102,7 +102,9 @@ function addOwningSide(link: Link): void {
   const single = isOneToOne(link);
   const isAmbiguous = single && parent.columns.some((column) => column.property === from[0]?.property);
   child.relations.push({
-    ...{ decorator: single ? 'OneToOne' : 'ManyToOne', property, target: parent },
+    decorator: single ? 'OneToOne' : 'ManyToOne',
+    property,
+    target: parent,
     isOptional: from.some((column) => !child.key.includes(column) && column.nullable !== false),
     options: {
       by: byOf(link),

@@ -79,7 +79,9 @@ export class MigrationLock {
       await Promise.all(renewals);
       this.renewedAt = startedAt;
     };
-    return (this.renewing ??= renewAll().finally(() => (this.renewing = undefined)));
+    return (this.renewing ??= renewAll().finally(() => {
+      this.renewing = undefined;
+    }));
   }
 
   private isOurs(lock: Records['lock'] | undefined): boolean {

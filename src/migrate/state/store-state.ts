@@ -79,7 +79,11 @@ export class StoreState {
       const likely = wanted ?? this.missingElsewhere.find(({ table }) => !recorded && sameName(table, name));
       const address = addressOf({ ...name, store: wanted?.table.store ?? this.nameFor(recorded) });
       return reconcile({
-        ...{ address, inspected, recorded, store: this.participant.store, databaseOf: databasesOf(this.stores) },
+        address,
+        inspected,
+        recorded,
+        store: this.participant.store,
+        databaseOf: databasesOf(this.stores),
         assumed: assume ? likely?.table : undefined,
         oldNames: likely?.entity.columns.flatMap(oldNamesOf),
         buildsReference: (reference) => buildsReference(this.stores, address, reference),

@@ -103,7 +103,8 @@ function placesOf(plan: Plan, entity: EntityModel, all: readonly Wanted[]): Tabl
  */
 function isFormerName({ table, ends }: Match, link: EntityModel): boolean {
   const [first, second] = ends;
-  const [firstTable, secondTable] = [first.wanted.target.table, second.wanted.target.table];
+  const firstTable = first.wanted.target.table;
+  const secondTable = second.wanted.target.table;
   const fits = ({ known }: End, name: string): boolean =>
     known.columns.every((column) => column.startsWith(`${name}_`));
   if (first.wanted.target === second.wanted.target) {
@@ -117,7 +118,8 @@ function isFormerName({ table, ends }: Match, link: EntityModel): boolean {
   if (link.table !== `${firstTable}_${secondTable}`) return false;
   const words = table.name.split('_');
   return words.some((_, count) => {
-    const [left, right] = [words.slice(0, count).join('_'), words.slice(count).join('_')];
+    const left = words.slice(0, count).join('_');
+    const right = words.slice(count).join('_');
     return (fits(first, left) && fits(second, right)) || (fits(first, right) && fits(second, left));
   });
 }

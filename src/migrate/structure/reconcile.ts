@@ -9,9 +9,17 @@ import { columnOf, sameReference } from './table';
 import type { Column, DatabaseOf, Index, Reference, Table, TableAddress } from './table';
 
 export const COLUMN_FACTS = [
-  ...(['array', 'nullable', 'precision', 'scale', 'maxLength', 'values'] as const),
-  ...(['generated', 'default', 'nativeType', 'description'] as const),
-];
+  'array',
+  'nullable',
+  'precision',
+  'scale',
+  'maxLength',
+  'values',
+  'generated',
+  'default',
+  'nativeType',
+  'description',
+] as const;
 export type ColumnFact = (typeof COLUMN_FACTS)[number];
 
 /** If an entity does not declare one of these facts, the database's value is not a difference. */

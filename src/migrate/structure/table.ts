@@ -110,13 +110,22 @@ export function ownPartsOf(table: Table): Table {
   const { entity, unused, description, ttl, key, move } = table;
   const plain: Table = {
     ...addressOf(table),
-    ...{ entity, unused, description, ttl, key, move },
+    entity,
+    unused,
+    description,
+    ttl,
+    key,
+    move,
     columns: table.columns
       .filter(({ name, foreign }) => !foreign || keyNames(table).includes(name))
       .map((column) => ({ ...column, kept: undefined, foreign: undefined })),
     indexes: own(table.indexes).map(({ columns, unique }) => ({ columns, unique })),
     references: own(table.references).map(({ columns, store, schema, table: target, targetColumns }) => ({
-      ...{ columns, store, schema, table: target, targetColumns },
+      columns,
+      store,
+      schema,
+      table: target,
+      targetColumns,
     })),
   };
   return JSON.parse(JSON.stringify(plain)) as Table;

@@ -66,7 +66,8 @@ export function fillFor(column: ColumnModel): unknown {
   if (typeof given !== 'function') return toJsonValue(column, given ?? null) ?? undefined;
   if (nullable) return undefined;
   const callDefault = (): unknown => toJsonValue(column, storableValue(column, (given as () => unknown)()));
-  const [first, second] = [callDefault(), callDefault()];
+  const first = callDefault();
+  const second = callDefault();
   // A default that differs from call to call, such as a random token, must not be shared between rows.
   const isClock = column.type === 'timestamp' || column.type === 'time';
   return isClock || JSON.stringify(first) === JSON.stringify(second) ? first : undefined;

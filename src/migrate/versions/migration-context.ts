@@ -140,7 +140,10 @@ function definedColumn(table: TableAddress, name: string, definition: ColumnDefi
 function definedTable(address: TableAddress, definition: TableDefinition): Table {
   const { description, ttl, columns, key = [], unique = [], indexes = [] } = definition;
   const table: Table = withoutUndefined({
-    ...{ ...address, description, ttl, references: [] },
+    ...address,
+    description,
+    ttl,
+    references: [],
     columns: Object.entries(columns).map(([name, column]) => definedColumn(address, name, column)),
     key: key.map((part) => (typeof part === 'string' ? { column: part } : part)),
     indexes: [

@@ -102,7 +102,8 @@ function tableDefinition({ description, ttl, columns, key, indexes }: Table): Ta
     return found.length > 0 ? found : undefined;
   };
   return {
-    ...{ description, ttl },
+    description,
+    ttl,
     columns: Object.fromEntries(columns.map((column) => [column.name, columnDefinition(column)])),
     key: key.map((part) => (part.clustering ? part : part.column)),
     unique: lists(true),

@@ -4,9 +4,20 @@ import type { MigrationModule } from './files';
 import type { Migration, MigrationTable } from './migration';
 
 const STRUCTURE_STEPS = [
-  ...(['create', 'drop', 'rename', 'alter', 'addColumn', 'alterColumn', 'renameColumn', 'dropColumn'] as const),
-  ...(['reorderKey', 'addIndex', 'dropIndex', 'addReference', 'dropReference'] as const),
-];
+  'create',
+  'drop',
+  'rename',
+  'alter',
+  'addColumn',
+  'alterColumn',
+  'renameColumn',
+  'dropColumn',
+  'reorderKey',
+  'addIndex',
+  'dropIndex',
+  'addReference',
+  'dropReference',
+] as const;
 
 interface Call {
   readonly table: TableAddress;
