@@ -16,6 +16,10 @@ type Nullability<V> = unknown extends V
     ? { nullable: true }
     : { nullable?: false };
 
+/**
+ * Describes one column to `defineEntity`: a column type such as `'string'`, a `type` with the
+ * options of `@Column`, a `role` such as `'version'`, or a `type` with a `computed` formula.
+ */
 type ColumnDefinition<V> =
   | (unknown extends V ? 'json' : null extends V ? never : ScalarTypeFor<V>)
   | (Options.ColumnOptions & Nullability<V> & { type: ScalarTypeFor<NonNullable<V>>; array?: false })
@@ -26,8 +30,16 @@ type ColumnDefinition<V> =
   | (Options.RoleOptions & { role: 'tenant'; type: 'string' | 'uuid' | 'int' | 'bigint' })
   | (Options.ComputedOptions & { computed: Options.Formula; type: ComputedType });
 
+/**
+ * Describes one part of a key to `defineEntity`: a column type, or a `type` with the options of
+ * `@Key`.
+ */
 type KeyDefinition = ColumnType | (Options.KeyOptions & { type: ColumnType });
 
+/**
+ * Describes one relation to `defineEntity`: its `kind`, a `target` function that returns the
+ * related class, and the options of the decorator for that kind.
+ */
 type RelationDefinition<Target extends object> = { target: () => EntityClass<Target> } & (
   | ({ kind: 'manyToOne' } & Options.ManyToOneOptions)
   | ({ kind: 'oneToOne' } & Options.OneToOneOptions)
@@ -35,12 +47,23 @@ type RelationDefinition<Target extends object> = { target: () => EntityClass<Tar
   | ({ kind: 'manyToMany' } & Options.ManyToManyOptions)
 );
 
+/** What `defineEntity` takes: the options of `@Entity`, and the key, columns and relations. */
 export interface EntityDefinition<T> extends Options.EntityOptions<T> {
-  /** The key's parts, in order. */
+  /** The parts of the primary key by property name, in order. */
   key: Record<string, KeyDefinition>;
-  /** The class has no property for the key: the session keeps it beside each instance. */
+  /**
+   * Whether the class has no properties for its key. The session then keeps each instance's key,
+   * and `session.keyOf` returns it.
+   *
+   * @defaultValue false
+   */
   keyOutsideClass?: boolean;
+  /**
+   * The columns other than the key, by property name. Properties that are not listed are not
+   * stored.
+   */
   columns?: { [P in ColumnName<T>]?: ColumnDefinition<T[P]> };
+  /** The relations to other entities, by property name. */
   relations?: { [P in RelationName<T>]?: RelationDefinition<RelatedEntity<T[P]> & object> };
 }
 
@@ -57,7 +80,27 @@ const ROLES = {
   deletedAt: DeletedAt,
 };
 
-/** Maps a class that has no decorators, and returns it. */
+/**
+ * Makes a class an entity without decorators. List the class in the configuration's `entities`.
+ *
+ * @returns The same class.
+ * @throws A `SetupError` if the class is already an entity.
+ *
+ * @example
+ * ```ts
+ * class Note {
+ *   id!: string;
+ *   text = '';
+ *   dueOn: string | null = null;
+ * }
+ *
+ * defineEntity(Note, {
+ *   access: 'public',
+ *   key: { id: { type: 'uuid', generated: true } },
+ *   columns: { text: 'string', dueOn: { type: 'date', nullable: true } },
+ * });
+ * ```
+ */
 export function defineEntity<Class extends EntityClass>(
   entityClass: Class,
   definition: NoInfer<EntityDefinition<InstanceType<Class>>>,

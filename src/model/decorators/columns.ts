@@ -5,7 +5,22 @@ import { declaring, type TypedDecorator } from './typed-decorator';
 
 type Options = ColumnDeclaration['options'];
 
-/** A stored property. */
+/**
+ * Stores a property in a column. The property's TypeScript type must agree with the column type,
+ * and include `null` exactly when the column is nullable, or the class does not compile.
+ *
+ * @example
+ * ```ts
+ * @Entity({ access: 'public' })
+ * class Product {
+ *   @Key('int') id!: number;
+ *   @Column('string', { unique: true, maxLength: 80 }) name!: string;
+ *   @Column('decimal', { precision: 8, scale: 2, min: 0 }) price!: string;
+ *   @Column('enum', { values: ['draft', 'listed'], default: 'draft' }) status!: 'draft' | 'listed';
+ *   @Column('date', { nullable: true }) releasedOn!: string | null;
+ * }
+ * ```
+ */
 export function Column<
   Type extends ColumnType,
   Nullable extends boolean = false,
@@ -18,7 +33,18 @@ export function Column<
   return declaring({ kind: 'column', type, options: options as Options });
 }
 
-/** The key, or one part of it. Several make a composite key, in the order declared. */
+/**
+ * Stores a property as the primary key. Several `@Key` properties form a composite key, in the
+ * order that they are declared. Every entity needs at least one.
+ *
+ * @example
+ * ```ts
+ * @Entity({ access: 'public' })
+ * class Order {
+ *   @Key('uuid', { generated: true }) id!: string;
+ * }
+ * ```
+ */
 export function Key<Type extends ColumnType, const Member extends string = string>(
   type: Type,
   options: KeyOptions<Type, Member> = {},
@@ -26,9 +52,24 @@ export function Key<Type extends ColumnType, const Member extends string = strin
   return declaring({ kind: 'column', type, options: options as Options, isKey: true });
 }
 
+/** The column types that a `@Computed` property can have. */
 export type ComputedType = 'int' | 'bigint' | 'float' | 'decimal' | 'string' | 'boolean';
 
-/** A read-only property worked out from the row, which filters, orders and aggregates can use like a stored one. */
+/**
+ * Declares a read-only property that is calculated from the other columns of its row. It is not
+ * stored, but filters, orders and aggregates can use it like a stored column.
+ *
+ * @example
+ * ```ts
+ * @Entity({ access: 'public' })
+ * class Line {
+ *   @Key('int') id!: number;
+ *   @Column('decimal', { precision: 8, scale: 2 }) price!: string;
+ *   @Column('int') quantity!: number;
+ *   @Computed('decimal', 'price * quantity', { scale: 2 }) total!: string;
+ * }
+ * ```
+ */
 export function Computed<Type extends ComputedType>(
   type: Type,
   formula: Formula,

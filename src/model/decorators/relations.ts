@@ -6,22 +6,74 @@ import { declaring, type TypedDecorator } from './typed-decorator';
 type ToOne<T> = TypedDecorator<{ load(): Promise<T | null>; add?: never }>;
 type ToMany<T> = TypedDecorator<{ load(): Promise<T[]> }>;
 
-/** This entity refers to one row of the target, whose key is in the properties that `by` names. */
+/**
+ * Declares that each row refers to one row of the target, which may be in another store. `by` names
+ * this entity's properties that hold the target's key. The property's type is `Ref<Target>`, or
+ * `Ref<Target | null>` if the reference is optional.
+ *
+ * @example
+ * ```ts
+ * @Entity({ access: 'public' })
+ * class Review {
+ *   @Key('int', { generated: true }) id!: number;
+ *   @Column('int') bookId!: number;
+ *   @ManyToOne(() => Book, { by: 'bookId', onDelete: 'cascade' }) book!: Ref<Book>;
+ * }
+ * ```
+ */
 export function ManyToOne<T extends object>(target: () => EntityClass<T>, options: ManyToOneOptions): ToOne<T> {
   return declaring({ kind: 'manyToOne', target, options });
 }
 
-/** One row on each side. `by` names the referring properties, on whichever side has them. */
+/**
+ * Declares a relation with at most one row on each side. `by` names the properties that hold the
+ * other row's key, on whichever side has them, and they become unique. The property's type is
+ * `Ref<Target>` or `Ref<Target | null>`.
+ *
+ * @example
+ * ```ts
+ * @Entity({ access: 'public' })
+ * class Cover {
+ *   @Key('int') bookId!: number;
+ *   @OneToOne(() => Book, { by: 'bookId' }) book!: Ref<Book>;
+ * }
+ * ```
+ */
 export function OneToOne<T extends object>(target: () => EntityClass<T>, options: OneToOneOptions): ToOne<T> {
   return declaring({ kind: 'oneToOne', target, options });
 }
 
-/** The rows of the target whose `by` properties hold this entity's key. */
+/**
+ * Declares the rows of the target that refer to this row. `by` names the target's properties that
+ * hold this entity's key. The property's type is `Collection<Target>`.
+ *
+ * @example
+ * ```ts
+ * @Entity({ access: 'public' })
+ * class Author {
+ *   @Key('int', { generated: true }) id!: number;
+ *   @OneToMany(() => Book, { by: 'authorId' }) books!: Collection<Book>;
+ * }
+ * ```
+ */
 export function OneToMany<T extends object>(target: () => EntityClass<T>, options: OneToManyOptions): ToMany<T> {
   return declaring({ kind: 'oneToMany', target, options });
 }
 
-/** Any number of rows on each side, paired by a link. */
+/**
+ * Declares a relation with any number of rows on each side, paired by a link table. Storeweave
+ * creates that table unless `through` names an entity of your own. The property's type is
+ * `Collection<Target>`.
+ *
+ * @example
+ * ```ts
+ * @Entity({ access: 'public' })
+ * class Article {
+ *   @Key('int', { generated: true }) id!: number;
+ *   @ManyToMany(() => Tag) tags!: Collection<Tag>;
+ * }
+ * ```
+ */
 export function ManyToMany<T extends object>(target: () => EntityClass<T>, options: ManyToManyOptions = {}): ToMany<T> {
   return declaring({ kind: 'manyToMany', target, options });
 }

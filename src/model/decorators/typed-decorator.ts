@@ -26,7 +26,10 @@ type Agreement<Actual, Value, Nullable> = unknown extends Value
     ? unknown
     : PropertyMustHaveType<Nullable extends true ? Value | null : Value>;
 
-/** A decorator that compiles only on a property of type `Value`, with `| null` exactly when `Nullable` is true. */
+/**
+ * A property decorator that compiles only on a property of type `Value`, with `| null` exactly when
+ * `Nullable` is true.
+ */
 export type TypedDecorator<Value, Nullable extends boolean = false> = <T extends object, P extends keyof T>(
   target: T & Agreement<T[P], Value, Nullable>,
   property: P,
