@@ -8,9 +8,9 @@ import { reasonOf } from '../scripts/services/server';
 import { type Options, parseOptions, usage } from './harness/options';
 import { node, prepare } from './harness/prepare';
 import { Stage } from './harness/stage';
-import { detailsOf, targetsOf, tidy } from './report/markdown';
+import { detailsOf, targetsOf } from './report/markdown';
 import { type Findings, type Result, saveResult, type ScenarioName, SCENARIOS } from './report/results';
-import { publish, writeReport } from './report/write';
+import { publish, tidy, writeReport } from './report/write';
 import { access } from './scenarios/access';
 import { requireChinook } from './scenarios/chinook';
 import { largeUnit } from './scenarios/large-unit';
@@ -43,11 +43,22 @@ function chosenScenarios({ scenarios: names }: Options): ScenarioName[] {
   return SCENARIOS.filter((name) => (names.length > 0 ? names.includes(name) : name !== 'memory'));
 }
 
-function settingOf({ rounds, seconds, warmup }: Options): string {
-  const version = execFileSync(node, ['--version'], { encoding: 'utf8' }).trim().slice(1);
+/** These have no peers, and run on the caller's own Node: see `Stage.storeweaveAlone`. */
+const ALONE: ScenarioName[] = ['startup', 'scale', 'large-unit'];
+
+function settingOf(scenario: ScenarioName, options: Options): string {
+  const runtime = ALONE.includes(scenario) ? process.execPath : node;
+  const version = execFileSync(runtime, ['--version'], { encoding: 'utf8' }).trim().slice(1);
   const machine = `${availableParallelism()} cores (${cpus()[0]?.model.trim()}) and ${Math.round(totalmem() / 2 ** 30)} GB`;
-  const nodes = `Node ${version} (${process.versions.node} for start-up and the larger tables and units)`;
-  return `${nodes} on ${machine}, in ${rounds} rounds of ${seconds} s after ${warmup} s of warm-up (twice that for writes)`;
+  return `Node ${version} on ${machine}, ${durationOf(scenario, options)}`;
+}
+
+function durationOf(scenario: ScenarioName, { rounds, seconds, warmup, minutes }: Options): string {
+  if (scenario === 'memory') return `for ${minutes} min`;
+  if (ALONE.includes(scenario)) return `in ${rounds} rounds`;
+  const onlyWrites = scenario === 'D' || scenario === 'unit';
+  const text = `in ${rounds} rounds of ${seconds} s after ${onlyWrites ? 2 * warmup : warmup} s of warm-up`;
+  return scenario === 'access' ? `${text} (${2 * warmup} s for D)` : text;
 }
 
 /** A scenario that fails is reported, and the others still run. */
@@ -63,7 +74,7 @@ async function runScenario(stage: Stage, scenario: ScenarioName): Promise<void> 
       scenario,
       ranAt: startedAt.toISOString(),
       tookSeconds,
-      setting: settingOf(options),
+      setting: settingOf(scenario, options),
       ...findings,
     };
     saveResult(options.out, result);

@@ -22,7 +22,7 @@ export function chartOf({ scale, times }: ScaleResult): string {
     for (const name of names) {
       const ms = warm(times[name][query]);
       if (ms === undefined) continue;
-      bars.push(box(LEFT, y, xOf(ms) - LEFT, BAR - 2, COLOURS[name]), label(xOf(ms) + 5, y + 11, ms.toFixed(0)));
+      bars.push(box(LEFT, y, xOf(ms) - LEFT, BAR - 2, COLOURS[name]));
       y += BAR;
     }
     y += GAP;

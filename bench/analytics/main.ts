@@ -9,7 +9,7 @@ import { startServer } from '../../scripts/services';
 import { answersOf } from './answers';
 import { installGenerator, load } from './load';
 import { race } from './race';
-import { missesOf, publish, sectionOf } from './report';
+import { missesOf, publish, sectionOf, verdictOf } from './report';
 import type { ScaleResult } from './results';
 
 const USAGE = `npm run bench:analytics -- [--scales 0.1,1] [--dry-run] [--report]
@@ -61,6 +61,7 @@ async function main(): Promise<void> {
   for (const scale of scales) {
     const result = await measure(generator, scale);
     console.log(`\n${sectionOf(result)}\n`);
+    if (scale === 1) console.log(verdictOf(result));
     if (!values['dry-run']) await publish([result]);
     if (scale === 1 && missesOf(result).length > 0) process.exitCode = 1;
   }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { format, resolveConfig } from 'prettier';
 import { chartOf } from './chart';
 import { QUERY_NAMES } from './queries';
-import { CONTENDERS, ratioOf, TARGET_RATIO, warm, type ContenderName, type ScaleResult } from './results';
+import { CONTENDERS, numberOf, ratioOf, TARGET_RATIO, warm, type ContenderName, type ScaleResult } from './results';
 
 const RESULTS = join(__dirname, 'results.json');
 const DOCUMENT = join(__dirname, '../../docs/analytics.md');
@@ -38,10 +38,15 @@ export function missesOf(result: ScaleResult): string[] {
   );
 }
 
-export function sectionOf(result: ScaleResult): string {
-  const { scale, rows, times, stages, megabytes, load } = result;
+/** For the console only: the manual gives figures, and no targets. */
+export function verdictOf(result: ScaleResult): string {
   const misses = missesOf(result);
   const verdict = misses.length === 0 ? 'Every query is within it.' : `Over it: ${misses.join(', ')}.`;
+  return `The target is ${TARGET_RATIO} times DuckDB's warm time. ${verdict}`;
+}
+
+export function sectionOf(result: ScaleResult): string {
+  const { scale, rows, times, stages, megabytes, load } = result;
   const queries = QUERY_NAMES.map((query) => [
     query,
     ...NAMES.map((name) => {
@@ -58,8 +63,7 @@ export function sectionOf(result: ScaleResult): string {
     `${rows.toLocaleString('en')} rows. Measured on ${result.date} in ${(result.seconds / 60).toFixed(1)} minutes: ` +
       `${result.machine}. The load average was ${load[0]?.toFixed(1)} before and ${load[1]?.toFixed(1)} after.` +
       (Math.min(...load) > BUSY_LOAD ? ' **Other work shared the machine, so these times and ratios are rough.**' : ''),
-    'Milliseconds: the median of the warm runs, and the cold run in brackets.' +
-      (scale === 1 ? ` The target is ${TARGET_RATIO} times DuckDB's warm time. ${verdict}` : ''),
+    'Each cell is the median of the warm runs in milliseconds, with the cold run in brackets. The ratios compare warm times.',
     tableOf(['Query', ...Object.values(CONTENDERS), 'SQL ÷ DuckDB', 'GraphQL ÷ DuckDB'], queries),
     `Peak memory of the process that ran the queries: ${peaks.join(', ')}.`,
     tableOf(
@@ -67,10 +71,6 @@ export function sectionOf(result: ScaleResult): string {
       stages.map((stage) => [stage.name, stage.seconds.toFixed(1), numberOf(stage.megabytes)]),
     ),
   ].join('\n\n');
-}
-
-function numberOf(value: number | undefined): string {
-  return value?.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 }) ?? '';
 }
 
 function tableOf(head: string[], rows: string[][]): string {

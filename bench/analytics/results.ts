@@ -1,3 +1,4 @@
+import { quotientOf } from '../report/figures';
 import type { QueryName } from './queries';
 
 export const CONTENDERS = {
@@ -37,7 +38,12 @@ export function warm(times: readonly number[] = []): number | undefined {
   return sorted[Math.floor(sorted.length / 2)];
 }
 
+export function numberOf(value: number | undefined): string {
+  return value?.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 }) ?? '';
+}
+
+/** A contender's warm time over plain DuckDB's, as the table shows them. */
 export function ratioOf({ times }: ScaleResult, name: ContenderName, query: QueryName): number | undefined {
   const own = warm(times[name][query]);
-  return own && own / (warm(times.duckdb[query]) as number);
+  return own && quotientOf(numberOf(own), numberOf(warm(times.duckdb[query])));
 }

@@ -27,7 +27,7 @@ Options:
   --cli FILE     another build's dist/cli/main.js
   --profile      write a CPU profile of each Storeweave server beside the results
   --out DIR      where results go (bench/results)
-  --publish      run nothing; rewrite docs/performance.md from the results`;
+  --publish      run nothing; rewrite the tables in docs/performance.md that have a result`;
 
 export type Options = ReturnType<typeof parseOptions>;
 

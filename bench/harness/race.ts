@@ -1,7 +1,7 @@
 import assert from 'node:assert';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { median, type Race, type Standing, type Target, type Turn } from '../report/results';
+import { median, type Race, speedRatio, type Standing, type Target, type Turn } from '../report/results';
 import type { Running } from './processes';
 import { ask, load, type Random, type Request, seededRandom, writeRequests } from './requests';
 import type { Stage } from './stage';
@@ -20,7 +20,7 @@ export interface Entrant {
 
 const CHECKED_REQUESTS = 12;
 
-/** Checks that the entrants agree, then times them in turns. Ratios are the first entrant's speed over each other's. */
+/** Checks that the entrants agree, then times them in turns. The others are compared with the first. */
 export async function race(stage: Stage, title: string, field: Entrant[], writes = false): Promise<Race> {
   const { only, rounds, seconds } = stage.options;
   // Writes run more code and fewer times a second, so the compiler takes longer over them.
@@ -62,12 +62,10 @@ export async function race(stage: Stage, title: string, field: Entrant[], writes
     }
   }
 
-  const leader = lanes[0]?.turns ?? [];
   const standings = lanes.map(({ entrant, server, turns }): Standing => ({
     id: entrant.id,
     name: entrant.name,
     perSecond: median(turns.map((turn) => turn.perSecond)),
-    ratio: median(turns.map((turn, round) => (leader[round]?.perSecond ?? NaN) / turn.perSecond)),
     p99Ms: median(turns.map((turn) => turn.p99Ms)),
     cpuMicros: median(turns.map((turn) => turn.cpuMicros)),
     peakMegabytes: server.megabytes().peak,
@@ -93,5 +91,6 @@ export function ratioTarget({ title, standings }: Race, id: string, atLeast: num
   const other = standings.find((standing) => standing.id === id);
   if (leader?.id !== 'storeweave' || !other) return [];
   const errors = leader.errors + other.errors;
-  return [{ label: `${title}, against ${other.name}`, value: other.ratio, unit: '×', atLeast, errors, isGoal }];
+  const value = speedRatio(leader, other);
+  return [{ label: `${title}, against ${other.name}`, value, unit: '×', atLeast, errors, isGoal }];
 }

@@ -80,12 +80,14 @@ function measure(url: string, file: string): boolean {
     const own = importFile();
     if (contents() !== expected) throw new Error('The import stored other rows than \\copy.');
     console.log(`  \\copy ${copy.toFixed(2)} s, ${own.text}, load ${loadavg()[0]?.toFixed(1)}`);
-    return { ratio: own.seconds / copy, megabytes: own.megabytes };
+    return { copy, seconds: own.seconds, megabytes: own.megabytes };
   });
-  const [ratio, megabytes] = [median(runs.map((run) => run.ratio)), Math.max(...runs.map((run) => run.megabytes))];
-  console.log(
-    `Median ratio ${ratio.toFixed(2)} (target ${TARGET.ratio}), peak ${megabytes} MB (target ${TARGET.megabytes})`,
-  );
+  const copySeconds = median(runs.map((run) => run.copy)).toFixed(2);
+  const importSeconds = median(runs.map((run) => run.seconds)).toFixed(2);
+  const ratio = Number(importSeconds) / Number(copySeconds);
+  const megabytes = Math.max(...runs.map((run) => run.megabytes));
+  console.log(`Medians: \\copy ${copySeconds} s, import ${importSeconds} s`);
+  console.log(`Ratio ${ratio.toFixed(2)} (target ${TARGET.ratio}), peak ${megabytes} MB (target ${TARGET.megabytes})`);
   const holds = ratio <= TARGET.ratio && megabytes < TARGET.megabytes;
   if (Number(values.large) === 0) return holds;
 

@@ -1,25 +1,33 @@
-import type { Race } from './results';
+import type { ScenarioName } from './results';
+
+export const CHARTED: readonly ScenarioName[] = ['A', 'B', 'C', 'D', 'spread', 'unit'];
+
+export interface BarGroup {
+  readonly title: string;
+  readonly standings: readonly { readonly name: string; readonly perSecond: number }[];
+}
 
 const WIDTH = 760;
 const LABELS = 230;
-const BARS = WIDTH - LABELS - 70;
+const BARS = WIDTH - LABELS - 20;
 const LINE = 20;
 
-/** A group of bars for each race, each group to the scale of its fastest entrant. */
-export function chartOf(races: Race[]): string {
-  const shapes = [`<text x="12" y="24" font-size="15" font-weight="bold">Requests a second (more is better)</text>`];
+/** Draws each group to the scale of its fastest server. The figures are left to the tables. */
+export function chartOf(groups: readonly BarGroup[]): string {
+  const shapes = [
+    `<text x="12" y="24" font-size="15" font-weight="bold">Throughput, relative to the fastest server in each group</text>`,
+  ];
   let y = 34;
-  for (const { title, standings } of races) {
+  for (const { title, standings } of groups) {
     y += LINE + 6;
     shapes.push(`<text x="12" y="${y}" font-weight="bold">${title}</text>`);
     const fastest = Math.max(1, ...standings.map((standing) => standing.perSecond));
-    for (const { id, name, perSecond } of standings) {
+    for (const { name, perSecond } of standings) {
       y += LINE;
       const width = Math.round((BARS * perSecond) / fastest);
       shapes.push(
         `<text x="${LABELS - 8}" y="${y}" text-anchor="end">${name}</text>`,
-        `<rect x="${LABELS}" y="${y - 12}" width="${width}" height="15" fill="${id === 'storeweave' ? '#1f6feb' : '#afb8c1'}"/>`,
-        `<text x="${LABELS + width + 6}" y="${y}">${Math.round(perSecond).toLocaleString('en')}</text>`,
+        `<rect x="${LABELS}" y="${y - 12}" width="${width}" height="15" fill="${name === 'Storeweave' ? '#1f6feb' : '#afb8c1'}"/>`,
       );
     }
   }

@@ -1,7 +1,5 @@
-import { format } from 'prettier';
-import { isMet, type Race, type Result, type Target } from './results';
-
-const whole = (value: number): string => Math.round(value).toLocaleString('en');
+import { whole } from './figures';
+import { isMet, type Race, type Result, speedRatio, type Target } from './results';
 
 function table([headings = [], ...rows]: string[][]): string {
   return [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
@@ -26,22 +24,20 @@ function targetTable(targets: Target[]): string {
 }
 
 function raceTable({ title, standings }: Race): string {
+  const [leader] = standings;
+  if (!leader) return '';
   return table([
-    [title, 'Requests/s', `${standings[0]?.name} is`, 'p99', 'CPU/request', 'Peak memory', 'Errors'],
-    ...standings.map((standing, index) => [
+    [title, 'Requests/s', `${leader.name} ÷ this`, 'p99', 'CPU/request', 'Peak memory', 'Errors'],
+    ...standings.map((standing) => [
       standing.name,
       whole(standing.perSecond),
-      index === 0 ? '' : `${Number(standing.ratio).toFixed(2)}×`,
+      standing === leader ? '' : `${speedRatio(leader, standing).toFixed(2)}×`,
       `${standing.p99Ms.toFixed(1)} ms`,
       `${whole(standing.cpuMicros)} µs`,
       `${whole(standing.peakMegabytes)} MB`,
       String(standing.errors),
     ]),
   ]);
-}
-
-export function tidy(markdown: string): Promise<string> {
-  return format(markdown, { parser: 'markdown' });
 }
 
 export function targetsOf(results: Result[]): string {

@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { quotientOf, whole } from './figures';
 
 export const SCENARIOS = [
   'A',
@@ -30,8 +31,6 @@ export interface Turn {
 export interface Standing extends Omit<Turn, 'requests'> {
   readonly id: string;
   readonly name: string;
-  /** The first entrant's speed over this one's. */
-  readonly ratio: number;
   readonly peakMegabytes: number;
   readonly turns: Turn[];
 }
@@ -70,6 +69,11 @@ export interface Result extends Findings {
 
 export function isMet({ value, atLeast = -Infinity, atMost = Infinity, errors = 0 }: Target): boolean {
   return errors === 0 && value !== null && value >= atLeast && value <= atMost;
+}
+
+/** How many times as fast as `other` the leader is, by the medians that their table shows. */
+export function speedRatio(leader: Standing, other: Standing): number {
+  return quotientOf(whole(leader.perSecond), whole(other.perSecond));
 }
 
 export function median(values: number[]): number {

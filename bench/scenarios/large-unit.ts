@@ -1,6 +1,7 @@
 import assert from 'node:assert';
 import { ask, timed } from '../harness/requests';
 import type { Stage } from '../harness/stage';
+import { growthCell } from '../report/figures';
 import { type Findings, median, type Target } from '../report/results';
 import { chosenStores, storeNames } from './every-store';
 
@@ -48,9 +49,7 @@ export async function largeUnit(stage: Stage): Promise<Findings> {
       small: median(rounds.map(({ small }) => small[step] as number)),
       large: median(rounds.map(({ large }) => large[step] as number)),
     }));
-    const cells = steps.map(
-      ({ small, large }) => `${small.toFixed(0)} → ${large.toFixed(0)} ms (${(large / small).toFixed(1)}×)`,
-    );
+    const cells = steps.map(({ small, large }) => growthCell(small, large, 0));
     rows.push([storeNames[kind], ...cells]);
     const value = Math.max(...steps.map(({ small, large }) => large / small));
     targets.push({

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { load, type Random, type Request, writeRequests } from '../harness/requests';
 import type { Stage } from '../harness/stage';
+import { whole } from '../report/figures';
 import { type Findings, median } from '../report/results';
 import { chinook } from './chinook';
 import { workloads } from './workloads';
@@ -28,15 +29,16 @@ export async function memory(stage: Stage): Promise<Findings> {
   );
   // The first period is left out of the growth, as the caches fill in it.
   const growth = (periods.at(-1) as number) / (periods[1] as number);
+  const { peak } = server.megabytes();
   const span = `${stage.options.minutes} min of ${requests.toLocaleString('en')} different texts`;
   return {
     targets: [
-      { label: `Peak memory over ${span}`, value: server.megabytes().peak, unit: ' MB', atMost: 250, errors },
+      { label: `Peak memory over ${span}`, value: peak, unit: ' MB', atMost: 250, errors },
       { label: 'Memory in the last fifth of that, against the second', value: growth, unit: '×', atMost: 1.1, errors },
     ],
     table: [
-      ['Up to', ...periods.map((_, index) => `${((index + 1) * seconds) / PERIODS} s`)],
-      ['Median resident memory', ...periods.map((megabytes) => `${megabytes.toFixed(0)} MB`)],
+      ['Requests', ...periods.map((_, index) => `Up to ${((index + 1) * seconds) / PERIODS} s`), 'Peak', 'Errors'],
+      [whole(requests), ...[...periods, peak].map((megabytes) => `${whole(megabytes)} MB`), String(errors)],
     ],
   };
 }

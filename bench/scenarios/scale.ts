@@ -1,6 +1,7 @@
 import assert from 'node:assert';
 import { ask, seededRandom, timed } from '../harness/requests';
 import { sql, type Stage } from '../harness/stage';
+import { growthCell } from '../report/figures';
 import { type Findings, median, type Target } from '../report/results';
 import { chosenStores, type Kind, storeNames } from './every-store';
 
@@ -85,9 +86,7 @@ export async function scale(stage: Stage): Promise<Findings> {
   const targets: Target[] = [];
   for (const kind of chosenStores(stage)) {
     const results = await measure(stage, kind);
-    const cells = results.map(
-      ({ small, large }) => `${small.toFixed(2)} → ${large.toFixed(2)} ms (${(large / small).toFixed(2)}×)`,
-    );
+    const cells = results.map(({ small, large }) => growthCell(small, large, 2));
     rows.push([storeNames[kind], ...cells]);
     const value = Math.max(...results.map(({ small, large }) => large / small));
     targets.push({ label: `100 times the rows in ${storeNames[kind]}, worst read`, value, unit: '×', atMost: 1.5 });
