@@ -1,4 +1,5 @@
 import type { ColumnModel, EntityModel } from './model';
+import { typeOf } from './types/registry';
 
 /** Text and bytes that are declared to be at most this long cost little to read. */
 const SHORT = 1024;
@@ -26,5 +27,6 @@ export function withoutBulk(entity: EntityModel, needed: readonly ColumnModel[])
 }
 
 export function isUnbounded({ type, array, maxLength = Infinity }: ColumnModel): boolean {
-  return array === true || type === 'json' || ((type === 'string' || type === 'bytes') && maxLength > SHORT);
+  const { size } = typeOf({ type });
+  return array === true || size === 'unbounded' || (size === 'maxLength' && maxLength > SHORT);
 }

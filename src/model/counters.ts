@@ -1,11 +1,18 @@
 import type { ColumnModel, ColumnType, EntityModel } from './model';
+import { typeOf } from './types/registry';
 
 /** Whether a store counts out the column's values. Generated UUIDs and strings are made in the process. */
 export function isCounter({ generated, type }: { readonly generated?: boolean; readonly type: ColumnType }): boolean {
-  return generated === true && (type === 'int' || type === 'bigint');
+  return generated === true && typeOf({ type }).generation?.kind === 'counter';
 }
 
 /** The generated integer part of the key. */
 export function counterOf({ key }: EntityModel): ColumnModel | undefined {
   return key.find(isCounter);
+}
+
+/** A number that a store's counter returned, as a value of the column. */
+export function countedValue(column: { readonly type: ColumnType }, count: bigint): unknown {
+  const { generation } = typeOf(column);
+  return generation?.kind === 'counter' ? generation.fromCount(count) : count;
 }

@@ -2,6 +2,7 @@ import type { ColumnDeclaration, EntityDeclaration } from '../declarations';
 import type { ColumnModel, EntityClass, EntityModel } from '../model';
 import { pluralOf, snakeCase, upperFirst } from '../names';
 import type { EntityOptions } from '../options';
+import { typeOf } from '../types/registry';
 import { describeType, tryCoerce } from '../values/coerce';
 import { columnsNamed, fieldFacts, modelError, type EntityDraft } from './draft';
 import { parseFormula, readsNullable } from './formula';
@@ -67,8 +68,7 @@ function columnOf(
 ): ColumnModel {
   const { precision, values, maxLength, validate, access, oldName, nativeType, clustering } = options;
   const array = options.array || undefined;
-  // As in SQL, a precision alone means whole numbers.
-  const scale = options.scale ?? (type === 'decimal' && precision !== undefined ? 0 : undefined);
+  const scale = options.scale ?? typeOf({ type }).impliedScale?.(precision);
   const canonical = (option: 'default' | 'min' | 'max'): unknown => {
     const given = options[option];
     if (given === undefined || typeof given === 'function') return given;
@@ -96,6 +96,6 @@ function addLists(entity: EntityDraft, { unique = [], indexes = [], shard }: Ent
   entity.indexes.push(...indexes.map((names) => resolve('indexes', names)));
   if (!shard) return;
   const by = resolve('shard', shard.by)[0] as ColumnModel;
-  const { every = by.type === 'date' || by.type === 'timestamp' ? 'month' : 'value', limit = MOST_SHARDS } = shard;
+  const { every = typeOf(by).dateParts.length > 0 ? 'month' : 'value', limit = MOST_SHARDS } = shard;
   entity.shard = { by, every, limit };
 }

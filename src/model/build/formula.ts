@@ -1,8 +1,8 @@
 import type { ColumnDeclaration } from '../declarations';
 import type { ColumnModel, EntityModel, Expression } from '../model';
+import { isNumeric, typeOf } from '../types/registry';
 import { columnsNamed, modelError } from './draft';
 
-const NUMERIC = new Set(['int', 'bigint', 'float', 'decimal']);
 const TOKEN = /\d+(?:\.\d+)?|[A-Za-z_]\w*|\S/g;
 
 /** The expression of a computed column. */
@@ -12,10 +12,11 @@ export function parseFormula(entity: EntityModel, { property, type, formula = ''
 
   if (typeof formula !== 'string') {
     const column = columnNamed(formula.from);
-    if (column.type !== 'json' || column.array) throw blame(`has a path, so "${formula.from}" must be a json column.`);
+    if (!typeOf(column).operators.includes('path') || column.array)
+      throw blame(`has a path, so "${formula.from}" must be a json column.`);
     return { kind: 'path', column, path: formula.path };
   }
-  if (!NUMERIC.has(type)) throw blame('gives a number. Make its type int, bigint, float or decimal.');
+  if (!isNumeric({ type })) throw blame('gives a number. Make its type int, bigint, float or decimal.');
 
   const tokens: string[] = formula.match(TOKEN) ?? [];
   const unexpected = (token = 'the end'): Error =>
@@ -41,7 +42,7 @@ export function parseFormula(entity: EntityModel, { property, type, formula = ''
     if (token === undefined || !/^\w/.test(token)) throw unexpected(token);
     if (/^\d/.test(token)) return { kind: 'number', value: token };
     const column = columnNamed(token);
-    if (!NUMERIC.has(column.type) || column.array) throw blame(`uses "${token}", which is not a number.`);
+    if (!isNumeric(column)) throw blame(`uses "${token}", which is not a number.`);
     return { kind: 'column', column };
   };
   const expression = sum();

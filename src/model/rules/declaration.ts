@@ -2,7 +2,7 @@ import { didYouMean } from '../../errors/did-you-mean';
 import { modelError } from '../build/draft';
 import type { EntityDeclaration, PropertyDeclaration } from '../declarations';
 import type { EntityClass } from '../model';
-import { COLUMN_TYPES } from '../values/coerce';
+import { COLUMN_TYPES } from '../types/registry';
 
 const words = (text: string): string[] => text.split(' ');
 

@@ -1,6 +1,7 @@
 import { didYouMean } from '../../errors/did-you-mean';
 import { modelError } from '../build/draft';
 import type { EntityModel, OperationName } from '../model';
+import { typeOf } from '../types/registry';
 
 const OPERATIONS: OperationName[] = [
   ...(['get', 'list', 'connection', 'aggregate', 'groupBy', 'changed', 'restore'] as const),
@@ -25,9 +26,9 @@ export function checkEntityOptions(entity: EntityModel): void {
   }
   if (!shard) return;
   if (!(Number.isInteger(shard.limit) && shard.limit >= 1)) throw fail('"shard.limit" must be a whole number from 1.');
-  if (shard.by.type === 'json')
+  if (!typeOf(shard.by).canBeKey)
     throw modelError(entity, shard.by.property, 'JSON cannot choose a shard. Use another column.');
-  const dated = shard.by.type === 'date' || shard.by.type === 'timestamp';
+  const dated = typeOf(shard.by).dateParts.length > 0;
   if (shard.by.nullable || shard.by.array || !(dated ? ['year', 'month', 'day'] : ['value']).includes(shard.every)) {
     throw modelError(
       entity,

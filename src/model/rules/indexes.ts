@@ -1,10 +1,11 @@
 import { modelError } from '../build/draft';
 import type { EntityModel } from '../model';
+import { typeOf } from '../types/registry';
 
 export function checkIndexes(entity: EntityModel): void {
   for (const columns of [...entity.uniques, ...entity.indexes]) {
     for (const [position, column] of columns.entries()) {
-      if (column.type === 'json' || column.array) {
+      if (!typeOf(column).canBeKey || column.array) {
         throw modelError(
           entity,
           column.property,

@@ -1,16 +1,16 @@
 import { modelError } from '../build/draft';
 import type { EntityModel } from '../model';
-
-const GENERATED_TYPES = new Set(['int', 'bigint', 'uuid', 'string']);
+import { typeOf } from '../types/registry';
 
 export function checkKey(entity: EntityModel): void {
   if (entity.key.length === 0) throw modelError(entity, undefined, 'it has no key. Mark a property with @Key.');
   entity.key.forEach((column, index) => {
     const fail = (problem: string): Error => modelError(entity, column.property, problem);
-    if (column.type === 'json') throw fail('a key cannot be json. Use a string, a number or a uuid.');
+    const type = typeOf(column);
+    if (!type.canBeKey) throw fail(`a key cannot be ${column.type}. Use a string, a number or a uuid.`);
     if (column.access)
       throw fail('a key cannot have access rules, as cursors and relations reveal it. Put them on the entity.');
-    if (column.generated && !GENERATED_TYPES.has(column.type)) {
+    if (column.generated && !type.generation) {
       throw fail(`a ${column.type} cannot be generated. Use int, bigint or uuid, or give it a "default".`);
     }
     if (column.generated && column.default !== undefined)

@@ -4,6 +4,9 @@ import DecimalJs from 'decimal.js';
 export const Decimal = DecimalJs.clone({ precision: 400, rounding: DecimalJs.ROUND_HALF_UP });
 export type Decimal = DecimalJs;
 
+/** What a decimal with no `precision` may hold: the most that every store keeps exactly. */
+export const OPEN_DECIMAL = { precision: 34, scale: 12 } as const;
+
 const MAX_DIGITS = 200;
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?$/;
 /** No sign on zero, and no zeros to spare in front. */

@@ -1,7 +1,7 @@
 import type { ColumnModel, EntityModel, Row, ValueType } from '../model';
-import { sortedJson } from './compare';
-import { formatDecimal } from './decimal';
-import { fromJsonValue, toJsonValue } from './json-form';
+import { typeOf } from '../types/registry';
+import { toJsonValue } from './json-form';
+import { sortedJson } from './text-order';
 
 /** Text that is the same exactly when the values are, for use as a `Map` key. Never store it. */
 export function tupleId(types: readonly ValueType[], values: readonly unknown[]): string {
@@ -12,9 +12,7 @@ export function tupleId(types: readonly ValueType[], values: readonly unknown[])
 
 function valueId(type: ValueType, value: unknown): string {
   if (typeof value === 'number' || value === null) return String(value);
-  // Two columns of a relation may differ in scale.
-  if (type.type === 'decimal' && !type.array) return (value as string).replace(/\.0*$|(?<=\.\d*[1-9])0+$/, '');
-  return sortedJson(toJsonValue(type, value));
+  return type.array ? sortedJson(toJsonValue(type, value)) : typeOf(type).identify(value);
 }
 
 export function tupleOf(columns: readonly ColumnModel[], row: Row): unknown[] {
@@ -41,10 +39,7 @@ export function pick(columns: readonly ColumnModel[], row: Row): Row {
 /** Reverses `tupleId` for a key, whose values are never null, lists or JSON. */
 export function tupleOfId(types: readonly ValueType[], id: string): unknown[] {
   const parts = id.match(/(?:"(?:[^"\\]|\\.)*"|[^",])+/g) ?? [];
-  return types.map((type, index) => {
-    const part = parts[index] as string;
-    return type.type === 'decimal' ? formatDecimal(part, type.scale) : fromJsonValue(type, JSON.parse(part));
-  });
+  return types.map((type, index) => typeOf(type).fromIdentity(parts[index] as string, type));
 }
 
 export function sameColumns(left: readonly ColumnModel[], right: readonly ColumnModel[]): boolean {

@@ -1,36 +1,20 @@
 import type { EntityModel, Row, ValueType } from '../model';
-import { parseTimestamp } from './timestamp';
+import { typeOf } from '../types/registry';
 
 /** The lossless JSON form of a canonical value: the same as in GraphQL, and part of every stored format. */
 export function toJsonValue(type: ValueType, value: unknown): unknown {
   if (value === null) return null;
+  // Most values are strings, numbers or booleans, which are their own JSON form.
+  if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') return value;
   if (type.array) return (value as unknown[]).map((item) => toJsonValue({ type: type.type }, item));
-  switch (type.type) {
-    case 'bigint':
-      return String(value);
-    case 'timestamp':
-      return (value as Date).toISOString();
-    case 'bytes':
-      return Buffer.from(value as Uint8Array).toString('base64');
-    default:
-      return value;
-  }
+  return typeOf(type).toJson(value);
 }
 
 /** Reverses `toJsonValue`. For what Storeweave wrote itself: input from outside goes through `coerceValue`. */
 export function fromJsonValue(type: ValueType, json: unknown): unknown {
   if (json === null || json === undefined) return null;
   if (type.array) return (json as unknown[]).map((item) => fromJsonValue({ type: type.type }, item));
-  switch (type.type) {
-    case 'bigint':
-      return BigInt(json as string);
-    case 'timestamp':
-      return parseTimestamp(json as string) ?? new Date(json as string);
-    case 'bytes':
-      return new Uint8Array(Buffer.from(json as string, 'base64'));
-    default:
-      return json;
-  }
+  return typeOf(type).fromJson(json);
 }
 
 /** The values that a row has, by stored column name, which outlives a change of property name. */

@@ -1,0 +1,87 @@
+import type { ColumnModel, ColumnType, DatePart, ValueType } from '../model';
+
+/** The options of a column that only some types accept. */
+export const TYPE_OPTIONS = ['precision', 'scale', 'values', 'maxLength', 'min', 'max'] as const;
+export type TypeOption = (typeof TYPE_OPTIONS)[number];
+
+/**
+ * `equality` is `eq`, `neq`, `in` and `notIn`. `range` is `lt` to `gte`. `text` is `contains` and
+ * its like. `path` applies the other three to a value inside a document. Every type has `isNull`.
+ */
+export type OperatorFamily = 'equality' | 'range' | 'text' | 'path';
+
+export type AggregateName = 'countDistinct' | 'sum' | 'avg' | 'min' | 'max';
+
+/** What a numeric type adds. Formulas, increments and sums take only types that have it. */
+export interface Arithmetic<Value> {
+  readonly kind: 'integer' | 'float' | 'decimal';
+  /** The most digits that a value of an integer type has. */
+  readonly digits?: number;
+  add(left: Value, right: Value): Value;
+}
+
+/** How a generated key gets its value: from a counter in the store, or as a time-ordered UUID. */
+export type KeyGeneration<Value> =
+  { readonly kind: 'counter'; readonly largest: bigint; fromCount(count: bigint): Value } | { readonly kind: 'uuid' };
+
+/**
+ * Everything about a built-in column type that depends on no store and no file format. `Value` is
+ * its canonical form. The methods take one value, never null or a list: the functions in
+ * `../values` deal with those.
+ */
+export interface BuiltInType<Value = unknown> {
+  /** Completes "must be …" in the error for an input of another type. */
+  readonly expected: string;
+  /**
+   * The canonical form of a value or of its JSON form, sharing nothing with the input. It returns
+   * `undefined` when the input is not of this type.
+   */
+  coerce(input: unknown, type: ValueType): Value | undefined;
+
+  readonly options: readonly TypeOption[];
+  /** The scale of a column that declares none. */
+  impliedScale?(precision: number | undefined): number | undefined;
+  /** What is wrong with a column's options, beyond the rules that all types share. */
+  checkOptions?(column: ColumnModel): string | undefined;
+  /** Why a value does not fit a column's size, in words that follow the column's name. */
+  checkSize?(value: Value, column: ColumnModel): string | undefined;
+  /** Drops the part of a value that is finer than the column keeps. */
+  truncate?(value: Value, column: ValueType): Value;
+  /** Only for a type whose spelling depends on the column: a value as this column spells it. */
+  respell?(value: Value, column: ValueType): Value;
+
+  /** The order that every store must keep. */
+  compare(left: Value, right: Value): number;
+  /** Text that is the same exactly when the values are. A comma may only stand inside quotes. */
+  identify(value: Value): string;
+  /** Reverses `identify`. */
+  fromIdentity(id: string, type: ValueType): Value;
+  /** A value that can be edited in place without touching the original. */
+  copy(value: Value): Value;
+  /** Whether a value's size is fixed, is bounded by the column's `maxLength`, or has no bound. */
+  readonly size: 'fixed' | 'maxLength' | 'unbounded';
+
+  /**
+   * The lossless JSON form, which GraphQL and every stored format use. A canonical string, number
+   * or boolean must be its own JSON form.
+   */
+  toJson(value: Value): unknown;
+  /** Reverses `toJson`, and checks nothing. */
+  fromJson(json: unknown): Value;
+  /** The form in a CSV cell or a message. */
+  toText(value: Value): string;
+
+  readonly operators: readonly OperatorFamily[];
+  /** The aggregates that the API offers, each with the type of its result. */
+  readonly aggregates: Readonly<Partial<Record<AggregateName, ColumnType>>>;
+  /** The parts that rows can be grouped by. A type that has any is sharded by period. */
+  readonly dateParts: readonly DatePart[];
+  readonly arithmetic: Arithmetic<Value> | undefined;
+  readonly generation: KeyGeneration<Value> | undefined;
+  /** Whether it can be a key, be indexed and choose a shard. */
+  readonly canBeKey: boolean;
+  /** Whether rows can be sorted and grouped by the whole value. */
+  readonly isOrdered: boolean;
+  /** Whether equal values are `===`, even when they come from different columns. */
+  readonly isPrimitive: boolean;
+}
