@@ -192,7 +192,12 @@ export class UnitOfWork extends UnitReader {
     context.signal?.throwIfAborted();
     await this.getReadyToWrite();
     // Past this point a cancelled request must not interrupt a store half way.
-    const scope = { ...this.state, unit: this.id, context: { onStatement: context.onStatement } };
+    const scope = {
+      ...this.state,
+      unit: this.id,
+      context: { onStatement: context.onStatement },
+      memory: context.memory,
+    };
     try {
       await new Commit(scope, await planCommit(scope), context.signal).run();
     } finally {

@@ -1,3 +1,4 @@
+import type { MemoryAccount } from '../../query/memory/account';
 import type { CallContext } from '../../query/reader';
 import type { StoreSet } from '../../stores/store-set';
 import type { ReadSet } from '../../unit-state/read-set';
@@ -14,7 +15,10 @@ export interface CommitScope {
   /** Only for a serializable unit. */
   readonly reads: ReadSet | undefined;
   readonly transactions: OpenTransactions;
+  /** It has neither a signal nor a memory account, since a decided unit must be carried out. */
   readonly context: CallContext;
+  /** The unit's account, for what stores read before the decision. */
+  readonly memory?: MemoryAccount;
   /** An earlier run of the unit met a conflict, so rivals are to be expected. */
   readonly contested: boolean;
 }

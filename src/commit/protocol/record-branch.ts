@@ -5,6 +5,7 @@ import type { HeldSwaps, RecordWriter, StoredRecord, Swap } from '../../stores/r
 import { conflict } from '../../stores/store-errors';
 import type { Participant } from '../../stores/store-set';
 import { groupBy } from '../../query/lists';
+import type { CallContext } from '../../query/reader';
 import { rowName } from '../../unit-state/row-wait-queue';
 import { isHold } from '../../unit-state/write-set';
 import type { CommitScope } from './commit-scope';
@@ -34,7 +35,7 @@ export class RecordBranch {
 
   /** Commits with no intents and no decision. False, with nothing written, when the store cannot do so atomically. */
   async commitAlone(): Promise<boolean> {
-    const { unit, context } = this.scope;
+    const { unit } = this.scope;
     if (!this.writer.swapTogether || this.targets.some(({ write }) => isHold(write))) return false;
     for (let round = 0; round < ROUNDS; round++) {
       await refreshTargets(this.scope, this.writer, this.targets);
@@ -43,7 +44,7 @@ export class RecordBranch {
         const to = committedState(from, nextRow(target), unit);
         return { entity: target.write.entity, from, to, movedFrom: formerKey(target) };
       });
-      const swapping = this.writer.swapTogether(swaps, context);
+      const swapping = this.writer.swapTogether(swaps, this.contextFor(swaps));
       if (!swapping) return false;
       if (await swapping.catch((error: unknown) => this.confirmOrThrow(swaps, error))) return true;
       for (const target of this.targets) target.record = undefined;
@@ -110,6 +111,12 @@ export class RecordBranch {
     return held.end(commit);
   }
 
+  /** To move a row to a new key, a store may have to hold all of it. Such a swap always comes before the decision. */
+  private contextFor(swaps: readonly Swap[]): CallContext {
+    const { context, memory } = this.scope;
+    return swaps.some((swap) => swap.movedFrom) ? { ...context, memory } : context;
+  }
+
   private isPrepared({ record }: Target): boolean {
     return record?.intent?.unit === this.scope.unit;
   }
@@ -135,7 +142,7 @@ export class RecordBranch {
     if (targets.length === 0) return;
     const swaps = targets.map(swapOf);
     for (const target of targets) target.record = undefined;
-    const swapped = await this.writer.swap(swaps, this.scope.context);
+    const swapped = await this.writer.swap(swaps, this.contextFor(swaps));
     targets.forEach((target, index) => {
       if (swapped[index]) target.record = { key: target.write.key, ...(swaps[index] as Swap).to };
     });

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { types } from 'cassandra-driver';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { idOf, keyId } from '../../model/values/identity';
+import { sizeOfValue } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { mapConcurrently, Turns } from '../records/concurrency';
@@ -204,6 +205,7 @@ export class CassandraWriter implements RecordWriter {
         return new Map(names.map((name) => [name, cells?.get(name) ?? null]));
       });
       if (from.row && !isDeepStrictEqual(source, target)) throw cannotMoveOnto(entity);
+      context.memory?.charge(sizeOfValue([...(source as Cells).values()]));
       carried.set(swap, source as Cells);
     }
     return carried;

@@ -26,6 +26,19 @@ export async function* batchesOf(
   context: CallContext,
   batchSize = BATCH_SIZE,
 ): AsyncGenerator<Document[]> {
+  for await (const batch of encodedBatchesOf(connection, table, stages, context, batchSize)) {
+    yield batch.map((bytes) => BSON.deserialize(bytes, DECODING));
+  }
+}
+
+/** Like `batchesOf`, but leaves each document as BSON. */
+export async function* encodedBatchesOf(
+  connection: Connection,
+  table: string,
+  stages: Document[],
+  context: CallContext,
+  batchSize = BATCH_SIZE,
+): AsyncGenerator<Uint8Array[]> {
   // The driver copies all of its options twice for each document that it decodes, which takes longer than decoding.
   const options = { batchSize, allowDiskUse: true, raw: true, signal: context.signal };
   context.signal?.throwIfAborted();
@@ -35,9 +48,7 @@ export async function* batchesOf(
     do {
       if (!(await connection.send(text, context, () => cursor.hasNext()))) return;
       const encoded = cursor.readBufferedDocuments() as unknown as Uint8Array[];
-      for (const batch of chunksOf(encoded, BATCH_BYTES, (bytes) => bytes.length)) {
-        yield batch.map((bytes) => BSON.deserialize(bytes, DECODING));
-      }
+      yield* chunksOf(encoded, BATCH_BYTES, (bytes) => bytes.length);
       text = `${table}.getMore()`;
     } while (cursor.id?.isZero() === false);
   } finally {

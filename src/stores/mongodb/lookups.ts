@@ -7,10 +7,19 @@ import type { CallContext } from '../../query/reader';
 import type { StoredRecord } from '../record-writer';
 import { absentRecord } from '../records/swaps';
 import type { Connection } from './connection';
-import { shortAnswerOf } from './cursor';
+import { encodedBatchesOf, shortAnswerOf } from './cursor';
 import { decodeRow, documentIds, hasIntent, projectionOf, recordOf, unexpired } from './document';
+import { type TypedDocument, typedDocumentOf } from './stored-types';
 
 const LOOKUP_BYTES = 4_000_000;
+
+/** The pipelines that together find the documents of these keys, with all of their fields or only `columns`. */
+function pipelinesFor(entity: EntityModel, keys: readonly Row[], columns?: readonly ColumnModel[]): Document[][] {
+  const ids = keys.flatMap((key) => documentIds(entity, key));
+  const chunks = chunksOf(ids, LOOKUP_BYTES, (id) => BSON.calculateObjectSize({ id }));
+  const projection = columns ? [projectionOf(columns)] : [];
+  return chunks.map((chunk) => [{ $match: { _id: { $in: chunk } } }, ...projection]);
+}
 
 /** For each key, its document if there is one. */
 export async function documentsByKey(
@@ -20,14 +29,28 @@ export async function documentsByKey(
   context: CallContext,
   columns?: readonly ColumnModel[],
 ): Promise<(Document | undefined)[]> {
-  const ids = keys.flatMap((key) => documentIds(entity, key));
   const found = new Map<string, Document>();
-  for (const chunk of chunksOf(ids, LOOKUP_BYTES, (id) => BSON.calculateObjectSize({ id }))) {
-    const stages = [{ $match: { _id: { $in: chunk } } }, ...(columns ? [projectionOf(columns)] : [])];
+  for (const stages of pipelinesFor(entity, keys, columns)) {
     const documents = await shortAnswerOf(connection, entity.table, stages, context);
     for (const document of documents) found.set(keyId(entity, decodeRow(entity.key, document)), document);
   }
   return keys.map((key) => found.get(keyId(entity, key)));
+}
+
+/** Streams the documents of these keys with their BSON types, a few megabytes at a time, each under its `keyId`. */
+export async function* typedDocumentsByKey(
+  connection: Connection,
+  entity: EntityModel,
+  keys: readonly Row[],
+  context: CallContext,
+  columns?: readonly ColumnModel[],
+): AsyncGenerator<Map<string, TypedDocument>> {
+  const idOf = ({ plain }: TypedDocument): string => keyId(entity, decodeRow(entity.key, plain));
+  for (const stages of pipelinesFor(entity, keys, columns)) {
+    for await (const batch of encodedBatchesOf(connection, entity.table, stages, context)) {
+      yield new Map(batch.map(typedDocumentOf).map((document) => [idOf(document), document]));
+    }
+  }
 }
 
 export async function fetchRecords(

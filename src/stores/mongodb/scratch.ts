@@ -30,26 +30,49 @@ export class ScratchCollections {
   async tryDocuments(
     entity: EntityModel,
     indexes: readonly IndexDescriptionInfo[],
+    batches: AsyncIterable<Document[]>,
+    context: CallContext,
+  ): Promise<void> {
+    const trial = randomUUID();
+    let name: string | undefined;
+    try {
+      for await (const documents of batches) {
+        if (documents.some((document) => BSON.calculateObjectSize(document) > MAX_DOCUMENT_BYTES))
+          throw tooLarge(entity);
+        if (indexes.length === 0 || documents.length === 0) continue;
+        name ??= await this.prepare(entity.table, indexes.map(copyOf), context);
+        await this.insert(entity, name, trial, documents, context);
+      }
+    } finally {
+      if (name) await this.remove(name, trial, context);
+    }
+  }
+
+  private async insert(
+    entity: EntityModel,
+    name: string,
+    trial: string,
     documents: readonly Document[],
     context: CallContext,
   ): Promise<void> {
-    if (documents.some((document) => BSON.calculateObjectSize(document) > MAX_DOCUMENT_BYTES)) throw tooLarge(entity);
-    if (indexes.length === 0 || documents.length === 0) return;
     const { connection } = this;
-    const name = await this.prepare(entity.table, indexes.map(copyOf), context);
-    const collection = connection.db.collection(name);
-    const hidden = { trial: randomUUID(), triedAt: new Date() };
+    const hidden = { trial, triedAt: new Date() };
     // The driver gives each copy a key of its own, so simultaneous trials of one document do not meet.
     const copies = documents.map(({ _id, ...fields }) => ({ ...fields, [HIDDEN]: hidden }));
+    const insert = (): Promise<unknown> => connection.db.collection(name).insertMany(copies, UNJOURNALED);
     try {
-      await connection.send(`${name}.insert()`, context, () => collection.insertMany(copies, UNJOURNALED));
+      await connection.send(`${name}.insert()`, context, insert);
     } catch (error) {
       const [failure] = error instanceof MongoBulkWriteError ? ([error.writeErrors].flat() as WriteError[]) : [];
       throw failure ? refusalOf(connection.name, entity, failure, error) : error;
-    } finally {
-      const remove = (): Promise<unknown> => collection.deleteMany({ [TRIAL]: hidden.trial }, UNJOURNALED);
-      await connection.send(`${name}.delete()`, context, remove).catch(() => undefined);
     }
+  }
+
+  /** A failure is ignored, since the copies also expire. */
+  private async remove(name: string, trial: string, context: CallContext): Promise<void> {
+    const { connection } = this;
+    const remove = (): Promise<unknown> => connection.db.collection(name).deleteMany({ [TRIAL]: trial }, UNJOURNALED);
+    await connection.send(`${name}.delete()`, context, remove).catch(() => undefined);
   }
 
   /** The indexes are asked for each time, because another process may have dropped the copy. */

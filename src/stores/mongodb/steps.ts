@@ -1,7 +1,8 @@
-import { BSON, type Document } from 'mongodb';
-import type { EntityModel, Row } from '../../model/model';
+import { BSON } from 'mongodb';
+import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { keyId } from '../../model/values/identity';
-import { chunksOf, groupBy } from '../../query/lists';
+import { groupBy } from '../../query/lists';
+import { sizeOfValue } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
 import type { Intent, Swap } from '../record-writer';
 import { mapConcurrently } from '../records/concurrency';
@@ -9,14 +10,14 @@ import { columnsIn } from '../records/partial-rows';
 import { absentRecord, changedColumns, isAbsent, isStill } from '../records/swaps';
 import { cannotMoveOnto } from '../store-errors';
 import type { Connection } from './connection';
-import { decodeRow, documentIds, HIDDEN, recordOf } from './document';
+import { HIDDEN, recordOf } from './document';
 import { assertFits, checkPatch } from './drafts';
-import { documentsByKey } from './lookups';
+import { documentsByKey, typedDocumentsByKey } from './lookups';
 import { type Operation, operationOf, patchOf } from './operations';
 import type { PermissionProbe } from './permissions';
 import { refusedByCollection } from './refusals';
 import { needsDraftInPlace, type CollectionRules, type Rules } from './rules';
-import { encodeOver, mayHideTypes, type TypedDocument, typedDocumentOf, unmappedFields } from './stored-types';
+import { encodeOver, mayHideTypes, type TypedDocument, unmappedFields } from './stored-types';
 
 /** A swap on its way. It has an operation unless its outcome was known without writing. */
 export interface Step {
@@ -26,7 +27,6 @@ export interface Step {
 }
 
 const CHECK_WIDTH = 8;
-const KEYS_PER_READ = 1000;
 
 export const operationsOf = (steps: readonly Step[]): Operation[] => steps.map((step) => step.operation as Operation);
 
@@ -36,25 +36,6 @@ export function batchesOf(steps: readonly Step[]): Step[][] {
     const ofKind = steps.filter((step) => step.operation?.kind === kind);
     return [...groupBy(ofKind, (step) => step.swap.entity).values()];
   });
-}
-
-/** For each key, its document with every BSON type as it is stored. */
-export async function typedDocuments(
-  connection: Connection,
-  entity: EntityModel,
-  keys: readonly Row[],
-  context: CallContext,
-): Promise<(TypedDocument | undefined)[]> {
-  const found = new Map<string, TypedDocument>();
-  for (const chunk of chunksOf(keys, KEYS_PER_READ)) {
-    const filter = { _id: { $in: chunk.flatMap((key) => documentIds(entity, key)) } } as Document;
-    const read = (): Promise<unknown[]> => connection.collection(entity.table).find(filter, { raw: true }).toArray();
-    for (const bytes of await connection.send(`${entity.table}.find()`, context, read)) {
-      const document = typedDocumentOf(bytes as Uint8Array);
-      found.set(keyId(entity, decodeRow(entity.key, document.plain)), document);
-    }
-  }
-  return keys.map((key) => found.get(keyId(entity, key)));
 }
 
 /** Turns swaps into writes. What can refuse a swap without a write happens here, before any is sent. */
@@ -81,11 +62,16 @@ export class StepPlanner {
     const draftInPlace = rules !== undefined && needsDraftInPlace(rules);
     for (const swap of swaps) assertFits(swap, draftInPlace);
 
-    const needTypes = swaps.filter((swap) => this.needsStoredTypes(swap, draftInPlace));
-    const typed = await this.readTyped(entity, needTypes, (swap) => swap.from.key, context);
+    const edits = swaps.filter((swap) => !swap.movedFrom && this.needsStoredTypes(swap, draftInPlace));
+    const edited = new Set(edits.flatMap((swap) => writtenColumns(swap, draftInPlace)));
     const moved = swaps.filter((swap) => swap.movedFrom);
+    const movedOntoRows = moved.filter((swap) => swap.from.row);
+    const typed = new Map([
+      ...(await this.readTyped(entity, edits, (swap) => swap.from.key, context, [...edited])),
+      ...(await this.readTyped(entity, movedOntoRows, (swap) => swap.from.key, context)),
+    ]);
     const sources = await this.readTyped(entity, moved, (swap) => swap.movedFrom as Row, context);
-    for (const swap of moved) if (swap.from.row) assertNothingLost(swap, sources.get(swap), typed.get(swap));
+    for (const swap of movedOntoRows) assertNothingLost(swap, sources.get(swap), typed.get(swap));
     if (draftInPlace) {
       const updates = swaps.filter((swap) => swap.draft && swap.from.row);
       await mapConcurrently(updates, CHECK_WIDTH, (swap) =>
@@ -129,22 +115,39 @@ export class StepPlanner {
     throw refusedByCollection(entity, `it is a ${rules.type}, which cannot take part in a commit with other writes`);
   }
 
-  private needsStoredTypes({ entity, from, to, draft, movedFrom }: Swap, checksDraft: boolean): boolean {
+  private needsStoredTypes(swap: Swap, checksDraft: boolean): boolean {
+    const { from, to } = swap;
     if (!from.row) return from.intent !== null && to.row !== null && !this.plainPlaceholders.has(from.intent);
-    if (movedFrom) return true;
-    const changed = changedColumns(entity, from.row, checksDraft && draft ? draft : to.row);
-    return changed.some((column) => mayHideTypes(column, from.row?.[column.property]));
+    return writtenColumns(swap, checksDraft).some((column) => mayHideTypes(column, from.row?.[column.property]));
   }
 
+  /**
+   * For each swap, the document under `keyOf`. Without `columns` it is whole, and is charged to the unit, which has not
+   * counted the fields outside the model.
+   */
   private async readTyped(
     entity: EntityModel,
     swaps: readonly Swap[],
     keyOf: (swap: Swap) => Row,
     context: CallContext,
-  ): Promise<Map<Swap, TypedDocument | undefined>> {
-    const documents = await typedDocuments(this.connection, entity, swaps.map(keyOf), context);
-    return new Map(swaps.map((swap, at) => [swap, documents[at]]));
+    columns?: readonly ColumnModel[],
+  ): Promise<Map<Swap, TypedDocument>> {
+    const found = new Map<Swap, TypedDocument>();
+    if (swaps.length === 0) return found;
+    const swapsById = groupBy(swaps, (swap) => keyId(entity, keyOf(swap)));
+    for await (const batch of typedDocumentsByKey(this.connection, entity, swaps.map(keyOf), context, columns)) {
+      for (const [id, document] of batch) {
+        if (!columns) context.memory?.charge(sizeOfValue(document));
+        for (const swap of swapsById.get(id) ?? []) found.set(swap, document);
+      }
+    }
+    return found;
   }
+}
+
+/** The columns that carrying out a swap, or checking its draft, would write. */
+function writtenColumns({ entity, from, to, draft }: Swap, checksDraft: boolean): ColumnModel[] {
+  return changedColumns(entity, from.row, checksDraft && draft ? draft : to.row);
 }
 
 /** A row that takes the key of another only overwrites that one's columns, so the rest of the two must be alike. */

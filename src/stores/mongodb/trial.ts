@@ -1,6 +1,7 @@
 import { BSON, type Document } from 'mongodb';
 import type { EntityModel, Row } from '../../model/model';
-import { chunksOf, groupBy } from '../../query/lists';
+import { keyId } from '../../model/values/identity';
+import { groupBy } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
 import type { HeldSwaps, Swap } from '../record-writer';
 import { changedColumns, isAbsent } from '../records/swaps';
@@ -8,15 +9,14 @@ import { conflict } from '../store-errors';
 import type { Connection } from './connection';
 import { encodeFields } from './document';
 import { checkPatch } from './drafts';
+import { typedDocumentsByKey } from './lookups';
 import { patchOf } from './operations';
 import type { PermissionProbe } from './permissions';
 import { canRefuse, type CollectionRules, type Rules } from './rules';
 import { ScratchCollections } from './scratch';
 import type { WriteSessions } from './sessions';
-import { type StepPlanner, typedDocuments } from './steps';
+import type { StepPlanner } from './steps';
 import { fitsTransaction, transact } from './transaction';
-
-const DOCUMENTS_PER_TRIAL = 20_000;
 
 /** Has the server judge the writes that will carry out a unit's intents, before the unit is decided. */
 export class Trials {
@@ -47,7 +47,7 @@ export class Trials {
     if (doubtful.length === 0) return undefined;
     if (this.connection.hasTransactions && !hasCapped && fitsTransaction(swaps)) return this.hold(swaps, context);
     for (const [entity, risky, rules] of doubtful) {
-      for (const some of chunksOf(risky, DOCUMENTS_PER_TRIAL)) await this.tryCopies(entity, some, rules, context);
+      await this.scratch.tryDocuments(entity, rules.indexes, this.outcomesOf(entity, risky, rules, context), context);
     }
     return undefined;
   }
@@ -70,25 +70,30 @@ export class Trials {
     });
   }
 
-  private async tryCopies(
+  /** Streams the documents as the swaps would leave them. */
+  private async *outcomesOf(
     entity: EntityModel,
     swaps: readonly Swap[],
     rules: Rules,
     context: CallContext,
-  ): Promise<void> {
+  ): AsyncGenerator<Document[]> {
+    const unseen = new Map(swaps.map((swap) => [keyId(entity, swap.from.key), swap]));
     const keys = swaps.map((swap) => swap.from.key);
-    const stored = await typedDocuments(this.connection, entity, keys, context);
-    const documents: Document[] = [];
-    for (const [at, swap] of swaps.entries()) {
-      const document = stored[at];
-      if (!document) throw conflict(entity);
-      const patch = patchOf(swap, swap.to.row as Row, document);
-      // Only now does the unit hold its claims, and a rival may have taken a value since the intent was attached.
-      await checkPatch(this.connection, swap, patch, rules, context);
-      const { _storeweave, ...fields } = document.typed;
-      documents.push({ ...fields, ...patch });
+    for await (const batch of typedDocumentsByKey(this.connection, entity, keys, context)) {
+      const documents: Document[] = [];
+      for (const [id, document] of batch) {
+        const swap = unseen.get(id);
+        if (!swap) continue;
+        unseen.delete(id);
+        const patch = patchOf(swap, swap.to.row as Row, document);
+        // This check is repeated here because a rival may have taken a value between the intent and the unit's claims.
+        await checkPatch(this.connection, swap, patch, rules, context);
+        const { _storeweave, ...fields } = document.typed;
+        documents.push({ ...fields, ...patch });
+      }
+      yield documents;
     }
-    await this.scratch.tryDocuments(entity, rules.indexes, documents, context);
+    if (unseen.size > 0) throw conflict(entity);
   }
 }
 
