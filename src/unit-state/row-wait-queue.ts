@@ -24,6 +24,7 @@ export function rowName(entity: EntityModel, row: Row): string {
 /**
  * Lets the units of one process take turns at a contested row, in order of arrival, where they would otherwise abort
  * each other. It is only an economy: no guarantee rests on it, so a turn can be taken away and nothing can deadlock.
+ * That is why it is not a `KeyedMutex`, whose holder keeps the lock until it is done.
  */
 export class RowWaitQueue {
   private readonly held = new Set<string>();

@@ -1,11 +1,12 @@
 import cluster, { type Worker } from 'node:cluster';
 import { once } from 'node:events';
 import { dirname, join, resolve } from 'node:path';
+import { Mutex } from '../../stores/mutex';
 import { exit } from '../failure';
 import { onStopSignal } from '../stop-signal';
 import { SourceWatcher } from './watcher';
 
-/** What a worker says once it has started, or failed to. */
+/** The message that a worker sends once it has started, or failed to. */
 export interface StartReport {
   readonly url?: string;
   readonly failure?: string;
@@ -20,7 +21,7 @@ export class Supervisor {
   private readonly workers = new Set<Worker>();
   private serving?: Worker;
   private url?: string;
-  private turn: Promise<void> = Promise.resolve();
+  private readonly reloads = new Mutex();
   private reloadIsQueued = false;
   private stopping = false;
 
@@ -30,13 +31,13 @@ export class Supervisor {
 
   start(): Promise<void> {
     onStopSignal(() => void this.stop(0));
-    return (this.turn = this.replaceWorker());
+    return this.reloads.run(() => this.replaceWorker());
   }
 
   private requestReload(): void {
     if (this.reloadIsQueued) return;
     this.reloadIsQueued = true;
-    this.turn = this.turn.then(() => {
+    void this.reloads.run(() => {
       this.reloadIsQueued = false;
       return this.replaceWorker();
     });

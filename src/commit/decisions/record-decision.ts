@@ -1,5 +1,6 @@
 import type { EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
+import { Mutex } from '../../stores/mutex';
 import type { RecordWriter, StoredRecord, Swap } from '../../stores/record-writer';
 import { conflict } from '../../stores/store-errors';
 import { absentRecord } from '../protocol/intent';
@@ -9,7 +10,7 @@ import { decisionRow, type Footprint, type OpenDecision } from './decision';
 /** A decision in a store without transactions: a `pending` record, renewed while its owner works. */
 export class RecordDecision implements OpenDecision {
   private record: StoredRecord;
-  private renewing: Promise<unknown> = Promise.resolve();
+  private readonly renewals = new Mutex();
   private timer?: NodeJS.Timeout;
 
   constructor(
@@ -25,7 +26,7 @@ export class RecordDecision implements OpenDecision {
   async open(leaseMs: number): Promise<void> {
     if (!(await this.swapTo(this.state('pending')))) throw conflict();
     this.timer = setInterval(() => {
-      this.renewing = this.renewing.then(() => this.advance('pending')).catch(() => undefined);
+      this.renewals.run(() => this.advance('pending')).catch(() => undefined);
     }, leaseMs / 3).unref();
   }
 
@@ -41,7 +42,8 @@ export class RecordDecision implements OpenDecision {
 
   private async stopRenewing(): Promise<void> {
     clearInterval(this.timer);
-    await this.renewing;
+    // This waits for the renewals that are under way.
+    await this.renewals.run(() => undefined);
   }
 
   /** False when another process has aborted the unit. */

@@ -2,7 +2,7 @@ import { Client, errors, policies, type QueryOptions, types } from 'cassandra-dr
 import { SetupError } from '../../errors/setup-error';
 import type { CallContext } from '../../query/reader';
 import { reported, untilAborted } from '../calls';
-import { Slots } from '../records/concurrency';
+import { Semaphore } from '../semaphore';
 import type { StoreLocation } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { quote, type Cql } from './cql';
@@ -26,7 +26,7 @@ export interface PageOptions {
 export class Connection {
   name = 'cassandra';
   readonly address: Address;
-  readonly slots = new Slots(MAX_IN_FLIGHT);
+  private readonly inFlight = new Semaphore(MAX_IN_FLIGHT);
   private client?: Promise<Client>;
   private closed = false;
 
@@ -103,7 +103,7 @@ export class Connection {
     committing: boolean,
     run: (client: Client) => Promise<T>,
   ): Promise<T> {
-    return this.slots.use(async () => {
+    return this.inFlight.run(async () => {
       for (let attempt = 1; ; attempt++) {
         if (this.closed) throw storeUnavailable(this.name, 'it has been closed');
         const pending = (this.client ??= this.connect());

@@ -16,7 +16,7 @@ import {
   type CounterState,
   type CounterStep,
 } from '../key-counters';
-import { Turns } from '../records/concurrency';
+import { KeyedMutex } from '../mutex';
 import { conflict, storeUnavailable } from '../store-errors';
 import type { Connection } from './connection';
 import { type Cells, type Cql, equalities, insert, quote, update } from './cql';
@@ -36,7 +36,7 @@ interface Round {
 
 /** Generated integer keys, from one row for each table. */
 export class Counters {
-  private readonly turns = new Turns();
+  private readonly tableMutex = new KeyedMutex();
   private readonly gathering = new Map<string, Round>();
   /** By table: what this process expects the counter to hold. */
   private readonly expected = new Map<string, CounterState>();
@@ -50,7 +50,7 @@ export class Counters {
 
   async advance(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
     if (step.reset)
-      return withKeys(entity, await this.turns.take(entity.table, () => this.write(entity, step, context)));
+      return withKeys(entity, await this.tableMutex.run(entity.table, () => this.write(entity, step, context)));
     const { step: shared, state } = this.gathering.get(entity.table) ?? this.openRound(entity, context);
     shared.floor = highestOf(shared.floor, step.floor ?? 0n);
     shared.chosen = highestOf(shared.chosen, step.chosen ?? 0n);
@@ -75,8 +75,7 @@ export class Counters {
 
   private openRound(entity: EntityModel, { onStatement }: CallContext): Round {
     const step = { count: 0, floor: 0n, chosen: 0n };
-    const state = this.turns.take(entity.table, async () => {
-      await Promise.resolve();
+    const state = this.tableMutex.run(entity.table, () => {
       this.gathering.delete(entity.table);
       return this.write(entity, step, { onStatement });
     });

@@ -1,15 +1,14 @@
 import type { CallContext } from '../../query/reader';
 import { watchForAbandonment } from '../abandonment';
 import { untilAborted } from '../calls';
-import { Gate } from '../sql/gate';
+import { Semaphore } from '../semaphore';
 
 /** The driver takes a thread of Node's pool for each statement. Files, DNS and cryptography use the same threads. */
 const THREADS = Math.max(2, Number(process.env.UV_THREADPOOL_SIZE) || 4);
 const SLOW_MS = 500;
-const FOREVER_MS = 2 ** 31 - 1;
 
-const running = new Gate(THREADS);
-const slow = new Gate(THREADS - 1);
+const running = new Semaphore(THREADS);
+const slow = new Semaphore(THREADS - 1);
 let slowCount = 0;
 
 /**
@@ -24,8 +23,8 @@ export function inReadSlot<T>(context: CallContext, read: (context: CallContext)
 async function readInTurn<T>(context: CallContext, read: (context: CallContext) => Promise<T>): Promise<T> {
   const endWatch = watchForAbandonment(context.signal);
   try {
-    const first = await within(running, context, () => tryRead(context, read));
-    return first ? first.result : await asSlow(context, () => within(running, context, () => read(context)));
+    const first = await running.run(() => tryRead(context, read), context.signal);
+    return first ? first.result : await asSlow(context, () => running.run(() => read(context), context.signal));
   } finally {
     endWatch();
   }
@@ -60,17 +59,8 @@ async function tryRead<T>(
 async function asSlow<T>(context: CallContext, work: () => Promise<T>): Promise<T> {
   slowCount++;
   try {
-    return await within(slow, context, work);
+    return await slow.run(work, context.signal);
   } finally {
     slowCount--;
-  }
-}
-
-async function within<T>(gate: Gate, { signal }: CallContext, work: () => Promise<T>): Promise<T> {
-  await gate.enter(FOREVER_MS, signal, () => FOREVER_MS);
-  try {
-    return await work();
-  } finally {
-    gate.leave();
   }
 }

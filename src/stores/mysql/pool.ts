@@ -1,5 +1,5 @@
 import type { ConnectionOptions } from 'mysql2';
-import { Gate } from '../sql/gate';
+import { Semaphore, type Permit } from '../semaphore';
 import { IDLE_CONNECTION_MS, poolSizes, RESERVE_SIZE, tickMs, type Use } from '../sql/pooling';
 import { SilenceWatch, type Probe } from '../sql/silence-watch';
 import type { StoreSettings } from '../store';
@@ -18,7 +18,7 @@ export interface Lease {
 export class Pool {
   /** Known once there has been a connection. */
   server: Server | undefined;
-  private readonly gates: Readonly<Record<Use, readonly Gate[]>>;
+  private readonly semaphores: Readonly<Record<Use, readonly Semaphore[]>>;
   private idle: Connection[] = [];
   private readonly taken = new Set<Connection>();
   private readonly ticker: NodeJS.Timeout;
@@ -30,30 +30,33 @@ export class Pool {
     private readonly settings: StoreSettings,
   ) {
     const { size, held } = poolSizes(location.poolSize);
-    const main = new Gate(size);
-    this.gates = {
+    const main = new Semaphore(size);
+    this.semaphores = {
       brief: [main],
-      held: [new Gate(held), main],
-      reserved: [new Gate(RESERVE_SIZE)],
+      held: [new Semaphore(held), main],
+      reserved: [new Semaphore(RESERVE_SIZE)],
     };
     this.ticker = setInterval(() => this.tick(), tickMs(settings.leaseMs)).unref();
   }
 
   get usage(): { busy: number; idle: number; waiting: number } {
-    const waiting = [...this.gates.held, ...this.gates.reserved].reduce((sum, gate) => sum + gate.waiting, 0);
+    const waiting = [...this.semaphores.held, ...this.semaphores.reserved].reduce(
+      (sum, semaphore) => sum + semaphore.waiting,
+      0,
+    );
     return { busy: this.taken.size, idle: this.idle.length, waiting };
   }
 
   async take(use: Use, signal?: AbortSignal): Promise<Lease> {
-    const entered: Gate[] = [];
-    const leave = (): void => entered.splice(0).forEach((gate) => gate.leave());
+    const permits: Permit[] = [];
+    const releasePermits = (): void => permits.splice(0).forEach((permit) => permit.release());
     const deadline = performance.now() + this.location.connectTimeoutMs;
     try {
-      for (const gate of this.gates[use]) {
-        if (!(await gate.enter(Math.max(0, deadline - performance.now()), signal))) {
-          throw storeUnavailable(this.settings.name, 'all of its connections are busy');
-        }
-        entered.push(gate);
+      for (const semaphore of this.semaphores[use]) {
+        const timeoutMs = Math.max(0, deadline - performance.now());
+        const permit = await semaphore.tryAcquire({ timeoutMs, signal });
+        if (!permit) throw storeUnavailable(this.settings.name, 'all of its connections are busy');
+        permits.push(permit);
       }
       let found = this.idle.pop();
       while (found?.lost) found = this.idle.pop();
@@ -61,13 +64,13 @@ export class Pool {
       connection.socket.ref();
       this.taken.add(connection);
       const release = (): void => {
-        if (entered.length === 0) return;
+        if (permits.length === 0) return;
         this.giveBack(connection);
-        leave();
+        releasePermits();
       };
       return { connection, release };
     } catch (error) {
-      leave();
+      releasePermits();
       throw error;
     }
   }

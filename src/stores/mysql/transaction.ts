@@ -94,7 +94,7 @@ export class MysqlTransaction extends SqlTransaction {
   }
 
   commit(): Promise<void> {
-    return this.turns.take(async () => {
+    return this.mutex.run(async () => {
       if (this.state === 'prepared' && this.prepareConfirmed) return this.settle(true);
       try {
         this.assertOpen();
@@ -110,11 +110,11 @@ export class MysqlTransaction extends SqlTransaction {
   }
 
   rollback(): Promise<void> {
-    return this.turns.take(() => this.undo());
+    return this.mutex.run(() => this.undo());
   }
 
   abandon(): Promise<void> {
-    return this.turns.take(() => {
+    return this.mutex.run(() => {
       if (this.state === 'ended') return;
       this.state = 'ended';
       // Only when its connection ends can others settle a prepared branch.
@@ -224,7 +224,7 @@ export class MysqlTransaction extends SqlTransaction {
     const isQuiet = performance.now() - connection.lastUsedAt >= this.database.settings.leaseMs / 5;
     if (!this.begun || this.pinging || connection.sentAt !== undefined || !isQuiet) return;
     this.pinging = true;
-    void this.turns.take(async () => {
+    void this.mutex.run(async () => {
       if (this.state !== 'ended') await connection.call((done) => connection.driver.ping(done));
       this.pinging = false;
     });

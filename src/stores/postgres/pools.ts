@@ -1,5 +1,5 @@
 import { Client, DatabaseError, Pool, type ClientConfig, type PoolClient } from 'pg';
-import { Gate } from '../sql/gate';
+import { Semaphore, type Permit } from '../semaphore';
 import { IDLE_CONNECTION_MS, poolSizes, RESERVE_SIZE, tickMs, type Use } from '../sql/pooling';
 import { SilenceWatch, type Probe } from '../sql/silence-watch';
 import type { StoreSettings } from '../store';
@@ -19,7 +19,7 @@ export class Pools {
   structureChanges = 0;
   private readonly main: Pool;
   private readonly reserve: Pool;
-  private readonly holders: Gate;
+  private readonly holders: Semaphore;
   private readonly connections = new WeakMap<PoolClient, Connection>();
   private readonly taken = new Set<Connection>();
   private readonly ticker: NodeJS.Timeout;
@@ -39,7 +39,7 @@ export class Pools {
       );
     this.main = pool(size);
     this.reserve = pool(RESERVE_SIZE);
-    this.holders = new Gate(held);
+    this.holders = new Semaphore(held);
     this.ticker = setInterval(() => this.tick(), tickMs(settings.leaseMs)).unref();
   }
 
@@ -65,14 +65,16 @@ export class Pools {
     const { name } = this.settings;
     signal?.throwIfAborted();
     if (this.closed) throw storeUnavailable(name, 'it was closed');
-    if (use === 'held' && !(await this.holders.enter(this.location.connectTimeoutMs, signal))) {
-      throw storeUnavailable(name, 'all of its connections are busy');
+    let permit: Permit | undefined;
+    if (use === 'held') {
+      permit = await this.holders.tryAcquire({ timeoutMs: this.location.connectTimeoutMs, signal });
+      if (!permit) throw storeUnavailable(name, 'all of its connections are busy');
     }
     let client: PoolClient;
     try {
       client = await (use === 'reserved' ? this.reserve : this.main).connect();
     } catch (error) {
-      if (use === 'held') this.holders.leave();
+      permit?.release();
       throw connectionError(error, name);
     }
     const known = this.connections.get(client);
@@ -86,7 +88,7 @@ export class Pools {
       connection.onTick = undefined;
       this.taken.delete(connection);
       client.release(connection.lost !== undefined);
-      if (use === 'held') this.holders.leave();
+      permit?.release();
     };
     this.taken.add(connection);
     if (!known) await this.setUp(connection, release);

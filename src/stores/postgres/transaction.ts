@@ -100,7 +100,7 @@ export class PostgresTransaction extends SqlTransaction {
   }
 
   commit(): Promise<void> {
-    return this.turns.take(async () => {
+    return this.mutex.run(async () => {
       if (this.state === 'prepared' && this.prepareConfirmed) return this.settle(true);
       try {
         this.assertOpen();
@@ -139,11 +139,11 @@ export class PostgresTransaction extends SqlTransaction {
   }
 
   rollback(): Promise<void> {
-    return this.turns.take(() => this.undo());
+    return this.mutex.run(() => this.undo());
   }
 
   abandon(): Promise<void> {
-    return this.turns.take(async () => {
+    return this.mutex.run(async () => {
       if (this.state === 'open') await this.undo().catch(() => undefined);
       this.state = 'ended';
     });
@@ -214,7 +214,7 @@ export class PostgresTransaction extends SqlTransaction {
     if (!this.begun || this.pinging || connection.sentAt !== undefined || quietMs < this.database.settings.leaseMs / 5)
       return;
     this.pinging = true;
-    void this.turns.take(async () => {
+    void this.mutex.run(async () => {
       if (this.state === 'open') await connection.exchange([{ text: 'SELECT 1' }]);
       this.pinging = false;
     });

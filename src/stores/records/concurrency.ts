@@ -3,6 +3,7 @@ import { hasCode } from '../../errors/storeweave-error';
 /**
  * Maps with at most `width` calls in flight. After a failure it starts no more and waits for the rest, so that nothing
  * is still being written when it throws. `COMMIT_UNKNOWN` wins over errors that would claim nothing was written.
+ * radashi's `parallel` goes on starting calls after a failure, and p-map is ESM only.
  */
 export async function mapConcurrently<T, R>(
   items: readonly T[],
@@ -39,25 +40,5 @@ export class Turns {
     const done: Promise<void> = result.then(release, release);
     this.last.set(key, done);
     return result;
-  }
-}
-
-/** Lets a bounded number of calls run at once, and the rest wait in line. */
-export class Slots {
-  busy = 0;
-  readonly waiting = new Set<() => void>();
-
-  constructor(private readonly size: number) {}
-
-  async use<T>(work: () => Promise<T>): Promise<T> {
-    if (this.busy < this.size) this.busy++;
-    else await new Promise<void>((resolve) => this.waiting.add(resolve));
-    try {
-      return await work();
-    } finally {
-      const [next] = this.waiting;
-      if (next && this.waiting.delete(next)) next();
-      else this.busy--;
-    }
   }
 }

@@ -1,10 +1,10 @@
 import type { EntityModel, Row } from '../../model/model';
 import type { Filter } from '../../query/filter';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import { Mutex } from '../mutex';
 import type { Branch, Transaction, Write } from '../transaction';
 import { aggregateSql } from './aggregate';
 import type { SqlDialect } from './dialect';
-import { Turns } from './gate';
 import { readSql } from './reading';
 import type { SqlResult, SqlRunner, SqlStatement } from './runner';
 import { deleteStatement, insertStatements, writeStatements } from './writes';
@@ -13,7 +13,7 @@ const STATEMENTS_PER_ROUND_TRIP = 2500;
 
 /** What transactions have in common. After a failed write one can only be rolled back, as half of it may be there. */
 export abstract class SqlTransaction implements Transaction, SqlRunner {
-  protected readonly turns = new Turns();
+  protected readonly mutex = new Mutex();
   protected state: 'open' | 'prepared' | 'ended' = 'open';
   private failure: { readonly error: unknown } | undefined;
 
@@ -28,7 +28,7 @@ export abstract class SqlTransaction implements Transaction, SqlRunner {
   abstract commit(): Promise<void>;
   abstract rollback(): Promise<void>;
   abstract abandon(): Promise<void>;
-  /** `SqlRunner.run`, for a caller whose turn it is. */
+  /** `SqlRunner.run`, for a caller that holds the mutex. */
   protected abstract send(
     statements: readonly SqlStatement[],
     context: CallContext,
@@ -73,7 +73,7 @@ export abstract class SqlTransaction implements Transaction, SqlRunner {
   }
 
   protected whileOpen<T>(work: () => T | Promise<T>): Promise<T> {
-    return this.turns.take(() => {
+    return this.mutex.run(() => {
       this.assertOpen();
       return work();
     });

@@ -118,7 +118,7 @@ export class EmbeddedTransaction extends SqlTransaction {
   }
 
   commit(): Promise<void> {
-    return this.turns.take(async () => {
+    return this.mutex.run(async () => {
       if (this.state === 'ended') this.assertOpen();
       if (this.branch) return this.end(() => this.settle(true));
       await this.end(async () => {
@@ -135,11 +135,11 @@ export class EmbeddedTransaction extends SqlTransaction {
   }
 
   rollback(): Promise<void> {
-    return this.turns.take(() => this.end(() => (this.branch ? this.settle(false) : this.keepCounters())));
+    return this.mutex.run(() => this.end(() => (this.branch ? this.settle(false) : this.keepCounters())));
   }
 
   abandon(): Promise<void> {
-    return this.turns.take(() => this.end(() => Promise.resolve()));
+    return this.mutex.run(() => this.end(() => Promise.resolve()));
   }
 
   protected async send(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {

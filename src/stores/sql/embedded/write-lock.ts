@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { CallContext } from '../../../query/reader';
+import { Mutex } from '../../mutex';
+import type { Permit } from '../../semaphore';
 import { conflict } from '../../store-errors';
-import { Gate } from '../gate';
 import type { EmbeddedDatabase, WritePurpose, WriteSession } from './embedded-database';
 import { pendingBranches } from './pending';
 
@@ -22,7 +23,8 @@ export const FOR_STRUCTURE: LockRequest = { purpose: 'structure', timeoutMs: 60_
 
 /** The right to write a file: a queue within this process, and polling between processes. It never blocks. */
 export class WriteLock {
-  private readonly gate = new Gate(1);
+  private readonly mutex = new Mutex();
+  private permit: Permit | undefined;
   private movedAt = 0;
   private busySince: number | undefined;
 
@@ -60,18 +62,22 @@ export class WriteLock {
   }
 
   private release(): void {
-    const now = (this.movedAt = performance.now());
-    const rests = this.gate.waiting > 0 && now - (this.busySince ?? now) > SHIFT_MS;
-    this.busySince = rests || this.gate.waiting === 0 ? undefined : (this.busySince ?? now);
-    if (rests) void sleep(LONGEST_PAUSE_MS + 2).then(() => this.gate.leave());
-    else this.gate.leave();
+    const { permit } = this;
+    const now = performance.now();
+    this.movedAt = now;
+    const rests = this.mutex.waiting > 0 && now - (this.busySince ?? now) > SHIFT_MS;
+    this.busySince = rests || this.mutex.waiting === 0 ? undefined : (this.busySince ?? now);
+    if (rests) void sleep(LONGEST_PAUSE_MS + 2).then(() => permit?.release());
+    else permit?.release();
   }
 
   /** A caller keeps its place for up to a lease while the queue moves: starting again would only lengthen it. */
   private async queue(timeoutMs: number, signal: AbortSignal | undefined): Promise<void> {
     const latest = performance.now() + this.database.settings.leaseMs;
-    const moreTime = (): number => Math.min(this.movedAt + timeoutMs, latest) - performance.now();
-    if (!(await this.gate.enter(timeoutMs, signal, moreTime))) throw conflict();
+    const extendMs = (): number => Math.min(this.movedAt + timeoutMs, latest) - performance.now();
+    const permit = await this.mutex.tryAcquire({ timeoutMs, signal, extendMs });
+    if (!permit) throw conflict();
+    this.permit = permit;
   }
 
   /** Commits when `work` returns. */

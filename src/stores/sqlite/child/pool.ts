@@ -1,4 +1,4 @@
-import { Gate } from '../../sql/gate';
+import { Semaphore, type Permit } from '../../semaphore';
 import { IDLE_CONNECTION_MS, poolSizes } from '../../sql/pooling';
 import { storeUnavailable } from '../../store-errors';
 import type { CursorBatch, CursorRequest } from '../cursor';
@@ -15,8 +15,8 @@ export interface Lease {
 export class ChildPool {
   private readonly all = new Set<ChildConnection>();
   private readonly idle: { readonly child: ChildConnection; readonly expiry: NodeJS.Timeout }[] = [];
-  private readonly places: Gate;
-  private readonly heldPlaces: Gate;
+  private readonly places: Semaphore;
+  private readonly heldPlaces: Semaphore;
   private closed = false;
 
   constructor(
@@ -25,29 +25,30 @@ export class ChildPool {
     private readonly waitMs: number,
   ) {
     const { size, held } = poolSizes(wanted);
-    this.places = new Gate(size);
-    this.heldPlaces = new Gate(held);
+    this.places = new Semaphore(size);
+    this.heldPlaces = new Semaphore(held);
   }
 
   /** `brief` is one statement, and `held` a stream or a transaction. */
   async take(use: 'brief' | 'held', signal: AbortSignal | undefined): Promise<Lease> {
     const { name } = this.settings;
-    const entered: Gate[] = [];
-    const leave = (): void => entered.forEach((gate) => gate.leave());
+    const permits: Permit[] = [];
+    const releasePermits = (): void => permits.forEach((permit) => permit.release());
     try {
-      for (const gate of use === 'held' ? [this.heldPlaces, this.places] : [this.places]) {
-        if (!(await gate.enter(this.waitMs, signal))) throw storeUnavailable(name, 'all its connections are busy');
-        entered.push(gate);
+      for (const semaphore of use === 'held' ? [this.heldPlaces, this.places] : [this.places]) {
+        const permit = await semaphore.tryAcquire({ timeoutMs: this.waitMs, signal });
+        if (!permit) throw storeUnavailable(name, 'all its connections are busy');
+        permits.push(permit);
       }
       if (this.closed) throw storeUnavailable(name, 'it was closed');
       const child = this.takeIdle() ?? this.start();
       const release = (): void => {
         this.giveBack(child);
-        leave();
+        releasePermits();
       };
       return { child, release };
     } catch (error) {
-      leave();
+      releasePermits();
       throw error;
     }
   }
