@@ -4,23 +4,69 @@ import { SetupError } from '../errors/setup-error';
 import { checkOptionNames } from '../errors/check-options';
 import type { StoreweaveConfig } from './config';
 
-// Records, so that the compiler notices an option that is missing here.
+// These are records and not lists, so that the compiler reports an option that is missing here.
 const OPTIONS: Record<keyof StoreweaveConfig, true> = {
-  ...{ entities: true, stores: true, commit: true, changes: true, migrations: true, directory: true, seed: true },
-  ...{ cache: true, mirror: true, hooks: true, sequentialLoadWarning: true },
-  ...{ resolvers: true, typePrefixes: true, groupDepth: true, compiledOperations: true, lookAhead: true },
-  ...{ authChecker: true, authMode: true, globalMiddlewares: true, container: true, validate: true, validateFn: true },
-  ...{ scalarsMap: true, orphanedTypes: true, directives: true, pubSub: true, slowSubscriberMs: true },
-  ...{ relay: true, federation: true },
-  ...{ auth: true, limits: true, cors: true, trustProxy: true, trustedDocuments: true, introspection: true },
-  ...{ plugins: true, validationRules: true, metrics: true, logging: true, logger: true, exampleQueries: true },
+  entities: true,
+  stores: true,
+  commit: true,
+  changes: true,
+  migrations: true,
+  directory: true,
+  seed: true,
+  cache: true,
+  mirror: true,
+  hooks: true,
+  sequentialLoadWarning: true,
+
+  // The GraphQL schema.
+  resolvers: true,
+  typePrefixes: true,
+  groupDepth: true,
+  compiledOperations: true,
+  lookAhead: true,
+  authChecker: true,
+  authMode: true,
+  globalMiddlewares: true,
+  container: true,
+  validate: true,
+  validateFn: true,
+  scalarsMap: true,
+  orphanedTypes: true,
+  directives: true,
+  pubSub: true,
+  slowSubscriberMs: true,
+  relay: true,
+  federation: true,
+
+  // The server.
+  auth: true,
+  limits: true,
+  cors: true,
+  trustProxy: true,
+  trustedDocuments: true,
+  introspection: true,
+  plugins: true,
+  validationRules: true,
+  metrics: true,
+  logging: true,
+  logger: true,
+  exampleQueries: true,
 };
 
 const COMMIT_OPTIONS: Record<keyof CommitOptions, true> = {
-  ...{ leaseMs: true, lockTimeoutMs: true, sweepIntervalMs: true, idempotencyTtlMs: true, retry: true },
+  leaseMs: true,
+  lockTimeoutMs: true,
+  sweepIntervalMs: true,
+  idempotencyTtlMs: true,
+  retry: true,
 };
 const RETRY_OPTIONS: Record<keyof RetryOptions, true> = {
-  ...{ attempts: true, backoff: true, delayMs: true, maxDelayMs: true, jitter: true, timeoutMs: true },
+  attempts: true,
+  backoff: true,
+  delayMs: true,
+  maxDelayMs: true,
+  jitter: true,
+  timeoutMs: true,
 };
 
 /** Configuration files run without a type check, and a misspelt option could leave a protection off. */

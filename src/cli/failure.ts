@@ -4,7 +4,7 @@ import { SetupError } from '../errors/setup-error';
 import { hasCode, StoreweaveError } from '../errors/storeweave-error';
 import { withoutPasswords } from '../server/observe/describe-error';
 
-/** The cause and the remedy. The stack is kept for `STOREWEAVE_DEBUG=1`. */
+/** An error's message and what to do about it, or with `STOREWEAVE_DEBUG=1` its whole stack. */
 export function explain(error: unknown): string {
   if (process.env.STOREWEAVE_DEBUG) return withoutPasswords(inspect(error, { depth: 4 }));
   return withoutPasswords(messageOf(error) + remedyFor(error));
@@ -27,7 +27,7 @@ export function fail(error: unknown): void {
   exit(1);
 }
 
-/** Exits once the output is out, whatever connections or timers the user's code has left open. */
+/** Exits once the output is flushed, whatever connections or timers the user's code has left open. */
 export function exit(code: number): void {
   process.exitCode = code;
   process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));

@@ -12,7 +12,7 @@ import { onStopSignal } from './stop-signal';
 
 export const runServer: typeof startServer = (...parameters) => withSmallHeap(() => startServer(...parameters));
 
-/** Opens the application, lets `prepare` see to its stores, and serves until a signal asks it to stop. */
+/** Opens the application, lets `prepare` check or set up its stores, and serves until a signal asks it to stop. */
 async function startServer(
   config: LoadedConfig,
   mode: 'dev' | 'serve',
@@ -25,7 +25,7 @@ async function startServer(
     const server = createServer(app.parts, config, mode);
     await prepare(app);
     const listening = await server.listen({ port, host });
-    // A promise that a resolver forgot must not take every other request down with it.
+    // A promise that a resolver forgot to await must not crash the server.
     process.on('unhandledRejection', (error) => logger.error({ error: describeError(error) }, 'Unhandled rejection'));
     const stop = async (): Promise<void> => {
       if (mode === 'serve') logger.info({}, 'Stopping, once the requests in flight are answered');
@@ -33,7 +33,7 @@ async function startServer(
       await app.close();
       exit(0);
     };
-    onStopSignal(() => void stop().catch(fail), { impatient: cluster.isPrimary });
+    onStopSignal(() => void stop().catch(fail), { allowForceQuit: cluster.isPrimary });
     return { ...listening, logger };
   } catch (error) {
     await app.close();

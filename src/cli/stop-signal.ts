@@ -1,16 +1,17 @@
 import { SetupError } from '../errors/setup-error';
 
-/** npm passes a terminal's signal on to its child, which so gets it twice in a moment. */
-const ECHO_MS = 1000;
+/** npm forwards a terminal's signal to its child, so one Ctrl-C can arrive twice within this time. */
+const DUPLICATE_SIGNAL_MS = 1000;
 
-/** Calls `stop` once. When `impatient`, a later Ctrl-C ends the process without waiting. */
-export function onStopSignal(stop: () => void, { impatient = true } = {}): void {
+/** Calls `stop` once. With `allowForceQuit`, a later Ctrl-C ends the process without waiting. */
+export function onStopSignal(stop: () => void, { allowForceQuit = true } = {}): void {
   let firstAt: number | undefined;
   const handle = (signal: NodeJS.Signals): void => {
     if (firstAt === undefined) {
       firstAt = performance.now();
       stop();
-    } else if (impatient && signal === 'SIGINT' && performance.now() - firstAt > ECHO_MS) process.exit(130);
+    } else if (allowForceQuit && signal === 'SIGINT' && performance.now() - firstAt > DUPLICATE_SIGNAL_MS)
+      process.exit(130);
   };
   process.on('SIGTERM', handle).on('SIGINT', handle);
 }

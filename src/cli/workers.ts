@@ -5,7 +5,10 @@ import { onStopSignal } from './stop-signal';
 
 const RESTART_DELAY_MS = 1000;
 
-/** Keeps `count` copies of this command running on one port. One that fails to start the first time ends them all. */
+/**
+ * Keeps `count` copies of this command running on one port. If a worker exits before all of them
+ * have started, they all stop. After that, a worker that exits is replaced.
+ */
 export function superviseWorkers(count: number): void {
   const workers = new Set<Worker>();
   let started = 0;
@@ -23,8 +26,11 @@ export function superviseWorkers(count: number): void {
     workers.add(worker);
     worker.on('error', () => undefined);
     worker.on('message', (message) => {
-      // The first goes alone, so that a mistake in the configuration is reported once.
-      if (message === 'ready' && ++started === 1) for (let more = 1; more < count; more++) start();
+      if (message !== 'ready') return;
+      started++;
+      // The first worker starts alone, so that a mistake in the configuration is reported once.
+      if (started > 1) return;
+      for (let more = 1; more < count; more++) start();
     });
     worker.once('exit', (code, signal) => {
       workers.delete(worker);

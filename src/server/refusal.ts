@@ -1,7 +1,7 @@
 import { StoreweaveError, type ErrorCode } from '../errors/storeweave-error';
 import type { MemoryAccount } from '../query/memory/account';
 
-/** A request that is turned away as a whole, with the HTTP status that says why. */
+/** An error that rejects a whole request, with the HTTP status and headers for the response. */
 export class Refusal extends StoreweaveError {
   constructor(
     readonly status: number,
@@ -22,11 +22,12 @@ export function unauthenticated(message: string, cause?: unknown): Refusal {
   return new Refusal(401, 'UNAUTHENTICATED', message, { 'www-authenticate': 'Bearer' }, cause);
 }
 
-/** Charges for a part of a request that has not begun to run, or turns the request away. */
+/** Charges memory for a request that has not begun to run, or rejects the request. */
 export function chargeOrRefuse(memory: MemoryAccount, bytes: number): void {
   if (!memory.tryCharge(bytes)) throw noRoom(memory, bytes);
 }
 
+/** 413 when the bytes could never fit, and 503 when they may fit once other requests end. */
 export function noRoom(memory: MemoryAccount, bytes: number): Refusal {
   const { code, message } = memory.refusalOf(bytes);
   if (!memory.couldFit(bytes)) return new Refusal(413, code, message);

@@ -9,7 +9,10 @@ import { Metrics } from './observe/metrics';
 import { Operations } from './operation/operations';
 import type { ServerParts } from './parts';
 
-/** What every transport shares: who is let in, how operations run, and how many are in flight. */
+/**
+ * What HTTP and WebSocket requests share: authentication, rate limits, running operations, and the
+ * count of requests in flight.
+ */
 export class RequestPipeline {
   readonly limits: Limits;
   readonly origins: Origins;
@@ -37,7 +40,8 @@ export class RequestPipeline {
   async admit(request: AuthRequest): Promise<AccessContext> {
     let caller: AccessContext | undefined;
     try {
-      return (caller = await this.identify(request));
+      caller = await this.identify(request);
+      return caller;
     } finally {
       this.rate.charge(request.raw, caller?.user ?? null, 1);
     }
@@ -48,10 +52,15 @@ export class RequestPipeline {
   }
 
   leave(): void {
-    if (--this.inFlight === 0 && this.isDraining) for (const resume of this.waitingForIdle.splice(0)) resume();
+    this.inFlight--;
+    if (this.inFlight > 0 || !this.isDraining) return;
+    for (const resume of this.waitingForIdle.splice(0)) resume();
   }
 
-  /** Resolves once no request is in flight, or when those left can only be clients that never finish sending. */
+  /**
+   * Resolves once no request is in flight. It gives up after the longest time that a request may
+   * run, since any that is left then belongs to a client that never finishes sending its body.
+   */
   async drain(): Promise<void> {
     this.isDraining = true;
     if (this.inFlight === 0) return;

@@ -3,7 +3,7 @@ import { SetupError } from '../errors/setup-error';
 import type { EntityModel, Model } from '../model/model';
 import { plainName } from './reading/header';
 
-/** By its name, or loosely by its name, table or plural. */
+/** Finds an entity by its exact name, or by its name, table or plural in any case or punctuation. */
 export function entityNamed({ entities }: Model, name: string): EntityModel {
   const alike = entities.filter((each) =>
     [each.name, each.table, each.plural].map(plainName).includes(plainName(name)),

@@ -11,7 +11,7 @@ export interface ExportOptions extends TransferOptions, WriteOptions {
   readonly where?: object;
 }
 
-/** Writes an entity's stored columns, for every tenant and with soft-deleted rows, and gives the number of rows. */
+/** Writes an entity's stored columns, for every tenant and with soft-deleted rows, and returns the number of rows. */
 export async function exportFile(
   data: TransferData,
   entityName: string,
@@ -25,7 +25,7 @@ export async function exportFile(
   const planner = new Planner(unit, data.limits, { signal });
   let rows = 0;
   async function* batches(): AsyncGenerator<Row[]> {
-    // Only a store that counts by itself is asked for the total.
+    // The total is only for the progress bar, so it is skipped where it would take a scan here.
     const counting =
       onProgress && !where
         ? unit.aggregate({ entity, filter, groupBy: [], measures: [{ function: 'count' }] }, { signal })

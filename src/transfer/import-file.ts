@@ -27,8 +27,9 @@ export async function importFile(
 ): Promise<ImportResult> {
   const entity = entityNamed(data.model, entityName);
   const format = formatOf(file, options.format);
-  assertTakes(data, entity, options);
-  const [header, spellings] = [new Header(entity, options), new Spellings(options)];
+  assertImportable(data, entity, options);
+  const header = new Header(entity, options);
+  const spellings = new Spellings(options);
   const tenant = entity.roles.tenant && options.tenant && valueDecoder(entity.roles.tenant, spellings)(options.tenant);
   return withRereadable(file, options.signal, async (path) => {
     const source = await openSource(path, format, header, spellings, options);
@@ -39,15 +40,18 @@ export async function importFile(
   });
 }
 
-function assertTakes({ stores }: TransferData, entity: EntityModel, { tenant }: ImportOptions): void {
+function assertImportable({ stores }: TransferData, entity: EntityModel, { tenant }: ImportOptions): void {
   if (entity.readOnly) throw new SetupError(`${entity.name} is read-only, so nothing can be imported into it.`);
   if (stores.of(entity).store.readOnly) throw new SetupError(`The store "${entity.store}" is read-only.`);
   if (tenant !== undefined && !entity.roles.tenant)
     throw new SetupError(`${entity.name} has no tenant column. Leave out --tenant.`);
 }
 
-/** The change feed, the cache and the making of shards see only what units write. */
-function takesTransaction({ data, entity }: Job): boolean {
+/**
+ * Whether the rows can be written straight into a store's transaction. That bypasses the unit of
+ * work, which is what feeds the change feed, invalidates the cache and creates shards.
+ */
+function canUseTransaction({ data, entity }: Job): boolean {
   return (
     data.stores.of(entity).store.writer.style === 'transactions' &&
     !entity.changes &&
@@ -60,14 +64,14 @@ function takesTransaction({ data, entity }: Job): boolean {
 function canStream(job: Job): boolean {
   const { entity, options } = job;
   const needsOrder = checkedReferences(entity).some(({ target }) => target === entity);
-  return takesTransaction(job) && !needsOrder && !options.upsert && !options.skipBadRows && !options.dryRun;
+  return canUseTransaction(job) && !needsOrder && !options.upsert && !options.skipBadRows && !options.dryRun;
 }
 
 async function stream(job: Job): Promise<ImportResult> {
   try {
     return { inserted: await streamRows(job), updated: 0, unchanged: 0, skipped: 0 };
   } catch (error) {
-    // A check of the file finds every such row, and says what it clashes with.
+    // The store reports only the first violation. A dry run lists the rows and what they clash with.
     if (hasCode(error instanceof BadRowsError ? error.cause : error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION')) {
       await checkThenWrite({ ...job, options: { ...job.options, dryRun: true } });
     }
@@ -85,7 +89,8 @@ async function checkThenWrite(job: Job): Promise<ImportResult> {
     const total = checker.result.inserted + checker.result.updated;
     if (options.dryRun || total === 0) return checker.result;
     if (checker.highestKey > 0n) await data.stores.of(entity).store.skipKeys(entity, checker.highestKey, {});
-    await (takesTransaction(job) ? writeInTransaction : writeInUnits)(job, staging, total);
+    if (canUseTransaction(job)) await writeInTransaction(job, staging, total);
+    else await writeInUnits(job, staging, total);
     return checker.result;
   } finally {
     staging.close();

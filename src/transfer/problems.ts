@@ -14,15 +14,15 @@ export class BadCell extends Error {}
 /** A value with two readings. It stops even an import that skips bad rows, as the row is not at fault. */
 export class AmbiguousCell extends BadCell {}
 
-const MOST_REPORTED = 20;
-const LONGEST_SHOWN = 60;
+const MAX_REPORTED = 20;
+const MAX_SHOWN_LENGTH = 60;
 
 export function shown(value: unknown): string {
   const text =
     typeof value === 'string' || typeof value === 'number'
       ? String(value)
       : JSON.stringify(value, (_, item: unknown) => (typeof item === 'bigint' ? String(item) : item));
-  const short = text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text;
+  const short = text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text;
   return typeof value === 'string' ? JSON.stringify(short) : short;
 }
 
@@ -43,7 +43,7 @@ export class BadRowsError extends SetupError {
   }
 }
 
-/** Collects bad rows until there are enough to act on, or passes them on to be skipped. */
+/** Collects bad rows and stops the import after `MAX_REPORTED`, or passes each one to `skip`. */
 export class Problems {
   count = 0;
   private readonly kept: Problem[] = [];
@@ -60,8 +60,9 @@ export class Problems {
   add(line: number, column: string | undefined, cause: string): void {
     const problem = { place: this.placeOf(line), line, column, cause };
     this.count++;
-    if (this.skip) this.skip(problem);
-    else if (this.kept.push(problem) >= MOST_REPORTED) this.assertNone(false);
+    if (this.skip) return this.skip(problem);
+    this.kept.push(problem);
+    if (this.kept.length >= MAX_REPORTED) this.assertNone(false);
   }
 
   stop(line: number, column: string, cause: string): never {

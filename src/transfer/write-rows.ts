@@ -33,17 +33,13 @@ export async function writeRows(
   const isGzip = /\.gz$/i.test(file);
   if (isGzip && format === 'parquet') throw new SetupError('Parquet is compressed already. Leave out ".gz".');
   const delimiter = options.delimiter ?? (extensionOf(file) === '.tsv' ? '\t' : ',');
-  const chunks =
-    format === 'parquet'
-      ? parquetChunks(columns, batches)
-      : format === 'csv'
-        ? csvChunks(columns, batches, { ...options, delimiter })
-        : jsonChunks(columns, batches, format === 'jsonl');
-  if (file === '-') return pipeline(chunks as Chunks, process.stdout, { end: false });
+  let chunks: Chunks;
+  if (format === 'parquet') chunks = parquetChunks(columns, batches);
+  else if (format === 'csv') chunks = csvChunks(columns, batches, { ...options, delimiter });
+  else chunks = jsonChunks(columns, batches, format === 'jsonl');
+  if (file === '-') return pipeline(chunks, process.stdout, { end: false });
   try {
-    await replaceFile(file, (output) =>
-      isGzip ? pipeline(chunks as Chunks, createGzip(), output) : pipeline(chunks as Chunks, output),
-    );
+    await replaceFile(file, (output) => (isGzip ? pipeline(chunks, createGzip(), output) : pipeline(chunks, output)));
   } catch (error) {
     if (!(error as NodeJS.ErrnoException).syscall) throw error;
     throw new SetupError(`"${file}" cannot be written: ${messageOf(error).replace(/, \w+ '.*/, '')}.`, {

@@ -34,7 +34,7 @@ async function doctor(data: DataLayer, config: LoadedConfig, { strict }: DoctorO
   if (findings.every(({ level }) => level !== 'problem')) {
     const structure = await run(checkStructure(data, config));
     findings.push(...structure);
-    // The records of commits are among the tables that may be missing.
+    // Commits are checked only if the structure is right, since their own tables may be missing.
     if (structure.every(({ level }) => level === 'ok')) findings.push(...(await run(checkCommits(data))));
   }
   findings.push(...(await run(checkAccess(data, config))));
@@ -49,14 +49,15 @@ async function checkStore({ name, store }: Participant): Promise<Finding[]> {
 }
 
 async function checkStructure({ stores }: DataLayer, config: LoadedConfig): Promise<Finding[]> {
-  const text = await (await import('../structure-problem.js')).structureProblem(stores, config);
+  const { structureProblem } = await import('../structure-problem.js');
+  const text = await structureProblem(stores, config);
   return [text === undefined ? ok('The structure matches the entities.') : problem(text)];
 }
 
 async function checkCommits({ coordinator, stores }: DataLayer): Promise<Finding[]> {
   await coordinator.assertCanCommit();
   const { unsettled, failures } = await coordinator.inspect();
-  // A unit within its lease is most likely a live server's, and about to finish.
+  // A unit of work that is younger than the lease most likely belongs to a running server.
   const overdue = unsettled.filter((unit) => unit.problem !== undefined || unit.ageMs > stores.leaseMs);
   const problems = sweepProblems({ unsettled: overdue, failures });
   return problems.length === 0

@@ -25,7 +25,7 @@ async function pullCommand(url: string, options: PullOptions): Promise<void> {
   const tsconfig = join(options.out, 'tsconfig.json');
   if (!existsSync(tsconfig) && !existsSync('tsconfig.json')) writeFileSync(tsconfig, TSCONFIG);
   console.log(`Wrote ${entities.length} ${entities.length === 1 ? 'entity' : 'entities'} and ${config}`);
-  // Names come from the database, and must not be able to drive the terminal.
+  // Names come from the database, so control characters are removed before they reach a terminal.
   if (notes.length > 0)
     console.log(`\nNot mapped as it is:\n${notes.map((note) => `  ${note.replace(/\p{Cc}/gu, ' ')}`).join('\n')}`);
   const flag = `--config ${relative('.', config)}`;

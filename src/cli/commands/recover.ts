@@ -26,7 +26,7 @@ async function discard({ coordinator }: DataLayer, unit: string): Promise<void> 
   if (failures.length === 0 && !unsettled.some((each) => each.unit === unit)) {
     throw new SetupError(`No unfinished unit has the id "${unit}". Run "storeweave recover" to list them.`);
   }
-  // One write may only have been waiting for another, so all get a try first.
+  // A write may be stuck only behind another one, so recovery runs before anything is discarded.
   await coordinator.recover();
   await coordinator.discard(unit, (store, write) => {
     console.log(`Discarded a write of unit ${unit} in ${store}:\n${describeWrite(write)}`);

@@ -26,10 +26,17 @@ export function addSchema(program: Command): void {
 
 async function describeSchema(options: SchemaOptions): Promise<string> {
   const config = await loadConfig(options);
-  const model = (await import('../../app/open-data.js')).modelOf(config);
-  if (options.diagram) return (await import('../../server/dev/mermaid.js')).mermaidDiagram(model);
-  const schema = (await import('../../graphql/build-schema.js')).buildSchemaOf(model, config);
-  return options.check === undefined ? (await import('graphql')).printSchema(schema) : check(options.check, schema);
+  const { modelOf } = await import('../../app/open-data.js');
+  const model = modelOf(config);
+  if (options.diagram) {
+    const { mermaidDiagram } = await import('../../server/dev/mermaid.js');
+    return mermaidDiagram(model);
+  }
+  const { buildSchemaOf } = await import('../../graphql/build-schema.js');
+  const schema = buildSchemaOf(model, config);
+  if (options.check !== undefined) return check(options.check, schema);
+  const { printSchema } = await import('graphql');
+  return printSchema(schema);
 }
 
 async function check(file: string, current: GraphQLSchema): Promise<string> {

@@ -29,7 +29,8 @@ async function serve(options: ServeOptions): Promise<void> {
 }
 
 async function checkStores({ parts: { stores, logger } }: Storeweave, config: LoadedConfig): Promise<void> {
-  const problem = await (await import('../structure-problem.js')).structureProblem(stores, config);
+  const { structureProblem } = await import('../structure-problem.js');
+  const problem = await structureProblem(stores, config);
   if (problem) throw new SetupError(problem);
   await Promise.all(
     stores.participants.map(async ({ name, store }) => {

@@ -1,4 +1,4 @@
-// type-graphql's decorators need it before the user's first import.
+// type-graphql's decorators need this polyfill before the user's first file is loaded.
 import 'reflect-metadata';
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import Module, { createRequire, register } from 'node:module';
@@ -48,7 +48,10 @@ function sourcesIn(paths: Iterable<string>): string[] {
   return [...paths].filter((path) => /\.([cm]?[jt]sx?|json)$/.test(path) && existsSync(path));
 }
 
-/** Such a file loads, with other text than its author sees. That is harmless in a comment, so it is no error. */
+/**
+ * A file in a legacy encoding loads, but with its non-ASCII characters garbled. That is harmless in
+ * a comment, so it is only a warning.
+ */
 function warnOfCodePages(): void {
   for (const path of sourcesIn([...userFiles].filter((each) => !checkedFiles.has(each)))) {
     checkedFiles.add(path);
@@ -60,7 +63,8 @@ function warnOfCodePages(): void {
 
 function prepareCommonJs(): void {
   prepared.commonJs = true;
-  // It guards type-graphql's decorators, which a user's file may use before any imports Storeweave.
+  // Loading this module guards type-graphql's decorators against use without parentheses. A user's
+  // file may use them before anything has imported Storeweave.
   requireHere('../../graphql/type-graphql');
   (requireHere('tsx/cjs/api') as { register(): unknown }).register();
   const shared = sharedPaths();
@@ -71,7 +75,7 @@ function prepareCommonJs(): void {
     const own = OWN_ENTRIES.get(request);
     if (own !== undefined) return own;
     try {
-      return noted(resolveFilename(request, ...rest));
+      return recordUserFile(resolveFilename(request, ...rest));
     } catch (error) {
       const path = shared.get(request);
       if (path === undefined) throw error;
@@ -83,7 +87,7 @@ function prepareCommonJs(): void {
 async function prepareEsm(): Promise<void> {
   prepared.esm = true;
   const tsx = await import('tsx/esm/api');
-  tsx.register({ onImport: (url) => void (url.startsWith('file:') && noted(fileURLToPath(url))) });
+  tsx.register({ onImport: (url) => void (url.startsWith('file:') && recordUserFile(fileURLToPath(url))) });
   const urls = [...sharedPaths(), ...OWN_ENTRIES].map(([name, path]) => [name, pathToFileURL(path).href]);
   // The CommonJS builds are chosen even where a package has both, or its classes would exist twice.
   const hook = `const urls = new Map(${JSON.stringify(urls)});
@@ -95,14 +99,15 @@ function sharedPaths(): Map<string, string> {
   return new Map(SHARED_PACKAGES.map((name) => [name, requireHere.resolve(name)]));
 }
 
-function noted(path: string): string {
+function recordUserFile(path: string): string {
   if (isAbsolute(path) && !path.includes('node_modules') && !path.startsWith(dirname(OWN_ENTRY))) userFiles.add(path);
   return path;
 }
 
 /**
- * tsx compiles legacy decorators only in files that a tsconfig covers and asks it for. It reads that file once, as it
- * is registered, so it is given a passing one that covers everything and keeps the user's other settings.
+ * tsx compiles legacy decorators only in files whose tsconfig enables them. It reads the tsconfig
+ * once, when it is registered, so it gets a temporary one that covers every file and extends the
+ * user's own.
  */
 async function withDecoratorSettings(folder: string, registerLoaders: () => Promise<void>): Promise<void> {
   const temporary = mkdtempSync(join(tmpdir(), 'storeweave-'));

@@ -3,14 +3,17 @@ import { dirname, join } from 'node:path';
 
 const SOURCE_FILE = /^(\.env|[^.].*\.([cm]?[jt]s|tsx))$/;
 /** Editors save in several steps. */
-const SETTLE_MS = 100;
+const DEBOUNCE_MS = 100;
 
-/** Watches whole folders, since editors replace files, and since a missing import is mended by adding one. */
+/**
+ * Watches whole folders, since editors save by replacing a file, and since a missing import is
+ * fixed by adding a file.
+ */
 export class SourceWatcher {
   private readonly folders = new Map<string, FSWatcher>();
   private readonly files = new Set<string>();
   private timer?: NodeJS.Timeout;
-  /** While the last start failed, any source file beside the known ones may be the cure. */
+  /** Set after a failed start, when a change to any source file in those folders may be the fix. */
   anySource = false;
 
   constructor(private readonly onChange: () => void) {}
@@ -32,7 +35,7 @@ export class SourceWatcher {
       const watcher = watch(folder, (_event, name) => {
         if (!name || !(this.files.has(join(folder, name)) || (this.anySource && SOURCE_FILE.test(name)))) return;
         clearTimeout(this.timer);
-        this.timer = setTimeout(this.onChange, SETTLE_MS);
+        this.timer = setTimeout(this.onChange, DEBOUNCE_MS);
       });
       this.folders.set(
         folder,

@@ -37,7 +37,7 @@ function authenticatorOf(options: AuthOptions, logger: Logger): Authenticate {
   throw new SetupError('"auth" needs either "jwt" options or an "authenticate" function.');
 }
 
-/** Its library is slow to load. */
+/** jose is slow to load, so it is loaded only when `auth.jwt` is set. */
 function loadJwt(): typeof Jwt {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- import() would leave CommonJS and its loaders
   return require('./jwt') as typeof Jwt;

@@ -15,9 +15,9 @@ const SYMMETRIC = BITS.map((bits) => `HS${bits}`);
 const ASYMMETRIC = [...['RS', 'PS', 'ES'].flatMap((family) => BITS.map((bits) => family + bits)), 'EdDSA', 'Ed25519'];
 const STRONG_SECRET_BYTES = 32;
 
-/** Short, so that a key withdrawn from a JWKS soon stops vouching for its tokens. */
-const REMEMBER_MS = 60_000;
-const REMEMBERED_CHARACTERS = 4_000_000;
+/** How long a verified token is cached. It is short, so that a revoked JWKS key soon takes effect. */
+const CACHE_TTL_MS = 60_000;
+const CACHE_CHARACTERS = 4_000_000;
 
 /** Authenticates by the bearer token in the `Authorization` header. A request with none is anonymous. */
 export function jwtAuthenticator(options: JwtOptions, logger: Logger): Authenticate {
@@ -32,7 +32,7 @@ export function jwtAuthenticator(options: JwtOptions, logger: Logger): Authentic
     requiredClaims: options.requireExpiry ? ['exp'] : [],
   } as JWTVerifyOptions;
   const verified = new LRUCache<string, { user: User; until: number }>({
-    maxSize: REMEMBERED_CHARACTERS,
+    maxSize: CACHE_CHARACTERS,
     sizeCalculation: (_, header) => header.length,
   });
 
@@ -44,7 +44,7 @@ export function jwtAuthenticator(options: JwtOptions, logger: Logger): Authentic
     });
     const user = deepFreeze(payload);
     const expiresAt = ((payload.exp ?? Infinity) + toleranceSeconds) * 1000;
-    verified.set(header, { user, until: Math.min(expiresAt, Date.now() + REMEMBER_MS) });
+    verified.set(header, { user, until: Math.min(expiresAt, Date.now() + CACHE_TTL_MS) });
     return user;
   }
 
@@ -114,7 +114,7 @@ function refusalOf(error: unknown): Refusal {
   return unauthenticated('The token is malformed, or is not signed with a key and algorithm that are accepted here.');
 }
 
-/** Requests share the claims of a remembered token. */
+/** Requests share the claims of a cached token, so none of them may change those. */
 function deepFreeze<T>(value: T): T {
   if (typeof value === 'object' && value !== null) Object.values(value).forEach(deepFreeze);
   return Object.freeze(value);

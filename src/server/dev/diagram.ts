@@ -2,7 +2,12 @@ import type { ColumnModel, EntityModel, Model, Reference } from '../../model/mod
 import type { StoreSet } from '../../stores/store-set';
 import { keyLabel, typeLabel } from './mermaid';
 
-const [WIDTH, GUTTER, ROW, PADDING, TOP] = [250, 110, 22, 14, 84];
+// Sizes in pixels.
+const WIDTH = 250;
+const GUTTER = 110;
+const ROW = 22;
+const PADDING = 14;
+const TOP = 84;
 const HUES = [215, 150, 28, 330, 270, 185, 95];
 
 interface Box {
@@ -61,11 +66,14 @@ function rowMiddle(column: ColumnModel, top: number): number {
 }
 
 function drawReference({ entity, target, from, to }: Reference, boxes: ReadonlyMap<EntityModel, Box>): string {
-  const [child, parent] = [boxes.get(entity) as Box, boxes.get(target) as Box];
-  const [startY, endY] = [rowMiddle(from[0] as ColumnModel, child.y), rowMiddle(to[0] as ColumnModel, parent.y)];
+  const child = boxes.get(entity) as Box;
+  const parent = boxes.get(target) as Box;
+  const startY = rowMiddle(from[0] as ColumnModel, child.y);
+  const endY = rowMiddle(to[0] as ColumnModel, parent.y);
   const leavesRight = parent.x > child.x;
   const entersRight = parent.x < child.x;
-  const [startX, endX] = [child.x + (leavesRight ? WIDTH : 0), parent.x + (entersRight ? WIDTH : 0)];
+  const startX = child.x + (leavesRight ? WIDTH : 0);
+  const endX = parent.x + (entersRight ? WIDTH : 0);
   const bend = (right: boolean): number => (right ? 0.6 : -0.6) * GUTTER;
   const curve = `M${startX} ${startY}C${startX + bend(leavesRight)} ${startY} ${endX + bend(entersRight)} ${endY} ${endX} ${endY}`;
   // An arrow that skips a store goes over the top, each length at its own height, so as not to strike out text.

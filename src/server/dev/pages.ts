@@ -36,7 +36,7 @@ function explorerPage(query: string): string {
   const settings = {
     defaultQuery: query,
     defaultHeaders: JSON.stringify({ [STATEMENTS_HEADER]: 'true' }, null, 2),
-    // Projects take turns on one port, and each must open on its own examples.
+    // Projects that use the same port share localStorage, so each prefixes its keys.
     prefix: createHash('sha256').update(query).digest('hex').slice(0, 8),
   };
   return `<!doctype html>

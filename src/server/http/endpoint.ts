@@ -23,7 +23,7 @@ export interface HttpReply {
 
 type HttpAnswer = Omit<Answer, 'result'> & { readonly result: FormattedExecutionResult | FormattedExecutionResult[] };
 
-/** GraphQL over HTTP, for any framework. Never rejects. */
+/** Handles one GraphQL request over HTTP, whichever framework received it. It never rejects. */
 export async function answerHttp(
   pipeline: RequestPipeline,
   request: IncomingMessage,
@@ -55,7 +55,8 @@ export async function answerHttp(
   if (pipeline.isDraining) headers.connection = 'close';
   Object.assign(headers, answer.headers);
   pipeline.origins.addCorsHeaders(request.headers, headers);
-  // Clients that ask for plain JSON cannot tell our 400 from a proxy's, so the specification gives them 200.
+  // Clients that ask for plain JSON cannot tell our 400 from a proxy's, so the GraphQL over HTTP
+  // specification says that they get 200.
   const refused = type === GRAPHQL_JSON && !Array.isArray(answer.result) && answer.result.data === undefined;
   return { status: answer.status ?? (refused ? 400 : 200), headers, body: text };
 }

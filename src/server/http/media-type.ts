@@ -8,7 +8,7 @@ const TYPE_FOR_RANGE = new Map([
   ['*/*', PLAIN_JSON],
 ]);
 
-/** The type of answer that an `Accept` header prefers, or `undefined` when it takes neither. */
+/** The JSON media type that an `Accept` header prefers, or `undefined` when it allows neither. */
 export function answerTypeFor(accept: string | undefined): string | undefined {
   if (!accept) return PLAIN_JSON;
   let best = TYPE_FOR_RANGE.get(accept);
@@ -17,7 +17,10 @@ export function answerTypeFor(accept: string | undefined): string | undefined {
   for (const item of accept.toLowerCase().split(',')) {
     const type = TYPE_FOR_RANGE.get((item.split(';')[0] as string).trim());
     const quality = Number(/;\s*q=([\d.]+)/.exec(item)?.[1] ?? 1);
-    if (type && quality > bestQuality) [best, bestQuality] = [type, quality];
+    if (type && quality > bestQuality) {
+      best = type;
+      bestQuality = quality;
+    }
   }
   return best;
 }

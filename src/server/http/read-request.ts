@@ -44,7 +44,8 @@ function collect(stream: Readable, limits: Limits, memory: MemoryAccount): Promi
     const chunks: Buffer[] = [];
     let bytes = 0;
     let isRefused = false;
-    // Past a limit the rest is read and dropped, or the client would meet a reset instead of the answer.
+    // Past a limit, the rest of the body is read and dropped. Otherwise the client would see a
+    // connection reset instead of the response.
     stream.on('data', (chunk: Buffer) => {
       if (isRefused) return;
       bytes += chunk.length;
@@ -71,6 +72,7 @@ function parseJson(text: string, subject: string): unknown {
   }
 }
 
+/** A host application's parser has already rounded large numbers, so they can only be refused. */
 function checkedForRounding(parsed: unknown): unknown {
   const pending = [parsed];
   while (pending.length > 0) {

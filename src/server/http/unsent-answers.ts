@@ -2,13 +2,16 @@ import type { ServerResponse } from 'node:http';
 import type { MemoryAccount } from '../../query/memory/account';
 import { sizeOfValue } from '../../query/memory/sizes';
 
-/** The system's buffers take an answer of this length at once. */
+/** A response up to this length fits in the socket's buffers, so it leaves the heap at once. */
 const BUFFERED_LENGTH = 16 * 1024;
 const STALLED_MS = 30_000;
 /** The text, and the copy of it that the socket writes from. */
 const COPIES = 2;
 
-/** Counts an answer until its client has read it or has gone, and drops a client that stops reading. */
+/**
+ * Keeps a response charged to `memory` until the client has read it or has disconnected. A client
+ * that stops reading is disconnected.
+ */
 export function countUntilSent(response: ServerResponse, text: string, memory: MemoryAccount): void {
   if (text.length <= BUFFERED_LENGTH) return memory.close();
   const { socket } = response.req;
@@ -19,7 +22,7 @@ export function countUntilSent(response: ServerResponse, text: string, memory: M
     socket.off('close', release);
   };
   response.once('finish', release).once('close', release);
-  // A response that waits behind another on its connection is not told when that closes.
+  // A pipelined response that is queued behind another gets no event when the connection closes.
   socket.once('close', release);
   response.setTimeout(STALLED_MS, () => socket.destroy());
 }

@@ -39,7 +39,7 @@ export function argumentUsesOf(document: DocumentNode, operation: OperationDefin
   return { literalBytes, variables };
 }
 
-/** An estimate of the memory that the repeats take, as each has a copy of its own in a filter. */
+/** Estimates the memory of repeated arguments. Each use of a value is copied into a filter. */
 export function argumentBytes(uses: ArgumentUses, variables: Readonly<Record<string, unknown>> = {}): number {
   let bytes = uses.literalBytes;
   for (const [name, count] of uses.variables) if (count > 1) bytes += (count - 1) * sizeOfValue(variables[name]);

@@ -23,7 +23,7 @@ import type { Limits } from './limits';
 type Variables = Readonly<Record<string, unknown>> | undefined;
 type Field = GraphQLField<unknown, unknown>;
 
-/** A number when no variable bears on it. */
+/** A constant, or a function of the variables when a list's size depends on them. */
 export type Cost = number | ((variables: Variables) => number);
 
 const ASSUMED_ROWS = 10;
@@ -33,7 +33,10 @@ export function costFor(cost: Cost, variables: Variables): number {
   return typeof cost === 'number' ? cost : cost(variables);
 }
 
-/** Estimates the values in a valid operation's answer: each field counts once for each row that it may be read on. */
+/**
+ * Estimates the number of values in the response to a valid operation. Each field counts once for
+ * each row that it may be read on.
+ */
 export function compileCost(
   schema: GraphQLSchema,
   document: DocumentNode,
@@ -89,7 +92,8 @@ export function compileCost(
     return sizes.some(({ kind }) => kind === Kind.VARIABLE) ? rows : rows(undefined);
   }
 
-  // A larger page is refused where it is read, with a message that says more than this limit's would.
+  // Sizes are capped at `maxPageSize`, so that a larger page fails with that limit's error, which
+  // is more helpful than the one for `maxCost`.
   function sizeOf(value: ValueNode | undefined, variables: Variables): number | undefined {
     if (value?.kind === Kind.INT) return Math.min(Number(value.value), limits.maxPageSize);
     if (value?.kind === Kind.LIST) return value.values.length;

@@ -7,16 +7,20 @@ import { pastLimit, type Limits } from './limits';
 /** How long past the deadline a mutation gets to say whether it was saved. */
 export const COMMIT_GRACE_MS = 10_000;
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
-/** How often a running operation looks for its client. Listening instead would cost every quick request something. */
+/**
+ * How often a running operation checks that its client is still connected. A listener on the socket
+ * would add a cost to every quick request.
+ */
 const CLIENT_CHECK_MS = 250;
 
-/** Making a signal takes a third of the server's time on a small query, so those of finished queries are used again. */
-const spare: AbortController[] = [];
-const MAX_SPARE = 256;
+/** Creating an abort signal takes a third of a small query's time, so controllers are pooled. */
+const pool: AbortController[] = [];
+const MAX_POOLED = 256;
 
 /**
- * Runs work under a signal that fires at `endsAt`, and rejects if the work does not end then. A mutation's commit may
- * be under way, so only the work itself can say that nothing was written. A query also ends when its client has gone.
+ * Runs work under a signal that aborts at the request's deadline. A query rejects then, or as soon
+ * as its client disconnects. A mutation may be committing, so it gets `COMMIT_GRACE_MS` to report
+ * its own outcome, after which it rejects with `COMMIT_UNKNOWN`.
  */
 export function withDeadline<T>(
   limits: Limits,
@@ -26,7 +30,7 @@ export function withDeadline<T>(
 ): Promise<T> {
   const remainingMs = (): number => Math.ceil(exchange.endsAt - performance.now());
   if (remainingMs() <= 0) return Promise.reject(timedOut(limits));
-  const controller = spare.pop() ?? newController();
+  const controller = pool.pop() ?? newController();
   return new Promise((resolve, reject) => {
     const expire = (reason: StoreweaveError): void => {
       controller.abort(reason);
@@ -66,7 +70,7 @@ function newController(): AbortController {
 function recycle(controller: AbortController): void {
   const { signal } = controller;
   const isUntouched = !signal.aborted && getEventListeners(signal, 'abort').length === 0;
-  if (isUntouched && spare.length < MAX_SPARE) spare.push(controller);
+  if (isUntouched && pool.length < MAX_POOLED) pool.push(controller);
 }
 
 function timedOut(limits: Limits): StoreweaveError {

@@ -10,7 +10,7 @@ export interface DocumentShape {
   readonly comparisons: number;
 }
 
-/** The selections that answer under one response path, and that validation therefore compares in pairs. */
+/** The selections that share one response path, which validation compares in pairs. */
 interface Merged {
   readonly nodes: Set<object>;
   readonly children: Map<string, Merged>;
@@ -41,18 +41,17 @@ export function measureShape(document: DocumentNode, maxSelections: number): Doc
     parent.children.set(key, merged);
     if (!merged.nodes.has(node)) comparisons += merged.nodes.size * weight;
     merged.nodes.add(node);
-    if (comparisons > MAX_COMPARISONS) throw tooIntricate('repeats the same fields or fragments too often');
+    if (comparisons > MAX_COMPARISONS) throw tooComplex('repeats the same fields or fragments too often');
     return merged;
   }
 
   // `depth` is -Infinity inside introspection. Validation compares fields again for each inline fragment around them.
   function walk(set: SelectionSetNode, parent: Merged, depth: number, nesting: number, inlines: number): void {
-    if (nesting > MAX_NESTING) throw tooIntricate(`nests selections and fragments more than ${MAX_NESTING} deep`);
+    if (nesting > MAX_NESTING) throw tooComplex(`nests selections and fragments more than ${MAX_NESTING} deep`);
     for (const selection of set.selections) {
-      if (++shape.selections > maxSelections) {
-        throw tooIntricate(
-          `has more than ${maxSelections} selections (limits.maxTokens) with its fragments written out`,
-        );
+      shape.selections++;
+      if (shape.selections > maxSelections) {
+        throw tooComplex(`has more than ${maxSelections} selections (limits.maxTokens) with its fragments written out`);
       }
       if (selection.kind === Kind.FIELD) {
         const name = selection.name.value;
@@ -95,6 +94,6 @@ function weightOf({ arguments: given = [], selectionSet }: FieldNode): number {
   return 1 + characters + (selectionSet?.selections.length ?? 0);
 }
 
-function tooIntricate(problem: string): StoreweaveError {
+function tooComplex(problem: string): StoreweaveError {
   return new StoreweaveError('LIMIT_EXCEEDED', `The document ${problem}. Ask for less in one request.`);
 }

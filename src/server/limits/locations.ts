@@ -8,7 +8,10 @@ const CHARACTERS_PER_LINE_COUNT = 100;
 export function canAffordLocations(document: DocumentNode, source: string, comparisons: number): boolean {
   const nodes = 200 + 2 * comparisons + (document.tokenCount ?? 0) / 3;
   let budget = MAX_LINE_COUNTS / nodes - source.length / CHARACTERS_PER_LINE_COUNT;
-  for (const _ of source.matchAll(/\r\n?|\n/g)) if (--budget < 0) break;
+  for (const _ of source.matchAll(/\r\n?|\n/g)) {
+    budget--;
+    if (budget < 0) break;
+  }
   return budget >= 0;
 }
 

@@ -6,8 +6,8 @@ import { canAffordLocations, dropLocations } from './locations';
 
 /** Room for the standard introspection query with every option on, however low the limits are set. */
 const INTROSPECTION_SIZE = 1000;
-/** A name is repeated in errors, and in every row of an answer. */
-const LONGEST_NAME = 255;
+/** A name is repeated in errors, and in every row of a response. */
+const MAX_NAME_LENGTH = 255;
 /** A token, its node and their locations, roughly. */
 const BYTES_PER_TOKEN = 400;
 const BYTES_PER_COMMENT = 150;
@@ -21,7 +21,7 @@ export interface ParsedDocument {
   readonly bytes: number;
 }
 
-/** Throws `LIMIT_EXCEEDED` for a document that is too large, and gives `undefined` for a syntax error. */
+/** Throws `LIMIT_EXCEEDED` for a document that is too large, and returns `undefined` for a syntax error. */
 export function parseWithinLimits(source: string, limits: Limits): ParsedDocument | undefined {
   const room = Math.max(limits.maxTokens, INTROSPECTION_SIZE);
   let document: DocumentNode;
@@ -49,7 +49,9 @@ export function parseWithinLimits(source: string, limits: Limits): ParsedDocumen
 /** Comments are not counted as tokens, but locations keep each of them. */
 function sizeOf({ tokenCount, loc }: DocumentNode, source: string): number {
   let comments = 0;
-  for (let token = loc?.startToken ?? null; token; token = token.next) if (token.kind === TokenKind.COMMENT) comments++;
+  for (let token = loc?.startToken ?? null; token; token = token.next) {
+    if (token.kind === TokenKind.COMMENT) comments++;
+  }
   return 2 * source.length + BYTES_PER_TOKEN * (tokenCount ?? source.length) + BYTES_PER_COMMENT * comments;
 }
 
@@ -66,15 +68,16 @@ function checkNodes(document: DocumentNode, limits: Limits): void {
   let depth = 0;
   const level = {
     enter(): void {
-      if (++depth > limits.maxInputDepth) throw inputTooDeep(limits);
+      depth++;
+      if (depth > limits.maxInputDepth) throw inputTooDeep(limits);
     },
     leave(): void {
       depth--;
     },
   };
   const checkName = ({ value }: NameNode): void => {
-    if (value.length <= LONGEST_NAME) return;
-    throw new StoreweaveError('LIMIT_EXCEEDED', `The document has a name of more than ${LONGEST_NAME} characters.`);
+    if (value.length <= MAX_NAME_LENGTH) return;
+    throw new StoreweaveError('LIMIT_EXCEEDED', `The document has a name of more than ${MAX_NAME_LENGTH} characters.`);
   };
   visit(document, { ObjectValue: level, ListValue: level, ListType: level, Name: checkName });
 }

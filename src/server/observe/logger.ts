@@ -17,7 +17,7 @@ export function createLogger({ logger, logging = {} }: ServerConfig, mode: Serve
   const options = { level, serializers, formatters: { level: (label: string) => ({ level: label }) } };
   if (mode === 'dev') return pino({ ...options, base: null, timestamp: false }, { write: writePlainLine });
   if (mode === 'library') return pino(options, process.stderr);
-  // Lines go out in batches, and are dropped rather than hoarded when nobody reads them.
+  // Lines are written in batches. If nothing reads them, they are dropped once the buffer is full.
   return pino(options, destination({ sync: false, minLength: 8192, maxLength: 8 * 1024 * 1024, periodicFlush: 100 }));
 }
 

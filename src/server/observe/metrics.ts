@@ -5,8 +5,8 @@ import { coalesce } from '../../changes/coalesce';
 import { withTimeout } from '../../async/waiting';
 import type { ServerParts } from '../parts';
 
-const LAG_PATIENCE_MS = 2000;
-const MOST_STUCK_UNITS = 100;
+const LAG_TIMEOUT_MS = 2000;
+const MAX_STUCK_UNITS = 100;
 const SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
 /** The Prometheus metrics of one server. No label takes its value from a client. */
@@ -77,7 +77,7 @@ export class Metrics {
 
   /** A lag that is not known has no sample, as 0 would say that all is well. */
   private watchMirror(mirror: NonNullable<ServerParts['mirror']>): void {
-    const known = coalesce(() => withTimeout(mirror.knownLag(), LAG_PATIENCE_MS));
+    const known = coalesce(() => withTimeout(mirror.knownLag(), LAG_TIMEOUT_MS));
     const lag =
       (part: 'changes' | 'ms', unit: number) =>
       async (gauge: Gauge): Promise<void> => {
@@ -122,10 +122,11 @@ export class Metrics {
       .on('recovery', ({ outcome }) => recoveries.inc({ outcome }));
     const oldest = (gauge: Gauge): void => gauge.set(coordinator.oldestUnsettledMs / 1000);
     this.gauge('storeweave_oldest_unsettled_seconds', 'The age of the oldest unfinished unit.', [], oldest, 'max');
-    // Keys come from clients, and anybody may read the metrics. The log gives each row's key under the unit's id.
+    // A row's key is not a label, since keys come from clients and anybody may read the metrics.
+    // The log lists the keys under the unit's id.
     const stuckRows = (gauge: Gauge): void => {
       gauge.reset();
-      const units = coordinator.leftUnsettled.filter(({ stuck }) => stuck).slice(0, MOST_STUCK_UNITS);
+      const units = coordinator.leftUnsettled.filter(({ stuck }) => stuck).slice(0, MAX_STUCK_UNITS);
       for (const { store, unit, stuck = [] } of units) {
         for (const { entity, code } of stuck) gauge.inc({ store, unit, entity, code });
       }

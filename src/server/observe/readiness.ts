@@ -10,7 +10,12 @@ export interface Readiness {
 /** Pings every store. Callers that overlap share one round, so that probes cannot fill the pools. */
 export function readinessProbe(stores: StoreSet): () => Promise<Readiness> {
   let round: Promise<Readiness> | undefined;
-  return () => (round ??= probe(stores).finally(() => (round = undefined)));
+  return () => {
+    round ??= probe(stores).finally(() => {
+      round = undefined;
+    });
+    return round;
+  };
 }
 
 async function probe({ participants }: StoreSet): Promise<Readiness> {

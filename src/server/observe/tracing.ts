@@ -18,7 +18,7 @@ export interface OperationTrace {
   end(type: string, name: string | undefined, code: string): void;
 }
 
-/** `undefined`, with nothing allocated, until the application registers a tracer provider. */
+/** Starts an operation's span. Without a registered tracer provider, it returns `undefined`. */
 export function startTrace({ request, requestId }: Exchange): OperationTrace | undefined {
   const tracer = registeredTracer();
   if (!tracer) return undefined;

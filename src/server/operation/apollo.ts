@@ -20,7 +20,7 @@ export interface ApolloCall {
   readonly source: string;
   readonly params: Params;
   readonly exchange: Exchange;
-  /** Absent when it has a syntax error. */
+  /** The parsed document. It is absent when the source has a syntax error. */
   readonly known?: KnownDocument;
   /** Called once the document has proved valid. It never rejects. */
   execute(): Promise<ExecutionResult>;
@@ -29,7 +29,10 @@ export interface ApolloCall {
 const CALL = Symbol('call');
 type Context = BaseContext & { readonly [CALL]: ApolloCall };
 
-/** Apollo Server validates documents and runs the user's plugins around our executor. */
+/**
+ * Apollo Server validates documents and runs the user's plugins around our executor. The executor
+ * is installed as a `gateway`, which is Apollo's only option for replacing execution.
+ */
 export class ApolloPipeline {
   private readonly server: ApolloServer<Context>;
   private started?: Promise<void>;
@@ -62,7 +65,8 @@ export class ApolloPipeline {
   }
 
   start(): Promise<void> {
-    return (this.started ??= this.server.start());
+    this.started ??= this.server.start();
+    return this.started;
   }
 
   async stop(): Promise<void> {

@@ -6,8 +6,8 @@ import type { Limits } from '../limits/limits';
 import { parseWithinLimits, type ParsedDocument } from '../limits/parse-within-limits';
 
 const CACHE_BYTES = 24 * 1024 * 1024;
-const MOST_DOCUMENTS = 1000;
-const MOST_NEWCOMERS = 8;
+const MAX_DOCUMENTS = 1000;
+const MAX_PROBATIONARY = 8;
 
 /** A document that parsed and is within the limits. */
 export interface KnownDocument extends ParsedDocument {
@@ -18,14 +18,16 @@ export interface KnownDocument extends ParsedDocument {
 }
 
 /**
- * Remembers valid documents, so that a repeated one is not parsed, measured or validated again. One that has come only
- * once is soon let go, as a stream of those would push the others out, and leave garbage that is slow to be collected.
+ * Caches valid documents, so that a repeated one is not parsed, measured or validated again. It is
+ * a segmented LRU: a new document waits in a small probationary cache and enters the main one on
+ * its second use. Otherwise a stream of one-off documents would evict the useful ones, and live
+ * long enough to burden the garbage collector.
  */
 export class Documents {
-  private readonly repeated = documentCache(MOST_DOCUMENTS, CACHE_BYTES);
-  private readonly newcomers = documentCache(MOST_NEWCOMERS, CACHE_BYTES / 8);
+  private readonly repeated = documentCache(MAX_DOCUMENTS, CACHE_BYTES);
+  private readonly probationary = documentCache(MAX_PROBATIONARY, CACHE_BYTES / 8);
   private readonly seenOnce = new LRUCache<string, true>({
-    max: 2 * MOST_DOCUMENTS,
+    max: 2 * MAX_DOCUMENTS,
     maxSize: CACHE_BYTES / 8,
     sizeCalculation: (_, source) => 1 + source.length,
   });
@@ -35,7 +37,7 @@ export class Documents {
     private readonly limits: Limits,
   ) {}
 
-  /** `undefined` for a syntax error. */
+  /** Returns `undefined` for a syntax error. */
   get(source: string): KnownDocument | undefined {
     const known = this.repeated.get(source) ?? this.promoted(source);
     if (known) return known;
@@ -48,7 +50,7 @@ export class Documents {
     known.isValid = true;
     if (this.seenOnce.delete(known.source)) return void this.repeated.set(known.source, known);
     this.seenOnce.set(known.source, true);
-    this.newcomers.set(known.source, known);
+    this.probationary.set(known.source, known);
   }
 
   costOf(known: KnownDocument, operation: OperationDefinitionNode): Cost {
@@ -71,9 +73,9 @@ export class Documents {
   }
 
   private promoted(source: string): KnownDocument | undefined {
-    const known = this.newcomers.get(source);
+    const known = this.probationary.get(source);
     if (!known) return undefined;
-    this.newcomers.delete(source);
+    this.probationary.delete(source);
     this.repeated.set(source, known);
     return known;
   }

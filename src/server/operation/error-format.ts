@@ -18,9 +18,9 @@ const LOGGED_CODES = new Set([INTERNAL, 'STORE_UNAVAILABLE', 'COMMIT_UNKNOWN', '
 /** A failed list can have an error for each row. */
 const MAX_LOGGED = 3;
 /** graphql-js quotes a whole bad variable in each of its errors. */
-const LONGEST_MESSAGE = 2000;
+const MAX_MESSAGE_LENGTH = 2000;
 /** An error has a location for each time that its field or name is repeated. */
-const MOST_LOCATIONS = 20;
+const MAX_LOCATIONS = 20;
 
 export function asGraphqlError(error: unknown): GraphQLError {
   if (error instanceof GraphQLError) return error;
@@ -37,7 +37,7 @@ export class ErrorFormat {
     private readonly maxErrors: number,
   ) {}
 
-  /** The answer to a request that did not run. */
+  /** The response to a request that did not run. */
   refuse(error: unknown, requestId: string): Answer {
     const result = this.result({ errors: [asGraphqlError(error)] }, requestId);
     if (error instanceof Refusal) return { result, status: error.status, headers: error.headers };
@@ -71,12 +71,15 @@ export class ErrorFormat {
 
   forClient(errors: readonly GraphQLFormattedError[], requestId: string): GraphQLFormattedError[] {
     return this.withinLimit(errors).map(({ message, locations, ...rest }) => {
-      const located = locations && { locations: locations.slice(0, MOST_LOCATIONS) };
-      return this.masked({ message: shortened(message, LONGEST_MESSAGE), ...located, ...rest }, requestId);
+      const located = locations && { locations: locations.slice(0, MAX_LOCATIONS) };
+      return this.masked({ message: shortened(message, MAX_MESSAGE_LENGTH), ...located, ...rest }, requestId);
     });
   }
 
-  /** Each execution keeps to the limit by itself, but validation and plugins do not, and a mutation can have several. */
+  /**
+   * Applies `maxErrors`. An execution keeps to that limit by itself, but validation and plugins do
+   * not, and one mutation can take several executions.
+   */
   private withinLimit(errors: readonly GraphQLFormattedError[]): readonly GraphQLFormattedError[] {
     const room = Math.max(1, this.maxErrors - 1);
     if (errors.length <= room + 1) return errors;

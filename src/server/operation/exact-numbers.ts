@@ -39,7 +39,7 @@ export function isMarked(value: unknown): value is string {
 }
 
 /** Gives each marked number the form that its variable's type takes, and refuses it where digits would be lost. */
-export function settleNumbers(
+export function resolveMarkedNumbers(
   schema: GraphQLSchema,
   operation: OperationDefinitionNode,
   variables: Readonly<Record<string, unknown>>,

@@ -12,17 +12,17 @@ export interface Exchange {
   readonly method: 'GET' | 'POST' | 'WS';
   /** The query string. */
   readonly search: string;
-  /** On the clock of `performance.now()`. */
+  /** The deadline, on the clock of `performance.now()`. */
   readonly endsAt: number;
   /** Ends a subscription. */
   readonly signal?: AbortSignal;
-  /** Whether the client has taken back its operation while it stays connected. */
+  /** Whether a WebSocket client has cancelled this operation without disconnecting. */
   readonly isCancelled?: () => boolean;
-  /** Counts the document for as long as the operation is open, or throws. */
+  /** Charges the document's memory for as long as the operation is open, or throws. */
   readonly holdDocument?: (document: ParsedDocument) => void;
-  /** Counts an event that waits for the client, or throws. What it returns is called when the wait ends. */
+  /** Charges the memory of an event that waits to be sent, or throws. Returns the release. */
   readonly holdEvent?: (event: ExecutionResult) => () => void;
-  /** Only for HTTP. A socket counts what it holds by itself. */
+  /** Accounts for the memory of an HTTP response. A WebSocket does its own accounting. */
   readonly delivery?: Delivery;
   spentCost: number;
   spentArgumentBytes?: number;

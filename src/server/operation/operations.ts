@@ -9,7 +9,7 @@ import { Refusal } from '../refusal';
 import { ApolloPipeline } from './apollo';
 import { Documents } from './documents';
 import { ErrorFormat } from './error-format';
-import { settleNumbers } from './exact-numbers';
+import { resolveMarkedNumbers } from './exact-numbers';
 import type { Answer, Exchange } from './exchange';
 import { Executor, type Job } from './executor';
 import { inspectInput, type Params } from './params';
@@ -24,7 +24,7 @@ interface Observed {
   operation?: OperationDefinitionNode | null;
 }
 
-/** Takes an operation from its parameters to its answer, whichever transport brought it. */
+/** Runs an operation, from its parameters to its response, whichever transport brought it. */
 export class Operations {
   readonly errors: ErrorFormat;
   private readonly sources: Sources;
@@ -72,7 +72,7 @@ export class Operations {
     return observed.statements ? withStatements(answer, observed.statements) : answer;
   }
 
-  /** Answers, logs and counts a request that failed before it had an operation. */
+  /** Builds the response to a request that failed before it had an operation, and records it. */
   refuse(error: unknown, requestId: string, startedAt: number): Answer {
     const answer = this.errors.refuse(error, requestId);
     this.record(answer, requestId, startedAt, {});
@@ -89,7 +89,7 @@ export class Operations {
       throw new Refusal(405, 'BAD_USER_INPUT', `GET runs only queries. Send a mutation by POST.`, { allow: 'POST' });
     }
     const params = this.withExactNumbers(sent, operation);
-    // Apollo words a syntax error, and never gets as far as executing.
+    // The source has a syntax error. Apollo reports that, and never calls `execute`.
     if (!known) return this.apollo.run({ source, params, exchange, execute: () => Promise.resolve({}) });
 
     const job: Job = { known, operation, params, exchange, idempotencyKey, onStatement: listenerOf(observed) };
@@ -111,7 +111,7 @@ export class Operations {
   private withExactNumbers(params: Params, operation: OperationDefinitionNode | null): Params {
     const { variables } = params;
     if (!variables || !inspectInput(variables, this.limits) || !operation) return params;
-    return { ...params, variables: settleNumbers(this.parts.api.schema, operation, variables) };
+    return { ...params, variables: resolveMarkedNumbers(this.parts.api.schema, operation, variables) };
   }
 
   private wantsStatements({ extensions }: Params, { request }: Exchange): boolean {

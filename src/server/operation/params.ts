@@ -31,7 +31,7 @@ export function idempotencyKeyOf(key: unknown): string | undefined {
   throw badRequest('An Idempotency-Key must have 1 to 255 printable ASCII characters. A UUID makes a good one.');
 }
 
-/** Checks the nesting of a variable, and says whether it holds a number that must be settled by its type. */
+/** Checks the nesting of variables, and returns whether `markInexactNumbers` marked any value. */
 export function inspectInput(value: unknown, limits: Limits, depth = 0): boolean {
   if (typeof value !== 'object' || value === null) return isMarked(value);
   if (depth > limits.maxInputDepth) throw inputTooDeep(limits);

@@ -18,7 +18,7 @@ const sha256 = (text: string): string => createHash('sha256').update(text).diges
 /** Finds an operation's text: sent with it, listed as trusted, or registered earlier as a persisted query. */
 export class Sources {
   private readonly trustedById = new Map<string, string>();
-  private readonly onlyTexts?: ReadonlySet<string>;
+  private readonly allowList?: ReadonlySet<string>;
   private readonly persisted = new LRUCache<string, string>({
     maxSize: PERSISTED_CHARACTERS,
     maxEntrySize: PERSISTED_CHARACTERS / 20,
@@ -31,22 +31,22 @@ export class Sources {
       const hash = sha256(text);
       for (const name of [id ?? hash, hash, `sha256:${hash}`]) this.trustedById.set(name, text);
     }
-    if (mode !== 'dev') this.onlyTexts = new Set(this.trustedById.values());
+    if (mode !== 'dev') this.allowList = new Set(this.trustedById.values());
   }
 
   textOf({ query, documentId, extensions }: Params): string {
     const id = documentId ?? persistedHashOf(extensions?.persistedQuery);
     if (query !== undefined) {
-      if (this.onlyTexts && !this.onlyTexts.has(query)) throw untrusted();
-      if (id !== undefined && documentId === undefined && !this.onlyTexts) this.register(id, query);
+      if (this.allowList && !this.allowList.has(query)) throw untrusted();
+      if (id !== undefined && documentId === undefined && !this.allowList) this.register(id, query);
       return query;
     }
     if (id === undefined)
       throw badRequest('The request has no "query". Send one, such as {"query": "{ __typename }"}.');
     const text = this.trustedById.get(id) ?? this.persisted.get(id);
     if (text !== undefined) return text;
-    if (this.onlyTexts) throw untrusted();
-    // Apollo's clients look for this very message and code, and then send the text.
+    if (this.allowList) throw untrusted();
+    // Apollo's clients look for exactly this message and code, and then send the text.
     throw new GraphQLError('PersistedQueryNotFound', { extensions: { code: 'PERSISTED_QUERY_NOT_FOUND' } });
   }
 

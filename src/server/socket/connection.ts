@@ -37,14 +37,14 @@ export class Connection {
     socket.once('close', () => this.release());
   }
 
-  /** Counts a message until it has been handled, which for a subscription is when it ends. */
+  /** Charges a message's memory until it is handled, which for a subscription is when it ends. */
   async receive(data: Buffer, handle: (text: string) => Promise<void>): Promise<void> {
     if (this.socket.readyState !== this.socket.OPEN) return;
     const text = data.toString();
     const bytes = sizeOfMessage(data, text);
     let release: Release;
     try {
-      release = bytes <= SMALL_MESSAGE_BYTES ? this.memory.note(bytes) : this.memory.charge(bytes, 'intake');
+      release = bytes <= SMALL_MESSAGE_BYTES ? this.memory.chargeUnchecked(bytes) : this.memory.charge(bytes, 'intake');
     } catch (refusal) {
       return this.refuseMessage(text, refusal);
     }
@@ -71,7 +71,7 @@ export class Connection {
     return true;
   }
 
-  /** Gives errors for an operation that was refused before it ran. */
+  /** Returns the result or the stream of results, or errors if the operation could not start. */
   async run(payload: SubscribePayload, isCancelled: () => boolean): Promise<Outcome | GraphQLError[]> {
     const { pipeline, request, caller } = this;
     const requestId = randomUUID();
@@ -113,7 +113,8 @@ export class Connection {
     } catch (error) {
       answer = pipeline.operations.refuse(error, requestId, startedAt);
     } finally {
-      // The answer is sent a few promise jobs from here, and draining must not close the socket before that.
+      // graphql-ws sends the result a few microtasks later, and a shutdown must not close the
+      // socket before then.
       setImmediate(() => pipeline.leave());
     }
     const release = (): void => charges.splice(0).forEach((giveBack) => giveBack());
@@ -121,7 +122,7 @@ export class Connection {
     release();
     this.open.delete(controller);
     const { data, errors } = answer.result;
-    return data === undefined && errors?.length ? errors.map(asSent) : answer.result;
+    return data === undefined && errors?.length ? errors.map(asGraphqlError) : answer.result;
   }
 
   close(code: number, reason: string): void {
@@ -131,7 +132,10 @@ export class Connection {
 
   private readonly holdEvent: Exchange['holdEvent'] = (event) => this.memory.share(event, sizeOfValue, 'delivery');
 
-  /** An operation is refused by itself. Any other message ends the connection, as the protocol has no answer to it. */
+  /**
+   * Rejects a message that does not fit in memory. A `subscribe` message gets an error. The protocol
+   * has no error reply to other messages, so they close the connection.
+   */
   private refuseMessage(text: string, refusal: unknown): void {
     const { errors = [] } = this.pipeline.operations.refuse(refusal, randomUUID(), performance.now()).result;
     const id = this.caller && operationIdIn(text);
@@ -139,7 +143,10 @@ export class Connection {
     else this.channel.send(stringifyMessage<MessageType.Error>({ id, type: MessageType.Error, payload: errors }));
   }
 
-  /** Not a generator function, whose `return` would wait for an event that may never come. */
+  /**
+   * Formats a subscription's events for graphql-ws. It is not a generator function, because a
+   * generator's `return` would wait for a pending event that may never come.
+   */
   private stream(
     events: NonNullable<Answer['events']>,
     controller: AbortController,
@@ -163,7 +170,8 @@ export class Connection {
       [Symbol.toStringTag]: 'AsyncGenerator',
       return: () => Promise.resolve(end()),
       next: async () => {
-        // Events stay in their queue, which is shared and has a time limit, until the client has read what it was sent.
+        // Backpressure: until the client has read what it was sent, further events stay in the
+        // subscriber's queue, which drops a client that is slow for too long.
         if (this.socket.bufferedAmount > 0) await this.channel.flushed;
         if (controller.signal.aborted) return end();
         try {
@@ -212,6 +220,7 @@ function operationIdIn(text: string): string | undefined {
   }
 }
 
-function asSent(formatted: NonNullable<FormattedExecutionResult['errors']>[number]): GraphQLError {
+/** graphql-ws wants `GraphQLError`s, so this wraps an error that is already formatted. */
+function asGraphqlError(formatted: NonNullable<FormattedExecutionResult['errors']>[number]): GraphQLError {
   return Object.assign(new GraphQLError(formatted.message), { toJSON: () => formatted });
 }

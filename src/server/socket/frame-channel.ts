@@ -7,14 +7,20 @@ export const TRY_AGAIN_LATER = 1013;
 
 /** What Node.js and ws keep for each frame that waits to be written. */
 const FRAME_BYTES = 600;
-/** A frame up to this size always goes to a client that has read everything, so that it can be told of a refusal. */
+/**
+ * A frame up to this size is always sent to a client with no backlog, so that the client can be
+ * told that a limit was reached.
+ */
 const SMALL_FRAME_BYTES = 4096;
 /** The header and mask of a client's ping or pong. */
 const CONTROL_HEADER_BYTES = 6;
-/** The start of a message is counted in steps of this size, so that a small one never is. */
+/** A partly received message is charged in steps of this size, so small messages cost nothing. */
 const STEP_BYTES = 16 * 1024;
 
-/** The frames of one socket. It counts those that are unsent or half received, and drops a client that has too many. */
+/**
+ * Sends one socket's frames. It charges memory for unsent frames and partly received messages, and
+ * disconnects a client for which they do not fit.
+ */
 export class FrameChannel {
   /** Resolves when all that was sent so far has left the process, or has been dropped. */
   flushed: Promise<void> = Promise.resolve();
@@ -26,7 +32,7 @@ export class FrameChannel {
     stream: Duplex,
     private readonly memory: SocketMemory,
   ) {
-    // Before ws reads the chunk, and so before any message that it completes.
+    // This runs before ws reads the chunk, and so before the event of a message that it completes.
     stream.prependListener('data', (chunk: Buffer) => this.countPartial(chunk.length));
     const skipControlFrame = (data: Buffer): void => void (this.uncountedBytes -= data.length + CONTROL_HEADER_BYTES);
     socket.on('pong', skipControlFrame);
@@ -49,7 +55,7 @@ export class FrameChannel {
     let release: Release;
     try {
       if (socket.bufferedAmount > 0) release = memory.charge(bytes, 'delivery');
-      else release = bytes <= SMALL_FRAME_BYTES ? memory.note(bytes) : memory.chargeTotal(bytes, 'delivery');
+      else release = bytes <= SMALL_FRAME_BYTES ? memory.chargeUnchecked(bytes) : memory.chargeTotal(bytes, 'delivery');
     } catch {
       return this.drop();
     }
@@ -77,7 +83,7 @@ export class FrameChannel {
     while (this.partial.length > 0) this.partial.pop()?.();
   }
 
-  /** Waiting for the client to answer the close would keep the memory that it is dropped for. */
+  /** It does not wait for the closing handshake, since the point is to free the memory now. */
   private drop(): void {
     this.socket.close(TRY_AGAIN_LATER, 'LIMIT_EXCEEDED');
     this.socket.terminate();

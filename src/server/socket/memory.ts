@@ -2,21 +2,24 @@ import type { StoreweaveError } from '../../errors/storeweave-error';
 import { MemoryAccount } from '../../query/memory/account';
 import { pastLimit, type Limits } from '../limits/limits';
 
-/** Gives bytes back. Call it once. */
+/** Releases the bytes of one charge. Call it once. */
 export type Release = () => void;
 
 /** `intake` is what clients ask the server to keep, and `delivery` is what is on its way to them. */
 export type Use = 'intake' | 'delivery';
 
-/** The part of the total that is kept from intake for delivery, and the part that is kept from large sockets. */
-const RESERVED_PART = 1 / 8;
+/**
+ * Intake may not use this share of the total, which leaves room for delivery. A second share of up
+ * to the same size is closed to sockets that already hold much, which leaves room for small ones.
+ */
+const RESERVED_SHARE = 1 / 8;
 
 interface Shared {
   readonly bytes: number;
   holders: number;
 }
 
-/** The memory that all of a server's sockets hold. It is a part of the process's. */
+/** The memory that all of a server's sockets hold. It also counts towards `maxProcessBytes`. */
 export class SocketBudget {
   readonly account: MemoryAccount;
   /** Documents and events, which count once however many sockets hold them. */
@@ -30,8 +33,8 @@ export class SocketBudget {
   charge(bytes: number, socketBytes: number, use: Use): void {
     const { account, limits } = this;
     if (limits.maxTotalSocketBytes !== Infinity) {
-      const reserved = limits.maxTotalSocketBytes * RESERVED_PART;
-      const headroom = Math.min(socketBytes / RESERVED_PART, reserved) + (use === 'intake' ? reserved : 0);
+      const reserved = limits.maxTotalSocketBytes * RESERVED_SHARE;
+      const headroom = Math.min(socketBytes / RESERVED_SHARE, reserved) + (use === 'intake' ? reserved : 0);
       if (account.held + bytes + headroom > limits.maxTotalSocketBytes) throw this.tooManyBytes();
     }
     if (!account.tryCharge(bytes)) throw account.refusalOf(bytes);
@@ -44,8 +47,8 @@ export class SocketBudget {
 }
 
 /**
- * The memory that one socket holds. Each charge is given back by its owner, since an operation can outlive its socket.
- * One that does not fit throws `LIMIT_EXCEEDED`.
+ * The memory that one socket holds. Whoever makes a charge releases it, since an operation can
+ * outlive its socket. A charge that does not fit throws `LIMIT_EXCEEDED`.
  */
 export class SocketMemory {
   private held = 0;
@@ -58,28 +61,31 @@ export class SocketMemory {
     return this.chargeTotal(bytes, use);
   }
 
-  /** For what may be larger than one socket's limit. */
+  /** Checks only the limit for all sockets together, not the limit for this one. */
   chargeTotal(bytes: number, use: Use): Release {
     this.budget.charge(bytes, this.held + bytes, use);
     return this.keep(bytes);
   }
 
-  /** For what is too small to refuse. */
-  note(bytes: number): Release {
+  /** Checks no limit. It is for charges that are too small to refuse. */
+  chargeUnchecked(bytes: number): Release {
     const { account } = this.budget;
     account.resize(account.held + bytes);
     return this.keep(bytes);
   }
 
-  /** For an object that other operations and sockets may hold too. */
+  /** Charges for an object once, however many operations and sockets hold it. */
   share<Value extends object>(value: Value, sizeOf: (value: Value) => number, use: Use): Release {
     const { budget, shared } = this;
     const entry = budget.shared.get(value) ?? { bytes: sizeOf(value), holders: 0 };
     const uses = shared.get(value) ?? 0;
     if (uses === 0) {
       this.assertRoom(entry.bytes);
-      if (entry.holders === 0) budget.charge(entry.bytes, this.held + entry.bytes, use);
-      if (entry.holders++ === 0) budget.shared.set(value, entry);
+      if (entry.holders === 0) {
+        budget.charge(entry.bytes, this.held + entry.bytes, use);
+        budget.shared.set(value, entry);
+      }
+      entry.holders++;
       this.held += entry.bytes;
     }
     shared.set(value, uses + 1);
@@ -88,7 +94,8 @@ export class SocketMemory {
       if (left > 0) return void shared.set(value, left);
       shared.delete(value);
       this.held -= entry.bytes;
-      if (--entry.holders > 0) return;
+      entry.holders--;
+      if (entry.holders > 0) return;
       budget.shared.delete(value);
       budget.account.release(entry.bytes);
     };

@@ -9,7 +9,9 @@ const SOCKET_BYTES = 8 * 1024;
 const MESSAGE_COPIES = 4;
 /** Each value also takes an object or a slot in every copy, and in a filter. */
 const VALUE_BYTES = 200;
-const [COMMA, BRACKET, BRACE] = Buffer.from(',[{');
+const COMMA = ','.charCodeAt(0);
+const BRACKET = '['.charCodeAt(0);
+const BRACE = '{'.charCodeAt(0);
 
 export function sizeOfSocket({ rawHeaders, url }: IncomingMessage): number {
   return SOCKET_BYTES + 2 * sizeOfValue(rawHeaders) + sizeOfValue(url);

@@ -31,7 +31,8 @@ export class Sockets {
     const maxPayload = Math.min(pipeline.limits.maxBodyBytes, 2 ** 31 - 1);
     this.budget = new SocketBudget(pipeline.limits);
     this.server = new WebSocketServer({ noServer: true, maxPayload, handleProtocols, autoPong: false });
-    // graphql-ws only carries messages: an operation has run by the time it asks for the result.
+    // graphql-ws only carries the messages. The operation runs in `onSubscribe`, and its result is
+    // passed to `execute` as the root value of this placeholder document.
     const document = parse('{ __typename }');
     this.protocol = makeServer<undefined, Connection>({
       onConnect: ({ extra, connectionParams }) => extra.authenticate(connectionParams),
@@ -47,9 +48,9 @@ export class Sockets {
   attach(httpServer: Server, path: string): void {
     const onUpgrade = (request: IncomingMessage, stream: Duplex, head: Buffer): void => {
       if (request.url?.split('?')[0] !== path) {
-        if (httpServer.listenerCount('upgrade') === 1) turnAway(stream, '404 Not Found');
-      } else if (this.pipeline.isDraining) turnAway(stream, '503 Service Unavailable');
-      else if (!this.pipeline.origins.admits(request.headers)) turnAway(stream, '403 Forbidden');
+        if (httpServer.listenerCount('upgrade') === 1) rejectUpgrade(stream, '404 Not Found');
+      } else if (this.pipeline.isDraining) rejectUpgrade(stream, '503 Service Unavailable');
+      else if (!this.pipeline.origins.admits(request.headers)) rejectUpgrade(stream, '403 Forbidden');
       else this.accept(request, stream, head);
     };
     httpServer.on('upgrade', onUpgrade);
@@ -58,9 +59,9 @@ export class Sockets {
 
   async close(): Promise<void> {
     for (const socket of this.server.clients) socket.close(GOING_AWAY, 'The server is stopping');
-    const impatience = setTimeout(() => this.server.clients.forEach((socket) => socket.terminate()), CLOSE_WAIT_MS);
+    const forceClose = setTimeout(() => this.server.clients.forEach((socket) => socket.terminate()), CLOSE_WAIT_MS);
     await new Promise((resolve) => this.server.close(resolve));
-    clearTimeout(impatience);
+    clearTimeout(forceClose);
     for (const detach of this.detachers.splice(0)) detach();
   }
 
@@ -71,7 +72,7 @@ export class Sockets {
       stream.once('close', memory.chargeTotal(sizeOfSocket(request), 'intake'));
     } catch (refusal) {
       this.pipeline.operations.refuse(refusal, randomUUID(), performance.now());
-      return turnAway(stream, '503 Service Unavailable');
+      return rejectUpgrade(stream, '503 Service Unavailable');
     }
     this.server.handleUpgrade(request, stream, head, (socket) =>
       this.serve(socket, request, new FrameChannel(socket, stream, memory), memory),
@@ -104,17 +105,17 @@ export class Sockets {
 }
 
 function keepAlive(socket: WebSocket): void {
-  let answered = true;
+  let gotPong = true;
   const timer = setInterval(() => {
-    if (!answered) return socket.terminate();
-    answered = false;
+    if (!gotPong) return socket.terminate();
+    gotPong = false;
     socket.ping();
   }, KEEP_ALIVE_MS);
-  socket.on('pong', () => (answered = true));
+  socket.on('pong', () => (gotPong = true));
   socket.once('close', () => clearInterval(timer));
 }
 
-function turnAway(stream: Duplex, status: string): void {
+function rejectUpgrade(stream: Duplex, status: string): void {
   stream.on('error', () => undefined);
   stream.end(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`, () => stream.destroy());
 }

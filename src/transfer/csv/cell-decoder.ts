@@ -8,17 +8,21 @@ import { textOf, type Cell } from './tokenizer';
 
 /** The habits of the program that wrote a file. */
 export interface CellStyle {
-  /** It quotes whatever the value, so that quotes do not mark text. */
+  /** It quotes every cell, so quotes do not show that a cell is text and not null. */
   readonly quotesAll: boolean;
-  /** It leaves cells empty, so that a word such as "None" is probably just a word. */
+  /** It writes null as an empty cell, so a word such as "None" is probably just a word. */
   readonly hasEmptyCells: boolean;
   readonly trim: boolean;
-  /** Empty cells that all rows have past the header's. In just one row, such a cell shows a stray delimiter. */
+  /**
+   * How many empty cells every row has beyond the header's. If only some rows have one, it comes
+   * from a stray delimiter.
+   */
   readonly spareCells: number;
+  /** The texts that mean null, as given with `--null`. */
   readonly markers?: readonly string[];
 }
 
-const LONGEST_MARKER = 6;
+const MAX_MARKER_LENGTH = 6;
 
 export function cellDecoder(column: ColumnModel, spellings: Spellings, style: CellStyle): Decoder {
   const { quotesAll, trim, markers } = style;
@@ -35,7 +39,7 @@ export function cellDecoder(column: ColumnModel, spellings: Spellings, style: Ce
     if (!isText && column.nullable && /^[-–—]$/.test(bare)) {
       throw new AmbiguousCell(`A dash can be zero or no value. Add --null '${bare}' if it is no value.`);
     }
-    if (bare.length > LONGEST_MARKER || !MARKER.test(bare) || column.values?.includes(bare)) return false;
+    if (bare.length > MAX_MARKER_LENGTH || !MARKER.test(bare) || column.values?.includes(bare)) return false;
     if (!isText || column.values) return true;
     if (!column.nullable || !suspect.test(bare)) return false;
     throw ambiguousMarker(bare);
@@ -43,13 +47,14 @@ export function cellDecoder(column: ColumnModel, spellings: Spellings, style: Ce
 
   return (input) => {
     const cell = input as Cell;
-    // An export puts quotes around base64 that looks like this.
+    // Storeweave's own export quotes base64 that could pass for hexadecimal, so a quoted cell is
+    // not ambiguous unless every cell is quoted.
     if (mayBeHex && (typeof cell === 'string' || quotesAll) && isHexAndBase64(textOf(cell).trim())) {
       throw new AmbiguousCell(
         `${shown(textOf(cell))} can be hexadecimal or base64. Add --bytes hex or --bytes base64.`,
       );
     }
-    // Most cells start with a digit, and so are no marker, escape or padding.
+    // Fast path: a cell that starts with a digit is not a null marker or an escaped formula.
     if (isPlain && typeof cell === 'string' && cell !== '' && cell.charCodeAt(0) >= 48 && cell.charCodeAt(0) <= 57)
       return decode(cell);
     const text = typeof cell !== 'string' ? cell.text : trim ? cell.trim() : cell;

@@ -6,8 +6,9 @@ import { PREFIXED_HEX } from '../values/bytes';
 import { escapeFormula, MARKER } from './cell-text';
 
 /**
- * Other delimiters too, or a spreadsheet that splits at them would find a cell that starts with a formula. In quotes, a
- * backslash is not taken for a database's escape.
+ * Text with any usual delimiter is quoted, since a spreadsheet that splits there could find a cell
+ * that starts with a formula. So is text with a backslash, which an import could otherwise take for
+ * an escape in a database dump.
  */
 const NEEDS_QUOTES = /["\\\r\n,;\t|]|^\s|\s$|^$/;
 
@@ -28,7 +29,7 @@ export async function* csvChunks(
       const looksHex = column.type === 'bytes' && PREFIXED_HEX.test(text);
       return quoted(escapeFormula(text), looksHex || MARKER.test(text) || text === column.property);
     }
-    // Between semicolons, a reader cannot tell 1.234 from a thousand and more.
+    // Semicolons suggest a locale in which 1.234 means 1234. A trailing zero removes the doubt.
     const isAmbiguous = delimiter === ';' && column.type !== 'time' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text);
     return quoted(isAmbiguous ? `${text}0` : text);
   };

@@ -9,21 +9,22 @@ export const DIALECT_HINT =
   'If a database wrote the file with backslash escapes, add --dialect postgres, --dialect mysql or --dialect cqlsh.';
 
 /** A tool that may have written the file. */
-interface Suspect {
+interface Candidate {
   readonly dialect: string;
-  /** Those that it writes. */
+  /** The backslash escapes that it writes. */
   readonly escapes: RegExp;
   /** Whether it may have put quotes around a cell. */
   readonly quotes: boolean;
 }
 
 /**
- * Stops an import that names no dialect at a cell that a database's tool would mean differently than CSV does. A file
- * is ordinary CSV as soon as its first rows have a backslash that none of those tools would write.
+ * Detects a database dump in an import without `--dialect`, and stops at the first cell whose value
+ * depends on the dialect. A file counts as ordinary CSV if its first rows have a backslash that
+ * none of the dump tools would write.
  */
 export class DumpSigns {
-  private readonly suspects: Suspect[];
-  /** Tabs and `\N` together come from nothing else. */
+  private readonly candidates: Candidate[];
+  /** Only a dump has both tabs as delimiters and `\N` for null. */
   private readonly isSurelyDump: boolean;
 
   constructor(
@@ -39,7 +40,7 @@ export class DumpSigns {
     const hasTabs = delimiter === '\t';
     const mayBeOutfile = hasNullMarks || options.columns !== undefined;
     const escapesQuotes = cells.some((cell) => typeof cell === 'string' && cell.includes('\\"'));
-    const suspects = [
+    const candidates = [
       (hasTabs || hasNullMarks) && { dialect: 'postgres', escapes: /\\[\\bfnrtv]/g, quotes: false },
       hasTabs && !mayBeOutfile && { dialect: 'mysql', escapes: /\\[\\0nt]/g, quotes: false },
       mayBeOutfile && {
@@ -50,18 +51,18 @@ export class DumpSigns {
       !hasTabs &&
         !hasNullMarks && { dialect: 'cqlsh', escapes: escapesQuotes ? /\\[\\"nrt]/g : CQLSH_ESCAPES, quotes: hasCrlf },
     ];
-    this.suspects = suspects
-      .filter((suspect) => suspect !== false)
+    this.candidates = candidates
+      .filter((candidate) => candidate !== false)
       .filter(({ escapes }) => !doublesQuotes && escaped.every((text) => hasOnly(escapes, text)));
-    this.isSurelyDump = hasTabs && hasNullMarks && this.suspects.length > 0;
+    this.isSurelyDump = hasTabs && hasNullMarks && this.candidates.length > 0;
   }
 
   guard(column: ColumnModel, decode: Decoder): Decoder {
     if (!column.array && !['string', 'enum', 'bytes', 'json'].includes(column.type)) return decode;
     return (input) => {
-      const suspects = this.suspectsOf(column, input as Cell);
-      if (!suspects?.length) return decode(input);
-      const choices = suspects.map(({ dialect }) => `--dialect ${dialect}`).join(' or ');
+      const candidates = this.candidatesFor(column, input as Cell);
+      if (!candidates?.length) return decode(input);
+      const choices = candidates.map(({ dialect }) => `--dialect ${dialect}`).join(' or ');
       throw new AmbiguousCell(
         `${shown(textOf(input as Cell))} means something else if a database's own tool wrote the file. ` +
           `Add ${choices} if so, or --dialect csv to take it as it is.`,
@@ -69,20 +70,20 @@ export class DumpSigns {
     };
   }
 
-  private suspectsOf(column: ColumnModel, cell: Cell): Suspect[] | undefined {
-    // A nullable column asks about its marker by itself.
-    if (cell === NULL_MARK) return column.nullable || this.options.null ? undefined : this.suspects;
+  private candidatesFor(column: ColumnModel, cell: Cell): Candidate[] | undefined {
+    // In a nullable column, `cellDecoder` already decides whether this means null.
+    if (cell === NULL_MARK) return column.nullable || this.options.null ? undefined : this.candidates;
     const text = textOf(cell);
     const isQuoted = typeof cell !== 'string';
     if (!text.includes('\\')) {
       // These tools quote nothing unless asked to, an empty cell is not null to them, and MySQL writes raw bytes.
       const differs =
         column.type === 'bytes' ? this.options.bytes === undefined : column.type === 'string' && text === '';
-      return this.isSurelyDump && (isQuoted || differs) ? this.suspects : undefined;
+      return this.isSurelyDump && (isQuoted || differs) ? this.candidates : undefined;
     }
-    // The escapes of JSON and of lists are their own, and a tool would have doubled them.
+    // JSON and lists have backslash escapes of their own, which a dump tool would have doubled.
     if ((column.array || column.type === 'json') && !/\\[\\"]/.test(text)) return undefined;
-    return this.suspects.filter(
+    return this.candidates.filter(
       ({ escapes, quotes }) => (!isQuoted || quotes || this.isSurelyDump) && hasOnly(escapes, text),
     );
   }

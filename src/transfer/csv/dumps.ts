@@ -36,7 +36,7 @@ const POSTGRES: Dump = {
     ),
 };
 
-/** How a file of this dialect is written. `start` is its beginning, which settles what the tools leave to options. */
+/** How a file of this dialect is written. `start`, its beginning, shows which options the tool was run with. */
 export function dumpOf(dialect: string | undefined, start: string): Dump | undefined {
   if (dialect === 'postgres') return POSTGRES;
   if (dialect === 'cqlsh') {

@@ -10,13 +10,13 @@ const LINES_SEARCHED = 50;
 /** Where the table starts. */
 export interface Layout {
   readonly delimiter: string;
-  /** In characters. */
+  /** The number of characters before the header. */
   readonly offset: number;
   readonly line: number;
   readonly cells: readonly Cell[];
 }
 
-/** The header is the line, and the delimiter the character, that give the most names of columns. */
+/** Finds the header line and the delimiter, as the pair that yields the most known column names. */
 export function findLayout(
   start: string,
   header: Header,
@@ -37,7 +37,7 @@ export function findLayout(
     offset += text.length;
   });
   const first = candidates.filter(({ line }) => line === candidates[0]?.line);
-  const widest = best(first, filled);
+  const widest = best(first, filledCells);
   if (options.columns) {
     const fitting = first.filter(({ cells }) => cells.length > 1 && cells.length === options.columns?.length);
     // Of two delimiters that fit, the later one is more likely to be inside a value.
@@ -47,20 +47,21 @@ export function findLayout(
 
   const known = ({ cells }: Layout): number => new Set(cells.map(textOf).filter((name) => header.knows(name))).size;
   const found = best(candidates, known) as Layout;
-  if (known(found) === 0 && filled(widest) > 1) {
+  if (known(found) === 0 && filledCells(widest) > 1) {
     throw new SetupError(
       `Line ${widest.line} names no column: it starts with ${shown(textOf(widest.cells[0] as Cell))}. ` +
         'If it is the header, add --map "header=property" for each name. ' +
         'If the file has no header, add --columns with the properties in order.',
     );
   }
-  // A line above that is as wide is no title: skipping it could lose a row.
-  const isAsWide = (other: Layout): boolean => other.delimiter === found.delimiter && filled(other) >= filled(found);
-  const isSetApart = filled(found) === 1 && /^\s*$|^sep=/.test(lines[found.line - 2] ?? '');
+  // An earlier line with as many cells is not skipped as a title, since it could be a row.
+  const isAsWide = (other: Layout): boolean =>
+    other.delimiter === found.delimiter && filledCells(other) >= filledCells(found);
+  const isSetApart = filledCells(found) === 1 && /^\s*$|^sep=/.test(lines[found.line - 2] ?? '');
   return isSetApart ? found : candidates.find(isAsWide);
 }
 
-function filled({ cells }: Layout): number {
+function filledCells({ cells }: Layout): number {
   return cells.filter((cell) => textOf(cell).trim() !== '').length;
 }
 

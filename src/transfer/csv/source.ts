@@ -17,8 +17,11 @@ import { dumpOf, mysqlSyntax, type Dump } from './dumps';
 import { findLayout, type Layout } from './layout';
 import { textOf, Tokenizer, type Cell, type CsvRecord } from './tokenizer';
 
-/** The start of a file shows how it is written. It is longer than `characters` only where lines are few. */
-const SAMPLE = { characters: 256 * 1024, lines: 20, mostCharacters: 4 * 1024 * 1024 };
+/**
+ * How much of a file is sampled to detect its conventions. The sample grows past `characters`, up
+ * to `maxCharacters`, until it has `lines` lines.
+ */
+const SAMPLE = { characters: 256 * 1024, lines: 20, maxCharacters: 4 * 1024 * 1024 };
 
 export async function openCsv(
   path: string,
@@ -78,7 +81,7 @@ async function startOf(path: string, options: ImportOptions): Promise<{ start: s
   for await (const { text } of chunksOf(path, options)) {
     start += text;
     lines += countLines(text);
-    const enough = lines >= SAMPLE.lines ? SAMPLE.characters : SAMPLE.mostCharacters;
+    const enough = lines >= SAMPLE.lines ? SAMPLE.characters : SAMPLE.maxCharacters;
     if (start.length >= enough) return { start, isWhole: false };
   }
   return { start, isWhole: true };
@@ -121,7 +124,7 @@ function isBlank(cells: readonly Cell[], evenQuoted: boolean): boolean {
 
 class CsvSource implements Source {
   readonly place = 'line';
-  /** Cells under names that are empty at the end of the header may be left off. */
+  /** The number of cells that a row must have. Unnamed columns at the end are optional. */
   private readonly width: number;
 
   constructor(
@@ -158,7 +161,7 @@ class CsvSource implements Source {
     const rows: RawRecord[] = [];
     for (const { line, cells, fault } of records) {
       if (this.isEmpty(cells) || this.isHeader(line, cells) || this.isEndMark(cells)) continue;
-      const problem = fault ?? this.misfit(cells);
+      const problem = fault ?? this.cellCountProblem(cells);
       rows.push({ line, cells, fields: this.fields, fault: problem && this.withHint(problem, cells) });
     }
     return rows;
@@ -175,7 +178,7 @@ class CsvSource implements Source {
     return mayBeDump && !this.options.dialect ? `${problem} ${DIALECT_HINT}` : problem;
   }
 
-  /** Files that were joined repeat their header. With one column, that could as well be a value. */
+  /** Concatenated files repeat their header. With only one column, a repeat counts as a value. */
   private isHeader(line: number, cells: readonly Cell[]): boolean {
     const names = this.layout.cells;
     if (this.options.columns) return false;
@@ -192,7 +195,7 @@ class CsvSource implements Source {
     return cells.length === 1 && this.width > 1 && cells[0] === '\x1a';
   }
 
-  private misfit(cells: readonly Cell[]): string | undefined {
+  private cellCountProblem(cells: readonly Cell[]): string | undefined {
     if (cells.length === this.fields.length && this.unnamed.length === 0) return undefined;
     const extra = cells.slice(this.fields.length);
     if (cells.length < this.width || extra.length > this.style.spareCells || !isBlank(extra, true)) {

@@ -16,20 +16,21 @@ type Match = ColumnModel | null | undefined;
 
 /** Finds the columns that a file's names stand for. `#3` names the third column, whatever its header. */
 export class Header {
-  private readonly chosen = new Map<string, ColumnModel | null>();
+  /** From `--map` and `--ignore`. */
+  private readonly overrides = new Map<string, ColumnModel | null>();
 
   constructor(
     private readonly entity: EntityModel,
     { map = [], ignore = [] }: Pick<ImportOptions, 'map' | 'ignore'>,
   ) {
-    for (const name of ignore) this.chosen.set(choiceKey(name), null);
+    for (const name of ignore) this.overrides.set(overrideKey(name), null);
     for (const pair of map) {
       const split = pair.lastIndexOf('=');
       if (split < 0) throw new SetupError(`--map takes header=property, and was given ${shown(pair)}.`);
       const property = pair.slice(split + 1);
       const column = this.own(property);
       if (!column) throw new SetupError(`--map: ${this.noColumn(property)}`);
-      this.chosen.set(choiceKey(pair.slice(0, split)), column);
+      this.overrides.set(overrideKey(pair.slice(0, split)), column);
     }
   }
 
@@ -37,20 +38,18 @@ export class Header {
     return this.match(name) !== undefined;
   }
 
-  /** One for each name. With `blanksPass`, a column with no name gives `undefined` instead of an error. */
-  resolve(names: readonly string[], where: string, blanksPass = false): Match[] {
+  /** Returns a match for each name. With `allowBlank`, an empty name is `undefined`, not an error. */
+  resolve(names: readonly string[], where: string, allowBlank = false): Match[] {
     const matches = names.map((name, index) => {
-      const byPosition = this.chosen.get(`#${index + 1}`);
+      const byPosition = this.overrides.get(`#${index + 1}`);
       return byPosition === undefined ? this.match(name) : byPosition;
     });
-    const unknown = names.filter((name, index) => matches[index] === undefined && !(blanksPass && name.trim() === ''));
+    const unknown = names.filter((name, index) => matches[index] === undefined && !(allowBlank && name.trim() === ''));
     if (unknown.length > 0) {
       const first = unknown[0] as string;
+      const problems = unknown.slice(0, 10).map((name) => this.noColumn(name));
       throw new SetupError(
-        `${where}: ${unknown
-          .slice(0, 10)
-          .map((name) => this.noColumn(name))
-          .join(' ')}\n` +
+        `${where}: ${problems.join(' ')}\n` +
           `Add --map ${shown(`${first}=PROPERTY`)} to import it, or --ignore ${shown(first)} to leave it out. ` +
           `The properties are ${this.properties.join(', ')}.`,
       );
@@ -75,8 +74,8 @@ export class Header {
   }
 
   private match(name: string): Match {
-    const chosen = this.chosen.get(choiceKey(name));
-    if (chosen !== undefined) return chosen;
+    const override = this.overrides.get(overrideKey(name));
+    if (override !== undefined) return override;
     const { entity } = this;
     const plain = plainName(name);
     const own = this.own(name);
@@ -98,6 +97,6 @@ export class Header {
   }
 }
 
-function choiceKey(name: string): string {
+function overrideKey(name: string): string {
   return /^#\d+$/.test(name) ? name : plainName(name) || name;
 }

@@ -4,7 +4,7 @@ import type { ColumnModel } from '../../model/model';
 export interface Field {
   readonly name: string;
   readonly column: ColumnModel;
-  /** Gives what `storableValue` takes, or throws `BadCell`. */
+  /** Returns a value for `storableValue`, or throws `BadCell`. */
   readonly decode: (cell: unknown) => unknown;
 }
 

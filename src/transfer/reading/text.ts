@@ -20,7 +20,7 @@ export interface TextChunk {
 /** Small enough for a chunk's rows to die young, which keeps garbage collection cheap. */
 const CHUNK_BYTES = 64 * 1024;
 
-/** By their first bytes, in hexadecimal. */
+/** Binary formats that get imported by mistake, by their magic numbers in hexadecimal. */
 const NOT_TEXT = {
   '504b0304': 'a workbook or a zip archive. Save or unpack it as CSV',
   d0cf11e0: 'an Excel workbook. Save it as CSV',
@@ -94,14 +94,19 @@ function decoderFor(name: string, isBinary: boolean): Decoder {
     return { name, write: (bytes) => decoder.write(bytes), failed: () => false, end: () => decoder.end() };
   }
   const decoder = new StringDecoder('utf8');
-  let [previous, last, text]: [Buffer, Buffer, string] = [Buffer.alloc(0), Buffer.alloc(0), ''];
+  let previous: Buffer = Buffer.alloc(0);
+  let last: Buffer = Buffer.alloc(0);
+  let text = '';
   return {
     name: 'UTF-8',
     write(bytes) {
-      [previous, last] = [last, bytes];
-      return (text = decoder.write(bytes));
+      previous = last;
+      last = bytes;
+      text = decoder.write(bytes);
+      return text;
     },
-    // Good text encodes back to bytes of this chunk and the few that the one before left over.
+    // Valid text encodes back to the bytes that it came from, of which up to three can be in the
+    // previous chunk.
     failed: () => !Buffer.concat([previous.subarray(-3), last]).includes(Buffer.from(text)),
     end: () => decoder.end(),
   };
@@ -110,7 +115,8 @@ function decoderFor(name: string, isBinary: boolean): Decoder {
 async function undecodable(path: string, encoding: string): Promise<SetupError> {
   const isBad = (line: Buffer): boolean =>
     encoding === 'UTF-8' ? !isUtf8(line) : iconv.decode(line, encoding as iconv.Encoding).includes('\uFFFD');
-  let [line, rest] = [1, ''];
+  let line = 1;
+  let rest = '';
   search: for await (const { bytes } of readBytes(path)) {
     const lines = (rest + bytes.toString('latin1')).split(/(?<=\n|\r(?=[^\n]))/);
     rest = lines.pop() ?? '';

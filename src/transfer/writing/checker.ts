@@ -10,7 +10,7 @@ import type { Link, Staging } from './staging';
 
 const ROWS_PER_LOOKUP = 1000;
 
-interface Given {
+interface FileRow {
   readonly line: number;
   readonly row: Row;
 }
@@ -19,8 +19,8 @@ interface Given {
 export class Checker {
   readonly result: ImportResult = { inserted: 0, updated: 0, unchanged: 0, skipped: 0 };
   highestKey = 0n;
-  /** The key, then each unique list of columns. */
-  private readonly lists: (readonly ColumnModel[])[];
+  /** The primary key, then the columns of each unique constraint. `list` is an index into these. */
+  private readonly uniqueKeys: (readonly ColumnModel[])[];
   private readonly parents: ParentCheck[];
 
   constructor(
@@ -28,7 +28,7 @@ export class Checker {
     private readonly staging: Staging,
     private readonly problems: Problems,
   ) {
-    this.lists = [job.entity.key, ...job.entity.uniques];
+    this.uniqueKeys = [job.entity.key, ...job.entity.uniques];
     this.parents = checkedReferences(job.entity).map((reference) => new ParentCheck(job.data, reference));
   }
 
@@ -44,7 +44,8 @@ export class Checker {
         });
         for await (const { part, found } of inParts(given, (some) => this.matches(some))) await this.check(part, found);
       }
-      options.onProgress?.({ step: 'Checking', rows: (rows += records.length), fraction });
+      rows += records.length;
+      options.onProgress?.({ step: 'Checking', rows, fraction });
     }
     for (const { step, reference } of this.staging.dropOrphans()) {
       this.result[step.before ? 'updated' : 'inserted']--;
@@ -54,12 +55,17 @@ export class Checker {
     this.result.skipped = this.problems.count;
   }
 
-  /** For `--upsert`, the stored rows to update, by list. `undefined` if they are too large to hold together. */
-  private async matches(given: readonly Given[]): Promise<Map<string, Row>[] | undefined> {
+  /**
+   * For `--upsert`, the stored rows to update, in one map for each unique key. Returns `undefined`
+   * if they are too large to hold in memory together.
+   */
+  private async matches(given: readonly FileRow[]): Promise<Map<string, Row>[] | undefined> {
     const { data, options } = this.job;
     const matches: Map<string, Row>[] = [];
-    for (const [list, columns] of options.upsert ? this.lists.entries() : []) {
-      const tuples = given.filter(({ row }) => this.listToMatch(row) === list).map(({ row }) => tupleOf(columns, row));
+    for (const [list, columns] of options.upsert ? this.uniqueKeys.entries() : []) {
+      const tuples = given
+        .filter(({ row }) => this.firstCompleteKey(row) === list)
+        .map(({ row }) => tupleOf(columns, row));
       const rows = await wholeRows(data, columns, tuples);
       if (!rows) return undefined;
       matches.push(new Map(rows.map((row) => [idOf(columns, row), row])));
@@ -67,7 +73,7 @@ export class Checker {
     return matches;
   }
 
-  private async check(given: readonly Given[], matches: readonly Map<string, Row>[]): Promise<void> {
+  private async check(given: readonly FileRow[], matches: readonly Map<string, Row>[]): Promise<void> {
     const { options } = this.job;
     const steps = given.flatMap((each) => (options.upsert ? this.upsertOf(each, matches) : this.insertOf(each)) ?? []);
     const written = steps.filter(({ before, after }) => before !== after).map(({ after }) => after);
@@ -79,15 +85,15 @@ export class Checker {
       const missing = this.parents.filter((_, index) => orphans[index]?.has(step.after));
       const foreign = missing.find(({ reference }) => reference.target !== this.job.entity);
       if (foreign) this.reportOrphan(step, foreign.reference);
-      else if (this.takesValues(step, holders)) this.stage(step, missing);
+      else if (this.claimUniqueValues(step, holders)) this.stage(step, missing);
     }
   }
 
-  /** For each list, the stored rows that share its values with one of these. */
+  /** For each unique key, the stored rows that have the same values in it as one of `rows`. */
   private holders(rows: readonly Row[]): Promise<Map<string, Row>[]> {
     const { data, entity } = this.job;
     return Promise.all(
-      this.lists.map(async (columns) => {
+      this.uniqueKeys.map(async (columns) => {
         const asking = rows.filter((row) => hasValues(columns, row));
         const tuples = asking.map((row) => tupleOf(columns, row));
         const only = [...new Set([...entity.key, ...columns])];
@@ -96,29 +102,30 @@ export class Checker {
     );
   }
 
-  private listToMatch(row: Row): number {
-    return this.lists.findIndex((columns) => hasValues(columns, row));
+  private firstCompleteKey(row: Row): number {
+    return this.uniqueKeys.findIndex((columns) => hasValues(columns, row));
   }
 
-  private insertOf({ line, row }: Given): Step | undefined {
+  private insertOf({ line, row }: FileRow): Step | undefined {
     return this.job.reader.complete(row, line, this.problems) ? { line, before: null, after: row } : undefined;
   }
 
   /** `after` is the very object `before` when nothing changes. */
-  private upsertOf({ line, row }: Given, matches: readonly Map<string, Row>[]): Step | undefined {
+  private upsertOf({ line, row }: FileRow, matches: readonly Map<string, Row>[]): Step | undefined {
     const { entity, reader } = this.job;
     const refuse = (columns: readonly ColumnModel[], cause: string): undefined =>
       void this.problems.add(line, reader.nameOf(columns), cause);
-    const list = this.listToMatch(row);
+    const list = this.firstCompleteKey(row);
     if (list === -1)
       return refuse(entity.key, '--upsert finds rows by their key or a unique column, and this row gives neither.');
-    const before = matches[list]?.get(idOf(this.lists[list] ?? [], row));
+    const before = matches[list]?.get(idOf(this.uniqueKeys[list] ?? [], row));
     if (!before) return this.insertOf({ line, row });
 
     const { version, updatedAt, updatedBy, tenant } = entity.roles;
     const changed = entity.columns.filter((column) => {
-      const [old, value] = [before[column.property], row[column.property]];
-      // A version never goes back, or an editor that holds an older one could overwrite this change.
+      const old = before[column.property];
+      const value = row[column.property];
+      // A version never decreases, or a client that holds an old one could overwrite this change.
       return value !== undefined && (column === version ? Number(value) > Number(old) : !sameValue(column, old, value));
     });
     if (changed.length === 0) return { line, before, after: before };
@@ -135,23 +142,25 @@ export class Checker {
   }
 
   /** Claims the row's key and unique values, unless another row has one of them. */
-  private takesValues({ line, before, after }: Step, holders: readonly Map<string, Row>[]): boolean {
+  private claimUniqueValues({ line, before, after }: Step, holders: readonly Map<string, Row>[]): boolean {
     const { entity, reader, options } = this.job;
-    const ids = this.lists.map((columns) => (hasValues(columns, after) ? idOf(columns, after) : undefined));
+    const ids = this.uniqueKeys.map((columns) => (hasValues(columns, after) ? idOf(columns, after) : undefined));
     for (const [list, id] of ids.entries()) {
       if (id === undefined) continue;
-      const [rival, holder] = [this.staging.lineThatTook(list, id), holders[list]?.get(id)];
-      if (rival === undefined && (!holder || (before && keyId(entity, before) === keyId(entity, holder)))) continue;
-      const columns = this.lists[list] as ColumnModel[];
-      const remedy = !options.upsert && list === this.listToMatch(after) ? ' Add --upsert to update it.' : '';
+      const earlierLine = this.staging.lineThatClaimed(list, id);
+      const holder = holders[list]?.get(id);
+      if (earlierLine === undefined && (!holder || (before && keyId(entity, before) === keyId(entity, holder))))
+        continue;
+      const columns = this.uniqueKeys[list] as ColumnModel[];
+      const remedy = !options.upsert && list === this.firstCompleteKey(after) ? ' Add --upsert to update it.' : '';
       const cause =
-        rival === undefined
+        earlierLine === undefined
           ? `A stored ${entity.name} already has ${showValues(columns, after)}.${remedy}`
-          : `${showValues(columns, after)} must be unique, and is also on ${this.problems.placeOf(rival)}.`;
+          : `${showValues(columns, after)} must be unique, and is also on ${this.problems.placeOf(earlierLine)}.`;
       this.problems.add(line, reader.nameOf(columns), cause);
       return false;
     }
-    ids.forEach((id, list) => id !== undefined && this.staging.take(list, id, line));
+    ids.forEach((id, list) => id !== undefined && this.staging.claim(list, id, line));
     return true;
   }
 

@@ -7,7 +7,7 @@ import { missingParent } from '../../stores/store-errors';
 import type { Transaction, TransactionWriter, Write } from '../../stores/transaction';
 import type { Job, Step } from './job';
 import { checkedReferences, linkColumns, ParentCheck } from './lookups';
-import { blameRow, isRefusal } from './refused-row';
+import { findRefusedRow, isRefusal } from './refused-row';
 import type { Staging } from './staging';
 import { changesBetween, orderedSteps } from './steps';
 
@@ -16,12 +16,14 @@ const ROWS_PER_BATCH = 2000;
 /** Inserts rows as they come, all in one transaction. */
 export function insertInTransaction(job: Job, batches: (open: Transaction) => AsyncIterable<Step[]>): Promise<void> {
   // A store may still be writing the batch before the one that it took last.
-  let [previous, last]: [Step[], Step[]] = [[], []];
+  let previous: Step[] = [];
+  let last: Step[] = [];
   const insert = async (transaction: Transaction): Promise<void> => {
     const checks = parentChecks(job, transaction);
     async function* rows(): AsyncGenerator<Row[]> {
       for await (const steps of batches(transaction)) {
-        [previous, last] = [last, steps];
+        previous = last;
+        last = steps;
         yield steps.map(({ after }) => after);
         await assertParents(checks, previous);
       }
@@ -66,7 +68,7 @@ async function inTransaction(
     });
   } catch (error) {
     if (isRefusal(error))
-      throw await blameRow(job, error, suspects(), (steps) => attempt((open) => write(job, open, steps)));
+      throw await findRefusedRow(job, error, suspects(), (steps) => attempt((open) => write(job, open, steps)));
     if (!hasCode(error, 'COMMIT_UNKNOWN')) throw error;
     throw new SetupError(
       `The store "${name}" did not confirm the commit, so it has either all the rows or none. ` +

@@ -25,7 +25,8 @@ export async function writeInUnits(job: Job, staging: Staging, total: number): P
       throw new SetupError(`${unconfirmed(job)}, so it has either all the rows or none. ${REMEDY}`, { cause: error });
     });
   }
-  let [rows, current]: [number, Step[]] = [0, []];
+  let rows = 0;
+  let current: Step[] = [];
   try {
     for await (current of orderedSteps(job, staging, size)) {
       await commit(job, current);
@@ -56,13 +57,16 @@ function commit({ data, entity, options }: Job, steps: readonly Step[], reversed
   return data.coordinator.run(stage, { context: { signal: reversed ? undefined : options.signal } });
 }
 
-/** Gives the error to throw: the original one when nothing is left, and otherwise one that says what is. */
+/**
+ * Reverses the committed chunks, and returns the error to throw: the original one if everything was
+ * undone, and otherwise one that says which rows remain.
+ */
 async function undo(job: Job, staging: Staging, size: number, error: unknown, inDoubt: Step[]): Promise<unknown> {
   const { place } = job.source;
   const total = staging.writtenLines().count;
   let failure: unknown;
   let rows = 0;
-  // Rows in doubt may be children of the others, so those have to stay.
+  // Rows whose commit has an unknown outcome may refer to earlier rows, so those cannot be undone.
   while (inDoubt.length === 0 && failure === undefined) {
     const steps = staging.pop('written', size);
     if (steps.length === 0) return error;

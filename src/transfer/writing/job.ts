@@ -12,7 +12,7 @@ export interface Job {
   readonly options: ImportOptions;
 }
 
-/** One write: an insert when there is no row before. */
+/** One row to write: an insert when `before` is null, and otherwise an update. */
 export interface Step {
   readonly line: number;
   readonly before: Row | null;

@@ -11,7 +11,7 @@ import type { Transaction } from '../../stores/transaction';
 import type { TransferData } from '../options';
 import { shown } from '../problems';
 
-const MOST_REMEMBERED = 100_000;
+const MAX_CACHED_PARENTS = 100_000;
 
 export function hasValues(columns: readonly ColumnModel[], row: Row): boolean {
   return columns.every(({ property }) => (row[property] ?? null) !== null);
@@ -27,7 +27,7 @@ export function showValues(columns: readonly ColumnModel[], row: Row): string {
   return named.map((column) => show(column, row[column.property])).join(', ');
 }
 
-/** The stored rows that have one of the tuples in these columns. A lock is waited for, and let go at once. */
+/** The stored rows that have one of the tuples in these columns. With `lock`, it waits for the lock and releases it at once. */
 export async function storedRows(
   { coordinator }: TransferData,
   columns: readonly ColumnModel[],
@@ -57,9 +57,10 @@ export async function wholeRows(
   return rowsIfSmall(coordinator.begin().read({ entity, filter, order: [] }, {}), filter);
 }
 
-/** The columns of both ends that must be equal. A parent of another tenant is no parent. */
+/** The columns that must be equal in child and parent. They include the tenant, if both have one. */
 export function linkColumns({ entity, target, from, to }: Reference): { from: ColumnModel[]; to: ColumnModel[] } {
-  const [own, theirs] = [entity.roles.tenant, target.roles.tenant];
+  const own = entity.roles.tenant;
+  const theirs = target.roles.tenant;
   return own && theirs && !to.includes(theirs)
     ? { from: [...from, own], to: [...to, theirs] }
     : { from: [...from], to: [...to] };
@@ -77,7 +78,10 @@ export class ParentCheck {
   constructor(
     private readonly data: TransferData,
     readonly reference: Reference,
-    /** The one that has already written children. Deletes that start now wait for it, and this waits for earlier ones. */
+    /**
+     * The transaction that has already written the children. A delete of a parent that starts now
+     * waits for it, and the check waits for deletes that started earlier.
+     */
     private readonly transaction?: Transaction,
   ) {
     this.link = linkColumns(reference);
@@ -85,7 +89,7 @@ export class ParentCheck {
 
   async orphansAmong(rows: readonly Row[]): Promise<Set<Row>> {
     const { found, link, reference } = this;
-    if (found.size > MOST_REMEMBERED) found.clear();
+    if (found.size > MAX_CACHED_PARENTS) found.clear();
     const unsure = rows.filter((row) => hasValues(reference.from, row) && !found.has(idOf(link.from, row)));
     const keys = new Map(unsure.map((row) => [idOf(reference.from, row), tupleOf(reference.from, row)]));
     for (const parent of keys.size > 0 ? await this.parents([...keys.values()]) : []) found.add(idOf(link.to, parent));

@@ -9,23 +9,24 @@ export function isRefusal(error: unknown): error is StoreweaveError {
 }
 
 /**
- * For a rule that only the database knows, such as a CHECK constraint: names the first of the suspects that it refuses,
- * found by halving. `rehearse` writes and rolls back.
+ * Finds by binary search the first row that breaks a rule that only the database knows, such as a
+ * CHECK constraint, and returns an error that names it. `tryWrite` writes rows and rolls back.
  */
-export async function blameRow(
+export async function findRefusedRow(
   { source }: Job,
   error: StoreweaveError,
   suspects: readonly Step[],
-  rehearse: (steps: readonly Step[]) => Promise<void>,
+  tryWrite: (steps: readonly Step[]) => Promise<void>,
 ): Promise<Error> {
   const fails = (count: number): Promise<boolean> =>
-    rehearse(suspects.slice(0, count)).then(
+    tryWrite(suspects.slice(0, count)).then(
       () => false,
       (other: unknown) => messageOf(other) === error.message,
     );
-  // Parents that were rolled back are missing from a rehearsal, which would blame a good row.
+  // A trial lacks the parents that were rolled back, so it would blame a good row for a reference.
   if (error.code === 'REFERENCE_VIOLATION' || !(await fails(suspects.length))) return error;
-  let [passing, failing] = [0, suspects.length];
+  let passing = 0;
+  let failing = suspects.length;
   while (failing - passing > 1) {
     const middle = (passing + failing) >> 1;
     if (await fails(middle)) failing = middle;

@@ -30,9 +30,9 @@ export interface Link {
 }
 
 /**
- * Checked rows, waiting to be written. They are kept in a nameless temporary file, so that duplicates, order and undoing
- * take no more memory for a large import than for a small one. SQLite is only that file's format: it is no store,
- * and serves whichever one the rows go to.
+ * Checked rows that wait to be written. They are kept in a temporary SQLite database, whichever
+ * store they go to, so that finding duplicates, ordering and undoing take no more memory for a
+ * large import than for a small one.
  */
 export class Staging {
   /** The length of all the rows that were added, as text. */
@@ -49,15 +49,16 @@ export class Staging {
     this.database.close();
   }
 
-  lineThatTook(list: number, id: string): number | undefined {
+  /** The line that has already claimed the value `id` of unique key number `list`. */
+  lineThatClaimed(list: number, id: string): number | undefined {
     return this.sql('SELECT line FROM taken WHERE list = ? AND id = ?').pluck().get(list, id) as number | undefined;
   }
 
-  take(list: number, id: string, line: number): void {
+  claim(list: number, id: string, line: number): void {
     this.sql('INSERT INTO taken VALUES (?, ?, ?)').run(list, id, line);
   }
 
-  /** `name` is what links call this row. */
+  /** `name` identifies this row as the `parent` in other rows' links. */
   add(step: Step, name: string | null, links: readonly Link[]): void {
     const insert = this.sql('INSERT INTO steps (line, before, after, name, waiting) VALUES (?, ?, ?, ?, ?)');
     const [line, before, after] = this.packed(step);
@@ -84,7 +85,7 @@ export class Staging {
     }
   }
 
-  /** Removes and gives a batch of up to `count` rows, parents first. Rows that wait for each other come last, marked `inCycle`. */
+  /** Removes and returns a batch of up to `count` rows, parents first. Rows that wait for each other come last, marked `inCycle`. */
   next(count: number): { step: Step; inCycle: boolean }[] {
     const taken: { step: Step; inCycle: boolean }[] = [];
     let room = BATCH_BYTES;
@@ -114,7 +115,7 @@ export class Staging {
       this.sql(`INSERT INTO ${stack} (line, before, after) VALUES (?, ?, ?)`).run(...this.packed(step));
   }
 
-  /** The last first. */
+  /** Removes and returns up to `count` steps, newest first. */
   pop(stack: 'later' | 'written', count: number): Step[] {
     const stored = this.batch(`SELECT * FROM ${stack} ORDER BY number DESC LIMIT ?`, count, BATCH_BYTES);
     this.sql(`DELETE FROM ${stack} WHERE number >= ?`).run(stored.at(-1)?.number ?? 0);
@@ -135,14 +136,18 @@ export class Staging {
     let size = 0;
     for (const row of this.sql(text).iterate(count) as Iterable<Stored>) {
       rows.push(row);
-      if ((size += sizeOf(row)) >= room) break;
+      size += sizeOf(row);
+      if (size >= room) break;
     }
     return rows;
   }
 
   private sql(text: string): Database.Statement {
     let statement = this.statements.get(text);
-    if (!statement) this.statements.set(text, (statement = this.database.prepare(text)));
+    if (!statement) {
+      statement = this.database.prepare(text);
+      this.statements.set(text, statement);
+    }
     return statement;
   }
 
@@ -156,7 +161,9 @@ export class Staging {
     const unpack = (text: string): Row => {
       const values = JSON.parse(text) as unknown[];
       const row: Row = {};
-      this.entity.columns.forEach((column, index) => (row[column.property] = fromJsonValue(column, values[index])));
+      this.entity.columns.forEach((column, index) => {
+        row[column.property] = fromJsonValue(column, values[index]);
+      });
       return row;
     };
     return { line, before: before === null ? null : unpack(before), after: unpack(after) };

@@ -15,21 +15,21 @@ export async function* orderedSteps(
   size: number,
   transaction?: Transaction,
 ): AsyncGenerator<Step[]> {
-  const loose = checkedReferences(job.entity)
+  const nullableLinks = checkedReferences(job.entity)
     .flatMap(({ target, from }) => (target === job.entity ? from : []))
     .filter(({ nullable }) => nullable);
-  const unlinked = Object.fromEntries(loose.map(({ property }) => [property, null]));
+  const unlinked = Object.fromEntries(nullableLinks.map(({ property }) => [property, null]));
   for (let next = staging.next(size); next.length > 0; next = staging.next(size)) {
-    // An embedded store never waits for anything, so a signal would not be noticed.
+    // An embedded store may never yield to the event loop, and Ctrl-C would then go unnoticed.
     await setImmediate();
     job.options.signal?.throwIfAborted();
-    await giveKeys(
+    await assignKeys(
       job,
       next.map(({ step }) => step),
       transaction,
     );
     yield next.map(({ step, inCycle }) => {
-      if (!inCycle || loose.length === 0) return step;
+      if (!inCycle || nullableLinks.length === 0) return step;
       const after = { ...step.after, ...unlinked };
       staging.push('later', [{ line: 0, before: after, after: step.after }]);
       return { ...step, after };
@@ -38,7 +38,7 @@ export async function* orderedSteps(
   for (let later = staging.pop('later', size); later.length > 0; later = staging.pop('later', size)) yield later;
 }
 
-export async function giveKeys(
+export async function assignKeys(
   { data, entity, reader }: Job,
   steps: readonly Step[],
   transaction?: Transaction,
@@ -49,10 +49,13 @@ export async function giveKeys(
     : [];
   if (!counter || keyless.length === 0) return;
   const { store } = data.stores.of(entity);
-  // A server's transaction is busy with the bulk load, and an embedded store has only the one.
+  // On a database server the transaction is busy with the bulk load, so reads go around it. An
+  // embedded store has only one writing connection, so they go through it.
   const read = (query: StoreQuery): Reading => ((store.embedded ? transaction : undefined) ?? store).read(query, {});
   const keys = await drawFreeKeys({ store, context: {}, transaction, read }, entity, keyless.length);
-  keyless.forEach((row, index) => (row[counter.property] = counter.type === 'int' ? Number(keys[index]) : keys[index]));
+  keyless.forEach((row, index) => {
+    row[counter.property] = counter.type === 'int' ? Number(keys[index]) : keys[index];
+  });
 }
 
 export function changesBetween({ columns }: EntityModel, before: Row, after: Row): Row {

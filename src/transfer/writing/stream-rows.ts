@@ -2,12 +2,12 @@ import type { Transaction } from '../../stores/transaction';
 import { Problems } from '../problems';
 import { insertInTransaction } from './in-transaction';
 import type { Job, Step } from './job';
-import { giveKeys } from './steps';
+import { assignKeys } from './steps';
 
 /** How far to look for more bad rows after the first, while the transaction waits to be rolled back. */
 const LINES_AFTER_PROBLEM = 50_000;
 
-/** Streams a file of new rows straight into one transaction, and gives their number. */
+/** Streams a file of new rows straight into one transaction, and returns their number. */
 export async function streamRows(job: Job): Promise<number> {
   const { data, entity, source, reader, options } = job;
   const problems = new Problems(source.place);
@@ -19,7 +19,7 @@ export async function streamRows(job: Job): Promise<number> {
       if (past > 0n) await data.stores.of(entity).store.skipKeys(entity, past, {}, transaction);
     };
     let highest: number | bigint = 0;
-    let hasDrawn = false;
+    let hasSkippedFileKeys = false;
     let unwritten = 0;
     for await (const { records, fraction } of source.batches()) {
       options.signal?.throwIfAborted();
@@ -33,12 +33,16 @@ export async function streamRows(job: Job): Promise<number> {
         if (value === undefined) needsKeys = true;
         else if (value > highest) highest = value;
       }
-      if (problems.count > 0 && (unwritten += records.length) > LINES_AFTER_PROBLEM) problems.assertNone(false);
-      if (problems.count > 0 || steps.length === 0) continue;
+      if (problems.count > 0) {
+        unwritten += records.length;
+        if (unwritten > LINES_AFTER_PROBLEM) problems.assertNone(false);
+        continue;
+      }
+      if (steps.length === 0) continue;
       if (needsKeys) {
-        if (!hasDrawn) await skipKeys(await reader.highestKey());
-        hasDrawn = true;
-        await giveKeys(job, steps, transaction);
+        if (!hasSkippedFileKeys) await skipKeys(await reader.highestKey());
+        hasSkippedFileKeys = true;
+        await assignKeys(job, steps, transaction);
       }
       yield steps;
       count += steps.length;
