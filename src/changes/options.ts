@@ -1,14 +1,32 @@
 import { checkOptionNames } from '../errors/check-options';
 import { SetupError } from '../errors/setup-error';
 
+/** The options of the change feed, which records the entities that have `changes: true`. */
 export interface ChangeFeedOptions {
-  /** How long a change is kept. Default 24 hours. */
+  /**
+   * How long a change is kept, in milliseconds.
+   *
+   * @defaultValue 24 hours
+   */
   readonly retentionMs?: number;
-  /** How many changes each store keeps. Default 1,000,000. */
+  /**
+   * The number of changes that each store keeps. Older ones are removed.
+   *
+   * @defaultValue 1,000,000
+   */
   readonly maxChanges?: number;
-  /** How often a process with consumers looks for the changes of other processes. Default 200. */
+  /**
+   * How often a server with subscribers looks for the changes of other servers, in milliseconds.
+   *
+   * @defaultValue 200
+   */
   readonly pollMs?: number;
-  /** The longest list of related rows that is recorded with a change, for read rules that follow it. Default 1,000. */
+  /**
+   * The largest number of rows of one relation that are recorded with a change, so that a read rule
+   * that follows the relation can be judged as of that change.
+   *
+   * @defaultValue 1,000
+   */
   readonly maxRelatedRows?: number;
 }
 

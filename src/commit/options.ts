@@ -1,31 +1,85 @@
 import { SetupError } from '../errors/setup-error';
 
+/**
+ * How far a unit of work is protected from concurrent commits.
+ *
+ * - `readCommitted`: it reads only committed data, and its commit fails with `CONFLICT` if someone
+ *   else has changed a column that it changes.
+ * - `serializable`: its commit also repeats every read, and fails with `CONFLICT` if a result
+ *   differs.
+ */
 export type Isolation = 'readCommitted' | 'serializable';
 
+/** How often and how soon a unit of work is run again after a conflict. */
 export interface RetryOptions {
-  /** Runs of the unit, the first included. 1 turns retrying off. Default 200. */
+  /**
+   * The largest number of runs, including the first. 1 turns retrying off.
+   *
+   * @defaultValue 200
+   */
   readonly attempts?: number;
-  /** The wait stays at `delayMs`, doubles from it (the default), or is drawn between it and `maxDelayMs`. */
+  /**
+   * How the wait between runs develops. `fixed` keeps it at `delayMs`, `exponential` doubles it
+   * each time, and `random` picks it between `delayMs` and `maxDelayMs`.
+   *
+   * @defaultValue `'exponential'`
+   */
   readonly backoff?: 'fixed' | 'exponential' | 'random';
-  /** Default 5. */
+  /**
+   * The first wait, in milliseconds.
+   *
+   * @defaultValue 5
+   */
   readonly delayMs?: number;
-  /** Default 100. */
+  /**
+   * The longest wait, in milliseconds.
+   *
+   * @defaultValue 100
+   */
   readonly maxDelayMs?: number;
-  /** Shortens each wait by up to half, at random, so that rivals drift apart. Default true. */
+  /**
+   * Whether to shorten each wait at random by up to half, so that competing requests do not collide
+   * again.
+   *
+   * @defaultValue true
+   */
   readonly jitter?: boolean;
-  /** No attempt starts later than this after the first. Default three leases. */
+  /**
+   * The time after the first run at which no further run is started, in milliseconds.
+   *
+   * @defaultValue Three times `commit.leaseMs`
+   */
   readonly timeoutMs?: number;
 }
 
+/** The time-outs and retries of commits. */
 export interface CommitOptions {
-  /** How long a silent process may hold up others before its unit is aborted. Default 5000. */
+  /**
+   * How long a server that has stopped responding can block others before its unfinished commit is
+   * aborted, in milliseconds. A commit on a live server may take longer.
+   *
+   * @defaultValue 5,000
+   */
   readonly leaseMs?: number;
-  /** How long to wait for a lock in a store before giving up with `CONFLICT`. Default 1000. */
+  /**
+   * How long to wait for a lock in a SQL store before failing with `CONFLICT`, in milliseconds.
+   *
+   * @defaultValue 1,000
+   */
   readonly lockTimeoutMs?: number;
-  /** How often this process looks for what others left unfinished. Default two fifths of the lease. */
+  /**
+   * How often each server looks for commits that another left unfinished, in milliseconds.
+   *
+   * @defaultValue Two fifths of `leaseMs`
+   */
   readonly sweepIntervalMs?: number;
-  /** How long an `Idempotency-Key` is remembered. Default 24 hours. */
+  /**
+   * How long an idempotency key and its result are remembered, in milliseconds.
+   *
+   * @defaultValue 24 hours
+   */
   readonly idempotencyTtlMs?: number;
+  /** How mutations and `app.transact` retry after a conflict. */
   readonly retry?: RetryOptions;
 }
 

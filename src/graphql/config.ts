@@ -14,22 +14,55 @@ type TypeGraphqlOptions = Pick<
   | 'pubSub'
 >;
 
-/** What shapes the GraphQL schema and its execution. The inherited options go to type-graphql. */
+/**
+ * The part of the configuration that shapes the GraphQL schema and its execution. The inherited
+ * options, such as `authChecker` and `pubSub`, are passed to type-graphql.
+ */
 export interface ApiConfig extends TypeGraphqlOptions {
-  /** Classes marked `@Resolver`, whose fields are served beside the generated ones. */
+  /** Your own `@Resolver` classes, whose fields are served beside the generated ones. */
   readonly resolvers?: readonly (abstract new (...parameters: never[]) => object)[];
-  /** By entity name, what the names of its generated types start with instead of that name. It settles clashes. */
+  /**
+   * By entity name, the text that the names of its generated types start with in place of the
+   * entity's name. Use it when a generated name clashes with another type.
+   */
   readonly typePrefixes?: Readonly<Record<string, string>>;
-  /** How many to-one relations a group key may follow. Default 1. */
+  /**
+   * The number of to-one relations that a `groupBy` key in GraphQL may follow.
+   *
+   * @defaultValue 1
+   */
   readonly groupDepth?: number;
-  /** Operations that repeat are compiled, and this many are kept. Default 200; `false` turns compiling off. */
+  /**
+   * The number of repeated operations to keep compiled, which makes them run faster. `false` turns
+   * compiling off.
+   *
+   * @defaultValue 200
+   */
   readonly compiledOperations?: number | false;
-  /** Queries read all that they select with as few statements as possible. `false` reads level by level. */
+  /**
+   * Whether a query joins the relations that it selects, where they are in one SQL store. With
+   * `false`, each level of relations is read in a batch of its own.
+   *
+   * @defaultValue true
+   */
   readonly lookAhead?: boolean;
-  /** Adds Relay's `Node` interface and global ids. They take the field `id`, or the one that `idField` names. */
+  /**
+   * Adds Relay's `Node` interface and global ids. The global id takes the field `id`, or the field
+   * that `idField` names.
+   *
+   * @defaultValue false
+   */
   readonly relay?: boolean | { readonly idField?: string };
-  /** Makes the API an Apollo Federation 2 subgraph. */
+  /**
+   * Whether to serve the API as an Apollo Federation 2 subgraph.
+   *
+   * @defaultValue false
+   */
   readonly federation?: boolean;
-  /** A subscription whose client leaves an event unread for this long is ended. Default 10,000. */
+  /**
+   * How long a client may leave an event unread before its subscription is ended, in milliseconds.
+   *
+   * @defaultValue 10,000
+   */
   readonly slowSubscriberMs?: number;
 }

@@ -86,6 +86,10 @@ function parseDecimalInput(input: unknown): unknown {
 
 const asText = (value: unknown): unknown => (typeof value === 'string' ? value : undefined);
 
+/**
+ * The GraphQL scalar `BigInt`. Resolvers see a `bigint`, responses hold a string, and requests may
+ * hold a string or an integer.
+ */
 export const GraphQLBigInt = columnScalar('BigInt', 'bigint', {
   description: 'A big integer. It is sent out as a string, and taken as a string or an integer.',
   // A sum may be wider than any column.
@@ -93,6 +97,10 @@ export const GraphQLBigInt = columnScalar('BigInt', 'bigint', {
   literal: numberLiteral,
 });
 
+/**
+ * The GraphQL scalar `Decimal`, an exact number. Resolvers and responses hold a string, and
+ * requests may hold a string or a number.
+ */
 export const GraphQLDecimal = columnScalar('Decimal', 'decimal', {
   description: 'An exact decimal number. It is sent out as a string, and taken as a string or a number.',
   serialize: asText,
@@ -100,30 +108,44 @@ export const GraphQLDecimal = columnScalar('Decimal', 'decimal', {
   literal: numberLiteral,
 });
 
+/** The GraphQL scalar `UUID`, a string in hyphenated form. Input is converted to lower case. */
 export const GraphQLUUID = columnScalar('UUID', 'uuid', {
   description: 'A UUID in its hyphenated form. It is sent out in lower case.',
   serialize: asText,
 });
 
+/**
+ * The GraphQL scalar `DateTime`, an instant. Resolvers see a `Date`, responses hold an ISO 8601
+ * string in UTC, and requests may use any RFC 3339 offset.
+ */
 export const GraphQLDateTime = columnScalar('DateTime', 'timestamp', {
   description: 'An instant. It is sent out in UTC, as `2021-01-01T00:00:00.000Z`, and taken with any RFC 3339 offset.',
   serialize: (value) => (value instanceof Date ? value.toISOString() : undefined),
 });
 
+/**
+ * The GraphQL scalar `Date`, a calendar day with no time zone, as a string such as `2021-01-01`.
+ */
 export const GraphQLDate = columnScalar('Date', 'date', {
   description: 'A calendar day with no time zone, such as `2021-01-01`.',
   serialize: asText,
 });
 
+/** The GraphQL scalar `Time`, a time of day with no time zone, as a string such as `13:45:00`. */
 export const GraphQLTime = columnScalar('Time', 'time', {
   description: 'A time of day with no time zone, such as `13:45:00`, to the microsecond.',
   serialize: asText,
 });
 
+/** The GraphQL scalar `JSON`, which holds any JSON value. */
 export const GraphQLJSON = columnScalar('JSON', 'json', {
   description: 'Any JSON value.',
   serialize: (value) => value,
   literal: jsonLiteral,
 });
 
+/**
+ * The GraphQL scalar `Bytes`. Resolvers see a `Uint8Array`, and requests and responses hold Base64
+ * text.
+ */
 export const GraphQLBytes = columnScalar('Bytes', 'bytes', { description: 'Binary data, as base64 text.' });

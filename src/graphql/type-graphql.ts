@@ -20,24 +20,69 @@ export {
   type ResolverInterface,
 } from 'type-graphql';
 
+/** Declares one argument of a field, and passes its value to the parameter. From type-graphql. */
 export const Arg = refusingBareUse('Arg', typeGraphql.Arg);
+/**
+ * Declares the fields of an `@ArgsType` class as arguments, and passes them to the parameter as one
+ * object. From type-graphql.
+ */
 export const Args = refusingBareUse('Args', typeGraphql.Args);
+/**
+ * Marks a class whose `@Field` properties are a set of arguments for `@Args`. From type-graphql.
+ */
 export const ArgsType = refusingBareUse('ArgsType', typeGraphql.ArgsType);
+/**
+ * Restricts a field or resolver to the callers that the configuration's `authChecker` accepts. From
+ * type-graphql.
+ */
 export const Authorized = refusingBareUse('Authorized', typeGraphql.Authorized);
+/**
+ * Passes the request's `ResolverContext`, or one property of it, to the parameter. From
+ * type-graphql.
+ */
 export const Ctx = refusingBareUse('Ctx', typeGraphql.Ctx);
+/** Attaches a GraphQL directive to a type, field or argument. From type-graphql. */
 export const Directive = refusingBareUse('Directive', typeGraphql.Directive);
+/** Attaches metadata to the `extensions` of a type or field in the schema. From type-graphql. */
 export const Extensions = refusingBareUse('Extensions', typeGraphql.Extensions);
+/**
+ * Exposes a property, getter or method as a GraphQL field. Columns and relations do not need it.
+ * From type-graphql.
+ */
 export const Field = refusingBareUse('Field', typeGraphql.Field);
+/**
+ * Marks a method of a `@Resolver(() => Type)` class that resolves a field of that type. From
+ * type-graphql.
+ */
 export const FieldResolver = refusingBareUse('FieldResolver', typeGraphql.FieldResolver);
+/** Passes the field's `GraphQLResolveInfo` to the parameter. From type-graphql. */
 export const Info = refusingBareUse('Info', typeGraphql.Info);
+/** Makes a class a GraphQL input type. From type-graphql. */
 export const InputType = refusingBareUse('InputType', typeGraphql.InputType);
+/** Makes a class a GraphQL interface type. From type-graphql. */
 export const InterfaceType = refusingBareUse('InterfaceType', typeGraphql.InterfaceType);
+/**
+ * Makes a method of a `@Resolver` class a mutation field. What it writes through the context's
+ * session is committed with the rest of the operation. From type-graphql.
+ */
 export const Mutation = refusingBareUse('Mutation', typeGraphql.Mutation);
+/** Makes a class a GraphQL object type. Entities do not need it. From type-graphql. */
 export const ObjectType = refusingBareUse('ObjectType', typeGraphql.ObjectType);
+/** Makes a method of a `@Resolver` class a query field. From type-graphql. */
 export const Query = refusingBareUse('Query', typeGraphql.Query);
+/**
+ * Marks a class whose methods resolve fields. List it in the configuration's `resolvers`. From
+ * type-graphql.
+ */
 export const Resolver = refusingBareUse('Resolver', typeGraphql.Resolver);
+/**
+ * Passes the parent object of a field, or the payload of a subscription event, to the parameter.
+ * From type-graphql.
+ */
 export const Root = refusingBareUse('Root', typeGraphql.Root);
+/** Makes a method of a `@Resolver` class a subscription field. From type-graphql. */
 export const Subscription = refusingBareUse('Subscription', typeGraphql.Subscription);
+/** Runs middleware around a field, or around every field of a resolver class. From type-graphql. */
 export const UseMiddleware = refusingBareUse('UseMiddleware', typeGraphql.UseMiddleware);
 
 guardDirectImports();

@@ -14,40 +14,114 @@ import { History } from './versions/history';
 import { Runner, type RunOptions } from './versions/runner';
 import { withSnapshot } from './with-snapshot';
 
+/** What `up` or `down` did. */
 export interface RunResult {
-  /** The migrations that were applied or undone, in order. */
+  /** The names of the migrations that were applied or undone, in order. */
   readonly migrations: string[];
   /** The folder of the backup, if one was made. */
   readonly backup?: string;
 }
 
+/** The options for restoring a backup. */
 export interface RestoreOptions extends Pick<WorkOptions, 'log'> {
-  /** Restores a backup that lacks some of what its run changed. */
+  /**
+   * Whether to accept a backup that lacks some of the tables that its migration changed.
+   *
+   * @defaultValue false
+   */
   readonly partial?: boolean;
 }
 
+/** How the stores compare with the migration files and the entities. */
 export interface MigrationStatus {
+  /** The migrations that have run, followed by those that are pending. */
   readonly migrations: {
+    /** The migration's name, which is its file name without the extension. */
     readonly name: string;
-    /** `edited`: the file changed after it ran. `missing`: it ran, and there is no file. */
+    /**
+     * `unfinished` means that it stopped part way, `edited` that its file has changed since it ran,
+     * and `missing` that it ran but has no file.
+     */
     readonly state: 'applied' | 'pending' | 'unfinished' | 'edited' | 'missing';
+    /** When it ran, as an ISO 8601 string. */
     readonly appliedAt?: string;
   }[];
-  /** What keeps the entities from being served, a sentence each. */
+  /** A sentence for each difference in the stores that prevents serving the entities. */
   readonly differences: string[];
-  /** Tables whose rows were moved to another store, and that have not been dropped. */
+  /** The tables whose rows were moved to another store, and that have not been dropped yet. */
   readonly leftBehind: string[];
 }
 
-/** The `migrate` commands, from code. Any number of processes may call them at once. */
+/**
+ * Creates and changes the stores' tables, as the `storeweave migrate` commands do. Several servers
+ * may call it at once, since they take turns under a lock. Get it from `app.migrations`.
+ */
 export interface Migrations {
+  /**
+   * Changes the stores directly to fit the entities, without a migration file. It is meant for
+   * development.
+   *
+   * @throws A `SetupError` if a change could lose data and `allowDataLoss` is not set, or the
+   * existing rows do not allow it.
+   *
+   * @example
+   * ```ts
+   * const { changes } = await app.migrations.push({ dryRun: true, log: console.log });
+   * ```
+   */
   push(options?: PushOptions): Promise<PushResult>;
+  /**
+   * Writes a migration file for what has changed in the entities since the last migration. It
+   * changes no store.
+   *
+   * @throws A `SetupError` if a change could lose data and `allowDataLoss` is not set.
+   *
+   * @example
+   * ```ts
+   * const { file } = await app.migrations.generate('add-note');
+   * ```
+   */
   generate(name: string, options?: GenerateOptions): Promise<GenerateResult>;
+  /**
+   * Applies the pending migrations in order. A migration that was interrupted resumes at the step
+   * that failed.
+   *
+   * @example
+   * ```ts
+   * const { migrations } = await app.migrations.up({ log: console.log });
+   * ```
+   */
   up(options?: RunOptions): Promise<RunResult>;
-  /** Undoes the latest migration, or all that came after `to`. */
+  /**
+   * Undoes the latest migration, or all those after the one named in `to`. It cannot bring back
+   * data that a migration dropped; `restore` can.
+   *
+   * @example
+   * ```ts
+   * await app.migrations.down({ backup: true });
+   * ```
+   */
   down(options?: RunOptions): Promise<RunResult>;
+  /**
+   * Reports which migrations have run, and what prevents serving the entities. It changes nothing.
+   *
+   * @example
+   * ```ts
+   * const { migrations } = await app.migrations.status();
+   * const pending = migrations.filter(({ state }) => state === 'pending');
+   * ```
+   */
   status(): Promise<MigrationStatus>;
-  /** Takes a backup's folder or name. What it overwrites goes to a new backup, whose folder it returns. */
+  /**
+   * Puts back the tables and the migration history from a backup, given by its name or folder. What
+   * it overwrites is first saved in a new backup, whose folder it returns.
+   *
+   * @example
+   * ```ts
+   * const { backup } = await app.migrations.up({ backup: true });
+   * if (backup) await app.migrations.restore(backup);
+   * ```
+   */
   restore(backup: string, options?: RestoreOptions): Promise<{ readonly backup?: string }>;
 }
 

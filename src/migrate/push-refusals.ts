@@ -7,10 +7,20 @@ import type { Operation } from './structure/operation';
 import type { Change, Plan } from './structure/plan';
 import { columnOf, labelOf, sameName, sameTable, type Table, type TableAddress } from './structure/table';
 
+/** How `push` and `generate` treat changes that could lose data. */
 export interface LossOptions {
-  /** Allows dropping and narrowing. */
+  /**
+   * Whether to allow dropping tables and columns, and narrowing types.
+   *
+   * @defaultValue false
+   */
   readonly allowDataLoss?: boolean;
-  /** Set to false to treat what looks like a rename as a drop and an addition. */
+  /**
+   * Whether to stop and ask for `oldName` when a change looks like a rename. With `false`, it is
+   * treated as a drop and an addition.
+   *
+   * @defaultValue true
+   */
   readonly renames?: boolean;
 }
 

@@ -11,11 +11,14 @@ import { describeChange, type Plan } from './structure/plan';
 import { columnOf, sameTable } from './structure/table';
 import { withSnapshot } from './with-snapshot';
 
+/** The options of `migrations.push`. */
 export interface PushOptions extends WorkOptions, LossOptions {}
 
+/** What `migrations.push` did. */
 export interface PushResult {
+  /** A description of each change that was made, or would be made in a dry run. */
   readonly changes: string[];
-  /** What the entities no longer use, and was left as it is. */
+  /** The tables, columns and indexes that the entities no longer use, and that were not dropped. */
   readonly leftAlone: string[];
 }
 

@@ -1,27 +1,49 @@
-/** How far the mirror is behind the stores. */
+/** How far the analytics mirror is behind the stores. */
 export interface MirrorLag {
-  /** Recorded changes that it has not looked at yet. */
+  /** The number of recorded changes that the mirror has not processed yet. */
   readonly changes: number;
-  /** The age of the oldest of them; 0 when there is none. */
+  /** The age of the oldest of those changes in milliseconds, or 0 if there are none. */
   readonly ms: number;
 }
 
+/** The options of a query on the analytics mirror. */
 export interface MirrorQueryOptions {
+  /** Cancels the query when it is aborted. */
   readonly signal?: AbortSignal;
 }
 
-/** The analytics mirror, for trusted code: no access rule applies here. */
+/**
+ * The analytics mirror: a SQL copy of entities from any stores, which follows their changes. It is
+ * for trusted code, since no access rule applies. Get it from `app.mirror`.
+ */
 export interface Mirror {
-  /** The rows of one `SELECT`, with `$1`, `$2` and so on bound to `parameters`. */
+  /**
+   * Runs one `SELECT` in the dialect of the mirror's database, and returns all of its rows. `$1`,
+   * `$2` and so on are bound to `parameters`. Any other kind of statement is rejected.
+   */
   query<Row = Record<string, unknown>>(
     sql: string,
     parameters?: readonly unknown[],
     options?: MirrorQueryOptions,
   ): Promise<Row[]>;
-  /** Writes the rows of one `SELECT` to a Parquet, CSV or JSON file, by its extension, and gives their number. */
+  /**
+   * Streams the rows of one `SELECT` to a Parquet, CSV or JSON file, chosen by the file's
+   * extension.
+   *
+   * @returns The number of rows written.
+   */
   export(file: string, sql: string, parameters?: readonly unknown[], options?: MirrorQueryOptions): Promise<number>;
-  /** Throws `STORE_UNAVAILABLE` until the mirror has been filled and this process has reached it. */
+  /**
+   * Returns how far the mirror is behind the stores.
+   *
+   * @throws A `STORE_UNAVAILABLE` error until the mirror has been filled and this server has
+   * connected to it.
+   */
   lag(): Promise<MirrorLag>;
-  /** Fills the mirror anew while writes go on, and gives the number of rows copied for each entity. */
+  /**
+   * Rebuilds the mirror from the stores, while writes to them continue.
+   *
+   * @returns The number of rows copied, by entity name.
+   */
   sync(): Promise<Record<string, number>>;
 }

@@ -1,12 +1,32 @@
-/** The limits that hold below the HTTP server, for resolvers and scripts alike. */
+/**
+ * The limits on reading and writing rows, which apply to sessions as well as to GraphQL. Going over
+ * one causes a `LIMIT_EXCEEDED` error.
+ */
 export interface DataLimits {
-  /** Rows in one list or page. */
+  /**
+   * The largest number of rows in one list or page. Trusted code may read more.
+   *
+   * @defaultValue 1,000
+   */
   readonly maxPageSize: number;
-  /** Rows that one read may pass through this process for what a store cannot do natively. */
+  /**
+   * The largest number of rows that one read may fetch in order to filter, sort or aggregate them
+   * in memory, when a store cannot do that itself.
+   *
+   * @defaultValue 100,000
+   */
   readonly maxScanRows: number;
-  /** Rows written by one unit of work. */
+  /**
+   * The largest number of rows that one unit of work may write.
+   *
+   * @defaultValue 50,000
+   */
   readonly maxUnitRows: number;
-  /** Nesting of a filter or an order. */
+  /**
+   * The deepest nesting of a filter or a sort order.
+   *
+   * @defaultValue 16
+   */
   readonly maxFilterDepth: number;
 }
 

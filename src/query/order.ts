@@ -32,7 +32,11 @@ export function compareKeys(order: readonly OrderTerm[], left: SortKey, right: S
   return 0;
 }
 
-/** A comparator for an order whose terms have no path. */
+/**
+ * Returns a function for `Array.prototype.sort` that puts rows in the given order.
+ *
+ * @throws A `TypeError` if a term of the order goes through a relation.
+ */
 export function compareRows(order: readonly OrderTerm[]): (left: Row, right: Row) => number {
   if (order.some((term) => term.path.length > 0)) throw new TypeError('An order through a relation needs a Planner.');
   return (left, right) => {

@@ -6,8 +6,12 @@ import { conjuncts, type Filter } from './filter';
 const MAX_PRODUCT = 10_000;
 
 /**
- * Distinct tuples, one of which the `columns` of every matching row must equal, or `undefined` when the filter leaves
- * a column open. The filter still has to be applied to the rows that are found with them.
+ * Finds the values that a filter restricts some columns to, so that a store can look rows up by key
+ * or index instead of scanning. The filter must still be applied to the rows that are found.
+ *
+ * @returns Distinct tuples, one of which the columns of every matching row equal. It is `undefined`
+ * if the filter leaves a column unrestricted, or if separate lists would combine into more than
+ * 10,000 tuples.
  */
 export function pinnedTuples(filter: Filter, columns: readonly ColumnModel[]): unknown[][] | undefined {
   if (filter.kind === 'in' && sameColumns(filter.columns, columns))

@@ -12,16 +12,27 @@ import type { ExpressMiddleware, FastifyMountOptions } from './http/mount';
 import type { ServerParts } from './parts';
 import { Sockets } from './socket/sockets';
 
+/** Where `app.listen` accepts connections. */
 export interface ListenOptions {
-  /** By default `PORT`, then 4000. 0 picks a free one. */
+  /**
+   * The TCP port. 0 picks a free one.
+   *
+   * @defaultValue The `PORT` environment variable, or else 4000
+   */
   readonly port?: number;
-  /** Default 127.0.0.1. */
+  /**
+   * The address to bind. Use `'0.0.0.0'` to accept connections from other machines.
+   *
+   * @defaultValue `'127.0.0.1'`
+   */
   readonly host?: string;
 }
 
+/** Where a server that has started can be reached. */
 export interface Listening {
-  /** The GraphQL endpoint. */
+  /** The URL of the GraphQL endpoint. */
   readonly url: string;
+  /** The port that was bound, which is useful after asking for port 0. */
   readonly port: number;
 }
 

@@ -3,8 +3,13 @@ import { systemEntity, type SystemColumn } from '../model/system-entity';
 import type { TableShape } from './structure';
 
 /**
- * A model for a table that no class describes, so that a store's codecs can read and write it. Each property is named
- * like its column, and the key's columns come first. `kind` is the store's, for columns with a native type.
+ * Builds an entity model for a table that no class describes, so that a store can read and write
+ * its rows during a migration. Each property is named after its column, and the key's columns come
+ * first.
+ *
+ * @param shape - The table.
+ * @param store - The name of the store in the configuration.
+ * @param kind - The store's `kind`, which is needed if a column has a native type.
  */
 export function entityOfShape(shape: TableShape, store: string, kind = ''): EntityModel {
   const keyed = shape.key.map((part) => shape.columns.filter((column) => column.name === part.column));

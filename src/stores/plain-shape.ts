@@ -4,7 +4,14 @@ import type { ColumnShape, ReferenceShape, TableShape } from './structure';
 
 const namesOf = (columns: readonly ColumnModel[]): string[] => columns.map((column) => column.name);
 
-/** An entity's table with all of its indexes and the given references: where each store's `shapeOf` starts. */
+/**
+ * Describes an entity's table with all of its columns and indexes. Use it to implement
+ * `Structure.shapeOf`, removing whatever the store would not build.
+ *
+ * @param entity - The entity to describe.
+ * @param kind - The store's `kind`, which selects the columns' native types.
+ * @param references - The references that the store holds as foreign keys, by default none.
+ */
 export function plainShape(entity: EntityModel, kind: string, references: readonly Reference[] = []): TableShape {
   return withoutUndefined({
     name: entity.table,

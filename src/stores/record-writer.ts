@@ -1,49 +1,87 @@
 import type { ColumnModel, EntityModel, Row } from '../model/model';
 import type { CallContext } from '../query/reader';
 
-/** A unit's claim on a record, kept beside the committed values. The store does not look inside either text. */
+/**
+ * A pending write that a unit of work attaches to a record while it commits. It is kept beside the
+ * committed values, and locks the record. The store treats both strings as opaque.
+ */
 export interface Intent {
+  /** The id of the unit of work that the write belongs to. */
   readonly unit: string;
+  /** The pending write, serialized by Storeweave. */
   readonly body: string;
 }
 
-/** A record as it is stored. One that does not exist, or has expired, has null for all but its key. */
+/**
+ * The whole state of one record in a store without transactions. For a record that does not exist
+ * or has expired, everything but the key is null.
+ */
 export interface StoredRecord {
+  /** The values of the key's columns. */
   readonly key: Row;
-  /** The committed values. Null with an intent is a placeholder, which `read` and `aggregate` never show. */
+  /**
+   * The committed values. A record with an intent and no row is a placeholder for an insert, which
+   * `read` and `aggregate` must never show.
+   */
   readonly row: Row | null;
-  /** Random, and new at every committed write. Null until Storeweave first writes the record. */
+  /**
+   * A random version stamp that changes with every committed write. It is null until Storeweave
+   * first writes the record.
+   */
   readonly token: string | null;
+  /** The pending write that is attached to the record, if any. */
   readonly intent: Intent | null;
 }
 
-/** Where each row that a record store's `read` gives carries its token and intent. */
+/**
+ * The property in which each row from a record store's `read` carries the record's token and
+ * intent.
+ */
 export const RECORD_STATE = Symbol.for('storeweave.recordState');
 
+/** A row as a record store's `read` returns it, with its token and intent under `RECORD_STATE`. */
 export type RecordRow = Row & { [RECORD_STATE]?: Pick<StoredRecord, 'token' | 'intent'> };
 
 /**
- * Replaces a record's state if it is still `from`: the same token, the same intent's unit, and the same existence of a
- * row. Where `from` has a row and no token, its values are compared as well.
+ * A compare-and-set on one record. It takes effect only if the record still matches `from`, as
+ * `isStill` tests it.
  */
 export interface Swap {
+  /** The entity that the record belongs to. */
   readonly entity: EntityModel;
+  /**
+   * The state that the record must still be in: with the same token, an intent of the same unit,
+   * and a row or none alike. If it has a row but no token, the values are compared too.
+   */
   readonly from: StoredRecord;
   /**
-   * With neither row nor intent the record is removed. When `to.row` is the very object `from.row`, the values and
-   * the time of expiry stay as they are. Otherwise only columns that differ are written, so that fields outside the
-   * model survive, and the entity's time to live starts again. A record never expires while it has an intent.
+   * The new state. With neither a row nor an intent, the record is removed. If `to.row` is the same
+   * object as `from.row`, the values and the expiry time stay as they are. Otherwise, write only
+   * the columns that differ, so that fields outside the model survive, and restart the entity's
+   * time to live. A record must never expire while it has an intent.
    */
   readonly to: Omit<StoredRecord, 'key'>;
-  /** With a new intent, the row that it will commit. A store that could not hold it refuses now, not later. */
+  /**
+   * With a new intent, the row that the intent will commit. A store that could not hold that row
+   * must reject this swap, since it may not reject the later one.
+   */
   readonly draft?: Row;
-  /** With a new row or a draft, the key that the row had before. What it holds there outside the model comes along. */
+  /**
+   * With a new row or a draft, the key that the row had before. Fields outside the model move with
+   * it from that record.
+   */
   readonly movedFrom?: Row;
 }
 
-/** Swaps that a store has accepted and made, and that nobody sees yet. */
+/**
+ * Swaps that a store has made during `trial` and keeps invisible, such as in an open transaction.
+ */
 export interface HeldSwaps {
-  /** Commits or undoes them, and says whether they are known to have taken effect. It never throws. */
+  /**
+   * Commits or undoes the swaps. It must never throw.
+   *
+   * @returns Whether they are known to have taken effect.
+   */
   end(commit: boolean): Promise<boolean>;
 }
 
@@ -56,13 +94,23 @@ export interface UniqueIndex {
   entriesOf(row: Row): string[];
 }
 
-/** How a store without transactions takes part in a commit: by compare-and-set on single records. */
+/**
+ * The writer of a store that has no transactions, but can compare and set a single record
+ * atomically.
+ */
 export interface RecordWriter {
+  /** Tells this kind of writer from a `TransactionWriter`. */
   readonly style: 'records';
   /**
-   * One record for each key, in order, placeholders included. With `settled`, a swap that timed out earlier cannot
-   * take effect after this read unless the read shows it. With `columns`, rows may lack the others, which a swap from
-   * such a record then neither compares nor writes.
+   * Returns one record for each key, in order, including placeholders and absent records.
+   *
+   * @param entity - The entity that the records belong to.
+   * @param keys - The keys to look up.
+   * @param context - For cancelling and reporting the call.
+   * @param settled - If true, a swap that timed out earlier must not take effect after this read
+   * unless the read shows it.
+   * @param columns - If given, rows may lack the other columns. A swap from such a record neither
+   * compares nor writes those.
    */
   fetch(
     entity: EntityModel,
@@ -72,8 +120,11 @@ export interface RecordWriter {
     columns?: readonly ColumnModel[],
   ): Promise<StoredRecord[]>;
   /**
-   * A cheaper `fetch` for rows that are only shown: some columns of those that exist, in any order. `undefined` when
-   * one of the records has an intent, or when it would be no cheaper.
+   * Reads some columns of the rows that exist, in any order, as a cheaper `fetch` for rows that
+   * will only be shown.
+   *
+   * @returns The rows, or `undefined` if one of the records has an intent or this would be no
+   * cheaper.
    */
   glance?(
     entity: EntityModel,
@@ -82,22 +133,34 @@ export interface RecordWriter {
     context: CallContext,
   ): Promise<Row[] | undefined>;
   /**
-   * Runs swaps of distinct records, each on its own, and says which took effect. No swap is ever sent twice. Throws
-   * `COMMIT_UNKNOWN` when one may take effect, now or later. After any error, others in the list may have done so.
+   * Runs swaps on distinct records, each atomically on its own. A swap must never be sent twice.
+   * After an error, other swaps in the list may have taken effect.
+   *
+   * @returns Whether each swap took effect.
+   * @throws A `COMMIT_UNKNOWN` error if a swap may have taken effect, or still might.
    */
   swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]>;
-  /** Like `swap`, but all or none; `undefined`, with nothing sent, when the store cannot do that for these records. */
+  /**
+   * Runs the swaps so that all of them take effect or none does.
+   *
+   * @returns Whether they took effect, or `undefined`, with nothing sent, if the store cannot do
+   * this for these records.
+   */
   swapTogether?(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined;
   /**
-   * Called before a unit is decided, with the swaps that will carry out its intents. Throws whatever would refuse them,
-   * and shows nobody their effect. A store may skip the swaps that it is sure to accept, unless `thorough` is set.
+   * Tests the swaps that will apply a unit's intents, before the unit commits. It throws any error
+   * that they would cause, and must let nobody see their effect. Unless `thorough` is set, it may
+   * skip swaps that the store is sure to accept.
+   *
+   * @returns The swaps, if the store is holding them so that they can be committed as they are.
    */
   trial?(swaps: readonly Swap[], context: CallContext, thorough?: boolean): Promise<HeldSwaps | undefined>;
   /** @internal The commit claims a row's entries in these, so that no other unit takes one before it is applied. */
   uniqueIndexes?(entity: EntityModel): Promise<readonly UniqueIndex[]>;
   /**
-   * Every record of the entity that has an intent, found without a scan. `since` (epoch milliseconds) is a hint that
-   * intents attached before then may be left out. `columns` is as in `fetch`.
+   * Returns every record of the entity that has an intent, for recovery. It must not scan the
+   * table. Intents attached before `since`, in milliseconds since 1970, may be left out. `columns`
+   * is as in `fetch`.
    */
   withIntents(
     entity: EntityModel,

@@ -3,11 +3,19 @@ import type { ColumnModel, EntityModel, Reference } from '../model/model';
 
 const listOf = (columns: readonly ColumnModel[]): string => columns.map((column) => column.property).join(', ');
 
-/** `reason` must be safe for clients: "the connection was refused", not the driver's own message. */
+/**
+ * Creates the `STORE_UNAVAILABLE` error, for a call that failed and certainly had no effect.
+ * Clients see `reason`, so pass a phrase such as "the connection was refused", and the driver's own
+ * error as `cause`.
+ */
 export function storeUnavailable(store: string, reason: string, cause?: unknown): StoreweaveError {
   return new StoreweaveError('STORE_UNAVAILABLE', `The store "${store}" is unavailable: ${reason}.`, { store, cause });
 }
 
+/**
+ * Creates the `COMMIT_UNKNOWN` error, for a write that the database did not confirm and that may
+ * have taken effect.
+ */
 export function commitUnknown(store: string, cause?: unknown): StoreweaveError {
   return new StoreweaveError(
     'COMMIT_UNKNOWN',
@@ -17,6 +25,7 @@ export function commitUnknown(store: string, cause?: unknown): StoreweaveError {
   );
 }
 
+/** Creates a retryable `CONFLICT` error, for a row that another request has changed or locked. */
 export function conflict(entity?: EntityModel, cause?: unknown): StoreweaveError {
   const subject = entity ? `A row of ${entity.name}` : 'A row';
   return new StoreweaveError('CONFLICT', `${subject} is being changed by another request. Try again.`, {
@@ -25,6 +34,10 @@ export function conflict(entity?: EntityModel, cause?: unknown): StoreweaveError
   });
 }
 
+/**
+ * Creates the `UNIQUE_VIOLATION` error, for a row whose values in these columns another row already
+ * has.
+ */
 export function uniqueViolation(
   entity: EntityModel,
   columns: readonly ColumnModel[],
@@ -38,6 +51,7 @@ export function uniqueViolation(
   });
 }
 
+/** Creates the `REFERENCE_VIOLATION` error for a row that refers to one that does not exist. */
 export function missingParent({ entity, from, target }: Reference, cause?: unknown): StoreweaveError {
   const field = listOf(from);
   return new StoreweaveError('REFERENCE_VIOLATION', `${entity.name}.${field} refers to no existing ${target.name}.`, {
@@ -47,6 +61,10 @@ export function missingParent({ entity, from, target }: Reference, cause?: unkno
   });
 }
 
+/**
+ * Creates the `REFERENCE_VIOLATION` error for deleting a row, or changing its key, while other rows
+ * refer to it.
+ */
 export function stillReferenced({ entity, from, target }: Reference, cause?: unknown): StoreweaveError {
   const field = listOf(from);
   return new StoreweaveError(

@@ -6,7 +6,10 @@ import { withShards } from './sharding/store';
 import type { Store, StoreLocation } from './store';
 import { feedEntitiesOf, systemEntitiesOf, type FeedEntities, type SystemEntities } from './system-entities';
 
-/** A URL, a URL with options, or a store of your own. */
+/**
+ * One entry of the configuration's `stores`: a database URL, an object with a `url` and connection
+ * options, or a `Store` of your own.
+ */
 export type StoreConfig = string | Omit<StoreLocation, 'directory'> | Store;
 
 /** One database as a party to commits. Stores with the same URL are one participant, known by its first name. */

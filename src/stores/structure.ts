@@ -1,69 +1,128 @@
 import type { ColumnType, EntityModel, ReferenceAction } from '../model/model';
 
-/** Plain JSON in the store's own names. What `inspect` cannot tell, it leaves out. */
+/**
+ * Describes a column as it is, or should be, in the database. It is plain JSON. `inspect` leaves
+ * out whatever it cannot tell.
+ */
 export interface ColumnShape {
+  /** The name of the column in the database. */
   readonly name: string;
+  /** The type of the column's values, or of their items if it is an array. */
   readonly type: ColumnType;
+  /** Whether the column holds a list of values. */
   readonly array?: boolean;
+  /** Whether the column can hold null. */
   readonly nullable?: boolean;
+  /** The total number of digits of a `decimal`, or the fraction digits of a `timestamp`. */
   readonly precision?: number;
+  /** The number of digits after the point of a `decimal`. */
   readonly scale?: number;
+  /** The greatest length: in code points for a `string`, and in bytes for `bytes`. */
   readonly maxLength?: number;
+  /** The strings that an `enum` can hold. */
   readonly values?: readonly string[];
+  /** Whether the column is a generated part of the key. */
   readonly generated?: boolean;
-  /** A constant, in its JSON form. */
+  /** A constant default, in the form that `toJsonValue` returns. */
   readonly default?: unknown;
   /**
-   * A default that the database works out: the time, the date, the seconds since 1970, a new UUID, or something else.
-   * Only from `inspect`. `always` is a generated column, which takes no writes.
+   * A default that the database calculates: the current time, the date, the seconds since 1970, a
+   * new UUID, or something else. `always` marks a generated column, which cannot be written. Only
+   * `inspect` sets it.
    */
   readonly computedDefault?: 'now' | 'today' | 'epoch' | 'uuid' | 'other' | 'always';
-  /** The database's own type, when it is not the one that the store would choose for the rest of this shape. */
+  /** The database's own type, if it is not the one that the store would choose for this shape. */
   readonly nativeType?: string;
+  /** The column's comment. */
   readonly description?: string;
 }
 
+/** Describes an index or a unique constraint in the database. */
 export interface IndexShape {
+  /** The names of the indexed columns, in order. */
   readonly columns: readonly string[];
+  /** Whether no two rows may have the same values in these columns. */
   readonly unique: boolean;
-  /** Only from `inspect`. Indexes are matched by their columns. */
+  /**
+   * The name of the index in the database. Only `inspect` sets it, and indexes are matched by their
+   * columns.
+   */
   readonly name?: string;
 }
 
+/** Describes a foreign key in the database. */
 export interface ReferenceShape {
+  /** The names of the referring columns. */
   readonly columns: readonly string[];
+  /** The name of the table referred to. */
   readonly table: string;
+  /** The database schema of the table referred to, if it is not the default one. */
   readonly schema?: string;
+  /** The names of the columns referred to, in the order of `columns`. */
   readonly targetColumns: readonly string[];
-  /** Only from `inspect`. The session carries out an entity's own actions. */
+  /**
+   * The database's own `ON DELETE` action. An entity's `onDelete` is carried out by the session and
+   * does not appear here.
+   */
   readonly onDelete?: ReferenceAction;
+  /** The database's own `ON UPDATE` action. */
   readonly onUpdate?: ReferenceAction;
+  /** The name of the constraint in the database. */
   readonly name?: string;
 }
 
+/** Identifies a table or collection within one store. */
 export interface TableName {
+  /** The name of the table in the database. */
   readonly name: string;
+  /** The database schema that the table is in, if it is not the default one. */
   readonly schema?: string;
 }
 
+/** Describes a table as it is, or should be, in the database. It is plain JSON. */
 export interface TableShape extends TableName {
+  /** The table's comment. */
   readonly description?: string;
+  /** The table's columns, without any hidden fields that the store adds. */
   readonly columns: readonly ColumnShape[];
-  /** Empty for a table or view that has none. */
+  /** The columns of the primary key, in order. It is empty for a table or view that has none. */
   readonly key: readonly { readonly column: string; readonly clustering?: 'asc' | 'desc' }[];
+  /** The indexes and unique constraints, apart from the primary key. */
   readonly indexes: readonly IndexShape[];
+  /** The foreign keys from this table to others. */
   readonly references: readonly ReferenceShape[];
+  /** The number of seconds after its last write at which a row expires. */
   readonly ttl?: number;
+  /** Whether this is a view and not a table. */
   readonly view?: boolean;
-  /** Only from `inspect`: the columns are a guess from some rows, as the store keeps no list of them. */
+  /**
+   * Whether the columns were inferred from a sample of rows, because the database keeps no list of
+   * them. Only `inspect` sets it.
+   */
   readonly sampled?: boolean;
-  /** Only from `inspect`: the table was made by someone else and lacks what `adoptTable` adds. */
+  /**
+   * Whether another program created the table, so that it lacks what the `adoptTable` step adds.
+   * Only `inspect` sets it.
+   */
   readonly needsAdoption?: boolean;
-  /** Only from `inspect`: sentences naming what has no place in this shape. */
+  /**
+   * A sentence for each feature of the table that this shape cannot express. Only `inspect` sets
+   * it.
+   */
   readonly unmapped?: readonly string[];
 }
 
-/** `fill` is the JSON form of the value for existing rows that would otherwise be null. */
+/**
+ * One change to a table.
+ *
+ * - `createTable` creates the columns, key and indexes. References follow as later steps, once
+ *   every table exists.
+ * - `adoptTable` adds what the store needs to a table that another program created.
+ * - `alterTable` changes the description or the time to live, or in a store with a `keyOrder`, the
+ *   order of the key.
+ * - `addColumn` and `alterColumn` may have a `fill`: the value, in JSON form, for existing rows
+ *   that would otherwise hold null.
+ */
 export type StructureStep =
   /** Makes the columns, key and indexes. References come as later steps, once every table exists. */
   | { readonly kind: 'createTable' | 'dropTable' | 'renameTable' | 'adoptTable' }
@@ -75,28 +134,52 @@ export type StructureStep =
   | { readonly kind: 'addIndex' | 'dropIndex'; readonly index: IndexShape }
   | { readonly kind: 'addReference' | 'dropReference'; readonly reference: ReferenceShape };
 
-/** One step, with the whole table on each side of it. Both are the same for making, adopting and dropping a table. */
+/**
+ * One change to a table, with the whole table `before` and `after` it. The two are the same when a
+ * table is created, adopted or dropped.
+ */
 export type StructureChange = StructureStep & { readonly before: TableShape; readonly after: TableShape };
 
+/**
+ * How migrations inspect and change a store's tables. They compare `shapeOf` with `inspect`, and
+ * call `apply` for each difference.
+ */
 export interface Structure {
-  /** Whether a reference between two of its tables becomes a constraint. Asked about those that no entity has now. */
+  /**
+   * Whether a reference between two of the store's tables becomes a foreign key. Migrations consult
+   * it for tables that no entity describes, which they cannot pass to `shapeOf`.
+   */
   readonly holdsReferences?: boolean;
   /**
-   * What the order of a composite key's columns decides: the name that a row is stored under, or its partition. A store
-   * that sets this is sent `alterTable` to move its rows to another order. Any other keeps the order that it has.
+   * What depends on the order of a composite key's columns: the name that a row is stored under
+   * (`identity`), or its `partition`. A store that sets this must move its rows when an
+   * `alterTable` step changes the order. Other stores keep the order that they have.
    */
   readonly keyOrder?: 'identity' | 'partition';
-  /** Makes the file, database or keyspace if it is missing. */
+  /** Creates the file, database or keyspace if it does not exist. */
   createNamespace(): Promise<void>;
-  /** The table that this store wants for an entity, with only the indexes and references that it would build. */
+  /**
+   * Returns the table that the store wants for an entity, with only the indexes and references that
+   * it would build.
+   */
   shapeOf(entity: EntityModel): TableShape;
-  /** Those of `tables` that exist, or all that do, without hidden fields. Changes nothing. */
+  /**
+   * Describes those of the given tables that exist, or all tables if none are given, leaving out
+   * the store's hidden fields. It must change nothing.
+   */
   inspect(tables?: readonly TableName[]): Promise<TableShape[]>;
-  /** The statements that `apply` would send, or a sentence for work on rows. Throws `SetupError` if it cannot be done. */
+  /**
+   * Returns the statements that `apply` would send, or a sentence for work that is done row by row.
+   * Dry runs print them.
+   *
+   * @throws A `SetupError` if the store cannot make the change.
+   */
   explain(change: StructureChange): string[];
   /**
-   * Carries existing rows along, and builds an index over them before it returns. Safe to repeat, also after being
-   * killed half way. Rows that do not fit fail it with `SetupError`, and nothing is lost.
+   * Makes one change, keeping the existing rows and building any new index over them before it
+   * returns. It must be safe to repeat, even after a crash part way through.
+   *
+   * @throws A `SetupError` if a row does not fit, in which case nothing may be lost.
    */
   apply(change: StructureChange): Promise<void>;
 }

@@ -14,19 +14,32 @@ import { unitCases } from './cases/units';
 import { valueCases } from './cases/values';
 import { Harness, type Cases } from './harness';
 
-/** The functions of Jest, Vitest or the like. The last parameter is a time-out in milliseconds. */
+/** The functions of a test framework such as Jest or Vitest. */
 export interface TestRunner {
+  /** Declares a group of tests. */
   describe(name: string, body: () => void): unknown;
+  /** Declares a test, with a time-out in milliseconds. */
   it(name: string, body: () => Promise<void>, timeoutMs?: number): unknown;
+  /** Registers set-up to run before the tests of the group, with a time-out in milliseconds. */
   beforeAll(body: () => Promise<void>, timeoutMs?: number): unknown;
+  /** Registers clean-up to run after the tests of the group, with a time-out in milliseconds. */
   afterAll(body: () => Promise<void>, timeoutMs?: number): unknown;
 }
 
-/** Gives the URL of an empty database, or a new store over one. It may be called again. */
+/**
+ * Returns a new, unopened store over an empty database, or the URL of one. It may be called more
+ * than once.
+ */
 export type StoreSource = () => StoreConfig | Promise<StoreConfig>;
 
+/** The ways in which a store may differ from others and still pass the suite. */
 export interface StoreTraits {
-  /** False for a store that keeps timestamps to the millisecond. It must then refuse `precision: 6` when it opens. */
+  /**
+   * Whether the store keeps timestamps to the microsecond. If not, the suite checks that `open`
+   * rejects a column with `precision: 6`.
+   *
+   * @defaultValue true
+   */
   readonly microseconds?: boolean;
 }
 
@@ -45,7 +58,18 @@ const GROUPS: Record<string, Cases> = {
   structure: structureCases,
 };
 
-/** Declares the tests that every store must pass. They make their own tables, and leave them behind. */
+/**
+ * Declares the conformance tests that every store must pass, covering values, filters, paging,
+ * aggregates, writes and structure changes. The tests create their own tables and leave them
+ * behind, so drop the database afterwards.
+ *
+ * @example
+ * ```ts
+ * import { describeStore } from 'storeweave/testing';
+ *
+ * describeStore({ describe, it, beforeAll, afterAll }, () => new ArchiveStore());
+ * ```
+ */
 export function describeStore(runner: TestRunner, source: StoreSource, traits: StoreTraits = {}): void {
   let harness: Harness | undefined;
   const declare = (name: string, body: (harness: Harness) => Promise<void>): void => {

@@ -15,12 +15,40 @@ type Name = 'where' | 'orderBy';
 /** By the function that gives each such parameter its value. */
 const declared = new WeakMap<object, { readonly name: Name; readonly target: () => EntityClass }>();
 
-/** Gives a hand-written field the entity's generated `where` argument, as a `Where<T>`. A mutation requires it. */
+/**
+ * Adds an entity's generated `where` argument to one of your own fields, and passes it to the
+ * parameter as a `Where<T>`. In a mutation, the argument is required and may not be empty.
+ *
+ * @example
+ * ```ts
+ * @Resolver()
+ * class CountResolver {
+ *   @Query(() => Int)
+ *   bookCount(@Ctx() { session }: ResolverContext, @WhereArg(() => Book) where?: Where<Book>) {
+ *     return session.count(Book, { where });
+ *   }
+ * }
+ * ```
+ */
 export function WhereArg(target: () => EntityClass): ParameterDecorator {
   return entityArg('where', target);
 }
 
-/** Gives a hand-written field the entity's generated `orderBy` argument, as an `OrderBy<T>[]`. */
+/**
+ * Adds an entity's generated `orderBy` argument to one of your own fields, and passes it to the
+ * parameter as an `OrderBy<T>[]`.
+ *
+ * @example
+ * ```ts
+ * @Resolver()
+ * class TopResolver {
+ *   @Query(() => [Book])
+ *   topBooks(@Ctx() { session }: ResolverContext, @OrderByArg(() => Book) orderBy?: OrderBy<Book>[]) {
+ *     return session.find(Book, { orderBy, limit: 10 });
+ *   }
+ * }
+ * ```
+ */
 export function OrderByArg(target: () => EntityClass): ParameterDecorator {
   return entityArg('orderBy', target);
 }

@@ -13,10 +13,15 @@ import { evolve, type Operation } from '../structure/operation';
 import { storeShape } from '../structure/store-shape';
 import { labelOf, sameTable, type Table, type TableAddress } from '../structure/table';
 
+/** The options that `push`, `up` and `down` have in common. */
 export interface WorkOptions {
-  /** Changes nothing, and logs the statements that would be sent. */
+  /**
+   * Whether to change nothing, and only log the statements that would be sent.
+   *
+   * @defaultValue false
+   */
   readonly dryRun?: boolean;
-  /** Is given a line for each thing that is done. */
+  /** Called with a line of text for each step. Without it, nothing is reported. */
   readonly log?: (line: string) => void;
 }
 

@@ -4,17 +4,39 @@ import type { ColumnShape, IndexShape, ReferenceShape, TableName, TableShape } f
 
 /** A column as a migration describes it. The options mean what they do on `@Column`. */
 export interface ColumnDefinition {
+  /** The type of the column's values, or of their items if it is an array. */
   readonly type: ColumnType;
+  /**
+   * Whether the column holds a list of values.
+   *
+   * @defaultValue false
+   */
   readonly array?: boolean;
+  /**
+   * Whether the column can hold null.
+   *
+   * @defaultValue false
+   */
   readonly nullable?: boolean;
+  /** The total number of digits of a `decimal`, or 6 for a `timestamp` with microseconds. */
   readonly precision?: number;
+  /** The number of digits after the point of a `decimal`. */
   readonly scale?: number;
+  /** The greatest length: in code points for a `string`, and in bytes for `bytes`. */
   readonly maxLength?: number;
+  /** The strings that an `enum` can hold. */
   readonly values?: readonly string[];
+  /**
+   * Whether the column is a generated part of the key.
+   *
+   * @defaultValue false
+   */
   readonly generated?: boolean;
-  /** A constant, written as in GraphQL's JSON. */
+  /** A constant default, written as in a GraphQL response. */
   readonly default?: unknown;
+  /** The database's own type for the column, by kind of store: `{ postgres: 'citext' }`. */
   readonly nativeType?: Readonly<Record<string, string>>;
+  /** The column's comment, in databases that have comments. */
   readonly description?: string;
 }
 

@@ -11,10 +11,22 @@ import type { Migration } from './migration';
 const SNAPSHOT_FORMAT = 1;
 const FILE_NAME = /^(\d+[-_][\w-]+)\.[cm]?[jt]s$/;
 
+/**
+ * Where migration files and backups are kept. Relative paths start from the configuration's
+ * `directory`.
+ */
 export interface MigrationsConfig {
-  /** The folder of migration files. Default `migrations`. */
+  /**
+   * The folder of migration files.
+   *
+   * @defaultValue `'migrations'`
+   */
   readonly directory?: string;
-  /** The folder that backups go to. Default `backups`. */
+  /**
+   * The folder that backups are written to.
+   *
+   * @defaultValue `'backups'`
+   */
   readonly backups?: string;
 }
 

@@ -11,18 +11,29 @@ import { withSnapshot } from '../with-snapshot';
 import { migrationFiles, readSnapshot, writeMigration, type MigrationFile, type Snapshot } from './files';
 import { printMigration, remarksOn } from './print';
 
+/** The options of `migrations.generate`. */
 export interface GenerateOptions extends LossOptions {
-  /** Writes a migration with no steps, for raw statements and data moves of your own. */
+  /**
+   * Whether to write a migration with no steps, for you to fill in.
+   *
+   * @defaultValue false
+   */
   readonly empty?: boolean;
-  /** Writes a first migration that creates every table, whatever the stores already have. */
+  /**
+   * Whether to write a first migration that creates every table, whatever the stores already have.
+   *
+   * @defaultValue false
+   */
   readonly initial?: boolean;
 }
 
+/** What `migrations.generate` wrote. */
 export interface GenerateResult {
-  /** Absent when there was nothing to do. */
+  /** The path of the new migration file. It is absent if nothing had changed. */
   readonly file?: string;
+  /** A description of each change in the migration. */
   readonly changes: string[];
-  /** What to look at before the migration runs. */
+  /** Things to review before running the migration. */
   readonly remarks: string[];
 }
 

@@ -14,14 +14,29 @@ import { migrationContext } from './migration-context';
 import { reapplying } from './reapply';
 import { Run } from './run';
 
+/** The options of `migrations.up` and `migrations.down`. */
 export interface RunOptions extends WorkOptions {
-  /** Saves each table before it is changed. By default, only in embedded stores. */
+  /**
+   * Whether to back up each table before it is first changed.
+   *
+   * @defaultValue true for SQLite and DuckDB, and false for other stores
+   */
   readonly backup?: boolean;
-  /** For `up`, the last migration to run. For `down`, the last to keep. */
+  /** The name of the last migration to apply, for `up`, or of the last one to keep, for `down`. */
   readonly to?: string;
-  /** Changes the history and runs nothing, for stores that were brought there in some other way. */
+  /**
+   * Whether to update the history without running anything, for stores that were changed in some
+   * other way.
+   *
+   * @defaultValue false
+   */
   readonly recordOnly?: boolean;
-  /** Records the new checksums of files that were edited after they ran. */
+  /**
+   * Whether to accept migration files that were edited after they ran, and record their new
+   * checksums.
+   *
+   * @defaultValue false
+   */
   readonly acceptEdits?: boolean;
 }
 

@@ -5,7 +5,13 @@ export { compareText, sortedJson } from './text-order';
 
 type Compare = (left: unknown, right: unknown) => number;
 
-/** Orders canonical values as every store must: null last, and text (enums too) by code point. */
+/**
+ * Compares two values in canonical form, in the order that every store must sort them: null comes
+ * last, and text and enums sort by code point.
+ *
+ * @returns A negative number if `left` comes first, a positive one if `right` does, and otherwise
+ * 0.
+ */
 export function compareValues(type: ValueType, left: unknown, right: unknown): number {
   if (left === right) return 0;
   if (left === null) return 1;
@@ -27,6 +33,10 @@ export function comparatorOf(type: ValueType): Compare {
   return (left, right) => (left === right ? 0 : left === null ? 1 : right === null ? -1 : compare(left, right));
 }
 
+/**
+ * Returns whether two values in canonical form are equal. Null equals null, and dates, bytes,
+ * arrays and JSON are compared by content.
+ */
 export function sameValue(type: ValueType, left: unknown, right: unknown): boolean {
   return compareValues(type, left, right) === 0;
 }

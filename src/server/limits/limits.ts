@@ -5,43 +5,125 @@ import { DEFAULT_DATA_LIMITS, type DataLimits } from '../../query/limits';
 import { HEAP_LIMIT_BYTES } from '../../query/memory/heap';
 import { checkOptionNames } from '../../errors/check-options';
 
-/** The limits on what a client may send. `Infinity` lifts one. */
+/**
+ * The limits on what a client may ask of the server. A request that goes over one fails with
+ * `LIMIT_EXCEEDED`, and the message names the limit. `Infinity` lifts a limit.
+ */
 export interface RequestLimits {
-  /** Bytes in a request's body or a WebSocket message. */
+  /**
+   * The largest request body or WebSocket message, in bytes.
+   *
+   * @defaultValue 2 MiB
+   */
   readonly maxBodyBytes: number;
-  /** Tokens in a document. */
+  /**
+   * The largest number of tokens in a GraphQL document.
+   *
+   * @defaultValue 50,000
+   */
   readonly maxTokens: number;
-  /** Nesting of selections. */
+  /**
+   * The deepest nesting of selections in an operation.
+   *
+   * @defaultValue 20
+   */
   readonly maxDepth: number;
-  /** Nesting of the lists and objects in a variable or an argument. */
+  /**
+   * The deepest nesting of lists and objects in a variable or an argument.
+   *
+   * @defaultValue 64
+   */
   readonly maxInputDepth: number;
-  /** Aliases in a document, with its fragments written out. */
+  /**
+   * The largest number of aliases in a document, counted with its fragments expanded.
+   *
+   * @defaultValue 300
+   */
   readonly maxAliases: number;
-  /** Bytes of memory for the repeated uses of variables and fragments in the arguments of one request. */
+  /**
+   * The memory that repeated uses of variables and fragments may take in the arguments of one
+   * request, in bytes.
+   *
+   * @defaultValue 8 MiB
+   */
   readonly maxArgumentBytes?: number;
-  /** The estimated number of values in the answers to one request. */
+  /**
+   * The highest cost of one request, which is the number of values that its response is estimated
+   * to hold before it runs.
+   *
+   * @defaultValue 2,000,000
+   */
   readonly maxCost: number;
-  /** Rows in one answer, counted as they are read. Each relation selected below a row counts as another. */
+  /**
+   * The largest number of rows in one response, counted as they are read. Each relation that is
+   * selected below a row counts as one more.
+   *
+   * @defaultValue 100,000
+   */
   readonly maxAnswerRows: number;
-  /** Bytes of JSON in the answers to one request, or in one event of a subscription. */
+  /**
+   * The largest size of the JSON response to one request, or of one subscription event, in bytes.
+   *
+   * @defaultValue 64 MiB
+   */
   readonly maxAnswerBytes?: number;
-  /** Bytes of memory for one operation's unit of work: the rows that it reads and writes, and its answer's objects. */
+  /**
+   * The memory that one operation may use for the rows that it reads and writes and for its
+   * response, in bytes.
+   *
+   * @defaultValue 256 MiB
+   */
   readonly maxUnitBytes?: number;
-  /** Bytes of memory for all requests and sockets together. By default, half of the heap's limit. */
+  /**
+   * The memory that all requests and WebSockets may use together, in bytes.
+   *
+   * @defaultValue Half of the heap limit of Node.js
+   */
   readonly maxProcessBytes?: number;
-  /** Errors in one operation's answer. When there are more, the last says how many are left out. */
+  /**
+   * The largest number of errors in the response to one operation. If there are more, the last one
+   * says how many were left out.
+   *
+   * @defaultValue 100
+   */
   readonly maxErrors?: number;
-  /** Operations in one JSON array. */
+  /**
+   * The largest number of operations in one batched request.
+   *
+   * @defaultValue 50
+   */
   readonly maxBatchSize: number;
-  /** Operations open at once on one WebSocket. */
+  /**
+   * The largest number of operations that one WebSocket may have open at once.
+   *
+   * @defaultValue 1,000
+   */
   readonly maxSocketOperations: number;
-  /** Bytes of memory for one WebSocket: its parameters, its operations, and the events and answers that wait for it. */
+  /**
+   * The memory that one WebSocket may use for its parameters, its operations and its unsent
+   * messages, in bytes.
+   *
+   * @defaultValue 64 MiB
+   */
   readonly maxSocketBytes?: number;
-  /** Bytes of memory for all WebSockets together. By default, three eighths of the heap's limit. */
+  /**
+   * The memory that all WebSockets may use together, in bytes.
+   *
+   * @defaultValue Three eighths of the heap limit of Node.js
+   */
   readonly maxTotalSocketBytes?: number;
-  /** Milliseconds that a request may run. */
+  /**
+   * How long a request may run before its work is cancelled, in milliseconds.
+   *
+   * @defaultValue 30,000
+   */
   readonly maxRequestMs: number;
-  /** Operations a minute for each caller. Unless it is set, loopback and private addresses are exempt. */
+  /**
+   * The number of operations that one caller may send to one server in a minute. Loopback and
+   * private addresses are exempt unless you set this limit yourself.
+   *
+   * @defaultValue 12,000
+   */
   readonly maxRequestsPerMinute: number;
 }
 

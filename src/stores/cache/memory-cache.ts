@@ -5,7 +5,17 @@ import type { CacheClient } from './cache-client';
 /** What an entry costs beside its text. */
 const ENTRY_BYTES = 100;
 
-/** A cache in this process, which other processes' commits do not reach. It holds about `maxBytes` (64 MiB). */
+/**
+ * Creates a cache in the server's own memory that holds about `maxBytes`, by default 64 MiB.
+ * Commits on other servers do not invalidate it, so use `redisCache` if you run several.
+ *
+ * @throws A `SetupError` if `maxBytes` is not a positive integer.
+ *
+ * @example
+ * ```ts
+ * export default defineConfig({ ...config, cache: { client: memoryCache(), entities: [Book] } });
+ * ```
+ */
 export function memoryCache({ maxBytes = 64 * 2 ** 20 }: { readonly maxBytes?: number } = {}): CacheClient {
   if (!(Number.isSafeInteger(maxBytes) && maxBytes > 0)) {
     throw new SetupError('memoryCache: "maxBytes" must be a whole number from 1.');

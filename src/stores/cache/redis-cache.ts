@@ -3,7 +3,18 @@ import { parseAddress } from '../redis/address';
 import type { Connection } from '../redis/connection';
 import type { CacheClient } from './cache-client';
 
-/** A cache that processes share. The URL is written as for a Redis store, but the server must not be a cluster. */
+/**
+ * Creates a cache in Redis, which several servers can share. The URL is written as for a Redis
+ * store.
+ *
+ * @throws A `SetupError` if the URL is missing, is not a Redis URL, or names a cluster.
+ *
+ * @example
+ * ```ts
+ * const client = redisCache(process.env.CACHE_URL);
+ * export default defineConfig({ ...config, cache: { client, entities: [Book] } });
+ * ```
+ */
 export function redisCache(url: string | undefined): CacheClient {
   const address = addressOf(url);
   let connection: Connection | undefined;

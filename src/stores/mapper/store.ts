@@ -11,7 +11,35 @@ import { MappedEntity } from './mapped-entity';
 
 const KIND = 'mapper';
 
-/** A store made of data mappers, by the name of their entity. docs/data-mappers.md states its weaker guarantee. */
+/**
+ * Creates a store from data mappers, given by entity name, to use in the configuration's `stores`.
+ * Its commits are weaker than a database's: others can see a write before the commit, a failed
+ * commit is undone by further writes, and a crash can leave the writes in place.
+ *
+ * @throws A `SetupError` if an option is invalid.
+ *
+ * @example
+ * ```ts
+ * const crm = mapperStore({
+ *   Contact: {
+ *     async load(keys, { signal }) {
+ *       const ids = keys.map(({ id }) => encodeURIComponent(String(id))).join();
+ *       const response = await fetch(`https://crm.example.com/contacts?ids=${ids}`, { signal });
+ *       if (!response.ok) throw new Error(`The CRM returned ${response.status}.`);
+ *       return (await response.json()) as MappedRow[];
+ *     },
+ *   },
+ * });
+ *
+ * @Entity({ store: 'crm', readOnly: true, access: 'public' })
+ * class Contact {
+ *   @Key('int') id!: number;
+ *   @Column('string') name!: string;
+ * }
+ *
+ * export default defineConfig({ entities: [Contact], stores: { crm } });
+ * ```
+ */
 export function mapperStore(mappers: Readonly<Record<string, DataMapper>>, options: MapperOptions = {}): Store {
   checkMapperOptions(options);
   const { timeoutMs = 5000, batchSize = 100 } = options;

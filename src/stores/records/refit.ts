@@ -8,7 +8,15 @@ import { storableValue } from '../../model/values/storable';
 
 const NUMBER = /^[+-]?\d+(\.\d+)?([eE][+-]?\d+)?$/;
 
-/** The value that a changed column holds in place of an old one. Throws `SetupError` rather than lose anything. */
+/**
+ * Converts a stored value for a column whose definition a migration is changing.
+ *
+ * @param from - The column's old type.
+ * @param to - The column's new definition.
+ * @param value - The stored value, in canonical form.
+ * @param fill - The value to use in place of null, if any.
+ * @throws A `SetupError` if the value does not fit the new column exactly.
+ */
 export function refit(from: ValueType, to: ColumnModel, value: unknown, fill: unknown): unknown {
   try {
     if (value === null) return storableValue(to, fill ?? null);

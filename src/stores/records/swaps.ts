@@ -2,6 +2,7 @@ import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
 import type { StoredRecord, Swap } from '../record-writer';
 
+/** Returns the `StoredRecord` that stands for a key with no record. */
 export function absentRecord(key: Row): StoredRecord {
   return { key, row: null, token: null, intent: null };
 }
@@ -19,7 +20,10 @@ export function changedColumns(entity: EntityModel, before: Row | null, after: R
   });
 }
 
-/** Whether the record that is stored now is still the one that a swap starts from. */
+/**
+ * Returns whether the record that is stored now is still the one that a swap starts from. This is
+ * the comparison that `RecordWriter.swap` must make atomically with its write.
+ */
 export function isStill({ entity, from }: Swap, now: StoredRecord): boolean {
   if (from.token !== now.token || from.intent?.unit !== now.intent?.unit) return false;
   if (from.row === null || now.row === null) return from.row === now.row;

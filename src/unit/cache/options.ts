@@ -3,14 +3,26 @@ import { SetupError } from '../../errors/setup-error';
 import type { EntityClass, EntityModel, Model } from '../../model/model';
 import type { CacheClient } from '../../stores/cache/cache-client';
 
+/**
+ * The options of the entity cache. It serves reads by key and to-one relations, in GraphQL queries
+ * and read-only sessions. A commit removes the rows that it changes.
+ */
 export interface CacheOptions {
-  /** `memoryCache()`, `redisCache(url)`, or one of your own. */
+  /** Where the rows are kept: `memoryCache()`, `redisCache(url)` or your own client. */
   readonly client: CacheClient;
-  /** Only these are cached. */
+  /** The entity classes to cache. An entity with a `ttl` cannot be cached. */
   readonly entities: readonly EntityClass[];
-  /** How long an entry lives, and so the longest that a read can be stale. Default 60000. */
+  /**
+   * How long an entry lives, which is also the longest that a read can be stale, in milliseconds.
+   *
+   * @defaultValue 60,000
+   */
   readonly ttlMs?: number;
-  /** How long to wait for the cache before going on without it. Default 250. */
+  /**
+   * How long a read waits for the cache before it goes to the store, in milliseconds.
+   *
+   * @defaultValue 250
+   */
   readonly timeoutMs?: number;
 }
 
