@@ -11,13 +11,21 @@ import type { Recovery } from '../../commit/recovery/recovery';
 import type { UnitOfWork } from '../unit-of-work';
 import { withTimeout } from '../../async/waiting';
 
+/** Identifies a request, so that repeating it returns the first result and writes nothing more. */
 export interface Idempotency {
+  /** A value that the caller chooses for the request, and sends again when repeating it. */
   readonly key: string;
-  /** Who is asking. The same key from another caller is another key. */
+  /** Identifies the caller. The same key in another scope is a different request. */
   readonly scope?: string;
-  /** What is asked. The same key with another fingerprint is refused. */
+  /**
+   * A summary of what the request asks for, such as a hash of its arguments. Reusing a key with
+   * another fingerprint fails with `BAD_USER_INPUT`.
+   */
   readonly fingerprint?: string;
-  /** Entities that the request writes whatever the data, so that its receipt can go to a store it uses anyway. */
+  /**
+   * The entities that the request always writes. This lets the result be recorded in a store that
+   * takes part in the commit anyway.
+   */
   readonly home?: readonly EntityModel[];
 }
 
