@@ -1,4 +1,5 @@
-import type { EntityModel } from '../../model/model';
+import type { EntityModel, ValueType } from '../../model/model';
+import { CASSANDRA_TYPES } from './column-types';
 import { type KeyLayout, keyNames } from './layout';
 
 /**
@@ -20,5 +21,5 @@ export function indexedColumns(entity: EntityModel, layout: KeyLayout): Set<stri
   return names;
 }
 
-export const isIndexable = (column: { type: string; array?: boolean }): boolean =>
-  !column.array && column.type !== 'json';
+export const isIndexable = (column: Pick<ValueType, 'type' | 'array'>): boolean =>
+  !column.array && CASSANDRA_TYPES[column.type].index !== 'none';

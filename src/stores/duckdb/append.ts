@@ -1,24 +1,8 @@
-import { DuckDBDateValue, DuckDBTimestampValue, type DuckDBAppender, type DuckDBConnection } from '@duckdb/node-api';
+import type { DuckDBConnection } from '@duckdb/node-api';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import { epochMicroseconds } from '../../model/values/timestamp';
+import { DUCKDB_TYPES, type Append } from './column-types';
 import type { DuckdbDialect } from './dialect';
 import { textOf } from './values';
-
-type Append = (appender: DuckDBAppender, value: never) => void;
-
-const DAY_MS = 86_400_000;
-
-/** By the column's own type. The appender casts text to any other. */
-const DIRECT: Readonly<Record<string, Append>> = {
-  'int INTEGER': (appender, value: number) => appender.appendInteger(value),
-  'bigint BIGINT': (appender, value: bigint) => appender.appendBigInt(value),
-  'float DOUBLE': (appender, value: number) => appender.appendDouble(value),
-  'boolean BOOLEAN': (appender, value: boolean) => appender.appendBoolean(value),
-  'bytes BLOB': (appender, value: Uint8Array) => appender.appendBlob(Buffer.from(value)),
-  'date DATE': (appender, value: string) => appender.appendDate(new DuckDBDateValue(Date.parse(value) / DAY_MS)),
-  'timestamp TIMESTAMP': (appender, value: Date) =>
-    appender.appendTimestamp(new DuckDBTimestampValue(epochMicroseconds(value))),
-};
 
 /** Resolves to false, having done nothing, unless the entity has a value for every column of its table. */
 export async function appendRows(
@@ -57,5 +41,7 @@ export async function appendRows(
 }
 
 function appendFor(column: ColumnModel, type: string): Append {
-  return DIRECT[`${column.type} ${type}`] ?? ((appender, value) => appender.appendVarchar(textOf(column, value)));
+  const { native, append } = DUCKDB_TYPES[column.type];
+  if (append && type === native(column)) return append;
+  return (appender, value) => appender.appendVarchar(textOf(column, value));
 }

@@ -1,11 +1,12 @@
 import type { ColumnModel } from '../../model/model';
+import { isInteger } from '../../model/types/registry';
 import type { Comparator } from '../../query/filter';
 import { comparand } from '../sql/decimal-bounds';
 import { OPERATORS, unchanged, type ColumnCodec } from '../sql/dialect';
 import { digitsOf } from '../sql/exact-terms';
 import type { StoredColumn } from './catalog';
 import { evidentFacts, MOST_DIGITS, ownType } from './types';
-import { decoderOf, encodeValue, textOf } from './values';
+import { decoderOf, encoderOf, textOf } from './values';
 
 export interface DuckdbCodec extends ColumnCodec {
   /** The type of `equatable`. Values are cast to it, so that the column is not, and scans can skip blocks. */
@@ -27,7 +28,7 @@ export function duckdbCodec(column: ColumnModel, stored: StoredColumn | undefine
     equatable,
     sortable: equatable,
     selected: exact,
-    encode: (value) => encodeValue(column, value),
+    encode: encoderOf(column),
     decode: decoderOf(column),
     readOnly: stored?.generated,
     isNull: isJson ? (sql) => `(${sql} IS NULL OR ${equatable(sql)} = 'null')` : undefined,
@@ -58,5 +59,5 @@ function comparedForm(column: ColumnModel, stored: string | undefined): [string,
   if (stored === 'FLOAT') return [own, (sql) => `${sql}::VARCHAR::${own}`];
   if (column.type === 'decimal' && stored.startsWith('DECIMAL')) return [stored];
   if (column.type === 'timestamp' && stored.includes('TIME ZONE')) return [stored];
-  return ['int', 'bigint'].includes(column.type) && /INT(EGER)?$/.test(stored) ? [own] : castTo(own);
+  return isInteger({ type: column.type }) && /INT(EGER)?$/.test(stored) ? [own] : castTo(own);
 }

@@ -1,6 +1,7 @@
-import type { ColumnModel, ColumnType, DatePart, Expression } from '../../model/model';
+import type { ColumnModel, DatePart, Expression } from '../../model/model';
 import { digitsOf, floatSql, operandsOf, placesOf, powerOfTen, quotientOf, type Term } from '../sql/exact-terms';
 import type { Parameters } from '../sql/parameters';
+import { DUCKDB_TYPES } from './column-types';
 import { MOST_DIGITS } from './types';
 
 type ValueOf = (column: ColumnModel) => string;
@@ -18,17 +19,6 @@ const DATE_PARTS: Readonly<Record<DatePart, string>> = {
   dayOfWeek: 'isodow',
 };
 
-const numberIn = (json: string): string =>
-  `CASE WHEN json_type(${json}) IN ('BIGINT', 'UBIGINT', 'DOUBLE') THEN TRY_CAST(${json}::VARCHAR AS DOUBLE) END`;
-
-const FROM_JSON: Partial<Record<ColumnType, (json: string) => string>> = {
-  json: (json) => `CASE WHEN json_type(${json}) <> 'NULL' THEN ${json} END`,
-  string: (json) => `CASE WHEN json_type(${json}) = 'VARCHAR' THEN json_extract_string(${json}, '$') END`,
-  boolean: (json) => `CASE WHEN json_type(${json}) = 'BOOLEAN' THEN ${json}::VARCHAR = 'true' END`,
-  float: numberIn,
-  int: (json) => `CASE WHEN ${numberIn(json)} % 1 = 0 THEN TRY_CAST(${numberIn(json)} AS INTEGER) END`,
-};
-
 /**
  * DuckDB multiplies short decimals in 64 bits, several times faster than in 128, and fails when that overflows. So
  * statements carry their casts to 128 bits as comments, and this puts them into force.
@@ -44,7 +34,7 @@ export function isComputable(column: ColumnModel): boolean {
   if (derived.kind === 'path') {
     const isPlain = (step: string | number): boolean =>
       typeof step === 'number' ? step >= 0 : /^[^"\\*]+$/.test(step);
-    return !array && type in FROM_JSON && derived.path.every(isPlain);
+    return !array && DUCKDB_TYPES[type].fromJson !== undefined && derived.path.every(isPlain);
   }
   return derived.kind === 'datePart' || type === 'float' || exactSql(column, () => '') !== undefined;
 }
@@ -55,7 +45,7 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
   if (expression.kind === 'path') {
     const path = expression.path.map((step) => (typeof step === 'number' ? `[${step}]` : `."${step}"`)).join('');
     const json = `json_extract(${valueOf(expression.column)}, ${parameters.add(`$${path}`)}::VARCHAR)`;
-    return `(${FROM_JSON[column.type]?.(json)})`;
+    return `(${DUCKDB_TYPES[column.type].fromJson?.(json)})`;
   }
   if (column.type !== 'float') return exactSql(column, valueOf) as string;
   const sql = floatSql(expression, (operand) => {

@@ -2,6 +2,7 @@ import type { ColumnModel, Row } from '../../model/model';
 import type { Parameters } from '../sql/parameters';
 import type { Write } from '../transaction';
 import type { DuckdbDialect } from './dialect';
+import { DUCKDB_TYPES } from './column-types';
 import { listText } from './values';
 
 /** One `UPDATE` for many rows, as DuckDB scans the table for each statement. `undefined` for values that a list cannot hold. */
@@ -15,7 +16,8 @@ export function joinedUpdate(
     (column) => values[column.property] !== undefined && !dialect.codec(column).readOnly,
   );
   const guarded = entity.columns.filter(({ property, isKey }) => !isKey && expected[property] !== undefined);
-  const isListable = ({ type, array }: ColumnModel): boolean => !array && type !== 'json' && type !== 'bytes';
+  const isListable = ({ type, array }: ColumnModel): boolean =>
+    !array && type !== 'json' && !DUCKDB_TYPES[type].bindsAsIs;
   if (changed.length === 0 || ![...entity.key, ...changed, ...guarded].every(isListable)) return undefined;
 
   const lists: string[] = [];

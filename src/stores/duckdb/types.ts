@@ -1,30 +1,11 @@
-import type { ColumnType } from '../../model/model';
+import { COLUMN_TYPES } from '../../model/types/registry';
 import { withoutUndefined } from '../plain-shape';
 import { factsOf, hasPlainDefault, type TypeFacts } from '../sql/column-notes';
 import { doubleQuoted } from '../sql/dialect';
-import { digitsOf } from '../sql/exact-terms';
 import type { ColumnShape, TableName } from '../structure';
+import { DUCKDB_TYPES } from './column-types';
 
 export const MOST_DIGITS = 38;
-
-const OWN_TYPES: Readonly<Record<ColumnType, string>> = {
-  ...{ string: 'VARCHAR', enum: 'VARCHAR', boolean: 'BOOLEAN', int: 'INTEGER', float: 'DOUBLE', bigint: 'BIGINT' },
-  ...{ decimal: 'DECIMAL', uuid: 'UUID', timestamp: 'TIMESTAMP', date: 'DATE', time: 'TIME', json: 'JSON' },
-  bytes: 'BLOB',
-};
-
-const MEANINGS: readonly [RegExp, ColumnType][] = [
-  [/^(U?TINYINT|U?SMALLINT|INTEGER)$/, 'int'],
-  [/^(UINTEGER|U?BIGINT)$/, 'bigint'],
-  [/^(FLOAT|DOUBLE)$/, 'float'],
-  [/^(DECIMAL\(\d+,\d+\)|U?HUGEINT)$/, 'decimal'],
-  [/^TIMESTAMP/, 'timestamp'],
-  [/^ENUM\(/, 'enum'],
-  ...(['string', 'boolean', 'uuid', 'date', 'time', 'json', 'bytes'] as const).map((type): [RegExp, ColumnType] => [
-    new RegExp(`^${OWN_TYPES[type]}$`),
-    type,
-  ]),
-];
 
 const ALIASES = new Map(
   Object.entries({
@@ -34,10 +15,7 @@ const ALIASES = new Map(
 );
 
 export function ownType(facts: TypeFacts): string {
-  const { whole, scale } = digitsOf(facts);
-  const item = facts.type === 'decimal' ? `DECIMAL(${whole + scale},${scale})` : OWN_TYPES[facts.type];
-  // Casts to a list of JSON follow rules of their own.
-  return facts.array ? `${facts.type === 'json' ? 'VARCHAR' : item}[]` : item;
+  return `${DUCKDB_TYPES[facts.type].native(facts)}${facts.array ? '[]' : ''}`;
 }
 
 export function declaredType(column: ColumnShape): string {
@@ -47,7 +25,7 @@ export function declaredType(column: ColumnShape): string {
 /** What a type says by itself. */
 export function evidentFacts(declared: string): TypeFacts | undefined {
   const item = declared.replace(/\[\]$/, '');
-  const type = item.endsWith(']') ? undefined : MEANINGS.find(([pattern]) => pattern.test(item))?.[1];
+  const type = item.endsWith(']') ? undefined : COLUMN_TYPES.find((each) => DUCKDB_TYPES[each].adopts.test(item));
   if (!type) return undefined;
   const facts = { type, array: item !== declared || undefined };
   if (type === 'timestamp') return factsOf({ ...facts, precision: /_M?S$/.test(item) ? undefined : 6 });

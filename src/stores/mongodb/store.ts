@@ -8,6 +8,7 @@ import { assertMilliseconds } from '../records/milliseconds';
 import { assertDistinctTables } from '../records/shapes';
 import type { Store, StoreLocation, StoreReport, StoreSettings } from '../store';
 import { aggregate } from './aggregate';
+import { MONGO_TYPES } from './column-types';
 import { Connection } from './connection';
 import { advanceCounter } from './counters';
 import { batchesOf, documentsOf, shortBatchesOf } from './cursor';
@@ -18,13 +19,6 @@ import { WriteSessions } from './sessions';
 import { MongoStructure } from './structure';
 import { DECIMAL_DIGITS, KIND, nativeTypeOf } from './values';
 import { MongoWriter } from './writer';
-
-/** The column types that each native type can stand for. */
-const NATIVE_TYPES: Record<string, readonly string[]> = {
-  objectId: ['string'],
-  string: ['string', 'enum', 'time', 'uuid', 'date'],
-  double: ['float', 'decimal'],
-};
 
 const WRITE_COMMANDS = ['insert', 'update', 'delete', 'findAndModify'];
 
@@ -162,7 +156,7 @@ function assertStorable(entity: EntityModel): void {
           'Lower it, or move the entity to another store.',
       );
     }
-    if (native !== undefined && !NATIVE_TYPES[native]?.includes(column.type)) {
+    if (native !== undefined && !MONGO_TYPES[column.type].nativeTypes.includes(native)) {
       throw new SetupError(
         `${subject} cannot have the MongoDB type "${native}". ` +
           'Use objectId for a string, string for a uuid or date, or double for a decimal.',

@@ -4,9 +4,10 @@ import { comparand, type Digits } from '../sql/decimal-bounds';
 import { OPERATORS, unchanged, type ColumnCodec } from '../sql/dialect';
 import { digitsOf } from '../sql/exact-terms';
 import { isGenerated, type StoredColumn } from './catalog';
+import { MYSQL_TYPES } from './column-types';
 import { Numeral } from './literals';
 import type { Server } from './server';
-import { decoderOf, encodeValue } from './values';
+import { decoderOf, encoderOf } from './values';
 
 export interface MysqlCodec extends ColumnCodec {
   /** What `equatable` is compared with, or the answer for every value of the column. */
@@ -24,9 +25,10 @@ export function mysqlCodec(column: ColumnModel, stored: StoredColumn | undefined
   const exact = exactForm(column, stored, server);
   const equatable = exact ?? unchanged;
   const digits = type === 'decimal' && !array ? comparedDigits(column) : undefined;
-  const isText = !isJson && ['string', 'enum', 'uuid'].includes(type);
+  const isText = !isJson && MYSQL_TYPES[type].isText;
+  const encode = encoderOf(column);
   const operand = (operator: Comparator, value: unknown): unknown => {
-    if (!digits) return encodeValue(column, value);
+    if (!digits) return encode(value);
     const fitted = comparand(operator, value, digits);
     return typeof fitted === 'boolean' ? new ConstantResult(fitted) : new Numeral(fitted);
   };
@@ -42,7 +44,7 @@ export function mysqlCodec(column: ColumnModel, stored: StoredColumn | undefined
     narrows,
     equatable,
     sortable: equatable,
-    encode: (value) => encodeValue(column, value),
+    encode,
     decode: decoderOf(column),
     selected: stored?.base === 'bit' && type !== 'bytes' ? equatable : undefined,
     readOnly: stored !== undefined && isGenerated(stored.extra),
@@ -86,7 +88,7 @@ function exactForm(
   if (type === 'enum' && !array && (stored?.base ?? 'enum') === 'enum') return asText;
   if (!stored) return undefined;
   if (type === 'uuid' && !array) return stored.collation === 'ascii_bin' ? undefined : (sql) => `LOWER(${asText(sql)})`;
-  if (array || ['string', 'enum', 'json'].includes(type)) {
+  if (array || MYSQL_TYPES[type].isText) {
     return stored.collation === collation && !['enum', 'set'].includes(stored.base) ? undefined : asText;
   }
   if (stored.base === 'bit' && type !== 'bytes') return (sql) => `(${sql} + 0)`;
@@ -97,7 +99,5 @@ function exactForm(
 function nullTest({ type, array, derived }: ColumnModel): ColumnCodec['isNull'] {
   if (array || derived) return undefined;
   if (type === 'json') return (sql) => `(${sql} IS NULL OR CONCAT(${sql}) = 'null')`;
-  return type === 'date' || type === 'timestamp'
-    ? (sql) => `(${sql} IS NULL OR ${sql} < '0001-01-01' IS TRUE)`
-    : undefined;
+  return MYSQL_TYPES[type].hasZeroDate ? (sql) => `(${sql} IS NULL OR ${sql} < '0001-01-01' IS TRUE)` : undefined;
 }

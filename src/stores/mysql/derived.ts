@@ -1,6 +1,7 @@
-import type { ColumnModel, ColumnType, DatePart, Expression } from '../../model/model';
+import type { ColumnModel, DatePart, Expression } from '../../model/model';
 import { digitsOf, floatSql, operandsOf, placesOf, powerOfTen, quotientOf, type Term } from '../sql/exact-terms';
 import type { Parameters } from '../sql/parameters';
+import { MYSQL_TYPES } from './column-types';
 
 type ValueOf = (column: ColumnModel) => string;
 
@@ -16,23 +17,6 @@ const DATE_PARTS: Readonly<Record<DatePart, (sql: string) => string>> = {
   dayOfWeek: (sql) => `(WEEKDAY(${sql}) + 1)`,
 };
 
-const numberIn = (json: string): string =>
-  `CASE WHEN JSON_TYPE(${json}) IN ('INTEGER', 'UNSIGNED INTEGER', 'DOUBLE', 'DECIMAL') THEN CONCAT(${json}) + 0e0 END`;
-
-const FROM_JSON: Partial<Record<ColumnType, (json: string, collation: string) => string>> = {
-  json: (json, collation) => `CASE WHEN JSON_TYPE(${json}) <> 'NULL' THEN ${asText(json, collation)} END`,
-  string: (json, collation) =>
-    `CASE WHEN JSON_TYPE(${json}) = 'STRING' THEN ${asText(`JSON_UNQUOTE(${json})`, collation)} END`,
-  boolean: (json) => `CASE WHEN JSON_TYPE(${json}) = 'BOOLEAN' THEN CONCAT(${json}) = 'true' END`,
-  float: numberIn,
-  int: (json) =>
-    `CASE WHEN ${numberIn(json)} % 1 = 0 AND ${numberIn(json)} BETWEEN -2147483648 AND 2147483647 THEN ${numberIn(json)} END`,
-};
-
-function asText(sql: string, collation: string): string {
-  return `CONVERT(${sql} USING utf8mb4) COLLATE ${collation}`;
-}
-
 export function isComputable(column: ColumnModel): boolean {
   const { derived, type, array } = column;
   if (!derived) return true;
@@ -40,7 +24,7 @@ export function isComputable(column: ColumnModel): boolean {
   if (derived.kind === 'path') {
     // MariaDB compares keys as they are spelled, escapes included.
     const isPlain = (step: string | number): boolean => (typeof step === 'number' ? step >= 0 : /^[\w -]+$/.test(step));
-    return !array && type in FROM_JSON && derived.path.every(isPlain);
+    return !array && MYSQL_TYPES[type].fromJson !== undefined && derived.path.every(isPlain);
   }
   return derived.kind === 'datePart' || type === 'float' || exactSql(column, () => '') !== undefined;
 }
@@ -57,7 +41,7 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
     const guards = expression.path.flatMap((step, index) =>
       typeof step === 'number' ? [`JSON_TYPE(${at(expression.path.slice(0, index))}) = 'ARRAY'`] : [],
     );
-    const value = FROM_JSON[column.type]?.(at(expression.path), collation);
+    const value = MYSQL_TYPES[column.type].fromJson?.(at(expression.path), collation);
     return guards.length === 0 ? `(${value})` : `(CASE WHEN ${guards.join(' AND ')} THEN ${value} END)`;
   }
   if (column.type !== 'float') return exactSql(column, valueOf) as string;

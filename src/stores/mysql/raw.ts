@@ -2,7 +2,7 @@ import { isDate, isUint8Array } from 'node:util/types';
 import type { FieldPacket } from 'mysql2';
 import type { Row } from '../../model/model';
 import { parseTimestamp } from '../../model/values/timestamp';
-import { timestampText } from './values';
+import { timestampText } from './column-types';
 
 /** The protocol's numbers for TIMESTAMP and DATETIME. */
 const MOMENTS = new Set<number | undefined>([7, 12]);

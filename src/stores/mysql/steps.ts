@@ -1,8 +1,7 @@
-import type { ColumnType } from '../../model/model';
-import { digitsOf } from '../sql/exact-terms';
 import { sameIndex } from '../shape-names';
 import { actionsOf, cannotApply, columnOf, fillOf, MISFITS, sameReference, staysAlike } from '../sql/shapes';
 import type { ColumnShape, StructureChange, TableShape } from '../structure';
+import { MYSQL_TYPES } from './column-types';
 import {
   columnDefinition,
   createSchema,
@@ -20,15 +19,6 @@ import { declaredType, shortenedIn } from './types';
 export type Step = string | { readonly search: string; readonly problem: string };
 
 type ColumnChange = Extract<StructureChange, { kind: 'addColumn' | 'alterColumn' }>;
-
-/** Within each group, the server converts a value to what it means in the other type. */
-const CONVERTIBLE: readonly (readonly ColumnType[])[] = [
-  ['int', 'bigint', 'decimal', 'float', 'string'],
-  ['string', 'enum', 'uuid'],
-  ['string', 'date'],
-  ['date', 'timestamp'],
-  ['boolean', 'int'],
-];
 
 export function stepsOf(change: StructureChange, live: LiveTable, collation: string): Step[] {
   const { after } = change;
@@ -151,7 +141,7 @@ function alterColumn(change: ColumnChange, live: LiveTable, collation: string): 
   const [from, to, fill] = [columnOf(live.shape, change.column), columnOf(change.after, change.column), fillOf(change)];
   const converts = from.array
     ? [from, to].every(({ type }) => type === 'string' || type === 'enum')
-    : CONVERTIBLE.some((group) => group.includes(from.type) && group.includes(to.type));
+    : MYSQL_TYPES[from.type].convertsTo.includes(to.type);
   if (!from.array !== !to.array || (from.type !== to.type && !converts) || from.computedDefault === 'always') {
     throw cannotApply(change, 'MySQL cannot convert it in place. Add a new column, and copy the values in a migration');
   }
@@ -160,7 +150,8 @@ function alterColumn(change: ColumnChange, live: LiveTable, collation: string): 
     const shape = { ...live.shape, columns: live.shape.columns.map((old) => (old === from ? column : old)) };
     return `ALTER TABLE ${table} ${refitted(live, shape, collation, column.name).join(', ')}`;
   };
-  const steps: Step[] = damageTests(name, from, to).map((test) => misfit(table, test, MISFITS.values));
+  const damageTests = to.array ? [] : MYSQL_TYPES[to.type].damageTests(name, from, to);
+  const steps: Step[] = damageTests.map((test) => misfit(table, test, MISFITS.values));
   if (fill === null && from.nullable && !to.nullable) steps.push(misfit(table, `${name} IS NULL`, MISFITS.nulls));
   if (fill === null || !from.nullable) return [...steps, redefine(to)];
   // A column with `ON UPDATE` keeps its value only when it is set to it.
@@ -169,31 +160,6 @@ function alterColumn(change: ColumnChange, live: LiveTable, collation: string): 
   const update = `UPDATE ${table} SET ${sets.join(', ')} WHERE ${name} IS NULL`;
   const finish = to.nullable ? [] : [`ALTER TABLE ${table} ${modify(to, live.shape, live, collation)}`];
   return [...steps, redefine({ ...to, nullable: true }), update, ...finish];
-}
-
-/** Even in strict mode the server rounds numbers and times, and cuts trailing spaces. */
-function damageTests(name: string, from: ColumnShape, to: ColumnShape): string[] {
-  if (to.array || to.type === 'json') return [];
-  if (to.type === 'boolean') return [`${name} NOT IN (0, 1)`];
-  if (to.type === 'uuid')
-    return from.type === 'uuid' ? [] : [`${name} NOT REGEXP '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'`];
-  if (to.type === 'enum') return [`CONCAT(${name}) NOT IN (${(to.values ?? []).map(literal).join(', ')})`];
-  if (to.type === 'string' || to.type === 'bytes') {
-    return to.maxLength === undefined ? [] : [`CHAR_LENGTH(${name}) > ${to.maxLength}`];
-  }
-  return [`NOT (CAST(CAST(${name} AS ${castType(to)}) AS ${castType(from)}) <=> ${name})`];
-}
-
-function castType(column: ColumnShape): string {
-  const places = /\((\d)\)/.exec(column.nativeType ?? '(6)')?.[1] ?? '0';
-  const { whole, scale } = digitsOf(column);
-  const types: Partial<Record<ColumnType, string>> = {
-    ...{ boolean: 'SIGNED', int: 'SIGNED', bigint: 'DECIMAL(20)', float: 'DOUBLE', date: 'DATE' },
-    decimal: `DECIMAL(${whole + scale}, ${scale})`,
-    time: `TIME(${places})`,
-    timestamp: `DATETIME(${column.nativeType === undefined && column.precision !== 6 ? 3 : places})`,
-  };
-  return types[column.type] ?? 'CHAR';
 }
 
 function misfit(table: string, test: string, problem: string): Step {

@@ -1,40 +1,16 @@
-import type { ColumnType } from '../../model/model';
+import { COLUMN_TYPES } from '../../model/types/registry';
 import { factsOf, hasPlainDefault, type TypeFacts } from '../sql/column-notes';
-import { digitsOf } from '../sql/exact-terms';
 import { keyNames } from '../shape-names';
 import { withoutUndefined } from '../plain-shape';
 import type { ColumnShape, TableShape } from '../structure';
-import { literal } from './literals';
+import { MYSQL_TYPES } from './column-types';
 
-/** A row's VARCHARs share 65,535 bytes, so longer ones are kept outside it. */
-const LONGEST_VARCHAR = 2000;
 const INDEX_BYTES = 3072;
 /** No other type takes more of an index. */
 const FIXED_BYTES = 40;
 const LONGEST_COMMENT = 1024;
 /** The server keeps comments and defaults in a character set that lacks these. */
 const ASTRAL = /[\u{10000}-\u{10FFFF}]/gu;
-
-const MEANINGS: readonly [RegExp, ColumnType][] = [
-  [/^(tinyint\(1\)|bit\(1\))/, 'boolean'],
-  [/^(bigint|int unsigned|bit)\b/, 'bigint'],
-  [/^(tinyint|smallint|mediumint|int|year)\b/, 'int'],
-  [/^(float|double)\b/, 'float'],
-  [/^decimal\b/, 'decimal'],
-  [/^(datetime|timestamp)\b/, 'timestamp'],
-  [/^date$/, 'date'],
-  [/^time\b/, 'time'],
-  [/^uuid$/, 'uuid'],
-  [/^json$/, 'json'],
-  [/^enum\(/, 'enum'],
-  [/^((var)?char|(tiny|medium|long)?text|set|inet[46])\b/, 'string'],
-  [/^((var)?binary|(tiny|medium|long)?blob)\b/, 'bytes'],
-];
-
-const PLAIN_TYPES: Partial<Record<ColumnType, string>> = {
-  ...{ boolean: 'tinyint(1)', int: 'int', bigint: 'bigint', float: 'double' },
-  ...{ uuid: 'char(36)', date: 'date', time: 'time(6)' },
-};
 
 /** One spelling for each type, without display widths. */
 export function normalType(text: string): string {
@@ -52,7 +28,7 @@ export function normalType(text: string): string {
 /** What a type says by itself. */
 export function evidentFacts(declared: string): TypeFacts | undefined {
   if (declared.startsWith('bigint unsigned')) return { type: 'bigint' };
-  const type = MEANINGS.find(([pattern]) => pattern.test(declared))?.[1];
+  const type = COLUMN_TYPES.find((each) => MYSQL_TYPES[each].adopts.test(declared));
   if (!type) return undefined;
   const [size, scale] = /^\w+\(([\d,]+)\)/.exec(declared)?.[1]?.split(',').map(Number) ?? [];
   if (type === 'enum') {
@@ -69,15 +45,7 @@ export function unescaped(text: string): string {
 }
 
 export function ownType(facts: TypeFacts): string {
-  const { type, array, precision, maxLength = Infinity, values = [] } = facts;
-  if (array || type === 'json') return 'longtext';
-  if (type === 'timestamp') return `datetime(${precision === 6 ? 6 : 3})`;
-  if (type === 'enum') return `enum(${values.map(literal).join(',')})`;
-  if (type === 'string') return maxLength <= LONGEST_VARCHAR ? `varchar(${maxLength})` : 'longtext';
-  if (type === 'bytes') return maxLength <= LONGEST_VARCHAR ? `varbinary(${maxLength})` : 'longblob';
-  if (type !== 'decimal') return PLAIN_TYPES[type] as string;
-  const { whole, scale } = digitsOf(facts);
-  return `decimal(${whole + scale},${scale})`;
+  return facts.array ? 'longtext' : MYSQL_TYPES[facts.type].native(facts);
 }
 
 /** The type in this table: text in a key or a unique index gets no more room than an index has. */

@@ -15,14 +15,15 @@ export class CopyText {
   private day = { number: NaN, text: '' };
 
   private readonly valuesOf: (row: Row) => unknown[];
-  private readonly isJson: readonly boolean[];
+  /** For each column, whether its codec would only call `String`, which the short cuts below stand in for. */
+  private readonly isPlain: readonly boolean[];
 
   constructor(
     columns: readonly ColumnModel[],
     private readonly codecs: readonly PostgresCodec[],
   ) {
     this.valuesOf = valuesGetter(columns);
-    this.isJson = columns.map(({ type }) => type === 'json');
+    this.isPlain = codecs.map(({ encode }) => encode === String);
   }
 
   encode(rows: readonly Row[]): Buffer {
@@ -34,17 +35,21 @@ export class CopyText {
         const codec = this.codecs[index] as PostgresCodec;
         this.reserve(32);
         if (value === null || value === undefined) this.ascii('\\N');
-        else if (this.isJson[index]) this.text(codec.encode(value));
+        else if (!this.isPlain[index]) this.encoded(codec, value);
         else if (typeof value === 'string') this.text(value);
         else if (typeof value === 'boolean') this.ascii(value ? 'true' : 'false');
         else if (typeof value === 'number' && value >= 0 && (value | 0) === value) this.whole(value);
-        else if (value instanceof Date && value.constructor === Date) this.timestamp(value.getTime());
         else this.text(codec.encode(value));
         this.bytes[this.length++] = TAB;
       }
       this.bytes[this.length - 1] = NEWLINE;
     }
     return Buffer.from(this.bytes.subarray(0, this.length));
+  }
+
+  private encoded(codec: PostgresCodec, value: unknown): void {
+    if (value instanceof Date && value.constructor === Date) this.timestamp(value.getTime());
+    else this.text(codec.encode(value));
   }
 
   private reserve(more: number): void {

@@ -1,6 +1,7 @@
-import type { ColumnModel, ColumnType, DatePart, Expression } from '../../model/model';
+import type { ColumnModel, DatePart, Expression } from '../../model/model';
 import { OPEN_DECIMAL } from '../../model/values/storable';
 import type { Parameters } from '../sql/parameters';
+import { POSTGRES_TYPES } from './column-types';
 
 /** A column's value in the type that its codec compares. */
 type ValueOf = (column: ColumnModel) => string;
@@ -17,22 +18,14 @@ const FIELDS: Readonly<Record<DatePart, string>> = {
   dayOfWeek: 'isodow',
 };
 
-/** The other types are read from JSON strings, by rules that the server does not share. */
-const FROM_JSON: Partial<Record<ColumnType, (json: string) => string>> = {
-  json: (json) => `nullif(${json}, 'null')`,
-  string: (json) => `(CASE jsonb_typeof(${json}) WHEN 'string' THEN ${json} #>> '{}' END) COLLATE "C"`,
-  boolean: (json) => `CASE jsonb_typeof(${json}) WHEN 'boolean' THEN ${json}::bool END`,
-  float: (json) => `CASE jsonb_typeof(${json}) WHEN 'number' THEN ${json}::float8 END`,
-  int: (json) =>
-    `CASE WHEN jsonb_typeof(${json}) <> 'number' THEN NULL ` +
-    `WHEN ${json}::numeric % 1 = 0 AND ${json}::numeric BETWEEN -2147483648 AND 2147483647 THEN trunc(${json}::numeric) END`,
-};
-
 export function isComputable({ derived, type, array }: ColumnModel): boolean {
   const computable = (expression: Expression): boolean => {
     if (expression.kind === 'number') return true;
     if (expression.kind === 'arithmetic') return computable(expression.left) && computable(expression.right);
-    return isComputable(expression.column) && (expression.kind !== 'path' || (!array && type in FROM_JSON));
+    return (
+      isComputable(expression.column) &&
+      (expression.kind !== 'path' || (!array && POSTGRES_TYPES[type].fromJson !== undefined))
+    );
   };
   return !derived || computable(derived);
 }
@@ -45,7 +38,7 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
   if (expression.kind === 'path') {
     const steps = expression.path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${JSON.stringify(step)}`));
     const path = parameters.add(`strict $${steps.join('')}`);
-    const convert = FROM_JSON[column.type] as (json: string) => string;
+    const convert = POSTGRES_TYPES[column.type].fromJson as (json: string) => string;
     return `(${convert(`jsonb_path_query_first(${valueOf(expression.column)}, ${path}::jsonpath, '{}', true)`)})`;
   }
   if (column.type === 'float') return floatSql(expression, valueOf);

@@ -1,57 +1,20 @@
 import type { ColumnType } from '../../model/model';
-import { OPEN_DECIMAL } from '../../model/values/storable';
+import { COLUMN_TYPES } from '../../model/types/registry';
 import { withoutUndefined } from '../plain-shape';
 import { doubleQuoted } from '../sql/dialect';
 import type { ColumnShape, TableName } from '../structure';
+import { POSTGRES_TYPES } from './column-types';
 
 export type TypeFacts = Pick<ColumnShape, 'type' | 'array' | 'precision' | 'scale' | 'maxLength'>;
 
-const LONGEST_VARCHAR = 10_485_760;
+export const OWN_BASE = Object.fromEntries(COLUMN_TYPES.map((type) => [type, POSTGRES_TYPES[type].base])) as Record<
+  ColumnType,
+  string
+>;
 
-export const OWN_BASE: Readonly<Record<ColumnType, string>> = {
-  ...{
-    string: 'text',
-    enum: 'text',
-    boolean: 'bool',
-    int: 'int4',
-    float: 'float8',
-    bigint: 'int8',
-    decimal: 'numeric',
-  },
-  ...{ uuid: 'uuid', timestamp: 'timestamptz', date: 'date', time: 'time', json: 'jsonb', bytes: 'bytea' },
-};
-
-/** Types that read and write well as their own text. */
-const TEXT_LIKE = [
-  'text',
-  'varchar',
-  'bpchar',
-  'name',
-  'citext',
-  'inet',
-  'cidr',
-  'macaddr',
-  'macaddr8',
-  'interval',
-  'timetz',
-  'xml',
-  'ltree',
-  'bit',
-  'varbit',
-];
-
-const MEANINGS = new Map<string, ColumnType>([
-  ...Object.entries(OWN_BASE).map(([type, base]) => [base, type as ColumnType] as const),
-  ...TEXT_LIKE.map((base) => [base, 'string'] as const),
-  ...(Object.entries({
-    int2: 'int',
-    oid: 'bigint',
-    float4: 'float',
-    money: 'decimal',
-    timestamp: 'timestamp',
-    json: 'json',
-  }) as [string, ColumnType][]),
-]);
+const MEANINGS = new Map(
+  COLUMN_TYPES.flatMap((type) => POSTGRES_TYPES[type].adopts.map((base) => [base, type] as const)),
+);
 
 const ALIASES = new Map(
   Object.entries({
@@ -112,11 +75,9 @@ export function factsOf({ base, sizes: [size, places], array }: ParsedType): Typ
   return withoutUndefined({ ...facts, maxLength: base === 'varchar' || base === 'bpchar' ? size : undefined });
 }
 
-export function ownType({ type, array = false, precision, scale, maxLength = Infinity }: TypeFacts): string {
-  if (type === 'string' && maxLength <= LONGEST_VARCHAR)
-    return printType({ base: 'varchar', sizes: [maxLength], array });
-  const sizes = type === 'decimal' && scale !== undefined ? [precision ?? OPEN_DECIMAL.precision, scale] : [];
-  return printType({ base: OWN_BASE[type], sizes, array });
+export function ownType(facts: TypeFacts): string {
+  const { base, sized } = POSTGRES_TYPES[facts.type];
+  return printType({ base, sizes: [], ...sized?.(facts), array: facts.array ?? false });
 }
 
 export function declaredType(column: ColumnShape): string {

@@ -1,22 +1,23 @@
 import type { ValueType } from '../../model/model';
-import { formatDecimal } from '../../model/values/decimal';
+import { typeOf } from '../../model/types/registry';
 import { fromJsonValue, toJsonValue } from '../../model/values/json-form';
+import { REDIS_TYPES } from './column-types';
 
 /** A value as the text of a hash field. Null has no field. */
 export function toField(type: ValueType, value: unknown): string {
-  const json = toJsonValue(type, value);
-  return type.array || type.type === 'json' ? JSON.stringify(json) : String(json);
+  return type.array ? JSON.stringify(toJsonValue(type, value)) : typeOf(type).toText(value);
 }
 
-/** The JSON form of a field's value. Throws, or gives what is not of the type, for text that another program wrote badly. */
+/** A key value as a part of a record's id, before it is escaped. */
+export function toIdPart(type: ValueType, value: unknown): string {
+  return REDIS_TYPES[type.type].idPart?.(value as never) ?? toField(type, value);
+}
+
+/** The JSON form of a field. For text that another program wrote badly, it throws or returns another type. */
 export function fieldJson(type: ValueType, text: string): unknown {
-  if (type.array || type.type === 'json' || type.type === 'boolean') return JSON.parse(text);
-  if (type.type === 'int' || type.type === 'float') return text.trim() === '' ? NaN : Number(text);
-  return text;
+  return type.array ? JSON.parse(text) : REDIS_TYPES[type.type].parse(text);
 }
 
 export function fromField(type: ValueType, text: string): unknown {
-  if (type.type !== 'decimal' || type.array) return fromJsonValue(type, fieldJson(type, text));
-  const atScale = type.scale ? text.at(-type.scale - 1) === '.' : !text.includes('.');
-  return atScale ? text : formatDecimal(text, type.scale);
+  return type.array ? fromJsonValue(type, JSON.parse(text)) : REDIS_TYPES[type.type].decode(text, type);
 }

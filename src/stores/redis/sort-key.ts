@@ -1,8 +1,9 @@
 // Text whose UTF-8 bytes sort as the values do. Scripts make index entries the same way (scripts/indexing.ts).
 import type { ColumnType, ValueType } from '../../model/model';
+import { REDIS_TYPES, type SortKind } from './column-types';
 import { toField } from './fields';
 
-export type SortKind = 'text' | 'number' | 'timestamp' | 'bytes';
+export type { SortKind };
 
 /** Below every sort key. */
 export const LOWEST = '=';
@@ -14,8 +15,7 @@ export const BASE64 = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz01234
 export const SORTED_BASE64 = [...BASE64].sort().join('');
 
 export function sortKindOf(type: ColumnType): SortKind {
-  if (type === 'int' || type === 'bigint' || type === 'float' || type === 'decimal') return 'number';
-  return type === 'timestamp' || type === 'bytes' ? type : 'text';
+  return REDIS_TYPES[type].sortKind;
 }
 
 const BODIES: Record<SortKind, (field: string) => string> = {

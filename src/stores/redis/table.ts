@@ -2,9 +2,8 @@ import { SetupError } from '../../errors/setup-error';
 import { bulkyColumns } from '../../model/bulky-columns';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { describeType, tryCoerce } from '../../model/values/coerce';
-import { formatDecimal } from '../../model/values/decimal';
 import { RECORD_STATE, type RecordRow, type StoredRecord } from '../record-writer';
-import { fieldJson, fromField, toField } from './fields';
+import { fieldJson, fromField, toField, toIdPart } from './fields';
 import { escapeIdPart, HIDDEN, HIDDEN_PREFIX, indexName, KEY_INDEX, leadsKey, partsOfId, tableBase } from './layout';
 
 /** A hash as scripts give it: the names and values of its fields in turn, then the row's id. */
@@ -57,12 +56,7 @@ export class Table {
   }
 
   idOf(row: Row): string {
-    const parts = this.entity.key.map((column) => {
-      const value = row[column.property];
-      // Without trailing zeros, so that the id outlives a change of scale.
-      return escapeIdPart(column.type === 'decimal' ? formatDecimal(value as string) : toField(column, value));
-    });
-    return parts.join(':');
+    return this.entity.key.map((column) => escapeIdPart(toIdPart(column, row[column.property]))).join(':');
   }
 
   keyOf(id: string): Row {

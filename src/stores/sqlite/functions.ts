@@ -3,10 +3,11 @@ import type { ColumnType } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { Decimal } from '../../model/values/decimal';
 import { foldCase } from '../../query/filter';
+import { SQLITE_TYPES } from './column-types';
 import { decimalOrder } from './decimal-order';
 import { derivedValue } from './derived';
 import { checkpoint } from './time-slice';
-import { normalForm, type Stored } from './values';
+import type { Stored } from './values';
 
 type Total = Decimal | null;
 
@@ -24,7 +25,7 @@ export function addFunctions(database: Database): void {
   define('number', (text: string) => Number(text));
   define('order', decimalOrder);
   define('normal', (raw: Stored, type: ColumnType, scale: bigint | null) =>
-    normalForm(type, scale === null ? undefined : Number(scale), raw),
+    SQLITE_TYPES[type].normalize(raw, scale === null ? undefined : Number(scale)),
   );
   define('has', (json: string, item: string) =>
     BigInt((JSON.parse(json) as unknown[]).some((own) => sortedJson(own) === item)),

@@ -1,57 +1,24 @@
-import type { ColumnType } from '../../model/model';
-import { OPEN_DECIMAL } from '../../model/values/storable';
+import { COLUMN_TYPES } from '../../model/types/registry';
 import { withoutUndefined } from '../plain-shape';
 import type { ColumnShape } from '../structure';
+import { SQLITE_TYPES, type TypeFacts } from './column-types';
 
-/** Every decimal of this many digits has a double of its own, and comes back from it unchanged. */
-export const REAL_DIGITS = 15;
+export type { TypeFacts };
 
-export type TypeFacts = Pick<ColumnShape, 'type' | 'array' | 'precision' | 'scale' | 'maxLength'>;
-
-/** SQLite takes a column's affinity from words in its type's name, so these names say both meaning and storage. */
-export function ownType({ type, array, precision, scale, maxLength }: TypeFacts): string {
-  const digits = type === 'decimal' && scale !== undefined ? (precision ?? OPEN_DECIMAL.precision) : undefined;
-  let size = '';
-  if (digits !== undefined) size = `(${digits},${scale})`;
-  else if (type === 'timestamp' && precision === 6) size = '(6)';
-  else if (type === 'string' && maxLength !== undefined) size = `(${maxLength})`;
-  // "INT" anywhere in the name would give integer affinity.
-  if (array) return `${ARRAY_ITEMS[type] ?? type.toUpperCase()}_ARRAY_TEXT${size}`;
-  if (type === 'string') return size ? `VARCHAR${size}` : 'TEXT';
-  if (digits !== undefined && digits <= REAL_DIGITS) return `DECIMAL_REAL${size}`;
-  return PLAIN_NAMES[type] ?? `${type.toUpperCase()}_TEXT${size}`;
+export function ownType(facts: TypeFacts): string {
+  const { name, itemName, size } = SQLITE_TYPES[facts.type];
+  return `${facts.array ? `${itemName}_ARRAY_TEXT` : name(facts)}${size?.(facts) ?? ''}`;
 }
 
-const ARRAY_ITEMS: Partial<Record<ColumnType, string>> = { int: 'I32', bigint: 'I64' };
-const PLAIN_NAMES: Partial<Record<ColumnType, string>> = {
-  boolean: 'BOOLEAN',
-  int: 'INTEGER',
-  bigint: 'BIGINT',
-  float: 'REAL',
-  bytes: 'BLOB',
-};
-
-const MEANINGS: readonly [RegExp, ColumnType][] = [
-  [/^(DECIMAL|NUMERIC|NUMBER|MONEY)/, 'decimal'],
-  [/^(TIMESTAMP|DATETIME)/, 'timestamp'],
-  [/^DATE/, 'date'],
-  [/^TIME/, 'time'],
-  [/^(UUID|GUID|UNIQUEIDENTIFIER)/, 'uuid'],
-  [/^JSON/, 'json'],
-  [/^ENUM_/, 'enum'],
-  [/^(BOOL|BIT$)/, 'boolean'],
-  [/^(I64|INT8)|BIG ?INT/, 'bigint'],
-  [/^I32|INT/, 'int'],
-  [/^STRING|CHAR|CLOB|TEXT(?<!_ARRAY_TEXT)/, 'string'],
-  [/^BYTES|BLOB|BINARY/, 'bytes'],
-  [/REAL|FLOA|DOUB/, 'float'],
-];
+const MEANINGS = COLUMN_TYPES.map((type) => ({ type, ...SQLITE_TYPES[type].meaning })).sort(
+  (left, right) => left.rank - right.rank,
+);
 
 /** What a declared type means. `undefined` when its name says nothing. */
 export function factsOf(declared: string): TypeFacts | undefined {
   const [, name = '', first, second] =
     /^([^(]*?)\s*(?:\(\s*(\d+)\s*(?:,\s*(\d+)\s*)?\).*)?$/s.exec(declared.toUpperCase()) ?? [];
-  const type = MEANINGS.find(([pattern]) => pattern.test(name))?.[1];
+  const type = MEANINGS.find(({ pattern }) => pattern.test(name))?.type;
   if (!type) return undefined;
   const size = first === undefined ? undefined : Number(first);
   return withoutUndefined({
@@ -65,9 +32,7 @@ export function factsOf(declared: string): TypeFacts | undefined {
 
 /** The declared type, unless the store's own choice would behave the same. */
 export function nativeTypeOf(declared: string, facts: TypeFacts): string | undefined {
-  const sameAsOwn =
-    ['string', 'int', 'bigint', 'float', 'bytes', 'boolean'].includes(facts.type) &&
-    factsOf(declared)?.type === facts.type;
+  const sameAsOwn = SQLITE_TYPES[facts.type].isNative && factsOf(declared)?.type === facts.type;
   return sameAsOwn || declared.toUpperCase() === ownType(facts) ? undefined : declared.toUpperCase();
 }
 

@@ -1,6 +1,4 @@
-import type { ColumnType } from '../../model/model';
 import { parseTime } from '../../model/values/calendar';
-import { sortedJson } from '../../model/values/compare';
 import { Decimal, formatDecimal } from '../../model/values/decimal';
 import { microsecondsOf, parseTimestamp } from '../../model/values/timestamp';
 
@@ -62,22 +60,4 @@ export function readTime(raw: Stored): string {
 
 export function readJson(raw: Stored): unknown {
   return typeof raw === 'string' ? JSON.parse(raw) : Number(raw);
-}
-
-/** One spelling for each value of a column that other programs wrote, which the column's codec can read too. */
-export function normalForm(type: ColumnType, scale: number | undefined, raw: Stored): Stored {
-  switch (type) {
-    case 'timestamp':
-      return microsecondText(readTimestamp(raw));
-    case 'decimal':
-      return readDecimal(raw, scale);
-    case 'boolean':
-      return BigInt(readBoolean(raw));
-    case 'date':
-      return readDate(raw);
-    case 'time':
-      return readTime(raw);
-    default:
-      return sortedJson(readJson(raw));
-  }
 }
