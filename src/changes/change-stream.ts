@@ -51,7 +51,8 @@ export function changeFeedOf<T>(feeds: Feeds, entities: readonly EntityModel[]):
     end: () => feed.end(),
     lag: (cursor) => feed.lag(cursor),
     follow({ after, signal } = {}) {
-      const start = after === undefined ? feed.now().then((place) => feed.cursorAt(place)) : Promise.resolve(after);
+      const start =
+        after === undefined ? feed.now().then((position) => feed.cursorAt(position)) : Promise.resolve(after);
       // A failure is the loop's to report, if there ever is one.
       start.catch(() => undefined);
       return follow<T>(feed, entities, start, signal);

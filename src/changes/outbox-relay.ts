@@ -24,7 +24,7 @@ export class OutboxRelay {
   readonly moved = new Signal();
   head: Head | undefined;
   isClosed = false;
-  private readonly alarm = new Signal();
+  private readonly wakeSignal = new Signal();
   private readonly search: OutboxSearch;
   private readonly retention: Retention;
   private consumers = 0;
@@ -46,13 +46,13 @@ export class OutboxRelay {
 
   async close(): Promise<void> {
     this.isClosed = true;
-    this.alarm.notify();
+    this.wakeSignal.notify();
     this.moved.notify();
     if (this.loops) await withTimeout(this.loops, CLOSING_MS);
   }
 
   /** Polls quickly, and keeps the process alive, until the returned function is called. */
-  attend(): () => void {
+  addConsumer(): () => void {
     this.start();
     if (this.consumers++ === 0) this.wake();
     return () => void this.consumers--;
@@ -67,13 +67,13 @@ export class OutboxRelay {
   /** A head that is past every change whose commit was acknowledged before this call. */
   readonly catchUp = coalesce(async (): Promise<Head> => {
     const { participant, coordinator } = this.tables;
-    const patienceMs = 3 * coordinator.stores.leaseMs;
+    const maxWaitMs = 3 * coordinator.stores.leaseMs;
     let [seen, movedAt] = [this.head, performance.now()];
     for (let pause = 5; !this.isClosed; pause = Math.min(2 * pause, 200)) {
       this.search.beThorough();
       if (await this.step()) return this.head as Head;
       if (this.head !== seen) [seen, movedAt, pause] = [this.head, performance.now(), 5];
-      if (performance.now() - movedAt > patienceMs) break;
+      if (performance.now() - movedAt > maxWaitMs) break;
       await sleep(pause * (0.5 + Math.random()));
     }
     throw storeUnavailable(participant.name, this.isClosed ? 'it is closed' : 'a commit holds up its change feed');
@@ -85,9 +85,9 @@ export class OutboxRelay {
       this.advance(head);
       return !this.isClosed;
     };
-    const isWhole = await this.search.run((backlog) => relay(this.tables, backlog, onHead).catch(ifRival(false)));
+    const isWhole = await this.search.run((backlog) => relay(this.tables, backlog, onHead).catch(ifRaceLost(false)));
     // Read last, as a rival may have taken some of the entries.
-    return (await this.readHead().catch(ifRival(false))) && isWhole;
+    return (await this.readHead().catch(ifRaceLost(false))) && isWhole;
   });
 
   private async readHead(): Promise<true> {
@@ -103,7 +103,7 @@ export class OutboxRelay {
 
   private wake(): void {
     this.isDue = true;
-    this.alarm.notify();
+    this.wakeSignal.notify();
   }
 
   private async keepRelaying(): Promise<void> {
@@ -114,7 +114,7 @@ export class OutboxRelay {
       const isWhole = await attempt(this.step);
       if (this.isClosed || this.isDue || (isWhole === false && this.head !== before)) continue;
       const isIdle = this.consumers === 0;
-      await this.alarm.wait({ timeoutMs: isIdle ? IDLE_MS : this.options.pollMs, unref: isIdle });
+      await this.wakeSignal.wait({ timeoutMs: isIdle ? IDLE_MS : this.options.pollMs, unref: isIdle });
     }
   }
 
@@ -123,10 +123,10 @@ export class OutboxRelay {
     for (let dueAt = 0; !this.isClosed;) {
       const { head } = this;
       if (performance.now() >= dueAt) {
-        if (head && (await attempt(() => this.retention.trim(head).catch(ifRival(false))))) continue;
+        if (head && (await attempt(() => this.retention.trim(head).catch(ifRaceLost(false))))) continue;
         dueAt = performance.now() + IDLE_MS;
       }
-      if (!this.isClosed) await this.alarm.wait({ timeoutMs: IDLE_MS, unref: true });
+      if (!this.isClosed) await this.wakeSignal.wait({ timeoutMs: IDLE_MS, unref: true });
     }
   }
 
@@ -150,7 +150,7 @@ export class OutboxRelay {
 }
 
 /** Another process got there first, or may have. */
-function ifRival<T>(result: T): (error: unknown) => T {
+function ifRaceLost<T>(result: T): (error: unknown) => T {
   return (error) => {
     if (hasCode(error, 'CONFLICT', 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')) return result;
     throw error;

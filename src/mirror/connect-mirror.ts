@@ -23,7 +23,7 @@ export async function connectMirror(
   if (!probe.analytics || probe.readOnly) {
     throw new SetupError('The mirror must be a writable database whose URL starts with duckdb:, sqlite: or postgres:.');
   }
-  assertApart(location, probe, stores);
+  assertSeparateDatabase(location, probe, stores);
   const settings = { name: MIRROR, leaseMs: DEFAULT_LEASE_MS, lockTimeoutMs: LOCK_TIMEOUT_MS, logger };
   try {
     await probe.open({ ...settings, entities: tables.map(({ copy }) => copy) });
@@ -42,7 +42,7 @@ export function fileOf(location: StoreLocation, store: Store): string | undefine
   return store.embedded ? parseFileUrl(location).path : undefined;
 }
 
-function assertApart(
+function assertSeparateDatabase(
   location: StoreLocation,
   store: Store,
   stores: Readonly<Record<string, StoreConfig | undefined>>,

@@ -12,7 +12,7 @@ import type { ResultBatch } from '../stores/analytics';
 import { storeUnavailable } from '../stores/store-errors';
 import type { StoreConfig } from '../stores/store-set';
 import { connectMirror, fileOf, type MirrorStore } from './connect-mirror';
-import { callsForRebuild, Copier, type RowCounts } from './copying/copier';
+import { requiresRebuild, Copier, type RowCounts } from './copying/copier';
 import { Follower } from './copying/follower';
 import { Sources } from './copying/sources';
 import type { MirrorState } from './copying/state';
@@ -71,7 +71,7 @@ export class OpenMirror implements Mirror {
     this.copier = new Copier(store, sources, tables, signal);
     this.follower = new Follower(this.copier, data.logger, signal);
     this.translation = new Translation(tables);
-    const canOpen = (): Promise<boolean> => this.refusal().then((refusal) => refusal === undefined);
+    const canOpen = (): Promise<boolean> => this.openError().then((openError) => openError === undefined);
     this.requests = file === undefined ? undefined : new SyncRequests(file, canOpen, signal);
   }
 
@@ -112,8 +112,8 @@ export class OpenMirror implements Mirror {
   }
 
   async sync(): Promise<RowCounts> {
-    const refusal = this.file !== undefined && existsSync(this.file) ? await this.refusal() : undefined;
-    return (refusal && (await this.requests?.ask(refusal))) ?? this.rebuild();
+    const openError = this.file !== undefined && existsSync(this.file) ? await this.openError() : undefined;
+    return (openError && (await this.requests?.request(openError))) ?? this.rebuild();
   }
 
   readonly analyst = (context: CallContext): Analyst =>
@@ -153,11 +153,11 @@ export class OpenMirror implements Mirror {
 
   private lagOf({ cursors }: MirrorState): Promise<MirrorLag> {
     return this.copier.sources.lag(cursors).catch((error: unknown) => {
-      throw callsForRebuild(error) ? notFilled() : error;
+      throw requiresRebuild(error) ? notFilled() : error;
     });
   }
 
-  private refusal(): Promise<Error | undefined> {
+  private openError(): Promise<Error | undefined> {
     return this.store.ping().then(
       () => undefined,
       (error: Error) => error,

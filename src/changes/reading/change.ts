@@ -1,10 +1,10 @@
 import type { EntityModel, Row } from '../../model/model';
 import { toCursor } from '../stored/cursor';
-import type { Place, Siblings } from '../stored/format';
+import type { Position, Siblings } from '../stored/format';
 import type { RelatedVersions } from '../stored/related';
 
 /** One committed change to one row, and the place right after it. Consumers share it, so none may alter its rows. */
-export class Change implements Place {
+export class Change implements Position {
   constructor(
     readonly entity: EntityModel,
     readonly before: Row | null,

@@ -12,13 +12,13 @@ import { lookupId, storedRelated, type Lookup } from '../stored/related';
 import type { RuleReach, Steps } from './rule-reach';
 
 /** One read takes at most this many full lists of related rows, however many rows it is for. */
-const LISTS_IN_A_READ = 20;
+const LISTS_PER_READ = 20;
 /** A unit records no more related rows once they have taken this many characters. */
-const LENGTH_IN_A_UNIT = 8_000_000;
+const MAX_LENGTH_PER_UNIT = 8_000_000;
 
 /** Reads the rows that read rules look at, as they are before and after one unit of work. */
 export class RelatedCapture {
-  private lengthLeft = LENGTH_IN_A_UNIT;
+  private lengthLeft = MAX_LENGTH_PER_UNIT;
   private ownChanges: Promise<Map<EntityModel, RowChange[]>> | undefined;
 
   constructor(
@@ -81,7 +81,7 @@ export class RelatedCapture {
   /** A write does not need these rows, so it goes on without them when they are too many or their store is away. */
   private async present(relation: DirectRelation, rows: readonly Row[]): Promise<Row[] | undefined> {
     const { target: entity } = relation;
-    const most = Math.floor(Math.max(rows.length, this.maxRelatedRows * Math.min(rows.length, LISTS_IN_A_READ)));
+    const maxRows = Math.floor(Math.max(rows.length, this.maxRelatedRows * Math.min(rows.length, LISTS_PER_READ)));
     try {
       const found = await new Planner(uncheckedSource(this.unit), DEFAULT_DATA_LIMITS).rows({
         entity,
@@ -89,9 +89,9 @@ export class RelatedCapture {
         order: [],
         anyOrder: true,
         columns: this.reach.columnsOf(entity),
-        limit: most + 1,
+        limit: maxRows + 1,
       });
-      return found.length > most ? undefined : found;
+      return found.length > maxRows ? undefined : found;
     } catch (error) {
       if (hasCode(error, 'LIMIT_EXCEEDED', 'STORE_UNAVAILABLE')) return undefined;
       throw error;

@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 import { StoreweaveError } from '../../errors/storeweave-error';
-import type { Place } from './format';
+import type { Position } from './format';
 
 const PREFIX = 'c1.';
 const FORM = /^c1\.[\w-]{21}[AQgw]$/;
@@ -11,7 +11,7 @@ export function newCursorKey(): string {
   return randomBytes(16).toString('hex');
 }
 
-export function toCursor(key: string, { page, count }: Place): string {
+export function toCursor(key: string, { page, count }: Position): string {
   const block = Buffer.alloc(16);
   block.writeUIntBE(page, 0, 5);
   block.writeUIntBE(count, 5, 6);
@@ -19,7 +19,7 @@ export function toCursor(key: string, { page, count }: Place): string {
   return PREFIX + cipher.update(block).toString('base64url');
 }
 
-export function fromCursor(key: string, cursor: unknown): Place {
+export function fromCursor(key: string, cursor: unknown): Position {
   if (typeof cursor !== 'string' || !FORM.test(cursor)) throw foreignCursor();
   const decipher = createDecipheriv(CIPHER, Buffer.from(key, 'hex'), null).setAutoPadding(false);
   const block = decipher.update(Buffer.from(cursor.slice(PREFIX.length), 'base64url'));

@@ -6,7 +6,7 @@ export const RELATED_VERSION = 2;
 
 /** About the most text that one record holds, which every store takes with room to spare. */
 export const RECORD_LENGTH = 200_000;
-export const CHANGES_IN_A_RECORD = 500;
+export const CHANGES_PER_RECORD = 500;
 
 /** An entity as it was when its rows were recorded. */
 export interface StoredTable {
@@ -56,13 +56,13 @@ export interface Entry {
 }
 
 /** A place between two changes: `count` of them come before it, as do `page` whole pages. */
-export interface Place {
+export interface Position {
   readonly page: number;
   readonly count: number;
 }
 
 /** The end of the log. */
-export interface Head extends Place {
+export interface Head extends Position {
   /** Seals cursors, and so tells this feed from any other. */
   readonly key: string;
 }
@@ -75,11 +75,11 @@ export interface Page {
 }
 
 export const HEAD_ID = 'head';
-/** Holds the `Place` up to which the log has been removed. */
+/** Holds the `Position` up to which the log has been removed. */
 export const TAIL_ID = 'tail';
 /** Holds the `RulePaths`. */
 export const PATHS_ID = 'paths';
-export const BEGINNING: Place = { page: 0, count: 0 };
+export const BEGINNING: Position = { page: 0, count: 0 };
 
 export const pageId = (page: number): string => `page:${page}`;
 

@@ -31,11 +31,11 @@ export function storedRelated(
   return [...groupBy(lookups, ({ entity }) => entity)].map(([entity, own]) => {
     const columns = columnsOf(entity);
     const stored = own.map(({ by, values, before, after }): StoredLookup => {
-      const places = by.map((column) => columns.indexOf(column));
+      const indexes = by.map((column) => columns.indexOf(column));
       const earlier = before.map((row) => storedValues(columns, row));
       const later = after.map((row) => storedValues(columns, row));
       const isSame = JSON.stringify(earlier) === JSON.stringify(later);
-      return [places, storedValues(by, values), earlier, isSame ? null : later];
+      return [indexes, storedValues(by, values), earlier, isSame ? null : later];
     });
     return { ...storedTable(entity, columns), lookups: stored };
   });
@@ -47,10 +47,10 @@ export function relatedVersions(stored: StoredRelated, entities: readonly Entity
   for (const table of stored) {
     const decoder = partialDecoderFor(table, entities);
     if (!decoder) continue;
-    for (const [places, values, earlier, later] of table.lookups) {
-      const by = places.flatMap((place) => decoder.columns[place] ?? []);
-      if (by.length < places.length) continue;
-      const row = decoder.decode(table.columns.map((_, place) => values[places.indexOf(place)]));
+    for (const [indexes, values, earlier, later] of table.lookups) {
+      const by = indexes.flatMap((index) => decoder.columns[index] ?? []);
+      if (by.length < indexes.length) continue;
+      const row = decoder.decode(table.columns.map((_, index) => values[indexes.indexOf(index)]));
       const before = earlier.map(decoder.decode);
       lookups.set(lookupId(by, idOf(by, row)), { before, after: later?.map(decoder.decode) ?? before });
     }

@@ -6,7 +6,7 @@ import { compareText } from '../../model/values/compare';
 import { sameAs, type Filter } from '../../query/filter';
 import type { FeedTables } from '../stored/records';
 
-const ENTRIES_AT_ONCE = 5000;
+const ENTRIES_PER_SEARCH = 5000;
 
 export interface Backlog {
   /** Outbox entries, each after those that it follows. */
@@ -24,11 +24,11 @@ export async function findBacklog(tables: FeedTables, since = 0): Promise<Backlo
   const column = entity.column.get('at') as ColumnModel;
   const filter: Filter = { kind: 'compare', column, operator: 'gte', value: new Date(since) };
   const columns = entity.columns.filter(({ property }) => property !== 'body');
-  const reading = participant.store.read({ entity, filter, order: [], columns, limit: ENTRIES_AT_ONCE }, {});
-  const found = await matchingRows(reading, filter, ENTRIES_AT_ONCE);
+  const reading = participant.store.read({ entity, filter, order: [], columns, limit: ENTRIES_PER_SEARCH }, {});
+  const found = await matchingRows(reading, filter, ENTRIES_PER_SEARCH);
   const { follows, unapplied } = await withPredecessors(tables, found);
   const ready = inOrder(follows, unapplied);
-  const isCut = found.length >= ENTRIES_AT_ONCE;
+  const isCut = found.length >= ENTRIES_PER_SEARCH;
   const oldest = isCut ? since : Math.min(...found.map(({ at }) => (at as Date).getTime()));
   return { ready, oldest, isWhole: !isCut && ready.length === follows.size };
 }

@@ -6,7 +6,7 @@ const POLL_MS = 2000;
 const THOROUGH_MS = 30_000;
 /** A search of all time that takes longer than this is rationed, to about a fiftieth of the time. */
 const CHEAP_MS = 250;
-const RATION = 50;
+const FULL_SEARCH_PAUSE_FACTOR = 50;
 
 /**
  * Chooses how far back to look in the outbox. Some stores' indexes keep removed entries until compaction, which makes
@@ -16,7 +16,7 @@ export class OutboxSearch {
   private since = Date.now();
   private floor = Date.now() - THOROUGH_MS;
   private thoroughAt = 0;
-  private allTimeAt = 0;
+  private fullSearchAt = 0;
 
   constructor(private readonly tables: FeedTables) {}
 
@@ -33,15 +33,15 @@ export class OutboxSearch {
   async run(take: (backlog: Backlog) => Promise<boolean>): Promise<boolean> {
     const [startedAt, tick] = [Date.now(), performance.now()];
     const isThorough = tick >= this.thoroughAt;
-    const isAllTime = isThorough && tick >= this.allTimeAt;
+    const isFullSearch = isThorough && tick >= this.fullSearchAt;
     let since = isThorough ? Math.min(this.since, this.floor) : this.since;
     this.since = startedAt - POLL_MS;
     if (isThorough) this.thoroughAt = tick + this.tables.coordinator.stores.leaseMs;
     let isDone = false;
     try {
-      const backlog = await findBacklog(this.tables, isAllTime ? 0 : since).finally(() => {
+      const backlog = await findBacklog(this.tables, isFullSearch ? 0 : since).finally(() => {
         const costMs = performance.now() - tick;
-        if (isAllTime && costMs > CHEAP_MS) this.allTimeAt = tick + RATION * costMs;
+        if (isFullSearch && costMs > CHEAP_MS) this.fullSearchAt = tick + FULL_SEARCH_PAUSE_FACTOR * costMs;
       });
       since = Math.min(since, backlog.oldest);
       return (isDone = await take(backlog));

@@ -7,7 +7,7 @@ import type { EntityModel, Row } from '../../model/model';
 import { chunksOf } from '../../query/lists';
 import type { Feed } from '../feed';
 import { RelatedCapture } from '../related/capture';
-import { CHANGES_IN_A_RECORD, pieceIds, RECORD_LENGTH, toBody, versionOf } from '../stored/format';
+import { CHANGES_PER_RECORD, pieceIds, RECORD_LENGTH, toBody, versionOf } from '../stored/format';
 import type { Entry, Payload, StoredRelated } from '../stored/format';
 import { readByIds, type FeedTables } from '../stored/records';
 import { storedTable, storedValues } from '../stored/rows';
@@ -34,7 +34,7 @@ export async function recordChanges(unit: UnitOfWork, feed: Feed, changes: reado
     readByIds(unit, tables.marks, markIds),
     feed.paths.reachOf(unit, entities),
   ]);
-  const weightOf = ({ length }: Draft): number => Math.max(length, RECORD_LENGTH / CHANGES_IN_A_RECORD);
+  const weightOf = ({ length }: Draft): number => Math.max(length, RECORD_LENGTH / CHANGES_PER_RECORD);
   const parts = chunksOf(drafts, RECORD_LENGTH, weightOf);
   const capture = new RelatedCapture(unit, reach, feed.options.maxRelatedRows);
   const related: (StoredRelated | undefined)[] = [];
@@ -47,7 +47,7 @@ export async function recordChanges(unit: UnitOfWork, feed: Feed, changes: reado
     const id = `${name}.${index}`;
     const earlier = part.flatMap(({ mark }) => (marks.get(mark)?.entry as string | undefined) ?? []);
     const follows = [...new Set(index > 0 ? [...earlier, `${name}.${index - 1}`] : earlier)].join(' ');
-    const stowed = stow(unit, tables, id, part, related[index]);
+    const stowed = storePayload(unit, tables, id, part, related[index]);
     const entry: Entry = { id, at, marks: part.map(({ mark }) => mark), siblings, ...stowed };
     unit.insert(tables.outbox, { id, at: new Date(at), follows, body: toBody(entry, versionOf([entry])) });
     for (const { mark } of part) entryOf.set(mark, id);
@@ -86,7 +86,7 @@ function draftOf(change: RowChange): Draft[] {
 }
 
 /** A row before and after can be more than a store takes in one record, so a long payload goes to the log in pieces. */
-function stow(
+function storePayload(
   unit: UnitOfWork,
   { log }: FeedTables,
   id: string,

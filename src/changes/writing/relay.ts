@@ -6,7 +6,7 @@ import type { Entry, Head, Page } from '../stored/format';
 import { inOwnUnit, readByIds, type FeedTables } from '../stored/records';
 import type { Backlog } from './backlog';
 
-const ENTRIES_IN_A_UNIT = 50;
+const ENTRIES_PER_UNIT = 50;
 
 /**
  * Moves outbox entries to the numbered pages of the log, and says whether it took all that there were. Any process may
@@ -14,7 +14,7 @@ const ENTRIES_IN_A_UNIT = 50;
  */
 export async function relay(tables: FeedTables, backlog: Backlog, onHead: (head: Head) => boolean): Promise<boolean> {
   const { ready, isWhole } = backlog;
-  for (const ids of chunksOf(ready, ENTRIES_IN_A_UNIT)) if (!onHead(await append(tables, ids))) return false;
+  for (const ids of chunksOf(ready, ENTRIES_PER_UNIT)) if (!onHead(await append(tables, ids))) return false;
   return isWhole;
 }
 

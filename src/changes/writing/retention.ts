@@ -2,11 +2,11 @@ import type { UnitOfWork } from '../../unit/unit-of-work';
 import type { Row } from '../../model/model';
 import type { ChangeFeedOptions } from '../options';
 import { BEGINNING, changesIn, fromBody, pageId, pieceIds, TAIL_ID, toBody } from '../stored/format';
-import type { Entry, Head, Page, Place } from '../stored/format';
+import type { Entry, Head, Page, Position } from '../stored/format';
 import { inOwnUnit, readByIds, type FeedTables } from '../stored/records';
 
-const PAGES_IN_A_UNIT = 50;
-const CHANGES_IN_A_UNIT = 1000;
+const PAGES_PER_UNIT = 50;
+const CHANGES_PER_UNIT = 1000;
 
 /** Removes the oldest pages of a log once they are past its limits. */
 export class Retention {
@@ -25,7 +25,7 @@ export class Retention {
     const { log } = this.tables;
     return inOwnUnit(this.tables, async (unit) => {
       const stored = (await readByIds(unit, log, [TAIL_ID])).get(TAIL_ID);
-      const from = stored ? fromBody<Place>(stored.body) : BEGINNING;
+      const from = stored ? fromBody<Position>(stored.body) : BEGINNING;
       const { rows, entries } = await this.duePages(unit, from, head);
       if (rows.length === 0) return false;
       const body = toBody({ page: from.page + rows.length, count: from.count + changesIn(entries) });
@@ -38,13 +38,13 @@ export class Retention {
     });
   }
 
-  private async duePages(unit: UnitOfWork, from: Place, head: Head): Promise<{ rows: Row[]; entries: Entry[] }> {
-    const length = Math.max(0, Math.min(PAGES_IN_A_UNIT, head.page - from.page));
+  private async duePages(unit: UnitOfWork, from: Position, head: Head): Promise<{ rows: Row[]; entries: Entry[] }> {
+    const length = Math.max(0, Math.min(PAGES_PER_UNIT, head.page - from.page));
     const ids = Array.from({ length }, (_, index) => pageId(from.page + 1 + index));
     const found = await readByIds(unit, this.tables.log, ids);
     const due = { rows: [] as Row[], entries: [] as Entry[] };
     for (const row of ids.map((id) => found.get(id))) {
-      if (!row || changesIn(due.entries) >= CHANGES_IN_A_UNIT) break;
+      if (!row || changesIn(due.entries) >= CHANGES_PER_UNIT) break;
       const { start, at, entries } = fromBody<Page>(row.body);
       const page = { at, end: start + changesIn(entries) };
       if (!this.isDue(page, head)) {

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Signal } from '../../changes/signal';
-import type { Change, Place } from '../../changes/feed';
+import type { Change, Position } from '../../changes/feed';
 import { groupBy } from '../../query/lists';
 import { mapConcurrently } from '../../stores/records/concurrency';
 import { chunksOf } from '../../query/lists';
@@ -30,7 +30,7 @@ export class Cohort {
     private readonly watch: Watch,
     private readonly home: CohortHome,
     /** Changes up to here are delivered or on their way, so only subscribers from here on can join. */
-    public place: Place,
+    public position: Position,
   ) {}
 
   add(subscriber: Subscriber): void {
@@ -46,15 +46,15 @@ export class Cohort {
     const { signal } = this.stopper;
     let failure: unknown;
     try {
-      for await (const { changes, end } of feed.batches(this.place, signal)) {
+      for await (const { changes, end } of feed.batches(this.position, signal)) {
         const own = changes.filter((change) => change.entity === entity);
         for (const slice of chunksOf(own, CHANGES_AT_ONCE)) {
           await this.waitForCapacity();
           if (signal.aborted) return;
           await this.deliver(slice);
         }
-        this.place = end;
-        for (const member of this.members) if (member.place.count < end.count) member.place = end;
+        this.position = end;
+        for (const member of this.members) if (member.position.count < end.count) member.position = end;
         this.mergeIfPossible();
       }
     } catch (error) {
@@ -64,8 +64,8 @@ export class Cohort {
   }
 
   private async deliver(changes: readonly Change[]): Promise<void> {
-    const last = (this.place = changes.at(-1) as Change);
-    const due = [...this.members].filter(({ place }) => place.count < last.count);
+    const last = (this.position = changes.at(-1) as Change);
+    const due = [...this.members].filter(({ position }) => position.count < last.count);
     const scopes = [...groupBy(due, (member) => this.scopeOf(member)).values()];
     await mapConcurrently(scopes, SCOPES_AT_ONCE, async (group) => {
       const [first] = group.filter(({ hasEnded }) => !hasEnded);
@@ -73,8 +73,8 @@ export class Cohort {
       try {
         const events = await this.watch.render(first.request, changes, this.stopper.signal);
         for (const member of group) {
-          for (const { count, result } of events) if (count > member.place.count) member.push(result);
-          member.place = last;
+          for (const { count, result } of events) if (count > member.position.count) member.push(result);
+          member.position = last;
         }
       } catch (error) {
         for (const member of group) member.end(error);

@@ -1,4 +1,4 @@
-import type { Place } from '../../changes/feed';
+import type { Position } from '../../changes/feed';
 import { Cohort } from './cohort';
 import type { Subscriber } from './subscriber';
 import type { Watch } from './watch';
@@ -13,25 +13,25 @@ export class Cohorts {
   seat(subscriber: Subscriber, watch: Watch): void {
     if (subscriber.hasEnded) return;
     const { key } = watch;
-    const near = this.near(key, subscriber.place);
+    const near = this.near(key, subscriber.position);
     if (near) return near.add(subscriber);
     const home = {
       seat: (member: Subscriber): void => this.seat(member, watch),
-      neighbourOf: (cohort: Cohort): Cohort | undefined => this.near(key, cohort.place, cohort),
+      neighbourOf: (cohort: Cohort): Cohort | undefined => this.near(key, cohort.position, cohort),
       remove: (cohort: Cohort): void => {
         const siblings = this.byKey.get(key);
         if (siblings?.delete(cohort) && siblings.size === 0) this.byKey.delete(key);
       },
     };
-    const cohort = new Cohort(watch, home, subscriber.place);
+    const cohort = new Cohort(watch, home, subscriber.position);
     this.byKey.set(key, (this.byKey.get(key) ?? new Set<Cohort>()).add(cohort));
     cohort.add(subscriber);
     void cohort.run();
   }
 
-  private near(key: unknown, { count }: Place, except?: Cohort): Cohort | undefined {
+  private near(key: unknown, { count }: Position, except?: Cohort): Cohort | undefined {
     for (const cohort of this.byKey.get(key) ?? []) {
-      const behind = count - cohort.place.count;
+      const behind = count - cohort.position.count;
       if (cohort !== except && behind >= 0 && behind <= MOST_BEHIND) return cohort;
     }
     return undefined;

@@ -1,6 +1,6 @@
 import type { ExecutionResult } from 'graphql';
 import { Signal } from '../../changes/signal';
-import type { Place } from '../../changes/feed';
+import type { Position } from '../../changes/feed';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ApiRequest } from '../api-types';
 
@@ -28,8 +28,8 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
   constructor(
     readonly request: ApiRequest,
     /** Everything up to here has been queued or passed over. */
-    public place: Place,
-    private readonly patienceMs: number,
+    public position: Position,
+    private readonly maxWaitMs: number,
   ) {
     if (request.signal?.aborted) this.leave();
     else request.signal?.addEventListener('abort', this.leave);
@@ -46,7 +46,7 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
     } catch (refusal) {
       return this.end(refusal);
     }
-    this.timer ??= setTimeout(this.dropIfSlow, this.patienceMs).unref();
+    this.timer ??= setTimeout(this.dropIfSlow, this.maxWaitMs).unref();
     this.arrived.notify();
   }
 
@@ -92,10 +92,10 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
     const [oldest] = this.queue;
     this.timer = undefined;
     if (!oldest) return;
-    const remainingMs = oldest.since + this.patienceMs - performance.now();
+    const remainingMs = oldest.since + this.maxWaitMs - performance.now();
     if (remainingMs > 0) return void (this.timer = setTimeout(this.dropIfSlow, remainingMs).unref());
     const message =
-      `This client left an event unread for ${this.patienceMs} ms (slowSubscriberMs). ` +
+      `This client left an event unread for ${this.maxWaitMs} ms (slowSubscriberMs). ` +
       'Subscribe again, with "after" set to the cursor of the last event that it got.';
     this.leave();
     this.failure = new StoreweaveError('LIMIT_EXCEEDED', message);

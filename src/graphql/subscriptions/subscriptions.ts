@@ -58,7 +58,7 @@ export class Subscriptions {
     const { where, after } = field.args;
     const feed = (this.feeds as Feeds).of(entity);
     // Before anything is awaited, so that no commit slips by in between.
-    const start = typeof after === 'string' ? feed.placeOf(after) : feed.now();
+    const start = typeof after === 'string' ? feed.positionOf(after) : feed.now();
     start.catch(() => undefined);
     const watch = new Watch(this.events, operation, { feed, entity, where }, identityOf(request, operation, field));
     await this.events.inSession(request, request.signal, async (session) => {

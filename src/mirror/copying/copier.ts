@@ -49,11 +49,11 @@ export class Copier {
   }
 
   /** Fills the tables anew. Given the state that called for it, it does nothing if another process has moved that on. */
-  async rebuild(calledFor?: MirrorState): Promise<RowCounts> {
+  async rebuild(expectedState?: MirrorState): Promise<RowCounts> {
     const { store, sources, signal } = this;
     let counts: RowCounts = {};
     this.state = await advanceState(store, signal, async (transaction, current) => {
-      if (calledFor && !sameState(calledFor, current)) return current;
+      if (expectedState && !sameState(expectedState, current)) return current;
       const rebuild = new Rebuild(store, sources, transaction, signal);
       counts = rebuild.counts;
       return rebuild.run(this.tables, current);
@@ -87,6 +87,6 @@ export class Copier {
 }
 
 /** The cursor is too old or of a feed that was made anew, or a recorded value cannot be stored. */
-export function callsForRebuild(error: unknown): boolean {
+export function requiresRebuild(error: unknown): boolean {
   return hasCode(error, 'NOT_FOUND', 'BAD_USER_INPUT');
 }

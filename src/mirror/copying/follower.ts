@@ -2,14 +2,14 @@ import { Signal } from '../../changes/signal';
 import type { Logger } from '../../errors/logger';
 import { messageOf } from '../../errors/message-of';
 import { hasCode } from '../../errors/storeweave-error';
-import { callsForRebuild, type Copier } from './copier';
+import { requiresRebuild, type Copier } from './copier';
 import type { MirrorState } from './state';
 
 /** Also what gathers a busy store's changes into batches. */
 const POLL_MS = 200;
 const MIGRATIONS_POLL_MS = 1000;
-const LONGEST_PAUSE_MS = 3000;
-const LONGEST_REBUILD_PAUSE_MS = 300_000;
+const MAX_PAUSE_MS = 3000;
+const MAX_REBUILD_PAUSE_MS = 300_000;
 /** How long changes may wait for the process that made other tables, before this one takes the mirror back. */
 const ABANDONED_MS = 30_000;
 
@@ -41,10 +41,10 @@ export class Follower {
         // A conflict is another process at work on the mirror.
         if (!hasCode(error, 'CONFLICT') && !signal.aborted) {
           this.isChecked = this.isHealthy = false;
-          backOffMs = Math.min(2 * backOffMs, LONGEST_PAUSE_MS);
+          backOffMs = Math.min(2 * backOffMs, MAX_PAUSE_MS);
           // A short failure is usual while a store restarts or gets its tables.
-          if (backOffMs === LONGEST_PAUSE_MS || this.restAfterRebuild() > backOffMs) this.report(messageOf(error));
-          pauseMs = Math.max(backOffMs, this.restAfterRebuild());
+          if (backOffMs === MAX_PAUSE_MS || this.pauseAfterRebuild() > backOffMs) this.report(messageOf(error));
+          pauseMs = Math.max(backOffMs, this.pauseAfterRebuild());
         }
       }
       this.rebuildingSince = undefined;
@@ -66,7 +66,7 @@ export class Follower {
       this.report(undefined);
       return progress;
     } catch (error) {
-      if (!callsForRebuild(error)) throw error;
+      if (!requiresRebuild(error)) throw error;
       return this.rebuild(state, messageOf(error));
     }
   }
@@ -98,9 +98,9 @@ export class Follower {
   }
 
   /** A rebuild that keeps failing must not keep the stores busy. */
-  private restAfterRebuild(): number {
+  private pauseAfterRebuild(): number {
     const spentMs = performance.now() - (this.rebuildingSince ?? Infinity);
-    return Math.min(2 * spentMs, LONGEST_REBUILD_PAUSE_MS);
+    return Math.min(2 * spentMs, MAX_REBUILD_PAUSE_MS);
   }
 
   private report(problem: string | undefined): void {

@@ -56,14 +56,14 @@ export class Rebuild {
 
   private async replace({ source, copy }: MirrorTable, live: TableShape | undefined): Promise<void> {
     // On a server, dropping a table locks its readers out until the commit.
-    const goesBeside = live !== undefined && !this.store.embedded;
-    const target = goesBeside ? copyOf(source, `storeweave_new_${randomBytes(4).toString('hex')}`) : copy;
+    const usesShadowTable = live !== undefined && !this.store.embedded;
+    const target = usesShadowTable ? copyOf(source, `storeweave_new_${randomBytes(4).toString('hex')}`) : copy;
     const shape = this.shapeOf(target);
-    if (live && !goesBeside) await this.alter({ kind: 'dropTable' }, live);
+    if (live && !usesShadowTable) await this.alter({ kind: 'dropTable' }, live);
     await this.alter({ kind: 'createTable' }, { ...shape, indexes: [] });
     await this.fill(source, target);
     for (const index of shape.indexes) await this.alter({ kind: 'addIndex', index }, shape);
-    if (!goesBeside) return;
+    if (!usesShadowTable) return;
     this.swaps.push(async () => {
       await this.alter({ kind: 'dropTable' }, live);
       await this.alter({ kind: 'renameTable' }, shape, { ...shape, name: copy.table });

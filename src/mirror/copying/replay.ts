@@ -5,7 +5,7 @@ import { keyId } from '../../model/values/identity';
 import { sameAs } from '../../query/filter';
 import type { Transaction } from '../../stores/transaction';
 
-const CHANGES_IN_A_BATCH = 5000;
+const CHANGES_PER_BATCH = 5000;
 
 export interface Batch {
   readonly changes: readonly Change[];
@@ -18,7 +18,7 @@ export interface Batch {
 export async function nextBatch(feed: Feed, cursor: string, end: string): Promise<Batch> {
   const changes: Change[] = [];
   if (cursor === end) return { changes, cursor, isLast: true };
-  const goal = (await feed.placeOf(end)).count;
+  const goal = (await feed.positionOf(end)).count;
   for (let at = cursor; ;) {
     const read = await feed.read(at);
     const last = read.at(-1);
@@ -26,7 +26,7 @@ export async function nextBatch(feed: Feed, cursor: string, end: string): Promis
     if (!last || last.count === goal) return { changes, cursor: end, isLast: true };
     at = last.cursor;
     const isLast = last.count > goal;
-    if (isLast || changes.length >= CHANGES_IN_A_BATCH) return { changes, cursor: at, isLast };
+    if (isLast || changes.length >= CHANGES_PER_BATCH) return { changes, cursor: at, isLast };
   }
 }
 

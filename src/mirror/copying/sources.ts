@@ -14,7 +14,7 @@ export type Cursors = Readonly<Record<string, string>>;
 /** The stores that the mirror copies from. */
 export class Sources {
   readonly feeds: readonly Feed[];
-  private readonly ledgers: readonly MigrationStateTable[];
+  private readonly stateTables: readonly MigrationStateTable[];
 
   constructor(
     private readonly coordinator: Coordinator,
@@ -24,7 +24,7 @@ export class Sources {
     const unfollowed = entities.find((entity) => !coordinator.stores.of(entity).feed);
     if (unfollowed) throw cannotMirror(unfollowed, `the store "${unfollowed.store}" cannot keep a change feed`);
     this.feeds = [...new Set(entities.map((entity) => feeds.of(entity)))];
-    this.ledgers = this.feeds.map(({ tables }) => new MigrationStateTable(coordinator, tables.participant));
+    this.stateTables = this.feeds.map(({ tables }) => new MigrationStateTable(coordinator, tables.participant));
   }
 
   async ends(): Promise<Cursors> {
@@ -40,7 +40,7 @@ export class Sources {
 
   /** Migrations change rows past the feed, so their history is watched. `undefined` while one is under way. */
   async migrations(): Promise<number | undefined> {
-    const copies = await Promise.all(this.ledgers.map((ledger) => ledger.read('history').catch(ifNoTable)));
+    const copies = await Promise.all(this.stateTables.map((stateTable) => stateTable.read('history').catch(ifNoTable)));
     const [latest] = copies.flatMap((copy) => copy ?? []).sort((left, right) => right.revision - left.revision);
     return latest?.entries.some(({ progress }) => progress) ? undefined : (latest?.revision ?? 0);
   }

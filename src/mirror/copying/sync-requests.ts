@@ -9,9 +9,9 @@ import { SetupError } from '../../errors/setup-error';
 import type { RowCounts } from './copier';
 
 const POLL_MS = 250;
-const PATIENCE_MS = 15_000;
+const MAX_WAIT_MS = 15_000;
 
-type Answer = { readonly rows: RowCounts } | { readonly problem: string };
+type SyncResponse = { readonly rows: RowCounts } | { readonly problem: string };
 
 /**
  * Lets a process that cannot open a mirror's file ask the one that holds it for a rebuild. A request is a file in a
@@ -29,19 +29,19 @@ export class SyncRequests {
   }
 
   /** `undefined` when the holder has gone, so that the caller can do the work itself. */
-  async ask(refusal: Error): Promise<RowCounts | undefined> {
+  async request(openError: Error): Promise<RowCounts | undefined> {
     const base = join(this.folder, randomUUID());
     await mkdir(this.folder, { recursive: true });
     await writeFile(`${base}.asked`, '');
     try {
-      for (const deadline = performance.now() + PATIENCE_MS; !existsSync(`${base}.done`); await sleep(POLL_MS)) {
+      for (const deadline = performance.now() + MAX_WAIT_MS; !existsSync(`${base}.done`); await sleep(POLL_MS)) {
         this.signal.throwIfAborted();
         if (await this.canOpen()) return undefined;
-        if (performance.now() > deadline && existsSync(`${base}.asked`)) throw unanswered(refusal);
+        if (performance.now() > deadline && existsSync(`${base}.asked`)) throw unanswered(openError);
       }
-      const answer = JSON.parse(await readFile(`${base}.done`, 'utf8')) as Answer;
-      if ('rows' in answer) return answer.rows;
-      throw new SetupError(`The process that holds the mirror could not rebuild it: ${answer.problem}`);
+      const response = JSON.parse(await readFile(`${base}.done`, 'utf8')) as SyncResponse;
+      if ('rows' in response) return response.rows;
+      throw new SetupError(`The process that holds the mirror could not rebuild it: ${response.problem}`);
     } finally {
       await Promise.all(['asked', 'taken', 'done'].map((ending) => rm(`${base}.${ending}`, { force: true })));
       await rmdir(this.folder).catch(() => undefined);
@@ -54,18 +54,19 @@ export class SyncRequests {
       const asked = (await readdir(folder).catch(() => [])).filter((name) => name.endsWith('.asked'));
       if (asked.length === 0 || !(await this.canOpen())) continue;
       // A request that was withdrawn meanwhile cannot be renamed.
-      for (const name of asked) this.answer(join(folder, name.replace(/\.asked$/, '')), rebuild).catch(() => undefined);
+      for (const name of asked)
+        this.respond(join(folder, name.replace(/\.asked$/, '')), rebuild).catch(() => undefined);
     }
   }
 
-  private async answer(base: string, rebuild: () => Promise<RowCounts>): Promise<void> {
+  private async respond(base: string, rebuild: () => Promise<RowCounts>): Promise<void> {
     await rename(`${base}.asked`, `${base}.taken`);
-    const answer: Answer = await rebuild().then(
+    const response: SyncResponse = await rebuild().then(
       (rows) => ({ rows }),
       (error: unknown) => ({ problem: messageOf(error) }),
     );
     if (this.signal.aborted) return;
-    await writeFile(`${base}.taken`, JSON.stringify(answer), { flag: 'r+' });
+    await writeFile(`${base}.taken`, JSON.stringify(response), { flag: 'r+' });
     await rename(`${base}.taken`, `${base}.done`);
   }
 }

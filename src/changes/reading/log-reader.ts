@@ -3,23 +3,23 @@ import type { EntityModel } from '../../model/model';
 import { storeUnavailable } from '../../stores/store-errors';
 import { expiredCursor } from '../stored/cursor';
 import { BEGINNING, changesIn, fromBody, pageId, pieceIds, RECORD_LENGTH, TAIL_ID } from '../stored/format';
-import type { Entry, Head, Page, Payload, Place } from '../stored/format';
+import type { Entry, Head, Page, Payload, Position } from '../stored/format';
 import { readLog, type FeedTables } from '../stored/records';
 import { relatedVersions } from '../stored/related';
 import { decoderFor } from '../stored/rows';
 import { Change } from './change';
 
-const PAGES_AT_ONCE = 16;
+const PAGES_PER_READ = 16;
 const CACHED_LENGTH = 8_000_000;
 
 /** Changes in order, and the place after them, which also passes those of entities that this process lacks. */
 export interface Batch {
   readonly changes: readonly Change[];
-  readonly end: Place;
+  readonly end: Position;
 }
 
 /** Reads a log's pages once for all the consumers in this process. */
-export class Pages {
+export class LogReader {
   private readonly cache = new LRUCache<string, Batch>({ maxSize: CACHED_LENGTH });
   private readonly loading = new Map<string, Promise<Batch[]>>();
 
@@ -29,17 +29,17 @@ export class Pages {
   ) {}
 
   /** The next changes after a place that is before `head`. */
-  async after(place: Place, head: Head): Promise<Batch> {
-    const number = place.page + 1;
-    const cached = this.cache.get(nameOf(number, head));
+  async after(position: Position, head: Head): Promise<Batch> {
+    const number = position.page + 1;
+    const cached = this.cache.get(cacheKeyOf(number, head));
     const batches = cached ? [cached] : await this.shared(number, head);
-    const changes = batches.flatMap((batch) => batch.changes).filter(({ count }) => count > place.count);
+    const changes = batches.flatMap((batch) => batch.changes).filter(({ count }) => count > position.count);
     return { changes, end: (batches.at(-1) as Batch).end };
   }
 
-  async tail(): Promise<Place> {
+  async tail(): Promise<Position> {
     const stored = (await readLog(this.tables, [TAIL_ID])).get(TAIL_ID);
-    return stored ? fromBody<Place>(stored.body) : BEGINNING;
+    return stored ? fromBody<Position>(stored.body) : BEGINNING;
   }
 
   /** Related rows may be of any entity, in any store. */
@@ -48,14 +48,14 @@ export class Pages {
   }
 
   private shared(first: number, head: Head): Promise<Batch[]> {
-    const name = nameOf(first, head);
+    const name = cacheKeyOf(first, head);
     let loading = this.loading.get(name);
     if (!loading) this.loading.set(name, (loading = this.load(first, head).finally(() => this.loading.delete(name))));
     return loading;
   }
 
   private async load(first: number, head: Head): Promise<Batch[]> {
-    const ids = Array.from({ length: Math.min(PAGES_AT_ONCE, head.page - first + 1) }, (_, at) => pageId(first + at));
+    const ids = Array.from({ length: Math.min(PAGES_PER_READ, head.page - first + 1) }, (_, at) => pageId(first + at));
     const rows = await readLog(this.tables, ids);
     const batches: Batch[] = [];
     let length = 0;
@@ -66,7 +66,7 @@ export class Pages {
       if (!page || !payloads?.every((payload) => payload !== undefined)) break;
       const batch = this.decode(first + offset, page, payloads, head.key);
       const size = (body as string).length + page.entries.flatMap(pieceIds).length * RECORD_LENGTH;
-      this.cache.set(nameOf(first + offset, head), batch, { size });
+      this.cache.set(cacheKeyOf(first + offset, head), batch, { size });
       batches.push(batch);
       if ((length += size) > CACHED_LENGTH / 2) break;
     }
@@ -107,6 +107,6 @@ export class Pages {
 }
 
 /** A feed that is made anew, as after its store was emptied, numbers its pages from 1 again. */
-function nameOf(page: number, { key }: Head): string {
+function cacheKeyOf(page: number, { key }: Head): string {
   return `${key} ${page}`;
 }
