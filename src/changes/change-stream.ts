@@ -53,7 +53,7 @@ export function changeFeedOf<T>(feeds: Feeds, entities: readonly EntityModel[]):
     follow({ after, signal } = {}) {
       const start =
         after === undefined ? feed.now().then((position) => feed.cursorAt(position)) : Promise.resolve(after);
-      // A failure is the loop's to report, if there ever is one.
+      // If this fails, the caller's loop reports it. The caller may never start that loop.
       start.catch(() => undefined);
       return follow<T>(feed, entities, start, signal);
     },
@@ -76,7 +76,7 @@ async function* follow<T>(
 
 function published<T>({ entity, before, after, at, cursor }: Change): FeedChange<T> {
   const kind = before ? (after ? 'updated' : 'deleted') : 'created';
-  // Other consumers get the same rows, so user code gets its own.
+  // Consumers share a change's rows, so user code gets copies.
   const rows = { before: before && copyRow(entity.columns, before), after: after && copyRow(entity.columns, after) };
   return { entity: entity.name, kind, ...rows, cursor, at: new Date(at) } as FeedChange<T>;
 }

@@ -20,7 +20,10 @@ export interface Lag {
   readonly ms: number;
 }
 
-/** The changes of one store, in one order that every process sees. All consumers in a process share its reads. */
+/**
+ * The change feed of one store. Commits write changes to an outbox, and a relay moves them to a
+ * log, whose order is the same for every process. All consumers in a process share the reads.
+ */
 export class Feed {
   readonly name: string;
   /** The store's entities that record their changes. */
@@ -42,7 +45,10 @@ export class Feed {
     this.logReader = new LogReader(tables, this.entities);
   }
 
-  /** The cursor after everything that is committed so far. Reads that follow show all the changes before it. */
+  /**
+   * The cursor after everything that is committed so far. Later reads of the entities show every
+   * change before it.
+   */
   async end(): Promise<string> {
     const cursor = await this.latest();
     await this.tables.coordinator.untilApplied(this.entities);
@@ -72,7 +78,9 @@ export class Feed {
     return { changes: Math.max(0, head.count - position.count), ms: first ? Math.max(0, Date.now() - +first.at) : 0 };
   }
 
-  /** The changes after the cursor as they come, through outages, until the signal fires or the app closes. */
+  /**
+   * Yields changes as they arrive, waiting out outages, until the signal fires or the app closes.
+   */
   async *follow(cursor: string, signal?: AbortSignal): AsyncGenerator<readonly Change[]> {
     for await (const { changes } of this.batches(await this.positionOf(cursor), signal)) {
       if (changes.length > 0) yield changes;
@@ -114,11 +122,12 @@ export class Feed {
     return position;
   }
 
-  /** Where a consumer starts that wants what is committed from this call on. */
+  /** The position from which a consumer sees the changes that are committed after this call. */
   async now(): Promise<Position> {
     const [calledAt, known] = [Date.now(), this.outboxRelay.head];
     const end = await this.outboxRelay.catchUp();
-    // Finding the end takes a moment, and a commit that began within it may have got in before the end.
+    // A commit that began while the end was being found may already be before the end, so the
+    // newest changes are checked by their time.
     for (let position: Position = known?.key === end.key ? known : end; position.count < end.count;) {
       const batch = await this.logReader.after(position, end).catch((error: unknown) => {
         if (!hasCode(error, 'NOT_FOUND', 'STORE_UNAVAILABLE')) throw error;

@@ -10,7 +10,9 @@ import { Feed } from './feed';
 import { resolveFeedOptions, type ChangeFeedOptions } from './options';
 import { recordChanges } from './writing/record';
 
-/** The change feeds of an app's stores. Once made, every unit of the coordinator records its changes in them. */
+/**
+ * The change feeds of an app's stores. Constructing it makes every unit of work record its changes.
+ */
 export class Feeds {
   readonly all: readonly Feed[];
 
@@ -63,7 +65,7 @@ export class Feeds {
     await Promise.all(inStores);
   }
 
-  /** Two units that meet at a row's mark have met at the row. */
+  /** Reports a collision on a row's mark as a conflict, since both units changed the same row. */
   private explain(error: unknown): unknown {
     if (!hasCode(error, 'UNIQUE_VIOLATION', 'CONFLICT')) return error;
     const isMark = this.all.some(({ tables }) => tables.marks.name === error.extensions.entity);

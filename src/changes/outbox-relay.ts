@@ -12,15 +12,15 @@ import { OutboxSearch } from './writing/outbox-search';
 import { append, relay } from './writing/relay';
 import { Retention } from './writing/retention';
 
-/** With no consumer to serve, a process only keeps the outbox short and the log within its limits. */
+/** How often a process with no consumers polls, only to keep the outbox and the log short. */
 const IDLE_MS = 1000;
 const CLOSING_MS = 3000;
-/** Failures are usual while a store restarts or gets its tables. */
+/** Shorter failures are not warned of, since they are usual during a restart or a migration. */
 const QUIET_FAILURE_MS = 10_000;
 
-/** Keeps one store's log moving, and knows its head. */
+/** Moves one store's outbox entries to its log, trims the log, and tracks the log's head. */
 export class OutboxRelay {
-  /** Rings when the head has moved, and on closing. */
+  /** Notified when the head has moved, and on closing. */
   readonly moved = new Signal();
   head: Head | undefined;
   isClosed = false;
@@ -58,13 +58,13 @@ export class OutboxRelay {
     return () => void this.consumers--;
   }
 
-  /** This process has committed changes, which it recorded at or after `at`. */
+  /** Notes that this process has committed changes, which it recorded at or after `at`. */
   noteCommit(at: number): void {
     this.search.include(at);
     if (this.consumers > 0) this.wake();
   }
 
-  /** A head that is past every change whose commit was acknowledged before this call. */
+  /** Relays until the head is past every change whose commit was acknowledged before this call. */
   readonly catchUp = coalesce(async (): Promise<Head> => {
     const { participant, coordinator } = this.tables;
     const maxWaitMs = 3 * coordinator.stores.leaseMs;
@@ -79,14 +79,14 @@ export class OutboxRelay {
     throw storeUnavailable(participant.name, this.isClosed ? 'it is closed' : 'a commit holds up its change feed');
   });
 
-  /** Relays what it can and reads the head. False when entries were left, for a rival or for later. */
+  /** Relays what it can and reads the head. Returns false if entries may remain in the outbox. */
   private readonly step = coalesce(async (): Promise<boolean> => {
     const onHead = (head: Head): boolean => {
       this.advance(head);
       return !this.isClosed;
     };
     const isWhole = await this.search.run((backlog) => relay(this.tables, backlog, onHead).catch(ifRaceLost(false)));
-    // Read last, as a rival may have taken some of the entries.
+    // The head is read last, as another process may have relayed some of the entries.
     return (await this.readHead().catch(ifRaceLost(false))) && isWhole;
   });
 
@@ -130,7 +130,7 @@ export class OutboxRelay {
     }
   }
 
-  /** Runs background work, and says once when it has been failing for a while. */
+  /** Returns a runner for background work, which warns once when the work keeps failing. */
   private reporting(message: string): (work: () => Promise<boolean>) => Promise<boolean | undefined> {
     let warnAt: number | undefined;
     return async (work) => {
@@ -149,7 +149,7 @@ export class OutboxRelay {
   }
 }
 
-/** Another process got there first, or may have. */
+/** Handles an error that means another process may have got there first, by returning `result`. */
 function ifRaceLost<T>(result: T): (error: unknown) => T {
   return (error) => {
     if (hasCode(error, 'CONFLICT', 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')) return result;

@@ -12,7 +12,9 @@ export type MirrorStore = Store & { readonly analytics: Analytics; readonly writ
 
 const LOCK_TIMEOUT_MS = 2000;
 
-/** Checks all that can be known without a connection, as a mirror that is down must not stop a start. */
+/**
+ * Checks the configuration without connecting, since a mirror that is down must not block start-up.
+ */
 export async function connectMirror(
   location: StoreLocation,
   tables: readonly MirrorTable[],
@@ -32,7 +34,8 @@ export async function connectMirror(
   } finally {
     await probe.close();
   }
-  // Told of no entities, a store remembers nothing about their tables, which any process may replace.
+  // The store is opened with no entities, so that it caches nothing about tables that any process
+  // may replace.
   const store = connect(MIRROR, location);
   await store.open({ ...settings, entities: [] });
   return store as MirrorStore;

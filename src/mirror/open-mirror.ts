@@ -41,7 +41,7 @@ interface MirrorConfig {
   readonly directory?: string;
 }
 
-/** Nothing, when the configuration has no mirror. It makes no connection. */
+/** Sets up the mirror without connecting to it. Returns `undefined` if none is configured. */
 export async function openMirror(data: MirrorData, config: MirrorConfig): Promise<OpenMirror | undefined> {
   if (config.mirror === undefined) return undefined;
   const entities = mirroredEntities(data.model, config.mirror);
@@ -105,7 +105,10 @@ export class OpenMirror implements Mirror {
     return this.lagOf(await this.filledState());
   }
 
-  /** Without a call to the mirror, so that a scrape does not wait for one that is down. */
+  /**
+   * The lag by the last known state, so that a metrics scrape never waits for a mirror that is
+   * down.
+   */
   async knownLag(): Promise<MirrorLag | undefined> {
     const { state } = this.copier;
     return this.copier.fits(state) ? this.lagOf(state) : undefined;
@@ -119,7 +122,7 @@ export class OpenMirror implements Mirror {
   readonly analyst = (context: CallContext): Analyst =>
     new MirrorAnalyst(this.store, this.translation, () => this.filledState(), this.data.limits, context);
 
-  /** Waits for its turn behind any other writer. */
+  /** Rebuilds the mirror, waiting for any other writer to finish first. */
   private async rebuild(): Promise<RowCounts> {
     for (; ; await sleep(LOCK_RETRY_MS)) {
       try {

@@ -26,7 +26,7 @@ export function mirroredEntities(model: Model, options: MirrorOptions): EntityMo
   return entities;
 }
 
-/** Has the mirrored entities record their changes. It must come before the stores are opened. */
+/** Turns on the change feed of each mirrored entity. Call it before the stores are opened. */
 export function recordMirrored(model: Model, options: MirrorOptions): void {
   for (const entity of mirroredEntities(model, options)) Object.assign(entity, { changes: true });
 }

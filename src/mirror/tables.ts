@@ -8,7 +8,7 @@ export const MIRROR = 'mirror';
 /** An entity's table in the mirror. */
 export interface MirrorTable {
   readonly source: EntityModel;
-  /** The same properties, without anything that could refuse a row which the source took. */
+  /** A model with the same properties, but with no constraint that could reject a source row. */
   readonly copy: EntityModel;
   /** Changes whenever the table has to be made anew. */
   readonly signature: string;

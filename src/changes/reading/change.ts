@@ -3,7 +3,10 @@ import { toCursor } from '../stored/cursor';
 import type { Position, Siblings } from '../stored/format';
 import type { RelatedVersions } from '../stored/related';
 
-/** One committed change to one row, and the place right after it. Consumers share it, so none may alter its rows. */
+/**
+ * One committed change to one row, and the log position right after it. Consumers share it, so none
+ * may alter its rows.
+ */
 export class Change implements Position {
   constructor(
     readonly entity: EntityModel,

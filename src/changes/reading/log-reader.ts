@@ -12,7 +12,10 @@ import { Change } from './change';
 const PAGES_PER_READ = 16;
 const CACHED_LENGTH = 8_000_000;
 
-/** Changes in order, and the place after them, which also passes those of entities that this process lacks. */
+/**
+ * Changes in order, and the position after them. The position also skips the changes of entities
+ * that this process does not have.
+ */
 export interface Batch {
   readonly changes: readonly Change[];
   readonly end: Position;
@@ -28,7 +31,7 @@ export class LogReader {
     private readonly entities: readonly EntityModel[],
   ) {}
 
-  /** The next changes after a place that is before `head`. */
+  /** Reads the next changes after `position`, which must be before `head`. */
   async after(position: Position, head: Head): Promise<Batch> {
     const number = position.page + 1;
     const cached = this.cache.get(cacheKeyOf(number, head));
@@ -106,7 +109,9 @@ export class LogReader {
   }
 }
 
-/** A feed that is made anew, as after its store was emptied, numbers its pages from 1 again. */
+/**
+ * The cache key includes the feed's key, because a recreated feed numbers its pages from 1 again.
+ */
 function cacheKeyOf(page: number, { key }: Head): string {
   return `${key} ${page}`;
 }

@@ -9,8 +9,9 @@ import type { Change } from './change';
 const waits = new WeakMap<Siblings, Promise<void>>();
 
 /**
- * A change can reach the feed before the rest of its unit is applied. This waits for that, so that relations show the
- * whole unit. It gives up after two leases, by when recovery has had its turn, and on a store that does not answer.
+ * A change can reach the feed before the rest of its unit is applied. This waits for the rest, so
+ * that relations show the whole unit. It gives up on a store that does not respond, and after two
+ * leases, by which time recovery has run.
  */
 export async function whenApplied(tables: FeedTables, changes: readonly Change[]): Promise<void> {
   const all = [...new Set(changes.flatMap(({ siblings }) => siblings ?? []))];

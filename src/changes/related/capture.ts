@@ -11,7 +11,7 @@ import type { StoredRelated } from '../stored/format';
 import { lookupId, storedRelated, type Lookup } from '../stored/related';
 import type { RuleReach, Steps } from './rule-reach';
 
-/** One read takes at most this many full lists of related rows, however many rows it is for. */
+/** One read takes at most this multiple of `maxRelatedRows`, however many changes it serves. */
 const LISTS_PER_READ = 20;
 /** A unit records no more related rows once they have taken this many characters. */
 const MAX_LENGTH_PER_UNIT = 8_000_000;
@@ -27,7 +27,10 @@ export class RelatedCapture {
     private readonly maxRelatedRows: number,
   ) {}
 
-  /** What cannot be read, or is too much, is left out. Readers take that as unknown, never as no rows. */
+  /**
+   * Captures the related rows of these changes. Rows that cannot be read or exceed a limit are left
+   * out, and readers treat a missing lookup as unknown, never as empty.
+   */
   async of(changes: readonly RowChange[]): Promise<StoredRelated | undefined> {
     if (this.lengthLeft <= 0) return undefined;
     const lookups = new Map<string, Lookup>();
@@ -78,7 +81,10 @@ export class RelatedCapture {
       .filter((lookup) => Math.max(lookup.before.length, lookup.after.length) <= this.maxRelatedRows);
   }
 
-  /** A write does not need these rows, so it goes on without them when they are too many or their store is away. */
+  /**
+   * Reads the related rows as the unit leaves them. The write does not depend on them, so this
+   * returns `undefined` when they are too many or their store is unavailable.
+   */
   private async present(relation: DirectRelation, rows: readonly Row[]): Promise<Row[] | undefined> {
     const { target: entity } = relation;
     const maxRows = Math.floor(Math.max(rows.length, this.maxRelatedRows * Math.min(rows.length, LISTS_PER_READ)));
@@ -98,7 +104,10 @@ export class RelatedCapture {
     }
   }
 
-  /** A row that was written without a read can still be read as it was, unless its store has been sent the write. */
+  /**
+   * The unit's changes, with whole `before` rows where possible. A row that was written without
+   * being read can still be fetched as it was, unless the write has been sent to its store.
+   */
   private async wholeChanges(): Promise<Map<EntityModel, RowChange[]>> {
     const { unit } = this;
     const partial = unit.changes().filter(isPartial);
@@ -109,7 +118,10 @@ export class RelatedCapture {
   }
 }
 
-/** The unit's view of the stores. What is read here decides no write, so a serializable commit need not repeat it. */
+/**
+ * Reads through the unit. No write depends on these reads, so a serializable commit need not
+ * validate them.
+ */
 function uncheckedSource(unit: UnitOfWork): DataSource {
   return {
     read: (query) => unit.readUnchecked(query),

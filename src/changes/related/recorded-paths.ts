@@ -11,13 +11,18 @@ import { RuleReach } from './rule-reach';
 const ATTEMPTS = 20;
 const MAX_PAUSE_MS = 50;
 
-/** Which related rows a feed records. Subscribers note in the store what their rules look at, for every writer. */
+/**
+ * Tracks which related rows a feed records. Subscribers save the paths that their read rules follow
+ * in the store, so that writers in every process record those rows.
+ */
 export class RecordedPaths {
   private readonly likely = new Map<EntityModel, readonly string[]>();
 
   constructor(private readonly tables: FeedTables) {}
 
-  /** Has all later changes recorded with what this caller's read rules look at. */
+  /**
+   * Ensures that later changes are recorded with the related rows that this caller's rules read.
+   */
   async addFor(entity: EntityModel, caller: AccessContext): Promise<void> {
     const wanted = mayReadThroughRelations(entity) ? rulePaths(entity, caller) : [];
     for (let attempt = 1; wanted.length > 0; attempt++) {
@@ -50,7 +55,8 @@ export class RecordedPaths {
     if (wanted.every((path) => known.includes(path))) return;
     paths.set(name, [...new Set([...known, ...wanted])]);
     const body = toBody({ paths: [...paths] } satisfies RulePaths, RELATED_VERSION);
-    // Rules that are made from claims could name any number of paths. Those that do not fit stay unrecorded.
+    // Rules that are built from a caller's claims could name any number of paths. Those that do not
+    // fit are not recorded.
     if (body.length > RECORD_LENGTH) return;
     if (stored) unit.update(this.tables.log, stored, { body });
     else unit.insert(this.tables.log, { id: PATHS_ID, body });

@@ -9,7 +9,10 @@ export class RuleReach {
   private readonly roots = new Map<EntityModel, Steps>();
   private readonly columns = new Map<EntityModel, Set<ColumnModel>>();
 
-  /** Takes a path such as `folder.owner`. One that today's model lacks is followed as far as it goes. */
+  /**
+   * Adds a path such as `folder.owner`. A path that the model lacks is followed as far as it
+   * exists.
+   */
   add(root: EntityModel, path: string): void {
     let entity = root;
     let steps = stepsAt(this.roots, root);

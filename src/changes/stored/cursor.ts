@@ -4,7 +4,7 @@ import type { Position } from './format';
 
 const PREFIX = 'c1.';
 const FORM = /^c1\.[\w-]{21}[AQgw]$/;
-/** One block is enciphered, so that a cursor does not tell a client how many changes it was not shown. */
+/** A cursor is one encrypted block, so that a client cannot count the changes hidden from it. */
 const CIPHER = 'aes-128-ecb';
 
 export function newCursorKey(): string {

@@ -1,10 +1,10 @@
 import type { ColumnType } from '../../model/model';
 
 const FIRST_VERSION = 1;
-/** Adds related rows. A record that has none is still written in the first version. */
+/** This version adds related rows. A record that has none is still written in the first version. */
 export const RELATED_VERSION = 2;
 
-/** About the most text that one record holds, which every store takes with room to spare. */
+/** The approximate limit on one record's text, which is well within every store's own limit. */
 export const RECORD_LENGTH = 200_000;
 export const CHANGES_PER_RECORD = 500;
 
@@ -15,10 +15,13 @@ export interface StoredTable {
   readonly columns: readonly (readonly [name: string, property: string, type: ColumnType, array: boolean])[];
 }
 
-/** A place in `tables`, and the row before and after as JSON values in the order of its columns. */
+/** An index into `tables`, and the row before and after as JSON values in column order. */
 export type StoredChange = readonly [table: number, before: unknown[] | null, after: unknown[] | null];
 
-/** The rows that had `values` in the columns at the places `by`. `after` is null when the unit left them as they were. */
+/**
+ * The rows that had `values` in the columns with the indexes `by`. `after` is null if the unit did
+ * not change them.
+ */
 export type StoredLookup = readonly [by: number[], values: unknown[], before: unknown[][], after: unknown[][] | null];
 
 /** For each entity that read rules reach, the columns that they look at and the rows that they would have found. */
@@ -35,7 +38,7 @@ export interface Payload {
   readonly related?: StoredRelated;
 }
 
-/** The tables in which a unit's writes can show later than its entry does. */
+/** The other tables that a unit wrote, where its writes may become visible after its entry does. */
 export interface Siblings {
   readonly unit: string;
   readonly written: readonly (readonly [store: string, table: string])[];
@@ -45,7 +48,10 @@ export interface Siblings {
 export interface Entry {
   readonly id: string;
   readonly at: number;
-  /** For each change, the id of its row's mark. */
+  /**
+   * For each change, the id of its row's mark, which is the record that names the row's latest
+   * entry.
+   */
   readonly marks: readonly string[];
   readonly siblings?: Siblings;
   readonly payload?: Payload;
@@ -55,7 +61,7 @@ export interface Entry {
   readonly hasRelated?: true;
 }
 
-/** A place between two changes: `count` of them come before it, as do `page` whole pages. */
+/** A position in the log. `count` changes and `page` whole pages come before it. */
 export interface Position {
   readonly page: number;
   readonly count: number;
@@ -63,7 +69,7 @@ export interface Position {
 
 /** The end of the log. */
 export interface Head extends Position {
-  /** Seals cursors, and so tells this feed from any other. */
+  /** The key that encrypts cursors, which also tells this feed from any other. */
   readonly key: string;
 }
 

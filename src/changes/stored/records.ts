@@ -6,7 +6,7 @@ import { oneOf } from '../../query/filter';
 import type { Participant } from '../../stores/store-set';
 import type { FeedEntities } from '../../stores/system-entities';
 
-/** One store's feed tables, and the way to them. */
+/** One store's feed tables, with the coordinator and the participant that give access to them. */
 export interface FeedTables extends FeedEntities {
   readonly coordinator: Coordinator;
   readonly participant: Participant;
@@ -29,7 +29,7 @@ export function readLog({ coordinator, log }: FeedTables, ids: readonly string[]
   return readByIds(coordinator.begin(), log, ids);
 }
 
-/** One attempt at a unit that users' metrics do not count. */
+/** Runs `work` in a unit of work, once and without counting it in users' metrics. */
 export async function inOwnUnit<T>(
   { coordinator }: FeedTables,
   work: (unit: UnitOfWork) => T | Promise<T>,

@@ -19,7 +19,7 @@ export interface RelatedVersions {
   readonly after: RelatedRows;
 }
 
-/** Names a lookup by its columns and the `idOf` their values. */
+/** Identifies a lookup by its columns and by the result of `idOf` for their values. */
 export function lookupId(by: readonly ColumnModel[], valuesId: string): string {
   return `${by[0]?.entity.name} ${by.map(({ property }) => property).join()} ${valuesId}`;
 }
@@ -41,7 +41,9 @@ export function storedRelated(
   });
 }
 
-/** Reads them as today's model has them. What it cannot match is unknown. */
+/**
+ * Decodes stored related rows with the current model. A lookup that no longer matches is unknown.
+ */
 export function relatedVersions(stored: StoredRelated, entities: readonly EntityModel[]): RelatedVersions {
   const lookups = new Map<string, Pick<Lookup, 'before' | 'after'>>();
   for (const table of stored) {

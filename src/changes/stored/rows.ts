@@ -22,7 +22,10 @@ export interface RowDecoder {
   readonly decode: (values: readonly unknown[]) => Row;
 }
 
-/** Reads rows as today's model has them, whichever model recorded them. Nothing, for an entity that is gone. */
+/**
+ * Decodes rows with the current model, whichever model recorded them. Returns `undefined` for an
+ * entity that no longer exists.
+ */
 export function decoderFor(stored: StoredTable, entities: readonly EntityModel[]): RowDecoder | undefined {
   const entity =
     entities.find((each) => tableId(each) === stored.table) ??
@@ -34,13 +37,16 @@ export function decoderFor(stored: StoredTable, entities: readonly EntityModel[]
 }
 
 export interface PartialDecoder extends Pick<RowDecoder, 'decode'> {
-  /** For each stored column, today's. */
+  /** The current column for each stored column. */
   readonly columns: readonly (ColumnModel | undefined)[];
 }
 
-/** For rows that decide who may read: a column that was not recorded, or has another type today, is left undefined. */
+/**
+ * Decodes the related rows that read rules use. To avoid deciding access on a guess, it leaves a
+ * column undefined if it was not recorded or its type has changed.
+ */
 export function partialDecoderFor(stored: StoredTable, entities: readonly EntityModel[]): PartialDecoder | undefined {
-  // Not by its table, whose name another store may use too.
+  // The entity is not matched by its table, since another store may have a table of the same name.
   const entity =
     entities.find((each) => each.name === stored.entity) ?? entities.find((each) => wasCalled(each, stored.entity));
   if (!entity) return undefined;

@@ -9,7 +9,7 @@ import type { FeedTables } from '../stored/records';
 const ENTRIES_PER_SEARCH = 5000;
 
 export interface Backlog {
-  /** Outbox entries, each after those that it follows. */
+  /** The ids of outbox entries, each listed after its predecessors. */
   readonly ready: readonly string[];
   /** Whether these are all that the outbox had. */
   readonly isWhole: boolean;
@@ -20,7 +20,8 @@ export interface Backlog {
 /** What can be moved from the outbox to the log now. `since` (epoch milliseconds) may leave older entries out. */
 export async function findBacklog(tables: FeedTables, since = 0): Promise<Backlog> {
   const { outbox: entity, participant } = tables;
-  // By an index, since a scan would wade through the traces of removed entries in some stores.
+  // The filter uses an index, since in some stores a scan would read the tombstones of removed
+  // entries.
   const column = entity.column.get('at') as ColumnModel;
   const filter: Filter = { kind: 'compare', column, operator: 'gte', value: new Date(since) };
   const columns = entity.columns.filter(({ property }) => property !== 'body');
@@ -33,7 +34,10 @@ export async function findBacklog(tables: FeedTables, since = 0): Promise<Backlo
   return { ready, oldest, isWhole: !isCut && ready.length === follows.size };
 }
 
-/** A search is no snapshot, so it can show an entry and miss the one before. Only a look-up proves that one gone. */
+/**
+ * Adds the entries' predecessors. A search is not a snapshot, so it can find an entry and miss its
+ * predecessor. Only a lookup by key proves that the predecessor has left the outbox.
+ */
 async function withPredecessors(
   tables: FeedTables,
   found: readonly Row[],
@@ -61,7 +65,7 @@ async function lookUp({ outbox, participant }: FeedTables, ids: string[], unappl
   return records.map(({ row }) => row).filter((row) => row !== null);
 }
 
-/** Ids begin with a time, which orders the entries that do not depend on each other. */
+/** Sorts entries topologically. Independent entries sort by id, which begins with a time. */
 function inOrder(follows: ReadonlyMap<string, readonly string[]>, unapplied: ReadonlySet<string>): string[] {
   const edges = [...follows].flatMap(([id, earlier]) =>
     earlier.filter((other) => follows.has(other) || unapplied.has(other)).map((other) => ({ id, other })),

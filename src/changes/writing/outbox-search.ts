@@ -1,16 +1,19 @@
 import type { FeedTables } from '../stored/records';
 import { findBacklog, type Backlog } from './backlog';
 
-/** A poll asks for entries this recent, and a thorough search for those up to this long before the last one. */
+/**
+ * A poll looks back `POLL_MS`. A thorough search looks back to `THOROUGH_MS` before the last one.
+ */
 const POLL_MS = 2000;
 const THOROUGH_MS = 30_000;
-/** A search of all time that takes longer than this is rationed, to about a fiftieth of the time. */
+/** A full search that takes longer than this is limited to about a fiftieth of the elapsed time. */
 const CHEAP_MS = 250;
 const FULL_SEARCH_PAUSE_FACTOR = 50;
 
 /**
- * Chooses how far back to look in the outbox. Some stores' indexes keep removed entries until compaction, which makes
- * a search of all time slow. An entry that one search leaves out is found by a wider one, so clocks affect only when.
+ * Chooses how far back to search the outbox. Some stores' indexes keep removed entries until
+ * compaction, which makes a full search slow. An entry that one search misses is found by a wider
+ * one later, so clock skew can delay an entry but never lose it.
  */
 export class OutboxSearch {
   private since = Date.now();
@@ -29,7 +32,10 @@ export class OutboxSearch {
     this.thoroughAt = 0;
   }
 
-  /** Gives the backlog to `take`, which says whether it took it all. If not, the next search covers the same. */
+  /**
+   * Passes the backlog to `take`, which returns whether it took all of it. If it did not, the next
+   * search covers the same period again.
+   */
   async run(take: (backlog: Backlog) => Promise<boolean>): Promise<boolean> {
     const [startedAt, tick] = [Date.now(), performance.now()];
     const isThorough = tick >= this.thoroughAt;

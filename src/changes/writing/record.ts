@@ -52,13 +52,16 @@ export async function recordChanges(unit: UnitOfWork, feed: Feed, changes: reado
     unit.insert(tables.outbox, { id, at: new Date(at), follows, body: toBody(entry, versionOf([entry])) });
     for (const { mark } of part) entryOf.set(mark, id);
   });
-  // In one order everywhere, so that units do not wait for each other's marks in a circle.
+  // Marks are written in sorted order, so that two units cannot deadlock on them.
   const { true: known = [], false: fresh = [] } = Object.fromEntries(groupBy(markIds.sort(), (id) => marks.has(id)));
   for (const id of known) unit.update(tables.marks, marks.get(id) as Row, { entry: entryOf.get(id) });
   for (const id of fresh) unit.insert(tables.marks, { id, entry: entryOf.get(id) });
 }
 
-/** Only relations can tell that part of a unit is missing, and a transaction shows all of its part at once. */
+/**
+ * Lists the unit's other tables, for readers to wait on. Only a relation can expose a partly
+ * applied unit, and tables in the entry's own transaction become visible together with it.
+ */
 function siblingsOf(
   unit: UnitOfWork,
   { coordinator, participant }: FeedTables,
@@ -85,7 +88,7 @@ function draftOf(change: RowChange): Draft[] {
   return [{ change, entity, mark, before, after, length: beforeText.length + afterText.length }];
 }
 
-/** A row before and after can be more than a store takes in one record, so a long payload goes to the log in pieces. */
+/** Builds an entry's payload. One that is too long for a record is written to the log in pieces. */
 function storePayload(
   unit: UnitOfWork,
   { log }: FeedTables,

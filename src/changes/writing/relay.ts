@@ -9,8 +9,8 @@ import type { Backlog } from './backlog';
 const ENTRIES_PER_UNIT = 50;
 
 /**
- * Moves outbox entries to the numbered pages of the log, and says whether it took all that there were. Any process may
- * do so: of two at once, the one that finds the head changed gets a `CONFLICT`.
+ * Moves outbox entries to the numbered pages of the log, and returns whether it moved them all. Any
+ * process may do so: when two race, the one that finds the head changed gets a `CONFLICT`.
  */
 export async function relay(tables: FeedTables, backlog: Backlog, onHead: (head: Head) => boolean): Promise<boolean> {
   const { ready, isWhole } = backlog;
@@ -18,11 +18,12 @@ export async function relay(tables: FeedTables, backlog: Backlog, onHead: (head:
   return isWhole;
 }
 
-/** Gives the head, which it makes if the feed has none yet. */
+/** Appends these outbox entries to the log and returns the new head, creating it if necessary. */
 export function append(tables: FeedTables, ids: readonly string[]): Promise<Head> {
   const { log, outbox } = tables;
   return inOwnUnit(tables, async (unit) => {
-    // The head first: an entry that is missing afterwards is on a page up to this head, or the commit fails.
+    // The head is read first. An entry that is then missing is already on a page up to this head,
+    // or else the head has moved and this commit fails.
     const stored = (await readByIds(unit, log, [HEAD_ID])).get(HEAD_ID);
     const found = await readByIds(unit, outbox, ids);
     const rows = ids.map((id) => found.get(id)).filter((row) => row !== undefined);

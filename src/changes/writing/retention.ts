@@ -57,7 +57,9 @@ export class Retention {
     return due;
   }
 
-  /** A mark that a later change has taken over goes with that one. */
+  /**
+   * Deletes the entries' marks. A mark that names a later entry is deleted with that entry instead.
+   */
   private async removeMarks(unit: UnitOfWork, entries: readonly Entry[]): Promise<void> {
     const removed = new Set(entries.map(({ id }) => id));
     const ids = [...new Set(entries.flatMap(({ marks }) => marks))].sort();

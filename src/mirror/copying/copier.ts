@@ -9,9 +9,9 @@ import { advanceState, prepareState, readState, sameState, type MirrorState } fr
 
 export type RowCounts = Record<string, number>;
 
-/** The steps that change the mirror. Any number of processes may take them at once. */
+/** The operations that write to the mirror. Any number of processes may run them at once. */
 export class Copier {
-  /** As this process last saw it. */
+  /** The mirror's state as this process last saw it. */
   state: MirrorState | undefined;
   private readonly copies: ReadonlyMap<EntityModel, EntityModel>;
 
@@ -48,7 +48,10 @@ export class Copier {
     return this.tables.every(({ copy }) => found.some((live) => live.name === copy.table && hasColumns(live, copy)));
   }
 
-  /** Fills the tables anew. Given the state that called for it, it does nothing if another process has moved that on. */
+  /**
+   * Refills the tables. If `expectedState` is given, it does nothing when another process has
+   * changed the state since.
+   */
   async rebuild(expectedState?: MirrorState): Promise<RowCounts> {
     const { store, sources, signal } = this;
     let counts: RowCounts = {};
@@ -61,7 +64,10 @@ export class Copier {
     return counts;
   }
 
-  /** Applies one batch from each feed. A store that is down does not hold up the others, and is thrown for at the end. */
+  /**
+   * Applies one batch from each feed. A store that is down does not hold up the others: its error
+   * is thrown once they have caught up.
+   */
   async follow(state: MirrorState): Promise<'caughtUp' | 'behind'> {
     const outcomes = await Promise.allSettled(
       this.sources.feeds.map(async (feed) => {
@@ -86,7 +92,10 @@ export class Copier {
   }
 }
 
-/** The cursor is too old or of a feed that was made anew, or a recorded value cannot be stored. */
+/**
+ * Whether the error needs a rebuild: the cursor has expired or belongs to an earlier feed, or a
+ * recorded value cannot be stored.
+ */
 export function requiresRebuild(error: unknown): boolean {
   return hasCode(error, 'NOT_FOUND', 'BAD_USER_INPUT');
 }

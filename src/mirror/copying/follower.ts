@@ -5,12 +5,15 @@ import { hasCode } from '../../errors/storeweave-error';
 import { requiresRebuild, type Copier } from './copier';
 import type { MirrorState } from './state';
 
-/** Also what gathers a busy store's changes into batches. */
+/** The polling interval, which also gathers a busy store's changes into batches. */
 const POLL_MS = 200;
 const MIGRATIONS_POLL_MS = 1000;
 const MAX_PAUSE_MS = 3000;
 const MAX_REBUILD_PAUSE_MS = 300_000;
-/** How long changes may wait for the process that made other tables, before this one takes the mirror back. */
+/**
+ * When a process with other entities has rebuilt the mirror and then lags by this much, it is taken
+ * to be gone, and this process rebuilds the mirror for its own entities.
+ */
 const ABANDONED_MS = 30_000;
 
 /** Keeps the mirror up to date in the background, through any failure. */
@@ -38,7 +41,7 @@ export class Follower {
         if ((await this.round()) === 'behind') pauseMs = 0;
         backOffMs = POLL_MS;
       } catch (error) {
-        // A conflict is another process at work on the mirror.
+        // A conflict only means that another process is writing to the mirror.
         if (!hasCode(error, 'CONFLICT') && !signal.aborted) {
           this.isChecked = this.isHealthy = false;
           backOffMs = Math.min(2 * backOffMs, MAX_PAUSE_MS);
@@ -71,7 +74,10 @@ export class Follower {
     }
   }
 
-  /** While old and new code run side by side, the one that started last has its tables, and the other waits. */
+  /**
+   * Handles tables that were made for other entities. While old and new code run side by side, the
+   * process that started last rebuilds the mirror, and the other waits.
+   */
   private async refit(state: MirrorState): Promise<'caughtUp' | 'behind'> {
     if (Object.keys(state.tables).length === 0) return this.rebuild(state, 'it is empty');
     const lag = this.hasFitted ? await this.copier.sources.lag(state.cursors).catch(() => undefined) : undefined;
@@ -97,7 +103,9 @@ export class Follower {
     return 'behind';
   }
 
-  /** A rebuild that keeps failing must not keep the stores busy. */
+  /**
+   * Pauses for twice as long as a failed rebuild took, so that retries do not overload the stores.
+   */
   private pauseAfterRebuild(): number {
     const spentMs = performance.now() - (this.rebuildingSince ?? Infinity);
     return Math.min(2 * spentMs, MAX_REBUILD_PAUSE_MS);

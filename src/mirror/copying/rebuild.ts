@@ -10,7 +10,9 @@ import { applyChanges, nextBatch } from './replay';
 import type { Cursors, Sources } from './sources';
 import type { MirrorState } from './state';
 
-/** One filling of all tables. It happens in one transaction, so readers see the old rows until the new are complete. */
+/**
+ * Refills all tables in one transaction, so readers see the old rows until the new are complete.
+ */
 export class Rebuild {
   /** How many rows were copied, by entity. */
   readonly counts: Record<string, number> = {};
@@ -35,7 +37,8 @@ export class Rebuild {
       this.swaps.push(() => this.alter({ kind: 'dropTable' }, shape));
     }
 
-    // Taken before any row is read, so that whatever the copy misses comes after them.
+    // The cursors are taken before any row is read, so that replaying from them covers whatever the
+    // copy misses.
     const [migrations = -1, start] = await Promise.all([this.sources.migrations(), this.sources.ends()]);
     for (const table of tables) {
       const live = found.find(({ name }) => name === table.copy.table);

@@ -9,7 +9,7 @@ const CHANGES_PER_BATCH = 5000;
 
 export interface Batch {
   readonly changes: readonly Change[];
-  /** The place after them. */
+  /** The cursor after the changes. */
   readonly cursor: string;
   readonly isLast: boolean;
 }
@@ -30,7 +30,7 @@ export async function nextBatch(feed: Feed, cursor: string, end: string): Promis
   }
 }
 
-/** Replaces each changed row by its last version, so that a change which a table has already does no harm. */
+/** Replaces each changed row by its last version, so that applying a change twice does no harm. */
 export async function applyChanges(
   transaction: Transaction,
   copies: ReadonlyMap<EntityModel, EntityModel>,

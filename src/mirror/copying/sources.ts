@@ -38,14 +38,17 @@ export class Sources {
     return { changes: lags.reduce((sum, { changes }) => sum + changes, 0), ms: Math.max(...lags.map(({ ms }) => ms)) };
   }
 
-  /** Migrations change rows past the feed, so their history is watched. `undefined` while one is under way. */
+  /**
+   * The revision of the migration history, or `undefined` during a migration. It is watched because
+   * the feed does not record what migrations change.
+   */
   async migrations(): Promise<number | undefined> {
     const copies = await Promise.all(this.stateTables.map((stateTable) => stateTable.read('history').catch(ifNoTable)));
     const [latest] = copies.flatMap((copy) => copy ?? []).sort((left, right) => right.revision - left.revision);
     return latest?.entries.some(({ progress }) => progress) ? undefined : (latest?.revision ?? 0);
   }
 
-  /** Every row, of every tenant, the softly deleted too. */
+  /** Every row of every tenant, including soft-deleted rows. */
   async *rows(entity: EntityModel, signal: AbortSignal): AsyncGenerator<Row[]> {
     const unit = this.coordinator.begin({ context: { signal } });
     try {

@@ -52,7 +52,7 @@ export async function readState(reader: Reader, signal: AbortSignal, lock?: RowL
   return row ? (JSON.parse(row.body as string) as MirrorState) : EMPTY;
 }
 
-/** Runs `work` as the mirror's only writer, and commits its rows with the state that it gives. */
+/** Runs `work` as the mirror's only writer, and commits its rows with the state that it returns. */
 export function advanceState(
   store: MirrorStore,
   signal: AbortSignal,

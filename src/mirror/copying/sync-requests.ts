@@ -14,8 +14,9 @@ const MAX_WAIT_MS = 15_000;
 type SyncResponse = { readonly rows: RowCounts } | { readonly problem: string };
 
 /**
- * Lets a process that cannot open a mirror's file ask the one that holds it for a rebuild. A request is a file in a
- * folder beside the mirror, whose ending goes from `.asked` over `.taken` to `.done`.
+ * Lets a process that cannot open a mirror's file ask the process that holds it for a rebuild. A
+ * request is a file in a folder beside the mirror, whose extension changes from `.asked` to
+ * `.taken` and then to `.done`.
  */
 export class SyncRequests {
   private readonly folder: string;
@@ -28,7 +29,9 @@ export class SyncRequests {
     this.folder = `${file}.sync`;
   }
 
-  /** `undefined` when the holder has gone, so that the caller can do the work itself. */
+  /**
+   * Requests a rebuild. Returns `undefined` if the holder has gone, so that the caller can rebuild.
+   */
   async request(openError: Error): Promise<RowCounts | undefined> {
     const base = join(this.folder, randomUUID());
     await mkdir(this.folder, { recursive: true });

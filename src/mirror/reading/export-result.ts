@@ -5,7 +5,7 @@ import { writeRows } from '../../transfer/write-rows';
 
 const JS_TYPES: Partial<Record<ColumnType, string>> = { bigint: 'bigint', float: 'number', string: 'string' };
 
-/** Writes a statement's result to a file, a batch at a time, and gives the number of rows. */
+/** Writes a statement's result to a file, a batch at a time, and returns the number of rows. */
 export async function exportResult(file: string, result: AsyncIterable<ResultBatch>): Promise<number> {
   const iterator = result[Symbol.asyncIterator]();
   let count = 0;
