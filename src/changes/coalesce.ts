@@ -6,5 +6,11 @@ export function coalesce<T>(work: () => Promise<T>): () => Promise<T> {
     next = undefined;
     return work();
   };
-  return () => (next ??= running = running.then(begin, begin));
+  return () => {
+    if (!next) {
+      next = running.then(begin, begin);
+      running = next;
+    }
+    return next;
+  };
 }

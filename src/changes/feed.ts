@@ -124,7 +124,8 @@ export class Feed {
 
   /** The position from which a consumer sees the changes that are committed after this call. */
   async now(): Promise<Position> {
-    const [calledAt, known] = [Date.now(), this.outboxRelay.head];
+    const calledAt = Date.now();
+    const known = this.outboxRelay.head;
     const end = await this.outboxRelay.catchUp();
     // A commit that began while the end was being found may already be before the end, so the
     // newest changes are checked by their time.

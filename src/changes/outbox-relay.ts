@@ -68,11 +68,16 @@ export class OutboxRelay {
   readonly catchUp = coalesce(async (): Promise<Head> => {
     const { participant, coordinator } = this.tables;
     const maxWaitMs = 3 * coordinator.stores.leaseMs;
-    let [seen, movedAt] = [this.head, performance.now()];
+    let seen = this.head;
+    let movedAt = performance.now();
     for (let pause = 5; !this.isClosed; pause = Math.min(2 * pause, 200)) {
       this.search.beThorough();
       if (await this.step()) return this.head as Head;
-      if (this.head !== seen) [seen, movedAt, pause] = [this.head, performance.now(), 5];
+      if (this.head !== seen) {
+        seen = this.head;
+        movedAt = performance.now();
+        pause = 5;
+      }
       if (performance.now() - movedAt > maxWaitMs) break;
       await sleep(pause * (0.5 + Math.random()));
     }
@@ -139,7 +144,8 @@ export class OutboxRelay {
         warnAt = undefined;
         return result;
       } catch (error) {
-        const isLasting = performance.now() > (warnAt ??= performance.now() + QUIET_FAILURE_MS);
+        warnAt ??= performance.now() + QUIET_FAILURE_MS;
+        const isLasting = performance.now() > warnAt;
         if (isLasting) warnAt = Infinity;
         const details = { store: this.tables.participant.name, problem: messageOf(error) };
         this.logger[isLasting ? 'warn' : 'debug'](details, message);

@@ -53,7 +53,10 @@ export class LogReader {
   private shared(first: number, head: Head): Promise<Batch[]> {
     const name = cacheKeyOf(first, head);
     let loading = this.loading.get(name);
-    if (!loading) this.loading.set(name, (loading = this.load(first, head).finally(() => this.loading.delete(name))));
+    if (!loading) {
+      loading = this.load(first, head).finally(() => this.loading.delete(name));
+      this.loading.set(name, loading);
+    }
     return loading;
   }
 
@@ -71,7 +74,8 @@ export class LogReader {
       const size = (body as string).length + page.entries.flatMap(pieceIds).length * RECORD_LENGTH;
       this.cache.set(cacheKeyOf(first + offset, head), batch, { size });
       batches.push(batch);
-      if ((length += size) > CACHED_LENGTH / 2) break;
+      length += size;
+      if (length > CACHED_LENGTH / 2) break;
     }
     if (batches.length > 0) return batches;
     if ((await this.tail()).page >= first) throw expiredCursor();

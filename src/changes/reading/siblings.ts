@@ -20,7 +20,8 @@ export async function whenApplied(tables: FeedTables, changes: readonly Change[]
   const { stores } = tables.coordinator;
   const deadline = performance.now() + 2 * stores.leaseMs;
   const waiting = [...groupBy(parts, ({ store }) => stores.find(store))].map(async ([participant, own]) => {
-    const [units, written] = [new Set(own.map(({ unit }) => unit)), new Set(own.map(({ table }) => table))];
+    const units = new Set(own.map(({ unit }) => unit));
+    const written = new Set(own.map(({ table }) => table));
     for (let pause = 10; participant && performance.now() < deadline; pause = Math.min(2 * pause, 250)) {
       const unapplied = await withTimeout(unappliedUnits(participant, written), stores.leaseMs);
       if (!unapplied?.some((unit) => units.has(unit))) return;

@@ -62,7 +62,8 @@ export class RelatedCapture {
   private async read(relation: DirectRelation, rows: readonly Row[]): Promise<Lookup[]> {
     if (rows.length === 0) return [];
     const { from, to, target } = relation;
-    const changes = (await (this.ownChanges ??= this.wholeChanges())).get(target) ?? [];
+    this.ownChanges ??= this.wholeChanges();
+    const changes = (await this.ownChanges).get(target) ?? [];
     const present = changes.some(isPartial) ? undefined : await this.present(relation, rows);
     if (!present) return [];
     const written = new Set(changes.flatMap(({ after }) => (after ? keyId(target, after) : [])));

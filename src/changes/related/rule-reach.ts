@@ -53,6 +53,9 @@ export class RuleReach {
 
 function stepsAt<Key>(map: Map<Key, Steps>, key: Key): Steps {
   let steps = map.get(key);
-  if (!steps) map.set(key, (steps = new Map() as Steps));
+  if (!steps) {
+    steps = new Map() as Steps;
+    map.set(key, steps);
+  }
   return steps;
 }

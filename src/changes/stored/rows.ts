@@ -73,7 +73,8 @@ function columnReader(column: ColumnModel, stored: StoredTable): (values: readon
   const { columns } = stored;
   const source = sourceOf(column, stored);
   if (!source) return () => (typeof column.default === 'function' ? null : (column.default ?? null));
-  const [index, [, , type, array]] = [columns.indexOf(source), source];
+  const index = columns.indexOf(source);
+  const [, , type, array] = source;
   const isSame = type === column.type && array === Boolean(column.array);
   return (values) => {
     const json = values[index] ?? null;

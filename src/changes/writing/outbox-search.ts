@@ -37,7 +37,8 @@ export class OutboxSearch {
    * search covers the same period again.
    */
   async run(take: (backlog: Backlog) => Promise<boolean>): Promise<boolean> {
-    const [startedAt, tick] = [Date.now(), performance.now()];
+    const startedAt = Date.now();
+    const tick = performance.now();
     const isThorough = tick >= this.thoroughAt;
     const isFullSearch = isThorough && tick >= this.fullSearchAt;
     let since = isThorough ? Math.min(this.since, this.floor) : this.since;
@@ -50,7 +51,8 @@ export class OutboxSearch {
         if (isFullSearch && costMs > CHEAP_MS) this.fullSearchAt = tick + FULL_SEARCH_PAUSE_FACTOR * costMs;
       });
       since = Math.min(since, backlog.oldest);
-      return (isDone = await take(backlog));
+      isDone = await take(backlog);
+      return isDone;
     } finally {
       if (isDone && isThorough) this.floor = startedAt - THOROUGH_MS;
       if (!isDone) this.include(since);

@@ -40,7 +40,8 @@ export async function recordChanges(unit: UnitOfWork, feed: Feed, changes: reado
   const related: (StoredRelated | undefined)[] = [];
   for (const part of parts) related.push(await capture.of(part.map(({ change }) => change)));
 
-  const [name, at] = [newUnitId(), Date.now()];
+  const name = newUnitId();
+  const at = Date.now();
   const siblings = siblingsOf(unit, tables, drafts);
   const entryOf = new Map<string, string>();
   parts.forEach((part, index) => {
@@ -81,7 +82,8 @@ function draftOf(change: RowChange): Draft[] {
   const [before = null, after = null] = [change.before, change.after].map(
     (row) => row && storedValues(entity.columns, row),
   );
-  const [beforeText, afterText] = [JSON.stringify(before), JSON.stringify(after)];
+  const beforeText = JSON.stringify(before);
+  const afterText = JSON.stringify(after);
   if (beforeText === afterText) return [];
   const row = JSON.stringify([tableId(entity), storedValues(entity.key, (change.after ?? change.before) as Row)]);
   const mark = createHash('sha256').update(row).digest('base64url').slice(0, 22);

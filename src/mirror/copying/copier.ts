@@ -29,7 +29,8 @@ export class Copier {
   }
 
   async refresh(): Promise<MirrorState> {
-    return (this.state = await readState(this.store, this.signal));
+    this.state = await readState(this.store, this.signal);
+    return this.state;
   }
 
   /** Whether the tables were made for the entities of this process. */

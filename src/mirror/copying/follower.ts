@@ -43,7 +43,8 @@ export class Follower {
       } catch (error) {
         // A conflict only means that another process is writing to the mirror.
         if (!hasCode(error, 'CONFLICT') && !signal.aborted) {
-          this.isChecked = this.isHealthy = false;
+          this.isChecked = false;
+          this.isHealthy = false;
           backOffMs = Math.min(2 * backOffMs, MAX_PAUSE_MS);
           // A short failure is usual while a store restarts or gets its tables.
           if (backOffMs === MAX_PAUSE_MS || this.pauseAfterRebuild() > backOffMs) this.report(messageOf(error));

@@ -90,12 +90,14 @@ export class Rebuild {
 
   /** Applies what was committed during the copy. */
   private async catchUp(start: Cursors): Promise<Cursors> {
-    const [cursors, ends] = [{ ...start }, await this.sources.ends()];
+    const cursors = { ...start };
+    const ends = await this.sources.ends();
     for (const feed of this.sources.feeds) {
       for (let isLast = false; !isLast;) {
         const batch = await nextBatch(feed, cursors[feed.name] as string, ends[feed.name] as string);
         await applyChanges(this.transaction, this.targets, batch.changes);
-        [cursors[feed.name], isLast] = [batch.cursor, batch.isLast];
+        cursors[feed.name] = batch.cursor;
+        isLast = batch.isLast;
       }
     }
     return cursors;
