@@ -68,7 +68,7 @@ async function follow(app: Storeweave, user: AccessContext['user'], after?: stri
   const stream: any = await app.parts.api.subscribe!({ document: parse(source), source, user });
   return async () => {
     const { count } = await app.parts.feeds.all[0]!.keeper.catchUp();
-    await eventually(() => expect(stream.place.count).toBe(count), { intervalMs: 5 });
+    await eventually(() => expect(stream.position.count).toBe(count), { intervalMs: 5 });
     stream.end();
     const events: string[] = [];
     for await (const { data } of stream) {

@@ -162,7 +162,7 @@ export class Run {
         return this.expectEqual(text, caller, [outcomeOf(stream), isAllowed], [REFUSED, true]);
       }
       const { count } = this.app.parts.feeds.all[0]!.keeper.head!;
-      await eventually(() => expect(stream.hasEnded || stream.place.count >= count).toBe(true), { intervalMs: 5 });
+      await eventually(() => expect(stream.hasEnded || stream.position.count >= count).toBe(true), { intervalMs: 5 });
       stream.end();
       await reading;
       const expected = sights.slice(1).flatMap((later, index) => {
