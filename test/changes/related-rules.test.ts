@@ -67,7 +67,7 @@ async function follow(app: Storeweave, user: AccessContext['user'], after?: stri
   const source = `subscription { docChanged${after ? `(after: "${after}")` : ''} { kind node { id text } } }`;
   const stream: any = await app.parts.api.subscribe!({ document: parse(source), source, user });
   return async () => {
-    const { count } = await app.parts.feeds.all[0]!.keeper.catchUp();
+    const { count } = await app.parts.feeds.all[0]!.outboxRelay.catchUp();
     await eventually(() => expect(stream.position.count).toBe(count), { intervalMs: 5 });
     stream.end();
     const events: string[] = [];

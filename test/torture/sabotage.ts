@@ -6,7 +6,7 @@ export type Sabotage = 'recovery' | 'validation' | 'trial';
 export function sabotage(part: Sabotage) {
   const load = createRequire(__filename);
   if (part === 'recovery') {
-    load('../../dist/commit/recovery/recovery.js').Recovery.prototype.fateOf = async () => 'undecided';
+    load('../../dist/commit/recovery/recovery.js').Recovery.prototype.outcomeOf = async () => 'undecided';
   } else if (part === 'trial') {
     load('../../dist/commit/protocol/record-branch.js').RecordBranch.prototype.trial = async () => undefined;
   } else {

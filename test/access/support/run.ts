@@ -161,7 +161,7 @@ export class Run {
         const isAllowed = sights.every((sight) => question.mayBeRefused(sight) || sight.mayBeShutOut('Doc'));
         return this.expectEqual(text, caller, [outcomeOf(stream), isAllowed], [REFUSED, true]);
       }
-      const { count } = this.app.parts.feeds.all[0]!.keeper.head!;
+      const { count } = this.app.parts.feeds.all[0]!.outboxRelay.head!;
       await eventually(() => expect(stream.hasEnded || stream.position.count >= count).toBe(true), { intervalMs: 5 });
       stream.end();
       await reading;
