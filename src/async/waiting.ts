@@ -1,3 +1,7 @@
+/**
+ * Unlike `setTimeout` of `node:timers/promises`, this goes through the global timer, which the
+ * simulation of commits replaces with a virtual clock.
+ */
 export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }

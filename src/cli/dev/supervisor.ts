@@ -1,7 +1,7 @@
 import cluster, { type Worker } from 'node:cluster';
 import { once } from 'node:events';
 import { dirname, join, resolve } from 'node:path';
-import { Mutex } from '../../stores/mutex';
+import { Mutex } from '../../async/mutex';
 import { exit } from '../failure';
 import { onStopSignal } from '../stop-signal';
 import { SourceWatcher } from './watcher';

@@ -1,6 +1,6 @@
 import type { EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import { Mutex } from '../../stores/mutex';
+import { Mutex } from '../../async/mutex';
 import type { RecordWriter, StoredRecord, Swap } from '../../stores/record-writer';
 import { conflict } from '../../stores/store-errors';
 import { absentRecord } from '../protocol/intent';

@@ -2,7 +2,7 @@ import { Client, errors, policies, type QueryOptions, types } from 'cassandra-dr
 import { SetupError } from '../../errors/setup-error';
 import type { CallContext } from '../../query/reader';
 import { reported, untilAborted } from '../calls';
-import { Semaphore } from '../semaphore';
+import { Semaphore } from '../../async/semaphore';
 import type { StoreLocation } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { quote, type Cql } from './cql';

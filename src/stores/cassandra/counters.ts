@@ -16,7 +16,7 @@ import {
   type CounterState,
   type CounterStep,
 } from '../key-counters';
-import { KeyedMutex } from '../mutex';
+import { KeyedMutex } from '../../async/mutex';
 import { conflict, storeUnavailable } from '../store-errors';
 import type { Connection } from './connection';
 import { type Cells, type Cql, equalities, insert, quote, update } from './cql';

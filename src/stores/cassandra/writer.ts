@@ -5,7 +5,8 @@ import { idOf, keyId } from '../../model/values/identity';
 import { sizeOfValue } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
-import { mapConcurrently, Turns } from '../records/concurrency';
+import { KeyedMutex } from '../../async/mutex';
+import { mapConcurrently } from '../records/concurrency';
 import { chunksOf, groupBy } from '../../query/lists';
 import { sharingGlances } from '../records/shared-lookups';
 import { absentRecord, isAbsent, isStill } from '../records/swaps';
@@ -41,7 +42,7 @@ export class CassandraWriter implements RecordWriter {
   private readonly intents: IntentFinder;
   private readonly trials: TrialChooser;
   /** Conditional writes to one partition abort each other's rounds, so this process sends them one at a time. */
-  private readonly turns = new Turns();
+  private readonly partitionMutex = new KeyedMutex();
 
   constructor(
     private readonly connection: Connection,
@@ -176,7 +177,7 @@ export class CassandraWriter implements RecordWriter {
   private send(table: Table, swaps: readonly Swap[], context: CallContext): Promise<boolean> {
     const { entity, from } = swaps[0] as Swap;
     const partition = `${table.name}:${idOf(columnsNamed(entity, table.partition), from.key)}`;
-    return this.turns.take(partition, async () => {
+    return this.partitionMutex.run(partition, async () => {
       const statements = await this.statementsFor(entity, table, swaps, context);
       if (!statements?.length) return statements !== undefined;
       return (await this.write(entity, statements, context)).wasApplied();

@@ -1,7 +1,7 @@
 import type { CallContext } from '../../query/reader';
 import { watchForAbandonment } from '../abandonment';
 import { untilAborted } from '../calls';
-import { Semaphore } from '../semaphore';
+import { Semaphore } from '../../async/semaphore';
 
 /** The driver takes a thread of Node's pool for each statement. Files, DNS and cryptography use the same threads. */
 const THREADS = Math.max(2, Number(process.env.UV_THREADPOOL_SIZE) || 4);

@@ -1,5 +1,5 @@
 import type { ConnectionOptions } from 'mysql2';
-import { Semaphore, type Permit } from '../semaphore';
+import { Semaphore, type Permit } from '../../async/semaphore';
 import { IDLE_CONNECTION_MS, poolSizes, RESERVE_SIZE, tickMs, type Use } from '../sql/pooling';
 import { SilenceWatch, type Probe } from '../sql/silence-watch';
 import type { StoreSettings } from '../store';

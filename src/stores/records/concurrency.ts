@@ -27,18 +27,3 @@ export async function mapConcurrently<T, R>(
   if (errors.length > 0) throw errors.find((error) => hasCode(error, 'COMMIT_UNKNOWN')) ?? errors[0];
   return results;
 }
-
-/** Runs the calls that share a key one after another. */
-export class Turns {
-  private readonly last = new Map<string, Promise<unknown>>();
-
-  take<T>(key: string, work: () => Promise<T>): Promise<T> {
-    const result = this.last.get(key)?.then(work) ?? work();
-    const release = (): void => {
-      if (this.last.get(key) === done) this.last.delete(key);
-    };
-    const done: Promise<void> = result.then(release, release);
-    this.last.set(key, done);
-    return result;
-  }
-}

@@ -1,7 +1,7 @@
 import type { EntityModel, Row } from '../../model/model';
 import type { Filter } from '../../query/filter';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
-import { Mutex } from '../mutex';
+import { Mutex } from '../../async/mutex';
 import type { Branch, Transaction, Write } from '../transaction';
 import { aggregateSql } from './aggregate';
 import type { SqlDialect } from './dialect';

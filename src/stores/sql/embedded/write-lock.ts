@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { CallContext } from '../../../query/reader';
-import { Mutex } from '../../mutex';
-import type { Permit } from '../../semaphore';
+import { Mutex } from '../../../async/mutex';
+import type { Permit } from '../../../async/semaphore';
 import { conflict } from '../../store-errors';
 import type { EmbeddedDatabase, WritePurpose, WriteSession } from './embedded-database';
 import { pendingBranches } from './pending';

@@ -1,4 +1,4 @@
-import { Semaphore, type Permit } from '../../semaphore';
+import { Semaphore, type Permit } from '../../../async/semaphore';
 import { IDLE_CONNECTION_MS, poolSizes } from '../../sql/pooling';
 import { storeUnavailable } from '../../store-errors';
 import type { CursorBatch, CursorRequest } from '../cursor';

@@ -1,7 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
-import { KeyedMutex, Mutex } from '../../src/stores/mutex';
-import { Semaphore } from '../../src/stores/semaphore';
+import { KeyedMutex, Mutex } from '../../src/async/mutex';
+import { Semaphore } from '../../src/async/semaphore';
 
 const LONG = { timeoutMs: 60_000 };
 
