@@ -9,9 +9,11 @@ import { COMPILER_OPTIONS, typeProblems } from '../support/type-problems';
 
 const PAGES = ['sessions', 'access'];
 
-/** A page's first example declares its entities, and the others follow one another in one function. */
+/** One example declares a page's entities, and the others follow one another in one function. */
 function programOf(page: string) {
-  const [entities, ...steps] = examplesOf(`docs/${page}.md`, 'ts');
+  const examples = examplesOf(`docs/${page}.md`, 'ts');
+  const entities = examples.find((example) => example.includes('@Entity'));
+  const steps = examples.filter((example) => example !== entities);
   expect(steps.length).toBeGreaterThan(0);
   return `${entities}\nexport async function run(app: import('storeweave').Storeweave) {\n${steps.join('\n')}}`;
 }
