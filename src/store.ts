@@ -1,4 +1,9 @@
-// What a store written outside this package needs. docs/writing-a-store.md explains it.
+/**
+ * The `Store` contract and its helpers, for adding a kind of database. An application that uses
+ * only the built-in stores does not need this entry point.
+ *
+ * @packageDocumentation
+ */
 export type { Logger } from './errors/logger';
 export { SetupError } from './errors/setup-error';
 export { StoreweaveError } from './errors/storeweave-error';
@@ -9,8 +14,11 @@ export type {
   DirectRelation,
   EntityModel,
   Expression,
+  LinkRelation,
   Reference,
+  RelationModel,
   Row,
+  ShardRule,
   ValueType,
 } from './model/model';
 export { compareValues, sameValue } from './model/values/compare';
@@ -26,6 +34,7 @@ export type {
   Measure,
   OrderStep,
   OrderTerm,
+  ReadAbilities,
   Reader,
   Reading,
   RowLock,
@@ -47,7 +56,7 @@ export {
 } from './stores/record-writer';
 export { refit } from './stores/records/refit';
 export { absentRecord, isStill } from './stores/records/swaps';
-export type { Store, StoreReport, StoreSettings } from './stores/store';
+export type { Store, StoreLocation, StoreReport, StoreSettings } from './stores/store';
 export {
   commitUnknown,
   conflict,

@@ -4,19 +4,33 @@ import * as typeGraphql from 'type-graphql';
 import { guardDirectImports, refusingBareUse } from './bare-decorators';
 
 export {
+  /** Creates a decorator that runs middleware around a resolver method. */
   createMethodMiddlewareDecorator,
+  /** Creates a decorator that passes a value of your choice to a parameter. */
   createParameterDecorator,
+  /** Creates a GraphQL union of object types. */
   createUnionType,
+  /** The GraphQL scalar `Float`, as in `@Field(() => Float)`. */
   Float,
+  /** The GraphQL scalar `ID`, as in `@Field(() => ID)`. */
   ID,
+  /** The GraphQL scalar `Int`, as in `@Field(() => Int)`. */
   Int,
+  /** Makes a TypeScript enum usable as a GraphQL enum in your own fields. */
   registerEnumType,
+  /** Decides whether a caller may use a field that has `@Authorized`. */
   type AuthChecker,
+  /** Middleware written as a function, for `@UseMiddleware`. */
   type MiddlewareFn,
+  /** Middleware written as a class, for `@UseMiddleware`. */
   type MiddlewareInterface,
+  /** The function that middleware calls to run the rest of the field. */
   type NextFn,
+  /** The source of events for a `@Subscription` that has `topics`. */
   type PubSub,
+  /** The parent, arguments, context and info of a field, as middleware receives them. */
   type ResolverData,
+  /** Checks that a class's field resolvers fit the type that they resolve. */
   type ResolverInterface,
 } from 'type-graphql';
 
