@@ -1,16 +1,19 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Row } from '../model/model';
-import { compareValues, sameValue } from '../model/values/compare';
+import { compareValues } from '../model/values/compare';
 import { tupleId } from '../model/values/identity';
 import { valueOf } from './derived';
 import { foldCase, type Comparator, type Filter } from './filter';
+import { ARRAY_OPERATORS } from './operators/array';
+import { COMPARATORS } from './operators/comparison';
+import { matchesText } from './operators/text';
 import { foldedListOf, mergedParts, widthOf, type FoldedList } from './wide-filters';
 
 type Leaf<Kind> = Extract<Filter, { kind: Kind }>;
 
 const TESTS_PER_TURN = 100_000;
 
-/** Whether a row matches a filter that has no `related` part; `Planner.matching` serves those that have. */
+/** Whether a row matches a filter. Throws for a `related` node, which needs other rows. */
 export function evaluate(filter: Filter, row: Row): boolean {
   switch (filter.kind) {
     case 'and':
@@ -32,12 +35,13 @@ export function evaluate(filter: Filter, row: Row): boolean {
     }
     case 'in':
       return isAmong(filter, row);
-    case 'text':
-      return hasText(filter, valueOf(filter.column, row) as string | null);
+    case 'text': {
+      const value = valueOf(filter.column, row) as string | null;
+      return value !== null && matchesText(filter, value);
+    }
     case 'has': {
       const items = valueOf(filter.column, row) as unknown[] | null;
-      const type = { type: filter.column.type };
-      return items !== null && items.some((item) => sameValue(type, item, filter.value));
+      return items !== null && ARRAY_OPERATORS.has.test(items, filter);
     }
     case 'related':
       throw new TypeError(`A filter through "${filter.relation.property}" cannot be tested on one row alone.`);
@@ -49,7 +53,8 @@ export async function evaluateAll(filter: Filter, rows: readonly Row[], signal?:
   const rowsPerTurn = Math.ceil(TESTS_PER_TURN / widthOf(filter));
   const passed: boolean[] = [];
   for (const row of rows) {
-    if (passed.push(evaluate(filter, row)) % rowsPerTurn !== 0) continue;
+    passed.push(evaluate(filter, row));
+    if (passed.length % rowsPerTurn !== 0) continue;
     await nextTurn();
     signal?.throwIfAborted();
   }
@@ -64,8 +69,9 @@ export async function filterRows(filter: Filter, rows: readonly Row[], signal?: 
 
 /** Whether the sign of a comparison is what the operator asks for. */
 export function satisfies(operator: Comparator, sign: number): boolean {
-  if (sign === 0) return operator === 'eq' || operator === 'lte' || operator === 'gte';
-  return sign < 0 ? operator === 'lt' || operator === 'lte' : operator === 'gt' || operator === 'gte';
+  const { less, equal, greater } = COMPARATORS[operator];
+  if (sign === 0) return equal;
+  return sign < 0 ? less : greater;
 }
 
 const idsOfList = new WeakMap<Filter, Set<string>>();
@@ -75,18 +81,14 @@ function isAmong(filter: Leaf<'in'>, row: Row): boolean {
   const values = columns.map((column) => valueOf(column, row));
   if (values.includes(null)) return false;
   let ids = idsOfList.get(filter);
-  if (!ids) idsOfList.set(filter, (ids = new Set(tuples.map((tuple) => tupleId(columns, tuple)))));
+  if (!ids) {
+    ids = new Set(tuples.map((tuple) => tupleId(columns, tuple)));
+    idsOfList.set(filter, ids);
+  }
   return ids.has(tupleId(columns, values));
 }
 
 function isAmongFolded({ column, texts }: FoldedList, row: Row): boolean {
   const value = valueOf(column, row) as string | null;
   return value !== null && texts.has(foldCase(value));
-}
-
-function hasText({ operator, text, ignoreCase }: Leaf<'text'>, value: string | null): boolean {
-  if (value === null) return false;
-  const [whole, part] = ignoreCase ? [foldCase(value), foldCase(text)] : [value, text];
-  if (operator === 'equals') return whole === part;
-  return operator === 'contains' ? whole.includes(part) : whole[operator](part);
 }

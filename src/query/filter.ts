@@ -1,5 +1,6 @@
 import type { ColumnModel, DirectRelation, Row } from '../model/model';
 import { tupleOf } from '../model/values/identity';
+import type { ArrayComparison, Comparison, TextComparison } from '../model/where';
 
 export type Comparator = 'eq' | 'lt' | 'lte' | 'gt' | 'gte';
 
@@ -31,6 +32,23 @@ export type Filter =
       readonly count?: { readonly operator: Comparator; readonly value: number };
     };
 
+export type TextFilter = Extract<Filter, { kind: 'text' }>;
+
+/** The operators that a part of `Where` has beyond those of every column. */
+type AddedBy<Conditions> = Exclude<keyof Conditions, keyof Comparison<unknown> | 'ignoreCase'>;
+
+/** Fails to compile until `Filter` has a node for each operator that was added to `Where`. */
+type CarriedBy<Carried, Name extends Carried> = Name;
+
+/** Every table of text operators is keyed by this type. */
+export type TextOperator = CarriedBy<TextFilter['operator'], 'equals' | AddedBy<TextComparison<unknown>>>;
+
+/** Each array operator is a kind of node. Every table of array operators is keyed by this type. */
+export type ArrayOperator = CarriedBy<Filter['kind'], AddedBy<ArrayComparison<unknown>>>;
+
+/** A condition that a store may or may not support. */
+export type OperatorFilter = Extract<Filter, { kind: 'text' | ArrayOperator }>;
+
 export const EVERYTHING: Filter = { kind: 'and', filters: [] };
 export const NOTHING: Filter = { kind: 'or', filters: [] };
 
@@ -48,14 +66,19 @@ export function conjuncts(filter: Filter): readonly Filter[] {
 
 export function and(filters: readonly Filter[]): Filter {
   const parts: Filter[] = [];
-  for (const filter of filters) for (const part of conjuncts(filter)) parts.push(part);
+  for (const filter of filters) {
+    for (const part of conjuncts(filter)) parts.push(part);
+  }
   if (parts.some(isNothing)) return NOTHING;
   return parts.length === 1 ? (parts[0] as Filter) : { kind: 'and', filters: parts };
 }
 
 export function or(filters: readonly Filter[]): Filter {
   const parts: Filter[] = [];
-  for (const filter of filters) for (const part of filter.kind === 'or' ? filter.filters : [filter]) parts.push(part);
+  for (const filter of filters) {
+    const alternatives = filter.kind === 'or' ? filter.filters : [filter];
+    for (const part of alternatives) parts.push(part);
+  }
   if (parts.some(isEverything)) return EVERYTHING;
   return parts.length === 1 ? (parts[0] as Filter) : { kind: 'or', filters: parts };
 }

@@ -1,17 +1,21 @@
 import type { EntityModel, RelationModel } from '../model/model';
 import { satisfies } from './evaluate';
 import { and, EVERYTHING, isNothing, not, NOTHING, or, type Comparator, type Filter } from './filter';
-import { allOf, COUNT_OPERATORS, emptyInMutation, givenMembers, operandOf, parseComparison } from './parse-comparison';
+import { COMPARISON_OPERATORS } from './operators/comparison';
+import { operandOf } from './operators/operator';
+import { allOf, emptyInMutation, givenMembers, parseComparison } from './parse-comparison';
 import { assertUsable, at, badInput, deeper, listOf, membersOf, propertiesOf, unknownName } from './parse-scope';
 import { assertJoinable, dropsUndefined, trustedScope, type ParseScope, type Place } from './parse-scope';
 
 export { trustedScope, type ParseScope };
 
 type Count = Extract<Filter, { kind: 'related' }>['count'];
+type CountOperator = keyof typeof COMPARISON_OPERATORS;
 
 const EXAMPLE = '{ id: { eq: 1 } }';
 const CONNECTIVES = ['and', 'or', 'not', 'all'];
 const QUANTIFIERS = ['some', 'every', 'none', 'count'];
+const COUNT_OPERATORS = Object.keys(COMPARISON_OPERATORS);
 
 /** Turns a `where` object into a filter. `scope.visible` is joined at each relation, but not for `entity` itself. */
 export function parseWhere(entity: EntityModel, where: unknown, scope: ParseScope = trustedScope): Filter {
@@ -98,17 +102,33 @@ function parseCount(place: Place, relation: RelationModel, input: unknown): Filt
   const any = related(place.scope, relation, EVERYTHING);
   const parts = members.map(([name, operand]) => {
     if (!COUNT_OPERATORS.includes(name)) throw unknownName(place, name, 'operator', COUNT_OPERATORS);
-    const compare = (operator: Comparator, number: unknown): Filter => {
-      const count: Count = { operator, value: operandOf(at(place, name), { type: 'int' }, number) as number };
-      if (any.kind === 'related') return { ...any, count };
-      return satisfies(operator, -count.value) ? EVERYTHING : NOTHING;
-    };
-    if (name === 'neq') return not(compare('eq', operand));
-    if (name !== 'in' && name !== 'notIn') return compare(name as Comparator, operand);
-    const among = or(listOf(at(place, name), operand).map((number) => compare('eq', number)));
-    return name === 'in' ? among : not(among);
+    return compareCount(at(place, name), any, name as CountOperator, operand);
   });
   return and(parts);
+}
+
+/** `any` matches when there is a related row. It is `NOTHING` if the caller may see none of them. */
+function compareCount(place: Place, any: Filter, name: CountOperator, operand: unknown): Filter {
+  const compare = (operator: Comparator, number: unknown): Filter => {
+    const count: Count = { operator, value: operandOf(place, { type: 'int' }, number) as number };
+    if (any.kind === 'related') return { ...any, count };
+    return satisfies(operator, -count.value) ? EVERYTHING : NOTHING;
+  };
+  const among = (): Filter => or(listOf(place, operand).map((number) => compare('eq', number)));
+  switch (name) {
+    case 'eq':
+    case 'lt':
+    case 'lte':
+    case 'gt':
+    case 'gte':
+      return compare(name, operand);
+    case 'neq':
+      return not(compare('eq', operand));
+    case 'in':
+      return among();
+    case 'notIn':
+      return not(among());
+  }
 }
 
 /** Some visible related row matches. A many-to-many relation takes two steps, through its link. */

@@ -1,5 +1,5 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../model/model';
-import type { Filter } from './filter';
+import type { Filter, OperatorFilter } from './filter';
 import type { MemoryAccount } from './memory/account';
 import type { TreeReader } from './tree/tree';
 
@@ -108,6 +108,11 @@ export interface ReadAbilities {
   computes?(column: ColumnModel): boolean;
   /** Whether these rows can be paged only in a stable order of the store's own, and not by key. */
   hasOwnOrder?(entity: EntityModel, filter: Filter): boolean;
+  /**
+   * @internal Whether it may be sent this text or array condition. Ask through `storeSupports`,
+   * which knows the operators that a store without this method expects.
+   */
+  supports?(filter: OperatorFilter): boolean;
 }
 
 /** Everything that the planner reads from: all stores, as one unit of work sees them. */

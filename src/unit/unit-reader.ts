@@ -1,6 +1,7 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../model/model';
 import { evaluate } from '../query/evaluate';
-import type { Filter } from '../query/filter';
+import type { Filter, OperatorFilter } from '../query/filter';
+import { storeSupports } from '../query/operators/support';
 import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../query/reader';
 import type { TreeReader } from '../query/tree/tree';
 import type { Participant } from '../stores/store-set';
@@ -48,6 +49,10 @@ export class UnitReader implements DataSource {
 
   computes(column: ColumnModel): boolean {
     return this.state.stores.of(column.entity).store.computes?.(column) ?? false;
+  }
+
+  supports(filter: OperatorFilter): boolean {
+    return storeSupports(this.state.stores.of(filter.column.entity).store, filter);
   }
 
   hasOwnOrder(entity: EntityModel, filter: Filter): boolean {

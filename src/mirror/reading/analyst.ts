@@ -1,5 +1,6 @@
 import type { Row } from '../../model/model';
 import type { DataLimits } from '../../query/limits';
+import { storeSupports } from '../../query/operators/support';
 import { Planner, type AggregateQuery, type Query } from '../../query/planner';
 import type { CallContext, DataSource, Group } from '../../query/reader';
 import type { Analyst } from '../../session/options';
@@ -39,6 +40,7 @@ function sourceOf(store: MirrorStore): DataSource {
     aggregate: (query, context) => store.aggregate?.(query, context),
     joins: (relation) => store.joins?.(relation) ?? false,
     computes: (column) => store.computes?.(column) ?? false,
+    supports: (filter) => storeSupports(store, filter),
     joinsGroupKeys: true,
     hasOwnOrder: () => false,
     pending: () => undefined,

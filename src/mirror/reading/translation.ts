@@ -4,7 +4,7 @@ import type { Filter } from '../../query/filter';
 import type { AggregateQuery, Query, ValuePath } from '../../query/query';
 import type { MirrorTable } from '../tables';
 
-/** Restates a query about entities as one about their copies. Properties stay the same, and so do the answers. */
+/** Restates a query about entities as one about their copies. Properties stay the same, and so do the results. */
 export class Translation {
   private readonly copies: ReadonlyMap<EntityModel, EntityModel>;
   private readonly derived = new WeakMap<ColumnModel, ColumnModel>();
@@ -62,13 +62,17 @@ export class Translation {
         return { ...filter, columns: this.columns(filter.columns) };
       case 'related':
         return { ...filter, relation: this.relation(filter.relation), filter: this.filter(filter.filter) };
-      default:
+      case 'null':
+      case 'compare':
+      case 'text':
+      case 'has':
         return { ...filter, column: this.column(filter.column) };
     }
   }
 
   private relation(relation: DirectRelation): DirectRelation {
-    const [entity, target] = [this.entity(relation.entity), this.entity(relation.target)];
+    const entity = this.entity(relation.entity);
+    const target = this.entity(relation.target);
     return { ...relation, entity, target, from: this.columns(relation.from), to: this.columns(relation.to) };
   }
 
@@ -85,8 +89,15 @@ export class Translation {
   }
 
   private expression(expression: Expression): Expression {
-    if (expression.kind === 'number') return expression;
-    if (expression.kind !== 'arithmetic') return { ...expression, column: this.column(expression.column) };
-    return { ...expression, left: this.expression(expression.left), right: this.expression(expression.right) };
+    switch (expression.kind) {
+      case 'number':
+        return expression;
+      case 'column':
+      case 'path':
+      case 'datePart':
+        return { ...expression, column: this.column(expression.column) };
+      case 'arithmetic':
+        return { ...expression, left: this.expression(expression.left), right: this.expression(expression.right) };
+    }
   }
 }

@@ -7,11 +7,25 @@ const COPIES = 2;
 
 /** The memory that a filter takes while it runs. Aliases can use one large variable hundreds of times. */
 export function sizeOfFilter(filter: Filter): number {
-  let bytes = CONDITION_BYTES;
-  if ('filters' in filter) for (const part of filter.filters) bytes += sizeOfFilter(part);
-  else if ('filter' in filter) bytes += sizeOfFilter(filter.filter);
-  else if (filter.kind === 'in') for (const tuple of filter.tuples) bytes += COPIES * sizeOfRow(tuple);
-  else if ('value' in filter) bytes += COPIES * sizeOfValue(filter.value);
-  else if ('text' in filter) bytes += COPIES * sizeOfValue(filter.text);
-  return bytes;
+  return CONDITION_BYTES + sizeOfOperands(filter);
+}
+
+function sizeOfOperands(filter: Filter): number {
+  switch (filter.kind) {
+    case 'and':
+    case 'or':
+      return filter.filters.reduce((bytes, part) => bytes + sizeOfFilter(part), 0);
+    case 'not':
+    case 'related':
+      return sizeOfFilter(filter.filter);
+    case 'null':
+      return 0;
+    case 'in':
+      return COPIES * filter.tuples.reduce((bytes: number, tuple) => bytes + sizeOfRow(tuple), 0);
+    case 'compare':
+    case 'has':
+      return COPIES * sizeOfValue(filter.value);
+    case 'text':
+      return COPIES * sizeOfValue(filter.text);
+  }
 }

@@ -4,7 +4,9 @@ import { and, EVERYTHING, not, NOTHING, or, type Filter } from '../filter';
 import type { ValuePath } from '../query';
 import type { DataSource } from '../reader';
 
-/** Whether the store may be asked for this filter. It can still answer with more rows than match. */
+type Leaf = Exclude<Filter, { kind: 'and' | 'or' | 'not' }>;
+
+/** Whether the store may be asked for this filter. It may still return more rows than match. */
 export function canPush(source: DataSource, filter: Filter): boolean {
   switch (filter.kind) {
     case 'and':
@@ -16,8 +18,12 @@ export function canPush(source: DataSource, filter: Filter): boolean {
       return canJoin(source, filter);
     case 'in':
       return filter.columns.every((column) => canCompute(source, column));
-    default:
+    case 'null':
+    case 'compare':
       return canCompute(source, filter.column);
+    case 'text':
+    case 'has':
+      return canCompute(source, filter.column) && source.supports(filter);
   }
 }
 
@@ -42,14 +48,19 @@ export function pushable(source: DataSource, filter: Filter, negated = false): F
       return (filter.kind === 'and' ? and : or)(filter.filters.map((part) => pushable(source, part, negated)));
     case 'not':
       return not(pushable(source, filter.filter, !negated));
-    default:
+    case 'null':
+    case 'compare':
+    case 'in':
+    case 'text':
+    case 'has':
+    case 'related':
       if (canPush(source, filter)) return filter;
       return negated ? NOTHING : EVERYTHING;
   }
 }
 
 /** The conditions under a filter's `and`, `or` and `not`, without going into relations. */
-export function leavesOf(filter: Filter): Filter[] {
+export function leavesOf(filter: Filter): Leaf[] {
   if ('filters' in filter) return filter.filters.flatMap(leavesOf);
   return filter.kind === 'not' ? leavesOf(filter.filter) : [filter];
 }
@@ -59,12 +70,11 @@ export function hasRelations(filter: Filter): boolean {
   return filter.kind === 'not' ? hasRelations(filter.filter) : filter.kind === 'related';
 }
 
-/** The stored columns that a row needs to be tested in process. */
+/** The stored columns that a row needs to be tested in memory. */
 export function columnsOfFilter(filter: Filter): ColumnModel[] {
   return leavesOf(filter).flatMap((leaf) => {
     if (leaf.kind === 'related') return leaf.relation.from;
-    if (leaf.kind === 'in') return leaf.columns.flatMap(sourcesOf);
-    return 'column' in leaf ? sourcesOf(leaf.column) : [];
+    return leaf.kind === 'in' ? leaf.columns.flatMap(sourcesOf) : sourcesOf(leaf.column);
   });
 }
 

@@ -2,7 +2,7 @@ import type { ColumnModel, Row } from '../../model/model';
 import { compareValues } from '../../model/values/compare';
 import { idOf, tupleId } from '../../model/values/identity';
 import { evaluate } from '../../query/evaluate';
-import type { Filter } from '../../query/filter';
+import type { Comparator, Filter, TextOperator } from '../../query/filter';
 import { foldedListOf, mergedParts } from '../../query/wide-filters';
 import { isSubMillisecond, operatorInMilliseconds } from '../records/milliseconds';
 import { holds } from './values';
@@ -21,11 +21,26 @@ export interface Span {
 
 const ALL: Span = { exact: true };
 const UNKNOWN: Span = { exact: false };
+const COMPARISONS: Readonly<Record<Comparator, (value: unknown) => Span>> = {
+  eq: (value) => ({ exact: true, lower: { value, inclusive: true }, upper: { value, inclusive: true } }),
+  lt: (value) => ({ exact: true, upper: { value, inclusive: false } }),
+  lte: (value) => ({ exact: true, upper: { value, inclusive: true } }),
+  gt: (value) => ({ exact: true, lower: { value, inclusive: false } }),
+  gte: (value) => ({ exact: true, lower: { value, inclusive: true } }),
+};
+/** Cassandra is sent no text operator, so the planner tests the rows. */
+const TEXT_SPANS: Readonly<Record<TextOperator, Span>> = {
+  equals: UNKNOWN,
+  contains: UNKNOWN,
+  startsWith: UNKNOWN,
+  endsWith: UNKNOWN,
+};
 const members = new WeakMap<Filter, Set<string>>();
 
 /** What is left of a filter once the columns in `known` have their values: a span of `column`, or null for no rows. */
 export function spanOf(filter: Filter, known: Row, column: ColumnModel | undefined): Span | null {
   const isKnown = (candidate: ColumnModel): boolean => Object.hasOwn(known, candidate.property);
+  const decided = (): Span | null => (evaluate(filter, known) ? ALL : null);
   switch (filter.kind) {
     case 'and': {
       const parts = mergedParts(filter).map((part) => spanOf(part, known, column));
@@ -33,7 +48,7 @@ export function spanOf(filter: Filter, known: Row, column: ColumnModel | undefin
     }
     case 'or': {
       const list = foldedListOf(filter);
-      if (list) return isKnown(list.column) ? (evaluate(filter, known) ? ALL : null) : UNKNOWN;
+      if (list) return isKnown(list.column) ? decided() : UNKNOWN;
       const parts = mergedParts(filter)
         .map((part) => spanOf(part, known, column))
         .filter((part) => part !== null);
@@ -41,20 +56,30 @@ export function spanOf(filter: Filter, known: Row, column: ColumnModel | undefin
     }
     case 'not': {
       const inner = spanOf(filter.filter, known, column);
-      return inner === null ? ALL : isAll(inner) ? null : UNKNOWN;
+      if (inner === null) return ALL;
+      return isAll(inner) ? null : UNKNOWN;
     }
     case 'in': {
       if (!filter.columns.every(isKnown)) return UNKNOWN;
       let ids = members.get(filter);
-      if (!ids) members.set(filter, (ids = new Set(filter.tuples.map((tuple) => tupleId(filter.columns, tuple)))));
+      if (!ids) {
+        ids = new Set(filter.tuples.map((tuple) => tupleId(filter.columns, tuple)));
+        members.set(filter, ids);
+      }
       return ids.has(idOf(filter.columns, known)) ? ALL : null;
     }
     case 'related':
       return UNKNOWN;
-    default:
-      if (isKnown(filter.column)) return evaluate(filter, known) ? ALL : null;
-      if (filter.kind === 'null' && filter.column.isKey) return null;
-      return filter.kind === 'compare' && filter.column === column ? comparison(filter) : UNKNOWN;
+    case 'null':
+      if (isKnown(filter.column)) return decided();
+      return filter.column.isKey ? null : UNKNOWN;
+    case 'compare':
+      if (isKnown(filter.column)) return decided();
+      return filter.column === column ? comparison(filter) : UNKNOWN;
+    case 'text':
+      return isKnown(filter.column) ? decided() : TEXT_SPANS[filter.operator];
+    case 'has':
+      return isKnown(filter.column) ? decided() : UNKNOWN;
   }
 }
 
@@ -67,13 +92,7 @@ function comparison({ column, operator: asked, value: given }: Extract<Filter, {
   // Cassandra takes an empty bound for no bound, and refuses one of more than 64 KB.
   const { length = 1 } = value as { length?: number };
   if (!holds(column, value) || length === 0 || length > 10_000) return UNKNOWN;
-  const operator = operatorInMilliseconds(asked, given);
-  const bound = { value, inclusive: operator !== 'lt' && operator !== 'gt' };
-  return {
-    exact: true,
-    lower: operator.startsWith('l') ? undefined : bound,
-    upper: operator.startsWith('g') ? undefined : bound,
-  };
+  return COMPARISONS[operatorInMilliseconds(asked, given)](value);
 }
 
 /** Bounds of one side, from the loosest to the tightest. */
@@ -85,7 +104,8 @@ function byTightness(parts: readonly Span[], side: 'lower' | 'upper', column: Co
 }
 
 function intersection(parts: readonly Span[], column: ColumnModel): Span | null {
-  const [lower, upper] = [byTightness(parts, 'lower', column).at(-1), byTightness(parts, 'upper', column).at(-1)];
+  const lower = byTightness(parts, 'lower', column).at(-1);
+  const upper = byTightness(parts, 'upper', column).at(-1);
   const gap = lower && upper ? compareValues(column, upper.value, lower.value) : 1;
   if (gap < 0 || (gap === 0 && !(lower?.inclusive && upper?.inclusive))) return null;
   return { lower, upper, exact: parts.every((part) => part.exact) };

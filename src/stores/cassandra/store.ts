@@ -78,6 +78,11 @@ class CassandraStore implements Store {
     return this.reader.hasOwnOrder(entity, filter);
   }
 
+  /** `span.ts` has an entry for every operator, and the reading says when that was not exact. */
+  supports(): boolean {
+    return true;
+  }
+
   read(query: StoreQuery, context: CallContext): Reading {
     return this.reader.read(query, context);
   }

@@ -1,43 +1,37 @@
 import type { ColumnModel } from '../../model/model';
-import { comparand } from '../sql/decimal-bounds';
-import {
-  doubleQuoted,
-  memoized,
-  type Operand,
-  type Selection,
-  type SqlDialect,
-  type TextFilter,
-  type Tuples,
-} from '../sql/dialect';
-import { digitsOf } from '../sql/exact-terms';
+import { foldCase, type TextFilter } from '../../query/filter';
+import { limitAndOffset, memoized, SqlDialect, type Selection, type Tuples } from '../sql/dialect';
+import type { SqlOperand } from '../sql/operators';
 import type { Parameters } from '../sql/parameters';
 import type { Write } from '../transaction';
 import type { Catalog } from './catalog';
 import { duckdbCodec, type DuckdbCodec } from './codecs';
 import { derivedSql } from './derived';
+import { DUCKDB_OPERATORS } from './operators';
 import { interruptible } from './interruptible';
 import { joinedUpdate } from './joined-update';
-import { folded, textTest } from './text-tests';
+import { folded } from './text-tests';
 import { qualified } from './types';
-import { listText, textOf } from './values';
+import { listText } from './values';
 
 /** Up to this many values are listed one by one, which an index can serve. More are joined. */
 const SHORT_LIST = 200;
 
-export class DuckdbDialect implements SqlDialect {
-  readonly placeholder = '$1';
-  readonly maxParameters = 32_767;
-  readonly noLimit = 'ALL';
-  readonly listsJson = true;
-  readonly quote = doubleQuoted;
-  readonly table = qualified;
+export class DuckdbDialect extends SqlDialect {
+  override readonly placeholder = '$1';
+  override readonly maxParameters = 32_767;
+  override readonly operators = DUCKDB_OPERATORS;
+  override readonly page = limitAndOffset('ALL');
+  override readonly table = qualified;
   readonly codec = memoized((column: ColumnModel): DuckdbCodec =>
     duckdbCodec(column, column.derived ? undefined : this.catalog.column(column)),
   );
 
-  constructor(readonly catalog: Catalog) {}
+  constructor(readonly catalog: Catalog) {
+    super();
+  }
 
-  oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string {
+  oneOf(operands: readonly SqlOperand[], tuples: Tuples, parameters: Parameters): string {
     const codecs = operands.map(({ column }) => this.codec(column));
     const rows = tuples
       .map((tuple) => codecs.map((codec, index) => codec.operand('eq', tuple[index])))
@@ -55,37 +49,35 @@ export class DuckdbDialect implements SqlDialect {
     return `EXISTS (SELECT 1 FROM (SELECT ${lists.join(', ')}) listed WHERE ${matches.join(' AND ')})`;
   }
 
-  joinedUpdate(writes: readonly Write[], parameters: Parameters): string | undefined {
+  override joinedUpdate(writes: readonly Write[], parameters: Parameters): string | undefined {
     return joinedUpdate(this, writes, parameters);
   }
 
-  foldedOneOf({ column, sql }: Operand, texts: readonly string[], parameters: Parameters): string {
+  override foldedOneOf({ column, sql }: SqlOperand, texts: readonly string[], parameters: Parameters): string {
     // One character more than the longest has is enough to tell that a text is none of them.
     const length = texts.reduce((longest, text) => Math.max(longest, text.length), 0) + 1;
     const subject = folded(`left(${this.codec(column).equatable(sql)}, ${length})`, texts.join(''), parameters);
     return `${subject} IN (SELECT unnest(${parameters.add(listText(texts))}::VARCHAR::VARCHAR[]))`;
   }
 
-  text(filter: TextFilter, sql: string, parameters: Parameters): string {
-    return interruptible(textTest(filter, this.codec(filter.column).equatable(sql), parameters), parameters);
+  /** The operators are given the unfolded column, as they ignore case with a pattern. */
+  override textCondition({ column, operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
+    const codec = this.codec(column);
+    const operand = { column, sql: codec.equatable(sql), codec, ignoreCase };
+    const condition = this.operatorSql(operator)(operand, ignoreCase ? foldCase(text) : text, parameters);
+    return interruptible(condition, parameters);
   }
 
-  has({ column, sql }: Operand, value: unknown, parameters: Parameters): string {
-    if (column.type === 'decimal' && comparand('eq', value, digitsOf(column)) === false) return '1 = 0';
-    const { equatable, type } = this.codec(column);
-    const item = `${parameters.add(textOf({ type: column.type }, value))}::${type.slice(0, -2)}`;
-    return interruptible(`list_contains(${equatable(sql)}, ${item})`, parameters);
-  }
-
-  orderTerm(sql: string, descending: boolean): string {
+  override orderTerm(sql: string, descending: boolean): string {
     return `${sql} ${descending ? 'DESC NULLS FIRST' : 'ASC NULLS LAST'}`;
   }
 
-  lock(): string {
+  /** A write transaction holds the whole database. */
+  override lock(): string {
     return '';
   }
 
-  measure(name: 'sum' | 'min' | 'max', { column, sql }: Operand): Selection {
+  measure(name: 'sum' | 'min' | 'max', { column, sql }: SqlOperand): Selection {
     const { equatable, decode } = this.codec(column);
     return { sql: `${name}(${equatable(sql)})`, decode: name === 'sum' && column.type === 'int' ? BigInt : decode };
   }

@@ -8,6 +8,7 @@ import type { Store, StoreLocation } from '../store';
 import { duckdbAnalytics } from './analytics';
 import { DuckdbDatabase } from './database';
 import { isComputable } from './derived';
+import { DUCKDB_OPERATORS } from './operators';
 import { DuckdbStructure } from './structure';
 import { MOST_DIGITS, qualified } from './types';
 import { keepLeadingMarks } from './leading-marks';
@@ -30,6 +31,7 @@ class DuckdbStore extends EmbeddedStore {
   readonly writer: EmbeddedWriter;
   readonly structure: DuckdbStructure;
   protected readonly database: DuckdbDatabase;
+  protected readonly operators = DUCKDB_OPERATORS;
 
   constructor(location: StoreLocation) {
     super();

@@ -1,6 +1,6 @@
 import { BSON, type Document } from 'mongodb';
 import type { ColumnModel } from '../../model/model';
-import type { Filter } from '../../query/filter';
+import type { Comparator, Filter } from '../../query/filter';
 import { foldedListOf, mergedParts, type FoldedList } from '../../query/wide-filters';
 import { operatorInMilliseconds } from '../records/milliseconds';
 import { documentIds, pathOf } from './document';
@@ -13,6 +13,7 @@ export interface Match {
   readonly exact: boolean;
 }
 
+/** For a condition that MongoDB cannot test. The planner then tests it in memory. */
 const UNKNOWN: Match = { query: {}, exact: false };
 const NO_DOCUMENT: Match = { query: { _id: { $in: [] } }, exact: true };
 const MAX_OR_BRANCHES = 200;
@@ -20,6 +21,14 @@ const MAX_OR_BRANCHES = 200;
 const MAX_LIST_BYTES = 8_000_000;
 
 const exactly = (query: Document): Match => ({ query, exact: true });
+
+const COMPARISONS: Readonly<Record<Comparator, (column: ColumnModel, value: unknown) => Match>> = {
+  eq: (column, value) => among(column, [value]),
+  lt: (column, value) => range(column, '$lt', value),
+  lte: (column, value) => range(column, '$lte', value),
+  gt: (column, value) => range(column, '$gt', value),
+  gte: (column, value) => range(column, '$gte', value),
+};
 
 /** Whether BSON orders the column's values as we do. It orders bytes by length first. */
 export function sortsNatively(column: ColumnModel): boolean {
@@ -46,11 +55,11 @@ export function matchOf(filter: Filter): Match {
     case 'null':
       return exactly(isNull(filter.column));
     case 'compare':
-      return filter.operator === 'eq' ? among(filter.column, [filter.value]) : range(filter);
+      return COMPARISONS[operatorInMilliseconds(filter.operator, filter.value)](filter.column, filter.value);
     case 'in':
       return amongTuples(filter.columns, filter.tuples);
     case 'text':
-      return text(filter);
+      return matching(filter.column, textPattern(filter));
     case 'has':
       if (filter.column.type === 'json') return UNKNOWN;
       return exactly({ [pathOf(filter.column)]: { $in: itemForms(filter.column, filter.value) } });
@@ -98,19 +107,13 @@ function amongTuples(columns: readonly ColumnModel[], tuples: readonly (readonly
   );
 }
 
-function range({ column, operator, value }: Extract<Filter, { kind: 'compare' }>): Match {
+function range(column: ColumnModel, name: string, value: unknown): Match {
   if (!sortsNatively(column) || !canSpell(column, value)) return UNKNOWN;
-  const name = `$${operatorInMilliseconds(operator, value)}`;
   const bounds = column.type === 'timestamp' ? [encode(column, value)] : itemForms(column, value);
   return combine(
     'or',
     bounds.map((bound) => exactly({ [pathOf(column)]: { [name]: bound } })),
   );
-}
-
-function text(filter: Extract<Filter, { kind: 'text' }>): Match {
-  const { column } = filter;
-  return matching(column, textPattern(filter));
 }
 
 function amongFolded({ column, texts }: FoldedList): Match {

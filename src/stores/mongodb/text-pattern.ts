@@ -1,4 +1,4 @@
-import { type Filter, foldCase } from '../../query/filter';
+import { foldCase, type TextFilter, type TextOperator } from '../../query/filter';
 import { chunksOf, groupBy } from '../../query/lists';
 
 const LAST_CASED = 0x1ffff;
@@ -7,16 +7,24 @@ const MAX_PATTERN_BYTES = 8000;
 /** Each text of a list counts as at least this long, which keeps a pattern's groups below the server's 250 levels. */
 const LEAST_TEXT_BYTES = 40;
 
+/**
+ * The pattern of each operator, given the escaped text, or `undefined` to leave the test to the
+ * planner. The end is `\z`, as `$` would also match before a final line break.
+ */
+const PATTERNS: Readonly<Record<TextOperator, (literal: string) => string | undefined>> = {
+  equals: (literal) => `^${literal}\\z`,
+  contains: (literal) => literal,
+  startsWith: (literal) => `^${literal}`,
+  endsWith: (literal) => `${literal}\\z`,
+};
+
 let unfolded: Map<string, string> | undefined;
 
 /** A regular expression for literal text, or `undefined` when it would be too long. */
-export function textPattern({ operator, text, ignoreCase }: Extract<Filter, { kind: 'text' }>): string | undefined {
+export function textPattern({ operator, text, ignoreCase }: TextFilter): string | undefined {
   const body = ignoreCase ? [...foldCase(text)].map(anyCase).join('') : escape(text);
   if (Buffer.byteLength(body) > MAX_PATTERN_BYTES) return undefined;
-  const start = operator === 'equals' || operator === 'startsWith' ? '^' : '';
-  // `$` would also match before a final line break.
-  const end = operator === 'equals' || operator === 'endsWith' ? '\\z' : '';
-  return start + body + end;
+  return PATTERNS[operator](body);
 }
 
 /**

@@ -1,27 +1,27 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
-import { sortedJson } from '../../model/values/compare';
-import { toJsonValue } from '../../model/values/json-form';
-import { foldCase } from '../../query/filter';
 import type { RowLock } from '../../query/reader';
 import { foldingsInto } from '../sql/case-folding';
-import { memoized, type Operand, type Selection, type SqlDialect, type TextFilter, type Tuples } from '../sql/dialect';
+import { limitAndOffset, memoized, SqlDialect, type Selection, type Tuples } from '../sql/dialect';
+import type { SqlOperand } from '../sql/operators';
 import type { Parameters } from '../sql/parameters';
 import type { Catalog } from './catalog';
 import { mysqlCodec, ConstantResult, type MysqlCodec } from './codecs';
 import { derivedSql } from './derived';
+import { MYSQL_OPERATORS } from './operators';
 import { qualified, quote } from './literals';
 import type { Server } from './server';
 
 /** Each letter is folded by a nested call, and the server's stack holds only some hundreds of those. */
 const MOST_FOLDED_LETTERS = 150;
 
-export class MysqlDialect implements SqlDialect {
-  readonly placeholder = '?';
+export class MysqlDialect extends SqlDialect {
+  override readonly placeholder = '?';
   /** Only the size of a packet limits them. */
-  readonly maxParameters = Infinity;
-  readonly noLimit = '18446744073709551615';
-  readonly quote = quote;
-  readonly table = qualified;
+  override readonly maxParameters = Infinity;
+  override readonly operators = MYSQL_OPERATORS;
+  override readonly page = limitAndOffset('18446744073709551615');
+  override readonly quote = quote;
+  override readonly table = qualified;
   readonly codec = memoized((column: ColumnModel): MysqlCodec =>
     mysqlCodec(column, column.derived ? undefined : this.catalog.column(column), this.server),
   );
@@ -29,18 +29,20 @@ export class MysqlDialect implements SqlDialect {
   constructor(
     readonly catalog: Catalog,
     readonly server: Server,
-  ) {}
+  ) {
+    super();
+  }
 
   /** Other programs space and order their JSON differently, and only MariaDB has a normal form for it. */
-  get listsJson(): boolean {
+  override get listsJson(): boolean {
     return this.server.mariadb;
   }
 
-  hasTriggers(entity: EntityModel): boolean {
+  override hasTriggers(entity: EntityModel): boolean {
     return this.catalog.hasTriggers(entity);
   }
 
-  oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string {
+  oneOf(operands: readonly SqlOperand[], tuples: Tuples, parameters: Parameters): string {
     const codecs = operands.map(({ column }) => this.codec(column));
     const rows = tuples
       .map((tuple) => codecs.map((codec, index) => codec.operand('eq', tuple[index])))
@@ -62,44 +64,31 @@ export class MysqlDialect implements SqlDialect {
     return `(${[...tests, `(${left}) IN (${list})`].join(' AND ')})`;
   }
 
-  foldedOneOf({ column, sql }: Operand, texts: readonly string[], parameters: Parameters): string {
-    const tests = byAlphabet(texts).map((group) => {
-      const subject = folded(this.codec(column).equatable(sql), group.join(''), parameters);
-      return `${subject} IN (${group.map((text) => parameters.add(text)).join(', ')})`;
-    });
+  override foldedOneOf(operand: SqlOperand, texts: readonly string[], parameters: Parameters): string {
+    const tests = byAlphabet(texts).map((group) => super.foldedOneOf(operand, group, parameters));
     return `(${tests.join(' OR ')})`;
   }
 
-  text({ column, operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
-    let subject = this.codec(column).equatable(sql);
-    const needle = ignoreCase ? foldCase(text) : text;
-    if (ignoreCase) subject = folded(subject, needle, parameters);
-    if (operator === 'equals') return `${subject} = ${parameters.add(needle)}`;
-    const escaped = needle.replace(/[!%_]/g, '!$&');
-    const pattern = `${operator === 'startsWith' ? '' : '%'}${escaped}${operator === 'endsWith' ? '' : '%'}`;
-    return `${subject} LIKE ${parameters.add(pattern)} ESCAPE '!'`;
+  /** `LOWER` depends on the collation, so the capitals of these letters are replaced instead. */
+  override foldCase(sql: string, letters: string, parameters: Parameters): string {
+    const { from, to } = foldingsInto(letters);
+    const small = [...to];
+    return [...from].reduce(
+      (inner, capital, index) => `REPLACE(${inner}, ${parameters.add(capital)}, ${parameters.add(small[index])})`,
+      sql,
+    );
   }
 
-  has({ column, sql }: Operand, value: unknown, parameters: Parameters): string {
-    const item = sortedJson(toJsonValue({ type: column.type }, value));
-    if (column.type === 'json') return `JSON_OVERLAPS(${sql}, ${parameters.add(`[${item}]`)})`;
-    const list = this.codec(column).equatable(sql);
-    if (column.type !== 'float') return `JSON_CONTAINS(${list}, ${parameters.add(item)})`;
-    // MariaDB takes numbers in JSON that are merely close for equal.
-    const items = `REPLACE(REPLACE(REPLACE(${list}, ' ', ''), '[', ''), ']', '')`;
-    return `FIND_IN_SET(${parameters.add(item)}, ${items}) > 0`;
-  }
-
-  orderTerm(sql: string, descending: boolean, nullable: boolean): string {
+  override orderTerm(sql: string, descending: boolean, nullable: boolean): string {
     const direction = descending ? ' DESC' : '';
     return `${nullable ? `(${sql}) IS NULL${direction}, ` : ''}${sql}${direction}`;
   }
 
-  lock(lock: RowLock): string {
+  override lock(lock: RowLock): string {
     return lock === 'update' ? ' FOR UPDATE' : ' LOCK IN SHARE MODE';
   }
 
-  measure(name: 'sum' | 'min' | 'max', { column, sql }: Operand): Selection {
+  measure(name: 'sum' | 'min' | 'max', { column, sql }: SqlOperand): Selection {
     const codec = this.codec(column);
     const decode = name === 'sum' && column.type === 'int' ? BigInt : codec.decode;
     return { sql: `${name}(${codec.sortable(sql)})`, decode };
@@ -109,16 +98,6 @@ export class MysqlDialect implements SqlDialect {
     const valueOf = (source: ColumnModel): string => this.codec(source).equatable(sqlOf(source));
     return derivedSql(column, valueOf, parameters, this.server.collation);
   }
-}
-
-/** A text with the capitals of these letters made small. */
-function folded(sql: string, letters: string, parameters: Parameters): string {
-  const { from, to } = foldingsInto(letters);
-  const small = [...to];
-  return [...from].reduce(
-    (inner, capital, index) => `REPLACE(${inner}, ${parameters.add(capital)}, ${parameters.add(small[index])})`,
-    sql,
-  );
 }
 
 /** Groups of texts that use few enough letters between them. Sorting brings those of one script together. */

@@ -9,6 +9,7 @@ import { MysqlDatabase } from './database';
 import { isComputable } from './derived';
 import { advanceCounter } from './keys';
 import { parseLocation } from './location';
+import { MYSQL_OPERATORS } from './operators';
 import { MysqlStructure } from './structure';
 import { MysqlWriter } from './writer';
 
@@ -27,6 +28,7 @@ class MysqlStore extends SqlStore {
   readonly writer: MysqlWriter;
   readonly structure: MysqlStructure;
   protected readonly database: MysqlDatabase;
+  protected readonly operators = MYSQL_OPERATORS;
 
   constructor(location: StoreLocation) {
     super();

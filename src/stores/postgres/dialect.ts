@@ -1,42 +1,36 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
-import { foldCase } from '../../query/filter';
 import type { RowLock } from '../../query/reader';
 import { foldingsInto } from '../sql/case-folding';
-import {
-  doubleQuoted,
-  memoized,
-  type Operand,
-  type Selection,
-  type SqlDialect,
-  type TextFilter,
-  type Tuples,
-} from '../sql/dialect';
+import { limitAndOffset, memoized, SqlDialect, type Selection, type Tuples } from '../sql/dialect';
+import type { SqlOperand } from '../sql/operators';
 import type { Parameters } from '../sql/parameters';
 import type { Catalog, StoredType } from './catalog';
 import { postgresCodec, type PostgresCodec } from './codecs';
 import { derivedSql } from './derived';
+import { POSTGRES_OPERATORS } from './operators';
 import { arrayText } from './text-forms';
 import { factsOf, OWN_BASE, parseType, qualified } from './types';
 
 const LOCKS: Readonly<Record<RowLock, string>> = { key: 'KEY SHARE', share: 'SHARE', update: 'UPDATE' };
 
-export class PostgresDialect implements SqlDialect {
-  readonly placeholder = '$1';
-  readonly maxParameters = 32_767;
-  readonly insertModifier = ' OVERRIDING SYSTEM VALUE';
-  readonly noLimit = 'ALL';
-  readonly listsJson = true;
-  readonly quote = doubleQuoted;
-  readonly table = qualified;
+export class PostgresDialect extends SqlDialect {
+  override readonly placeholder = '$1';
+  override readonly maxParameters = 32_767;
+  override readonly insertModifier = ' OVERRIDING SYSTEM VALUE';
+  override readonly operators = POSTGRES_OPERATORS;
+  override readonly page = limitAndOffset('ALL');
+  override readonly table = qualified;
   readonly codec = memoized((column: ColumnModel): PostgresCodec => postgresCodec(column, this.storedType(column)));
 
-  constructor(readonly catalog: Catalog) {}
+  constructor(readonly catalog: Catalog) {
+    super();
+  }
 
-  hasTriggers(entity: EntityModel): boolean {
+  override hasTriggers(entity: EntityModel): boolean {
     return this.catalog.table(entity)?.hasTriggers ?? false;
   }
 
-  oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string {
+  oneOf(operands: readonly SqlOperand[], tuples: Tuples, parameters: Parameters): string {
     const left = operands.map(({ column, sql }) => this.codec(column).equatable(sql)).join(', ');
     const lists = this.lists(
       operands.map(({ column }) => column),
@@ -46,45 +40,42 @@ export class PostgresDialect implements SqlDialect {
     return operands.length === 1 ? `${left} = ANY(${lists})` : `(${left}) IN (SELECT * FROM unnest(${lists}))`;
   }
 
-  tupleTable(columns: readonly ColumnModel[], tuples: Tuples, parameters: Parameters): string {
+  override tupleTable(columns: readonly ColumnModel[], tuples: Tuples, parameters: Parameters): string {
     const names = columns.map((_, index) => `c${index}`).join(', ');
     return `(SELECT DISTINCT * FROM unnest(${this.lists(columns, tuples, parameters)}) u(${names}))`;
   }
 
   /** Only a boolean's cast differs from the text that the server sends for it. */
-  asText(sql: string, { type, array }: ColumnModel): string {
+  override asText(sql: string, { type, array }: ColumnModel): string {
     return type === 'boolean' && !array ? `left(${sql}::text, 1)` : `${sql}::text`;
   }
 
   /** The server hashes the rows of a subquery, while a generic plan walks the array of an `ANY` for each row. */
-  foldedOneOf({ sql }: Operand, texts: readonly string[], parameters: Parameters): string {
-    const subject = folded(`(${sql})::text COLLATE "C"`, texts.join(''), parameters);
+  override foldedOneOf(operand: SqlOperand, texts: readonly string[], parameters: Parameters): string {
+    const subject = this.foldCase(this.exactText(operand), texts.join(''), parameters);
     return `${subject} IN (SELECT unnest(${parameters.add(arrayText(texts))}::text[]))`;
   }
 
-  text({ operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
-    let subject = `(${sql})::text COLLATE "C"`;
-    const needle = ignoreCase ? foldCase(text) : text;
-    if (ignoreCase) subject = folded(subject, needle, parameters);
-    if (operator === 'equals') return `${subject} = ${parameters.add(needle)}`;
-    const literal = needle.replace(/[\\%_]/g, '\\$&');
-    return `${subject} LIKE ${parameters.add(`${operator === 'startsWith' ? '' : '%'}${literal}${operator === 'endsWith' ? '' : '%'}`)}`;
+  /** `lower` depends on the server's locale, so the capitals of these letters are replaced instead. */
+  override foldCase(sql: string, letters: string, parameters: Parameters): string {
+    const { from, to } = foldingsInto(letters);
+    return `translate(${sql}, ${parameters.add(from)}, ${parameters.add(to)})`;
   }
 
-  has({ column, sql }: Operand, value: unknown, parameters: Parameters): string {
-    const codec = this.codec(column);
-    return `${codec.equatable(sql)} @> ${parameters.add(codec.encode([value]))}::${codec.cast}[]`;
+  protected override exactText({ sql }: SqlOperand): string {
+    return `(${sql})::text COLLATE "C"`;
   }
 
-  orderTerm(sql: string, descending: boolean): string {
+  /** PostgreSQL's own place for nulls is the right one. */
+  override orderTerm(sql: string, descending: boolean): string {
     return descending ? `${sql} DESC` : sql;
   }
 
-  lock(lock: RowLock, alias: string): string {
+  override lock(lock: RowLock, alias: string): string {
     return ` FOR ${LOCKS[lock]} OF ${alias}`;
   }
 
-  measure(name: 'sum' | 'min' | 'max', { column, sql }: Operand): Selection {
+  measure(name: 'sum' | 'min' | 'max', { column, sql }: SqlOperand): Selection {
     const codec = this.codec(column);
     const { decode } = codec;
     const value = codec.sortable(sql);
@@ -115,10 +106,4 @@ export class PostgresDialect implements SqlDialect {
     const parsed = parseType(nativeType.postgres);
     return { base: parsed.base, enumType: type === 'enum' && !factsOf(parsed) ? parsed.base : undefined };
   }
-}
-
-/** A text with the capitals of these letters made small. */
-function folded(sql: string, letters: string, parameters: Parameters): string {
-  const { from, to } = foldingsInto(letters);
-  return `translate(${sql}, ${parameters.add(from)}, ${parameters.add(to)})`;
 }

@@ -11,6 +11,7 @@ import { PostgresDatabase } from './database';
 import { isComputable } from './derived';
 import { Sequences } from './keys';
 import { parseLocation } from './location';
+import { POSTGRES_OPERATORS } from './operators';
 import { PostgresStructure } from './structure';
 import { PostgresWriter } from './writer';
 
@@ -36,6 +37,7 @@ class PostgresStore extends SqlStore {
   readonly writer: PostgresWriter;
   readonly structure: PostgresStructure;
   protected readonly database: PostgresDatabase;
+  protected readonly operators = POSTGRES_OPERATORS;
   protected override readonly nestsLists = true;
   private readonly sequences: Sequences;
 

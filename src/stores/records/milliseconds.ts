@@ -19,8 +19,16 @@ export function isSubMillisecond(value: unknown): boolean {
   return value instanceof Date && microsecondsOf(value) !== 0;
 }
 
+/** What each comparison becomes when its bound is rounded down. Callers deal with `eq` themselves. */
+const AFTER_ROUNDING: Readonly<Record<Comparator, Comparator>> = {
+  eq: 'eq',
+  lt: 'lte',
+  lte: 'lte',
+  gt: 'gt',
+  gte: 'gt',
+};
+
 /** The operator that keeps a range's meaning once its bound loses its microseconds. */
-export function operatorInMilliseconds<T extends Comparator>(operator: T, value: unknown): T | 'lte' | 'gt' {
-  if (!isSubMillisecond(value)) return operator;
-  return operator === 'lt' ? 'lte' : operator === 'gte' ? 'gt' : operator;
+export function operatorInMilliseconds(operator: Comparator, value: unknown): Comparator {
+  return isSubMillisecond(value) ? AFTER_ROUNDING[operator] : operator;
 }

@@ -1,6 +1,6 @@
 import type { ColumnModel } from '../../model/model';
 import { compareText } from '../../model/values/compare';
-import type { Filter } from '../../query/filter';
+import type { Comparator, Filter, TextOperator } from '../../query/filter';
 import { BEYOND, LOWEST, NULL_KEY, pastPrefix, sortKey, textPrefix } from './sort-key';
 
 /** The entries of an index from `low` up to, but not including, `high`. */
@@ -34,6 +34,30 @@ interface Tuples {
   split?: { readonly column: ColumnModel; readonly rest: Map<string, string[][]> };
 }
 
+/** The sort keys from the first up to, but not including, the second. */
+type Bounds = readonly [low: string, high: string];
+
+const UNKNOWN: Condition = { kind: 'unknown' };
+
+/** `at` is the sort key of the operand. */
+const COMPARISON_BOUNDS: Readonly<Record<Comparator, (at: string) => Bounds>> = {
+  eq: (at) => [at, pastPrefix(at)],
+  lt: (at) => [LOWEST, at],
+  lte: (at) => [LOWEST, pastPrefix(at)],
+  gt: (at) => [pastPrefix(at), NULL_KEY],
+  gte: (at) => [at, NULL_KEY],
+};
+
+/** The entry for an operator whose matches are not side by side in an index. */
+const LEFT_TO_PLANNER = (): undefined => undefined;
+
+const TEXT_BOUNDS: Readonly<Record<TextOperator, (text: string, column: ColumnModel) => Bounds | undefined>> = {
+  equals: (text, column) => COMPARISON_BOUNDS.eq(sortKey(column, text)),
+  contains: LEFT_TO_PLANNER,
+  startsWith: (text) => [textPrefix(text), text === '' ? NULL_KEY : pastPrefix(textPrefix(text))],
+  endsWith: LEFT_TO_PLANNER,
+};
+
 /** Planning steps, after which a filter is searched less finely and the planner checks the rows. */
 const MAX_STEPS = 3_000_000;
 /** Two long lists multiply, so later columns narrow a search only up to this many ranges. */
@@ -62,12 +86,14 @@ class RangeSearch implements Coverage {
     const prefix = fixed.join('');
     const points = new Set([LOWEST, BEYOND]);
     const size = collectCuts(condition, column, points);
-    if ((this.steps += size * points.size) > MAX_STEPS && size > 8) {
+    this.steps += size * points.size;
+    if (this.steps > MAX_STEPS && size > 8) {
       return this.add({ low: prefix + LOWEST, high: prefix + BEYOND, fixed }, false);
     }
     const cuts = [...points].sort(compareText);
     for (let index = 0; index + 1 < cuts.length; index++) {
-      const [low, high] = [cuts[index] as string, cuts[index + 1] as string];
+      const low = cuts[index] as string;
+      const high = cuts[index + 1] as string;
       const rest = given(condition, column, low);
       if (rest === false) continue;
       const single = low.endsWith('\0') && high === pastPrefix(low);
@@ -109,37 +135,34 @@ function conditionOf(filter: Filter, indexed: readonly ColumnModel[]): Condition
       const known = filter.columns.flatMap((column, position) =>
         indexed.includes(column) ? [{ column, position }] : [],
       );
-      if (known.length === 0) return { kind: 'unknown' };
+      if (known.length === 0) return UNKNOWN;
       const tuples = filter.tuples.map((tuple) =>
         known.map(({ column, position }) => sortKey(column, tuple[position])),
       );
       const list: Condition = { kind: 'in', columns: known.map(({ column }) => column), tuples };
-      return known.length === filter.columns.length ? list : join('and', [list, { kind: 'unknown' }]);
+      return known.length === filter.columns.length ? list : join('and', [list, UNKNOWN]);
     }
     case 'null':
-    case 'compare':
-    case 'text': {
-      const bounds = indexed.includes(filter.column) ? boundsOf(filter) : undefined;
-      return bounds ? { kind: 'between', column: filter.column, low: bounds[0], high: bounds[1] } : { kind: 'unknown' };
+      return indexed.includes(filter.column) ? between(filter.column, [NULL_KEY, BEYOND]) : UNKNOWN;
+    case 'compare': {
+      const { column, operator, value } = filter;
+      if (!indexed.includes(column)) return UNKNOWN;
+      return between(column, COMPARISON_BOUNDS[operator](sortKey(column, value)));
     }
-    default:
-      return { kind: 'unknown' };
+    case 'text': {
+      const { column, operator, text, ignoreCase } = filter;
+      if (!indexed.includes(column) || ignoreCase || column.type !== 'string') return UNKNOWN;
+      const bounds = TEXT_BOUNDS[operator](text, column);
+      return bounds ? between(column, bounds) : UNKNOWN;
+    }
+    case 'has':
+    case 'related':
+      return UNKNOWN;
   }
 }
 
-function boundsOf(filter: Extract<Filter, { kind: 'null' | 'compare' | 'text' }>): [string, string] | undefined {
-  if (filter.kind === 'null') return [NULL_KEY, BEYOND];
-  if (filter.kind === 'text') {
-    const { column, operator, text, ignoreCase } = filter;
-    if (ignoreCase || column.type !== 'string' || (operator !== 'equals' && operator !== 'startsWith'))
-      return undefined;
-    const prefix = operator === 'equals' ? sortKey(column, text) : textPrefix(text);
-    return [prefix, text === '' && operator === 'startsWith' ? NULL_KEY : pastPrefix(prefix)];
-  }
-  const at = sortKey(filter.column, filter.value);
-  const past = pastPrefix(at);
-  const bounds = { eq: [at, past], lt: [LOWEST, at], lte: [LOWEST, past], gt: [past, NULL_KEY], gte: [at, NULL_KEY] };
-  return bounds[filter.operator] as [string, string];
+function between(column: ColumnModel, [low, high]: Bounds): Condition {
+  return { kind: 'between', column, low, high };
 }
 
 function join(kind: 'and' | 'or', conditions: readonly Condition[]): Condition {

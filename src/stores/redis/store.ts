@@ -56,6 +56,11 @@ class RedisStore implements Store {
     return reportOn(this.connection);
   }
 
+  /** `ranges.ts` has an entry for every operator, and the reading says when that was not exact. */
+  supports(): boolean {
+    return true;
+  }
+
   read(query: StoreQuery, context: CallContext): Reading {
     return this.reader.read(query, context);
   }

@@ -1,5 +1,6 @@
 import type { EntityModel } from '../../model/model';
 import { systemEntity } from '../../model/system-entity';
+import { storeSupports } from '../../query/operators/support';
 import type { Store } from '../store';
 import type { Transaction, TransactionWriter } from '../transaction';
 import { Catalogue, catalogueEntity } from './catalogue';
@@ -37,7 +38,10 @@ export function withShards(
   const advanceKeys = inner.advanceKeys?.bind(inner);
 
   const store: Store = {
-    ...{ kind, readOnly, embedded, deciderRank },
+    kind,
+    readOnly,
+    embedded,
+    deciderRank,
     get trees() {
       return inner.trees;
     },
@@ -51,6 +55,7 @@ export function withShards(
     aggregate: (query, context) => reader.aggregate(query, context),
     joins: (relation) => isPlain(relation.entity, relation.target) && (inner.joins?.(relation) ?? false),
     computes: (column) => inner.computes?.(column) ?? false,
+    supports: (filter) => storeSupports(inner, filter),
     // A cursor in the store's own order holds only a key, which does not say in which shard to go on.
     hasOwnOrder: (entity, filter) => isPlain(entity) && (inner.hasOwnOrder?.(entity, filter) ?? false),
     // The base's counter serves all shards.

@@ -4,8 +4,16 @@ import type { SqlDialect } from './dialect';
 /** No name or literal can hold U+0000, so it can mark a place in a statement. */
 const MARKER = /\0(\d+)\0/g;
 
-/** The bound values of one statement. What `add` gives may be used several times and in any order, but must be used. */
-export class Parameters {
+/** The bound values of the statement that is being written. */
+export interface SqlParameters {
+  /**
+   * Binds a value, and returns its placeholder. The placeholder must appear in the statement, and
+   * may do so several times and in any order.
+   */
+  add(value: unknown): string;
+}
+
+export class Parameters implements SqlParameters {
   private readonly values: unknown[] = [];
 
   constructor(private readonly dialect: SqlDialect) {}

@@ -2,8 +2,9 @@ import type { ColumnModel, DirectRelation, EntityModel } from '../../model/model
 import { and, isEverything, type Filter } from '../../query/filter';
 import type { OrderStep, OrderTerm } from '../../query/reader';
 import { foldedListOf, mergedParts } from '../../query/wide-filters';
-import { OPERATORS, type Operand, type SqlDialect, type Tuples } from './dialect';
+import { OPERATORS, type SqlDialect, type Tuples } from './dialect';
 import { unexpired } from './expiry';
+import type { SqlOperand } from './operators';
 import { Parameters } from './parameters';
 
 /** Databases limit the depth of an expression, and a flat chain is as deep as it is long. */
@@ -35,7 +36,7 @@ export class Scope {
     return this.dialect.codec(column).equatable(this.column(column, alias));
   }
 
-  operand(column: ColumnModel, alias: string): Operand {
+  operand(column: ColumnModel, alias: string): SqlOperand {
     return { column, sql: this.column(column, alias) };
   }
 
@@ -58,6 +59,7 @@ export class Scope {
       }
       case 'not': {
         const inner = this.condition(filter.filter, alias);
+        // SQL's NOT keeps a null, but a filter's `not` holds wherever its inner filter does not.
         const neverNull = filter.filter.kind === 'null' || filter.filter.kind === 'related';
         return neverNull ? `NOT (${inner})` : `(${inner}) IS NOT TRUE`;
       }
@@ -72,13 +74,14 @@ export class Scope {
       case 'in':
         return this.oneOf(filter.columns, filter.tuples, alias);
       case 'text':
-        return dialect.text(filter, this.column(filter.column, alias), parameters);
+        return dialect.textCondition(filter, this.column(filter.column, alias), parameters);
       case 'has':
-        return dialect.has(this.operand(filter.column, alias), filter.value, parameters);
+        return dialect.arrayCondition(filter.kind, this.operand(filter.column, alias), filter.value, parameters);
       case 'related': {
         const { relation, count } = filter;
         const inner = this.alias();
-        const rows = `FROM ${this.table(relation.target)} ${inner} WHERE ${this.link(relation, filter.filter, alias, inner)}`;
+        const link = this.link(relation, filter.filter, alias, inner);
+        const rows = `FROM ${this.table(relation.target)} ${inner} WHERE ${link}`;
         if (!count) return `EXISTS (SELECT 1 ${rows})`;
         return `(SELECT count(*) ${rows}) ${OPERATORS[count.operator]} ${parameters.add(count.value)}`;
       }
@@ -99,7 +102,8 @@ export class Scope {
 
   /** The joins along to-one relations, and the alias of the row at their end. */
   follow(path: readonly OrderStep[], root: string): { joins: string; end: string } {
-    let [joins, end] = ['', root];
+    let joins = '';
+    let end = root;
     for (const { relation, filter } of path) {
       const next = this.alias();
       joins += ` LEFT JOIN ${this.table(relation.target)} ${next} ON ${this.link(relation, filter, end, next)}`;

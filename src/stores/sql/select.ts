@@ -54,13 +54,16 @@ function pinOf(filter: Filter, columns: readonly ColumnModel[]): InFilter | unde
   );
 }
 
-/** The limit is written out: it takes few values, and a server that cannot see it plans the statement on every run. */
+/**
+ * The limit is written into the text rather than bound. A server that cannot see it plans the
+ * statement again on every run, and callers use few distinct limits, so the texts stay few.
+ */
 export function page({ dialect, parameters }: Scope, { limit, offset }: Pick<StoreQuery, 'limit' | 'offset'>): string {
-  const count = limit === undefined ? undefined : wholeNumber(limit);
-  if (!offset) return count === undefined ? '' : ` LIMIT ${count}`;
-  return ` LIMIT ${count ?? dialect.noLimit} OFFSET ${parameters.add(offset)}`;
+  if (limit === undefined && !offset) return '';
+  return dialect.page(limit === undefined ? undefined : wholeNumber(limit), offset ? parameters.add(offset) : undefined);
 }
 
+/** Pages each group by numbering its rows with a window function. */
 function numbered(scope: Scope, alias: string, query: StoreQuery, expressions: readonly string[]): string {
   const { entity, filter, per = [], limit, offset = 0 } = query;
   const { joins, orderBy } = scope.order(query.order, alias);

@@ -1,7 +1,8 @@
 import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
 import { counterOf } from '../../model/counters';
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
-import { and, sameAs } from '../../query/filter';
+import { and, sameAs, type OperatorFilter } from '../../query/filter';
+import { operatorOf } from '../../query/operators/support';
 import type { CallContext, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import type { TreeReader } from '../../query/tree/tree';
 import { inTransaction } from '../in-transaction';
@@ -11,6 +12,7 @@ import type { Structure } from '../structure';
 import type { Transaction, TransactionWriter } from '../transaction';
 import { aggregateSql } from './aggregate';
 import { assertCanExpire, expired } from './expiry';
+import type { SqlOperators } from './operators';
 import { projectionOf } from './projection';
 import { readSql } from './reading';
 import { rowsOf, type SqlRunner } from './runner';
@@ -34,6 +36,8 @@ export abstract class SqlStore implements Store {
   abstract readonly structure: Structure;
   /** Runs reads outside any transaction. */
   protected abstract readonly database: SqlRunner & { open(settings: StoreSettings): void; close(): Promise<void> };
+  /** Its dialect's table. The planner asks before a dialect, which may need the catalog, is loaded. */
+  protected abstract readonly operators: SqlOperators;
   /** Whether its dialect has `asText`. */
   protected readonly nestsLists: boolean = false;
   private treeReader: TreeReader | undefined;
@@ -72,7 +76,8 @@ export abstract class SqlStore implements Store {
   }
 
   get trees(): TreeReader {
-    return (this.treeReader ??= sqlTreeReader(this.database, this.nestsLists));
+    this.treeReader ??= sqlTreeReader(this.database, this.nestsLists);
+    return this.treeReader;
   }
 
   aggregate(query: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
@@ -81,6 +86,10 @@ export abstract class SqlStore implements Store {
 
   joins(_relation: DirectRelation): boolean {
     return true;
+  }
+
+  supports(filter: OperatorFilter): boolean {
+    return this.operators[operatorOf(filter)] !== undefined;
   }
 
   async altersRows(entity: EntityModel): Promise<boolean> {
@@ -100,7 +109,10 @@ export abstract class SqlStore implements Store {
     if ((this as Store).readOnly) return;
     for (const entity of this.expiring) {
       try {
-        for (let round = 0; round < ROUNDS_PER_TIDY && (await this.removeSomeExpired(entity)); round++);
+        for (let round = 0; round < ROUNDS_PER_TIDY; round++) {
+          const mayBeMore = await this.removeSomeExpired(entity);
+          if (!mayBeMore) break;
+        }
       } catch (error) {
         if (!hasCode(error, 'CONFLICT')) throw error;
       }
@@ -114,7 +126,8 @@ export abstract class SqlStore implements Store {
     const scope = new Scope(await this.database.dialect());
     const alias = scope.alias();
     const { list, decode } = projectionOf(scope.dialect, entity, entity.key);
-    const text = `SELECT ${list} FROM ${scope.table(entity)} ${alias} WHERE ${scope.condition(gone, alias)} LIMIT ${EXPIRED_AT_ONCE}`;
+    const limit = scope.dialect.page(EXPIRED_AT_ONCE, undefined);
+    const text = `SELECT ${list} FROM ${scope.table(entity)} ${alias} WHERE ${scope.condition(gone, alias)}${limit}`;
     const keys: Row[] = (await rowsOf(this.database, { ...scope.parameters.finish(text), entity })).map(decode);
     if (keys.length === 0) return false;
     const statement = deleteStatement(scope.dialect, entity, and([gone, sameAs(entity.key, keys)]));

@@ -1,33 +1,21 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
-import { sortedJson } from '../../model/values/compare';
 import { Decimal, formatDecimal } from '../../model/values/decimal';
-import { toJsonValue } from '../../model/values/json-form';
-import { foldCase } from '../../query/filter';
-import {
-  doubleQuoted,
-  memoized,
-  type Operand,
-  type Selection,
-  type SqlDialect,
-  type TextFilter,
-  type Tuples,
-} from '../sql/dialect';
+import { limitAndOffset, memoized, SqlDialect, type Selection, type Tuples } from '../sql/dialect';
+import type { SqlOperand } from '../sql/operators';
 import type { Parameters } from '../sql/parameters';
 import type { TableName } from '../structure';
 import { sqliteCodec, type SqliteCodec, type StoredColumn } from './codecs';
 import { derivedSql } from './derived';
+import { SQLITE_OPERATORS } from './operators';
 import { ownType } from './types';
 import type { Stored } from './values';
 
 /** Integers are summed in two halves, as SQLite's own sum fails past 64 bits. */
 const HALF = 1_000_000_000n;
 
-export class SqliteDialect implements SqlDialect {
-  readonly placeholder = '?';
-  readonly maxParameters = 32_766;
-  readonly noLimit = '-1';
-  readonly listsJson = true;
-  readonly quote = doubleQuoted;
+export class SqliteDialect extends SqlDialect {
+  override readonly operators = SQLITE_OPERATORS;
+  override readonly page = limitAndOffset('-1');
   readonly codec: (column: ColumnModel) => SqliteCodec;
 
   constructor(
@@ -35,6 +23,7 @@ export class SqliteDialect implements SqlDialect {
     /** Table names in lower case. */
     private readonly triggered: ReadonlySet<string> = new Set(),
   ) {
+    super();
     this.codec = memoized((column) => {
       // Nothing bounds the digits of a derived value, so it takes the widest form of its type.
       const widest = { ...column, precision: column.type === 'timestamp' ? 6 : undefined };
@@ -47,15 +36,15 @@ export class SqliteDialect implements SqlDialect {
   }
 
   /** A file has no schemas. Ignoring them lets the same entities run here and on a server. */
-  table({ name }: TableName): string {
-    return doubleQuoted(name);
+  override table({ name }: TableName): string {
+    return this.quote(name);
   }
 
-  hasTriggers({ table }: EntityModel): boolean {
+  override hasTriggers({ table }: EntityModel): boolean {
     return this.triggered.has(table.toLowerCase());
   }
 
-  oneOf(operands: readonly Operand[], tuples: Tuples, parameters: Parameters): string {
+  oneOf(operands: readonly SqlOperand[], tuples: Tuples, parameters: Parameters): string {
     const codecs = operands.map(({ column }) => this.codec(column));
     const rows = tuples.map((tuple) => codecs.map((codec, index) => codec.operand(tuple[index])));
     const single = operands.length === 1;
@@ -69,37 +58,25 @@ export class SqliteDialect implements SqlDialect {
     return `(${left}) IN (SELECT ${items.join(', ')} FROM json_each(${parameters.add(`[${json.join(',')}]`)}))`;
   }
 
-  foldedOneOf({ sql }: Operand, texts: readonly string[], parameters: Parameters): string {
-    return `storeweave_fold(${sql}) IN (SELECT value FROM json_each(${parameters.add(JSON.stringify(texts))}))`;
+  override foldedOneOf({ sql }: SqlOperand, texts: readonly string[], parameters: Parameters): string {
+    return `${this.foldCase(sql)} IN (SELECT value FROM json_each(${parameters.add(JSON.stringify(texts))}))`;
   }
 
-  text({ operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
-    if (text === '' && operator !== 'equals') return `${sql} IS NOT NULL`;
-    const subject = ignoreCase ? `storeweave_fold(${sql})` : sql;
-    const needle = ignoreCase ? foldCase(text) : text;
-    const bound = parameters.add(needle);
-    if (operator === 'equals') return `${subject} = ${bound} COLLATE BINARY`;
-    if (operator === 'contains') return `instr(${subject}, ${bound}) > 0`;
-    if (operator === 'endsWith') return `substr(${subject}, -length(${bound})) = ${bound}`;
-    const after = ignoreCase ? undefined : successor(needle);
-    if (after === undefined) return `instr(${subject}, ${bound}) = 1`;
-    return `(${sql} >= ${bound} COLLATE BINARY AND ${sql} < ${parameters.add(after)} COLLATE BINARY)`;
+  override foldCase(sql: string): string {
+    return `storeweave_fold(${sql})`;
   }
 
-  has({ column, sql }: Operand, value: unknown, parameters: Parameters): string {
-    return `storeweave_has(${sql}, ${parameters.add(sortedJson(toJsonValue({ type: column.type }, value)))})`;
+  /** The operators name the collation where one matters. */
+  protected override exactText({ sql }: SqlOperand): string {
+    return sql;
   }
 
-  orderTerm(sql: string, descending: boolean, nullable: boolean): string {
-    if (!nullable) return descending ? `${sql} DESC` : sql;
-    return `${sql} ${descending ? 'DESC NULLS FIRST' : 'NULLS LAST'}`;
-  }
-
-  lock(): string {
+  /** A write transaction holds the whole database. */
+  override lock(): string {
     return '';
   }
 
-  measure(name: 'sum' | 'min' | 'max', { column, sql }: Operand): Selection {
+  measure(name: 'sum' | 'min' | 'max', { column, sql }: SqlOperand): Selection {
     const codec = this.codec(column);
     const { realScale, decode } = codec;
     const value = codec.equatable(sql);
@@ -128,10 +105,4 @@ export class SqliteDialect implements SqlDialect {
 function jsonItem(value: Stored): string {
   if (typeof value === 'bigint') return String(value);
   return JSON.stringify(typeof value === 'object' ? Buffer.from(value).toString('hex') : String(value));
-}
-
-/** The first text after all that start with `prefix`, unless its last character has no plain successor. */
-function successor(prefix: string): string | undefined {
-  const last = prefix.charCodeAt(prefix.length - 1);
-  return last < 0xd7ff ? prefix.slice(0, -1) + String.fromCharCode(last + 1) : undefined;
 }

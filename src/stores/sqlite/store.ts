@@ -7,6 +7,7 @@ import { rowsOf } from '../sql/runner';
 import type { Store, StoreLocation } from '../store';
 import { sqliteAnalytics } from './analytics';
 import { SqliteDatabase } from './database';
+import { SQLITE_OPERATORS } from './operators';
 import { SqliteStructure } from './structure';
 
 export function createStore(location: StoreLocation): Store {
@@ -19,6 +20,7 @@ class SqliteStore extends EmbeddedStore {
   readonly writer: EmbeddedWriter;
   readonly structure: SqliteStructure;
   protected readonly database: SqliteDatabase;
+  protected readonly operators = SQLITE_OPERATORS;
 
   constructor(location: StoreLocation) {
     super();

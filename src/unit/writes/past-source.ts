@@ -1,5 +1,5 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
-import type { Filter } from '../../query/filter';
+import type { Filter, OperatorFilter } from '../../query/filter';
 import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import type { Journal } from '../../unit-state/journal';
 
@@ -41,6 +41,10 @@ export class PastSource implements DataSource {
 
   computes(column: ColumnModel): boolean {
     return this.unit.computes(column);
+  }
+
+  supports(filter: OperatorFilter): boolean {
+    return this.unit.supports(filter);
   }
 
   hasOwnOrder(entity: EntityModel, filter: Filter): boolean {
