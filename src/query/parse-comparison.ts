@@ -33,7 +33,9 @@ export function parseComparison(place: Place, column: ColumnModel, input: unknow
   for (const name of members.keys()) {
     if (known.includes(name)) continue;
     const needsPath = membersFor(column, true).some((other) => other === name);
-    throw needsPath ? badInput(at(place, name), 'needs a path beside it.') : unknownName(place, name, 'operator', known);
+    throw needsPath
+      ? badInput(at(place, name), 'needs a path beside it.')
+      : unknownName(place, name, 'operator', known);
   }
   const subject: Subject = {
     column,

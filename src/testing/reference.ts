@@ -1,5 +1,6 @@
 // What filters and orders mean over the library, written plainly and with nothing from the query layer.
 import type { Row } from '../model/model';
+import type { ArrayComparison, TextComparison } from '../model/where';
 import { AUTHORS, BOOKS } from './library';
 
 export type Where = Record<string, unknown>;
@@ -25,20 +26,28 @@ export function compare(name: string, left: unknown, right: unknown): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
 
+type OperatorName = Exclude<keyof TextComparison<unknown> | keyof ArrayComparison<unknown>, 'ignoreCase'>;
+
 function passes(name: string, value: unknown, { ignoreCase, ...operators }: Where): boolean {
   const fold = (text: unknown): string => (ignoreCase ? (text as string).toLowerCase() : (text as string));
-  const equals = (other: unknown): boolean => compare(name, value, other) === 0;
-  return Object.entries(operators).every(([operator, operand]) => {
-    if (operator === 'isNull') return (value === null) === operand;
-    if (operator === 'eq' || operator === 'neq') return equals(operand) === (operator === 'eq');
-    if (operator === 'in' || operator === 'notIn') return (operand as unknown[]).some(equals) === (operator === 'in');
-    if (value === null) return false;
-    if (operator === 'has') return (value as unknown[]).includes(operand);
-    if (operator === 'contains') return fold(value).includes(fold(operand));
-    if (operator === 'startsWith' || operator === 'endsWith') return fold(value)[operator](fold(operand));
-    const order = compare(name, value, operand);
-    return { lt: order < 0, lte: order <= 0, gt: order > 0, gte: order >= 0 }[operator];
-  });
+  const order = (other: unknown): number => compare(name, value, other);
+  const isAmong = (list: unknown): boolean => (list as unknown[]).some((other) => order(other) === 0);
+  const tests: Record<OperatorName, (operand: unknown) => boolean> = {
+    isNull: (operand) => (value === null) === operand,
+    eq: (operand) => order(operand) === 0,
+    neq: (operand) => order(operand) !== 0,
+    in: (operand) => isAmong(operand),
+    notIn: (operand) => !isAmong(operand),
+    lt: (operand) => value !== null && order(operand) < 0,
+    lte: (operand) => value !== null && order(operand) <= 0,
+    gt: (operand) => value !== null && order(operand) > 0,
+    gte: (operand) => value !== null && order(operand) >= 0,
+    contains: (operand) => value !== null && fold(value).includes(fold(operand)),
+    startsWith: (operand) => value !== null && fold(value).startsWith(fold(operand)),
+    endsWith: (operand) => value !== null && fold(value).endsWith(fold(operand)),
+    has: (operand) => value !== null && (value as unknown[]).includes(operand),
+  };
+  return Object.entries(operators).every(([operator, operand]) => tests[operator as OperatorName](operand));
 }
 
 const authorOf = (book: Row): Row | undefined => AUTHORS.find(({ id }) => id === book.authorId);

@@ -35,7 +35,9 @@ export function scalarComparison(types: TypeSet, type: Exclude<ColumnType, 'enum
 
 export function countComparison(types: TypeSet): TypeToken {
   const names = Object.keys(COMPARISON_OPERATORS) as MemberName[];
-  return types.input('CountFilter', 'Conditions on a number of rows. All must hold.', () => fieldsOf(names, SCALARS.int));
+  return types.input('CountFilter', 'Conditions on a number of rows. All must hold.', () =>
+    fieldsOf(names, SCALARS.int),
+  );
 }
 
 export function columnComparison(types: TypeSet, column: ColumnModel): TypeToken {

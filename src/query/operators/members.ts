@@ -1,4 +1,6 @@
 import type { ValueType } from '../../model/model';
+import type { OperatorFamily } from '../../model/types/built-in-type';
+import { typeOf } from '../../model/types/registry';
 import type { ArrayComparison, JsonComparison } from '../../model/where';
 import { ARRAY_OPERATORS } from './array';
 import { COMPARISON_OPERATORS, IS_NULL } from './comparison';
@@ -35,7 +37,7 @@ export const OPERATORS: Readonly<Record<OperatorName, Operator>> = {
 
 export const MEMBERS: Readonly<Record<MemberName, Member>> = { ...OPERATORS, ...MODIFIERS };
 
-type Families = readonly NonNullable<Member['family']>[];
+type Families = readonly OperatorFamily[];
 
 const NAMES = Object.keys(MEMBERS) as MemberName[];
 const ON_ARRAYS = NAMES.filter((name) => MEMBERS[name].onArrays);
@@ -43,14 +45,10 @@ const ON_ARRAYS = NAMES.filter((name) => MEMBERS[name].onArrays);
 const UNDER_PATH: Families = ['equality', 'range', 'text', 'path'];
 const namesByFamilies = new WeakMap<Families, readonly MemberName[]>();
 
-const PLAIN: Families = ['equality', 'range'];
-const TEXT: Families = ['equality', 'range', 'text'];
-const JSON_FAMILIES: Families = ['equality', 'path'];
-
 /** The names that conditions on a column can use. A `path` beside them allows more. */
 export function membersFor(column: ValueType, hasPath: boolean): readonly MemberName[] {
   if (column.array) return ON_ARRAYS;
-  const families = column.type === 'json' ? JSON_FAMILIES : column.type === 'string' ? TEXT : PLAIN;
+  const families = typeOf(column).operators;
   return namesIn(hasPath && families.includes('path') ? UNDER_PATH : families);
 }
 

@@ -1,4 +1,5 @@
 import type { ColumnModel, ColumnType, ValueType } from '../../model/model';
+import type { OperatorFamily } from '../../model/types/built-in-type';
 import { describeType, tryCoerce } from '../../model/values/coerce';
 import { jsonPathOf, type JsonPath } from '../derived';
 import type { Filter } from '../filter';
@@ -20,7 +21,7 @@ export type OperandKind =
 /** A name that can stand in the conditions on a column, such as `gt` in `{ pages: { gt: 9 } }`. */
 export interface Member {
   /** The columns whose type lists this family take it. Without one, only array columns can. */
-  readonly family?: 'equality' | 'range' | 'text' | 'path';
+  readonly family?: OperatorFamily;
   /** Whether array columns take it, whatever the type of their items. */
   readonly onArrays?: boolean;
   readonly operand: OperandKind;

@@ -61,7 +61,11 @@ export class DuckdbDialect extends SqlDialect {
   }
 
   /** The operators are given the unfolded column, as they ignore case with a pattern. */
-  override textCondition({ column, operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
+  override textCondition(
+    { column, operator, text, ignoreCase }: TextFilter,
+    sql: string,
+    parameters: Parameters,
+  ): string {
     const codec = this.codec(column);
     const operand = { column, sql: codec.equatable(sql), codec, ignoreCase };
     const condition = this.operatorSql(operator)(operand, ignoreCase ? foldCase(text) : text, parameters);

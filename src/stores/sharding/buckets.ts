@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { unreachable } from '../../errors/unreachable';
 import type { ColumnModel, ShardRule } from '../../model/model';
 import { formatDecimal } from '../../model/values/decimal';
 import { toJsonValue } from '../../model/values/json-form';
@@ -39,8 +40,14 @@ export function pinnedSuffixes(rule: ShardRule, filter: Filter): Set<string> | u
       const parts = filter.filters.map((part) => pinnedSuffixes(rule, part));
       return parts.every((part) => part !== undefined) ? new Set(parts.flatMap((part) => [...part])) : undefined;
     }
-    default:
+    case 'not':
+    case 'null':
+    case 'text':
+    case 'has':
+    case 'related':
       return undefined;
+    default:
+      return unreachable(filter);
   }
 }
 
@@ -55,9 +62,20 @@ export function shardTest(rule: ShardRule, filter: Filter): (suffix: string) => 
   if (pinned) return (suffix) => pinned.has(suffix);
   if (filter.kind !== 'compare' || filter.column !== rule.by || rule.every === 'value') return () => true;
   const bound = suffixOf(rule, filter.value);
-  if (filter.operator === 'gt' || filter.operator === 'gte') return (suffix) => suffix >= bound;
-  const isOutside = filter.operator === 'lt' && suffixOf(rule, justBefore(rule.by, filter.value)) !== bound;
-  return (suffix) => suffix < bound || (suffix === bound && !isOutside);
+  switch (filter.operator) {
+    case 'eq':
+      return (suffix) => suffix === bound;
+    case 'gt':
+    case 'gte':
+      return (suffix) => suffix >= bound;
+    case 'lte':
+      return (suffix) => suffix <= bound;
+    case 'lt': {
+      // When the value is the first of its period, that period's shard has no earlier row.
+      const last = suffixOf(rule, justBefore(rule.by, filter.value));
+      return last === bound ? (suffix) => suffix <= bound : (suffix) => suffix < bound;
+    }
+  }
 }
 
 function justBefore({ type }: ColumnModel, value: unknown): unknown {

@@ -30,7 +30,7 @@ async function groupsOf(runner: SqlRunner, query: StoreAggregate, context: CallC
   let text = `SELECT ${list} FROM ${scope.table(entity)} ${alias}${joins}${scope.where(entity, filter, alias)}`;
   if (keys.length > 0) {
     text += ` GROUP BY ${keys.map((_, index) => index + 1).join(', ')}`;
-    if (Number.isSafeInteger(maxGroups)) text += ` LIMIT ${(maxGroups as number) + 1}`;
+    if (Number.isSafeInteger(maxGroups)) text += scope.dialect.page((maxGroups as number) + 1, undefined);
   }
   const rows = await meteredRowsOf(runner, { ...scope.parameters.finish(text), entity }, context);
   return rows.map((raw) => {

@@ -140,7 +140,11 @@ export abstract class SqlDialect {
     const needle = ignoreCase ? foldCase(text) : text;
     const exact = this.exactText({ column, sql });
     const subject = ignoreCase ? this.foldedText(exact, needle, parameters) : exact;
-    return this.operatorSql(operator)({ column, sql: subject, codec: this.codec(column), ignoreCase }, needle, parameters);
+    return this.operatorSql(operator)(
+      { column, sql: subject, codec: this.codec(column), ignoreCase },
+      needle,
+      parameters,
+    );
   }
 
   /** @internal The condition for an array operator. */

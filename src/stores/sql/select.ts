@@ -60,7 +60,10 @@ function pinOf(filter: Filter, columns: readonly ColumnModel[]): InFilter | unde
  */
 export function page({ dialect, parameters }: Scope, { limit, offset }: Pick<StoreQuery, 'limit' | 'offset'>): string {
   if (limit === undefined && !offset) return '';
-  return dialect.page(limit === undefined ? undefined : wholeNumber(limit), offset ? parameters.add(offset) : undefined);
+  return dialect.page(
+    limit === undefined ? undefined : wholeNumber(limit),
+    offset ? parameters.add(offset) : undefined,
+  );
 }
 
 /** Pages each group by numbering its rows with a window function. */

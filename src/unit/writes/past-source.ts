@@ -1,5 +1,6 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
 import type { Filter, OperatorFilter } from '../../query/filter';
+import { storeSupports } from '../../query/operators/support';
 import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import type { Journal } from '../../unit-state/journal';
 
@@ -44,7 +45,7 @@ export class PastSource implements DataSource {
   }
 
   supports(filter: OperatorFilter): boolean {
-    return this.unit.supports(filter);
+    return storeSupports(this.unit, filter);
   }
 
   hasOwnOrder(entity: EntityModel, filter: Filter): boolean {
