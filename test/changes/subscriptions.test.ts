@@ -190,9 +190,9 @@ test('resumes on another server with no gap or repeat, while writes go on', asyn
 });
 
 test('misses no commit that begins while a subscription is looking for the end of the feed', async () => {
-  const { keeper } = reader.app.parts.feeds.all[0]!;
-  const { catchUp } = keeper;
-  jest.spyOn(keeper, 'catchUp').mockImplementationOnce(() => writer.create(Track, { id: 300 }).then(catchUp));
+  const { outboxRelay } = reader.app.parts.feeds.all[0]!;
+  const { catchUp } = outboxRelay;
+  jest.spyOn(outboxRelay, 'catchUp').mockImplementationOnce(() => writer.create(Track, { id: 300 }).then(catchUp));
   const stream = await direct(reader, 'subscription { trackChanged { node { id } } }', 'ann');
   await writer.create(Track, { id: 301 });
   expect(await pull(stream, 1)).toEqual([{ node: { id: 300 } }]);

@@ -149,7 +149,7 @@ describe('the checker fails', () => {
     (await races(400, faultRate, pattern)).violations.join('\n');
 
   it('when recovery undoes committed units', async () => {
-    jest.spyOn(Recovery.prototype, 'fateOf').mockResolvedValue('aborted');
+    jest.spyOn(Recovery.prototype, 'outcomeOf').mockResolvedValue('aborted');
     expect(await firstViolations(0.02, /ledger/)).toMatch(/does not match the ledger/);
   });
 
