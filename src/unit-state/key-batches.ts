@@ -4,7 +4,7 @@ import type { CallContext } from '../query/reader';
 import { BatchTooLarge } from '../stores/records/batch-size';
 
 const KEYS_AT_ONCE = 2000;
-const MOST_BYTES = 4 * BATCH_BYTES;
+const MAX_BATCH_BYTES = 4 * BATCH_BYTES;
 const STEP = 8;
 
 /** Looks keys up in runs that shrink when a record store finds their records too large, and grow again after. */
@@ -14,7 +14,7 @@ export async function* inKeyBatches<Item>(
   lookUp: (keys: readonly Row[], context: CallContext) => Promise<Item[]>,
   rowOf: (item: Item) => Row,
 ): AsyncGenerator<Item[]> {
-  const bounded = keys.length > 1 ? { ...context, maxBatchBytes: MOST_BYTES } : context;
+  const bounded = keys.length > 1 ? { ...context, maxBatchBytes: MAX_BATCH_BYTES } : context;
   for (let start = 0, size = KEYS_AT_ONCE; start < keys.length;) {
     if (context.memory?.failure) throw context.memory.failure;
     const some = keys.slice(start, start + size);

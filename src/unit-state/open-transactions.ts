@@ -17,8 +17,8 @@ export class OpenTransactions {
   /** Those that were given writes or raw statements. */
   readonly written = new Set<Participant>();
 
-  /** `filesFirst` passes from run to run: the files that a run wanted after a server. Absent in a unit's last run. */
-  constructor(private readonly filesFirst?: Set<Participant>) {}
+  /** `embeddedFirst` passes from run to run: the files that a run wanted after a server. Absent in a unit's last run. */
+  constructor(private readonly embeddedFirst?: Set<Participant>) {}
 
   get participants(): Participant[] {
     return [...this.begun.keys()];
@@ -52,13 +52,13 @@ export class OpenTransactions {
 
   /** Commits take files before servers. Locking reads come in any order, so a later run restores that one. */
   private async begin(participant: Participant, context: CallContext): Promise<Transaction> {
-    const { filesFirst } = this;
+    const { embeddedFirst } = this;
     const { embedded, writer } = participant.store;
     const begin = (): Promise<Transaction> => (writer as TransactionWriter).begin(context);
-    if (!embedded) for (const file of filesFirst ?? []) await this.on(file, context);
+    if (!embedded) for (const embeddedStore of embeddedFirst ?? []) await this.on(embeddedStore, context);
     const isOutOfOrder = embedded && this.participants.some(({ store }) => !store.embedded);
-    if (!isOutOfOrder || !filesFirst || filesFirst.has(participant)) return begin();
-    filesFirst.add(participant);
+    if (!isOutOfOrder || !embeddedFirst || embeddedFirst.has(participant)) return begin();
+    embeddedFirst.add(participant);
     const beginning = begin();
     const transaction = await Promise.race([beginning, sleep(OUT_OF_ORDER_MS)]);
     if (transaction) return transaction;

@@ -2,12 +2,12 @@ import type { EntityModel, Row } from '../model/model';
 import { keyId } from '../model/values/identity';
 
 /** A holder that keeps others waiting for this long in one attempt loses its turn. */
-const LONGEST_TURN_MS = 3000;
+const MAX_TURN_MS = 3000;
 /** A line that never empties would starve other processes, so it rests now and then for about one of their back-offs. */
-const SHIFT_MS = 500;
-const REST_MS = 60;
+const MAX_BUSY_MS = 500;
+const PAUSE_MS = 60;
 
-interface Line {
+interface Queue {
   /** Nobody, during a rest. */
   holder: RowWaitQueue | undefined;
   readonly waiting: { readonly turns: RowWaitQueue; readonly admit: () => void }[];
@@ -15,7 +15,7 @@ interface Line {
   timer?: NodeJS.Timeout;
 }
 
-export type RowLines = Map<string, Line>;
+export type RowQueues = Map<string, Queue>;
 
 export function rowName(entity: EntityModel, row: Row): string {
   return `${entity.name} ${keyId(entity, row)}`;
@@ -30,24 +30,24 @@ export class RowWaitQueue {
   private readonly held = new Set<string>();
   private waited = false;
 
-  constructor(private readonly lines: RowLines) {}
+  constructor(private readonly queues: RowQueues) {}
 
   /** Resolves to whether it had to wait. */
   async take(rows: readonly string[]): Promise<boolean> {
     let waited = false;
     for (const row of [...rows].sort()) {
-      const line = this.lines.get(row);
-      if (!line) {
-        this.lines.set(row, { holder: this, waiting: [], busySince: performance.now() });
-      } else if (line.holder === this) {
-        this.limitTurn(row, line);
+      const queue = this.queues.get(row);
+      if (!queue) {
+        this.queues.set(row, { holder: this, waiting: [], busySince: performance.now() });
+      } else if (queue.holder === this) {
+        this.limitTurn(row, queue);
       } else {
         waited = true;
         // Waiting only while holding earlier rows keeps units from waiting in a circle.
         this.release((other) => other > row);
         await new Promise<void>((admit) => {
-          line.waiting.push({ turns: this, admit });
-          if (!line.timer) this.limitTurn(row, line);
+          queue.waiting.push({ turns: this, admit });
+          if (!queue.timer) this.limitTurn(row, queue);
         });
       }
       this.held.add(row);
@@ -67,29 +67,29 @@ export class RowWaitQueue {
     for (const row of this.held) {
       if (!which(row)) continue;
       this.held.delete(row);
-      const line = this.lines.get(row);
-      if (line?.holder === this) this.passOn(row, line);
+      const queue = this.queues.get(row);
+      if (queue?.holder === this) this.passOn(row, queue);
     }
   }
 
-  private limitTurn(row: string, line: Line): void {
-    clearTimeout(line.timer);
-    line.timer = line.waiting.length > 0 ? setTimeout(() => this.passOn(row, line), LONGEST_TURN_MS) : undefined;
+  private limitTurn(row: string, queue: Queue): void {
+    clearTimeout(queue.timer);
+    queue.timer = queue.waiting.length > 0 ? setTimeout(() => this.passOn(row, queue), MAX_TURN_MS) : undefined;
   }
 
-  private passOn(row: string, line: Line): void {
-    clearTimeout(line.timer);
-    const [next] = line.waiting;
+  private passOn(row: string, queue: Queue): void {
+    clearTimeout(queue.timer);
+    const [next] = queue.waiting;
     if (!next) {
-      this.lines.delete(row);
-    } else if (line.holder && performance.now() - line.busySince > SHIFT_MS) {
-      line.holder = undefined;
-      line.busySince = performance.now() + REST_MS;
-      line.timer = setTimeout(() => this.passOn(row, line), REST_MS);
+      this.queues.delete(row);
+    } else if (queue.holder && performance.now() - queue.busySince > MAX_BUSY_MS) {
+      queue.holder = undefined;
+      queue.busySince = performance.now() + PAUSE_MS;
+      queue.timer = setTimeout(() => this.passOn(row, queue), PAUSE_MS);
     } else {
-      line.waiting.shift();
-      line.holder = next.turns;
-      this.limitTurn(row, line);
+      queue.waiting.shift();
+      queue.holder = next.turns;
+      this.limitTurn(row, queue);
       next.admit();
     }
   }

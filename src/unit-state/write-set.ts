@@ -109,18 +109,18 @@ export class WriteSet {
     const changed = entity.columns.filter((column) => values[column.property] !== undefined);
     if (changed.length === 0) return;
     const write = this.existing(entity, before);
-    const expected = this.expect(write, before, [...guard, ...withPartners(entity, changed)]);
+    const expected = this.expect(write, before, [...guard, ...withConstraintColumns(entity, changed)]);
     const after = { ...write.after, ...values };
     if (keyId(entity, after) === keyId(entity, before)) {
       Object.assign(write.values, values);
-      this.leave(write, after);
+      this.setAfter(write, after);
     } else {
       // The whole row travels to the new key, so all of it has to be current. A bulk write may have left some unread.
       this.expect(write, before, entity.columns);
       for (const { property } of entity.columns) if (after[property] === undefined) after[property] = before[property];
       this.put(entity, after).movedFrom = write.movedFrom ?? (write.before ? write.key : undefined);
       write.moved = true;
-      this.leave(write, null);
+      this.setAfter(write, null);
     }
     this.log.push({ kind: 'update', entity, key: write.key, values, expected });
   }
@@ -128,7 +128,7 @@ export class WriteSet {
   delete(entity: EntityModel, before: Row, guard: readonly ColumnModel[]): void {
     const write = this.existing(entity, before);
     const expected = this.expect(write, before, guard);
-    this.leave(write, null);
+    this.setAfter(write, null);
     this.log.push({ kind: 'delete', entity, key: write.key, values: {}, expected });
   }
 
@@ -145,7 +145,7 @@ export class WriteSet {
       write.expected[property] = write.before[property];
       if (write.firstExpected) write.firstExpected[property] = write.before[property];
     }
-    if (write.after) this.leave(write, { ...stored, ...write.after });
+    if (write.after) this.setAfter(write, { ...stored, ...write.after });
   }
 
   /** Hands over the writes that a transaction is about to make, after which its own reads show them. */
@@ -190,7 +190,7 @@ export class WriteSet {
     const { entity, before } = write;
     const id = keyId(entity, write.key);
     this.log = this.log.filter((step) => step.entity !== entity || keyId(entity, step.key) !== id);
-    this.leave(write, before);
+    this.setAfter(write, before);
     this.overlay.get(entity)?.delete(id);
     // A stored row stays held, as a lock may have asked for that.
     if (before) reset(write, { ...write, values: {}, firstExpected: undefined });
@@ -223,7 +223,7 @@ export class WriteSet {
     if (write.after) throw uniqueViolation(entity, entity.key);
     write.movedFrom = undefined;
     Object.assign(write.values, row);
-    this.leave(write, row);
+    this.setAfter(write, row);
     return write;
   }
 
@@ -247,7 +247,7 @@ export class WriteSet {
     return write;
   }
 
-  private leave(write: NetWrite, after: Row | null): void {
+  private setAfter(write: NetWrite, after: Row | null): void {
     const id = keyId(write.entity, write.key);
     this.journal.add({ write, id, before: write.after, after });
     write.after = after;
@@ -272,7 +272,7 @@ export class WriteSet {
 }
 
 /** A unique list or a reference is checked as a whole, so a change to one of its columns relies on the others. */
-function withPartners(entity: EntityModel, changed: readonly ColumnModel[]): ColumnModel[] {
+function withConstraintColumns(entity: EntityModel, changed: readonly ColumnModel[]): ColumnModel[] {
   const lists = [...entity.uniques, ...entity.references.map((reference) => reference.from)];
   return [...changed, ...lists.filter((list) => list.some((column) => changed.includes(column))).flat()];
 }

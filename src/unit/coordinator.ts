@@ -17,7 +17,7 @@ import { Sweeper, type SweepResult, type UnsettledUnit } from '../commit/recover
 import { untilApplied } from '../commit/recovery/until-applied';
 import { Receipt, type Idempotency } from './retry/receipt';
 import { RetryPolicy } from './retry/retry-policy';
-import { RowWaitQueue, type RowLines } from '../unit-state/row-wait-queue';
+import { RowWaitQueue, type RowQueues } from '../unit-state/row-wait-queue';
 import { UnitOfWork, type Recorder } from './unit-of-work';
 import { withTimeout, sleep } from '../async/waiting';
 import { WriteSet } from '../unit-state/write-set';
@@ -59,7 +59,7 @@ export class Coordinator {
   cache: EntityCache | undefined;
   private readonly recovery: Recovery;
   private readonly sweeper: Sweeper;
-  private readonly lines: RowLines = new Map();
+  private readonly queues: RowQueues = new Map();
   private sweeping = false;
 
   constructor(
@@ -118,7 +118,7 @@ export class Coordinator {
   }
 
   begin(options: UnitOptions = {}): UnitOfWork {
-    return this.unit(options, new RowWaitQueue(this.lines));
+    return this.unit(options, new RowWaitQueue(this.queues));
   }
 
   /** Commits when `work` returns and rolls back when it throws. After a conflict it runs `work` again in a new unit. */
@@ -127,13 +127,13 @@ export class Coordinator {
     if (retry) checkRetryOptions(retry);
     const policy = new RetryPolicy({ ...this.options.retry, ...retry }, this.stores.leaseMs);
     const receipt = idempotency && new Receipt(this.stores, this.recovery, idempotency, context);
-    const turns = new RowWaitQueue(this.lines);
-    const filesFirst = new Set<Participant>();
+    const turns = new RowWaitQueue(this.queues);
+    const embeddedFirst = new Set<Participant>();
     try {
       for (;;) {
         const startedAt = performance.now();
         try {
-          return await this.attempt(work, this.unit(options, turns, policy, filesFirst), receipt);
+          return await this.attempt(work, this.unit(options, turns, policy, embeddedFirst), receipt);
         } catch (error) {
           const delay = context.signal?.aborted ? undefined : policy.delayAfter(error);
           if (delay === undefined) throw error;
@@ -195,7 +195,7 @@ export class Coordinator {
     { isolation, context = {}, maxRows, silent, readOnly }: UnitOptions,
     turns: RowWaitQueue,
     policy?: RetryPolicy,
-    filesFirst?: Set<Participant>,
+    embeddedFirst?: Set<Participant>,
   ): UnitOfWork {
     const writes = new WriteSet(maxRows ?? this.options.maxRows ?? DEFAULT_DATA_LIMITS.maxUnitRows);
     const reads = isolation === 'serializable' ? new ReadSet() : undefined;
@@ -206,12 +206,12 @@ export class Coordinator {
         recovery,
         writes,
         reads,
-        transactions: new OpenTransactions(policy?.hasAttemptsLeft ? filesFirst : undefined),
+        transactions: new OpenTransactions(policy?.hasAttemptsLeft ? embeddedFirst : undefined),
         context,
         turns,
         cache: this.cache,
         readOnly,
-        contested: policy?.hasFailed ?? false,
+        contended: policy?.hasFailed ?? false,
       },
       silent ? new EventEmitter<CommitEvents>() : this.events,
       policy?.hasAttemptsLeft,
@@ -224,7 +224,7 @@ export class Coordinator {
     unit: UnitOfWork,
     receipt: Receipt | undefined,
   ): Promise<T> {
-    const earlier = receipt && (await receipt.earlierAnswer());
+    const earlier = receipt && (await receipt.earlierResult());
     if (earlier) return earlier.result as T;
     try {
       const result = await work(unit);
@@ -241,7 +241,7 @@ export class Coordinator {
         throw error;
       }
       // The failure may be the work of a duplicate that got there first.
-      const first = await receipt.answerOnceSettled();
+      const first = await receipt.resultOnceSettled();
       if (!first) throw error;
       return first.result as T;
     }

@@ -32,7 +32,7 @@ export interface Recorder {
 }
 
 /** Larger units do not queue for their rows: they would hold up too many others. */
-const MOST_TURNS = 200;
+const MAX_QUEUED_ROWS = 200;
 /** What the unit keeps for each write, apart from its values. */
 const WRITE_BYTES = 600;
 /** A value that many rows share is written out for each: as a parameter or an intent, and in the driver's message. */
@@ -235,10 +235,10 @@ export class UnitOfWork extends UnitReader {
     const changed = writes.all().filter((write) => write.before);
     const rows = changed.map(({ entity, key }) => rowName(entity, key));
     const read = (reads?.reads ?? []).flatMap(({ query, rows: seen }) =>
-      seen.length > MOST_TURNS ? [] : seen.map((row) => rowName(query.entity, row)),
+      seen.length > MAX_QUEUED_ROWS ? [] : seen.map((row) => rowName(query.entity, row)),
     );
-    const wanted = rows.length + read.length <= MOST_TURNS ? [...rows, ...read] : rows;
-    if (wanted.length === 0 || wanted.length > MOST_TURNS) return;
+    const wanted = rows.length + read.length <= MAX_QUEUED_ROWS ? [...rows, ...read] : rows;
+    if (wanted.length === 0 || wanted.length > MAX_QUEUED_ROWS) return;
     // What was read before the wait is most likely stale, and a second run is cheaper than a failed commit.
     if ((await turns.take(wanted)) && this.willRetry && changed.length > 0) throw conflict(changed[0]?.entity);
   }

@@ -14,7 +14,7 @@ import { existsOnceSettled, findRows, getRow, removeRows } from './system-rows';
  */
 export type Asker = 'reader' | 'writer' | 'owner';
 
-const LISTED_AT_ONCE = 5000;
+const MAX_LISTED = 5000;
 
 /** The decisions of the units that one store decides. */
 export class DecisionLog {
@@ -40,7 +40,7 @@ export class DecisionLog {
   }
 
   async list(): Promise<Decision[]> {
-    return (await findRows(this.store, this.entity, EVERYTHING, LISTED_AT_ONCE)).map(decisionOf);
+    return (await findRows(this.store, this.entity, EVERYTHING, MAX_LISTED)).map(decisionOf);
   }
 
   /** Says that nothing depends on a decision any more. Removing them in batches keeps it off the commit's path. */

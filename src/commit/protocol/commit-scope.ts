@@ -20,5 +20,5 @@ export interface CommitScope {
   /** The unit's account, for what stores read before the decision. */
   readonly memory?: MemoryAccount;
   /** An earlier run of the unit met a conflict, so rivals are to be expected. */
-  readonly contested: boolean;
+  readonly contended: boolean;
 }

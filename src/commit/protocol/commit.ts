@@ -19,7 +19,7 @@ import { SqlBranch } from './sql-branch';
 import { syncTransaction, takeWrites } from './transaction-writes';
 
 /** How long an answer waits for a store that failed after the prepares. The sweeper takes over from there. */
-const PATIENCE_MS = 3000;
+const MAX_WAIT_MS = 3000;
 
 function phase(name: string, work: () => Promise<void>): Promise<void> {
   return trace.getTracer('storeweave').startActiveSpan(`commit.${name}`, (span) => work().finally(() => span.end()));
@@ -38,8 +38,8 @@ export class Commit {
 
   async run(): Promise<void> {
     const { unit, recovery } = this.scope;
-    if (this.isSingleSwap() && (await this.plan.recordBranches[0]?.commitAlone())) return;
-    const inserted = this.insertAlone();
+    if (this.isSingleSwap() && (await this.plan.recordBranches[0]?.commitOnePhase())) return;
+    const inserted = this.insertOnePhase();
     if (inserted) return inserted;
     recovery.inFlight.add(unit);
     try {
@@ -55,11 +55,11 @@ export class Commit {
   }
 
   private isSingleSwap(): boolean {
-    return this.plan.recordBranches.length === 1 && this.isAlone();
+    return this.plan.recordBranches.length === 1 && this.isOnePhase();
   }
 
   /** Whether one store takes part, and nothing has to be checked between its writes and its commit. */
-  private isAlone(): boolean {
+  private isOnePhase(): boolean {
     const { constraints, recordBranches, transactional, direct } = this.plan;
     const checks = constraints.parents.length + constraints.childless.length + constraints.uniques.length;
     const reads = this.scope.reads?.reads.length ?? 0;
@@ -67,10 +67,11 @@ export class Commit {
   }
 
   /** A lone store's new rows can travel with its commit. Undefined, with nothing sent, when they cannot. */
-  private insertAlone(): Promise<void> | undefined {
+  private insertOnePhase(): Promise<void> | undefined {
     const { scope } = this;
     const { decider } = this.plan;
-    if (!decider || !this.isAlone() || !scope.writes.onlyInserts || scope.transactions.find(decider)) return undefined;
+    if (!decider || !this.isOnePhase() || !scope.writes.onlyInserts || scope.transactions.find(decider))
+      return undefined;
     const { writer } = decider.store;
     if (writer.style !== 'transactions' || !writer.commitInserts) return undefined;
     const insert = writer.commitInserts.bind(writer);
@@ -110,7 +111,7 @@ export class Commit {
     try {
       await this.decide(decider);
     } catch (error) {
-      throw hasCode(error, 'COMMIT_UNKNOWN') ? direct.leave(error) : await direct.undo(error);
+      throw hasCode(error, 'COMMIT_UNKNOWN') ? direct.keepWrites(error) : await direct.undo(error);
     }
   }
 
@@ -155,7 +156,7 @@ export class Commit {
     }
     this.branches.push(...recordBranches);
     // Rivals that prepare side by side can each win a part and both abort. In a fixed order, one of them gets through.
-    if (this.scope.contested) for (const branch of recordBranches) await branch.prepareInOrder(decider.name);
+    if (this.scope.contended) for (const branch of recordBranches) await branch.prepareInOrder(decider.name);
     else await settleAll(recordBranches.map((branch) => branch.prepare(decider.name)));
   }
 
@@ -198,9 +199,9 @@ export class Commit {
       }
       if (this.branches.length === 0) throw error;
       const outcome = await retryUntil(async () => {
-        const answer = await recovery.logOf(decider).outcomeOf(unit, 'owner');
-        return answer === 'undecided' ? undefined : answer;
-      }, PATIENCE_MS);
+        const found = await recovery.logOf(decider).outcomeOf(unit, 'owner');
+        return found === 'undecided' ? undefined : found;
+      }, MAX_WAIT_MS);
       if (outcome === 'committed') return;
       // After a long pause, a missing decision may be one that others have applied and removed.
       if (outcome === 'aborted' && performance.now() - sentAt < DECISION_LEASES * stores.leaseMs) {
@@ -217,7 +218,7 @@ export class Commit {
       try {
         await branch.settle(true);
       } catch (cause) {
-        if (await retryUntil(() => branch.settle(true).then(() => true), PATIENCE_MS)) return;
+        if (await retryUntil(() => branch.settle(true).then(() => true), MAX_WAIT_MS)) return;
         // Success promises that every later read shows the unit, which cannot be promised yet.
         const store = branch.participant.name;
         const message = `The commit is decided, but the store "${store}" has yet to apply it. Repeat the request with the same Idempotency-Key to settle it.`;
@@ -235,6 +236,6 @@ export class Commit {
       this.scope.transactions.rollBackAll(),
       ...this.branches.map((branch) => branch.settle(false)),
     ];
-    await withTimeout(Promise.allSettled(steps), PATIENCE_MS);
+    await withTimeout(Promise.allSettled(steps), MAX_WAIT_MS);
   }
 }

@@ -63,13 +63,13 @@ export async function checkUnique(scope: CommitScope, { entity, columns, takers 
 async function backOffFromNewChildren(scope: CommitScope, writer: RecordWriter, check: ReferenceCheck): Promise<void> {
   const { entity, from } = check.reference;
   if (entity.readOnly) return;
-  const rivals = (await writer.withIntents(entity, scope.context, undefined, withoutBulk(entity, []))).filter(
+  const competing = (await writer.withIntents(entity, scope.context, undefined, withoutBulk(entity, []))).filter(
     (record) => {
       const row = record.intent?.unit === scope.unit ? null : intendedRow(entity, record);
       return row !== null && check.parents.has(idOf(from, row));
     },
   );
-  if (rivals.length > 0) await backOff(entity, rivals, scope.recovery);
+  if (competing.length > 0) await backOff(entity, competing, scope.recovery);
 }
 
 /** The stored rows that will still have one of the `values` once this unit is applied. */

@@ -18,7 +18,7 @@ interface Step {
 
 /** A unit's part in the stores that cannot prepare. Its writes are made for real, and undone if the unit fails. */
 export class DirectBranch {
-  private readonly made: Step[] = [];
+  private readonly applied: Step[] = [];
   /** A write that failed in a way that does not tell whether it took effect. */
   private doubtful: Step | undefined;
 
@@ -39,7 +39,7 @@ export class DirectBranch {
     for (const step of [...steps.filter(({ after }) => after), ...steps.filter(({ after }) => !after)]) {
       try {
         await this.send(step.entity, step.before, step.after);
-        this.made.push(step);
+        this.applied.push(step);
       } catch (error) {
         if (hasCode(error, 'COMMIT_UNKNOWN')) this.doubtful = step;
         throw error;
@@ -49,11 +49,11 @@ export class DirectBranch {
 
   /** Takes the writes back, last first, and gives the error to report in place of the unit's own. */
   async undo(cause: unknown): Promise<unknown> {
-    const { doubtful, made } = this;
+    const { doubtful, applied } = this;
     const left: Step[] = [];
     // If it does not show, it may still be on its way.
-    if (doubtful) ((await this.shows(doubtful)) ? made : left).push(doubtful);
-    for (const step of made.toReversed()) {
+    if (doubtful) ((await this.isVisible(doubtful)) ? applied : left).push(doubtful);
+    for (const step of applied.toReversed()) {
       await this.send(step.entity, step.after, step.before).catch(() => left.push(step));
     }
     const [first] = left;
@@ -70,9 +70,9 @@ export class DirectBranch {
   }
 
   /** For a unit whose decision is in doubt. Undoing could be as wrong as not undoing. */
-  leave(cause: StoreweaveError): StoreweaveError {
-    if (this.made.length === 0) return cause;
-    const message = `The commit may or may not have been saved. Its writes to ${namesOf(this.made)} were made, and stay either way.`;
+  keepWrites(cause: StoreweaveError): StoreweaveError {
+    if (this.applied.length === 0) return cause;
+    const message = `The commit may or may not have been saved. Its writes to ${namesOf(this.applied)} were made, and stay either way.`;
     return new StoreweaveError('COMMIT_UNKNOWN', message, { store: cause.extensions.store, cause });
   }
 
@@ -80,7 +80,7 @@ export class DirectBranch {
     return (this.scope.stores.of(entity).store.direct as DirectWriter).write(entity, before, after, this.scope.context);
   }
 
-  private async shows({ entity, key, before, after }: Step): Promise<boolean> {
+  private async isVisible({ entity, key, before, after }: Step): Promise<boolean> {
     const writer = this.scope.stores.of(entity).store.writer as RecordWriter;
     const [record] = await writer.fetch(entity, [key], this.scope.context).catch(() => []);
     if (!record) return false;

@@ -42,7 +42,7 @@ export async function validateRecords(
   const { entity, filter } = read.query;
   const { store } = read.participant;
   const writer = store.writer as RecordWriter;
-  const isRival = ({ intent }: Pick<StoredRecord, 'intent'>): boolean =>
+  const isCompeting = ({ intent }: Pick<StoredRecord, 'intent'>): boolean =>
     intent !== null && intent.unit !== unit && bodyOf(intent).action !== 'hold';
   const matches = (row: Row | null): boolean => row !== null && evaluate(filter, row);
 
@@ -54,23 +54,24 @@ export async function validateRecords(
   const records = await (keys
     ? writer.fetch(entity, keys, context, settled, columns)
     : writer.withIntents(entity, context, undefined, columns));
-  const rivals = records.filter(
-    (record) => isRival(record) && (matches(record.row) || matches(intendedRow(entity, record))),
+  const competing = records.filter(
+    (record) => isCompeting(record) && (matches(record.row) || matches(intendedRow(entity, record))),
   );
-  if (rivals.length > 0) await backOff(entity, rivals, recovery);
+  if (competing.length > 0) await backOff(entity, competing, recovery);
 
   const current = keys
     ? records.filter((record) => matches(record.row)).map((record) => ({ ...record.row, [RECORD_STATE]: record }))
     : await rowsAgain(read, store.read(read.query, context).batches);
-  if (!sameRows(read, current) || current.some((row) => matches(row) && isRival(stateOf(row)))) throw conflict(entity);
+  if (!sameRows(read, current) || current.some((row) => matches(row) && isCompeting(stateOf(row))))
+    throw conflict(entity);
 }
 
 /** Gives way to other units' intents, first settling those of dead units so that the next attempt gets through. */
 export async function backOff(
   entity: EntityModel,
-  rivals: readonly StoredRecord[],
+  competing: readonly StoredRecord[],
   recovery: Recovery,
 ): Promise<never> {
-  await recovery.settleRecords(entity, rivals, 'writer');
+  await recovery.settleRecords(entity, competing, 'writer');
   throw conflict(entity);
 }

@@ -13,8 +13,8 @@ import { committedState, makeIntent, settlingSwap, tableId } from './intent';
 import { columnsToFetch, formerKey, nextRow, refreshTargets, type Target } from './record-targets';
 
 /** How often a swap is tried again after others changed columns that this unit does not rely on. */
-const ROUNDS = 4;
-const TAKEN_SINGLY = 4;
+const MAX_ROUNDS = 4;
+const RECORDS_TAKEN_IN_ORDER = 4;
 
 /** A unit's part in one store without transactions. */
 export class RecordBranch {
@@ -34,10 +34,10 @@ export class RecordBranch {
   }
 
   /** Commits with no intents and no decision. False, with nothing written, when the store cannot do so atomically. */
-  async commitAlone(): Promise<boolean> {
+  async commitOnePhase(): Promise<boolean> {
     const { unit } = this.scope;
     if (!this.writer.swapTogether || this.targets.some(({ write }) => isHold(write))) return false;
-    for (let round = 0; round < ROUNDS; round++) {
+    for (let round = 0; round < MAX_ROUNDS; round++) {
       await refreshTargets(this.scope, this.writer, this.targets);
       const swaps = this.targets.map((target): Swap => {
         const from = target.record as StoredRecord;
@@ -55,7 +55,7 @@ export class RecordBranch {
   /** Attaches an intent to every record. It never waits for another unit, so it cannot deadlock. */
   async prepare(decider: string, targets = this.targets): Promise<void> {
     let waiting = targets;
-    for (let round = 0; round < ROUNDS; round++) {
+    for (let round = 0; round < MAX_ROUNDS; round++) {
       await refreshTargets(this.scope, this.writer, waiting);
       waiting = waiting.filter((target) => !this.isPrepared(target));
       await this.swap(waiting, (target) => this.intentSwap(target, decider));
@@ -67,9 +67,11 @@ export class RecordBranch {
 
   /** The same, with the first few records that rivals may share taken one at a time, in an order that all agree on. */
   async prepareInOrder(decider: string): Promise<void> {
-    const placeOf = ({ write }: Target): string => rowName(write.entity, write.key);
+    const sortKeyOf = ({ write }: Target): string => rowName(write.entity, write.key);
     const shared = this.targets.filter(({ write, claim }) => write.before ?? claim);
-    const first = shared.sort((left, right) => compareText(placeOf(left), placeOf(right))).slice(0, TAKEN_SINGLY);
+    const first = shared
+      .sort((left, right) => compareText(sortKeyOf(left), sortKeyOf(right)))
+      .slice(0, RECORDS_TAKEN_IN_ORDER);
     for (const target of first) await this.prepare(decider, [target]);
     await this.prepare(decider);
   }
@@ -96,7 +98,7 @@ export class RecordBranch {
         await this.fetchUnknown(targets);
         const left = targets.filter((target) => this.isPrepared(target));
         if (left.length === 0) break;
-        if (round === ROUNDS) throw conflict(left[0]?.write.entity);
+        if (round === MAX_ROUNDS) throw conflict(left[0]?.write.entity);
         await this.swap(left, ({ write, record }) => settlingSwap(write.entity, record as StoredRecord, committed));
       }
     }

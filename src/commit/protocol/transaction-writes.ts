@@ -50,9 +50,9 @@ function inLockOrder(log: Write[]): Write[] {
   const firstOther = log.findIndex((write) => !isPlain(write));
   const count = firstOther === -1 ? log.length : firstOther;
   if (count < 2) return log;
-  const placed = log
+  const keyed = log
     .slice(0, count)
-    .map((write) => ({ write, place: write.entity.table + keyId(write.entity, write.key) }));
-  placed.sort((left, right) => compareText(left.place, right.place));
-  return [...placed.map(({ write }) => write), ...log.slice(count)];
+    .map((write) => ({ write, sortKey: write.entity.table + keyId(write.entity, write.key) }));
+  keyed.sort((left, right) => compareText(left.sortKey, right.sortKey));
+  return [...keyed.map(({ write }) => write), ...log.slice(count)];
 }

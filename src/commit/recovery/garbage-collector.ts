@@ -19,7 +19,7 @@ export class GarbageCollector {
     private readonly leaseMs: number,
   ) {}
 
-  async tidy(participant: Participant): Promise<void> {
+  async collect(participant: Participant): Promise<void> {
     const { store, system } = participant;
     if (!system) return;
     await this.removeExpired(store, system.receipts);

@@ -24,7 +24,7 @@ export class Recovery {
   /** Units that this process is committing now, and will see through itself. */
   readonly inFlight = new Set<string>();
   private readonly logs = new Map<Participant, DecisionLog>();
-  private readonly asking = new Map<string, Promise<DecisionOutcome>>();
+  private readonly pendingOutcomes = new Map<string, Promise<DecisionOutcome>>();
   private readonly watched = new Set<EntityModel>();
   private settlingAll: Promise<unknown> | undefined;
 
@@ -57,9 +57,9 @@ export class Recovery {
 
   outcomeOf({ unit, decider }: Branch, asker: Asker): Promise<DecisionOutcome> {
     if (this.inFlight.has(unit)) return Promise.resolve('undecided');
-    const question = `${unit} ${asker}`;
-    let answer = this.asking.get(question);
-    if (!answer) {
+    const lookupKey = `${unit} ${asker}`;
+    let lookup = this.pendingOutcomes.get(lookupKey);
+    if (!lookup) {
       const participant = this.stores.find(decider);
       if (!participant?.system) {
         if (ageOf(unit) < this.stores.leaseMs) return Promise.resolve('undecided');
@@ -67,12 +67,12 @@ export class Recovery {
           storeUnavailable(decider, 'it decides an unfinished commit, and this process cannot write it'),
         );
       }
-      answer = this.logOf(participant)
+      lookup = this.logOf(participant)
         .outcomeOf(unit, asker)
-        .finally(() => this.asking.delete(question));
-      this.asking.set(question, answer);
+        .finally(() => this.pendingOutcomes.delete(lookupKey));
+      this.pendingOutcomes.set(lookupKey, lookup);
     }
-    return answer;
+    return lookup;
   }
 
   /** The same records, with those whose intents could be settled read again. Any of them may still have an intent. */

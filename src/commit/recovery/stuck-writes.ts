@@ -26,7 +26,7 @@ export interface StuckWrite {
 export type StuckWriteAction = 'inspect' | 'apply' | 'discard';
 
 /** Naming a row takes a call of its own, and a few rows show the cause as well as thousands. */
-const MOST_NAMED = 20;
+const MAX_REPORTED = 20;
 
 /** Goes through a unit's unapplied writes one by one, to find those that cannot be applied. */
 export class StuckWrites {
@@ -65,7 +65,7 @@ export class StuckWrites {
           values: JSON.stringify(values ?? kind),
           ...causeOf(error),
         });
-        if (action !== 'discard' && stuck.length === MOST_NAMED) break;
+        if (action !== 'discard' && stuck.length === MAX_REPORTED) break;
       }
     }
     return stuck;

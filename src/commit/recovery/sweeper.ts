@@ -22,7 +22,7 @@ export interface UnsettledUnit {
 export type SweepAction = 'list' | 'inspect' | 'settle';
 
 /** What one unit has left in one store, or in one table of a record store. */
-interface Remnant {
+interface UnsettledPart {
   readonly unit: string;
   /** Resolves to whether it is gone. */
   settle(): Promise<boolean>;
@@ -36,7 +36,7 @@ export interface SweepResult {
 }
 
 /** Every so many passes look at all intents, however old, and tidy up. The others look only at recent ones. */
-const PASSES_IN_A_ROUND = 5;
+const PASSES_PER_ROUND = 5;
 
 /** Settles, in the background, the unfinished units that no request happens to meet. */
 export class Sweeper {
@@ -70,7 +70,7 @@ export class Sweeper {
   /** Each store has its own loop, so that one that hangs does not hold up the others. */
   start(intervalMs: number): void {
     const loop = (participant: Participant, pass: number): void => {
-      const running = this.pass(participant, pass % PASSES_IN_A_ROUND === 0).finally(() => {
+      const running = this.pass(participant, pass % PASSES_PER_ROUND === 0).finally(() => {
         this.running.delete(running);
         if (this.stopped) return;
         this.timers.set(participant, setTimeout(() => loop(participant, pass + 1), intervalMs).unref());
@@ -104,9 +104,9 @@ export class Sweeper {
   /** Applies what can be applied of a committed unit, and gives up the writes that their stores refuse. */
   async discard(unit: string, onDiscarded: (store: string, write: StuckWrite) => void): Promise<void> {
     for (const participant of this.writable) {
-      for (const remnant of await this.remnantsIn(participant)) {
-        if (remnant.unit !== unit) continue;
-        for (const write of await remnant.stuckWrites('discard')) onDiscarded(participant.name, write);
+      for (const unsettledPart of await this.unsettledPartsIn(participant)) {
+        if (unsettledPart.unit !== unit) continue;
+        for (const write of await unsettledPart.stuckWrites('discard')) onDiscarded(participant.name, write);
       }
     }
   }
@@ -127,7 +127,7 @@ export class Sweeper {
       if (full || found.length > 0) this.left.set(participant, full ? found : [...unseen, ...found]);
       for (const entry of found) if (full || (entry.stuck && !wasStuck.has(entry.unit))) this.log(entry);
       await this.recovery.logOf(participant).removeRetired();
-      if (full) await this.garbageCollector.tidy(participant);
+      if (full) await this.garbageCollector.collect(participant);
       if (full) this.failedRounds.delete(participant);
     } catch (error) {
       const failed = (this.failedRounds.get(participant) ?? 0) + (full ? 1 : 0);
@@ -145,9 +145,9 @@ export class Sweeper {
   }
 
   private async search(participant: Participant, action: SweepAction, since?: number): Promise<UnsettledUnit[]> {
-    const remnants = await this.remnantsIn(participant, since);
-    const others = remnants.filter(({ unit }) => !this.recovery.inFlight.has(unit));
-    const outcomes = await Promise.all(others.map((remnant) => this.handle(remnant, action)));
+    const unsettledParts = await this.unsettledPartsIn(participant, since);
+    const others = unsettledParts.filter(({ unit }) => !this.recovery.inFlight.has(unit));
+    const outcomes = await Promise.all(others.map((unsettledPart) => this.handle(unsettledPart, action)));
     const left = outcomes.filter((outcome) => outcome !== undefined);
     return [...groupBy(left, ({ unit }) => unit)].map(([unit, parts]) => {
       const stuck = parts.flatMap((part) => part.stuck ?? []);
@@ -159,21 +159,21 @@ export class Sweeper {
 
   /** Resolves to `undefined` once the remnant is gone. */
   private async handle(
-    remnant: Remnant,
+    unsettledPart: UnsettledPart,
     action: SweepAction,
   ): Promise<Pick<UnsettledUnit, 'unit' | 'problem' | 'stuck'> | undefined> {
-    const { unit } = remnant;
+    const { unit } = unsettledPart;
     try {
-      if (action === 'settle' && (await remnant.settle())) return undefined;
+      if (action === 'settle' && (await unsettledPart.settle())) return undefined;
       if (action === 'list' || ageOf(unit) <= this.stores.leaseMs) return { unit };
-      return { unit, stuck: await remnant.stuckWrites(action === 'settle' ? 'apply' : 'inspect') };
+      return { unit, stuck: await unsettledPart.stuckWrites(action === 'settle' ? 'apply' : 'inspect') };
     } catch (error) {
-      const stuck = action === 'settle' ? await remnant.stuckWrites('apply').catch(() => []) : [];
+      const stuck = action === 'settle' ? await unsettledPart.stuckWrites('apply').catch(() => []) : [];
       return { unit, problem: messageOf(error), stuck };
     }
   }
 
-  private async remnantsIn(participant: Participant, since?: number): Promise<Remnant[]> {
+  private async unsettledPartsIn(participant: Participant, since?: number): Promise<UnsettledPart[]> {
     const { recovery, stuckWrites } = this;
     const { writer } = participant.store;
     if (writer.style === 'transactions') {
@@ -183,11 +183,11 @@ export class Sweeper {
         stuckWrites: (action) => stuckWrites.inBranch(participant, branch, action),
       }));
     }
-    const remnants: Remnant[] = [];
+    const unsettledParts: UnsettledPart[] = [];
     for (const entity of recovery.entitiesOf(participant)) {
       const found = await recovery.intentsOn(entity, since);
       for (const [unit, records] of groupBy(found, (record) => (record.intent as Intent).unit)) {
-        remnants.push({
+        unsettledParts.push({
           unit,
           settle: async () =>
             (await recovery.settleRecords(entity, records, 'writer')).every(({ intent }) => intent?.unit !== unit),
@@ -196,6 +196,6 @@ export class Sweeper {
         });
       }
     }
-    return remnants;
+    return unsettledParts;
   }
 }

@@ -5,8 +5,8 @@ import type { StoreSet } from '../../stores/store-set';
 import { sleep } from '../../async/waiting';
 import type { Recovery } from './recovery';
 
-const PATIENCE_IN_LEASES = 3;
-const LONGEST_PAUSE_MS = 200;
+const MAX_WAIT_LEASES = 3;
+const MAX_PAUSE_MS = 200;
 
 /**
  * Waits for the units that have intents on the entity now. A record store applies a unit record by record, so one part
@@ -19,8 +19,8 @@ export async function untilApplied(stores: StoreSet, recovery: Recovery, entity:
   let left = await recovery.intentsOn(entity);
   const units = new Set(left.map(({ intent }) => intent?.unit));
   const isAwaited = ({ intent }: StoredRecord): boolean => intent !== null && units.has(intent.unit);
-  for (let pause = 5, movedAt = performance.now(); left.length > 0; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
-    if (performance.now() - movedAt > PATIENCE_IN_LEASES * stores.leaseMs) {
+  for (let pause = 5, movedAt = performance.now(); left.length > 0; pause = Math.min(2 * pause, MAX_PAUSE_MS)) {
+    if (performance.now() - movedAt > MAX_WAIT_LEASES * stores.leaseMs) {
       throw storeUnavailable(name, `an unfinished commit holds rows of ${entity.name}`);
     }
     await sleep(pause);

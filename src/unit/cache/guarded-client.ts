@@ -3,18 +3,18 @@ import { messageOf } from '../../errors/message-of';
 import type { CacheClient } from '../../stores/cache/cache-client';
 
 /** How long reads leave a failing cache alone, and how often deletes that it missed are sent again. */
-const REST_MS = 500;
+const COOLDOWN_MS = 500;
 /** Giving up on a delete lets others read a stale row, so a cache that was working gets longer for one. */
 const DELETE_MS = 2000;
 const KEYS_AT_ONCE = 1000;
-const MOST_OWED = 100_000;
+const MAX_PENDING_DELETES = 100_000;
 
 /** A cache client that never throws or hangs. It gives no values while a delete has yet to get through. */
 export class GuardedClient {
-  private readonly owed = new Set<string>();
-  private restUntil = 0;
+  private readonly pendingDeletes = new Set<string>();
+  private bypassUntil = 0;
   /** Past this, the entries that are owed a delete have expired by themselves. */
-  private owedUntil = 0;
+  private pendingUntil = 0;
   private timer: NodeJS.Timeout | undefined;
   private isFailing = false;
   private closed = false;
@@ -25,13 +25,13 @@ export class GuardedClient {
   ) {}
 
   async get(keys: readonly string[]): Promise<readonly (string | null | undefined)[] | undefined> {
-    if (this.timer || performance.now() < this.restUntil) return undefined;
-    const answer = await this.attempt(async () => {
+    if (this.timer || performance.now() < this.bypassUntil) return undefined;
+    const reply = await this.attempt(async () => {
       const values = await this.client.get(keys);
       if (values.length !== keys.length) throw new Error('"get" must give one value for each key.');
       return values;
     });
-    return answer?.value;
+    return reply?.value;
   }
 
   async set(entries: readonly (readonly [string, string])[]): Promise<boolean> {
@@ -42,10 +42,10 @@ export class GuardedClient {
 
   async delete(keys: readonly string[]): Promise<void> {
     if (await this.deleteAll(keys)) return;
-    this.owedUntil = performance.now() + this.options.ttlMs;
-    if (this.owed.size > MOST_OWED) this.restUntil = this.owedUntil;
-    else for (const key of keys) this.owed.add(key);
-    if (!this.timer) this.repayLater();
+    this.pendingUntil = performance.now() + this.options.ttlMs;
+    if (this.pendingDeletes.size > MAX_PENDING_DELETES) this.bypassUntil = this.pendingUntil;
+    else for (const key of keys) this.pendingDeletes.add(key);
+    if (!this.timer) this.scheduleRetry();
   }
 
   async close(): Promise<void> {
@@ -54,16 +54,17 @@ export class GuardedClient {
     await this.attempt(async () => this.client.close?.());
   }
 
-  private repayLater(): void {
-    if (!this.closed) this.timer = setTimeout(() => void this.repay(), REST_MS).unref();
+  private scheduleRetry(): void {
+    if (!this.closed) this.timer = setTimeout(() => void this.retryDeletes(), COOLDOWN_MS).unref();
   }
 
-  private async repay(): Promise<void> {
-    const keys = [...this.owed];
-    this.owed.clear();
-    if (performance.now() < this.owedUntil && !(await this.deleteAll(keys))) for (const key of keys) this.owed.add(key);
+  private async retryDeletes(): Promise<void> {
+    const keys = [...this.pendingDeletes];
+    this.pendingDeletes.clear();
+    if (performance.now() < this.pendingUntil && !(await this.deleteAll(keys)))
+      for (const key of keys) this.pendingDeletes.add(key);
     this.timer = undefined;
-    if (this.owed.size > 0) this.repayLater();
+    if (this.pendingDeletes.size > 0) this.scheduleRetry();
   }
 
   private async deleteAll(keys: readonly string[]): Promise<boolean> {
@@ -74,11 +75,11 @@ export class GuardedClient {
     return true;
   }
 
-  private async attempt<T>(call: () => Promise<T>, leastMs = 0): Promise<{ value: T } | undefined> {
+  private async attempt<T>(call: () => Promise<T>, minTimeoutMs = 0): Promise<{ value: T } | undefined> {
     const { timeoutMs, logger, onFailure } = this.options;
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => reject(new Error('It did not answer in time.')), Math.max(timeoutMs, leastMs));
+      timer = setTimeout(() => reject(new Error('It did not answer in time.')), Math.max(timeoutMs, minTimeoutMs));
     });
     try {
       const value = await Promise.race([call(), late]);
@@ -88,7 +89,7 @@ export class GuardedClient {
       if (!this.isFailing)
         logger.warn({ problem: messageOf(error) }, 'The cache is failing, so reads go to the stores');
       this.isFailing = true;
-      this.restUntil = Math.max(this.restUntil, performance.now() + REST_MS);
+      this.bypassUntil = Math.max(this.bypassUntil, performance.now() + COOLDOWN_MS);
       onFailure();
       return undefined;
     } finally {

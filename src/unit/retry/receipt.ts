@@ -39,7 +39,7 @@ interface ReceiptBody {
 }
 
 /** The other stores are searched only to catch a key that is used for two bodies, which is not worth a long wait. */
-const COURTESY_MS = 500;
+const OTHER_STORES_TIMEOUT_MS = 500;
 
 /** A stored answer is there as text, and again as the values that are parsed from it. */
 const STORED_COPIES = 3;
@@ -77,26 +77,26 @@ export class Receipt {
   }
 
   /** The first answer, if the request was committed before. */
-  async earlierAnswer(): Promise<{ result: unknown } | undefined> {
+  async earlierResult(): Promise<{ result: unknown } | undefined> {
     const rows = await Promise.all([
       this.read(this.home),
-      ...this.others.map((participant) => withTimeout(this.read(participant), COURTESY_MS)),
+      ...this.others.map((participant) => withTimeout(this.read(participant), OTHER_STORES_TIMEOUT_MS)),
     ]);
-    return this.answerIn(rows.find(Boolean));
+    return this.resultIn(rows.find(Boolean));
   }
 
   /** The same, after waiting for a duplicate that is committing now. Throws `CONFLICT` while one is undecided. */
-  async answerOnceSettled(): Promise<{ result: unknown } | undefined> {
+  async resultOnceSettled(): Promise<{ result: unknown } | undefined> {
     const { writer } = this.home.store;
     const entity = receiptsOf(this.home);
     if (writer.style === 'transactions') {
       const exists = await existsOnceSettled(writer, entity, { id: this.id, expiresAt: new Date(), body: '' });
-      return exists ? this.answerIn(await this.read(this.home)) : undefined;
+      return exists ? this.resultIn(await this.read(this.home)) : undefined;
     }
     const fetched = await writer.fetch(entity, [{ id: this.id }], this.context, true);
     const [record] = await this.recovery.settleRecords(entity, fetched, 'writer');
     if (record?.intent && !record.row) throw conflict();
-    return this.answerIn(record?.row);
+    return this.resultIn(record?.row);
   }
 
   addTo(unit: UnitOfWork, result: unknown, ttlMs: number): void {
@@ -115,7 +115,7 @@ export class Receipt {
     return getRow(participant.store, receiptsOf(participant), this.id, this.context);
   }
 
-  private async answerIn(row: Row | null | undefined): Promise<{ result: unknown } | undefined> {
+  private async resultIn(row: Row | null | undefined): Promise<{ result: unknown } | undefined> {
     if (!row) return undefined;
     this.context.memory?.charge(STORED_COPIES * sizeOfValue(row.body));
     const { fingerprint, unit, stores, result } = parseStored<ReceiptBody>(row.body as string);

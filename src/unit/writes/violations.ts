@@ -76,7 +76,7 @@ export class ViolationSearch {
     );
     const stored = await this.stored(entity, entity.key, tuplesOf(entity.key, takers));
     const taken = new Set(stored.map((row) => keyId(entity, row)));
-    return blame(
+    return firstViolation(
       takers,
       ({ id }) => taken.has(id),
       () => uniqueViolation(entity, entity.key),
@@ -98,7 +98,7 @@ export class ViolationSearch {
       holders.set(id, write);
       return false;
     };
-    return blame(takers, isTaken, () => uniqueViolation(entity, columns));
+    return firstViolation(takers, isTaken, () => uniqueViolation(entity, columns));
   }
 
   private async missingParents(reference: Reference, steps: [Step, number][]): Promise<Violation[]> {
@@ -112,7 +112,7 @@ export class ViolationSearch {
     const unknown = takers.filter((taker) => !ownParent(taker));
     const found = new Set((await this.stored(target, to, tuplesOf(from, unknown))).map((row) => idOf(to, row)));
     const isOrphan = (taker: Taker): boolean => !found.has(taker.id) && !ownParent(taker)?.after;
-    return blame(takers, isOrphan, () => missingParent(reference));
+    return firstViolation(takers, isOrphan, () => missingParent(reference));
   }
 
   private async restrictedParents(reference: Reference, steps: [Step, number][]): Promise<Violation[]> {
@@ -128,7 +128,7 @@ export class ViolationSearch {
     const stored = await this.stored(entity, from, keys, own.length + 1);
     const children = [...stored.filter((row) => !this.writes.find(entity, row)), ...own.map(({ after }) => after)];
     const held = new Set(children.map((row) => idIn(from, row)));
-    return blame(
+    return firstViolation(
       gone,
       ({ id }) => held.has(id),
       () => stillReferenced(reference),
@@ -159,7 +159,11 @@ function tuplesOf(columns: Columns, takers: readonly Taker[]): unknown[][] {
 }
 
 /** The first of the takers that is at fault, if any is. */
-function blame(takers: Taker[], isAtFault: (taker: Taker) => boolean, error: () => StoreweaveError): Violation[] {
+function firstViolation(
+  takers: Taker[],
+  isAtFault: (taker: Taker) => boolean,
+  error: () => StoreweaveError,
+): Violation[] {
   const culprit = takers.find(isAtFault);
   return culprit ? [{ error: error(), write: culprit.write, position: culprit.position }] : [];
 }
