@@ -6,7 +6,9 @@ export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
 
-/** The promise's value; or `undefined` if it fails or is late, in which case it runs on unobserved. */
+/**
+ * Resolves to the promise's value, or to `undefined` if it fails or is late. It is not cancelled.
+ */
 export async function withTimeout<T>(promise: Promise<T>, milliseconds: number): Promise<T | undefined> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<undefined>((resolve) => (timer = setTimeout(() => resolve(undefined), milliseconds)));
@@ -17,7 +19,9 @@ export async function withTimeout<T>(promise: Promise<T>, milliseconds: number):
   }
 }
 
-/** Repeats `attempt`, through failures, until it gives something; `undefined` when the time is up. */
+/**
+ * Repeats `attempt`, ignoring failures, until it returns a value. Returns `undefined` on timeout.
+ */
 export async function retryUntil<T>(
   attempt: () => Promise<T | undefined>,
   milliseconds: number,

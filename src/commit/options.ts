@@ -83,7 +83,10 @@ export interface CommitOptions {
   readonly retry?: RetryOptions;
 }
 
-/** A decision that its owner did not remove stays this many leases, so that the owner can still learn it. */
+/**
+ * A decision that its owner did not remove is kept for this many leases, so that a stalled owner
+ * can still learn the outcome.
+ */
 export const DECISION_LEASES = 6;
 
 export function checkCommitOptions({ retry, ...durations }: CommitOptions): void {

@@ -7,7 +7,10 @@ const KEYS_AT_ONCE = 2000;
 const MAX_BATCH_BYTES = 4 * BATCH_BYTES;
 const STEP = 8;
 
-/** Looks keys up in runs that shrink when a record store finds their records too large, and grow again after. */
+/**
+ * Looks keys up in batches, which shrink when the store finds the records too large and then
+ * regrow.
+ */
 export async function* inKeyBatches<Item>(
   keys: readonly Row[],
   context: CallContext,

@@ -4,7 +4,10 @@ import type { Participant } from '../stores/store-set';
 import type { Transaction, TransactionWriter } from '../stores/transaction';
 import { sleep } from '../async/waiting';
 
-/** How long a unit that holds a server's locks waits for a file, whose holder may be waiting for those locks. */
+/**
+ * How long a unit that holds a server's locks waits for an embedded store, whose current writer may
+ * be waiting for those locks.
+ */
 const OUT_OF_ORDER_MS = 50;
 
 export function hasTransactions({ store }: Participant): boolean {
@@ -44,13 +47,16 @@ export class OpenTransactions {
     return transaction;
   }
 
-  /** A failure is of no interest: the server has then ended the transaction itself, or will. */
+  /** Ignores failures, since the server then ends the transaction itself. */
   async rollBackAll(): Promise<void> {
     if (this.begun.size === 0) return;
     await Promise.allSettled(this.participants.map(async (participant) => (await this.take(participant)).rollback()));
   }
 
-  /** Commits take files before servers. Locking reads come in any order, so a later run restores that one. */
+  /**
+   * To avoid deadlock, commits lock embedded stores before servers. Locking reads can break that
+   * order, so an attempt that blocks out of order gives up, and the retry locks the store first.
+   */
   private async begin(participant: Participant, context: CallContext): Promise<Transaction> {
     const { embeddedFirst } = this;
     const { embedded, writer } = participant.store;

@@ -45,7 +45,7 @@ export class ReadSet {
   }
 }
 
-/** As many rows as it takes to tell whether a past read still holds. */
+/** Reads just enough rows to tell whether a past read still has the same result. */
 export async function rowsAgain({ rows, complete }: PastRead, batches: AsyncIterable<Row[]>): Promise<Row[]> {
   const wanted = rows.length + (complete ? 1 : 0);
   const found: Row[] = [];

@@ -30,15 +30,18 @@ export function stateOf(row: Row): Pick<StoredRecord, 'token' | 'intent'> {
   return (row as RecordRow)[RECORD_STATE] ?? { token: null, intent: null };
 }
 
-/** The record that this very row object was fetched as. A copy of the row, which may have been edited, has none. */
+/**
+ * The record from which this row object was fetched. A copy, which may have been edited, has none.
+ */
 export function fetchedRecord(row: Row): StoredRecord | undefined {
   const state = (row as RecordRow)[RECORD_STATE] as Partial<StoredRecord> | undefined;
   return state?.row === row ? (state as StoredRecord) : undefined;
 }
 
 /**
- * Reads committed values from a record store, settling the intents met on the way. Where one cannot be settled, the
- * values beside it are still right: its unit is not reported as saved until it is applied.
+ * Reads committed values from a record store, and settles the intents that it meets. If an intent
+ * cannot be settled, the record's old values are still correct, because a unit is not reported as
+ * saved until it is applied.
  */
 export function readRecords(store: Store, recovery: IntentResolver, query: StoreQuery, context: CallContext): Reading {
   const keys = pinnedKeys(query);
@@ -96,7 +99,7 @@ async function* searchBatches(
   if (stale) yield* store.read(query, context).batches;
 }
 
-/** Whether any of the rows has changed as a result. */
+/** Settles the intents on these rows, and returns whether any row changed as a result. */
 async function settleRows(
   store: Store,
   recovery: IntentResolver,

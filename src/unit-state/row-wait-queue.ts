@@ -3,12 +3,15 @@ import { keyId } from '../model/values/identity';
 
 /** A holder that keeps others waiting for this long in one attempt loses its turn. */
 const MAX_TURN_MS = 3000;
-/** A line that never empties would starve other processes, so it rests now and then for about one of their back-offs. */
+/**
+ * A queue that never empties would starve other processes, so after `MAX_BUSY_MS` it pauses for
+ * about as long as they back off.
+ */
 const MAX_BUSY_MS = 500;
 const PAUSE_MS = 60;
 
 interface Queue {
-  /** Nobody, during a rest. */
+  /** The unit whose turn it is. There is none during a pause. */
   holder: RowWaitQueue | undefined;
   readonly waiting: { readonly turns: RowWaitQueue; readonly admit: () => void }[];
   busySince: number;
@@ -22,9 +25,9 @@ export function rowName(entity: EntityModel, row: Row): string {
 }
 
 /**
- * Lets the units of one process take turns at a contested row, in order of arrival, where they would otherwise abort
- * each other. It is only an economy: no guarantee rests on it, so a turn can be taken away and nothing can deadlock.
- * That is why it is not a `KeyedMutex`, whose holder keeps the lock until it is done.
+ * Lets the units of one process take turns at a contended row, in order of arrival, where they
+ * would otherwise abort each other. It is only an optimisation: no guarantee rests on it, so a turn
+ * can be revoked and nothing can deadlock.
  */
 export class RowWaitQueue {
   private readonly held = new Set<string>();
@@ -43,7 +46,8 @@ export class RowWaitQueue {
         this.limitTurn(row, queue);
       } else {
         waited = true;
-        // Waiting only while holding earlier rows keeps units from waiting in a circle.
+        // Later rows are released before waiting, so that units cannot wait for each other in a
+        // cycle.
         this.release((other) => other > row);
         await new Promise<void>((admit) => {
           queue.waiting.push({ turns: this, admit });

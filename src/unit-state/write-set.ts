@@ -5,7 +5,7 @@ import { conflict, uniqueViolation } from '../stores/store-errors';
 import type { Write } from '../stores/transaction';
 import { Journal } from './journal';
 
-/** What a unit does to one row, all told. Null is no row. */
+/** A unit's net change to one row. Null means that there is no row. */
 export interface RowChange {
   readonly entity: EntityModel;
   readonly before: Row | null;
@@ -20,15 +20,15 @@ export interface NetWrite extends RowChange {
   readonly values: Row;
   /** What the committed row must still have. */
   readonly expected: Row;
-  /** The `expected` of the row's first step in the log. */
+  /** The `expected` object of the row's first write in the log, which `complete` adds to. */
   firstExpected?: Row;
-  /** The row left this key for another. */
+  /** Whether the row's key was changed from this one to another. */
   moved?: boolean;
-  /** The journal's position when the unit first came to the row. */
+  /** The journal's position when the unit first wrote or held the row. */
   readonly since?: number;
   /** Storeweave generated the key, so no stored row has it. */
   hasNewKey?: boolean;
-  /** The stored row that came to this key. */
+  /** The former key of the stored row whose key was changed to this one. */
   movedFrom?: Row;
 }
 
@@ -45,7 +45,7 @@ export function isBlind({ entity, before }: NetWrite): boolean {
 interface Savepoint {
   readonly position: number;
   readonly logLength: number;
-  /** The rows written since: as they were then, or null for those that the unit had not come to. */
+  /** Each row written since, as it was at the savepoint, or null if the unit had not touched it. */
   readonly rows: Map<NetWrite, { readonly copy: NetWrite; readonly wasPending: boolean } | null>;
 }
 
@@ -70,7 +70,7 @@ export class WriteSet {
     return [...this.byEntity.keys()].some((entity) => entity.changes);
   }
 
-  /** Whether all that is left to hand over is inserts. */
+  /** Whether the writes that have not been sent yet are all inserts. */
   get onlyInserts(): boolean {
     return this.log.length > 0 && this.log.every(({ kind }) => kind === 'insert');
   }
@@ -115,7 +115,8 @@ export class WriteSet {
       Object.assign(write.values, values);
       this.setAfter(write, after);
     } else {
-      // The whole row travels to the new key, so all of it has to be current. A bulk write may have left some unread.
+      // The whole row moves to the new key, so all of it has to be current. A bulk write may have
+      // left some columns unread.
       this.expect(write, before, entity.columns);
       for (const { property } of entity.columns) if (after[property] === undefined) after[property] = before[property];
       this.put(entity, after).movedFrom = write.movedFrom ?? (write.before ? write.key : undefined);
@@ -168,7 +169,7 @@ export class WriteSet {
     this.savepoint = undefined;
   }
 
-  /** False, with nothing undone, when there is no savepoint or a transaction has been given writes since. */
+  /** Returns false, and undoes nothing, if there is no savepoint or writes have been sent since. */
   rollBackToSavepoint(): boolean {
     const { savepoint } = this;
     if (!savepoint) return false;
@@ -185,7 +186,10 @@ export class WriteSet {
     return true;
   }
 
-  /** Takes back all that was done to a row that no transaction has been given, and that kept its key. */
+  /**
+   * Undoes every write to a row. The row must have kept its key, and no write to it may have been
+   * sent.
+   */
   retract(write: NetWrite): void {
     const { entity, before } = write;
     const id = keyId(entity, write.key);
@@ -258,7 +262,8 @@ export class WriteSet {
   private expect(write: NetWrite, seen: Row, columns: readonly ColumnModel[]): Row {
     const expected: Row = {};
     write.firstExpected ??= expected;
-    // An earlier step that has yet to be sent will lock the row, and its triggers may change what it wrote or checked.
+    // An earlier unsent step will lock the row, and triggers may then change the columns that it
+    // wrote or checked. Those columns are therefore not checked again.
     const followsStep = this.overlay.get(write.entity)?.has(keyId(write.entity, write.key));
     // The change feed publishes whole rows, so none of their columns may be stale.
     for (const { property, isKey } of write.entity.changes ? write.entity.columns : columns) {
@@ -277,7 +282,7 @@ function withConstraintColumns(entity: EntityModel, changed: readonly ColumnMode
   return [...changed, ...lists.filter((list) => list.some((column) => changed.includes(column))).flat()];
 }
 
-/** Makes a net write what a copy of it is. Others hold the object itself, so it is changed in place. */
+/** Restores a net write from its copy. Others hold the object itself, so it is changed in place. */
 function reset(write: NetWrite, copy: NetWrite): void {
   for (const name of Object.keys(write)) Reflect.deleteProperty(write, name);
   Object.assign(write, copy);

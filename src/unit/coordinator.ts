@@ -51,7 +51,10 @@ const CLOSING_MS = 3000;
 /** A conflict that took this long to show was probably a wait for a lock. */
 const BLOCKED_MS = 150;
 
-/** A process's way into commits. It holds nothing that another process would need to finish them. */
+/**
+ * Begins, commits and retries units of work. It holds no state that another process would need to
+ * recover them.
+ */
 export class Coordinator {
   readonly events = new EventEmitter<CommitEvents>();
   /** Set by the change feed. */
@@ -79,7 +82,10 @@ export class Coordinator {
     return this.sweeper.leftUnsettled;
   }
 
-  /** Throws `SetupError` for a SQL server that could have to prepare and cannot. One that is down is let off. */
+  /**
+   * Throws `SetupError` for a SQL server that may have to prepare and cannot. It skips one that is
+   * down.
+   */
   async assertCanCommit(): Promise<void> {
     const used = this.stores.participants.filter(
       (participant) =>
@@ -107,7 +113,7 @@ export class Coordinator {
     await withTimeout(this.sweeper.stop(), CLOSING_MS);
   }
 
-  /** After this, searches of these entities show the whole of every unit of which a part could be read before. */
+  /** Waits until every partly visible unit is fully applied to these entities. */
   async untilApplied(entities: readonly EntityModel[]): Promise<void> {
     await Promise.all(entities.map((entity) => untilApplied(this.stores, this.recovery, entity)));
   }
@@ -186,7 +192,10 @@ export class Coordinator {
     return this.sweeper.sweep('inspect');
   }
 
-  /** Gives up the writes of a committed unit that their stores refuse. The rest of the unit stays saved. */
+  /**
+   * Drops the writes of a committed unit that their stores reject. The rest of the unit stays
+   * saved.
+   */
   discard(unit: string, onDiscarded: (store: string, write: StuckWrite) => void): Promise<void> {
     return this.sweeper.discard(unit, onDiscarded);
   }
@@ -240,7 +249,7 @@ export class Coordinator {
       ) {
         throw error;
       }
-      // The failure may be the work of a duplicate that got there first.
+      // The failure may have been caused by a duplicate request that committed first.
       const first = await receipt.resultOnceSettled();
       if (!first) throw error;
       return first.result as T;

@@ -31,14 +31,17 @@ export interface Recorder {
   explain(error: unknown): unknown;
 }
 
-/** Larger units do not queue for their rows: they would hold up too many others. */
+/** A unit with more rows than this does not queue for them, as it would hold up too many others. */
 const MAX_QUEUED_ROWS = 200;
 /** What the unit keeps for each write, apart from its values. */
 const WRITE_BYTES = 600;
-/** A value that many rows share is written out for each: as a parameter or an intent, and in the driver's message. */
+/**
+ * A written value is copied twice, even if rows share it: into a parameter or an intent, and into
+ * the driver's message.
+ */
 const WRITTEN_COPIES = 2;
 
-/** Writes to any stores, kept in this process and shown to its own reads, until they are committed together. */
+/** Buffers writes to any stores, shows them to its own reads, and commits them together. */
 export class UnitOfWork extends UnitReader {
   private readonly keys: GeneratedKeys;
   private readonly finalSteps: (() => void | Promise<void>)[] = [];
@@ -50,7 +53,9 @@ export class UnitOfWork extends UnitReader {
   constructor(
     state: UnitState,
     private readonly events: EventEmitter<CommitEvents>,
-    /** Whether a conflict leads to another run, which then keeps this one's turns at its rows. */
+    /**
+     * Whether a conflict leads to a retry, which then keeps this attempt's place in the row queues.
+     */
     private readonly willRetry = false,
     private readonly recorder?: Recorder,
   ) {
@@ -58,7 +63,7 @@ export class UnitOfWork extends UnitReader {
     this.keys = new GeneratedKeys(state, (query) => this.readUnchecked(query));
   }
 
-  /** Chosen as late as possible, since others count the lease from it. */
+  /** The id is chosen as late as possible, since the unit's lease starts at the time in it. */
   get id(): string {
     return (this.chosenId ??= newUnitId());
   }
@@ -94,7 +99,7 @@ export class UnitOfWork extends UnitReader {
     this.state.writes.delete(entity, before, guard);
   }
 
-  /** `beside` are the keys that the caller gave to rows which it has yet to insert. */
+  /** Generates keys. `beside` lists the explicit keys of rows that the caller has yet to insert. */
   nextKeys(entity: EntityModel, count: number, beside: readonly unknown[] = []): Promise<bigint[]> {
     return this.keys.next(entity, count, beside);
   }
@@ -201,7 +206,8 @@ export class UnitOfWork extends UnitReader {
     try {
       await new Commit(scope, await planCommit(scope), context.signal).run();
     } finally {
-      // Also after a failure, whose outcome may be unknown, or whose undone writes a reader may have seen.
+      // This runs after a failure too: the outcome may be unknown, or a reader may have cached
+      // writes that were then undone.
       if (this.state.cache) await this.state.cache.invalidate(writes.all());
     }
   }
@@ -213,7 +219,10 @@ export class UnitOfWork extends UnitReader {
     await this.awaitTurn();
   }
 
-  /** Makes missing shards, unless this unit's own locks could be in the way. The store then asks for a second run. */
+  /**
+   * Creates missing shards, unless this unit's own locks could block that. In that case the store
+   * later asks for a retry.
+   */
   private async ensureShards(): Promise<void> {
     const { stores, writes, reads, transactions } = this.state;
     if (!stores.participants.some(({ store }) => store.ensureShards)) return;

@@ -9,14 +9,18 @@ import { decisionOf, decisionRow, type Decision, type DecisionOutcome } from './
 import { existsOnceSettled, findRows, getRow, removeRows } from './system-rows';
 
 /**
- * How much a caller will do to learn a fate. A `reader` never waits for a live owner; a `writer` waits for one that
- * is slow; the unit's `owner` has given up on it, and so aborts it without regard to the lease.
+ * Who asks for a unit's outcome, which sets how long they wait. A `reader` never waits for a live
+ * owner. A `writer` waits for one that is slow. The unit's `owner` has given up on it, and so
+ * aborts it without regard to the lease.
  */
 export type Asker = 'reader' | 'writer' | 'owner';
 
 const MAX_LISTED = 5000;
 
-/** The decisions of the units that one store decides. */
+/**
+ * The two-phase commit log of one store. It holds a decision for each unit of work that has this
+ * store as its decider, which is the store whose write is the unit's commit point.
+ */
 export class DecisionLog {
   private finished: string[] = [];
 
@@ -26,7 +30,10 @@ export class DecisionLog {
     private readonly leaseMs: number,
   ) {}
 
-  /** To be asked only about a unit that has prepared something: its decision was opened before that. */
+  /**
+   * Finds a unit's outcome. Call it only for a unit that has prepared something: such a unit opened
+   * its decision first, so a missing decision means that it aborted.
+   */
   outcomeOf(unit: string, asker: Asker): Promise<DecisionOutcome> {
     const { writer } = this.store;
     return writer.style === 'records'
@@ -43,7 +50,9 @@ export class DecisionLog {
     return (await findRows(this.store, this.entity, EVERYTHING, MAX_LISTED)).map(decisionOf);
   }
 
-  /** Says that nothing depends on a decision any more. Removing them in batches keeps it off the commit's path. */
+  /**
+   * Marks a decision as no longer needed. Decisions are removed in batches, off the commit's path.
+   */
   retire(unit: string): void {
     this.finished.push(unit);
   }
@@ -58,7 +67,8 @@ export class DecisionLog {
     if (await this.find(unit)) return 'committed';
     if (asker !== 'owner' && ageOf(unit) < (asker === 'reader' ? this.leaseMs : this.leaseMs / 5)) return 'undecided';
     try {
-      // If this insert gets through, the owner's transaction is over, and no later one can use the unit's id.
+      // If this insert succeeds, the owner's transaction ended without committing the decision, and
+      // no later transaction can use the unit's id.
       return (await existsOnceSettled(writer, this.entity, decisionRow(unit, 'pending', {}))) ? 'committed' : 'aborted';
     } catch (error) {
       if (hasCode(error, 'CONFLICT')) return 'undecided';
@@ -72,7 +82,8 @@ export class DecisionLog {
       if (!from?.row) return 'aborted';
       if (from.row.state === 'committed') return 'committed';
       if (asker !== 'owner' && Date.now() - (from.row.touchedAt as Date).getTime() < this.leaseMs) return 'undecided';
-      // The owner commits only by a swap from this very record, so removing it aborts the unit for good.
+      // The owner can commit only by a compare-and-set on this record, so removing it aborts the
+      // unit for good.
       const [removed] = await writer.swap(
         [{ entity: this.entity, from, to: { row: null, token: null, intent: null } }],
         {},

@@ -1,7 +1,7 @@
 import type { Row } from '../../model/model';
 import { FORMAT_VERSION, parseStored } from '../protocol/intent';
 
-/** `aborted` is never stored: it is the absence of a decision that can no longer be made. */
+/** `aborted` is never stored (presumed abort): a decision is absent and can no longer be made. */
 export type DecisionOutcome = 'committed' | 'aborted' | 'undecided';
 
 /** The other stores that a unit prepared, by name, each with the tables that got intents. */
@@ -22,9 +22,9 @@ export function decisionOf(row: Row): Decision {
   return { unit: row.id as string, committed: row.state === 'committed', footprint };
 }
 
-/** The commit point of one unit, as its owner holds it from before the first prepare. */
+/** A unit's commit point. The owner opens it before the first prepare, and then ends it one way. */
 export interface OpenDecision {
-  /** Throws `COMMIT_UNKNOWN` when it may have taken effect. */
+  /** Throws `COMMIT_UNKNOWN` if the commit failed in a way that may still have taken effect. */
   commit(): Promise<void>;
   abort(): Promise<void>;
 }

@@ -46,7 +46,7 @@ export class RecordDecision implements OpenDecision {
     await this.renewals.run(() => undefined);
   }
 
-  /** False when another process has aborted the unit. */
+  /** Renews or commits the decision. Returns false if another process has aborted the unit. */
   private async advance(state: 'pending' | 'committed'): Promise<boolean> {
     while (this.record.row?.state === 'pending') {
       if (await this.swapTo(this.state(state))) return true;

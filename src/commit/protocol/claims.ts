@@ -1,4 +1,5 @@
-// A claim locks a unique value in a record store. It is a placeholder that is never applied, and ends with its commit.
+// A claim is a record that locks a unique value in a record store. It holds only an intent, never a
+// row, and is removed when its commit ends.
 import { createHash } from 'node:crypto';
 import type { EntityModel, Row } from '../../model/model';
 import { pick } from '../../model/values/identity';
@@ -52,7 +53,10 @@ export async function claimsFor(
   return [...claims.values()];
 }
 
-/** The rows that may get new entries in the index. The commit then relies on the columns that decide those entries. */
+/**
+ * Returns the rows that may get new entries in the index, and makes the commit fail if the columns
+ * behind those entries change meanwhile.
+ */
 async function rowsEntering(
   scope: CommitScope,
   writer: RecordWriter,

@@ -12,12 +12,13 @@ import { targetOf } from './record-targets';
 /** Which stores take part in a commit, and how. Every unit lists stores in the same order. */
 export interface CommitPlan {
   readonly constraints: Constraints;
-  /** Absent when the unit writes to no database. */
+  /** The store whose write is the commit point. Absent when the unit writes to no database. */
   readonly decider: Participant | undefined;
   readonly sqlWriters: readonly Participant[];
   /**
-   * The SQL writers, and the SQL stores that are only read with locks. Files come first: each has one writer at a time,
-   * and a unit that queues for one should not be holding a server's locks and connections.
+   * The SQL writers, and the SQL stores that are only read with locks. Embedded stores come first:
+   * each has one writer at a time, and a unit that queues for one should not be holding a server's
+   * locks and connections.
    */
   readonly transactional: readonly Participant[];
   readonly recordBranches: readonly RecordBranch[];
@@ -63,7 +64,7 @@ export async function planCommit(scope: CommitScope): Promise<CommitPlan> {
   };
 }
 
-/** A transaction that cannot be prepared can still take part, as the decider. */
+/** Finds the store whose transaction cannot be prepared, which therefore has to be the decider. */
 async function unpreparable(
   { transactions }: CommitScope,
   writers: readonly Participant[],

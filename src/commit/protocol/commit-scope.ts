@@ -19,6 +19,6 @@ export interface CommitScope {
   readonly context: CallContext;
   /** The unit's account, for what stores read before the decision. */
   readonly memory?: MemoryAccount;
-  /** An earlier run of the unit met a conflict, so rivals are to be expected. */
+  /** An earlier attempt met a conflict, so other units are likely to compete for the same rows. */
   readonly contended: boolean;
 }

@@ -18,14 +18,14 @@ import type { RecordBranch } from './record-branch';
 import { SqlBranch } from './sql-branch';
 import { syncTransaction, takeWrites } from './transaction-writes';
 
-/** How long an answer waits for a store that failed after the prepares. The sweeper takes over from there. */
+/** How long a commit waits for a store that fails after preparing. The sweeper then takes over. */
 const MAX_WAIT_MS = 3000;
 
 function phase(name: string, work: () => Promise<void>): Promise<void> {
   return trace.getTracer('storeweave').startActiveSpan(`commit.${name}`, (span) => work().finally(() => span.end()));
 }
 
-/** One run of the commit protocol. docs/transactions.md explains why its steps come in this order. */
+/** One run of two-phase commit. docs/transactions.md explains the order of its steps. */
 export class Commit {
   private readonly branches: (RecordBranch | SqlBranch)[] = [];
   private decision: OpenDecision | undefined;
@@ -66,7 +66,10 @@ export class Commit {
     return !direct && recordBranches.length + transactional.length === 1 && checks + reads === 0;
   }
 
-  /** A lone store's new rows can travel with its commit. Undefined, with nothing sent, when they cannot. */
+  /**
+   * Commits a unit that only inserts into one store in a single call, where the store offers that.
+   * Otherwise it returns `undefined`, having sent nothing.
+   */
   private insertOnePhase(): Promise<void> | undefined {
     const { scope } = this;
     const { decider } = this.plan;
@@ -89,18 +92,23 @@ export class Commit {
       this.signal?.throwIfAborted();
     } catch (error) {
       await this.abort();
-      // Whatever became of a prepare, the unit is never decided now, so nothing of it will be saved.
+      // Even if a prepare's outcome is unknown, the unit will never be decided, so nothing is
+      // saved.
       if (!hasCode(error, 'COMMIT_UNKNOWN')) throw error;
       throw storeUnavailable(error.extensions.store ?? '', 'it did not answer', error);
     }
   }
 
-  /** As late as can be, since these writes show at once and a crash leaves them. */
+  /**
+   * Writes to data mappers. This comes as late as possible, since these writes are visible at once
+   * and a crash leaves them in place.
+   */
   private async writeDirectly(direct: DirectBranch): Promise<void> {
     try {
       await direct.write();
     } catch (error) {
-      // The other stores' locks keep rivals of this unit away until its writes are undone.
+      // Undoing comes before aborting, so that the other stores' locks keep competing units away
+      // meanwhile.
       const reported = await direct.undo(error);
       await this.abort();
       throw reported;
@@ -123,7 +131,9 @@ export class Commit {
     ]);
   }
 
-  /** One after another, so that units take the stores' locks in the same order. */
+  /**
+   * Opens the transactions one after another, so that all units lock the stores in the same order.
+   */
   private async openTransactions(): Promise<void> {
     const { scope, plan } = this;
     const { unit, stores, recovery } = scope;
@@ -164,7 +174,8 @@ export class Commit {
     const { scope } = this;
     const { parents, childless, uniques } = this.plan.constraints;
     const recordReads = (scope.reads?.reads ?? []).filter(({ participant }) => !hasTransactions(participant));
-    // Stale reads come first: a violation that follows from one calls for a second run, not for an error.
+    // Reads are validated first, since a violation that a stale read caused needs a retry, not an
+    // error.
     await settleAll(recordReads.map((read) => validateRecords(read, scope.unit, scope.recovery, scope.context)));
     await settleAll([
       ...parents.map((check) => checkParentsExist(scope, check)),
@@ -229,7 +240,10 @@ export class Commit {
     this.scope.recovery.logOf(decider).retire(this.scope.unit);
   }
 
-  /** Only tidies: the unit is aborted by never being committed, and recovery removes whatever this cannot. */
+  /**
+   * Cleans up after a failure. A unit is aborted simply by never being committed, so recovery can
+   * remove whatever this cannot.
+   */
   private async abort(): Promise<void> {
     const steps = [
       this.decision?.abort(),

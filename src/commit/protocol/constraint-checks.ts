@@ -48,12 +48,15 @@ export async function checkNoChildren(scope: CommitScope, { reference, parents }
       ? await holdersOf(scope, entity, from, filter, parents)
       : await lockedRows(scope, entity, filter, 'share', 1);
   if (children.length === 0) return;
-  // Under any other action the session dealt with the children it saw, so this one is new and a second run will too.
+  // Under any action but `restrict`, the session has handled the children that it saw. This child
+  // is therefore new, and a retry will handle it too.
   const moved = [...parents.values()].some((key) => scope.writes.find(reference.target, key)?.moved);
   throw (moved ? reference.onUpdate : onDelete) === 'restrict' ? stillReferenced(reference) : conflict(entity);
 }
 
-/** The unit holds the claims of these values, so no other can be about to take them. */
+/**
+ * Checks the stored rows only. The unit holds these values' claims, so no other unit can take them.
+ */
 export async function checkUnique(scope: CommitScope, { entity, columns, takers }: UniqueCheck): Promise<void> {
   const holders = await holdersOf(scope, entity, columns, sameAs(columns, [...takers.values()]), takers);
   const isOther = (row: Row): boolean => keyId(entity, row) !== keyId(entity, takers.get(idOf(columns, row)) as Row);
@@ -82,7 +85,7 @@ async function holdersOf(
 ): Promise<Row[]> {
   const query = { entity, filter, order: [], columns: withoutBulk(entity, columns) };
   const reading = readRecords(stores.of(entity).store, recovery, query, context);
-  // One row more than the unit can account for is proof enough.
+  // Reading one row more than the unit has pending is enough to find a row that it does not change.
   const stored = await matchingRows(reading, filter, (writes.pending(entity)?.size ?? 0) + 1);
   return stored.flatMap((row) => {
     const own = writes.find(entity, row);
@@ -102,7 +105,7 @@ async function lockedRows(
   const participant = scope.stores.of(entity);
   const transaction = await scope.transactions.find(participant);
   const query = { entity, filter, order: [], limit, columns: entity.key };
-  // A read-only store has no transaction, and no writer of ours to wait for.
+  // A read-only store has no transaction, and no unit of work writes to it, so it needs no lock.
   const reading = transaction?.read({ ...query, lock }, scope.context) ?? participant.store.read(query, scope.context);
   return matchingRows(reading, filter);
 }

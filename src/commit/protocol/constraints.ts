@@ -5,7 +5,7 @@ import { missingParent, uniqueViolation } from '../../stores/store-errors';
 import type { StoreSet } from '../../stores/store-set';
 import type { NetWrite, WriteSet } from '../../unit-state/write-set';
 
-/** Keys, of the reference's parent, that must exist or must have no children. */
+/** The parent keys of one reference that must exist, or that must have no children. */
 export interface ReferenceCheck {
   readonly reference: Reference;
   readonly parents: ReadonlyMap<string, Row>;
@@ -18,14 +18,16 @@ export interface UniqueCheck {
   readonly takers: ReadonlyMap<string, Row>;
 }
 
-/** What a commit has to find out from the stores, because none of them enforces it by itself. */
+/** The constraints that a commit has to check, because no store enforces them by itself. */
 export interface Constraints {
   readonly parents: readonly ReferenceCheck[];
   readonly childless: readonly ReferenceCheck[];
   readonly uniques: readonly UniqueCheck[];
 }
 
-/** Throws at once for a violation among the unit's own rows. */
+/**
+ * Collects the checks that the writes need. It throws if the unit's own rows break a constraint.
+ */
 export function constraintsOf(stores: StoreSet, writes: WriteSet): Constraints {
   const parents = new Map<Reference, Map<string, Row>>();
   const childless = new Map<Reference, Map<string, Row>>();

@@ -16,7 +16,10 @@ interface Step {
   readonly after: Row | null;
 }
 
-/** A unit's part in the stores that cannot prepare. Its writes are made for real, and undone if the unit fails. */
+/**
+ * A unit's part in the stores that cannot prepare, such as data mappers. Its writes take effect at
+ * once, and compensating writes undo them if the unit fails.
+ */
 export class DirectBranch {
   private readonly applied: Step[] = [];
   /** A write that failed in a way that does not tell whether it took effect. */
@@ -47,11 +50,11 @@ export class DirectBranch {
     }
   }
 
-  /** Takes the writes back, last first, and gives the error to report in place of the unit's own. */
+  /** Undoes the writes, last first, and returns the error to report in place of `cause`. */
   async undo(cause: unknown): Promise<unknown> {
     const { doubtful, applied } = this;
     const left: Step[] = [];
-    // If it does not show, it may still be on its way.
+    // A doubtful write that is not visible may still arrive, so it cannot be undone for certain.
     if (doubtful) ((await this.isVisible(doubtful)) ? applied : left).push(doubtful);
     for (const step of applied.toReversed()) {
       await this.send(step.entity, step.after, step.before).catch(() => left.push(step));
@@ -69,7 +72,9 @@ export class DirectBranch {
     return new StoreweaveError('STORE_UNAVAILABLE', message, { store, cause });
   }
 
-  /** For a unit whose decision is in doubt. Undoing could be as wrong as not undoing. */
+  /**
+   * Keeps the writes of a unit whose outcome is unknown, since undoing them could be just as wrong.
+   */
   keepWrites(cause: StoreweaveError): StoreweaveError {
     if (this.applied.length === 0) return cause;
     const message = `The commit may or may not have been saved. Its writes to ${namesOf(this.applied)} were made, and stay either way.`;

@@ -16,7 +16,10 @@ export interface IntentBody {
   /** `hold` changes nothing: it only keeps other writers away. */
   readonly action: 'put' | 'delete' | 'hold';
   readonly values?: Row;
-  /** On the claim of a unique value: the record that takes the value, which must be applied before the claim goes. */
+  /**
+   * Set on the claim of a unique value. It names the record that takes the value, which must be
+   * applied before the claim is removed.
+   */
   readonly guards?: { readonly table: string; readonly key: Row };
 }
 
@@ -56,13 +59,15 @@ export function unreadColumnsOf(entity: EntityModel, { row, intent }: StoredReco
   return unread.filter(({ name }) => Object.hasOwn(values, name));
 }
 
-/** Removes a record's intent, having carried it out or not. */
+/** Builds the swap that removes a record's intent, and applies it if the unit committed. */
 export function settlingSwap(entity: EntityModel, from: StoredRecord, committed: boolean): Swap {
   const row = committed ? intendedRow(entity, from) : from.row;
   return { entity, from, to: committedState(from, row, (from.intent as Intent).unit) };
 }
 
-/** A unit writes a record once, so its id serves as the random token. */
+/**
+ * A record's state after a commit. A unit writes a record once, so its id serves as the new token.
+ */
 export function committedState(from: StoredRecord, row: Row | null, unit: string): Swap['to'] {
   return { row, token: row === null ? null : row === from.row ? from.token : unit, intent: null };
 }

@@ -11,12 +11,18 @@ import type { WriteSet } from '../../unit-state/write-set';
 import { rowsAgain, sameRows, type PastRead } from '../../unit-state/read-set';
 import { pinnedKeys, stateOf } from '../../unit-state/record-reads';
 
-/** Whether a row that the read did not find could change its answer, so that row locks are not enough. */
+/**
+ * Whether a row that the read did not find could change its result, so that row locks are not
+ * enough.
+ */
 export function isOpenToPhantoms({ query, rows }: PastRead): boolean {
   return pinnedKeys(query)?.length !== rows.length;
 }
 
-/** Repeats reads with locks. They are held until the other stores are checked, so a value cannot change and change back. */
+/**
+ * Repeats reads with locks. The locks are held until the other stores are checked, so a value
+ * cannot change and change back.
+ */
 export async function validateWithLocks(
   transaction: Transaction,
   reads: readonly PastRead[],
@@ -47,8 +53,9 @@ export async function validateRecords(
   const matches = (row: Row | null): boolean => row !== null && evaluate(filter, row);
 
   const keys = pinnedKeys(read.query);
-  // Intents first: one that is applied in between then shows in the search.
-  // Only a settled fetch tells of two inserts that race for one key in different shards.
+  // Intents are read before the search, so that one which is applied in between shows in the
+  // search. A sharded entity needs a settled fetch, since no other reveals two inserts that race
+  // for one key in different shards.
   const settled = entity.shard && true;
   const columns = read.query.columns && withoutBulk(entity, read.query.columns);
   const records = await (keys
@@ -66,7 +73,10 @@ export async function validateRecords(
     throw conflict(entity);
 }
 
-/** Gives way to other units' intents, first settling those of dead units so that the next attempt gets through. */
+/**
+ * Throws a conflict with other units' intents. It first settles those of dead units, so that the
+ * next attempt can succeed.
+ */
 export async function backOff(
   entity: EntityModel,
   competing: readonly StoredRecord[],

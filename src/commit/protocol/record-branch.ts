@@ -65,7 +65,10 @@ export class RecordBranch {
     throw conflict(waiting[0]?.claim?.of ?? waiting[0]?.write.entity);
   }
 
-  /** The same, with the first few records that rivals may share taken one at a time, in an order that all agree on. */
+  /**
+   * Like `prepare`, but takes the first few contended records one at a time and in a fixed order,
+   * so that one of two competing units wins them all.
+   */
   async prepareInOrder(decider: string): Promise<void> {
     const sortKeyOf = ({ write }: Target): string => rowName(write.entity, write.key);
     const shared = this.targets.filter(({ write, claim }) => write.before ?? claim);
@@ -76,7 +79,9 @@ export class RecordBranch {
     await this.prepare(decider);
   }
 
-  /** Has the store judge the writes that `settle` will make, while the unit can still be aborted. */
+  /**
+   * Has the store validate the writes that `settle` will make, while the unit can still be aborted.
+   */
   async trial(): Promise<void> {
     if (!this.writer.trial) return;
     const rows = this.targets.filter(({ claim }) => !claim);
@@ -104,7 +109,10 @@ export class RecordBranch {
     }
   }
 
-  /** Whether the rows were applied by it. If not, their intents are still the way to apply them. */
+  /**
+   * Ends the writes that the trial left open, and returns whether that applied the rows. If it did
+   * not, they are applied from their intents.
+   */
   private async endHeld(commit: boolean): Promise<boolean> {
     const { held } = this;
     this.held = undefined;
@@ -139,7 +147,7 @@ export class RecordBranch {
     };
   }
 
-  /** Afterwards each target's record is its new state, or unknown. */
+  /** Runs the swaps. A target whose swap did not succeed is left with an unknown record. */
   private async swap(targets: readonly Target[], swapOf: (target: Target) => Swap): Promise<void> {
     if (targets.length === 0) return;
     const swaps = targets.map(swapOf);

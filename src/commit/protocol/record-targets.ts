@@ -24,7 +24,9 @@ export function targetOf(write: NetWrite): Target {
   return { write, record: isUsable ? known : undefined };
 }
 
-/** The large columns that the unit has neither read nor written are left out of the records that its commit fetches. */
+/**
+ * The columns that a commit fetches: all but the large ones that the unit neither read nor wrote.
+ */
 export function columnsToFetch(entity: EntityModel, targets: readonly Target[]): ColumnModel[] | undefined {
   return columnsIn(
     entity,

@@ -7,14 +7,14 @@ import { isOpenToPhantoms, validateWithLocks } from './read-validation';
 import type { CommitScope } from './commit-scope';
 
 interface Extras {
-  /** Entities whose inserts in flight a later check has to wait for. */
+  /** Entities whose uncommitted inserts by other units must end before a later check runs. */
   readonly fences?: readonly EntityModel[];
   readonly decision?: Write;
 }
 
 /**
- * Brings a store's transaction up to date with the unit. Reads are validated before the writes are made, which would
- * otherwise show in them; their locks keep them valid from then on.
+ * Brings a store's transaction up to date with the unit. Reads are validated before the writes are
+ * made, since the writes would change their results. The locks keep the reads valid from then on.
  */
 export async function syncTransaction(
   { stores, writes, reads, transactions, context }: Omit<CommitScope, 'unit'>,
@@ -34,7 +34,7 @@ export async function syncTransaction(
   return transaction;
 }
 
-/** The store's writes that it has not been given yet. */
+/** Takes the writes that have not been sent to this store yet. */
 export function takeWrites(
   { stores, writes }: Pick<CommitScope, 'stores' | 'writes'>,
   participant: Participant,

@@ -21,7 +21,7 @@ function heldByStuckUnit(store: string, cause: unknown): StoreweaveError {
 
 /** Finishes or undoes what units have prepared, by asking their deciders. Any process may do so at any time. */
 export class Recovery {
-  /** Units that this process is committing now, and will see through itself. */
+  /** The units that this process is committing now, which therefore need no recovery. */
   readonly inFlight = new Set<string>();
   private readonly logs = new Map<Participant, DecisionLog>();
   private readonly pendingOutcomes = new Map<string, Promise<DecisionOutcome>>();
@@ -75,7 +75,10 @@ export class Recovery {
     return lookup;
   }
 
-  /** The same records, with those whose intents could be settled read again. Any of them may still have an intent. */
+  /**
+   * Settles the intents of decided units, and returns the records with those read again. Any of the
+   * returned records may still have an intent.
+   */
   async settleRecords(entity: EntityModel, records: readonly StoredRecord[], asker: Asker): Promise<StoredRecord[]> {
     const outcomes = await Promise.all(
       records.map(
@@ -103,7 +106,7 @@ export class Recovery {
       }
       swapped = await writer.swap(swaps, {});
     } catch (error) {
-      // The refusal is of another unit's values, which are no business of the caller who met them.
+      // The store rejected another unit's values, which this caller must not see or be blamed for.
       throw error instanceof StoreweaveError && !isTransient(error) ? heldByStuckUnit(participant.name, error) : error;
     }
     // Reading again also covers a decision that seemed aborted only because it had been applied and removed.
@@ -130,7 +133,7 @@ export class Recovery {
     return writer.withIntents(entity, {}, since, withoutBulk(entity, []));
   }
 
-  /** The records as they are now, if an intent writes a column that they were fetched without. */
+  /** Fetches the records again if an intent writes a column that they were fetched without. */
   async withWrittenColumns(entity: EntityModel, records: readonly StoredRecord[]): Promise<readonly StoredRecord[]> {
     const unread = records.flatMap((record) => unreadColumnsOf(entity, record));
     if (unread.length === 0) return records;
@@ -148,7 +151,7 @@ export class Recovery {
     );
   }
 
-  /** Whether the branch is gone. */
+  /** Commits or rolls back a prepared branch if its unit is decided. Returns whether it is gone. */
   async settleBranch(writer: TransactionWriter, branch: Branch): Promise<boolean> {
     const outcome = await this.outcomeOf(branch, 'writer');
     if (outcome === 'undecided' || !(await writer.settle(branch, outcome === 'committed'))) return false;
@@ -156,7 +159,10 @@ export class Recovery {
     return true;
   }
 
-  /** A prepared branch cannot be seen by those it blocks, so a writer that waited in vain looks for one to settle. */
+  /**
+   * Settles every prepared branch that can be settled. A writer calls this after a long wait for a
+   * lock, since it cannot see which branch blocked it.
+   */
   settleAllBranches(): Promise<unknown> {
     const settleIn = async (writer: TransactionWriter): Promise<unknown> =>
       Promise.allSettled((await writer.branches()).map((branch) => this.settleBranch(writer, branch)));
@@ -168,7 +174,7 @@ export class Recovery {
     ));
   }
 
-  /** Applies all that is left of a committed unit, and says whether that is now known to be nothing. */
+  /** Applies whatever remains of a committed unit. Returns true if nothing is known to remain. */
   async finish({ unit, footprint }: Decision): Promise<boolean> {
     for (const [name, tables] of Object.entries(footprint)) {
       const participant = this.stores.find(name);
@@ -190,7 +196,10 @@ export class Recovery {
     return true;
   }
 
-  /** A unique value stays claimed until its row shows it, or the next taker would find it free. */
+  /**
+   * Applies the row that a claim guards. The claim must stay until then, or another unit would find
+   * the unique value free.
+   */
   private async applyGuarded(participant: Participant, claim: Intent): Promise<void> {
     const { guards } = bodyOf(claim);
     if (!guards) return;

@@ -8,7 +8,7 @@ import type { Branch, TransactionWriter } from '../../stores/transaction';
 import { bodyOf, settlingSwap } from '../protocol/intent';
 import type { Recovery } from './recovery';
 
-/** A write of a committed unit that its store does not take. */
+/** A write of a committed unit that its store rejects. */
 export interface StuckWrite {
   readonly entity: string;
   /** The row's key as JSON, or the statement in a store that keeps statements. */
@@ -20,12 +20,14 @@ export interface StuckWrite {
 }
 
 /**
- * `inspect` changes nothing, `apply` makes the writes that the store takes, and `discard` also gives up those that it
- * refuses.
+ * `inspect` changes nothing, `apply` makes the writes that the store accepts, and `discard` also
+ * drops those that it rejects.
  */
 export type StuckWriteAction = 'inspect' | 'apply' | 'discard';
 
-/** Naming a row takes a call of its own, and a few rows show the cause as well as thousands. */
+/**
+ * Each reported row costs a call of its own, and a few rows show the cause as well as thousands.
+ */
 const MAX_REPORTED = 20;
 
 /** Goes through a unit's unapplied writes one by one, to find those that cannot be applied. */
@@ -44,7 +46,7 @@ export class StuckWrites {
     const intent = records[0]?.intent;
     if (!intent || !(await this.isCommitted({ unit: intent.unit, decider: bodyOf(intent).decider }))) return [];
     const participant = this.stores.of(entity);
-    // A claim goes only after the row that it guards, and it is that row which gets named.
+    // A claim is stuck only because the row that it guards is, and that row is the one to report.
     if (entity === participant.system?.claims) return [];
     const writer = participant.store.writer as RecordWriter;
     const stuck: StuckWrite[] = [];

@@ -14,7 +14,7 @@ export interface UnsettledUnit {
   readonly ageMs: number;
   /** Why it could not be settled. Absent when its owner may simply still be at work. */
   readonly problem?: string;
-  /** The first few writes that the store does not take, if the unit is committed. */
+  /** The first few writes that the store rejects, if the unit is committed. */
   readonly stuck?: readonly StuckWrite[];
 }
 
@@ -35,7 +35,9 @@ export interface SweepResult {
   readonly failures: { readonly store: string; readonly problem: string }[];
 }
 
-/** Every so many passes look at all intents, however old, and tidy up. The others look only at recent ones. */
+/**
+ * One pass in this many looks at all intents and collects garbage. The others look at recent ones.
+ */
 const PASSES_PER_ROUND = 5;
 
 /** Settles, in the background, the unfinished units that no request happens to meet. */
@@ -101,7 +103,7 @@ export class Sweeper {
     return result;
   }
 
-  /** Applies what can be applied of a committed unit, and gives up the writes that their stores refuse. */
+  /** Applies what it can of a committed unit, and drops the writes that their stores reject. */
   async discard(unit: string, onDiscarded: (store: string, write: StuckWrite) => void): Promise<void> {
     for (const participant of this.writable) {
       for (const unsettledPart of await this.unsettledPartsIn(participant)) {
@@ -122,7 +124,8 @@ export class Sweeper {
       const found = await this.search(participant, 'settle', since);
       const earlier = this.left.get(participant) ?? [];
       const wasStuck = new Set(earlier.flatMap(({ unit, stuck }) => (stuck ? [unit] : [])));
-      // A short pass does not see old units, which are left all the same.
+      // A short pass does not see old units, so the stuck ones from earlier passes stay on the
+      // list.
       const unseen = earlier.filter(({ unit, stuck }) => stuck && !found.some((each) => each.unit === unit));
       if (full || found.length > 0) this.left.set(participant, full ? found : [...unseen, ...found]);
       for (const entry of found) if (full || (entry.stuck && !wasStuck.has(entry.unit))) this.log(entry);
@@ -132,7 +135,8 @@ export class Sweeper {
     } catch (error) {
       const failed = (this.failedRounds.get(participant) ?? 0) + (full ? 1 : 0);
       this.failedRounds.set(participant, failed);
-      // One failure is usual while a store restarts or gets its tables, and a lasting one needs saying only once.
+      // One failure is usual during a restart or a migration, so only the second in a row is a
+      // warning.
       const level = full && failed === 2 ? 'warn' : 'debug';
       this.logger[level]({ store, problem: messageOf(error) }, 'Recovery cannot search this store');
     }
@@ -157,7 +161,7 @@ export class Sweeper {
     });
   }
 
-  /** Resolves to `undefined` once the remnant is gone. */
+  /** Settles or inspects one part. Resolves to `undefined` if the part is gone. */
   private async handle(
     unsettledPart: UnsettledPart,
     action: SweepAction,

@@ -9,8 +9,8 @@ const MAX_WAIT_LEASES = 3;
 const MAX_PAUSE_MS = 200;
 
 /**
- * Waits for the units that have intents on the entity now. A record store applies a unit record by record, so one part
- * of it can be read while a search still misses the rest.
+ * Waits for the units that have intents on the entity now. A record store applies a unit record by
+ * record, so a search could otherwise see only part of one.
  */
 export async function untilApplied(stores: StoreSet, recovery: Recovery, entity: EntityModel): Promise<void> {
   const { name, store } = stores.of(entity);
@@ -24,7 +24,7 @@ export async function untilApplied(stores: StoreSet, recovery: Recovery, entity:
       throw storeUnavailable(name, `an unfinished commit holds rows of ${entity.name}`);
     }
     await sleep(pause);
-    // Their owner may be dead.
+    // The owner may have crashed, so this does not rely on it to apply the intents.
     await recovery.settleRecords(entity, left, 'writer');
     const now = (await recovery.intentsOn(entity)).filter(isAwaited);
     if (now.length !== left.length) movedAt = performance.now();

@@ -15,7 +15,10 @@ import { GuardedClient } from './guarded-client';
 import { cachedEntities, type CacheOptions } from './options';
 
 const KEYS_AT_ONCE = 500;
-/** A cache gives all the entries of a lookup at once, before they can be counted. */
+/**
+ * Larger rows are not cached, since a lookup loads all its entries before their size can be
+ * counted.
+ */
 const LARGEST_ROW_BYTES = 64 * 1024;
 
 export interface CacheEvents {
@@ -24,8 +27,9 @@ export interface CacheEvents {
 }
 
 /**
- * Rows by key. A row counts only while the random stamp that was there before it was read from the store still is, and
- * commits delete stamps. So a slow reader that stores an old row after a writer's delete stores it in vain.
+ * A read-through cache of rows by key. Each key has a random stamp, which a commit deletes. A
+ * cached row is valid only while the stamp from before its read is still there, so a slow reader
+ * cannot bring back a row that a commit has invalidated.
  */
 export class EntityCache {
   readonly events = new EventEmitter<CacheEvents>();

@@ -2,18 +2,20 @@ import type { Logger } from '../../errors/logger';
 import { messageOf } from '../../errors/message-of';
 import type { CacheClient } from '../../stores/cache/cache-client';
 
-/** How long reads leave a failing cache alone, and how often deletes that it missed are sent again. */
+/** How long reads bypass a failing cache, and how often failed deletes are sent again. */
 const COOLDOWN_MS = 500;
-/** Giving up on a delete lets others read a stale row, so a cache that was working gets longer for one. */
+/** Deletes get a longer timeout while the cache is healthy, since a lost one leaves a stale row. */
 const DELETE_MS = 2000;
 const KEYS_AT_ONCE = 1000;
 const MAX_PENDING_DELETES = 100_000;
 
-/** A cache client that never throws or hangs. It gives no values while a delete has yet to get through. */
+/**
+ * A cache client that never throws or hangs. It returns no values while a failed delete is pending.
+ */
 export class GuardedClient {
   private readonly pendingDeletes = new Set<string>();
   private bypassUntil = 0;
-  /** Past this, the entries that are owed a delete have expired by themselves. */
+  /** After this time, the entries of the pending deletes have expired anyway. */
   private pendingUntil = 0;
   private timer: NodeJS.Timeout | undefined;
   private isFailing = false;

@@ -38,17 +38,20 @@ interface ReceiptBody {
   readonly result?: unknown;
 }
 
-/** The other stores are searched only to catch a key that is used for two bodies, which is not worth a long wait. */
+/**
+ * The other stores are searched only to catch a key that is reused for a different request, which
+ * is not worth a long wait.
+ */
 const OTHER_STORES_TIMEOUT_MS = 500;
 
-/** A stored answer is there as text, and again as the values that are parsed from it. */
+/** A stored result takes memory as text, and again as the values that are parsed from it. */
 const STORED_COPIES = 3;
 
 const digest = (...parts: string[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
 
 /**
- * The record of one idempotent request, inserted by its unit. Its store follows from the request alone, so duplicates
- * collide on its key wherever and whenever they run.
+ * The record of one idempotent request, inserted by its unit. Its store depends only on the
+ * request, so duplicates collide on its key wherever and whenever they run.
  */
 export class Receipt {
   private readonly id: string;
@@ -76,7 +79,7 @@ export class Receipt {
     this.others = writable.filter((participant) => participant !== chosen);
   }
 
-  /** The first answer, if the request was committed before. */
+  /** The stored result, if the request was committed before. */
   async earlierResult(): Promise<{ result: unknown } | undefined> {
     const rows = await Promise.all([
       this.read(this.home),
@@ -85,7 +88,10 @@ export class Receipt {
     return this.resultIn(rows.find(Boolean));
   }
 
-  /** The same, after waiting for a duplicate that is committing now. Throws `CONFLICT` while one is undecided. */
+  /**
+   * The stored result, after waiting for a duplicate that is committing now. Throws `CONFLICT`
+   * while one is undecided.
+   */
   async resultOnceSettled(): Promise<{ result: unknown } | undefined> {
     const { writer } = this.home.store;
     const entity = receiptsOf(this.home);
@@ -129,7 +135,9 @@ export class Receipt {
     return { result };
   }
 
-  /** A repeated answer makes the same promise as the first: that every later read shows the unit. */
+  /**
+   * A replayed result makes the same promise as the first: that every later read shows the unit.
+   */
   private async assertApplied(unit: string, store: string): Promise<void> {
     const participant = this.stores.find(store);
     if (!participant?.system) return;

@@ -6,7 +6,7 @@ import type { Step } from '../../unit-state/journal';
 import { ViolationSearch, type CheckScope, type Violation } from './violations';
 import type { WriteSet } from '../../unit-state/write-set';
 
-/** Tells, before a unit's commit, which write it would refuse; and afterwards, which one it did refuse. */
+/** Finds the write that breaks a constraint, either before the commit or after it has failed. */
 export class EarlyChecks {
   private readonly search: ViolationSearch;
   private latest: Violation | undefined;
@@ -40,7 +40,7 @@ export class EarlyChecks {
       const same = violations.find((violation) => violation.error.message === error.message);
       if (same) return [same.position];
     }
-    // The database refused by a rule of its own, or the rival row is gone again.
+    // The database enforced a rule of its own, or the conflicting row has gone since.
     return [...this.writes.journal.since(0)].filter(([step]) => concerns(step, error)).map(([, at]) => at);
   }
 

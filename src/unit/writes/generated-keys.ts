@@ -11,13 +11,18 @@ interface EntityKeys {
   readonly drawn: Set<bigint>;
   /** The keys that the caller chose. */
   readonly chosen: Set<bigint>;
-  /** The highest of them that the store has yet to hear of. */
+  /** The highest chosen key that has not been reported to the store yet. */
   unreported: bigint;
 }
 
-/** Draws a unit's integer keys, and tells the stores' counters of the keys that its caller chose. */
+/**
+ * Generates a unit's integer keys, and reports the keys that its caller chose to the stores'
+ * counters.
+ */
 export class GeneratedKeys {
-  /** Whether a chosen key moves the counter past it. Otherwise later draws step over it. */
+  /**
+   * Whether a chosen key advances the counter past it. If not, key generation skips that key later.
+   */
   movesCounters = true;
   private readonly byEntity = new Map<EntityModel, EntityKeys>();
 
@@ -54,7 +59,9 @@ export class GeneratedKeys {
     keys.unreported = highestOf(keys.unreported, key);
   }
 
-  /** Must come before the rows reach a store, whose counter would follow them. */
+  /**
+   * Reports the chosen keys. Call it before the rows reach a store, whose counter may follow them.
+   */
   async reportChosen(): Promise<void> {
     const { stores, transactions, context } = this.state;
     for (const [entity, keys] of this.byEntity) {
@@ -69,7 +76,10 @@ export class GeneratedKeys {
     }
   }
 
-  /** After a rollback. Somebody may have chosen a key just after it was drawn, and another run will draw a new one. */
+  /**
+   * Turns a duplicate generated key into a conflict, after the rollback. Another writer may have
+   * chosen the key just after it was generated, and a retry generates a new one.
+   */
   async explain(error: unknown): Promise<unknown> {
     if (!hasCode(error, 'UNIQUE_VIOLATION')) return error;
     for (const [entity, { drawn }] of this.byEntity) {

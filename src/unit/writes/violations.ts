@@ -29,8 +29,9 @@ interface Taker {
 }
 
 /**
- * Finds broken constraints ahead of the commit. It only reads, without locks, so that no transaction is aborted and the
- * unit can go on. The commit still has the last word, since other units write meanwhile.
+ * Finds broken constraints ahead of the commit. It only reads, without locks, so that no
+ * transaction is aborted and the unit can go on. The commit checks again, since other units write
+ * meanwhile.
  */
 export class ViolationSearch {
   private readonly checkedUpTo = { unique: 0, all: 0 };
@@ -124,7 +125,7 @@ export class ViolationSearch {
     if (gone.length === 0) return [];
     const own = this.writes.of(entity);
     const keys = gone.filter(({ write }) => write.before).map(({ write }) => tupleOf(to, write.key));
-    // One row more than the unit has written is proof enough.
+    // Reading one row more than the unit has written is enough to find a child that it has not.
     const stored = await this.stored(entity, from, keys, own.length + 1);
     const children = [...stored.filter((row) => !this.writes.find(entity, row)), ...own.map(({ after }) => after)];
     const held = new Set(children.map((row) => idIn(from, row)));
