@@ -20,7 +20,10 @@ export class OpenTransactions {
   /** Those that were given writes or raw statements. */
   readonly written = new Set<Participant>();
 
-  /** `embeddedFirst` passes from run to run: the files that a run wanted after a server. Absent in a unit's last run. */
+  /**
+   * `embeddedFirst` is shared between a unit's attempts, and lists the embedded stores that an
+   * attempt needed after a server. It is absent in the last attempt.
+   */
   constructor(private readonly embeddedFirst?: Set<Participant>) {}
 
   get participants(): Participant[] {

@@ -21,7 +21,9 @@ export function pinnedKeys({ entity, filter, resumeAfter }: StoreQuery): Row[] |
   if (resumeAfter) return undefined;
   return pinnedTuples(filter, entity.key)?.map((tuple) => {
     const key: Row = {};
-    entity.key.forEach(({ property }, index) => (key[property] = tuple[index]));
+    entity.key.forEach(({ property }, index) => {
+      key[property] = tuple[index];
+    });
     return key;
   });
 }

@@ -80,7 +80,8 @@ export class WriteSet {
     if (this.listed) return this.listed;
     const listed: NetWrite[] = [];
     for (const writes of this.byEntity.values()) for (const write of writes.values()) listed.push(write);
-    return (this.listed = listed);
+    this.listed = listed;
+    return listed;
   }
 
   of(entity: EntityModel): NetWrite[] {
@@ -290,6 +291,9 @@ function reset(write: NetWrite, copy: NetWrite): void {
 
 function mapFor<V>(maps: Map<EntityModel, Map<string, V>>, entity: EntityModel): Map<string, V> {
   let map = maps.get(entity);
-  if (!map) maps.set(entity, (map = new Map<string, V>()));
+  if (!map) {
+    map = new Map<string, V>();
+    maps.set(entity, map);
+  }
   return map;
 }

@@ -278,7 +278,8 @@ export class UnitOfWork extends UnitReader {
 
   private async end(outcome: Outcome): Promise<void> {
     if (this.ended) return;
-    this.ended = this.sealed = true;
+    this.ended = true;
+    this.sealed = true;
     await this.state.transactions.rollBackAll();
     if (!this.willRetry) this.state.turns.release();
     if (outcome !== 'committed' && !this.state.writes.isEmpty)
@@ -306,6 +307,7 @@ function needsWholeRow({ entity, before }: NetWrite): boolean {
 
 function countsOf(changes: readonly RowChange[]): { inserts: number; updates: number; deletes: number } {
   const own = changes.filter(({ entity }) => entity.origin !== 'system');
-  const [inserts, deletes] = [own.filter(({ before }) => !before).length, own.filter(({ after }) => !after).length];
+  const inserts = own.filter(({ before }) => !before).length;
+  const deletes = own.filter(({ after }) => !after).length;
   return { inserts, deletes, updates: own.length - inserts - deletes };
 }

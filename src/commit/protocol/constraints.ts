@@ -72,7 +72,8 @@ export function constraintsOf(stores: StoreSet, writes: WriteSet): Constraints {
 function takesValue({ before, after, values }: NetWrite, columns: readonly ColumnModel[]): boolean {
   if (after === null || tupleOf(columns, after).some((value) => value === null || value === undefined)) return false;
   return columns.some((column) => {
-    const [old, written] = [before?.[column.property], values[column.property]];
+    const old = before?.[column.property];
+    const written = values[column.property];
     return written !== undefined && (old === undefined || !sameValue(column, old, written));
   });
 }

@@ -55,7 +55,10 @@ export class DirectBranch {
     const { doubtful, applied } = this;
     const left: Step[] = [];
     // A doubtful write that is not visible may still arrive, so it cannot be undone for certain.
-    if (doubtful) ((await this.isVisible(doubtful)) ? applied : left).push(doubtful);
+    if (doubtful) {
+      if (await this.isVisible(doubtful)) applied.push(doubtful);
+      else left.push(doubtful);
+    }
     for (const step of applied.toReversed()) {
       await this.send(step.entity, step.after, step.before).catch(() => left.push(step));
     }

@@ -168,7 +168,9 @@ export class RecordBranch {
         true,
         columnsToFetch(entity, group),
       );
-      group.forEach((target, index) => (target.record = records[index]));
+      group.forEach((target, index) => {
+        target.record = records[index];
+      });
     }
   }
 

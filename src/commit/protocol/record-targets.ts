@@ -61,7 +61,9 @@ export async function refreshTargets(
       columnsToFetch(entity, group),
     );
     const records = await scope.recovery.settleRecords(entity, fetched, 'writer');
-    group.forEach((target, index) => (target.record = records[index]));
+    group.forEach((target, index) => {
+      target.record = records[index];
+    });
   }
   for (const target of targets) assertWritable(target, scope.unit);
 }

@@ -30,7 +30,8 @@ export class GarbageCollector {
   private async removeDecisions(participant: Participant): Promise<void> {
     const log = this.recovery.logOf(participant);
     const decisions = await log.list();
-    const [earlier, now] = [this.firstSeen.get(participant), performance.now()];
+    const earlier = this.firstSeen.get(participant);
+    const now = performance.now();
     const seen = new Map(
       decisions.filter(({ committed }) => committed).map(({ unit }) => [unit, earlier?.get(unit) ?? now]),
     );

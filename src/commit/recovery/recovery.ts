@@ -169,9 +169,9 @@ export class Recovery {
     const writers = [...this.logs.keys()].flatMap(({ store: { writer } }) =>
       writer.style === 'records' ? [] : [writer],
     );
-    return (this.settlingAll ??= Promise.allSettled(writers.map(settleIn)).finally(
-      () => (this.settlingAll = undefined),
-    ));
+    return (this.settlingAll ??= Promise.allSettled(writers.map(settleIn)).finally(() => {
+      this.settlingAll = undefined;
+    }));
   }
 
   /** Applies whatever remains of a committed unit. Returns true if nothing is known to remain. */

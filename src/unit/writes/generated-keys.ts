@@ -94,7 +94,10 @@ export class GeneratedKeys {
 
   private keysOf(entity: EntityModel): EntityKeys {
     let keys = this.byEntity.get(entity);
-    if (!keys) this.byEntity.set(entity, (keys = { drawn: new Set(), chosen: new Set(), unreported: 0n }));
+    if (!keys) {
+      keys = { drawn: new Set(), chosen: new Set(), unreported: 0n };
+      this.byEntity.set(entity, keys);
+    }
     return keys;
   }
 }

@@ -61,7 +61,10 @@ export class ViolationSearch {
       searches.push(...entity.referrers.map((reference) => this.restrictedParents(reference, steps)));
     }
     const violations = (await Promise.all(searches)).flat();
-    if (violations.length === 0) this.checkedUpTo.unique = this.checkedUpTo[scope] = end;
+    if (violations.length === 0) {
+      this.checkedUpTo.unique = end;
+      this.checkedUpTo[scope] = end;
+    }
     return violations.sort((left, right) => left.position - right.position);
   }
 
