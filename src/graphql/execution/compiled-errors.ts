@@ -11,8 +11,9 @@ interface Cause {
 export function causesOf(errors: readonly GraphQLError[], data: unknown, tree: readonly SelectionTree[]): Cause[] {
   const causes = new Map<string, Cause>();
   for (const error of errors) {
-    const { selected, landing } = follow(tree, error.path ?? []);
-    if (!causes.has(landing) && landing === nulledPosition(data, error.path)) causes.set(landing, { error, selected });
+    const { selected, nullPosition } = follow(tree, error.path ?? []);
+    if (!causes.has(nullPosition) && nullPosition === nulledPosition(data, error.path))
+      causes.set(nullPosition, { error, selected });
   }
   return [...causes.values()];
 }
@@ -21,7 +22,7 @@ export function causesOf(errors: readonly GraphQLError[], data: unknown, tree: r
 function follow(
   tree: readonly SelectionTree[],
   path: readonly (string | number)[],
-): { selected: SelectionTree; landing: string } {
+): { selected: SelectionTree; nullPosition: string } {
   let selected: SelectionTree | undefined;
   let type: GraphQLType | undefined;
   let length = 0;
@@ -35,5 +36,5 @@ function follow(
     }
     if (!isNonNullType(type)) length = index + 1;
   }
-  return { selected: selected as SelectionTree, landing: path.slice(0, length).join('.') };
+  return { selected: selected as SelectionTree, nullPosition: path.slice(0, length).join('.') };
 }

@@ -4,8 +4,8 @@ export const ERROR_BUDGET = Symbol('errorBudget');
 export const DEFAULT_MAX_ERRORS = 100;
 
 /** After this many errors, even making the rest of the answer costs too much. */
-const MOST_FAILURES = 100_000;
-const MOST_CODES = 20;
+const MAX_FAILURES = 100_000;
+const MAX_CODES = 20;
 
 /** Stands in for an error that is left out. It has a path, so graphql-js does not make another error for each use. */
 const OMITTED = new GraphQLError('An error was left out.', { path: [], extensions: { code: 'LIMIT_EXCEEDED' } });
@@ -28,7 +28,7 @@ export class ErrorBudget {
 
   /** Whether fields have stopped being resolved, so that the answer has no data to give. */
   get isExhausted(): boolean {
-    return this.failures > Math.max(MOST_FAILURES, this.max);
+    return this.failures > Math.max(MAX_FAILURES, this.max);
   }
 
   /** Whether errors are being left out. */
@@ -37,7 +37,7 @@ export class ErrorBudget {
   }
 
   /** Resolves a value once the budget `isSpent`. Errors that are made meanwhile have no stack, which is most of their cost. */
-  cheaply(resolve: () => unknown, isNullable: boolean): unknown {
+  withoutStacks(resolve: () => unknown, isNullable: boolean): unknown {
     if (this.isExhausted) return this.omit(isNullable);
     const { stackTraceLimit } = Error;
     Reflect.set(Error, 'stackTraceLimit', 0);
@@ -81,7 +81,7 @@ export class ErrorBudget {
   summary(): GraphQLError[] {
     if (this.omitted === 0) return [];
     const message = this.isExhausted
-      ? `The operation was stopped after ${MOST_FAILURES} errors, most of which are left out (limits.maxErrors).`
+      ? `The operation was stopped after ${MAX_FAILURES} errors, most of which are left out (limits.maxErrors).`
       : omissionMessage(this.omitted);
     return [new GraphQLError(message, { extensions: { code: 'LIMIT_EXCEEDED' } })];
   }
@@ -99,5 +99,5 @@ export function omissionMessage(count: number): string {
 
 function isNewCode(codes: Set<unknown>, error: unknown): boolean {
   const code = (error as Partial<GraphQLError> | null | undefined)?.extensions?.code;
-  return codes.size < MOST_CODES && codes.size < codes.add(code).size;
+  return codes.size < MAX_CODES && codes.size < codes.add(code).size;
 }

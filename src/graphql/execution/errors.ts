@@ -48,15 +48,19 @@ export function nulledPosition(data: unknown, path: GraphQLError['path'] = []): 
  * Gives each null one error, the one that caused it, and puts them in the order of the document. Which others an
  * executor happens to meet first depends on timing.
  */
-export function tidyResult({ data, errors }: ExecutionResult, user: User | null, budget: ErrorBudget): ExecutionResult {
+export function normalizeResult(
+  { data, errors }: ExecutionResult,
+  user: User | null,
+  budget: ErrorBudget,
+): ExecutionResult {
   if (!errors) return { data };
   const itself = (error: GraphQLError): GraphQLError => error;
   const real = budget.withoutOmitted(errors, itself);
   const causes = new Map(real.map((error) => [nulledPosition(data, error.path), error]));
-  const place = (error: GraphQLError): string =>
+  const sortKey = (error: GraphQLError): string =>
     [error.positions?.[0] ?? 0, ...(error.path ?? [])].map((step) => String(step).padStart(10)).join('.');
-  const placed = budget.select([...causes.values()], itself).map((error) => ({ error, place: place(error) }));
-  placed.sort((left, right) => (left.place < right.place ? -1 : 1));
-  const reported = placed.map(({ error }) => withCode(error, user));
+  const keyed = budget.select([...causes.values()], itself).map((error) => ({ error, sortKey: sortKey(error) }));
+  keyed.sort((left, right) => (left.sortKey < right.sortKey ? -1 : 1));
+  const reported = keyed.map(({ error }) => withCode(error, user));
   return { errors: [...reported, ...budget.summary()], data: budget.isExhausted ? null : data };
 }

@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import type { ApiRequest } from '../api-types';
 import { compileOperation, type Compiled } from './compile';
 import { ERROR_BUDGET, ErrorBudget } from './error-budget';
-import { tidyResult } from './errors';
+import { normalizeResult } from './errors';
 import type { Operation } from './operation';
 
 const DEFAULT_CAPACITY = 200;
@@ -37,7 +37,7 @@ export class Executor {
     const result =
       this.compiledFor(request, operation)?.(operation, rootValue, context, budget) ??
       execute({ schema: operation.schema, document, operationName, variableValues, rootValue, contextValue: context });
-    return tidyResult(await result, user, budget);
+    return normalizeResult(await result, user, budget);
   }
 
   private compiledFor({ source, document, operationName }: ApiRequest, operation: Operation): Compiled | undefined {

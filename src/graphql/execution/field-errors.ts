@@ -29,7 +29,7 @@ export function withinBudget(budget: ErrorBudget | undefined, isNullable: boolea
   if (!budget) return resolve();
   let value: unknown;
   try {
-    value = budget.isSpent ? budget.cheaply(resolve, isNullable) : resolve();
+    value = budget.isSpent ? budget.withoutStacks(resolve, isNullable) : resolve();
   } catch (error) {
     return budget.fail(error, isNullable);
   }

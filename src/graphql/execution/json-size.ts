@@ -13,11 +13,11 @@ const ESTIMATED_BYTES = 4 * 2 ** 20;
 const ESTIMATED_NUMBER_BYTES = 5;
 const NOT_PLAIN_ASCII = /[^ !#-[\]-~]/;
 
-/** The size of a value as JSON, found without building the text. It stops counting once it is past `most`. */
-export function jsonSizeOf(value: unknown, most: number): JsonSize {
-  const estimable = Math.min(ESTIMATED_BYTES, most / WORST_GROWTH);
+/** The size of a value as JSON, found without building the text. It stops counting once it is past `maxBytes`. */
+export function jsonSizeOf(value: unknown, maxBytes: number): JsonSize {
+  const estimable = Math.min(ESTIMATED_BYTES, maxBytes / WORST_GROWTH);
   const estimate = new JsonCounter(estimable, false).count(value);
-  return estimate.bytes <= estimable ? estimate : new JsonCounter(most, true).count(value);
+  return estimate.bytes <= estimable ? estimate : new JsonCounter(maxBytes, true).count(value);
 }
 
 class JsonCounter {
@@ -27,7 +27,7 @@ class JsonCounter {
   private hasWideText = false;
 
   constructor(
-    private readonly most: number,
+    private readonly maxBytes: number,
     private readonly isExact: boolean,
   ) {}
 
@@ -49,7 +49,7 @@ class JsonCounter {
     if (typeof value.toJSON === 'function') return this.add((value.toJSON as () => unknown)());
     const start = ++this.bytes;
     if (Array.isArray(value)) {
-      for (let index = 0; index < value.length && this.bytes <= this.most; index++) {
+      for (let index = 0; index < value.length && this.bytes <= this.maxBytes; index++) {
         this.add(value[index]);
         this.bytes++;
       }
@@ -58,7 +58,7 @@ class JsonCounter {
         this.addText(name);
         this.add(value[name]);
         this.bytes += 2;
-        if (this.bytes > this.most) break;
+        if (this.bytes > this.maxBytes) break;
       }
     }
     if (this.bytes === start) this.bytes++;

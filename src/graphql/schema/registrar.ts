@@ -20,7 +20,7 @@ interface Registration {
 }
 
 /** A generated subscription's events come from the change feed. Its `subscribe` only shows that the guards let it by. */
-const FED_ELSEWHERE = {
+const FEED_SUBSCRIPTION_OPTIONS = {
   ...{ topics: undefined, topicId: undefined, filter: undefined },
   subscribe: async function* (): AsyncGenerator<never> {},
 };
@@ -77,7 +77,7 @@ export class Registrar {
     const methodName = `${typeName}.${field.name}`;
     const record = { ...facts, methodName, getReturnType: getType, returnTypeOptions: typeOptions };
     const { queries, mutations, subscriptions } = this.metadata;
-    if (typeName === 'Subscription') subscriptions.push(Object.assign(record, FED_ELSEWHERE));
+    if (typeName === 'Subscription') subscriptions.push(Object.assign(record, FEED_SUBSCRIPTION_OPTIONS));
     else (typeName === 'Query' ? queries : mutations).push(record);
     this.member(GeneratedResolver, methodName, { typeName, field, guards: record, entity });
   }

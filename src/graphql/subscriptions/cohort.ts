@@ -7,14 +7,14 @@ import { chunksOf } from '../../query/lists';
 import type { Subscriber } from './subscriber';
 import type { Watch } from './watch';
 
-const CHANGES_AT_ONCE = 50;
-const SCOPES_AT_ONCE = 8;
+const CHANGES_PER_DELIVERY = 50;
+const SCOPE_CONCURRENCY = 8;
 /** How long the others wait for a subscriber whose queue is full, before they go on without it. */
 const HOLD_MS = 1000;
 
-export interface CohortHome {
+export interface CohortRegistry {
   /** Finds the subscriber a cohort. */
-  seat(subscriber: Subscriber): void;
+  assign(subscriber: Subscriber): void;
   /** Another cohort that subscribers at this one's place could join. */
   neighbourOf(cohort: Cohort): Cohort | undefined;
   remove(cohort: Cohort): void;
@@ -28,7 +28,7 @@ export class Cohort {
 
   constructor(
     private readonly watch: Watch,
-    private readonly home: CohortHome,
+    private readonly registry: CohortRegistry,
     /** Changes up to here are delivered or on their way, so only subscribers from here on can join. */
     public position: Position,
   ) {}
@@ -48,7 +48,7 @@ export class Cohort {
     try {
       for await (const { changes, end } of feed.batches(this.position, signal)) {
         const own = changes.filter((change) => change.entity === entity);
-        for (const slice of chunksOf(own, CHANGES_AT_ONCE)) {
+        for (const slice of chunksOf(own, CHANGES_PER_DELIVERY)) {
           await this.waitForCapacity();
           if (signal.aborted) return;
           await this.deliver(slice);
@@ -67,7 +67,7 @@ export class Cohort {
     const last = (this.position = changes.at(-1) as Change);
     const due = [...this.members].filter(({ position }) => position.count < last.count);
     const scopes = [...groupBy(due, (member) => this.scopeOf(member)).values()];
-    await mapConcurrently(scopes, SCOPES_AT_ONCE, async (group) => {
+    await mapConcurrently(scopes, SCOPE_CONCURRENCY, async (group) => {
       const [first] = group.filter(({ hasEnded }) => !hasEnded);
       if (!first) return;
       try {
@@ -108,11 +108,11 @@ export class Cohort {
   private park(member: Subscriber): void {
     this.release(member);
     member.isStraggler = true;
-    member.onChange = () => this.home.seat(member);
+    member.onChange = () => this.registry.assign(member);
   }
 
   private mergeIfPossible(): void {
-    const neighbour = this.home.neighbourOf(this);
+    const neighbour = this.registry.neighbourOf(this);
     if (!neighbour) return;
     for (const member of this.members) {
       neighbour.add(member);
@@ -122,7 +122,7 @@ export class Cohort {
 
   private release(member: Subscriber): void {
     if (!this.members.delete(member) || this.members.size > 0) return;
-    this.home.remove(this);
+    this.registry.remove(this);
     this.stopper.abort();
   }
 }

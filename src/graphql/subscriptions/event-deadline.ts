@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ApiRequest } from '../api-types';
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Makes events under a signal that fires with `outer`, or when they have taken the time that a query may take. */
 export async function withEventDeadline<T>(
@@ -18,7 +18,7 @@ export async function withEventDeadline<T>(
     const problem = `Making an event took more milliseconds than ${maxEventMs} (limits.maxRequestMs).`;
     controller.abort(new StoreweaveError('LIMIT_EXCEEDED', `${problem} Subscribe with a simpler filter or selection.`));
   };
-  const timer = setTimeout(expire, Math.min(maxEventMs, LONGEST_TIMER_MS)).unref();
+  const timer = setTimeout(expire, Math.min(maxEventMs, MAX_TIMER_MS)).unref();
   outer?.addEventListener('abort', follow);
   try {
     return await work(controller.signal);

@@ -5,7 +5,7 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ApiRequest } from '../api-types';
 
 /** Past this many waiting events, a subscriber is given no more until it has taken some. */
-const FULL = 100;
+const MAX_QUEUED_EVENTS = 100;
 
 interface Waiting {
   readonly result: ExecutionResult;
@@ -36,7 +36,7 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
   }
 
   get isFull(): boolean {
-    return this.queue.length >= FULL;
+    return this.queue.length >= MAX_QUEUED_EVENTS;
   }
 
   push(result: ExecutionResult): void {
@@ -64,7 +64,7 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
     while (this.queue.length === 0 && !this.hasEnded) await this.arrived.wait();
     const event = this.queue.shift();
     event?.release?.();
-    if (event && this.queue.length === FULL - 1) this.onChange();
+    if (event && this.queue.length === MAX_QUEUED_EVENTS - 1) this.onChange();
     if (event) return { done: false, value: event.result };
     const { failure } = this;
     this.failure = undefined;

@@ -68,7 +68,7 @@ export class Subscriptions {
     });
     await feed.paths.addFor(entity, callerOf(request));
     const subscriber = new Subscriber(request, await start, this.slowSubscriberMs);
-    this.cohorts.seat(subscriber, watch);
+    this.cohorts.assign(subscriber, watch);
     return subscriber;
   }
 
