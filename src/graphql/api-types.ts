@@ -30,7 +30,7 @@ export interface ApiRequest extends CallContext {
   readonly context?: object;
 }
 
-/** @internal What the operations of one HTTP request hold together, until their answers have been sent. */
+/** @internal The memory that one HTTP request's operations hold until their responses are sent. */
 export interface Delivery {
   readonly memory: MemoryAccount;
   answerBytes: number;

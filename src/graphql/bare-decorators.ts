@@ -8,10 +8,10 @@ import { classOfPrototype } from '../model/decorators/typed-decorator';
 
 type Factory = (...args: never[]) => unknown;
 
-/** These take no function, so one that they are given is the class that they stand on. */
+/** These decorators take no function argument, so a function can only be the decorated class. */
 const TAKE_NO_FUNCTION = ['ArgsType', 'Directive', 'Extensions', 'InputType', 'InterfaceType', 'ObjectType'];
 
-/** The factory, made to fail when it is used as the decorator that it should have returned. */
+/** Wraps a decorator factory so that it throws when it is used without parentheses. */
 export function refusingBareUse<Original extends Factory>(name: string, factory: Original): Original {
   const guarded = (...args: never[]): unknown => {
     const [target, member] = args as unknown[];
@@ -24,7 +24,10 @@ export function refusingBareUse<Original extends Factory>(name: string, factory:
   return guarded as Original;
 }
 
-/** Guards what users import from type-graphql itself, whose CommonJS entry reads each name from its file anew. */
+/**
+ * Also guards the decorators that users import from type-graphql itself. This works because its
+ * CommonJS entry point looks each export up in its file on every access.
+ */
 export function guardDirectImports(): void {
   for (const name of Object.keys(typeGraphql)) {
     const file = decoratorFile(name);
@@ -38,14 +41,14 @@ function decoratorFile(name: string): Record<string, Factory> | undefined {
     const path = join(dirname(requireHere.resolve('type-graphql')), 'decorators', `${name}.js`);
     return requireHere(path) as Record<string, Factory>;
   } catch {
-    // It is no decorator, or the files were bundled.
+    // The name is not a decorator, or the files were bundled.
     return undefined;
   }
 }
 
 /**
- * Finds what no guard saw. The compiler takes the function that a bare factory returns for the property's descriptor,
- * which leaves a read-only `undefined` on the prototype.
+ * Finds bare decorators that no guard caught. The compiler takes the function that a bare factory
+ * returns for the property's descriptor, which leaves a read-only `undefined` on the prototype.
  */
 export function refuseBareDecoratorTraces(classes: Iterable<object>): void {
   for (const owner of classes) {

@@ -21,7 +21,7 @@ export type UnitState = Omit<CommitScope, 'unit'> & {
 
 /** The reading half of a unit of work: sends each query to its store, or to the unit's transaction there. */
 export class UnitReader implements DataSource {
-  /** Once set, reads give committed data and leave no trace. */
+  /** Once the unit has ended, reads return committed data and are not recorded. */
   protected ended = false;
 
   constructor(protected readonly state: UnitState) {}
@@ -39,7 +39,10 @@ export class UnitReader implements DataSource {
     );
   }
 
-  /** A tree is read outside any transaction, past the cache, and from whole tables. */
+  /**
+   * The reader of nested selections, if it can be used: it bypasses transactions, pending writes,
+   * the cache and shards.
+   */
   treesOf(entity: EntityModel): TreeReader | undefined {
     const { stores, writes, transactions, cache } = this.state;
     if (this.isRecording || !writes.isEmpty || entity.shard || cache?.has(entity)) return undefined;
@@ -106,7 +109,7 @@ export class UnitReader implements DataSource {
     const locking = query.lock !== undefined && !this.ended && (system ?? store.direct) !== undefined;
     const unlocked = query.lock === undefined ? query : { ...query, lock: undefined };
     if (!hasTransactions(participant)) {
-      // A held row is compared as a whole.
+      // A locked row is read with all its columns, because the commit compares the whole of it.
       const reading = readRecords(
         store,
         this.state.recovery,
@@ -129,11 +132,14 @@ export class UnitReader implements DataSource {
     yield* (await this.transactionOn(participant)).read(query, context).batches;
   }
 
-  /** Stands in for row locks: units of this process wait their turn, and the commit fails if another got in between. */
+  /**
+   * Emulates row locks. Units of this process queue for the rows, and the commit fails if any other
+   * unit changed one meanwhile.
+   */
   private async *holding(query: StoreQuery, { batches }: Reading): AsyncGenerator<Row[]> {
     const { entity, filter } = query;
     const { transactions, turns } = this.state;
-    // The unit whose turn it is may be waiting for a lock that this one holds.
+    // A unit with open transactions does not queue, as the unit ahead may be waiting for its locks.
     const keys = transactions.participants.length > 0 ? [] : (pinnedKeys(query) ?? []);
     await turns.take(keys.map((key) => rowName(entity, key)));
     for await (const batch of batches) {

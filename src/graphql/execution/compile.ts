@@ -21,7 +21,10 @@ import { selectionTree, type SelectionTree } from './selection-tree';
 const MAX_FIELDS = 1000;
 const COERCED = new GraphQLScalarType({ name: '__Coerced' });
 
-/** Gives `undefined`, having run nothing, when the request has to go to graphql-js after all. */
+/**
+ * A compiled operation. It returns `undefined`, having run nothing, if graphql-js must run the
+ * request.
+ */
 export type Compiled = (
   operation: Operation,
   rootValue: unknown,
@@ -76,7 +79,7 @@ export function compileOperation(operation: Operation): Compiled | undefined {
     type: { kind: Kind.NAMED_TYPE as const, name: nameNode(COERCED.name) },
   }));
   const { schema, fragments, operation: definition } = operation;
-  // A mutation's root fields have already run by the time its answer is read, so that is a query too.
+  // A mutation is compiled as a query, since its root fields have run before its response is read.
   const plain = { kind: Kind.OPERATION_DEFINITION as const, operation: OperationTypeNode.QUERY };
   const { compileQuery, isCompiledQuery } = loadJit();
   const compiled = compileQuery(
@@ -115,7 +118,7 @@ export function compileOperation(operation: Operation): Compiled | undefined {
   };
 }
 
-/** It is slow to load, and a start does not need it. */
+/** Loads graphql-jit on first use, since it is slow to load and start-up does not need it. */
 function loadJit(): typeof Jit {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- import() would leave CommonJS and its loaders
   return require('graphql-jit') as typeof Jit;
@@ -130,7 +133,10 @@ function schemaFor(schema: GraphQLSchema, kind: OperationTypeNode): GraphQLSchem
   });
 }
 
-/** graphql-jit names things by joining names, and keeps them in plain objects. */
+/**
+ * Whether graphql-jit could confuse two names. It builds identifiers by concatenating names, and
+ * keeps them in plain objects.
+ */
 function hasAmbiguousNames(tree: readonly SelectionTree[]): boolean {
   const owners = new Map<string, unknown>();
   const isTaken = (name: string, owner: unknown): boolean =>
@@ -140,7 +146,7 @@ function hasAmbiguousNames(tree: readonly SelectionTree[]): boolean {
     return (
       key in Object.prototype ||
       /idx\d/.test(key) ||
-      // Introspection is neither frequent nor small.
+      // Introspection is left to graphql-js too, as it is large and rarely repeated.
       field.name === '__schema' ||
       field.name === '__type' ||
       isTaken(`${parent.name}${field.name}`, field) ||

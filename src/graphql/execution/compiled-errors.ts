@@ -7,7 +7,9 @@ interface Cause {
   readonly selected: SelectionTree;
 }
 
-/** Of all that graphql-jit reports, the first error behind each null in the answer, with its field. */
+/**
+ * Picks from graphql-jit's errors the first one behind each null in the response, with its field.
+ */
 export function causesOf(errors: readonly GraphQLError[], data: unknown, tree: readonly SelectionTree[]): Cause[] {
   const causes = new Map<string, Cause>();
   for (const error of errors) {

@@ -17,7 +17,10 @@ import { RootOutcomes } from './root-outcomes';
 
 const SMALL_SCALARS = new Set(['Int', 'Float', 'Boolean']);
 
-/** Makes the fields that can grow an answer, and do not count what they give themselves, count it in its budget. */
+/**
+ * Wraps each field that can make a response large, unless it counts its own results, so that its
+ * results count against the response's budget.
+ */
 export function countFields(schema: GraphQLSchema): void {
   for (const type of Object.values(schema.getTypeMap())) {
     if (!isObjectType(type) || isIntrospectionType(type)) continue;
@@ -49,7 +52,7 @@ function count(field: Field, isMutation: boolean): void {
     return budget.isSpent ? nothing(budget) : value;
   };
   const resolve: Field['resolve'] = (root, args, context, info) => {
-    // A mutation's root field is counted when its outcome is put into the answer.
+    // A mutation's root field is counted later, when its outcome is replayed into the response.
     if (isMutation && !(root instanceof RootOutcomes)) return inner(root, args, context, info);
     const budget = AnswerBudget.of(context);
     if (budget.isSpent) return nothing(budget);

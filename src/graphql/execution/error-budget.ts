@@ -3,7 +3,7 @@ import { GraphQLError } from 'graphql';
 export const ERROR_BUDGET = Symbol('errorBudget');
 export const DEFAULT_MAX_ERRORS = 100;
 
-/** After this many errors, even making the rest of the answer costs too much. */
+/** After this many errors, even resolving the rest of the response costs too much. */
 const MAX_FAILURES = 100_000;
 const MAX_CODES = 20;
 
@@ -11,9 +11,9 @@ const MAX_CODES = 20;
 const OMITTED = new GraphQLError('An error was left out.', { path: [], extensions: { code: 'LIMIT_EXCEEDED' } });
 
 /**
- * Bounds the errors of one answer. Formatting an error's stack and finding its place in the document cost far more than
- * resolving a field, so errors past the limit are only counted. The first with each code is always kept, since retries
- * and the log depend on codes.
+ * Bounds the errors of one response. Formatting an error's stack and finding its place in the
+ * document cost far more than resolving a field, so errors past the limit are only counted. The
+ * first with each code is always kept, since retries and the log depend on codes.
  */
 export class ErrorBudget {
   private failures = 0;
@@ -26,7 +26,7 @@ export class ErrorBudget {
     return (context as { [ERROR_BUDGET]?: ErrorBudget } | undefined)?.[ERROR_BUDGET];
   }
 
-  /** Whether fields have stopped being resolved, so that the answer has no data to give. */
+  /** Whether fields are no longer resolved, so that the response has no data. */
   get isExhausted(): boolean {
     return this.failures > Math.max(MAX_FAILURES, this.max);
   }
@@ -48,7 +48,10 @@ export class ErrorBudget {
     }
   }
 
-  /** Throws the error again while it is to be reported. Later ones have the same effect on the data, at no cost. */
+  /**
+   * Rethrows the error if it is to be reported. An omitted one has the same effect on the data,
+   * without the cost.
+   */
   fail(error: unknown, isNullable: boolean): null {
     if (error === OMITTED) throw OMITTED;
     this.failures++;

@@ -16,18 +16,21 @@ export function asBadInput(error: GraphQLError): GraphQLError {
   return rewritten(error, { code: 'BAD_USER_INPUT' });
 }
 
-/** Anything thrown, as an error with one of our codes or the thrower's own. */
+/** Converts anything thrown to an error that has one of Storeweave's codes or the thrower's own. */
 export function withCode(thrown: unknown, user: User | null): GraphQLError {
   const error = thrown instanceof GraphQLError ? thrown : locatedError(thrown, undefined);
   const { code } = error.extensions;
-  // type-graphql's code for a refused @Authorized(roles).
+  // type-graphql uses this code when `@Authorized(roles)` rejects a caller.
   if (code === 'UNAUTHORIZED') return rewritten(error, { code: user ? 'FORBIDDEN' : 'UNAUTHENTICATED' });
   if (typeof code === 'string') return error;
   // graphql-js finds a null for a required argument only while it executes, when the variable has a default.
   return /^Argument "\w+" (of|has) /.test(error.message) ? asBadInput(error) : rewritten(error, { code: INTERNAL });
 }
 
-/** The usual codes promise that nothing was written, so none of them may be given after a commit. */
+/**
+ * Recodes an error that came after the commit, since the usual codes promise that nothing was
+ * written.
+ */
 export function afterCommit(error: GraphQLError): GraphQLError {
   const reason = error.extensions.code;
   const detail = reason === INTERNAL ? '.' : `: ${error.message}`;
@@ -45,8 +48,8 @@ export function nulledPosition(data: unknown, path: GraphQLError['path'] = []): 
 }
 
 /**
- * Gives each null one error, the one that caused it, and puts them in the order of the document. Which others an
- * executor happens to meet first depends on timing.
+ * Keeps one error for each null, the one that caused it, and sorts them in document order. The
+ * other errors are dropped because they depend on the executor's timing.
  */
 export function normalizeResult(
   { data, errors }: ExecutionResult,

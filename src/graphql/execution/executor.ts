@@ -25,7 +25,7 @@ export class Executor {
 
   constructor(capacity: number | false = DEFAULT_CAPACITY) {
     if (!capacity) return;
-    // Apart, so that a stream of one-off documents cannot push the compiled ones out.
+    // The two caches are separate, so that one-off documents cannot evict the compiled ones.
     this.seenOnce = boundedCache(capacity * 5);
     this.repeated = boundedCache(capacity);
   }
@@ -51,7 +51,7 @@ export class Executor {
       repeated.set(key, entry);
     }
     const values = entry.switches.map((name) => operation.variableValues[name]);
-    // A null here is an error, which graphql-js words.
+    // A null condition is an error, which is left to graphql-js to report.
     if (values.includes(null)) return undefined;
     const variant = values.join();
     if (!entry.variants.has(variant) && entry.variants.size < MAX_VARIANTS) {

@@ -3,7 +3,7 @@ import type { Field } from '../schema/lookups';
 import type { FieldSpec } from '../schema/specs';
 import { ErrorBudget } from './error-budget';
 
-/** Makes every resolver that a list can repeat count its errors in the answer's budget. */
+/** Makes every resolver that a list can repeat count its errors in the response's error budget. */
 export function countFieldErrors(schema: GraphQLSchema): void {
   const roots = new Set([schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()]);
   for (const type of Object.values(schema.getTypeMap())) {
@@ -19,7 +19,8 @@ function count(field: Field): void {
   const resolve: Field['resolve'] = (root, args, context, info) =>
     withinBudget(ErrorBudget.of(context), isNullable, () => inner(root, args, context, info));
   field.resolve = resolve;
-  // Looking ahead knows a generated field that nobody has guarded by its resolver.
+  // Look-ahead recognises an unguarded generated field by its resolver, so the spec gets the new
+  // one.
   const generated = field.extensions.generated as FieldSpec | undefined;
   if (generated?.resolve === inner) field.extensions = { ...field.extensions, generated: { ...generated, resolve } };
 }

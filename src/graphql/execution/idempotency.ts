@@ -5,7 +5,7 @@ import { sortedJson } from '../../model/values/compare';
 import type { ApiRequest } from '../api-types';
 import type { Selected } from './selection-tree';
 
-/** They differ between two tokens of one caller. */
+/** These claims differ between two tokens of one caller, so they do not identify the caller. */
 const TOKEN_CLAIMS = new Set(['iat', 'exp', 'nbf', 'jti']);
 
 export function idempotencyOf(request: ApiRequest, fields: readonly Selected[]): Idempotency | undefined {
@@ -19,7 +19,10 @@ export function idempotencyOf(request: ApiRequest, fields: readonly Selected[]):
   };
 }
 
-/** Callers with no `sub` are told apart by their other claims, so that one never gets the answer of another. */
+/**
+ * Callers with no `sub` are told apart by their other claims, so that one never gets another's
+ * response.
+ */
 function subjectOf(user: User | null): unknown {
   return user && (user.sub ?? Object.fromEntries(Object.entries(user).filter(([claim]) => !TOKEN_CLAIMS.has(claim))));
 }

@@ -8,7 +8,7 @@ export interface JsonSize {
 
 /** An escape such as `\u0001` takes six bytes for one character. */
 const WORST_GROWTH = 6;
-/** An answer up to this size is only estimated, which does not look at its characters. */
+/** A response up to this size is only estimated, without scanning its characters. */
 const ESTIMATED_BYTES = 4 * 2 ** 20;
 const ESTIMATED_NUMBER_BYTES = 5;
 const NOT_PLAIN_ASCII = /[^ !#-[\]-~]/;

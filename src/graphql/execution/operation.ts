@@ -10,7 +10,9 @@ export type Operation = ExecutionContext;
 // Each error quotes the object that has the fault, which may be as large as the request.
 const OPTIONS = { maxCoercionErrors: 3 };
 
-/** What is the same for every request of a document's operation. The latest one asked for is kept. */
+/**
+ * What all requests for a document's operation share. Only a document's latest operation is cached.
+ */
 interface Known {
   readonly name: ApiRequest['operationName'];
   readonly base: Operation;

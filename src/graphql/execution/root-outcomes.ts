@@ -1,9 +1,11 @@
 import { defaultFieldResolver, type GraphQLSchema } from 'graphql';
 
-/** What a mutation's root fields returned, by their keys in the answer. */
+/** What a mutation's root fields returned, by their response keys. */
 export class RootOutcomes extends Map<string, unknown> {}
 
-/** With outcomes as the root value, mutation fields give those back and do not run again. */
+/**
+ * Makes mutation fields return their outcomes, and not run again, when those are the root value.
+ */
 export function replayRootFields(schema: GraphQLSchema): void {
   for (const field of Object.values(schema.getMutationType()?.getFields() ?? {})) {
     const { resolve = defaultFieldResolver } = field;

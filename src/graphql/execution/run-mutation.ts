@@ -16,7 +16,7 @@ export async function runMutation(run: Run): Promise<ExecutionResult> {
     const current = (attempt = new MutationAttempt(run, selection, context));
     await current.write(fields);
     if (!idempotency) return undefined;
-    // The answer is stored with the commit, so it has to be whole before it.
+    // The response is stored in the commit, so it has to be complete before then.
     const { data } = await current.answer();
     current.failOnErrors();
     return data;

@@ -15,9 +15,9 @@ import { partialRequest } from './partial-request';
 import { traitsOfOperation } from './selection-traits';
 import type { Selected } from './selection-tree';
 
-/** One request on its way through sessions: one for each attempt at it. */
+/** The execution of one request, which opens a new session for each attempt. */
 export class Run {
-  /** That of the latest attempt. There is none when an idempotent request was answered from its record. */
+  /** The latest attempt's context. There is none when an idempotent request is replayed. */
   context?: ResolverContext;
   private readonly memory?: MemoryAccount;
   private hasErrors = false;
@@ -43,7 +43,7 @@ export class Run {
   ): Promise<Result> {
     const attempt = (session: Session): Promise<Result> => untilAborted(work(this.enter(session)), this.request.signal);
     const result = await this.sessions.transact(attempt, { ...this.sessionOptions(), ...options });
-    // An answer from an idempotent request's record has passed through no resolver.
+    // A replayed response has passed through no resolver, so it is counted here.
     if (!this.context) (this.budget = new AnswerBudget(this.request, this.memory)).admit(result);
     return result;
   }
@@ -60,14 +60,17 @@ export class Run {
     return result;
   }
 
-  /** Ends the attempt. The unit of work is given the cause itself, by which it decides whether to try again. */
+  /**
+   * Ends the attempt by throwing the original cause, from which the coordinator decides whether to
+   * retry.
+   */
   fail(errors: readonly GraphQLError[], cause = errors[0]): never {
     const thrown = cause?.originalError ?? cause;
     this.failure = { thrown, errors };
     throw thrown as Error;
   }
 
-  /** Whether `fail` was told where this was thrown. */
+  /** Whether this was thrown by `fail`, and so already has errors with locations. */
   isLocated(thrown: unknown): boolean {
     return this.failure !== undefined && this.failure.thrown === thrown;
   }
@@ -82,12 +85,13 @@ export class Run {
   async close(): Promise<void> {
     const { delivery } = this.request;
     const size = this.budget?.size;
-    // An error can end an answer while other fields are still reading.
+    // An error can end a response while other fields are still reading.
     if (this.hasErrors) this.memory?.abandon();
     else this.memory?.close();
     if (delivery && size) {
       delivery.answerBytes += size.bytes;
-      // The answer's values stay, and its text is still to be written and joined.
+      // The response's values stay in memory, and its text is yet to be written in pieces and
+      // joined.
       delivery.memory.resize(delivery.memory.held + 3 * size.heapBytes);
     }
     await this.context?.session.close();
@@ -106,7 +110,7 @@ export class Run {
     this.memory?.resize(0);
     this.budget = new AnswerBudget(this.request, this.memory);
     if (traitsOfOperation(this.operation).runsUsersCode) session.internal.watchEdits();
-    // Adding members to a spread copy takes the engine's slowest path.
+    // `Object.assign` is used because adding members to a spread copy takes V8's slowest path.
     const own = { session, user, tenant, [ANSWER_BUDGET]: this.budget };
     return (this.context = Object.assign({}, context, own));
   }

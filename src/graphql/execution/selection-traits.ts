@@ -14,11 +14,14 @@ import type { Selected } from './selection-tree';
 
 /** What may be selected under a node, whatever the variables and the run-time types. */
 export interface SelectionTraits {
-  /** A resolver or middleware that is handed the session, and so can write. */
+  /** Whether it has a resolver or middleware that is given the session, and so can write. */
   hasHandWritten: boolean;
-  /** Any code of the user's, getters and global middleware too, which can edit the entities that it sees. */
+  /**
+   * Whether it runs any user code, including getters and global middleware, which can edit
+   * entities.
+   */
   runsUsersCode: boolean;
-  /** A field with a selection of its own, such as a relation. */
+  /** Whether it has a field with a selection of its own, such as a relation. */
   isNested: boolean;
 }
 

@@ -10,7 +10,7 @@ import { collectFields, collectSubfields } from 'graphql/execution/collectFields
 import { getFieldDef } from 'graphql/execution/execute';
 import type { Operation } from './operation';
 
-/** One member of the answer, after fragments, `@skip` and `@include` have been applied. */
+/** One field of the response, after fragments, `@skip` and `@include` have been applied. */
 export interface Selected {
   readonly key: string;
   readonly parent: GraphQLObjectType;

@@ -10,7 +10,7 @@ import type { EntityModel, Row } from '../../model/model';
 
 const MAX_PAYLOAD_DEPTH = 8;
 
-/** A root field's result, with what `replace` gives, such as a copy, in place of each entity. */
+/** Returns a root field's result with each entity in it replaced by the result of `replace`. */
 export function withEntities(
   schema: GraphQLSchema,
   rootType: GraphQLOutputType,

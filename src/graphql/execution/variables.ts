@@ -12,7 +12,10 @@ import {
 
 type Values = Record<string, unknown>;
 
-/** Throws for whatever is not plainly valid. It gives no reason, as graphql-js then has the input and words one. */
+/**
+ * Throws unless the input is plainly valid. graphql-js then coerces it again and reports the
+ * reason.
+ */
 type Coerce = (input: unknown) => unknown;
 
 interface Member {
@@ -29,7 +32,10 @@ function refuse(): never {
   throw IRREGULAR;
 }
 
-/** Coerces valid variables as graphql-js does, without looking at their types each time. It gives `undefined` for others. */
+/**
+ * Coerces valid variables as graphql-js does, without inspecting their types on each request. The
+ * coercer returns `undefined` for any others.
+ */
 export function variableCoercer(
   schema: GraphQLSchema,
   { variableDefinitions = [] }: OperationDefinitionNode,

@@ -4,7 +4,7 @@ import { subSelection, type Selected } from '../execution/selection-tree';
 /** The names of the fields selected under a field, each with the names selected under it. */
 export type SelectedNames = ReadonlyMap<string, readonly string[]>;
 
-/** By request, then by field: a relation's resolver asks again for every parent. */
+/** Cached by request and then by field, since a relation's resolver asks again for every parent. */
 const known = new WeakMap<object, Map<object, SelectedNames>>();
 
 export function selectedNames(info: GraphQLResolveInfo): SelectedNames {

@@ -23,7 +23,9 @@ export function keyArguments(types: TypeSet, entity: EntityModel, others: readon
   return [...key, ...others];
 }
 
-/** For a root field, where naming a row by its key is a filter on that key. */
+/**
+ * Key arguments with their columns' guards, since on a root field they act as a filter on the key.
+ */
 export function guardedKeyArguments(types: TypeSet, entity: EntityModel, others: readonly ValueSpec[]): ValueSpec[] {
   const key = keyColumns(entity);
   return keyArguments(types, entity, others).map((argument, index) => {

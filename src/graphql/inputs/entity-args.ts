@@ -12,7 +12,9 @@ import { orderArguments } from './order';
 
 type Name = 'where' | 'orderBy';
 
-/** By the function that gives each such parameter its value. */
+/**
+ * The `@WhereArg` and `@OrderByArg` parameters, keyed by the function that supplies their values.
+ */
 const declared = new WeakMap<object, { readonly name: Name; readonly target: () => EntityClass }>();
 
 /**
@@ -60,7 +62,10 @@ function entityArg(name: Name, target: () => EntityClass): ParameterDecorator {
   return createParameterDecorator(valueOf, { arg: { name, typeFunc: () => Object } }) as ParameterDecorator;
 }
 
-/** Gives those arguments their types, which each schema generates for itself. */
+/**
+ * Gives `@WhereArg` and `@OrderByArg` arguments their types, which each schema generates for
+ * itself.
+ */
 export function bindEntityArgs(entities: readonly EntityModel[], types: TypeSet, metadata: Metadata): void {
   const { queries, mutations, subscriptions, fieldResolvers } = metadata;
   metadata.params = metadata.params.map((param) => {
@@ -92,7 +97,10 @@ function specsOf(name: Name, types: TypeSet, entity: EntityModel): ValueSpec[] {
   return name === 'where' ? [whereArgument(types, entity)] : orderArguments(types, entity);
 }
 
-/** The resolver may find the rows and change them one by one, and `find` takes an empty filter for all of them. */
+/**
+ * Rejects an empty filter in a mutation. The resolver may pass it to `find`, which would match
+ * every row.
+ */
 function strictWhere(entity: EntityModel): (data: ResolverData) => unknown {
   return ({ args, info }) => {
     assertWhereSupplied(entity, info);

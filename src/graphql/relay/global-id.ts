@@ -12,7 +12,7 @@ export function toGlobalId(entity: EntityModel, key: readonly unknown[]): string
   return Buffer.from(JSON.stringify([FORMAT_VERSION, entity.name, ...values])).toString('base64url');
 }
 
-/** Takes only what `toGlobalId` gives, so that a row has one id. */
+/** Accepts only the exact text that `toGlobalId` returns, so that a row has one id. */
 export function fromGlobalId<Target extends { readonly entity: EntityModel }>(
   id: string,
   targets: ReadonlyMap<string, Target>,
@@ -30,7 +30,7 @@ export function fromGlobalId<Target extends { readonly entity: EntityModel }>(
       return { target, key: Object.fromEntries(columns.map(({ property }, index) => [property, key[index]])) };
     }
   } catch {
-    // Text that cannot be decoded is refused like any other.
+    // Text that cannot be decoded gets the same error as any other bad id.
   }
   throw new StoreweaveError('BAD_USER_INPUT', 'This is not a global id of this API. Send one as a query gave it.');
 }

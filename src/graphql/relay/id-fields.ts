@@ -8,7 +8,10 @@ import type { Field } from '../schema/lookups';
 import { required, type FieldSpec } from '../schema/specs';
 import { toGlobalId } from './global-id';
 
-/** type-graphql knows a class's members by name, and a column may hold the final one until the schema is built. */
+/**
+ * The global id's name until the schema is built. type-graphql identifies members by name, and a
+ * column may have the final name until then.
+ */
 const WORKING_NAME = 'storeweaveGlobalId';
 
 export const ID_DESCRIPTION = 'An opaque id that is unique across types. `node` reads the row again by it.';
@@ -36,7 +39,10 @@ export function shownName(property: string, relay: ApiConfig['relay']): string {
   return relay && property === idFieldName(relay) ? `row${upperFirst(property)}` : property;
 }
 
-/** For every entity's type, since Relay takes any `id` for a global one. */
+/**
+ * Gives the id fields their final names. It runs for every entity's type, since Relay takes any
+ * `id` for a global one.
+ */
 export function placeIdFields(type: GraphQLObjectType, relay: ApiConfig['relay']): void {
   const fields = type.getFields();
   const idName = idFieldName(relay);

@@ -5,8 +5,9 @@ import { shownColumns, shownRelations } from './exposure';
 import type { Roles } from './specs';
 
 /**
- * Where `@Authorized` stands on entities. type-graphql checks it only when that one field is resolved, so generated
- * fields and inputs that would give the same data away must carry the same roles, or not exist.
+ * Looks up the `@Authorized` guards on entities. type-graphql checks a guard only when that one
+ * field is resolved, so generated fields and inputs that would reveal the same data must carry the
+ * same roles, or not exist.
  */
 export class Authorized {
   constructor(private readonly metadata: Metadata) {}
@@ -45,12 +46,12 @@ export class Authorized {
     return distinct('target' in member ? this.relationGuards(member) : this.columnGuards(member, new Set()));
   }
 
-  /** The same, less the one that type-graphql checks on the member's own field. */
+  /** The member's guards, except the one that type-graphql already checks on its own field. */
   impliedGuardsOf(member: ColumnModel | RelationModel, checked = this.ofProperty(member)): Roles[] {
     return without(this.guardsOf(member), [checked]);
   }
 
-  /** For what holds a row's key, such as a global id or a cursor. */
+  /** The guards for a value that contains a row's key, such as a global id or a cursor. */
   keyGuards(entity: EntityModel): Roles[] {
     return distinct(entity.key.flatMap((column) => (column.role === 'tenant' ? [] : this.guardsOf(column))));
   }
@@ -75,7 +76,8 @@ export class Authorized {
       return [...this.relationGuards(relation.toLink), ...this.relationGuards(relation.fromLink)];
     }
     const { reference } = relation;
-    // The row at the far end shows the referring value as its key, so only a guard that the key lacks is at stake.
+    // The related row's key reveals the foreign key's value, so the relation needs each guard that
+    // the foreign key has and that key lacks.
     const ofColumns = reference.from.flatMap((column, index) =>
       column.role === 'tenant' ? [] : without(this.guardsOf(column), this.guardsOf(reference.to[index] as ColumnModel)),
     );
@@ -98,7 +100,10 @@ function referencesOf(relation: RelationModel): Reference[] {
   return [relation.toLink.reference, relation.fromLink.reference];
 }
 
-/** In (org, teamId) the `org` may be the row's own, and shared with its key or its other references. */
+/**
+ * The columns that belong to this reference alone. In (org, teamId), `org` may also be part of the
+ * row's key or of its other references.
+ */
 function identifyingColumns(reference: Reference): readonly ColumnModel[] {
   const { entity, from } = reference;
   const isShared = (column: ColumnModel): boolean =>

@@ -1,7 +1,10 @@
 import type { AuthChecker } from 'type-graphql';
 import type { ResolverContext } from '../context';
 
-/** The default meaning of `@Authorized`: there is a user, whose `role` or `roles` claim has one of any roles named. */
+/**
+ * The default `@Authorized` check: there is a user, and if roles are named, the user's `role` or
+ * `roles` claim has one of them.
+ */
 export const checkRoleClaims: AuthChecker<ResolverContext, unknown> = ({ context: { user } }, roles) => {
   if (!user) return false;
   const held = [user.role, user.roles].flat();

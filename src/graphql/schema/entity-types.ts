@@ -12,7 +12,8 @@ export function registerEntity(entity: EntityModel, types: TypeSet, metadata: Me
   let type = metadata.objectTypes.find((it) => it.target === target);
   if (!type) metadata.objectTypes.push((type = { name: entity.name, target, interfaceClasses: undefined }));
   type.description ??= describeEntity(entity);
-  // It would skip @Authorized, and generated fields are simple wherever they can be.
+  // `simpleResolvers` would skip @Authorized, and unguarded generated fields skip middleware
+  // anyway.
   type.simpleResolvers = undefined;
 
   const { declared, resolved } = registrar.handWritten(target);

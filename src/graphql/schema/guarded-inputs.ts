@@ -53,7 +53,7 @@ export class GuardedInputs {
   }
 }
 
-/** Whether the auth checker may have a say in this use of a field that is otherwise plain. */
+/** Whether this use of an otherwise plain field has an argument that may need the auth checker. */
 export function hasGuardedArgument({ extensions }: GraphQLField<never, never>, node: FieldNode): boolean {
   const names = extensions.guardedArguments as readonly string[] | undefined;
   return names !== undefined && (node.arguments ?? []).some(({ name }) => names.includes(name.value));

@@ -3,12 +3,16 @@ import type { Metadata } from './app-metadata';
 
 export const AFTER_FIELD = Symbol('afterField');
 
-/** In a context, it is given what each hand-written field below the root returned, and gives what the field answers. */
+/**
+ * A hook in the context. It receives each nested hand-written field's result, and returns the
+ * field's value.
+ */
 export type AfterField = (result: unknown, info: GraphQLResolveInfo) => unknown;
 
 /**
- * The names of fields with a resolver or middleware of the user's, which are handed the session. Getters are not. It
- * must be asked before generated fields are registered, as those are middleware too.
+ * The names of the fields that have a user's resolver or middleware, and so are given the session.
+ * Getters are not included. Call it before generated fields are registered, as those are middleware
+ * too.
  */
 export function handWrittenNames({ fieldResolvers, middlewares, fields }: Metadata): Set<string> {
   const methods = fieldResolvers.filter(
@@ -19,7 +23,10 @@ export function handWrittenNames({ fieldResolvers, middlewares, fields }: Metada
   return new Set([...wrapped, ...[...methods, ...renamed].map(({ schemaName }) => schemaName)]);
 }
 
-/** Sets `isHandWritten` on those fields. Going by name also finds inherited ones, and a namesake does no harm. */
+/**
+ * Sets `isHandWritten` on the named fields. Matching by name also finds inherited fields, and
+ * marking an unrelated field of the same name does no harm.
+ */
 export function markHandWritten(schema: GraphQLSchema, names: ReadonlySet<string>): void {
   const isRoot = (type: object): boolean => type === schema.getMutationType() || type === schema.getSubscriptionType();
   for (const type of Object.values(schema.getTypeMap())) {

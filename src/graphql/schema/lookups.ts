@@ -37,7 +37,7 @@ export function lookUp({ query }: Lookup, key: Row, context: ResolverContext, in
   return query.resolve?.(undefined, key, context, info);
 }
 
-/** One promise for each item, so that a bad item costs only its own place in the list. */
+/** Returns one promise for each item, so that a bad item nulls only its own place in the list. */
 export function lookUpEach<Item>(
   items: Item[],
   context: ResolverContext,

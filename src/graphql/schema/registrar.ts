@@ -19,7 +19,10 @@ interface Registration {
   readonly entity?: EntityModel;
 }
 
-/** A generated subscription's events come from the change feed. Its `subscribe` only shows that the guards let it by. */
+/**
+ * A generated subscription's events come from the change feed. Its empty `subscribe` is called only
+ * to run the guards.
+ */
 const FEED_SUBSCRIPTION_OPTIONS = {
   ...{ topics: undefined, topicId: undefined, filter: undefined },
   subscribe: async function* (): AsyncGenerator<never> {},
@@ -29,8 +32,9 @@ const FEED_SUBSCRIPTION_OPTIONS = {
 export class GeneratedResolver {}
 
 /**
- * Tells type-graphql of generated types and fields. A generated resolver goes in as its field's last middleware, so
- * that `@Authorized` and the user's middleware wrap it. `unwrap` then takes it out where there are none.
+ * Registers generated types and fields with type-graphql. A generated resolver is added as its
+ * field's last middleware, so that `@Authorized` and the user's middleware wrap it. Where there are
+ * none, `unwrap` then makes it the field's resolver directly.
  */
 export class Registrar {
   /** For `applyImpliedGuards`. */

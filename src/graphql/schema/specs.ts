@@ -23,7 +23,9 @@ export interface ValueSpec {
   readonly type: TypeRef;
   readonly description: string;
   readonly deprecated?: string;
-  /** The `@Authorized` of other members whose data this one would give away. Using it takes all of them. */
+  /**
+   * The guards of other members whose data this one would reveal. A caller must pass all of them.
+   */
   readonly guards?: readonly Roles[];
 }
 
@@ -31,7 +33,10 @@ export type Arguments = Readonly<Record<string, unknown>>;
 
 export type Resolve = (source: object, args: Arguments, context: ResolverContext, info: GraphQLResolveInfo) => unknown;
 
-/** What a generated field gives. Where nothing wraps its resolver, that can be read without calling it. */
+/**
+ * Where a generated field's data comes from. If nothing wraps its resolver, look-ahead reads the
+ * data without calling it.
+ */
 export type FieldSource =
   | { readonly kind: 'column'; readonly column: ColumnModel }
   | { readonly kind: 'get' | 'list'; readonly entity: EntityModel }

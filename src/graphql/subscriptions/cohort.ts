@@ -13,14 +13,17 @@ const SCOPE_CONCURRENCY = 8;
 const HOLD_MS = 1000;
 
 export interface CohortRegistry {
-  /** Finds the subscriber a cohort. */
+  /** Adds the subscriber to a suitable cohort. */
   assign(subscriber: Subscriber): void;
-  /** Another cohort that subscribers at this one's place could join. */
+  /** Another cohort that subscribers at this one's position could join. */
   neighbourOf(cohort: Cohort): Cohort | undefined;
   remove(cohort: Cohort): void;
 }
 
-/** Subscribers to one operation that move through the feed together, with one execution for each scope among them. */
+/**
+ * A group of subscribers to one operation that move through the feed together. The operation runs
+ * once for each distinct access scope among them.
+ */
 export class Cohort {
   private readonly members = new Set<Subscriber>();
   private readonly stopper = new AbortController();
@@ -84,7 +87,7 @@ export class Cohort {
     await nextTurn();
   }
 
-  /** Asked again for every delivery, as a rule's verdict can change with time. */
+  /** The scope is computed for every delivery, as a rule's result can change with time. */
   private scopeOf(member: Subscriber): unknown {
     try {
       return this.members.size > 1 ? this.watch.scopeOf(member.request) : member;
@@ -104,7 +107,10 @@ export class Cohort {
     }
   }
 
-  /** It keeps its place in the feed, and goes on from there if it catches up in time. */
+  /**
+   * Removes a slow subscriber. It keeps its position, and rejoins from there if it catches up in
+   * time.
+   */
   private park(member: Subscriber): void {
     this.release(member);
     member.isStraggler = true;

@@ -6,7 +6,7 @@ import type { Watch } from './watch';
 /** A subscriber waits for a cohort that is at most this many changes behind it. */
 const MAX_CHANGES_BEHIND = 500;
 
-/** Gathers subscribers into as few cohorts as their operations and places allow. */
+/** Gathers subscribers into as few cohorts as their operations and positions allow. */
 export class Cohorts {
   private readonly byKey = new Map<unknown, Set<Cohort>>();
 

@@ -4,7 +4,9 @@ import type { ApiRequest } from '../api-types';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-/** Makes events under a signal that fires with `outer`, or when they have taken the time that a query may take. */
+/**
+ * Runs `work` with a signal that fires when `outer` does, or after the time that a query may take.
+ */
 export async function withEventDeadline<T>(
   { maxEventMs = Infinity }: ApiRequest,
   outer: AbortSignal | undefined,

@@ -15,7 +15,7 @@ export function callerOf({ user = null, tenant = null }: ApiRequest): AccessCont
   return { user, tenant };
 }
 
-/** Turns events into results. */
+/** Executes a subscription's selection for each event. */
 export class Events {
   private readonly accounts = new WeakMap<Session, MemoryAccount | undefined>();
 
@@ -24,7 +24,7 @@ export class Events {
     private readonly executor: Executor,
   ) {}
 
-  /** A session that has loaded nothing, so that relations and rules are as they are now. */
+  /** Runs `work` in a new session, so that relations and rules are read as they are now. */
   async inSession<T>(
     request: ApiRequest,
     signal: AbortSignal | undefined,

@@ -1,6 +1,9 @@
 import type { ExecutionResult } from 'graphql';
 
-/** The results of a hand-written resolver's events. Not a generator, whose `return` would wait for the next event. */
+/**
+ * Maps a hand-written resolver's events to results. It is not a generator, because a generator's
+ * `return` would wait for the next event.
+ */
 export function resultsOf(
   source: AsyncIterable<unknown>,
   resolve: (event: unknown) => Promise<ExecutionResult>,

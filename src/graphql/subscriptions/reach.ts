@@ -3,7 +3,7 @@ import type { EntityModel } from '../../model/model';
 import type { Operation } from '../execution/operation';
 import { hasGuardedArgument } from '../schema/guarded-inputs';
 
-/** What an operation's answer can depend on. */
+/** What an operation's response can depend on. */
 export interface Reach {
   /** Every entity that it can read, and perhaps a few more. */
   readonly entities: readonly EntityModel[];

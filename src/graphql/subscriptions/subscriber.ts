@@ -13,9 +13,9 @@ interface Waiting {
   readonly release?: () => void;
 }
 
-/** One client's stream: the events that wait for it, and its place in the feed. */
+/** One client's stream: the events that wait for it, and its position in the feed. */
 export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
-  /** Told when a full queue has room again, and when the stream has ended. */
+  /** Called when a full queue has room again, and when the stream has ended. */
   onChange: () => void = () => undefined;
   hasEnded = false;
   /** It has kept others waiting once, and is not waited for again. */

@@ -57,12 +57,12 @@ export class Subscriptions {
   ): Promise<Stream> {
     const { where, after } = field.args;
     const feed = (this.feeds as Feeds).of(entity);
-    // Before anything is awaited, so that no commit slips by in between.
+    // The start is taken before anything is awaited, so that no commit in between is missed.
     const start = typeof after === 'string' ? feed.positionOf(after) : feed.now();
     start.catch(() => undefined);
     const watch = new Watch(this.events, operation, { feed, entity, where }, identityOf(request, operation, field));
     await this.events.inSession(request, request.signal, async (session) => {
-      // With authMode 'null', a refusal is a null.
+      // With `authMode: 'null'`, a guard rejects the caller by returning null.
       if (!(await field.open(session))) throw refusal(request);
       await watch.assertAllowed(session);
     });

@@ -7,7 +7,7 @@ import type { Analyst } from '../../session/options';
 import type { MirrorStore } from '../connect-mirror';
 import type { Translation } from './translation';
 
-/** Answers one session's aggregates from the mirror. They come with the access rules already in their filters. */
+/** Runs one session's aggregates on the mirror. Their filters already include the access rules. */
 export class MirrorAnalyst implements Analyst {
   private readonly planner: Planner;
 

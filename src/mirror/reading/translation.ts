@@ -4,7 +4,7 @@ import type { Filter } from '../../query/filter';
 import type { AggregateQuery, Query, ValuePath } from '../../query/query';
 import type { MirrorTable } from '../tables';
 
-/** Restates a query about entities as one about their copies. Properties stay the same, and so do the results. */
+/** Rewrites a query on entities as one on their mirror tables. The results keep the same shape. */
 export class Translation {
   private readonly copies: ReadonlyMap<EntityModel, EntityModel>;
   private readonly derived = new WeakMap<ColumnModel, ColumnModel>();

@@ -13,7 +13,7 @@ export class PastSource implements DataSource {
   constructor(
     private readonly unit: DataSource,
     private readonly journal: Journal,
-    /** Moves on as later steps are taken into `earlier`. */
+    /** The journal position up to which later steps have been undone in `earlier`. */
     private position: number,
   ) {}
 
