@@ -55,7 +55,8 @@ export class ErrorBudget {
   fail(error: unknown, isNullable: boolean): null {
     if (error === OMITTED) throw OMITTED;
     this.failures++;
-    const isNew = isNewCode((this.codes ??= new Set()), error);
+    this.codes ??= new Set();
+    const isNew = isNewCode(this.codes, error);
     if (isNew || !this.isSpent) throw error;
     return this.omit(isNullable);
   }

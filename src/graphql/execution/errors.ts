@@ -7,7 +7,11 @@ const INTERNAL = 'INTERNAL_SERVER_ERROR';
 function rewritten(error: GraphQLError, extensions: object, message = error.message): GraphQLError {
   const { nodes, source, positions, path, originalError } = error;
   return new GraphQLError(message, {
-    ...{ nodes, source, positions, path, originalError },
+    nodes,
+    source,
+    positions,
+    path,
+    originalError,
     extensions: { ...error.extensions, ...extensions },
   });
 }
@@ -40,7 +44,8 @@ export function afterCommit(error: GraphQLError): GraphQLError {
 
 /** The start of `path` up to the first null in `data`. */
 export function nulledPosition(data: unknown, path: GraphQLError['path'] = []): string {
-  let [value, length] = [data, 0];
+  let value = data;
+  let length = 0;
   while (value !== null && value !== undefined && length < path.length) {
     value = (value as Record<string, unknown>)[path[length++] as string];
   }

@@ -26,7 +26,8 @@ function buildOperation(schema: GraphQLSchema, request: ApiRequest): Operation |
   const earlier = known.get(document);
   const isRepeat = earlier !== undefined && earlier.name === operationName && earlier.base.schema === schema;
   if (isRepeat) {
-    const variableValues = (earlier.coerce ??= variableCoercer(schema, earlier.base.operation))(variables ?? {});
+    earlier.coerce ??= variableCoercer(schema, earlier.base.operation);
+    const variableValues = earlier.coerce(variables ?? {});
     if (variableValues) return { ...earlier.base, variableValues };
   }
   const built = buildExecutionContext({ schema, document, operationName, variableValues: variables, options: OPTIONS });

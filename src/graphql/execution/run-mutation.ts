@@ -13,7 +13,8 @@ export async function runMutation(run: Run): Promise<ExecutionResult> {
   const idempotency = idempotencyOf(run.request, fields);
   let attempt: MutationAttempt | undefined;
   const work = async (context: ResolverContext): Promise<ExecutionResult['data']> => {
-    const current = (attempt = new MutationAttempt(run, selection, context));
+    const current = new MutationAttempt(run, selection, context);
+    attempt = current;
     await current.write(fields);
     if (!idempotency) return undefined;
     // The response is stored in the commit, so it has to be complete before then.

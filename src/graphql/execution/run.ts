@@ -44,7 +44,10 @@ export class Run {
     const attempt = (session: Session): Promise<Result> => untilAborted(work(this.enter(session)), this.request.signal);
     const result = await this.sessions.transact(attempt, { ...this.sessionOptions(), ...options });
     // A replayed response has passed through no resolver, so it is counted here.
-    if (!this.context) (this.budget = new AnswerBudget(this.request, this.memory)).admit(result);
+    if (!this.context) {
+      this.budget = new AnswerBudget(this.request, this.memory);
+      this.budget.admit(result);
+    }
     return result;
   }
 
@@ -112,6 +115,7 @@ export class Run {
     if (traitsOfOperation(this.operation).runsUsersCode) session.internal.watchEdits();
     // `Object.assign` is used because adding members to a spread copy takes V8's slowest path.
     const own = { session, user, tenant, [ANSWER_BUDGET]: this.budget };
-    return (this.context = Object.assign({}, context, own));
+    this.context = Object.assign({}, context, own);
+    return this.context;
   }
 }

@@ -41,7 +41,8 @@ export function variableCoercer(
   { variableDefinitions = [] }: OperationDefinitionNode,
 ): (inputs: Readonly<Values>) => Values | undefined {
   const members = variableDefinitions.map(({ variable, type: node, defaultValue }): Member => {
-    const [name, type] = [variable.name.value, typeFromAST(schema, node)];
+    const name = variable.name.value;
+    const type = typeFromAST(schema, node);
     if (!isInputType(type) || name === '__proto__') return { name, coerce: refuse, isRequired: true };
     return { name, coerce: coercerOf(type), isRequired: isNonNullType(type) || defaultValue !== undefined };
   });
@@ -88,7 +89,8 @@ function objectCoercerOf(type: GraphQLInputObjectType): Coerce {
     if (typeof input !== 'object' || Array.isArray(input) || type.isOneOf) refuse();
     for (const name in input) if (!fields[name]) refuse();
     members ??= Object.values(fields).map(({ name, type: fieldType, defaultValue }) => ({
-      ...{ name, defaultValue },
+      name,
+      defaultValue,
       coerce: coercerOf(fieldType),
       isRequired: isNonNullType(fieldType),
     }));

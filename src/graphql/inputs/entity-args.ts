@@ -87,7 +87,8 @@ export function bindEntityArgs(entities: readonly EntityModel[], types: TypeSet,
       description: spec.description,
       getType: () => spec.type.of,
       typeOptions: { nullable: !isStrict, array: spec.type.list, arrayDepth: 1 },
-      ...{ validateSettings: false, validateFn: undefined },
+      validateSettings: false,
+      validateFn: undefined,
     };
     return { ...param, options: { arg }, resolver: isStrict ? strictWhere(entity) : param.resolver };
   });

@@ -31,7 +31,8 @@ function checkerOf({ authChecker, container }: ApiConfig): Checker['check'] {
   let own: Checker | undefined;
   return async (action, roles) => {
     const source = !container || 'get' in container ? container : container(action);
-    const checker = source ? ((await source.get(checkerClass, action)) as Checker) : (own ??= new checkerClass());
-    return checker.check(action, roles);
+    if (source) return ((await source.get(checkerClass, action)) as Checker).check(action, roles);
+    own ??= new checkerClass();
+    return own.check(action, roles);
   };
 }

@@ -10,7 +10,10 @@ import type { TypeSet } from './type-set';
 export function registerEntity(entity: EntityModel, types: TypeSet, metadata: Metadata, registrar: Registrar): void {
   const target = entity.class;
   let type = metadata.objectTypes.find((it) => it.target === target);
-  if (!type) metadata.objectTypes.push((type = { name: entity.name, target, interfaceClasses: undefined }));
+  if (!type) {
+    type = { name: entity.name, target, interfaceClasses: undefined };
+    metadata.objectTypes.push(type);
+  }
   type.description ??= describeEntity(entity);
   // `simpleResolvers` would skip @Authorized, and unguarded generated fields skip middleware
   // anyway.

@@ -24,7 +24,9 @@ interface Registration {
  * to run the guards.
  */
 const FEED_SUBSCRIPTION_OPTIONS = {
-  ...{ topics: undefined, topicId: undefined, filter: undefined },
+  topics: undefined,
+  topicId: undefined,
+  filter: undefined,
   subscribe: async function* (): AsyncGenerator<never> {},
 };
 

@@ -67,7 +67,8 @@ export class Cohort {
   }
 
   private async deliver(changes: readonly Change[]): Promise<void> {
-    const last = (this.position = changes.at(-1) as Change);
+    const last = changes.at(-1) as Change;
+    this.position = last;
     const due = [...this.members].filter(({ position }) => position.count < last.count);
     const scopes = [...groupBy(due, (member) => this.scopeOf(member)).values()];
     await mapConcurrently(scopes, SCOPE_CONCURRENCY, async (group) => {

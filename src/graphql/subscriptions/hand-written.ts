@@ -29,7 +29,10 @@ export function resultsOf(
   else signal?.addEventListener('abort', end);
   const results: AsyncIterableIterator<ExecutionResult> = {
     [Symbol.asyncIterator]: () => results,
-    return: () => (end(), Promise.resolve(done)),
+    return() {
+      end();
+      return Promise.resolve(done);
+    },
     async next() {
       const event = hasEnded ? done : await nextEvent();
       return event.done ? done : { done: false, value: await resolve(event.value) };

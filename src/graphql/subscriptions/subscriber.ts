@@ -93,7 +93,10 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
     this.timer = undefined;
     if (!oldest) return;
     const remainingMs = oldest.since + this.maxWaitMs - performance.now();
-    if (remainingMs > 0) return void (this.timer = setTimeout(this.dropIfSlow, remainingMs).unref());
+    if (remainingMs > 0) {
+      this.timer = setTimeout(this.dropIfSlow, remainingMs).unref();
+      return;
+    }
     const message =
       `This client left an event unread for ${this.maxWaitMs} ms (slowSubscriberMs). ` +
       'Subscribe again, with "after" set to the cursor of the last event that it got.';
