@@ -1,3 +1,4 @@
+import type { FastifyPluginAsync } from 'fastify';
 import type { GraphQLSchema } from 'graphql';
 import { changeFeedOf, type ChangeFeed } from '../changes/change-stream';
 import { buildApi, type Api } from '../graphql/api';
@@ -7,7 +8,7 @@ import type { Mirror } from '../mirror/mirror';
 import { openMirror, type OpenMirror } from '../mirror/open-mirror';
 import { noMirror } from '../mirror/options';
 import type { EntityClass } from '../model/model';
-import type { ExpressMiddleware } from '../server/http/mount';
+import type { ExpressMiddleware, FastifyMountOptions } from '../server/http/mount';
 import { createServer, type Listening, type ListenOptions, type Server } from '../server/server';
 import type { Session } from '../session/session';
 import type { SessionOptions, TransactOptions } from '../session/sessions';
@@ -189,7 +190,7 @@ export class Storeweave implements AsyncDisposable {
    * await fastify.register(app.fastify(), { path: '/graphql', monitoring: true });
    * ```
    */
-  fastify(): Server['fastifyPlugin'] {
+  fastify(): FastifyPluginAsync<FastifyMountOptions> {
     return this.http.fastifyPlugin;
   }
 

@@ -5,17 +5,24 @@ import { copyRow } from '../model/values/copy';
 import type { Change, Feed, Lag } from './feed';
 import type { Feeds } from './feeds';
 
+/** The types of the properties that hold relations and methods. */
 type NotAColumn = Ref<object> | Collection<object> | ((...parameters: never[]) => unknown);
 
-/** A row's stored columns, as plain data. */
+/**
+ * The stored columns of a row in the change feed, as a plain object with no relations or methods.
+ */
 export type ChangedRow<T> = { [K in keyof T as NonNullable<T[K]> extends NotAColumn ? never : K]: T[K] };
 
+/**
+ * The net effect of one commit on one row. `kind` says which of `before` and `after` hold the row.
+ * A soft delete is an update.
+ */
 export type FeedChange<T> = {
-  /** The entity's class name. */
+  /** The name of the row's entity class. */
   readonly entity: string;
-  /** Resumes right after this change. */
+  /** Pass this as `after` to resume right after this change. */
   readonly cursor: string;
-  /** When its commit began, by the clock of the process that made it. */
+  /** When the commit began, by the clock of the server that made it. */
   readonly at: Date;
 } & (
   | { readonly kind: 'created'; readonly before: null; readonly after: ChangedRow<T> }
@@ -23,20 +30,30 @@ export type FeedChange<T> = {
   | { readonly kind: 'deleted'; readonly before: ChangedRow<T>; readonly after: null }
 );
 
+/** Where a stream of changes starts, and how it is stopped. */
 export interface FollowOptions {
-  /** A cursor. Without it the stream starts when `follow` is called. */
+  /** The cursor to resume after. Without it, the stream starts when `follow` is called. */
   readonly after?: string;
-  /** Ends the stream. */
+  /** Ends the stream when it is aborted. */
   readonly signal?: AbortSignal;
 }
 
-/** The committed changes of some entities in one store, for trusted code: no access rule applies. */
+/**
+ * The committed changes to some entities of one store, in order. It is for trusted code, since no
+ * access rule applies. Get one from `app.changes`.
+ */
 export interface ChangeFeed<T> {
-  /** Gives changes as they come, until the loop is left, the signal fires or the app closes. */
+  /**
+   * Yields changes as they are committed, until you leave the loop, the signal is aborted or the
+   * app closes. Once started, it waits through a store's outages.
+   *
+   * @throws A `NOT_FOUND` error if the changes after the cursor are no longer kept, and a
+   * `BAD_USER_INPUT` error if the cursor is invalid or belongs to another store.
+   */
   follow(options?: FollowOptions): AsyncGenerator<FeedChange<T>, void>;
-  /** The cursor after everything that is committed so far. */
+  /** Returns the cursor that follows all the changes committed so far. */
   end(): Promise<string>;
-  /** How far a cursor is behind the end. */
+  /** Returns how far a cursor is behind the end of the feed. */
   lag(cursor: string): Promise<Lag>;
 }
 

@@ -13,10 +13,11 @@ import type { FeedTables } from './stored/records';
 
 export type { Batch, Change, Position };
 
+/** How far a cursor is behind the end of a change feed. */
 export interface Lag {
-  /** The changes after the cursor, of all the store's recorded entities. */
+  /** The number of changes after the cursor, to all the entities that the store records. */
   readonly changes: number;
-  /** The age of the first of them; 0 when there is none. */
+  /** The age of the oldest of those changes in milliseconds, or 0 if there are none. */
   readonly ms: number;
 }
 

@@ -1,5 +1,6 @@
 import type { BuildSchemaOptions } from 'type-graphql';
 
+/** The options of type-graphql's `buildSchema` that the configuration accepts. */
 type TypeGraphqlOptions = Pick<
   BuildSchemaOptions,
   | 'authChecker'

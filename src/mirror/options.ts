@@ -4,9 +4,17 @@ import { SetupError } from '../errors/setup-error';
 import type { EntityClass, EntityModel, Model } from '../model/model';
 import type { StoreLocation } from '../stores/store';
 
+/** The database and the entities of the analytics mirror. */
 export interface MirrorOptions extends Omit<StoreLocation, 'url' | 'directory'> {
-  /** A DuckDB, SQLite or PostgreSQL database of the mirror's own. `undefined` fails at start-up. */
+  /**
+   * The URL of a DuckDB, SQLite or PostgreSQL database that is not one of the stores. `undefined`,
+   * as from an environment variable that is not set, fails at start-up.
+   */
   readonly url: string | undefined;
+  /**
+   * The entities to copy, as classes or names. They record their changes as with `changes: true`.
+   * An entity with `ttl` or `readOnly` cannot be mirrored.
+   */
   readonly entities: readonly (EntityClass | string)[];
 }
 

@@ -6,10 +6,12 @@ import type { ColumnRole, ColumnType, EntityClass } from './model';
 import type * as Options from './options';
 import type { ColumnName, RelatedEntity, RelationName } from './where';
 
+/** The column types that a property of type `V` can have. */
 type ScalarTypeFor<V> = {
   [Type in ColumnType]: [V] extends [Options.ColumnValue<Type>] ? Type : never;
 }[ColumnType];
 
+/** The `nullable` option that a property of type `V` requires. */
 type Nullability<V> = unknown extends V
   ? { nullable?: boolean }
   : null extends V
@@ -49,7 +51,10 @@ type RelationDefinition<Target extends object> = { target: () => EntityClass<Tar
 
 /** What `defineEntity` takes: the options of `@Entity`, and the key, columns and relations. */
 export interface EntityDefinition<T> extends Options.EntityOptions<T> {
-  /** The parts of the primary key by property name, in order. */
+  /**
+   * The parts of the primary key by property name, in order. Each is a column type, or a `type`
+   * with the options of `@Key`.
+   */
   key: Record<string, KeyDefinition>;
   /**
    * Whether the class has no properties for its key. The session then keeps each instance's key,
@@ -59,11 +64,15 @@ export interface EntityDefinition<T> extends Options.EntityOptions<T> {
    */
   keyOutsideClass?: boolean;
   /**
-   * The columns other than the key, by property name. Properties that are not listed are not
-   * stored.
+   * The other columns by property name. Each is a column type, a `type` with the options of
+   * `@Column`, a `role` such as `'version'`, or a `type` with a `computed` formula. Properties that
+   * are not listed are not stored.
    */
   columns?: { [P in ColumnName<T>]?: ColumnDefinition<T[P]> };
-  /** The relations to other entities, by property name. */
+  /**
+   * The relations by property name. Each has a `kind` such as `'manyToOne'`, a `target` function
+   * that returns the related class, and the options of the decorator for that kind.
+   */
   relations?: { [P in RelationName<T>]?: RelationDefinition<RelatedEntity<T[P]> & object> };
 }
 

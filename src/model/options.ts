@@ -239,7 +239,11 @@ export interface ComputedOptions extends FieldOptions {
  */
 export type Formula = string | { from: string; path: readonly (string | number)[] };
 
-/** The name of a property, or a list of names for a composite key. */
+/**
+ * The name of a property, or a list of names for a composite key.
+ *
+ * @inline
+ */
 export type PropertyList = string | readonly string[];
 
 /** The options of `@OneToMany`. */

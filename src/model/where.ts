@@ -1,6 +1,10 @@
 import type { Collection, Ref } from './relation-handles';
 
+/** Any function, which is how methods are told from columns. */
 type Method = (...parameters: never[]) => unknown;
+/**
+ * The members that a `Ref` and a `Collection` share, which is how relations are told from columns.
+ */
 type Handle = { readonly isLoaded: boolean; load: Method };
 
 /** The names of an entity's properties that hold column values. */
@@ -94,6 +98,7 @@ export interface ListComparison<T> {
   count?: Omit<Comparison<number>, 'isNull'>;
 }
 
+/** The conditions that apply to a column whose values are of type `V`. */
 type ValueComparison<V> = [V] extends [string]
   ? TextComparison<V>
   : [V] extends [number | bigint | boolean | Date | Uint8Array]
@@ -136,6 +141,7 @@ export interface JsonOrder {
   direction?: Direction;
 }
 
+/** How a column whose values are of type `V` is sorted: by a direction, or by a path for JSON. */
 type ColumnOrder<V> = [V] extends [string | number | bigint | boolean | Date | Uint8Array] ? Direction : JsonOrder;
 
 /**

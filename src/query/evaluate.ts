@@ -13,7 +13,10 @@ type Leaf<Kind> = Extract<Filter, { kind: Kind }>;
 
 const TESTS_PER_TURN = 100_000;
 
-/** Whether a row matches a filter. Throws for a `related` node, which needs other rows. */
+/**
+ * Returns whether a row matches a filter. The filter must have no `related` part, which a store
+ * receives only for relations that it `joins`.
+ */
 export function evaluate(filter: Filter, row: Row): boolean {
   switch (filter.kind) {
     case 'and':

@@ -2,11 +2,21 @@ import type { ColumnModel, DirectRelation, Row } from '../model/model';
 import { tupleOf } from '../model/values/identity';
 import type { ArrayComparison, Comparison, TextComparison } from '../model/where';
 
+/** A comparison: equal, less than, less than or equal, greater than, or greater than or equal. */
 export type Comparator = 'eq' | 'lt' | 'lte' | 'gt' | 'gte';
 
 /**
- * A two-valued condition on a row. Every leaf but `null` is false for a null value, and `not` is its plain opposite.
- * Values are canonical and never null. They have the column's type, but may be longer or finer than it can hold.
+ * A parsed condition on a row, as a store receives it. Unlike in SQL it is always true or false:
+ * every test but `null` is false for a null value, and `not` is the exact opposite of its filter.
+ * Operands are in canonical form and never null, but may be longer or more precise than the column
+ * can hold.
+ *
+ * - `and` and `or` combine filters. An empty `and` matches every row, and an empty `or` none.
+ * - `null` tests for null, and `compare` compares a column with a value.
+ * - `in` tests whether the columns equal one of any number of tuples.
+ * - `text` matches literal text. With `ignoreCase`, both sides go through `foldCase` first.
+ * - `has` tests whether an array contains a value.
+ * - `related` tests whether some related row matches, or with `count`, how many do.
  */
 export type Filter =
   | { readonly kind: 'and' | 'or'; readonly filters: readonly Filter[] }
@@ -101,7 +111,10 @@ export function sameAs(columns: readonly ColumnModel[], rows: readonly Row[]): F
   );
 }
 
-/** Unicode's simple lower-casing, one code point at a time, which is what SQL servers do. */
+/**
+ * Converts text to lower case as filters with `ignoreCase` do: by Unicode's simple mapping, one
+ * code point at a time, like SQL databases.
+ */
 export function foldCase(text: string): string {
   return text.replaceAll('İ', 'i').replaceAll('Σ', 'σ').toLowerCase();
 }

@@ -3,7 +3,13 @@ import type { ManyToManyOptions, ManyToOneOptions, OneToManyOptions, OneToOneOpt
 import { declaring, type TypedDecorator } from './typed-decorator';
 
 // Only the part of a handle that tells the kinds apart: comparing whole handles would make self-relations circular.
+/**
+ * A decorator for a `Ref` property. It checks only the members that tell a `Ref` from a
+ * `Collection`, since comparing the whole types would be circular for an entity that refers to
+ * itself.
+ */
 type ToOne<T> = TypedDecorator<{ load(): Promise<T | null>; add?: never }>;
+/** A decorator for a `Collection` property. */
 type ToMany<T> = TypedDecorator<{ load(): Promise<T[]> }>;
 
 /**

@@ -3,9 +3,13 @@ import { ownDeclaration, type PropertyDeclaration } from '../declarations';
 
 /** Appears in the compiler's message when a property's type disagrees with its decorator. */
 export interface PropertyMustHaveType<Expected> {
+  /** The type that the decorator requires the property to have. */
   readonly expected: Expected;
 }
 
+/**
+ * Whether a property of type `Actual` can hold a column of type `Value`. An array may be readonly.
+ */
 type Fits<Actual, Value> = [Actual] extends [Value]
   ? true
   : [Value] extends [(infer Item)[]]
@@ -14,12 +18,16 @@ type Fits<Actual, Value> = [Actual] extends [Value]
       : false
     : false;
 
+/** Whether a property of type `Actual` allows null exactly when its column does. */
 type NullFits<Actual, Nullable> = boolean extends Nullable
   ? true
   : (null extends Actual ? true : false) extends Nullable
     ? true
     : false;
 
+/**
+ * `unknown` if a property's type fits its column, and otherwise a type that causes a compile error.
+ */
 type Agreement<Actual, Value, Nullable> = unknown extends Value
   ? unknown
   : [Fits<NonNullable<Actual>, Value>, NullFits<Actual, Nullable>] extends [true, true]

@@ -10,6 +10,11 @@ export interface MapperContext {
   readonly signal: AbortSignal;
 }
 
+/**
+ * The rows that a data mapper returns. Null and undefined items are skipped.
+ *
+ * @inline
+ */
 type Rows = readonly (object | null | undefined)[];
 
 /**
