@@ -5,6 +5,7 @@ import { SetupError } from '../errors/setup-error';
 import { hasCode } from '../errors/storeweave-error';
 import type { ColumnModel, EntityModel, Row } from '../model/model';
 import { fromJsonValue, toJsonValue } from '../model/values/json-form';
+import { CONVERSIONS } from '../stores/conversions';
 import { refit } from '../stores/records/refit';
 import { notUnique } from '../stores/records/shapes';
 import { allRows } from './apply/rows';
@@ -24,9 +25,6 @@ import {
 
 /** Values are compared in memory, so a larger table is checked only this far. */
 const MAX_CHECKED_ROWS = 1_000_000;
-
-/** Stores differ in how they convert to and from these. */
-const UNPREDICTABLE_TYPES = ['boolean', 'json', 'bytes', 'time'];
 
 /** Where a column's values come from. */
 interface Source {
@@ -221,7 +219,7 @@ function futureValue(row: Row, old: ColumnModel | undefined, column: ColumnModel
   if (!source.isAltered) return value;
   const storesDiffer =
     old.array !== column.array ||
-    (old.type !== column.type && [old, column].some(({ type }) => UNPREDICTABLE_TYPES.includes(type)));
+    (old.type !== column.type && [old, column].some(({ type }) => !CONVERSIONS[type].isPredictable));
   if (value !== null && storesDiffer) throw new Unpredictable();
   return refit(old, column, value, source.fill);
 }

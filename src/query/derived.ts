@@ -1,4 +1,5 @@
 import type { ColumnModel, ColumnType, DatePart, Expression, Row } from '../model/model';
+import { typeOf } from '../model/types/registry';
 import { badValue, tryCoerce } from '../model/values/coerce';
 import { formatDecimal } from '../model/values/decimal';
 import { OPEN_DECIMAL } from '../model/values/storable';
@@ -31,14 +32,14 @@ export function sourcesOf(column: ColumnModel): ColumnModel[] {
 
 /** A part of a `timestamp` or `date` column, to group by. */
 export function datePartOf(column: ColumnModel, part: DatePart): ColumnModel {
-  const hasPart = column.type === 'timestamp' || (column.type === 'date' && part !== 'hour');
-  if (!hasPart || column.array || !Object.hasOwn(DATE_PARTS, part)) throw badValue(column, `has no part "${part}"`);
+  if (column.array || !typeOf(column).dateParts.includes(part)) throw badValue(column, `has no part "${part}"`);
   return transient(column, `.${part}`, 'int', column.nullable, { kind: 'datePart', column, part });
 }
 
 /** The value at a path inside a `json` column, which is null unless it has this type. */
 export function jsonPathOf(column: ColumnModel, path: JsonPath, type: ColumnType): ColumnModel {
-  if (column.type !== 'json' || column.array) throw badValue(column, 'is not a json column, so it takes no path');
+  if (!typeOf(column).operators.includes('path') || column.array)
+    throw badValue(column, 'is not a json column, so it takes no path');
   const suffix = `${JSON.stringify(path)} as ${type}`;
   // A path into a computed column goes on from that column's own path.
   const start = column.derived?.kind === 'path' ? column.derived : { column, path: [] };

@@ -1,5 +1,5 @@
 import type { ColumnModel, EntityModel, Row } from '../model/model';
-import { compareValues } from '../model/values/compare';
+import { compareValues, comparatorOf } from '../model/values/compare';
 import { valueOf } from './derived';
 import type { OrderTerm } from './reader';
 
@@ -39,18 +39,17 @@ export function compareKeys(order: readonly OrderTerm[], left: SortKey, right: S
  */
 export function compareRows(order: readonly OrderTerm[]): (left: Row, right: Row) => number {
   if (order.some((term) => term.path.length > 0)) throw new TypeError('An order through a relation needs a Planner.');
+  const terms = order.map(({ column, descending }) => ({ column, descending, compare: comparatorOf(column) }));
   return (left, right) => {
-    for (const term of order) {
-      const sign = compareTerm(term, valueOf(term.column, left), valueOf(term.column, right));
-      if (sign !== 0) return sign;
+    for (const { column, descending, compare } of terms) {
+      const sign = compare(valueOf(column, left), valueOf(column, right));
+      if (sign !== 0) return descending ? -sign : sign;
     }
     return 0;
   };
 }
 
 function compareTerm({ column, descending }: OrderTerm, left: unknown, right: unknown): number {
-  // Rounding to a float keeps order, so only decimals that round alike need the slow, exact comparison.
-  const isDecimal = column.type === 'decimal' && left !== null && right !== null;
-  const sign = (isDecimal && Number(left) - Number(right)) || compareValues(column, left, right);
+  const sign = compareValues(column, left, right);
   return descending ? -sign : sign;
 }

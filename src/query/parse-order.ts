@@ -1,5 +1,6 @@
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { ColumnModel, EntityModel } from '../model/model';
+import { typeOf } from '../model/types/registry';
 import { jsonPathOf } from './derived';
 import { assertUsable, at, badInput, deeper, membersOf, parseJsonPath, propertiesOf, unknownName } from './parse-scope';
 import { assertJoinable, trustedScope, type ParseScope, type Place } from './parse-scope';
@@ -50,7 +51,7 @@ function parseItem(place: Place, path: readonly OrderStep[], input: unknown): Or
 
 function parseColumn(place: Place, path: readonly OrderStep[], column: ColumnModel, input: unknown): OrderTerm[] {
   if (column.array) throw badInput(place, 'is a list, which has no order. Sort by another column.');
-  if (column.type !== 'json') return [{ path, column, descending: isDescending(place, input) }];
+  if (typeOf(column).isOrdered) return [{ path, column, descending: isDescending(place, input) }];
   const example = "{ path: ['size'], direction: 'ASC' }";
   if (typeof input === 'string') throw badInput(place, `is JSON, which has no order. Sort by a path: ${example}.`);
   const members = new Map(membersOf(place, input, example));

@@ -1,4 +1,4 @@
-import { counterOf } from '../model/counters';
+import { counterOf, countedValue } from '../model/counters';
 import type { ColumnModel, EntityModel } from '../model/model';
 import { evaluate } from '../query/evaluate';
 import { oneOf } from '../query/filter';
@@ -81,7 +81,7 @@ export async function takenKeys(
   const column = counterOf(entity) as ColumnModel;
   const taken = new Set<bigint>();
   for (const some of chunksOf(keys, KEYS_PER_READ)) {
-    const tuples = some.map((key) => [column.type === 'int' ? Number(key) : key]);
+    const tuples = some.map((key) => [countedValue(column, key)]);
     const filter = oneOf([column], tuples);
     const { batches, exact } = read({ entity, filter, order: [], columns: entity.key });
     for await (const rows of batches) {

@@ -1,6 +1,7 @@
 import { StoreweaveError } from '../errors/storeweave-error';
 import { counterOf } from '../model/counters';
 import type { EntityModel } from '../model/model';
+import { typeOf } from '../model/types/registry';
 
 /**
  * The counter behind a generated integer key. It normally follows the highest stored key, so that it passes rows that
@@ -30,10 +31,12 @@ export interface CounterResult extends CounterState {
   readonly keys: bigint[];
 }
 
-export const LARGEST_KEY = { int: 2n ** 31n - 1n, bigint: 2n ** 63n - 1n };
+export const LARGEST_KEY = { bigint: 2n ** 63n - 1n };
 
 export function largestKeyOf(entity: EntityModel): bigint {
-  return counterOf(entity)?.type === 'int' ? LARGEST_KEY.int : LARGEST_KEY.bigint;
+  const column = counterOf(entity);
+  const generation = column && typeOf(column).generation;
+  return generation?.kind === 'counter' ? generation.largest : LARGEST_KEY.bigint;
 }
 
 export function highestOf(...keys: bigint[]): bigint {
@@ -62,7 +65,7 @@ export function withKeys(entity: EntityModel, { last, chosen }: CounterState, co
 
 export function keysSpent(entity: EntityModel, cause?: unknown): StoreweaveError {
   const column = counterOf(entity);
-  const widen = column?.type === 'int' ? ', or make the key a bigint' : '';
+  const widen = largestKeyOf(entity) < LARGEST_KEY.bigint ? ', or make the key a bigint' : '';
   return new StoreweaveError(
     'LIMIT_EXCEEDED',
     `${entity.name} has run out of keys. Run "storeweave reset-keys ${entity.name}" to go on from unused ones${widen}.`,

@@ -25,6 +25,12 @@ export const TYPED_COLUMNS = {
   mood: { type: 'enum', values: MOODS },
 } satisfies Record<string, { type: ColumnType; [option: string]: unknown }>;
 
+type SampledType = (typeof TYPED_COLUMNS)[keyof typeof TYPED_COLUMNS]['type'];
+type None<Missing extends never> = Missing;
+
+/** Stops the build when a column type has no sample above. */
+export type UnsampledType = None<Exclude<ColumnType, SampledType>>;
+
 const NAMES = ['Sample', 'Mixed', 'Word', 'Event', 'Author', 'Book', 'Account', 'Entry', 'Ticket', 'Lease'] as const;
 export type EntityName = (typeof NAMES)[number];
 

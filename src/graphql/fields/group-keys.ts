@@ -1,12 +1,10 @@
 import { GraphQLInt } from 'graphql';
 import type { ColumnModel, DatePart, EntityModel, RelationModel } from '../../model/model';
 import { upperFirst } from '../../model/names';
+import { isOrdered, typeOf } from '../../model/types/registry';
 import { itemType } from '../schema/column-types';
-import { isOrdered } from '../schema/exposure';
 import type { Roles, TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
-
-const DAY_PARTS: DatePart[] = ['year', 'quarter', 'month', 'day', 'dayOfWeek'];
 
 const PART_NOUNS: Record<DatePart, string> = {
   year: 'year',
@@ -47,8 +45,10 @@ function keysUnder(types: TypeSet, entity: EntityModel, prefix: string, depth: n
       return key(column, path, itemType(types, column), `The value of \`${path}\`.`);
     }),
     ...columns.flatMap((column) => {
-      const [path, zone] = [prefix + column.property, column.type === 'timestamp' ? ', in UTC' : ''];
-      return partsOf(column).map((part) =>
+      const path = prefix + column.property;
+      const { dateParts } = typeOf(column);
+      const zone = dateParts.includes('hour') ? ', in UTC' : '';
+      return dateParts.map((part) =>
         key(column, `${path}.${part}`, GraphQLInt, `The ${PART_NOUNS[part]} of \`${path}\`${zone}.`),
       );
     }),
@@ -70,11 +70,6 @@ function twinsOf(relation: RelationModel, columns: readonly ColumnModel[]): Colu
     const own = relation.from[index] as ColumnModel;
     return columns.includes(own) && own.property === relation.property + upperFirst(property);
   });
-}
-
-function partsOf({ type }: ColumnModel): DatePart[] {
-  if (type === 'timestamp') return [...DAY_PARTS, 'hour'];
-  return type === 'date' ? DAY_PARTS : [];
 }
 
 export function fieldEnum(types: TypeSet, entity: EntityModel): TypeToken {

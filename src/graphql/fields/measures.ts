@@ -1,34 +1,21 @@
 import { GraphQLInt, type GraphQLResolveInfo } from 'graphql';
-import type { ColumnModel, ColumnType, EntityModel } from '../../model/model';
+import type { ColumnType, EntityModel } from '../../model/model';
 import { upperFirst } from '../../model/names';
+import { typeOf } from '../../model/types/registry';
 import { AGGREGATE_FUNCTIONS, type AggregateFunction, type AggregateRequest } from '../../session/aggregate-types';
 import { SCALARS } from '../schema/column-types';
-import { isNumber, isOrdered } from '../schema/exposure';
 import { required, spec, type FieldSpec, type Roles, type TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { selectedNames } from './selection';
 
 type ScalarType = Exclude<ColumnType, 'enum'>;
 
-interface MeasureRule {
-  readonly noun: string;
-  readonly takes: (column: ColumnModel) => boolean;
-  readonly gives: (type: ScalarType) => ScalarType;
-}
-
-const hasExtremes = (column: ColumnModel): boolean =>
-  isNumber(column) || (!column.array && ['string', 'timestamp', 'date', 'time'].includes(column.type));
-
-const RULES: Record<AggregateFunction, MeasureRule> = {
-  countDistinct: { noun: 'number of different values', takes: isOrdered, gives: () => 'int' },
-  sum: { noun: 'sum', takes: isNumber, gives: (type) => (type === 'int' ? 'bigint' : type) },
-  avg: {
-    noun: 'average',
-    takes: isNumber,
-    gives: (type) => (type === 'int' || type === 'float' ? 'float' : 'decimal'),
-  },
-  min: { noun: 'smallest value', takes: hasExtremes, gives: (type) => type },
-  max: { noun: 'largest value', takes: hasExtremes, gives: (type) => type },
+const NOUNS: Record<AggregateFunction, string> = {
+  countDistinct: 'number of different values',
+  sum: 'sum',
+  avg: 'average',
+  min: 'smallest value',
+  max: 'largest value',
 };
 
 /** An aggregate function, and the columns of one entity that it applies to. */
@@ -44,14 +31,15 @@ export interface Measure {
 
 export function measuresOf(types: TypeSet, entity: EntityModel): Measure[] {
   return AGGREGATE_FUNCTIONS.map((name) => {
-    const { noun, takes, gives } = RULES[name];
-    const columns = types.authorized.openColumns(entity).filter(takes);
+    const columns = types.authorized
+      .openColumns(entity)
+      .filter((column) => !column.array && typeOf(column).aggregates[name]);
     return {
       name,
-      noun,
+      noun: NOUNS[name],
       columns: columns.map((column) => ({
         property: column.property,
-        type: gives(column.type as ScalarType),
+        type: typeOf(column).aggregates[name] as ScalarType,
         guards: types.authorized.guardsOf(column),
       })),
     };

@@ -1,9 +1,10 @@
 import type { EntityModel, OperationName } from '../../model/model';
 import { lowerFirst } from '../../model/names';
+import { isOrdered } from '../../model/types/registry';
 import { pick } from '../../model/values/identity';
 import { deletedArguments, guardedKeyArguments } from '../inputs/arguments';
 import { LookAhead } from '../look-ahead/look-ahead';
-import { isOrdered, keyColumns } from '../schema/exposure';
+import { keyColumns } from '../schema/exposure';
 import { optional, type FieldSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { groupField } from './group-field';

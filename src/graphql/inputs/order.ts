@@ -1,4 +1,5 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { GraphQLJSON } from '../scalars';
 import { optional, optionalList, required, requiredList, spec, type TypeToken, type ValueSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
@@ -28,7 +29,7 @@ function canBeOrdered(types: TypeSet, entity: EntityModel): boolean {
 function orderInput(types: TypeSet, entity: EntityModel): TypeToken {
   return types.input([entity, 'OrderBy'], `One term of an order of ${entity.name} rows. Give one field.`, () => [
     ...sortableColumns(types, entity).map((column) => {
-      const type = column.type === 'json' ? jsonOrderInput(types) : directionEnum(types);
+      const type = typeOf(column).isOrdered ? directionEnum(types) : jsonOrderInput(types);
       return spec(column.property, optional(type), `By \`${column.property}\`.`, types.authorized.guardsOf(column));
     }),
     ...types.authorized

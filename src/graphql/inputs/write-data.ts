@@ -1,9 +1,10 @@
 import { GraphQLBoolean } from 'graphql';
 import type { ColumnModel, DirectRelation, EntityModel, RelationModel } from '../../model/model';
 import { upperFirst } from '../../model/names';
+import { isNumeric } from '../../model/types/registry';
 import { toJsonValue } from '../../model/values/json-form';
 import { columnSpec, columnType } from '../schema/column-types';
-import { isNumber, writableColumns } from '../schema/exposure';
+import { writableColumns } from '../schema/exposure';
 import { optional, optionalList, spec, type TypeToken, type ValueSpec } from '../schema/specs';
 import type { TypeName, TypeSet } from '../schema/type-set';
 import { holderOf, nestedActions, writableRelations, type NestedAction } from '../writes/nested-actions';
@@ -57,7 +58,7 @@ function updateInput(types: TypeSet, entity: EntityModel): TypeToken {
 export function changeArguments(types: TypeSet, entity: EntityModel): ValueSpec[] {
   const data = spec('data', optional(updateInput(types, entity)), 'The new values.');
   const referring = entity.references.flatMap(({ from }) => from);
-  const amounts = writableColumns(entity).filter((it) => isNumber(it) && !it.isKey && !referring.includes(it));
+  const amounts = writableColumns(entity).filter((it) => isNumeric(it) && !it.isKey && !referring.includes(it));
   if (amounts.length === 0) return [data];
   const input = types.input([entity, 'Increment'], `Amounts to add to columns of ${entity.name} rows.`, () =>
     amounts.map((column) => {

@@ -1,7 +1,7 @@
 import type { ColumnModel, EntityModel, RelationModel } from '../../model/model';
 import { sourcesOf } from '../../query/derived';
 
-const NUMBERS = new Set(['int', 'float', 'bigint', 'decimal']);
+export { isOrdered } from '../../model/types/registry';
 
 /** The stored and computed columns that clients know of. */
 export function shownColumns(entity: EntityModel): ColumnModel[] {
@@ -20,14 +20,6 @@ export function writableColumns(entity: EntityModel): ColumnModel[] {
 export function keyColumns(entity: EntityModel): ColumnModel[] {
   const given = entity.key.filter((column) => column.role !== 'tenant');
   return given.some((column) => column.hidden) ? [] : given;
-}
-
-export function isNumber(column: ColumnModel): boolean {
-  return NUMBERS.has(column.type) && !column.array;
-}
-
-export function isOrdered(column: ColumnModel): boolean {
-  return column.type !== 'json' && !column.array;
 }
 
 export function takesInserts(entity: EntityModel): boolean {

@@ -1,31 +1,10 @@
-import type { ColumnType } from '../../model/model';
 import { snakeCase } from '../../model/names';
-import { call, Code, comment, literal, quote } from '../literal';
+import { typeOf } from '../../model/types/registry';
+import { call, Code, comment, quote } from '../literal';
 import { sameNames } from '../../stores/shape-names';
 import type { PulledColumn, PulledEntity, PulledRelation } from './entities';
+import { NEW_UUID, PRINTED_TYPES } from './printed-types';
 
-const TYPESCRIPT_TYPES: Partial<Record<ColumnType, string>> = {
-  boolean: 'boolean',
-  int: 'number',
-  float: 'number',
-  bigint: 'bigint',
-  timestamp: 'Date',
-  json: 'unknown',
-  bytes: 'Uint8Array',
-};
-const TODAY = 'new Date().toISOString().slice(0, 10)';
-const SECONDS = 'Math.floor(Date.now() / 1000)';
-/** Code for each default that reads the clock. It uses UTC, as Storeweave's connections do. */
-const CLOCKS: Partial<Record<string, Partial<Record<ColumnType, string>>>> = {
-  now: {
-    timestamp: 'new Date()',
-    date: TODAY,
-    time: 'new Date().toISOString().slice(11, 23)',
-    string: "new Date().toISOString().slice(0, 19).replace('T', ' ')",
-  },
-  today: { timestamp: `new Date(${TODAY})`, date: TODAY, string: TODAY },
-  epoch: { int: SECONDS, bigint: `BigInt(${SECONDS})` },
-};
 const INDENT = '  ';
 const WIDTH = 120;
 
@@ -129,7 +108,7 @@ function printColumn(entity: PulledEntity, column: PulledColumn, kind: string): 
     nativeType: nativeType === undefined ? undefined : { [kind]: nativeType },
     description,
   };
-  const item = values ? values.map(quote).join(' | ') : (TYPESCRIPT_TYPES[type] ?? 'string');
+  const item = values ? values.map(quote).join(' | ') : PRINTED_TYPES[type].typescript;
   const whole = array ? (item.includes(' | ') ? `(${item})[]` : `${item}[]`) : item;
   const declared = nullable && whole !== 'unknown' ? `${whole} | null` : whole;
   return member(isKey ? 'Key' : 'Column', [type, options], `${property}!: ${declared};`);
@@ -142,29 +121,19 @@ function refersByKey({ shape, key }: PulledEntity, column: PulledColumn): boolea
 function isGenerated(entity: PulledEntity, column: PulledColumn): boolean {
   const generates = (each: PulledColumn): boolean =>
     (each.generated === true || each.computedDefault === 'uuid') &&
-    ['int', 'bigint', 'uuid', 'string'].includes(each.type) &&
+    typeOf(each).generation !== undefined &&
     !refersByKey(entity, each);
   return !entity.readOnly && entity.key.find(generates) === column;
 }
 
-const NEW_UUID = new Code('() => randomUUID()');
-
 function defaultOf(entity: PulledEntity, column: PulledColumn): unknown {
   const { type, array, computedDefault, default: given } = column;
   if (entity.readOnly || isGenerated(entity, column)) return undefined;
-  if (computedDefault === 'uuid' && !array && (type === 'uuid' || type === 'string')) return NEW_UUID;
-  const clock = computedDefault && !array ? CLOCKS[computedDefault]?.[type] : undefined;
-  if (clock) return new Code(`() => ${clock}`);
-  // A Date cannot be written with microseconds.
-  if (given === undefined || given === null || (type === 'timestamp' && /\.\d{4}/.test(JSON.stringify(given))))
-    return undefined;
-  return array ? (given as unknown[]).map((item) => valueCode(type, item)) : valueCode(type, given);
-}
-
-function valueCode(type: ColumnType, json: unknown): unknown {
-  if (type === 'bigint') return new Code(`BigInt(${literal(json)})`);
-  if (type === 'timestamp') return new Code(`new Date(${literal(json)})`);
-  return type === 'bytes' ? new Code(`new Uint8Array([${Buffer.from(json as string, 'base64').join(', ')}])`) : json;
+  const { computedDefaults, valueCode, canPrint } = PRINTED_TYPES[type];
+  const computed = computedDefault && !array ? computedDefaults[computedDefault] : undefined;
+  if (computed) return computed;
+  if (given === undefined || given === null || canPrint?.(given) === false) return undefined;
+  return array ? (given as unknown[]).map((item) => valueCode(item)) : valueCode(given);
 }
 
 function handleOf({ decorator }: PulledRelation): string {

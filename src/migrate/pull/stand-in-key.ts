@@ -1,5 +1,6 @@
 import { findRows } from '../../commit/decisions/system-rows';
 import type { EntityModel, Row } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { idOf } from '../../model/values/identity';
 import { EVERYTHING } from '../../query/filter';
 import { entityOfShape } from '../../stores/entity-of-shape';
@@ -15,7 +16,7 @@ export interface StandInKey {
 }
 
 export function canBeKey({ type, array }: ColumnShape): boolean {
-  return type !== 'json' && !array;
+  return typeOf({ type }).canBeKey && !array;
 }
 
 /**

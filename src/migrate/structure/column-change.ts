@@ -1,8 +1,8 @@
+import { typeOf } from '../../model/types/registry';
 import { OPEN_DECIMAL } from '../../model/values/storable';
+import { CONVERSIONS } from '../../stores/conversions';
 import { COLUMN_FACTS, sameFact, type ColumnFact } from './reconcile';
 import type { ColumnDefinition } from './table';
-
-const INTEGER_DIGITS: Partial<Record<string, number>> = { int: 10, bigint: 19 };
 
 export function changedFacts(from: ColumnDefinition, to: ColumnDefinition): (ColumnFact | 'type')[] {
   const facts = COLUMN_FACTS.filter((fact) => !sameFact(fact, effective(from, fact), effective(to, fact)));
@@ -33,9 +33,10 @@ export function narrowingOf(from: ColumnDefinition, to: ColumnDefinition): strin
 
 function holdsAll(from: ColumnDefinition, to: ColumnDefinition): boolean {
   if (!sameFact('array', from.array, to.array) || to.nativeType) return false;
-  if (to.type === 'decimal') return wholeDigits(to) >= (INTEGER_DIGITS[from.type] ?? Infinity);
-  if (from.type === 'int') return to.type === 'bigint' || to.type === 'float';
-  const longest = from.type === 'uuid' ? 36 : Math.max(...(from.values?.map(({ length }) => length) ?? [Infinity]));
+  if (to.type === 'decimal') return wholeDigits(to) >= (typeOf(from).arithmetic?.digits ?? Infinity);
+  const { widensTo, longestText } = CONVERSIONS[from.type];
+  if (widensTo.includes(to.type)) return true;
+  const longest = longestText?.(from) ?? Infinity;
   return to.type === 'string' && longest < Infinity && longest <= (to.maxLength ?? Infinity);
 }
 

@@ -1,3 +1,4 @@
+import { isInteger } from '../../model/types/registry';
 import { addAndAlterColumns, alignKey, dropColumns, renameColumns } from './diff-columns';
 import { renameLinks } from './diff-links';
 import { createTable, dropTables, relocateAll } from './diff-tables';
@@ -63,7 +64,7 @@ function suspendRetypedReferences(plan: Plan, { table }: Wanted): { table: Table
   const known = plan.find(table) as Table;
   const isRetyped = (name: string): boolean => {
     const types = [columnOf(known, name)?.type, columnOf(table, name)?.type];
-    return types[0] !== types[1] && !types.every((type) => type === 'int' || type === 'bigint');
+    return types[0] !== types[1] && !types.every((type) => type && isInteger({ type }));
   };
   const suspended = known.references.filter(({ foreign, columns }) => !foreign && columns.some(isRetyped));
   for (const reference of suspended) {

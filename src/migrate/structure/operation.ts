@@ -1,3 +1,4 @@
+import { isInteger } from '../../model/types/registry';
 import { tryCoerce } from '../../model/values/coerce';
 import { toJsonValue } from '../../model/values/json-form';
 import { withoutUndefined } from '../../stores/plain-shape';
@@ -149,7 +150,7 @@ function evolveTable(table: Table, step: Step, databaseOf: DatabaseOf): Table {
 
 /** Other programs rely on the database's own counter and default, so those stay if the new type can have them. */
 function keptAcrossTypes({ kept = {} }: Column, column: Column): Record<string, unknown> {
-  const isWhole = !column.array && (column.type === 'int' || column.type === 'bigint');
+  const isWhole = isInteger(column);
   const spellings = kept.default === undefined ? [] : [kept.default, JSON.stringify(kept.default)];
   const fallback = spellings.map((each) => tryCoerce(column, each)).find((value) => value !== undefined);
   return {

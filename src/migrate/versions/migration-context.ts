@@ -2,7 +2,7 @@ import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, Row } from '../../model/model';
 import { checkColumnOptions } from '../../model/rules/column-options';
-import { COLUMN_TYPES } from '../../model/values/coerce';
+import { COLUMN_TYPES } from '../../model/types/registry';
 import { withoutUndefined } from '../../stores/plain-shape';
 import { applyOperation } from '../apply/apply-operation';
 import { pagesOf } from '../apply/rows';

@@ -2,7 +2,7 @@ import { v7 as uuid } from 'uuid';
 import type { UnitOfWork } from '../../unit/unit-of-work';
 import { didYouMean } from '../../errors/did-you-mean';
 import { SetupError } from '../../errors/setup-error';
-import { isCounter } from '../../model/counters';
+import { isCounter, countedValue } from '../../model/counters';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
 import { storableValue } from '../../model/values/storable';
@@ -96,6 +96,6 @@ async function insertBatch(unit: UnitOfWork, entity: EntityModel, rows: readonly
   if (!generated) return;
   const keys = isCounter(generated) ? await unit.nextKeys(entity, keyless.length) : keyless.map(() => uuid());
   keyless.forEach((row, index) => {
-    insert({ ...row, [generated.name]: generated.type === 'int' ? Number(keys[index]) : keys[index] });
+    insert({ ...row, [generated.name]: countedValue(generated, keys[index] as bigint) });
   });
 }

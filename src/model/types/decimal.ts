@@ -26,7 +26,8 @@ export const decimalType: BuiltInType<string> = {
     return undefined;
   },
   respell: (text, { scale }) => formatDecimal(text, scale),
-  compare: (left, right) => new Decimal(left).comparedTo(right),
+  // Rounding to a float keeps order, so only values that round alike need the slow, exact comparison.
+  compare: (left, right) => Math.sign(Number(left) - Number(right)) || new Decimal(left).comparedTo(right),
   // Trailing zeros are dropped, as the two columns of a relation may differ in scale.
   identify: (text) => text.replace(/\.0*$|(?<=\.\d*[1-9])0+$/, ''),
   fromIdentity: (id, { scale }) => formatDecimal(id, scale),

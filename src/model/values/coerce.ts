@@ -2,8 +2,6 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, ValueType } from '../model';
 import { typeOf } from '../types/registry';
 
-export { COLUMN_TYPES } from '../types/registry';
-
 /** The canonical form of a value or of its JSON form, sharing nothing with the input; `undefined` when it has none. */
 export function tryCoerce(type: ValueType, input: unknown): unknown {
   if (input === null) return null;

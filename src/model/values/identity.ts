@@ -45,3 +45,9 @@ export function tupleOfId(types: readonly ValueType[], id: string): unknown[] {
 export function sameColumns(left: readonly ColumnModel[], right: readonly ColumnModel[]): boolean {
   return left.length === right.length && left.every((column, index) => column === right[index]);
 }
+
+/** A key value as text for a stored name or id. It outlives a change of the column's scale. */
+export function lastingText({ type }: ValueType, value: unknown): string {
+  const { respell, toText } = typeOf({ type });
+  return toText(respell ? respell(value, { type }) : value);
+}

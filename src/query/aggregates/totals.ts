@@ -1,4 +1,5 @@
 import type { ColumnModel, Row, ValueType } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { compareValues } from '../../model/values/compare';
 import { Decimal, formatDecimal } from '../../model/values/decimal';
 import { tupleId } from '../../model/values/identity';
@@ -97,8 +98,9 @@ function accumulatorFor(measure: Measure, hold: (bytes: number) => void): Accumu
 }
 
 function summing({ type, scale }: ColumnModel): Accumulator {
-  if (type === 'float') return folding<number>(null, (total, value) => (total ?? 0) + (value as number));
-  if (type !== 'decimal') return folding<bigint>(null, (total, value) => (total ?? 0n) + BigInt(value as bigint));
+  const kind = typeOf({ type }).arithmetic?.kind;
+  if (kind === 'float') return folding<number>(null, (total, value) => (total ?? 0) + (value as number));
+  if (kind === 'integer') return folding<bigint>(null, (total, value) => (total ?? 0n) + BigInt(value as bigint));
   return folding<Decimal>(
     null,
     (total, value) => total?.plus(value as string) ?? new Decimal(value as string),

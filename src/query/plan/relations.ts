@@ -1,6 +1,6 @@
 import { hasCode } from '../../errors/storeweave-error';
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
-import { formatDecimal } from '../../model/values/decimal';
+import { typeOf } from '../../model/types/registry';
 import { tupleId, tupleOf } from '../../model/values/identity';
 import { evaluateAll, satisfies } from '../evaluate';
 import { and, conjuncts, not, oneOf, or, type Filter } from '../filter';
@@ -118,10 +118,8 @@ function asList({ relation, count }: Related, groups: readonly Group[]): Filter 
 
 /** The two ends of a relation may differ in scale, and a filter's values have that of their own column. */
 function among(columns: readonly ColumnModel[], tuples: readonly unknown[][]): Filter {
-  if (!columns.some((column) => column.type === 'decimal')) return oneOf(columns, tuples);
+  if (!columns.some((column) => typeOf(column).respell)) return oneOf(columns, tuples);
   const rescale = (tuple: unknown[]): unknown[] =>
-    columns.map(({ type, scale }, index) =>
-      type === 'decimal' ? formatDecimal(tuple[index] as string, scale) : tuple[index],
-    );
+    columns.map((column, index) => typeOf(column).respell?.(tuple[index], column) ?? tuple[index]);
   return oneOf(columns, tuples.map(rescale));
 }

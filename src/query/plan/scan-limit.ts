@@ -1,5 +1,6 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { conjuncts, type Filter } from '../filter';
 import type { Query } from '../query';
 import { columnsOfFilter } from './pushdown';
@@ -50,7 +51,7 @@ function indexFor({ entity, filter, order }: Query): ColumnModel[] {
   const [ranged] = others.filter((column) => !column.isKey);
   const columns = [...new Set([...equal, ...(ranged ? [ranged] : []), ...sorted])];
   // Stores add the key to an index by themselves.
-  const declared = columns.filter((column) => column.type !== 'json' && (!column.isKey || equal.includes(column)));
+  const declared = columns.filter((column) => typeOf(column).canBeKey && (!column.isKey || equal.includes(column)));
   return declared.length > 0 || sorted[0] === entity.key[0] ? declared : sorted.slice(0, 1);
 }
 

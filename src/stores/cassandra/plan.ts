@@ -3,6 +3,7 @@ import { idOf } from '../../model/values/identity';
 import { conjuncts, type Filter } from '../../query/filter';
 import { pinnedTuples } from '../../query/pinned';
 import type { OrderTerm, StoreQuery } from '../../query/reader';
+import { CASSANDRA_TYPES } from './column-types';
 import { indexedColumns } from './indexes';
 import { fitsIndex, fitsKey } from './limits';
 import { type Span, spanOf } from './span';
@@ -33,8 +34,6 @@ export interface Plan extends Access {
   /** Rows that agree in these columns still have to be sorted among themselves. */
   readonly tiedBy?: readonly ColumnModel[];
 }
-
-const RANGE_INDEXED = ['int', 'float', 'bigint', 'decimal', 'timestamp', 'date', 'time'];
 
 export const columnsNamed = (entity: EntityModel, names: readonly string[]): ColumnModel[] =>
   names.flatMap((name) => entity.columns.filter((column) => column.name === name));
@@ -77,11 +76,11 @@ export function accessOf(entity: EntityModel, filter: Filter, layout: KeyLayout)
     .map((list) => list.filter((column) => indexed.includes(column)))
     .filter((list) => list.length > 0);
   const broad = (list: ColumnModel[]): number =>
-    Number(list.every(({ role, type }) => role === 'tenant' || type === 'boolean' || type === 'enum'));
+    Number(list.every(({ role, type }) => role === 'tenant' || CASSANDRA_TYPES[type].index === 'broad'));
   const base = lists.sort((left, right) => broad(left) - broad(right)).find(searchable) ?? [];
   const ranged = indexed.find(
     (column) =>
-      RANGE_INDEXED.includes(column.type) &&
+      CASSANDRA_TYPES[column.type].index === 'range' &&
       !base.includes(column) &&
       conjuncts(filter).some((part) => part.kind === 'compare' && part.operator !== 'eq' && part.column === column),
   );

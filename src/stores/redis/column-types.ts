@@ -12,8 +12,6 @@ export interface RedisType {
   readonly parse: (text: string) => unknown;
   /** The canonical value of a field that Storeweave wrote. */
   readonly decode: (text: string, column: ValueType) => unknown;
-  /** A value's part in a record's id, where that is not its field. */
-  readonly idPart?: (value: never) => string;
 }
 
 const asItIs = (text: string): string => text;
@@ -37,8 +35,6 @@ export const REDIS_TYPES: Readonly<Record<ColumnType, RedisType>> = {
       const isAtScale = scale ? text.at(-scale - 1) === '.' : !text.includes('.');
       return isAtScale ? text : formatDecimal(text, scale);
     },
-    // Without trailing zeros, so that the id outlives a change of scale.
-    idPart: (text: string) => formatDecimal(text),
   },
   uuid: TEXT,
   timestamp: { sortKind: 'timestamp', parse: asItIs, decode: typeOf({ type: 'timestamp' }).fromJson },

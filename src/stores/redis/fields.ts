@@ -8,11 +8,6 @@ export function toField(type: ValueType, value: unknown): string {
   return type.array ? JSON.stringify(toJsonValue(type, value)) : typeOf(type).toText(value);
 }
 
-/** A key value as a part of a record's id, before it is escaped. */
-export function toIdPart(type: ValueType, value: unknown): string {
-  return REDIS_TYPES[type.type].idPart?.(value as never) ?? toField(type, value);
-}
-
 /** The JSON form of a field. For text that another program wrote badly, it throws or returns another type. */
 export function fieldJson(type: ValueType, text: string): unknown {
   return type.array ? JSON.parse(text) : REDIS_TYPES[type.type].parse(text);

@@ -1,5 +1,6 @@
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnType, EntityModel } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { sortedJson } from '../../model/values/compare';
 import { plainShape } from '../plain-shape';
 import { digestOf, isKeyColumn, nameTaken, notUnique } from '../records/shapes';
@@ -13,7 +14,7 @@ import { adoptRows, copyRows, refitting, removing, renaming } from './row-change
 import { sortKindOf } from './sort-key';
 import { StoredTable } from './stored-table';
 
-const EXACT_NUMBERS: ColumnType[] = ['int', 'bigint', 'decimal'];
+const isExactNumber = (type: ColumnType): boolean => (typeOf({ type }).arithmetic?.kind ?? 'float') !== 'float';
 
 const columnIn = (shape: TableShape | undefined, name: string): ColumnShape | undefined =>
   shape?.columns.find((column) => column.name === name);
@@ -181,7 +182,7 @@ function assertKeepsIds(change: StructureChange): void {
   if (change.kind === 'alterColumn' && isKeyColumn(after, change.column)) {
     const [from, to] = [before, after].map((shape) => columnIn(shape, change.column)?.type) as [ColumnType, ColumnType];
     const staysText = sortKindOf(from) === 'text' && (to === 'string' || to === 'enum');
-    kept &&= from === to || staysText || (EXACT_NUMBERS.includes(from) && EXACT_NUMBERS.includes(to));
+    kept &&= from === to || staysText || (isExactNumber(from) && isExactNumber(to));
   }
   if (kept) return;
   throw new SetupError(

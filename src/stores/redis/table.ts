@@ -2,8 +2,9 @@ import { SetupError } from '../../errors/setup-error';
 import { bulkyColumns } from '../../model/bulky-columns';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { describeType, tryCoerce } from '../../model/values/coerce';
+import { lastingText } from '../../model/values/identity';
 import { RECORD_STATE, type RecordRow, type StoredRecord } from '../record-writer';
-import { fieldJson, fromField, toField, toIdPart } from './fields';
+import { fieldJson, fromField, toField } from './fields';
 import { escapeIdPart, HIDDEN, HIDDEN_PREFIX, indexName, KEY_INDEX, leadsKey, partsOfId, tableBase } from './layout';
 
 /** A hash as scripts give it: the names and values of its fields in turn, then the row's id. */
@@ -56,7 +57,7 @@ export class Table {
   }
 
   idOf(row: Row): string {
-    return this.entity.key.map((column) => escapeIdPart(toIdPart(column, row[column.property]))).join(':');
+    return this.entity.key.map((column) => escapeIdPart(lastingText(column, row[column.property]))).join(':');
   }
 
   keyOf(id: string): Row {

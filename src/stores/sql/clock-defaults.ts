@@ -1,4 +1,5 @@
 import type { ColumnType } from '../../model/model';
+import { isInteger } from '../../model/types/registry';
 import type { ColumnShape } from '../structure';
 
 // Each matches a whole expression, without its spaces, brackets and precision: "now() + interval '1 day'" is no clock.
@@ -23,5 +24,5 @@ export function clockOf(type: ColumnType, expression: string): ColumnShape['comp
   if (IS_NOW.test(text) && (isDated || type === 'time')) return 'now';
   if (IS_TIME.test(text) && type === 'time') return 'now';
   if (IS_TODAY.test(text) && isDated) return 'today';
-  return IS_EPOCH.test(text) && (type === 'int' || type === 'bigint') ? 'epoch' : undefined;
+  return IS_EPOCH.test(text) && isInteger({ type }) ? 'epoch' : undefined;
 }

@@ -2,6 +2,7 @@ import type { ColumnModel } from '../../model/model';
 import { AmbiguousCell, shown } from '../problems';
 import { isHexAndBase64 } from '../values/bytes';
 import { textDecoder, type Decoder } from '../values/decoders';
+import { cellKindOf, isFreeText } from '../values/file-types';
 import type { Spellings } from '../values/spellings';
 import { MARKER, SURE_MARKER, unescapeFormula } from './cell-text';
 import { textOf, type Cell } from './tokenizer';
@@ -27,9 +28,9 @@ const MAX_MARKER_LENGTH = 6;
 export function cellDecoder(column: ColumnModel, spellings: Spellings, style: CellStyle): Decoder {
   const { quotesAll, trim, markers } = style;
   const decode = textDecoder(column, spellings);
-  const isText = !column.array && ['string', 'bytes', 'enum'].includes(column.type);
+  const isText = isFreeText(column);
   const isPlain = !trim && !markers?.some((marker) => /^\d/.test(marker));
-  const mayBeHex = column.type === 'bytes' && !column.array && spellings.byteForm(column) === undefined;
+  const mayBeHex = cellKindOf(column) === 'bytes' && spellings.byteForm(column) === undefined;
   const suspect = style.hasEmptyCells ? SURE_MARKER : MARKER;
 
   const isNull = (text: string): boolean => {

@@ -1,8 +1,10 @@
 import type { Row } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { toJsonValue } from '../../model/values/json-form';
 import { textChunks } from '../../query/text-chunks';
 import type { FileColumn } from '../file-column';
 import { PREFIXED_HEX } from '../values/bytes';
+import { cellKindOf } from '../values/file-types';
 import { escapeFormula, MARKER } from './cell-text';
 
 /**
@@ -20,22 +22,28 @@ export async function* csvChunks(
   const names = columns.map(({ property }) => property);
   const quoted = (text: string, always = false): string =>
     always || NEEDS_QUOTES.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
-  const cellOf = (column: FileColumn, value: unknown): string => {
-    if (value === null || value === undefined) return '';
-    const json = toJsonValue(column, value);
-    if (column.array || column.type === 'json') return quoted(JSON.stringify(json));
-    const text = String(json);
-    if (column.type === 'string' || column.type === 'enum' || column.type === 'bytes') {
-      const looksHex = column.type === 'bytes' && PREFIXED_HEX.test(text);
-      return quoted(escapeFormula(text), looksHex || MARKER.test(text) || text === column.property);
-    }
-    // Semicolons suggest a locale in which 1.234 means 1234. A trailing zero removes the doubt.
-    const isAmbiguous = delimiter === ';' && column.type !== 'time' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text);
-    return quoted(isAmbiguous ? `${text}0` : text);
+  const writerOf = (column: FileColumn): ((value: unknown) => string) => {
+    const kind = cellKindOf(column);
+    const { toText } = typeOf(column);
+    if (kind === 'document') return (value) => quoted(JSON.stringify(toJsonValue(column, value)));
+    return (value) => {
+      const text = toText(value);
+      if (kind !== 'token') {
+        const looksHex = kind === 'bytes' && PREFIXED_HEX.test(text);
+        return quoted(escapeFormula(text), looksHex || MARKER.test(text) || text === column.property);
+      }
+      // Between semicolons, a reader cannot tell 1.234 from a thousand and more.
+      const isAmbiguous = delimiter === ';' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text);
+      return quoted(isAmbiguous ? `${text}0` : text);
+    };
   };
+  const cells = columns.map((column) => {
+    const write = writerOf(column);
+    return (row: Row): string => {
+      const value = row[column.property];
+      return value === null || value === undefined ? '' : write(value);
+    };
+  });
   yield `${bom ? '\uFEFF' : ''}${names.map((name) => quoted(name)).join(delimiter)}\n`;
-  yield* textChunks(
-    batches,
-    (row) => `${columns.map((column) => cellOf(column, row[column.property])).join(delimiter)}\n`,
-  );
+  yield* textChunks(batches, (row) => `${cells.map((cell) => cell(row)).join(delimiter)}\n`);
 }

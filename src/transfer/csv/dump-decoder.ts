@@ -5,6 +5,7 @@ import { AmbiguousCell, BadCell, shown } from '../problems';
 import { hasStrayBytes, originalBytes } from '../reading/stray-bytes';
 import { PREFIXED_HEX } from '../values/bytes';
 import { textDecoder, type Decoder } from '../values/decoders';
+import { cellKindOf, isFreeText } from '../values/file-types';
 import type { Spellings } from '../values/spellings';
 import { ambiguousMarker } from './cell-decoder';
 import { MARKER } from './cell-text';
@@ -15,8 +16,8 @@ import { textOf, type Cell } from './tokenizer';
 export function dumpDecoder(column: ColumnModel, spellings: Spellings, dump: Dump, options: ImportOptions): Decoder {
   const { null: markers, dialect, encoding } = options;
   const decode = textDecoder(column, spellings);
-  const isText = !column.array && ['string', 'bytes', 'enum'].includes(column.type);
-  const isBinary = dialect === 'mysql' && column.type === 'bytes' && !column.array && options.bytes === undefined;
+  const isText = isFreeText(column);
+  const isBinary = dialect === 'mysql' && cellKindOf(column) === 'bytes' && options.bytes === undefined;
 
   const isNull = (raw: string): boolean => {
     if (raw === dump.nullMark) return true;

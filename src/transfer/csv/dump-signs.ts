@@ -2,6 +2,7 @@ import type { ColumnModel } from '../../model/model';
 import type { ImportOptions } from '../options';
 import { AmbiguousCell, shown } from '../problems';
 import type { Decoder } from '../values/decoders';
+import { cellKindOf } from '../values/file-types';
 import { CQLSH_ESCAPES, hasOnly, NULL_MARK } from './dumps';
 import { textOf, type Cell, type CsvRecord } from './tokenizer';
 
@@ -58,7 +59,7 @@ export class DumpSigns {
   }
 
   guard(column: ColumnModel, decode: Decoder): Decoder {
-    if (!column.array && !['string', 'enum', 'bytes', 'json'].includes(column.type)) return decode;
+    if (cellKindOf(column) === 'token') return decode;
     return (input) => {
       const candidates = this.candidatesFor(column, input as Cell);
       if (!candidates?.length) return decode(input);
@@ -82,7 +83,7 @@ export class DumpSigns {
       return this.isSurelyDump && (isQuoted || differs) ? this.candidates : undefined;
     }
     // JSON and lists have backslash escapes of their own, which a dump tool would have doubled.
-    if ((column.array || column.type === 'json') && !/\\[\\"]/.test(text)) return undefined;
+    if (cellKindOf(column) === 'document' && !/\\[\\"]/.test(text)) return undefined;
     return this.candidates.filter(
       ({ escapes, quotes }) => (!isQuoted || quotes || this.isSurelyDump) && hasOnly(escapes, text),
     );

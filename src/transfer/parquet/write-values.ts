@@ -14,13 +14,14 @@ interface Encoding {
 
 const TEXT: Encoding = { element: { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } } };
 
-const ENCODINGS: Record<Exclude<ColumnType, 'decimal'>, Encoding> = {
+const ENCODINGS: Record<ColumnType, Encoding | ((column: FileColumn) => Encoding)> = {
   string: TEXT,
   enum: TEXT,
   boolean: { element: { type: 'BOOLEAN' } },
   int: { element: { type: 'INT32' } },
   bigint: { element: { type: 'INT64' } },
   float: { element: { type: 'DOUBLE' } },
+  decimal: decimalEncoding,
   bytes: { element: { type: 'BYTE_ARRAY' } },
   uuid: { element: { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 16, logical_type: { type: 'UUID' } } },
   json: { element: { type: 'BYTE_ARRAY', converted_type: 'JSON', logical_type: { type: 'JSON' } } },
@@ -41,7 +42,8 @@ const ENCODINGS: Record<Exclude<ColumnType, 'decimal'>, Encoding> = {
 
 /** A column's part of the schema, and how to turn its canonical values into what the writer takes. */
 export function parquetColumn(column: FileColumn): { elements: SchemaElement[]; encode: (value: unknown) => unknown } {
-  const { element, encode } = column.type === 'decimal' ? decimalEncoding(column) : ENCODINGS[column.type];
+  const encoding = ENCODINGS[column.type];
+  const { element, encode } = typeof encoding === 'function' ? encoding(column) : encoding;
   const item = (value: unknown): unknown =>
     value === null || value === undefined ? null : encode ? encode(value as never) : value;
   const name = column.property;

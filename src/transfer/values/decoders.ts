@@ -4,6 +4,7 @@ import { BadCell, shown } from '../problems';
 import { readBytes } from './bytes';
 import { readClock } from './dates';
 import { LongNumber, parseExactJson, plainJson } from './exact-json';
+import { FILE_TYPES, isFreeText } from './file-types';
 import { quickTimestamp, quickWhole } from './quick';
 import type { Spellings } from './spellings';
 
@@ -94,22 +95,29 @@ export function valueDecoder(column: ColumnModel, spellings: Spellings): Decoder
 }
 
 function scalarDecoder(column: ColumnModel, spellings: Spellings): Decoder {
-  const { type } = column;
-  if (type === 'json') return (value) => plainJson(value);
-  const fromText = SCALARS[type](column, spellings);
-  const keepsEmptyText = type === 'string' || type === 'bytes' || column.values?.includes('');
+  const { numberMeans } = FILE_TYPES[column.type];
+  if (numberMeans === 'json') return (value) => plainJson(value);
+  const fromText = SCALARS[column.type](column, spellings);
+  const keepsEmptyText = column.values ? column.values.includes('') : isFreeText({ type: column.type });
   return (value) => {
     if (typeof value === 'string') return value === '' && !keepsEmptyText ? null : fromText(value);
     if (typeof value !== 'number' && typeof value !== 'bigint' && !(value instanceof LongNumber)) return value;
     const text = value instanceof LongNumber ? value.text : String(value);
-    if (type === 'decimal') return text;
-    if (type === 'float') return Number(text);
-    if (type === 'timestamp' || type === 'date') return fromText(text);
-    const digits =
-      type === 'bytes' || (typeof value === 'number' && !Number.isSafeInteger(value))
-        ? undefined
-        : /^(-?\d+)(?:\.0+)?$/.exec(text)?.[1];
-    return digits === undefined ? value : fromText(digits);
+    switch (numberMeans) {
+      case 'decimal':
+        return text;
+      case 'float':
+        return Number(text);
+      case 'date':
+        return fromText(text);
+      case 'nothing':
+        return value;
+      case 'digits': {
+        const isRounded = typeof value === 'number' && !Number.isSafeInteger(value);
+        const digits = isRounded ? undefined : /^(-?\d+)(?:\.0+)?$/.exec(text)?.[1];
+        return digits === undefined ? value : fromText(digits);
+      }
+    }
   };
 }
 

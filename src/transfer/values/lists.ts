@@ -1,5 +1,6 @@
 import type { ColumnModel } from '../../model/model';
 import { PREFIXED_HEX } from './bytes';
+import { FILE_TYPES } from './file-types';
 
 export type ListSyntax = 'postgres' | 'cqlsh';
 
@@ -18,11 +19,12 @@ export function postgresList(text: string): (string | null)[] | undefined {
 export function cqlList(text: string, { type }: ColumnModel): (string | null)[] | undefined {
   const [, list, set] = /^\s*(?:\[(.*)\]|\{(.*)\})\s*$/s.exec(text) ?? [];
   const items = itemsOf(list ?? set, CQL_ITEM);
-  if ((type === 'string' || type === 'enum') && items?.some(([, quoted]) => quoted === undefined)) return undefined;
+  const { cell } = FILE_TYPES[type];
+  if (cell === 'text' && items?.some(([, quoted]) => quoted === undefined)) return undefined;
   return items?.map(([, quoted, bare = '']) => {
     if (quoted !== undefined) return quoted.replaceAll("''", "'");
     // PostgreSQL's prefix cannot be taken for base64.
-    return type === 'bytes' && PREFIXED_HEX.test(bare) ? `\\${bare.slice(1)}` : bare;
+    return cell === 'bytes' && PREFIXED_HEX.test(bare) ? `\\${bare.slice(1)}` : bare;
   });
 }
 

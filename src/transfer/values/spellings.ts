@@ -1,15 +1,15 @@
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { parseTimestamp } from '../../model/values/timestamp';
 import type { SpellingOptions } from '../options';
 import { AmbiguousCell, BadCell, shown } from '../problems';
 import type { RawRecord } from '../reading/source';
 import { formShownBy, type ByteForm } from './bytes';
 import { dateOfNumber, orderShownBy, readDay, splitDate, zoneShifter, type DateOrder, type DateParts } from './dates';
+import { FILE_TYPES } from './file-types';
 import { cqlList, postgresList, type ListSyntax } from './lists';
 import { markShownBy, plainNumber, type DecimalMark } from './numbers';
-
-const NUMBER_TYPES = ['int', 'bigint', 'float', 'decimal'];
 
 /** What the values that have only one reading say about a convention. */
 class Evidence<T> {
@@ -47,11 +47,12 @@ export class Spellings {
   }
 
   learn(column: ColumnModel, text: string): void {
+    const { convention } = FILE_TYPES[column.type];
     if (column.array) this.lists.add(column, !cqlList(text, column) && postgresList(text) ? 'postgres' : undefined);
-    else if (column.type === 'bytes') this.byteForms.add(column, formShownBy(text.trim()));
-    else if (NUMBER_TYPES.includes(column.type))
+    else if (convention === 'byteForm') this.byteForms.add(column, formShownBy(text.trim()));
+    else if (convention === 'decimalMark')
       this.marks.add(column, /[.,]/.test(text) ? markShownBy(text.trim()) : undefined);
-    else if (column.type === 'date' || column.type === 'timestamp') this.orders.add(column, orderShownBy(text.trim()));
+    else if (convention === 'dateOrder') this.orders.add(column, orderShownBy(text.trim()));
   }
 
   learnFrom({ fields, cells }: RawRecord): void {
@@ -75,7 +76,7 @@ export class Spellings {
     if (point === undefined || comma === undefined || point === comma) return point ?? comma;
     const mark = this.marks.for(column);
     if (mark) return mark === 'point' ? point : comma;
-    const isFractional = column.type === 'float' || column.type === 'decimal';
+    const isFractional = typeOf(column).arithmetic?.kind !== 'integer';
     if (isFractional && text.includes('.') && this.takesPoints(column)) return point;
     throw new AmbiguousCell(
       `${shown(text)} can be ${point} or ${comma}. Add --decimal-mark point or --decimal-mark comma.`,

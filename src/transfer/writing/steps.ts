@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { countedValue } from '../../model/counters';
 import type { EntityModel, Row } from '../../model/model';
 import { sameValue } from '../../model/values/compare';
 import type { Reading, StoreQuery } from '../../query/reader';
@@ -54,7 +55,7 @@ export async function assignKeys(
   const read = (query: StoreQuery): Reading => ((store.embedded ? transaction : undefined) ?? store).read(query, {});
   const keys = await drawFreeKeys({ store, context: {}, transaction, read }, entity, keyless.length);
   keyless.forEach((row, index) => {
-    row[counter.property] = counter.type === 'int' ? Number(keys[index]) : keys[index];
+    row[counter.property] = countedValue(counter, keys[index] as bigint);
   });
 }
 

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { EntityModel, Row } from '../../model/model';
-import { formatDecimal } from '../../model/values/decimal';
+import { lastingText } from '../../model/values/identity';
 import { fromJsonValue, toJsonValue } from '../../model/values/json-form';
 
 const PREFIX = 'swcache1';
@@ -26,12 +26,8 @@ export class EntryFormat {
 
   /** The stamp's key is the same whatever the columns, so that older and newer code invalidate each other's rows. */
   keysOf(key: Row): [stamp: string, row: string] {
-    const values = this.entity.key.map((column) =>
-      column.type === 'decimal'
-        ? formatDecimal(key[column.property] as string)
-        : toJsonValue(column, key[column.property]),
-    );
-    const stamp = `${this.prefix}:${digest(values.map(String), 32)}`;
+    const values = this.entity.key.map((column) => lastingText(column, key[column.property]));
+    const stamp = `${this.prefix}:${digest(values, 32)}`;
     return [stamp, `${stamp}:${this.layout}`];
   }
 
