@@ -1,6 +1,7 @@
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import tseslint from 'typescript-eslint';
+import { importCycles } from './scripts/import-cycles.mjs';
 import { importDirection } from './scripts/import-direction.mjs';
 
 export default defineConfig(
@@ -20,7 +21,7 @@ export default defineConfig(
   {
     files: ['src/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
-    plugins: { storeweave: { rules: { 'import-direction': importDirection } } },
+    plugins: { storeweave: { rules: { 'import-direction': importDirection, 'import-cycles': importCycles } } },
     rules: {
       'storeweave/import-direction': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
@@ -28,6 +29,7 @@ export default defineConfig(
       '@typescript-eslint/no-misused-promises': 'error',
     },
   },
+  { files: ['src/session/**/*.ts'], rules: { 'storeweave/import-cycles': 'error' } },
   {
     // Tests reach into untyped JSON answers.
     files: ['test/**'],

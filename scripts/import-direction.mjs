@@ -24,11 +24,35 @@ const layers = [
   ['async', 'errors', 'text'],
 ];
 
-const partOf = (path) =>
-  relative(sourceRoot, path)
-    .split(sep)[0]
-    .replace(/\.[jt]s$/, '') || 'index';
-const depthOf = (part) => layers.findIndex((row) => row.includes(part));
+/** The folders and files of src/session, in the same way. */
+const sessionLayers = [
+  ['sessions'],
+  ['options', 'config', 'hooks'],
+  ['session', 'repository', 'joined-view'],
+  ['session-core'],
+  ['lifecycle', 'history'],
+  ['parts'],
+  ['writing'],
+  ['flush'],
+  ['loading'],
+  ['tracking'],
+  ['access'],
+  ['state'],
+  ['errors', 'keys', 'types', 'read-types', 'aggregate-types'],
+];
+
+const depthIn = (rows, name) => rows.findIndex((row) => row.includes(name));
+
+/** A file's layer in src/, and then its layer in src/session if it is there. Unknown ones have depth -1. */
+function placesOf(path) {
+  const [part, inner] = relative(sourceRoot, path)
+    .replace(/\.[jt]s$/, '')
+    .split(sep);
+  const name = part || 'index';
+  const places = [{ name, depth: depthIn(layers, name) }];
+  if (name === 'session') places.push({ name: `session/${inner}`, depth: depthIn(sessionLayers, inner) });
+  return places;
+}
 
 /** An ESLint rule that keeps imports in src/ pointing down the layers. */
 export const importDirection = {
@@ -41,16 +65,21 @@ export const importDirection = {
     },
   },
   create(context) {
-    const from = partOf(context.filename);
-    if (depthOf(from) < 0)
-      return { Program: (node) => context.report({ node, messageId: 'unplaced', data: { from } }) };
+    const own = placesOf(context.filename);
+    const unplaced = own.find(({ depth }) => depth < 0);
+    if (unplaced) {
+      return { Program: (node) => context.report({ node, messageId: 'unplaced', data: { from: unplaced.name } }) };
+    }
     const check = (node) => {
       const path = node?.value === 'storeweave' ? sourceRoot : node?.value;
       if (typeof path !== 'string' || !(path.startsWith('.') || path === sourceRoot)) return;
-      const to = partOf(resolve(dirname(context.filename), path));
-      if (depthOf(to) >= 0 && depthOf(to) < depthOf(from)) {
-        context.report({ node, messageId: 'upward', data: { from, to } });
-      }
+      const imported = placesOf(resolve(dirname(context.filename), path));
+      own.forEach((from, level) => {
+        const to = imported[level];
+        if (to && to.depth >= 0 && to.depth < from.depth) {
+          context.report({ node, messageId: 'upward', data: { from: from.name, to: to.name } });
+        }
+      });
     };
     return {
       'ImportDeclaration, ImportExpression, ExportAllDeclaration, ExportNamedDeclaration, TSImportType': (node) =>

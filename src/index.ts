@@ -92,7 +92,6 @@ export type {
 } from './session/read-types';
 export { Repository } from './session/repository';
 export { Session } from './session/session';
-export type { RemoveOptions } from './session/tracking/editor';
 export type {
   Aggregate,
   AggregateOptions,
@@ -104,6 +103,7 @@ export type {
   GroupOptions,
   GroupPath,
   Having,
+  RemoveOptions,
   ScopeOptions,
   UpdateOptions,
   Values,

@@ -14,8 +14,8 @@ import { matching, narrow } from './plan/relations';
 import { select } from './plan/select';
 import type { AggregateQuery, Page, PageQuery, Query } from './query';
 import type { CallContext, DataSource, Group } from './reader';
-import type { TreeQuery, TreeRow } from './tree/tree';
-import { TreeRead } from './tree/tree-read';
+import type { TreeQuery } from './tree/tree';
+import { readTreeTop, type TreeTop } from './tree/tree-read';
 
 export type { AggregateQuery, Edge, Page, PageQuery, Query, ValuePath } from './query';
 
@@ -47,13 +47,18 @@ export class Planner {
     return keepRows(context, this.inOrder(narrowed ? { ...query, ...narrowed } : query), query);
   }
 
-  /** Rows with their related rows, in as few round trips as the stores allow. Lists may hold `maxRows` in all. */
-  tree(query: TreeQuery, maxRows: number, onBatch?: (size: number) => void): Promise<TreeRow[]> {
+  /** The top of a tree, with the branches that its store can join. It fails above `maxRows` rows. */
+  async treeTop(query: TreeQuery, maxRows: number, per?: readonly ColumnModel[]): Promise<TreeTop> {
     const { source, context } = this.reads;
-    const onFailure = (entity: EntityModel, error: unknown): void => {
-      if (hasCode(error, 'STORE_UNAVAILABLE')) (this.outages ??= new Map()).set(entity, error);
-    };
-    return new TreeRead({ source, context, rows: (part) => this.rows(part), onFailure, onBatch }, maxRows).run(query);
+    try {
+      return await readTreeTop({ source, context, rows: (part) => this.rows(part) }, query, maxRows, per);
+    } catch (error) {
+      if (hasCode(error, 'STORE_UNAVAILABLE')) {
+        this.outages ??= new Map();
+        this.outages.set(query.entity, error);
+      }
+      throw error;
+    }
   }
 
   /** Any number of rows, as long as the store gives the order: only rows sorted in process count as scanned. */

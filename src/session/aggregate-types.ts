@@ -1,4 +1,10 @@
 import type { Row } from '../model/model';
+import type { Planner } from '../query/planner';
+import type { CallContext } from '../query/reader';
+
+/** What computes aggregates: the session's own planner, or the analytics mirror. */
+export type Analyst = Pick<Planner, 'aggregate' | 'rows'>;
+export type AnalystFactory = (context: CallContext) => Analyst;
 
 export const AGGREGATE_FUNCTIONS = ['countDistinct', 'sum', 'avg', 'min', 'max'] as const;
 export type AggregateFunction = (typeof AGGREGATE_FUNCTIONS)[number];

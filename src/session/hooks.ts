@@ -1,10 +1,7 @@
-import type { EntityClass } from '../model/model';
 import type { Session } from './session';
+import type { Changes, ReportedChange } from './types';
 
-/** The old and new value of each edited column of an entity, by property name. */
-export type Changes<T = unknown> = unknown extends T
-  ? Record<string, { readonly old: unknown; readonly new: unknown }>
-  : { [P in keyof T]?: { readonly old: T[P]; readonly new: T[P] } };
+export type { Changes, ReportedChange };
 
 /** What every hook receives. */
 export interface HookEvent {
@@ -28,23 +25,6 @@ export interface AlterEvent extends EntityEvent {
 export interface BatchEvent extends HookEvent {
   /** The instances that are written, which may be of different classes. */
   readonly entities: readonly object[];
-}
-
-/**
- * The net effect of one commit on one row. It holds every column, including those that the caller
- * may not read.
- */
-export interface ReportedChange {
-  /** The entity class of the row. */
-  readonly entity: EntityClass;
-  /** What happened to the row. A soft delete is reported as an update. */
-  readonly kind: 'insert' | 'update' | 'delete';
-  /** The row's key, as an object of its key properties. */
-  readonly key: Record<string, unknown>;
-  /** The column values before the commit, or null for an insert. */
-  readonly before: Record<string, unknown> | null;
-  /** The column values after the commit, or null for a delete. */
-  readonly after: Record<string, unknown> | null;
 }
 
 /** What `beforeCommit` and `afterCommit` receive. */

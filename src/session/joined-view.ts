@@ -1,8 +1,8 @@
 import type { ColumnModel, RelationModel, Row } from '../model/model';
 import type { FindOptions, KeyOf } from './read-types';
-import { badInput, relationNamed } from './refusals';
-import type { Repository } from './repository';
-import type { Scope } from './scope';
+import { badInput, relationNamed } from './errors';
+import type { SessionCore } from './session-core';
+import type { RepositoryScope } from './writing/repository-scope';
 import { entryOf, type Entry } from './tracking/entry';
 import { loadedEntries } from './tracking/loaded';
 import type { Values } from './types';
@@ -13,21 +13,29 @@ import type { Values } from './types';
  */
 export type Joined<T, U> = Values<T> & { [P in Exclude<keyof Values<U>, keyof Values<T>>]: Values<U>[P] | null };
 
+/** The reads of the repository that a view comes from. */
+interface RepositoryReads<T> {
+  get(key: KeyOf<T>, options: FindOptions<T>): Promise<T | null>;
+  find(options: FindOptions<T>): Promise<T[]>;
+}
+
 /**
  * Shows each pair of rows in a one-to-one relation as one object. Assigning a property edits the
  * entity that it belongs to, and creates the related row if there is none. Get a view from
  * {@link Repository.joined}.
  */
 export class JoinedView<T extends object, U> {
-  readonly #repository: Repository<T>;
-  readonly #scope: Scope;
+  readonly #repository: RepositoryReads<T>;
+  readonly #core: SessionCore;
+  readonly #scope: RepositoryScope;
   readonly #relation: RelationModel;
   readonly #partnerColumns: ColumnModel[];
 
   /** @internal */
-  constructor(repository: Repository<T>, scope: Scope, property: string) {
+  constructor(repository: RepositoryReads<T>, core: SessionCore, scope: RepositoryScope, property: string) {
     const { entity } = scope;
     this.#repository = repository;
+    this.#core = core;
     this.#scope = scope;
     this.#relation = relationNamed(entity, property);
     if (this.#relation.kind !== 'oneToOne')
@@ -64,25 +72,32 @@ export class JoinedView<T extends object, U> {
 
   #join(instance: object): Joined<T, U> {
     const entry = entryOf(instance) as Entry;
-    const { editor, graph } = this.#scope.state;
     let [partner] = loadedEntries(entry, this.#relation) ?? [];
-    const madePartner = (): Entry => {
-      const made = editor.create(this.#relation.target, {});
-      graph.set(instance, this.#relation, [made.instance]);
-      return made;
+    const entryToEdit = (isOwn: boolean): Entry => {
+      if (isOwn) return this.#scope.bind(entry);
+      partner ??= this.#createPartner(instance);
+      return partner;
     };
     const view: Row = {};
     for (const column of [...entry.entity.column.values(), ...this.#partnerColumns]) {
       const isOwn = column.entity === entry.entity && !this.#partnerColumns.includes(column);
       Object.defineProperty(view, column.property, {
         enumerable: true,
-        get: () => (isOwn ? entry.get(column) : partner ? partner.get(column) : null),
+        get: () => {
+          const holder = isOwn ? entry : partner;
+          return holder ? holder.get(column) : null;
+        },
         set: (value: unknown) => {
-          const owner = isOwn ? this.#scope.bind(entry) : (partner ??= madePartner());
-          editor.update(owner, { data: { [column.property]: value } });
+          this.#core.updateEntry(entryToEdit(isOwn), { data: { [column.property]: value } });
         },
       });
     }
     return view as Joined<T, U>;
+  }
+
+  #createPartner(instance: object): Entry {
+    const partner = this.#core.create(this.#relation.target, {});
+    this.#core.set(instance, this.#relation, [partner]);
+    return entryOf(partner) as Entry;
   }
 }

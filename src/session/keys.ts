@@ -3,7 +3,7 @@ import { isDate, isUint8Array } from 'node:util/types';
 import { v7 as uuidV7 } from 'uuid';
 import type { ColumnModel, EntityModel, Row } from '../model/model';
 import { coerceValue } from '../model/values/coerce';
-import { badInput } from './refusals';
+import { badInput } from './errors';
 
 /** The canonical key for a value or an object of key properties. The tenant's part may be left out. */
 export function parseKey(entity: EntityModel, given: unknown, tenant: unknown): Row {

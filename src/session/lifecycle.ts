@@ -1,33 +1,39 @@
-import type { UnitOfWork } from '../unit/unit-of-work';
 import { StoreweaveError } from '../errors/storeweave-error';
-import type { ReportedChange } from './hooks';
 import { copyRow } from '../model/values/copy';
-import type { SessionOptions, SessionSettings } from './options';
+import type { UnitOfWork } from '../unit/unit-of-work';
+import type { SessionParts } from './parts';
+import type { LiveContext, SessionState } from './state/session-state';
+import type { SessionSettings, StateOptions } from './state/settings';
+import { firstEdit } from './tracking/edit-watcher';
 import type { Entry } from './tracking/entry';
-import { firstEdit } from './tracking/lost-edits';
-import type { LiveContext, SessionState } from './state';
+import type { ReportedChange } from './types';
 
 export function beginUnit(
   { coordinator, limits }: SessionSettings,
-  { isolation, readOnly }: SessionOptions,
+  { isolation, readOnly }: StateOptions,
   context: LiveContext,
 ): UnitOfWork {
   return coordinator.begin({ isolation, readOnly, context, maxRows: limits.maxUnitRows });
 }
 
-/** The ends of a session's units of work. */
+/** Commits or rolls back a session's unit of work, calls the hooks around that, and starts the next. */
 export class Lifecycle {
+  private readonly state: SessionState;
+  /** The changes to tell the `afterCommit` hooks of. */
   private report: ReportedChange[] = [];
 
   constructor(
-    private readonly state: SessionState,
+    private readonly parts: SessionParts,
     /** `transact` commits and rolls back, and the session has just that one unit. */
     private readonly isManaged: boolean,
-  ) {}
+  ) {
+    this.state = parts.state;
+    this.protectCounters();
+  }
 
   async commit(): Promise<void> {
     this.assertOwnsUnit('commit', 'Return from the function');
-    if (this.state.ended) this.state.assertWritable();
+    if (this.state.hasEnded) this.state.assertWritable();
     try {
       await this.beforeCommit();
       await this.state.unit.commit();
@@ -40,7 +46,7 @@ export class Lifecycle {
 
   async rollback(): Promise<void> {
     this.assertOwnsUnit('rollback', 'Throw from the function');
-    if (this.state.ended) return;
+    if (this.state.hasEnded) return;
     await this.beforeRollback();
     await this.state.unit.rollback();
     await this.afterRollback();
@@ -48,12 +54,12 @@ export class Lifecycle {
 
   /** Drops what was not committed. */
   async close(): Promise<void> {
-    const { state } = this;
-    if (this.isManaged || state.ended) return;
+    const { state, parts } = this;
+    if (this.isManaged || state.hasEnded) return;
     if (state.isTracking) {
-      await state.flusher.idle();
-      if (state.exposed) state.identityMap.touchModified();
-      if (state.hasPendingEdits || state.unit.changes().length > 0) {
+      await parts.flusher.idle();
+      if (state.isExposed) parts.identityMap.detectChanges();
+      if (parts.flusher.hasPendingEdits || state.unit.changes().length > 0) {
         state.settings.logger.warn(
           {},
           'A session was closed with changes that were not committed. Call commit() to keep them.',
@@ -66,8 +72,8 @@ export class Lifecycle {
   }
 
   async beforeCommit(): Promise<void> {
-    const { state } = this;
-    const { hooks } = state;
+    const { state, parts } = this;
+    const { hooks } = parts;
     if (!state.isTracking) return;
     await this.flushAll();
     if (hooks.has('beforeCommit')) {
@@ -75,53 +81,53 @@ export class Lifecycle {
       if (changes.length > 0) await hooks.run('beforeCommit', { changes });
       await this.flushAll();
     }
-    state.isCommitting = this.isManaged;
+    if (this.isManaged) state.beginCommit();
     if (hooks.has('afterCommit')) this.report = this.changes();
   }
 
   async afterCommit(): Promise<void> {
-    const { state, report } = this;
+    const { state, parts, report } = this;
     this.report = [];
-    if (state.isTracking) state.identityMap.afterCommit();
-    const isLast = this.isManaged && state.isTracking && state.exposed;
-    const released = isLast ? [...state.identityMap.all()] : [];
-    const { watched } = state;
-    if (isLast) state.watched = released;
+    if (state.isTracking) parts.identityMap.afterCommit();
+    const isLast = this.isManaged && state.isTracking && state.isExposed;
+    const released = isLast ? [...parts.identityMap.all()] : [];
     this.next();
-    if (report.length > 0) await state.hooks.notify('afterCommit', { changes: report });
-    state.watched = watched;
+    if (report.length > 0) {
+      const notify = (): Promise<void> => parts.hooks.notify('afterCommit', { changes: report });
+      await (isLast ? parts.editWatcher.watchDuring(released, notify) : notify());
+    }
     this.reportLateEdits(released);
   }
 
   async beforeRollback(): Promise<void> {
     if (!this.state.isTracking) return;
-    this.state.isCommitting = false;
-    await this.state.flusher.idle();
-    await this.state.hooks.notify('beforeRollback', {});
+    this.state.cancelCommit();
+    await this.parts.flusher.idle();
+    await this.parts.hooks.notify('beforeRollback', {});
   }
 
   async afterRollback(): Promise<void> {
-    const { state } = this;
+    const { state, parts } = this;
     const wasTracking = state.isTracking;
     this.report = [];
     if (wasTracking) {
-      state.identityMap.afterRollback();
-      state.graph.clear();
+      parts.identityMap.afterRollback();
+      parts.graph.clear();
     }
     this.next();
-    if (wasTracking) await state.hooks.notify('afterRollback', {});
+    if (wasTracking) await parts.hooks.notify('afterRollback', {});
   }
 
   private async flushAll(): Promise<void> {
-    const { state } = this;
+    const { state, parts } = this;
     // An open session keeps late writes for its next unit, and its commit may be called from within one of its calls.
-    if (!this.isManaged || (!state.exposed && state.hooks.isEmpty)) return state.flusher.flush(true);
+    if (!this.isManaged || (!state.isExposed && parts.hooks.isEmpty)) return parts.flusher.flush(true);
     do {
-      await state.finishCalls();
-      await state.flusher.flush(true);
+      await parts.finishCalls();
+      await parts.flusher.flush(true);
       // For what was edited while that flush was waiting for a store.
-      await state.flusher.flush(true);
-    } while (!state.calls.isEmpty);
+      await parts.flusher.flush(true);
+    } while (parts.shared.hasOpenCalls);
   }
 
   /** The unit is saved, so nothing can be thrown any more. */
@@ -138,14 +144,19 @@ export class Lifecycle {
     const { state } = this;
     if (this.isManaged) return this.end();
     const { settings, options, context } = state;
-    state.enter(beginUnit(settings, options, context));
+    state.startUnit(beginUnit(settings, options, context));
+    this.protectCounters();
+  }
+
+  /** Only trusted code may move the shared counters of generated keys by choosing a key. */
+  private protectCounters(): void {
+    if (!this.parts.policy.trusted) this.state.unit.leaveCounters();
   }
 
   private end(): void {
-    const { state } = this;
-    if (state.isTracking) state.identityMap.detachAll();
-    state.ended = true;
-    state.epoch++;
+    const { state, parts } = this;
+    if (state.isTracking) parts.identityMap.detachAll();
+    state.end();
   }
 
   private changes(): ReportedChange[] {

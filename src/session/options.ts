@@ -1,17 +1,11 @@
-import type { EventEmitter } from 'node:events';
-import type { Coordinator, Idempotency, Isolation, RetryOptions } from '../commit/coordinator';
-import type { Logger } from '../errors/logger';
 import type { AccessContext, User } from '../model/access';
-import type { Model } from '../model/model';
-import type { DataLimits } from '../query/limits';
 import type { MemoryAccount } from '../query/memory/account';
-import type { Planner } from '../query/planner';
-import type { CallContext, Statement } from '../query/reader';
+import type { Statement } from '../query/reader';
+import type { Idempotency, Isolation, RetryOptions } from '../unit/coordinator';
+import type { Analyst, AnalystFactory } from './aggregate-types';
 import type { SessionConfig } from './config';
 
-/** What aggregates are asked of. */
-export type Analyst = Pick<Planner, 'aggregate' | 'rows'>;
-export type AnalystFactory = (context: CallContext) => Analyst;
+export type { Analyst, AnalystFactory };
 
 /** The options of `app.session`, which `app.transact` accepts too. */
 export interface SessionOptions extends Pick<SessionConfig, 'hooks'> {
@@ -46,7 +40,7 @@ export interface SessionOptions extends Pick<SessionConfig, 'hooks'> {
   readonly onStatement?: (statement: Statement) => void;
   /** @internal Charged for what the session reads and writes. */
   readonly memory?: MemoryAccount;
-  /** @internal Answers aggregates and groups in place of the stores. */
+  /** @internal Computes aggregates and groups in place of the stores. */
   readonly analyst?: AnalystFactory;
 }
 
@@ -63,14 +57,4 @@ export interface TransactOptions extends SessionOptions {
    * result without running the function. The result must be a JSON value.
    */
   readonly idempotency?: Idempotency;
-}
-
-/** What all the sessions of one application share. */
-export interface SessionSettings extends SessionConfig {
-  readonly model: Model;
-  readonly coordinator: Coordinator;
-  readonly limits: DataLimits;
-  readonly logger: Logger;
-  /** `batch` gives the number of loads that went out together. */
-  readonly events: EventEmitter<{ batch: [size: number] }>;
 }

@@ -1,18 +1,16 @@
 import type { EntityClass, EntityModel, Row } from '../model/model';
 import type { ColumnName, ListOptions, RelatedEntity, RelationName, Where } from '../model/where';
-import type { GroupRequest } from './aggregate-types';
+import { AGGREGATE_FUNCTIONS, type GroupRequest } from './aggregate-types';
+import { assertOptions } from './errors';
 import { JoinedView } from './joined-view';
+import { FIND_OPTIONS, LIST_OPTIONS, PAGE_OPTIONS } from './loading/list-request';
 import type { CountedPage, FindOptions, GetOptions, KeyOf, PageOptions } from './read-types';
-import { FIND_OPTIONS, LIST_OPTIONS, PAGE_OPTIONS } from './reading/list-request';
-import type { Reader } from './reading/reader';
-import { assertOptions } from './refusals';
-import { Scope } from './scope';
 import type { Session } from './session';
-import type { RemoveOptions } from './tracking/editor';
+import type { SessionCore } from './session-core';
 import { instancesOf } from './tracking/entry';
-import { AGGREGATE_FUNCTIONS } from './aggregate-types';
 import type * as Types from './types';
-import type { Rows } from './writing/bulk-writer';
+import type { RemoveOptions, Rows } from './types';
+import type { RepositoryScope } from './writing/repository-scope';
 
 const GET_OPTIONS = ['include', 'withDeleted', 'lock'];
 const SCOPE_OPTIONS = ['where', 'withDeleted'];
@@ -30,7 +28,8 @@ const GROUP_OPTIONS = [...AGGREGATE_OPTIONS, 'by', 'having', 'orderBy', 'limit',
  * ```
  */
 export class Repository<T extends object> {
-  #scope: Scope;
+  readonly #core: SessionCore;
+  #scope: RepositoryScope;
 
   /**
    * Creates a repository for all rows of an entity. Call it from the constructor of a subclass;
@@ -42,8 +41,8 @@ export class Repository<T extends object> {
     /** The class of the entities that the repository holds. */
     readonly entityClass: EntityClass<T>,
   ) {
-    const state = session.expose();
-    this.#scope = new Scope(state, state.settings.model.entity(entityClass));
+    this.#core = session.expose();
+    this.#scope = this.#core.scopeOf(this.#core.model.entity(entityClass));
   }
 
   /**
@@ -75,8 +74,7 @@ export class Repository<T extends object> {
    * ```
    */
   async get(key: KeyOf<T>, options?: GetOptions<T>): Promise<T | null> {
-    const entry = await this.#read((reader) => reader.get(this.#entity, key, this.#within(options, GET_OPTIONS)));
-    return (entry?.instance ?? null) as T | null;
+    return this.#read((core) => core.get(this.#entity, key, this.#within(options, GET_OPTIONS))) as Promise<T | null>;
   }
 
   /**
@@ -90,8 +88,7 @@ export class Repository<T extends object> {
    * ```
    */
   async getOrFail(key: KeyOf<T>, options?: GetOptions<T>): Promise<T> {
-    const entry = await this.#read((reader) => reader.getOrFail(this.#entity, key, this.#within(options, GET_OPTIONS)));
-    return entry.instance as T;
+    return this.#read((core) => core.getOrFail(this.#entity, key, this.#within(options, GET_OPTIONS))) as Promise<T>;
   }
 
   /**
@@ -106,9 +103,7 @@ export class Repository<T extends object> {
    * ```
    */
   async find(options?: FindOptions<T>): Promise<T[]> {
-    return instancesOf(
-      await this.#read((reader) => reader.find(this.#entity, this.#within(options, FIND_OPTIONS))),
-    ) as T[];
+    return this.#read((core) => core.find(this.#entity, this.#within(options, FIND_OPTIONS))) as Promise<T[]>;
   }
 
   /**
@@ -132,7 +127,7 @@ export class Repository<T extends object> {
    * ```
    */
   async count(options?: Types.ScopeOptions<T>): Promise<number> {
-    return this.#read((reader) => reader.count(this.#entity, this.#within(options, SCOPE_OPTIONS)));
+    return this.#read((core) => core.count(this.#entity, this.#within(options, SCOPE_OPTIONS)));
   }
 
   /**
@@ -144,7 +139,7 @@ export class Repository<T extends object> {
    * ```
    */
   async exists(options?: Types.ScopeOptions<T>): Promise<boolean> {
-    return this.#read((reader) => reader.exists(this.#entity, this.#within(options, SCOPE_OPTIONS)));
+    return this.#read((core) => core.exists(this.#entity, this.#within(options, SCOPE_OPTIONS)));
   }
 
   /**
@@ -160,8 +155,8 @@ export class Repository<T extends object> {
    */
   async page(options?: PageOptions<T>): Promise<CountedPage<T>> {
     const request = this.#within(options, PAGE_OPTIONS);
-    const [page, totalCount] = await this.#read((reader) =>
-      Promise.all([reader.page(this.#entity, request), reader.count(this.#entity, request)]),
+    const [page, totalCount] = await this.#read((core) =>
+      Promise.all([core.page(this.#entity, request), core.count(this.#entity, request)]),
     );
     return { ...page, totalCount } as CountedPage<T>;
   }
@@ -177,7 +172,7 @@ export class Repository<T extends object> {
    */
   iterate(options?: Omit<FindOptions<T>, 'lock'>): AsyncIterable<T> {
     const request = this.#within(options, [...LIST_OPTIONS, 'include']);
-    return this.#scope.state.reader.iterate(this.#entity, request) as AsyncIterable<T>;
+    return this.#core.iterate(this.#entity, request) as AsyncIterable<T>;
   }
 
   /**
@@ -189,7 +184,7 @@ export class Repository<T extends object> {
    * ```
    */
   async select<P extends ColumnName<T>>(columns: readonly P[], options?: ListOptions<T>): Promise<Pick<T, P>[]> {
-    return (await this.#scope.state.reader.select(this.#entity, columns, this.#within(options, LIST_OPTIONS))) as T[];
+    return (await this.#core.select(this.#entity, columns, this.#within(options, LIST_OPTIONS))) as T[];
   }
 
   /**
@@ -201,10 +196,7 @@ export class Repository<T extends object> {
    * ```
    */
   async aggregate<const O extends Types.AggregateOptions<T>>(options?: O): Promise<Types.Aggregate<T, O>> {
-    const row: unknown = await this.#scope.state.aggregates.aggregate(
-      this.#entity,
-      this.#within(options, AGGREGATE_OPTIONS),
-    );
+    const row: unknown = await this.#core.aggregate(this.#entity, this.#within(options, AGGREGATE_OPTIONS));
     return row as Types.Aggregate<T, O>;
   }
 
@@ -219,7 +211,7 @@ export class Repository<T extends object> {
    */
   async groupBy<const O extends Types.GroupOptions<T>>(options: O): Promise<Types.Group<T, O>[]> {
     const request = this.#within(options, GROUP_OPTIONS) as unknown as GroupRequest;
-    const groups: unknown = await this.#scope.state.aggregates.groupBy(this.#entity, request);
+    const groups: unknown = await this.#core.groupBy(this.#entity, request);
     return groups as Types.Group<T, O>[];
   }
 
@@ -353,7 +345,7 @@ export class Repository<T extends object> {
    * ```
    */
   joined<P extends RelationName<T>>(relation: P): JoinedView<T, RelatedEntity<T[P]>> {
-    return new JoinedView(this, this.#scope, relation);
+    return new JoinedView(this, this.#core, this.#scope, relation);
   }
 
   /**
@@ -371,12 +363,12 @@ export class Repository<T extends object> {
   upsert(data: Types.EntityData<T>, options: { on?: readonly ColumnName<T>[] } = {}): Promise<T> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['on']);
-      const [entry] = await this.#scope.state.bulk.upsert(this.#entity, [data as Row], {
+      const [entity] = await this.#core.upsert(this.#entity, [data as Row], {
         ...options,
         scope: this.#scope,
       });
       await this.session.flush();
-      return entry?.instance as T;
+      return entity as T;
     });
   }
 
@@ -393,7 +385,7 @@ export class Repository<T extends object> {
    * ```
    */
   insertMany(rows: Rows<Partial<Types.Values<T>>>): Promise<number> {
-    return this.#write(() => this.#scope.state.bulk.insertMany(this.#scope, rows));
+    return this.#write(() => this.#core.insertMany(this.#scope, rows));
   }
 
   /**
@@ -411,7 +403,7 @@ export class Repository<T extends object> {
   upsertMany(rows: Rows<Partial<Types.Values<T>>>, options: { on?: readonly ColumnName<T>[] } = {}): Promise<number> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['on']);
-      return this.#scope.state.bulk.upsertMany(this.#scope, rows, options.on);
+      return this.#core.upsertMany(this.#scope, rows, options.on);
     });
   }
 
@@ -431,8 +423,13 @@ export class Repository<T extends object> {
   updateMany(options: Types.UpdateOptions<T> & { where?: Where<T> }): Promise<number> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['where', 'data', 'increment']);
-      const { state, filter } = this.#scope;
-      return state.bulk.update(this.#entity, this.#condition(options), options as Types.UpdateOptions<unknown>, filter);
+      const { filter } = this.#scope;
+      return this.#core.updateWhere(
+        this.#entity,
+        this.#condition(options),
+        options as Types.UpdateOptions<unknown>,
+        filter,
+      );
     });
   }
 
@@ -452,10 +449,10 @@ export class Repository<T extends object> {
   deleteMany(options: { where?: Where<T>; hard?: boolean; returning?: boolean } = {}): Promise<Types.DeleteResult> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['where', 'hard', 'returning']);
-      const { state, filter } = this.#scope;
+      const { filter } = this.#scope;
       const entities: object[] = [];
       const how = { scope: filter, hard: options.hard, deleted: options.returning ? entities : undefined };
-      return { count: await state.bulk.delete(this.#entity, this.#condition(options), how), entities };
+      return { count: await this.#core.deleteWhere(this.#entity, this.#condition(options), how), entities };
     });
   }
 
@@ -464,13 +461,12 @@ export class Repository<T extends object> {
   }
 
   /** Reads and writes are noted as open, so that `transact` can wait for those that its function did not await. */
-  #read<Result>(read: (reader: Reader) => Promise<Result>): Promise<Result> {
-    const { calls, reader } = this.#scope.state;
-    return calls.read(read(reader));
+  #read<Result>(read: (core: SessionCore) => Promise<Result>): Promise<Result> {
+    return this.#core.calls.read(read(this.#core));
   }
 
   #write<Result>(write: () => Promise<Result>): Promise<Result> {
-    return this.#scope.state.calls.write(write);
+    return this.#core.calls.write(write);
   }
 
   #condition(options: { where?: unknown }): unknown {

@@ -1,22 +1,13 @@
 import type { AccessContext, User } from '../model/access';
-import type { EntityClass, EntityModel, Row } from '../model/model';
+import type { EntityClass } from '../model/model';
 import type { ColumnName, ListOptions, Where } from '../model/where';
 import type { Statement } from '../query/reader';
-import type { Changes } from './hooks';
-import { InternalSession } from './internal-session';
-import type { SessionInternals } from './internals';
-import type { Lifecycle } from './lifecycle';
-import { runRaw, statementsDuring } from './raw';
+import { assertOptions } from './errors';
 import type { CountedPage, FindOptions, GetOptions, KeyOf, PageOptions } from './read-types';
-import { assertOptions } from './refusals';
 import { Repository, repositoryOf } from './repository';
-import type { RemoveOptions } from './tracking/editor';
-import { entryOf } from './tracking/entry';
-import { copyRow } from '../model/values/copy';
-import { changesOf, originalOf, stateOf } from './tracking/snapshots';
+import type { SessionCore } from './session-core';
 import type * as Types from './types';
-import type { SessionState } from './state';
-import type { Rows } from './writing/bulk-writer';
+import type { Changes, RemoveOptions, Rows } from './types';
 
 /**
  * Reads entities, tracks the changes made to them, and commits those changes together as one unit
@@ -38,33 +29,29 @@ import type { Rows } from './writing/bulk-writer';
  */
 export class Session {
   /** @internal */
-  readonly internal: SessionInternals;
-  readonly #workspace: SessionState;
-  readonly #lifecycle: Lifecycle;
+  readonly internal: SessionCore;
 
   /** @internal */
-  constructor(state: SessionState, lifecycle: Lifecycle) {
-    this.#workspace = state;
-    this.#lifecycle = lifecycle;
-    this.internal = new InternalSession(state);
+  constructor(core: SessionCore) {
+    this.internal = core;
   }
 
   /**
    * The caller whose access rules apply. It is null for an anonymous caller and for trusted code.
    */
   get user(): User | null {
-    return this.#workspace.policy.context.user;
+    return this.internal.caller.user;
   }
 
   /** The tenant that the session is confined to, or null if it has none. */
   get tenant(): AccessContext['tenant'] {
-    return this.#workspace.policy.context.tenant;
+    return this.internal.caller.tenant;
   }
 
-  /** @internal Users' code is about to hold instances, so flushes must compare every snapshot from now on. */
-  expose(): SessionState {
-    this.#workspace.exposed = true;
-    return this.#workspace;
+  /** @internal Returns the core, noting that application code is about to hold its instances. */
+  expose(): SessionCore {
+    this.internal.markExposed();
+    return this.internal;
   }
 
   /**
@@ -299,7 +286,7 @@ export class Session {
    * ```
    */
   add<T extends object>(entity: T): T {
-    this.expose().editor.add(entity);
+    this.expose().add(entity);
     return entity;
   }
 
@@ -317,10 +304,9 @@ export class Session {
    * ```
    */
   update<T extends object>(entity: T, options: NoInfer<Types.UpdateOptions<T>> & { ifVersion?: number }): T {
-    const { editor } = this.expose();
-    const entry = editor.tracked(entity);
-    assertOptions(entry.entity, options, ['data', 'increment', 'ifVersion']);
-    editor.update(entry, options as Types.UpdateOptions<unknown>);
+    const core = this.expose();
+    assertOptions(core.trackedEntity(entity), options, ['data', 'increment', 'ifVersion']);
+    core.update(entity, options as Types.UpdateOptions<unknown>);
     return entity;
   }
 
@@ -336,8 +322,7 @@ export class Session {
    * ```
    */
   remove(entity: object, options?: RemoveOptions): void {
-    const { editor } = this.expose();
-    editor.remove(editor.tracked(entity), options);
+    this.expose().delete(entity, options);
   }
 
   /**
@@ -351,8 +336,7 @@ export class Session {
    * ```
    */
   restore(entity: object, options?: Pick<RemoveOptions, 'ifVersion'>): void {
-    const { editor } = this.expose();
-    editor.restore(editor.tracked(entity), options);
+    this.expose().restore(entity, options);
   }
 
   /**
@@ -374,9 +358,9 @@ export class Session {
    */
   attach<T extends object>(entity: T): T;
   attach(subject: object, key?: unknown): object {
-    const { editor } = this.expose();
-    if (typeof subject === 'function') return editor.attach(this.#model(subject as EntityClass), key).instance;
-    return editor.attach(editor.entityOf(subject), entryOf(subject)?.outsideKey ?? subject, subject).instance;
+    const core = this.expose();
+    if (typeof subject !== 'function') return core.attach(subject);
+    return core.attachKey(core.model.entity(subject as EntityClass), key);
   }
 
   /**
@@ -391,8 +375,7 @@ export class Session {
    * ```
    */
   detach(entity: object): void {
-    const entry = entryOf(entity);
-    if (entry?.state === this.#workspace && entry.status !== 'detached') this.#workspace.identityMap.detach(entry);
+    this.internal.detach(entity);
   }
 
   /**
@@ -410,8 +393,8 @@ export class Session {
    * ```
    */
   merge<T extends object>(entity: T): Promise<T> {
-    const { merger, calls } = this.expose();
-    return calls.write(async () => merger.merge(entity, await merger.counterpartOf(entity)).instance as T);
+    const core = this.expose();
+    return core.calls.write(() => core.merge(entity) as Promise<T>);
   }
 
   /**
@@ -428,9 +411,7 @@ export class Session {
    * ```
    */
   async refresh<T extends object>(entity: T): Promise<T> {
-    const { editor, merger } = this.expose();
-    const entry = entryOf(entity);
-    await merger.refresh(entry?.state === this.#workspace ? entry : editor.tracked(entity));
+    await this.expose().refresh(entity);
     return entity;
   }
 
@@ -450,10 +431,7 @@ export class Session {
    * ```
    */
   expire(entity?: object): void {
-    const state = this.expose();
-    if (entity) state.editor.tracked(entity).expired = true;
-    else state.identityMap.expireAll();
-    state.epoch++;
+    this.expose().expire(entity);
   }
 
   /**
@@ -484,7 +462,7 @@ export class Session {
    * ```
    */
   delete(entity: object, options?: RemoveOptions): Promise<void> {
-    return this.#workspace.calls.write(() => this.#of(entity.constructor as EntityClass).delete(entity, options));
+    return this.internal.calls.write(() => this.#of(entity.constructor as EntityClass).delete(entity, options));
   }
 
   /**
@@ -498,8 +476,7 @@ export class Session {
    * ```
    */
   stateOf(entity: object): Types.EntityState {
-    const entry = entryOf(entity);
-    return entry?.state === this.#workspace ? stateOf(entry) : 'detached';
+    return this.internal.stateOf(entity);
   }
 
   /**
@@ -516,8 +493,7 @@ export class Session {
    * ```
    */
   originalOf<T extends object>(entity: T): Types.Values<T> | null {
-    const entry = this.expose().editor.tracked(entity);
-    return entry.status === 'added' ? null : (originalOf(entry) as Types.Values<T>);
+    return this.expose().originalOf(entity) as Types.Values<T> | null;
   }
 
   /**
@@ -533,7 +509,7 @@ export class Session {
    * ```
    */
   changesOf<T extends object>(entity: T): Changes<T> {
-    return changesOf(this.expose().editor.tracked(entity)) as Changes<T>;
+    return this.expose().changesOf(entity) as Changes<T>;
   }
 
   /**
@@ -547,8 +523,7 @@ export class Session {
    * ```
    */
   keyOf(entity: object): Record<string, unknown> {
-    const { key } = this.#workspace.editor.entityOf(entity);
-    return copyRow(key, entryOf(entity)?.outsideKey ?? (entity as Row));
+    return this.internal.keyOf(entity);
   }
 
   /**
@@ -671,8 +646,8 @@ export class Session {
     parameters: readonly unknown[] = [],
     options: { bypassRules?: boolean } = {},
   ): Promise<Result> {
-    const state = this.expose();
-    return state.calls.write(() => runRaw(state, { store, statement, parameters, ...options }) as Promise<Result>);
+    const core = this.expose();
+    return core.calls.write(() => core.raw({ store, statement, parameters, ...options }) as Promise<Result>);
   }
 
   /**
@@ -685,7 +660,7 @@ export class Session {
    * ```
    */
   statements(work: () => unknown): Promise<Statement[]> {
-    return statementsDuring(this.#workspace.context, work);
+    return this.internal.statements(work);
   }
 
   /**
@@ -705,8 +680,8 @@ export class Session {
    * ```
    */
   flush(): Promise<void> {
-    const state = this.expose();
-    return state.calls.write(() => state.flushChecked());
+    const core = this.expose();
+    return core.calls.write(() => core.check());
   }
 
   /**
@@ -725,7 +700,7 @@ export class Session {
    * ```
    */
   commit(): Promise<void> {
-    return this.#lifecycle.commit();
+    return this.internal.lifecycle.commit();
   }
 
   /**
@@ -742,7 +717,7 @@ export class Session {
    * ```
    */
   rollback(): Promise<void> {
-    return this.#lifecycle.rollback();
+    return this.internal.lifecycle.rollback();
   }
 
   /**
@@ -761,7 +736,7 @@ export class Session {
    * ```
    */
   close(): Promise<void> {
-    return this.#lifecycle.close();
+    return this.internal.lifecycle.close();
   }
 
   /** Closes the session at the end of the block that declared it with `await using`. */
@@ -771,9 +746,5 @@ export class Session {
 
   #of<T extends object>(type: EntityClass<T>): Repository<T> {
     return new Repository(this, type);
-  }
-
-  #model(type: EntityClass): EntityModel {
-    return this.#workspace.settings.model.entity(type);
   }
 }

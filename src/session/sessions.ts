@@ -3,44 +3,55 @@ import type { UnitOfWork } from '../unit/unit-of-work';
 import { silentLogger, type Logger } from '../errors/logger';
 import { hasCode } from '../errors/storeweave-error';
 import { DEFAULT_DATA_LIMITS, type DataLimits } from '../query/limits';
+import { Policy } from './access/policy';
+import type { SessionConfig } from './config';
 import { beginUnit, Lifecycle } from './lifecycle';
-import type { SessionOptions, SessionSettings, TransactOptions } from './options';
+import type { SessionOptions, TransactOptions } from './options';
+import { SessionParts, SharedParts } from './parts';
 import { Session } from './session';
+import { SessionCore } from './session-core';
+import { HookRunner, type HookSet } from './state/hook-runner';
+import { SessionState, type LiveContext } from './state/session-state';
+import type { SessionSettings } from './state/settings';
 import { installHandles } from './tracking/handles';
-import { SessionState, type LiveContext } from './state';
 
 export type { SessionOptions, TransactOptions };
 
-type Given = Omit<SessionSettings, 'limits' | 'logger' | 'events'> &
-  Partial<Pick<SessionSettings, 'logger'>> & { readonly limits?: Partial<DataLimits> };
+interface SessionsInit extends SessionConfig, Pick<SessionSettings, 'model' | 'coordinator'> {
+  readonly logger?: Logger;
+  readonly limits?: Partial<DataLimits>;
+}
 
 /** Opens the sessions of one application. */
 export class Sessions {
-  readonly settings: SessionSettings;
+  readonly settings: SessionSettings & SessionConfig;
 
-  constructor(given: Given) {
+  constructor(init: SessionsInit) {
     this.settings = {
-      ...given,
-      limits: { ...DEFAULT_DATA_LIMITS, ...given.limits },
-      logger: given.logger ?? silentLogger,
+      ...init,
+      limits: { ...DEFAULT_DATA_LIMITS, ...init.limits },
+      logger: init.logger ?? silentLogger,
       events: new EventEmitter(),
     };
-    given.model.entities.forEach(installHandles);
+    init.model.entities.forEach(installHandles);
   }
 
   open(options: SessionOptions = {}): Session {
     const context = contextOf(options, this.settings.logger);
     const unit = beginUnit(this.settings, options, context);
-    return this.start(options, context, unit, false).state.session;
+    return this.start(options, context, unit, false).session;
   }
 
   /** Commits when `work` returns, and rolls back when it throws. After a conflict it runs again in a new session. */
   async transact<T>(work: (session: Session) => T | Promise<T>, options: TransactOptions = {}): Promise<T> {
-    // An upsert that lost a race to insert finds the row next time. A true duplicate leaves as many to insert as before.
+    // An upsert that lost a race to insert a row finds that row in the next attempt, so attempts go on
+    // while fewer rows are missing each time. After a true duplicate, the number stays the same.
     for (let missing = Infinity; ;) {
-      let last: SessionState | undefined;
+      let last: SessionParts | undefined;
       try {
-        return await this.run(work, options, (state) => (last = state));
+        return await this.run(work, options, (parts) => {
+          last = parts;
+        });
       } catch (error) {
         const inserted = hasCode(error, 'UNIQUE_VIOLATION') && last?.bulk.inserted.get(error.extensions.entity ?? '');
         if (!inserted || inserted >= missing || options.retry?.attempts === 1) throw error;
@@ -52,29 +63,30 @@ export class Sessions {
   private async run<T>(
     work: (session: Session) => T | Promise<T>,
     options: TransactOptions,
-    onAttempt: (state: SessionState) => void,
+    onAttempt: (parts: SessionParts) => void,
   ): Promise<T> {
     const { isolation, retry, idempotency, readOnly } = options;
     const context = contextOf(options, this.settings.logger);
     let ending: Promise<void> | undefined;
     const attempt = async (unit: UnitOfWork): Promise<T> => {
       await ending;
-      const { state, lifecycle } = this.start(options, context, unit, true);
-      onAttempt(state);
-      let isWarned = false;
+      const { session, parts } = this.start(options, context, unit, true);
+      const { lifecycle } = session.internal;
+      onAttempt(parts);
+      let hasRunBeforeRollback = false;
       unit.afterEnd((outcome) => {
         const undo = async (): Promise<void> => {
-          if (!isWarned) await lifecycle.beforeRollback();
+          if (!hasRunBeforeRollback) await lifecycle.beforeRollback();
           await lifecycle.afterRollback();
         };
         ending = outcome === 'committed' ? lifecycle.afterCommit() : undo();
       });
       try {
-        const result = await work(state.session);
+        const result = await work(session);
         await lifecycle.beforeCommit();
         return result;
       } catch (error) {
-        isWarned = true;
+        hasRunBeforeRollback = true;
         await lifecycle.beforeRollback();
         throw error;
       }
@@ -99,15 +111,29 @@ export class Sessions {
     context: LiveContext,
     unit: UnitOfWork,
     isManaged: boolean,
-  ): { state: SessionState; lifecycle: Lifecycle } {
-    const state = new SessionState(this.settings, options, context, unit);
-    const lifecycle = new Lifecycle(state, isManaged);
-    state.session = new Session(state, lifecycle);
-    return { state, lifecycle };
+  ): { session: Session; parts: SessionParts } {
+    const { settings } = this;
+    const state = new SessionState(settings, options, context, unit);
+    const hookSets: HookSet<Session>[] =
+      settings.hooks || options.hooks ? [settings.hooks ?? [], options.hooks ?? []].flat() : [];
+    const hooks = new HookRunner(state, hookSets, () => session);
+    const parts = new SessionParts(new SharedParts(state, hooks), policyOf(options, settings));
+    const session: Session = new Session(new SessionCore(parts, new Lifecycle(parts, isManaged)));
+    return { session, parts };
   }
 }
 
-/** A listener that throws must not make a statement that worked look failed, least of all for those who shared it. */
+function policyOf(options: SessionOptions, { limits, logger }: SessionSettings): Policy {
+  const caller = { user: options.user ?? null, tenant: options.tenant ?? null };
+  // `user: undefined` is most likely a caller who failed to sign in, so only leaving it out means trust.
+  const isTrusted = !('user' in options);
+  return new Policy(caller, isTrusted, limits.maxFilterDepth, logger);
+}
+
+/**
+ * Errors of `onStatement` are only logged. Otherwise a statement that succeeded would seem to have
+ * failed, also to the other sessions that shared its round trip.
+ */
 function contextOf({ signal, onStatement, memory }: SessionOptions, logger: Logger): LiveContext {
   if (!onStatement) return { signal, onStatement, memory };
   return {

@@ -1,4 +1,4 @@
-import type { DatePart } from '../model/model';
+import type { DatePart, EntityClass } from '../model/model';
 import type { Collection, Ref } from '../model/relation-handles';
 import type { ColumnName, Comparison, Direction, RelatedEntity, RelationName, Where } from '../model/where';
 
@@ -173,4 +173,43 @@ export interface DeleteResult {
    * Otherwise it is empty.
    */
   readonly entities: object[];
+}
+
+/** The options for deleting one entity. */
+export interface RemoveOptions {
+  /**
+   * Makes the call fail with a `CONFLICT` error unless the row's `@Version` column has this value.
+   */
+  readonly ifVersion?: number | null;
+  /**
+   * Whether to delete the row permanently even if the entity has a `@DeletedAt` column.
+   *
+   * @defaultValue false
+   */
+  readonly hard?: boolean;
+}
+
+/** The rows of a bulk write: an array or any other iterable, which may be async. */
+export type Rows<T> = Iterable<T> | AsyncIterable<T>;
+
+/** The old and new value of each edited column of an entity, by property name. */
+export type Changes<T = unknown> = unknown extends T
+  ? Record<string, { readonly old: unknown; readonly new: unknown }>
+  : { [P in keyof T]?: { readonly old: T[P]; readonly new: T[P] } };
+
+/**
+ * The net effect of one commit on one row. It holds every column, including those that the caller
+ * may not read.
+ */
+export interface ReportedChange {
+  /** The entity class of the row. */
+  readonly entity: EntityClass;
+  /** What happened to the row. A soft delete is reported as an update. */
+  readonly kind: 'insert' | 'update' | 'delete';
+  /** The row's key, as an object of its key properties. */
+  readonly key: Record<string, unknown>;
+  /** The column values before the commit, or null for an insert. */
+  readonly before: Record<string, unknown> | null;
+  /** The column values after the commit, or null for a delete. */
+  readonly after: Record<string, unknown> | null;
 }

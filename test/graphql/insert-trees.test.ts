@@ -15,7 +15,7 @@ import {
   type Collection,
   type Ref,
 } from 'storeweave';
-import { InternalSession } from '../../src/session/internal-session';
+import { SessionCore } from '../../src/session/session-core';
 import { seededRandom } from '../support/seeded-random';
 import { describeWith, dropStores, type StoreKind } from '../support/stores';
 import { serve, type Json, type RequestOptions, type Served } from './serve';
@@ -151,7 +151,7 @@ for (const [a, b] of layouts) {
     afterAll(() => Promise.all([direct?.close(), tracked?.close()]));
 
     it('answers and stores what tracking each row does', async () => {
-      const insertTrees = jest.spyOn(InternalSession.prototype, 'insertTrees');
+      const insertTrees = jest.spyOn(SessionCore.prototype, 'insertTrees');
       const wentDirectly = () => insertTrees.mock.results[0]?.value !== undefined;
       const outcomes = new Set<string>();
       let runs = 0;

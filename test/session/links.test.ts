@@ -71,7 +71,7 @@ describeLayouts(
     test('only a related row is found through its relation', async () => {
       const [course] = [await enrol(3), await enrol(4)];
       await using(async (session) => {
-        const { pupils } = Object.fromEntries(session.expose().settings.model.entity(Course).relations);
+        const { pupils } = Object.fromEntries(session.expose().model.entity(Course).relations);
         const find = (year: number) => session.internal.getRelated({ id: course.id }, pupils!, { year, name: 'Al' });
         expect(await Promise.allSettled([find(3), find(4)])).toMatchObject([
           { value: { year: 3 } },

@@ -10,7 +10,7 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ValueType } from '../../model/model';
 import type { MemoryAccount } from '../../query/memory/account';
 import { sizeOfValue } from '../../query/memory/sizes';
-import type { RowAllowance } from '../../session/reading/read-hints';
+import type { RowAllowance } from '../../session/loading/read-hints';
 import type { ApiRequest } from '../api-types';
 import { jsonSizeOf, type JsonSize } from './json-size';
 

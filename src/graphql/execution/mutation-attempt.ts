@@ -1,7 +1,7 @@
 import { getArgumentValues, isNonNullType, locatedError, type ExecutionResult, type FieldNode } from 'graphql';
 import { buildResolveInfo } from 'graphql/execution/execute';
 import { hasCode } from '../../errors/storeweave-error';
-import type { SessionInternals } from '../../session/internals';
+import type { SessionCore } from '../../session/session-core';
 import type { ResolverContext } from '../context';
 import { AFTER_FIELD } from '../schema/hand-written-fields';
 import { flushAfterFields } from './nested-flushes';
@@ -19,7 +19,7 @@ import { WriteOrigins } from './write-origins';
  */
 export class MutationAttempt {
   readonly origins: WriteOrigins;
-  private readonly session: SessionInternals;
+  private readonly session: SessionCore;
   private readonly outcomes = new RootOutcomes();
   private readonly parts: ExecutionResult[] = [];
   private readonly unanswered: Set<Selected>;

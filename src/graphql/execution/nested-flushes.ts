@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { responsePathAsArray } from 'graphql';
-import type { SessionInternals } from '../../session/internals';
+import type { SessionCore } from '../../session/session-core';
 import type { AfterField } from '../schema/hand-written-fields';
 import type { Place, WriteOrigins } from './write-origins';
 
@@ -8,7 +8,7 @@ import type { Place, WriteOrigins } from './write-origins';
  * Flushes after each hand-written field of an answer, as after a root field, so that what it returns has its generated
  * values and a refusal is its own error. Fields that return together share one flush.
  */
-export function flushAfterFields(session: SessionInternals, origins: WriteOrigins): AfterField {
+export function flushAfterFields(session: SessionCore, origins: WriteOrigins): AfterField {
   let batch: { place: Place; readonly flushed: Promise<void> } | undefined;
   const flushSoon = async (): Promise<void> => {
     await setImmediate();

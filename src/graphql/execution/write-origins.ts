@@ -1,6 +1,6 @@
 import { locatedError, type FieldNode, type GraphQLError } from 'graphql';
 import { hasCode } from '../../errors/storeweave-error';
-import type { SessionInternals } from '../../session/internals';
+import type { SessionCore } from '../../session/session-core';
 
 /** A place in the answer. */
 export interface Place {
@@ -12,7 +12,7 @@ export interface Place {
 export class WriteOrigins {
   private readonly origins: (Place & { readonly end: number })[] = [];
 
-  constructor(private readonly session: SessionInternals) {}
+  constructor(private readonly session: SessionCore) {}
 
   /** Credits this place with the writes that no other has been credited with. */
   note({ nodes, path }: Place): void {

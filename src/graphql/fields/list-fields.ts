@@ -2,9 +2,9 @@ import type { GraphQLResolveInfo } from 'graphql';
 import type { EntityModel, RelationModel } from '../../model/model';
 import type { ListOptions } from '../../model/where';
 import type { AggregateRequest, AggregateRow } from '../../session/aggregate-types';
-import type { SessionInternals } from '../../session/internals';
+import type { SessionCore } from '../../session/session-core';
 import type { Page, PageOptions } from '../../session/read-types';
-import type { ReadHints } from '../../session/reading/read-hints';
+import type { ReadHints } from '../../session/loading/read-hints';
 import { AnswerBudget } from '../execution/answer-budget';
 import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
 import { orderArguments } from '../inputs/order';
@@ -20,7 +20,7 @@ import { selectedNames } from './selection';
 const CURSOR_NAMES = new Set(['after', 'before', 'cursor', 'startCursor', 'endCursor']);
 
 type Read<Options, Result> = (
-  session: SessionInternals,
+  session: SessionCore,
   source: object,
   options: Options,
   hints?: ReadHints,

@@ -1,7 +1,7 @@
 import { GraphQLInt } from 'graphql';
 import type { EntityModel, OperationName, Row } from '../../model/model';
 import { pick } from '../../model/values/identity';
-import type { SessionInternals } from '../../session/internals';
+import type { SessionCore } from '../../session/session-core';
 import { guardedKeyArguments, versionArguments } from '../inputs/arguments';
 import { whereInput } from '../inputs/where';
 import { changeArguments, createInput } from '../inputs/write-data';
@@ -23,7 +23,7 @@ import type { RootOperation } from './query-fields';
 
 type Shape = Omit<FieldSpec, 'name' | 'description'>;
 type Write<Subject, Result> = (
-  session: SessionInternals,
+  session: SessionCore,
   entity: EntityModel,
   subject: Subject,
   args: Arguments,

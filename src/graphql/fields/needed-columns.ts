@@ -2,8 +2,8 @@ import { getNamedType, type FieldNode, type GraphQLObjectType, type GraphQLResol
 import { bulkyColumns, withoutBulk } from '../../model/bulky-columns';
 import type { ColumnModel, EntityModel } from '../../model/model';
 import { sourcesOf } from '../../query/derived';
-import type { ReadHints } from '../../session/reading/read-hints';
-import { showsRowsAsTheyAre } from '../../session/tracking/instances';
+import type { ReadHints } from '../../session/loading/read-hints';
+import { isPlainClass } from '../../session/tracking/instances';
 import { AnswerBudget } from '../execution/answer-budget';
 import { subSelection, type Selected } from '../execution/selection-tree';
 import { hasGuardedArgument } from '../schema/guarded-inputs';
@@ -33,7 +33,7 @@ export function neededColumns(
   selected: Pick<Selected, 'field' | 'nodes'>,
   entity: EntityModel,
 ): ColumnModel[] | undefined {
-  if (bulkyColumns(entity).length === 0 || !showsRowsAsTheyAre(entity)) return undefined;
+  if (bulkyColumns(entity).length === 0 || !isPlainClass(entity)) return undefined;
   const shown: ColumnModel[] = [];
   const isUnseenBelow = ({ field, nodes }: typeof selected): boolean => {
     const type = getNamedType(field.type) as GraphQLObjectType;

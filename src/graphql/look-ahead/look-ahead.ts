@@ -1,7 +1,7 @@
 import { getArgumentValues, type FieldNode, type GraphQLResolveInfo } from 'graphql';
 import { pick } from '../../model/values/identity';
 import type { TreeRow } from '../../query/tree/tree';
-import type { TreeReader, TreeRequest } from '../../session/reading/tree-reader';
+import type { TreeLoader, TreeRequest } from '../../session/loading/tree-loader';
 import type { AnswerBudget } from '../execution/answer-budget';
 import type { Operation } from '../execution/operation';
 import { keyColumns } from '../schema/exposure';
@@ -23,7 +23,7 @@ export class LookAhead {
   constructor(
     private readonly plan: ReadyPlan,
     private readonly operation: Operation,
-    private readonly trees: TreeReader,
+    private readonly trees: TreeLoader,
     private readonly budget: AnswerBudget,
   ) {
     this.maxRows = budget.rowsLeft === Infinity ? DEFAULT_MAX_ROWS : budget.rowsLeft;

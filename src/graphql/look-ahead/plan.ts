@@ -1,8 +1,8 @@
 import { getNamedType, OperationTypeNode, type FieldNode, type GraphQLObjectType } from 'graphql';
 import type { ColumnModel, EntityModel } from '../../model/model';
 import { sourcesOf } from '../../query/derived';
-import type { BranchShape, Shape } from '../../session/reading/tree-reader';
-import { showsRowsAsTheyAre } from '../../session/tracking/instances';
+import type { BranchShape, Shape } from '../../session/loading/tree-loader';
+import { isPlainClass } from '../../session/tracking/instances';
 import type { Operation } from '../execution/operation';
 import { rootSelection, subSelection, type Selected } from '../execution/selection-tree';
 import { neededColumns, plainSpecOf } from '../fields/needed-columns';
@@ -75,7 +75,7 @@ class SelectionPlanner {
   private read(selected: Selected, entity: EntityModel): Read {
     const type = getNamedType(selected.field.type) as GraphQLObjectType;
     const { members, branches } = this.level(subSelection(this.operation, type, selected.nodes));
-    if (type.isTypeOf || !showsRowsAsTheyAre(entity)) this.isComplete = false;
+    if (type.isTypeOf || !isPlainClass(entity)) this.isComplete = false;
     const shown = new Set(members.flatMap(({ column }) => (column ? sourcesOf(column) : [])));
     const columns = entity.columns.filter((column) => shown.has(column));
     const instanceColumns = neededColumns(this.operation, selected, entity);

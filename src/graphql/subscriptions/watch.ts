@@ -6,7 +6,6 @@ import { whenApplied } from '../../changes/reading/siblings';
 import { hasCode } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import { scopeId } from '../../session/access/scope-id';
-import { visibleChanges } from '../../session/access/visible-changes';
 import type { Session } from '../../session/session';
 import type { ApiRequest } from '../api-types';
 import type { Operation } from '../execution/operation';
@@ -56,7 +55,7 @@ export class Watch {
 
   /** Throws what a query with this caller and filter would be refused with. */
   async assertAllowed(session: Session): Promise<void> {
-    await visibleChanges(session.expose(), this.entity, this.where, []);
+    await session.expose().visibleChanges(this.entity, this.where, []);
   }
 
   /** The events that these changes are to the request's caller. */
@@ -74,7 +73,7 @@ export class Watch {
   }
 
   private async renderIn(session: Session, request: ApiRequest, changes: readonly Change[]): Promise<RenderedEvent[]> {
-    const sightings = await visibleChanges(session.expose(), this.entity, this.where, changes);
+    const sightings = await session.expose().visibleChanges(this.entity, this.where, changes);
     const rendered = await Promise.all(
       sightings.map(async ({ change: { count, cursor }, kind, node }) => {
         const result = await this.events.resolve(request, this.operation, session, { kind, node, cursor });

@@ -3,7 +3,7 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, DirectRelation, EntityModel, Reference, RelationModel, Row } from '../../model/model';
 import { inRelatingOrder, ownColumns } from '../../model/own-columns';
 import { pick } from '../../model/values/identity';
-import type { SessionInternals, UpdateRequest } from '../../session/internals';
+import type { SessionCore, UpdateRequest } from '../../session/session-core';
 import type { GetOptions } from '../../session/read-types';
 import { referringColumns } from '../inputs/write-data';
 import { keyColumns } from '../schema/exposure';
@@ -43,7 +43,7 @@ export function columnsOf(entity: EntityModel, data: Row): Row {
  * once so that the reads batch. The second writes without waiting, so that no read meets a half-made row.
  */
 export class WritePlanner {
-  constructor(private readonly session: SessionInternals) {}
+  constructor(private readonly session: SessionCore) {}
 
   async create(entity: EntityModel, data: Row): Promise<() => object> {
     const relate = await this.relations(entity, data);

@@ -1,16 +1,16 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../model/model';
 import { ownColumns } from '../../model/own-columns';
-import type { SessionInternals, UpdateRequest } from '../../session/internals';
+import type { SessionCore, UpdateRequest } from '../../session/session-core';
 import { columnsOf, lockFor, WritePlanner } from './write-planner';
 
 // Each of these ends with a flush, so that a refusal is its own field's error and middleware sees finished rows.
 
-export function createRows(session: SessionInternals, entity: EntityModel, items: readonly Row[]): Promise<object[]> {
+export function createRows(session: SessionCore, entity: EntityModel, items: readonly Row[]): Promise<object[]> {
   return session.insertTrees(entity, items) ?? planCreates(session, entity, items);
 }
 
-async function planCreates(session: SessionInternals, entity: EntityModel, items: readonly Row[]): Promise<object[]> {
+async function planCreates(session: SessionCore, entity: EntityModel, items: readonly Row[]): Promise<object[]> {
   const planner = new WritePlanner(session);
   const creates = await Promise.all(items.map((data) => planner.create(entity, data)));
   const rows = creates.map((create) => create());
@@ -19,7 +19,7 @@ async function planCreates(session: SessionInternals, entity: EntityModel, items
 }
 
 export async function upsertRows(
-  session: SessionInternals,
+  session: SessionCore,
   entity: EntityModel,
   items: readonly Row[],
   on?: readonly string[] | null,
@@ -27,7 +27,7 @@ export async function upsertRows(
   const planner = new WritePlanner(session);
   const steps = await Promise.all(items.map((data) => planner.relations(entity, data)));
   const columns = items.map((data) => ({ ...connectedKeys(entity, data, on), ...columnsOf(entity, data) }));
-  const rows = await session.upsert(entity, columns, on);
+  const rows = await session.upsert(entity, columns, { on });
   rows.forEach((row, index) => steps[index]?.(row));
   await session.flush();
   return rows;
@@ -51,7 +51,7 @@ function connectedKeys(entity: EntityModel, data: Row, on?: readonly string[] | 
 }
 
 export async function updateRow(
-  session: SessionInternals,
+  session: SessionCore,
   entity: EntityModel,
   key: Row,
   request: UpdateRequest,
@@ -64,7 +64,7 @@ export async function updateRow(
 }
 
 export async function updateRows(
-  session: SessionInternals,
+  session: SessionCore,
   entity: EntityModel,
   where: unknown,
   { data, increment }: UpdateRequest,
@@ -80,7 +80,7 @@ export async function updateRows(
 }
 
 export async function deleteRow(
-  session: SessionInternals,
+  session: SessionCore,
   entity: EntityModel,
   key: Row,
   { ifVersion }: UpdateRequest,
@@ -91,14 +91,14 @@ export async function deleteRow(
   return row;
 }
 
-export async function deleteRows(session: SessionInternals, entity: EntityModel, where: unknown): Promise<number> {
+export async function deleteRows(session: SessionCore, entity: EntityModel, where: unknown): Promise<number> {
   const count = await session.deleteWhere(entity, where);
   await session.flush();
   return count;
 }
 
 export async function restoreRow(
-  session: SessionInternals,
+  session: SessionCore,
   entity: EntityModel,
   key: Row,
   { ifVersion }: UpdateRequest,

@@ -4,39 +4,44 @@ import { isEverything, type Filter } from '../../query/filter';
 import { hasRelations, leavesOf } from '../../query/plan/pushdown';
 import { Planner } from '../../query/planner';
 import type { DataSource } from '../../query/reader';
-import type { SessionState } from '../state';
+import type { AccessParts } from './parts';
 
 /** Rows that are about to be written, by `keyId`. Null is a key that a row leaves. */
-export interface Changes {
+export interface PendingRows {
   readonly entity: EntityModel;
   readonly rows: ReadonlyMap<string, Row | null>;
 }
 
 /** With `changes`, the filter's relations lead to the rows as they will be. */
 export async function matching(
-  state: SessionState,
+  parts: AccessParts,
   filter: Filter,
   rows: Row[],
-  changes?: Changes,
+  changes?: PendingRows,
 ): Promise<boolean[]> {
   if (rows.length === 0 || !hasRelations(filter)) return rows.map((row) => evaluate(filter, row));
-  const planner = changes && leadsTo(filter, changes.entity) ? plannerAfter(state, changes) : state.planner;
+  const planner = changes && leadsTo(filter, changes.entity) ? plannerAfter(parts, changes) : parts.state.planner;
   return planner.matching(filter, rows);
 }
 
-export async function allMatch(state: SessionState, filter: Filter, rows: Row[], changes?: Changes): Promise<boolean> {
-  return isEverything(filter) || (await matching(state, filter, rows, changes)).every(Boolean);
+export async function allMatch(
+  parts: AccessParts,
+  filter: Filter,
+  rows: Row[],
+  changes?: PendingRows,
+): Promise<boolean> {
+  return isEverything(filter) || (await matching(parts, filter, rows, changes)).every(Boolean);
 }
 
 /** For each row, the columns that the caller may not read in it. */
 export async function hiddenColumns(
-  state: SessionState,
+  parts: AccessParts,
   entity: EntityModel,
   rows: Row[],
-  changes?: Changes,
+  changes?: PendingRows,
 ): Promise<ColumnModel[][]> {
-  const rules = state.policy.restricted(entity, 'read');
-  const verdicts = await Promise.all(rules.map(({ filter }) => matching(state, filter, rows, changes)));
+  const rules = parts.policy.restricted(entity, 'read');
+  const verdicts = await Promise.all(rules.map(({ filter }) => matching(parts, filter, rows, changes)));
   return rows.map((_, row) => rules.filter((_, rule) => !verdicts[rule]?.[row]).map(({ column }) => column));
 }
 
@@ -47,7 +52,8 @@ export function leadsTo(filter: Filter, entity: EntityModel): boolean {
   );
 }
 
-function plannerAfter({ unit, settings, context }: SessionState, { entity, rows }: Changes): Planner {
+function plannerAfter({ state }: AccessParts, { entity, rows }: PendingRows): Planner {
+  const { unit, settings, context } = state;
   const pending = new Map([...(unit.pending(entity) ?? []), ...rows]);
   const source: DataSource = {
     read: (query, call) => unit.read(query, call),

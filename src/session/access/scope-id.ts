@@ -1,7 +1,7 @@
 import type { AccessContext } from '../../model/access';
 import type { ColumnModel, EntityModel } from '../../model/model';
 import type { Filter } from '../../query/filter';
-import type { SessionSettings } from '../options';
+import type { SessionSettings } from '../state/settings';
 import { Policy } from './policy';
 
 /** Text that is the same for two callers only if the rules now let them read the same of these entities. */

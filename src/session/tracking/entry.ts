@@ -1,12 +1,13 @@
 import type { ColumnModel, EntityModel, Reference, RelationModel, Row } from '../../model/model';
+import type { ListOptions } from '../../model/where';
 import type { Filter } from '../../query/filter';
-import type { SessionState } from '../state';
+import type { SessionState } from '../state/session-state';
 
 /** `removed` is waiting for a flush, which makes it `deleted`, or `stored` again after a soft delete. */
 export type Status = 'added' | 'stored' | 'removed' | 'deleted' | 'detached';
 
 /** What was asked of an entity since the last flush, beyond the values of its properties. */
-export interface Request {
+export interface WriteRequest {
   /** Columns named in an explicit update, which needs permission even when it changes nothing. */
   assigned?: ColumnModel[];
   /** Write the assigned columns even if they are unchanged. */
@@ -34,7 +35,7 @@ export interface Request {
 
 export interface Loaded {
   readonly entries: Set<Entry>;
-  /** The workspace's `epoch` at the time of reading. */
+  /** The session's `epoch` at the time of reading. */
   readonly epoch: number;
   /** For a to-one relation, the referring values that it was read for. */
   readonly from?: string;
@@ -42,22 +43,39 @@ export interface Loaded {
 
 export const NONE_HIDDEN: readonly ColumnModel[] = [];
 
+export type RelationEdit = 'connect' | 'disconnect' | 'set';
+
+/** What a relation handle asks of the layers above tracking, which load and edit relations. */
+export interface RelationAccess {
+  /** Without options, it loads the whole relation and caches it on the entry. */
+  loadRelation(entry: Entry, relation: RelationModel, options?: ListOptions<object>): Promise<object[]>;
+  countRelation(entry: Entry, relation: RelationModel, where: unknown): Promise<number>;
+  editRelation(entry: Entry, relation: RelationModel, edit: RelationEdit, targets: readonly object[]): void;
+}
+
+/** The session that an entry came from, as far as the entry needs to know it. */
+export interface EntryOwner extends RelationAccess {
+  readonly state: SessionState;
+  readonly editWatcher: { readonly isWatching: boolean };
+}
+
 /** What a session knows about one instance. */
 export class Entry {
   /** Columns that the caller may not read in this row. They are `undefined` on the instance. */
   hidden = NONE_HIDDEN;
-  // Declared only, so that the entries of read-only sessions stay small.
+  // The rest are declared but not initialised, so that the entries of read-only sessions stay small.
   /** The key under which the identity map holds it. */
   declare id?: string;
   /** The entry that had this key until this one, a duplicate, was staged with it. */
   declare displaced?: Entry;
+  /** The key's values, for a class whose instances do not hold them. */
   declare outsideKey?: Row;
-  declare request?: Request;
+  declare request?: WriteRequest;
   /** Parents that have no key yet. */
   declare parents?: Map<Reference, Entry>;
   declare loaded?: Map<RelationModel, Loaded>;
   /** Related instances that were read along with it, by their branch's token. */
-  declare ahead?: Map<object, object[]>;
+  declare prefetched?: Map<object, object[]>;
   /** The row before this unit first wrote it; null if this unit inserted it. */
   declare original?: Row | null;
   /** The next read of the row replaces the snapshot. */
@@ -68,14 +86,19 @@ export class Entry {
   declare transient?: boolean;
 
   constructor(
-    readonly state: SessionState,
+    readonly owner: EntryOwner,
     readonly entity: EntityModel,
     readonly instance: object,
     /** The row as the unit last saw it, hidden columns included. Shared, so never changed in place. */
     public row: Row,
     public status: Status,
   ) {
-    Marked.mark(instance, this);
+    EntryField.write(instance, this);
+  }
+
+  /** Whether it came from a session that works on the same state, and so the same identity map. */
+  belongsTo({ state }: { readonly state: SessionState }): boolean {
+    return this.owner.state === state;
   }
 
   get(column: ColumnModel): unknown {
@@ -83,14 +106,12 @@ export class Entry {
   }
 
   set(column: ColumnModel, value: unknown): void {
-    if (!column.derived) this.holderOf(column)[column.property] = value;
-    else
-      Object.defineProperty(this.instance, column.property, {
-        value,
-        writable: false,
-        enumerable: true,
-        configurable: true,
-      });
+    if (!column.derived) {
+      this.holderOf(column)[column.property] = value;
+      return;
+    }
+    const descriptor = { value, writable: false, enumerable: true, configurable: true };
+    Object.defineProperty(this.instance, column.property, descriptor);
   }
 
   get isSoftDeleted(): boolean {
@@ -103,31 +124,38 @@ export class Entry {
   }
 
   private holderOf(column: ColumnModel): Row {
-    return column.isKey && this.entity.keyOutsideClass ? (this.outsideKey ??= {}) : (this.instance as Row);
+    if (!column.isKey || !this.entity.keyOutsideClass) return this.instance as Row;
+    this.outsideKey ??= {};
+    return this.outsideKey;
   }
 }
 
-class Given {
+/** A base class whose constructor returns its argument, which subclasses then add their fields to. */
+class ReturnsArgument {
   constructor(instance: object) {
     return instance;
   }
 }
 
-/** Puts a private field on someone else's object: unseen by copies, JSON and equality, and faster than a WeakMap. */
-class Marked extends Given {
+/**
+ * Stores an instance's entry in a private field of that instance. Copies, JSON and equality do not
+ * see such a field, and it is faster than a WeakMap.
+ */
+class EntryField extends ReturnsArgument {
   #entry: Entry | undefined;
 
-  static mark(instance: object, entry: Entry): void {
-    (#entry in instance ? instance : new Marked(instance)).#entry = entry;
+  static write(instance: object, entry: Entry): void {
+    const holder = #entry in instance ? instance : new EntryField(instance);
+    holder.#entry = entry;
   }
 
-  static entryOf(instance: object): Entry | undefined {
+  static read(instance: object): Entry | undefined {
     return #entry in instance ? instance.#entry : undefined;
   }
 }
 
 export function entryOf(instance: unknown): Entry | undefined {
-  return typeof instance === 'object' && instance !== null ? Marked.entryOf(instance) : undefined;
+  return typeof instance === 'object' && instance !== null ? EntryField.read(instance) : undefined;
 }
 
 export function instancesOf(entries: Iterable<Entry>): object[] {

@@ -1,9 +1,8 @@
 import type { EntityModel, RelationModel } from '../../model/model';
 import type { Collection, Ref } from '../../model/relation-handles';
 import type { ListOptions, Where } from '../../model/where';
-import { LIST_OPTIONS } from '../reading/list-request';
-import { assertOptions, badInput, relationNamed } from '../refusals';
-import { entryOf, instancesOf, type Entry } from './entry';
+import { badInput, relationNamed } from '../errors';
+import { entryOf, instancesOf, type Entry, type RelationEdit } from './entry';
 import { loadedEntries } from './loaded';
 
 class Handle {
@@ -13,7 +12,7 @@ class Handle {
   constructor(entry: Entry, relation: RelationModel) {
     this.#entry = entry;
     this.#relation = relation;
-    entry.state.exposed = true;
+    entry.owner.state.markExposed();
   }
 
   get isLoaded(): boolean {
@@ -21,29 +20,22 @@ class Handle {
   }
 
   count(where?: Where<object>): Promise<number> {
-    return this.#entry.state.aggregates.countOf(this.#entry, this.#relation, { where });
+    return this.#entry.owner.countRelation(this.#entry, this.#relation, where);
   }
 
   protected read(options?: ListOptions<object>): Promise<object[]> {
-    return this.#entry.state.calls.read(this.#read(options));
+    return this.#entry.owner.loadRelation(this.#entry, this.#relation, options);
   }
 
-  async #read(options?: ListOptions<object>): Promise<object[]> {
-    const { relations } = this.#entry.state;
-    if (!options) return instancesOf(await relations.keep(this.#entry, this.#relation));
-    assertOptions(this.#relation.target, options, LIST_OPTIONS);
-    return instancesOf(await relations.list(this.#entry, this.#relation, options as ListOptions<unknown>));
-  }
-
-  protected held(): object[] {
+  protected loaded(): object[] {
     const entries = loadedEntries(this.#entry, this.#relation);
     if (entries) return instancesOf(entries);
     const { entity, property } = this.#relation;
     throw badInput(entity, `${entity.name}.${property} is not loaded. Await its load(), or include it.`, property);
   }
 
-  protected change(how: 'connect' | 'disconnect' | 'set', targets: readonly object[]): void {
-    this.#entry.state.graph[how](this.#entry.instance, this.#relation, targets);
+  protected change(edit: RelationEdit, targets: readonly object[]): void {
+    this.#entry.owner.editRelation(this.#entry, this.#relation, edit, targets);
   }
 }
 
@@ -53,7 +45,7 @@ class RefHandle extends Handle implements Ref<object | null> {
   }
 
   get(): object | null {
-    return this.held()[0] ?? null;
+    return this.loaded()[0] ?? null;
   }
 
   set(entity: object | null): void {
@@ -67,7 +59,7 @@ class CollectionHandle extends Handle implements Collection<object> {
   }
 
   get(): object[] {
-    return this.held();
+    return this.loaded();
   }
 
   add(...entities: object[]): void {

@@ -1,11 +1,11 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { keyId } from '../../model/values/identity';
-import type { SessionState } from '../state';
-import { NONE_HIDDEN, type Entry, type Request } from './entry';
+import type { HookRunner } from '../state/hook-runner';
+import { NONE_HIDDEN, type Entry, type EntryOwner, type WriteRequest } from './entry';
 import { hydrate } from './instances';
-import { editedColumns, isModified, showRow } from './snapshots';
+import { editedColumns, isModified, applyRow } from './snapshots';
 
-export interface Tracking {
+export interface TrackOptions {
   /** Replace the snapshots of rows that are tracked already. */
   readonly refresh?: boolean;
   /** Let go of the new entries after the next flush. */
@@ -16,7 +16,7 @@ export interface Tracking {
 
 /** The identity map, and the entries that are known to need a flush. */
 export class IdentityMap {
-  readonly touched = new Set<Entry>();
+  readonly dirty = new Set<Entry>();
   /** Entries that this unit of work has written. */
   readonly written = new Set<Entry>();
   /** A pending delete may cascade to any row. */
@@ -25,7 +25,7 @@ export class IdentityMap {
   private transients: Entry[] = [];
   private holds = 0;
 
-  constructor(private readonly state: SessionState) {}
+  constructor(private readonly hooks: HookRunner) {}
 
   find(entity: EntityModel, id: string | undefined): Entry | undefined {
     return id === undefined ? undefined : this.byEntity.get(entity)?.get(id);
@@ -39,36 +39,42 @@ export class IdentityMap {
    * The one entry for a row that was read. A snapshot is not replaced unasked: a value worked out from the older row
    * would then be written without a conflict.
    */
-  track(entity: EntityModel, row: Row, hidden: readonly ColumnModel[] = NONE_HIDDEN, how: Tracking = {}): Entry {
+  track(
+    owner: EntryOwner,
+    entity: EntityModel,
+    row: Row,
+    hidden: readonly ColumnModel[] = NONE_HIDDEN,
+    how: TrackOptions = {},
+  ): Entry {
     const id = keyId(entity, row);
     const known = this.find(entity, id);
     if (known) {
       if (how.refresh || known.expired) {
         const edited = editedColumns(known);
         known.expired = known.partial = false;
-        showRow(known, row, hidden, edited);
+        applyRow(known, row, hidden, edited);
       }
       if (!how.transient) known.transient = false;
       return known;
     }
-    if (how.untracked) return hydrate(this.state, entity, row, 'detached', hidden);
-    const entry = hydrate(this.state, entity, row, 'stored', hidden);
+    if (how.untracked) return hydrate(owner, entity, row, 'detached', hidden);
+    const entry = hydrate(owner, entity, row, 'stored', hidden);
     if (!how.transient) return this.register(entry, id);
     this.markTransient(entry);
-    this.file(entry, id);
+    this.rekey(entry, id);
     return entry;
   }
 
   register(entry: Entry, id: string): Entry {
-    const { hooks } = this.state;
-    hooks.about('beforeRegister', entry);
-    this.file(entry, id);
-    hooks.about('afterRegister', entry);
+    const { hooks } = this;
+    hooks.runSync('beforeRegister', entry);
+    this.rekey(entry, id);
+    hooks.runSync('afterRegister', entry);
     return entry;
   }
 
   /** Files the entry under a key, or under none. */
-  file(entry: Entry, id: string | undefined): void {
+  rekey(entry: Entry, id: string | undefined): void {
     let entries = this.byEntity.get(entry.entity);
     if (!entries) this.byEntity.set(entry.entity, (entries = new Map<string, Entry>()));
     if (entry.id !== undefined && entries.get(entry.id) === entry) entries.delete(entry.id);
@@ -79,28 +85,35 @@ export class IdentityMap {
   }
 
   /** Takes an entry whose write was undone from under its key, which goes back to the entry that had it before. */
-  unfile(entry: Entry): void {
+  revertKey(entry: Entry): void {
     const { displaced, id } = entry;
     entry.displaced = undefined;
-    this.file(entry, undefined);
-    if (displaced && displaced.id === id) this.file(displaced, id);
+    this.rekey(entry, undefined);
+    if (displaced && displaced.id === id) this.rekey(displaced, id);
   }
 
-  touch(entry: Entry): Request {
-    this.touched.add(entry);
+  /** Notes that the unit has written the entry. `original` is its row until then; null for an insert. */
+  markWritten(entry: Entry, original: Row | null): void {
+    if (entry.original === undefined) entry.original = original;
+    this.written.add(entry);
+  }
+
+  /** Has the next flush look at the entry, and returns what has been asked of it so far. */
+  markDirty(entry: Entry): WriteRequest {
+    this.dirty.add(entry);
     return (entry.request ??= {});
   }
 
   /** Finds the edits that were made by plain assignment. */
-  touchModified(): void {
+  detectChanges(): void {
     for (const entries of this.byEntity.values()) {
-      for (const entry of entries.values()) if (isModified(entry)) this.touched.add(entry);
+      for (const entry of entries.values()) if (isModified(entry)) this.dirty.add(entry);
     }
   }
 
   detach(entry: Entry): void {
-    this.file(entry, undefined);
-    this.touched.delete(entry);
+    this.rekey(entry, undefined);
+    this.dirty.delete(entry);
     this.written.delete(entry);
     entry.status = 'detached';
     entry.request = entry.original = undefined;
@@ -112,7 +125,7 @@ export class IdentityMap {
   }
 
   /** Keeps another flush from letting go of the transient entries that `work` has read and is about to edit. */
-  async holding<T>(work: () => Promise<T>): Promise<T> {
+  async retainingTransients<T>(work: () => Promise<T>): Promise<T> {
     this.holds++;
     try {
       return await work();
@@ -124,7 +137,7 @@ export class IdentityMap {
   releaseTransients(): void {
     if (this.holds > 0) return;
     for (const entry of this.transients) {
-      if (entry.transient && entry.status === 'stored' && !this.touched.has(entry)) this.detach(entry);
+      if (entry.transient && entry.status === 'stored' && !this.dirty.has(entry)) this.detach(entry);
     }
     this.transients = [];
   }
@@ -141,18 +154,18 @@ export class IdentityMap {
 
   /** Puts every instance back as it was read, and lets go of those that were added. */
   afterRollback(): void {
-    for (const entry of new Set([...this.touched, ...this.written, ...this.all()])) {
+    for (const entry of new Set([...this.dirty, ...this.written, ...this.all()])) {
       if (entry.status === 'added' || entry.original === null) {
         this.detach(entry);
         continue;
       }
-      showRow(entry, entry.original ?? entry.row, entry.hidden);
+      applyRow(entry, entry.original ?? entry.row, entry.hidden);
       entry.status = 'stored';
       entry.request = entry.original = entry.parents = entry.loaded = undefined;
       entry.expired = true;
-      this.file(entry, keyId(entry.entity, entry.row));
+      this.rekey(entry, keyId(entry.entity, entry.row));
     }
-    this.touched.clear();
+    this.dirty.clear();
     this.written.clear();
     this.hasRemovals = false;
   }

@@ -1,10 +1,10 @@
-import type { ColumnModel, EntityModel, Row } from '../../model/model';
-import type { SessionState } from '../state';
-import { Entry, NONE_HIDDEN, type Status } from './entry';
+import { StoreweaveError } from '../../errors/storeweave-error';
+import type { ColumnModel, EntityClass, EntityModel, Model, Row } from '../../model/model';
+import { Entry, NONE_HIDDEN, type EntryOwner, type Status } from './entry';
 import { copyValue } from '../../model/values/copy';
-import { showComputed, showRow } from './snapshots';
+import { applyComputed, applyRow } from './snapshots';
 
-interface Blueprint {
+interface ClassInfo {
   /** What the class's own initialisers give, by property. */
   readonly initial: Row;
   readonly hasInitial: boolean;
@@ -14,20 +14,23 @@ interface Blueprint {
 
 /** Private fields, native or as compilers emulate them. */
 const PRIVATE_STATE = /#\w|private(?:Add|_field|Field)|\.(?:set|add)\(this\b/;
-const blueprints = new WeakMap<EntityModel, Blueprint>();
+const classInfos = new WeakMap<EntityModel, ClassInfo>();
 
-export function blueprintOf(entity: EntityModel): Blueprint {
-  let blueprint = blueprints.get(entity);
-  if (!blueprint) blueprints.set(entity, (blueprint = draw(entity)));
-  return blueprint;
+export function classInfoOf(entity: EntityModel): ClassInfo {
+  let info = classInfos.get(entity);
+  if (!info) {
+    info = inspectClass(entity);
+    classInfos.set(entity, info);
+  }
+  return info;
 }
 
-function draw(entity: EntityModel): Blueprint {
+function inspectClass(entity: EntityModel): ClassInfo {
   let sample: object;
   try {
     sample = new entity.class();
   } catch {
-    // It needs arguments, so rows become instances without it.
+    // The constructor needs arguments, so instances are made without calling it.
     return { initial: {}, hasInitial: false, construct: false };
   }
   const initial = Object.fromEntries(Object.entries(sample).filter(([, value]) => value !== undefined));
@@ -41,14 +44,14 @@ function draw(entity: EntityModel): Blueprint {
 }
 
 /** Whether an instance's properties are sure to hold its row's values, with no code of the class in between. */
-export function showsRowsAsTheyAre(entity: EntityModel): boolean {
+export function isPlainClass(entity: EntityModel): boolean {
   const prototype = entity.class.prototype as object;
-  return !blueprintOf(entity).construct && !entity.columns.some(({ property }) => property in prototype);
+  return !classInfoOf(entity).construct && !entity.columns.some(({ property }) => property in prototype);
 }
 
 /** With `initialised`, the class's property initialisers have run. */
 export function blankInstance(entity: EntityModel, initialised = false): object {
-  const { construct, hasInitial } = blueprintOf(entity);
+  const { construct, hasInitial } = classInfoOf(entity);
   if (!construct && !(initialised && hasInitial)) return Object.create(entity.class.prototype as object) as object;
   const instance = new entity.class();
   takeRelationFields(entity, instance);
@@ -66,21 +69,30 @@ export function takeRelationFields(entity: EntityModel, instance: object): Row {
   return held;
 }
 
+/** Makes an instance from a row, along with its entry. */
 export function hydrate(
-  state: SessionState,
+  owner: EntryOwner,
   entity: EntityModel,
   row: Row,
   status: Status,
   hidden: readonly ColumnModel[] = NONE_HIDDEN,
 ): Entry {
   const instance = blankInstance(entity) as Row;
-  const entry = new Entry(state, entity, instance, row, status);
+  const entry = new Entry(owner, entity, instance, row, status);
   if (hidden.length > 0 || entity.keyOutsideClass) {
-    showRow(entry, row, hidden);
+    applyRow(entry, row, hidden);
     return entry;
   }
-  const shared = status === 'detached' && !state.exposed && !state.watched;
+  // Values need no copy where no application code can edit them in place.
+  const shared = status === 'detached' && !owner.state.isExposed && !owner.editWatcher.isWatching;
   for (const { property } of entity.columns) instance[property] = shared ? row[property] : copyValue(row[property]);
-  if (entity.computed.length > 0) showComputed(entry);
+  if (entity.computed.length > 0) applyComputed(entry);
   return entry;
+}
+
+export function entityOf(model: Model, instance: object): EntityModel {
+  if (typeof instance !== 'object' || instance === null) {
+    throw new StoreweaveError('BAD_USER_INPUT', `Expected an entity, but got ${String(instance)}.`);
+  }
+  return model.entity(instance.constructor as EntityClass);
 }

@@ -44,7 +44,7 @@ export function refersTo(child: Entry, reference: Reference, parent: Entry): boo
   return id !== undefined && (id === parent.id || id === currentId(parent, reference.to));
 }
 
-export function keepLoaded(entry: Entry, relation: RelationModel, related: Iterable<Entry>, epoch = -1): void {
+export function setLoaded(entry: Entry, relation: RelationModel, related: Iterable<Entry>, epoch = -1): void {
   const from = isOwning(relation) ? currentId(entry, relation.from) : undefined;
   (entry.loaded ??= new Map()).set(relation, { entries: new Set(related), epoch, from });
 }
@@ -53,12 +53,12 @@ export function keepLoaded(entry: Entry, relation: RelationModel, related: Itera
 export function noteChild(parent: Entry, reference: Reference, child: Entry, present: boolean): void {
   for (const relation of parent.entity.relations.values()) {
     if (relation.kind === 'manyToMany' || relation.owning || relation.reference !== reference) continue;
-    if (present && !relation.many) keepLoaded(parent, relation, [child]);
+    if (present && !relation.many) setLoaded(parent, relation, [child]);
     else note(parent, relation, child, present);
   }
   if (!present) return;
   for (const relation of child.entity.relations.values()) {
-    if (isOwning(relation) && relation.reference === reference) keepLoaded(child, relation, [parent]);
+    if (isOwning(relation) && relation.reference === reference) setLoaded(child, relation, [parent]);
   }
 }
 

@@ -1,14 +1,14 @@
 import type { DirectRelation, LinkRelation, Reference, RelationModel } from '../../model/model';
 import { ownColumns } from '../../model/own-columns';
 import { copyValue } from '../../model/values/copy';
-import { badInput, notFound } from '../refusals';
-import type { SessionState } from '../state';
-import { entryOf, type Entry, type Request } from './entry';
-import { currentId, currentTuple, keepLoaded, noteChild, noteLink, refersTo } from './loaded';
+import { badInput, notFound } from '../errors';
+import type { TrackingParts } from './parts';
+import { entryOf, type Entry, type RelationEdit, type WriteRequest } from './entry';
+import { currentId, currentTuple, setLoaded, noteChild, noteLink, refersTo } from './loaded';
 import { assertCanLink, assertCanRefer, noteReferred } from './shared-columns';
 
 export interface LinkEdit {
-  readonly kind: 'connect' | 'disconnect' | 'set';
+  readonly kind: RelationEdit;
   readonly parent: Entry;
   readonly relation: LinkRelation;
   readonly targets: readonly Entry[];
@@ -20,12 +20,23 @@ export interface ChildEdits {
   only: boolean;
 }
 
+/** What editing a relation asks of the change tracker, which in turn edits relations. */
+export interface EntityEdits {
+  tracked(instance: object): Entry;
+  add(instance: object): Entry;
+  update(entry: Entry, request: object): void;
+  remove(entry: Entry): void;
+}
+
 /** Edits relations in memory, on both sides. What needs a read is left for the flush. */
 export class RelationGraph {
   linkEdits: LinkEdit[] = [];
   editsByParent = new Map<Reference, Map<Entry, ChildEdits>>();
 
-  constructor(private readonly state: SessionState) {}
+  constructor(
+    private readonly parts: TrackingParts,
+    private readonly tracker: EntityEdits,
+  ) {}
 
   get hasEdits(): boolean {
     return this.linkEdits.length > 0 || this.editsByParent.size > 0;
@@ -48,12 +59,12 @@ export class RelationGraph {
     if (!relation.many) return this.set(instance, relation, instances);
     const [parent, targets] = this.entries(instance, relation, instances);
     if (relation.kind === 'manyToMany') return this.link({ kind: 'connect', parent, relation, targets });
-    for (const child of targets) this.point(child, relation.reference, parent);
+    for (const child of targets) this.setParent(child, relation.reference, parent);
   }
 
   disconnect(instance: object, relation: RelationModel, instances: readonly object[]): void {
-    const parent = this.state.editor.tracked(instance);
-    const targets = instances.map((target) => this.state.editor.tracked(target));
+    const parent = this.tracker.tracked(instance);
+    const targets = instances.map((target) => this.tracker.tracked(target));
     if (relation.kind === 'manyToMany') return this.link({ kind: 'disconnect', parent, relation, targets });
     for (const target of targets.filter(({ entity }) => entity === relation.target)) {
       if (relation.owning) this.release(parent, relation.reference, target);
@@ -68,18 +79,18 @@ export class RelationGraph {
     }
     const [parent, targets] = this.entries(instance, relation, instances);
     if (relation.kind === 'manyToMany') this.link({ kind: 'set', parent, relation, targets });
-    else if (relation.owning) this.point(parent, relation.reference, targets[0]);
+    else if (relation.owning) this.setParent(parent, relation.reference, targets[0]);
     else this.setChildren(parent, relation, targets);
   }
 
   /** Clears the child's reference if it is to this parent. */
   release(child: Entry, reference: Reference, parent: Entry): void {
     if (child.status !== 'added' && child.status !== 'stored') return;
-    if (refersTo(child, reference, parent)) this.point(child, reference, undefined);
+    if (refersTo(child, reference, parent)) this.setParent(child, reference, undefined);
   }
 
   /** An entity that was added has been taken back, and with it the new children that cannot be without it. */
-  forget(entry: Entry, children: Request['children']): void {
+  forget(entry: Entry, children: WriteRequest['children']): void {
     for (const reference of entry.entity.references) {
       const parent = this.parentOf(entry, reference);
       if (parent) noteChild(parent, reference, entry, false);
@@ -90,10 +101,10 @@ export class RelationGraph {
     for (const reference of entry.entity.referrers) {
       for (const child of children?.get(reference)?.keys() ?? []) {
         if (child.status === 'detached' || !refersTo(child, reference, entry)) continue;
-        if (child.transient && child.status === 'added') this.state.editor.remove(child);
-        else if (reference.onDelete === 'setNull') this.point(child, reference, undefined);
-        else if (child.status === 'stored' && !child.partial) this.pointBack(child, reference);
-        else if (reference.onDelete === 'cascade') this.state.editor.remove(child);
+        if (child.transient && child.status === 'added') this.tracker.remove(child);
+        else if (reference.onDelete === 'setNull') this.setParent(child, reference, undefined);
+        else if (child.status === 'stored' && !child.partial) this.restoreParent(child, reference);
+        else if (reference.onDelete === 'cascade') this.tracker.remove(child);
       }
     }
   }
@@ -101,7 +112,7 @@ export class RelationGraph {
   /** Remembers a new parent's child until a flush has written both, in case the parent is removed or given another key. */
   noteChildOfNew(parent: Entry, reference: Reference, child: Entry): void {
     if (parent.status !== 'added') return;
-    const request = this.state.identityMap.touch(parent);
+    const request = this.parts.identityMap.markDirty(parent);
     const children = request.children?.get(reference) ?? new Map<Entry, string | undefined>();
     (request.children ??= new Map()).set(reference, children.set(child, currentId(parent, reference.to)));
   }
@@ -113,7 +124,7 @@ export class RelationGraph {
       for (const [child, formerId] of id === undefined ? [] : children) {
         const isLive = child.status === 'added' || child.status === 'stored';
         if (!isLive || !formerId || formerId === id || currentId(child, reference.from) !== formerId) continue;
-        this.point(child, reference, parent);
+        this.setParent(child, reference, parent);
         this.followNewKey(child);
       }
     }
@@ -128,33 +139,33 @@ export class RelationGraph {
       // A parent's key may itself be a reference.
       if (!currentTuple(parent, reference.to)) this.resolveParents(parent);
       const key = parent.status === 'detached' ? undefined : currentTuple(parent, reference.to);
-      if (key) this.point(child, reference, parent);
+      if (key) this.setParent(child, reference, parent);
       else (child.parents ??= new Map()).set(reference, parent);
     }
   }
 
   /** Shows a flushed child in its parents' relations, for references that were set by plain assignment. */
-  keepInStep(child: Entry): void {
+  fixUpRelations(child: Entry): void {
     for (const reference of child.status === 'stored' && !child.transient ? child.entity.references : []) {
-      const parent = this.state.identityMap.find(reference.target, currentId(child, reference.from));
+      const parent = this.parts.identityMap.find(reference.target, currentId(child, reference.from));
       // A cascade may have brought in rows that the caller must not be shown.
       if (parent && !parent.transient) noteChild(parent, reference, child, true);
     }
   }
 
   private entries(instance: object, relation: RelationModel, targets: readonly object[]): [Entry, Entry[]] {
-    const { editor } = this.state;
+    const { tracker } = this;
     const { entity, property, target: expected } = relation;
-    const parent = editor.tracked(instance);
+    const parent = tracker.tracked(instance);
     if (!targets.every((target) => target instanceof expected.class)) {
       throw badInput(entity, `${entity.name}.${property} takes instances of ${expected.name}.`, property);
     }
     const isNew = targets.map((target) => !entryOf(target));
-    const entries = targets.map((target) => (entryOf(target) ? editor.tracked(target) : editor.add(target)));
+    const entries = targets.map((target) => (entryOf(target) ? tracker.tracked(target) : tracker.add(target)));
     try {
       for (const target of entries) assertCanRelate(parent, relation, target);
     } catch (error) {
-      for (const target of entries.filter((_, index) => isNew[index])) editor.remove(target);
+      for (const target of entries.filter((_, index) => isNew[index])) tracker.remove(target);
       throw error;
     }
     return [parent, entries];
@@ -168,22 +179,22 @@ export class RelationGraph {
       if (!wanted.has(child)) this.release(child, reference, parent);
     }
     childEdits.only = parent.status !== 'added';
-    for (const child of children) this.point(child, reference, parent);
-    keepLoaded(parent, relation, children);
+    for (const child of children) this.setParent(child, reference, parent);
+    setLoaded(parent, relation, children);
   }
 
-  private point(child: Entry, reference: Reference, parent: Entry | undefined): void {
+  private setParent(child: Entry, reference: Reference, parent: Entry | undefined): void {
     const former = this.parentOf(child, reference);
     const key = parent && currentTuple(parent, reference.to);
     const own = ownColumns(reference);
     const clearable = own.filter((column) => column.nullable);
     const cleared = clearable.length > 0 ? clearable : own.filter((column) => !column.role);
-    noteReferred(child, reference, parent);
+    noteReferred(this.parts.identityMap, child, reference, parent);
     child.parents?.delete(reference);
     if (key) reference.from.forEach((column, index) => child.set(column, key[index]));
     else if (parent) (child.parents ??= new Map()).set(reference, parent);
     else for (const column of cleared) child.set(column, null);
-    this.state.identityMap.touch(child);
+    this.parts.identityMap.markDirty(child);
     if (former && former !== parent) {
       noteChild(former, reference, child, false);
       this.editsByParent.get(reference)?.get(former)?.children.delete(child);
@@ -195,7 +206,7 @@ export class RelationGraph {
   }
 
   /** Returns a stored child to the parent that it is stored with. */
-  private pointBack(child: Entry, reference: Reference): void {
+  private restoreParent(child: Entry, reference: Reference): void {
     child.parents?.delete(reference);
     child.request?.referred?.delete(reference);
     for (const column of reference.from) {
@@ -206,12 +217,12 @@ export class RelationGraph {
   private link(edit: LinkEdit): void {
     const { kind, parent, relation, targets } = edit;
     // A link that Storeweave made has no rules of its own: it is part of the row that it is edited through.
-    if (relation.toLink.target.origin === 'link' && parent.status !== 'added') this.state.editor.update(parent, {});
+    if (relation.toLink.target.origin === 'link' && parent.status !== 'added') this.tracker.update(parent, {});
     this.linkEdits.push(edit);
     if (kind === 'set') {
       for (const former of [...(parent.loaded?.get(relation)?.entries ?? [])])
         noteLink(parent, relation, former, false);
-      keepLoaded(parent, relation, []);
+      setLoaded(parent, relation, []);
     }
     for (const target of targets) noteLink(parent, relation, target, kind !== 'disconnect');
   }
@@ -220,7 +231,7 @@ export class RelationGraph {
     const [loaded] = child.loaded?.get(reference)?.entries ?? [];
     return (
       child.parents?.get(reference) ??
-      this.state.identityMap.find(reference.target, currentId(child, reference.from)) ??
+      this.parts.identityMap.find(reference.target, currentId(child, reference.from)) ??
       loaded
     );
   }

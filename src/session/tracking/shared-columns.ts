@@ -1,8 +1,9 @@
 import type { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, LinkRelation, Reference } from '../../model/model';
 import { ownColumns, sharedColumns } from '../../model/own-columns';
-import { badInput } from '../refusals';
+import { badInput } from '../errors';
 import type { Entry } from './entry';
+import type { IdentityMap } from './identity-map';
 import { currentId } from './loaded';
 import { isEdited } from './snapshots';
 
@@ -19,9 +20,14 @@ export function assertCanRefer(child: Entry, reference: Reference, parent: Entry
 }
 
 /** Notes for `assertSharedColumnsAgree` that the reference is about to be set or cleared. */
-export function noteReferred(child: Entry, reference: Reference, parent: Entry | undefined): void {
+export function noteReferred(
+  identityMap: IdentityMap,
+  child: Entry,
+  reference: Reference,
+  parent: Entry | undefined,
+): void {
   if (child.entity.references.length < 2 && reference.from.length < 2) return;
-  const request = child.state.identityMap.touch(child);
+  const request = identityMap.markDirty(child);
   (request.referred ??= new Map()).set(reference, parent);
   for (const column of parent ? reference.from : []) {
     request.defaults?.delete(column);

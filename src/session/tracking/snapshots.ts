@@ -5,12 +5,11 @@ import { tryCoerce } from '../../model/values/coerce';
 import { sameValue } from '../../model/values/compare';
 import { copyRow, copyValue } from '../../model/values/copy';
 import { valueOf } from '../../query/derived';
-import type { Changes } from '../hooks';
-import type { EntityState } from '../types';
+import type { Changes, EntityState } from '../types';
 import type { Entry } from './entry';
 
 /** Whether a property's value, which may be anything, means the same as a stored one. */
-export function means(column: ColumnModel, value: unknown, stored: unknown): boolean {
+export function equalsStored(column: ColumnModel, value: unknown, stored: unknown): boolean {
   if (value === stored) return true;
   if (value === undefined || stored === undefined) return false;
   if (isDate(value) && isDate(stored)) return sameValue(column, value, stored) && !Number.isNaN(value.getTime());
@@ -19,10 +18,15 @@ export function means(column: ColumnModel, value: unknown, stored: unknown): boo
   return canonical !== undefined && sameValue(column, canonical, stored);
 }
 
-/** `undefined` leaves a column alone. Any value for a hidden column counts, so that guesses learn nothing. */
+/**
+ * Assigning `undefined` is not an edit. Any value in a hidden column is one, so that a caller cannot
+ * learn the stored value by guessing it.
+ */
 export function isEdited(entry: Entry, column: ColumnModel): boolean {
   const value = entry.get(column);
-  return value !== undefined && (entry.hidden.includes(column) || !means(column, value, entry.row[column.property]));
+  return (
+    value !== undefined && (entry.hidden.includes(column) || !equalsStored(column, value, entry.row[column.property]))
+  );
 }
 
 export function isModified(entry: Entry): boolean {
@@ -54,7 +58,7 @@ export function changesOf(entry: Entry): Changes {
 }
 
 /** Makes `row` the snapshot and shows it on the instance, apart from the columns in `kept`. */
-export function showRow(
+export function applyRow(
   entry: Entry,
   row: Row,
   hidden: readonly ColumnModel[],
@@ -64,16 +68,17 @@ export function showRow(
   entry.hidden = hidden;
   for (const column of entry.entity.columns) {
     if (kept.includes(column)) continue;
-    const [shown, value] = [entry.get(column), hidden.includes(column) ? undefined : row[column.property]];
-    // Whoever holds an object that is still right goes on editing the live one.
-    if (typeof shown !== 'object' || typeof value !== 'object' || !means(column, shown, value)) {
+    const shown = entry.get(column);
+    const value = hidden.includes(column) ? undefined : row[column.property];
+    // An equal object is kept, so that edits through a reference to it still reach the entity.
+    if (typeof shown !== 'object' || typeof value !== 'object' || !equalsStored(column, shown, value)) {
       entry.set(column, copyValue(value));
     }
   }
-  if (!entry.partial) showComputed(entry);
+  if (!entry.partial) applyComputed(entry);
 }
 
-export function showComputed(entry: Entry): void {
+export function applyComputed(entry: Entry): void {
   for (const column of entry.entity.computed) {
     entry.set(column, entry.hidden.includes(column) ? undefined : valueOf(column, entry.row));
   }

@@ -6,58 +6,62 @@ import { and, oneOf, type Filter } from '../../query/filter';
 import { parseWhere } from '../../query/parse-where';
 import { columnsOfFilter } from '../../query/plan/pushdown';
 import { matching } from '../access/row-tests';
-import type { UpdateRequest } from '../internals';
-import { badInput, columnNamed } from '../refusals';
-import type { Scope } from '../scope';
+import type { UpdateRequest } from '../tracking/change-tracker';
+import { badInput, columnNamed } from '../errors';
+import type { RepositoryScope } from './repository-scope';
 import type { Entry } from '../tracking/entry';
-import type { SessionState } from '../state';
-import { tooManyRows } from './cascades';
-import { rowsToWrite } from './rows-to-write';
+import { assertMayWrite } from '../access/parts';
+import type { Rows } from '../types';
+import type { WritingParts } from './parts';
+import { tooManyRows } from '../flush/cascades';
+import { rowsToWrite } from '../flush/rows-to-write';
 
 const CHUNK = 1000;
-
-/** The rows of a bulk write: an array or any other iterable, which may be async. */
-export type Rows<T> = Iterable<T> | AsyncIterable<T>;
 
 export interface UpsertOptions {
   readonly on?: readonly string[] | null;
   readonly transient?: boolean;
-  readonly scope?: Scope;
+  readonly scope?: RepositoryScope;
 }
 
-/** Writes many rows through the same checks as single ones, and tracks them only while it does. */
+/**
+ * Writes many rows in chunks. It is not a path of its own: each row goes through the change tracker and
+ * a flush as a single one does, and is tracked only until then.
+ */
 export class BulkWriter {
   /** By entity name, the rows that upserts did not find, and that another unit may be inserting too. */
   readonly inserted = new Map<string, number>();
 
-  constructor(private readonly state: SessionState) {}
+  constructor(private readonly parts: WritingParts) {}
 
-  insertMany(scope: Scope, rows: Rows<Row>): Promise<number> {
+  insertMany(scope: RepositoryScope, rows: Rows<Row>): Promise<number> {
     return this.inChunks(scope.entity, rows, (chunk) => {
-      for (const row of chunk) this.state.identityMap.markTransient(scope.create(row));
+      for (const row of chunk) this.parts.identityMap.markTransient(scope.create(row));
     });
   }
 
-  upsertMany(scope: Scope, rows: Rows<Row>, on?: readonly string[]): Promise<number> {
+  upsertMany(scope: RepositoryScope, rows: Rows<Row>, on?: readonly string[]): Promise<number> {
     return this.inChunks(scope.entity, rows, (chunk) =>
-      this.state.identityMap.holding(() => this.upsert(scope.entity, chunk, { on, scope, transient: true })),
+      this.parts.identityMap.retainingTransients(() =>
+        this.upsert(scope.entity, chunk, { on, scope, transient: true }),
+      ),
     );
   }
 
   /** A row that the caller cannot see is not found, so inserting it fails as any duplicate does. */
   async upsert(entity: EntityModel, given: readonly Row[], { on, transient, scope }: UpsertOptions): Promise<Entry[]> {
-    const rows = scope ? given.map((row) => scope.filled(row)) : given;
-    const { state } = this;
-    const { editor, policy, identityMap } = state;
-    state.assertWritable();
+    const rows = scope ? given.map((row) => scope.withPinnedValues(row)) : given;
+    const { parts } = this;
+    const { tracker, policy, identityMap } = parts;
+    parts.state.assertWritable();
     const columns = this.uniqueColumns(entity, on);
     const tenant = policy.tenantFor(entity);
     const probes = rows.map((row) => probeOf(columns, row, tenant));
     const tuples = probes.flatMap((probe) => (probe ? [tupleOf(columns, probe)] : []));
-    await state.sync();
+    await parts.autoFlush();
     const filter = and([oneOf(columns, tuples), policy.visible(entity, true)]);
-    const stored = await state.planner.rows({ entity, filter, order: [] });
-    const found = await state.adopt(entity, stored, { transient, refresh: true });
+    const stored = await parts.state.planner.rows({ entity, filter, order: [] });
+    const found = await parts.materialize(entity, stored, { transient, refresh: true });
     const known = new Map(found.map((entry) => [idOf(columns, entry.row), entry]));
     // A row that is found by its unique columns keeps its key.
     const matched = new Set([...columns, ...entity.key].map(({ property }) => property));
@@ -65,13 +69,12 @@ export class BulkWriter {
       const id = probes[index] && idOf(columns, probes[index]);
       let entry = id === undefined ? undefined : known.get(id);
       if (entry) {
-        if (entry.isSoftDeleted) editor.restore(entry);
-
-        editor.update(entry, { data: Object.fromEntries(Object.entries(row).filter(([name]) => !matched.has(name))) });
-        identityMap.touch(entry).guard = columns;
+        if (entry.isSoftDeleted) tracker.restore(entry);
+        tracker.update(entry, { data: Object.fromEntries(Object.entries(row).filter(([name]) => !matched.has(name))) });
+        identityMap.markDirty(entry).guard = columns;
         return scope?.bind(entry) ?? entry;
       }
-      entry = editor.create(entity, row);
+      entry = tracker.create(entity, row);
       if (id !== undefined) this.inserted.set(entity.name, (this.inserted.get(entity.name) ?? 0) + 1);
       if (transient) identityMap.markTransient(entry);
       if (id !== undefined) known.set(id, entry);
@@ -86,9 +89,9 @@ export class BulkWriter {
     scope?: Filter,
   ): Promise<number> {
     const lock = increment && Object.keys(increment).length > 0 ? 'update' : undefined;
-    const { editor, identityMap } = this.state;
-    this.state.assertWritable(entity, 'update');
-    editor.assertData(entity, { ...data, ...increment });
+    const { tracker, identityMap } = this.parts;
+    assertMayWrite(this.parts, entity, 'update');
+    tracker.assertData(entity, { ...data, ...increment });
     const needed = entity.columns.filter(({ property }) => data?.[property] !== undefined);
     const entries = await this.editMatching(
       entity,
@@ -96,17 +99,17 @@ export class BulkWriter {
       where,
       { lock, scope, needed, values: { ...data, ...increment } },
       (entry) => {
-        editor.update(entry, { data, increment });
-        identityMap.touch(entry).scope = scope;
+        tracker.update(entry, { data, increment });
+        identityMap.markDirty(entry).scope = scope;
       },
     );
-    await this.state.allOrNothing();
+    await this.parts.flusher.allOrNothing();
     return entries.length;
   }
 
-  /** `deleted` gets the rows that the caller could see, cascades included. */
+  /** Adds to `options.deleted` the deleted entities that the caller could see, cascades included. */
   async delete(entity: EntityModel, where: unknown, options: DeleteOptions = {}): Promise<number> {
-    const { editor, flusher } = this.state;
+    const { tracker, flusher } = this.parts;
     const { hard, scope, deleted } = options;
     const gone: Entry[][] = [];
     const listener = (batch: Entry[]): unknown => gone.push(batch);
@@ -115,10 +118,10 @@ export class BulkWriter {
       'delete',
       where,
       { scope, withDeleted: hard, needed: deleted && entity.columns },
-      (entry) => editor.remove(entry, { hard }),
+      (entry) => tracker.remove(entry, { hard }),
     );
     flusher.onDeleted.add(listener);
-    await this.state.allOrNothing().finally(() => flusher.onDeleted.delete(listener));
+    await this.parts.flusher.allOrNothing().finally(() => flusher.onDeleted.delete(listener));
     if (deleted) for (const entry of await this.readable(gone.flat(), new Set(entries))) deleted.push(entry.instance);
     return entries.length;
   }
@@ -128,7 +131,7 @@ export class BulkWriter {
     for (const [entity, group] of groupBy(gone, (entry) => entry.entity)) {
       if (entity.origin !== 'user') continue;
       const rows = group.map(({ row }) => row);
-      const verdicts = await matching(this.state, this.state.policy.allowed(entity, 'read'), rows);
+      const verdicts = await matching(this.parts, this.parts.policy.allowed(entity, 'read'), rows);
       shown.push(group.filter((entry, index) => verdicts[index] || chosen.has(entry)));
     }
     return shown.flat();
@@ -142,45 +145,46 @@ export class BulkWriter {
     { lock, scope, withDeleted, needed = [], values }: Matching,
     edit: (entry: Entry) => void,
   ): Promise<Entry[]> {
-    const { state } = this;
-    const { policy } = state;
-    const { maxUnitRows } = state.settings.limits;
-    state.assertWritable(entity, action);
+    const { parts } = this;
+    const { policy } = parts;
+    const { maxUnitRows } = parts.state.settings.limits;
+    assertMayWrite(parts, entity, action);
     policy.require(entity, 'read');
     const chosen = and([parseWhere(entity, where, policy.scope(true)), ...(scope ? [scope] : [])]);
     const filter = and([policy.visible(entity, withDeleted), policy.allowed(entity, action), chosen]);
-    await state.sync();
+    await parts.autoFlush();
     const guard = columnsOfFilter(chosen);
     const query = { entity, filter, order: [], limit: maxUnitRows + 1, lock };
-    const rows = await rowsToWrite(state, query, [...needed, ...guard], values);
+    const rows = await rowsToWrite(parts, query, [...needed, ...guard], values);
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
-    return state.identityMap.holding(async () => {
-      const entries = await state.adopt(entity, rows, { transient: true, refresh: true });
+    return parts.identityMap.retainingTransients(async () => {
+      const entries = await parts.materialize(entity, rows, { transient: true, refresh: true });
       try {
         for (const entry of entries) {
           edit(entry);
-          state.identityMap.touch(entry).guard = guard;
+          parts.identityMap.markDirty(entry).guard = guard;
         }
       } catch (error) {
-        throw (state.failure ??= error as Error);
+        throw parts.state.fail(error as Error);
       }
       return entries;
     });
   }
 
   private async inChunks(entity: EntityModel, rows: Rows<Row>, write: (chunk: Row[]) => unknown): Promise<number> {
-    this.state.assertWritable();
+    this.parts.state.assertWritable();
     if (typeof rows !== 'object' || !(Symbol.iterator in rows || Symbol.asyncIterator in rows)) {
       throw badInput(entity, `Expected a list of rows for ${entity.name}.`);
     }
     let count = 0;
-    await this.state.allOrNothing(async () => {
+    await this.parts.flusher.allOrNothing(async () => {
       let chunk: Row[] = [];
       for await (const row of rows) {
         count++;
-        if (chunk.push(row) < CHUNK) continue;
+        chunk.push(row);
+        if (chunk.length < CHUNK) continue;
         await write(chunk);
-        await this.state.sync();
+        await this.parts.autoFlush();
         chunk = [];
       }
       if (chunk.length > 0) await write(chunk);
@@ -198,17 +202,11 @@ export class BulkWriter {
       (list) => own(list).length === named.size && own(list).every((column) => named.has(column)),
     );
     if (!columns) {
-      const choices = lists
-        .map(
-          (list) =>
-            `[${own(list)
-              .map(({ property }) => property)
-              .join(', ')}]`,
-        )
-        .join(' or ');
+      const namesOf = (list: readonly ColumnModel[]): string[] => own(list).map(({ property }) => property);
+      const choices = lists.map((list) => `[${namesOf(list).join(', ')}]`).join(' or ');
       throw badInput(entity, `"on" must name the key or unique columns of ${entity.name}: ${choices}.`);
     }
-    for (const column of named) this.state.policy.assertReadable(column);
+    for (const column of named) this.parts.policy.assertReadable(column);
     return columns;
   }
 }
@@ -222,7 +220,7 @@ interface Matching {
   readonly values?: Row;
 }
 
-interface DeleteOptions {
+export interface DeleteOptions {
   readonly hard?: boolean;
   readonly scope?: Filter;
   readonly deleted?: object[];

@@ -5,42 +5,51 @@ import { groupBy } from '../../query/lists';
 import { hasRelations } from '../../query/plan/pushdown';
 import { hasColumnRules } from '../access/policy';
 import type { Entry } from '../tracking/entry';
-import { blankInstance, blueprintOf, hydrate, showsRowsAsTheyAre } from '../tracking/instances';
-import type { SessionState } from '../state';
-import { insertedValue, type Write } from './write';
-import { WriteChecks } from './write-checks';
-import { followParents } from './write-order';
+import { blankInstance, classInfoOf, hydrate, isPlainClass } from '../tracking/instances';
+import { assertMayWrite } from '../access/parts';
+import type { WritingParts } from './parts';
+import { rowToInsert, withGeneratedKeys } from '../tracking/new-rows';
+import type { Write } from '../flush/write';
+import { WriteChecks } from '../flush/write-checks';
+import { followParents } from '../flush/write-order';
 
 /** A row to insert, and the new row that it is to refer to. */
 interface PendingInsert {
   readonly entity: EntityModel;
   readonly data: Row;
   readonly under?: { readonly parent: PendingInsert; readonly reference: Reference };
-  readonly row: Row;
-  drawnKey?: number | bigint;
+  /** Empty until the keys have been drawn. */
+  row: Row;
+  /** The value of its generated integer key. */
+  counterValue?: unknown;
 }
 
 type Level = readonly [EntityModel, readonly PendingInsert[]];
 
 /**
- * Inserts rows, and those under `{ create }` of their to-many relations, as `create`, `connect` and a flush would. It
- * makes no entities of the rows that nobody can ask about. `undefined`, with nothing done, when it cannot.
+ * Inserts rows, and those under `{ create }` of their to-many relations, as `create`, `connect` and a
+ * flush would, but makes entities only of the rows that are returned or checked. This second path
+ * exists because it ran the benchmark's workload D at 1.18 times the speed of the tracked one. It has
+ * no rules of its own: rows are built by `rowToInsert` and checked by `WriteChecks`.
+ *
+ * Returns `undefined`, having done nothing, for input that needs the tracked path.
  */
 export function insertTrees(
-  state: SessionState,
+  parts: WritingParts,
   entity: EntityModel,
   items: readonly Row[],
 ): Promise<object[]> | undefined {
-  if (state.exposed || !state.hooks.isEmpty || !state.isTracking || state.hasPendingEdits) return undefined;
+  if (parts.state.isExposed || !parts.hooks.isEmpty || !parts.state.isTracking || parts.flusher.hasPendingEdits)
+    return undefined;
   const inserts: PendingInsert[] = [];
   if (!items.every((data) => gather(inserts, { entity, data, row: {} }))) return undefined;
   const levels = groupBy(inserts, (insert) => insert.entity);
   if (!followParents(levels) || ![...levels.keys()].every(isPlain)) return undefined;
-  for (const each of levels.keys()) state.assertWritable(each, 'create');
-  return new TreeInsert(state, inserts, [...levels]).run();
+  for (const each of levels.keys()) assertMayWrite(parts, each, 'create');
+  return new TreeInsert(parts, inserts, [...levels]).run();
 }
 
-/** False for input that is more than ordinary columns and new children. */
+/** Lists a row and its descendants. False if the input has more than ordinary columns and new children. */
 function gather(inserts: PendingInsert[], parent: PendingInsert): boolean {
   const { entity, data } = parent;
   inserts.push(parent);
@@ -64,9 +73,9 @@ const plainness = new WeakMap<EntityModel, boolean>();
 function isPlain(entity: EntityModel): boolean {
   let plain = plainness.get(entity);
   if (plain === undefined) {
-    const { initial } = blueprintOf(entity);
+    const { initial } = classInfoOf(entity);
     const presetsKey = entity.columns.some(({ generated, property }) => generated && property in initial);
-    plain = showsRowsAsTheyAre(entity) && !hasColumnRules(entity) && !presetsKey;
+    plain = isPlainClass(entity) && !hasColumnRules(entity) && !presetsKey;
     plainness.set(entity, plain);
   }
   return plain;
@@ -76,31 +85,31 @@ class TreeInsert {
   private readonly roots: object[] = [];
 
   constructor(
-    private readonly state: SessionState,
+    private readonly parts: WritingParts,
     /** Each row before its children, in the order of the input. */
     private readonly inserts: readonly PendingInsert[],
     private readonly levels: readonly Level[],
   ) {}
 
   async run(): Promise<object[]> {
-    const { state, levels } = this;
+    const { parts, levels } = this;
     try {
       await Promise.all(levels.map((level) => this.drawKeys(level)));
       const now = new Date();
-      for (const insert of this.inserts) this.fill(insert, now);
-      // Checks that cannot see each other's rows share their round trips.
-      const early = levels.some((level) => this.looksAtRelatedRows(level))
+      for (const insert of this.inserts) insert.row = this.buildRow(insert, now);
+      // Unless a rule looks at related rows, all levels are checked at once and share round trips.
+      const startedChecks = levels.some((level) => this.looksAtRelatedRows(level))
         ? undefined
         : levels.map((level) => this.check(level));
-      if (early?.some(Boolean)) await Promise.allSettled(early);
+      if (startedChecks?.some(Boolean)) await Promise.allSettled(startedChecks);
       for (const [index, level] of levels.entries()) {
-        const checking = early ? early[index] : this.check(level);
+        const checking = startedChecks ? startedChecks[index] : this.check(level);
         if (checking) await checking;
-        for (const { entity, row } of level[1]) state.unit.insert(entity, row);
-        state.epoch++;
+        for (const { entity, row } of level[1]) parts.state.unit.insert(entity, row);
+        parts.state.advanceEpoch();
       }
     } catch (error) {
-      throw (state.failure ??= error as Error);
+      throw parts.state.fail(error as Error);
     }
     return this.roots;
   }
@@ -108,49 +117,46 @@ class TreeInsert {
   private async drawKeys([entity, inserts]: Level): Promise<void> {
     const column = counterOf(entity);
     if (!column) return;
-    const keyless = inserts.filter(({ data }) => data[column.property] == null);
-    const own = inserts.map(({ data }) => data[column.property]).filter((key) => key != null);
-    const keys = await this.state.unit.nextKeys(entity, keyless.length, own);
-    keyless.forEach((insert, index) => (insert.drawnKey = column.type === 'int' ? Number(keys[index]) : keys[index]));
+    const supplied = inserts.map(({ data }) => data[column.property]);
+    const keys = await withGeneratedKeys(this.parts.state.unit, column, supplied);
+    inserts.forEach((insert, index) => {
+      insert.counterValue = keys[index];
+    });
   }
 
-  private fill({ entity, data, under, row, drawnKey }: PendingInsert, now: Date): void {
-    const { policy } = this.state;
-    const initial = blueprintOf(entity).hasInitial ? (blankInstance(entity, true) as Row) : undefined;
-    for (const column of entity.columns) {
-      const { property } = column;
+  /** Finds the values that a tracked instance would hold, and builds the row from them. */
+  private buildRow({ entity, data, under, counterValue }: PendingInsert, now: Date): Row {
+    const initial = classInfoOf(entity).hasInitial ? (blankInstance(entity, true) as Row) : undefined;
+    return rowToInsert(this.parts.policy, entity, now, (column) => {
       const place = under ? under.reference.from.indexOf(column) : -1;
-      let held = data[property];
-      if (under && place >= 0) held = under.parent.row[(under.reference.to[place] as ColumnModel).property];
-      else if (column.generated) held ??= drawnKey;
-      else if (held === undefined) held = initial?.[property];
-      if (column.role === 'tenant' && held === undefined) held = policy.tenantFor(entity);
-      row[property] = insertedValue(policy, column, held, now);
-    }
+      if (under && place >= 0) return under.parent.row[(under.reference.to[place] as ColumnModel).property];
+      const value = data[column.property];
+      if (column.generated) return value ?? counterValue;
+      return value === undefined ? initial?.[column.property] : value;
+    });
   }
 
   private looksAtRelatedRows([entity]: Level): boolean {
-    const { policy } = this.state;
+    const { policy } = this.parts;
     return (
       hasRelations(policy.allowed(entity, 'create')) ||
       entity.references.some(({ target }) => hasRelations(policy.allowed(target, 'read')))
     );
   }
 
-  /** Also tracks the rows that are answers, and those that later checks must know to be this unit's own. */
+  /** Also tracks the rows that are returned, and those that later checks must know to be this unit's own. */
   private check([entity, inserts]: Level): Promise<void> | undefined {
-    const checks = new WriteChecks(this.state, entity);
-    if (!checks.isNeedless([])) return checks.check(inserts.map((insert) => writeOf(insert, this.track(insert))));
+    const checks = new WriteChecks(this.parts, entity);
+    if (!checks.canSkip([])) return checks.check(inserts.map((insert) => writeOf(insert, this.track(insert))));
     for (const insert of inserts) if (!insert.under) this.track(insert);
     return undefined;
   }
 
   private track({ entity, row, under }: PendingInsert): Entry {
-    const { identityMap } = this.state;
-    const entry = hydrate(this.state, entity, row, 'stored');
-    entry.original = null;
-    identityMap.written.add(entry);
-    identityMap.file(entry, keyId(entity, row));
+    const { identityMap } = this.parts;
+    const entry = hydrate(this.parts, entity, row, 'stored');
+    identityMap.markWritten(entry, null);
+    identityMap.rekey(entry, keyId(entity, row));
     if (!under) this.roots.push(entry.instance);
     return entry;
   }
@@ -159,6 +165,6 @@ class TreeInsert {
 /** With no column rules, checks ask only whether the caller chose a part of the key. */
 function writeOf({ entity, data, row }: PendingInsert, entry: Entry): Write {
   const chosen = entity.key.filter(({ role, generated, property }) => !role && (!generated || data[property] != null));
-  const given = new Map(chosen.map((column) => [column, row[column.property]]));
-  return { kind: 'insert', action: 'create', entry, values: row, given };
+  const supplied = new Map(chosen.map((column) => [column, row[column.property]]));
+  return { kind: 'insert', action: 'create', entry, values: row, supplied };
 }

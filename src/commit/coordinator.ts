@@ -1,1 +1,0 @@
-export type { Coordinator, Idempotency, Isolation, RetryOptions } from '../unit/coordinator';

@@ -1,0 +1,84 @@
+import type { ColumnModel, EntityModel, Row, ValueType } from '../../model/model';
+import { badValue } from '../../model/values/coerce';
+import { Decimal, formatDecimal } from '../../model/values/decimal';
+import { OPEN_DECIMAL } from '../../model/values/storable';
+import type { Measure } from '../../query/reader';
+import type { Policy } from '../access/policy';
+import {
+  AGGREGATE_FUNCTIONS,
+  type AggregateFunction,
+  type AggregateRequest,
+  type AggregateRow,
+} from '../aggregate-types';
+import { badInput, columnNamed } from '../errors';
+
+const NUMERIC = ['int', 'bigint', 'float', 'decimal'];
+
+/** An aggregate that the caller asked for, and how to work it out from what the planner gives. */
+export interface AggregateValue {
+  readonly type: ValueType;
+  from(values: readonly unknown[]): unknown;
+}
+
+/** The planner's measures for the aggregates of one read. The first is always the number of rows. */
+export class Measures {
+  readonly list: Measure[] = [{ function: 'count' }];
+  readonly count: AggregateValue = { type: { type: 'int' }, from: (values) => values[0] };
+  private readonly shown: [AggregateFunction, string, AggregateValue][] = [];
+
+  constructor(
+    private readonly policy: Policy,
+    private readonly entity: EntityModel,
+    request: AggregateRequest,
+  ) {
+    for (const name of AGGREGATE_FUNCTIONS) {
+      const properties = request[name] ?? [];
+      if (!Array.isArray(properties)) throw badInput(entity, `${name} must be a list of properties.`);
+      for (const property of properties as string[])
+        this.shown.push([name, property, this.aggregateValue(name, property)]);
+    }
+  }
+
+  aggregateValue(name: AggregateFunction, property: string): AggregateValue {
+    const column = columnNamed(this.entity, property);
+    this.policy.assertReadable(column);
+    if (column.array || column.type === 'json') throw badValue(column, `has no ${name}, as it is not a single value`);
+    if (name === 'countDistinct') return this.measured(name, column, { type: 'int' });
+    if (name === 'min' || name === 'max') return this.measured(name, column, column);
+    if (!NUMERIC.includes(column.type)) throw badValue(column, `has no ${name}, as it is not a number`);
+    const sum = this.measured('sum', column, column.type === 'int' ? { type: 'bigint' } : column);
+    return name === 'sum' ? sum : average(column, sum, this.measured('count', column, { type: 'int' }));
+  }
+
+  /** The planner's values for no rows. */
+  get empty(): unknown[] {
+    return this.list.map((measure) => (measure.function.startsWith('count') ? 0 : null));
+  }
+
+  rowOf(values: readonly unknown[]): AggregateRow {
+    const row = { count: values[0] as number, countDistinct: {}, sum: {}, avg: {}, min: {}, max: {} };
+    for (const [name, property, aggregateValue] of this.shown)
+      (row[name] as Row)[property] = aggregateValue.from(values);
+    return row;
+  }
+
+  private measured(name: Measure['function'], column: ColumnModel, type: ValueType): AggregateValue {
+    let index = this.list.findIndex((measure) => measure.function === name && measure.column === column);
+    if (index < 0) index = this.list.push({ function: name, column }) - 1;
+    return { type, from: (values) => values[index] };
+  }
+}
+
+function average({ type, scale = 0 }: ColumnModel, sum: AggregateValue, count: AggregateValue): AggregateValue {
+  const isExact = type === 'bigint' || type === 'decimal';
+  return {
+    type: { type: isExact ? 'decimal' : 'float' },
+    from: (values) => {
+      const [total, rows] = [sum.from(values), count.from(values) as number];
+      if (total === null || rows === 0) return null;
+      if (!isExact) return Number(total) / rows;
+      const mean = new Decimal(String(total)).dividedBy(rows);
+      return formatDecimal(mean.toDecimalPlaces(Math.max(scale, OPEN_DECIMAL.scale)), scale);
+    },
+  };
+}
