@@ -3,6 +3,7 @@ import type { BuildSchemaOptions, ContainerType, ResolverData } from 'type-graph
 import { messageOf } from '../errors/message-of';
 import { SetupError } from '../errors/setup-error';
 import type { EntityModel, Model } from '../model/model';
+import { checkGraphqlInternals } from './check-internals';
 import type { ApiConfig } from './config';
 import { mirrorDirective, serializableDirective } from './directives';
 import { countFields } from './execution/counted-fields';
@@ -33,6 +34,7 @@ type SchemaConfig = ApiConfig & { readonly mirror?: object };
 /** The schema of a model and the hand-written resolvers beside it. It needs no store. */
 export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLSchema {
   const entities = model.entities.filter((entity) => entity.origin === 'user');
+  checkGraphqlInternals();
   checkApiConfig(config, entities);
   const metadata = metadataFor(entities, config.resolvers ?? []);
   const byTopic = config.pubSub ? undefined : metadata.subscriptions.find(({ subscribe }) => !subscribe);

@@ -8,6 +8,7 @@ import {
 } from '@apollo/server/plugin/disabled';
 import type { ExecutionResult, GraphQLSchema } from 'graphql';
 import type { Logger } from '../../errors/logger';
+import { missingInternal } from '../../errors/missing-internal';
 import type { ServerConfig } from '../config';
 import { dropLocations } from '../limits/locations';
 import type { KnownDocument } from './documents';
@@ -117,11 +118,15 @@ export class ApolloPipeline {
 /** Apollo would install these by itself. It refuses to start when one is both disabled and supplied by the user. */
 function unwantedDefaults(plugins: readonly ApolloServerPlugin[]): ApolloServerPlugin[] {
   const idOf = (plugin: object): unknown => (plugin as { __internal_plugin_id__?: string }).__internal_plugin_id__;
-  return [
+  const defaults = [
     ApolloServerPluginCacheControlDisabled(),
     ApolloServerPluginInlineTraceDisabled(),
     ApolloServerPluginLandingPageDisabled(),
     ApolloServerPluginSchemaReportingDisabled(),
     ApolloServerPluginUsageReportingDisabled(),
-  ].filter((disabled) => !plugins.some((plugin) => idOf(plugin) === idOf(disabled)));
+  ];
+  if (plugins.length > 0 && !defaults.every(idOf)) {
+    throw missingInternal('@apollo/server', '__internal_plugin_id__ on its built-in plugins');
+  }
+  return defaults.filter((disabled) => !plugins.some((plugin) => idOf(plugin) === idOf(disabled)));
 }

@@ -5,6 +5,7 @@ import {
   type ConnectionOptions,
   type ResultSetHeader,
 } from 'mysql2';
+import { missingInternal } from '../../errors/missing-internal';
 import { unwantedRows, type ResultMeter } from '../sql/result-meter';
 import type { SqlResult } from '../sql/runner';
 
@@ -44,6 +45,10 @@ export class Connection {
 
   constructor(config: ConnectionOptions) {
     this.driver = createConnection(config);
+    if (typeof this.socket?.destroy !== 'function') {
+      this.driver.on('error', () => undefined).destroy();
+      throw missingInternal('mysql2', 'Connection.stream');
+    }
     this.driver.on('error', (error: Error) => this.destroy(error));
     this.driver.on('end', () => this.destroy(new Error('The server closed the connection.')));
   }
