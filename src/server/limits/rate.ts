@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { isIPv6 } from 'node:net';
+import { TokenBucket } from 'limiter';
 import { LRUCache } from 'lru-cache';
 import { SetupError } from '../../errors/setup-error';
 import type { User } from '../../model/access';
@@ -7,14 +8,15 @@ import type { ServerConfig } from '../config';
 import { Refusal } from '../refusal';
 import { pastLimit, type Limits } from './limits';
 
-const MINUTE_MS = 60_000;
 const MAX_CALLERS = 50_000;
 const LOCAL_ADDRESS = /^(::ffff:)?(127\.|10\.|192\.168\.|172\.(1[6-9]|2\d|3[01])\.)|^(::1$|f[cd]\w\w:|$)/i;
 
-/** Counts operations by user, or by address for anonymous callers. A minute's allowance may come in one burst. */
+/**
+ * A token bucket for each user, or for each address when the caller is anonymous. A bucket holds a
+ * minute's allowance. @fastify/rate-limit would cover neither Express nor WebSocket operations.
+ */
 export class RateLimiter {
-  /** When each caller's allowance will be whole again. */
-  private readonly restoredAt = new LRUCache<string, number>({ maxSize: MAX_CALLERS, sizeCalculation: () => 1 });
+  private readonly buckets = new LRUCache<string, TokenBucket>({ maxSize: MAX_CALLERS, sizeCalculation: () => 1 });
   private readonly exemptsLocal: boolean;
   private readonly proxies: number;
 
@@ -22,7 +24,7 @@ export class RateLimiter {
     config: ServerConfig,
     private readonly limits: Limits,
   ) {
-    // A local address is often a proxy with everybody behind it.
+    // A local address is often a proxy that all callers share, so the default limit spares it.
     this.exemptsLocal = config.limits?.maxRequestsPerMinute === undefined;
     this.proxies = config.trustProxy ?? 0;
     if (!Number.isInteger(this.proxies) || this.proxies < 0) {
@@ -31,23 +33,34 @@ export class RateLimiter {
   }
 
   charge(request: IncomingMessage, user: User | null, operations: number): void {
+    const perMinute = this.limits.maxRequestsPerMinute;
+    // `Infinity` lifts the limit, and a bucket cannot be larger than this.
+    if (perMinute > Number.MAX_SAFE_INTEGER) return;
     const address = this.addressOf(request);
     if (this.exemptsLocal && LOCAL_ADDRESS.test(address)) return;
     const caller = user?.sub === undefined ? networkOf(address) : `user ${user.sub}`;
-    const now = performance.now();
-    const owedMs = Math.max((this.restoredAt.get(caller) ?? 0) - now, 0);
-    const dueMs = owedMs + (operations * MINUTE_MS) / this.limits.maxRequestsPerMinute;
-    if (dueMs <= MINUTE_MS) {
-      this.restoredAt.set(caller, now + dueMs);
-      return;
-    }
-    const seconds = Math.ceil((dueMs - MINUTE_MS) / 1000);
+    const bucket = this.bucketOf(caller, perMinute);
+    if (bucket.tryRemoveTokens(operations)) return;
+    // A charge that exceeds the whole bucket is refused before `content` is brought up to date.
+    bucket.drip();
+    const seconds = Math.ceil(((operations - bucket.content) * 60) / perMinute);
     const problem = 'This caller sent more operations in a minute than';
     const { message } = pastLimit(this.limits, 'maxRequestsPerMinute', problem, `Try again in ${seconds} s.`);
     throw new Refusal(429, 'LIMIT_EXCEEDED', message, { 'retry-after': String(seconds) });
   }
 
-  /** Only the entries that our own proxies appended can be believed, so they are counted from the end. */
+  private bucketOf(caller: string, perMinute: number): TokenBucket {
+    let bucket = this.buckets.get(caller);
+    if (!bucket) {
+      bucket = new TokenBucket({ bucketSize: perMinute, tokensPerInterval: perMinute, interval: 'minute' });
+      // A new bucket is empty, but a new caller has the whole allowance.
+      bucket.content = perMinute;
+      this.buckets.set(caller, bucket);
+    }
+    return bucket;
+  }
+
+  /** A client can forge `X-Forwarded-For`, so only the last entries, added by our proxies, count. */
   private addressOf({ headers, socket }: IncomingMessage): string {
     const forwarded = this.proxies > 0 ? headers['x-forwarded-for'] : undefined;
     if (typeof forwarded !== 'string') return socket.remoteAddress ?? '';
@@ -56,7 +69,7 @@ export class RateLimiter {
   }
 }
 
-/** One IPv6 subscriber has a whole /64 to choose from. */
+/** An IPv6 client can pick any address in its /64, so the whole prefix counts as one caller. */
 function networkOf(address: string): string {
   if (!isIPv6(address) || address.includes('.')) return address;
   const [head = [], tail = []] = address.split('::').map((half) => half.split(':').filter(Boolean));
