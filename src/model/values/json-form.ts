@@ -39,6 +39,3 @@ export function fromJsonRow(entity: EntityModel, json: Row): Row {
   const present = entity.columns.filter((column) => Object.hasOwn(json, column.name));
   return Object.fromEntries(present.map((column) => [column.property, fromJsonValue(column, json[column.name])]));
 }
-
-/** Finds the strings and numbers in JSON text, so that digits inside a string are not taken for a number. */
-export const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.]*(?:[eE][+-]?\d+)?/g;

@@ -2,9 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
 import { Readable } from 'node:stream';
 import type { MemoryAccount } from '../../query/memory/account';
+import { markInexactNumbers } from '../../text/exact-json';
 import { pastLimit, type Limits } from '../limits/limits';
 import { parsedSizeOf } from '../limits/parsed-size';
-import { markInexactNumbers } from '../operation/exact-numbers';
 import { badRequest, chargeOrRefuse, noRoom, Refusal } from '../refusal';
 import { JSON_CONTENT } from './origins';
 

@@ -1,8 +1,8 @@
 import { isRecord } from '../../errors/check-options';
+import { isMarked } from '../../text/exact-json';
 import type { Limits } from '../limits/limits';
 import { inputTooDeep } from '../limits/parse-within-limits';
 import { badRequest } from '../refusal';
-import { isMarked } from './exact-numbers';
 
 /** One operation as a client sends it. */
 export interface Params {

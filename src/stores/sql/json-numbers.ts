@@ -1,7 +1,6 @@
 import type { ColumnModel } from '../../model/model';
 import { badValue } from '../../model/values/coerce';
-import { Decimal } from '../../model/values/decimal';
-import { STRING_OR_NUMBER } from '../../model/values/json-form';
+import { numbersIn, survivesParsing } from '../../text/exact-json';
 
 /**
  * Another program may store a whole number in JSON that a double cannot hold, such as a 64-bit id. It reads as the
@@ -9,10 +8,11 @@ import { STRING_OR_NUMBER } from '../../model/values/json-form';
  */
 export function assertKeepsNumbers(column: ColumnModel, storedText: unknown, next: unknown): void {
   if (next === undefined || typeof storedText !== 'string' || !/\d{16}/.test(storedText)) return;
-  const long = (storedText.match(STRING_OR_NUMBER) ?? []).filter((token) => /^-?\d{16,}$/.test(token));
-  const rounded = long.filter((token) => !new Decimal(token).eq(Number(token))).map((token) => String(Number(token)));
+  const rounded = numbersIn(storedText)
+    .filter((digits) => /^-?\d{16,}$/.test(digits) && !survivesParsing(digits))
+    .map((digits) => String(Number(digits)));
   if (rounded.length === 0) return;
-  const written = new Set(JSON.stringify(next).match(STRING_OR_NUMBER));
+  const written = new Set(numbersIn(JSON.stringify(next)));
   if (!rounded.some((number) => written.has(number))) return;
   throw badValue(column, 'holds a whole number that is too long to write back exactly. Replace it with a string');
 }

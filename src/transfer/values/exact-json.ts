@@ -1,30 +1,7 @@
-import { STRING_OR_NUMBER } from '../../model/values/json-form';
+import { LongNumber } from '../../text/exact-json';
 import { BadCell } from '../problems';
 
-/** A JSON number with more digits than a double is sure to keep. */
-export class LongNumber {
-  constructor(readonly text: string) {}
-
-  toJSON(): string {
-    return this.text;
-  }
-}
-
-const MAY_BE_LONG = /[:,[]\s*-?[\d.]{16}|^\s*-?[\d.]{16}/;
-const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
-/** No stored text has U+0000. */
-const TAG = '\0number:';
-
-/** `JSON.parse` that gives a `LongNumber` where it could round. */
-export function parseExactJson(text: string): unknown {
-  if (!MAY_BE_LONG.test(text)) return JSON.parse(text);
-  const tagged = text.replace(STRING_OR_NUMBER, (token) =>
-    token.length >= 16 && NUMBER.test(token) ? JSON.stringify(TAG + token) : token,
-  );
-  return JSON.parse(tagged, (_, value: unknown) =>
-    typeof value === 'string' && value.startsWith(TAG) ? new LongNumber(value.slice(TAG.length)) : value,
-  );
-}
+export { LongNumber, parseExactJson } from '../../text/exact-json';
 
 /** For a `json` column, whose numbers are doubles. A whole number that would change is refused. */
 export function plainJson(value: unknown, depth = 0): unknown {
