@@ -1,3 +1,5 @@
+// cli-progress and progress are built around a total, which an export with a filter does not have.
+// cli-progress could draw this line through a custom format function, but that is most of this file.
 import type { Progress } from '../transfer/options';
 
 const BAR_WIDTH = 24;

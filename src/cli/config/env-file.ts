@@ -1,3 +1,5 @@
+// dotenv and Node's `util.parseEnv` report no error for a line that they do not understand. A typo
+// in the line for a store's URL would then make a command run on the configuration's fallback database.
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { SetupError } from '../../errors/setup-error';
@@ -23,8 +25,7 @@ export function loadEnv(...folders: string[]): void {
 }
 
 /**
- * Reads the syntax of Node's `--env-file`. Node's own parser and dotenv both drop what they do not understand, after
- * which a command runs on a fallback database. Messages quote no value, as it may be a secret.
+ * Reads the syntax of Node's `--env-file`. Messages quote no value, as it may be a secret.
  */
 export function parseEnv(bytes: Buffer, path: string): EnvFile {
   const lines = decodeText(bytes).split(/\r\n?|\n/);
@@ -41,7 +42,10 @@ export function parseEnv(bytes: Buffer, path: string): EnvFile {
     let value = rest.trimStart();
     const quote = value.charAt(0);
     if (QUOTES.includes(quote)) {
-      while (!value.includes(quote, 1) && ++index < lines.length) value += `\n${lines[index]}`;
+      while (!value.includes(quote, 1) && index + 1 < lines.length) {
+        index++;
+        value += `\n${lines[index]}`;
+      }
       value = unquoted(value, place);
     } else {
       const [kept = '', comment] = rest.split('#');

@@ -1,3 +1,6 @@
+// `buildSubgraphSchema` of @apollo/subgraph builds a new schema from SDL and a map of resolvers. That
+// would drop the `extensions` by which fields carry their cost and look-ahead, and it loads Apollo's
+// whole federation library to add two fields.
 import {
   coerceInputValue,
   GraphQLList,

@@ -1,3 +1,6 @@
+// @fastify/cors works only in Fastify, and the cors package writes to the response itself, whereas
+// one endpoint returns these headers to both Fastify and Express. Neither checks a GET or a
+// WebSocket upgrade for forgery, which needs the same list of origins.
 import type { IncomingHttpHeaders } from 'node:http';
 import { SetupError } from '../../errors/setup-error';
 import { checkOptionNames } from '../../errors/check-options';
@@ -52,7 +55,7 @@ export class Origins {
     throw new Refusal(400, 'BAD_USER_INPUT', message);
   }
 
-  /** For requests that browsers send with cookies and without asking, as they do when opening a WebSocket. */
+  /** Checks a request that browsers send with cookies and no preflight, such as a WebSocket upgrade. */
   admits({ origin, host, cookie }: IncomingHttpHeaders): boolean {
     if (origin === undefined || (URL.canParse(origin) && new URL(origin).host === host)) return true;
     return this.allows(origin) && (cookie === undefined || this.cors?.origins !== '*');

@@ -1,7 +1,9 @@
+// An import has to know which cells were quoted, to tell "" from null. uDSV does not report that.
+// csv-parse does, but by building a context object for each cell, which is too slow for large files.
 import { SetupError } from '../../errors/setup-error';
 import { countLines, LONGEST_RECORD } from '../reading/source';
 
-/** Quotes tell the empty string from null, and the text NULL from the marker. */
+/** A cell that was in quotes. That tells the empty string from null, and "NULL" from a null marker. */
 export class Quoted {
   constructor(readonly text: string) {}
 
@@ -22,9 +24,12 @@ export function textOf(cell: Cell): string {
   return typeof cell === 'string' ? cell : cell.text;
 }
 
-const [LF, CR, SPACE, QUOTE] = [10, 13, 32, 34];
+const LF = 10;
+const CR = 13;
+const SPACE = 32;
+const QUOTE = 34;
 
-/** Splits CSV that arrives in pieces. csv-parse takes longer to say which cells were quoted than a whole import may. */
+/** Splits CSV that arrives in pieces. */
 export class Tokenizer {
   private rest = '';
   private readonly delimiter: number;

@@ -1,3 +1,6 @@
+// Streaming parsers such as @streamparser/json and stream-json stop at the first syntax error and
+// do not count lines. An import has to name the line of a bad row and go on with the next, so this
+// only finds where each row starts and ends, and leaves the parsing to `JSON.parse`.
 import { SetupError } from '../../errors/setup-error';
 import { shown } from '../problems';
 import { LONGEST_RECORD } from '../reading/source';
@@ -57,13 +60,18 @@ export class ObjectSplitter implements Splitter {
       if (this.opening > 0) this.opening--;
       else if (this.depth === 0) {
         if (!this.startsObject(character, text, index)) continue;
-        [start, this.depth, this.firstLine] = [index, 1, this.line];
+        start = index;
+        this.depth = 1;
+        this.firstLine = this.line;
       } else if (this.endsObject(character)) {
         records.push({ line: this.firstLine, text: this.rest + text.slice(start, index + 1) });
         this.rest = '';
       }
     }
-    if (this.depth > 0) assertBounded((this.rest += text.slice(start)), this.firstLine);
+    if (this.depth > 0) {
+      this.rest += text.slice(start);
+      assertBounded(this.rest, this.firstLine);
+    }
     if (isLast && (this.depth > 0 || this.closing !== '')) {
       const what = this.depth > 0 ? `the object on line ${this.firstLine}` : 'its array';
       throw new SetupError(`The file ends before ${what} does. It was cut short, or lacks a quote or bracket.`);
@@ -73,8 +81,10 @@ export class ObjectSplitter implements Splitter {
 
   private startsObject(character: string, text: string, index: number): boolean {
     if (character === '{' && this.isOpen) return true;
-    if (character === this.closing[0]) [this.closing, this.isOpen] = [this.closing.slice(1), false];
-    else if (character.trim() !== '' && !(character === ',' && this.isOpen)) {
+    if (character === this.closing[0]) {
+      this.closing = this.closing.slice(1);
+      this.isOpen = false;
+    } else if (character.trim() !== '' && !(character === ',' && this.isOpen)) {
       const found = shown(text.slice(index, index + 20));
       throw new SetupError(
         `Line ${this.line} has ${found}. The file must be one JSON array with an object for each row.`,
@@ -88,7 +98,10 @@ export class ObjectSplitter implements Splitter {
     else if (character === '"') this.inString = !this.inString;
     else if (this.inString) this.escaped = character === '\\';
     else if (character === '{') this.depth++;
-    else if (character === '}') return --this.depth === 0;
+    else if (character === '}') {
+      this.depth--;
+      return this.depth === 0;
+    }
     return false;
   }
 }

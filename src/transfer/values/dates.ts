@@ -1,3 +1,6 @@
+// An import must not guess. chrono-node picks an order for 01/02/2024 and a century for a two-digit
+// year, where this code asks for an option. date-fns and Luxon need the format in advance. All three
+// keep only milliseconds, and columns hold microseconds.
 import { parseDate, parseTime } from '../../model/values/calendar';
 import { microsecondsOf, timestampAt } from '../../model/values/timestamp';
 import type { SpellingOptions } from '../options';
