@@ -70,6 +70,11 @@ class MongoStore implements Store {
     return { server: `MongoDB ${version as string}${layout}`, warnings: warnings.filter((text) => text !== false) };
   }
 
+  /** `match.ts` has an entry for every operator, and the reading says when that was not exact. */
+  supports(): boolean {
+    return true;
+  }
+
   read(query: StoreQuery, context: CallContext): Reading {
     const { stages, columns, ...claims } = pipelineOf(query);
     const { connection } = this;

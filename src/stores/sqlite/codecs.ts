@@ -2,6 +2,7 @@ import type { ColumnModel, ColumnType } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { fromJsonValue, toJsonValue } from '../../model/values/json-form';
 import type { Comparator } from '../../query/filter';
+import { COMPARATORS } from '../../query/operators/comparison';
 import { OPERATORS, unchanged, type ColumnCodec } from '../sql/dialect';
 import { SQLITE_TYPES } from './column-types';
 import type { Form } from './forms';
@@ -49,8 +50,9 @@ export function sqliteCodec(column: ColumnModel, stored: StoredColumn): SqliteCo
           : `${equatable(sql)} ${OPERATORS[operator]} ${parameters.add(operand(value))}`;
       if (!bounds) return exact;
       const [low, high] = bounds(value as never);
-      const above = operator.startsWith('l') ? '' : `${sql} >= ${parameters.add(low)} AND `;
-      const below = operator.startsWith('g') ? '' : `${sql} <= ${parameters.add(high)} AND `;
+      const { less, greater } = COMPARATORS[operator];
+      const above = less ? '' : `${sql} >= ${parameters.add(low)} AND `;
+      const below = greater ? '' : `${sql} <= ${parameters.add(high)} AND `;
       return `(${above}${below}${exact})`;
     },
   };
