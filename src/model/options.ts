@@ -1,21 +1,35 @@
 import type { ColumnAccess, EntityAccess } from './access';
 import type { ColumnType, OperationName, ReferenceAction, ShardRule } from './model';
 
+/** The TypeScript type of each column type other than `enum`. */
 interface ScalarTypes {
+  /** Any Unicode text without U+0000. */
   string: string;
+  /** True or false. */
   boolean: boolean;
+  /** A 32-bit integer. */
   int: number;
+  /** A finite double-precision number. */
   float: number;
+  /** A 64-bit integer. */
   bigint: bigint;
+  /** An exact decimal number, such as `'12.50'`. */
   decimal: string;
+  /** A hyphenated UUID in lower case. */
   uuid: string;
+  /** An instant in the years 1 to 9999. */
   timestamp: Date;
+  /** A calendar day, such as `'2021-01-01'`. */
   date: string;
+  /** A time of day, such as `'13:45:00'`. */
   time: string;
+  /** Any JSON value. */
   json: unknown;
+  /** Binary data. */
   bytes: Uint8Array;
 }
 
+/** The TypeScript type of one value of a column type. For an `enum` it is the union `Member`. */
 type ScalarOf<Type extends ColumnType, Member> = Type extends keyof ScalarTypes ? ScalarTypes[Type] : Member;
 
 /** The TypeScript type of the values in a column of the given column type. */

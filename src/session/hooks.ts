@@ -33,7 +33,17 @@ export interface CommitEvent extends HookEvent {
   readonly changes: readonly ReportedChange[];
 }
 
+/**
+ * What a `before` hook returns. Only `false` has an effect, which is to cancel the operation.
+ *
+ * @inline
+ */
 type Verdict = boolean | void;
+/**
+ * The result of a hook that may be async.
+ *
+ * @inline
+ */
 type Later<T = void> = T | Promise<T>;
 
 /**

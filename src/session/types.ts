@@ -24,6 +24,7 @@ export type EntityData<T> = Partial<Values<T>> & {
   [P in RelationName<T>]?: T[P] extends Collection<infer R> ? readonly R[] : T[P] extends Ref<infer R> ? R : never;
 };
 
+/** The names of an entity's columns whose values are of type `V`. */
 type NamesOf<T, V> = { [P in ColumnName<T>]: NonNullable<T[P]> extends V ? P : never }[ColumnName<T>];
 
 /**
@@ -66,9 +67,15 @@ export interface AggregateOptions<T> extends ScopeOptions<T> {
   max?: readonly ColumnName<T>[];
 }
 
+/** The names of the columns that `Options` requests the aggregate `F` for. */
 type Asked<T, Options, F extends string> = Options extends { [_ in F]: readonly (infer P)[] } ? P & keyof T : never;
-/** `int` and `float` columns are both numbers: the sum of the first is a `bigint`. */
+/**
+ * The type of a sum. `int` and `float` columns are both numbers, but an `int` sum is a `bigint`.
+ */
 type Sum<V> = V extends number ? number | bigint : V;
+/**
+ * The type of an average: a number for `int` and `float` columns, and otherwise a decimal string.
+ */
 type Average<V> = V extends number ? number : string;
 
 /**
@@ -96,6 +103,7 @@ export interface Aggregate<T, Options = AggregateOptions<T>> {
   readonly max: { readonly [P in Asked<T, Options, 'max'>]: T[P] | null };
 }
 
+/** The names of an entity's properties that hold a `Ref`. */
 type ToOneName<T> = { [P in RelationName<T>]: T[P] extends { add: unknown } ? never : P }[RelationName<T>];
 
 /**
@@ -109,6 +117,7 @@ export type GroupPath<T, Depth extends unknown[] = []> =
       ? never
       : { [P in ToOneName<T>]: `${P}.${GroupPath<RelatedEntity<T[P]>, [...Depth, P]>}` }[ToOneName<T>]);
 
+/** The part of a group's key for one path in `by`, nested as the path is. */
 type KeyAt<T, Path> = Path extends `${infer Head extends keyof T & string}.${infer Rest}`
   ? {
       readonly [_ in Head]: Head extends RelationName<T>
@@ -116,9 +125,12 @@ type KeyAt<T, Path> = Path extends `${infer Head extends keyof T & string}.${inf
         : { readonly [_ in Rest]: number | null };
     }
   : { readonly [P in Path & keyof T]: T[P] };
+/** Allows null in each property, since a related row may be absent. */
 type Nullable<K> = { [P in keyof K]: K[P] | null };
+/** Turns a union of types into their intersection. */
 type Intersection<U> = (U extends unknown ? (part: U) => void : never) extends (whole: infer I) => void ? I : never;
 
+/** A value of type `V` for the count, and for each aggregate of each column. */
 type Figures<T, V> = { count?: V } & {
   [F in 'countDistinct' | 'sum' | 'avg' | 'min' | 'max']?: { [P in ColumnName<T>]?: V };
 };
@@ -133,6 +145,7 @@ export type Having<T> = Figures<T, Comparison<number | bigint | string | Date>> 
   not?: Having<T>;
 };
 
+/** The direction to sort groups in by a part of their key, nested as the key is. */
 type KeyOrder = { readonly [step: string]: Direction | KeyOrder };
 
 /** The options of `groupBy`: what to group by, what to compute, and which groups to return. */
