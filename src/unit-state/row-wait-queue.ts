@@ -13,7 +13,7 @@ const PAUSE_MS = 60;
 interface Queue {
   /** The unit whose turn it is. There is none during a pause. */
   holder: RowWaitQueue | undefined;
-  readonly waiting: { readonly turns: RowWaitQueue; readonly admit: () => void }[];
+  readonly waiting: { readonly rowQueue: RowWaitQueue; readonly admit: () => void }[];
   busySince: number;
   timer?: NodeJS.Timeout;
 }
@@ -50,7 +50,7 @@ export class RowWaitQueue {
         // cycle.
         this.release((other) => other > row);
         await new Promise<void>((admit) => {
-          queue.waiting.push({ turns: this, admit });
+          queue.waiting.push({ rowQueue: this, admit });
           if (!queue.timer) this.limitTurn(row, queue);
         });
       }
@@ -92,7 +92,7 @@ export class RowWaitQueue {
       queue.timer = setTimeout(() => this.passOn(row, queue), PAUSE_MS);
     } else {
       queue.waiting.shift();
-      queue.holder = next.turns;
+      queue.holder = next.rowQueue;
       this.limitTurn(row, queue);
       next.admit();
     }

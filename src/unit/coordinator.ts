@@ -133,24 +133,24 @@ export class Coordinator {
     if (retry) checkRetryOptions(retry);
     const policy = new RetryPolicy({ ...this.options.retry, ...retry }, this.stores.leaseMs);
     const receipt = idempotency && new Receipt(this.stores, this.recovery, idempotency, context);
-    const turns = new RowWaitQueue(this.queues);
+    const rowQueue = new RowWaitQueue(this.queues);
     const embeddedFirst = new Set<Participant>();
     try {
       for (;;) {
         const startedAt = performance.now();
         try {
-          return await this.attempt(work, this.unit(options, turns, policy, embeddedFirst), receipt);
+          return await this.attempt(work, this.unit(options, rowQueue, policy, embeddedFirst), receipt);
         } catch (error) {
           const delay = context.signal?.aborted ? undefined : policy.delayAfter(error);
           if (delay === undefined) throw error;
           this.events.emit('retry', { code: (error as StoreweaveError).code });
-          if (turns.justWaited()) continue;
+          if (rowQueue.justWaited()) continue;
           const blocked = hasCode(error, 'CONFLICT') && performance.now() - startedAt > BLOCKED_MS;
           await Promise.all([sleep(delay), blocked && withTimeout(this.recovery.settleAllBranches(), BLOCKED_MS)]);
         }
       }
     } finally {
-      turns.release();
+      rowQueue.release();
     }
   }
 
@@ -202,7 +202,7 @@ export class Coordinator {
 
   private unit(
     { isolation, context = {}, maxRows, silent, readOnly }: UnitOptions,
-    turns: RowWaitQueue,
+    rowQueue: RowWaitQueue,
     policy?: RetryPolicy,
     embeddedFirst?: Set<Participant>,
   ): UnitOfWork {
@@ -217,7 +217,7 @@ export class Coordinator {
         reads,
         transactions: new OpenTransactions(policy?.hasAttemptsLeft ? embeddedFirst : undefined),
         context,
-        turns,
+        rowQueue,
         cache: this.cache,
         readOnly,
         contended: policy?.hasFailed ?? false,

@@ -238,7 +238,7 @@ export class UnitOfWork extends UnitReader {
   }
 
   private async awaitTurn(): Promise<void> {
-    const { writes, reads, transactions, turns } = this.state;
+    const { writes, reads, transactions, rowQueue } = this.state;
     // Waiting here while holding locks in a store would keep the unit ahead of us waiting too.
     if (transactions.participants.length > 0) return;
     const changed = writes.all().filter((write) => write.before);
@@ -249,7 +249,7 @@ export class UnitOfWork extends UnitReader {
     const wanted = rows.length + read.length <= MAX_QUEUED_ROWS ? [...rows, ...read] : rows;
     if (wanted.length === 0 || wanted.length > MAX_QUEUED_ROWS) return;
     // What was read before the wait is most likely stale, and a second run is cheaper than a failed commit.
-    if ((await turns.take(wanted)) && this.willRetry && changed.length > 0) throw conflict(changed[0]?.entity);
+    if ((await rowQueue.take(wanted)) && this.willRetry && changed.length > 0) throw conflict(changed[0]?.entity);
   }
 
   /** The change feed needs each row as it was, which cannot be read once the store has the write. */
@@ -281,7 +281,7 @@ export class UnitOfWork extends UnitReader {
     this.ended = true;
     this.sealed = true;
     await this.state.transactions.rollBackAll();
-    if (!this.willRetry) this.state.turns.release();
+    if (!this.willRetry) this.state.rowQueue.release();
     if (outcome !== 'committed' && !this.state.writes.isEmpty)
       this.events.emit(outcome === 'unknown' ? 'unknown' : 'rollback');
     for (const listener of this.listeners) listener(outcome);

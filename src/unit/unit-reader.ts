@@ -13,7 +13,7 @@ import { rowName, type RowWaitQueue } from '../unit-state/row-wait-queue';
 import { pinnedKeys, readRecords } from '../unit-state/record-reads';
 
 export type UnitState = Omit<CommitScope, 'unit'> & {
-  readonly turns: RowWaitQueue;
+  readonly rowQueue: RowWaitQueue;
   readonly cache?: EntityCache;
   /** Only a unit that will not write reads from the cache, so that no write can rest on a stale row. */
   readonly readOnly?: boolean;
@@ -138,10 +138,10 @@ export class UnitReader implements DataSource {
    */
   private async *holding(query: StoreQuery, { batches }: Reading): AsyncGenerator<Row[]> {
     const { entity, filter } = query;
-    const { transactions, turns } = this.state;
+    const { transactions, rowQueue } = this.state;
     // A unit with open transactions does not queue, as the unit ahead may be waiting for its locks.
     const keys = transactions.participants.length > 0 ? [] : (pinnedKeys(query) ?? []);
-    await turns.take(keys.map((key) => rowName(entity, key)));
+    await rowQueue.take(keys.map((key) => rowName(entity, key)));
     for await (const batch of batches) {
       for (const row of batch) if (evaluate(filter, row)) this.state.writes.hold(entity, row);
       yield batch;

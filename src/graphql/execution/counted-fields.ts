@@ -12,7 +12,7 @@ import {
 } from 'graphql';
 import type { Field } from '../schema/lookups';
 import type { FieldSpec } from '../schema/specs';
-import { AnswerBudget, isCopied } from './answer-budget';
+import { ResponseBudget, isCopied } from './response-budget';
 import { RootOutcomes } from './root-outcomes';
 
 const SMALL_SCALARS = new Set(['Int', 'Float', 'Boolean']);
@@ -41,12 +41,12 @@ function count(field: Field, isMutation: boolean): void {
   const { resolve: inner = defaultFieldResolver, type } = field;
   const isLeaf = isLeafType(getNamedType(type));
   const isList = isListType(getNullableType(type));
-  const nothing = (budget: AnswerBudget): unknown => {
+  const nothing = (budget: ResponseBudget): unknown => {
     if (isList) return [];
     if (isNonNullType(type)) throw budget.fieldError;
     return null;
   };
-  const counted = (value: unknown, budget: AnswerBudget, info: GraphQLResolveInfo): unknown => {
+  const counted = (value: unknown, budget: ResponseBudget, info: GraphQLResolveInfo): unknown => {
     if (isLeaf) budget.countValue(value);
     else if (Array.isArray(value)) budget.countObjects(value, info);
     return budget.isSpent ? nothing(budget) : value;
@@ -54,7 +54,7 @@ function count(field: Field, isMutation: boolean): void {
   const resolve: Field['resolve'] = (root, args, context, info) => {
     // A mutation's root field is counted later, when its outcome is replayed into the response.
     if (isMutation && !(root instanceof RootOutcomes)) return inner(root, args, context, info);
-    const budget = AnswerBudget.of(context);
+    const budget = ResponseBudget.of(context);
     if (budget.isSpent) return nothing(budget);
     const value: unknown = inner(root, args, context, info);
     if (!isPromise(value)) return counted(value, budget, info);

@@ -10,7 +10,7 @@ import type { Run } from './run';
 import { isConflict } from './run-query';
 import { selects } from './selection-traits';
 import type { Selected } from './selection-tree';
-import { withEntities } from './snapshot';
+import { withEntities } from './replace-entities';
 import { WriteOrigins } from './write-origins';
 
 /**
@@ -22,8 +22,8 @@ export class MutationAttempt {
   private readonly session: SessionCore;
   private readonly outcomes = new RootOutcomes();
   private readonly parts: ExecutionResult[] = [];
-  private readonly unanswered: Set<Selected>;
-  private answerWrote = false;
+  private readonly unresolved: Set<Selected>;
+  private nestedFieldWrote = false;
 
   constructor(
     private readonly run: Run,
@@ -32,7 +32,7 @@ export class MutationAttempt {
   ) {
     this.session = context.session.internal;
     this.origins = new WriteOrigins(this.session);
-    this.unanswered = new Set(selection);
+    this.unresolved = new Set(selection);
   }
 
   /** All that comes before the commit. */
@@ -43,22 +43,22 @@ export class MutationAttempt {
     // Only now, so that the writes reach the store together and take their locks in the usual order.
     await session.copies.readBack();
 
-    const waiting = fields.filter((selected) => this.unanswered.has(selected));
+    const waiting = fields.filter((selected) => this.unresolved.has(selected));
     const mayWrite = waiting.filter((selected) => selects(operation, selected, 'hasHandWritten'));
     const related = waiting.filter((selected) => selects(operation, selected, 'isNested'));
     if (mayWrite.length + related.length === 0) return;
     const deleted = session.copies.keepPastRelations();
     // After the commit, another request could reuse a deleted key, and its rows would be read under the old row's rules.
     const past = related.filter((selected) => deleted.has(selected.key) && !mayWrite.includes(selected));
-    if (past.length > 0) await this.answerInUnit(past);
-    for (const selected of mayWrite) await this.answerWithWrites(selected);
+    if (past.length > 0) await this.resolveInUnit(past);
+    for (const selected of mayWrite) await this.resolveWithWrites(selected);
     // A write in the answer stands or falls with the whole of it.
-    if (this.answerWrote) this.failOnErrors();
+    if (this.nestedFieldWrote) this.failOnErrors();
   }
 
   /** The whole answer, of which the rest is resolved now. */
-  async answer(): Promise<ExecutionResult> {
-    if (this.unanswered.size > 0) await this.resolve([...this.unanswered]);
+  async response(): Promise<ExecutionResult> {
+    if (this.unresolved.size > 0) await this.resolve([...this.unresolved]);
     const { parts } = this;
     if (parts.length === 1) return parts[0] as ExecutionResult;
     const errors = parts.flatMap((part) => part.errors ?? []);
@@ -98,7 +98,7 @@ export class MutationAttempt {
     this.origins.note({ nodes, path: [key] });
     // A field that wrote nothing only leads to the fields under it, which do its work, and so run in its turn.
     if (!isNamespace) return;
-    await this.answerWithWrites(selected, true);
+    await this.resolveWithWrites(selected, true);
     this.failOnErrors();
   }
 
@@ -117,7 +117,7 @@ export class MutationAttempt {
     return value;
   }
 
-  private async answerWithWrites(selected: Selected, isNamespace = false): Promise<void> {
+  private async resolveWithWrites(selected: Selected, isNamespace = false): Promise<void> {
     const { run, session, context, outcomes } = this;
     const { key, field, nodes } = selected;
     const thaw = (entity: object): object => session.copies.thaw(entity);
@@ -125,7 +125,7 @@ export class MutationAttempt {
     session.history.beginField();
     const { epoch } = session;
     Object.assign(context, { [AFTER_FIELD]: flushAfterFields(session, this.origins) });
-    await this.answerInUnit([selected]);
+    await this.resolveInUnit([selected]);
     Object.assign(context, { [AFTER_FIELD]: undefined });
     try {
       await session.finishWrites();
@@ -136,17 +136,17 @@ export class MutationAttempt {
       run.fail(located.length > 0 && !hasCode(error, 'CONFLICT') ? located : [locatedError(error, nodes, [key])]);
     }
     this.origins.note({ nodes, path: [key] });
-    if (!isNamespace && session.epoch !== epoch) this.answerWrote = true;
+    if (!isNamespace && session.epoch !== epoch) this.nestedFieldWrote = true;
   }
 
-  private async answerInUnit(fields: readonly Selected[]): Promise<void> {
+  private async resolveInUnit(fields: readonly Selected[]): Promise<void> {
     const { errors } = await this.resolve(fields);
     if (errors?.some(isConflict)) this.failOnErrors();
   }
 
   private async resolve(fields: readonly Selected[]): Promise<ExecutionResult> {
     const { run, selection } = this;
-    for (const selected of fields) this.unanswered.delete(selected);
+    for (const selected of fields) this.unresolved.delete(selected);
     // Even a getter can edit the tracked entities that it is called on.
     if (fields.some((selected) => selects(run.operation, selected, 'runsUsersCode'))) this.context.session.expose();
     const only = fields.length < selection.length ? fields : undefined;

@@ -2,33 +2,33 @@ import { setImmediate } from 'node:timers/promises';
 import { responsePathAsArray } from 'graphql';
 import type { SessionCore } from '../../session/session-core';
 import type { AfterField } from '../schema/hand-written-fields';
-import type { Place, WriteOrigins } from './write-origins';
+import type { FieldLocation, WriteOrigins } from './write-origins';
 
 /**
  * Flushes after each hand-written field of an answer, as after a root field, so that what it returns has its generated
  * values and a refusal is its own error. Fields that return together share one flush.
  */
 export function flushAfterFields(session: SessionCore, origins: WriteOrigins): AfterField {
-  let batch: { place: Place; readonly flushed: Promise<void> } | undefined;
+  let batch: { location: FieldLocation; readonly flushed: Promise<void> } | undefined;
   const flushSoon = async (): Promise<void> => {
     await setImmediate();
-    const { place } = batch as { place: Place };
+    const { location } = batch as { location: FieldLocation };
     batch = undefined;
     await session.flush();
-    origins.note(place);
+    origins.note(location);
   };
   return async (result, { fieldNodes, path }) => {
     const value: unknown = await result;
-    const place = { nodes: fieldNodes, path: responsePathAsArray(path) };
-    if (batch) batch.place = commonPlace(batch.place, place);
-    else batch = { place, flushed: flushSoon() };
+    const location = { nodes: fieldNodes, path: responsePathAsArray(path) };
+    if (batch) batch.location = commonAncestor(batch.location, location);
+    else batch = { location, flushed: flushSoon() };
     await batch.flushed;
     return value;
   };
 }
 
 /** Which of several fields made a write cannot be told, so it is put down to the field that holds them all. */
-function commonPlace(left: Place, right: Place): Place {
+function commonAncestor(left: FieldLocation, right: FieldLocation): FieldLocation {
   const length = left.path.findIndex((step, index) => step !== right.path[index]);
   return length < 0 ? left : { nodes: left.nodes, path: left.path.slice(0, length) };
 }

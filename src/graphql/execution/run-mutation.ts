@@ -18,7 +18,7 @@ export async function runMutation(run: Run): Promise<ExecutionResult> {
     await current.write(fields);
     if (!idempotency) return undefined;
     // The response is stored in the commit, so it has to be complete before then.
-    const { data } = await current.answer();
+    const { data } = await current.response();
     current.failOnErrors();
     return data;
   };
@@ -30,6 +30,6 @@ export async function runMutation(run: Run): Promise<ExecutionResult> {
     if (located) run.fail([located]);
     throw error;
   }
-  const { data, errors } = await (attempt as MutationAttempt).answer();
+  const { data, errors } = await (attempt as MutationAttempt).response();
   return errors ? { errors: errors.map(afterCommit), data } : { data };
 }

@@ -5,7 +5,7 @@ import type { ResolverContext } from '../context';
 import { asksMirror, isolationOf } from '../directives';
 import { LOOK_AHEAD, LookAhead } from '../look-ahead/look-ahead';
 import type { Plans, ReadyPlan } from '../look-ahead/plans';
-import { AnswerBudget } from './answer-budget';
+import { ResponseBudget } from './response-budget';
 import type { Run } from './run';
 
 export function isConflict({ originalError }: GraphQLError): boolean {
@@ -36,7 +36,7 @@ export function runQuery(run: Run, plans?: Plans, mirror?: AnalystFactory): Prom
 
 async function lookingAhead(run: Run, plan: ReadyPlan): Promise<ExecutionResult> {
   const context = run.context as ResolverContext;
-  const lookAhead = new LookAhead(plan, run.operation, context.session.internal.trees, AnswerBudget.of(context));
+  const lookAhead = new LookAhead(plan, run.operation, context.session.internal.trees, ResponseBudget.of(context));
   if (lookAhead.canAnswer) {
     const data = await lookAhead.answer();
     if (data) return { data };

@@ -7,7 +7,7 @@ import { untilAborted } from '../../stores/calls';
 import type { ApiRequest } from '../api-types';
 import type { ResolverContext } from '../context';
 import { isolationOf } from '../directives';
-import { ANSWER_BUDGET, AnswerBudget } from './answer-budget';
+import { RESPONSE_BUDGET, ResponseBudget } from './response-budget';
 import { withCode } from './errors';
 import type { Executor } from './executor';
 import type { Operation } from './operation';
@@ -21,7 +21,7 @@ export class Run {
   context?: ResolverContext;
   private readonly memory?: MemoryAccount;
   private hasErrors = false;
-  private budget?: AnswerBudget;
+  private budget?: ResponseBudget;
   private failure?: { readonly thrown: unknown; readonly errors: readonly GraphQLError[] };
 
   constructor(
@@ -45,7 +45,7 @@ export class Run {
     const result = await this.sessions.transact(attempt, { ...this.sessionOptions(), ...options });
     // A replayed response has passed through no resolver, so it is counted here.
     if (!this.context) {
-      this.budget = new AnswerBudget(this.request, this.memory);
+      this.budget = new ResponseBudget(this.request, this.memory);
       this.budget.admit(result);
     }
     return result;
@@ -59,7 +59,7 @@ export class Run {
     const result = await untilAborted(this.executor.run(request, operation, context, rootValue), request.signal);
     this.hasErrors ||= result.errors !== undefined;
     context.session.internal.assertNoLostEdits();
-    AnswerBudget.of(context).admit(result.data);
+    ResponseBudget.of(context).admit(result.data);
     return result;
   }
 
@@ -111,10 +111,10 @@ export class Run {
     const { context, user = null, tenant = null } = this.request;
     // What an earlier attempt held has gone with its session.
     this.memory?.resize(0);
-    this.budget = new AnswerBudget(this.request, this.memory);
+    this.budget = new ResponseBudget(this.request, this.memory);
     if (traitsOfOperation(this.operation).runsUsersCode) session.internal.watchEdits();
     // `Object.assign` is used because adding members to a spread copy takes V8's slowest path.
-    const own = { session, user, tenant, [ANSWER_BUDGET]: this.budget };
+    const own = { session, user, tenant, [RESPONSE_BUDGET]: this.budget };
     this.context = Object.assign({}, context, own);
     return this.context;
   }

@@ -3,19 +3,19 @@ import { hasCode } from '../../errors/storeweave-error';
 import type { SessionCore } from '../../session/session-core';
 
 /** A place in the answer. */
-export interface Place {
+export interface FieldLocation {
   readonly nodes: readonly FieldNode[];
   readonly path: readonly (string | number)[];
 }
 
 /** Which field made which of a unit's writes, so that a refusal that comes later can be given its path. */
 export class WriteOrigins {
-  private readonly origins: (Place & { readonly end: number })[] = [];
+  private readonly origins: (FieldLocation & { readonly end: number })[] = [];
 
   constructor(private readonly session: SessionCore) {}
 
   /** Credits this place with the writes that no other has been credited with. */
-  note({ nodes, path }: Place): void {
+  note({ nodes, path }: FieldLocation): void {
     const end = this.session.history.position;
     if (end > (this.origins.at(-1)?.end ?? 0)) this.origins.push({ nodes, path, end });
   }
@@ -28,8 +28,8 @@ export class WriteOrigins {
       (hasCode(error, 'BAD_USER_INPUT', 'FORBIDDEN', 'LIMIT_EXCEEDED') && error.extensions.entity !== undefined);
     if (!isRefusal || origins.length === 0) return undefined;
     const positions = origins.length === 1 ? [0] : await session.positionsOf(error);
-    const [origin, rival] = new Set(positions.map((position) => origins.find(({ end }) => position < end)));
+    const [origin, otherOrigin] = new Set(positions.map((position) => origins.find(({ end }) => position < end)));
     // A database does not say which row broke a rule of its own, and no path is better than the wrong one.
-    return origin && !rival ? locatedError(error, origin.nodes, origin.path) : undefined;
+    return origin && !otherOrigin ? locatedError(error, origin.nodes, origin.path) : undefined;
   }
 }

@@ -1,6 +1,6 @@
 import type { EntityModel, Row } from '../../model/model';
 import { upperFirst } from '../../model/names';
-import { AnswerBudget } from '../execution/answer-budget';
+import { ResponseBudget } from '../execution/response-budget';
 import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
 import { countComparison, scalarComparison } from '../inputs/comparisons';
 import { directionEnum } from '../inputs/order';
@@ -35,7 +35,7 @@ export function groupField(types: TypeSet, name: string, entity: EntityModel): F
         by,
         orderBy,
       });
-      return AnswerBudget.of(context)
+      return ResponseBudget.of(context)
         .take(groups)
         .map((group) => {
           const key = Object.create(null) as Row;

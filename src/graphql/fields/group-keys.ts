@@ -54,17 +54,17 @@ function keysUnder(types: TypeSet, entity: EntityModel, prefix: string, depth: n
     }),
     ...toOne.flatMap((relation) => {
       const under = `${prefix}${relation.property}.`;
-      const twins = twinsOf(relation, columns).map(({ property }) => under + property);
+      const duplicates = duplicateKeysOf(relation, columns).map(({ property }) => under + property);
       const guards = types.authorized.guardsOf(relation);
       return keysUnder(types, relation.target, under, depth - 1)
-        .filter(({ path }) => !twins.includes(path))
+        .filter(({ path }) => !duplicates.includes(path))
         .map((inner) => ({ ...inner, guards: [...guards, ...inner.guards] }));
     }),
   ];
 }
 
 /** `author_id` would repeat the column `authorId`, and code generators give the two one name. */
-function twinsOf(relation: RelationModel, columns: readonly ColumnModel[]): ColumnModel[] {
+function duplicateKeysOf(relation: RelationModel, columns: readonly ColumnModel[]): ColumnModel[] {
   if (relation.kind === 'manyToMany') return [];
   return relation.to.filter(({ property }, index) => {
     const own = relation.from[index] as ColumnModel;

@@ -5,7 +5,7 @@ import type { AggregateRequest, AggregateRow } from '../../session/aggregate-typ
 import type { SessionCore } from '../../session/session-core';
 import type { Page, PageOptions } from '../../session/read-types';
 import type { ReadHints } from '../../session/loading/read-hints';
-import { AnswerBudget } from '../execution/answer-budget';
+import { ResponseBudget } from '../execution/response-budget';
 import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
 import { orderArguments } from '../inputs/order';
 import { LookAhead } from '../look-ahead/look-ahead';
@@ -75,7 +75,7 @@ export function listField(types: TypeSet, name: string, { entity, relation, noun
     cost: { kind: 'list', sizeArguments: ['limit'] },
     source: relation ? { kind: 'relation', entity, relation } : { kind: 'list', entity },
     resolve: (source, args, context, info) => {
-      const budget = AnswerBudget.of(context);
+      const budget = ResponseBudget.of(context);
       const session = context.session.internal;
       if (budget.isSpent) return [];
       const take = (rows: object[]): object[] => budget.take(rows, info);
@@ -110,7 +110,7 @@ export function connectionField(types: TypeSet, name: string, rowSet: RowSet): F
     selectionGuards: guards.length > 0 ? (info) => (selectsCursor(info) ? guards : []) : undefined,
     resolve: async (source, args, context, info) => {
       const { session } = context;
-      const budget = AnswerBudget.of(context);
+      const budget = ResponseBudget.of(context);
       if (budget.isSpent) throw budget.fieldError;
       const names = selectedNames(info);
       const { where, withDeleted } = args as ListOptions<unknown>;

@@ -4,7 +4,7 @@ import type { ColumnModel, EntityModel } from '../../model/model';
 import { sourcesOf } from '../../query/derived';
 import type { ReadHints } from '../../session/loading/read-hints';
 import { isPlainClass } from '../../session/tracking/instances';
-import { AnswerBudget } from '../execution/answer-budget';
+import { ResponseBudget } from '../execution/response-budget';
 import { subSelection, type Selected } from '../execution/selection-tree';
 import { hasGuardedArgument } from '../schema/guarded-inputs';
 import type { FieldSpec } from '../schema/specs';
@@ -21,7 +21,7 @@ export function hintsFor(entity: EntityModel, context: object, info: GraphQLReso
     const field = parentType.getFields()[fieldName] as Selected['field'];
     known.set(nodes, neededColumns(info, { field, nodes }, entity));
   }
-  return { columns: known.get(nodes), allowance: AnswerBudget.of(context) };
+  return { columns: known.get(nodes), allowance: ResponseBudget.of(context) };
 }
 
 /**

@@ -2,7 +2,7 @@ import { getArgumentValues, type FieldNode, type GraphQLResolveInfo } from 'grap
 import { pick } from '../../model/values/identity';
 import type { TreeRow } from '../../query/tree/tree';
 import type { TreeLoader, TreeRequest } from '../../session/loading/tree-loader';
-import type { AnswerBudget } from '../execution/answer-budget';
+import type { ResponseBudget } from '../execution/response-budget';
 import type { Operation } from '../execution/operation';
 import { keyColumns } from '../schema/exposure';
 import { sourceOf, type Read } from './plan';
@@ -24,7 +24,7 @@ export class LookAhead {
     private readonly plan: ReadyPlan,
     private readonly operation: Operation,
     private readonly trees: TreeLoader,
-    private readonly budget: AnswerBudget,
+    private readonly budget: ResponseBudget,
   ) {
     this.maxRows = budget.rowsLeft === Infinity ? DEFAULT_MAX_ROWS : budget.rowsLeft;
   }
@@ -55,7 +55,7 @@ export class LookAhead {
       if (data) budget.admit(data);
       return data;
     } catch {
-      budget.assertKept();
+      budget.assertWithinLimits();
       budget.restart();
       return undefined;
     }

@@ -2,12 +2,12 @@ import { getNullableType, isListType, isNonNullType, type GraphQLLeafType, type 
 import type { ColumnModel, Row } from '../../model/model';
 import { valueOf } from '../../query/derived';
 import type { TreeRow } from '../../query/tree/tree';
-import { isCopied, weightOfRow, type AnswerBudget } from '../execution/answer-budget';
+import { isCopied, weightOfRow, type ResponseBudget } from '../execution/response-budget';
 import type { Operation } from '../execution/operation';
 import type { Member, Read } from './plan';
 
 /** Throws, with no care for the wording, wherever an executor would report an error. */
-export type Render = (item: TreeRow, budget: AnswerBudget) => Record<string, unknown>;
+export type Render = (item: TreeRow, budget: ResponseBudget) => Record<string, unknown>;
 
 export interface RenderScope extends Pick<Operation, 'fragments'> {
   /** Worth it for an operation that repeats: a literal builds an object several times faster than a loop does. */
@@ -19,7 +19,7 @@ interface Getter {
   readonly key: string;
   readonly property?: string;
   readonly slot?: number;
-  readonly finish: (input: never, budget: AnswerBudget) => unknown;
+  readonly finish: (input: never, budget: ResponseBudget) => unknown;
 }
 
 type Serialize = (value: unknown) => unknown;
@@ -62,7 +62,10 @@ function compiled(getters: readonly Getter[]): Render {
   return (make as (...parameters: unknown[]) => Render)(...getters.map(({ finish }) => finish));
 }
 
-function relationRenderer(scope: RenderScope, read: Read): (rows: readonly TreeRow[], budget: AnswerBudget) => unknown {
+function relationRenderer(
+  scope: RenderScope,
+  read: Read,
+): (rows: readonly TreeRow[], budget: ResponseBudget) => unknown {
   const { field, nodes } = read.selected;
   const render = rendererOf(scope, read.members);
   if (!isListType(getNullableType(field.type))) {
@@ -81,11 +84,11 @@ function derivedSerializer(column: ColumnModel, type: GraphQLOutputType): (row: 
   return (row) => serialize(valueOf(column, row));
 }
 
-function countingSerializer(type: GraphQLOutputType): (value: unknown, budget: AnswerBudget) => unknown {
+function countingSerializer(type: GraphQLOutputType): (value: unknown, budget: ResponseBudget) => unknown {
   const serialize = serializerOf(type);
   return (value, budget) => {
     budget.countValue(value);
-    budget.assertKept();
+    budget.assertWithinLimits();
     return serialize(value);
   };
 }

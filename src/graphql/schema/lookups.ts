@@ -3,7 +3,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { lowerFirst } from '../../model/names';
 import type { ResolverContext } from '../context';
-import { AnswerBudget } from '../execution/answer-budget';
+import { ResponseBudget } from '../execution/response-budget';
 import { ErrorBudget } from '../execution/error-budget';
 import { withinBudget } from '../execution/field-errors';
 import type { Authorized } from './authorized';
@@ -45,7 +45,7 @@ export function lookUpEach<Item>(
   find: (item: Item) => unknown,
 ): Promise<unknown>[] {
   const errors = ErrorBudget.of(context);
-  return AnswerBudget.of(context)
+  return ResponseBudget.of(context)
     .take(items, info)
     .map((item) => new Promise((resolve) => resolve(withinBudget(errors, true, () => find(item)))));
 }

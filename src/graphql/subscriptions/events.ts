@@ -5,7 +5,7 @@ import type { Session } from '../../session/session';
 import type { Sessions } from '../../session/sessions';
 import type { ApiRequest } from '../api-types';
 import type { ResolverContext } from '../context';
-import { ANSWER_BUDGET, AnswerBudget } from '../execution/answer-budget';
+import { RESPONSE_BUDGET, ResponseBudget } from '../execution/response-budget';
 import { withCode } from '../execution/errors';
 import type { Executor } from '../execution/executor';
 import type { Operation } from '../execution/operation';
@@ -44,8 +44,8 @@ export class Events {
   }
 
   contextOf(request: ApiRequest, session: Session): ResolverContext {
-    const budget = new AnswerBudget(request, this.accounts.get(session));
-    const context = { ...request.context, ...callerOf(request), [ANSWER_BUDGET]: budget };
+    const budget = new ResponseBudget(request, this.accounts.get(session));
+    const context = { ...request.context, ...callerOf(request), [RESPONSE_BUDGET]: budget };
     return { ...context, session };
   }
 
@@ -54,7 +54,7 @@ export class Events {
     try {
       const result = await this.executor.run(request, operation, context, event);
       if (traitsOfOperation(operation).runsUsersCode) session.internal.assertNoLostEdits();
-      AnswerBudget.of(context).admit(result.data);
+      ResponseBudget.of(context).admit(result.data);
       return result;
     } catch (error) {
       return { errors: [withCode(error, request.user)], data: null };

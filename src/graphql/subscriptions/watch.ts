@@ -73,9 +73,9 @@ export class Watch {
   }
 
   private async renderIn(session: Session, request: ApiRequest, changes: readonly Change[]): Promise<RenderedEvent[]> {
-    const sightings = await session.expose().visibleChanges(this.entity, this.where, changes);
+    const visible = await session.expose().visibleChanges(this.entity, this.where, changes);
     const rendered = await Promise.all(
-      sightings.map(async ({ change: { count, cursor }, kind, node }) => {
+      visible.map(async ({ change: { count, cursor }, kind, node }) => {
         const result = await this.events.resolve(request, this.operation, session, { kind, node, cursor });
         const errors = this.reach.runsUserCode ? undefined : result.errors?.map(explained);
         return { count, result: errors ? { ...result, errors } : result };

@@ -14,7 +14,7 @@ import type { RowAllowance } from '../../session/loading/read-hints';
 import type { ApiRequest } from '../api-types';
 import { jsonSizeOf, type JsonSize } from './json-size';
 
-export const ANSWER_BUDGET = Symbol('answerBudget');
+export const RESPONSE_BUDGET = Symbol('responseBudget');
 
 /** The memory for a row of the answer: its object, and where resolvers run, its promises too. */
 const RESOLVED_ROW_BYTES = 700;
@@ -23,13 +23,13 @@ const LIST_ITEM_BYTES = 16;
 /** `JSON.stringify` writes the text in pieces, which are copied when they are joined. */
 const TEXT_COPIES = 2;
 
-type AnswerLimits = Pick<ApiRequest, 'maxAnswerRows' | 'byteLimits' | 'delivery'>;
+type ResponseLimits = Pick<ApiRequest, 'maxAnswerRows' | 'byteLimits' | 'delivery'>;
 
 /**
  * Counts what goes into one answer before it is built, since nested lists and aliases multiply it beyond any estimate.
- * Once it is spent, lists come out empty so that the answer stops growing, and `assertKept` refuses it with one error.
+ * Once it is spent, lists come out empty so that the answer stops growing, and `assertWithinLimits` refuses it with one error.
  */
-export class AnswerBudget implements RowAllowance {
+export class ResponseBudget implements RowAllowance {
   /** The size of what has been admitted. A mutation's answer may come in several parts. */
   size: JsonSize = { bytes: 0, heapBytes: 0 };
   private rows = 0;
@@ -40,15 +40,15 @@ export class AnswerBudget implements RowAllowance {
   private readonly maxBytes: number;
 
   constructor(
-    private readonly limits: AnswerLimits = {},
+    private readonly limits: ResponseLimits = {},
     readonly memory?: MemoryAccount,
   ) {
     this.maxRows = limits.maxAnswerRows ?? Infinity;
     this.maxBytes = (limits.byteLimits?.maxAnswerBytes ?? Infinity) - (limits.delivery?.answerBytes ?? 0);
   }
 
-  static of(context: object | undefined): AnswerBudget {
-    return (context as { [ANSWER_BUDGET]?: AnswerBudget } | undefined)?.[ANSWER_BUDGET] ?? new AnswerBudget();
+  static of(context: object | undefined): ResponseBudget {
+    return (context as { [RESPONSE_BUDGET]?: ResponseBudget } | undefined)?.[RESPONSE_BUDGET] ?? new ResponseBudget();
   }
 
   get isSpent(): boolean {
@@ -73,7 +73,7 @@ export class AnswerBudget implements RowAllowance {
   /** For rows that become the answer without resolvers. */
   spend(rows: number): void {
     this.countRows(rows, RENDERED_ROW_BYTES);
-    this.assertKept();
+    this.assertWithinLimits();
   }
 
   exceed(): never {
@@ -100,13 +100,13 @@ export class AnswerBudget implements RowAllowance {
     if (this.valueBytes > this.maxBytes) this.refusal ??= this.tooManyBytes();
   }
 
-  assertKept(): void {
+  assertWithinLimits(): void {
     if (this.failure) throw this.failure;
   }
 
   /** Throws unless the finished answer, or one more part of it, is within the limits, with room for its text. */
   admit(data: unknown): void {
-    this.assertKept();
+    this.assertWithinLimits();
     if (!this.limits.byteLimits) return;
     const room = this.maxBytes - this.size.bytes;
     const { bytes, heapBytes } = jsonSizeOf(data, room);
