@@ -26,7 +26,7 @@ import { GeneratedResolver, Registrar } from './schema/registrar';
 import { registerRootFields } from './schema/root-fields';
 import { TypeSet } from './schema/type-set';
 
-/** type-graphql wants one even when no subscription uses topics. */
+/** type-graphql requires a `pubSub` even when no subscription uses topics. */
 const NO_PUB_SUB = {} as NonNullable<ApiConfig['pubSub']>;
 
 type SchemaConfig = ApiConfig & { readonly mirror?: object };

@@ -10,7 +10,7 @@ export interface MirrorTable {
   readonly source: EntityModel;
   /** A model with the same properties, but with no constraint that could reject a source row. */
   readonly copy: EntityModel;
-  /** Changes whenever the table has to be made anew. */
+  /** Changes whenever the table has to be recreated. */
   readonly signature: string;
 }
 

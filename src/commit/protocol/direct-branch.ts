@@ -34,7 +34,8 @@ export class DirectBranch {
     const { scope } = this;
     const targets = this.writes.map((write): Target => ({ write, record: undefined }));
     const byStore = groupBy(targets, ({ write }) => scope.stores.of(write.entity).store);
-    // Reading again finds conflicts before anything is written, and gives the values to put back.
+    // Reading again finds conflicts before anything is written, and provides the values for an
+    // undo.
     await settleAll([...byStore].map(([{ writer }, own]) => refreshTargets(scope, writer as RecordWriter, own)));
     const steps = targets
       .map((target): Step => ({ ...target.write, before: target.record?.row ?? null, after: nextRow(target) }))

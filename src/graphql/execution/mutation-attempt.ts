@@ -35,12 +35,13 @@ export class MutationAttempt {
     this.unresolved = new Set(selection);
   }
 
-  /** All that comes before the commit. */
+  /** Runs everything that comes before the commit. */
   async write(fields: readonly Selected[]): Promise<void> {
     const { session } = this;
     const { operation } = this.run;
     for (const selected of fields) await this.runRootField(selected);
-    // Only now, so that the writes reach the store together and take their locks in the usual order.
+    // Rows are read back only after all root fields, so that the writes reach the store together
+    // and take their locks in the usual order.
     await session.copies.readBack();
 
     const waiting = fields.filter((selected) => this.unresolved.has(selected));
@@ -48,15 +49,16 @@ export class MutationAttempt {
     const related = waiting.filter((selected) => selects(operation, selected, 'isNested'));
     if (mayWrite.length + related.length === 0) return;
     const deleted = session.copies.keepPastRelations();
-    // After the commit, another request could reuse a deleted key, and its rows would be read under the old row's rules.
+    // A deleted row's relations are read before the commit. Afterwards another request could reuse
+    // the key, and its related rows would be read under the old row's rules.
     const past = related.filter((selected) => deleted.has(selected.key) && !mayWrite.includes(selected));
     if (past.length > 0) await this.resolveInUnit(past);
     for (const selected of mayWrite) await this.resolveWithWrites(selected);
-    // A write in the answer stands or falls with the whole of it.
+    // If a nested field wrote, any error in the response rolls the whole mutation back.
     if (this.nestedFieldWrote) this.failOnErrors();
   }
 
-  /** The whole answer, of which the rest is resolved now. */
+  /** Resolves the remaining selections, and merges all parts into one response. */
   async response(): Promise<ExecutionResult> {
     if (this.unresolved.size > 0) await this.resolve([...this.unresolved]);
     const { parts } = this;
@@ -77,7 +79,8 @@ export class MutationAttempt {
     const { run, session } = this;
     const { key, field, nodes } = selected;
     const isGenerated = field.extensions.entity !== undefined;
-    // A generated field has no effect outside the unit, so it can run before an earlier refusal is known.
+    // A generated field has no effect outside the unit, so it can run before earlier writes are
+    // checked.
     if (session.history.position > 0 && (!field.extensions.isPlain || session.hasHooks)) {
       await session.check(isGenerated ? 'unique' : 'all');
     }
@@ -96,7 +99,8 @@ export class MutationAttempt {
       run.fail([locatedError(error, nodes, [key])]);
     }
     this.origins.note({ nodes, path: [key] });
-    // A field that wrote nothing only leads to the fields under it, which do its work, and so run in its turn.
+    // A hand-written root field that wrote nothing is a namespace for the fields under it. They do
+    // its work, so they run before the next root field.
     if (!isNamespace) return;
     await this.resolveWithWrites(selected, true);
     this.failOnErrors();
@@ -108,7 +112,7 @@ export class MutationAttempt {
     const args = getArgumentValues(field, nodes[0] as FieldNode, operation.variableValues);
     const info = buildResolveInfo(operation, field, nodes, parent, { prev: undefined, key, typename: parent.name });
     const result: unknown = await field.resolve?.(undefined, args, this.context, info);
-    // A list of promises is work that is still going on.
+    // A resolver that returns a list of promises has not finished until they have settled.
     const value: unknown = Array.isArray(result) ? await Promise.all(result) : result;
     if (value instanceof Error) throw value;
     if ((value ?? null) === null && isNonNullType(field.type)) {
@@ -131,7 +135,7 @@ export class MutationAttempt {
       await session.finishWrites();
       session.assertNoLostEdits();
     } catch (error) {
-      // A nested field that met the same refusal has the closer path.
+      // If a nested field met the same error, its path is the more precise one.
       const located = this.parts.at(-1)?.errors?.filter(({ path }) => path !== undefined) ?? [];
       run.fail(located.length > 0 && !hasCode(error, 'CONFLICT') ? located : [locatedError(error, nodes, [key])]);
     }

@@ -5,8 +5,9 @@ import type { AfterField } from '../schema/hand-written-fields';
 import type { FieldLocation, WriteOrigins } from './write-origins';
 
 /**
- * Flushes after each hand-written field of an answer, as after a root field, so that what it returns has its generated
- * values and a refusal is its own error. Fields that return together share one flush.
+ * Flushes after each nested hand-written field, as after a root field, so that its result has its
+ * generated values and a rejected write is reported at that field. Fields that return together
+ * share one flush.
  */
 export function flushAfterFields(session: SessionCore, origins: WriteOrigins): AfterField {
   let batch: { location: FieldLocation; readonly flushed: Promise<void> } | undefined;
@@ -27,7 +28,7 @@ export function flushAfterFields(session: SessionCore, origins: WriteOrigins): A
   };
 }
 
-/** Which of several fields made a write cannot be told, so it is put down to the field that holds them all. */
+/** The fields' common ancestor. A shared flush cannot tell which of them made a write. */
 function commonAncestor(left: FieldLocation, right: FieldLocation): FieldLocation {
   const length = left.path.findIndex((step, index) => step !== right.path[index]);
   return length < 0 ? left : { nodes: left.nodes, path: left.path.slice(0, length) };

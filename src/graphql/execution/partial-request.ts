@@ -7,7 +7,7 @@ import type { Selected } from './selection-tree';
 export function partialRequest(request: ApiRequest, whole: Operation, fields: readonly Selected[]): ApiRequest {
   const selectionSet = { kind: Kind.SELECTION_SET, selections: fields.flatMap(({ nodes }) => nodes) } as const;
   const fragments = Object.values(whole.fragments);
-  // Each part coerces its variables anew, and those of the other parts may be large.
+  // Each part coerces its variables again, so it drops the unused ones, which may be large.
   const used = new Set<string>();
   for (const node of [selectionSet, ...fragments]) visit(node, { Variable: ({ name }) => void used.add(name.value) });
   const variableDefinitions = whole.operation.variableDefinitions?.filter(({ variable }) =>

@@ -16,7 +16,7 @@ import { jsonSizeOf, type JsonSize } from './json-size';
 
 export const RESPONSE_BUDGET = Symbol('responseBudget');
 
-/** The memory for a row of the answer: its object, and where resolvers run, its promises too. */
+/** The memory for one row of a response: its object, plus its promises where resolvers run. */
 const RESOLVED_ROW_BYTES = 700;
 const RENDERED_ROW_BYTES = 200;
 const LIST_ITEM_BYTES = 16;
@@ -26,11 +26,12 @@ const TEXT_COPIES = 2;
 type ResponseLimits = Pick<ApiRequest, 'maxAnswerRows' | 'byteLimits' | 'delivery'>;
 
 /**
- * Counts what goes into one answer before it is built, since nested lists and aliases multiply it beyond any estimate.
- * Once it is spent, lists come out empty so that the answer stops growing, and `assertWithinLimits` refuses it with one error.
+ * Counts what goes into one response while it is built, since nested lists and aliases multiply it
+ * beyond any estimate. Once the budget is spent, lists come out empty so that the response stops
+ * growing, and `assertWithinLimits` rejects it with one error.
  */
 export class ResponseBudget implements RowAllowance {
-  /** The size of what has been admitted. A mutation's answer may come in several parts. */
+  /** The size of what has been admitted. A mutation's response may come in several parts. */
   size: JsonSize = { bytes: 0, heapBytes: 0 };
   private rows = 0;
   private valueBytes = 0;
@@ -59,18 +60,21 @@ export class ResponseBudget implements RowAllowance {
     return this.maxRows - this.rows;
   }
 
-  /** For fields to throw once the budget is spent. It has a path, so graphql-js does not make an error for each. */
+  /**
+   * The error for fields to throw once the budget is spent. It has a path, so graphql-js does not
+   * wrap it again for each field.
+   */
   get fieldError(): GraphQLError {
     return (this.located ??= locatedError(this.failure, undefined, []));
   }
 
-  /** The rows of a generated list, or none when they do not fit. */
+  /** Counts the rows of a generated list, and returns them, or no rows if they do not fit. */
   take<Item>(rows: Item[], info?: GraphQLResolveInfo): Item[] {
     this.countRows(rows.length * (info ? weightOfRow(info) : 1), RESOLVED_ROW_BYTES);
     return this.isSpent ? [] : rows;
   }
 
-  /** For rows that become the answer without resolvers. */
+  /** Counts rows that are rendered into the response without resolvers. */
   spend(rows: number): void {
     this.countRows(rows, RENDERED_ROW_BYTES);
     this.assertWithinLimits();
@@ -81,12 +85,12 @@ export class ResponseBudget implements RowAllowance {
     throw this.refusal;
   }
 
-  /** For a list from the application's own resolver, which only memory limits. */
+  /** Counts a list from the application's own resolver, to which only the memory limit applies. */
   countObjects(list: readonly unknown[], info: GraphQLResolveInfo): void {
     this.hold(list.flat().length * weightOfRow(info) * RESOLVED_ROW_BYTES);
   }
 
-  /** For a scalar, or a list of them, that takes new memory in each place where it appears. */
+  /** Counts a scalar, or a list of them, that takes new memory in each place where it appears. */
   countValue(value: unknown): void {
     if (Array.isArray(value)) {
       this.hold(value.length * LIST_ITEM_BYTES);
@@ -104,7 +108,10 @@ export class ResponseBudget implements RowAllowance {
     if (this.failure) throw this.failure;
   }
 
-  /** Throws unless the finished answer, or one more part of it, is within the limits, with room for its text. */
+  /**
+   * Throws unless the finished response, or one more part of it, fits the limits along with its
+   * text.
+   */
   admit(data: unknown): void {
     this.assertWithinLimits();
     if (!this.limits.byteLimits) return;
@@ -115,7 +122,7 @@ export class ResponseBudget implements RowAllowance {
     this.size = { bytes: this.size.bytes + bytes, heapBytes: this.size.heapBytes + heapBytes };
   }
 
-  /** Forgets an attempt at the answer that was given up. */
+  /** Resets the counts after an attempt at the response was abandoned. */
   restart(): void {
     this.rows = 0;
     this.valueBytes = 0;
@@ -147,7 +154,7 @@ export class ResponseBudget implements RowAllowance {
   }
 }
 
-/** Whether serialising a value makes a copy of any size. Text and JSON go into an answer as they are. */
+/** Whether serialising a value makes a copy that may be large. Text and JSON are not copied. */
 export function isCopied({ type, array }: ValueType): boolean {
   return type === 'bytes' || array === true;
 }

@@ -2,25 +2,27 @@ import { locatedError, type FieldNode, type GraphQLError } from 'graphql';
 import { hasCode } from '../../errors/storeweave-error';
 import type { SessionCore } from '../../session/session-core';
 
-/** A place in the answer. */
+/** A field's location in the document and in the response. */
 export interface FieldLocation {
   readonly nodes: readonly FieldNode[];
   readonly path: readonly (string | number)[];
 }
 
-/** Which field made which of a unit's writes, so that a refusal that comes later can be given its path. */
+/** Records which field made each write, so that a later error can be given that field's path. */
 export class WriteOrigins {
   private readonly origins: (FieldLocation & { readonly end: number })[] = [];
 
   constructor(private readonly session: SessionCore) {}
 
-  /** Credits this place with the writes that no other has been credited with. */
+  /** Attributes the writes since the previous call to this field. */
   note({ nodes, path }: FieldLocation): void {
     const end = this.session.history.position;
     if (end > (this.origins.at(-1)?.end ?? 0)) this.origins.push({ nodes, path, end });
   }
 
-  /** The error at the field whose write it is about, if it is about one. The unit must have ended. */
+  /**
+   * Locates an error at the field whose write caused it, if there is one. The unit must have ended.
+   */
   async locate(error: unknown): Promise<GraphQLError | undefined> {
     const { origins, session } = this;
     const isRefusal =

@@ -63,7 +63,10 @@ function keysUnder(types: TypeSet, entity: EntityModel, prefix: string, depth: n
   ];
 }
 
-/** `author_id` would repeat the column `authorId`, and code generators give the two one name. */
+/**
+ * Finds the related key columns to leave out. `author_id` would repeat the column `authorId`, and
+ * code generators give the two the same name.
+ */
 function duplicateKeysOf(relation: RelationModel, columns: readonly ColumnModel[]): ColumnModel[] {
   if (relation.kind === 'manyToMany') return [];
   return relation.to.filter(({ property }, index) => {

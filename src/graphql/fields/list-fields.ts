@@ -93,7 +93,7 @@ export function listField(types: TypeSet, name: string, { entity, relation, noun
 
 export function connectionField(types: TypeSet, name: string, rowSet: RowSet): FieldSpec {
   const { entity, relation, noun, page, count } = rowSet;
-  // A cursor holds the row's key, and through a link the key of that as well.
+  // A cursor holds the row's key, and for a many-to-many relation the link row's key too.
   const keyed = relation?.kind === 'manyToMany' ? [entity, relation.toLink.target] : [entity];
   const guards = keyed.flatMap((each) => types.authorized.keyGuards(each));
   return {
@@ -116,7 +116,7 @@ export function connectionField(types: TypeSet, name: string, rowSet: RowSet): F
       const { where, withDeleted } = args as ListOptions<unknown>;
       const isCounted = names.has('totalCount');
       const hints = hintsFor(entity, context, info);
-      // Rows that only `pageInfo` is worked out from take no room in the answer.
+      // Rows that are read only to compute `pageInfo` do not count against the response's budget.
       const pageHints = names.has('edges') || names.has('nodes') ? hints : { columns: hints.columns };
       const [rows, totalCount] = await Promise.all([
         isCounted && names.size === 1 ? undefined : page(session.internal, source, args, pageHints),

@@ -11,10 +11,10 @@ import type { FieldSpec } from '../schema/specs';
 
 type Scope = Parameters<typeof subSelection>[0];
 
-/** An executor gives the same array of nodes for every parent. */
+/** The executor passes the same array of nodes for every parent, so it serves as the cache key. */
 const known = new WeakMap<readonly FieldNode[], ReadHints['columns']>();
 
-/** For the resolver of a generated field that gives rows of `entity`. */
+/** The read hints for a generated field that returns rows of `entity`. */
 export function hintsFor(entity: EntityModel, context: object, info: GraphQLResolveInfo): ReadHints {
   const { parentType, fieldName, fieldNodes: nodes } = info;
   if (!known.has(nodes)) {
@@ -25,8 +25,8 @@ export function hintsFor(entity: EntityModel, context: object, info: GraphQLReso
 }
 
 /**
- * The columns to read for a field that gives rows or a connection of them. It is `undefined`, for all of them, where a
- * resolver, middleware or guard of the application's could look at the entities.
+ * The columns to read for a field that returns rows or a connection. It is `undefined`, meaning all
+ * columns, where the application's own resolver, middleware or guard could look at the entities.
  */
 export function neededColumns(
   scope: Scope,
@@ -49,7 +49,10 @@ export function neededColumns(
   return plainSpecOf(selected) && isUnseenBelow(selected) ? withoutBulk(entity, shown) : undefined;
 }
 
-/** None once anything has wrapped the field's resolver, be it after the schema was built. */
+/**
+ * A generated field's spec, unless anything has wrapped its resolver, even after the schema was
+ * built.
+ */
 export function plainSpecOf({ field, nodes }: Pick<Selected, 'field' | 'nodes'>): FieldSpec | undefined {
   if (nodes.some((node) => hasGuardedArgument(field, node))) return undefined;
   const generated = field.extensions.generated as FieldSpec | undefined;

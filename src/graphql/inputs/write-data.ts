@@ -10,7 +10,10 @@ import type { TypeName, TypeSet } from '../schema/type-set';
 import { holderOf, nestedActions, writableRelations, type NestedAction } from '../writes/nested-actions';
 import { keyArguments, versionArguments } from './arguments';
 
-/** With `under`, for a row made within its parent, which supplies the referring columns. */
+/**
+ * The input for a new row. With `under`, the row is nested in a parent that supplies its foreign
+ * key.
+ */
 export function createInput(types: TypeSet, entity: EntityModel, under?: DirectRelation): TypeToken {
   const name: TypeName = under ? [under.entity, `${upperFirst(under.property)}NewRow`] : [entity, 'Create'];
   const description = `A new ${entity.name}${under ? `, which gets its reference to the ${under.entity.name}` : ''}.`;
@@ -63,7 +66,8 @@ export function changeArguments(types: TypeSet, entity: EntityModel): ValueSpec[
   const input = types.input([entity, 'Increment'], `Amounts to add to columns of ${entity.name} rows.`, () =>
     amounts.map((column) => {
       const description = `Added to \`${column.property}\`. It may be negative.`;
-      // Whether the sum is refused as out of range would tell of the value.
+      // An increment needs the column's read guards, since an out-of-range error would reveal its
+      // value.
       return spec(column.property, columnType(types, column, true), description, types.authorized.guardsOf(column));
     }),
   );
@@ -87,7 +91,8 @@ function nestedField(types: TypeSet, relation: RelationModel, parent: 'create' |
   const input = types.input(name, `Writes through ${entity.name}.${property}. ${rule}`, () =>
     nestedActions(relation, parent).map((action) => ({
       ...(many ? toManyAction : toOneAction)(types, relation, action),
-      // These two follow the relation, so their effect or refusal tells which rows it leads to.
+      // These two actions need the relation's guards, since their outcome reveals which rows are
+      // related.
       guards: action === 'update' || action === 'delete' ? types.authorized.guardsOf(relation) : undefined,
     })),
   );

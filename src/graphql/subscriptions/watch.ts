@@ -13,7 +13,10 @@ import { withEventDeadline } from './event-deadline';
 import { callerOf, type Events } from './events';
 import { reachOf, type Reach } from './reach';
 
-/** How long events wait for a store that is away. Then their streams end, and can be resumed with no gap. */
+/**
+ * How long events wait for an unavailable store. Their streams then end, and can resume with no
+ * gap.
+ */
 const OUTAGE_MS = 15_000;
 const RETRY_MS = 500;
 const IN_FULL = { depth: Infinity, maxArrayLength: null, maxStringLength: null, sorted: true };
@@ -30,11 +33,13 @@ interface Subject {
   readonly where: unknown;
 }
 
-/** A subscription to an entity's changes, apart from who asks for it and from where in the feed. */
+/**
+ * A subscription operation on an entity's changes, independent of the caller and the feed position.
+ */
 export class Watch {
   readonly feed: Feed;
   readonly entity: EntityModel;
-  /** The same for watches that can stand in for each other. */
+  /** Watches with equal keys are interchangeable, so their subscribers can share a cohort. */
   readonly key: unknown;
   private readonly where: unknown;
   private readonly reach: Reach;
@@ -53,12 +58,12 @@ export class Watch {
     return scopeId(this.events.sessions.settings, callerOf(request), this.reach.entities);
   }
 
-  /** Throws what a query with this caller and filter would be refused with. */
+  /** Throws the error that a query with this caller and filter would get, if any. */
   async assertAllowed(session: Session): Promise<void> {
     await session.expose().visibleChanges(this.entity, this.where, []);
   }
 
-  /** The events that these changes are to the request's caller. */
+  /** Renders these changes as the events that the request's caller may see. */
   async render(request: ApiRequest, changes: readonly Change[], signal: AbortSignal): Promise<RenderedEvent[]> {
     await whenApplied(this.feed.tables, changes);
     for (const deadline = performance.now() + OUTAGE_MS; ; await sleep(RETRY_MS, undefined, { signal })) {
@@ -88,7 +93,10 @@ export class Watch {
   }
 }
 
-/** An event's row is from the past and its relations are of now, so even a required one can be gone. */
+/**
+ * Explains a null in a required relation: an event's row is from the past, and the related row may
+ * have been deleted since.
+ */
 function explained(error: GraphQLError): GraphQLError {
   const field = /^Cannot return null for non-nullable field (\S+)\.$/.exec(error.message)?.[1];
   if (!field) return error;

@@ -35,7 +35,7 @@ export class EntryFormat {
     return `${stamp} ${JSON.stringify(this.entity.columns.map((column) => toJsonValue(column, row[column.property])))}`;
   }
 
-  /** Nothing, unless the text was stored under this stamp and is whole. */
+  /** Returns `undefined` unless the text is a valid row that was stored under this stamp. */
   decode(stamp: string, text: string | null | undefined): Row | undefined {
     if (!text?.startsWith(`${stamp} `)) return undefined;
     const { columns } = this.entity;
