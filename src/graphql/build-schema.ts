@@ -93,7 +93,11 @@ function build(metadata: Metadata, config: SchemaConfig, types: TypeSet): GraphQ
   } = config;
   try {
     return buildFrom(metadata, {
-      ...{ authMode, globalMiddlewares, validate, validateFn, orphanedTypes: config.orphanedTypes },
+      authMode,
+      globalMiddlewares,
+      validate,
+      validateFn,
+      orphanedTypes: config.orphanedTypes,
       resolvers: [GeneratedResolver, ...resolvers],
       pubSub: config.pubSub ?? NO_PUB_SUB,
       authChecker: config.authChecker ?? checkRoleClaims,

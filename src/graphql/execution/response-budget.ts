@@ -117,7 +117,10 @@ export class ResponseBudget implements RowAllowance {
     if (!this.limits.byteLimits) return;
     const room = this.maxBytes - this.size.bytes;
     const { bytes, heapBytes } = jsonSizeOf(data, room);
-    if (bytes > room) throw (this.refusal = this.tooManyBytes());
+    if (bytes > room) {
+      this.refusal = this.tooManyBytes();
+      throw this.refusal;
+    }
     this.memory?.charge(TEXT_COPIES * heapBytes);
     this.size = { bytes: this.size.bytes + bytes, heapBytes: this.size.heapBytes + heapBytes };
   }

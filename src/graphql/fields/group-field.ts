@@ -39,7 +39,9 @@ export function groupField(types: TypeSet, name: string, entity: EntityModel): F
         .take(groups)
         .map((group) => {
           const key = Object.create(null) as Row;
-          by.forEach((path, index) => (key[nameOf.get(path) as string] = group.keys[index]));
+          by.forEach((path, index) => {
+            key[nameOf.get(path) as string] = group.keys[index];
+          });
           return { ...group, key };
         });
     },
@@ -53,9 +55,13 @@ function nestedTerm(term: Row, pathOf: ReadonlyMap<string, string>): Row {
   for (const [name, direction] of Object.entries(term.key)) {
     const steps = (pathOf.get(name) as string).split('.');
     const last = steps.pop() as string;
-    let place = key;
-    for (const step of steps) place = place[step] = typeof place[step] === 'object' ? (place[step] as Row) : {};
-    place[last] = direction;
+    let parent = key;
+    for (const step of steps) {
+      const child = typeof parent[step] === 'object' ? (parent[step] as Row) : {};
+      parent[step] = child;
+      parent = child;
+    }
+    parent[last] = direction;
   }
   return { ...term, key };
 }

@@ -34,7 +34,8 @@ export function mutationOperations(types: TypeSet, entity: EntityModel): RootOpe
   const isSoft = entity.roles.deletedAt !== undefined;
   const hasData = writableColumns(entity).length > 0;
   const hasKey = keyColumns(entity).length > 0;
-  const [inserts, changes] = [takesInserts(entity) && hasData, takesChanges(entity)];
+  const inserts = takesInserts(entity) && hasData;
+  const changes = takesChanges(entity);
   const deletes = isSoft ? 'Soft-deletes' : 'Deletes';
   const version = versionArguments(entity);
   const change = (): ValueSpec[] => changeArguments(types, entity);
@@ -105,7 +106,9 @@ export function mutationOperations(types: TypeSet, entity: EntityModel): RootOpe
     ],
   ];
   return operations.map(([operation, name, possible, description, shape]) => ({
-    ...{ operation, name, possible },
+    operation,
+    name,
+    possible,
     make: (finalName) => ({ name: finalName, description, ...shape() }),
   }));
 }

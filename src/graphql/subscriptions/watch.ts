@@ -50,7 +50,10 @@ export class Watch {
     { feed, entity, where }: Subject,
     identity: { readonly text: string; readonly variables: object },
   ) {
-    [this.feed, this.entity, this.where, this.reach] = [feed, entity, where, reachOf(entity, operation)];
+    this.feed = feed;
+    this.entity = entity;
+    this.where = where;
+    this.reach = reachOf(entity, operation);
     this.key = this.reach.runsUserCode ? this : `${identity.text}\0${inspect(identity.variables, IN_FULL)}`;
   }
 

@@ -18,7 +18,13 @@ export class EntryFormat {
     this.prefix = `${PREFIX}:${encodeURIComponent([store, schema ?? '', table].join('.'))}`;
     this.layout = digest(
       columns.map(({ name, type, array, nullable, precision, scale, values }) => [
-        ...[name, type, array, nullable, precision, scale, values],
+        name,
+        type,
+        array,
+        nullable,
+        precision,
+        scale,
+        values,
       ]),
       11,
     );
@@ -43,7 +49,9 @@ export class EntryFormat {
       const values = JSON.parse(text.slice(stamp.length)) as unknown[];
       if (values.length !== columns.length) return undefined;
       const row: Row = {};
-      columns.forEach((column, index) => (row[column.property] = fromJsonValue(column, values[index])));
+      columns.forEach((column, index) => {
+        row[column.property] = fromJsonValue(column, values[index]);
+      });
       return row;
     } catch {
       return undefined;
