@@ -6,7 +6,7 @@ import type { Header } from '../reading/header';
 import type { Field, RawBatch, RawRecord, Source } from '../reading/source';
 import { readText } from '../reading/text';
 import { valueDecoder } from '../values/decoders';
-import { LongNumber, parseExactJson } from '../values/exact-json';
+import { LongNumber, parseExactJson } from '../../text/exact-json';
 import { plainDocument, plainValue, unwrapped } from '../values/extended-json';
 import type { Spellings } from '../values/spellings';
 import { LineSplitter, ObjectSplitter, type JsonText, type Splitter } from './splitter';

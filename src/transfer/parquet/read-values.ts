@@ -2,7 +2,7 @@ import type { ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
 import { scaledText } from '../../model/values/decimal';
 import { fromEpochMicroseconds } from '../../model/values/timestamp';
 import { BadCell } from '../problems';
-import { LongNumber, parseExactJson } from '../values/exact-json';
+import { LongNumber, parseExactJson } from '../../text/exact-json';
 
 type Convert = (value: unknown) => unknown;
 

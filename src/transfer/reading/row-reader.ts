@@ -16,11 +16,14 @@ interface CellPlan {
   readonly position: number;
   readonly decode: Field['decode'];
   readonly store: Storer;
-  /** Null then counts as no value given. */
+  /** Whether a null cell counts as left out, so that the column gets its default or generated value. */
   readonly fillsNull: boolean;
 }
 
-/** Turns records into valid rows, in two steps: what the file gives, and what a new row has besides. */
+/**
+ * Turns records into valid rows in two steps: `read` decodes the values in the file, and `complete`
+ * adds the defaults and generated values of a new row.
+ */
 export class RowReader {
   /** The generated integer key, which stays `undefined` until its store gives one. */
   readonly counter: ColumnModel | undefined;
@@ -43,7 +46,7 @@ export class RowReader {
     this.tenant = entity.roles.tenant && tenant !== undefined ? storer(entity.roles.tenant)(tenant) : undefined;
   }
 
-  /** Says once what every row would say. */
+  /** Reports missing required columns once for the file, and not again for each row. */
   assertHasRequired(): void {
     const missing = this.entity.columns.filter(
       (column) => this.lacks(column) && !column.nullable && !this.isFilled(column),
@@ -82,19 +85,14 @@ export class RowReader {
     } catch (error) {
       const { name, column } = fields[index] as Field;
       if (error instanceof AmbiguousCell) problems.stop(line, name || column.property, error.message);
-      const found =
-        error instanceof BadCell || cells[index] === null
-          ? ''
-          : cells[index] === ''
-            ? ' The cell is empty.'
-            : ` The file has ${shown(cells[index])}.`;
+      const found = error instanceof BadCell ? '' : describeCell(cells[index]);
       return void problems.add(line, name || column.property, causeOf(error) + found);
     }
     const row = this.makeRow(values);
     return this.tenant === undefined ? row : this.withTenant(row, line, problems);
   }
 
-  /** Fills in a new row. False after reporting a problem. */
+  /** Fills in what a new row lacks. Returns false after reporting a problem. */
   complete(row: Row, line: number, problems: Problems): boolean {
     const values = this.valuesOf(row);
     for (let index = values.indexOf(undefined); index !== -1; index = values.indexOf(undefined, index + 1)) {
@@ -112,7 +110,7 @@ export class RowReader {
     return true;
   }
 
-  /** The highest key that the file gives, above which keys for its other rows can be drawn. */
+  /** The highest key in the file. Keys for the rows that have none are generated above it. */
   async highestKey(): Promise<bigint> {
     let highest = 0n;
     if (!this.counter || this.lacks(this.counter)) return highest;
@@ -124,7 +122,7 @@ export class RowReader {
           const key = fields[index]?.decode(cells[index]) ?? null;
           if (key !== null && (store(key) as number | bigint) > highest) highest = BigInt(store(key) as bigint);
         } catch {
-          // The row is reported when its turn comes.
+          // The bad cell is reported when the import reaches its row.
         }
       }
     }
@@ -150,7 +148,8 @@ export class RowReader {
 
   private withTenant(row: Row, line: number, problems: Problems): Row | undefined {
     const column = this.entity.roles.tenant as ColumnModel;
-    if ((row[column.property] ??= this.tenant) === this.tenant) return row;
+    row[column.property] ??= this.tenant;
+    if (row[column.property] === this.tenant) return row;
     problems.add(line, this.nameOf([column]), `${shown(row[column.property])} is not the tenant given with --tenant.`);
     return undefined;
   }
@@ -159,6 +158,11 @@ export class RowReader {
     if (column.role === 'tenant') return this.tenant !== undefined;
     return column.generated || column.role !== undefined || (column.default ?? null) !== null;
   }
+}
+
+function describeCell(cell: unknown): string {
+  if (cell === null) return '';
+  return cell === '' ? ' The cell is empty.' : ` The file has ${shown(cell)}.`;
 }
 
 function causeOf(error: unknown): string {

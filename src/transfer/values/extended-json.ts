@@ -1,7 +1,7 @@
 import { isRecord } from '../../errors/check-options';
 import type { ColumnModel } from '../../model/model';
 import { parseTimestamp } from '../../model/values/timestamp';
-import { LongNumber } from './exact-json';
+import { LongNumber } from '../../text/exact-json';
 
 /*
  * MongoDB's Extended JSON: relaxed, canonical and that of mongoexport before 4.2. The bson package's parser is not

@@ -1,8 +1,6 @@
 import { LongNumber } from '../../text/exact-json';
 import { BadCell } from '../problems';
 
-export { LongNumber, parseExactJson } from '../../text/exact-json';
-
 /** For a `json` column, whose numbers are doubles. A whole number that would change is refused. */
 export function plainJson(value: unknown, depth = 0): unknown {
   if (value instanceof LongNumber || typeof value === 'bigint') {
