@@ -218,7 +218,8 @@ export class Storeweave implements AsyncDisposable {
    * ```
    */
   close(): Promise<void> {
-    return (this.closing ??= Promise.resolve(this.server?.close()).finally(() => this.parts.close()));
+    this.closing ??= Promise.resolve(this.server?.close()).finally(() => this.parts.close());
+    return this.closing;
   }
 
   /** Closes the app at the end of the block that declared it with `await using`. */
@@ -227,6 +228,7 @@ export class Storeweave implements AsyncDisposable {
   }
 
   private get http(): Server {
-    return (this.server ??= createServer(this.parts, this.config));
+    this.server ??= createServer(this.parts, this.config);
+    return this.server;
   }
 }

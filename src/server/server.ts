@@ -74,11 +74,11 @@ export function createServer(parts: ServerParts, config: ServerConfig, mode: Ser
     // Fastify runs `preClose`, which drains, before it stops accepting connections.
     const ended = listeners.map(({ server }) => new Promise((resolve) => server.close(resolve)));
     await pipeline.drain();
-    // What is left is answers on their way out, and clients that never finish sending.
-    const impatience = setTimeout(() => listeners.forEach(({ server }) => server.closeAllConnections()), LINGER_MS);
+    // Only responses that are being sent remain, and clients that never finish their requests.
+    const forceClose = setTimeout(() => listeners.forEach(({ server }) => server.closeAllConnections()), LINGER_MS);
     const sweeper = setInterval(() => listeners.forEach(({ server }) => server.closeIdleConnections()), 50);
     await Promise.all([sockets.close(), ...ended]);
-    clearTimeout(impatience);
+    clearTimeout(forceClose);
     clearInterval(sweeper);
     await Promise.all(listeners.map((app) => app.close()));
     await pipeline.operations.stop();
@@ -86,7 +86,10 @@ export function createServer(parts: ServerParts, config: ServerConfig, mode: Ser
 
   return {
     listen,
-    close: () => (closing ??= close()),
+    close() {
+      closing ??= close();
+      return closing;
+    },
     fastifyPlugin: plugin,
     expressMiddleware: expressMiddleware(pipeline, sockets),
   };

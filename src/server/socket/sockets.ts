@@ -111,7 +111,9 @@ function keepAlive(socket: WebSocket): void {
     gotPong = false;
     socket.ping();
   }, KEEP_ALIVE_MS);
-  socket.on('pong', () => (gotPong = true));
+  socket.on('pong', () => {
+    gotPong = true;
+  });
   socket.once('close', () => clearInterval(timer));
 }
 

@@ -15,13 +15,15 @@ export async function* parquetChunks(
   const schema = [{ name: 'root', num_children: columns.length }, ...parts.flatMap(({ elements }) => elements)];
   const bytes = new ByteWriter();
   const writer = new ParquetWriter({ writer: bytes, schema });
-  let [rows, size] = [0, 0];
+  let rows = 0;
+  let size = 0;
 
   const flush = async (): Promise<void> => {
     if (rows > 0)
       await writer.write({ columnData: parts.map(({ name, data }) => ({ name, data })), rowGroupSize: rows });
     for (const part of parts) part.data = [];
-    [rows, size] = [0, 0];
+    rows = 0;
+    size = 0;
   };
   const drain = (): Uint8Array => {
     const written = new Uint8Array(bytes.buffer.slice(0, bytes.index));
@@ -35,7 +37,8 @@ export async function* parquetChunks(
         data.push(encode(row[name]));
         size += sizeOf(row[name]);
       }
-      if (++rows < GROUP.rows && size < GROUP.bytes) continue;
+      rows++;
+      if (rows < GROUP.rows && size < GROUP.bytes) continue;
       await flush();
       yield drain();
     }

@@ -19,7 +19,10 @@ export const PARSERS: Partial<ParquetParsers> = {
   jsonFromBytes: (bytes) => bytes && parseExactJson(UTF8.decode(bytes)),
 };
 
-/** The library reads decimals as doubles. Without their annotation it gives their digits, which `converterOf` scales. */
+/**
+ * hyparquet reads decimals as doubles. Without their annotation it returns the unscaled integers,
+ * which `converterOf` then scales exactly.
+ */
 export function withoutDecimals(schema: readonly SchemaElement[]): SchemaElement[] {
   return schema.map((element) =>
     scaleOf(element) === undefined ? element : { ...element, converted_type: undefined, logical_type: undefined },

@@ -12,8 +12,8 @@ import { valueDecoder } from '../values/decoders';
 import type { Spellings } from '../values/spellings';
 import { converterOf, PARSERS, textOfBytes, withoutDecimals } from './read-values';
 
-/** So that a batch has at most 1,000 rows. */
-const LEAST_ROW_BYTES = Math.floor(BATCH_BYTES / 1000);
+/** A row counts as at least this large, so that a batch has at most 1,000 rows. */
+const MIN_ROW_BYTES = Math.floor(BATCH_BYTES / 1000);
 
 /** Holds one row group at a time. */
 export async function openParquet(
@@ -42,7 +42,9 @@ export async function openParquet(
       const rowEnd = rowStart + Number(group.num_rows);
       let rows: unknown[][] = [];
       const columns = fields.map(({ name }) => name);
-      const onComplete = (read: unknown[][]): void => void (rows = read);
+      const onComplete = (read: unknown[][]): void => {
+        rows = read;
+      };
       await parquet
         .parquetRead({
           file,
@@ -57,7 +59,7 @@ export async function openParquet(
         })
         .catch(unreadable);
       let first = rowStart;
-      for (const batch of chunksOf(rows, BATCH_BYTES, (cells) => Math.max(LEAST_ROW_BYTES, sizeOfRow(cells)))) {
+      for (const batch of chunksOf(rows, BATCH_BYTES, (cells) => Math.max(MIN_ROW_BYTES, sizeOfRow(cells)))) {
         const records = batch.map((cells, index) => ({ line: first + index + 1, fields, cells }));
         if (first === 0) for (const record of records) spellings.learnFrom(record);
         first += records.length;
@@ -70,7 +72,8 @@ export async function openParquet(
 }
 
 function fieldOf(node: SchemaTree, column: ColumnModel, spellings: Spellings, options: ImportOptions): Field {
-  const [convert, decode] = [converterOf(node), valueDecoder(column, spellings)];
+  const convert = converterOf(node);
+  const decode = valueDecoder(column, spellings);
   const logical = node.element.logical_type;
   const isWallTime = logical?.type === 'TIMESTAMP' && !logical.isAdjustedToUTC;
   const adapt = (value: unknown): unknown => {

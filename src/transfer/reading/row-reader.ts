@@ -25,7 +25,7 @@ interface CellPlan {
  * adds the defaults and generated values of a new row.
  */
 export class RowReader {
-  /** The generated integer key, which stays `undefined` until its store gives one. */
+  /** The generated integer key, which stays `undefined` until the store assigns one. */
   readonly counter: ColumnModel | undefined;
   readonly now = new Date();
   private readonly storers: Map<ColumnModel, Storer>;
@@ -71,7 +71,7 @@ export class RowReader {
       .join(' + ');
   }
 
-  /** A row with `undefined` wherever the file gives nothing, or no row after reporting a problem. */
+  /** Returns a row with `undefined` where the file has no value, or no row after a problem. */
   read({ line, fields, cells, fault }: RawRecord, problems: Problems): Row | undefined {
     if (fault !== undefined) return void problems.add(line, undefined, fault);
     const values = new Array<unknown>(this.entity.columns.length);

@@ -15,7 +15,7 @@ export function isHexAndBase64(text: string): boolean {
   return PREFIXED_HEX.test(text) && isBase64(text);
 }
 
-/** The only form in which the text is bytes. `NULL` is base64 too, and shows nothing. */
+/** The encoding of the bytes, if only one fits. `NULL` is valid base64, but is no evidence for it. */
 export function formShownBy(text: string): ByteForm | undefined {
   if (PREFIXED_HEX.test(text)) return isBase64(text) ? undefined : 'hex';
   return !/^(?:null|none|)$/i.test(text) && isBase64(text) ? 'base64' : undefined;

@@ -43,7 +43,7 @@ export function splitDate(text: string): DateParts | undefined {
   return time === undefined ? undefined : { date, time, zone: offset ?? (utc && 'Z') };
 }
 
-/** The only order in which the day and the month make sense. */
+/** The order of day and month, if one of them is above 12 and so shows it. */
 export function orderShownBy(text: string): DateOrder | undefined {
   const [, first = '', , second] = NUMERIC.exec(splitDate(text)?.date ?? '') ?? [];
   if (first.length > 2 || Number(first) > 12 === Number(second) > 12) return undefined;
@@ -58,13 +58,15 @@ export function readDay(text: string, order: DateOrder | undefined, firstYear?: 
   if (first === undefined) {
     const compact = /^(\d{4})(\d\d)(\d\d)$/.exec(text) ?? /^(\d{4})年(\d\d?)月(\d\d?)日$/.exec(text);
     if (compact) return day(compact[1] as string, compact[2] as string, compact[3] as string);
-    const [dayFirst, monthFirst] = [DAY_FIRST.exec(text), MONTH_FIRST.exec(text)];
+    const dayFirst = DAY_FIRST.exec(text);
+    const monthFirst = MONTH_FIRST.exec(text);
     const [date, name, year] = dayFirst?.slice(1) ?? [monthFirst?.[2], monthFirst?.[1], monthFirst?.[3]];
     const month = name ? MONTHS.findIndex((each) => each.startsWith(name.toLowerCase())) + 1 : 0;
     return month === 0 ? undefined : day(year as string, month, date as string);
   }
   if (first.length > 2 || order === 'ymd') return day(first, second, third);
-  const [dmy, mdy] = [day(third, second, first), day(third, first, second)];
+  const dmy = day(third, second, first);
+  const mdy = day(third, first, second);
   if (order) return order === 'dmy' ? dmy : mdy;
   // Nobody writes the month first with full stops.
   if (separator === '.' || dmy === mdy) return dmy;
@@ -106,7 +108,8 @@ export function zoneShifter(timeZone: string): (wall: Date) => Date {
   };
   return (wall) => {
     const time = wall.getTime();
-    const [before, after] = [offsetAt(time - DAY_MS), offsetAt(time + DAY_MS)];
+    const before = offsetAt(time - DAY_MS);
+    const after = offsetAt(time + DAY_MS);
     const isAfter = before !== after && offsetAt(time - before) !== before && offsetAt(time - after) === after;
     return timestampAt(time - (isAfter ? after : before), microsecondsOf(wall));
   };

@@ -10,8 +10,8 @@ import { quickTimestamp, quickWhole } from './quick';
 import type { Spellings } from './spellings';
 
 /*
- * A decoder undoes a spelling and no more. What it cannot read it returns unchanged, for the column to refuse in the
- * same words as in any other write.
+ * A decoder converts a file's way of writing a value, and does not validate it. It returns what it
+ * cannot read unchanged, so that the column rejects it with the same message as in any other write.
  */
 export type Decoder<T = unknown> = (input: T) => unknown;
 
@@ -42,7 +42,8 @@ const SCALARS: Record<ColumnType, (column: ColumnModel, spellings: Spellings) =>
   decimal: (column, spellings) => {
     let takesPoints: boolean | undefined;
     return (text) => {
-      if ((takesPoints ??= spellings.takesPoints(column)) && /^-?\d+(?:\.\d+)?$/.test(text)) return text;
+      takesPoints ??= spellings.takesPoints(column);
+      if (takesPoints && /^-?\d+(?:\.\d+)?$/.test(text)) return text;
       const plain = spellings.number(column, text.trim());
       if (plain === undefined) throw new BadCell(`${shown(text)} is not a number.`);
       return plain;

@@ -10,7 +10,7 @@ import { LongNumber } from '../../text/exact-json';
 
 const UUID_SUBTYPE = 4;
 /** Anything this deep is refused by the column. */
-const DEEPEST = 100;
+const MAX_DEPTH = 100;
 
 /** What a wrapper such as `{"$oid": …}` holds, or `undefined` for any other value. */
 export function unwrapped(value: unknown): unknown {
@@ -42,7 +42,7 @@ export function plainValue(value: unknown, column: ColumnModel): unknown {
 /** For a `json` column, in the forms in which the MongoDB store serves such values. Others keep their wrappers. */
 export function plainDocument(value: unknown, depth = 0): unknown {
   if (value instanceof LongNumber) return numberOf(value.text);
-  if (typeof value !== 'object' || value === null || depth > DEEPEST) return value;
+  if (typeof value !== 'object' || value === null || depth > MAX_DEPTH) return value;
   if (Array.isArray(value)) return value.map((item) => plainDocument(item, depth + 1));
   const inner = unwrapped(value);
   if (inner instanceof LongNumber) return '$numberDecimal' in value ? inner.text : numberOf(inner.text);

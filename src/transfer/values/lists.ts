@@ -23,7 +23,7 @@ export function cqlList(text: string, { type }: ColumnModel): (string | null)[] 
   if (cell === 'text' && items?.some(([, quoted]) => quoted === undefined)) return undefined;
   return items?.map(([, quoted, bare = '']) => {
     if (quoted !== undefined) return quoted.replaceAll("''", "'");
-    // PostgreSQL's prefix cannot be taken for base64.
+    // `0x01` could pass for base64, so it is rewritten as PostgreSQL's `\x01`, which cannot.
     return cell === 'bytes' && PREFIXED_HEX.test(bare) ? `\\${bare.slice(1)}` : bare;
   });
 }

@@ -8,7 +8,10 @@ const spelled = (mark: string, groups: string): RegExp =>
 const PATTERNS = { point: spelled('.', ','), comma: spelled(',', '.') };
 const LONGEST_NUMBER = 400;
 
-/** The number that the text is with this decimal mark, spelled plainly. It may have groups and a currency symbol. */
+/**
+ * Normalises a number that is written with this decimal mark, and perhaps with thousands separators
+ * and a currency symbol. Returns `undefined` if the text is no such number.
+ */
 export function plainNumber(text: string, mark: DecimalMark): string | undefined {
   if (text.length > LONGEST_NUMBER) return undefined;
   const bare = text
@@ -23,9 +26,10 @@ export function plainNumber(text: string, mark: DecimalMark): string | undefined
   return `${sign}${whole.replace(/\D/g, '') || '0'}${fraction && `.${fraction}`}${exponent}`;
 }
 
-/** The only mark with which the text is a number. */
+/** The decimal mark with which the text is a number, or `undefined` if both or neither fit. */
 export function markShownBy(text: string): DecimalMark | undefined {
-  const [point, comma] = [plainNumber(text, 'point'), plainNumber(text, 'comma')];
+  const point = plainNumber(text, 'point');
+  const comma = plainNumber(text, 'comma');
   if ((point === undefined) === (comma === undefined)) return undefined;
   return point === undefined ? 'comma' : 'point';
 }

@@ -11,7 +11,7 @@ import { FILE_TYPES } from './file-types';
 import { cqlList, postgresList, type ListSyntax } from './lists';
 import { markShownBy, plainNumber, type DecimalMark } from './numbers';
 
-/** What the values that have only one reading say about a convention. */
+/** Collects the conventions that unambiguous values show, by column and for the whole file. */
 class Evidence<T> {
   private readonly byColumn = new Map<ColumnModel, Set<T>>();
   readonly inFile = new Set<T>();
@@ -62,7 +62,7 @@ export class Spellings {
     });
   }
 
-  /** Whether a plain `1.234` in this column is surely a little more than one. */
+  /** Whether a plain `1.234` in this column surely has a decimal point, and does not mean 1234. */
   takesPoints(column: ColumnModel): boolean {
     const mark = this.options.decimalMark ?? this.marks.for(column);
     if (mark) return mark === 'point';
@@ -72,7 +72,8 @@ export class Spellings {
   number(column: ColumnModel, text: string): string | undefined {
     const { decimalMark } = this.options;
     if (decimalMark) return plainNumber(text, decimalMark);
-    const [point, comma] = [plainNumber(text, 'point'), plainNumber(text, 'comma')];
+    const point = plainNumber(text, 'point');
+    const comma = plainNumber(text, 'comma');
     if (point === undefined || comma === undefined || point === comma) return point ?? comma;
     const mark = this.marks.for(column);
     if (mark) return mark === 'point' ? point : comma;
