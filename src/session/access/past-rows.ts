@@ -6,12 +6,12 @@ import { columnsOfFilter } from '../../query/plan/pushdown';
 /** The rows that were related to a row at one moment, or `undefined` if they are not known. They may lack columns. */
 export type RelatedRows = (relation: DirectRelation, row: Row) => readonly Row[] | undefined;
 
-/** `undefined` when the answer depends on something that is not known. */
+/** `undefined` when the result depends on something that is not known. */
 export type Verdict = boolean | undefined;
 
 export const NO_RELATED_ROWS: RelatedRows = () => undefined;
 
-/** Whether a row of the past matched a filter, in three-valued logic, so that `not` cannot turn a gap into a match. */
+/** Whether a row of the past matched a filter, in three-valued logic, so that `not` cannot turn an unknown into a match. */
 export function matchedThen(filter: Filter, row: Row, related: RelatedRows): Verdict {
   switch (filter.kind) {
     case 'and':

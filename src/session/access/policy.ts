@@ -30,9 +30,13 @@ export class Policy {
 
   /** The rows that the action is allowed on. */
   allowed(entity: EntityModel, action: Action): Filter {
-    const known = (this.rules[action] ??= new Map<EntityModel, Filter>());
+    this.rules[action] ??= new Map<EntityModel, Filter>();
+    const known = this.rules[action];
     let filter = known.get(entity);
-    if (!filter) known.set(entity, (filter = this.entityRule(entity, action)));
+    if (!filter) {
+      filter = this.entityRule(entity, action);
+      known.set(entity, filter);
+    }
     return filter;
   }
 
@@ -66,9 +70,13 @@ export class Policy {
   /** The columns, computed ones included, that are restricted further than their rows. */
   restricted(entity: EntityModel, action: 'read' | 'write'): readonly ColumnRule[] {
     if (this.trusted || !hasColumnRules(entity)) return NO_RULES;
-    const known = (this.columnRules[action] ??= new Map<EntityModel, ColumnRule[]>());
+    this.columnRules[action] ??= new Map<EntityModel, ColumnRule[]>();
+    const known = this.columnRules[action];
     let rules = known.get(entity);
-    if (!rules) known.set(entity, (rules = this.columnRulesOf(entity, action)));
+    if (!rules) {
+      rules = this.columnRulesOf(entity, action);
+      known.set(entity, rules);
+    }
     return rules;
   }
 
@@ -136,7 +144,7 @@ export class Policy {
     return verdict ? this.parseRule(entity, verdict) : NOTHING;
   }
 
-  /** A filter that cannot be read in full, as when a claim is missing, denies. In an `or`, only its own branch does. */
+  /** An invalid filter, as when a claim is missing, denies access. In an `or`, only its own branch does. */
   private parseRule(entity: EntityModel, where: { or?: unknown }): Filter {
     if (Array.isArray(where.or) && Object.keys(where).length === 1) {
       return or(where.or.map((branch: object | undefined) => (branch ? this.parseRule(entity, branch) : NOTHING)));
@@ -164,6 +172,9 @@ const withColumnRules = new WeakMap<EntityModel, boolean>();
 
 export function hasColumnRules(entity: EntityModel): boolean {
   let has = withColumnRules.get(entity);
-  if (has === undefined) withColumnRules.set(entity, (has = entity.columns.some((column) => column.access)));
+  if (has === undefined) {
+    has = entity.columns.some((column) => column.access);
+    withColumnRules.set(entity, has);
+  }
   return has;
 }

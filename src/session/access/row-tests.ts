@@ -6,13 +6,13 @@ import { Planner } from '../../query/planner';
 import type { DataSource } from '../../query/reader';
 import type { AccessParts } from './parts';
 
-/** Rows that are about to be written, by `keyId`. Null is a key that a row leaves. */
+/** Rows that are about to be written, by `keyId`. Null marks a key that a row is giving up. */
 export interface PendingRows {
   readonly entity: EntityModel;
   readonly rows: ReadonlyMap<string, Row | null>;
 }
 
-/** With `changes`, the filter's relations lead to the rows as they will be. */
+/** Tests each row. With `changes`, the filter's relations see those rows as already written. */
 export async function matching(
   parts: AccessParts,
   filter: Filter,
@@ -45,7 +45,7 @@ export async function hiddenColumns(
   return rows.map((_, row) => rules.filter((_, rule) => !verdicts[rule]?.[row]).map(({ column }) => column));
 }
 
-/** Whether a row of the entity can bear on the filter as a related row. */
+/** Whether the filter follows a relation to this entity, at any depth. */
 export function leadsTo(filter: Filter, entity: EntityModel): boolean {
   return leavesOf(filter).some(
     (leaf) => leaf.kind === 'related' && (leaf.relation.target === entity || leadsTo(leaf.filter, entity)),

@@ -15,7 +15,10 @@ const parsed = new WeakMap<EntityModel, LRUCache<string, Filter>>();
  */
 export function ruleFilter(entity: EntityModel, where: object, visible: (related: EntityModel) => Filter): Filter {
   let known = parsed.get(entity);
-  if (!known) parsed.set(entity, (known = new LRUCache({ max: FILTERS_PER_ENTITY })));
+  if (!known) {
+    known = new LRUCache({ max: FILTERS_PER_ENTITY });
+    parsed.set(entity, known);
+  }
   let key = isPlainJson(where, DEEPEST) ? JSON.stringify(where) : undefined;
   let filter = key === undefined ? undefined : known.get(key);
   if (filter) return filter;
@@ -28,7 +31,7 @@ export function ruleFilter(entity: EntityModel, where: object, visible: (related
   return filter;
 }
 
-/** Whether its JSON says all of it. A missing claim, for one, would vanish from the text. */
+/** Whether the value survives JSON unchanged. An undefined claim, for example, would vanish. */
 function isPlainJson(value: unknown, depth: number): boolean {
   if (typeof value === 'string' || typeof value === 'boolean' || value === null) return true;
   if (typeof value !== 'object' || depth === 0) return Number.isFinite(value);

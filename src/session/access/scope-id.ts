@@ -11,7 +11,7 @@ export function scopeId(settings: SessionSettings, caller: AccessContext, entiti
     outline(policy.allowed(entity, 'read')),
     policy.restricted(entity, 'read').map(({ column, filter }) => [column.property, outline(filter)]),
   ]);
-  // A refusal is worded by whether the caller has signed in.
+  // The error for a denied read differs for an anonymous caller, so that is part of the id.
   return JSON.stringify([caller.user === null, rules], (_, value: unknown) =>
     typeof value === 'bigint' ? String(value) : value,
   );

@@ -46,7 +46,7 @@ export class Cascades {
     }
   }
 
-  /** The writes that have to follow those that change a key. */
+  /** The writes to children that `onUpdate` calls for when these writes change a key. */
   async followKeys(writes: readonly Write[]): Promise<Write[]> {
     const moving = new Map(writes.filter(changesKey).map((write) => [write.entry, write]));
     const followers: Write[] = [];
@@ -89,7 +89,7 @@ export class Cascades {
     }
   }
 
-  /** All of them, whether or not the caller can see them: the write checks decide what may be done to each. */
+  /** Reads all the children, also those that the caller cannot see. The write checks judge each one later. */
   async childrenOf(
     reference: Reference,
     parents: readonly Entry[],
@@ -107,7 +107,7 @@ export class Cascades {
     const rows = await rowsToWrite(this.parts, { entity, filter, order: [], limit: maxUnitRows + 1 }, needed);
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
     const children = await this.parts.materialize(entity, rows, { transient: true });
-    // The reference was read just now, and is what the cascade goes by.
+    // The cascade goes by the reference as it was just read, so a snapshot that differs is refreshed.
     children.forEach((child, index) => {
       const row = rows[index] as Row;
       if (idOf(from, child.row) !== idOf(from, row))
@@ -144,7 +144,7 @@ export function tooManyRows(entity: string, limit: number): StoreweaveError {
   return new StoreweaveError('LIMIT_EXCEEDED', message, { entity });
 }
 
-/** Links that Storeweave made are its own business. */
+/** Leaves out generated link entities, which hooks are not told of. */
 export function userInstances(entries: Iterable<Entry>): object[] {
   return instancesOf([...entries].filter(({ entity }) => entity.origin === 'user'));
 }

@@ -36,7 +36,7 @@ export class ChangeSetWriter {
     if (needed.length > 0) await Promise.all(needed.map(([entity, group]) => this.checkEntity(entity, group)));
   }
 
-  /** Takes checked writes, in the order that they must be made. */
+  /** Hands checked writes to the unit of work, which will make them in this order. */
   stage(writes: readonly Write[]): void {
     for (const write of writes) {
       const { kind, entry, values, request } = write;
@@ -48,19 +48,19 @@ export class ChangeSetWriter {
       this.parts.state.advanceEpoch();
       if (!after) this.parts.state.unit.delete(entry.entity, before, guard);
       else if (kind === 'insert')
-        this.parts.state.unit.insert(entry.entity, without(write.postponed, after), hasNewKey(write));
-      else this.parts.state.unit.update(entry.entity, before, without(write.postponed, values), guard);
+        this.parts.state.unit.insert(entry.entity, withNulls(write.postponed, after), hasNewKey(write));
+      else this.parts.state.unit.update(entry.entity, before, withNulls(write.postponed, values), guard);
       this.undo?.remember(entry);
-      this.settle(write, after);
+      this.updateEntry(write, after);
       this.undo?.noteShown(entry);
     }
   }
 
-  /** Writes the references that were left out to open a cycle. */
+  /** Writes the references that were left out to break a cycle. */
   closeCycles(): void {
     for (const { entry, postponed } of this.staged) {
       if (!postponed || entry.status === 'deleted') continue;
-      this.parts.state.unit.update(entry.entity, without(postponed, entry.row), pick(postponed, entry.row));
+      this.parts.state.unit.update(entry.entity, withNulls(postponed, entry.row), pick(postponed, entry.row));
     }
   }
 
@@ -90,7 +90,7 @@ export class ChangeSetWriter {
     return rowAfter(write);
   }
 
-  private settle(write: Write, after: Row | undefined): void {
+  private updateEntry(write: Write, after: Row | undefined): void {
     const { identityMap } = this.parts;
     const { kind, entry, supplied } = write;
     identityMap.markWritten(entry, kind === 'insert' ? null : entry.row);
@@ -112,6 +112,6 @@ function hasNewKey({ entry, supplied }: Write): boolean {
   return entry.entity.key.some((column) => column.generated && !supplied?.has(column));
 }
 
-function without(columns: readonly ColumnModel[] | undefined, row: Row): Row {
+function withNulls(columns: readonly ColumnModel[] | undefined, row: Row): Row {
   return columns ? { ...row, ...Object.fromEntries(columns.map(({ property }) => [property, null])) } : row;
 }

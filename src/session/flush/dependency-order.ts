@@ -7,7 +7,7 @@ export interface Dependency<T> {
 
 /**
  * Yields the nodes in waves, each after all that it depends on. Nodes that are `lazy` wait until nothing else is ready.
- * A cycle is opened where it can be loosened; otherwise anywhere, which leaves the verdict to the store.
+ * A cycle is broken at a dependency that has `breakCycle`, or else anywhere, and the store may then refuse it.
  */
 export function* inDependencyOrder<T>(
   nodes: readonly T[],
@@ -20,9 +20,12 @@ export function* inDependencyOrder<T>(
     const { node, on } = dependency;
     if (node === on) continue;
     waiting.set(node, (waiting.get(node) ?? new Set<Dependency<T>>()).add(dependency));
-    if (!dependants.get(on)?.push(dependency)) dependants.set(on, [dependency]);
+    const others = dependants.get(on);
+    if (others) others.push(dependency);
+    else dependants.set(on, [dependency]);
   }
-  let [eager, idle]: [T[], T[]] = [[], []];
+  let eager: T[] = [];
+  let idle: T[] = [];
   const makeReady = (node: T): unknown => (lazy(node) ? idle : eager).push(node);
   const satisfy = (dependency: Dependency<T>): void => {
     const open = waiting.get(dependency.node);

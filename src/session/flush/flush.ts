@@ -29,7 +29,7 @@ export class Flush {
 
   constructor(
     private readonly parts: FlushParts,
-    /** No read follows, so rows that were attached need not be made whole. */
+    /** No read follows, so attached entities need not be loaded for its sake. */
     private readonly isLast: boolean,
     /** The constraints to check against the stores. A flush that checks them is undone when it breaks one. */
     private readonly scope?: CheckScope,

@@ -21,7 +21,9 @@ export class RelationWrites {
 
   private async releaseOthers(reference: Reference, editsByParent: ReadonlyMap<Entry, ChildEdits>): Promise<void> {
     const { graph, policy } = this.parts;
-    const parents = new Map([...editsByParent].filter(([, { only }]) => only).map(([parent]) => [parent.id, parent]));
+    const parents = new Map(
+      [...editsByParent].filter(([, { replacesAll }]) => replacesAll).map(([parent]) => [parent.id, parent]),
+    );
     if (parents.size === 0) return;
     const keys = [...parents.values()].map(({ row }) => reference.to.map(({ property }) => row[property]));
     const filter = and([
@@ -112,19 +114,23 @@ class Links {
   of(side: LinkRelation, parentId: string): Map<string, Entry[]> {
     const parents = this.sides.get(side) as Map<string, Map<string, Entry[]>>;
     let targets = parents.get(parentId);
-    if (!targets) parents.set(parentId, (targets = new Map<string, Entry[]>()));
+    if (!targets) {
+      targets = new Map<string, Entry[]>();
+      parents.set(parentId, targets);
+    }
     return targets;
   }
 
   add(link: Entry, row: Row): void {
     for (const side of this.sides.keys()) {
-      const [targets, id] = [this.of(side, idOf(side.toLink.to, row)), idOf(side.fromLink.from, row)];
+      const targets = this.of(side, idOf(side.toLink.to, row));
+      const id = idOf(side.fromLink.from, row);
       targets.set(id, [...new Set([...(targets.get(id) ?? []), link])]);
     }
   }
 }
 
-/** The two ends may share a column, such as the tenant. */
+/** Names each column once, since the two ends of a link may share one, such as the tenant. */
 function pairFilter(columns: Reference['from'], tuples: readonly unknown[][]): Filter {
   const isFirst = (_: unknown, index: number): boolean =>
     columns.findIndex((other) => other === columns[index]) === index;

@@ -13,7 +13,7 @@ const TRACKING_BYTES = 1000;
 const ACTIONS = ['read', 'update', 'delete'] as const;
 
 /**
- * The rows that a bulk write or a cascade is about to change, of which it needs `needed`. Hooks and the change feed are
+ * Reads the rows that a bulk write or a cascade is about to change, with at least the `needed` columns. Hooks and the change feed are
  * given whole rows, so with either of them no column is left out.
  */
 export async function rowsToWrite(
@@ -36,7 +36,7 @@ async function read(parts: FlushParts, query: Query, needed: readonly ColumnMode
   // A row that changes its key is written anew, with all of its columns.
   const moves = entity.key.some(({ property }) => values[property] !== undefined);
   if (!memory || moves || !hooks.isEmpty || entity.changes || !withoutBulk(entity, needed)) return planner.rows(query);
-  // A store may gather all the rows that it locks before it gives any.
+  // Not for a locking read, where a store may buffer all the rows before the byte limit can stop it.
   if (!lock) {
     const tooManyBytes = Math.min(WHOLE_BYTES, memory.room / 4);
     const rows = await planner.rows({ ...query, tooManyBytes });

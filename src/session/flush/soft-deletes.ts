@@ -13,7 +13,7 @@ import type { Write } from './write';
 
 let lastDeletion = 0;
 
-/** Hides rows and brings them back. Children that cannot be hidden are left as they are, so nothing is lost. */
+/** Soft-deletes and restores rows. Children without `@DeletedAt` are left as they are, so nothing is lost. */
 export class SoftDeletes {
   constructor(
     private readonly parts: FlushParts,
@@ -26,7 +26,7 @@ export class SoftDeletes {
     const restricting: [Reference, Entry[]][] = [];
     await this.cascades.traverse([...deleting.keys()], async (reference, parents) => {
       const { entity, onDelete } = reference;
-      if (onDelete !== 'restrict' && !followsSoftly(reference)) return [];
+      if (onDelete !== 'restrict' && !cascadesSoftly(reference)) return [];
       const live = await this.cascades.childrenOf(reference, parents, notDeleted(entity));
       const children = live.filter((child) => !deleting.has(child));
       if (onDelete === 'restrict') restricting.push([reference, children]);
@@ -34,9 +34,12 @@ export class SoftDeletes {
       return onDelete === 'restrict' ? [] : children;
     });
     await this.cascades.runBeforeDeletes(deleting.keys());
-    // A restore knows the rows of one cascade by their time, so no two deletes share one.
+    // A restore finds the rows of a cascade by their time of deletion, so each delete gets its own.
     lastDeletion = Math.max(lastDeletion + 1, Date.now());
-    const writes = [...deleting].map(([entry, request]) => ({ ...marking(entry, new Date(lastDeletion)), request }));
+    const writes = [...deleting].map(([entry, request]) => ({
+      ...deletedAtWrite(entry, new Date(lastDeletion)),
+      request,
+    }));
     await this.changeSetWriter.check(writes);
     for (const [reference, children] of restricting) {
       if (children.some((child) => !deleting.has(child))) throw stillReferenced(reference);
@@ -47,7 +50,7 @@ export class SoftDeletes {
   async restore(roots: readonly Entry[]): Promise<void> {
     const revived = new Set(roots);
     await this.cascades.traverse(roots, async (reference, parents) => {
-      if (!followsSoftly(reference)) return [];
+      if (!cascadesSoftly(reference)) return [];
       const times = new Map(parents.map((parent) => [parent.id, deletionTime(parent)]));
       const deleted = await this.cascades.childrenOf(reference, parents, not(notDeleted(reference.entity)));
       const children = deleted.filter(
@@ -58,7 +61,7 @@ export class SoftDeletes {
     });
     // Parents first, since the rules of their children may look at them.
     for (const group of groupBy(revived, ({ entity }) => entity).values()) {
-      await this.changeSetWriter.write(group.map((entry) => marking(entry, null)));
+      await this.changeSetWriter.write(group.map((entry) => deletedAtWrite(entry, null)));
     }
     for (const [entity, group] of groupBy(roots, (entry) => entry.entity)) {
       await this.assertLiveParents(entity.references, group);
@@ -75,7 +78,7 @@ export class SoftDeletes {
   }
 }
 
-function followsSoftly({ onDelete, entity }: Reference): boolean {
+function cascadesSoftly({ onDelete, entity }: Reference): boolean {
   return onDelete === 'cascade' && entity.roles.deletedAt !== undefined;
 }
 
@@ -83,7 +86,7 @@ function deletionTime({ entity, row }: Entry): number | undefined {
   return (row[(entity.roles.deletedAt as ColumnModel).property] as Date | null)?.getTime();
 }
 
-function marking(entry: Entry, deletedAt: Date | null): Write {
+function deletedAtWrite(entry: Entry, deletedAt: Date | null): Write {
   const { property } = entry.entity.roles.deletedAt as ColumnModel;
   return { kind: 'update', action: 'delete', entry, values: { [property]: deletedAt } };
 }

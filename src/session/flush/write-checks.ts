@@ -85,7 +85,7 @@ export class WriteChecks {
     const { parts, entity } = this;
     if (isEverything(rule)) return true;
     if (!(await allMatch(parts, rule, [...before(writes), ...chosen.map(rowAfter)]))) return false;
-    // A rule that leads back to this entity must also hold once it meets the updated rows there.
+    // If the rule follows a relation back to this entity, it must also hold with those rows updated.
     const updates = leadsTo(rule, entity) ? chosen.filter(({ action }) => action === 'update') : [];
     return allMatch(parts, rule, updates.map(rowAfter), pendingRowsOf(entity, updates));
   }

@@ -6,7 +6,7 @@ import { rowAfter, type Write } from './write';
 
 type Columns = readonly ColumnModel[];
 
-/** Writes by the values that they take, or give up, in a key or a unique list. */
+/** Finds the write that acquires, or releases, a value of a key or a unique constraint. */
 class WritesByValue {
   private readonly lists = new Map<Columns, Map<string, Write>>();
 
@@ -24,7 +24,7 @@ function idIn(columns: Columns, row: Row | undefined): string | undefined {
   return row && columns.every(({ property }) => row[property] != null) ? idOf(columns, row) : undefined;
 }
 
-/** Inserts need no look at their values when each entity's first row comes after those of all that it refers to. */
+/** A shortcut for inserts whose entities already come parents first: one wave for each entity. */
 function insertWaves(writes: readonly Write[]): Write[][] | undefined {
   if (!writes.every(({ kind }) => kind === 'insert')) return undefined;
   const groups = groupBy(writes, ({ entry }) => entry.entity);
@@ -54,11 +54,13 @@ export function inWriteOrder(writes: readonly Write[]): Iterable<Write[]> {
     before: write.kind === 'insert' ? undefined : write.entry.row,
     after: write.kind === 'delete' ? undefined : rowAfter(write),
   }));
-  const [acquiring, releasing] = [new WritesByValue(), new WritesByValue()];
+  const acquiring = new WritesByValue();
+  const releasing = new WritesByValue();
   for (const { write, before, after } of steps) {
     const { key, uniques } = write.entry.entity;
     for (const list of write.kind === 'insert' ? [key] : [key, ...uniques]) {
-      const [from, to] = [idIn(list, before), idIn(list, after)];
+      const from = idIn(list, before);
+      const to = idIn(list, after);
       if (from === to) continue;
       releasing.put(list, from, write);
       acquiring.put(list, to, write);
@@ -75,7 +77,9 @@ export function inWriteOrder(writes: readonly Write[]): Iterable<Write[]> {
     for (const { from, target } of write.kind === 'delete' ? [] : references) {
       const parent = acquiring.find(target.key, from, after);
       const nullable = from.filter((column) => column.nullable);
-      const breakCycle = (): unknown => (write.postponed = [...(write.postponed ?? []), ...nullable]);
+      const breakCycle = (): void => {
+        write.postponed = [...(write.postponed ?? []), ...nullable];
+      };
       if (parent)
         dependencies.push({ node: write, on: parent, breakCycle: nullable.length > 0 ? breakCycle : undefined });
       const moved = idIn(from, before) !== idIn(from, after);

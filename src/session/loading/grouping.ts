@@ -65,9 +65,14 @@ export class Grouping {
     this.keys.forEach(({ name }, index) => {
       const steps = name.split('.');
       const last = steps.pop() as string;
-      // Beside the whole timestamp a part has no place in `key`, and is found in `keys`.
+      // If `by` has both `issuedAt` and `issuedAt.year`, `key` has no place for the year. It is in `keys`.
       if (this.keys.some((other) => other.name === steps.join('.'))) return;
-      steps.reduce((holder, step) => (holder[step] ??= {}) as Row, key)[last] = group.key[index];
+      let holder = key;
+      for (const step of steps) {
+        holder[step] ??= {};
+        holder = holder[step] as Row;
+      }
+      holder[last] = group.key[index];
     });
     return { ...this.measures.rowOf(group.values), key, keys: group.key };
   }
@@ -77,12 +82,16 @@ export class Grouping {
     this.assertDepth(steps.length);
     const path: OrderStep[] = [];
     let { entity } = this;
-    for (let relation; (relation = entity.relations.get(steps[0] ?? '')); steps.shift()) {
+    for (;;) {
+      const relation = entity.relations.get(steps[0] ?? '');
+      if (!relation) break;
       if (relation.many || relation.kind === 'manyToMany' || steps.length === 1) {
         throw badInput(entity, `Cannot group by "${name}". Name a column, of this entity or along to-one relations.`);
       }
       for (const column of [...relation.from, ...relation.to]) this.policy.assertReadable(column);
-      path.push({ relation, filter: this.policy.visible((entity = relation.target)) });
+      entity = relation.target;
+      path.push({ relation, filter: this.policy.visible(entity) });
+      steps.shift();
     }
     const [property = '', ...part] = steps;
     const column = columnNamed(entity, property);

@@ -14,7 +14,7 @@ import { badInput, columnNamed } from '../errors';
 
 const NUMERIC = ['int', 'bigint', 'float', 'decimal'];
 
-/** An aggregate that the caller asked for, and how to work it out from what the planner gives. */
+/** An aggregate that the caller asked for, and how to work it out from what the planner returns. */
 export interface AggregateValue {
   readonly type: ValueType;
   from(values: readonly unknown[]): unknown;
@@ -74,7 +74,8 @@ function average({ type, scale = 0 }: ColumnModel, sum: AggregateValue, count: A
   return {
     type: { type: isExact ? 'decimal' : 'float' },
     from: (values) => {
-      const [total, rows] = [sum.from(values), count.from(values) as number];
+      const total = sum.from(values);
+      const rows = count.from(values) as number;
       if (total === null || rows === 0) return null;
       if (!isExact) return Number(total) / rows;
       const mean = new Decimal(String(total)).dividedBy(rows);

@@ -64,10 +64,10 @@ export async function visibleChanges<Change extends Versions>(
     const columns = columnsOfFilter(rule);
     return isLive(before) && idOf(columns, before.row) === idOf(columns, after.row);
   };
-  const told = pairs.filter(({ before, after }) => wanted.has(before) || wanted.has(after));
-  const shown = told.map(({ before, after }) => (after && readable.get(after) ? after : before) as Version);
+  const reported = pairs.filter(({ before, after }) => wanted.has(before) || wanted.has(after));
+  const shown = reported.map(({ before, after }) => (after && readable.get(after) ? after : before) as Version);
   const hidden = await hiddenColumnsThen(parts, entity, shown);
-  return told.map(({ change, before, after }, index) => ({
+  return reported.map(({ change, before, after }, index) => ({
     change,
     kind: after && seen.has(after) ? (wasSeen(before, after) ? 'updated' : 'created') : 'deleted',
     node: hydrate(parts, entity, (shown[index] as Version).row, 'detached', hidden[index]).instance,
@@ -79,7 +79,10 @@ function versionOf(change: Versions, side: 'before' | 'after'): Version | undefi
   return row ? { row, related: change.related?.[side] ?? NO_RELATED_ROWS } : undefined;
 }
 
-/** Where the past is not known, a version that is still stored is judged as a query would judge it, and no other is. */
+/**
+ * Judges each version by the related rows of its time. If those are not known, a version that is still
+ * the stored one is judged as a query would judge it, and any other stays undecided.
+ */
 async function verdictsOn(
   parts: LoadingParts,
   entity: EntityModel,

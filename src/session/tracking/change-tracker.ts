@@ -89,7 +89,7 @@ export class ChangeTracker {
     const request = this.parts.identityMap.markDirty(entry);
     for (const column of columns.keys()) request.moved?.delete(column);
     request.assigned = [...(request.assigned ?? []), ...columns.keys()];
-    // A write that changes nothing still has to use up the version, and to renew the time to live.
+    // A write that changes nothing still has to raise the version, and to renew the time to live.
     if (ifVersion != null || entity.ttl !== undefined) request.force = true;
     for (const [column, value] of columns) entry.set(column, value);
     for (const reference of entry.parents?.keys() ?? []) {

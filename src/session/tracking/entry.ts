@@ -17,7 +17,7 @@ export interface WriteRequest {
   generated?: unknown;
   restore?: boolean;
   hard?: boolean;
-  /** Columns that chose the row, and so must not change before the commit. */
+  /** Columns that the row was selected by, which therefore must not change before the commit. */
   guard?: readonly ColumnModel[];
   /** A repository's filter, which the row has to match. */
   scope?: Filter;

@@ -8,7 +8,7 @@ import { editedColumns, isModified, applyRow } from './snapshots';
 export interface TrackOptions {
   /** Replace the snapshots of rows that are tracked already. */
   readonly refresh?: boolean;
-  /** Let go of the new entries after the next flush. */
+  /** Detach the new entries after the next flush. */
   readonly transient?: boolean;
   /** Do not start tracking rows that are not tracked already. */
   readonly untracked?: boolean;
@@ -19,11 +19,11 @@ export class IdentityMap {
   readonly dirty = new Set<Entry>();
   /** Entries that this unit of work has written. */
   readonly written = new Set<Entry>();
-  /** A pending delete may cascade to any row. */
+  /** Whether a delete or restore is pending. It may cascade to any row, so lookups must flush first. */
   hasRemovals = false;
   private readonly byEntity = new Map<EntityModel, Map<string, Entry>>();
   private transients: Entry[] = [];
-  private holds = 0;
+  private retainers = 0;
 
   constructor(private readonly hooks: HookRunner) {}
 
@@ -36,8 +36,8 @@ export class IdentityMap {
   }
 
   /**
-   * The one entry for a row that was read. A snapshot is not replaced unasked: a value worked out from the older row
-   * would then be written without a conflict.
+   * Returns the one entry for a row that was read. An existing snapshot is kept unless a refresh is
+   * asked for. Otherwise a value computed from the older row could be written without a conflict.
    */
   track(
     owner: EntryOwner,
@@ -51,7 +51,8 @@ export class IdentityMap {
     if (known) {
       if (how.refresh || known.expired) {
         const edited = editedColumns(known);
-        known.expired = known.partial = false;
+        known.expired = false;
+        known.partial = false;
         applyRow(known, row, hidden, edited);
       }
       if (!how.transient) known.transient = false;
@@ -73,10 +74,13 @@ export class IdentityMap {
     return entry;
   }
 
-  /** Files the entry under a key, or under none. */
+  /** Moves the entry to this key in the map. `undefined` takes it out of the map. */
   rekey(entry: Entry, id: string | undefined): void {
     let entries = this.byEntity.get(entry.entity);
-    if (!entries) this.byEntity.set(entry.entity, (entries = new Map<string, Entry>()));
+    if (!entries) {
+      entries = new Map<string, Entry>();
+      this.byEntity.set(entry.entity, entries);
+    }
     if (entry.id !== undefined && entries.get(entry.id) === entry) entries.delete(entry.id);
     const holder = id === undefined ? undefined : entries.get(id);
     if (holder) entry.displaced = holder;
@@ -84,7 +88,7 @@ export class IdentityMap {
     entry.id = id;
   }
 
-  /** Takes an entry whose write was undone from under its key, which goes back to the entry that had it before. */
+  /** Takes out an entry whose write was undone, and returns its key to the entry that it displaced. */
   revertKey(entry: Entry): void {
     const { displaced, id } = entry;
     entry.displaced = undefined;
@@ -101,7 +105,8 @@ export class IdentityMap {
   /** Has the next flush look at the entry, and returns what has been asked of it so far. */
   markDirty(entry: Entry): WriteRequest {
     this.dirty.add(entry);
-    return (entry.request ??= {});
+    entry.request ??= {};
+    return entry.request;
   }
 
   /** Finds the edits that were made by plain assignment. */
@@ -116,7 +121,8 @@ export class IdentityMap {
     this.dirty.delete(entry);
     this.written.delete(entry);
     entry.status = 'detached';
-    entry.request = entry.original = undefined;
+    entry.request = undefined;
+    entry.original = undefined;
   }
 
   markTransient(entry: Entry): void {
@@ -124,18 +130,18 @@ export class IdentityMap {
     this.transients.push(entry);
   }
 
-  /** Keeps another flush from letting go of the transient entries that `work` has read and is about to edit. */
+  /** Keeps another flush from detaching the transient entries that `work` has read and is about to edit. */
   async retainingTransients<T>(work: () => Promise<T>): Promise<T> {
-    this.holds++;
+    this.retainers++;
     try {
       return await work();
     } finally {
-      this.holds--;
+      this.retainers--;
     }
   }
 
   releaseTransients(): void {
-    if (this.holds > 0) return;
+    if (this.retainers > 0) return;
     for (const entry of this.transients) {
       if (entry.transient && entry.status === 'stored' && !this.dirty.has(entry)) this.detach(entry);
     }
@@ -152,7 +158,7 @@ export class IdentityMap {
     this.expireAll();
   }
 
-  /** Puts every instance back as it was read, and lets go of those that were added. */
+  /** Puts every instance back as it was read, and detaches those that were added. */
   afterRollback(): void {
     for (const entry of new Set([...this.dirty, ...this.written, ...this.all()])) {
       if (entry.status === 'added' || entry.original === null) {
@@ -161,7 +167,10 @@ export class IdentityMap {
       }
       applyRow(entry, entry.original ?? entry.row, entry.hidden);
       entry.status = 'stored';
-      entry.request = entry.original = entry.parents = entry.loaded = undefined;
+      entry.request = undefined;
+      entry.original = undefined;
+      entry.parents = undefined;
+      entry.loaded = undefined;
       entry.expired = true;
       this.rekey(entry, keyId(entry.entity, entry.row));
     }

@@ -46,10 +46,11 @@ export function refersTo(child: Entry, reference: Reference, parent: Entry): boo
 
 export function setLoaded(entry: Entry, relation: RelationModel, related: Iterable<Entry>, epoch = -1): void {
   const from = isOwning(relation) ? currentId(entry, relation.from) : undefined;
-  (entry.loaded ??= new Map()).set(relation, { entries: new Set(related), epoch, from });
+  entry.loaded ??= new Map();
+  entry.loaded.set(relation, { entries: new Set(related), epoch, from });
 }
 
-/** Shows, in the loaded relations of both, that a child now refers to a parent or no longer does. */
+/** Updates the loaded relations on both sides when a child starts or stops referring to a parent. */
 export function noteChild(parent: Entry, reference: Reference, child: Entry, present: boolean): void {
   for (const relation of parent.entity.relations.values()) {
     if (relation.kind === 'manyToMany' || relation.owning || relation.reference !== reference) continue;
@@ -62,7 +63,7 @@ export function noteChild(parent: Entry, reference: Reference, child: Entry, pre
   }
 }
 
-/** The same for the two sides of a link. */
+/** Updates the loaded relations on both sides when a link is added or removed. */
 export function noteLink(parent: Entry, relation: LinkRelation, target: Entry, present: boolean): void {
   note(parent, relation, target, present);
   for (const other of target.entity.relations.values()) {

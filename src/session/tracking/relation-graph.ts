@@ -14,10 +14,11 @@ export interface LinkEdit {
   readonly targets: readonly Entry[];
 }
 
-/** The children that a parent was given since the last flush. With `only`, its stored children have to let go. */
+/** The children that a parent was given since the last flush. */
 export interface ChildEdits {
   readonly children: Set<Entry>;
-  only: boolean;
+  /** Whether they replace its stored children, which must then be disconnected. */
+  replacesAll: boolean;
 }
 
 /** What editing a relation asks of the change tracker, which in turn edits relations. */
@@ -42,11 +43,11 @@ export class RelationGraph {
     return this.linkEdits.length > 0 || this.editsByParent.size > 0;
   }
 
-  /** Whether the edits concern stored rows that the session has not been given: links, or children to let go. */
+  /** Whether the flush has to read rows to apply the edits: links, or children to disconnect. */
   get needsReads(): boolean {
     if (this.linkEdits.length > 0) return true;
     for (const editsByParent of this.editsByParent.values())
-      for (const { only } of editsByParent.values()) if (only) return true;
+      for (const { replacesAll } of editsByParent.values()) if (replacesAll) return true;
     return false;
   }
 
@@ -89,7 +90,7 @@ export class RelationGraph {
     if (refersTo(child, reference, parent)) this.setParent(child, reference, undefined);
   }
 
-  /** An entity that was added has been taken back, and with it the new children that cannot be without it. */
+  /** Undoes the relations of a new entity whose insert was cancelled, and removes children that depend on it. */
   forget(entry: Entry, children: WriteRequest['children']): void {
     for (const reference of entry.entity.references) {
       const parent = this.parentOf(entry, reference);
@@ -114,10 +115,12 @@ export class RelationGraph {
     if (parent.status !== 'added') return;
     const request = this.parts.identityMap.markDirty(parent);
     const children = request.children?.get(reference) ?? new Map<Entry, string | undefined>();
-    (request.children ??= new Map()).set(reference, children.set(child, currentId(parent, reference.to)));
+    request.children ??= new Map();
+    children.set(child, currentId(parent, reference.to));
+    request.children.set(reference, children);
   }
 
-  /** Has the children of a new parent follow it to the key that it has been given since they were related. */
+  /** Updates the children of a new parent whose key has changed since they were related to it. */
   followNewKey(parent: Entry): void {
     for (const [reference, children] of parent.request?.children ?? []) {
       const id = currentId(parent, reference.to);
@@ -140,11 +143,14 @@ export class RelationGraph {
       if (!currentTuple(parent, reference.to)) this.resolveParents(parent);
       const key = parent.status === 'detached' ? undefined : currentTuple(parent, reference.to);
       if (key) this.setParent(child, reference, parent);
-      else (child.parents ??= new Map()).set(reference, parent);
+      else {
+        child.parents ??= new Map();
+        child.parents.set(reference, parent);
+      }
     }
   }
 
-  /** Shows a flushed child in its parents' relations, for references that were set by plain assignment. */
+  /** Adds a flushed child to its parents' loaded relations, for references that were set by plain assignment. */
   fixUpRelations(child: Entry): void {
     for (const reference of child.status === 'stored' && !child.transient ? child.entity.references : []) {
       const parent = this.parts.identityMap.find(reference.target, currentId(child, reference.from));
@@ -178,7 +184,7 @@ export class RelationGraph {
     for (const child of [...childEdits.children, ...(parent.loaded?.get(relation)?.entries ?? [])]) {
       if (!wanted.has(child)) this.release(child, reference, parent);
     }
-    childEdits.only = parent.status !== 'added';
+    childEdits.replacesAll = parent.status !== 'added';
     for (const child of children) this.setParent(child, reference, parent);
     setLoaded(parent, relation, children);
   }
@@ -192,8 +198,10 @@ export class RelationGraph {
     noteReferred(this.parts.identityMap, child, reference, parent);
     child.parents?.delete(reference);
     if (key) reference.from.forEach((column, index) => child.set(column, key[index]));
-    else if (parent) (child.parents ??= new Map()).set(reference, parent);
-    else for (const column of cleared) child.set(column, null);
+    else if (parent) {
+      child.parents ??= new Map();
+      child.parents.set(reference, parent);
+    } else for (const column of cleared) child.set(column, null);
     this.parts.identityMap.markDirty(child);
     if (former && former !== parent) {
       noteChild(former, reference, child, false);
@@ -216,7 +224,7 @@ export class RelationGraph {
 
   private link(edit: LinkEdit): void {
     const { kind, parent, relation, targets } = edit;
-    // A link that Storeweave made has no rules of its own: it is part of the row that it is edited through.
+    // A generated link entity has no rules of its own, so editing it counts as an update of the parent.
     if (relation.toLink.target.origin === 'link' && parent.status !== 'added') this.tracker.update(parent, {});
     this.linkEdits.push(edit);
     if (kind === 'set') {
@@ -238,9 +246,15 @@ export class RelationGraph {
 
   private childEditsOf(parent: Entry, reference: Reference): ChildEdits {
     let editsByParent = this.editsByParent.get(reference);
-    if (!editsByParent) this.editsByParent.set(reference, (editsByParent = new Map<Entry, ChildEdits>()));
+    if (!editsByParent) {
+      editsByParent = new Map<Entry, ChildEdits>();
+      this.editsByParent.set(reference, editsByParent);
+    }
     let childEdits = editsByParent.get(parent);
-    if (!childEdits) editsByParent.set(parent, (childEdits = { children: new Set(), only: false }));
+    if (!childEdits) {
+      childEdits = { children: new Set(), replacesAll: false };
+      editsByParent.set(parent, childEdits);
+    }
     return childEdits;
   }
 }

@@ -28,11 +28,15 @@ export function noteReferred(
 ): void {
   if (child.entity.references.length < 2 && reference.from.length < 2) return;
   const request = identityMap.markDirty(child);
-  (request.referred ??= new Map()).set(reference, parent);
+  request.referred ??= new Map();
+  request.referred.set(reference, parent);
   for (const column of parent ? reference.from : []) {
     request.defaults?.delete(column);
     const moves = child.status !== 'added' && differs(child, reference, parent as Entry, column);
-    if (moves && !ownColumns(reference).includes(column)) (request.moved ??= new Map()).set(column, reference);
+    if (moves && !ownColumns(reference).includes(column)) {
+      request.moved ??= new Map();
+      request.moved.set(column, reference);
+    }
   }
 }
 
