@@ -202,7 +202,11 @@ export interface RemoveOptions {
   readonly hard?: boolean;
 }
 
-/** The rows of a bulk write: an array or any other iterable, which may be async. */
+/**
+ * The rows of a bulk write: an array or any other iterable, which may be async.
+ *
+ * @inline
+ */
 export type Rows<T> = Iterable<T> | AsyncIterable<T>;
 
 /** The old and new value of each edited column of an entity, by property name. */
