@@ -1,8 +1,8 @@
-// What the manual's examples take for granted.
+// What the examples in the manual and in TSDoc take for granted.
 import type { Express } from 'express';
 import type { FastifyInstance } from 'fastify';
-import { Column, Entity, Key, ManyToMany, ManyToOne, OneToMany } from 'storeweave';
-import type { Collection, EntityClass, Migration, Ref, Storeweave, StoreweaveConfig, User } from 'storeweave';
+import { Column, Entity, Key, ManyToMany, ManyToOne, OneToMany, OneToOne } from 'storeweave';
+import type { Collection, EntityClass, Migration, Ref, Session, Storeweave, StoreweaveConfig, User } from 'storeweave';
 import type { Store } from 'storeweave/store';
 
 @Entity()
@@ -11,6 +11,13 @@ export class Author {
   @Column('string') name!: string;
   @Column('string') country!: string;
   @OneToMany(() => Book, { by: 'authorId' }) books!: Collection<Book>;
+  @OneToOne(() => Profile, { by: 'authorId' }) profile!: Ref<Profile | null>;
+}
+
+@Entity()
+export class Profile {
+  @Key('int') authorId!: number;
+  @Column('string') motto!: string;
 }
 
 @Entity()
@@ -66,11 +73,12 @@ export class Track {
   @Column('string') name!: string;
 }
 
-export const entities: EntityClass[] = [Author, Book, Chapter, Tag, Shelf, Customer, Invoice, Track];
+export const entities: EntityClass[] = [Author, Profile, Book, Chapter, Tag, Shelf, Customer, Invoice, Track];
 
 export declare const Genre: EntityClass;
 export declare const ArchiveStore: new () => Store;
 export declare const app: Storeweave;
+export declare const session: Session;
 export declare const config: StoreweaveConfig;
 export declare const stores: StoreweaveConfig['stores'];
 export declare const db: Migration;
