@@ -4,7 +4,10 @@ import type { CallContext } from '../query/reader';
 
 export interface ResultColumn extends ValueType {
   readonly property: string;
-  /** The database declares no type, so this is that of the first rows. Later ones may differ. */
+  /**
+   * Set if the database declares no type, so that it was inferred from the first rows. Later rows
+   * may differ.
+   */
   readonly guessed?: boolean;
 }
 
@@ -14,9 +17,15 @@ export interface ResultBatch {
   readonly rows: Row[];
 }
 
-/** What a store needs in order to hold the analytics mirror. Its transactions also take changes of structure. */
+/**
+ * What a store needs in order to hold the analytics mirror. Its transactions also accept schema
+ * changes.
+ */
 export interface Analytics {
-  /** It scans faster than it could keep indexes, so the mirror's tables get neither indexes nor a primary key. */
+  /**
+   * Whether the store scans faster than it could maintain indexes. If so, the mirror's tables get
+   * neither indexes nor a primary key.
+   */
   readonly columnar: boolean;
   /** Runs one statement that can change nothing. There is at least one batch, which may be empty. */
   select(statement: string, parameters: readonly unknown[], context: CallContext): AsyncIterable<ResultBatch>;
@@ -26,7 +35,7 @@ export function notOneSelect(cause?: unknown): StoreweaveError {
   return new StoreweaveError('FORBIDDEN', 'The mirror is read-only. Give it exactly one SELECT statement.', { cause });
 }
 
-/** Only trusted code sends statements, so it may see the database's own words. */
+/** Only trusted code sends statements, so the error may include the database's own message. */
 export function refusedSelect(cause: Error): StoreweaveError {
   return new StoreweaveError('BAD_USER_INPUT', `The mirror refused the statement: ${cause.message}`, { cause });
 }

@@ -5,7 +5,9 @@ import { Decimal } from '../model/values/decimal';
 interface Conversion {
   /** Turns the JSON form of another type's value into an input of this type, if it can. */
   readonly respell: (json: unknown) => unknown;
-  /** Whether a value of this type says all that the text it was made from did. */
+  /**
+   * Whether a value of this type keeps all the information of the text that it was converted from.
+   */
   readonly keeps: (text: string, value: unknown, from: ValueType) => boolean;
   /** Whether every store converts it to and from other types as `respell` does. */
   readonly isPredictable: boolean;
@@ -24,7 +26,7 @@ const fromText =
 
 const toText = (json: unknown): string => (typeof json === 'string' ? json : JSON.stringify(json));
 const toNumber = fromText((text) => (NUMBER.test(text) ? Number(text) : text));
-/** Text such as "0171" would not come back from an integer. */
+/** Text such as "0171" would lose its leading zero as an integer. */
 const keepsDigits: Conversion['keeps'] = (text, value, from) => from.type !== 'string' || String(value) === text;
 
 const PLAIN: Conversion = { respell: (json) => json, keeps: () => true, isPredictable: true, widensTo: [] };

@@ -10,7 +10,10 @@ import type { Transaction } from './transaction';
 
 const FIRST_LOOK_AHEAD = 32;
 const KEYS_PER_READ = 4096;
-/** A draw of this many keys is likely to meet a taken one, so it looks first and draws enough to step over them. */
+/**
+ * A draw of this many keys is likely to hit a taken one, so it looks ahead first and draws extra
+ * keys to make up for those.
+ */
 const LARGE_DRAW = 16;
 
 /** The last key that this process drew, for each entity that had chosen keys ahead of it. */
@@ -24,7 +27,7 @@ export interface KeySource {
   readonly store: Store;
   readonly context: CallContext;
   readonly transaction?: Transaction;
-  /** Sees every row, whatever its tenant and also when it is soft-deleted. */
+  /** Reads every row, including soft-deleted ones and those of other tenants. */
   readonly read: (query: StoreQuery) => Reading;
   /** Whether the caller is about to write a row with this key. */
   readonly isReserved?: (key: bigint) => boolean;

@@ -1,6 +1,9 @@
 import type { Transaction, TransactionOptions } from './transaction';
 
-/** Commits when `work` returns. A failed rollback is passed over: the server then ends the transaction itself. */
+/**
+ * Runs `work` in a transaction and commits it. A failed rollback is ignored, since the database
+ * then ends the transaction itself.
+ */
 export async function inTransaction<T, Open extends Transaction>(
   writer: { begin(options: TransactionOptions): Promise<Open> },
   options: TransactionOptions,

@@ -4,8 +4,9 @@ import type { EntityModel } from '../model/model';
 import { typeOf } from '../model/types/registry';
 
 /**
- * The counter behind a generated integer key. It normally follows the highest stored key, so that it passes rows that
- * other programs wrote. It does not while `chosen` is ahead of it, or any caller could use up everybody's keys.
+ * The counter behind a generated integer key. It normally follows the highest stored key, so that
+ * it skips rows that other programs wrote. It stops following while `chosen` is ahead of it,
+ * because one caller could otherwise exhaust the keys by choosing a very high one.
  */
 export interface CounterState {
   /** The last key that was given out or skipped. */
@@ -14,20 +15,20 @@ export interface CounterState {
   readonly chosen: bigint;
 }
 
-/** What to do to a counter. An empty step only asks where it stands. */
+/** A change to a counter. An empty step only reads its state. */
 export interface CounterStep {
-  /** Moves it to at least this key. */
+  /** Moves the counter to at least this key. */
   readonly floor?: bigint;
   /** A caller under access rules is about to write keys up to this one. */
   readonly chosen?: bigint;
   /** Draws this many keys. */
   readonly count?: number;
-  /** Replaces its state, which may move it back. */
+  /** Replaces the counter's state, which may move it back. */
   readonly reset?: CounterState;
 }
 
 export interface CounterResult extends CounterState {
-  /** Rows may already have those of these keys that are not above `chosen`. */
+  /** The keys that were drawn. Any that are not above `chosen` may already be in use. */
   readonly keys: bigint[];
 }
 

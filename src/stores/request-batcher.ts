@@ -1,7 +1,10 @@
 import type { CallContext } from '../query/reader';
 import { untilAborted } from './calls';
 
-/** Gives an outcome for each input, in order. A promise among them is waited for by its own caller alone. */
+/**
+ * Returns a result for each input, in order. A promise among them is awaited only by its own
+ * caller.
+ */
 type Send<BatchKey, Input, Output> = (
   inputs: Input[],
   context: CallContext,
@@ -9,10 +12,10 @@ type Send<BatchKey, Input, Output> = (
 ) => Promise<(Output | Promise<Output>)[]>;
 
 export interface BatcherOptions<Input> {
-  /** The weight that one trip carries. A call that is heavier by itself goes alone. */
+  /** The largest total weight of a batch. A call that exceeds it is sent alone. */
   readonly most: number;
   readonly weigh?: (input: Input) => number;
-  /** The trip may commit something, so a caller whose signal fires still waits to learn of it. */
+  /** The batch may commit a write, so a caller whose signal fires still waits for the outcome. */
   readonly committing?: boolean;
 }
 
@@ -31,12 +34,13 @@ interface Queue<Input, Output> {
   timer?: NodeJS.Timeout;
 }
 
-/** How long calls wait for the trip before theirs, which may be far away, or stuck. */
+/** How long queued calls wait for the previous batch, which may be slow or stuck. */
 const MAX_WAIT_MS = 5;
 
 /**
- * Lets the calls of a lane that come together, or while a trip is under way, share a round trip: most of a small call's
- * cost is the trip. Each is sent after it was made, so its answer is no older than if it had gone alone.
+ * Combines calls with the same batch key into one round trip, which is most of a small call's cost.
+ * It batches those that arrive together, or while another batch is in flight. A call never joins a
+ * batch that was already sent, so its result is as fresh as if it had been sent alone.
  */
 export class RequestBatcher<BatchKey, Input, Output> {
   private readonly queues = new Map<BatchKey, Queue<Input, Output>>();
@@ -63,7 +67,7 @@ export class RequestBatcher<BatchKey, Input, Output> {
     return committing ? outcome : untilAborted(outcome, signal);
   }
 
-  /** Once the requests that have already arrived have had their turn. */
+  /** Flushes once the I/O events that are already pending have had a chance to add their calls. */
   private flushSoon(batchKey: BatchKey, queue: Queue<Input, Output>): void {
     if (queue.isDue) return;
     queue.isDue = true;
@@ -102,7 +106,10 @@ export class RequestBatcher<BatchKey, Input, Output> {
   }
 }
 
-/** It has no signal, since one caller that gives up must not fail the others. */
+/**
+ * Merges the callers' contexts. The result has no signal, since one caller that cancels must not
+ * fail the others.
+ */
 function jointContext(calls: readonly Pick<PendingCall<unknown, never>, 'context'>[]): CallContext {
   const maxBatchBytes = calls.find(({ context }) => context.maxBatchBytes)?.context.maxBatchBytes;
   if (!calls.some(({ context }) => context.onStatement)) return { maxBatchBytes };

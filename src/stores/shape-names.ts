@@ -12,7 +12,7 @@ export function reordersKey({ kind, before, after }: StructureChange): boolean {
   return kind === 'alterTable' && !sameNames(keyNames(before), keyNames(after));
 }
 
-/** Whether rows that have no expiry get one. A longer time to live asks for no row to end. */
+/** Whether the time to live is new or shorter. Only then do rows without an expiry get one. */
 export function shortensLife({ before, after }: StructureChange): boolean {
   return (after.ttl ?? Infinity) < (before.ttl ?? Infinity);
 }

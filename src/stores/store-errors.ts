@@ -74,7 +74,10 @@ export function stillReferenced({ entity, from, target }: Reference, cause?: unk
   );
 }
 
-/** For a row that takes another's key, in a store that would leave their data outside the model where it is. */
+/**
+ * Creates the error for a row that moves onto another's key, in a store that cannot move its
+ * unmapped fields there.
+ */
 export function cannotMoveOnto(entity: EntityModel): StoreweaveError {
   const message =
     `A row of ${entity.name} holds data outside the model, which cannot move to a key that another row gives up ` +

@@ -12,11 +12,14 @@ import { feedEntitiesOf, systemEntitiesOf, type FeedEntities, type SystemEntitie
  */
 export type StoreConfig = string | Omit<StoreLocation, 'directory'> | Store;
 
-/** One database as a party to commits. Stores with the same URL are one participant, known by its first name. */
+/**
+ * One database that takes part in commits. Stores with the same URL are one participant, which has
+ * the first of their names.
+ */
 export interface Participant {
   readonly name: string;
   readonly store: Store;
-  /** Storeweave's own included. */
+  /** The entities that the store holds, including Storeweave's own. */
   readonly entities: readonly EntityModel[];
   /** Absent when the store is read-only, or a data mapper. */
   readonly system?: SystemEntities;
@@ -37,8 +40,9 @@ export const DEFAULT_LEASE_MS = 5000;
 const DEFAULT_LOCK_TIMEOUT_MS = 1000;
 const STORE_NAME = /^[\w-]{1,48}$/;
 
+/** The app's open stores, by name. */
 export class StoreSet {
-  /** The best decider first. */
+  /** The participants, with the highest `deciderRank` first. */
   readonly participants: readonly Participant[];
 
   private constructor(

@@ -6,7 +6,7 @@ import type { Store } from './store';
 export interface SystemEntities {
   /** Whether each unit that this store decides was committed. */
   readonly decisions: EntityModel;
-  /** The answers to requests that had an idempotency key. */
+  /** The responses to requests that had an idempotency key. */
   readonly receipts: EntityModel;
   /** Locks on unique values, in a store without transactions. */
   readonly claims?: EntityModel;

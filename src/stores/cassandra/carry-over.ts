@@ -1,11 +1,11 @@
-// What a table has besides its columns and rows, for a copy of it to have too.
+// Reads a table's options and indexes, so that a rebuilt copy of the table can have them too.
 import type { types } from 'cassandra-driver';
 import { SetupError } from '../../errors/setup-error';
 import { literal, quote } from './cql';
 import { HIDDEN_PREFIX } from './hidden';
 import type { Table, Tables } from './tables';
 
-/** An index that somebody else made. */
+/** An index that Storeweave did not create. */
 export interface ForeignIndex {
   readonly name: string;
   readonly column: string;
@@ -42,7 +42,7 @@ function optionValue(value: unknown): string {
   return `{${entries.map(([key, text]) => `${literal(key)}: ${literal(text)}`).join(', ')}}`;
 }
 
-/** The table's options but for its comment, each as `name = value`. */
+/** The table's options except its comment, each as `name = value`. */
 export async function tableOptions(tables: Tables, table: string): Promise<string[]> {
   const [row] = await tables.schemaRows('tables', table);
   return OPTIONS.filter((name) => (row?.[name] ?? null) !== null).map(
@@ -70,7 +70,7 @@ export function createForeignIndex(table: string, { name, column, part, kind }: 
   return `CREATE ${kind && 'CUSTOM '}INDEX IF NOT EXISTS ${quote(name)} ON ${table} (${target})${kind}`;
 }
 
-/** Throws if the table has something that a copy would be without. */
+/** Throws if the table has something that a copy would lose. */
 export async function assertCopyable(tables: Tables, table: Table): Promise<void> {
   const views = await tables.schemaRows('views');
   const obstacle = [

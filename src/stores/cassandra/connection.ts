@@ -18,11 +18,16 @@ const MAX_IN_FLIGHT = 256;
 export interface PageOptions {
   readonly fetchSize?: number;
   readonly pageState?: string;
-  /** Finishes any conditional write that is under way, or makes sure that it fails. */
+  /**
+   * Reads at serial consistency, which completes any pending conditional write or makes it fail.
+   */
   readonly serial?: boolean;
 }
 
-/** The driver's client, made on first use and made anew whenever every node was lost. */
+/**
+ * Wraps the driver's client, which is created on first use and replaced whenever all nodes are
+ * lost.
+ */
 export class Connection {
   name = 'cassandra';
   readonly address: Address;
@@ -62,7 +67,10 @@ export class Connection {
     return pages.flat();
   }
 
-  /** Conditional statements of one partition, applied all or none. They are sent once. */
+  /**
+   * Sends conditional statements for one partition, which apply all or none. They are never
+   * retried.
+   */
   write(statements: readonly Cql[], context: CallContext): Promise<types.ResultSet> {
     const [{ text, values }] = statements as [Cql];
     if (statements.length === 1) return this.send(text, context, true, (client) => client.execute(text, values));
@@ -74,13 +82,13 @@ export class Connection {
   async alter(text: string): Promise<types.ResultSet> {
     const options = { prepare: false, readTimeout: SCHEMA_TIMEOUT_MS };
     return this.send(text, {}, false, (client) => {
-      // The driver would go on encoding values for the types of the table that had this name.
+      // Cached statements would go on encoding values for the dropped table's column types.
       if (text.startsWith('DROP TABLE')) client.metadata.clearPrepared();
       return client.execute(text, [], options);
     });
   }
 
-  /** A user's statement, whose table names need no keyspace. */
+  /** Runs a user's statement, in which table names need no keyspace. */
   raw({ text, values }: Cql, context: CallContext, options: QueryOptions): Promise<types.ResultSet> {
     const answer = this.send(text, context, !/^\s*(select|desc)/i.test(text), async (client) => {
       if (client.keyspace !== this.address.keyspace) {
@@ -113,7 +121,8 @@ export class Connection {
           return await reported(this.name, text, context, () => run(client));
         } catch (error) {
           if (!lostEveryNode(error) || attempt > 1) throw translate(this.name, error, committing);
-          // The driver would notice a node's return only at its next attempt. A new client notices it at once.
+          // The old client would notice that a node is back only at its next scheduled
+          // reconnection, whereas a new client connects at once.
           if (this.client === pending) {
             this.client = undefined;
             void retire(client);
@@ -156,7 +165,9 @@ export class Connection {
 
 type Decision = policies.retry.DecisionInfo;
 
-/** The driver's default sends a write again when a node says that replicas are missing. */
+/**
+ * Retries only reads. The driver's default policy resends a write when replicas are unavailable.
+ */
 class ReadsOnlyRetryPolicy extends policies.retry.RetryPolicy {
   override onUnavailable(): Decision {
     return this.rethrowResult();

@@ -9,11 +9,14 @@ import { typeOfCql } from './values';
 export const cellNames = (table: Table): string[] =>
   [...table.types.keys()].filter((name) => !keyNames(table).includes(name) && !table.statics.includes(name));
 
-/** The driver turns the keys of a map into text, which loses some. Tuples and user-defined types may hold maps. */
+/**
+ * The cells that are copied as JSON. The driver turns a map's keys into text, which loses some of
+ * them, and tuples and user-defined types may contain maps.
+ */
 const opaqueNames = (table: Table): string[] =>
   cellNames(table).filter((name) => typeOfCql(table.types.get(name) as string) === undefined);
 
-/** What `copyOfCells` needs in a selection, beside every column. */
+/** Returns the selectors that `copyOfCells` needs in addition to every column. */
 export function copySelectors(table: Table): string[] {
   return opaqueNames(table).map((name, at) => `toJson(${quote(name)}) AS storeweave_json_${at}`);
 }

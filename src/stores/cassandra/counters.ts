@@ -25,20 +25,22 @@ import { FORMAT_VERSION } from './hidden';
 
 export const COUNTERS = 'storeweave_counters';
 const MAX_ATTEMPTS = 100;
-/** The format of a counter that chosen keys may lie ahead of. How far is not recorded. */
+/**
+ * Marks a counter that keys chosen by callers may be ahead of. The highest such key is not stored.
+ */
 const FORMAT_WITH_CHOSEN = 2;
 
-/** The callers that one write of a counter will serve. */
+/** The combined step of all the callers that one write of a counter will serve. */
 interface Round {
   readonly step: { count: number; floor: bigint; chosen: bigint };
   readonly state: Promise<CounterState>;
 }
 
-/** Generated integer keys, from one row for each table. */
+/** Generates integer keys, from one counter row for each table. */
 export class Counters {
   private readonly tableMutex = new KeyedMutex();
   private readonly gathering = new Map<string, Round>();
-  /** By table: what this process expects the counter to hold. */
+  /** The state that this server expects each table's counter to have. */
   private readonly expected = new Map<string, CounterState>();
 
   constructor(private readonly connection: Connection) {}
@@ -59,7 +61,9 @@ export class Counters {
     return withKeys(entity, { last: last - BigInt(shared.count - upToOwn), chosen }, step.count);
   }
 
-  /** Follows a table that is renamed, or with no new name, dropped. */
+  /**
+   * Moves a renamed table's counter to the new name, or without `to`, deletes a dropped table's.
+   */
   async move(from: string, to?: string): Promise<void> {
     this.expected.delete(from);
     try {
@@ -102,7 +106,8 @@ export class Counters {
         ? update(connection.qualified(COUNTERS), key, cellsOf(next), 0, equalities(cellsOf(current)))
         : this.firstWrite(table, next);
       const result = await connection.write([statement], context).catch((error: unknown) => {
-        // Keys that were taken and never given out are only a gap.
+        // An unknown outcome is safe to retry, since keys that were drawn and never used only leave
+        // a gap.
         throw hasCode(error, 'COMMIT_UNKNOWN') ? storeUnavailable(connection.name, 'it did not answer', error) : error;
       });
       if (result.wasApplied()) {
@@ -135,7 +140,7 @@ export class Counters {
     }
   }
 
-  /** Reads every key, once in a table's life. */
+  /** Scans every key. This happens only when the table has no counter yet. */
   private async highestKey(entity: EntityModel, context: CallContext): Promise<bigint> {
     const { name } = counterOf(entity) ?? (entity.key[0] as ColumnModel);
     const text = `SELECT ${quote(name)} FROM ${this.connection.qualified(entity.table)}`;

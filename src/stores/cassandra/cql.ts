@@ -4,18 +4,18 @@ export interface Cql {
   readonly values: unknown[];
 }
 
-/** Values by column name, as the driver takes and gives them. */
+/** Values by column name, as the driver takes and returns them. */
 export type Cells = ReadonlyMap<string, unknown>;
 
-/** Bound in place of a value, it stands for the coordinator's clock. */
+/** When bound as a value, this stands for the coordinator node's current time. */
 export const SERVER_TIME = Symbol('server time');
 
-/** A cell of any type, in the JSON that the server's `toJson` gives for it. */
+/** A cell of any type, in the JSON that the server's `toJson` returns for it. */
 export class JsonCell {
   constructor(readonly text: string) {}
 }
 
-/** Already encoded, because the driver would send an empty list as null. */
+/** An empty list in wire format, because the driver would send `[]` as null. */
 const EMPTY_LIST = Buffer.alloc(4);
 
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;

@@ -56,7 +56,7 @@ export function wantedIndexes(shape: TableShape, layout: KeyLayout): string[] {
 
 export function createIndex(connection: Connection, table: string, column: string, type: string | undefined): string {
   const name = `${HIDDEN_PREFIX}${digestOf([table, column])}`;
-  // A storage-attached index takes every type but this.
+  // Storage-attached indexes support every type except blob, which gets a legacy index.
   const using = type === 'blob' ? '' : " USING 'sai'";
   return `CREATE INDEX IF NOT EXISTS ${name} ON ${connection.qualified(table)} (${quote(column)})${using}`;
 }

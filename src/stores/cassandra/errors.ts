@@ -13,7 +13,7 @@ export function isRefusal(error: unknown, message = /./): error is errors.Respon
   return error instanceof errors.ResponseError && VERDICTS.includes(error.code) && message.test(error.message);
 }
 
-/** For an error that `translate` has made. */
+/** Whether an error that `translate` returned was caused by a missing permission. */
 export function isUnauthorized(error: unknown): boolean {
   const { cause } = error as Error;
   return cause instanceof errors.ResponseError && cause.code === codes.unauthorized;
@@ -23,7 +23,7 @@ export function isMissing(error: unknown): boolean {
   return isRefusal(error, /does(n't| not) exist|unconfigured table/i);
 }
 
-/** No node could be reached, as opposed to being slow or busy. A write that fails so was not sent. */
+/** Whether no node could be reached, as opposed to being slow or busy. If so, nothing was sent. */
 export function lostEveryNode(error: unknown): boolean {
   if (!(error instanceof errors.NoHostAvailableError)) return false;
   const alive = (cause: unknown): boolean =>
@@ -48,7 +48,10 @@ export function refusedByTable(entity: EntityModel, cause: Error): StoreweaveErr
   return new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, cause });
 }
 
-/** Turns failures of the cluster or the way to it into ours. Refusals of a statement pass through. */
+/**
+ * Converts cluster and network failures into Storeweave errors. Errors in the statement itself pass
+ * through.
+ */
 export function translate(store: string, error: unknown, committing: boolean): unknown {
   if (isRefusal(error) || error instanceof TypeError || error instanceof RangeError) return error;
   const unsent = reasonUnsent(error);
@@ -73,7 +76,7 @@ function reasonUnsent(error: unknown): string | undefined {
   if (error instanceof errors.AuthenticationError) return 'it refused the user name or password';
   if (!(error instanceof errors.ResponseError)) return undefined;
   if (error.code === codes.unauthorized) return 'the URL has no credentials that permit this';
-  // Too few replicas at any other level means that the write was already agreed.
+  // At any level but serial, too few replicas means that Paxos had already accepted the write.
   const serial = (error as { consistencies?: types.consistencies }).consistencies === types.consistencies.localSerial;
   return error.code === codes.unavailableException && serial ? 'too few replicas are up' : undefined;
 }

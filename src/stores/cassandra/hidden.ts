@@ -8,15 +8,17 @@ export const HIDDEN_PREFIX = 'storeweave_';
 
 /** Never null on a row that Storeweave has written, so a condition on it proves that the row exists. */
 export const FORMAT = 'storeweave_format';
-/** The three texts are empty when unused: a null would leave a tombstone at every write. */
+/**
+ * These three columns are empty when unused, because a null would leave a tombstone at every write.
+ */
 export const TOKEN = 'storeweave_token';
 export const UNIT = 'storeweave_unit';
 export const INTENT = 'storeweave_intent';
 /** When the intent was attached, or the epoch once it is gone. */
 export const INTENT_AT = 'storeweave_intent_at';
-/** 1 or 0, so that a count can subtract its sum. */
+/** 1 for a placeholder and 0 for a row, so that a count can subtract the sum of this column. */
 export const PLACEHOLDER = 'storeweave_placeholder';
-/** Remembers the end of the row's life while an intent suspends its TTL. */
+/** Holds the row's expiry time, which is needed while an intent suspends its TTL. */
 export const EXPIRES = 'storeweave_expires_at';
 
 export const HIDDEN_COLUMNS: ReadonlyMap<string, string> = new Map([

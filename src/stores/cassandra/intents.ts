@@ -6,15 +6,19 @@ import { quote, relation } from './cql';
 import { INTENT_AT, recordOf } from './hidden';
 import { select } from './select';
 
-/** An intent whose write took longer than this was never acknowledged. The rest allows for the nodes' clocks. */
+/** How late an acknowledged intent can appear: the response time-out, plus 2 s for clock skew. */
 const LATENESS_MS = ANSWER_TIMEOUT_MS + 2000;
-/** Such an unacknowledged intent cannot commit, but it can still appear, and this finds it in the end. */
+/**
+ * An intent that appears even later was never acknowledged and cannot commit. A full search at this
+ * interval still cleans it up.
+ */
 const FULL_SEARCH_MS = 600_000;
 const CLOCK_CHECK_MS = 2000;
 
 /**
- * Finds intents through the index on their time. The index keeps its entries for settled intents until compaction, and
- * each costs a read. So every search leaves a mark below which no intent is left, and the next one starts there.
+ * Finds intents through the index on their timestamp. The index keeps entries for settled intents
+ * until compaction, and each costs a read. So every search records a low-water mark, below which no
+ * intent remains, and the next search starts there.
  */
 export class IntentFinder {
   private readonly marks = new Map<string, { floor: number; fullAt: number }>();
@@ -22,7 +26,7 @@ export class IntentFinder {
 
   constructor(private readonly connection: Connection) {}
 
-  /** `what` is a selection with the record's state, and with `columns` if those are given. */
+  /** `what` is a select list that includes the record's state, and `columns` if those are given. */
   async find(
     entity: EntityModel,
     context: CallContext,
@@ -42,7 +46,10 @@ export class IntentFinder {
     return rows.map((row) => recordOf(entity, row, columns)).filter((record) => record.intent);
   }
 
-  /** A recent reading of the clock that stamps intents. This process's own clock may be anywhere. */
+  /**
+   * Returns a recent reading of Cassandra's clock, which stamps intents. The local clock may
+   * differ.
+   */
   private async serverTime({ signal }: CallContext): Promise<number> {
     if (!this.clock || performance.now() - this.clock.readAt > CLOCK_CHECK_MS) {
       const text = "SELECT toTimestamp(now()) AS time FROM system.local WHERE key = 'local'";

@@ -3,7 +3,9 @@ export interface KeyLayout {
   readonly clustering: readonly { readonly name: string; readonly descending: boolean }[];
 }
 
-/** Unmarked columns form the partition. With no marks at all, only the first does. */
+/**
+ * The key columns without `clustering` form the partition key. If none has it, only the first does.
+ */
 export function layoutOf(key: readonly { name: string; clustering?: 'asc' | 'desc' }[]): KeyLayout {
   const marked = key.some((part) => part.clustering);
   const clusters = (part: (typeof key)[number], at: number): boolean => (marked ? !!part.clustering : at > 0);

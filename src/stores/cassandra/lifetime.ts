@@ -11,13 +11,16 @@ const timed = (table: Table): string[] => {
   return [...table.types].filter(([name, type]) => !others.includes(name) && whole(type)).map(([name]) => name);
 };
 
-/** A selection of every column, and of what `expiryOf` and `copyOfCells` need. */
+/** Returns a select list with every column, and with what `expiryOf` and `copyOfCells` need. */
 export function everythingIn(table: Table): string {
   const lives = timed(table).map((name, at) => `TTL(${quote(name)}) AS storeweave_ttl_${at}`);
   return [nameList(table.types.keys()), ...lives, ...copySelectors(table)].join(', ');
 }
 
-/** When the row ends, in epoch milliseconds. One that another tool wrote ends with its last cell. */
+/**
+ * When the row expires, in epoch milliseconds. A row that another tool wrote expires with its last
+ * cell.
+ */
 export function expiryOf(table: Table, stored: types.Row): number | null {
   const recorded = cellOf(stored, EXPIRES) as Date | null;
   if (recorded || stored[UNIT]) return recorded?.getTime() ?? null;
@@ -27,7 +30,10 @@ export function expiryOf(table: Table, stored: types.Row): number | null {
   return lives.length === 0 || lives.includes(null) ? null : Date.now() + Math.max(...(lives as number[])) * 1000;
 }
 
-/** The TTL that ends a cell written now in the same second as the rest of its row: Cassandra counts whole seconds. */
+/**
+ * Returns the TTL with which a cell written now expires in the same second as the rest of its row.
+ * Cassandra counts whole seconds.
+ */
 export function secondsUntil(expiry: number): number {
   return Math.floor(expiry / 1000) - Math.floor(Date.now() / 1000);
 }

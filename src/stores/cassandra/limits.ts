@@ -22,7 +22,7 @@ export function sizeOf(value: unknown): number {
 
 export const fitsIndex = (value: unknown): boolean => sizeOf(value) <= MAX_INDEXED_BYTES;
 
-/** Whether a row could have these values in its key. Columns that are left out are not judged. */
+/** Whether a row could have these values in its key. Columns that are left out are not checked. */
 export function fitsKey(entity: EntityModel, { partition }: KeyLayout, values: Row): boolean {
   let total = 0;
   for (const column of entity.key) {
@@ -37,7 +37,7 @@ export function fitsKey(entity: EntityModel, { partition }: KeyLayout, values: R
   return total <= MAX_KEY_BYTES;
 }
 
-/** Refuses what the server would, now or when the draft is applied. */
+/** Throws for any value that Cassandra would reject, either now or when the draft is applied. */
 export function assertFits({ entity, from, to, draft }: Swap, layout: KeyLayout): void {
   if (!to.row && !to.intent) return;
   const indexed = indexedColumns(entity, layout);

@@ -10,7 +10,10 @@ import { type Span, spanOf } from './span';
 import { type KeyLayout, keyNames } from './layout';
 import { comparesNatively, holds, sortsNatively } from './values';
 
-/** One statement's worth of rows: those with these values in the pinned columns, within a span of the ranged one. */
+/**
+ * The rows that one statement reads: those with the `known` values in the pinned columns, and a
+ * value within `span` in the ranged column.
+ */
 export interface Lookup {
   readonly known: Row;
   readonly span: Span;
@@ -29,7 +32,7 @@ export interface Plan extends Access {
   readonly ordered: boolean;
   /** The order of the lookups themselves. */
   readonly leading: readonly OrderTerm[];
-  /** Against the clustering order. */
+  /** Whether rows are read in the reverse of the clustering order. */
   readonly reversed: boolean;
   /** Rows that agree in these columns still have to be sorted among themselves. */
   readonly tiedBy?: readonly ColumnModel[];
@@ -38,7 +41,9 @@ export interface Plan extends Access {
 export const columnsNamed = (entity: EntityModel, names: readonly string[]): ColumnModel[] =>
   names.flatMap((name) => entity.columns.filter((column) => column.name === name));
 
-/** By partition if the filter names some, else by index, else over the whole table. */
+/**
+ * Chooses how to read: by partition if the filter names some, else by index, else by a full scan.
+ */
 export function accessOf(entity: EntityModel, filter: Filter, layout: KeyLayout): Access {
   const key = columnsNamed(entity, keyNames(layout));
   const indexed = columnsNamed(entity, [...indexedColumns(entity, layout)]).filter(comparesNatively);
@@ -99,7 +104,8 @@ export function planOf({ entity, filter, order, per = [] }: StoreQuery, layout: 
   const leading = open < 0 ? order : order.slice(0, open);
   const rest = order.slice(leading.length).filter((term) => !pinned.includes(term.column));
   if (open < 0) return { ...plan, leading, ordered: true };
-  // From here on rows of different lookups would interleave, unless each has its own group or place.
+  // For the remaining terms, rows of different lookups would interleave, unless each lookup has its
+  // own `per` group or its own values in the leading terms.
   const apart = [...per, ...leading.map((term) => term.column)].filter((column) => pinned.includes(column));
   const distinct = new Set(lookups.map(({ known }) => idOf(apart, known))).size === lookups.length;
   if (!access.partitioned || !distinct) return unordered;
@@ -115,7 +121,7 @@ export function planOf({ entity, filter, order, per = [] }: StoreQuery, layout: 
   const throughIndex = pinned.some((column) => !column.isKey);
   if (stop === 0 || (reversed && throughIndex)) return unordered;
   if (stop < 0 || stop === free.length) return { ...plan, leading, reversed, ordered: true };
-  // Such as a time and then a UUID: the few rows of one instant are sorted here.
+  // For an order such as a time and then a UUID, the few rows that tie are sorted in memory.
   if (!rest.slice(stop).every((term) => term.column.isKey)) return unordered;
   return { ...plan, leading, reversed, ordered: true, tiedBy: rest.slice(0, stop).map((term) => term.column) };
 }

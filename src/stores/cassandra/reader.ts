@@ -26,7 +26,7 @@ import { type KeyLayout, layoutOf } from './layout';
 import type { Table, Tables } from './tables';
 import { encode, sortsNatively } from './values';
 
-/** Partitions or index values that one read asks for at a time. */
+/** How many partitions or index values one read requests concurrently. */
 export const READ_WIDTH = 32;
 const PAGE_SIZE = 1000;
 /** The first pages of statements that are sent together add up to about this many batches. */
@@ -41,7 +41,9 @@ export class CassandraReader {
     private readonly tables: Tables,
   ) {}
 
-  /** A single statement across partitions comes in token order, and can go on from any key. */
+  /**
+   * A single statement across partitions returns rows in token order, and can resume from any key.
+   */
   hasOwnOrder(entity: EntityModel, filter: Filter): boolean {
     const { partitioned, lookups } = accessOf(entity, filter, this.layoutOf(entity));
     return !partitioned && lookups.length <= 1;
@@ -56,7 +58,10 @@ export class CassandraReader {
     return { exact, ordered, paged, batches: paged ? pageOf(rows, query) : rows };
   }
 
-  /** Counts only: Cassandra's own sums overflow, and it cannot skip placeholders in the other measures. */
+  /**
+   * Supports only counts, because Cassandra's sums overflow and its other aggregates cannot skip
+   * placeholders.
+   */
   aggregate({ entity, filter, groupBy, measures }: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
     if (!measures.every((measure) => measure.function === 'count' && !measure.column)) return undefined;
     const access = accessOf(entity, filter, this.layoutOf(entity));
@@ -84,7 +89,10 @@ export class CassandraReader {
     return this.tables.layouts.get(entity.table) ?? layoutOf(entity.key);
   }
 
-  /** A table made by someone else may be laid out otherwise than was planned for. The promise is then kept here. */
+  /**
+   * A table that another program created may have a different key layout than the plan assumed. Any
+   * filtering or sorting that the plan promised is then done in memory.
+   */
   private async *rows(query: StoreQuery, layout: KeyLayout, promised: Plan, context: CallContext): Batches {
     if (promised.lookups.length === 0) return;
     const table = await this.tables.of(query.entity, context);
@@ -102,7 +110,7 @@ export class CassandraReader {
   private async *lookUp(query: StoreQuery, table: Table, plan: Plan, most: number, context: CallContext): Batches {
     const { entity, resumeAfter } = query;
     const name = this.connection.qualified(table.name);
-    // A filter that is finished elsewhere needs more rows than the limit, but seldom a whole page.
+    // A filter that is completed in memory needs more rows than the limit, but seldom a whole page.
     const wanted = most === Infinity ? 2 * ((query.limit ?? PAGE_SIZE) + (query.offset ?? 0)) + 20 : most;
     const { columns = entity.columns } = query;
     const what = query.valuesOnly || query.columns ? valuesOf(table, columns, !query.valuesOnly) : '*';
@@ -132,7 +140,7 @@ export class CassandraReader {
     }
   }
 
-  /** A LIMIT would count placeholders, so the page's size does its work. */
+  /** Limits the rows through the page size, because a CQL LIMIT would count placeholders. */
   private async *pages(
     { entity, columns }: Selected,
     cql: Cql,
@@ -157,7 +165,10 @@ export class CassandraReader {
   }
 }
 
-/** Whole partitions can be asked for together. They then come in ascending order, and share one limit. */
+/**
+ * Combines lookups of whole partitions into `IN` statements, if it can. The partitions then come in
+ * ascending order, and share one limit.
+ */
 function together({ per, resumeAfter }: StoreQuery, plan: Plan, lookups: readonly Lookup[]): Cql[][] | undefined {
   const [column, ...others] = plan.pinned;
   if (!column || others.length > 0 || !plan.partitioned || lookups.length < 2) return undefined;

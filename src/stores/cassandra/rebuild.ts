@@ -15,15 +15,20 @@ export const spareName = (table: string): string => `${SPARE_PREFIX}${digestOf([
 
 const COPYING = 'storeweave is copying rows here from ';
 
-/** Stands for the column in a rebuild that changes none, but orders the key otherwise. */
+/** Takes the place of a column's name in a rebuild that only reorders the key. */
 export const KEY_ORDER = '(the order of the key)';
 
-/** The table whose rows are being copied to one that has this comment. */
+/**
+ * Returns the source table's name, if the comment marks a table that rows are being copied into.
+ */
 export function copiedFrom(comment: string): string | undefined {
   return comment.startsWith(COPYING) ? comment.slice(COPYING.length).split('\n')[0] : undefined;
 }
 
-/** An index's name is taken until its table is dropped, so meanwhile the second line of the copy's comment holds it. */
+/**
+ * An index's name stays taken until its table is dropped, so until then its definition is kept in
+ * the second line of the copy's comment.
+ */
 const HELD_INDEXES = 'storeweave indexes: ';
 
 function indexesIn(comment: string): ForeignIndex[] {
@@ -38,7 +43,7 @@ interface Rebuild {
   readonly layout?: KeyLayout;
 }
 
-/** What Cassandra has no statement for, done by copying rows to another table. */
+/** Makes the schema changes that CQL has no statement for, by copying the rows to another table. */
 export class Rebuilder {
   constructor(
     private readonly connection: Connection,
@@ -66,7 +71,7 @@ export class Rebuilder {
   }
 
   reorderKey(before: TableShape, after: TableShape): Promise<void> {
-    // An empty string is stored otherwise when it is the whole partition key.
+    // An empty string is encoded differently when it is the whole partition key.
     const conversions = new Map(
       after.key.map(({ column }) => [
         column,
@@ -76,7 +81,9 @@ export class Rebuilder {
     return this.rebuild(before, { column: KEY_ORDER, layout: layoutOfShape(after), conversions });
   }
 
-  /** The column for which a table's rows are waiting in a complete spare, if they are. */
+  /**
+   * Returns the column of an interrupted rebuild, if the table's rows are all in its spare table.
+   */
   async underWay(table: string): Promise<string | undefined> {
     const spare = await this.tables.load(spareName(table));
     return spare && shapeInComment(spare.comment) && spare.comment.split('\n')[0];
@@ -88,8 +95,9 @@ export class Rebuilder {
   }
 
   /**
-   * A column's name can never come back with another type, so the rows go to a spare table and return to a new one.
-   * The spare gets the column and the old shape as its comment once it is complete, and only then is the original dropped.
+   * Cassandra never lets a column's name return with another type, so the rows are copied to a
+   * spare table and back into a new one. Once the spare is complete, its comment records the column
+   * and the old shape, and only then is the original dropped.
    */
   private async rebuild(before: TableShape, { column, type, conversions, layout }: Rebuild): Promise<void> {
     const { name } = before;
@@ -106,7 +114,8 @@ export class Rebuilder {
         await this.drop(spare);
         throw new SetupError(`Two rows of "${name}" would get the same key. Correct those rows and try again.`);
       }
-      // An index that does not suit the column's new type, or its new place in the key, gives way to Storeweave's own.
+      // An index that does not suit the column's new type, or its new place in the key, is replaced
+      // by Storeweave's own.
       const suits = (index: ForeignIndex): boolean =>
         types.get(index.column) === original.types.get(index.column) && String(layout?.partition) !== index.column;
       const held = HELD_INDEXES + JSON.stringify((await foreignIndexes(this.tables, name)).filter(suits));

@@ -5,16 +5,19 @@ import type { CallContext } from '../../query/reader';
 import { assertBatchFits } from '../records/batch-size';
 
 const FIRST_ROWS = 16;
-/** Each row that has been seen vouches for this many more. */
+/** Each row that has been measured allows this many more in a page. */
 const TRUST = 8;
-/** Smaller values bring an estimate down by this part at a time. Larger ones raise it at once. */
+/**
+ * Smaller values lower an estimate by this fraction of the difference. Larger ones raise it at
+ * once.
+ */
 const DECAY = 1 / 4;
 
 const estimates = new WeakMap<ColumnModel, { bytes: number; seen: number }>();
 
 /**
- * How many rows of these columns are likely to make a batch. Cassandra pages by rows and never by bytes, so this goes
- * by the values that the process has read and written so far.
+ * Estimates how many rows of these columns fill a batch. Cassandra pages by rows and never by
+ * bytes, so the estimate uses the values that this server has read and written so far.
  */
 export function likelyBatch(columns: readonly ColumnModel[]): number {
   let rowBytes = 0;
@@ -27,7 +30,7 @@ export function likelyBatch(columns: readonly ColumnModel[]): number {
   return Math.max(1, Math.min(trusted, Math.floor(BATCH_BYTES / rowBytes)));
 }
 
-/** For a lookup of this many keys, before it is sent. */
+/** Throws before a lookup is sent if this many keys are likely to exceed the batch size. */
 export function assertLikelyToFit(context: CallContext, columns: readonly ColumnModel[], keys: number): void {
   if (context.maxBatchBytes) assertBatchFits(context, (keys / likelyBatch(columns)) * BATCH_BYTES);
 }
@@ -41,7 +44,7 @@ export function noteSizes(columns: readonly ColumnModel[], rows: readonly Row[])
   }
 }
 
-/** Cassandra holds a key to 64 kB, and most are far shorter. */
+/** Key columns do not count, since Cassandra limits a key to 64 kB and most are far shorter. */
 function canBeLarge(column: ColumnModel): boolean {
   return !column.isKey && isUnbounded(column);
 }

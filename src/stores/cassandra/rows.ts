@@ -21,10 +21,12 @@ const WIDTH = 16;
 
 export type Conversion = (stored: types.Row) => unknown;
 
-/** By the column that each gives a cell for. */
+/** Conversions by the name of the column that each produces. */
 export type Conversions = ReadonlyMap<string, Conversion>;
 
-/** Gives the cell that a row should have in `to`, from its cell in `from`. */
+/**
+ * Returns a function that converts a row's cell in `from` to the cell that it should have in `to`.
+ */
 export function conversion(from: ColumnModel, to: ColumnModel, fill: unknown): Conversion {
   return (stored) => {
     const cell = cellOf(stored, from.name);
@@ -35,7 +37,9 @@ export function conversion(from: ColumnModel, to: ColumnModel, fill: unknown): C
   };
 }
 
-/** Work on every row of a table, by conditional writes that keep each cell's TTL. */
+/**
+ * Runs migration work on every row of a table, with conditional writes that keep each cell's TTL.
+ */
 export class Rows {
   private readonly name: string;
 
@@ -46,7 +50,7 @@ export class Rows {
     this.name = connection.qualified(table.name);
   }
 
-  /** Rows of one partition take turns. */
+  /** Visits every row: partitions concurrently, and the rows of one partition in turn. */
   async each(visit: (stored: types.Row, readAt: number) => unknown): Promise<void> {
     const cql = { text: `SELECT ${cellsWithLives(this.table)} FROM ${this.name}`, values: [] };
     for await (const page of this.connection.pages(cql, {}, { fetchSize: 500 })) {
@@ -71,7 +75,7 @@ export class Rows {
     });
   }
 
-  /** Gives rows without an expiry a whole life, or with no `ttl`, takes every expiry away. */
+  /** Gives rows without an expiry a full time to live. Without a `ttl`, it removes every expiry. */
   setLife(ttl: number | undefined): Promise<void> {
     return this.change((stored, lives, condition) => {
       const expires = cellOf(stored, EXPIRES) !== null || longest(lives.values()) > 0;
@@ -85,7 +89,10 @@ export class Rows {
     });
   }
 
-  /** Rows that the target already has are left alone, so a copy can be repeated. Resolves to how many those were. */
+  /**
+   * Copies the rows, skipping those that the target already has so that a copy can be repeated.
+   * Returns how many were skipped.
+   */
   async copyTo(target: string, conversions: Conversions = new Map()): Promise<number> {
     const name = this.connection.qualified(target);
     let skipped = 0;
@@ -121,7 +128,9 @@ export class Rows {
     return new Map(keyNames(this.table).map((name) => [name, stored[name] as unknown]));
   }
 
-  /** A row that a running server writes meanwhile is read again. */
+  /**
+   * Changes each row with a conditional write, and reads it again if a server wrote it meanwhile.
+   */
   private change(statementsFor: (stored: types.Row, lives: Lives, condition: Cql | 'EXISTS') => Cql[]): Promise<void> {
     return this.each(async (first, readAt) => {
       const again = join([

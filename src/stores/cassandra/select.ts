@@ -6,10 +6,15 @@ import { keyNames } from './layout';
 import type { Table } from './tables';
 import { encode } from './values';
 
-/** ScyllaDB refuses a longer `IN`, and a coordinator holds all of one's answers at once. */
+/**
+ * ScyllaDB rejects a longer `IN` list, and a coordinator holds the whole result of one in memory.
+ */
 export const PARTITIONS_PER_READ = 100;
 
-/** What to select for these columns, and with `withState` for tokens and intents too. A table that lacks the hidden columns may be gaining them. */
+/**
+ * Returns the select list for these columns, and with `withState` for tokens and intents too. It is
+ * `*` for a table that lacks some of them, since a migration may be adding them.
+ */
 export function valuesOf(table: Table, columns: readonly ColumnModel[], withState = false): string {
   const isKnown = table.adopted && columns.every(({ name }) => table.types.has(name));
   const state = withState ? [TOKEN, INTENT] : [];
@@ -32,7 +37,10 @@ export function restrictionsOf({ pinned, ranged }: Access, { known, span: { lowe
   return restrictions;
 }
 
-/** ALLOW FILTERING costs nothing where an index serves, and keeps the answer right on a table that lacks one. */
+/**
+ * ALLOW FILTERING costs nothing where an index serves, and keeps the result correct on a table that
+ * lacks one.
+ */
 export function select(what: string, table: string, restrictions: readonly Cql[], orderBy?: string): Cql {
   const where = restrictions.length > 0 ? ['WHERE', join(restrictions, ' AND ')] : [];
   return join([`SELECT ${what} FROM ${table}`, ...where, ...(orderBy ? [orderBy] : []), 'ALLOW FILTERING']);
@@ -42,7 +50,10 @@ export function reverseOrder({ clustering: [first] }: Table): string | undefined
   return first && `ORDER BY ${quote(first.name)} ${first.descending ? 'ASC' : 'DESC'}`;
 }
 
-/** What follows a row within its partition, nearest first: one slice for each clustering column. */
+/**
+ * Returns restrictions for the rows after this one in its partition, nearest first: one slice for
+ * each clustering column.
+ */
 export function restOfPartition(entity: EntityModel, table: Table, after: Row): Cql[][] {
   const key = columnsNamed(entity, keyNames(table));
   return table.clustering

@@ -37,7 +37,10 @@ const TEXT_SPANS: Readonly<Record<TextOperator, Span>> = {
 };
 const members = new WeakMap<Filter, Set<string>>();
 
-/** What is left of a filter once the columns in `known` have their values: a span of `column`, or null for no rows. */
+/**
+ * Simplifies a filter, given the values in `known`, to a span of `column`, or to null if no row can
+ * match.
+ */
 export function spanOf(filter: Filter, known: Row, column: ColumnModel | undefined): Span | null {
   const isKnown = (candidate: ColumnModel): boolean => Object.hasOwn(known, candidate.property);
   const decided = (): Span | null => (evaluate(filter, known) ? ALL : null);
@@ -95,7 +98,7 @@ function comparison({ column, operator: asked, value: given }: Extract<Filter, {
   return COMPARISONS[operatorInMilliseconds(asked, given)](value);
 }
 
-/** Bounds of one side, from the loosest to the tightest. */
+/** Returns the lower or the upper bounds, from the loosest to the tightest. */
 function byTightness(parts: readonly Span[], side: 'lower' | 'upper', column: ColumnModel): Bound[] {
   const sign = side === 'lower' ? 1 : -1;
   return parts

@@ -37,7 +37,10 @@ export function unmappedColumns(entity: EntityModel, table: Table): string[] {
   return [...table.types.keys()].filter((name) => !known.includes(name));
 }
 
-/** The conditional statements for one swap. `name` is the table's, quoted. A new row also gets the `carried` cells. */
+/**
+ * Returns the conditional statements for one swap. `name` is the quoted table name. A new row also
+ * gets the `carried` cells.
+ */
 export function statementsOf(
   swap: Swap,
   table: Table,
@@ -64,7 +67,8 @@ export function statementsOf(
     return [join([`DELETE FROM ${name} WHERE`, equalities(key), 'IF', condition])];
   }
   if (expiry === null && oldExpiry === null && life === 0) return [update(name, key, cells, 0, condition)];
-  // A TTL belongs to a cell. Only an INSERT of them all also moves the row's own marker, so that no part outlives the rest.
+  // Each cell has its own TTL, as does the row marker, which only an INSERT renews. So the whole
+  // row is inserted again, and no part of it outlives the rest.
   const whole = new Map([...(stored ? copyOfCells(table, stored) : key), ...cells]);
   const cleared = [...cells].filter(([, value]) => value === null);
   return [update(name, key, new Map([[FORMAT, FORMAT_VERSION], ...cleared]), ttl, condition), insert(name, whole, ttl)];
@@ -100,7 +104,10 @@ function conditionOf({ entity, from }: Swap, stored: types.Row | undefined): Cel
   return new Map([FORMAT, TOKEN, UNIT, PLACEHOLDER, ...values].map((column) => [column, cellOf(stored, column)]));
 }
 
-/** A condition that only compares with nulls would also hold for a row that is gone, and bring it back. */
+/**
+ * Whether the swap's condition can hold only for an existing row. One that compares only with nulls
+ * would also hold for a deleted row, and bring it back.
+ */
 export function provesExistence(swap: Swap, table: Table, stored: types.Row): boolean {
   return [...conditionOf(swap, stored)].some(([name, value]) => value !== null && !table.statics.includes(name));
 }

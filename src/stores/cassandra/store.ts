@@ -103,7 +103,7 @@ class CassandraStore implements Store {
     return this.counters.advance(entity, step, context);
   }
 
-  /** CQL with `?` for parameters. Gives every row, with values as the driver reads them. */
+  /** Runs CQL with `?` for parameters, and returns every row as the driver decodes it. */
   async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
     const store = this.connection.name;
     if (typeof statement !== 'string') {

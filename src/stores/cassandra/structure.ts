@@ -108,7 +108,7 @@ export class CassandraStructure implements Structure {
     }
   }
 
-  /** The comment is written last, so that a change which was cut short still shows as to be done. */
+  /** The comment is written last, so that an interrupted change still shows as pending. */
   async apply(change: StructureChange): Promise<void> {
     const [statement = ''] = this.explain(change);
     try {
@@ -202,7 +202,10 @@ export class CassandraStructure implements Structure {
     for (const index of followers) await this.connection.alter(createForeignIndex(name, { ...index, column }));
   }
 
-  /** Makes the column `to` exist with its type, and hold what the column `from` of `source` holds, or else `fill`. */
+  /**
+   * Ensures that the column `to` exists with its type, and fills it from the column `from` of
+   * `source`, or else with `fill`.
+   */
   private async bringColumn(
     before: TableShape,
     source: TableShape,
@@ -218,7 +221,8 @@ export class CassandraStructure implements Structure {
     if (await this.rebuilder.underWay(after.name)) return retype();
     const table = await this.load(after.name);
     const current = table.types.get(to);
-    // Text holds strings, enums and JSON alike, and a decimal key is found by its spelling.
+    // The encoding can change while the CQL type stays: `text` holds strings, enums and JSON alike,
+    // and a decimal key's bytes depend on its scale.
     const spelling = (shape: TableShape): string => {
       const { type: kind, scale } = columnOfShape(shape, to, KIND);
       return `${kind === 'json'} ${target.isKey ? scale : ''}`;

@@ -17,7 +17,7 @@ export interface Table extends KeyLayout {
   readonly comment: string;
   readonly defaultTtl: number;
   readonly view: boolean;
-  /** It has the hidden columns. */
+  /** Whether the table has Storeweave's hidden columns. */
   readonly adopted: boolean;
 }
 
@@ -28,7 +28,7 @@ const REMEMBER_MS = 5000;
 /** Reads tables' definitions, and remembers them for a few seconds. */
 export class Tables {
   private readonly known = new Map<string, { table: Promise<Table | undefined>; until: number }>();
-  /** The last layout seen of each table, for plans that cannot wait. */
+  /** The last known key layout of each table, for planning that must be synchronous. */
   readonly layouts = new Map<string, KeyLayout>();
 
   constructor(private readonly connection: Connection) {}

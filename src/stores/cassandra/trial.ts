@@ -22,8 +22,9 @@ const DISTANT_PAST = -1_000_000;
 const REMEMBER_MS = 5000;
 
 /**
- * The real write of a swap, dated in the distant past, beside a deletion of everything that old. Sent as one batch,
- * they pass all of the server's checks and change nothing. A false condition would not do: it skips those checks.
+ * Returns a dry run of a swap: its real write, dated in the distant past, and a deletion of
+ * everything that old. Sent as one batch, they go through all of Cassandra's checks and change
+ * nothing. A write with a false condition would skip those checks.
  */
 export function trialStatements(swap: Swap, table: Table, name: string): Cql[] {
   const { entity, from, to } = swap;
@@ -50,7 +51,9 @@ export function mayExpireTooLate(seconds: number): boolean {
   return Date.now() / 1000 + seconds > LATEST_EXPIRY;
 }
 
-/** A trial leaves a tombstone, so it is kept for the writes in which the server could find fault. */
+/**
+ * Picks the writes that Cassandra might reject. Only those get a trial, as each leaves a tombstone.
+ */
 export class TrialChooser {
   private readonly answers = new Map<string, { answer: Promise<boolean>; until: number }>();
 
@@ -59,7 +62,7 @@ export class TrialChooser {
     private readonly tables: Tables,
   ) {}
 
-  /** The swaps all write rows of one table. */
+  /** Returns the swaps that need a trial. All of `swaps` must write rows of `table`. */
   async doubtful(swaps: readonly Swap[], table: Table, context: CallContext): Promise<readonly Swap[]> {
     const life = swaps[0]?.entity.ttl ?? table.defaultTtl;
     if (mayExpireTooLate(life) || (await this.hasTriggers(table))) return swaps;
@@ -69,7 +72,8 @@ export class TrialChooser {
       if (type !== cqlType({ type: column.type, array: column.array, nativeType: nativeTypeOf(column) })) return true;
       if (type.includes('<') && (await this.limitsCollections(context))) return true;
       if (sizeOf(value) <= SURELY_INDEXABLE_BYTES) return false;
-      // These are read anew, since an index that was made a moment ago refuses as well as an old one.
+      // The indexes are read afresh, since one that was built a moment ago can already reject a
+      // write.
       indexTargets ??= await this.indexTargetsOf(table);
       return indexTargets.some((target) => target.includes(column.name));
     };

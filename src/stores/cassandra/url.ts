@@ -21,7 +21,7 @@ const HOST = /^(\[[0-9a-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?$/i;
 
 const invalid = (problem: string): SetupError => new SetupError(`The Cassandra URL ${problem}`);
 
-/** `new URL` would refuse a list of hosts. */
+/** Parses the URL by hand, because `new URL` rejects a list of hosts. */
 export function parseUrl({ url, directory }: StoreLocation): Address {
   const [, login, hostList = '', keyspace = '', query] =
     /^[^:]+:\/\/(?:([^/?]*)@)?([^/?]*)\/?([^?]*)\??(.*)$/.exec(url) ?? [];

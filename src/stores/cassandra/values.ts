@@ -24,7 +24,7 @@ export function typeOfCql(cql: string): Pick<ColumnShape, 'type' | 'array' | 'na
   return cqlType(plain) === cql ? plain : { ...plain, nativeType: cql };
 }
 
-/** Whether Cassandra's equality on the column is ours. */
+/** Whether Cassandra's equality on the column agrees with Storeweave's. */
 export function comparesNatively(column: ColumnModel): boolean {
   return (
     !column.derived &&
@@ -34,7 +34,9 @@ export function comparesNatively(column: ColumnModel): boolean {
   );
 }
 
-/** Whether Cassandra's order is ours. It orders addresses by their bytes. */
+/**
+ * Whether Cassandra's order agrees with Storeweave's. It orders `inet` addresses by their bytes.
+ */
 export function sortsNatively(column: ColumnModel): boolean {
   return (
     comparesNatively(column) && CASSANDRA_TYPES[column.type].compares === 'order' && nativeTypeOf(column) !== 'inet'

@@ -41,7 +41,10 @@ export class CassandraWriter implements RecordWriter {
   readonly glance = sharingGlances((...lookup) => this.glanceNow(...lookup));
   private readonly intents: IntentFinder;
   private readonly trials: TrialChooser;
-  /** Conditional writes to one partition abort each other's rounds, so this process sends them one at a time. */
+  /**
+   * Concurrent conditional writes to one partition abort each other's Paxos rounds, so this server
+   * sends them one at a time.
+   */
   private readonly partitionMutex = new KeyedMutex();
 
   constructor(
@@ -114,7 +117,7 @@ export class CassandraWriter implements RecordWriter {
     const done = new Set<Swap>();
     const sendEach = async (table: Table, batch: Swap[]): Promise<void> => {
       if (await this.send(table, batch, context)) for (const swap of batch) done.add(swap);
-      // A batch that was not applied left no trace, and halving it finds the swaps that can be.
+      // A failed batch changed nothing, so it is bisected to find the swaps that can be applied.
       else if (batch.length > 1)
         for (const half of chunksOf(batch, Math.ceil(batch.length / 2))) await sendEach(table, half);
     };
@@ -133,7 +136,8 @@ export class CassandraWriter implements RecordWriter {
     const fits = (swap: Swap): boolean =>
       swap.entity === entity && idOf(columns, swap.from.key) === id && !(isAbsent(swap.from) && isAbsent(swap.to));
     if (!swaps.every(fits) || chunksOf(swaps, BATCH_BYTES, weightOf).length > 1) return undefined;
-    // An adopted table may turn out to be partitioned otherwise. The next attempt will know.
+    // An adopted table may turn out to have another partition key. This attempt then fails, and the
+    // next one uses the real layout.
     return this.partitionsOf(swaps, context).then(([only, ...others]) =>
       only && others.length === 0 ? this.send(only[0], only[1], context) : false,
     );
@@ -152,7 +156,7 @@ export class CassandraWriter implements RecordWriter {
     return undefined;
   }
 
-  /** What can refuse a swap without a write happens here, before any is sent. */
+  /** Groups swaps by partition. Every check that needs no write runs here, before any is sent. */
   private async partitionsOf(swaps: readonly Swap[], context: CallContext): Promise<[Table, Swap[]][]> {
     const partitions: [Table, Swap[]][] = [];
     for (const [entity, own] of groupBy(swaps, (swap) => swap.entity)) {
@@ -162,7 +166,8 @@ export class CassandraWriter implements RecordWriter {
         entity.columns,
         own.flatMap(({ from, to }) => (to.row && !from.row ? [to.row] : [])),
       );
-      // Such a default makes the server refuse deletions too, so a placeholder could never be removed.
+      // A default TTL that is too long makes Cassandra reject deletions too, so a placeholder could
+      // never be removed.
       const holding = mayExpireTooLate(table.defaultTtl) && own.find(({ to }) => to.intent);
       if (holding)
         await this.write(entity, [trialDeletion(holding, table, this.connection.qualified(table.name))], context);
@@ -173,7 +178,7 @@ export class CassandraWriter implements RecordWriter {
     return partitions;
   }
 
-  /** Swaps of one partition, all or none. */
+  /** Applies the swaps of one partition, all or none. */
   private send(table: Table, swaps: readonly Swap[], context: CallContext): Promise<boolean> {
     const { entity, from } = swaps[0] as Swap;
     const partition = `${table.name}:${idOf(columnsNamed(entity, table.partition), from.key)}`;
@@ -212,7 +217,7 @@ export class CassandraWriter implements RecordWriter {
     return carried;
   }
 
-  /** `undefined` when a record is already known to have changed. */
+  /** Returns the swaps' statements, or `undefined` if a record is already known to have changed. */
   private async statementsFor(
     entity: EntityModel,
     table: Table,

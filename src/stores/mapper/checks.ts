@@ -15,7 +15,9 @@ export function checkMapperOptions(options: MapperOptions): void {
   }
 }
 
-/** The entity's mapper, which can do all that the entity asks for. */
+/**
+ * Returns the entity's mapper, after checking that it supports everything that the entity needs.
+ */
 export function mapperFor(entity: EntityModel, mappers: Readonly<Record<string, DataMapper>>): DataMapper {
   const fail = (problem: string): Error => new SetupError(`${entity.name}: ${problem}`);
   const mapper = Object.hasOwn(mappers, entity.name) ? mappers[entity.name] : undefined;

@@ -13,10 +13,13 @@ import { storeUnavailable } from '../store-errors';
 import type { DataMapper, MappedRow, MapperContext, MapperOptions } from './data-mapper';
 
 const LOADS_AT_ONCE = 4;
-/** Failures that come before anything is sent. */
+/** Error codes that mean that no request was sent. */
 const UNSENT = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN'];
 
-/** Calls one data mapper: bounds its time, checks what it gives, and keeps its errors from clients. */
+/**
+ * Calls one data mapper with a time limit, validates its results, and hides its errors from
+ * clients.
+ */
 export class MappedEntity {
   constructor(
     readonly entity: EntityModel,
@@ -24,7 +27,7 @@ export class MappedEntity {
     private readonly options: Required<MapperOptions>,
   ) {}
 
-  /** One for each key. */
+  /** Returns a row or null for each key, in order. */
   async load(keys: readonly Row[], context: CallContext): Promise<(Row | null)[]> {
     const { entity, mapper } = this;
     const wanted = keys.map((key) => jsonOf(entity.key, key));
@@ -36,7 +39,7 @@ export class MappedEntity {
     return keys.map((key) => byKey.get(keyId(entity, key)) ?? null);
   }
 
-  /** At least the rows that match. */
+  /** Streams the rows that match, and possibly others. */
   async *list(filter: Filter, context: CallContext): AsyncGenerator<Row[]> {
     const { entity, mapper } = this;
     if (!mapper.list) {
@@ -115,7 +118,9 @@ export class MappedEntity {
     }
   }
 
-  /** A wrong answer is a fault of the mapper's, so it is a plain error, which clients do not see. */
+  /**
+   * An invalid result is a bug in the mapper, so it throws a plain error, which clients do not see.
+   */
   private rowsOf(answer: unknown): Row[] {
     const { name, columns } = this.entity;
     const fail = (problem: string): Error => new Error(`The data mapper of ${name} ${problem}.`);

@@ -9,7 +9,9 @@ import { matchOf, sortsNatively } from './match';
 import { visibleMatch } from './pipeline';
 import { DECIMAL_DIGITS, decode, nativeTypeOf } from './values';
 
-/** Digits that a sum may gain over its column's. Past 34 in all, the server would round it. */
+/**
+ * How many digits a sum may have beyond its column's precision. MongoDB rounds past 34 in total.
+ */
 const SUM_HEADROOM = 10;
 
 export function aggregate(

@@ -35,15 +35,20 @@ function writeOf(operation: Operation, counted: boolean): Document {
 }
 
 export interface BulkOutcome {
-  /** False where the operation is known to have missed. Deletes show only in `count`. */
+  /**
+   * False for each operation that is known to have matched nothing. Deletes show only in `count`.
+   */
   readonly hits: boolean[];
-  /** How many took effect. */
+  /** How many operations took effect. */
   readonly count: number;
-  /** The error of each operation that the server refused, by its place. */
+  /** The error of each operation that the server refused, by its index. */
   readonly refusals: ReadonlyMap<number, unknown>;
 }
 
-/** Sends operations of one kind on one collection, each on its own unless the session is in a transaction. */
+/**
+ * Sends operations of one kind on one collection. Each commits independently, unless the session is
+ * in a transaction.
+ */
 export async function sendBulk(
   connection: Connection,
   entity: EntityModel,
@@ -72,7 +77,8 @@ export async function sendBulk(
     result = (error as MongoBulkWriteError).result;
   }
   if (operations[0]?.kind === 'create') {
-    // These make a document or do nothing, unless they replace one that has expired.
+    // These upserts either insert a document or do nothing. A replacement of an expired document is
+    // the exception, and counts as a hit.
     for (const [at, write] of writes.entries()) if (write.updateOne && !(at in result.upsertedIds)) hits[at] = false;
     return { hits, count: hits.filter(Boolean).length, refusals };
   }

@@ -31,7 +31,10 @@ export class Catalog {
     await this.send(() => this.entries().replaceOne({ _id: shape.name }, entry, { upsert: true }));
   }
 
-  /** Remembers indexes until the shape is next recorded. Resolves to those of a run that was cut short, if any. */
+  /**
+   * Saves index definitions until the shape is next recorded. If an interrupted run has already
+   * saved some, it returns those instead.
+   */
   async holdIndexes(name: string, indexes: IndexDescriptionInfo[]): Promise<IndexDescriptionInfo[]> {
     const entry = await this.send(() => this.entries().findOne({ _id: name }));
     if (entry?.heldIndexes !== undefined) return BSON.EJSON.parse(entry.heldIndexes) as IndexDescriptionInfo[];
@@ -73,7 +76,8 @@ export class Catalog {
   }
 
   private async sample(name: string): Promise<TableShape> {
-    // Both ends, since fields come and go over a collection's life. A random sample would differ from run to run.
+    // Sample the first and the last documents, since fields come and go over a collection's life. A
+    // random sample would differ from run to run.
     const end = (direction: 1 | -1): Promise<Document[]> =>
       this.send(() =>
         this.connection

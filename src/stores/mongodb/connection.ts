@@ -24,13 +24,18 @@ export const WRITE_TIMEOUT_MS = 20_000;
 export type AnyDocument = Document & { _id: never };
 
 export interface SendOptions {
-  /** The statement may commit something, so a lost answer is `COMMIT_UNKNOWN` and a signal no longer stops the wait. */
+  /**
+   * The statement may commit a write, so a lost response is `COMMIT_UNKNOWN` and the signal no
+   * longer stops the wait.
+   */
   readonly committing?: boolean;
-  /** It may take any time. A server that falls silent is still noticed, by the heartbeat. */
+  /**
+   * The statement has no time limit. The heartbeat still detects a server that stops responding.
+   */
   readonly patient?: boolean;
 }
 
-/** The driver's client, with quick failure while the server is away. */
+/** Wraps the driver's client so that calls fail fast while the server is down. */
 export class Connection {
   name = 'mongodb';
   readonly client: MongoClient;
@@ -56,7 +61,7 @@ export class Connection {
       });
   }
 
-  /** False until the first connection is made. */
+  /** Whether the server is a replica set's primary. It is false until the first connection. */
   get hasTransactions(): boolean {
     return this.servers().some(({ type }) => type === 'RSPrimary');
   }
@@ -65,7 +70,7 @@ export class Connection {
     return this.db.collection(name);
   }
 
-  /** One round trip. */
+  /** Makes one round trip, reports it to `onStatement` and translates its errors. */
   async send<T>(text: string, context: CallContext, run: () => Promise<T>, options: SendOptions = {}): Promise<T> {
     const { signal } = context;
     const { committing = false, patient = false } = options;
@@ -90,7 +95,10 @@ export class Connection {
     return [...(this.topology?.servers.values() ?? [])];
   }
 
-  /** The driver would wait out its whole selection time-out. This gives up as soon as every server has failed a check. */
+  /**
+   * Waits for a writable server. It gives up once every server has failed a heartbeat, whereas the
+   * driver would wait out its whole selection time-out.
+   */
   private reach(): Promise<void> {
     const failed = new Set<string>();
     let onFailure: (event: ServerHeartbeatFailedEvent) => void;
@@ -138,7 +146,7 @@ function createClient({ url, poolSize, connectTimeoutMs = CONNECT_TIMEOUT_MS, dr
     wtimeoutMS: WRITE_TIMEOUT_MS,
   };
   const options = Object.fromEntries(Object.entries(defaults).filter(([name]) => !given.has(name.toLowerCase())));
-  // The commit depends on these, so the URL cannot change them.
+  // The commit protocol depends on these options, so the URL cannot change them.
   const fixed: MongoClientOptions = { retryWrites: false, readPreference: 'primary', useBigInt64: true };
   let client: MongoClient;
   try {

@@ -21,7 +21,7 @@ export async function advanceCounter(
   return withKeys(entity, state, step.count);
 }
 
-/** Takes a counter along when its collection is renamed. It is safe to repeat. */
+/** Copies a counter to its collection's new name. It is safe to repeat. */
 export async function copyCounter(connection: Connection, from: string, to: string): Promise<void> {
   const { last, chosen } = await update(connection, from, {}, 0n, {});
   await update(connection, to, { floor: last, chosen }, 0n, {});

@@ -9,7 +9,7 @@ const BATCH_SIZE = 2000;
 const LARGE_BATCH = 100_000;
 const FULL_REPLY_BYTES = 16 * 2 ** 20;
 const DECODING = { useBigInt64: true };
-/** In the order that `find` applies them. */
+/** The pipeline stages that `find` has an option for, in the order in which it applies them. */
 const FIND_OPTIONS = Object.entries({
   $match: 'filter',
   $sort: 'sort',
@@ -52,12 +52,15 @@ export async function* encodedBatchesOf(
       text = `${table}.getMore()`;
     } while (cursor.id?.isZero() === false);
   } finally {
-    // Not awaited: with the server away, closing would hold up the error that says so.
+    // This is not awaited: if the server is down, closing would delay the error that reports it.
     cursor.close().catch(() => undefined);
   }
 }
 
-/** For an answer that is expected to fit one reply, which is decoded in half the time that a cursor takes over it. */
+/**
+ * Like `batchesOf`, for a result that should fit one reply. It sends a plain command, whose reply
+ * the driver decodes in half the time that a cursor takes.
+ */
 export async function* shortBatchesOf(
   connection: Connection,
   table: string,
@@ -93,7 +96,7 @@ export function shortAnswerOf(
   return gather(shortBatchesOf(connection, table, stages, context), context);
 }
 
-/** What `find` can say, it runs with less work for each document than a pipeline does. */
+/** Uses `find` if it can express the stages, since it costs less per document than a pipeline. */
 function commandOf(table: string, stages: readonly Document[]): Document {
   const find: Document = { find: table, batchSize: LARGE_BATCH };
   let next = 0;
@@ -102,7 +105,10 @@ function commandOf(table: string, stages: readonly Document[]): Document {
   return next === stages.length ? find : { aggregate: table, pipeline: stages, cursor: { batchSize: LARGE_BATCH } };
 }
 
-/** The driver repeats a cursor's read after a failover or a lost connection, and a command's never. */
+/**
+ * Swallows any error but a time-out, so that the caller falls back on a cursor. The driver retries
+ * a cursor's read after a failover or a lost connection, but never a command.
+ */
 function unlessSilent(error: unknown): undefined {
   if (error instanceof MongoNetworkTimeoutError || error instanceof MongoServerSelectionError) throw error;
   return undefined;
@@ -121,7 +127,10 @@ export function documentsOf(
   return gather(batchesOf(connection, table, stages, context, LARGE_BATCH), context);
 }
 
-/** An answer of several batches is charged while it piles up. Whoever keeps it charges for it from then on. */
+/**
+ * Collects the batches, counting them against the memory budget meanwhile. The caller must count
+ * whatever it keeps afterwards.
+ */
 async function gather(batches: AsyncIterable<Document[]>, { memory }: CallContext): Promise<Document[]> {
   const gathered: Document[][] = [];
   let charged = 0;

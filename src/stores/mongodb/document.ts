@@ -14,7 +14,9 @@ export const UNIT = `${HIDDEN}.unit`;
 export const INTENT = `${HIDDEN}.intent`;
 export const PLACEHOLDER = `${HIDDEN}.placeholder`;
 export const EXPIRES = `${HIDDEN}.expiresAt`;
-/** Where the expiry waits, out of the TTL index's sight, while the document has an intent. */
+/**
+ * Holds the expiry time while the document has an intent, so that the TTL index cannot delete it.
+ */
 export const HELD_EXPIRY = `${HIDDEN}.heldExpiry`;
 
 const NO_STATE = Object.freeze({ token: null, intent: null });

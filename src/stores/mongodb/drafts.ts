@@ -1,4 +1,5 @@
-// What can be told of a draft without writing it. A placeholder holds its draft, so the server checks that one itself.
+// Checks of a draft, the row that an intent will commit, that need no write. A placeholder stores
+// its draft, so MongoDB checks that one itself.
 import { BSON, type Document } from 'mongodb';
 import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
@@ -12,7 +13,7 @@ import type { Rules } from './rules';
 /** A document holds 16 MiB, less some room for the hidden field and the statement around it. */
 export const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024 - 16 * 1024;
 
-/** The document must hold its values beside the intent now, and the draft's values later. */
+/** Checks that the document has room for its values and the intent now, and for the draft later. */
 export function assertFits({ entity, from, to, draft }: Swap, draftInPlace: boolean): void {
   const sizeOf = (row: Row | null | undefined): number =>
     row ? BSON.calculateObjectSize({ _id: documentId(entity, from.key), ...encodeFields(entity.columns, row) }) : 0;

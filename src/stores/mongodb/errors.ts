@@ -17,11 +17,14 @@ export const CODES = {
   duplicateKey: 11000,
 } as const;
 
-/** Time-outs, shutdowns, elections and interruptions: a write that ends so may have been made. */
+/** Time-outs, shutdowns, elections and interruptions, after which a write may have taken effect. */
 const INTERRUPTED = new Set([6, 7, 43, 50, 64, 89, 91, 189, 262, 9001, 10107, 11600, 11601, 11602, 13435, 13436]);
 const NEVER_SENT = new Set(['MongoPoolClearedError', 'MongoWaitQueueTimeoutError', 'MongoPoolClosedError']);
 
-/** Locks, killed plans, a full disk and stale routing: these say nothing about the document. */
+/**
+ * Transient errors that are not the document's fault: locks, killed plans, a full disk and stale
+ * routing.
+ */
 const PASSING = new Set([24, 46, 112, 175, 246, 251, 13388, 14031]);
 
 export function isInterruption(code: number): boolean {
@@ -34,14 +37,17 @@ export function hasServerCode(error: unknown, ...codes: number[]): boolean {
   return error instanceof MongoServerError && codes.includes(error.code as number);
 }
 
-/** For `catch`, where the server's complaint means that the work is already done. */
+/** Returns a `catch` handler that ignores these codes, which mean that the work is already done. */
 export function ignoring(...codes: number[]): (error: unknown) => void {
   return (error) => {
     if (!hasServerCode(error, ...codes)) throw error;
   };
 }
 
-/** Turns failures of the server or the way to it into ours. The server's verdicts on a statement pass through. */
+/**
+ * Converts server and network failures into Storeweave errors. Errors in the statement itself pass
+ * through.
+ */
 export function translate(store: string, thrown: unknown, committing: boolean): unknown {
   // A bulk write wraps whatever stopped it.
   const wrapped = thrown instanceof MongoServerError && isNativeError(thrown.errorResponse);

@@ -30,9 +30,12 @@ export function pathIn(shape: TableShape, column: string): string {
   return shape.key.length === 1 ? '_id' : `_id.${column}`;
 }
 
-/** Ends in the key, which breaks every tie in an order. Never unique: the commit sees to that, and nulls may repeat. */
+/**
+ * Returns the index for these columns. It ends with the key, which breaks ties when sorting. It is
+ * never unique, because the commit protocol enforces uniqueness and nulls may repeat.
+ */
 export function indexFor(shape: TableShape, columns: IndexShape['columns']): OwnIndex {
-  // One index can span only one list.
+  // A MongoDB index can cover only one array field.
   const lists = columns.filter((name) => shape.columns.some((column) => column.name === name && isList(column)));
   const names = [...columns.filter((name) => !lists.slice(1).includes(name)), ...shape.key.map((part) => part.column)];
   const key = ascending(names.map((name) => pathIn(shape, name)));

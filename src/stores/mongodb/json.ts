@@ -1,7 +1,10 @@
 import { isDate, isRegExp } from 'node:util/types';
 import { BSON, Binary, Decimal128, ObjectId, UUID } from 'mongodb';
 
-/** The only field of a sub-document that stands for an object with keys that MongoDB or its driver would act on. */
+/**
+ * An object with keys that MongoDB or its driver would interpret is stored as JSON text, in a
+ * sub-document that has only this field.
+ */
 export const ESCAPED = '_storeweave_json_1';
 
 export const isSpecialKey = (key: string): boolean => key.startsWith('$') || key === '_bsontype' || key === ESCAPED;
@@ -14,7 +17,7 @@ export function encodeJson(value: unknown): unknown {
   return Object.fromEntries(entries.map(([key, item]) => [key, encodeJson(item)]));
 }
 
-/** Also gives a JSON form to the BSON values that other tools put in sub-documents. */
+/** Decodes stored JSON, including the BSON values that other tools put in sub-documents. */
 export function decodeJson(stored: unknown): unknown {
   if (typeof stored === 'bigint') return Number.isSafeInteger(Number(stored)) ? Number(stored) : String(stored);
   if (stored === undefined || (typeof stored === 'number' && !Number.isFinite(stored))) return null;

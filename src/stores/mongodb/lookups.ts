@@ -67,7 +67,7 @@ export async function fetchRecords(
     if (!document) return absentRecord(key);
     const record = recordOf(entity, document, columns);
     if (taken.size < taken.add(document).size) return record;
-    // A key that comes twice is two callers', who must not share the document's dates and JSON.
+    // A repeated key comes from two callers, who must not share mutable dates and JSON.
     return {
       ...record,
       key: copyRow(entity.key, record.key),

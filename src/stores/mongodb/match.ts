@@ -30,7 +30,9 @@ const COMPARISONS: Readonly<Record<Comparator, (column: ColumnModel, value: unkn
   gte: (column, value) => range(column, '$gte', value),
 };
 
-/** Whether BSON orders the column's values as we do. It orders bytes by length first. */
+/**
+ * Whether BSON orders the column's values as Storeweave does. BSON orders bytes by length first.
+ */
 export function sortsNatively(column: ColumnModel): boolean {
   return !column.derived && !column.array && column.type !== 'json' && column.type !== 'bytes';
 }

@@ -11,13 +11,13 @@ interface Part {
   readonly json: unknown;
 }
 
-/** The stored values at one path, in any item of the arrays on the way. */
+/** Indexes the stored values at one path, across all items of any arrays along that path. */
 class PathIndex {
-  /** By their JSON text. */
+  /** The stored leaf values, by their JSON text. */
   readonly leaves = new Map<string, unknown>();
   readonly members = new Map<string, PathIndex>();
   items: PathIndex | undefined;
-  /** One that is not null, whose type a new value can take. */
+  /** A non-null value from this path, whose BSON type a new value can take. */
   sample: Part | undefined;
 
   add({ stored, json }: Part): this {
@@ -37,7 +37,9 @@ class PathIndex {
 }
 
 const IDENTIFIERS = ['_id', 'id'];
-/** The driver acts on these, wherever they are. The server takes other keys with a `$` inside a sub-document. */
+/**
+ * The driver interprets these keys at any depth. MongoDB accepts other `$` keys in a sub-document.
+ */
 const DRIVER_KEYS = ['$ref', '$id', '$db', '_bsontype', ESCAPED];
 
 /** Encodes `after` with the BSON types of `stored`, which was read as `before`. */
@@ -46,7 +48,10 @@ export function mergeJson(stored: unknown, before: unknown, after: unknown): unk
   return merge(after, old, new PathIndex().add(old));
 }
 
-/** `old` is the part that the value most likely came from. Where that guess fails, `index` still knows its members. */
+/**
+ * `old` is the part that the value most likely came from. Where that guess fails, `index` still has
+ * the types that were stored at this path.
+ */
 function merge(value: unknown, old: Part | undefined, index: PathIndex | undefined): unknown {
   if (!index) return encodeJson(value);
   if (Array.isArray(value) && index.items) return mergeItems(value, old, index.items);
@@ -59,7 +64,10 @@ function merge(value: unknown, old: Part | undefined, index: PathIndex | undefin
   return retyped((old?.json === null ? undefined : old)?.stored ?? index.sample?.stored, value) ?? encodeJson(value);
 }
 
-/** An object with special keys is stored as text, unless that would take the types from its members. */
+/**
+ * Whether to store an object as a sub-document. One with special keys is normally stored as text,
+ * unless that would lose its members' BSON types.
+ */
 function staysNative(value: Row, old: Part | undefined): boolean {
   const stored = isSubdocument(old?.stored) ? old.stored : {};
   const added = Object.keys(value).filter((key) => isSpecialKey(key) && !Object.hasOwn(stored, key));
@@ -96,7 +104,7 @@ function mergeItems(items: unknown[], old: Part | undefined, index: PathIndex): 
       unpaired.delete(source);
     }
   }
-  // One item that went and one that came are most likely the same, edited.
+  // If exactly one item was removed and one added, they are most likely the same item, edited.
   const edited = unpaired.size === 1 && items.length - sources.size === 1 ? [...unpaired][0] : undefined;
   return items.map((item, at) => merge(item, sources.get(at) ?? edited, index));
 }
@@ -106,7 +114,7 @@ function identifierOf(item: unknown): string | undefined {
   return key && sortedJson((item as Row)[key]);
 }
 
-/** A changed value in the BSON type of the old one, if it then reads back as it was given. */
+/** Converts a new value to the old one's BSON type, provided that it then reads back unchanged. */
 export function retyped(stored: unknown, value: unknown): unknown {
   if (stored instanceof Double) return typeof value === 'number' ? new Double(value) : undefined;
   try {

@@ -20,7 +20,10 @@ import {
 } from './document';
 import { encodeOver, type TypedDocument, unmappedFields } from './stored-types';
 
-/** A swap as a write. `create` is an insert, or an upsert where something may be in the way that counts as absent. */
+/**
+ * The MongoDB write for a swap. `create` is an insert done as an upsert, for a key that may hold an
+ * expired document or have several BSON forms.
+ */
 export type Operation =
   | { readonly kind: 'insert'; readonly document: Document }
   | { readonly kind: 'create'; readonly write: Document }
@@ -32,7 +35,7 @@ const MISSING = { $exists: false };
 export interface OperationOptions {
   /** The document as it was just read, for a record with no token. */
   readonly stored?: Document;
-  /** The document whose BSON types are to be kept: the record's own, or for a new key the one that it moves from. */
+  /** The document whose BSON types to keep: the record's own, or its old one if the key changes. */
   readonly source?: TypedDocument;
   /** Puts a placeholder's draft in its ordinary fields, for the collection's validator and unique indexes to see. */
   readonly draftInPlace: boolean;
@@ -63,7 +66,8 @@ function creation(swap: Swap, { source, draftInPlace }: OperationOptions): Opera
     ...(!to.row && { placeholder: true }),
     ...(to.row && entity.ttl !== undefined && { [to.intent ? 'heldExpiry' : 'expiresAt']: expiryOf(entity) }),
   };
-  // The placeholder of a moved row holds all of it, as the old document may be gone when the intent is carried out.
+  // The placeholder of a moved row holds the whole row, because the old document may be gone by the
+  // time the intent is applied.
   const row = to.row ?? (draftInPlace || source ? draft : undefined);
   const _id = documentId(entity, from.key);
   const fields = row && patchOf(swap, row, source);
@@ -96,7 +100,10 @@ function conditionOf({ entity, from }: Swap, stored: Document | undefined): Docu
   return condition;
 }
 
-/** The server compares sub-documents field by field, and JavaScript moves keys that look like numbers to the front. */
+/**
+ * Whether a value that was read still equals the stored one when sent back. MongoDB compares
+ * sub-documents in field order, and JavaScript moves numeric keys to the front.
+ */
 function survivesRoundTrip(value: unknown): boolean {
   if (value === null || typeof value !== 'object') return value !== undefined;
   if (Array.isArray(value)) return value.every(survivesRoundTrip);

@@ -7,8 +7,9 @@ const NO_DOCUMENT = { _id: { $in: [] } };
 const UNJOURNALED = { writeConcern: { w: 1, journal: false } };
 
 /**
- * MongoDB grants inserts, updates and removals separately, and an intent is attached by another action than the one
- * that carries it out. A write that matches nothing shows whether the user may take that second action.
+ * Checks that the user may apply an intent. MongoDB grants inserts, updates and removals
+ * separately, and applying an intent can need a different privilege than attaching it. A write that
+ * matches nothing tests that privilege.
  */
 export class PermissionProbe {
   private readonly probes = new RequestBatcher(

@@ -48,7 +48,10 @@ export function pipelineOf(query: StoreQuery): Pipeline {
 const sameTerm = (left: OrderTerm, right: OrderTerm): boolean =>
   left === right || (left.column === right.column && left.path.length + right.path.length === 0);
 
-/** MongoDB puts null first, so a nullable column is sorted behind a flag. No index can serve that flag. */
+/**
+ * MongoDB sorts null first, so a nullable column is sorted by a computed is-null flag and then by
+ * its value. No index can serve that flag.
+ */
 function sortStages(order: readonly OrderTerm[], isPresent?: (column: ColumnModel) => boolean): Document[] {
   if (order.length === 0) return [];
   const flags: Document = {};
@@ -63,7 +66,10 @@ function sortStages(order: readonly OrderTerm[], isPresent?: (column: ColumnMode
   return Object.keys(flags).length > 0 ? [{ $set: flags }, { $sort: sort }] : [{ $sort: sort }];
 }
 
-/** Takes the first rows with a value and the first without, each through the index, and sorts only those. */
+/**
+ * Reads the first rows that have a value and the first that are null, each through the index, and
+ * sorts only those.
+ */
 function splitByNull(entity: EntityModel, match: Document, order: readonly OrderTerm[], count: number): Document[] {
   const { column } = order[0] as OrderTerm;
   const nulls = [visibleMatch(entity, match, isNull(column)), ...sortStages(order.slice(1)), { $limit: count }];

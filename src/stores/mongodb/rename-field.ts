@@ -18,7 +18,8 @@ export function renameField(index: IndexDescriptionInfo, from: string, to: strin
   for (const part of ['key', 'weights', 'partialFilterExpression', 'wildcardProjection']) {
     if (renamed[part] !== undefined) renamed[part] = paths(renamed[part] as Document);
   }
-  // A name that the server made up follows the key, so that the application's own `createIndex` finds it.
+  // An index with a default name gets the default name of its new key, so that the application's
+  // own `createIndex` still finds it.
   if (index.name === usualName(index.key)) renamed.name = usualName(renamed.key as Document);
   return mentions ? (renamed as IndexDescriptionInfo) : undefined;
 }

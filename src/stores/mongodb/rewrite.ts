@@ -8,7 +8,10 @@ import { batchesOf, documentsOf } from './cursor';
 import { fieldOf, HIDDEN, pathOf, visible } from './document';
 import { decode, encode, KIND, tryDecode } from './values';
 
-/** Brings a field of every document from one column to another. Nothing is written until all are known to fit. */
+/**
+ * Converts a field of every document from one column definition to another. Nothing is written
+ * until all documents are known to fit.
+ */
 export async function rewriteColumn(
   connection: Connection,
   from: ColumnModel,
@@ -19,7 +22,7 @@ export async function rewriteColumn(
   const convert = (document: Document): unknown => {
     const stored = fieldOf(document, from) ?? fieldOf(document, to);
     const old = tryDecode(from, stored);
-    // What is no longer of the old type was converted by a run that was cut short.
+    // A value that is not of the old type was already converted by an interrupted run.
     if (old === undefined) return encode(to, refit(to, to, decode(to, stored), fill));
     const value = refit(from, to, old, fill);
     // Encoding it again would lose the BSON type that another application chose, such as an ObjectId inside JSON.
@@ -69,7 +72,10 @@ function idWith(document: Document, changed: ColumnModel, value: unknown): unkno
   return new Map(key.map((column) => [column.name, column === changed ? value : fieldOf(document, column)]));
 }
 
-/** An `_id` cannot change, so the server copies the document under the new one, and then the old one goes. */
+/**
+ * An `_id` cannot change, so this copies the document to the new one and returns the write that
+ * deletes the original.
+ */
 async function move(connection: Connection, table: string, document: Document, id: unknown): Promise<Document[]> {
   if (bytesOf(id) === bytesOf(document._id)) return [];
   const [occupant] = await documentsOf(connection, table, [{ $match: { _id: { $eq: id } } }], {});

@@ -7,10 +7,10 @@ import { CODES, hasServerCode } from './errors';
 import { OWN_PREFIX } from './indexes';
 import { uniqueIndexOf } from './unique-indexes';
 
-/** What a collection's owner has added to it that can refuse a write. */
+/** The validator, indexes and options that a collection's owner added, which can reject a write. */
 export interface Rules {
   readonly validator?: Document;
-  /** The validator spares documents that already break it. */
+  /** Whether the validator exempts documents that already violate it. */
   readonly moderate: boolean;
   /** The indexes that Storeweave did not make. */
   readonly indexes: readonly IndexDescriptionInfo[];
@@ -23,7 +23,9 @@ export interface Rules {
 const NO_RULES: Rules = { moderate: false, indexes: [], uniques: [], capped: false, type: 'collection' };
 const REMEMBER_MS = 5000;
 
-/** Whether an empty placeholder could be refused, so that it has to carry the values that it will commit. */
+/**
+ * Whether an empty placeholder could be rejected, and so must hold the values that it will commit.
+ */
 export function needsDraftInPlace(rules: Rules): boolean {
   return rules.validator !== undefined || rules.uniques.length > 0;
 }
@@ -66,17 +68,19 @@ export class CollectionRules {
 
   constructor(private readonly connection: Connection) {}
 
-  /** The rules as they are now, since an index that was built a moment ago can refuse as well as an old one. */
+  /**
+   * Reads the rules afresh, since an index that was built a moment ago can already reject a write.
+   */
   async current({ table, origin }: EntityModel): Promise<Rules> {
     return origin === 'system' && table.startsWith(OWN_PREFIX) ? NO_RULES : this.loads.join(table, null, {});
   }
 
-  /** The rules that `current` gave last, which a unit asked for when it attached its intents. */
+  /** Returns the rules that `current` last read, which happens when a unit attaches its intents. */
   async recent(entity: EntityModel): Promise<Rules> {
     return this.latest.get(entity.table) ?? this.current(entity);
   }
 
-  /** Every write asks for these, so they are remembered for a few seconds. */
+  /** Every write needs the unique indexes, so they are cached for a few seconds. */
   uniqueIndexes(entity: EntityModel): Promise<UniqueIndex[]> {
     const known = this.uniques.get(entity);
     if (known && known.until > Date.now()) return known.indexes;

@@ -14,7 +14,7 @@ const BSON_TYPES: Record<string, Guess> = {
   Double: { type: 'float' },
   Decimal128: { type: 'decimal' },
 };
-/** Each holds those before it. */
+/** The numeric types, from the narrowest to the widest. */
 const NUMBERS: readonly ColumnType[] = ['int', 'bigint', 'float', 'decimal'];
 
 /** Whether a name can be a column's: the server reads dots and a leading `$` as syntax. */

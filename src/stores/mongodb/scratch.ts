@@ -13,14 +13,17 @@ import { refusalOf, tooLarge } from './refusals';
 export const SCRATCH_PREFIX = `${OWN_PREFIX}scratch_`;
 
 const TRIAL = `${HIDDEN}.trial`;
-/** These find a trial's documents, and remove those that a killed process left. */
+/** These indexes find a trial's documents, and expire those that a killed process left behind. */
 const OWN_INDEXES = [
   { name: `${OWN_PREFIX}trial`, key: { [TRIAL]: 1 } },
   { name: `${OWN_PREFIX}expiry`, key: { [`${HIDDEN}.triedAt`]: 1 }, expireAfterSeconds: 60 },
 ];
 const UNJOURNALED = { writeConcern: { w: 1, journal: false } };
 
-/** Has the server judge documents by a collection's indexes, in an empty copy of it. This needs no transaction. */
+/**
+ * Tests documents against a collection's indexes by inserting them into an empty copy of the
+ * collection. This needs no transaction.
+ */
 export class ScratchCollections {
   /** The copy that each collection last used. Its name changes with the indexes. */
   private readonly names = new Map<string, string>();
@@ -57,7 +60,8 @@ export class ScratchCollections {
   ): Promise<void> {
     const { connection } = this;
     const hidden = { trial, triedAt: new Date() };
-    // The driver gives each copy a key of its own, so simultaneous trials of one document do not meet.
+    // Without its `_id` each copy gets a new one, so concurrent trials of a document do not
+    // collide.
     const copies = documents.map(({ _id, ...fields }) => ({ ...fields, [HIDDEN]: hidden }));
     const insert = (): Promise<unknown> => connection.db.collection(name).insertMany(copies, UNJOURNALED);
     try {
@@ -75,7 +79,7 @@ export class ScratchCollections {
     await connection.send(`${name}.delete()`, context, remove).catch(() => undefined);
   }
 
-  /** The indexes are asked for each time, because another process may have dropped the copy. */
+  /** Creates the copy's indexes on every call, because another server may have dropped the copy. */
   private async prepare(table: string, indexes: Document[], context: CallContext): Promise<string> {
     const { connection } = this;
     const family = `${SCRATCH_PREFIX}${digestOf([table])}_`;

@@ -8,7 +8,7 @@ import { COUNTERS } from './counters';
 const BLOCKED_MS = 1000;
 const MAX_DOUBTFUL = 1000;
 
-/** Server sessions for writes, and the ending of those whose work must not go on. */
+/** Provides MongoDB sessions for writes, and kills those whose work is in doubt or abandoned. */
 export class WriteSessions {
   leaseMs = 5000;
   private readonly doubtful = new Set<Document>();
@@ -24,7 +24,7 @@ export class WriteSessions {
     } catch (error) {
       if (hasCode(error, 'COMMIT_UNKNOWN') && session.id && this.doubtful.size < MAX_DOUBTFUL) {
         this.doubtful.add(session.id);
-        // Keeps the driver from lending this session to a write that `settle` would then kill.
+        // A dirty session is not reused, so `settle` cannot kill a later write along with this one.
         (session as { serverSession?: { isDirty?: boolean } }).serverSession!.isDirty = true;
       }
       throw error;
@@ -35,7 +35,10 @@ export class WriteSessions {
     }
   }
 
-  /** Stops writes whose answer was lost, then waits until whatever they did is visible to majority reads. */
+  /**
+   * Stops writes whose response was lost, then waits until whatever they did is visible to majority
+   * reads.
+   */
   async settle(context: CallContext): Promise<void> {
     const { connection } = this;
     const ids = [...this.doubtful];
@@ -45,7 +48,10 @@ export class WriteSessions {
     await connection.send(`${COUNTERS}.delete()`, context, barrier);
   }
 
-  /** The server would let a dead or paused process's transaction lock its documents for a minute. Never throws. */
+  /**
+   * Kills the transactions of dead or paused processes, which MongoDB would let hold their locks
+   * for a minute. It never throws.
+   */
   async endAbandoned(): Promise<void> {
     const { connection } = this;
     if (!connection.hasTransactions || Date.now() - this.lastSweep < BLOCKED_MS / 2) return;

@@ -19,7 +19,7 @@ import { refusedByCollection } from './refusals';
 import { needsDraftInPlace, type CollectionRules, type Rules } from './rules';
 import { encodeOver, mayHideTypes, type TypedDocument, unmappedFields } from './stored-types';
 
-/** A swap on its way. It has an operation unless its outcome was known without writing. */
+/** A swap in progress. It has an operation unless its outcome was known without writing. */
 export interface Step {
   readonly swap: Swap;
   operation?: Operation;
@@ -38,9 +38,12 @@ export function batchesOf(steps: readonly Step[]): Step[][] {
   });
 }
 
-/** Turns swaps into writes. What can refuse a swap without a write happens here, before any is sent. */
+/** Turns swaps into writes. Every check that needs no write runs here, before any is sent. */
 export class StepPlanner {
-  /** The intents of placeholders that this process made from nothing but a row, so that there is nothing to keep. */
+  /**
+   * The intents of placeholders that this server created from a row alone, which therefore have no
+   * stored BSON types to keep.
+   */
   private readonly plainPlaceholders = new WeakSet<Intent>();
 
   constructor(
@@ -103,7 +106,10 @@ export class StepPlanner {
     }
   }
 
-  /** A placeholder that could be made and then neither applied nor removed would block its key for good. */
+  /**
+   * Checks the collection and privileges first, because a placeholder that could be neither applied
+   * nor removed would block its key for ever.
+   */
   private async checkCollection(entity: EntityModel, swaps: readonly Swap[]): Promise<Rules> {
     const placeholders = swaps.filter((swap) => isAbsent(swap.from) && swap.to.intent);
     const actions = new Set(placeholders.map((swap) => (swap.draft ? 'update' : 'remove')));
@@ -122,8 +128,8 @@ export class StepPlanner {
   }
 
   /**
-   * For each swap, the document under `keyOf`. Without `columns` it is whole, and is charged to the unit, which has not
-   * counted the fields outside the model.
+   * Reads each swap's document under `keyOf`. Without `columns` it reads whole documents, and
+   * counts them against the unit's memory budget, which does not yet include unmapped fields.
    */
   private async readTyped(
     entity: EntityModel,
@@ -150,7 +156,10 @@ function writtenColumns({ entity, from, to, draft }: Swap, checksDraft: boolean)
   return changedColumns(entity, from.row, checksDraft && draft ? draft : to.row);
 }
 
-/** A row that takes the key of another only overwrites that one's columns, so the rest of the two must be alike. */
+/**
+ * A row that moves onto another's key overwrites only the mapped columns, so the unmapped fields of
+ * the two must be equal.
+ */
 function assertNothingLost({ entity, to, draft }: Swap, source?: TypedDocument, target?: TypedDocument): void {
   const row = draft ?? to.row;
   if (!row || !source || !target) return;

@@ -47,7 +47,7 @@ export class MongoStructure implements Structure {
     return texts.length > 0 ? texts : [`Record the new shape of "${change.after.name}".`];
   }
 
-  /** The catalog is written last, so that a change which was cut short still shows as to be done. */
+  /** The catalog is written last, so that an interrupted change still shows as pending. */
   async apply(change: StructureChange): Promise<void> {
     try {
       await this.carryOut(change);
@@ -155,7 +155,10 @@ export class MongoStructure implements Structure {
     return { ...this.rewrite(shape, first, shape, first), text };
   }
 
-  /** The application's own indexes follow the field. Left behind, they would stop expiring rows or keeping them unique. */
+  /**
+   * Renames a field and rebuilds the application's own indexes on it, which would otherwise stop
+   * expiring rows or keeping them unique.
+   */
   private async renameWithIndexes(table: string, from: string, to: string, rename: Action): Promise<void> {
     const both = [{ $match: { [from]: { $exists: true }, [to]: { $ne: null } } }, { $limit: 1 }];
     if ((await documentsOf(this.connection, table, both, {})).length > 0) throw nameTaken(table, from, to);
@@ -175,7 +178,10 @@ export class MongoStructure implements Structure {
     await create(held.map((index) => renameField(index, from, to) ?? index));
   }
 
-  /** Rows that had no expiry get a whole life from now. The others keep theirs until their next write. */
+  /**
+   * Gives rows without an expiry a full time to live from now. The others keep theirs until their
+   * next write. Without a `ttl`, it removes every expiry.
+   */
   private expiry({ name, ttl }: TableShape): Action {
     const missing = { $exists: false };
     if (ttl === undefined) {

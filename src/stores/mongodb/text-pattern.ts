@@ -28,8 +28,9 @@ export function textPattern({ operator, text, ignoreCase }: TextFilter): string 
 }
 
 /**
- * Regular expressions that between them match these folded texts in any case, with `undefined` for a text that is too
- * long. Texts that start alike share their start, so a value is turned away by a pattern within a few characters.
+ * Returns regular expressions that together match these folded texts in any case, with `undefined`
+ * for a text that is too long. Common prefixes are factored out, so a pattern rejects most values
+ * within a few characters.
  */
 export function listPatterns(texts: Iterable<string>): (string | undefined)[] {
   const spelt = [...texts].sort().map((text) => [...text].map(anyCase));
@@ -39,7 +40,7 @@ export function listPatterns(texts: Iterable<string>): (string | undefined)[] {
   );
 }
 
-/** The rest of distinct texts that are alike before `start`. */
+/** Returns a pattern for distinct texts from `start` onwards. They are all equal before `start`. */
 function branches(texts: readonly (readonly string[])[], start: number): string {
   const [first = []] = texts;
   let end = start;

@@ -9,7 +9,9 @@ import { CODES, hasServerCode } from './errors';
 import type { WriteSessions } from './sessions';
 import { batchesOf, operationsOf, type Step } from './steps';
 
-/** A transaction has to fit the server's cache, so past the first number its documents must be small. */
+/**
+ * A transaction must fit MongoDB's cache, so above `anySize` swaps their total size is limited too.
+ */
 const TOGETHER = { anySize: 1000, most: 20_000, bytes: 8_000_000 };
 /** A record that was fetched without its large columns can be of any size, and the server rewrites all of it. */
 const MOST_OF_UNKNOWN_SIZE = 16;
@@ -24,8 +26,9 @@ export function fitsTransaction(swaps: readonly Swap[]): boolean {
 }
 
 /**
- * Makes the writes in a native transaction, and says whether it was committed. It is not if a record has changed, or
- * if `shouldCommit` gives false. That is asked once the server has accepted every write.
+ * Runs the writes in a native transaction, and returns whether it committed. It aborts if a record
+ * has changed or if `shouldCommit` returns false. That is called once MongoDB has accepted every
+ * write.
  */
 export async function transact(
   connection: Connection,
@@ -63,7 +66,8 @@ async function writeAll(
 ): Promise<boolean> {
   for (const batch of batchesOf(steps)) {
     const { entity } = (batch[0] as Step).swap;
-    // Without the signal: a session takes one statement at a time, and the abort has to follow this one.
+    // The signal is left out, because a session runs one statement at a time and the abort must
+    // wait for this one.
     const { hits, count, refusals } = await sendBulk(connection, entity, operationsOf(batch), { onStatement }, session);
     for (const error of refusals.values()) throw error;
     if (count !== batch.length || hits.includes(false)) return false;

@@ -18,7 +18,9 @@ import type { WriteSessions } from './sessions';
 import type { StepPlanner } from './steps';
 import { fitsTransaction, transact } from './transaction';
 
-/** Has the server judge the writes that will carry out a unit's intents, before the unit is decided. */
+/**
+ * Checks that MongoDB will accept the writes that apply a unit's intents, before the unit commits.
+ */
 export class Trials {
   private readonly scratch: ScratchCollections;
 
@@ -52,7 +54,10 @@ export class Trials {
     return undefined;
   }
 
-  /** The open transaction also keeps other programs from taking the unit's values in a unique index. */
+  /**
+   * Makes the writes in a transaction and leaves it open, which also keeps other programs from
+   * taking the unit's values in a unique index.
+   */
   private async hold(swaps: readonly Swap[], context: CallContext): Promise<HeldSwaps> {
     const steps = await this.planner.plan(swaps, context);
     return new Promise((accept, refuse) => {
@@ -86,7 +91,8 @@ export class Trials {
         if (!swap) continue;
         unseen.delete(id);
         const patch = patchOf(swap, swap.to.row as Row, document);
-        // This check is repeated here because a rival may have taken a value between the intent and the unit's claims.
+        // This check is repeated because another unit may have taken a value after the intent was
+        // attached and before this unit claimed the value.
         await checkPatch(this.connection, swap, patch, rules, context);
         const { _storeweave, ...fields } = document.typed;
         documents.push({ ...fields, ...patch });
@@ -97,7 +103,10 @@ export class Trials {
   }
 }
 
-/** A document that held its intent can hold anything smaller, whatever fields it has outside the model. */
+/**
+ * Whether the row grows by more than the size of its intent. If not, the document is sure to fit,
+ * whatever unmapped fields it has.
+ */
 function outgrowsIntent({ entity, from, to }: Swap): boolean {
   const changed = changedColumns(entity, from.row, to.row);
   const sizeOf = (row: Row | null): number => (row ? BSON.calculateObjectSize(encodeFields(changed, row)) : 0);

@@ -11,7 +11,7 @@ interface IndexPart {
   readonly members: readonly string[];
 }
 
-/** A native unique index, as the commit needs to know it. Fields outside the model are left out of its entries. */
+/** Describes a native unique index for the commit protocol. Its entries omit unmapped fields. */
 export function uniqueIndexOf(entity: EntityModel, index: IndexDescriptionInfo): UniqueIndex {
   const paths = Object.keys(index.key);
   const parts = paths.flatMap((path) => partOf(entity, path) ?? []);
@@ -27,7 +27,7 @@ export function uniqueIndexOf(entity: EntityModel, index: IndexDescriptionInfo):
       const values = valuesAt(toJsonValue(column, row[column.property] ?? null), members);
       entries = entries.flatMap((entry) => values.map((value) => [...entry, value]));
     }
-    // The claim on a declared unique value already keeps rivals away, unless a part of the value is null.
+    // A declared unique value is already locked by its own claim, unless a part of it is null.
     const unclaimed = entries.filter((entry) => !isDeclared || entry.includes(null));
     const indexed = unclaimed.filter((entry) => !skipsNulls || entry.some((value) => value !== null));
     return indexed.map((entry) => sortedJson(isCollated ? entry.map(fold) : entry));

@@ -15,14 +15,17 @@ export function encode(column: ColumnModel, value: unknown): unknown {
     : type.encode(value as never, column);
 }
 
-/** Whether the column's BSON type can spell one item of a filter's value, microseconds apart. */
+/**
+ * Whether the column's BSON type can represent one item of a filter's value, ignoring microseconds.
+ */
 export function canSpell(column: ColumnModel, item: unknown): boolean {
   return MONGO_TYPES[column.type].canSpell?.(item as never, column) ?? true;
 }
 
 /**
- * The BSON values that read back as this item: none when no stored value can. A plain string column over a collection
- * that another tool filled may hold ObjectIds, so text that looks like one has two.
+ * Returns every BSON value that reads back as this item, which may be none. A string column in a
+ * collection that another tool filled may hold ObjectIds, so text that looks like one has two
+ * forms.
  */
 export function itemForms(column: ColumnModel, item: unknown): unknown[] {
   if (item === null || !canSpell(column, item) || isSubMillisecond(item)) return [];
@@ -31,7 +34,10 @@ export function itemForms(column: ColumnModel, item: unknown): unknown[] {
   return maybeId ? [form, ObjectId.createFromHexString(form)] : [form];
 }
 
-/** Like `itemForms` for a whole value, or `undefined` where MongoDB's idea of equality is not ours. */
+/**
+ * Like `itemForms` for a whole value, or `undefined` if MongoDB's equality differs from
+ * Storeweave's.
+ */
 export function formsOf(column: ColumnModel, value: unknown): unknown[] | undefined {
   if (column.type === 'json') return undefined;
   if (!column.array) return itemForms(column, value);

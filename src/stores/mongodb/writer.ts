@@ -22,7 +22,7 @@ import { fitsTransaction, transact } from './transaction';
 import { Trials } from './trial';
 
 const WIDTH = 4;
-/** Up to this many deletes go one by one, which gives each its own answer. */
+/** Up to this many deletes are sent one by one, so that each gets its own result. */
 const FEW_DELETES = 4;
 const MOST_SHARED_WRITES = 64;
 
@@ -30,7 +30,10 @@ export class MongoWriter implements RecordWriter {
   readonly style = 'records';
   readonly glance = sharingGlances((...lookup) => glanceAtRows(this.connection, ...lookup));
   private readonly fetchShared = sharingFetches((...lookup) => fetchRecords(this.connection, ...lookup));
-  /** Small units that come together share a command, and with it the wait for the journal. */
+  /**
+   * Batches the writes of small concurrent units into one command, so that they share a journal
+   * sync.
+   */
   private readonly sharedWrites = new RequestBatcher(
     (batches: Step[][], context) => this.sessions.use((session) => this.runEach(batches, context, session)),
     { most: MOST_SHARED_WRITES, weigh: (batch) => batch.length, committing: true },
@@ -77,7 +80,7 @@ export class MongoWriter implements RecordWriter {
     const batches = batchesOf(steps).flatMap((batch) => (few(batch) ? chunksOf(batch, 1) : [batch]));
     await mapConcurrently(batches, WIDTH, (batch) => {
       const { swap, operation } = batch[0] as Step;
-      // Deletes are answered only by a total.
+      // Deletes cannot be batched with other units' deletes, because MongoDB returns only a total.
       if (operation?.kind === 'delete') return this.sessions.use((session) => this.runDeletes(batch, context, session));
       return this.sharedWrites.join(`${operation?.kind} ${swap.entity.table}`, batch, context);
     });
@@ -111,7 +114,7 @@ export class MongoWriter implements RecordWriter {
 
   private async runDeletes(batch: Step[], context: CallContext, session: ClientSession): Promise<void> {
     const { entity } = (batch[0] as Step).swap;
-    // Only a total comes back, so the deletes that would miss are left out first.
+    // MongoDB returns only a total, so the deletes that would match nothing are filtered out first.
     const steps = batch.length > 1 ? await this.stillValid(batch, context) : batch;
     if (steps.length === 0) return;
     const { count, refusals } = await sendBulk(this.connection, entity, operationsOf(steps), context, session);
@@ -123,7 +126,8 @@ export class MongoWriter implements RecordWriter {
       throw commitUnknown(this.connection.name, error);
     });
     for (const [at, step] of steps.entries()) step.done = isAbsent(now[at] as StoredRecord);
-    // Whoever else removed a record that had an intent was settling the same unit, to the same end.
+    // If another server removed a record that had an intent, it was settling the same unit with the
+    // same outcome.
     const gone = steps.filter((step) => step.done);
     if (gone.length !== count && steps.some((step) => !step.swap.from.intent))
       throw commitUnknown(this.connection.name);

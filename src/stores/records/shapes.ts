@@ -32,7 +32,7 @@ export function isKeyColumn(shape: TableShape, name: string): boolean {
   return shape.key.some((part) => part.column === name);
 }
 
-/** Short, stable and safe in any identifier. */
+/** Returns a short, stable hash of the names that is safe in any identifier. */
 export function digestOf(names: readonly string[]): string {
   return createHash('sha256').update(JSON.stringify(names)).digest('hex').slice(0, 16);
 }

@@ -17,7 +17,7 @@ type Glance = NonNullable<RecordWriter['glance']>;
 interface Lookup {
   readonly keys: readonly Row[];
   readonly context: CallContext;
-  /** All of them when left out. */
+  /** The columns to read, by default all. */
   readonly columns?: readonly ColumnModel[];
 }
 
@@ -25,11 +25,14 @@ interface Look extends Lookup {
   readonly columns: readonly ColumnModel[];
 }
 
-/** Longer lists go at once and by themselves. */
+/** A lookup of this many keys or more is sent at once, without batching. */
 const MOST_KEYS = 400;
 const OPTIONS = { most: MOST_KEYS, weigh: ({ keys }: Lookup): number => keys.length };
 
-/** Makes simultaneous fetches of an entity as one. `fetch` must give a record of its own for each key, repeats included. */
+/**
+ * Batches concurrent fetches of an entity into one. `fetch` must return a separate record object
+ * for each key, even for a repeated one.
+ */
 export function sharingFetches(fetch: Fetch): Fetch {
   const send = async (lookups: Lookup[], context: CallContext, entity: EntityModel): Promise<StoredRecord[][]> => {
     const keys = lookups.flatMap((lookup) => lookup.keys);
@@ -44,7 +47,7 @@ export function sharingFetches(fetch: Fetch): Fetch {
       : batcher.join(entity, { keys, columns, context }, context);
 }
 
-/** The same for glances, which then read a key only once however many want it. */
+/** Batches concurrent calls of `RecordWriter.glance`, reading each key once for all its callers. */
 export function sharingGlances(glance: Glance): Glance {
   const send = async (looks: Look[], context: CallContext, entity: EntityModel): Promise<(Row[] | undefined)[]> => {
     const [first, second] = looks as [Look, Look?];
@@ -65,7 +68,7 @@ export function sharingGlances(glance: Glance): Glance {
       const own: Row[] = [];
       for (const id of wanted[index] as string[]) {
         const row = found.get(id);
-        // A resolver may edit a list or a date that it is given.
+        // Each caller gets a copy, because a resolver may mutate a list or a date.
         if (row) own.push(copyRow(look.columns, row));
       }
       return own;
@@ -82,7 +85,9 @@ function columnsOfAll(entity: EntityModel, lookups: readonly Lookup[]): ColumnMo
   return entity.columns.filter((column) => lookups.some(({ columns }) => columns?.includes(column)));
 }
 
-/** A record that cannot be read fails only those who asked for it. */
+/**
+ * Retries a failed batch one lookup at a time, so that an unreadable record fails only its callers.
+ */
 function orEachAlone<Input extends Lookup, Output>(
   send: (inputs: Input[], context: CallContext, entity: EntityModel) => Promise<Output[]>,
 ): (inputs: Input[], context: CallContext, entity: EntityModel) => Promise<(Output | Promise<Output>)[]> {

@@ -4,7 +4,10 @@ import type { Connection } from './connection';
 import { FORMAT_VERSION, tableId } from './layout';
 import { RECORD_SHAPE } from './scripts/reshaping';
 
-/** The shape of each table, as Redis itself knows nothing of columns. A step is recorded here once it is complete. */
+/**
+ * Stores the shape of each table, because Redis knows nothing of columns. A migration step is
+ * recorded here only once it is complete.
+ */
 export class Catalogue {
   private readonly key: string;
 

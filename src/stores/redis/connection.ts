@@ -8,8 +8,8 @@ import type { Script } from './scripts/script';
 const MAX_REDIRECTIONS = 5;
 
 /**
- * A server, or the primaries of a cluster. The driver's own cluster client is not used, as it cannot tell a command
- * that never left from one whose answer was lost.
+ * Routes requests to one server, or to the primaries of a cluster. The driver's cluster client is
+ * not used, because it cannot tell a command that was never sent from one whose response was lost.
  */
 export class Connection {
   /** The store's name, for messages. */
@@ -21,12 +21,12 @@ export class Connection {
     for (const endpoint of address.endpoints) this.linkTo(endpoint);
   }
 
-  /** Keys with the same answer can be used by one script. */
+  /** Returns a key's hash tag. One script can use several keys only if their tags are equal. */
   slotOf(key: string): string {
     return this.address.cluster ? (/\{([^}]+)\}/.exec(key)?.[1] ?? key) : '';
   }
 
-  /** Runs a script on the server that holds `key`. Scripts take and give JSON. */
+  /** Runs a script on the server that holds `key`. Scripts take and return JSON. */
   async run<T>(script: Script, key: string, input: object, context: CallContext = {}): Promise<T> {
     const request = { script, key, input: JSON.stringify(input) };
     const reply = await this.reported(`EVALSHA ${script.name} ${key}`, context, script.changesRows, () =>
@@ -44,7 +44,7 @@ export class Connection {
     context.signal?.throwIfAborted();
     const started = performance.now();
     try {
-      // A write is waited for, so that its caller learns what became of it.
+      // A write ignores the signal, so that its caller learns whether it took effect.
       return await (writes ? send() : untilAborted(send(), context.signal));
     } catch (error) {
       if (error instanceof ConnectionFailure || isReply(error)) throw translateFailure(this.name, error, writes);
@@ -54,7 +54,7 @@ export class Connection {
     }
   }
 
-  /** Goes to another node only when the last one certainly did not run the request. */
+  /** Sends a request, and tries another node only if the last one certainly did not run it. */
   async route(request: Request, key?: string): Promise<unknown> {
     const slot = key === undefined ? undefined : this.slotOf(key);
     const unreachable = new Set<NodeConnection>();
@@ -94,7 +94,7 @@ export class Connection {
     return port === undefined ? undefined : this.linkTo({ host: host || from.endpoint.host, port: Number(port) });
   }
 
-  /** Other nodes are asked first from now on, as they know who took over. */
+  /** Moves a failed node to the back of the list, since the others know which node replaced it. */
   private demote(link: NodeConnection, unreachable: Set<NodeConnection>): void {
     unreachable.add(link);
     this.links.delete(nameOf(link.endpoint));

@@ -3,7 +3,10 @@ import { SetupError } from '../../errors/setup-error';
 import { commitUnknown, storeUnavailable } from '../store-errors';
 import { ConnectionFailure } from './node-connection';
 
-/** Replies that the server gives in place of running a command, or of a script's first write. */
+/**
+ * Error replies that mean nothing was written: the server refused the command, or a script's first
+ * write.
+ */
 const REFUSALS: [RegExp, string][] = [
   [/^(NOAUTH|WRONGPASS)|AUTH .*without any password/, 'it refused the user name or password'],
   [/^NOPERM|user executing the script can't/i, 'its user lacks a permission'],

@@ -17,13 +17,18 @@ export const HIDDEN = {
 
 export interface IndexLayout {
   readonly name: string;
-  /** The indexed fields, then those of the key that are not among them. */
+  /** The indexed fields, followed by any key fields that are not among them. */
   readonly fields: readonly (readonly [name: string, kind: SortKind])[];
-  /** Writers keep every index up to date, and readers may use those that are ready. */
+  /**
+   * Whether the index is fully built. Writers update every index, but readers use only ready ones.
+   */
   readonly ready: boolean;
 }
 
-/** What scripts know of a table. It is kept beside the rows, so that a process with older entities still indexes right. */
+/**
+ * A table's indexes and counter, as the Lua scripts see them. The layout is stored in Redis, so
+ * that a server with an older model still updates the right indexes.
+ */
 export interface Layout {
   readonly version: number;
   readonly indexes: readonly IndexLayout[];
@@ -40,7 +45,7 @@ function percentEncode(text: string, special: RegExp): string {
 
 const escapeName = (name: string): string => percentEncode(name, /[%{}.,]/g);
 
-/** One part of a row's id. */
+/** Escapes one key value, so that it can be joined with the others into a row's id. */
 export function escapeIdPart(text: string): string {
   return percentEncode(text, /[%:\0]/g);
 }
@@ -53,7 +58,7 @@ export function tableId({ name, schema }: TableName): string {
   return schema === undefined ? escapeName(name) : `${escapeName(schema)}.${escapeName(name)}`;
 }
 
-/** What all keys of a table start with. The braces keep them in one slot of a cluster. */
+/** Returns the prefix of all of a table's Redis keys. The braces keep them in one cluster slot. */
 export function tableBase(prefix: string, table: TableName): string {
   return `${prefix}{${tableId(table)}}`;
 }
@@ -62,7 +67,7 @@ export function indexName(columns: readonly string[]): string {
   return `index:${columns.map(escapeName).join(',')}`;
 }
 
-/** Whether the key's own index serves these columns. */
+/** Whether the columns are a prefix of the primary key, so that its index already covers them. */
 export function leadsKey<T>(columns: readonly T[], key: readonly T[]): boolean {
   return columns.every((column, position) => column === key[position]);
 }

@@ -7,7 +7,7 @@ export type Argument = string | number | Buffer;
 /** A command's words, or a script with the one key that routes it and its input. */
 export type Request = { readonly words: readonly Argument[] } | { script: Script; key: string; input: string };
 
-/** No answer came. `sent` says whether the server may have run the command all the same. */
+/** A request got no response. `sent` says whether the server may have run it anyway. */
 export class ConnectionFailure extends Error {
   constructor(
     readonly sent: boolean,
@@ -26,7 +26,7 @@ interface Line {
   readonly loadedScripts: Set<Script>;
 }
 
-/** One pipelined connection to one server. It is made again on demand, and never repeats a command that was sent. */
+/** One pipelined connection to one server. It reconnects on demand, and never resends a command. */
 export class NodeConnection {
   private line?: Line;
   private connecting?: Promise<Line>;
@@ -56,7 +56,7 @@ export class NodeConnection {
   async close(): Promise<void> {
     this.closed = true;
     await this.connecting?.catch(() => undefined);
-    // QUIT is answered after the commands in flight.
+    // The server replies to QUIT only after the commands in flight, so those can finish.
     await this.usableLine()
       ?.client.quit()
       .catch(() => undefined);
@@ -110,7 +110,7 @@ export class NodeConnection {
     }, connectTimeoutMs);
     try {
       await client.connect();
-      // Proves that a Redis server is there and that it took the credentials, before any write is risked.
+      // Before any write is sent, check that this is a Redis server and that it accepts the login.
       await client.ping();
       if (firstError) throw firstError;
       return (this.line = { client, loadedScripts: new Set() });

@@ -4,20 +4,25 @@ import { coverageOf, sharedStart, type Range } from './ranges';
 import { BEYOND, leadingKeys, LOWEST, NULL_KEY } from './sort-key';
 import type { Table, TableIndex } from './table';
 
-/** How to walk an index so that rows come in an order. */
+/** The direction in which to scan an index so that rows come in the requested order. */
 export interface Walk {
   readonly reverse: boolean;
-  /** Entries that share this many leading columns are walked the other way, as `price DESC, id ASC` needs. */
+  /**
+   * Entries that share this many leading columns are scanned in the opposite direction, as `price
+   * DESC, id ASC` needs.
+   */
   readonly ties?: number;
 }
 
 export interface Plan {
   readonly index: TableIndex;
-  /** Ascending ranges: one list for each `per` group when `grouped`, and otherwise one in all. */
+  /**
+   * The ranges in ascending order: one list for each `per` group if `grouped`, or else one list.
+   */
   readonly groups: readonly (readonly Range[])[];
   readonly grouped: boolean;
   readonly exact: boolean;
-  /** Absent when the index does not give the order. */
+  /** Absent if the index cannot return rows in the requested order. */
   readonly walk?: Walk;
   /** How many leading columns are fixed in every range. */
   readonly depth: number;
@@ -25,7 +30,7 @@ export interface Plan {
 
 type Wanted = Pick<StoreQuery, 'filter' | 'order' | 'per'>;
 
-/** Chooses the index that is likely to pass the fewest rows through the process. */
+/** Chooses the index that is likely to fetch the fewest rows from Redis. */
 export function planRead(table: Table, query: Wanted): Plan {
   let best: { plan: Plan; merits: number[] } | undefined;
   for (const index of table.indexes) {
@@ -38,7 +43,7 @@ export function planRead(table: Table, query: Wanted): Plan {
   return best?.plan as Plan;
 }
 
-/** The weightiest first. */
+/** Scores a plan on several criteria, of which the most important comes first. */
 function meritsOf({ index, groups, exact, walk, depth }: Plan): number[] {
   const ranges = groups.flat();
   const bounded = ranges[0]?.low !== LOWEST || ![NULL_KEY, BEYOND].includes(ranges.at(-1)?.high ?? '');
@@ -94,7 +99,10 @@ function fixedThroughout(ranges: readonly Range[]): number {
   return sharedStart((ranges[0] as Range).fixed, (ranges.at(-1) as Range).fixed).length;
 }
 
-/** Ranges are walked one after another, which cannot turn round a run of ties that lies in two of them. */
+/**
+ * Whether a run of ties spans two ranges. Ranges are scanned one after another, so such a run
+ * cannot be reversed.
+ */
 function splitsTies(ranges: readonly Range[], ties: number): boolean {
   return ranges.some(({ low }, position) => {
     const run = leadingKeys(low, ties);

@@ -7,18 +7,18 @@ import { BEYOND, LOWEST, NULL_KEY, pastPrefix, sortKey, textPrefix } from './sor
 export interface Range {
   readonly low: string;
   readonly high: string;
-  /** The sort keys of the leading columns, as far as they are the same throughout. */
+  /** The sort keys of the leading columns that have a single value throughout the range. */
   readonly fixed: readonly string[];
 }
 
 export interface Coverage {
   /** Ascending and disjoint. */
   readonly ranges: readonly Range[];
-  /** Every row in them matches. */
+  /** Whether every row in the ranges matches the filter. */
   readonly exact: boolean;
 }
 
-/** A filter in terms of sort keys. `unknown` is what no index can answer. */
+/** A filter in terms of sort keys. `unknown` is a condition that no index can evaluate. */
 type Condition =
   | boolean
   | { readonly kind: 'unknown' }
@@ -58,12 +58,12 @@ const TEXT_BOUNDS: Readonly<Record<TextOperator, (text: string, column: ColumnMo
   endsWith: LEFT_TO_PLANNER,
 };
 
-/** Planning steps, after which a filter is searched less finely and the planner checks the rows. */
+/** After this many steps, planning settles for wider ranges, whose rows are filtered in memory. */
 const MAX_STEPS = 3_000_000;
-/** Two long lists multiply, so later columns narrow a search only up to this many ranges. */
+/** Lists of values on two columns multiply, so later columns split a range only up to this many. */
 const MAX_NESTED_RANGES = 100_000;
 
-/** The parts of an index over `columns` that can hold matching rows. */
+/** Returns the ranges of an index over `columns` that can hold matching rows. */
 export function coverageOf(filter: Filter, columns: readonly ColumnModel[]): Coverage {
   const search = new RangeSearch(columns);
   search.cover(conditionOf(filter, columns), []);
@@ -71,8 +71,9 @@ export function coverageOf(filter: Filter, columns: readonly ColumnModel[]): Cov
 }
 
 /**
- * Cuts a column's values at every point that the condition names. Between two cuts each test of that column has one
- * answer, which leaves a condition on the other columns; at a single value, the next column is cut in turn.
+ * Finds the index ranges for a condition, by cutting the first column's values at every point that
+ * the condition mentions. Between two cuts, each test of that column is constant, which leaves a
+ * condition on the other columns. Where a range is a single value, the next column is cut likewise.
  */
 class RangeSearch implements Coverage {
   readonly ranges: Range[] = [];
@@ -176,7 +177,7 @@ function negate(part: Condition): Condition {
   return typeof part === 'boolean' ? !part : { kind: 'not', part };
 }
 
-/** Returns the number of tests in the condition. */
+/** Adds the condition's bounds on `column` to `cuts`, and returns how many tests it has. */
 function collectCuts(condition: Condition, column: ColumnModel, cuts: Set<string>): number {
   if (typeof condition === 'boolean') return 1;
   if ('parts' in condition) return condition.parts.reduce((size, part) => size + collectCuts(part, column, cuts), 0);
@@ -188,7 +189,7 @@ function collectCuts(condition: Condition, column: ColumnModel, cuts: Set<string
   return 1;
 }
 
-/** What is left of a condition for the values of `column` from the cut `at` to the next. */
+/** Simplifies a condition, given that `column` lies between the cut `at` and the next one. */
 function given(condition: Condition, column: ColumnModel, at: string): Condition {
   if (typeof condition === 'boolean') return condition;
   if ('parts' in condition)

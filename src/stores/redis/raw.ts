@@ -5,7 +5,7 @@ import type { Connection } from './connection';
 import { isRefusal } from './failures';
 import { isReply, type Argument } from './node-connection';
 
-/** These would block or change the connection that all requests share. */
+/** These commands would block or change the connection that all requests share. */
 const UNSHAREABLE =
   /^(MULTI|EXEC|DISCARD|(UN)?WATCH|[PS]?(UN)?SUBSCRIBE|MONITOR|P?SYNC|SELECT|AUTH|HELLO|RESET|QUIT|CLIENT|READONLY|READWRITE|ASKING|WAIT(AOF)?|B[LR]POP|BRPOPLPUSH|BLMOVE|B[LZ]MPOP|BZPOPM(IN|AX))$/;
 
@@ -39,7 +39,7 @@ export function runRaw(
   return connection.reported(name, context, true, () =>
     connection.route({ words }).catch((error: unknown) => {
       if (!isReply(error) || (isRefusal(error) && !error.message.startsWith('WRONGTYPE'))) throw error;
-      // The rest of the reply may repeat the parameters.
+      // The reply is cut short, because its remainder may quote the parameters.
       throw refusal(`Redis refused ${name}: ${error.message.replace(/[,'"`][^]*/, '').trim()}.`, error);
     }),
   );

@@ -10,7 +10,7 @@ import { listOf, type Script } from './scripts/script';
 import { leadingKeys, pastPrefix, sortKey } from './sort-key';
 import { idOfHash, type Table, type Tables } from './table';
 
-/** A script holds up the whole server, so each handles only so many rows and ranges. */
+/** A script blocks the whole server, so the rows and ranges that each handles are limited. */
 const MAX_LOOKUP_ROWS = 10_000;
 const MAX_SCAN_ROWS = 1000;
 const MAX_RANGES = 10_000;
@@ -26,13 +26,16 @@ export class RedisReader implements Reader {
     const table = this.tables.of(query.entity);
     const plan = planRead(table, query);
     const { exact, walk, grouped } = plan;
-    // Skipping costs two commands for each run of ties.
+    // Skipping an offset costs two commands for each run of ties, so a large one is left to the
+    // planner.
     const canSkip = walk?.ties === undefined || (query.offset ?? 0) <= MAX_LOOKUP_ROWS;
     const paged = exact && walk !== undefined && grouped && canSkip;
     return { exact, ordered: walk !== undefined, paged, batches: this.batches(table, plan, query, paged, context) };
   }
 
-  /** Counts rows, in all or for each of some listed values, from the size of index ranges. */
+  /**
+   * Counts rows from the sizes of index ranges, in total or for each value that the filter lists.
+   */
   aggregate({ entity, filter, groupBy, measures }: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
     if (measures.some((measure) => measure.function !== 'count' || measure.column)) return undefined;
     const table = this.tables.of(entity);
@@ -82,10 +85,12 @@ export class RedisReader implements Reader {
       return { skip: offset, take: limit, ranges: walk.reverse ? bounds.reverse() : bounds };
     });
     const most = plan.depth > 0 || limit <= MAX_LOOKUP_ROWS ? MAX_LOOKUP_ROWS : MAX_SCAN_ROWS;
-    // A caller that filters an ordered reading for one page may need few rows.
+    // A caller that filters ordered rows to fill one page may need few, so the first batch is
+    // small.
     const stopsEarly = !paged && plan.walk && !query.per && query.limit !== undefined;
     let budget = stopsEarly ? Math.min(most, 2 * ((query.limit ?? 0) + (query.offset ?? 0)) + 10) : most;
-    // An update between two round trips can move a row further along any index but the key's.
+    // An update between two round trips can move a row further along a secondary index, where it
+    // would be read twice.
     const seen = plan.index.name === KEY_INDEX ? undefined : new Set<string>();
     const fields = table.fieldNames(query.columns);
     while (groups.length > 0) {
@@ -110,7 +115,9 @@ export class RedisReader implements Reader {
     }
   }
 
-  /** A script answers false while it is still clearing away the entries of expired rows. */
+  /**
+   * Repeats the script while it returns false, which means that it is still purging expired rows.
+   */
   private async ask<T>(script: Script, table: Table, input: object, context: CallContext): Promise<T> {
     for (;;) {
       const answer = await this.connection.run<T | false>(script, table.base, input, context);
@@ -119,7 +126,7 @@ export class RedisReader implements Reader {
   }
 }
 
-/** What is left to walk after the entry at which a script stopped. */
+/** Returns the ranges that remain to be scanned after the entry at which a script stopped. */
 function remainder(groups: ReadGroup[], stop: NonNullable<ReadAnswer['stop']>, { reverse, ties }: Walk): ReadGroup[] {
   const { ranges } = groups[stop.group] as ReadGroup;
   const [low, high] = ranges[stop.range] as Bounds;

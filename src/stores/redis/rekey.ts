@@ -10,8 +10,9 @@ import { fromForeignField, Table } from './table';
 const COPIED = 'copied';
 
 /**
- * Names every row after its key as `shape` orders it. One row's new name may be another's old one, so the rows go to a
- * spare table and come back. Names are made from the rows' fields, which makes the work safe to repeat.
+ * Renames every row's hash to follow the key order of `shape`. One row's new name may be another's
+ * old one, so the rows are copied to a spare table and back. Names are derived from the rows'
+ * fields, which makes the work safe to repeat.
  */
 export async function rekey(connection: Connection, shape: TableShape): Promise<void> {
   const table = new StoredTable(connection, shape);

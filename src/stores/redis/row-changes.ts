@@ -1,4 +1,4 @@
-// What structure steps do to the rows that exist.
+// The changes that migration steps make to existing rows.
 import { SetupError } from '../../errors/setup-error';
 import { entityOfShape } from '../entity-of-shape';
 import { refit } from '../records/refit';
@@ -36,7 +36,10 @@ export function removing(name: string): Patcher {
   return ({ id, fields }) => (fields.has(name) ? { id, unset: [name] } : undefined);
 }
 
-/** Indexes the hashes that another program put under the table's name, and spells their values as Storeweave does. */
+/**
+ * Indexes the hashes that another program put under the table's name, and rewrites their values in
+ * Storeweave's encoding.
+ */
 export async function adoptRows(stored: StoredTable, shape: TableShape): Promise<void> {
   const table = new Table(entityOfShape(shape, KIND, KIND), '');
   const patchOf = ({ id, fields }: StoredRow): RowPatch => {

@@ -1,4 +1,5 @@
-// Text whose UTF-8 bytes sort as the values do. Scripts make index entries the same way (scripts/indexing.ts).
+// A sort key is text whose UTF-8 bytes sort as the values do. The Lua in scripts/indexing.ts builds
+// index entries with the same encoding.
 import type { ColumnType, ValueType } from '../../model/model';
 import { REDIS_TYPES, type SortKind } from './column-types';
 import { toField } from './fields';
@@ -33,17 +34,17 @@ const BODIES: Record<SortKind, (field: string) => string> = {
   },
 };
 
-/** It ends with its only U+0000, so sort keys can be joined. */
+/** Encodes a value. A sort key's only U+0000 is its last character, so keys can be concatenated. */
 export function sortKey(type: ValueType, value: unknown): string {
   return value === null ? NULL_KEY : `=${BODIES[sortKindOf(type.type)](toField(type, value))}\0`;
 }
 
-/** What the sort keys of all strings that start with `text` start with. */
+/** Returns the common prefix of the sort keys of all strings that start with `text`. */
 export function textPrefix(text: string): string {
   return `=${BODIES.text(text)}`;
 }
 
-/** The lowest text above all that start with `prefix`. */
+/** Returns the lowest string that sorts after every string that starts with `prefix`. */
 export function pastPrefix(prefix: string): string {
   if (prefix.endsWith('\0')) return `${prefix.slice(0, -1)}\x01`;
   const points = [...prefix];

@@ -19,7 +19,7 @@ export interface StoredRow {
   readonly life?: number;
 }
 
-/** Work on all rows of a table, a batch at a time, while other processes go on using it. */
+/** Runs migration work on all rows of a table, a batch at a time, while servers go on using it. */
 export class StoredTable {
   readonly base: string;
 
@@ -36,9 +36,9 @@ export class StoredTable {
     }
   }
 
-  /** Hashes under the table's name, whether or not its index knows them. This goes through every key of the server. */
+  /** Streams the hashes under the table's name, indexed or not. This scans every key in Redis. */
   async *hashes(): AsyncIterable<StoredRow[]> {
-    // A keyed command first, so that the scan goes to the node that holds the table.
+    // A command with a key finds the node that holds the table, so that the scan is sent there.
     await this.command('EXISTS', 'layout');
     const pattern = `${this.base.replace(/[\\*?[\]]/g, '\\$&')}:*`;
     let cursor = '0';
@@ -48,7 +48,7 @@ export class StoredTable {
       cursor = next;
       let ids = keys.map((key) => key.slice(this.base.length + 1));
       while (ids.length > 0) {
-        // The script gives as many as make a batch.
+        // The script stops at a full batch, so it may return fewer hashes than there are ids.
         const hashes = await this.connection.run<Hash[]>(FETCH, this.base, { ids });
         ids = ids.slice(hashes.length);
         yield hashes.filter((hash) => hash.length > 1).map((hash) => ({ id: idOfHash(hash), fields: fieldsOf(hash) }));
@@ -60,7 +60,7 @@ export class StoredTable {
     return this.connection.run(PATCH_ROWS, this.base, { patches, ...options });
   }
 
-  /** Patches every row once. An earlier run of the same `task` is taken up where it stopped. */
+  /** Patches every row once, resuming an earlier run of the same `task` where it stopped. */
   async rewrite(
     task: string,
     patchOf: (row: StoredRow) => RowPatch | undefined,
@@ -75,7 +75,7 @@ export class StoredTable {
     }
   }
 
-  /** The last entry of the key's index that a task has dealt with. */
+  /** Returns the last entry of the primary index that a task has processed. */
   progressOf(task: string): Promise<string | null> {
     return this.command('HGET', 'progress', task);
   }
@@ -84,7 +84,10 @@ export class StoredTable {
     await this.command('HDEL', 'progress', task);
   }
 
-  /** Drops and builds indexes until the table has the wanted ones. Writers keep a new index from before it is filled. */
+  /**
+   * Drops and builds indexes until the table has the wanted ones. A new index is declared before it
+   * is backfilled, so that concurrent writers update it too.
+   */
   async conform(wanted: Layout): Promise<void> {
     const current = JSON.parse((await this.command<string | null>('GET', 'layout')) ?? 'null') as Layout | null;
     const existing = (index: IndexLayout): IndexLayout | undefined =>
@@ -98,7 +101,7 @@ export class StoredTable {
     const kept = wanted.indexes.map(existing);
     const discard = current?.indexes.filter((index) => !kept.includes(index)).map(({ name }) => name) ?? [];
     const recount = wanted.counter !== undefined && wanted.counter !== current?.counter;
-    // What was filled before an index was added or started again does not count for it.
+    // An earlier backfill did not cover an index that is new or rebuilt, so it cannot be resumed.
     if (kept.includes(undefined)) await this.forgetProgress(INDEXING);
     await this.setLayout({ ...wanted, indexes }, discard);
     if (!recount && indexes.every(({ ready }) => ready)) return;
@@ -130,7 +133,7 @@ export class StoredTable {
     );
   }
 
-  /** Comes before a copy of the rows, which the target's counter would otherwise follow. */
+  /** Call this before copying the rows, or the target's counter would follow their keys. */
   async copyCounterTo(target: StoredTable): Promise<void> {
     const reset = await advanceCounter(this.connection, this.base, {}, {});
     await advanceCounter(this.connection, target.base, { reset }, {});

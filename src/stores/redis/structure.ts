@@ -27,7 +27,7 @@ export class RedisStructure implements Structure {
     this.catalogue = new Catalogue(connection);
   }
 
-  /** Keys need no container, so this only shows that the server answers. */
+  /** Redis has no namespace to create, so this only checks that the server responds. */
   async createNamespace(): Promise<void> {
     await this.catalogue.shapes([]);
   }
@@ -72,7 +72,7 @@ export class RedisStructure implements Structure {
     }
   }
 
-  /** The catalogue is written last, so that a change which was cut short still shows as to be done. */
+  /** The catalog is written last, so that an interrupted change still shows as pending. */
   async apply(change: StructureChange): Promise<void> {
     assertKeepsIds(change);
     const { kind, before, after } = change;
@@ -140,7 +140,8 @@ export class RedisStructure implements Structure {
     const [old, wanted] = [columnIn(before, column), columnIn(after, column)];
     const retyped = old && (old.type !== wanted?.type || !old.array !== !wanted.array);
     if (retyped) await table.assertNoIntents();
-    // Every row is tried before the first is changed. A run that was cut short has done that.
+    // Every row is checked before the first is changed. A run that has recorded progress has
+    // already passed this check.
     if ((await table.progressOf(task)) === null) {
       for await (const rows of table.rows()) rows.forEach(patchOf);
     }
@@ -175,7 +176,10 @@ export class RedisStructure implements Structure {
   }
 }
 
-/** A row's name in Redis is made from its key, which therefore has to keep its parts and their spelling. */
+/**
+ * A row's Redis key is built from its primary key, so the columns of that and their encoding must
+ * not change.
+ */
 function assertKeepsIds(change: StructureChange): void {
   const { before, after } = change;
   let kept = before.key.length === after.key.length;

@@ -7,14 +7,14 @@ import { RECORD_STATE, type RecordRow, type StoredRecord } from '../record-write
 import { fieldJson, fromField, toField } from './fields';
 import { escapeIdPart, HIDDEN, HIDDEN_PREFIX, indexName, KEY_INDEX, leadsKey, partsOfId, tableBase } from './layout';
 
-/** A hash as scripts give it: the names and values of its fields in turn, then the row's id. */
+/** A hash as scripts return it: alternating field names and values, then the row's id. */
 export type Hash = readonly string[];
 
 export interface TableIndex {
   readonly name: string;
-  /** What its entries are sorted by, which always includes the whole key. */
+  /** The columns that its entries are sorted by, which always include the whole key. */
   readonly columns: readonly ColumnModel[];
-  /** How many leading columns single out a row. */
+  /** How many leading columns identify a single row. */
   readonly identifying: number;
 }
 
@@ -26,11 +26,14 @@ export function fieldsOf(hash: Hash): Map<string, string> {
   return fields;
 }
 
-/** How one entity's rows are named and spelled. */
+/** Maps one entity's rows to and from Redis keys and hashes. */
 export class Table {
   readonly base: string;
   readonly indexes: readonly TableIndex[];
-  /** The fields of rows with no token, as another program spelled them, for a swap to compare. */
+  /**
+   * The raw fields of rows that another program wrote. Those have no token, so a swap compares
+   * their fields instead.
+   */
   private readonly foreignFields = new WeakMap<Row, Map<string, string>>();
 
   constructor(
@@ -86,7 +89,7 @@ export class Table {
     return row;
   }
 
-  /** The text that a column of a row was read from, or would be written as; undefined for null. */
+  /** Returns the text that a column of a row is written as, or `undefined` for null. */
   fieldOf(row: Row, column: ColumnModel): string | undefined {
     const value = row[column.property] ?? null;
     return value === null ? undefined : toField(column, value);

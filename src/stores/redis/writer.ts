@@ -16,12 +16,15 @@ import { listOf } from './scripts/script';
 import { SWAP, VOID, type SwapInput, type SwapMode } from './scripts/swapping';
 import type { Hash, Table, Tables } from './table';
 
-/** A script holds up the whole server, so each handles only so many records. */
+/** A script blocks the whole server, so the records that each handles are limited. */
 const MAX_FETCHED = 10_000;
 const MAX_SWAPPED = 2000;
-/** A unit that fits one script writes each record once, not twice, so the server is held for less time in all. */
+/**
+ * This limit is higher because a unit that fits one script needs no intents. It writes each record
+ * once instead of twice, and so blocks the server for less time in total.
+ */
 const MAX_SWAPPED_TOGETHER = 10_000;
-/** In characters. Both leave room for JSON escapes within the 512 MB that Redis takes as one argument. */
+/** These two are in characters, and leave room for JSON escapes within Redis's 512 MB argument. */
 const MAX_ROW_SIZE = 16 * 2 ** 20;
 const MAX_REQUEST_SIZE = 64 * 2 ** 20;
 const MOST_SHARED_SWAPS = 64;
@@ -34,12 +37,12 @@ interface Prepared {
 
 export class RedisWriter implements RecordWriter {
   readonly style = 'records';
-  /** Requests that got no answer and may yet arrive, each with the key that routed it. */
+  /** Requests that got no response and may still arrive, each with the key that routed it. */
   private readonly unanswered = new Map<string, string>();
 
   private readonly fetchShared = sharingFetches((...lookup) => this.fetchNow(...lookup));
 
-  /** Small units that come together share a script, and with it the wait for the disk. */
+  /** Batches the swaps of small concurrent units into one script, so that they share one fsync. */
   private readonly sharedSwaps = new RequestBatcher(
     async (requests: Prepared[][], context) => {
       const done = await this.send(requests.flat(), modeOf(requests[0] as Prepared[]), context);
@@ -121,7 +124,10 @@ export class RedisWriter implements RecordWriter {
       : Promise.resolve(true);
   }
 
-  /** The script that attaches an intent has already checked what carrying it out needs. */
+  /**
+   * Does nothing unless `thorough`, because the script that attaches an intent has already checked
+   * that it can be applied.
+   */
   async trial(swaps: readonly Swap[], context: CallContext, thorough = false): Promise<undefined> {
     const requests = thorough ? this.requestsFor(swaps, MAX_SWAPPED).flat() : [];
     for (const request of requests) await this.send(request, 'trial', context);
@@ -146,7 +152,10 @@ export class RedisWriter implements RecordWriter {
       .filter(({ intent }) => intent !== null);
   }
 
-  /** Makes sure that requests given up on, in the slot of `near` or in all, do nothing if they still arrive. */
+  /**
+   * Ensures that unanswered requests do nothing if they still arrive. With `near`, this covers only
+   * those in that key's slot.
+   */
   async voidUnanswered(context: CallContext, near?: string): Promise<void> {
     const { connection } = this;
     const due = [...this.unanswered].filter(
@@ -160,7 +169,10 @@ export class RedisWriter implements RecordWriter {
     );
   }
 
-  /** A row that takes the key of another only overwrites that one's columns, so the rest of the two must be alike. */
+  /**
+   * A row that moves onto another's key overwrites only the mapped columns, so the unmapped fields
+   * of the two must be equal.
+   */
   private async assertNothingLost(swaps: readonly Swap[], context: CallContext): Promise<void> {
     for (const { entity, from, movedFrom } of swaps) {
       const table = this.tables.of(entity);
@@ -172,7 +184,7 @@ export class RedisWriter implements RecordWriter {
   }
 
   private sendEach(request: Prepared[], context: CallContext): Promise<boolean[]> {
-    // A table that is missing fails the whole script, so only those who write the same tables share one.
+    // A missing table fails the whole script, so only requests for the same tables are batched.
     const tables = [...new Set(request.map(({ input }) => input.base))].join();
     return this.sharedSwaps.join(`${modeOf(request)} ${tables}`, request, context);
   }
@@ -188,7 +200,7 @@ export class RedisWriter implements RecordWriter {
     }
   }
 
-  /** For each slot, the runs of swaps that one script can take. */
+  /** Groups swaps by cluster slot, and splits each group into requests that fit one script. */
   private requestsFor(swaps: readonly Swap[], most: number): Prepared[][][] {
     const prepared = swaps.map((swap, position) => ({ position, ...prepare(this.tables.of(swap.entity), swap) }));
     const slots = groupBy(prepared, ({ input }) => this.connection.slotOf(input.base));
@@ -203,7 +215,7 @@ function modeOf(request: readonly Prepared[]): SwapMode {
   return request.every(({ input: { from, to } }) => from.unit && !to.unit) ? 'settle' : 'each';
 }
 
-/** As text, to compare. */
+/** Returns the fields that no column maps, as text that can be compared. */
 function unmappedFieldsOf({ columns }: EntityModel, hash: Hash): string {
   const isUnmapped = (name: string): boolean =>
     !name.startsWith(HIDDEN_PREFIX) && columns.every((column) => column.name !== name);
@@ -211,7 +223,7 @@ function unmappedFieldsOf({ columns }: EntityModel, hash: Hash): string {
   return JSON.stringify(fields.sort());
 }
 
-/** A large row counts as many, so that `most` of that weight stay within the size of a request. */
+/** A large row counts as several, so that swaps that weigh `most` in total fit in one request. */
 function weightOf({ size }: Prepared, most: number): number {
   return Math.max(1, (size * most) / MAX_REQUEST_SIZE);
 }

@@ -9,14 +9,17 @@ import type { Filter } from '../../query/filter';
 const DATE_LENGTH = { year: 4, month: 7, day: 10 };
 const PLAIN_VALUE = /^[a-z\d]{1,16}$/;
 
-/** The end of the name of the table for this value. For dates, suffixes sort as their periods do. */
+/** Returns the suffix of the shard table for this value. Date suffixes sort chronologically. */
 export function suffixOf({ by, every }: ShardRule, value: unknown): string {
   const text = by.type === 'decimal' ? formatDecimal(value as string) : String(toJsonValue(by, value));
   if (every !== 'value') return text.slice(0, DATE_LENGTH[every]).replaceAll('-', '_');
   return PLAIN_VALUE.test(text) ? text : `x_${createHash('sha256').update(text).digest('hex').slice(0, 14)}`;
 }
 
-/** What is stored with a shard, to tell whether its rows were placed by today's rule. */
+/**
+ * Returns the rule as it is stored with a shard, which shows whether the current rule placed its
+ * rows.
+ */
 export function ruleText({ by, every }: ShardRule): string {
   return `${every} ${by.type} ${by.name}`;
 }

@@ -19,7 +19,7 @@ const ATTEMPTS = 50;
 
 export interface ShardEntry {
   readonly suffix: string;
-  /** The rule that placed its rows. Empty once more than one has. */
+  /** The rule that placed the shard's rows, or an empty string if several rules have. */
   readonly rule: string;
   /** False while its table may not exist yet. */
   readonly ready: boolean;
@@ -27,7 +27,10 @@ export interface ShardEntry {
 
 /** What is stored about one sharded table. */
 export interface Listing {
-  /** What a new shard is made like. Migrations keep it current, so that older code cannot make an outdated one. */
+  /**
+   * The template for new shards. Migrations update it, so that a server with an older model cannot
+   * create an outdated shard.
+   */
   readonly shape?: TableShape;
   readonly shards: readonly ShardEntry[];
 }
@@ -58,7 +61,10 @@ export class Catalogue {
     return this.listingOf((await this.fetch(table, lookup)).row);
   }
 
-  /** Stores what `change` makes of the listing, and calls it again if another process got in between. */
+  /**
+   * Replaces the listing with the result of `change`, retrying if another server changed it
+   * meanwhile.
+   */
   async update(table: string, change: (listing: Listing) => Listing | Promise<Listing>): Promise<Listing> {
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       const from = await this.fetch(table, { context: {} });
@@ -91,7 +97,10 @@ export class Catalogue {
     return { key, row, token: null, intent: null };
   }
 
-  /** False also when the outcome is unknown: the next read shows it. */
+  /**
+   * Returns whether the record was replaced. An unknown outcome counts as false, since the next
+   * read shows what happened.
+   */
   private async replace(from: StoredRecord, row: Row): Promise<boolean> {
     const { entity } = this;
     const { writer } = this.store;
@@ -108,7 +117,8 @@ export class Catalogue {
       return true;
     } catch (error) {
       if (hasCode(error, 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')) return false;
-      // A conflict that left the record as it was is a lock that would not come free.
+      // If the record is unchanged after a conflict, the cause was a lock time-out, which is not
+      // retried.
       if (!hasCode(error, 'CONFLICT')) throw error;
       if ((await this.fetch(row.id as string, { context: {} })).row?.body === from.row?.body) throw error;
       return false;
@@ -116,7 +126,7 @@ export class Catalogue {
   }
 }
 
-/** Whether a store holds shards of a table, whatever the entities say. */
+/** Returns those of the tables that have shards in the store, whatever the entities declare. */
 export async function tablesWithShards(store: Store, name: string, tables: readonly string[]): Promise<string[]> {
   const entity = catalogueEntity(name);
   const filter = sameAs(

@@ -19,13 +19,13 @@ export async function* merged(
   const rowOf = ({ rows, at }: Head): Row => rows[at] as Row;
   try {
     const hasRows = await mapConcurrently(all, FAN_OUT, refill);
-    // The source with the next row is the last.
+    // The sources are sorted in reverse, so that `pop` returns the one with the next row.
     const heads = all.filter((_, index) => hasRows[index]).sort((left, right) => compare(rowOf(right), rowOf(left)));
     let batch: Row[] = [];
     for (let head = heads.pop(); head; head = heads.pop()) {
       batch.push(rowOf(head));
       const isSpent = ++head.at === head.rows.length;
-      // Handing rows over first spares a read when the consumer has had enough.
+      // Yielding before the refill saves a read if the consumer stops here.
       if (isSpent || batch.length === BATCH_ROWS) {
         yield batch;
         batch = [];

@@ -17,7 +17,10 @@ import type { ShardedTables } from './tables';
 
 const CHUNK_ROWS = 500;
 
-/** Sends a query to the shards that can match, in a store or in one of its transactions, and merges their answers. */
+/**
+ * Sends a query to the shards that can match, in a store or in one of its transactions, and merges
+ * their results.
+ */
 export class ShardedReader implements Reader {
   private readonly inner: Reader;
 
@@ -33,7 +36,7 @@ export class ShardedReader implements Reader {
     const table = this.tables.of(query.entity);
     if (!table) return this.inner.read(query, context);
     const { limit, offset, per, order } = query;
-    // Any one shard may have all the rows that are skipped.
+    // The skipped rows may all be in one shard, so the offset is applied after the merge.
     const each = { ...query, offset: undefined, limit: limit === undefined ? undefined : limit + (offset ?? 0) };
     // Shards are alike, so the store plans the same for all.
     const plan = this.inner.read({ ...each, entity: table.part(BASE) }, context);
@@ -55,7 +58,7 @@ export class ShardedReader implements Reader {
     if (query.measures.some((measure) => measure.function === 'countDistinct')) return undefined;
     const ask = (suffix: string): Promise<Group[]> | undefined =>
       this.inner.aggregate?.({ ...query, entity: table.part(suffix) }, context);
-    // The base's answer also shows whether the store can do this at all.
+    // The query on the base table also shows whether the store supports this aggregate.
     const base = ask(BASE);
     if (!base) return undefined;
     const totals = new Totals(query.groupBy, query.measures);
@@ -96,7 +99,10 @@ export class ShardedReader implements Reader {
     }
   }
 
-  /** Reads in order with nothing held open. The key is added, so that each chunk can go on from the last. */
+  /**
+   * Reads by keyset pagination, which holds no cursor open. The key is added to the order, so that
+   * each chunk can resume after the last.
+   */
   private async *chunks(query: StoreQuery, context: CallContext): AsyncGenerator<Row[]> {
     const untied = query.entity.key.filter((column) => !query.order.some((term) => term.column === column));
     const order = [...query.order, ...untied.map((column) => ({ path: [], column, descending: false }))];

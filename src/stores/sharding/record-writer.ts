@@ -13,12 +13,15 @@ import type { ShardedTables } from './tables';
 const GONE = { row: null, token: null, intent: null };
 
 /**
- * Keeps keys unique across shards: an insert first takes its place in its own shard, and then looks in the others. Of
- * two that race, at least one sees the other, and steps back.
+ * Keeps keys unique across shards: an insert first writes to its own shard, and then checks the
+ * others. Of two inserts that race, at least one sees the other and undoes itself.
  */
 export class ShardedRecordWriter implements RecordWriter {
   readonly style = 'records';
-  /** The shard that each row or intent was found in. A placeholder has no values to tell it by. */
+  /**
+   * The shard that each row or intent was found in, as a placeholder has no values to derive it
+   * from.
+   */
   private readonly places = new WeakMap<object, string>();
 
   constructor(
@@ -37,7 +40,8 @@ export class ShardedRecordWriter implements RecordWriter {
     if (!table) return this.inner.fetch(entity, keys, context, settled, columns);
     return (await this.everywhere(table, keys, context, settled, columns)).map((found, index) => {
       const stored = found.find(({ row }) => row);
-      // One of the two is stepping back, and a writer must not take it for the one that stays.
+      // One of two racing inserts is about to undo itself, and a writer must not mistake it for the
+      // one that remains.
       if (!stored && found.length > 1 && settled) throw conflict(entity);
       return stored ?? found[0] ?? absentRecord(keys[index] as Row);
     });
@@ -136,7 +140,7 @@ export class ShardedRecordWriter implements RecordWriter {
     if (!table) return swap;
     const suffix = this.suffixOf(table, swap);
     const next = newRowOf(swap);
-    // Carrying out an intent must never be refused: its draft was checked.
+    // Applying an intent must never fail, and its draft has already passed this check.
     if (swap.from.row && !swap.from.intent && next) table.assertStays(suffix, next);
     if (next) table.noteWritten(suffix);
     this.placed(swap.to, suffix);

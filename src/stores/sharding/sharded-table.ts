@@ -22,7 +22,9 @@ export function shardShape(shape: TableShape, suffix: string): TableShape {
   return { ...shape, name: shardName(shape.name, suffix), indexes, references: [] };
 }
 
-/** Other processes may be making the same table, which some databases answer with an error. */
+/**
+ * Retries, because some databases report an error when two servers create the same table at once.
+ */
 export async function createShard({ structure }: Store, like: TableShape, suffix: string): Promise<void> {
   const shape = shardShape(like, suffix);
   for (let attempt = 1; ; attempt++) {
@@ -46,7 +48,9 @@ export class ShardedTable {
     private readonly store: Store,
     private readonly catalogue: Catalogue,
     readonly entity: EntityModel,
-    /** Absent for an earlier structure of the table, which lacks the column. */
+    /**
+     * Absent if the model describes an earlier version of the table, which lacks the shard column.
+     */
     readonly rule: ShardRule | undefined,
   ) {
     this.ruleText = rule && ruleText(rule);
@@ -63,17 +67,19 @@ export class ShardedTable {
     return part;
   }
 
-  /** Where a new row goes. */
+  /** Returns the suffix of the shard that a new row belongs in. */
   suffixFor(row: Row): string {
     return this.rule ? suffixOf(this.rule, row[this.rule.by.property]) : BASE;
   }
 
-  /** Whether the shard's name says which rows it has. The others are read whatever the filter. */
+  /**
+   * Whether the current rule placed all of the shard's rows. Other shards are read for any filter.
+   */
   isRouted(suffix: string): boolean {
     return this.ruleText !== undefined && this.entries?.get(suffix)?.rule === this.ruleText;
   }
 
-  /** Whether rows that agree in these columns are sure to meet in one shard. */
+  /** Whether rows with equal values in these columns are certain to be in the same shard. */
   keepsTogether(columns: readonly ColumnModel[]): boolean {
     if (!this.rule || !this.entries || !this.baseIsEmpty || !columns.includes(this.rule.by)) return false;
     return [...this.entries.keys()].every((suffix) => this.isRouted(suffix));
@@ -97,7 +103,7 @@ export class ShardedTable {
     return this.baseIsEmpty ? suffixes : [BASE, ...suffixes];
   }
 
-  /** Every table, the empty base too. */
+  /** Returns the suffix of every shard, and of the base table even if it is empty. */
   async all(lookup: Lookup): Promise<string[]> {
     return [...new Set([BASE, ...(await this.route(EVERYTHING, lookup))])];
   }
@@ -111,7 +117,7 @@ export class ShardedTable {
     this.baseIsEmpty = (await rowsOf(transaction ?? this.store, query, context)).length === 0;
   }
 
-  /** After the structure has changed. */
+  /** Clears the cached state after a migration. */
   forget(): void {
     this.entries = this.baseIsEmpty = undefined;
   }
@@ -120,12 +126,12 @@ export class ShardedTable {
     if (suffix === BASE) this.baseIsEmpty = false;
   }
 
-  /** The shards that these rows need, and that this process does not know to be there. */
+  /** Returns the shards that these rows need and that this server does not know to exist. */
   lacking(rows: readonly Row[]): string[] {
     return [...new Set(rows.map((row) => this.suffixFor(row)))].filter((suffix) => !this.isOpen(suffix));
   }
 
-  /** Makes the shards. Not for a caller that holds a transaction in this store. */
+  /** Creates the shards. The caller must not hold a transaction in this store. */
   async open(suffixes: readonly string[]): Promise<void> {
     if (suffixes.length > 1) {
       await this.refresh({ context: {} });
@@ -166,7 +172,10 @@ export class ShardedTable {
     );
   }
 
-  /** It is listed first, so that a migration that runs meanwhile finishes it and changes it with the others. */
+  /**
+   * Lists the shard in the catalog before creating its table, so that a concurrent migration
+   * completes it and changes it with the others.
+   */
   private async create(suffix: string): Promise<void> {
     const { table } = this.entity;
     const listed = await this.catalogue.update(table, (listing) => {
@@ -192,7 +201,9 @@ export class ShardedTable {
     return entry !== undefined && entry.ready && (entry.rule === this.ruleText || entry.rule === '');
   }
 
-  /** Answers may overtake each other, so one that lacks a shard does not unlearn it. */
+  /**
+   * Responses can arrive out of order, so a listing that lacks a known shard does not remove it.
+   */
   private learn({ shards }: Listing): void {
     const entries = new Map(this.entries);
     for (const entry of shards) if (entry.ready || !entries.get(entry.suffix)?.ready) entries.set(entry.suffix, entry);

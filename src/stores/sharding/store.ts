@@ -10,7 +10,10 @@ import { ShardedStructure } from './structure';
 import { ShardedTables } from './tables';
 import { ShardedTransaction } from './transaction';
 
-/** Wraps any store, so that its sharded entities look like one table each. `entities` are those that it adds. */
+/**
+ * Wraps any store so that each sharded entity looks like one table. It also returns the system
+ * entities that sharding adds.
+ */
 export function withShards(
   inner: Store,
   name: string,
@@ -56,9 +59,10 @@ export function withShards(
     joins: (relation) => isPlain(relation.entity, relation.target) && (inner.joins?.(relation) ?? false),
     computes: (column) => inner.computes?.(column) ?? false,
     supports: (filter) => storeSupports(inner, filter),
-    // A cursor in the store's own order holds only a key, which does not say in which shard to go on.
+    // A cursor in the store's own order holds only a key, which does not say in which shard to
+    // resume.
     hasOwnOrder: (entity, filter) => isPlain(entity) && (inner.hasOwnOrder?.(entity, filter) ?? false),
-    // The base's counter serves all shards.
+    // The base table's counter serves all shards.
     nextKeys: (entity, count, context, open) => inner.nextKeys(entity, count, context, unwrapped(open)),
     skipKeys: (entity, highest, context, open) => inner.skipKeys(entity, highest, context, unwrapped(open)),
     advanceKeys: advanceKeys && ((entity, step, context, open) => advanceKeys(entity, step, context, unwrapped(open))),

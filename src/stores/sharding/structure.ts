@@ -9,7 +9,9 @@ import type { Listing } from './catalogue';
 import { BASE, createShard, shardName, shardShape } from './sharded-table';
 import type { ShardedTables } from './tables';
 
-/** Shows each sharded table as its base alone, and repeats every change to that on all of its shards. */
+/**
+ * Presents each sharded table as its base table alone, and repeats every change on all its shards.
+ */
 export class ShardedStructure implements Structure {
   constructor(
     private readonly store: Store,
@@ -48,7 +50,7 @@ export class ShardedStructure implements Structure {
     return isRepeated ? [...lines, `Do the same to each shard of "${change.before.name}".`] : lines;
   }
 
-  /** The base comes last, so that a change that stops half way still shows as one to make. */
+  /** The base table is changed last, so that an interrupted change still shows as pending. */
   async apply(change: StructureChange): Promise<void> {
     try {
       if (this.reachesShards(change)) await this.applyToShards(change);
@@ -60,7 +62,7 @@ export class ShardedStructure implements Structure {
 
   private reachesShards({ kind, before }: StructureChange): boolean {
     if (['createTable', 'adoptTable', 'addReference', 'dropReference'].includes(kind)) return false;
-    // A table that no entity shards now is read, and so backed up, without its shards.
+    // If no entity shards a table any more, its backup omits the shards, so a drop must leave them.
     return this.tables.has(before.name) || (kind !== 'dropTable' && !before.name.startsWith('storeweave_'));
   }
 
@@ -68,7 +70,7 @@ export class ShardedStructure implements Structure {
     const { before, after, kind } = change;
     const { catalogue } = this.tables;
     const done = new Set<string>();
-    // A shard that is listed meanwhile fails the compare-and-set, and is then changed too.
+    // A shard that is added meanwhile makes the compare-and-set fail, and the retry changes it too.
     await catalogue.update(before.name, async (listing): Promise<Listing> => {
       if (listing.shards.length === 0 && !listing.shape && !this.tables.has(before.name)) return listing;
       const suffixes = listing.shards.map(({ suffix }) => suffix);
@@ -115,6 +117,6 @@ function changeOfShard(change: StructureChange, suffix: string): StructureChange
 function ruleAfter(change: StructureChange, rule: string): string {
   const [, head, column] = /^(\w+ \w+ )(.*)$/s.exec(rule) ?? [];
   if (change.kind === 'renameColumn' && column === change.from) return `${head}${change.column}`;
-  // A later column of the same name has other values.
+  // A column that later reuses the name has other values, so dropping the column clears the rule.
   return change.kind === 'dropColumn' && column === change.column ? '' : rule;
 }

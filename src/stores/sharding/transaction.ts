@@ -16,7 +16,7 @@ import { FAN_OUT, rowsOf } from './rows';
 import type { ShardedTable } from './sharded-table';
 import type { ShardedTables } from './tables';
 
-/** Rows that take new values in a key or unique list, which no single shard can vouch for. */
+/** Rows with new values in a key or unique constraint that no single shard can enforce. */
 interface Taking {
   readonly table: ShardedTable;
   readonly columns: readonly ColumnModel[];
@@ -24,8 +24,9 @@ interface Taking {
 }
 
 /**
- * Keeps keys and unique values unique across shards. A claim is a row that is inserted and deleted again: it leaves
- * nothing behind, yet a rival's insert of it waits for this transaction, and so the rival's check sees our rows.
+ * Keeps keys and unique values unique across shards. A claim is a row that is inserted and deleted
+ * again. It leaves nothing behind, yet another transaction that inserts the same claim waits for
+ * this one, so its uniqueness check sees this one's rows.
  */
 export class ShardedTransaction implements Transaction {
   private readonly reader: ShardedReader;
@@ -72,7 +73,9 @@ export class ShardedTransaction implements Transaction {
     }
   }
 
-  /** The catalogue is fenced too, as a new shard would be a way round the others' fences. */
+  /**
+   * The catalog is fenced too, or an insert into a new shard would bypass the other shards' fences.
+   */
   async fence(entity: EntityModel, writing: boolean): Promise<void> {
     const table = this.tables.of(entity);
     if (!table) return this.inner.fence(entity, writing);
@@ -97,7 +100,10 @@ export class ShardedTransaction implements Transaction {
     throw this.failure.error;
   }
 
-  /** Shards that were found lacking are made now that the locks are gone, for the unit's next run. */
+  /**
+   * Also creates the shards that were missing, now that the locks are released, for the unit's
+   * retry.
+   */
   async rollback(): Promise<void> {
     const lacking = [...this.lacking];
     this.lacking.clear();
@@ -124,7 +130,7 @@ export class ShardedTransaction implements Transaction {
       throw new StoreweaveError('CONFLICT', `A new shard of ${entity} had to be made first. Try again.`, { entity });
     }
     const takings = [...byTable].flatMap(([table, own]) => takingsOf(table, own));
-    // In one order everywhere, so that rivals do not deadlock.
+    // Claims are taken in sorted order, so that concurrent transactions do not deadlock.
     const claimed = [...new Set(takings.flatMap(claimsOf))].sort();
     const onClaims = (kind: 'insert' | 'delete'): Write[] =>
       claimed.map((id) => ({
@@ -155,7 +161,9 @@ export class ShardedTransaction implements Transaction {
     this.lacking.set(table, lacking);
   }
 
-  /** Follows each row through the writes, from the shard that it is stored in. */
+  /**
+   * Maps each write to its row's shard, tracking rows that earlier writes insert or give a new key.
+   */
   private async route(table: ShardedTable, writes: readonly Write[], routed: Map<Write, Write>): Promise<void> {
     const { entity } = table;
     const keys = writes.filter(({ kind }) => kind !== 'insert').map(({ key }) => key);

@@ -1,6 +1,9 @@
 import { script } from './script';
 
-/** Lua for the counter of generated keys. It compares digits, as Lua's numbers lose the end of a 64-bit integer. */
+/**
+ * Lua for the counter of generated keys. It compares numbers as strings of digits, because Lua's
+ * doubles cannot hold every 64-bit integer.
+ */
 export const COUNTING = String.raw`
 local function isAbove(left, right)
   return #left > #right or (#left == #right and left > right)
@@ -21,7 +24,7 @@ local function countKey(base, layout, id)
 end
 `;
 
-/** Gives the counter and the highest chosen key, or false when 64 bits do not hold the new keys. */
+/** Returns the counter and the highest chosen key, or false if the new keys overflow 64 bits. */
 export const ADVANCE_KEYS = script(
   'advance-keys',
   `${COUNTING}

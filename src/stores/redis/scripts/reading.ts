@@ -2,23 +2,26 @@ import { BATCH_BYTES } from '../../../query/memory/sizes';
 import type { Hash } from '../table';
 import { script } from './script';
 
-/** From the first, up to but not including the second. */
+/** A range of index entries that includes `low` and excludes `high`. */
 export type Bounds = readonly [low: string, high: string];
 
 export interface ReadGroup {
   readonly skip: number;
   readonly take: number;
-  /** In the order to walk them. */
+  /** The ranges, in the order in which to scan them. */
   readonly ranges: readonly Bounds[];
 }
 
 export interface ReadAnswer {
   readonly rows: readonly Hash[];
-  /** Where the budget of rows or bytes ran out, and how many its group still wants. */
+  /** Where the budget of rows or bytes ran out, and how many more rows that group needs. */
   readonly stop?: { readonly group: number; readonly range: number; readonly entry: string; readonly take: number };
 }
 
-/** With `input.fields`, only those of a hash are read. `room` falls by the bytes read, and says when a batch is full. */
+/**
+ * Lua that reads a hash, or only its `input.fields`. `room` counts down the bytes that are left in
+ * the batch.
+ */
 const READ_FIELDS = `
 local room = ${BATCH_BYTES}
 local function fieldsOf(id)
@@ -106,7 +109,7 @@ for r, range in ipairs(input.ranges) do sizes[r] = call('ZLEXCOUNT', index, '[' 
 return sizes`,
 );
 
-/** Gives the hashes of the first ids, as many as make a batch. */
+/** Returns the hashes of the ids in order, and stops once the batch is full. */
 export const FETCH = script(
   'fetch',
   `${READ_FIELDS}

@@ -4,31 +4,34 @@ import { script } from './script';
 
 export interface RowPatch {
   readonly id: string;
-  /** Fields as they were read. A patch whose row has changed since fails its batch, which is then read again. */
+  /** The fields as they were read. If one has changed since, the batch fails and is read again. */
   readonly expect?: readonly (readonly [name: string, text: string | false])[];
   readonly set?: readonly string[];
   readonly unset?: readonly string[];
-  /** The row is new to the table: it is made if need be, and expires after `life` milliseconds. */
+  /**
+   * Set for a row that is copied in. It is created if needed, and expires after `life`
+   * milliseconds.
+   */
   readonly arriving?: { readonly life?: number };
 }
 
 export interface PatchOptions {
-  /** Also adds the entries that a row should have had already. */
+  /** Also adds any index entries that the row is missing. */
   readonly reindex?: boolean;
   /** The fields keep their values under new names, so index entries stay. */
   readonly keepEntries?: boolean;
-  /** The time to live changes, in seconds. */
+  /** The old and the new time to live, in seconds, if it changes. */
   readonly retime?: { readonly from?: number; readonly to?: number };
 }
 
-/** Replaces the layout, and removes the indexes that must go or start again. */
+/** Replaces the layout, and deletes the indexes that are dropped or must be rebuilt. */
 export const SET_LAYOUT = script(
   'set-layout',
   `for _, name in ipairs(input.discard) do call('UNLINK', base .. '#' .. name) end
 return call('SET', base .. '#layout', input.layout)`,
 );
 
-/** The rows after an entry of the key's index, each with the milliseconds it has left. */
+/** Returns the rows after an entry of the primary index, each with its remaining time to live. */
 export const NEXT_ROWS = script(
   'next-rows',
   `local entries = call('ZRANGEBYLEX', base .. '#${KEY_INDEX}', '(' .. input.after, '+', 'LIMIT', 0, input.count)
@@ -79,7 +82,9 @@ if input.task then call('HSET', base .. '#progress', input.task, input.after) en
 return true`,
 );
 
-/** Removes a batch of rows, or with the last of them the table itself, and says whether it is gone. */
+/**
+ * Removes a batch of rows, or the table itself once it is empty. Returns whether the table is gone.
+ */
 export const DROP_ROWS = script(
   'drop-rows',
   `local entries = call('ZRANGE', base .. '#${KEY_INDEX}', 0, 999)
@@ -98,7 +103,7 @@ end
 return true`,
 );
 
-/** Its key is the catalogue's. */
+/** Updates a table's shape in the catalog. Its key is the catalog's, not a table's base. */
 export const RECORD_SHAPE = script(
   'record-shape',
   `if input.remove then call('HDEL', base, input.remove) end

@@ -5,7 +5,7 @@ export interface Script {
   readonly name: string;
   readonly source: string;
   readonly sha: string;
-  /** Whether a lost answer leaves a commit in doubt. */
+  /** Whether the script writes rows, so that a lost response leaves a commit in doubt. */
   readonly changesRows: boolean;
 }
 
@@ -69,13 +69,18 @@ local function purge()
 end
 `;
 
-/** A Lua script whose key is a table's base. `body` reads `input` and returns what is to be answered as JSON. */
+/**
+ * Builds a Lua script whose key is a table's base. `body` reads `input`, and its return value is
+ * sent back as JSON.
+ */
 export function script(name: string, body: string, changesRows = false): Script {
   const source = `${PRELUDE}\nlocal function main()\n${body}\nend\nreturn cjson.encode(main())`;
   return { name, source, changesRows, sha: createHash('sha1').update(source).digest('hex') };
 }
 
-/** Lua's JSON spells an empty list as an empty object. */
+/**
+ * Returns a list from a script's response, in which Lua encodes an empty list as an empty object.
+ */
 export function listOf<T>(items: readonly T[]): readonly T[] {
   return Array.isArray(items) ? items : [];
 }

@@ -2,7 +2,7 @@ import { HIDDEN_PREFIX } from '../layout';
 import { INDEXING } from './indexing';
 import { script } from './script';
 
-/** `false` stands for a missing field, as it does in Lua. */
+/** One swap as the script takes it. `false` stands for a missing field, as it does in Lua. */
 export interface SwapInput {
   readonly base: string;
   readonly id: string;
@@ -13,24 +13,31 @@ export interface SwapInput {
     readonly fields?: readonly (readonly [name: string, text: string | false])[];
   };
   readonly to: { readonly exists: boolean; readonly token?: string; readonly unit?: string; readonly body?: string };
-  /** Absent when the values and the time of expiry stay. */
+  /** Absent if the values and the expiry time do not change. */
   readonly change?: { readonly set: readonly string[]; readonly unset: readonly string[]; readonly ttl?: number };
-  /** Present when the row gets values, now or when its new intent is carried out. */
+  /** Present if values are written to the row, either now or when its new intent is applied. */
   readonly writes?: { readonly expiring: boolean };
-  /** The row that a new one takes its fields outside the model from, and the fields of the model. */
+  /**
+   * For a row whose key changes: its old id, from which unmapped fields are copied, and the names
+   * of the mapped fields.
+   */
   readonly moved?: { readonly id: string; readonly mapped: Readonly<Record<string, true>> };
 }
 
 /**
- * `each` makes the swaps that are current, and `together` all or none. `settle` is `each` for swaps that only remove
- * intents, which a full server must not refuse. `trial` stops before the first write.
+ * `each` applies every swap whose record is unchanged, and `together` applies all or none. `settle`
+ * is `each` for swaps that only remove intents, which must succeed even when Redis is out of
+ * memory. `trial` stops before the first write.
  */
 export type SwapMode = 'each' | 'together' | 'settle' | 'trial';
 
 /** Once a script has made any write, even one that changes nothing, the server lets it go on past `maxmemory`. */
 const PASS_MEMORY_LIMIT = "call('HDEL', base .. '#void:', '')";
 
-/** Nothing in Redis rolls back, so all that could fail is tried before the first write. */
+/**
+ * Applies swaps. Redis cannot roll back, so everything that could fail is checked before the first
+ * write.
+ */
 export const SWAP = script(
   'swap',
   `${INDEXING}
@@ -165,7 +172,10 @@ return done`,
   true,
 );
 
-/** An hour is far longer than a closed connection's bytes can linger in a network. */
+/**
+ * Marks a request as void, so that it does nothing if it arrives late. The mark lasts an hour, far
+ * longer than a closed connection's bytes can linger in a network.
+ */
 export const VOID = script(
   'void',
   `${PASS_MEMORY_LIMIT}
