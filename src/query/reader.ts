@@ -190,7 +190,7 @@ export interface ReadAbilities {
 }
 
 /** Everything that the planner reads from: all stores, as one unit of work sees them. */
-export interface DataSource extends Reader, Required<Omit<ReadAbilities, 'supports'>>, Pick<ReadAbilities, 'supports'> {
+export interface DataSource extends Reader, Required<ReadAbilities> {
   /** Rows written by the unit and not yet by a store, by `keyId`; null is a deleted row. They replace the store's. */
   pending(entity: EntityModel): ReadonlyMap<string, Row | null> | undefined;
   /** Its `aggregate` takes `groupPaths`. Such a source has no pending rows. */

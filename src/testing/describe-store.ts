@@ -9,7 +9,7 @@ import { pagingCases } from './cases/paging';
 import { randomCases } from './cases/random-queries';
 import { recordCases } from './cases/records';
 import { structureCases } from './cases/structure';
-import { transactionCases } from './cases/transactions';
+import { PREPARING_CASES, refusesToPrepare, transactionCases } from './cases/transactions';
 import { unitCases } from './cases/units';
 import { valueCases } from './cases/values';
 import { Harness, type Cases } from './harness';
@@ -41,6 +41,14 @@ export interface StoreTraits {
    * @defaultValue true
    */
   readonly microseconds?: boolean;
+
+  /**
+   * Whether a store with transactions can prepare them. If not, the suite checks that
+   * `assertCanPrepare` rejects with a `SetupError`.
+   *
+   * @defaultValue true
+   */
+  readonly preparedTransactions?: boolean;
 }
 
 const TIMEOUT_MS = 240_000;
@@ -89,7 +97,10 @@ export function describeStore(runner: TestRunner, source: StoreSource, traits: S
     else declare('microseconds are refused at start-up', async () => refusesMicroseconds(await source()));
     // The style is known only once the store is open, so each test runs the matching one of a pair.
     runner.describe('writer', () => {
+      const prepares = traits.preparedTransactions ?? true;
+      if (!prepares) declare('says that it cannot prepare', refusesToPrepare);
       for (const name of Object.keys(recordCases) as (keyof typeof recordCases)[]) {
+        if (!prepares && PREPARING_CASES.includes(name)) continue;
         declare(name, (open) => {
           const { writer } = open.store;
           return writer.style === 'records' ? recordCases[name](open, writer) : transactionCases[name](open, writer);

@@ -3,7 +3,7 @@ import type { Express } from 'express';
 import type { FastifyInstance } from 'fastify';
 import { Column, Entity, Key, ManyToMany, ManyToOne, OneToMany, OneToOne } from 'storeweave';
 import type { Collection, EntityClass, Migration, Ref, Session, Storeweave, StoreweaveConfig, User } from 'storeweave';
-import type { Store } from 'storeweave/store';
+import type { SqlDriver, StandardDialect, Store } from 'storeweave/store';
 
 @Entity()
 export class Author {
@@ -77,6 +77,8 @@ export const entities: EntityClass[] = [Author, Profile, Book, Chapter, Tag, She
 
 export declare const Genre: EntityClass;
 export declare const ArchiveStore: new () => Store;
+export declare const PgDialect: new () => StandardDialect;
+export declare const PgDriver: new (url: string) => SqlDriver;
 export declare const app: Storeweave;
 export declare const session: Session;
 export declare const config: StoreweaveConfig;

@@ -1,7 +1,6 @@
 import type { ColumnModel, DirectRelation } from '../../model/model';
 import { sourcesOf } from '../derived';
 import { and, EVERYTHING, not, NOTHING, or, type Filter } from '../filter';
-import { storeSupports } from '../operators/support';
 import type { ValuePath } from '../query';
 import type { DataSource } from '../reader';
 
@@ -24,7 +23,7 @@ export function canPush(source: DataSource, filter: Filter): boolean {
       return canCompute(source, filter.column);
     case 'text':
     case 'has':
-      return canCompute(source, filter.column) && storeSupports(source, filter);
+      return canCompute(source, filter.column) && source.supports(filter);
   }
 }
 

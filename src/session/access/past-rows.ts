@@ -1,3 +1,4 @@
+import { unreachable } from '../../errors/unreachable';
 import type { DirectRelation, Row } from '../../model/model';
 import { evaluate, satisfies } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
@@ -29,9 +30,16 @@ export function matchedThen(filter: Filter, row: Row, related: RelatedRows): Ver
       const verdict = matchedThen(filter.filter, row, related);
       return verdict === undefined ? undefined : !verdict;
     }
-    default:
+    case 'null':
+    case 'compare':
+    case 'in':
+    case 'text':
+    case 'has':
+    case 'related':
       if (columnsOfFilter(filter).some(({ property }) => row[property] === undefined)) return undefined;
       return filter.kind === 'related' ? relatedMatchedThen(filter, row, related) : evaluate(filter, row);
+    default:
+      return unreachable(filter);
   }
 }
 

@@ -18,7 +18,7 @@ export function scopeId(settings: SessionSettings, caller: AccessContext, entiti
 }
 
 /** A filter with names in place of the parts of the model. */
-function outline(filter: Filter): unknown {
+function outline(filter: Filter): object {
   switch (filter.kind) {
     case 'and':
     case 'or':
@@ -31,7 +31,10 @@ function outline(filter: Filter): unknown {
       const { from, to, target } = filter.relation;
       return [filter.kind, from.map(nameOf), target.name, to.map(nameOf), filter.count, outline(filter.filter)];
     }
-    default:
+    case 'null':
+    case 'compare':
+    case 'text':
+    case 'has':
       return { ...filter, column: nameOf(filter.column) };
   }
 }

@@ -149,6 +149,7 @@ function sourceOf(rows: Row[]): DataSource {
     pending: () => undefined,
     joins: no,
     computes: no,
+    supports: no,
     hasOwnOrder: no,
   };
 }

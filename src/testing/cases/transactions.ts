@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Row } from '../../model/model';
@@ -54,6 +55,18 @@ async function endPrepared(harness: Harness, writer: TransactionWriter, firstId:
     same(await writer.settle(branch, keep), true);
     same(await accounts(harness, id), keep ? [account(id)] : []);
   }
+}
+
+/** The cases that `refusesToPrepare` replaces for a store that cannot prepare. */
+export const PREPARING_CASES: readonly (keyof WriterCases<TransactionWriter>)[] = [
+  'hides prepared work until it is committed',
+  'leaves no trace of prepared work that is rolled back',
+];
+
+export async function refusesToPrepare({ store: { writer } }: Harness): Promise<void> {
+  assert.ok(writer.style === 'transactions', 'Only a store with transactions can be unable to prepare them.');
+  await assert.rejects(writer.assertCanPrepare(), { name: 'SetupError' });
+  same(await writer.branches(), []);
 }
 
 export const transactionCases: WriterCases<TransactionWriter> = {

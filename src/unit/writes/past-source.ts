@@ -1,6 +1,5 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
 import type { Filter, OperatorFilter } from '../../query/filter';
-import { storeSupports } from '../../query/operators/support';
 import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
 import type { Journal } from '../../unit-state/journal';
 
@@ -45,7 +44,7 @@ export class PastSource implements DataSource {
   }
 
   supports(filter: OperatorFilter): boolean {
-    return storeSupports(this.unit, filter);
+    return this.unit.supports(filter);
   }
 
   hasOwnOrder(entity: EntityModel, filter: Filter): boolean {

@@ -1,0 +1,170 @@
+import { hasCode, StoreweaveError } from '../../../errors/storeweave-error';
+import type { EntityModel, Row } from '../../../model/model';
+import type { CallContext, Group, StoreAggregate } from '../../../query/reader';
+import { commitUnknown, conflict } from '../../store-errors';
+import type { Branch } from '../../transaction';
+import { bufferedStream } from '../buffered-stream';
+import type { SqlResult, SqlStatement } from '../runner';
+import { SqlTransaction } from '../sql-transaction';
+import { branchId, endPrepared, twoPhaseOf } from './branches';
+import type { SqlConnection } from './driver';
+import type { DriverConnection } from './driver-connection';
+import type { DriverDatabase } from './driver-database';
+import type { StandardDialect } from './standard-dialect';
+
+const PINGS_PER_LEASE = 5;
+
+/** Few databases have a minimum or maximum of booleans or UUIDs. */
+export function isStandardAggregate({ measures }: StoreAggregate): boolean {
+  return measures.every(({ function: name, column }) => {
+    const isExtreme = name === 'min' || name === 'max';
+    return !isExtreme || (column?.type !== 'boolean' && column?.type !== 'uuid');
+  });
+}
+
+/** A transaction on a connection of an outside driver, which has already been sent `begin`. */
+export class DriverTransaction extends SqlTransaction {
+  readonly preparable: boolean;
+  /** Some databases roll back after any error, and then answer `COMMIT` as if it had worked. */
+  private statementFailure: { readonly error: unknown } | undefined;
+  private preparedId: string | undefined;
+  private isPinging = false;
+  private readonly pings: NodeJS.Timeout;
+
+  constructor(
+    private readonly database: DriverDatabase,
+    private readonly connection: DriverConnection,
+    context: CallContext,
+  ) {
+    super(context);
+    this.preparable = database.dialect().twoPhase !== undefined;
+    this.pings = setInterval(() => this.keepAlive(), database.settings.leaseMs / PINGS_PER_LEASE).unref();
+  }
+
+  dialect(): StandardDialect {
+    return this.database.dialect();
+  }
+
+  stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
+    return bufferedStream(this, statement, context);
+  }
+
+  override aggregate(query: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
+    return isStandardAggregate(query) ? super.aggregate(query, context) : undefined;
+  }
+
+  async fence(entity: EntityModel, writing: boolean): Promise<void> {
+    const table = this.dialect().table({ name: entity.table, schema: entity.schema });
+    await this.run([{ text: this.dialect().lockTable(table, writing), entity }], this.context);
+  }
+
+  raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
+    return this.whileOpen(() => this.watching(this.connection.raw(statement, parameters, this.context)));
+  }
+
+  /** Runs one of the driver's own methods inside this transaction. */
+  call<T>(work: (connection: SqlConnection) => Promise<T>): Promise<T> {
+    return this.whileOpen(() => this.watching(this.connection.call(work)));
+  }
+
+  prepare(branch: Branch): Promise<void> {
+    return this.whileOpen(async () => {
+      const id = branchId(branch, this.database.settings.name);
+      const text = twoPhaseOf(this.database).prepare(id);
+      // Even without a reply it may be prepared, and then `rollback` has to find it.
+      this.preparedId = id;
+      this.state = 'prepared';
+      await this.watching(this.finish(text));
+    });
+  }
+
+  commit(): Promise<void> {
+    return this.mutex.run(async () => {
+      if (this.state === 'prepared' && !this.statementFailure) return this.settle(true);
+      try {
+        this.assertOpen();
+      } catch (error) {
+        await this.undo().catch(() => undefined);
+        throw error;
+      }
+      this.state = 'ended';
+      try {
+        await this.finish('COMMIT');
+      } catch (error) {
+        const isRejected = error instanceof StoreweaveError && !hasCode(error, 'STORE_UNAVAILABLE');
+        throw isRejected ? error : commitUnknown(this.database.settings.name, error);
+      }
+    });
+  }
+
+  rollback(): Promise<void> {
+    return this.mutex.run(() => this.undo());
+  }
+
+  abandon(): Promise<void> {
+    return this.mutex.run(async () => {
+      if (this.state === 'open') await this.undo().catch(() => undefined);
+      this.state = 'ended';
+    });
+  }
+
+  protected override assertOpen(): void {
+    if (this.statementFailure) throw this.statementFailure.error;
+    super.assertOpen();
+  }
+
+  protected send(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
+    context.signal?.throwIfAborted();
+    return this.watching(this.connection.run(statements, context));
+  }
+
+  private async watching<T>(work: Promise<T>): Promise<T> {
+    try {
+      return await work;
+    } catch (error) {
+      this.statementFailure ??= { error };
+      throw error;
+    }
+  }
+
+  /** Sends the last statement, which the caller's signal must not stop, and releases the connection. */
+  private async finish(text: string): Promise<void> {
+    clearInterval(this.pings);
+    try {
+      await this.connection.run([{ text }], { onStatement: this.context.onStatement });
+    } catch (error) {
+      this.connection.isSpoiled = true;
+      throw error;
+    } finally {
+      this.connection.release();
+    }
+  }
+
+  private async undo(): Promise<void> {
+    if (this.state === 'ended') return;
+    if (this.state === 'prepared') return this.settle(false);
+    this.state = 'ended';
+    await this.finish('ROLLBACK');
+  }
+
+  private async settle(commit: boolean): Promise<void> {
+    this.state = 'ended';
+    try {
+      if (!(await endPrepared(this.database, this.preparedId as string, commit))) throw conflict();
+    } catch (error) {
+      throw commit ? commitUnknown(this.database.settings.name, error) : error;
+    }
+  }
+
+  /** The database should end an idle transaction only when this process is stuck. */
+  private keepAlive(): void {
+    if (this.isPinging) return;
+    this.isPinging = true;
+    // A failure is kept, and thrown by the next call.
+    void this.run([{ text: 'SELECT 1' }], {})
+      .catch(() => undefined)
+      .finally(() => {
+        this.isPinging = false;
+      });
+  }
+}
