@@ -3,37 +3,6 @@ import 'reflect-metadata';
 import * as typeGraphql from 'type-graphql';
 import { guardDirectImports, refusingBareUse } from './bare-decorators';
 
-export {
-  /** Creates a decorator that runs middleware around a resolver method. */
-  createMethodMiddlewareDecorator,
-  /** Creates a decorator that passes a value of your choice to a parameter. */
-  createParameterDecorator,
-  /** Creates a GraphQL union of object types. */
-  createUnionType,
-  /** The GraphQL scalar `Float`, as in `@Field(() => Float)`. */
-  Float,
-  /** The GraphQL scalar `ID`, as in `@Field(() => ID)`. */
-  ID,
-  /** The GraphQL scalar `Int`, as in `@Field(() => Int)`. */
-  Int,
-  /** Makes a TypeScript enum usable as a GraphQL enum in your own fields. */
-  registerEnumType,
-  /** Decides whether a caller may use a field that has `@Authorized`. */
-  type AuthChecker,
-  /** Middleware written as a function, for `@UseMiddleware`. */
-  type MiddlewareFn,
-  /** Middleware written as a class, for `@UseMiddleware`. */
-  type MiddlewareInterface,
-  /** The function that middleware calls to run the rest of the field. */
-  type NextFn,
-  /** The source of events for a `@Subscription` that has `topics`. */
-  type PubSub,
-  /** The parent, arguments, context and info of a field, as middleware receives them. */
-  type ResolverData,
-  /** Checks that a class's field resolvers fit the type that they resolve. */
-  type ResolverInterface,
-} from 'type-graphql';
-
 /** Declares one argument of a field, and passes its value to the parameter. From type-graphql. */
 export const Arg = refusingBareUse('Arg', typeGraphql.Arg);
 /**
@@ -100,3 +69,39 @@ export const Subscription = refusingBareUse('Subscription', typeGraphql.Subscrip
 export const UseMiddleware = refusingBareUse('UseMiddleware', typeGraphql.UseMiddleware);
 
 guardDirectImports();
+
+// The rest are declared and not re-exported, since editors show no TSDoc on a re-export.
+
+/** Creates a decorator that runs middleware around a resolver method. From type-graphql. */
+export const createMethodMiddlewareDecorator: typeof typeGraphql.createMethodMiddlewareDecorator =
+  typeGraphql.createMethodMiddlewareDecorator;
+/** Creates a decorator that passes a value of your choice to a parameter. From type-graphql. */
+export const createParameterDecorator: typeof typeGraphql.createParameterDecorator =
+  typeGraphql.createParameterDecorator;
+/** Creates a GraphQL union of object types. From type-graphql. */
+export const createUnionType: typeof typeGraphql.createUnionType = typeGraphql.createUnionType;
+/** The GraphQL scalar `Float`, as in `@Field(() => Float)`. From type-graphql. */
+export const Float: typeof typeGraphql.Float = typeGraphql.Float;
+/** The GraphQL scalar `ID`, as in `@Field(() => ID)`. From type-graphql. */
+export const ID: typeof typeGraphql.ID = typeGraphql.ID;
+/** The GraphQL scalar `Int`, as in `@Field(() => Int)`. From type-graphql. */
+export const Int: typeof typeGraphql.Int = typeGraphql.Int;
+/** Makes a TypeScript enum usable as a GraphQL enum in your own fields. From type-graphql. */
+export const registerEnumType: typeof typeGraphql.registerEnumType = typeGraphql.registerEnumType;
+/** Decides whether a caller may use a field that has `@Authorized`. From type-graphql. */
+export type AuthChecker<Context extends object = object, Role = string> = typeGraphql.AuthChecker<Context, Role>;
+/** Middleware written as a function, for `@UseMiddleware`. From type-graphql. */
+export type MiddlewareFn<Context extends object = object> = typeGraphql.MiddlewareFn<Context>;
+/** Middleware written as a class, for `@UseMiddleware`. From type-graphql. */
+export type MiddlewareInterface<Context extends object = object> = typeGraphql.MiddlewareInterface<Context>;
+/** The function that middleware calls to run the rest of the field. From type-graphql. */
+export type NextFn = typeGraphql.NextFn;
+/** The source of events for a `@Subscription` that has `topics`. From type-graphql. */
+export type PubSub = typeGraphql.PubSub;
+/**
+ * The parent, arguments, context and info of a field, as middleware receives them. From type-
+ * graphql.
+ */
+export type ResolverData<Context extends object = object> = typeGraphql.ResolverData<Context>;
+/** Checks that a class's field resolvers fit the type that they resolve. From type-graphql. */
+export type ResolverInterface<T extends object> = typeGraphql.ResolverInterface<T>;

@@ -138,7 +138,12 @@ export type StructureStep =
  * One change to a table, with the whole table `before` and `after` it. The two are the same when a
  * table is created, adopted or dropped.
  */
-export type StructureChange = StructureStep & { readonly before: TableShape; readonly after: TableShape };
+export type StructureChange = StructureStep & {
+  /** The whole table before the change. */
+  readonly before: TableShape;
+  /** The whole table after the change. */
+  readonly after: TableShape;
+};
 
 /**
  * How migrations inspect and change a store's tables. They compare `shapeOf` with `inspect`, and
