@@ -155,7 +155,10 @@ export interface RecordWriter {
    * @returns The swaps, if the store is holding them so that they can be committed as they are.
    */
   trial?(swaps: readonly Swap[], context: CallContext, thorough?: boolean): Promise<HeldSwaps | undefined>;
-  /** @internal The commit claims a row's entries in these, so that no other unit takes one before it is applied. */
+  /**
+   * @internal Returns the native unique indexes. A commit claims a row's entries in them, so that
+   * no other unit takes one before the row is written.
+   */
   uniqueIndexes?(entity: EntityModel): Promise<readonly UniqueIndex[]>;
   /**
    * Returns every record of the entity that has an intent, for recovery. It must not scan the

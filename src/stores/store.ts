@@ -88,9 +88,12 @@ export interface Store extends Reader, ReadAbilities {
   readonly structure: Structure;
   /** @internal Reads rows with related rows joined to them, for relations that the store `joins`. */
   readonly trees?: TreeReader;
-  /** @internal Present when it can hold the analytics mirror. */
+  /** @internal Present if the store can hold the analytics mirror. */
   readonly analytics?: Analytics;
-  /** @internal In a data mapper, which takes its writes here, keeps no records of Storeweave's and never decides. */
+  /**
+   * @internal Present in a data mapper, whose writes go here. Such a store holds none of
+   * Storeweave's records, and is never a commit's decider.
+   */
   readonly direct?: DirectWriter;
 
   /**
@@ -134,7 +137,7 @@ export interface Store extends Reader, ReadAbilities {
     transaction?: Transaction,
   ): Promise<CounterResult>;
 
-  /** @internal Whether a row may be stored otherwise than it is written, through triggers or generated columns. */
+  /** @internal Whether triggers or generated columns may change a row as it is written. */
   altersRows?(entity: EntityModel): Promise<boolean>;
 
   /** @internal Makes the shards that these new rows need. It may wait for the store's open transactions. */

@@ -36,7 +36,7 @@ export interface Branch {
   readonly decider: string;
 }
 
-/** @internal A statement of a prepared transaction that the database no longer takes. */
+/** @internal A statement of a prepared transaction that the database no longer accepts. */
 export interface RefusedStatement {
   readonly table: string;
   readonly text: string;
@@ -75,7 +75,9 @@ export interface Transaction extends Reader {
    * at a time.
    */
   bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void>;
-  /** @internal In a store with `analytics`: deletes whichever rows match, and minds no reference. */
+  /**
+   * @internal In a store with `analytics`, deletes the matching rows without checking references.
+   */
   deleteWhere?(entity: EntityModel, filter: Filter): Promise<void>;
   /**
    * Makes later locking reads of the entity also wait for other transactions' uncommitted inserts,
