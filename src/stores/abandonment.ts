@@ -1,5 +1,5 @@
 /** How often a running statement checks whether its client has disconnected. */
-const PATIENCE_MS = 1000;
+const POLL_INTERVAL_MS = 1000;
 
 const abandoned = new WeakMap<AbortSignal, () => void>();
 
@@ -16,6 +16,6 @@ export function abandon(signal: AbortSignal, abort: () => void): void {
  * Call this when a statement starts in an embedded database, and call its result when that ends.
  */
 export function watchForAbandonment(signal: AbortSignal | undefined): () => void {
-  const timer = signal && setInterval(() => abandoned.get(signal)?.(), PATIENCE_MS);
+  const timer = signal && setInterval(() => abandoned.get(signal)?.(), POLL_INTERVAL_MS);
   return () => clearInterval(timer);
 }

@@ -13,7 +13,7 @@ type Send<BatchKey, Input, Output> = (
 
 export interface BatcherOptions<Input> {
   /** The largest total weight of a batch. A call that exceeds it is sent alone. */
-  readonly most: number;
+  readonly maxWeight: number;
   readonly weigh?: (input: Input) => number;
   /** The batch may commit a write, so a caller whose signal fires still waits for the outcome. */
   readonly committing?: boolean;
@@ -51,14 +51,14 @@ export class RequestBatcher<BatchKey, Input, Output> {
   ) {}
 
   join(batchKey: BatchKey, input: Input, context: CallContext): Promise<Output> {
-    const { most, weigh, committing } = this.options;
+    const { maxWeight, weigh, committing } = this.options;
     const { signal } = context;
     const outcome = new Promise<Output>((resolve, reject) => {
       signal?.throwIfAborted();
       let queue = this.queues.get(batchKey);
       if (!queue) this.queues.set(batchKey, (queue = { waiting: [], weight: 0, inFlight: 0, isDue: false }));
       const weight = weigh?.(input) ?? 1;
-      if (queue.weight + weight > most) this.flush(batchKey, queue);
+      if (queue.weight + weight > maxWeight) this.flush(batchKey, queue);
       queue.waiting.push({ input, context, resolve, reject });
       queue.weight += weight;
       if (queue.inFlight === 0) this.flushSoon(batchKey, queue);

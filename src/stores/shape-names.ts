@@ -13,7 +13,7 @@ export function reordersKey({ kind, before, after }: StructureChange): boolean {
 }
 
 /** Whether the time to live is new or shorter. Only then do rows without an expiry get one. */
-export function shortensLife({ before, after }: StructureChange): boolean {
+export function shortensTtl({ before, after }: StructureChange): boolean {
   return (after.ttl ?? Infinity) < (before.ttl ?? Infinity);
 }
 

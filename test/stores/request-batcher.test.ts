@@ -13,7 +13,7 @@ function heldBatcher(options: Partial<BatcherOptions<number>> = {}) {
           end: (error) => (error ? reject(error) : resolve(inputs.map((input) => 2 * input))),
         });
       }),
-    { most: 100, ...options },
+    { maxWeight: 100, ...options },
   );
   const untilSent = (count: number) => eventually(async () => expect(sent).toHaveLength(count));
   return { batcher, sent, untilSent };
@@ -44,7 +44,7 @@ test('a call never joins a trip that has left, and does not wait for one that is
 });
 
 test('a trip carries no more than its weight, unless one call is heavier', async () => {
-  const { batcher, sent, untilSent } = heldBatcher({ most: 5, weigh: (input) => input });
+  const { batcher, sent, untilSent } = heldBatcher({ maxWeight: 5, weigh: (input) => input });
   for (const input of [2, 3, 1, 9, 4]) void batcher.join('a', input, {});
   await untilSent(4);
   expect(sent.map(({ inputs }) => inputs)).toEqual([[2, 3], [1], [9], [4]]);

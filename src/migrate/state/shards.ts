@@ -1,4 +1,4 @@
-import { CATALOGUE_TABLE, tablesWithShards } from '../../stores/sharding/catalogue';
+import { CATALOG_TABLE, tablesWithShards } from '../../stores/sharding/catalog';
 import { labelOf, sameTable, targetOf, type DatabaseOf } from '../structure/table';
 import { addressesOf, type Wanted } from '../structure/wanted';
 import type { StoreState } from './store-state';
@@ -29,7 +29,7 @@ export async function shardObstacles(state: StoreState, databaseOf: DatabaseOf):
 
 /** Those of the tables that have shards in this store. */
 export async function withShards(state: StoreState, tables: readonly string[]): Promise<string[]> {
-  if (tables.length === 0 || !state.inspected({ name: CATALOGUE_TABLE })) return [];
+  if (tables.length === 0 || !state.inspected({ name: CATALOG_TABLE })) return [];
   return tablesWithShards(state.participant.store, state.participant.name, tables);
 }
 

@@ -1,5 +1,5 @@
 import { oldNamesOf } from '../../model/names';
-import { CATALOGUE_TABLE } from '../../stores/sharding/catalogue';
+import { CATALOG_TABLE } from '../../stores/sharding/catalog';
 import type { Participant, StoreSet } from '../../stores/store-set';
 import type { TableName, TableShape } from '../../stores/structure';
 import { reconcile } from '../structure/reconcile';
@@ -33,7 +33,7 @@ export class StoreState {
     const ownEntities = system ? [...entities.filter(({ origin }) => origin === 'system'), this.stateTable.entity] : [];
     const own = ownEntities.map((entity) => store.structure.shapeOf(entity));
     this.inspections.length = 0;
-    await this.inspectTables([...own, { name: CATALOGUE_TABLE }, ...this.wanted.flatMap(addressesOf)]);
+    await this.inspectTables([...own, { name: CATALOG_TABLE }, ...this.wanted.flatMap(addressesOf)]);
     this.missingOwn = own.filter((shape) => this.inspected(shape)?.needsAdoption ?? !this.inspected(shape));
     if (!system || this.missingOwn.some(({ name }) => name === this.stateTable.entity.table)) return;
     [this.record, this.history] = await Promise.all([

@@ -7,10 +7,10 @@ import type { StoreLocation } from '../store';
 import { storeUnavailable } from '../store-errors';
 import { quote, type Cql } from './cql';
 import { lostEveryNode, translate } from './errors';
-import { closeReplacedHosts, retire } from './retire';
+import { closeReplacedHosts, shutDownClient } from './shutdown';
 import { type Address, parseUrl } from './url';
 
-export const ANSWER_TIMEOUT_MS = 12_000;
+export const RESPONSE_TIMEOUT_MS = 12_000;
 const SCHEMA_TIMEOUT_MS = 120_000;
 /** Well within what one connection carries, so that the driver never turns a request away as busy. */
 const MAX_IN_FLIGHT = 256;
@@ -48,8 +48,8 @@ export class Connection {
     const { fetchSize, pageState, serial } = page;
     const consistency = serial ? types.consistencies.localSerial : types.consistencies.localQuorum;
     const options = { fetchSize, pageState, consistency, isIdempotent: true };
-    const answer = this.send(text, context, false, (client) => client.execute(text, values, options));
-    return untilAborted(answer, context.signal);
+    const response = this.send(text, context, false, (client) => client.execute(text, values, options));
+    return untilAborted(response, context.signal);
   }
 
   async *pages(cql: Cql, context: CallContext, page: PageOptions = {}): AsyncGenerator<types.Row[]> {
@@ -90,19 +90,19 @@ export class Connection {
 
   /** Runs a user's statement, in which table names need no keyspace. */
   raw({ text, values }: Cql, context: CallContext, options: QueryOptions): Promise<types.ResultSet> {
-    const answer = this.send(text, context, !/^\s*(select|desc)/i.test(text), async (client) => {
+    const response = this.send(text, context, !/^\s*(select|desc)/i.test(text), async (client) => {
       if (client.keyspace !== this.address.keyspace) {
         await client.execute(`USE ${quote(this.address.keyspace)}`, [], { prepare: false });
       }
       return client.execute(text, values, options);
     });
-    return untilAborted(answer, context.signal);
+    return untilAborted(response, context.signal);
   }
 
   async close(): Promise<void> {
     this.closed = true;
     const client = await this.client?.catch(() => undefined);
-    if (client) await retire(client);
+    if (client) await shutDownClient(client);
   }
 
   private send<T>(
@@ -125,7 +125,7 @@ export class Connection {
           // reconnection, whereas a new client connects at once.
           if (this.client === pending) {
             this.client = undefined;
-            void retire(client);
+            void shutDownClient(client);
           }
         }
       }
@@ -138,7 +138,7 @@ export class Connection {
     const client = new Client({
       ...this.address.options,
       isMetadataSyncEnabled: false,
-      socketOptions: { connectTimeout: connectTimeoutMs, readTimeout: ANSWER_TIMEOUT_MS },
+      socketOptions: { connectTimeout: connectTimeoutMs, readTimeout: RESPONSE_TIMEOUT_MS },
       pooling: { coreConnectionsPerHost: { [types.distance.local]: poolSize }, heartBeatInterval: 10_000 },
       ...driver,
       policies: {
@@ -154,7 +154,7 @@ export class Connection {
       return client;
     } catch (error) {
       this.client = undefined;
-      void retire(client);
+      void shutDownClient(client);
       const inner = error instanceof errors.NoHostAvailableError ? Object.values(error.innerErrors as object) : [];
       const wrong = [error, ...inner].find((cause) => cause instanceof errors.ArgumentError) as Error | undefined;
       if (wrong) throw new SetupError(`The store "${this.name}" has a wrong setting: ${wrong.message}`);

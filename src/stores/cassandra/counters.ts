@@ -31,7 +31,7 @@ const MAX_ATTEMPTS = 100;
 const FORMAT_WITH_CHOSEN = 2;
 
 /** The combined step of all the callers that one write of a counter will serve. */
-interface Round {
+interface CounterBatch {
   readonly step: { count: number; floor: bigint; chosen: bigint };
   readonly state: Promise<CounterState>;
 }
@@ -39,7 +39,7 @@ interface Round {
 /** Generates integer keys, from one counter row for each table. */
 export class Counters {
   private readonly tableMutex = new KeyedMutex();
-  private readonly gathering = new Map<string, Round>();
+  private readonly openBatches = new Map<string, CounterBatch>();
   /** The state that this server expects each table's counter to have. */
   private readonly expected = new Map<string, CounterState>();
 
@@ -53,7 +53,7 @@ export class Counters {
   async advance(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
     if (step.reset)
       return withKeys(entity, await this.tableMutex.run(entity.table, () => this.write(entity, step, context)));
-    const { step: shared, state } = this.gathering.get(entity.table) ?? this.openRound(entity, context);
+    const { step: shared, state } = this.openBatches.get(entity.table) ?? this.openBatch(entity, context);
     shared.floor = highestOf(shared.floor, step.floor ?? 0n);
     shared.chosen = highestOf(shared.chosen, step.chosen ?? 0n);
     const upToOwn = (shared.count += step.count ?? 0);
@@ -77,15 +77,15 @@ export class Counters {
     }
   }
 
-  private openRound(entity: EntityModel, { onStatement }: CallContext): Round {
+  private openBatch(entity: EntityModel, { onStatement }: CallContext): CounterBatch {
     const step = { count: 0, floor: 0n, chosen: 0n };
     const state = this.tableMutex.run(entity.table, () => {
-      this.gathering.delete(entity.table);
+      this.openBatches.delete(entity.table);
       return this.write(entity, step, { onStatement });
     });
-    const round = { step, state };
-    this.gathering.set(entity.table, round);
-    return round;
+    const batch = { step, state };
+    this.openBatches.set(entity.table, batch);
+    return batch;
   }
 
   private async write(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterState> {

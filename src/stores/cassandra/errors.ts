@@ -6,11 +6,11 @@ import type { EntityModel } from '../../model/model';
 import { commitUnknown, storeUnavailable } from '../store-errors';
 
 const codes = types.responseErrorCodes;
-const VERDICTS: number[] = [codes.syntaxError, codes.invalid, codes.configError, codes.alreadyExists];
+const STATEMENT_ERRORS: number[] = [codes.syntaxError, codes.invalid, codes.configError, codes.alreadyExists];
 
 /** The server refused the statement itself, and did nothing. */
 export function isRefusal(error: unknown, message = /./): error is errors.ResponseError {
-  return error instanceof errors.ResponseError && VERDICTS.includes(error.code) && message.test(error.message);
+  return error instanceof errors.ResponseError && STATEMENT_ERRORS.includes(error.code) && message.test(error.message);
 }
 
 /** Whether an error that `translate` returned was caused by a missing permission. */

@@ -1,13 +1,13 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import type { StoredRecord } from '../record-writer';
-import { ANSWER_TIMEOUT_MS, type Connection } from './connection';
+import { RESPONSE_TIMEOUT_MS, type Connection } from './connection';
 import { quote, relation } from './cql';
 import { INTENT_AT, recordOf } from './hidden';
 import { select } from './select';
 
 /** How late an acknowledged intent can appear: the response time-out, plus 2 s for clock skew. */
-const LATENESS_MS = ANSWER_TIMEOUT_MS + 2000;
+const LATENESS_MS = RESPONSE_TIMEOUT_MS + 2000;
 /**
  * An intent that appears even later was never acknowledged and cannot commit. A full search at this
  * interval still cleans it up.
@@ -26,20 +26,22 @@ export class IntentFinder {
 
   constructor(private readonly connection: Connection) {}
 
-  /** `what` is a select list that includes the record's state, and `columns` if those are given. */
+  /** `selectList` is a select list that includes the record's state, and `columns` if those are given. */
   async find(
     entity: EntityModel,
     context: CallContext,
-    what: string,
+    selectList: string,
     columns?: readonly ColumnModel[],
   ): Promise<StoredRecord[]> {
     const mark = this.marks.get(entity.table);
     const { floor, fullAt } =
       mark && mark.fullAt > Date.now() ? mark : { floor: 0, fullAt: Date.now() + FULL_SEARCH_MS };
     const started = await this.serverTime(context);
-    const cql = select(what === '*' ? what : `${what}, ${quote(INTENT_AT)}`, this.connection.qualified(entity.table), [
-      relation(INTENT_AT, '>', floor),
-    ]);
+    const cql = select(
+      selectList === '*' ? selectList : `${selectList}, ${quote(INTENT_AT)}`,
+      this.connection.qualified(entity.table),
+      [relation(INTENT_AT, '>', floor)],
+    );
     const rows = await this.connection.all(cql, context, { fetchSize: 500 });
     const oldest = rows.reduce((least, row) => Math.min(least, (row[INTENT_AT] as Date).getTime() - 1), Infinity);
     this.marks.set(entity.table, { floor: Math.min(oldest, started - LATENESS_MS), fullAt });

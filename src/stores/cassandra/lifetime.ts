@@ -5,16 +5,16 @@ import { cellOf, EXPIRES, HIDDEN_COLUMNS, UNIT } from './hidden';
 import { keyNames } from './layout';
 import type { Table } from './tables';
 
-const timed = (table: Table): string[] => {
+const columnsWithTtl = (table: Table): string[] => {
   const others = [...keyNames(table), ...table.statics, ...HIDDEN_COLUMNS.keys()];
   const whole = (type: string): boolean => type.startsWith('frozen') || /^[a-z]+$/.test(type);
   return [...table.types].filter(([name, type]) => !others.includes(name) && whole(type)).map(([name]) => name);
 };
 
 /** Returns a select list with every column, and with what `expiryOf` and `copyOfCells` need. */
-export function everythingIn(table: Table): string {
-  const lives = timed(table).map((name, at) => `TTL(${quote(name)}) AS storeweave_ttl_${at}`);
-  return [nameList(table.types.keys()), ...lives, ...copySelectors(table)].join(', ');
+export function selectListWithTtls(table: Table): string {
+  const ttls = columnsWithTtl(table).map((name, at) => `TTL(${quote(name)}) AS storeweave_ttl_${at}`);
+  return [nameList(table.types.keys()), ...ttls, ...copySelectors(table)].join(', ');
 }
 
 /**
@@ -24,10 +24,10 @@ export function everythingIn(table: Table): string {
 export function expiryOf(table: Table, stored: types.Row): number | null {
   const recorded = cellOf(stored, EXPIRES) as Date | null;
   if (recorded || stored[UNIT]) return recorded?.getTime() ?? null;
-  const lives = timed(table).flatMap((name, at) =>
+  const ttls = columnsWithTtl(table).flatMap((name, at) =>
     stored[name] === null ? [] : [stored[`storeweave_ttl_${at}`] as number | null],
   );
-  return lives.length === 0 || lives.includes(null) ? null : Date.now() + Math.max(...(lives as number[])) * 1000;
+  return ttls.length === 0 || ttls.includes(null) ? null : Date.now() + Math.max(...(ttls as number[])) * 1000;
 }
 
 /**

@@ -27,7 +27,7 @@ import type { Table, Tables } from './tables';
 import { encode, sortsNatively } from './values';
 
 /** How many partitions or index values one read requests concurrently. */
-export const READ_WIDTH = 32;
+export const READ_CONCURRENCY = 32;
 const PAGE_SIZE = 1000;
 /** The first pages of statements that are sent together add up to about this many batches. */
 const BATCHES_AT_ONCE = 4;
@@ -69,12 +69,12 @@ export class CassandraReader {
     const count = async (lookup: Lookup): Promise<number> => {
       const { adopted } = await this.tables.of(entity, context);
       const placeholders = adopted ? `, sum(${quote(PLACEHOLDER)}) AS hidden` : '';
-      const what = `count(${quote((entity.key.at(-1) as ColumnModel).name)}) AS total${placeholders}`;
-      const cql = select(what, this.connection.qualified(entity.table), restrictionsOf(access, lookup));
+      const selectList = `count(${quote((entity.key.at(-1) as ColumnModel).name)}) AS total${placeholders}`;
+      const cql = select(selectList, this.connection.qualified(entity.table), restrictionsOf(access, lookup));
       const [row] = await this.connection.all(cql, context);
       return Number(String(row?.total ?? 0)) - Number(row?.hidden ?? 0);
     };
-    return mapConcurrently(access.lookups, READ_WIDTH, count).then((counts) => {
+    return mapConcurrently(access.lookups, READ_CONCURRENCY, count).then((counts) => {
       const groups = new Map(groupBy.length === 0 ? [['', { key: [] as unknown[], count: 0 }]] : []);
       for (const [at, { known }] of access.lookups.entries()) {
         const id = idOf(groupBy, known);
@@ -99,29 +99,29 @@ export class CassandraReader {
     const spell = ({ partition, clustering }: KeyLayout): string => JSON.stringify([partition, clustering]);
     const plan = layout === table || spell(layout) === spell(table) ? promised : planOf(query, table);
     const capped = promised.exact && promised.ordered && plan.exact && plan.ordered && !plan.tiedBy;
-    const most = capped && query.limit !== undefined ? query.limit + (query.offset ?? 0) : Infinity;
-    let batches = this.lookUp(query, table, plan, most, context);
+    const maxRows = capped && query.limit !== undefined ? query.limit + (query.offset ?? 0) : Infinity;
+    let batches = this.lookUp(query, table, plan, maxRows, context);
     if (promised.exact && !plan.exact) batches = matching(batches, query.filter, context);
     if (promised.ordered && !plan.ordered) batches = sortedWithin([], batches, query, context);
     else if (plan.tiedBy) batches = sortedWithin([...plan.pinned, ...plan.tiedBy], batches, query, context);
     for await (const batch of batches) if (batch.length > 0) yield batch;
   }
 
-  private async *lookUp(query: StoreQuery, table: Table, plan: Plan, most: number, context: CallContext): Batches {
+  private async *lookUp(query: StoreQuery, table: Table, plan: Plan, maxRows: number, context: CallContext): Batches {
     const { entity, resumeAfter } = query;
     const name = this.connection.qualified(table.name);
     // A filter that is completed in memory needs more rows than the limit, but seldom a whole page.
-    const wanted = most === Infinity ? 2 * ((query.limit ?? PAGE_SIZE) + (query.offset ?? 0)) + 20 : most;
+    const wanted = maxRows === Infinity ? 2 * ((query.limit ?? PAGE_SIZE) + (query.offset ?? 0)) + 20 : maxRows;
     const { columns = entity.columns } = query;
-    const what = query.valuesOnly || query.columns ? valuesOf(table, columns, !query.valuesOnly) : '*';
+    const selectList = query.valuesOnly || query.columns ? valuesOf(table, columns, !query.valuesOnly) : '*';
     const pageSize = Math.max(1, Math.min(wanted, PAGE_SIZE));
     const run = (restrictions: Cql[], cap: number): Batches => {
-      const cql = select(what, name, restrictions, plan.reversed ? reverseOrder(table) : undefined);
+      const cql = select(selectList, name, restrictions, plan.reversed ? reverseOrder(table) : undefined);
       return this.pages({ entity, columns }, cql, pageSize, cap, context);
     };
     const compare = compareRows(plan.leading);
     const lookups = plan.leading.length > 0 ? plan.lookups.toSorted((a, b) => compare(a.known, b.known)) : plan.lookups;
-    const statements = together(query, plan, lookups) ?? lookups.map((lookup) => restrictionsOf(plan, lookup));
+    const statements = combinedLookups(query, plan, lookups) ?? lookups.map((lookup) => restrictionsOf(plan, lookup));
     if (resumeAfter) {
       for (const slice of restOfPartition(entity, table, resumeAfter)) {
         yield* plan.exact ? matching(run(slice, Infinity), query.filter, context) : run(slice, Infinity);
@@ -129,8 +129,11 @@ export class CassandraReader {
       for (const restrictions of statements) restrictions.push(laterPartitions(entity, table, resumeAfter));
     }
     for (let start = 0; start < statements.length;) {
-      const width = Math.min(READ_WIDTH, Math.ceil(BATCHES_AT_ONCE * Math.max(1, likelyBatch(columns) / pageSize)));
-      const streams = statements.slice(start, start + width).map((restrictions) => run(restrictions, most));
+      const width = Math.min(
+        READ_CONCURRENCY,
+        Math.ceil(BATCHES_AT_ONCE * Math.max(1, likelyBatch(columns) / pageSize)),
+      );
+      const streams = statements.slice(start, start + width).map((restrictions) => run(restrictions, maxRows));
       start += width;
       const firsts = await Promise.all(streams.map((stream) => stream.next()));
       for (const [at, stream] of streams.entries()) {
@@ -145,12 +148,12 @@ export class CassandraReader {
     { entity, columns }: Selected,
     cql: Cql,
     size: number,
-    most: number,
+    maxRows: number,
     context: CallContext,
   ): Batches {
     let pageState: string | undefined;
     let found = 0;
-    for (let fetchSize = size; found < most; fetchSize = Math.min(fetchSize * 4, PAGE_SIZE)) {
+    for (let fetchSize = size; found < maxRows; fetchSize = Math.min(fetchSize * 4, PAGE_SIZE)) {
       const page = { fetchSize: Math.min(fetchSize, likelyBatch(columns)), pageState };
       const result: types.ResultSet = await this.connection.read(cql, context, page);
       const rows = result.rows
@@ -169,7 +172,11 @@ export class CassandraReader {
  * Combines lookups of whole partitions into `IN` statements, if it can. The partitions then come in
  * ascending order, and share one limit.
  */
-function together({ per, resumeAfter }: StoreQuery, plan: Plan, lookups: readonly Lookup[]): Cql[][] | undefined {
+function combinedLookups(
+  { per, resumeAfter }: StoreQuery,
+  plan: Plan,
+  lookups: readonly Lookup[],
+): Cql[][] | undefined {
   const [column, ...others] = plan.pinned;
   if (!column || others.length > 0 || !plan.partitioned || lookups.length < 2) return undefined;
   if (per || resumeAfter || plan.reversed || lookups.some(({ span }) => span.lower ?? span.upper)) return undefined;

@@ -84,7 +84,7 @@ export class Rebuilder {
   /**
    * Returns the column of an interrupted rebuild, if the table's rows are all in its spare table.
    */
-  async underWay(table: string): Promise<string | undefined> {
+  async interruptedColumn(table: string): Promise<string | undefined> {
     const spare = await this.tables.load(spareName(table));
     return spare && shapeInComment(spare.comment) && spare.comment.split('\n')[0];
   }
@@ -102,7 +102,7 @@ export class Rebuilder {
   private async rebuild(before: TableShape, { column, type, conversions, layout }: Rebuild): Promise<void> {
     const { name } = before;
     const spare = spareName(name);
-    if (!(await this.underWay(name))) {
+    if (!(await this.interruptedColumn(name))) {
       const original = (await this.tables.load(name)) as Table;
       await assertCopyable(this.tables, original);
       const rows = new Rows(this.connection, original);

@@ -6,7 +6,7 @@ import { assertBatchFits } from '../records/batch-size';
 
 const FIRST_ROWS = 16;
 /** Each row that has been measured allows this many more in a page. */
-const TRUST = 8;
+const ROWS_PER_SAMPLE = 8;
 /**
  * Smaller values lower an estimate by this fraction of the difference. Larger ones raise it at
  * once.
@@ -25,7 +25,7 @@ export function likelyBatch(columns: readonly ColumnModel[]): number {
   for (const column of columns.filter(canBeLarge)) {
     const { bytes = 0, seen = 0 } = estimates.get(column) ?? {};
     rowBytes += bytes;
-    trusted = Math.min(trusted, FIRST_ROWS + TRUST * seen);
+    trusted = Math.min(trusted, FIRST_ROWS + ROWS_PER_SAMPLE * seen);
   }
   return Math.max(1, Math.min(trusted, Math.floor(BATCH_BYTES / rowBytes)));
 }

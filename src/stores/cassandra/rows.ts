@@ -7,7 +7,7 @@ import { groupBy } from '../../query/lists';
 import { refit } from '../records/refit';
 import { notUnique } from '../records/shapes';
 import type { TableShape } from '../structure';
-import { cellsWithLives, livesOf, longest, type Lives } from './cell-lives';
+import { cellsWithTtls, ttlsOf, longest, type CellTtls } from './cell-ttls';
 import { copyOfCells } from './copies';
 import type { Connection } from './connection';
 import { type Cells, type Cql, equalities, insert, join, update } from './cql';
@@ -17,7 +17,7 @@ import { keyNames } from './layout';
 import type { Table } from './tables';
 import { decode, encode, holds } from './values';
 
-const WIDTH = 16;
+const CONCURRENCY = 16;
 
 export type Conversion = (stored: types.Row) => unknown;
 
@@ -52,14 +52,14 @@ export class Rows {
 
   /** Visits every row: partitions concurrently, and the rows of one partition in turn. */
   async each(visit: (stored: types.Row, readAt: number) => unknown): Promise<void> {
-    const cql = { text: `SELECT ${cellsWithLives(this.table)} FROM ${this.name}`, values: [] };
+    const cql = { text: `SELECT ${cellsWithTtls(this.table)} FROM ${this.name}`, values: [] };
     for await (const page of this.connection.pages(cql, {}, { fetchSize: 500 })) {
       const readAt = Date.now();
       const rows = page.filter((row) => keyNames(this.table).every((name) => row[name] !== null));
       const partitions = groupBy(rows, (row) =>
         JSON.stringify(this.table.partition.map((name) => row[name] as unknown)),
       );
-      await mapConcurrently([...partitions.values()], WIDTH, async (partition) => {
+      await mapConcurrently([...partitions.values()], CONCURRENCY, async (partition) => {
         for (const row of partition) await visit(row, readAt);
       });
     }
@@ -67,18 +67,18 @@ export class Rows {
 
   /** Sets a column wherever it is null and `convert` has a value for it, or with `source`, to a copy of that column. */
   fill(column: string, convert: Conversion, source?: string): Promise<void> {
-    return this.change((stored, lives, condition) => {
+    return this.change((stored, ttls, condition) => {
       const value = source !== undefined || stored[column] === null ? convert(stored) : null;
       if (value === null) return [];
-      const life = lives.get(source ?? column) ?? longest(lives.values());
-      return [update(this.name, this.keyOf(stored), new Map([[column, value]]), life, condition)];
+      const cellTtl = ttls.get(source ?? column) ?? longest(ttls.values());
+      return [update(this.name, this.keyOf(stored), new Map([[column, value]]), cellTtl, condition)];
     });
   }
 
   /** Gives rows without an expiry a full time to live. Without a `ttl`, it removes every expiry. */
-  setLife(ttl: number | undefined): Promise<void> {
-    return this.change((stored, lives, condition) => {
-      const expires = cellOf(stored, EXPIRES) !== null || longest(lives.values()) > 0;
+  setTtl(ttl: number | undefined): Promise<void> {
+    return this.change((stored, ttls, condition) => {
+      const expires = cellOf(stored, EXPIRES) !== null || longest(ttls.values()) > 0;
       if (stored[PLACEHOLDER] === 1 || expires === (ttl !== undefined)) return [];
       const expiry = new Map([[EXPIRES, ttl === undefined ? null : Date.now() + ttl * 1000]]);
       const seconds = stored[UNIT] ? 0 : (ttl ?? 0);
@@ -100,11 +100,13 @@ export class Rows {
       const cells = copyOfCells(this.table, stored);
       for (const [column, convert] of conversions) cells.set(column, convert(stored));
       const key = new Map(keyNames(this.table).map((part) => [part, cells.get(part)]));
-      const lives = livesOf(this.table, stored, readAt);
-      const rowLife = longest(lives.values());
-      const byLife = groupBy([...cells], ([cell]) => lives.get(cell) ?? rowLife);
-      const statements = [...byLife].map(([life, group]) =>
-        life === rowLife ? insert(name, new Map(group), life, 'NOT EXISTS') : update(name, key, new Map(group), life),
+      const ttls = ttlsOf(this.table, stored, readAt);
+      const rowTtl = longest(ttls.values());
+      const byTtl = groupBy([...cells], ([cell]) => ttls.get(cell) ?? rowTtl);
+      const statements = [...byTtl].map(([cellTtl, group]) =>
+        cellTtl === rowTtl
+          ? insert(name, new Map(group), cellTtl, 'NOT EXISTS')
+          : update(name, key, new Map(group), cellTtl),
       );
       if (!(await this.connection.write(statements, {})).wasApplied()) skipped++;
     });
@@ -131,17 +133,19 @@ export class Rows {
   /**
    * Changes each row with a conditional write, and reads it again if a server wrote it meanwhile.
    */
-  private change(statementsFor: (stored: types.Row, lives: Lives, condition: Cql | 'EXISTS') => Cql[]): Promise<void> {
+  private change(
+    statementsFor: (stored: types.Row, ttls: CellTtls, condition: Cql | 'EXISTS') => Cql[],
+  ): Promise<void> {
     return this.each(async (first, readAt) => {
       const again = join([
-        `SELECT ${cellsWithLives(this.table)} FROM ${this.name} WHERE`,
+        `SELECT ${cellsWithTtls(this.table)} FROM ${this.name} WHERE`,
         equalities(this.keyOf(first)),
       ]);
       for (let stored: types.Row | undefined = first; stored; [stored] = await this.connection.all(again)) {
         const state = new Map([FORMAT, TOKEN, UNIT].map((name) => [name, cellOf(stored as types.Row, name)]));
-        const lives = livesOf(this.table, stored, stored === first ? readAt : Date.now());
+        const ttls = ttlsOf(this.table, stored, stored === first ? readAt : Date.now());
         const condition = state.get(FORMAT) === FORMAT_VERSION ? equalities(state) : 'EXISTS';
-        const statements = statementsFor(stored, lives, condition);
+        const statements = statementsFor(stored, ttls, condition);
         if (statements.length === 0 || (await this.connection.write(statements, {})).wasApplied()) return;
       }
     });

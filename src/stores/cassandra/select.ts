@@ -41,9 +41,9 @@ export function restrictionsOf({ pinned, ranged }: Access, { known, span: { lowe
  * ALLOW FILTERING costs nothing where an index serves, and keeps the result correct on a table that
  * lacks one.
  */
-export function select(what: string, table: string, restrictions: readonly Cql[], orderBy?: string): Cql {
+export function select(selectList: string, table: string, restrictions: readonly Cql[], orderBy?: string): Cql {
   const where = restrictions.length > 0 ? ['WHERE', join(restrictions, ' AND ')] : [];
-  return join([`SELECT ${what} FROM ${table}`, ...where, ...(orderBy ? [orderBy] : []), 'ALLOW FILTERING']);
+  return join([`SELECT ${selectList} FROM ${table}`, ...where, ...(orderBy ? [orderBy] : []), 'ALLOW FILTERING']);
 }
 
 export function reverseOrder({ clustering: [first] }: Table): string | undefined {

@@ -20,15 +20,15 @@ import { expiryOf, secondsUntil } from './lifetime';
 import { cellsOf } from './select';
 import type { Table } from './tables';
 
-const lifeOf = ({ entity }: Swap, table: Table): number => entity.ttl ?? table.defaultTtl;
+const ttlOf = ({ entity }: Swap, table: Table): number => entity.ttl ?? table.defaultTtl;
 
 /** Whether the row must be read first: to compare its values, or to give all of its cells a new TTL. */
 export function needsStored(swap: Swap, table: Table): boolean {
   const { from, to } = swap;
   if (isAbsent(from)) return isAbsent(to);
   // The placeholder of a moved row may hold cells outside the model.
-  if (!from.row) return to.row !== null && lifeOf(swap, table) > 0 && unmappedColumns(swap.entity, table).length > 0;
-  return from.token === null || (lifeOf(swap, table) > 0 && !isAbsent(to));
+  if (!from.row) return to.row !== null && ttlOf(swap, table) > 0 && unmappedColumns(swap.entity, table).length > 0;
+  return from.token === null || (ttlOf(swap, table) > 0 && !isAbsent(to));
 }
 
 /** The columns of a row that neither the model nor Storeweave itself uses. */
@@ -51,8 +51,8 @@ export function statementsOf(
   const { entity, from, to } = swap;
   const key = cellsOf(entity.key, from.key);
   const oldExpiry = stored ? expiryOf(table, stored) : null;
-  const life = to.row ? lifeOf(swap, table) : 0;
-  const expiry = to.row === from.row ? oldExpiry : life > 0 ? Date.now() + life * 1000 : null;
+  const fullTtl = to.row ? ttlOf(swap, table) : 0;
+  const expiry = to.row === from.row ? oldExpiry : fullTtl > 0 ? Date.now() + fullTtl * 1000 : null;
   const ttl = expiry === null || to.intent ? 0 : secondsUntil(expiry);
 
   const cells = new Map([...valueCells(swap), ...stateCells(swap)]);
@@ -60,13 +60,13 @@ export function statementsOf(
   if (isAbsent(from)) {
     const blank = new Map(entity.columns.map((column) => [column.name, null]));
     const whole = new Map([...blank, ...carried, ...key, ...cells]);
-    return [insert(name, whole, expiry === null || to.intent ? 0 : life, 'NOT EXISTS')];
+    return [insert(name, whole, expiry === null || to.intent ? 0 : fullTtl, 'NOT EXISTS')];
   }
   const condition = equalities(conditionOf(swap, stored));
   if (isAbsent(to) || (expiry !== null && !to.intent && ttl <= 0)) {
     return [join([`DELETE FROM ${name} WHERE`, equalities(key), 'IF', condition])];
   }
-  if (expiry === null && oldExpiry === null && life === 0) return [update(name, key, cells, 0, condition)];
+  if (expiry === null && oldExpiry === null && fullTtl === 0) return [update(name, key, cells, 0, condition)];
   // Each cell has its own TTL, as does the row marker, which only an INSERT renews. So the whole
   // row is inserted again, and no part of it outlives the rest.
   const whole = new Map([...(stored ? copyOfCells(table, stored) : key), ...cells]);

@@ -3,7 +3,7 @@ import { SetupError } from '../../errors/setup-error';
 import { isCounter } from '../../model/counters';
 import type { EntityModel } from '../../model/model';
 import { columnOfShape, flatShape, isKeyColumn } from '../records/shapes';
-import { reordersKey, shortensLife } from '../shape-names';
+import { reordersKey, shortensTtl } from '../shape-names';
 import type { Structure, StructureChange, TableName, TableShape } from '../structure';
 import { createForeignIndex, foreignIndexes } from './carry-over';
 import type { Connection } from './connection';
@@ -130,7 +130,7 @@ export class CassandraStructure implements Structure {
   }
 
   private async assertNoOtherRebuild(change: StructureChange): Promise<void> {
-    const column = await this.rebuilder.underWay(change.before.name);
+    const column = await this.rebuilder.interruptedColumn(change.before.name);
     const resumes = reordersKey(change)
       ? column === KEY_ORDER
       : 'column' in change && change.column === column && change.kind !== 'dropColumn';
@@ -161,12 +161,12 @@ export class CassandraStructure implements Structure {
       case 'alterTable': {
         if (reordersKey(change)) return this.rebuilder.reorderKey(before, after);
         const endsExpiry = before.ttl !== undefined && after.ttl === undefined;
-        return shortensLife(change) || endsExpiry ? (await this.rowsOf(after)).setLife(after.ttl) : undefined;
+        return shortensTtl(change) || endsExpiry ? (await this.rowsOf(after)).setTtl(after.ttl) : undefined;
       }
       case 'addColumn':
-        return this.bringColumn(before, after, change.column, after, change.column, change.fill);
+        return this.ensureColumn(before, after, change.column, after, change.column, change.fill);
       case 'alterColumn':
-        return this.bringColumn(before, before, change.column, after, change.column, change.fill);
+        return this.ensureColumn(before, before, change.column, after, change.column, change.fill);
       case 'dropColumn':
         await this.dropIndexes(after.name, (column) => column === change.column);
         return void (await connection.alter(statement));
@@ -189,9 +189,9 @@ export class CassandraStructure implements Structure {
 
   private async renameColumn(change: StructureChange & { kind: 'renameColumn' }, statement: string): Promise<void> {
     const { before, after, from, column } = change;
-    if (!(await this.rebuilder.underWay(after.name)) && !(await this.load(after.name)).types.has(from)) return;
+    if (!(await this.rebuilder.interruptedColumn(after.name)) && !(await this.load(after.name)).types.has(from)) return;
     const isKey = isKeyColumn(after, column);
-    if (!isKey) await this.bringColumn(before, before, from, after, column, undefined);
+    if (!isKey) await this.ensureColumn(before, before, from, after, column, undefined);
     const name = this.connection.qualified(after.name);
     const followers = (await foreignIndexes(this.tables, after.name)).filter((index) => index.column === from);
     await this.dropIndexes(
@@ -206,7 +206,7 @@ export class CassandraStructure implements Structure {
    * Ensures that the column `to` exists with its type, and fills it from the column `from` of
    * `source`, or else with `fill`.
    */
-  private async bringColumn(
+  private async ensureColumn(
     before: TableShape,
     source: TableShape,
     from: string,
@@ -218,7 +218,7 @@ export class CassandraStructure implements Structure {
     const type = typesOfShape(after).get(to) as string;
     const convert = conversion(columnOfShape(source, from, KIND), target, fill);
     const retype = (): Promise<void> => this.rebuilder.retype(before, to, type, convert);
-    if (await this.rebuilder.underWay(after.name)) return retype();
+    if (await this.rebuilder.interruptedColumn(after.name)) return retype();
     const table = await this.load(after.name);
     const current = table.types.get(to);
     // The encoding can change while the CQL type stays: `text` holds strings, enums and JSON alike,

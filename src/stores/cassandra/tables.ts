@@ -23,7 +23,7 @@ export interface Table extends KeyLayout {
 
 type SchemaTable = 'tables' | 'views' | 'columns' | 'indexes' | 'keyspaces' | 'triggers' | 'column_masks';
 
-const REMEMBER_MS = 5000;
+const CACHE_TTL_MS = 5000;
 
 /** Reads tables' definitions, and remembers them for a few seconds. */
 export class Tables {
@@ -34,7 +34,7 @@ export class Tables {
   constructor(private readonly connection: Connection) {}
 
   async of(entity: EntityModel, context: CallContext): Promise<Table> {
-    const table = await untilAborted(this.remembered(entity.table), context.signal);
+    const table = await untilAborted(this.cached(entity.table), context.signal);
     if (!table) throw missingTable(this.connection.name, entity.table);
     const names = keyNames(table);
     if (names.length !== entity.key.length || !entity.key.every(({ name }) => names.includes(name))) {
@@ -99,11 +99,11 @@ export class Tables {
     });
   }
 
-  private remembered(name: string): Promise<Table | undefined> {
+  private cached(name: string): Promise<Table | undefined> {
     const entry = this.known.get(name);
     if (entry && entry.until > Date.now()) return entry.table;
     const table = this.load(name);
-    this.known.set(name, { table, until: Date.now() + REMEMBER_MS });
+    this.known.set(name, { table, until: Date.now() + CACHE_TTL_MS });
     table.then(
       (found) => found ?? this.known.delete(name),
       () => this.known.delete(name),

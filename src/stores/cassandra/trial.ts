@@ -19,7 +19,7 @@ const LATEST_EXPIRY = 2 ** 31 - 1;
 const COLLECTION_GUARDRAILS = ['items_per_collection_fail_threshold', 'collection_size_fail_threshold'];
 /** Before any timestamp that a program gives its writes, even one that counts them from zero. */
 const DISTANT_PAST = -1_000_000;
-const REMEMBER_MS = 5000;
+const CACHE_TTL_MS = 5000;
 
 /**
  * Returns a dry run of a swap: its real write, dated in the distant past, and a deletion of
@@ -55,7 +55,7 @@ export function mayExpireTooLate(seconds: number): boolean {
  * Picks the writes that Cassandra might reject. Only those get a trial, as each leaves a tombstone.
  */
 export class TrialChooser {
-  private readonly answers = new Map<string, { answer: Promise<boolean>; until: number }>();
+  private readonly cache = new Map<string, { result: Promise<boolean>; until: number }>();
 
   constructor(
     private readonly connection: Connection,
@@ -64,8 +64,8 @@ export class TrialChooser {
 
   /** Returns the swaps that need a trial. All of `swaps` must write rows of `table`. */
   async doubtful(swaps: readonly Swap[], table: Table, context: CallContext): Promise<readonly Swap[]> {
-    const life = swaps[0]?.entity.ttl ?? table.defaultTtl;
-    if (mayExpireTooLate(life) || (await this.hasTriggers(table))) return swaps;
+    const fullTtl = swaps[0]?.entity.ttl ?? table.defaultTtl;
+    if (mayExpireTooLate(fullTtl) || (await this.hasTriggers(table))) return swaps;
     let indexTargets: string[] | undefined;
     const isDoubtful = async (column: ColumnModel, value: unknown): Promise<boolean> => {
       const type = table.types.get(column.name);
@@ -96,12 +96,12 @@ export class TrialChooser {
   private hasTriggers({ name }: Table): Promise<boolean> {
     const text = 'SELECT trigger_name FROM system_schema.triggers WHERE keyspace_name = ? AND table_name = ?';
     const values = [this.connection.address.keyspace, name];
-    return this.remembered(`triggers ${name}`, async () => (await this.connection.all({ text, values })).length > 0);
+    return this.cached(`triggers ${name}`, async () => (await this.connection.all({ text, values })).length > 0);
   }
 
   private limitsCollections({ signal }: CallContext): Promise<boolean> {
     const cql = { text: 'SELECT value FROM system_views.settings WHERE name IN ?', values: [COLLECTION_GUARDRAILS] };
-    return this.remembered('guardrails', () =>
+    return this.cached('guardrails', () =>
       this.connection.all(cql, { signal }).then(
         (rows) => rows.some(({ value }) => value !== null && value !== '-1'),
         // Where the settings cannot be read, any of them may be set.
@@ -110,12 +110,12 @@ export class TrialChooser {
     );
   }
 
-  private remembered(question: string, ask: () => Promise<boolean>): Promise<boolean> {
-    const known = this.answers.get(question);
-    if (known && known.until > Date.now()) return known.answer;
-    const answer = ask();
-    this.answers.set(question, { answer, until: Date.now() + REMEMBER_MS });
-    answer.catch(() => this.answers.delete(question));
-    return answer;
+  private cached(key: string, load: () => Promise<boolean>): Promise<boolean> {
+    const known = this.cache.get(key);
+    if (known && known.until > Date.now()) return known.result;
+    const result = load();
+    this.cache.set(key, { result, until: Date.now() + CACHE_TTL_MS });
+    result.catch(() => this.cache.delete(key));
+    return result;
   }
 }

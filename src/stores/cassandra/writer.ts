@@ -8,7 +8,7 @@ import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { KeyedMutex } from '../../async/mutex';
 import { mapConcurrently } from '../records/concurrency';
 import { chunksOf, groupBy } from '../../query/lists';
-import { sharingGlances } from '../records/shared-lookups';
+import { batchGlances } from '../records/batched-lookups';
 import { absentRecord, isAbsent, isStill } from '../records/swaps';
 import { cannotMoveOnto } from '../store-errors';
 import type { Connection } from './connection';
@@ -17,10 +17,10 @@ import { type Cells, type Cql, relation, update } from './cql';
 import { isRefusal, refusedByTable } from './errors';
 import { decodeRow, FORMAT, FORMAT_VERSION, isVisible, recordOf, UNIT } from './hidden';
 import { IntentFinder } from './intents';
-import { currentTtl, everythingIn } from './lifetime';
+import { currentTtl, selectListWithTtls } from './lifetime';
 import { assertFits, fitsKey, sizeOf } from './limits';
 import { columnsNamed } from './plan';
-import { READ_WIDTH } from './reader';
+import { READ_CONCURRENCY } from './reader';
 import { assertLikelyToFit, noteSizes } from './row-sizes';
 import { cellsOf, PARTITIONS_PER_READ, select, valuesOf } from './select';
 import { needsStored, provesExistence, statementsOf, unmappedColumns } from './statements';
@@ -29,7 +29,7 @@ import type { Table, Tables } from './tables';
 import { mayExpireTooLate, TrialChooser, trialDeletion, trialStatements } from './trial';
 import { encode } from './values';
 
-const WRITE_WIDTH = 64;
+const WRITE_CONCURRENCY = 64;
 const KEYS_PER_READ = 100;
 const BATCH_BYTES = 1_000_000;
 const BATCH_ROWS = 200;
@@ -38,7 +38,7 @@ const weightOf = ({ to }: Swap): number => Math.max(BATCH_BYTES / BATCH_ROWS, si
 
 export class CassandraWriter implements RecordWriter {
   readonly style = 'records';
-  readonly glance = sharingGlances((...lookup) => this.glanceNow(...lookup));
+  readonly glance = batchGlances((...lookup) => this.glanceNow(...lookup));
   private readonly intents: IntentFinder;
   private readonly trials: TrialChooser;
   /**
@@ -92,10 +92,10 @@ export class CassandraWriter implements RecordWriter {
     assertLikelyToFit(context, columns, keys.length);
     const table = await this.tables.of(entity, context);
     const values = keys.filter((key) => fitsKey(entity, table, key)).map((key) => encode(column, key[column.property]));
-    const [what, name] = [valuesOf(table, columns), this.connection.qualified(table.name)];
+    const [selectList, name] = [valuesOf(table, columns), this.connection.qualified(table.name)];
     const read = (chunk: unknown[]): Promise<types.Row[]> =>
-      this.connection.all(select(what, name, [relation(column.name, 'IN', chunk)]), context);
-    const stored = (await mapConcurrently(chunksOf(values, PARTITIONS_PER_READ), READ_WIDTH, read)).flat();
+      this.connection.all(select(selectList, name, [relation(column.name, 'IN', chunk)]), context);
+    const stored = (await mapConcurrently(chunksOf(values, PARTITIONS_PER_READ), READ_CONCURRENCY, read)).flat();
     if (stored.some((row) => row[UNIT])) return undefined;
     const rows = stored.filter((row) => isVisible(entity, row)).map((row) => decodeRow(columns, row));
     noteSizes(columns, rows);
@@ -121,7 +121,7 @@ export class CassandraWriter implements RecordWriter {
       else if (batch.length > 1)
         for (const half of chunksOf(batch, Math.ceil(batch.length / 2))) await sendEach(table, half);
     };
-    await mapConcurrently(await this.partitionsOf(swaps, context), WRITE_WIDTH, async ([table, partition]) => {
+    await mapConcurrently(await this.partitionsOf(swaps, context), WRITE_CONCURRENCY, async ([table, partition]) => {
       for (const batch of chunksOf(partition, BATCH_BYTES, weightOf)) await sendEach(table, batch);
     });
     return swaps.map((swap) => done.has(swap));
@@ -149,7 +149,7 @@ export class CassandraWriter implements RecordWriter {
       const table = await this.tables.writable(entity, context);
       const name = this.connection.qualified(table.name);
       const doubtful = thorough ? own : await this.trials.doubtful(own, table, context);
-      await mapConcurrently(doubtful, WRITE_WIDTH, (swap) =>
+      await mapConcurrently(doubtful, WRITE_CONCURRENCY, (swap) =>
         this.write(entity, trialStatements(swap, table, name), context),
       );
     }
@@ -205,7 +205,7 @@ export class CassandraWriter implements RecordWriter {
       const { entity, from, movedFrom } = swap;
       const names = movedFrom ? unmappedColumns(entity, table) : [];
       if (!movedFrom || names.length === 0) continue;
-      const rows = await this.lookUp(entity, table, everythingIn(table), [movedFrom, from.key], context, false);
+      const rows = await this.lookUp(entity, table, selectListWithTtls(table), [movedFrom, from.key], context, false);
       const [source, target] = rows.map((row) => {
         const cells = row && copyOfCells(table, row);
         return new Map(names.map((name) => [name, cells?.get(name) ?? null]));
@@ -227,7 +227,8 @@ export class CassandraWriter implements RecordWriter {
     const name = this.connection.qualified(table.name);
     const unsure = swaps.filter((swap) => needsStored(swap, table));
     const keys = unsure.map((swap) => swap.from.key);
-    const rows = keys.length > 0 ? await this.lookUp(entity, table, everythingIn(table), keys, context, false) : [];
+    const rows =
+      keys.length > 0 ? await this.lookUp(entity, table, selectListWithTtls(table), keys, context, false) : [];
     for (const [at, swap] of unsure.entries()) {
       const stored = rows[at];
       if (!isStill(swap, stored ? recordOf(entity, stored) : absentRecord(swap.from.key))) return undefined;
@@ -247,7 +248,7 @@ export class CassandraWriter implements RecordWriter {
   private async lookUp(
     entity: EntityModel,
     table: Table,
-    what: string,
+    selectList: string,
     keys: readonly Row[],
     context: CallContext,
     serial: boolean,
@@ -261,14 +262,14 @@ export class CassandraWriter implements RecordWriter {
       const restrictions = [...cellsOf(columns, chunk[0] as Row)].map(([name, value]) => relation(name, '=', value));
       const lasts = last && chunk.map((key) => encode(last, key[last.property]));
       if (last) restrictions.push(relation(last.name, 'IN', lasts));
-      const cql = select(what, this.connection.qualified(table.name), restrictions);
+      const cql = select(selectList, this.connection.qualified(table.name), restrictions);
       for (const row of await this.connection.all(cql, context, { serial })) {
         found.set(keyId(entity, decodeRow(entity.key, row)), row);
       }
     };
     await mapConcurrently(
       groups.flatMap((group) => chunksOf(group, last ? KEYS_PER_READ : Infinity)),
-      READ_WIDTH,
+      READ_CONCURRENCY,
       read,
     );
     return keys.map((key) => found.get(keyId(entity, key)));

@@ -55,13 +55,13 @@ export class MappedEntity {
     const stop = new AbortController();
     const seen = new Set<string>();
     // Pages of a list that is being written to can overlap.
-    const unseen = (answer: unknown): Row[] =>
-      this.rowsOf(answer).filter((row) => seen.size < seen.add(keyId(entity, row)).size);
+    const unseen = (result: unknown): Row[] =>
+      this.rowsOf(result).filter((row) => seen.size < seen.add(keyId(entity, row)).size);
     let pages: AsyncIterator<unknown> | undefined;
     try {
-      const answer = await this.call('list', context, (given) => mapper.list?.(where, given), stop);
-      pages = (answer as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator]?.();
-      if (!pages) return yield unseen(answer);
+      const result = await this.call('list', context, (given) => mapper.list?.(where, given), stop);
+      pages = (result as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator]?.();
+      if (!pages) return yield unseen(result);
       for (;;) {
         const page = await this.call('list', context, () => pages?.next(), stop);
         if (page?.done !== false) return;
@@ -121,11 +121,11 @@ export class MappedEntity {
   /**
    * An invalid result is a bug in the mapper, so it throws a plain error, which clients do not see.
    */
-  private rowsOf(answer: unknown): Row[] {
+  private rowsOf(result: unknown): Row[] {
     const { name, columns } = this.entity;
     const fail = (problem: string): Error => new Error(`The data mapper of ${name} ${problem}.`);
-    if (!Array.isArray(answer)) throw fail('must give a list of rows');
-    return (answer as (MappedRow | null | undefined)[]).flatMap((given) => {
+    if (!Array.isArray(result)) throw fail('must give a list of rows');
+    return (result as (MappedRow | null | undefined)[]).flatMap((given) => {
       if (given === null || given === undefined) return [];
       const row: Row = {};
       for (const column of columns) {

@@ -13,11 +13,11 @@ import type { CallContext } from '../../query/reader';
 import { reported, untilAborted } from '../calls';
 import type { StoreLocation } from '../store';
 import { storeUnavailable } from '../store-errors';
-import { NoAnswer, translate, unreachableReason } from './errors';
+import { ResponseTimeout, translate, unreachableReason } from './errors';
 
 const CONNECT_TIMEOUT_MS = 4000;
 const HEARTBEAT_MS = 2000;
-const ANSWER_TIMEOUT_MS = 60_000;
+const RESPONSE_TIMEOUT_MS = 60_000;
 export const WRITE_TIMEOUT_MS = 20_000;
 
 /** The driver's types assume an ObjectId key unless told otherwise. */
@@ -32,7 +32,7 @@ export interface SendOptions {
   /**
    * The statement has no time limit. The heartbeat still detects a server that stops responding.
    */
-  readonly patient?: boolean;
+  readonly noDeadline?: boolean;
 }
 
 /** Wraps the driver's client so that calls fail fast while the server is down. */
@@ -73,13 +73,13 @@ export class Connection {
   /** Makes one round trip, reports it to `onStatement` and translates its errors. */
   async send<T>(text: string, context: CallContext, run: () => Promise<T>, options: SendOptions = {}): Promise<T> {
     const { signal } = context;
-    const { committing = false, patient = false } = options;
+    const { committing = false, noDeadline = false } = options;
     signal?.throwIfAborted();
     if (this.closed) throw storeUnavailable(this.name, 'it has been closed');
-    if (!this.servers().some((server) => server.isWritable)) await untilAborted(this.reach(), signal);
+    if (!this.servers().some((server) => server.isWritable)) await untilAborted(this.waitForWritableServer(), signal);
     try {
-      const answer = reported(this.name, text, context, () => (patient ? run() : withDeadline(run())));
-      return await (committing ? answer : untilAborted(answer, signal));
+      const response = reported(this.name, text, context, () => (noDeadline ? run() : withDeadline(run())));
+      return await (committing ? response : untilAborted(response, signal));
     } catch (error) {
       if (!committing) signal?.throwIfAborted();
       throw translate(this.name, error, committing);
@@ -99,7 +99,7 @@ export class Connection {
    * Waits for a writable server. It gives up once every server has failed a heartbeat, whereas the
    * driver would wait out its whole selection time-out.
    */
-  private reach(): Promise<void> {
+  private waitForWritableServer(): Promise<void> {
     const failed = new Set<string>();
     let onFailure: (event: ServerHeartbeatFailedEvent) => void;
     this.probe ??= new Promise<void>((resolve, reject) => {
@@ -124,7 +124,7 @@ export class Connection {
 
 function withDeadline<T>(work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(new NoAnswer()), ANSWER_TIMEOUT_MS).unref();
+    const timer = setTimeout(() => reject(new ResponseTimeout()), RESPONSE_TIMEOUT_MS).unref();
     void work.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }

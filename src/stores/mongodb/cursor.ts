@@ -71,7 +71,7 @@ export async function* shortBatchesOf(
   const readConcern = db.readConcern?.toJSON() ?? {};
   const command = { ...commandOf(table, stages), allowDiskUse: true, readConcern };
   const attempt = (): Promise<Document | undefined> =>
-    db.command(command, { signal: context.signal, ...DECODING }).catch(unlessSilent);
+    db.command(command, { signal: context.signal, ...DECODING }).catch(rethrowTimeouts);
   const reply = await connection.send(
     summaryOf(table, stages, 'find' in command ? 'find' : undefined),
     context,
@@ -87,7 +87,7 @@ export async function* shortBatchesOf(
   yield* batchesOf(connection, table, stages, context, LARGE_BATCH);
 }
 
-export function shortAnswerOf(
+export function shortResultOf(
   connection: Connection,
   table: string,
   stages: Document[],
@@ -109,7 +109,7 @@ function commandOf(table: string, stages: readonly Document[]): Document {
  * Swallows any error but a time-out, so that the caller falls back on a cursor. The driver retries
  * a cursor's read after a failover or a lost connection, but never a command.
  */
-function unlessSilent(error: unknown): undefined {
+function rethrowTimeouts(error: unknown): undefined {
   if (error instanceof MongoNetworkTimeoutError || error instanceof MongoServerSelectionError) throw error;
   return undefined;
 }

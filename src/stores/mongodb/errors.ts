@@ -25,13 +25,13 @@ const NEVER_SENT = new Set(['MongoPoolClearedError', 'MongoWaitQueueTimeoutError
  * Transient errors that are not the document's fault: locks, killed plans, a full disk and stale
  * routing.
  */
-const PASSING = new Set([24, 46, 112, 175, 246, 251, 13388, 14031]);
+const TRANSIENT = new Set([24, 46, 112, 175, 246, 251, 13388, 14031]);
 
 export function isInterruption(code: number): boolean {
-  return INTERRUPTED.has(code) || PASSING.has(code);
+  return INTERRUPTED.has(code) || TRANSIENT.has(code);
 }
 
-export class NoAnswer extends Error {}
+export class ResponseTimeout extends Error {}
 
 export function hasServerCode(error: unknown, ...codes: number[]): boolean {
   return error instanceof MongoServerError && codes.includes(error.code as number);
@@ -62,7 +62,11 @@ export function translate(store: string, thrown: unknown, committing: boolean): 
   if (neverSent(error)) return storeUnavailable(store, unreachableReason(error), error);
   if (!interrupted(error)) return thrown;
   if (committing) return commitUnknown(store, error);
-  return storeUnavailable(store, error instanceof NoAnswer ? 'it did not answer' : 'the connection was lost', error);
+  return storeUnavailable(
+    store,
+    error instanceof ResponseTimeout ? 'it did not answer' : 'the connection was lost',
+    error,
+  );
 }
 
 export function unreachableReason(error: unknown): string {
@@ -85,7 +89,7 @@ function systemCallOf(error: unknown): string | undefined {
 }
 
 function interrupted(error: unknown): boolean {
-  if (error instanceof NoAnswer || error instanceof MongoNetworkError || systemCallOf(error)) return true;
+  if (error instanceof ResponseTimeout || error instanceof MongoNetworkError || systemCallOf(error)) return true;
   if (!(error instanceof MongoError)) return false;
   const bulk = (error as { result?: { getWriteConcernError?(): unknown } }).result;
   if (error.name === 'MongoWriteConcernError' || bulk?.getWriteConcernError?.()) return true;

@@ -7,7 +7,7 @@ import type { CallContext } from '../../query/reader';
 import type { StoredRecord } from '../record-writer';
 import { absentRecord } from '../records/swaps';
 import type { Connection } from './connection';
-import { encodedBatchesOf, shortAnswerOf } from './cursor';
+import { encodedBatchesOf, shortResultOf } from './cursor';
 import { decodeRow, documentIds, hasIntent, projectionOf, recordOf, unexpired } from './document';
 import { type TypedDocument, typedDocumentOf } from './stored-types';
 
@@ -31,7 +31,7 @@ export async function documentsByKey(
 ): Promise<(Document | undefined)[]> {
   const found = new Map<string, Document>();
   for (const stages of pipelinesFor(entity, keys, columns)) {
-    const documents = await shortAnswerOf(connection, entity.table, stages, context);
+    const documents = await shortResultOf(connection, entity.table, stages, context);
     for (const document of documents) found.set(keyId(entity, decodeRow(entity.key, document)), document);
   }
   return keys.map((key) => found.get(keyId(entity, key)));
@@ -85,6 +85,6 @@ export async function glanceAtRows(
 ): Promise<Row[] | undefined> {
   const match = { _id: { $in: keys.flatMap((key) => documentIds(entity, key)) }, ...unexpired(entity) };
   const stages = [{ $match: match }, projectionOf(columns, true)];
-  const documents = await shortAnswerOf(connection, entity.table, stages, context);
+  const documents = await shortResultOf(connection, entity.table, stages, context);
   return documents.some(hasIntent) ? undefined : documents.map((document) => decodeRow(columns, document));
 }

@@ -17,7 +17,7 @@ export class PermissionProbe {
       await this.probe(...(requests[0] as [WriteAction, string]));
       return requests.map(() => undefined);
     },
-    { most: Infinity },
+    { maxWeight: Infinity },
   );
 
   constructor(private readonly connection: Connection) {}

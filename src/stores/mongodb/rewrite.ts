@@ -55,7 +55,7 @@ export async function rewriteColumn(
     }
     const send = (): Promise<unknown> =>
       connection.collection(table).bulkWrite(writes as AnyBulkWriteOperation<AnyDocument>[]);
-    if (writes.length > 0) await connection.send(`${table}.bulkWrite()`, {}, send, { patient: true });
+    if (writes.length > 0) await connection.send(`${table}.bulkWrite()`, {}, send, { noDeadline: true });
   }
 }
 

@@ -21,7 +21,7 @@ export interface Rules {
 }
 
 const NO_RULES: Rules = { moderate: false, indexes: [], uniques: [], capped: false, type: 'collection' };
-const REMEMBER_MS = 5000;
+const CACHE_TTL_MS = 5000;
 
 /**
  * Whether an empty placeholder could be rejected, and so must hold the values that it will commit.
@@ -63,7 +63,7 @@ export class CollectionRules {
       this.latest.set(table, rules);
       return callers.map(() => rules);
     },
-    { most: Infinity },
+    { maxWeight: Infinity },
   );
 
   constructor(private readonly connection: Connection) {}
@@ -93,7 +93,7 @@ export class CollectionRules {
         throw error;
       },
     );
-    this.uniques.set(entity, { indexes, until: Date.now() + REMEMBER_MS });
+    this.uniques.set(entity, { indexes, until: Date.now() + CACHE_TTL_MS });
     return indexes;
   }
 

@@ -6,12 +6,12 @@ import type { Connection } from './connection';
 import { COUNTERS } from './counters';
 
 const BLOCKED_MS = 1000;
-const MAX_DOUBTFUL = 1000;
+const MAX_IN_DOUBT = 1000;
 
 /** Provides MongoDB sessions for writes, and kills those whose work is in doubt or abandoned. */
 export class WriteSessions {
   leaseMs = 5000;
-  private readonly doubtful = new Set<Document>();
+  private readonly inDoubt = new Set<Document>();
   private lastSweep = 0;
 
   constructor(private readonly connection: Connection) {}
@@ -22,8 +22,8 @@ export class WriteSessions {
     try {
       return await work(session);
     } catch (error) {
-      if (hasCode(error, 'COMMIT_UNKNOWN') && session.id && this.doubtful.size < MAX_DOUBTFUL) {
-        this.doubtful.add(session.id);
+      if (hasCode(error, 'COMMIT_UNKNOWN') && session.id && this.inDoubt.size < MAX_IN_DOUBT) {
+        this.inDoubt.add(session.id);
         // A dirty session is not reused, so `settle` cannot kill a later write along with this one.
         (session as { serverSession?: { isDirty?: boolean } }).serverSession!.isDirty = true;
       }
@@ -41,9 +41,9 @@ export class WriteSessions {
    */
   async settle(context: CallContext): Promise<void> {
     const { connection } = this;
-    const ids = [...this.doubtful];
+    const ids = [...this.inDoubt];
     if (ids.length > 0) await this.kill(ids);
-    for (const id of ids) this.doubtful.delete(id);
+    for (const id of ids) this.inDoubt.delete(id);
     const barrier = (): Promise<unknown> => connection.collection(COUNTERS).deleteOne({ _id: { $in: [] } });
     await connection.send(`${COUNTERS}.delete()`, context, barrier);
   }

@@ -26,7 +26,7 @@ export interface Step {
   done: boolean;
 }
 
-const CHECK_WIDTH = 8;
+const CHECK_CONCURRENCY = 8;
 
 export const operationsOf = (steps: readonly Step[]): Operation[] => steps.map((step) => step.operation as Operation);
 
@@ -55,7 +55,7 @@ export class StepPlanner {
   async plan(swaps: readonly Swap[], context: CallContext): Promise<Step[]> {
     const steps = swaps.map((swap): Step => ({ swap, done: false }));
     const groups = [...groupBy(steps, (step) => step.swap.entity)];
-    await mapConcurrently(groups, CHECK_WIDTH, ([entity, group]) => this.planEntity(entity, group, context));
+    await mapConcurrently(groups, CHECK_CONCURRENCY, ([entity, group]) => this.planEntity(entity, group, context));
     return steps;
   }
 
@@ -77,7 +77,7 @@ export class StepPlanner {
     for (const swap of movedOntoRows) assertNothingLost(swap, sources.get(swap), typed.get(swap));
     if (draftInPlace) {
       const updates = swaps.filter((swap) => swap.draft && swap.from.row);
-      await mapConcurrently(updates, CHECK_WIDTH, (swap) =>
+      await mapConcurrently(updates, CHECK_CONCURRENCY, (swap) =>
         checkPatch(this.connection, swap, patchOf(swap, swap.draft as Row, typed.get(swap)), rules, context),
       );
     }

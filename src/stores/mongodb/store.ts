@@ -81,8 +81,8 @@ class MongoStore implements Store {
     async function* batches(): AsyncGenerator<Row[]> {
       const { table } = query.entity;
       const isShort = query.valuesOnly && claims.paged && query.limit !== undefined;
-      const answer = (isShort ? shortBatchesOf : batchesOf)(connection, table, stages, context);
-      for await (const documents of answer) {
+      const response = (isShort ? shortBatchesOf : batchesOf)(connection, table, stages, context);
+      for await (const documents of response) {
         yield documents.map((document) => rowWithState(columns, document));
       }
     }

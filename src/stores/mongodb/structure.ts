@@ -2,7 +2,7 @@ import { type Document, MongoServerError } from 'mongodb';
 import { SetupError } from '../../errors/setup-error';
 import type { EntityModel } from '../../model/model';
 import { columnOfShape, flatShape, isKeyColumn, nameTaken, notUnique } from '../records/shapes';
-import { keyNames, reordersKey, shortensLife } from '../shape-names';
+import { keyNames, reordersKey, shortensTtl } from '../shape-names';
 import type { IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
 import { Catalog, columnsOfIndex } from './catalog';
 import type { Connection } from './connection';
@@ -89,9 +89,7 @@ export class MongoStructure implements Structure {
       }
       case 'alterTable':
         if (reordersKey(change)) return [this.reorderKey(after)];
-        return shortensLife(change) || (before.ttl !== undefined && after.ttl === undefined)
-          ? [this.expiry(after)]
-          : [];
+        return shortensTtl(change) || (before.ttl !== undefined && after.ttl === undefined) ? [this.expiry(after)] : [];
       case 'addColumn':
       case 'alterColumn': {
         const { column, fill } = change;
@@ -125,7 +123,7 @@ export class MongoStructure implements Structure {
   private command(command: Document, db = this.connection.db): Promise<Document> {
     const writeConcern = 'ping' in command ? undefined : { w: db.writeConcern?.w, j: db.writeConcern?.journal };
     const run = (): Promise<Document> => db.command({ ...command, writeConcern }, { ignoreUndefined: true });
-    return this.connection.send(`${Object.keys(command)[0]}()`, {}, run, { patient: true });
+    return this.connection.send(`${Object.keys(command)[0]}()`, {}, run, { noDeadline: true });
   }
 
   private plain(command: Document, ...doneCodes: number[]): Action {
@@ -136,7 +134,7 @@ export class MongoStructure implements Structure {
     const run = (): Promise<unknown> => this.connection.collection(table).updateMany(filter, update);
     return {
       text: JSON.stringify({ update: table, updates: [{ q: filter, u: update, multi: true }] }),
-      run: () => this.connection.send(`${table}.update()`, {}, run, { patient: true }),
+      run: () => this.connection.send(`${table}.update()`, {}, run, { noDeadline: true }),
     };
   }
 

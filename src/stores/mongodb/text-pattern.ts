@@ -5,7 +5,7 @@ const LAST_CASED = 0x1ffff;
 /** The server refuses long patterns, and those that compile to more than 64 KB. */
 const MAX_PATTERN_BYTES = 8000;
 /** Each text of a list counts as at least this long, which keeps a pattern's groups below the server's 250 levels. */
-const LEAST_TEXT_BYTES = 40;
+const MIN_TEXT_BYTES = 40;
 
 /**
  * The pattern of each operator, given the escaped text, or `undefined` to leave the test to the
@@ -35,7 +35,7 @@ export function textPattern({ operator, text, ignoreCase }: TextFilter): string 
 export function listPatterns(texts: Iterable<string>): (string | undefined)[] {
   const spelt = [...texts].sort().map((text) => [...text].map(anyCase));
   const bytesOf = (letters: readonly string[]): number => Buffer.byteLength(letters.join(''));
-  return chunksOf(spelt, MAX_PATTERN_BYTES, (letters) => Math.max(bytesOf(letters), LEAST_TEXT_BYTES)).map((chunk) =>
+  return chunksOf(spelt, MAX_PATTERN_BYTES, (letters) => Math.max(bytesOf(letters), MIN_TEXT_BYTES)).map((chunk) =>
     bytesOf(chunk[0] ?? []) > MAX_PATTERN_BYTES ? undefined : `^${branches(chunk, 0)}\\z`,
   );
 }

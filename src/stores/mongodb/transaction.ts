@@ -12,17 +12,18 @@ import { batchesOf, operationsOf, type Step } from './steps';
 /**
  * A transaction must fit MongoDB's cache, so above `anySize` swaps their total size is limited too.
  */
-const TOGETHER = { anySize: 1000, most: 20_000, bytes: 8_000_000 };
+const TRANSACTION_LIMITS = { anySize: 1000, maxSwaps: 20_000, bytes: 8_000_000 };
 /** A record that was fetched without its large columns can be of any size, and the server rewrites all of it. */
-const MOST_OF_UNKNOWN_SIZE = 16;
+const MAX_PARTIAL_RECORDS = 16;
 
 export function fitsTransaction(swaps: readonly Swap[]): boolean {
   const isPartial = ({ entity, from: { row } }: Swap): boolean =>
     row !== null && entity.columns.some(({ property }) => row[property] === undefined);
-  if (swaps.length > MOST_OF_UNKNOWN_SIZE && swaps.filter(isPartial).length > MOST_OF_UNKNOWN_SIZE) return false;
-  if (swaps.length <= TOGETHER.anySize || swaps.length > TOGETHER.most) return swaps.length <= TOGETHER.anySize;
+  if (swaps.length > MAX_PARTIAL_RECORDS && swaps.filter(isPartial).length > MAX_PARTIAL_RECORDS) return false;
+  if (swaps.length <= TRANSACTION_LIMITS.anySize || swaps.length > TRANSACTION_LIMITS.maxSwaps)
+    return swaps.length <= TRANSACTION_LIMITS.anySize;
   const sizeOf = ({ from, to }: Swap): number => BSON.calculateObjectSize([from.row, to.row]);
-  return swaps.reduce((bytes, swap) => bytes + sizeOf(swap), 0) <= TOGETHER.bytes;
+  return swaps.reduce((bytes, swap) => bytes + sizeOf(swap), 0) <= TRANSACTION_LIMITS.bytes;
 }
 
 /**

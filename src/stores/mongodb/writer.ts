@@ -5,7 +5,7 @@ import type { CallContext } from '../../query/reader';
 import type { HeldSwaps, RecordWriter, StoredRecord, Swap, UniqueIndex } from '../record-writer';
 import { mapConcurrently } from '../records/concurrency';
 import { columnsIn } from '../records/partial-rows';
-import { sharingFetches, sharingGlances } from '../records/shared-lookups';
+import { batchFetches, batchGlances } from '../records/batched-lookups';
 import { isAbsent, isStill } from '../records/swaps';
 import { RequestBatcher } from '../request-batcher';
 import { commitUnknown } from '../store-errors';
@@ -21,22 +21,22 @@ import { batchesOf, operationsOf, type Step, StepPlanner } from './steps';
 import { fitsTransaction, transact } from './transaction';
 import { Trials } from './trial';
 
-const WIDTH = 4;
+const CONCURRENCY = 4;
 /** Up to this many deletes are sent one by one, so that each gets its own result. */
 const FEW_DELETES = 4;
-const MOST_SHARED_WRITES = 64;
+const MAX_BATCHED_WRITES = 64;
 
 export class MongoWriter implements RecordWriter {
   readonly style = 'records';
-  readonly glance = sharingGlances((...lookup) => glanceAtRows(this.connection, ...lookup));
-  private readonly fetchShared = sharingFetches((...lookup) => fetchRecords(this.connection, ...lookup));
+  readonly glance = batchGlances((...lookup) => glanceAtRows(this.connection, ...lookup));
+  private readonly batchedFetch = batchFetches((...lookup) => fetchRecords(this.connection, ...lookup));
   /**
    * Batches the writes of small concurrent units into one command, so that they share a journal
    * sync.
    */
-  private readonly sharedWrites = new RequestBatcher(
+  private readonly writeBatcher = new RequestBatcher(
     (batches: Step[][], context) => this.sessions.use((session) => this.runEach(batches, context, session)),
-    { most: MOST_SHARED_WRITES, weigh: (batch) => batch.length, committing: true },
+    { maxWeight: MAX_BATCHED_WRITES, weigh: (batch) => batch.length, committing: true },
   );
   private readonly collectionRules: CollectionRules;
   private readonly planner: StepPlanner;
@@ -60,7 +60,7 @@ export class MongoWriter implements RecordWriter {
     columns?: readonly ColumnModel[],
   ): Promise<StoredRecord[]> {
     if (settled) await this.sessions.settle(context);
-    return this.fetchShared(entity, keys, context, columns);
+    return this.batchedFetch(entity, keys, context, columns);
   }
 
   async withIntents(
@@ -78,11 +78,11 @@ export class MongoWriter implements RecordWriter {
     const steps = await this.planner.plan(swaps, context);
     const few = (batch: Step[]): boolean => batch[0]?.operation?.kind === 'delete' && batch.length <= FEW_DELETES;
     const batches = batchesOf(steps).flatMap((batch) => (few(batch) ? chunksOf(batch, 1) : [batch]));
-    await mapConcurrently(batches, WIDTH, (batch) => {
+    await mapConcurrently(batches, CONCURRENCY, (batch) => {
       const { swap, operation } = batch[0] as Step;
       // Deletes cannot be batched with other units' deletes, because MongoDB returns only a total.
       if (operation?.kind === 'delete') return this.sessions.use((session) => this.runDeletes(batch, context, session));
-      return this.sharedWrites.join(`${operation?.kind} ${swap.entity.table}`, batch, context);
+      return this.writeBatcher.join(`${operation?.kind} ${swap.entity.table}`, batch, context);
     });
     return steps.map((step) => step.done);
   }

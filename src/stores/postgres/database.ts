@@ -22,7 +22,7 @@ import type { PostgresResult, PostgresStatement } from './exchange';
 import { isStaleStatement, type Connection } from './connection';
 import type { PostgresLocation } from './location';
 import { Pools } from './pools';
-import { SharedReads } from './shared-reads';
+import { ReadBatcher } from './read-batcher';
 import { readTimestamp } from './text-forms';
 
 /** The driver would read these in the process's time zone. */
@@ -39,7 +39,7 @@ const RAW_TYPES = {
 export class PostgresDatabase implements SqlRunner {
   settings!: StoreSettings;
   pools!: Pools;
-  private readonly lookups = new SharedReads(this);
+  private readonly lookups = new ReadBatcher(this);
   private readonly dialects = new DialectCache(() => this.loadDialect());
 
   constructor(readonly location: PostgresLocation) {}

@@ -51,7 +51,7 @@ export class Sequences {
   /** Sequences that are known to be marked. A marker is never removed. */
   private readonly marked = new Set<string>();
   private readonly batcher = new RequestBatcher((draws: Draw[], context) => this.drawTogether(draws, context), {
-    most: MOST_SHARED_KEYS,
+    maxWeight: MOST_SHARED_KEYS,
     weigh: ({ count }) => count,
   });
 

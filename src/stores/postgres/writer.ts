@@ -7,12 +7,12 @@ import type { SqlWriter } from '../sql/sql-store';
 import type { Branch, TransactionOptions, Write } from '../transaction';
 import { endPrepared, preparedBranches } from './branches';
 import type { PostgresDatabase } from './database';
-import { SharedCommits } from './shared-commits';
+import { CommitBatcher } from './commit-batcher';
 import { PostgresTransaction } from './transaction';
 
 export class PostgresWriter implements SqlWriter {
   readonly style = 'transactions';
-  private readonly commits = new SharedCommits((context) => this.begin(context));
+  private readonly commits = new CommitBatcher((context) => this.begin(context));
   private canPrepare = false;
 
   constructor(private readonly database: PostgresDatabase) {}

@@ -1,14 +1,14 @@
 import { hasCode } from '../../errors/storeweave-error';
 
 /**
- * Maps with at most `width` calls in flight. After a failure it starts no more and waits for the
+ * Maps with at most `concurrency` calls in flight. After a failure it starts no more and waits for the
  * rest, so that nothing is still being written when it throws. `COMMIT_UNKNOWN` takes priority over
  * errors that imply that nothing was written. radashi's `parallel` goes on starting calls after a
  * failure, and p-map is ESM only.
  */
 export async function mapConcurrently<T, R>(
   items: readonly T[],
-  width: number,
+  concurrency: number,
   work: (item: T) => Promise<R>,
 ): Promise<R[]> {
   const results = new Array<R>(items.length);
@@ -24,7 +24,7 @@ export async function mapConcurrently<T, R>(
       }
     }
   };
-  await Promise.all(Array.from({ length: Math.min(width, items.length) }, drain));
+  await Promise.all(Array.from({ length: Math.min(concurrency, items.length) }, drain));
   if (errors.length > 0) throw errors.find((error) => hasCode(error, 'COMMIT_UNKNOWN')) ?? errors[0];
   return results;
 }

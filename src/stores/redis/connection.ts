@@ -14,11 +14,11 @@ const MAX_REDIRECTIONS = 5;
 export class Connection {
   /** The store's name, for messages. */
   name = 'redis';
-  private readonly links = new Map<string, NodeConnection>();
+  private readonly nodes = new Map<string, NodeConnection>();
   private readonly owners = new Map<string, NodeConnection>();
 
   constructor(readonly address: RedisAddress) {
-    for (const endpoint of address.endpoints) this.linkTo(endpoint);
+    for (const endpoint of address.endpoints) this.connectionTo(endpoint);
   }
 
   /** Returns a key's hash tag. One script can use several keys only if their tags are equal. */
@@ -58,54 +58,54 @@ export class Connection {
   async route(request: Request, key?: string): Promise<unknown> {
     const slot = key === undefined ? undefined : this.slotOf(key);
     const unreachable = new Set<NodeConnection>();
-    let link =
-      (slot === undefined ? undefined : this.owners.get(slot)) ?? (this.links.values().next().value as NodeConnection);
-    if (!this.address.cluster) return link.send(request);
+    let node =
+      (slot === undefined ? undefined : this.owners.get(slot)) ?? (this.nodes.values().next().value as NodeConnection);
+    if (!this.address.cluster) return node.send(request);
     for (let redirections = 0; ;) {
       try {
-        return await link.send(request);
+        return await node.send(request);
       } catch (error) {
-        const owner = this.redirection(error, link);
-        if (error instanceof ConnectionFailure) this.demote(link, unreachable);
+        const owner = this.redirection(error, node);
+        if (error instanceof ConnectionFailure) this.demote(node, unreachable);
         const mayTryAnother = error instanceof ConnectionFailure && !error.sent && redirections === 0;
-        const next = mayTryAnother ? [...this.links.values()].find((other) => !unreachable.has(other)) : owner;
+        const next = mayTryAnother ? [...this.nodes.values()].find((other) => !unreachable.has(other)) : owner;
         if (!next || (owner && ++redirections > MAX_REDIRECTIONS)) throw error;
         if (unreachable.has(next)) throw new ConnectionFailure(false, undefined);
         if (owner && slot !== undefined) this.owners.set(slot, owner);
-        link = next;
+        node = next;
       }
     }
   }
 
   /** The server, or every node of the cluster that holds data. */
   async primaries(): Promise<NodeConnection[]> {
-    if (!this.address.cluster) return [...this.links.values()];
+    if (!this.address.cluster) return [...this.nodes.values()];
     const slots = await this.command<[number, number, [string | null, number]][]>('', ['CLUSTER', 'SLOTS']);
     const seed = this.address.endpoints[0] as Endpoint;
-    return [...new Set(slots.map(([, , [host, port]]) => this.linkTo({ host: host || seed.host, port })))];
+    return [...new Set(slots.map(([, , [host, port]]) => this.connectionTo({ host: host || seed.host, port })))];
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.links.values()].map((link) => link.close()));
+    await Promise.all([...this.nodes.values()].map((node) => node.close()));
   }
 
   private redirection(error: unknown, from: NodeConnection): NodeConnection | undefined {
     const [, host, port] = (isReply(error) && /^MOVED \d+ (.*):(\d+)$/.exec(error.message)) || [];
-    return port === undefined ? undefined : this.linkTo({ host: host || from.endpoint.host, port: Number(port) });
+    return port === undefined ? undefined : this.connectionTo({ host: host || from.endpoint.host, port: Number(port) });
   }
 
   /** Moves a failed node to the back of the list, since the others know which node replaced it. */
-  private demote(link: NodeConnection, unreachable: Set<NodeConnection>): void {
-    unreachable.add(link);
-    this.links.delete(nameOf(link.endpoint));
-    this.links.set(nameOf(link.endpoint), link);
-    for (const [slot, owner] of this.owners) if (owner === link) this.owners.delete(slot);
+  private demote(node: NodeConnection, unreachable: Set<NodeConnection>): void {
+    unreachable.add(node);
+    this.nodes.delete(nameOf(node.endpoint));
+    this.nodes.set(nameOf(node.endpoint), node);
+    for (const [slot, owner] of this.owners) if (owner === node) this.owners.delete(slot);
   }
 
-  private linkTo(endpoint: Endpoint): NodeConnection {
-    const link = this.links.get(nameOf(endpoint)) ?? new NodeConnection(endpoint, this.address);
-    this.links.set(nameOf(endpoint), link);
-    return link;
+  private connectionTo(endpoint: Endpoint): NodeConnection {
+    const node = this.nodes.get(nameOf(endpoint)) ?? new NodeConnection(endpoint, this.address);
+    this.nodes.set(nameOf(endpoint), node);
+    return node;
   }
 }
 

@@ -21,15 +21,15 @@ export function isReply(error: unknown): error is Error {
   return (error as Error | undefined)?.name === 'ReplyError';
 }
 
-interface Line {
+interface LiveClient {
   readonly client: Redis;
   readonly loadedScripts: Set<Script>;
 }
 
 /** One pipelined connection to one server. It reconnects on demand, and never resends a command. */
 export class NodeConnection {
-  private line?: Line;
-  private connecting?: Promise<Line>;
+  private live?: LiveClient;
+  private connecting?: Promise<LiveClient>;
   private closed = false;
 
   constructor(
@@ -38,36 +38,36 @@ export class NodeConnection {
   ) {}
 
   async send(request: Request): Promise<unknown> {
-    const line =
-      this.usableLine() ?? (await (this.connecting ??= this.connect().finally(() => (this.connecting = undefined))));
-    if ('words' in request) return this.call(line, request.words);
+    const live =
+      this.usableClient() ?? (await (this.connecting ??= this.connect().finally(() => (this.connecting = undefined))));
+    if ('words' in request) return this.call(live, request.words);
     const { script, key, input } = request;
-    if (line.loadedScripts.has(script)) {
+    if (live.loadedScripts.has(script)) {
       try {
-        return await this.call(line, ['EVALSHA', script.sha, 1, key, input]);
+        return await this.call(live, ['EVALSHA', script.sha, 1, key, input]);
       } catch (error) {
         if (!isReply(error) || !error.message.startsWith('NOSCRIPT')) throw error;
       }
     }
-    line.loadedScripts.add(script);
-    return this.call(line, ['EVAL', script.source, 1, key, input]);
+    live.loadedScripts.add(script);
+    return this.call(live, ['EVAL', script.source, 1, key, input]);
   }
 
   async close(): Promise<void> {
     this.closed = true;
     await this.connecting?.catch(() => undefined);
     // The server replies to QUIT only after the commands in flight, so those can finish.
-    await this.usableLine()
+    await this.usableClient()
       ?.client.quit()
       .catch(() => undefined);
-    if (this.line) hangUp(this.line.client);
+    if (this.live) destroyClient(this.live.client);
   }
 
-  private usableLine(): Line | undefined {
-    return this.line && isUsable(this.line.client) ? this.line : undefined;
+  private usableClient(): LiveClient | undefined {
+    return this.live && isUsable(this.live.client) ? this.live : undefined;
   }
 
-  private async call({ client }: Line, [name, ...words]: readonly Argument[]): Promise<unknown> {
+  private async call({ client }: LiveClient, [name, ...words]: readonly Argument[]): Promise<unknown> {
     if (!isUsable(client)) throw new ConnectionFailure(false, undefined);
     const { stream } = client;
     if (!stream.writableCorked) {
@@ -79,12 +79,12 @@ export class NodeConnection {
       return await client.call(name as string, words);
     } catch (error) {
       if (isReply(error)) throw error;
-      hangUp(client);
+      destroyClient(client);
       throw new ConnectionFailure(true, error);
     }
   }
 
-  private async connect(): Promise<Line> {
+  private async connect(): Promise<LiveClient> {
     if (this.closed) throw new ConnectionFailure(false, new Error('The store is closed.'));
     const { options, connectTimeoutMs, commandTimeoutMs } = this.address;
     const client = new Redis({
@@ -106,16 +106,16 @@ export class NodeConnection {
     client.on('error', (error) => (firstError ??= error));
     const timer = setTimeout(() => {
       firstError ??= new Error('Connecting timed out.');
-      hangUp(client);
+      destroyClient(client);
     }, connectTimeoutMs);
     try {
       await client.connect();
       // Before any write is sent, check that this is a Redis server and that it accepts the login.
       await client.ping();
       if (firstError) throw firstError;
-      return (this.line = { client, loadedScripts: new Set() });
+      return (this.live = { client, loadedScripts: new Set() });
     } catch (error) {
-      hangUp(client);
+      destroyClient(client);
       throw new ConnectionFailure(false, firstError ?? error);
     } finally {
       clearTimeout(timer);
@@ -127,7 +127,7 @@ function isUsable(client: Redis): boolean {
   return client.status === 'ready' && client.stream.writable;
 }
 
-function hangUp(client: Redis): void {
+function destroyClient(client: Redis): void {
   if (client.stream) client.stream.destroy();
   else if (client.status !== 'end') client.disconnect();
 }

@@ -1,11 +1,11 @@
 import type { ColumnModel } from '../../model/model';
 import type { OrderTerm, StoreQuery } from '../../query/reader';
-import { coverageOf, sharedStart, type Range } from './ranges';
+import { coverageOf, commonPrefix, type Range } from './ranges';
 import { BEYOND, leadingKeys, LOWEST, NULL_KEY } from './sort-key';
 import type { Table, TableIndex } from './table';
 
 /** The direction in which to scan an index so that rows come in the requested order. */
-export interface Walk {
+export interface Scan {
   readonly reverse: boolean;
   /**
    * Entries that share this many leading columns are scanned in the opposite direction, as `price
@@ -23,7 +23,7 @@ export interface Plan {
   readonly grouped: boolean;
   readonly exact: boolean;
   /** Absent if the index cannot return rows in the requested order. */
-  readonly walk?: Walk;
+  readonly scan?: Scan;
   /** How many leading columns are fixed in every range. */
   readonly depth: number;
 }
@@ -32,71 +32,71 @@ type Wanted = Pick<StoreQuery, 'filter' | 'order' | 'per'>;
 
 /** Chooses the index that is likely to fetch the fewest rows from Redis. */
 export function planRead(table: Table, query: Wanted): Plan {
-  let best: { plan: Plan; merits: number[] } | undefined;
+  let best: { plan: Plan; scores: number[] } | undefined;
   for (const index of table.indexes) {
     const plan = planOver(table, index, query);
-    if (plan.exact && plan.walk && plan.grouped) return plan;
-    const merits = meritsOf(plan);
-    const difference = merits.map((merit, rank) => merit - (best?.merits[rank] ?? -1)).find(Boolean) ?? 0;
-    if (difference > 0) best = { plan, merits };
+    if (plan.exact && plan.scan && plan.grouped) return plan;
+    const scores = scoresOf(plan);
+    const difference = scores.map((score, rank) => score - (best?.scores[rank] ?? -1)).find(Boolean) ?? 0;
+    if (difference > 0) best = { plan, scores };
   }
   return best?.plan as Plan;
 }
 
 /** Scores a plan on several criteria, of which the most important comes first. */
-function meritsOf({ index, groups, exact, walk, depth }: Plan): number[] {
+function scoresOf({ index, groups, exact, scan, depth }: Plan): number[] {
   const ranges = groups.flat();
   const bounded = ranges[0]?.low !== LOWEST || ![NULL_KEY, BEYOND].includes(ranges.at(-1)?.high ?? '');
   const identifies = depth >= index.identifying && !ranges.some(({ fixed }) => fixed.includes(NULL_KEY));
-  return [identifies, depth, bounded, walk !== undefined, exact].map(Number);
+  return [identifies, depth, bounded, scan !== undefined, exact].map(Number);
 }
 
 function planOver(table: Table, index: TableIndex, { filter, order, per = [] }: Wanted): Plan {
   const { ranges, exact } = coverageOf(filter, index.columns);
-  if (ranges.length === 0) return { index, groups: [], grouped: true, exact: true, walk: { reverse: false }, depth: 0 };
+  if (ranges.length === 0) return { index, groups: [], grouped: true, exact: true, scan: { reverse: false }, depth: 0 };
   const depth = ranges.reduce((least, { fixed }) => Math.min(least, fixed.length), Infinity);
   const grouped = depth >= per.length && per.every((column) => index.columns.slice(0, per.length).includes(column));
   const groups = grouped ? groupsOf(ranges, per.length) : [ranges];
-  return { index, groups, grouped, exact, depth, walk: walkFor(table, index, groups, order) };
+  return { index, groups, grouped, exact, depth, scan: scanFor(table, index, groups, order) };
 }
 
 function groupsOf(ranges: readonly Range[], columns: number): Range[][] {
   const groups: Range[][] = [];
   for (const range of ranges) {
     const group = groups.at(-1);
-    if (group && sharedStart((group[0] as Range).fixed, range.fixed).length >= columns) group.push(range);
+    if (group && commonPrefix((group[0] as Range).fixed, range.fixed).length >= columns) group.push(range);
     else groups.push([range]);
   }
   return groups;
 }
 
-function walkFor(
+function scanFor(
   table: Table,
   index: TableIndex,
   groups: Plan['groups'],
   order: readonly OrderTerm[],
-): Walk | undefined {
+): Scan | undefined {
   const constants = groups.reduce((least, group) => Math.min(least, fixedThroughout(group)), Infinity);
   const settled = new Set<ColumnModel>(index.columns.slice(0, constants));
-  let walk: Walk | undefined;
+  let scan: Scan | undefined;
   for (const { path, column, descending } of order) {
     if (table.entity.key.every((part) => settled.has(part))) break;
     if (path.length > 0) return undefined;
     if (settled.has(column)) continue;
     if (column !== index.columns[settled.size]) return undefined;
-    walk ??= { reverse: descending };
-    if (descending !== walk.reverse) walk = { ties: settled.size, ...walk };
-    else if (walk.ties !== undefined) return undefined;
+    scan ??= { reverse: descending };
+    if (descending !== scan.reverse) scan = { ties: settled.size, ...scan };
+    else if (scan.ties !== undefined) return undefined;
     settled.add(column);
   }
-  const ties = walk?.ties;
+  const ties = scan?.ties;
   return ties !== undefined && groups.some((group) => splitsTies(group, ties))
     ? undefined
-    : (walk ?? { reverse: false });
+    : (scan ?? { reverse: false });
 }
 
 function fixedThroughout(ranges: readonly Range[]): number {
-  return sharedStart((ranges[0] as Range).fixed, (ranges.at(-1) as Range).fixed).length;
+  return commonPrefix((ranges[0] as Range).fixed, (ranges.at(-1) as Range).fixed).length;
 }
 
 /**

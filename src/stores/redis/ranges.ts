@@ -95,7 +95,7 @@ class RangeSearch implements Coverage {
     for (let index = 0; index + 1 < cuts.length; index++) {
       const low = cuts[index] as string;
       const high = cuts[index + 1] as string;
-      const rest = given(condition, column, low);
+      const rest = simplifyAt(condition, column, low);
       if (rest === false) continue;
       const single = low.endsWith('\0') && high === pastPrefix(low);
       const leading = single ? [...fixed, low] : fixed;
@@ -112,12 +112,12 @@ class RangeSearch implements Coverage {
     this.ranges[this.ranges.length - 1] = {
       low: last.low,
       high: range.high,
-      fixed: sharedStart(last.fixed, range.fixed),
+      fixed: commonPrefix(last.fixed, range.fixed),
     };
   }
 }
 
-export function sharedStart(left: readonly string[], right: readonly string[]): readonly string[] {
+export function commonPrefix(left: readonly string[], right: readonly string[]): readonly string[] {
   const differs = left.findIndex((key, index) => key !== right[index]);
   return differs < 0 ? left : left.slice(0, differs);
 }
@@ -190,14 +190,14 @@ function collectCuts(condition: Condition, column: ColumnModel, cuts: Set<string
 }
 
 /** Simplifies a condition, given that `column` lies between the cut `at` and the next one. */
-function given(condition: Condition, column: ColumnModel, at: string): Condition {
+function simplifyAt(condition: Condition, column: ColumnModel, at: string): Condition {
   if (typeof condition === 'boolean') return condition;
   if ('parts' in condition)
     return join(
       condition.kind,
-      condition.parts.map((part) => given(part, column, at)),
+      condition.parts.map((part) => simplifyAt(part, column, at)),
     );
-  if (condition.kind === 'not') return negate(given(condition.part, column, at));
+  if (condition.kind === 'not') return negate(simplifyAt(condition.part, column, at));
   if (condition.kind === 'between' && condition.column === column) {
     return compareText(condition.low, at) <= 0 && compareText(at, condition.high) < 0;
   }

@@ -4,8 +4,8 @@ import type { CallContext, Group, Reader, Reading, StoreAggregate, StoreQuery } 
 import { chunksOf } from '../../query/lists';
 import type { Connection } from './connection';
 import { KEY_INDEX } from './layout';
-import { planRead, type Plan, type Walk } from './plan';
-import { COUNT, READ, type Bounds, type ReadAnswer, type ReadGroup } from './scripts/reading';
+import { planRead, type Plan, type Scan } from './plan';
+import { COUNT, READ, type Bounds, type ReadResponse, type ReadGroup } from './scripts/reading';
 import { listOf, type Script } from './scripts/script';
 import { leadingKeys, pastPrefix, sortKey } from './sort-key';
 import { idOfHash, type Table, type Tables } from './table';
@@ -25,12 +25,12 @@ export class RedisReader implements Reader {
   read(query: StoreQuery, context: CallContext): Reading {
     const table = this.tables.of(query.entity);
     const plan = planRead(table, query);
-    const { exact, walk, grouped } = plan;
+    const { exact, scan, grouped } = plan;
     // Skipping an offset costs two commands for each run of ties, so a large one is left to the
     // planner.
-    const canSkip = walk?.ties === undefined || (query.offset ?? 0) <= MAX_LOOKUP_ROWS;
-    const paged = exact && walk !== undefined && grouped && canSkip;
-    return { exact, ordered: walk !== undefined, paged, batches: this.batches(table, plan, query, paged, context) };
+    const canSkip = scan?.ties === undefined || (query.offset ?? 0) <= MAX_LOOKUP_ROWS;
+    const paged = exact && scan !== undefined && grouped && canSkip;
+    return { exact, ordered: scan !== undefined, paged, batches: this.batches(table, plan, query, paged, context) };
   }
 
   /**
@@ -62,7 +62,7 @@ export class RedisReader implements Reader {
     const counts = new Map<string, number>();
     for (const ranges of chunksOf(plan.groups.flat(), MAX_RANGES)) {
       const input = { index: plan.index.name, ranges: ranges.map(({ low, high }) => [low, high]) };
-      const sizes = await this.ask<number[]>(COUNT, table, input, context);
+      const sizes = await this.runScript<number[]>(COUNT, table, input, context);
       ranges.forEach(({ fixed }, position) => {
         const id = fixed.slice(0, groupColumns).join('');
         counts.set(id, (counts.get(id) ?? 0) + (sizes[position] as number));
@@ -78,56 +78,56 @@ export class RedisReader implements Reader {
     paged: boolean,
     context: CallContext,
   ): AsyncIterable<Row[]> {
-    const walk = plan.walk ?? { reverse: false };
+    const scan = plan.scan ?? { reverse: false };
     const { limit = NO_LIMIT, offset = 0 } = paged ? query : {};
     let groups = (limit === 0 ? [] : plan.groups).map((ranges): ReadGroup => {
       const bounds = ranges.map(({ low, high }): Bounds => [low, high]);
-      return { skip: offset, take: limit, ranges: walk.reverse ? bounds.reverse() : bounds };
+      return { skip: offset, take: limit, ranges: scan.reverse ? bounds.reverse() : bounds };
     });
-    const most = plan.depth > 0 || limit <= MAX_LOOKUP_ROWS ? MAX_LOOKUP_ROWS : MAX_SCAN_ROWS;
+    const maxRows = plan.depth > 0 || limit <= MAX_LOOKUP_ROWS ? MAX_LOOKUP_ROWS : MAX_SCAN_ROWS;
     // A caller that filters ordered rows to fill one page may need few, so the first batch is
     // small.
-    const stopsEarly = !paged && plan.walk && !query.per && query.limit !== undefined;
-    let budget = stopsEarly ? Math.min(most, 2 * ((query.limit ?? 0) + (query.offset ?? 0)) + 10) : most;
+    const stopsEarly = !paged && plan.scan && !query.per && query.limit !== undefined;
+    let budget = stopsEarly ? Math.min(maxRows, 2 * ((query.limit ?? 0) + (query.offset ?? 0)) + 10) : maxRows;
     // An update between two round trips can move a row further along a secondary index, where it
     // would be read twice.
     const seen = plan.index.name === KEY_INDEX ? undefined : new Set<string>();
     const fields = table.fieldNames(query.columns);
     while (groups.length > 0) {
       const sent = groups.slice(0, MAX_RANGES);
-      const answer = await this.ask<ReadAnswer>(
+      const response = await this.runScript<ReadResponse>(
         READ,
         table,
-        { index: plan.index.name, ...walk, budget, fields, groups: sent },
+        { index: plan.index.name, ...scan, budget, fields, groups: sent },
         context,
       );
-      groups = answer.stop ? remainder(groups, answer.stop, walk) : groups.slice(sent.length);
-      let hashes = listOf(answer.rows);
+      groups = response.stop ? remainder(groups, response.stop, scan) : groups.slice(sent.length);
+      let hashes = listOf(response.rows);
       if (seen && (seen.size > 0 || groups.length > 0)) {
         hashes = hashes.filter((hash) => !seen.has(idOfHash(hash)) && seen.add(idOfHash(hash)));
-        const repeats = listOf(answer.rows).length - hashes.length;
-        if (answer.stop && plan.groups.length === 1)
+        const repeats = listOf(response.rows).length - hashes.length;
+        if (response.stop && plan.groups.length === 1)
           groups = groups.map((group) => ({ ...group, take: group.take + repeats }));
       }
       groups = groups.filter(({ take }) => take > 0);
       if (hashes.length > 0) yield hashes.map((hash) => table.row(hash, query.columns));
-      budget = Math.min(most, budget * 4);
+      budget = Math.min(maxRows, budget * 4);
     }
   }
 
   /**
    * Repeats the script while it returns false, which means that it is still purging expired rows.
    */
-  private async ask<T>(script: Script, table: Table, input: object, context: CallContext): Promise<T> {
+  private async runScript<T>(script: Script, table: Table, input: object, context: CallContext): Promise<T> {
     for (;;) {
-      const answer = await this.connection.run<T | false>(script, table.base, input, context);
-      if (answer !== false) return answer;
+      const response = await this.connection.run<T | false>(script, table.base, input, context);
+      if (response !== false) return response;
     }
   }
 }
 
 /** Returns the ranges that remain to be scanned after the entry at which a script stopped. */
-function remainder(groups: ReadGroup[], stop: NonNullable<ReadAnswer['stop']>, { reverse, ties }: Walk): ReadGroup[] {
+function remainder(groups: ReadGroup[], stop: NonNullable<ReadResponse['stop']>, { reverse, ties }: Scan): ReadGroup[] {
   const { ranges } = groups[stop.group] as ReadGroup;
   const [low, high] = ranges[stop.range] as Bounds;
   const after = `${stop.entry}\0`;

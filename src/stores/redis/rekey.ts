@@ -20,18 +20,18 @@ export async function rekey(connection: Connection, shape: TableShape): Promise<
   if ((await spare.progressOf(COPIED)) === null) {
     await table.assertNoIntents();
     await spare.drop();
-    await spare.conform(layoutOf({ ...shape, indexes: [] }));
-    await copyRows(table, spare, namer(shape));
+    await spare.syncLayout(layoutOf({ ...shape, indexes: [] }));
+    await copyRows(table, spare, idBuilder(shape));
     await spare.command('HSET', 'progress', COPIED, '');
   }
   await table.drop();
-  await table.conform(layoutOf(shape));
+  await table.syncLayout(layoutOf(shape));
   await copyRows(spare, table);
   await spare.forgetProgress(COPIED);
   await spare.drop();
 }
 
-function namer(shape: TableShape): (row: StoredRow) => string {
+function idBuilder(shape: TableShape): (row: StoredRow) => string {
   const table = new Table(entityOfShape(shape, KIND, KIND), '');
   return ({ fields }) => {
     const key = table.entity.key.map((column) => [

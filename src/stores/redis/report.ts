@@ -9,9 +9,9 @@ const DURABLE = [
 ];
 
 export async function reportOn(connection: Connection): Promise<StoreReport> {
-  const links = await connection.primaries();
+  const nodes = await connection.primaries();
   const reports = (await connection.reported('INFO', {}, false, () =>
-    Promise.all(links.map(reportOnNode)),
+    Promise.all(nodes.map(reportOnNode)),
   )) as StoreReport[];
   return {
     server: `${reports[0]?.server}${connection.address.cluster ? ` (cluster of ${reports.length})` : ''}`,
@@ -19,10 +19,10 @@ export async function reportOn(connection: Connection): Promise<StoreReport> {
   };
 }
 
-async function reportOnNode(link: NodeConnection): Promise<StoreReport> {
+async function reportOnNode(node: NodeConnection): Promise<StoreReport> {
   // Hosted services often forbid these commands.
   const ask = (...words: string[]): Promise<unknown> =>
-    link.send({ words }).catch((error: unknown) => (isReply(error) ? undefined : Promise.reject(error as Error)));
+    node.send({ words }).catch((error: unknown) => (isReply(error) ? undefined : Promise.reject(error as Error)));
   const [info, ...settings] = await Promise.all([
     ask('INFO'),
     ...DURABLE.map(({ setting }) => ask('CONFIG', 'GET', setting)),

@@ -46,9 +46,9 @@ class RedisStore implements Store {
 
   async ping(): Promise<void> {
     const { connection } = this;
-    const links = await connection.primaries();
+    const nodes = await connection.primaries();
     await connection.reported('PING', {}, false, () =>
-      Promise.all(links.map((link) => link.send({ words: ['PING'] }))),
+      Promise.all(nodes.map((node) => node.send({ words: ['PING'] }))),
     );
   }
 

@@ -88,7 +88,7 @@ export class StoredTable {
    * Drops and builds indexes until the table has the wanted ones. A new index is declared before it
    * is backfilled, so that concurrent writers update it too.
    */
-  async conform(wanted: Layout): Promise<void> {
+  async syncLayout(wanted: Layout): Promise<void> {
     const current = JSON.parse((await this.command<string | null>('GET', 'layout')) ?? 'null') as Layout | null;
     const existing = (index: IndexLayout): IndexLayout | undefined =>
       current?.indexes.find(
@@ -153,8 +153,8 @@ export class StoredTable {
   }
 
   private async rowsAfter(after: string): Promise<{ rows: StoredRow[]; last?: string }> {
-    type Answer = { rows: { hash: Hash; life: number }[]; last?: string };
-    const { rows, last } = await this.connection.run<Answer>(NEXT_ROWS, this.base, { after, count: BATCH });
+    type Page = { rows: { hash: Hash; life: number }[]; last?: string };
+    const { rows, last } = await this.connection.run<Page>(NEXT_ROWS, this.base, { after, count: BATCH });
     return {
       last,
       rows: listOf(rows).map(({ hash, life }) => ({

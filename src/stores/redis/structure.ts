@@ -6,7 +6,7 @@ import { plainShape } from '../plain-shape';
 import { digestOf, isKeyColumn, nameTaken, notUnique } from '../records/shapes';
 import { reordersKey } from '../shape-names';
 import type { ColumnShape, IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
-import { Catalogue } from './catalogue';
+import { Catalog } from './catalog';
 import type { Connection } from './connection';
 import { indexName, KEY_INDEX, KIND, layoutOf, leadsKey, tableId } from './layout';
 import { rekey } from './rekey';
@@ -21,15 +21,15 @@ const columnIn = (shape: TableShape | undefined, name: string): ColumnShape | un
 
 export class RedisStructure implements Structure {
   readonly keyOrder = 'identity';
-  private readonly catalogue: Catalogue;
+  private readonly catalog: Catalog;
 
   constructor(private readonly connection: Connection) {
-    this.catalogue = new Catalogue(connection);
+    this.catalog = new Catalog(connection);
   }
 
   /** Redis has no namespace to create, so this only checks that the server responds. */
   async createNamespace(): Promise<void> {
-    await this.catalogue.shapes([]);
+    await this.catalog.shapes([]);
   }
 
   shapeOf(entity: EntityModel): TableShape {
@@ -37,7 +37,7 @@ export class RedisStructure implements Structure {
   }
 
   inspect(tables?: readonly TableName[]): Promise<TableShape[]> {
-    return this.catalogue.shapes(tables);
+    return this.catalog.shapes(tables);
   }
 
   explain(change: StructureChange): string[] {
@@ -79,13 +79,13 @@ export class RedisStructure implements Structure {
     const table = this.stored(after);
     if (kind === 'dropTable') {
       await table.drop();
-      return this.catalogue.replace(before);
+      return this.catalog.replace(before);
     }
     const task = digestOf([sortedJson(JSON.parse(JSON.stringify(change)))]);
-    const [recorded] = await this.catalogue.shapes([after]);
+    const [recorded] = await this.catalog.shapes([after]);
     await this.changeRows(change, table, task, recorded);
-    await table.conform(layoutOf(after));
-    await this.catalogue.replace(before, after);
+    await table.syncLayout(layoutOf(after));
+    await this.catalog.replace(before, after);
     await table.forgetProgress(task);
   }
 
@@ -99,7 +99,7 @@ export class RedisStructure implements Structure {
     switch (change.kind) {
       case 'createTable':
       case 'adoptTable':
-        await table.conform(layoutOf(after));
+        await table.syncLayout(layoutOf(after));
         return adoptRows(table, after);
       case 'renameTable':
         return this.move(before, after, recorded !== undefined);
@@ -115,7 +115,7 @@ export class RedisStructure implements Structure {
         return this.refitColumn(table, task, change);
       }
       case 'dropColumn':
-        await table.conform(layoutOf(after));
+        await table.syncLayout(layoutOf(after));
         return table.rewrite(task, removing(change.column));
       case 'renameColumn':
         await table.assertNoIntents();
@@ -154,19 +154,19 @@ export class RedisStructure implements Structure {
     before: TableShape,
     after: TableShape,
   ): Promise<void> {
-    await table.conform(layoutOf(after));
+    await table.syncLayout(layoutOf(after));
     const key = after.key.map(({ column }) => column);
     if (!(await table.hasDuplicates(leadsKey(columns, key) ? KEY_INDEX : indexName(columns), columns.length))) return;
-    await table.conform(layoutOf(before));
+    await table.syncLayout(layoutOf(before));
     throw notUnique(after, columns);
   }
 
   private async move(before: TableShape, after: TableShape, targetExists: boolean): Promise<void> {
-    if (tableId(before) === tableId(after) || (await this.catalogue.shapes([before])).length === 0) return;
+    if (tableId(before) === tableId(after) || (await this.catalog.shapes([before])).length === 0) return;
     if (targetExists) throw new SetupError(`"${before.name}" cannot be renamed: "${after.name}" already exists.`);
     const [from, to] = [this.stored(before), this.stored(after)];
     await from.assertNoIntents();
-    await to.conform(layoutOf(after));
+    await to.syncLayout(layoutOf(after));
     await copyRows(from, to);
     await from.drop();
   }

@@ -6,7 +6,7 @@ import type { CallContext } from '../../query/reader';
 import type { RecordWriter, StoredRecord, Swap } from '../record-writer';
 import { chunksOf, groupBy } from '../../query/lists';
 import { assertBatchFits } from '../records/batch-size';
-import { sharingFetches } from '../records/shared-lookups';
+import { batchFetches } from '../records/batched-lookups';
 import { RequestBatcher } from '../request-batcher';
 import { cannotMoveOnto } from '../store-errors';
 import type { Connection } from './connection';
@@ -27,7 +27,7 @@ const MAX_SWAPPED_TOGETHER = 10_000;
 /** These two are in characters, and leave room for JSON escapes within Redis's 512 MB argument. */
 const MAX_ROW_SIZE = 16 * 2 ** 20;
 const MAX_REQUEST_SIZE = 64 * 2 ** 20;
-const MOST_SHARED_SWAPS = 64;
+const MAX_BATCHED_SWAPS = 64;
 
 interface Prepared {
   readonly position: number;
@@ -40,16 +40,16 @@ export class RedisWriter implements RecordWriter {
   /** Requests that got no response and may still arrive, each with the key that routed it. */
   private readonly unanswered = new Map<string, string>();
 
-  private readonly fetchShared = sharingFetches((...lookup) => this.fetchNow(...lookup));
+  private readonly batchedFetch = batchFetches((...lookup) => this.fetchNow(...lookup));
 
   /** Batches the swaps of small concurrent units into one script, so that they share one fsync. */
-  private readonly sharedSwaps = new RequestBatcher(
+  private readonly swapBatcher = new RequestBatcher(
     async (requests: Prepared[][], context) => {
       const done = await this.send(requests.flat(), modeOf(requests[0] as Prepared[]), context);
       return requests.map(({ length }) => done.splice(0, length));
     },
     {
-      most: MOST_SHARED_SWAPS,
+      maxWeight: MAX_BATCHED_SWAPS,
       weigh: (request) => request.reduce((sum, swap) => sum + weightOf(swap, MAX_SWAPPED), 0),
       committing: true,
     },
@@ -68,7 +68,7 @@ export class RedisWriter implements RecordWriter {
     columns?: readonly ColumnModel[],
   ): Promise<StoredRecord[]> {
     if (settled) await this.voidUnanswered(context, this.tables.of(entity).base);
-    return this.fetchShared(entity, keys, context, columns);
+    return this.batchedFetch(entity, keys, context, columns);
   }
 
   private async fetchNow(
@@ -186,7 +186,7 @@ export class RedisWriter implements RecordWriter {
   private sendEach(request: Prepared[], context: CallContext): Promise<boolean[]> {
     // A missing table fails the whole script, so only requests for the same tables are batched.
     const tables = [...new Set(request.map(({ input }) => input.base))].join();
-    return this.sharedSwaps.join(`${modeOf(request)} ${tables}`, request, context);
+    return this.swapBatcher.join(`${modeOf(request)} ${tables}`, request, context);
   }
 
   private async send(swaps: readonly Prepared[], mode: SwapMode, context: CallContext): Promise<boolean[]> {
@@ -201,11 +201,11 @@ export class RedisWriter implements RecordWriter {
   }
 
   /** Groups swaps by cluster slot, and splits each group into requests that fit one script. */
-  private requestsFor(swaps: readonly Swap[], most: number): Prepared[][][] {
+  private requestsFor(swaps: readonly Swap[], maxWeight: number): Prepared[][][] {
     const prepared = swaps.map((swap, position) => ({ position, ...prepare(this.tables.of(swap.entity), swap) }));
     const slots = groupBy(prepared, ({ input }) => this.connection.slotOf(input.base));
 
-    return [...slots.values()].map((inSlot) => chunksOf(inSlot, most, (swap) => weightOf(swap, most)));
+    return [...slots.values()].map((inSlot) => chunksOf(inSlot, maxWeight, (swap) => weightOf(swap, maxWeight)));
   }
 }
 
@@ -223,9 +223,9 @@ function unmappedFieldsOf({ columns }: EntityModel, hash: Hash): string {
   return JSON.stringify(fields.sort());
 }
 
-/** A large row counts as several, so that swaps that weigh `most` in total fit in one request. */
-function weightOf({ size }: Prepared, most: number): number {
-  return Math.max(1, (size * most) / MAX_REQUEST_SIZE);
+/** A large row counts as several, so that swaps that weigh `maxWeight` in total fit in one request. */
+function weightOf({ size }: Prepared, maxWeight: number): number {
+  return Math.max(1, (size * maxWeight) / MAX_REQUEST_SIZE);
 }
 
 function prepare(table: Table, { entity, from, to, draft, movedFrom }: Swap): Omit<Prepared, 'position'> {

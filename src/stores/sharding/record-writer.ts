@@ -22,7 +22,7 @@ export class ShardedRecordWriter implements RecordWriter {
    * The shard that each row or intent was found in, as a placeholder has no values to derive it
    * from.
    */
-  private readonly places = new WeakMap<object, string>();
+  private readonly locations = new WeakMap<object, string>();
 
   constructor(
     private readonly inner: RecordWriter,
@@ -38,7 +38,7 @@ export class ShardedRecordWriter implements RecordWriter {
   ): Promise<StoredRecord[]> {
     const table = this.tables.of(entity);
     if (!table) return this.inner.fetch(entity, keys, context, settled, columns);
-    return (await this.everywhere(table, keys, context, settled, columns)).map((found, index) => {
+    return (await this.fetchFromShards(table, keys, context, settled, columns)).map((found, index) => {
       const stored = found.find(({ row }) => row);
       // One of two racing inserts is about to undo itself, and a writer must not mistake it for the
       // one that remains.
@@ -53,7 +53,7 @@ export class ShardedRecordWriter implements RecordWriter {
     const inserts = groupBy(inserting, (index) => insertedInto[index] as ShardedTable);
     for (const [table, indexes] of inserts) {
       await table.open(
-        table.lacking(indexes.map((index) => newRowOf(swaps[index] as Swap)).filter((row) => row !== null)),
+        table.missingShards(indexes.map((index) => newRowOf(swaps[index] as Swap)).filter((row) => row !== null)),
       );
     }
     const routed = swaps.map((swap) => this.routed(swap));
@@ -63,14 +63,14 @@ export class ShardedRecordWriter implements RecordWriter {
       const placed = indexes.filter((index) => swapped[index]);
       const own = placed.map((index) => routed[index] as Swap);
       const keys = own.map(({ from }) => from.key);
-      const found = await this.everywhere(table, keys, context);
+      const found = await this.fetchFromShards(table, keys, context);
       const isContested = own.map(({ entity }, at) =>
-        found[at]?.some((record) => table.part(this.placeOf(record) as string) !== entity),
+        found[at]?.some((record) => table.part(this.locationOf(record) as string) !== entity),
       );
-      const retreats = own
+      const rollbacks = own
         .filter((_, at) => isContested[at])
         .map(({ entity, from, to }) => ({ entity, from: { key: from.key, ...to }, to: GONE }));
-      if (retreats.length > 0) await this.inner.swap(retreats, context);
+      if (rollbacks.length > 0) await this.inner.swap(rollbacks, context);
       placed.forEach((index, at) => (swapped[index] = !isContested[at]));
     }
     return swapped;
@@ -114,7 +114,7 @@ export class ShardedRecordWriter implements RecordWriter {
   }
 
   /** For each key, its records in all the shards that have one. */
-  private async everywhere(
+  private async fetchFromShards(
     table: ShardedTable,
     keys: readonly Row[],
     context: CallContext,
@@ -149,16 +149,16 @@ export class ShardedRecordWriter implements RecordWriter {
 
   private suffixOf(table: ShardedTable, swap: Swap): string {
     const row = swap.from.row ?? newRowOf(swap);
-    return this.placeOf(swap.from) ?? (row ? table.suffixFor(row) : BASE);
+    return this.locationOf(swap.from) ?? (row ? table.suffixFor(row) : BASE);
   }
 
-  private placeOf({ row, intent }: Swap['to']): string | undefined {
+  private locationOf({ row, intent }: Swap['to']): string | undefined {
     const marked = intent ?? row;
-    return marked ? this.places.get(marked) : undefined;
+    return marked ? this.locations.get(marked) : undefined;
   }
 
   private placed<State extends Swap['to']>(state: State, suffix: string): State {
-    for (const marked of [state.row, state.intent]) if (marked) this.places.set(marked, suffix);
+    for (const marked of [state.row, state.intent]) if (marked) this.locations.set(marked, suffix);
     return state;
   }
 }

@@ -5,7 +5,7 @@ import type { Store } from '../store';
 import { storeUnavailable } from '../store-errors';
 import type { TableShape } from '../structure';
 import { pinnedSuffixes, ruleText, shardTest, suffixOf } from './buckets';
-import type { Catalogue, Listing, Lookup, ShardEntry } from './catalogue';
+import type { Catalog, Listing, Lookup, ShardEntry } from './catalog';
 import { rowsOf } from './rows';
 
 /** The suffix that stands for the entity's own table, which keeps the rows from before it was sharded. */
@@ -46,7 +46,7 @@ export class ShardedTable {
 
   constructor(
     private readonly store: Store,
-    private readonly catalogue: Catalogue,
+    private readonly catalog: Catalog,
     readonly entity: EntityModel,
     /**
      * Absent if the model describes an earlier version of the table, which lacks the shard column.
@@ -94,7 +94,7 @@ export class ShardedTable {
     const { rule } = this;
     const pinned = rule && this.entries && pinnedSuffixes(rule, filter);
     if (!pinned || ![...pinned].every((suffix) => this.isOpen(suffix))) await this.refresh(lookup);
-    if (this.baseIsEmpty === undefined) await this.lookAtBase(lookup);
+    if (this.baseIsEmpty === undefined) await this.checkBaseIsEmpty(lookup);
     const canMatch = rule && shardTest(rule, filter);
     const suffixes = [...(this.entries?.values() ?? [])]
       .filter(({ suffix, ready }) => ready && (!this.isRouted(suffix) || canMatch?.(suffix)))
@@ -109,10 +109,10 @@ export class ShardedTable {
   }
 
   async refresh(lookup: Lookup): Promise<void> {
-    this.learn(await this.catalogue.read(this.entity.table, lookup));
+    this.learn(await this.catalog.read(this.entity.table, lookup));
   }
 
-  async lookAtBase({ context, transaction }: Lookup): Promise<void> {
+  async checkBaseIsEmpty({ context, transaction }: Lookup): Promise<void> {
     const query = { entity: this.part(BASE), filter: EVERYTHING, order: [], limit: 1, columns: this.entity.key };
     this.baseIsEmpty = (await rowsOf(transaction ?? this.store, query, context)).length === 0;
   }
@@ -127,7 +127,7 @@ export class ShardedTable {
   }
 
   /** Returns the shards that these rows need and that this server does not know to exist. */
-  lacking(rows: readonly Row[]): string[] {
+  missingShards(rows: readonly Row[]): string[] {
     return [...new Set(rows.map((row) => this.suffixFor(row)))].filter((suffix) => !this.isOpen(suffix));
   }
 
@@ -135,7 +135,7 @@ export class ShardedTable {
   async open(suffixes: readonly string[]): Promise<void> {
     if (suffixes.length > 1) {
       await this.refresh({ context: {} });
-      this.assertRoom(suffixes);
+      this.assertWithinLimit(suffixes);
     }
     for (const suffix of suffixes) {
       if (this.isOpen(suffix)) continue;
@@ -145,7 +145,7 @@ export class ShardedTable {
     }
   }
 
-  assertRoom(suffixes: readonly string[]): void {
+  assertWithinLimit(suffixes: readonly string[]): void {
     const { name } = this.entity;
     const { by, limit } = this.rule as ShardRule;
     const known = this.entries ?? new Map<string, ShardEntry>();
@@ -178,11 +178,11 @@ export class ShardedTable {
    */
   private async create(suffix: string): Promise<void> {
     const { table } = this.entity;
-    const listed = await this.catalogue.update(table, (listing) => {
+    const listed = await this.catalog.update(table, (listing) => {
       this.learn(listing);
       const entry = listing.shards.find((each) => each.suffix === suffix);
       if (entry) return [this.ruleText, ''].includes(entry.rule) ? listing : amended(listing, suffix, { rule: '' });
-      this.assertRoom([suffix]);
+      this.assertWithinLimit([suffix]);
       return {
         shape: listing.shape ?? this.store.structure.shapeOf(this.part(BASE)),
         shards: [...listing.shards, { suffix, rule: this.ruleText as string, ready: false }],
@@ -194,7 +194,7 @@ export class ShardedTable {
       if (!hasCode(error, 'COMMIT_UNKNOWN')) throw error;
       throw storeUnavailable(this.entity.store, 'it did not answer', error);
     });
-    this.learn(await this.catalogue.update(table, (listing) => amended(listing, suffix, { ready: true })));
+    this.learn(await this.catalog.update(table, (listing) => amended(listing, suffix, { ready: true })));
   }
 
   private takesRows(entry: ShardEntry | undefined): boolean {

@@ -3,7 +3,7 @@ import { systemEntity } from '../../model/system-entity';
 import { storeSupports } from '../../query/operators/support';
 import type { Store } from '../store';
 import type { Transaction, TransactionWriter } from '../transaction';
-import { Catalogue, catalogueEntity } from './catalogue';
+import { Catalog, catalogEntity } from './catalog';
 import { ShardedReader } from './reader';
 import { ShardedRecordWriter } from './record-writer';
 import { ShardedStructure } from './structure';
@@ -19,12 +19,12 @@ export function withShards(
   name: string,
   held: readonly EntityModel[],
 ): { store: Store; entities: EntityModel[] } {
-  const catalogue = new Catalogue(inner, catalogueEntity(name));
+  const catalog = new Catalog(inner, catalogEntity(name));
   const claims = systemEntity(
     { store: name, name: 'storeweave_shard_claims' },
     { id: { type: 'string', key: true, maxLength: 64 } },
   );
-  const tables = new ShardedTables(inner, catalogue, held);
+  const tables = new ShardedTables(inner, catalog, held);
   const reader = new ShardedReader(inner, tables);
   const isPlain = (...entities: EntityModel[]): boolean => entities.every(({ table }) => !tables.has(table));
   const unwrapped = (open?: Transaction): Transaction | undefined => (open as ShardedTransaction | undefined)?.inner;
@@ -71,12 +71,12 @@ export function withShards(
     poolUsage: inner.poolUsage?.bind(inner),
     async ensureShards(entity, rows) {
       const table = tables.of(entity);
-      await table?.open(table.lacking(rows));
+      await table?.open(table.missingShards(rows));
     },
     async tidy() {
       await inner.tidy?.();
-      for (const table of tables.declared) await table.lookAtBase({ context: {} });
+      for (const table of tables.declared) await table.checkBaseIsEmpty({ context: {} });
     },
   };
-  return { store, entities: writer.style === 'records' ? [catalogue.entity] : [catalogue.entity, claims] };
+  return { store, entities: writer.style === 'records' ? [catalog.entity] : [catalog.entity, claims] };
 }

@@ -5,7 +5,7 @@ import { entityOfShape } from '../entity-of-shape';
 import { notUnique } from '../records/shapes';
 import type { Store } from '../store';
 import type { Structure, StructureChange, TableName, TableShape } from '../structure';
-import type { Listing } from './catalogue';
+import type { Listing } from './catalog';
 import { BASE, createShard, shardName, shardShape } from './sharded-table';
 import type { ShardedTables } from './tables';
 
@@ -68,10 +68,10 @@ export class ShardedStructure implements Structure {
 
   private async applyToShards(change: StructureChange): Promise<void> {
     const { before, after, kind } = change;
-    const { catalogue } = this.tables;
+    const { catalog } = this.tables;
     const done = new Set<string>();
     // A shard that is added meanwhile makes the compare-and-set fail, and the retry changes it too.
-    await catalogue.update(before.name, async (listing): Promise<Listing> => {
+    await catalog.update(before.name, async (listing): Promise<Listing> => {
       if (listing.shards.length === 0 && !listing.shape && !this.tables.has(before.name)) return listing;
       const suffixes = listing.shards.map(({ suffix }) => suffix);
       for (const { suffix, ready } of listing.shards) {
@@ -88,7 +88,7 @@ export class ShardedStructure implements Structure {
       const changed = { shape: shardShape(after, BASE), shards };
       if (kind === 'dropTable') return { shards: [] };
       if (after.name === before.name) return changed;
-      if (shards.length > 0) await catalogue.update(after.name, () => changed);
+      if (shards.length > 0) await catalog.update(after.name, () => changed);
       return { shards: [] };
     });
   }

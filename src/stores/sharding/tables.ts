@@ -2,7 +2,7 @@ import { SetupError } from '../../errors/setup-error';
 import type { EntityModel, ShardRule } from '../../model/model';
 import { oldNamesOf } from '../../model/names';
 import type { Store } from '../store';
-import type { Catalogue } from './catalogue';
+import type { Catalog } from './catalog';
 import { ShardedTable } from './sharded-table';
 
 /** With the longest suffix, this fits the shortest limit that a built-in store has for names. */
@@ -16,7 +16,7 @@ export class ShardedTables {
 
   constructor(
     private readonly store: Store,
-    readonly catalogue: Catalogue,
+    readonly catalog: Catalog,
     entities: readonly EntityModel[],
   ) {
     for (const entity of entities) {
@@ -25,7 +25,7 @@ export class ShardedTables {
       assertCanShard(entity, entities);
       const free = oldNamesOf(entity).filter((name) => !entities.some((other) => other.table === name));
       for (const name of [table, ...free]) this.rules.set(name, shard);
-      this.own.set(entity, new ShardedTable(store, catalogue, entity, shard));
+      this.own.set(entity, new ShardedTable(store, catalog, entity, shard));
     }
   }
 
@@ -45,7 +45,7 @@ export class ShardedTables {
       const by = entity.columns.find(
         ({ name, type, nullable }) => name === rule.by.name && type === rule.by.type && !nullable,
       );
-      table = new ShardedTable(this.store, this.catalogue, entity, by && { ...rule, by });
+      table = new ShardedTable(this.store, this.catalog, entity, by && { ...rule, by });
       this.others.set(entity, table);
     }
     return table;

@@ -10,14 +10,14 @@ import { mapConcurrently } from '../records/concurrency';
 import type { Store } from '../store';
 import { conflict, uniqueViolation } from '../store-errors';
 import type { Branch, Transaction, Write } from '../transaction';
-import type { Lookup } from './catalogue';
+import type { Lookup } from './catalog';
 import { ShardedReader } from './reader';
 import { FAN_OUT, rowsOf } from './rows';
 import type { ShardedTable } from './sharded-table';
 import type { ShardedTables } from './tables';
 
 /** Rows with new values in a key or unique constraint that no single shard can enforce. */
-interface Taking {
+interface UniqueCheck {
   readonly table: ShardedTable;
   readonly columns: readonly ColumnModel[];
   readonly rows: readonly Row[];
@@ -31,7 +31,7 @@ interface Taking {
 export class ShardedTransaction implements Transaction {
   private readonly reader: ShardedReader;
   private readonly lookup: Lookup;
-  private readonly lacking = new Map<ShardedTable, string[]>();
+  private readonly missingShards = new Map<ShardedTable, string[]>();
   private failure: { readonly error: unknown } | undefined;
 
   constructor(
@@ -79,7 +79,7 @@ export class ShardedTransaction implements Transaction {
   async fence(entity: EntityModel, writing: boolean): Promise<void> {
     const table = this.tables.of(entity);
     if (!table) return this.inner.fence(entity, writing);
-    await this.inner.fence(this.tables.catalogue.entity, false);
+    await this.inner.fence(this.tables.catalog.entity, false);
     for (const suffix of await table.all({ ...this.lookup, lock: 'share' })) {
       await this.inner.fence(table.part(suffix), writing);
     }
@@ -105,10 +105,10 @@ export class ShardedTransaction implements Transaction {
    * retry.
    */
   async rollback(): Promise<void> {
-    const lacking = [...this.lacking];
-    this.lacking.clear();
+    const missingShards = [...this.missingShards];
+    this.missingShards.clear();
     await this.inner.rollback();
-    for (const [table, suffixes] of lacking) await table.open(suffixes);
+    for (const [table, suffixes] of missingShards) await table.open(suffixes);
   }
 
   abandon(): Promise<void> {
@@ -121,17 +121,17 @@ export class ShardedTransaction implements Transaction {
     if (byTable.size === 0) return this.inner.write(writes);
     const routed = new Map<Write, Write>();
     for (const [table, own] of byTable) {
-      await this.noteLacking(table, own);
-      if (this.lacking.size === 0) await this.route(table, own, routed);
+      await this.noteMissingShards(table, own);
+      if (this.missingShards.size === 0) await this.route(table, own, routed);
     }
-    const [unready] = this.lacking.keys();
+    const [unready] = this.missingShards.keys();
     if (unready) {
       const entity = unready.entity.name;
       throw new StoreweaveError('CONFLICT', `A new shard of ${entity} had to be made first. Try again.`, { entity });
     }
-    const takings = [...byTable].flatMap(([table, own]) => takingsOf(table, own));
+    const checks = [...byTable].flatMap(([table, own]) => uniqueChecksOf(table, own));
     // Claims are taken in sorted order, so that concurrent transactions do not deadlock.
-    const claimed = [...new Set(takings.flatMap(claimsOf))].sort();
+    const claimed = [...new Set(checks.flatMap(claimsOf))].sort();
     const onClaims = (kind: 'insert' | 'delete'): Write[] =>
       claimed.map((id) => ({
         kind,
@@ -145,20 +145,20 @@ export class ShardedTransaction implements Transaction {
       ...writes.map((write) => routed.get(write) ?? write),
       ...onClaims('delete'),
     ]);
-    for (const { table, columns, rows } of takings) {
+    for (const { table, columns, rows } of checks) {
       const holders = (await this.find(table, columns, rows)).map(({ row }) => idOf(columns, row));
       if (new Set(holders).size < holders.length) throw uniqueViolation(table.entity, columns);
     }
   }
 
-  private async noteLacking(table: ShardedTable, writes: readonly Write[]): Promise<void> {
+  private async noteMissingShards(table: ShardedTable, writes: readonly Write[]): Promise<void> {
     const rows = writes.filter(({ kind }) => kind === 'insert').map(({ values }) => values);
-    if (table.lacking(rows).length === 0) return;
+    if (table.missingShards(rows).length === 0) return;
     await table.refresh(this.lookup);
-    const lacking = table.lacking(rows);
-    if (lacking.length === 0) return;
-    table.assertRoom(lacking);
-    this.lacking.set(table, lacking);
+    const missingShards = table.missingShards(rows);
+    if (missingShards.length === 0) return;
+    table.assertWithinLimit(missingShards);
+    this.missingShards.set(table, missingShards);
   }
 
   /**
@@ -171,13 +171,13 @@ export class ShardedTransaction implements Transaction {
       ? keys.map((row) => ({ row, suffix: table.suffixFor(row) })).filter(({ suffix }) => table.isOpen(suffix))
       : [];
     const found = stored.length === keys.length ? stored : await this.find(table, entity.key, keys);
-    const places = new Map(found.map(({ row, suffix }) => [keyId(entity, row), suffix]));
+    const locations = new Map(found.map(({ row, suffix }) => [keyId(entity, row), suffix]));
     for (const write of writes) {
       const { kind, key, values } = write;
-      const suffix = kind === 'insert' ? table.suffixFor(values) : places.get(keyId(entity, key));
+      const suffix = kind === 'insert' ? table.suffixFor(values) : locations.get(keyId(entity, key));
       if (suffix === undefined) throw conflict(entity);
       if (kind === 'update') table.assertStays(suffix, values);
-      if (kind !== 'delete') places.set(keyId(entity, { ...key, ...values }), suffix);
+      if (kind !== 'delete') locations.set(keyId(entity, { ...key, ...values }), suffix);
       table.noteWritten(suffix);
       routed.set(write, { ...write, entity: table.part(suffix) });
     }
@@ -200,7 +200,7 @@ export class ShardedTransaction implements Transaction {
   }
 }
 
-function takingsOf(table: ShardedTable, writes: readonly Write[]): Taking[] {
+function uniqueChecksOf(table: ShardedTable, writes: readonly Write[]): UniqueCheck[] {
   const { key, uniques } = table.entity;
   return [key, ...uniques].flatMap((columns) => {
     if (table.keepsTogether(columns)) return [];
@@ -212,7 +212,7 @@ function takingsOf(table: ShardedTable, writes: readonly Write[]): Taking[] {
   });
 }
 
-function claimsOf({ table, columns, rows }: Taking): string[] {
+function claimsOf({ table, columns, rows }: UniqueCheck): string[] {
   return rows.map((row) => {
     const value = columns.map((column) => [column.name, toJsonValue(column, row[column.property])]);
     return createHash('sha256')

@@ -16,7 +16,7 @@ export function closeReplacedHosts(client: Client): void {
 }
 
 /** `shutdown` misses a reconnection that is under way, whose socket would then keep the process alive. */
-export async function retire(client: Client): Promise<void> {
+export async function shutDownClient(client: Client): Promise<void> {
   const { hosts, controlConnection } = client as unknown as Internals;
   hosts.on('add', (host) => {
     controlConnection.connection?.close();

@@ -19,9 +19,9 @@ const SHARED_LOCK_TIMEOUT_MS = 20;
  * Commits simultaneous units that only insert, into the same tables, as one transaction. If the server refuses that,
  * each is committed by itself, and so gets only its own error.
  */
-export class SharedCommits {
+export class CommitBatcher {
   private readonly batcher = new RequestBatcher((units: Inserts[], context) => this.send(units, context), {
-    most: MOST_ROWS,
+    maxWeight: MOST_ROWS,
     weigh: ({ count }) => count,
     committing: true,
   });

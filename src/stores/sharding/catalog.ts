@@ -13,7 +13,7 @@ import type { TableShape } from '../structure';
 import type { Transaction } from '../transaction';
 import { rowsOf } from './rows';
 
-export const CATALOGUE_TABLE = 'storeweave_shards';
+export const CATALOG_TABLE = 'storeweave_shards';
 const VERSION = 1;
 const ATTEMPTS = 50;
 
@@ -41,15 +41,15 @@ export interface Lookup {
   readonly lock?: RowLock;
 }
 
-export function catalogueEntity(store: string): EntityModel {
+export function catalogEntity(store: string): EntityModel {
   return systemEntity(
-    { store, name: CATALOGUE_TABLE },
+    { store, name: CATALOG_TABLE },
     { id: { type: 'string', key: true, maxLength: 64 }, body: { type: 'string' } },
   );
 }
 
 /** The shards of a store's tables: one record for each table, changed by compare-and-set. */
-export class Catalogue {
+export class Catalog {
   private readonly parsed = new Map<string, { body: string; listing: Listing }>();
 
   constructor(
@@ -128,7 +128,7 @@ export class Catalogue {
 
 /** Returns those of the tables that have shards in the store, whatever the entities declare. */
 export async function tablesWithShards(store: Store, name: string, tables: readonly string[]): Promise<string[]> {
-  const entity = catalogueEntity(name);
+  const entity = catalogEntity(name);
   const filter = sameAs(
     entity.key,
     tables.map((id) => ({ id })),

@@ -13,8 +13,8 @@ interface Read {
 const MOST_STATEMENTS = 8;
 
 /** Sends the lookups of simultaneous requests down one connection. Each is a statement with its own snapshot. */
-export class SharedReads {
-  private readonly batcher = new RequestBatcher((reads: Read[]) => this.send(reads), { most: MOST_STATEMENTS });
+export class ReadBatcher {
+  private readonly batcher = new RequestBatcher((reads: Read[]) => this.send(reads), { maxWeight: MOST_STATEMENTS });
 
   constructor(private readonly database: PostgresDatabase) {}
 

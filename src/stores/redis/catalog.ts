@@ -8,7 +8,7 @@ import { RECORD_SHAPE } from './scripts/reshaping';
  * Stores the shape of each table, because Redis knows nothing of columns. A migration step is
  * recorded here only once it is complete.
  */
-export class Catalogue {
+export class Catalog {
   private readonly key: string;
 
   constructor(private readonly connection: Connection) {
