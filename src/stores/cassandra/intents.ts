@@ -26,7 +26,7 @@ export class IntentFinder {
 
   constructor(private readonly connection: Connection) {}
 
-  /** `selectList` is a select list that includes the record's state, and `columns` if those are given. */
+  /** `selectList` must include the record's state, and `columns` if those are given. */
   async find(
     entity: EntityModel,
     context: CallContext,

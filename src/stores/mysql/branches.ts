@@ -8,10 +8,16 @@ import { errorNumber } from './connection';
 import { BRANCHES } from './own-tables';
 
 const PREFIX = 'sw1:';
-/** XAER_NOTA, which is also the answer for a branch whose owner is still connected, and XA_RBROLLBACK. */
+/**
+ * XAER_NOTA and XA_RBROLLBACK. The first is also returned for a branch whose owner is still
+ * connected.
+ */
 const NOT_FOUND = [1397, 1402];
 
-/** XA wants the id at the start, before anyone knows which store will decide. */
+/**
+ * Returns a random id. XA needs it when the transaction starts, before the decider is known, so a
+ * marker row records the unit and the decider later.
+ */
 export function newXid(): string {
   return PREFIX + randomBytes(16).toString('hex');
 }
@@ -29,13 +35,16 @@ function unmarking(xid: string): SqlStatement {
   return { text: `DELETE FROM ${BRANCHES} WHERE xid = ?`, values: [xid] };
 }
 
-/** Of the whole server. */
+/** Lists Storeweave's prepared transactions in all of the server's databases. */
 async function preparedIds(database: MysqlDatabase): Promise<string[]> {
   const [result] = await database.run([{ text: 'XA RECOVER' }], {}, 'reserved');
   return (result?.rows ?? []).map((row) => String(row[3])).filter((xid) => xid.startsWith(PREFIX));
 }
 
-/** Those whose marker is in this database. It is uncommitted like the rest of its branch, so it takes a dirty read. */
+/**
+ * Lists the prepared transactions whose marker row is in this database. A marker is uncommitted
+ * like the rest of its branch, so this needs a dirty read.
+ */
 export async function preparedBranches(database: MysqlDatabase): Promise<(Branch & { xid: string })[]> {
   const prepared = new Set(await preparedIds(database));
   if (prepared.size === 0) return [];
@@ -60,7 +69,9 @@ export async function preparedBranches(database: MysqlDatabase): Promise<(Branch
   }
 }
 
-/** Resolves to false while another connection holds the branch. */
+/**
+ * Commits or rolls back a prepared transaction. Returns false while another connection holds it.
+ */
 export async function endPrepared(database: MysqlDatabase, xid: string, commit: boolean): Promise<boolean> {
   try {
     await database.run(endingOf(xid, commit), {}, 'reserved');

@@ -2,7 +2,7 @@ import type { ColumnModel, EntityModel } from '../../model/model';
 import type { SqlResult, SqlStatement } from '../sql/runner';
 
 export interface StoredColumn {
-  /** Without sizes: `varchar`. */
+  /** The type without its sizes, such as `varchar`. */
   readonly base: string;
   readonly collation: string | null;
   readonly extra: string;
@@ -10,7 +10,10 @@ export interface StoredColumn {
 
 const idOf = (...names: unknown[]): string => names.join('\0');
 
-/** How the columns really are, which for tables made by others decides how they must be compared. */
+/**
+ * The actual definitions of the entities' tables, which decide how the columns of an adopted table
+ * must be compared.
+ */
 export class Catalog {
   private readonly tables = new Set<string>();
   private readonly triggered = new Set<string>();
@@ -34,7 +37,10 @@ export class Catalog {
     }
   }
 
-  /** One `SELECT` for each database, as the server would open every table that it has for a list of them. */
+  /**
+   * Uses one `SELECT` for each database, because a list of databases makes MySQL open every table
+   * on the server.
+   */
   static statements(database: string, entities: readonly EntityModel[]): SqlStatement[] {
     const values = [...new Set([database, ...entities.map(({ schema }) => schema ?? database)])];
     const each = (select: string): string => values.map(() => select).join(' UNION ALL ');
@@ -58,7 +64,7 @@ export class Catalog {
     return this.tables.has(idOf(this.database, name));
   }
 
-  /** A column that is set `ON UPDATE` counts as one. */
+  /** An `ON UPDATE` clause on a column counts as a trigger. */
   hasTriggers({ schema, table }: EntityModel): boolean {
     return this.triggered.has(idOf(schema ?? this.database, table));
   }

@@ -10,9 +10,15 @@ import type { Server } from './server';
 import { decoderOf, encoderOf } from './values';
 
 export interface MysqlCodec extends ColumnCodec {
-  /** What `equatable` is compared with, or the answer for every value of the column. */
+  /**
+   * Returns the value to compare `equatable` with, or a `ConstantResult` if every row compares
+   * alike.
+   */
   operand(operator: Comparator, value: unknown): unknown;
-  /** Whether the bare column, which an index can serve, finds at least the rows that are equal to this operand. */
+  /**
+   * Whether comparing the bare column, which can use an index, finds at least the rows that equal
+   * this operand.
+   */
   narrows(operand: unknown): boolean;
 }
 
@@ -32,7 +38,7 @@ export function mysqlCodec(column: ColumnModel, stored: StoredColumn | undefined
     const fitted = comparand(operator, value, digits);
     return typeof fitted === 'boolean' ? new ConstantResult(fitted) : new Numeral(fitted);
   };
-  // Text that a narrower character set cannot hold is an error beside it, not a mismatch.
+  // Comparing a column with text that its character set cannot hold is an error, not a mismatch.
   const narrows = (text: unknown): boolean =>
     isText &&
     exact !== undefined &&
@@ -92,7 +98,7 @@ function exactForm(
     return stored.collation === collation && !['enum', 'set'].includes(stored.base) ? undefined : asText;
   }
   if (stored.base === 'bit' && type !== 'bytes') return (sql) => `(${sql} + 0)`;
-  // A single-precision number is compared as it reads.
+  // A FLOAT is compared through its text form, which is the value that reads return.
   return stored.base === 'float' ? (sql) => `(CONCAT(${sql}) + 0e0)` : undefined;
 }
 

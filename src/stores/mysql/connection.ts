@@ -16,14 +16,14 @@ export interface Exchange {
 }
 
 export interface RowHandling {
-  /** Takes the rows in place of the results. */
+  /** If present, it receives each row, and the results hold none. */
   readonly onRow?: (row: unknown[]) => void;
   readonly meterOf?: (statement: number) => ResultMeter | undefined;
   /** The connection may be ended, to spare reading the rest of a truncated result. */
   readonly mayAbandon?: boolean;
 }
 
-/** Killed, timed out, or the server is stopping. */
+/** The errors after which the server closes the connection: a kill, a time-out or a shutdown. */
 const LAST_WORDS = new Set([1053, 1152, 1153, 1159, 1927, 4031]);
 
 export function errorNumber(error: unknown): number {
@@ -32,13 +32,13 @@ export function errorNumber(error: unknown): number {
   return errno !== undefined && errno > 0 ? errno : errorNumber(cause);
 }
 
-/** One connection. Every call on it ends when it is lost. */
+/** One connection. If it is lost, every pending call ends with that error. */
 export class Connection {
   lost: Error | undefined;
-  /** When the call that awaits its answer was sent. */
+  /** When the call in flight was sent. */
   sentAt: number | undefined;
   lastUsedAt = performance.now();
-  /** Called a few times in each lease while the link is taken. */
+  /** Called a few times in each `leaseMs` while the connection is checked out. */
   onTick: (() => void) | undefined;
   readonly driver: DriverConnection;
   private readonly calls = new Set<(error: Error) => void>();
@@ -78,7 +78,7 @@ export class Connection {
     });
   }
 
-  /** Statements with semicolons between them. */
+  /** Runs semicolon-separated statements in one round trip. */
   async exchange(sql: string, { onRow, meterOf, mayAbandon }: RowHandling = {}): Promise<Exchange> {
     const results: SqlResult[] = [];
     let rows: unknown[][] = [];
@@ -112,7 +112,9 @@ export class Connection {
     return { results, error };
   }
 
-  /** Stops reading the answer. The server's silence is then no sign of trouble. */
+  /**
+   * Stops reading the response. While paused, a silent connection is not suspected of being dead.
+   */
   pause(): void {
     this.sentAt = undefined;
     this.driver.pause();
@@ -131,7 +133,9 @@ export class Connection {
     for (const done of [...this.calls]) done(reason);
   }
 
-  /** Says goodbye, which spares the server's log a warning. */
+  /**
+   * Closes gracefully if it can, so that the server logs no warning about an aborted connection.
+   */
   close(): void {
     if (this.lost || this.calls.size > 0) return this.destroy(new Error('The connection was closed.'));
     this.lost = new Error('The connection was closed.');
@@ -140,7 +144,10 @@ export class Connection {
   }
 }
 
-/** The driver attaches the statement, values and all, and errors end up in logs. */
+/**
+ * Removes the statement that the driver attaches to an error, since its values would reach the
+ * logs.
+ */
 function withoutStatement(error: Error): Error {
   delete (error as { sql?: string }).sql;
   return error;

@@ -49,7 +49,7 @@ export class MysqlDatabase implements SqlRunner {
     return this.dialects.get();
   }
 
-  /** For when tables may have changed. */
+  /** Clears the cached catalog. Call it when tables may have changed. */
   forgetCatalog(): void {
     this.dialects.forget();
   }
@@ -87,7 +87,10 @@ export class MysqlDatabase implements SqlRunner {
     }
   }
 
-  /** On a connection that the caller holds. `results` shows how far it came, also when it throws. */
+  /**
+   * Sends statements on a connection that the caller holds. It appends to `results`, so the caller
+   * can tell how many ran even if it throws.
+   */
   async send(
     connection: Connection,
     statements: readonly SqlStatement[],
@@ -121,7 +124,10 @@ export class MysqlDatabase implements SqlRunner {
     return results;
   }
 
-  /** The server binds the parameters, and takes only one statement. */
+  /**
+   * Runs a raw query as a prepared statement, so the server binds the parameters and allows only
+   * one statement.
+   */
   async sendRaw(
     connection: Connection,
     text: string,
@@ -149,7 +155,7 @@ export class MysqlDatabase implements SqlRunner {
   private sqlOf({ text, values, entity }: SqlStatement): string {
     const sql = withValues(text, values);
     const room = (this.pool.server as Server).largestPacket - 1024;
-    // The server would drop the connection.
+    // MySQL drops the connection if a packet exceeds `max_allowed_packet`.
     if (sql.length * 3 > room && Buffer.byteLength(sql) > room) throw tooLarge(this.settings.name, entity);
     return sql;
   }

@@ -35,7 +35,7 @@ export function defaultClause(column: ColumnShape, table: TableShape, value: unk
 export function columnDefinition(column: ColumnShape, table: TableShape, extras: Extras): string {
   const { collation, fallback, autoIncrement, onUpdate, invisible, check } = extras;
   const type = declaredType(column, table);
-  // So that other programs can insert too. The server allows it only at the start of an index.
+  // AUTO_INCREMENT lets other programs insert too. MySQL allows it only on an index's first column.
   const counts = isCounter(column) && (keyNames(table)[0] === column.name || autoIncrement === true);
   const evident = evidentFacts(type);
   const comment = commentOf(column, evident && { ...evident, generated: counts || undefined });
@@ -54,7 +54,9 @@ export function columnDefinition(column: ColumnShape, table: TableShape, extras:
     .join(' ');
 }
 
-/** Index names belong to their table, so this one outlives a renaming of it. */
+/**
+ * Index names are scoped to their table, so this one omits the table's name and survives a rename.
+ */
 export function indexName({ columns, unique }: IndexShape): string {
   const digest = createHash('sha256').update(columns.join('\0')).digest('hex').slice(0, 8);
   return `${columns.join('_').replace(/\W/g, '').slice(0, 48)}_${digest}_${unique ? 'key' : 'idx'}`;

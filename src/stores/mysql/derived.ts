@@ -5,7 +5,7 @@ import { MYSQL_TYPES } from './column-types';
 
 type ValueOf = (column: ColumnModel) => string;
 
-/** Past these, the server rounds without a word. */
+/** MySQL rounds silently beyond these limits. */
 const [MOST_DIGITS, MOST_PLACES] = [65, 30];
 
 const DATE_PARTS: Readonly<Record<DatePart, (sql: string) => string>> = {
@@ -37,7 +37,7 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
       const path = steps.map((step) => (typeof step === 'number' ? `[${step}]` : `."${step}"`)).join('');
       return `JSON_EXTRACT(${valueOf(expression.column)}, ${parameters.add(`$${path}`)})`;
     };
-    // The server takes any value for a list of one.
+    // MySQL treats any value as a list of one item, so each index step needs a check for an array.
     const guards = expression.path.flatMap((step, index) =>
       typeof step === 'number' ? [`JSON_TYPE(${at(expression.path.slice(0, index))}) = 'ARRAY'`] : [],
     );
@@ -63,7 +63,8 @@ function exactSql(column: ColumnModel, valueOf: ValueOf): string | undefined {
   if (!bottom) return fits(top.whole, Math.max(top.scale, places)) ? finish(top.sql) : undefined;
   const scale = Math.max(top.scale + 4, bottom.scale, places + 5);
   if (!fits(top.whole + bottom.scale + places + 1, scale) || !fits(bottom.whole, bottom.scale)) return undefined;
-  // Without its remainder the division is exact, and one place more than is kept decides the rounding.
+  // Subtracting the remainder makes the division exact. One extra decimal place decides the
+  // rounding.
   const shifted = `(${top.sql} * ${powerOfTen(places + 1)})`;
   return finish(`ROUND((${shifted} - ${shifted} % ${bottom.sql}) / ${bottom.sql}) * ${powerOfTen(-places - 1)}`);
 }

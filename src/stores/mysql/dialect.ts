@@ -16,7 +16,7 @@ const MOST_FOLDED_LETTERS = 150;
 
 export class MysqlDialect extends SqlDialect {
   override readonly placeholder = '?';
-  /** Only the size of a packet limits them. */
+  /** Values are inlined, so only the packet size limits their number. */
   override readonly maxParameters = Infinity;
   override readonly operators = MYSQL_OPERATORS;
   override readonly page = limitAndOffset('18446744073709551615');
@@ -100,7 +100,10 @@ export class MysqlDialect extends SqlDialect {
   }
 }
 
-/** Groups of texts that use few enough letters between them. Sorting brings those of one script together. */
+/**
+ * Splits texts into groups with at most `MOST_FOLDED_LETTERS` distinct letters to fold. Sorting
+ * brings texts of the same alphabet together.
+ */
 function byAlphabet(texts: readonly string[]): string[][] {
   const groups: string[][] = [];
   let used = new Set<string>();

@@ -35,7 +35,7 @@ const CONNECTION_REASONS: readonly [RegExp, string][] = [
   [/timeout|ETIMEDOUT/, 'no connection could be had in time'],
 ];
 
-/** MariaDB answers a missing TLS as it does a wrong password. */
+/** MariaDB reports a missing TLS connection with the same error as a wrong password. */
 export function connectionError(error: unknown, store: string, encrypted = true): StoreweaveError {
   const description = `${(error as { code?: string }).code ?? ''} ${messageOf(error)}`;
   const reason = CONNECTION_REASONS.find(([pattern]) => pattern.test(description))?.[1] ?? 'the connection was lost';
@@ -48,7 +48,7 @@ export function tooLarge(store: string, entity: EntityModel | undefined, cause?:
   return new StoreweaveError('LIMIT_EXCEEDED', message, { store, entity: entity?.name, cause });
 }
 
-/** For an error that left its connection alive. */
+/** Translates an error after which the connection is still usable. */
 export function portableError(
   error: Error,
   settings: StoreSettings,
@@ -79,7 +79,7 @@ export function portableError(
   if (isOneOf(NULLS)) return refusedValue(entity, column, 'cannot be null', error);
   if (number === 1406) return refusedValue(entity, column, 'is too long for its column in the database', error);
   if (isOneOf(MISFITS_COLUMN)) return refusedValue(entity, column, 'does not fit its column in the database', error);
-  // A trigger may signal any number, and 45000 is the state that is kept for it.
+  // A trigger may signal any error number, but 45000 is the SQL state reserved for user errors.
   const breaksRule = isOneOf([1369, 1644, 3819, 4025]) || (error as { sqlState?: string }).sqlState === '45000';
   return breaksRule ? refusedValue(entity, column, 'breaks a rule of the database', error) : error;
 }

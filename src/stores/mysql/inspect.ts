@@ -9,10 +9,10 @@ import { literal, quote } from './literals';
 import { OWN_TABLES } from './own-tables';
 import { evidentFacts, normalType, ownType, unescaped } from './types';
 
-/** What redefining a column must keep, though its shape does not tell. */
+/** The parts of a column's definition that its shape omits, and that redefining it must keep. */
 export interface ColumnRecord {
   readonly collation: string | null;
-  /** The `DEFAULT` clause, when the server works it out or a shape cannot hold its value. */
+  /** The `DEFAULT` clause, when it is an expression or a shape cannot hold its value. */
   readonly fallback?: string;
   readonly onUpdate?: string;
   readonly autoIncrement?: boolean;
@@ -145,7 +145,9 @@ function checkOf(column: string, checks: readonly CheckRow[], columns: readonly 
   return checks.find((check) => check[3] === 'Column' && owner(check) === column)?.[1];
 }
 
-/** MariaDB gives SQL, and MySQL a constant's bare text. */
+/**
+ * Parses a column's default, which MariaDB reports as SQL, and MySQL as bare text for a constant.
+ */
 function defaultFrom(given: string | null, extra: string, mariadb: boolean): { text?: string; expression?: string } {
   if (given === null || (mariadb && given === 'NULL')) return {};
   if (!mariadb && !extra.includes('DEFAULT_GENERATED')) return { text: given };

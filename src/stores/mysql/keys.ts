@@ -14,8 +14,9 @@ const AUTO_INCREMENT =
 const SET_ROW = `INSERT INTO ${KEYS} (name, highest) VALUES`;
 
 /**
- * Takes one round trip, and commits by itself, so it waits for no transaction. The table's own AUTO_INCREMENT counts
- * as a stored key. It is read before the chosen key, which is recorded before the insert that moves it.
+ * Advances a key counter in one auto-committed round trip, so it waits for no transaction. The
+ * table's AUTO_INCREMENT value counts as a stored key. It is read before the highest chosen key,
+ * because a caller records its chosen key before the insert that raises AUTO_INCREMENT.
  */
 export async function advanceCounter(
   database: MysqlDatabase,
@@ -43,15 +44,16 @@ export async function advanceCounter(
   return withKeys(entity, { last: BigInt(last), chosen: BigInt(chosen) }, step.count);
 }
 
-/** The names of a table's rows among the counters, as literals. */
+/** Returns the names of a table's rows in the counters table, as SQL literals. */
 export function counterRowsOf(table: TableName): string[] {
   return [qualified(table), chosenRowName(qualified(table))].map((name) => literal(name));
 }
 
-/** Each leaves the counter in `LAST_INSERT_ID()`. */
+/** Returns the writes for a step, which leave the counter's new value in `LAST_INSERT_ID()`. */
 function writesOf(table: string, { floor = 0n, chosen, count = 0, reset }: CounterStep): SqlStatement[] {
   if (reset) {
-    // AUTO_INCREMENT cannot go back with the counter, which must therefore not follow it.
+    // A reset cannot lower AUTO_INCREMENT, so the chosen key is raised to stop the counter
+    // following it.
     const replace = 'ON DUPLICATE KEY UPDATE highest = VALUES(highest)';
     return [
       {

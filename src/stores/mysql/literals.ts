@@ -22,7 +22,7 @@ export function qualified({ name, schema }: TableName): string {
   return schema === undefined ? quote(name) : `${quote(schema)}.${quote(name)}`;
 }
 
-/** Doubling, unlike a backslash before the quote, keeps text inside its quotes in every SQL mode. */
+/** Quotes are escaped by doubling, which unlike a backslash is safe in every SQL mode. */
 export function literal(value: unknown): string {
   if (typeof value === 'string') return `'${value.replace(SPECIAL, '$&$&')}'`;
   if (value === null) return 'NULL';
@@ -32,7 +32,10 @@ export function literal(value: unknown): string {
   return `X'${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('hex')}'`;
 }
 
-/** Fills in the placeholders here, which lets many statements share a round trip and keeps decimals exact. */
+/**
+ * Fills in the placeholders on the client, which lets many statements share a round trip and keeps
+ * decimals exact.
+ */
 export function withValues(text: string, values: readonly unknown[] = []): string {
   if (values.length === 0) return text;
   let next = 0;

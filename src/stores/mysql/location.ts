@@ -19,7 +19,7 @@ const TLS_MODES: readonly [RegExp, SslOptions | undefined][] = [
   [/^no-verify$/i, { rejectUnauthorized: false }],
 ];
 
-/** What exact values depend on, so `driver` cannot change it. */
+/** Exact values depend on these options, so `driver` cannot override them. */
 const FIXED: ConnectionOptions = {
   charset: 'UTF8MB4_GENERAL_CI',
   timezone: 'Z',

@@ -4,9 +4,13 @@ import type { MysqlDatabase } from './database';
 
 /** The highest key that each table has been given. */
 export const KEYS = 'storeweave_keys';
-/** Names the unit and decider of each prepared transaction, by a row that the transaction itself inserts. */
+/**
+ * Records the unit and decider of each prepared transaction, in a row that the transaction inserts.
+ */
 export const BRANCHES = 'storeweave_branches';
-/** Rows that stand for table locks, which a transaction cannot take here. */
+/**
+ * Rows that are locked in place of whole tables, since a MySQL transaction cannot take table locks.
+ */
 export const FENCES = 'storeweave_fences';
 export const FENCE_SLOTS = 256;
 
@@ -21,7 +25,9 @@ const DEFINITIONS = {
 
 export const OWN_TABLES = Object.keys(DEFINITIONS) as (keyof typeof DEFINITIONS)[];
 
-/** Makes one of the store's own tables, on another connection than the caller's, unless it is known to be there. */
+/**
+ * Creates one of the store's own tables if it is missing, on a connection other than the caller's.
+ */
 export async function ensureTable(database: MysqlDatabase, table: keyof typeof DEFINITIONS): Promise<void> {
   const exists = async (): Promise<boolean> => (await database.dialect()).catalog.hasTable(table);
   if (await exists()) return;

@@ -14,9 +14,9 @@ export interface Lease {
   readonly release: () => void;
 }
 
-/** The driver's own pool waits for ever. */
+/** A connection pool with a time limit on waiting, which the driver's own pool lacks. */
 export class Pool {
-  /** Known once there has been a connection. */
+  /** What is known of the server, from the first connection onwards. */
   server: Server | undefined;
   private readonly semaphores: Readonly<Record<Use, readonly Semaphore[]>>;
   private idle: Connection[] = [];
@@ -75,7 +75,7 @@ export class Pool {
     }
   }
 
-  /** Works on a connection of its own, which is closed afterwards. */
+  /** Runs `work` on a new connection outside the pool, which is closed afterwards. */
   async aside<T>(work: (connection: Connection) => Promise<T>, config?: ConnectionOptions): Promise<T> {
     const connection = await this.connect(config);
     this.taken.add(connection);
@@ -87,7 +87,7 @@ export class Pool {
     }
   }
 
-  /** Drops a connection, and has the server stop what it was doing for it. */
+  /** Drops a connection, and kills its statement on the server. */
   cancel(connection: Connection): void {
     const { threadId } = connection.driver;
     connection.destroy(new Error('The request was cancelled.'));

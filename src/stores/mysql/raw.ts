@@ -14,7 +14,7 @@ export function rawParameter(value: unknown): unknown {
   return typeof value === 'object' && value !== null ? JSON.stringify(value) : (value ?? null);
 }
 
-/** Of a procedure's answers, the first. */
+/** Converts a raw result to rows. For a stored procedure, it uses the first result set. */
 export function rawRows(answer: unknown, fields: FieldPacket[] | FieldPacket[][] | undefined): Row[] {
   if (!Array.isArray(answer) || !fields) return [];
   if (Array.isArray(fields[0])) return rawRows(answer[0], fields[0]);

@@ -4,14 +4,14 @@ import type { StoreSettings } from '../store';
 export interface Server {
   readonly mariadb: boolean;
   readonly version: string;
-  /** Compares by code point, and counts trailing spaces. */
+  /** The collation that compares by code point and does not ignore trailing spaces. */
   readonly collation: string;
   readonly largestPacket: number;
 }
 
-/** Longer than the pool keeps a connection. */
+/** The server's idle time-out, which is longer than the pool keeps an idle connection. */
 export const IDLE_SECONDS = 600;
-/** Bytes of a text that a sort looks at. The server sets this much aside for each row. */
+/** How many bytes of a text a sort compares. The server reserves this much for each row. */
 const SORTED_BYTES = 8192;
 
 export function serverOf(version: string, largestPacket: number): Server {

@@ -41,13 +41,14 @@ export function stepsOf(change: StructureChange, live: LiveTable, collation: str
     case 'alterColumn':
       return alterColumn(change, withoutOwnDefault(change, live), collation);
     case 'dropColumn': {
-      // The server would keep such an index over its other columns.
+      // MySQL would otherwise keep these indexes over their remaining columns.
       const indexes = live.shape.indexes.filter(({ columns }) => columns.includes(change.column));
       const drops = indexes.map((index) => `DROP INDEX ${quote(index.name ?? indexName(index))}`);
       return alter(...drops, `DROP COLUMN ${quote(change.column)}`);
     }
     case 'renameColumn': {
-      // An index of ours gives up its name, which a later one may need.
+      // Storeweave's indexes are named after their columns, so they are renamed to free the old
+      // names.
       const renames = live.shape.indexes
         .filter((index) => index.name === indexName(index) && index.columns.includes(change.from))
         .map((index) => {
@@ -79,7 +80,10 @@ export function stepsOf(change: StructureChange, live: LiveTable, collation: str
   }
 }
 
-/** Redefines a column, keeping what its shape does not tell: the server forgets whatever is not said again. */
+/**
+ * Redefines a column, repeating the parts that its shape omits, because `MODIFY` drops anything
+ * that is not restated.
+ */
 function modify(column: ColumnShape, table: TableShape, live: LiveTable, collation: string): string {
   const record = live.records.get(column.name);
   const was = live.shape.columns.find(({ name }) => name === column.name);
@@ -93,7 +97,10 @@ function modify(column: ColumnShape, table: TableShape, live: LiveTable, collati
   return `MODIFY ${columnDefinition(column, table, extras)}`;
 }
 
-/** What else must change for `shape`: text whose room in a unique index differs, and other indexes over that text. */
+/**
+ * Returns the other changes that `shape` needs: text columns whose length limit in a unique index
+ * changes, and the other indexes over those columns.
+ */
 function refitted(live: LiveTable, shape: TableShape, collation: string, changed?: string): string[] {
   const columns = shape.columns.filter(
     (column) =>
@@ -117,7 +124,10 @@ function refitted(live: LiveTable, shape: TableShape, collation: string, changed
   ];
 }
 
-/** Existing rows take the default that the column is added with, and the second statement puts its own in place. */
+/**
+ * Existing rows get the default that the column is added with. So it is added with the fill value,
+ * and a second statement sets its real default.
+ */
 function addColumn(change: ColumnChange, live: LiveTable, collation: string): Step[] {
   const [column, fill, table] = [columnOf(change.after, change.column), fillOf(change), qualified(change.before)];
   const own = columnDefinition(column, change.after, { collation });
@@ -125,12 +135,14 @@ function addColumn(change: ColumnChange, live: LiveTable, collation: string): St
   const first = columnDefinition(column, change.after, { collation, fallback });
   const finish = first === own ? [] : [`ALTER TABLE ${table} MODIFY ${own}`];
   if (live.shape.columns.some(({ name }) => name === column.name)) return finish;
-  // The server would make up zeros and empty texts.
+  // MySQL would fill existing rows with zeros and empty strings.
   const check = fill === null && !column.nullable ? [misfit(table, 'TRUE', MISFITS.nulls)] : [];
   return [...check, `ALTER TABLE ${table} ADD COLUMN ${first}`, ...finish];
 }
 
-/** A default that the entity gave is the entity's to replace or remove. */
+/**
+ * Forgets a live default that came from the entity, so that the change can replace or remove it.
+ */
 function withoutOwnDefault({ before, column }: ColumnChange, live: LiveTable): LiveTable {
   const record = live.records.get(column);
   if (!record || columnOf(before, column).default === undefined) return live;
@@ -154,7 +166,7 @@ function alterColumn(change: ColumnChange, live: LiveTable, collation: string): 
   const steps: Step[] = damageTests.map((test) => misfit(table, test, MISFITS.values));
   if (fill === null && from.nullable && !to.nullable) steps.push(misfit(table, `${name} IS NULL`, MISFITS.nulls));
   if (fill === null || !from.nullable) return [...steps, redefine(to)];
-  // A column with `ON UPDATE` keeps its value only when it is set to it.
+  // A column with `ON UPDATE` keeps its value only if the update assigns it to itself.
   const stamps = [...live.records].filter(([other, { onUpdate }]) => onUpdate && other !== to.name);
   const sets = [`${name} = ${valueLiteral(to, fill)}`, ...stamps.map(([other]) => `${quote(other)} = ${quote(other)}`)];
   const update = `UPDATE ${table} SET ${sets.join(', ')} WHERE ${name} IS NULL`;

@@ -59,7 +59,9 @@ export class MysqlStructure implements Structure {
     return steps.map((step) => (typeof step === 'string' ? step : step.search));
   }
 
-  /** The server commits each statement by itself, so every step can be taken up again after any of them. */
+  /**
+   * MySQL auto-commits each DDL statement, so every step must be able to resume after any of them.
+   */
   async apply(change: StructureChange): Promise<void> {
     assertSameKey(change);
     const { database } = this;
@@ -89,7 +91,7 @@ export class MysqlStructure implements Structure {
     if (Number(locked?.[0]) !== 1) throw cannotApply(change, 'another process is changing the structure');
     const [live] = await this.find(connection, [change.before]);
     const [renamed] = change.kind === 'renameTable' ? await this.find(connection, [change.after]) : [];
-    // Adding a column can take two statements, and its steps know which are left.
+    // Adding a column can take two statements, so `stepsOf` itself works out which are left.
     if (isDone(change, live?.shape, renamed?.shape) && change.kind !== 'addColumn') return;
     const [from, to] = [counterRowsOf(change.before), counterRowsOf(change.after)];
     const [counters] = /^(drop|rename)Table/.test(change.kind) ? await this.find(connection, [{ name: KEYS }]) : [];

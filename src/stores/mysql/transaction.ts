@@ -19,15 +19,18 @@ import { IDLE_SECONDS, wholeSeconds } from './server';
 
 const BACK_TO_IDLE: SqlStatement = { text: `SET wait_timeout = ${IDLE_SECONDS}` };
 
-/** Always an XA transaction, as a plain one cannot be prepared later. Alone, it commits in one phase. */
+/**
+ * Always an XA transaction, since a plain one cannot be prepared later. If it is never prepared, it
+ * commits in one phase.
+ */
 export class MysqlTransaction extends SqlTransaction {
   readonly preparable = true;
   private readonly xid = newXid();
-  /** `XA START` travels with the first statement. */
+  /** Whether `XA START` has been sent. It goes out with the first statement. */
   private begun = false;
   private prepareConfirmed = false;
   private pinging = false;
-  /** A deadlock rolls everything back, even when it was a read that met it. */
+  /** Set after a deadlock, which rolls back the whole transaction even if a read caused it. */
   private deadlock: Error | undefined;
   private readonly heldSlots = new Set<number>();
 
@@ -55,7 +58,10 @@ export class MysqlTransaction extends SqlTransaction {
     );
   }
 
-  /** Inserts of many rows, many to a round trip. The server works on one batch while the source makes the next. */
+  /**
+   * Sends multi-row inserts, several in each round trip. MySQL works on one batch while the source
+   * produces the next.
+   */
   override async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
     let previous = Promise.resolve();
     for await (const rows of batches) {
@@ -69,7 +75,10 @@ export class MysqlTransaction extends SqlTransaction {
     await previous;
   }
 
-  /** Read committed has no gap locks. So writers share a row that stands for their table, and this takes it alone. */
+  /**
+   * Read committed has no gap locks. So every writer takes a shared lock on a row that stands for
+   * its table, and a fence locks that row exclusively.
+   */
   async fence(entity: EntityModel): Promise<void> {
     await ensureTable(this.database, FENCES);
     await this.run([slotLock([slotOf(entity)], 'FOR UPDATE', entity)], this.context);
@@ -86,7 +95,8 @@ export class MysqlTransaction extends SqlTransaction {
   prepare(branch: Branch): Promise<void> {
     return this.whileOpen(async () => {
       await ensureTable(this.database, BRANCHES);
-      // Even without a reply it may be prepared, and then `rollback` has to find it.
+      // The state changes first, because `rollback` must look for the prepared transaction even if
+      // the response is lost.
       this.state = 'prepared';
       await this.send([markerOf(this.xid, branch), this.xa('END'), this.xa('PREPARE')], this.quietContext);
       this.prepareConfirmed = true;
@@ -117,7 +127,7 @@ export class MysqlTransaction extends SqlTransaction {
     return this.mutex.run(() => {
       if (this.state === 'ended') return;
       this.state = 'ended';
-      // Only when its connection ends can others settle a prepared branch.
+      // Other connections can settle a prepared branch only after its own connection has closed.
       this.lease.connection.close();
       this.lease.release();
     });
@@ -131,7 +141,8 @@ export class MysqlTransaction extends SqlTransaction {
   protected async send(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
     context.signal?.throwIfAborted();
     const opening: SqlStatement[] = [];
-    // The server drops a connection that is silent for a lease, which frees its locks or its prepared branch.
+    // MySQL drops a connection that is idle for `leaseMs`, which frees its locks or its prepared
+    // branch.
     if (!this.begun) {
       opening.push({ text: `SET wait_timeout = ${wholeSeconds(this.database.settings.leaseMs)}` }, this.xa('START'));
     }
@@ -147,7 +158,8 @@ export class MysqlTransaction extends SqlTransaction {
     const slots = this.slotsNeededBy(statements);
     if (slots.length > 0) opening.push(slotLock(slots, 'LOCK IN SHARE MODE', statements[0]?.entity));
     if (slots.length > 0 && !this.knownDialect.catalog.hasTable(FENCES)) {
-      // Without the table, nobody has ever put up a fence.
+      // If the fences table does not exist, no transaction has ever taken a fence, so no lock is
+      // needed.
       await deliver(opening.splice(0)).catch((error: unknown) => {
         if (errorNumber(error) !== NO_TABLE) throw error;
       });
@@ -181,7 +193,10 @@ export class MysqlTransaction extends SqlTransaction {
     return { text: `XA ${verb} ?${suffix}`, values: [this.xid] };
   }
 
-  /** Sends the last statements, of which the first `needed` matter. A connection left in doubt is closed. */
+  /**
+   * Sends the transaction's final statements, of which the first `needed` must succeed. After any
+   * error the connection is closed.
+   */
   private async end(
     statements: readonly SqlStatement[],
     needed: number,
@@ -218,7 +233,9 @@ export class MysqlTransaction extends SqlTransaction {
     }
   }
 
-  /** The server must end the transaction only when this process is stuck. */
+  /**
+   * Pings a quiet transaction, so that MySQL's idle time-out ends it only if this server is stuck.
+   */
   private keepAlive(): void {
     const { connection } = this.lease;
     const isQuiet = performance.now() - connection.lastUsedAt >= this.database.settings.leaseMs / 5;

@@ -6,13 +6,13 @@ import type { ColumnShape, TableShape } from '../structure';
 import { MYSQL_TYPES } from './column-types';
 
 const INDEX_BYTES = 3072;
-/** No other type takes more of an index. */
+/** The most index bytes that a fixed-size type takes. */
 const FIXED_BYTES = 40;
 const LONGEST_COMMENT = 1024;
-/** The server keeps comments and defaults in a character set that lacks these. */
+/** Characters outside the BMP, which the character set of MySQL's comments and defaults lacks. */
 const ASTRAL = /[\u{10000}-\u{10FFFF}]/gu;
 
-/** One spelling for each type, without display widths. */
+/** Returns a type's canonical spelling, without display widths. */
 export function normalType(text: string): string {
   if (/^(enum|set)\s*\(/i.test(text)) return text.replace(/^\w+\s*/, (word) => word.trim().toLowerCase());
   return text
@@ -25,7 +25,10 @@ export function normalType(text: string): string {
     .replace(/^(?!tinyint\(1\))(\w*int|year)\(\d+\)/, '$1');
 }
 
-/** What a type says by itself. */
+/**
+ * Returns what can be inferred from a declared type alone, without the note in the column's
+ * comment.
+ */
 export function evidentFacts(declared: string): TypeFacts | undefined {
   if (declared.startsWith('bigint unsigned')) return { type: 'bigint' };
   const type = COLUMN_TYPES.find((each) => MYSQL_TYPES[each].adopts.test(declared));
@@ -48,7 +51,10 @@ export function ownType(facts: TypeFacts): string {
   return facts.array ? 'longtext' : MYSQL_TYPES[facts.type].native(facts);
 }
 
-/** The type in this table: text in a key or a unique index gets no more room than an index has. */
+/**
+ * Returns a column's type in this table. Text in a key or a unique index is shortened to fit the
+ * index.
+ */
 export function declaredType(column: ColumnShape, table: TableShape): string {
   if (column.nativeType !== undefined) return column.nativeType;
   const lists = [keyNames(table), ...table.indexes.filter(({ unique }) => unique).map(({ columns }) => columns)];
@@ -57,7 +63,10 @@ export function declaredType(column: ColumnShape, table: TableShape): string {
   return `${column.type === 'bytes' && !column.array ? 'varbinary' : 'varchar'}(${width})`;
 }
 
-/** The columns that do not fit in an index whole, each with the length that does. Short ones leave more to the rest. */
+/**
+ * Returns the columns that are too long for an index, each with the length that fits. Space that
+ * short columns do not use goes to the others.
+ */
 export function shortenedIn(
   table: TableShape,
   names: readonly string[],
@@ -94,9 +103,9 @@ export function keptComment(description: string | undefined, reserved = 0): stri
   );
 }
 
-/** A column as `inspect` will see it. */
+/** Normalises a column to what `inspect` will report. */
 export function normalColumn(given: ColumnShape): ColumnShape {
-  // The values of a list of enums are only in the note, where a great many do not fit.
+  // An enum array's values are recorded only in the column's comment, which has a length limit.
   const tooMany = given.array && JSON.stringify(given.values ?? []).length > LONGEST_COMMENT - 200;
   const column: ColumnShape = tooMany ? { ...given, type: 'string', values: undefined } : given;
   const nativeType = column.nativeType === undefined ? undefined : normalType(column.nativeType);

@@ -18,7 +18,10 @@ export class MysqlWriter implements SqlWriter {
     return new MysqlTransaction(this.database, lease, dialect, options);
   }
 
-  /** Foreign keys cannot be deferred here, so they would refuse cycles and changes of key. */
+  /**
+   * MySQL cannot defer foreign keys, so they would reject cycles and key changes. Storeweave checks
+   * references instead.
+   */
   enforces(): boolean {
     return false;
   }

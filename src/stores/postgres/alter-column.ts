@@ -13,7 +13,10 @@ export const MISFIT_SEARCH = 'SELECT true AS misfit';
 
 const NUMBERS = ['int', 'bigint', 'decimal'];
 
-/** The column keeps whatever the change does not speak of. `check` names its present list of enum values, if any. */
+/**
+ * Returns the statements that alter a column, keeping whatever the change does not mention. `check`
+ * names the column's current constraint on enum values, if any.
+ */
 export function alterColumn(
   change: ColumnChange,
   live: TableShape,
@@ -36,7 +39,8 @@ export function alterColumn(
   if (differs(isCounter) && !isCounter(after)) statements.push(alter('DROP IDENTITY IF EXISTS'), alter('DROP DEFAULT'));
   if (newDefault) statements.push(alter('DROP DEFAULT'));
   if (retyped) {
-    // A cast rounds and truncates without a word, so each value must first be seen to survive the way there and back.
+    // A cast rounds and truncates silently, so first check that every value survives a cast to the
+    // new type and back.
     const converted = conversion(name, current, after);
     const comparable = (sql: string): string => (current.type === 'json' ? `to_jsonb(${sql})` : sql);
     const back =
@@ -51,7 +55,8 @@ export function alterColumn(
       ),
     );
   }
-  // An identity's sequence follows its column's type. That of a serial would still end at the old limit.
+  // An identity column's sequence follows the column's type, but a serial's would keep the old
+  // limit.
   if (retyped && after.type === 'bigint' && record?.sequence && !record.identity) {
     statements.push(`ALTER SEQUENCE ${record.sequence} AS bigint`);
   }
@@ -96,7 +101,10 @@ function conversion(sql: string, from: ColumnShape, to: ColumnShape): string {
   return isDirect ? `${sql}::${type}` : `${sql}::text${from.array && to.array ? '[]' : ''}::${type}`;
 }
 
-/** Without `USING`, the server can widen a column and leave its rows alone. */
+/**
+ * Whether the change needs no `USING`, so that PostgreSQL can widen the column without rewriting
+ * its rows.
+ */
 function castsItself(from: ColumnShape, to: ColumnShape): boolean {
   const sameKind = from.type === to.type && from.nativeType === undefined && to.nativeType === undefined;
   return !from.array === !to.array && (sameKind || [from, to].every(({ type }) => NUMBERS.includes(type)));

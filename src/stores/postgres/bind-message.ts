@@ -1,5 +1,8 @@
 const BIND = 0x42;
-/** Up to here, copying ASCII by hand beats the two native calls that measure and write a string. */
+/**
+ * Up to this length, copying ASCII in a loop is faster than the two native calls that measure and
+ * write a string.
+ */
 const SHORT_TEXT = 40;
 
 /**
@@ -35,7 +38,7 @@ function textOf(value: unknown): string | null {
   throw new TypeError('A parameter has to be encoded as text first.');
 }
 
-/** Gives the number of bytes. */
+/** Returns the number of bytes written. */
 function writeText(target: Buffer, text: string, start: number): number {
   if (text.length > SHORT_TEXT) return target.write(text, start);
   for (let index = 0; index < text.length; index++) {

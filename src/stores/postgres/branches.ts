@@ -9,7 +9,9 @@ import type { Use } from '../sql/pooling';
 const ID = /^sw1:([\da-f]{32}):([\w-]{1,48})(?::[\w-]+)?$/;
 const [GONE, BUSY] = ['42704', '55000'];
 
-/** Ids are shared by all of a server's databases, so the store's name tells one unit's branches apart. */
+/**
+ * Transaction ids must be unique across a server's databases, so the id includes the store's name.
+ */
 export function branchId({ unit, decider }: Branch, store: string): string {
   return `sw1:${unit}:${decider}:${store}`;
 }
@@ -23,7 +25,10 @@ export async function preparedBranches(database: PostgresDatabase): Promise<(Bra
   });
 }
 
-/** Resolves to false while another connection is preparing or ending it. */
+/**
+ * Commits or rolls back a prepared transaction. Returns false while another connection is preparing
+ * or ending it.
+ */
 export async function endPrepared(
   database: PostgresDatabase,
   id: string,

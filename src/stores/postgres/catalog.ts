@@ -3,7 +3,7 @@ import type { SqlStatement } from '../sql/runner';
 import { arrayText } from './text-forms';
 import { qualified } from './types';
 
-/** A column's type under its domains, or its items' type. */
+/** A column's base type, with domains resolved. For an array, it is the type of the items. */
 export interface StoredType {
   /** As `pg_type` names it: `int2`, `bpchar`. */
   readonly base: string;
@@ -17,11 +17,13 @@ export interface StoredTable {
   /** Referring columns by constraint name. */
   readonly foreignKeys: Readonly<Record<string, string[]>>;
   readonly takesCopy: boolean;
-  /** Only those that run before a row's insert or update, which are the ones that can change it. */
+  /** Counts only `BEFORE` row triggers on insert or update, since only those can change the row. */
   readonly hasTriggers: boolean;
 }
 
-/** Joins to an attribute `a` the row `base`: its type with domains and arrays peeled off. */
+/**
+ * A join that adds to an attribute `a` the row `base`: its type, with domains and arrays unwrapped.
+ */
 export const BASE_TYPE = `CROSS JOIN LATERAL (
   WITH RECURSIVE peeled(id, modifier, is_array, not_null, depth) AS (
     SELECT a.atttypid, a.atttypmod, false, a.attnotnull, 0
@@ -51,11 +53,14 @@ const TABLES = `SELECT wanted.name, json_build_object(
     FROM pg_constraint k WHERE k.conrelid = c.oid AND k.contype = 'f'))
 FROM unnest($1::text[]) wanted(name) JOIN pg_class c ON c.oid = to_regclass(wanted.name)`;
 
-/** What the entities' tables are really made of, since an adopted one may have other types than the store would choose. */
+/**
+ * The actual definitions of the entities' tables. An adopted table may have other column types than
+ * the store would choose.
+ */
 export class Catalog {
   private readonly tables: ReadonlyMap<string, StoredTable>;
 
-  /** `rows` is the answer to `Catalog.statement`. */
+  /** `rows` is the result of `Catalog.statement`. */
   constructor(rows: readonly unknown[][] = []) {
     this.tables = new Map(rows.map(([name, json]) => [name as string, JSON.parse(json as string) as StoredTable]));
   }

@@ -18,7 +18,7 @@ export function postgresCodec(column: ValueType, stored: StoredType): PostgresCo
   const direct = own.comparedAs?.[stored.base] ?? (type === 'enum' ? stored.enumType : undefined);
   const cast = direct ?? own.base;
   const converted = array || (!direct && stored.base !== cast);
-  // A real goes through its text, or 0.1 would become 0.10000000149.
+  // A `real` is converted through its text form, or 0.1 would become 0.10000000149.
   const via = stored.base.startsWith('float') && stored.base !== cast ? `::text${list}` : '';
   const equatable = converted ? (sql: string): string => `(${sql})${via}::${cast}${list}` : unchanged;
   const sortable = type === 'enum' ? (sql: string): string => `(${sql})::text${list} COLLATE "C"` : equatable;

@@ -5,19 +5,19 @@ import type { Write } from '../transaction';
 import type { PostgresTransaction } from './transaction';
 
 interface Inserts {
-  /** Neighbouring rows of one entity. */
+  /** The writes, split into runs of consecutive rows of one entity. */
   readonly runs: readonly (readonly Write[])[];
   readonly count: number;
   readonly context: CallContext;
 }
 
 const MOST_ROWS = 500;
-/** Units that are in one transaction by chance must not wait long for each other's locks, nor deadlock over them. */
+/** Batched units hold their locks together, so they must not wait long for others or deadlock. */
 const SHARED_LOCK_TIMEOUT_MS = 20;
 
 /**
- * Commits simultaneous units that only insert, into the same tables, as one transaction. If the server refuses that,
- * each is committed by itself, and so gets only its own error.
+ * Group commit: concurrent units that only insert, into the same tables, share one transaction. If
+ * that fails, each is retried alone, so that it gets only its own error.
  */
 export class CommitBatcher {
   private readonly batcher = new RequestBatcher((units: Inserts[], context) => this.send(units, context), {
@@ -36,7 +36,7 @@ export class CommitBatcher {
       else runs.push([write]);
     }
     const unit = { runs, count: writes.length, context };
-    // Somebody else's table may have triggers that take a transaction for one person's work.
+    // An unmanaged table may have triggers that assume that a transaction is one user's work.
     if (writes.length >= MOST_ROWS || writes.some(({ entity }) => !entity.managed)) return this.sendAlone(unit);
     return this.batcher.join(runs.map(([first]) => first?.entity.name).join(' '), unit, context);
   }
@@ -48,7 +48,7 @@ export class CommitBatcher {
 
   private async send(units: readonly Inserts[], context: CallContext): Promise<(void | Promise<void>)[]> {
     const transaction = await this.begin(context);
-    // The wait for a connection is the last moment at which a unit can still give up.
+    // Units that were cancelled while waiting for a connection drop out here. Later it is too late.
     const staying = units.filter((unit) => !unit.context.signal?.aborted);
     try {
       if (staying.length === 0) await transaction.rollback();
@@ -64,7 +64,10 @@ export class CommitBatcher {
   }
 }
 
-/** Each unit's rows keep their order, and those of a table come together, to share statements. */
+/**
+ * Interleaves the units' runs, so that rows of one table can share a statement while each unit's
+ * rows keep their order.
+ */
 function zipped(units: readonly Inserts[]): Write[] {
   const writes: Write[] = [];
   const places = Math.max(...units.map(({ runs }) => runs.length));

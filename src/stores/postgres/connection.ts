@@ -15,16 +15,16 @@ interface Backend {
   readonly connection: { readonly stream: Socket };
 }
 
-/** One connection. It takes one call at a time. */
+/** One pooled connection, which runs one call at a time. */
 export class Connection {
-  /** Why the connection is of no more use, once that is so. */
+  /** The error that made the connection unusable, if any. */
   lost: Error | undefined;
   /** When the call in flight was sent. */
   sentAt: number | undefined;
   lastUsedAt = performance.now();
-  /** The pool's count of structure changes when this was last taken. */
+  /** The pool's `structureChanges` when this connection was last checked out. */
   structureChanges = 0;
-  /** Called regularly while the link is taken from its pool. */
+  /** Called regularly while the connection is checked out of its pool. */
   onTick: (() => void) | undefined;
   private isCalling = false;
   private readonly prepared: PreparedNames | undefined;
@@ -43,7 +43,9 @@ export class Connection {
     return this.backend.processID;
   }
 
-  /** Rejects only with the signal's reason. */
+  /**
+   * Sends statements in one round trip. Errors are returned in the outcome; only an abort rejects.
+   */
   exchange(statements: readonly PostgresStatement[], signal?: AbortSignal, metering?: Metering): Promise<Outcome> {
     return this.call<Outcome>(
       signal,
@@ -52,7 +54,10 @@ export class Connection {
     );
   }
 
-  /** Through the driver's own conversions, and as a script when there are no parameters. */
+  /**
+   * Runs a query with the driver's own type conversions. Without parameters, it may hold several
+   * statements.
+   */
   query(config: QueryConfig, signal?: AbortSignal): Promise<{ answer?: QueryResult | QueryResult[]; error?: Error }> {
     return this.call(signal, {}, (done) => {
       this.client.query(config).then(
@@ -62,7 +67,9 @@ export class Connection {
     });
   }
 
-  /** Stops reading the answer. The server's silence is then no sign of trouble. */
+  /**
+   * Stops reading the response. While paused, a silent connection is not suspected of being dead.
+   */
   pause(): void {
     this.sentAt = undefined;
     this.backend.connection.stream.pause();
@@ -115,7 +122,10 @@ export class Connection {
       this.forgetStatements();
   }
 
-  /** The request may arrive late and hit a later statement, so the connection is not used again. */
+  /**
+   * Cancels the running statement. The cancel request may arrive late and hit a later statement, so
+   * the connection is destroyed.
+   */
   private async cancel(): Promise<void> {
     const { host, port, processID, secretKey } = this.backend;
     const request = Buffer.alloc(16);
@@ -125,7 +135,8 @@ export class Connection {
     const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host);
     socket.on('error', () => undefined).setTimeout(CANCEL_TIMEOUT_MS, () => socket.destroy());
     socket.resume().write(request);
-    // A pooler finds the statement by its client's connection, so that stays until the request has been dealt with.
+    // A pooler finds the statement by its client connection, which must therefore stay open until
+    // the cancel request has been handled.
     if (!this.prepared) await new Promise((closed) => socket.once('close', closed));
     this.destroy(new Error('The statement was cancelled.'));
   }

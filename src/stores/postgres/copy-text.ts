@@ -5,7 +5,7 @@ import type { PostgresCodec } from './codecs';
 const ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 const [TAB, NEWLINE, BACKSLASH, ZERO] = [9, 10, 92, 48];
 const DAY_MS = 86_400_000;
-/** Past this length, the engine's own encoder beats a loop. */
+/** Above this length, Node's own encoder is faster than a loop. */
 const LONG_TEXT = 120;
 
 /** Rows in the text format of `COPY`. Bytes are written directly, as joining strings took half the time of an import. */
@@ -15,7 +15,10 @@ export class CopyText {
   private day = { number: NaN, text: '' };
 
   private readonly valuesOf: (row: Row) => unknown[];
-  /** For each column, whether its codec would only call `String`, which the short cuts below stand in for. */
+  /**
+   * For each column, whether its codec would only call `String`, which the fast paths below
+   * replace.
+   */
   private readonly isPlain: readonly boolean[];
 
   constructor(
@@ -97,7 +100,7 @@ export class CopyText {
     this.length += count;
   }
 
-  /** The same text as `toISOString`, which is slow. */
+  /** Writes the same text as `toISOString`, which is slow. */
   private timestamp(epochMilliseconds: number): void {
     const number = Math.floor(epochMilliseconds / DAY_MS);
     const time = (epochMilliseconds - number * DAY_MS) | 0;

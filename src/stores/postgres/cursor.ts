@@ -22,7 +22,10 @@ export function cursorFor(statement: SqlStatement): Cursor {
   };
 }
 
-/** The consumer may send statements between batches, so the connection cannot pause. Each batch sizes the next. */
+/**
+ * Streams rows through a cursor. The connection cannot simply pause, because the consumer may send
+ * statements between batches. The size of each batch's rows sets the next batch's count.
+ */
 export async function* streamInTransaction(
   transaction: SqlRunner,
   statement: SqlStatement,

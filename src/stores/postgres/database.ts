@@ -57,7 +57,7 @@ export class PostgresDatabase implements SqlRunner {
     return this.dialects.get();
   }
 
-  /** For when tables may have changed. */
+  /** Clears the cached catalog and prepared statements. Call it when tables may have changed. */
   forgetCatalog(): void {
     this.dialects.forget();
     this.pools.structureChanges++;
@@ -65,7 +65,8 @@ export class PostgresDatabase implements SqlRunner {
 
   run(statements: readonly PostgresStatement[], context: CallContext, use: Use = 'brief'): Promise<PostgresResult[]> {
     const [first] = statements;
-    // A shared statement cannot be cancelled, and behind a pooler nothing else would end its wait for a table's lock.
+    // A batched statement cannot be cancelled, and behind a pooler no lock time-out is set that
+    // would end its wait for a table lock.
     const isShared = first?.isLookup && statements.length === 1 && !this.location.pooler;
     return isShared ? this.lookups.run(first, context) : this.runAlone(statements, context, use);
   }
@@ -94,7 +95,7 @@ export class PostgresDatabase implements SqlRunner {
     const queue = new RowQueue(connection, Infinity);
     try {
       if (context.memory?.failure) throw context.memory.failure;
-      // It locks no rows, so its consumer may be as slow as it likes.
+      // The cursor locks no rows, so the idle time-out is lifted for slow consumers.
       const begin = [{ text: 'BEGIN' }, { text: 'SET LOCAL idle_in_transaction_session_timeout = 0' }];
       const cursor = cursorFor(statement);
       const fetch = { ...cursor.fetch(STREAM_BATCH), onRow: queue.push };
@@ -124,7 +125,7 @@ export class PostgresDatabase implements SqlRunner {
       abandon,
     });
     reportRoundTrip(context, this.settings.name, statements, startedAt);
-    // A write that matched no row comes first: a later error may only follow from it.
+    // A write that matched no row is reported first, since it may be the cause of a later error.
     results.forEach((result, index) => checkResult(statements[index] as SqlStatement, result));
     if (error) throw this.failure(error, statements[results.length]);
     return results;

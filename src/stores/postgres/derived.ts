@@ -6,7 +6,9 @@ import { POSTGRES_TYPES } from './column-types';
 /** A column's value in the type that its codec compares. */
 type ValueOf = (column: ColumnModel) => string;
 
-/** A numerator, and a denominator unless it is one. Dividing last keeps the result exact. */
+/**
+ * A numerator and a denominator, which is absent if it is 1. Dividing last keeps the result exact.
+ */
 type Fraction = readonly [string, string | undefined];
 
 const FIELDS: Readonly<Record<DatePart, string>> = {

@@ -8,9 +8,9 @@ import { bindMessage } from './bind-message';
 export interface PostgresStatement extends SqlStatement {
   /** The rows for a `COPY ... FROM STDIN`. */
   readonly copy?: Buffer;
-  /** Its text will not come again, so it is not worth preparing. */
+  /** Set if the statement will not be sent again, so that it is not worth preparing. */
   readonly once?: boolean;
-  /** Takes the rows in place of the result. */
+  /** If present, it receives each row, and the result holds none. */
   readonly onRow?: (row: unknown[]) => void;
 }
 
@@ -27,7 +27,9 @@ export interface Outcome {
 
 /** What an exchange does about results that are too large. */
 export interface Metering {
-  /** By statement, since those of several callers may share a round trip. */
+  /**
+   * Returns a statement's memory account, since several callers' statements may share a round trip.
+   */
   memoryOf(index: number): MemoryAccount | undefined;
   /** Ends the connection. Without it, the rest of a truncated result is read and dropped. */
   readonly abandon?: () => void;
@@ -36,7 +38,7 @@ export interface Metering {
 const PREPARED_PER_CONNECTION = 300;
 const LONGEST_PREPARED_TEXT = 20_000;
 
-/** The statements that one connection has prepared on the server. The least recently used make room. */
+/** An LRU cache of the statements that one connection has prepared on the server. */
 export class PreparedNames {
   private readonly names = new Map<string, string>();
   private unwanted: string[] = [];
@@ -85,8 +87,9 @@ interface Wire {
 }
 
 /**
- * Several statements in one round trip, with parameters and rows as plain text. The server runs them in order and skips
- * the rest after an error. Outside a transaction, they make one of their own.
+ * Several statements in one round trip, with parameters and rows as plain text. The server runs
+ * them in order and skips the rest after an error. Outside a transaction, they run in an implicit
+ * one.
  */
 export class Exchange implements Submittable {
   private readonly results: PostgresResult[] = [];

@@ -25,7 +25,7 @@ export interface IndexRecord {
   readonly columns: (string | null)[];
   readonly unique: boolean;
   readonly primary: boolean;
-  /** A whole, valid B-tree. */
+  /** Whether it is a valid B-tree index that is not partial. */
   readonly plain: boolean;
   readonly constraint: string | null;
 }
@@ -48,7 +48,7 @@ export interface TableRecord {
   readonly name: string;
   readonly schema: string;
   readonly visible: boolean;
-  /** Its place in the list of wanted names, from 1. */
+  /** The table's position in the list of requested names, counted from 1. */
   readonly place: number | null;
   readonly kind: string;
   readonly comment: string | null;

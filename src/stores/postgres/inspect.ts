@@ -21,7 +21,10 @@ export function valuesOfCheck({ kind, columns, definition }: ConstraintRecord): 
   return list === undefined ? undefined : (parseArray(list.replaceAll("''", "'")) as string[]);
 }
 
-/** `asked` is the name that it was looked up by. Elsewhere a schema is named as `entities` do, or only where needed. */
+/**
+ * `asked` is the name that the table was looked up by. Without it, and in references, the schema is
+ * named only if an entity names it or it is not on the search path.
+ */
 export function shapeOfRecord(record: TableRecord, entities: readonly EntityModel[], asked?: TableName): TableShape {
   const schemaOf = (table: string, schema: string, visible: boolean): string | undefined =>
     !visible || entities.some((entity) => entity.table === table && entity.schema === schema) ? schema : undefined;

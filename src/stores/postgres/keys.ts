@@ -33,18 +33,20 @@ const FIND_SEQUENCE = `SELECT coalesce(pg_get_serial_sequence($1, $2), (
   WHERE a.attrelid = to_regclass($1) AND a.attname = $2 LIMIT 1), to_regclass($3)::text)`;
 
 /**
- * Whether chosen keys may lie ahead of a sequence, given the name of its marker and the table's schema. A role that
- * could not have made the marker has to assume so.
+ * Returns SQL for whether keys that callers chose may be ahead of a sequence, given its marker's
+ * name and the table's schema. A role that cannot create the marker must assume that they may.
  */
 const hasChosen = (marker: string, schema: string): string =>
   `(EXISTS (SELECT FROM pg_class WHERE relname = ${marker}::name) ` +
   `OR has_schema_privilege(coalesce(${schema}::text, current_schema()), 'CREATE') IS NOT TRUE)`;
 
 /**
- * Generated keys, from each column's own sequence. Moving a sequence is a read and then a write, which a draw in between
- * would turn into a step back. So draws share an advisory lock that a move takes alone, each for one round trip.
- * No key is kept for later, so they rise across processes and leave no gaps. A second, unused sequence marks one that
- * must not follow the stored keys, because a sequence has no room for a note and its table may be another program's.
+ * Generates keys from each column's own sequence. Moving a sequence is a read followed by a write,
+ * so a draw between the two would make it go backwards. Draws therefore take a shared advisory lock
+ * and moves an exclusive one, each for one round trip. Keys are not cached, so they rise across
+ * servers without gaps. A sequence that must not follow the stored keys is marked by creating a
+ * second, unused sequence, because a sequence has no room for a flag and its table may belong to
+ * another program.
  */
 export class Sequences {
   private readonly names = memoized<SqlDialect, WeakMap<EntityModel, string>>(() => new WeakMap());
@@ -78,7 +80,7 @@ export class Sequences {
       count: group.reduce((sum, { count }) => sum + count, 0),
     }));
     const results = await this.database.run(totals.map(drawStatement), context).catch((error: unknown) => {
-      // Each table then tries by itself, and gets only its own error.
+      // Each table is then retried separately, so that it gets only its own error.
       if (totals.length > 1 && !hasCode(error, 'STORE_UNAVAILABLE')) return [];
       throw error;
     });
@@ -105,7 +107,10 @@ export class Sequences {
     throw conflict(entity);
   }
 
-  /** Moves an unmarked sequence past rows that a restore or another program wrote, and says where it stands. */
+  /**
+   * Moves an unmarked sequence past rows that a restore or another program wrote, and returns its
+   * state.
+   */
   private async follow(entity: EntityModel, context: CallContext): Promise<CounterState> {
     const sequence = await this.sequenceOf(entity);
     const text = `SELECT (last_value - (NOT is_called)::int)::text, (${highestStored(entity)})::text, ${hasChosen('$1', '$2')}::int::text FROM ${sequence}`;
@@ -169,7 +174,10 @@ function digestOf(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }
 
-/** Named after the sequence without its schema, which stays the same when the table is renamed or restored. */
+/**
+ * Returns the name of a sequence's marker. It derives from the sequence's unqualified name, which
+ * stays the same when the table is renamed or restored.
+ */
 function markerOf(sequence: string): string {
   const [name] = /("([^"]|"")*"|[^."]+)$/.exec(sequence) as RegExpExecArray;
   return `storeweave_chosen_${digestOf(name.replaceAll('"', ''))}`;
@@ -184,7 +192,7 @@ const drawText = memoized((entity: EntityModel) => {
   const stored = entity.shard
     ? `CASE WHEN ${hasChosen('$3', '$4')} THEN ${largestKeyOf(entity)} ELSE (${highestStored(entity)}) END`
     : highestStored(entity);
-  // A count that the planner could see would have it plan the statement anew each time.
+  // The subquery hides the count from the planner, which would otherwise replan for each value.
   return `SELECT string_agg(nextval($1::regclass)::text, ' '), (${stored}) FROM ${lockCall('pg_advisory_xact_lock_shared')}, generate_series(1, (SELECT $2::int))`;
 });
 
@@ -193,7 +201,10 @@ function drawStatement({ entity, count, sequence }: Draw): SqlStatement {
   return { text: drawText(entity), values: [sequence, count, ...marker], entity };
 }
 
-/** Locks the sequence that `$1` names. In a `FROM`, it does so before any row is made. */
+/**
+ * Returns a call that locks the sequence named by `$1`. In a `FROM` clause, it runs before any row
+ * is produced.
+ */
 function lockCall(take: string): string {
   return `${take}(${LOCK_SPACE}, $1::regclass::oid::int4)`;
 }

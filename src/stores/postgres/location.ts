@@ -10,7 +10,10 @@ export interface PostgresLocation {
   readonly database: string;
   readonly poolSize: number;
   readonly connectTimeoutMs: number;
-  /** A pooler gives each transaction any server connection, so nothing may be left on one. */
+  /**
+   * Whether a pooler such as PgBouncer is in between. It runs each transaction on any server
+   * connection, so no session state may be left on one.
+   */
   readonly pooler: boolean;
   /** The same server's maintenance database. */
   readonly maintenance: ClientConfig;

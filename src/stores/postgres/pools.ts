@@ -15,7 +15,7 @@ export interface Lease {
 
 /** The pool for requests, and the one that is kept for recovery. */
 export class Pools {
-  /** Raise this to have every connection prepare its statements anew. */
+  /** Increment this to make every connection prepare its statements again. */
   structureChanges = 0;
   private readonly main: Pool;
   private readonly reserve: Pool;
@@ -43,7 +43,7 @@ export class Pools {
     this.ticker = setInterval(() => this.tick(), tickMs(settings.leaseMs)).unref();
   }
 
-  /** What a transaction needs to be set, as `SET` would write it. */
+  /** The time-out settings that every transaction needs, in the syntax of `SET`. */
   get timeouts(): string[] {
     const { lockTimeoutMs, leaseMs } = this.settings;
     return [
@@ -138,7 +138,7 @@ export class Pools {
       const text = "SELECT pid FROM pg_stat_activity WHERE state NOT LIKE 'idle%'";
       const { rows } = await withClient(config, connectTimeoutMs, (client) => client.query<{ pid: number }>(text));
       const working = new Set<unknown>(rows.map(({ pid }) => pid));
-      // Behind a pooler, a link's process id is not the server's.
+      // Behind a pooler, a connection's process id is not that of a PostgreSQL backend.
       return pooler ? 'unknown' : (connection) => working.has(connection.processId);
     } catch (error) {
       return error instanceof DatabaseError ? 'unknown' : 'unreachable';

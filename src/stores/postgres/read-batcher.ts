@@ -12,7 +12,10 @@ interface Read {
 
 const MOST_STATEMENTS = 8;
 
-/** Sends the lookups of simultaneous requests down one connection. Each is a statement with its own snapshot. */
+/**
+ * Pipelines the lookups of concurrent requests on one connection. Each is a separate statement with
+ * its own snapshot.
+ */
 export class ReadBatcher {
   private readonly batcher = new RequestBatcher((reads: Read[]) => this.send(reads), { maxWeight: MOST_STATEMENTS });
 
@@ -31,7 +34,7 @@ export class ReadBatcher {
     const { results, error } = await connection.exchange(statements, undefined, metering).finally(release);
     return reads.map(({ statement, context }, index) => {
       const result = results[index];
-      // The server skips what follows a failure, which says nothing about those statements.
+      // PostgreSQL skips the statements after a failed one, so those are run again on their own.
       const wasSkipped = !result && !connection.lost && (index > results.length || isStaleStatement(error));
       if (wasSkipped) return database.runAlone([statement], context);
       reportRoundTrip(context, database.settings.name, [statement], startedAt);

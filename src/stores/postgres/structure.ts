@@ -54,7 +54,7 @@ export class PostgresStructure implements Structure {
       const text = `CREATE DATABASE ${doubleQuoted(location.database)} TEMPLATE template0 ENCODING 'UTF8'`;
       await withClient(location.maintenance, LOCK_WAIT_MS, (client) => client.query(text));
     } catch (cause) {
-      // Another process was quicker.
+      // Another process created the database first.
       if (['42P04', '23505'].includes(sqlState(cause))) return;
       if (!(cause instanceof DatabaseError)) throw connectionError(cause, settings.name);
       throw new SetupError(
@@ -84,7 +84,10 @@ export class PostgresStructure implements Structure {
     return statementsOf(change, change.before);
   }
 
-  /** One transaction, so a step is done wholly or not at all, and by one process at a time. */
+  /**
+   * Applies a step in one transaction under an advisory lock, so that it is atomic and only one
+   * process runs it at a time.
+   */
   async apply(change: StructureChange): Promise<void> {
     assertSameKey(change);
     const { connection, release } = await this.database.pools.take('held');
@@ -145,7 +148,7 @@ function recordsOf(rows: unknown[][] = []): TableRecord[] {
   return rows.map(([json]) => JSON.parse(json as string) as TableRecord);
 }
 
-/** Without `record`, constraints and indexes go by the names that the server would have given them. */
+/** Without `record`, constraints and indexes are assumed to have PostgreSQL's default names. */
 function statementsOf(change: StructureChange, live: TableShape, record?: TableRecord): string[] {
   const { after } = change;
   const table = qualified(live);

@@ -18,13 +18,13 @@ import type { PostgresResult, PostgresStatement } from './exchange';
 import type { Lease } from './pools';
 
 const IDLE_TIMEOUT = '25P03';
-/** A connection that answered this lately is taken to be alive. */
+/** A connection that responded within this time is assumed to be alive. */
 const FRESH_MS = 100;
 const MOST_WRITES_WITH_COMMIT = 500;
 
 export class PostgresTransaction extends SqlTransaction {
   readonly preparable = true;
-  /** `BEGIN` travels with the first statement. */
+  /** Whether `BEGIN` has been sent. It goes out with the first statement. */
   private begun = false;
   private preparedId: string | undefined;
   private prepareConfirmed = false;
@@ -48,7 +48,10 @@ export class PostgresTransaction extends SqlTransaction {
     return streamInTransaction(this, statement, context);
   }
 
-  /** One `COPY` a batch, so that the connection is free while the source works. The next is encoded meanwhile. */
+  /**
+   * Sends one `COPY` for each batch, so that the connection is free while the source produces rows.
+   * The next batch is encoded while the last is being sent.
+   */
   override async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
     const dialect = this.knownDialect;
     if (dialect.catalog.table(entity)?.takesCopy === false) return super.bulkInsert(entity, batches);
@@ -87,7 +90,8 @@ export class PostgresTransaction extends SqlTransaction {
   prepare(branch: Branch): Promise<void> {
     return this.whileOpen(async () => {
       const id = branchId(branch, this.database.settings.name);
-      // Even without a reply it may be prepared, and then `rollback` has to find it.
+      // The state changes first, because `rollback` must look for the prepared transaction even if
+      // the response is lost.
       this.preparedId = id;
       this.state = 'prepared';
       try {
@@ -123,8 +127,8 @@ export class PostgresTransaction extends SqlTransaction {
   }
 
   /**
-   * A connection that turns out to be dead leaves a whole transaction's outcome unknown, where a lost write is simply
-   * tried again. So only a fresh one takes both at once.
+   * Sends the inserts and `COMMIT` in one round trip if the connection was used very recently. On a
+   * dead connection that would leave the outcome unknown, whereas inserts sent alone fail safely.
    */
   async commitInserts(writes: readonly Write[], lockTimeoutMs?: number): Promise<void> {
     const { connection } = this.lease;
@@ -172,7 +176,10 @@ export class PostgresTransaction extends SqlTransaction {
     release();
   }
 
-  /** The server answers with the tag `ROLLBACK`, and no error, when the transaction had already failed. */
+  /**
+   * Ends the transaction and checks the command tag. If the transaction had already failed,
+   * PostgreSQL responds with the tag `ROLLBACK` and no error.
+   */
   private async finish(text: string, tag: string): Promise<void> {
     const [result] = await this.send([{ text, once: text !== tag }], { onStatement: this.context.onStatement });
     if (result?.tag !== tag)
@@ -207,7 +214,10 @@ export class PostgresTransaction extends SqlTransaction {
     }
   }
 
-  /** The server ends a transaction that is silent for a lease, which must happen only when this process is stuck. */
+  /**
+   * Pings a quiet transaction. PostgreSQL ends one that is idle for `leaseMs`, which should happen
+   * only if this server is stuck.
+   */
   private keepAlive(): void {
     const { connection } = this.lease;
     const quietMs = performance.now() - connection.lastUsedAt;

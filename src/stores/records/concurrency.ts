@@ -1,10 +1,10 @@
 import { hasCode } from '../../errors/storeweave-error';
 
 /**
- * Maps with at most `concurrency` calls in flight. After a failure it starts no more and waits for the
- * rest, so that nothing is still being written when it throws. `COMMIT_UNKNOWN` takes priority over
- * errors that imply that nothing was written. radashi's `parallel` goes on starting calls after a
- * failure, and p-map is ESM only.
+ * Maps with at most `concurrency` calls in flight. After a failure it starts no more and waits for
+ * the rest, so that nothing is still being written when it throws. `COMMIT_UNKNOWN` takes priority
+ * over errors that imply that nothing was written. radashi's `parallel` goes on starting calls
+ * after a failure, and p-map is ESM only.
  */
 export async function mapConcurrently<T, R>(
   items: readonly T[],
