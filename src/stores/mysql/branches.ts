@@ -84,7 +84,7 @@ export async function endPrepared(database: MysqlDatabase, xid: string, commit: 
 }
 
 /** A marker that an ordinary read can see was committed, and its owner died before removing it. */
-export async function removeSpentMarkers(database: MysqlDatabase): Promise<void> {
+export async function removeCommittedMarkers(database: MysqlDatabase): Promise<void> {
   if (!(await database.dialect()).catalog.hasTable(BRANCHES)) return;
   const rows = await rowsOf(database, { text: `SELECT xid FROM ${BRANCHES} LIMIT 1000` });
   if (rows.length === 0) return;

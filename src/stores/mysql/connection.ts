@@ -24,7 +24,7 @@ export interface RowHandling {
 }
 
 /** The errors after which the server closes the connection: a kill, a time-out or a shutdown. */
-const LAST_WORDS = new Set([1053, 1152, 1153, 1159, 1927, 4031]);
+const FATAL_ERRORS = new Set([1053, 1152, 1153, 1159, 1927, 4031]);
 
 export function errorNumber(error: unknown): number {
   if (typeof error !== 'object' || error === null) return 0;
@@ -65,7 +65,8 @@ export class Connection {
         if (!this.calls.delete(done)) return;
         this.sentAt = undefined;
         this.lastUsedAt = performance.now();
-        if (error && ((error as { fatal?: boolean }).fatal || LAST_WORDS.has(errorNumber(error)))) this.destroy(error);
+        if (error && ((error as { fatal?: boolean }).fatal || FATAL_ERRORS.has(errorNumber(error))))
+          this.destroy(error);
         resolve(error ? withoutStatement(error) : undefined);
       };
       this.calls.add(done);

@@ -108,18 +108,18 @@ export class MysqlDatabase implements SqlRunner {
       const sql = texts.slice(start, end).join(';');
       const meterOf = (index: number): ResultMeter | undefined =>
         ResultMeter.of(statements[start + index] ?? {}, context.memory);
-      const answer = await this.cancellable(connection, context, () =>
+      const response = await this.cancellable(connection, context, () =>
         connection.exchange(sql, { meterOf, mayAbandon }),
       );
       reportRoundTrip(context, this.settings.name, statements.slice(start, end), startedAt);
-      if (answer.error) context.signal?.throwIfAborted();
+      if (response.error) context.signal?.throwIfAborted();
       // A SELECT can fail after its columns have come.
-      const failedLate = answer.error && /^SELECT/.test(texts[start + answer.results.length - 1] ?? '');
-      for (const result of answer.results) {
+      const failedLate = response.error && /^SELECT/.test(texts[start + response.results.length - 1] ?? '');
+      for (const result of response.results) {
         if (!failedLate) checkResult(statements[results.length] as SqlStatement, result);
         results.push(result);
       }
-      if (answer.error) throw this.failure(connection, answer.error, statements[Math.min(results.length, end - 1)]);
+      if (response.error) throw this.failure(connection, response.error, statements[Math.min(results.length, end - 1)]);
     }
     return results;
   }
@@ -139,8 +139,8 @@ export class MysqlDatabase implements SqlRunner {
     const values = parameters.map(rawParameter) as ExecuteValues[];
     const error = await this.cancellable(connection, context, () =>
       connection.call((done) => {
-        connection.driver.execute(text, values, (failure: Error | null, answer: unknown, fields?: FieldPacket[]) => {
-          if (!failure) rows = rawRows(answer, fields);
+        connection.driver.execute(text, values, (failure: Error | null, response: unknown, fields?: FieldPacket[]) => {
+          if (!failure) rows = rawRows(response, fields);
           done(failure);
         });
       }),

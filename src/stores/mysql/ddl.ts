@@ -6,7 +6,7 @@ import { keyNames } from '../shape-names';
 import { columnOf } from '../sql/shapes';
 import type { ColumnShape, IndexShape, TableShape } from '../structure';
 import { literal, qualified, quote } from './literals';
-import { declaredType, evidentFacts, shortenedIn } from './types';
+import { declaredType, inferredFacts, shortenedIn } from './types';
 import { encodeValue } from './values';
 
 /** What a definition has beyond the column's shape. */
@@ -37,8 +37,8 @@ export function columnDefinition(column: ColumnShape, table: TableShape, extras:
   const type = declaredType(column, table);
   // AUTO_INCREMENT lets other programs insert too. MySQL allows it only on an index's first column.
   const counts = isCounter(column) && (keyNames(table)[0] === column.name || autoIncrement === true);
-  const evident = evidentFacts(type);
-  const comment = commentOf(column, evident && { ...evident, generated: counts || undefined });
+  const inferred = inferredFacts(type);
+  const comment = commentOf(column, inferred && { ...inferred, generated: counts || undefined });
   const isOwnUuid = column.type === 'uuid' && !column.array && column.nativeType === undefined;
   return [
     `${quote(column.name)} ${type}`,

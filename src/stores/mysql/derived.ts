@@ -6,7 +6,7 @@ import { MYSQL_TYPES } from './column-types';
 type ValueOf = (column: ColumnModel) => string;
 
 /** MySQL rounds silently beyond these limits. */
-const [MOST_DIGITS, MOST_PLACES] = [65, 30];
+const [MAX_DIGITS, MAX_PLACES] = [65, 30];
 
 const DATE_PARTS: Readonly<Record<DatePart, (sql: string) => string>> = {
   year: (sql) => `YEAR(${sql})`,
@@ -58,7 +58,7 @@ function exactSql(column: ColumnModel, valueOf: ValueOf): string | undefined {
   const { top, bottom } = quotientOf(column.derived as Expression, termOf) ?? {};
   if (!top) return undefined;
   const places = placesOf(column);
-  const fits = (whole: number, scale: number): boolean => scale <= MOST_PLACES && whole + scale <= MOST_DIGITS;
+  const fits = (whole: number, scale: number): boolean => scale <= MAX_PLACES && whole + scale <= MAX_DIGITS;
   const finish = (sql: string): string => `${column.type === 'decimal' ? 'ROUND' : 'TRUNCATE'}(${sql}, ${places})`;
   if (!bottom) return fits(top.whole, Math.max(top.scale, places)) ? finish(top.sql) : undefined;
   const scale = Math.max(top.scale + 4, bottom.scale, places + 5);

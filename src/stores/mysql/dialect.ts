@@ -12,7 +12,7 @@ import { qualified, quote } from './literals';
 import type { Server } from './server';
 
 /** Each letter is folded by a nested call, and the server's stack holds only some hundreds of those. */
-const MOST_FOLDED_LETTERS = 150;
+const MAX_FOLDED_LETTERS = 150;
 
 export class MysqlDialect extends SqlDialect {
   override readonly placeholder = '?';
@@ -101,7 +101,7 @@ export class MysqlDialect extends SqlDialect {
 }
 
 /**
- * Splits texts into groups with at most `MOST_FOLDED_LETTERS` distinct letters to fold. Sorting
+ * Splits texts into groups with at most `MAX_FOLDED_LETTERS` distinct letters to fold. Sorting
  * brings texts of the same alphabet together.
  */
 function byAlphabet(texts: readonly string[]): string[][] {
@@ -110,7 +110,7 @@ function byAlphabet(texts: readonly string[]): string[][] {
   for (const text of texts.toSorted()) {
     const letters = new Set(foldingsInto(text).to);
     const added = [...letters].filter((letter) => !used.has(letter));
-    if (groups.length === 0 || used.size + added.length > MOST_FOLDED_LETTERS) {
+    if (groups.length === 0 || used.size + added.length > MAX_FOLDED_LETTERS) {
       groups.push([]);
       used = new Set();
     }

@@ -7,7 +7,7 @@ import type { ColumnShape, IndexShape, ReferenceShape, TableName, TableShape } f
 import { isGenerated } from './catalog';
 import { literal, quote } from './literals';
 import { OWN_TABLES } from './own-tables';
-import { evidentFacts, normalType, ownType, unescaped } from './types';
+import { inferredFacts, normalType, ownType, unescaped } from './types';
 
 /** The parts of a column's definition that its shape omits, and that redefining it must keep. */
 export interface ColumnRecord {
@@ -106,10 +106,10 @@ export async function liveTables(
 function columnFrom(row: ColumnRow, type: string, mariadb: boolean): [ColumnShape | undefined, ColumnRecord] {
   const [, name, , nullable, given, extra, comment, collation] = row;
   const { description, facts: noted } = readComment(comment);
-  const facts = noted ?? evidentFacts(type);
+  const facts = noted ?? inferredFacts(type);
   if (!facts) return [undefined, { collation }];
   const { text, expression } = defaultFrom(given, extra, mariadb);
-  const isShortened = noted !== undefined && /^var/.test(type) && evidentFacts(type)?.maxLength !== noted.maxLength;
+  const isShortened = noted !== undefined && /^var/.test(type) && inferredFacts(type)?.maxLength !== noted.maxLength;
   const shape: ColumnShape = withoutUndefined({
     name,
     ...facts,

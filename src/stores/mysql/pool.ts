@@ -65,7 +65,7 @@ export class Pool {
       this.taken.add(connection);
       const release = (): void => {
         if (permits.length === 0) return;
-        this.giveBack(connection);
+        this.checkIn(connection);
         releasePermits();
       };
       return { connection, release };
@@ -76,7 +76,7 @@ export class Pool {
   }
 
   /** Runs `work` on a new connection outside the pool, which is closed afterwards. */
-  async aside<T>(work: (connection: Connection) => Promise<T>, config?: ConnectionOptions): Promise<T> {
+  async withExtraConnection<T>(work: (connection: Connection) => Promise<T>, config?: ConnectionOptions): Promise<T> {
     const connection = await this.connect(config);
     this.taken.add(connection);
     try {
@@ -91,7 +91,7 @@ export class Pool {
   cancel(connection: Connection): void {
     const { threadId } = connection.driver;
     connection.destroy(new Error('The request was cancelled.'));
-    this.aside((other) => other.exchange(`KILL ${threadId}`)).catch(() => undefined);
+    this.withExtraConnection((other) => other.exchange(`KILL ${threadId}`)).catch(() => undefined);
   }
 
   close(): void {
@@ -100,7 +100,7 @@ export class Pool {
     for (const connection of [...this.idle.splice(0), ...this.taken]) connection.close();
   }
 
-  private giveBack(connection: Connection): void {
+  private checkIn(connection: Connection): void {
     connection.onTick = undefined;
     this.taken.delete(connection);
     if (connection.lost) return;
@@ -148,7 +148,7 @@ export class Pool {
   }
 
   private workingThreads(): Promise<Set<number>> {
-    return this.aside(async (connection) => {
+    return this.withExtraConnection(async (connection) => {
       const timer = setTimeout(() => connection.destroy(new Error('Probe timeout')), this.location.connectTimeoutMs);
       const { results, error } = await connection.exchange(
         "SELECT id FROM information_schema.processlist WHERE command <> 'Sleep'",

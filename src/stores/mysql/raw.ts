@@ -5,7 +5,7 @@ import { parseTimestamp } from '../../model/values/timestamp';
 import { timestampText } from './column-types';
 
 /** The protocol's numbers for TIMESTAMP and DATETIME. */
-const MOMENTS = new Set<number | undefined>([7, 12]);
+const TIMESTAMP_TYPES = new Set<number | undefined>([7, 12]);
 
 export function rawParameter(value: unknown): unknown {
   if (isDate(value)) return timestampText(value);
@@ -15,15 +15,15 @@ export function rawParameter(value: unknown): unknown {
 }
 
 /** Converts a raw result to rows. For a stored procedure, it uses the first result set. */
-export function rawRows(answer: unknown, fields: FieldPacket[] | FieldPacket[][] | undefined): Row[] {
-  if (!Array.isArray(answer) || !fields) return [];
-  if (Array.isArray(fields[0])) return rawRows(answer[0], fields[0]);
-  return (answer as unknown[][]).map((values) =>
+export function rawRows(response: unknown, fields: FieldPacket[] | FieldPacket[][] | undefined): Row[] {
+  if (!Array.isArray(response) || !fields) return [];
+  if (Array.isArray(fields[0])) return rawRows(response[0], fields[0]);
+  return (response as unknown[][]).map((values) =>
     Object.fromEntries(
       (fields as FieldPacket[]).map(({ name, columnType }, index) => {
         const value = values[index];
-        const isMoment = MOMENTS.has(columnType) && typeof value === 'string';
-        return [name, isMoment ? (parseTimestamp(value, true) ?? null) : value];
+        const isTimestamp = TIMESTAMP_TYPES.has(columnType) && typeof value === 'string';
+        return [name, isTimestamp ? (parseTimestamp(value, true) ?? null) : value];
       }),
     ),
   );

@@ -59,13 +59,13 @@ export function stepsOf(change: StructureChange, live: LiveTable, collation: str
     }
     case 'addIndex': {
       const shape = { ...live.shape, indexes: [...live.shape.indexes, change.index] };
-      return alter(...refitted(live, shape, collation), `ADD ${indexDefinition(shape, change.index)}`);
+      return alter(...dependentChanges(live, shape, collation), `ADD ${indexDefinition(shape, change.index)}`);
     }
     case 'dropIndex': {
       const dropped = live.shape.indexes.filter((index) => sameIndex(index, change.index));
       const shape = { ...live.shape, indexes: live.shape.indexes.filter((index) => !dropped.includes(index)) };
       const drops = dropped.map((index) => `DROP INDEX ${quote(index.name ?? indexName(index))}`);
-      return alter(...drops, ...refitted(live, shape, collation));
+      return alter(...drops, ...dependentChanges(live, shape, collation));
     }
     case 'addReference': {
       const { columns, table: name, schema, targetColumns, name: constraint } = change.reference;
@@ -101,7 +101,7 @@ function modify(column: ColumnShape, table: TableShape, live: LiveTable, collati
  * Returns the other changes that `shape` needs: text columns whose length limit in a unique index
  * changes, and the other indexes over those columns.
  */
-function refitted(live: LiveTable, shape: TableShape, collation: string, changed?: string): string[] {
+function dependentChanges(live: LiveTable, shape: TableShape, collation: string, changed?: string): string[] {
   const columns = shape.columns.filter(
     (column) =>
       column.name === changed ||
@@ -160,7 +160,7 @@ function alterColumn(change: ColumnChange, live: LiveTable, collation: string): 
   const [table, name] = [qualified(change.before), quote(to.name)];
   const redefine = (column: ColumnShape): string => {
     const shape = { ...live.shape, columns: live.shape.columns.map((old) => (old === from ? column : old)) };
-    return `ALTER TABLE ${table} ${refitted(live, shape, collation, column.name).join(', ')}`;
+    return `ALTER TABLE ${table} ${dependentChanges(live, shape, collation, column.name).join(', ')}`;
   };
   const damageTests = to.array ? [] : MYSQL_TYPES[to.type].damageTests(name, from, to);
   const steps: Step[] = damageTests.map((test) => misfit(table, test, MISFITS.values));

@@ -4,7 +4,7 @@ import type { CallContext } from '../../query/reader';
 import type { CounterResult, CounterStep } from '../key-counters';
 import { SqlStore, sqlText } from '../sql/sql-store';
 import type { Store, StoreLocation, StoreReport } from '../store';
-import { removeSpentMarkers } from './branches';
+import { removeCommittedMarkers } from './branches';
 import { MysqlDatabase } from './database';
 import { isComputable } from './derived';
 import { advanceCounter } from './keys';
@@ -14,7 +14,7 @@ import { MysqlStructure } from './structure';
 import { MysqlWriter } from './writer';
 
 const LONGEST_NAME = 64;
-const MOST_PLACES = 30;
+const MAX_PLACES = 30;
 /** Any other statement might leave a transaction, a lock or a setting on a pooled connection. */
 const PLAIN_STATEMENT = /^[\s(]*(select|with|insert|update|delete|replace|show)\b/i;
 
@@ -85,7 +85,7 @@ class MysqlStore extends SqlStore {
 
   override async tidy(): Promise<void> {
     await super.tidy();
-    await removeSpentMarkers(this.database);
+    await removeCommittedMarkers(this.database);
   }
 
   poolUsage(): { busy: number; idle: number; waiting: number } {
@@ -100,10 +100,10 @@ class MysqlStore extends SqlStore {
         `${entity.name}: "${long}" is longer than the ${LONGEST_NAME} characters that MySQL allows. Give it a shorter "name".`,
       );
     }
-    const fine = entity.columns.find(({ scale = 0, array }) => scale > MOST_PLACES && !array);
+    const fine = entity.columns.find(({ scale = 0, array }) => scale > MAX_PLACES && !array);
     if (fine) {
       throw new SetupError(
-        `${entity.name}.${fine.property}: MySQL keeps at most ${MOST_PLACES} decimal places. Lower its "scale".`,
+        `${entity.name}.${fine.property}: MySQL keeps at most ${MAX_PLACES} decimal places. Lower its "scale".`,
       );
     }
   }

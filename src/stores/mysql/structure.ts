@@ -66,7 +66,7 @@ export class MysqlStructure implements Structure {
     assertSameKey(change);
     const { database } = this;
     try {
-      await database.pool.aside((connection) => this.applyOn(connection, change));
+      await database.pool.withExtraConnection((connection) => this.applyOn(connection, change));
     } finally {
       database.forgetCatalog();
     }
@@ -124,7 +124,7 @@ export class MysqlStructure implements Structure {
     const { location, settings, pool } = this.database;
     const create = (connection: Connection): ReturnType<Connection['exchange']> =>
       connection.exchange(`CREATE DATABASE IF NOT EXISTS ${quote(location.database)} CHARACTER SET utf8mb4`);
-    const { error } = await pool.aside(create, { database: undefined });
+    const { error } = await pool.withExtraConnection(create, { database: undefined });
     if (!error) return;
     throw new SetupError(
       `The store "${settings.name}" cannot make its database "${location.database}": ${messageOf(error)}. Create it yourself.`,

@@ -88,7 +88,7 @@ export class MysqlTransaction extends SqlTransaction {
   raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
     return this.whileOpen(async () => {
       if (!this.begun) await this.send([], this.context);
-      return this.watching(this.database.sendRaw(this.lease.connection, statement, parameters, this.context));
+      return this.notingDeadlock(this.database.sendRaw(this.lease.connection, statement, parameters, this.context));
     });
   }
 
@@ -98,7 +98,7 @@ export class MysqlTransaction extends SqlTransaction {
       // The state changes first, because `rollback` must look for the prepared transaction even if
       // the response is lost.
       this.state = 'prepared';
-      await this.send([markerOf(this.xid, branch), this.xa('END'), this.xa('PREPARE')], this.quietContext);
+      await this.send([markerOf(this.xid, branch), this.xa('END'), this.xa('PREPARE')], this.uncancellableContext);
       this.prepareConfirmed = true;
     });
   }
@@ -150,7 +150,7 @@ export class MysqlTransaction extends SqlTransaction {
       const results: SqlResult[] = [];
       const started = this.begun;
       try {
-        return await this.watching(this.database.send(this.lease.connection, batch, context, results));
+        return await this.notingDeadlock(this.database.send(this.lease.connection, batch, context, results));
       } finally {
         this.begun = started || results.length > 0 || this.lease.connection.lost !== undefined;
       }
@@ -170,7 +170,7 @@ export class MysqlTransaction extends SqlTransaction {
   }
 
   /** Once a commit is under way, the caller's signal must not stop it. */
-  private get quietContext(): CallContext {
+  private get uncancellableContext(): CallContext {
     return { onStatement: this.context.onStatement };
   }
 
@@ -180,7 +180,7 @@ export class MysqlTransaction extends SqlTransaction {
     return slots.filter((slot) => !this.heldSlots.has(slot));
   }
 
-  private async watching<T>(call: Promise<T>): Promise<T> {
+  private async notingDeadlock<T>(call: Promise<T>): Promise<T> {
     try {
       return await call;
     } catch (error) {
@@ -205,7 +205,8 @@ export class MysqlTransaction extends SqlTransaction {
     const results: SqlResult[] = [];
     this.state = 'ended';
     try {
-      if (this.begun) await this.database.send(connection, [...statements, BACK_TO_IDLE], this.quietContext, results);
+      if (this.begun)
+        await this.database.send(connection, [...statements, BACK_TO_IDLE], this.uncancellableContext, results);
       return undefined;
     } catch (error) {
       const unanswered = connection.lost !== undefined;

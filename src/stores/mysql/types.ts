@@ -29,7 +29,7 @@ export function normalType(text: string): string {
  * Returns what can be inferred from a declared type alone, without the note in the column's
  * comment.
  */
-export function evidentFacts(declared: string): TypeFacts | undefined {
+export function inferredFacts(declared: string): TypeFacts | undefined {
   if (declared.startsWith('bigint unsigned')) return { type: 'bigint' };
   const type = COLUMN_TYPES.find((each) => MYSQL_TYPES[each].adopts.test(declared));
   if (!type) return undefined;
@@ -77,7 +77,7 @@ export function shortenedIn(
     .map((column) => {
       const type = typeOf(column);
       const unit = /binary|blob/.test(type) ? 1 : 4;
-      const length = /^(var)?(char|binary)\(/.test(type) ? evidentFacts(type)?.maxLength : undefined;
+      const length = /^(var)?(char|binary)\(/.test(type) ? inferredFacts(type)?.maxLength : undefined;
       const unbounded = /^\w*(text|blob)$/.test(type);
       const bytes = unbounded ? INDEX_BYTES + 1 : column.type === 'uuid' || !length ? FIXED_BYTES : length * unit;
       return { name: column.name, unit, bytes };

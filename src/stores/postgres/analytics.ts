@@ -25,9 +25,9 @@ export function postgresAnalytics(database: PostgresDatabase): Analytics {
       const send = async (text: string, values: readonly unknown[] = []): Promise<QueryResult<unknown[]>> => {
         // The extended protocol takes only one statement.
         const config = { text, values: [...values], types: AS_TEXT, rowMode: 'array', queryMode: 'extended' };
-        const { answer, error } = await connection.query(config as QueryConfig, signal);
+        const { response, error } = await connection.query(config as QueryConfig, signal);
         if (error) throw failure(database, error, statement);
-        return answer as QueryResult<unknown[]>;
+        return response as QueryResult<unknown[]>;
       };
       try {
         for (const text of OPENING) await send(text);

@@ -11,9 +11,9 @@ interface Inserts {
   readonly context: CallContext;
 }
 
-const MOST_ROWS = 500;
+const MAX_BATCHED_ROWS = 500;
 /** Batched units hold their locks together, so they must not wait long for others or deadlock. */
-const SHARED_LOCK_TIMEOUT_MS = 20;
+const BATCH_LOCK_TIMEOUT_MS = 20;
 
 /**
  * Group commit: concurrent units that only insert, into the same tables, share one transaction. If
@@ -21,7 +21,7 @@ const SHARED_LOCK_TIMEOUT_MS = 20;
  */
 export class CommitBatcher {
   private readonly batcher = new RequestBatcher((units: Inserts[], context) => this.send(units, context), {
-    maxWeight: MOST_ROWS,
+    maxWeight: MAX_BATCHED_ROWS,
     weigh: ({ count }) => count,
     committing: true,
   });
@@ -37,7 +37,7 @@ export class CommitBatcher {
     }
     const unit = { runs, count: writes.length, context };
     // An unmanaged table may have triggers that assume that a transaction is one user's work.
-    if (writes.length >= MOST_ROWS || writes.some(({ entity }) => !entity.managed)) return this.sendAlone(unit);
+    if (writes.length >= MAX_BATCHED_ROWS || writes.some(({ entity }) => !entity.managed)) return this.sendAlone(unit);
     return this.batcher.join(runs.map(([first]) => first?.entity.name).join(' '), unit, context);
   }
 
@@ -52,7 +52,8 @@ export class CommitBatcher {
     const staying = units.filter((unit) => !unit.context.signal?.aborted);
     try {
       if (staying.length === 0) await transaction.rollback();
-      else await transaction.commitInserts(zipped(staying), staying.length > 1 ? SHARED_LOCK_TIMEOUT_MS : undefined);
+      else
+        await transaction.commitInserts(interleaved(staying), staying.length > 1 ? BATCH_LOCK_TIMEOUT_MS : undefined);
     } catch (error) {
       await transaction.rollback().catch(() => undefined);
       if (units.length === 1 || hasCode(error, 'COMMIT_UNKNOWN', 'STORE_UNAVAILABLE')) throw error;
@@ -68,7 +69,7 @@ export class CommitBatcher {
  * Interleaves the units' runs, so that rows of one table can share a statement while each unit's
  * rows keep their order.
  */
-function zipped(units: readonly Inserts[]): Write[] {
+function interleaved(units: readonly Inserts[]): Write[] {
   const writes: Write[] = [];
   const places = Math.max(...units.map(({ runs }) => runs.length));
   for (let place = 0; place < places; place++) {

@@ -58,10 +58,10 @@ export class Connection {
    * Runs a query with the driver's own type conversions. Without parameters, it may hold several
    * statements.
    */
-  query(config: QueryConfig, signal?: AbortSignal): Promise<{ answer?: QueryResult | QueryResult[]; error?: Error }> {
+  query(config: QueryConfig, signal?: AbortSignal): Promise<{ response?: QueryResult | QueryResult[]; error?: Error }> {
     return this.call(signal, {}, (done) => {
       this.client.query(config).then(
-        (answer) => done({ answer }),
+        (response) => done({ response }),
         (error: Error) => done({ error }),
       );
     });

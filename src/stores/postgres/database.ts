@@ -67,8 +67,8 @@ export class PostgresDatabase implements SqlRunner {
     const [first] = statements;
     // A batched statement cannot be cancelled, and behind a pooler no lock time-out is set that
     // would end its wait for a table lock.
-    const isShared = first?.isLookup && statements.length === 1 && !this.location.pooler;
-    return isShared ? this.lookups.run(first, context) : this.runAlone(statements, context, use);
+    const isBatched = first?.isLookup && statements.length === 1 && !this.location.pooler;
+    return isBatched ? this.lookups.run(first, context) : this.runAlone(statements, context, use);
   }
 
   async runAlone(
@@ -139,10 +139,10 @@ export class PostgresDatabase implements SqlRunner {
   ): Promise<Row[]> {
     const startedAt = performance.now();
     const values = parameters.map((value) => (value instanceof Date ? value.toISOString() : value));
-    const { answer, error } = await connection.query({ text, values, types: RAW_TYPES }, context.signal);
+    const { response, error } = await connection.query({ text, values, types: RAW_TYPES }, context.signal);
     reportRoundTrip(context, this.settings.name, [{ text }], startedAt);
     if (error) throw this.failure(error);
-    const results = [answer ?? []].flat();
+    const results = [response ?? []].flat();
     if (results.some(({ command }) => /^(CREATE|ALTER|DROP|DO)/.test(command))) this.forgetCatalog();
     return (results.at(-1)?.rows ?? []) as Row[];
   }

@@ -36,7 +36,7 @@ export interface Metering {
 }
 
 const PREPARED_PER_CONNECTION = 300;
-const LONGEST_PREPARED_TEXT = 20_000;
+const MAX_PREPARED_LENGTH = 20_000;
 
 /** An LRU cache of the statements that one connection has prepared on the server. */
 export class PreparedNames {
@@ -110,7 +110,7 @@ export class Exchange implements Submittable {
     wire.stream.cork();
     for (const name of this.prepared?.takeUnwanted() ?? []) wire.close({ type: 'S', name });
     this.statements.forEach(({ text, values = [], copy, once }, index) => {
-      const names = once || text.length > LONGEST_PREPARED_TEXT ? undefined : this.prepared;
+      const names = once || text.length > MAX_PREPARED_LENGTH ? undefined : this.prepared;
       let name = names?.find(text);
       if (name === undefined) {
         name = names?.add(text) ?? '';

@@ -16,7 +16,7 @@ import { qualified } from './types';
 /** The first half of Storeweave's advisory lock numbers. */
 export const LOCK_SPACE = 0x73_77_76_31;
 const ATTEMPTS = 5;
-const MOST_SHARED_KEYS = 10_000;
+const MAX_BATCHED_KEYS = 10_000;
 
 interface Draw {
   readonly entity: EntityModel;
@@ -52,8 +52,8 @@ export class Sequences {
   private readonly names = memoized<SqlDialect, WeakMap<EntityModel, string>>(() => new WeakMap());
   /** Sequences that are known to be marked. A marker is never removed. */
   private readonly marked = new Set<string>();
-  private readonly batcher = new RequestBatcher((draws: Draw[], context) => this.drawTogether(draws, context), {
-    maxWeight: MOST_SHARED_KEYS,
+  private readonly batcher = new RequestBatcher((draws: Draw[], context) => this.drawBatch(draws, context), {
+    maxWeight: MAX_BATCHED_KEYS,
     weigh: ({ count }) => count,
   });
 
@@ -69,12 +69,12 @@ export class Sequences {
     if (isAhead && !this.marked.has(sequence)) await this.mark(entity, sequence);
     if (reset) {
       const text = 'SELECT setval($1::regclass, greatest($2::int8, 1), $2::int8 > 0)';
-      await this.alone(sequence, { text, values: [sequence, reset.last], entity }, context);
+      await this.runExclusively(sequence, { text, values: [sequence, reset.last], entity }, context);
     }
     return { ...state, keys: [] };
   }
 
-  private async drawTogether(draws: readonly Draw[], context: CallContext): Promise<Promise<CounterResult>[]> {
+  private async drawBatch(draws: readonly Draw[], context: CallContext): Promise<Promise<CounterResult>[]> {
     const totals = [...groupBy(draws, ({ entity }) => entity).values()].map((group): Draw => ({
       ...(group[0] as Draw),
       count: group.reduce((sum, { count }) => sum + count, 0),
@@ -95,8 +95,8 @@ export class Sequences {
   private async keysOf(draw: Draw, context: CallContext, first?: SqlResult): Promise<CounterResult> {
     const { entity, sequence } = draw;
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      const answer = attempt === 0 && first ? first.rows : await rowsOf(this.database, drawStatement(draw), context);
-      const [drawn, stored] = answer[0] as [string, string | null];
+      const response = attempt === 0 && first ? first.rows : await rowsOf(this.database, drawStatement(draw), context);
+      const [drawn, stored] = response[0] as [string, string | null];
       const keys = drawn.split(' ').map(BigInt);
       const highest = BigInt(stored ?? 0);
       const last = keys.at(-1) as bigint;
@@ -128,10 +128,10 @@ export class Sequences {
   async skip(entity: EntityModel, highest: bigint, context: CallContext): Promise<void> {
     const sequence = await this.sequenceOf(entity);
     const text = `SELECT setval($1::regclass, $2::int8) FROM ${sequence} WHERE last_value <= $2::int8`;
-    await this.alone(sequence, { text, values: [sequence, highest], entity }, context);
+    await this.runExclusively(sequence, { text, values: [sequence, highest], entity }, context);
   }
 
-  private async alone(sequence: string, statement: SqlStatement, context: CallContext): Promise<void> {
+  private async runExclusively(sequence: string, statement: SqlStatement, context: CallContext): Promise<void> {
     const lock = { text: `SELECT ${lockCall('pg_advisory_xact_lock')}`, values: [sequence] };
     await this.database.run([lock, statement], context);
   }

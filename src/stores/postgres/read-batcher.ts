@@ -10,14 +10,16 @@ interface Read {
   readonly context: CallContext;
 }
 
-const MOST_STATEMENTS = 8;
+const MAX_BATCHED_STATEMENTS = 8;
 
 /**
  * Pipelines the lookups of concurrent requests on one connection. Each is a separate statement with
  * its own snapshot.
  */
 export class ReadBatcher {
-  private readonly batcher = new RequestBatcher((reads: Read[]) => this.send(reads), { maxWeight: MOST_STATEMENTS });
+  private readonly batcher = new RequestBatcher((reads: Read[]) => this.send(reads), {
+    maxWeight: MAX_BATCHED_STATEMENTS,
+  });
 
   constructor(private readonly database: PostgresDatabase) {}
 

@@ -18,13 +18,13 @@ export function readTimestamp(text: string): Date {
   if (text.length <= 26 && text.endsWith('+00') && text[4] === '-')
     return new Date(`${text.slice(0, 10)}T${text.slice(11, -3)}Z`);
   const date = parseTimestamp(text.length === 10 ? `${text} 00:00:00` : text, true);
-  return date ?? new Date(isAncient(text) ? FIRST_INSTANT : LAST_INSTANT);
+  return date ?? new Date(isBeforeYearOne(text) ? FIRST_INSTANT : LAST_INSTANT);
 }
 
 export function readDate(text: string): string {
-  return text.length === 10 ? text : (isAncient(text) ? FIRST_INSTANT : LAST_INSTANT).slice(0, 10);
+  return text.length === 10 ? text : (isBeforeYearOne(text) ? FIRST_INSTANT : LAST_INSTANT).slice(0, 10);
 }
 
-function isAncient(text: string): boolean {
+function isBeforeYearOne(text: string): boolean {
   return text.startsWith('-') || text.endsWith('BC');
 }

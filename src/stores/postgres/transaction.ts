@@ -20,7 +20,7 @@ import type { Lease } from './pools';
 const IDLE_TIMEOUT = '25P03';
 /** A connection that responded within this time is assumed to be alive. */
 const FRESH_MS = 100;
-const MOST_WRITES_WITH_COMMIT = 500;
+const MAX_WRITES_WITH_COMMIT = 500;
 
 export class PostgresTransaction extends SqlTransaction {
   readonly preparable = true;
@@ -137,7 +137,7 @@ export class PostgresTransaction extends SqlTransaction {
       ...(lockTimeoutMs === undefined ? [] : [{ text: `SET LOCAL lock_timeout = ${lockTimeoutMs}` }]),
       ...writeStatements(this.knownDialect, writes),
     ];
-    if (isFresh && writes.length <= MOST_WRITES_WITH_COMMIT) return this.whileOpen(() => this.sendWhole(build()));
+    if (isFresh && writes.length <= MAX_WRITES_WITH_COMMIT) return this.whileOpen(() => this.sendWithCommit(build()));
     await this.change(build);
     await this.commit();
   }
@@ -163,7 +163,7 @@ export class PostgresTransaction extends SqlTransaction {
     return (await database.send(lease.connection, [...begin, ...statements], context)).slice(begin.length);
   }
 
-  private async sendWhole(statements: readonly SqlStatement[]): Promise<void> {
+  private async sendWithCommit(statements: readonly SqlStatement[]): Promise<void> {
     const { connection, release } = this.lease;
     try {
       await this.send([...statements, { text: 'COMMIT' }], { onStatement: this.context.onStatement });

@@ -12,7 +12,7 @@ export const OWN_BASE = Object.fromEntries(COLUMN_TYPES.map((type) => [type, POS
   string
 >;
 
-const MEANINGS = new Map(
+const TYPE_BY_BASE = new Map(
   COLUMN_TYPES.flatMap((type) => POSTGRES_TYPES[type].adopts.map((base) => [base, type] as const)),
 );
 
@@ -65,7 +65,7 @@ export function printType({ base, sizes, array }: ParsedType): string {
 }
 
 export function factsOf({ base, sizes: [size, places], array }: ParsedType): TypeFacts | undefined {
-  const type = MEANINGS.get(base);
+  const type = TYPE_BY_BASE.get(base);
   if (!type) return undefined;
   const facts = { type, array: array || undefined };
   if (base === 'money') return withoutUndefined({ ...facts, precision: 19, scale: 2 });
