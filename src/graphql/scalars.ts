@@ -71,7 +71,9 @@ function jsonLiteral(node: ValueNode, variables: Variables): unknown {
       const value = variables?.[node.name.value];
       return typeof value === 'bigint' ? String(value) : value instanceof Date ? value.toISOString() : value;
     }
-    default:
+    case Kind.BOOLEAN:
+    case Kind.ENUM:
+    case Kind.STRING:
       return node.value;
   }
 }

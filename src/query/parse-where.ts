@@ -22,7 +22,10 @@ export function parseWhere(entity: EntityModel, where: unknown, scope: ParseScop
   return parseObject({ scope, entity, path: 'where', depth: 0 }, where ?? {}) ?? EVERYTHING;
 }
 
-/** `undefined` is a dropped condition: neither true nor false, so that `not` and `or` are as if it was never there. */
+/**
+ * Returns `undefined` for a dropped condition. That is neither true nor false, so an enclosing `not`
+ * or `or` behaves as if the condition had never been written.
+ */
 function parseObject(place: Place, input: unknown): Filter | undefined {
   return allOf(givenMembers(place, input, EXAMPLE).map(([name, value]) => parseMember(place, name, value)));
 }

@@ -41,7 +41,12 @@ function distinct(columns: readonly ColumnModel[], tuples: unknown[][]): unknown
   if (tuples.length < 2) return tuples;
   const seen = new Set<unknown>();
   const isPlain = columns.length === 1 && typeof tuples[0]?.[0] === 'number';
-  return tuples.filter((tuple) => seen.size < seen.add(isPlain ? tuple[0] : tupleId(columns, tuple)).size);
+  return tuples.filter((tuple) => {
+    const id = isPlain ? tuple[0] : tupleId(columns, tuple);
+    if (seen.has(id)) return false;
+    seen.add(id);
+    return true;
+  });
 }
 
 interface Pin {

@@ -186,7 +186,7 @@ export interface ReadAbilities {
    * @internal Whether it may be sent this text or array condition. Ask through `storeSupports`,
    * which knows the operators that a store without this method expects.
    */
-  supports?(filter: OperatorFilter): boolean;
+  supportsOperator?(filter: OperatorFilter): boolean;
 }
 
 /** Everything that the planner reads from: all stores, as one unit of work sees them. */

@@ -37,7 +37,7 @@ export function foldedListOf(filter: Junction): FoldedList | undefined {
   return filter.filters.length > NARROW ? foldedLists.get(filter) : undefined;
 }
 
-/** How many tests one row may take. */
+/** The most conditions that testing one row can involve. */
 export function widthOf(filter: Filter): number {
   if (filter.kind === 'not') return widthOf(filter.filter);
   if (!('filters' in filter) || foldedListOf(filter)) return 1;
@@ -57,7 +57,7 @@ function mergeAlternatives(parts: readonly Filter[]): Filter[] {
   );
 }
 
-/** The same for alternatives that can be merged, and `undefined` for one that merges with nothing. */
+/** Returns the same value for alternatives that can be merged, and `undefined` for one that merges with nothing. */
 function subjectOf(filter: Filter): string | object | undefined {
   if (filter.kind === 'related') return filter.count ? undefined : filter.relation;
   if (filter.kind === 'text') {

@@ -54,7 +54,7 @@ export class UnitReader implements DataSource {
     return this.state.stores.of(column.entity).store.computes?.(column) ?? false;
   }
 
-  supports(filter: OperatorFilter): boolean {
+  supportsOperator(filter: OperatorFilter): boolean {
     return storeSupports(this.state.stores.of(filter.column.entity).store, filter);
   }
 

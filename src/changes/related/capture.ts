@@ -131,7 +131,7 @@ function uncheckedSource(unit: UnitOfWork): DataSource {
     aggregate: () => undefined,
     joins: () => false,
     computes: () => false,
-    supports: (filter) => unit.supports(filter),
+    supportsOperator: (filter) => unit.supportsOperator(filter),
   };
 }
 

@@ -112,7 +112,13 @@ function namesOf({ table, step, args: [first, second] }: Call): { added?: string
       return { removed: column(first) };
     case 'renameColumn':
       return { removed: column(first), added: column(second) };
-    default:
+    case 'addIndex':
+    case 'dropIndex':
+    case 'addReference':
+    case 'dropReference':
+    case 'alter':
+    case 'alterColumn':
+    case 'reorderKey':
       return {};
   }
 }

@@ -40,7 +40,7 @@ function sourceOf(store: MirrorStore): DataSource {
     aggregate: (query, context) => store.aggregate?.(query, context),
     joins: (relation) => store.joins?.(relation) ?? false,
     computes: (column) => store.computes?.(column) ?? false,
-    supports: (filter) => storeSupports(store, filter),
+    supportsOperator: (filter) => storeSupports(store, filter),
     joinsGroupKeys: true,
     hasOwnOrder: () => false,
     pending: () => undefined,

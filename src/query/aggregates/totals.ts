@@ -86,7 +86,8 @@ function accumulatorFor(measure: Measure, hold: (bytes: number) => void): Accumu
     }
     case 'sum':
       return summing(column);
-    default: {
+    case 'min':
+    case 'max': {
       const sign = measure.function === 'min' ? -1 : 1;
       return folding<unknown>(null, (best, value) => {
         if (best !== null && sign * compareValues(column, value, best) <= 0) return best;

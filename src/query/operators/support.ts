@@ -19,5 +19,5 @@ export function operatorOf(filter: OperatorFilter): TextOperator | ArrayOperator
 
 /** Whether a store may be sent this condition. The planner tests any other in memory. */
 export function storeSupports(store: ReadAbilities, filter: OperatorFilter): boolean {
-  return store.supports?.(filter) ?? KNOWN_TO_EVERY_STORE.has(operatorOf(filter));
+  return store.supportsOperator?.(filter) ?? KNOWN_TO_EVERY_STORE.has(operatorOf(filter));
 }

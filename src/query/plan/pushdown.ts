@@ -23,7 +23,7 @@ export function canPush(source: DataSource, filter: Filter): boolean {
       return canCompute(source, filter.column);
     case 'text':
     case 'has':
-      return canCompute(source, filter.column) && source.supports(filter);
+      return canCompute(source, filter.column) && source.supportsOperator(filter);
   }
 }
 

@@ -60,7 +60,7 @@ function plannerAfter({ state }: AccessParts, { entity, rows }: PendingRows): Pl
     pending: (other) => (other === entity ? pending : unit.pending(other)),
     joins: (relation) => unit.joins(relation),
     computes: (column) => unit.computes(column),
-    supports: (filter) => unit.supports(filter),
+    supportsOperator: (filter) => unit.supportsOperator(filter),
     hasOwnOrder: (other, filter) => unit.hasOwnOrder(other, filter),
   };
   return new Planner(source, settings.limits, context);

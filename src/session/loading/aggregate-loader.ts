@@ -149,7 +149,7 @@ function sourceOf(rows: Row[]): DataSource {
     pending: () => undefined,
     joins: no,
     computes: no,
-    supports: no,
+    supportsOperator: no,
     hasOwnOrder: no,
   };
 }

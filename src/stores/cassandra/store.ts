@@ -79,7 +79,7 @@ class CassandraStore implements Store {
   }
 
   /** `span.ts` has an entry for every operator, and the reading says when that was not exact. */
-  supports(): boolean {
+  supportsOperator(): boolean {
     return true;
   }
 

@@ -103,7 +103,8 @@ export class CassandraStructure implements Structure {
         return [...indexes(indexed(before)), record];
       case 'dropIndex':
         return [`Drop the indexes of ${name} that only served ${change.index.columns.join(', ')}.`];
-      default:
+      case 'addReference':
+      case 'dropReference':
         return [record];
     }
   }
@@ -184,6 +185,9 @@ export class CassandraStructure implements Structure {
           (column) => change.index.columns.includes(column) && !kept.includes(column),
         );
       }
+      case 'addReference':
+      case 'dropReference':
+        return;
     }
   }
 

@@ -59,7 +59,8 @@ function accumulator({ function: name, column }: Measure): Document {
       return { $addToSet: value };
     case 'sum':
       return { $sum: column.type === 'float' || column.type === 'int' ? value : { $toDecimal: value } };
-    default:
+    case 'min':
+    case 'max':
       return { [`$${name}`]: value };
   }
 }

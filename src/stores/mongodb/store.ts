@@ -71,7 +71,7 @@ class MongoStore implements Store {
   }
 
   /** `match.ts` has an entry for every operator, and the reading says when that was not exact. */
-  supports(): boolean {
+  supportsOperator(): boolean {
     return true;
   }
 

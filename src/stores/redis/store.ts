@@ -57,7 +57,7 @@ class RedisStore implements Store {
   }
 
   /** `ranges.ts` has an entry for every operator, and the reading says when that was not exact. */
-  supports(): boolean {
+  supportsOperator(): boolean {
     return true;
   }
 

@@ -62,7 +62,9 @@ export class RedisStructure implements Structure {
         return [`Index the rows of ${table} by ${change.index.columns.join(', ')}.`];
       case 'dropIndex':
         return [`Drop the index of ${table} on ${change.index.columns.join(', ')}.`];
-      default:
+      case 'alterTable':
+      case 'addReference':
+      case 'dropReference':
         if (reordersKey(change)) return [`Give every row of ${table} a name that has its key in the new order.`];
         return [
           change.before.ttl === change.after.ttl
@@ -126,7 +128,11 @@ export class RedisStructure implements Structure {
         return table.rewrite(task, renaming(change.from, change.column), { keepEntries: true });
       case 'addIndex':
         return change.index.unique ? this.assertDistinct(table, change.index, before, after) : undefined;
-      default:
+      case 'dropTable':
+      case 'dropIndex':
+      case 'addReference':
+      case 'dropReference':
+        return;
     }
   }
 

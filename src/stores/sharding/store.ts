@@ -58,7 +58,7 @@ export function withShards(
     aggregate: (query, context) => reader.aggregate(query, context),
     joins: (relation) => isPlain(relation.entity, relation.target) && (inner.joins?.(relation) ?? false),
     computes: (column) => inner.computes?.(column) ?? false,
-    supports: (filter) => storeSupports(inner, filter),
+    supportsOperator: (filter) => storeSupports(inner, filter),
     // A cursor in the store's own order holds only a key, which does not say in which shard to
     // resume.
     hasOwnOrder: (entity, filter) => isPlain(entity) && (inner.hasOwnOrder?.(entity, filter) ?? false),

@@ -10,7 +10,8 @@ let capitalsByLetter: Map<string, string[]> | undefined;
  */
 export function foldingsInto(folded: string): { from: string; to: string } {
   capitalsByLetter ??= findCapitals();
-  let [from, to] = ['', ''];
+  let from = '';
+  let to = '';
   for (const letter of new Set(folded)) {
     for (const capital of capitalsByLetter.get(letter) ?? []) {
       from += capital;

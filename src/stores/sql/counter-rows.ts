@@ -1,4 +1,4 @@
-/** Names the row of `storeweave_keys` that holds a table's highest chosen key. `table` is quoted, so none has that name. */
+/** Names the row of `storeweave_keys` that holds a table's highest chosen key. `table` is quoted, so the name clashes with no table's. */
 export function chosenRowName(table: string): string {
   return `${table} chosen`;
 }

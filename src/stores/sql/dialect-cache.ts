@@ -1,4 +1,4 @@
-/** A server's dialect, loaded once for all callers. A load that `forget` overtakes is not kept. */
+/** A server's dialect, loaded once for all callers. If `forget` is called during a load, its result is not kept. */
 export class DialectCache<Dialect> {
   known: Dialect | undefined;
   private loading: Promise<Dialect> | undefined;
@@ -16,10 +16,12 @@ export class DialectCache<Dialect> {
       .finally(() => {
         if (this.loading === loading) this.loading = undefined;
       });
-    return (this.loading = loading);
+    this.loading = loading;
+    return loading;
   }
 
   forget(): void {
-    this.known = this.loading = undefined;
+    this.known = undefined;
+    this.loading = undefined;
   }
 }

@@ -8,7 +8,7 @@ export interface Term extends Digits {
   readonly sql: string;
 }
 
-/** Dividing last keeps the result exact. */
+/** A formula as one fraction, so that its only division comes last and nothing is rounded before it. */
 export interface Quotient {
   readonly top: Term;
   readonly bottom?: Term;
@@ -39,7 +39,8 @@ export function quotientOf(
     const top = expression.kind === 'column' ? termOf(expression.column) : undefined;
     return top && { top };
   }
-  const [left, right] = [quotientOf(expression.left, termOf), quotientOf(expression.right, termOf)];
+  const left = quotientOf(expression.left, termOf);
+  const right = quotientOf(expression.right, termOf);
   if (!left || !right) return undefined;
   if (expression.operator === '/') {
     const divisor = { ...right.top, sql: `nullif(${right.top.sql}, 0)` };
@@ -48,7 +49,8 @@ export function quotientOf(
   }
   const bottom = left.bottom ? times(left.bottom, right.bottom) : right.bottom;
   if (expression.operator === '*') return { top: times(left.top, right.top), bottom };
-  const [first, second] = [times(left.top, right.bottom), times(right.top, left.bottom)];
+  const first = times(left.top, right.bottom);
+  const second = times(right.top, left.bottom);
   const sql = `(${first.sql} ${expression.operator} ${second.sql})`;
   const top = { sql, whole: Math.max(first.whole, second.whole) + 1, scale: Math.max(first.scale, second.scale) };
   return { top, bottom };
@@ -63,7 +65,8 @@ function times(left: Term, right: Term | undefined): Term {
 export function floatSql(expression: Expression, asFloat: (operand: ColumnModel | string) => string): string {
   if (expression.kind === 'number') return asFloat(expression.value);
   if (expression.kind !== 'arithmetic') return asFloat(expression.column);
-  const [left, right] = [floatSql(expression.left, asFloat), floatSql(expression.right, asFloat)];
+  const left = floatSql(expression.left, asFloat);
+  const right = floatSql(expression.right, asFloat);
   return `(${left} ${expression.operator} ${expression.operator === '/' ? `nullif(${right}, 0)` : right})`;
 }
 

@@ -1,5 +1,5 @@
 import type { ColumnModel } from '../../model/model';
-import type { ArrayOperator, Filter, TextOperator } from '../../query/filter';
+import type { ArrayOperator, TextOperator } from '../../query/filter';
 import type { ColumnCodec } from './dialect';
 import type { Parameters, SqlParameters } from './parameters';
 
@@ -44,8 +44,6 @@ export type OperatorSql<Value, Codec = ColumnCodec> = (
   parameters: Parameters,
 ) => string;
 
-type ValueOf<Name> = Extract<Filter, { kind: Name; value: unknown }>['value'];
-
 /** The entry for an operator that a database cannot run. */
 export const LEFT_TO_PLANNER = undefined;
 
@@ -53,7 +51,7 @@ export const LEFT_TO_PLANNER = undefined;
 export type OperatorTable<Codec = ColumnCodec> = {
   readonly [Name in TextOperator]: OperatorSql<string, Codec> | typeof LEFT_TO_PLANNER;
 } & {
-  readonly [Name in ArrayOperator]: OperatorSql<ValueOf<Name>, Codec> | typeof LEFT_TO_PLANNER;
+  readonly [Name in ArrayOperator]: OperatorSql<unknown, Codec> | typeof LEFT_TO_PLANNER;
 };
 
 export const equalsText: OperatorSql<string> = ({ sql }, text, parameters) => `${sql} = ${parameters.add(text)}`;

@@ -1,4 +1,4 @@
-/** `brief` is one round trip; `held` is a transaction, stream or cursor; `reserved` is recovery's. */
+/** What a connection is for: one round trip (`brief`), a transaction or stream (`held`), or recovery (`reserved`). */
 export type Use = 'brief' | 'held' | 'reserved';
 
 export const RESERVE_SIZE = 2;

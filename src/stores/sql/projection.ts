@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { memoized, type SqlDialect } from './dialect';
 
-/** Some columns of an entity: how to select them, and how to turn the answer into rows. */
+/** Some columns of an entity: how to select them, and how to turn the result into rows. */
 export interface Projection {
   /** One expression for each column, over the alias `t0`. */
   readonly expressions: readonly string[];
@@ -10,7 +10,7 @@ export interface Projection {
   readonly decode: (raw: unknown[]) => Row;
 }
 
-/** The same, for columns at any alias and at any place in a row. */
+/** A projection whose columns can have any alias, and start at any position in a result row. */
 export interface TreeProjection {
   expressionsAt(alias: string): readonly string[];
   readonly decode: (raw: unknown[], first: number) => Row;
@@ -26,7 +26,10 @@ export function projectionOf(dialect: SqlDialect, entity: EntityModel, columns?:
   const cache = cacheOf(dialect)(entity);
   const id = columns?.map((column) => column.property).join('\0') ?? '';
   let projection = cache.get(id);
-  if (!projection) cache.set(id, (projection = project(dialect, columns ?? entity.columns)));
+  if (!projection) {
+    projection = project(dialect, columns ?? entity.columns);
+    cache.set(id, projection);
+  }
   return projection;
 }
 
@@ -35,7 +38,10 @@ const treeCacheOf = memoized((dialect: SqlDialect) => {
   return memoized((columns: readonly ColumnModel[]) => {
     const id = columns.map(({ entity, property }) => `${entity.name}.${property}`).join('\0');
     let projection = byNames.get(id);
-    if (!projection) byNames.set(id, (projection = projectForTrees(dialect, columns)));
+    if (!projection) {
+      projection = projectForTrees(dialect, columns);
+      byNames.set(id, projection);
+    }
     return projection;
   });
 });
@@ -65,7 +71,10 @@ function project(dialect: SqlDialect, columns: readonly ColumnModel[]): Projecti
   return { expressions, list: expressions.join(', '), decode: compileDecoder(dialect, columns) };
 }
 
-/** An object literal gives every row the same hidden class at once, which a loop over the columns cannot. */
+/**
+ * Generates the function that turns a result row into an object. It uses an object literal, so that
+ * V8 creates each row in its final shape. A loop over the columns would add properties one by one.
+ */
 export function compileDecoder(
   dialect: SqlDialect,
   columns: readonly ColumnModel[],

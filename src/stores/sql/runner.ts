@@ -17,7 +17,7 @@ export interface SqlResult {
 export interface SqlStatement {
   readonly text: string;
   readonly values?: readonly unknown[];
-  /** What an error is about. */
+  /** The entity that an error from this statement should name. */
   readonly entity?: EntityModel;
   /** Present when the statement changes rows. */
   readonly writes?: Write['kind'];
@@ -25,23 +25,23 @@ export interface SqlStatement {
   readonly isLookup?: boolean;
   /** For a `SELECT`: the driver counts its rows with a `ResultMeter`, and keeps no more than this. */
   readonly maxBytes?: number;
-  /** Its rows can be had in another way, so it is truncated as soon as they prove to be large ones. */
+  /** The caller can read the rows in another way, so the result is truncated as soon as they prove large. */
   readonly expectsSmallRows?: boolean;
   /** A result that fails this is a `CONFLICT`. */
   readonly accepts?: (result: SqlResult) => boolean;
 }
 
-/** Where statements go: a whole database, or one transaction. Its errors are already portable. */
+/** Runs statements on a whole database or in one transaction, and turns their errors into Storeweave's. */
 export interface SqlRunner {
   dialect(): SqlDialect | Promise<SqlDialect>;
-  /** In order, in one round trip where the driver can. Each result goes through `checkResult`. */
+  /** Runs the statements in order, in one round trip where the driver can. Each result goes through `checkResult`. */
   run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]>;
   /** The rows of one `SELECT`, up to `STREAM_BATCH` and about `BATCH_BYTES` at a time. */
   stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]>;
 }
 
 export const STREAM_BATCH = 2000;
-/** The most that is read in one piece where the rows can be had in another way. */
+/** The largest result that is read in one piece when it could also be streamed. */
 export const ONE_TRIP_BYTES = 16 * 2 ** 20;
 
 export function checkResult(statement: SqlStatement, result: SqlResult): void {
@@ -69,7 +69,7 @@ export async function meteredRowsOf(
   return result.rows;
 }
 
-/** A read may have waited for its connection while its request was refused. */
+/** Stops a read whose request ran out of memory while it was waiting for a connection. */
 export function assertStillWanted([first]: readonly SqlStatement[], { memory }: CallContext): void {
   if (memory?.failure && first?.maxBytes !== undefined) throw memory.failure;
 }

@@ -44,7 +44,7 @@ function selectText(scope: Scope, root: string, query: StoreQuery, projection: P
   return `${from}${joins} WHERE ${chosen} AND ${scope.condition(filter, root)}${orderBy}${lock}`;
 }
 
-/** The condition that lists the values of exactly these columns. */
+/** The `in` condition that lists the values of exactly these columns, if the filter has one. */
 function pinOf(filter: Filter, columns: readonly ColumnModel[]): InFilter | undefined {
   return conjuncts(filter).find(
     (part): part is InFilter =>

@@ -139,7 +139,9 @@ export function isDone(
         live.references.some((reference) => sameReference(reference, change.reference)) ===
         (change.kind === 'addReference')
       );
-    default:
+    case 'alterColumn':
+    case 'alterTable':
+    case 'renameTable':
       return false;
   }
 }

@@ -88,7 +88,7 @@ export abstract class SqlStore implements Store {
     return true;
   }
 
-  supports(filter: OperatorFilter): boolean {
+  supportsOperator(filter: OperatorFilter): boolean {
     return this.operators[operatorOf(filter)] !== undefined;
   }
 

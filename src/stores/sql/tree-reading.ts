@@ -23,7 +23,11 @@ function assemble(levels: readonly Part[], rows: readonly unknown[][]): TreeRow[
   const build = ({ projection, first, lookups, lists }: Part, raw: unknown[]): TreeRow => {
     const related = new Array<readonly TreeRow[]>(lookups.length + lists.length);
     for (const { slot, absence, part } of lookups) related[slot] = raw[absence] === null ? [build(part, raw)] : NO_ROWS;
-    for (const { slot, level } of lists) related[slot] = filling[level] = [];
+    for (const { slot, level } of lists) {
+      const list: TreeRow[] = [];
+      related[slot] = list;
+      filling[level] = list;
+    }
     return { row: projection.decode(raw, first), related };
   };
   for (const raw of rows) {

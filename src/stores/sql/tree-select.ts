@@ -11,7 +11,7 @@ import { ONE_TRIP_BYTES, type SqlStatement } from './runner';
 import { Scope } from './scope';
 import { page } from './select';
 
-/** One entity's columns in a row of the answer. */
+/** One entity's columns in a row of the result. */
 export interface Part {
   readonly query: TreeQuery;
   readonly alias: string;
@@ -24,12 +24,12 @@ export interface Part {
   readonly lists: { readonly slot: number; readonly level: number }[];
 }
 
-/** One kind of row in the answer: a row of a list, with all that is joined to it. */
+/** One kind of row in the result: a row of a list, with all that is joined to it. */
 interface Level {
   readonly index: number;
   readonly top: Part;
   readonly expressions: string[];
-  /** For each expression, unless it is a mark of absence. */
+  /** The column behind each expression, or `undefined` for one that says whether a join found a row. */
   readonly columns: (ColumnModel | undefined)[];
   readonly below: { readonly branch: Branch; readonly owner: string; readonly level: Level }[];
 }
@@ -102,7 +102,8 @@ class TreeWriter {
       } else {
         const lookup = this.part(level, branch, branch.columns);
         part.lookups.push({ slot, part: lookup, absence: this.nextPlaceIn(level) });
-        // The usual case is told by a null, as is the most numerous level, since a null costs nothing to decode.
+        // Null means that the row was found, since that is the usual case and a null costs nothing to
+        // decode. The last level, which has the most rows, is tagged with null for the same reason.
         const joinedBy = this.scope.column(relation.to[0] as ColumnModel, lookup.alias);
         level.expressions.push(`CASE WHEN ${joinedBy} IS NULL THEN 'x' END`);
         level.columns.push(undefined);
@@ -121,7 +122,8 @@ class TreeWriter {
     const tagged = (expressions: readonly string[]): string => {
       let list = level === this.levels.at(-1) ? 'CAST(NULL AS integer)' : String(level.index);
       for (let index = 0; index < width; index++) {
-        const [sql = 'NULL', column] = [expressions[index], level.columns[index]];
+        const sql = expressions[index] ?? 'NULL';
+        const column = level.columns[index];
         list += `, ${column ? scope.dialect.asText?.(sql, column) : sql}`;
       }
       return list;

@@ -1,7 +1,7 @@
 import { keyId } from '../../model/values/identity';
 import type { Write } from '../transaction';
 
-/** Updates or deletes in one statement. */
+/** The most updates or deletes in one statement. */
 const LONGEST_RUN = 2000;
 
 /** Splits writes, in order, into runs that one statement could make in any order. */
@@ -26,7 +26,10 @@ export function runsOf(writes: readonly Write[], joinsUpdates: boolean): Write[]
   return runs;
 }
 
-/** The same for writes that differ only in their values; `undefined` where the order of rows can matter. */
+/**
+ * Returns the same text for writes that differ only in their values, or `undefined` for a write
+ * whose order among the others can matter.
+ */
 function shapeOf({ kind, entity, values, expected }: Write): string | undefined {
   if (kind === 'insert') return kind;
   const guarded = Object.keys(expected).filter((property) => expected[property] !== undefined);

@@ -12,10 +12,13 @@ import { Scope } from './scope';
 import { selectStatement } from './select';
 import { runsOf } from './write-runs';
 
-/** Rows in one `INSERT`. A few fixed sizes keep the statements few, so that they stay prepared. */
+/** The numbers of rows that one `INSERT` can have. With few distinct texts, the statements stay prepared. */
 const INSERT_SIZES = [128, 16, 8, 7, 6, 5, 4, 3, 2, 1];
 
-/** Fewer updates or deletes go one by one, in statements that stay prepared and lock rows in the order given. */
+/**
+ * The fewest updates or deletes that share one statement. Fewer are sent one by one, as those
+ * statements stay prepared and lock the rows in the order given.
+ */
 const SHORTEST_RUN = 16;
 
 /** The statements that make these writes in order. Neighbouring writes of one kind share statements where they can. */
@@ -23,19 +26,21 @@ export function writeStatements(dialect: SqlDialect, writes: readonly Write[]): 
   const statements: SqlStatement[] = [];
   for (const run of runsOf(writes, dialect.joinedUpdate !== undefined)) {
     const { kind, entity } = run[0] as Write;
-    const made =
-      kind === 'insert'
-        ? insertStatements(
-            dialect,
-            entity,
-            run.map(({ values }) => values),
-          )
-        : (jointChange(dialect, run) ?? run.flatMap((write) => changeStatements(dialect, write)));
+    const made = kind === 'insert' ? insertStatements(dialect, entity, valuesOf(run)) : changesOf(dialect, run);
     for (const statement of made) statements.push(statement);
   }
   return statements;
 }
 
+function valuesOf(run: readonly Write[]): Row[] {
+  return run.map(({ values }) => values);
+}
+
+function changesOf(dialect: SqlDialect, run: readonly Write[]): SqlStatement[] {
+  return jointChange(dialect, run) ?? run.flatMap((write) => changeStatements(dialect, write));
+}
+
+/** One statement for a whole run of updates or deletes, if the run is long enough and the dialect has one. */
 function jointChange(dialect: SqlDialect, run: readonly Write[]): SqlStatement[] | undefined {
   const { kind, entity } = run[0] as Write;
   // A dialect may bind each part of a key twice.
@@ -107,7 +112,7 @@ export function evictions(dialect: SqlDialect, entity: EntityModel, rows: readon
   return [deleteStatement(dialect, entity, and([gone, or(clashes)]))];
 }
 
-/** Sees expired rows too. */
+/** Unlike a read, this also matches expired rows. */
 export function deleteStatement(dialect: SqlDialect, entity: EntityModel, filter: Filter): SqlStatement {
   const scope = new Scope(dialect);
   const table = scope.table(entity);
@@ -118,7 +123,8 @@ export function deleteStatement(dialect: SqlDialect, entity: EntityModel, filter
 function changeStatements(dialect: SqlDialect, { kind, entity, key, values, expected }: Write): SqlStatement[] {
   const changed = writableColumns(dialect, entity).filter(({ property }) => values[property] !== undefined);
   const guarded = entity.columns.filter(({ property, isKey }) => !isKey && expected[property] !== undefined);
-  // What JSON reads as is not always what is stored (a number of 20 digits), so it is compared as it reads.
+  // Stored JSON can differ from what was read, as when a number has 20 digits. So the row is locked
+  // and read again, and its JSON is compared here rather than in SQL.
   const loose = guarded.filter(({ type }) => type === 'json');
   const filter = and([
     sameAs(entity.key, [key]),

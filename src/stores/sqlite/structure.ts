@@ -148,7 +148,9 @@ function plainStatements(change: StructureChange, live: TableShape, taken: Set<s
       return createIndex(live, change.index, taken);
     case 'dropIndex':
       return [`Drop the index of ${table} on ${change.index.columns.map(doubleQuoted).join(', ')}.`];
-    default:
+    case 'alterColumn':
+    case 'addReference':
+    case 'dropReference':
       return undefined;
   }
 }
@@ -188,7 +190,14 @@ function applyByRebuild(connection: Connection, change: StructureChange, live: T
         constraints: [...text.constraints, foreignKey(change.reference)],
       });
     }
-    default:
+    case 'createTable':
+    case 'dropTable':
+    case 'renameTable':
+    case 'adoptTable':
+    case 'alterTable':
+    case 'dropColumn':
+    case 'renameColumn':
+    case 'addIndex':
       throw new Error(`${change.kind} needs no rebuilding.`);
   }
 }

@@ -43,8 +43,8 @@ export class PastSource implements DataSource {
     return this.unit.computes(column);
   }
 
-  supports(filter: OperatorFilter): boolean {
-    return this.unit.supports(filter);
+  supportsOperator(filter: OperatorFilter): boolean {
+    return this.unit.supportsOperator(filter);
   }
 
   hasOwnOrder(entity: EntityModel, filter: Filter): boolean {

@@ -43,7 +43,7 @@ export class MemorySource implements DataSource {
   pending = (entity: EntityModel) => this.written.get(entity);
   joins = ({ entity, target }: DirectRelation) => this.can(entity, 'joins') && this.can(target, 'joins');
   computes = (column: ColumnModel) => this.of(column.entity).computes === true;
-  supports = () => true;
+  supportsOperator = () => true;
   hasOwnOrder = (entity: EntityModel, filter: Filter) =>
     this.of(entity).ownOrder === true && !pinnedTuples(filter, entity.key);
 

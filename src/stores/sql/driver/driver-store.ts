@@ -84,9 +84,9 @@ class DriverStore extends SqlStore {
     return { server, warnings: [] };
   }
 
-  override supports(filter: OperatorFilter): boolean {
+  override supportsOperator(filter: OperatorFilter): boolean {
     const needsFolding = filter.kind === 'text' && filter.ignoreCase;
-    return super.supports(filter) && (!needsFolding || this.database.dialect().foldCase !== undefined);
+    return super.supportsOperator(filter) && (!needsFolding || this.database.dialect().foldCase !== undefined);
   }
 
   override aggregate(query: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
