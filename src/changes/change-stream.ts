@@ -1,7 +1,7 @@
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { EntityModel } from '../model/model';
 import type { Collection, Ref } from '../model/relation-handles';
-import { copyRow } from '../model/values/copy';
+import { toApplicationRow } from '../model/values/conversion';
 import type { Change, Feed, Lag } from './feed';
 import type { Feeds } from './feeds';
 
@@ -94,6 +94,9 @@ async function* follow<T>(
 function published<T>({ entity, before, after, at, cursor }: Change): FeedChange<T> {
   const kind = before ? (after ? 'updated' : 'deleted') : 'created';
   // Consumers share a change's rows, so user code gets copies.
-  const rows = { before: before && copyRow(entity.columns, before), after: after && copyRow(entity.columns, after) };
+  const rows = {
+    before: before && toApplicationRow(entity.columns, before),
+    after: after && toApplicationRow(entity.columns, after),
+  };
   return { entity: entity.name, kind, ...rows, cursor, at: new Date(at) } as FeedChange<T>;
 }

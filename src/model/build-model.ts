@@ -9,6 +9,7 @@ import { declarationOf } from './declarations';
 import { refuseReplacedClass } from './decorators/typed-decorator';
 import type { EntityClass, EntityModel, Model } from './model';
 import { checkColumnOptions } from './rules/column-options';
+import { checkCustomTypes } from './rules/custom-types';
 import { checkDeclaration } from './rules/declaration';
 import { checkDistinctNames } from './rules/distinct-names';
 import { checkEntityOptions } from './rules/entity-options';
@@ -44,6 +45,7 @@ export function buildModel(classes: readonly EntityClass[], { storeNames }: Mode
     checkStoreName(entity, storeNames);
   }
   checkDistinctNames(entities);
+  checkCustomTypes(entities);
   return modelOf(entities);
 }
 

@@ -1,10 +1,11 @@
+import type { CustomType } from './custom-type';
 import type { ColumnRole, ColumnType, EntityClass, RelationModel } from './model';
 import type { ColumnOptions, EntityOptions, Formula, KeyOptions, ManyToManyOptions, OneToOneOptions } from './options';
 
 export interface ColumnDeclaration {
   readonly kind: 'column';
   readonly property: string;
-  readonly type: ColumnType;
+  readonly type: ColumnType | CustomType;
   readonly options: ColumnOptions & Pick<KeyOptions, 'generated' | 'clustering'>;
   readonly isKey?: boolean;
   readonly role?: ColumnRole;

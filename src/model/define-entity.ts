@@ -1,4 +1,5 @@
 import { SetupError } from '../errors/setup-error';
+import { isCustomType, type CustomType } from './custom-type';
 import { ownDeclaration, type ColumnDeclaration, type RelationDeclaration } from './declarations';
 import { Computed, type ComputedType } from './decorators/columns';
 import { CreatedAt, CreatedBy, DeletedAt, Tenant, UpdatedAt, UpdatedBy, Version } from './decorators/roles';
@@ -7,9 +8,11 @@ import type * as Options from './options';
 import type { ColumnName, RelatedEntity, RelationName } from './where';
 
 /** The column types that a property of type `V` can have. */
-type ScalarTypeFor<V> = {
-  [Type in ColumnType]: [V] extends [Options.ColumnValue<Type>] ? Type : never;
-}[ColumnType];
+type ScalarTypeFor<V> =
+  | {
+      [Type in ColumnType]: [V] extends [Options.ColumnValue<Type>] ? Type : never;
+    }[ColumnType]
+  | CustomType<V>;
 
 /** The `nullable` option that a property of type `V` requires. */
 type Nullability<V> = unknown extends V
@@ -23,7 +26,7 @@ type Nullability<V> = unknown extends V
  * options of `@Column`, a `role` such as `'version'`, or a `type` with a `computed` formula.
  */
 type ColumnDefinition<V> =
-  | (unknown extends V ? 'json' : null extends V ? never : ScalarTypeFor<V>)
+  | (unknown extends V ? 'json' | CustomType : null extends V ? never : ScalarTypeFor<V>)
   | (Options.ColumnOptions & Nullability<V> & { type: ScalarTypeFor<NonNullable<V>>; array?: false })
   | (NonNullable<V> extends readonly (infer Item)[]
       ? Options.ColumnOptions & Nullability<V> & { type: ScalarTypeFor<Item>; array: true }
@@ -36,7 +39,7 @@ type ColumnDefinition<V> =
  * Describes one part of a key to `defineEntity`: a column type, or a `type` with the options of
  * `@Key`.
  */
-type KeyDefinition = ColumnType | (Options.KeyOptions & { type: ColumnType });
+type KeyDefinition = ColumnType | CustomType | (Options.KeyOptions & { type: ColumnType | CustomType });
 
 /**
  * Describes one relation to `defineEntity`: its `kind`, a `target` function that returns the
@@ -76,7 +79,11 @@ export interface EntityDefinition<T> extends Options.EntityOptions<T> {
   relations?: { [P in RelationName<T>]?: RelationDefinition<RelatedEntity<T[P]> & object> };
 }
 
-type LooseColumn = ColumnDeclaration['options'] & { type: ColumnType; role?: ColumnRole; computed?: Options.Formula };
+type LooseColumn = ColumnDeclaration['options'] & {
+  type: ColumnType | CustomType;
+  role?: ColumnRole;
+  computed?: Options.Formula;
+};
 type LooseRelation = RelationDeclaration['options'] & Pick<RelationDeclaration, 'kind' | 'target'>;
 type Decorator = (target: object, property: string) => void;
 
@@ -133,10 +140,11 @@ export function defineEntity<Class extends EntityClass>(
 function declareColumn(
   entityClass: EntityClass,
   property: string,
-  given: ColumnType | LooseColumn,
+  given: ColumnType | CustomType | LooseColumn,
   isKey: boolean,
 ): void {
-  const { type, role, computed, ...options }: LooseColumn = typeof given === 'string' ? { type: given } : given;
+  const { type, role, computed, ...options }: LooseColumn =
+    typeof given === 'string' || isCustomType(given) ? { type: given } : given;
   const decorate = (decorator: unknown): void => (decorator as Decorator)(entityClass.prototype as object, property);
   if (computed !== undefined) decorate(Computed(type as ComputedType, computed, options));
   else if (role === 'tenant') decorate(Tenant(type as 'string', options));

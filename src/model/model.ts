@@ -1,4 +1,5 @@
 import type { ColumnAccess, EntityAccess } from './access';
+import type { CustomType } from './custom-type';
 
 /** A class that was made an entity with `@Entity` or `defineEntity`. */
 export type EntityClass<T extends object = object> = new (...parameters: never[]) => T;
@@ -126,6 +127,11 @@ export interface ColumnModel extends ValueType {
   readonly nativeType?: Readonly<Record<string, string>>;
   /** The formula of a column that is calculated and not stored. */
   readonly derived?: Expression;
+  /**
+   * The user's type that the column was declared with. A store has no need of it: `type` is the
+   * built-in type, and rows, filters, `default` and `validate` all use the stored values.
+   */
+  readonly customType?: CustomType;
 }
 
 /**

@@ -1,8 +1,9 @@
 import type { ColumnAccess, EntityAccess } from './access';
+import type { CustomType } from './custom-type';
 import type { ColumnType, OperationName, ReferenceAction, ShardRule } from './model';
 
-/** The TypeScript type of each column type other than `enum`. */
-interface ScalarTypes {
+/** The TypeScript type of each built-in column type. */
+interface ScalarTypes<Member> {
   /** Any Unicode text without U+0000. */
   string: string;
   /** True or false. */
@@ -27,13 +28,19 @@ interface ScalarTypes {
   json: unknown;
   /** Binary data. */
   bytes: Uint8Array;
+  /** One of the strings that the column lists. */
+  enum: Member;
 }
 
 /** The TypeScript type of one value of a column type. For an `enum` it is the union `Member`. */
-type ScalarOf<Type extends ColumnType, Member> = Type extends keyof ScalarTypes ? ScalarTypes[Type] : Member;
+type ScalarOf<Type extends ColumnType | CustomType, Member> = Type extends ColumnType
+  ? ScalarTypes<Member>[Type]
+  : Type extends CustomType<infer Value>
+    ? Value
+    : never;
 
 /** The TypeScript type of the values in a column of the given column type. */
-export type ColumnValue<Type extends ColumnType, IsArray = false, Member = string> = IsArray extends true
+export type ColumnValue<Type extends ColumnType | CustomType, IsArray = false, Member = string> = IsArray extends true
   ? ScalarOf<Type, Member>[]
   : ScalarOf<Type, Member>;
 
@@ -169,7 +176,7 @@ export interface RoleOptions extends FieldOptions {
  * error.
  */
 export interface ColumnOptions<
-  Type extends ColumnType = ColumnType,
+  Type extends ColumnType | CustomType = ColumnType,
   Nullable extends boolean = boolean,
   IsArray extends boolean = boolean,
   Member extends string = string,
@@ -218,10 +225,10 @@ export interface ColumnOptions<
 }
 
 /** The options of `@Key`. A key is never nullable or an array. */
-export interface KeyOptions<Type extends ColumnType = ColumnType, Member extends string = string> extends Omit<
-  ColumnOptions<Type, false, false, Member>,
-  'nullable' | 'array'
-> {
+export interface KeyOptions<
+  Type extends ColumnType | CustomType = ColumnType,
+  Member extends string = string,
+> extends Omit<ColumnOptions<Type, false, false, Member>, 'nullable' | 'array'> {
   /**
    * Whether Storeweave generates the key of a new row that is given none: a rising integer for
    * `int` and `bigint`, and a time-ordered UUID for `uuid` and `string`.

@@ -99,6 +99,13 @@ export interface ListComparison<T> {
 }
 
 /** The conditions that apply to a column whose values are of type `V`. */
+/** An object with methods is not JSON, so it is the value of a custom type. */
+export type HasMethods<V> = V extends readonly unknown[]
+  ? false
+  : [Extract<V[keyof V], Method>] extends [never]
+    ? false
+    : true;
+
 type ValueComparison<V> = [V] extends [string]
   ? TextComparison<V>
   : [V] extends [number | bigint | boolean | Date | Uint8Array]
@@ -142,7 +149,11 @@ export interface JsonOrder {
 }
 
 /** How a column whose values are of type `V` is sorted: by a direction, or by a path for JSON. */
-type ColumnOrder<V> = [V] extends [string | number | bigint | boolean | Date | Uint8Array] ? Direction : JsonOrder;
+type ColumnOrder<V> = [V] extends [string | number | bigint | boolean | Date | Uint8Array]
+  ? Direction
+  : HasMethods<V> extends true
+    ? Direction | JsonOrder
+    : JsonOrder;
 
 /**
  * One term of a sort order, the same as an item of `orderBy` in GraphQL. It names one column, of

@@ -16,6 +16,8 @@ export interface ParseScope {
   readonly strict: boolean;
   /** For an access rule: what a query would drop is an error, but a relation's `{}` and a negated `or: []` have a meaning. */
   readonly needsValues?: boolean;
+  /** Operands are in their stored form, as in a file, even where a custom type converts its values. */
+  readonly storedValues?: boolean;
   readonly maxDepth: number;
 }
 

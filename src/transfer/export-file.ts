@@ -20,7 +20,7 @@ export async function exportFile(
 ): Promise<number> {
   const { where, signal, onProgress } = options;
   const entity = entityNamed(data.model, entityName);
-  const filter = where ? parseWhere(entity, where, trustedScope) : EVERYTHING;
+  const filter = where ? parseWhere(entity, where, { ...trustedScope, storedValues: true }) : EVERYTHING;
   const unit = data.coordinator.begin({ context: { signal } });
   const planner = new Planner(unit, data.limits, { signal });
   let rows = 0;

@@ -2,7 +2,7 @@ import type { EntityModel, Row } from '../../model/model';
 import { upperFirst } from '../../model/names';
 import { ResponseBudget } from '../execution/response-budget';
 import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
-import { countComparison, scalarComparison } from '../inputs/comparisons';
+import { columnComparison, countComparison, scalarComparison } from '../inputs/comparisons';
 import { directionEnum } from '../inputs/order';
 import { optional, optionalList, required, requiredList, spec, type FieldSpec, type TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
@@ -80,10 +80,10 @@ function groupType(types: TypeSet, entity: EntityModel, keys: readonly GroupKey[
 function havingInput(types: TypeSet, entity: EntityModel): TypeToken {
   const columnsInput = ({ name, noun, columns }: Measure): TypeToken =>
     types.input([entity, `${upperFirst(name)}Having`], `Conditions on the ${noun} of columns in a group.`, () =>
-      columns.map(({ property, type, guards }) =>
+      columns.map(({ property, type, custom, guards }) =>
         spec(
           property,
-          optional(scalarComparison(types, type)),
+          optional(custom ? columnComparison(types, custom) : scalarComparison(types, type)),
           `Conditions on the ${noun} of \`${property}\`.`,
           guards,
         ),

@@ -1,9 +1,10 @@
 import { GraphQLInt, type GraphQLResolveInfo } from 'graphql';
-import type { ColumnType, EntityModel } from '../../model/model';
+import type { ColumnModel, ColumnType, EntityModel } from '../../model/model';
 import { upperFirst } from '../../model/names';
 import { typeOf } from '../../model/types/registry';
 import { AGGREGATE_FUNCTIONS, type AggregateFunction, type AggregateRequest } from '../../session/aggregate-types';
-import { SCALARS } from '../schema/column-types';
+import { SCALARS } from '../schema/built-in-scalars';
+import { itemType } from '../schema/column-types';
 import { required, spec, type FieldSpec, type Roles, type TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { selectedNames } from './selection';
@@ -25,6 +26,8 @@ export interface Measure {
   readonly columns: readonly {
     readonly property: string;
     readonly type: ScalarType;
+    /** The column, when the result is one of its values and those have a custom type. */
+    readonly custom?: ColumnModel;
     readonly guards: readonly Roles[];
   }[];
 }
@@ -40,6 +43,7 @@ export function measuresOf(types: TypeSet, entity: EntityModel): Measure[] {
       columns: columns.map((column) => ({
         property: column.property,
         type: typeOf(column).aggregates[name] as ScalarType,
+        custom: column.customType && (name === 'min' || name === 'max') ? column : undefined,
         guards: types.authorized.guardsOf(column),
       })),
     };
@@ -49,10 +53,10 @@ export function measuresOf(types: TypeSet, entity: EntityModel): Measure[] {
 export function measureFields(types: TypeSet, entity: EntityModel): FieldSpec[] {
   const valuesType = ({ name, noun, columns }: Measure): TypeToken =>
     types.object([entity, `${upperFirst(name)}Aggregate`], `The ${noun} of columns of ${entity.name} rows.`, () =>
-      columns.map(({ property, type, guards }) => {
+      columns.map(({ property, type, custom, guards }) => {
         const nullable = name !== 'countDistinct';
         const description = `The ${noun} of \`${property}\`${nullable ? '; null if there are no values' : ''}.`;
-        return spec(property, { of: SCALARS[type], nullable }, description, guards);
+        return spec(property, { of: custom ? itemType(types, custom) : SCALARS[type], nullable }, description, guards);
       }),
     );
   return [

@@ -1,10 +1,14 @@
 import { GraphQLBoolean, GraphQLString } from 'graphql';
+import type { CustomType } from '../../model/custom-type';
 import type { ColumnModel, ColumnType } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
+import { isConverted } from '../../model/values/conversion';
 import { COMPARISON_OPERATORS } from '../../query/operators/comparison';
 import { MEMBERS, membersFor, type MemberName } from '../../query/operators/members';
 import type { OperandKind } from '../../query/operators/operator';
 import { GraphQLJSON } from '../scalars';
-import { enumName, itemType, SCALARS } from '../schema/column-types';
+import { SCALARS, storedScalar } from '../schema/built-in-scalars';
+import { enumName, itemType } from '../schema/column-types';
 import { optional, optionalList, spec, type TypeRef, type TypeToken, type ValueSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 
@@ -41,11 +45,27 @@ export function countComparison(types: TypeSet): TypeToken {
 }
 
 export function columnComparison(types: TypeSet, column: ColumnModel): TypeToken {
-  const { type, array } = column;
+  const { type, array, customType } = column;
+  if (customType) return customComparison(types, column, customType);
   if (type !== 'enum' && !array) return scalarComparison(types, type);
   const item = itemType(types, column);
   const suffix = array ? 'ArrayFilter' : 'Filter';
   const name = type === 'enum' ? enumName(column, suffix) : `${SCALARS[type].name}${suffix}`;
   const description = `Conditions on ${array ? 'an array' : 'one enum value'}. All must hold.`;
   return types.input(name, description, () => fieldsOf(membersFor(column, true), item, array));
+}
+
+function customComparison(types: TypeSet, column: ColumnModel, { name, scalar }: CustomType): TypeToken {
+  const { operators } = typeOf(column);
+  // Beside a path, an operand is a part of the stored JSON and no value of the type.
+  if (operators.includes('path')) return columnComparison(types, { ...column, customType: undefined });
+  const item = itemType(types, column);
+  // A bound on text, such as "m", is seldom a value that the user's own scalar would accept.
+  const bound = scalar && !isConverted(column) && operators.includes('text') ? storedScalar(column.type) : item;
+  const description = `Conditions on ${column.array ? 'an array' : `one ${name} value`}. All must hold.`;
+  return types.input(`${name}${column.array ? 'ArrayFilter' : 'Filter'}`, description, () =>
+    membersFor(column, true).flatMap((member) =>
+      fieldsOf([member], MEMBERS[member].family === 'range' ? bound : item, column.array),
+    ),
+  );
 }

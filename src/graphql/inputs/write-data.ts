@@ -2,6 +2,7 @@ import { GraphQLBoolean } from 'graphql';
 import type { ColumnModel, DirectRelation, EntityModel, RelationModel } from '../../model/model';
 import { upperFirst } from '../../model/names';
 import { isNumeric } from '../../model/types/registry';
+import { isConverted } from '../../model/values/conversion';
 import { toJsonValue } from '../../model/values/json-form';
 import { columnSpec, columnType } from '../schema/column-types';
 import { writableColumns } from '../schema/exposure';
@@ -66,9 +67,11 @@ export function changeArguments(types: TypeSet, entity: EntityModel): ValueSpec[
   const input = types.input([entity, 'Increment'], `Amounts to add to columns of ${entity.name} rows.`, () =>
     amounts.map((column) => {
       const description = `Added to \`${column.property}\`. It may be negative.`;
+      // The user's scalar may reject an amount that is no valid value, such as a negative one.
+      const amount = isConverted(column) ? column : { ...column, customType: undefined };
       // An increment needs the column's read guards, since an out-of-range error would reveal its
       // value.
-      return spec(column.property, columnType(types, column, true), description, types.authorized.guardsOf(column));
+      return spec(column.property, columnType(types, amount, true), description, types.authorized.guardsOf(column));
     }),
   );
   return [data, spec('increment', optional(input), 'Amounts to add. None is lost when requests run at the same time.')];

@@ -1,6 +1,7 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
+import { isConverted, toApplication, tryToStored } from '../../model/values/conversion';
 import { toJsonValue } from '../../model/values/json-form';
 import { keyColumns } from '../schema/exposure';
 
@@ -8,7 +9,9 @@ const FORMAT_VERSION = 1;
 
 /** Base64url of the JSON list `[version, entity name, ...key]`. */
 export function toGlobalId(entity: EntityModel, key: readonly unknown[]): string {
-  const values = keyColumns(entity).map((column, index) => toJsonValue(column, key[index]));
+  const values = keyColumns(entity).map((column, index) =>
+    toJsonValue(column, isConverted(column) ? tryToStored(column, key[index]) : key[index]),
+  );
   return Buffer.from(JSON.stringify([FORMAT_VERSION, entity.name, ...values])).toString('base64url');
 }
 
@@ -21,7 +24,7 @@ export function fromGlobalId<Target extends { readonly entity: EntityModel }>(
     const [, name, ...values] = JSON.parse(Buffer.from(id, 'base64url').toString()) as [number, string, ...unknown[]];
     const target = targets.get(name);
     const columns = target ? keyColumns(target.entity) : [];
-    const key = columns.map((column, index) => tryCoerce(column, values[index]));
+    const key = columns.map((column, index) => toApplication(column, tryCoerce(column, values[index])));
     if (
       target &&
       key.every((value) => value !== undefined && value !== null) &&

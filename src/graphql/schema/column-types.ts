@@ -1,26 +1,12 @@
-import { GraphQLBoolean, GraphQLFloat, GraphQLInt, GraphQLString, type GraphQLScalarType } from 'graphql';
 import { modelError } from '../../model/build/draft';
-import type { ColumnModel, ColumnType } from '../../model/model';
+import type { CustomType } from '../../model/custom-type';
+import type { ColumnModel } from '../../model/model';
 import { upperFirst } from '../../model/names';
-import * as scalars from '../scalars';
+import { SCALARS } from './built-in-scalars';
+import { scalarOf } from './custom-scalars';
 import { enumNames } from './enum-names';
 import type { TypeRef, TypeToken, ValueSpec } from './specs';
 import type { TypeName, TypeSet } from './type-set';
-
-export const SCALARS: Readonly<Record<Exclude<ColumnType, 'enum'>, GraphQLScalarType>> = {
-  string: GraphQLString,
-  boolean: GraphQLBoolean,
-  int: GraphQLInt,
-  float: GraphQLFloat,
-  bigint: scalars.GraphQLBigInt,
-  decimal: scalars.GraphQLDecimal,
-  uuid: scalars.GraphQLUUID,
-  timestamp: scalars.GraphQLDateTime,
-  date: scalars.GraphQLDate,
-  time: scalars.GraphQLTime,
-  json: scalars.GraphQLJSON,
-  bytes: scalars.GraphQLBytes,
-};
 
 /** Suffixes of other generated types that a property could well be called. */
 const TAKEN = /^(Where|OrderBy|Connection|Edge|Aggregate|Group|Field|Having|Create|Update|Increment|Key|List|Change)$/;
@@ -32,6 +18,7 @@ export function enumName({ entity, property }: ColumnModel, suffix = ''): TypeNa
 
 /** The type of one value of a column: of an item, if it is an array. */
 export function itemType(types: TypeSet, column: ColumnModel): TypeToken {
+  if (column.customType) return customScalar(column, column.customType);
   if (column.type !== 'enum') return SCALARS[column.type];
   const { entity, property, values = [] } = column;
   const own = types.ownEnums.get(types.nameOf(enumName(column)));
@@ -46,6 +33,17 @@ export function itemType(types: TypeSet, column: ColumnModel): TypeToken {
       description: `Stored as ${JSON.stringify(value)}.`,
     }));
   });
+}
+
+function customScalar({ entity, property }: ColumnModel, type: CustomType): TypeToken {
+  if (type.name === 'ID' || Object.values(SCALARS).some(({ name }) => name === type.name)) {
+    throw modelError(
+      entity,
+      property,
+      `its type is called "${type.name}", as a built-in GraphQL scalar is. Rename it.`,
+    );
+  }
+  return scalarOf(type);
 }
 
 export function columnType(types: TypeSet, column: ColumnModel, nullable: boolean): TypeRef {

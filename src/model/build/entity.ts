@@ -1,9 +1,11 @@
+import type { CustomType } from '../custom-type';
 import type { ColumnDeclaration, EntityDeclaration } from '../declarations';
 import type { ColumnModel, EntityClass, EntityModel } from '../model';
 import { pluralOf, snakeCase, upperFirst } from '../names';
 import type { EntityOptions } from '../options';
 import { typeOf } from '../types/registry';
 import { describeType, tryCoerce } from '../values/coerce';
+import { convertToStored, isConverted, reasonOf, toStored, validatorOf } from '../values/conversion';
 import { columnsNamed, fieldFacts, modelError, type EntityDraft } from './draft';
 import { parseFormula, readsNullable } from './formula';
 
@@ -62,31 +64,62 @@ function addComputed(entity: EntityDraft, declaration: ColumnDeclaration): void 
   entity.column.set(column.property, column);
 }
 
-function columnOf(
-  entity: EntityModel,
-  { property, type, options, isKey = false, role }: ColumnDeclaration,
-): ColumnModel {
+function columnOf(entity: EntityModel, declaration: ColumnDeclaration): ColumnModel {
+  const { property, type: declared, isKey = false, role } = declaration;
+  const customType = typeof declared === 'string' ? undefined : declared;
+  const type = typeof declared === 'string' ? declared : declared.storedAs;
+  const options = customType ? withDefaults(declaration.options, customType) : declaration.options;
   const { precision, values, maxLength, validate, access, oldName, nativeType, clustering } = options;
   const array = options.array || undefined;
   const scale = options.scale ?? typeOf({ type }).impliedScale?.(precision);
-  const canonical = (option: 'default' | 'min' | 'max'): unknown => {
-    const given = options[option];
+  const canonical = (option: 'default' | 'min' | 'max', given: unknown): unknown => {
     if (given === undefined || typeof given === 'function') return given;
     const valueType = { type, scale, values, array: option === 'default' && array };
     const value = tryCoerce(valueType, given);
     if (value === undefined) throw modelError(entity, property, `its ${option} must be ${describeType(valueType)}.`);
     return value;
   };
-  return {
-    ...{ entity, property, type, array, precision, scale, values, isKey, role, clustering },
-    ...{ maxLength, validate, access, oldName, nativeType, ...fieldFacts(options) },
+  const storedDefault = (given: unknown): unknown => {
+    if (!isConverted({ customType })) return given;
+    if (typeof given === 'function') return () => toStored(column, (given as () => unknown)());
+    try {
+      return convertToStored({ customType, array }, given);
+    } catch (error) {
+      throw modelError(entity, property, `its default is not a valid ${customType?.name}: ${reasonOf(error)}.`);
+    }
+  };
+  const column: ColumnModel = {
+    entity,
+    property,
+    type,
+    array,
+    precision,
+    scale,
+    values,
+    isKey,
+    role,
+    clustering,
+    maxLength,
+    validate: customType ? validatorOf({ type, array }, customType, validate) : validate,
+    access,
+    oldName,
+    nativeType,
+    ...fieldFacts(options),
     name: options.name ?? snakeCase(property),
     nullable: options.nullable ?? false,
     generated: options.generated ?? false,
-    default: canonical('default'),
-    min: canonical('min'),
-    max: canonical('max'),
+    default: canonical('default', storedDefault(options.default)),
+    min: canonical('min', options.min),
+    max: canonical('max', options.max),
+    customType,
   };
+  return column;
+}
+
+function withDefaults(options: ColumnDeclaration['options'], { defaults }: CustomType): ColumnDeclaration['options'] {
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  const nativeType = defaults.nativeType ? { ...defaults.nativeType, ...options.nativeType } : options.nativeType;
+  return { ...defaults, ...Object.fromEntries(given), nativeType };
 }
 
 function addLists(entity: EntityDraft, { unique = [], indexes = [], shard }: EntityOptions): void {

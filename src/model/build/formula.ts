@@ -16,7 +16,8 @@ export function parseFormula(entity: EntityModel, { property, type, formula = ''
       throw blame(`has a path, so "${formula.from}" must be a json column.`);
     return { kind: 'path', column, path: formula.path };
   }
-  if (!isNumeric({ type })) throw blame('gives a number. Make its type int, bigint, float or decimal.');
+  if (typeof type !== 'string' || !isNumeric({ type }))
+    throw blame('gives a number. Make its type int, bigint, float or decimal.');
 
   const tokens: string[] = formula.match(TOKEN) ?? [];
   const unexpected = (token = 'the end'): Error =>

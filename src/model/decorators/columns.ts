@@ -1,3 +1,4 @@
+import type { CustomType } from '../custom-type';
 import type { ColumnDeclaration } from '../declarations';
 import type { ColumnType } from '../model';
 import type { ColumnOptions, ColumnValue, ComputedOptions, Formula, KeyOptions } from '../options';
@@ -22,7 +23,7 @@ type Options = ColumnDeclaration['options'];
  * ```
  */
 export function Column<
-  Type extends ColumnType,
+  Type extends ColumnType | CustomType,
   Nullable extends boolean = false,
   IsArray extends boolean = false,
   const Member extends string = string,
@@ -45,7 +46,7 @@ export function Column<
  * }
  * ```
  */
-export function Key<Type extends ColumnType, const Member extends string = string>(
+export function Key<Type extends ColumnType | CustomType, const Member extends string = string>(
   type: Type,
   options: KeyOptions<Type, Member> = {},
 ): TypedDecorator<NoInfer<ColumnValue<Type, false, Member>>> {

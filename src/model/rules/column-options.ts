@@ -1,7 +1,7 @@
 import { hasCode } from '../../errors/storeweave-error';
 import { modelError } from '../build/draft';
-import type { ColumnModel, EntityModel } from '../model';
-import { TYPE_OPTIONS } from '../types/built-in-type';
+import type { ColumnModel, ColumnType, EntityModel } from '../model';
+import { TYPE_OPTIONS, type TypeOption } from '../types/built-in-type';
 import { COLUMN_TYPES, typeOf } from '../types/registry';
 import { compareValues } from '../values/compare';
 import { storableValue } from '../values/storable';
@@ -16,7 +16,9 @@ export function checkColumnOptions(entity: EntityModel): void {
   }
 }
 
-function misplacedOption(column: ColumnModel): string | undefined {
+export function misplacedOption(
+  column: { type: ColumnType } & Partial<Record<TypeOption, unknown>>,
+): string | undefined {
   const option = TYPE_OPTIONS.find((name) => column[name] !== undefined && !typeOf(column).options.includes(name));
   if (!option) return undefined;
   const types = COLUMN_TYPES.filter((type) => typeOf({ type }).options.includes(option));

@@ -1,5 +1,6 @@
 import { didYouMean } from '../../errors/did-you-mean';
 import { modelError } from '../build/draft';
+import { isCustomType } from '../custom-type';
 import type { EntityDeclaration, PropertyDeclaration } from '../declarations';
 import type { EntityClass } from '../model';
 import { COLUMN_TYPES } from '../types/registry';
@@ -63,10 +64,16 @@ export function checkDeclaration(entityClass: EntityClass, { options = {}, prope
       }
       continue;
     }
-    if (typeof declaration.type !== 'string') {
+    const { type } = declaration;
+    if (isCustomType(type) && (declaration.formula !== undefined || declaration.role)) {
+      const what = declaration.role ? `the ${declaration.role} column` : 'a computed column';
+      const problem = `${what} takes only a built-in type, as Storeweave supplies its values.`;
+      throw modelError(entityClass, property, `${problem} Use '${type.storedAs}' in place of ${type.name}.`);
+    }
+    if (typeof type !== 'string' && !isCustomType(type)) {
       throw modelError(entityClass, property, "give its type first, as in @Column('string', { nullable: true }).");
     }
-    checkKnown(property, 'a column type', [String(declaration.type)], COLUMN_TYPES);
+    if (typeof type === 'string') checkKnown(property, 'a column type', [type], COLUMN_TYPES);
     checkAccess(property, declaration.options.access, 'read write');
   }
 }

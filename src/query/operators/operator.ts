@@ -1,6 +1,8 @@
 import type { ColumnModel, ColumnType, ValueType } from '../../model/model';
 import type { OperatorFamily } from '../../model/types/built-in-type';
+import { typeOf } from '../../model/types/registry';
 import { describeType, tryCoerce } from '../../model/values/coerce';
+import { convertToStored, holdsInstance, isConverted, reasonOf } from '../../model/values/conversion';
 import { jsonPathOf, type JsonPath } from '../derived';
 import type { Filter } from '../filter';
 import { badInput, type Place } from '../parse-scope';
@@ -43,11 +45,25 @@ export interface Subject {
 }
 
 /** The canonical value of an operand that may not be null. */
-export function operandOf(place: Place, type: ValueType, input: unknown): unknown {
+export function operandOf(place: Place, type: ValueType & Pick<ColumnModel, 'customType'>, input: unknown): unknown {
   if (input === null) throw badInput(place, 'cannot be null. Leave it out, or use isNull to find nulls.');
-  const value = tryCoerce(type, input);
+  const value = tryCoerce(type, isConverted(type) ? storedOperand(place, type, input) : input);
   if (value === undefined) throw badInput(place, `must be ${describeType(type)}.`);
   return value;
+}
+
+/**
+ * Operands are the application's values. For a type that is stored as JSON they can also be plain
+ * JSON, which stands for what is stored, as it must beside a `path`.
+ */
+function storedOperand(place: Place, column: ValueType & Pick<ColumnModel, 'customType'>, input: unknown): unknown {
+  const takesJson = typeOf(column).operators.includes('path');
+  if (place.scope.storedValues || (takesJson && !holdsInstance(input))) return input;
+  try {
+    return convertToStored(column, input);
+  } catch (error) {
+    throw badInput(place, `is not a valid ${column.customType?.name}: ${reasonOf(error)}.`);
+  }
 }
 
 /** The column itself or, when there is a path, the value of this type that is found there. */
