@@ -16,7 +16,9 @@ export { Entity } from './model/decorators/entity';
 export { ManyToMany, ManyToOne, OneToMany, OneToOne } from './model/decorators/relations';
 export { CreatedAt, CreatedBy, DeletedAt, Tenant, UpdatedAt, UpdatedBy, Version } from './model/decorators/roles';
 export type { TypedDecorator } from './model/decorators/typed-decorator';
+export type { CustomType, TypeDefaults } from './model/custom-type';
 export { defineEntity, type EntityDefinition } from './model/define-entity';
+export { defineType, type TypeDefinition } from './model/define-type';
 export type { ColumnRole, ColumnType, DatePart, EntityClass, OperationName, ReferenceAction } from './model/model';
 export type {
   ColumnOptions,
@@ -53,6 +55,7 @@ export type { ApiConfig } from './graphql/config';
 export type { ResolverContext } from './graphql/context';
 export { OrderByArg, WhereArg } from './graphql/inputs/entity-args';
 export * from './graphql/scalars';
+export { scalarOf } from './graphql/schema/custom-scalars';
 export * from './graphql/type-graphql';
 
 export type { CacheOptions } from './unit/cache/options';

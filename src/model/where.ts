@@ -99,13 +99,6 @@ export interface ListComparison<T> {
 }
 
 /** The conditions that apply to a column whose values are of type `V`. */
-/** An object with methods is not JSON, so it is the value of a custom type. */
-export type HasMethods<V> = V extends readonly unknown[]
-  ? false
-  : [Extract<V[keyof V], Method>] extends [never]
-    ? false
-    : true;
-
 type ValueComparison<V> = [V] extends [string]
   ? TextComparison<V>
   : [V] extends [number | bigint | boolean | Date | Uint8Array]
@@ -151,7 +144,7 @@ export interface JsonOrder {
 /** How a column whose values are of type `V` is sorted: by a direction, or by a path for JSON. */
 type ColumnOrder<V> = [V] extends [string | number | bigint | boolean | Date | Uint8Array]
   ? Direction
-  : HasMethods<V> extends true
+  : IsInstance<V> extends true
     ? Direction | JsonOrder
     : JsonOrder;
 
@@ -192,3 +185,12 @@ export interface ListOptions<T> {
    */
   withDeleted?: boolean;
 }
+
+/** Whether `V` is a class of the application's, which only a custom type can store. JSON has no methods. */
+export type IsInstance<V> = V extends object
+  ? V extends Date | Uint8Array | readonly unknown[]
+    ? false
+    : [Extract<V[keyof V], Method>] extends [never]
+      ? false
+      : true
+  : false;

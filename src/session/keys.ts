@@ -2,14 +2,16 @@ import { randomBytes } from 'node:crypto';
 import { isDate, isUint8Array } from 'node:util/types';
 import { v7 as uuidV7 } from 'uuid';
 import type { ColumnModel, EntityModel, Row } from '../model/model';
+import { typeOf } from '../model/types/registry';
 import { coerceValue } from '../model/values/coerce';
+import { isConverted, isInstance, toStored } from '../model/values/conversion';
 import { badInput } from './errors';
 
 /** The canonical key for a value or an object of key properties. The tenant's part may be left out. */
 export function parseKey(entity: EntityModel, given: unknown, tenant: unknown): Row {
   const isTenant = (column: ColumnModel): boolean => column.role === 'tenant' && tenant !== null;
-  const isValue = typeof given !== 'object' || given === null || isDate(given) || isUint8Array(given);
   const open = entity.key.length === 1 ? entity.key : entity.key.filter((column) => !isTenant(column));
+  const isValue = isBareValue(entity, open, given);
   const key: Row = {};
   for (const column of entity.key) {
     const part = isValue ? (open.length === 1 && open[0] === column ? given : null) : (given as Row)[column.property];
@@ -18,14 +20,21 @@ export function parseKey(entity: EntityModel, given: unknown, tenant: unknown): 
       const shape = open.map(({ property }) => property).join(', ');
       throw badInput(entity, `The key of ${entity.name} lacks ${column.property}. Give { ${shape} }.`, column.property);
     }
-    key[column.property] = coerceValue(column, value);
+    key[column.property] = coerceValue(column, toStored(column, value));
   }
   return key;
 }
 
+/** Whether `given` is the value of a key, and not an object that has the key's properties. */
+function isBareValue(entity: EntityModel, [column, other]: readonly ColumnModel[], given: unknown): boolean {
+  if (typeof given !== 'object' || given === null || isDate(given) || isUint8Array(given)) return true;
+  if (!column || other || !isConverted(column) || given instanceof entity.class) return false;
+  return isInstance(given) || !(column.property in given);
+}
+
 /** A new value for a generated key, unless it is an integer, which only its store can give. */
 export function generateKey({ type, nativeType = {} }: ColumnModel): string | undefined {
-  if (type === 'int' || type === 'bigint') return undefined;
+  if (typeOf({ type }).generation?.kind === 'counter') return undefined;
   return type === 'string' && Object.values(nativeType).includes('objectId') ? objectId() : uuidV7();
 }
 

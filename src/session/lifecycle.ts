@@ -1,5 +1,5 @@
 import { StoreweaveError } from '../errors/storeweave-error';
-import { copyRow } from '../model/values/copy';
+import { toApplicationRow } from '../model/values/conversion';
 import type { UnitOfWork } from '../unit/unit-of-work';
 import type { SessionParts } from './parts';
 import type { LiveContext, SessionState } from './state/session-state';
@@ -164,9 +164,9 @@ export class Lifecycle {
     return changes.map(({ entity, before, after }) => ({
       entity: entity.class,
       kind: !before ? 'insert' : after ? 'update' : 'delete',
-      key: copyRow(entity.key, after ?? before ?? {}),
-      before: before && copyRow(entity.columns, before),
-      after: after && copyRow(entity.columns, after),
+      key: toApplicationRow(entity.key, after ?? before ?? {}),
+      before: before && toApplicationRow(entity.columns, before),
+      after: after && toApplicationRow(entity.columns, after),
     }));
   }
 

@@ -1,4 +1,4 @@
-import type { ColumnName, ListOptions, OrderBy, RelatedEntity, RelationName, Where } from '../model/where';
+import type { ColumnName, IsInstance, ListOptions, OrderBy, RelatedEntity, RelationName, Where } from '../model/where';
 
 /**
  * The relations to load together with an entity, such as
@@ -19,6 +19,7 @@ export type KeyOf<T> =
   | bigint
   | Date
   | Uint8Array
+  | { [P in ColumnName<T>]: IsInstance<T[P]> extends true ? T[P] : never }[ColumnName<T>]
   | ({ [P in ColumnName<T>]?: T[P] } & { readonly [property: string]: unknown });
 
 /** The options for reading an entity by its key. */

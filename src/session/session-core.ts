@@ -1,7 +1,7 @@
 import type { StoreweaveError } from '../errors/storeweave-error';
 import type { AccessContext } from '../model/access';
 import type { ColumnModel, EntityModel, Model, RelationModel, Row } from '../model/model';
-import { copyRow } from '../model/values/copy';
+import { asApplication, copyApplicationRow } from '../model/values/conversion';
 import type { ListOptions } from '../model/where';
 import { valueOf } from '../query/derived';
 import type { Filter } from '../query/filter';
@@ -203,7 +203,7 @@ export class SessionCore {
     const entry = this.readableEntry(instance, column.entity);
     if (entry.hidden.includes(column)) throw this.parts.policy.denial(column.entity, 'read', column);
     if (entry.instance === instance) return entry.get(column);
-    return column.derived ? valueOf(column, entry.row) : entry.row[column.property];
+    return column.derived ? valueOf(column, entry.row) : asApplication(column, entry.row[column.property]);
   }
 
   /** Rules that depend on the row are evaluated when it is loaded or flushed, so this never waits. */
@@ -231,7 +231,7 @@ export class SessionCore {
   }
 
   keyOf(instance: object): Row {
-    return copyRow(this.entityOf(instance).key, entryOf(instance)?.outsideKey ?? (instance as Row));
+    return copyApplicationRow(this.entityOf(instance).key, entryOf(instance)?.outsideKey ?? (instance as Row));
   }
 
   // Editing. Nothing reaches the unit of work before the next flush.

@@ -1,6 +1,6 @@
 import type { DatePart, EntityClass } from '../model/model';
 import type { Collection, Ref } from '../model/relation-handles';
-import type { ColumnName, Comparison, Direction, RelatedEntity, RelationName, Where } from '../model/where';
+import type { ColumnName, Comparison, Direction, IsInstance, RelatedEntity, RelationName, Where } from '../model/where';
 
 /**
  * What a session knows about an instance.
@@ -31,14 +31,22 @@ type NamesOf<T, V> = { [P in ColumnName<T>]: NonNullable<T[P]> extends V ? P : n
  * The names of the columns that can be summed, averaged or incremented. Decimals are strings, so
  * the compiler accepts any string column, and the column's type is checked at run time.
  */
-export type NumberName<T> = NamesOf<T, number | bigint | string>;
+export type NumberName<T> =
+  | NamesOf<T, number | bigint | string>
+  | { [P in ColumnName<T>]: IsInstance<NonNullable<T[P]>> extends true ? P : never }[ColumnName<T>];
 
 /** The changes that an update makes. A column cannot be both assigned and incremented. */
 export interface UpdateOptions<T> {
   /** The values to assign. */
   data?: EntityData<T>;
   /** The amount to add to each numeric column, which may be negative. A null column stays null. */
-  increment?: { [P in NumberName<T>]?: NonNullable<T[P]> extends number ? number : number | bigint | string };
+  increment?: {
+    [P in NumberName<T>]?: NonNullable<T[P]> extends number
+      ? number
+      : IsInstance<NonNullable<T[P]>> extends true
+        ? NonNullable<T[P]>
+        : number | bigint | string;
+  };
 }
 
 /** Selects the rows that a count or an aggregate covers. */
@@ -72,11 +80,11 @@ type Asked<T, Options, F extends string> = Options extends { [_ in F]: readonly 
 /**
  * The type of a sum. `int` and `float` columns are both numbers, but an `int` sum is a `bigint`.
  */
-type Sum<V> = V extends number ? number | bigint : V;
+type Sum<V> = V extends number ? number | bigint : IsInstance<V> extends true ? number | bigint | string : V;
 /**
  * The type of an average: a number for `int` and `float` columns, and otherwise a decimal string.
  */
-type Average<V> = V extends number ? number : string;
+type Average<V> = V extends number ? number : IsInstance<V> extends true ? number | string : string;
 
 /**
  * The result of `aggregate`, with a property for each column that was requested. Nulls are ignored,

@@ -1,11 +1,12 @@
 import { GraphQLInt } from 'graphql';
 import type { EntityModel, OperationName, Row } from '../../model/model';
+import { isOrdered } from '../../model/types/registry';
 import { pick } from '../../model/values/identity';
 import type { SessionCore } from '../../session/session-core';
 import { guardedKeyArguments, versionArguments } from '../inputs/arguments';
 import { whereInput } from '../inputs/where';
 import { changeArguments, createInput } from '../inputs/write-data';
-import { isOrdered, keyColumns, takesChanges, takesInserts, writableColumns } from '../schema/exposure';
+import { keyColumns, takesChanges, takesInserts, writableColumns } from '../schema/exposure';
 import {
   optionalList,
   required,

@@ -1,6 +1,5 @@
 import { GraphQLError, GraphQLScalarType } from 'graphql';
 import { isCustomType, type CustomType } from '../../model/custom-type';
-import { typeOf } from '../../model/types/registry';
 import { tryCoerce } from '../../model/values/coerce';
 import { convertToStored, isConverted, reasonOf } from '../../model/values/conversion';
 import { storedScalar } from './built-in-scalars';

@@ -1,8 +1,6 @@
 import type { ColumnModel, EntityModel, RelationModel } from '../../model/model';
 import { sourcesOf } from '../../query/derived';
 
-export { isOrdered } from '../../model/types/registry';
-
 /** The stored and computed columns that clients know of. */
 export function shownColumns(entity: EntityModel): ColumnModel[] {
   return [...entity.columns, ...entity.computed].filter((column) => !column.hidden);

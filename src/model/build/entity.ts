@@ -4,7 +4,7 @@ import type { ColumnModel, EntityClass, EntityModel } from '../model';
 import { pluralOf, snakeCase, upperFirst } from '../names';
 import type { EntityOptions } from '../options';
 import { typeOf } from '../types/registry';
-import { describeType, tryCoerce } from '../values/coerce';
+import { describeType, tryCoerce, coerceValue } from '../values/coerce';
 import { convertToStored, isConverted, reasonOf, toStored, validatorOf } from '../values/conversion';
 import { columnsNamed, fieldFacts, modelError, type EntityDraft } from './draft';
 import { parseFormula, readsNullable } from './formula';
@@ -81,7 +81,8 @@ function columnOf(entity: EntityModel, declaration: ColumnDeclaration): ColumnMo
   };
   const storedDefault = (given: unknown): unknown => {
     if (!isConverted({ customType })) return given;
-    if (typeof given === 'function') return () => toStored(column, (given as () => unknown)());
+    if (typeof given === 'function')
+      return () => coerceValue(column, toStored(column, (given as () => unknown)() ?? null));
     try {
       return convertToStored({ customType, array }, given);
     } catch (error) {

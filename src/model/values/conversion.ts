@@ -7,9 +7,8 @@ import { messageOf } from '../../errors/message-of';
 import { hasCode } from '../../errors/storeweave-error';
 import type { CustomType } from '../custom-type';
 import type { ColumnModel, Row, ValueType } from '../model';
-import { typeOf } from '../types/registry';
 import { badValue, tryCoerce } from './coerce';
-import { copyValue } from './copy';
+import { copyValue, copyStored } from './copy';
 
 type Converted = Pick<ColumnModel, 'customType' | 'array'>;
 
@@ -65,6 +64,11 @@ export function toApplication(column: ColumnModel, stored: unknown): unknown {
   }
 }
 
+/** `toApplication` with no copy where the column converts nothing. */
+export function asApplication(column: ColumnModel, stored: unknown): unknown {
+  return isConverted(column) ? toApplication(column, stored) : stored;
+}
+
 export function toApplicationRow(columns: readonly ColumnModel[], row: Row): Row {
   const shown: Row = {};
   for (const column of columns) shown[column.property] = toApplication(column, row[column.property]);
@@ -118,12 +122,6 @@ function convertFromStored(column: ValueType, type: CustomType, stored: unknown)
   return (copy as unknown[]).map((item) => (item === null ? null : type.fromStored?.(item)));
 }
 
-function copyStored(column: ValueType, stored: unknown): unknown {
-  if (typeof stored !== 'object' || stored === null) return stored;
-  const { copy } = typeOf(column);
-  return column.array ? (stored as unknown[]).map((item) => (item === null ? null : copy(item))) : copy(stored);
-}
-
 export function reasonOf(error: unknown): string {
   return messageOf(error).replace(/\.$/, '');
 }
@@ -131,8 +129,12 @@ export function reasonOf(error: unknown): string {
 /** Whether a value is or contains an instance of a class, whose state may not show in JSON. */
 export function holdsInstance(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
+  return isInstance(value) || Object.values(value).some(holdsInstance);
+}
+
+/** Whether an object is neither plain nor an array. */
+export function isInstance(value: object): boolean {
   const prototype: unknown = Object.getPrototypeOf(value);
   // A plain object of another realm has another Object.prototype.
-  const isPlain = Array.isArray(value) || prototype === null || Object.getPrototypeOf(prototype) === null;
-  return !isPlain || Object.values(value).some(holdsInstance);
+  return !Array.isArray(value) && prototype !== null && Object.getPrototypeOf(prototype) !== null;
 }

@@ -1,5 +1,6 @@
 import { isDate, isUint8Array } from 'node:util/types';
-import type { ColumnModel, Row } from '../model';
+import type { ColumnModel, Row, ValueType } from '../model';
+import { typeOf } from '../types/registry';
 import { microsecondsOf, timestampAt } from './timestamp';
 
 /** A value that can be edited in place without touching the original. */
@@ -11,8 +12,15 @@ export function copyValue(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyValue(item)]));
 }
 
+/** A copy of a canonical value. `copyValue` is for values that have not been checked. */
+export function copyStored(column: ValueType, stored: unknown): unknown {
+  if (typeof stored !== 'object' || stored === null) return stored;
+  const { copy } = typeOf(column);
+  return column.array ? (stored as unknown[]).map((item) => (item === null ? null : copy(item))) : copy(stored);
+}
+
 export function copyRow(columns: readonly ColumnModel[], row: Row): Row {
   const copy: Row = {};
-  for (const { property } of columns) copy[property] = copyValue(row[property]);
+  for (const column of columns) copy[column.property] = copyStored(column, row[column.property]);
   return copy;
 }

@@ -1,3 +1,4 @@
+import { asApplication } from '../../model/values/conversion';
 import { groupBy } from '../../query/lists';
 import type { LinkRelation, Reference, Row } from '../../model/model';
 import { idOf, tupleId } from '../../model/values/identity';
@@ -82,10 +83,13 @@ export class RelationWrites {
 
   private newLink({ toLink, fromLink }: LinkRelation, parent: Entry, target: Entry): [Entry, Row] {
     const key = [...keyOf(parent), ...keyOf(target)];
-    const row = Object.fromEntries(
-      [...toLink.to, ...fromLink.from].map(({ property }, index) => [property, key[index]]),
-    );
-    const link = this.parts.tracker.create(toLink.target, row);
+    const row: Row = {};
+    const data: Row = {};
+    for (const [index, column] of [...toLink.to, ...fromLink.from].entries()) {
+      row[column.property] = key[index];
+      data[column.property] = asApplication(column, key[index]);
+    }
+    const link = this.parts.tracker.create(toLink.target, data);
     this.parts.identityMap.markTransient(link);
     this.parts.graph.noteChildOfNew(parent, toLink.reference, link);
     this.parts.graph.noteChildOfNew(target, fromLink.reference, link);

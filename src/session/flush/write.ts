@@ -1,4 +1,5 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { isConverted, tryToStored } from '../../model/values/conversion';
 import { keyId } from '../../model/values/identity';
 import type { Action } from '../access/policy';
 import type { PendingRows } from '../access/row-tests';
@@ -43,7 +44,7 @@ export function insertOf({ policy }: FlushParts, entry: Entry, now: Date): Write
     const held = entry.get(column);
     const isOwn = held !== undefined && !column.role && !(column.generated && held === request?.generated);
     // What the class's own initialiser put in a protected column is not the caller's choice.
-    if (isOwn && !(column.access && equalsStored(column, held, initial[column.property]))) supplied.set(column, held);
+    if (isOwn && !(column.access && isInitial(column, held, initial[column.property]))) supplied.set(column, held);
     return held;
   });
   return { kind: 'insert', action: 'create', entry, values, supplied, request };
@@ -72,4 +73,8 @@ export function pendingRowsOf(entity: EntityModel, writes: readonly Write[]): Pe
   for (const { kind, entry } of writes) if (kind !== 'insert') rows.set(keyId(entity, entry.row), null);
   for (const row of writes.map(rowAfter)) rows.set(keyId(entity, row), row);
   return { entity, rows };
+}
+
+function isInitial(column: ColumnModel, held: unknown, initial: unknown): boolean {
+  return equalsStored(column, held, isConverted(column) ? tryToStored(column, initial) : initial);
 }

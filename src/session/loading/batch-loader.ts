@@ -1,6 +1,8 @@
 import DataLoader from 'dataloader';
 import { StoreweaveError } from '../../errors/storeweave-error';
-import type { EntityModel, RelationModel } from '../../model/model';
+import type { EntityModel, Model, RelationModel } from '../../model/model';
+import { isConverted, isInstance, tryToStored } from '../../model/values/conversion';
+import { toJsonValue } from '../../model/values/json-form';
 import type { SessionState } from '../state/session-state';
 
 type Subject = EntityModel | RelationModel;
@@ -61,7 +63,7 @@ export class BatchLoader {
     }
     // The loop tells whether there are any options, without allocating a list of them.
     for (const _ in options) {
-      const variant = kind + JSON.stringify(options, tagOddValues);
+      const variant = kind + JSON.stringify(options, replacerFor(this.state.settings.model));
       this.variantCharacters += variant.length;
       return variant;
     }
@@ -105,4 +107,26 @@ function tagOddValues(this: unknown, name: string, value: unknown): unknown {
   const given = (this as Record<string, unknown>)[name];
   const isLost = typeof given === 'bigint' || (given !== null && (value === null || Number.isNaN(given)));
   return isLost || given === Infinity || given === -Infinity ? { '': `${typeof given} ${String(given)}` } : value;
+}
+
+const replacers = new WeakMap<Model, typeof tagOddValues>();
+
+/**
+ * The value of a custom type may keep its state where JSON cannot see it. Nothing says here which
+ * type an instance belongs to, so it stands for what each of the model's types would store for it.
+ */
+function replacerFor(model: Model): typeof tagOddValues {
+  let replacer = replacers.get(model);
+  if (replacer) return replacer;
+  const converted = model.entities.flatMap(({ columns }) => columns.filter(isConverted));
+  const samples = [...new Map(converted.map((column) => [column.customType, { ...column, array: false }])).values()];
+  function tagInstances(this: unknown, name: string, value: unknown): unknown {
+    const given = (this as Record<string, unknown>)[name];
+    if (typeof given !== 'object' || given === null || !isInstance(given)) return tagOddValues.call(this, name, value);
+    const stored = samples.map((column) => toJsonValue(column, tryToStored(column, given) ?? null));
+    return { stored, json: typeof value === 'object' ? { ...value } : value };
+  }
+  replacer = samples.length > 0 ? tagInstances : tagOddValues;
+  replacers.set(model, replacer);
+  return replacer;
 }

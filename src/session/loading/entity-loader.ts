@@ -1,4 +1,5 @@
 import type { EntityModel, RelationModel, Row } from '../../model/model';
+import { toApplication } from '../../model/values/conversion';
 import { idOf, keyId } from '../../model/values/identity';
 import type { ListOptions } from '../../model/where';
 import { sourcesOf, valueOf } from '../../query/derived';
@@ -11,7 +12,6 @@ import type { FindOptions, GetOptions, Page, PageOptions } from '../read-types';
 import { badInput, columnNamed, notFound } from '../errors';
 import { instancesOf, type Entry } from '../tracking/entry';
 import { currentId } from '../tracking/loaded';
-import { copyValue } from '../../model/values/copy';
 import type { LoadingParts } from './parts';
 import { readByKeys } from './by-keys';
 import { filterFor, listRequest, pageRequest, listTooLong, wholeNumber, type RowSelection } from './list-request';
@@ -81,7 +81,7 @@ export class EntityLoader {
     const columns = [...new Set([...entity.key, ...wanted.flatMap(sourcesOf)])];
     const rows = await this.rows(entity, options, { columns });
     return rows.map((row) =>
-      Object.fromEntries(wanted.map((column) => [column.property, copyValue(valueOf(column, row))])),
+      Object.fromEntries(wanted.map((column) => [column.property, toApplication(column, valueOf(column, row))])),
     );
   }
 

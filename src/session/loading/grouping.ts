@@ -1,7 +1,9 @@
 import { didYouMean } from '../../errors/did-you-mean';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, DatePart, EntityModel, Row } from '../../model/model';
+import { isOrdered } from '../../model/types/registry';
 import { badValue } from '../../model/values/coerce';
+import { asApplication } from '../../model/values/conversion';
 import { datePartOf } from '../../query/derived';
 import { evaluate } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
@@ -61,6 +63,7 @@ export class Grouping {
   }
 
   rowOf(group: Group): GroupRow {
+    const keys = this.keys.map(({ column }, index) => asApplication(column, group.key[index]));
     const key: Row = {};
     this.keys.forEach(({ name }, index) => {
       const steps = name.split('.');
@@ -72,9 +75,9 @@ export class Grouping {
         holder[step] ??= {};
         holder = holder[step] as Row;
       }
-      holder[last] = group.key[index];
+      holder[last] = keys[index];
     });
-    return { ...this.measures.rowOf(group.values), key, keys: group.key };
+    return { ...this.measures.rowOf(group.values), key, keys };
   }
 
   private parseKey(name: string): GroupKey {
@@ -96,8 +99,7 @@ export class Grouping {
     const [property = '', ...part] = steps;
     const column = columnNamed(entity, property);
     this.policy.assertReadable(column);
-    if (column.array || column.type === 'json')
-      throw badValue(column, 'is not a single value, so it cannot be grouped by');
+    if (!isOrdered(column)) throw badValue(column, 'is not a single value, so it cannot be grouped by');
     return { name, path, column: part.length > 0 ? datePartOf(column, part.join('.') as DatePart) : column };
   }
 
@@ -148,11 +150,11 @@ export class Grouping {
 
   private declare(
     property: string,
-    { type, scale, values }: AggregateValue['type'],
+    { type, scale, values, customType }: AggregateValue['type'] & Pick<ColumnModel, 'customType'>,
     read: (group: Group) => unknown,
   ): ColumnModel {
     const facts = { nullable: true, isKey: false, generated: false, hidden: true };
-    const column = { entity: this.groupEntity, property, name: property, type, scale, values, ...facts };
+    const column = { entity: this.groupEntity, property, name: property, type, scale, values, customType, ...facts };
     this.columns.set(property, column);
     this.readers.set(property, read);
     return column;

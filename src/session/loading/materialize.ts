@@ -1,5 +1,6 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
+import { tryToStored } from '../../model/values/conversion';
 import { evaluate } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
 import { columnsOfFilter, hasRelations } from '../../query/plan/pushdown';
@@ -36,9 +37,14 @@ export async function materialize(
  */
 export function foreignEntry(parts: TrackingParts, entity: EntityModel, instance: object): Entry {
   const known = entryOf(instance);
-  const values: Row = { ...known?.row, ...(instance as Row), ...known?.outsideKey };
+  const values: Row = { ...(instance as Row), ...known?.outsideKey };
   const row: Row = {};
-  for (const column of entity.columns) row[column.property] = tryCoerce(column, values[column.property]);
+  for (const column of entity.columns) {
+    const { property } = column;
+    row[property] = Object.hasOwn(values, property)
+      ? tryToStored(column, values[property])
+      : tryCoerce(column, known?.row[property]);
+  }
   const isKnown = ({ property }: ColumnModel): boolean => row[property] !== undefined;
   const allows = (filter: Filter): boolean =>
     !hasRelations(filter) && columnsOfFilter(filter).every(isKnown) && evaluate(filter, row);

@@ -1,5 +1,7 @@
 import type { ColumnModel, EntityModel, Row, ValueType } from '../../model/model';
+import { isOrdered, typeOf } from '../../model/types/registry';
 import { badValue } from '../../model/values/coerce';
+import { asApplication } from '../../model/values/conversion';
 import { Decimal, formatDecimal } from '../../model/values/decimal';
 import { OPEN_DECIMAL } from '../../model/values/storable';
 import type { Measure } from '../../query/reader';
@@ -12,11 +14,11 @@ import {
 } from '../aggregate-types';
 import { badInput, columnNamed } from '../errors';
 
-const NUMERIC = ['int', 'bigint', 'float', 'decimal'];
-
 /** An aggregate that the caller asked for, and how to work it out from what the planner returns. */
 export interface AggregateValue {
   readonly type: ValueType;
+  /** The column that the result is a value of. A sum or an average is a plain number, even of a custom type. */
+  readonly column?: ColumnModel;
   from(values: readonly unknown[]): unknown;
 }
 
@@ -42,11 +44,12 @@ export class Measures {
   aggregateValue(name: AggregateFunction, property: string): AggregateValue {
     const column = columnNamed(this.entity, property);
     this.policy.assertReadable(column);
-    if (column.array || column.type === 'json') throw badValue(column, `has no ${name}, as it is not a single value`);
+    if (!isOrdered(column)) throw badValue(column, `has no ${name}, as it is not a single value`);
     if (name === 'countDistinct') return this.measured(name, column, { type: 'int' });
-    if (name === 'min' || name === 'max') return this.measured(name, column, column);
-    if (!NUMERIC.includes(column.type)) throw badValue(column, `has no ${name}, as it is not a number`);
-    const sum = this.measured('sum', column, column.type === 'int' ? { type: 'bigint' } : column);
+    if (name === 'min' || name === 'max') return { ...this.measured(name, column, column), column };
+    const sumType = typeOf(column).aggregates.sum;
+    if (!sumType) throw badValue(column, `has no ${name}, as it is not a number`);
+    const sum = this.measured('sum', column, { type: sumType, scale: column.scale });
     return name === 'sum' ? sum : average(column, sum, this.measured('count', column, { type: 'int' }));
   }
 
@@ -57,8 +60,9 @@ export class Measures {
 
   rowOf(values: readonly unknown[]): AggregateRow {
     const row = { count: values[0] as number, countDistinct: {}, sum: {}, avg: {}, min: {}, max: {} };
-    for (const [name, property, aggregateValue] of this.shown)
-      (row[name] as Row)[property] = aggregateValue.from(values);
+    for (const [name, property, { column, from }] of this.shown) {
+      (row[name] as Row)[property] = column ? asApplication(column, from(values)) : from(values);
+    }
     return row;
   }
 
@@ -70,7 +74,7 @@ export class Measures {
 }
 
 function average({ type, scale = 0 }: ColumnModel, sum: AggregateValue, count: AggregateValue): AggregateValue {
-  const isExact = type === 'bigint' || type === 'decimal';
+  const isExact = typeOf({ type }).aggregates.avg === 'decimal';
   return {
     type: { type: isExact ? 'decimal' : 'float' },
     from: (values) => {

@@ -1,4 +1,5 @@
 import type { ColumnModel, Row } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { idOf, tupleOf } from '../../model/values/identity';
 import { and, oneOf } from '../../query/filter';
 import type { Planner } from '../../query/planner';
@@ -15,7 +16,6 @@ interface ParentKey {
 }
 
 const NO_BRANCHES: readonly Branch[] = [];
-const COMPARED_AS_IS = new Set(['int', 'bigint', 'string', 'uuid']);
 
 /**
  * One read of a tree. A store joins as much as it can, and each of the other edges, which include
@@ -145,7 +145,7 @@ function orderedByParent(branch: Branch): Branch {
 /** What stands for a row's values of these columns in a `Map`; null when one of them is null. */
 function identifier(columns: readonly ColumnModel[]): (row: Row) => unknown {
   const [{ property, type }] = columns as [ColumnModel];
-  if (columns.length === 1 && COMPARED_AS_IS.has(type)) return (row) => row[property];
+  if (columns.length === 1 && typeOf({ type }).isPrimitive) return (row) => row[property];
   return (row) => (columns.some((column) => row[column.property] === null) ? null : idOf(columns, row));
 }
 

@@ -1,6 +1,7 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { arithmeticOf } from '../../model/types/registry';
 import { badValue, coerceValue } from '../../model/values/coerce';
-import { Decimal } from '../../model/values/decimal';
+import { asApplication, isConverted, toStored } from '../../model/values/conversion';
 import { keyId } from '../../model/values/identity';
 import { inRelatingOrder } from '../../model/own-columns';
 import { isNothing } from '../../query/filter';
@@ -13,7 +14,7 @@ import type { RemoveOptions } from '../types';
 import { Entry, entryOf } from './entry';
 import { blankInstance, entityOf, takeRelationFields } from './instances';
 import { isOwning, setLoaded } from './loaded';
-import { copyRow } from '../../model/values/copy';
+import { copyValue } from '../../model/values/copy';
 import { defaultValue } from './new-rows';
 import { RelationGraph } from './relation-graph';
 import { equalsStored, applyRow } from './snapshots';
@@ -66,7 +67,7 @@ export class ChangeTracker {
     if (known && (!instance || known.instance === instance)) return known;
     if (known) throw badInput(entity, `The session already tracks another instance of this ${entity.name}. Use merge.`);
     if (instance) takeRelationFields(entity, instance);
-    const row = { ...(instance && copyRow(entity.columns, instance as Row)), ...key };
+    const row = { ...(instance && storedValuesOf(entity, instance as Row)), ...key };
     const entry = this.newEntry(entity, instance ?? blankInstance(entity), row);
     entry.status = 'stored';
     entry.partial = true;
@@ -232,16 +233,15 @@ export class ChangeTracker {
   }
 
   private incremented(entry: Entry, column: ColumnModel, given: unknown): unknown {
-    if (column.array || column.isKey || !['int', 'float', 'bigint', 'decimal'].includes(column.type)) {
-      throw badValue(column, 'cannot be incremented');
-    }
+    const arithmetic = arithmeticOf(column);
+    if (!arithmetic || column.isKey) throw badValue(column, 'cannot be incremented');
     if (entry.hidden.includes(column)) throw this.parts.policy.denial(entry.entity, 'read', column);
     if (entry.partial) throw badValue(column, 'cannot be incremented without a read. Use get, not attach');
-    const value = coerceValue(column, entry.get(column) ?? null);
-    const amount = coerceValue(column, given);
+    const value = coerceValue(column, toStored(column, entry.get(column) ?? null));
+    const amount = coerceValue(column, toStored(column, given));
     if (value === null) return null;
-    if (column.type === 'decimal') return new Decimal(value as string).plus(amount as string).toFixed();
-    return (value as number) + (amount as number);
+    const sum = arithmetic.add(value, amount);
+    return isConverted(column) ? asApplication(column, coerceValue(column, sum)) : sum;
   }
 
   expectVersion(entry: Entry, ifVersion: number | null | undefined): void {
@@ -251,4 +251,15 @@ export class ChangeTracker {
     if (entry.partial) this.parts.identityMap.markDirty(entry).ifVersion = ifVersion;
     else if ((entry.row[version.property] ?? 1) !== ifVersion) throw staleVersion(entry.entity);
   }
+}
+
+/** A copy of an instance's values that can stand for its row. */
+function storedValuesOf(entity: EntityModel, instance: Row): Row {
+  const row: Row = {};
+  for (const column of entity.columns) {
+    const value = instance[column.property];
+    row[column.property] =
+      isConverted(column) && value !== undefined ? coerceValue(column, toStored(column, value)) : copyValue(value);
+  }
+  return row;
 }

@@ -1,7 +1,7 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityClass, EntityModel, Model, Row } from '../../model/model';
+import { isConverted, toApplication } from '../../model/values/conversion';
 import { Entry, NONE_HIDDEN, type EntryOwner, type Status } from './entry';
-import { copyValue } from '../../model/values/copy';
 import { applyComputed, applyRow } from './snapshots';
 
 interface ClassInfo {
@@ -43,10 +43,13 @@ function inspectClass(entity: EntityModel): ClassInfo {
   return { initial, hasInitial: Object.keys(initial).length > 0, construct };
 }
 
-/** Whether an instance's properties are sure to hold its row's values, with no code of the class in between. */
+/** Whether an instance's properties are sure to hold its row's values, with no code of the class or of a custom type in between. */
 export function isPlainClass(entity: EntityModel): boolean {
   const prototype = entity.class.prototype as object;
-  return !classInfoOf(entity).construct && !entity.columns.some(({ property }) => property in prototype);
+  return (
+    !classInfoOf(entity).construct &&
+    !entity.columns.some((column) => column.property in prototype || isConverted(column))
+  );
 }
 
 /** With `initialised`, the class's property initialisers have run. */
@@ -85,7 +88,10 @@ export function hydrate(
   }
   // Values need no copy where no application code can edit them in place.
   const shared = status === 'detached' && !owner.state.isExposed && !owner.editWatcher.isWatching;
-  for (const { property } of entity.columns) instance[property] = shared ? row[property] : copyValue(row[property]);
+  for (const column of entity.columns) {
+    const value = row[column.property];
+    instance[column.property] = shared && !column.customType ? value : toApplication(column, value);
+  }
   if (entity.computed.length > 0) applyComputed(entry);
   return entry;
 }

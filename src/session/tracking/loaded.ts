@@ -1,5 +1,5 @@
 import type { ColumnModel, DirectRelation, LinkRelation, Reference, RelationModel } from '../../model/model';
-import { tryCoerce } from '../../model/values/coerce';
+import { tryToStored } from '../../model/values/conversion';
 import { tupleId } from '../../model/values/identity';
 import type { Entry } from './entry';
 
@@ -11,7 +11,7 @@ export function isOwning(relation: RelationModel): relation is Reference {
 export function currentTuple(entry: Entry, columns: readonly ColumnModel[]): unknown[] | undefined {
   const tuple = [];
   for (const column of columns) {
-    const value = tryCoerce(column, entry.get(column) ?? null) ?? null;
+    const value = tryToStored(column, entry.get(column) ?? null) ?? null;
     if (value === null) return undefined;
     tuple.push(value);
   }

@@ -1,5 +1,7 @@
+import { countedValue } from '../../model/counters';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { badValue } from '../../model/values/coerce';
+import { asApplication, toStored } from '../../model/values/conversion';
 import { copyValue } from '../../model/values/copy';
 import { storableValue } from '../../model/values/storable';
 import type { UnitOfWork } from '../../unit/unit-of-work';
@@ -35,22 +37,21 @@ export async function withGeneratedKeys(
   column: ColumnModel,
   supplied: readonly unknown[],
 ): Promise<unknown[]> {
-  const chosen = supplied.filter((key) => key != null);
+  const chosen = supplied.filter((key) => key != null).map((key) => toStored(column, key));
   const drawn = await unit.nextKeys(column.entity, supplied.length - chosen.length, chosen);
   let next = 0;
   return supplied.map((key) => {
     if (key != null) return key;
-    const generated = drawn[next++];
-    return column.type === 'int' ? Number(generated) : generated;
+    return asApplication(column, countedValue(column, drawn[next++] as bigint));
   });
 }
 
 /** What this caller's new row has in a column that was given no value. */
 export function defaultValue(policy: Policy, column: ColumnModel): unknown {
-  return column.role === 'tenant' ? policy.tenantFor(column.entity) : startingValue(column);
+  return column.role === 'tenant' ? policy.tenantFor(column.entity) : asApplication(column, startingValue(column));
 }
 
-/** A column's default or generated key; `undefined` if it has none, or only its store can draw one. */
+/** A column's default or generated key, in its stored form; `undefined` if it has none, or only its store can draw one. */
 export function startingValue(column: ColumnModel): unknown {
   if (column.generated) return generateKey(column);
   if (typeof column.default === 'function') return (column.default as () => unknown)();
@@ -68,7 +69,7 @@ export function stampOf({ role }: ColumnModel, now: Date, user: unknown): unknow
 export function validated(column: ColumnModel, value: unknown): unknown {
   const reference =
     value === null && !column.nullable && column.entity.references.find(({ from }) => from.includes(column));
-  if (!reference) return storableValue(column, value);
+  if (!reference) return storableValue(column, toStored(column, value));
   const remedy = `Relate the row to another ${reference.target.name}, or delete it`;
   throw badValue(column, `must not be null, so it cannot be disconnected. ${remedy}`);
 }

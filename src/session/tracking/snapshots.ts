@@ -3,19 +3,29 @@ import { isDate } from 'node:util/types';
 import type { ColumnModel, Row } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
 import { sameValue } from '../../model/values/compare';
-import { copyRow, copyValue } from '../../model/values/copy';
+import { isConverted, toApplication, toApplicationRow, tryToStored } from '../../model/values/conversion';
 import { valueOf } from '../../query/derived';
 import type { Changes, EntityState } from '../types';
 import type { Entry } from './entry';
 
 /** Whether a property's value, which may be anything, means the same as a stored one. */
 export function equalsStored(column: ColumnModel, value: unknown, stored: unknown): boolean {
+  if (isConverted(column)) return convertsToStored(column, value, stored);
   if (value === stored) return true;
   if (value === undefined || stored === undefined) return false;
   if (isDate(value) && isDate(stored)) return sameValue(column, value, stored) && !Number.isNaN(value.getTime());
   if (typeof value === 'object' && isDeepStrictEqual(value, stored)) return true;
   const canonical = tryCoerce(column, value);
   return canonical !== undefined && sameValue(column, canonical, stored);
+}
+
+function convertsToStored(column: ColumnModel, value: unknown, stored: unknown): boolean {
+  if (value === undefined || stored === undefined) return value === stored;
+  const converted = tryToStored(column, value);
+  if (converted !== undefined && sameValue(column, converted, stored)) return true;
+  // What another program stored may not survive the round trip, and reading it is not an edit.
+  const shown = toApplication(column, stored);
+  return isDeepStrictEqual(value, shown) && isDeepStrictEqual(converted, tryToStored(column, shown));
 }
 
 /**
@@ -44,7 +54,7 @@ export function editedColumns(entry: Entry): ColumnModel[] {
 }
 
 export function originalOf(entry: Entry): Row {
-  return copyRow(
+  return toApplicationRow(
     entry.entity.columns.filter((column) => !entry.hidden.includes(column)),
     entry.row,
   );
@@ -71,9 +81,8 @@ export function applyRow(
     const shown = entry.get(column);
     const value = hidden.includes(column) ? undefined : row[column.property];
     // An equal object is kept, so that edits through a reference to it still reach the entity.
-    if (typeof shown !== 'object' || typeof value !== 'object' || !equalsStored(column, shown, value)) {
-      entry.set(column, copyValue(value));
-    }
+    const isObject = typeof shown === 'object' && (typeof value === 'object' || isConverted(column));
+    if (!isObject || !equalsStored(column, shown, value)) entry.set(column, toApplication(column, value));
   }
   if (!entry.partial) applyComputed(entry);
 }

@@ -1,3 +1,4 @@
+import { toStored } from '../../model/values/conversion';
 import { groupBy } from '../../query/lists';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { coerceValue } from '../../model/values/coerce';
@@ -231,7 +232,7 @@ function probeOf(columns: readonly ColumnModel[], row: Row, tenant: unknown): Ro
   const probe: Row = {};
   for (const column of columns) {
     const fixed = typeof column.default === 'function' ? undefined : column.default;
-    const given = row[column.property] === undefined ? fixed : row[column.property];
+    const given = row[column.property] === undefined ? fixed : toStored(column, row[column.property]);
     const value = given ?? (column.role === 'tenant' ? tenant : undefined);
     if (value === undefined) return undefined;
     probe[column.property] = coerceValue(column, value);

@@ -1,5 +1,5 @@
 import type { Row } from '../../model/model';
-import { copyRow } from '../../model/values/copy';
+import { copyApplicationRow } from '../../model/values/conversion';
 import { entryOf, type Entry } from '../tracking/entry';
 import { entityOf } from '../tracking/instances';
 import type { WritingParts } from './parts';
@@ -23,7 +23,7 @@ export function merge({ tracker, policy, state }: WritingParts, instance: object
   const columns = entity.columns.filter(
     ({ role, property }) => values[property] !== undefined && (!role || (role === 'tenant' && policy.trusted)),
   );
-  const data = copyRow(columns, values);
+  const data = copyApplicationRow(columns, values);
   const related = Object.fromEntries(Object.entries(values).filter(([name]) => entity.relations.has(name)));
   if (!counterpart) return tracker.create(entity, { ...data, ...related });
   tracker.expectVersion(counterpart, values[entity.roles.version?.property ?? ''] as number | undefined);

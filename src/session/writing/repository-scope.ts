@@ -1,4 +1,5 @@
 import type { EntityModel, Row } from '../../model/model';
+import { asApplication } from '../../model/values/conversion';
 import { and, conjuncts, type Filter } from '../../query/filter';
 import { parseWhere } from '../../query/parse-where';
 import type { FindOptions } from '../read-types';
@@ -22,7 +23,9 @@ export class RepositoryScope {
     for (const part of filter ? conjuncts(filter) : []) {
       if (!('column' in part) || part.column.derived) continue;
       if (part.kind === 'null') this.pinned[part.column.property] = null;
-      if (part.kind === 'compare' && part.operator === 'eq') this.pinned[part.column.property] = part.value;
+      if (part.kind === 'compare' && part.operator === 'eq') {
+        this.pinned[part.column.property] = asApplication(part.column, part.value);
+      }
     }
   }
 

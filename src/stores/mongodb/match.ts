@@ -3,6 +3,7 @@ import type { ColumnModel } from '../../model/model';
 import type { Comparator, Filter } from '../../query/filter';
 import { foldedListOf, mergedParts, type FoldedList } from '../../query/wide-filters';
 import { operatorInMilliseconds } from '../records/milliseconds';
+import { MONGO_TYPES } from './column-types';
 import { documentIds, pathOf } from './document';
 import { listPatterns, textPattern } from './text-pattern';
 import { canSpell, encode, formsOf, itemForms, nativeTypeOf } from './values';
@@ -34,7 +35,7 @@ const COMPARISONS: Readonly<Record<Comparator, (column: ColumnModel, value: unkn
  * Whether BSON orders the column's values as Storeweave does. BSON orders bytes by length first.
  */
 export function sortsNatively(column: ColumnModel): boolean {
-  return !column.derived && !column.array && column.type !== 'json' && column.type !== 'bytes';
+  return !column.derived && !column.array && MONGO_TYPES[column.type].sortsNatively;
 }
 
 export function isNull(column: ColumnModel): Document {

@@ -5,9 +5,10 @@ import { notOneSelect, refusedSelect, rowDecoder } from '../analytics';
 import { unchanged } from '../sql/dialect';
 import { STREAM_BATCH } from '../sql/runner';
 import { postgresCodec } from './codecs';
+import { POSTGRES_TYPES } from './column-types';
 import type { PostgresDatabase } from './database';
 import { portableError, sqlState } from './errors';
-import { factsOf, OWN_BASE, parseType } from './types';
+import { factsOf, parseType } from './types';
 
 const AS_TEXT = { getTypeParser: () => unchanged } as unknown as CustomTypesConfig;
 const OPENING = ['BEGIN READ ONLY', 'SET LOCAL idle_in_transaction_session_timeout = 0'];
@@ -39,7 +40,9 @@ export function postgresAnalytics(database: PostgresDatabase): Analytics {
         const ids = [fields.map((field) => field.dataTypeID), fields.map((field) => field.dataTypeModifier)];
         const types = (await send(TYPE_NAMES, ids)).rows.flat() as string[];
         const columns = fields.map((field, index) => columnOf(field, types[index] as string));
-        const decoders = columns.map((column) => postgresCodec(column, { base: OWN_BASE[column.type] }).decode);
+        const decoders = columns.map(
+          (column) => postgresCodec(column, { base: POSTGRES_TYPES[column.type].base }).decode,
+        );
         const decode = rowDecoder(columns, decoders);
         for (let { rows } = first; ; { rows } = await fetch()) {
           yield { columns, rows: rows.map(decode) };

@@ -4,11 +4,12 @@ import { doubleQuoted, quotedList, singleQuoted } from '../sql/dialect';
 import { keyNames } from '../shape-names';
 import type { ColumnShape, IndexShape, TableShape } from '../structure';
 import { postgresCodec } from './codecs';
+import { POSTGRES_TYPES } from './column-types';
 import { arrayText } from './text-forms';
-import { declaredType, factsOf, OWN_BASE, parseType, qualified } from './types';
+import { declaredType, factsOf, parseType, qualified } from './types';
 
 export function literalOf(column: ColumnShape, value: unknown): string {
-  return singleQuoted(postgresCodec(column, { base: OWN_BASE[column.type] }).encode(value));
+  return singleQuoted(postgresCodec(column, { base: POSTGRES_TYPES[column.type].base }).encode(value));
 }
 
 /** Code-point order is set on each column, so that it holds whatever the database's own collation is. */

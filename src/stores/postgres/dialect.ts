@@ -1,4 +1,5 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
+import { isInteger } from '../../model/types/registry';
 import type { RowLock } from '../../query/reader';
 import { foldingsInto } from '../sql/case-folding';
 import { limitAndOffset, memoized, SqlDialect, type Selection, type Tuples } from '../sql/dialect';
@@ -6,10 +7,11 @@ import type { SqlOperand } from '../sql/operators';
 import type { Parameters } from '../sql/parameters';
 import type { Catalog, StoredType } from './catalog';
 import { postgresCodec, type PostgresCodec } from './codecs';
+import { POSTGRES_TYPES } from './column-types';
 import { derivedSql } from './derived';
 import { POSTGRES_OPERATORS } from './operators';
 import { arrayText } from './text-forms';
-import { factsOf, OWN_BASE, parseType, qualified } from './types';
+import { factsOf, parseType, qualified } from './types';
 
 const LOCKS: Readonly<Record<RowLock, string>> = { key: 'KEY SHARE', share: 'SHARE', update: 'UPDATE' };
 
@@ -80,8 +82,7 @@ export class PostgresDialect extends SqlDialect {
     const { decode } = codec;
     const value = codec.sortable(sql);
     if (name === 'sum') return { sql: `sum(${value})`, decode: column.type === 'int' ? BigInt : decode };
-    if (column.type === 'boolean') return { sql: `${name === 'min' ? 'bool_and' : 'bool_or'}(${value})`, decode };
-    return { sql: `${name}(${column.type === 'uuid' ? `${value}::text COLLATE "C"` : value})`, decode };
+    return { sql: POSTGRES_TYPES[column.type].extreme(name, value), decode };
   }
 
   derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string {
@@ -99,10 +100,10 @@ export class PostgresDialect extends SqlDialect {
 
   private storedType(column: ColumnModel): StoredType {
     const { type, derived, nativeType } = column;
-    if (derived) return { base: type === 'int' || type === 'bigint' ? 'numeric' : OWN_BASE[type] };
+    if (derived) return { base: isInteger({ type }) ? 'numeric' : POSTGRES_TYPES[type].base };
     const stored = this.catalog.column(column);
     if (stored) return stored;
-    if (nativeType?.postgres === undefined) return { base: OWN_BASE[type] };
+    if (nativeType?.postgres === undefined) return { base: POSTGRES_TYPES[type].base };
     const parsed = parseType(nativeType.postgres);
     return { base: parsed.base, enumType: type === 'enum' && !factsOf(parsed) ? parsed.base : undefined };
   }

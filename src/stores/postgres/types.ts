@@ -1,4 +1,3 @@
-import type { ColumnType } from '../../model/model';
 import { COLUMN_TYPES } from '../../model/types/registry';
 import { withoutUndefined } from '../plain-shape';
 import { doubleQuoted } from '../sql/dialect';
@@ -7,12 +6,7 @@ import { POSTGRES_TYPES } from './column-types';
 
 export type TypeFacts = Pick<ColumnShape, 'type' | 'array' | 'precision' | 'scale' | 'maxLength'>;
 
-export const OWN_BASE = Object.fromEntries(COLUMN_TYPES.map((type) => [type, POSTGRES_TYPES[type].base])) as Record<
-  ColumnType,
-  string
->;
-
-const TYPE_BY_BASE = new Map(
+const MEANINGS = new Map(
   COLUMN_TYPES.flatMap((type) => POSTGRES_TYPES[type].adopts.map((base) => [base, type] as const)),
 );
 

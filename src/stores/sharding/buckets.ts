@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
 import { unreachable } from '../../errors/unreachable';
 import type { ColumnModel, ShardRule } from '../../model/model';
-import { formatDecimal } from '../../model/values/decimal';
-import { toJsonValue } from '../../model/values/json-form';
+import { lastingText } from '../../model/values/identity';
 import { microsecondsOf } from '../../model/values/timestamp';
 import type { Filter } from '../../query/filter';
 
@@ -11,7 +10,7 @@ const PLAIN_VALUE = /^[a-z\d]{1,16}$/;
 
 /** Returns the suffix of the shard table for this value. Date suffixes sort chronologically. */
 export function suffixOf({ by, every }: ShardRule, value: unknown): string {
-  const text = by.type === 'decimal' ? formatDecimal(value as string) : String(toJsonValue(by, value));
+  const text = lastingText(by, value);
   if (every !== 'value') return text.slice(0, DATE_LENGTH[every]).replaceAll('-', '_');
   return PLAIN_VALUE.test(text) ? text : `x_${createHash('sha256').update(text).digest('hex').slice(0, 14)}`;
 }
