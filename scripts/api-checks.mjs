@@ -24,6 +24,7 @@ export const PRIVATE_TYPES = [
   // Deriving filters, orders and rows from an entity class.
   'ColumnOrder',
   'Handle',
+  'IsInstance',
   'Method',
   'NotAColumn',
   'ValueComparison',
