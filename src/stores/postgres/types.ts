@@ -6,7 +6,7 @@ import { POSTGRES_TYPES } from './column-types';
 
 export type TypeFacts = Pick<ColumnShape, 'type' | 'array' | 'precision' | 'scale' | 'maxLength'>;
 
-const MEANINGS = new Map(
+const TYPE_BY_BASE = new Map(
   COLUMN_TYPES.flatMap((type) => POSTGRES_TYPES[type].adopts.map((base) => [base, type] as const)),
 );
 
