@@ -25,9 +25,30 @@ export type FeedChange<T> = {
   /** When the commit began, by the clock of the server that made it. */
   readonly at: Date;
 } & (
-  | { readonly kind: 'created'; readonly before: null; readonly after: ChangedRow<T> }
-  | { readonly kind: 'updated'; readonly before: ChangedRow<T>; readonly after: ChangedRow<T> }
-  | { readonly kind: 'deleted'; readonly before: ChangedRow<T>; readonly after: null }
+  | {
+      /** The row was inserted. */
+      readonly kind: 'created';
+      /** Null, since the row did not exist. */
+      readonly before: null;
+      /** The new row. */
+      readonly after: ChangedRow<T>;
+    }
+  | {
+      /** The row was changed, or soft-deleted. */
+      readonly kind: 'updated';
+      /** The row before the commit. */
+      readonly before: ChangedRow<T>;
+      /** The row after the commit. */
+      readonly after: ChangedRow<T>;
+    }
+  | {
+      /** The row was deleted permanently. */
+      readonly kind: 'deleted';
+      /** The row as it last was. */
+      readonly before: ChangedRow<T>;
+      /** Null, since the row is gone. */
+      readonly after: null;
+    }
 );
 
 /** Where a stream of changes starts, and how it is stopped. */

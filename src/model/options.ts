@@ -108,12 +108,24 @@ export interface EntityOptions<T = unknown> {
    * action. In a SQL store, the entity needs an `@UpdatedAt` column.
    */
   ttl?: number;
-  /**
-   * Splits the rows over several tables by the column named in `by`. `every` is `'year'`, `'month'`
-   * (the default) or `'day'` for a date or timestamp, and `'value'` for other types. `limit` is the
-   * largest number of shards that writes may create, by default 400.
-   */
-  shard?: { by: string; every?: ShardRule['every']; limit?: number };
+  /** Splits the rows over several tables by the value of one column. */
+  shard?: {
+    /** The property that decides which shard a row is in. It cannot be nullable. */
+    by: string;
+    /**
+     * What one shard holds: a year, month or day of a date or timestamp, or one value of another
+     * type.
+     *
+     * @defaultValue `'month'` for a date or timestamp, and otherwise `'value'`
+     */
+    every?: ShardRule['every'];
+    /**
+     * The largest number of shards that writes may create.
+     *
+     * @defaultValue 400
+     */
+    limit?: number;
+  };
   /**
    * Whether each change to a row is recorded in the change feed, which subscriptions need.
    *

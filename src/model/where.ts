@@ -124,7 +124,16 @@ export type Where<T> = unknown extends T
   ? Record<string, unknown>
   : { [P in ColumnName<T>]?: ValueComparison<NonNullable<T[P]>> } & {
       [P in RelationName<T>]?: T[P] extends Collection<infer R> ? ListComparison<R> : Where<RelatedEntity<T[P]>> | null;
-    } & { and?: readonly Where<T>[]; or?: readonly Where<T>[]; not?: Where<T>; all?: true };
+    } & {
+      /** Matches the rows that match all of these filters. */
+      and?: readonly Where<T>[];
+      /** Matches the rows that match at least one of these filters. An empty list matches none. */
+      or?: readonly Where<T>[];
+      /** Matches the rows that do not match this filter. */
+      not?: Where<T>;
+      /** Matches every row. A bulk write needs it, since it rejects an empty filter. */
+      all?: true;
+    };
 
 /** Ascending or descending order. Null comes last when ascending, and first when descending. */
 export type Direction = 'ASC' | 'DESC';

@@ -148,8 +148,11 @@ type Figures<T, V> = { count?: V } & {
  * `{ sum: { total: { gte: '10' } } }`. Combine filters with `and`, `or` and `not`.
  */
 export type Having<T> = Figures<T, Comparison<number | bigint | string | Date>> & {
+  /** Matches the groups that match all of these filters. */
   and?: readonly Having<T>[];
+  /** Matches the groups that match at least one of these filters. */
   or?: readonly Having<T>[];
+  /** Matches the groups that do not match this filter. */
   not?: Having<T>;
 };
 
