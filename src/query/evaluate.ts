@@ -51,7 +51,10 @@ export function evaluate(filter: Filter, row: Row): boolean {
   }
 }
 
-/** `evaluate` for each row. Under a wide filter it pauses now and then, so that other requests and timers get a turn. */
+/**
+ * Evaluates the filter for each row. It yields to the event loop regularly, so that a wide filter
+ * does not block other requests and timers.
+ */
 export async function evaluateAll(filter: Filter, rows: readonly Row[], signal?: AbortSignal): Promise<boolean[]> {
   const rowsPerTurn = Math.ceil(TESTS_PER_TURN / widthOf(filter));
   const passed: boolean[] = [];

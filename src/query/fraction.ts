@@ -7,7 +7,7 @@ export function fractionOf(text: string): Fraction {
   return [BigInt(whole + places), 10n ** BigInt(places.length)];
 }
 
-/** Null for a division by zero. */
+/** Applies an arithmetic operator exactly. Division by zero returns null. */
 export function calculate(operator: '+' | '-' | '*' | '/', [a, b]: Fraction, [c, d]: Fraction): Fraction | null {
   switch (operator) {
     case '+':

@@ -1,4 +1,7 @@
-/** Cuts a list into runs whose weight stays within `most`. An item that is heavier by itself gets a run of its own. */
+/**
+ * Splits a list into chunks of bounded total weight. An item that exceeds the bound by itself gets
+ * a chunk of its own.
+ */
 export function chunksOf<T>(items: readonly T[], most: number, weigh: (item: T) => number = () => 1): T[][] {
   const chunks: T[][] = [];
   let room = 0;

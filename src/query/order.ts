@@ -6,13 +6,15 @@ import type { OrderTerm } from './reader';
 /** A row's value for each term of an order. */
 export type SortKey = readonly unknown[];
 
-/** Makes an order total: the key breaks ties, ascending, and terms that could break none are left out. */
+/**
+ * Makes an order total by appending the key, ascending, and drops terms that cannot break a tie.
+ */
 export function totalOrder(entity: EntityModel, order: readonly OrderTerm[]): OrderTerm[] {
   const terms: OrderTerm[] = [];
   const isUsed = (column: ColumnModel): boolean =>
     terms.some((term) => term.column === column && term.path.length === 0);
   for (const term of order) {
-    // The key of a view, or of a table that has none, only stands in for one, and rows may share it.
+    // A view or a keyless table has only a nominal key, which several rows may share.
     if (!entity.readOnly && entity.key.every(isUsed)) return terms;
     if (term.path.length > 0 || !isUsed(term.column)) terms.push(term);
   }

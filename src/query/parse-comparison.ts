@@ -4,7 +4,10 @@ import { membersFor, OPERATORS, type OperatorName } from './operators/members';
 import { operandOf, type Subject } from './operators/operator';
 import { at, badInput, dropsUndefined, membersOf, parseJsonPath, unknownName, type Place } from './parse-scope';
 
-/** The members that have a value. In a mutation, one without is an error, and so is having none. */
+/**
+ * Returns the members that have a value. In a mutation, an undefined member or an empty object is
+ * an error.
+ */
 export function givenMembers(place: Place, input: unknown, example: string): [string, unknown][] {
   const members = membersOf(place, input, example);
   if (dropsUndefined(place)) return members.filter(([, value]) => value !== undefined);

@@ -7,7 +7,9 @@ import { assertJoinable, trustedScope, type ParseScope, type Place } from './par
 import type { OrderStep, OrderTerm } from './reader';
 
 const MAX_TERMS = 32;
-/** A JSON value is null as all of these types but its own, so one term for each sorts a mix of them. */
+/**
+ * A JSON value reads as null for every type but its own, so one term per type sorts mixed values.
+ */
 const JSON_TYPES = ['float', 'string', 'boolean'] as const;
 
 /** Turns `orderBy` into terms, with no tie-breaker. One object stands for a list of one, as it does in GraphQL. */
@@ -27,7 +29,7 @@ export function parseOrder(entity: EntityModel, orderBy: unknown, scope: ParseSc
 function parseItem(place: Place, path: readonly OrderStep[], input: unknown): OrderTerm[] {
   const members = membersOf(place, input, "{ id: 'ASC' }").filter(([, value]) => value !== undefined && value !== null);
   if (members.length > 1) {
-    // GraphQL hands an object's fields over in the schema's order, not in the order written.
+    // GraphQL passes an object's fields in the schema's order, so the written order is lost.
     throw badInput(place, 'names more than one field. Give each its own item in the list, the most important first.');
   }
   const [member] = members;

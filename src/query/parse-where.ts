@@ -17,7 +17,10 @@ const CONNECTIVES = ['and', 'or', 'not', 'all'];
 const QUANTIFIERS = ['some', 'every', 'none', 'count'];
 const COUNT_OPERATORS = Object.keys(COMPARISON_OPERATORS);
 
-/** Turns a `where` object into a filter. `scope.visible` is joined at each relation, but not for `entity` itself. */
+/**
+ * Turns a `where` object into a filter. It applies `scope.visible` to every related entity, but not
+ * to `entity` itself.
+ */
 export function parseWhere(entity: EntityModel, where: unknown, scope: ParseScope = trustedScope): Filter {
   return parseObject({ scope, entity, path: 'where', depth: 0 }, where ?? {}) ?? EVERYTHING;
 }
@@ -66,7 +69,10 @@ function parseConnective(place: Place, name: string, input: unknown): Filter | u
   return name === 'or' ? or(parts) : and(parts);
 }
 
-/** `or: []` matches nothing, which is harmless until it is negated. The input has been parsed, so it is well formed. */
+/**
+ * Whether parsed input contains `or: []`. That matches no row, so its negation would match every
+ * row.
+ */
 function hasEmptyChoice(input: unknown): boolean {
   const { and: every = [], or: some } = input as { and?: unknown[]; or?: unknown[] };
   return some?.length === 0 || [...every, ...(some ?? [])].some(hasEmptyChoice);
@@ -91,7 +97,10 @@ function parseToMany(place: Place, relation: RelationModel, input: unknown): Fil
   return allOf(parts);
 }
 
-/** A plain `{}` asks for any related row, while an object whose conditions were all dropped is dropped with them. */
+/**
+ * A literal `{}` matches any related row, but an object whose conditions were all dropped is itself
+ * dropped.
+ */
 function parseTarget(place: Place, relation: RelationModel, input: unknown): Filter | undefined {
   const inner = { ...deeper(place, relation.target), field: undefined };
   const asksForAny = !place.scope.strict && membersOf(inner, input, EXAMPLE).length === 0;

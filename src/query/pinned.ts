@@ -2,7 +2,7 @@ import type { ColumnModel } from '../model/model';
 import { sameColumns, tupleId } from '../model/values/identity';
 import { conjuncts, type Filter } from './filter';
 
-/** Two long lists multiply into more lookups than a search by one of them would cost. */
+/** Beyond this many combinations, searching by one list is cheaper than looking up every tuple. */
 const MAX_PRODUCT = 10_000;
 
 /**

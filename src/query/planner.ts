@@ -19,10 +19,15 @@ import { readTreeTop, type TreeTop } from './tree/tree-read';
 
 export type { AggregateQuery, Edge, Page, PageQuery, Query, ValuePath } from './query';
 
-/** Answers queries with one meaning, whichever stores hold the rows. The rows that it gives must not be changed. */
+/**
+ * Runs queries with the same semantics on every store. Callers must not modify the returned rows.
+ */
 export class Planner {
   private readonly reads: Reads;
-  /** A tree that fails is read again piece by piece, which should not wait for an absent store a second time. */
+  /**
+   * Remembers unavailable stores, so that the resolvers that retry a failed tree read do not wait
+   * for the same store again.
+   */
   private outages: Map<EntityModel, Error> | undefined;
 
   constructor(source: DataSource, { maxScanRows }: Pick<DataLimits, 'maxScanRows'>, context: CallContext = {}) {
@@ -36,7 +41,7 @@ export class Planner {
     };
   }
 
-  /** In order within each `per` group. The groups themselves may be interleaved. */
+  /** Returns rows in order within each `per` group. The groups themselves may be interleaved. */
   async rows(query: Query): Promise<Row[]> {
     assertCounts(query, ['limit', 'offset']);
     if (query.limit === 0) return [];
@@ -61,7 +66,10 @@ export class Planner {
     }
   }
 
-  /** Any number of rows, as long as the store gives the order: only rows sorted in process count as scanned. */
+  /**
+   * Streams any number of rows if the store can sort them. Only rows that are sorted in memory
+   * count against the scan limit.
+   */
   async *stream(query: Query): AsyncGenerator<Row[]> {
     assertCounts(query, ['limit', 'offset']);
     if (query.limit === 0) return;
@@ -71,7 +79,7 @@ export class Planner {
     }
   }
 
-  /** One page; or with `per`, one for each group that has rows. */
+  /** Returns one page or, with `per`, one for each group that has rows. */
   async page(query: PageQuery): Promise<Page[]> {
     assertCounts(query, ['first', 'last']);
     return pages(this.reads, query);
@@ -90,7 +98,7 @@ export class Planner {
     return total?.values[0] as number;
   }
 
-  /** Tests rows in hand, which need not be stored. */
+  /** Tests rows that are already in memory, and that need not be stored. */
   matching(filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
     return matching(this.reads, filter, rows);
   }

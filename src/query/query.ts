@@ -8,7 +8,7 @@ export interface Query {
   readonly filter: Filter;
   /** The key breaks ties. With no terms, rows come in key order, or in the store's own where it has one. */
   readonly order: readonly OrderTerm[];
-  /** Spares a store, or this process, the work of putting rows in key order. */
+  /** Skips sorting by key, in the store and in memory, when the caller needs no order. */
   readonly anyOrder?: boolean;
   readonly limit?: number;
   readonly offset?: number;
@@ -19,9 +19,11 @@ export interface Query {
   readonly lock?: RowLock;
   /** As in `StoreQuery`. */
   readonly valuesOnly?: boolean;
-  /** The caller refuses this many rows in all groups together, so the reading may stop there. */
+  /**
+   * The caller rejects a result with this many rows across all groups, so reading may stop there.
+   */
   readonly tooMany?: number;
-  /** The same for their `costOfRows`. */
+  /** Like `tooMany`, but for the rows' `costOfRows`. */
   readonly tooManyBytes?: number;
 }
 
@@ -34,7 +36,7 @@ export interface PageQuery extends Omit<Query, 'limit' | 'offset'> {
 
 export interface Edge {
   readonly row: Row;
-  /** A getter that encodes when it is read, so spreading an edge leaves it behind. */
+  /** A getter that encodes the cursor on demand, so spreading an edge does not copy it. */
   readonly cursor: string;
 }
 
@@ -55,7 +57,7 @@ export interface ValuePath {
 export interface AggregateQuery {
   readonly entity: EntityModel;
   readonly filter: Filter;
-  /** With none, the answer is exactly one group, even over no rows. */
+  /** If this is empty, the result is exactly one group, even over no rows. */
   readonly groupBy: readonly ValuePath[];
   readonly measures: readonly Measure[];
 }

@@ -107,7 +107,10 @@ export interface StoreAggregate {
    * The columns to group by. If there are none, the result is exactly one group, even over no rows.
    */
   readonly groupBy: readonly ColumnModel[];
-  /** @internal Only for a source that `joinsGroupKeys`: the way to the row of each column in `groupBy`. */
+  /**
+   * @internal For a source that `joinsGroupKeys`, the relations that lead to each column in
+   * `groupBy`.
+   */
   readonly groupPaths?: readonly (readonly OrderStep[])[];
   /** The aggregates to compute for each group. */
   readonly measures: readonly Measure[];
@@ -191,10 +194,16 @@ export interface ReadAbilities {
 
 /** Everything that the planner reads from: all stores, as one unit of work sees them. */
 export interface DataSource extends Reader, Required<ReadAbilities> {
-  /** Rows written by the unit and not yet by a store, by `keyId`; null is a deleted row. They replace the store's. */
+  /**
+   * The rows that the unit of work has written but not sent to a store, by `keyId`. They replace
+   * the store's rows, and null marks a deleted row.
+   */
   pending(entity: EntityModel): ReadonlyMap<string, Row | null> | undefined;
-  /** Its `aggregate` takes `groupPaths`. Such a source has no pending rows. */
+  /** Whether `aggregate` accepts `groupPaths`. Such a source has no pending rows. */
   readonly joinsGroupKeys?: boolean;
-  /** How to read this entity with others joined to it, where that gives the same rows as `read` would. */
+  /**
+   * Returns a reader that joins other entities to this one, if it would return the same rows as
+   * `read`.
+   */
   treesOf?(entity: EntityModel): TreeReader | undefined;
 }

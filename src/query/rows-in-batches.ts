@@ -4,10 +4,12 @@ import type { Filter } from './filter';
 import { BATCH_BYTES, sizeOfRow } from './memory/sizes';
 import type { Reading } from './reader';
 
-/** Room for a few of a store's batches, so that a lookup is seldom repeated. */
+/** A lookup may hold a few of a store's batches, so that it seldom has to be split and repeated. */
 const LOOKUP_BYTES = 4 * BATCH_BYTES;
 
-/** Like `matchingRows`, but gives up with `undefined` once several rows are too large to hold together. */
+/**
+ * Like `matchingRows`, but returns `undefined` once several rows are too large to hold together.
+ */
 export async function rowsIfSmall({ batches, exact }: Reading, filter: Filter): Promise<Row[] | undefined> {
   const rows: Row[] = [];
   let bytes = 0;
@@ -22,8 +24,8 @@ export async function rowsIfSmall({ batches, exact }: Reading, filter: Filter): 
 }
 
 /**
- * Looks up the stored rows for a list of items, in order and in as many parts as their size demands. `lookUp` gives
- * `undefined` for a part that is too large, which it must not do for a single item.
+ * Looks up the stored rows for a list of items, in order and in as many parts as their size
+ * requires. `lookUp` returns `undefined` for a part that is too large, but never for a single item.
  */
 export async function* inParts<Item, Found>(
   items: readonly Item[],

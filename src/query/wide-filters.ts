@@ -44,7 +44,9 @@ export function widthOf(filter: Filter): number {
   return mergedParts(filter).reduce((sum, part) => sum + widthOf(part), 1);
 }
 
-/** "Not a and not b" is "not (a or b)". */
+/**
+ * Merges the negated parts of an `and`, using the fact that "not a and not b" is "not (a or b)".
+ */
 function mergeExclusions(parts: readonly Filter[]): Filter[] {
   const excluded = or(parts.flatMap((part) => (part.kind === 'not' ? [part.filter] : [])));
   const alternatives = excluded.kind === 'or' ? mergeAlternatives(excluded.filters) : [excluded];

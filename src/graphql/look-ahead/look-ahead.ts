@@ -14,8 +14,9 @@ const DEFAULT_MAX_ROWS = 100_000;
 const NO_ARGUMENTS = {};
 
 /**
- * Reads all that a root field selects before its resolvers would ask, level by level. It only ever handles success: at
- * any error it gives `undefined`, and the resolvers then run as usual and meet that error in its proper place.
+ * Reads everything that a root field selects before the resolvers ask for it. It handles only
+ * success: after an error it returns `undefined`, so that the resolvers run as usual and report the
+ * error at the right path.
  */
 export class LookAhead {
   private readonly maxRows: number;
@@ -41,7 +42,10 @@ export class LookAhead {
     }
   }
 
-  /** The whole of `data`, straight from the rows. It throws when the budget is spent, as the resolvers would spend it too. */
+  /**
+   * Builds the response's `data` straight from the rows. It throws if the response budget runs out,
+   * since the resolvers would exhaust it too.
+   */
   async answer(): Promise<Record<string, unknown> | undefined> {
     const { roots, render } = this.plan;
     const { budget } = this;
@@ -61,7 +65,7 @@ export class LookAhead {
     }
   }
 
-  /** A root field's entities, with their related rows in hand. */
+  /** Loads a root field's entities with their related rows, for the resolvers to use. */
   instances({ path }: GraphQLResolveInfo): Promise<object[] | undefined> | undefined {
     const root = path.prev ? undefined : this.plan.roots.find(({ selected }) => selected.key === path.key);
     if (!root?.branches.length) return undefined;
@@ -81,7 +85,7 @@ export class LookAhead {
     };
   }
 
-  /** Generated arguments have no defaults. */
+  /** Generated arguments have no defaults, so a field written without arguments has none. */
   private argumentsOf({ selected: { field, nodes } }: Read): Record<string, unknown> {
     const node = nodes[0] as FieldNode;
     return node.arguments?.length ? getArgumentValues(field, node, this.operation.variableValues) : NO_ARGUMENTS;

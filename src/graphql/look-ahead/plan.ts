@@ -12,7 +12,7 @@ import type { FieldSource } from '../schema/specs';
 const MAX_READS_PER_ROOT = 24;
 const MAX_FIELDS = 1000;
 
-/** A member of the answer that needs no resolver. With neither a column nor a read, it is `__typename`. */
+/** A field of the response that needs no resolver. One with no column or read is `__typename`. */
 export interface Member {
   readonly selected: Selected;
   readonly column?: ColumnModel;
@@ -30,7 +30,7 @@ export interface Read extends Shape {
 
 export interface Plan {
   readonly roots: readonly Read[];
-  /** Present when the rows are all that the answer needs: no resolver, guard or getter has a say in it. */
+  /** Present when the response can be built from rows alone, with no resolver, guard or getter. */
   readonly members?: readonly Member[];
 }
 
@@ -45,6 +45,7 @@ export function planOf(operation: Operation): Plan {
   return { roots: branches, members: planner.isComplete ? members : undefined };
 }
 
+/** Finds the reads that a selection needs, and whether they cover all of its fields. */
 class SelectionPlanner {
   isComplete = true;
   private fieldsLeft = MAX_FIELDS;
@@ -83,7 +84,9 @@ class SelectionPlanner {
   }
 }
 
-/** Aliases of one field that gives a single row are loaded together, which no look-ahead improves on. */
+/**
+ * Aliases of a single-row field are already loaded in one batch, so looking ahead gains nothing.
+ */
 function isBatchedWithOthers(selected: Selected, fields: readonly Selected[]): boolean {
   const source = sourceOf(selected);
   const isSingle = source?.kind === 'get' || (source?.kind === 'relation' && !source.relation.many);

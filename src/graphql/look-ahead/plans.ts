@@ -7,18 +7,24 @@ import { rendererOf, type Render } from './render';
 const MAX_VARIANTS = 8;
 
 export interface ReadyPlan extends Pick<Plan, 'roots'> {
-  /** Present when the answer needs no executor. It takes a row whose `related` holds the rows of each root. */
+  /**
+   * Present when the response can be built without the GraphQL executor. It takes a row whose
+   * `related` holds the rows of each root.
+   */
   readonly render?: Render;
 }
 
 interface Known {
   readonly switches: readonly string[];
   readonly variants: Map<string, ReadyPlan>;
-  /** Nothing is kept for an operation that has come only once. */
+  /** Plans are cached only for an operation that has been seen before. */
   isRepeated: boolean;
 }
 
-/** An operation's plans, one for each setting of its `@skip` and `@include`. They live as long as its document does. */
+/**
+ * Caches an operation's plans, one for each combination of its `@skip` and `@include` variables,
+ * for as long as its document lives.
+ */
 export class Plans {
   private readonly known = new WeakMap<OperationDefinitionNode, Known>();
 
@@ -31,7 +37,7 @@ export class Plans {
       this.known.set(operation.operation, (known = { switches, variants: new Map(), isRepeated: false }));
     }
     const values = known.switches.map((name) => operation.variableValues[name]);
-    // A null here is an error, which graphql-js words.
+    // A null condition is an error, which is left for graphql-js to report.
     if (values.includes(null)) return undefined;
     const variant = values.join();
     let ready = known.variants.get(variant);

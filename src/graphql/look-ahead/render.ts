@@ -6,11 +6,14 @@ import { isCopied, weightOfRow, type ResponseBudget } from '../execution/respons
 import type { Operation } from '../execution/operation';
 import type { Member, Read } from './plan';
 
-/** Throws, with no care for the wording, wherever an executor would report an error. */
+/** Throws wherever the executor would report an error. Clients never see the thrown message. */
 export type Render = (item: TreeRow, budget: ResponseBudget) => Record<string, unknown>;
 
 export interface RenderScope extends Pick<Operation, 'fragments'> {
-  /** Worth it for an operation that repeats: a literal builds an object several times faster than a loop does. */
+  /**
+   * Whether to generate code, which pays off for a repeated operation: an object literal builds an
+   * object several times faster than a loop does.
+   */
   readonly compiles: boolean;
 }
 
@@ -24,7 +27,7 @@ interface Getter {
 
 type Serialize = (value: unknown) => unknown;
 
-/** Turns a row into its object in the answer. */
+/** Returns a function that turns a row into its object in the response. */
 export function rendererOf(scope: RenderScope, members: readonly Member[]): Render {
   const getters = members.map(({ selected: { key, parent, field }, column, read, slot }): Getter => {
     if (read) return { key, slot, finish: relationRenderer(scope, read) };
@@ -50,7 +53,7 @@ function looping(getters: readonly Getter[]): Render {
   };
 }
 
-/** The only outside text in the code is names, as JSON strings. */
+/** Generates a renderer. Names are the only outside text in its code, and are quoted as JSON. */
 function compiled(getters: readonly Getter[]): Render {
   const members = getters.map(({ key, property, slot }, index) => {
     const input =

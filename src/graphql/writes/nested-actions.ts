@@ -11,7 +11,10 @@ function allows(entity: EntityModel, operation: 'create' | 'update' | 'delete'):
   );
 }
 
-/** Whether rows can be related as they are made, and whether existing ones can be related and parted. */
+/**
+ * Whether rows can be related on creation, and whether existing rows can be connected and
+ * disconnected.
+ */
 function linking(relation: RelationModel): { created: boolean; joined: boolean; parted: boolean } {
   if (relation.kind === 'manyToMany') {
     const link = relation.toLink.target;
@@ -43,7 +46,7 @@ export function holderOf(relation: RelationModel): DirectRelation | undefined {
   return relation.kind !== 'manyToMany' && !relation.owning ? relation : undefined;
 }
 
-/** An input type cannot be empty. */
+/** Whether a create input would have any field, since GraphQL forbids an empty input type. */
 export function hasCreateData(entity: EntityModel, under?: DirectRelation): boolean {
   return writableColumns(entity).some((column) => !under?.to.includes(column));
 }

@@ -2,7 +2,10 @@ import { Kind, type GraphQLResolveInfo, type ValueNode } from 'graphql';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 
-/** graphql-js drops a condition whose variable is missing, and a mutation would then write more rows than were meant. */
+/**
+ * Rejects a `where` that uses a missing variable. graphql-js would drop that condition, and the
+ * mutation would write more rows than were meant.
+ */
 export function assertWhereSupplied(entity: EntityModel, { fieldNodes, variableValues }: GraphQLResolveInfo): void {
   const check = (node: ValueNode): void => {
     if (node.kind === Kind.LIST) node.values.forEach(check);

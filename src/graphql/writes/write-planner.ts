@@ -39,8 +39,9 @@ export function columnsOf(entity: EntityModel, data: Row): Row {
 }
 
 /**
- * Turns nested input into a session's calls, in two stages. The first reads every row that the input names, all at
- * once so that the reads batch. The second writes without waiting, so that no read meets a half-made row.
+ * Turns nested input into session calls, in two stages. The first reads every row that the input
+ * names, concurrently so that the reads are batched. The second writes synchronously, so that no
+ * read sees a half-built row.
  */
 export class WritePlanner {
   constructor(private readonly session: SessionCore) {}
@@ -62,7 +63,10 @@ export class WritePlanner {
     };
   }
 
-  /** `existing` is the row, unless it is yet to be made. Only input for an existing row can name its related rows. */
+  /**
+   * Plans the nested writes in `data`. `existing` is the row being updated, and is absent for a
+   * create, whose input cannot refer to rows that are already related.
+   */
   async relations(entity: EntityModel, data: Row, existing?: object): Promise<Step> {
     const names = [...entity.relations.keys()].filter((property) => Object.hasOwn(data, property));
     const given = inRelatingOrder(entity, names);
@@ -93,7 +97,7 @@ export class WritePlanner {
       each(input.create, (data) => this.create(target, data)),
     ]);
     return (parent) => {
-      // The link would otherwise restrict the delete.
+      // The link rows go first, since they would otherwise restrict the delete.
       if (relation.kind === 'manyToMany' && deleted.length > 0 && !target.roles.deletedAt) {
         session.disconnect(parent, relation, deleted);
       }
@@ -144,7 +148,7 @@ export class WritePlanner {
   }
 }
 
-/** A column of a composite reference that `data` gives one value, and the nested write another. */
+/** Finds a column of a composite reference on which `data` and the nested write disagree. */
 function overruledColumn(reference: Reference, input: ToOneInput | null, data: Row): ColumnModel | undefined {
   if (input?.update) return undefined;
   const key = input?.connect ?? input?.create;

@@ -4,7 +4,8 @@ import { ownColumns } from '../../model/own-columns';
 import type { SessionCore, UpdateRequest } from '../../session/session-core';
 import { columnsOf, lockFor, WritePlanner } from './write-planner';
 
-// Each of these ends with a flush, so that a refusal is its own field's error and middleware sees finished rows.
+// Each mutation here ends with a flush, so that a rejected write is reported on its own field and
+// middleware sees finished rows.
 
 export function createRows(session: SessionCore, entity: EntityModel, items: readonly Row[]): Promise<object[]> {
   return session.insertTrees(entity, items) ?? planCreates(session, entity, items);
@@ -33,7 +34,7 @@ export async function upsertRows(
   return rows;
 }
 
-/** The referring columns that `connect` implies, which may be what the row is to be found by. */
+/** The referring columns that `connect` implies, since the upsert may look the row up by them. */
 function connectedKeys(entity: EntityModel, data: Row, on?: readonly string[] | null): Row {
   const columns: Row = {};
   for (const relation of entity.relations.values()) {

@@ -14,7 +14,7 @@ import type { AggregateQuery } from '../query';
 import type { Group, Measure, StoreAggregate } from '../reader';
 import { Totals } from './totals';
 
-/** Groups in no particular order: worked out by the store where it can, and streamed through otherwise. */
+/** Computes groups, in no particular order: in the store if it can, or else from streamed rows. */
 export async function groups(reads: Reads, asked: AggregateQuery): Promise<Group[]> {
   const { entity } = asked;
   const narrowed = await narrow(reads, entity, asked.filter);
@@ -45,8 +45,10 @@ async function pushedDown(reads: Reads, query: AggregateQuery): Promise<Group[] 
 }
 
 /**
- * Has the store group more finely than asked, and merges the parts here: by referring columns in place of related ones,
- * and by the columns of distinct counts, which cannot be added up. Pending rows are left out there and added here.
+ * Has the store compute finer groups than were asked for, and merges them in memory. The store
+ * groups by referring columns in place of related ones, and also by the column of each distinct
+ * count, since those counts cannot be summed. Pending rows are excluded from the store's query and
+ * added afterwards.
  */
 async function mergedFromParts(reads: Reads, query: AggregateQuery): Promise<Group[] | undefined> {
   const { entity, filter, groupBy, measures } = query;

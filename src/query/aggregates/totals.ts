@@ -8,16 +8,19 @@ import type { MemoryAccount } from '../memory/account';
 import { sizeOfValue } from '../memory/sizes';
 import type { Group, Measure } from '../reader';
 
-/** Takes a row's value, or a store's total over several rows: to a sum, minimum or maximum they are alike. */
+/**
+ * Takes either a row's value or a store's partial total, which a sum, minimum or maximum treats
+ * alike.
+ */
 interface Accumulator {
   add(value: unknown): void;
   result(): unknown;
 }
 
-/** An accumulator is a few closures. */
+/** The estimated size of an accumulator, which consists of a few closures. */
 const ACCUMULATOR_BYTES = 320;
 
-/** Groups that are being added up in process. */
+/** Aggregates rows or partial totals into groups in memory. */
 export class Totals {
   private readonly byId = new Map<string, { key: unknown[]; accumulators: Accumulator[] }>();
   private bytes = 0;
@@ -42,14 +45,14 @@ export class Totals {
     this.add(key, values);
   }
 
-  /** For each measure a partial total, but for `countDistinct` one of the values. */
+  /** Takes a partial total for each measure, or one of the counted values for `countDistinct`. */
   add(key: unknown[], values: readonly unknown[]): void {
     this.accumulatorsOf(key).forEach((accumulator, index) => {
       if (values[index] !== null) accumulator.add(values[index]);
     });
   }
 
-  /** Ends the adding up. */
+  /** Returns the finished groups, and releases the memory that was charged for them. */
   groups(): Group[] {
     this.memory?.release(this.bytes);
     return [...this.byId.values()].map(({ key, accumulators }) => ({

@@ -3,11 +3,14 @@ import { isHeapNearlyFull } from './heap';
 
 export interface MemoryLimits {
   readonly maxProcessBytes: number;
-  /** Left out for an account that is not a unit of work's. */
+  /** Absent unless the account belongs to a unit of work. */
   readonly maxUnitBytes?: number;
 }
 
-/** An account must leave this many times its own size free, so the large ones are refused before the small. */
+/**
+ * An account must leave this many times its own size free, so that large consumers are rejected
+ * before small ones.
+ */
 const HEADROOM = 8;
 /** The estimates are checked against the real heap whenever an account has grown by this much. */
 const HEAP_CHECK_BYTES = 2 ** 20;
@@ -22,7 +25,9 @@ export function bytesInUse(): number {
 
 /** The memory that one consumer holds, such as a request or a unit of work, counted against that of the process. */
 export class MemoryAccount {
-  /** Set by the first charge that is refused. Every later one throws it too, so that the consumer's work stops. */
+  /**
+   * Set by the first rejected charge. Later charges throw it too, which stops the consumer's work.
+   */
   failure: StoreweaveError | undefined;
   private bytes = 0;
   private nextHeapCheck = HEAP_CHECK_BYTES;
@@ -50,7 +55,7 @@ export class MemoryAccount {
     throw (this.failure ??= this.refusalOf(bytes));
   }
 
-  /** Says whether the bytes fitted and were charged. A refusal here does not fail the account. */
+  /** Charges the bytes if they fit, and returns whether they did. It never fails the account. */
   tryCharge(bytes: number): boolean {
     if (this.failure) return false;
     if (this.isClosed) return true;
@@ -76,13 +81,15 @@ export class MemoryAccount {
     this.bytes = bytes;
   }
 
-  /** Gives everything back. Work that outlives the consumer is not counted. */
+  /** Releases all of the account's bytes. Work that outlives the consumer is not counted. */
   close(): void {
     this.resize(0);
     this.isClosed = true;
   }
 
-  /** Closes it, and stops the reads that are still under way for a consumer that has failed. */
+  /**
+   * Closes the account of a failed consumer, and stops the reads that are still under way for it.
+   */
   abandon(): void {
     this.failure ??= new StoreweaveError('LIMIT_EXCEEDED', 'The request has failed, so nothing more is read for it.');
     this.close();

@@ -2,7 +2,7 @@ import type { Filter } from '../filter';
 import { sizeOfRow, sizeOfValue } from './sizes';
 
 const CONDITION_BYTES = 100;
-/** A value is in the filter, and again in the statement or the set that is made of it. */
+/** Each value is held twice: in the filter, and in the statement or set that is built from it. */
 const COPIES = 2;
 
 /** The memory that a filter takes while it runs. Aliases can use one large variable hundreds of times. */

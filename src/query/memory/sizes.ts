@@ -6,10 +6,10 @@ export const BATCH_BYTES = 4 * 2 ** 20;
 const SLOT_BYTES = 8;
 const OBJECT_BYTES = 56;
 const STRING_BYTES = 24;
-/** Counting stops here, so that it ends for a value that contains itself. */
+/** Counting stops at this size, so that it terminates for a value that contains itself. */
 const MOST_BYTES = 2 ** 30;
 const LONG_TEXT = 128;
-/** V8 answers this without a scan for a string that it stores with one byte for each character. */
+/** V8 tests this pattern without a scan on a string that it stores with one byte per character. */
 const WIDE_CHARACTER = /[\u0100-\uffff]/;
 
 export function isWide(text: string): boolean {
@@ -25,7 +25,7 @@ export function sizeOfValue(value: unknown): number {
   return typeof value === 'object' && value !== null ? sizeOfObject(value) : SLOT_BYTES;
 }
 
-/** The same for a row, or for a driver's array of cells. */
+/** An estimate of the memory that a row, or a driver's array of cells, takes. */
 export function sizeOfRow(row: Row | readonly unknown[]): number {
   let bytes = OBJECT_BYTES;
   if (Array.isArray(row)) for (const cell of row) bytes += sizeOfValue(cell);
@@ -46,7 +46,9 @@ export function rowsPerBatch(rows: readonly (Row | readonly unknown[])[], most: 
   return Math.max(1, Math.min(most, Math.floor(BATCH_BYTES / largest)));
 }
 
-/** It keeps its own stack, since stored JSON may be nested deeper than calls can be. */
+/**
+ * Uses an explicit stack, since stored JSON may be nested deeply enough to overflow the call stack.
+ */
 function sizeOfObject(root: object): number {
   if (root instanceof Date) return 2 * OBJECT_BYTES;
   let bytes = 0;

@@ -41,7 +41,7 @@ export class CursorCodec {
     return new CursorCodec(entity, names.join(','), slots);
   }
 
-  /** Its values are the key, then whether the row came after the store's rows. */
+  /** These cursors hold the row's key, followed by `OwnPosition.appended`. */
   static forOwnOrder(entity: EntityModel): CursorCodec {
     return new CursorCodec(entity, 'own', [...entity.key, { type: 'boolean', nullable: false }]);
   }
@@ -75,7 +75,7 @@ export class CursorCodec {
       bytes.toString('base64url') === cursor;
     const values = isIntact ? parseJson(payload.toString()) : undefined;
     if (!Array.isArray(values) || values.length !== this.slots.length) return undefined;
-    // The checksum is no secret, so the values are checked like any other input.
+    // Anyone can compute the checksum, so the values are validated like any other input.
     const key = this.slots.map((slot, index) =>
       values[index] === null && !slot.nullable ? undefined : tryCoerce(slot, values[index]),
     );
@@ -83,6 +83,7 @@ export class CursorCodec {
   }
 }
 
+/** An edge that encodes its cursor only when the cursor is read. */
 export class LazyEdge implements Edge {
   constructor(
     readonly row: Row,

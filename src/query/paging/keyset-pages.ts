@@ -25,11 +25,14 @@ interface Draft {
   earlier: boolean;
   later: boolean;
   lastKey?: SortKey;
-  /** Two rows have one sort key, which a key that only stands in for one allows. */
+  /** Whether two rows share a sort key, which can happen when a view's key is not really unique. */
   hasTie?: boolean;
 }
 
-/** Pages by sort key. One page for each group that has a row in or around it, and always one without `per`. */
+/**
+ * Reads pages by sort key. With `per`, there is a page for each group that has a row inside or
+ * beyond the cursors. Without it, there is exactly one.
+ */
 export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narrowed): Promise<Page[]> {
   const { entity, first, last, per, columns, lock } = query;
   const order = totalOrder(entity, query.order);
@@ -39,7 +42,8 @@ export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narr
   const forwards: Selection = { entity, ...narrowed, order, per, columns, lock };
   const backwards: Selection = { ...forwards, order: reversed(order) };
 
-  // Reading a cursor's own row along with the page shows, at no further round trip, that there is a row on that side.
+  // Reading the cursor's own row with the page shows, without another round trip, that there is a
+  // row on that side.
   const start = after && { key: after, inclusive: last === undefined };
   const end = before && { key: before, inclusive: first === undefined };
   const needed = rowsNeeded(query);
@@ -93,7 +97,10 @@ function emptyDraft(group: unknown[]): Draft {
   return { group, edges: [], earlier: false, later: false };
 }
 
-/** Keeps a range of the selection's order: by filter where the store sorts, and else by the sort keys worked out here. */
+/**
+ * Restricts a selection to a range of its order: with a filter if the store can sort, or else by
+ * comparing sort keys in memory.
+ */
 function between({ source }: Reads, selection: Selection, start?: Bound, end?: Bound): Selection {
   const { filter, order } = selection;
   if (!start && !end) return selection;

@@ -19,13 +19,19 @@ export function keysetFilter(filter: Filter, order: readonly OrderTerm[], key: S
   return rest;
 }
 
-/** A term that is the same for all rows decides nothing, and would hide the range on the next one from the store. */
+/**
+ * Whether the filter fixes a term at this value. Such a term orders nothing, and would keep the
+ * store from using the next term's range.
+ */
 function isFixedAt(filter: Filter, { path, column }: OrderTerm, value: unknown): boolean {
   const pinned = path.length === 0 ? pinnedTuples(filter, [column]) : undefined;
   return pinned?.length === 1 && sameValue(column, pinned[0]?.[0], value);
 }
 
-/** Null is above every value, and is also what an absent related row gives. */
+/**
+ * Matches the rows past `value` in one term. Null sorts above every value, and an absent related
+ * row counts as null.
+ */
 function beyond({ path, column, descending }: OrderTerm, value: unknown, inclusive: boolean): Filter {
   const along = (leaf: Filter): Filter =>
     path.reduceRight<Filter>(

@@ -20,7 +20,7 @@ export async function ownOrderPage(reads: Reads, query: PageQuery, narrowed: Nar
   const firstAfter = async (position?: OwnPosition): Promise<OwnPosition | undefined> =>
     (await collect(ownPositions(reads, { ...selection, limit: 1, columns: [], lock: undefined }, position)))[0];
 
-  // The row of `before` may be gone, so the range also ends at the row that follows it.
+  // The row at `before` may have been deleted, so the range also ends at the row that follows it.
   const [pastEnd, veryFirst] = await Promise.all([
     before && firstAfter(before),
     after && last === undefined ? firstAfter() : undefined,

@@ -11,7 +11,8 @@ export async function pages(reads: Reads, query: PageQuery): Promise<Page[]> {
   const { entity, filter } = query;
   const narrowed = await narrow(reads, entity, filter);
   if (!usesOwnOrder(reads, query, filter)) return keysetPages(reads, query, narrowed);
-  // Related rows may narrow the read to where key order can be had. They may change, so a cursor keeps its own order.
+  // A filter on related rows may narrow the read enough for the store to sort by key. Those rows
+  // can change between pages, so a cursor keeps the order that it was issued for.
   const cursor = query.after ?? query.before;
   const staysOwn = usesOwnOrder(reads, query, narrowed.filter);
   const isByKey =

@@ -6,7 +6,7 @@ export interface Outside {
   readonly later: boolean;
 }
 
-/** How many of the rows between the cursors settle both the page and its flags. */
+/** How many rows between the cursors must be read to determine both the page and its flags. */
 export function rowsNeeded({ first, last }: PageQuery): number | undefined {
   return first === undefined && last === undefined ? undefined : Math.max(first ?? 0, last ?? 0) + 1;
 }

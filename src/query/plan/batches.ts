@@ -1,4 +1,7 @@
-/** Rows gathered for one look at their related rows, so that round trips do not follow a store's batch size. */
+/**
+ * Rows are buffered up to this count before their related rows are read, so that the number of
+ * round trips does not depend on a store's batch size.
+ */
 export const PROBE_ROWS = 10_000;
 
 export async function collect<T>(batches: AsyncIterable<T[]>): Promise<T[]> {
@@ -21,7 +24,7 @@ export const NO_BATCHES: AsyncIterable<never[]> = {
 export interface Window<T> {
   readonly offset?: number;
   readonly limit?: number;
-  /** With it, the window applies to each group. */
+  /** If present, the offset and limit apply to each group separately. */
   readonly groupOf?: (item: T) => string;
   /** How many groups there can be, if that is known. */
   readonly groupCount?: number;

@@ -10,7 +10,10 @@ export function costOfRows(rows: readonly Row[]): number {
   return sizeOfRows(rows) + rows.length * ROW_OVERHEAD_BYTES;
 }
 
-/** Rows that the caller keeps, charged batch by batch. It stops reading with the batch that makes them too many. */
+/**
+ * Collects rows and charges their memory batch by batch. It stops after the batch that reaches
+ * `tooMany` or `tooManyBytes`.
+ */
 export async function keepRows(
   { memory }: CallContext,
   batches: AsyncIterable<Row[]>,
@@ -29,7 +32,10 @@ export async function keepRows(
   return rows;
 }
 
-/** Batches of at least `size` rows, unless they are large or the last. Each is charged until the next is asked for. */
+/**
+ * Merges batches until they hold `size` rows or `BATCH_BYTES`. Each merged batch stays charged
+ * until the next is requested.
+ */
 export async function* gathered(
   { memory }: CallContext,
   batches: AsyncIterable<Row[]>,

@@ -9,7 +9,10 @@ import { pushable } from './pushdown';
 import type { Reads, Selection } from './reads';
 import { select } from './select';
 
-/** A place in a store's own order. Pending rows that the store would not give come after all that it does. */
+/**
+ * A position in a store's own order. Pending rows that the store does not return are `appended`
+ * after all the rows that it does.
+ */
 export interface OwnPosition {
   readonly row: Row;
   readonly appended: boolean;
@@ -19,7 +22,7 @@ export function usesOwnOrder({ source }: Reads, { entity, order, per }: Query, f
   return order.length === 0 && !per && source.hasOwnOrder(entity, pushable(source, filter));
 }
 
-/** Rows in the store's own order, which this process cannot work out, and so has to leave as it is. */
+/** Reads rows in the store's own order, which cannot be computed here and so must be preserved. */
 export function inOwnOrder(reads: Reads, selection: Selection): AsyncIterable<Row[]> {
   if (!reads.source.pending(selection.entity)?.size) return select(reads, selection);
   return (async function* (): AsyncGenerator<Row[]> {
@@ -32,7 +35,10 @@ export function ownPositions(reads: Reads, selection: Selection, after?: OwnPosi
   return windowed(overlaid(reads, selection, pending, after), selection);
 }
 
-/** A changed row keeps its place, so that a unit can page through rows while it updates them. */
+/**
+ * Overlays pending writes on the store's rows. An updated row keeps its position, so that a unit of
+ * work can page through rows while it updates them.
+ */
 async function* overlaid(
   reads: Reads,
   selection: Selection,

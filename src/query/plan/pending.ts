@@ -14,7 +14,10 @@ import { keepMatching } from './relations';
 
 export type Pending = ReadonlyMap<string, Row | null>;
 
-/** The unit's writes that could bear on a read, if there are any. It is a copy, as the unit may write meanwhile. */
+/**
+ * The unit of work's pending writes that could affect a read, if any. They are copied, since it may
+ * write more during the read.
+ */
 export function pendingFor(source: DataSource, entity: EntityModel, filter: Filter): Pending | undefined {
   const pending = source.pending(entity);
   if (!pending?.size) return undefined;
@@ -35,7 +38,10 @@ export async function matchingPending(
   return filledIn(reads, entity, matches, columns.flatMap(sourcesOf));
 }
 
-/** A bulk write may leave large columns unread. It has not changed them, so the store has their values. */
+/**
+ * Fetches the large columns that a bulk write left unread. The write did not change them, so the
+ * store's values are current.
+ */
 async function filledIn(
   reads: Reads,
   entity: EntityModel,

@@ -7,22 +7,33 @@ import type { CallContext, DataSource, Group } from '../reader';
 /** A filter whose relations were turned into lists of values, where that is the cheaper way. */
 export interface Narrowed {
   readonly filter: Filter;
-  /** Why one of them could not be. It is the error to give if probing that relation is too much work as well. */
+  /**
+   * The error that kept a relation from becoming a list. It is thrown if testing that relation on
+   * the fetched rows also exceeds a limit.
+   */
   readonly refusal?: Error;
 }
 
-/** One read of one entity. Its `order` is total, or empty when any order (so also the store's own) will do. */
+/** One read of one entity. Its `order` is total, or empty when any order is acceptable. */
 export interface Selection extends Query, Narrowed {
   readonly resumeAfter?: Row;
-  /** Keeps a range of an order that the store cannot give. */
+  /**
+   * Tests whether a sort key is in the wanted range, for an order that the store cannot sort by.
+   */
   readonly within?: (key: SortKey) => boolean;
-  /** `all` when even rows that the store chose by itself count against the scan limit; `held` when only sorted ones do. */
+  /**
+   * Which rows count against the scan limit: `all` counts every row, even if the store did all the
+   * work, and `held` counts only rows that are sorted in memory.
+   */
   readonly counted?: 'all' | 'held';
-  /** Gives the store's rows as they are, without the unit's pending writes to them. */
+  /** Returns the store's rows as they are, without the unit of work's pending writes. */
   readonly storedOnly?: boolean;
 }
 
-/** What the parts of the planner need from each other: following a relation is itself a read. */
+/**
+ * The context that the planner's functions share. It lets them start further reads, which following
+ * a relation requires.
+ */
 export interface Reads {
   readonly source: DataSource;
   readonly context: CallContext;

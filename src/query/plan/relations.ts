@@ -14,8 +14,9 @@ import type { Narrowed, Reads } from './reads';
 type Related = Extract<Filter, { kind: 'related' }>;
 
 /**
- * Reads the far side of each relation that the store cannot join, and puts the values found in its place, so that an
- * index can serve the main read. A relation is left for `matching` when the main read is already the narrower one.
+ * Replaces each relation that the store cannot join with a list of values read from its far side,
+ * so that an index can serve the main read. A relation is left for `matching` if the main read is
+ * already the more selective one.
  */
 export async function narrow(reads: Reads, entity: EntityModel, filter: Filter): Promise<Narrowed> {
   if (canPush(reads.source, filter)) return { filter };
@@ -36,7 +37,10 @@ export async function narrow(reads: Reads, entity: EntityModel, filter: Filter):
   return { filter: narrowed, refusal };
 }
 
-/** Tests rows in hand, with one read for each relation in the filter, of the rows related to these alone. */
+/**
+ * Tests rows that are already loaded. Each relation in the filter costs one read, restricted to the
+ * rows related to these.
+ */
 export async function matching(reads: Reads, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
   const parts = conjuncts(filter);
   const plain = and(parts.filter((part) => !hasRelations(part)));
@@ -65,7 +69,9 @@ export function relatedTo({ from, to }: DirectRelation, rows: readonly Row[]): F
   return among(to, [...tuples.values()]);
 }
 
-/** 2 when the filter names its rows one by one, 1 when it names their parents, and 0 otherwise. */
+/**
+ * Ranks a filter's selectivity: 2 if it pins a unique key, 1 if it pins a foreign key, or else 0.
+ */
 function pinStrength(entity: EntityModel, filter: Filter): number {
   const isPinned = (columns: readonly ColumnModel[]): boolean => pinnedTuples(filter, columns) !== undefined;
   if (isPinned(entity.key) || entity.uniques.some(isPinned)) return 2;
@@ -82,7 +88,10 @@ async function replaceRelated(filter: Filter, replace: (related: Related) => Pro
   return filter.kind === 'and' ? and(parts) : or(parts);
 }
 
-/** Counts matching related rows by the relation's columns, once for all the comparisons of one count. */
+/**
+ * Returns a function that counts matching related rows by the relation's columns. Comparisons of
+ * the same count share one read.
+ */
 function tallies(reads: Reads, rows?: readonly Row[]): (related: Related) => Promise<Group[]> {
   const started: { related: Related; groups: Promise<Group[]> }[] = [];
   return (related) => {
@@ -104,7 +113,10 @@ async function countRelated(reads: Reads, { target, to, many }: DirectRelation, 
   return rows.map((row) => ({ key: tupleOf(to, row), values: [1] }));
 }
 
-/** A row with no related rows is in no group, so when zero passes the test, the list is of the rows that fail it. */
+/**
+ * Turns related-row counts into a list filter. Rows with no related rows are in no group, so if a
+ * count of zero passes, the filter excludes the rows that fail.
+ */
 function asList({ relation, count }: Related, groups: readonly Group[]): Filter {
   const passes = (found: number): boolean => (count ? satisfies(count.operator, found - count.value) : found > 0);
   const zeroPasses = passes(0);
@@ -116,7 +128,10 @@ function asList({ relation, count }: Related, groups: readonly Group[]): Filter 
   return zeroPasses ? not(list) : list;
 }
 
-/** The two ends of a relation may differ in scale, and a filter's values have that of their own column. */
+/**
+ * Like `oneOf`, but rescales the values to `columns`, since a relation's two ends may differ in
+ * scale.
+ */
 function among(columns: readonly ColumnModel[], tuples: readonly unknown[][]): Filter {
   if (!columns.some((column) => typeOf(column).respell)) return oneOf(columns, tuples);
   const rescale = (tuple: unknown[]): unknown[] =>

@@ -41,7 +41,9 @@ function remedyFor(query: Query): string {
   return `Add an index to ${entity.name} with indexes: [${list}], ${otherwise}`;
 }
 
-/** Columns compared for equality, then those of a range, or else those of the order. */
+/**
+ * Suggests an index: the columns compared for equality, then a range column, then the sort columns.
+ */
 function indexFor({ entity, filter, order }: Query): ColumnModel[] {
   const parts = conjuncts(filter);
   const equal = parts.filter(isEquality).flatMap(columnsOfFilter);

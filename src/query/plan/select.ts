@@ -14,14 +14,14 @@ import { keepMatching } from './relations';
 import { limited } from './scan-limit';
 import { merged, sorted } from './sort';
 
-/** What a store's reading leaves to be done in process. */
+/** The work that a store's reading leaves to be done in memory. */
 interface Remainder {
   readonly filter: Filter;
   readonly ordered: boolean;
   readonly pending?: Pending;
 }
 
-/** Asks the store for as much as it may be asked, and finishes in process whatever it did not do. */
+/** Pushes as much of a selection as possible down to the store, and does the rest in memory. */
 export function select(reads: Reads, selection: Selection): AsyncIterable<Row[]> {
   const { source } = reads;
   const { entity, filter, order, limit, offset, per, resumeAfter, lock } = selection;

@@ -12,7 +12,7 @@ export interface Keyed {
   readonly key: SortKey;
 }
 
-/** Rows are cut back to the best few when this many more have piled up, which spreads the cost of sorting. */
+/** Surplus rows are dropped only after this many have accumulated, which amortizes the sorting. */
 const SLACK = 64;
 
 export async function keyed(reads: Reads, { order }: Pick<Selection, 'order'>, rows: readonly Row[]): Promise<Keyed[]> {
@@ -39,7 +39,7 @@ export async function* sorted(
   yield* chunksOf(rows, BATCH_BYTES, sizeOfRow);
 }
 
-/** Slots `extra` rows in among rows that are in order already. */
+/** Merges the `extra` rows into batches that are already sorted. */
 export async function* merged(
   reads: Reads,
   selection: Selection,
@@ -59,8 +59,9 @@ function sizeOfKeyed({ row, key }: Keyed): number {
   return sizeOfRow(row) + sizeOfRow(key);
 }
 
+/** Keeps the first `offset + limit` rows of each group in sort order (a top-k buffer). */
 class BestRows {
-  /** Once sorted, each group has its best row last, from where it is cheap to take. */
+  /** Each group is sorted in reverse, so that its first row can be popped cheaply. */
   private readonly groups = new Map<string, Keyed[]>();
   private readonly wanted: number;
   private bytes = 0;

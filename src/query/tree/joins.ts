@@ -3,7 +3,10 @@ import { canPush, canPushValue } from '../plan/pushdown';
 import type { DataSource } from '../reader';
 import { withColumns, type Branch, type TreeQuery, type TreeReader } from './tree';
 
-/** How many rows a part of a tree can have: one in all, many distinct ones, or the same ones again and again. */
+/**
+ * How many rows one level of a tree can have: a single row, many distinct rows, or rows that repeat
+ * under several parents.
+ */
 type Spread = 'one' | 'many' | 'repeated';
 
 /** The top of a tree that its store can read with one statement, or `undefined` when that would join nothing. */
@@ -32,12 +35,14 @@ function isNative(source: DataSource, { filter, order = [] }: TreeQuery): boolea
   return canPush(source, filter) && order.every((term) => canPushValue(source, term));
 }
 
-/** A nested list is searched for once for each parent, which pays only with an index and parents that differ. */
+/**
+ * A nested list costs one search per parent, which pays only with an index and distinct parents.
+ */
 function suitsNesting({ target }: DirectRelation, parents: Spread): boolean {
   return parents === 'one' || (parents === 'many' && target.managed && !target.readOnly);
 }
 
-/** Whether the store itself sees to it that a join finds at most one row. */
+/** Whether the store's constraints guarantee that a join finds at most one row. */
 function isLookup({ target, to, owning }: DirectRelation): boolean {
   if (target.readOnly) return false;
   if (owning) return true;

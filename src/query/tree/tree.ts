@@ -14,20 +14,20 @@ export interface TreeQuery {
   readonly offset?: number;
   /** More rows than this fail the read. */
   readonly most?: number;
-  /** Stored columns. Work is remembered by this very array, so give the same one each time. */
+  /** The stored columns to read. Caches are keyed by this array's identity, so reuse the array. */
   readonly columns: readonly ColumnModel[];
   readonly branches: readonly Branch[];
 }
 
 export interface Branch extends TreeQuery {
   readonly relation: DirectRelation;
-  /** Its place in each parent's `related`. */
+  /** The branch's index in each parent's `related`. */
   readonly slot: number;
-  /** Its rows only lead to those of its one branch, which take their place. */
+  /** Marks a link table, whose rows are replaced in the result by those of its only branch. */
   readonly isLink?: boolean;
 }
 
-/** Several parents may share one. */
+/** A row with its related rows. Several parents may share the same `TreeRow`. */
 export interface TreeRow {
   readonly row: Row;
   readonly related: (readonly TreeRow[])[];
@@ -39,9 +39,12 @@ export const NO_ROWS: readonly TreeRow[] = [];
 
 /** A store's way of reading a tree with one statement. */
 export interface TreeReader {
-  /** Without this, it is given only branches that have at most one row for a parent. */
+  /** Whether the reader can join to-many branches. If not, it receives only to-one branches. */
   readonly nestsLists: boolean;
-  /** Stops one row past `most`, and gives `undefined` when the whole tree has more than `maxRows`, or too many bytes. */
+  /**
+   * Reads at most one row more than `most` for each list. Returns `undefined` if the whole tree has
+   * more than `maxRows` rows, or too many bytes.
+   */
   read(query: TreeQuery, maxRows: number, context: CallContext): Promise<TreeRow[] | undefined>;
 }
 
@@ -55,14 +58,14 @@ export function sizeOfTree(rows: readonly TreeRow[]): number {
   return bytes;
 }
 
-/** A bound on each list's rows that still shows when there are too many. */
+/** The limit for each list. It is one more than `most`, so that an overflow can be detected. */
 export function rowsToRead({ limit, most }: TreeQuery): number | undefined {
   return limit ?? (most === undefined ? undefined : most + 1);
 }
 
 const widened = new WeakMap<object, WeakMap<object, readonly ColumnModel[]>>();
 
-/** The same array for the same two arrays. */
+/** Returns the union of two column lists, memoized so that the same inputs yield the same array. */
 export function withColumns(columns: readonly ColumnModel[], more: readonly ColumnModel[]): readonly ColumnModel[] {
   let known = widened.get(columns);
   if (!known) widened.set(columns, (known = new WeakMap()));
