@@ -90,7 +90,8 @@ function datePart(value: Date | string | null, part: DatePart): number | null {
 function exactOf(expression: Expression, row: Row): Fraction | null {
   if (expression.kind === 'number') return fractionOf(expression.value);
   if (expression.kind === 'arithmetic') {
-    const [left, right] = [exactOf(expression.left, row), exactOf(expression.right, row)];
+    const left = exactOf(expression.left, row);
+    const right = exactOf(expression.right, row);
     return left && right && calculate(expression.operator, left, right);
   }
   const value = valueOf(expression.column, row) as string | number | bigint | null;
@@ -112,7 +113,8 @@ function floatOf(expression: Expression, row: Row): number | null {
     const value = valueOf(expression.column, row);
     return value === null ? null : Number(value);
   }
-  const [left, right] = [floatOf(expression.left, row), floatOf(expression.right, row)];
+  const left = floatOf(expression.left, row);
+  const right = floatOf(expression.right, row);
   if (left === null || right === null) return null;
   const result = FLOAT_OPERATORS[expression.operator](left, right);
   // Adding zero turns -0 into 0.

@@ -67,7 +67,8 @@ class SelectionPlanner {
       else {
         const relation = source.kind === 'relation' ? source.relation : undefined;
         const read = { ...this.read(selected, source.entity), relation, token: selected.nodes[0] as FieldNode };
-        members.push({ selected, read, slot: branches.push(read as Read & BranchShape) - 1 });
+        members.push({ selected, read, slot: branches.length });
+        branches.push(read as Read & BranchShape);
       }
     }
     return { members, branches };

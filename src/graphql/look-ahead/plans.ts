@@ -34,7 +34,8 @@ export class Plans {
     let known = this.known.get(operation.operation);
     if (!known) {
       const switches = operation.operation.variableDefinitions?.length ? switchesOf(document) : [];
-      this.known.set(operation.operation, (known = { switches, variants: new Map(), isRepeated: false }));
+      known = { switches, variants: new Map(), isRepeated: false };
+      this.known.set(operation.operation, known);
     }
     const values = known.switches.map((name) => operation.variableValues[name]);
     // A null condition is an error, which is left for graphql-js to report.

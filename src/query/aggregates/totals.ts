@@ -118,5 +118,10 @@ function folding<T>(
   finish: (total: T) => unknown = (total): unknown => total,
 ): Accumulator {
   let total = initial;
-  return { add: (value) => void (total = step(total, value)), result: () => (total === null ? null : finish(total)) };
+  return {
+    add(value) {
+      total = step(total, value);
+    },
+    result: () => (total === null ? null : finish(total)),
+  };
 }

@@ -52,7 +52,8 @@ export class MemoryAccount {
 
   /** Fails the account, for bytes that were found not to fit. */
   overflow(bytes: number): never {
-    throw (this.failure ??= this.refusalOf(bytes));
+    this.failure ??= this.refusalOf(bytes);
+    throw this.failure;
   }
 
   /** Charges the bytes if they fit, and returns whether they did. It never fails the account. */

@@ -11,7 +11,8 @@ import type { OrderTerm } from '../reader';
 export function keysetFilter(filter: Filter, order: readonly OrderTerm[], key: SortKey, inclusive: boolean): Filter {
   let rest = inclusive ? EVERYTHING : NOTHING;
   for (let index = order.length - 1; index >= 0; index--) {
-    const [term, value] = [order[index] as OrderTerm, key[index]];
+    const term = order[index] as OrderTerm;
+    const value = key[index];
     if (isFixedAt(filter, term, value)) continue;
     if (rest === EVERYTHING || rest === NOTHING) rest = beyond(term, value, rest === EVERYTHING);
     else rest = and([beyond(term, value, true), or([beyond(term, value, false), rest])]);

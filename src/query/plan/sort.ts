@@ -117,7 +117,10 @@ class BestRows {
   private groupOf(row: Row): Keyed[] {
     const id = this.selection.per ? idOf(this.selection.per, row) : '';
     let group = this.groups.get(id);
-    if (!group) this.groups.set(id, (group = []));
+    if (!group) {
+      group = [];
+      this.groups.set(id, group);
+    }
     return group;
   }
 }

@@ -22,7 +22,10 @@ export async function valuesOf(reads: Reads, wanted: readonly ValuePath[], rows:
     const byId = new Map(targets.map((target, index) => [idOf(relation.to, target), targetValues[index]]));
     rows.forEach((row, index) => {
       const found = byId.get(idOf(relation.from, row));
-      if (found) positions.forEach((position, at) => ((values[index] as unknown[])[position] = found[at]));
+      if (!found) return;
+      positions.forEach((position, at) => {
+        (values[index] as unknown[])[position] = found[at];
+      });
     });
   });
   await Promise.all(lookups);
@@ -40,7 +43,10 @@ function byFirstStep(wanted: readonly ValuePath[]): Lookup[] {
   wanted.forEach(({ path: [step, ...path], column }, position) => {
     if (!step) return;
     let lookup = lookups.find((other) => other.step.relation === step.relation && other.step.filter === step.filter);
-    if (!lookup) lookups.push((lookup = { step, positions: [], onward: [] }));
+    if (!lookup) {
+      lookup = { step, positions: [], onward: [] };
+      lookups.push(lookup);
+    }
     lookup.positions.push(position);
     lookup.onward.push({ path, column });
   });

@@ -68,8 +68,14 @@ const widened = new WeakMap<object, WeakMap<object, readonly ColumnModel[]>>();
 /** Returns the union of two column lists, memoized so that the same inputs yield the same array. */
 export function withColumns(columns: readonly ColumnModel[], more: readonly ColumnModel[]): readonly ColumnModel[] {
   let known = widened.get(columns);
-  if (!known) widened.set(columns, (known = new WeakMap()));
+  if (!known) {
+    known = new WeakMap();
+    widened.set(columns, known);
+  }
   let all = known.get(more);
-  if (!all) known.set(more, (all = [...new Set([...columns, ...more])]));
+  if (!all) {
+    all = [...new Set([...columns, ...more])];
+    known.set(more, all);
+  }
   return all;
 }
