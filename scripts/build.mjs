@@ -11,7 +11,7 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const stampFile = 'dist/.stamp';
 const { resolve } = createRequire(import.meta.url);
 
-/** The explorer needs only these, so users are spared the packages and their dependencies. */
+/** The explorer needs only these files, so copying them spares users the packages' dependencies. */
 const explorerFiles = {
   'react.js': ['react', 'umd/react.production.min.js'],
   'react-dom.js': ['react-dom', 'umd/react-dom.production.min.js'],

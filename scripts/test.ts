@@ -34,7 +34,7 @@ async function main(): Promise<number> {
     ];
     const jestCode = await runNode([...jest, ...process.argv.slice(2)], fleet.env);
     if (fleet.missing.length === 0) return jestCode;
-    // Again, because the first report has scrolled away.
+    // The report is repeated, because the first one has scrolled away.
     reportMissing(fleet);
     console.error(`The tests that need ${fleet.missing.map(({ kind }) => kind).join(', ')} DID NOT RUN.`);
     if (process.env.CI) console.error('That is a failure, because CI is set.');

@@ -84,7 +84,7 @@ async function initialize(folder: string, port: number, settings: object): Promi
     ],
     ...settings,
   };
-  // JSON is YAML.
+  // JSON is valid YAML.
   await writeFile(join(folder, 'cassandra.yaml'), JSON.stringify(config, null, 2));
   await writeFile(join(folder, 'logback.xml'), logback);
   return { command: java, args: javaArgs(folder, jars) };
@@ -92,7 +92,7 @@ async function initialize(folder: string, port: number, settings: object): Promi
 
 function javaArgs(folder: string, jars: string): string[] {
   return [
-    // Short runs never repay the optimizing compiler's processor time.
+    // The optimizing compiler is off, since short runs never repay its processor time.
     ...['-Xms1g', '-Xmx2g', '-XX:TieredStopAtLevel=1', '-XX:+UseParallelGC'],
     ...openedPackages.map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`),
     `-javaagent:${join(jars, 'jamm-0.4.0.jar')}`,

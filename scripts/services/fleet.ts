@@ -1,6 +1,7 @@
 import { startServer } from './index';
 import { reasonOf, type Server, type ServerKind, serverKinds, urlVariables } from './server';
 
+/** The set of database servers for one test run. */
 export interface Fleet {
   /** The URL of every server that is up, under its environment variable's name. */
   env: Record<string, string>;
@@ -8,7 +9,7 @@ export interface Fleet {
   stop(): Promise<void>;
 }
 
-/** The servers among the stores named, or all of them when none is. */
+/** Returns the servers for the named stores, or all servers if no store is named. */
 export function selectServers(names: string[]): ServerKind[] {
   const known = ['sqlite', 'duckdb', ...serverKinds];
   const unknown = names.find((name) => !known.includes(name));
@@ -16,7 +17,7 @@ export function selectServers(names: string[]): ServerKind[] {
   return serverKinds.filter((kind) => names.length === 0 || names.includes(kind));
 }
 
-/** Starts, side by side, each server whose URL is not already in the environment. */
+/** Starts, in parallel, each server whose URL is not already in the environment. */
 export async function startFleet(kinds: ServerKind[]): Promise<Fleet> {
   const started: Server[] = [];
   const fleet: Fleet = {

@@ -45,7 +45,10 @@ async function installPackage(binary: string, debianPackage: string): Promise<vo
 
 const downloads = new Map<string, Promise<string>>();
 
-/** A folder in the user's cache, filled once. It appears whole or not at all. */
+/**
+ * Returns a folder in the user's cache, which is filled once and then renamed into place
+ * atomically.
+ */
 export function cachedFolder(name: string, fill: (folder: string) => Promise<void>): Promise<string> {
   const download = downloads.get(name) ?? fillOnce(name, fill);
   downloads.set(name, download);

@@ -8,8 +8,9 @@ export function interruption(): Promise<NodeJS.Signals> {
 }
 
 /**
- * Waits for servers to start, but leaves at once when interrupted: each process has a janitor that ends it.
- * Containers have none, so under Compose the start is seen through and the caller stops them.
+ * Waits for servers to start, but exits at once on an interrupt, since each server process has a
+ * janitor that ends it. Containers have no janitor, so under Compose this waits for the start to
+ * finish and the caller stops them.
  */
 export async function unlessInterrupted<T>(starting: Promise<T>, interrupted: Promise<unknown>): Promise<T> {
   const wasInterrupted = await Promise.race([starting.then(() => false), interrupted.then(() => true)]);

@@ -67,7 +67,7 @@ async function initialize(
     command: join(dirname(initdb), 'postgres'),
     args: ['-D', 'data', '-p', String(port), '-h', host, '-k', '', ...settings],
     account,
-    // As quick as SIGKILL, but it frees the shared memory.
+    // SIGQUIT is as quick as SIGKILL, but lets PostgreSQL free its shared memory.
     stopSignal: 'SIGQUIT',
   };
 }

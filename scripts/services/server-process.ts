@@ -39,8 +39,9 @@ export async function startProcess(name: string, prepare: (folder: string) => Pr
 }
 
 /**
- * A shell that outlives us. It remembers the last "signal pid" line it was sent, and when our end of the pipe
- * closes, however we died, it ends that process and deletes the folder.
+ * Starts a shell that outlives this process and cleans up after it. The shell remembers the last
+ * "signal pid" line that it was sent. When the pipe closes, however this process ended, it signals
+ * that server and deletes the folder.
  */
 function startJanitor(folder: string): ChildProcess {
   const script = `
@@ -103,7 +104,8 @@ class ServerProcess {
   private spawn(logFile: string): void {
     const { command, args, account, stopSignal = 'SIGKILL' } = this.launch;
     const log = openSync(logFile, 'a');
-    // Detached, so that Ctrl-C reaches us alone and tests end before their servers do.
+    // The server is detached, so that Ctrl-C does not reach it and tests end before their servers
+    // do.
     const child = spawn(command, args, { cwd: this.folder, detached: true, stdio: ['ignore', log, log], ...account });
     closeSync(log);
     this.child = child;

@@ -1,7 +1,7 @@
 import { didYouMean } from './did-you-mean';
 import { SetupError } from './setup-error';
 
-/** A misspelt option would silently leave a protection off. */
+/** Rejects unknown option names, since a misspelt option could silently leave a protection off. */
 export function checkOptionNames(path: string, options: unknown, known: readonly string[]): void {
   if (!isRecord(options)) throw new SetupError(`"${path}" must be an object with some of: ${known.join(', ')}.`);
   for (const name of Object.keys(options)) {

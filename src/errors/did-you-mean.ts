@@ -10,7 +10,10 @@ export function didYouMean(name: string, candidates: Iterable<string>): string {
   return isNear(name.toLowerCase(), nearest.toLowerCase()) ? ` Did you mean "${nearest}"?` : '';
 }
 
-/** Two edits make another word of a short one, unless they only swap letters or add a unit, such as "Ms". */
+/**
+ * Two edits can turn a short name into a different word, so they count as near only if they swap
+ * letters or add a suffix, such as "Ms".
+ */
 function isNear(name: string, other: string): boolean {
   const letters = (text: string): string => [...text].sort().join('');
   if (name.length >= 3 && other.startsWith(name) && other.length - name.length <= 2) return true;

@@ -3,7 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDate, isUint8Array } from 'node:util/types';
 import { hasCode, type ErrorCode } from '../errors/storeweave-error';
 
-/** Text that tells values and their types apart. It ignores prototypes, which differ across a test runner's sandbox. */
+/**
+ * Renders a value as text that also shows its type. Prototypes are ignored, since they differ
+ * between a test runner's sandbox and the outside.
+ */
 export function show(value: unknown): string {
   if (typeof value === 'bigint') return `${value}n`;
   if (isDate(value)) return `Date(${value.toISOString()})`;

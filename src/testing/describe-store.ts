@@ -95,7 +95,7 @@ export function describeStore(runner: TestRunner, source: StoreSource, traits: S
     }
     if (traits.microseconds ?? true) declare('microseconds are kept, compared and paged', keepsMicroseconds);
     else declare('microseconds are refused at start-up', async () => refusesMicroseconds(await source()));
-    // The style is known only once the store is open, so each test runs the matching one of a pair.
+    // The writer's style is known only once the store is open, so each test picks its variant then.
     runner.describe('writer', () => {
       const prepares = traits.preparedTransactions ?? true;
       if (!prepares) declare('says that it cannot prepare', refusesToPrepare);

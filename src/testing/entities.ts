@@ -34,7 +34,7 @@ export type UnsampledType = None<Exclude<ColumnType, SampledType>>;
 const NAMES = ['Sample', 'Mixed', 'Word', 'Event', 'Author', 'Book', 'Account', 'Entry', 'Ticket', 'Lease'] as const;
 export type EntityName = (typeof NAMES)[number];
 
-/** Few tables serve all cases, as some databases are slow to make one. */
+/** All cases share a few tables, since some databases create tables slowly. */
 export function conformanceEntities(): EntityClass[] {
   const classes = new Map(NAMES.map((name) => [name, namedClass(name)]));
   const relation = (kind: string, name: EntityName, by: string): object => ({

@@ -10,7 +10,7 @@ import type { Harness } from './harness';
 type Options = EntityOptions & { name: string };
 type Columns = Record<string, SystemColumn | undefined>;
 
-/** Checks each fact that `inspect` gives about a table against the shape that was asked for. */
+/** Checks everything that `inspect` reports about a table against the shape that was asked for. */
 export async function assertInspected(harness: Harness, wanted: TableShape): Promise<void> {
   const [found] = await harness.store.structure.inspect([wanted]);
   assert.ok(found, `${wanted.name} was not found`);
@@ -57,7 +57,10 @@ export class EvolvingTable {
     return this.harness.store.structure.shapeOf(this.entity);
   }
 
-  /** Applies a step twice. `columns` and `options` say what it changes; an undefined column is gone. */
+  /**
+   * Applies a step twice, since steps must be idempotent. `columns` and `options` describe its
+   * changes, and an undefined column is removed.
+   */
   async step(step: StructureStep, columns: Columns = {}, options: Partial<Options> = {}): Promise<void> {
     const change = this.change(step, columns, options);
     await this.apply(change);

@@ -28,7 +28,7 @@ export interface FindOptions {
   readonly maxScanRows?: number;
 }
 
-/** Long enough that a busy machine does not turn a wait into an abort. */
+/** This is long enough that a busy machine does not make a unit of work time out. */
 const PATIENCE_MS = 30_000;
 
 /** An open store with the suite's tables, and short ways to read and write them. */
@@ -106,14 +106,17 @@ export class Harness {
     return rows.map((row) => pick(query.entity.columns, row));
   }
 
-  /** One row as a unit sees it, fit to be given back as the `before` of a write. */
+  /** Reads one row through a unit of work, in a form that can be passed as a write's `before`. */
   async get(unit: UnitOfWork, subject: Subject, id: unknown, lock?: RowLock): Promise<Row> {
     const [row] = await this.planner(undefined, unit).rows({ ...this.query(subject, { id: { eq: id } }), lock });
     if (!row) throw new Error(`${this.entity(subject).name} ${String(id)} was not found.`);
     return row;
   }
 
-  /** What a store or transaction gives by itself, which may be a superset. */
+  /**
+   * Reads from a store or transaction without the planner, so rows that do not match may be
+   * included.
+   */
   async readDirectly(reader: Reader, subject: Subject, filter = EVERYTHING, lock?: RowLock): Promise<Row[]> {
     const rows: Row[] = [];
     const { batches } = reader.read({ entity: this.entity(subject), filter, order: [], lock }, {});

@@ -44,7 +44,7 @@ export const BOOK_VALUES = {
 
 const random = new Random(20_240_229);
 
-/** The last two have no books. */
+/** The last two authors have no books. */
 export const AUTHORS: Row[] = Array.from({ length: 14 }, (_, index) => ({
   id: index + 1,
   name: index % 5 === 4 ? null : TEXTS[index],

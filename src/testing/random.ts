@@ -1,8 +1,8 @@
-/** A seeded generator, so that a failure repeats. */
+/** A seeded random number generator, so that failures can be reproduced. */
 export class Random {
   constructor(private state: number) {}
 
-  /** From 0 to `bound - 1`. */
+  /** Returns an integer from 0 to `bound - 1`. */
   below(bound: number): number {
     this.state = (Math.imul(this.state, 1664525) + 1013904223) >>> 0;
     return Math.floor((this.state / 2 ** 32) * bound);

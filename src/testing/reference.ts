@@ -1,4 +1,5 @@
-// What filters and orders mean over the library, written plainly and with nothing from the query layer.
+// A reference implementation of filters and orders over the library's rows. It shares no code with
+// the query layer, so that it can check that layer.
 import type { Row } from '../model/model';
 import type { ArrayComparison, TextComparison } from '../model/where';
 import { AUTHORS, BOOKS } from './library';

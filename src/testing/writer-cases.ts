@@ -1,6 +1,6 @@
 import type { Harness } from './harness';
 
-/** What both styles of writer promise, each in its own way. */
+/** The guarantees that both styles of writer must keep. Each style has its own test of each. */
 export type WriterCases<Writer> = Record<
   | 'inserts, updates and deletes'
   | 'refuses a write based on a stale read'

@@ -7,7 +7,7 @@
 import { randomUUID } from 'node:crypto';
 import { Decimal } from 'decimal.js';
 
-/** It is random, so that no string in the input can pass for a marked number. */
+/** The prefix is random, so that no string in the input can pass for a marked number. */
 const MARK = `exact-number:${randomUUID()}:`;
 /** Strings are matched too, so that digits inside them are skipped. */
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.]*(?:[eE][+-]?\d+)?/g;

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 
-/** By their first bytes, in hexadecimal. */
+/** Encodings by their byte-order mark, in hexadecimal. */
 const MARKS = { efbbbf: 'utf8', fffe0000: 'utf32le', '0000feff': 'utf32be', fffe: 'utf16le', feff: 'utf16be' };
 
 /** The encoding that a byte-order mark names. */
@@ -10,7 +10,10 @@ export function markedEncoding(start: Buffer): string | undefined {
   return Object.entries(MARKS).find(([mark]) => hex.startsWith(mark))?.[1];
 }
 
-/** UTF-16 with no mark shows by the zero bytes of its first two characters. Anything else is taken for UTF-8. */
+/**
+ * Without a byte-order mark, UTF-16 is recognised by the zero bytes in its first two characters.
+ * Anything else is assumed to be UTF-8.
+ */
 export function detectEncoding(start: Buffer): string {
   const marked = markedEncoding(start);
   if (marked) return marked;
@@ -24,14 +27,14 @@ export function decodeText(bytes: Buffer): string {
   return iconv.decode(bytes, detectEncoding(bytes) as iconv.Encoding).replace(/^\uFEFF+/, '');
 }
 
-/** The first line that a legacy code page or damage keeps from being decoded. */
+/** The number of the first line that is not valid UTF-8, as in a damaged or legacy-encoded file. */
 export function undecodableLine(bytes: Buffer): number | undefined {
   if (detectEncoding(bytes) !== 'utf8' || isUtf8(bytes)) return undefined;
   const lines = bytes.toString('latin1').split(/\r\n?|\n/);
   return lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))) + 1;
 }
 
-/** Parses a JSON file, and refuses one whose text would come out changed. */
+/** Parses a JSON file, and rejects one that cannot be decoded without loss. */
 export function parseJsonFile(bytes: Buffer): unknown {
   const line = undecodableLine(bytes);
   if (line !== undefined) throw new Error(`line ${line} is not UTF-8 text. Save the file as UTF-8`);

@@ -8,7 +8,7 @@ import type { Cases, Harness } from '../harness';
 
 const lease = (holder: string, id: unknown = randomUUID()): Row => ({ id, holder, updatedAt: new Date() });
 
-/** Stores a row and attaches an intent to it, and gives the way to take that off again. */
+/** Stores a row and attaches an intent to it. Returns a function that removes the intent again. */
 async function holdLease(harness: Harness, writer: RecordWriter): Promise<() => Promise<void>> {
   const [entity, row] = [harness.entity('Lease'), lease('held')];
   const fetch = async (): Promise<StoredRecord> =>
@@ -32,7 +32,7 @@ export const expiryCases: Cases = {
   async 'a row lives for its time, unless an intent holds it, and then frees its key'(harness) {
     const { store } = harness;
     const { writer } = store;
-    // Both are tried again when a busy machine lets the row expire before it is looked at.
+    // Both steps are retried, since on a busy machine a row can expire before it is read.
     const release = writer.style === 'records' ? await eventually(() => holdLease(harness, writer)) : undefined;
     const rows = await eventually(async () => {
       const holder = randomUUID();

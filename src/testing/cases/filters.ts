@@ -4,7 +4,10 @@ import type { Cases } from '../harness';
 import { AUTHORS, BOOKS } from '../library';
 import { expectedRows, idsOf, type Where } from '../reference';
 
-/** A case that each filter gives the reference's rows. Each must divide the rows, or it would prove little. */
+/**
+ * Builds a case that compares each filter's rows with the reference implementation's. A filter must
+ * match some rows but not all, or it would prove little.
+ */
 function agree(name: 'Book' | 'Author', ...filters: Where[]): Cases[string] {
   const rows = name === 'Book' ? BOOKS : AUTHORS;
   return async (harness) => {

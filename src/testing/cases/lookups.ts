@@ -4,7 +4,7 @@ import type { Cases } from '../harness';
 import { AUTHORS, BOOKS } from '../library';
 import { expectedRows, idsOf, type Where } from '../reference';
 
-/** Far fewer than there are books, so that a scan fails. */
+/** This is far below the number of books, so that a full scan fails. */
 const maxScanRows = 30;
 
 function findsWithoutScan(...filters: Where[]): Cases[string] {
@@ -41,7 +41,8 @@ export const lookupCases: Cases = {
 
   async 'in the order of an indexed number'(harness) {
     const { entity, filter } = harness.query('Book');
-    // A store that cannot sort across its partitions is given a range to sort in process.
+    // A store that cannot sort across partitions gets a range that is small enough to sort in
+    // memory.
     const where = harness.store.hasOwnOrder?.(entity, filter) ? { pages: { gte: 175 } } : {};
     for (const orderBy of [[{ pages: 'ASC' }], [{ pages: 'DESC' }]]) {
       const rows = await harness.find('Book', where, { orderBy, limit: 7, maxScanRows });

@@ -17,6 +17,7 @@ const absent = (id: number): StoredRecord => ({ key: { id }, row: null, token: n
 const committed = (row: Row, token: string): Swap['to'] => ({ row, token, intent: null });
 const GONE: Swap['to'] = { row: null, token: null, intent: null };
 
+/** Shorthand for fetching and swapping `Account` records through a record writer. */
 class Accounts {
   constructor(
     private readonly harness: Harness,

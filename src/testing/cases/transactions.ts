@@ -32,7 +32,10 @@ function commit(writer: TransactionWriter, ...writes: Write[]): Promise<void> {
   return within(writer, (transaction) => transaction.write(writes).then(() => transaction.commit()));
 }
 
-/** Prepares an insert twice: once to be ended by its owner, and once to be abandoned and settled by another. */
+/**
+ * Prepares two inserts. Its own transaction finishes the first, and the second is abandoned and
+ * then settled from outside, as recovery would do.
+ */
 async function endPrepared(harness: Harness, writer: TransactionWriter, firstId: number, keep: boolean): Promise<void> {
   await writer.assertCanPrepare();
   for (const abandoned of [false, true]) {

@@ -6,7 +6,7 @@ import { idsOf } from '../reference';
 
 const at = (text: string): Date => new Date(text);
 
-/** Each list but that of JSON is in ascending order. */
+/** Boundary values for each type. Every list except the JSON one is in ascending order. */
 export const EDGE_VALUES: Record<keyof typeof TYPED_COLUMNS, unknown[]> = {
   text: ['', ' ', '"{a,b}"\\\n\t\'', '$x', '007', 'NULL', 'null', '\uFFFD', '😀 𝒳'],
   flag: [false, true],
