@@ -27,8 +27,16 @@ const logback = `<configuration>
 </configuration>`;
 
 const openedPackages = [
-  ...['java.io', 'java.lang', 'java.lang.reflect', 'java.nio', 'java.util', 'java.util.concurrent'],
-  ...['java.util.concurrent.atomic', 'jdk.internal.misc', 'jdk.internal.ref', 'sun.nio.ch'],
+  'java.io',
+  'java.lang',
+  'java.lang.reflect',
+  'java.nio',
+  'java.util',
+  'java.util.concurrent',
+  'java.util.concurrent.atomic',
+  'jdk.internal.misc',
+  'jdk.internal.ref',
+  'sun.nio.ch',
 ];
 
 export function cassandraUrl(port: number): string {

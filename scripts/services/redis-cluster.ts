@@ -22,7 +22,8 @@ export async function startRedisCluster(): Promise<Server> {
   };
   try {
     for (const slots of slotRanges) {
-      const [port, busPort] = [await freePort(), await freePort()];
+      const port = await freePort();
+      const busPort = await freePort();
       nodes.push(await startRedisNode(port, ['--cluster-enabled', 'yes', '--cluster-port', String(busPort)]));
       await askRedis({ port }, 'CLUSTER', 'ADDSLOTSRANGE', ...slots);
       await askRedis({ port }, 'CLUSTER', 'SET-CONFIG-EPOCH', nodes.length);

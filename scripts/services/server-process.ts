@@ -29,7 +29,8 @@ export async function startProcess(name: string, prepare: (folder: string) => Pr
     janitor.stdin?.end();
   };
   try {
-    const started = (server = new ServerProcess(folder, await prepare(folder), janitor));
+    const started = new ServerProcess(folder, await prepare(folder), janitor);
+    server = started;
     await started.start();
     return { stop, kill: () => started.kill(), restart: () => started.restart() };
   } catch (error) {

@@ -19,7 +19,8 @@ export function show(value: unknown): string {
 }
 
 export function same(actual: unknown, expected: unknown, about = ''): void {
-  const [found, wanted] = [show(actual), show(expected)];
+  const found = show(actual);
+  const wanted = show(expected);
   if (found !== wanted) assert.fail(`${about}\n  expected ${wanted}\n  received ${found}`);
 }
 

@@ -146,7 +146,8 @@ export class Harness {
 
   /** Inserts through the writer alone, which is quicker than a unit and checks less. */
   async load(subject: Subject, rows: readonly Row[]): Promise<void> {
-    const [entity, { writer }] = [this.entity(subject), this.store];
+    const entity = this.entity(subject);
+    const { writer } = this.store;
     if (writer.style === 'records') {
       const swaps = rows.map((row) => ({
         entity,

@@ -10,7 +10,8 @@ const lease = (holder: string, id: unknown = randomUUID()): Row => ({ id, holder
 
 /** Stores a row and attaches an intent to it. Returns a function that removes the intent again. */
 async function holdLease(harness: Harness, writer: RecordWriter): Promise<() => Promise<void>> {
-  const [entity, row] = [harness.entity('Lease'), lease('held')];
+  const entity = harness.entity('Lease');
+  const row = lease('held');
   const fetch = async (): Promise<StoredRecord> =>
     (await writer.fetch(entity, [{ id: row.id }], {}))[0] as StoredRecord;
   await harness.load(entity, [row]);

@@ -41,8 +41,10 @@ export const randomCases: Cases = {
   async 'filters, orders, limits and counts equal the reference'(harness) {
     const random = new Random(1);
     for (let round = 0; round < 150; round++) {
-      const [where, orderBy] = [filter(random, round % 3), order(random)];
-      const [offset, limit] = [random.pick([0, 0, 1, 9]), random.pick([1, 5, 40, 200])];
+      const where = filter(random, round % 3);
+      const orderBy = order(random);
+      const offset = random.pick([0, 0, 1, 9]);
+      const limit = random.pick([1, 5, 40, 200]);
       const expected = idsOf(expectedRows(BOOKS, where, orderBy));
       const about = show({ where, orderBy, offset, limit });
       same(
@@ -58,12 +60,10 @@ export const randomCases: Cases = {
   async 'pages joined together equal the reference'(harness) {
     const random = new Random(2);
     for (let round = 0; round < 30; round++) {
-      const [where, orderBy, size, backwards] = [
-        filter(random, round % 2),
-        order(random),
-        9 + random.below(30),
-        round % 3 === 0,
-      ];
+      const where = filter(random, round % 2);
+      const orderBy = order(random);
+      const size = 9 + random.below(30);
+      const backwards = round % 3 === 0;
       const rows = await walkBooks(harness, where, orderBy, size, backwards);
       same(idsOf(rows), idsOf(expectedRows(BOOKS, where, orderBy)), show({ where, orderBy, size, backwards }));
     }

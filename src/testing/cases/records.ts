@@ -94,7 +94,8 @@ export const recordCases: WriterCases<RecordWriter> = {
 
   async 'hides prepared work until it is committed'(harness, writer) {
     const records = new Accounts(harness, writer);
-    const [draft, intent] = [account(140, 'r140'), intentOf('c')];
+    const draft = account(140, 'r140');
+    const intent = intentOf('c');
     const placeholder = await records.attach(absent(140), intent, draft);
     same(placeholder, { ...absent(140), intent });
     for (const where of [{}, { id: { eq: 140 } }, { email: { eq: 'r140' } }, { email: { isNull: true } }]) {
