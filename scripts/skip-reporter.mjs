@@ -14,7 +14,8 @@ function skipsIn({ testResults }) {
 
 /** A Jest reporter that ends a run by naming the stores and the suites that it did not test. */
 export default class SkipReporter {
-  constructor({ rootDir, testNamePattern }) {
+  constructor({ rootDir, testNamePattern }, { note } = {}) {
+    this.note = note;
     this.rootDir = rootDir;
     // Jest reports the tests that a name pattern leaves out as skipped too.
     this.listsSuites = !testNamePattern;
@@ -29,6 +30,7 @@ export default class SkipReporter {
     }
     lines.sort();
     if (absentStoreKinds.length > 0) lines.push(`NOT TESTED ON ${absentStoreKinds.join(', ')}`);
+    if (this.note) lines.push(this.note);
     if (lines.length > 0) console.error(`\n${lines.join('\n')}\n`);
   }
 }
