@@ -11,6 +11,7 @@ import { Sessions } from '../session/sessions';
 import { StoreSet } from '../stores/store-set';
 import { checkConfig } from './check-config';
 import type { StoreweaveConfig } from './config';
+import { ignoredOptions } from './ignored-options';
 
 /** An app without GraphQL and HTTP. Nothing runs in the background until `coordinator.start` is called. */
 export interface DataLayer {
@@ -35,6 +36,7 @@ export async function openData(config: StoreweaveConfig): Promise<DataLayer> {
   const model = modelOf(config);
   const limits = resolveLimits(config.limits);
   const logger = createLogger(config, 'library');
+  for (const warning of ignoredOptions(config)) logger.warn({}, warning);
   const stores = await StoreSet.open({
     ...config.commit,
     stores: config.stores,
