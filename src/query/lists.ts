@@ -2,17 +2,17 @@
  * Splits a list into chunks of bounded total weight. An item that exceeds the bound by itself gets
  * a chunk of its own.
  */
-export function chunksOf<T>(items: readonly T[], most: number, weigh: (item: T) => number = () => 1): T[][] {
+export function chunksOf<T>(items: readonly T[], maxWeight: number, weigh: (item: T) => number = () => 1): T[][] {
   const chunks: T[][] = [];
-  let room = 0;
+  let remaining = 0;
   for (const item of items) {
     const weight = weigh(item);
-    if (weight > room || chunks.length === 0) {
+    if (weight > remaining || chunks.length === 0) {
       chunks.push([]);
-      room = most;
+      remaining = maxWeight;
     }
     chunks.at(-1)?.push(item);
-    room -= weight;
+    remaining -= weight;
   }
   return chunks;
 }

@@ -29,7 +29,7 @@ export function chargeOrRefuse(memory: MemoryAccount, bytes: number): void {
 
 /** 413 when the bytes could never fit, and 503 when they may fit once other requests end. */
 export function noRoom(memory: MemoryAccount, bytes: number): Refusal {
-  const { code, message } = memory.refusalOf(bytes);
+  const { code, message } = memory.limitErrorFor(bytes);
   if (!memory.couldFit(bytes)) return new Refusal(413, code, message);
   return new Refusal(503, code, message, { 'retry-after': '1' });
 }

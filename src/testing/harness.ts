@@ -29,7 +29,7 @@ export interface FindOptions {
 }
 
 /** This is long enough that a busy machine does not make a unit of work time out. */
-const PATIENCE_MS = 30_000;
+const LEASE_MS = 30_000;
 
 /** An open store with the suite's tables, and short ways to read and write them. */
 export class Harness {
@@ -49,8 +49,8 @@ export class Harness {
     const stores = await StoreSet.open({
       model,
       stores: { [STORE_NAME]: config },
-      leaseMs: PATIENCE_MS,
-      lockTimeoutMs: PATIENCE_MS / 3,
+      leaseMs: LEASE_MS,
+      lockTimeoutMs: LEASE_MS / 3,
     });
     const harness = new Harness(model, stores);
     try {

@@ -12,7 +12,7 @@ export class Random {
     return items[this.below(items.length)] as T;
   }
 
-  list<T>(least: number, most: number, make: () => T): T[] {
-    return Array.from({ length: least + this.below(most - least + 1) }, make);
+  list<T>(minLength: number, maxLength: number, make: () => T): T[] {
+    return Array.from({ length: minLength + this.below(maxLength - minLength + 1) }, make);
   }
 }

@@ -143,7 +143,7 @@ export class ResponseBudget implements RowAllowance {
   }
 
   private hold(bytes: number): void {
-    if (this.memory && !this.isSpent && !this.memory.tryCharge(bytes)) this.refusal = this.memory.refusalOf(bytes);
+    if (this.memory && !this.isSpent && !this.memory.tryCharge(bytes)) this.refusal = this.memory.limitErrorFor(bytes);
   }
 
   private tooManyRows(): StoreweaveError {

@@ -37,8 +37,8 @@ export function runQuery(run: Run, plans?: Plans, mirror?: AnalystFactory): Prom
 async function lookingAhead(run: Run, plan: ReadyPlan): Promise<ExecutionResult> {
   const context = run.context as ResolverContext;
   const lookAhead = new LookAhead(plan, run.operation, context.session.internal.trees, ResponseBudget.of(context));
-  if (lookAhead.canAnswer) {
-    const data = await lookAhead.answer();
+  if (lookAhead.canRespond) {
+    const data = await lookAhead.respond();
     if (data) return { data };
   } else {
     Object.assign(context, { [LOOK_AHEAD]: lookAhead });

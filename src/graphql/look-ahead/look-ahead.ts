@@ -34,7 +34,7 @@ export class LookAhead {
     return (context as { [LOOK_AHEAD]?: LookAhead })[LOOK_AHEAD];
   }
 
-  get canAnswer(): boolean {
+  get canRespond(): boolean {
     try {
       return this.plan.render !== undefined && this.plan.roots.every((root) => this.trees.isOpen(root));
     } catch {
@@ -46,7 +46,7 @@ export class LookAhead {
    * Builds the response's `data` straight from the rows. It throws if the response budget runs out,
    * since the resolvers would exhaust it too.
    */
-  async answer(): Promise<Record<string, unknown> | undefined> {
+  async respond(): Promise<Record<string, unknown> | undefined> {
     const { roots, render } = this.plan;
     const { budget } = this;
     try {

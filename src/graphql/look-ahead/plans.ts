@@ -14,7 +14,7 @@ export interface ReadyPlan extends Pick<Plan, 'roots'> {
   readonly render?: Render;
 }
 
-interface Known {
+interface CacheEntry {
   readonly switches: readonly string[];
   readonly variants: Map<string, ReadyPlan>;
   /** Plans are cached only for an operation that has been seen before. */
@@ -26,29 +26,29 @@ interface Known {
  * for as long as its document lives.
  */
 export class Plans {
-  private readonly known = new WeakMap<OperationDefinitionNode, Known>();
+  private readonly cached = new WeakMap<OperationDefinitionNode, CacheEntry>();
 
   constructor(private readonly compiles: boolean) {}
 
   of(document: DocumentNode, operation: Operation): ReadyPlan | undefined {
-    let known = this.known.get(operation.operation);
-    if (!known) {
+    let cached = this.cached.get(operation.operation);
+    if (!cached) {
       const switches = operation.operation.variableDefinitions?.length ? switchesOf(document) : [];
-      known = { switches, variants: new Map(), isRepeated: false };
-      this.known.set(operation.operation, known);
+      cached = { switches, variants: new Map(), isRepeated: false };
+      this.cached.set(operation.operation, cached);
     }
-    const values = known.switches.map((name) => operation.variableValues[name]);
+    const values = cached.switches.map((name) => operation.variableValues[name]);
     // A null condition is an error, which is left for graphql-js to report.
     if (values.includes(null)) return undefined;
     const variant = values.join();
-    let ready = known.variants.get(variant);
+    let ready = cached.variants.get(variant);
     if (!ready) {
       const { roots, members } = planOf(operation);
-      const isKept = known.isRepeated && known.variants.size < MAX_VARIANTS;
+      const isKept = cached.isRepeated && cached.variants.size < MAX_VARIANTS;
       const scope = { fragments: operation.fragments, compiles: this.compiles && isKept };
       ready = { roots, render: members && rendererOf(scope, members) };
-      if (isKept) known.variants.set(variant, ready);
-      known.isRepeated = true;
+      if (isKept) cached.variants.set(variant, ready);
+      cached.isRepeated = true;
     }
     return ready.roots.length > 0 ? ready : undefined;
   }

@@ -15,28 +15,28 @@ function allows(entity: EntityModel, operation: 'create' | 'update' | 'delete'):
  * Whether rows can be related on creation, and whether existing rows can be connected and
  * disconnected.
  */
-function linking(relation: RelationModel): { created: boolean; joined: boolean; parted: boolean } {
+function linking(relation: RelationModel): { canCreate: boolean; canConnect: boolean; canDisconnect: boolean } {
   if (relation.kind === 'manyToMany') {
     const link = relation.toLink.target;
-    return { created: takesInserts(link), joined: takesInserts(link), parted: takesChanges(link) };
+    return { canCreate: takesInserts(link), canConnect: takesInserts(link), canDisconnect: takesChanges(link) };
   }
   const isWritable = relation.reference.from.every(({ role }) => role === undefined || role === 'tenant');
   const isMovable = isWritable && (relation.owning || allows(relation.target, 'update'));
-  return { created: isWritable, joined: isMovable, parted: isMovable };
+  return { canCreate: isWritable, canConnect: isMovable, canDisconnect: isMovable };
 }
 
 export function nestedActions(relation: RelationModel, parent: 'create' | 'update'): NestedAction[] {
   const { target, many } = relation;
-  const { created, joined, parted } = linking(relation);
+  const { canCreate, canConnect, canDisconnect } = linking(relation);
   const hasKey = keyColumns(target).length > 0;
-  const canPoint = parent === 'update' && (hasKey || !many);
+  const canAddressRelated = parent === 'update' && (hasKey || !many);
   const possible: Record<NestedAction, boolean> = {
-    create: created && allows(target, 'create') && hasCreateData(target, holderOf(relation)),
-    connect: joined && hasKey,
-    disconnect: canPoint && parted,
-    set: canPoint && many && parted,
-    update: canPoint && allows(target, 'update') && writableColumns(target).length > 0,
-    delete: canPoint && allows(target, 'delete'),
+    create: canCreate && allows(target, 'create') && hasCreateData(target, holderOf(relation)),
+    connect: canConnect && hasKey,
+    disconnect: canAddressRelated && canDisconnect,
+    set: canAddressRelated && many && canDisconnect,
+    update: canAddressRelated && allows(target, 'update') && writableColumns(target).length > 0,
+    delete: canAddressRelated && allows(target, 'delete'),
   };
   return (Object.keys(possible) as NestedAction[]).filter((action) => possible[action]);
 }

@@ -85,7 +85,7 @@ export class WritePlanner {
     const { session } = this;
     const { target } = relation;
     const find = (key: Row): Promise<object> => session.getOrFail(target, key);
-    const [deleted, parted, only, updates, joined, creates] = await Promise.all([
+    const [deleted, disconnected, replacements, updates, connected, creates] = await Promise.all([
       each(input.delete, (key) => session.getRelated(existing, relation, key)),
       each(input.disconnect, find),
       each(input.set, find),
@@ -102,10 +102,10 @@ export class WritePlanner {
         session.disconnect(parent, relation, deleted);
       }
       for (const row of new Set(deleted)) session.delete(row);
-      if (parted.length > 0) session.disconnect(parent, relation, parted);
-      if (input.set) session.set(parent, relation, only);
+      if (disconnected.length > 0) session.disconnect(parent, relation, disconnected);
+      if (input.set) session.set(parent, relation, replacements);
       for (const update of updates) update();
-      const added = [...joined, ...creates.map((create) => create())];
+      const added = [...connected, ...creates.map((create) => create())];
       if (added.length > 0) session.connect(parent, relation, added);
     };
   }

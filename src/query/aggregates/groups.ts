@@ -15,10 +15,10 @@ import type { Group, Measure, StoreAggregate } from '../reader';
 import { Totals } from './totals';
 
 /** Computes groups, in no particular order: in the store if it can, or else from streamed rows. */
-export async function groups(reads: Reads, asked: AggregateQuery): Promise<Group[]> {
-  const { entity } = asked;
-  const narrowed = await narrow(reads, entity, asked.filter);
-  const query = { ...asked, filter: narrowed.filter };
+export async function groups(reads: Reads, requested: AggregateQuery): Promise<Group[]> {
+  const { entity } = requested;
+  const narrowed = await narrow(reads, entity, requested.filter);
+  const query = { ...requested, filter: narrowed.filter };
   const pushed = isNothing(query.filter) ? undefined : await pushedDown(reads, query);
   if (pushed) return pushed;
 
@@ -39,7 +39,7 @@ async function pushedDown(reads: Reads, query: AggregateQuery): Promise<Group[] 
   if (mustMerge || pendingFor(source, entity, filter)) return mergedFromParts(reads, query);
   const columns = groupBy.map((key) => key.column);
   const paths = followsRelations(query) ? groupBy.map((key) => key.path) : undefined;
-  const found = await askStore(reads, entity, filter, columns, measures, paths);
+  const found = await aggregateInStore(reads, entity, filter, columns, measures, paths);
   if (found && found.length > reads.maxScanRows) throw tooManyGroups(entity, reads.maxScanRows);
   return found;
 }
@@ -58,7 +58,7 @@ async function mergedFromParts(reads: Reads, query: AggregateQuery): Promise<Gro
   const additive: Measure[] = [...measures.filter((measure) => !isDistinct(measure)), { function: 'count' }];
   const pending = pendingFor(reads.source, entity, filter) ?? new Map<string, null>();
   const replaced = oneOf(entity.key, keysOf(entity, pending));
-  const parts = await askStore(reads, entity, and([filter, not(replaced)]), columns, additive);
+  const parts = await aggregateInStore(reads, entity, and([filter, not(replaced)]), columns, additive);
   if (!parts || parts.length > reads.maxScanRows) return undefined;
 
   const partRows = parts.map(({ key }) => Object.fromEntries(columns.map(({ property }, at) => [property, key[at]])));
@@ -81,7 +81,7 @@ async function mergedFromParts(reads: Reads, query: AggregateQuery): Promise<Gro
   return totals.groups();
 }
 
-function askStore(
+function aggregateInStore(
   { source, context, maxScanRows }: Reads,
   entity: EntityModel,
   filter: Filter,

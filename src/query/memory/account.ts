@@ -40,7 +40,7 @@ export class MemoryAccount {
   }
 
   /** The most that could be charged if no other account held anything. */
-  get room(): number {
+  get remaining(): number {
     const { maxProcessBytes, maxUnitBytes = Infinity } = this.limits;
     return Math.min(maxProcessBytes, maxUnitBytes) - this.bytes;
   }
@@ -52,7 +52,7 @@ export class MemoryAccount {
 
   /** Fails the account, for bytes that were found not to fit. */
   overflow(bytes: number): never {
-    this.failure ??= this.refusalOf(bytes);
+    this.failure ??= this.limitErrorFor(bytes);
     throw this.failure;
   }
 
@@ -99,11 +99,11 @@ export class MemoryAccount {
   /** Whether the bytes would fit if no other account held anything. */
   couldFit(bytes: number): boolean {
     const total = this.bytes + bytes;
-    return bytes <= this.room && total + this.headroomFor(total) <= this.limits.maxProcessBytes;
+    return bytes <= this.remaining && total + this.headroomFor(total) <= this.limits.maxProcessBytes;
   }
 
   /** The error for a charge that does not fit. */
-  refusalOf(bytes: number): StoreweaveError {
+  limitErrorFor(bytes: number): StoreweaveError {
     const { maxProcessBytes, maxUnitBytes = Infinity } = this.limits;
     const total = this.bytes + bytes;
     const remedy = 'Ask for fewer rows, or for smaller columns.';

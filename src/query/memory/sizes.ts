@@ -7,7 +7,7 @@ const SLOT_BYTES = 8;
 const OBJECT_BYTES = 56;
 const STRING_BYTES = 24;
 /** Counting stops at this size, so that it terminates for a value that contains itself. */
-const MOST_BYTES = 2 ** 30;
+const MAX_COUNTED_BYTES = 2 ** 30;
 const LONG_TEXT = 128;
 /** V8 tests this pattern without a scan on a string that it stores with one byte per character. */
 const WIDE_CHARACTER = /[\u0100-\uffff]/;
@@ -39,11 +39,11 @@ export function sizeOfRows(rows: readonly Row[]): number {
   return bytes;
 }
 
-/** How many rows like these make a batch, up to `most`. */
-export function rowsPerBatch(rows: readonly (Row | readonly unknown[])[], most: number): number {
+/** How many rows like these make a batch, up to `maxRows`. */
+export function rowsPerBatch(rows: readonly (Row | readonly unknown[])[], maxRows: number): number {
   let largest = 1;
   for (const row of rows) largest = Math.max(largest, sizeOfRow(row));
-  return Math.max(1, Math.min(most, Math.floor(BATCH_BYTES / largest)));
+  return Math.max(1, Math.min(maxRows, Math.floor(BATCH_BYTES / largest)));
 }
 
 /**
@@ -57,7 +57,7 @@ function sizeOfObject(root: object): number {
     if (typeof member === 'object' && member !== null) pending.push(member);
     else bytes += sizeOfValue(member);
   };
-  for (let value = pending.pop(); value && bytes < MOST_BYTES; value = pending.pop()) {
+  for (let value = pending.pop(); value && bytes < MAX_COUNTED_BYTES; value = pending.pop()) {
     bytes += OBJECT_BYTES;
     if (ArrayBuffer.isView(value)) bytes += OBJECT_BYTES + value.byteLength;
     else if (Array.isArray(value)) for (const item of value) add(item);

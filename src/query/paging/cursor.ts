@@ -10,7 +10,7 @@ import type { OrderTerm } from '../reader';
 const FORMAT_VERSION = 1;
 const HEADER_BYTES = 5;
 
-interface Slot extends ValueType {
+interface CursorField extends ValueType {
   readonly nullable: boolean;
 }
 
@@ -21,7 +21,7 @@ export class CursorCodec {
   private constructor(
     private readonly entity: EntityModel,
     orderName: string,
-    private readonly slots: readonly Slot[],
+    private readonly fields: readonly CursorField[],
   ) {
     this.seed = crc32(`${entity.name}:${orderName}`);
   }
@@ -31,14 +31,14 @@ export class CursorCodec {
       const properties = [...path.map((step) => step.relation.property), column.property];
       return `${properties.join('.')} ${descending ? 'DESC' : 'ASC'}`;
     });
-    const slots = order.map(({ path, column: { type, scale, values, nullable, derived } }) => ({
+    const fields = order.map(({ path, column: { type, scale, values, nullable, derived } }) => ({
       // A computed integer may outgrow its type.
       type: derived && type === 'int' ? 'float' : type,
       scale,
       values,
       nullable: nullable || path.length > 0,
     }));
-    return new CursorCodec(entity, names.join(','), slots);
+    return new CursorCodec(entity, names.join(','), fields);
   }
 
   /** These cursors hold the row's key, followed by `OwnPosition.appended`. */
@@ -47,7 +47,7 @@ export class CursorCodec {
   }
 
   encode(key: SortKey): string {
-    const json = JSON.stringify(this.slots.map((slot, index) => toJsonValue(slot, key[index])));
+    const json = JSON.stringify(this.fields.map((field, index) => toJsonValue(field, key[index])));
     const bytes = Buffer.allocUnsafe(HEADER_BYTES + Buffer.byteLength(json));
     bytes.writeUInt8(FORMAT_VERSION, 0);
     bytes.writeUInt32BE(crc32(json, this.seed), 1);
@@ -74,10 +74,10 @@ export class CursorCodec {
       bytes.readUInt32BE(1) === crc32(payload, this.seed) &&
       bytes.toString('base64url') === cursor;
     const values = isIntact ? parseJson(payload.toString()) : undefined;
-    if (!Array.isArray(values) || values.length !== this.slots.length) return undefined;
+    if (!Array.isArray(values) || values.length !== this.fields.length) return undefined;
     // Anyone can compute the checksum, so the values are validated like any other input.
-    const key = this.slots.map((slot, index) =>
-      values[index] === null && !slot.nullable ? undefined : tryCoerce(slot, values[index]),
+    const key = this.fields.map((field, index) =>
+      values[index] === null && !field.nullable ? undefined : tryCoerce(field, values[index]),
     );
     return key.includes(undefined) ? undefined : key;
   }

@@ -19,7 +19,7 @@ interface Bound {
   readonly inclusive: boolean;
 }
 
-interface Draft {
+interface PageDraft {
   readonly group: unknown[];
   readonly edges: Edge[];
   earlier: boolean;
@@ -52,11 +52,11 @@ export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narr
   const selection = fromEnd ? between(reads, backwards, end, start) : between(reads, forwards, start, end);
   const rows = await keepRows(reads.context, select(reads, { ...selection, limit }), query);
 
-  const drafts = new Map<string, Draft>(per ? [] : [['', emptyDraft([])]]);
-  const draftOf = (row: Row): Draft => {
+  const drafts = new Map<string, PageDraft>(per ? [] : [['', emptyDraft([])]]);
+  const draftOf = (row: Row): PageDraft => {
     const id = per ? idOf(per, row) : '';
     if (!drafts.has(id)) drafts.set(id, emptyDraft(tupleOf(per ?? [], row)));
-    return drafts.get(id) as Draft;
+    return drafts.get(id) as PageDraft;
   };
   for (const { row, key } of await keyed(reads, forwards, fromEnd ? rows.reverse() : rows)) {
     const draft = draftOf(row);
@@ -93,7 +93,7 @@ function tiedRows({ name, key }: EntityModel): StoreweaveError {
   return new StoreweaveError('BAD_USER_INPUT', message, { entity: name });
 }
 
-function emptyDraft(group: unknown[]): Draft {
+function emptyDraft(group: unknown[]): PageDraft {
   return { group, edges: [], earlier: false, later: false };
 }
 

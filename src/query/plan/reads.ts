@@ -11,7 +11,7 @@ export interface Narrowed {
    * The error that kept a relation from becoming a list. It is thrown if testing that relation on
    * the fetched rows also exceeds a limit.
    */
-  readonly refusal?: Error;
+  readonly narrowingError?: Error;
 }
 
 /** One read of one entity. Its `order` is total, or empty when any order is acceptable. */

@@ -21,20 +21,20 @@ type Related = Extract<Filter, { kind: 'related' }>;
 export async function narrow(reads: Reads, entity: EntityModel, filter: Filter): Promise<Narrowed> {
   if (canPush(reads.source, filter)) return { filter };
   const ownPin = pinStrength(entity, filter);
-  const tally = tallies(reads);
-  let refusal: Error | undefined;
+  const countOf = relatedCounter(reads);
+  let narrowingError: Error | undefined;
   const narrowed = await replaceRelated(filter, async (related) => {
     if (canPush(reads.source, related)) return related;
     if (ownPin > 0 && ownPin >= pinStrength(related.relation.target, related.filter)) return related;
     try {
-      return asList(related, await tally(related));
+      return asList(related, await countOf(related));
     } catch (error) {
       if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
-      refusal ??= error;
+      narrowingError ??= error;
       return related;
     }
   });
-  return { filter: narrowed, refusal };
+  return { filter: narrowed, narrowingError };
 }
 
 /**
@@ -48,8 +48,8 @@ export async function matching(reads: Reads, filter: Filter, rows: readonly Row[
   const relational = parts.filter(hasRelations);
   if (relational.length === 0) return passed;
   const candidates = rows.filter((_, index) => passed[index]);
-  const tally = tallies(reads, candidates);
-  const rest = await replaceRelated(and(relational), async (related) => asList(related, await tally(related)));
+  const countOf = relatedCounter(reads, candidates);
+  const rest = await replaceRelated(and(relational), async (related) => asList(related, await countOf(related)));
   const related = await evaluateAll(rest, rows, reads.context.signal);
   return passed.map((passes, index) => passes && related[index] === true);
 }
@@ -92,7 +92,7 @@ async function replaceRelated(filter: Filter, replace: (related: Related) => Pro
  * Returns a function that counts matching related rows by the relation's columns. Comparisons of
  * the same count share one read.
  */
-function tallies(reads: Reads, rows?: readonly Row[]): (related: Related) => Promise<Group[]> {
+function relatedCounter(reads: Reads, rows?: readonly Row[]): (related: Related) => Promise<Group[]> {
   const started: { related: Related; groups: Promise<Group[]> }[] = [];
   return (related) => {
     const { relation, filter } = related;

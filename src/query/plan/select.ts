@@ -61,7 +61,7 @@ async function* finish(
   reading: Reading,
   remainder: Remainder,
 ): AsyncGenerator<Row[]> {
-  const { entity, order, per, limit, offset, refusal } = selection;
+  const { entity, order, per, limit, offset, narrowingError } = selection;
   const { filter, ordered, pending } = remainder;
   try {
     const extra = pending
@@ -79,7 +79,7 @@ async function* finish(
     const groupCount = per && limit !== undefined ? pinnedTuples(selection.filter, per)?.length : undefined;
     yield* windowed(rows, { limit, offset, groupOf, groupCount });
   } catch (error) {
-    throw refusal && hasCode(error, 'LIMIT_EXCEEDED') ? refusal : error;
+    throw narrowingError && hasCode(error, 'LIMIT_EXCEEDED') ? narrowingError : error;
   }
 }
 

@@ -27,7 +27,7 @@ export async function* sorted(
   batches: AsyncIterable<Row[]>,
   extra: readonly Row[],
 ): AsyncGenerator<Row[]> {
-  const best = new BestRows(selection, reads.context.memory);
+  const best = new TopRows(selection, reads.context.memory);
   let rows: Row[];
   try {
     for await (const batch of batches) best.add(await keyed(reads, selection, batch));
@@ -46,7 +46,7 @@ export async function* merged(
   batches: AsyncIterable<Row[]>,
   extra: readonly Row[],
 ): AsyncGenerator<Row[]> {
-  const waiting = new BestRows(selection);
+  const waiting = new TopRows(selection);
   waiting.add(await keyed(reads, selection, extra));
   waiting.sort();
   for await (const batch of batches) {
@@ -60,7 +60,7 @@ function sizeOfKeyed({ row, key }: Keyed): number {
 }
 
 /** Keeps the first `offset + limit` rows of each group in sort order (a top-k buffer). */
-class BestRows {
+class TopRows {
   /** Each group is sorted in reverse, so that its first row can be popped cheaply. */
   private readonly groups = new Map<string, Keyed[]>();
   private readonly wanted: number;

@@ -7,18 +7,18 @@ import { withColumns, type Branch, type TreeQuery, type TreeReader } from './tre
  * How many rows one level of a tree can have: a single row, many distinct rows, or rows that repeat
  * under several parents.
  */
-type Spread = 'one' | 'many' | 'repeated';
+type Cardinality = 'one' | 'many' | 'repeated';
 
 /** The top of a tree that its store can read with one statement, or `undefined` when that would join nothing. */
 export function joinedPart(source: DataSource, reader: TreeReader, query: TreeQuery): TreeQuery | undefined {
-  const prune = (part: TreeQuery, spread: Spread): TreeQuery => {
+  const prune = (part: TreeQuery, cardinality: Cardinality): TreeQuery => {
     let { columns } = part;
     const branches: Branch[] = [];
     for (const branch of part.branches) {
       const { relation } = branch;
-      const fits = relation.many ? reader.nestsLists && suitsNesting(relation, spread) : isLookup(relation);
+      const fits = relation.many ? reader.nestsLists && suitsNesting(relation, cardinality) : isLookup(relation);
       if (fits && source.joins(relation) && source.treesOf?.(branch.entity) && isNative(source, branch)) {
-        branches.push(prune(branch, relation.many ? 'many' : spread === 'one' ? 'one' : 'repeated') as Branch);
+        branches.push(prune(branch, relation.many ? 'many' : cardinality === 'one' ? 'one' : 'repeated') as Branch);
       } else {
         columns = withColumns(columns, relation.from);
       }
@@ -27,7 +27,7 @@ export function joinedPart(source: DataSource, reader: TreeReader, query: TreeQu
     return isWhole ? part : { ...part, columns, branches };
   };
   if (!isNative(source, query)) return undefined;
-  const joined = prune(query, (query.limit ?? query.most) === 1 ? 'one' : 'many');
+  const joined = prune(query, (query.limit ?? query.maxListRows) === 1 ? 'one' : 'many');
   return joined.branches.length > 0 ? joined : undefined;
 }
 
@@ -38,7 +38,7 @@ function isNative(source: DataSource, { filter, order = [] }: TreeQuery): boolea
 /**
  * A nested list costs one search per parent, which pays only with an index and distinct parents.
  */
-function suitsNesting({ target }: DirectRelation, parents: Spread): boolean {
+function suitsNesting({ target }: DirectRelation, parents: Cardinality): boolean {
   return parents === 'one' || (parents === 'many' && target.managed && !target.readOnly);
 }
 

@@ -9,11 +9,11 @@ export interface TreeQuery {
   readonly filter: Filter;
   /** The key breaks ties. Left out when any order will do. */
   readonly order?: readonly OrderTerm[];
-  /** In a branch, `limit`, `offset` and `most` hold for each parent. */
+  /** In a branch, `limit`, `offset` and `maxListRows` hold for each parent. */
   readonly limit?: number;
   readonly offset?: number;
   /** More rows than this fail the read. */
-  readonly most?: number;
+  readonly maxListRows?: number;
   /** The stored columns to read. Caches are keyed by this array's identity, so reuse the array. */
   readonly columns: readonly ColumnModel[];
   readonly branches: readonly Branch[];
@@ -42,7 +42,7 @@ export interface TreeReader {
   /** Whether the reader can join to-many branches. If not, it receives only to-one branches. */
   readonly nestsLists: boolean;
   /**
-   * Reads at most one row more than `most` for each list. Returns `undefined` if the whole tree has
+   * Reads at most one row more than `maxListRows` for each list. Returns `undefined` if the whole tree has
    * more than `maxRows` rows, or too many bytes.
    */
   read(query: TreeQuery, maxRows: number, context: CallContext): Promise<TreeRow[] | undefined>;
@@ -58,9 +58,9 @@ export function sizeOfTree(rows: readonly TreeRow[]): number {
   return bytes;
 }
 
-/** The limit for each list. It is one more than `most`, so that an overflow can be detected. */
-export function rowsToRead({ limit, most }: TreeQuery): number | undefined {
-  return limit ?? (most === undefined ? undefined : most + 1);
+/** The limit for each list. It is one more than `maxListRows`, so that an overflow can be detected. */
+export function rowsToRead({ limit, maxListRows }: TreeQuery): number | undefined {
+  return limit ?? (maxListRows === undefined ? undefined : maxListRows + 1);
 }
 
 const widened = new WeakMap<object, WeakMap<object, readonly ColumnModel[]>>();

@@ -37,7 +37,7 @@ export class SocketBudget {
       const headroom = Math.min(socketBytes / RESERVED_SHARE, reserved) + (use === 'intake' ? reserved : 0);
       if (account.held + bytes + headroom > limits.maxTotalSocketBytes) throw this.tooManyBytes();
     }
-    if (!account.tryCharge(bytes)) throw account.refusalOf(bytes);
+    if (!account.tryCharge(bytes)) throw account.limitErrorFor(bytes);
   }
 
   private tooManyBytes(): StoreweaveError {

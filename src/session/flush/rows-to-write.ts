@@ -38,7 +38,7 @@ async function read(parts: FlushParts, query: Query, needed: readonly ColumnMode
   if (!memory || moves || !hooks.isEmpty || entity.changes || !withoutBulk(entity, needed)) return planner.rows(query);
   // Not for a locking read, where a store may buffer all the rows before the byte limit can stop it.
   if (!lock) {
-    const tooManyBytes = Math.min(WHOLE_BYTES, memory.room / 4);
+    const tooManyBytes = Math.min(WHOLE_BYTES, memory.remaining / 4);
     const rows = await planner.rows({ ...query, tooManyBytes });
     const bytes = costOfRows(rows);
     if (bytes < tooManyBytes) return rows;

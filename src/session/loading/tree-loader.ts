@@ -95,10 +95,10 @@ export class TreeLoader {
     const branches = this.branches(request, shape, asEntities);
     if (!key) {
       const { filter, order, limit, offset, maxLength } = listRequest(parts, entity, options);
-      return { entity, columns, branches, filter, order, limit, offset, most: maxLength };
+      return { entity, columns, branches, filter, order, limit, offset, maxListRows: maxLength };
     }
     const pinned = sameAs(entity.key, [parseKey(entity, key, parts.policy.tenantFor(entity) ?? null)]);
-    return { entity, columns, branches, filter: and([pinned, filterFor(parts, entity, options)]), most: 1 };
+    return { entity, columns, branches, filter: and([pinned, filterFor(parts, entity, options)]), maxListRows: 1 };
   }
 
   private branches(request: TreeRequest, parent: Shape, asEntities: boolean): Branch[] {
@@ -108,7 +108,7 @@ export class TreeLoader {
       const { entity, relation } = shape;
       const list = listRequest(parts, entity, request.optionsOf(shape));
       const { step, filter, order } = new RelationQuery(parts, relation, list.filter, list.order);
-      const bounds = { limit: list.limit, offset: list.offset, most: list.maxLength };
+      const bounds = { limit: list.limit, offset: list.offset, maxListRows: list.maxLength };
       for (const column of step.from) policy.assertReadable(column);
       const columns = this.columnsOf(shape, asEntities);
       const branches = this.branches(request, shape, asEntities);

@@ -97,20 +97,20 @@ export class TreeWalk {
   /** Reads the rows for all the keys at once, and then their own branches. Returns a list for each key. */
   private async readBranch(branch: Branch, keys: readonly ParentKey[]): Promise<TreeRow[][]> {
     const { planner, maxRows } = this;
-    const { relation, limit, offset, most } = branch;
+    const { relation, limit, offset, maxListRows } = branch;
     const { to, many } = relation;
     const tuples = keys.map(({ tuple }) => tuple);
     const forAll = {
       ...branch,
       filter: and([oneOf(to, tuples), branch.filter]),
       columns: withColumns(branch.columns, to),
-      most: most && this.boundFor(keys.length, most),
+      maxListRows: maxListRows && this.boundFor(keys.length, maxListRows),
     };
     const isWindowed = limit !== undefined || offset !== undefined;
     const { rows, joined } = await (isWindowed
-      ? planner.treeTop({ ...forAll, most }, maxRows, to)
+      ? planner.treeTop({ ...forAll, maxListRows }, maxRows, to)
       : planner.treeTop(many ? orderedByParent(forAll) : forAll, maxRows));
-    if (!isWindowed && rows.length > (forAll.most ?? Infinity)) throw treeTooLarge(branch.entity);
+    if (!isWindowed && rows.length > (forAll.maxListRows ?? Infinity)) throw treeTooLarge(branch.entity);
     const lists = new Map<unknown, TreeRow[]>();
     for (const { id } of keys) lists.set(id, []);
     const idOfOwner = identifier(to);
@@ -128,9 +128,9 @@ export class TreeWalk {
     return Math.min(maxPerParent * 8 ** Math.ceil(Math.log2(parents) / 3), this.maxRows);
   }
 
-  private count({ entity, most = Infinity }: TreeQuery, rows: readonly TreeRow[]): void {
+  private count({ entity, maxListRows = Infinity }: TreeQuery, rows: readonly TreeRow[]): void {
     this.rowsLeft -= rows.length;
-    if (rows.length > most || this.rowsLeft < 0) throw treeTooLarge(entity);
+    if (rows.length > maxListRows || this.rowsLeft < 0) throw treeTooLarge(entity);
   }
 }
 

@@ -64,8 +64,8 @@ export async function meteredRowsOf(
   context: CallContext,
 ): Promise<unknown[][]> {
   const { memory } = context;
-  const [result] = (await runner.run([{ ...statement, maxBytes: memory?.room }], context)) as [SqlResult];
-  if (result.truncated) memory?.overflow(result.bytes ?? memory.room + 1);
+  const [result] = (await runner.run([{ ...statement, maxBytes: memory?.remaining }], context)) as [SqlResult];
+  if (result.truncated) memory?.overflow(result.bytes ?? memory.remaining + 1);
   return result.rows;
 }
 
