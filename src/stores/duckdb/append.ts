@@ -4,7 +4,10 @@ import { DUCKDB_TYPES, type Append } from './column-types';
 import type { DuckdbDialect } from './dialect';
 import { textOf } from './values';
 
-/** Resolves to false, having done nothing, unless the entity has a value for every column of its table. */
+/**
+ * Inserts rows with DuckDB's appender. It returns false and does nothing unless the entity's
+ * columns match the table's exactly, and none is generated or has a time zone.
+ */
 export async function appendRows(
   connection: DuckDBConnection,
   { catalog }: DuckdbDialect,
@@ -31,7 +34,7 @@ export async function appendRows(
     }
     appender.flushSync();
   } catch (error) {
-    // Closing it would send the refused rows again.
+    // Without this, closing the appender would send the rejected rows again.
     appender.clear();
     throw error;
   } finally {

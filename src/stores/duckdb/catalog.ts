@@ -15,7 +15,7 @@ export const CATALOG_QUERY =
 
 const idOf = ({ schema = 'main', name }: TableName): string => `${schema}\0${name}`.toLowerCase();
 
-/** The columns as they really are, in their tables' order. */
+/** The actual columns of each table, in the table's order. */
 export class Catalog {
   private readonly tables = new Map<string, StoredColumn[]>();
 
@@ -38,7 +38,7 @@ export class Catalog {
   }
 }
 
-/** Only the table's own text tells. */
+/** Only the table's `CREATE` statement shows whether a column is generated. */
 export function isGenerated(tableSql: string | null, name: string, type: string): boolean {
   const starts = [name, doubleQuoted(name)].flatMap((spelling) => [`(${spelling}`, `, ${spelling}`]);
   return starts.some((start) => tableSql?.includes(`${start} ${type} GENERATED ALWAYS`));

@@ -6,7 +6,7 @@ import type { SqlResult } from '../sql/runner';
 /** A chunk has 2,048 rows of any size, so they are brought into the heap one at a time. */
 function* rowsIn(chunk: DuckDBDataChunk, start = 0): Generator<DuckDBValue[]> {
   const count = chunk.rowCount - start;
-  // A vector remembers every item that it has given, and a slice starts with none.
+  // A vector caches every item that it returns, so a fresh slice lets earlier rows be collected.
   const vectors = Array.from({ length: chunk.columnCount }, (_, column) => {
     const vector = chunk.getColumnVector(column);
     return start === 0 ? vector : vector.slice(start, count);

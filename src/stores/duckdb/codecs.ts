@@ -11,7 +11,7 @@ import { decoderOf, encoderOf, textOf } from './values';
 export interface DuckdbCodec extends ColumnCodec {
   /** The type of `equatable`. Values are cast to it, so that the column is not, and scans can skip blocks. */
   readonly type: string;
-  /** The text of what `equatable` is compared with, or the answer for every value of the column. */
+  /** Returns the text to compare `equatable` with, or a boolean if every row compares alike. */
   operand(operator: Comparator, value: unknown): string | boolean;
 }
 
@@ -55,7 +55,7 @@ function comparedForm(column: ColumnModel, stored: string | undefined): [string,
   if (column.type === 'json') return castTo(column.array ? own : 'VARCHAR');
   if (column.derived && column.type === 'decimal') return [`DECIMAL(${MOST_DIGITS},${digitsOf(column).scale})`];
   if (stored === undefined || stored === own) return [own];
-  // A single-precision number is compared as it reads.
+  // A FLOAT is compared through its text form, which is the value that reads return.
   if (stored === 'FLOAT') return [own, (sql) => `${sql}::VARCHAR::${own}`];
   if (column.type === 'decimal' && stored.startsWith('DECIMAL')) return [stored];
   if (column.type === 'timestamp' && stored.includes('TIME ZONE')) return [stored];

@@ -41,12 +41,15 @@ export class Connection {
     return new DuckdbDialect(new Catalog(await this.rows(CATALOG_QUERY)));
   }
 
-  /** With the driver's own errors. */
+  /** Runs a statement, and throws the driver's own errors. */
   async rows(text: string, values?: readonly unknown[]): Promise<unknown[][]> {
     return (await this.execute({ text, values }, {})).rows;
   }
 
-  /** Outside a transaction an error does no harm, so arithmetic is tried in its fast form first. */
+  /**
+   * Outside a transaction an overflow does no harm, so arithmetic is tried in 64 bits first and
+   * retried in 128.
+   */
   async run(statements: readonly SqlStatement[], context: CallContext, inTransaction: boolean): Promise<SqlResult[]> {
     const startedAt = performance.now();
     const results: SqlResult[] = [];
@@ -69,7 +72,7 @@ export class Connection {
     }
   }
 
-  /** Leaves a transaction open, so the connection is not to be used again. */
+  /** Streams a query. It leaves a transaction open, so the connection must not be reused. */
   async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
     const startedAt = performance.now();
     try {
@@ -91,13 +94,16 @@ export class Connection {
       if (!chunk?.rowCount) break;
       yield* batchesIn(chunk);
     }
-    // A stream that fails or is interrupted half way just ends, but it leaves its transaction unusable.
+    // A stream that fails part way ends without an error, but aborts its transaction. This detects
+    // that.
     await this.rows('SELECT 1').catch((cause: unknown) => {
       throw new Error('The query failed after some of its rows. Run it with fewer rows to see the cause.', { cause });
     });
   }
 
-  /** Whether a raw text is one query. Storeweave's own transactions are not its to end. */
+  /**
+   * Whether a raw statement is a `SELECT`. It throws for one that would begin or end a transaction.
+   */
   async onlyReads(text: string): Promise<boolean> {
     try {
       const type = await this.call({}, async () => {
@@ -129,7 +135,9 @@ export class Connection {
     }
   }
 
-  /** Native work must not outlive its connection, so all of it goes through here. */
+  /**
+   * Runs a driver call. All calls go through here, so that `close` can interrupt and await them.
+   */
   async call<T>({ signal }: CallContext, work: () => Promise<T>): Promise<T> {
     signal?.throwIfAborted();
     if (this.closed) throw storeUnavailable(this.store, 'it was closed');
@@ -151,7 +159,10 @@ export class Connection {
     this.driver.closeSync();
   }
 
-  /** Again and again, as a statement that has yet to start would miss it. */
+  /**
+   * Interrupts repeatedly, because a statement that has not started yet would miss a single
+   * interrupt.
+   */
   private async interrupt(): Promise<void> {
     this.driver.interrupt();
     const timer = setInterval(() => this.driver.interrupt(), INTERRUPT_EVERY_MS);

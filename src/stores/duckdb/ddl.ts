@@ -49,7 +49,10 @@ export function restoreIndex(table: TableName, { name, columns, unique, comment 
   ];
 }
 
-/** Unique lists are constraints, as a table that has an index of its own can hardly be altered. */
+/**
+ * Unique indexes are declared as constraints, because DuckDB rejects most changes to a table that
+ * has a separate index.
+ */
 export function createTable(table: TableShape, defaults?: ReadonlyMap<string, string>): string[] {
   const items = table.columns.map((column) => columnDefinition(column, defaults?.get(column.name)));
   if (table.key.length > 0) items.push(`PRIMARY KEY (${quotedList(keyNames(table))})`);

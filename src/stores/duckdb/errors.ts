@@ -70,7 +70,10 @@ export function portableError(error: unknown, store: string, statement: Partial<
   return new StoreweaveError('LIMIT_EXCEEDED', limit, { store, entity: entity.name, cause: error });
 }
 
-/** A clash with a stored row names its columns. One among the new rows does not, so they are searched for it. */
+/**
+ * DuckDB names the columns of a clash with a stored row. For a clash among the new rows it does
+ * not, so their values are searched for duplicates.
+ */
 function clashingColumns(
   entity: EntityModel,
   message: string,

@@ -9,7 +9,7 @@ export interface OpenFile {
   readonly readOnly: boolean;
   /** Whether a write transaction is open. DuckDB would allow several, and fail all but one at their commit. */
   writing: boolean;
-  /** Dropped when a table changes, which only this process can make happen. */
+  /** The cached dialect. It is cleared when a table changes, which no other process can cause. */
   dialect?: Promise<DuckdbDialect>;
 }
 
@@ -23,7 +23,10 @@ const OPTIONS = { autoinstall_known_extensions: 'false', autoload_known_extensio
 
 const opened = new Map<string | symbol, { readonly file: Promise<OpenFile>; users: number }>();
 
-/** File locks keep out only other processes, so two instances of one file in this one would damage it. */
+/**
+ * Opens a file, or shares the open instance. File locks keep out only other processes, so a second
+ * instance in this process would corrupt the file.
+ */
 export async function openFile(
   path: string | undefined,
   readOnly: boolean,

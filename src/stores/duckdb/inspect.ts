@@ -17,9 +17,9 @@ export interface LiveTable {
   readonly shape: TableShape;
   /** The SQL of the defaults that a shape cannot hold, by column. */
   readonly defaults: ReadonlyMap<string, string>;
-  /** Also those that the shape leaves out because another index does their work. */
+  /** Includes the redundant indexes that the shape leaves out. */
   readonly namedIndexes: readonly NamedIndex[];
-  /** Whether it has something that making it anew from its shape would lose. */
+  /** Whether recreating the table from its shape would lose something. */
   readonly irreplaceable: boolean;
 }
 

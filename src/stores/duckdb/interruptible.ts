@@ -6,9 +6,9 @@ const UNCHECKED = 4;
 const counts = new WeakMap<Parameters, number>();
 
 /**
- * Marks an expression whose cost grows with the size of a value. DuckDB takes 2,048 rows through a whole filter before
- * it looks for an interrupt, which with many such expressions over long values takes minutes. `sleep_ms(0)` looks for
- * one, does not wait and gives null.
+ * Adds an interrupt check to an expression whose cost grows with the size of a value. DuckDB runs a
+ * whole filter over 2,048 rows between checks, which can take minutes with many such expressions
+ * and long values. `sleep_ms(0)` checks for an interrupt and returns null at once.
  */
 export function interruptible(sql: string, parameters: Parameters): string {
   const count = (counts.get(parameters) ?? 0) + 1;

@@ -5,7 +5,10 @@ import type { DuckdbDialect } from './dialect';
 import { DUCKDB_TYPES } from './column-types';
 import { listText } from './values';
 
-/** One `UPDATE` for many rows, as DuckDB scans the table for each statement. `undefined` for values that a list cannot hold. */
+/**
+ * Returns one `UPDATE` for many rows, because DuckDB scans the table for each statement. It returns
+ * `undefined` if a list cannot hold the values.
+ */
 export function joinedUpdate(
   dialect: DuckdbDialect,
   writes: readonly Write[],

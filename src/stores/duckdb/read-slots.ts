@@ -12,9 +12,9 @@ const slow = new Semaphore(THREADS - 1);
 let slowCount = 0;
 
 /**
- * Runs a read so that slow ones never take every thread. One that turns out slow while the others have taken all that
- * they may is stopped, and starts again when one of them ends. A caller whose signal fires is answered at
- * once, but its statement keeps the slot until it has really ended.
+ * Runs a read without letting slow reads take every thread. A read that turns out slow while the
+ * slow slots are full is stopped, and restarted when one is free. If the signal fires, the call
+ * rejects at once, but its statement keeps the slot until it has really ended.
  */
 export function inReadSlot<T>(context: CallContext, read: (context: CallContext) => Promise<T>): Promise<T> {
   return untilAborted(readInTurn(context, read), context.signal);
@@ -30,7 +30,7 @@ async function readInTurn<T>(context: CallContext, read: (context: CallContext) 
   }
 }
 
-/** Resolves to `undefined` when the read had to give way. */
+/** Returns `undefined` if the read was stopped because the slow slots were full. */
 async function tryRead<T>(
   context: CallContext,
   read: (context: CallContext) => Promise<T>,

@@ -12,12 +12,17 @@ import { portableError } from './errors';
 import type { OpenFile } from './files';
 import { encodeValue } from './values';
 
-/** The file's one write transaction. With no rival, whatever its statements accept, its commit accepts too. */
+/**
+ * The file's only write transaction. With no concurrent writer, its commit cannot hit a conflict.
+ */
 export class DuckdbSession implements WriteSession {
   private current: DuckdbDialect;
   private restructured = false;
   private ended = false;
-  /** After an error DuckDB answers COMMIT by rolling back, without a word. */
+  /**
+   * The first error, which later calls throw again, because DuckDB would silently roll back on
+   * COMMIT.
+   */
   private failure: { readonly error: unknown } | undefined;
 
   constructor(

@@ -90,7 +90,10 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
   }
 }
 
-/** Makes a table anew with its rows, for what `ALTER TABLE` cannot do. One column's values may come from an expression. */
+/**
+ * Recreates a table with its rows, for changes that `ALTER TABLE` cannot make. `source` names one
+ * column whose values come from an expression.
+ */
 function rebuild(change: StructureChange, live: LiveTable, wanted: TableShape, source?: [string, string]): string[] {
   if (live.irreplaceable) {
     throw cannotApply(
@@ -128,7 +131,8 @@ function alterColumn(change: ColumnChange, live: LiveTable): string[] {
   const items = to.array ? converted : `[${converted}]`;
   const anyItem = (test: string): string => `len(list_filter(${items}, lambda item: ${test})) > 0`;
   const damages = [
-    // A cast rounds without a word, so each value must first be seen to survive the way there and back.
+    // A cast rounds silently, so first check that every value survives a cast to the new type and
+    // back.
     retyped && `${conversion(converted, to, from)} IS DISTINCT FROM ${name}`,
     to.values && anyItem(`item::VARCHAR NOT IN (${to.values.map(singleQuoted).join(', ')})`),
     to.maxLength !== undefined && anyItem(`${to.type === 'bytes' ? 'octet_length' : 'length'}(item) > ${to.maxLength}`),

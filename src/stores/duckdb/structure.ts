@@ -27,7 +27,10 @@ export class DuckdbStructure implements Structure {
     return this.database.create();
   }
 
-  /** Scans of one column are quick, while every index has to fit in memory and slows each load. */
+  /**
+   * Keeps only unique indexes. Column scans are fast, whereas every index must fit in memory and
+   * slows down loading.
+   */
   shapeOf(entity: EntityModel): TableShape {
     const shape = sqlShape(entity, 'duckdb', []);
     return {

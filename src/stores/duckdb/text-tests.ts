@@ -38,7 +38,7 @@ function searchedPart(sql: string, length: number, { atStart, atEnd }: Anchors):
   return atEnd ? `right(${sql}, ${length})` : sql;
 }
 
-/** A text with the capitals of these letters made small. */
+/** Returns SQL that lower-cases a text, but only in the given letters. */
 export function folded(sql: string, letters: string, parameters: Parameters): string {
   const { from, to } = foldingsInto(letters);
   return from === '' ? sql : `translate(${sql}, ${parameters.add(from)}, ${parameters.add(to)})`;

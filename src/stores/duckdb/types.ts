@@ -22,7 +22,10 @@ export function declaredType(column: ColumnShape): string {
   return column.nativeType ?? ownType(column);
 }
 
-/** What a type says by itself. */
+/**
+ * Returns what can be inferred from a declared type alone, without the note in the column's
+ * comment.
+ */
 export function evidentFacts(declared: string): TypeFacts | undefined {
   const item = declared.replace(/\[\]$/, '');
   const type = item.endsWith(']') ? undefined : COLUMN_TYPES.find((each) => DUCKDB_TYPES[each].adopts.test(item));
@@ -38,7 +41,7 @@ export function evidentFacts(declared: string): TypeFacts | undefined {
   return factsOf({ ...facts, precision, scale });
 }
 
-/** A column as `inspect` will see it. */
+/** Normalises a column to what `inspect` will report. */
 export function normalColumn(column: ColumnShape): ColumnShape {
   const nativeType = column.nativeType?.includes("'")
     ? column.nativeType

@@ -3,7 +3,10 @@ import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import type { CallContext } from '../../query/reader';
 import { meteredRowsOf, STREAM_BATCH, type SqlRunner, type SqlStatement } from './runner';
 
-/** A stream that reads everything first, for a transaction whose connection can do nothing else while rows are unread. */
+/**
+ * Reads all rows first and then yields them in batches, for a transaction whose connection can do
+ * nothing else while rows are unread.
+ */
 export async function* bufferedStream(
   runner: SqlRunner,
   statement: SqlStatement,

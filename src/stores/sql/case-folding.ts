@@ -5,8 +5,9 @@ const LAST_CASED_LETTER = 0x1_ffff;
 let capitalsByLetter: Map<string, string[]> | undefined;
 
 /**
- * Every character that `foldCase` turns into one of `folded`'s, beside what it becomes. Replacing just these in a text
- * finds the same matches as folding all of it, whatever the server's locale and Unicode version.
+ * Returns every character that `foldCase` maps to a letter of `folded` in `from`, and that letter
+ * at the same position in `to`. Replacing just these finds the same matches as folding the whole
+ * text, whatever the server's locale and Unicode version.
  */
 export function foldingsInto(folded: string): { from: string; to: string } {
   capitalsByLetter ??= findCapitals();

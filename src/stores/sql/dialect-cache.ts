@@ -1,4 +1,7 @@
-/** A server's dialect, loaded once for all callers. If `forget` is called during a load, its result is not kept. */
+/**
+ * Caches a database's dialect, loading it once for all callers. A load that is still running when
+ * `forget` is called is not cached.
+ */
 export class DialectCache<Dialect> {
   known: Dialect | undefined;
   private loading: Promise<Dialect> | undefined;

@@ -4,13 +4,15 @@ export type Use = 'brief' | 'held' | 'reserved';
 export const RESERVE_SIZE = 2;
 export const IDLE_CONNECTION_MS = 60_000;
 
-/** Held connections never fill a pool, as their holders need brief ones to finish. */
+/**
+ * Limits held connections to less than the pool, because their holders need brief ones to finish.
+ */
 export function poolSizes(wanted: number): { size: number; held: number } {
   const size = Math.max(2, wanted);
   return { size, held: size - Math.ceil(size / 6) };
 }
 
-/** How often a pool looks at its connections: several times in a lease. */
+/** How often a pool checks its connections, which is several times in each `leaseMs`. */
 export function tickMs(leaseMs: number): number {
   return Math.min(500, leaseMs / 5);
 }

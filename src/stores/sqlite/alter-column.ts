@@ -13,7 +13,10 @@ import type { Stored } from './values';
 
 type ColumnChange = Extract<StructureChange, { kind: 'addColumn' | 'alterColumn' }>;
 
-/** Rebuilds the table with one column changed. The column keeps whatever the change does not speak of. */
+/**
+ * Rebuilds the table with one column changed. The column keeps whatever the change does not
+ * mention.
+ */
 export function alterColumn(connection: Connection, change: ColumnChange, live: TableShape): void {
   const [before, after, current] = [change.before, change.after, live].map((table) =>
     columnOf(table, change.column),
@@ -46,7 +49,7 @@ export function alterColumn(connection: Connection, change: ColumnChange, live: 
   );
 }
 
-/** The entity knows what a column means where its declared type does not say. */
+/** Takes the type from the entity, since a declared type may not say what the column holds. */
 function typeOnly(before: ColumnShape, current: ColumnShape): Partial<ColumnShape> {
   return declaredType(before) === declaredType(current) ? { type: before.type, values: before.values } : {};
 }

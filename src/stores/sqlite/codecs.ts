@@ -11,7 +11,7 @@ import type { Stored } from './values';
 
 /** A column as the file has it. */
 export interface StoredColumn {
-  /** In capitals. */
+  /** The declared type, in upper case. */
   readonly declared: string;
   readonly generated?: boolean;
   /** One of its values, to learn how other programs spell them. */
@@ -19,11 +19,11 @@ export interface StoredColumn {
 }
 
 export interface SqliteCodec extends ColumnCodec {
-  /** What `equatable` gives for a value. */
+  /** Returns the value to compare `equatable` with. */
   operand(value: unknown): Stored;
   /** Set when the values are doubles that stand for decimals of this scale. */
   readonly realScale?: number;
-  /** What it was made from, with the sample if it took one, so that a child process can make the same. */
+  /** The codec's inputs, including any sample, so that a child process can build the same codec. */
   readonly stored: Omit<StoredColumn, 'sample'> & { readonly sample: Stored | undefined };
 }
 

@@ -25,7 +25,7 @@ interface KnownStructure {
   readonly plans: ReadPlans;
 }
 
-/** One handle on a file. It never waits for a lock, as that would stop the event loop. */
+/** One connection to a file. It never waits for a lock, since that would block the event loop. */
 export class Connection {
   readonly driver: Database;
   private readonly statements = new LRUCache<string, Statement>({ max: CACHED_STATEMENTS });
@@ -88,7 +88,8 @@ export class Connection {
     try {
       const statement = parameters.length > 0 ? this.driver.prepare(text) : this.prepareOne(text);
       const values = parameters.map(rawParameter);
-      // A write has been made by the time that it returns its first row, so only a query can be refused.
+      // The size limit applies only to queries, because a write has taken effect before its first
+      // row.
       if (statement?.reader) return rawRows(statement, values, statement.readonly ? maxBytes : Infinity);
       if (statement) statement.run(...values);
       else this.driver.exec(text);
@@ -100,12 +101,12 @@ export class Connection {
     }
   }
 
-  /** For the structure as it is now, whoever changed it. */
+  /** Returns the dialect for the current schema, including changes by other processes. */
   dialect(): SqliteDialect {
     return this.structure().dialect;
   }
 
-  /** For the structure as it was last seen, which is the one that generated statements were written for. */
+  /** Returns the plans for the last known schema, which generated statements were written for. */
   readPlans(): ReadPlans {
     return (this.known ?? this.structure()).plans;
   }
@@ -114,7 +115,9 @@ export class Connection {
     return this.structure().tables.has(name);
   }
 
-  /** A version number that was rolled back can come again, for another structure. */
+  /**
+   * Call this after a rollback, because SQLite may reuse the schema version for a different schema.
+   */
   forgetUncommittedStructure(): void {
     if (this.known && this.known.version !== this.structureVersion()) this.known = undefined;
   }

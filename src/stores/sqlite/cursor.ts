@@ -7,7 +7,7 @@ import type { Connection } from './connection';
 export interface CursorRequest {
   readonly text: string;
   readonly values: readonly unknown[];
-  /** A user wrote it: it must only read, and its parameters may be numbered. */
+  /** Set for a user's statement, which must only read and may have numbered parameters. */
   readonly isForeign?: boolean;
 }
 
@@ -18,7 +18,10 @@ export interface CursorBatch {
   readonly isLast: boolean;
 }
 
-/** The rows of a query, on a handle of their own, since an open cursor would hold every other read at its snapshot. */
+/**
+ * Streams a query on a connection of its own, because an open cursor would pin every other read on
+ * that connection to its snapshot.
+ */
 export function* batchesOf(
   connect: () => Connection,
   { text, values, isForeign }: CursorRequest,
@@ -42,7 +45,10 @@ export function* batchesOf(
   }
 }
 
-/** SQLite takes `$1` for a name, and `?` by its place. */
+/**
+ * Binds by name and falls back on position, since SQLite treats `$1` as a name and `?` as
+ * positional.
+ */
 function boundSelect(connection: Connection, text: string, values: readonly unknown[]): Statement {
   if (!connection.onlyReads(text)) throw notOneSelect();
   try {

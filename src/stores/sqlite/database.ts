@@ -36,7 +36,10 @@ interface Children {
   readonly writers: ChildPool;
 }
 
-/** A file and the handles on it. Reads have a handle of their own, so they never see an open transaction. */
+/**
+ * A database file and its connections. Reads use a separate connection, so they never see
+ * uncommitted writes.
+ */
 export class SqliteDatabase implements EmbeddedDatabase {
   settings!: StoreSettings;
   readonly location: FileLocation;
@@ -55,7 +58,7 @@ export class SqliteDatabase implements EmbeddedDatabase {
     this.settings = settings;
   }
 
-  /** `:memory:` is a temporary file, because one in memory could have only one handle. */
+  /** `:memory:` is a temporary file, because an in-memory database can have only one connection. */
   get path(): string {
     if (this.location.path !== undefined) return this.location.path;
     this.temporaryFolder ??= mkdtempSync(join(tmpdir(), 'storeweave-'));
@@ -73,7 +76,8 @@ export class SqliteDatabase implements EmbeddedDatabase {
 
   async close(): Promise<void> {
     this.closed = true;
-    // The last handle to close folds the log into the file, which a child that is killed would not do.
+    // The children go first, because the last connection to close checkpoints the WAL, and a killed
+    // child would not.
     if (this.pools) await Promise.all([this.pools.readers.close(), this.pools.writers.close()]);
     this.reader?.close();
     this.writer?.close();
@@ -109,7 +113,10 @@ export class SqliteDatabase implements EmbeddedDatabase {
     });
   }
 
-  /** Readers are held up only while another process recovers the log, or writes a file that has none. */
+  /**
+   * Runs a read, retrying while the file is busy. That happens only while another process recovers
+   * the WAL, or writes to a file that is not in WAL mode.
+   */
   async reading<T>(work: (connection: Connection) => T | Promise<T>): Promise<T> {
     let deadline: number | undefined;
     for (let attempt = 0; ; attempt++) {
@@ -149,8 +156,9 @@ export class SqliteDatabase implements EmbeddedDatabase {
   }
 
   /**
-   * A transaction with a signal is open while a resolver runs, and may be given any statement. One without is a commit,
-   * which writes by key, or a script's.
+   * A transaction with a signal stays open while a resolver runs and may be given any statement, so
+   * it runs in a child process that can be killed. One without belongs to a script, or to a commit
+   * that writes by key, and runs on the main thread.
    */
   tryBegin(purpose: WritePurpose, signal?: AbortSignal): WriteSession | undefined | Promise<WriteSession | undefined> {
     const { name } = this.settings;
@@ -218,7 +226,10 @@ export class SqliteDatabase implements EmbeddedDatabase {
     return undefined;
   }
 
-  /** The writer has a pool to itself, so that slow reads cannot hold up writes. Absent where no child can be started. */
+  /**
+   * Returns the pools of child processes, or `undefined` if none can be started. The writer has its
+   * own pool, so that slow reads cannot block writes.
+   */
   private children(): Children | undefined {
     const { name, leaseMs, logger } = this.settings;
     if (this.closed) throw storeUnavailable(name, 'it was closed');

@@ -19,7 +19,9 @@ import type { Stored } from './values';
 
 /** Names the constraint that lists an enum's values. */
 export const VALUES_CONSTRAINT = 'storeweave_values';
-/** Ends the name of the index that sorts what another index, of wide decimals, can only match. */
+/**
+ * The suffix of the extra index that sorts wide decimals. Their plain index serves only equality.
+ */
 export const ORDER_SUFFIX = '$order';
 
 export function codecOf(column: ColumnShape, declared = declaredType(column)): SqliteCodec {
@@ -40,7 +42,8 @@ export function columnText(column: ColumnShape): ColumnText {
     parts.push(`DEFAULT ${literalOf(column, fromJsonValue(column, column.default))}`);
   if (column.values) {
     const list = `(${column.values.map(singleQuoted).join(', ')})`;
-    // A check cannot look into an array, so there it only records the values.
+    // A CHECK cannot test an array's items, so for an array it always passes and only records the
+    // values.
     parts.push(`CONSTRAINT ${VALUES_CONSTRAINT} CHECK (${column.array ? `'' NOT` : name} IN ${list})`);
   }
   return parseColumn(wordsOf(parts.join(' ')));
@@ -71,7 +74,7 @@ export function foreignKey(reference: ReferenceShape): Clause {
   return clauseOf(wordsOf(`FOREIGN KEY (${quotedList(columns)}) REFERENCES ${target} DEFERRABLE INITIALLY DEFERRED`));
 }
 
-/** Index names are shared by all tables, and outlast the renaming of one. */
+/** Picks an unused name, because index names are global and stay when their table is renamed. */
 export function createIndex(table: TableShape, { columns, unique }: IndexShape, taken = new Set<string>()): string[] {
   const base = `${table.name}_${columns.join('_')}_${unique ? 'key' : 'idx'}`;
   let name = base;

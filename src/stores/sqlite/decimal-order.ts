@@ -1,7 +1,7 @@
 /**
- * Text that sorts as a decimal in canonical spelling does: a character for the sign and the number of whole digits,
- * then the digits, turned round for a negative number. The SQL form uses only built-in functions, so that any program
- * can keep an index on it up to date.
+ * Text that sorts as a decimal in canonical spelling does: a character for the sign and the number
+ * of whole digits, then the digits, complemented for a negative number. The SQL form uses only
+ * built-in functions, so that any program can keep an index on it up to date.
  */
 const MIDDLE = 500;
 const REVERSED = 'jihgfedcba';

@@ -13,8 +13,9 @@ FROM sqlite_schema AS child, pragma_foreign_key_list(child.name) AS fk
 WHERE child.type = 'table' AND child.sql LIKE '%INITIALLY%DEFERRED%'`;
 
 /**
- * SQLite checks deferred foreign keys only as it commits, which a prepared transaction does after the decision. This
- * scans for the rows that break one, in the tables where the model's own references do not cover the matter.
+ * SQLite checks deferred foreign keys only on commit, which for a prepared transaction is too late
+ * to abort. This scans for violations earlier, in the tables whose foreign keys the model's
+ * references do not cover.
  */
 export class DeferredKeys {
   private known: { readonly version: unknown; readonly tables: readonly string[] } | undefined;

@@ -13,7 +13,7 @@ interface PlainColumn extends Omit<StoredColumn, 'sample'> {
   readonly sample: Stored | undefined;
 }
 
-/** All that a child process needs to work a column out. */
+/** Everything that a child process needs to compute a column. */
 export interface DerivedColumn {
   readonly id: string;
   readonly result: PlainColumn;
@@ -75,7 +75,10 @@ export function registerDerived({ id, result, sources }: DerivedColumn): void {
   known.set(id, { result: coded(result), sources: sources.map(coded) });
 }
 
-/** Only what values depend on. The rest of a model holds functions and classes, which cannot be sent. */
+/**
+ * Copies only the parts of a model that values depend on. The rest holds functions and classes,
+ * which cannot be sent to a child process.
+ */
 function plainModel({ entity, property, type, array, precision, scale, values, derived }: ColumnModel): ColumnModel {
   const expression = derived && plainExpression(derived);
   return {

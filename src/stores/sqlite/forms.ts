@@ -16,7 +16,7 @@ import {
   type Stored,
 } from './values';
 
-/** Every decimal of this many digits has a double of its own, and comes back from it unchanged. */
+/** Every decimal with up to this many digits survives a round trip through a double. */
 export const REAL_DIGITS = 15;
 
 /** How one column's values are written, read and compared. */
@@ -25,7 +25,7 @@ export interface Form {
   readonly decode?: (raw: never) => unknown;
   readonly operand?: (value: never) => Stored;
   readonly equatable?: (sql: string) => string;
-  /** Where `equatable` does not sort: what does, in SQL and for an operand. */
+  /** If `equatable` does not sort correctly, this builds a sort key, in SQL and for an operand. */
   readonly order?: { sql(equatable: string): string; of(operand: string): string };
   /** Stored values between which an equal one must lie, so that an index on the bare column can narrow a search. */
   readonly bounds?: (value: never) => [Stored, Stored];
@@ -38,12 +38,12 @@ export function ownTimestamp(precision: number | undefined): Form {
   return {
     encode,
     decode: (raw: string) => (raw.length === 24 && raw.endsWith('Z') ? new Date(raw) : readTimestamp(raw)),
-    // A finer value sorts just after its millisecond, and equals none.
+    // A value with microseconds sorts just after its millisecond, and equals no stored value.
     operand: (date: Date) => (microsecondsOf(date) === 0 ? encode(date) : `${encode(date)}+`),
   };
 }
 
-/** Writes times as the column already has them. */
+/** Returns the form that writes timestamps as the column's existing values are written. */
 export function adoptedTimestamp(sample: Stored | undefined): Form {
   const base = { decode: readTimestamp, operand: microsecondText };
   if (isJulianDay(sample)) return { ...base, encode: (date: Date) => date.getTime() / DAY_MS + JULIAN_DAY_OF_1970 };
@@ -52,7 +52,7 @@ export function adoptedTimestamp(sample: Stored | undefined): Form {
     return { ...base, encode: (date: Date) => date.getTime() / unit };
   }
   const iso = typeof sample === 'string' && sample.includes('T');
-  // An offset moves the written day by one at most.
+  // A UTC offset can shift the stored date by at most one day.
   const day = (time: number): string => new Date(time).toISOString().replace(/^\+.*/, '9999-12-31').slice(0, 10);
   return {
     ...base,
@@ -78,7 +78,8 @@ export function realDecimal(scale: number): Form {
   return {
     encode: Number,
     decode: (raw: number) => Number(raw).toFixed(scale),
-    // A finer value goes half way between its neighbours, as its nearest double could be one of theirs.
+    // A value with extra decimal places becomes the midpoint of its two neighbours, because its
+    // nearest double might equal one of them.
     operand(text: string) {
       const value = new Decimal(text);
       if (value.decimalPlaces() <= scale) return Number(text);

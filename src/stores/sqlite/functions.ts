@@ -11,7 +11,10 @@ import type { Stored } from './values';
 
 type Total = Decimal | null;
 
-/** Functions for queries alone. No table or index depends on them, so other programs can write the file. */
+/**
+ * Adds SQL functions that only queries use. No table or index depends on them, so other programs
+ * can still write the file.
+ */
 export function addFunctions(database: Database): void {
   const options = { deterministic: true, safeIntegers: true, directOnly: true, varargs: true };
   const define = (name: string, work: (value: never, ...rest: never[]) => unknown): void => {

@@ -77,7 +77,8 @@ function inspectTable(connection: Connection, name: string, sql: string | undefi
       ...facts,
       nullable: notNull === 0n && keyPlace === 0n,
       values,
-      // Any row id can be generated, and the file does not say whether its entity does so.
+      // A row id can always be generated, but the file does not say whether the entity relies on
+      // that.
       generated: (guessKeys && isRowId) || undefined,
       nativeType: declared === '' ? undefined : nativeTypeOf(declared, facts),
     });
@@ -108,7 +109,7 @@ function keyOf(connection: Connection, table: string): string[] {
   return connection.rows<[string]>('SELECT name FROM pragma_table_info(?) WHERE pk > 0 ORDER BY pk', table).flat();
 }
 
-/** For a column with no declared type, such as one that a view works out. */
+/** Infers a type from sample rows, for a column with none declared, such as a view's expression. */
 function sampledFacts(connection: Connection, table: string, column: string): TypeFacts | undefined {
   const firstRows = `SELECT typeof(${doubleQuoted(column)}) AS kind FROM ${doubleQuoted(table)} LIMIT 1000`;
   const kinds = connection

@@ -16,17 +16,22 @@ const LONGEST_NEEDLE = 1000;
 const TABLE = /(?:FROM|JOIN) "((?:[^"]|"")+)" t\d/g;
 /** SQLite counts these by pages, far more quickly than it could visit the rows. */
 const WHOLE_COUNT = /^SELECT count\(\*\) FROM "(?:[^"]|"")+" t0$/;
-/** Steps that pass over a whole table without testing the statement's conditions. */
+/**
+ * Query plan steps that scan a whole table without evaluating conditions, and so miss the
+ * checkpoints.
+ */
 const UNCHECKED_STEP = /AUTOMATIC|BLOOM FILTER/;
 
 export interface ReadPlan {
   /** The statement with checkpoints, for the main thread. Absent when it could not be stopped there. */
   readonly text?: string;
-  /** It took more than a time slice when it last ran, so it is not tried on the main thread. */
+  /**
+   * Whether it overran its time slice when it last ran. If so, it is not tried on the main thread.
+   */
   isSlow: boolean;
 }
 
-/** Works out which generated reads may start on the main thread, for one structure of the file. */
+/** Decides which generated reads may start on the main thread, for one version of the schema. */
 export class ReadPlans {
   private readonly plans = new LRUCache<string, ReadPlan>({ max: CACHED_PLANS });
 
@@ -71,8 +76,9 @@ export class ReadPlans {
   }
 
   /**
-   * A column that every index of the table holds, so that a checkpoint on it comes before the other conditions. It is
-   * null for a missing table, and `undefined` for a view or a virtual table, which may take any time over one row.
+   * Returns a column that every index of the table holds, so that a checkpoint on it runs before
+   * the other conditions. It returns null for a missing table, and `undefined` for a view or a
+   * virtual table, where a single row may take arbitrarily long.
    */
   private rowIdOf(table: string): string | null | undefined {
     const [found] = this.connection.rows<[string, bigint, string | null]>(
@@ -85,7 +91,10 @@ export class ReadPlans {
     return withoutRowId ? doubleQuoted(firstKey as string) : '_rowid_';
   }
 
-  /** `undefined` for a statement that cannot be prepared. Running it then says why. */
+  /**
+   * Returns the query plan, or `undefined` if the statement is invalid. Running it reports the
+   * error.
+   */
   private steps(text: string, values: readonly unknown[]): string[] | undefined {
     try {
       return this.connection.driver

@@ -15,8 +15,9 @@ export function textOf(connection: Connection, table: string): TableText {
 }
 
 /**
- * Makes a table anew, which is SQLite's way for what `ALTER TABLE` cannot do. Its rows with their row ids, its
- * indexes and its triggers come along, apart from the indexes that sort wide decimals. `sources` has the SQL for columns that are not copied as they are.
+ * Recreates a table, which is how SQLite makes changes that `ALTER TABLE` cannot. It keeps the
+ * rows, row ids, triggers and indexes, except the indexes that sort wide decimals. `sources` has
+ * the SQL for columns that are not copied unchanged.
  */
 export function rebuild(
   connection: Connection,
@@ -54,7 +55,7 @@ export function rebuild(
   }
   driver.exec(`INSERT OR ABORT INTO ${SCRATCH} (${targets.join(', ')}) SELECT ${values.join(', ')} FROM ${name}`);
   driver.exec(`DROP TABLE ${name}`);
-  // Otherwise the renaming would fail over views of the table that is missing for the moment.
+  // Without this, the rename would fail on views that refer to the table that was just dropped.
   driver.pragma('legacy_alter_table = ON');
   try {
     driver.exec(`ALTER TABLE ${SCRATCH} RENAME TO ${name}`);
@@ -67,7 +68,10 @@ export function rebuild(
   connection.execute('INSERT INTO sqlite_sequence (name, seq) VALUES (?, ?)', [spelling, sequence[1]]);
 }
 
-/** A name for the new table's row id, unless it has none or its key is the row id. Full-text indexes refer to rows by it. */
+/**
+ * Returns a name by which to copy the row id, which full-text indexes refer to. It returns
+ * `undefined` if the table has no row id, or if its key is the row id.
+ */
 function hiddenRowId(connection: Connection, { columns, options }: TableText): string | undefined {
   const hasKey = connection.rows('SELECT 1 FROM pragma_table_info(?) WHERE pk > 0', SCRATCH).length > 0;
   const hasKeyIndex = connection.rows("SELECT 1 FROM pragma_index_list(?) WHERE origin = 'pk'", SCRATCH).length > 0;

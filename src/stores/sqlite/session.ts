@@ -17,8 +17,8 @@ export interface SessionSettings {
 /** A write transaction. It starts with a savepoint, so that its work can be undone without giving up the lock. */
 export class SqliteSession implements WriteSession {
   /**
-   * Where reads that may be slow go until the transaction writes. It holds the write lock, so other handles see the same
-   * rows as it does.
+   * Runs potentially slow reads until the transaction first writes. The transaction holds the write
+   * lock, so until then other connections see the same rows.
    */
   committedReads: Pick<SqlRunner, 'run'> | undefined;
   private ended = false;
@@ -80,7 +80,10 @@ export class SqliteSession implements WriteSession {
     this.connection.forgetUncommittedStructure();
   }
 
-  /** After some errors SQLite rolls back by itself, and later statements would each commit alone. */
+  /**
+   * Returns the connection if the transaction is still open. After some errors SQLite rolls back by
+   * itself, and later statements would auto-commit.
+   */
   open(): Connection {
     if (!this.ended && this.connection.driver.inTransaction) return this.connection;
     throw storeUnavailable(this.settings.name, 'its transaction was ended');

@@ -202,7 +202,9 @@ function applyByRebuild(connection: Connection, change: StructureChange, live: T
   }
 }
 
-/** An index that comes from a `UNIQUE` constraint goes only with that constraint. */
+/**
+ * An index that backs a `UNIQUE` constraint can be dropped only by rebuilding the table without it.
+ */
 function dropIndexes(connection: Connection, table: TableShape, matches: (index: IndexShape) => boolean): void {
   for (const { name = '', columns } of indexesOf(connection, table.name).filter(matches)) {
     if (name.startsWith('sqlite_autoindex_')) {

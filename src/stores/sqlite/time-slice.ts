@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-/** How long a read may keep the main thread. */
+/** How long a read may block the main thread. */
 export const TIME_SLICE_MS = 25;
 
 const OVERRUN = new Error('The statement used up its time slice.');
 
 let sliceEndsAt = Infinity;
-/** What reads have taken since the event loop last had a turn. */
+/** The time spent in reads since the event loop last ran. */
 let busyMs = 0;
 
 /**
@@ -34,7 +34,10 @@ export function withinTimeSlice<T>(work: () => T): T | undefined {
   }
 }
 
-/** Whether reads have had their share of this turn of the event loop. Many quick ones add up to a slow one. */
+/**
+ * Whether reads have used up this turn of the event loop. Many quick reads block as one slow one
+ * does.
+ */
 export function isTurnUsedUp(): boolean {
   return busyMs > TIME_SLICE_MS;
 }

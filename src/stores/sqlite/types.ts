@@ -14,7 +14,10 @@ const MEANINGS = COLUMN_TYPES.map((type) => ({ type, ...SQLITE_TYPES[type].meani
   (left, right) => left.rank - right.rank,
 );
 
-/** What a declared type means. `undefined` when its name says nothing. */
+/**
+ * Infers a column's type from its declared type, or returns `undefined` if the name is not
+ * recognised.
+ */
 export function factsOf(declared: string): TypeFacts | undefined {
   const [, name = '', first, second] =
     /^([^(]*?)\s*(?:\(\s*(\d+)\s*(?:,\s*(\d+)\s*)?\).*)?$/s.exec(declared.toUpperCase()) ?? [];
@@ -40,7 +43,10 @@ export function declaredType(column: TypeFacts & { nativeType?: string }): strin
   return column.nativeType ?? ownType(column);
 }
 
-/** A column as `inspect` will see it. SQLite keeps no comments, and keys come from the store's own counters. */
+/**
+ * Normalises a column to what `inspect` will report. SQLite keeps no comments, and keys come from
+ * the store's own counters.
+ */
 export function normalColumn(column: ColumnShape): ColumnShape {
   const declared = declaredType(column);
   const found = factsOf(declared);

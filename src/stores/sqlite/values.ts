@@ -9,7 +9,9 @@ export const JULIAN_DAY_OF_1970 = 2440587.5;
 const LAST_JULIAN_DAY = 5373484.5;
 export const DAY_MS = 86_400_000;
 
-/** A larger count since 1970 is of milliseconds: in seconds it would be past the year 5000. */
+/**
+ * A larger epoch time is read as milliseconds, because in seconds it would be past the year 5000.
+ */
 export const LARGEST_SECONDS = 1e11;
 
 export function isJulianDay(raw: Stored | undefined): boolean {

@@ -3,7 +3,7 @@ import type { Connection } from './connection';
 import { isBusy, portableError } from './errors';
 import { SqliteSession, type SessionSettings } from './session';
 
-/** The handle that a process writes a file with. */
+/** The one connection through which a process writes to a file. */
 export class WriteConnection {
   private connection: Connection | undefined;
   private purpose: WritePurpose | undefined;
@@ -13,17 +13,19 @@ export class WriteConnection {
     private readonly settings: SessionSettings,
   ) {}
 
-  /** Returns `undefined` while another handle is writing. */
+  /** Returns `undefined` while another connection is writing. */
   tryBegin(purpose: WritePurpose): SqliteSession | undefined {
     try {
       const connection = (this.connection ??= this.connect());
       const { driver } = connection;
-      // Only a first write turns the log on, so that looking at a file leaves it as it was.
+      // WAL mode is turned on at the first write, so that only reading a file leaves it unchanged.
       if (this.purpose === undefined) driver.pragma('journal_mode = WAL');
       if (this.purpose !== purpose) {
         const syncing = this.settings.isTemporary ? 'OFF' : purpose === 'lazy' ? 'NORMAL' : 'FULL';
         driver.pragma(`synchronous = ${syncing}`);
-        // Rebuilding a table drops it, which must not count as deleting its rows. Setting this expires statements.
+        // Foreign keys are off for migrations, since a rebuild drops the table and that must not
+        // count as deleting its rows. The pragma invalidates prepared statements, so it is set only
+        // when needed.
         if (this.purpose === undefined || [this.purpose, purpose].includes('structure')) {
           driver.pragma(`foreign_keys = ${purpose === 'structure' ? 'OFF' : 'ON'}`);
         }

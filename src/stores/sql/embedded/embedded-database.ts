@@ -19,11 +19,13 @@ export interface WriteSession {
     context: CallContext,
   ): Awaitable<{ rows: Row[]; wrote: boolean }>;
   hasTable(name: string): Awaitable<boolean>;
-  /** Inserts whole rows by a faster path than statements. Resolves to false when the table has none. */
+  /**
+   * Inserts whole rows by a faster path than statements. Returns false if it cannot for this table.
+   */
   append?(entity: EntityModel, rows: readonly Row[], context: CallContext): Promise<boolean>;
-  /** Takes back everything so far, and goes on without letting another writer in. */
+  /** Rolls back all work so far, but keeps the write lock and stays open. */
   undo(): Awaitable<void>;
-  /** If it throws, the transaction is still to be rolled back. */
+  /** If it throws, the caller must still call `rollback`. */
   commit(context: CallContext): Awaitable<void>;
   /** Does nothing once ended. */
   rollback(): Awaitable<void>;
@@ -36,14 +38,18 @@ export interface EmbeddedDatabase extends SqlRunner {
   open(settings: StoreSettings): void;
   close(): Promise<void>;
   /**
-   * Begins a write transaction, or gives `undefined` at once while another process has one. The caller keeps this
-   * process to one at a time. A `lazy` one need not reach the disk before the next that is not. A
-   * `signal` says that its statements may have to be stopped.
+   * Begins a write transaction, or returns `undefined` at once if another process has one. The
+   * caller must allow only one at a time in this process. A `lazy` transaction need not be durable
+   * until the next one that is not lazy. A `signal` means that its statements may have to be
+   * stopped.
    */
   tryBegin(purpose: WritePurpose, signal?: AbortSignal): Awaitable<WriteSession | undefined>;
   /** Names each row that breaks a deferred constraint which the model does not describe. */
   deferredViolations?(session: WriteSession): Promise<string[]>;
-  /** Runs a raw statement without the write lock. Resolves to `undefined`, having run nothing, unless it only reads. */
+  /**
+   * Runs a raw query without the write lock. If the statement writes, it runs nothing and returns
+   * `undefined`.
+   */
   rawQuery(statement: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined>;
   hasTable(name: string): Awaitable<boolean>;
 }

@@ -9,7 +9,7 @@ import type { EmbeddedWriter } from './embedded-writer';
 
 const TEMPORARY = 'A :memory: database is lost when the process ends. Name a file in its URL to keep the data.';
 
-/** What stores in a file have in common. */
+/** The base class of the stores that keep their data in a local file. */
 export abstract class EmbeddedStore extends SqlStore {
   readonly embedded = true;
   abstract override readonly writer: EmbeddedWriter;

@@ -15,12 +15,20 @@ import { addPending, settlePending } from './pending';
 import { explainRefused, ReferenceCheck } from './reference-check';
 import type { WriteLock } from './write-lock';
 
-/** Holds the file's write lock from start to end, so row locks and fences have nothing to add. */
+/**
+ * A transaction that holds the file's write lock throughout, so it needs no row locks or fences. To
+ * prepare, it undoes its writes and commits them as a redo log, which `commit` then replays.
+ */
 export class EmbeddedTransaction extends SqlTransaction {
-  /** The statements that changed rows. `undefined` once there was a change that is not among them. */
+  /**
+   * The redo log: the statements that changed rows. It is `undefined` after a change that cannot be
+   * replayed.
+   */
   private redo: SqlStatement[] | undefined = [];
   private readonly references = new ReferenceCheck();
-  /** Where this transaction moved key counters to, which has to outlast its writes being undone. */
+  /**
+   * The key counters that this transaction moved, which must be kept even if its writes are undone.
+   */
   private readonly counters = new Map<EntityModel, CounterState>();
   private branch: Branch | undefined;
   private firesTriggers = false;
@@ -56,7 +64,8 @@ export class EmbeddedTransaction extends SqlTransaction {
     const dialect = this.dialect();
     this.firesTriggers ||= writes.some(({ entity }) => dialect.hasTriggers?.(entity));
     const earlier = this.redo?.length ?? 0;
-    // Triggers run again in a redo, and may set other values than these writes expect. No other writer comes between.
+    // The redo log omits the expected values, because triggers run again on replay and may set
+    // different ones. That is safe, since no other writer can come in between.
     const unguarded =
       this.firesTriggers &&
       writeStatements(
@@ -75,7 +84,8 @@ export class EmbeddedTransaction extends SqlTransaction {
     this.redo = undefined;
     this.references.noteAll(entity);
     for await (const rows of batches) {
-      // Statements also clear expired rows out of the way.
+      // With a time to live, rows go through statements, which first delete any expired rows in the
+      // way.
       const appended =
         entity.ttl === undefined && (await this.whileOpen(() => this.session.append?.(entity, rows, this.context)));
       if (!appended) await this.change(() => insertStatements(this.dialect(), entity, rows));
@@ -174,7 +184,7 @@ export class EmbeddedTransaction extends SqlTransaction {
     for (const [entity, reset] of this.counters) await advanceCounter(this.session, entity, { reset }, {});
   }
 
-  /** A commit lets pass the rows that broke a constraint before it began. */
+  /** Throws only for new violations, since a commit ignores those that existed before it began. */
   private async assertNotNew(violations: readonly string[]): Promise<void> {
     const earlier = (await this.database.deferredViolations?.(this.session)) ?? [];
     const known = new Set(earlier);

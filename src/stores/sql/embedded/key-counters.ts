@@ -47,7 +47,9 @@ export async function advanceCounter(
   return result;
 }
 
-/** Takes a table's counter along when it is renamed, or forgets it when there is no `to`. Names are quoted. */
+/**
+ * Moves a renamed table's counter to `to`, or without `to`, deletes it. Both names must be quoted.
+ */
 export async function moveCounter(session: WriteSession, from: string, to?: string): Promise<void> {
   if (from === to || !(await session.hasTable(KEYS_TABLE))) return;
   const statements: SqlStatement[] = [];

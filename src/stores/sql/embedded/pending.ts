@@ -34,7 +34,10 @@ export async function addPending(
   );
 }
 
-/** Removes a branch's row, and makes its writes if `commit` is set. Does nothing when it is gone. */
+/**
+ * Removes a branch's row, and replays its writes if `commit` is set. It does nothing if the row is
+ * gone.
+ */
 export async function settlePending(
   session: WriteSession,
   branch: Branch,
@@ -43,11 +46,11 @@ export async function settlePending(
 ): Promise<void> {
   if (!(await session.hasTable(PENDING_TABLE))) return;
   const redo = commit ? await redoOf(session, branch) : [];
-  // The row goes first, so that the writes can have its pages in a file that is nearly full.
+  // The row is deleted first, so that the writes can reuse its pages if the disk is nearly full.
   await session.run([onBranch(session, branch, 'DELETE'), ...redo], context);
 }
 
-/** Like committing the branch, but goes on without the statements that fail, and returns them. */
+/** Replays a branch as a commit would, but skips the statements that fail and returns them. */
 export async function replayWhatFits(session: WriteSession, branch: Branch): Promise<RefusedStatement[]> {
   const redo = (await redoOf(session, branch)).flatMap(rowByRow);
   const refused = new Map<SqlStatement, RefusedStatement>();

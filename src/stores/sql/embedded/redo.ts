@@ -4,7 +4,10 @@ import type { SqlStatement } from '../runner';
 
 const VERSION = 1;
 
-/** Statements rather than rows, so that a process with an older or newer model can finish the commit too. */
+/**
+ * The redo log holds statements rather than rows, so that a server with an older or newer model can
+ * finish the commit too.
+ */
 interface Redo {
   readonly version: number;
   readonly texts: string[];

@@ -25,7 +25,7 @@ export class ReferenceCheck {
     if (kind === 'delete' || rekeyed) for (const reference of entity.referrers) add(this.parents, reference, key);
   }
 
-  /** Rows that are too many to remember are checked by a scan. */
+  /** Marks an entity's references for a full scan, when too many rows were written to track. */
   noteAll(entity: EntityModel): void {
     this.scanned.push(...entity.references);
   }

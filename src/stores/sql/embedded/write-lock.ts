@@ -7,21 +7,30 @@ import type { EmbeddedDatabase, WritePurpose, WriteSession } from './embedded-da
 import { pendingBranches } from './pending';
 
 const LONGEST_PAUSE_MS = 8;
-/** A queue that never empties would starve other processes, so it rests now and then for one of their pauses. */
+/**
+ * A queue that never empties would starve other processes, so after this long the lock is left free
+ * for one of their polling intervals.
+ */
 const SHIFT_MS = 200;
 
 export interface LockRequest {
   readonly purpose?: WritePurpose;
-  /** For work that a prepared transaction does not stand in the way of. */
+  /** Set for work that may run while a prepared transaction is pending. */
   readonly despitePending?: boolean;
   readonly timeoutMs?: number;
   readonly signal?: AbortSignal;
 }
 
-/** Long enough for another process to finish a step of its own, or to settle a commit. */
+/**
+ * The request for a migration step. Its time-out lets another process finish a step or settle a
+ * commit.
+ */
 export const FOR_STRUCTURE: LockRequest = { purpose: 'structure', timeoutMs: 60_000 };
 
-/** The right to write a file: a queue within this process, and polling between processes. It never blocks. */
+/**
+ * The lock for writing a file: a queue within this process, and polling between processes. It never
+ * blocks the event loop.
+ */
 export class WriteLock {
   private readonly mutex = new Mutex();
   private permit: Permit | undefined;
@@ -45,13 +54,14 @@ export class WriteLock {
         await this.giveUp(session);
         throw error;
       }
-      // The queue moves on meanwhile: whoever is to settle the pending row may be waiting in it.
+      // The lock is released while waiting, because the caller that will settle the pending
+      // transaction may be in the queue.
       await this.giveUp(session);
       await pause(attempt, deadline);
     }
   }
 
-  /** A new session, for a caller that has not released the lock. */
+  /** Begins a new session for a caller that already holds the lock. */
   async begin({ purpose = 'write', signal }: LockRequest, deadline: number): Promise<WriteSession> {
     for (let attempt = 0; ; attempt++) {
       signal?.throwIfAborted();
@@ -71,7 +81,10 @@ export class WriteLock {
     else permit?.release();
   }
 
-  /** A caller keeps its place for up to a lease while the queue moves: starting again would only lengthen it. */
+  /**
+   * Waits in the queue. The time-out is extended, up to `leaseMs`, as long as the queue moves,
+   * because a retry would only lengthen it.
+   */
   private async queue(timeoutMs: number, signal: AbortSignal | undefined): Promise<void> {
     const latest = performance.now() + this.database.settings.leaseMs;
     const extendMs = (): number => Math.min(this.movedAt + timeoutMs, latest) - performance.now();
@@ -80,7 +93,7 @@ export class WriteLock {
     this.permit = permit;
   }
 
-  /** Commits when `work` returns. */
+  /** Runs `work` in a write transaction under the lock, and commits it. */
   async transact<T>(
     request: LockRequest,
     context: CallContext,

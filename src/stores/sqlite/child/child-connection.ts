@@ -12,7 +12,10 @@ import type { Host } from './host';
 import { fromSentError, type ChildSettings, type Reply, type Request } from './protocol';
 
 const ENTRY = join(__dirname, `main${extname(__filename)}`);
-/** A statement that ends this soon after its signal has fired saves the start of another process. */
+/**
+ * How long a cancelled statement may go on before its process is killed. One that ends in time
+ * saves starting another process.
+ */
 const GRACE_MS = 50;
 
 interface CallOptions {
@@ -27,8 +30,8 @@ export function canStartChildren(): boolean {
 }
 
 /**
- * A child process with handles on the file, for one caller at a time. A worker thread would not do: nothing can end one
- * while it is inside SQLite.
+ * A child process with connections to the file, for one caller at a time. A worker thread would not
+ * do, because it cannot be terminated while it runs inside SQLite.
  */
 export class ChildConnection {
   private readonly child: ChildProcess;
@@ -67,7 +70,10 @@ export class ChildConnection {
     return !this.hasEnded && !this.child.killed;
   }
 
-  /** When the signal fires the process is killed, and this rejects once its locks are gone. */
+  /**
+   * Calls a method of the child's `Host`. If the signal fires, the process is killed, and the call
+   * rejects once its locks are released.
+   */
   async call<Method extends keyof Host>(
     method: Method,
     args: Parameters<Host[Method]>,
@@ -91,7 +97,7 @@ export class ChildConnection {
     }
   }
 
-  /** As `SqlRunner.run`. */
+  /** Runs statements in the child, as `SqlRunner.run` describes. */
   async run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
     const { name } = this.settings;
     const startedAt = performance.now();
@@ -116,7 +122,10 @@ export class ChildConnection {
     return this.exited;
   }
 
-  /** Resolves to `undefined` when the process has ended. Only a call in flight keeps this process from exiting. */
+  /**
+   * Returns `undefined` if the child has exited. The child keeps the parent's event loop alive only
+   * while a call is in flight.
+   */
   private async send(request: Request): Promise<Reply | undefined> {
     if (!this.isAlive) return this.exited.then(() => undefined);
     this.child.ref();

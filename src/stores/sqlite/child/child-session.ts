@@ -10,7 +10,7 @@ import type { SqliteDialect } from '../dialect';
 import type { ChildConnection } from './child-connection';
 import type { Lease } from './pool';
 
-/** A larger result of a raw query could end the process that receives it. */
+/** A larger raw result could exhaust the heap of the process that receives it. */
 export const MAX_RAW_BYTES = Math.floor(HEAP_LIMIT_BYTES / 4);
 
 /** A write transaction in a child process. Stopping one of its statements ends the process, which rolls it back. */
@@ -19,7 +19,7 @@ export class ChildSession implements WriteSession {
 
   constructor(
     private readonly lease: Lease,
-    /** For the structure as it was when the transaction began. */
+    /** The dialect for the schema as it was when the transaction began. */
     private readonly initial: SqliteDialect,
     private readonly store: string,
   ) {}

@@ -9,7 +9,7 @@ import { toSentError, type ChildSettings, type SentError } from './protocol';
 
 export type SentStatement = Pick<SqlStatement, 'text' | 'values' | 'maxBytes'>;
 
-/** What a child process does for its parent. */
+/** The methods that a child process runs for its parent. */
 export class Host {
   private readonly writer: WriteConnection;
   private reader: Connection | undefined;
@@ -20,7 +20,10 @@ export class Host {
     this.writer = new WriteConnection(() => this.connect(), settings);
   }
 
-  /** Stops at the first error. The parent words it, since only the parent knows each statement's entity. */
+  /**
+   * Stops at the first error. The parent translates it, since only the parent knows each
+   * statement's entity.
+   */
   run(statements: readonly SentStatement[]): { results: SqlResult[]; error?: SentError } {
     const results: SqlResult[] = [];
     try {
@@ -50,7 +53,7 @@ export class Host {
     this.cursor?.return();
   }
 
-  /** Says whether the transaction was begun. Until `rollback`, statements run inside it. */
+  /** Returns whether a transaction was begun. Until it ends, statements run inside it. */
   begin(): boolean {
     this.session = this.writer.tryBegin('write');
     return this.session !== undefined;

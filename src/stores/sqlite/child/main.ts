@@ -4,7 +4,10 @@ import { registerDerived } from '../derived';
 import { Host } from './host';
 import { toSentError, type ChildSettings, type Reply, type Request } from './protocol';
 
-/** Standard input closes when the parent ends, however it ends. This thread may be inside an endless statement then. */
+/**
+ * Kills this process when standard input closes, which happens however the parent exits. It runs in
+ * a worker, because the main thread may be stuck in a statement.
+ */
 const WATCHDOG = `
   const input = new (require('node:net').Socket)({ fd: 0, readable: true, writable: false });
   input.on('error', () => {}).on('close', () => process.kill(process.pid, 'SIGKILL')).resume();
@@ -22,7 +25,8 @@ function answer(host: Host, { method, args, derived }: Request): Reply {
 
 new Worker(WATCHDOG, { eval: true, execArgv: [], env: {} });
 
-// A terminal or a supervisor signals the whole group, and the parent still has requests to finish.
+// These signals are ignored, because a terminal or supervisor sends them to the whole process group
+// while the parent still has requests to finish.
 for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => undefined);
 
 process.once('message', (settings: ChildSettings) => {

@@ -7,7 +7,7 @@ import type { ChildSettings } from './protocol';
 
 export interface Lease {
   readonly child: ChildConnection;
-  /** Call it once. */
+  /** Returns the child to the pool. It must be called exactly once. */
   readonly release: () => void;
 }
 
@@ -86,7 +86,7 @@ export class ChildPool {
     return child;
   }
 
-  /** The latest is taken first, so that those which a burst left behind expire. */
+  /** Takes the most recently used child, so that the extra ones from a burst expire. */
   private takeIdle(): ChildConnection | undefined {
     for (let entry = this.idle.pop(); entry; entry = this.idle.pop()) {
       clearTimeout(entry.expiry);

@@ -20,7 +20,7 @@ export interface Request {
 
 export type Reply = { readonly value: unknown } | { readonly error: SentError };
 
-/** A message between processes keeps only an error's text, so the rest is spelt out. */
+/** An error as plain data, because IPC would keep only its message. */
 export interface SentError {
   readonly name: string;
   readonly message: string;
