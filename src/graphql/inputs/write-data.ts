@@ -133,7 +133,8 @@ function toOneAction(types: TypeSet, relation: RelationModel, action: NestedActi
       return one(updateInput(types, target), 'Changes the related row.');
     case 'delete':
       return one(GraphQLBoolean, 'True deletes the related row.');
-    default:
+    case 'disconnect':
+    case 'set':
       return one(GraphQLBoolean, 'True ends the relation, and keeps the row.');
   }
 }
