@@ -13,7 +13,7 @@ import { factsOf, parseType } from './types';
 const AS_TEXT = { getTypeParser: () => unchanged } as unknown as CustomTypesConfig;
 const OPENING = ['BEGIN READ ONLY', 'SET LOCAL idle_in_transaction_session_timeout = 0'];
 const TYPE_NAMES = 'SELECT format_type(id, modifier) FROM unnest($1::oid[], $2::int[]) field(id, modifier)';
-/** Read-only transaction, and a write inside a cursor's `WITH`. */
+/** The SQL states for a write in a read-only transaction, and for one in a cursor's `WITH`. */
 const WRITE_STATES = ['25006', '0A000'];
 const WRONG_PARAMETER_COUNT = '08P01';
 

@@ -51,12 +51,14 @@ export function comment(table: TableShape, column?: ColumnShape): string {
   return `COMMENT ON ${subject} IS ${description === undefined ? 'NULL' : singleQuoted(description)}`;
 }
 
-/** The server picks a free name. */
+/** The index is unnamed, so that PostgreSQL picks a free name. */
 export function createIndex(table: TableShape, { columns, unique }: IndexShape): string {
   return `CREATE ${unique ? 'UNIQUE ' : ''}INDEX ON ${qualified(table)} (${quotedList(columns)})`;
 }
 
-/** `CREATE SCHEMA IF NOT EXISTS` would need the right to create one even when it is there. */
+/**
+ * Avoids `CREATE SCHEMA IF NOT EXISTS`, which needs the CREATE privilege even if the schema exists.
+ */
 export function createSchema({ schema }: TableShape): string[] {
   if (schema === undefined) return [];
   const name = doubleQuoted(schema);

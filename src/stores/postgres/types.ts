@@ -26,7 +26,7 @@ const ALIASES = new Map(
   }),
 );
 
-/** Friendlier than the catalog's names. */
+/** The SQL spellings of types, which are more familiar than the catalog's names. */
 const SPELLINGS = new Map(
   Object.entries({
     int2: 'smallint',
@@ -52,7 +52,7 @@ export function parseType(text: string): ParsedType {
   return { base: ALIASES.get(base) ?? base, sizes, array: text.trim().endsWith(']') };
 }
 
-/** One spelling for each type. */
+/** Prints a type in its canonical spelling. */
 export function printType({ base, sizes, array }: ParsedType): string {
   const name = base === 'bpchar' && sizes.length === 0 ? base : (SPELLINGS.get(base) ?? base);
   return `${name}${sizes.length > 0 ? `(${sizes.join(',')})` : ''}${array ? '[]' : ''}`;
@@ -78,7 +78,10 @@ export function declaredType(column: ColumnShape): string {
   return column.nativeType ?? ownType(column);
 }
 
-/** A column as `inspect` will see it. Every time is kept to the microsecond, so a change of precision needs no step. */
+/**
+ * Normalises a column to what `inspect` will report. PostgreSQL stores every timestamp to the
+ * microsecond, so a change of precision needs no step.
+ */
 export function normalColumn(column: ColumnShape): ColumnShape {
   const parsed = parseType(declaredType(column));
   const found = factsOf(parsed);

@@ -2,14 +2,17 @@ import type { MemoryAccount } from '../../query/memory/account';
 import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import type { SqlResult, SqlStatement } from './runner';
 
-/** A result is charged in steps of this size, so that a small one never is. */
+/** Memory is charged in steps of this size, so that small results cost no accounting. */
 const STEP_BYTES = 256 * 1024;
 
 /** Up to this much past a full result is read and dropped, which costs less than a new connection. */
 const DRAINED_BYTES = 2 ** 20;
 const LARGE_ROW_BYTES = 16 * 1024;
 
-/** Counts the rows of one result as a driver gives them, against its statement's `maxBytes` and the caller's memory. */
+/**
+ * Counts the rows of one result as a driver returns them, against its statement's `maxBytes` and
+ * the caller's memory.
+ */
 export class ResultMeter {
   isFull = false;
   private bytes = 0;
@@ -23,12 +26,14 @@ export class ResultMeter {
     private readonly expectsSmallRows = false,
   ) {}
 
-  /** For a statement that has a `maxBytes`. */
+  /** Returns a meter if the statement has a `maxBytes`. */
   static of({ maxBytes, expectsSmallRows }: Partial<SqlStatement>, memory?: MemoryAccount): ResultMeter | undefined {
     return maxBytes === undefined ? undefined : new ResultMeter(maxBytes, memory, expectsSmallRows);
   }
 
-  /** Whether so much has come since the result was full that the statement is better stopped. */
+  /**
+   * Whether so much has arrived since the meter filled that it is cheaper to stop the statement.
+   */
   get isFlooded(): boolean {
     return this.dropped > DRAINED_BYTES;
   }
@@ -55,12 +60,15 @@ export class ResultMeter {
     return false;
   }
 
-  /** What the statement gives once the meter is full. */
+  /** The result to return once the meter is full. */
   get truncated(): SqlResult {
     return { rows: [], count: 0, truncated: true, bytes: this.bytes };
   }
 
-  /** Called when the statement has ended. Whoever keeps the rows charges for them from then on. */
+  /**
+   * Releases the charged memory when the statement ends. The caller must charge for any rows it
+   * keeps.
+   */
   release(): void {
     this.memory?.release(this.charged);
     this.charged = 0;

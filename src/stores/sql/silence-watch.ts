@@ -1,16 +1,24 @@
-/** After this long without an answer, another connection asks whether the server is still working on it. */
+/**
+ * After this long without a response, another connection asks whether the server is still working
+ * on it.
+ */
 const SUSPICIOUS_SILENCE_MS = 2000;
 
 interface WatchedLink {
-  /** When the call that awaits its answer was sent. */
+  /** When the call in flight was sent. */
   readonly sentAt: number | undefined;
   destroy(reason: Error): void;
 }
 
-/** A test for the links that the server is working for, or why there is none. */
+/**
+ * A test of whether the server is working for a connection, or the reason why that is not known.
+ */
 export type Probe<Link> = ((link: Link) => boolean) | 'unreachable' | 'unknown';
 
-/** A slow statement and a dead network look alike from one connection, so no plain time-out could tell them apart. */
+/**
+ * Detects dead connections by asking the server about them on another connection. A plain time-out
+ * could not tell a slow statement from a dead network.
+ */
 export class SilenceWatch<Link extends WatchedLink> {
   /** Calls that the server was not working on when last asked. */
   private suspects = new Map<Link, number | undefined>();
@@ -18,7 +26,7 @@ export class SilenceWatch<Link extends WatchedLink> {
 
   constructor(private readonly probe: () => Promise<Probe<Link>>) {}
 
-  /** Destroys, in the background, those of the links whose answers will never come. */
+  /** Destroys, in the background, the connections whose responses will never come. */
   check(links: Iterable<Link>): void {
     const now = performance.now();
     if (now < this.nextProbeAt) return;
@@ -37,7 +45,7 @@ export class SilenceWatch<Link extends WatchedLink> {
     const isReachable = isWorkingFor !== 'unreachable';
     for (const [link, sentAt] of calls) {
       if (link.sentAt !== sentAt || (isReachable && isWorkingFor(link))) continue;
-      // The first time, its answer may be on the way.
+      // A connection is only suspected the first time, since its response may be on the way.
       if (isReachable && earlier.get(link) !== sentAt) this.suspects.set(link, sentAt);
       else link.destroy(new Error('The server stopped answering.'));
     }

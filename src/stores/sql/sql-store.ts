@@ -36,7 +36,10 @@ export abstract class SqlStore implements Store {
   abstract readonly structure: Structure;
   /** Runs reads outside any transaction. */
   protected abstract readonly database: SqlRunner & { open(settings: StoreSettings): void; close(): Promise<void> };
-  /** Its dialect's table. The planner asks before a dialect, which may need the catalog, is loaded. */
+  /**
+   * The dialect's operator table. The planner needs it before the dialect, which may have to read
+   * the catalog, is loaded.
+   */
   protected abstract readonly operators: SqlOperators;
   /** Whether its dialect has `asText`. */
   protected readonly nestsLists: boolean = false;

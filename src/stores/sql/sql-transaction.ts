@@ -11,7 +11,10 @@ import { deleteStatement, insertStatements, writeStatements } from './writes';
 
 const STATEMENTS_PER_ROUND_TRIP = 2500;
 
-/** What transactions have in common. After a failed write one can only be rolled back, as half of it may be there. */
+/**
+ * The base class of SQL transactions. After a write fails, one can only be rolled back, because the
+ * write may be partly applied.
+ */
 export abstract class SqlTransaction implements Transaction, SqlRunner {
   protected readonly mutex = new Mutex();
   protected state: 'open' | 'prepared' | 'ended' = 'open';

@@ -147,7 +147,10 @@ function changeStatements(dialect: SqlDialect, { kind, entity, key, values, expe
   return statements;
 }
 
-/** An update holds only the changed part of a unique list, so every expired row that shares that part goes. */
+/**
+ * An update has only the changed columns of a unique constraint, so every expired row that shares
+ * those is deleted.
+ */
 function updateEvictions(dialect: SqlDialect, entity: EntityModel, key: Row, values: Row): SqlStatement[] {
   const clashes = [entity.key, ...entity.uniques]
     .map((columns) => columns.filter(({ property }) => (values[property] ?? null) !== null))
