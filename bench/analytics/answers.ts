@@ -8,7 +8,7 @@ import { TABLES } from './tables';
 
 export type Check = (name: ContenderName, query: QueryName, rows: string[][]) => void;
 
-/** DuckDB gives these as doubles. */
+/** DuckDB returns these columns as doubles. */
 const QUOTIENTS = ['avg_qty', 'avg_price', 'avg_disc', 'promo_revenue'];
 const AVERAGE_PLACES = 12;
 const Precise = Decimal.clone({ precision: 60 });
@@ -17,7 +17,7 @@ export function parquetOf(folder: string, table: string): string {
   return `read_parquet('${join(folder, `${table}.parquet`).replaceAll("'", "''")}')`;
 }
 
-/** Has DuckDB answer each query straight from the files, and gives a check against those answers. */
+/** Runs each query in DuckDB straight from the files, and returns a check against those results. */
 export async function answersOf(folder: string): Promise<Check> {
   const instance = await DuckDBInstance.create();
   const connection = await instance.connect();
@@ -37,7 +37,8 @@ export async function answersOf(folder: string): Promise<Check> {
         const given = rows[index]?.[place] ?? 'NaN';
         if (!QUOTIENTS.includes(column) || name === 'mirror' || name === 'duckdb') return String(value);
         if (name === 'postgres') return Math.abs(Number(given) / Number(value) - 1) < 1e-14 ? given : String(value);
-        // GraphQL's average is a decimal, which must be DuckDB's exact sum over its count, to the last place.
+        // GraphQL returns an average as a decimal, which must equal DuckDB's exact sum divided by
+        // its count.
         const { [column]: sum = '', count = '' } = sums[index] ?? {};
         const exact = new Precise(sum).div(count).toDecimalPlaces(AVERAGE_PLACES);
         return exact.eq(given) ? given : exact.toFixed();

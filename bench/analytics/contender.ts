@@ -1,4 +1,5 @@
-// One contender in a process of its own, so that its first run is cold and its memory is its own.
+// Runs one contender in its own process, so that its first run is cold and its memory is measured
+// separately.
 import { createRequire } from 'node:module';
 import type { Storeweave } from '../../src';
 import { GRAPHQL, SQL, type QueryName } from './queries';
@@ -15,7 +16,7 @@ export interface Reply {
 type Run = (query: QueryName) => Promise<unknown[]>;
 
 async function openApp(): Promise<Storeweave> {
-  // Loaded only here, so that the other contenders' memory is without it.
+  // Storeweave is loaded only here, so that it does not count towards the other contenders' memory.
   const loaded = createRequire(__filename)('./storeweave.config') as typeof Config;
   const app = await loaded.storeweave.Storeweave.open(loaded.default);
   await app.mirror.lag();

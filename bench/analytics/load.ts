@@ -101,7 +101,7 @@ async function assertCopied({ folder, mirror }: Places): Promise<void> {
   instance.closeSync();
 }
 
-/** Gives the command's peak memory in megabytes. */
+/** Runs the command line, and returns its peak memory in megabytes. */
 async function cli(environment: Record<string, string>, ...args: string[]): Promise<number> {
   const child = spawn(process.execPath, ['--require', USAGE, CLI, ...args], {
     cwd: __dirname,

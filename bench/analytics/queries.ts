@@ -36,7 +36,7 @@ export type QueryName = keyof typeof SQL;
 
 export const QUERY_NAMES = Object.keys(SQL) as QueryName[];
 
-/** Their fields come in the order of the SQL's columns. */
+/** The queries that GraphQL can express. Their fields are in the order of the SQL's columns. */
 export const GRAPHQL: Partial<Record<QueryName, string>> = {
   Q1: `query @mirror {
     rows: linesGroupBy(by: [l_returnflag, l_linestatus], where: { l_shipdate: { lte: "1998-09-02" } }) {

@@ -10,7 +10,10 @@ import type { ContenderName, ScaleResult } from './results';
 
 const RUNS = 10;
 
-/** The contenders take turns at each query, and each round another goes first. Every answer is checked. */
+/**
+ * The contenders take turns at each query, with a different one first in each round. Every result
+ * is checked.
+ */
 export async function race(places: Places, check: Check): Promise<Pick<ScaleResult, 'times' | 'megabytes'>> {
   // Only one process can hold a DuckDB file.
   const second = join(places.folder, 'second-mirror.duckdb');

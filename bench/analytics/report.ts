@@ -9,7 +9,7 @@ const RESULTS = join(__dirname, 'results.json');
 const DOCUMENT = join(__dirname, '../../docs/analytics.md');
 const CHART = join(__dirname, '../../docs/analytics.svg');
 const GENERATED = /(<!-- results -->)[\s\S]*(<!-- end of results -->)/;
-/** More than the benchmark causes by itself. */
+/** A load average above this is more than the benchmark causes by itself. */
 const BUSY_LOAD = 4;
 const NAMES = Object.keys(CONTENDERS) as ContenderName[];
 
@@ -38,7 +38,7 @@ export function missesOf(result: ScaleResult): string[] {
   );
 }
 
-/** For the console only: the manual gives figures, and no targets. */
+/** This is for the console only, since the manual reports figures without targets. */
 export function verdictOf(result: ScaleResult): string {
   const misses = missesOf(result);
   const verdict = misses.length === 0 ? 'Every query is within it.' : `Over it: ${misses.join(', ')}.`;

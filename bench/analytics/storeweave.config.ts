@@ -38,7 +38,7 @@ function entityOf({ entity, name, key, columns }: Table): Package.EntityClass {
 const entities = TABLES.map(entityOf);
 const { BENCH_SOURCE_URL, BENCH_MIRROR_URL } = process.env;
 
-// The import runs without the mirror, as for data that was there before it.
+// The import runs without the mirror, as if the data existed before the mirror was set up.
 export default storeweave.defineConfig({
   entities,
   stores: { main: BENCH_SOURCE_URL },

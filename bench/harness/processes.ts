@@ -34,7 +34,7 @@ function launch(command: string, args: string[], env: Environment, stdout: 'pipe
   return { child, output, ended };
 }
 
-/** Runs a command to its end, and gives what it printed. */
+/** Runs a command to completion, and returns what it printed. */
 export async function run(command: string, args: string[], env: Environment = {}): Promise<string> {
   const { output, ended } = launch(command, args, env, 'pipe');
   const [status] = await ended;
@@ -42,7 +42,7 @@ export async function run(command: string, args: string[], env: Environment = {}
   return output.stdout;
 }
 
-/** Starts a server that listens on PORT. What it logs is written, to the null device. */
+/** Starts a server that listens on PORT. It still pays for logging, but the output is discarded. */
 export async function startProcess(node: string, args: string[], env: Environment): Promise<Running> {
   const port = await freePort();
   const startedAt = performance.now();

@@ -6,13 +6,16 @@ import type { Running } from './processes';
 import { ask, load, type Random, type Request, seededRandom, writeRequests } from './requests';
 import type { Stage } from './stage';
 
+/** One server that takes part in a timed comparison. */
 export interface Entrant {
-  /** What --only calls it. */
+  /** The name that selects it in --only. */
   readonly id: string;
   readonly name: string;
   start(): Promise<Running>;
   request(random: Random): Request;
-  /** Turns its data into what is compared, when that is not the data itself. */
+  /**
+   * Converts a response's data to the values that are compared between entrants, if they differ.
+   */
   values?(data: never): unknown;
   /** Runs after each turn, outside the timing. */
   reset?(): Promise<unknown>;
@@ -23,7 +26,7 @@ const CHECKED_REQUESTS = 12;
 /** Checks that the entrants agree, then times them in turns. The others are compared with the first. */
 export async function race(stage: Stage, title: string, field: Entrant[], writes = false): Promise<Race> {
   const { only, rounds, seconds } = stage.options;
-  // Writes run more code and fewer times a second, so the compiler takes longer over them.
+  // Writes run more code at a lower rate, so the JIT compiler needs longer to warm up.
   const warmup = stage.options.warmup * (writes ? 2 : 1);
   const entrants = field.filter(({ id }) => !only || only.includes(id));
   if (entrants.length === 0) throw new Error(`--only must name some of ${field.map(({ id }) => id).join(', ')}.`);
@@ -85,7 +88,10 @@ async function sampleValues(entrant: Entrant, server: Running): Promise<unknown[
   return values;
 }
 
-/** The target that Storeweave is `atLeast` times as fast as an entrant; none when --only left either out. */
+/**
+ * The target that Storeweave is `atLeast` times as fast as an entrant. There is none if --only
+ * excluded either of them.
+ */
 export function ratioTarget({ title, standings }: Race, id: string, atLeast: number, isGoal = false): Target[] {
   const [leader] = standings;
   const other = standings.find((standing) => standing.id === id);

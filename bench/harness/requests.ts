@@ -11,7 +11,7 @@ export interface Request {
   readonly token?: string;
 }
 
-/** Gives whole numbers from 1 to `most`. */
+/** Returns a whole number from 1 to `most`. */
 export type Random = (most: number) => number;
 
 /** Every contestant gets the same ids in the same order. */
@@ -25,7 +25,9 @@ export function seededRandom(seed = 20_011): Random {
 
 const agent = new Agent({ keepAlive: true });
 
-/** Sends one request and gives its data, or a list of data for a list of operations. Any error is thrown. */
+/**
+ * Sends one request and returns its data, or a list of data for a batch. It throws on any error.
+ */
 export async function ask<Data>(url: string, { body, token }: Request): Promise<Data> {
   const headers = { 'content-type': 'application/json', ...(token && { authorization: `Bearer ${token}` }) };
   const answer = await new Promise((resolve, reject) => {
@@ -61,7 +63,10 @@ export interface Load {
   readonly errors: number;
 }
 
-/** Replays a file from `writeRequests`. An answer that has `errors` counts as one, whatever its status. */
+/**
+ * Replays a file from `writeRequests`. A response with `errors` counts as failed, whatever its
+ * status.
+ */
 export async function load(url: string, file: string, seconds: number): Promise<Load> {
   const flags = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout=30s', '-s', join(__dirname, 'load.lua')];
   const output = await run('wrk', [...flags, url, '--', file]);

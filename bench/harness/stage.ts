@@ -55,7 +55,10 @@ export class Stage {
     await this.command(project, 'import', entity, file);
   }
 
-  /** For a scenario with no peers, on the caller's own Node: SQLite's addon was built for that one. */
+  /**
+   * Starts Storeweave for a scenario with no peers. It uses the caller's Node.js, for which
+   * SQLite's addon was built.
+   */
   storeweaveAlone(project: Project): Promise<Running> {
     return this.storeweave(project, process.execPath);
   }
@@ -98,7 +101,9 @@ export class Stage {
   }
 }
 
-/** Runs statements one by one in the project's PostgreSQL database, and gives the last one's rows. */
+/**
+ * Runs statements one by one in the project's PostgreSQL database, and returns the last one's rows.
+ */
 export async function sql({ env }: Project, ...statements: string[]): Promise<object[]> {
   const client = new Client({ connectionString: env.POSTGRES_URL });
   await client.connect();

@@ -13,7 +13,7 @@ const { values } = parseArgs({
   options: {
     rows: { type: 'string', default: '1000000' },
     runs: { type: 'string', default: '3' },
-    /** Rows of the run that shows whether memory grows; 0 leaves it out. */
+    /** The rows of an extra run that shows whether memory grows. 0 skips that run. */
     large: { type: 'string', default: '10000000' },
     cli: { type: 'string', default: join(__dirname, '../../dist/cli/main.js') },
   },

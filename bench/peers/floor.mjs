@@ -1,4 +1,5 @@
-// The least that Node can do: no GraphQL, and one prepared statement for each workload, chosen by the operation's name.
+// A lower bound on a Node.js server's cost: no GraphQL, and one prepared statement for each
+// workload, chosen by the operation's name.
 import { Buffer } from 'node:buffer';
 import { createServer } from 'node:http';
 import { address } from './shared/listen.mjs';

@@ -17,7 +17,10 @@ export function pageWith(page: string, results: Result[]): string {
   }, page);
 }
 
-/** Draws the page's own tables, as only the page has the scenarios that were not run again. */
+/**
+ * Draws the chart from the page's tables, since only they include the scenarios that were not
+ * rerun.
+ */
 export function chartOfPage(page: string): string {
   const tables = CHARTED.flatMap(
     (scenario) =>

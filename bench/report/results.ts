@@ -27,7 +27,7 @@ export interface Turn {
   readonly errors: number;
 }
 
-/** Medians over an entrant's turns, but for the memory and the errors. */
+/** An entrant's results: medians over its turns, except for peak memory and total errors. */
 export interface Standing extends Omit<Turn, 'requests'> {
   readonly id: string;
   readonly name: string;
@@ -46,9 +46,9 @@ export interface Target {
   readonly unit: string;
   readonly atLeast?: number;
   readonly atMost?: number;
-  /** Failed requests, any of which misses the target. */
+  /** The number of failed requests. Any failure misses the target. */
   readonly errors?: number;
-  /** An aim beyond the targets. */
+  /** Marks a stretch goal, which is reported but is not required. */
   readonly isGoal?: boolean;
 }
 

@@ -18,7 +18,10 @@ function sign(claims: object, secret: string): string {
   return `${text}.${createHmac('sha256', secret).update(text).digest('base64url')}`;
 }
 
-/** Every entity has a tenant and a row rule that all rows pass, so both servers give the same answers. */
+/**
+ * Measures the cost of access rules. Every entity has a tenant and a row rule that all rows pass,
+ * so both servers return the same data.
+ */
 export async function access(stage: Stage): Promise<Findings> {
   const plain = await chinook(stage, 'plain');
   const guarded = await chinook(stage, 'guarded');

@@ -31,7 +31,7 @@ export function chinook(stage: Stage, layout: 'plain' | 'guarded' | 'spread'): P
     for (const table of TABLES) {
       await stage.command(project, 'import', table, join(folder, `${table}.csv`), '--map', `${table}Id=id`, ...flags);
     }
-    // With it on, D would measure the disk.
+    // With synchronous commits on, workload D would measure the disk.
     const database = new URL(project.env.POSTGRES_URL as string).pathname.slice(1);
     await sql(project, `ALTER DATABASE ${database} SET synchronous_commit = off`, 'VACUUM ANALYZE');
     return project;

@@ -8,7 +8,7 @@ import { workloads } from './workloads';
 
 const PERIODS = 5;
 
-/** A, B or C, with an alias and a literal that make a text that was never sent before. */
+/** Workload A, B or C, with an alias and a literal that make each query text unique. */
 function novelRequest(random: Random): Request {
   const { query, variables } = workloads[(['A', 'B', 'C'] as const)[random(3) - 1] ?? 'A'];
   const novel = query.replace('{ id ', '{ id@N@: id ').replace(/}$/, 'genre(id: @N@) { name } }');

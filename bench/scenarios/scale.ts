@@ -80,7 +80,10 @@ async function measure(stage: Stage, kind: Kind): Promise<{ read: string; small:
   return results;
 }
 
-/** One request at a time, to the small and the large tables in turn. */
+/**
+ * Measures how reads scale with table size, sending one request at a time to the small and the
+ * large tables in turn.
+ */
 export async function scale(stage: Stage): Promise<Findings> {
   const rows: string[][] = [];
   const targets: Target[] = [];

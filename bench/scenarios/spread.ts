@@ -4,7 +4,7 @@ import type { Findings, Race } from '../report/results';
 import { chinook } from './chinook';
 import { partIn } from './workloads';
 
-/** B and C, each of which then reads from all four stores. */
+/** Runs workloads B and C with the tables spread out, so that each reads from all four stores. */
 export async function spread(stage: Stage): Promise<Findings> {
   const project = await chinook(stage, 'spread');
   const races: Race[] = [];

@@ -33,7 +33,7 @@ function largeModel(): string {
     });`;
 }
 
-/** Seconds from starting `serve` to its first answer from a store. */
+/** Seconds from starting `serve` to its first response that reads a store. */
 async function secondsToAnswer(stage: Stage, project: Project, query: string): Promise<number[]> {
   const times: number[] = [];
   while (times.length < stage.options.rounds) {

@@ -3,7 +3,10 @@ import type { Random, Request } from '../harness/requests';
 import type { Stage } from '../harness/stage';
 import type { Findings } from '../report/results';
 
-/** Each entrant of each race has this many rows of its own in a store: plain and conditional writes must not mix. */
+/**
+ * Each entrant of each race gets this many rows of its own in a store, since plain and conditional
+ * writes must not mix.
+ */
 const ROWS = 1000;
 const STORES = ['Postgres', 'Mongodb', 'Redis', 'Cassandra'];
 

@@ -18,7 +18,7 @@ function newInvoice(random: Random) {
   return { customerId: random(counts.customers), invoiceDate: '2025-06-01T12:00:00.000Z', total, lines: { create } };
 }
 
-/** `postgraphile` asks for the same answer in that server's own names. */
+/** Each `postgraphile` query asks for the same data in that server's own names. */
 export const workloads = {
   A: {
     title: 'A. A track with album and artist',
@@ -83,7 +83,10 @@ export function postgraphilePartIn(name: WorkloadName, project: Project): Part {
   };
 }
 
-/** Generated keys differ between servers, so a write is judged by the rows under the key that it gave. */
+/**
+ * Generated keys differ between servers, so a write is checked by reading the rows under the key
+ * that it returned.
+ */
 async function storedInvoice(project: Project, { createInvoice: { id, total } }: Created): Promise<object> {
   const rows = await sql(
     project,

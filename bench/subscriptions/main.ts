@@ -13,7 +13,7 @@ import type { Usage } from './server';
 const SUBSCRIBERS = [1, 1000];
 const WARM_UP = 10;
 const WRITES = 100;
-/** The same pace for every run, so that each has as many idle polls. */
+/** Every run writes at the same pace, so that each has the same number of idle polls. */
 const INTERVAL_MS = 400;
 const TIMEOUT_MS = 300_000;
 const QUERY = 'subscription { trackChanged { kind cursor node { id name album { title } } } }';

@@ -33,7 +33,7 @@ export interface Usage {
   readonly rssBytes: number;
 }
 
-/** Serves the two entities, and answers each message from the parent with its usage. */
+/** Serves the two entities, and replies to each message from the parent with its resource usage. */
 async function main(storeUrl: string, secret: string): Promise<void> {
   const settings = { stores: { main: storeUrl }, auth: { jwt: { secret } }, logger: silentLogger };
   const app = await Storeweave.open({ ...settings, entities: [Album, Track] });

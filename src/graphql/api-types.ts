@@ -4,7 +4,7 @@ import type { MemoryAccount, MemoryLimits } from '../query/memory/account';
 import type { CallContext } from '../query/reader';
 
 export interface ApiRequest extends CallContext {
-  /** Already validated against the schema. */
+  /** The parsed operations, already validated against the schema. */
   readonly document: DocumentNode;
   /** The text that `document` was parsed from. */
   readonly source: string;
@@ -14,17 +14,22 @@ export interface ApiRequest extends CallContext {
   readonly user: User | null;
   readonly tenant?: AccessContext['tenant'];
   readonly idempotencyKey?: string;
-  /** The most rows that all the lists of the answer may hold together. */
+  /** The largest number of rows that all the lists of the response may hold together. */
   readonly maxAnswerRows?: number;
-  /** @internal Without them, no bytes are counted. */
+  /** @internal The memory limits. If they are absent, no bytes are counted. */
   readonly byteLimits?: Required<MemoryLimits> & { readonly maxAnswerBytes: number };
   /** @internal */
   readonly delivery?: Delivery;
-  /** The most errors that one answer reports. Default 100. */
+  /** The largest number of errors that one response reports. Defaults to 100. */
   readonly maxErrors?: number;
-  /** @internal The time that a subscription may take to open, and to make each batch of its events. */
+  /**
+   * @internal The time that a subscription may take to open, and to produce each batch of events.
+   */
   readonly maxEventMs?: number;
-  /** @internal Counts an event that waits for its client, or throws. What it returns is called when the wait ends. */
+  /**
+   * @internal Charges for an event that is waiting for its client, or throws if it does not fit.
+   * Call the returned function when the wait ends.
+   */
   readonly holdEvent?: (event: ExecutionResult) => () => void;
   /** More members for the resolvers' context. */
   readonly context?: object;

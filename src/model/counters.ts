@@ -1,7 +1,10 @@
 import type { ColumnModel, ColumnType, EntityModel } from './model';
 import { typeOf } from './types/registry';
 
-/** Whether a store counts out the column's values. Generated UUIDs and strings are made in the process. */
+/**
+ * Whether the column's values come from a store's counter. Storeweave generates UUIDs and strings
+ * itself.
+ */
 export function isCounter({ generated, type }: { readonly generated?: boolean; readonly type: ColumnType }): boolean {
   return generated === true && typeOf({ type }).generation?.kind === 'counter';
 }

@@ -42,7 +42,7 @@ export interface CustomType<Value = unknown> {
   fromStored?(stored: unknown): Value;
 }
 
-// A shared symbol, so that a type is recognised even if a loader evaluates this module twice.
+// The symbol is shared, so that a type is recognised even if a loader evaluates this module twice.
 export const CUSTOM_TYPE = Symbol.for('storeweave.customType');
 
 export function isCustomType(value: unknown): value is CustomType {

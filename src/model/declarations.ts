@@ -28,7 +28,8 @@ export interface EntityDeclaration {
   readonly properties: PropertyDeclaration[];
 }
 
-// Kept on the class under a shared symbol, so that it is found even if a loader evaluates this module twice.
+// The declaration is kept on the class under a shared symbol, so that it is found even if a loader
+// evaluates this module twice.
 const DECLARATION = Symbol.for('storeweave.declaration');
 
 type Declared = { [DECLARATION]: EntityDeclaration };
@@ -40,7 +41,9 @@ export function ownDeclaration(entityClass: object): EntityDeclaration {
   return (entityClass as Declared)[DECLARATION];
 }
 
-/** With the properties of base classes first, unless the class declares them again. */
+/**
+ * Returns a class's declaration, preceded by the inherited properties that it does not redeclare.
+ */
 export function declarationOf(entityClass: object): EntityDeclaration {
   const own = ownDeclaration(entityClass);
   const base = Object.getPrototypeOf(entityClass) as object;

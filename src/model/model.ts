@@ -306,7 +306,7 @@ export interface EntityModel {
 }
 
 export interface Model {
-  /** Users' entities, then the links made for them. */
+  /** The application's entities, followed by the link entities that were generated for them. */
   readonly entities: readonly EntityModel[];
   /** Throws `BAD_USER_INPUT` for a class or name that is not in the model. */
   entity(classOrName: EntityClass | string): EntityModel;

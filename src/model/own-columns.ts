@@ -3,8 +3,9 @@ import type { ColumnModel, EntityModel, Reference, RelationModel } from './model
 const known = new WeakMap<Reference, readonly ColumnModel[]>();
 
 /**
- * The referring columns that belong to this reference alone. The others also hold the tenant, a part of the key or a
- * part of another reference, so relating and parting rows leaves them as they are. There is always at least one.
+ * The referring columns that belong to this reference alone, of which there is always at least one.
+ * The others also hold the tenant, part of the key or part of another reference, so connecting and
+ * disconnecting rows leaves them unchanged.
  */
 export function ownColumns(reference: Reference): readonly ColumnModel[] {
   let own = known.get(reference);
@@ -18,7 +19,10 @@ export function sharedColumns(reference: Reference): ColumnModel[] {
   return reference.from.filter((column) => !own.includes(column));
 }
 
-/** The relations with these names. Those that share columns come last, as the others may give the values to match. */
+/**
+ * The named relations, in the order to write them. Those that share columns come last, since the
+ * others may set the values that they must match.
+ */
 export function inRelatingOrder(entity: EntityModel, names: readonly string[]): RelationModel[] {
   const sharedCount = (relation: RelationModel): number =>
     relation.kind !== 'manyToMany' && relation.owning ? sharedColumns(relation.reference).length : 0;
@@ -27,7 +31,8 @@ export function inRelatingOrder(entity: EntityModel, names: readonly string[]): 
 }
 
 function findOwnColumns({ entity, from }: Reference): readonly ColumnModel[] {
-  // A reference that has all of these columns builds on this one, and takes none of them away from it.
+  // A reference that includes all of these columns extends this one, so it does not count as
+  // sharing them.
   const others = entity.references.filter((other) => !from.every((column) => other.from.includes(column)));
   const otherUses: ((column: ColumnModel) => boolean)[] = [
     (column) => column.role === 'tenant',

@@ -14,7 +14,10 @@ export interface ParseScope {
   assertReadable(column: ColumnModel): void;
   /** For a mutation's `where`: whatever would be dropped from a query is an error. */
   readonly strict: boolean;
-  /** For an access rule: what a query would drop is an error, but a relation's `{}` and a negated `or: []` have a meaning. */
+  /**
+   * For an access rule: an undefined condition is an error, as with `strict`, but a relation's `{}`
+   * and a negated `or: []` are allowed.
+   */
   readonly needsValues?: boolean;
   /** Operands are in their stored form, as in a file, even where a custom type converts its values. */
   readonly storedValues?: boolean;
@@ -28,11 +31,11 @@ export const trustedScope: ParseScope = {
   maxDepth: DEFAULT_DATA_LIMITS.maxFilterDepth,
 };
 
-/** A spot in a `where` or `orderBy` object. */
+/** A position in a `where` or `orderBy` object. */
 export interface Place {
   readonly scope: ParseScope;
   readonly entity: EntityModel;
-  /** For messages: `where.album.title`. */
+  /** The path as error messages show it, such as `where.album.title`. */
   readonly path: string;
   readonly depth: number;
   readonly field?: string;
@@ -41,7 +44,7 @@ export interface Place {
 const LONGEST_SHOWN_NAME = 100;
 const MAX_PATH_STEPS = 30;
 
-/** Whether a condition whose value is undefined is left out, where it could be refused. */
+/** Whether a condition whose value is undefined is dropped instead of rejected. */
 export function dropsUndefined({ scope }: Place): boolean {
   return !scope.strict && !scope.needsValues;
 }

@@ -19,7 +19,7 @@ export function openRedis() {
   };
 }
 
-/** Gives a function that runs a prepared statement. */
+/** Returns a function that runs a prepared statement. */
 export async function openCassandra() {
   const url = new URL(process.env.CASSANDRA_URL);
   const client = new cassandraDriver.Client({

@@ -9,7 +9,7 @@ export function rowLoader(read) {
   });
 }
 
-/** Loads the rows for which `parentOf` gives each id. */
+/** Loads a list for each id: the rows for which `parentOf` returns that id. */
 export function listLoader(read, parentOf) {
   return new DataLoader(async (ids) => {
     const lists = new Map(ids.map((id) => [id, []]));

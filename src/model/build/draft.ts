@@ -22,7 +22,10 @@ export function modelError(entity: { name: string }, property: string | undefine
   return new SetupError(`${entity.name}${property === undefined ? '' : `.${property}`}: ${problem}`);
 }
 
-/** The stored columns that an option names. `blame` words the error for the place where the option stands. */
+/**
+ * Resolves the stored columns that an option names. The callback builds the error, so that it can
+ * say where the option was written.
+ */
 export function columnsNamed(
   entity: EntityModel,
   names: PropertyList,

@@ -51,7 +51,7 @@ export function parseFormula(entity: EntityModel, { property, type, formula = ''
   return expression;
 }
 
-/** Whether the expression can give null. */
+/** Whether the expression can evaluate to null. */
 export function readsNullable(expression: Expression): boolean {
   if (expression.kind === 'number') return false;
   if (expression.kind === 'path') return true;

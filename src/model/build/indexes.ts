@@ -4,7 +4,9 @@ import type { EntityDraft } from './draft';
 
 type ColumnList = readonly ColumnModel[];
 
-/** Scopes uniques to the tenant, indexes the referring columns, and drops what is there twice. */
+/**
+ * Scopes unique constraints to the tenant, indexes the referring columns, and removes duplicates.
+ */
 export function settleIndexes(entity: EntityDraft): void {
   const { tenant } = entity.roles;
   const scoped = (columns: ColumnList): ColumnList =>

@@ -14,8 +14,9 @@ interface MadeLink {
 }
 
 /**
- * The links of many-to-many relations that name no `through`. A link's table, columns and store follow from the two
- * tables in alphabetical order, so they stay the same whichever side declares the relation.
+ * Generates the link entities (join tables) of many-to-many relations that name no `through`. A
+ * link's table, columns and store follow from the two tables in alphabetical order, so they are the
+ * same whichever side declares the relation.
  */
 export class MadeLinks {
   private readonly byTable = new Map<string, MadeLink>();

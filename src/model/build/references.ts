@@ -12,7 +12,10 @@ export interface ReferenceEnds {
 
 type Named = { readonly kind: 'manyToOne' | 'oneToOne'; readonly property: string };
 
-/** The owning side of a relation. The first one on a set of columns becomes the entity's reference. */
+/**
+ * Builds the owning side of a relation. The first relation on a set of columns is also registered
+ * as the entity's reference.
+ */
 export function addReference(ends: ReferenceEnds, named: Named, options: Partial<ManyToOneOptions>): Reference {
   const { child, from, parent } = ends;
   const reference: Reference = {
@@ -36,7 +39,9 @@ function findReference({ child, from, parent }: ReferenceEnds): Reference | unde
   return child.references.find((reference) => reference.target === parent && sameColumns(reference.from, from));
 }
 
-/** The reference on these columns; a hidden one, when only the other side declares the relation. */
+/**
+ * Finds the reference on these columns, or adds a hidden one if only the inverse side is declared.
+ */
 export function referenceFor(ends: ReferenceEnds): Reference {
   const named: Named = { kind: 'manyToOne', property: lowerFirst(ends.parent.name) };
   return findReference(ends) ?? addReference(ends, named, { hidden: true });

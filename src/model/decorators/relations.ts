@@ -2,7 +2,6 @@ import type { EntityClass } from '../model';
 import type { ManyToManyOptions, ManyToOneOptions, OneToManyOptions, OneToOneOptions } from '../options';
 import { declaring, type TypedDecorator } from './typed-decorator';
 
-// Only the part of a handle that tells the kinds apart: comparing whole handles would make self-relations circular.
 /**
  * A decorator for a `Ref` property. It checks only the members that tell a `Ref` from a
  * `Collection`, since comparing the whole types would be circular for an entity that refers to

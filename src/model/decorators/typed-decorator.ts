@@ -45,13 +45,18 @@ export type TypedDecorator<Value, Nullable extends boolean = false> = <T extends
 
 type WithoutProperty<Declaration> = Declaration extends unknown ? Omit<Declaration, 'property'> : never;
 
-/** The class, if this is what a member's decorator is given first. */
+/**
+ * Returns the class if the value is its prototype, which is a member decorator's first argument.
+ */
 export function classOfPrototype(value: unknown): { readonly name: string } | undefined {
   const owner = (value as { constructor?: { name: string; prototype: unknown } } | undefined)?.constructor;
   return owner?.prototype === value ? owner : undefined;
 }
 
-/** On a class, a factory without parentheses puts the decorator that it returns in the class's place. */
+/**
+ * Rejects a function that is not a class. A class decorator written without parentheses replaces
+ * the class with the decorator that its factory returns.
+ */
 export function refuseReplacedClass(listed: unknown, place: string): void {
   if (typeof listed !== 'function' || listed.prototype !== undefined) return;
   throw new SetupError(
@@ -59,7 +64,10 @@ export function refuseReplacedClass(listed: unknown, place: string): void {
   );
 }
 
-/** Commands run TypeScript unchecked, and `@Version` for `@Version()` would silently declare nothing. */
+/**
+ * Rejects a decorator without parentheses. The command line runs TypeScript without type checks, so
+ * `@Version` for `@Version()` would silently declare nothing.
+ */
 export function refuseBareDecorator(firstArgument: unknown): void {
   const owner = classOfPrototype(firstArgument);
   if (owner) {

@@ -14,7 +14,7 @@ export function checkCustomTypes(entities: readonly EntityModel[]): void {
       throw modelError(column.entity, column.property, `${problem} Share one definition, or rename one.`);
     }
   }
-  // The links that Storeweave makes are never shown, so they hold the stored values.
+  // Generated link entities are never exposed, so they hold stored values and need no check.
   for (const entity of entities.filter(({ origin }) => origin === 'user')) {
     for (const { from, to } of entity.references) {
       from.forEach((column, index) => checkSameConversion(column, to[index] as ColumnModel));

@@ -15,7 +15,7 @@ export const decimalType: BuiltInType<string> = {
   options: ['precision', 'scale', 'min', 'max'],
   // As in SQL, a precision alone means whole numbers.
   impliedScale: (precision) => (precision === undefined ? undefined : 0),
-  // Canonical text has no exponent, and no zero in front but that of a number below one.
+  // Canonical text has no exponent, and has a leading zero only if the number is below one.
   checkSize(text, { precision = OPEN_DECIMAL.precision, scale = OPEN_DECIMAL.scale }) {
     const point = text.includes('.') ? text.indexOf('.') : text.length;
     const start = text.startsWith('-') ? 1 : 0;

@@ -33,7 +33,7 @@ function copy(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copy(item)]));
 }
 
-/** `undefined` when the input holds anything that JSON, or some store, cannot. */
+/** Copies a JSON value, or returns `undefined` if it holds anything that JSON or a store cannot. */
 function checkedCopy(input: unknown, depth: number): unknown {
   if (input === null || typeof input === 'boolean') return input;
   if (typeof input === 'number') return floatType.coerce(input, { type: 'float' });

@@ -1,7 +1,7 @@
 /*
- * A type of the user's may convert between two forms of a value. Rows, filters and everything below
- * the session hold the stored form. Entity instances, and all else that the user's code passes or
- * receives, hold the application's. For any other column, the two are the same.
+ * A custom type may convert between two forms of a value. Rows, filters and everything below the
+ * session hold the stored form. Entity instances, and everything else that user code passes or
+ * receives, hold the application form. For other columns the two are the same.
  */
 import { messageOf } from '../../errors/message-of';
 import { hasCode } from '../../errors/storeweave-error';
@@ -19,7 +19,7 @@ export function isConverted({ customType }: Converted): boolean {
 /** Applies the type's `toStored`, and throws whatever that does. The result is not yet checked. */
 export function convertToStored({ customType, array }: Converted, value: unknown): unknown {
   if (!customType?.toStored || value === null || value === undefined) return value;
-  // A result of null would clear the column, so it is made one that no type accepts.
+  // A null result would clear the column, so it is replaced by a value that no type accepts.
   const convert = (item: unknown): unknown => (item == null ? item : (customType.toStored?.(item) ?? NOT_A_VALUE));
   if (!array) return convert(value);
   return Array.isArray(value) ? value.map(convert) : NOT_A_VALUE;

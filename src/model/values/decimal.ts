@@ -1,6 +1,9 @@
 import DecimalJs from 'decimal.js';
 
-/** A private copy, so that users' settings and ours do not meet. Sums and products of column values stay exact. */
+/**
+ * A private copy of decimal.js, so that its settings and the application's do not affect each
+ * other. Its precision keeps sums and products of column values exact.
+ */
 export const Decimal = DecimalJs.clone({ precision: 400, rounding: DecimalJs.ROUND_HALF_UP });
 export type Decimal = DecimalJs;
 
@@ -9,7 +12,7 @@ export const OPEN_DECIMAL = { precision: 34, scale: 12 } as const;
 
 const MAX_DIGITS = 200;
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?$/;
-/** No sign on zero, and no zeros to spare in front. */
+/** Matches a decimal with no negative zero and no extra leading zeros. */
 const PLAIN = /^(?:-(?=.*[1-9]))?(?:0|[1-9]\d*)(?:\.\d+)?$/;
 
 export function parseDecimal(text: string): Decimal | undefined {
@@ -18,7 +21,10 @@ export function parseDecimal(text: string): Decimal | undefined {
   return Math.abs(value.e) <= MAX_DIGITS ? value : undefined;
 }
 
-/** Most stored values already are, and reading one into a `Decimal` is the dearest part of decoding a row. */
+/**
+ * Whether text is already in canonical form, as most stored values are. This avoids parsing a
+ * `Decimal`, which is the most expensive part of decoding a row.
+ */
 export function isCanonical(text: string, scale = 0): boolean {
   const point = text.indexOf('.');
   return (point < 0 ? 0 : text.length - point - 1) === scale && text.length <= MAX_DIGITS && PLAIN.test(text);
@@ -31,7 +37,7 @@ export function formatDecimal(value: Decimal | string | number, scale = 0): stri
   return (decimal.isZero() ? decimal.abs() : decimal).toFixed(Math.max(scale, decimal.decimalPlaces()));
 }
 
-/** The canonical spelling of a count of units of the last place: 1250 at scale 2 is 12.50. */
+/** Formats an unscaled integer as a canonical decimal: 1250 at scale 2 is 12.50. */
 export function scaledText(units: bigint, scale: number): string {
   if (scale === 0) return String(units);
   const digits = String(units < 0n ? -units : units).padStart(scale + 1, '0');

@@ -46,7 +46,7 @@ export function sameColumns(left: readonly ColumnModel[], right: readonly Column
   return left.length === right.length && left.every((column, index) => column === right[index]);
 }
 
-/** A key value as text for a stored name or id. It outlives a change of the column's scale. */
+/** A key value as text for a stored name or id. It stays the same if the column's scale changes. */
 export function lastingText({ type }: ValueType, value: unknown): string {
   const { respell, toText } = typeOf({ type });
   return toText(respell ? respell(value, { type }) : value);

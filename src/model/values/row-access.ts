@@ -1,8 +1,9 @@
 import type { Row } from '../model';
 
 /*
- * For loops over very many rows. Reaching a property by a name that varies takes several times as long as by one that
- * is written out, so these write the names out. Nothing but names, as JSON strings, goes into the code.
+ * These functions generate row accessors for loops over very many rows, since a computed property
+ * access is several times slower than a literal one. Names are the only outside text in the
+ * generated code, and are quoted as JSON.
  */
 
 type Named = readonly { readonly property: string }[];

@@ -35,7 +35,10 @@ export function epochMicroseconds(date: Date): bigint {
 const TIMESTAMP =
   /^(\d{4}-\d\d-\d\d)[Tt ]((?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d)(?:\.(\d{1,9}))?([Zz]|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?$/;
 
-/** Reads RFC 3339. Text with no offset is refused, unless `assumeUtc` is set as it is for stores' own output. */
+/**
+ * Parses RFC 3339. Text with no offset is rejected unless `assumeUtc` is set, as for stores'
+ * output.
+ */
 export function parseTimestamp(text: string, assumeUtc = false): Date | undefined {
   const [, date, time, fraction = '', zone] = TIMESTAMP.exec(text) ?? [];
   if (date === undefined || parseDate(date) === undefined || (zone === undefined && !assumeUtc)) return undefined;

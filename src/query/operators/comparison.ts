@@ -81,7 +81,10 @@ function isNull(subject: Subject): Filter {
   return { kind: 'null', column: columnAs(subject, 'json') };
 }
 
-/** Under a path the values may differ in type, and each type is compared with a column of its own. */
+/**
+ * Values under a JSON path may differ in type, so each type is compared with its own derived
+ * column.
+ */
 function equalsOneOf(place: Place, subject: Subject, inputs: readonly unknown[]): Filter {
   const values = inputs.filter((input) => input !== null).map((input) => operandOf(place, subject.column, input));
   const types = subject.path ? [...new Set(values.map(jsonTypeOf))] : [subject.column.type];

@@ -22,9 +22,9 @@ export type OperandKind =
 
 /** A name that can stand in the conditions on a column, such as `gt` in `{ pages: { gt: 9 } }`. */
 export interface Member {
-  /** The columns whose type lists this family take it. Without one, only array columns can. */
+  /** Columns whose type lists this family accept the member. With no family, only arrays can. */
   readonly family?: OperatorFamily;
-  /** Whether array columns take it, whatever the type of their items. */
+  /** Whether array columns accept the member, whatever the type of their items. */
   readonly onArrays?: boolean;
   readonly operand: OperandKind;
   /** Shown in the GraphQL schema. */
