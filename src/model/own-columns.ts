@@ -9,7 +9,10 @@ const known = new WeakMap<Reference, readonly ColumnModel[]>();
  */
 export function ownColumns(reference: Reference): readonly ColumnModel[] {
   let own = known.get(reference);
-  if (!own) known.set(reference, (own = findOwnColumns(reference)));
+  if (!own) {
+    own = findOwnColumns(reference);
+    known.set(reference, own);
+  }
   return own;
 }
 

@@ -37,8 +37,16 @@ export function draftEntity(
     changes: options.changes ?? false,
     operations: options.operations ?? {},
     keyOutsideClass,
-    ...{ columns: [], computed: [], column: new Map(), key: [], roles: {}, uniques: [], indexes: [] },
-    ...{ relations: new Map(), references: [], referrers: [] },
+    columns: [],
+    computed: [],
+    column: new Map(),
+    key: [],
+    roles: {},
+    uniques: [],
+    indexes: [],
+    relations: new Map(),
+    references: [],
+    referrers: [],
   };
   const columns = properties.filter((declaration) => declaration.kind === 'column');
   for (const declaration of columns) if (declaration.formula === undefined) addColumn(entity, declaration);

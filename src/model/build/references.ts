@@ -19,8 +19,14 @@ type Named = { readonly kind: 'manyToOne' | 'oneToOne'; readonly property: strin
 export function addReference(ends: ReferenceEnds, named: Named, options: Partial<ManyToOneOptions>): Reference {
   const { child, from, parent } = ends;
   const reference: Reference = {
-    ...{ ...named, ...fieldFacts(options), entity: child, target: parent, many: false, owning: true },
-    ...{ from, to: parent.key },
+    ...named,
+    ...fieldFacts(options),
+    entity: child,
+    target: parent,
+    many: false,
+    owning: true,
+    from,
+    to: parent.key,
     onDelete: options.onDelete ?? 'restrict',
     onUpdate: options.onUpdate ?? (options.onDelete === 'ignore' ? 'ignore' : 'restrict'),
     get reference() {
@@ -55,7 +61,15 @@ export function inverseOf(
 ): DirectRelation {
   const { entity: child, target: parent, from, to } = reference;
   return {
-    ...{ kind, property, ...fieldFacts(options), entity: parent, target: child, many: kind === 'oneToMany' },
-    ...{ from: to, to: from, owning: false, reference },
+    kind,
+    property,
+    ...fieldFacts(options),
+    entity: parent,
+    target: child,
+    many: kind === 'oneToMany',
+    from: to,
+    to: from,
+    owning: false,
+    reference,
   };
 }

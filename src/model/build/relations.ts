@@ -79,7 +79,8 @@ export function linkRelations(entities: readonly EntityDraft[], declared: readon
 function ownsOneToOne({ entity, options }: DeclaredRelation, target: EntityDraft): boolean {
   if (options.inverse !== undefined) return !options.inverse;
   const [first = ''] = [options.by ?? []].flat();
-  const [here, there] = [entity.column.get(first), target.column.get(first)];
+  const here = entity.column.get(first);
+  const there = target.column.get(first);
   if (!there || !here) return !there;
   return !here.isKey || (there.isKey && !here.generated);
 }

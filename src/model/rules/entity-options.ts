@@ -4,8 +4,21 @@ import type { EntityModel, OperationName } from '../model';
 import { typeOf } from '../types/registry';
 
 const OPERATIONS: OperationName[] = [
-  ...(['get', 'list', 'connection', 'aggregate', 'groupBy', 'changed', 'restore'] as const),
-  ...(['create', 'createMany', 'upsert', 'upsertMany', 'update', 'updateMany', 'delete', 'deleteMany'] as const),
+  'get',
+  'list',
+  'connection',
+  'aggregate',
+  'groupBy',
+  'changed',
+  'restore',
+  'create',
+  'createMany',
+  'upsert',
+  'upsertMany',
+  'update',
+  'updateMany',
+  'delete',
+  'deleteMany',
 ];
 const MAX_TTL = 10 * 365 * 24 * 3600;
 
