@@ -3,7 +3,7 @@ import { SetupError } from '../errors/setup-error';
 import { StoreweaveError } from '../errors/storeweave-error';
 import { modelError } from './build/draft';
 import { draftEntity } from './build/entity';
-import { settleIndexes } from './build/indexes';
+import { normalizeIndexes } from './build/indexes';
 import { linkRelations } from './build/relations';
 import { declarationOf } from './declarations';
 import { refuseReplacedClass } from './decorators/typed-decorator';
@@ -39,7 +39,7 @@ export function buildModel(classes: readonly EntityClass[], { storeNames }: Mode
   );
   const entities = [...users, ...linkRelations(users, relations)];
   for (const entity of entities) {
-    settleIndexes(entity);
+    normalizeIndexes(entity);
     checkIndexes(entity);
     checkReferenceActions(entity);
     checkStoreName(entity, storeNames);

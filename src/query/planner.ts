@@ -6,7 +6,7 @@ import type { DataLimits } from './limits';
 import { sizeOfValue } from './memory/sizes';
 import { compareKeys, totalOrder } from './order';
 import { pages } from './paging/pages';
-import { keepRows } from './plan/holding';
+import { keepRows } from './plan/row-buffers';
 import { inOwnOrder, usesOwnOrder } from './plan/own-order';
 import { canPush } from './plan/pushdown';
 import type { Reads, Selection } from './plan/reads';

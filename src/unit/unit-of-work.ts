@@ -4,7 +4,7 @@ import type { ColumnModel, EntityModel, Row } from '../model/model';
 import { keyId } from '../model/values/identity';
 import { sameAs } from '../query/filter';
 import { sizeOfRow } from '../query/memory/sizes';
-import { keepRows } from '../query/plan/holding';
+import { keepRows } from '../query/plan/row-buffers';
 import { conflict } from '../stores/store-errors';
 import type { Participant } from '../stores/store-set';
 import { matchingRows } from '../query/matching-rows';

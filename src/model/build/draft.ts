@@ -29,20 +29,20 @@ export function modelError(entity: { name: string }, property: string | undefine
 export function columnsNamed(
   entity: EntityModel,
   names: PropertyList,
-  blame: (problem: string) => Error,
+  errorFor: (problem: string) => Error,
 ): ColumnModel[] {
   const properties = entity.columns.map((column) => column.property);
   const list = [names].flat();
-  if (list.length === 0) throw blame(`is empty. Name at least one property of ${entity.name}.`);
+  if (list.length === 0) throw errorFor(`is empty. Name at least one property of ${entity.name}.`);
   return list.map((name) => {
     const column = entity.columns[properties.indexOf(name)];
     if (column) return column;
     const remedy = didYouMean(String(name), properties) || ' Declare it with @Column, or name another property.';
-    throw blame(`names "${name}", which is not a stored column of ${entity.name}.${remedy}`);
+    throw errorFor(`names "${name}", which is not a stored column of ${entity.name}.${remedy}`);
   });
 }
 
-export function fieldFacts(options: FieldOptions): Pick<ColumnModel, 'description' | 'deprecated' | 'hidden'> {
+export function fieldMetadata(options: FieldOptions): Pick<ColumnModel, 'description' | 'deprecated' | 'hidden'> {
   const { description, deprecated, hidden = false } = options;
   return { description, hidden, deprecated: deprecated === true ? 'No longer supported.' : deprecated || undefined };
 }

@@ -6,10 +6,10 @@ import type { EntityOptions } from '../options';
 import { typeOf } from '../types/registry';
 import { describeType, tryCoerce, coerceValue } from '../values/coerce';
 import { convertToStored, isConverted, reasonOf, toStored, validatorOf } from '../values/conversion';
-import { columnsNamed, fieldFacts, modelError, type EntityDraft } from './draft';
-import { parseFormula, readsNullable } from './formula';
+import { columnsNamed, fieldMetadata, modelError, type EntityDraft } from './draft';
+import { parseFormula, canBeNull } from './formula';
 
-const MOST_SHARDS = 400;
+const DEFAULT_MAX_SHARDS = 400;
 
 /** An entity with its columns and declared indexes, and no relations yet. */
 export function draftEntity(
@@ -67,7 +67,7 @@ function addColumn(entity: EntityDraft, declaration: ColumnDeclaration): void {
 
 function addComputed(entity: EntityDraft, declaration: ColumnDeclaration): void {
   const derived = parseFormula(entity, declaration);
-  const column = { ...columnOf(entity, declaration), derived, nullable: readsNullable(derived) };
+  const column = { ...columnOf(entity, declaration), derived, nullable: canBeNull(derived) };
   entity.computed.push(column);
   entity.column.set(column.property, column);
 }
@@ -113,7 +113,7 @@ function columnOf(entity: EntityModel, declaration: ColumnDeclaration): ColumnMo
     access,
     oldName,
     nativeType,
-    ...fieldFacts(options),
+    ...fieldMetadata(options),
     name: options.name ?? snakeCase(property),
     nullable: options.nullable ?? false,
     generated: options.generated ?? false,
@@ -138,6 +138,6 @@ function addLists(entity: EntityDraft, { unique = [], indexes = [], shard }: Ent
   entity.indexes.push(...indexes.map((names) => resolve('indexes', names)));
   if (!shard) return;
   const by = resolve('shard', shard.by)[0] as ColumnModel;
-  const { every = typeOf(by).dateParts.length > 0 ? 'month' : 'value', limit = MOST_SHARDS } = shard;
+  const { every = typeOf(by).dateParts.length > 0 ? 'month' : 'value', limit = DEFAULT_MAX_SHARDS } = shard;
   entity.shard = { by, every, limit };
 }

@@ -7,21 +7,21 @@ const TOKEN = /\d+(?:\.\d+)?|[A-Za-z_]\w*|\S/g;
 
 /** The expression of a computed column. */
 export function parseFormula(entity: EntityModel, { property, type, formula = '' }: ColumnDeclaration): Expression {
-  const blame = (problem: string): Error => modelError(entity, property, `its formula ${problem}`);
-  const columnNamed = (name: string): ColumnModel => columnsNamed(entity, name, blame)[0] as ColumnModel;
+  const errorFor = (problem: string): Error => modelError(entity, property, `its formula ${problem}`);
+  const columnNamed = (name: string): ColumnModel => columnsNamed(entity, name, errorFor)[0] as ColumnModel;
 
   if (typeof formula !== 'string') {
     const column = columnNamed(formula.from);
     if (!typeOf(column).operators.includes('path') || column.array)
-      throw blame(`has a path, so "${formula.from}" must be a json column.`);
+      throw errorFor(`has a path, so "${formula.from}" must be a json column.`);
     return { kind: 'path', column, path: formula.path };
   }
   if (typeof type !== 'string' || !isNumeric({ type }))
-    throw blame('gives a number. Make its type int, bigint, float or decimal.');
+    throw errorFor('gives a number. Make its type int, bigint, float or decimal.');
 
   const tokens: string[] = formula.match(TOKEN) ?? [];
   const unexpected = (token = 'the end'): Error =>
-    blame(`cannot be read at ${token}. Use properties, numbers, + - * / and brackets.`);
+    errorFor(`cannot be read at ${token}. Use properties, numbers, + - * / and brackets.`);
   const chain = (operators: string[], operand: () => Expression): Expression => {
     let left = operand();
     while (operators.includes(tokens[0] ?? '')) {
@@ -43,7 +43,7 @@ export function parseFormula(entity: EntityModel, { property, type, formula = ''
     if (token === undefined || !/^\w/.test(token)) throw unexpected(token);
     if (/^\d/.test(token)) return { kind: 'number', value: token };
     const column = columnNamed(token);
-    if (!isNumeric(column)) throw blame(`uses "${token}", which is not a number.`);
+    if (!isNumeric(column)) throw errorFor(`uses "${token}", which is not a number.`);
     return { kind: 'column', column };
   };
   const expression = sum();
@@ -52,11 +52,11 @@ export function parseFormula(entity: EntityModel, { property, type, formula = ''
 }
 
 /** Whether the expression can evaluate to null. */
-export function readsNullable(expression: Expression): boolean {
+export function canBeNull(expression: Expression): boolean {
   if (expression.kind === 'number') return false;
   if (expression.kind === 'path') return true;
   if (expression.kind !== 'arithmetic') return expression.column.nullable;
   const { operator, left, right } = expression;
   const mayDivideByZero = operator === '/' && !(right.kind === 'number' && Number(right.value) !== 0);
-  return mayDivideByZero || readsNullable(left) || readsNullable(right);
+  return mayDivideByZero || canBeNull(left) || canBeNull(right);
 }

@@ -7,7 +7,7 @@ type ColumnList = readonly ColumnModel[];
 /**
  * Scopes unique constraints to the tenant, indexes the referring columns, and removes duplicates.
  */
-export function settleIndexes(entity: EntityDraft): void {
+export function normalizeIndexes(entity: EntityDraft): void {
   const { tenant } = entity.roles;
   const scoped = (columns: ColumnList): ColumnList =>
     tenant ? [tenant, ...columns.filter((column) => column !== tenant)] : columns;

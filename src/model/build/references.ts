@@ -2,7 +2,7 @@ import type { ColumnModel, DirectRelation, Reference } from '../model';
 import { lowerFirst } from '../names';
 import type { FieldOptions, ManyToOneOptions } from '../options';
 import { sameColumns } from '../values/identity';
-import { fieldFacts, type EntityDraft } from './draft';
+import { fieldMetadata, type EntityDraft } from './draft';
 
 export interface ReferenceEnds {
   readonly child: EntityDraft;
@@ -20,7 +20,7 @@ export function addReference(ends: ReferenceEnds, named: Named, options: Partial
   const { child, from, parent } = ends;
   const reference: Reference = {
     ...named,
-    ...fieldFacts(options),
+    ...fieldMetadata(options),
     entity: child,
     target: parent,
     many: false,
@@ -63,7 +63,7 @@ export function inverseOf(
   return {
     kind,
     property,
-    ...fieldFacts(options),
+    ...fieldMetadata(options),
     entity: parent,
     target: child,
     many: kind === 'oneToMany',

@@ -1,7 +1,7 @@
 import type { RelationDeclaration } from '../declarations';
 import type { ColumnModel, RelationModel } from '../model';
-import { columnsNamed, fieldFacts, modelError, type EntityDraft } from './draft';
-import { MadeLinks } from './made-links';
+import { columnsNamed, fieldMetadata, modelError, type EntityDraft } from './draft';
+import { GeneratedLinks } from './generated-links';
 import { addReference, inverseOf, referenceFor, type ReferenceEnds } from './references';
 
 export interface DeclaredRelation extends RelationDeclaration {
@@ -24,7 +24,7 @@ export function linkRelations(entities: readonly EntityDraft[], declared: readon
     );
   };
 
-  const links = new MadeLinks();
+  const links = new GeneratedLinks();
   const built = new Map<DeclaredRelation, RelationModel>();
   // Owning sides go first, so that the other sides find their references and the actions set on them.
   for (const relation of declared) {
@@ -55,7 +55,7 @@ export function linkRelations(entities: readonly EntityDraft[], declared: readon
         many: true,
         toLink,
         fromLink,
-        ...fieldFacts(options),
+        ...fieldMetadata(options),
       });
     } else {
       if (options.onDelete ?? options.onUpdate) {
@@ -91,14 +91,14 @@ function endsOf(
   child: EntityDraft,
   parent: EntityDraft,
 ): ReferenceEnds {
-  const blame = (problem: string): Error => modelError(relation.entity, relation.property, `"${option}" ${problem}`);
-  const from = columnsNamed(child, relation.options[option] ?? [], blame);
+  const errorFor = (problem: string): Error => modelError(relation.entity, relation.property, `"${option}" ${problem}`);
+  const from = columnsNamed(child, relation.options[option] ?? [], errorFor);
   const describe = (columns: readonly ColumnModel[]): string =>
     columns.map(({ property, type, array }) => `${property}: ${type}${array ? '[]' : ''}`).join(', ');
   const fits = (column: ColumnModel, index: number): boolean =>
     column.type === parent.key[index]?.type && !column.array;
   if (from.length !== parent.key.length || !from.every(fits)) {
-    throw blame(
+    throw errorFor(
       `names (${describe(from)}), but the key of ${parent.name} is (${describe(parent.key)}). ` +
         'Name one column of the same type for each part of that key.',
     );

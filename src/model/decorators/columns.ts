@@ -2,7 +2,7 @@ import type { CustomType } from '../custom-type';
 import type { ColumnDeclaration } from '../declarations';
 import type { ColumnType } from '../model';
 import type { ColumnOptions, ColumnValue, ComputedOptions, Formula, KeyOptions } from '../options';
-import { declaring, type TypedDecorator } from './typed-decorator';
+import { propertyDecorator, type TypedDecorator } from './typed-decorator';
 
 type Options = ColumnDeclaration['options'];
 
@@ -31,7 +31,7 @@ export function Column<
   type: Type,
   options: ColumnOptions<Type, Nullable, IsArray, Member> = {},
 ): TypedDecorator<NoInfer<ColumnValue<Type, IsArray, Member>>, NoInfer<Nullable>> {
-  return declaring({ kind: 'column', type, options: options as Options });
+  return propertyDecorator({ kind: 'column', type, options: options as Options });
 }
 
 /**
@@ -50,7 +50,7 @@ export function Key<Type extends ColumnType | CustomType, const Member extends s
   type: Type,
   options: KeyOptions<Type, Member> = {},
 ): TypedDecorator<NoInfer<ColumnValue<Type, false, Member>>> {
-  return declaring({ kind: 'column', type, options: options as Options, isKey: true });
+  return propertyDecorator({ kind: 'column', type, options: options as Options, isKey: true });
 }
 
 /** The column types that a `@Computed` property can have. */
@@ -76,5 +76,5 @@ export function Computed<Type extends ComputedType>(
   formula: Formula,
   options: ComputedOptions = {},
 ): TypedDecorator<ColumnValue<Type>, boolean> {
-  return declaring({ kind: 'column', type, options, formula });
+  return propertyDecorator({ kind: 'column', type, options, formula });
 }

@@ -1,6 +1,6 @@
 import type { EntityClass } from '../model';
 import type { ManyToManyOptions, ManyToOneOptions, OneToManyOptions, OneToOneOptions } from '../options';
-import { declaring, type TypedDecorator } from './typed-decorator';
+import { propertyDecorator, type TypedDecorator } from './typed-decorator';
 
 /**
  * A decorator for a `Ref` property. It checks only the members that tell a `Ref` from a
@@ -27,7 +27,7 @@ type ToMany<T> = TypedDecorator<{ load(): Promise<T[]> }>;
  * ```
  */
 export function ManyToOne<T extends object>(target: () => EntityClass<T>, options: ManyToOneOptions): ToOne<T> {
-  return declaring({ kind: 'manyToOne', target, options });
+  return propertyDecorator({ kind: 'manyToOne', target, options });
 }
 
 /**
@@ -45,7 +45,7 @@ export function ManyToOne<T extends object>(target: () => EntityClass<T>, option
  * ```
  */
 export function OneToOne<T extends object>(target: () => EntityClass<T>, options: OneToOneOptions): ToOne<T> {
-  return declaring({ kind: 'oneToOne', target, options });
+  return propertyDecorator({ kind: 'oneToOne', target, options });
 }
 
 /**
@@ -62,7 +62,7 @@ export function OneToOne<T extends object>(target: () => EntityClass<T>, options
  * ```
  */
 export function OneToMany<T extends object>(target: () => EntityClass<T>, options: OneToManyOptions): ToMany<T> {
-  return declaring({ kind: 'oneToMany', target, options });
+  return propertyDecorator({ kind: 'oneToMany', target, options });
 }
 
 /**
@@ -80,5 +80,5 @@ export function OneToMany<T extends object>(target: () => EntityClass<T>, option
  * ```
  */
 export function ManyToMany<T extends object>(target: () => EntityClass<T>, options: ManyToManyOptions = {}): ToMany<T> {
-  return declaring({ kind: 'manyToMany', target, options });
+  return propertyDecorator({ kind: 'manyToMany', target, options });
 }

@@ -1,16 +1,16 @@
 import type { ColumnDeclaration } from '../declarations';
 import type { ColumnRole, ColumnType } from '../model';
 import type { ColumnValue, RoleOptions } from '../options';
-import { declaring, refuseBareDecorator, type TypedDecorator } from './typed-decorator';
+import { propertyDecorator, refuseBareDecorator, type TypedDecorator } from './typed-decorator';
 
 function withRole(
   role: ColumnRole,
   type: ColumnType,
   options: RoleOptions,
   fixed?: ColumnDeclaration['options'],
-): ReturnType<typeof declaring> {
+): ReturnType<typeof propertyDecorator> {
   refuseBareDecorator(options);
-  return declaring({ kind: 'column', type, role, options: { ...options, ...fixed } });
+  return propertyDecorator({ kind: 'column', type, role, options: { ...options, ...fixed } });
 }
 
 /**

@@ -75,7 +75,7 @@ export function refuseBareDecorator(firstArgument: unknown): void {
   }
 }
 
-export function declaring(
+export function propertyDecorator(
   declaration: WithoutProperty<PropertyDeclaration>,
 ): (target: object, key: PropertyKey) => void {
   refuseBareDecorator(declaration.kind === 'column' ? declaration.type : declaration.target);

@@ -3,7 +3,7 @@ import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { tupleOf, tupleOfId } from '../../model/values/identity';
 import { and, isNothing, not, oneOf, type Filter } from '../filter';
 import { PROBE_ROWS } from '../plan/batches';
-import { gathered } from '../plan/holding';
+import { gathered } from '../plan/row-buffers';
 import { matchingPending, pendingFor } from '../plan/pending';
 import { canCompute, canPush, canPushValue, columnsOfValue } from '../plan/pushdown';
 import type { Reads } from '../plan/reads';

@@ -3,7 +3,7 @@ import { idOf, tupleOf } from '../../model/values/identity';
 import { and, EVERYTHING } from '../filter';
 import { compareKeys, reversed, totalOrder, type SortKey } from '../order';
 import { collect } from '../plan/batches';
-import { keepRows } from '../plan/holding';
+import { keepRows } from '../plan/row-buffers';
 import { canPushValue } from '../plan/pushdown';
 import type { Narrowed, Reads, Selection } from '../plan/reads';
 import { select } from '../plan/select';

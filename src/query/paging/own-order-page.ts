@@ -2,7 +2,7 @@ import type { EntityModel } from '../../model/model';
 import { keyId, tupleOf } from '../../model/values/identity';
 import type { SortKey } from '../order';
 import { collect } from '../plan/batches';
-import { costOfRows } from '../plan/holding';
+import { costOfRows } from '../plan/row-buffers';
 import { ownPositions, type OwnPosition } from '../plan/own-order';
 import type { Narrowed, Reads, Selection } from '../plan/reads';
 import type { Page, PageQuery } from '../query';

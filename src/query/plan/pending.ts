@@ -7,7 +7,7 @@ import { sameAs, type Filter } from '../filter';
 import { pinnedTuples } from '../pinned';
 import type { Query } from '../query';
 import type { DataSource } from '../reader';
-import { keepRows } from './holding';
+import { keepRows } from './row-buffers';
 import { columnsOfFilter } from './pushdown';
 import type { Reads } from './reads';
 import { keepMatching } from './relations';

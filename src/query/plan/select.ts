@@ -6,7 +6,7 @@ import { and, conjuncts, EVERYTHING, isEverything, isNothing, type Filter } from
 import { pinnedTuples } from '../pinned';
 import type { Reading } from '../reader';
 import { mapped, NO_BATCHES, PROBE_ROWS, windowed } from './batches';
-import { gathered } from './holding';
+import { gathered } from './row-buffers';
 import { matchingPending, pendingFor, withoutPending, type Pending } from './pending';
 import { canPush, canPushValue, columnsOfFilter, columnsOfValue, hasRelations, pushable } from './pushdown';
 import type { Reads, Selection } from './reads';

@@ -4,7 +4,7 @@ import { valueOf } from '../derived';
 import { and } from '../filter';
 import type { ValuePath } from '../query';
 import type { OrderStep } from '../reader';
-import { costOfRows, keepRows } from './holding';
+import { costOfRows, keepRows } from './row-buffers';
 import { columnsOfValue } from './pushdown';
 import type { Reads } from './reads';
 import { relatedTo } from './relations';

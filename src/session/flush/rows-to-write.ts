@@ -2,7 +2,7 @@ import { withoutBulk } from '../../model/bulky-columns';
 import type { ColumnModel, Row } from '../../model/model';
 import { keyId } from '../../model/values/identity';
 import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
-import { costOfRows } from '../../query/plan/holding';
+import { costOfRows } from '../../query/plan/row-buffers';
 import { columnsOfFilter } from '../../query/plan/pushdown';
 import type { Query } from '../../query/query';
 import type { FlushParts } from './parts';

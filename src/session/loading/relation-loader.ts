@@ -5,7 +5,7 @@ import type { EntityModel, LinkRelation, RelationModel, Row } from '../../model/
 import { idOf, tupleId, tupleOf } from '../../model/values/identity';
 import type { ListOptions } from '../../model/where';
 import { and, EVERYTHING, oneOf } from '../../query/filter';
-import { costOfRows } from '../../query/plan/holding';
+import { costOfRows } from '../../query/plan/row-buffers';
 import type { Include, Page, PageOptions } from '../read-types';
 import { relationNamed } from '../errors';
 import type { Entry } from '../tracking/entry';

@@ -6,7 +6,7 @@ import { keyId } from '../../model/values/identity';
 import { evaluate } from '../../query/evaluate';
 import { sameAs } from '../../query/filter';
 import { sizeOfRow } from '../../query/memory/sizes';
-import { costOfRows, keepRows } from '../../query/plan/holding';
+import { costOfRows, keepRows } from '../../query/plan/row-buffers';
 import { hasRelations } from '../../query/plan/pushdown';
 import type { CallContext, Reading, StoreQuery } from '../../query/reader';
 import { pinnedKeys } from '../../unit-state/record-reads';

@@ -7,7 +7,7 @@ import { namedClass } from './named-class';
 import { addReference } from './references';
 import type { DeclaredRelation } from './relations';
 
-interface MadeLink {
+interface GeneratedLink {
   readonly entity: EntityDraft;
   readonly sides: readonly [Reference, Reference];
   readonly usedBy: [DeclaredRelation?, DeclaredRelation?];
@@ -18,8 +18,8 @@ interface MadeLink {
  * link's table, columns and store follow from the two tables in alphabetical order, so they are the
  * same whichever side declares the relation.
  */
-export class MadeLinks {
-  private readonly byTable = new Map<string, MadeLink>();
+export class GeneratedLinks {
+  private readonly byTable = new Map<string, GeneratedLink>();
 
   get entities(): EntityDraft[] {
     return [...this.byTable.values()].map((link) => link.entity);
@@ -59,7 +59,7 @@ export class MadeLinks {
   }
 }
 
-function makeLink(table: string, first: EntityDraft, second: EntityDraft, store: string): MadeLink {
+function makeLink(table: string, first: EntityDraft, second: EntityDraft, store: string): GeneratedLink {
   const firstName = lowerFirst(first.name);
   const secondName = first === second ? `related${first.name}` : lowerFirst(second.name);
   const properties = [
