@@ -1,3 +1,4 @@
+import { isAsyncFunction } from 'node:util/types';
 import type { GraphQLScalarType } from 'graphql';
 import { isRecord } from '../errors/check-options';
 import { didYouMean } from '../errors/did-you-mean';
@@ -94,6 +95,8 @@ function problemOf(definition: Record<string, unknown>): string | undefined {
   }
   const notFunction = FUNCTIONS.find((option) => !['undefined', 'function'].includes(typeof definition[option]));
   if (notFunction) return `"${notFunction}" must be a function.`;
+  const asynchronous = FUNCTIONS.find((option) => isAsyncFunction(definition[option]));
+  if (asynchronous) return `"${asynchronous}" cannot be async. Put a check that has to wait in a hook.`;
   if (!toStored !== !fromStored) return 'a conversion needs both "toStored" and "fromStored". Add the other one.';
   if (description !== undefined && typeof description !== 'string') return '"description" must be a string.';
   if (scalar !== undefined && !(isRecord(scalar) && typeof scalar.parseLiteral === 'function')) {

@@ -48,6 +48,7 @@ describe('a definition', () => {
     [{ name: 'A', storedAs: 'strng' }, '"strng" is not one. Did you mean "string"?'],
     [{ name: 'A', storedAs: 'int', validat: () => true }, 'is not one of its options. Did you mean "validate"?'],
     [{ name: 'A', storedAs: 'int', validate: /a/ }, '"validate" must be a function'],
+    [{ name: 'A', storedAs: 'int', validate: async () => true }, '"validate" cannot be async'],
     [{ name: 'A', storedAs: 'int', toStored: Number }, 'needs both "toStored" and "fromStored"'],
     [{ name: 'A', storedAs: 'int', scalar: 'Int' }, '"scalar" must be a GraphQLScalarType'],
     [{ name: 'A', storedAs: 'int', scale: 2 }, '"scale" is for decimal columns'],

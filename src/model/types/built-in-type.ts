@@ -76,6 +76,8 @@ export interface BuiltInType<Value = unknown> {
   readonly aggregates: Readonly<Partial<Record<AggregateName, ColumnType>>>;
   /** The parts that rows can be grouped by. A type that has any is sharded by period. */
   readonly dateParts: readonly DatePart[];
+  /** A value in the period of the last moment before this one. With it, `lt` can skip one more shard. */
+  justBefore?(value: Value): Value;
   readonly arithmetic: Arithmetic<Value> | undefined;
   readonly generation: KeyGeneration<Value> | undefined;
   /** Whether it can be a key, be indexed and choose a shard. */

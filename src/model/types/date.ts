@@ -12,6 +12,7 @@ export const dateType: BuiltInType<string> = {
   operators: ['equality', 'range'],
   aggregates: { countDistinct: 'int', min: 'date', max: 'date' },
   dateParts: ['year', 'quarter', 'month', 'day', 'dayOfWeek'],
+  justBefore: (day) => new Date(Date.parse(day) - 1).toISOString().slice(0, 10),
   arithmetic: undefined,
   generation: undefined,
   canBeKey: true,

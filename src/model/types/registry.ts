@@ -43,6 +43,11 @@ export function arithmeticOf(column: Pick<ValueType, 'type' | 'array'>): Arithme
   return column.array ? undefined : typeOf(column).arithmetic;
 }
 
+/** The kind of number that a column's values or items are, if they are numbers. */
+export function numberKindOf(column: Pick<ValueType, 'type'>): Arithmetic<unknown>['kind'] | undefined {
+  return typeOf(column).arithmetic?.kind;
+}
+
 export function isNumeric(column: Pick<ValueType, 'type' | 'array'>): boolean {
   return arithmeticOf(column) !== undefined;
 }
@@ -54,4 +59,9 @@ export function isInteger(column: Pick<ValueType, 'type' | 'array'>): boolean {
 /** Whether the column holds one value that rows can be sorted and grouped by. */
 export function isOrdered(column: Pick<ValueType, 'type' | 'array'>): boolean {
   return !column.array && typeOf(column).isOrdered;
+}
+
+export function isExactNumber(type: ColumnType): boolean {
+  const kind = numberKindOf({ type });
+  return kind === 'integer' || kind === 'decimal';
 }

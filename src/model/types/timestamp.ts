@@ -32,6 +32,7 @@ export const timestampType: BuiltInType<Date> = {
   operators: ['equality', 'range'],
   aggregates: { countDistinct: 'int', min: 'timestamp', max: 'timestamp' },
   dateParts: ['year', 'quarter', 'month', 'day', 'dayOfWeek', 'hour'],
+  justBefore: (date) => (microsecondsOf(date) > 0 ? date : new Date(date.getTime() - 1)),
   arithmetic: undefined,
   generation: undefined,
   canBeKey: true,

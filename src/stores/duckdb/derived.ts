@@ -1,4 +1,5 @@
 import type { ColumnModel, DatePart, Expression } from '../../model/model';
+import { numberKindOf } from '../../model/types/registry';
 import { digitsOf, floatSql, operandsOf, placesOf, powerOfTen, quotientOf, type Term } from '../sql/exact-terms';
 import type { Parameters } from '../sql/parameters';
 import { DUCKDB_TYPES } from './column-types';
@@ -36,7 +37,7 @@ export function isComputable(column: ColumnModel): boolean {
       typeof step === 'number' ? step >= 0 : /^[^"\\*]+$/.test(step);
     return !array && DUCKDB_TYPES[type].fromJson !== undefined && derived.path.every(isPlain);
   }
-  return derived.kind === 'datePart' || type === 'float' || exactSql(column, () => '') !== undefined;
+  return derived.kind === 'datePart' || numberKindOf(column) === 'float' || exactSql(column, () => '') !== undefined;
 }
 
 export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Parameters): string {
@@ -47,11 +48,11 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
     const json = `json_extract(${valueOf(expression.column)}, ${parameters.add(`$${path}`)}::VARCHAR)`;
     return `(${DUCKDB_TYPES[column.type].fromJson?.(json)})`;
   }
-  if (column.type !== 'float') return exactSql(column, valueOf) as string;
+  if (numberKindOf(column) !== 'float') return exactSql(column, valueOf) as string;
   const sql = floatSql(expression, (operand) => {
     if (typeof operand === 'string') return `'${operand}'::DOUBLE`;
     // The direct cast of a long decimal rounds twice.
-    const isLong = operand.type === 'decimal' && (operand.precision ?? MOST_DIGITS) > 15;
+    const isLong = numberKindOf(operand) === 'decimal' && (operand.precision ?? MOST_DIGITS) > 15;
     return `${valueOf(operand)}${isLong ? '::VARCHAR' : ''}::DOUBLE`;
   });
   return `(CASE WHEN isfinite(${sql}) THEN ${sql} END)`;
@@ -59,16 +60,16 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
 
 function exactSql(column: ColumnModel, valueOf: ValueOf): string | undefined {
   const termOf = (source: ColumnModel): Term | undefined => {
-    if (source.type === 'float') return undefined;
+    if (numberKindOf(source) === 'float') return undefined;
     const { whole, scale } = digitsOf(source);
-    const sql = source.type === 'decimal' ? valueOf(source) : `${valueOf(source)}::DECIMAL(${whole},0)`;
+    const sql = numberKindOf(source) === 'decimal' ? valueOf(source) : `${valueOf(source)}::DECIMAL(${whole},0)`;
     return { sql: `${sql}/*::DECIMAL(38,${scale})*/`, whole, scale };
   };
   const { top, bottom } = quotientOf(column.derived as Expression, termOf) ?? {};
   if (!top) return undefined;
   const places = placesOf(column);
   const finish = (sql: string, scale: number): string => {
-    if (column.type !== 'decimal') return `trunc(${sql})::HUGEINT`;
+    if (numberKindOf(column) !== 'decimal') return `trunc(${sql})::HUGEINT`;
     return scale > places ? `round(${sql}, ${places})` : sql;
   };
   if (!bottom) return top.scale <= MOST_PLACES ? finish(top.sql, top.scale) : undefined;

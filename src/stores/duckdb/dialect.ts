@@ -1,4 +1,5 @@
 import type { ColumnModel } from '../../model/model';
+import { numberKindOf } from '../../model/types/registry';
 import { foldCase, type TextFilter } from '../../query/filter';
 import { limitAndOffset, memoized, SqlDialect, type Selection, type Tuples } from '../sql/dialect';
 import type { SqlOperand } from '../sql/operators';
@@ -83,7 +84,10 @@ export class DuckdbDialect extends SqlDialect {
 
   measure(name: 'sum' | 'min' | 'max', { column, sql }: SqlOperand): Selection {
     const { equatable, decode } = this.codec(column);
-    return { sql: `${name}(${equatable(sql)})`, decode: name === 'sum' && column.type === 'int' ? BigInt : decode };
+    return {
+      sql: `${name}(${equatable(sql)})`,
+      decode: name === 'sum' && numberKindOf(column) === 'integer' ? BigInt : decode,
+    };
   }
 
   derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string {

@@ -1,5 +1,6 @@
 import type { Document } from 'mongodb';
 import type { ColumnModel } from '../../model/model';
+import { numberKindOf } from '../../model/types/registry';
 import { formatDecimal } from '../../model/values/decimal';
 import type { CallContext, Group, Measure, StoreAggregate } from '../../query/reader';
 import type { Connection } from './connection';
@@ -42,7 +43,7 @@ export function aggregate(
 function isExact({ function: name, column }: Measure): boolean {
   if (!column) return true;
   if (name === 'count') return !column.derived;
-  if (name !== 'sum' || column.type !== 'decimal') return sortsNatively(column);
+  if (name !== 'sum' || numberKindOf(column) !== 'decimal') return sortsNatively(column);
   const fits = (column.precision ?? DECIMAL_DIGITS) + SUM_HEADROOM <= DECIMAL_DIGITS;
   return sortsNatively(column) && fits && nativeTypeOf(column) !== 'double';
 }
@@ -58,7 +59,7 @@ function accumulator({ function: name, column }: Measure): Document {
     case 'countDistinct':
       return { $addToSet: value };
     case 'sum':
-      return { $sum: column.type === 'float' || column.type === 'int' ? value : { $toDecimal: value } };
+      return { $sum: column.type === 'int' || numberKindOf(column) === 'float' ? value : { $toDecimal: value } };
     case 'min':
     case 'max':
       return { [`$${name}`]: value };
@@ -69,6 +70,8 @@ function resultOf({ function: name, column }: Measure, value: unknown, count: un
   if (!column || name === 'count' || name === 'countDistinct') return Number(value ?? 0);
   if (name !== 'sum') return decode(column, value);
   if (!count) return null;
-  if (column.type === 'float') return Number(String(value));
-  return column.type === 'decimal' ? formatDecimal(String(value), column.scale) : BigInt(formatDecimal(String(value)));
+  if (numberKindOf(column) === 'float') return Number(String(value));
+  return numberKindOf(column) === 'decimal'
+    ? formatDecimal(String(value), column.scale)
+    : BigInt(formatDecimal(String(value)));
 }

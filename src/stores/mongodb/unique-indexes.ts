@@ -1,5 +1,6 @@
 import type { IndexDescriptionInfo } from 'mongodb';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { sortedJson } from '../../model/values/compare';
 import { toJsonValue } from '../../model/values/json-form';
 import type { UniqueIndex } from '../record-writer';
@@ -36,7 +37,7 @@ export function uniqueIndexOf(entity: EntityModel, index: IndexDescriptionInfo):
   return { name: index.name ?? paths.join(), columns: [...columns, ...filterColumns], entriesOf };
 }
 
-const isScalar = (column: ColumnModel): boolean => !column.array && column.type !== 'json';
+const isScalar = (column: ColumnModel): boolean => !column.array && typeOf(column).canBeKey;
 
 function partOf(entity: EntityModel, path: string): IndexPart | undefined {
   const column = entity.columns.find((each) => `${path}.`.startsWith(`${pathOf(each)}.`));

@@ -1,4 +1,5 @@
 import type { ColumnModel, DatePart, Expression } from '../../model/model';
+import { numberKindOf } from '../../model/types/registry';
 import { digitsOf, floatSql, operandsOf, placesOf, powerOfTen, quotientOf, type Term } from '../sql/exact-terms';
 import type { Parameters } from '../sql/parameters';
 import { MYSQL_TYPES } from './column-types';
@@ -26,7 +27,7 @@ export function isComputable(column: ColumnModel): boolean {
     const isPlain = (step: string | number): boolean => (typeof step === 'number' ? step >= 0 : /^[\w -]+$/.test(step));
     return !array && MYSQL_TYPES[type].fromJson !== undefined && derived.path.every(isPlain);
   }
-  return derived.kind === 'datePart' || type === 'float' || exactSql(column, () => '') !== undefined;
+  return derived.kind === 'datePart' || numberKindOf(column) === 'float' || exactSql(column, () => '') !== undefined;
 }
 
 export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Parameters, collation: string): string {
@@ -44,22 +45,23 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
     const value = MYSQL_TYPES[column.type].fromJson?.(at(expression.path), collation);
     return guards.length === 0 ? `(${value})` : `(CASE WHEN ${guards.join(' AND ')} THEN ${value} END)`;
   }
-  if (column.type !== 'float') return exactSql(column, valueOf) as string;
+  if (numberKindOf(column) !== 'float') return exactSql(column, valueOf) as string;
   return floatSql(expression, (operand) => `((${typeof operand === 'string' ? operand : valueOf(operand)}) + 0e0)`);
 }
 
 function exactSql(column: ColumnModel, valueOf: ValueOf): string | undefined {
   const termOf = (source: ColumnModel): Term | undefined => {
-    if (source.type === 'float' || (source.derived && source.type !== 'int')) return undefined;
+    if (numberKindOf(source) === 'float' || (source.derived && source.type !== 'int')) return undefined;
     // Integer arithmetic would overflow at 64 bits.
-    const sql = source.type === 'decimal' ? valueOf(source) : `CAST(${valueOf(source)} AS DECIMAL(20))`;
+    const sql = numberKindOf(source) === 'decimal' ? valueOf(source) : `CAST(${valueOf(source)} AS DECIMAL(20))`;
     return { sql, ...digitsOf(source) };
   };
   const { top, bottom } = quotientOf(column.derived as Expression, termOf) ?? {};
   if (!top) return undefined;
   const places = placesOf(column);
   const fits = (whole: number, scale: number): boolean => scale <= MAX_PLACES && whole + scale <= MAX_DIGITS;
-  const finish = (sql: string): string => `${column.type === 'decimal' ? 'ROUND' : 'TRUNCATE'}(${sql}, ${places})`;
+  const finish = (sql: string): string =>
+    `${numberKindOf(column) === 'decimal' ? 'ROUND' : 'TRUNCATE'}(${sql}, ${places})`;
   if (!bottom) return fits(top.whole, Math.max(top.scale, places)) ? finish(top.sql) : undefined;
   const scale = Math.max(top.scale + 4, bottom.scale, places + 5);
   if (!fits(top.whole + bottom.scale + places + 1, scale) || !fits(bottom.whole, bottom.scale)) return undefined;

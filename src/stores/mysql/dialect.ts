@@ -1,4 +1,5 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
+import { numberKindOf } from '../../model/types/registry';
 import type { RowLock } from '../../query/reader';
 import { foldingsInto } from '../sql/case-folding';
 import { limitAndOffset, memoized, SqlDialect, type Selection, type Tuples } from '../sql/dialect';
@@ -90,7 +91,7 @@ export class MysqlDialect extends SqlDialect {
 
   measure(name: 'sum' | 'min' | 'max', { column, sql }: SqlOperand): Selection {
     const codec = this.codec(column);
-    const decode = name === 'sum' && column.type === 'int' ? BigInt : codec.decode;
+    const decode = name === 'sum' && numberKindOf(column) === 'integer' ? BigInt : codec.decode;
     return { sql: `${name}(${codec.sortable(sql)})`, decode };
   }
 

@@ -1,4 +1,5 @@
 import { isCounter } from '../../model/counters';
+import { isExactNumber } from '../../model/types/registry';
 import { doubleQuoted, singleQuoted } from '../sql/dialect';
 import { columnOf, fillOf } from '../sql/shapes';
 import type { ColumnShape, StructureChange, TableShape } from '../structure';
@@ -10,8 +11,6 @@ type ColumnChange = Extract<StructureChange, { kind: 'addColumn' | 'alterColumn'
 
 /** Starts a statement that looks for rows which a change would damage. */
 export const MISFIT_SEARCH = 'SELECT true AS misfit';
-
-const NUMBERS = ['int', 'bigint', 'decimal'];
 
 /**
  * Returns the statements that alter a column, keeping whatever the change does not mention. `check`
@@ -95,7 +94,7 @@ function conversion(sql: string, from: ColumnShape, to: ColumnShape): string {
   }
   const types = [from.type, to.type];
   const isDirect =
-    types.every((one) => NUMBERS.includes(one)) ||
+    types.every((one) => isExactNumber(one)) ||
     types.every((one) => one === 'date' || one === 'timestamp') ||
     types.every((one) => one === 'boolean' || one === 'int');
   return isDirect ? `${sql}::${type}` : `${sql}::text${from.array && to.array ? '[]' : ''}::${type}`;
@@ -107,5 +106,5 @@ function conversion(sql: string, from: ColumnShape, to: ColumnShape): string {
  */
 function castsItself(from: ColumnShape, to: ColumnShape): boolean {
   const sameKind = from.type === to.type && from.nativeType === undefined && to.nativeType === undefined;
-  return !from.array === !to.array && (sameKind || [from, to].every(({ type }) => NUMBERS.includes(type)));
+  return !from.array === !to.array && (sameKind || [from, to].every(({ type }) => isExactNumber(type)));
 }

@@ -1,4 +1,5 @@
 import type { ColumnModel, DatePart, Expression } from '../../model/model';
+import { numberKindOf } from '../../model/types/registry';
 import { OPEN_DECIMAL } from '../../model/values/storable';
 import type { Parameters } from '../sql/parameters';
 import { POSTGRES_TYPES } from './column-types';
@@ -43,9 +44,9 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
     const convert = POSTGRES_TYPES[column.type].fromJson as (json: string) => string;
     return `(${convert(`jsonb_path_query_first(${valueOf(expression.column)}, ${path}::jsonpath, '{}', true)`)})`;
   }
-  if (column.type === 'float') return floatSql(expression, valueOf);
+  if (numberKindOf(column) === 'float') return floatSql(expression, valueOf);
   const [top, bottom] = fractionOf(expression, valueOf);
-  if (column.type !== 'decimal') return bottom ? `div(${top}, ${bottom})` : `trunc(${top})`;
+  if (numberKindOf(column) !== 'decimal') return bottom ? `div(${top}, ${bottom})` : `trunc(${top})`;
   const scale = column.scale ?? OPEN_DECIMAL.scale;
   return `round(${bottom ? `div(${top} * 1e${scale + 1}, ${bottom}) * 1e-${scale + 1}` : top}, ${scale})`;
 }
@@ -60,7 +61,10 @@ function floatSql(expression: Expression, valueOf: ValueOf): string {
 function fractionOf(expression: Expression, valueOf: ValueOf): Fraction {
   if (expression.kind === 'number') return [`${expression.value}::numeric`, undefined];
   if (expression.kind !== 'arithmetic') {
-    return [`${valueOf(expression.column)}${expression.column.type === 'float' ? '::text' : ''}::numeric`, undefined];
+    return [
+      `${valueOf(expression.column)}${numberKindOf(expression.column) === 'float' ? '::text' : ''}::numeric`,
+      undefined,
+    ];
   }
   const [[a, b], [c, d]] = [fractionOf(expression.left, valueOf), fractionOf(expression.right, valueOf)];
   const times = (left: string, right: string | undefined): string => (right ? `(${left} * ${right})` : left);

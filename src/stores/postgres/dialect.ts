@@ -1,5 +1,5 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
-import { isInteger } from '../../model/types/registry';
+import { isInteger, numberKindOf } from '../../model/types/registry';
 import type { RowLock } from '../../query/reader';
 import { foldingsInto } from '../sql/case-folding';
 import { limitAndOffset, memoized, SqlDialect, type Selection, type Tuples } from '../sql/dialect';
@@ -81,7 +81,7 @@ export class PostgresDialect extends SqlDialect {
     const codec = this.codec(column);
     const { decode } = codec;
     const value = codec.sortable(sql);
-    if (name === 'sum') return { sql: `sum(${value})`, decode: column.type === 'int' ? BigInt : decode };
+    if (name === 'sum') return { sql: `sum(${value})`, decode: numberKindOf(column) === 'integer' ? BigInt : decode };
     return { sql: POSTGRES_TYPES[column.type].extreme(name, value), decode };
   }
 

@@ -1,4 +1,5 @@
 import type { EntityModel, ReferenceAction } from '../../model/model';
+import { numberKindOf } from '../../model/types/registry';
 import { tryCoerce } from '../../model/values/coerce';
 import { toJsonValue } from '../../model/values/json-form';
 import { withoutUndefined } from '../plain-shape';
@@ -84,8 +85,7 @@ function columnShape(record: ColumnRecord, isKey: boolean, checked: string[] | u
   const declared = printType(parseType(record.declared));
   const fallback = record.computed ? undefined : (record.default ?? undefined);
   const isUuid = facts.type === 'uuid' && /gen_random_uuid|uuid_generate|uuidv\d/.test(fallback ?? '');
-  const isCounter =
-    ['int', 'bigint'].includes(facts.type) && (record.identity || fallback?.startsWith('nextval(') === true);
+  const isCounter = numberKindOf(facts) === 'integer' && (record.identity || fallback?.startsWith('nextval(') === true);
   const shape: ColumnShape = withoutUndefined({
     name: record.name,
     ...facts,

@@ -1,6 +1,6 @@
 import { SetupError } from '../../errors/setup-error';
 import type { ColumnType, EntityModel } from '../../model/model';
-import { typeOf } from '../../model/types/registry';
+import { isExactNumber } from '../../model/types/registry';
 import { sortedJson } from '../../model/values/compare';
 import { plainShape } from '../plain-shape';
 import { digestOf, isKeyColumn, nameTaken, notUnique } from '../records/shapes';
@@ -13,8 +13,6 @@ import { rekey } from './rekey';
 import { adoptRows, copyRows, refitting, removing, renaming } from './row-changes';
 import { sortKindOf } from './sort-key';
 import { StoredTable } from './stored-table';
-
-const isExactNumber = (type: ColumnType): boolean => (typeOf({ type }).arithmetic?.kind ?? 'float') !== 'float';
 
 const columnIn = (shape: TableShape | undefined, name: string): ColumnShape | undefined =>
   shape?.columns.find((column) => column.name === name);

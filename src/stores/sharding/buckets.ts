@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { unreachable } from '../../errors/unreachable';
-import type { ColumnModel, ShardRule } from '../../model/model';
+import type { ShardRule } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import { lastingText } from '../../model/values/identity';
-import { microsecondsOf } from '../../model/values/timestamp';
 import type { Filter } from '../../query/filter';
 
 const DATE_LENGTH = { year: 4, month: 7, day: 10 };
@@ -74,13 +74,8 @@ export function shardTest(rule: ShardRule, filter: Filter): (suffix: string) => 
       return (suffix) => suffix <= bound;
     case 'lt': {
       // When the value is the first of its period, that period's shard has no earlier row.
-      const last = suffixOf(rule, justBefore(rule.by, filter.value));
+      const last = suffixOf(rule, typeOf(rule.by).justBefore?.(filter.value) ?? filter.value);
       return last === bound ? (suffix) => suffix <= bound : (suffix) => suffix < bound;
     }
   }
-}
-
-function justBefore({ type }: ColumnModel, value: unknown): unknown {
-  if (type === 'date') return new Date(Date.parse(value as string) - 1).toISOString().slice(0, 10);
-  return microsecondsOf(value as Date) > 0 ? value : new Date((value as Date).getTime() - 1);
 }

@@ -1,4 +1,5 @@
 import type { CallContext, Group, Measure, StoreAggregate } from '../../query/reader';
+import { SHARED_SQL_TYPES } from './column-types';
 import type { Selection } from './dialect';
 import { meteredRowsOf, type SqlRunner } from './runner';
 import { Scope } from './scope';
@@ -13,7 +14,7 @@ export function aggregateSql(
 
 function isNative({ function: name, column }: Measure): boolean {
   if (!column || name === 'count' || name === 'countDistinct') return true;
-  return !column.array && column.type !== 'json' && column.type !== 'bytes';
+  return !column.array && SHARED_SQL_TYPES[column.type].extremes !== 'none';
 }
 
 async function groupsOf(runner: SqlRunner, query: StoreAggregate, context: CallContext): Promise<Group[]> {

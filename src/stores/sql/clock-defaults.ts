@@ -1,6 +1,6 @@
 import type { ColumnType } from '../../model/model';
-import { isInteger } from '../../model/types/registry';
 import type { ColumnShape } from '../structure';
+import { SHARED_SQL_TYPES } from './column-types';
 
 // Each matches a whole expression, without its spaces, brackets and precision: "now() + interval '1 day'" is no clock.
 const INSTANT =
@@ -20,9 +20,9 @@ export function clockOf(type: ColumnType, expression: string): ColumnShape['comp
   const text = expression.toLowerCase().replace(/\(\d\)|[\s()]/g, '');
   // In a text column the format counts too.
   if (type === 'string' && !/^(current_(date|timestamp)|date(time)?'now')$/.test(text)) return undefined;
-  const isDated = type === 'timestamp' || type === 'date' || type === 'string';
-  if (IS_NOW.test(text) && (isDated || type === 'time')) return 'now';
-  if (IS_TIME.test(text) && type === 'time') return 'now';
-  if (IS_TODAY.test(text) && isDated) return 'today';
-  return IS_EPOCH.test(text) && isInteger({ type }) ? 'epoch' : undefined;
+  const { clocks } = SHARED_SQL_TYPES[type];
+  if (IS_NOW.test(text) && clocks.includes('instant')) return 'now';
+  if (IS_TIME.test(text) && clocks.includes('time')) return 'now';
+  if (IS_TODAY.test(text) && clocks.includes('date')) return 'today';
+  return IS_EPOCH.test(text) && clocks.includes('epoch') ? 'epoch' : undefined;
 }

@@ -1,9 +1,7 @@
-import { tryCoerce } from '../../model/values/coerce';
-import { toJsonValue } from '../../model/values/json-form';
-import { parseTimestamp } from '../../model/values/timestamp';
 import { withoutUndefined } from '../plain-shape';
 import type { ColumnShape } from '../structure';
 import { clockOf } from './clock-defaults';
+import { SHARED_SQL_TYPES } from './column-types';
 
 /** What a column holds, as far as a database's own types may be unable to say. */
 export type TypeFacts = Pick<
@@ -39,16 +37,12 @@ export function readComment(comment: string): { description?: string; facts?: Ty
 
 /** Whether a default of this column can be read back from the catalog. The session applies the others by itself. */
 export function hasPlainDefault({ type, array }: TypeFacts): boolean {
-  return !array && type !== 'json' && type !== 'bytes';
+  return !array && SHARED_SQL_TYPES[type].readDefault !== undefined;
 }
 
 /** The JSON form of a constant that a catalog spells as `text`, or `undefined`. */
 export function constantOf(facts: TypeFacts, text: string): unknown {
-  if (!hasPlainDefault(facts)) return undefined;
-  if (facts.type === 'boolean') return !/^(0|f|false|b'0')$/i.test(text);
-  if (facts.type === 'timestamp') return parseTimestamp(text, true)?.toISOString();
-  const value = tryCoerce(facts, facts.type === 'int' || facts.type === 'float' ? Number(text) : text);
-  return value === undefined ? undefined : toJsonValue(facts, value);
+  return facts.array ? undefined : SHARED_SQL_TYPES[facts.type].readDefault?.(text, facts);
 }
 
 export function computedDefaultOf(type: ColumnShape['type'], expression: string): ColumnShape['computedDefault'] {

@@ -1,5 +1,5 @@
 import type { ColumnModel, Expression, ValueType } from '../../model/model';
-import { typeOf } from '../../model/types/registry';
+import { typeOf, numberKindOf } from '../../model/types/registry';
 import { OPEN_DECIMAL } from '../../model/values/storable';
 import type { Digits } from './decimal-bounds';
 
@@ -15,7 +15,7 @@ export interface Quotient {
 }
 
 export function digitsOf({ type, precision, scale }: ValueType): Digits {
-  if (type !== 'decimal') return { whole: typeOf({ type }).arithmetic?.digits ?? 19, scale: 0 };
+  if (numberKindOf({ type }) !== 'decimal') return { whole: typeOf({ type }).arithmetic?.digits ?? 19, scale: 0 };
   const places = scale ?? OPEN_DECIMAL.scale;
   return { whole: (precision ?? OPEN_DECIMAL.precision) - places, scale: places };
 }

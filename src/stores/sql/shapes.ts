@@ -5,6 +5,7 @@ import { fromJsonValue } from '../../model/values/json-form';
 import { entityOfShape } from '../entity-of-shape';
 import { plainShape } from '../plain-shape';
 import type { ColumnShape, IndexShape, ReferenceShape, StructureChange, TableShape } from '../structure';
+import { SHARED_SQL_TYPES } from './column-types';
 import { expiryColumn } from './expiry';
 
 /** Whether a reference gets a foreign key. One would trip over expired rows, which are there but count as gone. */
@@ -85,14 +86,9 @@ export function fillOf(change: StructureChange & { column: string; fill?: unknow
   return fromJsonValue(column, change.fill ?? (takesDefault ? column.default : undefined));
 }
 
-const ALIKE_TYPES: readonly (readonly ColumnShape['type'][])[] = [
-  ['int', 'bigint'],
-  ['string', 'enum'],
-];
-
 /** Whether a changed column still suits its collation, and a default that the database works out. */
 export function staysAlike(from: ColumnShape, to: ColumnShape): boolean {
-  return from.type === to.type || ALIKE_TYPES.some((types) => types.includes(from.type) && types.includes(to.type));
+  return from.type === to.type || SHARED_SQL_TYPES[from.type].alike === to.type;
 }
 
 export function assertSameKey(change: StructureChange): void {

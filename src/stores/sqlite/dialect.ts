@@ -1,4 +1,5 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
+import { numberKindOf } from '../../model/types/registry';
 import { Decimal, formatDecimal } from '../../model/values/decimal';
 import { limitAndOffset, memoized, SqlDialect, type Selection, type Tuples } from '../sql/dialect';
 import type { SqlOperand } from '../sql/operators';
@@ -80,10 +81,10 @@ export class SqliteDialect extends SqlDialect {
     const codec = this.codec(column);
     const { realScale, decode } = codec;
     const value = codec.equatable(sql);
-    if (column.type === 'decimal' && realScale === undefined) {
+    if (numberKindOf(column) === 'decimal' && realScale === undefined) {
       return { sql: `storeweave_${name}(${value})`, decode: (raw: string) => formatDecimal(raw, column.scale) };
     }
-    if (name !== 'sum' || column.type === 'float') return { sql: `${name}(${value})`, decode };
+    if (name !== 'sum' || numberKindOf(column) === 'float') return { sql: `${name}(${value})`, decode };
     if (column.type === 'int') return { sql: `sum(${value})`, decode: BigInt };
     const units = realScale === undefined ? value : `CAST(round(${value} * 1e${realScale}) AS INTEGER)`;
     return {

@@ -4,6 +4,7 @@ import type { CallContext, Group, StoreAggregate } from '../../../query/reader';
 import { commitUnknown, conflict } from '../../store-errors';
 import type { Branch } from '../../transaction';
 import { bufferedStream } from '../buffered-stream';
+import { SHARED_SQL_TYPES } from '../column-types';
 import type { SqlResult, SqlStatement } from '../runner';
 import { SqlTransaction } from '../sql-transaction';
 import { branchId, endPrepared, twoPhaseOf } from './branches';
@@ -18,7 +19,7 @@ const PINGS_PER_LEASE = 5;
 export function isStandardAggregate({ measures }: StoreAggregate): boolean {
   return measures.every(({ function: name, column }) => {
     const isExtreme = name === 'min' || name === 'max';
-    return !isExtreme || (column?.type !== 'boolean' && column?.type !== 'uuid');
+    return !isExtreme || !column || SHARED_SQL_TYPES[column.type].extremes === 'standard';
   });
 }
 
