@@ -53,7 +53,8 @@ export function rowDecoder(
   return (raw) =>
     Object.fromEntries(
       names.map((name, index) => {
-        const [value, decode] = [raw[index], decoders[index]];
+        const value = raw[index];
+        const decode = decoders[index];
         return [name, decode && value !== null ? decode(value as never) : value];
       }),
     );

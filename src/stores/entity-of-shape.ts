@@ -19,7 +19,14 @@ export function entityOfShape(shape: TableShape, store: string, kind = ''): Enti
     return [
       name,
       {
-        ...{ name, type, array, precision, scale, maxLength, values, generated },
+        name,
+        type,
+        array,
+        precision,
+        scale,
+        maxLength,
+        values,
+        generated,
         key: part !== undefined,
         clustering: part?.clustering,
         nullable: column.nullable ?? part === undefined,

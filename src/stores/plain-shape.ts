@@ -32,7 +32,14 @@ export function columnShape(column: ColumnModel, kind: string): ColumnShape {
   const { name, type, nullable, precision, scale, maxLength, values, description } = column;
   const constant = column.default !== undefined && typeof column.default !== 'function';
   return withoutUndefined({
-    ...{ name, type, nullable, precision, scale, maxLength, values, description },
+    name,
+    type,
+    nullable,
+    precision,
+    scale,
+    maxLength,
+    values,
+    description,
     array: column.array || undefined,
     generated: column.generated || undefined,
     default: constant ? toJsonValue(column, column.default) : undefined,

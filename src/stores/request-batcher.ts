@@ -55,8 +55,7 @@ export class RequestBatcher<BatchKey, Input, Output> {
     const { signal } = context;
     const outcome = new Promise<Output>((resolve, reject) => {
       signal?.throwIfAborted();
-      let queue = this.queues.get(batchKey);
-      if (!queue) this.queues.set(batchKey, (queue = { waiting: [], weight: 0, inFlight: 0, isDue: false }));
+      const queue = this.queueFor(batchKey);
       const weight = weigh?.(input) ?? 1;
       if (queue.weight + weight > maxWeight) this.flush(batchKey, queue);
       queue.waiting.push({ input, context, resolve, reject });
@@ -65,6 +64,15 @@ export class RequestBatcher<BatchKey, Input, Output> {
       else queue.timer ??= setTimeout(() => this.flush(batchKey, queue), MAX_WAIT_MS);
     });
     return committing ? outcome : untilAborted(outcome, signal);
+  }
+
+  private queueFor(batchKey: BatchKey): Queue<Input, Output> {
+    let queue = this.queues.get(batchKey);
+    if (!queue) {
+      queue = { waiting: [], weight: 0, inFlight: 0, isDue: false };
+      this.queues.set(batchKey, queue);
+    }
+    return queue;
   }
 
   /** Flushes once the I/O events that are already pending have had a chance to add their calls. */

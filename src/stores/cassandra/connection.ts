@@ -114,7 +114,8 @@ export class Connection {
     return this.inFlight.run(async () => {
       for (let attempt = 1; ; attempt++) {
         if (this.closed) throw storeUnavailable(this.name, 'it has been closed');
-        const pending = (this.client ??= this.connect());
+        this.client ??= this.connect();
+        const pending = this.client;
         const client = await untilAborted(pending, context.signal);
         context.signal?.throwIfAborted();
         try {

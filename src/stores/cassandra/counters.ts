@@ -56,7 +56,8 @@ export class Counters {
     const { step: shared, state } = this.openBatches.get(entity.table) ?? this.openBatch(entity, context);
     shared.floor = highestOf(shared.floor, step.floor ?? 0n);
     shared.chosen = highestOf(shared.chosen, step.chosen ?? 0n);
-    const upToOwn = (shared.count += step.count ?? 0);
+    shared.count += step.count ?? 0;
+    const upToOwn = shared.count;
     const { last, chosen } = await untilAborted(state, context.signal);
     return withKeys(entity, { last: last - BigInt(shared.count - upToOwn), chosen }, step.count);
   }

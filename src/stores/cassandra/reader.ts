@@ -230,7 +230,8 @@ async function* firstRows(batches: Batches, limit: number): Batches {
   let room = limit;
   for await (const batch of batches) {
     yield batch.length > room ? batch.slice(0, room) : batch;
-    if ((room -= batch.length) <= 0) return;
+    room -= batch.length;
+    if (room <= 0) return;
   }
 }
 

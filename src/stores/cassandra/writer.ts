@@ -92,7 +92,8 @@ export class CassandraWriter implements RecordWriter {
     assertLikelyToFit(context, columns, keys.length);
     const table = await this.tables.of(entity, context);
     const values = keys.filter((key) => fitsKey(entity, table, key)).map((key) => encode(column, key[column.property]));
-    const [selectList, name] = [valuesOf(table, columns), this.connection.qualified(table.name)];
+    const selectList = valuesOf(table, columns);
+    const name = this.connection.qualified(table.name);
     const read = (chunk: unknown[]): Promise<types.Row[]> =>
       this.connection.all(select(selectList, name, [relation(column.name, 'IN', chunk)]), context);
     const stored = (await mapConcurrently(chunksOf(values, PARTITIONS_PER_READ), READ_CONCURRENCY, read)).flat();

@@ -141,7 +141,8 @@ export class Connection {
   async call<T>({ signal }: CallContext, work: () => Promise<T>): Promise<T> {
     signal?.throwIfAborted();
     if (this.closed) throw storeUnavailable(this.store, 'it was closed');
-    const running = (this.running = work());
+    const running = work();
+    this.running = running;
     const interrupt = (): void => void this.interrupt();
     signal?.addEventListener('abort', interrupt);
     try {

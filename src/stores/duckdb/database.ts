@@ -57,7 +57,8 @@ export class DuckdbDatabase implements EmbeddedDatabase {
 
   async dialect(): Promise<DuckdbDialect> {
     const file = await this.file();
-    const loading = (file.dialect ??= this.reading((connection) => connection.loadDialect()));
+    file.dialect ??= this.reading((connection) => connection.loadDialect());
+    const loading = file.dialect;
     try {
       return await loading;
     } catch (error) {
@@ -118,7 +119,8 @@ export class DuckdbDatabase implements EmbeddedDatabase {
       const dialect = await this.dialect();
       connection = await this.take();
       await connection.run([{ text: 'BEGIN' }], {}, true);
-      return (this.session = new DuckdbSession(connection, file, dialect, name, release));
+      this.session = new DuckdbSession(connection, file, dialect, name, release);
+      return this.session;
     } catch (error) {
       await release(false);
       throw error;
@@ -129,7 +131,8 @@ export class DuckdbDatabase implements EmbeddedDatabase {
     const { name } = this.settings;
     if (this.closed) throw storeUnavailable(name, 'it was closed');
     if (!this.handle && !creating && !this.exists) throw storeUnavailable(name, 'its file does not exist');
-    const opening = (this.handle ??= openFile(this.location.path, this.location.readOnly, this.given.driver));
+    this.handle ??= openFile(this.location.path, this.location.readOnly, this.given.driver);
+    const opening = this.handle;
     try {
       return (await opening).file;
     } catch (error) {

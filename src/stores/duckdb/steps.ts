@@ -41,7 +41,8 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
         ? rebuild(change, live, { ...shape, name: after.name, schema: after.schema })
         : [`ALTER TABLE ${table} RENAME TO ${doubleQuoted(after.name)}`];
     case 'addColumn': {
-      const [column, fill] = [columnOf(after, change.column), fillOf(change)];
+      const column = columnOf(after, change.column);
+      const fill = fillOf(change);
       if (column.nullable && fill === null) {
         return [`ALTER TABLE ${table} ADD COLUMN ${columnDefinition(column)}`, columnComment(shape, column)];
       }
@@ -60,7 +61,8 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
         : rebuild(change, live, { ...shape, columns, indexes });
     }
     case 'renameColumn': {
-      const [from, to] = [doubleQuoted(change.from), doubleQuoted(change.column)];
+      const from = doubleQuoted(change.from);
+      const to = doubleQuoted(change.column);
       if (!hasOwnIndex) return [`ALTER TABLE ${table} RENAME COLUMN ${from} TO ${to}`];
       const rename = (name: string): string => (name === change.from ? change.column : name);
       const defaults = new Map([...live.defaults].map(([name, sql]) => [rename(name), sql]));
@@ -124,7 +126,9 @@ function rebuild(change: StructureChange, live: LiveTable, wanted: TableShape, s
 
 function alterColumn(change: ColumnChange, live: LiveTable): string[] {
   const { shape } = live;
-  const [from, to, fill] = [columnOf(shape, change.column), columnOf(change.after, change.column), fillOf(change)];
+  const from = columnOf(shape, change.column);
+  const to = columnOf(change.after, change.column);
+  const fill = fillOf(change);
   const name = doubleQuoted(to.name);
   const retyped = declaredType(from) !== declaredType(to);
   const converted = retyped ? conversion(name, from, to) : name;

@@ -9,7 +9,12 @@ export const MOST_DIGITS = 38;
 
 const ALIASES = new Map(
   Object.entries({
-    ...{ TEXT: 'VARCHAR', INT: 'INTEGER', REAL: 'FLOAT', BOOL: 'BOOLEAN', NUMERIC: 'DECIMAL', DATETIME: 'TIMESTAMP' },
+    TEXT: 'VARCHAR',
+    INT: 'INTEGER',
+    REAL: 'FLOAT',
+    BOOL: 'BOOLEAN',
+    NUMERIC: 'DECIMAL',
+    DATETIME: 'TIMESTAMP',
     TIMESTAMPTZ: 'TIMESTAMP WITH TIME ZONE',
   }),
 );

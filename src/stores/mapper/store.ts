@@ -105,7 +105,9 @@ export function mapperStore(mappers: Readonly<Record<string, DataMapper>>, optio
     ping: () => Promise.resolve(),
     report: () => Promise.resolve({ server: 'Data mapper', warnings: [] }),
     read: ({ entity, filter }, context) => ({
-      ...{ exact: false, ordered: false, paged: false },
+      exact: false,
+      ordered: false,
+      paged: false,
       batches: mapped(entity).list(filter, context),
     }),
     nextKeys: refuse,

@@ -49,7 +49,9 @@ export class Connection {
     this.client = createClient(location);
     this.db = this.client.db();
     this.client
-      .on('topologyDescriptionChanged', (event) => (this.topology = event.newDescription))
+      .on('topologyDescriptionChanged', (event) => {
+        this.topology = event.newDescription;
+      })
       .on('connectionCreated', () => this.usage.open++)
       .on('connectionClosed', () => this.usage.open--)
       .on('connectionCheckOutStarted', () => this.usage.waiting++)

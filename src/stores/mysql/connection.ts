@@ -98,7 +98,8 @@ export class Connection {
           if (!fields) return;
           meter?.release();
           meter = meterOf?.(results.length);
-          results.push({ rows: (rows = []), count: 0 });
+          rows = [];
+          results.push({ rows, count: 0 });
         })
         .on('result', (row: unknown) => {
           if (!Array.isArray(row)) results.push({ rows: [], count: Number((row as ResultSetHeader).affectedRows) });

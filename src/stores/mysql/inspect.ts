@@ -3,7 +3,7 @@ import { withoutUndefined } from '../plain-shape';
 import { computedDefaultOf, constantOf, readComment } from '../sql/column-notes';
 import type { SqlResult, SqlStatement } from '../sql/runner';
 import { usefulIndexes } from '../sql/shapes';
-import type { ColumnShape, IndexShape, ReferenceShape, TableName, TableShape } from '../structure';
+import type { ColumnShape, IndexShape, ReferenceShape, TableShape } from '../structure';
 import { isGenerated } from './catalog';
 import { literal, quote } from './literals';
 import { OWN_TABLES } from './own-tables';
@@ -90,7 +90,8 @@ export async function liveTables(
       const all = indexesFrom(indexes as IndexRow[], unmapped);
       const key = all.find((index) => index.name === 'PRIMARY')?.columns ?? [];
       const shape: TableShape = withoutUndefined({
-        ...({ name, schema } satisfies TableName),
+        name,
+        schema,
         description: (!view && comment) || undefined,
         columns: shapes,
         key: key.map((column) => ({ column })),

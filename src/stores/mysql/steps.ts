@@ -129,7 +129,9 @@ function dependentChanges(live: LiveTable, shape: TableShape, collation: string,
  * and a second statement sets its real default.
  */
 function addColumn(change: ColumnChange, live: LiveTable, collation: string): Step[] {
-  const [column, fill, table] = [columnOf(change.after, change.column), fillOf(change), qualified(change.before)];
+  const column = columnOf(change.after, change.column);
+  const fill = fillOf(change);
+  const table = qualified(change.before);
   const own = columnDefinition(column, change.after, { collation });
   const fallback = fill === null ? undefined : defaultClause(column, change.after, fill);
   const first = columnDefinition(column, change.after, { collation, fallback });
@@ -150,14 +152,17 @@ function withoutOwnDefault({ before, column }: ColumnChange, live: LiveTable): L
 }
 
 function alterColumn(change: ColumnChange, live: LiveTable, collation: string): Step[] {
-  const [from, to, fill] = [columnOf(live.shape, change.column), columnOf(change.after, change.column), fillOf(change)];
+  const from = columnOf(live.shape, change.column);
+  const to = columnOf(change.after, change.column);
+  const fill = fillOf(change);
   const converts = from.array
     ? [from, to].every(({ type }) => type === 'string' || type === 'enum')
     : MYSQL_TYPES[from.type].convertsTo.includes(to.type);
   if (!from.array !== !to.array || (from.type !== to.type && !converts) || from.computedDefault === 'always') {
     throw cannotApply(change, 'MySQL cannot convert it in place. Add a new column, and copy the values in a migration');
   }
-  const [table, name] = [qualified(change.before), quote(to.name)];
+  const table = qualified(change.before);
+  const name = quote(to.name);
   const redefine = (column: ColumnShape): string => {
     const shape = { ...live.shape, columns: live.shape.columns.map((old) => (old === from ? column : old)) };
     return `ALTER TABLE ${table} ${dependentChanges(live, shape, collation, column.name).join(', ')}`;

@@ -93,7 +93,8 @@ export class MysqlStructure implements Structure {
     const [renamed] = change.kind === 'renameTable' ? await this.find(connection, [change.after]) : [];
     // Adding a column can take two statements, so `stepsOf` itself works out which are left.
     if (isDone(change, live?.shape, renamed?.shape) && change.kind !== 'addColumn') return;
-    const [from, to] = [counterRowsOf(change.before), counterRowsOf(change.after)];
+    const from = counterRowsOf(change.before);
+    const to = counterRowsOf(change.after);
     const [counters] = /^(drop|rename)Table/.test(change.kind) ? await this.find(connection, [{ name: KEYS }]) : [];
     if (counters && change.kind === 'renameTable') {
       for (const [index, name] of from.entries()) {

@@ -7,7 +7,8 @@ import { sqlState } from './errors';
 import type { Use } from '../sql/pooling';
 
 const ID = /^sw1:([\da-f]{32}):([\w-]{1,48})(?::[\w-]+)?$/;
-const [GONE, BUSY] = ['42704', '55000'];
+const GONE = '42704';
+const BUSY = '55000';
 
 /**
  * Transaction ids must be unique across a server's databases, so the id includes the store's name.

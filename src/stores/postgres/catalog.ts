@@ -40,7 +40,8 @@ export function namesOf(relation: string, numbers: string): string {
 }
 
 /** Bits of `pg_trigger.tgtype`. */
-const [BEFORE_EACH_ROW, INSERT_OR_UPDATE] = [0b00011, 0b10100];
+const BEFORE_EACH_ROW = 0b00011;
+const INSERT_OR_UPDATE = 0b10100;
 
 const TABLES = `SELECT wanted.name, json_build_object(
   'takesCopy', c.relkind IN ('r', 'p') AND NOT c.relrowsecurity AND NOT c.relhasrules,

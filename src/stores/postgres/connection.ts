@@ -36,7 +36,9 @@ export class Connection {
   ) {
     this.prepared = prepares ? new PreparedNames() : undefined;
     this.backend = client as unknown as Backend;
-    client.on('error', (error) => (this.lost ??= error));
+    client.on('error', (error) => {
+      this.lost ??= error;
+    });
   }
 
   get processId(): number {

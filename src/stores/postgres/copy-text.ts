@@ -3,7 +3,10 @@ import { valuesGetter } from '../../model/values/row-access';
 import type { PostgresCodec } from './codecs';
 
 const ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t' };
-const [TAB, NEWLINE, BACKSLASH, ZERO] = [9, 10, 92, 48];
+const TAB = 9;
+const NEWLINE = 10;
+const BACKSLASH = 92;
+const ZERO = 48;
 const DAY_MS = 86_400_000;
 /** Above this length, Node's own encoder is faster than a loop. */
 const LONG_TEXT = 120;
@@ -94,8 +97,10 @@ export class CopyText {
   }
 
   private digits(value: number, count: number): void {
-    for (let index = this.length + count - 1, rest = value; index >= this.length; index--, rest = (rest / 10) | 0) {
+    let rest = value;
+    for (let index = this.length + count - 1; index >= this.length; index--) {
       this.bytes[index] = ZERO + (rest % 10);
+      rest = (rest / 10) | 0;
     }
     this.length += count;
   }

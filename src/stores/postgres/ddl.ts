@@ -30,7 +30,8 @@ export function isNativeEnum(column: ColumnShape): boolean {
 
 export function valuesCheck(column: ColumnShape): string | undefined {
   if (!column.values || isNativeEnum(column)) return undefined;
-  const [name, list] = [doubleQuoted(column.name), `${singleQuoted(arrayText(column.values))}::text[]`];
+  const name = doubleQuoted(column.name);
+  const list = `${singleQuoted(arrayText(column.values))}::text[]`;
   return `CHECK (${column.array ? `${name}::text[] <@ ${list}` : `${name} = ANY (${list})`})`;
 }
 

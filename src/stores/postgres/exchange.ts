@@ -132,7 +132,8 @@ export class Exchange implements Submittable {
     const index = this.results.length;
     const statement = this.statements[index] as PostgresStatement;
     if (statement.onRow) return statement.onRow(fields);
-    const meter = (this.meter ??= ResultMeter.of(statement, this.metering?.memoryOf(index)));
+    this.meter ??= ResultMeter.of(statement, this.metering?.memoryOf(index));
+    const { meter } = this;
     if (!meter || meter.admits(fields)) return void this.rows.push(fields);
     this.rows.length = 0;
     if (!meter.isFlooded || !this.metering?.abandon) return;

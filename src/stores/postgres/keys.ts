@@ -161,7 +161,8 @@ export class Sequences {
   }
 
   private async find(entity: EntityModel): Promise<string> {
-    const [table, column] = [tableOf(entity), generatedColumn(entity).name];
+    const table = tableOf(entity);
+    const column = generatedColumn(entity).name;
     const own = qualified({ name: `storeweave_keys_${digestOf(`${entity.table}\0${column}`)}`, schema: entity.schema });
     const [found] = (await rowsOf(this.database, { text: FIND_SEQUENCE, values: [table, column, own], entity })).flat();
     if (typeof found === 'string') return found;

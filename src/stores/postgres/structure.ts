@@ -174,7 +174,8 @@ function statementsOf(change: StructureChange, live: TableShape, record?: TableR
       ];
     }
     case 'addColumn': {
-      const [column, fill] = [columnOf(after, change.column), fillOf(change)];
+      const column = columnOf(after, change.column);
+      const fill = fillOf(change);
       const fallback = defaultSql(column);
       // Existing rows take the default that the column is added with, at no cost.
       const first = fill === null ? fallback : literalOf(column, fill);

@@ -2,7 +2,8 @@ import { types } from 'pg';
 import { parseTimestamp } from '../../model/values/timestamp';
 
 const TEXT_ARRAY = 1009;
-const [FIRST_INSTANT, LAST_INSTANT] = ['0001-01-01T00:00:00Z', '9999-12-31T23:59:59.999Z'];
+const FIRST_INSTANT = '0001-01-01T00:00:00Z';
+const LAST_INSTANT = '9999-12-31T23:59:59.999Z';
 
 export const parseArray = (types.getTypeParser as (id: number) => unknown)(TEXT_ARRAY) as (
   text: string,

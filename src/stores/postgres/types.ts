@@ -12,17 +12,22 @@ const TYPE_BY_BASE = new Map(
 
 const ALIASES = new Map(
   Object.entries({
-    ...{ smallint: 'int2', integer: 'int4', int: 'int4', bigint: 'int8', real: 'float4', 'double precision': 'float8' },
-    ...{
-      boolean: 'bool',
-      decimal: 'numeric',
-      'character varying': 'varchar',
-      character: 'bpchar',
-      char: 'bpchar',
-      'bit varying': 'varbit',
-    },
-    ...{ 'timestamp with time zone': 'timestamptz', 'timestamp without time zone': 'timestamp' },
-    ...{ 'time with time zone': 'timetz', 'time without time zone': 'time' },
+    smallint: 'int2',
+    integer: 'int4',
+    int: 'int4',
+    bigint: 'int8',
+    real: 'float4',
+    'double precision': 'float8',
+    boolean: 'bool',
+    decimal: 'numeric',
+    'character varying': 'varchar',
+    character: 'bpchar',
+    char: 'bpchar',
+    'bit varying': 'varbit',
+    'timestamp with time zone': 'timestamptz',
+    'timestamp without time zone': 'timestamp',
+    'time with time zone': 'timetz',
+    'time without time zone': 'time',
   }),
 );
 

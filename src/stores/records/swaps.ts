@@ -15,7 +15,8 @@ export function isAbsent(state: Swap['to']): boolean {
 export function changedColumns(entity: EntityModel, before: Row | null, after: Row | null): ColumnModel[] {
   if (after === null || after === before) return [];
   return entity.columns.filter((column) => {
-    const [old, value] = [before ? before[column.property] : null, after[column.property]];
+    const old = before ? before[column.property] : null;
+    const value = after[column.property];
     return !column.isKey && value !== undefined && (old === undefined || !sameValue(column, old, value));
   });
 }

@@ -61,7 +61,10 @@ export function parseAddress(location: StoreLocation): RedisAddress {
     ? { servername: isIP(host) ? undefined : host, ...files, ...(driver.tls as ConnectionOptions) }
     : undefined;
   return {
-    ...{ endpoints, cluster, prefix, commandTimeoutMs },
+    endpoints,
+    cluster,
+    prefix,
+    commandTimeoutMs,
     connectTimeoutMs: location.connectTimeoutMs ?? DEFAULT_TIMEOUT_MS,
     options: { db: Number(database ?? 0), ...parseCredentials(credentials), ...driver, tls },
   };

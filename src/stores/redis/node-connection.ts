@@ -38,8 +38,7 @@ export class NodeConnection {
   ) {}
 
   async send(request: Request): Promise<unknown> {
-    const live =
-      this.usableClient() ?? (await (this.connecting ??= this.connect().finally(() => (this.connecting = undefined))));
+    const live = this.usableClient() ?? (await this.connectOnce());
     if ('words' in request) return this.call(live, request.words);
     const { script, key, input } = request;
     if (live.loadedScripts.has(script)) {
@@ -84,6 +83,14 @@ export class NodeConnection {
     }
   }
 
+  /** Concurrent callers share one attempt to connect. */
+  private connectOnce(): Promise<LiveClient> {
+    this.connecting ??= this.connect().finally(() => {
+      this.connecting = undefined;
+    });
+    return this.connecting;
+  }
+
   private async connect(): Promise<LiveClient> {
     if (this.closed) throw new ConnectionFailure(false, new Error('The store is closed.'));
     const { options, connectTimeoutMs, commandTimeoutMs } = this.address;
@@ -103,7 +110,9 @@ export class NodeConnection {
       retryStrategy: null,
     });
     let firstError: unknown;
-    client.on('error', (error) => (firstError ??= error));
+    client.on('error', (error) => {
+      firstError ??= error;
+    });
     const timer = setTimeout(() => {
       firstError ??= new Error('Connecting timed out.');
       destroyClient(client);
@@ -113,7 +122,8 @@ export class NodeConnection {
       // Before any write is sent, check that this is a Redis server and that it accepts the login.
       await client.ping();
       if (firstError) throw firstError;
-      return (this.live = { client, loadedScripts: new Set() });
+      this.live = { client, loadedScripts: new Set() };
+      return this.live;
     } catch (error) {
       destroyClient(client);
       throw new ConnectionFailure(false, firstError ?? error);

@@ -142,7 +142,10 @@ export class Tables {
 
   of(entity: EntityModel): Table {
     let table = this.known.get(entity);
-    if (!table) this.known.set(entity, (table = new Table(entity, this.prefix)));
+    if (!table) {
+      table = new Table(entity, this.prefix);
+      this.known.set(entity, table);
+    }
     return table;
   }
 }

@@ -105,7 +105,9 @@ export class RedisWriter implements RecordWriter {
       this.requestsFor(swaps, MAX_SWAPPED).map(async (requests) => {
         for (const request of requests) {
           const done = await this.sendEach(request, context);
-          request.forEach(({ position }, index) => (results[position] = done[index] === true));
+          request.forEach(({ position }, index) => {
+            results[position] = done[index] === true;
+          });
         }
       }),
     );
@@ -229,7 +231,8 @@ function weightOf({ size }: Prepared, maxWeight: number): number {
 }
 
 function prepare(table: Table, { entity, from, to, draft, movedFrom }: Swap): Omit<Prepared, 'position'> {
-  const [before, after] = [from.row, to.row];
+  const before = from.row;
+  const after = to.row;
   const set: string[] = [];
   const unset: string[] = [];
   if (draft) checkedFields(table, draft);

@@ -78,7 +78,8 @@ export class Catalog {
 
   private listingOf(row: Row | null): Listing {
     if (!row) return { shards: [] };
-    const [table, body] = [row.id as string, row.body as string];
+    const table = row.id as string;
+    const body = row.body as string;
     const known = this.parsed.get(table);
     if (known?.body === body) return known.listing;
     const { v, ...listing } = JSON.parse(body) as Listing & { v: number };

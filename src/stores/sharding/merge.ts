@@ -31,7 +31,8 @@ export async function* merged(
         batch = [];
       }
       if (isSpent && !(await refill(head))) continue;
-      let [low, high] = [0, heads.length];
+      let low = 0;
+      let high = heads.length;
       while (low < high) {
         const middle = (low + high) >> 1;
         if (compare(rowOf(heads[middle] as Head), rowOf(head)) > 0) low = middle + 1;
@@ -48,7 +49,8 @@ async function refill(head: Head): Promise<boolean> {
   for (;;) {
     const next = await head.source.next();
     if (next.done) return false;
-    [head.rows, head.at] = [next.value, 0];
+    head.rows = next.value;
+    head.at = 0;
     if (head.rows.length > 0) return true;
   }
 }

@@ -71,7 +71,9 @@ export class ShardedRecordWriter implements RecordWriter {
         .filter((_, at) => isContested[at])
         .map(({ entity, from, to }) => ({ entity, from: { key: from.key, ...to }, to: GONE }));
       if (rollbacks.length > 0) await this.inner.swap(rollbacks, context);
-      placed.forEach((index, at) => (swapped[index] = !isContested[at]));
+      placed.forEach((index, at) => {
+        swapped[index] = !isContested[at];
+      });
     }
     return swapped;
   }

@@ -119,7 +119,8 @@ export class ShardedTable {
 
   /** Clears the cached state after a migration. */
   forget(): void {
-    this.entries = this.baseIsEmpty = undefined;
+    this.entries = undefined;
+    this.baseIsEmpty = undefined;
   }
 
   noteWritten(suffix: string): void {

@@ -38,7 +38,10 @@ export class RowQueue {
     statement.then(end, end);
     let count = 0;
     while (this.isBusy || this.rows.length > 0) {
-      if (this.isBusy && !this.isFull) await new Promise<void>((resolve) => (this.wake = resolve));
+      if (this.isBusy && !this.isFull)
+        await new Promise<void>((resolve) => {
+          this.wake = resolve;
+        });
       signal?.throwIfAborted();
       if (!this.isBusy) await statement;
       const { rows, isFull } = this;

@@ -33,7 +33,9 @@ export class SilenceWatch<Link extends WatchedLink> {
     const silent = [...links].filter(({ sentAt = now }) => now - sentAt > SUSPICIOUS_SILENCE_MS);
     if (silent.length === 0) return;
     this.nextProbeAt = Infinity;
-    void this.dropDead(silent).finally(() => (this.nextProbeAt = performance.now() + SUSPICIOUS_SILENCE_MS));
+    void this.dropDead(silent).finally(() => {
+      this.nextProbeAt = performance.now() + SUSPICIOUS_SILENCE_MS;
+    });
   }
 
   private async dropDead(silent: readonly Link[]): Promise<void> {

@@ -60,8 +60,10 @@ function converter(
   to: ColumnShape,
   retyped: boolean,
 ): (raw: unknown) => unknown {
-  const [source, target] = [codecOf(from), codecOf(to)];
-  const [oldModel, newModel] = [modelOf(from, 'sqlite'), modelOf(to, 'sqlite')];
+  const source = codecOf(from);
+  const target = codecOf(to);
+  const oldModel = modelOf(from, 'sqlite');
+  const newModel = modelOf(to, 'sqlite');
   const fill = fillOf(change);
   const mustCheck = retyped || to.values !== undefined;
   return (raw) => {

@@ -22,7 +22,8 @@ export function sqliteAnalytics(database: SqliteDatabase): Analytics {
           { text, values: parameters.map(rawParameter), isForeign: true },
           signal,
         )) {
-          yield (read ??= readerFor(batch))(batch.rows);
+          read ??= readerFor(batch);
+          yield read(batch.rows);
         }
       } catch (error) {
         signal?.throwIfAborted();

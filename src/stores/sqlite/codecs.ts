@@ -29,7 +29,11 @@ export interface SqliteCodec extends ColumnCodec {
 
 export function sqliteCodec(column: ColumnModel, stored: StoredColumn): SqliteCodec {
   let sample: Stored | undefined;
-  const form = formOf(column, { ...stored, sample: () => (sample = stored.sample()) });
+  const takeSample = (): Stored | undefined => {
+    sample = stored.sample();
+    return sample;
+  };
+  const form = formOf(column, { ...stored, sample: takeSample });
   const { decode, order, bounds, realScale, equatable = unchanged } = form;
   const operand = (form.operand ?? form.encode) as (value: unknown) => Stored;
   const sortable = (sql: string): string => (order ? order.sql(equatable(sql)) : equatable(sql));

@@ -139,7 +139,8 @@ export class Connection {
       (column) => this.storedColumn(column),
       new Set(triggered.map(([name]) => name.toLowerCase())),
     );
-    return (this.known = { version, tables, dialect, plans: new ReadPlans(this) });
+    this.known = { version, tables, dialect, plans: new ReadPlans(this) };
+    return this.known;
   }
 
   private storedColumn({ entity, name }: ColumnModel): StoredColumn | undefined {
@@ -185,7 +186,8 @@ function rawRows(statement: Statement, values: readonly unknown[], maxBytes: num
   const rows: Row[] = [];
   let bytes = 0;
   for (const row of statement.iterate(...values) as Iterable<Row>) {
-    if ((bytes += sizeOfRow(row)) > maxBytes) {
+    bytes += sizeOfRow(row);
+    if (bytes > maxBytes) {
       const problem = `The rows of a raw query would take more than ${maxBytes} bytes, a quarter of the heap.`;
       throw new StoreweaveError('LIMIT_EXCEEDED', `${problem} Read them in parts.`);
     }

@@ -81,7 +81,8 @@ export class SqliteDatabase implements EmbeddedDatabase {
     if (this.pools) await Promise.all([this.pools.readers.close(), this.pools.writers.close()]);
     this.reader?.close();
     this.writer?.close();
-    this.reader = this.writer = undefined;
+    this.reader = undefined;
+    this.writer = undefined;
     if (this.temporaryFolder) rmSync(this.temporaryFolder, { recursive: true, force: true });
   }
 
@@ -121,12 +122,14 @@ export class SqliteDatabase implements EmbeddedDatabase {
     let deadline: number | undefined;
     for (let attempt = 0; ; attempt++) {
       try {
-        return await work((this.reader ??= this.connect()));
+        this.reader ??= this.connect();
+        return await work(this.reader);
       } catch (error) {
         if (!isBusy(error) && !isBusy((error as Error | undefined)?.cause))
           throw portableError(error, this.settings.name);
       }
-      await pause(attempt, (deadline ??= performance.now() + this.settings.lockTimeoutMs));
+      deadline ??= performance.now() + this.settings.lockTimeoutMs;
+      await pause(attempt, deadline);
     }
   }
 
@@ -166,9 +169,8 @@ export class SqliteDatabase implements EmbeddedDatabase {
     const pool = signal && purpose === 'write' && this.children()?.writers;
     if (pool) return this.beginInChild(pool, signal);
     if (this.closed) throw storeUnavailable(name, 'it was closed');
-    const session = (this.writer ??= new WriteConnection(() => this.connect(), this.sessionSettings())).tryBegin(
-      purpose,
-    );
+    this.writer ??= new WriteConnection(() => this.connect(), this.sessionSettings());
+    const session = this.writer.tryBegin(purpose);
     if (session && purpose === 'write') session.committedReads = this;
     return session;
   }
@@ -199,7 +201,8 @@ export class SqliteDatabase implements EmbeddedDatabase {
     context.signal?.throwIfAborted();
     // The same statement may have turned out slow for another caller meanwhile.
     if (plan.isSlow) return undefined;
-    const reader = (this.reader ??= this.connect());
+    this.reader ??= this.connect();
+    const { reader } = this;
     const startedAt = performance.now();
     let hasOverrun = false;
     try {
@@ -242,10 +245,11 @@ export class SqliteDatabase implements EmbeddedDatabase {
     // A function among the driver's options cannot be sent to another process.
     const options = { ...this.driverOptions(), verbose: undefined };
     const settings = { ...this.sessionSettings(), path: this.path, options };
-    return (this.pools = {
+    this.pools = {
       readers: new ChildPool(settings, this.given.poolSize ?? DEFAULT_POOL_SIZE, leaseMs),
       writers: new ChildPool(settings, 1, leaseMs),
-    });
+    };
+    return this.pools;
   }
 
   deferredViolations(session: WriteSession): Promise<string[]> {

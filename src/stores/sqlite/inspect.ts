@@ -97,7 +97,9 @@ function inspectTable(connection: Connection, name: string, sql: string | undefi
   }
   const indexes = usefulIndexes(indexesOf(connection, name, unmapped), key);
   return withoutUndefined({
-    ...{ name, columns, indexes },
+    name,
+    columns,
+    indexes,
     key: key.map((column) => ({ column })),
     references: referencesOf(connection, name),
     view: sql === undefined || undefined,

@@ -42,7 +42,10 @@ export class ReadPlans {
     if (text.length > LONGEST_TEXT || (values.some(isLong) && text.includes('instr('))) return { isSlow: true };
     if (isLookup && text.length <= SHORT_TEXT && this.plans.get(text)?.text) return { text, isSlow: false };
     let plan = this.plans.get(text);
-    if (!plan) this.plans.set(text, (plan = { text: this.withCheckpoints(text, values), isSlow: false }));
+    if (!plan) {
+      plan = { text: this.withCheckpoints(text, values), isSlow: false };
+      this.plans.set(text, plan);
+    }
     return plan;
   }
 

@@ -44,7 +44,9 @@ export class SqliteStructure implements Structure {
   shapeOf(entity: EntityModel): TableShape {
     const { name, columns, key, indexes, references } = sqlShape(entity, 'sqlite', this.database.settings.entities);
     return {
-      ...{ name, key, indexes },
+      name,
+      key,
+      indexes,
       columns: columns.map(normalColumn),
       references: references.map(({ columns: from, table, targetColumns }) => ({
         columns: from,
@@ -161,7 +163,8 @@ function applyByRebuild(connection: Connection, change: StructureChange, live: T
     case 'alterColumn':
       return alterColumn(connection, change, live);
     case 'addColumn': {
-      const [column, fill] = [columnOf(change.after, change.column), fillOf(change)];
+      const column = columnOf(change.after, change.column);
+      const fill = fillOf(change);
       const source = fill === null ? 'NULL' : literalOf(column, fill);
       return rebuild(
         connection,

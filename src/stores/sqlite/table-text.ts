@@ -84,7 +84,8 @@ export function parseColumn([name = '', ...words]: readonly string[]): ColumnTex
   const groups: string[][] = [[]];
   words.forEach((word, index) => {
     const group = groups.at(-1) as string[];
-    const [previous, next] = [words[index - 1]?.toUpperCase() ?? '', words[index + 1]?.toUpperCase()];
+    const previous = words[index - 1]?.toUpperCase() ?? '';
+    const next = words[index + 1]?.toUpperCase();
     const continues =
       ['NOT', 'SET', 'ALWAYS'].includes(previous) ||
       (previous === 'DEFAULT' && clauseOf(group).kind === 'DEFAULT') ||

@@ -29,7 +29,10 @@ export function withinTimeSlice<T>(work: () => T): T | undefined {
     throw error;
   } finally {
     sliceEndsAt = Infinity;
-    if (busyMs === 0) void nextTurn().then(() => (busyMs = 0));
+    if (busyMs === 0)
+      void nextTurn().then(() => {
+        busyMs = 0;
+      });
     busyMs += performance.now() - startedAt;
   }
 }

@@ -16,7 +16,8 @@ export class WriteConnection {
   /** Returns `undefined` while another connection is writing. */
   tryBegin(purpose: WritePurpose): SqliteSession | undefined {
     try {
-      const connection = (this.connection ??= this.connect());
+      this.connection ??= this.connect();
+      const { connection } = this;
       const { driver } = connection;
       // WAL mode is turned on at the first write, so that only reading a file leaves it unchanged.
       if (this.purpose === undefined) driver.pragma('journal_mode = WAL');

@@ -81,7 +81,9 @@ export class ChildConnection {
   ): Promise<ReturnType<Host[Method]>> {
     signal?.throwIfAborted();
     let grace: NodeJS.Timeout | undefined;
-    const stop = (): void => void (grace = setTimeout(() => void this.kill(), GRACE_MS));
+    const stop = (): void => {
+      grace = setTimeout(() => void this.kill(), GRACE_MS);
+    };
     signal?.addEventListener('abort', stop);
     const endWatch = watchForAbandonment(signal);
     try {

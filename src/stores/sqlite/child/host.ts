@@ -27,7 +27,7 @@ export class Host {
   run(statements: readonly SentStatement[]): { results: SqlResult[]; error?: SentError } {
     const results: SqlResult[] = [];
     try {
-      const connection = this.session?.open() ?? (this.reader ??= this.connect());
+      const connection = this.session?.open() ?? this.readConnection();
       for (const { text, values, maxBytes } of statements) results.push(connection.execute(text, values, maxBytes));
       return { results };
     } catch (error) {
@@ -36,7 +36,7 @@ export class Host {
   }
 
   rawQuery(text: string, parameters: readonly unknown[], maxBytes: number): Row[] | undefined {
-    const reader = (this.reader ??= this.connect());
+    const reader = this.readConnection();
     return reader.onlyReads(text) ? reader.raw(text, parameters, {}, maxBytes) : undefined;
   }
 
@@ -84,6 +84,10 @@ export class Host {
   private transaction(): SqliteSession {
     if (!this.session) throw storeUnavailable(this.settings.name, 'its transaction was ended');
     return this.session;
+  }
+
+  private readConnection(): Connection {
+    return (this.reader ??= this.connect());
   }
 
   private connect(readOnly = false): Connection {
