@@ -18,7 +18,7 @@ import {
 import type { Connection } from './connection';
 import type { DuckdbDatabase } from './database';
 import { driverMessage, portableError } from './errors';
-import { evidentFacts } from './types';
+import { inferredFacts } from './types';
 import { bindable, decoderOf, plainValue } from './values';
 
 export function duckdbAnalytics(database: DuckdbDatabase): Analytics {
@@ -46,7 +46,7 @@ export function duckdbAnalytics(database: DuckdbDatabase): Analytics {
       } finally {
         prepared?.destroySync();
         const isClean = await connection.rows('ROLLBACK').then(Boolean, () => false);
-        await database.giveBack(connection, isClean);
+        await database.checkIn(connection, isClean);
       }
     },
   };
@@ -74,6 +74,6 @@ function columnOf(property: string, type: DuckDBType): ResultColumn {
   if (item.alias === 'JSON') return { property, type: 'json', array };
   // Sums of integers have this type.
   if (item.typeId === DuckDBTypeId.HUGEINT) return { property, type: 'bigint', array };
-  const facts = evidentFacts(type.toString());
+  const facts = inferredFacts(type.toString());
   return facts ? { property, ...facts } : { property, type: 'string', guessed: true };
 }

@@ -5,7 +5,7 @@ import { comparand } from '../sql/decimal-bounds';
 import { OPERATORS, unchanged, type ColumnCodec } from '../sql/dialect';
 import { digitsOf } from '../sql/exact-terms';
 import type { StoredColumn } from './catalog';
-import { evidentFacts, MOST_DIGITS, ownType } from './types';
+import { inferredFacts, MOST_DIGITS, ownType } from './types';
 import { decoderOf, encoderOf, textOf } from './values';
 
 export interface DuckdbCodec extends ColumnCodec {
@@ -18,7 +18,7 @@ export interface DuckdbCodec extends ColumnCodec {
 export function duckdbCodec(column: ColumnModel, stored: StoredColumn | undefined): DuckdbCodec {
   const [type, exact] = comparedForm(column, stored?.type);
   const equatable = exact ?? unchanged;
-  const digits = column.type === 'decimal' && !column.array ? digitsOf(evidentFacts(type) ?? column) : undefined;
+  const digits = column.type === 'decimal' && !column.array ? digitsOf(inferredFacts(type) ?? column) : undefined;
   const operand = (operator: Comparator, value: unknown): string | boolean =>
     digits ? comparand(operator, value, digits) : textOf(column, value);
   const isJson = column.type === 'json' && !column.array;

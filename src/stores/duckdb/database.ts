@@ -88,7 +88,7 @@ export class DuckdbDatabase implements EmbeddedDatabase {
     try {
       return await work(connection);
     } finally {
-      await this.giveBack(connection, true);
+      await this.checkIn(connection, true);
     }
   }
 
@@ -98,7 +98,7 @@ export class DuckdbDatabase implements EmbeddedDatabase {
     try {
       yield* connection.stream(statement, context);
     } finally {
-      await this.giveBack(connection, false);
+      await this.checkIn(connection, false);
     }
   }
 
@@ -111,7 +111,7 @@ export class DuckdbDatabase implements EmbeddedDatabase {
     file.writing = true;
     let connection: Connection | undefined;
     const release = async (reusable: boolean): Promise<void> => {
-      if (connection) await this.giveBack(connection, reusable);
+      if (connection) await this.checkIn(connection, reusable);
       this.session = undefined;
       file.writing = false;
     };
@@ -160,7 +160,7 @@ export class DuckdbDatabase implements EmbeddedDatabase {
     }
   }
 
-  async giveBack(connection: Connection, reusable: boolean): Promise<void> {
+  async checkIn(connection: Connection, reusable: boolean): Promise<void> {
     if (reusable && this.idle.length < IDLE_CONNECTIONS) return void this.idle.push(connection);
     this.connections.delete(connection);
     await connection.close();

@@ -5,7 +5,7 @@ import { doubleQuoted, quotedList, singleQuoted } from '../sql/dialect';
 import { keyNames } from '../shape-names';
 import type { ColumnShape, IndexShape, TableName, TableShape } from '../structure';
 import type { NamedIndex } from './inspect';
-import { declaredType, evidentFacts, qualified } from './types';
+import { declaredType, inferredFacts, qualified } from './types';
 import { textOf } from './values';
 
 export function literalOf(column: ColumnShape, value: unknown): string {
@@ -23,7 +23,7 @@ export function columnDefinition(column: ColumnShape, computed?: string): string
 }
 
 export function columnComment(table: TableName, column: ColumnShape): string {
-  const text = commentOf(column, evidentFacts(declaredType(column)));
+  const text = commentOf(column, inferredFacts(declaredType(column)));
   return `COMMENT ON COLUMN ${qualified(table)}.${doubleQuoted(column.name)} IS ${text ? singleQuoted(text) : 'NULL'}`;
 }
 

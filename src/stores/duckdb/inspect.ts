@@ -4,7 +4,7 @@ import { usefulIndexes } from '../sql/shapes';
 import type { ColumnShape, IndexShape, TableName, TableShape } from '../structure';
 import { isGenerated } from './catalog';
 import type { Connection } from './connection';
-import { evidentFacts, ownType } from './types';
+import { inferredFacts, ownType } from './types';
 import { plainValue } from './values';
 
 /** An index that was made by `CREATE INDEX`, and not by a constraint. */
@@ -40,9 +40,9 @@ const QUERIES = [
 const NAME = /"(?:[^"]|"")*"|[\p{L}\w$]+/gu;
 
 export async function liveTables(connection: Connection, asked?: readonly TableName[]): Promise<LiveTable[]> {
-  const answers: unknown[][][] = [];
-  for (const query of QUERIES) answers.push((await connection.rows(query)).map((row) => row.map(plainValue)));
-  const [tables = [], ...details] = answers;
+  const results: unknown[][][] = [];
+  for (const query of QUERIES) results.push((await connection.rows(query)).map((row) => row.map(plainValue)));
+  const [tables = [], ...details] = results;
   return (tables as [string, string, string | null, string | null][]).flatMap(([schema, name, comment, sql]) => {
     const isThis = (other: TableName): boolean =>
       `${other.schema ?? 'main'}\0${other.name}`.toLowerCase() === `${schema}\0${name}`.toLowerCase();
@@ -88,7 +88,7 @@ function columnFrom(
   defaults: Map<string, string>,
   unmapped: string[],
 ): ColumnShape[] {
-  const { description, facts = evidentFacts(type) } = readComment(comment ?? '');
+  const { description, facts = inferredFacts(type) } = readComment(comment ?? '');
   if (!facts) {
     unmapped.push(`The column "${name}" has the type ${type}, which has no counterpart.`);
     return [];

@@ -17,7 +17,7 @@ import { encodeValue } from './values';
  */
 export class DuckdbSession implements WriteSession {
   private current: DuckdbDialect;
-  private restructured = false;
+  private schemaChanged = false;
   private ended = false;
   /**
    * The first error, which later calls throw again, because DuckDB would silently roll back on
@@ -46,7 +46,7 @@ export class DuckdbSession implements WriteSession {
   run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
     return this.attempt(async () => {
       const results = await this.connection.run(statements, context, true);
-      if (statements.some(({ text }) => text.startsWith('CREATE'))) await this.noteRestructuring();
+      if (statements.some(({ text }) => text.startsWith('CREATE'))) await this.noteSchemaChange();
       return results;
     }, context.signal);
   }
@@ -55,7 +55,7 @@ export class DuckdbSession implements WriteSession {
     return this.attempt(async () => {
       const wrote = !(await this.connection.onlyReads(text));
       const rows = await this.connection.raw(text, parameters, context);
-      if (wrote && !/^\s*(insert|update|delete)\b/i.test(text)) await this.noteRestructuring();
+      if (wrote && !/^\s*(insert|update|delete)\b/i.test(text)) await this.noteSchemaChange();
       return { rows, wrote };
     }, context.signal);
   }
@@ -80,8 +80,8 @@ export class DuckdbSession implements WriteSession {
     });
   }
 
-  async noteRestructuring(): Promise<void> {
-    this.restructured = true;
+  async noteSchemaChange(): Promise<void> {
+    this.schemaChanged = true;
     this.current = await this.connection.loadDialect();
   }
 
@@ -116,8 +116,8 @@ export class DuckdbSession implements WriteSession {
 
   private async end(reusable: boolean): Promise<void> {
     this.ended = true;
-    if (this.restructured) this.file.dialect = undefined;
-    await this.release(reusable && !this.restructured);
+    if (this.schemaChanged) this.file.dialect = undefined;
+    await this.release(reusable && !this.schemaChanged);
   }
 
   private async attempt<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {

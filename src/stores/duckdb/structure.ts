@@ -81,7 +81,7 @@ async function applyIn(session: DuckdbSession, change: StructureChange): Promise
     const rows = await connection.rows(text);
     if (text.startsWith(MISFIT_SEARCH) && rows.length > 0) throw cannotApply(change, MISFITS.values);
   }
-  await session.noteRestructuring();
+  await session.noteSchemaChange();
   if (change.kind === 'dropTable') await moveCounter(session, qualified(change.before));
   if (change.kind === 'renameTable') await moveCounter(session, qualified(change.before), qualified(change.after));
 }

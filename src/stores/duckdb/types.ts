@@ -31,7 +31,7 @@ export function declaredType(column: ColumnShape): string {
  * Returns what can be inferred from a declared type alone, without the note in the column's
  * comment.
  */
-export function evidentFacts(declared: string): TypeFacts | undefined {
+export function inferredFacts(declared: string): TypeFacts | undefined {
   const item = declared.replace(/\[\]$/, '');
   const type = item.endsWith(']') ? undefined : COLUMN_TYPES.find((each) => DUCKDB_TYPES[each].adopts.test(item));
   if (!type) return undefined;

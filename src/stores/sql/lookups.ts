@@ -3,7 +3,7 @@ import { conjuncts, type Filter } from '../../query/filter';
 import { hasRelations } from '../../query/plan/pushdown';
 import type { TreeQuery } from '../../query/tree/tree';
 
-const MOST_KEYS = 50;
+const MAX_KEYS = 50;
 
 /**
  * Whether a query is certain to be quick: the key's index finds a few rows, and no relation is
@@ -11,7 +11,7 @@ const MOST_KEYS = 50;
  */
 export function isLookup({ entity, filter }: Pick<TreeQuery, 'entity' | 'filter'>): boolean {
   const listsKeys = (part: Filter): boolean =>
-    part.kind === 'in' && part.tuples.length <= MOST_KEYS && sameColumns(part.columns, entity.key);
+    part.kind === 'in' && part.tuples.length <= MAX_KEYS && sameColumns(part.columns, entity.key);
   return !entity.readOnly && conjuncts(filter).some(listsKeys) && !hasRelations(filter);
 }
 

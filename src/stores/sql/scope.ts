@@ -80,8 +80,8 @@ export class Scope {
       case 'related': {
         const { relation, count } = filter;
         const inner = this.alias();
-        const link = this.link(relation, filter.filter, alias, inner);
-        const rows = `FROM ${this.table(relation.target)} ${inner} WHERE ${link}`;
+        const joinCondition = this.joinCondition(relation, filter.filter, alias, inner);
+        const rows = `FROM ${this.table(relation.target)} ${inner} WHERE ${joinCondition}`;
         if (!count) return `EXISTS (SELECT 1 ${rows})`;
         return `(SELECT count(*) ${rows}) ${OPERATORS[count.operator]} ${parameters.add(count.value)}`;
       }
@@ -106,14 +106,14 @@ export class Scope {
     let end = root;
     for (const { relation, filter } of path) {
       const next = this.alias();
-      joins += ` LEFT JOIN ${this.table(relation.target)} ${next} ON ${this.link(relation, filter, end, next)}`;
+      joins += ` LEFT JOIN ${this.table(relation.target)} ${next} ON ${this.joinCondition(relation, filter, end, next)}`;
       end = next;
     }
     return { joins, end };
   }
 
   /** Holds when the row at `inner` is related to the one at `outer`, is unexpired and matches `filter`. */
-  link({ from, to, target }: DirectRelation, filter: Filter, outer: string, inner: string): string {
+  joinCondition({ from, to, target }: DirectRelation, filter: Filter, outer: string, inner: string): string {
     const pairs = to.map(
       (column, index) => `${this.equatable(column, inner)} = ${this.equatable(from[index] as ColumnModel, outer)}`,
     );

@@ -4,7 +4,7 @@
  */
 const SUSPICIOUS_SILENCE_MS = 2000;
 
-interface WatchedLink {
+interface WatchedConnection {
   /** When the call in flight was sent. */
   readonly sentAt: number | undefined;
   destroy(reason: Error): void;
@@ -13,24 +13,24 @@ interface WatchedLink {
 /**
  * A test of whether the server is working for a connection, or the reason why that is not known.
  */
-export type Probe<Link> = ((link: Link) => boolean) | 'unreachable' | 'unknown';
+export type Probe<Connection> = ((connection: Connection) => boolean) | 'unreachable' | 'unknown';
 
 /**
  * Detects dead connections by asking the server about them on another connection. A plain time-out
  * could not tell a slow statement from a dead network.
  */
-export class SilenceWatch<Link extends WatchedLink> {
+export class SilenceWatch<Connection extends WatchedConnection> {
   /** Calls that the server was not working on when last asked. */
-  private suspects = new Map<Link, number | undefined>();
+  private suspects = new Map<Connection, number | undefined>();
   private nextProbeAt = 0;
 
-  constructor(private readonly probe: () => Promise<Probe<Link>>) {}
+  constructor(private readonly probe: () => Promise<Probe<Connection>>) {}
 
   /** Destroys, in the background, the connections whose responses will never come. */
-  check(links: Iterable<Link>): void {
+  check(connections: Iterable<Connection>): void {
     const now = performance.now();
     if (now < this.nextProbeAt) return;
-    const silent = [...links].filter(({ sentAt = now }) => now - sentAt > SUSPICIOUS_SILENCE_MS);
+    const silent = [...connections].filter(({ sentAt = now }) => now - sentAt > SUSPICIOUS_SILENCE_MS);
     if (silent.length === 0) return;
     this.nextProbeAt = Infinity;
     void this.dropDead(silent).finally(() => {
@@ -38,18 +38,18 @@ export class SilenceWatch<Link extends WatchedLink> {
     });
   }
 
-  private async dropDead(silent: readonly Link[]): Promise<void> {
-    const calls = new Map(silent.map((link) => [link, link.sentAt]));
+  private async dropDead(silent: readonly Connection[]): Promise<void> {
+    const calls = new Map(silent.map((connection) => [connection, connection.sentAt]));
     const earlier = this.suspects;
     this.suspects = new Map();
     const isWorkingFor = await this.probe();
     if (isWorkingFor === 'unknown') return;
     const isReachable = isWorkingFor !== 'unreachable';
-    for (const [link, sentAt] of calls) {
-      if (link.sentAt !== sentAt || (isReachable && isWorkingFor(link))) continue;
+    for (const [connection, sentAt] of calls) {
+      if (connection.sentAt !== sentAt || (isReachable && isWorkingFor(connection))) continue;
       // A connection is only suspected the first time, since its response may be on the way.
-      if (isReachable && earlier.get(link) !== sentAt) this.suspects.set(link, sentAt);
-      else link.destroy(new Error('The server stopped answering.'));
+      if (isReachable && earlier.get(connection) !== sentAt) this.suspects.set(connection, sentAt);
+      else connection.destroy(new Error('The server stopped answering.'));
     }
   }
 }

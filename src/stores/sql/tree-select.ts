@@ -117,7 +117,7 @@ class TreeWriter {
   }
 
   /** The rows of a level, each followed by those of its lists. All are text, and as wide as the widest. */
-  private nested(level: Level, width: number, link: string): string {
+  private nested(level: Level, width: number, joinCondition: string): string {
     const { scope } = this;
     const tagged = (expressions: readonly string[]): string => {
       let list = level === this.levels.at(-1) ? 'CAST(NULL AS integer)' : String(level.index);
@@ -128,7 +128,7 @@ class TreeWriter {
       }
       return list;
     };
-    if (level.below.length === 0) return this.rows(level, tagged(level.expressions), link);
+    if (level.below.length === 0) return this.rows(level, tagged(level.expressions), joinCondition);
     const parent = `p${level.index}`;
     const passed = [...level.expressions];
     const lists = level.below.map(({ branch: { relation }, owner, level: below }) => {
@@ -138,19 +138,19 @@ class TreeWriter {
       });
       return ` UNION ALL (${this.nested(below, width, pairs.join(' AND '))})`;
     });
-    const rows = this.rows(level, passed.map((sql, index) => `${sql} AS c${index}`).join(', '), link);
+    const rows = this.rows(level, passed.map((sql, index) => `${sql} AS c${index}`).join(', '), joinCondition);
     const own = tagged(level.expressions.map((_, index) => `${parent}.c${index}`));
     return `SELECT u.* FROM (${rows}) ${parent} CROSS JOIN LATERAL (SELECT ${own}${lists.join('')}) u`;
   }
 
-  private rows({ top }: Level, list: string, link: string): string {
+  private rows({ top }: Level, list: string, joinCondition: string): string {
     const { scope } = this;
     const { query, alias } = top;
     const { entity, limit, offset } = query;
     const order = query.order ? totalOrder(entity, query.order) : [];
     const filter = unexpired(entity, query.filter);
     const own = isEverything(filter) ? '' : scope.condition(filter, alias);
-    const where = link || own ? ` WHERE ${link}${link && own ? ' AND ' : ''}${own}` : '';
+    const where = joinCondition || own ? ` WHERE ${joinCondition}${joinCondition && own ? ' AND ' : ''}${own}` : '';
     const table = `${scope.table(entity)} ${alias}`;
     const lookups = this.joins(top);
     const window = page(scope, { limit: rowsToRead(query), offset });
@@ -173,7 +173,7 @@ class TreeWriter {
     let text = '';
     for (const { part } of lookups) {
       const { relation, filter } = part.query as Branch;
-      const on = this.scope.link(relation, filter, alias, part.alias);
+      const on = this.scope.joinCondition(relation, filter, alias, part.alias);
       text += ` LEFT JOIN ${this.scope.table(relation.target)} ${part.alias} ON ${on}${this.joins(part)}`;
     }
     return text;

@@ -120,8 +120,8 @@ export class EmbeddedTransaction extends SqlTransaction {
       const violations = (await this.database.deferredViolations?.(session)) ?? [];
       await this.undo();
       if (violations.length > 0) await this.assertNotNew(violations);
-      await addPending(session, branch, redo, this.quietContext);
-      await session.commit(this.quietContext);
+      await addPending(session, branch, redo, this.uncancellableContext);
+      await session.commit(this.uncancellableContext);
       this.branch = branch;
       this.state = 'prepared';
     });
@@ -134,7 +134,7 @@ export class EmbeddedTransaction extends SqlTransaction {
       await this.end(async () => {
         try {
           this.assertOpen();
-          await this.session.commit(this.quietContext);
+          await this.session.commit(this.uncancellableContext);
         } catch (error) {
           const explained = await this.explained(error);
           await this.keepCounters().catch(() => undefined);
@@ -159,7 +159,7 @@ export class EmbeddedTransaction extends SqlTransaction {
   }
 
   /** Once a commit is under way, the caller's signal must not stop it. */
-  private get quietContext(): CallContext {
+  private get uncancellableContext(): CallContext {
     return { onStatement: this.context.onStatement };
   }
 
@@ -169,14 +169,14 @@ export class EmbeddedTransaction extends SqlTransaction {
       await work();
     } finally {
       this.state = 'ended';
-      await this.lock.giveUp(this.session);
+      await this.lock.endSession(this.session);
     }
   }
 
   private async settle(commit: boolean): Promise<void> {
     this.session = await this.lock.begin({}, performance.now() + this.database.settings.leaseMs);
-    await settlePending(this.session, this.branch as Branch, commit, this.quietContext);
-    await this.session.commit(this.quietContext);
+    await settlePending(this.session, this.branch as Branch, commit, this.uncancellableContext);
+    await this.session.commit(this.uncancellableContext);
   }
 
   private async undo(): Promise<void> {

@@ -8,7 +8,7 @@ import type { SqlWriter } from '../sql-store';
 import type { EmbeddedDatabase } from './embedded-database';
 import { EmbeddedTransaction } from './embedded-transaction';
 import { advanceCounter } from './key-counters';
-import { dropPending, pendingBranches, replayWhatFits, settlePending } from './pending';
+import { dropPending, pendingBranches, replaySkippingFailures, settlePending } from './pending';
 import { WriteLock } from './write-lock';
 
 /** Transactions, prepared ones included, and key counters for a database in a file. */
@@ -52,7 +52,7 @@ export class EmbeddedWriter implements SqlWriter {
     const request = { despitePending: true };
     try {
       return await this.lock.transact(request, {}, async (session) => {
-        const refused = await replayWhatFits(session, branch);
+        const refused = await replaySkippingFailures(session, branch);
         if (!commitOthers) await session.undo();
         return refused;
       });

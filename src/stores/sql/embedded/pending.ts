@@ -51,7 +51,7 @@ export async function settlePending(
 }
 
 /** Replays a branch as a commit would, but skips the statements that fail and returns them. */
-export async function replayWhatFits(session: WriteSession, branch: Branch): Promise<RefusedStatement[]> {
+export async function replaySkippingFailures(session: WriteSession, branch: Branch): Promise<RefusedStatement[]> {
   const redo = (await redoOf(session, branch)).flatMap(rowByRow);
   const refused = new Map<SqlStatement, RefusedStatement>();
   // DuckDB cannot go on after an error, so each failure starts the replay again.

@@ -11,7 +11,7 @@ const LONGEST_PAUSE_MS = 8;
  * A queue that never empties would starve other processes, so after this long the lock is left free
  * for one of their polling intervals.
  */
-const SHIFT_MS = 200;
+const MAX_BUSY_MS = 200;
 
 export interface LockRequest {
   readonly purpose?: WritePurpose;
@@ -39,7 +39,7 @@ export class WriteLock {
 
   constructor(private readonly database: EmbeddedDatabase) {}
 
-  /** The caller must pass the session to `giveUp`. Throws `CONFLICT` when the wait is too long. */
+  /** The caller must pass the session to `endSession`. Throws `CONFLICT` when the wait is too long. */
   async acquire(request: LockRequest): Promise<WriteSession> {
     const timeoutMs = request.timeoutMs ?? this.database.settings.lockTimeoutMs;
     let deadline: number | undefined;
@@ -51,12 +51,12 @@ export class WriteLock {
         session = await this.begin(request, deadline);
         if (request.despitePending || (await pendingBranches(session)).length === 0) return session;
       } catch (error) {
-        await this.giveUp(session);
+        await this.endSession(session);
         throw error;
       }
       // The lock is released while waiting, because the caller that will settle the pending
       // transaction may be in the queue.
-      await this.giveUp(session);
+      await this.endSession(session);
       await pause(attempt, deadline);
     }
   }
@@ -75,9 +75,9 @@ export class WriteLock {
     const { permit } = this;
     const now = performance.now();
     this.movedAt = now;
-    const rests = this.mutex.waiting > 0 && now - (this.busySince ?? now) > SHIFT_MS;
-    this.busySince = rests || this.mutex.waiting === 0 ? undefined : (this.busySince ?? now);
-    if (rests) void sleep(LONGEST_PAUSE_MS + 2).then(() => permit?.release());
+    const yields = this.mutex.waiting > 0 && now - (this.busySince ?? now) > MAX_BUSY_MS;
+    this.busySince = yields || this.mutex.waiting === 0 ? undefined : (this.busySince ?? now);
+    if (yields) void sleep(LONGEST_PAUSE_MS + 2).then(() => permit?.release());
     else permit?.release();
   }
 
@@ -105,11 +105,11 @@ export class WriteLock {
       await session.commit(context);
       return result;
     } finally {
-      await this.giveUp(session);
+      await this.endSession(session);
     }
   }
 
-  async giveUp(session: WriteSession | undefined): Promise<void> {
+  async endSession(session: WriteSession | undefined): Promise<void> {
     try {
       await session?.rollback();
     } finally {

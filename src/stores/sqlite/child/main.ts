@@ -13,7 +13,7 @@ const WATCHDOG = `
   input.on('error', () => {}).on('close', () => process.kill(process.pid, 'SIGKILL')).resume();
 `;
 
-function answer(host: Host, { method, args, derived }: Request): Reply {
+function handle(host: Host, { method, args, derived }: Request): Reply {
   try {
     derived.forEach(registerDerived);
     const work = Reflect.get(host, method) as (...args: unknown[]) => unknown;
@@ -32,5 +32,5 @@ for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => un
 process.once('message', (settings: ChildSettings) => {
   const host = new Host(settings);
   // A reply can fail only when the parent is gone.
-  process.on('message', (request: Request) => process.send?.(answer(host, request), () => undefined));
+  process.on('message', (request: Request) => process.send?.(handle(host, request), () => undefined));
 });

@@ -15,8 +15,8 @@ export interface Lease {
 export class ChildPool {
   private readonly all = new Set<ChildConnection>();
   private readonly idle: { readonly child: ChildConnection; readonly expiry: NodeJS.Timeout }[] = [];
-  private readonly places: Semaphore;
-  private readonly heldPlaces: Semaphore;
+  private readonly capacity: Semaphore;
+  private readonly heldCapacity: Semaphore;
   private closed = false;
 
   constructor(
@@ -25,8 +25,8 @@ export class ChildPool {
     private readonly waitMs: number,
   ) {
     const { size, held } = poolSizes(wanted);
-    this.places = new Semaphore(size);
-    this.heldPlaces = new Semaphore(held);
+    this.capacity = new Semaphore(size);
+    this.heldCapacity = new Semaphore(held);
   }
 
   /** `brief` is one statement, and `held` a stream or a transaction. */
@@ -35,7 +35,7 @@ export class ChildPool {
     const permits: Permit[] = [];
     const releasePermits = (): void => permits.forEach((permit) => permit.release());
     try {
-      for (const semaphore of use === 'held' ? [this.heldPlaces, this.places] : [this.places]) {
+      for (const semaphore of use === 'held' ? [this.heldCapacity, this.capacity] : [this.capacity]) {
         const permit = await semaphore.tryAcquire({ timeoutMs: this.waitMs, signal });
         if (!permit) throw storeUnavailable(name, 'all its connections are busy');
         permits.push(permit);
@@ -43,7 +43,7 @@ export class ChildPool {
       if (this.closed) throw storeUnavailable(name, 'it was closed');
       const child = this.takeIdle() ?? this.start();
       const release = (): void => {
-        this.giveBack(child);
+        this.checkIn(child);
         releasePermits();
       };
       return { child, release };
@@ -96,7 +96,7 @@ export class ChildPool {
     return undefined;
   }
 
-  private giveBack(child: ChildConnection): void {
+  private checkIn(child: ChildConnection): void {
     if (!child.isAlive) return void this.end(child);
     const expire = (): void => {
       this.idle.splice(this.idle.indexOf(entry), 1);
