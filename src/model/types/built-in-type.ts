@@ -43,16 +43,16 @@ export interface BuiltInType<Value = unknown> {
   impliedScale?(precision: number | undefined): number | undefined;
   /** What is wrong with a column's options, beyond the rules that all types share. */
   checkOptions?(column: ColumnModel): string | undefined;
-  /** Why a value does not fit a column's size, in words that follow the column's name. */
+  /** Explains why a value does not fit a column's size, as a phrase to follow the column's name. */
   checkSize?(value: Value, column: ColumnModel): string | undefined;
   /** Drops the part of a value that is finer than the column keeps. */
   truncate?(value: Value, column: ValueType): Value;
-  /** Only for a type whose spelling depends on the column: a value as this column spells it. */
+  /** Reformats a value for this column. Only types whose format depends on the column have it. */
   respell?(value: Value, column: ValueType): Value;
 
   /** The order that every store must keep. */
   compare(left: Value, right: Value): number;
-  /** Text that is the same exactly when the values are. A comma may only stand inside quotes. */
+  /** Text that is equal exactly when the values are equal. Commas may appear only inside quotes. */
   identify(value: Value): string;
   /** Reverses `identify`. */
   fromIdentity(id: string, type: ValueType): Value;
