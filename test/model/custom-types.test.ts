@@ -354,6 +354,21 @@ describe.each(storeKinds)('on %s', (kind) => {
     ).toEqual({ rows: [{ email: 'nobody', count: 1 }] });
   });
 
+  it('is mirrored as the stored type', async () => {
+    const mirrored = await open('sqlite', { mirror: { url: 'sqlite::memory:', entities: [Shop, Item] } });
+    await data(
+      mirrored,
+      'mutation { createShop(data: { code: "m", email: "m@x", items: { create: [{ id: 1 }] } }) { code } }',
+    );
+    await mirrored.mirror.sync();
+    expect(await mirrored.mirror.query('SELECT shop_code FROM item')).toEqual([{ shop_code: 'm' }]);
+    const source =
+      'query @mirror { itemsAggregate(where: { shopCode: { eq: "m" } }) { count min { price shopCode } } }';
+    expect(await data(mirrored, source)).toEqual({
+      itemsAggregate: { count: 1, min: { price: '1.00', shopCode: 'm' } },
+    });
+  });
+
   it('writes migrations that name only the stored type', async () => {
     const project = await Project.on({ main: 'sqlite' });
     const { file } = await project
