@@ -21,8 +21,9 @@ const DATE_PARTS: Readonly<Record<DatePart, string>> = {
 };
 
 /**
- * DuckDB multiplies short decimals in 64 bits, several times faster than in 128, and fails when that overflows. So
- * statements carry their casts to 128 bits as comments, and this puts them into force.
+ * DuckDB multiplies short decimals in 64 bits, several times faster than in 128, and fails when
+ * that overflows. So statements carry their casts to 128 bits as comments, and this uncomments
+ * them.
  */
 export function widened(text: string): string {
   return text.includes('/*::') ? text.replace(WIDENING, (found, cast?: string) => cast ?? found) : text;
@@ -73,7 +74,8 @@ function exactSql(column: ColumnModel, valueOf: ValueOf): string | undefined {
     return scale > places ? `round(${sql}, ${places})` : sql;
   };
   if (!bottom) return top.scale <= MOST_PLACES ? finish(top.sql, top.scale) : undefined;
-  // Decimals divide as floats, so both sides become integers. One place more than is kept decides the rounding.
+  // DuckDB divides decimals as floats, so both sides are scaled to integers. One extra decimal
+  // place decides the rounding.
   const shift = Math.max(top.scale, bottom.scale);
   if (Math.max(top.whole + places + 1, bottom.whole) + shift > MOST_DIGITS) return undefined;
   if ([top, bottom].some(({ whole, scale }) => whole + 2 * scale > MOST_DIGITS)) return undefined;

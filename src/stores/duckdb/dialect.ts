@@ -55,7 +55,7 @@ export class DuckdbDialect extends SqlDialect {
   }
 
   override foldedOneOf({ column, sql }: SqlOperand, texts: readonly string[], parameters: Parameters): string {
-    // One character more than the longest has is enough to tell that a text is none of them.
+    // Folding one character more than the longest text has is enough to rule a value out.
     const length = texts.reduce((longest, text) => Math.max(longest, text.length), 0) + 1;
     const subject = folded(`left(${this.codec(column).equatable(sql)}, ${length})`, texts.join(''), parameters);
     return `${subject} IN (SELECT unnest(${parameters.add(listText(texts))}::VARCHAR::VARCHAR[]))`;
@@ -77,7 +77,7 @@ export class DuckdbDialect extends SqlDialect {
     return `${sql} ${descending ? 'DESC NULLS FIRST' : 'ASC NULLS LAST'}`;
   }
 
-  /** A write transaction holds the whole database. */
+  /** Row locks are not needed, since a write transaction locks the whole database. */
   override lock(): string {
     return '';
   }

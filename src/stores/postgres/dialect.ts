@@ -52,7 +52,10 @@ export class PostgresDialect extends SqlDialect {
     return type === 'boolean' && !array ? `left(${sql}::text, 1)` : `${sql}::text`;
   }
 
-  /** The server hashes the rows of a subquery, while a generic plan walks the array of an `ANY` for each row. */
+  /**
+   * Uses a subquery, which PostgreSQL hashes. With `ANY`, a generic plan scans the array for each
+   * row.
+   */
   override foldedOneOf(operand: SqlOperand, texts: readonly string[], parameters: Parameters): string {
     const subject = this.foldCase(this.exactText(operand), texts.join(''), parameters);
     return `${subject} IN (SELECT unnest(${parameters.add(arrayText(texts))}::text[]))`;
@@ -68,7 +71,7 @@ export class PostgresDialect extends SqlDialect {
     return `(${sql})::text COLLATE "C"`;
   }
 
-  /** PostgreSQL's own place for nulls is the right one. */
+  /** PostgreSQL already sorts nulls as Storeweave does: last when ascending. */
   override orderTerm(sql: string, descending: boolean): string {
     return descending ? `${sql} DESC` : sql;
   }

@@ -2,7 +2,8 @@ import type { ColumnType } from '../../model/model';
 import type { ColumnShape } from '../structure';
 import { SHARED_SQL_TYPES } from './column-types';
 
-// Each matches a whole expression, without its spaces, brackets and precision: "now() + interval '1 day'" is no clock.
+// Each pattern matches a whole expression after its spaces, brackets and precision are removed, so
+// that "now() + interval '1 day'" does not match.
 const INSTANT =
   "(?:now|sysdate|localtimestamp|(?:current|get_current|utc|transaction|statement|clock)_timestamp|datetime'now'|strftime'%y-%m-%d[t]?%h:%m:%[sf]z?','now')";
 const UTC = "'utc'(?:::text)?";
@@ -15,10 +16,13 @@ const IS_TODAY = whole(`current_date|curdate|utc_date|today|${converted('date')}
 const IS_TIME = whole(`(?:get_)?current_time|curtime|utc_time|localtime|${converted('time(?:withouttimezone)?')}`);
 const IS_EPOCH = whole(`unix_timestamp|unixepoch(?:'now')?|strftime'%s','now'|caststrftime'%s','now'asinteger`);
 
-/** Which reading of the clock a default's expression is, if it is one that a column of this type can hold. */
+/**
+ * Recognises a default that is the current time, date or epoch, if a column of this type can hold
+ * it.
+ */
 export function clockOf(type: ColumnType, expression: string): ColumnShape['computedDefault'] {
   const text = expression.toLowerCase().replace(/\(\d\)|[\s()]/g, '');
-  // In a text column the format counts too.
+  // In a text column the format matters too, so only these expressions are recognised.
   if (type === 'string' && !/^(current_(date|timestamp)|date(time)?'now')$/.test(text)) return undefined;
   const { clocks } = SHARED_SQL_TYPES[type];
   if (IS_NOW.test(text) && clocks.includes('instant')) return 'now';

@@ -3,7 +3,7 @@ import type { ColumnShape } from '../structure';
 import { clockOf } from './clock-defaults';
 import { SHARED_SQL_TYPES } from './column-types';
 
-/** What a column holds, as far as a database's own types may be unable to say. */
+/** The details of a column's type, some of which a database's own types cannot express. */
 export type TypeFacts = Pick<
   ColumnShape,
   'type' | 'array' | 'precision' | 'scale' | 'maxLength' | 'values' | 'generated'
@@ -15,7 +15,10 @@ export function factsOf({ type, array, precision, scale, maxLength, values, gene
   return withoutUndefined({ type, array, precision, scale, maxLength, values, generated });
 }
 
-/** A column's comment: its description, then a note of its facts unless they are the `evident` ones. */
+/**
+ * Returns a column's comment: its description, then a note of its type's details unless the
+ * declared type already implies them.
+ */
 export function commentOf(column: ColumnShape, evident: TypeFacts | undefined): string {
   const facts = JSON.stringify(factsOf(column));
   const note = evident && JSON.stringify(factsOf(evident)) === facts ? undefined : `storeweave:1${facts}`;

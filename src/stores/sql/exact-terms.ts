@@ -25,7 +25,10 @@ export function placesOf(column: ColumnModel): number {
   return digitsOf(column).scale;
 }
 
-/** For databases whose decimals have a fixed width. `termOf` gives `undefined` for a column that is not exact. */
+/**
+ * Rewrites an expression as a fraction, for databases whose decimals have a fixed width. `termOf`
+ * returns `undefined` for a column that is not exact.
+ */
 export function quotientOf(
   expression: Expression,
   termOf: (column: ColumnModel) => Term | undefined,

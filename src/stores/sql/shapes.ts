@@ -8,7 +8,10 @@ import type { ColumnShape, IndexShape, ReferenceShape, StructureChange, TableSha
 import { SHARED_SQL_TYPES } from './column-types';
 import { expiryColumn } from './expiry';
 
-/** Whether a reference gets a foreign key. One would trip over expired rows, which are there but count as gone. */
+/**
+ * Whether a reference gets a foreign key. Tables with a time to live get none, because it would
+ * count expired rows that are still stored.
+ */
 export function hasForeignKey(
   { entity, target, onDelete, onUpdate }: Reference,
   local: readonly EntityModel[],
@@ -17,7 +20,10 @@ export function hasForeignKey(
   return [entity, target].every((end) => local.includes(end) && end.managed && !end.readOnly && end.ttl === undefined);
 }
 
-/** An entity's table in a SQL store. Expiry is a matter of queries, so it shows only as an index. */
+/**
+ * Returns an entity's table in a SQL store. Queries filter out expired rows, so a time to live
+ * shows only as an index.
+ */
 export function sqlShape(entity: EntityModel, kind: string, local: readonly EntityModel[]): TableShape {
   const references = entity.references.filter((reference) => hasForeignKey(reference, local));
   const shape: { -readonly [K in keyof TableShape]: TableShape[K] } = plainShape(entity, kind, references);
@@ -32,7 +38,7 @@ export function sqlShape(entity: EntityModel, kind: string, local: readonly Enti
   return shape;
 }
 
-/** Without repeats, and without those whose work the key's index does. */
+/** Drops duplicate indexes, and those that the primary key's index covers. */
 export function usefulIndexes(indexes: readonly IndexShape[], key: readonly string[]): IndexShape[] {
   return indexes.filter((index, position) => {
     if (sameNames(index.columns, index.unique ? key : key.slice(0, index.columns.length))) return false;
@@ -54,7 +60,10 @@ const ACTION_WORDS: Readonly<Record<string, string>> = {
   setDefault: 'SET DEFAULT',
 };
 
-/** The end of a foreign key that is put back as `inspect` found it. Storeweave's own have no actions. */
+/**
+ * Returns the `ON DELETE` and `ON UPDATE` clauses that restore a foreign key as `inspect` found it.
+ * Storeweave's own foreign keys have none.
+ */
 export function actionsOf({ onDelete, onUpdate }: ReferenceShape): string {
   const clause = (event: string, action = ''): string =>
     ACTION_WORDS[action] ? ` ON ${event} ${ACTION_WORDS[action]}` : '';

@@ -72,7 +72,7 @@ export class SqliteDialect extends SqlDialect {
     return sql;
   }
 
-  /** A write transaction holds the whole database. */
+  /** Row locks are not needed, since a write transaction locks the whole database. */
   override lock(): string {
     return '';
   }

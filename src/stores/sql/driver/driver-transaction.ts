@@ -26,7 +26,7 @@ export function isStandardAggregate({ measures }: StoreAggregate): boolean {
 /** A transaction on a connection of an outside driver, which has already been sent `begin`. */
 export class DriverTransaction extends SqlTransaction {
   readonly preparable: boolean;
-  /** Some databases roll back after any error, and then answer `COMMIT` as if it had worked. */
+  /** Some databases roll back after any error, and then respond to `COMMIT` as if it had worked. */
   private statementFailure: { readonly error: unknown } | undefined;
   private preparedId: string | undefined;
   private isPinging = false;
@@ -72,7 +72,8 @@ export class DriverTransaction extends SqlTransaction {
     return this.whileOpen(async () => {
       const id = branchId(branch, this.database.settings.name);
       const text = twoPhaseOf(this.database).prepare(id);
-      // Even without a reply it may be prepared, and then `rollback` has to find it.
+      // The state changes first, because `rollback` must look for the prepared transaction even if
+      // the response is lost.
       this.preparedId = id;
       this.state = 'prepared';
       await this.watching(this.finish(text));
