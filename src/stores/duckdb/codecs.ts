@@ -5,7 +5,7 @@ import { comparand } from '../sql/decimal-bounds';
 import { OPERATORS, unchanged, type ColumnCodec } from '../sql/dialect';
 import { digitsOf } from '../sql/exact-terms';
 import type { StoredColumn } from './catalog';
-import { inferredFacts, MOST_DIGITS, ownType } from './types';
+import { inferredFacts, MAX_DIGITS, ownType } from './types';
 import { decoderOf, encoderOf, textOf } from './values';
 
 export interface DuckdbCodec extends ColumnCodec {
@@ -53,7 +53,7 @@ function comparedForm(column: ColumnModel, stored: string | undefined): [string,
   const own = ownType(column);
   const castTo = (type: string): [string, (sql: string) => string] => [type, (sql) => `${sql}::${type}`];
   if (column.type === 'json') return castTo(column.array ? own : 'VARCHAR');
-  if (column.derived && column.type === 'decimal') return [`DECIMAL(${MOST_DIGITS},${digitsOf(column).scale})`];
+  if (column.derived && column.type === 'decimal') return [`DECIMAL(${MAX_DIGITS},${digitsOf(column).scale})`];
   if (stored === undefined || stored === own) return [own];
   // A FLOAT is compared through its text form, which is the value that reads return.
   if (stored === 'FLOAT') return [own, (sql) => `${sql}::VARCHAR::${own}`];

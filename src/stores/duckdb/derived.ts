@@ -3,12 +3,12 @@ import { numberKindOf } from '../../model/types/registry';
 import { digitsOf, floatSql, operandsOf, placesOf, powerOfTen, quotientOf, type Term } from '../sql/exact-terms';
 import type { Parameters } from '../sql/parameters';
 import { DUCKDB_TYPES } from './column-types';
-import { MOST_DIGITS } from './types';
+import { MAX_DIGITS } from './types';
 
 type ValueOf = (column: ColumnModel) => string;
 
 /** Past this many places, a product leaves too few digits for ordinary amounts. */
-const MOST_PLACES = 16;
+const MAX_PLACES = 16;
 const WIDENING = /"[^"]*"|\/\*(::DECIMAL\(38,\d+\))\*\//g;
 
 const DATE_PARTS: Readonly<Record<DatePart, string>> = {
@@ -53,7 +53,7 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
   const sql = floatSql(expression, (operand) => {
     if (typeof operand === 'string') return `'${operand}'::DOUBLE`;
     // The direct cast of a long decimal rounds twice.
-    const isLong = numberKindOf(operand) === 'decimal' && (operand.precision ?? MOST_DIGITS) > 15;
+    const isLong = numberKindOf(operand) === 'decimal' && (operand.precision ?? MAX_DIGITS) > 15;
     return `${valueOf(operand)}${isLong ? '::VARCHAR' : ''}::DOUBLE`;
   });
   return `(CASE WHEN isfinite(${sql}) THEN ${sql} END)`;
@@ -73,12 +73,12 @@ function exactSql(column: ColumnModel, valueOf: ValueOf): string | undefined {
     if (numberKindOf(column) !== 'decimal') return `trunc(${sql})::HUGEINT`;
     return scale > places ? `round(${sql}, ${places})` : sql;
   };
-  if (!bottom) return top.scale <= MOST_PLACES ? finish(top.sql, top.scale) : undefined;
+  if (!bottom) return top.scale <= MAX_PLACES ? finish(top.sql, top.scale) : undefined;
   // DuckDB divides decimals as floats, so both sides are scaled to integers. One extra decimal
   // place decides the rounding.
   const shift = Math.max(top.scale, bottom.scale);
-  if (Math.max(top.whole + places + 1, bottom.whole) + shift > MOST_DIGITS) return undefined;
-  if ([top, bottom].some(({ whole, scale }) => whole + 2 * scale > MOST_DIGITS)) return undefined;
+  if (Math.max(top.whole + places + 1, bottom.whole) + shift > MAX_DIGITS) return undefined;
+  if ([top, bottom].some(({ whole, scale }) => whole + 2 * scale > MAX_DIGITS)) return undefined;
   const whole = ({ sql, scale }: Term, exponent: number): string =>
     `((${sql}::DECIMAL(38,${scale}) * ${powerOfTen(scale)})::HUGEINT * ${powerOfTen(exponent - scale)})`;
   const quotient = `(${whole(top, shift + places + 1)} // ${whole(bottom, shift)})::DECIMAL(38,0)`;

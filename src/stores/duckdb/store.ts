@@ -10,7 +10,7 @@ import { DuckdbDatabase } from './database';
 import { isComputable } from './derived';
 import { DUCKDB_OPERATORS } from './operators';
 import { DuckdbStructure } from './structure';
-import { MOST_DIGITS, qualified } from './types';
+import { MAX_DIGITS, qualified } from './types';
 import { keepLeadingMarks } from './leading-marks';
 
 export function createStore(location: StoreLocation): Store {
@@ -62,10 +62,10 @@ class DuckdbStore extends EmbeddedStore {
         `${entity.name}: DuckDB ignores case, so ${other.name} has the same table. Give one another "name".`,
       );
     }
-    const wide = entity.columns.find(({ precision = 0 }) => precision > MOST_DIGITS);
+    const wide = entity.columns.find(({ precision = 0 }) => precision > MAX_DIGITS);
     if (wide) {
       throw new SetupError(
-        `${entity.name}.${wide.property}: DuckDB keeps at most ${MOST_DIGITS} digits. Lower its "precision".`,
+        `${entity.name}.${wide.property}: DuckDB keeps at most ${MAX_DIGITS} digits. Lower its "precision".`,
       );
     }
   }

@@ -5,7 +5,7 @@ import { doubleQuoted } from '../sql/dialect';
 import type { ColumnShape, TableName } from '../structure';
 import { DUCKDB_TYPES } from './column-types';
 
-export const MOST_DIGITS = 38;
+export const MAX_DIGITS = 38;
 
 const ALIASES = new Map(
   Object.entries({
@@ -42,7 +42,7 @@ export function inferredFacts(declared: string): TypeFacts | undefined {
     return factsOf({ ...facts, values });
   }
   if (type !== 'decimal') return factsOf(facts);
-  const [precision = MOST_DIGITS, scale = 0] = item.match(/\d+/g)?.map(Number) ?? [];
+  const [precision = MAX_DIGITS, scale = 0] = item.match(/\d+/g)?.map(Number) ?? [];
   return factsOf({ ...facts, precision, scale });
 }
 

@@ -60,12 +60,12 @@ export class DriverTransaction extends SqlTransaction {
   }
 
   raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
-    return this.whileOpen(() => this.watching(this.connection.raw(statement, parameters, this.context)));
+    return this.whileOpen(() => this.notingFailure(this.connection.raw(statement, parameters, this.context)));
   }
 
   /** Runs one of the driver's own methods inside this transaction. */
   call<T>(work: (connection: SqlConnection) => Promise<T>): Promise<T> {
-    return this.whileOpen(() => this.watching(this.connection.call(work)));
+    return this.whileOpen(() => this.notingFailure(this.connection.call(work)));
   }
 
   prepare(branch: Branch): Promise<void> {
@@ -76,7 +76,7 @@ export class DriverTransaction extends SqlTransaction {
       // the response is lost.
       this.preparedId = id;
       this.state = 'prepared';
-      await this.watching(this.finish(text));
+      await this.notingFailure(this.finish(text));
     });
   }
 
@@ -117,10 +117,10 @@ export class DriverTransaction extends SqlTransaction {
 
   protected send(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
     context.signal?.throwIfAborted();
-    return this.watching(this.connection.run(statements, context));
+    return this.notingFailure(this.connection.run(statements, context));
   }
 
-  private async watching<T>(work: Promise<T>): Promise<T> {
+  private async notingFailure<T>(work: Promise<T>): Promise<T> {
     try {
       return await work;
     } catch (error) {
