@@ -7,7 +7,8 @@ import { MYSQL_TYPES } from './column-types';
 type ValueOf = (column: ColumnModel) => string;
 
 /** MySQL rounds silently beyond these limits. */
-const [MAX_DIGITS, MAX_PLACES] = [65, 30];
+const MAX_DIGITS = 65;
+const MAX_PLACES = 30;
 
 const DATE_PARTS: Readonly<Record<DatePart, (sql: string) => string>> = {
   year: (sql) => `YEAR(${sql})`,

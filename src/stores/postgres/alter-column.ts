@@ -25,7 +25,8 @@ export function alterColumn(
   const [before, after, current] = [change.before, change.after, live].map((shape) =>
     columnOf(shape, change.column),
   ) as [ColumnShape, ColumnShape, ColumnShape];
-  const [table, name] = [qualified(live), doubleQuoted(after.name)];
+  const table = qualified(live);
+  const name = doubleQuoted(after.name);
   const alter = (action: string): string => `ALTER TABLE ${table} ALTER COLUMN ${name} ${action}`;
   const differs = (fact: (column: ColumnShape) => unknown): boolean =>
     [before, current].every((column) => JSON.stringify(fact(column)) !== JSON.stringify(fact(after)));
@@ -67,7 +68,9 @@ export function alterColumn(
       ),
     );
   }
-  const [fill, fallback, wantedCheck] = [fillOf(change), defaultSql(after), valuesCheck(after)];
+  const fill = fillOf(change);
+  const fallback = defaultSql(after);
+  const wantedCheck = valuesCheck(after);
   if (fill !== null && current.nullable) {
     statements.push(
       'SET CONSTRAINTS ALL IMMEDIATE',

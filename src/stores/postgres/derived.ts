@@ -54,7 +54,8 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
 function floatSql(expression: Expression, valueOf: ValueOf): string {
   if (expression.kind === 'number') return `${expression.value}::float8`;
   if (expression.kind !== 'arithmetic') return `${valueOf(expression.column)}::float8`;
-  const [left, right] = [floatSql(expression.left, valueOf), floatSql(expression.right, valueOf)];
+  const left = floatSql(expression.left, valueOf);
+  const right = floatSql(expression.right, valueOf);
   return `(${left} ${expression.operator} ${expression.operator === '/' ? `nullif(${right}, 0)` : right})`;
 }
 
@@ -66,7 +67,8 @@ function fractionOf(expression: Expression, valueOf: ValueOf): Fraction {
       undefined,
     ];
   }
-  const [[a, b], [c, d]] = [fractionOf(expression.left, valueOf), fractionOf(expression.right, valueOf)];
+  const [a, b] = fractionOf(expression.left, valueOf);
+  const [c, d] = fractionOf(expression.right, valueOf);
   const times = (left: string, right: string | undefined): string => (right ? `(${left} * ${right})` : left);
   if (expression.operator === '/') return [times(a, d), times(`nullif(${c}, 0)`, b)];
   const bottom = b ? times(b, d) : d;

@@ -109,7 +109,8 @@ export class RedisStructure implements Structure {
         return table.rewrite(task, ({ id }) => ({ id }), { retime: { from: recorded?.ttl, to: after.ttl } });
       case 'addColumn':
       case 'alterColumn': {
-        const [known, wanted] = [columnIn(recorded, change.column), columnIn(after, change.column)];
+        const known = columnIn(recorded, change.column);
+        const wanted = columnIn(after, change.column);
         if (known && sortedJson(known) === sortedJson(JSON.parse(JSON.stringify(wanted)))) return;
         if (change.kind === 'addColumn' && change.fill === undefined && wanted?.nullable) return;
         return this.refitColumn(table, task, change);
@@ -141,7 +142,8 @@ export class RedisStructure implements Structure {
   ): Promise<void> {
     const { before, after, column, fill } = change;
     const patchOf = refitting(before, after, column, fill);
-    const [old, wanted] = [columnIn(before, column), columnIn(after, column)];
+    const old = columnIn(before, column);
+    const wanted = columnIn(after, column);
     const retyped = old && (old.type !== wanted?.type || !old.array !== !wanted.array);
     if (retyped) await table.assertNoIntents();
     // Every row is checked before the first is changed. A run that has recorded progress has
@@ -168,7 +170,8 @@ export class RedisStructure implements Structure {
   private async move(before: TableShape, after: TableShape, targetExists: boolean): Promise<void> {
     if (tableId(before) === tableId(after) || (await this.catalog.shapes([before])).length === 0) return;
     if (targetExists) throw new SetupError(`"${before.name}" cannot be renamed: "${after.name}" already exists.`);
-    const [from, to] = [this.stored(before), this.stored(after)];
+    const from = this.stored(before);
+    const to = this.stored(after);
     await from.assertNoIntents();
     await to.syncLayout(layoutOf(after));
     await copyRows(from, to);
