@@ -27,7 +27,7 @@ export function compare(name: string, left: unknown, right: unknown): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
 
-type OperatorName = Exclude<keyof TextComparison<unknown> | keyof ArrayComparison<unknown>, 'ignoreCase'>;
+export type OperatorName = Exclude<keyof TextComparison<unknown> | keyof ArrayComparison<unknown>, 'ignoreCase'>;
 
 function passes(name: string, value: unknown, { ignoreCase, ...operators }: Where): boolean {
   const fold = (text: unknown): string => (ignoreCase ? (text as string).toLowerCase() : (text as string));

@@ -77,12 +77,12 @@ function columnReader(column: ColumnModel, stored: StoredTable): (values: readon
   const index = columns.indexOf(source);
   const [, , type, array] = source;
   const isSame = type === column.type && array === Boolean(column.array);
-  const isRespelled = typeOf(column).respell !== undefined;
+  const hasScale = typeOf(column).rescale !== undefined;
   return (values) => {
     const json = values[index] ?? null;
     const value = fromJsonValue({ type, array }, json);
     // A decimal's canonical form depends on its scale, which may have changed.
-    if (isSame) return isRespelled ? (tryCoerce(column, value) ?? value) : value;
+    if (isSame) return hasScale ? (tryCoerce(column, value) ?? value) : value;
     const text = typeof json === 'number' || typeof json === 'boolean' ? String(json) : json;
     return tryCoerce(column, value) ?? tryCoerce(column, text) ?? null;
   };

@@ -8,6 +8,7 @@ import {
 } from 'graphql';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ValueType } from '../../model/model';
+import { typeOf } from '../../model/types/registry';
 import type { MemoryAccount } from '../../query/memory/account';
 import { sizeOfValue } from '../../query/memory/sizes';
 import type { RowAllowance } from '../../session/loading/read-hints';
@@ -159,7 +160,8 @@ export class ResponseBudget implements RowAllowance {
 
 /** Whether serialising a value makes a copy that may be large. Text and JSON are not copied. */
 export function isCopied({ type, array }: ValueType): boolean {
-  return type === 'bytes' || array === true;
+  const { size, isOwnJson } = typeOf({ type });
+  return array === true || (size !== 'fixed' && !isOwnJson);
 }
 
 const COLUMNS_PER_ROW = 20;

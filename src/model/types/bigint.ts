@@ -19,6 +19,7 @@ export const bigintType: BuiltInType<bigint> = {
   copy: (value) => value,
   toJson: String,
   fromJson: (json) => BigInt(json as string),
+  isOwnJson: false,
   toText: String,
   size: 'fixed',
   operators: ['equality', 'range'],

@@ -24,6 +24,9 @@ export interface Arithmetic<Value> {
 export type KeyGeneration<Value> =
   { readonly kind: 'counter'; readonly largest: bigint; fromCount(count: bigint): Value } | { readonly kind: 'uuid' };
 
+/** `Then` for a canonical form that is a string, a number or a boolean, and otherwise `Else`. */
+type IfJsonScalar<Value, Then, Else> = Value extends string | number | boolean ? Then : Else;
+
 /**
  * Everything about a built-in column type that depends on no store and no file format. `Value` is
  * its canonical form. The methods take one value, never null or a list: the functions in
@@ -47,8 +50,8 @@ export interface BuiltInType<Value = unknown> {
   checkSize?(value: Value, column: ColumnModel): string | undefined;
   /** Drops the part of a value that is finer than the column keeps. */
   truncate?(value: Value, column: ValueType): Value;
-  /** Reformats a value for this column. Only types whose format depends on the column have it. */
-  respell?(value: Value, column: ValueType): Value;
+  /** Formats a value at this column's scale. Only a type whose form depends on the scale has it. */
+  rescale?(value: Value, column: ValueType): Value;
 
   /** The order that every store must keep. */
   compare(left: Value, right: Value): number;
@@ -62,13 +65,16 @@ export interface BuiltInType<Value = unknown> {
   readonly size: 'fixed' | 'maxLength' | 'unbounded';
 
   /**
-   * The lossless JSON form, which GraphQL and every stored format use. A canonical string, number
-   * or boolean must be its own JSON form.
+   * The lossless JSON form, which stored formats use, so it can never change. A canonical string,
+   * number or boolean must be its own JSON form, because `toJsonValue` returns those as they are.
+   * To show one differently, use the scalar's `serialize` in GraphQL and `FILE_TYPES` in files.
    */
-  toJson(value: Value): unknown;
+  toJson(value: Value): IfJsonScalar<Value, Value, unknown>;
   /** Reverses `toJson`, and checks nothing. */
   fromJson(json: unknown): Value;
-  /** The form in a CSV cell or a message. */
+  /** Whether `toJson` returns the value itself, and so takes no memory. */
+  readonly isOwnJson: IfJsonScalar<Value, true, boolean>;
+  /** The form that people read, in a CSV cell or a message. No store may keep it. */
   toText(value: Value): string;
 
   readonly operators: readonly OperatorFamily[];

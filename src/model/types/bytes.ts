@@ -22,6 +22,7 @@ export const bytesType: BuiltInType<Uint8Array> = {
   copy: (bytes) => new Uint8Array(bytes),
   toJson: toBase64,
   fromJson: fromBase64,
+  isOwnJson: false,
   toText: toBase64,
   size: 'maxLength',
   operators: ['equality', 'range'],

@@ -25,7 +25,7 @@ export const decimalType: BuiltInType<string> = {
     }
     return undefined;
   },
-  respell: (text, { scale }) => formatDecimal(text, scale),
+  rescale: (text, { scale }) => formatDecimal(text, scale),
   // Rounding to a float keeps order, so only values that round alike need the slow, exact comparison.
   compare: (left, right) => Math.sign(Number(left) - Number(right)) || new Decimal(left).comparedTo(right),
   // Trailing zeros are dropped, as the two columns of a relation may differ in scale.

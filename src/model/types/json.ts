@@ -15,6 +15,7 @@ export const jsonType: BuiltInType<unknown> = {
   copy,
   toJson: (value) => value,
   fromJson: (json) => json,
+  isOwnJson: true,
   toText: (value) => JSON.stringify(value),
   size: 'unbounded',
   operators: ['equality', 'path'],

@@ -1,16 +1,24 @@
 import { compareText } from '../values/text-order';
-import type { BuiltInType } from './built-in-type';
 
-type Form = 'identify' | 'fromIdentity' | 'copy' | 'toJson' | 'fromJson' | 'toText';
+interface PrimitiveForms<Value> {
+  identify(value: Value): string;
+  fromIdentity(id: string): Value;
+  copy(value: Value): Value;
+  toJson(value: Value): Value;
+  fromJson(json: unknown): Value;
+  readonly isOwnJson: true;
+  toText(value: Value): string;
+}
 
 /** The forms of a type whose canonical value is a string, a number or a boolean. */
-export function primitiveForms<Value extends string | number | boolean>(): Pick<BuiltInType<Value>, Form> {
+export function primitiveForms<Value extends string | number | boolean>(): PrimitiveForms<Value> {
   return {
     identify: (value: Value): string => JSON.stringify(value),
     fromIdentity: (id: string): Value => JSON.parse(id) as Value,
     copy: (value: Value): Value => value,
-    toJson: (value: Value): unknown => value,
+    toJson: (value: Value): Value => value,
     fromJson: (json: unknown): Value => json as Value,
+    isOwnJson: true,
     toText: (value: Value): string => String(value),
   };
 }

@@ -27,6 +27,7 @@ export const timestampType: BuiltInType<Date> = {
   copy,
   toJson: (date) => date.toISOString(),
   fromJson,
+  isOwnJson: false,
   toText: (date) => date.toISOString(),
   size: 'fixed',
   operators: ['equality', 'range'],

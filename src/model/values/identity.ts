@@ -46,8 +46,12 @@ export function sameColumns(left: readonly ColumnModel[], right: readonly Column
   return left.length === right.length && left.every((column, index) => column === right[index]);
 }
 
-/** A key value as text for a stored name or id. It stays the same if the column's scale changes. */
+/**
+ * A key value as text that outlives the process: in a Redis key, a cache key and the hash that
+ * chooses a shard. Unlike `tupleId` it can never change, so it follows the JSON form, and ignores
+ * the column's scale, which a migration may alter.
+ */
 export function lastingText({ type }: ValueType, value: unknown): string {
-  const { respell, toText } = typeOf({ type });
-  return toText(respell ? respell(value, { type }) : value);
+  const { rescale, toJson } = typeOf({ type });
+  return String(toJson(rescale ? rescale(value, { type }) : value));
 }

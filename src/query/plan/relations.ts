@@ -133,8 +133,8 @@ function asList({ relation, count }: Related, groups: readonly Group[]): Filter 
  * scale.
  */
 function among(columns: readonly ColumnModel[], tuples: readonly unknown[][]): Filter {
-  if (!columns.some((column) => typeOf(column).respell)) return oneOf(columns, tuples);
+  if (!columns.some((column) => typeOf(column).rescale)) return oneOf(columns, tuples);
   const rescale = (tuple: unknown[]): unknown[] =>
-    columns.map((column, index) => typeOf(column).respell?.(tuple[index], column) ?? tuple[index]);
+    columns.map((column, index) => typeOf(column).rescale?.(tuple[index], column) ?? tuple[index]);
   return oneOf(columns, tuples.map(rescale));
 }

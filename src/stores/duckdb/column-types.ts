@@ -13,8 +13,11 @@ export type Append = (appender: DuckDBAppender, value: never) => void;
 export interface DuckdbType {
   /** The type that Storeweave declares. */
   readonly native: (column: ValueType) => string;
-  /** The declared types that are read as this one. */
-  readonly adopts: RegExp;
+  /**
+   * The declared types that are read as this one, or `undefined` for none. A column whose native
+   * type is read as another is recognised by a note in its comment.
+   */
+  readonly adopts: RegExp | undefined;
   /** The text that DuckDB casts to the value. */
   readonly text: (value: never) => string;
   /** Whether a parameter is the value itself, and not its text. */
@@ -23,8 +26,11 @@ export interface DuckdbType {
   readonly decoder: (column: ValueType) => ((raw: never) => unknown) | undefined;
   /** Appends to a column of the native type. Without it, the appender casts the text. */
   readonly append?: Append;
-  /** Converts the JSON at a path. Without it, the planner works out such a column. */
-  readonly fromJson?: (json: string) => string;
+  /**
+   * Returns SQL that reads the JSON at a path as this type, or as null if it has another. Without
+   * it, the planner computes such a column.
+   */
+  readonly jsonPathSql?: (json: string) => string;
 }
 
 const asItIs = (): undefined => undefined;
@@ -37,7 +43,7 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
     adopts: /^VARCHAR$/,
     text: String,
     decoder: asItIs,
-    fromJson: (json) => `CASE WHEN json_type(${json}) = 'VARCHAR' THEN json_extract_string(${json}, '$') END`,
+    jsonPathSql: (json) => `CASE WHEN json_type(${json}) = 'VARCHAR' THEN json_extract_string(${json}, '$') END`,
   },
   boolean: {
     native: () => 'BOOLEAN',
@@ -45,7 +51,7 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
     text: String,
     decoder: asItIs,
     append: (appender, value: boolean) => appender.appendBoolean(value),
-    fromJson: (json) => `CASE WHEN json_type(${json}) = 'BOOLEAN' THEN ${json}::VARCHAR = 'true' END`,
+    jsonPathSql: (json) => `CASE WHEN json_type(${json}) = 'BOOLEAN' THEN ${json}::VARCHAR = 'true' END`,
   },
   int: {
     native: () => 'INTEGER',
@@ -53,7 +59,7 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
     text: String,
     decoder: () => Number,
     append: (appender, value: number) => appender.appendInteger(value),
-    fromJson: (json) => `CASE WHEN ${numberIn(json)} % 1 = 0 THEN TRY_CAST(${numberIn(json)} AS INTEGER) END`,
+    jsonPathSql: (json) => `CASE WHEN ${numberIn(json)} % 1 = 0 THEN TRY_CAST(${numberIn(json)} AS INTEGER) END`,
   },
   float: {
     native: () => 'DOUBLE',
@@ -61,7 +67,7 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
     text: String,
     decoder: () => (raw: unknown) => Number(typeof raw === 'object' ? String(raw as string | null) : raw) + 0,
     append: (appender, value: number) => appender.appendDouble(value),
-    fromJson: numberIn,
+    jsonPathSql: numberIn,
   },
   bigint: {
     native: () => 'BIGINT',
@@ -112,7 +118,7 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
       () =>
       (raw: string): unknown =>
         JSON.parse(raw),
-    fromJson: (json) => `CASE WHEN json_type(${json}) <> 'NULL' THEN ${json} END`,
+    jsonPathSql: (json) => `CASE WHEN json_type(${json}) <> 'NULL' THEN ${json} END`,
   },
   bytes: {
     native: () => 'BLOB',

@@ -36,7 +36,7 @@ export function isComputable(column: ColumnModel): boolean {
   if (derived.kind === 'path') {
     const isPlain = (step: string | number): boolean =>
       typeof step === 'number' ? step >= 0 : /^[^"\\*]+$/.test(step);
-    return !array && DUCKDB_TYPES[type].fromJson !== undefined && derived.path.every(isPlain);
+    return !array && DUCKDB_TYPES[type].jsonPathSql !== undefined && derived.path.every(isPlain);
   }
   return derived.kind === 'datePart' || numberKindOf(column) === 'float' || exactSql(column, () => '') !== undefined;
 }
@@ -47,7 +47,7 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
   if (expression.kind === 'path') {
     const path = expression.path.map((step) => (typeof step === 'number' ? `[${step}]` : `."${step}"`)).join('');
     const json = `json_extract(${valueOf(expression.column)}, ${parameters.add(`$${path}`)}::VARCHAR)`;
-    return `(${DUCKDB_TYPES[column.type].fromJson?.(json)})`;
+    return `(${DUCKDB_TYPES[column.type].jsonPathSql?.(json)})`;
   }
   if (numberKindOf(column) !== 'float') return exactSql(column, valueOf) as string;
   const sql = floatSql(expression, (operand) => {

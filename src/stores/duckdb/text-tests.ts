@@ -14,12 +14,12 @@ const ANYWHERE: Anchors = { atStart: false, atEnd: false };
 const LONGEST_PATTERN = 128;
 
 /**
- * An operator that looks for literal text. `compare` is its exact test. Case is ignored by a
- * pattern, which reads the value in place: folding is far slower, and makes a copy each time.
+ * An operator that is true where a value holds literal text. Case is ignored by a pattern, which
+ * reads the value in place: folding is far slower, and makes a copy each time.
  */
-export function textTest(compare: (sql: string, text: string) => string, anchors: Anchors): OperatorSql<string> {
+export function textTest(anchors: Anchors): OperatorSql<string> {
   return ({ sql, ignoreCase }, needle, parameters) => {
-    const compared = (subject: string): string => compare(subject, `${parameters.add(needle)}::VARCHAR`);
+    const compared = (subject: string): string => exactTest(subject, `${parameters.add(needle)}::VARCHAR`, anchors);
     if (!ignoreCase || foldingsInto(needle).from === '') return compared(sql);
 
     const letters = [...needle];
@@ -31,6 +31,11 @@ export function textTest(compare: (sql: string, text: string) => string, anchors
     const part = searchedPart(sql, letters.length + 1, anchors);
     return `CASE WHEN ${isCandidate} THEN ${compared(folded(part, needle, parameters))} ELSE false END`;
   };
+}
+
+function exactTest(sql: string, text: string, { atStart, atEnd }: Anchors): string {
+  if (atStart) return atEnd ? `${sql} = ${text}` : `starts_with(${sql}, ${text})`;
+  return atEnd ? `ends_with(${sql}, ${text})` : `contains(${sql}, ${text})`;
 }
 
 function searchedPart(sql: string, length: number, { atStart, atEnd }: Anchors): string {

@@ -33,7 +33,7 @@ export function declaredType(column: ColumnShape): string {
  */
 export function inferredFacts(declared: string): TypeFacts | undefined {
   const item = declared.replace(/\[\]$/, '');
-  const type = item.endsWith(']') ? undefined : COLUMN_TYPES.find((each) => DUCKDB_TYPES[each].adopts.test(item));
+  const type = item.endsWith(']') ? undefined : COLUMN_TYPES.find((each) => DUCKDB_TYPES[each].adopts?.test(item));
   if (!type) return undefined;
   const facts = { type, array: item !== declared || undefined };
   if (type === 'timestamp') return factsOf({ ...facts, precision: /_M?S$/.test(item) ? undefined : 6 });

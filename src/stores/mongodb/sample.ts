@@ -5,6 +5,10 @@ import { withoutUndefined } from '../plain-shape';
 import type { ColumnShape, TableShape } from '../structure';
 import { HIDDEN } from './document';
 
+/**
+ * Guesses go from BSON's types to column types, so a column type need not appear in this file. One
+ * that does not is never guessed.
+ */
 type Guess = Pick<ColumnShape, 'type' | 'array' | 'nativeType'>;
 
 const BSON_TYPES: Record<string, Guess> = {
@@ -14,7 +18,7 @@ const BSON_TYPES: Record<string, Guess> = {
   Double: { type: 'float' },
   Decimal128: { type: 'decimal' },
 };
-/** The numeric types, from the narrowest to the widest. */
+/** The guesses for BSON's numbers, from the narrowest to the widest. */
 const NUMBERS: readonly ColumnType[] = ['int', 'bigint', 'float', 'decimal'];
 
 /** Whether a name can be a column's: the server reads dots and a leading `$` as syntax. */

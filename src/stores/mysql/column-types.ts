@@ -10,8 +10,11 @@ import { literal, Numeral } from './literals';
 
 /** How MySQL holds a column type. An array of any type is JSON text. */
 export interface MysqlType {
-  /** The declared types that are read as this one. */
-  readonly adopts: RegExp;
+  /**
+   * The declared types that are read as this one, or `undefined` for none. A column whose native
+   * type is read as another is recognised by a note in its comment.
+   */
+  readonly adopts: RegExp | undefined;
   /** The type that Storeweave declares. */
   readonly native: (column: TypeFacts) => string;
   /** What `literal` takes for a canonical value. */
@@ -22,7 +25,10 @@ export interface MysqlType {
   readonly isText: boolean;
   /** Whether older schemas hold a zero date in place of null. */
   readonly hasZeroDate?: boolean;
-  /** The types that the server converts it to, keeping what a value means. */
+  /**
+   * The types that the server converts it to, keeping what a value means. A change to any other is
+   * rejected before it starts, so a new type is safe without a place in the other types' lists.
+   */
   readonly convertsTo: readonly ColumnType[];
   /** Its name in a `CAST`. */
   readonly cast: (column: ColumnShape) => string;
@@ -31,8 +37,11 @@ export interface MysqlType {
    * server rounds numbers and times, and cuts trailing spaces.
    */
   readonly damageTests: (name: string, from: ColumnShape, to: ColumnShape) => string[];
-  /** Converts the JSON at a path. Without it, the planner works out such a column. */
-  readonly fromJson?: (json: string, collation: string) => string;
+  /**
+   * Returns SQL that reads the JSON at a path as this type, or as null if it has another. Without
+   * it, the planner computes such a column.
+   */
+  readonly jsonPathSql?: (json: string, collation: string) => string;
 }
 
 /** A row's VARCHARs share 65,535 bytes, so longer ones are kept outside it. */
@@ -52,7 +61,7 @@ export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
     convertsTo: ['int', 'bigint', 'decimal', 'float', 'enum', 'uuid', 'date'],
     cast: () => 'CHAR',
     damageTests: tooLong,
-    fromJson: (json, collation) =>
+    jsonPathSql: (json, collation) =>
       `CASE WHEN JSON_TYPE(${json}) = 'STRING' THEN ${asText(`JSON_UNQUOTE(${json})`, collation)} END`,
   },
   boolean: {
@@ -64,7 +73,7 @@ export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
     convertsTo: ['int'],
     cast: () => 'SIGNED',
     damageTests: (name) => [`${name} NOT IN (0, 1)`],
-    fromJson: (json) => `CASE WHEN JSON_TYPE(${json}) = 'BOOLEAN' THEN CONCAT(${json}) = 'true' END`,
+    jsonPathSql: (json) => `CASE WHEN JSON_TYPE(${json}) = 'BOOLEAN' THEN CONCAT(${json}) = 'true' END`,
   },
   int: {
     adopts: /^(tinyint(?!\(1\))|smallint|mediumint|int(?! unsigned\b)|year)\b/,
@@ -75,7 +84,7 @@ export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
     convertsTo: ['bigint', 'decimal', 'float', 'string', 'boolean'],
     cast: () => 'SIGNED',
     damageTests: changedByCast,
-    fromJson: (json) =>
+    jsonPathSql: (json) =>
       `CASE WHEN ${numberIn(json)} % 1 = 0 AND ${numberIn(json)} BETWEEN -2147483648 AND 2147483647 THEN ${numberIn(json)} END`,
   },
   float: {
@@ -87,7 +96,7 @@ export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
     convertsTo: ['int', 'bigint', 'decimal', 'string'],
     cast: () => 'DOUBLE',
     damageTests: changedByCast,
-    fromJson: numberIn,
+    jsonPathSql: numberIn,
   },
   bigint: {
     adopts: /^(bigint|int unsigned|bit(?!\(1\)))\b/,
@@ -173,7 +182,7 @@ export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
     convertsTo: [],
     cast: () => 'CHAR',
     damageTests: () => [],
-    fromJson: (json, collation) => `CASE WHEN JSON_TYPE(${json}) <> 'NULL' THEN ${asText(json, collation)} END`,
+    jsonPathSql: (json, collation) => `CASE WHEN JSON_TYPE(${json}) <> 'NULL' THEN ${asText(json, collation)} END`,
   },
   bytes: {
     adopts: /^((var)?binary|(tiny|medium|long)?blob)\b/,

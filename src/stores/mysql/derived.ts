@@ -26,7 +26,7 @@ export function isComputable(column: ColumnModel): boolean {
   if (derived.kind === 'path') {
     // MariaDB compares keys as they are spelled, escapes included.
     const isPlain = (step: string | number): boolean => (typeof step === 'number' ? step >= 0 : /^[\w -]+$/.test(step));
-    return !array && MYSQL_TYPES[type].fromJson !== undefined && derived.path.every(isPlain);
+    return !array && MYSQL_TYPES[type].jsonPathSql !== undefined && derived.path.every(isPlain);
   }
   return derived.kind === 'datePart' || numberKindOf(column) === 'float' || exactSql(column, () => '') !== undefined;
 }
@@ -43,7 +43,7 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
     const guards = expression.path.flatMap((step, index) =>
       typeof step === 'number' ? [`JSON_TYPE(${at(expression.path.slice(0, index))}) = 'ARRAY'`] : [],
     );
-    const value = MYSQL_TYPES[column.type].fromJson?.(at(expression.path), collation);
+    const value = MYSQL_TYPES[column.type].jsonPathSql?.(at(expression.path), collation);
     return guards.length === 0 ? `(${value})` : `(CASE WHEN ${guards.join(' AND ')} THEN ${value} END)`;
   }
   if (numberKindOf(column) !== 'float') return exactSql(column, valueOf) as string;

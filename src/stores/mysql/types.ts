@@ -31,7 +31,7 @@ export function normalType(text: string): string {
  */
 export function inferredFacts(declared: string): TypeFacts | undefined {
   if (declared.startsWith('bigint unsigned')) return { type: 'bigint' };
-  const type = COLUMN_TYPES.find((each) => MYSQL_TYPES[each].adopts.test(declared));
+  const type = COLUMN_TYPES.find((each) => MYSQL_TYPES[each].adopts?.test(declared));
   if (!type) return undefined;
   const [size, scale] = /^\w+\(([\d,]+)\)/.exec(declared)?.[1]?.split(',').map(Number) ?? [];
   if (type === 'enum') {

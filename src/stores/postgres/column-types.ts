@@ -9,7 +9,11 @@ export interface PostgresType {
   readonly base: string;
   /** What a column with a size is declared as, in place of `base`. */
   sized?(column: Pick<ColumnShape, 'precision' | 'scale' | 'maxLength'>): { base: string; sizes: number[] } | undefined;
-  /** The server's types that an inspection reads as this one. */
+  /**
+   * The server's types that an inspection reads as this one. Nothing else records a column's type,
+   * so they must include `base`, and no two column types can share one. The exception is `enum`,
+   * which is recognised by its check constraint.
+   */
   readonly adopts: readonly string[];
   /** Stored types that compare directly, and so by index, with a value of the type beside them. */
   readonly comparedAs?: Readonly<Record<string, string>>;
@@ -18,8 +22,11 @@ export interface PostgresType {
   readonly decoder: (column: ValueType) => ((text: string) => unknown) | undefined;
   /** `min` or `max` of an expression. */
   readonly extreme: (name: 'min' | 'max', sql: string) => string;
-  /** Converts the `jsonb` at a path. Without it, the planner works out such a column. */
-  readonly fromJson?: (json: string) => string;
+  /**
+   * Returns SQL that reads the `jsonb` at a path as this type, or as null if it has another. Without
+   * it, the planner computes such a column.
+   */
+  readonly jsonPathSql?: (json: string) => string;
 }
 
 const LONGEST_VARCHAR = 10_485_760;
@@ -63,7 +70,7 @@ export const POSTGRES_TYPES: Readonly<Record<ColumnType, PostgresType>> = {
     encode: String,
     decoder: asItIs,
     extreme,
-    fromJson: (json) => `(CASE jsonb_typeof(${json}) WHEN 'string' THEN ${json} #>> '{}' END) COLLATE "C"`,
+    jsonPathSql: (json) => `(CASE jsonb_typeof(${json}) WHEN 'string' THEN ${json} #>> '{}' END) COLLATE "C"`,
   },
   boolean: {
     base: 'bool',
@@ -71,7 +78,7 @@ export const POSTGRES_TYPES: Readonly<Record<ColumnType, PostgresType>> = {
     encode: String,
     decoder: () => (text) => text === 't',
     extreme: (name, sql) => `${name === 'min' ? 'bool_and' : 'bool_or'}(${sql})`,
-    fromJson: (json) => `CASE jsonb_typeof(${json}) WHEN 'boolean' THEN ${json}::bool END`,
+    jsonPathSql: (json) => `CASE jsonb_typeof(${json}) WHEN 'boolean' THEN ${json}::bool END`,
   },
   int: {
     base: 'int4',
@@ -81,7 +88,7 @@ export const POSTGRES_TYPES: Readonly<Record<ColumnType, PostgresType>> = {
     encode: String,
     decoder: () => Number,
     extreme,
-    fromJson: (json) =>
+    jsonPathSql: (json) =>
       `CASE WHEN jsonb_typeof(${json}) <> 'number' THEN NULL ` +
       `WHEN ${json}::numeric % 1 = 0 AND ${json}::numeric BETWEEN -2147483648 AND 2147483647 THEN trunc(${json}::numeric) END`,
   },
@@ -92,7 +99,7 @@ export const POSTGRES_TYPES: Readonly<Record<ColumnType, PostgresType>> = {
     // Adding zero turns -0 into 0.
     decoder: () => (text) => Number(text) + 0,
     extreme,
-    fromJson: (json) => `CASE jsonb_typeof(${json}) WHEN 'number' THEN ${json}::float8 END`,
+    jsonPathSql: (json) => `CASE jsonb_typeof(${json}) WHEN 'number' THEN ${json}::float8 END`,
   },
   bigint: {
     base: 'int8',
@@ -141,7 +148,7 @@ export const POSTGRES_TYPES: Readonly<Record<ColumnType, PostgresType>> = {
       (text): unknown =>
         JSON.parse(text),
     extreme,
-    fromJson: (json) => `nullif(${json}, 'null')`,
+    jsonPathSql: (json) => `nullif(${json}, 'null')`,
   },
   bytes: {
     base: 'bytea',

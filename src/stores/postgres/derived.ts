@@ -27,7 +27,7 @@ export function isComputable({ derived, type, array }: ColumnModel): boolean {
     if (expression.kind === 'arithmetic') return computable(expression.left) && computable(expression.right);
     return (
       isComputable(expression.column) &&
-      (expression.kind !== 'path' || (!array && POSTGRES_TYPES[type].fromJson !== undefined))
+      (expression.kind !== 'path' || (!array && POSTGRES_TYPES[type].jsonPathSql !== undefined))
     );
   };
   return !derived || computable(derived);
@@ -41,7 +41,7 @@ export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Pa
   if (expression.kind === 'path') {
     const steps = expression.path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${JSON.stringify(step)}`));
     const path = parameters.add(`strict $${steps.join('')}`);
-    const convert = POSTGRES_TYPES[column.type].fromJson as (json: string) => string;
+    const convert = POSTGRES_TYPES[column.type].jsonPathSql as (json: string) => string;
     return `(${convert(`jsonb_path_query_first(${valueOf(expression.column)}, ${path}::jsonpath, '{}', true)`)})`;
   }
   if (numberKindOf(column) === 'float') return floatSql(expression, valueOf);

@@ -22,8 +22,8 @@ export function refit(from: ValueType, to: ColumnModel, value: unknown, fill: un
     const conversion = CONVERSIONS[to.type];
     const json = toJsonValue(from, value);
     const items: unknown[] = to.array && Array.isArray(json) ? json : [json];
-    const respelt = items.map((item) => conversion.respell(item));
-    const result = storableValue(to, to.array ? respelt : respelt[0]);
+    const inputs = items.map((item) => conversion.toInput(item));
+    const result = storableValue(to, to.array ? inputs : inputs[0]);
     const kept = to.array ? (result as unknown[]) : [result];
     const isExact =
       from.type === to.type && typeOf(to).truncate && !from.array === !to.array

@@ -1,11 +1,10 @@
 import type { ValueType } from '../../model/model';
-import { typeOf } from '../../model/types/registry';
 import { fromJsonValue, toJsonValue } from '../../model/values/json-form';
 import { REDIS_TYPES } from './column-types';
 
 /** Encodes a value as the text of a hash field. Null is stored by omitting the field. */
 export function toField(type: ValueType, value: unknown): string {
-  return type.array ? JSON.stringify(toJsonValue(type, value)) : typeOf(type).toText(value);
+  return type.array ? JSON.stringify(toJsonValue(type, value)) : REDIS_TYPES[type.type].encode(value as never);
 }
 
 /**

@@ -19,12 +19,16 @@ export function sortKindOf(type: ColumnType): SortKind {
   return REDIS_TYPES[type].sortKind;
 }
 
+const NUMERAL = /^(-?)(?=\.?\d)(\d*)\.?(\d*)(?:e([+-]?\d+))?$/;
+
 const BODIES: Record<SortKind, (field: string) => string> = {
   text: (field) => field.replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01'),
   timestamp: (field) => field.replace(/0*Z$/, ''),
   bytes: (field) => Array.from(field, (digit) => SORTED_BASE64[BASE64.indexOf(digit)] ?? '').join(''),
   number(field) {
-    const [, sign, whole = '', fraction = '', exponent = '0'] = /^(-?)(\d*)\.?(\d*)(?:e([+-]?\d+))?$/.exec(field) ?? [];
+    const numeral = NUMERAL.exec(field);
+    if (!numeral) throw new TypeError(`Redis cannot sort ${JSON.stringify(field)} as a number.`);
+    const [, sign, whole = '', fraction = '', exponent = '0'] = numeral;
     const significant = (whole + fraction).replace(/^0+/, '');
     if (significant === '') return '1';
     const magnitude = significant.length - fraction.length + Number(exponent);

@@ -11,7 +11,10 @@ interface SharedSqlType {
   readonly readDefault: ((text: string, column: ValueType) => unknown) | undefined;
   /** The readings of the clock that it can hold as a default. */
   readonly clocks: readonly ('instant' | 'time' | 'date' | 'epoch')[];
-  /** Another type that suits the same collation and computed defaults. */
+  /**
+   * When a migration changes a column to this other type, the column keeps its collation and any
+   * default that the database computes. A change to any other type drops them.
+   */
   readonly alike?: ColumnType;
 }
 

@@ -40,7 +40,11 @@ interface Found {
 
 /** How SQLite holds a column type. An array of any type is JSON text. */
 export interface SqliteType {
-  /** The declared types that are read as this one. When several match, the lowest rank wins. */
+  /**
+   * The declared types that are read as this one, which must include `name` and `itemName`.
+   * Patterns are tried from the lowest rank up, and the first match wins, so `DATETIME` ranks below
+   * `DATE`. Give a new type rank 0 and a pattern that matches only its own names.
+   */
   readonly meaning: { readonly rank: number; readonly pattern: RegExp };
   /** SQLite takes a column's affinity from words in its type's name, so this says both meaning and storage. */
   readonly name: (column: TypeFacts) => string;

@@ -1,25 +1,36 @@
+import type { TextOperator } from '../../query/filter';
+import { TEXT_OPERATORS } from '../../query/operators/text';
 import { same, show } from '../assertions';
 import type { Cases } from '../harness';
 import { BOOK_VALUES, BOOKS } from '../library';
 import { Random } from '../random';
-import { expectedRows, idsOf, type OrderBy, type Where } from '../reference';
+import { expectedRows, idsOf, type OperatorName, type OrderBy, type Where } from '../reference';
 import { walkBooks } from './paging';
 
 const { tags: _tags, meta: _meta, ...SCALARS } = BOOK_VALUES;
 const VALUES: Record<string, unknown[]> = { ...SCALARS, id: [-9, -1, 0, 9, 10, 55, 110, 111] };
 const NAMES = Object.keys(VALUES);
 
+const EQUALITY = ['eq', 'eq', 'neq', 'in', 'notIn', 'isNull'] as const;
+const RANGE = ['lt', 'lte', 'gt', 'gte'] as const;
+const TEXT = Object.keys(TEXT_OPERATORS);
+
+type OtherOperator = Exclude<OperatorName, (typeof EQUALITY | typeof RANGE)[number] | TextOperator>;
+
+/** A filter for each remaining operator, so that a new one cannot be left out. */
+const OTHERS: Record<OtherOperator, Where> = { has: { tags: { has: 'b' } } };
+
 function condition(random: Random): Where {
   const name = random.pick(NAMES);
   const value = (): unknown => random.pick(VALUES[name] as unknown[]);
   const operator = random.pick([
-    ...['eq', 'eq', 'neq', 'in', 'notIn', 'isNull'],
-    ...(name === 'inStock' ? [] : ['lt', 'lte', 'gt', 'gte']),
-    ...(name === 'title' || name === 'shelf' ? ['contains', 'startsWith', 'endsWith'] : []),
+    ...EQUALITY,
+    ...(name === 'inStock' ? [] : RANGE),
+    ...(name === 'title' || name === 'shelf' ? TEXT : []),
   ]);
   if (operator === 'isNull') return { [name]: { isNull: random.pick([true, false]) } };
   if (operator === 'in' || operator === 'notIn') return { [name]: { [operator]: random.list(0, 4, value) } };
-  const folded = operator.length > 5 && random.below(2) === 0;
+  const folded = TEXT.includes(operator) && random.below(2) === 0;
   return { [name]: { [operator]: value(), ...(folded && { ignoreCase: true }) } };
 }
 
@@ -28,7 +39,7 @@ function filter(random: Random, depth: number): Where {
   if (kind < 5) return { [kind < 3 ? 'and' : 'or']: random.list(2, 3, () => filter(random, depth - 1)) };
   if (kind === 5) return { not: filter(random, depth - 1) };
   if (kind === 6)
-    return random.pick([{ author: { born: { gte: 1901 } } }, { tags: { has: 'b' } }, { language: { eq: 'en' } }]);
+    return random.pick([{ author: { born: { gte: 1901 } } }, ...Object.values(OTHERS), { language: { eq: 'en' } }]);
   return condition(random);
 }
 

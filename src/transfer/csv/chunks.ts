@@ -1,10 +1,9 @@
 import type { Row } from '../../model/model';
 import { typeOf } from '../../model/types/registry';
-import { toJsonValue } from '../../model/values/json-form';
 import { textChunks } from '../../query/text-chunks';
 import type { FileColumn } from '../file-column';
 import { PREFIXED_HEX } from '../values/bytes';
-import { cellKindOf } from '../values/file-types';
+import { cellKindOf, jsonWriterOf } from '../values/file-types';
 import { escapeFormula, MARKER } from './cell-text';
 
 /**
@@ -25,7 +24,8 @@ export async function* csvChunks(
   const writerOf = (column: FileColumn): ((value: unknown) => string) => {
     const kind = cellKindOf(column);
     const { toText } = typeOf(column);
-    if (kind === 'document') return (value) => quoted(JSON.stringify(toJsonValue(column, value)));
+    const toJson = jsonWriterOf(column);
+    if (kind === 'document') return (value) => quoted(JSON.stringify(toJson(value)));
     return (value) => {
       const text = toText(value);
       if (kind !== 'token') {

@@ -1,7 +1,7 @@
 import type { Row } from '../../model/model';
-import { toJsonValue } from '../../model/values/json-form';
 import { textChunks } from '../../query/text-chunks';
 import type { FileColumn } from '../file-column';
+import { jsonWriterOf } from '../values/file-types';
 
 /** Values are spelled as in GraphQL, so bigints and decimals are strings that no reader rounds. */
 export async function* jsonChunks(
@@ -9,9 +9,10 @@ export async function* jsonChunks(
   batches: AsyncIterable<readonly Row[]>,
   asLines: boolean,
 ): AsyncGenerator<string> {
+  const writers = columns.map((column) => ({ property: column.property, write: jsonWriterOf(column) }));
   const textOf = (row: Row): string => {
     const json: Row = {};
-    for (const column of columns) json[column.property] = toJsonValue(column, row[column.property] ?? null);
+    for (const { property, write } of writers) json[property] = write(row[property] ?? null);
     return JSON.stringify(json);
   };
   if (asLines) return yield* textChunks(batches, (row) => `${textOf(row)}\n`);

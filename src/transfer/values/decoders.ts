@@ -114,7 +114,7 @@ function scalarDecoder(column: ColumnModel, spellings: Spellings): Decoder {
         return fromText(text);
       case 'nothing':
         return value;
-      case 'digits': {
+      case 'integerCell': {
         const isRounded = typeof value === 'number' && !Number.isSafeInteger(value);
         const digits = isRounded ? undefined : /^(-?\d+)(?:\.0+)?$/.exec(text)?.[1];
         return digits === undefined ? value : fromText(digits);
