@@ -1,7 +1,7 @@
 import { StoreweaveError } from '../errors/storeweave-error';
 import type { EntityModel } from '../model/model';
 import type { Collection, Ref } from '../model/relation-handles';
-import { toApplicationRow } from '../model/values/conversion';
+import { toApplicationRow } from '../model/values/properties';
 import type { Change, Feed, Lag } from './feed';
 import type { Feeds } from './feeds';
 

@@ -3,6 +3,7 @@ import type { BuildSchemaOptions, ContainerType, ResolverData } from 'type-graph
 import { messageOf } from '../errors/message-of';
 import { SetupError } from '../errors/setup-error';
 import type { EntityModel, Model } from '../model/model';
+import { isConverted } from '../model/values/conversion';
 import { checkGraphqlInternals } from './check-internals';
 import type { ApiConfig } from './config';
 import { mirrorDirective, serializableDirective } from './directives';
@@ -18,6 +19,8 @@ import { authCheckOf } from './schema/auth-check';
 import { Authorized } from './schema/authorized';
 import { checkApiConfig } from './schema/check-config';
 import { checkRoleClaims } from './schema/claims-checker';
+import { convertArguments } from './schema/converted-arguments';
+import { customTypeOf } from './schema/custom-scalars';
 import { hiddenFields, registerEntity } from './schema/entity-types';
 import { handWrittenNames, markHandWritten } from './schema/hand-written-fields';
 import { applyImpliedGuards } from './schema/implied-guards';
@@ -68,6 +71,9 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
     if (!type) continue;
     type.extensions = { ...type.extensions, entity };
     for (const name of hiddenFields(entity, registrar)) delete (type as GraphQLObjectType).getFields()[name];
+  }
+  if (Object.values(schema.getTypeMap()).some((type) => isConverted({ customType: customTypeOf(type) }))) {
+    convertArguments(schema);
   }
   applyImpliedGuards(schema, registrar.members, authCheckOf(config));
   markHandWritten(schema, handWritten);

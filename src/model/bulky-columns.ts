@@ -10,14 +10,19 @@ const known = new WeakMap<EntityModel, readonly ColumnModel[]>();
 export function bulkyColumns(entity: EntityModel): readonly ColumnModel[] {
   let bulky = known.get(entity);
   if (!bulky) {
-    const joining = [...entity.relations.values(), ...entity.references].flatMap((relation) =>
-      relation.kind === 'manyToMany' ? relation.toLink.from : relation.from,
-    );
-    const reliedOn = new Set([...entity.key, ...entity.uniques.flat(), ...joining, entity.shard?.by]);
-    bulky = entity.columns.filter((column) => isUnbounded(column) && !column.role && !reliedOn.has(column));
+    bulky = omittableColumns(entity).filter(isUnbounded);
     known.set(entity, bulky);
   }
   return bulky;
+}
+
+/** The columns that no key, constraint or relation relies on. */
+export function omittableColumns(entity: EntityModel): ColumnModel[] {
+  const joining = [...entity.relations.values(), ...entity.references].flatMap((relation) =>
+    relation.kind === 'manyToMany' ? relation.toLink.from : relation.from,
+  );
+  const reliedOn = new Set([...entity.key, ...entity.uniques.flat(), ...joining, entity.shard?.by]);
+  return entity.columns.filter((column) => !column.role && !reliedOn.has(column));
 }
 
 /** All columns but the bulky ones that are not `needed`, or `undefined` when that leaves none out. */

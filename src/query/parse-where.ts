@@ -21,8 +21,13 @@ const COUNT_OPERATORS = Object.keys(COMPARISON_OPERATORS);
  * Turns a `where` object into a filter. It applies `scope.visible` to every related entity, but not
  * to `entity` itself.
  */
-export function parseWhere(entity: EntityModel, where: unknown, scope: ParseScope = trustedScope): Filter {
-  return parseObject({ scope, entity, path: 'where', depth: 0 }, where ?? {}) ?? EVERYTHING;
+export function parseWhere(
+  entity: EntityModel,
+  where: unknown,
+  scope: ParseScope = trustedScope,
+  path = 'where',
+): Filter {
+  return parseObject({ scope, entity, path, depth: 0 }, where ?? {}) ?? EVERYTHING;
 }
 
 /**

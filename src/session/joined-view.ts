@@ -85,7 +85,7 @@ export class JoinedView<T extends object, U> {
         enumerable: true,
         get: () => {
           const holder = isOwn ? entry : partner;
-          return holder ? holder.get(column) : null;
+          return holder ? holder.shown(column) : null;
         },
         set: (value: unknown) => {
           this.#core.updateEntry(entryToEdit(isOwn), { data: { [column.property]: value } });

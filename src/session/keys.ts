@@ -5,6 +5,7 @@ import type { ColumnModel, EntityModel, Row } from '../model/model';
 import { typeOf } from '../model/types/registry';
 import { coerceValue } from '../model/values/coerce';
 import { isConverted, isInstance, toStored } from '../model/values/conversion';
+import { readProperty } from '../model/values/properties';
 import { badInput } from './errors';
 
 /** The canonical key for a value or an object of key properties. The tenant's part may be left out. */
@@ -14,7 +15,11 @@ export function parseKey(entity: EntityModel, given: unknown, tenant: unknown): 
   const isValue = isBareValue(entity, open, given);
   const key: Row = {};
   for (const column of entity.key) {
-    const part = isValue ? (open.length === 1 && open[0] === column ? given : null) : (given as Row)[column.property];
+    const part = isValue
+      ? open.length === 1 && open[0] === column
+        ? given
+        : null
+      : readProperty(given as Row, column.property);
     const value = part ?? (isTenant(column) ? tenant : null);
     if (value === null) {
       const shape = open.map(({ property }) => property).join(', ');

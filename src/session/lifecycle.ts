@@ -1,5 +1,5 @@
 import { StoreweaveError } from '../errors/storeweave-error';
-import { toApplicationRow } from '../model/values/conversion';
+import { toApplicationRow } from '../model/values/properties';
 import type { UnitOfWork } from '../unit/unit-of-work';
 import type { SessionParts } from './parts';
 import type { LiveContext, SessionState } from './state/session-state';

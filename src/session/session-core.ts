@@ -1,7 +1,8 @@
 import type { StoreweaveError } from '../errors/storeweave-error';
 import type { AccessContext } from '../model/access';
 import type { ColumnModel, EntityModel, Model, RelationModel, Row } from '../model/model';
-import { asApplication, copyApplicationRow } from '../model/values/conversion';
+import { isConverted, toLossless } from '../model/values/conversion';
+import { copyApplicationRow } from '../model/values/properties';
 import type { ListOptions } from '../model/where';
 import { valueOf } from '../query/derived';
 import type { Filter } from '../query/filter';
@@ -197,13 +198,15 @@ export class SessionCore {
   /**
    * A column's value. Throws `FORBIDDEN` or `UNAUTHENTICATED` if the caller may not read it in this row.
    * Only columns with `access`, computed ones and a key outside the class need this; the rest are
-   * plain properties.
+   * plain properties. The value of a converted column may be a `StoredValue`.
    */
   read(instance: object, column: ColumnModel): unknown {
     const entry = this.readableEntry(instance, column.entity);
     if (entry.hidden.includes(column)) throw this.parts.policy.denial(column.entity, 'read', column);
     if (entry.instance === instance) return entry.get(column);
-    return column.derived ? valueOf(column, entry.row) : asApplication(column, entry.row[column.property]);
+    if (column.derived) return valueOf(column, entry.row);
+    const stored = entry.row[column.property];
+    return isConverted(column) ? toLossless(column, stored) : stored;
   }
 
   /** Rules that depend on the row are evaluated when it is loaded or flushed, so this never waits. */

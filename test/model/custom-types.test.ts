@@ -198,7 +198,7 @@ describe.each(storeKinds)('on %s', (kind) => {
   it.each([
     ['createShop(data: { code: "z", email: "nobody" })', 'email', 'Shop.email is not valid: it has no @.'],
     ['updateItem(id: 101, data: { price: -1 })', 'price', 'Item.price is not valid: It is negative.'],
-    ['updateItem(id: 101, data: { offers: [1, -1] })', 'offers', 'Item.offers is not valid: It is negative.'],
+    ['updateItem(id: 101, data: { offers: [1, -1] })', 'offers', 'Item.offers[1] is not valid: It is negative.'],
     [
       'updateItems(where: { all: true }, increment: { price: -2 })',
       'price',

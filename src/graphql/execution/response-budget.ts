@@ -9,6 +9,7 @@ import {
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ValueType } from '../../model/model';
 import { typeOf } from '../../model/types/registry';
+import { StoredValue } from '../../model/values/conversion';
 import type { MemoryAccount } from '../../query/memory/account';
 import { sizeOfValue } from '../../query/memory/sizes';
 import type { RowAllowance } from '../../session/loading/read-hints';
@@ -93,6 +94,7 @@ export class ResponseBudget implements RowAllowance {
 
   /** Counts a scalar, or a list of them, that takes new memory in each place where it appears. */
   countValue(value: unknown): void {
+    if (value instanceof StoredValue) return this.countValue(value.stored);
     if (Array.isArray(value)) {
       this.hold(value.length * LIST_ITEM_BYTES);
       this.valueBytes += value.length;

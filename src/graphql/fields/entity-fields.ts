@@ -1,12 +1,14 @@
 import type { ColumnModel, EntityModel, RelationModel } from '../../model/model';
+import { isConverted, StoredValue, toApplication } from '../../model/values/conversion';
 import { columnSpec } from '../schema/column-types';
+import { propertyOutput, storedOutput } from '../schema/custom-scalars';
 import { isAlwaysPresent, isAlwaysReadable } from '../schema/exposure';
 import type { FieldSpec, Resolve } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { aggregateField, connectionField, listField, relatedRows } from './list-fields';
 import { hintsFor } from './needed-columns';
 
-export function columnField(types: TypeSet, column: ColumnModel): FieldSpec {
+export function columnField(types: TypeSet, column: ColumnModel, isHandWritten: boolean): FieldSpec {
   const isRuled = !isAlwaysReadable(column);
   const field = columnSpec(types, column, column.nullable || isRuled);
   return {
@@ -14,16 +16,23 @@ export function columnField(types: TypeSet, column: ColumnModel): FieldSpec {
     description: isRuled ? `${field.description} Null for callers who may not read it.` : field.description,
     deprecated: column.deprecated,
     source: { kind: 'column', column },
-    resolve: columnResolver(column, isRuled),
+    resolve: columnResolver(column, isRuled, isHandWritten),
   };
 }
 
-function columnResolver(column: ColumnModel, isRuled: boolean): Resolve | undefined {
+function columnResolver(column: ColumnModel, isRuled: boolean, isHandWritten: boolean): Resolve | undefined {
+  // A hand-written field may have any type, so it gets the application's value.
+  const output = isHandWritten ? toApplication : storedOutput;
+  const read: Resolve = (row, _, { session }) => {
+    const value = session.internal.read(row, column);
+    return value instanceof StoredValue ? output(column, value.stored) : value;
+  };
   if (isRuled) {
-    return (row, _, { session }) => (session.internal.canRead(row, column) ? session.internal.read(row, column) : null);
+    return (row, args, context, info) =>
+      context.session.internal.canRead(row, column) ? read(row, args, context, info) : null;
   }
-  const isProperty = !column.derived && !(column.isKey && column.entity.keyOutsideClass);
-  return isProperty ? undefined : (row, _, { session }) => session.internal.read(row, column);
+  if (column.derived || (column.isKey && column.entity.keyOutsideClass)) return read;
+  return isConverted(column) && !isHandWritten ? (row) => propertyOutput(row, column.property) : undefined;
 }
 
 export function relationFields(types: TypeSet, relation: RelationModel): FieldSpec[] {

@@ -4,6 +4,7 @@ import { ResponseBudget } from '../execution/response-budget';
 import { deletedArguments, whereArgument, WINDOW_ARGUMENTS } from '../inputs/arguments';
 import { columnComparison, countComparison, scalarComparison } from '../inputs/comparisons';
 import { directionEnum } from '../inputs/order';
+import { propertyOutput } from '../schema/custom-scalars';
 import { optional, optionalList, required, requiredList, spec, type FieldSpec, type TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { fieldEnum, groupKeys, type GroupKey } from './group-keys';
@@ -40,7 +41,7 @@ export function groupField(types: TypeSet, name: string, entity: EntityModel): F
         .map((group) => {
           const key = Object.create(null) as Row;
           by.forEach((path, index) => {
-            key[nameOf.get(path) as string] = group.keys[index];
+            key[nameOf.get(path) as string] = propertyOutput(group.keys, String(index));
           });
           return { ...group, key };
         });

@@ -5,6 +5,7 @@ import { typeOf } from '../../model/types/registry';
 import { AGGREGATE_FUNCTIONS, type AggregateFunction, type AggregateRequest } from '../../session/aggregate-types';
 import { SCALARS } from '../schema/built-in-scalars';
 import { itemType } from '../schema/column-types';
+import { propertyOutput } from '../schema/custom-scalars';
 import { required, spec, type FieldSpec, type Roles, type TypeToken } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { selectedNames } from './selection';
@@ -56,7 +57,13 @@ export function measureFields(types: TypeSet, entity: EntityModel): FieldSpec[] 
       columns.map(({ property, type, custom, guards }) => {
         const nullable = name !== 'countDistinct';
         const description = `The ${noun} of \`${property}\`${nullable ? '; null if there are no values' : ''}.`;
-        return spec(property, { of: custom ? itemType(types, custom) : SCALARS[type], nullable }, description, guards);
+        const field = spec(
+          property,
+          { of: custom ? itemType(types, custom) : SCALARS[type], nullable },
+          description,
+          guards,
+        );
+        return custom ? { ...field, resolve: (values: object) => propertyOutput(values, property) } : field;
       }),
     );
   return [

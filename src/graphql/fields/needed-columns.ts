@@ -1,6 +1,7 @@
 import { getNamedType, type FieldNode, type GraphQLObjectType, type GraphQLResolveInfo } from 'graphql';
-import { bulkyColumns, withoutBulk } from '../../model/bulky-columns';
+import { bulkyColumns, isUnbounded, omittableColumns } from '../../model/bulky-columns';
 import type { ColumnModel, EntityModel } from '../../model/model';
+import { isConverted } from '../../model/values/conversion';
 import { sourcesOf } from '../../query/derived';
 import type { ReadHints } from '../../session/loading/read-hints';
 import { isPlainClass } from '../../session/tracking/instances';
@@ -33,7 +34,11 @@ export function neededColumns(
   selected: Pick<Selected, 'field' | 'nodes'>,
   entity: EntityModel,
 ): ColumnModel[] | undefined {
-  if (bulkyColumns(entity).length === 0 || !isPlainClass(entity)) return undefined;
+  // Converting a value has a cost too, so such columns are left out as bulky ones are.
+  const costly = entity.columns.some(isConverted)
+    ? omittableColumns(entity).filter((column) => isUnbounded(column) || isConverted(column))
+    : bulkyColumns(entity);
+  if (costly.length === 0 || !isPlainClass(entity)) return undefined;
   const shown: ColumnModel[] = [];
   const isUnseenBelow = ({ field, nodes }: typeof selected): boolean => {
     const type = getNamedType(field.type) as GraphQLObjectType;
@@ -46,7 +51,9 @@ export function neededColumns(
       return spec !== undefined && (!leadsToRows || isUnseenBelow(child));
     });
   };
-  return plainSpecOf(selected) && isUnseenBelow(selected) ? withoutBulk(entity, shown) : undefined;
+  if (!plainSpecOf(selected) || !isUnseenBelow(selected)) return undefined;
+  const unneeded = costly.filter((column) => !shown.includes(column));
+  return unneeded.length > 0 ? entity.columns.filter((column) => !unneeded.includes(column)) : undefined;
 }
 
 /**

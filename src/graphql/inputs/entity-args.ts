@@ -4,6 +4,7 @@ import { refuseBareDecorator } from '../../model/decorators/typed-decorator';
 import type { EntityClass, EntityModel } from '../../model/model';
 import { parseWhere, trustedScope } from '../../query/parse-where';
 import type { Metadata } from '../schema/app-metadata';
+import { exactArguments } from '../schema/converted-arguments';
 import type { ValueSpec } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { assertWhereSupplied } from '../writes/supplied-where';
@@ -57,7 +58,7 @@ export function OrderByArg(target: () => EntityClass): ParameterDecorator {
 
 function entityArg(name: Name, target: () => EntityClass): ParameterDecorator {
   refuseBareDecorator(target);
-  const valueOf = ({ args }: ResolverData): unknown => args[name] ?? undefined;
+  const valueOf = ({ args }: ResolverData): unknown => exactArguments(args)[name] ?? undefined;
   declared.set(valueOf, { name, target });
   return createParameterDecorator(valueOf, { arg: { name, typeFunc: () => Object } }) as ParameterDecorator;
 }
@@ -105,7 +106,8 @@ function specsOf(name: Name, types: TypeSet, entity: EntityModel): ValueSpec[] {
 function strictWhere(entity: EntityModel): (data: ResolverData) => unknown {
   return ({ args, info }) => {
     assertWhereSupplied(entity, info);
-    parseWhere(entity, args.where, { ...trustedScope, strict: true, maxDepth: Infinity });
-    return args.where as unknown;
+    const where: unknown = exactArguments(args).where;
+    parseWhere(entity, where, { ...trustedScope, strict: true, maxDepth: Infinity });
+    return where;
   };
 }

@@ -1,9 +1,11 @@
 import { getNullableType, isListType, isNonNullType, type GraphQLLeafType, type GraphQLOutputType } from 'graphql';
 import type { ColumnModel, Row } from '../../model/model';
+import { isConverted } from '../../model/values/conversion';
 import { valueOf } from '../../query/derived';
 import type { TreeRow } from '../../query/tree/tree';
 import { isCopied, weightOfRow, type ResponseBudget } from '../execution/response-budget';
 import type { Operation } from '../execution/operation';
+import { storedOutput } from '../schema/custom-scalars';
 import type { Member, Read } from './plan';
 
 /** Throws wherever the executor would report an error. Clients never see the thrown message. */
@@ -33,11 +35,10 @@ export function rendererOf(scope: RenderScope, members: readonly Member[]): Rend
     if (read) return { key, slot, finish: relationRenderer(scope, read) };
     if (!column) return { key, finish: () => parent.name };
     if (column.derived) return { key, finish: derivedSerializer(column, field.type) };
-    return {
-      key,
-      property: column.property,
-      finish: (isCopied(column) ? countingSerializer : serializerOf)(field.type),
-    };
+    const { property } = column;
+    const finish = (isCopied(column) ? countingSerializer : serializerOf)(field.type);
+    if (!isConverted(column)) return { key, property, finish };
+    return { key, property, finish: (stored, budget) => finish(storedOutput(column, stored), budget) };
   });
   return (scope.compiles ? compiled : looping)(getters);
 }

@@ -1,7 +1,7 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
-import { isConverted, toApplication, tryToStored } from '../../model/values/conversion';
+import { isConverted, toLossless, tryToStored } from '../../model/values/conversion';
 import { toJsonValue } from '../../model/values/json-form';
 import { keyColumns } from '../schema/exposure';
 
@@ -24,7 +24,7 @@ export function fromGlobalId<Target extends { readonly entity: EntityModel }>(
     const [, name, ...values] = JSON.parse(Buffer.from(id, 'base64url').toString()) as [number, string, ...unknown[]];
     const target = targets.get(name);
     const columns = target ? keyColumns(target.entity) : [];
-    const key = columns.map((column, index) => toApplication(column, tryCoerce(column, values[index])));
+    const key = columns.map((column, index) => toLossless(column, tryCoerce(column, values[index])));
     if (
       target &&
       key.every((value) => value !== undefined && value !== null) &&

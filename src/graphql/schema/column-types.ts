@@ -18,7 +18,7 @@ export function enumName({ entity, property }: ColumnModel, suffix = ''): TypeNa
 
 /** The type of one value of a column: of an item, if it is an array. */
 export function itemType(types: TypeSet, column: ColumnModel): TypeToken {
-  if (column.customType) return customScalar(column, column.customType);
+  if (column.customType) return customScalar(types, column, column.customType);
   if (column.type !== 'enum') return SCALARS[column.type];
   const { entity, property, values = [] } = column;
   const own = types.ownEnums.get(types.nameOf(enumName(column)));
@@ -35,7 +35,7 @@ export function itemType(types: TypeSet, column: ColumnModel): TypeToken {
   });
 }
 
-function customScalar({ entity, property }: ColumnModel, type: CustomType): TypeToken {
+function customScalar(types: TypeSet, { entity, property }: ColumnModel, type: CustomType): TypeToken {
   if (type.name === 'ID' || Object.values(SCALARS).some(({ name }) => name === type.name)) {
     throw modelError(
       entity,
@@ -43,6 +43,7 @@ function customScalar({ entity, property }: ColumnModel, type: CustomType): Type
       `its type is called "${type.name}", as a built-in GraphQL scalar is. Rename it.`,
     );
   }
+  types.customTypes.add(type);
   return scalarOf(type);
 }
 

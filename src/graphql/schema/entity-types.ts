@@ -22,7 +22,7 @@ export function registerEntity(entity: EntityModel, types: TypeSet, metadata: Me
   const { declared, resolved } = registrar.handWritten(target);
   const taken = new Set([...declared, ...resolved, ...shownColumns(entity).map(({ property }) => property)]);
   for (const column of shownColumns(entity)) {
-    const field = columnField(types, column);
+    const field = columnField(types, column, declared.has(column.property) || resolved.has(column.property));
     // @Field replaces the type of a column's field, and @FieldResolver replaces how it is read.
     if (!declared.has(field.name)) registrar.field(type.name, target, field, resolved.has(field.name));
     else if (field.resolve) registrar.resolveWith(target, field.name, field.resolve);

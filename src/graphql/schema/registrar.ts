@@ -3,6 +3,7 @@ import type { MiddlewareFn } from 'type-graphql';
 import type { EntityClass, EntityModel } from '../../model/model';
 import type { ResolverContext } from '../context';
 import type { Metadata } from './app-metadata';
+import { exactArguments } from './converted-arguments';
 import type { GuardedMember } from './implied-guards';
 import type { FieldSpec, Resolve, Roles, TypeRef, ValueSpec } from './specs';
 import type { TypeSet } from './type-set';
@@ -138,7 +139,7 @@ export class Registrar {
   /** Gives a field this resolver, inside whatever guards it has. */
   resolveWith(target: EntityClass, methodName: string, resolve: Resolve): void {
     const last: MiddlewareFn<ResolverContext> = async ({ root, args: given, context, info }) =>
-      (await resolve(root as object, given, context, info)) ?? null;
+      (await resolve(root as object, exactArguments(given), context, info)) ?? null;
     // The middleware collected first runs last.
     this.metadata.middlewares.unshift({ target, fieldName: methodName, middlewares: [last] });
   }

@@ -1,5 +1,6 @@
 import { SetupError } from '../../errors/setup-error';
 import { namedClass } from '../../model/build/named-class';
+import type { CustomType } from '../../model/custom-type';
 import type { EntityClass, EntityModel } from '../../model/model';
 import type { ApiConfig } from '../config';
 import type { Authorized } from './authorized';
@@ -26,6 +27,8 @@ export class TypeSet {
   readonly objects: GeneratedType<FieldSpec>[] = [];
   readonly inputs: GeneratedType<ValueSpec>[] = [];
   readonly enums: GeneratedType<EnumValueSpec>[] = [];
+  /** The types from `defineType` that the schema uses. */
+  readonly customTypes = new Set<CustomType>();
   private readonly claims = new Map<string, Claim>();
   private readonly unfinished: (() => void)[] = [];
 
@@ -63,6 +66,8 @@ export class TypeSet {
 
   /** The error for a second type of this name, whoever made the first. */
   clash(name: string, other?: EntityModel): SetupError {
+    const advice = this.customTypeAdvice(name);
+    if (advice) return new SetupError(`Two GraphQL types are called "${name}". ${advice}`);
     const owners = [this.claims.get(name)?.owner, other].filter((entity) => entity !== undefined);
     const [owner] = owners.sort((left, right) => left.name.length - right.name.length);
     const remedy = owner
@@ -71,6 +76,21 @@ export class TypeSet {
       : "Rename your class or type, or give it another name with @ObjectType('Name'). " +
         "If it is a scalar, use the one that 'storeweave' exports.";
     return new SetupError(`Two GraphQL types are called "${name}". ${remedy}`);
+  }
+
+  private customTypeAdvice(name: string): string | undefined {
+    for (const type of this.customTypes) {
+      if (type.scalar?.name === name) {
+        return (
+          `One is the "scalar" of the type ${type.name}. Leave that option out, pass the scalar that the rest of the ` +
+          `schema uses, or rename it with new GraphQLScalarType({ ...scalar.toConfig(), name: 'Other${name}' }).`
+        );
+      }
+      const generated = [`${type.name}Filter`, `${type.name}ArrayFilter`, ...(type.scalar ? [] : [type.name])];
+      if (generated.includes(name))
+        return `One is generated for the type ${type.name}. Give it another "name" in defineType.`;
+    }
+    return undefined;
   }
 
   private define<Member>(

@@ -5,7 +5,8 @@ import { pluralOf, snakeCase, upperFirst } from '../names';
 import type { EntityOptions } from '../options';
 import { typeOf } from '../types/registry';
 import { describeType, tryCoerce, coerceValue } from '../values/coerce';
-import { convertToStored, isConverted, reasonOf, toStored, validatorOf } from '../values/conversion';
+import { convertToStored, isConverted, reasonOf, toStored } from '../values/conversion';
+import { validateCustom } from '../values/custom-checks';
 import { columnsNamed, fieldMetadata, modelError, type EntityDraft } from './draft';
 import { parseFormula, canBeNull } from './formula';
 
@@ -109,7 +110,10 @@ function columnOf(entity: EntityModel, declaration: ColumnDeclaration): ColumnMo
     role,
     clustering,
     maxLength,
-    validate: customType ? validatorOf({ type, array }, customType, validate) : validate,
+    validate:
+      customType?.validate || customType?.fromStored
+        ? (stored) => validateCustom(column, customType, validate, stored)
+        : validate,
     access,
     oldName,
     nativeType,

@@ -20,12 +20,19 @@ export function describeType(type: ValueType): string {
 /** Checks the type alone, as filters and keys need. A value to be written goes through `storableValue`. */
 export function coerceValue(column: ColumnModel, input: unknown): unknown {
   const value = tryCoerce(column, input);
-  if (value === undefined) throw badValue(column, `must be ${describeType(column)}`);
-  return value;
+  if (value !== undefined) return value;
+  if (column.customType && column.array && Array.isArray(input)) {
+    const itemType = { ...column, array: false };
+    const index = input.findIndex((item) => item === null || tryCoerce(itemType, item) === undefined);
+    throw badValue(column, `must be ${describeType(itemType)}`, index);
+  }
+  throw badValue(column, `must be ${describeType(column)}`);
 }
 
-export function badValue({ entity, property }: ColumnModel, problem: string): StoreweaveError {
-  return new StoreweaveError('BAD_USER_INPUT', `${entity.name}.${property} ${problem}.`, {
+/** `index` names the item of an array that has the problem. */
+export function badValue({ entity, property }: ColumnModel, problem: string, index?: number): StoreweaveError {
+  const item = index === undefined ? '' : `[${index}]`;
+  return new StoreweaveError('BAD_USER_INPUT', `${entity.name}.${property}${item} ${problem}.`, {
     entity: entity.name,
     field: property,
   });

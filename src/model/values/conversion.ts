@@ -1,16 +1,27 @@
 /*
  * A custom type may convert between two forms of a value. Rows, filters and everything below the
  * session hold the stored form. Entity instances, and everything else that user code passes or
- * receives, hold the application form. For other columns the two are the same.
+ * receives, hold the application form. For other columns the two are the same. Where a conversion
+ * would change a value or fail, a `StoredValue` stands in for the application form.
  */
 import { messageOf } from '../../errors/message-of';
-import { hasCode } from '../../errors/storeweave-error';
+import { hasCode, StoreweaveError } from '../../errors/storeweave-error';
 import type { CustomType } from '../custom-type';
 import type { ColumnModel, Row, ValueType } from '../model';
 import { badValue, tryCoerce } from './coerce';
-import { copyValue, copyStored } from './copy';
+import { sameValue } from './compare';
+import { copyStored } from './copy';
+import { toJsonValue } from './json-form';
 
 type Converted = Pick<ColumnModel, 'customType' | 'array'>;
+
+/**
+ * A stored value that does not survive `fromStored` and `toStored`. It is accepted wherever an
+ * application's value is, so that keys, filters and responses keep the exact value.
+ */
+export class StoredValue {
+  constructor(readonly stored: unknown) {}
+}
 
 export function isConverted({ customType }: Converted): boolean {
   return customType?.toStored !== undefined;
@@ -19,8 +30,12 @@ export function isConverted({ customType }: Converted): boolean {
 /** Applies the type's `toStored`, and throws whatever that does. The result is not yet checked. */
 export function convertToStored({ customType, array }: Converted, value: unknown): unknown {
   if (!customType?.toStored || value === null || value === undefined) return value;
+  if (value instanceof StoredValue) return value.stored;
   // A null result would clear the column, so it is replaced by a value that no type accepts.
-  const convert = (item: unknown): unknown => (item == null ? item : (customType.toStored?.(item) ?? NOT_A_VALUE));
+  const convert = (item: unknown): unknown => {
+    if (item instanceof StoredValue) return item.stored;
+    return item == null ? item : (customType.toStored?.(item) ?? NOT_A_VALUE);
+  };
   if (!array) return convert(value);
   return Array.isArray(value) ? value.map(convert) : NOT_A_VALUE;
 }
@@ -51,17 +66,42 @@ export function tryToStored(column: ColumnModel, value: unknown): unknown {
   }
 }
 
-/** A canonical value as the application sees it. It shares nothing with the original. */
-export function toApplication(column: ColumnModel, stored: unknown): unknown {
-  const { customType } = column;
+/**
+ * A canonical value as the application sees it. It shares nothing with the original. If the
+ * conversion fails, the error names the key of `row`.
+ */
+export function toApplication(column: ColumnModel, stored: unknown, row?: Row): unknown {
+  const { customType, entity, property } = column;
   if (!customType?.fromStored || stored === null || stored === undefined) return copyStored(column, stored);
   try {
     return convertFromStored(column, customType, stored);
   } catch (cause) {
-    const { entity, property } = column;
-    const problem = `"fromStored" of the type ${customType.name} failed for a value of ${entity.name}.${property}`;
-    throw new Error(`${problem}: ${reasonOf(cause)}.`, { cause });
+    const subject = `The stored value of ${entity.name}.${property}${describeKey(column, row)}`;
+    const message = `${subject} is not a valid ${customType.name}: ${reasonOf(cause)}.`;
+    throw new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, field: property, cause });
   }
+}
+
+/** Clients see the message, so it leaves out the parts of the key that some of them may not read. */
+function describeKey({ entity }: ColumnModel, row: Row = {}): string {
+  const parts = entity.key
+    .filter(({ hidden, access, property }) => !hidden && !access && row[property] !== undefined)
+    .map((part) => `${part.property} ${JSON.stringify(toJsonValue(part, row[part.property]))}`);
+  return parts.length > 0 ? ` in the row with ${parts.join(' and ')}` : '';
+}
+
+/** The application's value if it converts back to `stored`, and otherwise a `StoredValue`. */
+export function toLossless(type: ValueType & Converted, stored: unknown): unknown {
+  const { customType } = type;
+  if (!customType?.fromStored || stored === null || stored === undefined) return copyStored(type, stored);
+  try {
+    const value = convertFromStored(type, customType, stored);
+    const back = tryCoerce(type, convertToStored(type, value));
+    if (back !== undefined && back !== null && sameValue(type, back, stored)) return value;
+  } catch {
+    // The failure is reported if application code asks for the value.
+  }
+  return new StoredValue(stored);
 }
 
 /** `toApplication` with no copy where the column converts nothing. */
@@ -69,54 +109,7 @@ export function asApplication(column: ColumnModel, stored: unknown): unknown {
   return isConverted(column) ? toApplication(column, stored) : stored;
 }
 
-export function toApplicationRow(columns: readonly ColumnModel[], row: Row): Row {
-  const shown: Row = {};
-  for (const column of columns) shown[column.property] = toApplication(column, row[column.property]);
-  return shown;
-}
-
-/** A copy of what an instance holds, which may be invalid. A converted value is copied through its stored form. */
-export function copyApplicationRow(columns: readonly ColumnModel[], values: Row): Row {
-  const copy: Row = {};
-  for (const column of columns) {
-    const value = values[column.property];
-    const stored = isConverted(column) ? tryToStored(column, value) : undefined;
-    if (stored !== undefined) copy[column.property] = toApplication(column, stored);
-    else copy[column.property] = isConverted(column) ? value : copyValue(value);
-  }
-  return copy;
-}
-
-/**
- * One check of a canonical value that runs the type's `validate` on each item, and then the
- * column's on the whole. Both get the application's form.
- */
-export function validatorOf(
-  column: ValueType,
-  type: CustomType,
-  own: ColumnModel['validate'],
-): ColumnModel['validate'] {
-  if (!type.validate && !type.fromStored) return own;
-  return (stored: unknown) => {
-    let value: unknown;
-    try {
-      value = type.fromStored ? convertFromStored(column, type, stored) : stored;
-      for (const item of column.array ? (value as unknown[]) : [value]) {
-        const verdict: unknown = type.validate?.(item);
-        if (verdict === false || typeof verdict === 'string') return verdict;
-        if (verdict instanceof Promise) {
-          verdict.catch(() => undefined);
-          return `"validate" of the type ${type.name} returns a promise, and cannot be awaited`;
-        }
-      }
-    } catch (error) {
-      return reasonOf(error);
-    }
-    return own?.(value as never);
-  };
-}
-
-function convertFromStored(column: ValueType, type: CustomType, stored: unknown): unknown {
+export function convertFromStored(column: ValueType, type: CustomType, stored: unknown): unknown {
   const copy = copyStored(column, stored);
   if (!column.array) return type.fromStored?.(copy);
   return (copy as unknown[]).map((item) => (item === null ? null : type.fromStored?.(item)));

@@ -1,4 +1,4 @@
-import { asApplication } from '../../model/values/conversion';
+import { toLossless } from '../../model/values/conversion';
 import { groupBy } from '../../query/lists';
 import type { LinkRelation, Reference, Row } from '../../model/model';
 import { idOf, tupleId } from '../../model/values/identity';
@@ -87,7 +87,7 @@ export class RelationWrites {
     const data: Row = {};
     for (const [index, column] of [...toLink.to, ...fromLink.from].entries()) {
       row[column.property] = key[index];
-      data[column.property] = asApplication(column, key[index]);
+      data[column.property] = toLossless(column, key[index]);
     }
     const link = this.parts.tracker.create(toLink.target, data);
     this.parts.identityMap.markTransient(link);

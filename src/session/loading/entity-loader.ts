@@ -1,5 +1,5 @@
 import type { EntityModel, RelationModel, Row } from '../../model/model';
-import { toApplication } from '../../model/values/conversion';
+import { showStored } from '../../model/values/properties';
 import { idOf, keyId } from '../../model/values/identity';
 import type { ListOptions } from '../../model/where';
 import { sourcesOf, valueOf } from '../../query/derived';
@@ -80,9 +80,11 @@ export class EntityLoader {
     for (const column of wanted) this.parts.policy.assertReadable(column);
     const columns = [...new Set([...entity.key, ...wanted.flatMap(sourcesOf)])];
     const rows = await this.rows(entity, options, { columns });
-    return rows.map((row) =>
-      Object.fromEntries(wanted.map((column) => [column.property, toApplication(column, valueOf(column, row))])),
-    );
+    return rows.map((row) => {
+      const selected: Row = {};
+      for (const column of wanted) showStored(selected, column.property, column, valueOf(column, row), row);
+      return selected;
+    });
   }
 
   async count(entity: EntityModel, options: RowSelection = {}): Promise<number> {

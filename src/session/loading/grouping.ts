@@ -3,12 +3,12 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, DatePart, EntityModel, Row } from '../../model/model';
 import { isOrdered } from '../../model/types/registry';
 import { badValue } from '../../model/values/coerce';
-import { asApplication } from '../../model/values/conversion';
+import { readProperty, showStored, writeProperty } from '../../model/values/properties';
 import { datePartOf } from '../../query/derived';
 import { evaluate } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
 import { compareRows } from '../../query/order';
-import { parseWhere } from '../../query/parse-where';
+import { parseWhere, trustedScope } from '../../query/parse-where';
 import type { Group, OrderStep, OrderTerm } from '../../query/reader';
 import type { Policy } from '../access/policy';
 import { AGGREGATE_FUNCTIONS, type AggregateFunction, type GroupRequest, type GroupRow } from '../aggregate-types';
@@ -47,7 +47,7 @@ export class Grouping {
       column: this.declare(`key.${name}`, column, (group) => group.key[index]),
       descending: false,
     }));
-    this.having = parseWhere(this.groupEntity, this.flatten(having ?? {}, 0));
+    this.having = parseWhere(this.groupEntity, this.flatten(having ?? {}, 0), trustedScope, 'having');
     this.order = [...[orderBy ?? []].flat().flatMap((item) => this.parseOrder(item)), ...byKey];
   }
 
@@ -63,9 +63,10 @@ export class Grouping {
   }
 
   rowOf(group: Group): GroupRow {
-    const keys = this.keys.map(({ column }, index) => asApplication(column, group.key[index]));
+    const keys: unknown[] = [];
     const key: Row = {};
-    this.keys.forEach(({ name }, index) => {
+    this.keys.forEach(({ name, column }, index) => {
+      showStored(keys, String(index), column, group.key[index]);
       const steps = name.split('.');
       const last = steps.pop() as string;
       // If `by` has both `issuedAt` and `issuedAt.year`, `key` has no place for the year. It is in `keys`.
@@ -75,7 +76,7 @@ export class Grouping {
         holder[step] ??= {};
         holder = holder[step] as Row;
       }
-      holder[last] = keys[index];
+      writeProperty(holder, last, column, readProperty(keys, String(index)));
     });
     return { ...this.measures.rowOf(group.values), key, keys };
   }

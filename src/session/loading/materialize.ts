@@ -1,6 +1,7 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
 import { tryToStored } from '../../model/values/conversion';
+import { readProperties } from '../../model/values/properties';
 import { evaluate } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
 import { columnsOfFilter, hasRelations } from '../../query/plan/pushdown';
@@ -37,7 +38,7 @@ export async function materialize(
  */
 export function foreignEntry(parts: TrackingParts, entity: EntityModel, instance: object): Entry {
   const known = entryOf(instance);
-  const values: Row = { ...(instance as Row), ...known?.outsideKey };
+  const values: Row = { ...readProperties(instance), ...readProperties(known?.outsideKey) };
   const row: Row = {};
   for (const column of entity.columns) {
     const { property } = column;

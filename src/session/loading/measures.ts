@@ -1,7 +1,7 @@
 import type { ColumnModel, EntityModel, Row, ValueType } from '../../model/model';
 import { isOrdered, typeOf } from '../../model/types/registry';
 import { badValue } from '../../model/values/coerce';
-import { asApplication } from '../../model/values/conversion';
+import { showStored } from '../../model/values/properties';
 import { Decimal, formatDecimal } from '../../model/values/decimal';
 import { OPEN_DECIMAL } from '../../model/values/storable';
 import type { Measure } from '../../query/reader';
@@ -61,7 +61,8 @@ export class Measures {
   rowOf(values: readonly unknown[]): AggregateRow {
     const row = { count: values[0] as number, countDistinct: {}, sum: {}, avg: {}, min: {}, max: {} };
     for (const [name, property, { column, from }] of this.shown) {
-      (row[name] as Row)[property] = column ? asApplication(column, from(values)) : from(values);
+      if (column) showStored(row[name], property, column, from(values));
+      else (row[name] as Row)[property] = from(values);
     }
     return row;
   }

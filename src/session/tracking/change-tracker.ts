@@ -1,7 +1,9 @@
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { arithmeticOf } from '../../model/types/registry';
 import { badValue, coerceValue } from '../../model/values/coerce';
-import { asApplication, isConverted, toStored } from '../../model/values/conversion';
+import { isConverted, toLossless, toStored } from '../../model/values/conversion';
+import { acceptInput } from '../../model/values/custom-checks';
+import { readProperty } from '../../model/values/properties';
 import { keyId } from '../../model/values/identity';
 import { inRelatingOrder } from '../../model/own-columns';
 import { isNothing } from '../../query/filter';
@@ -37,7 +39,7 @@ export class ChangeTracker {
     assertMayWrite(this.parts, entity, 'create');
     const { columns, related } = this.split(entity, data);
     const entry = new Entry(this.parts, entity, blankInstance(entity, true), {}, 'detached');
-    for (const [column, value] of columns) entry.set(column, value);
+    for (const [column, value] of columns) entry.set(column, acceptInput(column, value));
     return this.markAdded(entry, related, columns);
   }
 
@@ -86,6 +88,7 @@ export class ChangeTracker {
       if (columns.has(column)) throw badValue(column, 'cannot be both set and incremented');
       columns.set(column, this.incremented(entry, column, amount));
     }
+    for (const [column, value] of columns) columns.set(column, acceptInput(column, value));
     this.expectVersion(entry, ifVersion);
     const request = this.parts.identityMap.markDirty(entry);
     for (const column of columns.keys()) request.moved?.delete(column);
@@ -241,7 +244,7 @@ export class ChangeTracker {
     const amount = coerceValue(column, toStored(column, given));
     if (value === null) return null;
     const sum = arithmetic.add(value, amount);
-    return isConverted(column) ? asApplication(column, coerceValue(column, sum)) : sum;
+    return isConverted(column) ? toLossless(column, coerceValue(column, sum)) : sum;
   }
 
   expectVersion(entry: Entry, ifVersion: number | null | undefined): void {
@@ -257,7 +260,7 @@ export class ChangeTracker {
 function storedValuesOf(entity: EntityModel, instance: Row): Row {
   const row: Row = {};
   for (const column of entity.columns) {
-    const value = instance[column.property];
+    const value = readProperty(instance, column.property);
     row[column.property] =
       isConverted(column) && value !== undefined ? coerceValue(column, toStored(column, value)) : copyValue(value);
   }

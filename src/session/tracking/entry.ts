@@ -1,4 +1,5 @@
 import type { ColumnModel, EntityModel, Reference, RelationModel, Row } from '../../model/model';
+import { readProperty, writeProperty } from '../../model/values/properties';
 import type { ListOptions } from '../../model/where';
 import type { Filter } from '../../query/filter';
 import type { SessionState } from '../state/session-state';
@@ -101,11 +102,19 @@ export class Entry {
     return this.owner.state === state;
   }
 
+  /** For a converted column, this may be a `StoredValue`, which `set` takes too. */
   get(column: ColumnModel): unknown {
+    const holder = this.holderOf(column);
+    return column.customType ? readProperty(holder, column.property) : holder[column.property];
+  }
+
+  /** The value as application code sees it. */
+  shown(column: ColumnModel): unknown {
     return this.holderOf(column)[column.property];
   }
 
   set(column: ColumnModel, value: unknown): void {
+    if (column.customType) return writeProperty(this.holderOf(column), column.property, column, value, this.row);
     if (!column.derived) {
       this.holderOf(column)[column.property] = value;
       return;

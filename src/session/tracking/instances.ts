@@ -1,6 +1,7 @@
 import { StoreweaveError } from '../../errors/storeweave-error';
 import type { ColumnModel, EntityClass, EntityModel, Model, Row } from '../../model/model';
-import { isConverted, toApplication } from '../../model/values/conversion';
+import { toLossless } from '../../model/values/conversion';
+import { copyStored } from '../../model/values/copy';
 import { Entry, NONE_HIDDEN, type EntryOwner, type Status } from './entry';
 import { applyComputed, applyRow } from './snapshots';
 
@@ -43,13 +44,10 @@ function inspectClass(entity: EntityModel): ClassInfo {
   return { initial, hasInitial: Object.keys(initial).length > 0, construct };
 }
 
-/** Whether an instance's properties are sure to hold its row's values, with no code of the class or of a custom type in between. */
+/** Whether an instance's properties are sure to hold its row's values, with no code of the class in between. */
 export function isPlainClass(entity: EntityModel): boolean {
   const prototype = entity.class.prototype as object;
-  return (
-    !classInfoOf(entity).construct &&
-    !entity.columns.some((column) => column.property in prototype || isConverted(column))
-  );
+  return !classInfoOf(entity).construct && !entity.columns.some((column) => column.property in prototype);
 }
 
 /** With `initialised`, the class's property initialisers have run. */
@@ -90,7 +88,8 @@ export function hydrate(
   const shared = status === 'detached' && !owner.state.isExposed && !owner.editWatcher.isWatching;
   for (const column of entity.columns) {
     const value = row[column.property];
-    instance[column.property] = shared && !column.customType ? value : toApplication(column, value);
+    if (column.customType) entry.set(column, toLossless(column, value));
+    else instance[column.property] = shared ? value : copyStored(column, value);
   }
   if (entity.computed.length > 0) applyComputed(entry);
   return entry;

@@ -1,6 +1,6 @@
 import type { DirectRelation, LinkRelation, Reference, RelationModel } from '../../model/model';
 import { ownColumns } from '../../model/own-columns';
-import { asApplication, toApplication } from '../../model/values/conversion';
+import { toLossless } from '../../model/values/conversion';
 import { badInput, notFound } from '../errors';
 import type { TrackingParts } from './parts';
 import { entryOf, type Entry, type RelationEdit, type WriteRequest } from './entry';
@@ -197,7 +197,7 @@ export class RelationGraph {
     const cleared = clearable.length > 0 ? clearable : own.filter((column) => !column.role);
     noteReferred(this.parts.identityMap, child, reference, parent);
     child.parents?.delete(reference);
-    if (key) reference.from.forEach((column, index) => child.set(column, asApplication(column, key[index])));
+    if (key) reference.from.forEach((column, index) => child.set(column, toLossless(column, key[index])));
     else if (parent) {
       child.parents ??= new Map();
       child.parents.set(reference, parent);
@@ -218,7 +218,7 @@ export class RelationGraph {
     child.parents?.delete(reference);
     child.request?.referred?.delete(reference);
     for (const column of reference.from) {
-      child.set(column, child.hidden.includes(column) ? undefined : toApplication(column, child.row[column.property]));
+      child.set(column, child.hidden.includes(column) ? undefined : toLossless(column, child.row[column.property]));
     }
   }
 

@@ -3,7 +3,8 @@ import { isDate } from 'node:util/types';
 import type { ColumnModel, Row } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
 import { sameValue } from '../../model/values/compare';
-import { isConverted, toApplication, toApplicationRow, tryToStored } from '../../model/values/conversion';
+import { isConverted, StoredValue, toLossless, tryToStored } from '../../model/values/conversion';
+import { showStored, toApplicationRow, writeProperty } from '../../model/values/properties';
 import { valueOf } from '../../query/derived';
 import type { Changes, EntityState } from '../types';
 import type { Entry } from './entry';
@@ -21,11 +22,9 @@ export function equalsStored(column: ColumnModel, value: unknown, stored: unknow
 
 function convertsToStored(column: ColumnModel, value: unknown, stored: unknown): boolean {
   if (value === undefined || stored === undefined) return value === stored;
+  if (value instanceof StoredValue && value.stored === stored) return true;
   const converted = tryToStored(column, value);
-  if (converted !== undefined && sameValue(column, converted, stored)) return true;
-  // What another program stored may not survive the round trip, and reading it is not an edit.
-  const shown = toApplication(column, stored);
-  return isDeepStrictEqual(value, shown) && isDeepStrictEqual(converted, tryToStored(column, shown));
+  return converted !== undefined && sameValue(column, converted, stored);
 }
 
 /**
@@ -61,9 +60,13 @@ export function originalOf(entry: Entry): Row {
 }
 
 export function changesOf(entry: Entry): Changes {
-  const old = originalOf(entry);
   return Object.fromEntries(
-    editedColumns(entry).map((column) => [column.property, { old: old[column.property], new: entry.get(column) }]),
+    editedColumns(entry).map((column) => {
+      const change = { old: undefined, new: undefined };
+      if (!entry.hidden.includes(column)) showStored(change, 'old', column, entry.row[column.property], entry.row);
+      writeProperty(change, 'new', column, entry.get(column), entry.row);
+      return [column.property, change];
+    }),
   );
 }
 
@@ -82,7 +85,7 @@ export function applyRow(
     const value = hidden.includes(column) ? undefined : row[column.property];
     // An equal object is kept, so that edits through a reference to it still reach the entity.
     const isObject = typeof shown === 'object' && (typeof value === 'object' || isConverted(column));
-    if (!isObject || !equalsStored(column, shown, value)) entry.set(column, toApplication(column, value));
+    if (!isObject || !equalsStored(column, shown, value)) entry.set(column, toLossless(column, value));
   }
   if (!entry.partial) applyComputed(entry);
 }

@@ -1,4 +1,5 @@
 import { toStored } from '../../model/values/conversion';
+import { acceptInput } from '../../model/values/custom-checks';
 import { groupBy } from '../../query/lists';
 import type { ColumnModel, EntityModel, Row } from '../../model/model';
 import { coerceValue } from '../../model/values/coerce';
@@ -232,7 +233,8 @@ function probeOf(columns: readonly ColumnModel[], row: Row, tenant: unknown): Ro
   const probe: Row = {};
   for (const column of columns) {
     const fixed = typeof column.default === 'function' ? undefined : column.default;
-    const given = row[column.property] === undefined ? fixed : toStored(column, row[column.property]);
+    const input = row[column.property];
+    const given = input === undefined ? fixed : toStored(column, acceptInput(column, input));
     const value = given ?? (column.role === 'tenant' ? tenant : undefined);
     if (value === undefined) return undefined;
     probe[column.property] = coerceValue(column, value);

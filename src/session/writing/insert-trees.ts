@@ -1,5 +1,6 @@
 import { counterOf } from '../../model/counters';
 import type { ColumnModel, EntityModel, Reference, Row } from '../../model/model';
+import { isConverted } from '../../model/values/conversion';
 import { keyId } from '../../model/values/identity';
 import { groupBy } from '../../query/lists';
 import { hasRelations } from '../../query/plan/pushdown';
@@ -75,7 +76,7 @@ function isPlain(entity: EntityModel): boolean {
   if (plain === undefined) {
     const { initial } = classInfoOf(entity);
     const presetsKey = entity.columns.some(({ generated, property }) => generated && property in initial);
-    plain = isPlainClass(entity) && !hasColumnRules(entity) && !presetsKey;
+    plain = isPlainClass(entity) && !entity.columns.some(isConverted) && !hasColumnRules(entity) && !presetsKey;
     plainness.set(entity, plain);
   }
   return plain;

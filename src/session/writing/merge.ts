@@ -1,5 +1,5 @@
 import type { Row } from '../../model/model';
-import { copyApplicationRow } from '../../model/values/conversion';
+import { copyApplicationRow, readProperties } from '../../model/values/properties';
 import { entryOf, type Entry } from '../tracking/entry';
 import { entityOf } from '../tracking/instances';
 import type { WritingParts } from './parts';
@@ -23,7 +23,7 @@ export function merge({ tracker, policy, state }: WritingParts, instance: object
   const columns = entity.columns.filter(
     ({ role, property }) => values[property] !== undefined && (!role || (role === 'tenant' && policy.trusted)),
   );
-  const data = copyApplicationRow(columns, values);
+  const data = readProperties(copyApplicationRow(columns, values));
   const related = Object.fromEntries(Object.entries(values).filter(([name]) => entity.relations.has(name)));
   if (!counterpart) return tracker.create(entity, { ...data, ...related });
   tracker.expectVersion(counterpart, values[entity.roles.version?.property ?? ''] as number | undefined);
@@ -33,5 +33,5 @@ export function merge({ tracker, policy, state }: WritingParts, instance: object
 }
 
 function valuesOf(instance: object): Row {
-  return { ...instance, ...entryOf(instance)?.outsideKey };
+  return { ...readProperties(instance), ...readProperties(entryOf(instance)?.outsideKey) };
 }

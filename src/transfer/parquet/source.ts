@@ -89,7 +89,8 @@ function fieldOf(node: SchemaTree, column: ColumnModel, spellings: Spellings, op
   };
   // As in CSV, NaN is no value unless --null lists other markers.
   const isNull = (cell: unknown): boolean => Number.isNaN(cell) && (options.null?.includes('NaN') ?? true);
-  return { name: node.element.name, column, decode: (cell) => (isNull(cell) ? null : decode(adapt(convert(cell)))) };
+  const quoted = (cell: unknown): unknown => adapt(convert(cell));
+  return { name: node.element.name, column, quoted, decode: (cell) => (isNull(cell) ? null : decode(quoted(cell))) };
 }
 
 function unreadable(error: unknown): never {

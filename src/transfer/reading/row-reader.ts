@@ -83,9 +83,9 @@ export class RowReader {
         if (value !== null || !plan.fillsNull) values[plan.position] = plan.store(value);
       }
     } catch (error) {
-      const { name, column } = fields[index] as Field;
+      const { name, column, quoted } = fields[index] as Field;
       if (error instanceof AmbiguousCell) problems.stop(line, name || column.property, error.message);
-      const found = error instanceof BadCell ? '' : describeCell(cells[index]);
+      const found = error instanceof BadCell ? '' : describeCell(quoted ? quoted(cells[index]) : cells[index]);
       return void problems.add(line, name || column.property, causeOf(error) + found);
     }
     const row = this.makeRow(values);

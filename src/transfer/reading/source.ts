@@ -6,6 +6,8 @@ export interface Field {
   readonly column: ColumnModel;
   /** Returns a value for `storableValue`, or throws `BadCell`. */
   readonly decode: (cell: unknown) => unknown;
+  /** The value that an error quotes, where the cell holds it in a physical form. */
+  readonly quoted?: (cell: unknown) => unknown;
 }
 
 export interface RawRecord {
