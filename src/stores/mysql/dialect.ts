@@ -39,6 +39,10 @@ export class MysqlDialect extends SqlDialect {
     return this.server.mariadb;
   }
 
+  override get cachesSubqueries(): boolean {
+    return this.server.mariadb;
+  }
+
   override hasTriggers(entity: EntityModel): boolean {
     return this.catalog.hasTriggers(entity);
   }

@@ -103,6 +103,14 @@ export abstract class SqlDialect {
   /** @internal Goes before `VALUES` in an insert. */
   readonly insertModifier: string = '';
 
+  /**
+   * @internal Whether the database may reuse a subquery's result for another row whose values are
+   * equal by their collation, as MariaDB does.
+   */
+  get cachesSubqueries(): boolean {
+    return false;
+  }
+
   /** @internal Whether `oneOf` takes a single `json` column too. */
   get listsJson(): boolean {
     return true;

@@ -81,7 +81,7 @@ export class Scope {
         const { relation, count } = filter;
         const inner = this.alias();
         const joinCondition = this.joinCondition(relation, filter.filter, alias, inner);
-        const rows = `FROM ${this.table(relation.target)} ${inner} WHERE ${joinCondition}`;
+        const rows = `FROM ${this.table(relation.target)} ${inner} WHERE ${joinCondition}${this.perRow(relation, alias)}`;
         if (!count) return `EXISTS (SELECT 1 ${rows})`;
         return `(SELECT count(*) ${rows}) ${OPERATORS[count.operator]} ${parameters.add(count.value)}`;
       }
@@ -120,6 +120,14 @@ export class Scope {
     const live = unexpired(target, filter);
     if (!isEverything(live)) pairs.push(this.condition(live, inner));
     return pairs.join(' AND ');
+  }
+
+  /** Mentions the outer row's key in a subquery, so that no other row is given its cached result. */
+  private perRow({ from }: DirectRelation, outer: string): string {
+    if (!this.dialect.cachesSubqueries) return '';
+    const loose = from.find((column) => this.equatable(column, outer) !== this.column(column, outer));
+    const key = loose?.entity.key.map((column) => this.column(column, outer)) ?? [];
+    return key.map((sql) => ` AND (${sql} IS NULL OR ${sql} IS NOT NULL)`).join('');
   }
 
   private oneOf(columns: readonly ColumnModel[], tuples: Tuples, alias: string): string {
