@@ -1,3 +1,5 @@
+import { SetupError } from '../errors/setup-error';
+import type { ColumnType } from '../model/model';
 import type { StoreConfig } from '../stores/store-set';
 import { aggregateCases } from './cases/aggregates';
 import { expiryCases } from './cases/expiry';
@@ -12,6 +14,7 @@ import { structureCases } from './cases/structure';
 import { PREPARING_CASES, refusesToPrepare, transactionCases } from './cases/transactions';
 import { unitCases } from './cases/units';
 import { valueCases } from './cases/values';
+import { optionalTypeIn } from './entities';
 import { Harness, type Cases } from './harness';
 
 /** The functions of a test framework such as Jest or Vitest. */
@@ -66,10 +69,31 @@ const GROUPS: Record<string, Cases> = {
   structure: structureCases,
 };
 
+/** Opens the store without the types that it rejects at start-up. A built-in store must hold them all. */
+async function openHarness(source: StoreSource): Promise<Harness> {
+  const leftOut: ColumnType[] = [];
+  for (;;) {
+    const config = await source();
+    try {
+      return await Harness.open(config, leftOut);
+    } catch (error) {
+      const isOutside = typeof config === 'object' && 'writer' in config;
+      if (!isOutside || !(error instanceof SetupError)) throw error;
+      const type = optionalTypeIn(error.message);
+      if (!type || leftOut.includes(type)) throw error;
+      leftOut.push(type);
+      console.warn(`The conformance suite leaves out the type "${type}", so its cases check nothing. ${error.message}`);
+    }
+  }
+}
+
 /**
  * Declares the conformance tests that every store must pass, covering values, filters, paging,
  * aggregates, writes and structure changes. The tests create their own tables and leave them
  * behind, so drop the database afterwards.
+ *
+ * If `open` rejects a column of a type that few cases need, such as `time`, the suite leaves that
+ * type out and prints a warning that says so.
  *
  * @example
  * ```ts
@@ -85,7 +109,7 @@ export function describeStore(runner: TestRunner, source: StoreSource, traits: S
   };
   runner.describe('store conformance', () => {
     runner.beforeAll(async () => {
-      harness = await Harness.open(await source());
+      harness = await openHarness(source);
     }, TIMEOUT_MS);
     runner.afterAll(async () => harness?.close(), TIMEOUT_MS);
     for (const [group, cases] of Object.entries(GROUPS)) {

@@ -31,11 +31,33 @@ type None<Missing extends never> = Missing;
 /** Stops the build when a column type has no sample above. */
 export type UnsampledType = None<Exclude<ColumnType, SampledType>>;
 
+/** The types that the cases about filters, order and writes rely on. The others, and any new one, may be left out. */
+const NEEDED_TYPES: readonly ColumnType[] = [
+  'string',
+  'boolean',
+  'int',
+  'float',
+  'bigint',
+  'decimal',
+  'uuid',
+  'timestamp',
+  'json',
+];
+
+/** The type of the sample column that a start-up error names, if the suite can do without it. */
+export function optionalTypeIn(message: string): ColumnType | undefined {
+  const name = /\b(?:Sample|Mixed)\.(\w+?)(?:List)?\b/.exec(message)?.[1];
+  const type = Object.entries(TYPED_COLUMNS).find(([each]) => each === name)?.[1].type;
+  return type && !NEEDED_TYPES.includes(type) ? type : undefined;
+}
+
 const NAMES = ['Sample', 'Mixed', 'Word', 'Event', 'Author', 'Book', 'Account', 'Entry', 'Ticket', 'Lease'] as const;
 export type EntityName = (typeof NAMES)[number];
 
 /** All cases share a few tables, since some databases create tables slowly. */
-export function conformanceEntities(): EntityClass[] {
+export function conformanceEntities(leftOut: readonly ColumnType[] = []): EntityClass[] {
+  const held = (columns: Record<string, { type: string }>): [string, { type: string }][] =>
+    Object.entries(columns).filter(([, { type }]) => !leftOut.includes(type as ColumnType));
   const classes = new Map(NAMES.map((name) => [name, namedClass(name)]));
   const relation = (kind: string, name: EntityName, by: string): object => ({
     kind,
@@ -45,17 +67,21 @@ export function conformanceEntities(): EntityClass[] {
   const optional = (type: ColumnType, options = {}): object => ({ type, nullable: true, ...options });
   const { data: _json, open: _open, ...keyable } = TYPED_COLUMNS;
   const shortText = { type: 'string', maxLength: 60 };
+  const shortBytes = { type: 'bytes', maxLength: 16 };
   const definitions: Record<EntityName, object> = {
     Sample: {
       key: { id: 'int' },
       columns: Object.fromEntries(
-        Object.entries(TYPED_COLUMNS).flatMap(([name, column]) => [
-          [name, optional(column.type, column)],
-          [`${name}List`, optional(column.type, { ...column, array: true })],
+        held(TYPED_COLUMNS).flatMap(([name, column]) => [
+          [name, { ...column, nullable: true }],
+          [`${name}List`, { ...column, nullable: true, array: true }],
         ]),
       ),
     },
-    Mixed: { key: { ...keyable, text: shortText, blob: { type: 'bytes', maxLength: 16 } }, columns: { rank: 'int' } },
+    Mixed: {
+      key: Object.fromEntries(held({ ...keyable, text: shortText, blob: shortBytes })),
+      columns: { rank: 'int' },
+    },
     Word: { key: { id: shortText }, columns: { text: optional('string') } },
     Event: {
       key: {

@@ -1,7 +1,7 @@
 import { Coordinator } from '../unit/coordinator';
 import type { UnitOfWork } from '../unit/unit-of-work';
 import { buildModel } from '../model/build-model';
-import type { ColumnModel, EntityModel, Model, Row } from '../model/model';
+import type { ColumnModel, ColumnType, EntityModel, Model, Row } from '../model/model';
 import { pick } from '../model/values/identity';
 import { EVERYTHING, type Filter } from '../query/filter';
 import { DEFAULT_DATA_LIMITS } from '../query/limits';
@@ -44,8 +44,8 @@ export class Harness {
     this.coordinator = new Coordinator(stores, {});
   }
 
-  static async open(config: StoreConfig): Promise<Harness> {
-    const model = buildModel(conformanceEntities());
+  static async open(config: StoreConfig, leftOut: readonly ColumnType[] = []): Promise<Harness> {
+    const model = buildModel(conformanceEntities(leftOut));
     const stores = await StoreSet.open({
       model,
       stores: { [STORE_NAME]: config },

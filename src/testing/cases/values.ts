@@ -67,8 +67,17 @@ const SAMPLED = { id: { lte: 102 } };
 
 const filled = new WeakMap<Harness, Promise<void>>();
 
+/** Removes the columns of the types that the store cannot hold. */
+function held(harness: Harness, row: Row): Row {
+  return Object.fromEntries(Object.entries(row).filter(([property]) => holds(harness, property)));
+}
+
+function holds(harness: Harness, property: string): boolean {
+  return harness.entity('Sample').column.has(property);
+}
+
 function fill(harness: Harness): Promise<void> {
-  if (!filled.has(harness)) filled.set(harness, harness.insert('Sample', ...SAMPLES));
+  if (!filled.has(harness)) filled.set(harness, harness.insert('Sample', ...SAMPLES.map((row) => held(harness, row))));
   return filled.get(harness) as Promise<void>;
 }
 
@@ -76,6 +85,7 @@ function typeCases(name: string, values: unknown[]): Cases {
   const list = `${name}List`;
   const cases: Cases = {
     [`${name} and its array come back exactly`]: async (harness) => {
+      if (!holds(harness, name)) return;
       await fill(harness);
       const rows = await harness.find('Sample', SAMPLED, { orderBy: [{ id: 'ASC' }] });
       for (const property of [name, list]) {
@@ -89,6 +99,7 @@ function typeCases(name: string, values: unknown[]): Cases {
   };
   if (name === 'data') return cases;
   cases[`${name} is compared and sorted exactly`] = async (harness) => {
+    if (!holds(harness, name)) return;
     await fill(harness);
     const positions = values.map((_, index) => index);
     const check = async (where: Row, expected: number[]): Promise<void> =>
@@ -114,8 +125,9 @@ export const valueCases: Cases = {
   ),
 
   async 'an update sets, compares and clears a value of every type'(harness) {
-    await harness.insert('Sample', { ...NULLS, id: 200 });
-    for (const { id: _id, ...changes } of [SCALARS[0], SCALARS[1], FULL_LISTS, EMPTY_LISTS, NULLS] as Row[]) {
+    await harness.insert('Sample', held(harness, { ...NULLS, id: 200 }));
+    for (const sample of [SCALARS[0], SCALARS[1], FULL_LISTS, EMPTY_LISTS, NULLS] as Row[]) {
+      const { id: _id, ...changes } = held(harness, sample);
       await harness.update('Sample', 200, changes);
       same(await harness.find('Sample', { id: { eq: 200 } }), [{ ...changes, id: 200 }]);
     }
@@ -123,7 +135,7 @@ export const valueCases: Cases = {
 
   async 'a long text comes back whole'(harness) {
     const row = { ...NULLS, id: 201, text: 'long 😀 '.repeat(20_000) };
-    await harness.insert('Sample', row);
+    await harness.insert('Sample', held(harness, row));
     same((await harness.find('Sample', { id: { eq: 201 } }))[0]?.text === row.text, true);
   },
 
