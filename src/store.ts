@@ -79,9 +79,23 @@ export type { Branch, Transaction, TransactionOptions, TransactionWriter, Write 
 
 // The shared SQL code, for a store that is made of a dialect and a driver.
 export type { SqlDialect } from './stores/sql/dialect';
-export type { ConnectionUse, SqlConnection, SqlDriver, SqlFailure, SqlQueryResult } from './stores/sql/driver/driver';
+export type {
+  ConnectionUse,
+  SqlColumn,
+  SqlConnection,
+  SqlDriver,
+  SqlFailure,
+  SqlQueryResult,
+  SqlTable,
+} from './stores/sql/driver/driver';
 export { createSqlStore, type SqlStoreOptions } from './stores/sql/driver/driver-store';
-export type { SqlType, SqlTypes } from './stores/sql/driver/sql-types';
-export { StandardDialect, type TwoPhaseStatements } from './stores/sql/driver/standard-dialect';
+export type { SqlType, SqlTypeColumn, SqlTypes } from './stores/sql/driver/sql-types';
+export {
+  StandardDialect,
+  type SqlBeginOptions,
+  type SqlColumnChange,
+  type TwoPhaseStatements,
+  type XaStatements,
+} from './stores/sql/driver/standard-dialect';
 export type { SqlOperand, SqlOperators } from './stores/sql/operators';
 export type { SqlParameters } from './stores/sql/parameters';

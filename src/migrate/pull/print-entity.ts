@@ -98,7 +98,7 @@ function printColumn(entity: PulledEntity, column: PulledColumn, kind: string): 
     clustering: entity.shape.key.find((part) => part.column === name)?.clustering,
     array: array === true || undefined,
     nullable: nullable || undefined,
-    precision,
+    precision: type === 'timestamp' && precision !== 6 ? undefined : precision,
     scale,
     maxLength,
     values,

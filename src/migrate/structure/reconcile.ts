@@ -131,7 +131,9 @@ function knownColumn(found: ColumnShape, expected: Column, built: ColumnShape, s
   const kept: Record<string, unknown> = { ...reported.kept };
   for (const fact of COLUMN_FACTS) {
     if (found[fact] === undefined || sameFact(fact, found[fact], built[fact])) continue;
-    const optional = OPTIONAL_FACTS.includes(fact) || (fact === 'precision' && found.type === 'timestamp');
+    // A timestamp may keep more digits than its entity asks for, but not fewer.
+    const isFiner = fact === 'precision' && found.type === 'timestamp' && (found.precision ?? 3) > 3;
+    const optional = OPTIONAL_FACTS.includes(fact) || isFiner;
     if (optional && built[fact] === undefined) kept[fact] = found[fact];
     else column[fact] = reported[fact];
   }

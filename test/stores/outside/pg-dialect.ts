@@ -1,14 +1,16 @@
 import { StandardDialect } from 'storeweave/store';
-import type { RowLock, SqlOperand, SqlParameters, SqlTypes, TwoPhaseStatements } from 'storeweave/store';
+import type { RowLock, SqlOperand, SqlParameters, SqlType, SqlTypes, TwoPhaseStatements } from 'storeweave/store';
+
+// The "C" collation compares and sorts text by code point. An existing column keeps its own.
+const TEXT: SqlType = { name: ({ collation = '"C"' }) => `text COLLATE ${collation}` };
 
 export class PgDialect extends StandardDialect {
   override readonly placeholder = '$1';
 
-  // The "C" collation compares and sorts text by code point.
   readonly types: SqlTypes = {
-    string: { name: 'text COLLATE "C"' },
-    enum: { name: 'text COLLATE "C"' },
-    json: { name: 'text COLLATE "C"' },
+    string: TEXT,
+    enum: TEXT,
+    json: TEXT,
     boolean: { name: 'boolean' },
     int: { name: 'integer' },
     bigint: { name: 'bigint' },
@@ -27,6 +29,10 @@ export class PgDialect extends StandardDialect {
     rollback: (id) => `ROLLBACK PREPARED '${id}'`,
     list: 'SELECT gid FROM pg_prepared_xacts WHERE database = current_database()',
   };
+
+  byCodePoint(sql: string): string {
+    return `(${sql}::text COLLATE "C")`;
+  }
 
   override begin(timeouts: { leaseMs: number; lockTimeoutMs: number }): string[] {
     return [

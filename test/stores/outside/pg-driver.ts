@@ -1,5 +1,13 @@
 import { DatabaseError, Pool, types } from 'pg';
-import type { ColumnType, ConnectionUse, SqlConnection, SqlDriver, SqlFailure, TableShape } from 'storeweave/store';
+import type {
+  ColumnType,
+  ConnectionUse,
+  SqlColumn,
+  SqlConnection,
+  SqlDriver,
+  SqlFailure,
+  SqlTable,
+} from 'storeweave/store';
 
 export class PgDriver implements SqlDriver {
   private readonly pools: Record<ConnectionUse, Pool>;
@@ -54,11 +62,11 @@ export class PgDriver implements SqlDriver {
     return `PostgreSQL ${rows[0]?.[0]}`;
   }
 
-  async inspect(connection: SqlConnection): Promise<TableShape[]> {
+  async inspect(connection: SqlConnection): Promise<SqlTable[]> {
     const { rows } = await connection.query(TABLES, []);
     return (rows as TableRow[]).map(([name, columns, indexes]) => ({
       name,
-      columns: columns.map(({ name, type, nullable }) => ({ name, nullable, type: NEAREST[type] ?? 'string' })),
+      columns: columns.map(columnOf),
       key: indexes.filter(({ primary }) => primary).flatMap(({ columns }) => columns.map((column) => ({ column }))),
       indexes: indexes
         .filter(({ primary }) => !primary)
@@ -85,9 +93,20 @@ function poolOf(connectionString: string, max: number): Pool {
   return pool;
 }
 
+function columnOf({ name, type, declared, nullable, collation }: ColumnRow): SqlColumn {
+  const [size, scale = Infinity] = declared.match(/(?<=[(,])\d+/g)?.map(Number) ?? [];
+  const column = { name, nullable, type: NEAREST[type] ?? 'string' };
+  if (type === 'numeric') return { ...column, precision: size, scale };
+  if (type.startsWith('time')) return { ...column, precision: size ?? 6 };
+  const exact = type === 'uuid' || (['text', 'varchar'].includes(type) && collation === '"C"');
+  return { ...column, maxLength: size, collation: collation ?? undefined, exact, unicode: true };
+}
+
+type ColumnRow = { name: string; type: string; declared: string; nullable: boolean; collation: string | null };
+
 type TableRow = [
   name: string,
-  columns: { name: string; type: string; nullable: boolean }[],
+  columns: ColumnRow[],
   indexes: { name: string; primary: boolean; unique: boolean; columns: string[] }[],
 ];
 
@@ -106,7 +125,9 @@ const NEAREST: Record<string, ColumnType> = {
 
 const TABLES = `
   SELECT t.relname,
-    (SELECT json_agg(json_build_object('name', attname, 'type', typname, 'nullable', NOT attnotnull) ORDER BY attnum)
+    (SELECT json_agg(json_build_object(
+       'name', attname, 'type', typname, 'declared', format_type(atttypid, atttypmod), 'nullable', NOT attnotnull,
+       'collation', nullif(attcollation, 0)::regcollation) ORDER BY attnum)
      FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid
      WHERE attrelid = t.oid AND attnum > 0 AND NOT attisdropped),
     (SELECT coalesce(json_agg(json_build_object(

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Column, Entity, Key, ManyToOne, type Ref, type Storeweave } from 'storeweave';
+import { Client } from 'pg';
+import { Column, defineEntity, Entity, Key, ManyToOne, type Ref, type Storeweave } from 'storeweave';
 import {
   createSqlStore,
   type ConnectionUse,
@@ -175,6 +176,23 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
         name: 'SetupError',
         message: expect.stringMatching(/Item\.weight.*"decimal"/),
       });
+    });
+
+    it('reads and widens a table that another program made', async () => {
+      const { url: legacyUrl } = await freshStore('postgres');
+      const client = new Client(legacyUrl);
+      await client.connect();
+      const legacy = `CREATE TABLE part (id char(4) PRIMARY KEY, name varchar(3) NOT NULL, price numeric(4,1) NOT NULL);
+        INSERT INTO part VALUES ('a', 'x', 1), ('B', 'y', 2)`;
+      await client.query(legacy).finally(() => client.end());
+      const Part = defineEntity(class Part {}, {
+        key: { id: { type: 'string', maxLength: 4 } },
+        columns: { name: { type: 'string', maxLength: 9 }, price: { type: 'decimal', precision: 6, scale: 3 } },
+      });
+      const parts = await openApp({ entities: [Part], stores: { main: pgStore(legacyUrl) } });
+      const row = { id: 'c', name: 'longer', price: '1.234' };
+      await parts.transact((session) => session.create(Part, row));
+      expect(await parts.session().find(Part, { where: { id: { in: ['a ', 'b', 'c'] } } })).toEqual([row]);
     });
 
     it('works out the extremes that standard SQL lacks', async () => {

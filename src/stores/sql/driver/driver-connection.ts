@@ -19,6 +19,7 @@ export class DriverConnection {
     readonly plain: SqlConnection,
     private readonly driver: SqlDriver,
     private readonly store: string,
+    private readonly indexColumns: (entity: EntityModel, index: string) => readonly string[] | undefined,
   ) {}
 
   async run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
@@ -44,7 +45,9 @@ export class DriverConnection {
     } catch (error) {
       const failure = error instanceof StoreweaveError ? undefined : this.driver.classify(error);
       if (failure?.kind === 'unavailable') this.isSpoiled = true;
-      throw failure ? portableError(failure, error, this.store, entity) : error;
+      if (!failure) throw error;
+      const indexed = entity && failure.index !== undefined ? this.indexColumns(entity, failure.index) : undefined;
+      throw portableError({ ...failure, columns: indexed ?? failure.columns }, error, this.store, entity);
     }
   }
 

@@ -1,4 +1,5 @@
 import { SetupError } from '../../../errors/setup-error';
+import { hasCode } from '../../../errors/storeweave-error';
 import type { EntityModel, Row } from '../../../model/model';
 import type { OperatorFilter } from '../../../query/filter';
 import type { CallContext, Group, StoreAggregate } from '../../../query/reader';
@@ -12,9 +13,10 @@ import { DriverDatabase } from './driver-database';
 import { DriverStructure } from './driver-structure';
 import { isStandardAggregate } from './driver-transaction';
 import { DriverWriter } from './driver-writer';
+import { recordId } from './own-tables';
 import { sqlTypeOf } from './sql-types';
 import type { StandardDialect } from './standard-dialect';
-import { recordId, recordsEntity, TableRecords } from './table-records';
+import { TableRecords } from './table-records';
 
 /** The parts of a SQL store that differ between databases. */
 export interface SqlStoreOptions {
@@ -73,7 +75,20 @@ class DriverStore extends SqlStore {
 
   override async open(settings: StoreSettings): Promise<void> {
     await super.open(settings);
-    this.assertCanHold(recordsEntity(settings.name));
+    this.assertCanHold(this.database.records);
+    // A dialect in JavaScript has no compiler to ask for it.
+    if (typeof this.database.plainDialect.byCodePoint !== 'function') {
+      throw new SetupError(
+        `The dialect of the store "${settings.name}" has no "byCodePoint" method. Without it, text in existing ` +
+          'tables would be compared by their collation, and filters and access rules would match the wrong rows.',
+      );
+    }
+    try {
+      await this.database.dialect();
+    } catch (error) {
+      // A database that is down is inspected when it is first used.
+      if (!hasCode(error, 'STORE_UNAVAILABLE')) throw error;
+    }
   }
 
   async report(): Promise<StoreReport> {
@@ -86,7 +101,7 @@ class DriverStore extends SqlStore {
 
   override supportsOperator(filter: OperatorFilter): boolean {
     const needsFolding = filter.kind === 'text' && filter.ignoreCase;
-    return super.supportsOperator(filter) && (!needsFolding || this.database.dialect().foldCase !== undefined);
+    return super.supportsOperator(filter) && (!needsFolding || this.database.plainDialect.foldCase !== undefined);
   }
 
   override aggregate(query: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
@@ -95,7 +110,7 @@ class DriverStore extends SqlStore {
 
   /** It commits by itself, so that the counter is not locked until the caller's transaction ends. */
   advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
-    const dialect = this.database.dialect();
+    const dialect = this.database.plainDialect;
     const table = { name: entity.table, schema: entity.schema };
     const text = `SELECT max(${dialect.quote(generatedColumn(entity).name)}) FROM ${dialect.table(table)}`;
     return this.records.whileLocked(recordId(table), context, async (transaction, record) => {
@@ -119,7 +134,7 @@ class DriverStore extends SqlStore {
   }
 
   protected assertCanHold(entity: EntityModel): void {
-    const { types } = this.database.dialect();
+    const { types } = this.database.plainDialect;
     const column = entity.columns.find((candidate) => !sqlTypeOf(types, candidate));
     if (!column) return;
     const type = column.array ? 'string' : column.type;

@@ -2,12 +2,15 @@ import { messageOf } from '../../../errors/message-of';
 import { SetupError } from '../../../errors/setup-error';
 import { hasCode, StoreweaveError } from '../../../errors/storeweave-error';
 import type { EntityModel } from '../../../model/model';
-import type { ColumnShape, Structure, StructureChange, TableName, TableShape } from '../../structure';
+import type { Structure, StructureChange, TableName, TableShape } from '../../structure';
 import { assertSameKey, cannotApply, columnOf, isDone, MISFITS, sqlShape } from '../shapes';
+import { Catalog } from './catalog';
+import { lossIn } from './column-steps';
 import type { DriverDatabase } from './driver-database';
 import type { DriverTransaction } from './driver-transaction';
+import { EMPTY_RECORD, recordId, type RecordedColumn } from './own-tables';
 import { statementsOf } from './steps';
-import { EMPTY_RECORD, isRecordsTable, recordId, type TableRecord, type TableRecords } from './table-records';
+import type { TableRecords } from './table-records';
 
 /** The record that no table has, whose lock lets one process at a time change the structure. */
 const STRUCTURE_LOCK = 'structure';
@@ -20,8 +23,10 @@ export class DriverStructure implements Structure {
     private readonly records: TableRecords,
   ) {}
 
-  createNamespace(): Promise<void> {
-    return this.records.ensureTable();
+  async createNamespace(): Promise<void> {
+    const { database } = this;
+    await database.ensureTable(database.records);
+    if (database.plainDialect.twoPhase?.xa) await database.ensureTable(database.markers);
   }
 
   /** No entity counts as local, so the shape has no foreign keys. */
@@ -30,37 +35,53 @@ export class DriverStructure implements Structure {
   }
 
   async inspect(tables?: readonly TableName[]): Promise<TableShape[]> {
-    const all = await this.records.inspect();
-    const records = all.some(isRecordsTable) ? await this.records.all() : undefined;
+    this.database.forgetCatalog();
+    const { catalog } = await this.database.dialect();
     const wanted = tables && new Set(tables.map(recordId));
-    return all
-      .filter((table) => !isRecordsTable(table) && (wanted?.has(recordId(table)) ?? true))
-      .map((table) => asDeclared(table, records?.get(recordId(table))));
+    return catalog.shapes().filter((table) => wanted?.has(recordId(table)) ?? true);
   }
 
   explain(change: StructureChange): string[] {
     assertSameKey(change);
+    const { plainDialect, latestCatalog } = this.database;
     const live = change.kind === 'createTable' ? undefined : change.before;
-    return statementsOf(this.database.dialect(), change, live).map(({ text }) => text);
+    return statementsOf(plainDialect, change, live, latestCatalog).map(({ text }) => text);
   }
 
   async apply(change: StructureChange): Promise<void> {
     assertSameKey(change);
-    await this.records.whileLocked(STRUCTURE_LOCK, { lockTimeoutMs: LOCK_WAIT_MS }, async (transaction) => {
-      const tables = await transaction.call((connection) => this.database.driver.inspect(connection));
-      const named = (name: TableName): TableShape | undefined =>
-        tables.find((table) => recordId(table) === recordId(name));
-      const live = named(change.before);
-      // It throws when the step needs a table that is missing.
-      const wasDone = isDone(change, live, named(change.after));
-      const statements = statementsOf(this.database.dialect(), change, live);
-      try {
-        await transaction.run(statements, {});
-      } catch (error) {
-        throw refusal(change, error);
-      }
-      await this.record(transaction, change, wasDone);
-    });
+    try {
+      await this.records.whileLocked(STRUCTURE_LOCK, { lockTimeoutMs: LOCK_WAIT_MS }, (transaction) =>
+        this.applyIn(transaction, change),
+      );
+    } finally {
+      this.database.forgetCatalog();
+    }
+  }
+
+  private async applyIn(transaction: DriverTransaction, change: StructureChange): Promise<void> {
+    const catalog = await this.catalogIn(transaction, change.before);
+    const live = catalog.table(change.before);
+    // It throws when the step needs a table that is missing.
+    const wasDone = isDone(change, live, catalog.table(change.after));
+    const statements = statementsOf(this.database.plainDialect, change, live, catalog);
+    try {
+      await transaction.run(statements, {});
+    } catch (error) {
+      throw refusal(change, error);
+    }
+    if (change.kind === 'alterColumn' && statements.length > 0) {
+      const loss = lossIn(change, catalog, await this.catalogIn(transaction, change.before));
+      if (loss) throw loss;
+    }
+    await this.record(transaction, change, wasDone);
+  }
+
+  /** The catalog as the transaction sees it, with the record of one table. */
+  private async catalogIn(transaction: DriverTransaction, table: TableName): Promise<Catalog> {
+    const tables = await transaction.call((connection) => this.database.driver.inspect(connection));
+    const record = await this.records.lock(transaction, recordId(table));
+    return new Catalog(tables, new Map([[recordId(table), record ?? EMPTY_RECORD]]));
   }
 
   private async record(transaction: DriverTransaction, change: StructureChange, wasDone: boolean): Promise<void> {
@@ -78,26 +99,27 @@ export class DriverStructure implements Structure {
     // A table that was already there may have been changed since its entity was this shape.
     if (change.kind === 'createTable' && wasDone && old?.columns.length) return;
     const record = old ?? EMPTY_RECORD;
-    const columns = columnsAfter(change, record.columns);
+    const columns = columnsAfter(change, record.columns, wasDone);
     await records.write(transaction, old ? 'update' : 'insert', oldId, { ...record, columns });
   }
 }
 
-/** Several column types can share one SQL type, so the record says which was meant. */
-function asDeclared(table: TableShape, record: TableRecord | undefined): TableShape {
-  const columns = table.columns.map((found) => {
-    const declared = record?.columns.find(({ name }) => name === found.name);
-    return declared ? { ...declared, nullable: found.nullable ?? declared.nullable } : found;
-  });
-  return { ...table, columns };
-}
-
-function columnsAfter(change: StructureChange, columns: readonly ColumnShape[]): readonly ColumnShape[] {
-  if (change.kind === 'createTable') return change.after.columns;
+/** A column that was already there is marked as adopted, unless it has a record that says otherwise. */
+function columnsAfter(
+  change: StructureChange,
+  columns: readonly RecordedColumn[],
+  wasDone: boolean,
+): readonly RecordedColumn[] {
+  if (change.kind === 'createTable') {
+    return change.after.columns.map((column) => ({ ...column, adopted: wasDone || undefined }));
+  }
   if (!('column' in change)) return columns;
   const gone = change.kind === 'renameColumn' ? [change.from, change.column] : [change.column];
   const others = columns.filter(({ name }) => !gone.includes(name));
-  return change.kind === 'dropColumn' ? others : [...others, columnOf(change.after, change.column)];
+  if (change.kind === 'dropColumn') return others;
+  const old = columns.find(({ name }) => gone.includes(name));
+  const isOwn = (change.kind === 'addColumn' && !wasDone) || (old !== undefined && !old.adopted);
+  return [...others, { ...columnOf(change.after, change.column), adopted: isOwn ? undefined : true }];
 }
 
 function refusal(change: StructureChange, error: unknown): unknown {

@@ -5,13 +5,14 @@ import { commitUnknown, conflict } from '../../store-errors';
 import type { Branch } from '../../transaction';
 import { bufferedStream } from '../buffered-stream';
 import { SHARED_SQL_TYPES } from '../column-types';
+import type { SqlDialect } from '../dialect';
 import type { SqlResult, SqlStatement } from '../runner';
 import { SqlTransaction } from '../sql-transaction';
-import { branchId, endPrepared, twoPhaseOf } from './branches';
+import { insertStatements } from '../writes';
+import { branchId, endPrepared, removeMarker, twoPhaseOf } from './branches';
 import type { SqlConnection } from './driver';
 import type { DriverConnection } from './driver-connection';
 import type { DriverDatabase } from './driver-database';
-import type { StandardDialect } from './standard-dialect';
 
 const PINGS_PER_LEASE = 5;
 
@@ -36,14 +37,17 @@ export class DriverTransaction extends SqlTransaction {
     private readonly database: DriverDatabase,
     private readonly connection: DriverConnection,
     context: CallContext,
+    private readonly knownDialect: SqlDialect,
+    /** The id that it began with, if it is an XA transaction. */
+    private readonly xid?: string,
   ) {
     super(context);
-    this.preparable = database.dialect().twoPhase !== undefined;
+    this.preparable = database.plainDialect.twoPhase !== undefined;
     this.pings = setInterval(() => this.keepAlive(), database.settings.leaseMs / PINGS_PER_LEASE).unref();
   }
 
-  dialect(): StandardDialect {
-    return this.database.dialect();
+  dialect(): SqlDialect {
+    return this.knownDialect;
   }
 
   stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
@@ -56,7 +60,7 @@ export class DriverTransaction extends SqlTransaction {
 
   async fence(entity: EntityModel, writing: boolean): Promise<void> {
     const table = this.dialect().table({ name: entity.table, schema: entity.schema });
-    await this.run([{ text: this.dialect().lockTable(table, writing), entity }], this.context);
+    await this.run([{ text: this.database.plainDialect.lockTable(table, writing), entity }], this.context);
   }
 
   raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
@@ -70,13 +74,15 @@ export class DriverTransaction extends SqlTransaction {
 
   prepare(branch: Branch): Promise<void> {
     return this.whileOpen(async () => {
-      const id = branchId(branch, this.database.settings.name);
-      const text = twoPhaseOf(this.database).prepare(id);
+      const { database, xid } = this;
+      const id = xid ?? branchId(branch, database.settings.name);
+      const texts = [twoPhaseOf(database).prepare(id)].flat();
+      if (xid) await this.notingFailure(this.mark(xid, branch));
       // The state changes first, because `rollback` must look for the prepared transaction even if
       // the response is lost.
       this.preparedId = id;
       this.state = 'prepared';
-      await this.notingFailure(this.finish(text));
+      await this.notingFailure(xid ? this.sendLast(texts) : this.finish(texts));
     });
   }
 
@@ -91,7 +97,7 @@ export class DriverTransaction extends SqlTransaction {
       }
       this.state = 'ended';
       try {
-        await this.finish('COMMIT');
+        await this.finish(this.ending('commit'));
       } catch (error) {
         const isRejected = error instanceof StoreweaveError && !hasCode(error, 'STORE_UNAVAILABLE');
         throw isRejected ? error : commitUnknown(this.database.settings.name, error);
@@ -106,6 +112,11 @@ export class DriverTransaction extends SqlTransaction {
   abandon(): Promise<void> {
     return this.mutex.run(async () => {
       if (this.state === 'open') await this.undo().catch(() => undefined);
+      if (this.state === 'prepared' && this.xid) {
+        // Another connection can end an XA transaction only once this one is closed.
+        this.connection.isSpoiled = true;
+        this.connection.release();
+      }
       this.state = 'ended';
     });
   }
@@ -129,28 +140,63 @@ export class DriverTransaction extends SqlTransaction {
     }
   }
 
-  /** Sends the last statement, which the caller's signal must not stop, and releases the connection. */
-  private async finish(text: string): Promise<void> {
+  private async mark(id: string, { unit, decider }: Branch): Promise<void> {
+    const { database } = this;
+    await database.ensureTable(database.markers);
+    await this.send(insertStatements(database.plainDialect, database.markers, [{ id, unit, decider }]), this.context);
+  }
+
+  /** The statements that end the transaction while it is not prepared. */
+  private ending(how: 'commit' | 'rollback'): string[] {
+    const xa = this.database.plainDialect.twoPhase?.xa;
+    return xa && this.xid ? xa[how](this.xid) : [how.toUpperCase()];
+  }
+
+  /** Sends statements that the caller's signal must not stop. If one fails, the connection is closed. */
+  private async sendLast(texts: readonly string[]): Promise<void> {
     clearInterval(this.pings);
+    const statements = texts.map((text) => ({ text }));
     try {
-      await this.connection.run([{ text }], { onStatement: this.context.onStatement });
+      await this.connection.run(statements, { onStatement: this.context.onStatement });
     } catch (error) {
       this.connection.isSpoiled = true;
-      throw error;
-    } finally {
       this.connection.release();
+      throw error;
     }
+  }
+
+  private async finish(texts: readonly string[]): Promise<void> {
+    await this.sendLast(texts);
+    this.connection.release();
   }
 
   private async undo(): Promise<void> {
     if (this.state === 'ended') return;
     if (this.state === 'prepared') return this.settle(false);
     this.state = 'ended';
-    await this.finish('ROLLBACK');
+    try {
+      await this.finish(this.ending('rollback'));
+    } catch (error) {
+      // XA rejects these statements after a deadlock, and closing the connection has rolled back.
+      if (!this.xid || !hasCode(this.statementFailure?.error, 'CONFLICT')) throw error;
+    }
+  }
+
+  /** Ends a prepared XA transaction on its own connection, and resolves to whether that worked. */
+  private async settleHere(xid: string, commit: boolean): Promise<boolean> {
+    const twoPhase = twoPhaseOf(this.database);
+    try {
+      await this.finish([commit ? twoPhase.commit(xid) : twoPhase.rollback(xid)]);
+    } catch {
+      return false;
+    }
+    if (commit) await removeMarker(this.database, xid);
+    return true;
   }
 
   private async settle(commit: boolean): Promise<void> {
     this.state = 'ended';
+    if (this.xid && (await this.settleHere(this.xid, commit))) return;
     try {
       if (!(await endPrepared(this.database, this.preparedId as string, commit))) throw conflict();
     } catch (error) {

@@ -1,4 +1,4 @@
-import type { TableShape } from '../../structure';
+import type { ColumnShape, TableShape } from '../../structure';
 
 /**
  * What a connection is wanted for. Keep a separate pool for each use, or at least never let one use
@@ -54,6 +54,60 @@ export interface SqlFailure {
   readonly kind: 'unavailable' | 'conflict' | 'unique' | 'reference' | 'value' | 'structure';
   /** For `unique` and `value`, the names of the columns at fault, so that the error can name them. */
   readonly columns?: readonly string[];
+  /**
+   * For `unique`, the name of the index as `inspect` reports it, if the database does not name the
+   * columns. The conformance suite needs one of the two.
+   */
+  readonly index?: string;
+}
+
+/** A column as the database has it. */
+export interface SqlColumn extends Pick<
+  ColumnShape,
+  'name' | 'maxLength' | 'values' | 'generated' | 'default' | 'computedDefault'
+> {
+  /** The nearest column type. It is `json` only for a type that compares JSON by its meaning. */
+  readonly type: ColumnShape['type'];
+  /** Whether the column can hold null. */
+  readonly nullable: boolean;
+  /**
+   * The total digits of a `decimal`, or the fraction digits of a `timestamp` or `time`. Start-up
+   * fails without the latter, if an entity writes to such a column that the store did not create.
+   */
+  readonly precision?: number;
+  /**
+   * The fraction digits of a `decimal`, or `Infinity` if it keeps them all. Start-up fails without
+   * it, if an entity writes to such a column that the store did not create.
+   */
+  readonly scale?: number;
+  /**
+   * Whether the bare column compares and sorts text by code point, trailing spaces included. By
+   * default that is assumed only of columns that the store created with the dialect's own types.
+   * The others go through {@link StandardDialect.byCodePoint}.
+   */
+  readonly exact?: boolean;
+  /**
+   * Whether the column can be compared with any Unicode text. Otherwise the index of a column that
+   * is not `exact` is used only to look up ASCII text.
+   */
+  readonly unicode?: boolean;
+  /** The name of the column's collation, which it keeps when it is widened. */
+  readonly collation?: string;
+  /** The column's type as `CREATE TABLE` spells it, with its collation. See {@link SqlColumnChange}. */
+  readonly sqlType?: string;
+  /**
+   * The rest of the column's definition apart from `NULL` or `NOT NULL`, such as
+   * `DEFAULT 7 COMMENT 'In stock'`, or an empty string. See {@link SqlColumnChange}.
+   */
+  readonly attributes?: string;
+}
+
+/** A table as the database has it. */
+export interface SqlTable extends TableShape {
+  /** The table's columns. */
+  readonly columns: readonly SqlColumn[];
+  /** The name of the primary key's index, for {@link SqlFailure.index}. */
+  readonly keyIndex?: string;
 }
 
 /** Adapts a database's client library to {@link createSqlStore}. */
@@ -72,9 +126,8 @@ export interface SqlDriver {
 
   /**
    * Lists every table with its columns, primary key and other indexes. Each index needs its `name`,
-   * and a table in the default schema has no `schema`. A column needs `name`, `nullable` and the
-   * nearest `type`. That type is used only for columns that Storeweave did not create, as it keeps
-   * its own record of the others. `references` may be empty.
+   * and a table in the default schema has no `schema`. `references` may be empty. It is called at
+   * start-up, and around each change of structure.
    */
-  inspect(connection: SqlConnection): Promise<TableShape[]>;
+  inspect(connection: SqlConnection): Promise<SqlTable[]>;
 }

@@ -3,13 +3,25 @@ import type { ColumnModel, ColumnType, ValueType } from '../../../model/model';
 import { tryCoerce } from '../../../model/values/coerce';
 import { sortedJson } from '../../../model/values/compare';
 import { fromJsonValue, toJsonValue } from '../../../model/values/json-form';
-import type { ColumnShape } from '../../structure';
+import { keyNames } from '../../shape-names';
+import type { ColumnShape, TableShape } from '../../structure';
 import { OPERATORS, unchanged, type ColumnCodec } from '../dialect';
+
+/** A column that is about to be created or changed. */
+export interface SqlTypeColumn extends ColumnShape {
+  /**
+   * Whether the column is part of the primary key or of an index. Some databases cannot index text
+   * or bytes of unlimited length.
+   */
+  readonly indexed: boolean;
+  /** The collation that `inspect` reported, if the column exists. Its new type must name it too. */
+  readonly collation?: string;
+}
 
 /** How a database stores one column type. It must compare and sort the values as Storeweave does. */
 export interface SqlType {
-  /** The type as `CREATE TABLE` spells it, or a function of the column's length, precision and scale. */
-  readonly name: string | ((column: ColumnShape) => string);
+  /** The type as `CREATE TABLE` spells it, or a function of the column's sizes and use. */
+  readonly name: string | ((column: SqlTypeColumn) => string);
 
   /**
    * Turns a canonical value, never null, into what the driver binds. The default is its JSON form,
@@ -37,13 +49,16 @@ export function sqlTypeOf(types: SqlTypes, { type, array }: ValueType): SqlType 
 }
 
 /** The column's type in `CREATE TABLE`. */
-export function declaredType(types: SqlTypes, column: ColumnShape): string {
+export function declaredType(types: SqlTypes, column: ColumnShape, table: TableShape, collation?: string): string {
   if (column.nativeType !== undefined) return column.nativeType;
   const name = sqlTypeOf(types, column)?.name;
   if (name === undefined)
     throw new SetupError(`The dialect has no type for the ${column.type} column "${column.name}".`);
   if (typeof name === 'string') return name;
-  return name(column.array ? { name: column.name, type: 'string' } : column);
+  const lists = [keyNames(table), ...table.indexes.map(({ columns }) => columns)];
+  const indexed = lists.some((names) => names.includes(column.name));
+  const stored: ColumnShape = column.array ? { name: column.name, type: 'string' } : column;
+  return name({ ...stored, indexed, collation });
 }
 
 export function standardCodec(types: SqlTypes, column: ColumnModel): ColumnCodec {

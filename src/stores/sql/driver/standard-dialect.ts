@@ -11,24 +11,80 @@ import { standardCodec, type SqlTypes } from './sql-types';
  * and underscores, so it can be put between quotes as it is.
  */
 export interface TwoPhaseStatements {
-  /** Prepares the connection's open transaction, which leaves the connection free for other work. */
-  prepare(id: string): string;
+  /**
+   * Prepares the connection's open transaction. Without `xa`, that must leave the connection free
+   * for other work.
+   */
+  prepare(id: string): string | string[];
   /** Commits a prepared transaction, from any connection. */
   commit(id: string): string;
   /** Rolls a prepared transaction back, from any connection. */
   rollback(id: string): string;
-  /** Selects the id of each prepared transaction in this database. */
+  /**
+   * Selects a row for each prepared transaction, with its id in the last column. Without `xa`, it
+   * must leave out those of the server's other databases.
+   */
   readonly list: string;
+  /** Set this if a transaction needs its id when it begins, as with `XA START`. */
+  readonly xa?: XaStatements;
+}
+
+/**
+ * The further statements of a database with XA. {@link StandardDialect.begin} is given the id, which
+ * has 36 characters, and a prepared transaction keeps its connection until it ends.
+ */
+export interface XaStatements {
+  /** Commits the connection's open transaction without preparing it. */
+  commit(id: string): string[];
+  /** Rolls back the connection's open transaction, which has not been prepared. */
+  rollback(id: string): string[];
+  /**
+   * Lets the connection's next `SELECT` see uncommitted rows. Recovery uses it to read the row in
+   * which a prepared transaction recorded the commit that it belongs to.
+   */
+  readonly readUncommitted: string;
+}
+
+/** What {@link StandardDialect.begin} is told about a transaction. */
+export interface SqlBeginOptions extends Pick<StoreSettings, 'leaseMs' | 'lockTimeoutMs'> {
+  /**
+   * The id to start an XA transaction with, if the dialect has `twoPhase.xa`. It is absent for the
+   * store's own transactions, which are ordinary ones and may change tables.
+   */
+  readonly xid?: string;
+}
+
+/** A column as it must be after a change. */
+export interface SqlColumnChange {
+  /** Its quoted name. */
+  readonly name: string;
+  /** Its SQL type. */
+  readonly type: string;
+  /** Whether it allows null. */
+  readonly nullable: boolean;
+  /**
+   * Returns its whole definition without the name, such as `bigint NOT NULL DEFAULT 7`, for a
+   * statement that restates the column. If `inspect` does not report the column's `sqlType` and
+   * `attributes`, this throws and the migration changes nothing.
+   */
+  definition(): string;
 }
 
 /**
  * The base class for a dialect of your own, to pass to {@link createSqlStore}. List the column
- * `types`, and override whatever else your database spells differently. The methods that return
+ * `types`, write `byCodePoint`, and override whatever else your database spells differently. The methods that return
  * whole statements are given names that are already quoted.
  */
 export abstract class StandardDialect extends SqlDialect {
   /** How each column type is stored. Storeweave's own tables need `string`, `bigint` and `timestamp`. */
   abstract readonly types: SqlTypes;
+
+  /**
+   * Turns a column of any text, enum or UUID type and any collation into text that compares and
+   * sorts by code point, trailing spaces included. It is applied to each such column that is not
+   * known to do so itself, such as those of a table that another program created.
+   */
+  abstract byCodePoint(sql: string): string;
 
   /**
    * Set this if the database can prepare transactions. A store without it decides every commit that
@@ -41,13 +97,14 @@ export abstract class StandardDialect extends SqlDialect {
    * fail after `lockTimeoutMs`, and that end the transaction after `leaseMs` without a statement.
    * Storeweave keeps a transaction from being idle that long while the server is running.
    */
-  begin(_timeouts: Pick<StoreSettings, 'leaseMs' | 'lockTimeoutMs'>): string[] {
+  begin(_options: SqlBeginOptions): string[] {
     return ['START TRANSACTION ISOLATION LEVEL READ COMMITTED'];
   }
 
   /**
    * The statement that waits for a table's writers and keeps new ones out until the transaction
    * ends. With `writing`, the transaction will write the table, so only one may hold the lock.
+   * It must not commit the transaction, as MySQL's `LOCK TABLES` does.
    */
   lockTable(table: string, writing: boolean): string {
     return `LOCK TABLE ${table} IN ${writing ? 'EXCLUSIVE' : 'SHARE'} MODE`;
@@ -78,13 +135,13 @@ export abstract class StandardDialect extends SqlDialect {
   }
 
   /** The statement that gives a column a type which holds every value of its present one. */
-  widenColumn(table: string, column: string, type: string): string {
-    return `ALTER TABLE ${table} ALTER COLUMN ${column} SET DATA TYPE ${type}`;
+  widenColumn(table: string, { name, type }: SqlColumnChange): string {
+    return `ALTER TABLE ${table} ALTER COLUMN ${name} SET DATA TYPE ${type}`;
   }
 
   /** The statement that allows or forbids null in a column. It must fail if it forbids a stored null. */
-  setNullable(table: string, column: string, nullable: boolean, _type: string): string {
-    return `ALTER TABLE ${table} ALTER COLUMN ${column} ${nullable ? 'DROP' : 'SET'} NOT NULL`;
+  setNullable(table: string, { name, nullable }: SqlColumnChange): string {
+    return `ALTER TABLE ${table} ALTER COLUMN ${name} ${nullable ? 'DROP' : 'SET'} NOT NULL`;
   }
 
   /** The statement that drops an index. `index` is qualified with the table's schema, if it has one. */
