@@ -1,6 +1,7 @@
 import { namedClass } from '../model/build/named-class';
 import { defineEntity } from '../model/define-entity';
 import type { ColumnType, EntityClass } from '../model/model';
+import { typeOf } from '../model/types/registry';
 
 export const STORE_NAME = 'tested';
 export const LEASE_TTL_SECONDS = 3;
@@ -46,10 +47,20 @@ const NEEDED_TYPES: readonly ColumnType[] = [
 
 /** The type of the sample column that a start-up error names, if the suite can do without it. */
 export function optionalTypeIn(message: string): ColumnType | undefined {
-  const name = /\b(?:Sample|Mixed)\.(\w+?)(?:List)?\b/.exec(message)?.[1];
+  const name = /\b(?:Sample|Mixed)\.(\w+?)(?:List|Indexed)?\b/.exec(message)?.[1];
   const type = Object.entries(TYPED_COLUMNS).find(([each]) => each === name)?.[1].type;
   return type && !NEEDED_TYPES.includes(type) ? type : undefined;
 }
+
+/** The columns that can be keys or be indexed, with the short lengths that some databases need. */
+export const INDEXABLE_COLUMNS = Object.fromEntries(
+  Object.entries(TYPED_COLUMNS)
+    .filter(([name, column]) => name !== 'open' && typeOf(column).canBeKey)
+    .map(([name, column]) => {
+      const hasLength = typeOf(column).size === 'maxLength';
+      return [name, hasLength ? { ...column, maxLength: column.type === 'string' ? 60 : 16 } : column];
+    }),
+);
 
 const NAMES = ['Sample', 'Mixed', 'Word', 'Event', 'Author', 'Book', 'Account', 'Entry', 'Ticket', 'Lease'] as const;
 export type EntityName = (typeof NAMES)[number];
@@ -65,21 +76,23 @@ export function conformanceEntities(leftOut: readonly ColumnType[] = []): Entity
     target: () => classes.get(name),
   });
   const optional = (type: ColumnType, options = {}): object => ({ type, nullable: true, ...options });
-  const { data: _json, open: _open, ...keyable } = TYPED_COLUMNS;
   const shortText = { type: 'string', maxLength: 60 };
-  const shortBytes = { type: 'bytes', maxLength: 16 };
   const definitions: Record<EntityName, object> = {
     Sample: {
       key: { id: 'int' },
-      columns: Object.fromEntries(
-        held(TYPED_COLUMNS).flatMap(([name, column]) => [
+      columns: Object.fromEntries([
+        ...held(TYPED_COLUMNS).flatMap(([name, column]) => [
           [name, { ...column, nullable: true }],
           [`${name}List`, { ...column, nullable: true, array: true }],
         ]),
-      ),
+        ...held(INDEXABLE_COLUMNS).map(([name, column]) => [
+          `${name}Indexed`,
+          { ...column, nullable: true, index: true },
+        ]),
+      ]),
     },
     Mixed: {
-      key: Object.fromEntries(held({ ...keyable, text: shortText, blob: shortBytes })),
+      key: Object.fromEntries(held(INDEXABLE_COLUMNS)),
       columns: { rank: 'int' },
     },
     Word: { key: { id: shortText }, columns: { text: optional('string') } },

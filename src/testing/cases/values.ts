@@ -1,6 +1,6 @@
 import type { Row } from '../../model/model';
 import { same, sameSet, show } from '../assertions';
-import { TYPED_COLUMNS } from '../entities';
+import { INDEXABLE_COLUMNS, TYPED_COLUMNS } from '../entities';
 import type { Cases, Harness } from '../harness';
 import { idsOf } from '../reference';
 
@@ -47,21 +47,25 @@ export const EDGE_VALUES: Record<keyof typeof TYPED_COLUMNS, unknown[]> = {
   mood: ['glad', 'mad', 'sad'],
 };
 
+/** The columns of `Sample` that hold one value of a type: a plain one, and often an indexed one. */
+const scalarsOf = (name: string): string[] => (name in INDEXABLE_COLUMNS ? [name, `${name}Indexed`] : [name]);
+
 const NULLS: Row = Object.fromEntries(
-  Object.keys(TYPED_COLUMNS).flatMap((name) => [
-    [name, null],
-    [`${name}List`, null],
-  ]),
+  Object.keys(TYPED_COLUMNS)
+    .flatMap((name) => [...scalarsOf(name), `${name}List`])
+    .map((property) => [property, null]),
 );
-const rowOf = (id: number, entry: (name: string, values: unknown[]) => [string, unknown]): Row => ({
+const rowOf = (id: number, entries: (name: string, values: unknown[]) => [string, unknown][]): Row => ({
   ...NULLS,
   id,
-  ...Object.fromEntries(Object.entries(EDGE_VALUES).map(([name, values]) => entry(name, values))),
+  ...Object.fromEntries(Object.entries(EDGE_VALUES).flatMap(([name, values]) => entries(name, values))),
 });
 
-const SCALARS = EDGE_VALUES.data.map((_, id) => rowOf(id, (name, values) => [name, values[id] ?? null]));
-const FULL_LISTS = rowOf(100, (name, values) => [`${name}List`, [...values.toReversed(), values[0]]]);
-const EMPTY_LISTS = rowOf(101, (name) => [`${name}List`, []]);
+const SCALARS = EDGE_VALUES.data.map((_, id) =>
+  rowOf(id, (name, values) => scalarsOf(name).map((property) => [property, values[id] ?? null])),
+);
+const FULL_LISTS = rowOf(100, (name, values) => [[`${name}List`, [...values.toReversed(), values[0]]]]);
+const EMPTY_LISTS = rowOf(101, (name) => [[`${name}List`, []]]);
 const SAMPLES = [...SCALARS, FULL_LISTS, EMPTY_LISTS, { ...NULLS, id: 102 }];
 const SAMPLED = { id: { lte: 102 } };
 
@@ -116,7 +120,38 @@ function typeCases(name: string, values: unknown[]): Cases {
     const sorted = await harness.find('Sample', SAMPLED, { orderBy: [{ [name]: 'ASC' }], limit: values.length });
     same(idsOf(sorted), positions);
   };
+  if (name in INDEXABLE_COLUMNS) {
+    cases[`${name} is found and sorted by an index`] = (harness) => checkIndexed(harness, name, values);
+  }
   return cases;
+}
+
+/** The filters name no other column, as a condition on the key would let a store skip the index. */
+async function checkIndexed(harness: Harness, name: string, values: unknown[]): Promise<void> {
+  if (!holds(harness, name)) return;
+  await fill(harness);
+  const property = `${name}Indexed`;
+  const positions = values.map((_, index) => index);
+  const check = async (comparison: Row, expected: number[]): Promise<void> => {
+    const where = { [property]: comparison };
+    const ids = idsOf(await harness.find('Sample', where)) as number[];
+    sameSet(
+      ids.filter((id) => id <= SAMPLED.id.lte),
+      expected,
+      show(where),
+    );
+  };
+  await check({ eq: values[0] }, [0]);
+  await check({ in: values.slice(1) }, positions.slice(1));
+  if (name !== 'flag' && name !== 'mood') {
+    await check({ gt: values[1] }, positions.slice(2));
+    await check({ lte: values[2] }, [0, 1, 2]);
+  }
+  const sorted = await harness.find('Sample', {}, { orderBy: [{ [property]: 'ASC' }], limit: values.length });
+  same(
+    sorted.map((row) => row[property]),
+    values,
+  );
 }
 
 export const valueCases: Cases = {
