@@ -47,7 +47,8 @@ const GRAPHQL_NAME = /^(?!__)[A-Za-z_]\w*$/;
 
 /**
  * Defines a column type of your own on top of a built-in one, with its own validation and GraphQL
- * scalar. `@Column`, `@Key` and `defineEntity` take it in place of a type's name.
+ * scalar. `@Column`, `@Key` and `defineEntity` take it in place of a type's name. With no
+ * conversion, its values have the stored type or a subtype of it, such as a branded string.
  *
  * @throws A `SetupError` if the definition has an unknown or invalid option.
  *
@@ -69,8 +70,24 @@ const GRAPHQL_NAME = /^(?!__)[A-Za-z_]\w*$/;
 export function defineType<
   StoredAs extends ColumnType,
   const Member extends string = string,
+  Value extends ColumnValue<StoredAs, false, Member> = ColumnValue<StoredAs, false, Member>,
+>(
+  definition: TypeDefinition<StoredAs, Value, Member> & { fromStored?: undefined; toStored?: undefined },
+): CustomType<NoInfer<Value>>;
+/**
+ * Defines a column type whose values are converted: your code holds what `fromStored` returns, and
+ * the stores hold what `toStored` returns.
+ *
+ * @throws A `SetupError` if the definition has an unknown or invalid option.
+ */
+export function defineType<
+  StoredAs extends ColumnType,
+  const Member extends string = string,
   Value = ColumnValue<StoredAs, false, Member>,
->(definition: TypeDefinition<StoredAs, Value, Member>): CustomType<NoInfer<Value>> {
+>(
+  definition: TypeDefinition<StoredAs, Value, Member> & { fromStored: unknown; toStored: unknown },
+): CustomType<NoInfer<Value>>;
+export function defineType<Value>(definition: TypeDefinition<ColumnType, Value>): CustomType<Value> {
   if (!isRecord(definition) || typeof definition.name !== 'string' || !GRAPHQL_NAME.test(definition.name)) {
     throw new SetupError(
       "defineType needs a name of letters, digits and underscores, as in defineType({ name: 'Email', storedAs: 'string' }).",

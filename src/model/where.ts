@@ -153,7 +153,7 @@ export interface JsonOrder {
 /** How a column whose values are of type `V` is sorted: by a direction, or by a path for JSON. */
 type ColumnOrder<V> = [V] extends [string | number | bigint | boolean | Date | Uint8Array]
   ? Direction
-  : IsInstance<V> extends true
+  : MayBeConverted<V> extends true
     ? Direction | JsonOrder
     : JsonOrder;
 
@@ -167,6 +167,8 @@ export type OrderBy<T> = unknown extends T
       [P in RelationName<T>]?: T[P] extends { add: Method } ? never : OrderBy<RelatedEntity<T[P]>>;
     };
 
+// Without `NoInfer` on `orderBy`, TypeScript 7 infers `T` from its terms and loses the entity's type.
+// On a method's whole options, it would reject the options of a base class.
 /** Selects, sorts and limits the rows of a list. */
 export interface ListOptions<T> {
   /** The filter that rows must match. Without it, all rows that the caller may see are read. */
@@ -175,7 +177,7 @@ export interface ListOptions<T> {
    * The sort order, most significant term first. The key breaks ties. Without it, rows come in key
    * order, except across Cassandra partitions.
    */
-  orderBy?: readonly OrderBy<T>[];
+  orderBy?: readonly NoInfer<OrderBy<T>>[];
   /**
    * The largest number of rows to return. Where access rules apply, it can be at most
    * `limits.maxPageSize`.
@@ -195,11 +197,24 @@ export interface ListOptions<T> {
   withDeleted?: boolean;
 }
 
-/** Whether `V` is a class of the application's, which only a custom type can store. JSON has no methods. */
-export type IsInstance<V> = V extends object
-  ? V extends Date | Uint8Array | readonly unknown[]
+/**
+ * Whether `V` is an object type of the application's. A property's type does not show what it is
+ * stored as, so such a column may be `json`, or a custom type on top of any built-in one. Branded
+ * primitives do not count, and neither do types that any object fits, such as `unknown`.
+ */
+export type MayBeConverted<V> = [V] extends [
+  string | number | bigint | boolean | Date | Uint8Array | readonly unknown[],
+]
+  ? false
+  : Record<never, never> extends V
     ? false
-    : [Extract<V[keyof V], Method>] extends [never]
-      ? false
-      : true
+    : [V] extends [object]
+      ? true
+      : false;
+
+/** Whether `V` has a method, which a value that is read from a `json` column never has. */
+export type HasMethod<V> = true extends {
+  [P in keyof V]: unknown extends V[P] ? false : V[P] extends Method ? true : false;
+}[keyof V]
+  ? true
   : false;

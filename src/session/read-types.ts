@@ -1,4 +1,12 @@
-import type { ColumnName, IsInstance, ListOptions, OrderBy, RelatedEntity, RelationName, Where } from '../model/where';
+import type {
+  ColumnName,
+  MayBeConverted,
+  ListOptions,
+  OrderBy,
+  RelatedEntity,
+  RelationName,
+  Where,
+} from '../model/where';
 
 /**
  * The relations to load together with an entity, such as
@@ -19,7 +27,7 @@ export type KeyOf<T> =
   | bigint
   | Date
   | Uint8Array
-  | { [P in ColumnName<T>]: IsInstance<T[P]> extends true ? T[P] : never }[ColumnName<T>]
+  | { [P in ColumnName<T>]: MayBeConverted<T[P]> extends true ? T[P] : never }[ColumnName<T>]
   | ({ [P in ColumnName<T>]?: T[P] } & { readonly [property: string]: unknown });
 
 /** The options for reading an entity by its key. */
@@ -53,7 +61,7 @@ export interface PageOptions<T> {
    * The sort order, most significant term first. The key breaks ties. Keep it the same for every
    * page.
    */
-  orderBy?: readonly OrderBy<T>[];
+  orderBy?: readonly NoInfer<OrderBy<T>>[];
   /** The number of rows to take from the start of the range. */
   first?: number;
   /** The cursor of the row after which the range starts, usually the previous `endCursor`. */

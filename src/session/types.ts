@@ -1,6 +1,15 @@
 import type { DatePart, EntityClass } from '../model/model';
 import type { Collection, Ref } from '../model/relation-handles';
-import type { ColumnName, Comparison, Direction, IsInstance, RelatedEntity, RelationName, Where } from '../model/where';
+import type {
+  ColumnName,
+  Comparison,
+  Direction,
+  HasMethod,
+  MayBeConverted,
+  RelatedEntity,
+  RelationName,
+  Where,
+} from '../model/where';
 
 /**
  * What a session knows about an instance.
@@ -27,13 +36,16 @@ export type EntityData<T> = Partial<Values<T>> & {
 /** The names of an entity's columns whose values are of type `V`. */
 type NamesOf<T, V> = { [P in ColumnName<T>]: NonNullable<T[P]> extends V ? P : never }[ColumnName<T>];
 
+/** The names of the columns that hold objects, which a custom type may store as any type. */
+type ObjectName<T> = {
+  [P in ColumnName<T>]: MayBeConverted<NonNullable<T[P]>> extends true ? P : never;
+}[ColumnName<T>];
+
 /**
  * The names of the columns that can be summed, averaged or incremented. Decimals are strings, so
- * the compiler accepts any string column, and the column's type is checked at run time.
+ * the compiler accepts any string or object column, and its type is checked at run time.
  */
-export type NumberName<T> =
-  | NamesOf<T, number | bigint | string>
-  | { [P in ColumnName<T>]: IsInstance<NonNullable<T[P]>> extends true ? P : never }[ColumnName<T>];
+export type NumberName<T> = NamesOf<T, number | bigint | string> | ObjectName<T>;
 
 /** The changes that an update makes. A column cannot be both assigned and incremented. */
 export interface UpdateOptions<T> {
@@ -43,7 +55,7 @@ export interface UpdateOptions<T> {
   increment?: {
     [P in NumberName<T>]?: NonNullable<T[P]> extends number
       ? number
-      : IsInstance<NonNullable<T[P]>> extends true
+      : MayBeConverted<NonNullable<T[P]>> extends true
         ? NonNullable<T[P]>
         : number | bigint | string;
   };
@@ -80,11 +92,11 @@ type Asked<T, Options, F extends string> = Options extends { [_ in F]: readonly 
 /**
  * The type of a sum. `int` and `float` columns are both numbers, but an `int` sum is a `bigint`.
  */
-type Sum<V> = V extends number ? number | bigint : IsInstance<V> extends true ? number | bigint | string : V;
+type Sum<V> = V extends number ? number | bigint : MayBeConverted<V> extends true ? number | bigint | string : V;
 /**
  * The type of an average: a number for `int` and `float` columns, and otherwise a decimal string.
  */
-type Average<V> = V extends number ? number : IsInstance<V> extends true ? number | string : string;
+type Average<V> = V extends number ? number : MayBeConverted<V> extends true ? number | string : string;
 
 /**
  * The result of `aggregate`, with a property for each column that was requested. Nulls are ignored,
@@ -120,7 +132,7 @@ type ToOneName<T> = { [P in RelationName<T>]: T[P] extends { add: unknown } ? ne
  */
 export type GroupPath<T, Depth extends unknown[] = []> =
   | ColumnName<T>
-  | `${NamesOf<T, Date | string>}.${DatePart}`
+  | `${NamesOf<T, Date | string> | ObjectName<T>}.${DatePart}`
   | (Depth['length'] extends 3
       ? never
       : { [P in ToOneName<T>]: `${P}.${GroupPath<RelatedEntity<T[P]>, [...Depth, P]>}` }[ToOneName<T>]);
@@ -138,16 +150,27 @@ type Nullable<K> = { [P in keyof K]: K[P] | null };
 /** Turns a union of types into their intersection. */
 type Intersection<U> = (U extends unknown ? (part: U) => void : never) extends (whole: infer I) => void ? I : never;
 
-/** A value of type `V` for the count, and for each aggregate of each column. */
-type Figures<T, V> = { count?: V } & {
-  [F in 'countDistinct' | 'sum' | 'avg' | 'min' | 'max']?: { [P in ColumnName<T>]?: V };
+/** A value of type `V` for the count, and for each of the aggregates `Name` of each column. */
+type Figures<T, V, Name extends string = 'countDistinct' | 'sum' | 'avg' | 'min' | 'max'> = { count?: V } & {
+  [F in Name]?: { [P in ColumnName<T>]?: V };
 };
+
+/** What an aggregate of a built-in type is compared with. */
+type Figure = number | bigint | string | Date;
+
+/**
+ * What the minimum or maximum of a column of `V` is compared with. A `json` column has neither, so
+ * a class with methods is taken for a custom type, which accepts only its own values.
+ */
+type Extreme<V> = MayBeConverted<V> extends true ? (HasMethod<V> extends true ? V : Figure | V) : Figure;
 
 /**
  * A filter on the aggregates of a group, such as `{ count: { gt: 1 } }` or
  * `{ sum: { total: { gte: '10' } } }`. Combine filters with `and`, `or` and `not`.
  */
-export type Having<T> = Figures<T, Comparison<number | bigint | string | Date>> & {
+export type Having<T> = Figures<T, Comparison<Figure>, 'countDistinct' | 'sum' | 'avg'> & {
+  [F in 'min' | 'max']?: { [P in ColumnName<T>]?: Comparison<Extreme<NonNullable<T[P]>>> };
+} & {
   /** Matches the groups that match all of these filters. */
   and?: readonly Having<T>[];
   /** Matches the groups that match at least one of these filters. */

@@ -1,7 +1,9 @@
 import path from 'node:path';
 import ts from 'typescript';
 
-const FIXTURES = ['typed-entities.ts', 'typed-custom-types.ts'].map((name) => path.join(__dirname, 'fixtures', name));
+const FIXTURES = ['typed-entities.ts', 'typed-custom-types.ts', 'typed-queries.ts'].map((name) =>
+  path.join(__dirname, 'fixtures', name),
+);
 
 it('accepts properties that agree with their decorators, and no others', () => {
   const program = ts.createProgram(FIXTURES, {

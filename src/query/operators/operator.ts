@@ -1,3 +1,4 @@
+import { isNativeError } from 'node:util/types';
 import type { ColumnModel, ColumnType, ValueType } from '../../model/model';
 import type { OperatorFamily } from '../../model/types/built-in-type';
 import { typeOf } from '../../model/types/registry';
@@ -44,10 +45,13 @@ export interface Subject {
   readonly ignoreCase: boolean;
 }
 
+type OperandType = ValueType & Pick<ColumnModel, 'customType'>;
+
 /** The canonical value of an operand that may not be null. */
-export function operandOf(place: Place, type: ValueType & Pick<ColumnModel, 'customType'>, input: unknown): unknown {
+export function operandOf(place: Place, type: OperandType, input: unknown): unknown {
   if (input === null) throw badInput(place, 'cannot be null. Leave it out, or use isNull to find nulls.');
-  const value = tryCoerce(type, isConverted(type) ? storedOperand(place, type, input) : input);
+  if (needsConversion(place, type, input)) return storedOperand(place, type, input);
+  const value = tryCoerce(type, input);
   if (value === undefined) throw badInput(place, `must be ${describeType(type)}.`);
   return value;
 }
@@ -56,14 +60,29 @@ export function operandOf(place: Place, type: ValueType & Pick<ColumnModel, 'cus
  * Operands are the application's values. For a type that is stored as JSON they can also be plain
  * JSON, which stands for what is stored, as it must beside a `path`.
  */
-function storedOperand(place: Place, column: ValueType & Pick<ColumnModel, 'customType'>, input: unknown): unknown {
-  const takesJson = typeOf(column).operators.includes('path');
-  if (place.scope.storedValues || (takesJson && !holdsInstance(input))) return input;
+function needsConversion(place: Place, type: OperandType, input: unknown): boolean {
+  if (!isConverted(type) || place.scope.storedValues) return false;
+  return !typeOf(type).operators.includes('path') || holdsInstance(input);
+}
+
+/** The compiler cannot tell a converted column from a `json` one, so a wrong operand shows only here. */
+function storedOperand(place: Place, type: OperandType, input: unknown): unknown {
+  const name = type.customType?.name;
+  const mismatch = (detail: string): Error => {
+    const expected = type.array ? `a list of values of the type ${name}` : `a value of the type ${name}`;
+    return badInput(place, `expects ${expected}, and cannot use the ${typeof input} that it got (${detail}).`);
+  };
+  let stored: unknown;
   try {
-    return convertToStored(column, input);
+    stored = convertToStored(type, input);
   } catch (error) {
-    throw badInput(place, `is not a valid ${column.customType?.name}: ${reasonOf(error)}.`);
+    // A TypeError is what `toStored` runs into when it gets a value of another kind.
+    if (isNativeError(error) && error.name === 'TypeError') throw mismatch(`"toStored" failed: ${reasonOf(error)}`);
+    throw badInput(place, `is not a valid ${name}: ${reasonOf(error)}.`);
   }
+  const value = tryCoerce(type, stored);
+  if (value === undefined) throw mismatch(`its stored form must be ${describeType(type)}`);
+  return value;
 }
 
 /** The column itself or, when there is a path, the value of this type that is found there. */
