@@ -34,7 +34,13 @@ services:
     init: true
     healthcheck:
       <<: *health-timing
-      test: [CMD, node, -e, "fetch('http://127.0.0.1:4000/readyz').then((r) => process.exit(r.ok ? 0 : 1))"]
+      test:
+        [
+          CMD,
+          node,
+          -e,
+          "fetch('http://127.0.0.1:4000/readyz').then((r) => process.exit(r.ok ? 0 : 1))",
+        ]
 
   postgres:
     <<: *postgres
@@ -93,7 +99,8 @@ services:
       - redis:/data
     ports:
       - '127.0.0.1:${REDIS_PORT:-6379}:6379'
-    command: [redis-server, --appendonly, 'yes', --appendfsync, always, --maxmemory-policy, noeviction]
+    command:
+      [redis-server, --appendonly, 'yes', --appendfsync, always, --maxmemory-policy, noeviction]
     healthcheck:
       <<: *health-timing
       test: [CMD-SHELL, redis-cli ping | grep -q PONG]

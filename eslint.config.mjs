@@ -11,6 +11,7 @@ export default defineConfig(
   {
     languageOptions: { globals: { console: 'readonly', process: 'readonly', URL: 'readonly' } },
     rules: {
+      curly: ['error', 'multi-line'],
       eqeqeq: ['error', 'always', { null: 'ignore' }],
       '@typescript-eslint/no-unused-vars': [
         'error',
@@ -20,8 +21,12 @@ export default defineConfig(
   },
   {
     files: ['src/**/*.ts'],
-    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
-    plugins: { storeweave: { rules: { 'import-direction': importDirection, 'import-cycles': importCycles } } },
+    languageOptions: {
+      parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname },
+    },
+    plugins: {
+      storeweave: { rules: { 'import-direction': importDirection, 'import-cycles': importCycles } },
+    },
     rules: {
       'storeweave/import-direction': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
@@ -38,7 +43,11 @@ export default defineConfig(
       '@typescript-eslint/no-explicit-any': 'off',
       'no-restricted-properties': [
         'error',
-        ...['describe', 'it', 'test'].map((object) => ({ object, property: 'only', message: 'It hides other tests.' })),
+        ...['describe', 'it', 'test'].map((object) => ({
+          object,
+          property: 'only',
+          message: 'It hides other tests.',
+        })),
       ],
     },
   },

@@ -9,7 +9,13 @@ import { type Options, parseOptions, usage } from './harness/options';
 import { node, prepare } from './harness/prepare';
 import { Stage } from './harness/stage';
 import { detailsOf, targetsOf } from './report/markdown';
-import { type Findings, type Result, saveResult, type ScenarioName, SCENARIOS } from './report/results';
+import {
+  type Findings,
+  type Result,
+  saveResult,
+  type ScenarioName,
+  SCENARIOS,
+} from './report/results';
 import { publish, tidy, writeReport } from './report/write';
 import { access } from './scenarios/access';
 import { requireChinook } from './scenarios/chinook';
@@ -39,7 +45,9 @@ const WITHOUT_CHINOOK: ScenarioName[] = ['unit', 'startup', 'scale', 'large-unit
 
 function chosenScenarios({ scenarios: names }: Options): ScenarioName[] {
   const unknown = names.find((name) => !Object.hasOwn(scenarios, name));
-  if (unknown) throw new Error(`There is no scenario "${unknown}". Choose from ${SCENARIOS.join(', ')}.`);
+  if (unknown) {
+    throw new Error(`There is no scenario "${unknown}". Choose from ${SCENARIOS.join(', ')}.`);
+  }
   return SCENARIOS.filter((name) => (names.length > 0 ? names.includes(name) : name !== 'memory'));
 }
 
@@ -78,7 +86,11 @@ async function runScenario(stage: Stage, scenario: ScenarioName): Promise<void> 
       ...findings,
     };
     saveResult(options.out, result);
-    console.log(await tidy(`${detailsOf([result])}\n\n${targetsOf([result])}\n\n${scenario} took ${tookSeconds} s.`));
+    console.log(
+      await tidy(
+        `${detailsOf([result])}\n\n${targetsOf([result])}\n\n${scenario} took ${tookSeconds} s.`,
+      ),
+    );
     await writeReport(options.out);
   } catch (error) {
     console.error(`${scenario} FAILED: ${reasonOf(error)}\n`);
@@ -99,7 +111,9 @@ async function main(): Promise<void> {
   const interrupted = interruption();
   try {
     for (const name of names) {
-      if (await Promise.race([runScenario(stage, name), interrupted])) throw new Error('Interrupted.');
+      if (await Promise.race([runScenario(stage, name), interrupted])) {
+        throw new Error('Interrupted.');
+      }
     }
     console.error(`The results, report.md and chart.svg are in ${options.out}`);
   } finally {

@@ -4,16 +4,31 @@ import { CartItem } from './entities/carts';
 import { Category, Product } from './entities/catalog';
 import { Customer, Order, OrderLine } from './entities/sales';
 
-// Made-up data. Each function fills one store, so a store that moves to another database is seeded there by itself.
+// Made-up data. Each function fills one store, so a store that moves to another database is seeded
+// there by itself.
 
 export function catalog(session: Session): void {
-  ['Tea', 'Coffee', 'Equipment'].forEach((name, index) => session.create(Category, { id: index + 1, name }));
+  ['Tea', 'Coffee', 'Equipment'].forEach((name, index) =>
+    session.create(Category, { id: index + 1, name }),
+  );
   const products = [
     { name: 'Smoked black tea', price: '7.50', stock: 40, categoryId: 1, tags: ['loose leaf'] },
-    { name: 'Jasmine green tea', price: '6.20', stock: 25, categoryId: 1, tags: ['loose leaf', 'organic'] },
+    {
+      name: 'Jasmine green tea',
+      price: '6.20',
+      stock: 25,
+      categoryId: 1,
+      tags: ['loose leaf', 'organic'],
+    },
     { name: 'Mint infusion', price: '3.90', stock: 60, categoryId: 1, tags: ['caffeine free'] },
     { name: 'Espresso beans', price: '11.00', stock: 30, categoryId: 2, tags: ['dark roast'] },
-    { name: 'Filter coffee', price: '9.40', stock: 35, categoryId: 2, tags: ['light roast', 'organic'] },
+    {
+      name: 'Filter coffee',
+      price: '9.40',
+      stock: 35,
+      categoryId: 2,
+      tags: ['light roast', 'organic'],
+    },
     { name: 'Glass teapot', price: '24.99', stock: 8, categoryId: 3, tags: [] },
     { name: 'Hand grinder', price: '39.00', stock: 3, categoryId: 3, tags: [] },
   ];
@@ -21,13 +36,33 @@ export function catalog(session: Session): void {
 }
 
 export async function sales(session: Session): Promise<void> {
-  session.create(Customer, { id: 1, name: 'Harbour Café', email: 'harbour@example.com', city: 'Oslo' });
-  session.create(Customer, { id: 2, name: 'Corner Bakery', email: 'corner@example.com', city: 'Porto' });
-  session.create(Customer, { id: 3, name: 'Night Library', email: 'night@example.com', city: null });
+  session.create(Customer, {
+    id: 1,
+    name: 'Harbour Café',
+    email: 'harbour@example.com',
+    city: 'Oslo',
+  });
+  session.create(Customer, {
+    id: 2,
+    name: 'Corner Bakery',
+    email: 'corner@example.com',
+    city: 'Porto',
+  });
+  session.create(Customer, {
+    id: 3,
+    name: 'Night Library',
+    email: 'night@example.com',
+    city: null,
+  });
   for (const [index, product] of (await session.find(Product, { limit: 2 })).entries()) {
     const id = index + 1;
     session.create(Order, { id, customerId: id, status: 'SHIPPED', total: product.price });
-    session.create(OrderLine, { orderId: id, productId: product.id, quantity: 1, unitPrice: product.price });
+    session.create(OrderLine, {
+      orderId: id,
+      productId: product.id,
+      quantity: 1,
+      unitPrice: product.price,
+    });
   }
 }
 

@@ -54,7 +54,8 @@ export const PRIVATE_TYPES = [
   'Verdict',
 ];
 
-const DECLARATION = /^(export )?(?:abstract )?(?:class|const|enum|function|interface|namespace|type) (\w+)/;
+const DECLARATION =
+  /^(export )?(?:abstract )?(?:class|const|enum|function|interface|namespace|type) (\w+)/;
 
 /**
  * Returns a sentence for each fault in these reports, which are given as texts by file name. A type
@@ -62,8 +63,12 @@ const DECLARATION = /^(export )?(?:abstract )?(?:class|const|enum|function|inter
  */
 export function reportProblems(reports, privateTypes = PRIVATE_TYPES) {
   const declarations = Object.values(reports).flatMap(declarationsIn);
-  const exported = new Set(declarations.filter(({ isExported }) => isExported).map(({ name }) => name));
-  const unexported = new Set(declarations.map(({ name }) => name).filter((name) => !exported.has(name)));
+  const exported = new Set(
+    declarations.filter(({ isExported }) => isExported).map(({ name }) => name),
+  );
+  const unexported = new Set(
+    declarations.map(({ name }) => name).filter((name) => !exported.has(name)),
+  );
   const problems = new Set();
   for (const { name, undocumented } of declarations) {
     for (const line of undocumented) problems.add(`${name} needs TSDoc on: ${line}`);
@@ -75,7 +80,9 @@ export function reportProblems(reports, privateTypes = PRIVATE_TYPES) {
     );
   }
   for (const name of privateTypes) {
-    if (!unexported.has(name)) problems.add(`${name} is listed in PRIVATE_TYPES but is not a private type of the API.`);
+    if (!unexported.has(name)) {
+      problems.add(`${name} is listed in PRIVATE_TYPES but is not a private type of the API.`);
+    }
   }
   return [...problems];
 }
@@ -90,7 +97,9 @@ function declarationsIn(report) {
       continue;
     }
     const match = DECLARATION.exec(line);
-    if (match) declarations.push({ name: match[2], isExported: match[1] !== undefined, undocumented: [] });
+    if (match) {
+      declarations.push({ name: match[2], isExported: match[1] !== undefined, undocumented: [] });
+    }
     if (lacksTsdoc) declarations.at(-1).undocumented.push(line.trim());
     lacksTsdoc = false;
   }

@@ -40,14 +40,23 @@ const OPTIONS = {
  * if TypeDoc printed a problem, such as a link that leads nowhere.
  */
 export async function writeReference(entries, compilerOptions, folder) {
-  const app = await Application.bootstrapWithPlugins({ ...OPTIONS, entryPoints: entries, out: folder }, []);
-  app.options.setCompilerOptions(entries, ts.convertCompilerOptionsFromJson(compilerOptions, '.').options, []);
+  const app = await Application.bootstrapWithPlugins(
+    { ...OPTIONS, entryPoints: entries, out: folder },
+    [],
+  );
+  app.options.setCompilerOptions(
+    entries,
+    ts.convertCompilerOptionsFromJson(compilerOptions, '.').options,
+    [],
+  );
   const project = await app.convert();
   if (!project) return false;
   for (const module of project.children) {
     module.name = importPathOf(module.name);
     // Members read best in the order of their source, and exports in that of their names.
-    for (const { children } of module.groups) children.sort((left, right) => left.name.localeCompare(right.name, 'en'));
+    for (const { children } of module.groups) {
+      children.sort((left, right) => left.name.localeCompare(right.name, 'en'));
+    }
   }
   app.validate(project);
   await app.generateOutputs(project);

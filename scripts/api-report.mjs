@@ -12,8 +12,8 @@ import { writeReference } from './api-reference.mjs';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const manifest = join(root, 'package.json');
 const isWriting = process.argv.includes('--write');
-const entries = Object.values(JSON.parse(readFileSync(manifest, 'utf8')).exports).flatMap(({ types }) =>
-  types ? [join(root, types)] : [],
+const entries = Object.values(JSON.parse(readFileSync(manifest, 'utf8')).exports).flatMap(
+  ({ types }) => (types ? [join(root, types)] : []),
 );
 const scratch = mkdtempSync(join(tmpdir(), 'storeweave-api-'));
 const { compilerOptions } = JSON.parse(readFileSync(join(root, 'tsconfig.json'), 'utf8'));
@@ -49,7 +49,9 @@ const options = {
 const results = configs.map((config) => Extractor.invoke(config, options));
 const problems = reportProblems(filesIn(join(scratch, 'api')));
 if (results.some(({ succeeded }) => !succeeded)) {
-  problems.push('The exported API differs from api/. If no program that works today breaks, run "npm run api".');
+  problems.push(
+    'The exported API differs from api/. If no program that works today breaks, run "npm run api".',
+  );
 }
 
 const reference = join(root, 'docs/reference');

@@ -1,7 +1,17 @@
-// Compiles src/ into dist/. With --if-stale it does nothing when dist/ was built from these very sources.
+// Compiles src/ into dist/. With --if-stale it does nothing when dist/ was built from these very
+// sources.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -22,7 +32,9 @@ const explorerFiles = {
 };
 
 function pathsUnder(folder) {
-  return existsSync(folder) ? readdirSync(folder, { recursive: true }).map((path) => join(folder, path)) : [];
+  return existsSync(folder)
+    ? readdirSync(folder, { recursive: true }).map((path) => join(folder, path))
+    : [];
 }
 
 function fingerprint() {
@@ -45,7 +57,9 @@ function build(stamp) {
   console.error('Compiling src/ into dist/');
   rmSync(stampFile, { force: true });
   const tsc = resolve('typescript/bin/tsc');
-  const { status } = spawnSync(process.execPath, [tsc], { stdio: ['ignore', process.stderr, process.stderr] });
+  const { status } = spawnSync(process.execPath, [tsc], {
+    stdio: ['ignore', process.stderr, process.stderr],
+  });
   removeOrphans();
   for (const [name, [owner, file]] of Object.entries(explorerFiles)) {
     cpSync(join(dirname(resolve(`${owner}/package.json`)), file), join('dist/explorer', name));

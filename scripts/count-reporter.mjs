@@ -1,6 +1,9 @@
 import { writeFileSync } from 'node:fs';
 
-/** A Jest reporter that writes "passed failed" to the file named by STOREWEAVE_TEST_COUNTS, for .ci/run. */
+/**
+ * A Jest reporter that writes "passed failed" to the file named by STOREWEAVE_TEST_COUNTS, for
+ * .ci/run.
+ */
 export default class CountReporter {
   onRunComplete(_contexts, results) {
     const file = process.env.STOREWEAVE_TEST_COUNTS;

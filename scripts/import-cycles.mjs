@@ -9,13 +9,18 @@ const sessionRoot = fileURLToPath(new URL('../src/session', import.meta.url));
 const isAllowed = (from, to) =>
   from === resolve(sessionRoot, 'repository.ts') && to === resolve(sessionRoot, 'session.ts');
 
-/** The files of src/session that a file imports, types included, with the position of each import. */
+/**
+ * The files of src/session that a file imports, types included, with the position of each import.
+ */
 function importsOf(file, text = readFileSync(file, 'utf8')) {
   return ts
     .preProcessFile(text, true, true)
     .importedFiles.filter(({ fileName }) => fileName.startsWith('.'))
     .map(({ fileName, pos }) => ({ path: `${resolve(dirname(file), fileName)}.ts`, pos }))
-    .filter(({ path }) => path.startsWith(sessionRoot + sep) && existsSync(path) && !isAllowed(file, path));
+    .filter(
+      ({ path }) =>
+        path.startsWith(sessionRoot + sep) && existsSync(path) && !isAllowed(file, path),
+    );
 }
 
 /** A chain of imports from one file to another, if there is one that avoids the files in `seen`. */
@@ -31,15 +36,16 @@ function chainTo(goal, file, seen) {
 }
 
 /**
- * An ESLint rule against import cycles in src/session. It is written here because the `no-cycle` rule
- * of eslint-plugin-import ignores imports of types.
+ * An ESLint rule against import cycles in src/session. It is written here because the `no-cycle`
+ * rule of eslint-plugin-import ignores imports of types.
  */
 export const importCycles = {
   meta: {
     type: 'problem',
     schema: [],
     messages: {
-      cycle: 'This import closes a cycle: {{chain}}. Declare what the lower file needs as an interface there.',
+      cycle:
+        'This import closes a cycle: {{chain}}. Declare what the lower file needs as an interface there.',
     },
   },
   create: ({ filename, sourceCode, report }) => ({

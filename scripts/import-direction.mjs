@@ -43,14 +43,19 @@ const sessionLayers = [
 
 const depthIn = (rows, name) => rows.findIndex((row) => row.includes(name));
 
-/** A file's layer in src/, and then its layer in src/session if it is there. Unknown ones have depth -1. */
+/**
+ * A file's layer in src/, and then its layer in src/session if it is there. Unknown ones have depth
+ * -1.
+ */
 function placesOf(path) {
   const [part, inner] = relative(sourceRoot, path)
     .replace(/\.[jt]s$/, '')
     .split(sep);
   const name = part || 'index';
   const places = [{ name, depth: depthIn(layers, name) }];
-  if (name === 'session') places.push({ name: `session/${inner}`, depth: depthIn(sessionLayers, inner) });
+  if (name === 'session') {
+    places.push({ name: `session/${inner}`, depth: depthIn(sessionLayers, inner) });
+  }
   return places;
 }
 
@@ -60,7 +65,8 @@ export const importDirection = {
     type: 'problem',
     schema: [],
     messages: {
-      upward: '"{{from}}" may not import "{{to}}": imports point down the layers. Move what they share lower.',
+      upward:
+        '"{{from}}" may not import "{{to}}": imports point down the layers. Move what they share lower.',
       unplaced: '"{{from}}" is in no layer. Add it to scripts/import-direction.mjs.',
     },
   },
@@ -68,7 +74,10 @@ export const importDirection = {
     const own = placesOf(context.filename);
     const unplaced = own.find(({ depth }) => depth < 0);
     if (unplaced) {
-      return { Program: (node) => context.report({ node, messageId: 'unplaced', data: { from: unplaced.name } }) };
+      return {
+        Program: (node) =>
+          context.report({ node, messageId: 'unplaced', data: { from: unplaced.name } }),
+      };
     }
     const check = (node) => {
       const path = node?.value === 'storeweave' ? sourceRoot : node?.value;
@@ -82,8 +91,8 @@ export const importDirection = {
       });
     };
     return {
-      'ImportDeclaration, ImportExpression, ExportAllDeclaration, ExportNamedDeclaration, TSImportType': (node) =>
-        check(node.source),
+      'ImportDeclaration, ImportExpression, ExportAllDeclaration, ExportNamedDeclaration, TSImportType':
+        (node) => check(node.source),
       'CallExpression[callee.name="require"]': (node) => check(node.arguments[0]),
     };
   },

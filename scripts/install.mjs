@@ -1,4 +1,5 @@
-// Runs `npm ci` unless node_modules already matches the lock file. It runs first, so it imports no package.
+// Runs `npm ci` unless node_modules already matches the lock file. It runs first, so it imports no
+// package.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -16,11 +17,15 @@ function packagesIn(lockFile) {
 // npm writes this record last, so an install that was cut short counts as missing.
 const installed = packagesIn('node_modules/.package-lock.json');
 const isCurrent = Object.entries(packagesIn('package-lock.json')).every(
-  ([path, wanted]) => path === '' || (installed[path] ? installed[path].version === wanted.version : wanted.optional),
+  ([path, wanted]) =>
+    path === '' || (installed[path] ? installed[path].version === wanted.version : wanted.optional),
 );
 
 if (!isCurrent) {
-  const note = folder === '.' ? 'SQLite takes a minute or two if it has to be compiled.' : `They are for ${folder}/.`;
+  const note =
+    folder === '.'
+      ? 'SQLite takes a minute or two if it has to be compiled.'
+      : `They are for ${folder}/.`;
   console.error(`Installing dependencies with npm ci. ${note}`);
   // NODE_ENV=production would otherwise leave out the compiler.
   const { status, error } = spawnSync('npm', ['ci', '--include=dev', '--no-audit', '--no-fund'], {

@@ -1,7 +1,10 @@
 import { relative } from 'node:path';
 import { require } from 'tsx/cjs/api';
 
-/** The skipped tests of one file, counted by their outermost suite, or by their own title if they have none. */
+/**
+ * The skipped tests of one file, counted by their outermost suite, or by their own title if they
+ * have none.
+ */
 function skipsIn({ testResults }) {
   const counts = new Map();
   for (const { status, ancestorTitles, title } of testResults) {

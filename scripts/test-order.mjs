@@ -12,7 +12,10 @@ const LONGEST = [
   'test/stores/sharding/sharding.test.ts',
 ];
 
-/** Starts the longest files first. Jest would go by their size, and leave one worker idle at the end. */
+/**
+ * Starts the longest files first. Jest would go by their size, and leave one worker idle at the
+ * end.
+ */
 export default class LongestFirst extends (Sequencer.default ?? Sequencer) {
   async sort(tests) {
     const rankOf = ({ path, context }) => {

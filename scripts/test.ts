@@ -20,7 +20,9 @@ async function runNode(args: string[], env: Record<string, string> = {}): Promis
 }
 
 async function main(): Promise<number> {
-  const kinds = selectServers((process.env.STOREWEAVE_TEST_STORES ?? '').split(/[\s,]+/).filter(Boolean));
+  const kinds = selectServers(
+    (process.env.STOREWEAVE_TEST_STORES ?? '').split(/[\s,]+/).filter(Boolean),
+  );
   const building = runNode(['scripts/build.mjs', '--if-stale']);
   const fleet = await unlessInterrupted(startFleet(kinds), interrupted);
   try {
@@ -36,7 +38,9 @@ async function main(): Promise<number> {
     if (fleet.missing.length === 0) return jestCode;
     // The report is repeated, because the first one has scrolled away.
     reportMissing(fleet);
-    console.error(`The tests that need ${fleet.missing.map(({ kind }) => kind).join(', ')} DID NOT RUN.`);
+    console.error(
+      `The tests that need ${fleet.missing.map(({ kind }) => kind).join(', ')} DID NOT RUN.`,
+    );
     if (process.env.CI) console.error('That is a failure, because CI is set.');
     return process.env.CI ? 1 : jestCode;
   } finally {

@@ -14,12 +14,27 @@ export type { AccessContext, AccessRule, ColumnAccess, EntityAccess, User } from
 export { Column, Computed, Key, type ComputedType } from './model/decorators/columns';
 export { Entity } from './model/decorators/entity';
 export { ManyToMany, ManyToOne, OneToMany, OneToOne } from './model/decorators/relations';
-export { CreatedAt, CreatedBy, DeletedAt, Tenant, UpdatedAt, UpdatedBy, Version } from './model/decorators/roles';
+export {
+  CreatedAt,
+  CreatedBy,
+  DeletedAt,
+  Tenant,
+  UpdatedAt,
+  UpdatedBy,
+  Version,
+} from './model/decorators/roles';
 export type { TypedDecorator } from './model/decorators/typed-decorator';
 export type { CustomType, TypeDefaults } from './model/custom-type';
 export { defineEntity, type EntityDefinition } from './model/define-entity';
 export { defineType, type TypeDefinition } from './model/define-type';
-export type { ColumnRole, ColumnType, DatePart, EntityClass, OperationName, ReferenceAction } from './model/model';
+export type {
+  ColumnRole,
+  ColumnType,
+  DatePart,
+  EntityClass,
+  OperationName,
+  ReferenceAction,
+} from './model/model';
 export type {
   ColumnOptions,
   ColumnValue,
@@ -65,7 +80,12 @@ export type { StoreConfig } from './stores/store-set';
 export type { CacheClient } from './stores/cache/cache-client';
 export { memoryCache } from './stores/cache/memory-cache';
 export { redisCache } from './stores/cache/redis-cache';
-export type { DataMapper, MappedRow, MapperContext, MapperOptions } from './stores/mapper/data-mapper';
+export type {
+  DataMapper,
+  MappedRow,
+  MapperContext,
+  MapperOptions,
+} from './stores/mapper/data-mapper';
 export { mapperStore } from './stores/mapper/store';
 
 export type { DataLimits } from './query/limits';

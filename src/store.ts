@@ -75,7 +75,13 @@ export type {
   TableName,
   TableShape,
 } from './stores/structure';
-export type { Branch, Transaction, TransactionOptions, TransactionWriter, Write } from './stores/transaction';
+export type {
+  Branch,
+  Transaction,
+  TransactionOptions,
+  TransactionWriter,
+  Write,
+} from './stores/transaction';
 
 // The shared SQL code, for a store that is made of a dialect and a driver.
 export type { SqlDialect } from './stores/sql/dialect';

@@ -3,4 +3,9 @@
  *
  * @packageDocumentation
  */
-export { describeStore, type StoreSource, type StoreTraits, type TestRunner } from './testing/describe-store';
+export {
+  describeStore,
+  type StoreSource,
+  type StoreTraits,
+  type TestRunner,
+} from './testing/describe-store';

@@ -21,7 +21,9 @@ export function parquetOf(folder: string, table: string): string {
 export async function answersOf(folder: string): Promise<Check> {
   const instance = await DuckDBInstance.create();
   const connection = await instance.connect();
-  for (const { name } of TABLES) await connection.run(`CREATE VIEW ${name} AS FROM ${parquetOf(folder, name)}`);
+  for (const { name } of TABLES) {
+    await connection.run(`CREATE VIEW ${name} AS FROM ${parquetOf(folder, name)}`);
+  }
   const read = async (sql: string): Promise<Record<string, string>[]> =>
     (await connection.runAndReadAll(sql)).getRowObjectsJson() as Record<string, string>[];
   const answers = new Map<QueryName, Record<string, string>[]>();
@@ -35,8 +37,12 @@ export async function answersOf(folder: string): Promise<Check> {
     const expected = answer.map((row, index) =>
       Object.entries(row).map(([column, value], place) => {
         const given = rows[index]?.[place] ?? 'NaN';
-        if (!QUOTIENTS.includes(column) || name === 'mirror' || name === 'duckdb') return String(value);
-        if (name === 'postgres') return Math.abs(Number(given) / Number(value) - 1) < 1e-14 ? given : String(value);
+        if (!QUOTIENTS.includes(column) || name === 'mirror' || name === 'duckdb') {
+          return String(value);
+        }
+        if (name === 'postgres') {
+          return Math.abs(Number(given) / Number(value) - 1) < 1e-14 ? given : String(value);
+        }
         // GraphQL returns an average as a decimal, which must equal DuckDB's exact sum divided by
         // its count.
         const { [column]: sum = '', count = '' } = sums[index] ?? {};
@@ -45,6 +51,10 @@ export async function answersOf(folder: string): Promise<Check> {
       }),
     );
     ok(answer.length > 0, `${query} has no rows to compare.`);
-    deepStrictEqual(rows, expected, `${name} answers ${query} with ${String(rows)} and not ${String(expected)}`);
+    deepStrictEqual(
+      rows,
+      expected,
+      `${name} answers ${query} with ${String(rows)} and not ${String(expected)}`,
+    );
   };
 }

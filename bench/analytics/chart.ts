@@ -9,12 +9,18 @@ const COLOURS: Record<ContenderName, string> = {
 };
 const [WIDTH, LEFT, PLOT, TOP, BAR, GAP] = [720, 56, 590, 64, 15, 14];
 
-/** Median warm times as bars. The axis is logarithmic, or DuckDB's bars would be too short to compare. */
+/**
+ * Median warm times as bars. The axis is logarithmic, or DuckDB's bars would be too short to
+ * compare.
+ */
 export function chartOf({ scale, times }: ScaleResult): string {
   const names = Object.keys(CONTENDERS) as ContenderName[];
-  const longest = Math.max(...names.flatMap((name) => QUERY_NAMES.map((query) => warm(times[name][query]) ?? 0)));
+  const longest = Math.max(
+    ...names.flatMap((name) => QUERY_NAMES.map((query) => warm(times[name][query]) ?? 0)),
+  );
   const decades = Math.max(1, Math.ceil(Math.log10(longest)));
-  const xOf = (ms: number): number => Math.round(LEFT + (Math.max(0, Math.log10(ms)) / decades) * PLOT);
+  const xOf = (ms: number): number =>
+    Math.round(LEFT + (Math.max(0, Math.log10(ms)) / decades) * PLOT);
   const bars: string[] = [];
   let y = TOP;
   for (const query of QUERY_NAMES) {

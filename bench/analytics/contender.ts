@@ -33,7 +33,10 @@ const OPENERS: Record<ContenderName, (location: string) => Promise<Run>> = {
     const post = async (query?: string): Promise<unknown[]> => {
       const request = { method: 'POST', headers: { 'content-type': 'application/json' } };
       const response = await fetch(url, { ...request, body: JSON.stringify({ query }) });
-      const { data, errors } = (await response.json()) as { data: { rows: unknown }; errors?: unknown };
+      const { data, errors } = (await response.json()) as {
+        data: { rows: unknown };
+        errors?: unknown;
+      };
       if (errors) throw new Error(JSON.stringify(errors));
       return [data.rows].flat();
     };
@@ -54,7 +57,9 @@ const OPENERS: Record<ContenderName, (location: string) => Promise<Run>> = {
 };
 
 function leavesOf(value: unknown): string[] {
-  return typeof value === 'object' && value !== null ? Object.values(value).flatMap(leavesOf) : [String(value)];
+  return typeof value === 'object' && value !== null
+    ? Object.values(value).flatMap(leavesOf)
+    : [String(value)];
 }
 
 async function main(name: ContenderName, location: string): Promise<void> {
@@ -63,9 +68,15 @@ async function main(name: ContenderName, location: string): Promise<void> {
     const startedAt = performance.now();
     const rows = await run(query);
     const ms = performance.now() - startedAt;
-    process.send?.({ ms, rows: rows.map(leavesOf), megabytes: process.resourceUsage().maxRSS / 1024 } satisfies Reply);
+    process.send?.({
+      ms,
+      rows: rows.map(leavesOf),
+      megabytes: process.resourceUsage().maxRSS / 1024,
+    } satisfies Reply);
   };
-  process.on('message', (query: QueryName) => void answer(query)).on('disconnect', () => process.exit());
+  process
+    .on('message', (query: QueryName) => void answer(query))
+    .on('disconnect', () => process.exit());
   process.send?.('ready');
 }
 

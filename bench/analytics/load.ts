@@ -26,7 +26,16 @@ export async function installGenerator(): Promise<string> {
   const { name, version } = GENERATOR;
   const folder = await cachedFolder(`${name}-${version}`, async (draft) => {
     const python = await requireBinary('python3', 'python3-pip');
-    await run(python, ['-m', 'pip', 'install', '--only-binary', ':all:', '--target', draft, `${name}==${version}`]);
+    await run(python, [
+      '-m',
+      'pip',
+      'install',
+      '--only-binary',
+      ':all:',
+      '--target',
+      draft,
+      `${name}==${version}`,
+    ]);
   });
   return join(folder, 'bin', name);
 }
@@ -43,7 +52,9 @@ export async function load(
     const startedAt = performance.now();
     const megabytes = (await work()) ?? undefined;
     stages.push({ name, seconds: (performance.now() - startedAt) / 1000, megabytes });
-    console.log(`${name}: ${stages.at(-1)?.seconds.toFixed(1)} s${megabytes ? `, ${megabytes.toFixed(0)} MB` : ''}`);
+    console.log(
+      `${name}: ${stages.at(-1)?.seconds.toFixed(1)} s${megabytes ? `, ${megabytes.toFixed(0)} MB` : ''}`,
+    );
   };
   const [plain, mirrored] = [{ BENCH_SOURCE_URL: source }, environmentOf(source, places.mirror)];
   let rows = 0;
@@ -71,7 +82,9 @@ export async function load(
     const instance = await DuckDBInstance.create(places.plain);
     const connection = await instance.connect();
     for (const { name } of TABLES) {
-      const made = await connection.runAndReadAll(`CREATE TABLE ${name} AS FROM ${parquetOf(folder, name)}`);
+      const made = await connection.runAndReadAll(
+        `CREATE TABLE ${name} AS FROM ${parquetOf(folder, name)}`,
+      );
       rows += Number(made.getRows()[0]?.[0]);
     }
     connection.closeSync();

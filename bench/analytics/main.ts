@@ -1,4 +1,5 @@
-// TPC-H through the analytics mirror, beside plain DuckDB and PostgreSQL. docs/analytics.md has the method.
+// TPC-H through the analytics mirror, beside plain DuckDB and PostgreSQL. docs/analytics.md has the
+// method.
 import { mkdtemp, rm } from 'node:fs/promises';
 import { availableParallelism, cpus, loadavg, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';
@@ -20,7 +21,9 @@ const USAGE = `npm run bench:analytics -- [--scales 0.1,1] [--dry-run] [--report
 async function machineOf(url: string): Promise<string> {
   const client = new Client(url);
   await client.connect();
-  const { rows } = await client.query<{ server_version: string }>('SHOW server_version').finally(() => client.end());
+  const { rows } = await client
+    .query<{ server_version: string }>('SHOW server_version')
+    .finally(() => client.end());
   const hardware = `${availableParallelism()} cores of ${cpus()[0]?.model.trim()}, ${Math.round(totalmem() / 2 ** 30)} GB`;
   const postgres = rows[0]?.server_version.split(' ')[0];
   return `${hardware}, Node.js ${process.versions.node}, DuckDB ${version().slice(1)}, PostgreSQL ${postgres}`;
@@ -38,7 +41,11 @@ async function measure(generator: string, scale: number): Promise<ScaleResult> {
     await server.restart();
     const raced = await race(places, check);
     return {
-      ...{ scale, date: new Date().toISOString().slice(0, 10), machine: await machineOf(server.url) },
+      ...{
+        scale,
+        date: new Date().toISOString().slice(0, 10),
+        machine: await machineOf(server.url),
+      },
       ...{ load: [loadBefore, loadavg()[0] ?? 0], seconds: (performance.now() - startedAt) / 1000 },
       ...loaded,
       ...raced,
@@ -51,7 +58,12 @@ async function measure(generator: string, scale: number): Promise<ScaleResult> {
 
 async function main(): Promise<void> {
   const flag = { type: 'boolean' } as const;
-  const options = { scales: { type: 'string', default: '0.1,1' }, 'dry-run': flag, report: flag, help: flag } as const;
+  const options = {
+    scales: { type: 'string', default: '0.1,1' },
+    'dry-run': flag,
+    report: flag,
+    help: flag,
+  } as const;
   const { values } = parseArgs({ options });
   if (values.help) return console.log(USAGE);
   if (values.report) return publish([]);

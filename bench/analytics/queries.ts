@@ -1,4 +1,6 @@
-/** The TPC-H queries, with the parameters of its validation run. Every database gets the same text. */
+/**
+ * The TPC-H queries, with the parameters of its validation run. Every database gets the same text.
+ */
 export const SQL = {
   Q1: `SELECT l_returnflag, l_linestatus, sum(l_quantity) AS sum_qty, sum(l_extendedprice) AS sum_base_price,
       sum(l_extendedprice * (1 - l_discount)) AS sum_disc_price,

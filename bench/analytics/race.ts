@@ -14,11 +14,19 @@ const RUNS = 10;
  * The contenders take turns at each query, with a different one first in each round. Every result
  * is checked.
  */
-export async function race(places: Places, check: Check): Promise<Pick<ScaleResult, 'times' | 'megabytes'>> {
+export async function race(
+  places: Places,
+  check: Check,
+): Promise<Pick<ScaleResult, 'times' | 'megabytes'>> {
   // Only one process can hold a DuckDB file.
   const second = join(places.folder, 'second-mirror.duckdb');
   await copyFile(places.mirror, second);
-  const locations = { mirror: places.mirror, duckdb: places.plain, graphql: second, postgres: places.source };
+  const locations = {
+    mirror: places.mirror,
+    duckdb: places.plain,
+    graphql: second,
+    postgres: places.source,
+  };
   const children = new Map<ContenderName, ChildProcess>();
   const times: ScaleResult['times'] = { mirror: {}, graphql: {}, duckdb: {}, postgres: {} };
   const megabytes: ScaleResult['megabytes'] = {};
@@ -44,7 +52,9 @@ export async function race(places: Places, check: Check): Promise<Pick<ScaleResu
     }
     return { times, megabytes };
   } finally {
-    await Promise.all([...children.values()].map(async (child) => child.kill() && once(child, 'exit')));
+    await Promise.all(
+      [...children.values()].map(async (child) => child.kill() && once(child, 'exit')),
+    );
   }
 }
 

@@ -3,7 +3,15 @@ import { join } from 'node:path';
 import { format, resolveConfig } from 'prettier';
 import { chartOf } from './chart';
 import { QUERY_NAMES } from './queries';
-import { CONTENDERS, numberOf, ratioOf, TARGET_RATIO, warm, type ContenderName, type ScaleResult } from './results';
+import {
+  CONTENDERS,
+  numberOf,
+  ratioOf,
+  TARGET_RATIO,
+  warm,
+  type ContenderName,
+  type ScaleResult,
+} from './results';
 
 const RESULTS = join(__dirname, 'results.json');
 const DOCUMENT = join(__dirname, '../../docs/analytics.md');
@@ -13,19 +21,27 @@ const GENERATED = /(<!-- results -->)[\s\S]*(<!-- end of results -->)/;
 const BUSY_LOAD = 4;
 const NAMES = Object.keys(CONTENDERS) as ContenderName[];
 
-/** Puts new results in place of the saved ones of the same scale, and rewrites the manual's tables and chart. */
+/**
+ * Puts new results in place of the saved ones of the same scale, and rewrites the manual's tables
+ * and chart.
+ */
 export async function publish(fresh: readonly ScaleResult[]): Promise<void> {
   const saved = JSON.parse(await readFile(RESULTS, 'utf8')) as ScaleResult[];
   const kept = saved.filter(({ scale }) => !fresh.some((result) => result.scale === scale));
   const results = [...kept, ...fresh].sort((left, right) => right.scale - left.scale);
-  const rounded = (_: string, value: unknown): unknown => (typeof value === 'number' ? +value.toFixed(3) : value);
+  const rounded = (_: string, value: unknown): unknown =>
+    typeof value === 'number' ? +value.toFixed(3) : value;
   await writeFormatted(RESULTS, JSON.stringify(results, rounded));
   await writeFile(CHART, chartOf(results[0] as ScaleResult));
-  const sections = ['![Warm times of each query](analytics.svg)', ...results.map(sectionOf)].join('\n\n');
+  const sections = ['![Warm times of each query](analytics.svg)', ...results.map(sectionOf)].join(
+    '\n\n',
+  );
   const document = await readFile(DOCUMENT, 'utf8');
   await writeFormatted(
     DOCUMENT,
-    document.replace(GENERATED, (_, start: string, end: string) => [start, sections, end].join('\n\n')),
+    document.replace(GENERATED, (_, start: string, end: string) =>
+      [start, sections, end].join('\n\n'),
+    ),
   );
 }
 
@@ -41,7 +57,8 @@ export function missesOf(result: ScaleResult): string[] {
 /** This is for the console only, since the manual reports figures without targets. */
 export function verdictOf(result: ScaleResult): string {
   const misses = missesOf(result);
-  const verdict = misses.length === 0 ? 'Every query is within it.' : `Over it: ${misses.join(', ')}.`;
+  const verdict =
+    misses.length === 0 ? 'Every query is within it.' : `Over it: ${misses.join(', ')}.`;
   return `The target is ${TARGET_RATIO} times DuckDB's warm time. ${verdict}`;
 }
 
@@ -53,7 +70,9 @@ export function sectionOf(result: ScaleResult): string {
       const runs = times[name][query];
       return runs ? `${numberOf(warm(runs))} (${numberOf(runs[0])})` : '';
     }),
-    ...(['mirror', 'graphql'] as const).map((name) => ratioOf(result, name, query)?.toFixed(2) ?? ''),
+    ...(['mirror', 'graphql'] as const).map(
+      (name) => ratioOf(result, name, query)?.toFixed(2) ?? '',
+    ),
   ]);
   const peaks = NAMES.flatMap((name) =>
     megabytes[name] ? `${numberOf(megabytes[name])} MB (${CONTENDERS[name]})` : [],
@@ -62,7 +81,9 @@ export function sectionOf(result: ScaleResult): string {
     `### Scale factor ${scale}`,
     `${rows.toLocaleString('en')} rows. Measured on ${result.date} in ${(result.seconds / 60).toFixed(1)} minutes: ` +
       `${result.machine}. The load average was ${load[0]?.toFixed(1)} before and ${load[1]?.toFixed(1)} after.` +
-      (Math.min(...load) > BUSY_LOAD ? ' **Other work shared the machine, so these times and ratios are rough.**' : ''),
+      (Math.min(...load) > BUSY_LOAD
+        ? ' **Other work shared the machine, so these times and ratios are rough.**'
+        : ''),
     'Each cell is the median of the warm runs in milliseconds, with the cold run in brackets. The ratios compare warm times.',
     tableOf(['Query', ...Object.values(CONTENDERS), 'SQL ÷ DuckDB', 'GraphQL ÷ DuckDB'], queries),
     `Peak memory of the process that ran the queries: ${peaks.join(', ')}.`,

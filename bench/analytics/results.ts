@@ -22,7 +22,10 @@ export interface ScaleResult {
   readonly rows: number;
   readonly date: string;
   readonly machine: string;
-  /** The one-minute load average, the benchmark's own share included, before the run and after its queries. */
+  /**
+   * The one-minute load average, the benchmark's own share included, before the run and after its
+   * queries.
+   */
   readonly load: readonly number[];
   readonly seconds: number;
   readonly stages: readonly Stage[];
@@ -43,7 +46,11 @@ export function numberOf(value: number | undefined): string {
 }
 
 /** A contender's warm time over plain DuckDB's, as the table shows them. */
-export function ratioOf({ times }: ScaleResult, name: ContenderName, query: QueryName): number | undefined {
+export function ratioOf(
+  { times }: ScaleResult,
+  name: ContenderName,
+  query: QueryName,
+): number | undefined {
   const own = warm(times[name][query]);
   return own && quotientOf(numberOf(own), numberOf(warm(times.duckdb[query])));
 }

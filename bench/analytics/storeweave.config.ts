@@ -4,7 +4,9 @@ import type * as Package from '../../src';
 import { TABLES, type Table } from './tables';
 
 /** The built package, which the command line uses too. */
-export const storeweave = createRequire(join(__dirname, '../../package.json'))('storeweave') as typeof Package;
+export const storeweave = createRequire(join(__dirname, '../../package.json'))(
+  'storeweave',
+) as typeof Package;
 
 const TYPES = {
   key: 'bigint',
@@ -16,7 +18,11 @@ const TYPES = {
 
 const COMPUTED = {
   discounted: { type: 'decimal', computed: 'l_extendedprice * (1 - l_discount)', scale: 4 },
-  charge: { type: 'decimal', computed: 'l_extendedprice * (1 - l_discount) * (1 + l_tax)', scale: 6 },
+  charge: {
+    type: 'decimal',
+    computed: 'l_extendedprice * (1 - l_discount) * (1 + l_tax)',
+    scale: 6,
+  },
   rebate: { type: 'decimal', computed: 'l_extendedprice * l_discount', scale: 4 },
 };
 

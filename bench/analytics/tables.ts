@@ -23,10 +23,30 @@ function table(entity: string, name: string, prefix: string, list: string): Tabl
 export const TABLES: readonly Table[] = [
   table('Region', 'region', 'r', '*regionkey:key name comment'),
   table('Nation', 'nation', 'n', '*nationkey:key name regionkey:key comment'),
-  table('Supplier', 'supplier', 's', '*suppkey:key name address nationkey:key phone acctbal:money comment'),
-  table('Customer', 'customer', 'c', '*custkey:key name address nationkey:key phone acctbal:money mktsegment comment'),
-  table('Part', 'part', 'p', '*partkey:key name mfgr brand type size:int container retailprice:money comment'),
-  table('Supply', 'partsupp', 'ps', '*partkey:key *suppkey:key availqty:int supplycost:money comment'),
+  table(
+    'Supplier',
+    'supplier',
+    's',
+    '*suppkey:key name address nationkey:key phone acctbal:money comment',
+  ),
+  table(
+    'Customer',
+    'customer',
+    'c',
+    '*custkey:key name address nationkey:key phone acctbal:money mktsegment comment',
+  ),
+  table(
+    'Part',
+    'part',
+    'p',
+    '*partkey:key name mfgr brand type size:int container retailprice:money comment',
+  ),
+  table(
+    'Supply',
+    'partsupp',
+    'ps',
+    '*partkey:key *suppkey:key availqty:int supplycost:money comment',
+  ),
   table(
     'Purchase',
     'orders',

@@ -21,7 +21,8 @@ const children = new Set<ChildProcess>();
 process.on('exit', () => children.forEach((child) => child.kill('SIGKILL')));
 
 function launch(command: string, args: string[], env: Environment, stdout: 'pipe' | 'ignore') {
-  // Nothing else is inherited, so that no NODE_OPTIONS or store URL of the caller's reaches a contestant.
+  // Nothing else is inherited, so that no NODE_OPTIONS or store URL of the caller's reaches a
+  // contestant.
   const child = spawn(command, args, {
     env: { PATH: process.env.PATH, NODE_ENV: 'production', GRAPHILE_ENV: 'production', ...env },
     stdio: ['ignore', stdout, 'pipe'],
@@ -38,12 +39,18 @@ function launch(command: string, args: string[], env: Environment, stdout: 'pipe
 export async function run(command: string, args: string[], env: Environment = {}): Promise<string> {
   const { output, ended } = launch(command, args, env, 'pipe');
   const [status] = await ended;
-  if (status !== 0) throw new Error(`${args.join(' ')} failed:\n${output.stderr}${output.stdout.slice(-2000)}`);
+  if (status !== 0) {
+    throw new Error(`${args.join(' ')} failed:\n${output.stderr}${output.stdout.slice(-2000)}`);
+  }
   return output.stdout;
 }
 
 /** Starts a server that listens on PORT. It still pays for logging, but the output is discarded. */
-export async function startProcess(node: string, args: string[], env: Environment): Promise<Running> {
+export async function startProcess(
+  node: string,
+  args: string[],
+  env: Environment,
+): Promise<Running> {
   const port = await freePort();
   const startedAt = performance.now();
   const { child, output, ended } = launch(node, args, { ...env, PORT: String(port) }, 'ignore');
@@ -74,7 +81,8 @@ export async function startProcess(node: string, args: string[], env: Environmen
     },
     megabytes() {
       const status = read('status');
-      const field = (name: string): number => (Number(new RegExp(`${name}:\\s*(\\d+)`).exec(status)?.[1]) * 1024) / 1e6;
+      const field = (name: string): number =>
+        (Number(new RegExp(`${name}:\\s*(\\d+)`).exec(status)?.[1]) * 1024) / 1e6;
       return { now: field('VmRSS'), peak: field('VmHWM') };
     },
     async stop() {

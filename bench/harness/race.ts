@@ -1,7 +1,14 @@
 import assert from 'node:assert';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { median, type Race, speedRatio, type Standing, type Target, type Turn } from '../report/results';
+import {
+  median,
+  type Race,
+  speedRatio,
+  type Standing,
+  type Target,
+  type Turn,
+} from '../report/results';
 import type { Running } from './processes';
 import { ask, load, type Random, type Request, seededRandom, writeRequests } from './requests';
 import type { Stage } from './stage';
@@ -23,13 +30,22 @@ export interface Entrant {
 
 const CHECKED_REQUESTS = 12;
 
-/** Checks that the entrants agree, then times them in turns. The others are compared with the first. */
-export async function race(stage: Stage, title: string, field: Entrant[], writes = false): Promise<Race> {
+/**
+ * Checks that the entrants agree, then times them in turns. The others are compared with the first.
+ */
+export async function race(
+  stage: Stage,
+  title: string,
+  field: Entrant[],
+  writes = false,
+): Promise<Race> {
   const { only, rounds, seconds } = stage.options;
   // Writes run more code at a lower rate, so the JIT compiler needs longer to warm up.
   const warmup = stage.options.warmup * (writes ? 2 : 1);
   const entrants = field.filter(({ id }) => !only || only.includes(id));
-  if (entrants.length === 0) throw new Error(`--only must name some of ${field.map(({ id }) => id).join(', ')}.`);
+  if (entrants.length === 0) {
+    throw new Error(`--only must name some of ${field.map(({ id }) => id).join(', ')}.`);
+  }
   const lanes = await Promise.all(
     entrants.map(async (entrant, index) => ({
       entrant,
@@ -53,12 +69,20 @@ export async function race(stage: Stage, title: string, field: Entrant[], writes
   for (let round = warmup > 0 ? -1 : 0; round < rounds; round++) {
     // Each round starts with another entrant, so that none always follows the same one.
     const first = Math.max(round, 0) % lanes.length;
-    for (const { entrant, server, file, turns } of [...lanes.slice(first), ...lanes.slice(0, first)]) {
+    for (const { entrant, server, file, turns } of [
+      ...lanes.slice(first),
+      ...lanes.slice(0, first),
+    ]) {
       if (round < 0 && warmed.has(server)) continue;
       warmed.add(server);
       const cpuBefore = server.cpuMs();
       const result = await load(server.url, file, round < 0 ? warmup : seconds);
-      if (round >= 0) turns.push({ ...result, cpuMicros: ((server.cpuMs() - cpuBefore) * 1000) / result.requests });
+      if (round >= 0) {
+        turns.push({
+          ...result,
+          cpuMicros: ((server.cpuMs() - cpuBefore) * 1000) / result.requests,
+        });
+      }
       // Requests that were in flight must not run into the next turn.
       await sleep(Math.min(30 + result.p99Ms, 1000));
       await entrant.reset?.();
@@ -92,7 +116,12 @@ async function sampleValues(entrant: Entrant, server: Running): Promise<unknown[
  * The target that Storeweave is `atLeast` times as fast as an entrant. There is none if --only
  * excluded either of them.
  */
-export function ratioTarget({ title, standings }: Race, id: string, atLeast: number, isGoal = false): Target[] {
+export function ratioTarget(
+  { title, standings }: Race,
+  id: string,
+  atLeast: number,
+  isGoal = false,
+): Target[] {
   const [leader] = standings;
   const other = standings.find((standing) => standing.id === id);
   if (leader?.id !== 'storeweave' || !other) return [];

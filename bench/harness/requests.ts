@@ -29,15 +29,21 @@ const agent = new Agent({ keepAlive: true });
  * Sends one request and returns its data, or a list of data for a batch. It throws on any error.
  */
 export async function ask<Data>(url: string, { body, token }: Request): Promise<Data> {
-  const headers = { 'content-type': 'application/json', ...(token && { authorization: `Bearer ${token}` }) };
+  const headers = {
+    'content-type': 'application/json',
+    ...(token && { authorization: `Bearer ${token}` }),
+  };
   const answer = await new Promise((resolve, reject) => {
     httpRequest(url, { method: 'POST', agent, headers }, (response) => resolve(json(response)))
       .on('error', reject)
       .end(JSON.stringify(body));
   });
   const dataOf = ({ data, errors }: { data?: unknown; errors?: unknown }): unknown => {
-    if (errors || !data)
-      throw new Error(`${JSON.stringify(body).slice(0, 200)} gave ${JSON.stringify(errors).slice(0, 600)}`);
+    if (errors || !data) {
+      throw new Error(
+        `${JSON.stringify(body).slice(0, 200)} gave ${JSON.stringify(errors).slice(0, 600)}`,
+      );
+    }
     return data;
   };
   return (Array.isArray(answer) ? answer.map(dataOf) : dataOf(answer as object)) as Data;
@@ -52,7 +58,10 @@ export async function timed(work: () => Promise<unknown>): Promise<number> {
 export function writeRequests(file: string, make: (random: Random) => Request): string {
   const random = seededRandom();
   const requests = Array.from({ length: 8192 }, () => make(random));
-  writeFileSync(file, requests.map(({ token = '', body }) => `${token}\t${JSON.stringify(body)}\n`).join(''));
+  writeFileSync(
+    file,
+    requests.map(({ token = '', body }) => `${token}\t${JSON.stringify(body)}\n`).join(''),
+  );
   return file;
 }
 
@@ -68,7 +77,14 @@ export interface Load {
  * status.
  */
 export async function load(url: string, file: string, seconds: number): Promise<Load> {
-  const flags = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout=30s', '-s', join(__dirname, 'load.lua')];
+  const flags = [
+    '-t1',
+    `-c${CONNECTIONS}`,
+    `-d${seconds}s`,
+    '--timeout=30s',
+    '-s',
+    join(__dirname, 'load.lua'),
+  ];
   const output = await run('wrk', [...flags, url, '--', file]);
   const match = /RESULT (\d+) (\d+) (\d+) (\d+) (.*)/.exec(output);
   if (!match) throw new Error(`wrk gave no result:\n${output}`);

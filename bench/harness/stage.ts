@@ -29,7 +29,10 @@ export class Stage {
     return this.shared.get(name) as Promise<T>;
   }
 
-  /** Builds a model's tables in new, empty stores. `config` is a file in models/, or an absolute path. */
+  /**
+   * Builds a model's tables in new, empty stores. `config` is a file in models/, or an absolute
+   * path.
+   */
   async project(config: string, kinds: StoreKind[], variables: Environment = {}): Promise<Project> {
     const urls = await Promise.all(
       kinds.map(async (kind) => [
@@ -64,7 +67,9 @@ export class Stage {
   }
 
   storeweave({ config, env }: Project, runtime = node): Promise<Running> {
-    const profile = this.options.profile ? ['--cpu-prof', `--cpu-prof-dir=${this.options.out}`] : [];
+    const profile = this.options.profile
+      ? ['--cpu-prof', `--cpu-prof-dir=${this.options.out}`]
+      : [];
     return this.start(runtime, [...profile, cliOf(this.options), 'serve', '--config', config], env);
   }
 
@@ -81,7 +86,9 @@ export class Stage {
     try {
       await dropStores();
     } finally {
-      await Promise.allSettled([...this.databases.values()].map(async (server) => (await server).stop()));
+      await Promise.allSettled(
+        [...this.databases.values()].map(async (server) => (await server).stop()),
+      );
       rmSync(this.folder, { recursive: true, force: true });
     }
   }

@@ -1,4 +1,5 @@
-// Times `storeweave import` against psql's \copy, from one CSV file into one table of a PostgreSQL server of its own.
+// Times `storeweave import` against psql's \copy, from one CSV file into one table of a PostgreSQL
+// server of its own.
 import { spawnSync } from 'node:child_process';
 import { appendFileSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { cpus, loadavg, tmpdir } from 'node:os';
@@ -33,7 +34,11 @@ function writeSales(file: string, rows: number): void {
   }
 }
 
-function timed(command: string, args: string[], url: string): { seconds: number; stdout: string; usage: string } {
+function timed(
+  command: string,
+  args: string[],
+  url: string,
+): { seconds: number; stdout: string; usage: string } {
   const startedAt = performance.now();
   const { status, error, output } = spawnSync(command, args, {
     cwd: __dirname,
@@ -42,7 +47,11 @@ function timed(command: string, args: string[], url: string): { seconds: number;
     encoding: 'utf8',
   });
   if (status !== 0) throw error ?? new Error(`${command} failed.`);
-  return { seconds: (performance.now() - startedAt) / 1000, stdout: output[1] ?? '', usage: output[3] ?? '' };
+  return {
+    seconds: (performance.now() - startedAt) / 1000,
+    stdout: output[1] ?? '',
+    usage: output[3] ?? '',
+  };
 }
 
 const median = (numbers: number[]): number =>
@@ -52,14 +61,22 @@ function measure(url: string, file: string): boolean {
   const psql = (sql: string): ReturnType<typeof timed> =>
     timed('psql', ['-XqAt', '-v', 'ON_ERROR_STOP=1', '-c', sql, url], url);
   const cli = (...args: string[]): ReturnType<typeof timed> =>
-    timed(process.execPath, ['--require', join(__dirname, 'report-usage.cjs'), values.cli, ...args], url);
-  const contents = (): string => psql('SELECT count(*), sum(hashtext(sale::text)) FROM sale').stdout;
+    timed(
+      process.execPath,
+      ['--require', join(__dirname, 'report-usage.cjs'), values.cli, ...args],
+      url,
+    );
+  const contents = (): string =>
+    psql('SELECT count(*), sum(hashtext(sale::text)) FROM sale').stdout;
   const empty = (): void => ['TRUNCATE sale', 'CHECKPOINT'].forEach(psql);
   const importFile = (): { seconds: number; megabytes: number; text: string } => {
     empty();
     const { seconds, usage } = cli('import', 'Sale', file);
     const { maxRSS, userCPUTime, systemCPUTime } = JSON.parse(usage) as NodeJS.ResourceUsage;
-    const [megabytes, cpu] = [Math.round((maxRSS * 1024) / 1e6), (userCPUTime + systemCPUTime) / 1e6];
+    const [megabytes, cpu] = [
+      Math.round((maxRSS * 1024) / 1e6),
+      (userCPUTime + systemCPUTime) / 1e6,
+    ];
     return {
       seconds,
       megabytes,
@@ -87,13 +104,17 @@ function measure(url: string, file: string): boolean {
   const ratio = Number(importSeconds) / Number(copySeconds);
   const megabytes = Math.max(...runs.map((run) => run.megabytes));
   console.log(`Medians: \\copy ${copySeconds} s, import ${importSeconds} s`);
-  console.log(`Ratio ${ratio.toFixed(2)} (target ${TARGET.ratio}), peak ${megabytes} MB (target ${TARGET.megabytes})`);
+  console.log(
+    `Ratio ${ratio.toFixed(2)} (target ${TARGET.ratio}), peak ${megabytes} MB (target ${TARGET.megabytes})`,
+  );
   const holds = ratio <= TARGET.ratio && megabytes < TARGET.megabytes;
   if (Number(values.large) === 0) return holds;
 
   writeSales(file, Number(values.large));
   const large = importFile();
-  if (psql('SELECT count(*) FROM sale').stdout.trim() !== values.large) throw new Error('The large import lost rows.');
+  if (psql('SELECT count(*) FROM sale').stdout.trim() !== values.large) {
+    throw new Error('The large import lost rows.');
+  }
   console.log(`${values.large} rows: ${large.text}, load ${loadavg()[0]?.toFixed(1)}`);
   return holds && large.megabytes < Math.min(TARGET.megabytes, megabytes * TARGET.growth);
 }

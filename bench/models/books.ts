@@ -1,5 +1,14 @@
 // The same two tables twice in one store, to be filled to different sizes.
-import { Column, defineConfig, Entity, Key, ManyToOne, OneToMany, type Collection, type Ref } from 'storeweave';
+import {
+  Column,
+  defineConfig,
+  Entity,
+  Key,
+  ManyToOne,
+  OneToMany,
+  type Collection,
+  type Ref,
+} from 'storeweave';
 import { storesFromEnvironment } from './stores';
 
 const stores = storesFromEnvironment();

@@ -13,7 +13,10 @@ class Guarded {
 const Base = layout === 'guarded' ? Guarded : class {};
 const ownTeam = ({ user }: AccessContext): object => ({ team: { eq: user?.team } });
 const access = layout === 'guarded' ? { read: ownTeam, write: ownTeam } : ('public' as const);
-const stored = (spreadTo: string): object => ({ store: layout === 'spread' ? spreadTo : 'postgres', access });
+const stored = (spreadTo: string): object => ({
+  store: layout === 'spread' ? spreadTo : 'postgres',
+  access,
+});
 
 const money = { precision: 10, scale: 2 } as const;
 const optional = { nullable: true } as const;
@@ -104,5 +107,7 @@ class InvoiceLine extends Base {
 export default defineConfig({
   entities: [Artist, Genre, Album, Track, Customer, Invoice, InvoiceLine],
   stores: storesFromEnvironment(),
-  ...(layout === 'guarded' && { auth: { jwt: { secret: process.env.JWT_SECRET }, tenantClaim: 'org' } }),
+  ...(layout === 'guarded' && {
+    auth: { jwt: { secret: process.env.JWT_SECRET }, tenantClaim: 'org' },
+  }),
 });

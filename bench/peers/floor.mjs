@@ -23,16 +23,33 @@ const customerRows = prepared(`
 const operations = {
   async A({ id }) {
     const [row] = await trackRows(id);
-    const album = { id: row.album_id, title: row.title, artist: { id: row.artist_id, name: row.artist } };
-    return { track: { id, name: row.name, milliseconds: row.milliseconds, unitPrice: row.unit_price, album } };
+    const album = {
+      id: row.album_id,
+      title: row.title,
+      artist: { id: row.artist_id, name: row.artist },
+    };
+    return {
+      track: {
+        id,
+        name: row.name,
+        milliseconds: row.milliseconds,
+        unitPrice: row.unit_price,
+        album,
+      },
+    };
   },
   async B({ offset }) {
     const albums = [];
     let album;
     for (const row of await albumRows(offset)) {
-      if (album?.id !== row.id)
-        albums.push((album = { id: row.id, title: row.title, artist: { name: row.artist }, tracks: [] }));
-      if (row.track_id !== null) album.tracks.push({ id: row.track_id, name: row.name, genre: { name: row.genre } });
+      if (album?.id !== row.id) {
+        albums.push(
+          (album = { id: row.id, title: row.title, artist: { name: row.artist }, tracks: [] }),
+        );
+      }
+      if (row.track_id !== null) {
+        album.tracks.push({ id: row.track_id, name: row.name, genre: { name: row.genre } });
+      }
     }
     return { albums };
   },
@@ -42,7 +59,14 @@ const operations = {
     let invoice;
     for (const row of rows) {
       if (invoice?.id !== row.invoice_id) {
-        invoices.push((invoice = { id: row.invoice_id, invoiceDate: row.invoice_date, total: row.total, lines: [] }));
+        invoices.push(
+          (invoice = {
+            id: row.invoice_id,
+            invoiceDate: row.invoice_date,
+            total: row.total,
+            lines: [],
+          }),
+        );
       }
       const track = { id: row.track_id, name: row.name };
       invoice.lines.push({ id: row.id, quantity: row.quantity, unitPrice: row.unit_price, track });
@@ -69,7 +93,10 @@ createServer((request, response) => {
   request.on('end', async () => {
     const text = await answer(body);
     response
-      .writeHead(200, { 'content-type': 'application/json', 'content-length': Buffer.byteLength(text) })
+      .writeHead(200, {
+        'content-type': 'application/json',
+        'content-length': Buffer.byteLength(text),
+      })
       .end(text);
   });
 }).listen(address);

@@ -1,4 +1,5 @@
-// The unit's reads and writes on bare drivers: no transaction, no lock and no condition, so updates can be lost.
+// The unit's reads and writes on bare drivers: no transaction, no lock and no condition, so updates
+// can be lost.
 import { openCassandra, openMongodb, openRedis } from './shared/drivers.mjs';
 import { serve } from './shared/mercurius.mjs';
 import { prepared } from './shared/postgres.mjs';
@@ -22,8 +23,10 @@ const stores = {
     write: (id, balance) => redis.hset(keyOf('redis_account', id), 'balance', balance),
   },
   Cassandra: {
-    read: async (id) => (await cql('SELECT balance FROM cassandra_account WHERE id = ?', id))[0].balance,
-    write: (id, balance) => cql('UPDATE cassandra_account SET balance = ? WHERE id = ?', balance, id),
+    read: async (id) =>
+      (await cql('SELECT balance FROM cassandra_account WHERE id = ?', id))[0].balance,
+    write: (id, balance) =>
+      cql('UPDATE cassandra_account SET balance = ? WHERE id = ?', balance, id),
   },
 };
 

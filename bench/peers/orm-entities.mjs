@@ -1,4 +1,5 @@
-// The ORM stack's classes. Decorators are called as functions, so that no compiler runs in the measured process.
+// The ORM stack's classes. Decorators are called as functions, so that no compiler runs in the
+// measured process.
 import 'reflect-metadata';
 import { EntitySchema } from '@mikro-orm/core';
 import { Field, InputType, Int, ObjectType } from 'type-graphql';
@@ -42,8 +43,18 @@ export const Track = entity(class Track {}, {
   albumId: int,
   genreId: int,
 });
-export const Customer = entity(class Customer {}, { id, firstName: text, lastName: text, email: text });
-export const Invoice = entity(class Invoice {}, { id, customerId: int, invoiceDate: time, total: money });
+export const Customer = entity(class Customer {}, {
+  id,
+  firstName: text,
+  lastName: text,
+  email: text,
+});
+export const Invoice = entity(class Invoice {}, {
+  id,
+  customerId: int,
+  invoiceDate: time,
+  total: money,
+});
 export const InvoiceLine = entity(class InvoiceLine {}, {
   id,
   invoice: { kind: 'm:1', entity: () => Invoice },

@@ -1,11 +1,22 @@
-// Apollo with type-graphql, MikroORM and dataloader: simple resolvers, no cache-control plugin, a fork for each request.
+// Apollo with type-graphql, MikroORM and dataloader: simple resolvers, no cache-control plugin, a
+// fork for each request.
 import 'reflect-metadata';
 import { ApolloServer } from '@apollo/server';
 import { ApolloServerPluginCacheControlDisabled } from '@apollo/server/plugin/disabled';
 import fastifyApollo from '@as-integrations/fastify';
 import { MikroORM } from '@mikro-orm/postgresql';
 import Fastify from 'fastify';
-import { Arg, buildSchema, Ctx, FieldResolver, Int, Mutation, Query, Resolver, Root } from 'type-graphql';
+import {
+  Arg,
+  buildSchema,
+  Ctx,
+  FieldResolver,
+  Int,
+  Mutation,
+  Query,
+  Resolver,
+  Root,
+} from 'type-graphql';
 import {
   Album,
   Artist,
@@ -20,14 +31,26 @@ import {
 import { address, POOL_SIZE } from './shared/listen.mjs';
 import { listLoader, rowLoader } from './shared/loaders.mjs';
 
-const orm = await MikroORM.init({ entities: schemas, clientUrl: process.env.POSTGRES_URL, pool: { max: POOL_SIZE } });
+const orm = await MikroORM.init({
+  entities: schemas,
+  clientUrl: process.env.POSTGRES_URL,
+  pool: { max: POOL_SIZE },
+});
 const orderBy = { id: 'asc' };
 
-/** Adds a method that takes the context and then `parameters`, as `@decorator() name(@Ctx() context, ...)` would. */
+/**
+ * Adds a method that takes the context and then `parameters`, as
+ * `@decorator() name(@Ctx() context, ...)` would.
+ */
 function method(Class, name, decorator, parameters, body) {
   const { prototype } = Class;
   prototype[name] = body;
-  Reflect.defineMetadata('design:paramtypes', [Object, ...parameters.map(() => Object)], prototype, name);
+  Reflect.defineMetadata(
+    'design:paramtypes',
+    [Object, ...parameters.map(() => Object)],
+    prototype,
+    name,
+  );
   [Ctx(), ...parameters].forEach((decorate, index) => decorate(prototype, name, index));
   decorator(prototype, name, Object.getOwnPropertyDescriptor(prototype, name));
 }
@@ -56,9 +79,10 @@ const one = (Target, by) => ({
 const many = (Target, by, parentOf = (row) => row[by]) => ({
   type: [Target],
   load: ({ em, loaders }, row) =>
-    (loaders[`${by}List`] ??= listLoader((ids) => em.find(Target, { [by]: { $in: ids } }, { orderBy }), parentOf)).load(
-      row.id,
-    ),
+    (loaders[`${by}List`] ??= listLoader(
+      (ids) => em.find(Target, { [by]: { $in: ids } }, { orderBy }),
+      parentOf,
+    )).load(row.id),
 });
 
 class Roots {}

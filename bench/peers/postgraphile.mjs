@@ -1,4 +1,5 @@
-// PostGraphile 5 in production mode: lists in place of connections, and a database function for the nested write.
+// PostGraphile 5 in production mode: lists in place of connections, and a database function for the
+// nested write.
 import { createServer } from 'node:http';
 import { PgSimplifyInflectionPreset } from '@graphile/simplify-inflection';
 import pg from 'pg';
@@ -8,7 +9,11 @@ import { grafserv } from 'postgraphile/grafserv/node';
 import { PostGraphileAmberPreset } from 'postgraphile/presets/amber';
 import { address, POOL_SIZE } from './shared/listen.mjs';
 
-const pool = new pg.Pool({ connectionString: process.env.POSTGRES_URL, max: POOL_SIZE, idleTimeoutMillis: 0 });
+const pool = new pg.Pool({
+  connectionString: process.env.POSTGRES_URL,
+  max: POOL_SIZE,
+  idleTimeoutMillis: 0,
+});
 
 await pool.query(`
   DROP TYPE IF EXISTS new_line CASCADE;

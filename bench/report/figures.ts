@@ -2,7 +2,9 @@ export function whole(value: number): string {
   return Math.round(value).toLocaleString('en');
 }
 
-/** Divides two figures as a table shows them, so that a reader who checks the ratio gets the same. */
+/**
+ * Divides two figures as a table shows them, so that a reader who checks the ratio gets the same.
+ */
 export function quotientOf(dividend: string, divisor: string): number {
   return Number(dividend.replaceAll(',', '')) / Number(divisor.replaceAll(',', ''));
 }

@@ -2,7 +2,9 @@ import { whole } from './figures';
 import { isMet, type Race, type Result, speedRatio, type Target } from './results';
 
 function table([headings = [], ...rows]: string[][]): string {
-  return [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+  return [headings, headings.map(() => '---'), ...rows]
+    .map((cells) => `| ${cells.join(' | ')} |`)
+    .join('\n');
 }
 
 function verdict(target: Target): string {
@@ -17,7 +19,8 @@ function targetTable(targets: Target[]): string {
     ...targets.map((target) => [
       target.label,
       Number(target.value).toFixed(target.unit === ' MB' ? 0 : 2) + target.unit,
-      (target.atLeast === undefined ? `at most ${target.atMost}` : `at least ${target.atLeast}`) + target.unit,
+      (target.atLeast === undefined ? `at most ${target.atMost}` : `at least ${target.atLeast}`) +
+        target.unit,
       verdict(target),
     ]),
   ]);
@@ -46,7 +49,10 @@ export function targetsOf(results: Result[]): string {
 
 export function detailsOf(results: Result[]): string {
   return results
-    .flatMap(({ races = [], table: rows }) => [...races.map(raceTable), ...(rows ? [table(rows)] : [])])
+    .flatMap(({ races = [], table: rows }) => [
+      ...races.map(raceTable),
+      ...(rows ? [table(rows)] : []),
+    ])
     .join('\n\n');
 }
 
@@ -55,6 +61,8 @@ export function settingOf(results: Result[]): string {
   const settings = [...new Set(results.map((result) => result.setting))];
   if (settings.length === 1) return `Measured with ${settings[0]}.`;
   const scenariosOf = (setting: string): string =>
-    results.flatMap((result) => (result.setting === setting ? `\`${result.scenario}\`` : [])).join(', ');
+    results
+      .flatMap((result) => (result.setting === setting ? `\`${result.scenario}\`` : []))
+      .join(', ');
   return settings.map((setting) => `- ${scenariosOf(setting)}: ${setting}.`).join('\n');
 }

@@ -8,7 +8,9 @@ function partOf(scenario: string): RegExp {
   return new RegExp(`(?<=<!-- bench: ${scenario} -->)[^]*?(?=<!-- end -->)`);
 }
 
-/** Replaces the tables and the setting of each scenario that has a result, and leaves the others. */
+/**
+ * Replaces the tables and the setting of each scenario that has a result, and leaves the others.
+ */
 export function pageWith(page: string, results: Result[]): string {
   return results.reduce((text, result) => {
     const part = partOf(result.scenario);
@@ -35,7 +37,10 @@ function barGroupOf(table: string): BarGroup {
   const [headings = [], , ...rows] = table.trim().split('\n').map(cellsOf);
   return {
     title: headings[0] ?? '',
-    standings: rows.map(([name = '', rate = '']) => ({ name, perSecond: Number(rate.replaceAll(',', '')) })),
+    standings: rows.map(([name = '', rate = '']) => ({
+      name,
+      perSecond: Number(rate.replaceAll(',', '')),
+    })),
   };
 }
 

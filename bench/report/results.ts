@@ -67,7 +67,12 @@ export interface Result extends Findings {
   readonly setting: string;
 }
 
-export function isMet({ value, atLeast = -Infinity, atMost = Infinity, errors = 0 }: Target): boolean {
+export function isMet({
+  value,
+  atLeast = -Infinity,
+  atMost = Infinity,
+  errors = 0,
+}: Target): boolean {
   return errors === 0 && value !== null && value >= atLeast && value <= atMost;
 }
 
@@ -89,6 +94,8 @@ export function saveResult(folder: string, result: Result): void {
 
 /** The latest result of each scenario that has one. */
 export function savedResults(folder: string): Result[] {
-  const files = SCENARIOS.map((name) => join(folder, `${name}.json`)).filter((file) => existsSync(file));
+  const files = SCENARIOS.map((name) => join(folder, `${name}.json`)).filter((file) =>
+    existsSync(file),
+  );
   return files.map((file) => JSON.parse(readFileSync(file, 'utf8')) as Result);
 }

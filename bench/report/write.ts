@@ -14,8 +14,15 @@ export function tidy(markdown: string): Promise<string> {
 /** Writes report.md and chart.svg for all the results in the folder. */
 export async function writeReport(folder: string): Promise<void> {
   const results = savedResults(folder);
-  const parts = [settingOf(results), targetsOf(results), '![Requests a second](chart.svg)', detailsOf(results)];
-  const charted = results.flatMap(({ scenario, races = [] }) => (CHARTED.includes(scenario) ? races : []));
+  const parts = [
+    settingOf(results),
+    targetsOf(results),
+    '![Requests a second](chart.svg)',
+    detailsOf(results),
+  ];
+  const charted = results.flatMap(({ scenario, races = [] }) =>
+    CHARTED.includes(scenario) ? races : [],
+  );
   writeFileSync(join(folder, 'report.md'), await tidy(parts.join('\n\n')));
   writeFileSync(join(folder, 'chart.svg'), chartOf(charted));
 }
@@ -23,7 +30,9 @@ export async function writeReport(folder: string): Promise<void> {
 /** Puts the results in the folder into the manual's page, and redraws its chart. */
 export async function publish(folder: string): Promise<void> {
   const results = savedResults(folder);
-  if (results.length === 0) throw new Error(`There are no results in ${folder}. Run npm run bench first.`);
+  if (results.length === 0) {
+    throw new Error(`There are no results in ${folder}. Run npm run bench first.`);
+  }
   const file = join(root, 'docs/performance.md');
   const page = await tidy(pageWith(readFileSync(file, 'utf8'), results));
   writeFileSync(file, page);

@@ -14,7 +14,9 @@ function sign(claims: object, secret: string): string {
     { alg: 'HS256', typ: 'JWT' },
     { ...claims, exp: Math.floor(Date.now() / 1000) + 86_400 },
   ];
-  const text = parts.map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.');
+  const text = parts
+    .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+    .join('.');
   return `${text}.${createHmac('sha256', secret).update(text).digest('base64url')}`;
 }
 
@@ -28,11 +30,18 @@ export async function access(stage: Stage): Promise<Findings> {
   const tokenOf = (claims: object): string =>
     sign({ org: TENANT, team: 'sales', ...claims }, guarded.env.JWT_SECRET as string);
   const tokens = Array.from({ length: USERS }, (_, index) => tokenOf({ sub: `user${index}` }));
-  const [withRules, without] = await Promise.all([stage.storeweave(guarded), stage.storeweave(plain)]);
+  const [withRules, without] = await Promise.all([
+    stage.storeweave(guarded),
+    stage.storeweave(plain),
+  ]);
 
   for (const outsider of [{ org: 'other' }, { team: 'other' }]) {
     const request = { ...partIn('A', guarded).request(seededRandom()), token: tokenOf(outsider) };
-    assert.deepEqual(await ask(withRules.url, request), { track: null }, 'The rules are not in force.');
+    assert.deepEqual(
+      await ask(withRules.url, request),
+      { track: null },
+      'The rules are not in force.',
+    );
   }
 
   const races: Race[] = [];
@@ -51,7 +60,12 @@ export async function access(stage: Stage): Promise<Findings> {
             start: async () => withRules,
             request: (random) => ({ ...part.request(random), token: tokens[sent++ % USERS] }),
           },
-          { ...partIn(name, plain), id: 'public', name: 'Storeweave without them', start: async () => without },
+          {
+            ...partIn(name, plain),
+            id: 'public',
+            name: 'Storeweave without them',
+            start: async () => without,
+          },
         ],
         name === 'D',
       ),

@@ -29,7 +29,15 @@ export function chinook(stage: Stage, layout: 'plain' | 'guarded' | 'spread'): P
     );
     const flags = layout === 'guarded' ? ['--tenant', TENANT] : [];
     for (const table of TABLES) {
-      await stage.command(project, 'import', table, join(folder, `${table}.csv`), '--map', `${table}Id=id`, ...flags);
+      await stage.command(
+        project,
+        'import',
+        table,
+        join(folder, `${table}.csv`),
+        '--map',
+        `${table}Id=id`,
+        ...flags,
+      );
     }
     // With synchronous commits on, workload D would measure the disk.
     const database = new URL(project.env.POSTGRES_URL as string).pathname.slice(1);

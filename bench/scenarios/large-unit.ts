@@ -25,7 +25,9 @@ async function cycle(url: string, batch: number, size: number): Promise<number[]
     [DELETE, { batch }],
   ] as const) {
     const write = async (): Promise<void> => {
-      const { done } = await ask<{ done: unknown[] | { count: number } }>(url, { body: { query, variables } });
+      const { done } = await ask<{ done: unknown[] | { count: number } }>(url, {
+        body: { query, variables },
+      });
       assert.equal(Array.isArray(done) ? done.length : done.count, size);
     };
     times.push(await timed(write));
@@ -42,7 +44,10 @@ export async function largeUnit(stage: Stage): Promise<Findings> {
     await cycle(url, batch++, 1000);
     const rounds: { small: number[]; large: number[] }[] = [];
     while (rounds.length < stage.options.rounds) {
-      rounds.push({ small: await cycle(url, batch++, 1000), large: await cycle(url, batch++, 10_000) });
+      rounds.push({
+        small: await cycle(url, batch++, 1000),
+        large: await cycle(url, batch++, 10_000),
+      });
     }
     await stage.stopContestants();
     const steps = [0, 1, 2].map((step) => ({

@@ -21,7 +21,9 @@ export async function memory(stage: Stage): Promise<Findings> {
   const samples: number[] = [];
   const sampler = setInterval(() => samples.push(server.megabytes().now), 500);
   const seconds = stage.options.minutes * 60;
-  const { requests, errors } = await load(server.url, file, seconds).finally(() => clearInterval(sampler));
+  const { requests, errors } = await load(server.url, file, seconds).finally(() =>
+    clearInterval(sampler),
+  );
 
   const length = Math.floor(samples.length / PERIODS);
   const periods = Array.from({ length: PERIODS }, (_, index) =>
@@ -34,11 +36,26 @@ export async function memory(stage: Stage): Promise<Findings> {
   return {
     targets: [
       { label: `Peak memory over ${span}`, value: peak, unit: ' MB', atMost: 250, errors },
-      { label: 'Memory in the last fifth of that, against the second', value: growth, unit: '×', atMost: 1.1, errors },
+      {
+        label: 'Memory in the last fifth of that, against the second',
+        value: growth,
+        unit: '×',
+        atMost: 1.1,
+        errors,
+      },
     ],
     table: [
-      ['Requests', ...periods.map((_, index) => `Up to ${((index + 1) * seconds) / PERIODS} s`), 'Peak', 'Errors'],
-      [whole(requests), ...[...periods, peak].map((megabytes) => `${whole(megabytes)} MB`), String(errors)],
+      [
+        'Requests',
+        ...periods.map((_, index) => `Up to ${((index + 1) * seconds) / PERIODS} s`),
+        'Peak',
+        'Errors',
+      ],
+      [
+        whole(requests),
+        ...[...periods, peak].map((megabytes) => `${whole(megabytes)} MB`),
+        String(errors),
+      ],
     ],
   };
 }

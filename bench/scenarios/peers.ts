@@ -8,7 +8,11 @@ import { partIn, postgraphilePartIn, type WorkloadName, workloads } from './work
 export async function againstPeers(stage: Stage, name: WorkloadName): Promise<Findings> {
   const project = await chinook(stage, 'plain');
   const part = partIn(name, project);
-  const peer = (id: string, label: string) => ({ id, name: label, start: () => stage.peer(`${id}.mjs`, project) });
+  const peer = (id: string, label: string) => ({
+    id,
+    name: label,
+    start: () => stage.peer(`${id}.mjs`, project),
+  });
   const result = await race(
     stage,
     workloads[name].title,

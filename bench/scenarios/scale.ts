@@ -11,15 +11,24 @@ const READS_A_ROUND = 40;
 
 type Page = { page: { pageInfo: { endCursor: string } } };
 
-/** Three kinds of read from one pair of tables. Each throws unless it gets the rows that it should. */
-async function readsOf(url: string, prefix: string, books: number): Promise<Record<string, () => Promise<void>>> {
+/**
+ * Three kinds of read from one pair of tables. Each throws unless it gets the rows that it should.
+ */
+async function readsOf(
+  url: string,
+  prefix: string,
+  books: number,
+): Promise<Record<string, () => Promise<void>>> {
   const random = seededRandom();
   const page = (selection: string): string =>
     `query($first: Int!, $after: String) { page: ${prefix}BooksConnection(first: $first, after: $after) { ${selection} } }`;
   const cursors: string[] = [];
   const step = Math.min(1000, Math.floor(books / 30));
   for (let passed = step; passed + PAGE <= books; passed += step) {
-    const body = { query: page('pageInfo { endCursor }'), variables: { first: step, after: cursors.at(-1) } };
+    const body = {
+      query: page('pageInfo { endCursor }'),
+      variables: { first: step, after: cursors.at(-1) },
+    };
     cursors.push((await ask<Page>(url, { body })).page.pageInfo.endCursor);
   }
   const read = async (query: string, variables: object, rows: number): Promise<void> => {
@@ -27,7 +36,8 @@ async function readsOf(url: string, prefix: string, books: number): Promise<Reco
     assert.equal(answer.match(/"title"/g)?.length, rows, `${query} gave ${answer}`);
   };
   return {
-    key: () => read(`query($id: Int!) { ${prefix}Book(id: $id) { id title } }`, { id: random(books) }, 1),
+    key: () =>
+      read(`query($id: Int!) { ${prefix}Book(id: $id) { id title } }`, { id: random(books) }, 1),
     relation: () =>
       read(
         `query($id: Int!) { ${prefix}Rack(id: $id) { books { id title } } }`,
@@ -35,11 +45,18 @@ async function readsOf(url: string, prefix: string, books: number): Promise<Reco
         BOOKS_A_RACK,
       ),
     'cursor page': () =>
-      read(page('nodes { id title }'), { first: PAGE, after: cursors[random(cursors.length) - 1] }, PAGE),
+      read(
+        page('nodes { id title }'),
+        { first: PAGE, after: cursors[random(cursors.length) - 1] },
+        PAGE,
+      ),
   };
 }
 
-async function measure(stage: Stage, kind: Kind): Promise<{ read: string; small: number; large: number }[]> {
+async function measure(
+  stage: Stage,
+  kind: Kind,
+): Promise<{ read: string; small: number; large: number }[]> {
   const { rounds } = stage.options;
   const rows = stage.options.rows - (stage.options.rows % BOOKS_A_RACK);
   const project = await stage.project('books.ts', [kind]);
@@ -62,7 +79,10 @@ async function measure(stage: Stage, kind: Kind): Promise<{ read: string; small:
   }
   if (kind === 'postgres') await sql(project, 'VACUUM ANALYZE');
   const { url } = await stage.storeweaveAlone(project);
-  const [small, large] = [await readsOf(url, 'small', rows), await readsOf(url, 'large', 100 * rows)];
+  const [small, large] = [
+    await readsOf(url, 'small', rows),
+    await readsOf(url, 'large', 100 * rows),
+  ];
   const results = [];
   for (const read of Object.keys(small)) {
     const times = { small: [] as number[], large: [] as number[] };
@@ -92,8 +112,18 @@ export async function scale(stage: Stage): Promise<Findings> {
     const cells = results.map(({ small, large }) => growthCell(small, large, 2));
     rows.push([storeNames[kind], ...cells]);
     const value = Math.max(...results.map(({ small, large }) => large / small));
-    targets.push({ label: `100 times the rows in ${storeNames[kind]}, worst read`, value, unit: '×', atMost: 1.5 });
+    targets.push({
+      label: `100 times the rows in ${storeNames[kind]}, worst read`,
+      value,
+      unit: '×',
+      atMost: 1.5,
+    });
   }
-  const sizes = [1, 100].map((times) => (times * stage.options.rows).toLocaleString('en')).join(' → ');
-  return { targets, table: [[`${sizes} rows`, 'By key', 'By relation', 'By cursor page'], ...rows] };
+  const sizes = [1, 100]
+    .map((times) => (times * stage.options.rows).toLocaleString('en'))
+    .join(' → ');
+  return {
+    targets,
+    table: [[`${sizes} rows`, 'By key', 'By relation', 'By cursor page'], ...rows],
+  };
 }

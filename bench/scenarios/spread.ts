@@ -13,7 +13,12 @@ export async function spread(stage: Stage): Promise<Findings> {
     races.push(
       await race(stage, `${name} over four stores`, [
         { id: 'storeweave', name: 'Storeweave', start: () => stage.storeweave(project), ...part },
-        { id: 'mercurius', name: 'Mercurius', start: () => stage.peer('mercurius-spread.mjs', project), ...part },
+        {
+          id: 'mercurius',
+          name: 'Mercurius',
+          start: () => stage.peer('mercurius-spread.mjs', project),
+          ...part,
+        },
       ]),
     );
     await stage.stopContestants();

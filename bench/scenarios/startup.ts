@@ -7,7 +7,9 @@ import { type Findings, median } from '../report/results';
 
 const ENTITIES = 200;
 
-/** A chain of entities, each with eight columns and a relation to the one before and the one after. */
+/**
+ * A chain of entities, each with eight columns and a relation to the one before and the one after.
+ */
 function largeModel(): string {
   const classes = Array.from({ length: ENTITIES }, (_, index) => {
     const parent = `@ManyToOne(() => Thing${index - 1}, { by: 'parentId' }) parent;`;
@@ -49,13 +51,25 @@ export async function startup(stage: Stage): Promise<Findings> {
     `${name}_URL`,
     `sqlite:${join(stage.folder, name)}.db`,
   ]);
-  const example = await stage.project(join(root, 'schema/storeweave.config.ts'), [], Object.fromEntries(files));
+  const example = await stage.project(
+    join(root, 'schema/storeweave.config.ts'),
+    [],
+    Object.fromEntries(files),
+  );
   const config = join(stage.folder, 'large-model.ts');
   writeFileSync(config, largeModel());
   const large = await stage.project(config, ['postgres']);
   const runs = [
-    { name: 'the example', atMost: 2, times: await secondsToAnswer(stage, example, '{ customer(id: 1) { id } }') },
-    { name: `${ENTITIES} entities`, atMost: 5, times: await secondsToAnswer(stage, large, '{ thing0(id: 1) { id } }') },
+    {
+      name: 'the example',
+      atMost: 2,
+      times: await secondsToAnswer(stage, example, '{ customer(id: 1) { id } }'),
+    },
+    {
+      name: `${ENTITIES} entities`,
+      atMost: 5,
+      times: await secondsToAnswer(stage, large, '{ thing0(id: 1) { id } }'),
+    },
   ];
   return {
     targets: runs.map(({ name, atMost, times }) => ({
@@ -66,7 +80,11 @@ export async function startup(stage: Stage): Promise<Findings> {
     })),
     table: [
       ['Start-up of', 'Median', 'Slowest'],
-      ...runs.map(({ name, times }) => [name, `${median(times).toFixed(2)} s`, `${Math.max(...times).toFixed(2)} s`]),
+      ...runs.map(({ name, times }) => [
+        name,
+        `${median(times).toFixed(2)} s`,
+        `${Math.max(...times).toFixed(2)} s`,
+      ]),
     ],
   };
 }

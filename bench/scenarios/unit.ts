@@ -11,7 +11,9 @@ const ROWS = 1000;
 const STORES = ['Postgres', 'Mongodb', 'Redis', 'Cassandra'];
 
 function operation(stores: string[], random: Random, entrant: number): object {
-  const fields = stores.map((store) => `update${store}Account(id: $${store}, increment: { balance: 1 }) { balance }`);
+  const fields = stores.map(
+    (store) => `update${store}Account(id: $${store}, increment: { balance: 1 }) { balance }`,
+  );
   return {
     query: `mutation(${stores.map((store) => `$${store}: Int!`).join(', ')}) { ${fields.join(' ')} }`,
     variables: Object.fromEntries(stores.map((store) => [store, entrant * ROWS + random(ROWS)])),
@@ -23,13 +25,29 @@ const values = (data: object | object[]): object => Object.assign({}, ...[data].
 /** Reads one row in each store and adds one to it. */
 export async function unit(stage: Stage): Promise<Findings> {
   const project = await stage.project('accounts.ts', ['postgres', 'mongodb', 'redis', 'cassandra']);
-  const rows = Array.from({ length: 6 * ROWS }, (_, index) => ({ id: index + 1, balance: index % ROWS }));
-  for (const store of STORES)
-    await stage.load(project, `${store}Account`, store === 'Cassandra' ? rows.slice(3 * ROWS) : rows);
-  const [server, baseline] = await Promise.all([stage.storeweave(project), stage.peer('no-atomicity.mjs', project)]);
+  const rows = Array.from({ length: 6 * ROWS }, (_, index) => ({
+    id: index + 1,
+    balance: index % ROWS,
+  }));
+  for (const store of STORES) {
+    await stage.load(
+      project,
+      `${store}Account`,
+      store === 'Cassandra' ? rows.slice(3 * ROWS) : rows,
+    );
+  }
+  const [server, baseline] = await Promise.all([
+    stage.storeweave(project),
+    stage.peer('no-atomicity.mjs', project),
+  ]);
 
   const variants = [
-    { title: 'A unit over PostgreSQL, MongoDB and Redis', stores: STORES.slice(0, 3), atLeast: 0.5, first: 0 },
+    {
+      title: 'A unit over PostgreSQL, MongoDB and Redis',
+      stores: STORES.slice(0, 3),
+      atLeast: 0.5,
+      first: 0,
+    },
     { title: 'A unit over those and Cassandra', stores: STORES, atLeast: 0.4, first: 3 },
   ];
   const findings: Required<Pick<Findings, 'races' | 'targets'>> = { races: [], targets: [] };
@@ -41,13 +59,27 @@ export async function unit(stage: Stage): Promise<Findings> {
       stage,
       title,
       [
-        { id: 'storeweave', name: 'Storeweave', start: async () => server, request: together(0), values },
-        { id: 'drivers', name: 'No atomicity', start: async () => baseline, request: together(1), values },
+        {
+          id: 'storeweave',
+          name: 'Storeweave',
+          start: async () => server,
+          request: together(0),
+          values,
+        },
+        {
+          id: 'drivers',
+          name: 'No atomicity',
+          start: async () => baseline,
+          request: together(1),
+          values,
+        },
         {
           id: 'separate',
           name: 'Storeweave, a unit for each store',
           start: async () => server,
-          request: (random) => ({ body: stores.map((store) => operation([store], random, first + 2)) }),
+          request: (random) => ({
+            body: stores.map((store) => operation([store], random, first + 2)),
+          }),
           values,
         },
       ],

@@ -15,7 +15,12 @@ function newInvoice(random: Random) {
     quantity: random(3),
   }));
   const total = (create.reduce((cents, line) => cents + 99 * line.quantity, 0) / 100).toFixed(2);
-  return { customerId: random(counts.customers), invoiceDate: '2025-06-01T12:00:00.000Z', total, lines: { create } };
+  return {
+    customerId: random(counts.customers),
+    invoiceDate: '2025-06-01T12:00:00.000Z',
+    total,
+    lines: { create },
+  };
 }
 
 /** Each `postgraphile` query asks for the same data in that server's own names. */
@@ -57,9 +62,15 @@ type Created = { createInvoice: { id: number; total: string } };
 /** How an entrant takes part in a workload. */
 export function partIn(name: WorkloadName, project: Project): Part {
   const { query, variables } = workloads[name];
-  const request: Part['request'] = (random) => ({ body: { operationName: name, query, variables: variables(random) } });
+  const request: Part['request'] = (random) => ({
+    body: { operationName: name, query, variables: variables(random) },
+  });
   if (name !== 'D') return { request };
-  return { request, values: (data) => storedInvoice(project, data), reset: () => removeNewInvoices(project) };
+  return {
+    request,
+    values: (data) => storedInvoice(project, data),
+    reset: () => removeNewInvoices(project),
+  };
 }
 
 export function postgraphilePartIn(name: WorkloadName, project: Project): Part {
@@ -71,7 +82,11 @@ export function postgraphilePartIn(name: WorkloadName, project: Project): Part {
   return {
     ...partIn(name, project),
     request: (random) => ({
-      body: { operationName: name, query, variables: (name === 'D' ? flatInvoice : variables)(random) },
+      body: {
+        operationName: name,
+        query,
+        variables: (name === 'D' ? flatInvoice : variables)(random),
+      },
     }),
     values: (data: { placeInvoice: Created }) =>
       name === 'D'
@@ -87,7 +102,10 @@ export function postgraphilePartIn(name: WorkloadName, project: Project): Part {
  * Generated keys differ between servers, so a write is checked by reading the rows under the key
  * that it returned.
  */
-async function storedInvoice(project: Project, { createInvoice: { id, total } }: Created): Promise<object> {
+async function storedInvoice(
+  project: Project,
+  { createInvoice: { id, total } }: Created,
+): Promise<object> {
   const rows = await sql(
     project,
     `SELECT customer_id, invoice_date, total, track_id, unit_price, quantity

@@ -23,10 +23,14 @@ const tokenOf = (sub: string): Promise<string> =>
   new SignJWT({ sub }).setProtectedHeader({ alg: 'HS256' }).sign(Buffer.from(secret));
 
 interface Event {
-  readonly trackChanged: { readonly node: { readonly id: number; readonly album: { readonly title: string } } };
+  readonly trackChanged: {
+    readonly node: { readonly id: number; readonly album: { readonly title: string } };
+  };
 }
 
-/** One server on a fresh SQLite file, and a socket for each subscriber, every one a different user. */
+/**
+ * One server on a fresh SQLite file, and a socket for each subscriber, every one a different user.
+ */
 async function measure(subscribers: number, directory: string): Promise<Record<string, number>> {
   const file = path.join(directory, `${subscribers}.db`);
   const server = fork(path.join(__dirname, 'server.ts'), [`sqlite:${file}`, secret]);
@@ -39,14 +43,20 @@ async function measure(subscribers: number, directory: string): Promise<Record<s
   const clients: Client[] = [];
   for (let index = 0; index < subscribers; index++) {
     const connectionParams = { token: await tokenOf(`user${index}`) };
-    const client = createClient({ url: url.replace('http', 'ws'), webSocketImpl: WebSocket, connectionParams });
+    const client = createClient({
+      url: url.replace('http', 'ws'),
+      webSocketImpl: WebSocket,
+      connectionParams,
+    });
     let expected = 0;
     client.subscribe<Event>(
       { query: QUERY },
       {
         next({ data }) {
           const node = data?.trackChanged.node;
-          if (node?.id !== expected || node.album.title !== 'One') fail(`A subscriber missed event ${expected}.`);
+          if (node?.id !== expected || node.album.title !== 'One') {
+            fail(`A subscriber missed event ${expected}.`);
+          }
           arrivals[expected++]?.push(performance.now());
         },
         error: (error) => fail(`A subscription failed: ${JSON.stringify(error)}`),
@@ -54,14 +64,21 @@ async function measure(subscribers: number, directory: string): Promise<Record<s
       },
     );
     clients.push(client);
-    if (index % 100 === 99 || index === subscribers - 1) while ((await usage()).subscribed <= index) await sleep(20);
+    if (index % 100 === 99 || index === subscribers - 1) {
+      while ((await usage()).subscribed <= index) await sleep(20);
+    }
   }
 
-  const headers = { 'content-type': 'application/json', authorization: `Bearer ${await tokenOf('writer')}` };
+  const headers = {
+    'content-type': 'application/json',
+    authorization: `Bearer ${await tokenOf('writer')}`,
+  };
   const write = async (id: number): Promise<number> => {
     const query = `mutation { createTrack(data: { id: ${id}, name: "Track ${id}", albumId: 1 }) { id } }`;
     const sentAt = performance.now();
-    const reply = await (await fetch(url, { method: 'POST', headers, body: JSON.stringify({ query }) })).text();
+    const reply = await (
+      await fetch(url, { method: 'POST', headers, body: JSON.stringify({ query }) })
+    ).text();
     if (reply.includes('"errors"')) fail(reply);
     while ((arrivals[id] as number[]).length < subscribers) await sleep(5);
     await sleep(Math.max(0, sentAt + INTERVAL_MS - performance.now()));
@@ -81,7 +98,8 @@ async function measure(subscribers: number, directory: string): Promise<Record<s
       .filter(([table]) => table.startsWith('storeweave_') === isFeed)
       .reduce((sum, [table, count]) => sum + count - (before.reads[table] ?? 0), 0);
   times.sort((left, right) => left - right);
-  const percentile = (share: number): number => Math.round(times[Math.ceil(share * WRITES) - 1] as number);
+  const percentile = (share: number): number =>
+    Math.round(times[Math.ceil(share * WRITES) - 1] as number);
   return {
     subscribers,
     'entity reads': readsOf(false),
@@ -105,8 +123,12 @@ async function main(): Promise<void> {
   try {
     const rows = [];
     for (const subscribers of SUBSCRIBERS) rows.push(await measure(subscribers, directory));
-    console.log(`${WRITES} changes; times run from sending the mutation until the last subscriber has its event.`);
-    console.log(`Node ${process.version}, ${os.availableParallelism()} cores of ${os.cpus()[0]?.model}`);
+    console.log(
+      `${WRITES} changes; times run from sending the mutation until the last subscriber has its event.`,
+    );
+    console.log(
+      `Node ${process.version}, ${os.availableParallelism()} cores of ${os.cpus()[0]?.model}`,
+    );
     console.table(rows);
   } finally {
     await rm(directory, { recursive: true, force: true });

@@ -55,7 +55,13 @@ async function main(storeUrl: string, secret: string): Promise<void> {
   const { url } = await app.listen({ port: 0, host: '127.0.0.1' });
   const report = (): void => {
     const { user, system } = process.cpuUsage();
-    const usage: Usage = { url, subscribed, reads, cpuMs: (user + system) / 1000, rssBytes: process.memoryUsage.rss() };
+    const usage: Usage = {
+      url,
+      subscribed,
+      reads,
+      cpuMs: (user + system) / 1000,
+      rssBytes: process.memoryUsage.rss(),
+    };
     process.send?.(usage);
   };
   process.on('message', report).once('disconnect', () => void app.close());

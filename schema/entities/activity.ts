@@ -1,7 +1,12 @@
 import { Column, CreatedAt, Entity, Key, ManyToOne, type Ref } from 'storeweave';
 import { Customer } from './sales';
 
-@Entity({ store: 'activity', access: 'public', appendOnly: true, description: 'Something that a customer did.' })
+@Entity({
+  store: 'activity',
+  access: 'public',
+  appendOnly: true,
+  description: 'Something that a customer did.',
+})
 export class Activity {
   // In Cassandra each customer is a partition, in which the time-ordered ids put the newest first.
   @Key('int') customerId!: number;
@@ -11,5 +16,6 @@ export class Activity {
   @CreatedAt() at!: Date;
 
   // The log outlives its customers.
-  @ManyToOne(() => Customer, { by: 'customerId', onDelete: 'ignore' }) customer!: Ref<Customer | null>;
+  @ManyToOne(() => Customer, { by: 'customerId', onDelete: 'ignore' })
+  customer!: Ref<Customer | null>;
 }

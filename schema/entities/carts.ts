@@ -4,7 +4,12 @@ import { Customer } from './sales';
 
 const DAY = 24 * 60 * 60;
 
-@Entity({ store: 'carts', access: 'public', ttl: DAY, description: 'A product in a cart. It expires after a day.' })
+@Entity({
+  store: 'carts',
+  access: 'public',
+  ttl: DAY,
+  description: 'A product in a cart. It expires after a day.',
+})
 export class CartItem {
   @Key('int') customerId!: number;
   @Key('int') productId!: number;

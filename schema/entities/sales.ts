@@ -1,9 +1,19 @@
-import { Column, CreatedAt, Entity, Key, ManyToOne, OneToMany, type Collection, type Ref } from 'storeweave';
+import {
+  Column,
+  CreatedAt,
+  Entity,
+  Key,
+  ManyToOne,
+  OneToMany,
+  type Collection,
+  type Ref,
+} from 'storeweave';
 import { Activity } from './activity';
 import { CartItem } from './carts';
 import { Product } from './catalog';
 
-// Everything in this shop is public, so that it can be tried without a token. See docs/access.md for real rules.
+// Everything in this shop is public, so that it can be tried without a token. See docs/access.md
+// for real rules.
 
 @Entity({ store: 'sales', access: 'public', description: 'Somebody who buys from the shop.' })
 export class Customer {
@@ -27,7 +37,8 @@ export class Customer {
 export class Order {
   @Key('int', { generated: true }) id!: number;
   @Column('int') customerId!: number;
-  @Column('enum', { values: ['PLACED', 'SHIPPED'], default: 'PLACED' }) status!: 'PLACED' | 'SHIPPED';
+  @Column('enum', { values: ['PLACED', 'SHIPPED'], default: 'PLACED' }) status!:
+    'PLACED' | 'SHIPPED';
   @Column('decimal', { precision: 10, scale: 2, min: 0 }) total!: string;
   @CreatedAt() placedAt!: Date;
 
@@ -35,7 +46,11 @@ export class Order {
   @OneToMany(() => OrderLine, { by: 'orderId' }) lines!: Collection<OrderLine>;
 }
 
-@Entity({ store: 'sales', access: 'public', description: 'One product in an order, at the price that was paid.' })
+@Entity({
+  store: 'sales',
+  access: 'public',
+  description: 'One product in an order, at the price that was paid.',
+})
 export class OrderLine {
   @Key('int') orderId!: number;
   @Key('int') productId!: number;

@@ -53,20 +53,51 @@ export async function startCassandra(): Promise<Server> {
 }
 
 export function startSecuredCassandra(): Promise<SecuredServer> {
-  return startSecuredProcess('cassandra', async (folder, { port, user, password, ca, certFile, keyFile }) => {
-    const keystore = join(folder, 'keystore.p12');
-    const secret = 'keystore';
-    const bundle = ['-in', certFile, '-inkey', keyFile, '-out', keystore, '-passout', `pass:${secret}`];
-    await run(await requireBinary('openssl', 'openssl'), ['pkcs12', '-export', ...bundle]);
-    const encryption = { enabled: true, optional: false, keystore, keystore_password: secret, store_type: 'PKCS12' };
-    const firstLogin = { credentials: { username: 'cassandra', password: 'cassandra' }, sslOptions: { ca } };
-    const createRole = `CREATE ROLE IF NOT EXISTS ${user} WITH PASSWORD = '${password}' AND LOGIN = true AND SUPERUSER = true`;
-    const settings = { authenticator: 'PasswordAuthenticator', client_encryption_options: encryption };
-    return { ...(await initialize(folder, port, settings)), probe: () => execute(port, firstLogin, createRole) };
-  });
+  return startSecuredProcess(
+    'cassandra',
+    async (folder, { port, user, password, ca, certFile, keyFile }) => {
+      const keystore = join(folder, 'keystore.p12');
+      const secret = 'keystore';
+      const bundle = [
+        '-in',
+        certFile,
+        '-inkey',
+        keyFile,
+        '-out',
+        keystore,
+        '-passout',
+        `pass:${secret}`,
+      ];
+      await run(await requireBinary('openssl', 'openssl'), ['pkcs12', '-export', ...bundle]);
+      const encryption = {
+        enabled: true,
+        optional: false,
+        keystore,
+        keystore_password: secret,
+        store_type: 'PKCS12',
+      };
+      const firstLogin = {
+        credentials: { username: 'cassandra', password: 'cassandra' },
+        sslOptions: { ca },
+      };
+      const createRole = `CREATE ROLE IF NOT EXISTS ${user} WITH PASSWORD = '${password}' AND LOGIN = true AND SUPERUSER = true`;
+      const settings = {
+        authenticator: 'PasswordAuthenticator',
+        client_encryption_options: encryption,
+      };
+      return {
+        ...(await initialize(folder, port, settings)),
+        probe: () => execute(port, firstLogin, createRole),
+      };
+    },
+  );
 }
 
-async function initialize(folder: string, port: number, settings: object): Promise<Omit<Launch, 'probe'>> {
+async function initialize(
+  folder: string,
+  port: number,
+  settings: object,
+): Promise<Omit<Launch, 'probe'>> {
   const java = await requireBinary('java', 'default-jre-headless');
   const jars = join(await cachedFolder(`cassandra-${version}`, download), 'lib');
   const storagePort = await freePort();
@@ -81,7 +112,8 @@ async function initialize(folder: string, port: number, settings: object): Promi
     storage_port: storagePort,
     native_transport_port: port,
     auto_snapshot: false,
-    // The default limits are too tight for a machine that also runs the tests and seven other servers.
+    // The default limits are too tight for a machine that also runs the tests and seven other
+    // servers.
     read_request_timeout: '20s',
     write_request_timeout: '20s',
     seed_provider: [
@@ -118,12 +150,22 @@ function javaArgs(folder: string, jars: string): string[] {
 async function download(folder: string): Promise<void> {
   await writeFile(join(folder, 'pom.xml'), pom);
   const goal = ['dependency:copy-dependencies', '-DoutputDirectory=lib', '-DincludeScope=runtime'];
-  await run(await requireBinary('mvn', 'maven'), ['--batch-mode', '--quiet', ...goal], { cwd: folder });
+  await run(await requireBinary('mvn', 'maven'), ['--batch-mode', '--quiet', ...goal], {
+    cwd: folder,
+  });
 }
 
-async function execute(port: number, options: Partial<ClientOptions>, statement: string): Promise<void> {
+async function execute(
+  port: number,
+  options: Partial<ClientOptions>,
+  statement: string,
+): Promise<void> {
   await probePort(port);
-  const client = new Client({ contactPoints: [`${host}:${port}`], localDataCenter: 'datacenter1', ...options });
+  const client = new Client({
+    contactPoints: [`${host}:${port}`],
+    localDataCenter: 'datacenter1',
+    ...options,
+  });
   try {
     await client.execute(statement);
   } finally {

@@ -25,13 +25,20 @@ export function canUseCompose(): Promise<boolean> {
   return engineCheck;
 }
 
-/** Runs one service as a project of its own, so it shares no port, container or volume with a running example. */
+/**
+ * Runs one service as a project of its own, so it shares no port, container or volume with a
+ * running example.
+ */
 export async function startWithCompose(service: ComposeService): Promise<Server> {
   const project = `storeweave-test-${service.name}-${randomBytes(4).toString('hex')}`;
   const env = { ...process.env };
   for (const variable of service.portVariables) env[variable] = String(await freePort());
   const compose = async (...args: string[]): Promise<void> => {
-    await run('docker', ['compose', '--file', composeFile, '-p', project, '--profile', 'test', ...args], { env });
+    await run(
+      'docker',
+      ['compose', '--file', composeFile, '-p', project, '--profile', 'test', ...args],
+      { env },
+    );
   };
   const up = (): Promise<void> => compose('up', '--detach', '--wait', service.name);
   const kill = (): Promise<void> => compose('kill', service.name);

@@ -9,7 +9,13 @@ import { reasonOf, type SecuredServer, type Server, type ServerKind } from './se
 
 export { freePort } from './ports';
 export { startPostgres } from './postgres';
-export { type SecuredServer, type Server, type ServerKind, serverKinds, urlVariables } from './server';
+export {
+  type SecuredServer,
+  type Server,
+  type ServerKind,
+  serverKinds,
+  urlVariables,
+} from './server';
 
 const recipes: Record<ServerKind, { compose: ComposeService; native(): Promise<Server> }> = {
   postgres: {
@@ -41,7 +47,11 @@ const recipes: Record<ServerKind, { compose: ComposeService; native(): Promise<S
     native: () => startMongodb({ replicaSet: true }),
   },
   'mongodb-standalone': {
-    compose: { name: 'mongodb-standalone', portVariables: ['MONGODB_STANDALONE_PORT'], url: mongodbUrl },
+    compose: {
+      name: 'mongodb-standalone',
+      portVariables: ['MONGODB_STANDALONE_PORT'],
+      url: mongodbUrl,
+    },
     native: () => startMongodb({ replicaSet: false }),
   },
   cassandra: {
@@ -50,14 +60,19 @@ const recipes: Record<ServerKind, { compose: ComposeService; native(): Promise<S
   },
 };
 
-/** Starts a new, empty server that the caller owns: through Compose where Docker runs, otherwise as a process. */
+/**
+ * Starts a new, empty server that the caller owns: through Compose where Docker runs, otherwise as
+ * a process.
+ */
 export async function startServer(kind: ServerKind): Promise<Server> {
   const recipe = recipes[kind];
   if (await canUseCompose()) {
     try {
       return await startWithCompose(recipe.compose);
     } catch (error) {
-      console.error(`Compose could not start ${kind}, so it will run as a process. ${reasonOf(error)}`);
+      console.error(
+        `Compose could not start ${kind}, so it will run as a process. ${reasonOf(error)}`,
+      );
     }
   }
   return recipe.native();

@@ -20,23 +20,36 @@ export async function requireBinary(
 ): Promise<string> {
   const find = (): string | undefined => findBinary(name, extraFolders());
   if (!find()) {
-    const install = lastInstall.then(() => (find() ? undefined : installPackage(name, debianPackage)));
+    const install = lastInstall.then(() =>
+      find() ? undefined : installPackage(name, debianPackage),
+    );
     lastInstall = install.catch(() => undefined);
     await install;
   }
   const path = find();
-  if (!path) throw new Error(`The package ${debianPackage} was installed, but it holds no ${name}.`);
+  if (!path) {
+    throw new Error(`The package ${debianPackage} was installed, but it holds no ${name}.`);
+  }
   return path;
 }
 
 async function installPackage(binary: string, debianPackage: string): Promise<void> {
-  if (!findBinary('apt-get')) throw new Error(`${binary} is not on the PATH. Install it, or run Docker.`);
+  if (!findBinary('apt-get')) {
+    throw new Error(`${binary} is not on the PATH. Install it, or run Docker.`);
+  }
   if (process.getuid?.() !== 0) {
     throw new Error(`${binary} is not installed. Run: sudo apt-get install ${debianPackage}`);
   }
   console.error(`Installing the system package ${debianPackage}`);
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
-  const install = ['install', '-y', '--no-install-recommends', '-o', 'DPkg::Lock::Timeout=300', debianPackage];
+  const install = [
+    'install',
+    '-y',
+    '--no-install-recommends',
+    '-o',
+    'DPkg::Lock::Timeout=300',
+    debianPackage,
+  ];
   await run('apt-get', install, { env }).catch(async () => {
     await run('apt-get', ['update'], { env });
     await run('apt-get', install, { env });
@@ -49,7 +62,10 @@ const downloads = new Map<string, Promise<string>>();
  * Returns a folder in the user's cache, which is filled once and then renamed into place
  * atomically.
  */
-export function cachedFolder(name: string, fill: (folder: string) => Promise<void>): Promise<string> {
+export function cachedFolder(
+  name: string,
+  fill: (folder: string) => Promise<void>,
+): Promise<string> {
   const download = downloads.get(name) ?? fillOnce(name, fill);
   downloads.set(name, download);
   return download;

@@ -1,11 +1,15 @@
-// `npm run services [store...]`: starts test servers, prints their URLs as shell exports and waits for Ctrl-C.
+// `npm run services [store...]`: starts test servers, prints their URLs as shell exports and waits
+// for Ctrl-C.
 import { reportMissing, selectServers, startFleet } from './fleet';
 import { interruption, unlessInterrupted } from './interrupt';
 import { reasonOf } from './server';
 
 async function main(): Promise<number> {
   const interrupted = interruption();
-  const fleet = await unlessInterrupted(startFleet(selectServers(process.argv.slice(2))), interrupted);
+  const fleet = await unlessInterrupted(
+    startFleet(selectServers(process.argv.slice(2))),
+    interrupted,
+  );
   reportMissing(fleet);
   for (const [name, url] of Object.entries(fleet.env).sort()) {
     console.log(`export ${name}='${url.replaceAll("'", `'\\''`)}'`);

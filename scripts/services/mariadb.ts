@@ -24,31 +24,60 @@ export async function startMariadb(): Promise<Server> {
 }
 
 export function startSecuredMariadb(): Promise<SecuredServer> {
-  return startSecuredProcess('mariadb', async (folder, { port, user, password, ca, certFile, keyFile }) => {
-    const launch = await initialize(folder, port, [
-      `CREATE USER IF NOT EXISTS '${user}'@'%' IDENTIFIED BY '${password}';`,
-      `GRANT ALL ON *.* TO '${user}'@'%';`,
-      `DELETE FROM mysql.global_priv WHERE user IN ('root', '');`,
-      'FLUSH PRIVILEGES;',
-    ]);
-    return {
-      ...launch,
-      args: [...launch.args, '--require-secure-transport=ON', `--ssl-cert=${certFile}`, `--ssl-key=${keyFile}`],
-      probe: () => probe({ host, port, user, password, ssl: { ca } }),
-    };
-  });
+  return startSecuredProcess(
+    'mariadb',
+    async (folder, { port, user, password, ca, certFile, keyFile }) => {
+      const launch = await initialize(folder, port, [
+        `CREATE USER IF NOT EXISTS '${user}'@'%' IDENTIFIED BY '${password}';`,
+        `GRANT ALL ON *.* TO '${user}'@'%';`,
+        `DELETE FROM mysql.global_priv WHERE user IN ('root', '');`,
+        'FLUSH PRIVILEGES;',
+      ]);
+      return {
+        ...launch,
+        args: [
+          ...launch.args,
+          '--require-secure-transport=ON',
+          `--ssl-cert=${certFile}`,
+          `--ssl-key=${keyFile}`,
+        ],
+        probe: () => probe({ host, port, user, password, ssl: { ca } }),
+      };
+    },
+  );
 }
 
-async function initialize(folder: string, port: number, statements: string[]): Promise<Omit<Launch, 'probe'>> {
+async function initialize(
+  folder: string,
+  port: number,
+  statements: string[],
+): Promise<Omit<Launch, 'probe'>> {
   const command = await requireBinary('mariadbd', 'mariadb-server');
   const installer = await requireBinary('mariadb-install-db', 'mariadb-server');
-  // A starting server deletes every temporary table in its tmpdir, other servers' too, so each has its own.
-  const common = ['--no-defaults', `--user=${userInfo().username}`, `--datadir=${folder}/data`, `--tmpdir=${folder}`];
+  // A starting server deletes every temporary table in its tmpdir, other servers' too, so each has
+  // its own.
+  const common = [
+    '--no-defaults',
+    `--user=${userInfo().username}`,
+    `--datadir=${folder}/data`,
+    `--tmpdir=${folder}`,
+  ];
   await run(installer, [...common, '--auth-root-authentication-method=normal', '--skip-test-db']);
   const initFile = join(folder, 'init.sql');
-  await writeFile(initFile, ['CREATE DATABASE IF NOT EXISTS storeweave;', ...statements, ''].join('\n'));
-  const network = [`--socket=${folder}/socket`, `--bind-address=${host}`, `--port=${port}`, '--max-connections=300'];
-  return { command, args: [...common, ...network, '--character-set-server=utf8mb4', `--init-file=${initFile}`] };
+  await writeFile(
+    initFile,
+    ['CREATE DATABASE IF NOT EXISTS storeweave;', ...statements, ''].join('\n'),
+  );
+  const network = [
+    `--socket=${folder}/socket`,
+    `--bind-address=${host}`,
+    `--port=${port}`,
+    '--max-connections=300',
+  ];
+  return {
+    command,
+    args: [...common, ...network, '--character-set-server=utf8mb4', `--init-file=${initFile}`],
+  };
 }
 
 async function probe(options: ConnectionOptions): Promise<void> {

@@ -4,7 +4,10 @@ import { host } from './server';
 
 const handedOut = new Set<number>();
 
-/** A free loopback port below the ephemeral range, so no outgoing connection takes it while its server restarts. */
+/**
+ * A free loopback port below the ephemeral range, so no outgoing connection takes it while its
+ * server restarts.
+ */
 export async function freePort(): Promise<number> {
   for (let attempt = 0; attempt < 1000; attempt++) {
     const port = randomInt(12_000, 32_000);

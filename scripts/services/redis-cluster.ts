@@ -24,10 +24,14 @@ export async function startRedisCluster(): Promise<Server> {
     for (const slots of slotRanges) {
       const port = await freePort();
       const busPort = await freePort();
-      nodes.push(await startRedisNode(port, ['--cluster-enabled', 'yes', '--cluster-port', String(busPort)]));
+      nodes.push(
+        await startRedisNode(port, ['--cluster-enabled', 'yes', '--cluster-port', String(busPort)]),
+      );
       await askRedis({ port }, 'CLUSTER', 'ADDSLOTSRANGE', ...slots);
       await askRedis({ port }, 'CLUSTER', 'SET-CONFIG-EPOCH', nodes.length);
-      for (const peer of ports) await askRedis({ port: peer }, 'CLUSTER', 'MEET', host, port, busPort);
+      for (const peer of ports) {
+        await askRedis({ port: peer }, 'CLUSTER', 'MEET', host, port, busPort);
+      }
       ports.push(port);
     }
     await waitForAgreement(ports);
@@ -47,7 +51,9 @@ function waitForAgreement(ports: number[]): Promise<void> {
   return retry(async () => {
     for (const port of ports) {
       const info = String(await askRedis({ port }, 'CLUSTER', 'INFO'));
-      if (!info.includes('cluster_state:ok')) throw new Error(`The Redis node on port ${port} has not joined.`);
+      if (!info.includes('cluster_state:ok')) {
+        throw new Error(`The Redis node on port ${port} has not joined.`);
+      }
     }
   }, 60_000);
 }

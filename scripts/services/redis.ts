@@ -5,7 +5,16 @@ import { startSecuredProcess } from './security';
 import { host, type Lifecycle, type SecuredServer, type Server } from './server';
 import { startProcess } from './server-process';
 
-const durableArgs = ['--bind', host, '--appendonly', 'yes', '--appendfsync', 'always', '--save', ''];
+const durableArgs = [
+  '--bind',
+  host,
+  '--appendonly',
+  'yes',
+  '--appendfsync',
+  'always',
+  '--save',
+  '',
+];
 
 export function redisUrl(port: number): string {
   return `redis://${host}:${port}`;
@@ -25,16 +34,19 @@ export function startRedisNode(port: number, args: string[]): Promise<Lifecycle>
 }
 
 export function startSecuredRedis(): Promise<SecuredServer> {
-  return startSecuredProcess('redis', async (_folder, { port, user, password, ca, certFile, keyFile }) => ({
-    command: await requireBinary('redis-server', 'redis-server'),
-    args: [
-      ...durableArgs,
-      ...['--port', '0', '--tls-port', String(port), '--tls-auth-clients', 'no'],
-      ...['--tls-cert-file', certFile, '--tls-key-file', keyFile],
-      ...['--user', 'default', 'off', '--user', user, 'on', `>${password}`, '~*', '&*', '+@all'],
-    ],
-    probe: () => askRedis({ port, username: user, password, tls: { ca } }, 'PING'),
-  }));
+  return startSecuredProcess(
+    'redis',
+    async (_folder, { port, user, password, ca, certFile, keyFile }) => ({
+      command: await requireBinary('redis-server', 'redis-server'),
+      args: [
+        ...durableArgs,
+        ...['--port', '0', '--tls-port', String(port), '--tls-auth-clients', 'no'],
+        ...['--tls-cert-file', certFile, '--tls-key-file', keyFile],
+        ...['--user', 'default', 'off', '--user', user, 'on', `>${password}`, '~*', '&*', '+@all'],
+      ],
+      probe: () => askRedis({ port, username: user, password, tls: { ca } }, 'PING'),
+    }),
+  );
 }
 
 /** Sends one command on a connection of its own. */

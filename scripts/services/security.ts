@@ -24,7 +24,11 @@ export async function startSecuredProcess(
   prepare: (folder: string, security: Security) => Promise<Launch>,
 ): Promise<SecuredServer> {
   // The password holds characters that a URL must escape.
-  const login = { port: await freePort(), user: 'weaver', password: `p@s:s/${randomBytes(8).toString('hex')}` };
+  const login = {
+    port: await freePort(),
+    user: 'weaver',
+    password: `p@s:s/${randomBytes(8).toString('hex')}`,
+  };
   let caFile = '';
   const lifecycle = await startProcess(`${name}-tls`, async (folder) => {
     const certificates = await makeCertificates(folder);
@@ -34,12 +38,16 @@ export async function startSecuredProcess(
   return { ...lifecycle, ...login, host, caFile };
 }
 
-async function makeCertificates(folder: string): Promise<Pick<Security, 'ca' | 'caFile' | 'certFile' | 'keyFile'>> {
+async function makeCertificates(
+  folder: string,
+): Promise<Pick<Security, 'ca' | 'caFile' | 'certFile' | 'keyFile'>> {
   const binary = await requireBinary('openssl', 'openssl');
   const openssl = (args: string): Promise<string> => run(binary, args.split(' '), { cwd: folder });
   const newKey = '-newkey rsa:2048 -nodes';
   await writeFile(join(folder, 'server.ext'), `subjectAltName=DNS:localhost,IP:${host}\n`);
-  await openssl(`req -x509 ${newKey} -days 2 -subj /CN=storeweave-test-ca -keyout ca.key -out ca.pem`);
+  await openssl(
+    `req -x509 ${newKey} -days 2 -subj /CN=storeweave-test-ca -keyout ca.key -out ca.pem`,
+  );
   await openssl(`req ${newKey} -subj /CN=localhost -keyout server.key -out server.csr`);
   await openssl(
     'x509 -req -days 2 -in server.csr -CA ca.pem -CAkey ca.key -set_serial 1 -extfile server.ext -out server.pem',

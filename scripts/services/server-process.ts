@@ -19,7 +19,10 @@ export interface Launch {
 }
 
 /** Starts a server in a temporary folder that `prepare` fills, and waits until it is ready. */
-export async function startProcess(name: string, prepare: (folder: string) => Promise<Launch>): Promise<Lifecycle> {
+export async function startProcess(
+  name: string,
+  prepare: (folder: string) => Promise<Launch>,
+): Promise<Lifecycle> {
   const folder = mkdtempSync(join(tmpdir(), `storeweave-${name}-`));
   const janitor = startJanitor(folder);
   let server: ServerProcess | undefined;
@@ -49,7 +52,10 @@ function startJanitor(folder: string): ChildProcess {
     while read -r line; do target=$line; done
     if [ -n "$target" ]; then kill -s $target; sleep 1; fi
     rm -rf "$0"`;
-  const janitor = spawn('sh', ['-c', script, folder], { detached: true, stdio: ['pipe', 'ignore', 'ignore'] });
+  const janitor = spawn('sh', ['-c', script, folder], {
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  });
   janitor.stdin.on('error', () => undefined);
   janitor.unref();
   return janitor;
@@ -78,10 +84,14 @@ class ServerProcess {
           await sleep(150);
           continue;
         }
-        const outcome = this.child ? `was not ready in time (${reasonOf(error)})` : 'exited while starting';
+        const outcome = this.child
+          ? `was not ready in time (${reasonOf(error)})`
+          : 'exited while starting';
         await this.kill();
         const log = lastLines(readFileSync(logFile, 'utf8'));
-        throw new Error(`${this.launch.command} ${outcome}. Its log ends:\n${log}`, { cause: error });
+        throw new Error(`${this.launch.command} ${outcome}. Its log ends:\n${log}`, {
+          cause: error,
+        });
       }
     }
   }
@@ -107,7 +117,12 @@ class ServerProcess {
     const log = openSync(logFile, 'a');
     // The server is detached, so that Ctrl-C does not reach it and tests end before their servers
     // do.
-    const child = spawn(command, args, { cwd: this.folder, detached: true, stdio: ['ignore', log, log], ...account });
+    const child = spawn(command, args, {
+      cwd: this.folder,
+      detached: true,
+      stdio: ['ignore', log, log],
+      ...account,
+    });
     closeSync(log);
     this.child = child;
     if (child.pid) this.janitor.stdin?.write(`${stopSignal.slice('SIG'.length)} ${child.pid}\n`);

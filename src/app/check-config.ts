@@ -69,17 +69,25 @@ const RETRY_OPTIONS: Record<keyof RetryOptions, true> = {
   timeoutMs: true,
 };
 
-/** Configuration files run without a type check, and a misspelt option could leave a protection off. */
+/**
+ * Configuration files run without a type check, and a misspelt option could leave a protection off.
+ */
 export function checkConfig(config: StoreweaveConfig): void {
   if (typeof config !== 'object' || config === null) {
-    throw new SetupError('The configuration must be an object: defineConfig({ entities, stores }).');
+    throw new SetupError(
+      'The configuration must be an object: defineConfig({ entities, stores }).',
+    );
   }
   const unknown = Object.keys(config).find((name) => !Object.hasOwn(OPTIONS, name));
   if (unknown !== undefined) {
-    throw new SetupError(`The configuration has no option "${unknown}".${didYouMean(unknown, Object.keys(OPTIONS))}`);
+    throw new SetupError(
+      `The configuration has no option "${unknown}".${didYouMean(unknown, Object.keys(OPTIONS))}`,
+    );
   }
   if (!Array.isArray(config.entities) || config.entities.length === 0) {
-    throw new SetupError('The configuration has no entities. List their classes: entities: [Customer, Invoice].');
+    throw new SetupError(
+      'The configuration has no entities. List their classes: entities: [Customer, Invoice].',
+    );
   }
   if (typeof config.stores !== 'object' || Object.keys(config.stores ?? {}).length === 0) {
     throw new SetupError(

@@ -13,7 +13,10 @@ import { checkConfig } from './check-config';
 import type { StoreweaveConfig } from './config';
 import { ignoredOptions } from './ignored-options';
 
-/** An app without GraphQL and HTTP. Nothing runs in the background until `coordinator.start` is called. */
+/**
+ * An app without GraphQL and HTTP. Nothing runs in the background until `coordinator.start` is
+ * called.
+ */
 export interface DataLayer {
   readonly model: Model;
   readonly stores: StoreSet;
@@ -44,7 +47,11 @@ export async function openData(config: StoreweaveConfig): Promise<DataLayer> {
     model,
     logger,
   });
-  const coordinator = new Coordinator(stores, { ...config.commit, logger, maxRows: limits.maxUnitRows });
+  const coordinator = new Coordinator(stores, {
+    ...config.commit,
+    logger,
+    maxRows: limits.maxUnitRows,
+  });
   let feeds: Feeds | undefined;
   const close = async (): Promise<void> => {
     await feeds?.close();

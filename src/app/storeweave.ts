@@ -142,7 +142,10 @@ export class Storeweave implements AsyncDisposable {
    * });
    * ```
    */
-  transact<T>(work: (session: Session) => T | Promise<T>, options: TransactOptions = {}): Promise<T> {
+  transact<T>(
+    work: (session: Session) => T | Promise<T>,
+    options: TransactOptions = {},
+  ): Promise<T> {
     return this.parts.sessions.transact(work, options);
   }
 
@@ -160,7 +163,9 @@ export class Storeweave implements AsyncDisposable {
    * }
    * ```
    */
-  changes<Class extends EntityClass>(entities: Class | readonly Class[]): ChangeFeed<InstanceType<Class>> {
+  changes<Class extends EntityClass>(
+    entities: Class | readonly Class[],
+  ): ChangeFeed<InstanceType<Class>> {
     const { model, feeds } = this.parts;
     const chosen = ([entities].flat() as EntityClass[]).map((entity) => model.entity(entity));
     return changeFeedOf(feeds, chosen);

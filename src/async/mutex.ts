@@ -7,7 +7,9 @@ export class Mutex extends Semaphore {
   }
 }
 
-/** A mutex for each key. It keeps only those that are in use, so there can be any number of keys. */
+/**
+ * A mutex for each key. It keeps only those that are in use, so there can be any number of keys.
+ */
 export class KeyedMutex {
   private readonly mutexes = new Map<string, Mutex>();
 

@@ -10,7 +10,9 @@ export interface Permit {
 export interface WaitOptions {
   readonly timeoutMs: number;
   readonly signal?: AbortSignal;
-  /** Asked each time that the wait runs out. A result above 0 extends it by that many milliseconds. */
+  /**
+   * Asked each time that the wait runs out. A result above 0 extends it by that many milliseconds.
+   */
   readonly extendMs?: () => number;
 }
 
@@ -52,7 +54,11 @@ export class Semaphore {
     }
   }
 
-  private async waitForPermit({ timeoutMs, signal, extendMs }: WaitOptions): Promise<Permit | undefined> {
+  private async waitForPermit({
+    timeoutMs,
+    signal,
+    extendMs,
+  }: WaitOptions): Promise<Permit | undefined> {
     const wait = new AbortController();
     const abort = (): void => wait.abort(signal?.reason);
     const expire = (): void => {

@@ -11,7 +11,9 @@ type NotAColumn = Ref<object> | Collection<object> | ((...parameters: never[]) =
 /**
  * The stored columns of a row in the change feed, as a plain object with no relations or methods.
  */
-export type ChangedRow<T> = { [K in keyof T as NonNullable<T[K]> extends NotAColumn ? never : K]: T[K] };
+export type ChangedRow<T> = {
+  [K in keyof T as NonNullable<T[K]> extends NotAColumn ? never : K]: T[K];
+};
 
 /**
  * The net effect of one commit on one row. `kind` says which of `before` and `after` hold the row.
@@ -80,17 +82,24 @@ export interface ChangeFeed<T> {
 
 export function changeFeedOf<T>(feeds: Feeds, entities: readonly EntityModel[]): ChangeFeed<T> {
   const [feed, ...others] = new Set(entities.map((entity) => feeds.of(entity)));
-  if (!feed) throw new StoreweaveError('BAD_USER_INPUT', 'Name the entities whose changes you want.');
+  if (!feed) {
+    throw new StoreweaveError('BAD_USER_INPUT', 'Name the entities whose changes you want.');
+  }
   if (others.length > 0) {
     const names = [feed, ...others].map(({ name }) => `"${name}"`).join(' and ');
-    throw new StoreweaveError('BAD_USER_INPUT', `Each store has its own change feed. Follow ${names} one by one.`);
+    throw new StoreweaveError(
+      'BAD_USER_INPUT',
+      `Each store has its own change feed. Follow ${names} one by one.`,
+    );
   }
   return {
     end: () => feed.end(),
     lag: (cursor) => feed.lag(cursor),
     follow({ after, signal } = {}) {
       const start =
-        after === undefined ? feed.now().then((position) => feed.cursorAt(position)) : Promise.resolve(after);
+        after === undefined
+          ? feed.now().then((position) => feed.cursorAt(position))
+          : Promise.resolve(after);
       // If this fails, the caller's loop reports it. The caller may never start that loop.
       start.catch(() => undefined);
       return follow<T>(feed, entities, start, signal);

@@ -76,7 +76,10 @@ export class Feed {
     const head = await this.outboxRelay.catchUp();
     const position = await this.positionOf(cursor);
     const [first] = await this.firstAfter(position);
-    return { changes: Math.max(0, head.count - position.count), ms: first ? Math.max(0, Date.now() - +first.at) : 0 };
+    return {
+      changes: Math.max(0, head.count - position.count),
+      ms: first ? Math.max(0, Date.now() - +first.at) : 0,
+    };
   }
 
   /**
@@ -101,7 +104,9 @@ export class Feed {
           continue;
         }
         const batch = await this.logReader.after(position, head).catch(async (error: unknown) => {
-          if (!hasCode(error, 'STORE_UNAVAILABLE', 'CONFLICT') && !outboxRelay.isClosed) throw error;
+          if (!hasCode(error, 'STORE_UNAVAILABLE', 'CONFLICT') && !outboxRelay.isClosed) {
+            throw error;
+          }
           await outboxRelay.moved.wait({ signal, timeoutMs: this.options.pollMs });
         });
         if (!batch) continue;
@@ -115,7 +120,10 @@ export class Feed {
 
   /** Throws for a cursor that is not this feed's, or whose next change is no longer kept. */
   async positionOf(cursor: string): Promise<Position> {
-    const position = fromCursor((this.outboxRelay.head ?? (await this.outboxRelay.catchUp())).key, cursor);
+    const position = fromCursor(
+      (this.outboxRelay.head ?? (await this.outboxRelay.catchUp())).key,
+      cursor,
+    );
     const isKnown = (): boolean => position.count <= (this.outboxRelay.head as Head).count;
     if (!isKnown()) await this.outboxRelay.catchUp();
     if (!isKnown()) throw foreignCursor();
@@ -130,12 +138,17 @@ export class Feed {
     const end = await this.outboxRelay.catchUp();
     // A commit that began while the end was being found may already be before the end, so the
     // newest changes are checked by their time.
-    for (let position: Position = known?.key === end.key ? known : end; position.count < end.count;) {
+    for (
+      let position: Position = known?.key === end.key ? known : end;
+      position.count < end.count;
+    ) {
       const batch = await this.logReader.after(position, end).catch((error: unknown) => {
         if (!hasCode(error, 'NOT_FOUND', 'STORE_UNAVAILABLE')) throw error;
       });
       if (!batch) break;
-      const first = batch.changes.findIndex(({ at, count }) => +at >= calledAt || count > end.count);
+      const first = batch.changes.findIndex(
+        ({ at, count }) => +at >= calledAt || count > end.count,
+      );
       if (first !== -1) return batch.changes[first - 1] ?? position;
       position = batch.end;
     }

@@ -23,10 +23,15 @@ export class Feeds {
   ) {
     const resolved = resolveFeedOptions(options);
     this.all = coordinator.stores.participants.flatMap((participant) =>
-      participant.feed ? new Feed({ ...participant.feed, coordinator, participant }, resolved, logger) : [],
+      participant.feed
+        ? new Feed({ ...participant.feed, coordinator, participant }, resolved, logger)
+        : [],
     );
     if (this.all.length === 0) return;
-    coordinator.recorder = { record: (unit) => this.record(unit), explain: (error) => this.explain(error) };
+    coordinator.recorder = {
+      record: (unit) => this.record(unit),
+      explain: (error) => this.explain(error),
+    };
   }
 
   of(entity: EntityModel): Feed {
@@ -38,7 +43,10 @@ export class Feeds {
     throw new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name });
   }
 
-  /** Starts moving recorded changes into the logs, and removing old ones. A consumer starts its own feed. */
+  /**
+   * Starts moving recorded changes into the logs, and removing old ones. A consumer starts its own
+   * feed.
+   */
   start(): void {
     for (const { name, feed, entities } of this.coordinator.stores.participants) {
       const recorded = feed ? undefined : entities.find((entity) => entity.changes);
@@ -56,12 +64,16 @@ export class Feeds {
 
   private async record(unit: UnitOfWork): Promise<void> {
     const { stores } = this.coordinator;
-    const recorded = unit.changes().filter(({ entity }) => entity.changes && stores.of(entity).feed);
+    const recorded = unit
+      .changes()
+      .filter(({ entity }) => entity.changes && stores.of(entity).feed);
     const at = Date.now();
-    const inStores = [...groupBy(recorded, ({ entity }) => this.of(entity))].map(([feed, changes]) => {
-      unit.afterEnd((outcome) => outcome !== 'rolledBack' && feed.outboxRelay.noteCommit(at));
-      return recordChanges(unit, feed, changes);
-    });
+    const inStores = [...groupBy(recorded, ({ entity }) => this.of(entity))].map(
+      ([feed, changes]) => {
+        unit.afterEnd((outcome) => outcome !== 'rolledBack' && feed.outboxRelay.noteCommit(at));
+        return recordChanges(unit, feed, changes);
+      },
+    );
     await Promise.all(inStores);
   }
 

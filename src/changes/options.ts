@@ -39,13 +39,17 @@ const DEFAULTS: Required<ChangeFeedOptions> = {
 
 export function resolveFeedOptions(given: ChangeFeedOptions = {}): Required<ChangeFeedOptions> {
   if (typeof given !== 'object' || given === null) {
-    throw new SetupError('"changes" in the configuration takes options. To record an entity, give it changes: true.');
+    throw new SetupError(
+      '"changes" in the configuration takes options. To record an entity, give it changes: true.',
+    );
   }
   checkOptionNames('changes', given, Object.keys(DEFAULTS));
   const entries = Object.entries(given as Record<string, number | undefined>);
   const chosen = entries.filter((entry): entry is [string, number] => entry[1] !== undefined);
   for (const [name, value] of chosen) {
-    if (!(Number.isFinite(value) && value > 0)) throw new SetupError(`changes.${name} must be a number above 0.`);
+    if (!(Number.isFinite(value) && value > 0)) {
+      throw new SetupError(`changes.${name} must be a number above 0.`);
+    }
   }
   return { ...DEFAULTS, ...Object.fromEntries(chosen) };
 }

@@ -81,7 +81,10 @@ export class OutboxRelay {
       if (performance.now() - movedAt > maxWaitMs) break;
       await sleep(pause * (0.5 + Math.random()));
     }
-    throw storeUnavailable(participant.name, this.isClosed ? 'it is closed' : 'a commit holds up its change feed');
+    throw storeUnavailable(
+      participant.name,
+      this.isClosed ? 'it is closed' : 'a commit holds up its change feed',
+    );
   });
 
   /** Relays what it can and reads the head. Returns false if entries may remain in the outbox. */
@@ -90,7 +93,9 @@ export class OutboxRelay {
       this.advance(head);
       return !this.isClosed;
     };
-    const isWhole = await this.search.run((backlog) => relay(this.tables, backlog, onHead).catch(ifRaceLost(false)));
+    const isWhole = await this.search.run((backlog) =>
+      relay(this.tables, backlog, onHead).catch(ifRaceLost(false)),
+    );
     // The head is read last, as another process may have relayed some of the entries.
     return (await this.readHead().catch(ifRaceLost(false))) && isWhole;
   });
@@ -119,7 +124,10 @@ export class OutboxRelay {
       const isWhole = await attempt(this.step);
       if (this.isClosed || this.isDue || (isWhole === false && this.head !== before)) continue;
       const isIdle = this.consumers === 0;
-      await this.wakeSignal.wait({ timeoutMs: isIdle ? IDLE_MS : this.options.pollMs, unref: isIdle });
+      await this.wakeSignal.wait({
+        timeoutMs: isIdle ? IDLE_MS : this.options.pollMs,
+        unref: isIdle,
+      });
     }
   }
 
@@ -128,7 +136,9 @@ export class OutboxRelay {
     for (let dueAt = 0; !this.isClosed;) {
       const { head } = this;
       if (performance.now() >= dueAt) {
-        if (head && (await attempt(() => this.retention.trim(head).catch(ifRaceLost(false))))) continue;
+        if (head && (await attempt(() => this.retention.trim(head).catch(ifRaceLost(false))))) {
+          continue;
+        }
         dueAt = performance.now() + IDLE_MS;
       }
       if (!this.isClosed) await this.wakeSignal.wait({ timeoutMs: IDLE_MS, unref: true });
@@ -136,7 +146,9 @@ export class OutboxRelay {
   }
 
   /** Returns a runner for background work, which warns once when the work keeps failing. */
-  private reporting(message: string): (work: () => Promise<boolean>) => Promise<boolean | undefined> {
+  private reporting(
+    message: string,
+  ): (work: () => Promise<boolean>) => Promise<boolean | undefined> {
     let warnAt: number | undefined;
     return async (work) => {
       try {

@@ -10,17 +10,32 @@ export interface ServerOptions extends ConfigOptions {
 }
 
 /** A command with `--config`, and with examples at the end of its help. */
-export function addCommand(parent: Command, usage: string, description: string, ...examples: string[]): Command {
+export function addCommand(
+  parent: Command,
+  usage: string,
+  description: string,
+  ...examples: string[]
+): Command {
   return parent
     .command(usage)
     .description(description)
-    .option('-c, --config <file>', 'the configuration file (default: storeweave.config.ts, .js or .mjs)')
-    .addHelpText('after', `\nExample:\n${examples.map((example) => `  storeweave ${example}`).join('\n')}`);
+    .option(
+      '-c, --config <file>',
+      'the configuration file (default: storeweave.config.ts, .js or .mjs)',
+    )
+    .addHelpText(
+      'after',
+      `\nExample:\n${examples.map((example) => `  storeweave ${example}`).join('\n')}`,
+    );
 }
 
 export function withServerOptions(command: Command): Command {
   return command
-    .option('-p, --port <number>', 'the port, or 0 for a free one (default: PORT, then 4000)', wholeNumber(0, 65535))
+    .option(
+      '-p, --port <number>',
+      'the port, or 0 for a free one (default: PORT, then 4000)',
+      wholeNumber(0, 65535),
+    )
     .option('--host <address>', 'the address to listen on', '127.0.0.1');
 }
 

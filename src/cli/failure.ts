@@ -27,7 +27,9 @@ export function fail(error: unknown): void {
   exit(1);
 }
 
-/** Exits once the output is flushed, whatever connections or timers the user's code has left open. */
+/**
+ * Exits once the output is flushed, whatever connections or timers the user's code has left open.
+ */
 export function exit(code: number): void {
   process.exitCode = code;
   process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));

@@ -22,12 +22,21 @@ export function expectShortLivedRows(): void {
  */
 export async function withSmallHeap<T>(start: () => Promise<T>): Promise<T> {
   expectShortLivedRows();
-  if (/semi[-_]space|heap[-_]growing/.test(`${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`)) return start();
+  if (
+    /semi[-_]space|heap[-_]growing/.test(
+      `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`,
+    )
+  ) {
+    return start();
+  }
   setFlagsFromString('--heap-growing-percent=50');
   // The first requests get hundreds of functions optimised at once. Node.js 24 frees the compiler's
   // memory on a background thread, where it piles up.
-  if (process.versions.v8.startsWith('13.')) setFlagsFromString('--no-maglev-destroy-on-background');
-  // The young generation's greatest size is fixed before any code runs, but its growth can still be paused.
+  if (process.versions.v8.startsWith('13.')) {
+    setFlagsFromString('--no-maglev-destroy-on-background');
+  }
+  // The young generation's greatest size is fixed before any code runs, but its growth can still be
+  // paused.
   let mayGrow: boolean | undefined;
   const allowGrowth = (allowed: boolean): void => {
     if (allowed !== mayGrow) setFlagsFromString(`--semi-space-growth-factor=${allowed ? 2 : 1}`);
@@ -41,5 +50,7 @@ export async function withSmallHeap<T>(start: () => Promise<T>): Promise<T> {
 }
 
 function youngBytes(): number {
-  return getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')?.space_size ?? 0;
+  return (
+    getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')?.space_size ?? 0
+  );
 }

@@ -1,5 +1,6 @@
 // cli-progress and progress are built around a total, which an export with a filter does not have.
-// cli-progress could draw this line through a custom format function, but that is most of this file.
+// cli-progress could draw this line through a custom format function, but that is most of this
+// file.
 import type { Progress } from '../transfer/options';
 
 const BAR_WIDTH = 24;
@@ -13,7 +14,9 @@ export function rowsOf(count: number): string {
 export class ProgressBar {
   private drawnAt = -Infinity;
 
-  constructor(private readonly output: Pick<NodeJS.WriteStream, 'isTTY' | 'write'> = process.stderr) {}
+  constructor(
+    private readonly output: Pick<NodeJS.WriteStream, 'isTTY' | 'write'> = process.stderr,
+  ) {}
 
   readonly show = ({ step, rows, fraction }: Progress): void => {
     if (!this.output.isTTY || performance.now() - this.drawnAt < REDRAW_MS) return;

@@ -10,9 +10,13 @@ import { exit, fail } from './failure';
 import { withSmallHeap } from './heap';
 import { onStopSignal } from './stop-signal';
 
-export const runServer: typeof startServer = (...parameters) => withSmallHeap(() => startServer(...parameters));
+export const runServer: typeof startServer = (...parameters) =>
+  withSmallHeap(() => startServer(...parameters));
 
-/** Opens the application, lets `prepare` check or set up its stores, and serves until a signal asks it to stop. */
+/**
+ * Opens the application, lets `prepare` check or set up its stores, and serves until a signal asks
+ * it to stop.
+ */
 async function startServer(
   config: LoadedConfig,
   mode: 'dev' | 'serve',
@@ -26,7 +30,9 @@ async function startServer(
     await prepare(app);
     const listening = await server.listen({ port, host });
     // A promise that a resolver forgot to await must not crash the server.
-    process.on('unhandledRejection', (error) => logger.error({ error: describeError(error) }, 'Unhandled rejection'));
+    process.on('unhandledRejection', (error) =>
+      logger.error({ error: describeError(error) }, 'Unhandled rejection'),
+    );
     const stop = async (): Promise<void> => {
       if (mode === 'serve') logger.info({}, 'Stopping, once the requests in flight are answered');
       await server.close();

@@ -1,6 +1,8 @@
 import { SetupError } from '../errors/setup-error';
 
-/** npm forwards a terminal's signal to its child, so one Ctrl-C can arrive twice within this time. */
+/**
+ * npm forwards a terminal's signal to its child, so one Ctrl-C can arrive twice within this time.
+ */
 const DUPLICATE_SIGNAL_MS = 1000;
 
 /** Calls `stop` once. With `allowForceQuit`, a later Ctrl-C ends the process without waiting. */
@@ -10,8 +12,13 @@ export function onStopSignal(stop: () => void, { allowForceQuit = true } = {}): 
     if (firstAt === undefined) {
       firstAt = performance.now();
       stop();
-    } else if (allowForceQuit && signal === 'SIGINT' && performance.now() - firstAt > DUPLICATE_SIGNAL_MS)
+    } else if (
+      allowForceQuit &&
+      signal === 'SIGINT' &&
+      performance.now() - firstAt > DUPLICATE_SIGNAL_MS
+    ) {
       process.exit(130);
+    }
   };
   process.on('SIGTERM', handle).on('SIGINT', handle);
 }

@@ -4,7 +4,10 @@ import type { StoreSet } from '../stores/store-set';
 import type { LoadedConfig } from './config/load-config';
 
 /** Why the stores cannot be served as they are, with the remedy, or `undefined` when they can. */
-export async function structureProblem(stores: StoreSet, config: LoadedConfig): Promise<string | undefined> {
+export async function structureProblem(
+  stores: StoreSet,
+  config: LoadedConfig,
+): Promise<string | undefined> {
   const pending = await pendingChanges(stores, foldersOf(config).directory);
   if (pending.length === 0) return undefined;
   return [

@@ -98,13 +98,20 @@ export function checkCommitOptions({ retry, ...durations }: CommitOptions): void
   checkRetryOptions(retry);
 }
 
-export function checkRetryOptions({ attempts = 1, backoff = 'fixed', ...rest }: RetryOptions = {}): void {
-  if (!(Number.isInteger(attempts) && attempts >= 1))
+export function checkRetryOptions({
+  attempts = 1,
+  backoff = 'fixed',
+  ...rest
+}: RetryOptions = {}): void {
+  if (!(Number.isInteger(attempts) && attempts >= 1)) {
     throw new SetupError('retry.attempts must be a whole number from 1.');
+  }
   if (!['fixed', 'exponential', 'random'].includes(backoff)) {
     throw new SetupError('retry.backoff must be "fixed", "exponential" or "random".');
   }
   for (const name of ['delayMs', 'maxDelayMs', 'timeoutMs'] as const) {
-    if (!((rest[name] ?? 0) >= 0)) throw new SetupError(`retry.${name} must be a number of milliseconds.`);
+    if (!((rest[name] ?? 0) >= 0)) {
+      throw new SetupError(`retry.${name} must be a number of milliseconds.`);
+    }
   }
 }

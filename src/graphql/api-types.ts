@@ -44,17 +44,25 @@ export interface Delivery {
 export interface Api {
   readonly schema: GraphQLSchema;
   /**
-   * Runs a query or a mutation in a session of its own. It never rejects, and every error has `extensions.code`.
-   * There is no `data` member when the request was refused before it ran.
+   * Runs a query or a mutation in a session of its own. It never rejects, and every error has
+   * `extensions.code`. There is no `data` member when the request was refused before it ran.
    */
   execute(request: ApiRequest): Promise<ExecutionResult>;
   /** The stream ends when the request's signal fires. */
-  subscribe?(request: ApiRequest): Promise<AsyncIterableIterator<ExecutionResult> | ExecutionResult>;
+  subscribe?(
+    request: ApiRequest,
+  ): Promise<AsyncIterableIterator<ExecutionResult> | ExecutionResult>;
 }
 
-/** A generated field's `extensions.cost`, from which the cost of an operation can be estimated before it runs. */
+/**
+ * A generated field's `extensions.cost`, from which the cost of an operation can be estimated
+ * before it runs.
+ */
 export interface CostHint {
-  /** `list` and `connection` repeat their selection for each row; `edges` and `nodes` carry no hint of their own. */
+  /**
+   * `list` and `connection` repeat their selection for each row; `edges` and `nodes` carry no hint
+   * of their own.
+   */
   readonly kind: 'row' | 'list' | 'connection' | 'aggregate';
   /** The arguments that bound the rows: a number, or a list with an item for each row. */
   readonly sizeArguments: readonly string[];

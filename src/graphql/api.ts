@@ -50,7 +50,11 @@ export function buildApi({ model, sessions, feeds, ...config }: ApiOptions): Pro
         await run.close();
       }
     };
-    const subscriptions = new Subscriptions(new Events(sessions, executor), feeds, config.slowSubscriberMs);
+    const subscriptions = new Subscriptions(
+      new Events(sessions, executor),
+      feeds,
+      config.slowSubscriberMs,
+    );
     const subscribe: Api['subscribe'] = async (request) => {
       const operation = prepareOperation(schema, request, true);
       return 'schema' in operation ? subscriptions.subscribe(request, operation) : operation;

@@ -1,4 +1,5 @@
-// Code may run without a type check, and then `@Authorized` for `@Authorized()` would silently protect nothing.
+// Code may run without a type check, and then `@Authorized` for `@Authorized()` would silently
+// protect nothing.
 import 'reflect-metadata';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
@@ -9,17 +10,29 @@ import { classOfPrototype } from '../model/decorators/typed-decorator';
 type Factory = (...args: never[]) => unknown;
 
 /** These decorators take no function argument, so a function can only be the decorated class. */
-const TAKE_NO_FUNCTION = ['ArgsType', 'Directive', 'Extensions', 'InputType', 'InterfaceType', 'ObjectType'];
+const TAKE_NO_FUNCTION = [
+  'ArgsType',
+  'Directive',
+  'Extensions',
+  'InputType',
+  'InterfaceType',
+  'ObjectType',
+];
 
 /** Wraps a decorator factory so that it throws when it is used without parentheses. */
-export function refusingBareUse<Original extends Factory>(name: string, factory: Original): Original {
+export function refusingBareUse<Original extends Factory>(
+  name: string,
+  factory: Original,
+): Original {
   const guarded = (...args: never[]): unknown => {
     const [target, member] = args as unknown[];
     const isOnClass = typeof target === 'function' && TAKE_NO_FUNCTION.includes(name);
     const owner = isOnClass ? target : classOfPrototype(target);
     if (!owner) return factory(...args);
     const place = typeof member === 'string' ? `${owner.name}.${member}` : owner.name;
-    throw new TypeError(`@${name} on ${place} has no parentheses, so it would do nothing. Write @${name}(...).`);
+    throw new TypeError(
+      `@${name} on ${place} has no parentheses, so it would do nothing. Write @${name}(...).`,
+    );
   };
   return guarded as Original;
 }
@@ -31,7 +44,9 @@ export function refusingBareUse<Original extends Factory>(name: string, factory:
 export function guardDirectImports(): void {
   for (const name of Object.keys(typeGraphql)) {
     const file = decoratorFile(name);
-    if (typeof file?.[name] === 'function') Reflect.set(file, name, refusingBareUse(name, file[name]));
+    if (typeof file?.[name] === 'function') {
+      Reflect.set(file, name, refusingBareUse(name, file[name]));
+    }
   }
 }
 
@@ -55,7 +70,8 @@ export function refuseBareDecoratorTraces(classes: Iterable<object>): void {
     const prototype = (owner as { prototype?: object }).prototype ?? {};
     for (const [property, found] of Object.entries(Object.getOwnPropertyDescriptors(prototype))) {
       if (found.writable !== false || found.configurable || found.value !== undefined) continue;
-      const problem = 'a decorator has no parentheses, so it would do nothing. Write @Authorized(), say.';
+      const problem =
+        'a decorator has no parentheses, so it would do nothing. Write @Authorized(), say.';
       throw modelError(owner as { name: string }, property, problem);
     }
   }

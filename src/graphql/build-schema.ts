@@ -1,4 +1,9 @@
-import { specifiedDirectives, validateSchema, type GraphQLObjectType, type GraphQLSchema } from 'graphql';
+import {
+  specifiedDirectives,
+  validateSchema,
+  type GraphQLObjectType,
+  type GraphQLSchema,
+} from 'graphql';
 import type { BuildSchemaOptions, ContainerType, ResolverData } from 'type-graphql';
 import { messageOf } from '../errors/message-of';
 import { SetupError } from '../errors/setup-error';
@@ -40,7 +45,9 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
   checkGraphqlInternals();
   checkApiConfig(config, entities);
   const metadata = metadataFor(entities, config.resolvers ?? []);
-  const byTopic = config.pubSub ? undefined : metadata.subscriptions.find(({ subscribe }) => !subscribe);
+  const byTopic = config.pubSub
+    ? undefined
+    : metadata.subscriptions.find(({ subscribe }) => !subscribe);
   if (byTopic) {
     throw new SetupError(
       `${byTopic.target.name}.${byTopic.methodName} subscribes to topics. Add "pubSub" to the configuration, or give it a "subscribe" function.`,
@@ -70,9 +77,15 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
     const type = schema.getType(typeNameOf(entity));
     if (!type) continue;
     type.extensions = { ...type.extensions, entity };
-    for (const name of hiddenFields(entity, registrar)) delete (type as GraphQLObjectType).getFields()[name];
+    for (const name of hiddenFields(entity, registrar)) {
+      delete (type as GraphQLObjectType).getFields()[name];
+    }
   }
-  if (Object.values(schema.getTypeMap()).some((type) => isConverted({ customType: customTypeOf(type) }))) {
+  if (
+    Object.values(schema.getTypeMap()).some((type) =>
+      isConverted({ customType: customTypeOf(type) }),
+    )
+  ) {
     convertArguments(schema);
   }
   applyImpliedGuards(schema, registrar.members, authCheckOf(config));
@@ -83,7 +96,9 @@ export function buildSchemaOf(model: Model, config: SchemaConfig = {}): GraphQLS
   countFields(schema);
 
   const problems = validateSchema(schema).map(({ message }) => message);
-  if (problems.length > 0) throw new SetupError(`The GraphQL schema is not valid. ${problems.join(' ')}`);
+  if (problems.length > 0) {
+    throw new SetupError(`The GraphQL schema is not valid. ${problems.join(' ')}`);
+  }
   return schema;
 }
 
@@ -126,7 +141,9 @@ function build(metadata: Metadata, config: SchemaConfig, types: TypeSet): GraphQ
 }
 
 /** The user's container knows nothing of our resolver class, and may refuse it. */
-function withGeneratedResolver(container: NonNullable<BuildSchemaOptions['container']>): ContainerType {
+function withGeneratedResolver(
+  container: NonNullable<BuildSchemaOptions['container']>,
+): ContainerType {
   const generated = new GeneratedResolver();
   return {
     get: (wanted: unknown, data: ResolverData): unknown => {

@@ -23,7 +23,11 @@ function badScalar(message: string, node?: ValueNode): GraphQLError {
 
 function columnScalar(name: string, type: ColumnType, options: ScalarOptions): GraphQLScalarType {
   const valueType = { type };
-  const { description, parse = (input): unknown => tryCoerce(valueType, input), literal = stringLiteral } = options;
+  const {
+    description,
+    parse = (input): unknown => tryCoerce(valueType, input),
+    literal = stringLiteral,
+  } = options;
   const parseAt = (input: unknown, node?: ValueNode): unknown => {
     const value = input === undefined ? undefined : parse(input);
     if (value === undefined) throw badScalar(`${name} must be ${describeType(valueType)}.`, node);
@@ -36,7 +40,9 @@ function columnScalar(name: string, type: ColumnType, options: ScalarOptions): G
       const serialized = options.serialize?.(value);
       if (serialized !== undefined) return serialized;
       const canonical = tryCoerce(valueType, value);
-      if (canonical === undefined) throw new TypeError(`A resolver gave a value that is not a ${name}.`);
+      if (canonical === undefined) {
+        throw new TypeError(`A resolver gave a value that is not a ${name}.`);
+      }
       return toJsonValue(valueType, canonical);
     },
     parseValue: (input) => parseAt(input),
@@ -66,10 +72,16 @@ function jsonLiteral(node: ValueNode, variables: Variables): unknown {
     case Kind.LIST:
       return node.values.map((item) => jsonLiteral(item, variables) ?? null);
     case Kind.OBJECT:
-      return Object.fromEntries(node.fields.map(({ name, value }) => [name.value, jsonLiteral(value, variables)]));
+      return Object.fromEntries(
+        node.fields.map(({ name, value }) => [name.value, jsonLiteral(value, variables)]),
+      );
     case Kind.VARIABLE: {
       const value = variables?.[node.name.value];
-      return typeof value === 'bigint' ? String(value) : value instanceof Date ? value.toISOString() : value;
+      return typeof value === 'bigint'
+        ? String(value)
+        : value instanceof Date
+          ? value.toISOString()
+          : value;
     }
     case Kind.BOOLEAN:
     case Kind.ENUM:
@@ -79,7 +91,10 @@ function jsonLiteral(node: ValueNode, variables: Variables): unknown {
 }
 
 function parseDecimalInput(input: unknown): unknown {
-  if (typeof input === 'number' && (parseDecimal(String(input))?.precision(true) ?? 0) > EXACT_DIGITS) {
+  if (
+    typeof input === 'number' &&
+    (parseDecimal(String(input))?.precision(true) ?? 0) > EXACT_DIGITS
+  ) {
     throw badScalar(`A Decimal of more than ${EXACT_DIGITS} digits must be sent as a string.`);
   }
   const places = typeof input === 'string' ? /\.(\d+)$/.exec(input)?.[1]?.length : undefined;
@@ -104,7 +119,8 @@ export const GraphQLBigInt = columnScalar('BigInt', 'bigint', {
  * requests may hold a string or a number.
  */
 export const GraphQLDecimal = columnScalar('Decimal', 'decimal', {
-  description: 'An exact decimal number. It is sent out as a string, and taken as a string or a number.',
+  description:
+    'An exact decimal number. It is sent out as a string, and taken as a string or a number.',
   serialize: asText,
   parse: parseDecimalInput,
   literal: numberLiteral,
@@ -121,7 +137,8 @@ export const GraphQLUUID = columnScalar('UUID', 'uuid', {
  * string in UTC, and requests may use any RFC 3339 offset.
  */
 export const GraphQLDateTime = columnScalar('DateTime', 'timestamp', {
-  description: 'An instant. It is sent out in UTC, as `2021-01-01T00:00:00.000Z`, and taken with any RFC 3339 offset.',
+  description:
+    'An instant. It is sent out in UTC, as `2021-01-01T00:00:00.000Z`, and taken with any RFC 3339 offset.',
   serialize: (value) => (value instanceof Date ? value.toISOString() : undefined),
 });
 
@@ -150,4 +167,6 @@ export const GraphQLJSON = columnScalar('JSON', 'json', {
  * The GraphQL scalar `Bytes`. Resolvers see a `Uint8Array`, and requests and responses hold Base64
  * text.
  */
-export const GraphQLBytes = columnScalar('Bytes', 'bytes', { description: 'Binary data, as base64 text.' });
+export const GraphQLBytes = columnScalar('Bytes', 'bytes', {
+  description: 'Binary data, as base64 text.',
+});

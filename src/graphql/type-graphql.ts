@@ -1,4 +1,5 @@
-// Resolvers import these from here, so that they and Storeweave use one copy of type-graphql, in ESM projects too.
+// Resolvers import these from here, so that they and Storeweave use one copy of type-graphql, in
+// ESM projects too.
 import 'reflect-metadata';
 import * as typeGraphql from 'type-graphql';
 import { guardDirectImports, refusingBareUse } from './bare-decorators';
@@ -89,11 +90,15 @@ export const Int: typeof typeGraphql.Int = typeGraphql.Int;
 /** Makes a TypeScript enum usable as a GraphQL enum in your own fields. From type-graphql. */
 export const registerEnumType: typeof typeGraphql.registerEnumType = typeGraphql.registerEnumType;
 /** Decides whether a caller may use a field that has `@Authorized`. From type-graphql. */
-export type AuthChecker<Context extends object = object, Role = string> = typeGraphql.AuthChecker<Context, Role>;
+export type AuthChecker<Context extends object = object, Role = string> = typeGraphql.AuthChecker<
+  Context,
+  Role
+>;
 /** Middleware written as a function, for `@UseMiddleware`. From type-graphql. */
 export type MiddlewareFn<Context extends object = object> = typeGraphql.MiddlewareFn<Context>;
 /** Middleware written as a class, for `@UseMiddleware`. From type-graphql. */
-export type MiddlewareInterface<Context extends object = object> = typeGraphql.MiddlewareInterface<Context>;
+export type MiddlewareInterface<Context extends object = object> =
+  typeGraphql.MiddlewareInterface<Context>;
 /** The function that middleware calls to run the rest of the field. From type-graphql. */
 export type NextFn = typeGraphql.NextFn;
 /** The source of events for a `@Subscription` that has `topics`. From type-graphql. */

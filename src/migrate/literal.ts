@@ -11,7 +11,10 @@ export function quote(text: string): string {
   const escaped = JSON.stringify(text)
     .slice(1, -1)
     .replace(/\\.|'/g, (match) => (match === '\\"' ? '"' : match === "'" ? "\\'" : match))
-    .replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (mark) => `\\u{${(mark.codePointAt(0) as number).toString(16)}}`);
+    .replace(
+      /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu,
+      (mark) => `\\u{${(mark.codePointAt(0) as number).toString(16)}}`,
+    );
   return `'${escaped}'`;
 }
 
@@ -37,10 +40,17 @@ export function literal(value: unknown, indent = '', used = indent.length): stri
   const line = `${open}${space}${items('', -Infinity).join(', ')}${space}${close}`;
   if (used + line.length <= WIDTH || entries.length === 0) return line;
   const inner = `${indent}  `;
-  return [open, ...items(inner, inner.length).map((item) => `${inner}${item},`), indent + close].join('\n');
+  return [
+    open,
+    ...items(inner, inner.length).map((item) => `${inner}${item},`),
+    indent + close,
+  ].join('\n');
 }
 
-/** `head(first, ..., last)`, where only the last argument may take several lines. Empty options are left out. */
+/**
+ * `head(first, ..., last)`, where only the last argument may take several lines. Empty options are
+ * left out.
+ */
 export function call(head: string, parts: readonly unknown[], indent: string, after = 1): string {
   const given = [...parts];
   while (given.length > 0 && ['undefined', '{}'].includes(literal(given.at(-1)))) given.pop();

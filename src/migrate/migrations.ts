@@ -136,7 +136,10 @@ export function createMigrations(
       withWorkingSchema(snapshot, options, async (workingSchema) => {
         const history = new History(workingSchema);
         const backup = new Backup(workingSchema, folders.backups, history.entries, options.backup);
-        const migrations = await new Runner(workingSchema, history, files, backup, { ...options, load })[direction]();
+        const migrations = await new Runner(workingSchema, history, files, backup, {
+          ...options,
+          load,
+        })[direction]();
         return { migrations, backup: backup.folder };
       }),
     );
@@ -148,7 +151,9 @@ export function createMigrations(
     down: (options) => run('down', options),
     status: () => statusOf(stores, folders.directory),
     async restore(name, { log, partial = false } = {}) {
-      const folder = existsSync(resolve(folders.backups, name)) ? resolve(folders.backups, name) : resolve(name);
+      const folder = existsSync(resolve(folders.backups, name))
+        ? resolve(folders.backups, name)
+        : resolve(name);
       const manifest = await checkBackup(folder, partial);
       return withSnapshot(stores, true, (snapshot) =>
         withWorkingSchema(snapshot, { log }, async (workingSchema) => {
@@ -170,12 +175,21 @@ async function statusOf(stores: StoreSet, directory: string): Promise<MigrationS
     const { entries } = snapshot.history;
     const recorded = entries.map(({ name, checksum, appliedAt, progress }) => {
       const file = files.find((each) => each.name === name);
-      const state = progress ? 'unfinished' : !file ? 'missing' : file.checksum === checksum ? 'applied' : 'edited';
+      const state = progress
+        ? 'unfinished'
+        : !file
+          ? 'missing'
+          : file.checksum === checksum
+            ? 'applied'
+            : 'edited';
       return { name, state, appliedAt } as const;
     });
     const pending = files.filter((file) => !entries.some(({ name }) => name === file.name));
     return Promise.resolve({
-      migrations: [...recorded, ...pending.map(({ name }) => ({ name, state: 'pending' as const }))],
+      migrations: [
+        ...recorded,
+        ...pending.map(({ name }) => ({ name, state: 'pending' as const })),
+      ],
       differences: obstaclesToServing(snapshot),
       leftBehind: snapshot
         .tables()

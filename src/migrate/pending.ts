@@ -19,7 +19,9 @@ export function obstaclesToServing(snapshot: SchemaSnapshot): string[] {
     ...snapshot.writable.flatMap((state) => ownObstacles(snapshot, state)),
     ...snapshot
       .unadopted()
-      .map((table) => `${labelOf(table)}: add what Storeweave needs in order to write to the table`),
+      .map(
+        (table) => `${labelOf(table)}: add what Storeweave needs in order to write to the table`,
+      ),
     ...plan.changes.filter((change) => isNeeded(snapshot, plan, change)).map(describeChange),
     ...plan.obstacles,
     ...snapshot.stranded(),
@@ -30,12 +32,19 @@ export function obstaclesToServing(snapshot: SchemaSnapshot): string[] {
   ];
 }
 
-function ownObstacles(snapshot: SchemaSnapshot, { participant, missingOwn, record, stateTable }: StoreState): string[] {
-  if (record?.underway)
-    return [`${participant.name}: a change to "${record.underway.change.after.name}" has not finished.`];
+function ownObstacles(
+  snapshot: SchemaSnapshot,
+  { participant, missingOwn, record, stateTable }: StoreState,
+): string[] {
+  if (record?.underway) {
+    return [
+      `${participant.name}: a change to "${record.underway.change.after.name}" has not finished.`,
+    ];
+  }
   // A single transactional store needs no two-phase commit, and so none of Storeweave's own tables.
   // This lets a pulled database be served unchanged.
-  const isOnlyStore = snapshot.writable.length === 1 && participant.store.writer.style === 'transactions';
+  const isOnlyStore =
+    snapshot.writable.length === 1 && participant.store.writer.style === 'transactions';
   if (isOnlyStore && !participant.store.ensureShards) return [];
   return missingOwn
     .filter(({ name }) => name !== stateTable.entity.table)
@@ -45,7 +54,10 @@ function ownObstacles(snapshot: SchemaSnapshot, { participant, missingOwn, recor
 function isNeeded(snapshot: SchemaSnapshot, plan: Plan, change: Change): boolean {
   const { operation } = change;
   if (operation.kind !== 'reorderKey') return !change.optional || isUnenforced(snapshot, change);
-  return reorderingMovesRows(plan.find(operation.table) as Table, snapshot.stores.named(operation.table.store).store);
+  return reorderingMovesRows(
+    plan.find(operation.table) as Table,
+    snapshot.stores.named(operation.table.store).store,
+  );
 }
 
 /**
@@ -77,18 +89,26 @@ export function unwritable(
     // A record store fills in no defaults.
     const fillsDefaults = snapshot.stores.of(entity).store.writer.style === 'transactions';
     return known.columns
-      .filter((column) => (fillsDefaults ? needsValue(column) : !column.nullable && column.default === undefined))
-      .filter(({ name }) => !columnOf(table, name) && !isRenamed(name) && (only?.(known, name) ?? true))
+      .filter((column) =>
+        fillsDefaults ? needsValue(column) : !column.nullable && column.default === undefined,
+      )
+      .filter(
+        ({ name }) => !columnOf(table, name) && !isRenamed(name) && (only?.(known, name) ?? true),
+      )
       .map(
-        ({ name }) => `${labelOf(table)}: the column "${name}" is required, and ${entity.name} has no property for it`,
+        ({ name }) =>
+          `${labelOf(table)}: the column "${name}" is required, and ${entity.name} has no property for it`,
       );
   });
 }
 
 function unmanagedObstacles(snapshot: SchemaSnapshot, { entity, table }: Wanted): string[] {
   const found = snapshot.stateOf(table.store).inspected(table);
-  if (!found)
-    return [`${labelOf(table)} does not exist, and migrations do not make it. Create it, or correct ${entity.name}.`];
+  if (!found) {
+    return [
+      `${labelOf(table)} does not exist, and migrations do not make it. Create it, or correct ${entity.name}.`,
+    ];
+  }
   if (found.sampled) return [];
   const namesRows = snapshot.stores.of(entity).store.structure.keyOrder === 'identity';
   if (namesRows && sameKeyColumns(found, table) && !sameNames(keyNames(found), keyNames(table))) {
@@ -99,7 +119,8 @@ function unmanagedObstacles(snapshot: SchemaSnapshot, { entity, table }: Wanted)
   // Some SQL databases ignore the case of column names.
   const has = (name: string): boolean =>
     found.columns.some((column) => column.name.toLowerCase() === name.toLowerCase());
-  const isUnmapped = (name: string): boolean => found.unmapped?.some((text) => text.includes(`"${name}"`)) ?? false;
+  const isUnmapped = (name: string): boolean =>
+    found.unmapped?.some((text) => text.includes(`"${name}"`)) ?? false;
   return entity.columns
     .filter(({ name }) => !has(name) && !isUnmapped(name))
     .map(
@@ -108,11 +129,19 @@ function unmanagedObstacles(snapshot: SchemaSnapshot, { entity, table }: Wanted)
     );
 }
 
-/** Why the entities cannot be served yet, a sentence each. `directory` has the migrations, which must all have run. */
+/**
+ * Why the entities cannot be served yet, a sentence each. `directory` has the migrations, which
+ * must all have run.
+ */
 export function pendingChanges(stores: StoreSet, directory?: string): Promise<string[]> {
   return withSnapshot(stores, false, async (snapshot) => {
     const files = directory === undefined ? [] : await migrationFiles(directory);
-    const waiting = files.filter((file) => !snapshot.history.entries.some(({ name }) => name === file.name));
-    return [...waiting.map(({ name }) => `The migration ${name} has not run.`), ...obstaclesToServing(snapshot)];
+    const waiting = files.filter(
+      (file) => !snapshot.history.entries.some(({ name }) => name === file.name),
+    );
+    return [
+      ...waiting.map(({ name }) => `The migration ${name} has not run.`),
+      ...obstaclesToServing(snapshot),
+    ];
   });
 }

@@ -5,7 +5,14 @@ import { unwritable } from './pending';
 import type { SchemaSnapshot } from './state/schema-snapshot';
 import type { Operation } from './structure/operation';
 import type { Change, Plan } from './structure/plan';
-import { columnOf, labelOf, sameName, sameTable, type Table, type TableAddress } from './structure/table';
+import {
+  columnOf,
+  labelOf,
+  sameName,
+  sameTable,
+  type Table,
+  type TableAddress,
+} from './structure/table';
 
 /** How `push` and `generate` treat changes that could lose data. */
 export interface LossOptions {
@@ -30,7 +37,11 @@ export function chosen(plan: Plan, { allowDataLoss }: LossOptions): Change[] {
 }
 
 /** Throws, naming every reason, when a push would lose data or cannot be done. */
-export async function assertAllowed(snapshot: SchemaSnapshot, plan: Plan, options: LossOptions): Promise<void> {
+export async function assertAllowed(
+  snapshot: SchemaSnapshot,
+  plan: Plan,
+  options: LossOptions,
+): Promise<void> {
   const { allowDataLoss = false, renames = true } = options;
   const changes = chosen(plan, options);
   const found = snapshot.tables();
@@ -45,8 +56,9 @@ export async function assertAllowed(snapshot: SchemaSnapshot, plan: Plan, option
   if (!allowDataLoss) losses.push(...unwritable(snapshot, plan, isOwn));
   const refusals = [...plan.obstacles, ...(allowDataLoss ? [] : snapshot.stranded())];
   for (const { table, advice, longGone } of renames ? plan.likelyRenames : []) {
-    if (!longGone && (await filled(table)))
+    if (!longGone && (await filled(table))) {
       refusals.push(`${advice} If not, run "storeweave migrate push --no-renames".`);
+    }
   }
   for (const { operation } of changes) {
     const needsEmptyTable =
@@ -63,17 +75,25 @@ export async function assertAllowed(snapshot: SchemaSnapshot, plan: Plan, option
   }
   if (refusals.length + losses.length === 0) return;
   const lines = [...refusals, ...losses.map((loss) => `${loss}.`)].map((line) => `- ${line}`);
-  const remedy = 'To drop or narrow, add --allow-data-loss to "storeweave migrate generate NAME" or to "migrate push".';
+  const remedy =
+    'To drop or narrow, add --allow-data-loss to "storeweave migrate generate NAME" or to "migrate push".';
   const ending = losses.length > 0 ? [remedy] : [];
-  throw new SetupError(['The structure was not changed, so that no data is lost:', ...lines, ...ending].join('\n'));
+  throw new SetupError(
+    ['The structure was not changed, so that no data is lost:', ...lines, ...ending].join('\n'),
+  );
 }
 
 /**
  * Whether a link table moves only because one of its sides was renamed. It is stored with the side
  * whose name sorts first, so a rename can move it to the other side's store.
  */
-function followsItsEnds(snapshot: SchemaSnapshot, { table, store }: Operation & { kind: 'moveTo' }): boolean {
-  const link = snapshot.wanted.find((each) => each.entity.origin === 'link' && sameName(each.table, table))?.entity;
+function followsItsEnds(
+  snapshot: SchemaSnapshot,
+  { table, store }: Operation & { kind: 'moveTo' },
+): boolean {
+  const link = snapshot.wanted.find(
+    (each) => each.entity.origin === 'link' && sameName(each.table, table),
+  )?.entity;
   const homes = link?.references.map(({ target }) => snapshot.databaseOf(target.store)) ?? [];
   return homes[0] === snapshot.databaseOf(store) && homes[1] === snapshot.databaseOf(table.store);
 }
@@ -81,7 +101,8 @@ function followsItsEnds(snapshot: SchemaSnapshot, { table, store }: Operation & 
 /** Where a table is now, given where the plan will have put it. */
 function originOf(plan: Plan, address: TableAddress): TableAddress {
   return plan.changes.reduceRight(
-    (later, { operation, undo }) => (sameTable(undo.table, later, plan.databaseOf) ? operation.table : later),
+    (later, { operation, undo }) =>
+      sameTable(undo.table, later, plan.databaseOf) ? operation.table : later,
     address,
   );
 }

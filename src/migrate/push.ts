@@ -22,7 +22,10 @@ export interface PushResult {
   readonly leftAlone: string[];
 }
 
-/** Brings the structure in line with the entities. If that would lose data it throws, having changed nothing. */
+/**
+ * Brings the structure in line with the entities. If that would lose data it throws, having changed
+ * nothing.
+ */
 export function pushStructure(stores: StoreSet, options: PushOptions = {}): Promise<PushResult> {
   return withSnapshot(stores, !options.dryRun, async (snapshot) => {
     const plan = snapshot.plan();
@@ -31,9 +34,12 @@ export function pushStructure(stores: StoreSet, options: PushOptions = {}): Prom
     const isSettled =
       chosen(plan, options).length + plan.obstacles.length + snapshot.unadopted().length === 0 &&
       snapshot.writable.every(
-        (state) => !state.missingOwn.length && !state.record?.underway && !untouched.isUnsaved(state),
+        (state) =>
+          !state.missingOwn.length && !state.record?.underway && !untouched.isUnsaved(state),
       );
-    if (!isSettled) return withWorkingSchema(snapshot, options, (workingSchema) => push(workingSchema, options));
+    if (!isSettled) {
+      return withWorkingSchema(snapshot, options, (workingSchema) => push(workingSchema, options));
+    }
     await assertAllowed(snapshot, plan, options);
     return resultOf(plan, options);
   });
@@ -53,7 +59,10 @@ async function push(workingSchema: WorkingSchema, options: PushOptions): Promise
   const plan = snapshot.plan();
   await assertAllowed(snapshot, plan, options);
   const operations = chosen(plan, options).map(({ operation }) => operation);
-  if (!options.dryRun && operations.some(({ kind }) => kind !== 'create' && kind !== 'addReference')) {
+  if (
+    !options.dryRun &&
+    operations.some(({ kind }) => kind !== 'create' && kind !== 'addReference')
+  ) {
     // A dry run finds the steps that a store cannot do, before anything has changed.
     const dryRunSchema = new WorkingSchema(snapshot, { dryRun: true });
     for (const operation of operations) await applyOperation(dryRunSchema, operation);
@@ -68,7 +77,9 @@ async function push(workingSchema: WorkingSchema, options: PushOptions): Promise
     ({ kind }) => options.dryRun === true || kind === 'moveTo' || kind === 'addReference',
   );
   const apart = operations.slice(0, crossing < 0 ? undefined : crossing);
-  await settleAll([...groupBy(apart, ({ table }) => snapshot.databaseOf(table.store)).values()].map(applyInOrder));
+  await settleAll(
+    [...groupBy(apart, ({ table }) => snapshot.databaseOf(table.store)).values()].map(applyInOrder),
+  );
   await applyInOrder(operations.slice(apart.length));
   markUnused(workingSchema);
   return resultOf(plan, options);

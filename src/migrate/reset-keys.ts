@@ -24,7 +24,9 @@ export async function resetKeys(
   const column = counterOf(entity);
   if (!column) throw new SetupError(`${entity.name} has no generated integer key.`);
   const { store } = stores.of(entity);
-  if (!store.advanceKeys) throw new SetupError(`The store "${entity.store}" cannot move a key counter back.`);
+  if (!store.advanceKeys) {
+    throw new SetupError(`The store "${entity.store}" cannot move a key counter back.`);
+  }
   const largest = largestKeyOf(entity);
   if (options.next !== undefined && options.next > largest) {
     throw new SetupError(`${entity.name}.${column.property} holds keys up to ${largest}.`);
@@ -43,8 +45,13 @@ export async function resetKeys(
  */
 async function storedKeys(store: Store, { entity, property }: ColumnModel): Promise<BigInt64Array> {
   const batches: BigInt64Array[] = [];
-  for await (const rows of store.read({ entity, filter: EVERYTHING, order: [], columns: entity.key }, {}).batches) {
-    batches.push(BigInt64Array.from(rows, (row) => BigInt(row[property] as bigint)).filter((key) => key > 0n));
+  for await (const rows of store.read(
+    { entity, filter: EVERYTHING, order: [], columns: entity.key },
+    {},
+  ).batches) {
+    batches.push(
+      BigInt64Array.from(rows, (row) => BigInt(row[property] as bigint)).filter((key) => key > 0n),
+    );
   }
   const keys = new BigInt64Array(batches.reduce((sum, batch) => sum + batch.length, 0));
   let offset = 0;

@@ -41,13 +41,20 @@ type ColumnOperation = Operation & { readonly kind: 'addColumn' | 'alterColumn' 
 class Unpredictable extends Error {}
 
 /** Throws `SetupError` if a change would fail on the stored rows after another has been made. */
-export async function assertRowsFit(snapshot: SchemaSnapshot, changes: readonly Change[]): Promise<void> {
+export async function assertRowsFit(
+  snapshot: SchemaSnapshot,
+  changes: readonly Change[],
+): Promise<void> {
   const preview = new RowPreview(snapshot, snapshot.tables(), changes);
   // The first step needs no check, since nothing has changed if it fails. Non-unique indexes before
   // it do not count, because they change the result of no read or write.
-  const first = changes.findIndex(({ operation }) => operation.kind !== 'addIndex' || operation.index.unique);
+  const first = changes.findIndex(
+    ({ operation }) => operation.kind !== 'addIndex' || operation.index.unique,
+  );
   // Stores are changed in parallel, so with several of them no step is sure to come first.
-  const databases = new Set(changes.map(({ operation }) => snapshot.databaseOf(operation.table.store)));
+  const databases = new Set(
+    changes.map(({ operation }) => snapshot.databaseOf(operation.table.store)),
+  );
   for (const { operation, loss } of databases.size > 1 ? changes : changes.slice(first + 1)) {
     const { table } = operation;
     if (operation.kind === 'alterColumn') {
@@ -82,7 +89,10 @@ async function ifPredictable(check: Promise<void>): Promise<void> {
   }
 }
 
-async function assertFilledKeepRules(preview: RowPreview, { table, column, fill }: ColumnOperation): Promise<void> {
+async function assertFilledKeepRules(
+  preview: RowPreview,
+  { table, column, fill }: ColumnOperation,
+): Promise<void> {
   if (fill === undefined) return;
   const { indexes, references } = preview.futureTable(table);
   try {
@@ -94,16 +104,26 @@ async function assertFilledKeepRules(preview: RowPreview, { table, column, fill 
     }
   } catch (error) {
     if (!(error instanceof SetupError)) throw error;
-    throw new SetupError(`With ${JSON.stringify(fill)} in place of the nulls of "${column.name}": ${error.message}`);
+    throw new SetupError(
+      `With ${JSON.stringify(fill)} in place of the nulls of "${column.name}": ${error.message}`,
+    );
   }
 }
 
-async function assertValuesFit(preview: RowPreview, table: TableAddress, column: string): Promise<void> {
+async function assertValuesFit(
+  preview: RowPreview,
+  table: TableAddress,
+  column: string,
+): Promise<void> {
   const values = preview.values(table, [column]);
   while (!(await values.next()).done);
 }
 
-async function assertDistinct(preview: RowPreview, table: TableAddress, columns: readonly string[]): Promise<void> {
+async function assertDistinct(
+  preview: RowPreview,
+  table: TableAddress,
+  columns: readonly string[],
+): Promise<void> {
   const seen = new Set<string>();
   for await (const values of preview.values(table, columns)) {
     if (values.includes(null)) continue;
@@ -113,7 +133,11 @@ async function assertDistinct(preview: RowPreview, table: TableAddress, columns:
   }
 }
 
-async function assertParents(preview: RowPreview, table: TableAddress, reference: Reference): Promise<void> {
+async function assertParents(
+  preview: RowPreview,
+  table: TableAddress,
+  reference: Reference,
+): Promise<void> {
   // A database's own foreign key may ignore case, accents and trailing spaces.
   const idOf = (values: unknown[]): string =>
     JSON.stringify(values)
@@ -146,7 +170,10 @@ class RowPreview {
     private readonly before: readonly Table[],
     changes: readonly Change[],
   ) {
-    this.after = changes.reduce((tables, { operation }) => evolve(tables, operation, snapshot.databaseOf), this.before);
+    this.after = changes.reduce(
+      (tables, { operation }) => evolve(tables, operation, snapshot.databaseOf),
+      this.before,
+    );
     this.latestFirst = [...changes].reverse();
   }
 
@@ -154,11 +181,14 @@ class RowPreview {
     return this.find(this.after, address);
   }
 
-  /** The JSON forms of some columns in each row. The table and the columns go by their future names. */
+  /**
+   * The JSON forms of some columns in each row. The table and the columns go by their future names.
+   */
   async *values(address: TableAddress, names: readonly string[]): AsyncGenerator<unknown[]> {
     const sources = names.map((name) => this.sourceOf(address, name));
     if (!sources.every((source) => source !== undefined)) return;
-    // A new column with nothing to fill it holds only nulls, which break neither a unique rule nor a reference.
+    // A new column with nothing to fill it holds only nulls, which break neither a unique rule nor
+    // a reference.
     if (sources.some(({ name, fill }) => name === undefined && fill === undefined)) return;
     const present = this.find(this.before, sources[0]?.table ?? address);
     const future = this.futureTable(address);
@@ -168,7 +198,10 @@ class RowPreview {
       const old = source.name === undefined ? undefined : columnOf(from, source.name);
       const column = columnOf(to, names[index] ?? '');
       if (!column || (source.name !== undefined && !old)) throw new Unpredictable();
-      return { old, read: (row: Row): unknown => toJsonValue(column, futureValue(row, old, column, source)) };
+      return {
+        old,
+        read: (row: Row): unknown => toJsonValue(column, futureValue(row, old, column, source)),
+      };
     });
     const columns = [...new Set([...from.key, ...parts.flatMap(({ old }) => old ?? [])])];
     let count = 0;
@@ -179,8 +212,14 @@ class RowPreview {
     }
   }
 
-  /** Another program may have stored a value that cannot be read, and that the database's own check can deal with. */
-  private async *readableRows(entity: EntityModel, columns: readonly ColumnModel[]): AsyncGenerator<Row[]> {
+  /**
+   * Another program may have stored a value that cannot be read, and that the database's own check
+   * can deal with.
+   */
+  private async *readableRows(
+    entity: EntityModel,
+    columns: readonly ColumnModel[],
+  ): AsyncGenerator<Row[]> {
     try {
       yield* allRows(this.snapshot.coordinator, entity, columns);
     } catch (error) {
@@ -207,19 +246,27 @@ class RowPreview {
 }
 
 function sourceBefore(source: Source, operation: Operation): Source {
-  if (operation.kind === 'renameColumn' && operation.to === source.name) return { ...source, name: operation.from };
+  if (operation.kind === 'renameColumn' && operation.to === source.name) {
+    return { ...source, name: operation.from };
+  }
   if (!('column' in operation) || operation.column.name !== source.name) return source;
   if (operation.kind === 'alterColumn') return { ...source, isAltered: true, fill: operation.fill };
   return { ...source, name: undefined, fill: operation.fill ?? operation.column.default };
 }
 
-function futureValue(row: Row, old: ColumnModel | undefined, column: ColumnModel, source: Source): unknown {
+function futureValue(
+  row: Row,
+  old: ColumnModel | undefined,
+  column: ColumnModel,
+  source: Source,
+): unknown {
   if (!old) return fromJsonValue(column, source.fill ?? null);
   const value = row[old.property] ?? null;
   if (!source.isAltered) return value;
   const storesDiffer =
     old.array !== column.array ||
-    (old.type !== column.type && [old, column].some(({ type }) => !CONVERSIONS[type].isPredictable));
+    (old.type !== column.type &&
+      [old, column].some(({ type }) => !CONVERSIONS[type].isPredictable));
   if (value !== null && storesDiffer) throw new Unpredictable();
   return refit(old, column, value, source.fill);
 }

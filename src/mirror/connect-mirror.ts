@@ -8,7 +8,10 @@ import { DEFAULT_LEASE_MS, type StoreConfig } from '../stores/store-set';
 import type { TransactionWriter } from '../stores/transaction';
 import { MIRROR, type MirrorTable } from './tables';
 
-export type MirrorStore = Store & { readonly analytics: Analytics; readonly writer: TransactionWriter };
+export type MirrorStore = Store & {
+  readonly analytics: Analytics;
+  readonly writer: TransactionWriter;
+};
 
 const LOCK_TIMEOUT_MS = 2000;
 
@@ -23,14 +26,23 @@ export async function connectMirror(
 ): Promise<MirrorStore> {
   const probe = connect(MIRROR, location);
   if (!probe.analytics || probe.readOnly) {
-    throw new SetupError('The mirror must be a writable database whose URL starts with duckdb:, sqlite: or postgres:.');
+    throw new SetupError(
+      'The mirror must be a writable database whose URL starts with duckdb:, sqlite: or postgres:.',
+    );
   }
   assertSeparateDatabase(location, probe, stores);
-  const settings = { name: MIRROR, leaseMs: DEFAULT_LEASE_MS, lockTimeoutMs: LOCK_TIMEOUT_MS, logger };
+  const settings = {
+    name: MIRROR,
+    leaseMs: DEFAULT_LEASE_MS,
+    lockTimeoutMs: LOCK_TIMEOUT_MS,
+    logger,
+  };
   try {
     await probe.open({ ...settings, entities: tables.map(({ copy }) => copy) });
   } catch (cause) {
-    throw cause instanceof SetupError ? new SetupError(`In the mirror: ${cause.message}`, { cause }) : cause;
+    throw cause instanceof SetupError
+      ? new SetupError(`In the mirror: ${cause.message}`, { cause })
+      : cause;
   } finally {
     await probe.close();
   }
@@ -55,12 +67,20 @@ function assertSeparateDatabase(
     if (store.embedded) return fileOf({ ...location, url }, store);
     if (!URL.canParse(url)) return url;
     const { hostname, port, pathname, searchParams } = new URL(url);
-    return [searchParams.get('host'), hostname.replace(/^localhost$/, '127.0.0.1'), port, pathname].join(' ');
+    return [
+      searchParams.get('host'),
+      hostname.replace(/^localhost$/, '127.0.0.1'),
+      port,
+      pathname,
+    ].join(' ');
   };
   const own = addressOf(location.url);
   for (const [name, config] of Object.entries(stores)) {
-    const url = typeof config === 'string' ? config : config && 'url' in config ? config.url : undefined;
+    const url =
+      typeof config === 'string' ? config : config && 'url' in config ? config.url : undefined;
     if (url === undefined || own === undefined || addressOf(url) !== own) continue;
-    throw new SetupError(`The mirror's URL is that of the store "${name}". Give the mirror a database of its own.`);
+    throw new SetupError(
+      `The mirror's URL is that of the store "${name}". Give the mirror a database of its own.`,
+    );
   }
 }

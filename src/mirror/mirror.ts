@@ -32,7 +32,12 @@ export interface Mirror {
    *
    * @returns The number of rows written.
    */
-  export(file: string, sql: string, parameters?: readonly unknown[], options?: MirrorQueryOptions): Promise<number>;
+  export(
+    file: string,
+    sql: string,
+    parameters?: readonly unknown[],
+    options?: MirrorQueryOptions,
+  ): Promise<number>;
   /**
    * Returns how far the mirror is behind the stores.
    *

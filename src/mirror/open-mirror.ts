@@ -42,12 +42,19 @@ interface MirrorConfig {
 }
 
 /** Sets up the mirror without connecting to it. Returns `undefined` if none is configured. */
-export async function openMirror(data: MirrorData, config: MirrorConfig): Promise<OpenMirror | undefined> {
+export async function openMirror(
+  data: MirrorData,
+  config: MirrorConfig,
+): Promise<OpenMirror | undefined> {
   if (config.mirror === undefined) return undefined;
   const entities = mirroredEntities(data.model, config.mirror);
   const sources = new Sources(data.coordinator, data.feeds, entities);
   const tables = mirrorTables(entities);
-  const location = { ...config.mirror, url: config.mirror.url as string, directory: config.directory ?? process.cwd() };
+  const location = {
+    ...config.mirror,
+    url: config.mirror.url as string,
+    directory: config.directory ?? process.cwd(),
+  };
   const store = await connectMirror(location, tables, config.stores, data.logger);
   return new OpenMirror(data, store, sources, tables, fileOf(location, store));
 }
@@ -71,7 +78,8 @@ export class OpenMirror implements Mirror {
     this.copier = new Copier(store, sources, tables, signal);
     this.follower = new Follower(this.copier, data.logger, signal);
     this.translation = new Translation(tables);
-    const canOpen = (): Promise<boolean> => this.openError().then((openError) => openError === undefined);
+    const canOpen = (): Promise<boolean> =>
+      this.openError().then((openError) => openError === undefined);
     this.requests = file === undefined ? undefined : new SyncRequests(file, canOpen, signal);
   }
 
@@ -80,7 +88,10 @@ export class OpenMirror implements Mirror {
   }
 
   start(): void {
-    this.background ??= Promise.all([this.follower.run(), this.requests?.serve(() => this.rebuild())]);
+    this.background ??= Promise.all([
+      this.follower.run(),
+      this.requests?.serve(() => this.rebuild()),
+    ]);
   }
 
   async close(): Promise<void> {
@@ -89,13 +100,24 @@ export class OpenMirror implements Mirror {
     await this.store.close();
   }
 
-  async query<Row>(sql: string, parameters?: readonly unknown[], options?: MirrorQueryOptions): Promise<Row[]> {
+  async query<Row>(
+    sql: string,
+    parameters?: readonly unknown[],
+    options?: MirrorQueryOptions,
+  ): Promise<Row[]> {
     const all: Row[] = [];
-    for await (const { rows } of this.select(sql, parameters, options)) for (const row of rows) all.push(row as Row);
+    for await (const { rows } of this.select(sql, parameters, options)) {
+      for (const row of rows) all.push(row as Row);
+    }
     return all;
   }
 
-  export(file: string, sql: string, parameters?: readonly unknown[], options?: MirrorQueryOptions): Promise<number> {
+  export(
+    file: string,
+    sql: string,
+    parameters?: readonly unknown[],
+    options?: MirrorQueryOptions,
+  ): Promise<number> {
     return exportResult(file, this.select(sql, parameters, options));
   }
 
@@ -115,12 +137,19 @@ export class OpenMirror implements Mirror {
   }
 
   async sync(): Promise<RowCounts> {
-    const openError = this.file !== undefined && existsSync(this.file) ? await this.openError() : undefined;
+    const openError =
+      this.file !== undefined && existsSync(this.file) ? await this.openError() : undefined;
     return (openError && (await this.requests?.request(openError))) ?? this.rebuild();
   }
 
   readonly analyst = (context: CallContext): Analyst =>
-    new MirrorAnalyst(this.store, this.translation, () => this.filledState(), this.data.limits, context);
+    new MirrorAnalyst(
+      this.store,
+      this.translation,
+      () => this.filledState(),
+      this.data.limits,
+      context,
+    );
 
   /** Rebuilds the mirror, waiting for any other writer to finish first. */
   private async rebuild(): Promise<RowCounts> {
@@ -140,7 +169,8 @@ export class OpenMirror implements Mirror {
     { signal }: MirrorQueryOptions = {},
   ): AsyncGenerator<ResultBatch> {
     if (typeof sql !== 'string' || !Array.isArray(parameters) || parameters.includes(undefined)) {
-      const message = 'Give the mirror a statement as a string, and its parameters as an array without undefined.';
+      const message =
+        'Give the mirror a statement as a string, and its parameters as an array without undefined.';
       throw new StoreweaveError('BAD_USER_INPUT', message);
     }
     await this.filledState();
@@ -149,7 +179,9 @@ export class OpenMirror implements Mirror {
 
   private async filledState(): Promise<MirrorState> {
     const { copier } = this;
-    const state = copier.fits(copier.state) ? copier.state : await copier.refresh().catch(ifNotMade);
+    const state = copier.fits(copier.state)
+      ? copier.state
+      : await copier.refresh().catch(ifNotMade);
     if (copier.fits(state)) return state;
     throw notFilled();
   }
@@ -169,10 +201,15 @@ export class OpenMirror implements Mirror {
 }
 
 function ifNotMade(error: unknown): undefined {
-  if (hasCode(error, 'STORE_UNAVAILABLE') && error.extensions.entity !== undefined) return undefined;
+  if (hasCode(error, 'STORE_UNAVAILABLE') && error.extensions.entity !== undefined) {
+    return undefined;
+  }
   throw error;
 }
 
 function notFilled(): StoreweaveError {
-  return storeUnavailable(MIRROR, 'it has yet to be filled with these entities. Try again later, and see the log');
+  return storeUnavailable(
+    MIRROR,
+    'it has yet to be filled with these entities. Try again later, and see the log',
+  );
 }

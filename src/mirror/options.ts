@@ -27,7 +27,9 @@ export function mirroredEntities(model: Model, options: MirrorOptions): EntityMo
   const links = listed
     .flatMap((entity) => [...entity.relations.values()])
     .flatMap((relation) =>
-      relation.kind === 'manyToMany' && listed.includes(relation.target) ? relation.toLink.target : [],
+      relation.kind === 'manyToMany' && listed.includes(relation.target)
+        ? relation.toLink.target
+        : [],
     );
   const entities = [...new Set([...listed, ...links])];
   entities.forEach(assertFollowable);
@@ -49,14 +51,20 @@ export function noMirror(): SetupError {
 
 function checkOptions(options: MirrorOptions): void {
   if (typeof options !== 'object' || options === null) {
-    throw new SetupError(`"mirror" takes options: mirror: { url: 'duckdb:data/mirror.duckdb', entities: [Invoice] }.`);
+    throw new SetupError(
+      `"mirror" takes options: mirror: { url: 'duckdb:data/mirror.duckdb', entities: [Invoice] }.`,
+    );
   }
   checkOptionNames('mirror', options, OPTIONS);
   if (typeof options.url !== 'string' || options.url === '') {
-    throw new SetupError('The mirror has no URL. If it comes from an environment variable, set that.');
+    throw new SetupError(
+      'The mirror has no URL. If it comes from an environment variable, set that.',
+    );
   }
   if (!Array.isArray(options.entities) || options.entities.length === 0) {
-    throw new SetupError('The mirror has no entities. List their classes: mirror: { url, entities: [Invoice] }.');
+    throw new SetupError(
+      'The mirror has no entities. List their classes: mirror: { url, entities: [Invoice] }.',
+    );
   }
 }
 
@@ -69,6 +77,10 @@ function entityOf(model: Model, classOrName: EntityClass | string): EntityModel 
 }
 
 function assertFollowable(entity: EntityModel): void {
-  if (entity.ttl !== undefined) throw cannotMirror(entity, 'its rows expire by "ttl", which no change feed records');
-  if (entity.readOnly) throw cannotMirror(entity, 'it is readOnly, so its changes are made where no feed sees them');
+  if (entity.ttl !== undefined) {
+    throw cannotMirror(entity, 'its rows expire by "ttl", which no change feed records');
+  }
+  if (entity.readOnly) {
+    throw cannotMirror(entity, 'it is readOnly, so its changes are made where no feed sees them');
+  }
 }

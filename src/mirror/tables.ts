@@ -18,7 +18,9 @@ export interface MirrorTable {
 export function mirrorTables(entities: readonly EntityModel[]): MirrorTable[] {
   const owners = new Map<string, EntityModel>();
   return entities.map((source) => {
-    const clashes = entities.some((other) => other !== source && sameName(other.table, source.table));
+    const clashes = entities.some(
+      (other) => other !== source && sameName(other.table, source.table),
+    );
     const name = clashes ? snakeCase(source.name) : source.table;
     const other = owners.get(name.toLowerCase());
     if (other) {
@@ -33,7 +35,9 @@ export function mirrorTables(entities: readonly EntityModel[]): MirrorTable[] {
 }
 
 export function copyOf(source: EntityModel, table: string): EntityModel {
-  const indexes = [...source.uniques, ...source.indexes].map((list) => list.map(({ property }) => property));
+  const indexes = [...source.uniques, ...source.indexes].map((list) =>
+    list.map(({ property }) => property),
+  );
   const copy = systemEntity(
     { store: MIRROR, name: table, indexes },
     Object.fromEntries(source.columns.map((column) => [column.property, plainColumn(column)])),
@@ -41,7 +45,15 @@ export function copyOf(source: EntityModel, table: string): EntityModel {
   return Object.assign(copy, { name: source.name });
 }
 
-function plainColumn({ name, type, array, precision, scale, values, isKey }: ColumnModel): SystemColumn {
+function plainColumn({
+  name,
+  type,
+  array,
+  precision,
+  scale,
+  values,
+  isKey,
+}: ColumnModel): SystemColumn {
   return { name, type, array, precision, scale, values, key: isKey, nullable: !isKey };
 }
 

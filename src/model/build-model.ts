@@ -24,15 +24,26 @@ export interface ModelOptions {
   readonly storeNames?: readonly string[];
 }
 
-/** Turns entity classes into a model, or throws a `SetupError` that names the class, the property and the remedy. */
-export function buildModel(classes: readonly EntityClass[], { storeNames }: ModelOptions = {}): Model {
+/**
+ * Turns entity classes into a model, or throws a `SetupError` that names the class, the property
+ * and the remedy.
+ */
+export function buildModel(
+  classes: readonly EntityClass[],
+  { storeNames }: ModelOptions = {},
+): Model {
   const onlyStore = storeNames?.length === 1 ? storeNames[0] : undefined;
   const declared = [...new Set(classes)].map((entityClass) => {
     const declaration = checkedDeclaration(entityClass);
-    return { entity: draftEntity(entityClass, declaration, 'user', onlyStore), properties: declaration.properties };
+    return {
+      entity: draftEntity(entityClass, declaration, 'user', onlyStore),
+      properties: declaration.properties,
+    };
   });
   const users = declared.map(({ entity }) => entity);
-  for (const rule of [checkValidNames, checkKey, checkColumnOptions, checkEntityOptions]) users.forEach(rule);
+  for (const rule of [checkValidNames, checkKey, checkColumnOptions, checkEntityOptions]) {
+    users.forEach(rule);
+  }
 
   const relations = declared.flatMap(({ entity, properties }) =>
     properties.flatMap((property) => (property.kind === 'column' ? [] : [{ ...property, entity }])),
@@ -58,7 +69,11 @@ function checkedDeclaration(entityClass: EntityClass): ReturnType<typeof declara
   refuseReplacedClass(entityClass, '"entities"');
   const declaration = declarationOf(entityClass);
   if (!declaration.options) {
-    throw modelError(entityClass, undefined, 'it is not an entity. Add @Entity to it, or map it with defineEntity.');
+    throw modelError(
+      entityClass,
+      undefined,
+      'it is not an entity. Add @Entity to it, or map it with defineEntity.',
+    );
   }
   checkDeclaration(entityClass, declaration);
   return declaration;

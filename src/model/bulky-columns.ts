@@ -6,7 +6,10 @@ const SHORT = 1024;
 
 const known = new WeakMap<EntityModel, readonly ColumnModel[]>();
 
-/** The columns that can be of any size and that no key, constraint or relation relies on, so a read may leave them out. */
+/**
+ * The columns that can be of any size and that no key, constraint or relation relies on, so a read
+ * may leave them out.
+ */
 export function bulkyColumns(entity: EntityModel): readonly ColumnModel[] {
   let bulky = known.get(entity);
   if (!bulky) {
@@ -25,10 +28,17 @@ export function omittableColumns(entity: EntityModel): ColumnModel[] {
   return entity.columns.filter((column) => !column.role && !reliedOn.has(column));
 }
 
-/** All columns but the bulky ones that are not `needed`, or `undefined` when that leaves none out. */
-export function withoutBulk(entity: EntityModel, needed: readonly ColumnModel[]): ColumnModel[] | undefined {
+/**
+ * All columns but the bulky ones that are not `needed`, or `undefined` when that leaves none out.
+ */
+export function withoutBulk(
+  entity: EntityModel,
+  needed: readonly ColumnModel[],
+): ColumnModel[] | undefined {
   const unneeded = bulkyColumns(entity).filter((column) => !needed.includes(column));
-  return unneeded.length > 0 ? entity.columns.filter((column) => !unneeded.includes(column)) : undefined;
+  return unneeded.length > 0
+    ? entity.columns.filter((column) => !unneeded.includes(column))
+    : undefined;
 }
 
 export function isUnbounded({ type, array, maxLength = Infinity }: ColumnModel): boolean {

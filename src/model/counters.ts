@@ -5,7 +5,13 @@ import { typeOf } from './types/registry';
  * Whether the column's values come from a store's counter. Storeweave generates UUIDs and strings
  * itself.
  */
-export function isCounter({ generated, type }: { readonly generated?: boolean; readonly type: ColumnType }): boolean {
+export function isCounter({
+  generated,
+  type,
+}: {
+  readonly generated?: boolean;
+  readonly type: ColumnType;
+}): boolean {
   return generated === true && typeOf({ type }).generation?.kind === 'counter';
 }
 

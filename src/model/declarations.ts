@@ -1,6 +1,13 @@
 import type { CustomType } from './custom-type';
 import type { ColumnRole, ColumnType, EntityClass, RelationModel } from './model';
-import type { ColumnOptions, EntityOptions, Formula, KeyOptions, ManyToManyOptions, OneToOneOptions } from './options';
+import type {
+  ColumnOptions,
+  EntityOptions,
+  Formula,
+  KeyOptions,
+  ManyToManyOptions,
+  OneToOneOptions,
+} from './options';
 
 export interface ColumnDeclaration {
   readonly kind: 'column';

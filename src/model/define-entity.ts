@@ -2,7 +2,15 @@ import { SetupError } from '../errors/setup-error';
 import { isCustomType, type CustomType } from './custom-type';
 import { ownDeclaration, type ColumnDeclaration, type RelationDeclaration } from './declarations';
 import { Computed, type ComputedType } from './decorators/columns';
-import { CreatedAt, CreatedBy, DeletedAt, Tenant, UpdatedAt, UpdatedBy, Version } from './decorators/roles';
+import {
+  CreatedAt,
+  CreatedBy,
+  DeletedAt,
+  Tenant,
+  UpdatedAt,
+  UpdatedBy,
+  Version,
+} from './decorators/roles';
 import type { ColumnRole, ColumnType, EntityClass } from './model';
 import type * as Options from './options';
 import type { ColumnName, RelatedEntity, RelationName } from './where';
@@ -27,7 +35,8 @@ type Nullability<V> = unknown extends V
  */
 type ColumnDefinition<V> =
   | (unknown extends V ? 'json' | CustomType : null extends V ? never : ScalarTypeFor<V>)
-  | (Options.ColumnOptions & Nullability<V> & { type: ScalarTypeFor<NonNullable<V>>; array?: false })
+  | (Options.ColumnOptions &
+      Nullability<V> & { type: ScalarTypeFor<NonNullable<V>>; array?: false })
   | (NonNullable<V> extends readonly (infer Item)[]
       ? Options.ColumnOptions & Nullability<V> & { type: ScalarTypeFor<Item>; array: true }
       : never)
@@ -39,7 +48,8 @@ type ColumnDefinition<V> =
  * Describes one part of a key to `defineEntity`: a column type, or a `type` with the options of
  * `@Key`.
  */
-type KeyDefinition = ColumnType | CustomType | (Options.KeyOptions & { type: ColumnType | CustomType });
+type KeyDefinition =
+  ColumnType | CustomType | (Options.KeyOptions & { type: ColumnType | CustomType });
 
 /**
  * Describes one relation to `defineEntity`: its `kind`, a `target` function that returns the
@@ -123,10 +133,13 @@ export function defineEntity<Class extends EntityClass>(
 ): Class {
   const { key = {}, keyOutsideClass, columns = {}, relations = {}, ...options } = definition;
   const declaration = ownDeclaration(entityClass);
-  if (declaration.options)
+  if (declaration.options) {
     throw new SetupError(`${entityClass.name} is mapped twice. Keep one @Entity or defineEntity.`);
+  }
   Object.assign(declaration, { options, keyOutsideClass });
-  for (const [property, part] of Object.entries(key)) declareColumn(entityClass, property, part as LooseColumn, true);
+  for (const [property, part] of Object.entries(key)) {
+    declareColumn(entityClass, property, part as LooseColumn, true);
+  }
   for (const [property, column] of Object.entries(columns)) {
     declareColumn(entityClass, property, column as LooseColumn, false);
   }
@@ -145,9 +158,12 @@ function declareColumn(
 ): void {
   const { type, role, computed, ...options }: LooseColumn =
     typeof given === 'string' || isCustomType(given) ? { type: given } : given;
-  const decorate = (decorator: unknown): void => (decorator as Decorator)(entityClass.prototype as object, property);
+  const decorate = (decorator: unknown): void =>
+    (decorator as Decorator)(entityClass.prototype as object, property);
   if (computed !== undefined) decorate(Computed(type as ComputedType, computed, options));
   else if (role === 'tenant') decorate(Tenant(type as 'string', options));
   else if (role !== undefined) decorate(ROLES[role](options));
-  else ownDeclaration(entityClass).properties.push({ kind: 'column', property, type, options, isKey });
+  else {
+    ownDeclaration(entityClass).properties.push({ kind: 'column', property, type, options, isKey });
+  }
 }

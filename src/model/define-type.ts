@@ -42,7 +42,15 @@ export interface TypeDefinition<
 }
 
 const FUNCTIONS = ['validate', 'toStored', 'fromStored'] as const;
-const OPTIONS = ['name', 'storedAs', 'description', 'scalar', ...FUNCTIONS, ...TYPE_OPTIONS, 'nativeType'];
+const OPTIONS = [
+  'name',
+  'storedAs',
+  'description',
+  'scalar',
+  ...FUNCTIONS,
+  ...TYPE_OPTIONS,
+  'nativeType',
+];
 const GRAPHQL_NAME = /^(?!__)[A-Za-z_]\w*$/;
 
 /**
@@ -72,7 +80,10 @@ export function defineType<
   const Member extends string = string,
   Value extends ColumnValue<StoredAs, false, Member> = ColumnValue<StoredAs, false, Member>,
 >(
-  definition: TypeDefinition<StoredAs, Value, Member> & { fromStored?: undefined; toStored?: undefined },
+  definition: TypeDefinition<StoredAs, Value, Member> & {
+    fromStored?: undefined;
+    toStored?: undefined;
+  },
 ): CustomType<NoInfer<Value>>;
 /**
  * Defines a column type whose values are converted: your code holds what `fromStored` returns, and
@@ -87,35 +98,65 @@ export function defineType<
 >(
   definition: TypeDefinition<StoredAs, Value, Member> & { fromStored: unknown; toStored: unknown },
 ): CustomType<NoInfer<Value>>;
-export function defineType<Value>(definition: TypeDefinition<ColumnType, Value>): CustomType<Value> {
-  if (!isRecord(definition) || typeof definition.name !== 'string' || !GRAPHQL_NAME.test(definition.name)) {
+export function defineType<Value>(
+  definition: TypeDefinition<ColumnType, Value>,
+): CustomType<Value> {
+  if (
+    !isRecord(definition) ||
+    typeof definition.name !== 'string' ||
+    !GRAPHQL_NAME.test(definition.name)
+  ) {
     throw new SetupError(
       "defineType needs a name of letters, digits and underscores, as in defineType({ name: 'Email', storedAs: 'string' }).",
     );
   }
-  const { name, storedAs, description, scalar, validate, toStored, fromStored, ...defaults } = definition;
+  const { name, storedAs, description, scalar, validate, toStored, fromStored, ...defaults } =
+    definition;
   const problem = problemOf(definition);
   if (problem) throw new SetupError(`The type ${name}: ${problem}`);
-  const type = { name, storedAs, description, scalar, validate, toStored, fromStored, defaults, [CUSTOM_TYPE]: true };
+  const type = {
+    name,
+    storedAs,
+    description,
+    scalar,
+    validate,
+    toStored,
+    fromStored,
+    defaults,
+    [CUSTOM_TYPE]: true,
+  };
   return Object.freeze(type) as CustomType<Value>;
 }
 
-/** Catches what the compiler would, for JavaScript users and for configs that run without a type check. */
+/**
+ * Catches what the compiler would, for JavaScript users and for configs that run without a type
+ * check.
+ */
 function problemOf(definition: Record<string, unknown>): string | undefined {
   const { storedAs, description, scalar, toStored, fromStored } = definition;
   const unknown = Object.keys(definition).find((option) => !OPTIONS.includes(option));
-  if (unknown !== undefined) return `"${unknown}" is not one of its options.${remedy(unknown, OPTIONS)}`;
+  if (unknown !== undefined) {
+    return `"${unknown}" is not one of its options.${remedy(unknown, OPTIONS)}`;
+  }
   const type = COLUMN_TYPES.find((known) => known === storedAs);
   if (!type) {
     const given = typeof storedAs === 'string' ? storedAs : '';
     return `"storedAs" must name a built-in type${given && `, and "${given}" is not one`}.${remedy(given, COLUMN_TYPES)}`;
   }
-  const notFunction = FUNCTIONS.find((option) => !['undefined', 'function'].includes(typeof definition[option]));
+  const notFunction = FUNCTIONS.find(
+    (option) => !['undefined', 'function'].includes(typeof definition[option]),
+  );
   if (notFunction) return `"${notFunction}" must be a function.`;
   const asynchronous = FUNCTIONS.find((option) => isAsyncFunction(definition[option]));
-  if (asynchronous) return `"${asynchronous}" cannot be async. Put a check that has to wait in a hook.`;
-  if (!toStored !== !fromStored) return 'a conversion needs both "toStored" and "fromStored". Add the other one.';
-  if (description !== undefined && typeof description !== 'string') return '"description" must be a string.';
+  if (asynchronous) {
+    return `"${asynchronous}" cannot be async. Put a check that has to wait in a hook.`;
+  }
+  if (!toStored !== !fromStored) {
+    return 'a conversion needs both "toStored" and "fromStored". Add the other one.';
+  }
+  if (description !== undefined && typeof description !== 'string') {
+    return '"description" must be a string.';
+  }
   if (scalar !== undefined && !(isRecord(scalar) && typeof scalar.parseLiteral === 'function')) {
     return '"scalar" must be a GraphQLScalarType.';
   }

@@ -57,7 +57,8 @@ export interface ValueType {
 }
 
 /** The purpose of a column that Storeweave fills in. Each has a decorator, such as `@Version`. */
-export type ColumnRole = 'version' | 'createdAt' | 'updatedAt' | 'createdBy' | 'updatedBy' | 'deletedAt' | 'tenant';
+export type ColumnRole =
+  'version' | 'createdAt' | 'updatedAt' | 'createdBy' | 'updatedBy' | 'deletedAt' | 'tenant';
 
 /** A part of a date or timestamp to group by, in UTC. `dayOfWeek` is 1 for Monday. */
 export type DatePart = 'year' | 'quarter' | 'month' | 'day' | 'hour' | 'dayOfWeek';
@@ -81,7 +82,11 @@ export type Expression =
       readonly right: Expression;
     }
   /** Null unless the JSON value found there has the derived column's type. */
-  | { readonly kind: 'path'; readonly column: ColumnModel; readonly path: readonly (string | number)[] }
+  | {
+      readonly kind: 'path';
+      readonly column: ColumnModel;
+      readonly path: readonly (string | number)[];
+    }
   /** In UTC. Monday is day 1 of the week. */
   | { readonly kind: 'datePart'; readonly column: ColumnModel; readonly part: DatePart };
 

@@ -40,9 +40,11 @@ type ScalarOf<Type extends ColumnType | CustomType, Member> = Type extends Colum
     : never;
 
 /** The TypeScript type of the values in a column of the given column type. */
-export type ColumnValue<Type extends ColumnType | CustomType, IsArray = false, Member = string> = IsArray extends true
-  ? ScalarOf<Type, Member>[]
-  : ScalarOf<Type, Member>;
+export type ColumnValue<
+  Type extends ColumnType | CustomType,
+  IsArray = false,
+  Member = string,
+> = IsArray extends true ? ScalarOf<Type, Member>[] : ScalarOf<Type, Member>;
 
 /** The options of `@Entity`. */
 export interface EntityOptions<T = unknown> {
@@ -208,7 +210,9 @@ export interface ColumnOptions<
   /** The strings that an `enum` column can hold. An `enum` column requires it. */
   values?: readonly Member[];
   /** The value of a new row that is given none, or a function that is called for each such row. */
-  default?: NoInfer<ColumnValue<Type, IsArray, Member> | null | (() => ColumnValue<Type, IsArray, Member> | null)>;
+  default?: NoInfer<
+    ColumnValue<Type, IsArray, Member> | null | (() => ColumnValue<Type, IsArray, Member> | null)
+  >;
   /**
    * Whether no two rows may hold the same value, apart from null. A `json` or array column cannot
    * be unique.
@@ -233,7 +237,9 @@ export interface ColumnOptions<
    * Checks each value before it is written. Return false, or a string with the reason, to reject
    * it. It is not called for null.
    */
-  validate?(value: NoInfer<ColumnValue<Type, IsArray, Member>>): boolean | string | undefined | void;
+  validate?(
+    value: NoInfer<ColumnValue<Type, IsArray, Member>>,
+  ): boolean | string | undefined | void;
 }
 
 /** The options of `@Key`. A key is never nullable or an array. */

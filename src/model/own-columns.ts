@@ -28,7 +28,9 @@ export function sharedColumns(reference: Reference): ColumnModel[] {
  */
 export function inRelatingOrder(entity: EntityModel, names: readonly string[]): RelationModel[] {
   const sharedCount = (relation: RelationModel): number =>
-    relation.kind !== 'manyToMany' && relation.owning ? sharedColumns(relation.reference).length : 0;
+    relation.kind !== 'manyToMany' && relation.owning
+      ? sharedColumns(relation.reference).length
+      : 0;
   const relations = names.flatMap((name) => entity.relations.get(name) ?? []);
   return relations.sort((left, right) => sharedCount(left) - sharedCount(right));
 }
@@ -36,7 +38,9 @@ export function inRelatingOrder(entity: EntityModel, names: readonly string[]): 
 function findOwnColumns({ entity, from }: Reference): readonly ColumnModel[] {
   // A reference that includes all of these columns extends this one, so it does not count as
   // sharing them.
-  const others = entity.references.filter((other) => !from.every((column) => other.from.includes(column)));
+  const others = entity.references.filter(
+    (other) => !from.every((column) => other.from.includes(column)),
+  );
   const otherUses: ((column: ColumnModel) => boolean)[] = [
     (column) => column.role === 'tenant',
     (column) => column.isKey,

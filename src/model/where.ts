@@ -14,10 +14,14 @@ export type ColumnName<T> = {
   string;
 
 /** The names of an entity's properties that hold a `Ref` or a `Collection`. */
-export type RelationName<T> = { [P in keyof T]-?: NonNullable<T[P]> extends Handle ? P : never }[keyof T] & string;
+export type RelationName<T> = {
+  [P in keyof T]-?: NonNullable<T[P]> extends Handle ? P : never;
+}[keyof T] &
+  string;
 
 /** The entity type that a `Ref` or `Collection` type leads to. */
-export type RelatedEntity<H> = H extends Collection<infer R> ? R : H extends Ref<infer R> ? NonNullable<R> : never;
+export type RelatedEntity<H> =
+  H extends Collection<infer R> ? R : H extends Ref<infer R> ? NonNullable<R> : never;
 
 /**
  * The conditions on one column, all of which must hold. Unlike in SQL, a condition is never
@@ -123,7 +127,9 @@ type ValueComparison<V> = [V] extends [string]
 export type Where<T> = unknown extends T
   ? Record<string, unknown>
   : { [P in ColumnName<T>]?: ValueComparison<NonNullable<T[P]>> } & {
-      [P in RelationName<T>]?: T[P] extends Collection<infer R> ? ListComparison<R> : Where<RelatedEntity<T[P]>> | null;
+      [P in RelationName<T>]?: T[P] extends Collection<infer R>
+        ? ListComparison<R>
+        : Where<RelatedEntity<T[P]>> | null;
     } & {
       /** Matches the rows that match all of these filters. */
       and?: readonly Where<T>[];
@@ -167,8 +173,8 @@ export type OrderBy<T> = unknown extends T
       [P in RelationName<T>]?: T[P] extends { add: Method } ? never : OrderBy<RelatedEntity<T[P]>>;
     };
 
-// Without `NoInfer` on `orderBy`, TypeScript 7 infers `T` from its terms and loses the entity's type.
-// On a method's whole options, it would reject the options of a base class.
+// Without `NoInfer` on `orderBy`, TypeScript 7 infers `T` from its terms and loses the entity's
+// type. On a method's whole options, it would reject the options of a base class.
 /** Selects, sorts and limits the rows of a list. */
 export interface ListOptions<T> {
   /** The filter that rows must match. Without it, all rows that the caller may see are read. */

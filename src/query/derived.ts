@@ -11,8 +11,12 @@ export type JsonPath = readonly (string | number)[];
 export function valueOf(column: ColumnModel, row: Row): unknown {
   const { derived } = column;
   if (!derived) return row[column.property] ?? null;
-  if (derived.kind === 'path') return tryCoerce(column, follow(valueOf(derived.column, row), derived.path)) ?? null;
-  if (derived.kind === 'datePart') return datePart(valueOf(derived.column, row) as Date | string | null, derived.part);
+  if (derived.kind === 'path') {
+    return tryCoerce(column, follow(valueOf(derived.column, row), derived.path)) ?? null;
+  }
+  if (derived.kind === 'datePart') {
+    return datePart(valueOf(derived.column, row) as Date | string | null, derived.part);
+  }
   if (column.type === 'float') return floatOf(derived, row);
   const exact = exactOf(derived, row);
   if (exact === null) return null;
@@ -32,18 +36,25 @@ export function sourcesOf(column: ColumnModel): ColumnModel[] {
 
 /** A part of a `timestamp` or `date` column, to group by. */
 export function datePartOf(column: ColumnModel, part: DatePart): ColumnModel {
-  if (column.array || !typeOf(column).dateParts.includes(part)) throw badValue(column, `has no part "${part}"`);
+  if (column.array || !typeOf(column).dateParts.includes(part)) {
+    throw badValue(column, `has no part "${part}"`);
+  }
   return transient(column, `.${part}`, 'int', column.nullable, { kind: 'datePart', column, part });
 }
 
 /** The value at a path inside a `json` column, which is null unless it has this type. */
 export function jsonPathOf(column: ColumnModel, path: JsonPath, type: ColumnType): ColumnModel {
-  if (!typeOf(column).operators.includes('path') || column.array)
+  if (!typeOf(column).operators.includes('path') || column.array) {
     throw badValue(column, 'is not a json column, so it takes no path');
+  }
   const suffix = `${JSON.stringify(path)} as ${type}`;
   // A path into a computed column goes on from that column's own path.
   const start = column.derived?.kind === 'path' ? column.derived : { column, path: [] };
-  return transient(column, suffix, type, true, { kind: 'path', column: start.column, path: [...start.path, ...path] });
+  return transient(column, suffix, type, true, {
+    kind: 'path',
+    column: start.column,
+    path: [...start.path, ...path],
+  });
 }
 
 function transient(
@@ -54,7 +65,16 @@ function transient(
   derived: Expression,
 ): ColumnModel {
   const names = { property: property + suffix, name: name + suffix };
-  return { entity, ...names, type, nullable, isKey: false, generated: false, hidden: true, derived };
+  return {
+    entity,
+    ...names,
+    type,
+    nullable,
+    isKey: false,
+    generated: false,
+    hidden: true,
+    derived,
+  };
 }
 
 function operandsOf(expression: Expression): ColumnModel[] {
@@ -67,7 +87,9 @@ function follow(json: unknown, path: JsonPath): unknown {
   let value = json;
   for (const step of path) {
     if (typeof value !== 'object' || value === null) return null;
-    if (Array.isArray(value) !== (typeof step === 'number') || !Object.hasOwn(value, step)) return null;
+    if (Array.isArray(value) !== (typeof step === 'number') || !Object.hasOwn(value, step)) {
+      return null;
+    }
     value = (value as Row)[step];
   }
   return value;
@@ -97,7 +119,9 @@ function exactOf(expression: Expression, row: Row): Fraction | null {
   const value = valueOf(expression.column, row) as string | number | bigint | null;
   if (value === null) return null;
   if (typeof value === 'string') return fractionOf(value);
-  return expression.column.type === 'float' ? fractionOf(formatDecimal(value as number)) : [BigInt(value), 1n];
+  return expression.column.type === 'float'
+    ? fractionOf(formatDecimal(value as number))
+    : [BigInt(value), 1n];
 }
 
 const FLOAT_OPERATORS = {

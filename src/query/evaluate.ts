@@ -34,7 +34,10 @@ export function evaluate(filter: Filter, row: Row): boolean {
       return valueOf(filter.column, row) === null;
     case 'compare': {
       const value = valueOf(filter.column, row);
-      return value !== null && satisfies(filter.operator, compareValues(filter.column, value, filter.value));
+      return (
+        value !== null &&
+        satisfies(filter.operator, compareValues(filter.column, value, filter.value))
+      );
     }
     case 'in':
       return isAmong(filter, row);
@@ -47,7 +50,9 @@ export function evaluate(filter: Filter, row: Row): boolean {
       return items !== null && ARRAY_OPERATORS.has.test(items, filter);
     }
     case 'related':
-      throw new TypeError(`A filter through "${filter.relation.property}" cannot be tested on one row alone.`);
+      throw new TypeError(
+        `A filter through "${filter.relation.property}" cannot be tested on one row alone.`,
+      );
   }
 }
 
@@ -55,7 +60,11 @@ export function evaluate(filter: Filter, row: Row): boolean {
  * Evaluates the filter for each row. It yields to the event loop regularly, so that a wide filter
  * does not block other requests and timers.
  */
-export async function evaluateAll(filter: Filter, rows: readonly Row[], signal?: AbortSignal): Promise<boolean[]> {
+export async function evaluateAll(
+  filter: Filter,
+  rows: readonly Row[],
+  signal?: AbortSignal,
+): Promise<boolean[]> {
   const rowsPerTurn = Math.ceil(TESTS_PER_TURN / widthOf(filter));
   const passed: boolean[] = [];
   for (const row of rows) {
@@ -68,7 +77,11 @@ export async function evaluateAll(filter: Filter, rows: readonly Row[], signal?:
 }
 
 /** The rows that pass `evaluateAll`. */
-export async function filterRows(filter: Filter, rows: readonly Row[], signal?: AbortSignal): Promise<Row[]> {
+export async function filterRows(
+  filter: Filter,
+  rows: readonly Row[],
+  signal?: AbortSignal,
+): Promise<Row[]> {
   const passed = await evaluateAll(filter, rows, signal);
   return rows.filter((_, index) => passed[index]);
 }

@@ -22,9 +22,18 @@ export type Filter =
   | { readonly kind: 'and' | 'or'; readonly filters: readonly Filter[] }
   | { readonly kind: 'not'; readonly filter: Filter }
   | { readonly kind: 'null'; readonly column: ColumnModel }
-  | { readonly kind: 'compare'; readonly column: ColumnModel; readonly operator: Comparator; readonly value: unknown }
+  | {
+      readonly kind: 'compare';
+      readonly column: ColumnModel;
+      readonly operator: Comparator;
+      readonly value: unknown;
+    }
   /** There may be any number of tuples. */
-  | { readonly kind: 'in'; readonly columns: readonly ColumnModel[]; readonly tuples: readonly (readonly unknown[])[] }
+  | {
+      readonly kind: 'in';
+      readonly columns: readonly ColumnModel[];
+      readonly tuples: readonly (readonly unknown[])[];
+    }
   /** Literal text. `ignoreCase` compares both sides after `foldCase`. */
   | {
       readonly kind: 'text';
@@ -51,7 +60,10 @@ type AddedBy<Conditions> = Exclude<keyof Conditions, keyof Comparison<unknown> |
 type CarriedBy<Carried, Name extends Carried> = Name;
 
 /** Every table of text operators is keyed by this type. */
-export type TextOperator = CarriedBy<TextFilter['operator'], 'equals' | AddedBy<TextComparison<unknown>>>;
+export type TextOperator = CarriedBy<
+  TextFilter['operator'],
+  'equals' | AddedBy<TextComparison<unknown>>
+>;
 
 /** Each array operator is a kind of node. Every table of array operators is keyed by this type. */
 export type ArrayOperator = CarriedBy<Filter['kind'], AddedBy<ArrayComparison<unknown>>>;
@@ -99,7 +111,10 @@ export function not(filter: Filter): Filter {
   return filter.kind === 'not' ? filter.filter : { kind: 'not', filter };
 }
 
-export function oneOf(columns: readonly ColumnModel[], tuples: readonly (readonly unknown[])[]): Filter {
+export function oneOf(
+  columns: readonly ColumnModel[],
+  tuples: readonly (readonly unknown[])[],
+): Filter {
   return tuples.length === 0 ? NOTHING : { kind: 'in', columns, tuples };
 }
 

@@ -8,7 +8,11 @@ export function fractionOf(text: string): Fraction {
 }
 
 /** Applies an arithmetic operator exactly. Division by zero returns null. */
-export function calculate(operator: '+' | '-' | '*' | '/', [a, b]: Fraction, [c, d]: Fraction): Fraction | null {
+export function calculate(
+  operator: '+' | '-' | '*' | '/',
+  [a, b]: Fraction,
+  [c, d]: Fraction,
+): Fraction | null {
   switch (operator) {
     case '+':
       return [a * d + c * b, b * d];
@@ -28,5 +32,7 @@ export function rounded([numerator, denominator]: Fraction, places: number): str
   const units = (2n * size + denominator) / (2n * denominator);
   const digits = String(units).padStart(places + 1, '0');
   const sign = numerator < 0n && units > 0n ? '-' : '';
-  return places === 0 ? sign + digits : `${sign}${digits.slice(0, -places)}.${digits.slice(-places)}`;
+  return places === 0
+    ? sign + digits
+    : `${sign}${digits.slice(0, -places)}.${digits.slice(-places)}`;
 }

@@ -2,7 +2,11 @@
  * Splits a list into chunks of bounded total weight. An item that exceeds the bound by itself gets
  * a chunk of its own.
  */
-export function chunksOf<T>(items: readonly T[], maxWeight: number, weigh: (item: T) => number = () => 1): T[][] {
+export function chunksOf<T>(
+  items: readonly T[],
+  maxWeight: number,
+  weigh: (item: T) => number = () => 1,
+): T[][] {
   const chunks: T[][] = [];
   let remaining = 0;
   for (const item of items) {

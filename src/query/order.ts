@@ -18,7 +18,9 @@ export function totalOrder(entity: EntityModel, order: readonly OrderTerm[]): Or
     if (!entity.readOnly && entity.key.every(isUsed)) return terms;
     if (term.path.length > 0 || !isUsed(term.column)) terms.push(term);
   }
-  for (const column of entity.key) if (!isUsed(column)) terms.push({ path: [], column, descending: false });
+  for (const column of entity.key) {
+    if (!isUsed(column)) terms.push({ path: [], column, descending: false });
+  }
   return terms;
 }
 
@@ -40,8 +42,14 @@ export function compareKeys(order: readonly OrderTerm[], left: SortKey, right: S
  * @throws A `TypeError` if a term of the order goes through a relation.
  */
 export function compareRows(order: readonly OrderTerm[]): (left: Row, right: Row) => number {
-  if (order.some((term) => term.path.length > 0)) throw new TypeError('An order through a relation needs a Planner.');
-  const terms = order.map(({ column, descending }) => ({ column, descending, compare: comparatorOf(column) }));
+  if (order.some((term) => term.path.length > 0)) {
+    throw new TypeError('An order through a relation needs a Planner.');
+  }
+  const terms = order.map(({ column, descending }) => ({
+    column,
+    descending,
+    compare: comparatorOf(column),
+  }));
   return (left, right) => {
     for (const { column, descending, compare } of terms) {
       const sign = compare(valueOf(column, left), valueOf(column, right));

@@ -2,7 +2,15 @@ import type { ColumnModel } from '../model/model';
 import { and, type Filter } from './filter';
 import { membersFor, OPERATORS, type OperatorName } from './operators/members';
 import { operandOf, type Subject } from './operators/operator';
-import { at, badInput, dropsUndefined, membersOf, parseJsonPath, unknownName, type Place } from './parse-scope';
+import {
+  at,
+  badInput,
+  dropsUndefined,
+  membersOf,
+  parseJsonPath,
+  unknownName,
+  type Place,
+} from './parse-scope';
 
 /**
  * Returns the members that have a value. In a mutation, an undefined member or an empty object is
@@ -15,11 +23,15 @@ export function givenMembers(place: Place, input: unknown, example: string): [st
   const missing = members.find(([, value]) => value === undefined);
   if (!missing) return members;
   const subject = place.scope.strict ? 'A mutation' : 'A rule';
-  throw badInput(at(place, missing[0]), `has no value. ${subject} never drops a condition: supply it.`);
+  throw badInput(
+    at(place, missing[0]),
+    `has no value. ${subject} never drops a condition: supply it.`,
+  );
 }
 
 export function emptyInMutation(place: Place): Error {
-  const remedy = 'Supply a condition and its variables, or write { all: true } when every row is meant.';
+  const remedy =
+    'Supply a condition and its variables, or write { all: true } when every row is meant.';
   return badInput(place, `is empty, which a mutation does not allow. ${remedy}`);
 }
 
@@ -30,8 +42,14 @@ export function allOf(parts: readonly (Filter | undefined)[]): Filter | undefine
 }
 
 /** Reads `{ gt: 1, lt: 5 }`. */
-export function parseComparison(place: Place, column: ColumnModel, input: unknown): Filter | undefined {
-  const members = new Map(givenMembers(place, input, input === null ? '{ isNull: true }' : '{ eq: value }'));
+export function parseComparison(
+  place: Place,
+  column: ColumnModel,
+  input: unknown,
+): Filter | undefined {
+  const members = new Map(
+    givenMembers(place, input, input === null ? '{ isNull: true }' : '{ eq: value }'),
+  );
   const known: readonly string[] = membersFor(column, members.has('path'));
   for (const name of members.keys()) {
     if (known.includes(name)) continue;
@@ -43,7 +61,12 @@ export function parseComparison(place: Place, column: ColumnModel, input: unknow
   const subject: Subject = {
     column,
     path: members.has('path') ? parseJsonPath(at(place, 'path'), members.get('path')) : undefined,
-    ignoreCase: operandOf(at(place, 'ignoreCase'), { type: 'boolean' }, members.get('ignoreCase') ?? false) === true,
+    ignoreCase:
+      operandOf(
+        at(place, 'ignoreCase'),
+        { type: 'boolean' },
+        members.get('ignoreCase') ?? false,
+      ) === true,
   };
   members.delete('path');
   members.delete('ignoreCase');

@@ -19,7 +19,9 @@ export interface ParseScope {
    * and a negated `or: []` are allowed.
    */
   readonly needsValues?: boolean;
-  /** Operands are in their stored form, as in a file, even where a custom type converts its values. */
+  /**
+   * Operands are in their stored form, as in a file, even where a custom type converts its values.
+   */
   readonly storedValues?: boolean;
   readonly maxDepth: number;
 }
@@ -66,9 +68,17 @@ export function badInput({ entity, path, field }: Place, problem: string): Store
   return new StoreweaveError('BAD_USER_INPUT', `${subject}: ${path} ${problem}`, details);
 }
 
-export function unknownName(place: Place, name: string, kind: string, known: readonly string[]): StoreweaveError {
+export function unknownName(
+  place: Place,
+  name: string,
+  kind: string,
+  known: readonly string[],
+): StoreweaveError {
   const hint = didYouMean(name, known) || ` It takes ${known.join(', ')}.`;
-  return badInput(place, `has no ${kind} ${JSON.stringify(name.slice(0, LONGEST_SHOWN_NAME))}.${hint}`);
+  return badInput(
+    place,
+    `has no ${kind} ${JSON.stringify(name.slice(0, LONGEST_SHOWN_NAME))}.${hint}`,
+  );
 }
 
 export function propertiesOf(entity: EntityModel): string[] {
@@ -76,10 +86,15 @@ export function propertiesOf(entity: EntityModel): string[] {
   return members.filter((member) => !member.hidden).map((member) => member.property);
 }
 
-/** The own members of a plain object. An instance of a class is refused, as it would pass for an empty filter. */
+/**
+ * The own members of a plain object. An instance of a class is refused, as it would pass for an
+ * empty filter.
+ */
 export function membersOf(place: Place, input: unknown, example: string): [string, unknown][] {
-  const prototype: unknown = typeof input === 'object' && input !== null ? Object.getPrototypeOf(input) : undefined;
-  const isPlain = prototype === null || (prototype !== undefined && Object.getPrototypeOf(prototype) === null);
+  const prototype: unknown =
+    typeof input === 'object' && input !== null ? Object.getPrototypeOf(input) : undefined;
+  const isPlain =
+    prototype === null || (prototype !== undefined && Object.getPrototypeOf(prototype) === null);
   if (!isPlain) throw badInput(place, `must be an object such as ${example}.`);
   return Object.entries(input as object);
 }
@@ -106,5 +121,8 @@ export function parseJsonPath(place: Place, input: unknown): JsonPath {
       ? step >= 0 && tryCoerce({ type: 'int' }, step) !== undefined
       : typeof tryCoerce({ type: 'string' }, step) === 'string';
   if (steps.length <= MAX_PATH_STEPS && steps.every(isStep)) return steps as JsonPath;
-  throw badInput(place, `must list at most ${MAX_PATH_STEPS} keys (strings) and positions (integers from 0).`);
+  throw badInput(
+    place,
+    `must list at most ${MAX_PATH_STEPS} keys (strings) and positions (integers from 0).`,
+  );
 }

@@ -1,11 +1,35 @@
 import type { EntityModel, RelationModel } from '../model/model';
 import { satisfies } from './evaluate';
-import { and, EVERYTHING, isNothing, not, NOTHING, or, type Comparator, type Filter } from './filter';
+import {
+  and,
+  EVERYTHING,
+  isNothing,
+  not,
+  NOTHING,
+  or,
+  type Comparator,
+  type Filter,
+} from './filter';
 import { COMPARISON_OPERATORS } from './operators/comparison';
 import { operandOf } from './operators/operator';
 import { allOf, emptyInMutation, givenMembers, parseComparison } from './parse-comparison';
-import { assertUsable, at, badInput, deeper, listOf, membersOf, propertiesOf, unknownName } from './parse-scope';
-import { assertJoinable, dropsUndefined, trustedScope, type ParseScope, type Place } from './parse-scope';
+import {
+  assertUsable,
+  at,
+  badInput,
+  deeper,
+  listOf,
+  membersOf,
+  propertiesOf,
+  unknownName,
+} from './parse-scope';
+import {
+  assertJoinable,
+  dropsUndefined,
+  trustedScope,
+  type ParseScope,
+  type Place,
+} from './parse-scope';
 
 export { trustedScope, type ParseScope };
 
@@ -31,11 +55,13 @@ export function parseWhere(
 }
 
 /**
- * Returns `undefined` for a dropped condition. That is neither true nor false, so an enclosing `not`
- * or `or` behaves as if the condition had never been written.
+ * Returns `undefined` for a dropped condition. That is neither true nor false, so an enclosing
+ * `not` or `or` behaves as if the condition had never been written.
  */
 function parseObject(place: Place, input: unknown): Filter | undefined {
-  return allOf(givenMembers(place, input, EXAMPLE).map(([name, value]) => parseMember(place, name, value)));
+  return allOf(
+    givenMembers(place, input, EXAMPLE).map(([name, value]) => parseMember(place, name, value)),
+  );
 }
 
 function parseMember(place: Place, name: string, input: unknown): Filter | undefined {
@@ -47,20 +73,28 @@ function parseMember(place: Place, name: string, input: unknown): Filter | undef
     return comparison;
   }
   const relation = entity.relations.get(name);
-  if (relation) return (relation.many ? parseToMany : parseToOne)(at(place, name, name), relation, input);
-  if (!CONNECTIVES.includes(name)) throw unknownName(place, name, 'field', [...propertiesOf(entity), ...CONNECTIVES]);
+  if (relation) {
+    return (relation.many ? parseToMany : parseToOne)(at(place, name, name), relation, input);
+  }
+  if (!CONNECTIVES.includes(name)) {
+    throw unknownName(place, name, 'field', [...propertiesOf(entity), ...CONNECTIVES]);
+  }
   return parseConnective(at(place, name), name, input);
 }
 
 function parseConnective(place: Place, name: string, input: unknown): Filter | undefined {
   if (name === 'all') {
-    if (input !== true) throw badInput(place, 'can only be true. Leave it out to give conditions instead.');
+    if (input !== true) {
+      throw badInput(place, 'can only be true. Leave it out to give conditions instead.');
+    }
     return EVERYTHING;
   }
   const inner = deeper(place);
   if (name === 'not') {
     const filter = parseObject(inner, input);
-    if (filter && place.scope.strict && hasEmptyChoice(input)) throw emptyInMutation(at(place, 'or'));
+    if (filter && place.scope.strict && hasEmptyChoice(input)) {
+      throw emptyInMutation(at(place, 'or'));
+    }
     return filter && not(filter);
   }
   const items = listOf(place, input);
@@ -96,7 +130,9 @@ function parseToMany(place: Place, relation: RelationModel, input: unknown): Fil
     const filter = parseTarget(at(place, name), relation, value);
     if (!filter) return undefined;
     if (name === 'some') return related(place.scope, relation, filter);
-    if (name === 'none' && place.scope.strict && hasEmptyChoice(value)) throw emptyInMutation(at(place, 'none.or'));
+    if (name === 'none' && place.scope.strict && hasEmptyChoice(value)) {
+      throw emptyInMutation(at(place, 'none.or'));
+    }
     return not(related(place.scope, relation, name === 'none' ? filter : not(filter)));
   });
   return allOf(parts);
@@ -118,13 +154,17 @@ function parseCount(place: Place, relation: RelationModel, input: unknown): Filt
   // One inner filter for all the comparisons lets the planner count once.
   const any = related(place.scope, relation, EVERYTHING);
   const parts = members.map(([name, operand]) => {
-    if (!COUNT_OPERATORS.includes(name)) throw unknownName(place, name, 'operator', COUNT_OPERATORS);
+    if (!COUNT_OPERATORS.includes(name)) {
+      throw unknownName(place, name, 'operator', COUNT_OPERATORS);
+    }
     return compareCount(at(place, name), any, name as CountOperator, operand);
   });
   return and(parts);
 }
 
-/** `any` matches when there is a related row. It is `NOTHING` if the caller may see none of them. */
+/**
+ * `any` matches when there is a related row. It is `NOTHING` if the caller may see none of them.
+ */
 function compareCount(place: Place, any: Filter, name: CountOperator, operand: unknown): Filter {
   const compare = (operator: Comparator, number: unknown): Filter => {
     const count: Count = { operator, value: operandOf(place, { type: 'int' }, number) as number };
@@ -150,7 +190,9 @@ function compareCount(place: Place, any: Filter, name: CountOperator, operand: u
 
 /** Some visible related row matches. A many-to-many relation takes two steps, through its link. */
 function related(scope: ParseScope, relation: RelationModel, filter: Filter): Filter {
-  if (relation.kind === 'manyToMany') return related(scope, relation.toLink, related(scope, relation.fromLink, filter));
+  if (relation.kind === 'manyToMany') {
+    return related(scope, relation.toLink, related(scope, relation.fromLink, filter));
+  }
   assertJoinable(scope, relation);
   const visible = and([scope.visible(relation.target), filter]);
   return isNothing(visible) ? NOTHING : { kind: 'related', relation, filter: visible };

@@ -13,23 +13,34 @@ const MAX_PRODUCT = 10_000;
  * if the filter leaves a column unrestricted, or if separate lists would combine into more than
  * 10,000 tuples.
  */
-export function pinnedTuples(filter: Filter, columns: readonly ColumnModel[]): unknown[][] | undefined {
-  if (filter.kind === 'in' && sameColumns(filter.columns, columns))
+export function pinnedTuples(
+  filter: Filter,
+  columns: readonly ColumnModel[],
+): unknown[][] | undefined {
+  if (filter.kind === 'in' && sameColumns(filter.columns, columns)) {
     return distinct(columns, filter.tuples as unknown[][]);
+  }
   const pins = conjuncts(filter)
     .flatMap((part) => pinOf(part, columns) ?? [])
-    .sort((left, right) => right.columns.length - left.columns.length || left.tuples.length - right.tuples.length);
+    .sort(
+      (left, right) =>
+        right.columns.length - left.columns.length || left.tuples.length - right.tuples.length,
+    );
   const open = new Set(columns);
   let tuples: unknown[][] = [[]];
   for (const pin of pins) {
     const wanted = pin.columns.filter((column) => open.delete(column));
     if (wanted.length === 0) continue;
     const factors = [tuples.length, pin.tuples.length];
-    if (Math.min(...factors) > 1 && tuples.length * pin.tuples.length > MAX_PRODUCT) return undefined;
+    if (Math.min(...factors) > 1 && tuples.length * pin.tuples.length > MAX_PRODUCT) {
+      return undefined;
+    }
     tuples = tuples.flatMap((tuple) =>
       pin.tuples.map((values) => {
         const next = [...tuple];
-        for (const column of wanted) next[columns.indexOf(column)] = values[pin.columns.indexOf(column)];
+        for (const column of wanted) {
+          next[columns.indexOf(column)] = values[pin.columns.indexOf(column)];
+        }
         return next;
       }),
     );
@@ -55,10 +66,15 @@ interface Pin {
 }
 
 function pinOf(filter: Filter, columns: readonly ColumnModel[]): Pin | undefined {
-  if (filter.kind === 'in') return filter.columns.some((column) => columns.includes(column)) ? filter : undefined;
-  if (filter.kind === 'compare' && filter.operator === 'eq')
+  if (filter.kind === 'in') {
+    return filter.columns.some((column) => columns.includes(column)) ? filter : undefined;
+  }
+  if (filter.kind === 'compare' && filter.operator === 'eq') {
     return { columns: [filter.column], tuples: [[filter.value]] };
+  }
   if (filter.kind !== 'or') return undefined;
   const branches = filter.filters.map((branch) => pinnedTuples(branch, columns));
-  return branches.every((branch) => branch !== undefined) ? { columns, tuples: branches.flat() } : undefined;
+  return branches.every((branch) => branch !== undefined)
+    ? { columns, tuples: branches.flat() }
+    : undefined;
 }

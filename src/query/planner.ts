@@ -30,13 +30,18 @@ export class Planner {
    */
   private outages: Map<EntityModel, Error> | undefined;
 
-  constructor(source: DataSource, { maxScanRows }: Pick<DataLimits, 'maxScanRows'>, context: CallContext = {}) {
+  constructor(
+    source: DataSource,
+    { maxScanRows }: Pick<DataLimits, 'maxScanRows'>,
+    context: CallContext = {},
+  ) {
     this.reads = {
       source,
       context,
       maxScanRows,
       scan: (entity, filter, columns) => this.scan(entity, filter, columns),
-      stored: (entity, filter, columns) => select(this.reads, { entity, filter, order: [], columns, storedOnly: true }),
+      stored: (entity, filter, columns) =>
+        select(this.reads, { entity, filter, order: [], columns, storedOnly: true }),
       groups: (query) => groups(this.reads, query),
     };
   }
@@ -48,15 +53,24 @@ export class Planner {
     const outage = this.outages?.get(query.entity);
     if (outage) throw outage;
     const { source, context } = this.reads;
-    const narrowed = canPush(source, query.filter) ? undefined : await narrow(this.reads, query.entity, query.filter);
+    const narrowed = canPush(source, query.filter)
+      ? undefined
+      : await narrow(this.reads, query.entity, query.filter);
     return keepRows(context, this.inOrder(narrowed ? { ...query, ...narrowed } : query), query);
   }
 
-  /** The top of a tree, with the branches that its store can join. It fails above `maxRows` rows. */
+  /**
+   * The top of a tree, with the branches that its store can join. It fails above `maxRows` rows.
+   */
   async treeTop(query: TreeQuery, maxRows: number, per?: readonly ColumnModel[]): Promise<TreeTop> {
     const { source, context } = this.reads;
     try {
-      return await readTreeTop({ source, context, rows: (part) => this.rows(part) }, query, maxRows, per);
+      return await readTreeTop(
+        { source, context, rows: (part) => this.rows(part) },
+        query,
+        maxRows,
+        per,
+      );
     } catch (error) {
       if (hasCode(error, 'STORE_UNAVAILABLE')) {
         this.outages ??= new Map();
@@ -94,7 +108,12 @@ export class Planner {
   }
 
   async count(entity: EntityModel, filter: Filter): Promise<number> {
-    const [total] = await groups(this.reads, { entity, filter, groupBy: [], measures: [{ function: 'count' }] });
+    const [total] = await groups(this.reads, {
+      entity,
+      filter,
+      groupBy: [],
+      measures: [{ function: 'count' }],
+    });
     return total?.values[0] as number;
   }
 
@@ -105,11 +124,20 @@ export class Planner {
 
   private inOrder(selection: Selection): AsyncIterable<Row[]> {
     if (selection.anyOrder) return select(this.reads, selection);
-    if (usesOwnOrder(this.reads, selection, selection.filter)) return inOwnOrder(this.reads, selection);
-    return select(this.reads, { ...selection, order: totalOrder(selection.entity, selection.order) });
+    if (usesOwnOrder(this.reads, selection, selection.filter)) {
+      return inOwnOrder(this.reads, selection);
+    }
+    return select(this.reads, {
+      ...selection,
+      order: totalOrder(selection.entity, selection.order),
+    });
   }
 
-  private async *scan(entity: EntityModel, filter: Filter, columns: readonly ColumnModel[]): AsyncGenerator<Row[]> {
+  private async *scan(
+    entity: EntityModel,
+    filter: Filter,
+    columns: readonly ColumnModel[],
+  ): AsyncGenerator<Row[]> {
     const narrowed = await narrow(this.reads, entity, filter);
     yield* select(this.reads, { entity, ...narrowed, order: [], columns, counted: 'all' });
   }
@@ -123,6 +151,10 @@ function assertCounts<Name extends string>(
     const count: number | undefined = query[name];
     if (count === undefined || (Number.isSafeInteger(count) && count >= 0)) continue;
     const entity = query.entity.name;
-    throw new StoreweaveError('BAD_USER_INPUT', `${entity}: "${name}" must be a whole number, 0 or more.`, { entity });
+    throw new StoreweaveError(
+      'BAD_USER_INPUT',
+      `${entity}: "${name}" must be a whole number, 0 or more.`,
+      { entity },
+    );
   }
 }

@@ -6,7 +6,10 @@ import type { Measure, OrderStep, OrderTerm, RowLock } from './reader';
 export interface Query {
   readonly entity: EntityModel;
   readonly filter: Filter;
-  /** The key breaks ties. With no terms, rows come in key order, or in the store's own where it has one. */
+  /**
+   * The key breaks ties. With no terms, rows come in key order, or in the store's own where it has
+   * one.
+   */
   readonly order: readonly OrderTerm[];
   /** Skips sorting by key, in the store and in memory, when the caller needs no order. */
   readonly anyOrder?: boolean;

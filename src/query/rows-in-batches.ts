@@ -10,7 +10,10 @@ const LOOKUP_BYTES = 4 * BATCH_BYTES;
 /**
  * Like `matchingRows`, but returns `undefined` once several rows are too large to hold together.
  */
-export async function rowsIfSmall({ batches, exact }: Reading, filter: Filter): Promise<Row[] | undefined> {
+export async function rowsIfSmall(
+  { batches, exact }: Reading,
+  filter: Filter,
+): Promise<Row[] | undefined> {
   const rows: Row[] = [];
   let bytes = 0;
   for await (const batch of batches) {
@@ -35,7 +38,9 @@ export async function* inParts<Item, Found>(
   for (let start = 0; start < items.length;) {
     const part = items.slice(start, start + size);
     const found = await lookUp(part);
-    if (found === undefined && part.length === 1) throw new Error('One item cannot be looked up in parts.');
+    if (found === undefined && part.length === 1) {
+      throw new Error('One item cannot be looked up in parts.');
+    }
     if (found === undefined) size = Math.ceil(part.length / 4);
     else {
       yield { part, found };

@@ -2,7 +2,10 @@ import type { Row } from '../model/model';
 
 const CHUNK_CHARACTERS = 1024 * 1024;
 
-/** Joins the rows' texts into pieces of bounded length, however many rows a batch has and however long they are. */
+/**
+ * Joins the rows' texts into pieces of bounded length, however many rows a batch has and however
+ * long they are.
+ */
 export async function* textChunks(
   batches: AsyncIterable<readonly Row[]>,
   textOf: (row: Row) => string,

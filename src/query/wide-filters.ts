@@ -19,20 +19,25 @@ const merged = new WeakMap<Junction, readonly Filter[]>();
 const foldedLists = new WeakMap<Filter, FoldedList>();
 
 /**
- * The parts of an `and` or an `or`, with the equalities of a wide one merged into lists. Testing a row against a list
- * is one lookup, so the time grows with rows plus values rather than with their product.
+ * The parts of an `and` or an `or`, with the equalities of a wide one merged into lists. Testing a
+ * row against a list is one lookup, so the time grows with rows plus values rather than with their
+ * product.
  */
 export function mergedParts(filter: Junction): readonly Filter[] {
   if (filter.filters.length <= NARROW || foldedLists.has(filter)) return filter.filters;
   let parts = merged.get(filter);
   if (!parts) {
-    parts = filter.kind === 'or' ? mergeAlternatives(filter.filters) : mergeExclusions(filter.filters);
+    parts =
+      filter.kind === 'or' ? mergeAlternatives(filter.filters) : mergeExclusions(filter.filters);
     merged.set(filter, parts);
   }
   return parts;
 }
 
-/** The list that one of `mergedParts` stands for. `Filter` has no kind for it, as outside stores would not know one. */
+/**
+ * The list that one of `mergedParts` stands for. `Filter` has no kind for it, as outside stores
+ * would not know one.
+ */
 export function foldedListOf(filter: Junction): FoldedList | undefined {
   return filter.filters.length > NARROW ? foldedLists.get(filter) : undefined;
 }
@@ -59,11 +64,16 @@ function mergeAlternatives(parts: readonly Filter[]): Filter[] {
   );
 }
 
-/** Returns the same value for alternatives that can be merged, and `undefined` for one that merges with nothing. */
+/**
+ * Returns the same value for alternatives that can be merged, and `undefined` for one that merges
+ * with nothing.
+ */
 function subjectOf(filter: Filter): string | object | undefined {
   if (filter.kind === 'related') return filter.count ? undefined : filter.relation;
   if (filter.kind === 'text') {
-    return filter.operator === 'equals' && filter.ignoreCase ? `folded\0${filter.column.property}` : undefined;
+    return filter.operator === 'equals' && filter.ignoreCase
+      ? `folded\0${filter.column.property}`
+      : undefined;
   }
   const columns = asList(filter)?.columns;
   return columns && ['exact', ...columns.map(({ property }) => property)].join('\0');
@@ -89,9 +99,14 @@ function asList(filter: Filter): Pick<Leaf<'in'>, 'columns' | 'tuples'> | undefi
   if (filter.kind === 'in') return filter;
   const parts = conjuncts(filter);
   if (parts.length === 0 || parts.length > NARROW || !parts.every(isEquality)) return undefined;
-  const sorted = parts.toSorted((left, right) => (left.column.property < right.column.property ? -1 : 1));
+  const sorted = parts.toSorted((left, right) =>
+    left.column.property < right.column.property ? -1 : 1,
+  );
   if (new Set(sorted.map(({ column }) => column.property)).size < sorted.length) return undefined;
-  return { columns: sorted.map(({ column }) => column), tuples: [sorted.map(({ value }) => value)] };
+  return {
+    columns: sorted.map(({ column }) => column),
+    tuples: [sorted.map(({ value }) => value)],
+  };
 }
 
 function isEquality(filter: Filter): filter is Leaf<'compare'> {

@@ -73,7 +73,9 @@ export interface AuthRequest {
  * };
  * ```
  */
-export type Authenticate = (request: AuthRequest) => User | null | undefined | Promise<User | null | undefined>;
+export type Authenticate = (
+  request: AuthRequest,
+) => User | null | undefined | Promise<User | null | undefined>;
 
 /** How the server finds a request's user and tenant. */
 export interface AuthOptions {

@@ -36,7 +36,10 @@ export class RequestPipeline {
     );
   }
 
-  /** Authenticates a request and counts it against its caller's rate, or against its address when that fails. */
+  /**
+   * Authenticates a request and counts it against its caller's rate, or against its address when
+   * that fails.
+   */
   async admit(request: AuthRequest): Promise<AccessContext> {
     let caller: AccessContext | undefined;
     try {
@@ -67,7 +70,10 @@ export class RequestPipeline {
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve) => {
       this.waitingForIdle.push(resolve);
-      timer = setTimeout(resolve, Math.min(this.limits.maxRequestMs + COMMIT_GRACE_MS, LONGEST_TIMER_MS));
+      timer = setTimeout(
+        resolve,
+        Math.min(this.limits.maxRequestMs + COMMIT_GRACE_MS, LONGEST_TIMER_MS),
+      );
     });
     clearTimeout(timer);
   }

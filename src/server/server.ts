@@ -49,7 +49,11 @@ const RECEIVE_TIMEOUT_MS = 60_000;
 const LINGER_MS = 5000;
 
 /** Throws `SetupError` for a mistake in the configuration. */
-export function createServer(parts: ServerParts, config: ServerConfig, mode: ServerMode = 'library'): Server {
+export function createServer(
+  parts: ServerParts,
+  config: ServerConfig,
+  mode: ServerMode = 'library',
+): Server {
   const pipeline = new RequestPipeline(parts, config, mode);
   checkAccessRules(parts, config, mode);
   const sockets = new Sockets(pipeline, parts.api.schema, parts.logger);
@@ -57,17 +61,30 @@ export function createServer(parts: ServerParts, config: ServerConfig, mode: Ser
   const listeners: FastifyInstance[] = [];
   let closing: Promise<void> | undefined;
 
-  async function listen({ port = defaultPort(), host = '127.0.0.1' }: ListenOptions = {}): Promise<Listening> {
-    const app = fastify({ requestTimeout: RECEIVE_TIMEOUT_MS, return503OnClosing: false, pluginTimeout: 0 });
+  async function listen({
+    port = defaultPort(),
+    host = '127.0.0.1',
+  }: ListenOptions = {}): Promise<Listening> {
+    const app = fastify({
+      requestTimeout: RECEIVE_TIMEOUT_MS,
+      return503OnClosing: false,
+      pluginTimeout: 0,
+    });
     if (mode === 'dev') addDevPages(app, parts, config);
     await app.register(plugin, { monitoring: true });
     await app.listen({ port, host }).catch((cause: NodeJS.ErrnoException) => {
       const reason = cause.code === 'EADDRINUSE' ? 'the port is in use' : messageOf(cause);
-      throw new SetupError(`Cannot listen on ${host}:${port}: ${reason}. Choose another port or host.`, { cause });
+      throw new SetupError(
+        `Cannot listen on ${host}:${port}: ${reason}. Choose another port or host.`,
+        { cause },
+      );
     });
     listeners.push(app);
     const bound = (app.server.address() as AddressInfo).port;
-    return { url: `http://${host.includes(':') ? `[${host}]` : host}:${bound}/graphql`, port: bound };
+    return {
+      url: `http://${host.includes(':') ? `[${host}]` : host}:${bound}/graphql`,
+      port: bound,
+    };
   }
 
   async function close(): Promise<void> {
@@ -75,8 +92,14 @@ export function createServer(parts: ServerParts, config: ServerConfig, mode: Ser
     const ended = listeners.map(({ server }) => new Promise((resolve) => server.close(resolve)));
     await pipeline.drain();
     // Only responses that are being sent remain, and clients that never finish their requests.
-    const forceClose = setTimeout(() => listeners.forEach(({ server }) => server.closeAllConnections()), LINGER_MS);
-    const sweeper = setInterval(() => listeners.forEach(({ server }) => server.closeIdleConnections()), 50);
+    const forceClose = setTimeout(
+      () => listeners.forEach(({ server }) => server.closeAllConnections()),
+      LINGER_MS,
+    );
+    const sweeper = setInterval(
+      () => listeners.forEach(({ server }) => server.closeIdleConnections()),
+      50,
+    );
     await Promise.all([sockets.close(), ...ended]);
     clearTimeout(forceClose);
     clearInterval(sweeper);

@@ -20,17 +20,23 @@ export interface GroupRequest extends AggregateRequest {
   readonly by: readonly string[];
   /** `{ count: { gt: 1 }, sum: { total: { gte: '10' } } }`, with `and`, `or` and `not`. */
   readonly having?: unknown;
-  /** `[{ sum: { total: 'DESC' } }, { count: 'ASC' }, { key: { customer: { country: 'ASC' } } }]`. The key breaks ties. */
+  /**
+   * `[{ sum: { total: 'DESC' } }, { count: 'ASC' }, { key: { customer: { country: 'ASC' } } }]`.
+   * The key breaks ties.
+   */
   readonly orderBy?: readonly unknown[];
   readonly limit?: number;
   readonly offset?: number;
 }
 
 /**
- * A sum is a `bigint` over integers, an exact string over decimals and a number over floats. An average is a number
- * over `int` and `float`, and a decimal string over `bigint` and `decimal`.
+ * A sum is a `bigint` over integers, an exact string over decimals and a number over floats. An
+ * average is a number over `int` and `float`, and a decimal string over `bigint` and `decimal`.
  */
 export type AggregateRow = { readonly count: number } & { readonly [F in AggregateFunction]: Row };
 
-/** `key` nests as the paths do: `{ customer: { country }, issuedAt: { year } }`. `keys` follows the order of `by`. */
+/**
+ * `key` nests as the paths do: `{ customer: { country }, issuedAt: { year } }`. `keys` follows the
+ * order of `by`.
+ */
 export type GroupRow = AggregateRow & { readonly key: Row; readonly keys: readonly unknown[] };

@@ -11,7 +11,9 @@ import type { Values } from './types';
  * The columns of two entities in a one-to-one relation, as one object. A property that both have
  * belongs to the first. The properties of the second are null while it has no row.
  */
-export type Joined<T, U> = Values<T> & { [P in Exclude<keyof Values<U>, keyof Values<T>>]: Values<U>[P] | null };
+export type Joined<T, U> = Values<T> & {
+  [P in Exclude<keyof Values<U>, keyof Values<T>>]: Values<U>[P] | null;
+};
 
 /** The reads of the repository that a view comes from. */
 interface RepositoryReads<T> {
@@ -32,14 +34,23 @@ export class JoinedView<T extends object, U> {
   readonly #partnerColumns: ColumnModel[];
 
   /** @internal */
-  constructor(repository: RepositoryReads<T>, core: SessionCore, scope: RepositoryScope, property: string) {
+  constructor(
+    repository: RepositoryReads<T>,
+    core: SessionCore,
+    scope: RepositoryScope,
+    property: string,
+  ) {
     const { entity } = scope;
     this.#repository = repository;
     this.#core = core;
     this.#scope = scope;
     this.#relation = relationNamed(entity, property);
-    if (this.#relation.kind !== 'oneToOne')
-      throw badInput(entity, `${entity.name}.${property} is not one-to-one, so it cannot be joined.`);
+    if (this.#relation.kind !== 'oneToOne') {
+      throw badInput(
+        entity,
+        `${entity.name}.${property} is not one-to-one, so it cannot be joined.`,
+      );
+    }
     this.#partnerColumns = [...this.#relation.target.column.values()].filter(
       ({ property }) => !entity.column.has(property),
     );
@@ -53,7 +64,9 @@ export class JoinedView<T extends object, U> {
 
   /** Reads the pairs whose first entity matches a filter. */
   async find(options?: Omit<FindOptions<T>, 'include'>): Promise<Joined<T, U>[]> {
-    return (await this.#repository.find({ ...options, ...this.#including() })).map((entity) => this.#join(entity));
+    return (await this.#repository.find({ ...options, ...this.#including() })).map((entity) =>
+      this.#join(entity),
+    );
   }
 
   /**

@@ -16,7 +16,9 @@ export function beginUnit(
   return coordinator.begin({ isolation, readOnly, context, maxRows: limits.maxUnitRows });
 }
 
-/** Commits or rolls back a session's unit of work, calls the hooks around that, and starts the next. */
+/**
+ * Commits or rolls back a session's unit of work, calls the hooks around that, and starts the next.
+ */
 export class Lifecycle {
   private readonly state: SessionState;
   /** The changes to tell the `afterCommit` hooks of. */
@@ -120,8 +122,11 @@ export class Lifecycle {
 
   private async flushAll(): Promise<void> {
     const { state, parts } = this;
-    // An open session keeps late writes for its next unit, and its commit may be called from within one of its calls.
-    if (!this.isManaged || (!state.isExposed && parts.hooks.isEmpty)) return parts.flusher.flush(true);
+    // An open session keeps late writes for its next unit, and its commit may be called from within
+    // one of its calls.
+    if (!this.isManaged || (!state.isExposed && parts.hooks.isEmpty)) {
+      return parts.flusher.flush(true);
+    }
     do {
       await parts.finishCalls();
       await parts.flusher.flush(true);

@@ -105,11 +105,17 @@ export class SessionParts implements WritingParts {
     return materialize(this, entity, rows, options);
   }
 
-  loadRelation(entry: Entry, relation: RelationModel, options?: ListOptions<object>): Promise<object[]> {
+  loadRelation(
+    entry: Entry,
+    relation: RelationModel,
+    options?: ListOptions<object>,
+  ): Promise<object[]> {
     const load = async (): Promise<object[]> => {
       if (!options) return instancesOf(await this.relations.loadAndCache(entry, relation));
       assertOptions(relation.target, options, LIST_OPTIONS);
-      return instancesOf(await this.relations.list(entry, relation, options as ListOptions<unknown>));
+      return instancesOf(
+        await this.relations.list(entry, relation, options as ListOptions<unknown>),
+      );
     };
     return this.shared.calls.read(load());
   }
@@ -118,13 +124,20 @@ export class SessionParts implements WritingParts {
     return this.aggregates.countOf(entry, relation, { where });
   }
 
-  editRelation(entry: Entry, relation: RelationModel, edit: RelationEdit, targets: readonly object[]): void {
+  editRelation(
+    entry: Entry,
+    relation: RelationModel,
+    edit: RelationEdit,
+    targets: readonly object[],
+  ): void {
     this.graph[edit](entry.instance, relation, targets);
   }
 
   /** Waits for the calls that application code did not await, so that their writes are not lost. */
   finishCalls(): Promise<void> | undefined {
     const { shared, state } = this;
-    return shared.hasOpenCalls ? untilAborted(shared.calls.finished(), state.context.signal) : undefined;
+    return shared.hasOpenCalls
+      ? untilAborted(shared.calls.finished(), state.context.signal)
+      : undefined;
   }
 }

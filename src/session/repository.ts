@@ -74,7 +74,9 @@ export class Repository<T extends object> {
    * ```
    */
   async get(key: KeyOf<T>, options?: GetOptions<T>): Promise<T | null> {
-    return this.#read((core) => core.get(this.#entity, key, this.#within(options, GET_OPTIONS))) as Promise<T | null>;
+    return this.#read((core) =>
+      core.get(this.#entity, key, this.#within(options, GET_OPTIONS)),
+    ) as Promise<T | null>;
   }
 
   /**
@@ -88,7 +90,9 @@ export class Repository<T extends object> {
    * ```
    */
   async getOrFail(key: KeyOf<T>, options?: GetOptions<T>): Promise<T> {
-    return this.#read((core) => core.getOrFail(this.#entity, key, this.#within(options, GET_OPTIONS))) as Promise<T>;
+    return this.#read((core) =>
+      core.getOrFail(this.#entity, key, this.#within(options, GET_OPTIONS)),
+    ) as Promise<T>;
   }
 
   /**
@@ -103,7 +107,9 @@ export class Repository<T extends object> {
    * ```
    */
   async find(options?: FindOptions<T>): Promise<T[]> {
-    return this.#read((core) => core.find(this.#entity, this.#within(options, FIND_OPTIONS))) as Promise<T[]>;
+    return this.#read((core) =>
+      core.find(this.#entity, this.#within(options, FIND_OPTIONS)),
+    ) as Promise<T[]>;
   }
 
   /**
@@ -183,8 +189,15 @@ export class Repository<T extends object> {
    * const rows = await session.repository(Book).select(['id', 'title']);
    * ```
    */
-  async select<P extends ColumnName<T>>(columns: readonly P[], options?: ListOptions<T>): Promise<Pick<T, P>[]> {
-    return (await this.#core.select(this.#entity, columns, this.#within(options, LIST_OPTIONS))) as T[];
+  async select<P extends ColumnName<T>>(
+    columns: readonly P[],
+    options?: ListOptions<T>,
+  ): Promise<Pick<T, P>[]> {
+    return (await this.#core.select(
+      this.#entity,
+      columns,
+      this.#within(options, LIST_OPTIONS),
+    )) as T[];
   }
 
   /**
@@ -195,8 +208,13 @@ export class Repository<T extends object> {
    * const { avg } = await session.repository(Book).aggregate({ avg: ['price'] });
    * ```
    */
-  async aggregate<const O extends Types.AggregateOptions<T>>(options?: O): Promise<Types.Aggregate<T, O>> {
-    const row: unknown = await this.#core.aggregate(this.#entity, this.#within(options, AGGREGATE_OPTIONS));
+  async aggregate<const O extends Types.AggregateOptions<T>>(
+    options?: O,
+  ): Promise<Types.Aggregate<T, O>> {
+    const row: unknown = await this.#core.aggregate(
+      this.#entity,
+      this.#within(options, AGGREGATE_OPTIONS),
+    );
     return row as Types.Aggregate<T, O>;
   }
 
@@ -400,7 +418,10 @@ export class Repository<T extends object> {
    * await session.repository(Shelf).upsertMany([{ id: 1, open: true }]);
    * ```
    */
-  upsertMany(rows: Rows<Partial<Types.Values<T>>>, options: { on?: readonly ColumnName<T>[] } = {}): Promise<number> {
+  upsertMany(
+    rows: Rows<Partial<Types.Values<T>>>,
+    options: { on?: readonly ColumnName<T>[] } = {},
+  ): Promise<number> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['on']);
       return this.#core.upsertMany(this.#scope, rows, options.on);
@@ -446,13 +467,22 @@ export class Repository<T extends object> {
    * const { count } = await session.repository(Book).deleteMany({ where: { stock: { eq: 0 } } });
    * ```
    */
-  deleteMany(options: { where?: Where<T>; hard?: boolean; returning?: boolean } = {}): Promise<Types.DeleteResult> {
+  deleteMany(
+    options: { where?: Where<T>; hard?: boolean; returning?: boolean } = {},
+  ): Promise<Types.DeleteResult> {
     return this.#write(async () => {
       assertOptions(this.#entity, options, ['where', 'hard', 'returning']);
       const { filter } = this.#scope;
       const entities: object[] = [];
-      const how = { scope: filter, hard: options.hard, deleted: options.returning ? entities : undefined };
-      return { count: await this.#core.deleteWhere(this.#entity, this.#condition(options), how), entities };
+      const how = {
+        scope: filter,
+        hard: options.hard,
+        deleted: options.returning ? entities : undefined,
+      };
+      return {
+        count: await this.#core.deleteWhere(this.#entity, this.#condition(options), how),
+        entities,
+      };
     });
   }
 
@@ -460,7 +490,10 @@ export class Repository<T extends object> {
     return this.#scope.entity;
   }
 
-  /** Reads and writes are noted as open, so that `transact` can wait for those that its function did not await. */
+  /**
+   * Reads and writes are noted as open, so that `transact` can wait for those that its function did
+   * not await.
+   */
   #read<Result>(read: (core: SessionCore) => Promise<Result>): Promise<Result> {
     return this.#core.calls.read(read(this.#core));
   }

@@ -36,11 +36,11 @@ export type { UpdateRequest };
 
 /**
  * The one facade of a session, which names entities by their model. GraphQL calls it directly.
- * `Session`, `Repository` and `JoinedView` add only types and checks of their options, and reach the
- * session's parts through nothing else.
+ * `Session`, `Repository` and `JoinedView` add only types and checks of their options, and reach
+ * the session's parts through nothing else.
  *
- * Access rules apply to all of it. Reads see earlier writes, and a write is checked at the next flush
- * or read. A null option counts as left out.
+ * Access rules apply to all of it. Reads see earlier writes, and a write is checked at the next
+ * flush or read. A null option counts as left out.
  */
 export class SessionCore {
   #history: History | undefined;
@@ -90,15 +90,27 @@ export class SessionCore {
   // Reading from an entity.
 
   /** Batched with the other calls of this tick. */
-  async get(entity: EntityModel, key: unknown, options?: GetOptions<unknown>): Promise<object | null> {
+  async get(
+    entity: EntityModel,
+    key: unknown,
+    options?: GetOptions<unknown>,
+  ): Promise<object | null> {
     return (await this.parts.entities.get(entity, key, options))?.instance ?? null;
   }
 
-  async getOrFail(entity: EntityModel, key: unknown, options?: GetOptions<unknown>): Promise<object> {
+  async getOrFail(
+    entity: EntityModel,
+    key: unknown,
+    options?: GetOptions<unknown>,
+  ): Promise<object> {
     return (await this.parts.entities.getOrFail(entity, key, options)).instance;
   }
 
-  async find(entity: EntityModel, options?: FindOptions<unknown>, hints?: ReadHints): Promise<object[]> {
+  async find(
+    entity: EntityModel,
+    options?: FindOptions<unknown>,
+    hints?: ReadHints,
+  ): Promise<object[]> {
     return instancesOf(await this.parts.entities.find(entity, options, hints));
   }
 
@@ -110,7 +122,11 @@ export class SessionCore {
     return this.parts.entities.exists(entity, options);
   }
 
-  page(entity: EntityModel, options?: PageOptions<unknown>, hints?: ReadHints): Promise<Page<object>> {
+  page(
+    entity: EntityModel,
+    options?: PageOptions<unknown>,
+    hints?: ReadHints,
+  ): Promise<Page<object>> {
     return this.parts.entities.page(entity, options, hints);
   }
 
@@ -118,7 +134,11 @@ export class SessionCore {
     return this.parts.entities.iterate(entity, options);
   }
 
-  select(entity: EntityModel, properties: readonly string[], options?: ListOptions<unknown>): Promise<Row[]> {
+  select(
+    entity: EntityModel,
+    properties: readonly string[],
+    options?: ListOptions<unknown>,
+  ): Promise<Row[]> {
     return this.parts.entities.select(entity, properties, options);
   }
 
@@ -171,13 +191,25 @@ export class SessionCore {
     return this.partsOf(entry).relations.page(entry, relation, options, hints);
   }
 
-  aggregateOf(parent: object, relation: RelationModel, request: AggregateRequest): Promise<AggregateRow> {
+  aggregateOf(
+    parent: object,
+    relation: RelationModel,
+    request: AggregateRequest,
+  ): Promise<AggregateRow> {
     const entry = this.parentEntry(parent, relation);
     return this.partsOf(entry).aggregates.aggregateOf(entry, relation, request);
   }
 
-  /** The related row with this key, for nested updates and deletes. Throws `NOT_FOUND` if there is none. */
-  async getRelated(parent: object, relation: RelationModel, key: Row, options?: GetOptions<unknown>): Promise<object> {
+  /**
+   * The related row with this key, for nested updates and deletes. Throws `NOT_FOUND` if there is
+   * none.
+   */
+  async getRelated(
+    parent: object,
+    relation: RelationModel,
+    key: Row,
+    options?: GetOptions<unknown>,
+  ): Promise<object> {
     const entry = this.readableEntry(parent, relation.entity);
     return (await this.parts.entities.getRelated(entry, relation, key, options)).instance;
   }
@@ -196,20 +228,24 @@ export class SessionCore {
   // Looking at one instance.
 
   /**
-   * A column's value. Throws `FORBIDDEN` or `UNAUTHENTICATED` if the caller may not read it in this row.
-   * Only columns with `access`, computed ones and a key outside the class need this; the rest are
-   * plain properties. The value of a converted column may be a `StoredValue`.
+   * A column's value. Throws `FORBIDDEN` or `UNAUTHENTICATED` if the caller may not read it in this
+   * row. Only columns with `access`, computed ones and a key outside the class need this; the rest
+   * are plain properties. The value of a converted column may be a `StoredValue`.
    */
   read(instance: object, column: ColumnModel): unknown {
     const entry = this.readableEntry(instance, column.entity);
-    if (entry.hidden.includes(column)) throw this.parts.policy.denial(column.entity, 'read', column);
+    if (entry.hidden.includes(column)) {
+      throw this.parts.policy.denial(column.entity, 'read', column);
+    }
     if (entry.instance === instance) return entry.get(column);
     if (column.derived) return valueOf(column, entry.row);
     const stored = entry.row[column.property];
     return isConverted(column) ? toLossless(column, stored) : stored;
   }
 
-  /** Rules that depend on the row are evaluated when it is loaded or flushed, so this never waits. */
+  /**
+   * Rules that depend on the row are evaluated when it is loaded or flushed, so this never waits.
+   */
   canRead(instance: object, column: ColumnModel): boolean {
     return !this.readableEntry(instance, column.entity).hidden.includes(column);
   }
@@ -234,7 +270,10 @@ export class SessionCore {
   }
 
   keyOf(instance: object): Row {
-    return copyApplicationRow(this.entityOf(instance).key, entryOf(instance)?.outsideKey ?? (instance as Row));
+    return copyApplicationRow(
+      this.entityOf(instance).key,
+      entryOf(instance)?.outsideKey ?? (instance as Row),
+    );
   }
 
   // Editing. Nothing reaches the unit of work before the next flush.
@@ -253,7 +292,9 @@ export class SessionCore {
     this.updateEntry(this.tracked(instance), request);
   }
 
-  /** Unlike `update`, it also assigns to an entity that has been detached, where that saves nothing. */
+  /**
+   * Unlike `update`, it also assigns to an entity that has been detached, where that saves nothing.
+   */
   updateEntry(entry: Entry, request: UpdateRequest): void {
     this.parts.tracker.update(entry, request);
   }
@@ -293,7 +334,9 @@ export class SessionCore {
 
   detach(instance: object): void {
     const entry = entryOf(instance);
-    if (entry?.belongsTo(this.parts) && entry.status !== 'detached') this.parts.identityMap.detach(entry);
+    if (entry?.belongsTo(this.parts) && entry.status !== 'detached') {
+      this.parts.identityMap.detach(entry);
+    }
   }
 
   async merge(instance: object): Promise<object> {
@@ -315,8 +358,8 @@ export class SessionCore {
   // Writing many rows.
 
   /**
-   * Inserts rows whose relations hold only `{ create }` lists, and needs no flush. Returns `undefined`,
-   * having done nothing, if they have to go through `create`.
+   * Inserts rows whose relations hold only `{ create }` lists, and needs no flush. Returns
+   * `undefined`, having done nothing, if they have to go through `create`.
    */
   insertTrees(entity: EntityModel, items: readonly Row[]): Promise<object[]> | undefined {
     return insertTrees(this.parts, entity, items);
@@ -331,11 +374,20 @@ export class SessionCore {
   }
 
   /** Looks all the rows up at once, and returns their entities in the order given. */
-  async upsert(entity: EntityModel, rows: readonly Row[], options: UpsertOptions): Promise<object[]> {
+  async upsert(
+    entity: EntityModel,
+    rows: readonly Row[],
+    options: UpsertOptions,
+  ): Promise<object[]> {
     return instancesOf(await this.parts.bulk.upsert(entity, rows, options));
   }
 
-  updateWhere(entity: EntityModel, where: unknown, request: UpdateRequest, scope?: Filter): Promise<number> {
+  updateWhere(
+    entity: EntityModel,
+    where: unknown,
+    request: UpdateRequest,
+    scope?: Filter,
+  ): Promise<number> {
     return this.parts.bulk.update(entity, where, request, scope);
   }
 
@@ -381,12 +433,17 @@ export class SessionCore {
     return this.#copies;
   }
 
-  /** After a flush, returns a copy that later writes leave alone, as the result of this root field. */
+  /**
+   * After a flush, returns a copy that later writes leave alone, as the result of this root field.
+   */
   freeze(instance: object, field = ''): object {
     return this.copies.freeze(instance, field);
   }
 
-  /** After the unit has failed, returns the positions in `history` of the writes that may be the cause. */
+  /**
+   * After the unit has failed, returns the positions in `history` of the writes that may be the
+   * cause.
+   */
   positionsOf(error: StoreweaveError): Promise<number[]> {
     return this.parts.state.unit.checks.positionsOf(error);
   }
@@ -407,14 +464,21 @@ export class SessionCore {
     return this.parts.tracker.tracked(instance);
   }
 
-  /** The entry to read a relation from, which is in a view of the past if a mutation deleted the row. */
+  /**
+   * The entry to read a relation from, which is in a view of the past if a mutation deleted the
+   * row.
+   */
   private parentEntry(instance: object, relation: RelationModel): Entry {
     const entry = this.readableEntry(instance, relation.entity);
-    const view = entry.belongsTo(this.parts) && entry.isGone ? this.#history?.viewFor(entry) : undefined;
+    const view =
+      entry.belongsTo(this.parts) && entry.isGone ? this.#history?.viewFor(entry) : undefined;
     return view ? view.entryFor(entry) : entry;
   }
 
-  /** A resolver may return a plain object or another session's entity, which gets an entry of its own. */
+  /**
+   * A resolver may return a plain object or another session's entity, which gets an entry of its
+   * own.
+   */
   private readableEntry(instance: object, entity: EntityModel): Entry {
     const entry = entryOf(instance);
     if (entry?.belongsTo(this.parts)) return entry;

@@ -99,7 +99,11 @@ export class Session {
    * const chapter = await session.get(Chapter, { bookId: 1, number: 3 });
    * ```
    */
-  get<T extends object>(type: EntityClass<T>, key: KeyOf<T>, options?: GetOptions<T>): Promise<T | null> {
+  get<T extends object>(
+    type: EntityClass<T>,
+    key: KeyOf<T>,
+    options?: GetOptions<T>,
+  ): Promise<T | null> {
     return this.#of(type).get(key, options);
   }
 
@@ -113,7 +117,11 @@ export class Session {
    * const book = await session.getOrFail(Book, 1, { lock: 'update' });
    * ```
    */
-  getOrFail<T extends object>(type: EntityClass<T>, key: KeyOf<T>, options?: GetOptions<T>): Promise<T> {
+  getOrFail<T extends object>(
+    type: EntityClass<T>,
+    key: KeyOf<T>,
+    options?: GetOptions<T>,
+  ): Promise<T> {
     return this.#of(type).getOrFail(key, options);
   }
 
@@ -144,7 +152,10 @@ export class Session {
    * const cheapest = await session.findOne(Book, { orderBy: [{ price: 'ASC' }] });
    * ```
    */
-  findOne<T extends object>(type: EntityClass<T>, options?: Omit<FindOptions<T>, 'limit'>): Promise<T | null> {
+  findOne<T extends object>(
+    type: EntityClass<T>,
+    options?: Omit<FindOptions<T>, 'limit'>,
+  ): Promise<T | null> {
     return this.#of(type).findOne(options);
   }
 
@@ -168,7 +179,10 @@ export class Session {
    * const isTaken = await session.exists(Author, { where: { name: { eq: 'Ada' } } });
    * ```
    */
-  exists<T extends object>(type: EntityClass<T>, options?: Types.ScopeOptions<T>): Promise<boolean> {
+  exists<T extends object>(
+    type: EntityClass<T>,
+    options?: Types.ScopeOptions<T>,
+  ): Promise<boolean> {
     return this.#of(type).exists(options);
   }
 
@@ -197,7 +211,10 @@ export class Session {
    * for await (const book of session.iterate(Book)) console.log(book.title);
    * ```
    */
-  iterate<T extends object>(type: EntityClass<T>, options?: Omit<FindOptions<T>, 'lock'>): AsyncIterable<T> {
+  iterate<T extends object>(
+    type: EntityClass<T>,
+    options?: Omit<FindOptions<T>, 'lock'>,
+  ): AsyncIterable<T> {
     return this.#of(type).iterate(options);
   }
 
@@ -303,7 +320,10 @@ export class Session {
    * session.update(book, { data: { title: 'Notes' }, increment: { stock: 5 } });
    * ```
    */
-  update<T extends object>(entity: T, options: NoInfer<Types.UpdateOptions<T>> & { ifVersion?: number }): T {
+  update<T extends object>(
+    entity: T,
+    options: NoInfer<Types.UpdateOptions<T>> & { ifVersion?: number },
+  ): T {
     const core = this.expose();
     assertOptions(core.trackedEntity(entity), options, ['data', 'increment', 'ifVersion']);
     core.update(entity, options as Types.UpdateOptions<unknown>);
@@ -462,7 +482,9 @@ export class Session {
    * ```
    */
   delete(entity: object, options?: RemoveOptions): Promise<void> {
-    return this.internal.calls.write(() => this.#of(entity.constructor as EntityClass).delete(entity, options));
+    return this.internal.calls.write(() =>
+      this.#of(entity.constructor as EntityClass).delete(entity, options),
+    );
   }
 
   /**
@@ -538,7 +560,10 @@ export class Session {
    * await session.insertMany(Tag, [{ name: 'poetry' }, { name: 'drama' }]);
    * ```
    */
-  insertMany<T extends object>(type: EntityClass<T>, rows: Rows<NoInfer<Partial<Types.Values<T>>>>): Promise<number> {
+  insertMany<T extends object>(
+    type: EntityClass<T>,
+    rows: Rows<NoInfer<Partial<Types.Values<T>>>>,
+  ): Promise<number> {
     return this.#of(type).insertMany(rows);
   }
 
@@ -647,7 +672,9 @@ export class Session {
     options: { bypassRules?: boolean } = {},
   ): Promise<Result> {
     const core = this.expose();
-    return core.calls.write(() => core.raw({ store, statement, parameters, ...options }) as Promise<Result>);
+    return core.calls.write(
+      () => core.raw({ store, statement, parameters, ...options }) as Promise<Result>,
+    );
   }
 
   /**

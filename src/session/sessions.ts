@@ -42,10 +42,16 @@ export class Sessions {
     return this.start(options, context, unit, false).session;
   }
 
-  /** Commits when `work` returns, and rolls back when it throws. After a conflict it runs again in a new session. */
-  async transact<T>(work: (session: Session) => T | Promise<T>, options: TransactOptions = {}): Promise<T> {
-    // An upsert that lost a race to insert a row finds that row in the next attempt, so attempts go on
-    // while fewer rows are missing each time. After a true duplicate, the number stays the same.
+  /**
+   * Commits when `work` returns, and rolls back when it throws. After a conflict it runs again in a
+   * new session.
+   */
+  async transact<T>(
+    work: (session: Session) => T | Promise<T>,
+    options: TransactOptions = {},
+  ): Promise<T> {
+    // An upsert that lost a race to insert a row finds that row in the next attempt, so attempts go
+    // on while fewer rows are missing each time. After a true duplicate, the number stays the same.
     for (let missing = Infinity; ;) {
       let last: SessionParts | undefined;
       try {
@@ -53,7 +59,9 @@ export class Sessions {
           last = parts;
         });
       } catch (error) {
-        const inserted = hasCode(error, 'UNIQUE_VIOLATION') && last?.bulk.inserted.get(error.extensions.entity ?? '');
+        const inserted =
+          hasCode(error, 'UNIQUE_VIOLATION') &&
+          last?.bulk.inserted.get(error.extensions.entity ?? '');
         if (!inserted || inserted >= missing || options.retry?.attempts === 1) throw error;
         missing = inserted;
       }
@@ -125,7 +133,8 @@ export class Sessions {
 
 function policyOf(options: SessionOptions, { limits, logger }: SessionSettings): Policy {
   const caller = { user: options.user ?? null, tenant: options.tenant ?? null };
-  // `user: undefined` is most likely a caller who failed to sign in, so only leaving it out means trust.
+  // `user: undefined` is most likely a caller who failed to sign in, so only leaving it out means
+  // trust.
   const isTrusted = !('user' in options);
   return new Policy(caller, isTrusted, limits.maxFilterDepth, logger);
 }

@@ -30,11 +30,17 @@ export type Values<T> = { [P in ColumnName<T>]: T[P] };
  * property that is `undefined` is ignored, and `null` clears a column.
  */
 export type EntityData<T> = Partial<Values<T>> & {
-  [P in RelationName<T>]?: T[P] extends Collection<infer R> ? readonly R[] : T[P] extends Ref<infer R> ? R : never;
+  [P in RelationName<T>]?: T[P] extends Collection<infer R>
+    ? readonly R[]
+    : T[P] extends Ref<infer R>
+      ? R
+      : never;
 };
 
 /** The names of an entity's columns whose values are of type `V`. */
-type NamesOf<T, V> = { [P in ColumnName<T>]: NonNullable<T[P]> extends V ? P : never }[ColumnName<T>];
+type NamesOf<T, V> = {
+  [P in ColumnName<T>]: NonNullable<T[P]> extends V ? P : never;
+}[ColumnName<T>];
 
 /** The names of the columns that hold objects, which a custom type may store as any type. */
 type ObjectName<T> = {
@@ -88,15 +94,25 @@ export interface AggregateOptions<T> extends ScopeOptions<T> {
 }
 
 /** The names of the columns that `Options` requests the aggregate `F` for. */
-type Asked<T, Options, F extends string> = Options extends { [_ in F]: readonly (infer P)[] } ? P & keyof T : never;
+type Asked<T, Options, F extends string> = Options extends { [_ in F]: readonly (infer P)[] }
+  ? P & keyof T
+  : never;
 /**
  * The type of a sum. `int` and `float` columns are both numbers, but an `int` sum is a `bigint`.
  */
-type Sum<V> = V extends number ? number | bigint : MayBeConverted<V> extends true ? number | bigint | string : V;
+type Sum<V> = V extends number
+  ? number | bigint
+  : MayBeConverted<V> extends true
+    ? number | bigint | string
+    : V;
 /**
  * The type of an average: a number for `int` and `float` columns, and otherwise a decimal string.
  */
-type Average<V> = V extends number ? number : MayBeConverted<V> extends true ? number | string : string;
+type Average<V> = V extends number
+  ? number
+  : MayBeConverted<V> extends true
+    ? number | string
+    : string;
 
 /**
  * The result of `aggregate`, with a property for each column that was requested. Nulls are ignored,
@@ -124,7 +140,9 @@ export interface Aggregate<T, Options = AggregateOptions<T>> {
 }
 
 /** The names of an entity's properties that hold a `Ref`. */
-type ToOneName<T> = { [P in RelationName<T>]: T[P] extends { add: unknown } ? never : P }[RelationName<T>];
+type ToOneName<T> = {
+  [P in RelationName<T>]: T[P] extends { add: unknown } ? never : P;
+}[RelationName<T>];
 
 /**
  * What rows can be grouped by: a column, a part of a date in UTC (`issuedAt.year`), or either of
@@ -135,7 +153,9 @@ export type GroupPath<T, Depth extends unknown[] = []> =
   | `${NamesOf<T, Date | string> | ObjectName<T>}.${DatePart}`
   | (Depth['length'] extends 3
       ? never
-      : { [P in ToOneName<T>]: `${P}.${GroupPath<RelatedEntity<T[P]>, [...Depth, P]>}` }[ToOneName<T>]);
+      : {
+          [P in ToOneName<T>]: `${P}.${GroupPath<RelatedEntity<T[P]>, [...Depth, P]>}`;
+        }[ToOneName<T>]);
 
 /** The part of a group's key for one path in `by`, nested as the path is. */
 type KeyAt<T, Path> = Path extends `${infer Head extends keyof T & string}.${infer Rest}`
@@ -148,10 +168,16 @@ type KeyAt<T, Path> = Path extends `${infer Head extends keyof T & string}.${inf
 /** Allows null in each property, since a related row may be absent. */
 type Nullable<K> = { [P in keyof K]: K[P] | null };
 /** Turns a union of types into their intersection. */
-type Intersection<U> = (U extends unknown ? (part: U) => void : never) extends (whole: infer I) => void ? I : never;
+type Intersection<U> = (U extends unknown ? (part: U) => void : never) extends (
+  whole: infer I,
+) => void
+  ? I
+  : never;
 
 /** A value of type `V` for the count, and for each of the aggregates `Name` of each column. */
-type Figures<T, V, Name extends string = 'countDistinct' | 'sum' | 'avg' | 'min' | 'max'> = { count?: V } & {
+type Figures<T, V, Name extends string = 'countDistinct' | 'sum' | 'avg' | 'min' | 'max'> = {
+  count?: V;
+} & {
   [F in Name]?: { [P in ColumnName<T>]?: V };
 };
 
@@ -162,7 +188,8 @@ type Figure = number | bigint | string | Date;
  * What the minimum or maximum of a column of `V` is compared with. A `json` column has neither, so
  * a class with methods is taken for a custom type, which accepts only its own values.
  */
-type Extreme<V> = MayBeConverted<V> extends true ? (HasMethod<V> extends true ? V : Figure | V) : Figure;
+type Extreme<V> =
+  MayBeConverted<V> extends true ? (HasMethod<V> extends true ? V : Figure | V) : Figure;
 
 /**
  * A filter on the aggregates of a group, such as `{ count: { gt: 1 } }` or
@@ -204,7 +231,10 @@ export interface GroupOptions<T> extends AggregateOptions<T> {
 }
 
 /** One group in the result of `groupBy`, with its key and its aggregates. */
-export interface Group<T, Options extends { by: readonly unknown[] } = GroupOptions<T>> extends Aggregate<T, Options> {
+export interface Group<
+  T,
+  Options extends { by: readonly unknown[] } = GroupOptions<T>,
+> extends Aggregate<T, Options> {
   /** The values that define the group, nested like the paths in `by`: `key.customer.country`. */
   readonly key: Intersection<KeyAt<T, Options['by'][number]>>;
   /** The same values as `key`, as a list in the order of `by`. */

@@ -27,17 +27,31 @@ export interface Analytics {
    * neither indexes nor a primary key.
    */
   readonly columnar: boolean;
-  /** Runs one statement that can change nothing. There is at least one batch, which may be empty. */
-  select(statement: string, parameters: readonly unknown[], context: CallContext): AsyncIterable<ResultBatch>;
+  /**
+   * Runs one statement that can change nothing. There is at least one batch, which may be empty.
+   */
+  select(
+    statement: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): AsyncIterable<ResultBatch>;
 }
 
 export function notOneSelect(cause?: unknown): StoreweaveError {
-  return new StoreweaveError('FORBIDDEN', 'The mirror is read-only. Give it exactly one SELECT statement.', { cause });
+  return new StoreweaveError(
+    'FORBIDDEN',
+    'The mirror is read-only. Give it exactly one SELECT statement.',
+    { cause },
+  );
 }
 
 /** Only trusted code sends statements, so the error may include the database's own message. */
 export function refusedSelect(cause: Error): StoreweaveError {
-  return new StoreweaveError('BAD_USER_INPUT', `The mirror refused the statement: ${cause.message}`, { cause });
+  return new StoreweaveError(
+    'BAD_USER_INPUT',
+    `The mirror refused the statement: ${cause.message}`,
+    { cause },
+  );
 }
 
 /** Turns the driver's rows into objects. Nulls are not decoded. */
@@ -48,7 +62,10 @@ export function rowDecoder(
   const names = columns.map(({ property }) => property);
   const repeated = names.find((name, index) => names.indexOf(name) !== index);
   if (repeated !== undefined) {
-    throw new StoreweaveError('BAD_USER_INPUT', `The statement gives two columns "${repeated}". Rename one with AS.`);
+    throw new StoreweaveError(
+      'BAD_USER_INPUT',
+      `The statement gives two columns "${repeated}". Rename one with AS.`,
+    );
   }
   return (raw) =>
     Object.fromEntries(

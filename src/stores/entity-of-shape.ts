@@ -12,32 +12,44 @@ import type { TableShape } from './structure';
  * @param kind - The store's `kind`, which is needed if a column has a native type.
  */
 export function entityOfShape(shape: TableShape, store: string, kind = ''): EntityModel {
-  const keyed = shape.key.map((part) => shape.columns.filter((column) => column.name === part.column));
-  const columns = [...new Set([...keyed.flat(), ...shape.columns])].map((column): [string, SystemColumn] => {
-    const { name, type, array, precision, scale, maxLength, values, generated, nativeType } = column;
-    const part = shape.key.find((candidate) => candidate.column === name);
-    return [
-      name,
-      {
+  const keyed = shape.key.map((part) =>
+    shape.columns.filter((column) => column.name === part.column),
+  );
+  const columns = [...new Set([...keyed.flat(), ...shape.columns])].map(
+    (column): [string, SystemColumn] => {
+      const { name, type, array, precision, scale, maxLength, values, generated, nativeType } =
+        column;
+      const part = shape.key.find((candidate) => candidate.column === name);
+      return [
         name,
-        type,
-        array,
-        precision,
-        scale,
-        maxLength,
-        values,
-        generated,
-        key: part !== undefined,
-        clustering: part?.clustering,
-        nullable: column.nullable ?? part === undefined,
-        nativeType: nativeType === undefined ? undefined : { [kind]: nativeType },
-      },
-    ];
-  });
+        {
+          name,
+          type,
+          array,
+          precision,
+          scale,
+          maxLength,
+          values,
+          generated,
+          key: part !== undefined,
+          clustering: part?.clustering,
+          nullable: column.nullable ?? part === undefined,
+          nativeType: nativeType === undefined ? undefined : { [kind]: nativeType },
+        },
+      ];
+    },
+  );
   const lists = (unique: boolean): (readonly string[])[] =>
     shape.indexes.filter((index) => index.unique === unique).map((index) => index.columns);
   return systemEntity(
-    { store, name: shape.name, schema: shape.schema, ttl: shape.ttl, unique: lists(true), indexes: lists(false) },
+    {
+      store,
+      name: shape.name,
+      schema: shape.schema,
+      ttl: shape.ttl,
+      unique: lists(true),
+      indexes: lists(false),
+    },
     Object.fromEntries(columns),
   );
 }

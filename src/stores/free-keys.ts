@@ -33,8 +33,15 @@ export interface KeySource {
   readonly isReserved?: (key: bigint) => boolean;
 }
 
-/** Draws rising keys that no row has. It reads the table only while a chosen key is ahead of the counter. */
-export async function drawFreeKeys(source: KeySource, entity: EntityModel, count: number): Promise<bigint[]> {
+/**
+ * Draws rising keys that no row has. It reads the table only while a chosen key is ahead of the
+ * counter.
+ */
+export async function drawFreeKeys(
+  source: KeySource,
+  entity: EntityModel,
+  count: number,
+): Promise<bigint[]> {
   const { store, context, transaction, isReserved } = source;
   const isTaken: KeyLookups = new Map();
   const isFree = (key: bigint): boolean => !isTaken.get(key) && !isReserved?.(key);
@@ -55,7 +62,9 @@ export async function drawFreeKeys(source: KeySource, entity: EntityModel, count
     if (last > largestKeyOf(entity)) throw keysSpent(entity);
     if (chosen !== undefined && chosen > last) lastDrawn.set(entity, last);
     else lastDrawn.delete(entity);
-    if (chosen !== undefined && chosen >= (keys[0] as bigint)) await lookUp(source, entity, keys, isTaken);
+    if (chosen !== undefined && chosen >= (keys[0] as bigint)) {
+      await lookUp(source, entity, keys, isTaken);
+    }
     free = free.concat(keys.filter(isFree));
     if (free.length >= count || isFree(last)) continue;
     const end = await endOfRun(source, entity, last);
@@ -64,7 +73,12 @@ export async function drawFreeKeys(source: KeySource, entity: EntityModel, count
   return free.slice(0, count);
 }
 
-async function lookUp({ read }: KeySource, entity: EntityModel, keys: bigint[], known: KeyLookups): Promise<void> {
+async function lookUp(
+  { read }: KeySource,
+  entity: EntityModel,
+  keys: bigint[],
+  known: KeyLookups,
+): Promise<void> {
   const unknown = keys.filter((key) => !known.has(key));
   const taken = await takenKeys(read, entity, unknown);
   for (const key of unknown) known.set(key, taken.has(key));
@@ -72,7 +86,9 @@ async function lookUp({ read }: KeySource, entity: EntityModel, keys: bigint[], 
 
 function keysAfter(entity: EntityModel, start: bigint, count: number): bigint[] {
   const largest = largestKeyOf(entity);
-  return Array.from({ length: count }, (_, index) => start + BigInt(index + 1)).filter((key) => key <= largest);
+  return Array.from({ length: count }, (_, index) => start + BigInt(index + 1)).filter(
+    (key) => key <= largest,
+  );
 }
 
 /** Those of `keys` that a row has. */
@@ -88,14 +104,23 @@ export async function takenKeys(
     const filter = oneOf([column], tuples);
     const { batches, exact } = read({ entity, filter, order: [], columns: entity.key });
     for await (const rows of batches) {
-      for (const row of rows) if (exact || evaluate(filter, row)) taken.add(BigInt(row[column.property] as bigint));
+      for (const row of rows) {
+        if (exact || evaluate(filter, row)) taken.add(BigInt(row[column.property] as bigint));
+      }
     }
   }
   return taken;
 }
 
-/** The last of the taken keys that follow `start` without a gap. Each read looks further ahead than the one before. */
-async function endOfRun({ read, isReserved }: KeySource, entity: EntityModel, start: bigint): Promise<bigint> {
+/**
+ * The last of the taken keys that follow `start` without a gap. Each read looks further ahead than
+ * the one before.
+ */
+async function endOfRun(
+  { read, isReserved }: KeySource,
+  entity: EntityModel,
+  start: bigint,
+): Promise<bigint> {
   const largest = largestKeyOf(entity);
   let end = start;
   for (let size = FIRST_LOOK_AHEAD; end < largest; size = Math.min(size * 4, KEYS_PER_READ)) {

@@ -54,14 +54,24 @@ export function stateAfter(state: CounterState, step: CounterStep, stored: bigin
   };
 }
 
-/** Adds the keys that a counter passed on its way to `last`. Throws if the column cannot hold them. */
-export function withKeys(entity: EntityModel, { last, chosen }: CounterState, count = 0): CounterResult {
+/**
+ * Adds the keys that a counter passed on its way to `last`. Throws if the column cannot hold them.
+ */
+export function withKeys(
+  entity: EntityModel,
+  { last, chosen }: CounterState,
+  count = 0,
+): CounterResult {
   const largest = largestKeyOf(entity);
   if (last > largest) {
     if (count > 0) throw keysSpent(entity);
     return { last: largest, chosen, keys: [] };
   }
-  return { last, chosen, keys: Array.from({ length: count }, (_, index) => last - BigInt(count - 1 - index)) };
+  return {
+    last,
+    chosen,
+    keys: Array.from({ length: count }, (_, index) => last - BigInt(count - 1 - index)),
+  };
 }
 
 export function keysSpent(entity: EntityModel, cause?: unknown): StoreweaveError {

@@ -12,7 +12,11 @@ const namesOf = (columns: readonly ColumnModel[]): string[] => columns.map((colu
  * @param kind - The store's `kind`, which selects the columns' native types.
  * @param references - The references that the store holds as foreign keys, by default none.
  */
-export function plainShape(entity: EntityModel, kind: string, references: readonly Reference[] = []): TableShape {
+export function plainShape(
+  entity: EntityModel,
+  kind: string,
+  references: readonly Reference[] = [],
+): TableShape {
   return withoutUndefined({
     name: entity.table,
     schema: entity.schema,

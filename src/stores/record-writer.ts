@@ -85,12 +85,17 @@ export interface HeldSwaps {
   end(commit: boolean): Promise<boolean>;
 }
 
-/** @internal A unique index that the database enforces by itself, and that the model may not declare. */
+/**
+ * @internal A unique index that the database enforces by itself, and that the model may not
+ * declare.
+ */
 export interface UniqueIndex {
   readonly name: string;
   /** The columns that decide a row's entries. */
   readonly columns: readonly ColumnModel[];
-  /** Two rows that would collide share one of these texts. Rows that would not may share one too. */
+  /**
+   * Two rows that would collide share one of these texts. Rows that would not may share one too.
+   */
   entriesOf(row: Row): string[];
 }
 
@@ -154,7 +159,11 @@ export interface RecordWriter {
    *
    * @returns The swaps, if the store is holding them so that they can be committed as they are.
    */
-  trial?(swaps: readonly Swap[], context: CallContext, thorough?: boolean): Promise<HeldSwaps | undefined>;
+  trial?(
+    swaps: readonly Swap[],
+    context: CallContext,
+    thorough?: boolean,
+  ): Promise<HeldSwaps | undefined>;
   /**
    * @internal Returns the native unique indexes. A commit claims a row's entries in them, so that
    * no other unit takes one before the row is written.

@@ -122,5 +122,8 @@ function jointContext(calls: readonly Pick<PendingCall<unknown, never>, 'context
   const maxBatchBytes = calls.find(({ context }) => context.maxBatchBytes)?.context.maxBatchBytes;
   if (!calls.some(({ context }) => context.onStatement)) return { maxBatchBytes };
   const listeners = new Set(calls.map(({ context }) => context.onStatement));
-  return { maxBatchBytes, onStatement: (statement) => listeners.forEach((listener) => listener?.(statement)) };
+  return {
+    maxBatchBytes,
+    onStatement: (statement) => listeners.forEach((listener) => listener?.(statement)),
+  };
 }

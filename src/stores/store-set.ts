@@ -4,7 +4,12 @@ import type { EntityModel, Model } from '../model/model';
 import { connect } from './connect';
 import { withShards } from './sharding/store';
 import type { Store, StoreLocation } from './store';
-import { feedEntitiesOf, systemEntitiesOf, type FeedEntities, type SystemEntities } from './system-entities';
+import {
+  feedEntitiesOf,
+  systemEntitiesOf,
+  type FeedEntities,
+  type SystemEntities,
+} from './system-entities';
 
 /**
  * One entry of the configuration's `stores`: a database URL, an object with a `url` and connection
@@ -50,12 +55,17 @@ export class StoreSet {
     readonly leaseMs: number,
   ) {
     this.participants = [...new Set(byName.values())].sort(
-      (left, right) => right.store.deciderRank - left.store.deciderRank || (left.name < right.name ? -1 : 1),
+      (left, right) =>
+        right.store.deciderRank - left.store.deciderRank || (left.name < right.name ? -1 : 1),
     );
   }
 
   static async open(options: StoreSetOptions): Promise<StoreSet> {
-    const { leaseMs = DEFAULT_LEASE_MS, lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS, logger = silentLogger } = options;
+    const {
+      leaseMs = DEFAULT_LEASE_MS,
+      lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS,
+      logger = silentLogger,
+    } = options;
     const set = new StoreSet(participantsByName(options), leaseMs);
     const opened = await Promise.allSettled(
       set.participants.map(({ name, store, entities }) =>
@@ -75,7 +85,9 @@ export class StoreSet {
   named(name: string): Participant {
     const participant = this.find(name);
     if (participant) return participant;
-    throw new SetupError(`There is no store "${name}". The configuration has: ${[...this.byName.keys()].join(', ')}.`);
+    throw new SetupError(
+      `There is no store "${name}". The configuration has: ${[...this.byName.keys()].join(', ')}.`,
+    );
   }
 
   find(name: string): Participant | undefined {
@@ -87,7 +99,11 @@ export class StoreSet {
   }
 }
 
-function participantsByName({ stores, model, directory = process.cwd() }: StoreSetOptions): Map<string, Participant> {
+function participantsByName({
+  stores,
+  model,
+  directory = process.cwd(),
+}: StoreSetOptions): Map<string, Participant> {
   const groups = new Map<string | Store, { names: string[]; store: Store }>();
   for (const name of Object.keys(stores).sort()) {
     const config = checkedConfig(name, stores[name]);
@@ -106,8 +122,11 @@ function participantsByName({ stores, model, directory = process.cwd() }: StoreS
     const entities = model.entities.filter((entity) => names.includes(entity.store));
     checkDistinctTables(entities);
     const sharded =
-      entities.some(({ shard }) => shard) && !plain.direct ? withShards(plain, name, entities) : undefined;
-    const feed = system && entities.some(({ changes }) => changes) ? feedEntitiesOf(name) : undefined;
+      entities.some(({ shard }) => shard) && !plain.direct
+        ? withShards(plain, name, entities)
+        : undefined;
+    const feed =
+      system && entities.some(({ changes }) => changes) ? feedEntitiesOf(name) : undefined;
     const participant = {
       name,
       store: sharded?.store ?? plain,
@@ -124,15 +143,26 @@ function participantsByName({ stores, model, directory = process.cwd() }: StoreS
   return byName;
 }
 
-function checkedConfig(name: string, config: StoreConfig | undefined): Exclude<StoreConfig, string> {
+function checkedConfig(
+  name: string,
+  config: StoreConfig | undefined,
+): Exclude<StoreConfig, string> {
   if (!STORE_NAME.test(name)) {
-    throw new SetupError(`"${name}" cannot name a store. Use at most 48 letters, digits, hyphens and underscores.`);
+    throw new SetupError(
+      `"${name}" cannot name a store. Use at most 48 letters, digits, hyphens and underscores.`,
+    );
   }
   const object = typeof config === 'string' ? { url: config } : config;
-  if (object && typeof object === 'object' && ('writer' in object || (typeof object.url === 'string' && object.url))) {
+  if (
+    object &&
+    typeof object === 'object' &&
+    ('writer' in object || (typeof object.url === 'string' && object.url))
+  ) {
     return object;
   }
-  throw new SetupError(`The store "${name}" has no URL. If it comes from an environment variable, set that.`);
+  throw new SetupError(
+    `The store "${name}" has no URL. If it comes from an environment variable, set that.`,
+  );
 }
 
 /** The model cannot see this clash when two names lead to one database. */

@@ -86,7 +86,9 @@ export interface Store extends Reader, ReadAbilities {
   readonly writer: TransactionWriter | RecordWriter;
   /** How migrations inspect and change the store's tables. */
   readonly structure: Structure;
-  /** @internal Reads rows with related rows joined to them, for relations that the store `joins`. */
+  /**
+   * @internal Reads rows with related rows joined to them, for relations that the store `joins`.
+   */
   readonly trees?: TreeReader;
   /** @internal Present if the store can hold the analytics mirror. */
   readonly analytics?: Analytics;
@@ -119,16 +121,26 @@ export interface Store extends Reader, ReadAbilities {
    * returned twice, and must be above every key that is stored or was passed to `skipKeys`.
    * `transaction` is the caller's open transaction, if any, which this call must not wait for.
    */
-  nextKeys(entity: EntityModel, count: number, context: CallContext, transaction?: Transaction): Promise<bigint[]>;
+  nextKeys(
+    entity: EntityModel,
+    count: number,
+    context: CallContext,
+    transaction?: Transaction,
+  ): Promise<bigint[]>;
   /**
    * Moves an entity's key counter past `highest`, because a caller is about to insert rows with
    * keys of its own.
    */
-  skipKeys(entity: EntityModel, highest: bigint, context: CallContext, transaction?: Transaction): Promise<void>;
+  skipKeys(
+    entity: EntityModel,
+    highest: bigint,
+    context: CallContext,
+    transaction?: Transaction,
+  ): Promise<void>;
 
   /**
-   * @internal Does the work of `nextKeys` and `skipKeys`, and also keeps the counter from following the keys that
-   * callers under access rules choose. Without it, their keys go to `skipKeys`.
+   * @internal Does the work of `nextKeys` and `skipKeys`, and also keeps the counter from following
+   * the keys that callers under access rules choose. Without it, their keys go to `skipKeys`.
    */
   advanceKeys?(
     entity: EntityModel,
@@ -140,7 +152,10 @@ export interface Store extends Reader, ReadAbilities {
   /** @internal Whether triggers or generated columns may change a row as it is written. */
   altersRows?(entity: EntityModel): Promise<boolean>;
 
-  /** @internal Makes the shards that these new rows need. It may wait for the store's open transactions. */
+  /**
+   * @internal Makes the shards that these new rows need. It may wait for the store's open
+   * transactions.
+   */
   ensureShards?(entity: EntityModel, rows: readonly Row[]): Promise<void>;
 
   /**

@@ -124,9 +124,14 @@ export interface TableShape extends TableName {
  *   that would otherwise hold null.
  */
 export type StructureStep =
-  /** Makes the columns, key and indexes. References come as later steps, once every table exists. */
+  /**
+   * Makes the columns, key and indexes. References come as later steps, once every table exists.
+   */
   | { readonly kind: 'createTable' | 'dropTable' | 'renameTable' | 'adoptTable' }
-  /** The description or the time to live changed, or in a store that has a `keyOrder`, the order of the key. */
+  /**
+   * The description or the time to live changed, or in a store that has a `keyOrder`, the order of
+   * the key.
+   */
   | { readonly kind: 'alterTable' }
   | { readonly kind: 'addColumn' | 'alterColumn'; readonly column: string; readonly fill?: unknown }
   | { readonly kind: 'dropColumn'; readonly column: string }

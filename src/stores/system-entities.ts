@@ -13,15 +13,21 @@ export interface SystemEntities {
 }
 
 export function systemEntitiesOf(name: string, store: Store): SystemEntities {
-  const table = (suffix: string, columns: Record<string, SystemColumn>): EntityModel => tableIn(name, suffix, columns);
+  const table = (suffix: string, columns: Record<string, SystemColumn>): EntityModel =>
+    tableIn(name, suffix, columns);
   return {
     decisions: table('decisions', {
       state: { type: 'string', maxLength: 16 },
       touchedAt: { type: 'timestamp' },
       body: { type: 'string' },
     }),
-    receipts: table('receipts', { expiresAt: { type: 'timestamp', index: true }, body: { type: 'string' } }),
-    ...(store.writer.style === 'records' && { claims: table('claims', { owner: { type: 'string', nullable: true } }) }),
+    receipts: table('receipts', {
+      expiresAt: { type: 'timestamp', index: true },
+      body: { type: 'string' },
+    }),
+    ...(store.writer.style === 'records' && {
+      claims: table('claims', { owner: { type: 'string', nullable: true } }),
+    }),
   };
 }
 
@@ -35,13 +41,21 @@ export interface FeedEntities {
 export function feedEntitiesOf(name: string): FeedEntities {
   const text: SystemColumn = { type: 'string' };
   return {
-    outbox: tableIn(name, 'outbox', { at: { type: 'timestamp', index: true }, follows: text, body: text }),
+    outbox: tableIn(name, 'outbox', {
+      at: { type: 'timestamp', index: true },
+      follows: text,
+      body: text,
+    }),
     marks: tableIn(name, 'marks', { entry: { type: 'string', maxLength: 64 } }),
     log: tableIn(name, 'changes', { body: text }),
   };
 }
 
-function tableIn(store: string, suffix: string, columns: Record<string, SystemColumn>): EntityModel {
+function tableIn(
+  store: string,
+  suffix: string,
+  columns: Record<string, SystemColumn>,
+): EntityModel {
   const id: SystemColumn = { type: 'string', key: true, maxLength: 64 };
   return systemEntity({ store, name: `storeweave_${suffix}` }, { id, ...columns });
 }

@@ -155,8 +155,9 @@ export interface TransactionWriter {
    */
   settle(branch: Branch, commit: boolean): Promise<boolean>;
   /**
-   * @internal For a store that commits a branch by running its statements again, which another program's writes can
-   * make fail. With `commitOthers` the branch is committed without the refused ones; otherwise nothing changes.
+   * @internal For a store that commits a branch by running its statements again, which another
+   * program's writes can make fail. With `commitOthers` the branch is committed without the refused
+   * ones; otherwise nothing changes.
    */
   refusedStatements?(branch: Branch, commitOthers: boolean): Promise<RefusedStatement[]>;
 }

@@ -12,9 +12,12 @@ export function show(value: unknown): string {
   if (isDate(value)) return `Date(${value.toISOString()})`;
   if (isUint8Array(value)) return `Bytes(${Buffer.from(value).toString('hex')})`;
   if (Array.isArray(value)) return `[${value.map(show).join(', ')}]`;
-  if (value === null || typeof value !== 'object')
+  if (value === null || typeof value !== 'object') {
     return typeof value === 'string' ? JSON.stringify(value) : String(value);
-  const entries = Object.entries(value).map(([key, item]) => `${JSON.stringify(key)}: ${show(item)}`);
+  }
+  const entries = Object.entries(value).map(
+    ([key, item]) => `${JSON.stringify(key)}: ${show(item)}`,
+  );
   return `{${entries.sort().join(', ')}}`;
 }
 
@@ -24,12 +27,21 @@ export function same(actual: unknown, expected: unknown, about = ''): void {
   if (found !== wanted) assert.fail(`${about}\n  expected ${wanted}\n  received ${found}`);
 }
 
-export function sameSet(actual: readonly unknown[], expected: readonly unknown[], about = ''): void {
-  const sorted = (items: readonly unknown[]): unknown[] => items.toSorted((a, b) => (show(a) < show(b) ? -1 : 1));
+export function sameSet(
+  actual: readonly unknown[],
+  expected: readonly unknown[],
+  about = '',
+): void {
+  const sorted = (items: readonly unknown[]): unknown[] =>
+    items.toSorted((a, b) => (show(a) < show(b) ? -1 : 1));
   same(sorted(actual), sorted(expected), about);
 }
 
-export async function failsWith(code: ErrorCode, work: Promise<unknown>, ...mentions: RegExp[]): Promise<void> {
+export async function failsWith(
+  code: ErrorCode,
+  work: Promise<unknown>,
+  ...mentions: RegExp[]
+): Promise<void> {
   await assert.rejects(work, (error) => {
     if (!hasCode(error, code)) throw error;
     for (const mention of mentions) assert.match(error.message, mention);

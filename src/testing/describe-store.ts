@@ -69,7 +69,10 @@ const GROUPS: Record<string, Cases> = {
   structure: structureCases,
 };
 
-/** Opens the store without the types that it rejects at start-up. A built-in store must hold them all. */
+/**
+ * Opens the store without the types that it rejects at start-up. A built-in store must hold them
+ * all.
+ */
 async function openHarness(source: StoreSource): Promise<Harness> {
   const leftOut: ColumnType[] = [];
   for (;;) {
@@ -82,7 +85,9 @@ async function openHarness(source: StoreSource): Promise<Harness> {
       const type = optionalTypeIn(error.message);
       if (!type || leftOut.includes(type)) throw error;
       leftOut.push(type);
-      console.warn(`The conformance suite leaves out the type "${type}", so its cases check nothing. ${error.message}`);
+      console.warn(
+        `The conformance suite leaves out the type "${type}", so its cases check nothing. ${error.message}`,
+      );
     }
   }
 }
@@ -102,10 +107,18 @@ async function openHarness(source: StoreSource): Promise<Harness> {
  * describeStore({ describe, it, beforeAll, afterAll }, () => new ArchiveStore());
  * ```
  */
-export function describeStore(runner: TestRunner, source: StoreSource, traits: StoreTraits = {}): void {
+export function describeStore(
+  runner: TestRunner,
+  source: StoreSource,
+  traits: StoreTraits = {},
+): void {
   let harness: Harness | undefined;
   const declare = (name: string, body: (harness: Harness) => Promise<void>): void => {
-    runner.it(name, () => (harness ? body(harness) : Promise.reject(new Error('The store did not open.'))), TIMEOUT_MS);
+    runner.it(
+      name,
+      () => (harness ? body(harness) : Promise.reject(new Error('The store did not open.'))),
+      TIMEOUT_MS,
+    );
   };
   runner.describe('store conformance', () => {
     runner.beforeAll(async () => {
@@ -117,8 +130,13 @@ export function describeStore(runner: TestRunner, source: StoreSource, traits: S
         for (const [name, body] of Object.entries(cases)) declare(name, body);
       });
     }
-    if (traits.microseconds ?? true) declare('microseconds are kept, compared and paged', keepsMicroseconds);
-    else declare('microseconds are refused at start-up', async () => refusesMicroseconds(await source()));
+    if (traits.microseconds ?? true) {
+      declare('microseconds are kept, compared and paged', keepsMicroseconds);
+    } else {
+      declare('microseconds are refused at start-up', async () =>
+        refusesMicroseconds(await source()),
+      );
+    }
     // The writer's style is known only once the store is open, so each test picks its variant then.
     runner.describe('writer', () => {
       const prepares = traits.preparedTransactions ?? true;
@@ -127,7 +145,9 @@ export function describeStore(runner: TestRunner, source: StoreSource, traits: S
         if (!prepares && PREPARING_CASES.includes(name)) continue;
         declare(name, (open) => {
           const { writer } = open.store;
-          return writer.style === 'records' ? recordCases[name](open, writer) : transactionCases[name](open, writer);
+          return writer.style === 'records'
+            ? recordCases[name](open, writer)
+            : transactionCases[name](open, writer);
         });
       }
     });

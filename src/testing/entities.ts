@@ -32,7 +32,10 @@ type None<Missing extends never> = Missing;
 /** Stops the build when a column type has no sample above. */
 export type UnsampledType = None<Exclude<ColumnType, SampledType>>;
 
-/** The types that the cases about filters, order and writes rely on. The others, and any new one, may be left out. */
+/**
+ * The types that the cases about filters, order and writes rely on. The others, and any new one,
+ * may be left out.
+ */
 const NEEDED_TYPES: readonly ColumnType[] = [
   'string',
   'boolean',
@@ -58,11 +61,25 @@ export const INDEXABLE_COLUMNS = Object.fromEntries(
     .filter(([name, column]) => name !== 'open' && typeOf(column).canBeKey)
     .map(([name, column]) => {
       const hasLength = typeOf(column).size === 'maxLength';
-      return [name, hasLength ? { ...column, maxLength: column.type === 'string' ? 60 : 16 } : column];
+      return [
+        name,
+        hasLength ? { ...column, maxLength: column.type === 'string' ? 60 : 16 } : column,
+      ];
     }),
 );
 
-const NAMES = ['Sample', 'Mixed', 'Word', 'Event', 'Author', 'Book', 'Account', 'Entry', 'Ticket', 'Lease'] as const;
+const NAMES = [
+  'Sample',
+  'Mixed',
+  'Word',
+  'Event',
+  'Author',
+  'Book',
+  'Account',
+  'Entry',
+  'Ticket',
+  'Lease',
+] as const;
 export type EntityName = (typeof NAMES)[number];
 
 /** All cases share a few tables, since some databases create tables slowly. */
@@ -75,7 +92,11 @@ export function conformanceEntities(leftOut: readonly ColumnType[] = []): Entity
     by,
     target: () => classes.get(name),
   });
-  const optional = (type: ColumnType, options = {}): object => ({ type, nullable: true, ...options });
+  const optional = (type: ColumnType, options = {}): object => ({
+    type,
+    nullable: true,
+    ...options,
+  });
   const shortText = { type: 'string', maxLength: 60 };
   const definitions: Record<EntityName, object> = {
     Sample: {
@@ -146,6 +167,10 @@ export function conformanceEntities(leftOut: readonly ColumnType[] = []): Entity
     },
   };
   return [...classes].map(([name, entityClass]) =>
-    defineEntity(entityClass, { store: STORE_NAME, access: 'public', ...definitions[name] } as never),
+    defineEntity(entityClass, {
+      store: STORE_NAME,
+      access: 'public',
+      ...definitions[name],
+    } as never),
   );
 }

@@ -18,7 +18,10 @@ export async function assertInspected(harness: Harness, wanted: TableShape): Pro
     shape.indexes.map(({ columns, unique }) => ({ columns, unique }));
   const references = (shape: TableShape): unknown[] =>
     shape.references.map((to) => [to.columns, to.table, to.targetColumns]);
-  same([found.name, found.needsAdoption ?? false, found.ttl ?? wanted.ttl], [wanted.name, false, wanted.ttl]);
+  same(
+    [found.name, found.needsAdoption ?? false, found.ttl ?? wanted.ttl],
+    [wanted.name, false, wanted.ttl],
+  );
   same(
     found.key.map(({ column }) => column),
     wanted.key.map(({ column }) => column),
@@ -36,7 +39,11 @@ export async function assertInspected(harness: Harness, wanted: TableShape): Pro
     const expected: Row = { ...wanted.columns.find(({ name }) => name === column.name) };
     for (const [fact, value] of Object.entries(column)) {
       if (value === undefined || fact === 'computedDefault') continue;
-      same(value, expected[fact] ?? (value === false ? false : undefined), `${fact} of ${wanted.name}.${column.name}`);
+      same(
+        value,
+        expected[fact] ?? (value === false ? false : undefined),
+        `${fact} of ${wanted.name}.${column.name}`,
+      );
     }
   }
 }
@@ -61,7 +68,11 @@ export class EvolvingTable {
    * Applies a step twice, since steps must be idempotent. `columns` and `options` describe its
    * changes, and an undefined column is removed.
    */
-  async step(step: StructureStep, columns: Columns = {}, options: Partial<Options> = {}): Promise<void> {
+  async step(
+    step: StructureStep,
+    columns: Columns = {},
+    options: Partial<Options> = {},
+  ): Promise<void> {
     const change = this.change(step, columns, options);
     await this.apply(change);
     this.adopt(columns, options);
@@ -74,7 +85,9 @@ export class EvolvingTable {
     this.adopt({}, options);
     const wanted = this.shape;
     const lacking = (shape: TableShape, other: TableShape): IndexShape[] =>
-      other.indexes.filter((index) => !shape.indexes.some((own) => JSON.stringify(own) === JSON.stringify(index)));
+      other.indexes.filter(
+        (index) => !shape.indexes.some((own) => JSON.stringify(own) === JSON.stringify(index)),
+      );
     for (const index of lacking(wanted, before)) {
       const after = { ...before, indexes: before.indexes.filter((own) => own !== index) };
       await this.apply({ kind: 'dropIndex', index, before, after });
@@ -107,6 +120,8 @@ export class EvolvingTable {
 }
 
 function entityOf(options: Options, columns: Columns): EntityModel {
-  const present = Object.entries(columns).filter((entry): entry is [string, SystemColumn] => entry[1] !== undefined);
+  const present = Object.entries(columns).filter(
+    (entry): entry is [string, SystemColumn] => entry[1] !== undefined,
+  );
   return systemEntity({ ...options, store: STORE_NAME }, Object.fromEntries(present));
 }

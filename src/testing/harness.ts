@@ -90,7 +90,10 @@ export class Harness {
     };
   }
 
-  planner(maxScanRows = DEFAULT_DATA_LIMITS.maxScanRows, unit = this.coordinator.begin({})): Planner {
+  planner(
+    maxScanRows = DEFAULT_DATA_LIMITS.maxScanRows,
+    unit = this.coordinator.begin({}),
+  ): Planner {
     return new Planner(unit, { ...DEFAULT_DATA_LIMITS, maxScanRows }, {});
   }
 
@@ -108,7 +111,10 @@ export class Harness {
 
   /** Reads one row through a unit of work, in a form that can be passed as a write's `before`. */
   async get(unit: UnitOfWork, subject: Subject, id: unknown, lock?: RowLock): Promise<Row> {
-    const [row] = await this.planner(undefined, unit).rows({ ...this.query(subject, { id: { eq: id } }), lock });
+    const [row] = await this.planner(undefined, unit).rows({
+      ...this.query(subject, { id: { eq: id } }),
+      lock,
+    });
     if (!row) throw new Error(`${this.entity(subject).name} ${String(id)} was not found.`);
     return row;
   }
@@ -117,7 +123,12 @@ export class Harness {
    * Reads from a store or transaction without the planner, so rows that do not match may be
    * included.
    */
-  async readDirectly(reader: Reader, subject: Subject, filter = EVERYTHING, lock?: RowLock): Promise<Row[]> {
+  async readDirectly(
+    reader: Reader,
+    subject: Subject,
+    filter = EVERYTHING,
+    lock?: RowLock,
+  ): Promise<Row[]> {
     const rows: Row[] = [];
     const { batches } = reader.read({ entity: this.entity(subject), filter, order: [], lock }, {});
     for await (const batch of batches) rows.push(...batch);
@@ -141,7 +152,9 @@ export class Harness {
   }
 
   update(subject: Subject, id: unknown, changes: Row): Promise<void> {
-    return this.commit(async (unit) => unit.update(this.entity(subject), await this.get(unit, subject, id), changes));
+    return this.commit(async (unit) =>
+      unit.update(this.entity(subject), await this.get(unit, subject, id), changes),
+    );
   }
 
   /** Inserts through the writer alone, which is quicker than a unit and checks less. */
@@ -154,16 +167,22 @@ export class Harness {
         from: { key: pick(entity.key, row), row: null, token: null, intent: null },
         to: { row, token: 'loaded', intent: null },
       }));
-      if ((await writer.swap(swaps, {})).includes(false)) throw new Error(`A new ${entity.name} was refused.`);
+      if ((await writer.swap(swaps, {})).includes(false)) {
+        throw new Error(`A new ${entity.name} was refused.`);
+      }
       return;
     }
-    await inTransaction(writer, {}, (transaction) => transaction.bulkInsert(entity, inBatches(rows)));
+    await inTransaction(writer, {}, (transaction) =>
+      transaction.bulkInsert(entity, inBatches(rows)),
+    );
   }
 
   private async createTables(): Promise<void> {
     const { structure } = this.store;
     await structure.createNamespace();
-    const shapes = this.stores.named(STORE_NAME).entities.map((entity) => structure.shapeOf(entity));
+    const shapes = this.stores
+      .named(STORE_NAME)
+      .entities.map((entity) => structure.shapeOf(entity));
     for (const shape of shapes) {
       const bare = { ...shape, references: [] };
       await structure.apply({ kind: 'createTable', before: bare, after: bare });
@@ -171,7 +190,12 @@ export class Harness {
     // No table of the suite has more than one reference.
     for (const after of shapes) {
       for (const reference of after.references) {
-        await structure.apply({ kind: 'addReference', reference, before: { ...after, references: [] }, after });
+        await structure.apply({
+          kind: 'addReference',
+          reference,
+          before: { ...after, references: [] },
+          after,
+        });
       }
     }
   }

@@ -22,17 +22,24 @@ export function compare(name: string, left: unknown, right: unknown): number {
   if (left === null || right === null) return Number(left === null) - Number(right === null);
   const decimal = name === 'price' || name === 'worth';
   // UTF-8 bytes sort as code points do.
-  if (typeof left === 'string' && !decimal) return Buffer.compare(Buffer.from(left), Buffer.from(right as string));
+  if (typeof left === 'string' && !decimal) {
+    return Buffer.compare(Buffer.from(left), Buffer.from(right as string));
+  }
   const [a, b] = (decimal ? [cents(left), cents(right)] : [left, right]) as [number, number];
   return a < b ? -1 : a > b ? 1 : 0;
 }
 
-export type OperatorName = Exclude<keyof TextComparison<unknown> | keyof ArrayComparison<unknown>, 'ignoreCase'>;
+export type OperatorName = Exclude<
+  keyof TextComparison<unknown> | keyof ArrayComparison<unknown>,
+  'ignoreCase'
+>;
 
 function passes(name: string, value: unknown, { ignoreCase, ...operators }: Where): boolean {
-  const fold = (text: unknown): string => (ignoreCase ? (text as string).toLowerCase() : (text as string));
+  const fold = (text: unknown): string =>
+    ignoreCase ? (text as string).toLowerCase() : (text as string);
   const order = (other: unknown): number => compare(name, value, other);
-  const isAmong = (list: unknown): boolean => (list as unknown[]).some((other) => order(other) === 0);
+  const isAmong = (list: unknown): boolean =>
+    (list as unknown[]).some((other) => order(other) === 0);
   const tests: Record<OperatorName, (operand: unknown) => boolean> = {
     isNull: (operand) => (value === null) === operand,
     eq: (operand) => order(operand) === 0,
@@ -48,7 +55,9 @@ function passes(name: string, value: unknown, { ignoreCase, ...operators }: Wher
     endsWith: (operand) => value !== null && fold(value).endsWith(fold(operand)),
     has: (operand) => value !== null && (value as unknown[]).includes(operand),
   };
-  return Object.entries(operators).every(([operator, operand]) => tests[operator as OperatorName](operand));
+  return Object.entries(operators).every(([operator, operand]) =>
+    tests[operator as OperatorName](operand),
+  );
 }
 
 const authorOf = (book: Row): Row | undefined => AUTHORS.find(({ id }) => id === book.authorId);
@@ -76,7 +85,9 @@ function matches(row: Row, where: Where): boolean {
 
 function compareBy(term: Where, left: Row | undefined, right: Row | undefined): number {
   const [name, direction] = Object.entries(term)[0] as [string, unknown];
-  if (name === 'author') return compareBy(direction as Where, authorOf(left as Row), authorOf(right as Row));
+  if (name === 'author') {
+    return compareBy(direction as Where, authorOf(left as Row), authorOf(right as Row));
+  }
   return compare(name, valueIn(left, name), valueIn(right, name)) * (direction === 'DESC' ? -1 : 1);
 }
 
@@ -84,7 +95,9 @@ export function expectedRows(rows: readonly Row[], where: Where, orderBy: OrderB
   const terms = [...orderBy, { id: 'ASC' }];
   return rows
     .filter((row) => matches(row, where))
-    .sort((left, right) => terms.reduce((order: number, term) => order || compareBy(term, left, right), 0));
+    .sort((left, right) =>
+      terms.reduce((order: number, term) => order || compareBy(term, left, right), 0),
+    );
 }
 
 export const idsOf = (rows: readonly Row[]): unknown[] => rows.map(({ id }) => id);

@@ -1,5 +1,5 @@
-// `JSON.parse` rounds every number to a double, and on Node.js 20 its reviver cannot see the digits.
-// So a number that may be rounded is first rewritten as a marked string.
+// `JSON.parse` rounds every number to a double, and on Node.js 20 its reviver cannot see the
+// digits. So a number that may be rounded is first rewritten as a marked string.
 //
 // lossless-json and json-bigint replace `JSON.parse` with a parser written in JavaScript, which
 // words its errors differently and cannot serve graphql-ws, since that parses messages itself.
@@ -30,9 +30,14 @@ export class LongNumber {
 /** Like `JSON.parse`, but a number of 16 characters or more becomes a `LongNumber`. */
 export function parseExactJson(json: string): unknown {
   if (!MAY_BE_LONG.test(json)) return JSON.parse(json);
-  const marked = markNumbers(json, (digits) => digits.length >= LONG_NUMBER_LENGTH && NUMBER.test(digits));
+  const marked = markNumbers(
+    json,
+    (digits) => digits.length >= LONG_NUMBER_LENGTH && NUMBER.test(digits),
+  );
   try {
-    return JSON.parse(marked, (_, value: unknown) => (isMarked(value) ? new LongNumber(digitsOf(value)) : value));
+    return JSON.parse(marked, (_, value: unknown) =>
+      isMarked(value) ? new LongNumber(digitsOf(value)) : value,
+    );
   } catch (error) {
     // A syntax error should quote the caller's text and its positions, not the rewritten ones.
     JSON.parse(json);

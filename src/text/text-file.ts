@@ -2,7 +2,13 @@ import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 
 /** Encodings by their byte-order mark, in hexadecimal. */
-const MARKS = { efbbbf: 'utf8', fffe0000: 'utf32le', '0000feff': 'utf32be', fffe: 'utf16le', feff: 'utf16be' };
+const MARKS = {
+  efbbbf: 'utf8',
+  fffe0000: 'utf32le',
+  '0000feff': 'utf32be',
+  fffe: 'utf16le',
+  feff: 'utf16be',
+};
 
 /** The encoding that a byte-order mark names. */
 export function markedEncoding(start: Buffer): string | undefined {
@@ -22,7 +28,10 @@ export function detectEncoding(start: Buffer): string {
   return /^(?:00(?!00)..){2}/.test(hex) ? 'utf16be' : 'utf8';
 }
 
-/** A file's text with no byte-order mark, however an editor or a shell saved it. Bad bytes become U+FFFD. */
+/**
+ * A file's text with no byte-order mark, however an editor or a shell saved it. Bad bytes become
+ * U+FFFD.
+ */
 export function decodeText(bytes: Buffer): string {
   return iconv.decode(bytes, detectEncoding(bytes) as iconv.Encoding).replace(/^\uFEFF+/, '');
 }

@@ -11,7 +11,10 @@ export interface ExportOptions extends TransferOptions, WriteOptions {
   readonly where?: object;
 }
 
-/** Writes an entity's stored columns, for every tenant and with soft-deleted rows, and returns the number of rows. */
+/**
+ * Writes an entity's stored columns, for every tenant and with soft-deleted rows, and returns the
+ * number of rows.
+ */
 export async function exportFile(
   data: TransferData,
   entityName: string,
@@ -20,7 +23,9 @@ export async function exportFile(
 ): Promise<number> {
   const { where, signal, onProgress } = options;
   const entity = entityNamed(data.model, entityName);
-  const filter = where ? parseWhere(entity, where, { ...trustedScope, storedValues: true }) : EVERYTHING;
+  const filter = where
+    ? parseWhere(entity, where, { ...trustedScope, storedValues: true })
+    : EVERYTHING;
   const unit = data.coordinator.begin({ context: { signal } });
   const planner = new Planner(unit, data.limits, { signal });
   let rows = 0;
@@ -28,10 +33,18 @@ export async function exportFile(
     // The total is only for the progress bar, so it is skipped where it would take a scan here.
     const counting =
       onProgress && !where
-        ? unit.aggregate({ entity, filter, groupBy: [], measures: [{ function: 'count' }] }, { signal })
+        ? unit.aggregate(
+            { entity, filter, groupBy: [], measures: [{ function: 'count' }] },
+            { signal },
+          )
         : undefined;
     const total = (await counting?.catch(() => undefined))?.[0]?.values[0] as number | undefined;
-    for await (const batch of planner.stream({ entity, filter, order: [], columns: entity.columns })) {
+    for await (const batch of planner.stream({
+      entity,
+      filter,
+      order: [],
+      columns: entity.columns,
+    })) {
       signal?.throwIfAborted();
       yield batch;
       rows += batch.length;

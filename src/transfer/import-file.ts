@@ -18,7 +18,10 @@ import { checkedReferences } from './writing/lookups';
 import { Staging } from './writing/staging';
 import { streamRows } from './writing/stream-rows';
 
-/** Imports all of a file's rows or none, unless the error says otherwise. It is trusted code: access rules do not apply. */
+/**
+ * Imports all of a file's rows or none, unless the error says otherwise. It is trusted code: access
+ * rules do not apply.
+ */
 export async function importFile(
   data: TransferData,
   entityName: string,
@@ -30,7 +33,10 @@ export async function importFile(
   assertImportable(data, entity, options);
   const header = new Header(entity, options);
   const spellings = new Spellings(options);
-  const tenant = entity.roles.tenant && options.tenant && valueDecoder(entity.roles.tenant, spellings)(options.tenant);
+  const tenant =
+    entity.roles.tenant &&
+    options.tenant &&
+    valueDecoder(entity.roles.tenant, spellings)(options.tenant);
   return withRereadable(file, options.signal, async (path) => {
     const source = await openSource(path, format, header, spellings, options);
     const reader = new RowReader(entity, source, tenant);
@@ -40,11 +46,20 @@ export async function importFile(
   });
 }
 
-function assertImportable({ stores }: TransferData, entity: EntityModel, { tenant }: ImportOptions): void {
-  if (entity.readOnly) throw new SetupError(`${entity.name} is read-only, so nothing can be imported into it.`);
-  if (stores.of(entity).store.readOnly) throw new SetupError(`The store "${entity.store}" is read-only.`);
-  if (tenant !== undefined && !entity.roles.tenant)
+function assertImportable(
+  { stores }: TransferData,
+  entity: EntityModel,
+  { tenant }: ImportOptions,
+): void {
+  if (entity.readOnly) {
+    throw new SetupError(`${entity.name} is read-only, so nothing can be imported into it.`);
+  }
+  if (stores.of(entity).store.readOnly) {
+    throw new SetupError(`The store "${entity.store}" is read-only.`);
+  }
+  if (tenant !== undefined && !entity.roles.tenant) {
     throw new SetupError(`${entity.name} has no tenant column. Leave out --tenant.`);
+  }
 }
 
 /**
@@ -64,15 +79,28 @@ function canUseTransaction({ data, entity }: Job): boolean {
 function canStream(job: Job): boolean {
   const { entity, options } = job;
   const needsOrder = checkedReferences(entity).some(({ target }) => target === entity);
-  return canUseTransaction(job) && !needsOrder && !options.upsert && !options.skipBadRows && !options.dryRun;
+  return (
+    canUseTransaction(job) &&
+    !needsOrder &&
+    !options.upsert &&
+    !options.skipBadRows &&
+    !options.dryRun
+  );
 }
 
 async function stream(job: Job): Promise<ImportResult> {
   try {
     return { inserted: await streamRows(job), updated: 0, unchanged: 0, skipped: 0 };
   } catch (error) {
-    // The store reports only the first violation. A dry run lists the rows and what they clash with.
-    if (hasCode(error instanceof BadRowsError ? error.cause : error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION')) {
+    // The store reports only the first violation. A dry run lists the rows and what they clash
+    // with.
+    if (
+      hasCode(
+        error instanceof BadRowsError ? error.cause : error,
+        'UNIQUE_VIOLATION',
+        'REFERENCE_VIOLATION',
+      )
+    ) {
       await checkThenWrite({ ...job, options: { ...job.options, dryRun: true } });
     }
     throw error;
@@ -88,7 +116,9 @@ async function checkThenWrite(job: Job): Promise<ImportResult> {
     await checker.run();
     const total = checker.result.inserted + checker.result.updated;
     if (options.dryRun || total === 0) return checker.result;
-    if (checker.highestKey > 0n) await data.stores.of(entity).store.skipKeys(entity, checker.highestKey, {});
+    if (checker.highestKey > 0n) {
+      await data.stores.of(entity).store.skipKeys(entity, checker.highestKey, {});
+    }
     if (canUseTransaction(job)) await writeInTransaction(job, staging, total);
     else await writeInUnits(job, staging, total);
     return checker.result;

@@ -11,7 +11,10 @@ export interface Problem {
 /** A value that cannot be read as its column's type. */
 export class BadCell extends Error {}
 
-/** A value with two readings. It stops even an import that skips bad rows, as the row is not at fault. */
+/**
+ * A value with two readings. It stops even an import that skips bad rows, as the row is not at
+ * fault.
+ */
 export class AmbiguousCell extends BadCell {}
 
 const MAX_REPORTED = 20;
@@ -21,7 +24,9 @@ export function shown(value: unknown): string {
   const text =
     typeof value === 'string' || typeof value === 'number'
       ? String(value)
-      : JSON.stringify(value, (_, item: unknown) => (typeof item === 'bigint' ? String(item) : item));
+      : JSON.stringify(value, (_, item: unknown) =>
+          typeof item === 'bigint' ? String(item) : item,
+        );
   const short = text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text;
   return typeof value === 'string' ? JSON.stringify(short) : short;
 }
@@ -37,7 +42,11 @@ export class BadRowsError extends SetupError {
     options?: ErrorOptions,
   ) {
     super(
-      ['Nothing was imported.', ...problems.map((each) => `  ${describeProblem(each)}`), ending].join('\n'),
+      [
+        'Nothing was imported.',
+        ...problems.map((each) => `  ${describeProblem(each)}`),
+        ending,
+      ].join('\n'),
       options,
     );
   }
@@ -67,7 +76,10 @@ export class Problems {
 
   stop(line: number, column: string, cause: string): never {
     const problem = { place: this.placeOf(line), line, column, cause };
-    throw new BadRowsError([...this.kept, problem], 'Run it again with the option that fits the file.');
+    throw new BadRowsError(
+      [...this.kept, problem],
+      'Run it again with the option that fits the file.',
+    );
   }
 
   assertNone(readToEnd = true): void {

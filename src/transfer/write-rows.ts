@@ -22,7 +22,10 @@ export interface WriteOptions {
 
 type Chunks = AsyncIterable<string | Uint8Array>;
 
-/** Writes canonical rows to a file, which is replaced only once all of them are on disk. `-` is standard output. */
+/**
+ * Writes canonical rows to a file, which is replaced only once all of them are on disk. `-` is
+ * standard output.
+ */
 export async function writeRows(
   file: string,
   columns: readonly FileColumn[],
@@ -31,7 +34,9 @@ export async function writeRows(
 ): Promise<void> {
   const format = formatOf(file, options.format);
   const isGzip = /\.gz$/i.test(file);
-  if (isGzip && format === 'parquet') throw new SetupError('Parquet is compressed already. Leave out ".gz".');
+  if (isGzip && format === 'parquet') {
+    throw new SetupError('Parquet is compressed already. Leave out ".gz".');
+  }
   const delimiter = options.delimiter ?? (extensionOf(file) === '.tsv' ? '\t' : ',');
   let chunks: Chunks;
   if (format === 'parquet') chunks = parquetChunks(columns, batches);
@@ -39,16 +44,24 @@ export async function writeRows(
   else chunks = jsonChunks(columns, batches, format === 'jsonl');
   if (file === '-') return pipeline(chunks, process.stdout, { end: false });
   try {
-    await replaceFile(file, (output) => (isGzip ? pipeline(chunks, createGzip(), output) : pipeline(chunks, output)));
+    await replaceFile(file, (output) =>
+      isGzip ? pipeline(chunks, createGzip(), output) : pipeline(chunks, output),
+    );
   } catch (error) {
     if (!(error as NodeJS.ErrnoException).syscall) throw error;
-    throw new SetupError(`"${file}" cannot be written: ${messageOf(error).replace(/, \w+ '.*/, '')}.`, {
-      cause: error,
-    });
+    throw new SetupError(
+      `"${file}" cannot be written: ${messageOf(error).replace(/, \w+ '.*/, '')}.`,
+      {
+        cause: error,
+      },
+    );
   }
 }
 
-async function replaceFile(file: string, write: (output: NodeJS.WritableStream) => Promise<void>): Promise<void> {
+async function replaceFile(
+  file: string,
+  write: (output: NodeJS.WritableStream) => Promise<void>,
+): Promise<void> {
   const existing = await stat(file).catch(() => undefined);
   // A pipe or device must not be swapped for a file.
   if (existing && !existing.isFile()) return write(createWriteStream(file));

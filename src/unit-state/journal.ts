@@ -10,7 +10,9 @@ export interface Step {
   readonly after: Row | null;
 }
 
-/** A unit's changes in the order that they were made. A position is the number of steps before it. */
+/**
+ * A unit's changes in the order that they were made. A position is the number of steps before it.
+ */
 export class Journal {
   private readonly steps: Step[] = [];
   private readonly sentUpTo = new Map<EntityModel, number>();

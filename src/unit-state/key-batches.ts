@@ -30,7 +30,9 @@ export async function* inKeyBatches<Item>(
       continue;
     }
     start += some.length;
-    if (size < KEYS_AT_ONCE) size = rowsPerBatch(items.map(rowOf), Math.min(STEP * size, KEYS_AT_ONCE));
+    if (size < KEYS_AT_ONCE) {
+      size = rowsPerBatch(items.map(rowOf), Math.min(STEP * size, KEYS_AT_ONCE));
+    }
     yield items;
   }
 }

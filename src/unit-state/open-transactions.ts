@@ -53,7 +53,9 @@ export class OpenTransactions {
   /** Ignores failures, since the server then ends the transaction itself. */
   async rollBackAll(): Promise<void> {
     if (this.begun.size === 0) return;
-    await Promise.allSettled(this.participants.map(async (participant) => (await this.take(participant)).rollback()));
+    await Promise.allSettled(
+      this.participants.map(async (participant) => (await this.take(participant)).rollback()),
+    );
   }
 
   /**
@@ -64,7 +66,9 @@ export class OpenTransactions {
     const { embeddedFirst } = this;
     const { embedded, writer } = participant.store;
     const begin = (): Promise<Transaction> => (writer as TransactionWriter).begin(context);
-    if (!embedded) for (const embeddedStore of embeddedFirst ?? []) await this.on(embeddedStore, context);
+    if (!embedded) {
+      for (const embeddedStore of embeddedFirst ?? []) await this.on(embeddedStore, context);
+    }
     const isOutOfOrder = embedded && this.participants.some(({ store }) => !store.embedded);
     if (!isOutOfOrder || !embeddedFirst || embeddedFirst.has(participant)) return begin();
     embeddedFirst.add(participant);

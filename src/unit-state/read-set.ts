@@ -15,7 +15,10 @@ export interface PastRead {
   complete: boolean;
 }
 
-/** What a serializable unit has read, so that its commit can show that the same reads still give the same rows. */
+/**
+ * What a serializable unit has read, so that its commit can show that the same reads still give the
+ * same rows.
+ */
 export class ReadSet {
   private unchecked: PastRead[] = [];
 
@@ -23,7 +26,12 @@ export class ReadSet {
     return this.unchecked;
   }
 
-  record(participant: Participant, query: StoreQuery, reading: Reading, memory?: MemoryAccount): Reading {
+  record(
+    participant: Participant,
+    query: StoreQuery,
+    reading: Reading,
+    memory?: MemoryAccount,
+  ): Reading {
     const read: PastRead = { participant, query, rows: [], complete: false };
     const begin = (): number => this.unchecked.push(read);
     async function* batches(): AsyncGenerator<Row[]> {
@@ -46,7 +54,10 @@ export class ReadSet {
 }
 
 /** Reads just enough rows to tell whether a past read still has the same result. */
-export async function rowsAgain({ rows, complete }: PastRead, batches: AsyncIterable<Row[]>): Promise<Row[]> {
+export async function rowsAgain(
+  { rows, complete }: PastRead,
+  batches: AsyncIterable<Row[]>,
+): Promise<Row[]> {
   const wanted = rows.length + (complete ? 1 : 0);
   const found: Row[] = [];
   for await (const batch of batches) {
@@ -62,7 +73,9 @@ export function sameRows({ query, rows }: PastRead, current: readonly Row[]): bo
   const unchanged = (row: Row): boolean => {
     const earlier = byKey.get(keyId(entity, row));
     if (!earlier || stateOf(earlier).token !== stateOf(row).token) return false;
-    return columns.every((column) => sameValue(column, earlier[column.property], row[column.property]));
+    return columns.every((column) =>
+      sameValue(column, earlier[column.property], row[column.property]),
+    );
   };
   return current.length === rows.length && current.every(unchanged);
 }

@@ -5,7 +5,12 @@ import { filterRows } from '../query/evaluate';
 import { pinnedTuples } from '../query/pinned';
 import { mapped } from '../query/plan/batches';
 import type { CallContext, Reading, StoreQuery } from '../query/reader';
-import { RECORD_STATE, type RecordRow, type RecordWriter, type StoredRecord } from '../stores/record-writer';
+import {
+  RECORD_STATE,
+  type RecordRow,
+  type RecordWriter,
+  type StoredRecord,
+} from '../stores/record-writer';
 import type { Store } from '../stores/store';
 import { inKeyBatches } from './key-batches';
 
@@ -13,7 +18,11 @@ import { inKeyBatches } from './key-batches';
 export interface IntentResolver {
   /** The units that this process is committing, whose intents need no help. */
   readonly inFlight: ReadonlySet<string>;
-  settleRecords(entity: EntityModel, records: readonly StoredRecord[], asker: 'reader'): Promise<StoredRecord[]>;
+  settleRecords(
+    entity: EntityModel,
+    records: readonly StoredRecord[],
+    asker: 'reader',
+  ): Promise<StoredRecord[]>;
 }
 
 /** The keys that a query is confined to, if it is. */
@@ -45,11 +54,21 @@ export function fetchedRecord(row: Row): StoredRecord | undefined {
  * cannot be settled, the record's old values are still correct, because a unit is not reported as
  * saved until it is applied.
  */
-export function readRecords(store: Store, recovery: IntentResolver, query: StoreQuery, context: CallContext): Reading {
+export function readRecords(
+  store: Store,
+  recovery: IntentResolver,
+  query: StoreQuery,
+  context: CallContext,
+): Reading {
   const keys = pinnedKeys(query);
   if (keys) {
     const batches = fetchBatches(store.writer as RecordWriter, recovery, query, keys, context);
-    return { exact: true, ordered: keys.length <= 1 || query.order.length === 0, paged: false, batches };
+    return {
+      exact: true,
+      ordered: keys.length <= 1 || query.order.length === 0,
+      paged: false,
+      batches,
+    };
   }
   const reading = store.read(query, context);
   return { ...reading, batches: searchBatches(store, recovery, query, reading, context) };
@@ -66,12 +85,18 @@ function fetchBatches(
     const seen = valuesOnly && (await writer.glance?.(entity, some, columns, bounded));
     if (seen) return seen;
     let records = await writer.fetch(entity, some, bounded, false, withoutBulk(entity, columns));
-    if (records.some((record) => record.intent)) records = await settledIfPossible(recovery, entity, records);
+    if (records.some((record) => record.intent)) {
+      records = await settledIfPossible(recovery, entity, records);
+    }
     const rows: Row[] = [];
     for (const record of records) {
       if (!record.row) continue;
       rows.push(
-        Object.defineProperty(record.row, RECORD_STATE, { value: record, enumerable: false, configurable: true }),
+        Object.defineProperty(record.row, RECORD_STATE, {
+          value: record,
+          enumerable: false,
+          configurable: true,
+        }),
       );
     }
     return rows;
@@ -91,8 +116,10 @@ async function* searchBatches(
   let stale = false;
   for await (const batch of reading.batches) {
     const changed =
-      batch.some((row) => stateOf(row).intent) && (await settleRows(store, recovery, query.entity, batch));
-    // A row rolled forward may no longer match or may sort elsewhere, so start again while that is still possible.
+      batch.some((row) => stateOf(row).intent) &&
+      (await settleRows(store, recovery, query.entity, batch));
+    // A row rolled forward may no longer match or may sort elsewhere, so start again while that is
+    // still possible.
     stale = changed && !started;
     if (stale) break;
     started = true;
@@ -119,7 +146,9 @@ async function settleRows(
     writer.fetch(entity, some, context, false, withoutBulk(entity, []));
   const units: (string | undefined)[] = [];
   for await (const records of inKeyBatches(keys, {}, fetch, ({ row, key }) => row ?? key)) {
-    for (const { intent } of await settledIfPossible(recovery, entity, records)) units.push(intent?.unit);
+    for (const { intent } of await settledIfPossible(recovery, entity, records)) {
+      units.push(intent?.unit);
+    }
   }
   return met.some((row, index) => units[index] !== stateOf(row).intent?.unit);
 }

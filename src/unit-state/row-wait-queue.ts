@@ -60,7 +60,10 @@ export class RowWaitQueue {
     return waited;
   }
 
-  /** Whether there was a wait since the last call, after which backing off would only waste the turn. */
+  /**
+   * Whether there was a wait since the last call, after which backing off would only waste the
+   * turn.
+   */
   justWaited(): boolean {
     const { waited } = this;
     this.waited = false;
@@ -78,7 +81,8 @@ export class RowWaitQueue {
 
   private limitTurn(row: string, queue: Queue): void {
     clearTimeout(queue.timer);
-    queue.timer = queue.waiting.length > 0 ? setTimeout(() => this.passOn(row, queue), MAX_TURN_MS) : undefined;
+    queue.timer =
+      queue.waiting.length > 0 ? setTimeout(() => this.passOn(row, queue), MAX_TURN_MS) : undefined;
   }
 
   private passOn(row: string, queue: Queue): void {

@@ -49,7 +49,10 @@ interface Savepoint {
   readonly rows: Map<NetWrite, { readonly copy: NetWrite; readonly wasPending: boolean } | null>;
 }
 
-/** A unit's writes, both in the order given, which SQL stores replay, and as one net write for each row. */
+/**
+ * A unit's writes, both in the order given, which SQL stores replay, and as one net write for each
+ * row.
+ */
 export class WriteSet {
   readonly journal = new Journal();
   private readonly byEntity = new Map<EntityModel, Map<string, NetWrite>>();
@@ -79,7 +82,9 @@ export class WriteSet {
   all(): readonly NetWrite[] {
     if (this.listed) return this.listed;
     const listed: NetWrite[] = [];
-    for (const writes of this.byEntity.values()) for (const write of writes.values()) listed.push(write);
+    for (const writes of this.byEntity.values()) {
+      for (const write of writes.values()) listed.push(write);
+    }
     this.listed = listed;
     return listed;
   }
@@ -110,7 +115,10 @@ export class WriteSet {
     const changed = entity.columns.filter((column) => values[column.property] !== undefined);
     if (changed.length === 0) return;
     const write = this.existing(entity, before);
-    const expected = this.expect(write, before, [...guard, ...withConstraintColumns(entity, changed)]);
+    const expected = this.expect(write, before, [
+      ...guard,
+      ...withConstraintColumns(entity, changed),
+    ]);
     const after = { ...write.after, ...values };
     if (keyId(entity, after) === keyId(entity, before)) {
       Object.assign(write.values, values);
@@ -119,7 +127,9 @@ export class WriteSet {
       // The whole row moves to the new key, so all of it has to be current. A bulk write may have
       // left some columns unread.
       this.expect(write, before, entity.columns);
-      for (const { property } of entity.columns) if (after[property] === undefined) after[property] = before[property];
+      for (const { property } of entity.columns) {
+        if (after[property] === undefined) after[property] = before[property];
+      }
       this.put(entity, after).movedFrom = write.movedFrom ?? (write.before ? write.key : undefined);
       write.moved = true;
       this.setAfter(write, null);
@@ -150,7 +160,9 @@ export class WriteSet {
     if (write.after) this.setAfter(write, { ...stored, ...write.after });
   }
 
-  /** Hands over the writes that a transaction is about to make, after which its own reads show them. */
+  /**
+   * Hands over the writes that a transaction is about to make, after which its own reads show them.
+   */
   takeLog(belongs: (entity: EntityModel) => boolean): Write[] {
     const taken = this.log.filter((write) => belongs(write.entity));
     this.log = this.log.filter((write) => !belongs(write.entity));
@@ -163,7 +175,11 @@ export class WriteSet {
   }
 
   setSavepoint(): void {
-    this.savepoint = { position: this.journal.position, logLength: this.log.length, rows: new Map() };
+    this.savepoint = {
+      position: this.journal.position,
+      logLength: this.log.length,
+      rows: new Map(),
+    };
   }
 
   releaseSavepoint(): void {
@@ -277,10 +293,19 @@ export class WriteSet {
   }
 }
 
-/** A unique list or a reference is checked as a whole, so a change to one of its columns relies on the others. */
-function withConstraintColumns(entity: EntityModel, changed: readonly ColumnModel[]): ColumnModel[] {
+/**
+ * A unique list or a reference is checked as a whole, so a change to one of its columns relies on
+ * the others.
+ */
+function withConstraintColumns(
+  entity: EntityModel,
+  changed: readonly ColumnModel[],
+): ColumnModel[] {
   const lists = [...entity.uniques, ...entity.references.map((reference) => reference.from)];
-  return [...changed, ...lists.filter((list) => list.some((column) => changed.includes(column))).flat()];
+  return [
+    ...changed,
+    ...lists.filter((list) => list.some((column) => changed.includes(column))).flat(),
+  ];
 }
 
 /** Restores a net write from its copy. Others hold the object itself, so it is changed in place. */

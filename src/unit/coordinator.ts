@@ -8,7 +8,12 @@ import type { Participant, StoreSet } from '../stores/store-set';
 import type { TransactionWriter } from '../stores/transaction';
 import type { EntityCache } from './cache/entity-cache';
 import type { CommitEvents } from '../commit/events';
-import { checkRetryOptions, type CommitOptions, type Isolation, type RetryOptions } from '../commit/options';
+import {
+  checkRetryOptions,
+  type CommitOptions,
+  type Isolation,
+  type RetryOptions,
+} from '../commit/options';
 import { hasTransactions, OpenTransactions } from '../unit-state/open-transactions';
 import { ReadSet } from '../unit-state/read-set';
 import { Recovery } from '../commit/recovery/recovery';
@@ -67,7 +72,10 @@ export class Coordinator {
 
   constructor(
     readonly stores: StoreSet,
-    private readonly options: CommitOptions & { readonly logger?: Logger; readonly maxRows?: number } = {},
+    private readonly options: CommitOptions & {
+      readonly logger?: Logger;
+      readonly maxRows?: number;
+    } = {},
   ) {
     this.recovery = new Recovery(stores, this.events);
     this.sweeper = new Sweeper(stores, this.recovery, options.logger ?? silentLogger);
@@ -89,7 +97,8 @@ export class Coordinator {
   async assertCanCommit(): Promise<void> {
     const used = this.stores.participants.filter(
       (participant) =>
-        participant.system && participant.entities.some((entity) => entity.origin !== 'system' && !entity.readOnly),
+        participant.system &&
+        participant.entities.some((entity) => entity.origin !== 'system' && !entity.readOnly),
     );
     const check = (writer: TransactionWriter): Promise<void> =>
       writer.assertCanPrepare().catch((error: unknown) => {
@@ -105,7 +114,9 @@ export class Coordinator {
 
   /** Starts the sweeper. */
   start(): void {
-    if (!this.sweeping) this.sweeper.start(this.options.sweepIntervalMs ?? 0.4 * this.stores.leaseMs);
+    if (!this.sweeping) {
+      this.sweeper.start(this.options.sweepIntervalMs ?? 0.4 * this.stores.leaseMs);
+    }
     this.sweeping = true;
   }
 
@@ -127,7 +138,10 @@ export class Coordinator {
     return this.unit(options, new RowWaitQueue(this.queues));
   }
 
-  /** Commits when `work` returns and rolls back when it throws. After a conflict it runs `work` again in a new unit. */
+  /**
+   * Commits when `work` returns and rolls back when it throws. After a conflict it runs `work`
+   * again in a new unit.
+   */
   async run<T>(work: (unit: UnitOfWork) => T | Promise<T>, options: RunOptions = {}): Promise<T> {
     const { idempotency, context = {}, retry } = options;
     if (retry) checkRetryOptions(retry);
@@ -139,14 +153,21 @@ export class Coordinator {
       for (;;) {
         const startedAt = performance.now();
         try {
-          return await this.attempt(work, this.unit(options, rowQueue, policy, embeddedFirst), receipt);
+          return await this.attempt(
+            work,
+            this.unit(options, rowQueue, policy, embeddedFirst),
+            receipt,
+          );
         } catch (error) {
           const delay = context.signal?.aborted ? undefined : policy.delayAfter(error);
           if (delay === undefined) throw error;
           this.events.emit('retry', { code: (error as StoreweaveError).code });
           if (rowQueue.justWaited()) continue;
           const blocked = hasCode(error, 'CONFLICT') && performance.now() - startedAt > BLOCKED_MS;
-          await Promise.all([sleep(delay), blocked && withTimeout(this.recovery.settleAllBranches(), BLOCKED_MS)]);
+          await Promise.all([
+            sleep(delay),
+            blocked && withTimeout(this.recovery.settleAllBranches(), BLOCKED_MS),
+          ]);
         }
       }
     } finally {
@@ -154,17 +175,21 @@ export class Coordinator {
     }
   }
 
-  /** Settles unfinished units now, waiting out the lease of those whose owners may still be alive. */
+  /**
+   * Settles unfinished units now, waiting out the lease of those whose owners may still be alive.
+   */
   async recover(): Promise<RecoveryReport> {
     const settled = { committed: new Set<string>(), aborted: new Set<string>() };
-    const note = ({ unit, outcome }: CommitEvents['recovery'][0]): unknown => settled[outcome].add(unit);
+    const note = ({ unit, outcome }: CommitEvents['recovery'][0]): unknown =>
+      settled[outcome].add(unit);
     this.events.on('recovery', note);
     try {
       const deadline = performance.now() + 1.5 * this.stores.leaseMs;
       let result = await this.sweeper.sweep('settle');
       // Units that begin from now on are live ones, and not worth waiting for.
       const found = new Set(result.unsettled.map(({ unit }) => unit));
-      const left = (): SweepResult['unsettled'] => result.unsettled.filter(({ unit }) => found.has(unit));
+      const left = (): SweepResult['unsettled'] =>
+        result.unsettled.filter(({ unit }) => found.has(unit));
       while (left().some(({ problem }) => !problem) && performance.now() < deadline) {
         await sleep(this.stores.leaseMs / 10);
         result = await this.sweeper.sweep('settle');

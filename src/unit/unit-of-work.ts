@@ -19,7 +19,13 @@ import { rowName } from '../unit-state/row-wait-queue';
 import { newUnitId } from '../commit/unit-id';
 import { EarlyChecks } from './writes/early-checks';
 import { GeneratedKeys } from './writes/generated-keys';
-import { isBlind, isHold, type NetWrite, type RowChange, type WriteSet } from '../unit-state/write-set';
+import {
+  isBlind,
+  isHold,
+  type NetWrite,
+  type RowChange,
+  type WriteSet,
+} from '../unit-state/write-set';
 
 export type { RowChange };
 export type Outcome = 'committed' | 'rolledBack' | 'unknown';
@@ -68,14 +74,22 @@ export class UnitOfWork extends UnitReader {
     return (this.chosenId ??= newUnitId());
   }
 
-  /** For looking at the writes so far and for taking them back. New ones go through this unit's own methods. */
-  get writes(): Pick<WriteSet, 'journal' | 'of' | 'retract' | `${'set' | 'release' | 'rollBackTo'}Savepoint`> {
+  /**
+   * For looking at the writes so far and for taking them back. New ones go through this unit's own
+   * methods.
+   */
+  get writes(): Pick<
+    WriteSet,
+    'journal' | 'of' | 'retract' | `${'set' | 'release' | 'rollBackTo'}Savepoint`
+  > {
     return this.state.writes;
   }
 
   get checks(): EarlyChecks {
     const { writes, reads } = this.state;
-    return (this.earlyChecks ??= new EarlyChecks(writes, reads, (query) => this.readUnchecked(query)));
+    return (this.earlyChecks ??= new EarlyChecks(writes, reads, (query) =>
+      this.readUnchecked(query),
+    ));
   }
 
   /** With `hasNewKey`, Storeweave generated the key, so early checks need not look it up. */
@@ -86,7 +100,10 @@ export class UnitOfWork extends UnitReader {
     this.keys.noteWritten(entity, row);
   }
 
-  /** The commit is a `CONFLICT` if a changed column, or one in `guard`, no longer has its value in `before`. */
+  /**
+   * The commit is a `CONFLICT` if a changed column, or one in `guard`, no longer has its value in
+   * `before`.
+   */
   update(entity: EntityModel, before: Row, changes: Row, guard: readonly ColumnModel[] = []): void {
     this.assertOpen();
     this.charge(changes);
@@ -104,26 +121,44 @@ export class UnitOfWork extends UnitReader {
     return this.keys.next(entity, count, beside);
   }
 
-  /** Keeps the keys that this unit writes from moving the counters of generated keys, which everybody shares. */
+  /**
+   * Keeps the keys that this unit writes from moving the counters of generated keys, which
+   * everybody shares.
+   */
   leaveCounters(): void {
     this.keys.movesCounters = false;
   }
 
-  /** Reads the rest of the rows that were written without a read. `pending` shows them whole only after this. */
+  /**
+   * Reads the rest of the rows that were written without a read. `pending` shows them whole only
+   * after this.
+   */
   completeRows(): Promise<void> {
     return this.complete(this.state.writes.all().filter(isBlind));
   }
 
-  /** Runs inside the unit's transaction, after its writes so far, where the store has transactions. */
-  async raw(storeName: string, statement: unknown, parameters: readonly unknown[] = []): Promise<unknown> {
+  /**
+   * Runs inside the unit's transaction, after its writes so far, where the store has transactions.
+   */
+  async raw(
+    storeName: string,
+    statement: unknown,
+    parameters: readonly unknown[] = [],
+  ): Promise<unknown> {
     const participant = this.state.stores.named(storeName);
     const { store, system } = participant;
     if (this.ended || !system || !hasTransactions(participant)) {
-      if (!store.raw) throw new StoreweaveError('BAD_USER_INPUT', `The store "${storeName}" takes no raw statements.`);
+      if (!store.raw) {
+        throw new StoreweaveError(
+          'BAD_USER_INPUT',
+          `The store "${storeName}" takes no raw statements.`,
+        );
+      }
       return store.raw(statement, parameters, this.state.context);
     }
-    if (typeof statement !== 'string')
+    if (typeof statement !== 'string') {
       throw new StoreweaveError('BAD_USER_INPUT', `The store "${storeName}" takes SQL text.`);
+    }
     await this.completeRecorded();
     await this.ensureShards();
     await this.keys.reportChosen();
@@ -136,7 +171,10 @@ export class UnitOfWork extends UnitReader {
     return this.state.stores.of(entity).store.altersRows?.(entity);
   }
 
-  /** For a store that `altersRows`: makes the writes so far in its transaction, and reads these rows there. */
+  /**
+   * For a store that `altersRows`: makes the writes so far in its transaction, and reads these rows
+   * there.
+   */
   async readBack(entity: EntityModel, keys: readonly Row[]): Promise<Row[]> {
     const participant = this.state.stores.of(entity);
     await this.completeRecorded();
@@ -144,7 +182,10 @@ export class UnitOfWork extends UnitReader {
     await this.transactionOn(participant);
     const transaction = await syncTransaction(this.state, participant);
     const filter = sameAs(entity.key, keys);
-    return matchingRows(transaction.read({ entity, filter, order: [] }, this.state.context), filter);
+    return matchingRows(
+      transaction.read({ entity, filter, order: [] }, this.state.context),
+      filter,
+    );
   }
 
   changes(): RowChange[] {
@@ -154,7 +195,9 @@ export class UnitOfWork extends UnitReader {
 
   writtenStores(): Participant[] {
     const { stores, writes, transactions } = this.state;
-    return [...new Set([...transactions.written, ...writes.all().map(({ entity }) => stores.of(entity))])];
+    return [
+      ...new Set([...transactions.written, ...writes.all().map(({ entity }) => stores.of(entity))]),
+    ];
   }
 
   /** The step runs when `commit` is called, and may still write. */
@@ -182,7 +225,10 @@ export class UnitOfWork extends UnitReader {
       throw await this.keys.explain(this.recorder?.explain(error) ?? error);
     }
     if (!this.state.writes.isEmpty && this.events.listenerCount('commit') > 0) {
-      this.events.emit('commit', { ...countsOf(this.changes()), durationMs: performance.now() - startedAt });
+      this.events.emit('commit', {
+        ...countsOf(this.changes()),
+        durationMs: performance.now() - startedAt,
+      });
     }
     await this.end('committed');
   }
@@ -213,7 +259,9 @@ export class UnitOfWork extends UnitReader {
   }
 
   private async getReadyToWrite(): Promise<void> {
-    await this.complete(this.state.writes.all().filter((write) => isBlind(write) && needsWholeRow(write)));
+    await this.complete(
+      this.state.writes.all().filter((write) => isBlind(write) && needsWholeRow(write)),
+    );
     await this.ensureShards();
     await this.keys.reportChosen();
     await this.awaitTurn();
@@ -226,10 +274,17 @@ export class UnitOfWork extends UnitReader {
   private async ensureShards(): Promise<void> {
     const { stores, writes, reads, transactions } = this.state;
     if (!stores.participants.some(({ store }) => store.ensureShards)) return;
-    const inserts = writes.all().filter(({ entity, before, after }) => entity.shard && !before && after);
+    const inserts = writes
+      .all()
+      .filter(({ entity, before, after }) => entity.shard && !before && after);
     for (const [entity, group] of groupBy(inserts, (write) => write.entity)) {
       const participant = stores.of(entity);
-      if (!participant.system || (transactions.find(participant) && (reads ?? participant.store.embedded))) continue;
+      if (
+        !participant.system ||
+        (transactions.find(participant) && (reads ?? participant.store.embedded))
+      ) {
+        continue;
+      }
       await participant.store.ensureShards?.(
         entity,
         group.map(({ after }) => after as Row),
@@ -248,13 +303,20 @@ export class UnitOfWork extends UnitReader {
     );
     const wanted = rows.length + read.length <= MAX_QUEUED_ROWS ? [...rows, ...read] : rows;
     if (wanted.length === 0 || wanted.length > MAX_QUEUED_ROWS) return;
-    // What was read before the wait is most likely stale, and a second run is cheaper than a failed commit.
-    if ((await rowQueue.take(wanted)) && this.willRetry && changed.length > 0) throw conflict(changed[0]?.entity);
+    // What was read before the wait is most likely stale, and a second run is cheaper than a failed
+    // commit.
+    if ((await rowQueue.take(wanted)) && this.willRetry && changed.length > 0) {
+      throw conflict(changed[0]?.entity);
+    }
   }
 
-  /** The change feed needs each row as it was, which cannot be read once the store has the write. */
+  /**
+   * The change feed needs each row as it was, which cannot be read once the store has the write.
+   */
   private completeRecorded(): Promise<void> {
-    return this.complete(this.state.writes.all().filter((write) => write.entity.changes && isBlind(write)));
+    return this.complete(
+      this.state.writes.all().filter((write) => write.entity.changes && isBlind(write)),
+    );
   }
 
   private async complete(blind: readonly NetWrite[]): Promise<void> {
@@ -282,8 +344,9 @@ export class UnitOfWork extends UnitReader {
     this.sealed = true;
     await this.state.transactions.rollBackAll();
     if (!this.willRetry) this.state.rowQueue.release();
-    if (outcome !== 'committed' && !this.state.writes.isEmpty)
+    if (outcome !== 'committed' && !this.state.writes.isEmpty) {
       this.events.emit(outcome === 'unknown' ? 'unknown' : 'rollback');
+    }
     for (const listener of this.listeners) listener(outcome);
   }
 
@@ -292,8 +355,12 @@ export class UnitOfWork extends UnitReader {
   }
 
   private assertOpen(): void {
-    if (this.sealed)
-      throw new StoreweaveError('BAD_USER_INPUT', 'This unit of work has ended, and takes no more writes.');
+    if (this.sealed) {
+      throw new StoreweaveError(
+        'BAD_USER_INPUT',
+        'This unit of work has ended, and takes no more writes.',
+      );
+    }
   }
 }
 
@@ -305,7 +372,11 @@ function needsWholeRow({ entity, before }: NetWrite): boolean {
   );
 }
 
-function countsOf(changes: readonly RowChange[]): { inserts: number; updates: number; deletes: number } {
+function countsOf(changes: readonly RowChange[]): {
+  inserts: number;
+  updates: number;
+  deletes: number;
+} {
   const own = changes.filter(({ entity }) => entity.origin !== 'system');
   const inserts = own.filter(({ before }) => !before).length;
   const deletes = own.filter(({ after }) => !after).length;

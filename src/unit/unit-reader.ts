@@ -2,7 +2,14 @@ import type { ColumnModel, DirectRelation, EntityModel, Row } from '../model/mod
 import { evaluate } from '../query/evaluate';
 import type { Filter, OperatorFilter } from '../query/filter';
 import { storeSupports } from '../query/operators/support';
-import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../query/reader';
+import type {
+  CallContext,
+  DataSource,
+  Group,
+  Reading,
+  StoreAggregate,
+  StoreQuery,
+} from '../query/reader';
 import type { TreeReader } from '../query/tree/tree';
 import type { Participant } from '../stores/store-set';
 import type { Transaction } from '../stores/transaction';
@@ -15,11 +22,16 @@ import { pinnedKeys, readRecords } from '../unit-state/record-reads';
 export type UnitState = Omit<CommitScope, 'unit'> & {
   readonly rowQueue: RowWaitQueue;
   readonly cache?: EntityCache;
-  /** Only a unit that will not write reads from the cache, so that no write can rest on a stale row. */
+  /**
+   * Only a unit that will not write reads from the cache, so that no write can rest on a stale row.
+   */
   readonly readOnly?: boolean;
 };
 
-/** The reading half of a unit of work: sends each query to its store, or to the unit's transaction there. */
+/**
+ * The reading half of a unit of work: sends each query to its store, or to the unit's transaction
+ * there.
+ */
 export class UnitReader implements DataSource {
   /** Once the unit has ended, reads return committed data and are not recorded. */
   protected ended = false;
@@ -30,12 +42,17 @@ export class UnitReader implements DataSource {
     return this.ended ? undefined : this.state.writes.pending(entity);
   }
 
-  /** A serializable unit reads each table by itself, as rows, because that is what its commit can check. */
+  /**
+   * A serializable unit reads each table by itself, as rows, because that is what its commit can
+   * check.
+   */
   joins(relation: DirectRelation): boolean {
     const { stores } = this.state;
     const participant = stores.of(relation.entity);
     return (
-      !this.isRecording && participant === stores.of(relation.target) && (participant.store.joins?.(relation) ?? false)
+      !this.isRecording &&
+      participant === stores.of(relation.target) &&
+      (participant.store.joins?.(relation) ?? false)
     );
   }
 
@@ -60,20 +77,34 @@ export class UnitReader implements DataSource {
 
   hasOwnOrder(entity: EntityModel, filter: Filter): boolean {
     const { store } = this.state.stores.of(entity);
-    return (store.hasOwnOrder?.(entity, filter) ?? false) && !pinnedKeys({ entity, filter, order: [] });
+    return (
+      (store.hasOwnOrder?.(entity, filter) ?? false) && !pinnedKeys({ entity, filter, order: [] })
+    );
   }
 
   read(query: StoreQuery, context: CallContext): Reading {
     const participant = this.state.stores.of(query.entity);
-    if (!this.isRecording) return this.cached(participant, query, context) ?? this.route(participant, query, context);
+    if (!this.isRecording) {
+      return this.cached(participant, query, context) ?? this.route(participant, query, context);
+    }
     // Limits for each group cannot be combined with locks, so the planner applies them.
-    const plain = query.per ? { ...query, per: undefined, limit: undefined, offset: undefined } : query;
+    const plain = query.per
+      ? { ...query, per: undefined, limit: undefined, offset: undefined }
+      : query;
     const reading = this.route(participant, plain, context);
-    const recorded = this.state.reads?.record(participant, plain, reading, context.memory) as Reading;
+    const recorded = this.state.reads?.record(
+      participant,
+      plain,
+      reading,
+      context.memory,
+    ) as Reading;
     return { ...recorded, paged: recorded.paged && plain === query };
   }
 
-  /** A read that a serializable commit does not repeat, for rows that the unit guards by writing them. */
+  /**
+   * A read that a serializable commit does not repeat, for rows that the unit guards by writing
+   * them.
+   */
   readUnchecked(query: StoreQuery): Reading {
     return this.route(this.state.stores.of(query.entity), query, this.state.context);
   }
@@ -98,7 +129,11 @@ export class UnitReader implements DataSource {
     return this.state.reads !== undefined && !this.ended;
   }
 
-  private cached(participant: Participant, query: StoreQuery, context: CallContext): Reading | undefined {
+  private cached(
+    participant: Participant,
+    query: StoreQuery,
+    context: CallContext,
+  ): Reading | undefined {
     const { cache, readOnly, reads, transactions } = this.state;
     if (!cache || !readOnly || reads || transactions.find(participant)) return undefined;
     return cache.read(query, (missing) => this.route(participant, missing, context), context);
@@ -106,7 +141,8 @@ export class UnitReader implements DataSource {
 
   private route(participant: Participant, query: StoreQuery, context: CallContext): Reading {
     const { store, system } = participant;
-    const locking = query.lock !== undefined && !this.ended && (system ?? store.direct) !== undefined;
+    const locking =
+      query.lock !== undefined && !this.ended && (system ?? store.direct) !== undefined;
     const unlocked = query.lock === undefined ? query : { ...query, lock: undefined };
     if (!hasTransactions(participant)) {
       // A locked row is read with all its columns, because the commit compares the whole of it.
@@ -118,10 +154,13 @@ export class UnitReader implements DataSource {
       );
       return locking ? { ...reading, batches: this.holding(query, reading) } : reading;
     }
-    const inTransaction = locking || (!this.ended && this.state.transactions.find(participant) !== undefined);
+    const inTransaction =
+      locking || (!this.ended && this.state.transactions.find(participant) !== undefined);
     // Planning sends nothing, and a store plans the same inside a transaction as outside.
     const reading = store.read(unlocked, context);
-    return inTransaction ? { ...reading, batches: this.throughTransaction(participant, query, context) } : reading;
+    return inTransaction
+      ? { ...reading, batches: this.throughTransaction(participant, query, context) }
+      : reading;
   }
 
   private async *throughTransaction(

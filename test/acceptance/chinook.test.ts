@@ -43,7 +43,11 @@ for (const kinds of layouts) {
           kinds.map(async (kind) => (await freshStore(kind)).url),
         );
         const env = { SALES_URL, CATALOG_URL, ACTIVITY_URL, LISTS_URL } as Record<string, string>;
-        const imports = entities.map(({ name }) => ['import', name, path.join(chinookFolder, `${name}.csv`)]);
+        const imports = entities.map(({ name }) => [
+          'import',
+          name,
+          path.join(chinookFolder, `${name}.csv`),
+        ]);
         for (const command of [['migrate', 'push'], ...imports]) {
           const { code, stderr } = await run(project, command, env);
           if (code !== 0) throw new Error(`${command.join(' ')} failed: ${stderr}`);
@@ -111,7 +115,8 @@ for (const kinds of layouts) {
           lines: { create: [{ trackId: 1, unitPrice: "1.00", quantity: 1 }] } }) { id invoiceDate lines { id track { unitPrice } } }
         createPlaylistTrack(data: { playlistId: 2, trackId: $lastTrack }) { trackId }
       }`;
-        const state = async () => scalars([await counts(), await ask('{ track(id: 1) { unitPrice } }')]);
+        const state = async () =>
+          scalars([await counts(), await ask('{ track(id: 1) { unitPrice } }')]);
 
         it('leaves them all untouched when its last field is bad', async () => {
           const before = await state();
@@ -131,7 +136,9 @@ for (const kinds of layouts) {
           });
           expect([createInvoice.id > 412, createInvoice.lines[0].id > 2240]).toEqual([true, true]);
           const after = await counts();
-          const grown = Object.keys(after).filter((name) => after[name].count === before[name].count + 1);
+          const grown = Object.keys(after).filter(
+            (name) => after[name].count === before[name].count + 1,
+          );
           expect(grown).toEqual([
             'invoicesAggregate',
             'genresAggregate',
@@ -142,12 +149,16 @@ for (const kinds of layouts) {
       });
 
       it('enforces references and unique columns across stores', async () => {
-        expect((await client.ask('mutation { deleteGenre(id: 1) { id } }')).code).toBe('REFERENCE_VIOLATION');
-        expect((await client.ask('mutation { createGenre(data: { name: "Jazz" }) { id } }')).code).toBe(
-          'UNIQUE_VIOLATION',
+        expect((await client.ask('mutation { deleteGenre(id: 1) { id } }')).code).toBe(
+          'REFERENCE_VIOLATION',
         );
+        expect(
+          (await client.ask('mutation { createGenre(data: { name: "Jazz" }) { id } }')).code,
+        ).toBe('UNIQUE_VIOLATION');
         await ask('mutation { deleteInvoice(id: 1) { id } }');
-        expect(await ask('{ invoiceLines(where: { invoiceId: { eq: 1 } }) { id } }')).toEqual({ invoiceLines: [] });
+        expect(await ask('{ invoiceLines(where: { invoiceId: { eq: 1 } }) { id } }')).toEqual({
+          invoiceLines: [],
+        });
       });
     },
   );

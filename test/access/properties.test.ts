@@ -1,4 +1,5 @@
-// STOREWEAVE_ACCESS_RUNS sets the number of runs on each layout, and STOREWEAVE_ACCESS_SEED the first seed.
+// STOREWEAVE_ACCESS_RUNS sets the number of runs on each layout, and STOREWEAVE_ACCESS_SEED the
+// first seed.
 import { closeApps } from '../support/open-app';
 import { dropStores, freshStore, hasStores, storeKinds, type StoreKind } from '../support/stores';
 import { Run, Tally } from './support/run';
@@ -7,7 +8,10 @@ const RUNS_ON_SQLITE = 6;
 const MS_FOR_A_RUN = 120_000;
 
 const mixed: StoreKind[][] = [['postgres', 'mongodb', 'redis']];
-const layouts = [...storeKinds.map((kind) => [kind]), ...mixed.filter((kinds) => hasStores(...kinds))];
+const layouts = [
+  ...storeKinds.map((kind) => [kind]),
+  ...mixed.filter((kinds) => hasStores(...kinds)),
+];
 
 afterEach(closeApps);
 afterAll(dropStores);
@@ -23,7 +27,9 @@ layouts.forEach((kinds, index) => {
       const urls = await Promise.all(kinds.map(async (kind) => (await freshStore(kind)).url));
       const [main = '', side = main, third = main] = urls;
       const tally = new Tally();
-      for (let run = 0; run < runs; run++) await new Run(firstSeed + run, tally).on({ main, side, third }, run === 0);
+      for (let run = 0; run < runs; run++) {
+        await new Run(firstSeed + run, tally).on({ main, side, third }, run === 0);
+      }
       expect(tally.answers).toBeGreaterThan(10 * runs);
       expect(tally.refusals).toBeGreaterThan(0);
       expect(tally.events).toBeGreaterThan(0);

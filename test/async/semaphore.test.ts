@@ -24,7 +24,11 @@ test('a semaphore admits its number of callers, and the others in order of arriv
   expect(started).toEqual([]);
   expect(semaphore.waiting).toBe(3);
   await Promise.all(runs);
-  expect({ started, peak, isIdle: semaphore.isIdle }).toEqual({ started: [0, 1, 2, 3, 4], peak: 2, isIdle: true });
+  expect({ started, peak, isIdle: semaphore.isIdle }).toEqual({
+    started: [0, 1, 2, 3, 4],
+    peak: 2,
+    isIdle: true,
+  });
 });
 
 test('a caller that does not wait sets no timer and leaves no listener', async () => {
@@ -44,7 +48,10 @@ test('waiters that abort or time out leave the queue at once, and take no permit
   const controller = new AbortController();
   const { signal } = controller;
   const reason = new Error('Stop.');
-  const aborted = Promise.allSettled([mutex.tryAcquire({ ...LONG, signal }), mutex.run(() => 'ran', signal)]);
+  const aborted = Promise.allSettled([
+    mutex.tryAcquire({ ...LONG, signal }),
+    mutex.run(() => 'ran', signal),
+  ]);
   const late = mutex.tryAcquire({ timeoutMs: 10, signal: new AbortController().signal });
   const last = mutex.tryAcquire(LONG);
   controller.abort(reason);
@@ -103,6 +110,8 @@ test('a keyed mutex orders the calls of one key, survives a failure and forgets 
   await expect(first).rejects.toThrow('Failed.');
   await Promise.all([...others, run('a', 'a3')]);
   expect(events.slice(0, 2)).toEqual(['start a1', 'start b1']);
-  expect(events.filter((event) => / a/.test(event)).join()).toBe('start a1,end a1,start a2,end a2,start a3,end a3');
+  expect(events.filter((event) => / a/.test(event)).join()).toBe(
+    'start a1,end a1,start a2,end a2,start a3,end a3',
+  );
   expect(mutex.size).toBe(0);
 });

@@ -64,15 +64,23 @@ export function blogOf(other: 'a' | 'b', changes = false) {
       @Arg('from', int) from: number,
       @Arg('count', int) count: number,
       @Arg('comments', int, { defaultValue: 0 }) comments: number,
-      @Arg('column', () => String, { defaultValue: 'body' }) column: 'body' | 'image' | 'extra' | 'scores',
+      @Arg('column', () => String, { defaultValue: 'body' })
+      column: 'body' | 'image' | 'extra' | 'scores',
       @Arg('bytes', int, { defaultValue: 8 }) bytes: number,
       @Ctx() { session }: ResolverContext,
     ) {
       const text = 'x'.repeat(bytes);
-      const values = { body: text, image: Buffer.from(text), extra: { text }, scores: Array(bytes / 8).fill(1234567) };
+      const values = {
+        body: text,
+        image: Buffer.from(text),
+        extra: { text },
+        scores: Array(bytes / 8).fill(1234567),
+      };
       for (let id = from; id < from + count; id++) {
         session.create(Post, { id, blog, title: `t${id}`, [column]: values[column] });
-        for (let index = 0; index < comments; index++) session.create(Comment, { id: id * 1000 + index, postId: id });
+        for (let index = 0; index < comments; index++) {
+          session.create(Comment, { id: id * 1000 + index, postId: id });
+        }
       }
       return count;
     }

@@ -7,5 +7,8 @@ test('an answer is past a limit exactly when its JSON is', () => {
     expect(jsonSizeOf(value, bytes).bytes).toBeLessThanOrEqual(bytes);
     expect(jsonSizeOf(value, bytes - 1).bytes).toBeGreaterThan(bytes - 1);
   };
-  fc.assert(fc.property(fc.jsonValue({ stringUnit: 'binary' }), isExact), { seed: 1, numRuns: 500 });
+  fc.assert(fc.property(fc.jsonValue({ stringUnit: 'binary' }), isExact), {
+    seed: 1,
+    numRuns: 500,
+  });
 });

@@ -24,39 +24,51 @@ describeWith(
     ['sqlite', 'write', 'apply', ['updated a 0>1']],
     ['mongodb-standalone', 'relay', 'decide', ['updated a 0>1']],
     ['mongodb-standalone', 'relay', 'apply', ['updated a 0>1']],
-  ] as const)('on %s, in a %s before "%s", loses and doubles no change', async (kind, during, step, expected) => {
-    const stores = { main: (await freshStore(kind)).url, side: (await freshStore('postgres')).url };
-    const first = await openShop(stores);
-    await pushStructure(first.parts.stores);
-    await first.transact((session) => void session.create(Item, { id: 'a' }));
-    const start = await first.changes(Item).end();
-    await first.close();
+  ] as const)(
+    'on %s, in a %s before "%s", loses and doubles no change',
+    async (kind, during, step, expected) => {
+      const stores = {
+        main: (await freshStore(kind)).url,
+        side: (await freshStore('postgres')).url,
+      };
+      const first = await openShop(stores);
+      await pushStructure(first.parts.stores);
+      await first.transact((session) => void session.create(Item, { id: 'a' }));
+      const start = await first.changes(Item).end();
+      await first.close();
 
-    const plan = JSON.stringify({ stores, leaseMs, id: 'a', step, during });
-    const script = path.join(__dirname, 'support/victim-main.ts');
-    const victim = spawnSync(process.execPath, ['--import', 'tsx', script, plan], {
-      encoding: 'utf8',
-      timeout: 50_000,
-    });
-    expect([victim.signal, victim.stdout]).toEqual(['SIGKILL', 'reached']);
+      const plan = JSON.stringify({ stores, leaseMs, id: 'a', step, during });
+      const script = path.join(__dirname, 'support/victim-main.ts');
+      const victim = spawnSync(process.execPath, ['--import', 'tsx', script, plan], {
+        encoding: 'utf8',
+        timeout: 50_000,
+      });
+      expect([victim.signal, victim.stdout]).toEqual(['SIGKILL', 'reached']);
 
-    const app = await openShop(stores, { commit: { leaseMs } });
-    try {
-      await app.parts.coordinator.recover();
-      await app.transact(async (session) => void ((await session.getOrFail(Item, 'a')).count += 10));
-      const next = `updated a ${expected.length}>${expected.length + 10}`;
-      expect(outline(await changesSince(app.changes(Item), start))).toEqual([...expected, next]);
-    } finally {
-      await app.close();
-    }
-  });
+      const app = await openShop(stores, { commit: { leaseMs } });
+      try {
+        await app.parts.coordinator.recover();
+        await app.transact(
+          async (session) => void ((await session.getOrFail(Item, 'a')).count += 10),
+        );
+        const next = `updated a ${expected.length}>${expected.length + 10}`;
+        expect(outline(await changesSince(app.changes(Item), start))).toEqual([...expected, next]);
+      } finally {
+        await app.close();
+      }
+    },
+  );
 });
 
 describeWith('redis')('in a store without transactions', () => {
   let stores: Record<string, string>;
   let app: Storeweave | undefined;
   beforeEach(
-    async () => void (stores = { main: (await freshStore('redis')).url, side: (await freshStore('sqlite')).url }),
+    async () =>
+      void (stores = {
+        main: (await freshStore('redis')).url,
+        side: (await freshStore('sqlite')).url,
+      }),
   );
   afterEach(() => app?.close());
 
@@ -66,17 +78,23 @@ describeWith('redis')('in a store without transactions', () => {
       await pushStructure(data.stores);
       const { tables } = data.feeds.all[0]!;
       await data.sessions.transact((session) => void session.create(Item, { id: 'a' }));
-      await data.sessions.transact(async (session) => void ((await session.getOrFail(Item, 'a')).count = 1));
+      await data.sessions.transact(
+        async (session) => void ((await session.getOrFail(Item, 'a')).count = 1),
+      );
       const { ready } = await findBacklog(tables);
       expect(ready).toHaveLength(2);
 
-      // The state of the first entry while its unit has applied the row and the mark, and not yet the entry.
+      // The state of the first entry while its unit has applied the row and the mark, and not yet
+      // the entry.
       const writer = tables.participant.store.writer as any;
       const [from] = await writer.fetch(tables.outbox, [{ id: ready[0] }], {});
       const placeholder = { row: null, token: null, intent: { unit: '0'.repeat(32), body: '{}' } };
       await writer.swap([{ entity: tables.outbox, from, to: placeholder }], {});
       expect(await findBacklog(tables)).toMatchObject({ ready: [], isWhole: false });
-      await writer.swap([{ entity: tables.outbox, from: { key: from.key, ...placeholder }, to: from }], {});
+      await writer.swap(
+        [{ entity: tables.outbox, from: { key: from.key, ...placeholder }, to: from }],
+        {},
+      );
       expect(await findBacklog(tables)).toMatchObject({ ready, isWhole: true });
     } finally {
       await data.close();

@@ -14,7 +14,8 @@ describe.each(storeKinds)('the change feed on %s', (kind) => {
   let start: string;
   const others: Storeweave[] = [];
   const recorded = () => changesSince(app.changes(Item), start);
-  const create = (id: string, data = {}) => app.transact((session) => void session.create(Item, { id, ...data }));
+  const create = (id: string, data = {}) =>
+    app.transact((session) => void session.create(Item, { id, ...data }));
   /** A DuckDB file has one owner, which gives way to the other app. */
   const another = async (options = {}) => {
     if (kind !== 'duckdb') return others[others.push(await openShop(stores, options)) - 1]!;
@@ -33,19 +34,29 @@ describe.each(storeKinds)('the change feed on %s', (kind) => {
 
   test('gives each row before and after, with exact values, and resumes from any change', async () => {
     const values = {
-      ...{ serial: 9007199254740993n, price: '12345678901234567890.1200', text: 'é 😀 "quoted" \\' },
-      ...{ seenAt: new Date('2017-11-11T23:59:59.123Z'), blob: new Uint8Array([0, 255]), meta: { a: [1, null] } },
+      ...{
+        serial: 9007199254740993n,
+        price: '12345678901234567890.1200',
+        text: 'é 😀 "quoted" \\',
+      },
+      ...{
+        seenAt: new Date('2017-11-11T23:59:59.123Z'),
+        blob: new Uint8Array([0, 255]),
+        meta: { a: [1, null] },
+      },
     };
     await create('a', values);
     await app.transact(async (session) => void ((await session.getOrFail(Item, 'a')).count = 5));
     await app.transact(async (session) => session.remove(await session.getOrFail(Item, 'a')));
     const changes = await recorded();
     const row = { id: 'a', count: 0, boxId: null, ...values };
-    expect(changes.map(({ entity, kind, before, after }) => [entity, kind, before, after])).toEqual([
-      ['Item', 'created', null, row],
-      ['Item', 'updated', row, { ...row, count: 5 }],
-      ['Item', 'deleted', { ...row, count: 5 }, null],
-    ]);
+    expect(changes.map(({ entity, kind, before, after }) => [entity, kind, before, after])).toEqual(
+      [
+        ['Item', 'created', null, row],
+        ['Item', 'updated', row, { ...row, count: 5 }],
+        ['Item', 'deleted', { ...row, count: 5 }, null],
+      ],
+    );
     const feed = (await another()).changes(Item);
     expect(await changesSince(feed, changes[0].cursor)).toEqual(changes.slice(1));
     expect(await feed.lag(changes[1].cursor)).toMatchObject({ changes: 1 });
@@ -63,8 +74,13 @@ describe.each(storeKinds)('the change feed on %s', (kind) => {
       session.create(Note, { id: 'taken' });
     });
     await expect(failing).rejects.toMatchObject({ code: 'UNIQUE_VIOLATION' });
-    await expect(create('b')).rejects.toMatchObject({ code: 'UNIQUE_VIOLATION', extensions: { entity: 'Item' } });
-    await app.parts.coordinator.run((unit) => unit.update(app.parts.model.entity(Item), { id: 'b' }, { count: 2 }));
+    await expect(create('b')).rejects.toMatchObject({
+      code: 'UNIQUE_VIOLATION',
+      extensions: { entity: 'Item' },
+    });
+    await app.parts.coordinator.run((unit) =>
+      unit.update(app.parts.model.entity(Item), { id: 'b' }, { count: 2 }),
+    );
     await app.transact(async (session) => session.remove(await session.getOrFail(Box, 1)));
     const changes = await recorded();
     expect(outline(changes)).toEqual(['created b ->0', 'updated b 0>2', 'deleted b 2>-']);
@@ -96,7 +112,11 @@ describe.each(storeKinds)('the change feed on %s', (kind) => {
       return session;
     });
     await Promise.all(sessions.map((session) => session.commit().finally(() => session.close())));
-    expect(outline(await recorded()).sort()).toEqual(['created p ->0', 'created q ->0', 'created r ->0']);
+    expect(outline(await recorded()).sort()).toEqual([
+      'created p ->0',
+      'created q ->0',
+      'created r ->0',
+    ]);
   });
 
   test('takes a large unit and a large row', async () => {
@@ -119,19 +139,27 @@ describe.each(storeKinds)('the change feed on %s', (kind) => {
     const { store, feed } = brief.parts.stores.named('main');
     await eventually(
       async () => {
-        const left = await Promise.all(Object.values(feed!).map((table) => findRows(store, table, EVERYTHING, 10)));
+        const left = await Promise.all(
+          Object.values(feed!).map((table) => findRows(store, table, EVERYTHING, 10)),
+        );
         expect(left.flatMap((rows) => rows.map(({ id }) => id)).sort()).toEqual(['head', 'tail']);
       },
       { timeoutMs: 55_000, intervalMs: 300 },
     );
-    await expect(recorded()).rejects.toMatchObject({ code: 'NOT_FOUND', message: expect.stringMatching(/too old/) });
+    await expect(recorded()).rejects.toMatchObject({
+      code: 'NOT_FOUND',
+      message: expect.stringMatching(/too old/),
+    });
     expect(await brief.changes(Item).lag(end)).toEqual({ changes: 0, ms: 0 });
   });
 });
 
 describeWith('sqlite')('a change feed that is made anew under a running app', () => {
   test('gives its own changes, and none that were read before', async () => {
-    const app = await openShop({ main: (await freshStore('sqlite')).url, side: (await freshStore('sqlite')).url });
+    const app = await openShop({
+      main: (await freshStore('sqlite')).url,
+      side: (await freshStore('sqlite')).url,
+    });
     const createdAfterEnd = async (id: string) => {
       const start = await app.changes(Item).end();
       await app.transact((session) => void session.create(Item, { id }));

@@ -14,7 +14,10 @@ const opened: Storeweave[] = [];
 afterEach(() => Promise.all(opened.splice(0).map((app) => app.close())));
 afterAll(dropStores);
 
-const freshStores = async () => ({ main: (await freshStore('sqlite')).url, side: (await freshStore('sqlite')).url });
+const freshStores = async () => ({
+  main: (await freshStore('sqlite')).url,
+  side: (await freshStore('sqlite')).url,
+});
 
 async function shop(options: Partial<StoreweaveConfig> = {}) {
   const app = await openShop(await freshStores(), options);
@@ -74,7 +77,11 @@ test('records the net effect of a unit, and a new key as a delete and an insert'
     await unit.raw('main', 'select 1');
   });
   await app.transact(async (session) => void ((await session.getOrFail(Item, 'a')).id = 'b'));
-  expect(outline(await changesSince(feed, start))).toEqual(['updated a 0>3', 'deleted a 3>-', 'created b ->3']);
+  expect(outline(await changesSince(feed, start))).toEqual([
+    'updated a 0>3',
+    'deleted a 3>-',
+    'created b ->3',
+  ]);
 });
 
 test('a write without a read never publishes columns that changed since it completed the row', async () => {
@@ -94,7 +101,9 @@ test('finds the change of a process whose clock is far behind, also after a sear
     await pushStructure(slow.stores);
     const createAt = async (id: string, offsetMs: number) => {
       const clock = jest.spyOn(Date, 'now').mockReturnValue(Date.now() + offsetMs);
-      await slow.sessions.transact((session) => void session.create(Item, { id })).finally(() => clock.mockRestore());
+      await slow.sessions
+        .transact((session) => void session.create(Item, { id }))
+        .finally(() => clock.mockRestore());
     };
     await createAt('old', -3_600_000);
     await createAt('new', 0);
@@ -138,8 +147,13 @@ test('keeps the latest maxChanges', async () => {
   const { feed, create } = await shop({ changes: { maxChanges: 2 } });
   const cursors = [await feed.end()];
   for (const id of ['a', 'b', 'c', 'd']) cursors.push(await create(id).then(() => feed.end()));
-  await eventually(() => expect(feed.lag(cursors[1]!)).rejects.toMatchObject({ code: 'NOT_FOUND' }));
-  expect(outline(await changesSince(feed, cursors[2]!))).toEqual(['created c ->0', 'created d ->0']);
+  await eventually(() =>
+    expect(feed.lag(cursors[1]!)).rejects.toMatchObject({ code: 'NOT_FOUND' }),
+  );
+  expect(outline(await changesSince(feed, cursors[2]!))).toEqual([
+    'created c ->0',
+    'created d ->0',
+  ]);
 });
 
 test("refuses a forged cursor and another feed's", async () => {
@@ -159,10 +173,14 @@ test('says what is wrong with an entity or an option', async () => {
   expect(() => app.changes(Note)).toThrow(/Note does not record its changes.*changes: true/);
   expect(() => app.changes([])).toThrow(/Name the entities/);
   for (const changes of [{ retention: 1 }, { maxChanges: 0 }, true]) {
-    await expect(openShop(await freshStores(), { changes: changes as any })).rejects.toThrow(SetupError);
+    await expect(openShop(await freshStores(), { changes: changes as any })).rejects.toThrow(
+      SetupError,
+    );
   }
   const stores = await freshStores();
-  await expect(openShop({ ...stores, main: `${stores.main}?mode=ro` })).rejects.toThrow(/Item.*read-only/);
+  await expect(openShop({ ...stores, main: `${stores.main}?mode=ro` })).rejects.toThrow(
+    /Item.*read-only/,
+  );
 });
 
 test('reads rows that an older model recorded', async () => {
@@ -193,12 +211,20 @@ test('reads rows that an older model recorded', async () => {
   const after = await older.changes(Song).end();
   await older.transact((session) => void session.create(Gone, { id: 1 }));
   await older.transact(
-    (session) => void session.create(Song, { id: 1, title: 'a', plays: 2, price: '1.5', dropped: 'x' }),
+    (session) =>
+      void session.create(Song, { id: 1, title: 'a', plays: 2, price: '1.5', dropped: 'x' }),
   );
   await older.close();
 
   const newer = await Storeweave.open({ ...settings, entities: [Tune] });
   opened.push(newer);
   const { value } = await newer.changes(Tune).follow({ after }).next();
-  expect(value?.after).toEqual({ id: 1, name: 'a', plays: 2n, price: '1.500', stars: 4, note: null });
+  expect(value?.after).toEqual({
+    id: 1,
+    name: 'a',
+    plays: 2n,
+    price: '1.500',
+    stars: 4,
+    note: null,
+  });
 });

@@ -1,5 +1,11 @@
 import { parse } from 'graphql';
-import { defineEntity, type AccessContext, type Session, type Storeweave, type StoreweaveConfig } from '../../src';
+import {
+  defineEntity,
+  type AccessContext,
+  type Session,
+  type Storeweave,
+  type StoreweaveConfig,
+} from '../../src';
 import { eventually } from '../support/eventually';
 import { closeApps, openApp } from '../support/open-app';
 import { startProxy } from '../support/proxy';
@@ -8,7 +14,9 @@ import { dropStores, freshStore, hasStores } from '../support/stores';
 type Rule = true | ((caller: AccessContext) => unknown);
 
 const byOwner: Rule = ({ user }) => ({ folder: { owner: { eq: user?.sub } } });
-const byMember: Rule = ({ user }) => ({ folder: { members: { some: { name: { eq: user?.sub } } } } });
+const byMember: Rule = ({ user }) => ({
+  folder: { members: { some: { name: { eq: user?.sub } } } },
+});
 
 afterEach(closeApps);
 afterAll(dropStores);
@@ -17,14 +25,22 @@ async function freshStores() {
   return { main: (await freshStore('sqlite')).url, side: (await freshStore('sqlite')).url };
 }
 
-async function openOffice(read: Rule, stores: Record<string, string>, options: Partial<StoreweaveConfig> = {}) {
+async function openOffice(
+  read: Rule,
+  stores: Record<string, string>,
+  options: Partial<StoreweaveConfig> = {},
+) {
   const define = defineEntity as (entity: unknown, definition: unknown) => new () => any;
   const parent = { kind: 'manyToOne', target: () => Folder, by: 'folderId', onDelete: 'cascade' };
   const Folder: any = define(class Folder {}, {
     store: 'side',
     access: 'public',
     key: { id: 'int' },
-    columns: { owner: 'string', password: { type: 'string', default: 'hunter2' }, deletedAt: { role: 'deletedAt' } },
+    columns: {
+      owner: 'string',
+      password: { type: 'string', default: 'hunter2' },
+      deletedAt: { role: 'deletedAt' },
+    },
     relations: { members: { kind: 'oneToMany', target: () => Member, by: 'folderId' } },
   });
   const Member: any = define(class Member {}, {
@@ -43,7 +59,8 @@ async function openOffice(read: Rule, stores: Record<string, string>, options: P
     relations: { folder: parent },
   });
   const app = await openApp({ entities: [Folder, Member, Doc], stores, ...options });
-  const write = (work: (session: Session) => unknown) => app.transact(async (session) => void (await work(session)));
+  const write = (work: (session: Session) => unknown) =>
+    app.transact(async (session) => void (await work(session)));
   return {
     app,
     write,
@@ -57,12 +74,16 @@ async function openOffice(read: Rule, stores: Record<string, string>, options: P
         for (const name of members) session.create(Member, { name, folderId: 1 });
         session.create(Doc, { id, folderId: 1 });
       }),
-    edit: (id: number, text: string) => write(async (session) => ((await session.getOrFail(Doc, id)).text = text)),
-    dropFolder: () => write((session) => session.deleteMany(Folder, { where: { all: true }, hard: true })),
+    edit: (id: number, text: string) =>
+      write(async (session) => ((await session.getOrFail(Doc, id)).text = text)),
+    dropFolder: () =>
+      write((session) => session.deleteMany(Folder, { where: { all: true }, hard: true })),
   };
 }
 
-/** Subscribes, and gives a function that ends the stream and lists its events up to the feed's end. */
+/**
+ * Subscribes, and gives a function that ends the stream and lists its events up to the feed's end.
+ */
 async function follow(app: Storeweave, user: AccessContext['user'], after?: string) {
   const source = `subscription { docChanged${after ? `(after: "${after}")` : ''} { kind node { id text } } }`;
   const stream: any = await app.parts.api.subscribe!({ document: parse(source), source, user });
@@ -72,13 +93,16 @@ async function follow(app: Storeweave, user: AccessContext['user'], after?: stri
     stream.end();
     const events: string[] = [];
     for await (const { data } of stream) {
-      events.push(`${data.docChanged.kind} ${data.docChanged.node.id} ${data.docChanged.node.text}`);
+      events.push(
+        `${data.docChanged.kind} ${data.docChanged.node.id} ${data.docChanged.node.text}`,
+      );
     }
     return events;
   };
 }
 
-const resumed = async (app: Storeweave, sub: string, after: string) => (await follow(app, { sub }, after))();
+const resumed = async (app: Storeweave, sub: string, after: string) =>
+  (await follow(app, { sub }, after))();
 
 test('tells only the owner of rows that go with their folder, though a row with no folder is public', async () => {
   const rule: Rule = (caller) => ({ or: [{ folder: null }, byOwner(caller)] });
@@ -94,15 +118,18 @@ test('tells only the owner of rows that go with their folder, though a row with 
 test.each([
   ['owner', byOwner],
   ['members', byMember],
-])("gives the history of a folder's rows to its %s, not to those of a new folder with its key", async (_, rule) => {
-  const { app, start, fill, edit, dropFolder } = await openOffice(rule, await freshStores());
-  await fill('ann', 1, ['ann']);
-  await edit(1, 'b');
-  await dropFolder();
-  await fill('eve', 2, ['eve']);
-  expect(await resumed(app, 'eve', start)).toEqual(['CREATED 2 a']);
-  expect(await resumed(app, 'ann', start)).toEqual(['CREATED 1 a', 'UPDATED 1 b', 'DELETED 1 b']);
-});
+])(
+  "gives the history of a folder's rows to its %s, not to those of a new folder with its key",
+  async (_, rule) => {
+    const { app, start, fill, edit, dropFolder } = await openOffice(rule, await freshStores());
+    await fill('ann', 1, ['ann']);
+    await edit(1, 'b');
+    await dropFolder();
+    await fill('eve', 2, ['eve']);
+    expect(await resumed(app, 'eve', start)).toEqual(['CREATED 2 a']);
+    expect(await resumed(app, 'ann', start)).toEqual(['CREATED 1 a', 'UPDATED 1 b', 'DELETED 1 b']);
+  },
+);
 
 test('judges each side of a change by its own folder, when the unit changes that without reading it', async () => {
   const { app, start, fill, write, Folder, Doc } = await openOffice(byOwner, await freshStores());
@@ -139,7 +166,10 @@ test("has every server record what a subscriber's rule looks at, though only tha
 
 test('records related rows that do not fit in one record', async () => {
   const { app, start, fill, dropFolder } = await openOffice(byMember, await freshStores());
-  await fill('ann', 1, ['ann', ...Array.from({ length: 900 }, (_, index) => `${index}`.padEnd(240, '.'))]);
+  await fill('ann', 1, [
+    'ann',
+    ...Array.from({ length: 900 }, (_, index) => `${index}`.padEnd(240, '.')),
+  ]);
   await dropFolder();
   expect(await resumed(app, 'ann', start)).toEqual(['CREATED 1 a', 'DELETED 1 a']);
 });
@@ -154,14 +184,19 @@ describe('where the related rows were not recorded, only a version that can be r
     await edit(2, 'b');
     await write((session) => session.create(Doc, { id: 3 }));
     await edit(3, 'c');
-    const { app } = await openOffice((caller) => ({ or: [{ folder: null }, byOwner(caller)] }), stores);
+    const { app } = await openOffice(
+      (caller) => ({ or: [{ folder: null }, byOwner(caller)] }),
+      stores,
+    );
     const withNoFolder = ['CREATED 3 a', 'UPDATED 3 c'];
     expect(await resumed(app, 'eve', start)).toEqual(['UPDATED 2 b', ...withNoFolder]);
     expect(await resumed(app, 'bob', start)).toEqual(withNoFolder);
   });
 
   test('for a list that is longer than maxRelatedRows, also under not', async () => {
-    const rule: Rule = ({ user }) => ({ not: { folder: { members: { some: { name: { eq: user?.sub } } } } } });
+    const rule: Rule = ({ user }) => ({
+      not: { folder: { members: { some: { name: { eq: user?.sub } } } } },
+    });
     const options = { changes: { maxRelatedRows: 2 } };
     const { app, start, fill, dropFolder } = await openOffice(rule, await freshStores(), options);
     await fill('ann', 1, ['eve', 'mal', 'oz']);
@@ -170,20 +205,26 @@ describe('where the related rows were not recorded, only a version that can be r
     expect(await resumed(app, 'eve', start)).toEqual([]);
   });
 
-  (hasStores('postgres') ? test : test.skip)('for a write that went on while their store was away', async () => {
-    const proxy = await startProxy((await freshStore('postgres')).url);
-    try {
-      const { app, start, fill, edit } = await openOffice(byOwner, { ...(await freshStores()), side: proxy.url });
-      await fill('ann', 1);
-      proxy.refuse(true);
-      proxy.cut();
-      await edit(1, 'b');
-      proxy.refuse(false);
-      expect(await resumed(app, 'ann', start)).toEqual(['CREATED 1 a', 'UPDATED 1 b']);
-      expect(await resumed(app, 'bob', start)).toEqual([]);
-    } finally {
-      await closeApps();
-      await proxy.close();
-    }
-  });
+  (hasStores('postgres') ? test : test.skip)(
+    'for a write that went on while their store was away',
+    async () => {
+      const proxy = await startProxy((await freshStore('postgres')).url);
+      try {
+        const { app, start, fill, edit } = await openOffice(byOwner, {
+          ...(await freshStores()),
+          side: proxy.url,
+        });
+        await fill('ann', 1);
+        proxy.refuse(true);
+        proxy.cut();
+        await edit(1, 'b');
+        proxy.refuse(false);
+        expect(await resumed(app, 'ann', start)).toEqual(['CREATED 1 a', 'UPDATED 1 b']);
+        expect(await resumed(app, 'bob', start)).toEqual([]);
+      } finally {
+        await closeApps();
+        await proxy.close();
+      }
+    },
+  );
 });

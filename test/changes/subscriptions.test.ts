@@ -8,11 +8,21 @@ import { holdAt } from '../commit/support/steps';
 import { cleanUp } from '../server/harness';
 import { eventually } from '../support/eventually';
 import { freshStore, storeOrSqlite } from '../support/stores';
-import { Album, banned, Extras, Memo, openStudio, Shift, Track, type Studio } from './support/studio';
+import {
+  Album,
+  banned,
+  Extras,
+  Memo,
+  openStudio,
+  Shift,
+  Track,
+  type Studio,
+} from './support/studio';
 
 const mainKind = storeOrSqlite('postgres');
 const sideKind = storeOrSqlite('redis');
-const brief = (events: any[]) => events.map(({ kind, node }) => `${kind} ${Object.values(node).join(' ')}`);
+const brief = (events: any[]) =>
+  events.map(({ kind, node }) => `${kind} ${Object.values(node).join(' ')}`);
 const range = (from: number, length: number) => Array.from({ length }, (_, index) => from + index);
 
 const topics = new EventEmitter();
@@ -21,7 +31,9 @@ const pubSub = {
   subscribe(topic: string) {
     const events = on(topics, topic);
     const next = () => events.next().then(({ done, value }) => ({ done, value: value?.[0] }));
-    return { [Symbol.asyncIterator]: () => ({ next, return: () => events.return!() }) } as AsyncIterable<unknown>;
+    return {
+      [Symbol.asyncIterator]: () => ({ next, return: () => events.return!() }),
+    } as AsyncIterable<unknown>;
   },
 };
 
@@ -51,7 +63,9 @@ async function pull(stream: AsyncIterator<any>, count: number) {
 
 test("gives another server's changes with exact values and fresh relations, and none from before", async () => {
   await writer.create(Track, { id: 1 });
-  const stream = await reader.watch('subscription { trackChanged { kind node { id serial album { title } } } }');
+  const stream = await reader.watch(
+    'subscription { trackChanged { kind node { id serial album { title } } } }',
+  );
   await writer.create(Track, { id: 2, serial: 9007199254740993n });
   await stream.take(1);
   await writer.change(Album, 1, { title: 'Renamed' });
@@ -69,9 +83,13 @@ test("gives another server's changes with exact values and fresh relations, and 
 test('keeps the kind and cursor of an event whose required relation is gone', async () => {
   await writer.create(Album, { id: 2, title: 'Brief' });
   await writer.create(Track, { id: 3, albumId: 2 });
-  const stream = await reader.watch('subscription { trackChanged { kind cursor node { album { title } } } }');
+  const stream = await reader.watch(
+    'subscription { trackChanged { kind cursor node { album { title } } } }',
+  );
   await writer.app.transact((session) => session.deleteMany(Album, { where: { id: { eq: 2 } } }));
-  expect(await stream.take(1)).toEqual([{ kind: 'DELETED', cursor: expect.any(String), node: null }]);
+  expect(await stream.take(1)).toEqual([
+    { kind: 'DELETED', cursor: expect.any(String), node: null },
+  ]);
   expect(stream.results[0].errors).toMatchObject([{ extensions: { code: 'NOT_FOUND' } }]);
   stream.stop();
 });
@@ -94,7 +112,9 @@ test('holds an event back until the rest of its unit shows in the other store', 
 
 test('tells of a row that enters or leaves the filter, which may cross stores', async () => {
   const where = '{ plays: { gt: 5 }, album: { id: { eq: 1 } } }';
-  const stream = await reader.watch(`subscription { trackChanged(where: ${where}) { kind node { id plays } } }`);
+  const stream = await reader.watch(
+    `subscription { trackChanged(where: ${where}) { kind node { id plays } } }`,
+  );
   await writer.create(Track, { id: 10 });
   for (const plays of [1, 6, 2, 3, 9]) await writer.change(Track, 10, { plays });
   expect(brief(await stream.take(3))).toEqual(['UPDATED 10 6', 'UPDATED 10 2', 'UPDATED 10 9']);
@@ -116,10 +136,20 @@ test('applies row, column, tenant and soft-delete rules to each event', async ()
   await writer.create(Memo, { id: 2, org: 'other', owner: 'ann', text: 'far' });
   await writer.create(Memo, { id: 3, org: 'acme', owner: 'ann', text: 'last' });
 
-  expect(brief(await ann.take(3))).toEqual(['CREATED 1 hers ', 'DELETED 1 hers ', 'CREATED 3 last ']);
+  expect(brief(await ann.take(3))).toEqual([
+    'CREATED 1 hers ',
+    'DELETED 1 hers ',
+    'CREATED 3 last ',
+  ]);
   expect(brief(await bob.take(3))).toEqual(['CREATED 1 his ', 'DELETED 1 his ', 'CREATED 1 his ']);
   expect(brief(await boss.take(5))).toEqual([
-    ...['CREATED 1 hers 7', 'UPDATED 1 his 7', 'DELETED 1 his 7', 'CREATED 1 his 7', 'CREATED 3 last 7'],
+    ...[
+      'CREATED 1 hers 7',
+      'UPDATED 1 his 7',
+      'DELETED 1 his 7',
+      'CREATED 1 his 7',
+      'CREATED 3 last 7',
+    ],
   ]);
   expect(brief(await rival.take(1))).toEqual(['CREATED 2 far 7']);
   for (const stream of [ann, bob, boss, rival]) stream.stop();
@@ -134,7 +164,11 @@ test('ends the stream of a caller whom a rule has come to refuse, though others 
   expect(await kept.take(1)).toEqual([{ node: { id: 4 } }]);
   await eventually(() => expect(ousted.isComplete).toBe(true));
   expect(ousted.results).toEqual([
-    { errors: [expect.objectContaining({ extensions: expect.objectContaining({ code: 'FORBIDDEN' }) })] },
+    {
+      errors: [
+        expect.objectContaining({ extensions: expect.objectContaining({ code: 'FORBIDDEN' }) }),
+      ],
+    },
   ]);
   kept.stop();
 });
@@ -146,7 +180,9 @@ test('shares no answer between callers whom a relation, a filter or a resolver t
     await reader.watch(query, { sub: 'bob', org: 'acme' }, variables),
   ];
   const streams = [
-    ...(await both('subscription { trackChanged { node { ...F } } } fragment F on Track { it: memo { id } }')),
+    ...(await both(
+      'subscription { trackChanged { node { ...F } } } fragment F on Track { it: memo { id } }',
+    )),
     ...(await both('subscription { trackChanged { node { listener } } }')),
     ...(await both('subscription ($w: TrackWhere) { trackChanged(where: $w) { node { id } } }', {
       w: { or: [{ memo: { id: { eq: 5 } } }, { id: { eq: 21 } }] },
@@ -155,7 +191,14 @@ test('shares no answer between callers whom a relation, a filter or a resolver t
   await writer.create(Track, { id: 20, memoId: 5 }, { id: 21 });
   const firsts = await Promise.all(streams.map(async (stream) => (await stream.take(1))[0].node));
   expect(firsts).toEqual([
-    ...[{ it: { id: 5 } }, { it: null }, { listener: 'ann' }, { listener: 'bob' }, { id: 20 }, { id: 21 }],
+    ...[
+      { it: { id: 5 } },
+      { it: null },
+      { listener: 'ann' },
+      { listener: 'bob' },
+      { id: 20 },
+      { id: 21 },
+    ],
   ]);
   for (const stream of streams) stream.stop();
 });
@@ -168,14 +211,18 @@ test('refuses what a query would be refused, and a cursor that is not its own', 
   expect(await refusal('memoChanged(where: { rating: { gt: 1 } })', ann)).toBe('FORBIDDEN');
   expect(await refusal('onRoster', ann)).toBe('FORBIDDEN');
   expect(await refusal('trackChanged(after: "nonsense")')).toBe('BAD_USER_INPUT');
-  const staff = await reader.watch('subscription { onRoster { kind } }', { ...ann, roles: ['staff'] });
+  const staff = await reader.watch('subscription { onRoster { kind } }', {
+    ...ann,
+    roles: ['staff'],
+  });
   await writer.create(Shift, { id: 1 });
   expect(await staff.take(1)).toEqual([{ kind: 'CREATED' }]);
   staff.stop();
 });
 
 test('resumes on another server with no gap or repeat, while writes go on', async () => {
-  const query = 'subscription ($after: String) { trackChanged(after: $after) { cursor node { id } } }';
+  const query =
+    'subscription ($after: String) { trackChanged(after: $after) { cursor node { id } } }';
   const first = await writer.watch(query);
   const ids = range(100, 150);
   await writer.create(Track, ...ids.slice(0, 130).map((id) => ({ id })));
@@ -192,7 +239,9 @@ test('resumes on another server with no gap or repeat, while writes go on', asyn
 test('misses no commit that begins while a subscription is looking for the end of the feed', async () => {
   const { outboxRelay } = reader.app.parts.feeds.all[0]!;
   const { catchUp } = outboxRelay;
-  jest.spyOn(outboxRelay, 'catchUp').mockImplementationOnce(() => writer.create(Track, { id: 300 }).then(catchUp));
+  jest
+    .spyOn(outboxRelay, 'catchUp')
+    .mockImplementationOnce(() => writer.create(Track, { id: 300 }).then(catchUp));
   const stream = await direct(reader, 'subscription { trackChanged { node { id } } }', 'ann');
   await writer.create(Track, { id: 301 });
   expect(await pull(stream, 1)).toEqual([{ node: { id: 300 } }]);
@@ -209,7 +258,9 @@ test('reads as much for many subscribers with one scope as for one, wherever the
       streams.push(await direct(reader, source, `user${index}`, () => void statements++));
     }
     await writer.create(Track, { id });
-    for (const stream of streams) expect(await pull(stream, 1)).toEqual([{ node: { id, album: { id: 1 } } }]);
+    for (const stream of streams) {
+      expect(await pull(stream, 1)).toEqual([{ node: { id, album: { id: 1 } } }]);
+    }
     await Promise.all(streams.map((stream) => stream.return!()));
     return statements;
   };
@@ -242,8 +293,12 @@ test('drops a client that stops reading, and tells it how to resume', async () =
   stream.socket.resume();
   await eventually(() => expect(stream.isComplete).toBe(true));
   const { errors } = stream.results.pop();
-  expect(errors).toMatchObject([{ message: expect.stringContaining('after'), extensions: { code: 'LIMIT_EXCEEDED' } }]);
-  expect(stream.results.map(({ data }) => data.trackChanged.node.id)).toEqual(range(0, stream.results.length));
+  expect(errors).toMatchObject([
+    { message: expect.stringContaining('after'), extensions: { code: 'LIMIT_EXCEEDED' } },
+  ]);
+  expect(stream.results.map(({ data }) => data.trackChanged.node.id)).toEqual(
+    range(0, stream.results.length),
+  );
   expect(stream.results.length).toBeLessThan(200);
 });
 

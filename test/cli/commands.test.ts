@@ -1,7 +1,15 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort } from '../../scripts/services';
-import { cleanUpProjects, note, noteConfig, noteProject, project, run, writeFiles } from './run-cli';
+import {
+  cleanUpProjects,
+  note,
+  noteConfig,
+  noteProject,
+  project,
+  run,
+  writeFiles,
+} from './run-cli';
 
 afterAll(cleanUpProjects);
 
@@ -26,7 +34,12 @@ describe('the configuration loads', () => {
 
   test.each<[string, Record<string, string>, string[], string]>([
     ['in a CommonJS project', withResolver, [], 'hello: String!'],
-    ['in an ESM project', { ...withResolver, 'package.json': '{"type":"module"}' }, [], 'hello: String!'],
+    [
+      'in an ESM project',
+      { ...withResolver, 'package.json': '{"type":"module"}' },
+      [],
+      'hello: String!',
+    ],
     [
       'from .js',
       { 'a.js': `const { Note } = require('./model/note.ts'); module.exports = ${plain};` },
@@ -57,7 +70,10 @@ describe('the configuration loads', () => {
     ],
     [
       'with .env',
-      { '.env': 'ABOUT="From the file"', 'model/note.ts': note('', 'description: process.env.ABOUT') },
+      {
+        '.env': 'ABOUT="From the file"',
+        'model/note.ts': note('', 'description: process.env.ABOUT'),
+      },
       [],
       'From the file',
     ],
@@ -75,17 +91,42 @@ describe('the configuration loads', () => {
 test.each<[string, Record<string, string>, string[], RegExp]>([
   ['a missing configuration', {}, ['dev', '-c', 'none.ts'], /no file .*none\.ts/],
   ['a syntax error', { 'model/note.ts': 'export class {' }, ['dev'], /note\.ts:1/],
-  ['a thrown error', { 'model/note.ts': '\nthrow new Error("oops")' }, ['schema'], /oops \(.*note\.ts:2\)/],
+  [
+    'a thrown error',
+    { 'model/note.ts': '\nthrow new Error("oops")' },
+    ['schema'],
+    /oops \(.*note\.ts:2\)/,
+  ],
   [
     'a missing import',
     { 'model/note.ts': "import './gone';" },
     ['schema'],
     /'.\/gone' imported from \S*note\.ts\nMend/,
   ],
-  ['a bare decorator', { 'model/note.ts': note('@Column a!: string;') }, ['schema'], /no parentheses.*note\.ts:\d/],
-  ['a database that is yet to be made', {}, ['export', 'Note', 'a.csv'], /does not exist\.\n.*migrate push/],
-  ['a file that is no schema', { 'a.json': '{}' }, ['schema', '--check', 'a.json'], /\nName a file that/],
-  ['no default export', { 'storeweave.config.ts': 'export const a = 1' }, ['doctor'], /export default defineConfig/],
+  [
+    'a bare decorator',
+    { 'model/note.ts': note('@Column a!: string;') },
+    ['schema'],
+    /no parentheses.*note\.ts:\d/,
+  ],
+  [
+    'a database that is yet to be made',
+    {},
+    ['export', 'Note', 'a.csv'],
+    /does not exist\.\n.*migrate push/,
+  ],
+  [
+    'a file that is no schema',
+    { 'a.json': '{}' },
+    ['schema', '--check', 'a.json'],
+    /\nName a file that/,
+  ],
+  [
+    'no default export',
+    { 'storeweave.config.ts': 'export const a = 1' },
+    ['doctor'],
+    /export default defineConfig/,
+  ],
   ['a bad port', {}, ['serve', '--port', 'abc'], /whole number from 0 to 65535/],
   [
     'an unknown scheme',
@@ -94,7 +135,12 @@ test.each<[string, Record<string, string>, string[], RegExp]>([
     /unknown scheme "oracle:"/,
   ],
   ['an entity without access', { 'model/note.ts': note('', '') }, ['serve'], /no "access": Note/],
-  ['a structure that is behind', {}, ['serve', '--workers', '2'], /behind[^]*storeweave migrate push/],
+  [
+    'a structure that is behind',
+    {},
+    ['serve', '--workers', '2'],
+    /behind[^]*storeweave migrate push/,
+  ],
   [
     'an unset secret',
     { 'storeweave.config.ts': noteConfig('auth: { jwt: { secret: process.env.UNSET } }') },
@@ -109,7 +155,9 @@ test.each<[string, Record<string, string>, string[], RegExp]>([
 });
 
 test('schema --check names each breaking change, and allows additions', async () => {
-  const folder = noteProject({ 'model/note.ts': note("@Column('int') stars!: number; @Column('int') size!: number;") });
+  const folder = noteProject({
+    'model/note.ts': note("@Column('int') stars!: number; @Column('int') size!: number;"),
+  });
   writeFiles(folder, { 'old.graphql': (await run(folder, ['schema'])).stdout });
   writeFiles(folder, {
     'model/note.ts': note(
@@ -129,7 +177,9 @@ test('init overwrites nothing, and its project can be drawn', async () => {
   expect((await run(folder, ['init', 'shop'])).code).toBe(0);
   expect(readFileSync(join(folder, 'shop/.gitignore'), 'utf8')).toBe('mine');
   await run(folder, ['init', 'other']);
-  expect(readFileSync(join(folder, 'other/.gitignore'), 'utf8')).toMatch(/^data\/\nbackups\/\n\.env$/m);
+  expect(readFileSync(join(folder, 'other/.gitignore'), 'utf8')).toMatch(
+    /^data\/\nbackups\/\n\.env$/m,
+  );
   expect(await run(folder, ['init', 'shop'])).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('already exists'),

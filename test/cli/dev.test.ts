@@ -1,7 +1,15 @@
 import { join } from 'node:path';
 import { clientOf } from '../server/client';
 import { eventually } from '../support/eventually';
-import { cleanUpProjects, launchServer, note, noteProject, project, run, writeFiles } from './run-cli';
+import {
+  cleanUpProjects,
+  launchServer,
+  note,
+  noteProject,
+  project,
+  run,
+  writeFiles,
+} from './run-cli';
 
 jest.setTimeout(180_000);
 afterAll(cleanUpProjects);
@@ -11,12 +19,15 @@ test("init's project runs, is seeded once, and passes doctor", async () => {
   await run(folder, ['init']);
   const args = ['dev', '--config', join(folder, 'storeweave.config.ts')];
   const first = await launchServer(project(), args);
-  const mutation = 'mutation { createAuthor(data: { name: "B", books: { create: [{ title: "C" }] } }) { id } }';
+  const mutation =
+    'mutation { createAuthor(data: { name: "B", books: { create: [{ title: "C" }] } }) { id } }';
   expect((await clientOf(first.url).ask(mutation)).json.errors).toBeUndefined();
   expect((await first.stop()).code).toBe(0);
 
   const second = await launchServer(folder, args);
-  expect((await clientOf(second.url).ask('{ books { title author { name } } }')).data.books).toEqual([
+  expect(
+    (await clientOf(second.url).ask('{ books { title author { name } } }')).data.books,
+  ).toEqual([
     { title: 'Frankenstein', author: { name: 'Mary Shelley' } },
     { title: 'C', author: { name: 'B' } },
   ]);
@@ -30,18 +41,28 @@ test("init's project runs, is seeded once, and passes doctor", async () => {
   });
 });
 
-test.each(['commonjs', 'module'])('dev reloads a %s project, and outlives a broken edit', async (type) => {
-  const folder = noteProject({ 'package.json': JSON.stringify({ type }), 'model/note.ts': note('', '') });
-  const { url, output } = await launchServer(folder, ['dev']);
-  const { ask } = clientOf(url);
-  expect(output.stdout).toMatch(/Treated as public.*Note/);
-  await ask('mutation { createNote(data: { text: "kept" }) { id } }');
+test.each(['commonjs', 'module'])(
+  'dev reloads a %s project, and outlives a broken edit',
+  async (type) => {
+    const folder = noteProject({
+      'package.json': JSON.stringify({ type }),
+      'model/note.ts': note('', ''),
+    });
+    const { url, output } = await launchServer(folder, ['dev']);
+    const { ask } = clientOf(url);
+    expect(output.stdout).toMatch(/Treated as public.*Note/);
+    await ask('mutation { createNote(data: { text: "kept" }) { id } }');
 
-  writeFiles(folder, { 'model/note.ts': 'export class {' });
-  await eventually(() => expect(output.stderr).toContain('Still serving'));
-  expect((await ask('{ notes { text } }')).data).toEqual({ notes: [{ text: 'kept' }] });
+    writeFiles(folder, { 'model/note.ts': 'export class {' });
+    await eventually(() => expect(output.stderr).toContain('Still serving'));
+    expect((await ask('{ notes { text } }')).data).toEqual({ notes: [{ text: 'kept' }] });
 
-  writeFiles(folder, { 'model/note.ts': note("@Column('int', { nullable: true }) stars!: number | null;") });
-  await eventually(() => expect(output.stdout).toContain('Reloaded.'), { timeoutMs: 60_000 });
-  expect((await ask('{ notes { text stars } }')).data).toEqual({ notes: [{ text: 'kept', stars: null }] });
-});
+    writeFiles(folder, {
+      'model/note.ts': note("@Column('int', { nullable: true }) stars!: number | null;"),
+    });
+    await eventually(() => expect(output.stdout).toContain('Reloaded.'), { timeoutMs: 60_000 });
+    expect((await ask('{ notes { text stars } }')).data).toEqual({
+      notes: [{ text: 'kept', stars: null }],
+    });
+  },
+);

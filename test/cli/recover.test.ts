@@ -14,8 +14,11 @@ test('doctor reports the commit of a killed server, and recover finishes it', as
   });
   await run(folder, ['init']);
   await run(folder, ['migrate', 'push']);
-  const { url } = await launchServer(folder, ['serve'], { NODE_OPTIONS: `--require ${join(folder, 'die.cjs')}` });
-  const mutation = 'mutation { createAuthor(data: { name: "Jane", books: { create: [{ title: "Emma" }] } }) { id } }';
+  const { url } = await launchServer(folder, ['serve'], {
+    NODE_OPTIONS: `--require ${join(folder, 'die.cjs')}`,
+  });
+  const mutation =
+    'mutation { createAuthor(data: { name: "Jane", books: { create: [{ title: "Emma" }] } }) { id } }';
   await expect(clientOf(url).ask(mutation)).rejects.toThrow('fetch failed');
 
   await eventually(
@@ -26,7 +29,12 @@ test('doctor reports the commit of a killed server, and recover finishes it', as
       }),
     { intervalMs: 2000, timeoutMs: 90_000 },
   );
-  expect(await run(folder, ['recover'])).toMatchObject({ code: 0, stdout: expect.stringMatching(/finished/i) });
+  expect(await run(folder, ['recover'])).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/finished/i),
+  });
   await run(folder, ['export', 'Author', 'authors.json']);
-  expect(JSON.parse(readFileSync(join(folder, 'authors.json'), 'utf8'))).toEqual([{ id: 1, name: 'Jane' }]);
+  expect(JSON.parse(readFileSync(join(folder, 'authors.json'), 'utf8'))).toEqual([
+    { id: 1, name: 'Jane' },
+  ]);
 }, 180_000);

@@ -39,7 +39,8 @@ export function launch(cwd: string, args: string[], env: Record<string, string> 
   return { child, output, ended };
 }
 
-export const run = (cwd: string, args: string[], env?: Record<string, string>) => launch(cwd, args, env).ended;
+export const run = (cwd: string, args: string[], env?: Record<string, string>) =>
+  launch(cwd, args, env).ended;
 
 /** Starts `dev` or `serve` on a free port, and waits until it is ready. */
 export async function launchServer(cwd: string, args: string[], env?: Record<string, string>) {
@@ -57,7 +58,10 @@ export async function cleanUpProjects() {
   for (const folder of folders.splice(0)) rmSync(folder, { recursive: true, force: true });
 }
 
-export const note = (extra = '', access = "access: 'public'") => `import { Column, Entity, Key } from 'storeweave';
+export const note = (
+  extra = '',
+  access = "access: 'public'",
+) => `import { Column, Entity, Key } from 'storeweave';
 @Entity({ ${access} })
 export class Note {
   @Key('int', { generated: true }) id!: number;

@@ -19,9 +19,17 @@ describe('.env', () => {
   const read = (content: string | Buffer) => parseEnv(Buffer.from(content), '.env');
 
   test.each(Object.entries(SAVED))('is read with %s', (_, save) => {
-    const text = 'A=café\n   \n\t# B=no\n\texport B = "x#y\\nz" # why\nC=\'1\n\\n2\'\nD=\nE=a=b # why\nA2=1\nA2=`"`';
+    const text =
+      'A=café\n   \n\t# B=no\n\texport B = "x#y\\nz" # why\nC=\'1\n\\n2\'\nD=\nE=a=b # why\nA2=1\nA2=`"`';
     const { variables, warnings } = read(save(text));
-    expect(Object.fromEntries(variables)).toEqual({ A: 'café', B: 'x#y\nz', C: '1\n\\n2', D: '', E: 'a=b', A2: '"' });
+    expect(Object.fromEntries(variables)).toEqual({
+      A: 'café',
+      B: 'x#y\nz',
+      C: '1\n\\n2',
+      D: '',
+      E: 'a=b',
+      A2: '"',
+    });
     expect(warnings).toEqual([]);
   });
 

@@ -48,7 +48,10 @@ beforeAll(async () => {
 describe('with 256 MB of heap', () => {
   let server: Awaited<ReturnType<typeof launchServer>>;
   beforeAll(
-    async () => void (server = await launchServer(folder, ['serve'], { NODE_OPTIONS: '--max-old-space-size=256' })),
+    async () =>
+      void (server = await launchServer(folder, ['serve'], {
+        NODE_OPTIONS: '--max-old-space-size=256',
+      })),
   );
 
   test.each(oversized)('refuses %s', async (_, body, says) => {
@@ -67,7 +70,9 @@ describe('with 256 MB of heap', () => {
       'a large variable with many faults',
       {
         query: 'query($w: ShelfWhere) { shelves(where: $w) { id } }',
-        variables: { w: Object.fromEntries(Array.from({ length: 100_000 }, (_, n) => [`field${n}`, n])) },
+        variables: {
+          w: Object.fromEntries(Array.from({ length: 100_000 }, (_, n) => [`field${n}`, n])),
+        },
       },
     ],
   ])('gives a short answer to %s', async (_, body) => {
@@ -78,7 +83,10 @@ describe('with 256 MB of heap', () => {
 
   test.each([
     ['lists', 'shelf { books { shelf { books { id } } } }'],
-    ['connections', 'shelf { booksConnection(first: 500) { nodes { shelf { books(limit: 1) { id } } } } }'],
+    [
+      'connections',
+      'shelf { booksConnection(first: 500) { nodes { shelf { books(limit: 1) { id } } } } }',
+    ],
     ['aliased relations', `shelf { books { ${times(250, (n) => `s${n}: shelf { id }`)} } }`],
   ])('refuses an answer whose %s outgrow its estimate', async (_, selection) => {
     const { message } = await clientOf(server.url).ask(`{ shelves { books { ${selection} } } }`);
@@ -104,7 +112,9 @@ describe('with 256 MB of heap', () => {
       .trim()
       .split('\n')
       .map((line) => JSON.parse(line));
-    expect(lines).toContainEqual(expect.objectContaining({ level: 'info', requestId: 'last', code: 'OK' }));
+    expect(lines).toContainEqual(
+      expect.objectContaining({ level: 'info', requestId: 'last', code: 'OK' }),
+    );
   });
 });
 
@@ -116,7 +126,9 @@ test('workers share the port and their metrics, and a dead one is replaced', asy
   const meet = (count: number) =>
     eventually(
       async () => {
-        const answers = await Promise.all([1, 2, 3].map(() => ask('{ pid }', {}, { connection: 'close' })));
+        const answers = await Promise.all(
+          [1, 2, 3].map(() => ask('{ pid }', {}, { connection: 'close' })),
+        );
         for (const { data } of answers) pids.add(data.pid);
         asked += answers.length;
         expect(pids.size).toBe(count);

@@ -36,6 +36,8 @@ describeWith('sqlite')('GraphQL Code Generator', () => {
       plugins: [{ typescript: {} }, { operations: {} }],
       pluginMap: { typescript, operations },
     });
-    expect(typeProblems(new Map([[join(__dirname, 'generated.ts'), generated + USE]]), { types: [] })).toBe('');
+    expect(
+      typeProblems(new Map([[join(__dirname, 'generated.ts'), generated + USE]]), { types: [] }),
+    ).toBe('');
   }, 120_000);
 });

@@ -1,13 +1,25 @@
 import { ApolloGateway, IntrospectAndCompose } from '@apollo/gateway';
 import { ApolloServer } from '@apollo/server';
 import { startStandaloneServer } from '@apollo/server/standalone';
-import { Column, Directive, Entity, Field, FieldResolver, Int, Key, ObjectType, Resolver, Root } from 'storeweave';
+import {
+  Column,
+  Directive,
+  Entity,
+  Field,
+  FieldResolver,
+  Int,
+  Key,
+  ObjectType,
+  Resolver,
+  Root,
+} from 'storeweave';
 import { serve } from '../graphql/serve';
 import { closeApps, openApp } from '../support/open-app';
 import { describeWith, dropStores } from '../support/stores';
 import { Author, Book, LOAN, post, serveLibrary } from './library';
 
-const ENTITIES = 'query ($keys: [_Any!]!) { _entities(representations: $keys) { __typename ... on Book { title } } }';
+const ENTITIES =
+  'query ($keys: [_Any!]!) { _entities(representations: $keys) { __typename ... on Book { title } } }';
 
 // Later gateways report usage unless told not to.
 process.env.APOLLO_TELEMETRY_DISABLED = 'true';
@@ -20,7 +32,8 @@ async function serveCharts() {
     type Loan @key(fields: "copy since", resolvable: false) { copy: BigInt! since: DateTime! }
     scalar BigInt
     scalar DateTime`;
-  const link = 'extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key"])';
+  const link =
+    'extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key"])';
   const server = new ApolloServer({
     typeDefs: `${sdl}
       directive @key(fields: String!, resolvable: Boolean) on OBJECT
@@ -38,7 +51,10 @@ async function serveCharts() {
       Book: { rank: ({ id }) => id * 10 },
     },
   });
-  return { server, ...(await startStandaloneServer(server, { listen: { port: 0, host: '127.0.0.1' } })) };
+  return {
+    server,
+    ...(await startStandaloneServer(server, { listen: { port: 0, host: '127.0.0.1' } })),
+  };
 }
 
 @Directive('@key(fields: "id", resolvable: false)')
@@ -70,7 +86,11 @@ describeWith('sqlite')('federation: true', () => {
     library = (await serveLibrary({ federation: true })).url;
     const charts = await serveCharts();
     servers.push(charts.server);
-    const config = { entities: [Review], resolvers: [ReviewResolver], stores: { main: 'sqlite::memory:' } };
+    const config = {
+      entities: [Review],
+      resolvers: [ReviewResolver],
+      stores: { main: 'sqlite::memory:' },
+    };
     const reviews = await openApp({ ...config, federation: true });
     await reviews.transact((session) => void session.create(Review, { id: 1, bookId: 2 }));
     const subgraphs = [
@@ -91,7 +111,8 @@ describeWith('sqlite')('federation: true', () => {
   });
 
   it('composes, and answers through a gateway in every direction', async () => {
-    const query = '{ chart { title author { name } } books(limit: 1) { rank } reviews { book { title rank } } }';
+    const query =
+      '{ chart { title author { name } } books(limit: 1) { rank } reviews { book { title rank } } }';
     expect(await post(gateway, query)).toEqual({
       data: {
         chart: [
@@ -118,7 +139,9 @@ describeWith('sqlite')('federation: true', () => {
       { __typename: 'Loan', ...LOAN },
       { __typename: 'Fine', code: 'late' },
     ];
-    const [ann, staff] = await Promise.all(['ann', 'staff'].map((name) => post(library, ENTITIES, { keys }, name)));
+    const [ann, staff] = await Promise.all(
+      ['ann', 'staff'].map((name) => post(library, ENTITIES, { keys }, name)),
+    );
     expect(ann.data._entities).toEqual([{ __typename: 'Loan' }, null]);
     expect(staff.data._entities).toEqual([null, { __typename: 'Fine' }]);
     expect((await post(gateway, '{ lastLoan { reader } }')).data).toEqual({ lastLoan: null });
@@ -126,16 +149,31 @@ describeWith('sqlite')('federation: true', () => {
 
   it('refuses each bad representation, and answers the rest', async () => {
     const book = { __typename: 'Book' };
-    const keys = [5, { __typename: 'Shelf', id: 1 }, book, { ...book, id: 'x' }, { ...book, id: 1 }];
+    const keys = [
+      5,
+      { __typename: 'Shelf', id: 1 },
+      book,
+      { ...book, id: 'x' },
+      { ...book, id: 1 },
+    ];
     const { data, errors } = await post(library, ENTITIES, { keys });
     expect(data._entities).toEqual([null, null, null, null, { ...book, title: 'Jenny' }]);
-    expect(errors.map((error: any) => error.extensions.code)).toEqual(Array(4).fill('BAD_USER_INPUT'));
+    expect(errors.map((error: any) => error.extensions.code)).toEqual(
+      Array(4).fill('BAD_USER_INPUT'),
+    );
   });
 
   it('reads all the keys of an entity with one statement, beside relay too', async () => {
-    const api = await serve([Author, Book], { people: 'sqlite', library: 'sqlite' }, { federation: true, relay: true });
+    const api = await serve(
+      [Author, Book],
+      { people: 'sqlite', library: 'sqlite' },
+      { federation: true, relay: true },
+    );
     try {
-      const keys = Array.from({ length: 50 }, (_, rowId) => ({ __typename: rowId % 2 ? 'Book' : 'Author', rowId }));
+      const keys = Array.from({ length: 50 }, (_, rowId) => ({
+        __typename: rowId % 2 ? 'Book' : 'Author',
+        rowId,
+      }));
       expect(await api.statements(ENTITIES, { keys })).toHaveLength(2);
       expect((await api.data('{ _service { sdl } }'))._service.sdl).toContain(
         'Book implements Node @key(fields: "rowId")',

@@ -30,7 +30,10 @@ export class Book {
   @ManyToOne(() => Author, { by: 'authorId' }) author!: Ref<Author>;
 }
 
-@Entity({ store: 'library', access: { read: ({ user }: AccessContext) => ({ reader: { eq: user?.sub ?? '' } }) } })
+@Entity({
+  store: 'library',
+  access: { read: ({ user }: AccessContext) => ({ reader: { eq: user?.sub ?? '' } }) },
+})
 export class Loan {
   @Key('bigint') copy!: bigint;
   @Key('timestamp') since!: Date;
@@ -76,7 +79,14 @@ export async function serveLibrary(config: Partial<StoreweaveConfig> = {}) {
   return { app, url: new URL('/graphql', url).href };
 }
 
-export async function post(url: string, query: string, variables?: object, reader?: string): Promise<any> {
+export async function post(
+  url: string,
+  query: string,
+  variables?: object,
+  reader?: string,
+): Promise<any> {
   const headers = { 'content-type': 'application/json', ...(reader && { 'x-reader': reader }) };
-  return (await fetch(url, { method: 'POST', headers, body: JSON.stringify({ query, variables }) })).json();
+  return (
+    await fetch(url, { method: 'POST', headers, body: JSON.stringify({ query, variables }) })
+  ).json();
 }

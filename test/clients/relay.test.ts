@@ -11,23 +11,31 @@ import { describeWith, dropStores, storeKinds } from '../support/stores';
 import { Author, Book, LOAN, Loan, post, serveLibrary } from './library';
 
 const encode = (...parts: unknown[]) => Buffer.from(JSON.stringify(parts)).toString('base64url');
-const NODES = 'query ($ids: [ID!]!) { nodes(ids: $ids) { __typename ... on Book { title author { name } } } }';
+const NODES =
+  'query ($ids: [ID!]!) { nodes(ids: $ids) { __typename ... on Book { title author { name } } } }';
 
 afterAll(() => closeApps().then(dropStores).then(cleanUpProjects));
 
-test.each(storeKinds)('a composite key makes a global id that leads back to its row in %s', async (kind) => {
-  const api = await serve([Loan], { library: kind }, { relay: true });
-  try {
-    const row = { copy: BigInt(LOAN.copy), since: new Date(LOAN.since), reader: 'ann' };
-    await api.sessions.transact((session) => void session.create(Loan, row), {});
-    const as = { user: { sub: 'ann' } };
-    const [{ id }] = (await api.data('{ loans { id } }', {}, as)).loans;
-    const found = await api.data('query ($id: ID!) { node(id: $id) { id ... on Loan { copy since } } }', { id }, as);
-    expect(found.node).toEqual({ id, ...LOAN });
-  } finally {
-    await api.close();
-  }
-});
+test.each(storeKinds)(
+  'a composite key makes a global id that leads back to its row in %s',
+  async (kind) => {
+    const api = await serve([Loan], { library: kind }, { relay: true });
+    try {
+      const row = { copy: BigInt(LOAN.copy), since: new Date(LOAN.since), reader: 'ann' };
+      await api.sessions.transact((session) => void session.create(Loan, row), {});
+      const as = { user: { sub: 'ann' } };
+      const [{ id }] = (await api.data('{ loans { id } }', {}, as)).loans;
+      const found = await api.data(
+        'query ($id: ID!) { node(id: $id) { id ... on Loan { copy since } } }',
+        { id },
+        as,
+      );
+      expect(found.node).toEqual({ id, ...LOAN });
+    } finally {
+      await api.close();
+    }
+  },
+);
 
 describeWith('sqlite')('relay: true', () => {
   let served: Awaited<ReturnType<typeof serveLibrary>>;
@@ -37,7 +45,11 @@ describeWith('sqlite')('relay: true', () => {
     const query = '{ book(id: 1) { id rowId author { id rowId } } shelves { rowId } }';
     for (let round = 0; round < 3; round++) {
       expect((await post(served.url, query)).data).toEqual({
-        book: { id: encode(1, 'Book', 1), rowId: 1, author: { id: encode(1, 'Author', 1), rowId: 1 } },
+        book: {
+          id: encode(1, 'Book', 1),
+          rowId: 1,
+          author: { id: encode(1, 'Author', 1), rowId: 1 },
+        },
         shelves: [{ rowId: 1 }],
       });
     }
@@ -55,7 +67,9 @@ describeWith('sqlite')('relay: true', () => {
 
   it('applies access rules and @Authorized', async () => {
     const ids = [encode(1, 'Loan', LOAN.copy, LOAN.since), encode(1, 'Fine', 'late')];
-    const [ann, staff] = await Promise.all(['ann', 'staff'].map((name) => post(served.url, NODES, { ids }, name)));
+    const [ann, staff] = await Promise.all(
+      ['ann', 'staff'].map((name) => post(served.url, NODES, { ids }, name)),
+    );
     expect(ann).toMatchObject({
       data: { nodes: [{ __typename: 'Loan' }, null] },
       errors: [{ path: ['nodes', 1], extensions: { code: 'FORBIDDEN' } }],
@@ -75,13 +89,19 @@ describeWith('sqlite')('relay: true', () => {
     const ids = ['', '1', ...bad.map((parts) => encode(...parts)), encode(1, 'Author', 1)];
     const { data, errors } = await post(served.url, NODES, { ids });
     expect(data.nodes).toEqual([...Array(8).fill(null), { __typename: 'Author' }]);
-    expect(errors.map((error: any) => error.extensions.code)).toEqual(Array(8).fill('BAD_USER_INPUT'));
+    expect(errors.map((error: any) => error.extensions.code)).toEqual(
+      Array(8).fill('BAD_USER_INPUT'),
+    );
   });
 
   it('satisfies the Relay compiler, whose refetch query then runs', async () => {
     const folder = project({
       'schema.graphql': printSchema(served.app.schema),
-      'relay.config.json': JSON.stringify({ src: 'src', schema: 'schema.graphql', language: 'javascript' }),
+      'relay.config.json': JSON.stringify({
+        src: 'src',
+        schema: 'schema.graphql',
+        language: 'javascript',
+      }),
       'src/Writer.js': `graphql\`
         fragment Writer_author on Author @refetchable(queryName: "WriterQuery")
         @argumentDefinitions(count: { type: "Int", defaultValue: 1 }, cursor: { type: "String" }) {
@@ -90,20 +110,29 @@ describeWith('sqlite')('relay: true', () => {
           }
         }\``,
     });
-    await promisify(execFile)(jest.requireActual<string>('relay-compiler'), ['--noWatchman'], { cwd: folder });
+    await promisify(execFile)(jest.requireActual<string>('relay-compiler'), ['--noWatchman'], {
+      cwd: folder,
+    });
     const artifact = readFileSync(join(folder, 'src/__generated__/WriterQuery.graphql.js'), 'utf8');
     const query = JSON.parse(/"text": (".*")/.exec(artifact)![1]!) as string;
     const pageAfter = async (cursor?: string) =>
-      (await post(served.url, query, { id: encode(1, 'Author', 1), cursor })).data.node.booksConnection;
+      (await post(served.url, query, { id: encode(1, 'Author', 1), cursor })).data.node
+        .booksConnection;
     const second = await pageAfter((await pageAfter()).pageInfo.endCursor);
-    expect(second.edges).toMatchObject([{ node: { id: encode(1, 'Book', 3), title: 'The Wreath' } }]);
+    expect(second.edges).toMatchObject([
+      { node: { id: encode(1, 'Book', 3), title: 'The Wreath' } },
+    ]);
     expect(second.pageInfo.hasNextPage).toBe(false);
   });
 });
 
 describeWith('sqlite')('the relay option', () => {
   const open = (config: Partial<StoreweaveConfig>) =>
-    openApp({ entities: [Author, Book], stores: { people: 'sqlite::memory:', library: 'sqlite::memory:' }, ...config });
+    openApp({
+      entities: [Author, Book],
+      stores: { people: 'sqlite::memory:', library: 'sqlite::memory:' },
+      ...config,
+    });
 
   it('leaves id alone when the global id has another name', async () => {
     const { url } = await serveLibrary({ relay: { idField: 'nodeId' } });
@@ -122,7 +151,9 @@ describeWith('sqlite')('the relay option', () => {
       @Key('string', { hidden: true }) secret!: string;
       @Column('string') label!: string;
     }
-    expect(printSchema((await open({ entities: [Token], relay: true })).schema)).toContain('type Token {');
+    expect(printSchema((await open({ entities: [Token], relay: true })).schema)).toContain(
+      'type Token {',
+    );
   });
 
   it('names a clash and a bad value, with the remedy', async () => {
@@ -131,7 +162,9 @@ describeWith('sqlite')('the relay option', () => {
       @Key('int') id!: number;
       @Column('int') rowId!: number;
     }
-    await expect(open({ entities: [Seat], relay: true })).rejects.toThrow(/Seat.id as "rowId".*idField/);
+    await expect(open({ entities: [Seat], relay: true })).rejects.toThrow(
+      /Seat.id as "rowId".*idField/,
+    );
     await expect(open({ relay: { idField: 'no good' } })).rejects.toThrow('relay must be');
   });
 });

@@ -27,9 +27,17 @@ async function crash(kinds: StoreKind[], step: Step) {
   return { id, bank: await open() };
 }
 
-async function expectSettled(bank: Bank, kinds: StoreKind[], id: string, committed: boolean, later = 0) {
+async function expectSettled(
+  bank: Bank,
+  kinds: StoreKind[],
+  id: string,
+  committed: boolean,
+  later = 0,
+) {
   expect(await bank.balances(kinds, id)).toEqual(kinds.map(() => (committed ? 11 : 10) + later));
-  expect(await bank.balances(kinds, `${id}-new`)).toEqual(kinds.map(() => (committed ? 1 : undefined)));
+  expect(await bank.balances(kinds, `${id}-new`)).toEqual(
+    kinds.map(() => (committed ? 1 : undefined)),
+  );
   expect(await bank.coordinator.unsettled()).toEqual({ unsettled: [], failures: [] });
 }
 
@@ -67,7 +75,9 @@ describe.each(groups.slice(0, 1))('with no sweeper at all', (...kinds) => {
         retry: { timeoutMs: 40_000, attempts: 1000 },
       });
       await eventually(async () => {
-        await Promise.all(kinds.map((store) => bank.get(bank.coordinator.begin(), store, `${id}-new`)));
+        await Promise.all(
+          kinds.map((store) => bank.get(bank.coordinator.begin(), store, `${id}-new`)),
+        );
         await expectSettled(bank, kinds, id, step === 'apply', 100);
       });
     },

@@ -16,14 +16,17 @@ const kinds = storeKinds.filter((kind) => kind !== 'duckdb');
 const itIn =
   (...wanted: StoreKind[]) =>
   (title: string, test: (store: StoreKind) => Promise<void>) => {
-    for (const store of wanted) (kinds.includes(store) ? it : it.skip)(title.replace('%s', store), () => test(store));
+    for (const store of wanted) {
+      (kinds.includes(store) ? it : it.skip)(title.replace('%s', store), () => test(store));
+    }
   };
 const recordKinds = kinds.filter((kind) => ['mongodb', 'cassandra', 'redis'].includes(kind));
 const leaseMs = 1500;
 const { urls, open, newId } = useBank(kinds, { leaseMs });
 const once = { retry: { attempts: 1 } };
 const code = (name: string) => expect.objectContaining({ code: name });
-const writerOf = (bank: Bank, store: string) => bank.stores.named(store).store.writer as RecordWriter;
+const writerOf = (bank: Bank, store: string) =>
+  bank.stores.named(store).store.writer as RecordWriter;
 const recoveryOf = (bank: Bank) => new Recovery(bank.stores, bank.coordinator.events);
 
 const proxies: StoreProxy[] = [];
@@ -58,7 +61,8 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
       const pattern = decisive[decider as keyof typeof decisive];
       beforeStep(
         'decide',
-        () => void (dropped = proxy.dropReplyTo((request) => pattern.test(request.toString('latin1')))),
+        () =>
+          void (dropped = proxy.dropReplyTo((request) => pattern.test(request.toString('latin1')))),
       );
       await bank.coordinator.run((unit) => bank.add(unit, [decider, 'redis'], id, 1), once);
       await dropped;
@@ -86,7 +90,9 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     const unit = bank.coordinator.begin();
     await bank.add(unit, ['postgres', 'redis'], id, 1);
     const transaction = await (
-      unit as unknown as { transactionOn(of: unknown): Promise<{ raw(text: string, values: []): Promise<unknown> }> }
+      unit as unknown as {
+        transactionOn(of: unknown): Promise<{ raw(text: string, values: []): Promise<unknown> }>;
+      }
     ).transactionOn(bank.stores.named('postgres'));
     beforeStep('decide', () => transaction.raw('SELECT 1 / 0', []).catch(() => undefined));
     await expect(unit.commit()).rejects.not.toEqual(code('COMMIT_UNKNOWN'));
@@ -104,11 +110,21 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
       const bank = await open();
       const stores = [decider, 'redis'];
       const id = await account(bank, stores);
-      const victim = await startVictim({ urls, kinds: stores, id, step: 'decide', signal: 'SIGSTOP', leaseMs });
+      const victim = await startVictim({
+        urls,
+        kinds: stores,
+        id,
+        step: 'decide',
+        signal: 'SIGSTOP',
+        leaseMs,
+      });
       try {
-        await eventually(async () => expect((await bank.coordinator.recover()).unsettled).toEqual([]), {
-          timeoutMs: 30_000,
-        });
+        await eventually(
+          async () => expect((await bank.coordinator.recover()).unsettled).toEqual([]),
+          {
+            timeoutMs: 30_000,
+          },
+        );
         await bank.coordinator.run((unit) => bank.add(unit, stores, id, 100));
         expect(await victim.resume()).toMatch(/^(CONFLICT|STORE_UNAVAILABLE)$/);
         expect(await bank.balances(stores, id)).toEqual([110, 110]);
@@ -133,21 +149,27 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     expect(await other.balances([decider, 'redis'], id)).toEqual([11, 11]);
   });
 
-  itIn('mysql')('%s hides a prepared branch whose owner is connected: it does not count as settled', async (branch) => {
-    const [owner, other] = [await open(), await open()];
-    const id = await account(owner, ['postgres', branch]);
-    const held = holdAt('apply');
-    const committing = owner.coordinator.run((unit) => owner.add(unit, ['postgres', branch], id, 1), once);
-    await held.reached;
-    const { unsettled } = await other.coordinator.recover();
-    const seen = await other.balances([branch], id);
-    held.release();
-    await committing;
-    expect({ unsettled: unsettled.length, seen }).toEqual({ unsettled: 1, seen: [10] });
-    expect(await other.balances(['postgres', branch], id)).toEqual([11, 11]);
-  });
+  itIn('mysql')(
+    '%s hides a prepared branch whose owner is connected: it does not count as settled',
+    async (branch) => {
+      const [owner, other] = [await open(), await open()];
+      const id = await account(owner, ['postgres', branch]);
+      const held = holdAt('apply');
+      const committing = owner.coordinator.run(
+        (unit) => owner.add(unit, ['postgres', branch], id, 1),
+        once,
+      );
+      await held.reached;
+      const { unsettled } = await other.coordinator.recover();
+      const seen = await other.balances([branch], id);
+      held.release();
+      await committing;
+      expect({ unsettled: unsettled.length, seen }).toEqual({ unsettled: 1, seen: [10] });
+      expect(await other.balances(['postgres', branch], id)).toEqual([11, 11]);
+    },
+  );
 
-  for (const store of recordKinds)
+  for (const store of recordKinds) {
     describe(`in ${store}`, () => {
       const both = ['postgres', store];
 
@@ -156,9 +178,9 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
         const id = await account(bank, both);
         const writer = writerOf(bank, store);
         const swap = jest.spyOn(writer, 'swap').mockRejectedValueOnce(commitUnknown(store));
-        await expect(bank.coordinator.run((unit) => bank.add(unit, both, id, 1), once)).rejects.toEqual(
-          code('STORE_UNAVAILABLE'),
-        );
+        await expect(
+          bank.coordinator.run((unit) => bank.add(unit, both, id, 1), once),
+        ).rejects.toEqual(code('STORE_UNAVAILABLE'));
         expect(await writer.swap(swap.mock.calls[0]![0], {})).toEqual([true]);
         expect((await bank.coordinator.recover()).aborted).toHaveLength(1);
 
@@ -174,13 +196,16 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
         let stale: Awaited<ReturnType<RecordWriter['fetch']>> = [];
         beforeStep(
           'decide',
-          async () => (stale = await writerOf(reader, store).fetch(reader.entity(store), [{ id }], {})),
+          async () =>
+            (stale = await writerOf(reader, store).fetch(reader.entity(store), [{ id }], {})),
         );
         await owner.coordinator.run((unit) => owner.add(unit, both, id, 1));
         await owner.coordinator.close();
         await sleep(leaseMs / 4);
         const recovery = recoveryOf(reader);
-        expect(await recovery.logOf(reader.stores.named('postgres')).find(stale[0]!.intent!.unit)).toBeUndefined();
+        expect(
+          await recovery.logOf(reader.stores.named('postgres')).find(stale[0]!.intent!.unit),
+        ).toBeUndefined();
         expect(await recovery.settleRecords(reader.entity(store), stale, 'writer')).toMatchObject([
           { row: { balance: 11 }, intent: null },
         ]);
@@ -191,7 +216,9 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
         const id = await account(bank, [store]);
         const reader = bank.coordinator.begin({ isolation: 'serializable' });
         await bank.get(reader, store, id);
-        await bank.coordinator.run(async (unit) => unit.delete(bank.entity(store), (await bank.get(unit, store, id))!));
+        await bank.coordinator.run(async (unit) =>
+          unit.delete(bank.entity(store), (await bank.get(unit, store, id))!),
+        );
         await bank.open([store], id, 10);
         await expect(reader.commit()).rejects.toEqual(code('CONFLICT'));
       });
@@ -206,7 +233,11 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
           unit.delete(other.entity(store), (await other.get(unit, store, id))!),
         );
         const recovery = recoveryOf(other);
-        expect(await recovery.finish((await recovery.logOf(other.stores.named('postgres')).find(unitId))!)).toBe(true);
+        expect(
+          await recovery.finish(
+            (await recovery.logOf(other.stores.named('postgres')).find(unitId))!,
+          ),
+        ).toBe(true);
         expect(await other.balances(both, id)).toEqual([10, undefined]);
       });
 
@@ -214,9 +245,12 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
         const [owner, reader] = [await open(), await open()];
         const id = await account(owner, both);
         const balance = 1000 + Number(id.slice(1));
-        const search = () => reader.find(reader.coordinator.begin(), reader.entity(store), 'balance', balance);
+        const search = () =>
+          reader.find(reader.coordinator.begin(), reader.entity(store), 'balance', balance);
         const seen: unknown[] = [];
-        beforeStep('decide', async () => seen.push((await reader.get(reader.coordinator.begin(), store, id))!.balance));
+        beforeStep('decide', async () =>
+          seen.push((await reader.get(reader.coordinator.begin(), store, id))!.balance),
+        );
         beforeStep('apply', async () => seen.push(await search()));
         await owner.coordinator.run((unit) => owner.add(unit, both, id, balance - 10));
         expect(seen).toEqual([10, []]);
@@ -228,22 +262,32 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
         const id = await account(bank, both);
         const dropped = proxy.dropReplyTo((request) => request.includes('decider'));
         const send = () => bank.coordinator.run((unit) => bank.add(unit, both, id, 1));
-        await eventually(() => send().catch((error: { code: string }) => Promise.reject(new Error(error.code))), {
-          timeoutMs: 30_000,
-        });
+        await eventually(
+          () => send().catch((error: { code: string }) => Promise.reject(new Error(error.code))),
+          {
+            timeoutMs: 30_000,
+          },
+        );
         await dropped;
         expect(await bank.balances(both, id)).toEqual([11, 11]);
       });
     });
+  }
 
-  it.each(kinds)('two units read 10 in %s and both write 11: the second is a conflict', async (store) => {
-    const [first, second] = [await open(), await open()];
-    const id = await account(first, [store]);
-    const units = [first.coordinator.begin(), second.coordinator.begin()] as const;
-    await Promise.all([first.add(units[0], [store], id, 1), second.add(units[1], [store], id, 1)]);
-    await units[0].commit();
-    await expect(units[1].commit()).rejects.toEqual(code('CONFLICT'));
-  });
+  it.each(kinds)(
+    'two units read 10 in %s and both write 11: the second is a conflict',
+    async (store) => {
+      const [first, second] = [await open(), await open()];
+      const id = await account(first, [store]);
+      const units = [first.coordinator.begin(), second.coordinator.begin()] as const;
+      await Promise.all([
+        first.add(units[0], [store], id, 1),
+        second.add(units[1], [store], id, 1),
+      ]);
+      await units[0].commit();
+      await expect(units[1].commit()).rejects.toEqual(code('CONFLICT'));
+    },
+  );
 
   describe.each(kinds.map((child, index) => [child, kinds[(index + 1) % kinds.length]!]))(
     'a child in %s and its parent in %s',
@@ -256,21 +300,29 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
       it.each([
         ['insert', inserting, deleting, [10, 0]],
         ['delete', deleting, inserting, [undefined, undefined]],
-      ] as const)('the %s that passed its checks first wins', async (_name, winning, losing, expected) => {
-        const [winner, loser] = [await open(), await open({}, { lockTimeoutMs: 200 })];
-        const id = await account(winner, [parent]);
-        const held = holdAt('decide');
-        const committing = winner.coordinator.run(winning(winner, id), once);
-        await held.reached;
-        const during = await loser.coordinator.run(losing(loser, id), once).catch((error: unknown) => error);
-        held.release();
-        await committing;
-        expect(during).toEqual(code('CONFLICT'));
-        await expect(loser.coordinator.run(losing(loser, id))).rejects.toEqual(code('REFERENCE_VIOLATION'));
-        expect([...(await loser.balances([parent], id)), ...(await loser.balances([child], `${id}-child`))]).toEqual(
-          expected,
-        );
-      });
+      ] as const)(
+        'the %s that passed its checks first wins',
+        async (_name, winning, losing, expected) => {
+          const [winner, loser] = [await open(), await open({}, { lockTimeoutMs: 200 })];
+          const id = await account(winner, [parent]);
+          const held = holdAt('decide');
+          const committing = winner.coordinator.run(winning(winner, id), once);
+          await held.reached;
+          const during = await loser.coordinator
+            .run(losing(loser, id), once)
+            .catch((error: unknown) => error);
+          held.release();
+          await committing;
+          expect(during).toEqual(code('CONFLICT'));
+          await expect(loser.coordinator.run(losing(loser, id))).rejects.toEqual(
+            code('REFERENCE_VIOLATION'),
+          );
+          expect([
+            ...(await loser.balances([parent], id)),
+            ...(await loser.balances([child], `${id}-child`)),
+          ]).toEqual(expected);
+        },
+      );
     },
   );
 
@@ -305,7 +357,10 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     const both = ['postgres', 'mongodb'];
     const command = (bank: Bank, body: object) => bank.coordinator.begin().raw('mongodb', body);
     const limitBalance = (bank: Bank, on: boolean) =>
-      command(bank, { collMod: 'account', validator: on ? { balance: { $not: { $gt: 50 } } } : {} });
+      command(bank, {
+        collMod: 'account',
+        validator: on ? { balance: { $not: { $gt: 50 } } } : {},
+      });
 
     it('a value that a validator refuses fails before the decision', async () => {
       const id = await account(await open(), both);
@@ -328,7 +383,9 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
       );
       const { unsettled } = await bank.coordinator.recover();
       await limitBalance(bank, false);
-      expect(unsettled).toEqual([expect.objectContaining({ store: 'mongodb', problem: expect.any(String) })]);
+      expect(unsettled).toEqual([
+        expect.objectContaining({ store: 'mongodb', problem: expect.any(String) }),
+      ]);
       expect((await bank.coordinator.recover()).committed).toHaveLength(1);
       expect(await bank.balances(both, id)).toEqual([110, 110]);
     });
@@ -336,26 +393,35 @@ describeWith('postgres', 'redis')('hazards of a commit', () => {
     it('an adopted document is compared by its values, and keeps fields outside the model', async () => {
       const bank = await open();
       const id = await account(bank, ['postgres']);
-      await command(bank, { insert: 'account', documents: [{ _id: id, balance: 10, note: 'kept' }] });
+      await command(bank, {
+        insert: 'account',
+        documents: [{ _id: id, balance: 10, note: 'kept' }],
+      });
       const stale = bank.coordinator.begin();
       await bank.add(stale, both, id, 1);
-      await command(bank, { update: 'account', updates: [{ q: { _id: id }, u: { $set: { balance: 20 } } }] });
+      await command(bank, {
+        update: 'account',
+        updates: [{ q: { _id: id }, u: { $set: { balance: 20 } } }],
+      });
       await expect(stale.commit()).rejects.toEqual(code('CONFLICT'));
       await bank.coordinator.run((unit) => bank.add(unit, both, id, 1));
-      expect(await command(bank, { collection: 'account', pipeline: [{ $match: { _id: id } }] })).toMatchObject([
-        { balance: 21, note: 'kept' },
-      ]);
+      expect(
+        await command(bank, { collection: 'account', pipeline: [{ $match: { _id: id } }] }),
+      ).toMatchObject([{ balance: 21, note: 'kept' }]);
     });
   });
 
-  itIn('cassandra')('updating an adopted %s row that was deleted meanwhile does not create it', async (store) => {
-    const bank = await open();
-    const id = await account(bank, ['postgres']);
-    const unit = bank.coordinator.begin();
-    await unit.raw(store, 'INSERT INTO account (id, balance) VALUES (?, 10) IF NOT EXISTS', [id]);
-    await bank.add(unit, ['postgres', store], id, 1);
-    await unit.raw(store, 'DELETE FROM account WHERE id = ? IF EXISTS', [id]);
-    await expect(unit.commit()).rejects.toEqual(code('CONFLICT'));
-    expect(await bank.balances(['postgres', store], id)).toEqual([10, undefined]);
-  });
+  itIn('cassandra')(
+    'updating an adopted %s row that was deleted meanwhile does not create it',
+    async (store) => {
+      const bank = await open();
+      const id = await account(bank, ['postgres']);
+      const unit = bank.coordinator.begin();
+      await unit.raw(store, 'INSERT INTO account (id, balance) VALUES (?, 10) IF NOT EXISTS', [id]);
+      await bank.add(unit, ['postgres', store], id, 1);
+      await unit.raw(store, 'DELETE FROM account WHERE id = ? IF EXISTS', [id]);
+      await expect(unit.commit()).rejects.toEqual(code('CONFLICT'));
+      expect(await bank.balances(['postgres', store], id)).toEqual([10, undefined]);
+    },
+  );
 });

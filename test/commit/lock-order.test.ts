@@ -9,9 +9,13 @@ describeWith(
   'sqlite',
   'redis',
 )('locking reads in opposite orders', () => {
-  const { open, newId } = useBank(['postgres', 'sqlite', 'redis'], { leaseMs: 600_000, retry: { attempts: 50 } });
+  const { open, newId } = useBank(['postgres', 'sqlite', 'redis'], {
+    leaseMs: 600_000,
+    retry: { attempts: 50 },
+  });
 
-  // A circle of waits fails the first case by never ending, and the others by using up the attempts.
+  // A circle of waits fails the first case by never ending, and the others by using up the
+  // attempts.
   it.each([
     { stores: ['sqlite', 'postgres'], lockTimeoutMs: 600_000 },
     { stores: ['sqlite', 'redis'], lockTimeoutMs: 200 },
@@ -22,7 +26,10 @@ describeWith(
     const increment = async (unit: UnitOfWork, store: string) => {
       const entity = bank.entity(store);
       const filter = sameAs(entity.key, [{ id }]);
-      const [row] = await matchingRows(unit.read({ entity, filter, order: [], lock: 'update' }, {}), filter);
+      const [row] = await matchingRows(
+        unit.read({ entity, filter, order: [], lock: 'update' }, {}),
+        filter,
+      );
       unit.update(entity, row!, { balance: (row!.balance as number) + 1 });
     };
     let arrived = 0;

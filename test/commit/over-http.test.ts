@@ -26,7 +26,10 @@ const counters = Object.fromEntries(
 
 const proxies: Record<string, StoreProxy> = {};
 const servers: { app: Storeweave; client: ReturnType<typeof clientOf> }[] = [];
-/** Its receipts end soon and its lock waits do not, which no test of the other two has to race against. */
+/**
+ * Its receipts end soon and its lock waits do not, which no test of the other two has to race
+ * against.
+ */
 let third: (typeof servers)[number];
 let serial = 0;
 
@@ -64,7 +67,9 @@ const valueOf = (store: string, id: string) =>
 
 async function newCounter(...stores: string[]) {
   const id = `c${serial++}`;
-  await at(0).app.transact((session) => stores.forEach((store) => session.create(counters[store]!, { id, value: 0 })));
+  await at(0).app.transact((session) =>
+    stores.forEach((store) => session.create(counters[store]!, { id, value: 0 })),
+  );
   return id;
 }
 
@@ -72,7 +77,9 @@ describe.each(storeKinds)('in %s, at two servers', (store) => {
   it('32 clients increment one row, and all succeed with an exact total', async () => {
     const id = await newCounter(store);
     const answers = await Promise.all(
-      Array.from({ length: 32 }, (_item, index) => at(index).client.ask(`mutation { ${increment(store, id)} }`)),
+      Array.from({ length: 32 }, (_item, index) =>
+        at(index).client.ask(`mutation { ${increment(store, id)} }`),
+      ),
     );
     const values = answers.map(({ data, message }) => message ?? data[store].value);
     expect(values.sort((a, b) => a - b)).toEqual(answers.map((_answer, index) => index + 1));
@@ -82,7 +89,9 @@ describe.each(storeKinds)('in %s, at two servers', (store) => {
   it('of two updates that expect version 1, one wins', async () => {
     const id = await newCounter(store);
     const answers = await Promise.all(
-      [0, 1].map((index) => at(index).client.ask(`mutation { ${increment(store, id, 'ifVersion: 1')} }`)),
+      [0, 1].map((index) =>
+        at(index).client.ask(`mutation { ${increment(store, id, 'ifVersion: 1')} }`),
+      ),
     );
     expect(answers.map(({ code }) => code).sort()).toEqual(['CONFLICT', undefined]);
     expect(await valueOf(store, id)).toBe(1);
@@ -95,7 +104,9 @@ describe.each(storeKinds)('in %s, at two servers', (store) => {
       await sleep(30);
       return ++counter.value;
     };
-    const results = await Promise.all([0, 1].map(() => third.app.transact(work, { retry: { attempts: 1 } })));
+    const results = await Promise.all(
+      [0, 1].map(() => third.app.transact(work, { retry: { attempts: 1 } })),
+    );
     expect(results.sort()).toEqual([1, 2]);
   });
 
@@ -103,18 +114,28 @@ describe.each(storeKinds)('in %s, at two servers', (store) => {
     const id = await newCounter(store);
     const send = (index: number, user: string, field = increment(store, id)) =>
       at(index).client.ask(`mutation { ${field} }`, {}, { 'idempotency-key': id, 'x-user': user });
-    const answers = [...(await Promise.all([0, 1, 2, 3].map((index) => send(index, 'ann')))), await send(1, 'ann')];
-    expect(answers.map(({ json }) => json)).toEqual(answers.map(() => ({ data: { [store]: { value: 1 } } })));
-    expect((await send(1, 'ann', increment(store, id, 'ifVersion: 2'))).code).toBe('BAD_USER_INPUT');
+    const answers = [
+      ...(await Promise.all([0, 1, 2, 3].map((index) => send(index, 'ann')))),
+      await send(1, 'ann'),
+    ];
+    expect(answers.map(({ json }) => json)).toEqual(
+      answers.map(() => ({ data: { [store]: { value: 1 } } })),
+    );
+    expect((await send(1, 'ann', increment(store, id, 'ifVersion: 2'))).code).toBe(
+      'BAD_USER_INPUT',
+    );
     expect((await send(1, 'bob')).data).toEqual({ [store]: { value: 2 } });
   });
 
   it('a local unit sends nothing to another store', async () => {
     const id = await newCounter(store);
     const used = new Set<string>();
-    await at(0).app.transact(async (session) => (await session.getOrFail(counters[store]!, id)).value++, {
-      onStatement: (statement) => used.add(statement.store),
-    });
+    await at(0).app.transact(
+      async (session) => (await session.getOrFail(counters[store]!, id)).value++,
+      {
+        onStatement: (statement) => used.add(statement.store),
+      },
+    );
     expect([...used]).toEqual([store]);
   });
 
@@ -149,9 +170,13 @@ describe.each(storeKinds)('in %s, at two servers', (store) => {
 it('sixteen clients increment one row in every store at once', async () => {
   const id = await newCounter(...storeKinds);
   const mutation = `mutation { ${storeKinds.map((store) => increment(store, id)).join(' ')} }`;
-  const answers = await Promise.all(Array.from({ length: 16 }, (_item, index) => at(index).client.ask(mutation)));
+  const answers = await Promise.all(
+    Array.from({ length: 16 }, (_item, index) => at(index).client.ask(mutation)),
+  );
   expect(answers.flatMap(({ message }) => message ?? [])).toEqual([]);
-  expect(await Promise.all(storeKinds.map((store) => valueOf(store, id)))).toEqual(storeKinds.map(() => 16));
+  expect(await Promise.all(storeKinds.map((store) => valueOf(store, id)))).toEqual(
+    storeKinds.map(() => 16),
+  );
 });
 
 it('decisions, claims and receipts do not pile up', async () => {
@@ -160,9 +185,14 @@ it('decisions, claims and receipts do not pile up', async () => {
     const tables: string[] = [];
     for (const { store, system } of stores.participants) {
       for (const entity of Object.values(system!)) {
-        for await (const rows of store.read({ entity, filter: { kind: 'and', filters: [] }, order: [] }, {}).batches) {
+        for await (const rows of store.read(
+          { entity, filter: { kind: 'and', filters: [] }, order: [] },
+          {},
+        ).batches) {
           // The other servers' receipts last a day.
-          const due = rows.filter(({ expiresAt }) => !expiresAt || Number(expiresAt) < Date.now() + 60_000);
+          const due = rows.filter(
+            ({ expiresAt }) => !expiresAt || Number(expiresAt) < Date.now() + 60_000,
+          );
           tables.push(...due.map(() => entity.table));
         }
       }
@@ -170,9 +200,16 @@ it('decisions, claims and receipts do not pile up', async () => {
     return tables;
   };
   const id = await newCounter(...storeKinds);
-  await third.client.ask(`mutation { ${increment(storeKinds[0]!, id)} }`, {}, { 'idempotency-key': id });
+  await third.client.ask(
+    `mutation { ${increment(storeKinds[0]!, id)} }`,
+    {},
+    { 'idempotency-key': id },
+  );
   expect(await systemRows()).toContain('storeweave_receipts');
-  await eventually(async () => expect(await systemRows()).toEqual([]), { intervalMs: 500, timeoutMs: 50_000 });
+  await eventually(async () => expect(await systemRows()).toEqual([]), {
+    intervalMs: 500,
+    timeoutMs: 50_000,
+  });
 });
 
 testOn(
@@ -181,20 +218,25 @@ testOn(
   'mongodb',
   'redis',
   'cassandra',
-)('while %s is down only the requests that need it fail, and they work again when it is back', async (down) => {
-  const others = storeKinds.filter((kind) => kind !== down);
-  const id = await newCounter(...storeKinds);
-  const send = (stores: string[]) =>
-    at(0).client.ask(`mutation { ${stores.map((store) => increment(store, id)).join(' ')} }`);
-  proxies[down]!.refuse(true);
-  const during = [await send([...others, down]), await send(others.length > 0 ? others : [down])];
-  proxies[down]!.refuse(false);
-  expect(during[0]).toMatchObject({
-    data: null,
-    code: 'STORE_UNAVAILABLE',
-    message: expect.stringContaining(`"${down}"`),
-  });
-  expect(during[1]!.code).toBe(others.length > 0 ? undefined : 'STORE_UNAVAILABLE');
-  await eventually(async () => expect((await send([down])).code).toBeUndefined());
-  expect(await Promise.all(storeKinds.map((store) => valueOf(store, id)))).toEqual(storeKinds.map(() => 1));
-});
+)(
+  'while %s is down only the requests that need it fail, and they work again when it is back',
+  async (down) => {
+    const others = storeKinds.filter((kind) => kind !== down);
+    const id = await newCounter(...storeKinds);
+    const send = (stores: string[]) =>
+      at(0).client.ask(`mutation { ${stores.map((store) => increment(store, id)).join(' ')} }`);
+    proxies[down]!.refuse(true);
+    const during = [await send([...others, down]), await send(others.length > 0 ? others : [down])];
+    proxies[down]!.refuse(false);
+    expect(during[0]).toMatchObject({
+      data: null,
+      code: 'STORE_UNAVAILABLE',
+      message: expect.stringContaining(`"${down}"`),
+    });
+    expect(during[1]!.code).toBe(others.length > 0 ? undefined : 'STORE_UNAVAILABLE');
+    await eventually(async () => expect((await send([down])).code).toBeUndefined());
+    expect(await Promise.all(storeKinds.map((store) => valueOf(store, id)))).toEqual(
+      storeKinds.map(() => 1),
+    );
+  },
+);

@@ -25,18 +25,32 @@ for (const kind of ['mongodb', 'mongodb-standalone'] as const) {
     });
 
     it.each([
-      ['a 2dsphere index', { a: '2dsphere' }, {}, { a: point(139.7, 35.6) }, { a: point(35.6, 139.7) }],
+      [
+        'a 2dsphere index',
+        { a: '2dsphere' },
+        {},
+        { a: point(139.7, 35.6) },
+        { a: point(35.6, 139.7) },
+      ],
       ['a 2d index', { a: '2d' }, {}, { a: [1, 2] }, { a: [1, 200] }],
       ['a hashed index', { a: 'hashed' }, {}, { a: 1 }, { a: [1] }],
       ['a compound index', { a: 1, b: 1 }, {}, { a: [1], b: 1 }, { a: [1], b: [2] }],
-      ['a text index', { 'a.title': 'text' }, { language_override: 'text' }, { text: 'en' }, { text: 'klingon' }],
+      [
+        'a text index',
+        { 'a.title': 'text' },
+        { language_override: 'text' },
+        { text: 'en' },
+        { text: 'klingon' },
+      ],
     ])('%s that was built a moment ago', async (_title, key, options, good, bad) => {
       const ledger = await openLedger(kind, columns);
       await ledger.debitAnd(ledger.create({ id: 1 }));
       await ledger.raw(index(key, options));
       await ledger.expectRefusal('BAD_USER_INPUT', ledger.edit(1, bad));
       await ledger.expectRefusal('BAD_USER_INPUT', ledger.create({ id: 2, ...bad }));
-      await expect(ledger.app.transact(ledger.edit(1, bad))).rejects.toMatchObject({ code: 'BAD_USER_INPUT' });
+      await expect(ledger.app.transact(ledger.edit(1, bad))).rejects.toMatchObject({
+        code: 'BAD_USER_INPUT',
+      });
 
       await ledger.debitAnd(ledger.edit(1, good));
       await ledger.debitAnd(ledger.create({ id: 2, ...good }));
@@ -61,7 +75,10 @@ for (const kind of ['mongodb', 'mongodb-standalone'] as const) {
     it('refuses a document that outgrows 16 MiB beside a field outside the model', async () => {
       const ledger = await openLedger(kind, columns);
       await ledger.debitAnd(ledger.create({ id: 1 }));
-      await ledger.raw({ update: 'things', updates: [{ q: {}, u: { $set: { blob: 'x'.repeat(16_000_000) } } }] });
+      await ledger.raw({
+        update: 'things',
+        updates: [{ q: {}, u: { $set: { blob: 'x'.repeat(16_000_000) } } }],
+      });
       // Each zero takes two bytes in the intent, and twelve in the document.
       await ledger.expectRefusal('LIMIT_EXCEEDED', ledger.edit(1, { a: Array(100_000).fill(0) }));
     });
@@ -79,24 +96,49 @@ for (const kind of ['mongodb', 'mongodb-standalone'] as const) {
     });
 
     it.each([
-      ['a collation', { text: 1 }, { collation: { locale: 'en', strength: 1 } }, { text: 'Zoë' }, { text: 'ZOE' }],
-      ['an array inside JSON', { 'a.tags': 1 }, {}, { a: { tags: ['x', 'y'] } }, { a: { tags: ['y', 'z'] } }],
-      ['a filter', { b: 1 }, { partialFilterExpression: { text: 'on' } }, { text: 'on' }, { text: 'on' }],
-    ])('lets no rival take a value in a unique index with %s', async (_title, key, options, first, second) => {
-      const ledger = await openLedger(kind, columns);
-      const rows = [1, 2].map((_id) => ({ _id, text: `row ${_id}`, a: { tags: [_id] }, b: 7 }));
-      await ledger.raw({ insert: 'things', documents: rows });
-      await ledger.raw(index(key, { unique: true, ...options }));
-      const held = holdAt('apply');
-      const decided = ledger.debitAnd(ledger.edit(1, first));
-      await held.reached;
-      const rival = (await ledger.open()).transact(ledger.edit(2, second), { retry: { attempts: 1 } });
-      await rival.catch(() => undefined).finally(held.release);
-      await decided;
-      await expect(rival).rejects.toMatchObject({ code: expect.stringMatching(/CONFLICT|UNIQUE_VIOLATION/) });
-      await ledger.expectRefusal('UNIQUE_VIOLATION', ledger.edit(2, second));
-      expect([await ledger.balance(), (await ledger.things())[0]]).toMatchObject([99, first]);
-    });
+      [
+        'a collation',
+        { text: 1 },
+        { collation: { locale: 'en', strength: 1 } },
+        { text: 'Zoë' },
+        { text: 'ZOE' },
+      ],
+      [
+        'an array inside JSON',
+        { 'a.tags': 1 },
+        {},
+        { a: { tags: ['x', 'y'] } },
+        { a: { tags: ['y', 'z'] } },
+      ],
+      [
+        'a filter',
+        { b: 1 },
+        { partialFilterExpression: { text: 'on' } },
+        { text: 'on' },
+        { text: 'on' },
+      ],
+    ])(
+      'lets no rival take a value in a unique index with %s',
+      async (_title, key, options, first, second) => {
+        const ledger = await openLedger(kind, columns);
+        const rows = [1, 2].map((_id) => ({ _id, text: `row ${_id}`, a: { tags: [_id] }, b: 7 }));
+        await ledger.raw({ insert: 'things', documents: rows });
+        await ledger.raw(index(key, { unique: true, ...options }));
+        const held = holdAt('apply');
+        const decided = ledger.debitAnd(ledger.edit(1, first));
+        await held.reached;
+        const rival = (await ledger.open()).transact(ledger.edit(2, second), {
+          retry: { attempts: 1 },
+        });
+        await rival.catch(() => undefined).finally(held.release);
+        await decided;
+        await expect(rival).rejects.toMatchObject({
+          code: expect.stringMatching(/CONFLICT|UNIQUE_VIOLATION/),
+        });
+        await ledger.expectRefusal('UNIQUE_VIOLATION', ledger.edit(2, second));
+        expect([await ledger.balance(), (await ledger.things())[0]]).toMatchObject([99, first]);
+      },
+    );
 
     it('applies a unit from its intents when the open transaction is lost', async () => {
       const ledger = await openLedger(kind, columns);
@@ -105,12 +147,17 @@ for (const kind of ['mongodb', 'mongodb-standalone'] as const) {
       const own = { type: 'idleSession', appName: `storeweave:${client.db().databaseName}` };
       beforeStep('apply', async () => {
         const admin = client.db('admin');
-        const open = await admin.aggregate([{ $currentOp: { idleSessions: true } }, { $match: own }]).toArray();
+        const open = await admin
+          .aggregate([{ $currentOp: { idleSessions: true } }, { $match: own }])
+          .toArray();
         expect(open).toHaveLength(kind === 'mongodb' ? 1 : 0);
         for (const { lsid } of open) await admin.command({ killSessions: [{ id: lsid.id }] });
       });
       await ledger.debitAnd(ledger.create({ id: 1, a: point(1, 2) })).finally(() => client.close());
-      expect([await ledger.balance(), await ledger.things()]).toMatchObject([99, [{ a: point(1, 2) }]]);
+      expect([await ledger.balance(), await ledger.things()]).toMatchObject([
+        99,
+        [{ a: point(1, 2) }],
+      ]);
     });
   });
 }
@@ -128,7 +175,10 @@ describeWith('postgres', 'mongodb')('a MongoDB user who lacks one action', () =>
       const without = async (missing: string) => {
         const actions = ['find', 'insert', 'update', 'remove', 'listIndexes', 'listCollections'];
         const privileges = [
-          { resource: { db: 'shop', collection: '' }, actions: actions.filter((it) => it !== missing) },
+          {
+            resource: { db: 'shop', collection: '' },
+            actions: actions.filter((it) => it !== missing),
+          },
         ];
         await client.db('admin').command({ createRole: missing, privileges, roles: [] });
         await client.db('admin').command({ createUser: missing, pwd: 'pw', roles: [missing] });
@@ -194,7 +244,11 @@ describeWith('postgres', 'redis')('redis', () => {
     await ledger.debitAnd(ledger.create({ id: 1, text: 'old' }));
     await ledger.raw(`ACL SETUSER ${command} on >pw ~* +@all -${command}`);
     const limited = await ledger.open(ledger.stores.other.replace('//', `//${command}:pw@`));
-    const works = { create: ledger.create({ id: 2 }), edit: ledger.edit(1, { text: 'new' }), remove: ledger.remove(1) };
+    const works = {
+      create: ledger.create({ id: 2 }),
+      edit: ledger.edit(1, { text: 'new' }),
+      remove: ledger.remove(1),
+    };
     await ledger.expectRefusal('STORE_UNAVAILABLE', works[work], limited);
     const before = await ledger.things();
     await expect(limited.transact(works[work] as never)).rejects.toThrow(/lacks a permission/);
@@ -204,7 +258,10 @@ describeWith('postgres', 'redis')('redis', () => {
 
 describeWith('postgres', 'cassandra')('cassandra', () => {
   it('refuses a value that is too long for an undeclared index, or of another type than its column', async () => {
-    const ledger = await openLedger('cassandra', { text: optional('string'), code: optional('string') });
+    const ledger = await openLedger('cassandra', {
+      text: optional('string'),
+      code: optional('string'),
+    });
     await ledger.debitAnd(ledger.create({ id: 1 }));
     await ledger.raw("CREATE INDEX ON things (text) USING 'legacy_local_table'");
     const text = 'x'.repeat(70_000);
@@ -213,16 +270,22 @@ describeWith('postgres', 'cassandra')('cassandra', () => {
 
     // A trial that passes must leave nothing behind when the unit then fails.
     beforeStep('decide', () => Promise.reject(Object.assign(new Error(), { code: 'STOPPED' })));
-    await expect(ledger.debitAnd(ledger.edit(1, { text: 'y'.repeat(2000) }))).rejects.toMatchObject({
-      code: 'STOPPED',
-    });
+    await expect(ledger.debitAnd(ledger.edit(1, { text: 'y'.repeat(2000) }))).rejects.toMatchObject(
+      {
+        code: 'STOPPED',
+      },
+    );
     await ledger.app.parts.coordinator.recover();
     expect(await ledger.raw('SELECT id, text FROM things')).toEqual([{ id: 1, text: null }]);
     await ledger.debitAnd(ledger.edit(1, { text: 'z'.repeat(2000) }));
     expect(await ledger.things()).toMatchObject([{ text: 'z'.repeat(2000) }]);
 
     await ledger.raw('ALTER TABLE things DROP code');
-    await ledger.expectRefusal('BAD_USER_INPUT', ledger.edit(1, { code: 'gone' }), await ledger.open());
+    await ledger.expectRefusal(
+      'BAD_USER_INPUT',
+      ledger.edit(1, { code: 'gone' }),
+      await ledger.open(),
+    );
   });
 
   it('refuses a time to live that the server cannot keep', async () => {
@@ -300,7 +363,8 @@ const SQL_RULES: [StoreKind, string, string, string[]][] = [
       'INSERT INTO owners VALUES (1)',
       'CREATE TABLE audit (n INTEGER REFERENCES owners DEFERRABLE INITIALLY  DEFERRED)',
       ...['INSERT', 'UPDATE'].map(
-        (event) => `CREATE TRIGGER log_${event} AFTER ${event} ON things BEGIN INSERT INTO audit VALUES (NEW.n); END`,
+        (event) =>
+          `CREATE TRIGGER log_${event} AFTER ${event} ON things BEGIN INSERT INTO audit VALUES (NEW.n); END`,
       ),
     ],
   ],
@@ -308,7 +372,10 @@ const SQL_RULES: [StoreKind, string, string, string[]][] = [
     'duckdb',
     'a check',
     'BAD_USER_INPUT',
-    ['DROP TABLE things', 'CREATE TABLE things (id INTEGER PRIMARY KEY, n INTEGER CHECK (n <> 13))'],
+    [
+      'DROP TABLE things',
+      'CREATE TABLE things (id INTEGER PRIMARY KEY, n INTEGER CHECK (n <> 13))',
+    ],
   ],
 ];
 
@@ -327,15 +394,18 @@ describeWith('postgres', 'redis')('a SQL store', () => {
     );
   }
 
-  (hasStores('sqlite') ? it : it.skip)('sqlite lets a unit pass orphans that were there before it', async () => {
-    const { url } = await freshStore('sqlite');
-    const ledger = await openLedger('sqlite', { n: optional('int') }, { url });
-    const { default: Database } = await import('better-sqlite3');
-    const file = new Database(url.slice('sqlite:'.length));
-    file.exec(`PRAGMA foreign_keys = OFF; CREATE TABLE notes (thing REFERENCES things DEFERRABLE INITIALLY DEFERRED);
+  (hasStores('sqlite') ? it : it.skip)(
+    'sqlite lets a unit pass orphans that were there before it',
+    async () => {
+      const { url } = await freshStore('sqlite');
+      const ledger = await openLedger('sqlite', { n: optional('int') }, { url });
+      const { default: Database } = await import('better-sqlite3');
+      const file = new Database(url.slice('sqlite:'.length));
+      file.exec(`PRAGMA foreign_keys = OFF; CREATE TABLE notes (thing REFERENCES things DEFERRABLE INITIALLY DEFERRED);
       INSERT INTO notes VALUES (1), (99)`);
-    file.close();
-    await ledger.debitAnd(ledger.create({ id: 1 }));
-    await ledger.expectRefusal('REFERENCE_VIOLATION', ledger.remove(1));
-  });
+      file.close();
+      await ledger.debitAnd(ledger.create({ id: 1 }));
+      await ledger.expectRefusal('REFERENCE_VIOLATION', ledger.remove(1));
+    },
+  );
 });

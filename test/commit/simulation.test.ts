@@ -6,7 +6,15 @@ import { sleep } from '../../src/async/waiting';
 import { seededRandom } from '../support/seeded-random';
 import { History } from './simulation/history';
 import { FAULTS, LEASE_MS, type Fault } from './simulation/network';
-import { addChild, audit, book, deleteParent, takeHandle, transfer, type Operation } from './simulation/operations';
+import {
+  addChild,
+  audit,
+  book,
+  deleteParent,
+  takeHandle,
+  transfer,
+  type Operation,
+} from './simulation/operations';
 import { inVirtualTime } from './simulation/virtual-time';
 import { STORES, World, type Process } from './simulation/world';
 
@@ -15,7 +23,9 @@ const SEEDS = Number(process.env.STOREWEAVE_SIMULATION_SEEDS ?? 150);
 const untilAnswerOrDeath = ({ network }: Process, answer: Promise<unknown>) =>
   Promise.race([
     answer,
-    new Promise((resolve) => (network.dead ? resolve(undefined) : network.onCrash.push(() => resolve(undefined)))),
+    new Promise((resolve) =>
+      network.dead ? resolve(undefined) : network.onCrash.push(() => resolve(undefined)),
+    ),
   ]);
 
 /** One unit meets one fault at its `step`th store call, while a healthy process sweeps. */
@@ -32,7 +42,11 @@ function faultAt(operation: Operation, step: number, fault: Fault, keyed: boolea
     if (keyed) await history.settle(survivor, 'op', operation);
     if (fault === 'lateRequest') await sleep(3 * LEASE_MS);
     await survivor.coordinator.recover();
-    return { reached: calls > step, violations: history.check(), outcome: history.outcomes.get('op')!.outcome };
+    return {
+      reached: calls > step,
+      violations: history.check(),
+      outcome: history.outcomes.get('op')!.outcome,
+    };
   });
 }
 
@@ -52,7 +66,9 @@ function race(seed: number, faultRate: number) {
     const history = new History(world);
     let calm = false;
     const start = async () => {
-      const started = await world.startProcess(() => (!calm && random() < faultRate ? any(FAULTS) : undefined));
+      const started = await world.startProcess(() =>
+        !calm && random() < faultRate ? any(FAULTS) : undefined,
+      );
       if (faultRate > 0) started.coordinator.start();
       return started;
     };
@@ -73,14 +89,20 @@ function race(seed: number, faultRate: number) {
     calm = true;
     await sleep(faultRate > 0 ? 3 * LEASE_MS : 0);
     await (await start()).coordinator.recover();
-    const saved = [...history.outcomes.values()].filter(({ outcome }) => outcome === 'saved').length;
+    const saved = [...history.outcomes.values()].filter(
+      ({ outcome }) => outcome === 'saved',
+    ).length;
     return { saved, violations: history.check().map((violation) => `seed ${seed}: ${violation}`) };
   });
 }
 
 async function races(seeds: number, faultRate: number, stopAt?: RegExp) {
   const total = { saved: 0, violations: [] as string[] };
-  for (let seed = 0; seed < seeds && !total.violations.some((violation) => stopAt?.test(violation)); seed++) {
+  for (
+    let seed = 0;
+    seed < seeds && !total.violations.some((violation) => stopAt?.test(violation));
+    seed++
+  ) {
     const { saved, violations } = await race(seed, faultRate);
     total.saved += saved;
     total.violations.push(...violations);
@@ -99,16 +121,23 @@ describe.each([
   ['a unique value is claimed', takeHandle('a', 'rec1', 'sql1')],
   ['a child is added across stores', addChild('rec2', 'sql1')],
 ])('a fault at every step, when %s', (_name, operation) => {
-  it.each(FAULTS)('%s leaves all or nothing, and a repeat with the key saves it once', async (fault) => {
-    for (const keyed of [false, true]) {
-      for (let step = 0, reached = true; reached; step++) {
-        const result = await faultAt(operation, step, fault, keyed);
-        expect({ step, keyed, violations: result.violations }).toEqual({ step, keyed, violations: [] });
-        if (keyed || !result.reached) expect(result.outcome).toBe('saved');
-        reached = result.reached;
+  it.each(FAULTS)(
+    '%s leaves all or nothing, and a repeat with the key saves it once',
+    async (fault) => {
+      for (const keyed of [false, true]) {
+        for (let step = 0, reached = true; reached; step++) {
+          const result = await faultAt(operation, step, fault, keyed);
+          expect({ step, keyed, violations: result.violations }).toEqual({
+            step,
+            keyed,
+            violations: [],
+          });
+          if (keyed || !result.reached) expect(result.outcome).toBe('saved');
+          reached = result.reached;
+        }
       }
-    }
-  });
+    },
+  );
 });
 
 describe('racing units', () => {
@@ -131,7 +160,8 @@ it('removes the decisions that a dead process left', async () => {
   const random = seededRandom(1);
   const counts = await inVirtualTime(random, async () => {
     const world = new World(random);
-    const count = () => STORES.flatMap((store) => world.servers[store].rows('storeweave_decisions')).length;
+    const count = () =>
+      STORES.flatMap((store) => world.servers[store].rows('storeweave_decisions')).length;
     const [victim, survivor] = [await world.startProcess(), await world.startProcess()];
     await new History(world).send(victim, 'a', transfer('sql1', 'rec1', 'sql2'));
     await new History(world).send(victim, 'b', transfer('rec1', 'rec2', 'rec2'));
@@ -153,13 +183,23 @@ describe('the checker fails', () => {
     expect(await firstViolations(0.02, /ledger/)).toMatch(/does not match the ledger/);
   });
 
-  it.each([/an audit saw/, /booked twice/])('with %s when reads are not validated', async (pattern) => {
-    jest.spyOn(ReadSet.prototype, 'record').mockImplementation((_participant, _query, reading) => reading);
-    expect(await firstViolations(0, pattern)).toMatch(pattern);
-  });
+  it.each([/an audit saw/, /booked twice/])(
+    'with %s when reads are not validated',
+    async (pattern) => {
+      jest
+        .spyOn(ReadSet.prototype, 'record')
+        .mockImplementation((_participant, _query, reading) => reading);
+      expect(await firstViolations(0, pattern)).toMatch(pattern);
+    },
+  );
 
-  it.each([/orphaned/, /taken twice/])('with %s when constraints are not checked', async (pattern) => {
-    jest.spyOn(Commit.prototype as unknown as { validate(): Promise<void> }, 'validate').mockResolvedValue();
-    expect(await firstViolations(0, pattern)).toMatch(pattern);
-  });
+  it.each([/orphaned/, /taken twice/])(
+    'with %s when constraints are not checked',
+    async (pattern) => {
+      jest
+        .spyOn(Commit.prototype as unknown as { validate(): Promise<void> }, 'validate')
+        .mockResolvedValue();
+      expect(await firstViolations(0, pattern)).toMatch(pattern);
+    },
+  );
 });

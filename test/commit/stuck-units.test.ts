@@ -1,4 +1,5 @@
-// A store can still refuse a decided unit, when another program changes it between the decision and the write.
+// A store can still refuse a decided unit, when another program changes it between the decision and
+// the write.
 import { silentLogger } from '../../src/errors/logger';
 import { sweepProblems } from '../../src/cli/sweep-report';
 import { Metrics } from '../../src/server/observe/metrics';
@@ -31,7 +32,8 @@ const OBSTACLES: Partial<Record<StoreKind, Obstacle>> = {
     values: { spot: [35.6, 139.7] },
     cause: /geospatial/,
     row: /^\{"id":1\}$/,
-    add: ({ raw }) => raw({ createIndexes: 'things', indexes: [{ name: 'own', key: { spot: '2dsphere' } }] }),
+    add: ({ raw }) =>
+      raw({ createIndexes: 'things', indexes: [{ name: 'own', key: { spot: '2dsphere' } }] }),
     remove: ({ raw }) => raw({ dropIndexes: 'things', index: 'own' }),
   },
   cassandra: {
@@ -46,7 +48,10 @@ const OBSTACLES: Partial<Record<StoreKind, Obstacle>> = {
     cause: /breaks a rule/,
     row: /^UPDATE "things"/,
     add: (ledger) =>
-      onFile(ledger, "CREATE TRIGGER own AFTER UPDATE ON things WHEN NEW.id = 1 BEGIN SELECT RAISE(ABORT, 'no'); END"),
+      onFile(
+        ledger,
+        "CREATE TRIGGER own AFTER UPDATE ON things WHEN NEW.id = 1 BEGIN SELECT RAISE(ABORT, 'no'); END",
+      ),
     remove: (ledger) => onFile(ledger, 'DROP TRIGGER own'),
   },
 };
@@ -56,8 +61,13 @@ describeWith('postgres')('a committed unit that a store refuses', () => {
     async function getStuck() {
       const logged: any[] = [];
       const logger = { ...silentLogger, error: (details: object) => logged.push(details) };
-      const columns = { spot: { type: 'json', nullable: true }, text: { type: 'string', nullable: true } };
-      const ledger = await openLedger(kind, columns, { config: { logger, commit: { leaseMs: 1500 } } });
+      const columns = {
+        spot: { type: 'json', nullable: true },
+        text: { type: 'string', nullable: true },
+      };
+      const ledger = await openLedger(kind, columns, {
+        config: { logger, commit: { leaseMs: 1500 } },
+      });
       await ledger.app.transact(ledger.create({ id: 1 }));
       beforeStep('apply', () => obstacle.add(ledger));
       const unit = ledger.debitAnd(async (session) => {
@@ -82,7 +92,9 @@ describeWith('postgres')('a committed unit that a store refuses', () => {
         }
         const { unit } = inspected.unsettled[0]!;
         expect(sweepProblems(inspected).join()).toContain(`storeweave recover --discard ${unit}`);
-        await eventually(() => expect(logged).toContainEqual(expect.objectContaining({ unit, rows: [write] })));
+        await eventually(() =>
+          expect(logged).toContainEqual(expect.objectContaining({ unit, rows: [write] })),
+        );
         const { registry } = new Metrics(ledger.app.parts);
         const metrics = () => registry.metrics();
         expect(await metrics()).toContain(
@@ -90,13 +102,19 @@ describeWith('postgres')('a committed unit that a store refuses', () => {
         );
 
         expect((await coordinator.recover()).committed).toEqual([]);
-        const blocked = ledger.app.transact(ledger.edit(1, { text: 'mine' }), { retry: { attempts: 2 } });
-        await expect(blocked).rejects.toMatchObject({ code: kind === 'sqlite' ? 'CONFLICT' : 'STORE_UNAVAILABLE' });
+        const blocked = ledger.app.transact(ledger.edit(1, { text: 'mine' }), {
+          retry: { attempts: 2 },
+        });
+        await expect(blocked).rejects.toMatchObject({
+          code: kind === 'sqlite' ? 'CONFLICT' : 'STORE_UNAVAILABLE',
+        });
 
         const discarded: unknown[] = [];
         await coordinator.discard(unit, (_store, stuck) => discarded.push(stuck));
         const [value] = Object.values(obstacle.values);
-        expect(discarded).toMatchObject([{ ...write, values: expect.stringContaining(JSON.stringify(value)) }]);
+        expect(discarded).toMatchObject([
+          { ...write, values: expect.stringContaining(JSON.stringify(value)) },
+        ]);
         expect((await coordinator.recover()).unsettled).toEqual([]);
         expect([await ledger.balance(), await ledger.things()]).toMatchObject([
           99,
@@ -110,7 +128,10 @@ describeWith('postgres')('a committed unit that a store refuses', () => {
         const { ledger, coordinator } = await getStuck();
         await obstacle.remove(ledger);
         expect((await coordinator.recover()).unsettled).toEqual([]);
-        expect([await ledger.balance(), await ledger.things()]).toMatchObject([99, [obstacle.values, { id: 2 }]]);
+        expect([await ledger.balance(), await ledger.things()]).toMatchObject([
+          99,
+          [obstacle.values, { id: 2 }],
+        ]);
       });
     });
   }
@@ -119,9 +140,12 @@ describeWith('postgres')('a committed unit that a store refuses', () => {
 describeWith('postgres', 'sqlite')('an insert of several rows, of which SQLite refuses one', () => {
   it('loses only that row to a discard', async () => {
     const ledger = await openLedger('sqlite', {}, { config: { commit: { leaseMs: 1500 } } });
-    const trigger = "CREATE TRIGGER own AFTER INSERT ON things WHEN NEW.id = 2 BEGIN SELECT RAISE(ABORT, 'no'); END";
+    const trigger =
+      "CREATE TRIGGER own AFTER INSERT ON things WHEN NEW.id = 2 BEGIN SELECT RAISE(ABORT, 'no'); END";
     beforeStep('apply', () => onFile(ledger, trigger));
-    const unit = ledger.debitAnd((session) => [1, 2, 3].map((id) => ledger.create({ id })(session)));
+    const unit = ledger.debitAnd((session) =>
+      [1, 2, 3].map((id) => ledger.create({ id })(session)),
+    );
     await expect(unit).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
     const { coordinator } = ledger.app.parts;
     await coordinator.discard((await coordinator.unsettled()).unsettled[0]!.unit, () => undefined);

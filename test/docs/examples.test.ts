@@ -40,9 +40,13 @@ const GIVEN: Record<string, string[]> = {
 /** An example may be a few options, a few columns, or a decorator without its class. */
 function completed(example: string) {
   if (/^\w+: /.test(example)) return `defineConfig({ ...config,\n${example}});`;
-  if (/^@(Key|Column|Version|Tenant|\w+(At|By)\()/.test(example)) return `class Example {\n${example}}`;
+  if (/^@(Key|Column|Version|Tenant|\w+(At|By)\()/.test(example)) {
+    return `class Example {\n${example}}`;
+  }
   if (/^@Entity.*\n$/.test(example)) return `${example}class Example {}`;
-  return example.includes('savedCursor') ? `let savedCursor: string | undefined;\n${example}` : example;
+  return example.includes('savedCursor')
+    ? `let savedCursor: string | undefined;\n${example}`
+    : example;
 }
 
 function moduleOf(example: string) {
@@ -69,16 +73,23 @@ function entitiesIn(source: string) {
 }
 
 function schemaFor(page: string) {
-  if (page === 'README.md') return buildSchema(readFileSync(join(__dirname, '../../schema/schema.graphql'), 'utf8'));
+  if (page === 'README.md') {
+    return buildSchema(readFileSync(join(__dirname, '../../schema/schema.graphql'), 'utf8'));
+  }
   const model = buildModel(page === 'docs/tutorial.md' ? entitiesIn(ENTITIES) : entities);
   return buildSchemaOf(model, { mirror: {}, relay: page === 'docs/clients.md' });
 }
 
-test.each(PAGES.filter((page) => examplesOf(page, 'graphql').length > 0))('the operations in %s are valid', (page) => {
-  const schema = schemaFor(page);
-  const errors = examplesOf(page, 'graphql').flatMap((example) => validate(schema, parse(example)));
-  expect(errors.map(({ message }) => message)).toEqual([]);
-});
+test.each(PAGES.filter((page) => examplesOf(page, 'graphql').length > 0))(
+  'the operations in %s are valid',
+  (page) => {
+    const schema = schemaFor(page);
+    const errors = examplesOf(page, 'graphql').flatMap((example) =>
+      validate(schema, parse(example)),
+    );
+    expect(errors.map(({ message }) => message)).toEqual([]);
+  },
+);
 
 describe('the TypeScript examples', () => {
   const BROKEN_SOURCE = [
@@ -106,7 +117,10 @@ describe('the TypeScript examples', () => {
     for (const page of PAGES.filter((it) => !RUN_ELSEWHERE.includes(it))) {
       const examples = examplesOf(page, 'ts');
       // The tutorial's examples build on one another.
-      for (const [index, example] of (page === 'docs/tutorial.md' ? [examples.join('\n')] : examples).entries()) {
+      for (const [index, example] of (page === 'docs/tutorial.md'
+        ? [examples.join('\n')]
+        : examples
+      ).entries()) {
         addModule(page, index + 1, example);
       }
     }
@@ -114,15 +128,23 @@ describe('the TypeScript examples', () => {
       for (const { line, code } of tsdocExamplesIn(source)) addModule(path, line, code);
     }
     const built = join(__dirname, '../../dist');
-    const paths = { storeweave: [join(built, 'index.d.ts')], 'storeweave/*': [join(built, '*.d.ts')] };
-    const output = typeProblems(modules, { module: ts.ModuleKind.Preserve, types: ['node', 'jest'], paths });
+    const paths = {
+      storeweave: [join(built, 'index.d.ts')],
+      'storeweave/*': [join(built, '*.d.ts')],
+    };
+    const output = typeProblems(modules, {
+      module: ts.ModuleKind.Preserve,
+      types: ['node', 'jest'],
+      paths,
+    });
     problems = output.split(/^(?=\S)/m);
   }, 180_000);
 
   const isDeliberate = (problem: string) => problem.includes('docs/broken-');
 
   test('in the manual and in TSDoc compile against the built package', () => {
-    const countFrom = (folder: string) => [...modules.keys()].filter((it) => it.includes(`/${folder}-`)).length;
+    const countFrom = (folder: string) =>
+      [...modules.keys()].filter((it) => it.includes(`/${folder}-`)).length;
     expect(countFrom('docs')).toBeGreaterThan(20);
     expect(countFrom('src')).toBeGreaterThan(100);
     expect(problems.filter((problem) => !isDeliberate(problem)).join('')).toBe('');

@@ -62,7 +62,10 @@ test.each([
 });
 
 test('a page or heading that a source file names must exist', () => {
-  const files = { 'docs/guide.md': GUIDE, 'src/a.ts': '// See docs/none.md and docs/guide.md#none.' };
+  const files = {
+    'docs/guide.md': GUIDE,
+    'src/a.ts': '// See docs/none.md and docs/guide.md#none.',
+  };
   expect(brokenLinksAmong(files)).toEqual([
     'src/a.ts: docs/none.md (no such file)',
     'src/a.ts: docs/guide.md#none (no such heading)',

@@ -39,14 +39,19 @@ const host = ts.createCompilerHost(compilerOptions);
 host.fileExists = (path) => !path.includes('/node_modules/') && ts.sys.fileExists(path);
 const program = ts.createProgram([entry], compilerOptions, host);
 const checker = program.getTypeChecker();
-const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)!)!);
+const exported = checker.getExportsOfModule(
+  checker.getSymbolAtLocation(program.getSourceFile(entry)!)!,
+);
 
 function optionsOf(path: string): string[] {
   const [name, ...members] = path.split('.');
   const symbol = exported.find((candidate) => candidate.name === name)!;
   let type = checker.getDeclaredTypeOfSymbol(symbol);
-  for (const member of members) type = checker.getTypeOfSymbol(type.getProperty(member)!).getNonNullableType();
-  const isPublic = (option: ts.Symbol) => !option.getJsDocTags().some((tag) => tag.name === 'internal');
+  for (const member of members) {
+    type = checker.getTypeOfSymbol(type.getProperty(member)!).getNonNullableType();
+  }
+  const isPublic = (option: ts.Symbol) =>
+    !option.getJsDocTags().some((tag) => tag.name === 'internal');
   return type
     .getProperties()
     .filter(isPublic)

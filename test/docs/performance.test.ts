@@ -8,7 +8,16 @@ const read = (name: string) => readFileSync(join(__dirname, '../../docs', name),
 const page = read('performance.md');
 
 function standing(name: string, perSecond: number): Standing {
-  return { id: name, name, perSecond, p99Ms: 1, cpuMicros: 1, peakMegabytes: 1, errors: 0, turns: [] };
+  return {
+    id: name,
+    name,
+    perSecond,
+    p99Ms: 1,
+    cpuMicros: 1,
+    peakMegabytes: 1,
+    errors: 0,
+    turns: [],
+  };
 }
 
 const result: Result = {
@@ -17,7 +26,9 @@ const result: Result = {
   tookSeconds: 1,
   setting: 'a test setting',
   targets: [{ label: 'A target', value: 1, unit: '×', atLeast: 2 }],
-  races: [{ title: 'A new race', standings: [standing('Storeweave', 30.4), standing('Other', 9.6)] }],
+  races: [
+    { title: 'A new race', standings: [standing('Storeweave', 30.4), standing('Other', 9.6)] },
+  ],
 };
 
 test('each ratio on the page is the quotient of the cells beside it', () => {
@@ -60,5 +71,7 @@ test('publishing one scenario replaces its table and setting, and nothing else',
 
 test('every scenario has a place on the page, and publishing fails without one', () => {
   expect(page.match(/(?<=<!-- bench: ).+(?= -->)/g)!.sort()).toEqual([...SCENARIOS].sort());
-  expect(() => pageWith('# Performance\n', [result])).toThrow('The page has no "<!-- bench: B -->".');
+  expect(() => pageWith('# Performance\n', [result])).toThrow(
+    'The page has no "<!-- bench: B -->".',
+  );
 });

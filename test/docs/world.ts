@@ -2,7 +2,16 @@
 import type { Express } from 'express';
 import type { FastifyInstance } from 'fastify';
 import { Column, Entity, Key, ManyToMany, ManyToOne, OneToMany, OneToOne } from 'storeweave';
-import type { Collection, EntityClass, Migration, Ref, Session, Storeweave, StoreweaveConfig, User } from 'storeweave';
+import type {
+  Collection,
+  EntityClass,
+  Migration,
+  Ref,
+  Session,
+  Storeweave,
+  StoreweaveConfig,
+  User,
+} from 'storeweave';
 import type { SqlDriver, StandardDialect, Store } from 'storeweave/store';
 
 @Entity()
@@ -73,7 +82,17 @@ export class Track {
   @Column('string') name!: string;
 }
 
-export const entities: EntityClass[] = [Author, Profile, Book, Chapter, Tag, Shelf, Customer, Invoice, Track];
+export const entities: EntityClass[] = [
+  Author,
+  Profile,
+  Book,
+  Chapter,
+  Tag,
+  Shelf,
+  Customer,
+  Invoice,
+  Track,
+];
 
 export declare const Genre: EntityClass;
 export declare const ArchiveStore: new () => Store;

@@ -10,7 +10,9 @@ jest.setTimeout(180_000);
 
 const installed = (process.env.PATH ?? '')
   .split(delimiter)
-  .flatMap((folder) => ['chromium', 'chromium-browser', 'google-chrome'].map((name) => join(folder, name)));
+  .flatMap((folder) =>
+    ['chromium', 'chromium-browser', 'google-chrome'].map((name) => join(folder, name)),
+  );
 const executablePath = process.env.CHROME_BIN ?? installed.find((path) => existsSync(path));
 
 (executablePath ? describe : describe.skip)(
@@ -21,8 +23,9 @@ const executablePath = process.env.CHROME_BIN ?? installed.find((path) => exists
 
     beforeAll(async () => {
       const env: Record<string, string> = {};
-      for (const name of ['SALES', 'CATALOG', 'ACTIVITY', 'CARTS'])
+      for (const name of ['SALES', 'CATALOG', 'ACTIVITY', 'CARTS']) {
         env[`${name}_URL`] = (await freshStore('sqlite')).url;
+      }
       ({ url } = await launchServer(join(__dirname, '../../schema'), ['dev'], env));
       browser = await chromium.launch({ executablePath });
     });
@@ -49,12 +52,22 @@ const executablePath = process.env.CHROME_BIN ?? installed.find((path) => exists
       );
       await page.getByRole('menuitem', { name: 'Customers' }).click();
       const { extensions } = await (await answered).json();
-      expect(Object.keys(extensions.statements).sort()).toEqual(['activity', 'carts', 'catalog', 'sales']);
+      expect(Object.keys(extensions.statements).sort()).toEqual([
+        'activity',
+        'carts',
+        'catalog',
+        'sales',
+      ]);
       await page.locator('.graphiql-response').getByText('Harbour Café').waitFor();
 
       await page.getByRole('link', { name: 'Diagram' }).click();
       await page.locator('svg[aria-label="Entities by store"]').waitFor();
-      expect(await page.locator('svg .title').allTextContents()).toEqual(['sales', 'catalog', 'activity', 'carts']);
+      expect(await page.locator('svg .title').allTextContents()).toEqual([
+        'sales',
+        'catalog',
+        'activity',
+        'carts',
+      ]);
       expect(await page.locator('svg .crossing').count()).toBe(4);
       expect(faults).toEqual([]);
     });
@@ -65,11 +78,16 @@ const executablePath = process.env.CHROME_BIN ?? installed.find((path) => exists
       await page.goto(url);
       await page.locator('.graphiql-execute-button').click();
       await page.getByRole('menuitem', { name: 'NewOrders' }).click();
-      // Nothing tells when the server has taken the subscription, so orders are placed until one shows.
+      // Nothing tells when the server has taken the subscription, so orders are placed until one
+      // shows.
       await eventually(
         async () => {
-          await clientOf(url).ask('mutation { createOrder(data: { customerId: 3, total: "1.25" }) { id } }');
-          expect(await page.locator('.graphiql-response').innerText()).toMatch(/CREATED[^]*1\.25[^]*Night.Library/);
+          await clientOf(url).ask(
+            'mutation { createOrder(data: { customerId: 3, total: "1.25" }) { id } }',
+          );
+          expect(await page.locator('.graphiql-response').innerText()).toMatch(
+            /CREATED[^]*1\.25[^]*Night.Library/,
+          );
         },
         { timeoutMs: 60_000 },
       );

@@ -19,7 +19,9 @@ const STATE = `{
 }`;
 
 test('schema.graphql is current (refresh it with: storeweave schema > schema.graphql)', async () => {
-  expect((await run(folder, ['schema'])).stdout).toBe(readFileSync(join(folder, 'schema.graphql'), 'utf8'));
+  expect((await run(folder, ['schema'])).stdout).toBe(
+    readFileSync(join(folder, 'schema.graphql'), 'utf8'),
+  );
 });
 
 const layouts: StoreKind[][] = [
@@ -35,7 +37,10 @@ for (const kinds of layouts) {
     beforeAll(async () => {
       const urls = await Promise.all(kinds.map(async (kind) => (await freshStore(kind)).url));
       const env = Object.fromEntries(
-        ['SALES', 'CATALOG', 'ACTIVITY', 'CARTS'].map((name, index) => [`${name}_URL`, urls[index]!]),
+        ['SALES', 'CATALOG', 'ACTIVITY', 'CARTS'].map((name, index) => [
+          `${name}_URL`,
+          urls[index]!,
+        ]),
       );
       shop = clientOf((await launchServer(folder, ['dev'], env)).url);
     });
@@ -48,7 +53,9 @@ for (const kinds of layouts) {
         activity: [{ kind: 'SIGNED_UP' }],
       });
       const bought = await shop.post({ query: examples, operationName: 'BoughtInOslo' });
-      expect(bought.data.products).toEqual([{ name: 'Smoked black tea', price: '7.50', stock: 40 }]);
+      expect(bought.data.products).toEqual([
+        { name: 'Smoked black tea', price: '7.50', stock: 40 },
+      ]);
     });
 
     test('a checkout that fails leaves every store as it was', async () => {
@@ -68,13 +75,18 @@ for (const kinds of layouts) {
     test('checkout writes to all four', async () => {
       const { json } = await shop.post({ query: examples, operationName: 'Buy' });
       expect(json).toMatchObject({
-        data: { checkout: { total: '66.40', lines: [{ quantity: 2 }, { quantity: 2 }, { quantity: 1 }] } },
+        data: {
+          checkout: { total: '66.40', lines: [{ quantity: 2 }, { quantity: 2 }, { quantity: 1 }] },
+        },
       });
       const { orders, products, customer } = await state();
       expect(orders.map(({ total }: any) => total)).toEqual(['7.50', '6.20', '66.40']);
       expect(products).toEqual([{ stock: 38 }, { stock: 23 }, { stock: 2 }]);
       expect(customer.cart).toEqual([]);
-      expect(customer.activity.map(({ kind }: any) => kind).sort()).toEqual(['CHECKED_OUT', 'SIGNED_UP']);
+      expect(customer.activity.map(({ kind }: any) => kind).sort()).toEqual([
+        'CHECKED_OUT',
+        'SIGNED_UP',
+      ]);
     });
 
     test('of two customers who want the last grinders, one gets them', async () => {

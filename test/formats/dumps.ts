@@ -11,7 +11,11 @@ interface Dumper {
   load(url: string, items: any[]): Promise<void>;
 }
 
-async function using<Handle, T>(handle: Handle, close: (handle: Handle) => unknown, work: (handle: Handle) => T) {
+async function using<Handle, T>(
+  handle: Handle,
+  close: (handle: Handle) => unknown,
+  work: (handle: Handle) => T,
+) {
   try {
     return await work(handle);
   } finally {
@@ -25,21 +29,30 @@ export const inSqlite = <T>(url: string, work: (db: Database.Database) => T) =>
 const sqlite: Dumper = {
   dump: (url) =>
     inSqlite(url, (db) => {
-      const objects = db.prepare('SELECT type, name, sql FROM sqlite_schema WHERE sql NOT NULL').all() as any[];
+      const objects = db
+        .prepare('SELECT type, name, sql FROM sqlite_schema WHERE sql NOT NULL')
+        .all() as any[];
       return objects.flatMap(({ type, name, sql }) => {
         if (type !== 'table') return [sql];
-        const cells = (db.pragma(`table_info("${name}")`) as any[]).map((column) => `quote("${column.name}")`);
+        const cells = (db.pragma(`table_info("${name}")`) as any[]).map(
+          (column) => `quote("${column.name}")`,
+        );
         const rows = db.prepare(`SELECT ${cells.join()} FROM "${name}"`).raw().all() as string[][];
         return [sql, ...rows.map((row) => `INSERT INTO "${name}" VALUES (${row.join(', ')})`)];
       });
     }),
-  load: (url, statements) => inSqlite(url, (db) => statements.forEach((statement) => db.exec(statement))),
+  load: (url, statements) =>
+    inSqlite(url, (db) => statements.forEach((statement) => db.exec(statement))),
 };
 
-async function inDuckdb<T>(url: string, work: (run: (sql: string) => Promise<string[]>) => Promise<T>) {
+async function inDuckdb<T>(
+  url: string,
+  work: (run: (sql: string) => Promise<string[]>) => Promise<T>,
+) {
   const instance = await DuckDBInstance.create(url.replace('duckdb:', ''));
   const connection = await instance.connect();
-  const firstColumn = async (sql: string) => (await connection.runAndReadAll(sql)).getRows().map(([it]) => String(it));
+  const firstColumn = async (sql: string) =>
+    (await connection.runAndReadAll(sql)).getRows().map(([it]) => String(it));
   try {
     return await work(firstColumn);
   } finally {
@@ -54,7 +67,9 @@ const quoted = (expression: string) =>
 const duckdb: Dumper = {
   dump: (url) =>
     inDuckdb(url, async (run) => {
-      const statements = await run('SELECT sql FROM duckdb_tables() UNION ALL SELECT sql FROM duckdb_indexes()');
+      const statements = await run(
+        'SELECT sql FROM duckdb_tables() UNION ALL SELECT sql FROM duckdb_indexes()',
+      );
       const comments = await run(
         `SELECT format('COMMENT ON COLUMN "{}"."{}" IS {}', table_name, column_name, ${quoted('comment')})
          FROM duckdb_columns() WHERE comment NOT NULL AND NOT internal`,
@@ -105,7 +120,10 @@ const redis: Dumper = {
   load: (url, commands: string[][]) =>
     inRedis(url, async (client, prefix) => {
       for (const [command, key, ...values] of commands) {
-        await client.call(command!, ...[prefix + key, ...values].map((text) => Buffer.from(text, 'latin1')));
+        await client.call(
+          command!,
+          ...[prefix + key, ...values].map((text) => Buffer.from(text, 'latin1')),
+        );
       }
     }),
 };
@@ -117,11 +135,19 @@ const mongodb: Dumper = {
   dump: (url) =>
     inMongo(url, async (client) => {
       const collections = [];
-      for (const { name, options } of await client.db().listCollections({}, { nameOnly: false }).toArray()) {
+      for (const { name, options } of await client
+        .db()
+        .listCollections({}, { nameOnly: false })
+        .toArray()) {
         const collection = client.db().collection(name);
         const documents = await collection.find({}, { promoteValues: false }).toArray();
         const indexes = await collection.indexes();
-        collections.push({ name, options, indexes, documents: BSON.EJSON.serialize(documents, { relaxed: false }) });
+        collections.push({
+          name,
+          options,
+          indexes,
+          documents: BSON.EJSON.serialize(documents, { relaxed: false }),
+        });
       }
       return collections;
     }),
@@ -130,12 +156,17 @@ const mongodb: Dumper = {
       for (const { name, options, indexes, documents } of collections) {
         const collection = await client.db().createCollection(name, options);
         await client.db().command({ createIndexes: name, indexes });
-        for (const it of documents) await collection.insertOne(BSON.EJSON.deserialize(it, { relaxed: false }));
+        for (const it of documents) {
+          await collection.insertOne(BSON.EJSON.deserialize(it, { relaxed: false }));
+        }
       }
     }),
 };
 
-function inCassandra<T>(url: string, work: (run: (cql: string) => Promise<types.Row[]>, keyspace: string) => T) {
+function inCassandra<T>(
+  url: string,
+  work: (run: (cql: string) => Promise<types.Row[]>, keyspace: string) => T,
+) {
   const { hosts, params, path } = splitUrl(url);
   const client = new Client({
     contactPoints: hosts,
@@ -157,7 +188,9 @@ const cassandra: Dumper = {
       const statements: string[] = [];
       for (const { type, name, create_statement } of await run(`DESCRIBE KEYSPACE ${keyspace}`)) {
         statements.push(create_statement);
-        for (const row of type === 'table' ? await run(`SELECT JSON * FROM ${keyspace}."${name}"`) : []) {
+        for (const row of type === 'table'
+          ? await run(`SELECT JSON * FROM ${keyspace}."${name}"`)
+          : []) {
           statements.push(
             `INSERT INTO ${keyspace}."${name}" JSON '${row['[json]'].replaceAll("'", "''")}' DEFAULT UNSET`,
           );

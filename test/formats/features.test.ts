@@ -1,10 +1,18 @@
-// The files in v1/ are frozen. If a test here fails, users' stored data would fail too: change the code, not the file.
+// The files in v1/ are frozen. If a test here fails, users' stored data would fail too: change the
+// code, not the file.
 import { cleanUpProjects, project } from '../cli/run-cli';
 import { eventually } from '../support/eventually';
 import { closeApps, openApp } from '../support/open-app';
 import { describeWith, dropStores, freshStore } from '../support/stores';
 import { dumpers, inSqlite } from './dumps';
-import { ATTACHMENT, Attachment, cachedConfig, migratedConfig, mirroredConfig, shardedConfig } from './features';
+import {
+  ATTACHMENT,
+  Attachment,
+  cachedConfig,
+  migratedConfig,
+  mirroredConfig,
+  shardedConfig,
+} from './features';
 import { contentsOf, fixtureOf } from './files';
 import { ask, createNotes, Folder, Note, VALUES } from './notes';
 
@@ -37,14 +45,19 @@ describeWith('sqlite')('what version 1 stored', () => {
     });
 
     const sell = (code: string, day: string) =>
-      ask(app, `mutation { createSale(data: { code: "${code}", soldAt: "${day}T00:00:00Z" }) { id } }`);
+      ask(
+        app,
+        `mutation { createSale(data: { code: "${code}", soldAt: "${day}T00:00:00Z" }) { id } }`,
+      );
     expect((await sell('c', '2024-01-02')).createSale.id).toBeGreaterThan(2);
     await sell('d', '2024-03-01');
     await expect(sell('a', '2024-03-01')).rejects.toThrow(/code/);
     await ask(app, 'mutation { createVisit(data: { city: "São Paulo", day: 3 }) { day } }');
     expect(await column(main, 'SELECT code FROM sale__2024_01 ORDER BY code')).toEqual(['a', 'c']);
     expect(await column(main, 'SELECT code FROM sale__2024_03')).toEqual(['d']);
-    expect(await column(main, 'SELECT day FROM visit__x_f00fd81daee53c ORDER BY day')).toEqual([2, 3]);
+    expect(await column(main, 'SELECT day FROM visit__x_f00fd81daee53c ORDER BY day')).toEqual([
+      2, 3,
+    ]);
   });
 
   it('answers from a cache entry, and removes it at a commit', async () => {
@@ -53,7 +66,9 @@ describeWith('sqlite')('what version 1 stored', () => {
     await createNotes(app, 'stored');
     const [[stampKey, stamp], [rowKey, row]] = fixtureOf('cache').entries;
     entries.set(stampKey, stamp).set(rowKey, row);
-    expect(await ask(app, `{ note(id: 1) ${FIELDS} }`)).toEqual({ note: { ...VALUES, title: 'cached' } });
+    expect(await ask(app, `{ note(id: 1) ${FIELDS} }`)).toEqual({
+      note: { ...VALUES, title: 'cached' },
+    });
 
     await ask(app, 'mutation { updateNote(id: 1, data: { title: "newer" }) { title } }');
     expect(entries.get(stampKey)).not.toBe(stamp);
@@ -64,7 +79,9 @@ describeWith('sqlite')('what version 1 stored', () => {
     const fixture = fixtureOf('mirror');
     const [main, mirror] = [await loaded(fixture.main), await loaded(fixture.mirror)];
     // A rebuild, or a replay from the feed's start, would undo this.
-    await inSqlite(mirror, (db) => db.exec("UPDATE note SET title = 'marked' WHERE title = 'kept'"));
+    await inSqlite(mirror, (db) =>
+      db.exec("UPDATE note SET title = 'marked' WHERE title = 'kept'"),
+    );
     const app = await openApp(mirroredConfig(main, mirror), false);
     await eventually(async () =>
       expect(await app.mirror.query('SELECT title, price, views FROM note ORDER BY id')).toEqual([
@@ -76,7 +93,9 @@ describeWith('sqlite')('what version 1 stored', () => {
   });
 
   it('generates the next migration from a snapshot', async () => {
-    const files = Object.entries<string>(fixtureOf('migrations').files).filter(([name]) => name.includes('-first.'));
+    const files = Object.entries<string>(fixtureOf('migrations').files).filter(([name]) =>
+      name.includes('-first.'),
+    );
     const [directory, { url }] = [project(Object.fromEntries(files)), await freshStore('sqlite')];
     const changesTo = async (...entities: (new () => object)[]) => {
       const app = await openApp(migratedConfig(directory, url, ...entities), false);
@@ -88,14 +107,25 @@ describeWith('sqlite')('what version 1 stored', () => {
 
   it('restores the tables, rows and history of a backup', async () => {
     const { backup, files, main } = fixtureOf('migrations');
-    const config = migratedConfig(project(contentsOf(files)), await loaded(main), Folder, Note, Attachment);
+    const config = migratedConfig(
+      project(contentsOf(files)),
+      await loaded(main),
+      Folder,
+      Note,
+      Attachment,
+    );
     const app = await openApp(config, false);
     await app.migrations.restore(backup);
     expect(await app.migrations.status()).toMatchObject({
       migrations: [{ state: 'applied' }, { state: 'pending' }],
       differences: [],
     });
-    expect(await ask(app, `{ notes ${FIELDS} attachments { id: rowId folderId content kind openedOn } }`)).toEqual({
+    expect(
+      await ask(
+        app,
+        `{ notes ${FIELDS} attachments { id: rowId folderId content kind openedOn } }`,
+      ),
+    ).toEqual({
       notes: [{ ...VALUES, title: 'saved' }],
       attachments: [ATTACHMENT],
     });

@@ -1,4 +1,5 @@
-// The programs that wrote the fixtures of shards, the cache, the mirror and backups. They are frozen with them.
+// The programs that wrote the fixtures of shards, the cache, the mirror and backups. They are
+// frozen with them.
 import { basename } from 'node:path';
 import {
   type CacheClient,
@@ -47,7 +48,10 @@ export const ATTACHMENT = {
   openedOn: ['2017-11-11'],
 };
 
-export const shardedConfig = (main: string): StoreweaveConfig => ({ entities: [Sale, Visit], stores: { main } });
+export const shardedConfig = (main: string): StoreweaveConfig => ({
+  entities: [Sale, Visit],
+  stores: { main },
+});
 
 export function cachedConfig(main: string, entries: Map<string, string>): StoreweaveConfig {
   const client: CacheClient = {
@@ -55,7 +59,10 @@ export function cachedConfig(main: string, entries: Map<string, string>): Storew
     set: async (pairs) => pairs.forEach(([key, value]) => entries.set(key, value)),
     delete: async (keys) => keys.forEach((key) => entries.delete(key)),
   };
-  return { ...configOf('.', { main, other: main }), cache: { client, entities: [Note], timeoutMs: 30_000 } };
+  return {
+    ...configOf('.', { main, other: main }),
+    cache: { client, entities: [Note], timeoutMs: 30_000 },
+  };
 }
 
 export const mirroredConfig = (main: string, url: string): StoreweaveConfig => ({
@@ -63,7 +70,11 @@ export const mirroredConfig = (main: string, url: string): StoreweaveConfig => (
   mirror: { url, entities: [Note] },
 });
 
-export const migratedConfig = (directory: string, main: string, ...entities: (new () => object)[]) => ({
+export const migratedConfig = (
+  directory: string,
+  main: string,
+  ...entities: (new () => object)[]
+) => ({
   ...configOf(directory, { main, other: main }),
   entities,
 });
@@ -78,7 +89,8 @@ async function withApp<T>(config: StoreweaveConfig, work: (app: Storeweave) => P
 }
 
 const freshUrl = async () => (await freshStore('sqlite')).url;
-const createFolder = (app: Storeweave) => ask(app, 'mutation { createFolder(data: { id: 1, name: "old" }) { name } }');
+const createFolder = (app: Storeweave) =>
+  ask(app, 'mutation { createFolder(data: { id: 1, name: "old" }) { name } }');
 
 export const featureRecorders = {
   async shards() {
@@ -128,14 +140,22 @@ export const featureRecorders = {
       await app.migrations.up({ backup: false });
       await createFolder(app);
       await createNotes(app, 'saved');
-      await ask(app, 'mutation ($data: AttachmentCreate!) { createAttachment(data: $data) { kind } }', {
-        data: ATTACHMENT,
-      });
+      await ask(
+        app,
+        'mutation ($data: AttachmentCreate!) { createAttachment(data: $data) { kind } }',
+        {
+          data: ATTACHMENT,
+        },
+      );
     });
     const { backup } = await withApp(migratedConfig(directory, main, Folder), async (app) => {
       await app.migrations.generate('second', { allowDataLoss: true });
       return app.migrations.up();
     });
-    return { backup: basename(backup!), files: filesIn(directory), main: await dumpers.sqlite.dump(main) };
+    return {
+      backup: basename(backup!),
+      files: filesIn(directory),
+      main: await dumpers.sqlite.dump(main),
+    };
   },
 };

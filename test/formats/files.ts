@@ -10,8 +10,12 @@ export const fixtureOf = (name: string, version = 1) =>
 export function filesIn(folder: string): Record<string, string> {
   const paths = readdirSync(folder, { recursive: true, encoding: 'utf8' });
   const names = paths.filter((name) => statSync(join(folder, name)).isFile());
-  return Object.fromEntries(names.map((name) => [name, readFileSync(join(folder, name), encodingOf(name))]));
+  return Object.fromEntries(
+    names.map((name) => [name, readFileSync(join(folder, name), encodingOf(name))]),
+  );
 }
 
 export const contentsOf = (files: Record<string, string>) =>
-  Object.fromEntries(Object.entries(files).map(([name, text]) => [name, Buffer.from(text, encodingOf(name))]));
+  Object.fromEntries(
+    Object.entries(files).map(([name, text]) => [name, Buffer.from(text, encodingOf(name))]),
+  );

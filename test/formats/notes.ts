@@ -28,7 +28,10 @@ export const VALUES = {
 /** Receipts and changes must outlast the fixtures' use. */
 const CENTURY_MS = 100 * 365 * 24 * 3600 * 1000;
 
-export function configOf(directory: string, stores: { main: string; other: string }): StoreweaveConfig {
+export function configOf(
+  directory: string,
+  stores: { main: string; other: string },
+): StoreweaveConfig {
   return {
     ...{ directory, stores, entities: [Folder, Note], relay: true },
     commit: { idempotencyTtlMs: CENTURY_MS, sweepIntervalMs: 3_600_000 },
@@ -36,7 +39,12 @@ export function configOf(directory: string, stores: { main: string; other: strin
   };
 }
 
-export async function ask(app: Storeweave, source: string, variables = {}, idempotencyKey?: string): Promise<any> {
+export async function ask(
+  app: Storeweave,
+  source: string,
+  variables = {},
+  idempotencyKey?: string,
+): Promise<any> {
   const result = await app.parts.api.execute({
     document: parse(source),
     source,
@@ -51,7 +59,11 @@ export async function ask(app: Storeweave, source: string, variables = {}, idemp
 const notes = (...titles: string[]) => ({ notes: titles.map((title) => ({ title, ...VALUES })) });
 
 export const createNotes = (app: Storeweave, ...titles: string[]) =>
-  ask(app, 'mutation ($notes: [NoteCreate!]!) { createNotes(data: $notes) { rowId } }', notes(...titles));
+  ask(
+    app,
+    'mutation ($notes: [NoteCreate!]!) { createNotes(data: $notes) { rowId } }',
+    notes(...titles),
+  );
 
 /** The commit that ended, and left a receipt. */
 export const firstCommit = (app: Storeweave) =>

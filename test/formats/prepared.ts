@@ -1,4 +1,5 @@
-// Prepared transactions cannot be dumped. Their ids and decisions can, and a bare driver prepares them again.
+// Prepared transactions cannot be dumped. Their ids and decisions can, and a bare driver prepares
+// them again.
 import { createConnection } from 'mysql2/promise';
 import { Client } from 'pg';
 
@@ -20,7 +21,9 @@ async function inMysql(url: string, ...statements: [string, unknown[]?][]) {
   const connection = await createConnection(url);
   try {
     const results = [];
-    for (const [text, values] of statements) results.push((await connection.query(text, values))[0]);
+    for (const [text, values] of statements) {
+      results.push((await connection.query(text, values))[0]);
+    }
     return results.at(-1) as any[];
   } finally {
     await connection.end();
@@ -43,7 +46,8 @@ export const preparers = {
       ]);
       return { prepared: { gid }, decisions: await decisionsIn(main) };
     },
-    prepare: (url: string, { gid }: any) => inPostgres(url, ['BEGIN'], [UPDATE], [`PREPARE TRANSACTION '${gid}'`]),
+    prepare: (url: string, { gid }: any) =>
+      inPostgres(url, ['BEGIN'], [UPDATE], [`PREPARE TRANSACTION '${gid}'`]),
   },
   mysql: {
     async take(main: string, other: string) {

@@ -1,5 +1,13 @@
 // The program that wrote the fixture of the change feed's version 2. It is frozen with it.
-import { Column, Entity, Key, ManyToOne, type Ref, Storeweave, type StoreweaveConfig } from 'storeweave';
+import {
+  Column,
+  Entity,
+  Key,
+  ManyToOne,
+  type Ref,
+  Storeweave,
+  type StoreweaveConfig,
+} from 'storeweave';
 import { parse } from 'graphql';
 import { freshStore } from '../support/stores';
 import { dumpers } from './dumps';
@@ -10,7 +18,11 @@ export class Drawer {
   @Column('string') owner!: string;
 }
 
-@Entity({ store: 'main', changes: true, access: { read: ({ user }) => ({ drawer: { owner: { eq: user?.sub } } }) } })
+@Entity({
+  store: 'main',
+  changes: true,
+  access: { read: ({ user }) => ({ drawer: { owner: { eq: user?.sub } } }) },
+})
 export class Letter {
   @Key('int') id!: number;
   @Column('int') drawerId!: number;
@@ -29,7 +41,10 @@ export async function followLetters(app: Storeweave, sub: string, after: string)
   return stream as AsyncIterableIterator<any>;
 }
 
-/** Ann's drawer is deleted with her letter, and Bob makes one with its key. That last entry is still in the outbox. */
+/**
+ * Ann's drawer is deleted with her letter, and Bob makes one with its key. That last entry is still
+ * in the outbox.
+ */
 export async function recordRelatedRows() {
   const { url } = await freshStore('sqlite');
   const app = await Storeweave.open(lettersConfig(url));

@@ -22,25 +22,37 @@ afterAll(async () => {
 
 const Ticket = defineEntity(class Ticket {}, {
   key: { id: { type: 'int', generated: true } },
-  columns: { state: { type: 'enum', values: ['open', 'done'] }, tags: { type: 'string', array: true } },
+  columns: {
+    state: { type: 'enum', values: ['open', 'done'] },
+    tags: { type: 'string', array: true },
+  },
 });
 
-testOn('postgres')('a store made by createSqlStore reads its table records of version 1 in %s', async (kind) => {
-  const { url } = await freshStore(kind);
-  const client = new Client(url);
-  await client.connect();
-  await client.query(statements.join('\n')).finally(() => client.end());
+testOn('postgres')(
+  'a store made by createSqlStore reads its table records of version 1 in %s',
+  async (kind) => {
+    const { url } = await freshStore(kind);
+    const client = new Client(url);
+    await client.connect();
+    await client.query(statements.join('\n')).finally(() => client.end());
 
-  const main = createSqlStore({ kind: 'pg', dialect: new PgDialect(), driver: new PgDriver(url) });
-  const app = await openApp({ entities: [Ticket], stores: { main } }, false);
-  expect(await pendingChanges(app.parts.stores)).toEqual([]);
-  await app.transact((session) => session.create(Ticket, { state: 'done', tags: [] }));
-  // The row with the key 2 was deleted, so only the counter knows that the key is taken.
-  expect(await app.transact((session) => session.find(Ticket, { orderBy: { id: 'ASC' } }))).toEqual([
-    { id: 1, state: 'open', tags: ['a', 'b'] },
-    { id: 3, state: 'done', tags: [] },
-  ]);
-});
+    const main = createSqlStore({
+      kind: 'pg',
+      dialect: new PgDialect(),
+      driver: new PgDriver(url),
+    });
+    const app = await openApp({ entities: [Ticket], stores: { main } }, false);
+    expect(await pendingChanges(app.parts.stores)).toEqual([]);
+    await app.transact((session) => session.create(Ticket, { state: 'done', tags: [] }));
+    // The row with the key 2 was deleted, so only the counter knows that the key is taken.
+    expect(
+      await app.transact((session) => session.find(Ticket, { orderBy: { id: 'ASC' } })),
+    ).toEqual([
+      { id: 1, state: 'open', tags: ['a', 'b'] },
+      { id: 3, state: 'done', tags: [] },
+    ]);
+  },
+);
 
 testOn('mysql')('such a store finds and commits an XA branch of version 1 in %s', async (kind) => {
   const { url } = await freshStore(kind);
@@ -49,7 +61,11 @@ testOn('mysql')('such a store finds and commits an XA branch of version 1 in %s'
   const text = xaStatements.join('\n').replaceAll('RANDOM', randomBytes(16).toString('hex'));
   await connection.query(text).finally(() => connection.end());
 
-  const main = createSqlStore({ kind: 'maria', dialect: new MariaDialect(), driver: new MariaDriver(url) });
+  const main = createSqlStore({
+    kind: 'maria',
+    dialect: new MariaDialect(),
+    driver: new MariaDriver(url),
+  });
   const Note = defineEntity(class Note {}, { key: { id: 'int' } });
   const data = await openData({ entities: [Note], stores: { main } });
   try {

@@ -68,8 +68,17 @@ describe.each(storeKinds)('access rules on %s', (kind) => {
     cardsGroupBy(by: [owner]) { key { owner } }
   }`;
     expect(await api.data(source, {}, ann)).toEqual({
-      board: { cards: [{ id: 1 }], cardsConnection: { totalCount: 1 }, cardsAggregate: { sum: { points: '1' } } },
-      ...{ card: null, byValue: [], byCount: [{ id: 2 }], cardsGroupBy: [{ key: { owner: 'ann' } }] },
+      board: {
+        cards: [{ id: 1 }],
+        cardsConnection: { totalCount: 1 },
+        cardsAggregate: { sum: { points: '1' } },
+      },
+      ...{
+        card: null,
+        byValue: [],
+        byCount: [{ id: 2 }],
+        cardsGroupBy: [{ key: { owner: 'ann' } }],
+      },
     });
     expect(await api.data('{ boards { id } cardsAggregate { count } }', {}, stranger)).toEqual({
       boards: [],
@@ -106,15 +115,24 @@ describe.each(storeKinds)('access rules on %s', (kind) => {
 
   it.each([
     ['updateBoard(id: 1, data: { cards: { create: { id: 9, owner: "bob" } } })', 'FORBIDDEN'],
-    ['updateBoard(id: 1, data: { cards: { update: { id: 1, data: { owner: "bob" } } } })', 'FORBIDDEN'],
-    ['updateBoard(id: 1, data: { cards: { update: { id: 2, data: { owner: "ann" } } } })', 'NOT_FOUND'],
+    [
+      'updateBoard(id: 1, data: { cards: { update: { id: 1, data: { owner: "bob" } } } })',
+      'FORBIDDEN',
+    ],
+    [
+      'updateBoard(id: 1, data: { cards: { update: { id: 2, data: { owner: "ann" } } } })',
+      'NOT_FOUND',
+    ],
     ['updateBoard(id: 1, data: { cards: { delete: { id: 2 } } })', 'NOT_FOUND'],
     ['updateBoard(id: 1, data: { cards: { disconnect: { id: 2 } } })', 'NOT_FOUND'],
     ['updateBoard(id: 1, data: { cards: { connect: { id: 3 } } })', 'NOT_FOUND'],
     ['updateBoard(id: 1, data: { pinned: { set: { id: 3 } } })', 'NOT_FOUND'],
     ['updateCard(id: 1, data: { board: { update: { budget: 99 } } })', 'FORBIDDEN'],
     ['updateBoard(id: 1, increment: { budget: 1 })', 'FORBIDDEN'],
-    ['createCard(data: { id: 9, owner: "ann", board: { create: { id: 9, budget: 5 } } })', 'FORBIDDEN'],
+    [
+      'createCard(data: { id: 9, owner: "ann", board: { create: { id: 9, budget: 5 } } })',
+      'FORBIDDEN',
+    ],
   ])('refuses %s', async (field, code) => {
     const before = await api.data(EVERYTHING, {}, staff);
     expect(await api.refusal(`mutation { ${field} { id } }`, {}, ann)).toBe(code);
@@ -130,13 +148,15 @@ describe.each(storeKinds)('access rules on %s', (kind) => {
         stranger,
       ),
     ).toBe('NOT_FOUND');
-    expect(await api.refusal('mutation { upsertCard(data: { id: 2, owner: "ann" }) { id } }', {}, ann)).toMatch(
-      /UNIQUE_VIOLATION|FORBIDDEN/,
-    );
-    expect(await api.refusal('mutation { createBoard(data: { id: 9 }) { id } }', {}, { tenant: 'x' })).toBe(
-      'UNAUTHENTICATED',
-    );
-    expect(await api.data('mutation { deleteCards(where: { all: true }) { count } }', {}, stranger)).toEqual({
+    expect(
+      await api.refusal('mutation { upsertCard(data: { id: 2, owner: "ann" }) { id } }', {}, ann),
+    ).toMatch(/UNIQUE_VIOLATION|FORBIDDEN/);
+    expect(
+      await api.refusal('mutation { createBoard(data: { id: 9 }) { id } }', {}, { tenant: 'x' }),
+    ).toBe('UNAUTHENTICATED');
+    expect(
+      await api.data('mutation { deleteCards(where: { all: true }) { count } }', {}, stranger),
+    ).toEqual({
       deleteCards: { count: 0 },
     });
     expect(await api.data(EVERYTHING, {}, staff)).toEqual(before);
@@ -144,6 +164,8 @@ describe.each(storeKinds)('access rules on %s', (kind) => {
 
   it('leaves unseen children alone when it sets a relation', async () => {
     await api.data('mutation { updateBoard(id: 1, data: { cards: { set: [] } }) { id } }', {}, ann);
-    expect(ids((await api.data('{ board(id: 1) { cards { id } } }', {}, staff)).board.cards)).toEqual([2]);
+    expect(
+      ids((await api.data('{ board(id: 1) { cards { id } } }', {}, staff)).board.cards),
+    ).toEqual([2]);
   });
 });

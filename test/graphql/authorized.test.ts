@@ -81,14 +81,19 @@ class Warning {
 
 @Resolver()
 class Search {
-  @Query(() => Int) howMany(@Ctx() { session }: ResolverContext, @WhereArg(() => Worker) where: Where<Worker>) {
+  @Query(() => Int) howMany(
+    @Ctx() { session }: ResolverContext,
+    @WhereArg(() => Worker) where: Where<Worker>,
+  ) {
     return session.count(Worker, { where });
   }
 }
 
 const entities = [Worker, Review, Union, Passport, Visa, Warning];
 const as = (...roles: string[]) => ({ user: { sub: 'u', roles } });
-const codesOf = (result: any) => [...new Set(result.errors?.map((error: any) => error.extensions?.code))];
+const codesOf = (result: any) => [
+  ...new Set(result.errors?.map((error: any) => error.extensions?.code)),
+];
 const SEED = `mutation {
   createPassport(data: { code: "P1" }) { country }
   createVisa(data: { code: "P1" }) { days }
@@ -98,7 +103,11 @@ const SEED = `mutation {
 
 let api: Served;
 beforeAll(async () => {
-  api = await serve(entities, { main: 'sqlite' }, { resolvers: [Search], relay: { idField: 'nodeId' } });
+  api = await serve(
+    entities,
+    { main: 'sqlite' },
+    { resolvers: [Search], relay: { idField: 'nodeId' } },
+  );
   await api.data(SEED);
 });
 afterAll(async () => {
@@ -151,25 +160,31 @@ it.each([
 ])('only the role of the guarded member can ask %s', async (source) => {
   // An operation that repeats is compiled.
   for (let time = 0; time < 3; time++) {
-    expect(codesOf(await api.run(source, {}, as('other')))).toEqual([expect.stringMatching(/FORBIDDEN|INCOMPLETE/)]);
+    expect(codesOf(await api.run(source, {}, as('other')))).toEqual([
+      expect.stringMatching(/FORBIDDEN|INCOMPLETE/),
+    ]);
     await api.data(source, {}, as('hr'));
   }
 });
 
 it('takes no cursor from a caller who may not read the key in it', async () => {
   const page = await api.data('{ passportsConnection { pageInfo { endCursor } } }', {}, as('hr'));
-  const source = 'query ($after: String) { passportsConnection(after: $after) { nodes { country } } }';
-  expect(await api.refusal(source, { after: page.passportsConnection.pageInfo.endCursor })).toBe('UNAUTHENTICATED');
+  const source =
+    'query ($after: String) { passportsConnection(after: $after) { nodes { country } } }';
+  expect(await api.refusal(source, { after: page.passportsConnection.pageInfo.endCursor })).toBe(
+    'UNAUTHENTICATED',
+  );
 });
 
-it.each(['{ workers { total } }', '{ workers { warnings { id } } }', '{ workers { warningsAggregate { count } } }'])(
-  'needs both guards for %s',
-  async (source) => {
-    expect(await api.refusal(source, {}, as('hr'))).toBe('FORBIDDEN');
-    expect(await api.refusal(source, {}, as('audit'))).toBe('FORBIDDEN');
-    await api.data(source, {}, as('hr', 'audit'));
-  },
-);
+it.each([
+  '{ workers { total } }',
+  '{ workers { warnings { id } } }',
+  '{ workers { warningsAggregate { count } } }',
+])('needs both guards for %s', async (source) => {
+  expect(await api.refusal(source, {}, as('hr'))).toBe('FORBIDDEN');
+  expect(await api.refusal(source, {}, as('audit'))).toBe('FORBIDDEN');
+  await api.data(source, {}, as('hr', 'audit'));
+});
 
 it('leaves open what shows no guarded value, and still reads it ahead', async () => {
   const source = '{ reviews { id passport { country } } workers { name passports { country } } }';
@@ -192,10 +207,18 @@ it("asks the configuration's checker, and follows its authMode", async () => {
       return roles.includes(context.user?.sub ?? '');
     }
   }
-  const own = await serve(entities, { main: 'sqlite' }, { authChecker: BySubject, authMode: 'null' });
+  const own = await serve(
+    entities,
+    { main: 'sqlite' },
+    { authChecker: BySubject, authMode: 'null' },
+  );
   await own.data(SEED);
-  expect(await own.data('{ workers { bank } }', {}, as('hr'))).toEqual({ workers: [{ bank: null }] });
-  expect(await own.data('{ workers { bank } }', {}, { user: { sub: 'hr' } })).toEqual({ workers: [{ bank: 'B' }] });
+  expect(await own.data('{ workers { bank } }', {}, as('hr'))).toEqual({
+    workers: [{ bank: null }],
+  });
+  expect(await own.data('{ workers { bank } }', {}, { user: { sub: 'hr' } })).toEqual({
+    workers: [{ bank: 'B' }],
+  });
   await own.close();
 });
 
@@ -207,13 +230,24 @@ it('guards the filters and events of subscriptions, for each subscriber', async 
   expect(codesOf(await subscribe(filtered, 'other'))).toEqual(['FORBIDDEN']);
 
   const streams = [await subscribe(filtered, 'hr')];
-  for (const selection of ['annual', 'passports { holders(where: { annual: { gt: 1 } }) { id } }']) {
+  for (const selection of [
+    'annual',
+    'passports { holders(where: { annual: { gt: 1 } }) { id } }',
+  ]) {
     const source = `subscription { workerChanged { node { ${selection} } } }`;
     streams.push(await subscribe(source, 'hr'), await subscribe(source, 'other'));
   }
   await app.transact((session) => {
-    session.create(Worker, { id: 1, salary: 1 }).passports.add(session.create(Passport, { code: 'P' }));
+    session
+      .create(Worker, { id: 1, salary: 1 })
+      .passports.add(session.create(Passport, { code: 'P' }));
   });
   const events = await Promise.all(streams.map((stream) => stream.next()));
-  expect(events.map(({ value }) => codesOf(value))).toEqual([[], [], ['FORBIDDEN'], [], ['FORBIDDEN']]);
+  expect(events.map(({ value }) => codesOf(value))).toEqual([
+    [],
+    [],
+    ['FORBIDDEN'],
+    [],
+    ['FORBIDDEN'],
+  ]);
 });

@@ -72,7 +72,10 @@ it.each([
   {},
   null,
 ])('refuses the variable %j before anything runs', async (data) => {
-  const result = await api.run('mutation ($data: SampleCreate!) { createSample(data: $data) { id } }', { data });
+  const result = await api.run(
+    'mutation ($data: SampleCreate!) { createSample(data: $data) { id } }',
+    { data },
+  );
   expect(result).not.toHaveProperty('data');
   expect(result.errors[0]).toMatchObject({
     message: expect.stringContaining('$data'),
@@ -82,10 +85,14 @@ it.each([
 
 it('refuses a null for a required argument, and an unknown operation', async () => {
   for (let time = 0; time < 3; time++) {
-    const { errors } = await api.run('query ($id: Int = 1) { book(id: $id) { id } }', { id: time === 1 ? 1 : null });
+    const { errors } = await api.run('query ($id: Int = 1) { book(id: $id) { id } }', {
+      id: time === 1 ? 1 : null,
+    });
     expect(errors?.[0].extensions.code).toBe(time === 1 ? undefined : 'BAD_USER_INPUT');
   }
-  expect(await api.refusal('query A { __typename }', {}, { operationName: 'B' })).toBe('BAD_USER_INPUT');
+  expect(await api.refusal('query A { __typename }', {}, { operationName: 'B' })).toBe(
+    'BAD_USER_INPUT',
+  );
 });
 
 it.each([
@@ -109,7 +116,9 @@ it('refuses, once, an answer whose nested lists multiply', async () => {
 it('works out only what is selected', async () => {
   const [count, ...others] = await api.statements('{ booksConnection { totalCount } }');
   expect([count, others]).toEqual([expect.stringMatching(/count/i), []]);
-  expect((await api.statements('{ booksConnection(first: 1) { nodes { id } } }')).join()).not.toMatch(/count\(/i);
+  expect(
+    (await api.statements('{ booksConnection(first: 1) { nodes { id } } }')).join(),
+  ).not.toMatch(/count\(/i);
   const sent = await api.statements(
     'query ($all: Boolean!) { booksAggregate { max { stock } min @include(if: $all) { title } } }',
     { all: false },

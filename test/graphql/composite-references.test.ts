@@ -1,4 +1,13 @@
-import { Column, Entity, Key, ManyToMany, ManyToOne, OneToMany, type Collection, type Ref } from 'storeweave';
+import {
+  Column,
+  Entity,
+  Key,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  type Collection,
+  type Ref,
+} from 'storeweave';
 import { describeApis } from './layouts';
 
 @Entity({ store: 'a', access: 'public' })
@@ -6,7 +15,11 @@ class Team {
   @Key('string') org!: string;
   @Key('int') id!: number;
   @OneToMany(() => Member, { by: ['org', 'teamId'] }) members!: Collection<Member>;
-  @ManyToMany(() => Member, { through: () => Visit, by: ['org', 'teamId'], to: ['org', 'memberId'] })
+  @ManyToMany(() => Member, {
+    through: () => Visit,
+    by: ['org', 'teamId'],
+    to: ['org', 'memberId'],
+  })
   visitors!: Collection<Member>;
 }
 
@@ -38,7 +51,8 @@ class Task {
 
 const TEAM_B = 'team: { connect: { org: "b", id: 2 } }';
 const MEMBER_A = '{ org: "a", id: 1 }';
-const EVERYTHING = '{ teams { org id } members { org id teamId } tasks { id org teamId ownerId } visits { org } }';
+const EVERYTHING =
+  '{ teams { org id } members { org id teamId } tasks { id org teamId ownerId } visits { org } }';
 
 describeApis([Team, Member, Visit, Task], {}, (world) => {
   beforeAll(() =>
@@ -67,7 +81,10 @@ describeApis([Team, Member, Visit, Task], {}, (world) => {
       `updateTask(id: 1, data: { ${TEAM_B}, owner: { connect: ${MEMBER_A} } })`,
       `upsertTask(data: { id: 1, ${TEAM_B} })`,
     ]) {
-      expect([field, await api.refusal(`mutation { ${field} { id } }`)]).toEqual([field, 'BAD_USER_INPUT']);
+      expect([field, await api.refusal(`mutation { ${field} { id } }`)]).toEqual([
+        field,
+        'BAD_USER_INPUT',
+      ]);
     }
     expect(await api.data(EVERYTHING)).toEqual(before);
   });
@@ -80,12 +97,17 @@ describeApis([Team, Member, Visit, Task], {}, (world) => {
       const member = await session.getOrFail(Member, { org: 'a', id: 1 });
       expect(() => member.team.set(team)).toThrow(refused);
       expect(() => team.members.add(member)).toThrow(refused);
-      expect(() => team.members.add(Object.assign(new Member(), { org: 'a', id: 5 }))).toThrow(refused);
+      expect(() => team.members.add(Object.assign(new Member(), { org: 'a', id: 5 }))).toThrow(
+        refused,
+      );
       expect(() => team.visitors.add(member)).toThrow(refused);
       expect(() => session.create(Member, { org: 'a', id: 5, team })).toThrow(refused);
     });
     const reassigning = world.api.sessions.transact(async (session) => {
-      session.create(Member, { id: 5, team: await session.getOrFail(Team, { org: 'b', id: 2 }) }).org = 'a';
+      session.create(Member, {
+        id: 5,
+        team: await session.getOrFail(Team, { org: 'b', id: 2 }),
+      }).org = 'a';
     });
     await expect(reassigning).rejects.toEqual(refused);
     expect(await world.api.data(EVERYTHING)).toEqual(before);
@@ -112,7 +134,9 @@ describeApis([Team, Member, Visit, Task], {}, (world) => {
     }`);
     const parted = { org: 'a', teamId: null, ownerId: 1 };
     expect(
-      await api.data('{ tasks(orderBy: { id: ASC }) { org teamId ownerId } member(org: "a", id: 1) { teamId } }'),
+      await api.data(
+        '{ tasks(orderBy: { id: ASC }) { org teamId ownerId } member(org: "a", id: 1) { teamId } }',
+      ),
     ).toEqual({
       tasks: [parted, parted],
       member: { teamId: null },

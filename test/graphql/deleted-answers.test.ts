@@ -1,4 +1,15 @@
-import { Arg, Column, Ctx, DeletedAt, Entity, FieldResolver, Int, Key, ManyToMany, ManyToOne } from 'storeweave';
+import {
+  Arg,
+  Column,
+  Ctx,
+  DeletedAt,
+  Entity,
+  FieldResolver,
+  Int,
+  Key,
+  ManyToMany,
+  ManyToOne,
+} from 'storeweave';
 import { Mutation, OneToMany, Resolver, Root } from 'storeweave';
 import type { Collection, Ref, ResolverContext } from 'storeweave';
 import { describeApis } from './layouts';
@@ -12,7 +23,10 @@ class Author {
 }
 
 /** A caller sees the books of authors below 900, so a book's rule needs its author. */
-@Entity({ store: 'b', access: { read: () => ({ author: { id: { lt: 900 } } }), write: () => true } })
+@Entity({
+  store: 'b',
+  access: { read: () => ({ author: { id: { lt: 900 } } }), write: () => true },
+})
 class Book {
   @Key('int') id!: number;
   @Column('int') authorId!: number;
@@ -35,7 +49,10 @@ class Draft {
 class AuthorResolver {
   @Mutation(() => [Author])
   async purge(@Arg('id', () => Int) id: number, @Ctx() { session }: ResolverContext) {
-    const { entities } = await session.deleteMany(Author, { where: { id: { eq: id } }, returning: true });
+    const { entities } = await session.deleteMany(Author, {
+      where: { id: { eq: id } },
+      returning: true,
+    });
     return entities.filter((entity) => entity instanceof Author);
   }
   @FieldResolver(() => Int) async output(@Root() author: Author) {
@@ -49,7 +66,10 @@ class AuthorResolver {
 
 describeApis([Author, Book, Draft], { resolvers: [AuthorResolver] }, (world) => {
   let last = 0;
-  /** Author n, with books n + 1 and n + 2, and draft n, which has part n + 1 and is a source of the first book. */
+  /**
+   * Author n, with books n + 1 and n + 2, and draft n, which has part n + 1 and is a source of the
+   * first book.
+   */
   async function newAuthor() {
     const n = (last += 10);
     await world.api.data(`mutation {
@@ -79,38 +99,49 @@ describeApis([Author, Book, Draft], { resolvers: [AuthorResolver] }, (world) => 
       });
     });
 
-    it.each(['deleteAuthor', 'purge'])('shows cascaded and released rows of %s, at any depth', async (field) => {
-      const n = await newAuthor();
-      const answer = await data(
-        `mutation ($id: Int!) { ${field}(id: $id) {
+    it.each(['deleteAuthor', 'purge'])(
+      'shows cascaded and released rows of %s, at any depth',
+      async (field) => {
+        const n = await newAuthor();
+        const answer = await data(
+          `mutation ($id: Int!) { ${field}(id: $id) {
           books(orderBy: { id: DESC }) { id author { id } sources { id } }
           booksConnection(first: 1) { totalCount nodes { id } pageInfo { hasNextPage } }
           booksAggregate(where: { sources: { some: { id: { eq: $id } } } }) { count max { id } }
           drafts { authorId author { id } }
         } }`,
-        { id: n },
-      );
-      const author = { id: n };
-      expect([answer[field]].flat()).toEqual([
-        {
-          books: [
-            { id: n + 2, author, sources: [] },
-            { id: n + 1, author, sources: [{ id: n }] },
-          ],
-          booksConnection: { totalCount: 2, nodes: [{ id: n + 1 }], pageInfo: { hasNextPage: true } },
-          booksAggregate: { count: 1, max: { id: n + 1 } },
-          drafts: [{ authorId: n, author }],
-        },
-      ]);
-      expect(await world.api.data(`{ author(id: ${n}) { id } draft(id: ${n}) { authorId } }`)).toEqual({
-        author: null,
-        draft: { authorId: null },
-      });
-    });
+          { id: n },
+        );
+        const author = { id: n };
+        expect([answer[field]].flat()).toEqual([
+          {
+            books: [
+              { id: n + 2, author, sources: [] },
+              { id: n + 1, author, sources: [{ id: n }] },
+            ],
+            booksConnection: {
+              totalCount: 2,
+              nodes: [{ id: n + 1 }],
+              pageInfo: { hasNextPage: true },
+            },
+            booksAggregate: { count: 1, max: { id: n + 1 } },
+            drafts: [{ authorId: n, author }],
+          },
+        ]);
+        expect(
+          await world.api.data(`{ author(id: ${n}) { id } draft(id: ${n}) { authorId } }`),
+        ).toEqual({
+          author: null,
+          draft: { authorId: null },
+        });
+      },
+    );
 
     it('shows what a soft delete hid', async () => {
       const n = await newAuthor();
-      expect(await data(`mutation { deleteDraft(id: ${n}) { deletedAt parts { id parent { id } } } }`)).toEqual({
+      expect(
+        await data(`mutation { deleteDraft(id: ${n}) { deletedAt parts { id parent { id } } } }`),
+      ).toEqual({
         deleteDraft: { deletedAt: expect.any(String), parts: [{ id: n + 1, parent: { id: n } }] },
       });
     });
@@ -130,7 +161,9 @@ describeApis([Author, Book, Draft], { resolvers: [AuthorResolver] }, (world) => 
 
     it('leaves the deleted row out of the lists of a row that stays', async () => {
       const n = await newAuthor();
-      expect(await data(`mutation { deleteBook(id: ${n + 1}) { author { books { id } } } }`)).toEqual({
+      expect(
+        await data(`mutation { deleteBook(id: ${n + 1}) { author { books { id } } } }`),
+      ).toEqual({
         deleteBook: { author: { books: [{ id: n + 2 }] } },
       });
     });

@@ -1,6 +1,25 @@
 import { printSchema } from 'graphql';
-import { Column, Ctx, Entity, FieldResolver, Int, Key, ManyToOne, Mutation, OrderByArg, Query } from 'storeweave';
-import { Resolver, Root, WhereArg, type OrderBy, type Ref, type ResolverContext, type Where } from 'storeweave';
+import {
+  Column,
+  Ctx,
+  Entity,
+  FieldResolver,
+  Int,
+  Key,
+  ManyToOne,
+  Mutation,
+  OrderByArg,
+  Query,
+} from 'storeweave';
+import {
+  Resolver,
+  Root,
+  WhereArg,
+  type OrderBy,
+  type Ref,
+  type ResolverContext,
+  type Where,
+} from 'storeweave';
 import { buildSchemaOf } from '../../src/graphql/build-schema';
 import { buildModel } from '../../src/model/build-model';
 import { dropStores } from '../support/stores';
@@ -34,7 +53,11 @@ class TrackResolver {
   }
 
   @FieldResolver(() => Int)
-  size(@Root() { id }: Album, @Ctx() { session }: ResolverContext, @WhereArg(() => Track) where?: Where<Track>) {
+  size(
+    @Root() { id }: Album,
+    @Ctx() { session }: ResolverContext,
+    @WhereArg(() => Track) where?: Where<Track>,
+  ) {
     return session.count(Track, { where: { ...where, albumId: { eq: id } } });
   }
 
@@ -65,15 +88,22 @@ test('a hand-written field takes the generated filter and order', async () => {
   const played = async (variables: object) => ids((await api.data(query, variables)).played);
   expect(await played({})).toEqual([2, 3, 4]);
   expect(await played({ where: null, orderBy: null })).toEqual([2, 3, 4]);
-  expect(await played({ where: { album: { title: { eq: 'A' } } }, orderBy: { plays: 'DESC' } })).toEqual([3, 2]);
+  expect(
+    await played({ where: { album: { title: { eq: 'A' } } }, orderBy: { plays: 'DESC' } }),
+  ).toEqual([3, 2]);
   expect(await played({ where: { plays: { eq: '9007199254740993' } } })).toEqual([3]);
   expect(await played({ where: { sound: { eq: 'hi_fi' } } })).toEqual([2]);
-  expect(await api.data('{ album(id: 1) { size(where: { sound: { eq: mono } }) } }')).toEqual({ album: { size: 2 } });
-  expect(await api.refusal('{ played(where: { note: { eq: "a" } }) { id } }')).toBe('UNAUTHENTICATED');
+  expect(await api.data('{ album(id: 1) { size(where: { sound: { eq: mono } }) } }')).toEqual({
+    album: { size: 2 },
+  });
+  expect(await api.refusal('{ played(where: { note: { eq: "a" } }) { id } }')).toBe(
+    'UNAUTHENTICATED',
+  );
 });
 
 test("a hand-written mutation's filter is strict", async () => {
-  const byId = 'mutation ($id: Int) { play(where: { albumId: { eq: 2 }, id: { eq: $id } }) { plays } }';
+  const byId =
+    'mutation ($id: Int) { play(where: { albumId: { eq: 2 }, id: { eq: $id } }) { plays } }';
   for (let round = 0; round < 3; round++) expect(await api.refusal(byId)).toBe('BAD_USER_INPUT');
   expect(await api.refusal('mutation { play(where: {}) { id } }')).toBe('BAD_USER_INPUT');
   expect(await api.refusal('mutation { play(where: { id: {} }) { id } }')).toBe('BAD_USER_INPUT');
@@ -86,7 +116,9 @@ test('each schema gives the argument its own type, or says that it has none', ()
   const { played } = buildSchemaOf(buildModel([Album, Track]), config)
     .getQueryType()!
     .getFields();
-  expect(played!.args.map(({ type }) => String(type)).sort()).toEqual(['SongWhere', '[SongOrderBy!]'].sort());
+  expect(played!.args.map(({ type }) => String(type)).sort()).toEqual(
+    ['SongWhere', '[SongOrderBy!]'].sort(),
+  );
   expect(() => buildSchemaOf(buildModel([Album]), { resolvers: [TrackResolver] })).toThrow(
     /^TrackResolver.played: its "\w+" has no generated type/,
   );

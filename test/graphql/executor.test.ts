@@ -62,13 +62,16 @@ const resolvers: Record<string, GraphQLFieldResolver<{ id: number }, unknown>> =
     `${info.fieldNodes.map((it) => it.loc?.start).join()} ${info.schema === schema} ${String(info.variableValues.big)}`,
 };
 for (const type of Object.values(schema.getTypeMap()).filter(isObjectType)) {
-  if (!type.name.startsWith('__'))
+  if (!type.name.startsWith('__')) {
     for (const field of Object.values(type.getFields())) field.resolve = resolvers[field.name];
+  }
 }
 
 async function run(executor: Executor, source: string, variables: Record<string, unknown> = {}) {
   const request = { document: parse(source), source, variables, user: null };
-  return JSON.stringify(await executor.run(request, prepareOperation(schema, request) as Operation, {}));
+  return JSON.stringify(
+    await executor.run(request, prepareOperation(schema, request) as Operation, {}),
+  );
 }
 
 const LEAVES = [
@@ -98,7 +101,9 @@ const switches = fc.constantFrom(
   '@skip(if: $off) @include(if: true)',
 );
 const { selection } = fc.letrec<{ selection: string; field: string }>((tie) => ({
-  selection: fc.array(tie('field'), { minLength: 1, maxLength: 4 }).map((fields) => `{ ${fields.join(' ')} }`),
+  selection: fc
+    .array(tie('field'), { minLength: 1, maxLength: 4 })
+    .map((fields) => `{ ${fields.join(' ')} }`),
   field: fc.oneof(
     { maxDepth: 3 },
     fc.tuple(fc.constantFrom(...LEAVES), switches).map((parts) => parts.join(' ')),
@@ -112,7 +117,8 @@ const { selection } = fc.letrec<{ selection: string; field: string }>((tie) => (
   ),
 }));
 
-const VARIABLES = '($on: Boolean!, $off: Boolean = false, $count: Int = 2, $absent: Int, $big: BigInt, $where: Where)';
+const VARIABLES =
+  '($on: Boolean!, $off: Boolean = false, $count: Int = 2, $absent: Int, $big: BigInt, $where: Where)';
 
 it('gives the same answers and errors compiled as graphql-js does', async () => {
   const variables = fc.record(
@@ -126,15 +132,19 @@ it('gives the same answers and errors compiled as graphql-js does', async () => 
   );
   let compiledRuns = 0;
   await fc.assert(
-    fc.asyncProperty(selection, fc.array(variables, { minLength: 3, maxLength: 3 }), async (fields, requests) => {
-      const source = `query ${VARIABLES} { root ${fields} } fragment shared on Node { id maybe { plain @skip(if: $on) } }`;
-      const executor = new Executor();
-      for (const values of requests) {
-        const answer = await run(executor, source, values);
-        if (wasCompiled) compiledRuns++;
-        expect(answer).toBe(await run(new Executor(false), source, values));
-      }
-    }),
+    fc.asyncProperty(
+      selection,
+      fc.array(variables, { minLength: 3, maxLength: 3 }),
+      async (fields, requests) => {
+        const source = `query ${VARIABLES} { root ${fields} } fragment shared on Node { id maybe { plain @skip(if: $on) } }`;
+        const executor = new Executor();
+        for (const values of requests) {
+          const answer = await run(executor, source, values);
+          if (wasCompiled) compiledRuns++;
+          expect(answer).toBe(await run(new Executor(false), source, values));
+        }
+      },
+    ),
     { seed: 3, numRuns: 150 },
   );
   expect(compiledRuns).toBeGreaterThan(200);
@@ -167,11 +177,11 @@ it('compiles only what repeats, and keeps only so many', async () => {
   expect(outcomes).toEqual([false, true, false, true, true, false, true, false]);
 });
 
-it.each(['{ root { any { ... on Node { id } } } }', '{ root { __proto__: id constructor: child { id } } }'])(
-  'leaves %s to graphql-js',
-  async (source) => {
-    const executor = new Executor();
-    expect(await run(executor, source)).toBe(await run(executor, source));
-    expect(wasCompiled).toBe(false);
-  },
-);
+it.each([
+  '{ root { any { ... on Node { id } } } }',
+  '{ root { __proto__: id constructor: child { id } } }',
+])('leaves %s to graphql-js', async (source) => {
+  const executor = new Executor();
+  expect(await run(executor, source)).toBe(await run(executor, source));
+  expect(wasCompiled).toBe(false);
+});

@@ -55,7 +55,10 @@ class Crate {
 
 @Entity({
   store: 'b',
-  access: { read: true, write: ({ user }) => user?.team === 'red' || { delivery: { state: { eq: 'open' } } } },
+  access: {
+    read: true,
+    write: ({ user }) => user?.team === 'red' || { delivery: { state: { eq: 'open' } } },
+  },
 })
 class Remark {
   @Key('int', { generated: true }) id!: number;
@@ -77,8 +80,10 @@ function randomMutation(seed: number, run: number) {
   const random = seededRandom(seed);
   const pick = <T>(...choices: T[]) => choices[Math.floor(random() * choices.length)]!;
   const rarely = <T>(rare: T, usual: T) => (random() < 0.04 ? rare : usual);
-  const some = <T>(make: (index: number) => T) => Array.from({ length: pick(0, 1, 2, 3) }, (_, index) => make(index));
-  const nested = <T>(make: (index: number) => T) => pick(undefined, { create: some(make) }, { create: some(make) });
+  const some = <T>(make: (index: number) => T) =>
+    Array.from({ length: pick(0, 1, 2, 3) }, (_, index) => make(index));
+  const nested = <T>(make: (index: number) => T) =>
+    pick(undefined, { create: some(make) }, { create: some(make) });
   // Above every key that an earlier run can have drawn.
   const chosen = 100 * run;
   const supplierId = () => rarely(pick(chosen, chosen - 100, 1), pick(undefined, null));
@@ -86,7 +91,10 @@ function randomMutation(seed: number, run: number) {
     place: rarely(0, index),
     weight: rarely(pick('-1', '1.234'), pick('1.5', '20')),
   });
-  const remark = () => ({ supplierId: supplierId(), details: pick(undefined, null, { list: [1, 'a'] }) });
+  const remark = () => ({
+    supplierId: supplierId(),
+    details: pick(undefined, null, { list: [1, 'a'] }),
+  });
   const delivery = () => ({
     state: rarely(pick('shut', 'too long'), undefined),
     dock: pick(undefined, null, 'south'),
@@ -96,7 +104,10 @@ function randomMutation(seed: number, run: number) {
   const supplier = (index: number) => ({
     id: index === 0 ? pick(undefined, null, chosen, rarely(1, chosen)) : undefined,
     team: pick('red', 'blue'),
-    deliveries: nested((place) => ({ ...delivery(), id: index + place === 0 ? pick(undefined, chosen) : undefined })),
+    deliveries: nested((place) => ({
+      ...delivery(),
+      id: index + place === 0 ? pick(undefined, chosen) : undefined,
+    })),
   });
   const [type, field, data] = pick<[string, string, unknown]>(
     ['SupplierCreate!', `createSupplier(data: $data) ${SUPPLIER}`, supplier(0)],
@@ -124,7 +135,9 @@ function randomMutation(seed: number, run: number) {
 
 async function storedRows({ sessions }: Served) {
   const session = sessions.open({ readOnly: true });
-  const tables = await Promise.all(entities.map((entity) => session.find<object>(entity, { withDeleted: true })));
+  const tables = await Promise.all(
+    entities.map((entity) => session.find<object>(entity, { withDeleted: true })),
+  );
   const text = (row: object) =>
     JSON.stringify(row, (name, value) =>
       name === 'createdAt' ? typeof value : typeof value === 'bigint' ? `${value}n` : value,
@@ -162,14 +175,28 @@ for (const [a, b] of layouts) {
         expect(wentDirectly()).toBe(false);
         insertTrees.mockClear();
         const answer = await direct!.run(source, variables, request);
-        expect({ source, variables, request, answer }).toEqual({ source, variables, request, answer: expected });
+        expect({ source, variables, request, answer }).toEqual({
+          source,
+          variables,
+          request,
+          answer: expected,
+        });
         if (wentDirectly()) outcomes.add(answer.errors?.[0].extensions.code ?? 'saved');
       });
-      await fc.assert(property, { numRuns: Number(process.env.RUNS ?? 200), seed: Number(process.env.SEED ?? 1) });
+      await fc.assert(property, {
+        numRuns: Number(process.env.RUNS ?? 200),
+        seed: Number(process.env.SEED ?? 1),
+      });
       insertTrees.mockRestore();
       expect(await storedRows(direct!)).toEqual(await storedRows(tracked!));
       expect([...outcomes]).toEqual(
-        expect.arrayContaining(['saved', 'BAD_USER_INPUT', 'FORBIDDEN', 'REFERENCE_VIOLATION', 'UNIQUE_VIOLATION']),
+        expect.arrayContaining([
+          'saved',
+          'BAD_USER_INPUT',
+          'FORBIDDEN',
+          'REFERENCE_VIOLATION',
+          'UNIQUE_VIOLATION',
+        ]),
       );
     }, 300_000);
   });

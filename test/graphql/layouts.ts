@@ -2,7 +2,10 @@ import type { EntityClass } from '../../src/model/model';
 import { dropStores, hasStores, storeKinds, type StoreKind } from '../support/stores';
 import { serve, type Served } from './serve';
 
-/** Runs a suite with the stores `a` and `b` in one database, for each kind, and then in two different ones. */
+/**
+ * Runs a suite with the stores `a` and `b` in one database, for each kind, and then in two
+ * different ones.
+ */
 export function describeApis(
   entities: EntityClass[],
   config: Parameters<typeof serve>[2],

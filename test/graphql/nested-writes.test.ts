@@ -1,7 +1,19 @@
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'graphql';
-import { Arg, Column, Ctx, Entity, Field, FieldResolver, Int, Key, ManyToMany, ManyToOne, Mutation } from 'storeweave';
+import {
+  Arg,
+  Column,
+  Ctx,
+  Entity,
+  Field,
+  FieldResolver,
+  Int,
+  Key,
+  ManyToMany,
+  ManyToOne,
+  Mutation,
+} from 'storeweave';
 import { ObjectType, OneToMany, Query, Resolver, Root, Subscription, Version } from 'storeweave';
 import type { Collection, Ref, ResolverContext } from 'storeweave';
 import { buildApi } from '../../src/graphql/api';
@@ -49,7 +61,10 @@ class PostResolver {
   @Mutation(() => Int) later() {
     return ++laterRuns;
   }
-  @Mutation(() => Boolean) unawaited(@Arg('id', () => Int) id: number, @Ctx() { session }: ResolverContext) {
+  @Mutation(() => Boolean) unawaited(
+    @Arg('id', () => Int) id: number,
+    @Ctx() { session }: ResolverContext,
+  ) {
     void session.getOrFail(Post, id).then((post) => (post.name = `late ${id}`));
     void session.insertMany(Note, [{ postId: id }]);
     return true;
@@ -91,15 +106,21 @@ describeApis([Post, Note], { resolvers: [PostResolver] }, (world) => {
   let lastId = 1;
   const newPost = async () => {
     const id = ++lastId;
-    await world.api.data(`mutation { createPost(data: { id: ${id}, name: "p${id}", meta: { seen: false } }) { id } }`);
+    await world.api.data(
+      `mutation { createPost(data: { id: ${id}, name: "p${id}", meta: { seen: false } }) { id } }`,
+    );
     return id;
   };
   const stored = async (id: number) =>
-    (await world.api.data(`{ post(id: ${id}) { name meta notes { postId } pinned { postId } } }`)).post as Json;
-  const failure = ({ data, errors }: Json) => [data, errors?.[0].extensions.code, errors?.[0].path] as unknown[];
+    (await world.api.data(`{ post(id: ${id}) { name meta notes { postId } pinned { postId } } }`))
+      .post as Json;
+  const failure = ({ data, errors }: Json) =>
+    [data, errors?.[0].extensions.code, errors?.[0].path] as unknown[];
 
   beforeAll(() =>
-    world.api.data('mutation { createPost(data: { id: 1, name: "taken", notes: { create: [] } }) { id } }'),
+    world.api.data(
+      'mutation { createPost(data: { id: 1, name: "taken", notes: { create: [] } }) { id } }',
+    ),
   );
 
   describe.each([false, true])('with an Idempotency-Key: %s', (hasKey) => {
@@ -113,7 +134,9 @@ describeApis([Post, Note], { resolvers: [PostResolver] }, (world) => {
         'mutation ($id: Int!, $name: String!) { onPost(id: $id) { rename(name: $name) { name version } } }';
       for (const version of [2, 3, 4]) {
         const name = `p${id} v${version}`;
-        expect(await run(source, { id, name })).toEqual({ data: { onPost: { rename: { name, version } } } });
+        expect(await run(source, { id, name })).toEqual({
+          data: { onPost: { rename: { name, version } } },
+        });
         expect((await stored(id)).name).toBe(name);
       }
     });
@@ -136,11 +159,20 @@ describeApis([Post, Note], { resolvers: [PostResolver] }, (world) => {
 
     it('saves edits, creates, links and removes under a generated field', async () => {
       const id = await newPost();
-      const { data } = await run(`mutation { updatePost(id: ${id}, data: { name: "x${id}" }) { see pin { id } } }`);
+      const { data } = await run(
+        `mutation { updatePost(id: ${id}, data: { name: "x${id}" }) { see pin { id } } }`,
+      );
       expect(data.updatePost).toEqual({ see: true, pin: { id: expect.any(Number) } });
       const notes = [{ postId: id }];
-      expect(await stored(id)).toEqual({ name: `x${id}`, meta: { seen: true }, notes, pinned: notes });
-      await run(`mutation { createNote(data: { postId: ${id} }) { post { retitle(name: "y${id}") { id } clear } } }`);
+      expect(await stored(id)).toEqual({
+        name: `x${id}`,
+        meta: { seen: true },
+        notes,
+        pinned: notes,
+      });
+      await run(
+        `mutation { createNote(data: { postId: ${id} }) { post { retitle(name: "y${id}") { id } clear } } }`,
+      );
       expect(await stored(id)).toMatchObject({ name: `y${id}`, notes: [], pinned: [] });
     });
 
@@ -149,13 +181,15 @@ describeApis([Post, Note], { resolvers: [PostResolver] }, (world) => {
       const before = await stored(id);
       const note = `createNote(data: { postId: ${id} })`;
       expect(
-        failure(await run(`mutation { ${note} { id } onPost(id: ${id}) { rename(name: "taken") { id } } }`)),
+        failure(
+          await run(
+            `mutation { ${note} { id } onPost(id: ${id}) { rename(name: "taken") { id } } }`,
+          ),
+        ),
       ).toEqual([null, 'UNIQUE_VIOLATION', ['onPost', 'rename']]);
-      expect(failure(await run('mutation { onPost(id: 999) { rename(name: "x") { id } } }'))).toEqual([
-        null,
-        'NOT_FOUND',
-        ['onPost', 'rename'],
-      ]);
+      expect(
+        failure(await run('mutation { onPost(id: 999) { rename(name: "x") { id } } }')),
+      ).toEqual([null, 'NOT_FOUND', ['onPost', 'rename']]);
       expect(failure(await run(`mutation { ${note} { post { see broken } } }`))).toEqual([
         null,
         'INTERNAL_SERVER_ERROR',
@@ -178,7 +212,8 @@ describeApis([Post, Note], { resolvers: [PostResolver] }, (world) => {
     it('puts a refused write at its field, and stops before the next hand-written one', async () => {
       const id = await newPost();
       await run(`mutation { createNote(data: { postId: ${id} }) { id } }`);
-      const good = (n: number) => `good${n}: createPost(data: { id: ${900 + n}, name: "good ${n}" }) { id }`;
+      const good = (n: number) =>
+        `good${n}: createPost(data: { id: ${900 + n}, name: "good ${n}" }) { id }`;
       laterRuns = 0;
       for (const [bad, code] of [
         ['createPost(data: { id: 1, name: "new" })', 'UNIQUE_VIOLATION'],
@@ -212,10 +247,20 @@ describeApis([Post, Note], { resolvers: [PostResolver] }, (world) => {
 
   it('shows a subscription what its resolver assigned, and saves nothing', async () => {
     const { sessions } = world.api;
-    const api = await buildApi({ model: sessions.settings.model, sessions, resolvers: [PostResolver] });
+    const api = await buildApi({
+      model: sessions.settings.model,
+      sessions,
+      resolvers: [PostResolver],
+    });
     const source = 'subscription { announced { retitle(name: "s") { name } } }';
-    const events = (await api.subscribe({ document: parse(source), source, user: null })) as AsyncIterator<Json>;
-    expect((await events.next()).value).toEqual({ data: { announced: { retitle: { name: 's' } } } });
+    const events = (await api.subscribe({
+      document: parse(source),
+      source,
+      user: null,
+    })) as AsyncIterator<Json>;
+    expect((await events.next()).value).toEqual({
+      data: { announced: { retitle: { name: 's' } } },
+    });
     expect((await stored(1)).name).toBe('taken');
     await events.return?.();
   });
@@ -225,9 +270,14 @@ describeApis([Post, Note], { resolvers: [PostResolver] }, (world) => {
     const id = await newPost();
     const before = await stored(id);
     const warn = jest.spyOn(api.sessions.settings.logger, 'warn');
-    const select = (selection: string) => `{ posts(where: { id: { eq: ${id} } }) { ${selection} } }`;
-    for (let run = 0; run < 3; run++) expect(await api.data(select('see'))).toEqual({ posts: [{ see: true }] });
-    expect(warn.mock.calls).toEqual([[{ entity: 'Post', field: 'meta' }, expect.stringContaining('nothing is saved')]]);
+    const select = (selection: string) =>
+      `{ posts(where: { id: { eq: ${id} } }) { ${selection} } }`;
+    for (let run = 0; run < 3; run++) {
+      expect(await api.data(select('see'))).toEqual({ posts: [{ see: true }] });
+    }
+    expect(warn.mock.calls).toEqual([
+      [{ entity: 'Post', field: 'meta' }, expect.stringContaining('nothing is saved')],
+    ]);
     warn.mockRestore();
     expect(await api.refusal(select('pin { id }'))).toBe('FORBIDDEN');
     const late = await api.run(`mutation { updatePost(id: ${id}, data: {}) { touched name } }`);

@@ -2,7 +2,12 @@ import { dropStores, hasStores, storeKinds, type StoreKind } from '../support/st
 import { library, libraryStores, SEED } from './library';
 import { ids, serve, type Json, type Served } from './serve';
 
-const spread = { people: 'postgres', books: 'mongodb', pages: 'cassandra', labels: 'redis' } as const;
+const spread = {
+  people: 'postgres',
+  books: 'mongodb',
+  pages: 'cassandra',
+  labels: 'redis',
+} as const;
 const layouts: [string, Record<string, StoreKind>][] = storeKinds.map((kind) => [
   kind,
   Object.fromEntries(libraryStores.map((name) => [name, kind])),
@@ -14,7 +19,10 @@ afterAll(dropStores);
 describe.each(layouts)('generated operations on %s', (_, kinds) => {
   let api: Served;
   const bookIds = async (args: string, variables = '', values?: Json) =>
-    ids((await api.data(`query ${variables} { books(orderBy: { id: ASC }, ${args}) { id } }`, values)).books);
+    ids(
+      (await api.data(`query ${variables} { books(orderBy: { id: ASC }, ${args}) { id } }`, values))
+        .books,
+    );
 
   beforeAll(async () => {
     api = await serve(library, kinds);
@@ -65,7 +73,9 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
     });
 
     it('drops an operator whose variable is missing', async () => {
-      expect(await bookIds('where: { id: { gt: $a, lt: $b } }', '($a: Int, $b: Int)', { b: 3 })).toEqual([1, 2]);
+      expect(
+        await bookIds('where: { id: { gt: $a, lt: $b } }', '($a: Int, $b: Int)', { b: 3 }),
+      ).toEqual([1, 2]);
     });
 
     it('orders through a relation, and gives each parent its own window', async () => {
@@ -97,23 +107,42 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
         return (await api.data(source, variables)).authorsConnection as Json;
       };
       const one = await page({ first: 2 });
-      expect(one).toMatchObject({ totalCount: 4, nodes: [{ id: 2 }, { id: 3 }], pageInfo: { hasNextPage: true } });
+      expect(one).toMatchObject({
+        totalCount: 4,
+        nodes: [{ id: 2 }, { id: 3 }],
+        pageInfo: { hasNextPage: true },
+      });
       expect(one.edges[1]).toEqual({ cursor: one.pageInfo.endCursor, node: { id: 3 } });
       const two = await page({ first: 2, after: one.pageInfo.endCursor });
-      expect(two).toMatchObject({ totalCount: 4, nodes: [{ id: 4 }, { id: 5 }], pageInfo: { hasNextPage: false } });
+      expect(two).toMatchObject({
+        totalCount: 4,
+        nodes: [{ id: 4 }, { id: 5 }],
+        pageInfo: { hasNextPage: false },
+      });
       const back = await page({ last: 1, before: two.pageInfo.startCursor });
       expect(back).toMatchObject({ nodes: [{ id: 3 }], pageInfo: { hasPreviousPage: true } });
     });
 
     it('pages and aggregates a relation for each parent', async () => {
-      const { authors } = await api.data(`{ authors(where: { id: { in: [1, 4] } }, orderBy: { id: ASC }) {
+      const { authors } =
+        await api.data(`{ authors(where: { id: { in: [1, 4] } }, orderBy: { id: ASC }) {
         booksConnection(first: 1) { totalCount nodes { id tagsAggregate { count } tagsConnection(last: 1) { nodes { name } } } }
         booksAggregate { count sum { price } }
       } }`);
-      const first = { id: 1, tagsAggregate: { count: 2 }, tagsConnection: { nodes: [{ name: 'rare' }] } };
+      const first = {
+        id: 1,
+        tagsAggregate: { count: 2 },
+        tagsConnection: { nodes: [{ name: 'rare' }] },
+      };
       expect(authors).toEqual([
-        { booksConnection: { totalCount: 2, nodes: [first] }, booksAggregate: { count: 2, sum: { price: '10.30' } } },
-        { booksConnection: { totalCount: 0, nodes: [] }, booksAggregate: { count: 0, sum: { price: null } } },
+        {
+          booksConnection: { totalCount: 2, nodes: [first] },
+          booksAggregate: { count: 2, sum: { price: '10.30' } },
+        },
+        {
+          booksConnection: { totalCount: 0, nodes: [] },
+          booksAggregate: { count: 0, sum: { price: null } },
+        },
       ]);
     });
 
@@ -122,7 +151,11 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
         { booksAggregate { count ...sums more: sum { stock } avg { stock } min { published } max { title } countDistinct { authorId } } }
         fragment sums on BookAggregate { sum { price total: worth __typename } }`);
       expect(booksAggregate).toEqual({
-        ...{ count: 5, sum: { price: '22.30', total: '21.20', __typename: 'BookSumAggregate' }, more: { stock: '7' } },
+        ...{
+          count: 5,
+          sum: { price: '22.30', total: '21.20', __typename: 'BookSumAggregate' },
+          more: { stock: '7' },
+        },
         ...{ avg: { stock: 1.4 }, min: { published: '2017-11-11' }, max: { title: 'back\\slash' } },
         countDistinct: { authorId: 3 },
       });
@@ -157,7 +190,10 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
           profile { bio } booksAggregate { max { price } } booksConnection(first: 1) { totalCount nodes { id } }
           books(limit: 2) { chapters { pages } tags { name } }
         } }`;
-        const [few, many] = [await api.statements(source, { limit: 1 }), await api.statements(source, { limit: 5 })];
+        const [few, many] = [
+          await api.statements(source, { limit: 1 }),
+          await api.statements(source, { limit: 5 }),
+        ];
         expect(few.length).toBeGreaterThan(0);
         expect(many.length).toBeLessThanOrEqual(few.length);
       });
@@ -173,7 +209,12 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
         flag: false,
         token: '0a0a0a0a-0000-4000-8000-00000000000f',
       },
-      ...{ at: '2020-12-31T22:00:00.500Z', day: '2017-11-11', clock: '13:45:00', extra: { a: [1, null, 'x'] } },
+      ...{
+        at: '2020-12-31T22:00:00.500Z',
+        day: '2017-11-11',
+        clock: '13:45:00',
+        extra: { a: [1, null, 'x'] },
+      },
       ...{ blob: 'AP8=', rating: 'PG_13', words: ['b', 'a'] },
     };
 
@@ -235,10 +276,20 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
       const author = { name: 'Renamed' };
       expect(result).toMatchObject({
         a: { title: 'One', price: '2.00', stock: 1, worth: '2.00', version: 1, author },
-        b: { title: 'Two', price: '2.10', stock: 3, worth: '6.30', published: '2020-01-01', author },
+        b: {
+          title: 'Two',
+          price: '2.10',
+          stock: 3,
+          worth: '6.30',
+          published: '2020-01-01',
+          author,
+        },
         c: { title: 'Two', published: null },
       });
-      expect((await api.data('{ book(id: 100) { stock published } }')).book).toEqual({ stock: 3, published: null });
+      expect((await api.data('{ book(id: 100) { stock published } }')).book).toEqual({
+        stock: 3,
+        published: null,
+      });
     });
 
     it('saves nothing when a later field fails', async () => {
@@ -265,10 +316,19 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
         'createAuthor(data: { email: "a@example.com", books: { create: [{ id: 120, title: "x" }] } }) { id }',
         'UNIQUE_VIOLATION',
       ],
-      ['createBooks(data: [{ id: 120, title: "x" }, { id: 1, title: "again" }]) { id }', 'UNIQUE_VIOLATION'],
+      [
+        'createBooks(data: [{ id: 120, title: "x" }, { id: 1, title: "again" }]) { id }',
+        'UNIQUE_VIOLATION',
+      ],
       ['createBook(data: { id: 120, title: "x", authorId: 9999 }) { id }', 'REFERENCE_VIOLATION'],
-      ['createBook(data: { id: 120, title: "x", author: { connect: { id: 9999 } } }) { id }', 'NOT_FOUND'],
-      ['createBook(data: { id: 120, title: "x" }) { id } deleteAuthor(id: 1) { id }', 'REFERENCE_VIOLATION'],
+      [
+        'createBook(data: { id: 120, title: "x", author: { connect: { id: 9999 } } }) { id }',
+        'NOT_FOUND',
+      ],
+      [
+        'createBook(data: { id: 120, title: "x" }) { id } deleteAuthor(id: 1) { id }',
+        'REFERENCE_VIOLATION',
+      ],
       ['createBook(data: { id: 120, title: "x" }) { id } deleteBook(id: 9999) { id }', 'NOT_FOUND'],
     ])('refuses %s', async (fields, code) => {
       expect(await api.refusal(`mutation { ${fields} }`)).toBe(code);
@@ -292,12 +352,19 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
         { id: 135, title: 'e', stock: 0 },
       ]);
       expect(await api.refusal(update('{ delete: [{ id: 1 }] }'))).toBe('NOT_FOUND');
-      expect(await api.refusal(update('{ update: [{ id: 1, data: { title: "mine" } }] }'))).toBe('NOT_FOUND');
+      expect(await api.refusal(update('{ update: [{ id: 1, data: { title: "mine" } }] }'))).toBe(
+        'NOT_FOUND',
+      );
       expect(
-        ids((await api.data(update('{ set: [{ id: 132 }], create: [{ id: 136, title: "f" }] }'))).updateAuthor.books),
+        ids(
+          (await api.data(update('{ set: [{ id: 132 }], create: [{ id: 136, title: "f" }] }')))
+            .updateAuthor.books,
+        ),
       ).toEqual([132, 136]);
       expect(
-        await api.data('{ a: book(id: 131) { id } b: book(id: 133) { authorId } c: book(id: 1) { authorId } }'),
+        await api.data(
+          '{ a: book(id: 131) { id } b: book(id: 133) { authorId } c: book(id: 1) { authorId } }',
+        ),
       ).toEqual({
         ...{ a: null, b: { authorId: null }, c: { authorId: 1 } },
       });
@@ -313,9 +380,11 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
         );
         return updateBook.tags.map((tag: Json) => tag.name as string) as string[];
       };
-      expect(await tags('{ disconnect: [{ name: "p" }], delete: [{ name: "q" }], connect: [{ name: "r" }] }')).toEqual([
-        'r',
-      ]);
+      expect(
+        await tags(
+          '{ disconnect: [{ name: "p" }], delete: [{ name: "q" }], connect: [{ name: "r" }] }',
+        ),
+      ).toEqual(['r']);
       expect(await tags('{ set: [{ name: "p" }] }')).toEqual(['p']);
       expect(await tags('{ set: [] }')).toEqual([]);
       expect(await api.data('{ q: tag(name: "q") { name } r: tag(name: "r") { name } }')).toEqual({
@@ -329,16 +398,22 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
         'mutation { createAuthor(data: { id: 150, profile: { create: { id: 150, bio: "a" } }, books: { create: { id: 150, title: "a" } } }) { id } }',
       );
       const profile = async (input: string) =>
-        (await api.data(`mutation { updateAuthor(id: 150, data: { profile: ${input} }) { profile { id bio } } }`))
-          .updateAuthor.profile as Json;
+        (
+          await api.data(
+            `mutation { updateAuthor(id: 150, data: { profile: ${input} }) { profile { id bio } } }`,
+          )
+        ).updateAuthor.profile as Json;
       expect(await profile('{ update: { bio: "b" } }')).toEqual({ id: 150, bio: 'b' });
       expect(await profile('{ create: { id: 151, bio: "c" } }')).toEqual({ id: 151, bio: 'c' });
       expect(await profile('{ disconnect: true }')).toBeNull();
       expect(await profile('{ connect: { id: 150 } }')).toEqual({ id: 150, bio: 'b' });
       expect(await profile('{ delete: true }')).toBeNull();
       const author = async (input: string) =>
-        (await api.data(`mutation { updateBook(id: 150, data: { author: ${input} }) { authorId } }`)).updateBook
-          .authorId as number;
+        (
+          await api.data(
+            `mutation { updateBook(id: 150, data: { author: ${input} }) { authorId } }`,
+          )
+        ).updateBook.authorId as number;
       expect(await author('null')).toBeNull();
       expect(await author('{ connect: { id: 150 } }')).toBe(150);
       expect(await author('{ delete: true }')).toBeNull();
@@ -385,24 +460,38 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
     it('lets one of two updates of version 1 win, and loses no increment', async () => {
       await api.data('mutation { createBook(data: { id: 180, title: "a" }) { id } }');
       const race = (title: string) =>
-        api.run(`mutation { updateBook(id: 180, ifVersion: 1, data: { title: "${title}" }) { version } }`);
+        api.run(
+          `mutation { updateBook(id: 180, ifVersion: 1, data: { title: "${title}" }) { version } }`,
+        );
       const outcomes = await Promise.all([race('b'), race('c')]);
       expect(
-        outcomes.map(({ data, errors }) => String(data?.updateBook.version ?? errors[0].extensions.code)).sort(),
+        outcomes
+          .map(({ data, errors }) => String(data?.updateBook.version ?? errors[0].extensions.code))
+          .sort(),
       ).toEqual(['2', 'CONFLICT']);
       await Promise.all(
-        Array.from({ length: 6 }, () => api.data('mutation { updateBook(id: 180, increment: { stock: 1 }) { id } }')),
+        Array.from({ length: 6 }, () =>
+          api.data('mutation { updateBook(id: 180, increment: { stock: 1 }) { id } }'),
+        ),
       );
-      expect((await api.data('query @serializable { book(id: 180) { stock version } }')).book).toEqual({
+      expect(
+        (await api.data('query @serializable { book(id: 180) { stock version } }')).book,
+      ).toEqual({
         stock: 6,
         version: 8,
       });
-      expect(await api.refusal('mutation { deleteBook(id: 180, ifVersion: 2) { id } }')).toBe('CONFLICT');
+      expect(await api.refusal('mutation { deleteBook(id: 180, ifVersion: 2) { id } }')).toBe(
+        'CONFLICT',
+      );
     });
 
     it('soft-deletes and restores', async () => {
-      await api.data('mutation { createNotes(data: [{ id: 1, text: "a" }, { id: 2, text: "b" }]) { id } }');
-      expect((await api.data('mutation { deleteNote(id: 1) { deletedAt } }')).deleteNote.deletedAt).toMatch(/Z$/);
+      await api.data(
+        'mutation { createNotes(data: [{ id: 1, text: "a" }, { id: 2, text: "b" }]) { id } }',
+      );
+      expect(
+        (await api.data('mutation { deleteNote(id: 1) { deletedAt } }')).deleteNote.deletedAt,
+      ).toMatch(/Z$/);
       const read = `query ($all: Boolean) {
         note(id: 1, withDeleted: $all) { id } notes(withDeleted: $all) { id } notesAggregate(withDeleted: $all) { count }
         notesConnection(withDeleted: $all) { totalCount } notesGroupBy(by: text, withDeleted: $all) { count } }`;
@@ -418,25 +507,33 @@ describe.each(layouts)('generated operations on %s', (_, kinds) => {
       };
       expect(await sizes()).toEqual([undefined, 1, 1, 1, 1]);
       expect(await sizes(true)).toEqual([1, 2, 2, 2, 2]);
-      expect(await api.data('mutation @serializable { restoreNote(id: 1) { deletedAt } }')).toEqual({
-        restoreNote: { deletedAt: null },
-      });
+      expect(await api.data('mutation @serializable { restoreNote(id: 1) { deletedAt } }')).toEqual(
+        {
+          restoreNote: { deletedAt: null },
+        },
+      );
       expect(await sizes()).toEqual([1, 2, 2, 2, 2]);
     });
 
     it('gives a repeated idempotent request its first answer', async () => {
       const source =
         'mutation ($title: String!) { createBook(data: { title: $title, author: { create: { name: "Once" } }, chapters: { create: { number: 1 } } }) { id author { name booksAggregate { count } } chapters { number } } }';
-      const send = (title: string, sub = 'u1') => api.run(source, { title }, { idempotencyKey: 'k', user: { sub } });
+      const send = (title: string, sub = 'u1') =>
+        api.run(source, { title }, { idempotencyKey: 'k', user: { sub } });
       const [first, twin] = await Promise.all([send('once'), send('once')]);
       expect(first.data.createBook).toMatchObject({
         author: { name: 'Once', booksAggregate: { count: 1 } },
         chapters: [{ number: 1 }],
       });
-      await api.data('mutation { updateAuthors(where: { name: { eq: "Once" } }, data: { name: "Later" }) { count } }');
+      await api.data(
+        'mutation { updateAuthors(where: { name: { eq: "Once" } }, data: { name: "Later" }) { count } }',
+      );
       expect([twin, await send('once')]).toEqual([first, first]);
       expect(await bookIds('where: { title: { eq: "once" } }')).toEqual([first.data.createBook.id]);
-      expect(await send('other')).toMatchObject({ data: null, errors: [{ extensions: { code: 'BAD_USER_INPUT' } }] });
+      expect(await send('other')).toMatchObject({
+        data: null,
+        errors: [{ extensions: { code: 'BAD_USER_INPUT' } }],
+      });
       expect((await send('once', 'u2')).data.createBook.id).not.toBe(first.data.createBook.id);
     });
   });

@@ -114,7 +114,10 @@ class TeamResolver {
   }
 
   @Mutation(() => Player)
-  sign(@Arg('input', () => Signing) { teamId, name }: Signing, @Ctx() { session }: ResolverContext) {
+  sign(
+    @Arg('input', () => Signing) { teamId, name }: Signing,
+    @Ctx() { session }: ResolverContext,
+  ) {
     return session.create(Player, { teamId, name });
   }
 
@@ -144,7 +147,8 @@ class TeamResolver {
 const entities = [Team, Player, Motto, Contract];
 const staff = { user: { sub: 's', roles: ['staff'] } };
 const teamCount = async (name: string) =>
-  (await api.data(`{ teamsAggregate(where: { name: { eq: "${name}" } }) { count } }`)).teamsAggregate.count as number;
+  (await api.data(`{ teamsAggregate(where: { name: { eq: "${name}" } }) { count } }`))
+    .teamsAggregate.count as number;
 
 let api: Served;
 beforeAll(async () => {
@@ -164,7 +168,13 @@ it('serves getters, field resolvers and middleware beside generated fields, comp
     const source =
       '{ best { initial motto size players { initial } playersAggregate { count } } caller next(after: 9007199254740992) }';
     expect(await api.data(source, {}, { ...staff, tenant: 't', context: { extra: 'e' } })).toEqual({
-      best: { initial: 'r', motto: 'GO', size: 2, players: [{ initial: 'a' }], playersAggregate: { count: 2 } },
+      best: {
+        initial: 'r',
+        motto: 'GO',
+        size: 2,
+        players: [{ initial: 'a' }],
+        playersAggregate: { count: 2 },
+      },
       ...{ caller: 's t e', next: '9007199254740993' },
     });
   }
@@ -185,7 +195,9 @@ it('applies @Authorized to inherited columns, relations and root fields', async 
     errors: [{ extensions: { code: 'FORBIDDEN' } }],
   });
   expect(await api.refusal('{ players { team { id } } }')).toBe('UNAUTHENTICATED');
-  expect(await api.refusal('mutation { createTeam(data: { name: "guard" }) { id } guarded }')).toBe('UNAUTHENTICATED');
+  expect(await api.refusal('mutation { createTeam(data: { name: "guard" }) { id } guarded }')).toBe(
+    'UNAUTHENTICATED',
+  );
   expect([calls, await teamCount('guard')]).toEqual([0, 0]);
 });
 
@@ -222,13 +234,19 @@ it('shares one unit between generated and hand-written fields', async () => {
         one: { team: { score: 1 } },
         sign: { id: expect.any(Number), initial: 'c' },
       },
-      ...{ updateTeam: { score: 11 }, two: { team: { score: 12, players: [{ name: 'c' }] } }, __typename: 'Mutation' },
+      ...{
+        updateTeam: { score: 11 },
+        two: { team: { score: 12, players: [{ name: 'c' }] } },
+        __typename: 'Mutation',
+      },
     });
   }
 });
 
 it('runs the whole operation again after a conflict, and writes once', async () => {
-  expect(await api.data('mutation { createTeam(data: { name: "again" }) { name } conflictOnce }')).toEqual({
+  expect(
+    await api.data('mutation { createTeam(data: { name: "again" }) { name } conflictOnce }'),
+  ).toEqual({
     createTeam: { name: 'again' },
     conflictOnce: 2,
   });
@@ -236,7 +254,9 @@ it('runs the whole operation again after a conflict, and writes once', async () 
 });
 
 it('stops at the first failure, which a null for a required result is too', async () => {
-  const result = await api.run('mutation { createTeam(data: { name: "void" }) { id } nothing conflictOnce }');
+  const result = await api.run(
+    'mutation { createTeam(data: { name: "void" }) { id } nothing conflictOnce }',
+  );
   expect(result).toMatchObject({
     data: null,
     errors: [{ path: ['nothing'], extensions: { code: 'INTERNAL_SERVER_ERROR' } }],
@@ -289,18 +309,30 @@ it('gives a second app on the same classes its own checker, middleware and conta
       resolvers: [TeamResolver],
       authChecker: () => true,
       container: {
-        get: (wanted) => (wanted === TeamResolver ? new TeamResolver() : Promise.reject(new Error('Unknown service.'))),
+        get: (wanted) =>
+          wanted === TeamResolver
+            ? new TeamResolver()
+            : Promise.reject(new Error('Unknown service.')),
       },
-      globalMiddlewares: [({ info }, next) => (seen.add(`${info.parentType.name}.${info.fieldName}`), next())],
+      globalMiddlewares: [
+        ({ info }, next) => (seen.add(`${info.parentType.name}.${info.fieldName}`), next()),
+      ],
     },
   );
   try {
-    expect(await other.data('mutation { createTeam(data: { name: "x", remark: "y" }) { remark size } }')).toEqual({
+    expect(
+      await other.data('mutation { createTeam(data: { name: "x", remark: "y" }) { remark size } }'),
+    ).toEqual({
       createTeam: { remark: 'y', size: 0 },
     });
     expect(await other.data('{ team(id: 99) { id } }')).toEqual({ team: null });
     await api.refusal('mutation { guarded }');
-    expect([...seen].sort()).toEqual(['Mutation.createTeam', 'Query.team', 'Team.remark', 'Team.size']);
+    expect([...seen].sort()).toEqual([
+      'Mutation.createTeam',
+      'Query.team',
+      'Team.remark',
+      'Team.size',
+    ]);
   } finally {
     await other.close();
   }

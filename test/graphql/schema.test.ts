@@ -1,4 +1,11 @@
-import { buildSchema, isEnumType, isInputObjectType, isObjectType, printSchema, type GraphQLSchema } from 'graphql';
+import {
+  buildSchema,
+  isEnumType,
+  isInputObjectType,
+  isObjectType,
+  printSchema,
+  type GraphQLSchema,
+} from 'graphql';
 import { GraphQLJSON as OtherJson } from 'graphql-scalars';
 import {
   Arg,
@@ -30,22 +37,29 @@ import { buildModel } from '../../src/model/build-model';
 import { namedClass } from '../../src/model/build/named-class';
 import { Book, library } from './library';
 
-const schemaOf = (entities: EntityClass[], config?: ApiConfig) => buildSchemaOf(buildModel(entities), config);
+const schemaOf = (entities: EntityClass[], config?: ApiConfig) =>
+  buildSchemaOf(buildModel(entities), config);
 
 /** Each field of a type as it is written in SDL. */
 function fieldsOf(schema: GraphQLSchema, name: string): string[] {
   const type = schema.getType(name);
-  if (isInputObjectType(type))
+  if (isInputObjectType(type)) {
     return Object.values(type.getFields()).map((field) => `${field.name}: ${String(field.type)}`);
+  }
   if (!isObjectType(type)) return [];
   return Object.values(type.getFields()).map(({ name: field, args, type: result }) => {
     const list = args.map((arg) => `${arg.name}: ${String(arg.type)}`).join(', ');
     return `${field}${list && `(${list})`}: ${String(result)}`;
   });
 }
-const namesOf = (schema: GraphQLSchema, name: string) => fieldsOf(schema, name).map((field) => /^\w+/.exec(field)?.[0]);
+const namesOf = (schema: GraphQLSchema, name: string) =>
+  fieldsOf(schema, name).map((field) => /^\w+/.exec(field)?.[0]);
 
-function entityNamed(name: string, options: EntityOptions = {}, columns: string[] = []): EntityClass {
+function entityNamed(
+  name: string,
+  options: EntityOptions = {},
+  columns: string[] = [],
+): EntityClass {
   const made = namedClass(name);
   Key('int')(made.prototype as never, 'id');
   for (const column of columns) Column('string')(made.prototype as never, column);
@@ -88,21 +102,29 @@ describe('the generated schema', () => {
   });
 
   it('describes every generated type, field, argument and enum value', () => {
-    const generated = Object.values(schema.getTypeMap()).filter(({ name }) => !/^(__|Query$|Mutation$)/.test(name));
+    const generated = Object.values(schema.getTypeMap()).filter(
+      ({ name }) => !/^(__|Query$|Mutation$)/.test(name),
+    );
     const members = Object.values(schema.getTypeMap())
       .filter(({ name }) => !name.startsWith('__'))
       .flatMap((type): readonly { name: string; description?: string | null }[] => {
         if (isEnumType(type)) return type.getValues();
-        if (isObjectType(type)) return Object.values(type.getFields()).flatMap((field) => [field, ...field.args]);
+        if (isObjectType(type)) {
+          return Object.values(type.getFields()).flatMap((field) => [field, ...field.args]);
+        }
         return isInputObjectType(type) ? Object.values(type.getFields()) : [];
       });
     expect(members.length).toBeGreaterThan(1000);
-    expect([...generated, ...members].filter((it) => !it.description).map((it) => it.name)).toEqual([]);
+    expect([...generated, ...members].filter((it) => !it.description).map((it) => it.name)).toEqual(
+      [],
+    );
   });
 
   it('takes no role, computed or parent-supplied column as input', () => {
     expect(namesOf(schema, 'NoteCreate')).toEqual(['id', 'text']);
-    expect(namesOf(schema, 'BookUpdate')).not.toEqual(expect.arrayContaining([expect.stringMatching(/version|worth/)]));
+    expect(namesOf(schema, 'BookUpdate')).not.toEqual(
+      expect.arrayContaining([expect.stringMatching(/version|worth/)]),
+    );
     expect(namesOf(schema, 'BookIncrement')).toEqual(['price', 'stock']);
     expect(fieldsOf(schema, 'BookChaptersNewRow')).toEqual(['number: Int!', 'pages: Int']);
     expect(fieldsOf(schema, 'ChapterCreate')).toEqual([
@@ -118,7 +140,10 @@ describe('the generated schema', () => {
     const fields = isObjectType(book) ? book.getFields() : {};
     expect(fields.title).toHaveProperty('resolve', undefined);
     expect(fields.chapters?.extensions.cost).toEqual({ kind: 'list', sizeArguments: ['limit'] });
-    expect(fields.tagsConnection?.extensions.cost).toEqual({ kind: 'connection', sizeArguments: ['first', 'last'] });
+    expect(fields.tagsConnection?.extensions.cost).toEqual({
+      kind: 'connection',
+      sizeArguments: ['first', 'last'],
+    });
   });
 
   it.each([
@@ -145,7 +170,11 @@ describe('the generated schema', () => {
   });
 
   it('leaves out the writes that an entity refuses or switches off, nested ones too', () => {
-    @Entity({ store: 'main', access: 'public', operations: { get: 'ownerById', groupBy: false, upsertMany: false } })
+    @Entity({
+      store: 'main',
+      access: 'public',
+      operations: { get: 'ownerById', groupBy: false, upsertMany: false },
+    })
     class Owner {
       @Key('int') id!: number;
       @DeletedAt() deletedAt!: Date | null;
@@ -177,13 +206,21 @@ describe('the generated schema', () => {
     ]);
     expect(built.getType('OwnerGroup')).toBeUndefined();
     expect(namesOf(built, 'OwnerEventsOnUpdate')).toEqual(['create']);
-    expect(namesOf(built, 'OwnerPetsOnUpdate')).toEqual(['create', 'connect', 'disconnect', 'set', 'update']);
+    expect(namesOf(built, 'OwnerPetsOnUpdate')).toEqual([
+      'create',
+      'connect',
+      'disconnect',
+      'set',
+      'update',
+    ]);
     expect(fieldsOf(built, 'Event')).toContain('owner: Owner');
     expect(schemaOf([entityNamed('Report', { readOnly: true })]).getMutationType()).toBeFalsy();
   });
 
   it('gives no default to an input that is named like a method of Object', () => {
-    expect(printSchema(schemaOf([entityNamed('Odd', {}, ['valueOf'])]))).toContain('valueOf: String!\n');
+    expect(printSchema(schemaOf([entityNamed('Odd', {}, ['valueOf'])]))).toContain(
+      'valueOf: String!\n',
+    );
   });
 
   it("uses the user's own enum when its name and values agree", () => {
@@ -200,15 +237,24 @@ describe('the generated schema', () => {
     defineEntity(Ticket, {
       store: 'main',
       key: { id: { type: 'int' } },
-      columns: { state: { type: 'enum', values: Object.values(TicketState) }, group: { type: 'enum', values: ['a'] } },
+      columns: {
+        state: { type: 'enum', values: Object.values(TicketState) },
+        group: { type: 'enum', values: ['a'] },
+      },
     });
     const built = schemaOf([Ticket]);
-    expect(fieldsOf(built, 'Ticket')).toEqual(['id: Int!', 'state: TicketState!', 'group: TicketGroupEnum!']);
+    expect(fieldsOf(built, 'Ticket')).toEqual([
+      'id: Int!',
+      'state: TicketState!',
+      'group: TicketGroupEnum!',
+    ]);
     expect(printSchema(built)).toContain('enum TicketState {\n  Open\n  Shut\n}');
   });
 
   it('builds for 200 entities', () => {
-    const entities = Array.from({ length: 200 }, (_, index) => entityNamed(`Table${index}x`, {}, ['a', 'b', 'c']));
+    const entities = Array.from({ length: 200 }, (_, index) =>
+      entityNamed(`Table${index}x`, {}, ['a', 'b', 'c']),
+    );
     expect(namesOf(schemaOf(entities), 'Query')).toHaveLength(1000);
   });
 });
@@ -236,9 +282,12 @@ describe('a clash of names', () => {
     expect(() => schemaOf(entities)).toThrow(
       /Two GraphQL types are called "CustomerGroup.*typePrefixes: \{ Customer: 'CustomerRow' \}/,
     );
-    expect(namesOf(schemaOf(entities, { typePrefixes: { Customer: 'CustomerRow' } }), 'CustomerRowGroup')).toContain(
-      'key',
-    );
+    expect(
+      namesOf(
+        schemaOf(entities, { typePrefixes: { Customer: 'CustomerRow' } }),
+        'CustomerRowGroup',
+      ),
+    ).toContain('key');
     expect(() => schemaOf([entityNamed('PageInfo')])).toThrow(/"PageInfo". Rename your class/);
   });
 
@@ -264,14 +313,18 @@ describe('a clash of names', () => {
     expect(() => schemaOf(library, { resolvers: [Mine] })).toThrow(
       /Query.book is both Mine.book and the "get" operation of Book.*operations: \{ get:/,
     );
-    expect(() => schemaOf(library, { resolvers: [Foreign] })).toThrow(/"JSON".*use the one that 'storeweave' exports/);
-    expect(() => schemaOf(library, { resolvers: [Counts] })).toThrow(/Book.tags.*"tagsAggregate" clashes/);
+    expect(() => schemaOf(library, { resolvers: [Foreign] })).toThrow(
+      /"JSON".*use the one that 'storeweave' exports/,
+    );
+    expect(() => schemaOf(library, { resolvers: [Counts] })).toThrow(
+      /Book.tags.*"tagsAggregate" clashes/,
+    );
   });
 
   it('between two entities suggests another plural', () => {
-    expect(() => schemaOf([entityNamed('Setting'), entityNamed('Settings', { name: 'all' })])).toThrow(
-      /Query.settings is both.*"plural"/,
-    );
+    expect(() =>
+      schemaOf([entityNamed('Setting'), entityNamed('Settings', { name: 'all' })]),
+    ).toThrow(/Query.settings is both.*"plural"/);
   });
 });
 

@@ -20,17 +20,25 @@ export async function serve(
 ) {
   const urlOf = new Map<StoreKind, string>();
   for (const kind of new Set(Object.values(kinds))) urlOf.set(kind, (await freshStore(kind)).url);
-  const urls = Object.fromEntries(Object.entries(kinds).map(([name, kind]) => [name, urlOf.get(kind) as string]));
+  const urls = Object.fromEntries(
+    Object.entries(kinds).map(([name, kind]) => [name, urlOf.get(kind) as string]),
+  );
   const { model, coordinator, close } = await openStores(entities, urls);
   const sessions = new Sessions({ model, coordinator, limits, hooks });
   const api = await buildApi({ model, sessions, ...config });
 
   /** The answer as a client gets it. */
-  async function run(source: string, variables?: Json, options: RequestOptions = {}): Promise<Json> {
+  async function run(
+    source: string,
+    variables?: Json,
+    options: RequestOptions = {},
+  ): Promise<Json> {
     const document = parse(source);
     const errors = validate(api.schema, document);
     const result: ExecutionResult =
-      errors.length > 0 ? { errors } : await api.execute({ document, source, variables, user: null, ...options });
+      errors.length > 0
+        ? { errors }
+        : await api.execute({ document, source, variables, user: null, ...options });
     return JSON.parse(JSON.stringify(result)) as Json;
   }
 
@@ -41,7 +49,11 @@ export async function serve(
   }
 
   /** The code of a request that fails as a whole. */
-  async function refusal(source: string, variables?: Json, options?: RequestOptions): Promise<string> {
+  async function refusal(
+    source: string,
+    variables?: Json,
+    options?: RequestOptions,
+  ): Promise<string> {
     const result = await run(source, variables, options);
     expect(result.data ?? null).toBeNull();
     return result.errors[0].extensions?.code as string;

@@ -2,7 +2,11 @@ import { Column, Entity, Key } from 'storeweave';
 import { describeWith, dropStores, type StoreKind } from '../support/stores';
 import { serve, type Served } from './serve';
 
-@Entity({ store: 'main', managed: false, access: { read: () => ({ name: { neq: 'secret' } }), write: true } })
+@Entity({
+  store: 'main',
+  managed: false,
+  access: { read: () => ({ name: { neq: 'secret' } }), write: true },
+})
 class Tally {
   @Key('int') id!: number;
   @Column('string', { maxLength: 20 }) name!: string;
@@ -58,19 +62,23 @@ const setUps: [kind: StoreKind, by: 'triggers' | 'a generated column', statement
 afterAll(dropStores);
 
 for (const [kind, by, statements] of setUps) {
-  // The other store decides the commit where it can, so that this one has to prepare what it was sent early.
+  // The other store decides the commit where it can, so that this one has to prepare what it was
+  // sent early.
   const other = kind === 'postgres' ? 'redis' : 'postgres';
   const edits = (count: number) => (by === 'triggers' ? count : null);
 
   describeWith(kind, other)(`values that ${kind} sets by ${by}`, () => {
     let api: Served;
-    const create = (id: number, name = 'open') => `createTally(data: { id: ${id}, name: "${name}", amount: 1 })`;
-    const stored = async (id: number) => (await api.data(`{ tally(id: ${id}) { amount edits doubled } }`)).tally;
+    const create = (id: number, name = 'open') =>
+      `createTally(data: { id: ${id}, name: "${name}", amount: 1 })`;
+    const stored = async (id: number) =>
+      (await api.data(`{ tally(id: ${id}) { amount edits doubled } }`)).tally;
 
     beforeAll(async () => {
       api = await serve([Tally, Slip], { main: kind, other });
-      for (const statement of statements)
+      for (const statement of statements) {
         await api.sessions.settings.coordinator.stores.named('main').store.raw!(statement, [], {});
+      }
     }, 120_000);
     afterAll(() => api.close());
 
@@ -92,21 +100,29 @@ for (const [kind, by, statements] of setUps) {
     });
 
     it('are in the answer that an idempotency key keeps', async () => {
-      const send = () => api.data(`mutation { made: ${create(2)} { doubled } }`, {}, { idempotencyKey: 'once' });
-      expect([await send(), await send()]).toEqual([{ made: { doubled: 2 } }, { made: { doubled: 2 } }]);
+      const send = () =>
+        api.data(`mutation { made: ${create(2)} { doubled } }`, {}, { idempotencyKey: 'once' });
+      expect([await send(), await send()]).toEqual([
+        { made: { doubled: 2 } },
+        { made: { doubled: 2 } },
+      ]);
     });
 
     it('do not make a second write of them in one unit look stale', async () => {
       const update = (doubled: number) =>
         `updateTally(id: 6, data: { amount: ${doubled}, doubled: ${doubled} }) { doubled }`;
-      const answer = await api.data(`mutation { ${create(6)} { id } a: ${update(7)} b: ${update(9)} }`);
+      const answer = await api.data(
+        `mutation { ${create(6)} { id } a: ${update(7)} b: ${update(9)} }`,
+      );
       expect([answer.b.doubled, (await stored(6)).doubled]).toEqual([18, 18]);
     });
 
     it('are undone with the unit', async () => {
       const slip = 'createSlip(data: { id: 3 }) { id }';
       await api.data(`mutation { ${slip} }`);
-      expect(await api.refusal(`mutation { ${create(3)} { doubled } ${slip} }`)).toBe('UNIQUE_VIOLATION');
+      expect(await api.refusal(`mutation { ${create(3)} { doubled } ${slip} }`)).toBe(
+        'UNIQUE_VIOLATION',
+      );
       expect(await stored(3)).toBeNull();
     });
 
@@ -122,7 +138,9 @@ for (const [kind, by, statements] of setUps) {
       const update = (amount: number) =>
         api.data(`mutation { updateTally(id: 5, data: { amount: ${amount} }) { doubled } }`);
       const answers = await Promise.all(amounts.map(update));
-      expect(answers.map(({ updateTally }) => updateTally.doubled)).toEqual(amounts.map((amount) => 2 * amount));
+      expect(answers.map(({ updateTally }) => updateTally.doubled)).toEqual(
+        amounts.map((amount) => 2 * amount),
+      );
       expect(await stored(5)).toMatchObject({ edits: edits(12) });
     });
   });
@@ -142,7 +160,9 @@ describeWith('sqlite', 'postgres')('a SQLite file that makes its writes twice', 
       await session.refresh(tally);
       Object.assign(tally, { amount: 2, edits: 0 });
     });
-    expect(await api.data('{ tally(id: 1) { amount edits } }')).toEqual({ tally: { amount: 2, edits: 0 } });
+    expect(await api.data('{ tally(id: 1) { amount edits } }')).toEqual({
+      tally: { amount: 2, edits: 0 },
+    });
     await api.close();
   });
 });

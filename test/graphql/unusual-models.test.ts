@@ -39,7 +39,8 @@ class Person {
   @Field(() => String, { nullable: true }) greeting?: string;
   @ManyToOne(() => Person, { by: 'bossId', onUpdate: 'cascade' }) boss!: Ref<Person | null>;
   @OneToMany(() => Person, { by: 'bossId' }) reports!: Collection<Person>;
-  @ManyToMany(() => Shift, { through: () => Duty, by: 'personId', to: ['day', 'slot'] }) shifts!: Collection<Shift>;
+  @ManyToMany(() => Shift, { through: () => Duty, by: 'personId', to: ['day', 'slot'] })
+  shifts!: Collection<Shift>;
 }
 
 @Entity({ store: 'main', access: 'public' })
@@ -73,7 +74,11 @@ class People {
 
 let api: Served;
 beforeAll(async () => {
-  api = await serve([Person, Shift, Duty], { main: 'sqlite' }, { resolvers: [People], groupDepth: 2 });
+  api = await serve(
+    [Person, Shift, Duty],
+    { main: 'sqlite' },
+    { resolvers: [People], groupDepth: 2 },
+  );
   await api.data(
     'mutation { createPerson(data: { id: 1, label: "top", reports: { create: { id: 2, label: "mid", reports: { create: { id: 3, label: "low" } } } } }) { id } }',
   );
@@ -85,7 +90,9 @@ afterAll(async () => {
 
 it('serves entities in unions and interfaces, and plain objects in their place', async () => {
   expect(
-    await api.data('{ things { ... on Labelled { label } ... on Person { id } } outsider { label boss { label } } }'),
+    await api.data(
+      '{ things { ... on Labelled { label } ... on Person { id } } outsider { label boss { label } } }',
+    ),
   ).toEqual({
     things: [{ label: 'top', id: '1' }],
     outsider: { label: 'plain', boss: { label: 'top' } },
@@ -95,11 +102,16 @@ it('serves entities in unions and interfaces, and plain objects in their place',
 it('keeps the read rule of a column whose field is declared by hand', async () => {
   const source = '{ person(id: 1) { pay } outsider { pay } }';
   expect(await api.data(source)).toEqual({ person: { pay: null }, outsider: { pay: null } });
-  expect(await api.data(source, {}, { user: {} })).toEqual({ person: { pay: 7 }, outsider: { pay: 3 } });
+  expect(await api.data(source, {}, { user: {} })).toEqual({
+    person: { pay: 7 },
+    outsider: { pay: 3 },
+  });
 });
 
 it('keeps what a mutation put in a property that is not stored', async () => {
-  expect(await api.data('mutation { greet { greeting } }')).toEqual({ greet: { greeting: 'hello' } });
+  expect(await api.data('mutation { greet { greeting } }')).toEqual({
+    greet: { greeting: 'hello' },
+  });
 });
 
 it('groups two relations away', async () => {
@@ -120,14 +132,18 @@ it('links through an entity with a composite key of a timestamp and a bigint', a
     b: { shift: { day: '2021-01-01T00:00:00.000Z', slot: '9007199254740993' } },
     c: { shifts: [{ slot: '9007199254740993' }] },
   });
-  expect(await api.data('{ dutiesAggregate { count } }')).toEqual({ dutiesAggregate: { count: 3 } });
+  expect(await api.data('{ dutiesAggregate { count } }')).toEqual({
+    dutiesAggregate: { count: 3 },
+  });
 });
 
 it('changes a key, and its children follow', async () => {
   await api.data(
     'mutation { createPerson(data: { id: 50, label: "a", reports: { create: { id: 51, label: "b" } } }) { id } }',
   );
-  expect(await api.data('mutation { updatePerson(id: 50, data: { id: 60 }) { id reports { bossId } } }')).toEqual({
+  expect(
+    await api.data('mutation { updatePerson(id: 50, data: { id: 60 }) { id reports { bossId } } }'),
+  ).toEqual({
     updatePerson: { id: '60', reports: [{ bossId: 60 }] },
   });
 });
@@ -151,7 +167,7 @@ it('sends as many statements for forty nested writes as for two', async () => {
 it.each([100, 20_000])('refuses a filter that is %i levels deep', async (depth) => {
   let where: Json = { id: { eq: 1 } };
   for (let level = 0; level < depth; level++) where = { boss: where };
-  expect(await api.refusal('query ($where: PersonWhere) { people(where: $where) { id } }', { where })).toBe(
-    'LIMIT_EXCEEDED',
-  );
+  expect(
+    await api.refusal('query ($where: PersonWhere) { people(where: $where) { id } }', { where }),
+  ).toBe('LIMIT_EXCEEDED');
 });

@@ -11,9 +11,22 @@ const source = 'query($node: Node, $list: [Node!], $count: Int! = 3, $color: Col
 const operation = parse(source).definitions[0] as OperationDefinitionNode;
 const coerce = variableCoercer(schema, operation);
 
-const stray = fc.constantFrom(null, undefined, 1, 1.5, 2 ** 31, 'RED', 'x', true, [], {}, new Set([1]));
+const stray = fc.constantFrom(
+  null,
+  undefined,
+  1,
+  1.5,
+  2 ** 31,
+  'RED',
+  'x',
+  true,
+  [],
+  {},
+  new Set([1]),
+);
 const mostly = <T>(usual: fc.Arbitrary<T>) => fc.oneof({ arbitrary: usual, weight: 12 }, stray);
-const listOf = <T>(item: fc.Arbitrary<T>) => mostly(fc.oneof(fc.array(mostly(item), { maxLength: 2 }), item));
+const listOf = <T>(item: fc.Arbitrary<T>) =>
+  mostly(fc.oneof(fc.array(mostly(item), { maxLength: 2 }), item));
 const color = fc.constantFrom('RED', 'GREEN');
 const nodeOf = (depth: number): fc.Arbitrary<unknown> =>
   mostly(
@@ -39,8 +52,11 @@ test('compiled coercion gives what graphql-js gives, or leaves the input to it',
     fc.property(inputs, (given) => {
       const values = coerce(given);
       outcomes[values ? 'coerced' : 'left']++;
-      if (values)
-        expect({ coerced: values }).toStrictEqual(getVariableValues(schema, operation.variableDefinitions!, given));
+      if (values) {
+        expect({ coerced: values }).toStrictEqual(
+          getVariableValues(schema, operation.variableDefinitions!, given),
+        );
+      }
     }),
     { seed: 8, numRuns: 2000 },
   );

@@ -37,7 +37,9 @@ describeWith('sqlite')('the migrate commands', () => {
     const migrate = async (...words: string[]) => (await run(folder, ['migrate', ...words])).stdout;
     await migrate('push');
     expect(await migrate('generate', 'first')).toContain('add --initial');
-    expect(await migrate('generate', 'first', '--initial')).toContain('main.note: create the table');
+    expect(await migrate('generate', 'first', '--initial')).toContain(
+      'main.note: create the table',
+    );
     expect(await migrate('up')).toContain('Applied 1 migration');
     expect(await migrate('generate', 'second')).toBe('No changes: there is nothing to do.\n');
   });
@@ -46,13 +48,19 @@ describeWith('sqlite')('the migrate commands', () => {
     const folder = noteProject({ 'storeweave.config.ts': noteConfig('commit: { leaseMs: 1000 }') });
     const migrate = (...words: string[]) => run(folder, ['migrate', ...words]);
     const texts = () =>
-      new Project({ main: `sqlite:${folder}/notes.db` }).with(entity('Note', { text: 'string' })).rows('Note');
-    expect((await migrate('generate', 'start')).stdout).toMatch(/Wrote .*-start\.ts\n {2}main.note: create the table/);
+      new Project({ main: `sqlite:${folder}/notes.db` })
+        .with(entity('Note', { text: 'string' }))
+        .rows('Note');
+    expect((await migrate('generate', 'start')).stdout).toMatch(
+      /Wrote .*-start\.ts\n {2}main.note: create the table/,
+    );
     expect(existsSync(join(folder, 'notes.db'))).toBe(false);
     writeFiles(folder, { 'migrations/99999999999999-double.ts': DOUBLING });
 
     const { child, ended } = launch(folder, ['migrate', 'up']);
-    await eventually(() => expect(existsSync(join(folder, 'reached'))).toBe(true), { timeoutMs: 90_000 });
+    await eventually(() => expect(existsSync(join(folder, 'reached'))).toBe(true), {
+      timeoutMs: 90_000,
+    });
     child.kill('SIGKILL');
     await ended;
     expect(await migrate('status', '--check')).toMatchObject({
@@ -70,7 +78,10 @@ describeWith('sqlite')('the migrate commands', () => {
     expect((await texts()).filter(({ text }) => text === 'x')).toHaveLength(100);
 
     writeFiles(folder, { 'model/note.ts': note("@Column('int') pages!: number;") });
-    expect(await migrate('push')).toMatchObject({ code: 1, stderr: expect.stringContaining('"pages" is required') });
+    expect(await migrate('push')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('"pages" is required'),
+    });
   }, 300_000);
 });
 
@@ -83,14 +94,22 @@ describeWith('postgres')('the pull command', () => {
     const folder = project();
     const pulled = await run(folder, ['pull', url.href, '--out', 'app', '--public']);
     expect(pulled).toMatchObject({ code: 0, stdout: expect.stringContaining('Set DATABASE_URL') });
-    const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
+    const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) =>
+      entry.isFile(),
+    );
     const written = files.map((file) => readFileSync(join(file.parentPath, file.name), 'utf8'));
     expect(written).toHaveLength(3);
     expect([pulled.stdout, ...written].join()).not.toContain(`:${url.password}@`);
 
     const server = await launchServer(join(folder, 'app'), ['serve'], { DATABASE_URL: url.href });
-    const body = JSON.stringify({ query: 'mutation { createCity(data: { name: "Oslo" }) { id } }' });
-    const response = await fetch(server.url, { method: 'POST', headers: { 'content-type': 'application/json' }, body });
+    const body = JSON.stringify({
+      query: 'mutation { createCity(data: { name: "Oslo" }) { id } }',
+    });
+    const response = await fetch(server.url, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body,
+    });
     expect(await response.json()).toEqual({ data: { createCity: { id: 1 } } });
     expect((await server.stop()).stdout).not.toMatch(/"level":(40|50|"warn"|"error").*storeweave_/);
   }, 180_000);

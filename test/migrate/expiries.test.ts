@@ -13,13 +13,17 @@ const text = { type: 'string', nullable: true };
 const size = { type: 'int', nullable: true };
 
 /** Seconds that are left, as whole days. */
-const days = (seconds: unknown) => (typeof seconds === 'number' && seconds > 0 ? Math.round(seconds / DAY) : null);
+const days = (seconds: unknown) =>
+  typeof seconds === 'number' && seconds > 0 ? Math.round(seconds / DAY) : null;
 
 describeWith('cassandra')('a Cassandra table with a default time to live', () => {
   let project: Project;
-  const select = async (statement: string) => (await project.raw(statement)) as Record<string, unknown>[];
+  const select = async (statement: string) =>
+    (await project.raw(statement)) as Record<string, unknown>[];
   const livesIn = async (table: string, body: string) => {
-    const rows = await select(`SELECT id, TTL(${body}) AS a, TTL(size) AS b, TTL(marks) AS c FROM ${table}`);
+    const rows = await select(
+      `SELECT id, TTL(${body}) AS a, TTL(size) AS b, TTL(marks) AS c FROM ${table}`,
+    );
     return rows.map(({ id, a, b, c }) => [id, days(a), days(b), days([c].flat()[0])]).sort();
   };
   const LIVES = [
@@ -58,9 +62,13 @@ describeWith('cassandra')('a Cassandra table with a default time to live', () =>
     await project.with(entity('Memo', columns, { ttl: 6 * DAY, oldName: 'Note' })).push();
     expect(await livesIn('memo', 'words')).toEqual(LIVES);
     expect(await select(`${OUTSIDE} memo WHERE id = 3`)).toEqual(outside);
-    const [{ create_statement: table }, ...indexes] = (await select('DESCRIBE TABLE memo')) as [Record<string, string>];
+    const [{ create_statement: table }, ...indexes] = (await select('DESCRIBE TABLE memo')) as [
+      Record<string, string>,
+    ];
     expect(table).toMatch(/min_index_interval = 64.*speculative_retry = '50ms'/s);
-    expect(JSON.stringify(indexes)).toMatch(/by_body ON \w+.memo \(words\)[^;]*'case_sensitive': 'false'/);
+    expect(JSON.stringify(indexes)).toMatch(
+      /by_body ON \w+.memo \(words\)[^;]*'case_sensitive': 'false'/,
+    );
   }, 300_000);
 
   test('keeps the default and the expiries under an entity that has no ttl', async () => {
@@ -70,7 +78,13 @@ describeWith('cassandra')('a Cassandra table with a default time to live', () =>
     );
     await project.with(entity('Visit', { body: text })).push();
     await project
-      .with(entity('Visit', { body: text, size: { type: 'int', default: 0 } }, { description: 'Visits' }))
+      .with(
+        entity(
+          'Visit',
+          { body: text, size: { type: 'int', default: 0 } },
+          { description: 'Visits' },
+        ),
+      )
       .push();
     await project.raw("INSERT INTO visit (id, body, size) VALUES (2, 'Two', 2)");
     const rows = await select('SELECT TTL(body) AS a, TTL(size) AS b FROM visit');
@@ -95,7 +109,10 @@ describeWith('mongodb')('a MongoDB collection with a TTL index', () => {
       expect(await notes.find().toArray()).toEqual(documents);
 
       project.with(
-        entity('Note', { words: { type: 'string', oldName: 'body' }, seenAt: { type: 'timestamp', oldName: 'seen' } }),
+        entity('Note', {
+          words: { type: 'string', oldName: 'body' },
+          seenAt: { type: 'timestamp', oldName: 'seen' },
+        }),
       );
       const cutShort = project.open(({ stores }, migrations) => {
         const { connection } = stores.named('main').store.structure as any;
@@ -108,7 +125,9 @@ describeWith('mongodb')('a MongoDB collection with a TTL index', () => {
       });
       await expect(cutShort).rejects.toThrow('Lost.');
       await project.push();
-      const indexes = (await notes.indexes()).filter(({ name }) => !/^(_id_|storeweave)/.test(name!));
+      const indexes = (await notes.indexes()).filter(
+        ({ name }) => !/^(_id_|storeweave)/.test(name!),
+      );
       expect(indexes.sort((left, right) => left.name!.localeCompare(right.name!))).toMatchObject([
         { name: 'one_each', key: { words: 1 }, unique: true },
         {
@@ -132,12 +151,17 @@ describeWith('redis')('Redis hashes', () => {
     const livesIn = (table: string) =>
       Promise.all([1, 2].map(async (id) => days(await client.ttl(`${prefix}{${table}}:${id}`))));
     try {
-      for (const id of [1, 2]) await client.hset(`${prefix}{note}:${id}`, { id, body: 'text', size: id });
+      for (const id of [1, 2]) {
+        await client.hset(`${prefix}{note}:${id}`, { id, body: 'text', size: id });
+      }
       await client.expire(`${prefix}{note}:1`, 2 * DAY);
       await project.with(entity('Note', { body: text, size }, { ttl: 5 * DAY })).push();
       expect(await livesIn('note')).toEqual([2, null]);
 
-      const columns = { words: { ...text, oldName: 'body', index: true }, size: { type: 'bigint', default: 0n } };
+      const columns = {
+        words: { ...text, oldName: 'body', index: true },
+        size: { type: 'bigint', default: 0n },
+      };
       await project.with(entity('Memo', columns, { ttl: 5 * DAY, oldName: 'Note' })).push();
       expect(await livesIn('memo')).toEqual([2, null]);
       await project.with(entity('Memo', columns, { ttl: 6 * DAY })).push();

@@ -8,14 +8,18 @@ afterAll(dropStores);
 
 const UUID = /^[\da-f-]{36}$/;
 const key = { id: { type: 'string', generated: true } };
-const noteEntity = (options = {}) => entity('Note', { region: 'int' }, { key, ...options }) as EntityClass<any>;
+const noteEntity = (options = {}) =>
+  entity('Note', { region: 'int' }, { key, ...options }) as EntityClass<any>;
 
 describe('a generated string key is not taken for a counter', () => {
   test.each(storeKinds)(
     'in %s',
     async (kind) => {
       const Note = noteEntity();
-      const app = await openApp({ entities: [Note], stores: { main: (await freshStore(kind)).url } });
+      const app = await openApp({
+        entities: [Note],
+        stores: { main: (await freshStore(kind)).url },
+      });
       const { id } = await app.transact((session) => session.create(Note, { region: 1 }));
       expect(id).toMatch(UUID);
       expect(await app.session().get(Note, id)).toMatchObject({ id, region: 1 });
@@ -26,7 +30,9 @@ describe('a generated string key is not taken for a counter', () => {
 
   test('by a data mapper', async () => {
     const [Note, insert] = [noteEntity(), jest.fn()];
-    const main = mapperStore({ Note: { load: () => [], insert, update: jest.fn(), delete: jest.fn() } });
+    const main = mapperStore({
+      Note: { load: () => [], insert, update: jest.fn(), delete: jest.fn() },
+    });
     const app = await openApp({ entities: [Note], stores: { main } }, false);
     await app.transact((session) => session.create(Note, { region: 1 }));
     expect(insert.mock.calls[0][0]).toEqual({ id: expect.stringMatching(UUID), region: 1 });

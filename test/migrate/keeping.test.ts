@@ -1,7 +1,13 @@
 // What a table has besides its entity's columns outlives a change to one of them.
 import { Binary, Decimal128, Double, Long, MongoClient, ObjectId } from 'mongodb';
 import type { EntityClass } from '../../src/model/model';
-import { describeOn, describeWith, dropStores, storeKinds, type StoreKind } from '../support/stores';
+import {
+  describeOn,
+  describeWith,
+  dropStores,
+  storeKinds,
+  type StoreKind,
+} from '../support/stores';
 import { entity, Project } from './project';
 
 afterAll(dropStores);
@@ -13,7 +19,9 @@ async function adopt(kind: StoreKind, statements: string[], columns: object, opt
   await project.raw(...statements);
   await project.push();
   const change = (changed: object, more = {}) =>
-    project.with(entity('Note', { ...columns, ...changed }, { ...options, ...more })).push({ allowDataLoss: true });
+    project
+      .with(entity('Note', { ...columns, ...changed }, { ...options, ...more }))
+      .push({ allowDataLoss: true });
   return { project, change };
 }
 
@@ -31,7 +39,8 @@ describeWith('sqlite')('a rebuild in SQLite', () => {
       { key: { id: 'string' } },
     );
     await change({ body: optional('string') });
-    const found = "SELECT id FROM note WHERE _rowid_ IN (SELECT rowid FROM search('apple OR pear')) ORDER BY id";
+    const found =
+      "SELECT id FROM note WHERE _rowid_ IN (SELECT rowid FROM search('apple OR pear')) ORDER BY id";
     expect(await project.raw(found)).toEqual([{ id: 'a' }, { id: 'b' }]);
   });
 
@@ -61,7 +70,11 @@ describeWith('sqlite')('a rebuild in SQLite', () => {
     ]);
     expect(await project.raw('SELECT note FROM remark')).toEqual([{ note: 1 }, { note: 51 }]);
     expect(await project.raw("SELECT sql FROM sqlite_schema WHERE name = 'Note'")).toEqual([
-      { sql: expect.stringMatching(/Never reused.*VARCHAR\(20\).*CHECK \(code <> 'no'\).*Short,.*No type/s) },
+      {
+        sql: expect.stringMatching(
+          /Never reused.*VARCHAR\(20\).*CHECK \(code <> 'no'\).*Short,.*No type/s,
+        ),
+      },
     ]);
   });
 });
@@ -84,8 +97,10 @@ describeWith('duckdb')('a rebuild in DuckDB', () => {
       ],
       { size: 'int' },
     );
-    const indexes = "SELECT index_name, comment, is_unique FROM duckdb_indexes() WHERE table_name = 'note' ORDER BY 1";
-    const columns = "SELECT data_type, comment, column_default FROM duckdb_columns() WHERE table_name = 'note'";
+    const indexes =
+      "SELECT index_name, comment, is_unique FROM duckdb_indexes() WHERE table_name = 'note' ORDER BY 1";
+    const columns =
+      "SELECT data_type, comment, column_default FROM duckdb_columns() WHERE table_name = 'note'";
     const before = [await project.raw(indexes), await project.raw(columns)];
     await change({ size: optional('int') });
     expect([await project.raw(indexes), await project.raw(columns)]).toEqual(before);
@@ -140,7 +155,9 @@ describeWith('postgres')('a changed column in PostgreSQL', () => {
   test('keeps its collation, and a widened serial counts on', async () => {
     const { project, change } = await adopt(
       'postgres',
-      ['CREATE TABLE note (id serial PRIMARY KEY, code varchar(8) COLLATE "POSIX", name varchar(8))'],
+      [
+        'CREATE TABLE note (id serial PRIMARY KEY, code varchar(8) COLLATE "POSIX", name varchar(8))',
+      ],
       { code: optional('string', { maxLength: 8 }), name: optional('string', { maxLength: 8 }) },
     );
     await change({ code: optional('string'), name: optional('string') }, { key: { id: 'bigint' } });
@@ -150,7 +167,10 @@ describeWith('postgres')('a changed column in PostgreSQL', () => {
       { collation_name: 'POSIX' },
       { collation_name: null },
     ]);
-    await project.raw("SELECT setval('note_id_seq', 2147483647)", 'INSERT INTO note DEFAULT VALUES');
+    await project.raw(
+      "SELECT setval('note_id_seq', 2147483647)",
+      'INSERT INTO note DEFAULT VALUES',
+    );
     expect(await project.rows('Note')).toMatchObject([{ id: 2147483648n }]);
   });
 });
@@ -170,9 +190,13 @@ describeWith('mongodb')('a changed field in MongoDB', () => {
       };
       await notes.insertOne({ _id: 1, data, size: new Double(3) } as never);
       const stored = () =>
-        notes.findOne({}, { raw: true }).then((bytes) => Buffer.from(bytes as never).toString('hex'));
+        notes
+          .findOne({}, { raw: true })
+          .then((bytes) => Buffer.from(bytes as never).toString('hex'));
       const before = await stored();
-      await project.with(entity('Note', { data: 'json', size: 'int' })).push({ allowDataLoss: true });
+      await project
+        .with(entity('Note', { data: 'json', size: 'int' }))
+        .push({ allowDataLoss: true });
       await project.with(entity('Note', { data: optional('json'), size: optional('int') })).push();
       expect(await stored()).toBe(before);
     } finally {
@@ -215,7 +239,11 @@ describe.each(storeKinds)('a conversion on %s', (kind) => {
 describeOn('mongodb', 'redis')('filling nulls in %s', (kind) => {
   test('makes no duplicates in a unique column, and no orphans', async () => {
     const entities = (changed = {}) => {
-      const columns = { code: optional('int', { unique: true }), parentId: optional('int'), ...changed };
+      const columns = {
+        code: optional('int', { unique: true }),
+        parentId: optional('int'),
+        ...changed,
+      };
       const Note: EntityClass = entity('Note', columns, {
         relations: { parent: { kind: 'manyToOne', target: () => Note, by: 'parentId' } },
       });
@@ -225,12 +253,12 @@ describeOn('mongodb', 'redis')('filling nulls in %s', (kind) => {
     await project.push();
     const rows = [1, 2].map((id) => ({ id, code: null, parentId: null }));
     await project.insert('Note', rows);
-    await expect(project.with(entities({ code: { type: 'int', unique: true, default: 0 } })).push()).rejects.toThrow(
-      /share a value/,
-    );
-    await expect(project.with(entities({ parentId: { type: 'int', default: 9 } })).push()).rejects.toThrow(
-      /parent_id 9/,
-    );
+    await expect(
+      project.with(entities({ code: { type: 'int', unique: true, default: 0 } })).push(),
+    ).rejects.toThrow(/share a value/);
+    await expect(
+      project.with(entities({ parentId: { type: 'int', default: 9 } })).push(),
+    ).rejects.toThrow(/parent_id 9/);
     expect(await project.with(entities()).rows('Note')).toEqual(rows);
   });
 });
@@ -250,19 +278,24 @@ describeWith('sqlite')('a push to two stores', () => {
   });
 });
 
-describe.each(storeKinds.filter((kind) => kind !== 'redis' && kind !== 'cassandra'))('a key on %s', (kind) => {
-  test('becomes text together with the columns that refer to it', async () => {
-    const entities = (type: string) => {
-      const Author = entity('Author', {}, { key: { id: type } });
-      const relations = { author: { kind: 'manyToOne', target: () => Author, by: 'authorId' } };
-      return [Author, entity('Note', { authorId: type }, { relations })];
-    };
-    const project = (await Project.on({ main: kind })).with(...entities('int'));
-    await project.push();
-    await project.insert('Author', [{ id: 7 }]);
-    await project.insert('Note', [{ id: 1, authorId: 7 }]);
-    await project.with(...entities('string')).push({ allowDataLoss: true });
-    expect(await project.pending()).toEqual([]);
-    expect(await project.rows('Note', { author: { id: { eq: '7' } } })).toEqual([{ id: 1, authorId: '7' }]);
-  });
-});
+describe.each(storeKinds.filter((kind) => kind !== 'redis' && kind !== 'cassandra'))(
+  'a key on %s',
+  (kind) => {
+    test('becomes text together with the columns that refer to it', async () => {
+      const entities = (type: string) => {
+        const Author = entity('Author', {}, { key: { id: type } });
+        const relations = { author: { kind: 'manyToOne', target: () => Author, by: 'authorId' } };
+        return [Author, entity('Note', { authorId: type }, { relations })];
+      };
+      const project = (await Project.on({ main: kind })).with(...entities('int'));
+      await project.push();
+      await project.insert('Author', [{ id: 7 }]);
+      await project.insert('Note', [{ id: 1, authorId: 7 }]);
+      await project.with(...entities('string')).push({ allowDataLoss: true });
+      expect(await project.pending()).toEqual([]);
+      expect(await project.rows('Note', { author: { id: { eq: '7' } } })).toEqual([
+        { id: 1, authorId: '7' },
+      ]);
+    });
+  },
+);

@@ -49,13 +49,16 @@ describe('a key counter stays behind chosen keys', () => {
   });
 
   describeWith('sqlite')('through a backup', () => {
-    test.each([{}, { shard: { by: 'site' } }])('of a table with %j that is dropped', async (options) => {
-      const project = await Project.on({ main: 'sqlite' });
-      await withChosenKeys(project.with(named('Ticket', options)));
-      await project.down();
-      await project.restore(readdirSync(join(project.directory, 'backups')).sort().at(-1)!);
-      expect(await project.rows('Ticket')).toHaveLength(3);
-      expect(await draw(project, 'Ticket')).toBe(5);
-    });
+    test.each([{}, { shard: { by: 'site' } }])(
+      'of a table with %j that is dropped',
+      async (options) => {
+        const project = await Project.on({ main: 'sqlite' });
+        await withChosenKeys(project.with(named('Ticket', options)));
+        await project.down();
+        await project.restore(readdirSync(join(project.directory, 'backups')).sort().at(-1)!);
+        expect(await project.rows('Ticket')).toHaveLength(3);
+        expect(await draw(project, 'Ticket')).toBe(5);
+      },
+    );
   });
 });

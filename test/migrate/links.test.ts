@@ -1,6 +1,13 @@
 import type { EntityClass } from '../../src/model/model';
 import type { Collection } from '../../src/model/relation-handles';
-import { describeOn, describeWith, dropStores, hasStores, storeKinds, type StoreKind } from '../support/stores';
+import {
+  describeOn,
+  describeWith,
+  dropStores,
+  hasStores,
+  storeKinds,
+  type StoreKind,
+} from '../support/stores';
 import { entity, Project, range } from './project';
 
 afterAll(dropStores);
@@ -19,11 +26,17 @@ const PAIRS: Pair[] = [
 function tagged(owner: string, tag = 'Tag'): EntityClass[] {
   const [[name = '', oldName], [tagName = '', oldTag]] = [owner.split('<'), tag.split('<')];
   const Tag = entity(tagName, {}, { store: 'other', oldName: oldTag });
-  return [entity(name, {}, { oldName, relations: { tags: { kind: 'manyToMany', target: () => Tag } } }), Tag];
+  return [
+    entity(name, {}, { oldName, relations: { tags: { kind: 'manyToMany', target: () => Tag } } }),
+    Tag,
+  ];
 }
 
 function selfLinked(name: string, properties: string[], oldName?: string): EntityClass {
-  const relations = properties.map((property) => [property, { kind: 'manyToMany', target: () => Self }]);
+  const relations = properties.map((property) => [
+    property,
+    { kind: 'manyToMany', target: () => Self },
+  ]);
   const Self: EntityClass = entity(name, {}, { oldName, relations: Object.fromEntries(relations) });
   return Self;
 }
@@ -37,7 +50,11 @@ async function projectOn(main: StoreKind, other?: StoreKind) {
 /** Adds and removes links of the first entity, and gives those that it then has. */
 function relink(
   project: Project,
-  { add = [] as Pair[], remove = [] as Pair[], property = 'tags' as 'tags' | 'follows' | 'blocks' } = {},
+  {
+    add = [] as Pair[],
+    remove = [] as Pair[],
+    property = 'tags' as 'tags' | 'follows' | 'blocks',
+  } = {},
 ) {
   const [Owner, Target = Owner] = project.entities as [EntityClass<Linked>, EntityClass<Linked>?];
   return project.open(async ({ sessions }) => {
@@ -47,7 +64,9 @@ function relink(
         ['remove', remove],
       ] as const) {
         for (const [from, to] of pairs) {
-          (await session.getOrFail(Owner, from))[property][verb](await session.getOrFail(Target, to));
+          (await session.getOrFail(Owner, from))[property][verb](
+            await session.getOrFail(Target, to),
+          );
         }
       }
     });
@@ -88,13 +107,16 @@ async function expectLinksAsBefore(project: Project) {
   expect(await relink(project, { add: [[1, 3]], remove: [[3, 1]] })).toEqual(PAIRS);
 }
 
-const LAYOUTS = [...storeKinds.map((kind) => [kind]), ['postgres', 'mongodb'], ['redis', 'sqlite']] as [
-  StoreKind,
-  StoreKind?,
-][];
+const LAYOUTS = [
+  ...storeKinds.map((kind) => [kind]),
+  ['postgres', 'mongodb'],
+  ['redis', 'sqlite'],
+] as [StoreKind, StoreKind?][];
 
 describe.each(
-  LAYOUTS.filter((kinds) => hasStores(...(kinds as StoreKind[]))).map((kinds) => [kinds.join(' + '), kinds] as const),
+  LAYOUTS.filter((kinds) => hasStores(...(kinds as StoreKind[]))).map(
+    (kinds) => [kinds.join(' + '), kinds] as const,
+  ),
 )('a link on %s', (_, kinds) => {
   test('follows an end whose new name sorts after the other, through up, down and push', async () => {
     const project = (await projectOn(...kinds)).with(...tagged('Book'));
@@ -107,7 +129,8 @@ describe.each(
     await expectLinksAsBefore(project);
     await project.down();
     await expectLinksAsBefore(project.with(...tagged('Book')));
-    // The steps below add nothing in a store that keeps the order of its keys, so SQLite stands for those.
+    // The steps below add nothing in a store that keeps the order of its keys, so SQLite stands for
+    // those.
     if (!kinds.some((kind) => ['sqlite', 'mongodb', 'redis'].includes(kind!))) return;
 
     await project.with(...tagged('Volume<Book')).push();
@@ -173,10 +196,13 @@ describeWith('sqlite')('a link', () => {
   test.each([
     ['Person', undefined],
     ['Human', 'Person'],
-  ])('is not replaced by an empty one when its relation in %s is renamed', async (name, oldName) => {
-    const project = (await followers()).with(selfLinked(name, ['tags', 'blocks'], oldName));
-    await expect(project.push()).rejects.toThrow('{ link: "person_follows" }');
-  });
+  ])(
+    'is not replaced by an empty one when its relation in %s is renamed',
+    async (name, oldName) => {
+      const project = (await followers()).with(selfLinked(name, ['tags', 'blocks'], oldName));
+      await expect(project.push()).rejects.toThrow('{ link: "person_follows" }');
+    },
+  );
 
   test('follows an end that an earlier run has renamed', async () => {
     const project = (await projectOn('sqlite')).with(...tagged('Book'));
@@ -204,10 +230,16 @@ describeWith('sqlite')('a link', () => {
 describe.each(storeKinds)('a composite key on %s', (kind) => {
   test('takes another order', async () => {
     const seat = (...key: string[]) =>
-      entity('Seat', { name: 'string' }, { key: Object.fromEntries(key.map((name) => [name, 'int'])) });
+      entity(
+        'Seat',
+        { name: 'string' },
+        { key: Object.fromEntries(key.map((name) => [name, 'int'])) },
+      );
     const project = (await projectOn(kind)).with(seat('line', 'place'));
     await project.push();
-    const rows = range(5).flatMap((place) => range(5).map((line) => ({ line, place, name: `${line}/${place}` })));
+    const rows = range(5).flatMap((place) =>
+      range(5).map((line) => ({ line, place, name: `${line}/${place}` })),
+    );
     await project.insert('Seat', rows);
     await project.with(seat('place', 'line')).push();
     expect(await project.pending()).toEqual([]);

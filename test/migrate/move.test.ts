@@ -22,7 +22,12 @@ const COLUMNS = {
 const FULL = {
   ...{ flag: false, ratio: 0.1, big: 9007199254740993n, price: '123456789012345678.90' },
   ...{ token: '0190a0c0-0000-7000-8000-000000000001', at: new Date('2021-03-04T05:06:07.089Z') },
-  ...{ day: '2017-11-11', hour: '23:59:58.5', meta: { $b: [1, null], a: 'x' }, blob: new Uint8Array([0, 255]) },
+  ...{
+    day: '2017-11-11',
+    hour: '23:59:58.5',
+    meta: { $b: [1, null], a: 'x' },
+    blob: new Uint8Array([0, 255]),
+  },
   ...{ state: "b'c", tags: ['x', ''] },
 };
 const EMPTY = Object.fromEntries(Object.keys(FULL).map((name) => [name, null]));
@@ -65,7 +70,9 @@ describeWith('sqlite')('an entity whose store changes', () => {
   }, 300_000);
 
   const moved = async () => {
-    const project = (await Project.on({ main: 'sqlite', other: 'sqlite' })).with(...model('main', 'main'));
+    const project = (await Project.on({ main: 'sqlite', other: 'sqlite' })).with(
+      ...model('main', 'main'),
+    );
     await project.generate('start');
     await project.up();
     await project.insert('Thing', ROWS);
@@ -119,7 +126,11 @@ describeWith('sqlite')('an entity whose store changes', () => {
         const transaction = await begin(options);
         const bulkInsert = transaction.bulkInsert.bind(transaction);
         transaction.bulkInsert = async (...parts: unknown[]) => {
-          await stores.named('main').store.raw!("UPDATE thing SET text = 'late' WHERE id = 1", [], {});
+          await stores.named('main').store.raw!(
+            "UPDATE thing SET text = 'late' WHERE id = 1",
+            [],
+            {},
+          );
           return bulkInsert(...parts);
         };
         return transaction;

@@ -30,14 +30,22 @@ describeWith('mysql', 'sqlite')('a move back onto an adopted MySQL table', () =>
     );
     const definition = async () => project.raw('SHOW CREATE TABLE thing');
     const stored = () =>
-      project.raw('SELECT id, up, ST_AsText(geo) AS geo, level, year(at) AS y FROM thing ORDER BY id');
+      project.raw(
+        'SELECT id, up, ST_AsText(geo) AS geo, level, year(at) AS y FROM thing ORDER BY id',
+      );
     const before = { definition: await definition(), rows: await stored() };
     await project.push();
     await moveAway(project, columns);
-    await inOther(project, "UPDATE thing SET who = 'Anna' WHERE id = 1", 'DELETE FROM thing WHERE id = 2');
+    await inOther(
+      project,
+      "UPDATE thing SET who = 'Anna' WHERE id = 1",
+      'DELETE FROM thing WHERE id = 2',
+    );
     await project.insert('Thing', [{ id: 3, who: 'Cy', at: new Date('2021-03-04T05:06:07.089Z') }]);
 
-    await expect(project.down()).rejects.toThrow(/row with id 3, "at" is "2021-03-04T05:06:07.089Z"/);
+    await expect(project.down()).rejects.toThrow(
+      /row with id 3, "at" is "2021-03-04T05:06:07.089Z"/,
+    );
     expect(await stored()).toEqual(before.rows);
 
     await inOther(project, 'DELETE FROM thing WHERE id = 3');
@@ -87,7 +95,11 @@ describeWith('sqlite')('a later move onto a table that was left', () => {
         "INSERT INTO thing VALUES (1, 'a'), (2, 'b')",
       );
     await moveAway(project, { who });
-    await inOther(project, "UPDATE thing SET who = 'c' WHERE id = 2", "UPDATE thing SET who = 'b' WHERE id = 1");
+    await inOther(
+      project,
+      "UPDATE thing SET who = 'c' WHERE id = 2",
+      "UPDATE thing SET who = 'b' WHERE id = 1",
+    );
     const columns = { who, size: { type: 'int', default: 4 } };
     await project.with(entity('Thing', columns, { store: 'other' })).generate('grow');
     await project.with(entity('Thing', columns)).generate('return');

@@ -16,7 +16,12 @@ import { freshStore, temporaryFolder, type StoreKind } from '../support/stores';
 
 /** An entity with an integer key `id`, unless `options` has another. */
 export function entity(name: string, columns: object, options: object = {}): EntityClass {
-  return defineEntity(namedClass(name), { store: 'main', key: { id: 'int' }, columns, ...options } as never);
+  return defineEntity(namedClass(name), {
+    store: 'main',
+    key: { id: 'int' },
+    columns,
+    ...options,
+  } as never);
 }
 
 /** Stores and a folder of migrations that outlive each version of the entities. */
@@ -28,7 +33,9 @@ export class Project {
   constructor(public urls: Record<string, string>) {}
 
   static async on(kinds: Record<string, StoreKind>) {
-    const urls = Object.entries(kinds).map(async ([name, kind]) => [name, (await freshStore(kind)).url] as const);
+    const urls = Object.entries(kinds).map(
+      async ([name, kind]) => [name, (await freshStore(kind)).url] as const,
+    );
     return new Project(Object.fromEntries(await Promise.all(urls)));
   }
 
@@ -38,7 +45,9 @@ export class Project {
   }
 
   /** Each call opens the stores afresh, as a new process would. */
-  async open<T>(work: (data: Awaited<ReturnType<typeof openData>>, migrations: Migrations) => Promise<T>) {
+  async open<T>(
+    work: (data: Awaited<ReturnType<typeof openData>>, migrations: Migrations) => Promise<T>,
+  ) {
     const config = { entities: this.entities, stores: this.urls, directory: this.directory };
     const data = await openData(config);
     const load = async (path: string) => this.modules.get(path) ?? jest.requireActual(path);
@@ -55,12 +64,17 @@ export class Project {
   up: Migrations['up'] = (options) => this.open((_, migrations) => migrations.up(options));
   down: Migrations['down'] = (options) => this.open((_, migrations) => migrations.down(options));
   status: Migrations['status'] = () => this.open((_, migrations) => migrations.status());
-  restore: Migrations['restore'] = (name, options) => this.open((_, migrations) => migrations.restore(name, options));
+  restore: Migrations['restore'] = (name, options) =>
+    this.open((_, migrations) => migrations.restore(name, options));
   pending = () => this.open(({ stores }) => pendingChanges(stores));
   states = async () => (await this.status()).migrations.map(({ state }) => state);
 
   /** A hand-written migration, whose functions may close over the test's variables. */
-  write(name: string, up: (db: Migration) => Promise<void>, down?: (db: Migration) => Promise<void>) {
+  write(
+    name: string,
+    up: (db: Migration) => Promise<void>,
+    down?: (db: Migration) => Promise<void>,
+  ) {
     const path = join(this.directory, 'migrations', `${name}.ts`);
     mkdirSync(join(this.directory, 'migrations'), { recursive: true });
     writeFileSync(path, String(up));
@@ -79,7 +93,11 @@ export class Project {
       const target = model.entity(name);
       const filter = parseWhere(target, where, trustedScope);
       const order = target.key.map((column) => ({ path: [], column, descending: false }));
-      const rows = await new Planner(coordinator.begin(), { maxScanRows }).rows({ entity: target, filter, order });
+      const rows = await new Planner(coordinator.begin(), { maxScanRows }).rows({
+        entity: target,
+        filter,
+        order,
+      });
       return rows.map((row) => pick(target.columns, row));
     });
   }

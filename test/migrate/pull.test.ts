@@ -11,7 +11,13 @@ import { pendingChanges } from '../../src/migrate/pending';
 import { withoutSecrets } from '../../src/migrate/pull/print-config';
 import { pull, type PullResult } from '../../src/migrate/pull/pull';
 import { chinookFolder, hasChinook } from '../support/chinook';
-import { describeWith, dropStores, hasStores, temporaryFolder, type StoreKind } from '../support/stores';
+import {
+  describeWith,
+  dropStores,
+  hasStores,
+  temporaryFolder,
+  type StoreKind,
+} from '../support/stores';
 import { CASSANDRA_SCHEMA, HOSTILE, SQL_SCHEMAS } from './awkward-schemas';
 import { entity, Project } from './project';
 
@@ -54,14 +60,19 @@ async function serve({ config }: PullResult, url: string) {
     directory: dirname(config),
   });
   const ask = async (source: string) => {
-    const { data, errors } = await app.parts.api.execute({ document: parse(source), source, user: null } as never);
+    const { data, errors } = await app.parts.api.execute({
+      document: parse(source),
+      source,
+      user: null,
+    } as never);
     expect(errors).toBeUndefined();
     return JSON.parse(JSON.stringify(data));
   };
   return { app, ask };
 }
 
-const pullTo = (name: string, url: string) => pull(url, { out: join(everything, name), public: true });
+const pullTo = (name: string, url: string) =>
+  pull(url, { out: join(everything, name), public: true });
 const sourceOf = ({ config }: PullResult, file: string) =>
   readFileSync(join(dirname(config), 'entities', `${file}.ts`), 'utf8');
 
@@ -115,7 +126,9 @@ describe.each(Object.entries(SQL_SCHEMAS).filter(([kind]) => hasStores(kind as S
           { line: 'other', level: 2 },
         ],
       });
-      expect(Object.keys(served.app.schema.getMutationType()!.getFields())).not.toContain('createLog');
+      expect(Object.keys(served.app.schema.getMutationType()!.getFields())).not.toContain(
+        'createLog',
+      );
     });
 
     test('takes writes, with its defaults and keys', async () => {
@@ -123,7 +136,11 @@ describe.each(Object.entries(SQL_SCHEMAS).filter(([kind]) => hasStores(kind as S
       createUser(data: { fullName: "Cy", groups: { connect: [{ dataValue: 5 }] } }) { userId select joined }
       createQueryRecord(data: { id: 1, a: 2 }) { a }
     }`);
-      expect(data.createUser).toEqual({ userId: 3, select: 7, joined: expect.stringMatching(/Z$/) });
+      expect(data.createUser).toEqual({
+        userId: 3,
+        select: 7,
+        joined: expect.stringMatching(/Z$/),
+      });
     });
 
     test('names what it cannot map', () => {
@@ -147,7 +164,8 @@ describe.each(Object.entries(SQL_SCHEMAS).filter(([kind]) => hasStores(kind as S
             references: references.map((each) => JSON.stringify(each)).sort(),
           }),
         );
-      const rows = () => served.ask('{ users { fullName joined bossId groups { dataValue } } queryRecords { a } }');
+      const rows = () =>
+        served.ask('{ users { fullName joined bossId groups { dataValue } } queryRecords { a } }');
       const before = [await facts(), await rows()];
       const { file } = await migrations.generate('spoil', { empty: true });
       writeFileSync(
@@ -200,24 +218,44 @@ const CLOCK_COLUMNS = {
       'date DEFAULT now()::date',
       'timestamp DEFAULT current_date',
     ],
-    ...['time DEFAULT localtime', 'time(0) DEFAULT current_time', 'timestamptz(3) DEFAULT current_timestamp(3)'],
-    ...["timestamp DEFAULT (now() at time zone 'utc')", "timestamptz DEFAULT timezone('utc', now())"],
+    ...[
+      'time DEFAULT localtime',
+      'time(0) DEFAULT current_time',
+      'timestamptz(3) DEFAULT current_timestamp(3)',
+    ],
+    ...[
+      "timestamp DEFAULT (now() at time zone 'utc')",
+      "timestamptz DEFAULT timezone('utc', now())",
+    ],
     "timestamptz DEFAULT now() + interval '1 day'",
   ],
   mysql: [
     ...['date DEFAULT (current_date)', 'date DEFAULT (utc_date())', 'time DEFAULT (current_time)'],
-    ...['datetime DEFAULT current_timestamp', 'datetime(3) DEFAULT now(3)', 'bigint DEFAULT (unix_timestamp())'],
+    ...[
+      'datetime DEFAULT current_timestamp',
+      'datetime(3) DEFAULT now(3)',
+      'bigint DEFAULT (unix_timestamp())',
+    ],
     'datetime DEFAULT (now() + interval 1 day)',
   ],
   sqlite: [
     ...['date DEFAULT current_date', "date DEFAULT (date('now'))", 'time DEFAULT current_time'],
-    ...['text DEFAULT current_date', 'text DEFAULT current_timestamp', "datetime DEFAULT (datetime('now'))"],
+    ...[
+      'text DEFAULT current_date',
+      'text DEFAULT current_timestamp',
+      "datetime DEFAULT (datetime('now'))",
+    ],
     ...['integer DEFAULT (unixepoch())', "integer DEFAULT (strftime('%s', 'now'))"],
     "datetime DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))",
     "datetime DEFAULT (datetime('now', '+1 day'))",
   ],
   duckdb: [
-    ...['date DEFAULT current_date', 'date DEFAULT today()', 'time DEFAULT localtime', 'timestamp DEFAULT now()'],
+    ...[
+      'date DEFAULT current_date',
+      'date DEFAULT today()',
+      'time DEFAULT localtime',
+      'timestamp DEFAULT now()',
+    ],
     'timestamptz DEFAULT current_timestamp',
     'timestamptz DEFAULT now() + interval 1 day',
   ],
@@ -237,11 +275,17 @@ describe.each(Object.entries(CLOCK_COLUMNS).filter(([kind]) => hasStores(kind as
       const { app, ask } = await serve(result, url);
       try {
         const insert = (id: number) =>
-          app.parts.stores.named('database').store.raw!(`INSERT INTO event (id) VALUES (${id})`, [], {});
+          app.parts.stores.named('database').store.raw!(
+            `INSERT INTO event (id) VALUES (${id})`,
+            [],
+            {},
+          );
         await insert(1);
         await ask('mutation { createEvent(data: { id: 2 }) { id } }');
         await insert(3);
-        const { events } = await ask(`{ events(orderBy: [{ id: ASC }]) { ${clocks.map(([name]) => name)} } }`);
+        const { events } = await ask(
+          `{ events(orderBy: [{ id: ASC }]) { ${clocks.map(([name]) => name)} } }`,
+        );
         for (const [name, column] of clocks) {
           // Stores cut or round to seconds.
           const [before, ours, after] = events.map((row: any) => secondsOf(String(row[name])));
@@ -307,13 +351,19 @@ describeWith('mongodb')('collections that somebody else filled', () => {
       const { app, ask } = await serve(result, url);
       await using _ = app;
       expect((await app.migrations.generate('nothing')).file).toBeUndefined();
-      expect(await ask(`{ blogPost(id: "${id.toHexString()}") { id2 title stars author editor } }`)).toEqual({
+      expect(
+        await ask(`{ blogPost(id: "${id.toHexString()}") { id2 title stars author editor } }`),
+      ).toEqual({
         blogPost: { id2: 'own', title: 'One', stars: 1, author: { name: 'Ann' }, editor: null },
       });
       expect((await app.migrations.push()).changes).toEqual([]);
       expect(await pendingChanges(app.parts.stores)).toEqual([]);
-      await ask('mutation { createBlogPost(data: { id2: "x", title: "Three", stars: 3, tags: [] }) { id } }');
-      expect((await client.db().collection('Blog Posts').findOne({ Title: 'Three' }))?._id).toBeInstanceOf(ObjectId);
+      await ask(
+        'mutation { createBlogPost(data: { id2: "x", title: "Three", stars: 3, tags: [] }) { id } }',
+      );
+      expect(
+        (await client.db().collection('Blog Posts').findOne({ Title: 'Three' }))?._id,
+      ).toBeInstanceOf(ObjectId);
       expect((await app.migrations.generate('nothing')).file).toBeUndefined();
     } finally {
       await client.close();
@@ -325,7 +375,9 @@ describeWith('cassandra')('a keyspace that somebody else made', () => {
   test('keeps its partition and clustering keys, and is served and written', async () => {
     const url = await database('cassandra', CASSANDRA_SCHEMA);
     const result = await pullTo('cassandra', url);
-    expect(sourceOf(result, 'sensor-reading')).toContain("@Key('timestamp', { clustering: 'desc' }) at!: Date;");
+    expect(sourceOf(result, 'sensor-reading')).toContain(
+      "@Key('timestamp', { clustering: 'desc' }) at!: Date;",
+    );
     const { app, ask } = await serve(result, url);
     await using _ = app;
     expect((await app.migrations.generate('nothing')).file).toBeUndefined();
@@ -333,7 +385,9 @@ describeWith('cassandra')('a keyspace that somebody else made', () => {
     await ask(
       'mutation { createSensorReading(data: { site: "a", sensorId: 1, at: "2021-01-01T00:00:00Z", order: "z" }) { site } }',
     );
-    expect(await ask('{ sensorReadings(orderBy: [{ at: ASC }]) { value tags order } hits { total } }')).toEqual({
+    expect(
+      await ask('{ sensorReadings(orderBy: [{ at: ASC }]) { value tags order } hits { total } }'),
+    ).toEqual({
       sensorReadings: [
         { value: 1.5, tags: ['x'], order: null },
         { value: null, tags: null, order: 'z' },
@@ -391,11 +445,19 @@ describeWith('sqlite')('pull', () => {
         module: 'nodenext',
         target: 'es2023',
       },
-      ...{ lib: ['es2023', 'esnext.disposable'], types: ['node'], typeRoots: [join(root, 'node_modules/@types')] },
+      ...{
+        lib: ['es2023', 'esnext.disposable'],
+        types: ['node'],
+        typeRoots: [join(root, 'node_modules/@types')],
+      },
       paths: { storeweave: [join(root, 'dist/index.d.ts')] },
     };
     writeFileSync(join(everything, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
-    const check = promisify(execFile)(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', everything]);
+    const check = promisify(execFile)(process.execPath, [
+      require.resolve('typescript/bin/tsc'),
+      '-p',
+      everything,
+    ]);
     expect((await check.catch((failure) => failure)).stdout).toBe('');
   }, 180_000);
 
@@ -430,16 +492,28 @@ describeWith('sqlite')('pull', () => {
     expect((await pull(url, { out, tables: ['b'] })).entities).toEqual(['B']);
     await expect(pull(url, { out })).rejects.toThrow(/already exists, and nothing was written/);
     await expect(pull(url, { out, tables: ['c'] })).rejects.toThrow('no table "c"');
-    await expect(pull(`sqlite:${out}/none.db`, { out, force: true })).rejects.toThrow(/has no file/);
-    expect(readdirSync(out, { recursive: true }).sort()).toEqual(['entities', 'entities/b.ts', 'storeweave.config.ts']);
+    await expect(pull(`sqlite:${out}/none.db`, { out, force: true })).rejects.toThrow(
+      /has no file/,
+    );
+    expect(readdirSync(out, { recursive: true }).sort()).toEqual([
+      'entities',
+      'entities/b.ts',
+      'storeweave.config.ts',
+    ]);
   });
 });
 
 test.each([
-  ['postgres://ann:secret@db:5432/shop?sslmode=require', 'postgres://ann@db:5432/shop?sslmode=require'],
+  [
+    'postgres://ann:secret@db:5432/shop?sslmode=require',
+    'postgres://ann@db:5432/shop?sslmode=require',
+  ],
   ['postgres://db/shop?user=ann&password=secret&sslpassword=secret', 'postgres://db/shop?user=ann'],
   ['postgres://db/shop?%70assword=secret', undefined],
-  ['mongodb://ann:se@cret@a:1,[::1]:2/shop?tlsCertificateKeyFilePassword=secret', 'mongodb://ann@a:1,[::1]:2/shop'],
+  [
+    'mongodb://ann:se@cret@a:1,[::1]:2/shop?tlsCertificateKeyFilePassword=secret',
+    'mongodb://ann@a:1,[::1]:2/shop',
+  ],
   ['redis://:secret@cache', 'redis://cache'],
   ['mysql://ann:se/cret@db/shop', undefined],
   ['mysql://ann:123?x=secret@db/shop', undefined],

@@ -6,11 +6,16 @@ afterAll(dropStores);
 
 const title = { type: 'string', maxLength: 8 };
 const year = { type: 'int', nullable: true };
-const BOOKS = range(12).map((id) => ({ id, title: `book ${id}`, year: id === 1 ? null : 2000 + (id % 6) }));
+const BOOKS = range(12).map((id) => ({
+  id,
+  title: `book ${id}`,
+  year: id === 1 ? null : 2000 + (id % 6),
+}));
 
 describe.each(storeKinds)('push on %s', (kind) => {
   let project: Project;
-  const book = (columns: object = {}, options: object = {}) => entity('Book', { title, year, ...columns }, options);
+  const book = (columns: object = {}, options: object = {}) =>
+    entity('Book', { title, year, ...columns }, options);
   beforeAll(async () => {
     project = await Project.on({ main: kind });
   });
@@ -30,7 +35,11 @@ describe.each(storeKinds)('push on %s', (kind) => {
     ['a shorter string', { title: { ...title, maxLength: 7 } }, /"title" shrinks to a length of 7/],
     ['another type', { title: 'int' }, /"title" changes from string to int/],
     ['a column that becomes required', { year: 'int' }, /"year" becomes required/],
-    ['a required column with no default', { pages: 'int' }, /"pages" is required. Give it a constant default/],
+    [
+      'a required column with no default',
+      { pages: 'int' },
+      /"pages" is required. Give it a constant default/,
+    ],
   ])('refuses %s, and changes nothing', async (_, columns, message) => {
     project.with(book({ note: { type: 'string', nullable: true }, ...columns }));
     await expect(project.push()).rejects.toThrow(message);
@@ -39,7 +48,9 @@ describe.each(storeKinds)('push on %s', (kind) => {
   });
 
   test('refuses to make a column unique while rows share a value', async () => {
-    await expect(project.with(book({ year: { ...year, unique: true } })).push()).rejects.toThrow(/share/);
+    await expect(project.with(book({ year: { ...year, unique: true } })).push()).rejects.toThrow(
+      /share/,
+    );
     expect(await project.with(book()).pending()).toEqual([]);
   });
 
@@ -54,7 +65,9 @@ describe.each(storeKinds)('push on %s', (kind) => {
         await coordinator.run((unit) => unit.insert(Book, { ...added, id: 21, year: 1 }));
         await project.with(newer).push();
         await coordinator.run((unit) => unit.insert(Book, added));
-        expect(await project.rows('Book', { year: { eq: 1999 } }, 3)).toEqual([{ ...added, shelf: null }]);
+        expect(await project.rows('Book', { year: { eq: 1999 } }, 3)).toEqual([
+          { ...added, shelf: null },
+        ]);
         await coordinator.run((unit) => [20, 21].forEach((id) => unit.delete(Book, { id })));
       });
       expect(await project.with(book()).pending()).toEqual([]);
@@ -76,7 +89,9 @@ describe.each(storeKinds)('push on %s', (kind) => {
       const apply = structure.apply.bind(structure);
       structure.apply = async (change) => {
         await apply(change);
-        if (change.kind === 'renameColumn') throw new StoreweaveError('STORE_UNAVAILABLE', 'The answer was lost.');
+        if (change.kind === 'renameColumn') {
+          throw new StoreweaveError('STORE_UNAVAILABLE', 'The answer was lost.');
+        }
       };
       return migrations.push();
     });
@@ -98,9 +113,12 @@ describe.each(storeKinds)('push on %s', (kind) => {
     expect(await project.pending()).toEqual([]);
     expect((await project.push()).changes).toEqual([]);
 
-    const older = (changed: object) => project.with(entity('Volume', { ...columns, ...changed })).pending();
+    const older = (changed: object) =>
+      project.with(entity('Volume', { ...columns, ...changed })).pending();
     expect(await older({ name: { ...title, unique: true }, year: { type: 'bigint' } })).toEqual([]);
-    expect(await older({ year: 'int' })).toEqual([expect.stringMatching(/"year" changes from bigint to int/)]);
+    expect(await older({ year: 'int' })).toEqual([
+      expect.stringMatching(/"year" changes from bigint to int/),
+    ]);
     expect(await older({ state: { type: 'enum', values: ['used'] } })).toEqual([
       expect.stringMatching(/no longer allows "new"/),
     ]);
@@ -117,11 +135,16 @@ describeWith('sqlite')('push, whatever the store', () => {
 
   test('leaves a column that the entity no longer has, until it is told to drop it', async () => {
     const project = (await filled()).with(entity('Book', { title }));
-    expect(await project.push()).toEqual({ changes: [], leftAlone: ['main.book: no property uses the column "year"'] });
+    expect(await project.push()).toEqual({
+      changes: [],
+      leftAlone: ['main.book: no property uses the column "year"'],
+    });
     expect(await project.pending()).toEqual([]);
     expect(await project.raw('SELECT count(year) AS n FROM book')).toEqual([{ n: 11 }]);
     await project.push({ allowDataLoss: true });
-    expect(await project.raw('SELECT * FROM book WHERE id = 2')).toEqual([{ id: 2, title: 'book 2' }]);
+    expect(await project.raw('SELECT * FROM book WHERE id = 2')).toEqual([
+      { id: 2, title: 'book 2' },
+    ]);
   });
 
   test('refuses to serve without a column that every insert needs', async () => {
@@ -140,22 +163,32 @@ describeWith('sqlite')('push, whatever the store', () => {
     await expect(project.with(entity('Book', { title, printed: year })).push()).rejects.toThrow(
       'add { oldName: "year" } to Book.printed',
     );
-    expect((await project.push({ renames: false })).changes).toEqual(['main.book: add the column "printed"']);
+    expect((await project.push({ renames: false })).changes).toEqual([
+      'main.book: add the column "printed"',
+    ]);
   });
 
   test('goes on refusing a likely rename in a table that somebody else made', async () => {
     const project = (await Project.on({ main: 'sqlite' })).with(entity('Book', { printed: year }));
-    await project.raw('CREATE TABLE book (id INTEGER PRIMARY KEY, year INTEGER)', 'INSERT INTO book VALUES (1, 1999)');
+    await project.raw(
+      'CREATE TABLE book (id INTEGER PRIMARY KEY, year INTEGER)',
+      'INSERT INTO book VALUES (1, 1999)',
+    );
     await expect(project.push()).rejects.toThrow('oldName');
     await expect(project.push()).rejects.toThrow('oldName');
   });
 
   test('serves a table that was looser than its entity from the start, and leaves it so', async () => {
     const project = (await Project.on({ main: 'sqlite' })).with(entity('Book', { title, year }));
-    await project.raw('CREATE TABLE book (id INTEGER PRIMARY KEY, title VARCHAR(50), year INTEGER)');
+    await project.raw(
+      'CREATE TABLE book (id INTEGER PRIMARY KEY, title VARCHAR(50), year INTEGER)',
+    );
     expect(await project.pending()).toEqual([]);
     for (const _ of range(2)) {
-      expect(await project.push()).toEqual({ changes: [], leftAlone: [expect.stringContaining('"title" shrinks')] });
+      expect(await project.push()).toEqual({
+        changes: [],
+        leftAlone: [expect.stringContaining('"title" shrinks')],
+      });
     }
     await expect(project.with(entity('Book', { title, year: 'int' })).push()).rejects.toThrow(
       '"year" becomes required',
@@ -165,7 +198,9 @@ describeWith('sqlite')('push, whatever the store', () => {
   test('does not share one random default between rows', async () => {
     const project = await filled();
     const token = { type: 'uuid', default: () => crypto.randomUUID() };
-    await expect(project.with(entity('Book', { title, year, token })).push()).rejects.toThrow(/constant default/);
+    await expect(project.with(entity('Book', { title, year, token })).push()).rejects.toThrow(
+      /constant default/,
+    );
   });
 
   test('lifts a unique rule that the entity has given up', async () => {
@@ -185,7 +220,14 @@ describeWith('sqlite')('push, whatever the store', () => {
   test('a made link follows the rename of one of its ends', async () => {
     const linked = (name: string, options = {}) => {
       const Tag = entity('Tag', {});
-      return [Tag, entity(name, {}, { ...options, relations: { tags: { kind: 'manyToMany', target: () => Tag } } })];
+      return [
+        Tag,
+        entity(
+          name,
+          {},
+          { ...options, relations: { tags: { kind: 'manyToMany', target: () => Tag } } },
+        ),
+      ];
     };
     const project = (await Project.on({ main: 'sqlite' })).with(...linked('Book'));
     await project.push();
@@ -235,11 +277,16 @@ describe.each([
       [1, null, 7].map((authorId, id) => ({ id, authorId })),
     );
 
-    project.with(Author, book({ relations: { author: { kind: 'manyToOne', target: () => Author, by: 'authorId' } } }));
+    project.with(
+      Author,
+      book({ relations: { author: { kind: 'manyToOne', target: () => Author, by: 'authorId' } } }),
+    );
     await expect(project.push()).rejects.toThrow(
       store === 'main' ? /do not exist/ : /author_id 7, which is not in other.author/,
     );
-    expect(await project.pending()).toEqual([`main.book: add the reference from (author_id) to ${store}.author`]);
+    expect(await project.pending()).toEqual([
+      `main.book: add the reference from (author_id) to ${store}.author`,
+    ]);
     await project.insert('Author', [{ id: 7 }]);
     await project.push();
     expect(await project.pending()).toEqual([]);

@@ -4,7 +4,14 @@ import { dropStores, hasStores, storeKinds, type StoreKind } from '../support/st
 import { Project, range } from './project';
 import { breaksRules, classesOf, type Design } from './random/design';
 import { Editor } from './random/edits';
-import { contentsOf, expectedContents, expectSearches, spendKeys, store, tryWrites } from './random/usage';
+import {
+  contentsOf,
+  expectedContents,
+  expectSearches,
+  spendKeys,
+  store,
+  tryWrites,
+} from './random/usage';
 
 afterEach(dropStores);
 
@@ -18,7 +25,10 @@ const MIXED: StoreKind[][] = [
   ['mysql', 'duckdb'],
   ['cassandra', 'sqlite'],
 ];
-const LAYOUTS = [...storeKinds.map((kind) => [kind]), ...MIXED.filter((kinds) => hasStores(...kinds))];
+const LAYOUTS = [
+  ...storeKinds.map((kind) => [kind]),
+  ...MIXED.filter((kinds) => hasStores(...kinds)),
+];
 const FORCED = { allowDataLoss: true, renames: false };
 
 const projectOn = (kinds: StoreKind[]) =>
@@ -32,8 +42,16 @@ async function expectToServe(project: Project, design: Design) {
   });
 }
 
-/** Takes a project through random edits, noting each in `log`, and resolves to the design that it ends with. */
-async function evolve(project: Project, editor: Editor, versioned: boolean, log: string[]): Promise<Design> {
+/**
+ * Takes a project through random edits, noting each in `log`, and resolves to the design that it
+ * ends with.
+ */
+async function evolve(
+  project: Project,
+  editor: Editor,
+  versioned: boolean,
+  log: string[],
+): Promise<Design> {
   const options = { ...FORCED, log: (line: string) => void log.push(`  ${line}`) };
   let design = editor.start();
   await project.with(...classesOf(design)).push(options);
@@ -73,7 +91,8 @@ describe.each(LAYOUTS.map((kinds) => [kinds.join(' + '), kinds] as const))('on %
   const count = isSlow ? Math.ceil((RUNS - kinds.length + 1) / 4) : RUNS;
   // Each layout has seeds of its own, so that a short run still covers many edits.
   const first =
-    1000 * [...kinds.join('')].reduce((sum, letter) => sum + letter.charCodeAt(0), 0) + kinds.join('').length;
+    1000 * [...kinds.join('')].reduce((sum, letter) => sum + letter.charCodeAt(0), 0) +
+    kinds.join('').length;
 
   for (const seed of range(count).map((run) => first + SKIPPED + run)) {
     test(`random changes end as a model that was made that way (seed ${seed})`, async () => {

@@ -9,7 +9,10 @@ afterAll(dropStores);
 const items = (db: Migration) => db.table('main', 'item');
 
 async function started(kind: StoreKind, ...others: ReturnType<typeof entity>[]) {
-  const project = (await Project.on({ main: kind })).with(entity('Item', { code: 'string', price: 'int' }), ...others);
+  const project = (await Project.on({ main: kind })).with(
+    entity('Item', { code: 'string', price: 'int' }),
+    ...others,
+  );
   await project.generate('start');
   await project.up();
   await project.insert('Item', [{ id: 1, code: '7', price: 3 }]);
@@ -21,19 +24,28 @@ describe.each(storeKinds)('a generated "down" that fails half way on %s', (kind)
     const project = await started(kind, entity('Label', { text: 'string' }));
     const stock = { type: 'int', default: 5, index: true };
     project.with(
-      entity('Article', { name: { type: 'string', oldName: 'code' }, price: 'bigint', stock }, { oldName: 'Item' }),
+      entity(
+        'Article',
+        { name: { type: 'string', oldName: 'code' }, price: 'bigint', stock },
+        { oldName: 'Item' },
+      ),
     );
     await project.generate('then', { allowDataLoss: true });
     await project.up();
     const large = { id: 2, name: '8', price: 2n ** 40n, stock: 5 };
     await project.insert('Article', [large]);
 
-    await expect(project.down()).rejects.toThrow('To keep the migration instead, run "storeweave migrate up"');
+    await expect(project.down()).rejects.toThrow(
+      'To keep the migration instead, run "storeweave migrate up"',
+    );
     expect(await project.states()).toEqual(['applied', 'unfinished']);
     await project.up();
     expect(await project.states()).toEqual(['applied', 'applied']);
     expect(await project.pending()).toEqual([]);
-    expect(await project.rows('Article')).toEqual([{ id: 1, name: '7', price: 3n, stock: 5 }, large]);
+    expect(await project.rows('Article')).toEqual([
+      { id: 1, name: '7', price: 3n, stock: 5 },
+      large,
+    ]);
 
     await project.open(({ model, coordinator }) =>
       coordinator.run((unit) => unit.delete(model.entity('Article'), large)),
@@ -58,7 +70,9 @@ describeWith('sqlite')('a "down" that fails half way, whose "up" cannot be repea
     );
     await project.up({ backup: false });
     await expect(project.down()).rejects.toThrow('out of luck');
-    await expect(project.up()).rejects.toThrow(/migrate down".*migrate restore".*up --record-only --to 9-cents"/s);
+    await expect(project.up()).rejects.toThrow(
+      /migrate down".*migrate restore".*up --record-only --to 9-cents"/s,
+    );
     return { project, fault };
   }
 

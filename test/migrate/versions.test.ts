@@ -4,7 +4,14 @@ import { Storeweave } from '../../src/app/storeweave';
 import { pendingChanges } from '../../src/migrate/pending';
 import { EVERYTHING } from '../../src/query/filter';
 import { Planner } from '../../src/query/planner';
-import { describeOn, describeWith, dropStores, freshStore, storeKinds, testOn } from '../support/stores';
+import {
+  describeOn,
+  describeWith,
+  dropStores,
+  freshStore,
+  storeKinds,
+  testOn,
+} from '../support/stores';
 import { entity, Project, range } from './project';
 
 afterAll(dropStores);
@@ -106,14 +113,18 @@ describe.each(storeKinds)('migrations on %s', (kind) => {
     project.write('99999999999999-spoil', async (db) => {
       await db.table('main', 'item').delete(({ id }) => id === 2);
       await db.table('main', 'item').update(() => ({ state: 'void' }));
-      await db.table('main', 'item').insert([{ id: 50, number: 102, state: 'open', price: '0.5', owner_id: 1 }]);
+      await db
+        .table('main', 'item')
+        .insert([{ id: 50, number: 102, state: 'open', price: '0.5', owner_id: 1 }]);
     });
     await project.up();
     await project.restore(backup);
     expect(await project.rows('Item')).toEqual(ITEMS);
     expect(await project.pending()).toEqual([]);
     expect(await project.states()).toEqual(['applied', 'pending', 'pending']);
-    await expect(project.insert('Item', [{ ...ITEMS[0], id: 60, ownerId: 9 }])).rejects.toMatchObject({
+    await expect(
+      project.insert('Item', [{ ...ITEMS[0], id: 60, ownerId: 9 }]),
+    ).rejects.toMatchObject({
       code: 'REFERENCE_VIOLATION',
     });
   }, 180_000);
@@ -124,7 +135,13 @@ describe.each(storeKinds)('migrations on %s', (kind) => {
     project.write('1-cents', async (db) => {
       const items = db.table('main', 'item');
       await items.insert(
-        range(514).map((id) => ({ id: id + 6, code: '0', state: 'open', price: id + 6, owner_id: 1 })),
+        range(514).map((id) => ({
+          id: id + 6,
+          code: '0',
+          state: 'open',
+          price: id + 6,
+          owner_id: 1,
+        })),
       );
       await items.update<{ price: number }>(({ price }) => {
         if (++calls === 510) throw new Error('out of luck');
@@ -134,7 +151,9 @@ describe.each(storeKinds)('migrations on %s', (kind) => {
     await expect(project.up()).rejects.toThrow(/1-cents failed: out of luck/);
     expect(await project.pending()).toEqual(['The migration 1-cents has not finished.']);
     await project.up();
-    expect((await project.rows('Item')).map(({ price }) => price)).toEqual(range(520).map((id) => id * 100));
+    expect((await project.rows('Item')).map(({ price }) => price)).toEqual(
+      range(520).map((id) => id * 100),
+    );
     expect(await project.pending()).toEqual([]);
   }, 180_000);
 });
@@ -157,9 +176,13 @@ describeOn(
   }, 120_000);
 
   test('down puts a foreign key back with its actions', async () => {
-    await project.with(Owner, entity('Item', { ownerId: 'int' }, { relations: { owner } })).generate('start');
+    await project
+      .with(Owner, entity('Item', { ownerId: 'int' }, { relations: { owner } }))
+      .generate('start');
     await project.up();
-    await project.with(Owner, entity('Item', { ownerId: 'int' })).generate('loosen', { allowDataLoss: true });
+    await project
+      .with(Owner, entity('Item', { ownerId: 'int' }))
+      .generate('loosen', { allowDataLoss: true });
     await project.up();
     await project.down();
     await project.raw(
@@ -197,7 +220,9 @@ describeWith('sqlite')('migrations, whatever the store', () => {
     expect(file).toMatch(/migrations\/\d{14}-price-in-cents\.ts$/);
     const source = readFileSync(file!, 'utf8');
     expect(source).toContain("  await db.table('main', 'item').renameColumn('code', 'number');\n");
-    expect(source).toContain("  await db.table('main', 'item').addIndex(['number'], { unique: true });\n");
+    expect(source).toContain(
+      "  await db.table('main', 'item').addIndex(['number'], { unique: true });\n",
+    );
     expect(source).toMatch(
       /\/\/ Loses or narrows data\..*"note"\.\n {2}await db.table\('main', 'item'\).dropColumn\('note'\);/,
     );
@@ -213,7 +238,9 @@ describeWith('sqlite')('migrations, whatever the store', () => {
     await expect(project.generate('x', { allowDataLoss: true })).rejects.toThrow(
       'add { oldName: "note" } to Item.remark',
     );
-    expect((await project.generate('x', { allowDataLoss: true, renames: false })).changes).toHaveLength(2);
+    expect(
+      (await project.generate('x', { allowDataLoss: true, renames: false })).changes,
+    ).toHaveLength(2);
   });
 
   test('a change that was pushed in development still gets its migration, which then runs there too', async () => {
@@ -240,7 +267,9 @@ describeWith('sqlite')('migrations, whatever the store', () => {
 
   test('of several processes, one migrates and the others wait for it', async () => {
     const project = await fresh();
-    project.write('99999999999999-double', (db) => db.raw('main', 'UPDATE item SET price = price * ?', [2]));
+    project.write('99999999999999-double', (db) =>
+      db.raw('main', 'UPDATE item SET price = price * ?', [2]),
+    );
     const results = await Promise.all(range(3).map(() => project.up()));
     expect(results.flatMap(({ migrations }) => migrations)).toEqual(['99999999999999-double']);
     expect((await project.rows('Item')).map(({ price }) => price)).toEqual([2, 4, 6, 8, 10, 12]);
@@ -282,7 +311,9 @@ describeWith('sqlite')('migrations, whatever the store', () => {
       );
     }
     await project.up({ to: 'b' });
-    const waiting = await project.open(({ stores }) => pendingChanges(stores, join(project.directory, 'migrations')));
+    const waiting = await project.open(({ stores }) =>
+      pendingChanges(stores, join(project.directory, 'migrations')),
+    );
     expect(waiting).toEqual(['The migration 99999999999999-c has not run.']);
     await project.down({ to: 'start' });
     await project.up({ recordOnly: true });
@@ -320,12 +351,20 @@ describeWith('sqlite')('migrations, whatever the store', () => {
       }),
     );
     await project.up();
-    expect(await project.rows('Item')).toEqual([{ id: 1, at: new Date('2000-01-01'), blob: new Uint8Array([2]) }]);
+    expect(await project.rows('Item')).toEqual([
+      { id: 1, at: new Date('2000-01-01'), blob: new Uint8Array([2]) },
+    ]);
   });
 
   test.each([
-    [(db) => db.table('main', 'item').addColumn('x', { type: 'int', nulable: true }), 'Did you mean "nullable"?'],
-    [(db) => db.table('main', 'item').addColumn('x', { type: 'int' }), 'has rows, and the new column "x" is required'],
+    [
+      (db) => db.table('main', 'item').addColumn('x', { type: 'int', nulable: true }),
+      'Did you mean "nullable"?',
+    ],
+    [
+      (db) => db.table('main', 'item').addColumn('x', { type: 'int' }),
+      'has rows, and the new column "x" is required',
+    ],
     [(db) => db.table('main', 'item').update(() => ({ prize: 1 })), 'Did you mean "price"?'],
     [(db) => db.table('main', 'item').update(() => ({ id: 77 })), 'cannot change the key'],
     [(db) => db.table('main', 'item').renameColumn('code', 'note'), 'as "note" exists'],
@@ -344,7 +383,12 @@ describeWith('sqlite')('migrations, whatever the store', () => {
 
   test('the same runs from an app', async () => {
     const { directory, urls } = await Project.on({ main: 'sqlite' });
-    const app = await Storeweave.open({ entities: first(), stores: urls, directory, migrations: { directory: 'db' } });
+    const app = await Storeweave.open({
+      entities: first(),
+      stores: urls,
+      directory,
+      migrations: { directory: 'db' },
+    });
     try {
       expect((await app.migrations.generate('start')).file).toContain(join(directory, 'db'));
       expect((await app.migrations.up()).migrations).toHaveLength(1);

@@ -8,7 +8,18 @@ import { cleanUp, onCleanUp } from '../server/harness';
 import { eventually } from '../support/eventually';
 import { startProxy } from '../support/proxy';
 import { describeWith, freshStore, storeKinds, temporaryFolder, testOn } from '../support/stores';
-import { addTags, ask, caughtUp, Customer, mirrorKinds, open, push, Sale, Sample, shopConfig } from './shop';
+import {
+  addTags,
+  ask,
+  caughtUp,
+  Customer,
+  mirrorKinds,
+  open,
+  push,
+  Sale,
+  Sample,
+  shopConfig,
+} from './shop';
 import { Tag, tagIds } from './shop';
 
 afterEach(cleanUp);
@@ -18,14 +29,25 @@ const range = (count: number) => Array.from({ length: count }, (_, index) => ind
 /** Runs a statement on the mirror's database as another program would. */
 async function outside(url: string | undefined, statement: string) {
   const store = connect('outside', { url: url!, directory: '.' });
-  await store.open({ name: 'outside', entities: [], leaseMs: 5000, lockTimeoutMs: 20_000, logger: silentLogger });
+  await store.open({
+    name: 'outside',
+    entities: [],
+    leaseMs: 5000,
+    lockTimeoutMs: 20_000,
+    logger: silentLogger,
+  });
   await store.structure.createNamespace();
   return store.raw!(statement, [], {}).finally(() => store.close());
 }
 
 function noteOf(options: object = {}, columns: object = {}): any {
   class Note {}
-  const definition = { store: 'main', access: 'public', key: { id: 'int' }, columns: { text: 'string', ...columns } };
+  const definition = {
+    store: 'main',
+    access: 'public',
+    key: { id: 'int' },
+    columns: { text: 'string', ...columns },
+  };
   (defineEntity as any)(Note, { ...definition, ...options });
   return Note;
 }
@@ -51,7 +73,9 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
       ['p2', 1],
       ['p1', 2],
     ] as const) {
-      await app.transact(async (session) => void ((await session.getOrFail(Sample, { id: 1n, part })).rank = rank));
+      await app.transact(
+        async (session) => void ((await session.getOrFail(Sample, { id: 1n, part })).rank = rank),
+      );
     }
     const failed = app.transact(async (session) => {
       session.create(Tag, { id: 9, weight: 9 });
@@ -60,8 +84,14 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
     await expect(failed).rejects.toMatchObject({ code: 'UNIQUE_VIOLATION' });
     await caughtUp(app);
     expect(await tagIds(app)).toEqual([0, 2]);
-    expect(await app.mirror.query('SELECT tag_id FROM sale_tag ORDER BY 1')).toEqual([{ tag_id: 0 }, { tag_id: 2 }]);
-    expect(await app.mirror.query('SELECT rank FROM sample ORDER BY part')).toEqual([{ rank: 2 }, { rank: 1 }]);
+    expect(await app.mirror.query('SELECT tag_id FROM sale_tag ORDER BY 1')).toEqual([
+      { tag_id: 0 },
+      { tag_id: 2 },
+    ]);
+    expect(await app.mirror.query('SELECT rank FROM sample ORDER BY part')).toEqual([
+      { rank: 2 },
+      { rank: 1 },
+    ]);
     expect(app.logs.filter(({ level }) => level !== 'info')).toEqual([]);
   });
 
@@ -74,7 +104,9 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
     await outside(config.mirror!.url, 'UPDATE tag SET weight = -1');
     let isDone = false;
     const syncs = (async () => {
-      for (const app of [one, two, one]) expect((await app.mirror.sync()).Tag).toBeGreaterThanOrEqual(600);
+      for (const app of [one, two, one]) {
+        expect((await app.mirror.sync()).Tag).toBeGreaterThanOrEqual(600);
+      }
     })().finally(() => (isDone = true));
     const reads = (async () => {
       for (let least = 600; !isDone; await new Promise(setImmediate)) {
@@ -86,7 +118,8 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
     let next = 600;
     for (; !isDone || next < 620; next++) {
       await addTags(next % 2 ? one : two, next);
-      // A commit to SQLite alone never leaves the event loop's turn, and the rebuild would never get one.
+      // A commit to SQLite alone never leaves the event loop's turn, and the rebuild would never
+      // get one.
       await new Promise(setImmediate);
     }
     await Promise.all([syncs, reads, caughtUp(two)]);
@@ -97,7 +130,12 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
   test('follows a new column and a migration of rows, and old code does not fight new', async () => {
     const directory = temporaryFolder();
     const [stores, { url }] = [{ main: (await freshStore('sqlite')).url }, await freshStore(kind)];
-    const configOf = (Note: any) => ({ entities: [Note], stores, mirror: { url, entities: [Note] }, directory });
+    const configOf = (Note: any) => ({
+      entities: [Note],
+      stores,
+      mirror: { url, entities: [Note] },
+      directory,
+    });
     const [Old, New] = [noteOf(), noteOf({}, { stars: { type: 'int', default: 5 } })];
     await push(configOf(Old));
     const old = await open(configOf(Old));
@@ -118,7 +156,10 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
     expect(app.logs.map(({ reason }) => reason)).toEqual(['its entities have changed']);
 
     const up = `(m) => m.raw('main', 'UPDATE note SET stars = id')`;
-    writeFileSync(join(directory, '20240101000000-stars.js'), `exports.up = ${up}; exports.down = () => {};`);
+    writeFileSync(
+      join(directory, '20240101000000-stars.js'),
+      `exports.up = ${up}; exports.down = () => {};`,
+    );
     await app.migrations.up();
     await eventually(async () => expect(await rows()).toMatchObject([{ stars: 1 }, { stars: 2 }]));
   });
@@ -155,11 +196,17 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
 test.each(storeKinds)('copies and follows %s', async (kind) => {
   const Note = noteOf();
   const stores = { main: (await freshStore(kind)).url };
-  const config = { entities: [Note], stores, mirror: { url: 'sqlite::memory:', entities: ['Note'] } };
+  const config = {
+    entities: [Note],
+    stores,
+    mirror: { url: 'sqlite::memory:', entities: ['Note'] },
+  };
   await push(config);
   const app = await open(config);
   await caughtUp(app);
-  await app.transact((session) => range(30).forEach((id) => session.create(Note, { id, text: 'a' })));
+  await app.transact((session) =>
+    range(30).forEach((id) => session.create(Note, { id, text: 'a' })),
+  );
   await app.transact(async (session) => session.remove(await session.getOrFail(Note, 0)));
   await caughtUp(app);
   const totals = () => app.mirror.query('SELECT count(*) AS n, sum(id) AS total FROM note');
@@ -192,7 +239,9 @@ testOn(
     const apply = async (one: Swap) => (await (isLate(one) && stalled), swap([one], context));
     return (await Promise.all(swaps.map(apply))).flat();
   };
-  const commit = writer.transact((session) => range(3).forEach((id) => session.create(Note, { id, text: 'a' })));
+  const commit = writer.transact((session) =>
+    range(3).forEach((id) => session.create(Note, { id, text: 'a' })),
+  );
   const count = () => app.mirror.query('SELECT count(*) AS n FROM note');
   try {
     await eventually(async () => expect(await count()).toEqual([{ n: 3n }]));
@@ -206,12 +255,26 @@ testOn(
 
 test('tables of one name in two stores take the names of their entities', async () => {
   const [Note, Memo] = [noteOf({ name: 'texts' }), class Memo {}];
-  (defineEntity as any)(Memo, { store: 'other', name: 'texts', access: 'public', key: { id: 'int' } });
-  const stores = { main: (await freshStore('sqlite')).url, other: (await freshStore('sqlite')).url };
-  const config = { entities: [Note, Memo], stores, mirror: { url: 'sqlite::memory:', entities: [Note, Memo] } };
+  (defineEntity as any)(Memo, {
+    store: 'other',
+    name: 'texts',
+    access: 'public',
+    key: { id: 'int' },
+  });
+  const stores = {
+    main: (await freshStore('sqlite')).url,
+    other: (await freshStore('sqlite')).url,
+  };
+  const config = {
+    entities: [Note, Memo],
+    stores,
+    mirror: { url: 'sqlite::memory:', entities: [Note, Memo] },
+  };
   await push(config);
   const app = await open(config);
-  await app.transact((session) => void [session.create(Note, { id: 1, text: '' }), session.create(Memo, { id: 2 })]);
+  await app.transact(
+    (session) => void [session.create(Note, { id: 1, text: '' }), session.create(Memo, { id: 2 })],
+  );
   await caughtUp(app);
   expect(await app.mirror.query('SELECT n.id AS note, m.id AS memo FROM note n, memo m')).toEqual([
     { note: 1, memo: 2 },
@@ -224,9 +287,14 @@ describeWith('postgres')('a mirror that is down', () => {
     const proxy = await startProxy(config.mirror!.url!);
     onCleanUp(() => proxy.close());
     proxy.refuse(true);
-    const app = await open({ ...config, metrics: true, mirror: { ...config.mirror!, url: proxy.url } });
+    const app = await open({
+      ...config,
+      metrics: true,
+      mirror: { ...config.mirror!, url: proxy.url },
+    });
     const { url } = await app.listen({ port: 0 });
-    const metrics = async () => (await (await fetch(new URL('/metrics', url))).text()).match(/^storeweave_mirror.*/gm);
+    const metrics = async () =>
+      (await (await fetch(new URL('/metrics', url))).text()).match(/^storeweave_mirror.*/gm);
     await addTags(app, 0);
     const { errors } = await ask(app, 'query @mirror { tagsAggregate { count } }');
     expect(errors[0]).toMatchObject({ extensions: { code: 'STORE_UNAVAILABLE', store: 'mirror' } });
@@ -251,7 +319,11 @@ describeWith('postgres')('a mirror that is down', () => {
 
 describe('at start-up', () => {
   const start = (mirror: any, Note = noteOf(), main = 'sqlite:data/a.db') =>
-    Storeweave.open({ entities: [Note], stores: { main }, mirror: { entities: ['Note'], ...mirror } });
+    Storeweave.open({
+      entities: [Note],
+      stores: { main },
+      mirror: { entities: ['Note'], ...mirror },
+    });
   const url = 'sqlite::memory:';
 
   test.each([
@@ -265,10 +337,16 @@ describe('at start-up', () => {
   ])('refuses %j', (mirror, message) => expect(start(mirror)).rejects.toThrow(message));
 
   test('refuses what it cannot follow or hold', async () => {
-    await expect(start({ url }, noteOf({ ttl: 60 }))).rejects.toThrow('Note cannot be mirrored: its rows expire');
+    await expect(start({ url }, noteOf({ ttl: 60 }))).rejects.toThrow(
+      'Note cannot be mirrored: its rows expire',
+    );
     await expect(start({ url }, noteOf({ readOnly: true }))).rejects.toThrow('it is readOnly');
-    await expect(start({ url }, noteOf(), 'sqlite:a.db?mode=ro')).rejects.toThrow('cannot keep a change feed');
+    await expect(start({ url }, noteOf(), 'sqlite:a.db?mode=ro')).rejects.toThrow(
+      'cannot keep a change feed',
+    );
     const wide = noteOf({}, { sum: { type: 'decimal', precision: 50 } });
-    await expect(start({ url: 'duckdb::memory:' }, wide)).rejects.toThrow('In the mirror: Note.sum');
+    await expect(start({ url: 'duckdb::memory:' }, wide)).rejects.toThrow(
+      'In the mirror: Note.sum',
+    );
   });
 });

@@ -1,6 +1,13 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { cleanUpProjects, launch, launchServer, noteConfig, noteProject, run } from '../cli/run-cli';
+import {
+  cleanUpProjects,
+  launch,
+  launchServer,
+  noteConfig,
+  noteProject,
+  run,
+} from '../cli/run-cli';
 import { eventually } from '../support/eventually';
 import { describeWith, dropStores, freshStore } from '../support/stores';
 import { mirrorKinds } from './shop';
@@ -31,30 +38,35 @@ async function expectMirrored(url: string) {
   return live.data.notesAggregate.count;
 }
 
-test.each(mirrorKinds)('a mirror in %s loses and doubles nothing when its server is killed', async (kind) => {
-  const folder = await mirroredProject((await freshStore(kind)).url);
-  let acknowledged = 0;
-  for (const round of [1, 2]) {
-    const { url, child } = await launchServer(folder, ['serve']);
-    const writing = (async () => {
-      for (;;) {
-        acknowledged += (await add(url, 100)).data.createNotes.length;
-        await post(
-          url,
-          `mutation { updateNotes(where: { id: { lt: 50 } }, data: { text: "b${acknowledged}" }) { count } }`,
-        );
-      }
-    })().catch(() => undefined);
-    const goal = acknowledged + 200 * round;
-    await eventually(async () => {
-      expect((await post(url, `query @mirror ${TOTALS}`)).data.notesAggregate.count).toBeGreaterThan(goal);
-    });
-    child.kill('SIGKILL');
-    await writing;
-  }
-  const { url } = await launchServer(folder, ['serve']);
-  expect(await expectMirrored(url)).toBeGreaterThanOrEqual(acknowledged);
-});
+test.each(mirrorKinds)(
+  'a mirror in %s loses and doubles nothing when its server is killed',
+  async (kind) => {
+    const folder = await mirroredProject((await freshStore(kind)).url);
+    let acknowledged = 0;
+    for (const round of [1, 2]) {
+      const { url, child } = await launchServer(folder, ['serve']);
+      const writing = (async () => {
+        for (;;) {
+          acknowledged += (await add(url, 100)).data.createNotes.length;
+          await post(
+            url,
+            `mutation { updateNotes(where: { id: { lt: 50 } }, data: { text: "b${acknowledged}" }) { count } }`,
+          );
+        }
+      })().catch(() => undefined);
+      const goal = acknowledged + 200 * round;
+      await eventually(async () => {
+        expect(
+          (await post(url, `query @mirror ${TOTALS}`)).data.notesAggregate.count,
+        ).toBeGreaterThan(goal);
+      });
+      child.kill('SIGKILL');
+      await writing;
+    }
+    const { url } = await launchServer(folder, ['serve']);
+    expect(await expectMirrored(url)).toBeGreaterThanOrEqual(acknowledged);
+  },
+);
 
 describeWith('duckdb')('a DuckDB mirror', () => {
   test('is held by one server, which rebuilds it on request, and then by the next', async () => {
@@ -65,10 +77,17 @@ describeWith('duckdb')('a DuckDB mirror', () => {
     const other = await launchServer(folder, ['serve']);
     await add(other.url, 3);
     expect(await expectMirrored(holder.url)).toBe(3);
-    expect((await post(other.url, `query @mirror ${TOTALS}`)).errors[0].message).toMatch('another process');
-    await eventually(() => expect(other.output.stdout).toMatch('This process cannot update the mirror'));
+    expect((await post(other.url, `query @mirror ${TOTALS}`)).errors[0].message).toMatch(
+      'another process',
+    );
+    await eventually(() =>
+      expect(other.output.stdout).toMatch('This process cannot update the mirror'),
+    );
 
-    expect(await run(folder, ['mirror', 'sync'])).toMatchObject({ code: 0, stdout: expect.stringMatching('3 rows') });
+    expect(await run(folder, ['mirror', 'sync'])).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching('3 rows'),
+    });
     const requests = join(folder, 'mirror.duckdb.sync');
     expect(existsSync(requests)).toBe(false);
 
@@ -79,7 +98,9 @@ describeWith('duckdb')('a DuckDB mirror', () => {
     // With its holder gone half way, the command does the work itself.
     other.child.kill('SIGSTOP');
     const { ended } = launch(folder, ['mirror', 'sync']);
-    await eventually(() => expect(readdirSync(requests)).toHaveLength(1)).finally(() => other.child.kill('SIGKILL'));
+    await eventually(() => expect(readdirSync(requests)).toHaveLength(1)).finally(() =>
+      other.child.kill('SIGKILL'),
+    );
     expect(await ended).toMatchObject({ code: 0, stdout: expect.stringMatching('4 rows') });
   });
 });

@@ -6,10 +6,21 @@ import { temporaryFolder } from '../support/stores';
 import { ask, caughtUp, Customer, mirrorKinds, open, Sale, Sample, shopConfig, Tag } from './shop';
 
 const FULL = {
-  ...{ id: 9007199254740993n, part: `\uFEFFa'"\\ 😀`, flag: true, rank: -2147483648, ratio: 0.1 + 0.2 },
+  ...{
+    id: 9007199254740993n,
+    part: `\uFEFFa'"\\ 😀`,
+    flag: true,
+    rank: -2147483648,
+    ratio: 0.1 + 0.2,
+  },
   ...{ wide: '-12345678901234567890123456.7891', narrow: '19.90', open: '0.125' },
   ...{ token: '0f8fad5b-d9cb-469f-a165-70867728950e', moment: '2017-11-11T23:59:59.123456Z' },
-  ...{ day: '2017-11-11', clock: '13:45:00.000001', meta: { a: [1, null, 'x'] }, blob: new Uint8Array([0, 92, 255]) },
+  ...{
+    day: '2017-11-11',
+    clock: '13:45:00.000001',
+    meta: { a: [1, null, 'x'] },
+    blob: new Uint8Array([0, 92, 255]),
+  },
   ...{ state: "it's", serials: [9007199254740993n, -1n], words: ['a,b', '"', '', 'NULL'] },
 };
 
@@ -24,9 +35,17 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
     await caughtUp(app);
     await app.transact(async (session) => {
       const tags = [1, 2, 3].map((id) => session.create(Tag, { id, weight: 10 * id }));
-      ['ann', 'bob', 'ann'].forEach((agent, id) => session.create(Customer, { id, agent, country: id ? 'NO' : 'PE' }));
+      ['ann', 'bob', 'ann'].forEach((agent, id) =>
+        session.create(Customer, { id, agent, country: id ? 'NO' : 'PE' }),
+      );
       for (let id = 0; id < 12; id++) {
-        const data = { id, customerId: id % 3, price: `${id}.10`, quantity: 1 + (id % 4), day: `202${id % 2}-03-01` };
+        const data = {
+          id,
+          customerId: id % 3,
+          price: `${id}.10`,
+          quantity: 1 + (id % 4),
+          day: `202${id % 2}-03-01`,
+        };
         const sale = session.create(Sale, data);
         for (const tag of tags.slice(id % 4)) await sale.tags.add(tag);
       }
@@ -38,7 +57,11 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
   });
 
   test('every type arrives exactly, from the feed and from a rebuild', async () => {
-    const empty = { ...Object.fromEntries(Object.keys(FULL).map((name) => [name, null])), id: 2n ** 53n, part: '' };
+    const empty = {
+      ...Object.fromEntries(Object.keys(FULL).map((name) => [name, null])),
+      id: 2n ** 53n,
+      part: '',
+    };
     for (const step of [() => undefined, () => app.mirror.sync()]) {
       await step();
       const [first, second] = await app.mirror.query<any>('SELECT * FROM sample ORDER BY id');
@@ -56,7 +79,9 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
       { country: 'NO', sold: 8n, place: 1n },
       { country: 'PE', sold: 5n, place: 2n },
     ]);
-    const byId = await app.mirror.query('SELECT rank FROM sample WHERE id = $1', [9007199254740993n]);
+    const byId = await app.mirror.query('SELECT rank FROM sample WHERE id = $1', [
+      9007199254740993n,
+    ]);
     expect(byId).toEqual([{ rank: FULL.rank }]);
     expect(await app.mirror.query('SELECT id FROM sale WHERE id < 0')).toEqual([]);
   });
@@ -83,13 +108,15 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
 
   test('says what is wrong with a statement', async () => {
     await expect(app.mirror.query('UPDATE sale SET id = 1')).rejects.toThrow('exactly one SELECT');
-    await expect(app.mirror.query('SELECT nothing_here FROM sale')).rejects.toThrow(/refused.*nothing_here/);
+    await expect(app.mirror.query('SELECT nothing_here FROM sale')).rejects.toThrow(
+      /refused.*nothing_here/,
+    );
     await expect(app.mirror.query('SELECT id, id FROM sale')).rejects.toThrow('Rename one with AS');
     await expect(app.mirror.query('SELECT id FROM sale WHERE id = $1')).rejects.toThrow('refused');
     await expect(app.mirror.query('SELECT 1', [undefined])).rejects.toThrow('without undefined');
-    await expect(app.mirror.query('SELECT 1', [], { signal: AbortSignal.abort(new Error('no')) })).rejects.toThrow(
-      'no',
-    );
+    await expect(
+      app.mirror.query('SELECT 1', [], { signal: AbortSignal.abort(new Error('no')) }),
+    ).rejects.toThrow('no');
   });
 
   test('a statement that fails after many rows is an error, never a shorter result', async () => {
@@ -99,20 +126,26 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
       sqlite: `WITH RECURSIVE t(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM t WHERE i < 10000)
         SELECT json(CASE WHEN i < 9000 THEN i ELSE '{' END) AS i FROM t`,
     };
-    const outcome = await app.mirror.query(failing[kind as 'duckdb']).then(({ length }) => length, String);
+    const outcome = await app.mirror
+      .query(failing[kind as 'duckdb'])
+      .then(({ length }) => length, String);
     expect(outcome).toMatch(/refused/);
   });
 
   test('exports Parquet that DuckDB reads back exactly', async () => {
     const file = join(temporaryFolder(), 'out.parquet');
-    expect(await app.mirror.export(file, 'SELECT *, count(*) OVER () AS n FROM sample WHERE flag = $1', [true])).toBe(
-      1,
-    );
+    expect(
+      await app.mirror.export(file, 'SELECT *, count(*) OVER () AS n FROM sample WHERE flag = $1', [
+        true,
+      ]),
+    ).toBe(1);
     const instance = await DuckDBInstance.create();
     const read = await (await instance.connect()).runAndReadAll(`SELECT * FROM '${file}'`);
     const { wide, narrow, token, day, clock, words } = FULL;
     const expected = { id: '9007199254740993', serials: ['9007199254740993', '-1'], n: '1' };
-    expect(read.getRowObjectsJson()).toMatchObject([{ ...expected, wide, narrow, token, day, clock, words }]);
+    expect(read.getRowObjectsJson()).toMatchObject([
+      { ...expected, wide, narrow, token, day, clock, words },
+    ]);
     instance.closeSync();
     expect(await app.mirror.export(file, 'SELECT * FROM sample WHERE id = 0')).toBe(0);
   });
@@ -154,7 +187,12 @@ describe.each(mirrorKinds)('a mirror in %s', (kind) => {
     const source = 'query @mirror { salesGroupBy(by: [customer_country]) { sum { total } } }';
     const stores: string[] = [];
     const onStatement = ({ store }: any) => stores.push(store);
-    await app.parts.api.execute({ document: parse(source), source, user: { sub: 'ann' }, onStatement } as any);
+    await app.parts.api.execute({
+      document: parse(source),
+      source,
+      user: { sub: 'ann' },
+      onStatement,
+    } as any);
     expect(stores).toEqual(['mirror']);
   });
 

@@ -1,5 +1,15 @@
 import { parse } from 'graphql';
-import { Column, Computed, DeletedAt, Entity, Key, ManyToMany, ManyToOne, OneToMany, Storeweave } from '../../src';
+import {
+  Column,
+  Computed,
+  DeletedAt,
+  Entity,
+  Key,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  Storeweave,
+} from '../../src';
 import type { StoreweaveConfig } from '../../src';
 import { openData } from '../../src/app/open-data';
 import { pushStructure } from '../../src/migrate/push';
@@ -7,7 +17,9 @@ import { onCleanUp } from '../server/harness';
 import { eventually } from '../support/eventually';
 import { freshStore, storeKinds, storeOrSqlite, type StoreKind } from '../support/stores';
 
-export const mirrorKinds = storeKinds.filter((kind) => ['duckdb', 'sqlite', 'postgres'].includes(kind));
+export const mirrorKinds = storeKinds.filter((kind) =>
+  ['duckdb', 'sqlite', 'postgres'].includes(kind),
+);
 
 @Entity({ store: 'people', access: 'public' })
 export class Customer {
@@ -26,7 +38,8 @@ export class Tag {
 @Entity({
   store: 'sales',
   access: {
-    read: ({ user }: any) => user && (user.sub === 'boss' || { customer: { agent: { eq: user.sub } } }),
+    read: ({ user }: any) =>
+      user && (user.sub === 'boss' || { customer: { agent: { eq: user.sub } } }),
   } as any,
 })
 export class Sale {
@@ -35,7 +48,8 @@ export class Sale {
   @Column('decimal', { precision: 12, scale: 2 }) price!: string;
   @Column('int') quantity!: number;
   @Column('date', { default: '2024-01-01' }) day!: string;
-  @Column('int', { default: 0, access: { read: ({ user }: any) => user?.sub === 'boss' } }) margin!: number;
+  @Column('int', { default: 0, access: { read: ({ user }: any) => user?.sub === 'boss' } })
+  margin!: number;
   @DeletedAt() deletedAt!: Date | null;
   @Computed('decimal', 'price * quantity', { scale: 2 }) total!: string;
   @ManyToOne(() => Customer, { by: 'customerId' }) customer!: any;
@@ -68,7 +82,10 @@ export const entities = [Customer, Tag, Sale, Sample];
 const peopleKind = storeOrSqlite('mongodb');
 
 /** Sales in SQLite and customers in another database, with their tables made. */
-export async function shopConfig(mirror: StoreKind, more: Partial<StoreweaveConfig> = {}): Promise<StoreweaveConfig> {
+export async function shopConfig(
+  mirror: StoreKind,
+  more: Partial<StoreweaveConfig> = {},
+): Promise<StoreweaveConfig> {
   const people = await freshStore(peopleKind);
   const config = {
     entities,
@@ -87,7 +104,8 @@ export async function push(config: StoreweaveConfig) {
 
 export async function open(config: StoreweaveConfig) {
   const logs: any[] = [];
-  const at = (level: string) => (details: object, message: string) => void logs.push({ level, message, ...details });
+  const at = (level: string) => (details: object, message: string) =>
+    void logs.push({ level, message, ...details });
   const logger = { debug: () => undefined, info: at('info'), warn: at('warn'), error: at('error') };
   const app = await Storeweave.open({ ...config, logger });
   onCleanUp(() => app.close());
@@ -98,7 +116,11 @@ export function caughtUp(app: Storeweave) {
   return eventually(async () => expect(await app.mirror.lag()).toEqual({ changes: 0, ms: 0 }));
 }
 
-export async function ask(app: Storeweave, source: string, sub: string | null = 'boss'): Promise<any> {
+export async function ask(
+  app: Storeweave,
+  source: string,
+  sub: string | null = 'boss',
+): Promise<any> {
   const request = { document: parse(source), source, user: sub === null ? null : { sub } };
   return JSON.parse(JSON.stringify(await app.parts.api.execute(request as any)));
 }
@@ -110,5 +132,7 @@ export function addTags(app: Storeweave, first: number, count = 1) {
 }
 
 export async function tagIds(app: Storeweave) {
-  return (await app.mirror.query<{ id: number }>('SELECT id FROM tag ORDER BY id')).map(({ id }) => id);
+  return (await app.mirror.query<{ id: number }>('SELECT id FROM tag ORDER BY id')).map(
+    ({ id }) => id,
+  );
 }

@@ -35,7 +35,10 @@ class Plan {
 const plan = buildModel([Plan]).entity(Plan);
 
 it.each([
-  [{ price: { gt: '1' } }, 'where.price.gt expects a value of the type Money, and cannot use the string'],
+  [
+    { price: { gt: '1' } },
+    'where.price.gt expects a value of the type Money, and cannot use the string',
+  ],
   [{ price: { in: [5] } }, 'expects a value of the type Money, and cannot use the number'],
   [{ fee: { eq: 5 } }, 'expects a value of the type Cents, and cannot use the number'],
   [{ fees: { has: 5 } }, 'expects a value of the type Cents'],

@@ -1,7 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { GraphQLScalarType, parse, printSchema, validate } from 'graphql';
 import { GraphQLEmailAddress } from 'graphql-scalars';
-import { defineEntity, defineType, scalarOf, type Storeweave, type StoreweaveConfig } from '../../src';
+import {
+  defineEntity,
+  defineType,
+  scalarOf,
+  type Storeweave,
+  type StoreweaveConfig,
+} from '../../src';
 import { buildSchemaOf } from '../../src/graphql/build-schema';
 import { pushStructure } from '../../src/migrate/push';
 import { buildModel } from '../../src/model/build-model';
@@ -20,14 +26,20 @@ afterAll(async () => {
 });
 
 async function open(kind: StoreKind, config: Partial<StoreweaveConfig> = {}) {
-  return openApp({ entities: [Shop, Item, Note], stores: { main: (await freshStore(kind)).url }, ...config });
+  return openApp({
+    entities: [Shop, Item, Note],
+    stores: { main: (await freshStore(kind)).url },
+    ...config,
+  });
 }
 
 async function run(app: Storeweave, source: string, variables?: Record<string, unknown>) {
   const document = parse(source);
   const errors = validate(app.schema, document);
   const result =
-    errors.length > 0 ? { errors } : await app.parts.api.execute({ document, source, variables, user: null });
+    errors.length > 0
+      ? { errors }
+      : await app.parts.api.execute({ document, source, variables, user: null });
   return JSON.parse(JSON.stringify(result));
 }
 
@@ -46,7 +58,10 @@ describe('a definition', () => {
     [{ name: 'E-mail', storedAs: 'string' }, 'defineType needs a name'],
     [{ name: 'A' }, '"storedAs" must name a built-in type. Use one of: string,'],
     [{ name: 'A', storedAs: 'strng' }, '"strng" is not one. Did you mean "string"?'],
-    [{ name: 'A', storedAs: 'int', validat: () => true }, 'is not one of its options. Did you mean "validate"?'],
+    [
+      { name: 'A', storedAs: 'int', validat: () => true },
+      'is not one of its options. Did you mean "validate"?',
+    ],
     [{ name: 'A', storedAs: 'int', validate: /a/ }, '"validate" must be a function'],
     [{ name: 'A', storedAs: 'int', validate: async () => true }, '"validate" cannot be async'],
     [{ name: 'A', storedAs: 'int', toStored: Number }, 'needs both "toStored" and "fromStored"'],
@@ -80,9 +95,9 @@ describe('a definition', () => {
   });
 
   it('gives its options to columns that do not set their own', () => {
-    const { column } = buildModel([entity('Row', { a: MoneyType, b: { type: MoneyType, precision: 6 } })]).entity(
-      'Row',
-    );
+    const { column } = buildModel([
+      entity('Row', { a: MoneyType, b: { type: MoneyType, precision: 6 } }),
+    ]).entity('Row');
     expect(column.get('a')).toMatchObject({ type: 'decimal', precision: 10, scale: 2 });
     expect(column.get('b')).toMatchObject({ type: 'decimal', precision: 6, scale: 2 });
   });
@@ -90,11 +105,15 @@ describe('a definition', () => {
   it('fails at start-up where it cannot work', () => {
     const twin = defineType({ name: 'Email', storedAs: 'string' });
     expect(() => schemaOf(entity('Row', { a: Email, b: twin }))).toThrow('are both called "Email"');
-    expect(() => schemaOf(entity('Row', { a: defineType({ name: 'UUID', storedAs: 'string' }) }))).toThrow(
-      'as a built-in GraphQL scalar is',
+    expect(() =>
+      schemaOf(entity('Row', { a: defineType({ name: 'UUID', storedAs: 'string' }) })),
+    ).toThrow('as a built-in GraphQL scalar is');
+    expect(() => schemaOf(entity('Email', { a: Email }))).toThrow(
+      'Two GraphQL types are called "Email"',
     );
-    expect(() => schemaOf(entity('Email', { a: Email }))).toThrow('Two GraphQL types are called "Email"');
-    expect(() => schemaOf(entity('Row', { a: { type: Email, default: 'x' } }))).toThrow('it has no @');
+    expect(() => schemaOf(entity('Row', { a: { type: Email, default: 'x' } }))).toThrow(
+      'it has no @',
+    );
     expect(() => schemaOf(entity('Row', { a: { type: Code, default: 'x' } }))).toThrow(
       'its default is not a valid Code',
     );
@@ -115,7 +134,9 @@ describe.each(storeKinds)('on %s', (kind) => {
     app = await open(kind);
     await app.transact((session) => {
       const shop = session.create(Shop, { code: '#a', email: 'a@x', place: new Point(3, 4) });
-      const items = [250, 1000, 30].map((price, id) => session.create(Item, { id, shop, price: new Money(price) }));
+      const items = [250, 1000, 30].map((price, id) =>
+        session.create(Item, { id, shop, price: new Money(price) }),
+      );
       shop.featured.add(items[1]!);
     });
   });
@@ -125,13 +146,26 @@ describe.each(storeKinds)('on %s', (kind) => {
       const shop = await session.getOrFail(Shop, '#a');
       expect([shop.code, shop.email, shop.place?.length()]).toEqual(['#a', 'a@x', 5]);
       expect(cents(await shop.featured.load())).toEqual([1000]);
-      const where = { shopCode: { eq: '#a' }, price: { gt: new Money(100) }, offers: { has: new Money(5) } };
+      const where = {
+        shopCode: { eq: '#a' },
+        price: { gt: new Money(100) },
+        offers: { has: new Money(5) },
+      };
       const items = await session.find(Item, { where, orderBy: [{ price: 'DESC' }] });
       expect(cents(items)).toEqual([1000, 250]);
       expect(await items[0]!.shop.load()).toBe(shop);
       expect(items.map((item) => session.stateOf(item))).toEqual(['unchanged', 'unchanged']);
-      const [group] = await session.groupBy(Item, { where, by: ['shopCode'], sum: ['price'], min: ['price'] });
-      expect([group!.key.shopCode, group!.sum.price, group!.min.price?.cents]).toEqual(['#a', '12.50', 250]);
+      const [group] = await session.groupBy(Item, {
+        where,
+        by: ['shopCode'],
+        sum: ['price'],
+        min: ['price'],
+      });
+      expect([group!.key.shopCode, group!.sum.price, group!.min.price?.cents]).toEqual([
+        '#a',
+        '12.50',
+        250,
+      ]);
     }));
 
   it('writes and reads through GraphQL', async () => {
@@ -158,7 +192,10 @@ describe.each(storeKinds)('on %s', (kind) => {
     const [first] = (await data(app, page)).itemsConnection.edges;
     const [second] = (await data(app, page, { after: first.cursor })).itemsConnection.edges;
     expect([first.node.price, second.node.price]).toEqual(['7.25', '0.75']);
-    const twin = await run(app, 'mutation { createShop(data: { code: "c", email: "b@x" }) { code } }');
+    const twin = await run(
+      app,
+      'mutation { createShop(data: { code: "c", email: "b@x" }) { code } }',
+    );
     expect(twin.errors[0].extensions.code).toBe('UNIQUE_VIOLATION');
     await data(app, 'mutation { deleteShop(code: "b") { code } }');
     expect(await data(app, '{ item(id: 10) { id } }')).toEqual({ item: null });
@@ -188,17 +225,38 @@ describe.each(storeKinds)('on %s', (kind) => {
     });
     await app.transact((session) => {
       for (const code of ['#a', '#b']) {
-        const shop = session.create(Shop, { code, email: `${code}@x`, place: new Point(1, code === '#a' ? 1 : 2) });
-        for (const price of [100, 300])
-          session.create(Item, { id: price + (code === '#a' ? 1 : 2), shop, price: new Money(price) });
+        const shop = session.create(Shop, {
+          code,
+          email: `${code}@x`,
+          place: new Point(1, code === '#a' ? 1 : 2),
+        });
+        for (const price of [100, 300]) {
+          session.create(Item, {
+            id: price + (code === '#a' ? 1 : 2),
+            shop,
+            price: new Money(price),
+          });
+        }
       }
     });
   });
 
   it.each([
-    ['createShop(data: { code: "z", email: "nobody" })', 'email', 'Shop.email is not valid: it has no @.'],
-    ['updateItem(id: 101, data: { price: -1 })', 'price', 'Item.price is not valid: It is negative.'],
-    ['updateItem(id: 101, data: { offers: [1, -1] })', 'offers', 'Item.offers[1] is not valid: It is negative.'],
+    [
+      'createShop(data: { code: "z", email: "nobody" })',
+      'email',
+      'Shop.email is not valid: it has no @.',
+    ],
+    [
+      'updateItem(id: 101, data: { price: -1 })',
+      'price',
+      'Item.price is not valid: It is negative.',
+    ],
+    [
+      'updateItem(id: 101, data: { offers: [1, -1] })',
+      'offers',
+      'Item.offers[1] is not valid: It is negative.',
+    ],
     [
       'updateItems(where: { all: true }, increment: { price: -2 })',
       'price',
@@ -215,9 +273,9 @@ describe.each(storeKinds)('on %s', (kind) => {
       code: 'BAD_USER_INPUT',
       message: expect.stringMatching(/Shop\.code.*not a valid Code: It must start/),
     };
-    await expect(app.transact((session) => session.create(Shop, { code: 'z', email: 'z@x' }))).rejects.toMatchObject(
-      problem,
-    );
+    await expect(
+      app.transact((session) => session.create(Shop, { code: 'z', email: 'z@x' })),
+    ).rejects.toMatchObject(problem);
     await expect(app.transact((session) => session.get(Shop, 'z'))).rejects.toMatchObject(problem);
     await expect(
       app.transact((session) => session.count(Shop, { where: { code: { eq: 'z' } } })),
@@ -229,7 +287,9 @@ describe.each(storeKinds)('on %s', (kind) => {
       const shops = await session.find(Shop, { orderBy: [{ code: 'ASC' }] });
       const above = (prices: number[]) =>
         Promise.all(
-          shops.map((shop, index) => shop.items.load({ where: { price: { gt: new Money(prices[index]!) } } })),
+          shops.map((shop, index) =>
+            shop.items.load({ where: { price: { gt: new Money(prices[index]!) } } }),
+          ),
         );
       expect((await above([0, 200])).map(cents)).toEqual([[100, 300], [300]]);
       expect(await session.statements(() => above([5, 5]))).toHaveLength(1);
@@ -243,7 +303,11 @@ describe.each(storeKinds)('on %s', (kind) => {
     for (let count = 0; count < 12; count++) {
       expect(await data(app, source, { least: 2 })).toEqual({
         shops: [
-          { code: 'b', items: [{ price: '3.00' }], itemsAggregate: { max: { price: '3.00' }, sum: { price: '4.00' } } },
+          {
+            code: 'b',
+            items: [{ price: '3.00' }],
+            itemsAggregate: { max: { price: '3.00' }, sum: { price: '4.00' } },
+          },
         ],
         items: [{ price: '1.00', shop: { place: [1, 1] } }],
       });
@@ -263,7 +327,11 @@ describe.each(storeKinds)('on %s', (kind) => {
 
   it('applies rules that compare with a value', async () => {
     await app.transact((session) =>
-      session.insertMany(Note, [{ id: 'a@', fee: new Money(199) }, { id: 'b@', fee: new Money(200) }, { id: 'c@' }]),
+      session.insertMany(Note, [
+        { id: 'a@', fee: new Money(199) },
+        { id: 'b@', fee: new Money(200) },
+        { id: 'c@' },
+      ]),
     );
     expect(await data(app, '{ notes { id fee } }')).toEqual({ notes: [{ id: 'b@', fee: '2.00' }] });
   });
@@ -285,7 +353,9 @@ describe.each(storeKinds)('on %s', (kind) => {
     });
     await app.transact(async (session) => {
       expect(
-        await session.select(Shop, ['code', 'email', 'place'], { where: { place: { eq: new Point(9, 1) } } }),
+        await session.select(Shop, ['code', 'email', 'place'], {
+          where: { place: { eq: new Point(9, 1) } },
+        }),
       ).toEqual([{ code: '#a', email: 'up@x', place: new Point(9, 1) }]);
       const item = await session.getOrFail(Item, 500);
       expect((await item.shop.load()).email).toBe('new@x');
@@ -294,7 +364,8 @@ describe.each(storeKinds)('on %s', (kind) => {
   });
 
   it("shows the application's values to hooks, the feed and subscriptions", async () => {
-    const source = 'subscription { shopChanged(where: { code: { eq: "b" } }) { node { code place } } }';
+    const source =
+      'subscription { shopChanged(where: { code: { eq: "b" } }) { node { code place } } }';
     const events = (await app.parts.api.subscribe!({
       document: parse(source),
       source,
@@ -305,19 +376,26 @@ describe.each(storeKinds)('on %s', (kind) => {
     await app.transact(async (session) => {
       (await session.getOrFail(Shop, '#b')).place!.y = 7;
     });
-    const change = { before: { code: '#b', place: new Point(1, 2) }, after: { place: new Point(1, 7) } };
+    const change = {
+      before: { code: '#b', place: new Point(1, 2) },
+      after: { place: new Point(1, 7) },
+    };
     expect(seen).toMatchObject([
       { place: { old: new Point(1, 2), new: new Point(1, 7) } },
       { key: { code: '#b' }, ...change },
     ]);
     expect((await feed.next()).value).toMatchObject(change);
-    expect((await events.next()).value).toEqual({ data: { shopChanged: { node: { code: 'b', place: [1, 7] } } } });
+    expect((await events.next()).value).toEqual({
+      data: { shopChanged: { node: { code: 'b', place: [1, 7] } } },
+    });
     await Promise.all([events.return!(), feed.return!()]);
   });
 
   it('exports stored values, and validates an import', async () => {
     const file = tempFile('csv');
-    await exportFile(app.parts, 'Item', file, { where: { shopCode: { eq: 'a' }, price: { gt: '2' } } });
+    await exportFile(app.parts, 'Item', file, {
+      where: { shopCode: { eq: 'a' }, price: { gt: '2' } },
+    });
     expect(readFileSync(file, 'utf8')).toBe('id,shopCode,price,offers\n301,a,3.00,"[""0.05""]"\n');
     const load = (price: string) =>
       importFile(app.parts, 'Item', tempFile('csv', `id,shopCode,price\n600,a,${price}\n`));
@@ -338,9 +416,15 @@ describe.each(storeKinds)('on %s', (kind) => {
       validate: (text) => text !== 'bad',
     });
     const options = { access: 'public' };
-    const Before = entity('Row', { email: { type: 'string', maxLength: 60 }, word: 'string', count: 'int' }, options);
+    const Before = entity(
+      'Row',
+      { email: { type: 'string', maxLength: 60 }, word: 'string', count: 'int' },
+      options,
+    );
     const before = await openApp({ entities: [Before], stores });
-    await before.transact((session) => session.create(Before, { id: 1, email: 'nobody', word: 'BAD', count: 0 }));
+    await before.transact((session) =>
+      session.create(Before, { id: 1, email: 'nobody', word: 'BAD', count: 0 }),
+    );
     await before.close();
 
     const after = await openApp(
@@ -350,12 +434,17 @@ describe.each(storeKinds)('on %s', (kind) => {
     expect((await pushStructure(after.parts.stores)).changes).toEqual([]);
     await data(after, 'mutation { updateRow(id: 1, data: { count: 1 }) { id } }');
     expect(
-      await data(after, '{ rows(where: { email: { eq: "nobody" }, word: { startsWith: "B" } }) { email count } }'),
+      await data(
+        after,
+        '{ rows(where: { email: { eq: "nobody" }, word: { startsWith: "B" } }) { email count } }',
+      ),
     ).toEqual({ rows: [{ email: 'nobody', count: 1 }] });
   });
 
   it('is mirrored as the stored type', async () => {
-    const mirrored = await open('sqlite', { mirror: { url: 'sqlite::memory:', entities: [Shop, Item] } });
+    const mirrored = await open('sqlite', {
+      mirror: { url: 'sqlite::memory:', entities: [Shop, Item] },
+    });
     await data(
       mirrored,
       'mutation { createShop(data: { code: "m", email: "m@x", items: { create: [{ id: 1 }] } }) { code } }',
@@ -380,7 +469,11 @@ describe.each(storeKinds)('on %s', (kind) => {
   });
 
   it('uses a scalar of its own, and an instance as a key', async () => {
-    const Address = defineType({ name: 'Address', storedAs: 'string', scalar: GraphQLEmailAddress });
+    const Address = defineType({
+      name: 'Address',
+      storedAs: 'string',
+      scalar: GraphQLEmailAddress,
+    });
     const Id = defineType({
       name: 'Id',
       storedAs: 'int',
@@ -395,11 +488,20 @@ describe.each(storeKinds)('on %s', (kind) => {
       columns: { to: Address },
     } as never);
     const own = await open('sqlite', { entities: [Row] });
-    expect(await data(own, 'mutation { createRow(data: { to: "n@example.com" }) { id } }')).toEqual({
-      createRow: { id: 1 },
-    });
-    expect((await run(own, 'mutation { createRow(data: { to: "n" }) { id } }')).errors).toHaveLength(1);
-    expect(await data(own, '{ rows(where: { to: { gt: "m", contains: "@" } }) { id } row(id: 1) { id } }')).toEqual({
+    expect(await data(own, 'mutation { createRow(data: { to: "n@example.com" }) { id } }')).toEqual(
+      {
+        createRow: { id: 1 },
+      },
+    );
+    expect(
+      (await run(own, 'mutation { createRow(data: { to: "n" }) { id } }')).errors,
+    ).toHaveLength(1);
+    expect(
+      await data(
+        own,
+        '{ rows(where: { to: { gt: "m", contains: "@" } }) { id } row(id: 1) { id } }',
+      ),
+    ).toEqual({
       rows: [{ id: 1 }],
       row: { id: 1 },
     });

@@ -25,7 +25,12 @@ afterAll(async () => {
   await dropStores();
 });
 
-const Link = defineType({ name: 'Link', storedAs: 'string', fromStored: (text) => new URL(text), toStored: String });
+const Link = defineType({
+  name: 'Link',
+  storedAs: 'string',
+  fromStored: (text) => new URL(text),
+  toStored: String,
+});
 const readState = jest.fn((text: string) => text === 'on');
 const State = defineType({
   name: 'State',
@@ -68,7 +73,11 @@ const Site: any = entity(
   },
   { access, changes: true },
 );
-const Account: any = entity('Account', { name: nullable('string') }, { access, key: { id: Handle } });
+const Account: any = entity(
+  'Account',
+  { name: nullable('string') },
+  { access, key: { id: Handle } },
+);
 const Bill = entity(
   'Bill',
   { accountId: Handle },
@@ -116,7 +125,9 @@ async function run(app: Storeweave, source: string, variables?: Record<string, u
   const document = parse(source);
   const errors = validate(app.schema, document);
   const result =
-    errors.length > 0 ? { errors } : await app.parts.api.execute({ document, source, variables, user: null });
+    errors.length > 0
+      ? { errors }
+      : await app.parts.api.execute({ document, source, variables, user: null });
   return JSON.parse(JSON.stringify(result));
 }
 
@@ -161,8 +172,12 @@ async function run(app: Storeweave, source: string, variables?: Record<string, u
     const source = 'mutation ($price: Money) { createSite(data: { id: 9, price: $price }) { id } }';
     expect(await errorOf(source, { price: '1.999' })).toContain('at most 2 decimal places');
     const upsert = 'mutation { upsertAccount(data: { id: "Eve" }) { id } }';
-    for (let count = 0; count < 2; count++) expect(await data(upsert)).toEqual({ upsertAccount: { id: 'eve' } });
-    expect(await data('mutation { updateSite(id: 1, data: { url: "https://b.io" }) { url } }')).toEqual({
+    for (let count = 0; count < 2; count++) {
+      expect(await data(upsert)).toEqual({ upsertAccount: { id: 'eve' } });
+    }
+    expect(
+      await data('mutation { updateSite(id: 1, data: { url: "https://b.io" }) { url } }'),
+    ).toEqual({
       updateSite: { url: 'https://b.io/' },
     });
   });
@@ -182,7 +197,9 @@ async function run(app: Storeweave, source: string, variables?: Record<string, u
         sitesGroupBy: [{ key: { url: 'nope' } }],
       });
     }
-    expect(await errorOf('{ sites(where: { state: { eq: "onn" } }) { id } }')).toContain('must be one of on, off');
+    expect(await errorOf('{ sites(where: { state: { eq: "onn" } }) { id } }')).toContain(
+      'must be one of on, off',
+    );
   });
 
   it('converts no column that a list does not select', async () => {
@@ -195,42 +212,65 @@ async function run(app: Storeweave, source: string, variables?: Record<string, u
   });
 
   it('finds and refers to a row by its exact key, even an invalid one', async () => {
-    const { updateAccount } = await data('mutation { updateAccount(id: "Bob", data: { name: "B" }) { id nodeId } }');
+    const { updateAccount } = await data(
+      'mutation { updateAccount(id: "Bob", data: { name: "B" }) { id nodeId } }',
+    );
     expect(updateAccount.id).toBe('Bob');
-    expect(await data(`{ node(nodeId: "${updateAccount.nodeId}") { ... on Account { id } } }`)).toEqual({
+    expect(
+      await data(`{ node(nodeId: "${updateAccount.nodeId}") { ... on Account { id } } }`),
+    ).toEqual({
       node: { id: 'Bob' },
     });
     const bills = '[{ id: 1, account: { connect: { id: "BAD" } } }, { id: 2, accountId: "BAD" }]';
     const bill = { accountId: 'BAD', account: { id: 'BAD' } };
-    expect(await data(`mutation { createBills(data: ${bills}) { accountId account { id } } }`)).toEqual({
+    expect(
+      await data(`mutation { createBills(data: ${bills}) { accountId account { id } } }`),
+    ).toEqual({
       createBills: [bill, bill],
     });
-    const orphan = await run(app, 'mutation { createBill(data: { id: 3, accountId: "bad" }) { id } }');
+    const orphan = await run(
+      app,
+      'mutation { createBill(data: { id: 3, accountId: "bad" }) { id } }',
+    );
     expect(orphan.errors[0].extensions.code).toBe('REFERENCE_VIOLATION');
-    expect(await errorOf('mutation { createAccount(data: { id: "bad" }) { id } }')).toBe('Account.id is not valid.');
+    expect(await errorOf('mutation { createAccount(data: { id: "bad" }) { id } }')).toBe(
+      'Account.id is not valid.',
+    );
   });
 
   it("gives resolvers and middleware the application's values", async () => {
-    expect(await data('{ roots(urls: ["https://a.io", "https://b.io/c"]) cents(price: 2) }')).toEqual({
+    expect(
+      await data('{ roots(urls: ["https://a.io", "https://b.io/c"]) cents(price: 2) }'),
+    ).toEqual({
       roots: ['https://a.io/', 'https://b.io/'],
       cents: 200,
     });
-    expect(await errorOf('{ cents(price: "1.999") }')).toContain('not a valid Money: it must have at most 2');
-    expect(await data('{ accountCount(where: { id: { eq: "Bob" } }) }')).toEqual({ accountCount: 1 });
+    expect(await errorOf('{ cents(price: "1.999") }')).toContain(
+      'not a valid Money: it must have at most 2',
+    );
+    expect(await data('{ accountCount(where: { id: { eq: "Bob" } }) }')).toEqual({
+      accountCount: 1,
+    });
     const ids: unknown[] = [];
     const spy: MiddlewareFn = ({ args }, next) => {
       if (args.id) ids.push(args.id);
       return next();
     };
     const watched = await open({ globalMiddlewares: [spy] });
-    expect(await data('{ account(id: "Bob") { id } }', watched)).toEqual({ account: { id: 'Bob' } });
+    expect(await data('{ account(id: "Bob") { id } }', watched)).toEqual({
+      account: { id: 'Bob' },
+    });
     expect(ids).toEqual(['bob']);
   });
 
   it('fails only on reading an unreadable property', async () => {
     const message = 'The stored value of Site.url in the row with id 2 is not a valid Link: ';
     const source = 'subscription { siteChanged { node { name url } } }';
-    const events = (await app.parts.api.subscribe!({ document: parse(source), source, user: null })) as any;
+    const events = (await app.parts.api.subscribe!({
+      document: parse(source),
+      source,
+      user: null,
+    })) as any;
     const feed = app.changes(Site).follow({ after: await app.changes(Site).end() });
     const detached: any = await app.transact(async (session) => {
       const site: any = await session.getOrFail(Site, 2);
@@ -243,7 +283,9 @@ async function run(app: Storeweave, source: string, variables?: Record<string, u
     const { after } = (await feed.next()).value as any;
     expect(after.name).toBe('kept');
     expect(() => after.url).toThrow(message);
-    expect((await events.next()).value).toEqual({ data: { siteChanged: { node: { name: 'kept', url: 'nope' } } } });
+    expect((await events.next()).value).toEqual({
+      data: { siteChanged: { node: { name: 'kept', url: 'nope' } } },
+    });
     await Promise.all([events.return(), feed.return!()]);
     await app.transact((session) => session.merge(detached));
     expect(await data('{ site(id: 2) { url city } }')).toEqual({
@@ -257,26 +299,36 @@ async function run(app: Storeweave, source: string, variables?: Record<string, u
     expect(seen[0].url.new.href).toBe('https://c.io/');
     expect(() => seen[0].url.old).toThrow(message);
     await data('mutation { deleteSite(id: 3) { id } }');
-    expect(await data('{ sites(where: { id: { gt: 1 } }) { url } }')).toEqual({ sites: [{ url: 'https://c.io/' }] });
+    expect(await data('{ sites(where: { id: { gt: 1 } }) { url } }')).toEqual({
+      sites: [{ url: 'https://c.io/' }],
+    });
   });
 
   it('names having, and quotes a Parquet decimal with its scale', async () => {
     const having = { min: { price: { gte: null } } };
-    await expect(app.transact((session) => session.groupBy(Site, { by: ['id'], having } as never))).rejects.toThrow(
-      ': having.min.price.gte',
+    await expect(
+      app.transact((session) => session.groupBy(Site, { by: ['id'], having } as never)),
+    ).rejects.toThrow(': having.min.price.gte');
+    await app.transact((session) =>
+      session.raw('main', "update site set price = '-1.00' where id = 1"),
     );
-    await app.transact((session) => session.raw('main', "update site set price = '-1.00' where id = 1"));
     const file = tempFile('parquet');
     await exportFile(app.parts, 'Site', file, { where: { id: { eq: 1 } } });
-    await expect(importFile(app.parts, 'Site', file, { upsert: true })).rejects.toThrow('The file has "-1.00"');
+    await expect(importFile(app.parts, 'Site', file, { upsert: true })).rejects.toThrow(
+      'The file has "-1.00"',
+    );
   });
 });
 
 it('names the type whose name or scalar clashes', () => {
   const build = (columns: object) => () => buildSchemaOf(buildModel([entity('Row', columns)]));
   for (const name of ['Row', 'RowWhere', 'PageInfo']) {
-    expect(build({ a: defineType({ name, storedAs: 'string' }) })).toThrow(`the type ${name}. Give it another "name"`);
+    expect(build({ a: defineType({ name, storedAs: 'string' }) })).toThrow(
+      `the type ${name}. Give it another "name"`,
+    );
   }
   const Id = defineType({ name: 'Id', storedAs: 'uuid', scalar: GraphQLUUID });
-  expect(build({ a: Id, b: 'uuid' })).toThrow('One is the "scalar" of the type Id. Leave that option out');
+  expect(build({ a: Id, b: 'uuid' })).toThrow(
+    'One is the "scalar" of the type Id. Leave that option out',
+  );
 });

@@ -7,7 +7,13 @@ const FIXTURES = ['typed-entities.ts', 'typed-custom-types.ts', 'typed-queries.t
 
 it('accepts properties that agree with their decorators, and no others', () => {
   const program = ts.createProgram(FIXTURES, {
-    ...{ strict: true, experimentalDecorators: true, noEmit: true, skipLibCheck: true, types: ['node'] },
+    ...{
+      strict: true,
+      experimentalDecorators: true,
+      noEmit: true,
+      skipLibCheck: true,
+      types: ['node'],
+    },
     ...{ target: ts.ScriptTarget.ES2023, module: ts.ModuleKind.Node20, lib: ['lib.es2023.d.ts'] },
   });
   const problems = FIXTURES.flatMap((name) => {

@@ -17,9 +17,17 @@ it.each<[SystemColumn, unknown, unknown]>([
   [{ type: 'decimal', precision: 5, scale: 2 }, 1.5, '1.50'],
   [{ type: 'decimal', precision: 2, scale: 2 }, '-0.0', '0.00'],
   [{ type: 'decimal' }, '1.2500e2', '125'],
-  [{ type: 'uuid' }, 'ABCDEF00-0000-0000-0000-000000000000', 'abcdef00-0000-0000-0000-000000000000'],
+  [
+    { type: 'uuid' },
+    'ABCDEF00-0000-0000-0000-000000000000',
+    'abcdef00-0000-0000-0000-000000000000',
+  ],
   [{ type: 'timestamp' }, '2021-01-01T05:30:00.123456+05:30', '2021-01-01T00:00:00.123Z'],
-  [{ type: 'timestamp', precision: 6 }, '1969-12-31T23:59:59.999001Z', '1969-12-31T23:59:59.999001Z'],
+  [
+    { type: 'timestamp', precision: 6 },
+    '1969-12-31T23:59:59.999001Z',
+    '1969-12-31T23:59:59.999001Z',
+  ],
   [{ type: 'date' }, '2024-02-29', '2024-02-29'],
   [{ type: 'time' }, '09:30', '09:30:00'],
   [{ type: 'time' }, '09:30:00.500', '09:30:00.5'],
@@ -51,7 +59,9 @@ it.each<[SystemColumn, unknown, string]>([
   [{ type: 'int', array: true }, [1, null], 'must be a list'],
   [{ type: 'enum', values: ['a'] }, 'b', 'must be one of a'],
 ])('%j refuses %p', (definition, input, message) => {
-  expect(() => stored(definition, input)).toThrow(expect.objectContaining({ code: 'BAD_USER_INPUT' }));
+  expect(() => stored(definition, input)).toThrow(
+    expect.objectContaining({ code: 'BAD_USER_INPUT' }),
+  );
   expect(() => stored(definition, input)).toThrow(message);
 });
 
@@ -65,13 +75,18 @@ it('orders text as its UTF-8 bytes', () => {
 it.each<[ValueType, fc.Arbitrary<unknown>]>([
   [{ type: 'bigint' }, fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n })],
   [{ type: 'decimal' }, fc.constantFrom('10', '10.0', '1', '100', '0.10', '0.1', '0')],
-  [{ type: 'timestamp' }, fc.date({ min: new Date('0001-01-01'), max: new Date('9999-01-01'), noInvalidDate: true })],
+  [
+    { type: 'timestamp' },
+    fc.date({ min: new Date('0001-01-01'), max: new Date('9999-01-01'), noInvalidDate: true }),
+  ],
   [{ type: 'bytes' }, fc.uint8Array({ maxLength: 2 })],
   [{ type: 'json' }, fc.jsonValue({ maxDepth: 2 })],
 ])('%j survives its JSON form, and has one identity for each value', (type, inputs) => {
   const values = inputs.map((input) => tryCoerce(type, input));
   const holds = (a: unknown, b: unknown) => {
-    expect(compareValues(type, fromJsonValue(type, JSON.parse(JSON.stringify(toJsonValue(type, a)))), a)).toBe(0);
+    expect(
+      compareValues(type, fromJsonValue(type, JSON.parse(JSON.stringify(toJsonValue(type, a)))), a),
+    ).toBe(0);
     expect(tupleId([type], [a]) === tupleId([type], [b])).toBe(compareValues(type, a, b) === 0);
   };
   fc.assert(fc.property(values, values, holds), { seed: 1 });

@@ -13,7 +13,10 @@ test('api/ and docs/reference/ are up to date, and every export is documented', 
 }, 180_000);
 
 test.each(readdirSync(join(ROOT, 'api')))('%s has no any', (name) => {
-  const code = readFileSync(join(ROOT, 'api', name), 'utf8').replace(/\/\*.*?\*\/|\/\/[^\n]*/gs, '');
+  const code = readFileSync(join(ROOT, 'api', name), 'utf8').replace(
+    /\/\*.*?\*\/|\/\/[^\n]*/gs,
+    '',
+  );
   expect(code.match(/.*\bany\b.*/g)).toBeNull();
 });
 
@@ -49,6 +52,8 @@ describe('the rules for reports', () => {
   });
 
   test('refuse a private type that is gone', () => {
-    expect(problemsIn({ index: DOCUMENTED }, ['Helper'])).toEqual([expect.stringMatching(/^Helper is listed/)]);
+    expect(problemsIn({ index: DOCUMENTED }, ['Helper'])).toEqual([
+      expect.stringMatching(/^Helper is listed/),
+    ]);
   });
 });

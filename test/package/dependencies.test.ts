@@ -1,4 +1,5 @@
-// Keeps docs/dependencies.md true: the versions that it lists, and the private parts that src/ uses.
+// Keeps docs/dependencies.md true: the versions that it lists, and the private parts that src/
+// uses.
 import 'reflect-metadata';
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -44,7 +45,9 @@ const probes: Record<string, () => void | Promise<void>> = {
   'graphql-jit'() {
     const { buildSchema, parse } = load('graphql');
     const schema = buildSchema('type Query { a: Int } type Mutation { b: Int }');
-    const asQuery = Object.assign(Object.create(schema), { getRootType: () => schema.getMutationType() });
+    const asQuery = Object.assign(Object.create(schema), {
+      getRootType: () => schema.getMutationType(),
+    });
     schema.getMutationType().getFields().b.resolve = () => 2;
     const compiled = load('graphql-jit').compileQuery(asQuery, parse('{ b }'));
     expect(compiled.query({}, {}, {})).toEqual({ data: { b: 2 } });
@@ -52,9 +55,13 @@ const probes: Record<string, () => void | Promise<void>> = {
 
   async '@apollo/server'() {
     const { ApolloServerPluginUsageReportingDisabled } = load('@apollo/server/plugin/disabled');
-    expect(ApolloServerPluginUsageReportingDisabled().__internal_plugin_id__).toBe('UsageReporting');
+    expect(ApolloServerPluginUsageReportingDisabled().__internal_plugin_id__).toBe(
+      'UsageReporting',
+    );
     const document = load('graphql').parse('{ __typename }');
-    const plugin = { requestDidStart: async (context: object) => void Object.assign(context, { document }) };
+    const plugin = {
+      requestDidStart: async (context: object) => void Object.assign(context, { document }),
+    };
     const { ApolloServer } = load('@apollo/server');
     const server = new ApolloServer({
       typeDefs: 'type Query { a: Int }',
@@ -70,9 +77,24 @@ const probes: Record<string, () => void | Promise<void>> = {
     const { Client, Query } = load('pg');
     const client = new Client();
     expect(Object.keys(client)).toEqual(expect.arrayContaining(['processID', 'secretKey']));
-    expectMethods(client.connection, 'parse', 'execute', 'close', 'sync', 'sendCopyFromChunk', 'endCopyFrom');
+    expectMethods(
+      client.connection,
+      'parse',
+      'execute',
+      'close',
+      'sync',
+      'sendCopyFromChunk',
+      'endCopyFrom',
+    );
     expectMethods(client.connection.stream, 'cork', 'pause', 'destroy');
-    const events = ['DataRow', 'CommandComplete', 'EmptyQuery', 'CopyInResponse', 'Error', 'ReadyForQuery'];
+    const events = [
+      'DataRow',
+      'CommandComplete',
+      'EmptyQuery',
+      'CopyInResponse',
+      'Error',
+      'ReadyForQuery',
+    ];
     expectMethods(Query.prototype, ...events.map((event) => `handle${event}`));
   },
 
@@ -137,7 +159,9 @@ test('a missing private part is named, with the version to install', () => {
   const metadata = load('type-graphql').getMetadataStorage();
   holder.TypeGraphQLMetadataStorage = Object.create(metadata, { clone: { value: undefined } });
   try {
-    expect(checkGraphqlInternals).toThrow(/"type-graphql" lacks MetadataStorage\.clone.*type-graphql@2\.0\.0-rc\.4$/);
+    expect(checkGraphqlInternals).toThrow(
+      /"type-graphql" lacks MetadataStorage\.clone.*type-graphql@2\.0\.0-rc\.4$/,
+    );
   } finally {
     holder.TypeGraphQLMetadataStorage = metadata;
   }

@@ -35,21 +35,29 @@ let packed: Awaited<ReturnType<typeof pack>>;
 beforeAll(async () => (packed = await pack()), 3 * MINUTE);
 afterAll(cleanUpProjects, 3 * MINUTE);
 
-/** What a new user does. `checksTypes` is for one installation, since the declarations are the same in all. */
+/**
+ * What a new user does. `checksTypes` is for one installation, since the declarations are the same
+ * in all.
+ */
 function firstSteps(installed: () => Installation, checksTypes = false) {
   describe.each(['commonjs', 'module'])('in a project of type %s', (type) => {
     it(
       'init and dev serve a query, a mutation across two stores, and the explorer',
       async () => {
         const shop = installed();
-        for (const name of readdirSync(shop.folder).filter((it) => !/^(node_modules|package.*)$/.test(it))) {
+        for (const name of readdirSync(shop.folder).filter(
+          (it) => !/^(node_modules|package.*)$/.test(it),
+        )) {
           rmSync(join(shop.folder, name), { recursive: true });
         }
         await shop.run('npm', 'pkg', 'set', `type=${type}`);
         await shop.run('npx', '--no', 'storeweave', 'init');
         await shop.whileServing(async (url) => {
-          const create = 'createAuthor(data: { name: "Jane Austen", books: { create: [{ title: "Emma" }] } }) { id }';
-          expect(await post(url, `mutation { ${create} }`)).toEqual({ data: { createAuthor: { id: 2 } } });
+          const create =
+            'createAuthor(data: { name: "Jane Austen", books: { create: [{ title: "Emma" }] } }) { id }';
+          expect(await post(url, `mutation { ${create} }`)).toEqual({
+            data: { createAuthor: { id: 2 } },
+          });
           expect((await post(url, '{ books { title author { name } } }')).data.books).toEqual([
             { title: 'Frankenstein', author: { name: 'Mary Shelley' } },
             { title: 'Emma', author: { name: 'Jane Austen' } },
@@ -58,7 +66,9 @@ function firstSteps(installed: () => Installation, checksTypes = false) {
           const assets = await Promise.all(
             page.match(/\/explorer\/[\w.-]+/g)!.map((path) => fetch(new URL(path, url))),
           );
-          for (const asset of assets) expect([asset.status, (await asset.text()).length > 1000]).toEqual([200, true]);
+          for (const asset of assets) {
+            expect([asset.status, (await asset.text()).length > 1000]).toEqual([200, true]);
+          }
         });
       },
       3 * MINUTE,
@@ -75,7 +85,11 @@ function firstSteps(installed: () => Installation, checksTypes = false) {
           .run('node', tsc, '--skipLibCheck', 'false', '--noEmit', 'false', '--outDir', 'out')
           .catch((error: Error) => error.message.replace(/^Command failed.*/, ''));
         expect(problems.replace(OPTIONAL_PEER, '').trim()).toBe('');
-        expect(JSON.parse(await shop.run('node', 'out/main.js'))).toEqual([['Frankenstein', 'Emma'], true, 'function']);
+        expect(JSON.parse(await shop.run('node', 'out/main.js'))).toEqual([
+          ['Frankenstein', 'Emma'],
+          true,
+          'function',
+        ]);
       },
       3 * MINUTE,
     );
@@ -92,14 +106,21 @@ describe(`the tarball on Node ${process.version}`, () => {
   });
 
   it('installs nothing that asks for a newer Node', async () => {
-    const report = await shop.install('--engine-strict', '--dry-run', '--ignore-scripts', '--json', '--loglevel=warn');
+    const report = await shop.install(
+      '--engine-strict',
+      '--dry-run',
+      '--ignore-scripts',
+      '--json',
+      '--loglevel=warn',
+    );
     expect(JSON.parse(report)).toMatchObject({ changed: 0 });
   });
 
   firstSteps(() => shop, true);
 });
 
-// These compile SQLite twice where no prebuilt binary can be had. `npm run test:package` asks for them.
+// These compile SQLite twice where no prebuilt binary can be had. `npm run test:package` asks for
+// them.
 if (process.env.STOREWEAVE_TEST_FULL_INSTALL) {
   describe('on Node 24', () => {
     let fromGit: Installation;
@@ -116,7 +137,11 @@ if (process.env.STOREWEAVE_TEST_FULL_INSTALL) {
     describe('the tarball', () => {
       let shop: Installation;
       beforeAll(
-        () => (shop = new Installation(fromGit.env)).installBorrowingSqlite(packed.tarball, fromGit.folder),
+        () =>
+          (shop = new Installation(fromGit.env)).installBorrowingSqlite(
+            packed.tarball,
+            fromGit.folder,
+          ),
         10 * MINUTE,
       );
       firstSteps(() => shop);

@@ -15,7 +15,9 @@ type Environment = NodeJS.ProcessEnv;
 export function terminalWith(node: string): Environment {
   const isAdded = (name: string) =>
     /^(NODE_ENV|NODE_PATH|npm_(package|lifecycle)_.*|npm_config_local_prefix)$/.test(name);
-  const folders = process.env.PATH!.split(delimiter).filter((folder) => !folder.includes('node_modules'));
+  const folders = process.env
+    .PATH!.split(delimiter)
+    .filter((folder) => !folder.includes('node_modules'));
   const kept = Object.entries(process.env).filter(([name]) => !isAdded(name));
   return { ...Object.fromEntries(kept), PATH: [dirname(node), ...folders].join(delimiter) };
 }
@@ -28,8 +30,12 @@ export class Installation {
 
   run(command: string, ...args: string[]) {
     return new Promise<string>((resolve, reject) =>
-      execFile(command, args, { cwd: this.folder, env: this.env, maxBuffer: 2 ** 26 }, (error, stdout) =>
-        error ? reject(new Error(`${error.message}\n${stdout}`)) : resolve(stdout),
+      execFile(
+        command,
+        args,
+        { cwd: this.folder, env: this.env, maxBuffer: 2 ** 26 },
+        (error, stdout) =>
+          error ? reject(new Error(`${error.message}\n${stdout}`)) : resolve(stdout),
       ),
     );
   }
@@ -38,14 +44,18 @@ export class Installation {
     return this.run('npm', 'install', ...QUIET, ...args);
   }
 
-  /** SQLite may take over a minute to compile, so the binary comes from `donor` if that has the very same version. */
+  /**
+   * SQLite may take over a minute to compile, so the binary comes from `donor` if that has the very
+   * same version.
+   */
   async installBorrowingSqlite(source: string, donor: string) {
     await this.install('--ignore-scripts', source);
     const versionIn = (folder: string) =>
-      JSON.parse(readFileSync(join(folder, 'node_modules/better-sqlite3/package.json'), 'utf8')).version;
-    if (versionIn(donor) === versionIn(this.folder))
+      JSON.parse(readFileSync(join(folder, 'node_modules/better-sqlite3/package.json'), 'utf8'))
+        .version;
+    if (versionIn(donor) === versionIn(this.folder)) {
       cpSync(join(donor, SQLITE_BINARY), join(this.folder, SQLITE_BINARY));
-    else await this.run('npm', 'rebuild', 'better-sqlite3');
+    } else await this.run('npm', 'rebuild', 'better-sqlite3');
   }
 
   async whileServing(work: (url: string) => Promise<void>) {
@@ -54,10 +64,14 @@ export class Installation {
     const child = spawn('npx', ['--no', 'storeweave', 'dev', '--port', '0'], options);
     const closed = once(child, 'close');
     let output = '';
-    for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (output += chunk));
+    for (const stream of [child.stdout, child.stderr]) {
+      stream.on('data', (chunk) => (output += chunk));
+    }
     const urlIn = () => /ready at (http:[^\s"]+)/.exec(output)?.[1];
     try {
-      await eventually(() => expect(urlIn() ?? child.exitCode).not.toBeNull(), { timeoutMs: 110_000 });
+      await eventually(() => expect(urlIn() ?? child.exitCode).not.toBeNull(), {
+        timeoutMs: 110_000,
+      });
       expect(output).toContain('ready at');
       await work(urlIn()!);
     } finally {
@@ -69,14 +83,20 @@ export class Installation {
 
 export async function pack() {
   const place = new Installation();
-  const [{ filename, files }] = JSON.parse(await place.run('npm', 'pack', '--json', '--ignore-scripts', ROOT));
-  return { tarball: join(place.folder, filename), paths: files.map((file: any) => file.path) as string[] };
+  const [{ filename, files }] = JSON.parse(
+    await place.run('npm', 'pack', '--json', '--ignore-scripts', ROOT),
+  );
+  return {
+    tarball: join(place.folder, filename),
+    paths: files.map((file: any) => file.path) as string[],
+  };
 }
 
 /** A terminal with that major version of Node, from the binaries behind the npm package `node`. */
 export async function terminalWithNode(major: number): Promise<Environment> {
   const place = new Installation();
-  const platform = process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-darwin' : process.platform;
+  const platform =
+    process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-darwin' : process.platform;
   const name = `node-${platform}-${process.arch}`;
   await place.install(`${name}@${major}`);
   const home = join(place.folder, 'node_modules', name);

@@ -35,31 +35,50 @@ test.each([
   ['ratio', '1.00', 0, null],
   ['next', null, 0, 9007199254740993n],
 ])('%s of %s in %d parts', (property, amount, parts, expected) => {
-  expect(valueOf(columnOf(sales, property), { id: 9007199254740991n, amount, parts })).toBe(expected);
+  expect(valueOf(columnOf(sales, property), { id: 9007199254740991n, amount, parts })).toBe(
+    expected,
+  );
 });
 
 test('date parts are in UTC, and Sunday is day 7', () => {
   const parts: DatePart[] = ['year', 'quarter', 'month', 'day', 'dayOfWeek', 'hour'];
   const row = { printedAt: new Date('2024-04-01T01:30:00+02:00') };
-  expect(parts.map((part) => valueOf(datePartOf(columnOf(books, 'printedAt'), part), row))).toEqual([
-    2024, 1, 3, 31, 7, 23,
-  ]);
+  expect(parts.map((part) => valueOf(datePartOf(columnOf(books, 'printedAt'), part), row))).toEqual(
+    [2024, 1, 3, 31, 7, 23],
+  );
   expect(valueOf(datePartOf(columnOf(sales, 'day'), 'year'), { day: '0042-01-01' })).toBe(42);
   expect(() => datePartOf(columnOf(sales, 'day'), 'hour')).toThrow('Sale.day has no part "hour"');
 });
 
 test('a JSON path follows only data', () => {
   const at = (...path: (string | number)[]) =>
-    valueOf(jsonPathOf(columnOf(books, 'meta'), path, 'json'), { meta: { list: ['x'], map: { 0: 'y' } } });
+    valueOf(jsonPathOf(columnOf(books, 'meta'), path, 'json'), {
+      meta: { list: ['x'], map: { 0: 'y' } },
+    });
   expect([at('list', 0), at('map', '0')]).toEqual(['x', 'y']);
-  expect([at('list', '0'), at('map', 0), at('list', 'length'), at('__proto__')]).toEqual([null, null, null, null]);
+  expect([at('list', '0'), at('map', 0), at('list', 'length'), at('__proto__')]).toEqual([
+    null,
+    null,
+    null,
+    null,
+  ]);
 });
 
 test("a deleted row's key can be read back from its id", () => {
-  const types = (['string', 'decimal', 'bigint', 'timestamp', 'boolean', 'bytes', 'int'] as const).map((type) => ({
+  const types = (
+    ['string', 'decimal', 'bigint', 'timestamp', 'boolean', 'bytes', 'int'] as const
+  ).map((type) => ({
     type,
     scale: 2,
   }));
-  const key = ['a",\\\n', '-1.50', 9007199254740993n, timestampAt(5, 1), false, new Uint8Array([255]), -3];
+  const key = [
+    'a",\\\n',
+    '-1.50',
+    9007199254740993n,
+    timestampAt(5, 1),
+    false,
+    new Uint8Array([255]),
+    -3,
+  ];
   expect(tupleOfId(types, tupleId(types, key))).toEqual(key);
 });

@@ -22,7 +22,10 @@ const dropped = { title: { eq: undefined } };
 
 describe('where', () => {
   test('values become canonical', () => {
-    expect(parseWhere(books, { price: { gt: 1.5 } })).toMatchObject({ operator: 'gt', value: '1.50' });
+    expect(parseWhere(books, { price: { gt: 1.5 } })).toMatchObject({
+      operator: 'gt',
+      value: '1.50',
+    });
     expect(parseWhere(books, { id: { in: [1, '9007199254740993'] } })).toMatchObject({
       tuples: [[1n], [9007199254740993n]],
     });
@@ -40,7 +43,9 @@ describe('where', () => {
     [{ or: [] }, []],
   ])('%j', (where, expected) => {
     const filter = parseWhere(books, where);
-    expect(['a', 'A', '%', null].filter((title) => evaluate(filter, book(1, { title })))).toEqual(expected);
+    expect(['a', 'A', '%', null].filter((title) => evaluate(filter, book(1, { title })))).toEqual(
+      expected,
+    );
   });
 
   test('a JSON path compares only values of the type of its operand', () => {
@@ -101,7 +106,10 @@ describe('where', () => {
     ],
     [{ shelves: { open: { eq: true } } }, 'It takes some, every, none, count.'],
     [{ copies: { contains: '1' } }, 'has no operator "contains"'],
-    [{ or: [one, { copies: { eq: '1' } }] }, 'Book.copies: where.or[1].copies.eq must be an integer'],
+    [
+      { or: [one, { copies: { eq: '1' } }] },
+      'Book.copies: where.or[1].copies.eq must be an integer',
+    ],
     [{ copies: { lt: null } }, 'cannot be null'],
     [{ copies: { in: 1 } }, 'must be a list'],
     [{ copies: { in: [undefined] } }, 'must be an integer'],
@@ -124,13 +132,20 @@ describe('where', () => {
     expect(parseWhere(books, { not: { not: one } }, scope)).toEqual(parseWhere(books, one));
     const tooDeep = refusal('limits.maxFilterDepth', 'LIMIT_EXCEEDED');
     expect(() => parseWhere(books, { not: { not: { author: {} } } }, scope)).toThrow(tooDeep);
-    expect(() => parseOrder(books, [{ author: { mentor: { mentor: { id: 'ASC' } } } }], scope)).toThrow(tooDeep);
+    expect(() =>
+      parseOrder(books, [{ author: { mentor: { mentor: { id: 'ASC' } } } }], scope),
+    ).toThrow(tooDeep);
   });
 
   test('an entity that is wholly hidden acts as absent', () => {
-    const scope = { ...trustedScope, visible: (entity: unknown) => (entity === shelves ? NOTHING : EVERYTHING) };
+    const scope = {
+      ...trustedScope,
+      visible: (entity: unknown) => (entity === shelves ? NOTHING : EVERYTHING),
+    };
     expect(parseWhere(books, { shelves: { some: {} } }, scope)).toEqual(NOTHING);
-    expect(parseWhere(books, { shelves: { every: { open: { eq: true } } } }, scope)).toEqual(EVERYTHING);
+    expect(parseWhere(books, { shelves: { every: { open: { eq: true } } } }, scope)).toEqual(
+      EVERYTHING,
+    );
     expect(parseWhere(books, { shelves: { count: { lt: 1 } } }, scope)).toEqual(EVERYTHING);
     expect(parseWhere(books, { shelves: { count: { gt: 0 } } }, scope)).toEqual(NOTHING);
   });
@@ -141,8 +156,12 @@ describe('where', () => {
     ['name', { author: { name: { eq: 'a' } } }, { author: { name: 'ASC' } }],
     ['authorId', { author: { id: { eq: 1 } } }, { author: { id: 'ASC' } }],
   ])('an unreadable %s cannot be probed', (property, where, order) => {
-    expect(() => parseWhere(books, where, hiding(property))).toThrow(refusal(property, 'FORBIDDEN'));
-    expect(() => parseOrder(books, [order], hiding(property))).toThrow(refusal(property, 'FORBIDDEN'));
+    expect(() => parseWhere(books, where, hiding(property))).toThrow(
+      refusal(property, 'FORBIDDEN'),
+    );
+    expect(() => parseOrder(books, [order], hiding(property))).toThrow(
+      refusal(property, 'FORBIDDEN'),
+    );
   });
 });
 
@@ -163,7 +182,9 @@ describe('orderBy', () => {
     const sorted = (direction: 'ASC' | 'DESC') => {
       const orderBy: OrderBy<Book>[] = [{ meta: { path: ['size'], direction } }];
       const rows = [10, null, true, '2', 2, false, '10'].map((size) => ({ meta: { size } }));
-      return rows.sort(compareRows(parseOrder(books, orderBy)) as () => number).map((row) => row.meta.size);
+      return rows
+        .sort(compareRows(parseOrder(books, orderBy)) as () => number)
+        .map((row) => row.meta.size);
     };
     expect(sorted('ASC')).toEqual(ascending);
     expect(sorted('DESC')).toEqual([...ascending].reverse());

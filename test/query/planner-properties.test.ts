@@ -23,14 +23,21 @@ import { token } from './support/memory-source';
 import { field, grouped, total } from './support/reference';
 
 const size = maybe(fc.nat(4));
-const paging = fc.record({ first: size, last: size, after: maybe(fc.nat(20)), before: maybe(fc.nat(20)) });
+const paging = fc.record({
+  first: size,
+  last: size,
+  after: maybe(fc.nat(20)),
+  before: maybe(fc.nat(20)),
+});
 const listing = forSomeEntity((entity) =>
   fc.record({
     where: where(entity),
     orderBy: fc.array(orderItem(entity), { maxLength: 3 }),
     per: maybe(
       fc
-        .constantFrom(...entity.columns.filter(({ type }) => type.endsWith('int') || type === 'boolean'))
+        .constantFrom(
+          ...entity.columns.filter(({ type }) => type.endsWith('int') || type === 'boolean'),
+        )
         .map((column) => column.property),
     ),
     parents: fc.integer({ min: 1, max: 5 }),
@@ -44,7 +51,9 @@ const ids = (entity: EntityModel, rows: Row[]) => rows.map((row) => keyId(entity
 function prepare(given: World, asked: Listing, maxScanRows?: number) {
   const opened = open(given, maxScanRows);
   const entity = model.entity(asked.name);
-  const pin = asked.per ? { [asked.per]: { in: valuesFor(entity, asked.per).slice(0, asked.parents) } } : {};
+  const pin = asked.per
+    ? { [asked.per]: { in: valuesFor(entity, asked.per).slice(0, asked.parents) } }
+    : {};
   const input = { and: [asked.where, pin] };
   const per = asked.per ? [entity.column.get(asked.per)!] : undefined;
   const query = {
@@ -55,11 +64,22 @@ function prepare(given: World, asked: Listing, maxScanRows?: number) {
     columns: asked.keyOnly ? [] : undefined,
   };
   const groupsOf = (rows: Row[]) => grouped(rows, (row) => tupleOf(per ?? [], row));
-  return { ...opened, entity, query, groupsOf, expected: opened.reference.list(entity, input, asked.orderBy) };
+  return {
+    ...opened,
+    entity,
+    query,
+    groupsOf,
+    expected: opened.reference.list(entity, input, asked.orderBy),
+  };
 }
 
 /** The Relay specification, step by step. */
-function relay(rows: Row[], { first, last }: { first?: number; last?: number }, isEarly: Test, isLate: Test) {
+function relay(
+  rows: Row[],
+  { first, last }: { first?: number; last?: number },
+  isEarly: Test,
+  isLate: Test,
+) {
   const between = rows.filter((row) => !isEarly(row) && !isLate(row));
   let edges = between;
   if (first !== undefined && edges.length > first) edges = edges.slice(0, first);
@@ -83,7 +103,9 @@ test('lists equal the reference, whatever the stores can do and the unit has wri
     fc.asyncProperty(world, listing, size, size, async (given, asked, limit, offset) => {
       const { planner, source, entity, query, groupsOf, expected } = prepare(given, asked);
       const start = offset ?? 0;
-      const wanted = groupsOf(expected).flatMap(({ rows }) => rows.slice(start, start + (limit ?? Infinity)));
+      const wanted = groupsOf(expected).flatMap(({ rows }) =>
+        rows.slice(start, start + (limit ?? Infinity)),
+      );
       const windowed = { ...query, limit, offset };
       for (const rows of [await planner.rows(windowed), await collect(planner.stream(windowed))]) {
         const found = groupsOf(rows).flatMap((group) => group.rows);
@@ -99,17 +121,29 @@ test('lists equal the reference, whatever the stores can do and the unit has wri
 test('a low scan limit gives the right answer or a refusal, never a short list', async () => {
   const outcomes = new Set<string>();
   await fc.assert(
-    fc.asyncProperty(world, listing, size, fc.integer({ min: 1, max: 8 }), async (given, asked, limit, maxScanRows) => {
-      const { planner, entity, query, expected } = prepare(given, { ...asked, per: undefined }, maxScanRows);
-      try {
-        expect(ids(entity, await planner.rows({ ...query, limit }))).toEqual(ids(entity, expected.slice(0, limit)));
-        expect(await planner.count(entity, query.filter)).toBe(expected.length);
-        outcomes.add('answered');
-      } catch (error) {
-        if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
-        outcomes.add('refused');
-      }
-    }),
+    fc.asyncProperty(
+      world,
+      listing,
+      size,
+      fc.integer({ min: 1, max: 8 }),
+      async (given, asked, limit, maxScanRows) => {
+        const { planner, entity, query, expected } = prepare(
+          given,
+          { ...asked, per: undefined },
+          maxScanRows,
+        );
+        try {
+          expect(ids(entity, await planner.rows({ ...query, limit }))).toEqual(
+            ids(entity, expected.slice(0, limit)),
+          );
+          expect(await planner.count(entity, query.filter)).toBe(expected.length);
+          outcomes.add('answered');
+        } catch (error) {
+          if (!hasCode(error, 'LIMIT_EXCEEDED')) throw error;
+          outcomes.add('refused');
+        }
+      },
+    ),
     RUNS,
   );
   expect(outcomes.size).toBe(2);
@@ -120,7 +154,9 @@ test('rows in hand are tested as the reference does', () =>
     fc.asyncProperty(world, listing, async (given, asked) => {
       const { planner, reference, entity, query, expected } = prepare(given, asked);
       const rows = reference.tables[entity.name]!;
-      expect(await planner.matching(query.filter, rows)).toEqual(rows.map((row) => expected.includes(row)));
+      expect(await planner.matching(query.filter, rows)).toEqual(
+        rows.map((row) => expected.includes(row)),
+      );
     }),
     RUNS,
   ));
@@ -129,13 +165,24 @@ test('pages follow Relay, also from cursors of rows outside the list', () =>
   fc.assert(
     fc.asyncProperty(world, listing, paging, async (given, asked, { first, last, ...at }) => {
       const { planner, reference, entity, query, groupsOf, expected } = prepare(given, asked);
-      const [everything] = await planner.page({ entity, filter: parseWhere(entity, {}), order: query.order });
-      const edgeAt = (index?: number) => everything!.edges[(index ?? NaN) % everything!.edges.length];
+      const [everything] = await planner.page({
+        entity,
+        filter: parseWhere(entity, {}),
+        order: query.order,
+      });
+      const edgeAt = (index?: number) =>
+        everything!.edges[(index ?? NaN) % everything!.edges.length];
       const [after, before] = [edgeAt(at.after), edgeAt(at.before)];
       const compare = reference.comparator(entity, asked.orderBy);
       const isEarly = (row: Row) => after !== undefined && compare(row, after.row) <= 0;
       const isLate = (row: Row) => before !== undefined && compare(row, before.row) >= 0;
-      const pages = await planner.page({ ...query, first, last, after: after?.cursor, before: before?.cursor });
+      const pages = await planner.page({
+        ...query,
+        first,
+        last,
+        after: after?.cursor,
+        before: before?.cursor,
+      });
       const groups = query.per ? groupsOf(expected) : [{ key: [], rows: expected }];
       for (const { key, rows } of groups) {
         const wanted = relay(rows, { first, last }, isEarly, isLate);
@@ -149,28 +196,47 @@ test('pages follow Relay, also from cursors of rows outside the list', () =>
 
 test("lists and pages in a store's own order agree with each other, and hold each row once", () =>
   fc.assert(
-    fc.asyncProperty(world, listing, paging, size, async (given, asked, { first, last, ...at }, offset = 0) => {
-      const abilities = { ...given.abilities, [asked.name]: { ...given.abilities[asked.name]!, ownOrder: true } };
-      const plain = { ...asked, orderBy: [], per: undefined };
-      const { planner, source, entity, query, expected } = prepare({ ...given, abilities }, plain);
-      const rows = await planner.rows(query);
-      expect(ids(entity, rows).sort()).toEqual(ids(entity, expected).sort());
-      const window = await planner.rows({ ...query, offset, limit: first });
-      expect(ids(entity, window)).toEqual(ids(entity, rows.slice(offset, offset + (first ?? Infinity))));
-      if (source.written.size === 0 && 'all' in asked.where) {
-        expect(rows.map((row) => token(entity, row))).toEqual(rows.map((row) => token(entity, row)).sort());
-      }
+    fc.asyncProperty(
+      world,
+      listing,
+      paging,
+      size,
+      async (given, asked, { first, last, ...at }, offset = 0) => {
+        const abilities = {
+          ...given.abilities,
+          [asked.name]: { ...given.abilities[asked.name]!, ownOrder: true },
+        };
+        const plain = { ...asked, orderBy: [], per: undefined };
+        const { planner, source, entity, query, expected } = prepare(
+          { ...given, abilities },
+          plain,
+        );
+        const rows = await planner.rows(query);
+        expect(ids(entity, rows).sort()).toEqual(ids(entity, expected).sort());
+        const window = await planner.rows({ ...query, offset, limit: first });
+        expect(ids(entity, window)).toEqual(
+          ids(entity, rows.slice(offset, offset + (first ?? Infinity))),
+        );
+        if (source.written.size === 0 && 'all' in asked.where) {
+          expect(rows.map((row) => token(entity, row))).toEqual(
+            rows.map((row) => token(entity, row)).sort(),
+          );
+        }
 
-      const { edges } = (await planner.page(query))[0]!;
-      const [after, before] = [(at.after ?? NaN) % edges.length, (at.before ?? NaN) % edges.length];
-      // Relay ignores a `before` that does not follow `after`.
-      fc.pre(!(before <= after));
-      const cursors = { after: edges[after]?.cursor, before: edges[before]?.cursor };
-      const [page] = await planner.page({ ...query, first, last, ...cursors });
-      const isEarly = (row: Row) => rows.indexOf(row) <= after;
-      const wanted = relay(rows, { first, last }, isEarly, (row) => rows.indexOf(row) >= before);
-      expect(shown(entity, page)).toEqual({ ...wanted, edges: ids(entity, wanted.edges) });
-    }),
+        const { edges } = (await planner.page(query))[0]!;
+        const [after, before] = [
+          (at.after ?? NaN) % edges.length,
+          (at.before ?? NaN) % edges.length,
+        ];
+        // Relay ignores a `before` that does not follow `after`.
+        fc.pre(!(before <= after));
+        const cursors = { after: edges[after]?.cursor, before: edges[before]?.cursor };
+        const [page] = await planner.page({ ...query, first, last, ...cursors });
+        const isEarly = (row: Row) => rows.indexOf(row) <= after;
+        const wanted = relay(rows, { first, last }, isEarly, (row) => rows.indexOf(row) >= before);
+        expect(shown(entity, page)).toEqual({ ...wanted, edges: ids(entity, wanted.edges) });
+      },
+    ),
     RUNS,
   ));
 
@@ -178,10 +244,12 @@ const aggregating = forSomeEntity((entity) => {
   const measures = [...entity.column.values()]
     .filter(({ type, array }) => type !== 'json' && !array)
     .flatMap(({ property, type }) =>
-      ['count', 'countDistinct', 'min', 'max', ...(/int|decimal/.test(type) ? ['sum'] : [])].map((name) => ({
-        name: name as Measure['function'],
-        property,
-      })),
+      ['count', 'countDistinct', 'min', 'max', ...(/int|decimal/.test(type) ? ['sum'] : [])].map(
+        (name) => ({
+          name: name as Measure['function'],
+          property,
+        }),
+      ),
     );
   return fc.record({
     where: where(entity),
@@ -201,16 +269,18 @@ test('aggregates equal the reference', () =>
       }));
       const rows = reference.list(entity, asked.where);
       const keyOf = (row: Row) => asked.by.map((item) => reference.term(entity, item, row)[0]);
-      const expected = (asked.by.length === 0 ? [{ key: [], rows }] : grouped(rows, keyOf)).map((group) => {
-        const values = measures.map(({ function: name, column }) =>
-          total(
-            name,
-            column.type,
-            group.rows.map((row) => field(row, column.property)),
-          ),
-        );
-        return { key: group.key, values: [group.rows.length, ...values] };
-      });
+      const expected = (asked.by.length === 0 ? [{ key: [], rows }] : grouped(rows, keyOf)).map(
+        (group) => {
+          const values = measures.map(({ function: name, column }) =>
+            total(
+              name,
+              column.type,
+              group.rows.map((row) => field(row, column.property)),
+            ),
+          );
+          return { key: group.key, values: [group.rows.length, ...values] };
+        },
+      );
       const found = await planner.aggregate({
         entity,
         filter: parseWhere(entity, asked.where, scope),

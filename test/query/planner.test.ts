@@ -47,7 +47,10 @@ describe('round trips', () => {
 
   test('the far side of a relation becomes a list that an index can serve', async () => {
     const { planner, source } = setUp({ level: 'pages' });
-    const rows = await planner.rows({ ...query(books, { author: { name: { eq: 'author 3' } } }), limit: 2 });
+    const rows = await planner.rows({
+      ...query(books, { author: { name: { eq: 'author 3' } } }),
+      limit: 2,
+    });
     expect(idsOf(rows)).toEqual([2, 22]);
     expect(pinnedTuples(source.log[1]!.filter, [columnOf(books, 'authorId')])).toEqual([[3]]);
     expect([source.log.length, source.rowsSent]).toEqual([2, 3]);
@@ -62,9 +65,9 @@ describe('round trips', () => {
 
   test('an order across stores takes one more read, however the rows are batched', async () => {
     const { planner, source } = setUp({ level: 'pages' });
-    expect(idsOf(await planner.rows({ ...query(books, {}, [{ author: { name: 'DESC' } }]), limit: 2 }))).toEqual([
-      8, 28,
-    ]);
+    expect(
+      idsOf(await planner.rows({ ...query(books, {}, [{ author: { name: 'DESC' } }]), limit: 2 })),
+    ).toEqual([8, 28]);
     expect(source.log).toHaveLength(2);
   });
 
@@ -73,7 +76,11 @@ describe('round trips', () => {
     const asked = { ...query(books, {}, [{ copies: 'DESC' }]), first: 2 };
     const [first] = await planner.page(asked);
     const second = await planner.page({ ...asked, after: first!.edges[1]!.cursor });
-    expect([idsOn(second), second[0]!.hasPreviousPage, source.log.length]).toEqual([[20, 27], true, 2]);
+    expect([idsOn(second), second[0]!.hasPreviousPage, source.log.length]).toEqual([
+      [20, 27],
+      true,
+      2,
+    ]);
     expect(source.log[1]!.filter).toMatchObject({
       kind: 'and',
       filters: [{ operator: 'lte', value: 6 }, { kind: 'or' }],
@@ -84,7 +91,11 @@ describe('round trips', () => {
     const { planner, source } = setUp({ level: 'pages', aggregates: true }, 50);
     source.write(books, book(20), true);
     const groupBy = parseOrder(books, [{ author: { name: 'ASC' } }]);
-    const groups = await planner.aggregate({ ...query(books), groupBy, measures: [{ function: 'count' }] });
+    const groups = await planner.aggregate({
+      ...query(books),
+      groupBy,
+      measures: [{ function: 'count' }],
+    });
     expect(groups.slice(0, 2)).toEqual([
       { key: ['author 1'], values: [9] },
       { key: ['author 10'], values: [10] },
@@ -96,9 +107,13 @@ describe('round trips', () => {
 describe('the scan limit', () => {
   test('names the index that would serve the read', async () => {
     const { planner, source } = setUp({ level: 'scans' }, 199);
-    await expect(planner.rows(query(books, { copies: { eq: 1 } }, [{ title: 'ASC' }]))).rejects.toMatchObject({
+    await expect(
+      planner.rows(query(books, { copies: { eq: 1 } }, [{ title: 'ASC' }])),
+    ).rejects.toMatchObject({
       code: 'LIMIT_EXCEEDED',
-      message: expect.stringContaining("Add an index to Book with indexes: [['copies', 'title']]") as string,
+      message: expect.stringContaining(
+        "Add an index to Book with indexes: [['copies', 'title']]",
+      ) as string,
     });
     await expect(planner.count(books, query(books).filter)).rejects.toThrow('limits.maxScanRows');
     expect(source.openReadings).toBe(0);
@@ -111,7 +126,9 @@ describe('the scan limit', () => {
 
   test('is not reached when ordered rows fill the limit early', async () => {
     const { planner, source } = setUp({ level: 'orders' }, 15);
-    expect(idsOf(await planner.rows({ ...query(books, { worth: { isNull: true } }), limit: 2 }))).toEqual([1, 2]);
+    expect(
+      idsOf(await planner.rows({ ...query(books, { worth: { isNull: true } }), limit: 2 })),
+    ).toEqual([1, 2]);
     expect([source.rowsSent, source.openReadings]).toEqual([10, 0]);
   });
 
@@ -122,13 +139,19 @@ describe('the scan limit', () => {
 
   test('a relation with too many matches is probed from the other side', async () => {
     const { planner } = setUp({ level: 'pages' }, 110);
-    const rows = await planner.rows(query(authors, { name: { endsWith: '0' }, books: { some: {} } }));
+    const rows = await planner.rows(
+      query(authors, { name: { endsWith: '0' }, books: { some: {} } }),
+    );
     expect(idsOf(rows)).toEqual([10, 20]);
   });
 
   test('an in-process sort keeps the best rows of many', async () => {
     const { planner } = setUp({ level: 'scans' });
-    const rows = await planner.rows({ ...query(books, {}, [{ copies: 'DESC' }]), offset: 1, limit: 3 });
+    const rows = await planner.rows({
+      ...query(books, {}, [{ copies: 'DESC' }]),
+      offset: 1,
+      limit: 3,
+    });
     expect(idsOf(rows)).toEqual([13, 20, 27]);
   });
 });
@@ -145,7 +168,9 @@ describe("a store's own order", () => {
     const seen: number[] = [];
     for (let after: string | undefined, more = true; more;) {
       const pages = await planner.page({ ...query(books), first: 15, after });
-      for (const { row } of pages[0]!.edges) source.write(books, { ...row, title: 'read' }, row.copies === 3);
+      for (const { row } of pages[0]!.edges) {
+        source.write(books, { ...row, title: 'read' }, row.copies === 3);
+      }
       seen.push(...idsOn(pages));
       [after, more] = [pages[0]!.edges.at(-1)?.cursor, pages[0]!.hasNextPage];
     }
@@ -157,7 +182,9 @@ describe("a store's own order", () => {
     const pages = await planner.page({ ...query(books), first: 5 });
     const { row, cursor } = pages[0]!.edges[4]!;
     tables.Book.splice(tables.Book.indexOf(row), 1);
-    expect(idsOn(await planner.page({ ...query(books), last: 2, before: cursor }))).toEqual(idsOn(pages).slice(2, 4));
+    expect(idsOn(await planner.page({ ...query(books), last: 2, before: cursor }))).toEqual(
+      idsOn(pages).slice(2, 4),
+    );
   });
 });
 
@@ -184,7 +211,9 @@ describe('cursors', () => {
         good.slice(0, at),
         good.slice(0, at) + (letter === 'A' ? 'B' : 'A') + good.slice(at + 1),
       ]),
-      ...['[null]', '["x"]', '[{"$gt":1}]', '[]', '["1",2]', '{', 'null'].map((json) => handMade(json)),
+      ...['[null]', '["x"]', '[{"$gt":1}]', '[]', '["1",2]', '{', 'null'].map((json) =>
+        handMade(json),
+      ),
       await cursorOf(query(authors)),
       await cursorOf(query(books, {}, [{ id: 'DESC' }])),
     ];
@@ -196,7 +225,11 @@ describe('cursors', () => {
   });
 
   test.each([-1, 1.5, NaN])('a size of %d is refused', async (size) => {
-    await expect(planner.page({ ...query(books), last: size })).rejects.toThrow('"last" must be a whole number');
-    await expect(planner.rows({ ...query(books), offset: size })).rejects.toThrow('"offset" must be a whole number');
+    await expect(planner.page({ ...query(books), last: size })).rejects.toThrow(
+      '"last" must be a whole number',
+    );
+    await expect(planner.rows({ ...query(books), offset: size })).rejects.toThrow(
+      '"offset" must be a whole number',
+    );
   });
 });

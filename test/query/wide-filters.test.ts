@@ -23,7 +23,20 @@ class Person {
   @ManyToOne(() => Team, { by: 'teamId' }) team!: any;
 }
 
-const NAMES = ['Ann', 'ANNA', 'İpek', 'ΟΔΟΣ', 'Жанна', 'a.c', 'abc', 'a"\\b', '', 'NULL', 'Ann\n', null];
+const NAMES = [
+  'Ann',
+  'ANNA',
+  'İpek',
+  'ΟΔΟΣ',
+  'Жанна',
+  'a.c',
+  'abc',
+  'a"\\b',
+  '',
+  'NULL',
+  'Ann\n',
+  null,
+];
 const people = NAMES.map((name, id) => ({
   id,
   name,
@@ -35,7 +48,8 @@ const people = NAMES.map((name, id) => ({
 }));
 const ALL = people.map(({ id }) => id);
 const WIDTH = 300;
-const many = <T>(make: (index: number) => T, count = WIDTH): T[] => Array.from({ length: count }, (_, at) => make(at));
+const many = <T>(make: (index: number) => T, count = WIDTH): T[] =>
+  Array.from({ length: count }, (_, at) => make(at));
 /** Odd numbers from 3, of which 3 to 11 are people. */
 const odd = <T>(make: (id: number) => T): T[] => many((index) => make(2 * index + 3));
 const ODD = [3, 5, 7, 9, 11];
@@ -62,15 +76,39 @@ const CASES: [string, object, number[]][] = [
   ['in with null', { name: { in: [...names, null], ignoreCase: true } }, [...NAMED, 11]],
   ['notIn, ignoring case', { name: { notIn: names, ignoreCase: true } }, except(NAMED)],
   ['or, ignoring case', { or: names.map((eq) => ({ name: { eq, ignoreCase: true } })) }, NAMED],
-  ['a JSON path', { or: names.map((eq) => ({ tags: { path: ['nick'], eq, ignoreCase: true } })) }, NAMED],
+  [
+    'a JSON path',
+    { or: names.map((eq) => ({ tags: { path: ['nick'], eq, ignoreCase: true } })) },
+    NAMED,
+  ],
   ['keys', { or: odd((id) => ({ id: { eq: id } })) }, ODD],
   ['excluded keys', { and: odd((id) => ({ id: { neq: id } })) }, except(ODD)],
-  ['decimals', { or: [{ worth: { eq: '0.501' } }, ...odd((id) => ({ worth: { eq: `${id}.5` } }))] }, ODD],
+  [
+    'decimals',
+    { or: [{ worth: { eq: '0.501' } }, ...odd((id) => ({ worth: { eq: `${id}.5` } }))] },
+    ODD,
+  ],
   ['times', { or: odd((id) => ({ born: { eq: new Date(id * 1000) } })) }, ODD],
-  ['pairs', { or: odd((id) => ({ teamId: { eq: id === 5 ? 0 : id % 3 }, id: { eq: id } })) }, [3, 7, 9, 11]],
-  ['JSON values', { tags: { in: [...odd((id) => ({ nick: NAMES[id] ?? null, n: id })), { n: 0, nick: 'ANN' }] } }, ODD],
-  ['relations', { or: many((index) => ({ team: { name: { eq: `team ${index + 2}` } } })) }, [2, 5, 8, 11]],
-  ['a mixture', { or: [{ id: { lt: 1 } }, ...odd((id) => ({ id: { in: [id, -id] } }))] }, [0, ...ODD]],
+  [
+    'pairs',
+    { or: odd((id) => ({ teamId: { eq: id === 5 ? 0 : id % 3 }, id: { eq: id } })) },
+    [3, 7, 9, 11],
+  ],
+  [
+    'JSON values',
+    { tags: { in: [...odd((id) => ({ nick: NAMES[id] ?? null, n: id })), { n: 0, nick: 'ANN' }] } },
+    ODD,
+  ],
+  [
+    'relations',
+    { or: many((index) => ({ team: { name: { eq: `team ${index + 2}` } } })) },
+    [2, 5, 8, 11],
+  ],
+  [
+    'a mixture',
+    { or: [{ id: { lt: 1 } }, ...odd((id) => ({ id: { in: [id, -id] } }))] },
+    [0, ...ODD],
+  ],
 ];
 
 afterAll(async () => {
@@ -81,7 +119,10 @@ afterAll(async () => {
 describe.each(storeKinds)('wide filters on %s', (kind) => {
   let app: Storeweave;
   beforeAll(async () => {
-    app = await openApp({ entities: [Team, Person], stores: { main: (await freshStore(kind)).url } });
+    app = await openApp({
+      entities: [Team, Person],
+      stores: { main: (await freshStore(kind)).url },
+    });
     await app.transact((session) => {
       for (const id of [0, 1, 2]) session.create(Team, { id, name: `team ${id}` });
       for (const person of people) session.create(Person, person);
@@ -92,7 +133,9 @@ describe.each(storeKinds)('wide filters on %s', (kind) => {
     const session = app.session();
     let ids: number[] = [];
     const statements = await session.statements(async () => {
-      ids = (await session.find(Person, { where })).map(({ id }) => id).sort((left, right) => left - right);
+      ids = (await session.find(Person, { where }))
+        .map(({ id }) => id)
+        .sort((left, right) => left - right);
     });
     await session.close();
     return { ids, text: statements.map(({ text }) => text).join() };
@@ -107,7 +150,9 @@ describe.each(storeKinds)('wide filters on %s', (kind) => {
   });
 
   test('arrays', async () => {
-    expect((await find({ or: many((index) => ({ scores: { eq: [2 * index + 3] } }), 40) })).ids).toEqual(ODD);
+    expect(
+      (await find({ or: many((index) => ({ scores: { eq: [2 * index + 3] } }), 40) })).ids,
+    ).toEqual(ODD);
   });
 
   if (kind !== storeKinds[0]) return;

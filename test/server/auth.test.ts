@@ -54,7 +54,8 @@ describe('a shared secret', () => {
 describe('public keys', () => {
   const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const pem = publicKey.export({ type: 'spki', format: 'pem' }) as string;
-  const signed = (kid: string) => new SignJWT({ sub: 'u2' }).setProtectedHeader({ alg: 'ES256', kid }).sign(privateKey);
+  const signed = (kid: string) =>
+    new SignJWT({ sub: 'u2' }).setProtectedHeader({ alg: 'ES256', kid }).sign(privateKey);
 
   test('a PEM key verifies tokens, and cannot be used as a secret', async () => {
     const server = await start({ auth: { jwt: { publicKey: pem } } });
@@ -70,7 +71,9 @@ describe('public keys', () => {
     );
     await once(issuer.listen(0, '127.0.0.1'), 'listening');
     onCleanUp(() => once(issuer.close(), 'close'));
-    const server = await start({ auth: { jwt: { jwksUrl: `http://127.0.0.1:${(issuer.address() as any).port}/` } } });
+    const server = await start({
+      auth: { jwt: { jwksUrl: `http://127.0.0.1:${(issuer.address() as any).port}/` } },
+    });
     expect((await callerOf(server, await signed('a'))).status).toBe(503);
     status = 200;
     expect((await callerOf(server, await signed('a'))).data).toEqual({ caller: 'u2/null' });

@@ -19,5 +19,10 @@ export function clientOf(url: string) {
   }
   const ask = (query: string, variables?: object, headers?: Record<string, string>) =>
     post({ query, variables }, headers);
-  return { url, post, ask, get: (path: string, headers = {}) => fetch(new URL(path, url), { headers }) };
+  return {
+    url,
+    post,
+    ask,
+    get: (path: string, headers = {}) => fetch(new URL(path, url), { headers }),
+  };
 }

@@ -11,7 +11,8 @@ function openDocuments() {
     documents.markValid(known);
     return wasValid;
   };
-  const sendOthers = (count: number) => Array.from({ length: count }, (_, index) => send(`{ a${index}: a }`));
+  const sendOthers = (count: number) =>
+    Array.from({ length: count }, (_, index) => send(`{ a${index}: a }`));
   return { send, sendOthers };
 }
 

@@ -29,7 +29,9 @@ let resolved = 0;
 
 function refusal(code: 'FORBIDDEN' | 'NOT_FOUND' = 'FORBIDDEN'): Error {
   resolved++;
-  return Object.defineProperty(new StoreweaveError(code, 'No.'), 'stack', { get: () => `Stack ${stacksRead++}` });
+  return Object.defineProperty(new StoreweaveError(code, 'No.'), 'stack', {
+    get: () => `Stack ${stacksRead++}`,
+  });
 }
 
 @ObjectType()
@@ -49,7 +51,8 @@ class Item {
   }
 }
 
-const items = (count: number) => Array.from({ length: count }, (_, index) => Object.assign(new Item(), { index }));
+const items = (count: number) =>
+  Array.from({ length: count }, (_, index) => Object.assign(new Item(), { index }));
 
 @Resolver()
 class Items {
@@ -59,7 +62,10 @@ class Items {
   @Query(() => [Item], { nullable: true }) strictItems(@Arg('count', () => Int) count: number) {
     return items(count);
   }
-  @Mutation(() => [Item]) makeItems(@Arg('count', () => Int) count: number, @Ctx() { session }: any) {
+  @Mutation(() => [Item]) makeItems(
+    @Arg('count', () => Int) count: number,
+    @Ctx() { session }: any,
+  ) {
     session.create(Tag, { id: count, name: 'made' });
     return items(count);
   }
@@ -68,7 +74,13 @@ class Items {
 let server: Running;
 beforeAll(async () => {
   const stores = { main: (await freshStore('sqlite')).url };
-  server = await start({ entities: [Tag], resolvers: [Items], stores, relay: true, federation: true });
+  server = await start({
+    entities: [Tag],
+    resolvers: [Items],
+    stores,
+    relay: true,
+    federation: true,
+  });
   await server.app.transact((session) => void session.create(Tag, { id: 1, name: 'one' }));
 });
 afterAll(cleanUp);
@@ -90,7 +102,10 @@ test('bad ids give a hundred errors, and the good ones their rows', async () => 
   const good = Buffer.from('[1,"Tag",1]').toString('base64url');
   for (const answer of await bothWays(NODES, { ids: [...Array<string>(5000).fill('x'), good] })) {
     expectBounded(answer, 5000);
-    expect(answer.errors[0]).toMatchObject({ path: ['nodes', 0], extensions: { code: 'BAD_USER_INPUT' } });
+    expect(answer.errors[0]).toMatchObject({
+      path: ['nodes', 0],
+      extensions: { code: 'BAD_USER_INPUT' },
+    });
     expect(answer.data.nodes.slice(-2)).toEqual([null, { name: 'one' }]);
   }
 });
@@ -98,29 +113,41 @@ test('bad ids give a hundred errors, and the good ones their rows', async () => 
 test('so do bad representations, in a batch and over a WebSocket', async () => {
   const query = 'query($all: [_Any!]!) { _entities(representations: $all) { __typename } }';
   const operation = { query, variables: { all: Array(1000).fill({ __typename: 'Tag', id: 'x' }) } };
-  for (const answer of (await server.post([operation, operation])).json) expectBounded(answer, 1000);
+  for (const answer of (await server.post([operation, operation])).json) {
+    expectBounded(answer, 1000);
+  }
   const client = createClient({ url: server.url.replace('http', 'ws'), webSocketImpl: WebSocket });
   onCleanUp(async () => client.dispose());
   expectBounded((await client.iterate(operation).next()).value, 1000);
 });
 
-test.each(['thrown', 'rejected', 'required'])('errors past the limit are only counted: %s', async (field) => {
-  stacksRead = 0;
-  for (const answer of await bothWays(`{ items(count: 1000) { index ${field} } }`)) {
-    expectBounded(answer, 1000);
-    expect(answer.data.items[999]).toEqual(field === 'required' ? null : { index: 999, [field]: null });
-  }
-  expect(stacksRead).toBeLessThan(1000);
-});
+test.each(['thrown', 'rejected', 'required'])(
+  'errors past the limit are only counted: %s',
+  async (field) => {
+    stacksRead = 0;
+    for (const answer of await bothWays(`{ items(count: 1000) { index ${field} } }`)) {
+      expectBounded(answer, 1000);
+      expect(answer.data.items[999]).toEqual(
+        field === 'required' ? null : { index: 999, [field]: null },
+      );
+    }
+    expect(stacksRead).toBeLessThan(1000);
+  },
+);
 
 test('the first error with each code is kept', async () => {
   for (const { errors } of await bothWays('{ items(count: 1000) { thrown } }')) {
-    expect(errors[98]).toMatchObject({ path: ['items', 900, 'thrown'], extensions: { code: 'NOT_FOUND' } });
+    expect(errors[98]).toMatchObject({
+      path: ['items', 900, 'thrown'],
+      extensions: { code: 'NOT_FOUND' },
+    });
   }
 });
 
 test('errors that the executor itself makes are bounded too', async () => {
-  for (const answer of await bothWays('{ items(count: 300) { unserializable } }')) expectBounded(answer, 300);
+  for (const answer of await bothWays('{ items(count: 300) { unserializable } }')) {
+    expectBounded(answer, 300);
+  }
 });
 
 test('nothing is left out at the limit, or when many errors cause one null', async () => {
@@ -128,7 +155,10 @@ test('nothing is left out at the limit, or when many errors cause one null', asy
     expect(errors.map(({ path }: any) => path[1])).toEqual(items(100).map(({ index }) => index));
   }
   for (const answer of await bothWays('{ strictItems(count: 500) { required } }')) {
-    expect(answer).toMatchObject({ data: { strictItems: null }, errors: [{ extensions: { code: 'FORBIDDEN' } }] });
+    expect(answer).toMatchObject({
+      data: { strictItems: null },
+      errors: [{ extensions: { code: 'FORBIDDEN' } }],
+    });
   }
 });
 
@@ -141,7 +171,11 @@ test('an operation with very many errors is stopped', async () => {
 });
 
 test('after a commit, the count of errors says that the mutation was saved', async () => {
-  expectBounded((await server.ask('mutation { makeItems(count: 200) { thrown } }')).json, 200, 'ANSWER_INCOMPLETE');
+  expectBounded(
+    (await server.ask('mutation { makeItems(count: 200) { thrown } }')).json,
+    200,
+    'ANSWER_INCOMPLETE',
+  );
   const { json } = await server.ask(
     'mutation { a: makeItems(count: 70) { thrown } b: makeItems(count: 80) { thrown } }',
   );
@@ -155,7 +189,9 @@ test('errors of validation and of variables are few and short', async () => {
     await server.ask(`{ items(count: "${'x'.repeat(1e6)}") { index } }`),
     await server.ask(`query(${'$a: Int '.repeat(500)}) { items(count: 1) { index } }`),
     await server.ask(NODES, { ids: Array(50_000).fill({}) }),
-    await server.ask('query($where: TagWhere) { tags(where: $where) { name } }', { where: { ['x'.repeat(1e6)]: 1 } }),
+    await server.ask('query($where: TagWhere) { tags(where: $where) { name } }', {
+      where: { ['x'.repeat(1e6)]: 1 },
+    }),
   ];
   for (const { code, json } of answers) {
     expect(code).toBe('BAD_USER_INPUT');
@@ -166,9 +202,17 @@ test('errors of validation and of variables are few and short', async () => {
 
 test('limits.maxErrors sets the number', async () => {
   const stores = { main: (await freshStore('sqlite')).url };
-  const { ask } = await start({ entities: [Tag], resolvers: [Items], stores, limits: { maxErrors: 3 } });
+  const { ask } = await start({
+    entities: [Tag],
+    resolvers: [Items],
+    stores,
+    limits: { maxErrors: 3 },
+  });
   for (const query of ['{ items(count: 9) { thrown } }', '{ a b c d e f g h i }']) {
     const { errors } = (await ask(query)).json;
-    expect([errors.length, errors[2].message]).toEqual([3, expect.stringContaining('7 more errors are left out')]);
+    expect([errors.length, errors[2].message]).toEqual([
+      3,
+      expect.stringContaining('7 more errors are left out'),
+    ]);
   }
 });

@@ -1,6 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SignJWT } from 'jose';
-import { Arg, Column, Ctx, Entity, Int, Key, ManyToOne, Mutation, OneToMany, Query, Resolver } from 'storeweave';
+import {
+  Arg,
+  Column,
+  Ctx,
+  Entity,
+  Int,
+  Key,
+  ManyToOne,
+  Mutation,
+  OneToMany,
+  Query,
+  Resolver,
+} from 'storeweave';
 import type { StoreweaveConfig } from '../../src/app/config';
 import { Storeweave } from '../../src/app/storeweave';
 import { pushStructure } from '../../src/migrate/push';
@@ -65,7 +77,8 @@ export async function cleanUp() {
 
 export async function openApp(options: Partial<StoreweaveConfig> = {}) {
   const logs: any[] = [];
-  const at = (level: string) => (details: object, message: string) => void logs.push({ level, message, ...details });
+  const at = (level: string) => (details: object, message: string) =>
+    void logs.push({ level, message, ...details });
   const config: StoreweaveConfig = {
     entities: [Shelf, Book],
     resolvers: [Probes],
@@ -79,7 +92,11 @@ export async function openApp(options: Partial<StoreweaveConfig> = {}) {
   return { app, config, logs };
 }
 
-export async function start(options: Partial<StoreweaveConfig> = {}, mode: ServerMode = 'serve', api: object = {}) {
+export async function start(
+  options: Partial<StoreweaveConfig> = {},
+  mode: ServerMode = 'serve',
+  api: object = {},
+) {
   const { app, config, logs } = await openApp(options);
   const server = createServer({ ...app.parts, api: { ...app.parts.api, ...api } }, config, mode);
   onCleanUp(() => server.close());

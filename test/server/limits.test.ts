@@ -23,7 +23,9 @@ test('ordinary queries fit the defaults', async () => {
 });
 
 test('each limit is exact, and introspection fits the lowest', async () => {
-  const { ask } = await start({ limits: { maxDepth: 2, maxAliases: 1, maxTokens: 30, maxCost: 21 } });
+  const { ask } = await start({
+    limits: { maxDepth: 2, maxAliases: 1, maxTokens: 30, maxCost: 21 },
+  });
   const everything = {
     specifiedByUrl: true,
     directiveIsRepeatable: true,
@@ -31,21 +33,30 @@ test('each limit is exact, and introspection fits the lowest', async () => {
     inputValueDeprecation: true,
     oneOf: true,
   };
-  expect((await ask(getIntrospectionQuery(everything))).data.__schema.types.length).toBeGreaterThan(20);
+  expect((await ask(getIntrospectionQuery(everything))).data.__schema.types.length).toBeGreaterThan(
+    20,
+  );
   expect((await ask('{ a: shelves(limit: 10) { id } }')).data).toEqual({ a: [] });
   expect((await ask('{ shelves(limit: 11) { id } }')).message).toContain('maxCost');
   expect((await ask('{ books { shelf { id } } }')).message).toContain('maxDepth');
   expect((await ask('{ a: __typename b: __typename }')).message).toContain('maxAliases');
   expect((await ask(`{ ${'__typename '.repeat(29)} }`)).message).toContain('maxTokens');
-  expect((await ask('{ __schema { description } books { shelf { id } } }')).message).toContain('maxDepth');
+  expect((await ask('{ __schema { description } books { shelf { id } } }')).message).toContain(
+    'maxDepth',
+  );
 });
 
 test('cost follows the variables of each request, and a batch shares one budget', async () => {
   const { ask, post } = await start({ limits: { maxCost: 100 } });
   const query = 'query($n: Int) { shelves(limit: $n) { id } }';
-  for (const n of [40, 60, 40]) expect((await ask(query, { n })).code).toBe(n > 50 ? 'LIMIT_EXCEEDED' : undefined);
+  for (const n of [40, 60, 40]) {
+    expect((await ask(query, { n })).code).toBe(n > 50 ? 'LIMIT_EXCEEDED' : undefined);
+  }
   const { json } = await post(Array(2).fill({ query, variables: { n: 40 } }));
-  expect(json).toMatchObject([{ data: { shelves: [] } }, { errors: [{ extensions: { code: 'LIMIT_EXCEEDED' } }] }]);
+  expect(json).toMatchObject([
+    { data: { shelves: [] } },
+    { errors: [{ extensions: { code: 'LIMIT_EXCEEDED' } }] },
+  ]);
 });
 
 test('a body with no declared length is cut off too', async () => {
@@ -67,14 +78,19 @@ test('a request that runs too long is refused, and writes nothing', async () => 
   hold.until = new Promise<void>((resolve) => (release = resolve));
   expect((await ask('mutation { heldWrite }')).code).toBe('LIMIT_EXCEEDED');
   release();
-  await eventually(async () => expect((await ask('{ shelves { id } }')).data).toEqual({ shelves: [] }));
+  await eventually(async () =>
+    expect((await ask('{ shelves { id } }')).data).toEqual({ shelves: [] }),
+  );
 });
 
 describe('the request rate', () => {
   const query = '{ __typename }';
 
   test('is counted for each user, with each item of a batch', async () => {
-    const { ask, post } = await start({ limits: { maxRequestsPerMinute: 3 }, auth: { jwt: { secret: SECRET } } });
+    const { ask, post } = await start({
+      limits: { maxRequestsPerMinute: 3 },
+      auth: { jwt: { secret: SECRET } },
+    });
     const [first, second] = [bearer(await sign({ sub: 'a' })), bearer(await sign({ sub: 'b' }))];
     expect((await post(Array(3).fill({ query }), first)).status).toBe(200);
     const refused = await ask(query, {}, first);
@@ -87,16 +103,26 @@ describe('the request rate', () => {
     const statuses = async (trustProxy: number, chains: string[]) => {
       const { ask } = await start({ limits: { maxRequestsPerMinute: 1 }, trustProxy });
       const seen = [];
-      for (const chain of chains) seen.push((await ask(query, {}, { 'x-forwarded-for': chain })).status);
+      for (const chain of chains) {
+        seen.push((await ask(query, {}, { 'x-forwarded-for': chain })).status);
+      }
       return seen;
     };
     expect(await statuses(0, ['192.0.2.1', '192.0.2.2'])).toEqual([200, 429]);
-    expect(await statuses(1, ['192.0.2.1', '192.0.2.2', '192.0.2.9, 192.0.2.2'])).toEqual([200, 200, 429]);
-    expect(await statuses(1, ['2001:db8::1', '2001:db8::2', '2001:db8:1::1'])).toEqual([200, 429, 200]);
+    expect(await statuses(1, ['192.0.2.1', '192.0.2.2', '192.0.2.9, 192.0.2.2'])).toEqual([
+      200, 200, 429,
+    ]);
+    expect(await statuses(1, ['2001:db8::1', '2001:db8::2', '2001:db8:1::1'])).toEqual([
+      200, 429, 200,
+    ]);
   });
 
   test('by default spares local callers but not others', async () => {
-    const { post } = await start({ trustProxy: 1, limits: { maxBatchSize: Infinity }, logging: { requests: false } });
+    const { post } = await start({
+      trustProxy: 1,
+      limits: { maxBatchSize: Infinity },
+      logging: { requests: false },
+    });
     const batch = Array(12_100).fill({ query: 'query A { __typename }', operationName: 'B' });
     expect((await post(batch, { 'x-forwarded-for': '192.0.2.1' })).status).toBe(429);
     expect((await post(batch)).status).toBe(200);
@@ -104,8 +130,12 @@ describe('the request rate', () => {
 });
 
 test('a wrong limit fails at start-up', async () => {
-  await expect(start({ limits: { maxDepht: 3 } as any })).rejects.toThrow('Did you mean "maxDepth"?');
-  await expect(start({ limits: { maxDepth: NaN } })).rejects.toThrow('"limits.maxDepth" must be a whole number');
+  await expect(start({ limits: { maxDepht: 3 } as any })).rejects.toThrow(
+    'Did you mean "maxDepth"?',
+  );
+  await expect(start({ limits: { maxDepth: NaN } })).rejects.toThrow(
+    '"limits.maxDepth" must be a whole number',
+  );
 });
 
 test('a large value cannot be multiplied through a variable, its default or a fragment', async () => {
@@ -120,6 +150,9 @@ test('a large value cannot be multiplied through a variable, its default or a fr
     await ask(`query ($ids: [Int!] = [${ids}]) ${branches(200)}`),
     await ask(spread),
   ]) {
-    expect(answer).toMatchObject({ code: 'LIMIT_EXCEEDED', message: expect.stringContaining('maxArgumentBytes') });
+    expect(answer).toMatchObject({
+      code: 'LIMIT_EXCEEDED',
+      message: expect.stringContaining('maxArgumentBytes'),
+    });
   }
 });

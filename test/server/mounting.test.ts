@@ -12,7 +12,11 @@ const BIG =
   '{"query":"mutation($n: BigInt) { createShelf(data: { name: \\"a\\", serial: $n }) { serial } }","variables":{"n":9007199254740993}}';
 
 async function overSocket(url: string) {
-  const client = createClient({ url: url.replace('http', 'ws'), webSocketImpl: WebSocket, retryAttempts: 0 });
+  const client = createClient({
+    url: url.replace('http', 'ws'),
+    webSocketImpl: WebSocket,
+    retryAttempts: 0,
+  });
   const { value } = await client.iterate({ query: '{ __typename }' }).next();
   await client.dispose();
   return value;
@@ -24,7 +28,8 @@ test("in a Fastify app, with the user's Apollo plugins and beside their routes",
     serverWillStart: async () => void seen.push('start'),
     requestDidStart: async () => ({
       didResolveOperation: async ({ operationName }: any) => void seen.push(operationName),
-      willSendResponse: async ({ response }: any) => void response.http.headers.set('x-plugin', 'yes'),
+      willSendResponse: async ({ response }: any) =>
+        void response.http.headers.set('x-plugin', 'yes'),
     }),
   };
   const { app } = await openApp({ plugins: [plugin] });
@@ -35,8 +40,9 @@ test("in a Fastify app, with the user's Apollo plugins and beside their routes",
   const base = await host.listen({ port: 0, host: '127.0.0.1' });
   const { ask, post, url } = clientOf(`${base}/api/graphql`);
 
-  for (let time = 0; time < 2; time++)
+  for (let time = 0; time < 2; time++) {
     expect((await ask('query Named { shelves { id } }')).headers.get('x-plugin')).toBe('yes');
+  }
   expect(seen).toEqual(['start', 'Named', 'Named']);
   expect((await post(BIG)).data.createShelf.serial).toBe('9007199254740993');
   expect((await ask('{ broken }')).message).toMatch(/^Internal server error/);
@@ -56,10 +62,12 @@ test('in an Express app, before or after its JSON parser', async () => {
   await once(listener, 'listening');
   onCleanUp(() => once(listener.close(), 'close'));
   app.express().attachWebSocket(listener);
-  const at = (path: string) => clientOf(`http://127.0.0.1:${(listener.address() as any).port}${path}`);
+  const at = (path: string) =>
+    clientOf(`http://127.0.0.1:${(listener.address() as any).port}${path}`);
 
-  for (const path of ['/graphql', '/early'])
+  for (const path of ['/graphql', '/early']) {
     expect((await at(path).post(BIG)).data.createShelf.serial).toBe('9007199254740993');
+  }
   expect((await at('/late').ask('{ shelves { name } }')).data.shelves).toHaveLength(2);
   expect((await at('/late').post(BIG)).code).toBe('BAD_USER_INPUT');
   expect(await overSocket(at('/graphql').url)).toEqual({ data: { __typename: 'Query' } });

@@ -35,7 +35,8 @@ class Note {
   @ManyToOne(() => Topic, { by: 'topicId' }) topic!: any;
 }
 
-const ENDLESS = 'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT 1 - i FROM n) SELECT count(*) AS count FROM n';
+const ENDLESS =
+  'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT 1 - i FROM n) SELECT count(*) AS count FROM n';
 const seen = { started: 0, stopped: 0 };
 
 async function runRaw(session: any, text: string): Promise<number> {
@@ -70,7 +71,12 @@ const COUNT_TOPICS = 'SELECT count(*) AS count FROM topic';
 
 async function serve(kind: 'sqlite' | 'duckdb', maxRequestMs: number) {
   const stores = { main: (await freshStore(kind)).url };
-  const server = await start({ entities: [Topic, Note], resolvers: [Raw], stores, limits: { maxRequestMs } });
+  const server = await start({
+    entities: [Topic, Note],
+    resolvers: [Raw],
+    stores,
+    limits: { maxRequestMs },
+  });
   await server.app.transact(async (session) => {
     await session.raw('main', 'INSERT INTO topic VALUES (1)');
     const numbers = `WITH RECURSIVE d(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM d WHERE i < 199)`;
@@ -95,7 +101,9 @@ const allStopped = () => eventually(() => expect(seen.stopped).toBe(seen.started
 
 /** The SQLite processes that this one has started and that are still there. */
 function children(parent = process.pid): number[] {
-  const lines = execFileSync('ps', ['-A', '-ww', '-o', 'pid=,ppid=,args='], { encoding: 'utf8' }).split('\n');
+  const lines = execFileSync('ps', ['-A', '-ww', '-o', 'pid=,ppid=,args='], {
+    encoding: 'utf8',
+  }).split('\n');
   return lines
     .map((line) => line.trim().split(/\s+/))
     .filter((words) => Number(words[1]) === parent && words.join(' ').includes('sqlite/child/main'))
@@ -108,9 +116,15 @@ for (const kind of (['sqlite', 'duckdb'] as const).filter((one) => hasStores(one
   describe(`slow statements on ${kind}`, () => {
     test('are stopped at maxRequestMs, and a mutation is rolled back', async () => {
       const { ask } = await serve(kind, 1000);
-      const answers = await Promise.all([ask(COUNT, { text: ENDLESS }), ask(WRITE, { id: 2, text: ENDLESS })]);
+      const answers = await Promise.all([
+        ask(COUNT, { text: ENDLESS }),
+        ask(WRITE, { id: 2, text: ENDLESS }),
+      ]);
       for (const { code, message } of answers) {
-        expect([code, message]).toEqual(['LIMIT_EXCEEDED', expect.stringContaining('maxRequestMs')]);
+        expect([code, message]).toEqual([
+          'LIMIT_EXCEEDED',
+          expect.stringContaining('maxRequestMs'),
+        ]);
       }
       await allStopped();
       await ask('mutation { createTopic(data: { id: 3 }) { id } }');
@@ -136,7 +150,11 @@ for (const kind of (['sqlite', 'duckdb'] as const).filter((one) => hasStores(one
 
     test('are stopped when a WebSocket client completes their operation', async () => {
       const { url } = await serve(kind, 600_000);
-      const client = createClient({ url: url.replace('http', 'ws'), webSocketImpl: WebSocket, lazy: false });
+      const client = createClient({
+        url: url.replace('http', 'ws'),
+        webSocketImpl: WebSocket,
+        lazy: false,
+      });
       onCleanUp(async () => client.dispose());
       const { started } = seen;
       const sink = { next: () => undefined, error: () => undefined, complete: () => undefined };
@@ -150,7 +168,9 @@ for (const kind of (['sqlite', 'duckdb'] as const).filter((one) => hasStores(one
 
 describeWith('sqlite')('slow generated reads on SQLite', () => {
   const nested = (depth: number): object =>
-    depth === 0 ? { text: { contains: 'absent' } } : { topic: { notes: { some: nested(depth - 1) } } };
+    depth === 0
+      ? { text: { contains: 'absent' } }
+      : { topic: { notes: { some: nested(depth - 1) } } };
 
   test('are stopped, whether they list, sort or count', async () => {
     const { ask, get } = await serve('sqlite', 1500);
@@ -159,7 +179,9 @@ describeWith('sqlite')('slow generated reads on SQLite', () => {
       'notes(where: $where) { id }',
       'notesConnection(where: $where, orderBy: { text: DESC }) { totalCount }',
     ].map((field) =>
-      ask(`query($where: NoteWhere) { ${field} }`, { where: nested(3) }).finally(() => order.push('slow')),
+      ask(`query($where: NoteWhere) { ${field} }`, { where: nested(3) }).finally(() =>
+        order.push('slow'),
+      ),
     );
     await eventually(() => expect(children().length).toBeGreaterThan(0));
     await get('/healthz').then(() => order.push('health'));
@@ -174,14 +196,20 @@ describeWith('sqlite')('slow generated reads on SQLite', () => {
     onCleanUp(async () => client.dispose());
     const query =
       'subscription($where: NoteWhere, $after: String) { noteChanged(where: $where, after: $after) { kind } }';
-    const events = client.iterate({ query, variables: { where: nested(4), after: await app.changes(Note).end() } });
+    const events = client.iterate({
+      query,
+      variables: { where: nested(4), after: await app.changes(Note).end() },
+    });
     await app.transact((session) => void session.create(Note, { id: 0, text: 'new', topicId: 1 }));
     expect((await events.next()).value.errors[0].extensions.code).toBe('LIMIT_EXCEEDED');
   });
 
   test('give the same rows from a child process, which closing ends', async () => {
     const { ask, app, server } = await serve('sqlite', 600_000);
-    expect((await ask('{ note(id: 7) { id } topics { id } }')).data).toEqual({ note: { id: 7 }, topics: [{ id: 1 }] });
+    expect((await ask('{ note(id: 7) { id } topics { id } }')).data).toEqual({
+      note: { id: 7 },
+      topics: [{ id: 1 }],
+    });
     expect(children()).toEqual([]);
     const names = Array.from({ length: 15_000 }, (_, index) => `NOTE ${index + 10_001}`);
     const count = 'query($where: NoteWhere) { notesConnection(where: $where) { totalCount } }';
@@ -189,14 +217,23 @@ describeWith('sqlite')('slow generated reads on SQLite', () => {
     expect(listed.data.notesConnection.totalCount).toBe(NOTES / 2);
 
     // So long a statement never starts on the main thread.
-    const or = [...Array.from({ length: 1000 }, (_, index) => ({ id: { lt: -index } })), { quarter: { eq: '1.25' } }];
-    const found = await ask('query($where: NoteWhere) { notes(where: $where) { id quarter } }', { where: { or } });
+    const or = [
+      ...Array.from({ length: 1000 }, (_, index) => ({ id: { lt: -index } })),
+      { quarter: { eq: '1.25' } },
+    ];
+    const found = await ask('query($where: NoteWhere) { notes(where: $where) { id quarter } }', {
+      where: { or },
+    });
     expect(found.data).toEqual({ notes: [{ id: 5, quarter: '1.25' }] });
 
     const session = app.session({ signal: new AbortController().signal });
     let streamed = 0;
-    for await (const _ of session.iterate(Note, { where: { text: { endsWith: '' } }, orderBy: { text: 'DESC' } }))
+    for await (const _ of session.iterate(Note, {
+      where: { text: { endsWith: '' } },
+      orderBy: { text: 'DESC' },
+    })) {
       streamed++;
+    }
     expect(streamed).toBe(NOTES);
     await expect(session.raw('main', 'INSERT INTO topic VALUES (1)')).rejects.toMatchObject({
       code: 'UNIQUE_VIOLATION',
@@ -219,7 +256,13 @@ describeWith('sqlite')('slow generated reads on SQLite', () => {
         store.raw(${JSON.stringify(ENDLESS)}, [], context);
         setTimeout(() => console.log('running'), 100);
       });`;
-    const parent = spawn(process.execPath, ['--import', 'tsx', '-e', script, (await freshStore('sqlite')).url]);
+    const parent = spawn(process.execPath, [
+      '--import',
+      'tsx',
+      '-e',
+      script,
+      (await freshStore('sqlite')).url,
+    ]);
     onCleanUp(async () => parent.kill('SIGKILL'));
     await once(parent.stdout, 'data');
     expect(children(parent.pid)).toHaveLength(1);

@@ -13,7 +13,8 @@ class Post {
 }
 
 const MB = 2 ** 20;
-const WATCH = 'subscription($text: String) { postChanged(where: { text: { neq: $text } }) { node { id text } } }';
+const WATCH =
+  'subscription($text: String) { postChanged(where: { text: { neq: $text } }) { node { id text } } }';
 
 async function serve(limits: object = {}) {
   const stores = { main: (await freshStore('sqlite')).url };
@@ -50,7 +51,8 @@ async function connect({ url }: Running, payload?: object) {
     );
   /** Resolves once the server has read all that was sent before. */
   const roundTrip = () => answerTo(subscribe('{ __typename }'));
-  const refusals = () => received.filter(({ type }) => type === 'error').map(({ payload: [error] }) => error);
+  const refusals = () =>
+    received.filter(({ type }) => type === 'error').map(({ payload: [error] }) => error);
   return { socket, received, closed, send, subscribe, answerTo, roundTrip, refusals };
 }
 
@@ -85,7 +87,9 @@ test('many small values, documents and connection parameters count', async () =>
   await client.answerTo(client.subscribe(listed, { ids: Array(10_000).fill(1) }));
   await client.answerTo(client.subscribe(listed.replace('$ids }', `[${'1 '.repeat(5000)}] }`)));
   expect(client.refusals()).toMatchObject(Array(2).fill(refusedBy('maxSocketBytes')));
-  expect(await (await connect(server, { padding: 'x'.repeat(MB) })).closed).toBe('1013 LIMIT_EXCEEDED');
+  expect(await (await connect(server, { padding: 'x'.repeat(MB) })).closed).toBe(
+    '1013 LIMIT_EXCEEDED',
+  );
 });
 
 test('all sockets together are bounded, and the large ones are refused first', async () => {
@@ -132,7 +136,8 @@ test('a client that sends and does not read is dropped', async () => {
 test('events that wait for a client count, and it can resume after the refusal', async () => {
   const server = await serve({ maxSocketBytes: 2 * MB });
   const client = await connect(server);
-  const query = 'subscription($after: String) { postChanged(after: $after) { cursor node { id text } } }';
+  const query =
+    'subscription($after: String) { postChanged(after: $after) { cursor node { id text } } }';
   client.subscribe(query, { after: await server.app.changes(Post).end() });
   await server.app.transact((session) => {
     for (let id = 0; id < 12; id++) session.create(Post, { id, text: 'x'.repeat(MB / 4) });

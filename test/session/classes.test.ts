@@ -27,7 +27,8 @@ class Page {
   @Key('string', { generated: true, nativeType: { mongodb: 'objectId' } }) id!: string;
   @Column('string', { default: 'lost' }) folderPath!: string;
   @Column('string') status = 'draft';
-  @ManyToOne(() => Folder, { by: 'folderPath', onDelete: 'setDefault', onUpdate: 'cascade' }) folder!: Ref<Folder>;
+  @ManyToOne(() => Folder, { by: 'folderPath', onDelete: 'setDefault', onUpdate: 'cascade' })
+  folder!: Ref<Folder>;
   visits: string[] = [];
   #opened = 0;
 
@@ -70,7 +71,9 @@ describeLayouts(
     const { transact, using } = world;
 
     test('a plain class keeps its key outside, and its constructor is not needed for reading', async () => {
-      const key = await transact(async (session) => session.keyOf(await session.save(new Coin('heads'))));
+      const key = await transact(async (session) =>
+        session.keyOf(await session.save(new Coin('heads'))),
+      );
       await transact(async (session) => {
         const coin = await session.getOrFail(Coin, key);
         expect([coin instanceof Coin, { ...coin }]).toEqual([true, { face: 'heads' }]);
@@ -112,12 +115,12 @@ describeLayouts(
       const event = await transact((session) => session.create(Event, { text: 'once' }));
       const appendOnly = refusal('FORBIDDEN', /append-only/);
       await expect(transact((session) => session.delete(event))).rejects.toMatchObject(appendOnly);
-      await expect(transact((session) => void (session.attach(Event, event.id).text = 'twice'))).rejects.toMatchObject(
-        appendOnly,
-      );
-      await expect(transact((session) => session.create(Rate, { code: 'x' }))).rejects.toMatchObject(
-        refusal('FORBIDDEN', /read-only/),
-      );
+      await expect(
+        transact((session) => void (session.attach(Event, event.id).text = 'twice')),
+      ).rejects.toMatchObject(appendOnly);
+      await expect(
+        transact((session) => session.create(Rate, { code: 'x' })),
+      ).rejects.toMatchObject(refusal('FORBIDDEN', /read-only/));
     });
 
     test('closing with changes drops them, and says so', async () => {
@@ -140,7 +143,9 @@ describeLayouts(
         for (const id of ids) (await session.getOrFail(Counter, id)).value++;
       });
       expect(looks).toBeLessThan(30 * ids.length);
-      expect(await using((session) => session.aggregate(Counter, { sum: ['value'] }))).toMatchObject({
+      expect(
+        await using((session) => session.aggregate(Counter, { sum: ['value'] })),
+      ).toMatchObject({
         sum: { value: 300n },
       });
     });

@@ -28,11 +28,16 @@ class Lid {
 const DUPLICATE = refusal('UNIQUE_VIOLATION');
 
 describeLayouts([Shelf, Jar, Lid], (world) => {
-  const asUser = (work: (session: Session) => Promise<void>) => world.transact(work, { user: { sub: 'u' } });
+  const asUser = (work: (session: Session) => Promise<void>) =>
+    world.transact(work, { user: { sub: 'u' } });
   const shelves = (...ids: number[]) =>
     world.using(async (session) => {
       const where = { id: { in: ids } };
-      const found = await session.find(Shelf, { where, orderBy: [{ id: 'ASC' }], include: { jars: true, lids: true } });
+      const found = await session.find(Shelf, {
+        where,
+        orderBy: [{ id: 'ASC' }],
+        include: { jars: true, lids: true },
+      });
       const idsOf = (rows: { id: number }[]) => rows.map(({ id }) => id).sort();
       return found.map(({ id, name, version, jars, lids }) => [
         id,
@@ -62,7 +67,11 @@ describeLayouts([Shelf, Jar, Lid], (world) => {
         { id: 3, name: 'kept' },
         { id: 2, name: 'again' },
       ]) {
-        const twin = session.create(Shelf, { ...data, jars: [session.create(Jar, { id: 3 })], lids: [lid] });
+        const twin = session.create(Shelf, {
+          ...data,
+          jars: [session.create(Jar, { id: 3 })],
+          lids: [lid],
+        });
         await expect(session.flush()).rejects.toMatchObject(DUPLICATE);
         expect(session.stateOf(twin)).toBe('added');
         session.remove(twin);
@@ -75,7 +84,12 @@ describeLayouts([Shelf, Jar, Lid], (world) => {
   it('saves a row whose key or value was corrected, in a transaction that is open already', async () => {
     await asUser(async (session) => {
       const lid = await session.getOrFail(Lid, 1, { lock: 'update' });
-      const shelf = session.create(Shelf, { id: 1, name: 'low', jars: [session.create(Jar, { id: 4 })], lids: [lid] });
+      const shelf = session.create(Shelf, {
+        id: 1,
+        name: 'low',
+        jars: [session.create(Jar, { id: 4 })],
+        lids: [lid],
+      });
       await expect(session.flush()).rejects.toMatchObject(DUPLICATE);
       await expect(session.count(Shelf)).rejects.toMatchObject(DUPLICATE);
       shelf.id = 4;
@@ -108,10 +122,14 @@ describeLayouts([Shelf, Jar, Lid], (world) => {
   it('refuses a missing parent and a restricted delete, with its cascade', async () => {
     await asUser(async (session) => {
       const jar = session.create(Jar, { id: 6, shelfId: 6 });
-      await expect(session.flush()).rejects.toMatchObject(refusal('REFERENCE_VIOLATION', /no existing Shelf/));
+      await expect(session.flush()).rejects.toMatchObject(
+        refusal('REFERENCE_VIOLATION', /no existing Shelf/),
+      );
       const top = await session.getOrFail(Shelf, 1);
       jar.shelf.set(session.create(Shelf, { id: 6, name: 'six' }));
-      await expect(session.delete(top)).rejects.toMatchObject(refusal('REFERENCE_VIOLATION', /Lid.jarId still/));
+      await expect(session.delete(top)).rejects.toMatchObject(
+        refusal('REFERENCE_VIOLATION', /Lid.jarId still/),
+      );
       session.add(top);
     });
     expect(await shelves(1, 6)).toEqual([FIRST, [6, 'six', 1, [6], []]]);
@@ -136,7 +154,9 @@ describeLayouts([Shelf, Jar, Lid], (world) => {
     let runs = 0;
     const findOrCreate = async (session: Session) => {
       const found = await session.findOne(Shelf, { where: { name: { eq: 'nine' } } });
-      if (++runs === 1) await world.transact((rival) => void rival.create(Shelf, { id: 9, name: 'nine' }));
+      if (++runs === 1) {
+        await world.transact((rival) => void rival.create(Shelf, { id: 9, name: 'nine' }));
+      }
       return (found ?? (await session.save(session.create(Shelf, { id: 10, name: 'nine' })))).id;
     };
     expect(await world.transact(findOrCreate, { isolation: 'serializable' })).toBe(9);

@@ -8,7 +8,10 @@ describeLayouts(
   ({ transact, using }) => {
     const newBook = () =>
       transact((session) =>
-        session.create(Book, { title: 'Draft', author: session.create(Author, { name: unused('author') }) }),
+        session.create(Book, {
+          title: 'Draft',
+          author: session.create(Author, { name: unused('author') }),
+        }),
       );
     const recorder = (calls: string[]) =>
       new Proxy({}, { get: (_, name: string) => () => void calls.push(name) }) as Hooks;
@@ -18,7 +21,10 @@ describeLayouts(
       const calls: string[] = [];
       await transact(
         async (session) => {
-          const [book, author] = [await session.getOrFail(Book, id), await session.getOrFail(Author, authorId)];
+          const [book, author] = [
+            await session.getOrFail(Book, id),
+            await session.getOrFail(Author, authorId),
+          ];
           calls.splice(0, 2);
           session.create(Tag, { code: unused('tag') });
           author.city = 'Rome';
@@ -33,16 +39,22 @@ describeLayouts(
       );
     });
 
-    test.each(['beforeAdd', 'beforeFlush', 'beforeInserts', 'beforeCommit'])('%s can veto', async (name) => {
-      const code = unused('tag');
-      const calls: string[] = [];
-      const work = transact((session) => session.create(Tag, { code }), {
-        hooks: [{ [name]: () => false }, recorder(calls)],
-      });
-      await expect(work).rejects.toMatchObject({ code: 'FORBIDDEN', message: expect.stringContaining(name) });
-      expect(calls.slice(-2)).toEqual(['beforeRollback', 'afterRollback']);
-      expect(await using((session) => session.get(Tag, code))).toBeNull();
-    });
+    test.each(['beforeAdd', 'beforeFlush', 'beforeInserts', 'beforeCommit'])(
+      '%s can veto',
+      async (name) => {
+        const code = unused('tag');
+        const calls: string[] = [];
+        const work = transact((session) => session.create(Tag, { code }), {
+          hooks: [{ [name]: () => false }, recorder(calls)],
+        });
+        await expect(work).rejects.toMatchObject({
+          code: 'FORBIDDEN',
+          message: expect.stringContaining(name),
+        });
+        expect(calls.slice(-2)).toEqual(['beforeRollback', 'afterRollback']);
+        expect(await using((session) => session.get(Tag, code))).toBeNull();
+      },
+    );
 
     test('may read, edit and add during a flush', async () => {
       const { authorId } = await newBook();
@@ -55,8 +67,13 @@ describeLayouts(
           }
         },
       };
-      const { id } = await transact((session) => session.create(Book, { authorId, title: 'Note' }), { hooks });
-      const book = await using((session) => session.getOrFail(Book, id, { include: { tags: true } }));
+      const { id } = await transact(
+        (session) => session.create(Book, { authorId, title: 'Note' }),
+        { hooks },
+      );
+      const book = await using((session) =>
+        session.getOrFail(Book, id, { include: { tags: true } }),
+      );
       expect([book.title, book.tags.get()]).toMatchObject(['Note from Oslo', [{ code }]]);
     });
 
@@ -75,7 +92,13 @@ describeLayouts(
       );
       expect(reports).toMatchObject([
         [
-          { entity: Book, kind: 'update', key: { id: edited.id }, before: { stock: 0 }, after: { stock: 2 } },
+          {
+            entity: Book,
+            kind: 'update',
+            key: { id: edited.id },
+            before: { stock: 0 },
+            after: { stock: 2 },
+          },
           { entity: Book, kind: 'delete', before: { id: doomed.id }, after: null },
           { entity: Author, kind: 'delete', key: { id: doomed.authorId } },
         ],
@@ -83,10 +106,13 @@ describeLayouts(
     });
 
     test('an error after the commit does not fail it, and endless changes are stopped', async () => {
-      const create = (hooks: Hooks) => transact((session) => session.create(Tag, { code: unused('tag') }), { hooks });
+      const create = (hooks: Hooks) =>
+        transact((session) => session.create(Tag, { code: unused('tag') }), { hooks });
       const { code } = await create({ afterCommit: () => Promise.reject(new Error('late')) });
       expect(await using((session) => session.get(Tag, code))).not.toBeNull();
-      const endless: Hooks = { afterFlush: ({ session }) => void session.create(Tag, { code: unused('tag') }) };
+      const endless: Hooks = {
+        afterFlush: ({ session }) => void session.create(Tag, { code: unused('tag') }),
+      };
       await expect(create(endless)).rejects.toMatchObject({ code: 'LIMIT_EXCEEDED' });
     });
   },

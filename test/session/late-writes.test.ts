@@ -19,7 +19,8 @@ class Label {
 describeLayouts(
   [Card, Label],
   (world) => {
-    const textOf = (id: number) => world.using(async (session) => (await session.get(Card, id))?.text);
+    const textOf = (id: number) =>
+      world.using(async (session) => (await session.get(Card, id))?.text);
     beforeAll(() =>
       world.transact((session) =>
         session.insertMany(
@@ -44,7 +45,9 @@ describeLayouts(
     it('waits for those of a hook, and fails with one that fails', async () => {
       const afterInserts = ({ session }: { session: Session }) =>
         void session.updateMany(Card, { where: { id: { eq: 3 } }, data: { text: 'hooked' } });
-      await world.transact((session) => void session.create(Label, { id: 1 }), { hooks: { afterInserts } });
+      await world.transact((session) => void session.create(Label, { id: 1 }), {
+        hooks: { afterInserts },
+      });
       expect(await textOf(3)).toBe('hooked');
 
       const failing = world.transact((session) => {
@@ -57,7 +60,10 @@ describeLayouts(
 
     it('refuses a write during the commit, and logs an edit that comes too late to refuse', async () => {
       const logged: string[] = [];
-      const logger = { ...silentLogger, error: (_: object, message: string) => void logged.push(message) };
+      const logger = {
+        ...silentLogger,
+        error: (_: object, message: string) => void logged.push(message),
+      };
       const sessions = new Sessions({ ...world.sessions.settings, logger });
       let during: (() => void) | undefined;
       let thrown: unknown;
@@ -74,7 +80,10 @@ describeLayouts(
         },
         {
           onStatement: () => during?.(),
-          hooks: { afterCommit: async ({ session }) => void ((await session.getOrFail(Card, 4)).text = 'late') },
+          hooks: {
+            afterCommit: async ({ session }) =>
+              void ((await session.getOrFail(Card, 4)).text = 'late'),
+          },
         },
       );
       expect(thrown).toMatchObject(refusal('BAD_USER_INPUT', /takes no more writes/));
@@ -89,7 +98,9 @@ describeLayouts(
         await session.delete(gone);
         expect(() => card.labels.add(gone)).toThrow(expect.objectContaining({ code: 'NOT_FOUND' }));
       });
-      expect(await world.using(async (session) => (await session.getOrFail(Card, 5)).labels.count())).toBe(1);
+      expect(
+        await world.using(async (session) => (await session.getOrFail(Card, 5)).labels.count()),
+      ).toBe(1);
     });
   },
   { oneKind: true },

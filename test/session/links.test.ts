@@ -21,7 +21,10 @@ class Pupil {
   @Key('string') name!: string;
 }
 
-@Entity({ store: 'a', access: { read: true, create: true, delete: ({ user }) => user?.role === 'teacher' } })
+@Entity({
+  store: 'a',
+  access: { read: true, create: true, delete: ({ user }) => user?.role === 'teacher' },
+})
 class Seat {
   @Key('int', { generated: true }) id!: number;
   @Column('int') courseId!: number;
@@ -63,16 +66,23 @@ describeLayouts(
       const course = await enrol(2);
       await expect(edit('pupil', course, 'remove', 2)).rejects.toMatchObject({ code: 'FORBIDDEN' });
       await edit('teacher', course, 'remove', 2);
-      expect([await course.pupils.count(), await course.pupils.load()]).toMatchObject([1, [{ name: 'Bo' }]]);
+      expect([await course.pupils.count(), await course.pupils.load()]).toMatchObject([
+        1,
+        [{ name: 'Bo' }],
+      ]);
       await edit('teacher', course, 'add', 2);
-      expect([await course.pupils.count(), (await course.seats.load({ withDeleted: true })).length]).toEqual([2, 2]);
+      expect([
+        await course.pupils.count(),
+        (await course.seats.load({ withDeleted: true })).length,
+      ]).toEqual([2, 2]);
     });
 
     test('only a related row is found through its relation', async () => {
       const [course] = [await enrol(3), await enrol(4)];
       await using(async (session) => {
         const { pupils } = Object.fromEntries(session.expose().model.entity(Course).relations);
-        const find = (year: number) => session.internal.getRelated({ id: course.id }, pupils!, { year, name: 'Al' });
+        const find = (year: number) =>
+          session.internal.getRelated({ id: course.id }, pupils!, { year, name: 'Al' });
         expect(await Promise.allSettled([find(3), find(4)])).toMatchObject([
           { value: { year: 3 } },
           { reason: { code: 'NOT_FOUND' } },
@@ -90,7 +100,9 @@ describeLayouts(
           ]),
         ),
       );
-      expect(await using((session) => session.count(Seat, { where: { grade: { eq: 'all' } } }))).toBe(6);
+      expect(
+        await using((session) => session.count(Seat, { where: { grade: { eq: 'all' } } })),
+      ).toBe(6);
     });
   },
   { oneKind: true },

@@ -41,7 +41,9 @@ test.each(PAGES)('the examples in docs/%s.md run', async (page) => {
 });
 
 test('the examples compile, and the session is typed from the entity classes', () => {
-  const pages = new Map(PAGES.map((page) => [path.join(__dirname, `${page}.md.ts`), programOf(page)]));
+  const pages = new Map(
+    PAGES.map((page) => [path.join(__dirname, `${page}.md.ts`), programOf(page)]),
+  );
   const typed = path.join(__dirname, 'fixtures/typed-session.ts');
   expect(typeProblems(pages.set(typed, readFileSync(typed, 'utf8')))).toBe('');
 }, 120_000);

@@ -1,4 +1,13 @@
-import { Column, Entity, Key, ManyToOne, OneToMany, type Collection, type Ref, Tenant } from '../../src/index';
+import {
+  Column,
+  Entity,
+  Key,
+  ManyToOne,
+  OneToMany,
+  type Collection,
+  type Ref,
+  Tenant,
+} from '../../src/index';
 import { closeApps, openApp } from '../support/open-app';
 import { dropStores, freshStore } from '../support/stores';
 
@@ -73,12 +82,15 @@ test.each<[object, number[]]>([
   expect(await idsFor(rule, 'north')).toEqual(ids);
 });
 
-test.each<object>([{}, { and: [] }, { owner: {} }, { owner: { eq: 'bob' }, flags: {} }, { not: {} }])(
-  'the rule %j denies, as a condition may have gone missing from it',
-  async (rule) => {
-    await expect(idsFor(rule, 'north')).rejects.toMatchObject(FORBIDDEN);
-  },
-);
+test.each<object>([
+  {},
+  { and: [] },
+  { owner: {} },
+  { owner: { eq: 'bob' }, flags: {} },
+  { not: {} },
+])('the rule %j denies, as a condition may have gone missing from it', async (rule) => {
+  await expect(idsFor(rule, 'north')).rejects.toMatchObject(FORBIDDEN);
+});
 
 test.each<[string, object]>([
   ['none', { flags: { none: { id: { eq: undefined } } } }],
@@ -94,7 +106,9 @@ test.each<[string, object]>([
 });
 
 test('an update can neither lock its writer out nor let itself in, through a rule that leads back to its row', async () => {
-  const inMyTeam = ({ user }: any) => ({ team: { members: { some: { person: { eq: user.sub } } } } });
+  const inMyTeam = ({ user }: any) => ({
+    team: { members: { some: { person: { eq: user.sub } } } },
+  });
   @Entity({ store: 'main', access: 'public' })
   class Team {
     @Key('int') id!: number;
@@ -107,15 +121,21 @@ test('an update can neither lock its writer out nor let itself in, through a rul
     @Column('string') person!: string;
     @ManyToOne(() => Team, { by: 'teamId' }) team!: Ref<Team>;
   }
-  const app = await openApp({ entities: [Team, Member], stores: { main: (await freshStore('sqlite')).url } });
+  const app = await openApp({
+    entities: [Team, Member],
+    stores: { main: (await freshStore('sqlite')).url },
+  });
   await app.transact((session) => {
     for (const id of [1, 2]) session.create(Team, { id });
     ['ann', 'bob'].forEach((person, id) => session.create(Member, { id, teamId: 1, person }));
   });
   const update = (id: number, values: object) =>
-    app.transact(async (session) => void Object.assign(await session.getOrFail(Member, id), values), {
-      user: { sub: 'ann' },
-    });
+    app.transact(
+      async (session) => void Object.assign(await session.getOrFail(Member, id), values),
+      {
+        user: { sub: 'ann' },
+      },
+    );
   await expect(update(0, { person: 'eve' })).rejects.toMatchObject(FORBIDDEN);
   await expect(update(0, { teamId: 2 })).rejects.toMatchObject(FORBIDDEN);
   await update(1, { person: 'eve' });

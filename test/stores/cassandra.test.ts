@@ -22,7 +22,8 @@ const query = (entity: EntityModel, where: object, orderBy: object[] = []) => ({
 describeWith('cassandra')('Cassandra', () => {
   let url: string;
   let cassandra: RecordStore;
-  const cql = (text: string, ...values: unknown[]) => cassandra.store.raw!(text, values, {}) as Promise<Row[]>;
+  const cql = (text: string, ...values: unknown[]) =>
+    cassandra.store.raw!(text, values, {}) as Promise<Row[]>;
   const pull = async (name: string) => (await cassandra.store.structure.inspect([{ name }]))[0]!;
 
   beforeAll(async () => {
@@ -43,7 +44,10 @@ describeWith('cassandra')('Cassandra', () => {
     await cql(`INSERT INTO old (a, b, "Small", tags, pair) VALUES (1, 'y', 7, {'t'}, (1, 2))`);
     for (const b of ['z', 'x', 'w']) await cql('INSERT INTO old (a, b) VALUES (1, ?)', b);
     const shape = await pull('old');
-    expect(shape).toMatchObject({ needsAdoption: true, unmapped: [expect.stringContaining('pair')] });
+    expect(shape).toMatchObject({
+      needsAdoption: true,
+      unmapped: [expect.stringContaining('pair')],
+    });
     expect(shape.columns.slice(2)).toEqual([
       { name: 'Small', type: 'int', nativeType: 'smallint', nullable: true },
       { name: 'tags', type: 'string', array: true, nativeType: 'set<text>', nullable: true },
@@ -57,10 +61,14 @@ describeWith('cassandra')('Cassandra', () => {
     expect([reading.ordered, reading.rows.map((row) => row.b).join('')]).toEqual([true, 'wxyz']);
 
     const key = { a: 1, b: 'y' };
-    const change = (Small: number) => cassandra.step(old, key, { row: { ...key, Small, tags: ['t'] }, token: 't' });
+    const change = (Small: number) =>
+      cassandra.step(old, key, { row: { ...key, Small, tags: ['t'] }, token: 't' });
     await expect(change(8)).rejects.toThrow(/migrate push/);
     await cassandra.make(old, 'adoptTable');
-    await expect(change(70_000)).rejects.toMatchObject({ code: 'BAD_USER_INPUT', extensions: { field: 'Small' } });
+    await expect(change(70_000)).rejects.toMatchObject({
+      code: 'BAD_USER_INPUT',
+      extensions: { field: 'Small' },
+    });
     expect(await change(8)).toBe(true);
     expect(await cql(`SELECT "Small", pair FROM old WHERE a = 1 AND b = 'y'`)).toMatchObject([
       { Small: 8, pair: { length: 2 } },
@@ -76,10 +84,17 @@ describeWith('cassandra')('Cassandra', () => {
     await cassandra.make(kinds, 'adoptTable');
     const [row] = (await cassandra.read(kinds)).rows;
     expect(row).toEqual({
-      ...{ id: expect.any(String), f: 0.1, d: '-1.5', v: '12345678901234567890123', day: '0001-02-03' },
+      ...{
+        id: expect.any(String),
+        f: 0.1,
+        d: '-1.5',
+        v: '12345678901234567890123',
+        day: '0001-02-03',
+      },
       ...{ t: '01:02:03.000004', ip: '10.0.0.1', m: { a: 1 }, e: [], n: null },
     });
-    const write = (changes: Row) => cassandra.step(kinds, { id: row!.id }, { row: { ...row, ...changes }, token: 't' });
+    const write = (changes: Row) =>
+      cassandra.step(kinds, { id: row!.id }, { row: { ...row, ...changes }, token: 't' });
     await expect(write({ f: 0.123456789012 })).rejects.toMatchObject({ code: 'BAD_USER_INPUT' });
     expect(await write({ f: 0.3, m: { b: 2 } })).toBe(true);
     expect((await cassandra.read(kinds)).rows).toEqual([{ ...row, f: 0.3, m: { b: 2 } }]);
@@ -95,7 +110,9 @@ describeWith('cassandra')('Cassandra', () => {
     await cql("UPDATE links SET note = 'changed' WHERE id = 2");
     const swaps = records.map((from) => ({ entity: links, from, to: { ...from, intent: INTENT } }));
     const writes: string[] = [];
-    const done = await cassandra.writer.swap(swaps, { onStatement: ({ text }) => writes.push(text) });
+    const done = await cassandra.writer.swap(swaps, {
+      onStatement: ({ text }) => writes.push(text),
+    });
     expect(done).toEqual([false, false, true]);
     expect(await cql('SELECT id FROM links WHERE id = 1')).toEqual([]);
     expect(writes.filter((text) => text.startsWith('UPDATE'))).toEqual([
@@ -109,7 +126,9 @@ describeWith('cassandra')('Cassandra', () => {
     await cassandra.make(carts);
     await cql('ALTER TABLE carts ADD outside text');
     const lives = async () => {
-      const [row] = await cql('SELECT TTL(a), TTL(b), TTL(outside), TTL(storeweave_token) FROM carts WHERE id = 1');
+      const [row] = await cql(
+        'SELECT TTL(a), TTL(b), TTL(outside), TTL(storeweave_token) FROM carts WHERE id = 1',
+      );
       return [...new Set(Object.values(row!))];
     };
     await cql("INSERT INTO carts (id, a, b, outside) VALUES (1, 1, 1, 'x') USING TTL 300");
@@ -118,25 +137,39 @@ describeWith('cassandra')('Cassandra', () => {
     await cassandra.step(carts, { id: 1 }, { intent: null });
     expect(await lives()).toEqual([expect.closeTo(270, -2)]);
     await cassandra.step(carts, { id: 1 }, { intent: INTENT });
-    await cassandra.step(carts, { id: 1 }, { row: { id: 1, a: 2, b: 1 }, token: 't', intent: null });
+    await cassandra.step(
+      carts,
+      { id: 1 },
+      { row: { id: 1, a: 2, b: 1 }, token: 't', intent: null },
+    );
     expect(await lives()).toEqual([expect.closeTo(570, -2)]);
 
     const brief = table('carts', { id, a: { type: 'int' }, b: { type: 'int' } }, { ttl: 2 });
     await cassandra.step(brief, { id: 2 }, { intent: INTENT });
-    await cassandra.step(brief, { id: 2 }, { row: { id: 2, a: 1, b: 1 }, token: 't', intent: null });
+    await cassandra.step(
+      brief,
+      { id: 2 },
+      { row: { id: 2, a: 1, b: 1 }, token: 't', intent: null },
+    );
     await eventually(async () => expect(await cql('SELECT * FROM carts WHERE id = 2')).toEqual([]));
   });
 
   it('finishes a change of type that was cut short after the old table was dropped', async () => {
-    const [old, wide] = (['int', 'string'] as const).map((type) => table('sizes', { id, size: { type } }));
-    const [before, after] = [old!, wide!].map((entity) => cassandra.store.structure.shapeOf(entity));
+    const [old, wide] = (['int', 'string'] as const).map((type) =>
+      table('sizes', { id, size: { type } }),
+    );
+    const [before, after] = [old!, wide!].map((entity) =>
+      cassandra.store.structure.shapeOf(entity),
+    );
     const change = { kind: 'alterColumn', column: 'size', before: before!, after: after! } as const;
     await cassandra.make(old!);
     await cassandra.insert(old!, [{ id: 1, size: 42 }]);
     const proxy = await startProxy(url);
     const far = await openRecordStore(createStore, proxy.url);
     void proxy.dropReplyTo((request) => /DROP TABLE[^;]*"sizes"/.test(request.toString()));
-    await expect(far.store.structure.apply(change)).rejects.toMatchObject({ code: 'STORE_UNAVAILABLE' });
+    await expect(far.store.structure.apply(change)).rejects.toMatchObject({
+      code: 'STORE_UNAVAILABLE',
+    });
     await far.store.close();
     await proxy.close();
 
@@ -161,7 +194,12 @@ describeWith('cassandra')('Cassandra', () => {
     // Cassandra puts the first of these last.
     const refs = ['00000000-0000-7000-8000-000000000000', 'ffffffff-0000-4000-8000-000000000000'];
     const rows = [1, 2, 3].flatMap((user) =>
-      Array.from({ length: 150 }, (_, n) => ({ user, at: n >> 1, ref: refs[n % 2], tag: `t${n % 50}` })),
+      Array.from({ length: 150 }, (_, n) => ({
+        user,
+        at: n >> 1,
+        ref: refs[n % 2],
+        tag: `t${n % 50}`,
+      })),
     );
     const statements: string[] = [];
 
@@ -176,16 +214,27 @@ describeWith('cassandra')('Cassandra', () => {
     });
 
     it('serves ranges, orders and limits from the clustering order', async () => {
-      const asked = query(events, { user: { eq: 2 }, at: { gte: 10 } }, [{ at: 'ASC' }, { ref: 'ASC' }]);
+      const asked = query(events, { user: { eq: 2 }, at: { gte: 10 } }, [
+        { at: 'ASC' },
+        { ref: 'ASC' },
+      ]);
       const reading = await cassandra.read(events, { ...asked, limit: 3 });
-      expect(reading).toEqual({ exact: true, ordered: true, paged: true, rows: rows.slice(170, 173) });
+      expect(reading).toEqual({
+        exact: true,
+        ordered: true,
+        paged: true,
+        rows: rows.slice(170, 173),
+      });
     });
 
     it('goes on from any key in its own order, through an index too', async () => {
       for (const where of [{}, { tag: { eq: 't7' } }]) {
         const asked = query(events, where);
         const all = await cassandra.read(events, asked);
-        expect([all.exact, cassandra.store.hasOwnOrder!(events, asked.filter)]).toEqual([true, true]);
+        expect([all.exact, cassandra.store.hasOwnOrder!(events, asked.filter)]).toEqual([
+          true,
+          true,
+        ]);
         const rest = await cassandra.read(events, { ...asked, resumeAfter: all.rows[3] });
         expect(rest.rows).toEqual(all.rows.slice(4));
       }
@@ -193,7 +242,9 @@ describeWith('cassandra')('Cassandra', () => {
 
     it('refuses a draft too long for its index', async () => {
       const row = { ...rows[0], tag: 'x'.repeat(9000) };
-      await expect(cassandra.step(events, rows[0]!, { intent: INTENT }, row)).rejects.toThrow(/at most 8192 bytes/);
+      await expect(cassandra.step(events, rows[0]!, { intent: INTENT }, row)).rejects.toThrow(
+        /at most 8192 bytes/,
+      );
     });
 
     it('tells a write that was never sent from one whose answer was lost', async () => {
@@ -202,11 +253,15 @@ describeWith('cassandra')('Cassandra', () => {
       const [unsent, lost] = [8, 9].map((user) => ({ user, at: 1, ref: refs[0], tag: 'needle' }));
       try {
         proxy.refuse(true);
-        await expect(far.insert(events, [unsent!])).rejects.toMatchObject({ code: 'STORE_UNAVAILABLE' });
+        await expect(far.insert(events, [unsent!])).rejects.toMatchObject({
+          code: 'STORE_UNAVAILABLE',
+        });
         proxy.refuse(false);
         void proxy.dropReplyTo((request) => request.includes('needle'));
         await expect(far.insert(events, [lost!])).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
-        const records = await eventually(() => far.writer.fetch(events, [unsent!, lost!], {}, true));
+        const records = await eventually(() =>
+          far.writer.fetch(events, [unsent!, lost!], {}, true),
+        );
         expect(records.map((record) => record.row)).toEqual([null, lost]);
       } finally {
         await far.store.close();
@@ -219,12 +274,18 @@ describeWith('cassandra')('Cassandra', () => {
     const { host, port, user, password, caFile, stop } = await startSecured('cassandra');
     const attempt = async (secret: string, tls: string) => {
       const login = `${user}:${encodeURIComponent(secret)}`;
-      const { store } = await openRecordStore(createStore, `cassandra://${login}@${host}:${port}/a?${tls}`);
+      const { store } = await openRecordStore(
+        createStore,
+        `cassandra://${login}@${host}:${port}/a?${tls}`,
+      );
       return store.report().finally(() => store.close());
     };
     try {
       const trusted = `ssl=true&sslrootcert=${caFile}`;
-      expect(await attempt(password, trusted)).toEqual({ server: expect.stringMatching(/^Cassandra 5/), warnings: [] });
+      expect(await attempt(password, trusted)).toEqual({
+        server: expect.stringMatching(/^Cassandra 5/),
+        warnings: [],
+      });
       await expect(attempt('wrong', trusted)).rejects.toThrow(/refused the user name or password/);
       await expect(attempt(password, 'ssl=true')).rejects.toThrow(/TLS handshake/);
     } finally {

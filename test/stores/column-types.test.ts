@@ -40,11 +40,14 @@ describe('Redis', () => {
     expect(values.map((value) => fromField(column, lastingText(column, value)))).toEqual(values);
   });
 
-  test.each(keySamples)('has sort keys in the order of $column.type ($name)', ({ column, values }) => {
-    const keys = values.map((value) => Buffer.from(sortKey(column, value)));
-    const steps = keys.slice(1).map((key, index) => Buffer.compare(keys[index] as Buffer, key));
-    expect(steps).toEqual(steps.map(() => -1));
-  });
+  test.each(keySamples)(
+    'has sort keys in the order of $column.type ($name)',
+    ({ column, values }) => {
+      const keys = values.map((value) => Buffer.from(sortKey(column, value)));
+      const steps = keys.slice(1).map((key, index) => Buffer.compare(keys[index] as Buffer, key));
+      expect(steps).toEqual(steps.map(() => -1));
+    },
+  );
 
   test.each(['PT9S', '', '-', '.', 'NaN'])('has no numeric sort key for "%s"', (text) => {
     expect(() => sortKey({ type: 'decimal' }, text)).toThrow('as a number');

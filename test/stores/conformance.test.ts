@@ -5,5 +5,7 @@ afterAll(dropStores);
 
 describe.each(allStoreKinds)('%s', (kind) => {
   const microseconds = !/^(mongodb|cassandra)/.test(kind);
-  describeStore({ describe, it, beforeAll, afterAll }, async () => (await freshStore(kind)).url, { microseconds });
+  describeStore({ describe, it, beforeAll, afterAll }, async () => (await freshStore(kind)).url, {
+    microseconds,
+  });
 });

@@ -21,7 +21,13 @@ describeWith('duckdb')('text filters on DuckDB', () => {
   test('ignore case exactly as foldCase does', async () => {
     const long = 'Éa😀'.repeat(50);
     const needles = [...'kKsſiİıσςßẞǅéÉ\u212a\ua7cb𐐀', 'a.', '[A]\\', 'a%_', 'A\n', 'ΟΔΟΣ', long];
-    const bodies = needles.flatMap((text) => [text, text.toUpperCase(), `${text}\n`, `-\n${text}`, `${text}-${text}`]);
+    const bodies = needles.flatMap((text) => [
+      text,
+      text.toUpperCase(),
+      `${text}\n`,
+      `-\n${text}`,
+      `${text}-${text}`,
+    ]);
     const { commit, ids } = await fresh();
     await commit([...bodies, null].map((body, id) => insert(Page, { id, body })));
     const tests = {
@@ -36,7 +42,11 @@ describeWith('duckdb')('text filters on DuckDB', () => {
         const expected = [...bodies.entries()]
           .filter(([, body]) => some.some((needle) => holds(foldCase(body), foldCase(needle))))
           .map(([id]) => id);
-        expect([operator, some, await ids(Page, { or }, [{ id: 'ASC' }])]).toEqual([operator, some, expected]);
+        expect([operator, some, await ids(Page, { or }, [{ id: 'ASC' }])]).toEqual([
+          operator,
+          some,
+          expected,
+        ]);
       }
     }
   });
@@ -45,9 +55,12 @@ describeWith('duckdb')('text filters on DuckDB', () => {
     const { store, raw, query, ids } = await fresh();
     await raw("INSERT INTO page SELECT i, repeat('x', 1000000) || i FROM range(60) r(i)");
     // These rows are one vector, and taking it through the whole filter is minutes of work.
-    const or = Array.from({ length: 500 }, (_, index) => ({ body: { contains: `xxxxxxxxy${index}` } }));
+    const or = Array.from({ length: 500 }, (_, index) => ({
+      body: { contains: `xxxxxxxxy${index}` },
+    }));
     const signal = AbortSignal.timeout(1000);
-    const read = () => store.read(query(Page, { or }), { signal }).batches[Symbol.asyncIterator]().next();
+    const read = () =>
+      store.read(query(Page, { or }), { signal }).batches[Symbol.asyncIterator]().next();
     const outcomes = await Promise.allSettled([read(), read(), read(), read()]);
     expect(outcomes).toEqual(Array(4).fill({ status: 'rejected', reason: signal.reason }));
     expect(await ids(Page, { id: { eq: 3 } })).toEqual([3]);

@@ -13,8 +13,18 @@ const Item = systemEntity(
     tags: { type: 'string', array: true, nullable: true },
   },
 );
-const item = (id: number, code: string | null = null, tags: string[] | null = null) => ({ id, code, tags });
-const remove = (id: number) => ({ kind: 'delete' as const, entity: Item, key: { id }, values: {}, expected: {} });
+const item = (id: number, code: string | null = null, tags: string[] | null = null) => ({
+  id,
+  code,
+  tags,
+});
+const remove = (id: number) => ({
+  kind: 'delete' as const,
+  entity: Item,
+  key: { id },
+  values: {},
+  expected: {},
+});
 const branch = { unit: 'a'.repeat(32), decider: 'other' };
 
 async function fresh(settings = {}) {
@@ -35,16 +45,26 @@ describeWith('duckdb')('the DuckDB store', () => {
   test('reuses keys and unique values while an older read is still open', async () => {
     const { store, writer, commit, query, find } = await fresh();
     const loading = await writer.begin({});
-    await loading.bulkInsert(Item, batchOf(Array.from({ length: 200_000 }, (_, id) => item(id, `c${id}`))));
+    await loading.bulkInsert(
+      Item,
+      batchOf(Array.from({ length: 200_000 }, (_, id) => item(id, `c${id}`))),
+    );
     await loading.commit();
     const reader = store.read(query(Item), {}).batches[Symbol.asyncIterator]();
     await reader.next();
     for (const round of ['a', 'b']) {
-      await commit([update(Item, { id: 1 }, { tags: [round] }), update(Item, { id: 2 }, { code: round })]);
+      await commit([
+        update(Item, { id: 1 }, { tags: [round] }),
+        update(Item, { id: 2 }, { code: round }),
+      ]);
       await commit([remove(3)]);
       await commit([insert(Item, item(3, 'c3', [round]))]);
       const transaction = await writer.begin({});
-      await transaction.write([remove(4), insert(Item, item(4, 'c4', [round])), update(Item, { id: 4 }, { tags: [] })]);
+      await transaction.write([
+        remove(4),
+        insert(Item, item(4, 'c4', [round])),
+        update(Item, { id: 4 }, { tags: [] }),
+      ]);
       await transaction.prepare(branch);
       await transaction.commit();
     }
@@ -56,20 +76,29 @@ describeWith('duckdb')('the DuckDB store', () => {
   });
 
   test('fails a long read that DuckDB gives up half way, and does not end it early', async () => {
-    const Broken = systemEntity({ store: 'main', name: 'broken' }, { id: { type: 'int', key: true } });
+    const Broken = systemEntity(
+      { store: 'main', name: 'broken' },
+      { id: { type: 'int', key: true } },
+    );
     const { raw, find, store } = await openSql((await freshStore('duckdb')).url, [Broken]);
     await store.structure.createNamespace();
     const id = "CASE WHEN range < 400000 THEN range::INTEGER ELSE error('unreadable') END";
     await raw(`CREATE VIEW broken AS SELECT ${id} AS id FROM range(500000)`);
-    await expect(find(Broken).then(({ length }) => length)).rejects.toThrow(/after some of its rows|unreadable/);
+    await expect(find(Broken).then(({ length }) => length)).rejects.toThrow(
+      /after some of its rows|unreadable/,
+    );
   });
 
   test('names the column when new rows clash with each other', async () => {
     const { writer, commit, ids } = await fresh();
     const rows = [1, 2, 3, 4].map((id) => item(id, id > 2 ? 'same' : null));
-    await expect(commit(rows.map((row) => insert(Item, row)))).rejects.toThrow(/already has this code/);
+    await expect(commit(rows.map((row) => insert(Item, row)))).rejects.toThrow(
+      /already has this code/,
+    );
     const transaction = await writer.begin({});
-    await expect(transaction.bulkInsert(Item, batchOf(rows))).rejects.toThrow(/already has this code/);
+    await expect(transaction.bulkInsert(Item, batchOf(rows))).rejects.toThrow(
+      /already has this code/,
+    );
     await expect(transaction.commit()).rejects.toThrow(/already has this code/);
     expect(await ids(Item)).toEqual([]);
   });
@@ -81,14 +110,19 @@ describeWith('duckdb')('the DuckDB store', () => {
     await transaction.prepare(branch);
     await closeSql();
     const next = await openSql(url, [Item], { lockTimeoutMs: 100 });
-    await expect(next.commit([insert(Item, item(2))])).rejects.toMatchObject({ extensions: { code: 'CONFLICT' } });
+    await expect(next.commit([insert(Item, item(2))])).rejects.toMatchObject({
+      extensions: { code: 'CONFLICT' },
+    });
     expect(await next.writer.settle(branch, true)).toBe(true);
     expect(await next.find(Item)).toEqual([item(1, 'a', ['"', '\\'])]);
   });
 
   test('is shared by the stores of one process, of which a read-only one cannot write', async () => {
     const first = await fresh();
-    const [second, reader] = [await openSql(first.url, [Item]), await openSql(`${first.url}?mode=ro`, [Item])];
+    const [second, reader] = [
+      await openSql(first.url, [Item]),
+      await openSql(`${first.url}?mode=ro`, [Item]),
+    ];
     await Promise.all([first, second].map((sql, id) => sql.commit([insert(Item, item(id))])));
     await first.store.close();
     expect(await reader.ids(Item, {}, [{ id: 'ASC' }])).toEqual([0, 1]);
@@ -118,7 +152,12 @@ describeWith('duckdb')('the DuckDB store', () => {
       ?::TIMESTAMPTZ AS "at", [{'a': 1.5}] AS list, current_setting('autoinstall_known_extensions') AS fetches`;
     expect(await raw(text, 2n ** 62n + 1n, new Date(-1))).toEqual([
       {
-        ...{ amount: '12345678901234567890.120', big: 2n ** 62n + 1n, day: '0001-01-01', at: new Date(-1) },
+        ...{
+          amount: '12345678901234567890.120',
+          big: 2n ** 62n + 1n,
+          day: '0001-01-01',
+          at: new Date(-1),
+        },
         ...{ list: [{ a: '1.5' }], fetches: false },
       },
     ]);

@@ -11,10 +11,18 @@ const LARGEST = 2 ** 31 - 1;
 const options = { key: { id: { type: 'int', generated: true } }, access: 'public' };
 const text = { type: 'string', nullable: true };
 const Ticket = entity('Ticket', { text }, options) as EntityClass<any>;
-const Reading = entity('Reading', { site: 'int' }, { ...options, shard: { by: 'site' } }) as EntityClass<any>;
+const Reading = entity(
+  'Reading',
+  { site: 'int' },
+  { ...options, shard: { by: 'site' } },
+) as EntityClass<any>;
 const Task = entity(
   'Task',
-  { text, org: { type: 'string', role: 'tenant' }, deletedAt: { type: 'timestamp', role: 'deletedAt' } },
+  {
+    text,
+    org: { type: 'string', role: 'tenant' },
+    deletedAt: { type: 'timestamp', role: 'deletedAt' },
+  },
   options,
 ) as EntityClass<any>;
 
@@ -35,7 +43,11 @@ async function generate(app: Storeweave, type: EntityClass<any>, data = {}): Pro
 }
 
 async function graphql(app: Storeweave, query: string) {
-  const { data, errors } = await app.parts.api.execute({ document: parse(query), source: query, user: null });
+  const { data, errors } = await app.parts.api.execute({
+    document: parse(query),
+    source: query,
+    user: null,
+  });
   expect(errors).toBeUndefined();
   return data as any;
 }
@@ -54,7 +66,9 @@ describe.each(storeKinds)('generated keys in %s', (kind) => {
   test('a caller under rules does not move the counter, however the key is written', async () => {
     await asCaller(app, (session) => session.create(Ticket, { id: LARGEST }));
     expect(await generate(other, Ticket)).toBe(1);
-    const failing = asCaller(app, (session) => [LARGEST - 1, 1].map((id) => session.create(Ticket, { id })));
+    const failing = asCaller(app, (session) =>
+      [LARGEST - 1, 1].map((id) => session.create(Ticket, { id })),
+    );
     await expect(failing).rejects.toMatchObject({ code: 'UNIQUE_VIOLATION' });
     expect(await generate(app, Ticket)).toBe(2);
     await asCaller(app, async (session) => void ((await session.get(Ticket, 2)).id = LARGEST - 2));
@@ -64,9 +78,14 @@ describe.each(storeKinds)('generated keys in %s', (kind) => {
   });
 
   test('they step over keys of the same unit, and over one that is taken after the draw', async () => {
-    const { createTickets } = await graphql(app, 'mutation { createTickets(data: [{}, { id: 4 }]) { id } }');
+    const { createTickets } = await graphql(
+      app,
+      'mutation { createTickets(data: [{}, { id: 4 }]) { id } }',
+    );
     expect(createTickets).toEqual([{ id: 5 }, { id: 4 }]);
-    const mixed = await asCaller(app, (session) => [{}, { id: 6 }].map((data) => session.create(Ticket, data)));
+    const mixed = await asCaller(app, (session) =>
+      [{}, { id: 6 }].map((data) => session.create(Ticket, data)),
+    );
     expect(mixed.map(({ id }) => id)).toEqual([7, 6]);
     const overtaken = await asCaller(app, async (session) => {
       const ticket = session.create(Ticket, {});
@@ -90,7 +109,10 @@ describe.each(storeKinds)('generated keys in %s', (kind) => {
   test('trusted code moves the counter, and a create then needs no more statements than at first', async () => {
     const statementsOf = async (type: EntityClass<any>) => {
       let count = 0;
-      await app.transact((session) => session.create(type, {}), { tenant: 'a', onStatement: () => void count++ });
+      await app.transact((session) => session.create(type, {}), {
+        tenant: 'a',
+        onStatement: () => void count++,
+      });
       return count;
     };
     await statementsOf(Task);
@@ -102,7 +124,9 @@ describe.each(storeKinds)('generated keys in %s', (kind) => {
   });
 
   test('they step over rows in other shards', async () => {
-    await asCaller(app, (session) => [1, 2, LARGEST].map((id) => session.create(Reading, { id, site: 1 })));
+    await asCaller(app, (session) =>
+      [1, 2, LARGEST].map((id) => session.create(Reading, { id, site: 1 })),
+    );
     expect(await generate(other, Reading, { site: 2 })).toBe(3);
   });
 
@@ -116,7 +140,9 @@ describe.each(storeKinds)('generated keys in %s', (kind) => {
   test('many keys at once step over scattered ones, and leave no gap', async () => {
     const chosen = [15, 16, 29, 32];
     await asCaller(app, (session) => chosen.map((id) => session.create(Ticket, { id })));
-    const created = await asCaller(app, (session) => range(16).map(() => session.create(Ticket, {})));
+    const created = await asCaller(app, (session) =>
+      range(16).map(() => session.create(Ticket, {})),
+    );
     const expected = range(31).filter((id) => id > 12 && !chosen.includes(id));
     expect(created.map(({ id }) => id)).toEqual(expected);
     expect(await generate(app, Ticket)).toBe(33);
@@ -148,7 +174,9 @@ describeWith('postgres')('a PostgreSQL role that may create nothing', () => {
     await raw(`CREATE ROLE ${role} LOGIN`);
     try {
       await raw('REVOKE CREATE ON SCHEMA public FROM PUBLIC');
-      for (const what of ['TABLES', 'SEQUENCES']) await raw(`GRANT ALL ON ALL ${what} IN SCHEMA public TO ${role}`);
+      for (const what of ['TABLES', 'SEQUENCES']) {
+        await raw(`GRANT ALL ON ALL ${what} IN SCHEMA public TO ${role}`);
+      }
       const app = await openApp({ entities: [Ticket], stores: { main: limited.href } }, false);
       await asCaller(app, (session) => [1, LARGEST].map((id) => session.create(Ticket, { id })));
       expect(await generate(app, Ticket)).toBe(2);

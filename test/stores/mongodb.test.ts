@@ -16,7 +16,9 @@ import { describeWith, dropStores, freshStore } from '../support/stores';
 const id = { type: 'int', key: true } as const;
 const table = (name: string, columns: Record<string, SystemColumn>, options = {}) =>
   systemEntity({ store: 'main', name, ...options }, columns);
-const where = (entity: EntityModel, input: object) => ({ filter: parseWhere(entity, input, trustedScope) });
+const where = (entity: EntityModel, input: object) => ({
+  filter: parseWhere(entity, input, trustedScope),
+});
 
 describeWith('mongodb')('MongoDB', () => {
   let url: string;
@@ -24,7 +26,8 @@ describeWith('mongodb')('MongoDB', () => {
   let client: MongoClient;
   let db: Db;
   const collection = (name: string) => db.collection<Document & { _id: never }>(name);
-  const seed = (name: string, ...documents: Document[]) => db.collection(name).insertMany(documents);
+  const seed = (name: string, ...documents: Document[]) =>
+    db.collection(name).insertMany(documents);
 
   beforeAll(async () => {
     ({ url } = await freshStore('mongodb'));
@@ -52,7 +55,9 @@ describeWith('mongodb')('MongoDB', () => {
       return bulkWrite.call(this, writes, { ...options, writeConcern: { w: 2 } });
     });
     try {
-      await expect(mongo.insert(Seat, [{ id: 1 }, { id: 2 }])).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
+      await expect(mongo.insert(Seat, [{ id: 1 }, { id: 2 }])).rejects.toMatchObject({
+        code: 'COMMIT_UNKNOWN',
+      });
     } finally {
       spy.mockRestore();
     }
@@ -61,9 +66,17 @@ describeWith('mongodb')('MongoDB', () => {
 
   it('samples, reads and writes a collection with ObjectId keys', async () => {
     const [key, owner] = [new ObjectId(), new ObjectId()];
-    await seed('posts', { _id: key, owner, score: 1, tags: ['a'], 'a.b': 1 }, { owner, score: 1.5, meta: { at: 1 } });
+    await seed(
+      'posts',
+      { _id: key, owner, score: 1, tags: ['a'], 'a.b': 1 },
+      { owner, score: 1.5, meta: { at: 1 } },
+    );
     const [shape] = await mongo.store.structure.inspect([{ name: 'posts' }]);
-    expect(shape).toMatchObject({ sampled: true, needsAdoption: true, unmapped: [expect.stringContaining('a.b')] });
+    expect(shape).toMatchObject({
+      sampled: true,
+      needsAdoption: true,
+      unmapped: [expect.stringContaining('a.b')],
+    });
     expect(shape!.columns).toEqual([
       { name: '_id', type: 'string', nativeType: 'objectId', generated: true, nullable: false },
       { name: 'owner', type: 'string', nativeType: 'objectId', nullable: false },
@@ -72,8 +85,13 @@ describeWith('mongodb')('MongoDB', () => {
       { name: 'meta', type: 'json', nullable: true },
     ]);
     const posts = entityOfShape(shape!, 'main', 'mongodb');
-    const { rows } = await mongo.read(posts, where(posts, { owner: { eq: owner.toString() }, meta: { isNull: true } }));
-    expect(rows).toEqual([{ _id: key.toString(), owner: owner.toString(), score: 1, tags: ['a'], meta: null }]);
+    const { rows } = await mongo.read(
+      posts,
+      where(posts, { owner: { eq: owner.toString() }, meta: { isNull: true } }),
+    );
+    expect(rows).toEqual([
+      { _id: key.toString(), owner: owner.toString(), score: 1, tags: ['a'], meta: null },
+    ]);
 
     const added = new ObjectId();
     await mongo.insert(posts, [{ ...rows[0], _id: added.toString() }]);
@@ -91,17 +109,36 @@ describeWith('mongodb')('MongoDB', () => {
   });
 
   it('compares the values of a document with no token, and writes only a patch', async () => {
-    const people = table('people', { id, name: { type: 'string' }, age: { type: 'int', nullable: true } });
-    await seed('people', { _id: 1, name: 'a', other: 'kept' }, { _id: 2, name: 'b' }, { _id: 3, name: 'c' });
-    const [first, second, third] = await mongo.writer.fetch(people, [{ id: 1 }, { id: 2 }, { id: 3 }], {});
+    const people = table('people', {
+      id,
+      name: { type: 'string' },
+      age: { type: 'int', nullable: true },
+    });
+    await seed(
+      'people',
+      { _id: 1, name: 'a', other: 'kept' },
+      { _id: 2, name: 'b' },
+      { _id: 3, name: 'c' },
+    );
+    const [first, second, third] = await mongo.writer.fetch(
+      people,
+      [{ id: 1 }, { id: 2 }, { id: 3 }],
+      {},
+    );
     await collection('people').updateOne({ name: 'b' }, { $set: { age: 5 } });
     await collection('people').deleteOne({ name: 'c' });
-    for (const stale of [second!, third!]) expect(await mongo.swap(people, stale, { intent: INTENT })).toBe(false);
+    for (const stale of [second!, third!]) {
+      expect(await mongo.swap(people, stale, { intent: INTENT })).toBe(false);
+    }
 
     await mongo.swap(people, first!, { intent: INTENT }, { id: 1, name: 'draft', age: null });
     expect(await collection('people').findOne({ other: 'kept' })).toMatchObject({ name: 'a' });
     await mongo.step(people, { id: 1 }, { intent: null });
-    expect(await collection('people').findOne({ other: 'kept' })).toEqual({ _id: 1, name: 'a', other: 'kept' });
+    expect(await collection('people').findOne({ other: 'kept' })).toEqual({
+      _id: 1,
+      name: 'a',
+      other: 'kept',
+    });
     await mongo.step(people, { id: 1 }, { row: { id: 1, name: 'z', age: null }, token: 't' });
     expect(await collection('people').findOne({ name: 'z' })).toEqual({
       ...{ _id: 1, name: 'z', other: 'kept' },
@@ -126,16 +163,26 @@ describeWith('mongodb')('MongoDB', () => {
         code: 'UNIQUE_VIOLATION',
         extensions: { field: 'email' },
       });
-      await expect(prepare(key, 'x'.repeat(17e6), 1)).rejects.toMatchObject({ code: 'LIMIT_EXCEEDED' });
+      await expect(prepare(key, 'x'.repeat(17e6), 1)).rejects.toMatchObject({
+        code: 'LIMIT_EXCEEDED',
+      });
     }
     expect(await mongo.writer.withIntents(members, {})).toEqual([]);
-    expect([await prepare(1, 'c', 1), await prepare(3, 'd', 1), await prepare(4, 'e', 1)]).toEqual([true, true, true]);
+    expect([await prepare(1, 'c', 1), await prepare(3, 'd', 1), await prepare(4, 'e', 1)]).toEqual([
+      true,
+      true,
+      true,
+    ]);
     expect((await mongo.read(members)).rows.map((row) => row.email)).toEqual(['a', 'b']);
   });
 
   it('keeps JSON that looks like operators or references as data', async () => {
     const notes = table('notes', { id, body: { type: 'json' } });
-    const body = { $set: { a: 1 }, link: { $ref: 'schema.json', $id: 'x' }, 'a.b': [{ _bsontype: 'Long' }] };
+    const body = {
+      $set: { a: 1 },
+      link: { $ref: 'schema.json', $id: 'x' },
+      'a.b': [{ _bsontype: 'Long' }],
+    };
     const row = { id: 1, body: { plain: 1, ...{ nested: body } } };
     await mongo.insert(notes, [{ id: 1, body }]);
     expect((await mongo.fetch(notes, { id: 1 })).row).toEqual({ id: 1, body });
@@ -145,7 +192,11 @@ describeWith('mongodb')('MongoDB', () => {
   });
 
   it('reads few documents for lookups, pages in order and intents', async () => {
-    const items = table('items', { id, rank: { type: 'int', nullable: true } }, { indexes: [['rank']] });
+    const items = table(
+      'items',
+      { id, rank: { type: 'int', nullable: true } },
+      { indexes: [['rank']] },
+    );
     await mongo.make(items);
     await mongo.insert(
       items,
@@ -157,7 +208,9 @@ describeWith('mongodb')('MongoDB', () => {
       const explain = { aggregate: 'items', pipeline: stages, cursor: {} };
       const plan = JSON.stringify(await db.command({ explain, verbosity: 'executionStats' }));
       expect(plan).not.toContain('COLLSCAN');
-      return Math.max(...[...plan.matchAll(/"totalDocsExamined":(\d+)/g)].map((match) => Number(match[1])));
+      return Math.max(
+        ...[...plan.matchAll(/"totalDocsExamined":(\d+)/g)].map((match) => Number(match[1])),
+      );
     };
     expect(await examined({ rank: { in: [7, 8] } }, [{ id: 'ASC' }])).toBeLessThan(20);
     expect(await examined({ id: { gt: 400 } }, [{ id: 'ASC' }])).toBeLessThan(20);
@@ -195,7 +248,9 @@ describeWith('mongodb')('MongoDB', () => {
         .db()
         .collection('locks')
         .updateOne({}, { $set: { n: 9 } }, { session });
-      expect(await mongo.step(locks, { id: 1 }, { row: { id: 1, n: 1 }, token: 'second' })).toBe(true);
+      expect(await mongo.step(locks, { id: 1 }, { row: { id: 1, n: 1 }, token: 'second' })).toBe(
+        true,
+      );
       await expect(session.commitTransaction()).rejects.toThrow();
     } finally {
       await silent.close();
@@ -208,12 +263,18 @@ describeWith('mongodb')('MongoDB', () => {
     const events = table('events', { id, text: { type: 'string' } });
     try {
       proxy.refuse(true);
-      await expect(far.insert(events, [{ id: 1, text: 'a' }])).rejects.toMatchObject({ code: 'STORE_UNAVAILABLE' });
+      await expect(far.insert(events, [{ id: 1, text: 'a' }])).rejects.toMatchObject({
+        code: 'STORE_UNAVAILABLE',
+      });
       proxy.refuse(false);
       await eventually(() => far.store.ping());
       void proxy.dropReplyTo((request) => request.includes('needle'));
-      await expect(far.insert(events, [{ id: 2, text: 'needle' }])).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
-      const records = await eventually(() => far.writer.fetch(events, [{ id: 1 }, { id: 2 }], {}, true));
+      await expect(far.insert(events, [{ id: 2, text: 'needle' }])).rejects.toMatchObject({
+        code: 'COMMIT_UNKNOWN',
+      });
+      const records = await eventually(() =>
+        far.writer.fetch(events, [{ id: 1 }, { id: 2 }], {}, true),
+      );
       expect(records.map((record) => record.row)).toEqual([null, { id: 2, text: 'needle' }]);
       proxy.blackhole(true);
       await expect(far.read(events)).rejects.toMatchObject({ code: 'STORE_UNAVAILABLE' });
@@ -228,9 +289,13 @@ describeWith('mongodb')('MongoDB', () => {
   it('runs raw statements and reports weak durability', async () => {
     await seed('raw', { n: 1 }, { n: 2 });
     const pipeline = [{ $group: { _id: null, n: { $sum: '$n' } } }];
-    expect(await mongo.store.raw!({ collection: 'raw', pipeline }, [], {})).toEqual([{ _id: null, n: 3 }]);
+    expect(await mongo.store.raw!({ collection: 'raw', pipeline }, [], {})).toEqual([
+      { _id: null, n: 3 },
+    ]);
     expect(await mongo.store.raw!({ count: 'raw' }, [], {})).toMatchObject({ n: 2 });
-    await expect(mongo.store.raw!('select 1', [], {})).rejects.toMatchObject({ code: 'BAD_USER_INPUT' });
+    await expect(mongo.store.raw!('select 1', [], {})).rejects.toMatchObject({
+      code: 'BAD_USER_INPUT',
+    });
     expect((await mongo.store.report()).warnings).toEqual([]);
     const weak = await openRecordStore(createStore, `${url}&w=1`);
     const report = await weak.store.report().finally(() => weak.store.close());
@@ -260,7 +325,10 @@ describeWith('mongodb')('MongoDB', () => {
 
 describe('MongoDB set-up', () => {
   it('refuses a bad URL without showing its password', () => {
-    for (const url of ['mongodb://me:hunter2@127.0.0.1', 'mongodb://me:hunter2@127.0.0.1/a?nonsense=1']) {
+    for (const url of [
+      'mongodb://me:hunter2@127.0.0.1',
+      'mongodb://me:hunter2@127.0.0.1/a?nonsense=1',
+    ]) {
       expect(() => createStore({ url, directory: '.' })).toThrow(/^(?!.*hunter2).*MongoDB URL/);
     }
   });
@@ -271,7 +339,12 @@ describe('MongoDB set-up', () => {
     [{ type: 'string', name: 'a.b' }, /another name/],
   ] as const)('refuses the column %j', async (column, message) => {
     const store = createStore({ url: 'mongodb://127.0.0.1/a', directory: '.' });
-    const settings = { name: 'main', entities: [table('t', { id, column })], leaseMs: 1, lockTimeoutMs: 1 };
+    const settings = {
+      name: 'main',
+      entities: [table('t', { id, column })],
+      leaseMs: 1,
+      lockTimeoutMs: 1,
+    };
     await expect(store.open({ ...settings, logger: console })).rejects.toThrow(message);
   });
 });

@@ -11,7 +11,9 @@ import { closeSql, insert, openSql } from '../support/sql-store';
 import { dropStores, freshStore, hasStores } from '../support/stores';
 
 const entityOf = (name: string, columns: object) =>
-  buildModel([defineEntity(namedClass(name), { store: 'main', key: { id: 'int' }, columns } as never)]).entity(name);
+  buildModel([
+    defineEntity(namedClass(name), { store: 'main', key: { id: 'int' }, columns } as never),
+  ]).entity(name);
 const money = { type: 'decimal', precision: 15, scale: 2 };
 const Line = entityOf('Line', {
   ...{ price: money, discount: money, units: 'int' },
@@ -39,14 +41,25 @@ for (const kind of ['mysql', 'duckdb'] as const) {
     test('works out computed columns itself, exactly as the planner would', async () => {
       const { store, create, commit } = await openSql((await freshStore(kind)).url, [Line]);
       await create(Line);
-      const cents = (max: number) => fc.integer({ min: -max, max }).map((count) => formatDecimal(`${count}e-2`, 2));
+      const cents = (max: number) =>
+        fc.integer({ min: -max, max }).map((count) => formatDecimal(`${count}e-2`, 2));
       const lines = fc.record({ price: cents(1e14), discount: cents(1000), units: fc.integer() });
-      const ties = ['0.05', '-0.05'].flatMap((price) => [2, 0].map((units) => ({ price, discount: '0.00', units })));
-      const rows = [...ties, ...fc.sample(lines, { seed: 1, numRuns: 200 })].map((line, id) => ({ id, ...line }));
+      const ties = ['0.05', '-0.05'].flatMap((price) =>
+        [2, 0].map((units) => ({ price, discount: '0.00', units })),
+      );
+      const rows = [...ties, ...fc.sample(lines, { seed: 1, numRuns: 200 })].map((line, id) => ({
+        id,
+        ...line,
+      }));
       await commit(rows.map((row) => insert(Line, row)));
       for (const column of Line.computed) {
         expect([column.property, store.computes!(column)]).toEqual([column.property, true]);
-        const query = { entity: Line, filter: EVERYTHING, groupBy: [...Line.key, column], measures: [] };
+        const query = {
+          entity: Line,
+          filter: EVERYTHING,
+          groupBy: [...Line.key, column],
+          measures: [],
+        };
         const groups = (await store.aggregate!(query, {}))!.map(({ key }) => key);
         expect(groups.sort(([left], [right]) => Number(left) - Number(right))).toEqual(
           rows.map((row) => [row.id, valueOf(column, row)]),

@@ -16,7 +16,11 @@ const Note = systemEntity(
     body: { type: 'string', index: true, nullable: true },
   },
 );
-const note = (id: number, slug: string | null = null, body: string | null = null) => ({ id, slug, body });
+const note = (id: number, slug: string | null = null, body: string | null = null) => ({
+  id,
+  slug,
+  body,
+});
 const newBranch = () => ({ unit: randomBytes(16).toString('hex'), decider: 'other' });
 
 async function fresh(settings = {}) {
@@ -51,7 +55,13 @@ describeWith('mysql')('the MySQL store', () => {
     });
     const Sale = entityOfShape(shape!, 'main', 'mysql');
     const [first] = await find(Sale, { name: { eq: 'é' } });
-    expect(first).toMatchObject({ id: 1n, weight: 0.1, paid: true, seen: null, at: new Date('2021-01-01Z') });
+    expect(first).toMatchObject({
+      id: 1n,
+      weight: 0.1,
+      paid: true,
+      seen: null,
+      at: new Date('2021-01-01Z'),
+    });
     expect(await ids(Sale, { name: { in: ['e', 'E', '😀'] } })).toEqual([]);
     expect(await ids(Sale, {}, [{ state: 'ASC' }])).toEqual([2n, 1n]);
     expect(await ids(Sale, { meta: { eq: { a: [2], b: 1 } } })).toEqual([1n]);
@@ -64,12 +74,19 @@ describeWith('mysql')('the MySQL store', () => {
 
   test('keeps hostile text as text, and refuses what is too long', async () => {
     const { commit, find, ids } = await fresh();
-    const rows = [note(1, "\\'; DROP TABLE note; -- ?", '`?` $& %'), note(2, 'x'.repeat(768), 'y'.repeat(5000))];
+    const rows = [
+      note(1, "\\'; DROP TABLE note; -- ?", '`?` $& %'),
+      note(2, 'x'.repeat(768), 'y'.repeat(5000)),
+    ];
     await commit(rows.map((row) => insert(Note, row)));
     expect(await find(Note, {}, [{ id: 'ASC' }])).toEqual(rows);
     expect(await ids(Note, { slug: { eq: rows[0]!.slug }, body: { endsWith: '%' } })).toEqual([1]);
-    await expect(commit([insert(Note, note(3, 'x'.repeat(769)))])).rejects.toThrow(/slug is too long/);
-    await expect(commit([insert(Note, note(3, rows[1]!.slug))])).rejects.toThrow(/already has this slug/);
+    await expect(commit([insert(Note, note(3, 'x'.repeat(769)))])).rejects.toThrow(
+      /slug is too long/,
+    );
+    await expect(commit([insert(Note, note(3, rows[1]!.slug))])).rejects.toThrow(
+      /already has this slug/,
+    );
     await expect(commit([insert(Note, note(3, null, 'z'.repeat(17e6)))])).rejects.toMatchObject({
       extensions: { code: 'LIMIT_EXCEEDED' },
     });
@@ -87,7 +104,9 @@ describeWith('mysql')('the MySQL store', () => {
     const { store, writer, query, find } = await fresh();
     const transaction = await writer.begin({});
     async function* batches() {
-      for (const start of [0, 6000]) yield Array.from({ length: 6000 }, (_, index) => note(start + index));
+      for (const start of [0, 6000]) {
+        yield Array.from({ length: 6000 }, (_, index) => note(start + index));
+      }
     }
     await transaction.bulkInsert(Note, batches());
     await transaction.commit();
@@ -106,10 +125,15 @@ describeWith('mysql')('the MySQL store', () => {
     await transaction.write([insert(Note, note(1))]);
     await transaction.prepare(branch);
     try {
-      expect([await other.writer.branches(), await neighbour.writer.branches()]).toEqual([[branch], []]);
+      expect([await other.writer.branches(), await neighbour.writer.branches()]).toEqual([
+        [branch],
+        [],
+      ]);
       const reader = await other.writer.begin({});
       const batches = reader.read({ ...other.query(Note), lock: 'share' }, {}).batches;
-      await expect(batches[Symbol.asyncIterator]().next()).rejects.toMatchObject({ extensions: { code: 'CONFLICT' } });
+      await expect(batches[Symbol.asyncIterator]().next()).rejects.toMatchObject({
+        extensions: { code: 'CONFLICT' },
+      });
       await reader.rollback();
       expect(await other.writer.settle(branch, false)).toBe(false);
     } finally {
@@ -141,7 +165,9 @@ describeWith('mysql')('the MySQL store', () => {
     const { writer, commit } = await fresh({ lockTimeoutMs: 1000 });
     const fencer = await writer.begin({});
     await fencer.fence(Fenced, false);
-    await expect(commit([insert(Fenced, note(1))])).rejects.toMatchObject({ extensions: { code: 'CONFLICT' } });
+    await expect(commit([insert(Fenced, note(1))])).rejects.toMatchObject({
+      extensions: { code: 'CONFLICT' },
+    });
     await fencer.rollback();
     await commit([insert(Fenced, note(1))]);
   });
@@ -150,7 +176,9 @@ describeWith('mysql')('the MySQL store', () => {
     const { writer, commit, find } = await fresh();
     await commit([1, 2].map((id) => insert(Note, note(id))));
     const sides = [await writer.begin({}), await writer.begin({})];
-    for (const [side, own] of sides.entries()) await own.write([update(Note, { id: side + 1 }, { body: `${side}` })]);
+    for (const [side, own] of sides.entries()) {
+      await own.write([update(Note, { id: side + 1 }, { body: `${side}` })]);
+    }
     const outcomes = await Promise.allSettled(
       sides.map((own, side) =>
         own
@@ -171,7 +199,9 @@ describeWith('mysql')('the MySQL store', () => {
     try {
       const { commit, ids } = await openSql(proxy.url, [Note]);
       void proxy.dropReplyTo((sent) => sent.includes('ONE PHASE'));
-      await expect(commit([insert(Note, note(1))])).rejects.toMatchObject({ extensions: { code: 'COMMIT_UNKNOWN' } });
+      await expect(commit([insert(Note, note(1))])).rejects.toMatchObject({
+        extensions: { code: 'COMMIT_UNKNOWN' },
+      });
       proxy.refuse(true);
       proxy.cut();
       await expect(ids(Note)).rejects.toMatchObject({ extensions: { code: 'STORE_UNAVAILABLE' } });

@@ -67,7 +67,10 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
 
   test('short and long parameters arrive whole, whatever their characters', async () => {
     const texts = [0, 1, 13, 39, 40, 41, 5000].flatMap((length) =>
-      ['a', '\x7f', '\x80', 'é', '語', '😀'].flatMap((mark) => [mark.repeat(length), 'a'.repeat(length) + mark]),
+      ['a', '\x7f', '\x80', 'é', '語', '😀'].flatMap((mark) => [
+        mark.repeat(length),
+        'a'.repeat(length) + mark,
+      ]),
     );
     const rows = [null, ...texts].map((text, id) => ({ id, text }));
     await commitInserts(
@@ -81,8 +84,12 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
     const other = await openSql(url, [Note]);
     expect(await sql.store.nextKeys(Note, 1, {})).toEqual([1n]);
     const durations: number[] = [];
-    const context = (): CallContext => ({ onStatement: ({ durationMs }) => void durations.push(durationMs) });
-    const drawn = await Promise.all([2, 1, 3].map((count) => sql.store.nextKeys(Note, count, context())));
+    const context = (): CallContext => ({
+      onStatement: ({ durationMs }) => void durations.push(durationMs),
+    });
+    const drawn = await Promise.all(
+      [2, 1, 3].map((count) => sql.store.nextKeys(Note, count, context())),
+    );
     expect(drawn).toEqual([[2n, 3n], [4n], [5n, 6n, 7n]]);
     expect([durations.length, new Set(durations).size]).toEqual([3, 1]);
     expect(await other.store.nextKeys(Note, 1, {})).toEqual([8n]);
@@ -118,7 +125,9 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
 
   test('simultaneous units of inserts are one transaction', async () => {
     expect(await commitTogether(sql, [1, 2], [3], [4, 5])).toEqual(['saved', 'saved', 'saved']);
-    expect(await sql.raw('SELECT count(*)::int AS rows FROM note GROUP BY xmin::text')).toEqual([{ rows: 5 }]);
+    expect(await sql.raw('SELECT count(*)::int AS rows FROM note GROUP BY xmin::text')).toEqual([
+      { rows: 5 },
+    ]);
   });
 
   test('units whose entity names run together are kept apart', async () => {
@@ -126,14 +135,22 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
       systemEntity({ store: 'main', name }, { id: { type: 'int', key: true } }),
     );
     for (const entity of [A, B, Both]) await sql.create(entity);
-    const units = [[Both], [A, B]].map((entities) => entities.map((entity) => insert(entity, { id: 1 })));
+    const units = [[Both], [A, B]].map((entities) =>
+      entities.map((entity) => insert(entity, { id: 1 })),
+    );
     await Promise.all(units.map((writes) => sql.writer.commitInserts!(writes, {})));
-    expect(await Promise.all([A, B, Both].map((entity) => sql.ids(entity)))).toEqual([[1], [1], [1]]);
+    expect(await Promise.all([A, B, Both].map((entity) => sql.ids(entity)))).toEqual([
+      [1],
+      [1],
+      [1],
+    ]);
   });
 
   test('a unit that gives up before anything is sent is left out', async () => {
     const controller = new AbortController();
-    const leaving = sql.writer.commitInserts!([insert(Note, { id: 1 })], { signal: controller.signal });
+    const leaving = sql.writer.commitInserts!([insert(Note, { id: 1 })], {
+      signal: controller.signal,
+    });
     const staying = sql.writer.commitInserts!([insert(Note, { id: 2 })], {});
     controller.abort(new Error('Gone'));
     expect(await Promise.allSettled([leaving, staying])).toMatchObject([
@@ -145,8 +162,15 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
 
   test('a unit that is refused among others fails alone, and whole', async () => {
     await sql.commit([insert(Note, { id: 3 })]);
-    expect(await commitTogether(sql, [1], [2, 3], [4])).toEqual(['saved', 'UNIQUE_VIOLATION', 'saved']);
-    expect((await commitTogether(sql, [5, 6], [7, 5])).sort()).toEqual(['UNIQUE_VIOLATION', 'saved']);
+    expect(await commitTogether(sql, [1], [2, 3], [4])).toEqual([
+      'saved',
+      'UNIQUE_VIOLATION',
+      'saved',
+    ]);
+    expect((await commitTogether(sql, [5, 6], [7, 5])).sort()).toEqual([
+      'UNIQUE_VIOLATION',
+      'saved',
+    ]);
     expect([
       [1, 3, 4, 5, 6],
       [1, 3, 4, 5, 7],
@@ -156,7 +180,9 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
   test('a unit that waits for a lock does not hold up those that came with it', async () => {
     const holder = await sql.writer.begin({});
     await holder.write([insert(Note, { id: 1 })]);
-    const [blocked, free] = [1, 2].map((id) => sql.writer.commitInserts!([insert(Note, { id })], {}));
+    const [blocked, free] = [1, 2].map((id) =>
+      sql.writer.commitInserts!([insert(Note, { id })], {}),
+    );
     await free;
     expect(await sql.ids(Note)).toEqual([2]);
     await holder.rollback();
@@ -166,9 +192,15 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
 
   test('simultaneous lookups share a connection, and a table that fails costs only its own readers', async () => {
     await sql.commit([1, 2, 3].map((id) => insert(Note, { id })));
-    const Missing = systemEntity({ store: 'main', name: 'missing' }, { id: { type: 'int', key: true } });
+    const Missing = systemEntity(
+      { store: 'main', name: 'missing' },
+      { id: { type: 'int', key: true } },
+    );
     const read = (entity: EntityModel, id: number) =>
-      matchingRows(sql.store.read({ entity, filter: sameAs(entity.key, [{ id }]), order: [] }, {}), EVERYTHING).then(
+      matchingRows(
+        sql.store.read({ entity, filter: sameAs(entity.key, [{ id }]), order: [] }, {}),
+        EVERYTHING,
+      ).then(
         (rows) => rows.map((row) => row.id),
         (error) => error.message,
       );
@@ -183,13 +215,17 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
 
   test('behind a pooler a lookup travels alone, so that its caller can end its wait for a lock', async () => {
     const pooled = await openSql(withOption(url, 'pgbouncer=true'), [Note]);
-    const waiting = () => sql.raw("SELECT pid FROM pg_locks WHERE NOT granted AND relation = 'note'::regclass");
+    const waiting = () =>
+      sql.raw("SELECT pid FROM pg_locks WHERE NOT granted AND relation = 'note'::regclass");
     const holder = await sql.writer.begin({});
     try {
       await holder.raw('LOCK TABLE note', []);
       const controller = new AbortController();
       const query = { entity: Note, filter: sameAs(Note.key, [{ id: 1 }]), order: [] };
-      const lookup = matchingRows(pooled.store.read(query, { signal: controller.signal }), EVERYTHING);
+      const lookup = matchingRows(
+        pooled.store.read(query, { signal: controller.signal }),
+        EVERYTHING,
+      );
       await eventually(async () => expect(await waiting()).toHaveLength(1));
       controller.abort(new Error('Gone'));
       await expect(lookup).rejects.toThrow('Gone');
@@ -200,10 +236,18 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
   });
 
   test('a table that has run out of keys does not fail the draws that came with its own', async () => {
-    const Full = systemEntity({ store: 'main', name: 'full' }, { id: { type: 'int', key: true, generated: true } });
+    const Full = systemEntity(
+      { store: 'main', name: 'full' },
+      { id: { type: 'int', key: true, generated: true } },
+    );
     await sql.create(Full);
-    await Promise.all([sql.store.skipKeys(Full, 2n ** 31n - 1n, {}), sql.store.nextKeys(Note, 1, {})]);
-    const draws = await Promise.allSettled([Full, Note].map((entity) => sql.store.nextKeys(entity, 1, {})));
+    await Promise.all([
+      sql.store.skipKeys(Full, 2n ** 31n - 1n, {}),
+      sql.store.nextKeys(Note, 1, {}),
+    ]);
+    const draws = await Promise.allSettled(
+      [Full, Note].map((entity) => sql.store.nextKeys(entity, 1, {})),
+    );
     expect(draws).toMatchObject([{ reason: { code: 'LIMIT_EXCEEDED' } }, { value: [2n] }]);
   });
 
@@ -213,7 +257,9 @@ describeWith('postgres')('round trips that PostgreSQL saves', () => {
       const proxied = await openSql(proxy.url, [Note]);
       void proxy.dropReplyTo((request) => request.includes('INSERT'));
       expect(await commitTogether(proxied, [1], [2])).toEqual(['COMMIT_UNKNOWN', 'COMMIT_UNKNOWN']);
-      await eventually(async () => expect(await sql.ids(Note, {}, [{ id: 'ASC' }])).toEqual([1, 2]));
+      await eventually(async () =>
+        expect(await sql.ids(Note, {}, [{ id: 'ASC' }])).toEqual([1, 2]),
+      );
     } finally {
       await proxy.close();
     }

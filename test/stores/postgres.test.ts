@@ -14,7 +14,10 @@ import { describeWith, dropStores, freshStore } from '../support/stores';
 
 const Note = systemEntity(
   { store: 'main', name: 'note' },
-  { id: { type: 'int', key: true, generated: true }, text: { type: 'string', index: true, nullable: true } },
+  {
+    id: { type: 'int', key: true, generated: true },
+    text: { type: 'string', index: true, nullable: true },
+  },
 );
 
 describeWith('postgres')('the PostgreSQL store', () => {
@@ -62,15 +65,21 @@ describeWith('postgres')('the PostgreSQL store', () => {
       { ...shape, columns: shape.columns.map((column) => ({ ...column, nativeType: undefined })) },
       'main',
     );
-    const { find, ids, commit, store } = await openSql(withOption(url, 'options=-c%20TimeZone%3DAsia/Kathmandu'), [
-      Old,
-    ]);
+    const { find, ids, commit, store } = await openSql(
+      withOption(url, 'options=-c%20TimeZone%3DAsia/Kathmandu'),
+      [Old],
+    );
     const [first, second] = await find(Old);
     expect(first).toMatchObject({ ratio: 0.1, code: 'ab', moods: ['happy'] });
     expect((first!.at as Date).toISOString()).toBe('2021-01-01T00:00:00.000001Z');
     expect(await ids(Old, { at: { gt: first!.at } })).toEqual([8]);
     expect(
-      await ids(Old, { ratio: { eq: 0.1 }, small: { lt: 100_000 }, code: { endsWith: 'b' }, moods: { has: 'happy' } }),
+      await ids(Old, {
+        ratio: { eq: 0.1 },
+        small: { lt: 100_000 },
+        code: { endsWith: 'b' },
+        moods: { has: 'happy' },
+      }),
     ).toEqual([7]);
     expect(await ids(Old, { mood: { in: ['sad', 'happy'] } }, [{ mood: 'ASC' }])).toEqual([8, 7]);
     expect(await store.nextKeys(Old, 2, {})).toEqual([9n, 10n]);
@@ -82,7 +91,9 @@ describeWith('postgres')('the PostgreSQL store', () => {
     await expect(commit([insert(Old, { ...first, id: 10 })])).rejects.toMatchObject({
       extensions: { code: 'UNIQUE_VIOLATION', field: 'code' },
     });
-    await expect(commit([update(Old, { id: 7 }, { size: 0 })])).rejects.toMatchObject({ code: 'BAD_USER_INPUT' });
+    await expect(commit([update(Old, { id: 7 }, { size: 0 })])).rejects.toMatchObject({
+      code: 'BAD_USER_INPUT',
+    });
   });
 
   test('writes many rows in few round trips, streams them, and searches by index', async () => {
@@ -99,7 +110,11 @@ describeWith('postgres')('the PostgreSQL store', () => {
     expect(sizes).toEqual([2000, 2000, 2000, 2000, 2000]);
     await sql.raw('ANALYZE note');
     const dialect = new PostgresDialect(new Catalog());
-    for (const where of [{ id: { in: [1, 2] } }, { text: { startsWith: 'n999' } }, { text: { gt: 'n9990' } }]) {
+    for (const where of [
+      { id: { in: [1, 2] } },
+      { text: { startsWith: 'n999' } },
+      { text: { gt: 'n9990' } },
+    ]) {
       const { text, values = [] } = selectStatement(
         dialect,
         { ...sql.query(Note, where), order: [] },
@@ -114,7 +129,9 @@ describeWith('postgres')('the PostgreSQL store', () => {
     try {
       const { commit, writer } = await openSql(proxy.url, [Note]);
       void proxy.dropReplyTo((request) => request.includes('\0COMMIT\0'));
-      await expect(commit([insert(Note, { id: 1 })])).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
+      await expect(commit([insert(Note, { id: 1 })])).rejects.toMatchObject({
+        code: 'COMMIT_UNKNOWN',
+      });
       const failed = await writer.begin({});
       await failed.write([insert(Note, { id: 2 })]);
       await expect(failed.raw('SELECT 1 / 0', [])).rejects.toThrow('division by zero');
@@ -148,12 +165,14 @@ describeWith('postgres')('the PostgreSQL store', () => {
 
   test('a signal stops the statement on the server', async () => {
     const sleeping = () =>
-      sql.raw("SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'");
+      sql.raw(
+        "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'",
+      );
     const controller = new AbortController();
     const reason = new Error('enough');
-    const stopped = expect(sql.store.raw!('SELECT pg_sleep(600)', [], { signal: controller.signal })).rejects.toBe(
-      reason,
-    );
+    const stopped = expect(
+      sql.store.raw!('SELECT pg_sleep(600)', [], { signal: controller.signal }),
+    ).rejects.toBe(reason);
     await eventually(async () => expect(await sleeping()).toHaveLength(1));
     controller.abort(reason);
     await stopped;
@@ -183,20 +202,29 @@ describeWith('postgres')('the PostgreSQL store', () => {
     await alter(cents, text);
     await expect(alter(text, { ...text, maxLength: 4 })).rejects.toThrow(/do not fit/);
     await expect(alter(text, { type: 'enum', values: ['a'] })).rejects.toThrow(/do not fit/);
-    expect((await sql.find(entityWith(text))).map(({ value }) => value)).toEqual(['1.00', '99999999999.25']);
+    expect((await sql.find(entityWith(text))).map(({ value }) => value)).toEqual([
+      '1.00',
+      '99999999999.25',
+    ]);
   });
 
   test('connects with a password over TLS, creates its database, and names what is wrong otherwise', async () => {
     const { host, port, user, password, caFile, stop } = await startSecured('postgres');
     const open = (secret: string, options: string) =>
-      openSql(`postgres://${user}:${encodeURIComponent(secret)}@${host}:${port}/made?${options}`, [Note]);
+      openSql(`postgres://${user}:${encodeURIComponent(secret)}@${host}:${port}/made?${options}`, [
+        Note,
+      ]);
     const trusted = `sslmode=verify-full&sslrootcert=${caFile}`;
     try {
       const secured = await open(password, trusted);
       await secured.create(Note);
       expect(await secured.find(Note)).toEqual([]);
-      await expect((await open('wrong', trusted)).store.ping()).rejects.toThrow(/user name or password/);
-      await expect((await open(password, 'sslmode=verify-full')).store.ping()).rejects.toThrow(/TLS/);
+      await expect((await open('wrong', trusted)).store.ping()).rejects.toThrow(
+        /user name or password/,
+      );
+      await expect((await open(password, 'sslmode=verify-full')).store.ping()).rejects.toThrow(
+        /TLS/,
+      );
     } finally {
       await closeSql();
       await stop();

@@ -66,7 +66,10 @@ describeOn(
     const counter = tripCounter();
     const swap = async (text: string) =>
       (
-        await main.writer.swap([{ entity: Note, from, to: { row: note(3, text), token: text, intent: null } }], counter)
+        await main.writer.swap(
+          [{ entity: Note, from, to: { row: note(3, text), token: text, intent: null } }],
+          counter,
+        )
       )[0];
     const done = await Promise.all([swap('left'), swap('right')]);
     expect(done.toSorted()).toEqual([false, true]);
@@ -75,7 +78,9 @@ describeOn(
   });
 
   test('of two inserts of one key, exactly one takes effect', async () => {
-    const done = (await Promise.all(['left', 'right'].map((text) => main.insert(Note, [note(4, text)])))).flat();
+    const done = (
+      await Promise.all(['left', 'right'].map((text) => main.insert(Note, [note(4, text)])))
+    ).flat();
     expect(done.toSorted()).toEqual([false, true]);
     expect((await main.fetch(Note, { id: 4 })).row).toEqual(note(4, done[0] ? 'left' : 'right'));
   });
@@ -88,7 +93,11 @@ describeOn(
     const glance = (key: number, ...columns: (typeof id)[]) =>
       main.writer.glance!(Note, [{ id: key }, { id: 9 }], columns, counter);
     const rows = await Promise.all([glance(1, id, tags), glance(1, id, tags), glance(2, id, text)]);
-    expect(rows).toEqual([[{ id: 1, tags: ['a'] }], [{ id: 1, tags: ['a'] }], [{ id: 2, text: 'note 2' }]]);
+    expect(rows).toEqual([
+      [{ id: 1, tags: ['a'] }],
+      [{ id: 1, tags: ['a'] }],
+      [{ id: 2, text: 'note 2' }],
+    ]);
     expect(rows[0]![0].tags).not.toBe(rows[1]![0].tags);
     expect(counter.trips).toBe(1);
   });
@@ -108,7 +117,9 @@ describeWith('mongodb')('a failure among simultaneous calls on MongoDB', () => {
 
   test('a write that the server refuses fails only its own unit', async () => {
     await client.db().command({ collMod: 'note', validator: { text: { $ne: 'refused' } } });
-    const inserts = [note(1), note(2, 'refused'), note(3)].map((row) => outcomeOf(main.insert(Note, [row])));
+    const inserts = [note(1), note(2, 'refused'), note(3)].map((row) =>
+      outcomeOf(main.insert(Note, [row])),
+    );
     expect(await Promise.all(inserts)).toEqual([[true], 'BAD_USER_INPUT', [true]]);
     expect((await main.read(Note)).rows.map(({ id }) => id)).toEqual([1, 3]);
   });
@@ -121,7 +132,9 @@ describeWith('mongodb')('a failure among simultaneous calls on MongoDB', () => {
         { _id: 5, text: { not: 'text' } },
         { _id: 6, text: 'fine' },
       ]);
-    const texts = [5, 6].map((id) => outcomeOf(main.writer.fetch(Note, [{ id }], {}).then(([{ row }]) => row!.text)));
+    const texts = [5, 6].map((id) =>
+      outcomeOf(main.writer.fetch(Note, [{ id }], {}).then(([{ row }]) => row!.text)),
+    );
     expect(await Promise.all(texts)).toEqual([expect.stringContaining('note.text'), 'fine']);
   });
 });

@@ -21,7 +21,11 @@ function heldBatcher(options: Partial<BatcherOptions<number>> = {}) {
 
 test('calls of one lane and one tick go together, and each gets its own answer', async () => {
   const { batcher, sent, untilSent } = heldBatcher();
-  const answers = Promise.all([batcher.join('a', 1, {}), batcher.join('b', 2, {}), batcher.join('a', 3, {})]);
+  const answers = Promise.all([
+    batcher.join('a', 1, {}),
+    batcher.join('b', 2, {}),
+    batcher.join('a', 3, {}),
+  ]);
   await untilSent(2);
   expect(sent).toMatchObject([
     { lane: 'a', inputs: [1, 3] },
@@ -56,7 +60,10 @@ test.each([
 ])('a caller whose signal fires %s', async (_, committing, outcome) => {
   const { batcher, sent, untilSent } = heldBatcher({ committing });
   const controller = new AbortController();
-  const outcomes = Promise.allSettled([batcher.join('a', 1, { signal: controller.signal }), batcher.join('a', 2, {})]);
+  const outcomes = Promise.allSettled([
+    batcher.join('a', 1, { signal: controller.signal }),
+    batcher.join('a', 2, {}),
+  ]);
   await untilSent(1);
   controller.abort(new Error('Gone'));
   sent[0].end();

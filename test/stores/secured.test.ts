@@ -10,7 +10,13 @@ import { describeWith, dropStores, freshStore } from '../support/stores';
 const SERVERS = [
   { kind: 'mysql', path: 'storeweave?', plain: '', tls: 'sslmode=verify-full', ca: 'sslrootcert' },
   { kind: 'postgres', path: 'postgres?', plain: '', tls: 'sslmode=verify-full', ca: 'sslrootcert' },
-  { kind: 'mongodb', path: 'a?authSource=admin&', plain: 'tls=false', tls: 'tls=true', ca: 'tlsCAFile' },
+  {
+    kind: 'mongodb',
+    path: 'a?authSource=admin&',
+    plain: 'tls=false',
+    tls: 'tls=true',
+    ca: 'tlsCAFile',
+  },
   { kind: 'redis', path: '?', plain: '', tls: 'tls=true', ca: 'tlsCAFile' },
 ] as const;
 
@@ -33,14 +39,22 @@ for (const { kind, path, plain, tls, ca } of SERVERS) {
     };
     const expectRefusal = async (password: string, options: string, cause: RegExp) => {
       const error: unknown = await reach(password, options).catch((reason: unknown) => reason);
-      expect(error).toMatchObject({ message: expect.stringMatching(cause), extensions: { code: 'STORE_UNAVAILABLE' } });
+      expect(error).toMatchObject({
+        message: expect.stringMatching(cause),
+        extensions: { code: 'STORE_UNAVAILABLE' },
+      });
       const logged = inspect(error, { depth: 4 });
-      expect([password, encodeURIComponent(password)].filter((secret) => logged.includes(secret))).toEqual([]);
+      expect(
+        [password, encodeURIComponent(password)].filter((secret) => logged.includes(secret)),
+      ).toEqual([]);
     };
 
-    test('takes the right ones', async () => expect((await reach(server.password, trusted())).server).toMatch(/\d/));
-    test('names a wrong password', () => expectRefusal(`not ${server.password}`, trusted(), /password/));
-    test('names an unknown authority', () => expectRefusal(server.password, tls, /TLS|certificate/));
+    test('takes the right ones', async () =>
+      expect((await reach(server.password, trusted())).server).toMatch(/\d/));
+    test('names a wrong password', () =>
+      expectRefusal(`not ${server.password}`, trusted(), /password/));
+    test('names an unknown authority', () =>
+      expectRefusal(server.password, tls, /TLS|certificate/));
     test('names the lack of TLS', () => expectRefusal(server.password, plain, /TLS/));
   });
 }
@@ -54,7 +68,9 @@ describeWith('postgres')('two PostgreSQL servers', () => {
       );
       const urls = { first: (await freshStore('postgres')).url, second: unprepared.url };
       const { coordinator, close } = await openStores(entities, urls);
-      await expect(coordinator.assertCanCommit().finally(close)).rejects.toThrow(/"second".*max_prepared_transactions/);
+      await expect(coordinator.assertCanCommit().finally(close)).rejects.toThrow(
+        /"second".*max_prepared_transactions/,
+      );
     } finally {
       await unprepared.stop();
     }

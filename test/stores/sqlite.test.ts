@@ -35,15 +35,24 @@ describeWith('sqlite')('the SQLite store', () => {
     const [shape] = await store.structure.inspect([{ name: 'Old Sale' }]);
     const Sale = entityOfShape(shape!, 'main', 'sqlite');
     const [first] = await find(Sale);
-    expect(first).toEqual({ id: 1, total: '0.30', at: new Date('2021-01-01Z'), epoch: new Date('2021-01-01Z') });
+    expect(first).toEqual({
+      id: 1,
+      total: '0.30',
+      at: new Date('2021-01-01Z'),
+      epoch: new Date('2021-01-01Z'),
+    });
     expect(await ids(Sale, { total: { eq: '0.3' } }, [{ total: 'ASC' }])).toEqual([1, 2]);
     expect(await ids(Sale, { total: { gt: '0.30' } })).toEqual([3]);
-    expect(await ids(Sale, { at: { lte: '2021-01-01T00:00:00Z' } }, [{ at: 'ASC' }])).toEqual([2, 1]);
+    expect(await ids(Sale, { at: { lte: '2021-01-01T00:00:00Z' } }, [{ at: 'ASC' }])).toEqual([
+      2, 1,
+    ]);
     const measures = [{ function: 'sum' as const, column: Sale.column.get('total') }];
     expect(await store.aggregate!({ ...query(Sale), groupBy: [], measures }, {})).toEqual([
       { key: [], values: ['10.60'] },
     ]);
-    await commit([update(Sale, first!, { at: new Date('2022-02-03T04:05:06Z'), epoch: new Date(7000) })]);
+    await commit([
+      update(Sale, first!, { at: new Date('2022-02-03T04:05:06Z'), epoch: new Date(7000) }),
+    ]);
     expect(await raw('SELECT at, epoch FROM [Old Sale] WHERE id = 1')).toEqual([
       { at: '2022-02-03 04:05:06', epoch: 7 },
     ]);
@@ -52,8 +61,17 @@ describeWith('sqlite')('the SQLite store', () => {
   test('orders wide decimals by an index that other programs can keep up', async () => {
     const { url, ids, raw, query } = await fresh();
     const other = new Database(url.replace(/^sqlite:(\/\/)?/, ''));
-    const amounts = ['-100000000000000000000.02', '-100000000000000000000.01', '-9.00', '0.00', '9.50', '10.00'];
-    amounts.forEach((amount, index) => other.prepare('INSERT INTO entry VALUES (?, ?)').run(10 - index, amount));
+    const amounts = [
+      '-100000000000000000000.02',
+      '-100000000000000000000.01',
+      '-9.00',
+      '0.00',
+      '9.50',
+      '10.00',
+    ];
+    amounts.forEach((amount, index) =>
+      other.prepare('INSERT INTO entry VALUES (?, ?)').run(10 - index, amount),
+    );
     other.close();
     const where = { amount: { gt: amounts[0] } };
     expect(await ids(Entry, where, [{ amount: 'ASC' }])).toEqual([9, 8, 7, 6, 5]);
@@ -109,14 +127,25 @@ describeWith('sqlite')('the SQLite store', () => {
       INSERT INTO person (name, code) VALUES ('Ann', '0171')`);
     const [before] = await store.structure.inspect([{ name: 'person' }]);
     const alter = (column: string, facts: object) => {
-      const columns = before!.columns.map((one) => (one.name === column ? { ...one, ...facts } : one));
-      return store.structure.apply({ kind: 'alterColumn', column, before: before!, after: { ...before!, columns } });
+      const columns = before!.columns.map((one) =>
+        one.name === column ? { ...one, ...facts } : one,
+      );
+      return store.structure.apply({
+        kind: 'alterColumn',
+        column,
+        before: before!,
+        after: { ...before!, columns },
+      });
     };
     await expect(alter('name', { maxLength: 2 })).rejects.toThrow(/do not fit/);
     await expect(alter('code', { type: 'int' })).rejects.toThrow(/do not fit/);
     await alter('name', { maxLength: 9, nullable: false });
-    await expect(raw("INSERT INTO person (name) VALUES ('ANN')")).rejects.toMatchObject({ code: 'UNIQUE_VIOLATION' });
-    await expect(raw("INSERT INTO person (name) VALUES ('x')")).rejects.toMatchObject({ code: 'BAD_USER_INPUT' });
+    await expect(raw("INSERT INTO person (name) VALUES ('ANN')")).rejects.toMatchObject({
+      code: 'UNIQUE_VIOLATION',
+    });
+    await expect(raw("INSERT INTO person (name) VALUES ('x')")).rejects.toMatchObject({
+      code: 'BAD_USER_INPUT',
+    });
     await raw("INSERT INTO person (name) VALUES ('Bo')");
     expect(await raw('SELECT * FROM pet')).toEqual([{ owner: 1 }, { owner: 2 }]);
     expect(await raw('SELECT * FROM named')).toEqual([{ name: 'Ann' }, { name: 'Bo' }]);

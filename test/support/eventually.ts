@@ -1,6 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Polls until the assertion stops throwing, and returns its result. When time is up, its last error is thrown. */
+/**
+ * Polls until the assertion stops throwing, and returns its result. When time is up, its last error
+ * is thrown.
+ */
 export async function eventually<T>(
   assertion: () => T | Promise<T>,
   { timeoutMs = 30_000, intervalMs = 50 } = {},

@@ -1,4 +1,5 @@
-// How each database gives a test a namespace of its own. Drivers load on first use, which keeps test files quick.
+// How each database gives a test a namespace of its own. Drivers load on first use, which keeps
+// test files quick.
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,7 +10,8 @@ export interface FreshStore {
   drop(): Promise<void>;
 }
 
-const withDatabase = (serverUrl: string, name: string) => joinUrl({ ...splitUrl(serverUrl), path: `/${name}` });
+const withDatabase = (serverUrl: string, name: string) =>
+  joinUrl({ ...splitUrl(serverUrl), path: `/${name}` });
 
 export async function fileNamespace(scheme: 'sqlite' | 'duckdb'): Promise<FreshStore> {
   const folder = await mkdtemp(join(tmpdir(), 'storeweave-test-'));
@@ -30,7 +32,10 @@ export async function postgresNamespace(serverUrl: string, name: string): Promis
   await query(serverUrl, `CREATE DATABASE ${name}`);
   const drop = async () => {
     // Crash tests leave prepared transactions, which block the drop.
-    const { rows } = await query(serverUrl, `SELECT gid FROM pg_prepared_xacts WHERE database = '${name}'`);
+    const { rows } = await query(
+      serverUrl,
+      `SELECT gid FROM pg_prepared_xacts WHERE database = '${name}'`,
+    );
     for (const { gid } of rows) await query(url, `ROLLBACK PREPARED ${escapeLiteral(gid)}`);
     await query(serverUrl, `DROP DATABASE IF EXISTS ${name} WITH (FORCE)`);
   };
@@ -50,7 +55,10 @@ export async function mysqlNamespace(serverUrl: string, name: string): Promise<F
     }
   };
   await execute(`CREATE DATABASE ${name}`);
-  return { url: withDatabase(serverUrl, name), drop: () => execute(`DROP DATABASE IF EXISTS ${name}`) };
+  return {
+    url: withDatabase(serverUrl, name),
+    drop: () => execute(`DROP DATABASE IF EXISTS ${name}`),
+  };
 }
 
 export function mongodbNamespace(serverUrl: string, name: string): FreshStore {
@@ -79,7 +87,8 @@ export function redisNamespace(serverUrl: string, name: string): FreshStore {
     for (const address of parts.hosts) {
       const client = new Redis(`${parts.head}${address}${parts.path}`, { maxRetriesPerRequest: 2 });
       try {
-        // The leading * also finds keys that wrap the prefix in a hash tag. One key a command suits a cluster.
+        // The leading * also finds keys that wrap the prefix in a hash tag. One key a command suits
+        // a cluster.
         for await (const keys of client.scanStream({ match: `*${name}:*`, count: 5000 })) {
           await Promise.all((keys as string[]).map((key) => client.unlink(key)));
         }
@@ -101,7 +110,10 @@ export function cassandraNamespace(serverUrl: string, name: string): FreshStore 
       contactPoints: hosts,
       localDataCenter: params.get('localDataCenter') ?? 'datacenter1',
       ...(username && {
-        credentials: { username: decodeURIComponent(username), password: decodeURIComponent(password) },
+        credentials: {
+          username: decodeURIComponent(username),
+          password: decodeURIComponent(password),
+        },
       }),
       isMetadataSyncEnabled: false,
       socketOptions: { connectTimeout: 30_000, readTimeout: 55_000 },

@@ -4,7 +4,10 @@ import { silentLogger } from '../../src/errors/logger';
 
 const apps = new Set<Storeweave>();
 
-/** An app with its tables made, which `closeApps` closes. Several on the same stores stand for several processes. */
+/**
+ * An app with its tables made, which `closeApps` closes. Several on the same stores stand for
+ * several processes.
+ */
 export async function openApp(config: StoreweaveConfig, push = true): Promise<Storeweave> {
   const app = await Storeweave.open({ logger: silentLogger, ...config });
   apps.add(app);

@@ -5,7 +5,9 @@ import { buildModel } from '../../src/model/build-model';
 import type { EntityClass } from '../../src/model/model';
 import { StoreSet, type StoreConfig } from '../../src/stores/store-set';
 
-/** The layers below the session, on real stores with their tables made. The sweeper is not started. */
+/**
+ * The layers below the session, on real stores with their tables made. The sweeper is not started.
+ */
 export async function openStores(
   entities: readonly EntityClass[],
   urls: Record<string, StoreConfig>,

@@ -14,7 +14,9 @@ beforeEach(async () => {
     socket.on('data', (bytes) => received.push(String(bytes))).pipe(socket);
   }).listen(0, '127.0.0.1');
   await once(echo, 'listening');
-  proxy = await startProxy(`echo://me:secret@127.0.0.1:${(echo.address() as AddressInfo).port}/db?prefix=a:`);
+  proxy = await startProxy(
+    `echo://me:secret@127.0.0.1:${(echo.address() as AddressInfo).port}/db?prefix=a:`,
+  );
 });
 
 afterEach(async () => {
@@ -27,7 +29,10 @@ function openClient() {
   const closed = new Promise<'closed'>((resolve) => socket.once('close', () => resolve('closed')));
   const ask = (text: string) => {
     socket.write(text);
-    return Promise.race([closed, new Promise((resolve) => socket.once('data', (reply) => resolve(String(reply))))]);
+    return Promise.race([
+      closed,
+      new Promise((resolve) => socket.once('data', (reply) => resolve(String(reply)))),
+    ]);
   };
   return { ask, closed };
 }

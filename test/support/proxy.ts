@@ -9,9 +9,14 @@ export interface StoreProxy {
   cut(): void;
   /** While on, the store looks down: open connections are cut and new ones are reset. */
   refuse(on: boolean): void;
-  /** While on, bytes vanish in both directions. Connections that lost any are cut when it goes off. */
+  /**
+   * While on, bytes vanish in both directions. Connections that lost any are cut when it goes off.
+   */
   blackhole(on: boolean): void;
-  /** Forwards the next matching request, swallows its reply and cuts that connection. Resolves once it has. */
+  /**
+   * Forwards the next matching request, swallows its reply and cuts that connection. Resolves once
+   * it has.
+   */
   dropReplyTo(matches: (request: Buffer) => boolean): Promise<void>;
   close(): Promise<void>;
 }
@@ -31,7 +36,9 @@ interface Link {
 export async function startProxy(url: string): Promise<StoreProxy> {
   const parts = splitUrl(url);
   const [address, ...others] = parts.hosts;
-  if (!address || others.length > 0) throw new Error("A proxy fronts one host: a cluster's clients would go round it.");
+  if (!address || others.length > 0) {
+    throw new Error("A proxy fronts one host: a cluster's clients would go round it.");
+  }
   const target = splitAddress(address);
   const links = new Set<Link>();
   const traps = new Set<Trap>();

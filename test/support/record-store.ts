@@ -8,13 +8,28 @@ import type { Store, StoreLocation } from '../../src/stores/store';
 export const INTENT = { unit: 'unit', body: '{}' };
 
 /** A record store on its own, with short ways to take single steps of a commit. */
-export async function openRecordStore(createStore: (location: StoreLocation) => Store, url: string, leaseMs = 5000) {
+export async function openRecordStore(
+  createStore: (location: StoreLocation) => Store,
+  url: string,
+  leaseMs = 5000,
+) {
   const store = createStore({ url, directory: '.' });
-  await store.open({ name: 'main', entities: [], leaseMs, lockTimeoutMs: 5000, logger: silentLogger });
+  await store.open({
+    name: 'main',
+    entities: [],
+    leaseMs,
+    lockTimeoutMs: 5000,
+    logger: silentLogger,
+  });
   const writer = store.writer as RecordWriter;
-  const fetch = async (entity: EntityModel, key: Row) => (await writer.fetch(entity, [key], {}))[0]!;
-  const swap = async (entity: EntityModel, from: StoredRecord, to: Partial<StoredRecord>, draft?: Row) =>
-    (await writer.swap([{ entity, from, to: { ...from, ...to }, draft }], {}))[0];
+  const fetch = async (entity: EntityModel, key: Row) =>
+    (await writer.fetch(entity, [key], {}))[0]!;
+  const swap = async (
+    entity: EntityModel,
+    from: StoredRecord,
+    to: Partial<StoredRecord>,
+    draft?: Row,
+  ) => (await writer.swap([{ entity, from, to: { ...from, ...to }, draft }], {}))[0];
   const insertion = (entity: EntityModel, row: Row) => ({
     entity,
     from: {
@@ -44,9 +59,14 @@ export async function openRecordStore(createStore: (location: StoreLocation) => 
       await store.structure.apply({ kind, before: shape, after: shape });
     },
     async read(entity: EntityModel, query: Partial<StoreQuery> = {}) {
-      const { batches, ...claims } = store.read({ entity, filter: EVERYTHING, order: [], ...query }, {});
+      const { batches, ...claims } = store.read(
+        { entity, filter: EVERYTHING, order: [], ...query },
+        {},
+      );
       const rows: Row[] = [];
-      for await (const batch of batches) rows.push(...batch.map((row) => Object.fromEntries(Object.entries(row))));
+      for await (const batch of batches) {
+        rows.push(...batch.map((row) => Object.fromEntries(Object.entries(row))));
+      }
       return { rows, ...claims };
     },
   };

@@ -13,7 +13,11 @@ import type { TransactionWriter, Write } from '../../src/stores/transaction';
 const opened: Store[] = [];
 
 /** A SQL store by itself, with short ways to use it. */
-export async function openSql(url: string, entities: EntityModel[], settings: Partial<StoreSettings> = {}) {
+export async function openSql(
+  url: string,
+  entities: EntityModel[],
+  settings: Partial<StoreSettings> = {},
+) {
   const store = connect('main', { url, directory: process.cwd() });
   opened.push(store);
   await store.open({
@@ -30,14 +34,22 @@ export async function openSql(url: string, entities: EntityModel[], settings: Pa
     filter: parseWhere(entity, where, trustedScope),
     order: parseOrder(entity, orderBy, trustedScope),
   });
-  const find = async (entity: EntityModel, where: Row = {}, orderBy: Row[] = [], context: CallContext = {}) => {
+  const find = async (
+    entity: EntityModel,
+    where: Row = {},
+    orderBy: Row[] = [],
+    context: CallContext = {},
+  ) => {
     const rows: Row[] = [];
-    for await (const batch of store.read(query(entity, where, orderBy), context).batches) rows.push(...batch);
+    for await (const batch of store.read(query(entity, where, orderBy), context).batches) {
+      rows.push(...batch);
+    }
     return rows;
   };
   return {
     ...{ store, writer, query, find },
-    ids: async (...parameters: Parameters<typeof find>) => (await find(...parameters)).map(({ id }) => id),
+    ids: async (...parameters: Parameters<typeof find>) =>
+      (await find(...parameters)).map(({ id }) => id),
     raw: (text: string, ...values: unknown[]) => store.raw!(text, values, {}) as Promise<Row[]>,
     async create(entity: EntityModel) {
       const shape = store.structure.shapeOf(entity);

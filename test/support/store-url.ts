@@ -26,4 +26,5 @@ export function splitAddress(address: string): { host: string; port: number } {
   return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) };
 }
 
-export const withOption = (url: string, option: string) => `${url}${url.includes('?') ? '&' : '?'}${option}`;
+export const withOption = (url: string, option: string) =>
+  `${url}${url.includes('?') ? '&' : '?'}${option}`;

@@ -28,11 +28,15 @@ for (const kind of ['redis', 'redis-cluster'] as const) {
       const [doomed, kept] = [await freshStore(kind), await freshStore(kind)];
       const keyIn = (url: string) => `${splitUrl(url).params.get('prefix')}key`;
       const { head, hosts, path } = splitUrl(kept.url);
-      const client = kind === 'redis' ? new Redis(head + hosts[0] + path) : new Cluster(hosts.map(splitAddress));
+      const client =
+        kind === 'redis' ? new Redis(head + hosts[0] + path) : new Cluster(hosts.map(splitAddress));
       try {
         for (const { url } of [doomed, kept]) await client.set(keyIn(url), 'value');
         await doomed.drop();
-        expect([await client.get(keyIn(doomed.url)), await client.get(keyIn(kept.url))]).toEqual([null, 'value']);
+        expect([await client.get(keyIn(doomed.url)), await client.get(keyIn(kept.url))]).toEqual([
+          null,
+          'value',
+        ]);
       } finally {
         client.disconnect();
       }

@@ -17,11 +17,20 @@ import {
 export type { FreshStore };
 export type StoreKind = 'sqlite' | 'duckdb' | ServerKind;
 
-const databases: StoreKind[] = ['sqlite', 'duckdb', 'postgres', 'mysql', 'mongodb', 'redis', 'cassandra'];
+const databases: StoreKind[] = [
+  'sqlite',
+  'duckdb',
+  'postgres',
+  'mysql',
+  'mongodb',
+  'redis',
+  'cassandra',
+];
 const variants: StoreKind[] = ['postgres2', 'mongodb-standalone', 'redis-cluster'];
 const chosen = (process.env.STOREWEAVE_TEST_STORES ?? '').split(/[\s,]+/).filter(Boolean);
 
-const isServer = (kind: StoreKind): kind is ServerKind => (serverKinds as StoreKind[]).includes(kind);
+const isServer = (kind: StoreKind): kind is ServerKind =>
+  (serverKinds as StoreKind[]).includes(kind);
 
 function isAvailable(kind: StoreKind): boolean {
   if (chosen.length > 0 && !chosen.includes(kind)) return false;
@@ -46,7 +55,10 @@ export function describeWith(...kinds: StoreKind[]): jest.Describe {
   return hasStores(...kinds) ? describe : describe.skip;
 }
 
-/** A suite for each of these stores, which is skipped where the store is unavailable. `%s` in the title is its name. */
+/**
+ * A suite for each of these stores, which is skipped where the store is unavailable. `%s` in the
+ * title is its name.
+ */
 export function describeOn(...kinds: StoreKind[]) {
   return (title: string, suite: (kind: StoreKind) => void) => {
     for (const kind of kinds) describeWith(kind)(title.replace('%s', kind), () => suite(kind));
@@ -56,19 +68,26 @@ export function describeOn(...kinds: StoreKind[]) {
 /** The same for a single test. */
 export function testOn(...kinds: StoreKind[]) {
   return (title: string, run: (kind: StoreKind) => Promise<void>, timeoutMs?: number) => {
-    for (const kind of kinds)
+    for (const kind of kinds) {
       (hasStores(kind) ? test : test.skip)(title.replace('%s', kind), () => run(kind), timeoutMs);
+    }
   };
 }
 
-/** The store, or SQLite if it is unavailable, which is then reported as a skipped test. Call it outside any test. */
+/**
+ * The store, or SQLite if it is unavailable, which is then reported as a skipped test. Call it
+ * outside any test.
+ */
 export function storeOrSqlite(kind: StoreKind): StoreKind {
   if (hasStores(kind)) return kind;
   test.skip(`on ${kind} (the file ran on SQLite in its place)`, () => undefined);
   return 'sqlite';
 }
 
-const namespaces: Record<ServerKind, (serverUrl: string, name: string) => FreshStore | Promise<FreshStore>> = {
+const namespaces: Record<
+  ServerKind,
+  (serverUrl: string, name: string) => FreshStore | Promise<FreshStore>
+> = {
   postgres: postgresNamespace,
   postgres2: postgresNamespace,
   mysql: mysqlNamespace,
@@ -81,7 +100,10 @@ const namespaces: Record<ServerKind, (serverUrl: string, name: string) => FreshS
 
 const undropped = new Set<Pick<FreshStore, 'drop'>>();
 
-/** An empty namespace of the caller's own, on the run's server of that kind or on the one at `serverUrl`. */
+/**
+ * An empty namespace of the caller's own, on the run's server of that kind or on the one at
+ * `serverUrl`.
+ */
 export async function freshStore(kind: StoreKind, serverUrl?: string): Promise<FreshStore> {
   const store = await (isServer(kind) ? serverNamespace(kind, serverUrl) : fileNamespace(kind));
   undropped.add(store);
@@ -93,8 +115,13 @@ export async function freshStore(kind: StoreKind, serverUrl?: string): Promise<F
   };
 }
 
-async function serverNamespace(kind: ServerKind, serverUrl = process.env[urlVariables[kind]]): Promise<FreshStore> {
-  if (!serverUrl) throw new Error(`No ${kind} server is available. Use npm test, or set ${urlVariables[kind]}.`);
+async function serverNamespace(
+  kind: ServerKind,
+  serverUrl = process.env[urlVariables[kind]],
+): Promise<FreshStore> {
+  if (!serverUrl) {
+    throw new Error(`No ${kind} server is available. Use npm test, or set ${urlVariables[kind]}.`);
+  }
   return namespaces[kind](serverUrl, `sw_test_${randomBytes(6).toString('hex')}`);
 }
 

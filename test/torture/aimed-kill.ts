@@ -3,8 +3,8 @@ import { createRequire } from 'node:module';
 export const AIM_SIGNAL = 'SIGUSR2';
 
 /**
- * Makes a server kill itself at the first prepare after the signal, which leaves a unit for others to settle. A kill
- * from outside may fall between commits, and then says nothing about recovery.
+ * Makes a server kill itself at the first prepare after the signal, which leaves a unit for others
+ * to settle. A kill from outside may fall between commits, and then says nothing about recovery.
  */
 export function killAtPrepareWhenSignalled() {
   const load = createRequire(__filename);

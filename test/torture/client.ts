@@ -44,7 +44,10 @@ export class Client {
   ) {}
 
   /** Resolves to whether it was saved. A request with a key is repeated until that is known. */
-  async mutate({ workload, stores, fields, serializable, moves = [] }: MutationPlan, keyed = this.dice.chance(0.5)) {
+  async mutate(
+    { workload, stores, fields, serializable, moves = [] }: MutationPlan,
+    keyed = this.dice.chance(0.5),
+  ) {
     const sent: Sent = { id: `op${this.history.length}`, workload, outcome: 'unknown', moves };
     this.history.push(sent);
     const mark = typeName('Mark', this.dice.pick(stores));
@@ -55,7 +58,8 @@ export class Client {
     let answer = keyed && this.dice.chance(0.1) ? await this.duplicated(sent, post) : await post();
     const inDoubt = ({ code }: typeof answer) => code === 'COMMIT_UNKNOWN' || code === 'NO_ANSWER';
     // These two say that this try wrote nothing, which leaves an earlier one open.
-    const stillOpen = () => inDoubt(answer) || answer.code === 'STORE_UNAVAILABLE' || answer.code === 'CONFLICT';
+    const stillOpen = () =>
+      inDoubt(answer) || answer.code === 'STORE_UNAVAILABLE' || answer.code === 'CONFLICT';
     let doubt = inDoubt(answer);
     for (let repeat = 0; keyed && doubt && repeat < REPEATS && !this.stopping; repeat++) {
       await sleep(250);
@@ -88,8 +92,13 @@ export class Client {
   }
 
   private async checkVisible(stores: readonly string[], mark: string, { id }: Sent) {
-    const data = await this.query(stores, `{ marks: ${lowerFirst(mark)}List(where: { op: { eq: "${id}" } }) { id } }`);
-    if (data && (data.marks as unknown[]).length === 0) this.violations.push(`${id} was not visible after its success`);
+    const data = await this.query(
+      stores,
+      `{ marks: ${lowerFirst(mark)}List(where: { op: { eq: "${id}" } }) { id } }`,
+    );
+    if (data && (data.marks as unknown[]).length === 0) {
+      this.violations.push(`${id} was not visible after its success`);
+    }
   }
 
   private async post(
@@ -99,22 +108,31 @@ export class Client {
   ): Promise<{ data?: Data; code?: string }> {
     const able = stores.every(isShared) ? this.servers : this.servers.slice(0, 1);
     while (!able.some(({ ready }) => ready) && !this.stopping) await sleep(50);
-    const { url } = this.dice.pick(able.some(({ ready }) => ready) ? able.filter(({ ready }) => ready) : able);
+    const { url } = this.dice.pick(
+      able.some(({ ready }) => ready) ? able.filter(({ ready }) => ready) : able,
+    );
     const answer = await fetch(url, {
       method: 'POST',
       headers: { 'content-type': 'application/json', ...headers },
       body: JSON.stringify({ query }),
       signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS),
     })
-      .then((response) => response.json() as Promise<{ data?: Data; errors?: { message: string; extensions: Data }[] }>)
+      .then(
+        (response) =>
+          response.json() as Promise<{
+            data?: Data;
+            errors?: { message: string; extensions: Data }[];
+          }>,
+      )
       .catch(() => undefined);
     if (!answer) return { code: 'NO_ANSWER' };
     const [error] = answer.errors ?? [];
     if (!error || error.extensions.committed) return { data: answer.data };
     const code = String(error.extensions.code);
     const timedOut = code === 'LIMIT_EXCEEDED' && /time/i.test(error.message);
-    if (!EXPECTED.test(code) && !timedOut)
+    if (!EXPECTED.test(code) && !timedOut) {
       this.violations.push(`unexpected error ${code}: ${error.message} in ${query}`);
+    }
     return { code: timedOut ? 'STORE_UNAVAILABLE' : code };
   }
 }

@@ -49,7 +49,9 @@ export class Faults {
     return Object.values(this.counts).reduce((sum, count) => sum + count, 0);
   }
 
-  /** Injects the next kind of fault, and resolves once its target is whole again. Calls may overlap. */
+  /**
+   * Injects the next kind of fault, and resolves once its target is whole again. Calls may overlap.
+   */
   async next() {
     const kind = TURNS[this.turn++ % TURNS.length]!;
     if (kind === 'kill' || kind === 'pause') {
@@ -84,7 +86,9 @@ export class Faults {
         if (kind === 'cut') return proxy!.cut();
         if (kind === 'dropReply') {
           let armed = true;
-          const dropped = proxy!.dropReplyTo((request) => armed && DECISIVE[store]!.test(request.toString('latin1')));
+          const dropped = proxy!.dropReplyTo(
+            (request) => armed && DECISIVE[store]!.test(request.toString('latin1')),
+          );
           const sprung = await Promise.race([dropped.then(() => true), sleep(3000, false)]);
           armed = false;
           return sprung;
@@ -98,7 +102,11 @@ export class Faults {
   }
 
   /** A fault that gives false found nothing to hit, and is not counted. */
-  private async strike<T>(kind: string, targets: readonly T[], fault: (target: T) => Promise<boolean | void>) {
+  private async strike<T>(
+    kind: string,
+    targets: readonly T[],
+    fault: (target: T) => Promise<boolean | void>,
+  ) {
     const free = targets.filter((target) => !this.busy.has(target));
     if (free.length === 0) return;
     const target = this.dice.pick(free);

@@ -50,7 +50,8 @@ function statementsFor(kind: StoreKind, table: string): unknown[] {
       return [`CREATE INDEX ON ${table} (note) USING 'legacy_local_table'`];
     case 'redis':
     case 'redis-cluster':
-      // Redis has no rules for values. It refuses when its memory is full, which is one of the faults.
+      // Redis has no rules for values. It refuses when its memory is full, which is one of the
+      // faults.
       return [];
   }
 }

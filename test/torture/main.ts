@@ -5,9 +5,16 @@ const list = (text: string) => text.split(',').filter(Boolean);
 const SEVEN = 'postgres,mysql,sqlite,duckdb,mongodb,cassandra,redis';
 
 const options = new Command('npm run torture --')
-  .description('Runs two servers under load and faults, then checks the stores against what the clients were told.')
+  .description(
+    'Runs two servers under load and faults, then checks the stores against what the clients were told.',
+  )
   .option('--stores <kinds>', 'at least two', list, list(SEVEN))
-  .option('--borrow <kinds>', 'use the servers in STOREWEAVE_TEST_*_URL for these, and never restart them', list, [])
+  .option(
+    '--borrow <kinds>',
+    'use the servers in STOREWEAVE_TEST_*_URL for these, and never restart them',
+    list,
+    [],
+  )
   .option('--units <count>', 'saved units to reach', Number, 2000)
   .option('--faults <count>', 'faults to reach', Number, 20)
   .option('--seconds <limit>', 'give up after this long', Number, 3600)
@@ -26,7 +33,11 @@ const options = new Command('npm run torture --')
 
 torture(options, console.error).then(
   (report) => {
-    const result = { ...report, violations: report.violations.slice(0, 50), violationCount: report.violations.length };
+    const result = {
+      ...report,
+      violations: report.violations.slice(0, 50),
+      violationCount: report.violations.length,
+    };
     process.stdout.write(`${JSON.stringify(result, null, 2)}\n`, () =>
       process.exit(report.complete && result.violationCount === 0 ? 0 : 1),
     );

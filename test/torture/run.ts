@@ -17,7 +17,10 @@ export interface TortureOptions {
   readonly stores: StoreKind[];
   /** Stores whose servers come from the environment, and so are never restarted. */
   readonly borrow: StoreKind[];
-  /** The run goes on until this many units are saved and this many faults injected, or the time is up. */
+  /**
+   * The run goes on until this many units are saved and this many faults injected, or the time is
+   * up.
+   */
   readonly units: number;
   readonly faults: number;
   readonly seconds: number;
@@ -40,7 +43,9 @@ export async function torture(options: TortureOptions, log: (line: string) => vo
     for (const own of [stores, stores.filter(({ kind }) => isShared(kind))]) {
       const urls = Object.fromEntries(own.map(({ kind, url, proxy }) => [kind, proxy?.url ?? url]));
       const { leaseMs, sabotage } = options;
-      servers.push(new ServerProcess({ allStores: options.stores, urls, leaseMs, sabotage }, await freePort()));
+      servers.push(
+        new ServerProcess({ allStores: options.stores, urls, leaseMs, sabotage }, await freePort()),
+      );
     }
     await servers[0]!.push();
     await addHouseRules(stores);
@@ -66,7 +71,10 @@ async function drive(
 
   const startedAt = Date.now();
   const inTime = () => Date.now() - startedAt < options.seconds * 1000;
-  const progress = setInterval(() => log(`${client.saved} units saved, ${faults.total} faults`), 10_000).unref();
+  const progress = setInterval(
+    () => log(`${client.saved} units saved, ${faults.total} faults`),
+    10_000,
+  ).unref();
   let working = true;
   const work = async () => {
     while (working) await workloads.next();
@@ -74,7 +82,9 @@ async function drive(
   const disturb = async () => {
     while (inTime() && (client.saved < options.units || faults.total < options.faults)) {
       // Faults keep pace with the units, so that they are spread over the whole run.
-      if (options.faults > 0 && faults.total / options.faults <= client.saved / options.units) await faults.next();
+      if (options.faults > 0 && faults.total / options.faults <= client.saved / options.units) {
+        await faults.next();
+      }
       await sleep(dice.between(50, 250));
     }
   };
@@ -93,14 +103,17 @@ async function drive(
   await servers[0]!.stop('SIGTERM');
 
   const inspector = await openInspector(stores, stores);
-  const [{ unsettled, failures }, tables] = await Promise.all([inspector.unsettled(), inspector.rows()]).finally(
-    inspector.close,
-  );
+  const [{ unsettled, failures }, tables] = await Promise.all([
+    inspector.unsettled(),
+    inspector.rows(),
+  ]).finally(inspector.close);
   const violations = [
     ...check(options.stores, tables, client),
     ...unsettled.map(({ unit, store }) => `unit ${unit} is unsettled in ${store}`),
     ...failures.map(({ store, problem }) => `${store} could not be searched: ${problem}`),
-    ...servers.flatMap(({ crashes }) => crashes.map((output) => `a server exited by itself: ${output}`)),
+    ...servers.flatMap(({ crashes }) =>
+      crashes.map((output) => `a server exited by itself: ${output}`),
+    ),
     ...(settledMs === undefined ? [`the last kill was not settled within ${SETTLING_MS} ms`] : []),
   ];
   const outcomes: Record<string, number> = {};
@@ -125,7 +138,9 @@ async function drive(
   };
 }
 
-/** How long it takes until none of the units that are unfinished now is left; undefined if too long. */
+/**
+ * How long it takes until none of the units that are unfinished now is left; undefined if too long.
+ */
 async function timeToSettle(stores: TortureStore[]) {
   const startedAt = Date.now();
   const inspector = await openInspector(
@@ -133,11 +148,14 @@ async function timeToSettle(stores: TortureStore[]) {
     stores.filter(({ kind }) => isShared(kind)),
   );
   try {
-    // A last look begins after the time is up, so that a slow search cannot pass for a slow recovery.
+    // A last look begins after the time is up, so that a slow search cannot pass for a slow
+    // recovery.
     for (; ; await sleep(100)) {
       const waited = Date.now() - startedAt;
       const { unsettled, failures } = await inspector.unsettled();
-      if (failures.length === 0 && unsettled.every(({ ageMs }) => ageMs < waited)) return Date.now() - startedAt;
+      if (failures.length === 0 && unsettled.every(({ ageMs }) => ageMs < waited)) {
+        return Date.now() - startedAt;
+      }
       if (waited > SETTLING_MS) return undefined;
     }
   } finally {

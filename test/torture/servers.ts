@@ -38,16 +38,18 @@ export class ServerProcess {
   }
 
   async push() {
-    await promisify(execFile)(process.execPath, [CLI, 'migrate', 'push', ...CONFIG], { env: this.env });
+    await promisify(execFile)(process.execPath, [CLI, 'migrate', 'push', ...CONFIG], {
+      env: this.env,
+    });
   }
 
   /** A start that fails while a store is away is repeated, as a supervisor would. */
   async start() {
     for (const deadline = Date.now() + START_TIMEOUT_MS; Date.now() < deadline; await sleep(100)) {
       if (!this.child) this.spawn();
-      const health = await fetch(new URL('/healthz', this.url), { signal: AbortSignal.timeout(2000) }).catch(
-        () => undefined,
-      );
+      const health = await fetch(new URL('/healthz', this.url), {
+        signal: AbortSignal.timeout(2000),
+      }).catch(() => undefined);
       this.ready = health?.ok ?? false;
       if (this.ready) return;
     }
@@ -61,7 +63,10 @@ export class ServerProcess {
     if (child?.kill(signal)) await once(child, 'exit');
   }
 
-  /** Resolves to whether it died inside a commit. One that prepares nothing in time is killed all the same. */
+  /**
+   * Resolves to whether it died inside a commit. One that prepares nothing in time is killed all
+   * the same.
+   */
   async killInCommit() {
     const { child } = this;
     this.child = undefined;
@@ -88,7 +93,9 @@ export class ServerProcess {
   }
 
   private spawn() {
-    const child = spawn(process.execPath, [CLI, 'serve', ...CONFIG, '--port', String(this.port)], { env: this.env });
+    const child = spawn(process.execPath, [CLI, 'serve', ...CONFIG, '--port', String(this.port)], {
+      env: this.env,
+    });
     const keep = (chunk: Buffer) => {
       if (process.env.TORTURE_VERBOSE) process.stderr.write(chunk);
       this.output = (this.output + chunk.toString()).slice(-3000);

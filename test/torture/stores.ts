@@ -15,7 +15,9 @@ export interface TortureStore {
 export async function startStore(kind: StoreKind, borrow: boolean): Promise<TortureStore> {
   const embedded = kind === 'sqlite' || kind === 'duckdb';
   const server =
-    embedded || (borrow && process.env[urlVariables[kind]]) ? undefined : await startServer(kind as ServerKind);
+    embedded || (borrow && process.env[urlVariables[kind]])
+      ? undefined
+      : await startServer(kind as ServerKind);
   const { url, drop } = await freshStore(kind, server?.url);
   const proxy = embedded || kind === 'redis-cluster' ? undefined : await startProxy(url);
   return {

@@ -1,4 +1,12 @@
-import { Arg, Ctx, defineConfig, Mutation, Resolver, type EntityClass, type ResolverContext } from 'storeweave';
+import {
+  Arg,
+  Ctx,
+  defineConfig,
+  Mutation,
+  Resolver,
+  type EntityClass,
+  type ResolverContext,
+} from 'storeweave';
 import { killAtPrepareWhenSignalled } from './aimed-kill';
 import { entitiesOf, typeName } from './layout';
 import { sabotage } from './sabotage';
@@ -6,7 +14,8 @@ import type { ServerSetup } from './servers';
 
 const setup = JSON.parse(process.env.TORTURE_SETUP!) as ServerSetup;
 const entities = entitiesOf(setup.allStores, Object.keys(setup.urls));
-const entity = <T extends object>(kind: string, store: string) => entities.get(typeName(kind, store)) as EntityClass<T>;
+const entity = <T extends object>(kind: string, store: string) =>
+  entities.get(typeName(kind, store)) as EntityClass<T>;
 
 /** Each reads two stores and writes one, so that two at once skew unless they are serializable. */
 @Resolver()
@@ -18,7 +27,8 @@ class SkewResolver {
     @Arg('other', () => String) other: string,
     @Ctx() { session }: ResolverContext,
   ) {
-    const dutyIn = (store: string) => session.getOrFail(entity<{ id: string; onCall: boolean }>('Duty', store), id);
+    const dutyIn = (store: string) =>
+      session.getOrFail(entity<{ id: string; onCall: boolean }>('Duty', store), id);
     const [mine, theirs] = await Promise.all([dutyIn(own), dutyIn(other)]);
     if (theirs.onCall) mine.onCall = false;
     return theirs.onCall;
@@ -33,7 +43,9 @@ class SkewResolver {
   ) {
     const bookingIn = (store: string) => entity<{ id: string; slot: string }>('Booking', store);
     const counts = await Promise.all(
-      [own, other].map((store) => session.count(bookingIn(store), { where: { slot: { eq: slot } } })),
+      [own, other].map((store) =>
+        session.count(bookingIn(store), { where: { slot: { eq: slot } } }),
+      ),
     );
     const free = counts.every((count) => count === 0);
     if (free) session.create(bookingIn(own), { id: slot, slot });

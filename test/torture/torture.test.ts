@@ -22,7 +22,9 @@ function torture(stores: string[], borrowed: string[], ...options: string[]) {
         process.execPath,
         ['--import', 'tsx', path.join(__dirname, 'main.ts'), ...parameters],
         (error, stdout, stderr) =>
-          stdout ? resolve({ code: error?.code ?? 0, report: JSON.parse(stdout) }) : reject(new Error(stderr)),
+          stdout
+            ? resolve({ code: error?.code ?? 0, report: JSON.parse(stdout) })
+            : reject(new Error(stderr)),
       );
     },
   );
@@ -73,7 +75,9 @@ describeWith(
         '--sabotage',
         'validation',
       );
-      expect(report.violations).toContainEqual(expect.stringMatching(/write skew|serializable reader/));
+      expect(report.violations).toContainEqual(
+        expect.stringMatching(/write skew|serializable reader/),
+      );
       expect(code).toBe(1);
     },
     TIMEOUT_MS,

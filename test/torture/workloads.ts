@@ -7,7 +7,10 @@ import { familiesOf, typeName } from './layout';
 export const OPENING_BALANCE = 100;
 const GROUPS_IN_A_SHARE = 2;
 
-/** Accounts of one id in a few stores. Money moves only within a group, so each group's total is fixed. */
+/**
+ * Accounts of one id in a few stores. Money moves only within a group, so each group's total is
+ * fixed.
+ */
 interface Group {
   readonly account: string;
   readonly stores: readonly string[];
@@ -16,7 +19,10 @@ interface Group {
 export class Workloads {
   readonly groups: Group[];
   private serial = 0;
-  /** A file has one writer at a time, so files get a smaller share of the work, or every client would queue for them. */
+  /**
+   * A file has one writer at a time, so files get a smaller share of the work, or every client
+   * would queue for them.
+   */
   private readonly weighted: string[];
 
   constructor(
@@ -27,26 +33,34 @@ export class Workloads {
     this.weighted = stores.flatMap((store) =>
       Array<string>(store === 'sqlite' || store === 'duckdb' ? 1 : 3).fill(store),
     );
-    this.groups = Array.from({ length: GROUPS_IN_A_SHARE * this.weighted.length }, (_item, index) => {
-      const first = this.weighted[index % this.weighted.length]!;
-      return {
-        account: `g${index}`,
-        stores: [
-          first,
-          ...dice.some(
-            this.weighted.filter((store) => store !== first),
-            2,
-          ),
-        ],
-      };
-    });
+    this.groups = Array.from(
+      { length: GROUPS_IN_A_SHARE * this.weighted.length },
+      (_item, index) => {
+        const first = this.weighted[index % this.weighted.length]!;
+        return {
+          account: `g${index}`,
+          stores: [
+            first,
+            ...dice.some(
+              this.weighted.filter((store) => store !== first),
+              2,
+            ),
+          ],
+        };
+      },
+    );
   }
 
   async openAccounts() {
     for (const { account, stores } of this.groups) {
       const data = `{ id: "${account}", balance: ${OPENING_BALANCE}, writer: "" }`;
       const fields = () =>
-        stores.map((store, index) => `a${index}: create${typeName('Account', store)}(data: ${data}) { id }`).join(' ');
+        stores
+          .map(
+            (store, index) =>
+              `a${index}: create${typeName('Account', store)}(data: ${data}) { id }`,
+          )
+          .join(' ');
       if (!(await this.client.mutate({ workload: 'setup', stores, fields }, true))) {
         throw new Error(
           `The accounts could not be opened: ${JSON.stringify(this.client.history.at(-1))} ${this.client.violations.join()}`,
@@ -69,7 +83,8 @@ export class Workloads {
   private transfer() {
     const { account, stores: group } = this.dice.pick(this.groups);
     const stores = this.dice.some(group, this.dice.between(2, 3));
-    // Large enough that some transfers fail on `min` in their last field, after the others have written.
+    // Large enough that some transfers fail on `min` in their last field, after the others have
+    // written.
     const amount = this.dice.between(1, 25);
     const moves = stores.map((store, index) => ({
       store,
@@ -85,7 +100,8 @@ export class Workloads {
   private async read(serializable: boolean) {
     const { account, stores } = this.dice.pick(this.groups);
     const fields = stores.map(
-      (store, index) => `a${index}: ${lowerFirst(typeName('Account', store))}(id: "${account}") { balance writer }`,
+      (store, index) =>
+        `a${index}: ${lowerFirst(typeName('Account', store))}(id: "${account}") { balance writer }`,
     );
     const data = await this.client.query(
       stores,
@@ -96,15 +112,21 @@ export class Workloads {
     if (!data || !serializable) return;
     this.client.audits++;
     const total = accounts.reduce((sum, { balance }) => sum + (balance as number), 0);
-    if (total !== OPENING_BALANCE * stores.length)
+    if (total !== OPENING_BALANCE * stores.length) {
       this.client.violations.push(`a serializable reader saw ${total} in ${account}`);
+    }
   }
 
   private raceForHandle() {
     const [store, name] = [this.dice.pick(this.weighted), `h${this.serial++}`];
-    const fields = (id: string) => `create${typeName('Handle', store)}(data: { id: "${id}", name: "${name}" }) { id }`;
+    const fields = (id: string) =>
+      `create${typeName('Handle', store)}(data: { id: "${id}", name: "${name}" }) { id }`;
     const take = () =>
-      this.client.mutate({ workload: 'unique', stores: [store, this.dice.pick(this.weighted)], fields });
+      this.client.mutate({
+        workload: 'unique',
+        stores: [store, this.dice.pick(this.weighted)],
+        fields,
+      });
     return Promise.all([take(), take(), take()]);
   }
 
@@ -121,12 +143,15 @@ export class Workloads {
       });
     const create = (key: string, values: string) =>
       `create${type}(data: { id: "${key}", code: { text: "${key}" }, ${values} })`;
-    const update = (key: string, values: string) => `update${type}(id: "${key}", data: { ${values} })`;
+    const update = (key: string, values: string) =>
+      `update${type}(id: "${key}", data: { ${values} })`;
     const keys = [`${prefix}a`, `${prefix}b`];
     const made = await Promise.all(keys.map((key) => send('place', () => create(key, GOOD_PLACE))));
     if (made.includes(false)) return;
     // MongoDB has a unique index on the code, so one of these two is refused there.
-    await Promise.all(keys.map((key) => send('place', () => update(key, `code: { text: "${prefix}" }`))));
+    await Promise.all(
+      keys.map((key) => send('place', () => update(key, `code: { text: "${prefix}" }`))),
+    );
     if (!hasHouseRules(store)) return;
     await Promise.all([
       send('refused', (id) => create(id, BAD_PLACE)),
@@ -136,7 +161,9 @@ export class Workloads {
 
   private async deleteAgainstInserts() {
     const child = this.dice.pick(this.weighted);
-    const { parent } = this.dice.pick(familiesOf(this.stores).filter((family) => family.child === child));
+    const { parent } = this.dice.pick(
+      familiesOf(this.stores).filter((family) => family.child === child),
+    );
     const [parentType, childType, key] = [
       typeName('Parent', parent, child),
       typeName('Child', parent, child),
@@ -147,7 +174,8 @@ export class Workloads {
       return this.client.mutate({ workload: 'reference', stores: [parent, child], fields });
     };
     if (!(await send(() => `create${parentType}(data: { id: "${key}" }) { id }`))) return;
-    const insert = () => send((id) => `create${childType}(data: { id: "${id}", parentId: "${key}" }) { id }`);
+    const insert = () =>
+      send((id) => `create${childType}(data: { id: "${id}", parentId: "${key}" }) { id }`);
     await Promise.all([insert(), send(() => `delete${parentType}(id: "${key}") { id }`), insert()]);
   }
 
@@ -157,7 +185,8 @@ export class Workloads {
       const fields = () =>
         stores
           .map(
-            (store, index) => `d${index}: create${typeName('Duty', store)}(data: { id: "${id}", onCall: true }) { id }`,
+            (store, index) =>
+              `d${index}: create${typeName('Duty', store)}(data: { id: "${id}", onCall: true }) { id }`,
           )
           .join(' ');
       if (!(await this.client.mutate({ workload: 'skew', stores, fields }))) return;

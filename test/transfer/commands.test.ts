@@ -8,12 +8,36 @@ it('imports, reports and exports from the command line', async () => {
   await run(folder, ['migrate', 'push']);
   expect(await run(folder, ['import', 'Note', 'bad.csv'])).toMatchObject({
     code: 1,
-    stderr: expect.stringMatching(/^Error: Nothing was imported.\n {2}line 3, column NoteId: .*"x"/),
+    stderr: expect.stringMatching(
+      /^Error: Nothing was imported.\n {2}line 3, column NoteId: .*"x"/,
+    ),
   });
-  const piped = launch(folder, ['import', 'notes', '-', '--format', 'csv', '--map', 'Body=text', '--null', '']);
+  const piped = launch(folder, [
+    'import',
+    'notes',
+    '-',
+    '--format',
+    'csv',
+    '--map',
+    'Body=text',
+    '--null',
+    '',
+  ]);
   piped.child.stdin.end('Body\n=1\nNULL\n');
-  expect(await piped.ended).toEqual({ code: 0, stdout: 'Imported 2 rows into notes.\n', stderr: '' });
-  const exported = await run(folder, ['export', 'Note', '-', '--format', 'csv', '--where', '{"id":{"gt":0}}']);
+  expect(await piped.ended).toEqual({
+    code: 0,
+    stdout: 'Imported 2 rows into notes.\n',
+    stderr: '',
+  });
+  const exported = await run(folder, [
+    'export',
+    'Note',
+    '-',
+    '--format',
+    'csv',
+    '--where',
+    '{"id":{"gt":0}}',
+  ]);
   expect(exported).toEqual({ code: 0, stdout: `id,text\n1,'=1\n2,"NULL"\n`, stderr: '' });
 }, 180_000);
 

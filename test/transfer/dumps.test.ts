@@ -44,7 +44,13 @@ describeWith('sqlite')('files from the tools of databases', () => {
   test("psql's text format", async () => {
     const file = lines(
       'id\tnote\tdata\ttags\tnums\tblobs\tmeta',
-      [1, raw`"q" b\\c,\nx\ty\r\b é`, raw`\\x0102ff`, raw`{a,"b c","d\\"\\\\e","NULL",""}`, '[0:1]={1,2}']
+      [
+        1,
+        raw`"q" b\\c,\nx\ty\r\b é`,
+        raw`\\x0102ff`,
+        raw`{a,"b c","d\\"\\\\e","NULL",""}`,
+        '[0:1]={1,2}',
+      ]
         .concat(raw`{"\\\\x01ff"}`, raw`{"a": "x\\"y\\n"}`)
         .join('\t'),
       '2\t\\N\t\\N\t{}\t\\N\t\\N\t\\N',
@@ -70,9 +76,18 @@ describeWith('sqlite')('files from the tools of databases', () => {
   });
 
   test.each([
-    ['tabs', '1\t"q" b\\\\c,\\\nx\\\ty\r \xc3\xa9\t\x01\xff\\0\\\n\\\\\n2\t\\N\t\\N\n3\t\t\n4\tNULL\tabcd\n'],
-    ['commas', '1,"q" b\\\\c\\,\\\nx\ty\r \xc3\xa9,\x01\xff\\0\\\n\\\\\n2,\\N,\\N\n3,,\n4,NULL,abcd\n'],
-    ['quotes', '1,"\\"q\\" b\\\\c,\\\nx\ty\r \xc3\xa9","\x01\xff\\0\\\n\\\\"\n2,\\N,\\N\n3,"",""\n4,"NULL","abcd"\n'],
+    [
+      'tabs',
+      '1\t"q" b\\\\c,\\\nx\\\ty\r \xc3\xa9\t\x01\xff\\0\\\n\\\\\n2\t\\N\t\\N\n3\t\t\n4\tNULL\tabcd\n',
+    ],
+    [
+      'commas',
+      '1,"q" b\\\\c\\,\\\nx\ty\r \xc3\xa9,\x01\xff\\0\\\n\\\\\n2,\\N,\\N\n3,,\n4,NULL,abcd\n',
+    ],
+    [
+      'quotes',
+      '1,"\\"q\\" b\\\\c,\\\nx\ty\r \xc3\xa9","\x01\xff\\0\\\n\\\\"\n2,\\N,\\N\n3,"",""\n4,"NULL","abcd"\n',
+    ],
   ])('INTO OUTFILE with %s', async (_, content) => {
     const file = Buffer.from(content, 'latin1');
     const columns = ['id', 'note', 'data'];
@@ -146,32 +161,56 @@ describeWith('sqlite')('files from the tools of databases', () => {
     await expect(app.load('Word', 'id\ttext\n1\t\\N\n')).rejects.toThrow(/--dialect postgres/);
   });
 
-  test.each([raw`C:\new\table`, raw`\\server\share`, raw`a\\b`, raw`\d+\.`, 'C:\\'])('CSV keeps %s', async (note) => {
-    expect(await read(`id,note\n1,${note}\n2,"${note}"\r\n`)).toMatchObject([{ note }, { note }]);
-    expect(await read(`id\tnote\n1\t${note}\n2\tC:\\Users\n`)).toMatchObject([{ note }, { note: 'C:\\Users' }]);
-    expect(await read(`id\tnote\n1\t${note}\n`, { dialect: 'csv' })).toMatchObject([{ note }]);
-  });
+  test.each([raw`C:\new\table`, raw`\\server\share`, raw`a\\b`, raw`\d+\.`, 'C:\\'])(
+    'CSV keeps %s',
+    async (note) => {
+      expect(await read(`id,note\n1,${note}\n2,"${note}"\r\n`)).toMatchObject([{ note }, { note }]);
+      expect(await read(`id\tnote\n1\t${note}\n2\tC:\\Users\n`)).toMatchObject([
+        { note },
+        { note: 'C:\\Users' },
+      ]);
+      expect(await read(`id\tnote\n1\t${note}\n`, { dialect: 'csv' })).toMatchObject([{ note }]);
+    },
+  );
 
   test('hexadecimal bytes are settled by their neighbours or by --bytes', async () => {
     const hex = { data: bytes(1, 2, 255) };
     const base64 = { data: new Uint8Array(Buffer.from('0x0102ff', 'base64')) };
-    expect(await read('id,data\n1,0x0102ff\n2,0x0102\n')).toMatchObject([hex, { data: bytes(1, 2) }]);
-    expect(await read('id,data\n1,0x0102ff\n2,AQI=\n')).toMatchObject([base64, { data: bytes(1, 2) }]);
-    expect(await read('id,data\n1,0x0102ff\n2,0102FF\n', { bytes: 'hex' })).toMatchObject([hex, hex]);
+    expect(await read('id,data\n1,0x0102ff\n2,0x0102\n')).toMatchObject([
+      hex,
+      { data: bytes(1, 2) },
+    ]);
+    expect(await read('id,data\n1,0x0102ff\n2,AQI=\n')).toMatchObject([
+      base64,
+      { data: bytes(1, 2) },
+    ]);
+    expect(await read('id,data\n1,0x0102ff\n2,0102FF\n', { bytes: 'hex' })).toMatchObject([
+      hex,
+      hex,
+    ]);
   });
 
-  test.each(['csv', 'tsv', 'jsonl'])('an export to %s that looks like a dump comes back unchanged', async (format) => {
-    for (const note of [raw`a\nb`, raw`a\\\\b`, raw`\"`, '\\N']) {
-      const row = { id: 1, note, data: '0x0102ff', meta: { $date: '2024-01-01T00:00:00+01:00' }, tags: [note] };
-      const before = await read(JSON.stringify(row), {}, 'jsonl');
-      expect(before).toMatchObject([{ note, meta: row.meta }]);
-      const file = tempFile(format);
-      await exportFile(app.data, 'Item', file);
-      await app.clear('Item');
-      await importFile(app.data, 'Item', file);
-      expect(await app.rows('Item')).toEqual(before);
-    }
-  });
+  test.each(['csv', 'tsv', 'jsonl'])(
+    'an export to %s that looks like a dump comes back unchanged',
+    async (format) => {
+      for (const note of [raw`a\nb`, raw`a\\\\b`, raw`\"`, '\\N']) {
+        const row = {
+          id: 1,
+          note,
+          data: '0x0102ff',
+          meta: { $date: '2024-01-01T00:00:00+01:00' },
+          tags: [note],
+        };
+        const before = await read(JSON.stringify(row), {}, 'jsonl');
+        expect(before).toMatchObject([{ note, meta: row.meta }]);
+        const file = tempFile(format);
+        await exportFile(app.data, 'Item', file);
+        await app.clear('Item');
+        await importFile(app.data, 'Item', file);
+        expect(await app.rows('Item')).toEqual(before);
+      }
+    },
+  );
 
   test.each([
     ['{a,"b c"}', ['a', 'b c']],
@@ -204,7 +243,11 @@ describeWith('sqlite')('files from the tools of databases', () => {
       price: Decimal128.fromString('1.234E+3'),
       uuid: new UUID(uuid),
       nums: [new Int32(1), new Double(2)],
-      meta: { list: [{ by: new ObjectId(oid), on: new Date(1e12) }], n: new Double(1.5), sum: new Decimal128('1.10') },
+      meta: {
+        list: [{ by: new ObjectId(oid), on: new Date(1e12) }],
+        n: new Double(1.5),
+        sum: new Decimal128('1.10'),
+      },
     };
     expect(await read(BSON.EJSON.stringify(document, { relaxed }), {}, 'json')).toMatchObject([
       {
@@ -226,7 +269,12 @@ describeWith('sqlite')('files from the tools of databases', () => {
     const long = '{"$numberLong":"9007199254740993"}';
     const file = `{"id":1,"big":${long},"meta":[${long}],"data":{"$binary":"AQI=","$type":"00"},"at":{"$date":"2024-02-01T10:00:00.000+0100"}}`;
     expect(await read(file, {}, 'jsonl')).toMatchObject([
-      { big: 9007199254740993n, meta: ['9007199254740993'], data: bytes(1, 2), at: new Date('2024-02-01T09:00Z') },
+      {
+        big: 9007199254740993n,
+        meta: ['9007199254740993'],
+        data: bytes(1, 2),
+        at: new Date('2024-02-01T09:00Z'),
+      },
     ]);
     const nested = '{"id":1,"meta":{"n":{"$numberInt":"1"}}}';
     expect(await read(nested, { dialect: 'mongodb' }, 'jsonl')).toMatchObject([{ meta: { n: 1 } }]);
@@ -236,12 +284,16 @@ describeWith('sqlite')('files from the tools of databases', () => {
     const file = tempFile('parquet');
     const instance = await DuckDBInstance.create();
     const connection = await instance.connect();
-    await connection.run(`COPY (SELECT 1 AS id, 'NaN'::double AS real, 'NaN'::float AS big) TO '${file}'`);
+    await connection.run(
+      `COPY (SELECT 1 AS id, 'NaN'::double AS real, 'NaN'::float AS big) TO '${file}'`,
+    );
     connection.closeSync();
     instance.closeSync();
     const fromCsv = await read('id,real,big\n1,NaN,NaN\n');
     await app.clear('Item');
-    await expect(importFile(app.data, 'Item', file, { null: [''] })).rejects.toThrow(/The file has NaN/);
+    await expect(importFile(app.data, 'Item', file, { null: [''] })).rejects.toThrow(
+      /The file has NaN/,
+    );
     await importFile(app.data, 'Item', file);
     expect(await app.rows('Item')).toEqual(fromCsv);
     expect(fromCsv).toMatchObject([{ real: null, big: null }]);

@@ -41,10 +41,15 @@ describeWith('sqlite')('large rows go by their bytes, and not by their number', 
 
   test('into CSV and JSON', async () => {
     const { columns } = post();
-    for (const chunks of [csvChunks(columns, inOneBatch(), {}), jsonChunks(columns, inOneBatch(), false)]) {
+    for (const chunks of [
+      csvChunks(columns, inOneBatch(), {}),
+      jsonChunks(columns, inOneBatch(), false),
+    ]) {
       const lengths = (await listOf(chunks)).map(({ length }) => length);
       expect(Math.max(...lengths)).toBeLessThan(BATCH_BYTES);
-      expect(lengths.reduce((sum, length) => sum + length)).toBeGreaterThan(rows.length * body.length);
+      expect(lengths.reduce((sum, length) => sum + length)).toBeGreaterThan(
+        rows.length * body.length,
+      );
     }
   });
 
@@ -81,7 +86,12 @@ describeWith('sqlite')('large rows go by their bytes, and not by their number', 
 
   test('when a small file updates them', async () => {
     const file = `id,title\n${ids.map((id) => `${id},new\n`).join('')}`;
-    expect(await app.load('Post', file, { upsert: true })).toMatchObject({ updated: rows.length, inserted: 0 });
-    expect((await app.rows('Post')).every((row) => row.title === 'new' && row.body === body)).toBe(true);
+    expect(await app.load('Post', file, { upsert: true })).toMatchObject({
+      updated: rows.length,
+      inserted: 0,
+    });
+    expect((await app.rows('Post')).every((row) => row.title === 'new' && row.body === body)).toBe(
+      true,
+    );
   });
 });

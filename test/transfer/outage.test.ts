@@ -40,7 +40,10 @@ describeWith('redis')('a store that goes away', () => {
 
       proxy.refuse(false);
       await eventually(async () => expect(await app.rows('Item')).toHaveLength(20));
-      expect(await app.load('Item', file, { upsert: true })).toMatchObject({ inserted: 20, unchanged: 20 });
+      expect(await app.load('Item', file, { upsert: true })).toMatchObject({
+        inserted: 20,
+        unchanged: 20,
+      });
     } finally {
       await app.data.close();
       await proxy.close();

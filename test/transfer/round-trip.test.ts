@@ -29,7 +29,8 @@ function sampleEntity(microseconds: boolean) {
     @Column('decimal', { nullable: true, precision: 12, scale: 3 }) price!: string | null;
     @Column('decimal', optional) open!: string | null;
     @Column('uuid', optional) uuid!: string | null;
-    @Column('timestamp', { nullable: true, precision: microseconds ? 6 : undefined }) at!: Date | null;
+    @Column('timestamp', { nullable: true, precision: microseconds ? 6 : undefined })
+    at!: Date | null;
     @Column('date', optional) day!: string | null;
     @Column('time', optional) clock!: string | null;
     @Column('json', optional) meta!: unknown;
@@ -83,8 +84,23 @@ const VALUES: Record<string, unknown[]> = {
   ],
   day: ['2017-11-11', '0001-01-01', '9999-12-31'],
   clock: ['00:00:00', '23:59:59.999999', '01:02:03.5'],
-  meta: [{ a: [1, null, { b: '=x' }] }, '', 'null', '=1', -5, false, [], {}, 0.30000000000000004, 1e20],
-  blob: [new Uint8Array(), new Uint8Array([0xfb, 0xff, 0]), new Uint8Array(Buffer.from('NULL', 'base64'))],
+  meta: [
+    { a: [1, null, { b: '=x' }] },
+    '',
+    'null',
+    '=1',
+    -5,
+    false,
+    [],
+    {},
+    0.30000000000000004,
+    1e20,
+  ],
+  blob: [
+    new Uint8Array(),
+    new Uint8Array([0xfb, 0xff, 0]),
+    new Uint8Array(Buffer.from('NULL', 'base64')),
+  ],
   kind: ['None', 'some'],
   texts: [[], TEXTS],
   bigs: [[9007199254740993n]],
@@ -121,7 +137,9 @@ afterAll(cleanUp);
 it.each(storeKinds)(
   'keeps every value through %s, in every format',
   async (kind) => {
-    const app = await openApp([sampleEntity(kind !== 'mongodb' && kind !== 'cassandra')], { main: kind });
+    const app = await openApp([sampleEntity(kind !== 'mongodb' && kind !== 'cassandra')], {
+      main: kind,
+    });
     const expected = FORMATS.flatMap((_, index) => samples(app, index * 100));
     for (const [index, format] of FORMATS.entries()) {
       await importFile(app.data, 'Sample', await fileOf(app, format, samples(app, index * 100)));
@@ -177,7 +195,14 @@ describeWith('sqlite')('files', () => {
       .split('\n')
       .slice(1, -1)
       .map((line) => line.split(',').slice(1, 5).join());
-    expect(starts).toEqual(["'=1+1,,,-4", "'+1,,,-4", "'-1,,,-4", "'@a,,,-4", "' =1,,,-4", `"'\t1",,,-4`]);
+    expect(starts).toEqual([
+      "'=1+1,,,-4",
+      "'+1,,,-4",
+      "'-1,,,-4",
+      "'@a,,,-4",
+      "' =1,,,-4",
+      `"'\t1",,,-4`,
+    ]);
   });
 
   it('keep the digits of bare JSON numbers, or refuse them', async () => {
@@ -190,9 +215,9 @@ describeWith('sqlite')('files', () => {
     expect(await app.rows('Sample')).toMatchObject([
       { big: 9007199254740993n, open: '1234567890.123456789012', bigs: [9007199254740993n] },
     ]);
-    await expect(app.load('Sample', '{"id":2,"meta":{"a":9007199254740993}}', {}, 'jsonl')).rejects.toThrow(
-      /line 1, column meta: .*too long/,
-    );
+    await expect(
+      app.load('Sample', '{"id":2,"meta":{"a":9007199254740993}}', {}, 'jsonl'),
+    ).rejects.toThrow(/line 1, column meta: .*too long/);
   });
 
   describe('in Parquet', () => {
@@ -207,7 +232,17 @@ describeWith('sqlite')('files', () => {
 
     it('mean the same to another reader', async () => {
       const file = await fileOf(app, 'parquet', samples(app));
-      const columns = ['big', 'price', 'open', 'uuid', 'epoch_us("at")', 'day', 'clock', 'prices', 'typeof(price)'];
+      const columns = [
+        'big',
+        'price',
+        'open',
+        'uuid',
+        'epoch_us("at")',
+        'day',
+        'clock',
+        'prices',
+        'typeof(price)',
+      ];
       expect(
         await duckdb(
           `SELECT ${columns.map((each) => `${each}::text`).join()} FROM '${file}' WHERE big = 9007199254740993 AND price > 1`,
@@ -245,18 +280,30 @@ describeWith('sqlite')('files', () => {
       await importFile(app.data, 'Sample', file);
       const rows = await app.rows('Sample');
       expect(rows.map(({ id }) => id)).toEqual([...Array(5000).keys()]);
-      expect(rows[4999]).toMatchObject({ real: 0.1, price: '1.500', meta: { a: [2], b: 1.25 }, day: '2020-01-02' });
+      expect(rows[4999]).toMatchObject({
+        real: 0.1,
+        price: '1.500',
+        meta: { a: [2], b: 1.25 },
+        day: '2020-01-02',
+      });
       expect((rows[4999]!.at as Date).toISOString()).toBe('2020-01-01T00:00:00.123456Z');
-      await expect(app.load('Sample', readFileSync(file).subarray(0, 900), {}, 'parquet')).rejects.toThrow(
-        /damaged or cut short/,
-      );
+      await expect(
+        app.load('Sample', readFileSync(file).subarray(0, 900), {}, 'parquet'),
+      ).rejects.toThrow(/damaged or cut short/);
     });
   });
 
   it('are read the same by the short cuts as by the general path', () => {
-    const dates = fc.date({ min: new Date('1600-01-01'), max: new Date('8999-12-31'), noInvalidDate: true });
+    const dates = fc.date({
+      min: new Date('1600-01-01'),
+      max: new Date('8999-12-31'),
+      noInvalidDate: true,
+    });
     fc.assert(
-      fc.property(dates, (date) => quickTimestamp(date.toISOString())?.getTime() === date.getTime()),
+      fc.property(
+        dates,
+        (date) => quickTimestamp(date.toISOString())?.getTime() === date.getTime(),
+      ),
       { seed: 1, numRuns: 3000 },
     );
     expect(quickTimestamp('1900-02-29 00:00:00')).toBeUndefined();
@@ -282,7 +329,9 @@ describeWith('sqlite')('files', () => {
       null,
     ];
     for (const declared of app.data.model.entity('Sample').columns) {
-      const bounds = { int: { min: 0 }, decimal: { max: '1.233' }, string: { maxLength: 2 } }[declared.type as string];
+      const bounds = { int: { min: 0 }, decimal: { max: '1.233' }, string: { maxLength: 2 } }[
+        declared.type as string
+      ];
       for (const column of [
         declared,
         { ...declared, ...bounds },

@@ -43,13 +43,19 @@ describeWith('sqlite')('files as people save them', () => {
     ['a named code page', iconv.encode(CLEAN, 'win1252'), { encoding: 'windows-1252' }],
     ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
     ['CR, and none at the end', CLEAN.trim().replaceAll('\n', '\r')],
-    ['semicolons and decimal commas', 'sep=;\nid;postalCode;name;price\n1;0171;Zoë €;1.234,50\n2;;a, b;-0,99\n'],
+    [
+      'semicolons and decimal commas',
+      'sep=;\nid;postalCode;name;price\n1;0171;Zoë €;1.234,50\n2;;a, b;-0,99\n',
+    ],
     ['a title and blank rows', `Sales "2024,,,\n\n${CLEAN.replace('\n2', '\n,,,\n\n2')}\n,,,\n`],
     ['other headers', CLEAN.replace('id,postalCode,name', 'Sale ID,POSTAL_CODE, Name')],
     ['a repeated header', CLEAN.replace('\n2', '\nid,postalCode,name,price\n2')],
     ['trailing delimiters', CLEAN.replaceAll('\n', ',\n')],
     ['padding', 'id, postalCode, name, price\n1, 0171, Zoë €, 1234.5\n2, , "a, b", -0.99\n'],
-    ['quotes everywhere', '"id","postalCode","name","price"\n"1","0171","Zoë €","$1,234.50"\n"2","","a, b","(0.99)"\n'],
+    [
+      'quotes everywhere',
+      '"id","postalCode","name","price"\n"1","0171","Zoë €","$1,234.50"\n"2","","a, b","(0.99)"\n',
+    ],
     ['protected zeros', CLEAN.replace('0171', '="0171"')],
     ['a named marker', CLEAN.replace('2,,', '2,NULL,'), { null: ['NULL'] }],
     ['no header', CLEAN.replace(/.*\n/, ''), { columns: ['id', 'postalCode', 'name', 'price'] }],
@@ -67,10 +73,18 @@ describeWith('sqlite')('files as people save them', () => {
   });
 
   const column = (property: string, cells: string[], options?: ImportOptions) =>
-    app.load('Sale', `id\t${property}\n${cells.map((cell, index) => `${index + 1}\t${cell}\n`).join('')}`, options);
+    app.load(
+      'Sale',
+      `id\t${property}\n${cells.map((cell, index) => `${index + 1}\t${cell}\n`).join('')}`,
+      options,
+    );
 
   it.each<[string, string[], unknown[], ImportOptions?]>([
-    ['price', ['1.234', '1 234.5', '1e2', '−3', 'NULL'], ['1.234', '1234.500', '100.000', '-3.000', null]],
+    [
+      'price',
+      ['1.234', '1 234.5', '1e2', '−3', 'NULL'],
+      ['1.234', '1234.500', '100.000', '-3.000', null],
+    ],
     ['price', ['1.234', '0,5'], ['1234.000', '0.500']],
     ['price', ['1,234'], ['1.234'], { decimalMark: 'comma' }],
     ['stock', ['1,234', '1,234,567', '7.0', ' 007 ', '#N/A'], [1234, 1234567, 7, 7, null]],
@@ -83,11 +97,21 @@ describeWith('sqlite')('files as people save them', () => {
       ['1.2.2024', '2024/2/1', '1-Feb-2024', 'February 1st, 2024', '20240201', '2024-02-01 00:00'],
       Array(6).fill('2024-02-01'),
     ],
-    ['day', ['1/2/49', '1/2/50'], ['2049-01-02', '1950-01-02'], { dateOrder: 'mdy', firstYear: 1950 }],
+    [
+      'day',
+      ['1/2/49', '1/2/50'],
+      ['2049-01-02', '1950-01-02'],
+      { dateOrder: 'mdy', firstYear: 1950 },
+    ],
     ['day', ['45323'], ['2024-02-01'], { dateNumbers: 'excel' }],
     [
       'at',
-      ['2024-02-13 12:05:00', '2/13/2024 12:05 PM', '2024-02-13T13:05:00+01', 'Tue, 13 Feb 2024 12:05:00 GMT'],
+      [
+        '2024-02-13 12:05:00',
+        '2/13/2024 12:05 PM',
+        '2024-02-13T13:05:00+01',
+        'Tue, 13 Feb 2024 12:05:00 GMT',
+      ],
       Array(4).fill(new Date('2024-02-13T12:05Z')),
     ],
     [
@@ -137,7 +161,11 @@ describeWith('sqlite')('files as people save them', () => {
     ['', /empty/, { format: 'json' }],
     ['[{"id":1},\n{"id":2}', /ends before its array/, { format: 'json' }],
     ['[{"id":1}]\n[{"id":2}]', /Line 2 has "\[/, { format: 'json' }],
-    ['{"id":1}\n{"id":2,}\n7', /line 2: .*not valid JSON.*\n.*line 3: .*not a JSON object/, { format: 'jsonl' }],
+    [
+      '{"id":1}\n{"id":2,}\n7',
+      /line 2: .*not valid JSON.*\n.*line 3: .*not a JSON object/,
+      { format: 'jsonl' },
+    ],
   ])('refuses %j', async (...[content, message, options]) => {
     await expect(app.load('Sale', content, options)).rejects.toThrow(message);
     expect(await app.rows('Sale')).toEqual([]);
@@ -155,6 +183,9 @@ it('splits CSV the same wherever a chunk ends', () => {
   ]);
   for (let end = 0; end <= text.length; end++) {
     const tokenizer = new Tokenizer(',');
-    expect([...tokenizer.push(text.slice(0, end)), ...tokenizer.push(text.slice(end), true)]).toEqual(whole);
+    expect([
+      ...tokenizer.push(text.slice(0, end)),
+      ...tokenizer.push(text.slice(end), true),
+    ]).toEqual(whole);
   }
 });

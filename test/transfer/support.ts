@@ -55,8 +55,12 @@ export async function openApp(
       );
     }
   };
-  const load = (name: string, content: string | Uint8Array, options: ImportOptions = {}, extension = 'csv') =>
-    importFile(data, name, tempFile(extension, content), options);
+  const load = (
+    name: string,
+    content: string | Uint8Array,
+    options: ImportOptions = {},
+    extension = 'csv',
+  ) => importFile(data, name, tempFile(extension, content), options);
   return { data, rows, clear, load };
 }
 

@@ -16,9 +16,13 @@ const schema = `
   type Query { track(id: Int!): Track, albums(limit: Int!, offset: Int!): [Album!]!, customer(id: Int!): Customer }
   type Mutation { createInvoice(data: InvoiceCreate!): Invoice! }`;
 
-/** Mercurius's options for the schema above, over `source`'s reads. A request makes only the loaders that it uses. */
+/**
+ * Mercurius's options for the schema above, over `source`'s reads. A request makes only the loaders
+ * that it uses.
+ */
 export function chinookApi(source) {
-  const one = (name, by) => (row, _, loaders) => (loaders[name] ??= rowLoader(source[name])).load(row[by]);
+  const one = (name, by) => (row, _, loaders) =>
+    (loaders[name] ??= rowLoader(source[name])).load(row[by]);
   const many = (name, by) => (row, _, loaders) =>
     (loaders[name] ??= listLoader(source[name], (child) => child[by])).load(row.id);
   const resolvers = {

@@ -11,7 +11,9 @@ export const postgresSource = {
     ),
   ),
   customer: first(
-    prepared('SELECT id, first_name AS "firstName", last_name AS "lastName", email FROM customer WHERE id = $1'),
+    prepared(
+      'SELECT id, first_name AS "firstName", last_name AS "lastName", email FROM customer WHERE id = $1',
+    ),
   ),
   albumPage: prepared(`${ALBUM} ORDER BY id LIMIT $1 OFFSET $2`),
   albums: prepared(`${ALBUM} WHERE id = ANY($1)`),

@@ -1,7 +1,11 @@
 import pg from 'pg';
 import { POOL_SIZE } from './listen.mjs';
 
-export const pool = new pg.Pool({ connectionString: process.env.POSTGRES_URL, max: POOL_SIZE, idleTimeoutMillis: 0 });
+export const pool = new pg.Pool({
+  connectionString: process.env.POSTGRES_URL,
+  max: POOL_SIZE,
+  idleTimeoutMillis: 0,
+});
 
 let statements = 0;
 
@@ -22,7 +26,9 @@ const insertInvoice = prepared(`
   SELECT id, total FROM made`);
 
 export async function createInvoice({ customerId, invoiceDate, total, lines: { create } }) {
-  const columns = ['trackId', 'unitPrice', 'quantity'].map((name) => create.map((line) => line[name]));
+  const columns = ['trackId', 'unitPrice', 'quantity'].map((name) =>
+    create.map((line) => line[name]),
+  );
   const [invoice] = await insertInvoice(customerId, invoiceDate, total, ...columns);
   return invoice;
 }

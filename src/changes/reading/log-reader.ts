@@ -2,7 +2,15 @@ import { LRUCache } from 'lru-cache';
 import type { EntityModel } from '../../model/model';
 import { storeUnavailable } from '../../stores/store-errors';
 import { expiredCursor } from '../stored/cursor';
-import { BEGINNING, changesIn, fromBody, pageId, pieceIds, RECORD_LENGTH, TAIL_ID } from '../stored/format';
+import {
+  BEGINNING,
+  changesIn,
+  fromBody,
+  pageId,
+  pieceIds,
+  RECORD_LENGTH,
+  TAIL_ID,
+} from '../stored/format';
 import type { Entry, Head, Page, Payload, Position } from '../stored/format';
 import { readLog, type FeedTables } from '../stored/records';
 import { relatedVersions } from '../stored/related';
@@ -36,7 +44,9 @@ export class LogReader {
     const number = position.page + 1;
     const cached = this.cache.get(cacheKeyOf(number, head));
     const batches = cached ? [cached] : await this.shared(number, head);
-    const changes = batches.flatMap((batch) => batch.changes).filter(({ count }) => count > position.count);
+    const changes = batches
+      .flatMap((batch) => batch.changes)
+      .filter(({ count }) => count > position.count);
     return { changes, end: (batches.at(-1) as Batch).end };
   }
 
@@ -61,14 +71,17 @@ export class LogReader {
   }
 
   private async load(first: number, head: Head): Promise<Batch[]> {
-    const ids = Array.from({ length: Math.min(PAGES_PER_READ, head.page - first + 1) }, (_, at) => pageId(first + at));
+    const ids = Array.from({ length: Math.min(PAGES_PER_READ, head.page - first + 1) }, (_, at) =>
+      pageId(first + at),
+    );
     const rows = await readLog(this.tables, ids);
     const batches: Batch[] = [];
     let length = 0;
     for (const [offset, id] of ids.entries()) {
       const body = rows.get(id)?.body as string | undefined;
       const page = body === undefined ? undefined : fromBody<Page>(body);
-      const payloads = page && (await Promise.all(page.entries.map((entry) => this.payloadOf(entry))));
+      const payloads =
+        page && (await Promise.all(page.entries.map((entry) => this.payloadOf(entry))));
       if (!page || !payloads?.every((payload) => payload !== undefined)) break;
       const batch = this.decode(first + offset, page, payloads, head.key);
       const size = (body as string).length + page.entries.flatMap(pieceIds).length * RECORD_LENGTH;
@@ -79,7 +92,10 @@ export class LogReader {
     }
     if (batches.length > 0) return batches;
     if ((await this.tail()).page >= first) throw expiredCursor();
-    throw storeUnavailable(this.tables.participant.name, 'it has yet to apply a commit of its change feed');
+    throw storeUnavailable(
+      this.tables.participant.name,
+      'it has yet to apply a commit of its change feed',
+    );
   }
 
   private async payloadOf(entry: Entry): Promise<Payload | undefined> {
@@ -91,7 +107,12 @@ export class LogReader {
     return JSON.parse(Buffer.from(text, 'base64').toString()) as Payload;
   }
 
-  private decode(number: number, { start, entries }: Page, payloads: readonly Payload[], key: string): Batch {
+  private decode(
+    number: number,
+    { start, entries }: Page,
+    payloads: readonly Payload[],
+    key: string,
+  ): Batch {
     const end = { page: number, count: start + changesIn(entries) };
     const changes: Change[] = [];
     let count = start;
@@ -105,7 +126,17 @@ export class LogReader {
         const { entity, decode } = decoders[table] ?? {};
         if (!entity || !decode) continue;
         changes.push(
-          new Change(entity, before && decode(before), after && decode(after), at, page, count, key, siblings, related),
+          new Change(
+            entity,
+            before && decode(before),
+            after && decode(after),
+            at,
+            page,
+            count,
+            key,
+            siblings,
+            related,
+          ),
         );
       }
     });

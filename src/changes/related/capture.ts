@@ -44,16 +44,25 @@ export class RelatedCapture {
     return this.lengthLeft >= 0 ? related : undefined;
   }
 
-  private async follow(steps: Steps, rows: readonly Row[], lookups: Map<string, Lookup>): Promise<void> {
+  private async follow(
+    steps: Steps,
+    rows: readonly Row[],
+    lookups: Map<string, Lookup>,
+  ): Promise<void> {
     const following = [...steps].map(async ([relation, further]) => {
       const { from, to } = relation;
       const referring = rows.filter((row) => from.every(({ property }) => row[property] != null));
       const byId = new Map(referring.map((row) => [lookupId(to, idOf(from, row)), row]));
       const missing = [...byId].filter(([id]) => !lookups.has(id)).map(([, row]) => row);
-      for (const lookup of await this.read(relation, missing))
+      for (const lookup of await this.read(relation, missing)) {
         lookups.set(lookupId(to, idOf(to, lookup.values)), lookup);
+      }
       const found = [...byId.keys()].flatMap((id) => lookups.get(id) ?? []);
-      await this.follow(further, [...new Set(found.flatMap(({ before, after }) => [...before, ...after]))], lookups);
+      await this.follow(
+        further,
+        [...new Set(found.flatMap(({ before, after }) => [...before, ...after]))],
+        lookups,
+      );
     });
     await Promise.all(following);
   }
@@ -76,19 +85,34 @@ export class RelatedCapture {
     return rows
       .map((row): Lookup => {
         const id = idOf(from, row);
-        const values = Object.fromEntries(to.map(({ property }, at) => [property, row[from[at]?.property ?? '']]));
-        return { entity: target, by: to, values, before: before.get(id) ?? [], after: after.get(id) ?? [] };
+        const values = Object.fromEntries(
+          to.map(({ property }, at) => [property, row[from[at]?.property ?? '']]),
+        );
+        return {
+          entity: target,
+          by: to,
+          values,
+          before: before.get(id) ?? [],
+          after: after.get(id) ?? [],
+        };
       })
-      .filter((lookup) => Math.max(lookup.before.length, lookup.after.length) <= this.maxRelatedRows);
+      .filter(
+        (lookup) => Math.max(lookup.before.length, lookup.after.length) <= this.maxRelatedRows,
+      );
   }
 
   /**
    * Reads the related rows as the unit leaves them. The write does not depend on them, so this
    * returns `undefined` when they are too many or their store is unavailable.
    */
-  private async present(relation: DirectRelation, rows: readonly Row[]): Promise<Row[] | undefined> {
+  private async present(
+    relation: DirectRelation,
+    rows: readonly Row[],
+  ): Promise<Row[] | undefined> {
     const { target: entity } = relation;
-    const maxRows = Math.floor(Math.max(rows.length, this.maxRelatedRows * Math.min(rows.length, LISTS_PER_READ)));
+    const maxRows = Math.floor(
+      Math.max(rows.length, this.maxRelatedRows * Math.min(rows.length, LISTS_PER_READ)),
+    );
     try {
       const found = await new Planner(uncheckedSource(this.unit), DEFAULT_DATA_LIMITS).rows({
         entity,

@@ -3,8 +3,19 @@ import { sleep } from '../../async/waiting';
 import { hasCode } from '../../errors/storeweave-error';
 import type { AccessContext } from '../../model/access';
 import type { EntityModel, Row } from '../../model/model';
-import { likelyRulePaths, mayReadThroughRelations, rulePaths } from '../../session/access/rule-paths';
-import { fromBody, PATHS_ID, RECORD_LENGTH, RELATED_VERSION, toBody, type RulePaths } from '../stored/format';
+import {
+  likelyRulePaths,
+  mayReadThroughRelations,
+  rulePaths,
+} from '../../session/access/rule-paths';
+import {
+  fromBody,
+  PATHS_ID,
+  RECORD_LENGTH,
+  RELATED_VERSION,
+  toBody,
+  type RulePaths,
+} from '../stored/format';
 import { inOwnUnit, readByIds, type FeedTables } from '../stored/records';
 import { RuleReach } from './rule-reach';
 
@@ -29,13 +40,21 @@ export class RecordedPaths {
       try {
         return await inOwnUnit(this.tables, (unit) => this.add(unit, entity, wanted));
       } catch (error) {
-        if (attempt === ATTEMPTS || !hasCode(error, 'CONFLICT', 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')) throw error;
+        if (
+          attempt === ATTEMPTS ||
+          !hasCode(error, 'CONFLICT', 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')
+        ) {
+          throw error;
+        }
         await sleep(Math.random() * MAX_PAUSE_MS);
       }
     }
   }
 
-  /** What to record beside changes to these entities. Nothing is read unless a rule could follow a relation. */
+  /**
+   * What to record beside changes to these entities. Nothing is read unless a rule could follow a
+   * relation.
+   */
   async reachOf(unit: UnitOfWork, entities: readonly EntityModel[]): Promise<RuleReach> {
     const reach = new RuleReach();
     const ruled = entities.filter(mayReadThroughRelations);
@@ -43,13 +62,18 @@ export class RecordedPaths {
     const { paths } = await this.read(unit);
     for (const entity of ruled) {
       if (!this.likely.has(entity)) this.likely.set(entity, likelyRulePaths(entity));
-      for (const path of [...(this.likely.get(entity) ?? []), ...(paths.get(entity.name) ?? [])])
+      for (const path of [...(this.likely.get(entity) ?? []), ...(paths.get(entity.name) ?? [])]) {
         reach.add(entity, path);
+      }
     }
     return reach;
   }
 
-  private async add(unit: UnitOfWork, { name }: EntityModel, wanted: readonly string[]): Promise<void> {
+  private async add(
+    unit: UnitOfWork,
+    { name }: EntityModel,
+    wanted: readonly string[],
+  ): Promise<void> {
     const { stored, paths } = await this.read(unit);
     const known = paths.get(name) ?? [];
     if (wanted.every((path) => known.includes(path))) return;
@@ -62,7 +86,9 @@ export class RecordedPaths {
     else unit.insert(this.tables.log, { id: PATHS_ID, body });
   }
 
-  private async read(unit: UnitOfWork): Promise<{ stored?: Row; paths: Map<string, readonly string[]> }> {
+  private async read(
+    unit: UnitOfWork,
+  ): Promise<{ stored?: Row; paths: Map<string, readonly string[]> }> {
     const stored = (await readByIds(unit, this.tables.log, [PATHS_ID])).get(PATHS_ID);
     return { stored, paths: new Map(stored ? fromBody<RulePaths>(stored.body).paths : []) };
   }

@@ -21,7 +21,9 @@ export class RuleReach {
       if (column) this.need(sourcesOf(column));
       const relation = entity.relations.get(name);
       if (!relation) return;
-      for (const step of relation.kind === 'manyToMany' ? [relation.toLink, relation.fromLink] : [relation]) {
+      for (const step of relation.kind === 'manyToMany'
+        ? [relation.toLink, relation.fromLink]
+        : [relation]) {
         const { key, roles } = step.target;
         this.need([
           ...step.from,
@@ -46,7 +48,10 @@ export class RuleReach {
 
   private need(columns: readonly ColumnModel[]): void {
     for (const column of columns) {
-      this.columns.set(column.entity, (this.columns.get(column.entity) ?? new Set<ColumnModel>()).add(column));
+      this.columns.set(
+        column.entity,
+        (this.columns.get(column.entity) ?? new Set<ColumnModel>()).add(column),
+      );
     }
   }
 }

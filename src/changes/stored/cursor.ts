@@ -28,7 +28,8 @@ export function fromCursor(key: string, cursor: unknown): Position {
 }
 
 export function foreignCursor(): StoreweaveError {
-  const message = 'This is not a cursor of this change feed. Pass the cursor of one of its changes, as it was given.';
+  const message =
+    'This is not a cursor of this change feed. Pass the cursor of one of its changes, as it was given.';
   return new StoreweaveError('BAD_USER_INPUT', message, { field: 'after' });
 }
 

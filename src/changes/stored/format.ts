@@ -12,22 +12,43 @@ export const CHANGES_PER_RECORD = 500;
 export interface StoredTable {
   readonly entity: string;
   readonly table: string;
-  readonly columns: readonly (readonly [name: string, property: string, type: ColumnType, array: boolean])[];
+  readonly columns: readonly (readonly [
+    name: string,
+    property: string,
+    type: ColumnType,
+    array: boolean,
+  ])[];
 }
 
 /** An index into `tables`, and the row before and after as JSON values in column order. */
-export type StoredChange = readonly [table: number, before: unknown[] | null, after: unknown[] | null];
+export type StoredChange = readonly [
+  table: number,
+  before: unknown[] | null,
+  after: unknown[] | null,
+];
 
 /**
  * The rows that had `values` in the columns with the indexes `by`. `after` is null if the unit did
  * not change them.
  */
-export type StoredLookup = readonly [by: number[], values: unknown[], before: unknown[][], after: unknown[][] | null];
+export type StoredLookup = readonly [
+  by: number[],
+  values: unknown[],
+  before: unknown[][],
+  after: unknown[][] | null,
+];
 
-/** For each entity that read rules reach, the columns that they look at and the rows that they would have found. */
-export type StoredRelated = readonly (StoredTable & { readonly lookups: readonly StoredLookup[] })[];
+/**
+ * For each entity that read rules reach, the columns that they look at and the rows that they would
+ * have found.
+ */
+export type StoredRelated = readonly (StoredTable & {
+  readonly lookups: readonly StoredLookup[];
+})[];
 
-/** For each entity by name, what the read rules of its subscribers look at, such as `folder.owner`. */
+/**
+ * For each entity by name, what the read rules of its subscribers look at, such as `folder.owner`.
+ */
 export interface RulePaths {
   readonly paths: readonly (readonly [entity: string, paths: readonly string[]])[];
 }

@@ -25,7 +25,10 @@ export async function readByIds(
   return new Map(rows.map((row) => [row.id as string, row]));
 }
 
-export function readLog({ coordinator, log }: FeedTables, ids: readonly string[]): Promise<Map<string, Row>> {
+export function readLog(
+  { coordinator, log }: FeedTables,
+  ids: readonly string[],
+): Promise<Map<string, Row>> {
   return readByIds(coordinator.begin(), log, ids);
 }
 

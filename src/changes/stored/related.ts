@@ -5,7 +5,10 @@ import type { RelatedRows } from '../../session/access/past-rows';
 import type { StoredLookup, StoredRelated } from './format';
 import { partialDecoderFor, storedTable, storedValues } from './rows';
 
-/** All the rows of an entity that had these `values` in the columns `by`, before and after a unit of work. */
+/**
+ * All the rows of an entity that had these `values` in the columns `by`, before and after a unit of
+ * work.
+ */
 export interface Lookup {
   readonly entity: EntityModel;
   readonly by: readonly ColumnModel[];
@@ -44,7 +47,10 @@ export function storedRelated(
 /**
  * Decodes stored related rows with the current model. A lookup that no longer matches is unknown.
  */
-export function relatedVersions(stored: StoredRelated, entities: readonly EntityModel[]): RelatedVersions {
+export function relatedVersions(
+  stored: StoredRelated,
+  entities: readonly EntityModel[],
+): RelatedVersions {
   const lookups = new Map<string, Pick<Lookup, 'before' | 'after'>>();
   for (const table of stored) {
     const decoder = partialDecoderFor(table, entities);
@@ -54,7 +60,10 @@ export function relatedVersions(stored: StoredRelated, entities: readonly Entity
       if (by.length < indexes.length) continue;
       const row = decoder.decode(table.columns.map((_, index) => values[indexes.indexOf(index)]));
       const before = earlier.map(decoder.decode);
-      lookups.set(lookupId(by, idOf(by, row)), { before, after: later?.map(decoder.decode) ?? before });
+      lookups.set(lookupId(by, idOf(by, row)), {
+        before,
+        after: later?.map(decoder.decode) ?? before,
+      });
     }
   }
   const at =

@@ -10,7 +10,12 @@ export function storedTable(entity: EntityModel, columns = entity.columns): Stor
   return {
     entity: entity.name,
     table: tableId(entity),
-    columns: columns.map(({ name, property, type, array = false }) => [name, property, type, array]),
+    columns: columns.map(({ name, property, type, array = false }) => [
+      name,
+      property,
+      type,
+      array,
+    ]),
   };
 }
 
@@ -27,14 +32,22 @@ export interface RowDecoder {
  * Decodes rows with the current model, whichever model recorded them. Returns `undefined` for an
  * entity that no longer exists.
  */
-export function decoderFor(stored: StoredTable, entities: readonly EntityModel[]): RowDecoder | undefined {
+export function decoderFor(
+  stored: StoredTable,
+  entities: readonly EntityModel[],
+): RowDecoder | undefined {
   const entity =
     entities.find((each) => tableId(each) === stored.table) ??
     entities.find((each) => each.name === stored.entity) ??
     entities.find((each) => wasCalled(each, stored.table, stored.entity));
   if (!entity) return undefined;
-  const readers = entity.columns.map((column) => [column.property, columnReader(column, stored)] as const);
-  return { entity, decode: (values) => Object.fromEntries(readers.map(([name, read]) => [name, read(values)])) };
+  const readers = entity.columns.map(
+    (column) => [column.property, columnReader(column, stored)] as const,
+  );
+  return {
+    entity,
+    decode: (values) => Object.fromEntries(readers.map(([name, read]) => [name, read(values)])),
+  };
 }
 
 export interface PartialDecoder extends Pick<RowDecoder, 'decode'> {
@@ -46,10 +59,14 @@ export interface PartialDecoder extends Pick<RowDecoder, 'decode'> {
  * Decodes the related rows that read rules use. To avoid deciding access on a guess, it leaves a
  * column undefined if it was not recorded or its type has changed.
  */
-export function partialDecoderFor(stored: StoredTable, entities: readonly EntityModel[]): PartialDecoder | undefined {
+export function partialDecoderFor(
+  stored: StoredTable,
+  entities: readonly EntityModel[],
+): PartialDecoder | undefined {
   // The entity is not matched by its table, since another store may have a table of the same name.
   const entity =
-    entities.find((each) => each.name === stored.entity) ?? entities.find((each) => wasCalled(each, stored.entity));
+    entities.find((each) => each.name === stored.entity) ??
+    entities.find((each) => wasCalled(each, stored.entity));
   if (!entity) return undefined;
   const columns = stored.columns.map((source) => {
     const [, , type, array] = source;
@@ -59,10 +76,16 @@ export function partialDecoderFor(stored: StoredTable, entities: readonly Entity
   const readers = columns
     .filter((it) => it !== undefined)
     .map((it) => [it.property, columnReader(it, stored)] as const);
-  return { columns, decode: (values) => Object.fromEntries(readers.map(([name, read]) => [name, read(values)])) };
+  return {
+    columns,
+    decode: (values) => Object.fromEntries(readers.map(([name, read]) => [name, read(values)])),
+  };
 }
 
-function sourceOf(column: ColumnModel, { columns }: StoredTable): StoredTable['columns'][number] | undefined {
+function sourceOf(
+  column: ColumnModel,
+  { columns }: StoredTable,
+): StoredTable['columns'][number] | undefined {
   return (
     columns.find(([name]) => name === column.name) ??
     columns.find(([, property]) => property === column.property) ??
@@ -70,10 +93,15 @@ function sourceOf(column: ColumnModel, { columns }: StoredTable): StoredTable['c
   );
 }
 
-function columnReader(column: ColumnModel, stored: StoredTable): (values: readonly unknown[]) => unknown {
+function columnReader(
+  column: ColumnModel,
+  stored: StoredTable,
+): (values: readonly unknown[]) => unknown {
   const { columns } = stored;
   const source = sourceOf(column, stored);
-  if (!source) return () => (typeof column.default === 'function' ? null : (column.default ?? null));
+  if (!source) {
+    return () => (typeof column.default === 'function' ? null : (column.default ?? null));
+  }
   const index = columns.indexOf(source);
   const [, , type, array] = source;
   const isSame = type === column.type && array === Boolean(column.array);

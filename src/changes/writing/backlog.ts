@@ -17,7 +17,10 @@ export interface Backlog {
   readonly oldest: number;
 }
 
-/** What can be moved from the outbox to the log now. `since` (epoch milliseconds) may leave older entries out. */
+/**
+ * What can be moved from the outbox to the log now. `since` (epoch milliseconds) may leave older
+ * entries out.
+ */
 export async function findBacklog(tables: FeedTables, since = 0): Promise<Backlog> {
   const { outbox: entity, participant } = tables;
   // The filter uses an index, since in some stores a scan would read the tombstones of removed
@@ -25,7 +28,10 @@ export async function findBacklog(tables: FeedTables, since = 0): Promise<Backlo
   const column = entity.column.get('at') as ColumnModel;
   const filter: Filter = { kind: 'compare', column, operator: 'gte', value: new Date(since) };
   const columns = entity.columns.filter(({ property }) => property !== 'body');
-  const reading = participant.store.read({ entity, filter, order: [], columns, limit: ENTRIES_PER_SEARCH }, {});
+  const reading = participant.store.read(
+    { entity, filter, order: [], columns, limit: ENTRIES_PER_SEARCH },
+    {},
+  );
   const found = await matchingRows(reading, filter, ENTRIES_PER_SEARCH);
   const { follows, unapplied } = await withPredecessors(tables, found);
   const ready = inOrder(follows, unapplied);
@@ -55,20 +61,34 @@ async function withPredecessors(
   return { follows, unapplied };
 }
 
-/** An entry whose unit is decided may still be a placeholder, which ordinary reads cannot tell from no entry. */
-async function lookUp({ outbox, participant }: FeedTables, ids: string[], unapplied: Set<string>): Promise<Row[]> {
+/**
+ * An entry whose unit is decided may still be a placeholder, which ordinary reads cannot tell from
+ * no entry.
+ */
+async function lookUp(
+  { outbox, participant }: FeedTables,
+  ids: string[],
+  unapplied: Set<string>,
+): Promise<Row[]> {
   const { store } = participant;
   const keys = ids.map((id) => ({ id }));
-  if (store.writer.style === 'transactions') return findRows(store, outbox, sameAs(outbox.key, keys), ids.length);
+  if (store.writer.style === 'transactions') {
+    return findRows(store, outbox, sameAs(outbox.key, keys), ids.length);
+  }
   const records = await store.writer.fetch(outbox, keys, {});
   for (const { key, row, intent } of records) if (intent && !row) unapplied.add(key.id as string);
   return records.map(({ row }) => row).filter((row) => row !== null);
 }
 
 /** Sorts entries topologically. Independent entries sort by id, which begins with a time. */
-function inOrder(follows: ReadonlyMap<string, readonly string[]>, unapplied: ReadonlySet<string>): string[] {
+function inOrder(
+  follows: ReadonlyMap<string, readonly string[]>,
+  unapplied: ReadonlySet<string>,
+): string[] {
   const edges = [...follows].flatMap(([id, earlier]) =>
-    earlier.filter((other) => follows.has(other) || unapplied.has(other)).map((other) => ({ id, other })),
+    earlier
+      .filter((other) => follows.has(other) || unapplied.has(other))
+      .map((other) => ({ id, other })),
   );
   const followers = groupBy(edges, ({ other }) => other);
   const waits = new Map([...groupBy(edges, ({ id }) => id)].map(([id, list]) => [id, list.length]));

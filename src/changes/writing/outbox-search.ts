@@ -48,7 +48,9 @@ export class OutboxSearch {
     try {
       const backlog = await findBacklog(this.tables, isFullSearch ? 0 : since).finally(() => {
         const costMs = performance.now() - tick;
-        if (isFullSearch && costMs > CHEAP_MS) this.fullSearchAt = tick + FULL_SEARCH_PAUSE_FACTOR * costMs;
+        if (isFullSearch && costMs > CHEAP_MS) {
+          this.fullSearchAt = tick + FULL_SEARCH_PAUSE_FACTOR * costMs;
+        }
       });
       since = Math.min(since, backlog.oldest);
       isDone = await take(backlog);

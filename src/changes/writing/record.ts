@@ -22,10 +22,15 @@ interface Draft {
 }
 
 /**
- * Adds a unit's changes in one store to that store's outbox. Each row has a mark, which names the entry of its latest
- * change and is replaced by compare-and-set, so every entry knows which ones it has to follow.
+ * Adds a unit's changes in one store to that store's outbox. Each row has a mark, which names the
+ * entry of its latest change and is replaced by compare-and-set, so every entry knows which ones it
+ * has to follow.
  */
-export async function recordChanges(unit: UnitOfWork, feed: Feed, changes: readonly RowChange[]): Promise<void> {
+export async function recordChanges(
+  unit: UnitOfWork,
+  feed: Feed,
+  changes: readonly RowChange[],
+): Promise<void> {
   const { tables } = feed;
   const drafts = changes.flatMap(draftOf);
   const markIds = drafts.map(({ mark }) => mark);
@@ -34,7 +39,8 @@ export async function recordChanges(unit: UnitOfWork, feed: Feed, changes: reado
     readByIds(unit, tables.marks, markIds),
     feed.paths.reachOf(unit, entities),
   ]);
-  const weightOf = ({ length }: Draft): number => Math.max(length, RECORD_LENGTH / CHANGES_PER_RECORD);
+  const weightOf = ({ length }: Draft): number =>
+    Math.max(length, RECORD_LENGTH / CHANGES_PER_RECORD);
   const parts = chunksOf(drafts, RECORD_LENGTH, weightOf);
   const capture = new RelatedCapture(unit, reach, feed.options.maxRelatedRows);
   const related: (StoredRelated | undefined)[] = [];
@@ -46,16 +52,29 @@ export async function recordChanges(unit: UnitOfWork, feed: Feed, changes: reado
   const entryOf = new Map<string, string>();
   parts.forEach((part, index) => {
     const id = `${name}.${index}`;
-    const earlier = part.flatMap(({ mark }) => (marks.get(mark)?.entry as string | undefined) ?? []);
-    const follows = [...new Set(index > 0 ? [...earlier, `${name}.${index - 1}`] : earlier)].join(' ');
+    const earlier = part.flatMap(
+      ({ mark }) => (marks.get(mark)?.entry as string | undefined) ?? [],
+    );
+    const follows = [...new Set(index > 0 ? [...earlier, `${name}.${index - 1}`] : earlier)].join(
+      ' ',
+    );
     const stowed = storePayload(unit, tables, id, part, related[index]);
     const entry: Entry = { id, at, marks: part.map(({ mark }) => mark), siblings, ...stowed };
-    unit.insert(tables.outbox, { id, at: new Date(at), follows, body: toBody(entry, versionOf([entry])) });
+    unit.insert(tables.outbox, {
+      id,
+      at: new Date(at),
+      follows,
+      body: toBody(entry, versionOf([entry])),
+    });
     for (const { mark } of part) entryOf.set(mark, id);
   });
   // Marks are written in sorted order, so that two units cannot deadlock on them.
-  const { true: known = [], false: fresh = [] } = Object.fromEntries(groupBy(markIds.sort(), (id) => marks.has(id)));
-  for (const id of known) unit.update(tables.marks, marks.get(id) as Row, { entry: entryOf.get(id) });
+  const { true: known = [], false: fresh = [] } = Object.fromEntries(
+    groupBy(markIds.sort(), (id) => marks.has(id)),
+  );
+  for (const id of known) {
+    unit.update(tables.marks, marks.get(id) as Row, { entry: entryOf.get(id) });
+  }
   for (const id of fresh) unit.insert(tables.marks, { id, entry: entryOf.get(id) });
 }
 
@@ -70,7 +89,8 @@ function siblingsOf(
 ): Entry['siblings'] {
   if (drafts.every(({ entity }) => entity.relations.size === 0)) return undefined;
   const isTogether = (entity: EntityModel): boolean =>
-    participant.store.writer.style === 'transactions' && coordinator.stores.of(entity) === participant;
+    participant.store.writer.style === 'transactions' &&
+    coordinator.stores.of(entity) === participant;
   const written = [...new Set(unit.changes().map(({ entity }) => entity))]
     .filter((entity) => entity.origin !== 'system' && !isTogether(entity))
     .map((entity) => [entity.store, tableId(entity)] as const);
@@ -85,7 +105,10 @@ function draftOf(change: RowChange): Draft[] {
   const beforeText = JSON.stringify(before);
   const afterText = JSON.stringify(after);
   if (beforeText === afterText) return [];
-  const row = JSON.stringify([tableId(entity), storedValues(entity.key, (change.after ?? change.before) as Row)]);
+  const row = JSON.stringify([
+    tableId(entity),
+    storedValues(entity.key, (change.after ?? change.before) as Row),
+  ]);
   const mark = createHash('sha256').update(row).digest('base64url').slice(0, 22);
   return [{ change, entity, mark, before, after, length: beforeText.length + afterText.length }];
 }
@@ -106,11 +129,16 @@ function storePayload(
   };
   const hasRelated = related && true;
   const relatedLength = related ? JSON.stringify(related).length : 0;
-  if (part.reduce((sum, { length }) => sum + length, relatedLength) <= RECORD_LENGTH) return { payload, hasRelated };
+  if (part.reduce((sum, { length }) => sum + length, relatedLength) <= RECORD_LENGTH) {
+    return { payload, hasRelated };
+  }
   const text = Buffer.from(JSON.stringify(payload)).toString('base64');
   const pieces = Math.ceil(text.length / RECORD_LENGTH);
   pieceIds({ id, pieces }).forEach((piece, index) =>
-    unit.insert(log, { id: piece, body: text.slice(index * RECORD_LENGTH, (index + 1) * RECORD_LENGTH) }),
+    unit.insert(log, {
+      id: piece,
+      body: text.slice(index * RECORD_LENGTH, (index + 1) * RECORD_LENGTH),
+    }),
   );
   return { pieces, hasRelated };
 }

@@ -1,7 +1,15 @@
 import type { UnitOfWork } from '../../unit/unit-of-work';
 import type { Row } from '../../model/model';
 import type { ChangeFeedOptions } from '../options';
-import { BEGINNING, changesIn, fromBody, pageId, pieceIds, TAIL_ID, toBody } from '../stored/format';
+import {
+  BEGINNING,
+  changesIn,
+  fromBody,
+  pageId,
+  pieceIds,
+  TAIL_ID,
+  toBody,
+} from '../stored/format';
 import type { Entry, Head, Page, Position } from '../stored/format';
 import { inOwnUnit, readByIds, type FeedTables } from '../stored/records';
 
@@ -28,7 +36,10 @@ export class Retention {
       const from = stored ? fromBody<Position>(stored.body) : BEGINNING;
       const { rows, entries } = await this.duePages(unit, from, head);
       if (rows.length === 0) return false;
-      const body = toBody({ page: from.page + rows.length, count: from.count + changesIn(entries) });
+      const body = toBody({
+        page: from.page + rows.length,
+        count: from.count + changesIn(entries),
+      });
       if (stored) unit.update(log, stored, { body });
       else unit.insert(log, { id: TAIL_ID, body });
       const pieces = await readByIds(unit, log, entries.flatMap(pieceIds));
@@ -38,7 +49,11 @@ export class Retention {
     });
   }
 
-  private async duePages(unit: UnitOfWork, from: Position, head: Head): Promise<{ rows: Row[]; entries: Entry[] }> {
+  private async duePages(
+    unit: UnitOfWork,
+    from: Position,
+    head: Head,
+  ): Promise<{ rows: Row[]; entries: Entry[] }> {
     const length = Math.max(0, Math.min(PAGES_PER_UNIT, head.page - from.page));
     const ids = Array.from({ length }, (_, index) => pageId(from.page + 1 + index));
     const found = await readByIds(unit, this.tables.log, ids);
@@ -65,7 +80,9 @@ export class Retention {
     const ids = [...new Set(entries.flatMap(({ marks }) => marks))].sort();
     const found = await readByIds(unit, this.tables.marks, ids);
     for (const mark of ids.map((id) => found.get(id))) {
-      if (mark && removed.has(mark.entry as string)) unit.delete(this.tables.marks, mark, this.tables.marks.columns);
+      if (mark && removed.has(mark.entry as string)) {
+        unit.delete(this.tables.marks, mark, this.tables.marks.columns);
+      }
     }
   }
 

@@ -5,7 +5,8 @@ import { findConfig } from '../config/load-config';
 import { Supervisor } from '../dev/supervisor';
 
 export function addDev(program: Command): void {
-  const description = "Create or extend the stores' structure, serve with an explorer, and reload on change.";
+  const description =
+    "Create or extend the stores' structure, serve with an explorer, and reload on change.";
   withServerOptions(addCommand(program, 'dev', description, 'dev --port 4001')).action(
     async (options: ServerOptions) => {
       if (cluster.isPrimary) return new Supervisor(findConfig(options)).start();

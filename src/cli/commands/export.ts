@@ -31,7 +31,11 @@ function parseFilter(text: string): object {
   throw new InvalidArgumentError('Give a JSON object, such as {"country": {"eq": "Norway"}}.');
 }
 
-function runExport(entity: string, file: string, options: ConfigOptions & ExportOptions): Promise<void> {
+function runExport(
+  entity: string,
+  file: string,
+  options: ConfigOptions & ExportOptions,
+): Promise<void> {
   return withData(options, async (data) => {
     const { exportFile } = await import('../../transfer/export-file.js');
     expectShortLivedRows();

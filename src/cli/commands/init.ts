@@ -7,19 +7,28 @@ import { addCommand, type ConfigOptions } from '../command';
 import { CONFIG, ENTITIES, GITIGNORE, TSCONFIG } from '../templates';
 
 export function addInit(program: Command): void {
-  addCommand(program, 'init [dir]', 'Write a small working project. Overwrites nothing.', 'init shop').action(init);
+  addCommand(
+    program,
+    'init [dir]',
+    'Write a small working project. Overwrites nothing.',
+    'init shop',
+  ).action(init);
 }
 
 function init(folder = '.', { config = 'storeweave.config.ts' }: ConfigOptions): void {
   const configFile = resolve(folder, config);
-  if (!/\.[cm]?ts$/.test(configFile)) throw new SetupError('The project is TypeScript. End --config with ".ts".');
+  if (!/\.[cm]?ts$/.test(configFile)) {
+    throw new SetupError('The project is TypeScript. End --config with ".ts".');
+  }
   const beside = (name: string): string => join(dirname(configFile), name);
   const needed = new Map([
     [configFile, CONFIG],
     [beside('entities.ts'), ENTITIES],
   ]);
   const taken = [...needed.keys()].find((path) => existsSync(path));
-  if (taken) throw new SetupError(`${taken} already exists, and nothing was written. Name another folder.`);
+  if (taken) {
+    throw new SetupError(`${taken} already exists, and nothing was written. Name another folder.`);
+  }
   const optional: [string, string][] = [
     [resolve(folder, 'tsconfig.json'), TSCONFIG],
     [resolve(folder, '.gitignore'), GITIGNORE],
@@ -29,7 +38,9 @@ function init(folder = '.', { config = 'storeweave.config.ts' }: ConfigOptions):
       mkdirSync(dirname(path), { recursive: true });
       writeFileSync(path, text, { flag: 'wx' });
     } catch (cause) {
-      throw new SetupError(`Cannot write ${path}: ${messageOf(cause)}. Name another folder.`, { cause });
+      throw new SetupError(`Cannot write ${path}: ${messageOf(cause)}. Name another folder.`, {
+        cause,
+      });
     }
     console.log(`Wrote ${path}`);
   }

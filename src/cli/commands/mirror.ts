@@ -11,7 +11,9 @@ export function addMirror(program: Command): void {
     .description('Look after the analytics mirror.')
     .addHelpText('after', '\nExample:\n  storeweave mirror sync');
   const description = 'Fill the mirror anew from the stores. Safe while servers run and write.';
-  addCommand(mirror, 'sync', description, 'mirror sync').action((options: ConfigOptions) => withData(options, sync));
+  addCommand(mirror, 'sync', description, 'mirror sync').action((options: ConfigOptions) =>
+    withData(options, sync),
+  );
 }
 
 async function sync(data: DataLayer, config: LoadedConfig): Promise<void> {
@@ -21,7 +23,9 @@ async function sync(data: DataLayer, config: LoadedConfig): Promise<void> {
   try {
     const startedAt = performance.now();
     const counts = await mirror.sync();
-    for (const [entity, rows] of Object.entries(counts)) console.log(`${entity}: ${rows} row${rows === 1 ? '' : 's'}`);
+    for (const [entity, rows] of Object.entries(counts)) {
+      console.log(`${entity}: ${rows} row${rows === 1 ? '' : 's'}`);
+    }
     console.log(`Rebuilt the mirror in ${((performance.now() - startedAt) / 1000).toFixed(1)} s.`);
   } finally {
     await mirror.close();

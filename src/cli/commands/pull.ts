@@ -8,14 +8,22 @@ import { TSCONFIG } from '../templates';
 export function addPull(program: Command): void {
   program
     .command('pull <url>')
-    .description('Write entities and a configuration for an existing database. Changes nothing in it.')
+    .description(
+      'Write entities and a configuration for an existing database. Changes nothing in it.',
+    )
     .requiredOption('-o, --out <dir>', 'the folder to write to')
     .option('--public', "give every entity access: 'public'")
     .option('--store <name>', "the store's name in the configuration", 'database')
     .option('--tables <names...>', 'only these tables, each as name or schema.name')
     .option('--force', 'replace files that are there')
-    .option('-c, --config <file>', 'the name of the configuration file to write (default: storeweave.config.ts)')
-    .addHelpText('after', '\nExample:\n  storeweave pull postgres://app@localhost/shop --out shop --public')
+    .option(
+      '-c, --config <file>',
+      'the name of the configuration file to write (default: storeweave.config.ts)',
+    )
+    .addHelpText(
+      'after',
+      '\nExample:\n  storeweave pull postgres://app@localhost/shop --out shop --public',
+    )
     .action(pullCommand);
 }
 
@@ -24,16 +32,25 @@ async function pullCommand(url: string, options: PullOptions): Promise<void> {
   const { config, entities, notes, variable, needsPush } = await pull(url, options);
   const tsconfig = join(options.out, 'tsconfig.json');
   if (!existsSync(tsconfig) && !existsSync('tsconfig.json')) writeFileSync(tsconfig, TSCONFIG);
-  console.log(`Wrote ${entities.length} ${entities.length === 1 ? 'entity' : 'entities'} and ${config}`);
+  console.log(
+    `Wrote ${entities.length} ${entities.length === 1 ? 'entity' : 'entities'} and ${config}`,
+  );
   // Names come from the database, so control characters are removed before they reach a terminal.
-  if (notes.length > 0)
-    console.log(`\nNot mapped as it is:\n${notes.map((note) => `  ${note.replace(/\p{Cc}/gu, ' ')}`).join('\n')}`);
+  if (notes.length > 0) {
+    console.log(
+      `\nNot mapped as it is:\n${notes.map((note) => `  ${note.replace(/\p{Cc}/gu, ' ')}`).join('\n')}`,
+    );
+  }
   const flag = `--config ${relative('.', config)}`;
   console.log('\nNext:');
-  if (variable) console.log(`  Set ${variable} to the whole URL. Its password is in none of the files.`);
+  if (variable) {
+    console.log(`  Set ${variable} to the whole URL. Its password is in none of the files.`);
+  }
   console.log(`  npx storeweave dev ${flag}`);
   const steps = [
-    options.public ? 'check that anybody may read and write every entity' : 'give each entity "access"',
+    options.public
+      ? 'check that anybody may read and write every entity'
+      : 'give each entity "access"',
     ...(needsPush ? [`run "storeweave migrate push ${flag}"`] : []),
   ];
   console.log(`Before "storeweave serve", ${steps.join(' and ')}.`);

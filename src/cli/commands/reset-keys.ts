@@ -8,9 +8,20 @@ interface Options extends ConfigOptions {
 }
 
 export function addResetKeys(program: Command): void {
-  const description = 'Move the counter of a generated key back to unused keys. Safe while servers run.';
-  addCommand(program, 'reset-keys <entity>', description, 'reset-keys Order', 'reset-keys Order --next 50000')
-    .option('--next <key>', 'the key to go on from (default: the start of the longest run of unused keys)', parseKey)
+  const description =
+    'Move the counter of a generated key back to unused keys. Safe while servers run.';
+  addCommand(
+    program,
+    'reset-keys <entity>',
+    description,
+    'reset-keys Order',
+    'reset-keys Order --next 50000',
+  )
+    .option(
+      '--next <key>',
+      'the key to go on from (default: the start of the longest run of unused keys)',
+      parseKey,
+    )
     .option('--dry-run', 'say what would be done, and change nothing')
     .action((name: string, options: Options) =>
       withData(options, async ({ model, stores }) => {
@@ -19,7 +30,9 @@ export function addResetKeys(program: Command): void {
         const entity = entityNamed(model, name);
         const { previous, next } = await resetKeys(stores, entity, options);
         const verb = options.dryRun ? 'would go' : 'go';
-        console.log(`The counter of ${entity.name} was at ${previous}. Generated keys ${verb} on from ${next}.`);
+        console.log(
+          `The counter of ${entity.name} was at ${previous}. Generated keys ${verb} on from ${next}.`,
+        );
       }),
     );
 }

@@ -15,9 +15,19 @@ interface SchemaOptions extends ConfigOptions {
 
 export function addSchema(program: Command): void {
   const description = 'Print the GraphQL schema. Needs no store.';
-  addCommand(program, 'schema', description, 'schema > schema.graphql', 'schema --check schema.graphql')
+  addCommand(
+    program,
+    'schema',
+    description,
+    'schema > schema.graphql',
+    'schema --check schema.graphql',
+  )
     .option('--check <file>', 'fail if a client written against this schema file could break')
-    .addOption(new Option('--diagram', 'print the entities, stores and relations as Mermaid').conflicts('check'))
+    .addOption(
+      new Option('--diagram', 'print the entities, stores and relations as Mermaid').conflicts(
+        'check',
+      ),
+    )
     .action(async (options: SchemaOptions) => {
       console.log(await describeSchema(options));
       exit(0);
@@ -40,7 +50,8 @@ async function describeSchema(options: SchemaOptions): Promise<string> {
 }
 
 async function check(file: string, current: GraphQLSchema): Promise<string> {
-  const { buildSchema, findBreakingChanges, findDangerousChanges, printSchema } = await import('graphql');
+  const { buildSchema, findBreakingChanges, findDangerousChanges, printSchema } =
+    await import('graphql');
   let earlier: GraphQLSchema;
   try {
     earlier = buildSchema(decodeText(readFileSync(file)));
@@ -48,7 +59,9 @@ async function check(file: string, current: GraphQLSchema): Promise<string> {
     const remedy = existsSync(file)
       ? 'Name a file that "storeweave schema" has printed.'
       : `Write it with "storeweave schema > ${file}".`;
-    throw new SetupError(`Cannot read a schema from ${file}: ${messageOf(cause)}\n${remedy}`, { cause });
+    throw new SetupError(`Cannot read a schema from ${file}: ${messageOf(cause)}\n${remedy}`, {
+      cause,
+    });
   }
   // Both sides go through SDL, so that default values compare in the same form.
   const now = buildSchema(printSchema(current));
@@ -59,6 +72,8 @@ async function check(file: string, current: GraphQLSchema): Promise<string> {
     const remedy = `Undo them, or accept them with "storeweave schema > ${file}".`;
     throw new SetupError(`These changes break clients of ${file}:${listOf(breaking)}\n${remedy}`);
   }
-  const notable = findDangerousChanges(earlier, now).filter(({ type }) => !type.startsWith('OPTIONAL_'));
+  const notable = findDangerousChanges(earlier, now).filter(
+    ({ type }) => !type.startsWith('OPTIONAL_'),
+  );
   return `No breaking change against ${file}.${notable.length > 0 ? ` Clients may notice:${listOf(notable)}` : ''}`;
 }

@@ -10,8 +10,11 @@ interface ServeOptions extends ServerOptions {
 }
 
 export function addServe(program: Command): void {
-  const description = 'Serve for production. Changes no structure, and refuses to start when it is behind.';
-  withServerOptions(addCommand(program, 'serve', description, 'serve --host 0.0.0.0 --port 8080 --workers 4'))
+  const description =
+    'Serve for production. Changes no structure, and refuses to start when it is behind.';
+  withServerOptions(
+    addCommand(program, 'serve', description, 'serve --host 0.0.0.0 --port 8080 --workers 4'),
+  )
     .option('-w, --workers <number>', 'how many processes share the port', wholeNumber(1, 256), 1)
     .action(serve);
 }
@@ -23,12 +26,17 @@ async function serve(options: ServeOptions): Promise<void> {
   }
   const config = await loadConfig(options);
   const { runServer } = await import('../run-server.js');
-  const { url, logger } = await runServer(config, 'serve', options, (app) => checkStores(app, config));
+  const { url, logger } = await runServer(config, 'serve', options, (app) =>
+    checkStores(app, config),
+  );
   logger.info({ url }, `Storeweave is ready at ${url}`);
   cluster.worker?.send('ready');
 }
 
-async function checkStores({ parts: { stores, logger } }: Storeweave, config: LoadedConfig): Promise<void> {
+async function checkStores(
+  { parts: { stores, logger } }: Storeweave,
+  config: LoadedConfig,
+): Promise<void> {
   const { structureProblem } = await import('../structure-problem.js');
   const problem = await structureProblem(stores, config);
   if (problem) throw new SetupError(problem);

@@ -1,5 +1,6 @@
 // dotenv and Node's `util.parseEnv` report no error for a line that they do not understand. A typo
-// in the line for a store's URL would then make a command run on the configuration's fallback database.
+// in the line for a store's URL would then make a command run on the configuration's fallback
+// database.
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { SetupError } from '../../errors/setup-error';
@@ -37,7 +38,9 @@ export function parseEnv(bytes: Buffer, path: string): EnvFile {
     if (BLANK_OR_COMMENT.test(line)) continue;
     const [, name, rest = ''] = ASSIGNMENT.exec(line) ?? [];
     if (name === undefined) {
-      throw new SetupError(`${place} cannot be read. Write NAME=value, or start the line with # to leave it out.`);
+      throw new SetupError(
+        `${place} cannot be read. Write NAME=value, or start the line with # to leave it out.`,
+      );
     }
     let value = rest.trimStart();
     const quote = value.charAt(0);
@@ -50,7 +53,9 @@ export function parseEnv(bytes: Buffer, path: string): EnvFile {
     } else {
       const [kept = '', comment] = rest.split('#');
       if (comment !== undefined && /\S$/.test(kept)) {
-        file.warnings.push(`${place}: ${name} ends at the #. Put the value in quotes if the rest belongs to it.`);
+        file.warnings.push(
+          `${place}: ${name} ends at the #. Put the value in quotes if the rest belongs to it.`,
+        );
       }
       value = kept.trim();
     }

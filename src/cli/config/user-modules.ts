@@ -24,7 +24,10 @@ const SHARED_PACKAGES = ['type-graphql', 'graphql', 'graphql-scalars', 'reflect-
 const checkedFiles = new Set<string>();
 const prepared = { commonJs: false, esm: false };
 
-/** Loads a TypeScript or JavaScript file of the user's, in which "storeweave" means this running copy. */
+/**
+ * Loads a TypeScript or JavaScript file of the user's, in which "storeweave" means this running
+ * copy.
+ */
 export async function importUserModule(file: string): Promise<unknown> {
   const isEsm = isEsmFile(file);
   if (!prepared.commonJs || (isEsm && !prepared.esm)) {
@@ -35,10 +38,14 @@ export async function importUserModule(file: string): Promise<unknown> {
   }
   userFiles.add(file);
   try {
-    return isEsm ? ((await import(pathToFileURL(file).href)) as unknown) : (requireHere(file) as unknown);
+    return isEsm
+      ? ((await import(pathToFileURL(file).href)) as unknown)
+      : (requireHere(file) as unknown);
   } catch (error) {
     const wide = sourcesIn(userFiles).find((path) => detectEncoding(readFileSync(path)) !== 'utf8');
-    throw wide ? new SetupError(`${wide} is not UTF-8 text, which Node.js needs. Save it as UTF-8.`) : error;
+    throw wide
+      ? new SetupError(`${wide} is not UTF-8 text, which Node.js needs. Save it as UTF-8.`)
+      : error;
   } finally {
     warnOfCodePages();
   }
@@ -57,7 +64,9 @@ function warnOfCodePages(): void {
     checkedFiles.add(path);
     const line = undecodableLine(readFileSync(path));
     if (line === undefined) continue;
-    console.error(`Warning: Line ${line} of ${path} is not UTF-8 text, so its accents are lost. Save it as UTF-8.`);
+    console.error(
+      `Warning: Line ${line} of ${path} is not UTF-8 text, so its accents are lost. Save it as UTF-8.`,
+    );
   }
 }
 
@@ -69,7 +78,9 @@ function prepareCommonJs(): void {
   (requireHere('tsx/cjs/api') as { register(): unknown }).register();
   const shared = sharedPaths();
   // Node 20 has no public hook for resolving CommonJS.
-  const loader = Module as unknown as { _resolveFilename: (request: string, ...rest: unknown[]) => string };
+  const loader = Module as unknown as {
+    _resolveFilename: (request: string, ...rest: unknown[]) => string;
+  };
   const resolveFilename = loader._resolveFilename.bind(Module);
   loader._resolveFilename = (request, ...rest) => {
     const own = OWN_ENTRIES.get(request);
@@ -87,8 +98,13 @@ function prepareCommonJs(): void {
 async function prepareEsm(): Promise<void> {
   prepared.esm = true;
   const tsx = await import('tsx/esm/api');
-  tsx.register({ onImport: (url) => void (url.startsWith('file:') && recordUserFile(fileURLToPath(url))) });
-  const urls = [...sharedPaths(), ...OWN_ENTRIES].map(([name, path]) => [name, pathToFileURL(path).href]);
+  tsx.register({
+    onImport: (url) => void (url.startsWith('file:') && recordUserFile(fileURLToPath(url))),
+  });
+  const urls = [...sharedPaths(), ...OWN_ENTRIES].map(([name, path]) => [
+    name,
+    pathToFileURL(path).href,
+  ]);
   // The CommonJS builds are chosen even where a package has both, or its classes would exist twice.
   const hook = `const urls = new Map(${JSON.stringify(urls)});
     export const resolve = (specifier, context, next) => next(urls.get(specifier) ?? specifier, context);`;
@@ -100,7 +116,9 @@ function sharedPaths(): Map<string, string> {
 }
 
 function recordUserFile(path: string): string {
-  if (isAbsolute(path) && !path.includes('node_modules') && !path.startsWith(dirname(OWN_ENTRY))) userFiles.add(path);
+  if (isAbsolute(path) && !path.includes('node_modules') && !path.startsWith(dirname(OWN_ENTRY))) {
+    userFiles.add(path);
+  }
   return path;
 }
 
@@ -109,12 +127,17 @@ function recordUserFile(path: string): string {
  * once, when it is registered, so it gets a temporary one that covers every file and extends the
  * user's own.
  */
-async function withDecoratorSettings(folder: string, registerLoaders: () => Promise<void>): Promise<void> {
+async function withDecoratorSettings(
+  folder: string,
+  registerLoaders: () => Promise<void>,
+): Promise<void> {
   const temporary = mkdtempSync(join(tmpdir(), 'storeweave-'));
   const path = join(temporary, 'tsconfig.json');
   const before = process.env.TSX_TSCONFIG_PATH;
   const settings = {
-    extends: before ? join(isAbsolute(before) ? '' : process.cwd(), before) : nearest(folder, 'tsconfig.json'),
+    extends: before
+      ? join(isAbsolute(before) ? '' : process.cwd(), before)
+      : nearest(folder, 'tsconfig.json'),
     compilerOptions: { experimentalDecorators: true, allowJs: true },
     // A wildcard skips hidden folders, so each folder above the file is named as well.
     include: ancestors(folder).map((ancestor) => join(ancestor, '**/*').replaceAll('\\', '/')),
@@ -135,7 +158,8 @@ function isEsmFile(file: string): boolean {
   if (/\.[cm][jt]s$/.test(file)) return /\.m[jt]s$/.test(file);
   const manifest = nearest(dirname(file), 'package.json');
   return (
-    manifest !== undefined && (JSON.parse(decodeText(readFileSync(manifest))) as { type?: string }).type === 'module'
+    manifest !== undefined &&
+    (JSON.parse(decodeText(readFileSync(manifest))) as { type?: string }).type === 'module'
   );
 }
 

@@ -15,7 +15,10 @@ export interface StartReport {
   readonly files: readonly string[];
 }
 
-/** Runs the user's code in a worker, and swaps in a new one after an edit. The old one serves until the new one can. */
+/**
+ * Runs the user's code in a worker, and swaps in a new one after an edit. The old one serves until
+ * the new one can.
+ */
 export class Supervisor {
   private readonly watcher = new SourceWatcher(() => this.requestReload());
   private readonly workers = new Set<Worker>();
@@ -62,7 +65,9 @@ export class Supervisor {
     }
     console.error(`Error: ${report.failure}`);
     if (this.url === undefined) return this.stop(1);
-    console.error(this.serving ? 'Still serving the last version that worked.' : 'Waiting for an edit.');
+    console.error(
+      this.serving ? 'Still serving the last version that worked.' : 'Waiting for an edit.',
+    );
   }
 
   private fork(): Promise<{ worker: Worker; report: StartReport }> {
@@ -75,7 +80,10 @@ export class Supervisor {
       });
       worker.process.once('close', () => {
         this.workers.delete(worker);
-        resolve({ worker, report: { failure: 'The server ended while it was starting.', files: [] } });
+        resolve({
+          worker,
+          report: { failure: 'The server ended while it was starting.', files: [] },
+        });
         if (this.serving !== worker || this.stopping) return;
         this.serving = undefined;
         console.error('The server has ended. Save a file to start it again.');
@@ -85,10 +93,11 @@ export class Supervisor {
 
   private announce(url: string): void {
     if (url === this.url) console.log('Reloaded.');
-    else
+    else {
       console.log(
         `Storeweave is ready at ${url}\nOpen that in a browser for the explorer, or /diagram for the entities.`,
       );
+    }
     this.url = url;
   }
 

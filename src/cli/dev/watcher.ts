@@ -33,7 +33,12 @@ export class SourceWatcher {
   private watchFolder(folder: string): void {
     try {
       const watcher = watch(folder, (_event, name) => {
-        if (!name || !(this.files.has(join(folder, name)) || (this.anySource && SOURCE_FILE.test(name)))) return;
+        if (
+          !name ||
+          !(this.files.has(join(folder, name)) || (this.anySource && SOURCE_FILE.test(name)))
+        ) {
+          return;
+        }
         clearTimeout(this.timer);
         this.timer = setTimeout(this.onChange, DEBOUNCE_MS);
       });

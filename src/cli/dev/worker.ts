@@ -13,7 +13,9 @@ const LISTED_CHANGES = 5;
 /** One run of the user's code. The supervisor starts another after each edit. */
 export async function runDevWorker(options: ServerOptions): Promise<void> {
   const report = (outcome: Omit<StartReport, 'files'>): Promise<unknown> =>
-    new Promise((resolve) => process.send?.({ ...outcome, files: [...userFiles] }, undefined, undefined, resolve));
+    new Promise((resolve) =>
+      process.send?.({ ...outcome, files: [...userFiles] }, undefined, undefined, resolve),
+    );
   let loaded = false;
   try {
     const config = await loadConfig(options);
@@ -21,8 +23,9 @@ export async function runDevWorker(options: ServerOptions): Promise<void> {
     const { url } = await runServer(config, 'dev', options, async (app) => {
       const { stores, logger } = app.parts;
       const { changes, leftAlone } = await pushStructure(stores);
-      if (changes.length > LISTED_CHANGES) logger.info({}, `Made ${changes.length} changes to the stores' structure.`);
-      else for (const change of changes) logger.info({}, change);
+      if (changes.length > LISTED_CHANGES) {
+        logger.info({}, `Made ${changes.length} changes to the stores' structure.`);
+      } else for (const change of changes) logger.info({}, change);
       for (const unused of leftAlone) logger.warn({}, `No longer used, and left alone: ${unused}`);
       await seedEmptyStores(app, config.seed);
     });

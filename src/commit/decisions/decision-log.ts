@@ -63,25 +63,39 @@ export class DecisionLog {
     await removeRows(this.store, this.entity, units);
   }
 
-  private async transactionOutcome(writer: TransactionWriter, unit: string, asker: Asker): Promise<DecisionOutcome> {
+  private async transactionOutcome(
+    writer: TransactionWriter,
+    unit: string,
+    asker: Asker,
+  ): Promise<DecisionOutcome> {
     if (await this.find(unit)) return 'committed';
-    if (asker !== 'owner' && ageOf(unit) < (asker === 'reader' ? this.leaseMs : this.leaseMs / 5)) return 'undecided';
+    if (asker !== 'owner' && ageOf(unit) < (asker === 'reader' ? this.leaseMs : this.leaseMs / 5)) {
+      return 'undecided';
+    }
     try {
       // If this insert succeeds, the owner's transaction ended without committing the decision, and
       // no later transaction can use the unit's id.
-      return (await existsOnceSettled(writer, this.entity, decisionRow(unit, 'pending', {}))) ? 'committed' : 'aborted';
+      return (await existsOnceSettled(writer, this.entity, decisionRow(unit, 'pending', {})))
+        ? 'committed'
+        : 'aborted';
     } catch (error) {
       if (hasCode(error, 'CONFLICT')) return 'undecided';
       throw error;
     }
   }
 
-  private async recordOutcome(writer: RecordWriter, unit: string, asker: Asker): Promise<DecisionOutcome> {
+  private async recordOutcome(
+    writer: RecordWriter,
+    unit: string,
+    asker: Asker,
+  ): Promise<DecisionOutcome> {
     for (;;) {
       const [from] = await writer.fetch(this.entity, [{ id: unit }], {}, asker === 'owner');
       if (!from?.row) return 'aborted';
       if (from.row.state === 'committed') return 'committed';
-      if (asker !== 'owner' && Date.now() - (from.row.touchedAt as Date).getTime() < this.leaseMs) return 'undecided';
+      if (asker !== 'owner' && Date.now() - (from.row.touchedAt as Date).getTime() < this.leaseMs) {
+        return 'undecided';
+      }
       // The owner can commit only by a compare-and-set on this record, so removing it aborts the
       // unit for good.
       const [removed] = await writer.swap(

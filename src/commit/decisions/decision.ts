@@ -13,8 +13,17 @@ export interface Decision {
   readonly footprint: Footprint;
 }
 
-export function decisionRow(unit: string, state: 'pending' | 'committed', footprint: Footprint): Row {
-  return { id: unit, state, touchedAt: new Date(), body: JSON.stringify({ v: FORMAT_VERSION, footprint }) };
+export function decisionRow(
+  unit: string,
+  state: 'pending' | 'committed',
+  footprint: Footprint,
+): Row {
+  return {
+    id: unit,
+    state,
+    touchedAt: new Date(),
+    body: JSON.stringify({ v: FORMAT_VERSION, footprint }),
+  };
 }
 
 export function decisionOf(row: Row): Decision {

@@ -7,7 +7,9 @@ import { absentRecord } from '../protocol/intent';
 import { newUnitId } from '../unit-id';
 import { decisionRow, type Footprint, type OpenDecision } from './decision';
 
-/** A decision in a store without transactions: a `pending` record, renewed while its owner works. */
+/**
+ * A decision in a store without transactions: a `pending` record, renewed while its owner works.
+ */
 export class RecordDecision implements OpenDecision {
   private record: StoredRecord;
   private readonly renewals = new Mutex();
@@ -51,7 +53,9 @@ export class RecordDecision implements OpenDecision {
     while (this.record.row?.state === 'pending') {
       if (await this.swapTo(this.state(state))) return true;
       // A renewal whose reply was lost may have changed the token.
-      this.record = (await this.writer.fetch(this.entity, [this.record.key], this.context, true))[0] as StoredRecord;
+      this.record = (
+        await this.writer.fetch(this.entity, [this.record.key], this.context, true)
+      )[0] as StoredRecord;
     }
     return this.record.row !== null;
   }
@@ -61,7 +65,10 @@ export class RecordDecision implements OpenDecision {
   }
 
   private async swapTo(to: Swap['to']): Promise<boolean> {
-    const [swapped = false] = await this.writer.swap([{ entity: this.entity, from: this.record, to }], this.context);
+    const [swapped = false] = await this.writer.swap(
+      [{ entity: this.entity, from: this.record, to }],
+      this.context,
+    );
     if (swapped) this.record = { key: this.record.key, ...to };
     return swapped;
   }

@@ -38,7 +38,10 @@ export async function claimsFor(
   for (const { entity, columns, takers } of checks) {
     if (scope.stores.of(entity) !== participant) continue;
     for (const row of takers.values()) {
-      const value = columns.map((column) => [column.name, toJsonValue(column, row[column.property])]);
+      const value = columns.map((column) => [
+        column.name,
+        toJsonValue(column, row[column.property]),
+      ]);
       claim(entity, row, value);
     }
   }
@@ -64,7 +67,8 @@ async function rowsEntering(
   targets: readonly Target[],
 ): Promise<Row[]> {
   const entering = targets.filter(
-    ({ write }) => !write.before || columns.some(({ property }) => write.values[property] !== undefined),
+    ({ write }) =>
+      !write.before || columns.some(({ property }) => write.values[property] !== undefined),
   );
   await refreshTargets(scope, writer, entering);
   for (const { write, record } of entering) {

@@ -31,12 +31,17 @@ export async function planCommit(scope: CommitScope): Promise<CommitPlan> {
   const constraints = constraintsOf(stores, writes);
   const written = groupBy(writes.all(), (write) => stores.of(write.entity));
   const writers = stores.participants.filter(
-    (participant) => !participant.store.direct && (written.has(participant) || transactions.written.has(participant)),
+    (participant) =>
+      !participant.store.direct &&
+      (written.has(participant) || transactions.written.has(participant)),
   );
   const mapped = [...written].flatMap(([{ store }, own]) => (store.direct ? own : []));
   const readOnly = writers.find((participant) => !participant.system);
-  if (readOnly)
-    throw new StoreweaveError('FORBIDDEN', `The store "${readOnly.name}" is read-only.`, { store: readOnly.name });
+  if (readOnly) {
+    throw new StoreweaveError('FORBIDDEN', `The store "${readOnly.name}" is read-only.`, {
+      store: readOnly.name,
+    });
+  }
 
   const involved = new Set([
     ...writers,
@@ -58,7 +63,10 @@ export async function planCommit(scope: CommitScope): Promise<CommitPlan> {
     sqlWriters,
     transactional: stores.participants
       .filter((each) => involved.has(each) && hasTransactions(each) && each.system)
-      .sort((left, right) => Number(right.store.embedded ?? false) - Number(left.store.embedded ?? false)),
+      .sort(
+        (left, right) =>
+          Number(right.store.embedded ?? false) - Number(left.store.embedded ?? false),
+      ),
     recordBranches,
     direct: mapped.length > 0 ? new DirectBranch(scope, mapped) : undefined,
   };
@@ -71,7 +79,9 @@ async function unpreparable(
 ): Promise<Participant | undefined> {
   const found: Participant[] = [];
   for (const participant of transactions.written) {
-    if (writers.includes(participant) && !(await transactions.find(participant))?.preparable) found.push(participant);
+    if (writers.includes(participant) && !(await transactions.find(participant))?.preparable) {
+      found.push(participant);
+    }
   }
   if (found.length <= 1) return found[0];
   const names = found.map(({ name }) => `"${name}"`).join(' and ');

@@ -22,7 +22,9 @@ import { syncTransaction, takeWrites } from './transaction-writes';
 const MAX_WAIT_MS = 3000;
 
 function phase(name: string, work: () => Promise<void>): Promise<void> {
-  return trace.getTracer('storeweave').startActiveSpan(`commit.${name}`, (span) => work().finally(() => span.end()));
+  return trace
+    .getTracer('storeweave')
+    .startActiveSpan(`commit.${name}`, (span) => work().finally(() => span.end()));
 }
 
 /** One run of two-phase commit. docs/transactions.md explains the order of its steps. */
@@ -47,7 +49,9 @@ export class Commit {
       const { decider, direct } = this.plan;
       if (direct) await phase('map', () => this.writeDirectly(direct));
       if (!decider) return;
-      await phase('decide', () => (direct ? this.decideOrUndo(decider, direct) : this.decide(decider)));
+      await phase('decide', () =>
+        direct ? this.decideOrUndo(decider, direct) : this.decide(decider),
+      );
       if (this.branches.length > 0) await phase('apply', () => this.apply(decider));
     } finally {
       recovery.inFlight.delete(unit);
@@ -58,10 +62,13 @@ export class Commit {
     return this.plan.recordBranches.length === 1 && this.isOnePhase();
   }
 
-  /** Whether one store takes part, and nothing has to be checked between its writes and its commit. */
+  /**
+   * Whether one store takes part, and nothing has to be checked between its writes and its commit.
+   */
   private isOnePhase(): boolean {
     const { constraints, recordBranches, transactional, direct } = this.plan;
-    const checks = constraints.parents.length + constraints.childless.length + constraints.uniques.length;
+    const checks =
+      constraints.parents.length + constraints.childless.length + constraints.uniques.length;
     const reads = this.scope.reads?.reads.length ?? 0;
     return !direct && recordBranches.length + transactional.length === 1 && checks + reads === 0;
   }
@@ -73,8 +80,14 @@ export class Commit {
   private insertOnePhase(): Promise<void> | undefined {
     const { scope } = this;
     const { decider } = this.plan;
-    if (!decider || !this.isOnePhase() || !scope.writes.onlyInserts || scope.transactions.find(decider))
+    if (
+      !decider ||
+      !this.isOnePhase() ||
+      !scope.writes.onlyInserts ||
+      scope.transactions.find(decider)
+    ) {
       return undefined;
+    }
     const { writer } = decider.store;
     if (writer.style !== 'transactions' || !writer.commitInserts) return undefined;
     const insert = writer.commitInserts.bind(writer);
@@ -126,8 +139,13 @@ export class Commit {
   private footprint(): Footprint {
     const { decider, sqlWriters, recordBranches } = this.plan;
     return Object.fromEntries([
-      ...sqlWriters.filter((writer) => writer !== decider).map(({ name }): [string, string[]] => [name, []]),
-      ...recordBranches.map(({ participant, tables }): [string, string[]] => [participant.name, tables]),
+      ...sqlWriters
+        .filter((writer) => writer !== decider)
+        .map(({ name }): [string, string[]] => [name, []]),
+      ...recordBranches.map(({ participant, tables }): [string, string[]] => [
+        participant.name,
+        tables,
+      ]),
     ]);
   }
 
@@ -141,7 +159,9 @@ export class Commit {
     for (const participant of plan.transactional) {
       const fences = plan.constraints.childless
         .filter(
-          ({ reference }) => stores.of(reference.entity) === participant && stores.of(reference.target) !== participant,
+          ({ reference }) =>
+            stores.of(reference.entity) === participant &&
+            stores.of(reference.target) !== participant,
         )
         .map(({ reference }) => reference.entity);
       const decides = participant === plan.decider;
@@ -150,7 +170,9 @@ export class Commit {
           ? insertOf(recovery.logOf(participant).entity, decisionRow(unit, 'committed', footprint))
           : undefined;
       const transaction = await syncTransaction(scope, participant, { fences, decision });
-      if (decides) this.decision = { commit: () => transaction.commit(), abort: () => transaction.rollback() };
+      if (decides) {
+        this.decision = { commit: () => transaction.commit(), abort: () => transaction.rollback() };
+      }
     }
   }
 
@@ -160,23 +182,35 @@ export class Commit {
     if (!decider) return;
     if (!hasTransactions(decider)) {
       const writer = decider.store.writer as RecordWriter;
-      const decision = new RecordDecision(writer, recovery.logOf(decider).entity, unit, this.footprint(), context);
+      const decision = new RecordDecision(
+        writer,
+        recovery.logOf(decider).entity,
+        unit,
+        this.footprint(),
+        context,
+      );
       this.decision = decision;
       await decision.open(stores.leaseMs);
     }
     this.branches.push(...recordBranches);
-    // Rivals that prepare side by side can each win a part and both abort. In a fixed order, one of them gets through.
-    if (this.scope.contended) for (const branch of recordBranches) await branch.prepareInOrder(decider.name);
-    else await settleAll(recordBranches.map((branch) => branch.prepare(decider.name)));
+    // Rivals that prepare side by side can each win a part and both abort. In a fixed order, one of
+    // them gets through.
+    if (this.scope.contended) {
+      for (const branch of recordBranches) await branch.prepareInOrder(decider.name);
+    } else await settleAll(recordBranches.map((branch) => branch.prepare(decider.name)));
   }
 
   private async validate(): Promise<void> {
     const { scope } = this;
     const { parents, childless, uniques } = this.plan.constraints;
-    const recordReads = (scope.reads?.reads ?? []).filter(({ participant }) => !hasTransactions(participant));
+    const recordReads = (scope.reads?.reads ?? []).filter(
+      ({ participant }) => !hasTransactions(participant),
+    );
     // Reads are validated first, since a violation that a stale read caused needs a retry, not an
     // error.
-    await settleAll(recordReads.map((read) => validateRecords(read, scope.unit, scope.recovery, scope.context)));
+    await settleAll(
+      recordReads.map((read) => validateRecords(read, scope.unit, scope.recovery, scope.context)),
+    );
     await settleAll([
       ...parents.map((check) => checkParentsExist(scope, check)),
       ...childless.map((check) => checkNoChildren(scope, check)),

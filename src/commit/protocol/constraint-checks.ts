@@ -4,7 +4,12 @@ import { idOf, keyId, tupleOf } from '../../model/values/identity';
 import { oneOf, sameAs, type Filter } from '../../query/filter';
 import type { RowLock } from '../../query/reader';
 import type { RecordWriter, StoredRecord } from '../../stores/record-writer';
-import { conflict, missingParent, stillReferenced, uniqueViolation } from '../../stores/store-errors';
+import {
+  conflict,
+  missingParent,
+  stillReferenced,
+  uniqueViolation,
+} from '../../stores/store-errors';
 import { matchingRows } from '../../query/matching-rows';
 import { readRecords, stateOf } from '../../unit-state/record-reads';
 import { backOff } from './read-validation';
@@ -17,7 +22,10 @@ import { bodyOf, intendedRow } from './intent';
  * constraint together, the one that checks last therefore meets the other's writes, and no parent has to be written to.
  */
 
-export async function checkParentsExist(scope: CommitScope, { reference, parents }: ReferenceCheck): Promise<void> {
+export async function checkParentsExist(
+  scope: CommitScope,
+  { reference, parents }: ReferenceCheck,
+): Promise<void> {
   const { target } = reference;
   const keys = [...parents.values()];
   const { writer } = scope.stores.of(target).store;
@@ -31,18 +39,24 @@ export async function checkParentsExist(scope: CommitScope, { reference, parents
   const records = await writer.fetch(target, keys, scope.context, false, withoutBulk(target, []));
   const settled = await scope.recovery.settleRecords(target, records.filter(inDoubt), 'writer');
   if (settled.some(inDoubt)) throw conflict(target);
-  if ([...records.filter((record) => !inDoubt(record)), ...settled].some(({ row }) => !row))
+  if ([...records.filter((record) => !inDoubt(record)), ...settled].some(({ row }) => !row)) {
     throw missingParent(reference);
+  }
 }
 
-export async function checkNoChildren(scope: CommitScope, { reference, parents }: ReferenceCheck): Promise<void> {
+export async function checkNoChildren(
+  scope: CommitScope,
+  { reference, parents }: ReferenceCheck,
+): Promise<void> {
   const { entity, from, to, onDelete } = reference;
   const { writer } = scope.stores.of(entity).store;
   const filter = oneOf(
     from,
     [...parents.values()].map((key) => tupleOf(to, key)),
   );
-  if (writer.style === 'records') await backOffFromNewChildren(scope, writer, { reference, parents });
+  if (writer.style === 'records') {
+    await backOffFromNewChildren(scope, writer, { reference, parents });
+  }
   const children =
     writer.style === 'records'
       ? await holdersOf(scope, entity, from, filter, parents)
@@ -50,28 +64,46 @@ export async function checkNoChildren(scope: CommitScope, { reference, parents }
   if (children.length === 0) return;
   // Under any action but `restrict`, the session has handled the children that it saw. This child
   // is therefore new, and a retry will handle it too.
-  const moved = [...parents.values()].some((key) => scope.writes.find(reference.target, key)?.moved);
-  throw (moved ? reference.onUpdate : onDelete) === 'restrict' ? stillReferenced(reference) : conflict(entity);
+  const moved = [...parents.values()].some(
+    (key) => scope.writes.find(reference.target, key)?.moved,
+  );
+  throw (moved ? reference.onUpdate : onDelete) === 'restrict'
+    ? stillReferenced(reference)
+    : conflict(entity);
 }
 
 /**
  * Checks the stored rows only. The unit holds these values' claims, so no other unit can take them.
  */
-export async function checkUnique(scope: CommitScope, { entity, columns, takers }: UniqueCheck): Promise<void> {
-  const holders = await holdersOf(scope, entity, columns, sameAs(columns, [...takers.values()]), takers);
-  const isOther = (row: Row): boolean => keyId(entity, row) !== keyId(entity, takers.get(idOf(columns, row)) as Row);
+export async function checkUnique(
+  scope: CommitScope,
+  { entity, columns, takers }: UniqueCheck,
+): Promise<void> {
+  const holders = await holdersOf(
+    scope,
+    entity,
+    columns,
+    sameAs(columns, [...takers.values()]),
+    takers,
+  );
+  const isOther = (row: Row): boolean =>
+    keyId(entity, row) !== keyId(entity, takers.get(idOf(columns, row)) as Row);
   if (holders.some(isOther)) throw uniqueViolation(entity, columns);
 }
 
-async function backOffFromNewChildren(scope: CommitScope, writer: RecordWriter, check: ReferenceCheck): Promise<void> {
+async function backOffFromNewChildren(
+  scope: CommitScope,
+  writer: RecordWriter,
+  check: ReferenceCheck,
+): Promise<void> {
   const { entity, from } = check.reference;
   if (entity.readOnly) return;
-  const competing = (await writer.withIntents(entity, scope.context, undefined, withoutBulk(entity, []))).filter(
-    (record) => {
-      const row = record.intent?.unit === scope.unit ? null : intendedRow(entity, record);
-      return row !== null && check.parents.has(idOf(from, row));
-    },
-  );
+  const competing = (
+    await writer.withIntents(entity, scope.context, undefined, withoutBulk(entity, []))
+  ).filter((record) => {
+    const row = record.intent?.unit === scope.unit ? null : intendedRow(entity, record);
+    return row !== null && check.parents.has(idOf(from, row));
+  });
   if (competing.length > 0) await backOff(entity, competing, scope.recovery);
 }
 
@@ -106,6 +138,8 @@ async function lockedRows(
   const transaction = await scope.transactions.find(participant);
   const query = { entity, filter, order: [], limit, columns: entity.key };
   // A read-only store has no transaction, and no unit of work writes to it, so it needs no lock.
-  const reading = transaction?.read({ ...query, lock }, scope.context) ?? participant.store.read(query, scope.context);
+  const reading =
+    transaction?.read({ ...query, lock }, scope.context) ??
+    participant.store.read(query, scope.context);
   return matchingRows(reading, filter);
 }

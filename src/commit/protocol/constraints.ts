@@ -35,26 +35,43 @@ export function constraintsOf(stores: StoreSet, writes: WriteSet): Constraints {
   const isNative = (reference: Reference): boolean => {
     const child = stores.of(reference.entity);
     const { writer } = child.store;
-    return child === stores.of(reference.target) && writer.style === 'transactions' && writer.enforces(reference);
+    return (
+      child === stores.of(reference.target) &&
+      writer.style === 'transactions' &&
+      writer.enforces(reference)
+    );
   };
 
   for (const write of writes.all()) {
     const { entity, key, before, after } = write;
     if (after === null) {
       for (const reference of before ? entity.referrers : []) {
-        if ((write.moved ? reference.onUpdate : reference.onDelete) === 'ignore' || isNative(reference)) continue;
+        if (
+          (write.moved ? reference.onUpdate : reference.onDelete) === 'ignore' ||
+          isNative(reference)
+        ) {
+          continue;
+        }
         rowsFor(childless, reference).set(idOf(entity.key, key), key);
       }
       continue;
     }
     for (const reference of entity.references) {
-      if (reference.onDelete === 'ignore' || isNative(reference) || !takesValue(write, reference.from)) continue;
+      if (
+        reference.onDelete === 'ignore' ||
+        isNative(reference) ||
+        !takesValue(write, reference.from)
+      ) {
+        continue;
+      }
       const parent = renamed(after, reference.from, reference.to);
       const own = writes.find(reference.target, parent);
       if (!own) rowsFor(parents, reference).set(idOf(reference.to, parent), parent);
       else if (!own.after) throw missingParent(reference);
     }
-    for (const columns of stores.of(entity).store.writer.style === 'records' ? entity.uniques : []) {
+    for (const columns of stores.of(entity).store.writer.style === 'records'
+      ? entity.uniques
+      : []) {
       if (!takesValue(write, columns)) continue;
       const takers = rowsFor(uniques, columns);
       if (takers.has(idOf(columns, after))) throw uniqueViolation(entity, columns);
@@ -64,13 +81,22 @@ export function constraintsOf(stores: StoreSet, writes: WriteSet): Constraints {
   return {
     parents: [...parents].map(([reference, keys]) => ({ reference, parents: keys })),
     childless: [...childless].map(([reference, keys]) => ({ reference, parents: keys })),
-    uniques: [...uniques].map(([columns, takers]) => ({ entity: (columns[0] as ColumnModel).entity, columns, takers })),
+    uniques: [...uniques].map(([columns, takers]) => ({
+      entity: (columns[0] as ColumnModel).entity,
+      columns,
+      takers,
+    })),
   };
 }
 
 /** Whether the write leaves these columns with a new value, none of it null. */
 function takesValue({ before, after, values }: NetWrite, columns: readonly ColumnModel[]): boolean {
-  if (after === null || tupleOf(columns, after).some((value) => value === null || value === undefined)) return false;
+  if (
+    after === null ||
+    tupleOf(columns, after).some((value) => value === null || value === undefined)
+  ) {
+    return false;
+  }
   return columns.some((column) => {
     const old = before?.[column.property];
     const written = values[column.property];

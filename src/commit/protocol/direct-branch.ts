@@ -36,11 +36,20 @@ export class DirectBranch {
     const byStore = groupBy(targets, ({ write }) => scope.stores.of(write.entity).store);
     // Reading again finds conflicts before anything is written, and provides the values for an
     // undo.
-    await settleAll([...byStore].map(([{ writer }, own]) => refreshTargets(scope, writer as RecordWriter, own)));
+    await settleAll(
+      [...byStore].map(([{ writer }, own]) => refreshTargets(scope, writer as RecordWriter, own)),
+    );
     const steps = targets
-      .map((target): Step => ({ ...target.write, before: target.record?.row ?? null, after: nextRow(target) }))
+      .map((target): Step => ({
+        ...target.write,
+        before: target.record?.row ?? null,
+        after: nextRow(target),
+      }))
       .filter(({ entity, before, after }) => !sameState(entity, before, after));
-    for (const step of [...steps.filter(({ after }) => after), ...steps.filter(({ after }) => !after)]) {
+    for (const step of [
+      ...steps.filter(({ after }) => after),
+      ...steps.filter(({ after }) => !after),
+    ]) {
       try {
         await this.send(step.entity, step.before, step.after);
         this.applied.push(step);
@@ -65,10 +74,16 @@ export class DirectBranch {
     }
     const [first] = left;
     if (first) {
-      const what = left.length === 1 ? `a write to ${first.entity.name}` : `${left.length} writes to ${namesOf(left)}`;
+      const what =
+        left.length === 1
+          ? `a write to ${first.entity.name}`
+          : `${left.length} writes to ${namesOf(left)}`;
       const message = `The commit failed, but ${what} could not be undone for certain. Check the store "${first.entity.store}"; nothing else was saved.`;
       const error = new Error(`Possibly left written: ${left.map(describe).join('; ')}`, { cause });
-      return new StoreweaveError('COMMIT_UNKNOWN', message, { store: first.entity.store, cause: error });
+      return new StoreweaveError('COMMIT_UNKNOWN', message, {
+        store: first.entity.store,
+        cause: error,
+      });
     }
     if (!doubtful) return cause;
     const { store, name } = doubtful.entity;
@@ -86,7 +101,12 @@ export class DirectBranch {
   }
 
   private send(entity: EntityModel, before: Row | null, after: Row | null): Promise<void> {
-    return (this.scope.stores.of(entity).store.direct as DirectWriter).write(entity, before, after, this.scope.context);
+    return (this.scope.stores.of(entity).store.direct as DirectWriter).write(
+      entity,
+      before,
+      after,
+      this.scope.context,
+    );
   }
 
   private async isVisible({ entity, key, before, after }: Step): Promise<boolean> {

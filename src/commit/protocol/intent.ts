@@ -29,8 +29,9 @@ export function makeIntent(unit: string, body: Omit<IntentBody, 'v'>): Intent {
 
 export function parseStored<Body extends { v: number }>(text: string): Body {
   const body = JSON.parse(text) as Body;
-  if (body.v !== FORMAT_VERSION)
+  if (body.v !== FORMAT_VERSION) {
     throw new Error(`A commit record has format ${body.v}, which needs a newer Storeweave.`);
+  }
   return body;
 }
 
@@ -42,7 +43,9 @@ export function bodyOf(intent: Intent): IntentBody {
 export function intendedRow(entity: EntityModel, { row, intent }: StoredRecord): Row | null {
   const { action, values = {} } = bodyOf(intent as Intent);
   if (action !== 'put') return action === 'hold' ? row : null;
-  const unknown = Object.keys(values).find((name) => !entity.columns.some((column) => column.name === name));
+  const unknown = Object.keys(values).find(
+    (name) => !entity.columns.some((column) => column.name === name),
+  );
   if (unknown !== undefined) {
     throw new Error(
       `An unfinished commit writes ${entity.table}.${unknown}, so only code that has that column can finish it.`,
@@ -54,7 +57,8 @@ export function intendedRow(entity: EntityModel, { row, intent }: StoredRecord):
 
 /** The columns that a record's intent writes and that were left out when it was fetched. */
 export function unreadColumnsOf(entity: EntityModel, { row, intent }: StoredRecord): ColumnModel[] {
-  const unread = row && intent ? entity.columns.filter(({ property }) => row[property] === undefined) : [];
+  const unread =
+    row && intent ? entity.columns.filter(({ property }) => row[property] === undefined) : [];
   const values = (unread.length > 0 && bodyOf(intent as Intent).values) || {};
   return unread.filter(({ name }) => Object.hasOwn(values, name));
 }

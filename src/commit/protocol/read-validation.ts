@@ -33,12 +33,17 @@ export async function validateWithLocks(
     const { entity } = read.query;
     // Two units that shared a lock and then both wanted to write would deadlock.
     const lock = writes.touches(entity) ? 'update' : 'share';
-    const current = await rowsAgain(read, transaction.read({ ...read.query, lock }, context).batches);
+    const current = await rowsAgain(
+      read,
+      transaction.read({ ...read.query, lock }, context).batches,
+    );
     if (!sameRows(read, current)) throw conflict(entity);
   }
 }
 
-/** Repeats a read of a record store, and fails on a change or on another unit's intent to make one. */
+/**
+ * Repeats a read of a record store, and fails on a change or on another unit's intent to make one.
+ */
 export async function validateRecords(
   read: PastRead,
   unit: string,
@@ -62,15 +67,22 @@ export async function validateRecords(
     ? writer.fetch(entity, keys, context, settled, columns)
     : writer.withIntents(entity, context, undefined, columns));
   const competing = records.filter(
-    (record) => isCompeting(record) && (matches(record.row) || matches(intendedRow(entity, record))),
+    (record) =>
+      isCompeting(record) && (matches(record.row) || matches(intendedRow(entity, record))),
   );
   if (competing.length > 0) await backOff(entity, competing, recovery);
 
   const current = keys
-    ? records.filter((record) => matches(record.row)).map((record) => ({ ...record.row, [RECORD_STATE]: record }))
+    ? records
+        .filter((record) => matches(record.row))
+        .map((record) => ({ ...record.row, [RECORD_STATE]: record }))
     : await rowsAgain(read, store.read(read.query, context).batches);
-  if (!sameRows(read, current) || current.some((row) => matches(row) && isCompeting(stateOf(row))))
+  if (
+    !sameRows(read, current) ||
+    current.some((row) => matches(row) && isCompeting(stateOf(row)))
+  ) {
     throw conflict(entity);
+  }
 }
 
 /**

@@ -33,7 +33,10 @@ export class RecordBranch {
     return [...new Set(this.targets.map(({ write }) => tableId(write.entity)))];
   }
 
-  /** Commits with no intents and no decision. False, with nothing written, when the store cannot do so atomically. */
+  /**
+   * Commits with no intents and no decision. False, with nothing written, when the store cannot do
+   * so atomically.
+   */
   async commitOnePhase(): Promise<boolean> {
     const { unit } = this.scope;
     if (!this.writer.swapTogether || this.targets.some(({ write }) => isHold(write))) return false;
@@ -85,7 +88,9 @@ export class RecordBranch {
   async trial(): Promise<void> {
     if (!this.writer.trial) return;
     const rows = this.targets.filter(({ claim }) => !claim);
-    const swaps = rows.map(({ write, record }) => settlingSwap(write.entity, record as StoredRecord, true));
+    const swaps = rows.map(({ write, record }) =>
+      settlingSwap(write.entity, record as StoredRecord, true),
+    );
     this.held = await this.writer.trial(swaps, this.scope.context);
   }
 
@@ -104,7 +109,9 @@ export class RecordBranch {
         const left = targets.filter((target) => this.isPrepared(target));
         if (left.length === 0) break;
         if (round === MAX_ROUNDS) throw conflict(left[0]?.write.entity);
-        await this.swap(left, ({ write, record }) => settlingSwap(write.entity, record as StoredRecord, committed));
+        await this.swap(left, ({ write, record }) =>
+          settlingSwap(write.entity, record as StoredRecord, committed),
+        );
       }
     }
   }
@@ -121,7 +128,10 @@ export class RecordBranch {
     return held.end(commit);
   }
 
-  /** To move a row to a new key, a store may have to hold all of it. Such a swap always comes before the decision. */
+  /**
+   * To move a row to a new key, a store may have to hold all of it. Such a swap always comes before
+   * the decision.
+   */
   private contextFor(swaps: readonly Swap[]): CallContext {
     const { context, memory } = this.scope;
     return swaps.some((swap) => swap.movedFrom) ? { ...context, memory } : context;
@@ -174,7 +184,10 @@ export class RecordBranch {
     }
   }
 
-  /** After a lost reply, the unit's token on a record proves the commit. Nothing can prove the opposite. */
+  /**
+   * After a lost reply, the unit's token on a record proves the commit. Nothing can prove the
+   * opposite.
+   */
   private async confirmOrThrow(swaps: readonly Swap[], error: unknown): Promise<true> {
     const sample = swaps.findLast(({ to }) => to.row);
     if (!sample || !hasCode(error, 'COMMIT_UNKNOWN')) throw error;

@@ -19,22 +19,32 @@ export interface Target {
 
 export function targetOf(write: NetWrite): Target {
   const known = write.before ? fetchedRecord(write.before) : absentRecord(write.key);
-  const lacks = (property: string): boolean => known?.row != null && known.row[property] === undefined;
-  const isUsable = !known?.intent && !Object.keys(write.values).some(lacks) && !Object.keys(write.expected).some(lacks);
+  const lacks = (property: string): boolean =>
+    known?.row != null && known.row[property] === undefined;
+  const isUsable =
+    !known?.intent &&
+    !Object.keys(write.values).some(lacks) &&
+    !Object.keys(write.expected).some(lacks);
   return { write, record: isUsable ? known : undefined };
 }
 
 /**
  * The columns that a commit fetches: all but the large ones that the unit neither read nor wrote.
  */
-export function columnsToFetch(entity: EntityModel, targets: readonly Target[]): ColumnModel[] | undefined {
+export function columnsToFetch(
+  entity: EntityModel,
+  targets: readonly Target[],
+): ColumnModel[] | undefined {
   return columnsIn(
     entity,
     targets.flatMap(({ write }) => [write.before, write.values, write.expected]),
   );
 }
 
-/** The row that the target's record is to get. Columns that others changed since the unit read it are kept. */
+/**
+ * The row that the target's record is to get. Columns that others changed since the unit read it
+ * are kept.
+ */
 export function nextRow({ write, record }: Target): Row | null {
   const { row } = record as StoredRecord;
   return isHold(write) ? row : write.after && { ...row, ...write.values };
@@ -42,7 +52,9 @@ export function nextRow({ write, record }: Target): Row | null {
 
 /** The key that the target's row had before the unit, if that was another. */
 export function formerKey({ write: { entity, key, after, movedFrom } }: Target): Row | undefined {
-  return after && movedFrom && keyId(entity, movedFrom) !== keyId(entity, key) ? movedFrom : undefined;
+  return after && movedFrom && keyId(entity, movedFrom) !== keyId(entity, key)
+    ? movedFrom
+    : undefined;
 }
 
 /** Reads the records whose state is not known, and throws if any is not as the unit needs it. */

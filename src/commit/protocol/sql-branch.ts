@@ -18,12 +18,18 @@ export class SqlBranch {
     await this.transaction?.prepare(this.branch);
   }
 
-  /** Safe to repeat after a failure: later calls settle the branch by name, on a fresh connection. */
+  /**
+   * Safe to repeat after a failure: later calls settle the branch by name, on a fresh connection.
+   */
   async settle(committed: boolean): Promise<void> {
     const { transaction } = this;
     this.transaction = undefined;
     if (transaction) return committed ? transaction.commit() : transaction.rollback();
-    if (!(await (this.participant.store.writer as TransactionWriter).settle(this.branch, committed))) throw conflict();
+    if (
+      !(await (this.participant.store.writer as TransactionWriter).settle(this.branch, committed))
+    ) {
+      throw conflict();
+    }
   }
 
   /** Leaves the branch to recovery. */

@@ -23,7 +23,10 @@ export async function syncTransaction(
 ): Promise<Transaction> {
   const transaction = await transactions.on(participant, context);
   const past = reads?.take(participant) ?? [];
-  const fenced = new Set([...fences, ...past.filter(isOpenToPhantoms).map((read) => read.query.entity)]);
+  const fenced = new Set([
+    ...fences,
+    ...past.filter(isOpenToPhantoms).map((read) => read.query.entity),
+  ]);
   for (const entity of [...fenced].sort((left, right) => compareText(left.table, right.table))) {
     await transaction.fence(entity, writes.touches(entity));
   }
@@ -42,7 +45,10 @@ export function takeWrites(
   return inLockOrder(writes.takeLog((entity) => stores.of(entity) === participant));
 }
 
-/** Sorts the leading updates where their order cannot matter, so that opposite transfers do not deadlock. */
+/**
+ * Sorts the leading updates where their order cannot matter, so that opposite transfers do not
+ * deadlock.
+ */
 function inLockOrder(log: Write[]): Write[] {
   const isPlain = ({ kind, entity, values }: Write): boolean =>
     kind === 'update' &&

@@ -11,7 +11,10 @@ const RECEIPT_BATCHES = 100;
 
 /** Removes the decisions that dead processes left behind, and expired receipts and rows. */
 export class GarbageCollector {
-  /** When this process first saw each committed decision, by its own clock: other clocks may be wrong. */
+  /**
+   * When this process first saw each committed decision, by its own clock: other clocks may be
+   * wrong.
+   */
   private readonly firstSeen = new Map<Participant, Map<string, number>>();
 
   constructor(
@@ -33,13 +36,17 @@ export class GarbageCollector {
     const earlier = this.firstSeen.get(participant);
     const now = performance.now();
     const seen = new Map(
-      decisions.filter(({ committed }) => committed).map(({ unit }) => [unit, earlier?.get(unit) ?? now]),
+      decisions
+        .filter(({ committed }) => committed)
+        .map(({ unit }) => [unit, earlier?.get(unit) ?? now]),
     );
     this.firstSeen.set(participant, seen);
     for (const decision of decisions) {
       const { unit, committed } = decision;
       if (!committed) {
-        if (ageOf(unit) > this.leaseMs) await this.recovery.outcomeOf({ unit, decider: participant.name }, 'writer');
+        if (ageOf(unit) > this.leaseMs) {
+          await this.recovery.outcomeOf({ unit, decider: participant.name }, 'writer');
+        }
       } else if (now - (seen.get(unit) as number) > DECISION_LEASES * this.leaseMs) {
         // A unit that cannot be finished keeps its decision, and the sweeper reports it.
         if (await this.recovery.finish(decision).catch(() => false)) log.retire(unit);

@@ -19,7 +19,10 @@ function heldByStuckUnit(store: string, cause: unknown): StoreweaveError {
   return new StoreweaveError('STORE_UNAVAILABLE', message, { store, cause, retryable: false });
 }
 
-/** Finishes or undoes what units have prepared, by asking their deciders. Any process may do so at any time. */
+/**
+ * Finishes or undoes what units have prepared, by asking their deciders. Any process may do so at
+ * any time.
+ */
 export class Recovery {
   /** The units that this process is committing now, which therefore need no recovery. */
   readonly inFlight = new Set<string>();
@@ -34,7 +37,9 @@ export class Recovery {
   ) {
     for (const participant of stores.participants) {
       const { store, system } = participant;
-      if (system) this.logs.set(participant, new DecisionLog(store, system.decisions, stores.leaseMs));
+      if (system) {
+        this.logs.set(participant, new DecisionLog(store, system.decisions, stores.leaseMs));
+      }
     }
   }
 
@@ -64,7 +69,10 @@ export class Recovery {
       if (!participant?.system) {
         if (ageOf(unit) < this.stores.leaseMs) return Promise.resolve('undecided');
         return Promise.reject(
-          storeUnavailable(decider, 'it decides an unfinished commit, and this process cannot write it'),
+          storeUnavailable(
+            decider,
+            'it decides an unfinished commit, and this process cannot write it',
+          ),
         );
       }
       lookup = this.logOf(participant)
@@ -79,10 +87,15 @@ export class Recovery {
    * Settles the intents of decided units, and returns the records with those read again. Any of the
    * returned records may still have an intent.
    */
-  async settleRecords(entity: EntityModel, records: readonly StoredRecord[], asker: Asker): Promise<StoredRecord[]> {
+  async settleRecords(
+    entity: EntityModel,
+    records: readonly StoredRecord[],
+    asker: Asker,
+  ): Promise<StoredRecord[]> {
     const outcomes = await Promise.all(
       records.map(
-        async ({ intent }) => intent && this.outcomeOf({ unit: intent.unit, decider: bodyOf(intent).decider }, asker),
+        async ({ intent }) =>
+          intent && this.outcomeOf({ unit: intent.unit, decider: bodyOf(intent).decider }, asker),
       ),
     );
     const decided = records.flatMap((record, index) => {
@@ -98,7 +111,9 @@ export class Recovery {
 
     const participant = this.stores.of(entity);
     const writer = participant.store.writer as RecordWriter;
-    const swaps = decided.map(({ record, outcome }) => settlingSwap(entity, record, outcome === 'committed'));
+    const swaps = decided.map(({ record, outcome }) =>
+      settlingSwap(entity, record, outcome === 'committed'),
+    );
     let swapped: boolean[];
     try {
       for (const { record, outcome } of decided) {
@@ -107,9 +122,12 @@ export class Recovery {
       swapped = await writer.swap(swaps, {});
     } catch (error) {
       // The store rejected another unit's values, which this caller must not see or be blamed for.
-      throw error instanceof StoreweaveError && !isTransient(error) ? heldByStuckUnit(participant.name, error) : error;
+      throw error instanceof StoreweaveError && !isTransient(error)
+        ? heldByStuckUnit(participant.name, error)
+        : error;
     }
-    // Reading again also covers a decision that seemed aborted only because it had been applied and removed.
+    // Reading again also covers a decision that seemed aborted only because it had been applied and
+    // removed.
     const fresh = await writer.fetch(
       entity,
       swaps.map(({ from }) => from.key),
@@ -122,7 +140,9 @@ export class Recovery {
     );
     decided.forEach(({ record, index, outcome }, position) => {
       result[index] = fresh[position] as StoredRecord;
-      if (swapped[position]) this.events.emit('recovery', { unit: (record.intent as Intent).unit, outcome });
+      if (swapped[position]) {
+        this.events.emit('recovery', { unit: (record.intent as Intent).unit, outcome });
+      }
     });
     return result;
   }
@@ -134,7 +154,10 @@ export class Recovery {
   }
 
   /** Fetches the records again if an intent writes a column that they were fetched without. */
-  async withWrittenColumns(entity: EntityModel, records: readonly StoredRecord[]): Promise<readonly StoredRecord[]> {
+  async withWrittenColumns(
+    entity: EntityModel,
+    records: readonly StoredRecord[],
+  ): Promise<readonly StoredRecord[]> {
     const unread = records.flatMap((record) => unreadColumnsOf(entity, record));
     if (unread.length === 0) return records;
     const known = columnsIn(
@@ -154,7 +177,9 @@ export class Recovery {
   /** Commits or rolls back a prepared branch if its unit is decided. Returns whether it is gone. */
   async settleBranch(writer: TransactionWriter, branch: Branch): Promise<boolean> {
     const outcome = await this.outcomeOf(branch, 'writer');
-    if (outcome === 'undecided' || !(await writer.settle(branch, outcome === 'committed'))) return false;
+    if (outcome === 'undecided' || !(await writer.settle(branch, outcome === 'committed'))) {
+      return false;
+    }
     this.events.emit('recovery', { unit: branch.unit, outcome });
     return true;
   }
@@ -165,7 +190,9 @@ export class Recovery {
    */
   settleAllBranches(): Promise<unknown> {
     const settleIn = async (writer: TransactionWriter): Promise<unknown> =>
-      Promise.allSettled((await writer.branches()).map((branch) => this.settleBranch(writer, branch)));
+      Promise.allSettled(
+        (await writer.branches()).map((branch) => this.settleBranch(writer, branch)),
+      );
     const writers = [...this.logs.keys()].flatMap(({ store: { writer } }) =>
       writer.style === 'records' ? [] : [writer],
     );
@@ -204,8 +231,11 @@ export class Recovery {
     const { guards } = bodyOf(claim);
     if (!guards) return;
     const entity = this.entityAt(participant, guards.table);
-    if (!entity)
-      throw new Error(`An unfinished commit writes ${guards.table}, so only code that has it can finish it.`);
+    if (!entity) {
+      throw new Error(
+        `An unfinished commit writes ${guards.table}, so only code that has it can finish it.`,
+      );
+    }
     const writer = participant.store.writer as RecordWriter;
     for (;;) {
       const [record] = await writer.fetch(entity, [fromJsonRow(entity, guards.key)], {}, true);

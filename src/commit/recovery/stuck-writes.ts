@@ -44,7 +44,12 @@ export class StuckWrites {
     action: StuckWriteAction,
   ): Promise<StuckWrite[]> {
     const intent = records[0]?.intent;
-    if (!intent || !(await this.isCommitted({ unit: intent.unit, decider: bodyOf(intent).decider }))) return [];
+    if (
+      !intent ||
+      !(await this.isCommitted({ unit: intent.unit, decider: bodyOf(intent).decider }))
+    ) {
+      return [];
+    }
     const participant = this.stores.of(entity);
     // A claim is stuck only because the row that it guards is, and that row is the one to report.
     if (entity === participant.system?.claims) return [];
@@ -73,7 +78,11 @@ export class StuckWrites {
     return stuck;
   }
 
-  async inBranch(participant: Participant, branch: Branch, action: StuckWriteAction): Promise<StuckWrite[]> {
+  async inBranch(
+    participant: Participant,
+    branch: Branch,
+    action: StuckWriteAction,
+  ): Promise<StuckWrite[]> {
     const writer = participant.store.writer as TransactionWriter;
     if (!writer.refusedStatements || !(await this.isCommitted(branch))) return [];
     const refused = await writer.refusedStatements(branch, action === 'discard');
@@ -87,10 +96,16 @@ export class StuckWrites {
 
   private async isCommitted({ unit, decider }: Branch): Promise<boolean> {
     const participant = this.stores.find(decider);
-    return participant?.system !== undefined && (await this.recovery.logOf(participant).find(unit))?.committed === true;
+    return (
+      participant?.system !== undefined &&
+      (await this.recovery.logOf(participant).find(unit))?.committed === true
+    );
   }
 }
 
 function causeOf(error: unknown): Pick<StuckWrite, 'code' | 'problem'> {
-  return { code: error instanceof StoreweaveError ? error.code : 'INTERNAL_SERVER_ERROR', problem: messageOf(error) };
+  return {
+    code: error instanceof StoreweaveError ? error.code : 'INTERNAL_SERVER_ERROR',
+    problem: messageOf(error),
+  };
 }

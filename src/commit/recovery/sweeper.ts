@@ -75,7 +75,10 @@ export class Sweeper {
       const running = this.pass(participant, pass % PASSES_PER_ROUND === 0).finally(() => {
         this.running.delete(running);
         if (this.stopped) return;
-        this.timers.set(participant, setTimeout(() => loop(participant, pass + 1), intervalMs).unref());
+        this.timers.set(
+          participant,
+          setTimeout(() => loop(participant, pass + 1), intervalMs).unref(),
+        );
       });
       this.running.add(running);
     };
@@ -86,7 +89,9 @@ export class Sweeper {
     this.stopped = true;
     for (const timer of this.timers.values()) clearTimeout(timer);
     await Promise.allSettled(this.running);
-    await Promise.allSettled(this.writable.map((participant) => this.recovery.logOf(participant).removeRetired()));
+    await Promise.allSettled(
+      this.writable.map((participant) => this.recovery.logOf(participant).removeRetired()),
+    );
   }
 
   /** One full search of every store. */
@@ -104,11 +109,16 @@ export class Sweeper {
   }
 
   /** Applies what it can of a committed unit, and drops the writes that their stores reject. */
-  async discard(unit: string, onDiscarded: (store: string, write: StuckWrite) => void): Promise<void> {
+  async discard(
+    unit: string,
+    onDiscarded: (store: string, write: StuckWrite) => void,
+  ): Promise<void> {
     for (const participant of this.writable) {
       for (const unsettledPart of await this.unsettledPartsIn(participant)) {
         if (unsettledPart.unit !== unit) continue;
-        for (const write of await unsettledPart.stuckWrites('discard')) onDiscarded(participant.name, write);
+        for (const write of await unsettledPart.stuckWrites('discard')) {
+          onDiscarded(participant.name, write);
+        }
       }
     }
   }
@@ -126,9 +136,15 @@ export class Sweeper {
       const wasStuck = new Set(earlier.flatMap(({ unit, stuck }) => (stuck ? [unit] : [])));
       // A short pass does not see old units, so the stuck ones from earlier passes stay on the
       // list.
-      const unseen = earlier.filter(({ unit, stuck }) => stuck && !found.some((each) => each.unit === unit));
-      if (full || found.length > 0) this.left.set(participant, full ? found : [...unseen, ...found]);
-      for (const entry of found) if (full || (entry.stuck && !wasStuck.has(entry.unit))) this.log(entry);
+      const unseen = earlier.filter(
+        ({ unit, stuck }) => stuck && !found.some((each) => each.unit === unit),
+      );
+      if (full || found.length > 0) {
+        this.left.set(participant, full ? found : [...unseen, ...found]);
+      }
+      for (const entry of found) {
+        if (full || (entry.stuck && !wasStuck.has(entry.unit))) this.log(entry);
+      }
       await this.recovery.logOf(participant).removeRetired();
       if (full) await this.garbageCollector.collect(participant);
       if (full) this.failedRounds.delete(participant);
@@ -148,10 +164,16 @@ export class Sweeper {
     this.logger.error({ store, unit, problem, rows }, 'An unfinished commit cannot be settled yet');
   }
 
-  private async search(participant: Participant, action: SweepAction, since?: number): Promise<UnsettledUnit[]> {
+  private async search(
+    participant: Participant,
+    action: SweepAction,
+    since?: number,
+  ): Promise<UnsettledUnit[]> {
     const unsettledParts = await this.unsettledPartsIn(participant, since);
     const others = unsettledParts.filter(({ unit }) => !this.recovery.inFlight.has(unit));
-    const outcomes = await Promise.all(others.map((unsettledPart) => this.handle(unsettledPart, action)));
+    const outcomes = await Promise.all(
+      others.map((unsettledPart) => this.handle(unsettledPart, action)),
+    );
     const left = outcomes.filter((outcome) => outcome !== undefined);
     return [...groupBy(left, ({ unit }) => unit)].map(([unit, parts]) => {
       const stuck = parts.flatMap((part) => part.stuck ?? []);
@@ -170,14 +192,21 @@ export class Sweeper {
     try {
       if (action === 'settle' && (await unsettledPart.settle())) return undefined;
       if (action === 'list' || ageOf(unit) <= this.stores.leaseMs) return { unit };
-      return { unit, stuck: await unsettledPart.stuckWrites(action === 'settle' ? 'apply' : 'inspect') };
+      return {
+        unit,
+        stuck: await unsettledPart.stuckWrites(action === 'settle' ? 'apply' : 'inspect'),
+      };
     } catch (error) {
-      const stuck = action === 'settle' ? await unsettledPart.stuckWrites('apply').catch(() => []) : [];
+      const stuck =
+        action === 'settle' ? await unsettledPart.stuckWrites('apply').catch(() => []) : [];
       return { unit, problem: messageOf(error), stuck };
     }
   }
 
-  private async unsettledPartsIn(participant: Participant, since?: number): Promise<UnsettledPart[]> {
+  private async unsettledPartsIn(
+    participant: Participant,
+    since?: number,
+  ): Promise<UnsettledPart[]> {
     const { recovery, stuckWrites } = this;
     const { writer } = participant.store;
     if (writer.style === 'transactions') {
@@ -194,9 +223,15 @@ export class Sweeper {
         unsettledParts.push({
           unit,
           settle: async () =>
-            (await recovery.settleRecords(entity, records, 'writer')).every(({ intent }) => intent?.unit !== unit),
+            (await recovery.settleRecords(entity, records, 'writer')).every(
+              ({ intent }) => intent?.unit !== unit,
+            ),
           stuckWrites: async (action) =>
-            stuckWrites.inRecords(entity, await recovery.withWrittenColumns(entity, records), action),
+            stuckWrites.inRecords(
+              entity,
+              await recovery.withWrittenColumns(entity, records),
+              action,
+            ),
         });
       }
     }

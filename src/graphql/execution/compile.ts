@@ -33,19 +33,29 @@ export type Compiled = (
 ) => ExecutionResult | Promise<ExecutionResult> | undefined;
 
 const nameNode = (value: string): NameNode => ({ kind: Kind.NAME, value });
-const variableNode = (name: string): VariableNode => ({ kind: Kind.VARIABLE, name: nameNode(name) });
+const variableNode = (name: string): VariableNode => ({
+  kind: Kind.VARIABLE,
+  name: nameNode(name),
+});
 
 /**
- * graphql-jit gets only the part that it does exactly as graphql-js would: walking a plain tree of fields. Fragments
- * and directives are applied beforehand, and every argument reaches it as a variable that graphql-js has coerced.
- * Resolvers still see the original document in their `info`.
+ * graphql-jit gets only the part that it does exactly as graphql-js would: walking a plain tree of
+ * fields. Fragments and directives are applied beforehand, and every argument reaches it as a
+ * variable that graphql-js has coerced. Resolvers still see the original document in their `info`.
  */
 export function compileOperation(operation: Operation): Compiled | undefined {
   const tree = selectionTree(operation, MAX_FIELDS);
-  const variables = (operation.operation.variableDefinitions ?? []).map(({ variable }) => variable.name.value);
-  if (!tree || hasAmbiguousNames(tree) || variables.some((name) => name.startsWith('__'))) return undefined;
+  const variables = (operation.operation.variableDefinitions ?? []).map(
+    ({ variable }) => variable.name.value,
+  );
+  if (!tree || hasAmbiguousNames(tree) || variables.some((name) => name.startsWith('__'))) {
+    return undefined;
+  }
 
-  const withArguments: { selected: SelectionTree; variables: [argument: string, variable: string][] }[] = [];
+  const withArguments: {
+    selected: SelectionTree;
+    variables: [argument: string, variable: string][];
+  }[] = [];
   const originals = new Map<FieldNode | undefined, SelectionTree>();
   const plainField = (selected: SelectionTree): FieldNode => {
     const given = (selected.nodes[0]?.arguments ?? []).map(({ name }): [string, string] => {
@@ -89,7 +99,12 @@ export function compileOperation(operation: Operation): Compiled | undefined {
     {
       disablingCapturingStackErrors: true,
       resolverInfoEnricher: ({ fieldNodes }) => {
-        return { schema, fragments, operation: definition, fieldNodes: originals.get(fieldNodes[0])?.nodes };
+        return {
+          schema,
+          fragments,
+          operation: definition,
+          fieldNodes: originals.get(fieldNodes[0])?.nodes,
+        };
       },
     },
   );
@@ -100,21 +115,32 @@ export function compileOperation(operation: Operation): Compiled | undefined {
     const locate = (error: GraphQLError, { nodes }: SelectionTree): GraphQLError =>
       locatedError(error.originalError ?? new Error(error.message), nodes, error.path);
     const errorOf = ({ error }: { error: GraphQLError }): GraphQLError => error;
-    const causes = budget.select(budget.withoutOmitted(causesOf(errors, data, tree), errorOf), errorOf);
+    const causes = budget.select(
+      budget.withoutOmitted(causesOf(errors, data, tree), errorOf),
+      errorOf,
+    );
     return { data, errors: causes.map(({ error, selected }) => locate(error, selected)) };
   };
   return ({ variableValues }, rootValue, context, budget) => {
     const values = { ...variableValues };
     try {
       for (const { selected, variables: given } of withArguments) {
-        const args = getArgumentValues(selected.field, selected.nodes[0] as FieldNode, variableValues);
-        for (const [name, variable] of given) if (args[name] !== undefined) values[variable] = args[name];
+        const args = getArgumentValues(
+          selected.field,
+          selected.nodes[0] as FieldNode,
+          variableValues,
+        );
+        for (const [name, variable] of given) {
+          if (args[name] !== undefined) values[variable] = args[name];
+        }
       }
     } catch {
       return undefined;
     }
     const result = compiled.query(rootValue, context, values);
-    return 'then' in result ? result.then((settled) => finish(settled, budget)) : finish(result, budget);
+    return 'then' in result
+      ? result.then((settled) => finish(settled, budget))
+      : finish(result, budget);
   };
 }
 

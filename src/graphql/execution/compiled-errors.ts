@@ -1,4 +1,10 @@
-import { getNullableType, isListType, isNonNullType, type GraphQLError, type GraphQLType } from 'graphql';
+import {
+  getNullableType,
+  isListType,
+  isNonNullType,
+  type GraphQLError,
+  type GraphQLType,
+} from 'graphql';
 import { nulledPosition } from './errors';
 import type { SelectionTree } from './selection-tree';
 
@@ -10,12 +16,17 @@ interface Cause {
 /**
  * Picks from graphql-jit's errors the first one behind each null in the response, with its field.
  */
-export function causesOf(errors: readonly GraphQLError[], data: unknown, tree: readonly SelectionTree[]): Cause[] {
+export function causesOf(
+  errors: readonly GraphQLError[],
+  data: unknown,
+  tree: readonly SelectionTree[],
+): Cause[] {
   const causes = new Map<string, Cause>();
   for (const error of errors) {
     const { selected, nullPosition } = follow(tree, error.path ?? []);
-    if (!causes.has(nullPosition) && nullPosition === nulledPosition(data, error.path))
+    if (!causes.has(nullPosition) && nullPosition === nulledPosition(data, error.path)) {
       causes.set(nullPosition, { error, selected });
+    }
   }
   return [...causes.values()];
 }

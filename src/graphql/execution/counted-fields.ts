@@ -25,7 +25,9 @@ export function countFields(schema: GraphQLSchema): void {
   for (const type of Object.values(schema.getTypeMap())) {
     if (!isObjectType(type) || isIntrospectionType(type)) continue;
     const isMutation = type === schema.getMutationType();
-    for (const field of Object.values(type.getFields()) as Field[]) if (needsCounting(field)) count(field, isMutation);
+    for (const field of Object.values(type.getFields()) as Field[]) {
+      if (needsCounting(field)) count(field, isMutation);
+    }
   }
 }
 
@@ -65,7 +67,9 @@ function count(field: Field, isMutation: boolean): void {
   };
   field.resolve = resolve;
   const { generated } = field.extensions;
-  if (generated) field.extensions = { ...field.extensions, generated: { ...(generated as FieldSpec), resolve } };
+  if (generated) {
+    field.extensions = { ...field.extensions, generated: { ...(generated as FieldSpec), resolve } };
+  }
 }
 
 function isPromise(value: unknown): value is PromiseLike<unknown> {

@@ -7,8 +7,14 @@ export const DEFAULT_MAX_ERRORS = 100;
 const MAX_FAILURES = 100_000;
 const MAX_CODES = 20;
 
-/** Stands in for an error that is left out. It has a path, so graphql-js does not make another error for each use. */
-const OMITTED = new GraphQLError('An error was left out.', { path: [], extensions: { code: 'LIMIT_EXCEEDED' } });
+/**
+ * Stands in for an error that is left out. It has a path, so graphql-js does not make another error
+ * for each use.
+ */
+const OMITTED = new GraphQLError('An error was left out.', {
+  path: [],
+  extensions: { code: 'LIMIT_EXCEEDED' },
+});
 
 /**
  * Bounds the errors of one response. Formatting an error's stack and finding its place in the
@@ -36,7 +42,10 @@ export class ErrorBudget {
     return this.failures > this.max;
   }
 
-  /** Resolves a value once the budget `isSpent`. Errors that are made meanwhile have no stack, which is most of their cost. */
+  /**
+   * Resolves a value once the budget `isSpent`. Errors that are made meanwhile have no stack, which
+   * is most of their cost.
+   */
   withoutStacks(resolve: () => unknown, isNullable: boolean): unknown {
     if (this.isExhausted) return this.omit(isNullable);
     const { stackTraceLimit } = Error;
@@ -63,12 +72,17 @@ export class ErrorBudget {
 
   /** Drops and counts the stand-ins among an executor's errors. */
   withoutOmitted<Item>(items: readonly Item[], errorOf: (item: Item) => GraphQLError): Item[] {
-    const real = items.filter((item) => errorOf(item) !== OMITTED && errorOf(item).originalError !== OMITTED);
+    const real = items.filter(
+      (item) => errorOf(item) !== OMITTED && errorOf(item).originalError !== OMITTED,
+    );
     this.omitted += items.length - real.length;
     return real;
   }
 
-  /** The errors to report, with room for the `summary`. Those nearest the root come first, as they null the most. */
+  /**
+   * The errors to report, with room for the `summary`. Those nearest the root come first, as they
+   * null the most.
+   */
   select<Item>(items: readonly Item[], errorOf: (item: Item) => GraphQLError): readonly Item[] {
     if (items.length + Math.min(this.omitted, 1) <= this.max) return items;
     const depthOf = (item: Item): number => errorOf(item).path?.length ?? 0;

@@ -25,10 +25,15 @@ export function withCode(thrown: unknown, user: User | null): GraphQLError {
   const error = thrown instanceof GraphQLError ? thrown : locatedError(thrown, undefined);
   const { code } = error.extensions;
   // type-graphql uses this code when `@Authorized(roles)` rejects a caller.
-  if (code === 'UNAUTHORIZED') return rewritten(error, { code: user ? 'FORBIDDEN' : 'UNAUTHENTICATED' });
+  if (code === 'UNAUTHORIZED') {
+    return rewritten(error, { code: user ? 'FORBIDDEN' : 'UNAUTHENTICATED' });
+  }
   if (typeof code === 'string') return error;
-  // graphql-js finds a null for a required argument only while it executes, when the variable has a default.
-  return /^Argument "\w+" (of|has) /.test(error.message) ? asBadInput(error) : rewritten(error, { code: INTERNAL });
+  // graphql-js finds a null for a required argument only while it executes, when the variable has a
+  // default.
+  return /^Argument "\w+" (of|has) /.test(error.message)
+    ? asBadInput(error)
+    : rewritten(error, { code: INTERNAL });
 }
 
 /**
@@ -66,8 +71,12 @@ export function normalizeResult(
   const real = budget.withoutOmitted(errors, itself);
   const causes = new Map(real.map((error) => [nulledPosition(data, error.path), error]));
   const sortKey = (error: GraphQLError): string =>
-    [error.positions?.[0] ?? 0, ...(error.path ?? [])].map((step) => String(step).padStart(10)).join('.');
-  const keyed = budget.select([...causes.values()], itself).map((error) => ({ error, sortKey: sortKey(error) }));
+    [error.positions?.[0] ?? 0, ...(error.path ?? [])]
+      .map((step) => String(step).padStart(10))
+      .join('.');
+  const keyed = budget
+    .select([...causes.values()], itself)
+    .map((error) => ({ error, sortKey: sortKey(error) }));
   keyed.sort((left, right) => (left.sortKey < right.sortKey ? -1 : 1));
   const reported = keyed.map(({ error }) => withCode(error, user));
   return { errors: [...reported, ...budget.summary()], data: budget.isExhausted ? null : data };

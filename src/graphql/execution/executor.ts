@@ -13,7 +13,10 @@ const MAX_VARIANTS = 8;
 const CHARACTERS_PER_OPERATION = 2000;
 
 interface Repeated {
-  /** The variables of `@skip` and `@include`. Each combination of their values is compiled by itself. */
+  /**
+   * The variables of `@skip` and `@include`. Each combination of their values is compiled by
+   * itself.
+   */
   readonly switches: readonly string[];
   readonly variants: Map<string, Compiled | undefined>;
 }
@@ -30,17 +33,32 @@ export class Executor {
     this.repeated = boundedCache(capacity);
   }
 
-  async run(request: ApiRequest, operation: Operation, context: object, rootValue?: unknown): Promise<ExecutionResult> {
+  async run(
+    request: ApiRequest,
+    operation: Operation,
+    context: object,
+    rootValue?: unknown,
+  ): Promise<ExecutionResult> {
     const { document, operationName, variables: variableValues, user } = request;
     const budget = new ErrorBudget(request.maxErrors);
     (context as { [ERROR_BUDGET]?: ErrorBudget })[ERROR_BUDGET] = budget;
     const result =
       this.compiledFor(request, operation)?.(operation, rootValue, context, budget) ??
-      execute({ schema: operation.schema, document, operationName, variableValues, rootValue, contextValue: context });
+      execute({
+        schema: operation.schema,
+        document,
+        operationName,
+        variableValues,
+        rootValue,
+        contextValue: context,
+      });
     return normalizeResult(await result, user, budget);
   }
 
-  private compiledFor({ source, document, operationName }: ApiRequest, operation: Operation): Compiled | undefined {
+  private compiledFor(
+    { source, document, operationName }: ApiRequest,
+    operation: Operation,
+  ): Compiled | undefined {
     const { seenOnce, repeated } = this;
     if (!seenOnce || !repeated || !source || source.length > MAX_SOURCE_LENGTH) return undefined;
     const key = operationName ? `${operationName}\0${source}` : source;

@@ -8,7 +8,10 @@ import type { Selected } from './selection-tree';
 /** These claims differ between two tokens of one caller, so they do not identify the caller. */
 const TOKEN_CLAIMS = new Set(['iat', 'exp', 'nbf', 'jti']);
 
-export function idempotencyOf(request: ApiRequest, fields: readonly Selected[]): Idempotency | undefined {
+export function idempotencyOf(
+  request: ApiRequest,
+  fields: readonly Selected[],
+): Idempotency | undefined {
   const { idempotencyKey: key, user, tenant = null, source, operationName, variables } = request;
   if (key === undefined) return undefined;
   return {
@@ -24,5 +27,9 @@ export function idempotencyOf(request: ApiRequest, fields: readonly Selected[]):
  * response.
  */
 function subjectOf(user: User | null): unknown {
-  return user && (user.sub ?? Object.fromEntries(Object.entries(user).filter(([claim]) => !TOKEN_CLAIMS.has(claim))));
+  return (
+    user &&
+    (user.sub ??
+      Object.fromEntries(Object.entries(user).filter(([claim]) => !TOKEN_CLAIMS.has(claim))))
+  );
 }

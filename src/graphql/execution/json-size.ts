@@ -13,7 +13,10 @@ const ESTIMATED_BYTES = 4 * 2 ** 20;
 const ESTIMATED_NUMBER_BYTES = 5;
 const NOT_PLAIN_ASCII = /[^ !#-[\]-~]/;
 
-/** The size of a value as JSON, found without building the text. It stops counting once it is past `maxBytes`. */
+/**
+ * The size of a value as JSON, found without building the text. It stops counting once it is past
+ * `maxBytes`.
+ */
 export function jsonSizeOf(value: unknown, maxBytes: number): JsonSize {
   const estimable = Math.min(ESTIMATED_BYTES, maxBytes / WORST_GROWTH);
   const estimate = new JsonCounter(estimable, false).count(value);
@@ -40,8 +43,9 @@ class JsonCounter {
 
   private add(value: unknown): void {
     if (typeof value === 'string') this.addText(value);
-    else if (typeof value === 'object' && value !== null) this.addObject(value as Record<string, unknown>);
-    else this.bytes += this.isExact ? String(value).length : ESTIMATED_NUMBER_BYTES;
+    else if (typeof value === 'object' && value !== null) {
+      this.addObject(value as Record<string, unknown>);
+    } else this.bytes += this.isExact ? String(value).length : ESTIMATED_NUMBER_BYTES;
   }
 
   /** Each member is followed by one character: a comma, or the closing bracket. */

@@ -1,4 +1,10 @@
-import { getArgumentValues, isNonNullType, locatedError, type ExecutionResult, type FieldNode } from 'graphql';
+import {
+  getArgumentValues,
+  isNonNullType,
+  locatedError,
+  type ExecutionResult,
+  type FieldNode,
+} from 'graphql';
 import { buildResolveInfo } from 'graphql/execution/execute';
 import { hasCode } from '../../errors/storeweave-error';
 import type { SessionCore } from '../../session/session-core';
@@ -14,8 +20,9 @@ import { withEntities } from './replace-entities';
 import { WriteOrigins } from './write-origins';
 
 /**
- * One attempt at a mutation, in one unit of work. It runs the root fields, and resolves those selections under them that
- * cannot wait for the commit: hand-written fields, which may write, and the relations of deleted rows.
+ * One attempt at a mutation, in one unit of work. It runs the root fields, and resolves those
+ * selections under them that cannot wait for the commit: hand-written fields, which may write, and
+ * the relations of deleted rows.
  */
 export class MutationAttempt {
   readonly origins: WriteOrigins;
@@ -51,7 +58,9 @@ export class MutationAttempt {
     const deleted = session.copies.keepPastRelations();
     // A deleted row's relations are read before the commit. Afterwards another request could reuse
     // the key, and its related rows would be read under the old row's rules.
-    const past = related.filter((selected) => deleted.has(selected.key) && !mayWrite.includes(selected));
+    const past = related.filter(
+      (selected) => deleted.has(selected.key) && !mayWrite.includes(selected),
+    );
     if (past.length > 0) await this.resolveInUnit(past);
     for (const selected of mayWrite) await this.resolveWithWrites(selected);
     // If a nested field wrote, any error in the response rolls the whole mutation back.
@@ -66,7 +75,9 @@ export class MutationAttempt {
     const errors = parts.flatMap((part) => part.errors ?? []);
     const members = new Map(parts.flatMap((part) => Object.entries(part.data ?? {})));
     const isWhole = parts.every((part) => part.data);
-    const data = isWhole ? Object.fromEntries(this.selection.map(({ key }) => [key, members.get(key)])) : null;
+    const data = isWhole
+      ? Object.fromEntries(this.selection.map(({ key }) => [key, members.get(key)]))
+      : null;
     return errors.length > 0 ? { errors, data } : { data };
   }
 
@@ -92,7 +103,10 @@ export class MutationAttempt {
       // Middleware may have edited what a generated resolver gave it.
       if (!field.extensions.isPlain) this.context.session.expose();
       await session.finishWrites();
-      isNamespace = !isGenerated && session.epoch === epoch && selects(run.operation, selected, 'hasHandWritten');
+      isNamespace =
+        !isGenerated &&
+        session.epoch === epoch &&
+        selects(run.operation, selected, 'hasHandWritten');
       const keep = (entity: object): object => (isNamespace ? entity : session.freeze(entity, key));
       this.outcomes.set(key, withEntities(run.operation.schema, field.type, value, keep));
     } catch (error) {
@@ -110,7 +124,11 @@ export class MutationAttempt {
     const { operation, request } = this.run;
     request.signal?.throwIfAborted();
     const args = getArgumentValues(field, nodes[0] as FieldNode, operation.variableValues);
-    const info = buildResolveInfo(operation, field, nodes, parent, { prev: undefined, key, typename: parent.name });
+    const info = buildResolveInfo(operation, field, nodes, parent, {
+      prev: undefined,
+      key,
+      typename: parent.name,
+    });
     const result: unknown = await field.resolve?.(undefined, args, this.context, info);
     // A resolver that returns a list of promises has not finished until they have settled.
     const value: unknown = Array.isArray(result) ? await Promise.all(result) : result;
@@ -137,7 +155,11 @@ export class MutationAttempt {
     } catch (error) {
       // If a nested field met the same error, its path is the more precise one.
       const located = this.parts.at(-1)?.errors?.filter(({ path }) => path !== undefined) ?? [];
-      run.fail(located.length > 0 && !hasCode(error, 'CONFLICT') ? located : [locatedError(error, nodes, [key])]);
+      run.fail(
+        located.length > 0 && !hasCode(error, 'CONFLICT')
+          ? located
+          : [locatedError(error, nodes, [key])],
+      );
     }
     this.origins.note({ nodes, path: [key] });
     if (!isNamespace && session.epoch !== epoch) this.nestedFieldWrote = true;
@@ -152,9 +174,13 @@ export class MutationAttempt {
     const { run, selection } = this;
     for (const selected of fields) this.unresolved.delete(selected);
     // Even a getter can edit the tracked entities that it is called on.
-    if (fields.some((selected) => selects(run.operation, selected, 'runsUsersCode'))) this.context.session.expose();
+    if (fields.some((selected) => selects(run.operation, selected, 'runsUsersCode'))) {
+      this.context.session.expose();
+    }
     const only = fields.length < selection.length ? fields : undefined;
-    const part = await run.resolve(this.outcomes, only).catch((error: unknown) => run.failed(error));
+    const part = await run
+      .resolve(this.outcomes, only)
+      .catch((error: unknown) => run.failed(error));
     this.parts.push(part);
     return part;
   }

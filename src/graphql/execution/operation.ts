@@ -21,18 +21,29 @@ interface Known {
 
 const known = new WeakMap<DocumentNode, Known>();
 
-function buildOperation(schema: GraphQLSchema, request: ApiRequest): Operation | readonly GraphQLError[] {
+function buildOperation(
+  schema: GraphQLSchema,
+  request: ApiRequest,
+): Operation | readonly GraphQLError[] {
   const { document, operationName, variables } = request;
   const earlier = known.get(document);
-  const isRepeat = earlier !== undefined && earlier.name === operationName && earlier.base.schema === schema;
+  const isRepeat =
+    earlier !== undefined && earlier.name === operationName && earlier.base.schema === schema;
   if (isRepeat) {
     earlier.coerce ??= variableCoercer(schema, earlier.base.operation);
     const variableValues = earlier.coerce(variables ?? {});
     if (variableValues) return { ...earlier.base, variableValues };
   }
-  const built = buildExecutionContext({ schema, document, operationName, variableValues: variables, options: OPTIONS });
-  if (!isRepeat && 'schema' in built)
+  const built = buildExecutionContext({
+    schema,
+    document,
+    operationName,
+    variableValues: variables,
+    options: OPTIONS,
+  });
+  if (!isRepeat && 'schema' in built) {
     known.set(document, { name: operationName, base: { ...built, variableValues: {} } });
+  }
   return built;
 }
 
@@ -46,7 +57,9 @@ export function prepareOperation(
   const kind = prepared.operation.operation as string;
   const exists = Boolean(schema.getRootType(prepared.operation.operation));
   if (exists && subscribing === (kind === 'subscription')) return prepared;
-  const misplaced = subscribing ? `A ${kind} cannot be subscribed to.` : 'Send subscriptions over WebSocket.';
+  const misplaced = subscribing
+    ? `A ${kind} cannot be subscribed to.`
+    : 'Send subscriptions over WebSocket.';
   const message = exists ? misplaced : `This API has no ${kind}s.`;
   return { errors: [asBadInput(new GraphQLError(message, { nodes: prepared.operation }))] };
 }
@@ -54,5 +67,7 @@ export function prepareOperation(
 /** graphql-js reports a stack overflow among the errors of the variables that caused it. */
 function refusalOf(error: GraphQLError): GraphQLError {
   if ((error as Error).name !== 'RangeError') return asBadInput(error);
-  return new GraphQLError('The variables are nested too deeply.', { extensions: { code: 'LIMIT_EXCEEDED' } });
+  return new GraphQLError('The variables are nested too deeply.', {
+    extensions: { code: 'LIMIT_EXCEEDED' },
+  });
 }

@@ -18,7 +18,14 @@ export function withEntities(
   replace: (entity: object) => object,
 ): unknown {
   const visit = (declared: GraphQLOutputType, value: unknown, depth: number): unknown => {
-    if (typeof value !== 'object' || value === null || 'then' in value || depth > MAX_PAYLOAD_DEPTH) return value;
+    if (
+      typeof value !== 'object' ||
+      value === null ||
+      'then' in value ||
+      depth > MAX_PAYLOAD_DEPTH
+    ) {
+      return value;
+    }
     const type = getNullableType(declared);
     if (isListType(type)) {
       if (!Array.isArray(value)) return value;
@@ -29,7 +36,9 @@ export function withEntities(
       const entities = schema
         .getPossibleTypes(type)
         .map(({ extensions }) => extensions.entity as EntityModel | undefined);
-      return entities.some((entity) => entity && value instanceof entity.class) ? replace(value) : value;
+      return entities.some((entity) => entity && value instanceof entity.class)
+        ? replace(value)
+        : value;
     }
     if (!isObjectType(type)) return value;
     if (type.extensions.entity) return replace(value);
@@ -42,7 +51,11 @@ export function withEntities(
       if (copy !== member) copies[field.name] = copy;
     }
     if (Object.keys(copies).length === 0) return value;
-    return Object.assign(Object.create(Object.getPrototypeOf(value) as object) as object, value, copies);
+    return Object.assign(
+      Object.create(Object.getPrototypeOf(value) as object) as object,
+      value,
+      copies,
+    );
   };
   return visit(rootType, result, 0);
 }

@@ -47,11 +47,15 @@ export class ResponseBudget implements RowAllowance {
     readonly memory?: MemoryAccount,
   ) {
     this.maxRows = limits.maxAnswerRows ?? Infinity;
-    this.maxBytes = (limits.byteLimits?.maxAnswerBytes ?? Infinity) - (limits.delivery?.answerBytes ?? 0);
+    this.maxBytes =
+      (limits.byteLimits?.maxAnswerBytes ?? Infinity) - (limits.delivery?.answerBytes ?? 0);
   }
 
   static of(context: object | undefined): ResponseBudget {
-    return (context as { [RESPONSE_BUDGET]?: ResponseBudget } | undefined)?.[RESPONSE_BUDGET] ?? new ResponseBudget();
+    return (
+      (context as { [RESPONSE_BUDGET]?: ResponseBudget } | undefined)?.[RESPONSE_BUDGET] ??
+      new ResponseBudget()
+    );
   }
 
   get isSpent(): boolean {
@@ -98,11 +102,15 @@ export class ResponseBudget implements RowAllowance {
     if (Array.isArray(value)) {
       this.hold(value.length * LIST_ITEM_BYTES);
       this.valueBytes += value.length;
-      for (const item of value) if (typeof item === 'object' || typeof item === 'string') this.countValue(item);
+      for (const item of value) {
+        if (typeof item === 'object' || typeof item === 'string') this.countValue(item);
+      }
     } else if (typeof value === 'string' || value instanceof Uint8Array) {
       const bytes = typeof value === 'string' ? value.length : Math.ceil((value.length * 4) / 3);
       this.valueBytes += bytes;
-      if (this.valueBytes <= this.maxBytes) this.hold(typeof value === 'string' ? sizeOfValue(value) : bytes);
+      if (this.valueBytes <= this.maxBytes) {
+        this.hold(typeof value === 'string' ? sizeOfValue(value) : bytes);
+      }
     }
     if (this.valueBytes > this.maxBytes) this.refusal ??= this.tooManyBytes();
   }
@@ -146,7 +154,9 @@ export class ResponseBudget implements RowAllowance {
   }
 
   private hold(bytes: number): void {
-    if (this.memory && !this.isSpent && !this.memory.tryCharge(bytes)) this.refusal = this.memory.limitErrorFor(bytes);
+    if (this.memory && !this.isSpent && !this.memory.tryCharge(bytes)) {
+      this.refusal = this.memory.limitErrorFor(bytes);
+    }
   }
 
   private tooManyRows(): StoreweaveError {
@@ -156,7 +166,10 @@ export class ResponseBudget implements RowAllowance {
 
   private tooManyBytes(): StoreweaveError {
     const problem = `The answer would hold more than ${this.limits.byteLimits?.maxAnswerBytes} bytes (limits.maxAnswerBytes).`;
-    return new StoreweaveError('LIMIT_EXCEEDED', `${problem} Ask for fewer rows, or for smaller columns.`);
+    return new StoreweaveError(
+      'LIMIT_EXCEEDED',
+      `${problem} Ask for fewer rows, or for smaller columns.`,
+    );
   }
 }
 
@@ -169,11 +182,18 @@ export function isCopied({ type, array }: ValueType): boolean {
 const COLUMNS_PER_ROW = 20;
 const weights = new WeakMap<FieldNode, number>();
 
-/** A row costs memory for each relation below it, and for its columns when aliases make them many. */
-export function weightOfRow({ fieldNodes, fragments }: Pick<GraphQLResolveInfo, 'fieldNodes' | 'fragments'>): number {
+/**
+ * A row costs memory for each relation below it, and for its columns when aliases make them many.
+ */
+export function weightOfRow({
+  fieldNodes,
+  fragments,
+}: Pick<GraphQLResolveInfo, 'fieldNodes' | 'fragments'>): number {
   const weigh = (set: SelectionSetNode | undefined): number =>
     (set?.selections ?? []).reduce((sum, node) => {
-      if (node.kind === Kind.FRAGMENT_SPREAD) return sum + weigh(fragments[node.name.value]?.selectionSet);
+      if (node.kind === Kind.FRAGMENT_SPREAD) {
+        return sum + weigh(fragments[node.name.value]?.selectionSet);
+      }
       if (node.kind === Kind.INLINE_FRAGMENT) return sum + weigh(node.selectionSet);
       return sum + (node.selectionSet ? 1 + weigh(node.selectionSet) : 1 / COLUMNS_PER_ROW);
     }, 0);

@@ -10,6 +10,8 @@ export function replayRootFields(schema: GraphQLSchema): void {
   for (const field of Object.values(schema.getMutationType()?.getFields() ?? {})) {
     const { resolve = defaultFieldResolver } = field;
     field.resolve = (root, args, context, info): unknown =>
-      root instanceof RootOutcomes ? root.get(info.path.key as string) : resolve(root, args, context, info);
+      root instanceof RootOutcomes
+        ? root.get(info.path.key as string)
+        : resolve(root, args, context, info);
   }
 }

@@ -6,7 +6,10 @@ import { MutationAttempt } from './mutation-attempt';
 import type { Run } from './run';
 import { rootSelection } from './selection-tree';
 
-/** Runs the root fields as one unit of work, and resolves what is left of their selections once it has committed. */
+/**
+ * Runs the root fields as one unit of work, and resolves what is left of their selections once it
+ * has committed.
+ */
 export async function runMutation(run: Run): Promise<ExecutionResult> {
   const selection = rootSelection(run.operation);
   const fields = selection.filter(({ field }) => field.name !== '__typename');

@@ -12,7 +12,11 @@ export function isConflict({ originalError }: GraphQLError): boolean {
   return hasCode(originalError, 'CONFLICT');
 }
 
-export function runQuery(run: Run, plans?: Plans, mirror?: AnalystFactory): Promise<ExecutionResult> {
+export function runQuery(
+  run: Run,
+  plans?: Plans,
+  mirror?: AnalystFactory,
+): Promise<ExecutionResult> {
   const analyst = mirror && asksMirror(run.operation.operation) ? mirror : undefined;
   if (!isolationOf(run.operation.operation)) {
     run.openReadOnly(analyst);
@@ -36,7 +40,12 @@ export function runQuery(run: Run, plans?: Plans, mirror?: AnalystFactory): Prom
 
 async function lookingAhead(run: Run, plan: ReadyPlan): Promise<ExecutionResult> {
   const context = run.context as ResolverContext;
-  const lookAhead = new LookAhead(plan, run.operation, context.session.internal.trees, ResponseBudget.of(context));
+  const lookAhead = new LookAhead(
+    plan,
+    run.operation,
+    context.session.internal.trees,
+    ResponseBudget.of(context),
+  );
   if (lookAhead.canRespond) {
     const data = await lookAhead.respond();
     if (data) return { data };

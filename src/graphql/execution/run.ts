@@ -34,14 +34,17 @@ export class Run {
   }
 
   openReadOnly(analyst?: AnalystFactory): void {
-    this.enter(this.sessions.open(Object.assign(this.sessionOptions(), { readOnly: true, analyst })));
+    this.enter(
+      this.sessions.open(Object.assign(this.sessionOptions(), { readOnly: true, analyst })),
+    );
   }
 
   async transact<Result>(
     work: (context: ResolverContext) => Promise<Result>,
     options: TransactOptions,
   ): Promise<Result> {
-    const attempt = (session: Session): Promise<Result> => untilAborted(work(this.enter(session)), this.request.signal);
+    const attempt = (session: Session): Promise<Result> =>
+      untilAborted(work(this.enter(session)), this.request.signal);
     const result = await this.sessions.transact(attempt, { ...this.sessionOptions(), ...options });
     // A replayed response has passed through no resolver, so it is counted here.
     if (!this.context) {
@@ -56,7 +59,10 @@ export class Run {
     const { operation } = this;
     const request = only ? partialRequest(this.request, operation, only) : this.request;
     const context = this.context as ResolverContext;
-    const result = await untilAborted(this.executor.run(request, operation, context, rootValue), request.signal);
+    const result = await untilAborted(
+      this.executor.run(request, operation, context, rootValue),
+      request.signal,
+    );
     this.hasErrors ||= result.errors !== undefined;
     context.session.internal.assertNoLostEdits();
     ResponseBudget.of(context).admit(result.data);
@@ -81,7 +87,9 @@ export class Run {
   failed(thrown: unknown): ExecutionResult {
     this.hasErrors = true;
     const errors =
-      this.failure && this.failure.thrown === thrown ? this.failure.errors : [locatedError(thrown, undefined)];
+      this.failure && this.failure.thrown === thrown
+        ? this.failure.errors
+        : [locatedError(thrown, undefined)];
     return { errors: errors.map((error) => withCode(error, this.request.user)), data: null };
   }
 

@@ -35,11 +35,19 @@ export function traitsOfOperation(operation: Operation): SelectionTraits {
 }
 
 /** Whether the selection under a field has this trait. */
-export function selects(operation: Operation, { field, nodes }: Selected, trait: keyof SelectionTraits): boolean {
+export function selects(
+  operation: Operation,
+  { field, nodes }: Selected,
+  trait: keyof SelectionTraits,
+): boolean {
   return nodes.some((node) => traitsOf(operation, node, getNamedType(field.type))[trait]);
 }
 
-function traitsOf({ schema, fragments }: Operation, node: Node, rootType: GraphQLNamedType): SelectionTraits {
+function traitsOf(
+  { schema, fragments }: Operation,
+  node: Node,
+  rootType: GraphQLNamedType,
+): SelectionTraits {
   const earlier = known.get(node);
   if (earlier?.schema === schema) return earlier.traits;
   const traits = { hasHandWritten: false, runsUsersCode: false, isNested: false };
@@ -47,12 +55,15 @@ function traitsOf({ schema, fragments }: Operation, node: Node, rootType: GraphQ
   const walk = (set: SelectionSetNode | undefined, type: GraphQLNamedType): void => {
     if (!set || seen.get(set)?.has(type)) return;
     seen.set(set, (seen.get(set) ?? new Set<GraphQLNamedType>()).add(type));
-    if (isAbstractType(type)) for (const possible of schema.getPossibleTypes(type)) walk(set, possible);
+    if (isAbstractType(type)) {
+      for (const possible of schema.getPossibleTypes(type)) walk(set, possible);
+    }
     if (!isObjectType(type)) return;
     for (const selection of set.selections) {
       if (selection.kind !== Kind.FIELD) {
         walk(
-          (selection.kind === Kind.FRAGMENT_SPREAD ? fragments[selection.name.value] : selection)?.selectionSet,
+          (selection.kind === Kind.FRAGMENT_SPREAD ? fragments[selection.name.value] : selection)
+            ?.selectionSet,
           type,
         );
         continue;

@@ -24,7 +24,11 @@ export interface SelectionTree extends Selected {
 
 type Scope = Pick<Operation, 'schema' | 'fragments' | 'variableValues'>;
 
-function describe({ schema }: Scope, parent: GraphQLObjectType, fields: Map<string, readonly FieldNode[]>): Selected[] {
+function describe(
+  { schema }: Scope,
+  parent: GraphQLObjectType,
+  fields: Map<string, readonly FieldNode[]>,
+): Selected[] {
   return [...fields].map(([key, nodes]) => {
     const field = getFieldDef(schema, parent, nodes[0] as FieldNode) as Selected['field'];
     return { key, parent, field, nodes };
@@ -34,15 +38,33 @@ function describe({ schema }: Scope, parent: GraphQLObjectType, fields: Map<stri
 export function rootSelection(scope: Operation): Selected[] {
   const { schema, fragments, variableValues, operation } = scope;
   const root = schema.getRootType(operation.operation) as GraphQLObjectType;
-  return describe(scope, root, collectFields(schema, fragments, variableValues, root, operation.selectionSet));
+  return describe(
+    scope,
+    root,
+    collectFields(schema, fragments, variableValues, root, operation.selectionSet),
+  );
 }
 
-export function subSelection(scope: Scope, type: GraphQLObjectType, nodes: readonly FieldNode[]): Selected[] {
-  return describe(scope, type, collectSubfields(scope.schema, scope.fragments, scope.variableValues, type, nodes));
+export function subSelection(
+  scope: Scope,
+  type: GraphQLObjectType,
+  nodes: readonly FieldNode[],
+): Selected[] {
+  return describe(
+    scope,
+    type,
+    collectSubfields(scope.schema, scope.fragments, scope.variableValues, type, nodes),
+  );
 }
 
-/** The whole selection, unless it has more than `maxFields` or depends on the run-time type of a value. */
-export function selectionTree(operation: Operation, maxFields: number): SelectionTree[] | undefined {
+/**
+ * The whole selection, unless it has more than `maxFields` or depends on the run-time type of a
+ * value.
+ */
+export function selectionTree(
+  operation: Operation,
+  maxFields: number,
+): SelectionTree[] | undefined {
   let room = maxFields;
   const expand = (selected: Selected): SelectionTree => {
     const type = getNamedType(selected.field.type);

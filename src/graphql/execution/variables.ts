@@ -43,8 +43,14 @@ export function variableCoercer(
   const members = variableDefinitions.map(({ variable, type: node, defaultValue }): Member => {
     const name = variable.name.value;
     const type = typeFromAST(schema, node);
-    if (!isInputType(type) || name === '__proto__') return { name, coerce: refuse, isRequired: true };
-    return { name, coerce: coercerOf(type), isRequired: isNonNullType(type) || defaultValue !== undefined };
+    if (!isInputType(type) || name === '__proto__') {
+      return { name, coerce: refuse, isRequired: true };
+    }
+    return {
+      name,
+      coerce: coercerOf(type),
+      isRequired: isNonNullType(type) || defaultValue !== undefined,
+    };
   });
   return (inputs) => {
     const values: Values = {};
@@ -69,8 +75,9 @@ function coercerOf(type: GraphQLInputType): Coerce {
     const coerce = coercerOf(type.ofType);
     return (input) => {
       if (input == null) return null;
-      if (!Array.isArray(input))
+      if (!Array.isArray(input)) {
         return typeof input === 'object' && Symbol.iterator in input ? refuse() : [coerce(input)];
+      }
       const items = [];
       for (const item of input) items.push(coerce(item));
       return items;

@@ -27,11 +27,15 @@ export class WriteOrigins {
     const { origins, session } = this;
     const isRefusal =
       hasCode(error, 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION') ||
-      (hasCode(error, 'BAD_USER_INPUT', 'FORBIDDEN', 'LIMIT_EXCEEDED') && error.extensions.entity !== undefined);
+      (hasCode(error, 'BAD_USER_INPUT', 'FORBIDDEN', 'LIMIT_EXCEEDED') &&
+        error.extensions.entity !== undefined);
     if (!isRefusal || origins.length === 0) return undefined;
     const positions = origins.length === 1 ? [0] : await session.positionsOf(error);
-    const [origin, otherOrigin] = new Set(positions.map((position) => origins.find(({ end }) => position < end)));
-    // A database does not say which row broke a rule of its own, and no path is better than the wrong one.
+    const [origin, otherOrigin] = new Set(
+      positions.map((position) => origins.find(({ end }) => position < end)),
+    );
+    // A database does not say which row broke a rule of its own, and no path is better than the
+    // wrong one.
     return origin && !otherOrigin ? locatedError(error, origin.nodes, origin.path) : undefined;
   }
 }

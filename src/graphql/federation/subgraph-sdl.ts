@@ -19,8 +19,14 @@ function directive(text: string): readonly ConstDirectiveNode[] {
   return (parse(`type T ${text}`).definitions[0] as ObjectTypeDefinitionNode).directives ?? [];
 }
 
-/** The schema as composition reads it. `printSchema` drops applied directives, so those of `@Directive` are put back. */
-export function subgraphSdl(schema: GraphQLSchema, keys: ReadonlyMap<string, readonly string[]>): string {
+/**
+ * The schema as composition reads it. `printSchema` drops applied directives, so those of
+ * `@Directive` are put back.
+ */
+export function subgraphSdl(
+  schema: GraphQLSchema,
+  keys: ReadonlyMap<string, readonly string[]>,
+): string {
   const annotate = (definition: DefinitionNode): DefinitionNode => {
     if (definition.kind !== Kind.OBJECT_TYPE_DEFINITION) return definition;
     const type = schema.getType(definition.name.value);
@@ -35,7 +41,10 @@ export function subgraphSdl(schema: GraphQLSchema, keys: ReadonlyMap<string, rea
       ],
       fields: definition.fields?.map((field) => ({
         ...field,
-        directives: [...(field.directives ?? []), ...(type.getFields()[field.name.value]?.astNode?.directives ?? [])],
+        directives: [
+          ...(field.directives ?? []),
+          ...(type.getFields()[field.name.value]?.astNode?.directives ?? []),
+        ],
       })),
     };
   };

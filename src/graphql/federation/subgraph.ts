@@ -1,6 +1,6 @@
-// `buildSubgraphSchema` of @apollo/subgraph builds a new schema from SDL and a map of resolvers. That
-// would drop the `extensions` by which fields carry their cost and look-ahead, and it loads Apollo's
-// whole federation library to add two fields.
+// `buildSubgraphSchema` of @apollo/subgraph builds a new schema from SDL and a map of resolvers.
+// That would drop the `extensions` by which fields carry their cost and look-ahead, and it loads
+// Apollo's whole federation library to add two fields.
 import {
   coerceInputValue,
   GraphQLList,
@@ -29,7 +29,9 @@ export function asSubgraph(
   lookups: readonly Lookup[],
   relay: ApiConfig['relay'],
 ): GraphQLSchema {
-  const keys = lookups.map(({ type, key }) => [type.name, key.map((it) => shownName(it.property, relay))] as const);
+  const keys = lookups.map(
+    ({ type, key }) => [type.name, key.map((it) => shownName(it.property, relay))] as const,
+  );
   const fields = {
     _service: serviceField(subgraphSdl(schema, new Map(keys))),
     ...(lookups.length > 0 && { _entities: entitiesField(lookups, relay) }),
@@ -43,10 +45,17 @@ function serviceField(sdl: string): FieldConfig {
     name: '_Service',
     description: 'This subgraph.',
     fields: {
-      sdl: { type: new GraphQLNonNull(GraphQLString), description: 'Its schema, with federation directives.' },
+      sdl: {
+        type: new GraphQLNonNull(GraphQLString),
+        description: 'Its schema, with federation directives.',
+      },
     },
   });
-  return { description: 'For composing a supergraph.', type: new GraphQLNonNull(service), resolve: () => ({ sdl }) };
+  return {
+    description: 'For composing a supergraph.',
+    type: new GraphQLNonNull(service),
+    resolve: () => ({ sdl }),
+  };
 }
 
 function entitiesField(lookups: readonly Lookup[], relay: ApiConfig['relay']): FieldConfig {
@@ -57,26 +66,38 @@ function entitiesField(lookups: readonly Lookup[], relay: ApiConfig['relay']): F
     types: lookups.map(({ type }) => type),
     resolveType: typeResolver(lookups),
   });
-  const any = new GraphQLScalarType({ name: '_Any', description: 'A `__typename` with the fields of its key.' });
+  const any = new GraphQLScalarType({
+    name: '_Any',
+    description: 'A `__typename` with the fields of its key.',
+  });
   return {
-    description: 'For gateways: the rows with these keys, in order. Null where there is none that the caller sees.',
+    description:
+      'For gateways: the rows with these keys, in order. Null where there is none that the caller sees.',
     type: new GraphQLNonNull(new GraphQLList(entity)),
     args: {
-      representations: { type: new GraphQLNonNull(new GraphQLList(new GraphQLNonNull(any))), description: 'The keys.' },
+      representations: {
+        type: new GraphQLNonNull(new GraphQLList(new GraphQLNonNull(any))),
+        description: 'The keys.',
+      },
     },
     extensions: { cost: { kind: 'list', sizeArguments: ['representations'] } satisfies CostHint },
     resolve: (_, { representations }: { representations: Row[] }, context, info) =>
       lookUpEach(representations, context, info, (representation) => {
         const lookup = byName.get(representation.__typename);
         if (lookup) return lookUp(lookup, keyOf(lookup, representation, relay), context, info);
-        throw new StoreweaveError('BAD_USER_INPUT', 'A representation needs the "__typename" of a member of _Entity.');
+        throw new StoreweaveError(
+          'BAD_USER_INPUT',
+          'A representation needs the "__typename" of a member of _Entity.',
+        );
       }),
   };
 }
 
 function keyOf({ type, key, query }: Lookup, representation: Row, relay: ApiConfig['relay']): Row {
   const values: Row = {};
-  for (const argument of query.args.filter(({ name }) => key.some(({ property }) => property === name))) {
+  for (const argument of query.args.filter(({ name }) =>
+    key.some(({ property }) => property === name),
+  )) {
     const name = shownName(argument.name, relay);
     values[argument.name] = coerceInputValue(representation[name], argument.type, () => {
       const problem = `A representation of ${type.name} needs "${name}", of type ${String(argument.type)}.`;

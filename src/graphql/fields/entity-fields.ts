@@ -8,19 +8,29 @@ import type { TypeSet } from '../schema/type-set';
 import { aggregateField, connectionField, listField, relatedRows } from './list-fields';
 import { hintsFor } from './needed-columns';
 
-export function columnField(types: TypeSet, column: ColumnModel, isHandWritten: boolean): FieldSpec {
+export function columnField(
+  types: TypeSet,
+  column: ColumnModel,
+  isHandWritten: boolean,
+): FieldSpec {
   const isRuled = !isAlwaysReadable(column);
   const field = columnSpec(types, column, column.nullable || isRuled);
   return {
     ...field,
-    description: isRuled ? `${field.description} Null for callers who may not read it.` : field.description,
+    description: isRuled
+      ? `${field.description} Null for callers who may not read it.`
+      : field.description,
     deprecated: column.deprecated,
     source: { kind: 'column', column },
     resolve: columnResolver(column, isRuled, isHandWritten),
   };
 }
 
-function columnResolver(column: ColumnModel, isRuled: boolean, isHandWritten: boolean): Resolve | undefined {
+function columnResolver(
+  column: ColumnModel,
+  isRuled: boolean,
+  isHandWritten: boolean,
+): Resolve | undefined {
   // A hand-written field may have any type, so it gets the application's value.
   const output = isHandWritten ? toApplication : storedOutput;
   const read: Resolve = (row, _, { session }) => {
@@ -32,7 +42,9 @@ function columnResolver(column: ColumnModel, isRuled: boolean, isHandWritten: bo
       context.session.internal.canRead(row, column) ? read(row, args, context, info) : null;
   }
   if (column.derived || (column.isKey && column.entity.keyOutsideClass)) return read;
-  return isConverted(column) && !isHandWritten ? (row) => propertyOutput(row, column.property) : undefined;
+  return isConverted(column) && !isHandWritten
+    ? (row) => propertyOutput(row, column.property)
+    : undefined;
 }
 
 export function relationFields(types: TypeSet, relation: RelationModel): FieldSpec[] {
@@ -42,7 +54,10 @@ export function relationFields(types: TypeSet, relation: RelationModel): FieldSp
   const rows = relatedRows(relation);
   const main = relation.many ? listField(types, property, rows) : toOneField(relation);
   const companions = relation.many
-    ? [connectionField(types, `${property}Connection`, rows), aggregateField(types, `${property}Aggregate`, rows)]
+    ? [
+        connectionField(types, `${property}Connection`, rows),
+        aggregateField(types, `${property}Aggregate`, rows),
+      ]
     : [];
   return [{ ...main, description: description ?? main.description }, ...companions].map((it) => ({
     ...it,
@@ -64,12 +79,16 @@ function toOneField(relation: RelationModel): FieldSpec {
     resolve: (row, _, context, info) => {
       const session = context.session.internal;
       const ahead = session.readAhead(row, info.fieldNodes[0] as object);
-      return ahead ? (ahead[0] ?? null) : session.loadOne(row, relation, hintsFor(target, context, info));
+      return ahead
+        ? (ahead[0] ?? null)
+        : session.loadOne(row, relation, hintsFor(target, context, info));
     },
   };
 }
 
 export function describeEntity({ name, key, description }: EntityModel): string {
   const shown = key.filter((column) => !column.hidden).map(({ property }) => `\`${property}\``);
-  return description ?? `One ${name}${shown.length > 0 ? `, identified by ${shown.join(' and ')}` : ''}.`;
+  return (
+    description ?? `One ${name}${shown.length > 0 ? `, identified by ${shown.join(' and ')}` : ''}.`
+  );
 }

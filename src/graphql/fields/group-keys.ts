@@ -34,8 +34,19 @@ export function groupKeys(types: TypeSet, entity: EntityModel): GroupKey[] {
 }
 
 function keysUnder(types: TypeSet, entity: EntityModel, prefix: string, depth: number): GroupKey[] {
-  const key = (column: ColumnModel, path: string, type: TypeToken, description: string): GroupKey => {
-    return { name: path.replaceAll('.', '_'), path, type, description, guards: types.authorized.guardsOf(column) };
+  const key = (
+    column: ColumnModel,
+    path: string,
+    type: TypeToken,
+    description: string,
+  ): GroupKey => {
+    return {
+      name: path.replaceAll('.', '_'),
+      path,
+      type,
+      description,
+      guards: types.authorized.guardsOf(column),
+    };
   };
   const columns = types.authorized.openColumns(entity).filter(isOrdered);
   const toOne = depth > 0 ? types.authorized.openRelations(entity).filter(({ many }) => !many) : [];
@@ -49,7 +60,12 @@ function keysUnder(types: TypeSet, entity: EntityModel, prefix: string, depth: n
       const { dateParts } = typeOf(column);
       const zone = dateParts.includes('hour') ? ', in UTC' : '';
       return dateParts.map((part) =>
-        key(column, `${path}.${part}`, GraphQLInt, `The ${PART_NOUNS[part]} of \`${path}\`${zone}.`),
+        key(
+          column,
+          `${path}.${part}`,
+          GraphQLInt,
+          `The ${PART_NOUNS[part]} of \`${path}\`${zone}.`,
+        ),
       );
     }),
     ...toOne.flatMap((relation) => {
@@ -78,6 +94,11 @@ function duplicateKeysOf(relation: RelationModel, columns: readonly ColumnModel[
 export function fieldEnum(types: TypeSet, entity: EntityModel): TypeToken {
   const description = `A column of ${entity.name}; for grouping, also a related column or a part of a date.`;
   return types.enumeration([entity, 'Field'], description, () =>
-    groupKeys(types, entity).map(({ name, path, description, guards }) => ({ name, value: path, description, guards })),
+    groupKeys(types, entity).map(({ name, path, description, guards }) => ({
+      name,
+      value: path,
+      description,
+      guards,
+    })),
   );
 }

@@ -26,7 +26,10 @@ type Read<Options, Result> = (
   hints?: ReadHints,
 ) => Promise<Result>;
 
-/** Rows that can be listed, paged and aggregated: all those of an entity, or those related to one parent. */
+/**
+ * Rows that can be listed, paged and aggregated: all those of an entity, or those related to one
+ * parent.
+ */
 export interface RowSet {
   readonly entity: EntityModel;
   readonly relation?: RelationModel;
@@ -61,7 +64,11 @@ export function relatedRows(relation: RelationModel): RowSet {
   };
 }
 
-export function listField(types: TypeSet, name: string, { entity, relation, noun, list }: RowSet): FieldSpec {
+export function listField(
+  types: TypeSet,
+  name: string,
+  { entity, relation, noun, list }: RowSet,
+): FieldSpec {
   return {
     name,
     description: `Lists ${noun}.`,
@@ -79,8 +86,10 @@ export function listField(types: TypeSet, name: string, { entity, relation, noun
       const session = context.session.internal;
       if (budget.isSpent) return [];
       const take = (rows: object[]): object[] => budget.take(rows, info);
-      const load = (): Promise<object[]> => list(session, source, args, hintsFor(entity, context, info));
-      const fail = (error: Error): never[] | Promise<never> => (budget.isSpent ? [] : Promise.reject(error));
+      const load = (): Promise<object[]> =>
+        list(session, source, args, hintsFor(entity, context, info));
+      const fail = (error: Error): never[] | Promise<never> =>
+        budget.isSpent ? [] : Promise.reject(error);
       if (!relation) {
         const reading = LookAhead.of(context)?.instances(info);
         return (reading?.then((rows) => rows ?? load()) ?? load()).then(take, fail);
@@ -103,7 +112,9 @@ export function connectionField(types: TypeSet, name: string, rowSet: RowSet): F
     args: [
       whereArgument(types, entity),
       ...orderArguments(types, entity),
-      ...PAGE_ARGUMENTS.map((argument) => (CURSOR_NAMES.has(argument.name) ? { ...argument, guards } : argument)),
+      ...PAGE_ARGUMENTS.map((argument) =>
+        CURSOR_NAMES.has(argument.name) ? { ...argument, guards } : argument,
+      ),
       ...deletedArguments(entity),
     ],
     cost: { kind: 'connection', sizeArguments: ['first', 'last'] },
@@ -117,7 +128,8 @@ export function connectionField(types: TypeSet, name: string, rowSet: RowSet): F
       const isCounted = names.has('totalCount');
       const hints = hintsFor(entity, context, info);
       // Rows that are read only to compute `pageInfo` do not count against the response's budget.
-      const pageHints = names.has('edges') || names.has('nodes') ? hints : { columns: hints.columns };
+      const pageHints =
+        names.has('edges') || names.has('nodes') ? hints : { columns: hints.columns };
       const [rows, totalCount] = await Promise.all([
         isCounted && names.size === 1 ? undefined : page(session.internal, source, args, pageHints),
         isCounted ? count(session.internal, source, { where, withDeleted }) : undefined,
@@ -134,10 +146,16 @@ export function connectionField(types: TypeSet, name: string, rowSet: RowSet): F
 
 function selectsCursor(info: GraphQLResolveInfo): boolean {
   const names = selectedNames(info);
-  return [...(names.get('edges') ?? []), ...(names.get('pageInfo') ?? [])].some((name) => CURSOR_NAMES.has(name));
+  return [...(names.get('edges') ?? []), ...(names.get('pageInfo') ?? [])].some((name) =>
+    CURSOR_NAMES.has(name),
+  );
 }
 
-export function aggregateField(types: TypeSet, name: string, { entity, noun, aggregate }: RowSet): FieldSpec {
+export function aggregateField(
+  types: TypeSet,
+  name: string,
+  { entity, noun, aggregate }: RowSet,
+): FieldSpec {
   return {
     name,
     description: `Counts and sums up ${noun}.`,

@@ -2,7 +2,11 @@ import { GraphQLInt, type GraphQLResolveInfo } from 'graphql';
 import type { ColumnModel, ColumnType, EntityModel } from '../../model/model';
 import { upperFirst } from '../../model/names';
 import { typeOf } from '../../model/types/registry';
-import { AGGREGATE_FUNCTIONS, type AggregateFunction, type AggregateRequest } from '../../session/aggregate-types';
+import {
+  AGGREGATE_FUNCTIONS,
+  type AggregateFunction,
+  type AggregateRequest,
+} from '../../session/aggregate-types';
 import { SCALARS } from '../schema/built-in-scalars';
 import { itemType } from '../schema/column-types';
 import { propertyOutput } from '../schema/custom-scalars';
@@ -53,23 +57,32 @@ export function measuresOf(types: TypeSet, entity: EntityModel): Measure[] {
 
 export function measureFields(types: TypeSet, entity: EntityModel): FieldSpec[] {
   const valuesType = ({ name, noun, columns }: Measure): TypeToken =>
-    types.object([entity, `${upperFirst(name)}Aggregate`], `The ${noun} of columns of ${entity.name} rows.`, () =>
-      columns.map(({ property, type, custom, guards }) => {
-        const nullable = name !== 'countDistinct';
-        const description = `The ${noun} of \`${property}\`${nullable ? '; null if there are no values' : ''}.`;
-        const field = spec(
-          property,
-          { of: custom ? itemType(types, custom) : SCALARS[type], nullable },
-          description,
-          guards,
-        );
-        return custom ? { ...field, resolve: (values: object) => propertyOutput(values, property) } : field;
-      }),
+    types.object(
+      [entity, `${upperFirst(name)}Aggregate`],
+      `The ${noun} of columns of ${entity.name} rows.`,
+      () =>
+        columns.map(({ property, type, custom, guards }) => {
+          const nullable = name !== 'countDistinct';
+          const description = `The ${noun} of \`${property}\`${nullable ? '; null if there are no values' : ''}.`;
+          const field = spec(
+            property,
+            { of: custom ? itemType(types, custom) : SCALARS[type], nullable },
+            description,
+            guards,
+          );
+          return custom
+            ? { ...field, resolve: (values: object) => propertyOutput(values, property) }
+            : field;
+        }),
     );
   return [
     spec('count', required(GraphQLInt), 'The number of rows.'),
     ...measuresOf(types, entity).map((measure) =>
-      spec(measure.name, required(valuesType(measure)), `The ${measure.noun} of each column, leaving out null.`),
+      spec(
+        measure.name,
+        required(valuesType(measure)),
+        `The ${measure.noun} of each column, leaving out null.`,
+      ),
     ),
   ];
 }

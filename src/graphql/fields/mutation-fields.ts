@@ -18,7 +18,15 @@ import {
 } from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 import { assertWhereSupplied } from '../writes/supplied-where';
-import { createRows, deleteRow, deleteRows, restoreRow, updateRow, updateRows, upsertRows } from '../writes/write-rows';
+import {
+  createRows,
+  deleteRow,
+  deleteRows,
+  restoreRow,
+  updateRow,
+  updateRows,
+  upsertRows,
+} from '../writes/write-rows';
 import { fieldEnum } from './group-keys';
 import type { RootOperation } from './query-fields';
 
@@ -54,8 +62,20 @@ export function mutationOperations(types: TypeSet, entity: EntityModel): RootOpe
     upsertRows(session, entity, items, args.on as string[] | undefined);
 
   const operations: [OperationName, string, boolean, string, () => Shape][] = [
-    ['create', `create${one}`, inserts, `Creates one ${one}.`, () => fromData(types, entity, createRows)],
-    ['createMany', `create${plural}`, inserts, `Creates ${one} rows.`, () => fromList(types, entity, createRows)],
+    [
+      'create',
+      `create${one}`,
+      inserts,
+      `Creates one ${one}.`,
+      () => fromData(types, entity, createRows),
+    ],
+    [
+      'createMany',
+      `create${plural}`,
+      inserts,
+      `Creates ${one} rows.`,
+      () => fromList(types, entity, createRows),
+    ],
     [
       'upsert',
       `upsert${one}`,
@@ -114,25 +134,48 @@ export function mutationOperations(types: TypeSet, entity: EntityModel): RootOpe
   }));
 }
 
-function fromData(types: TypeSet, entity: EntityModel, write: Write<Row[], object[]>, more: ValueSpec[] = []): Shape {
+function fromData(
+  types: TypeSet,
+  entity: EntityModel,
+  write: Write<Row[], object[]>,
+  more: ValueSpec[] = [],
+): Shape {
   return {
     type: required(entity.class),
     args: [spec('data', required(createInput(types, entity)), 'The values of the row.'), ...more],
     cost: { kind: 'row', sizeArguments: [] },
-    resolve: async (_, args, { session }) => (await write(session.internal, entity, [args.data as Row], args))[0],
+    resolve: async (_, args, { session }) =>
+      (await write(session.internal, entity, [args.data as Row], args))[0],
   };
 }
 
-function fromList(types: TypeSet, entity: EntityModel, write: Write<Row[], object[]>, more: ValueSpec[] = []): Shape {
+function fromList(
+  types: TypeSet,
+  entity: EntityModel,
+  write: Write<Row[], object[]>,
+  more: ValueSpec[] = [],
+): Shape {
   return {
     type: requiredList(entity.class),
-    args: [spec('data', requiredList(createInput(types, entity)), 'The rows, in the order of the answer.'), ...more],
+    args: [
+      spec(
+        'data',
+        requiredList(createInput(types, entity)),
+        'The rows, in the order of the answer.',
+      ),
+      ...more,
+    ],
     cost: { kind: 'list', sizeArguments: ['data'] },
     resolve: (_, args, { session }) => write(session.internal, entity, args.data as Row[], args),
   };
 }
 
-function byKey(types: TypeSet, entity: EntityModel, write: Write<Row, object>, more: ValueSpec[]): Shape {
+function byKey(
+  types: TypeSet,
+  entity: EntityModel,
+  write: Write<Row, object>,
+  more: ValueSpec[],
+): Shape {
   const key = keyColumns(entity);
   return {
     type: required(entity.class),
@@ -142,7 +185,12 @@ function byKey(types: TypeSet, entity: EntityModel, write: Write<Row, object>, m
   };
 }
 
-function byFilter(types: TypeSet, entity: EntityModel, write: Write<unknown, number>, more: ValueSpec[] = []): Shape {
+function byFilter(
+  types: TypeSet,
+  entity: EntityModel,
+  write: Write<unknown, number>,
+  more: ValueSpec[] = [],
+): Shape {
   const affected = types.object('Affected', 'The outcome of a write to many rows.', () => [
     spec('count', required(GraphQLInt), 'How many rows matched and were written.'),
   ]);

@@ -1,4 +1,9 @@
-import { getNamedType, type FieldNode, type GraphQLObjectType, type GraphQLResolveInfo } from 'graphql';
+import {
+  getNamedType,
+  type FieldNode,
+  type GraphQLObjectType,
+  type GraphQLResolveInfo,
+} from 'graphql';
 import { bulkyColumns, isUnbounded, omittableColumns } from '../../model/bulky-columns';
 import type { ColumnModel, EntityModel } from '../../model/model';
 import { isConverted } from '../../model/values/conversion';
@@ -16,7 +21,11 @@ type Scope = Parameters<typeof subSelection>[0];
 const known = new WeakMap<readonly FieldNode[], ReadHints['columns']>();
 
 /** The read hints for a generated field that returns rows of `entity`. */
-export function hintsFor(entity: EntityModel, context: object, info: GraphQLResolveInfo): ReadHints {
+export function hintsFor(
+  entity: EntityModel,
+  context: object,
+  info: GraphQLResolveInfo,
+): ReadHints {
   const { parentType, fieldName, fieldNodes: nodes } = info;
   if (!known.has(nodes)) {
     const field = parentType.getFields()[fieldName] as Selected['field'];
@@ -47,20 +56,26 @@ export function neededColumns(
       if (child.field.name === '__typename') return true;
       const spec = plainSpecOf(child);
       if (spec?.source?.kind === 'column') shown.push(...sourcesOf(spec.source.column));
-      const leadsToRows = !type.extensions.entity && ['edges', 'nodes', 'node'].includes(child.field.name);
+      const leadsToRows =
+        !type.extensions.entity && ['edges', 'nodes', 'node'].includes(child.field.name);
       return spec !== undefined && (!leadsToRows || isUnseenBelow(child));
     });
   };
   if (!plainSpecOf(selected) || !isUnseenBelow(selected)) return undefined;
   const unneeded = costly.filter((column) => !shown.includes(column));
-  return unneeded.length > 0 ? entity.columns.filter((column) => !unneeded.includes(column)) : undefined;
+  return unneeded.length > 0
+    ? entity.columns.filter((column) => !unneeded.includes(column))
+    : undefined;
 }
 
 /**
  * A generated field's spec, unless anything has wrapped its resolver, even after the schema was
  * built.
  */
-export function plainSpecOf({ field, nodes }: Pick<Selected, 'field' | 'nodes'>): FieldSpec | undefined {
+export function plainSpecOf({
+  field,
+  nodes,
+}: Pick<Selected, 'field' | 'nodes'>): FieldSpec | undefined {
   if (nodes.some((node) => hasGuardedArgument(field, node))) return undefined;
   const generated = field.extensions.generated as FieldSpec | undefined;
   return generated?.resolve === field.resolve ? generated : undefined;

@@ -10,7 +10,10 @@ import type { TypeSet } from '../schema/type-set';
 import { groupField } from './group-field';
 import { aggregateField, allRows, connectionField, listField } from './list-fields';
 
-/** A root field that an entity can have. It is made only if it is not switched off, and under its final name. */
+/**
+ * A root field that an entity can have. It is made only if it is not switched off, and under its
+ * final name.
+ */
 export interface RootOperation {
   readonly operation: OperationName;
   readonly name: string;
@@ -29,8 +32,16 @@ export function queryOperations(types: TypeSet, entity: EntityModel): RootOperat
       make: (name) => getField(types, name, entity),
     },
     { operation: 'list', name: plural, make: (name) => listField(types, name, rows) },
-    { operation: 'connection', name: `${plural}Connection`, make: (name) => connectionField(types, name, rows) },
-    { operation: 'aggregate', name: `${plural}Aggregate`, make: (name) => aggregateField(types, name, rows) },
+    {
+      operation: 'connection',
+      name: `${plural}Connection`,
+      make: (name) => connectionField(types, name, rows),
+    },
+    {
+      operation: 'aggregate',
+      name: `${plural}Aggregate`,
+      make: (name) => aggregateField(types, name, rows),
+    },
     {
       operation: 'groupBy',
       name: `${plural}GroupBy`,
@@ -51,7 +62,9 @@ function getField(types: TypeSet, name: string, entity: EntityModel): FieldSpec 
     source: { kind: 'get', entity },
     resolve: (_, args, context, info) => {
       const load = (): Promise<object | null> =>
-        context.session.internal.get(entity, pick(key, args), { withDeleted: args.withDeleted === true });
+        context.session.internal.get(entity, pick(key, args), {
+          withDeleted: args.withDeleted === true,
+        });
       const ahead = LookAhead.of(context)?.instances(info);
       return ahead ? ahead.then((rows) => (rows ? (rows[0] ?? null) : load())) : load();
     },

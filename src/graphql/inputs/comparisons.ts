@@ -9,22 +9,32 @@ import type { OperandKind } from '../../query/operators/operator';
 import { GraphQLJSON } from '../scalars';
 import { SCALARS, storedScalar } from '../schema/built-in-scalars';
 import { enumName, itemType } from '../schema/column-types';
-import { optional, optionalList, spec, type TypeRef, type TypeToken, type ValueSpec } from '../schema/specs';
+import {
+  optional,
+  optionalList,
+  spec,
+  type TypeRef,
+  type TypeToken,
+  type ValueSpec,
+} from '../schema/specs';
 import type { TypeSet } from '../schema/type-set';
 
 /** `item` is the GraphQL type of the column's values, or of its items if it is an array. */
-const OPERAND_TYPES: Readonly<Record<OperandKind, (item: TypeToken, isArray: boolean) => TypeRef>> = {
-  value: (item, isArray) => (isArray ? optionalList(item) : optional(item)),
-  values: (item) => ({ ...optionalList(item), nullItems: true }),
-  item: (item) => optional(item),
-  text: () => optional(GraphQLString),
-  boolean: () => optional(GraphQLBoolean),
-  path: () => optionalList(GraphQLJSON),
-};
+const OPERAND_TYPES: Readonly<Record<OperandKind, (item: TypeToken, isArray: boolean) => TypeRef>> =
+  {
+    value: (item, isArray) => (isArray ? optionalList(item) : optional(item)),
+    values: (item) => ({ ...optionalList(item), nullItems: true }),
+    item: (item) => optional(item),
+    text: () => optional(GraphQLString),
+    boolean: () => optional(GraphQLBoolean),
+    path: () => optionalList(GraphQLJSON),
+  };
 
 function fieldsOf(names: readonly MemberName[], item: TypeToken, isArray = false): ValueSpec[] {
   // `path` is listed first, as it changes what the other fields apply to.
-  const ordered = names.toSorted((left, right) => Number(right === 'path') - Number(left === 'path'));
+  const ordered = names.toSorted(
+    (left, right) => Number(right === 'path') - Number(left === 'path'),
+  );
   return ordered.map((name) => {
     const { operand, description } = MEMBERS[name];
     return spec(name, OPERAND_TYPES[operand](item, isArray), description);
@@ -34,7 +44,9 @@ function fieldsOf(names: readonly MemberName[], item: TypeToken, isArray = false
 export function scalarComparison(types: TypeSet, type: Exclude<ColumnType, 'enum'>): TypeToken {
   const scalar = SCALARS[type];
   const description = `Conditions on one ${scalar.name} value. All must hold.`;
-  return types.input(`${scalar.name}Filter`, description, () => fieldsOf(membersFor({ type }, true), scalar));
+  return types.input(`${scalar.name}Filter`, description, () =>
+    fieldsOf(membersFor({ type }, true), scalar),
+  );
 }
 
 export function countComparison(types: TypeSet): TypeToken {
@@ -55,13 +67,20 @@ export function columnComparison(types: TypeSet, column: ColumnModel): TypeToken
   return types.input(name, description, () => fieldsOf(membersFor(column, true), item, array));
 }
 
-function customComparison(types: TypeSet, column: ColumnModel, { name, scalar }: CustomType): TypeToken {
+function customComparison(
+  types: TypeSet,
+  column: ColumnModel,
+  { name, scalar }: CustomType,
+): TypeToken {
   const { operators } = typeOf(column);
   // Beside a path, an operand is a part of the stored JSON and no value of the type.
-  if (operators.includes('path')) return columnComparison(types, { ...column, customType: undefined });
+  if (operators.includes('path')) {
+    return columnComparison(types, { ...column, customType: undefined });
+  }
   const item = itemType(types, column);
   // A bound on text, such as "m", is seldom a value that the user's own scalar would accept.
-  const bound = scalar && !isConverted(column) && operators.includes('text') ? storedScalar(column.type) : item;
+  const bound =
+    scalar && !isConverted(column) && operators.includes('text') ? storedScalar(column.type) : item;
   const description = `Conditions on ${column.array ? 'an array' : `one ${name} value`}. All must hold.`;
   return types.input(`${name}${column.array ? 'ArrayFilter' : 'Filter'}`, description, () =>
     membersFor(column, true).flatMap((member) =>

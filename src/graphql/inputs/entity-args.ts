@@ -60,21 +60,29 @@ function entityArg(name: Name, target: () => EntityClass): ParameterDecorator {
   refuseBareDecorator(target);
   const valueOf = ({ args }: ResolverData): unknown => exactArguments(args)[name] ?? undefined;
   declared.set(valueOf, { name, target });
-  return createParameterDecorator(valueOf, { arg: { name, typeFunc: () => Object } }) as ParameterDecorator;
+  return createParameterDecorator(valueOf, {
+    arg: { name, typeFunc: () => Object },
+  }) as ParameterDecorator;
 }
 
 /**
  * Gives `@WhereArg` and `@OrderByArg` arguments their types, which each schema generates for
  * itself.
  */
-export function bindEntityArgs(entities: readonly EntityModel[], types: TypeSet, metadata: Metadata): void {
+export function bindEntityArgs(
+  entities: readonly EntityModel[],
+  types: TypeSet,
+  metadata: Metadata,
+): void {
   const { queries, mutations, subscriptions, fieldResolvers } = metadata;
   metadata.params = metadata.params.map((param) => {
     if (param.kind !== 'custom' || !param.options.arg) return param;
     const wanted = declared.get(param.resolver);
     const isOwner = (it: { target: object; methodName: string }): boolean =>
       it.target === param.target && it.methodName === param.methodName;
-    if (!wanted || ![...queries, ...mutations, ...subscriptions, ...fieldResolvers].some(isOwner)) return param;
+    if (!wanted || ![...queries, ...mutations, ...subscriptions, ...fieldResolvers].some(isOwner)) {
+      return param;
+    }
 
     const entity = entities.find((it) => it.class === wanted.target());
     const [spec] = entity ? specsOf(wanted.name, types, entity) : [];
@@ -91,7 +99,11 @@ export function bindEntityArgs(entities: readonly EntityModel[], types: TypeSet,
       validateSettings: false,
       validateFn: undefined,
     };
-    return { ...param, options: { arg }, resolver: isStrict ? strictWhere(entity) : param.resolver };
+    return {
+      ...param,
+      options: { arg },
+      resolver: isStrict ? strictWhere(entity) : param.resolver,
+    };
   });
 }
 

@@ -36,7 +36,9 @@ export class LookAhead {
 
   get canRespond(): boolean {
     try {
-      return this.plan.render !== undefined && this.plan.roots.every((root) => this.trees.isOpen(root));
+      return (
+        this.plan.render !== undefined && this.plan.roots.every((root) => this.trees.isOpen(root))
+      );
     } catch {
       return false;
     }
@@ -67,7 +69,9 @@ export class LookAhead {
 
   /** Loads a root field's entities with their related rows, for the resolvers to use. */
   instances({ path }: GraphQLResolveInfo): Promise<object[] | undefined> | undefined {
-    const root = path.prev ? undefined : this.plan.roots.find(({ selected }) => selected.key === path.key);
+    const root = path.prev
+      ? undefined
+      : this.plan.roots.find(({ selected }) => selected.key === path.key);
     if (!root?.branches.length) return undefined;
     const read = async (): Promise<object[]> => this.trees.instances(this.requestOf(root));
     return read().catch(() => undefined);
@@ -88,6 +92,8 @@ export class LookAhead {
   /** Generated arguments have no defaults, so a field written without arguments has none. */
   private argumentsOf({ selected: { field, nodes } }: Read): Record<string, unknown> {
     const node = nodes[0] as FieldNode;
-    return node.arguments?.length ? getArgumentValues(field, node, this.operation.variableValues) : NO_ARGUMENTS;
+    return node.arguments?.length
+      ? getArgumentValues(field, node, this.operation.variableValues)
+      : NO_ARGUMENTS;
   }
 }

@@ -63,10 +63,15 @@ class SelectionPlanner {
       if (this.fieldsLeft < 0 || selected.key === '__proto__') this.isComplete = false;
       else if (selected.field.name === '__typename') members.push({ selected });
       else if (source?.kind === 'column') members.push({ selected, column: source.column });
-      else if (!source || isBatchedWithOthers(selected, fields) || this.readsLeft-- <= 0) this.isComplete = false;
-      else {
+      else if (!source || isBatchedWithOthers(selected, fields) || this.readsLeft-- <= 0) {
+        this.isComplete = false;
+      } else {
         const relation = source.kind === 'relation' ? source.relation : undefined;
-        const read = { ...this.read(selected, source.entity), relation, token: selected.nodes[0] as FieldNode };
+        const read = {
+          ...this.read(selected, source.entity),
+          relation,
+          token: selected.nodes[0] as FieldNode,
+        };
         members.push({ selected, read, slot: branches.length });
         branches.push(read as Read & BranchShape);
       }

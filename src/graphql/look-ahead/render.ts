@@ -1,4 +1,10 @@
-import { getNullableType, isListType, isNonNullType, type GraphQLLeafType, type GraphQLOutputType } from 'graphql';
+import {
+  getNullableType,
+  isListType,
+  isNonNullType,
+  type GraphQLLeafType,
+  type GraphQLOutputType,
+} from 'graphql';
 import type { ColumnModel, Row } from '../../model/model';
 import { isConverted } from '../../model/values/conversion';
 import { valueOf } from '../../query/derived';
@@ -31,15 +37,21 @@ type Serialize = (value: unknown) => unknown;
 
 /** Returns a function that turns a row into its object in the response. */
 export function rendererOf(scope: RenderScope, members: readonly Member[]): Render {
-  const getters = members.map(({ selected: { key, parent, field }, column, read, slot }): Getter => {
-    if (read) return { key, slot, finish: relationRenderer(scope, read) };
-    if (!column) return { key, finish: () => parent.name };
-    if (column.derived) return { key, finish: derivedSerializer(column, field.type) };
-    const { property } = column;
-    const finish = (isCopied(column) ? countingSerializer : serializerOf)(field.type);
-    if (!isConverted(column)) return { key, property, finish };
-    return { key, property, finish: (stored, budget) => finish(storedOutput(column, stored), budget) };
-  });
+  const getters = members.map(
+    ({ selected: { key, parent, field }, column, read, slot }): Getter => {
+      if (read) return { key, slot, finish: relationRenderer(scope, read) };
+      if (!column) return { key, finish: () => parent.name };
+      if (column.derived) return { key, finish: derivedSerializer(column, field.type) };
+      const { property } = column;
+      const finish = (isCopied(column) ? countingSerializer : serializerOf)(field.type);
+      if (!isConverted(column)) return { key, property, finish };
+      return {
+        key,
+        property,
+        finish: (stored, budget) => finish(storedOutput(column, stored), budget),
+      };
+    },
+  );
   return (scope.compiles ? compiled : looping)(getters);
 }
 
@@ -47,7 +59,8 @@ function looping(getters: readonly Getter[]): Render {
   return ({ row, related }, budget) => {
     const object: Row = {};
     for (const { key, property, slot, finish } of getters) {
-      const input = property !== undefined ? row[property] : slot !== undefined ? related[slot] : row;
+      const input =
+        property !== undefined ? row[property] : slot !== undefined ? related[slot] : row;
       object[key] = finish(input as never, budget);
     }
     return object;
@@ -58,11 +71,18 @@ function looping(getters: readonly Getter[]): Render {
 function compiled(getters: readonly Getter[]): Render {
   const members = getters.map(({ key, property, slot }, index) => {
     const input =
-      property !== undefined ? `row[${JSON.stringify(property)}]` : slot !== undefined ? `related[${slot}]` : 'row';
+      property !== undefined
+        ? `row[${JSON.stringify(property)}]`
+        : slot !== undefined
+          ? `related[${slot}]`
+          : 'row';
     return `${JSON.stringify(key)}: finish${index}(${input}, budget)`;
   });
   const names = getters.map((_, index) => `finish${index}`);
-  const make = new Function(...names, `return ({ row, related }, budget) => ({ ${members.join(', ')} });`);
+  const make = new Function(
+    ...names,
+    `return ({ row, related }, budget) => ({ ${members.join(', ')} });`,
+  );
   return (make as (...parameters: unknown[]) => Render)(...getters.map(({ finish }) => finish));
 }
 
@@ -88,7 +108,9 @@ function derivedSerializer(column: ColumnModel, type: GraphQLOutputType): (row: 
   return (row) => serialize(valueOf(column, row));
 }
 
-function countingSerializer(type: GraphQLOutputType): (value: unknown, budget: ResponseBudget) => unknown {
+function countingSerializer(
+  type: GraphQLOutputType,
+): (value: unknown, budget: ResponseBudget) => unknown {
   const serialize = serializerOf(type);
   return (value, budget) => {
     budget.countValue(value);
@@ -104,7 +126,8 @@ function serializerOf(declared: GraphQLOutputType): Serialize {
     const serializeItem = serializerOf(type.ofType);
     return (items) => (items == null ? absent() : (items as unknown[]).map(serializeItem));
   }
-  return (value) => (value == null ? absent() : ((type as GraphQLLeafType).serialize(value) ?? missing()));
+  return (value) =>
+    value == null ? absent() : ((type as GraphQLLeafType).serialize(value) ?? missing());
 }
 
 function missing(): never {

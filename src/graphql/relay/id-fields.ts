@@ -14,7 +14,8 @@ import { toGlobalId } from './global-id';
  */
 const WORKING_NAME = 'storeweaveGlobalId';
 
-export const ID_DESCRIPTION = 'An opaque id that is unique across types. `node` reads the row again by it.';
+export const ID_DESCRIPTION =
+  'An opaque id that is unique across types. `node` reads the row again by it.';
 
 export function idFieldName(relay: ApiConfig['relay']): string {
   return (typeof relay === 'object' && relay.idField) || 'id';
@@ -34,7 +35,10 @@ export function globalIdField(entity: EntityModel): FieldSpec {
   };
 }
 
-/** Where a property is shown on its object type: `id` makes way for the global id, and becomes `rowId`. */
+/**
+ * Where a property is shown on its object type: `id` makes way for the global id, and becomes
+ * `rowId`.
+ */
 export function shownName(property: string, relay: ApiConfig['relay']): string {
   return relay && property === idFieldName(relay) ? `row${upperFirst(property)}` : property;
 }
@@ -65,8 +69,12 @@ export function placeIdFields(type: GraphQLObjectType, relay: ApiConfig['relay']
 function renamed(field: Field, name: string): Field {
   const resolve: Field['resolve'] =
     field.resolve ??
-    ((row, args, context, info) => defaultFieldResolver(row, args, context, { ...info, fieldName: field.name }));
+    ((row, args, context, info) =>
+      defaultFieldResolver(row, args, context, { ...info, fieldName: field.name }));
   const generated = field.extensions.generated as FieldSpec | undefined;
-  const extensions = { ...field.extensions, ...(generated && { generated: { ...generated, resolve } }) };
+  const extensions = {
+    ...field.extensions,
+    ...(generated && { generated: { ...generated, resolve } }),
+  };
   return { ...field, name, resolve, extensions };
 }

@@ -19,9 +19,15 @@ import { ID_DESCRIPTION, idFieldName, placeIdFields } from './id-fields';
 const ID = new GraphQLNonNull(GraphQLID);
 
 /** Adds the `Node` interface, with the queries `node` and `nodes`. */
-export function withNodes(schema: GraphQLSchema, lookups: readonly Lookup[], relay: ApiConfig['relay']): GraphQLSchema {
+export function withNodes(
+  schema: GraphQLSchema,
+  lookups: readonly Lookup[],
+  relay: ApiConfig['relay'],
+): GraphQLSchema {
   if (schema.getType('Node')) {
-    throw new SetupError(`"relay" needs the type name Node. Give your class another with @ObjectType('OtherName').`);
+    throw new SetupError(
+      `"relay" needs the type name Node. Give your class another with @ObjectType('OtherName').`,
+    );
   }
   const idName = idFieldName(relay);
   const node = new GraphQLInterfaceType({
@@ -48,12 +54,15 @@ export function withNodes(schema: GraphQLSchema, lookups: readonly Lookup[], rel
         type: node,
         args: { [idName]: { type: ID, description: 'The global id.' } },
         extensions: { cost: { kind: 'row', sizeArguments: [] } satisfies CostHint },
-        resolve: (_, args: Record<string, string>, context, info) => find(args[idName] as string, context, info),
+        resolve: (_, args: Record<string, string>, context, info) =>
+          find(args[idName] as string, context, info),
       },
       nodes: {
         description: 'As `node` for each id, in the order given.',
         type: new GraphQLNonNull(new GraphQLList(node)),
-        args: { ids: { type: new GraphQLNonNull(new GraphQLList(ID)), description: 'The global ids.' } },
+        args: {
+          ids: { type: new GraphQLNonNull(new GraphQLList(ID)), description: 'The global ids.' },
+        },
         extensions: { cost: { kind: 'list', sizeArguments: ['ids'] } satisfies CostHint },
         resolve: (_, { ids }: { ids: string[] }, context, info) =>
           lookUpEach(ids, context, info, (id) => find(id, context, info)),

@@ -1,4 +1,9 @@
-import { AuthenticationError, AuthorizationError, type AuthCheckerInterface, type ResolverData } from 'type-graphql';
+import {
+  AuthenticationError,
+  AuthorizationError,
+  type AuthCheckerInterface,
+  type ResolverData,
+} from 'type-graphql';
 import type { ApiConfig } from '../config';
 import type { ResolverContext } from '../context';
 import { checkRoleClaims } from './claims-checker';
@@ -10,7 +15,10 @@ type Checker = AuthCheckerInterface<ResolverContext, unknown>;
 /** Whether the caller passes all the guards. A refusal throws, unless `authMode` is 'null'. */
 export type AuthCheck = (action: Action, guards: Iterable<Roles>) => Promise<boolean>;
 
-/** Decides as `@Authorized` does. type-graphql takes one list of roles for a field, and does not export its check. */
+/**
+ * Decides as `@Authorized` does. type-graphql takes one list of roles for a field, and does not
+ * export its check.
+ */
 export function authCheckOf(config: ApiConfig): AuthCheck {
   const check = checkerOf(config);
   return async (action, guards) => {

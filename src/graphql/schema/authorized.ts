@@ -1,5 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { ColumnModel, EntityModel, Expression, Reference, RelationModel } from '../../model/model';
+import type {
+  ColumnModel,
+  EntityModel,
+  Expression,
+  Reference,
+  RelationModel,
+} from '../../model/model';
 import type { Metadata } from './app-metadata';
 import { shownColumns, shownRelations } from './exposure';
 import type { Roles } from './specs';
@@ -25,25 +31,35 @@ export class Authorized {
           it.kind === 'external' &&
           it.methodName === method &&
           (method === property || it.schemaName === property),
-      ) && resolverClasses.some((it) => it.target === target && it.getObjectType() === entity.class);
+      ) &&
+      resolverClasses.some((it) => it.target === target && it.getObjectType() === entity.class);
     return authorizedFields.find(({ target, fieldName }) =>
       target === entity.class ? fieldName === property : resolvesProperty(target, fieldName),
     )?.roles;
   }
 
-  /** The columns that filters, orders, groups and aggregates offer. Some of them have `guardsOf`. */
+  /**
+   * The columns that filters, orders, groups and aggregates offer. Some of them have `guardsOf`.
+   */
   openColumns(entity: EntityModel): ColumnModel[] {
     return shownColumns(entity).filter((column) => !this.ofProperty(column));
   }
 
   /** The relations that filters, orders and group keys may follow. Some of them have `guardsOf`. */
   openRelations(entity: EntityModel): RelationModel[] {
-    return shownRelations(entity).filter((relation) => !this.ofProperty(relation) && !this.ofEntity(relation.target));
+    return shownRelations(entity).filter(
+      (relation) => !this.ofProperty(relation) && !this.ofEntity(relation.target),
+    );
   }
 
-  /** Every `@Authorized` whose data the member shows, its own included. A caller has to pass all of them. */
+  /**
+   * Every `@Authorized` whose data the member shows, its own included. A caller has to pass all of
+   * them.
+   */
   guardsOf(member: ColumnModel | RelationModel): Roles[] {
-    return distinct('target' in member ? this.relationGuards(member) : this.columnGuards(member, new Set()));
+    return distinct(
+      'target' in member ? this.relationGuards(member) : this.columnGuards(member, new Set()),
+    );
   }
 
   /** The member's guards, except the one that type-graphql already checks on its own field. */
@@ -53,7 +69,9 @@ export class Authorized {
 
   /** The guards for a value that contains a row's key, such as a global id or a cursor. */
   keyGuards(entity: EntityModel): Roles[] {
-    return distinct(entity.key.flatMap((column) => (column.role === 'tenant' ? [] : this.guardsOf(column))));
+    return distinct(
+      entity.key.flatMap((column) => (column.role === 'tenant' ? [] : this.guardsOf(column))),
+    );
   }
 
   /** `seen` ends the walk where keys refer to each other in a circle. */
@@ -64,10 +82,14 @@ export class Authorized {
     const throughReferences = references.flatMap((reference) => {
       const key = reference.to[reference.from.indexOf(column)];
       if (!key) return [];
-      const own = identifyingColumns(reference).includes(column) ? this.declaredOver(reference) : [];
+      const own = identifyingColumns(reference).includes(column)
+        ? this.declaredOver(reference)
+        : [];
       return [...own, ...this.columnGuards(key, seen)];
     });
-    const operands = operandsOf(column.derived).flatMap((operand) => this.columnGuards(operand, seen));
+    const operands = operandsOf(column.derived).flatMap((operand) =>
+      this.columnGuards(operand, seen),
+    );
     return [this.ofProperty(column), ...operands, ...throughReferences];
   }
 
@@ -79,12 +101,16 @@ export class Authorized {
     // The related row's key reveals the foreign key's value, so the relation needs each guard that
     // the foreign key has and that key lacks.
     const ofColumns = reference.from.flatMap((column, index) =>
-      column.role === 'tenant' ? [] : without(this.guardsOf(column), this.guardsOf(reference.to[index] as ColumnModel)),
+      column.role === 'tenant'
+        ? []
+        : without(this.guardsOf(column), this.guardsOf(reference.to[index] as ColumnModel)),
     );
     return [this.ofEntity(relation.target), ...this.declaredOver(reference), ...ofColumns];
   }
 
-  /** The guards on the relations that follow a reference, from either side or as one step of a link. */
+  /**
+   * The guards on the relations that follow a reference, from either side or as one step of a link.
+   */
   private declaredOver(reference: Reference): (Roles | undefined)[] {
     const { entity, target } = reference;
     const ends = new Set([entity, target, ...entity.references.map((other) => other.target)]);
@@ -107,7 +133,8 @@ function referencesOf(relation: RelationModel): Reference[] {
 function identifyingColumns(reference: Reference): readonly ColumnModel[] {
   const { entity, from } = reference;
   const isShared = (column: ColumnModel): boolean =>
-    column.isKey || entity.references.some((other) => other !== reference && other.from.includes(column));
+    column.isKey ||
+    entity.references.some((other) => other !== reference && other.from.includes(column));
   const own = from.filter((column) => column.role !== 'tenant' && !isShared(column));
   return own.length > 0 ? own : from;
 }
@@ -124,5 +151,7 @@ function without(guards: readonly Roles[], others: readonly (Roles | undefined)[
 
 function distinct(guards: readonly (Roles | undefined)[]): Roles[] {
   const given = guards.filter((roles) => roles !== undefined);
-  return given.filter((roles, index) => given.findIndex((other) => isDeepStrictEqual(roles, other)) === index);
+  return given.filter(
+    (roles, index) => given.findIndex((other) => isDeepStrictEqual(roles, other)) === index,
+  );
 }

@@ -9,7 +9,8 @@ import type { TypeRef, TypeToken, ValueSpec } from './specs';
 import type { TypeName, TypeSet } from './type-set';
 
 /** Suffixes of other generated types that a property could well be called. */
-const TAKEN = /^(Where|OrderBy|Connection|Edge|Aggregate|Group|Field|Having|Create|Update|Increment|Key|List|Change)$/;
+const TAKEN =
+  /^(Where|OrderBy|Connection|Edge|Aggregate|Group|Field|Having|Create|Update|Increment|Key|List|Change)$/;
 
 export function enumName({ entity, property }: ColumnModel, suffix = ''): TypeName {
   const name = upperFirst(property);
@@ -26,7 +27,13 @@ export function itemType(types: TypeSet, column: ColumnModel): TypeToken {
   return types.enumeration(enumName(column), `The values of ${entity.name}.${property}.`, () => {
     const names = enumNames(values);
     const repeated = names.find((name, index) => names.indexOf(name) !== index);
-    if (repeated) throw modelError(entity, property, `two values would be "${repeated}" in GraphQL. Change one.`);
+    if (repeated) {
+      throw modelError(
+        entity,
+        property,
+        `two values would be "${repeated}" in GraphQL. Change one.`,
+      );
+    }
     return values.map((value, index) => ({
       name: names[index] as string,
       value,
@@ -35,7 +42,11 @@ export function itemType(types: TypeSet, column: ColumnModel): TypeToken {
   });
 }
 
-function customScalar(types: TypeSet, { entity, property }: ColumnModel, type: CustomType): TypeToken {
+function customScalar(
+  types: TypeSet,
+  { entity, property }: ColumnModel,
+  type: CustomType,
+): TypeToken {
   if (type.name === 'ID' || Object.values(SCALARS).some(({ name }) => name === type.name)) {
     throw modelError(
       entity,
@@ -52,7 +63,8 @@ export function columnType(types: TypeSet, column: ColumnModel, nullable: boolea
 }
 
 const ROLES = {
-  version: 'Starts at 1 and rises with each update. Send it as `ifVersion` to detect a change by somebody else.',
+  version:
+    'Starts at 1 and rises with each update. Send it as `ifVersion` to detect a change by somebody else.',
   createdAt: 'When the row was created.',
   updatedAt: 'When the row was last written.',
   createdBy: 'Who created the row.',
@@ -67,10 +79,16 @@ export function describeColumn(column: ColumnModel): string {
   if (role) return ROLES[role];
   const parent = entity.references.find(({ from }) => from.includes(column))?.target;
   if (parent) return `Refers to the ${parent.name} of this ${entity.name}.`;
-  if (column.isKey) return `${entity.key.length > 1 ? 'Part of the' : 'The'} key of the ${entity.name}.`;
+  if (column.isKey) {
+    return `${entity.key.length > 1 ? 'Part of the' : 'The'} key of the ${entity.name}.`;
+  }
   return `The \`${property}\` of the ${entity.name}${column.derived ? ', worked out from its other columns' : ''}.`;
 }
 
 export function columnSpec(types: TypeSet, column: ColumnModel, nullable: boolean): ValueSpec {
-  return { name: column.property, type: columnType(types, column, nullable), description: describeColumn(column) };
+  return {
+    name: column.property,
+    type: columnType(types, column, nullable),
+    description: describeColumn(column),
+  };
 }

@@ -12,7 +12,12 @@ import type { CustomType } from '../../model/custom-type';
 import type { ColumnModel, Row } from '../../model/model';
 import { typeOf } from '../../model/types/registry';
 import { describeType, tryCoerce } from '../../model/values/coerce';
-import { convertFromStored, convertToStored, reasonOf, StoredValue } from '../../model/values/conversion';
+import {
+  convertFromStored,
+  convertToStored,
+  reasonOf,
+  StoredValue,
+} from '../../model/values/conversion';
 import { customTypeOf } from './custom-scalars';
 import type { Field } from './lookups';
 
@@ -32,7 +37,8 @@ export function convertArguments(schema: GraphQLSchema): void {
       for (const step of ['resolve', 'subscribe'] as const) {
         const inner = field[step];
         if (!inner) continue;
-        field[step] = (root, args: Row, context, info) => inner(root, convertMembers(args, field.args), context, info);
+        field[step] = (root, args: Row, context, info) =>
+          inner(root, convertMembers(args, field.args), context, info);
       }
     }
   }
@@ -72,7 +78,9 @@ function convert(input: unknown, declared: GraphQLInputType): unknown {
     return convertMembers(input as Row, items);
   }
   const customType = customTypeOf(type);
-  return customType && input instanceof StoredValue ? convertChecked(customType, input.stored) : input;
+  return customType && input instanceof StoredValue
+    ? convertChecked(customType, input.stored)
+    : input;
 }
 
 /** No column is known here, so the type's own options are all that can reject the value. */
@@ -80,7 +88,9 @@ function convertChecked(customType: CustomType, stored: unknown): unknown {
   const type = { ...customType.defaults, type: customType.storedAs };
   const invalid = (reason: string): Error =>
     new StoreweaveError('BAD_USER_INPUT', `This is not a valid ${customType.name}: ${reason}.`);
-  if (type.values && tryCoerce(type, stored) === undefined) throw invalid(`it must be ${describeType(type)}`);
+  if (type.values && tryCoerce(type, stored) === undefined) {
+    throw invalid(`it must be ${describeType(type)}`);
+  }
   const problem = typeOf(type).checkSize?.(stored, type as ColumnModel);
   if (problem) throw invalid(`it ${problem}`);
   try {
@@ -90,7 +100,11 @@ function convertChecked(customType: CustomType, stored: unknown): unknown {
   }
 }
 
-function restorer(customType: CustomType, exact: unknown, converted: unknown): (value: unknown) => unknown {
+function restorer(
+  customType: CustomType,
+  exact: unknown,
+  converted: unknown,
+): (value: unknown) => unknown {
   const storedForm = (): unknown => {
     try {
       return convertToStored({ customType }, converted);
@@ -99,10 +113,13 @@ function restorer(customType: CustomType, exact: unknown, converted: unknown): (
     }
   };
   const before = storedForm();
-  return (value) => (value === converted && isDeepStrictEqual(storedForm(), before) ? exact : value);
+  return (value) =>
+    value === converted && isDeepStrictEqual(storedForm(), before) ? exact : value;
 }
 
 function shallowCopy(input: object): Row {
-  const blank: unknown = Array.isArray(input) ? [] : Object.create(Object.getPrototypeOf(input) as object | null);
+  const blank: unknown = Array.isArray(input)
+    ? []
+    : Object.create(Object.getPrototypeOf(input) as object | null);
   return Object.assign(blank as Row, input);
 }

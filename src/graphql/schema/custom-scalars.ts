@@ -2,7 +2,13 @@ import { GraphQLScalarType } from 'graphql';
 import { isCustomType, type CustomType } from '../../model/custom-type';
 import type { ColumnModel, Row } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
-import { convertToStored, isConverted, StoredValue, toApplication, toLossless } from '../../model/values/conversion';
+import {
+  convertToStored,
+  isConverted,
+  StoredValue,
+  toApplication,
+  toLossless,
+} from '../../model/values/conversion';
 import { originalOf } from '../../model/values/properties';
 import { storedScalar } from './built-in-scalars';
 
@@ -10,8 +16,8 @@ const generated = new WeakMap<CustomType, GraphQLScalarType>();
 const owners = new WeakMap<object, CustomType>();
 
 /**
- * Returns the GraphQL scalar of a type that `defineType` made, for use in hand-written resolvers.
- * A generated scalar converts values but does not call `validate`, which runs when they are written.
+ * Returns the GraphQL scalar of a type that `defineType` made, for use in hand-written resolvers. A
+ * generated scalar converts values but does not call `validate`, which runs when they are written.
  *
  * @example
  * ```ts
@@ -40,7 +46,8 @@ export function customTypeOf(type: object): CustomType | undefined {
 function generate(customType: CustomType): GraphQLScalarType {
   const { name, storedAs, defaults } = customType;
   const base = storedScalar(storedAs);
-  const description = customType.description ?? `${name} values are sent and taken as ${base.name} values.`;
+  const description =
+    customType.description ?? `${name} values are sent and taken as ${base.name} values.`;
   const renamed = <Result>(work: () => Result): Result => {
     try {
       return work();
@@ -52,7 +59,8 @@ function generate(customType: CustomType): GraphQLScalarType {
   const type = { ...defaults, type: storedAs, customType };
   const converts = isConverted(type);
   const canonical = (value: unknown): unknown => tryCoerce(type, value) ?? value;
-  const fromInput = (value: unknown): unknown => (converts ? toLossless(type, canonical(value)) : value);
+  const fromInput = (value: unknown): unknown =>
+    converts ? toLossless(type, canonical(value)) : value;
   return new GraphQLScalarType({
     name,
     description,
@@ -74,9 +82,13 @@ export function storedOutput(column: ColumnModel, stored: unknown): unknown {
     : new StoredValue(stored);
 }
 
-/** What a generated field returns for a property, so that the response has the exact stored value. */
+/**
+ * What a generated field returns for a property, so that the response has the exact stored value.
+ */
 export function propertyOutput(holder: object, property: string): unknown {
   const original = originalOf(holder, property);
   const isSentAsStored = original && !original.column.customType?.scalar;
-  return isSentAsStored ? storedOutput(original.column, original.value.stored) : (holder as Row)[property];
+  return isSentAsStored
+    ? storedOutput(original.column, original.value.stored)
+    : (holder as Row)[property];
 }

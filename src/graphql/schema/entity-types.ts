@@ -7,7 +7,12 @@ import type { Registrar } from './registrar';
 import type { TypeSet } from './type-set';
 
 /** Makes an entity's class an object type, with its generated fields beside the user's own. */
-export function registerEntity(entity: EntityModel, types: TypeSet, metadata: Metadata, registrar: Registrar): void {
+export function registerEntity(
+  entity: EntityModel,
+  types: TypeSet,
+  metadata: Metadata,
+  registrar: Registrar,
+): void {
   const target = entity.class;
   let type = metadata.objectTypes.find((it) => it.target === target);
   if (!type) {
@@ -20,21 +25,39 @@ export function registerEntity(entity: EntityModel, types: TypeSet, metadata: Me
   type.simpleResolvers = undefined;
 
   const { declared, resolved } = registrar.handWritten(target);
-  const taken = new Set([...declared, ...resolved, ...shownColumns(entity).map(({ property }) => property)]);
+  const taken = new Set([
+    ...declared,
+    ...resolved,
+    ...shownColumns(entity).map(({ property }) => property),
+  ]);
   for (const column of shownColumns(entity)) {
-    const field = columnField(types, column, declared.has(column.property) || resolved.has(column.property));
+    const field = columnField(
+      types,
+      column,
+      declared.has(column.property) || resolved.has(column.property),
+    );
     // @Field replaces the type of a column's field, and @FieldResolver replaces how it is read.
-    if (!declared.has(field.name)) registrar.field(type.name, target, field, resolved.has(field.name));
-    else if (field.resolve) registrar.resolveWith(target, field.name, field.resolve);
+    if (!declared.has(field.name)) {
+      registrar.field(type.name, target, field, resolved.has(field.name));
+    } else if (field.resolve) registrar.resolveWith(target, field.name, field.resolve);
   }
   for (const column of entity.column.values()) {
-    registrar.guardProperty(type.name, target, column.property, types.authorized.impliedGuardsOf(column));
+    registrar.guardProperty(
+      type.name,
+      target,
+      column.property,
+      types.authorized.impliedGuardsOf(column),
+    );
   }
   for (const relation of shownRelations(entity)) {
     for (const field of relationFields(types, relation)) {
       if (taken.has(field.name)) {
         const remedy = 'Rename one of them, or mark the relation hidden: true.';
-        throw modelError(entity, relation.property, `its field "${field.name}" clashes with another field. ${remedy}`);
+        throw modelError(
+          entity,
+          relation.property,
+          `its field "${field.name}" clashes with another field. ${remedy}`,
+        );
       }
       taken.add(field.name);
       registrar.field(type.name, target, field);
@@ -42,7 +65,9 @@ export function registerEntity(entity: EntityModel, types: TypeSet, metadata: Me
   }
 }
 
-/** Names of fields that a base class's type may have passed down, although this entity hides them. */
+/**
+ * Names of fields that a base class's type may have passed down, although this entity hides them.
+ */
 export function hiddenFields(entity: EntityModel, registrar: Registrar): string[] {
   const { declared } = registrar.handWritten(entity.class);
   return [...entity.column.values(), ...entity.relations.values()]

@@ -1,8 +1,9 @@
 const NAME = /^(?!__|(?:true|false|null)$)[A-Za-z_]\w*$/;
 
 /**
- * The GraphQL name of each value. A value that is a name keeps it. In any other, each character that a name cannot
- * hold becomes `_`, or, if that would not tell the values apart, `_` and its code point in hexadecimal.
+ * The GraphQL name of each value. A value that is a name keeps it. In any other, each character
+ * that a name cannot hold becomes `_`, or, if that would not tell the values apart, `_` and its
+ * code point in hexadecimal.
  */
 export function enumNames(values: readonly string[]): string[] {
   const plain = values.map((value) => asName(value.replace(/\W/gu, '_')));

@@ -7,7 +7,9 @@ export function shownColumns(entity: EntityModel): ColumnModel[] {
 }
 
 export function shownRelations(entity: EntityModel): RelationModel[] {
-  return [...entity.relations.values()].filter((relation) => !relation.hidden && relation.target.origin === 'user');
+  return [...entity.relations.values()].filter(
+    (relation) => !relation.hidden && relation.target.origin === 'user',
+  );
 }
 
 export function writableColumns(entity: EntityModel): ColumnModel[] {

@@ -1,5 +1,11 @@
 import { getNamedType, getNullableType, isEnumType, isInputObjectType, isListType } from 'graphql';
-import type { FieldNode, GraphQLArgument, GraphQLField, GraphQLInputField, GraphQLInputType } from 'graphql';
+import type {
+  FieldNode,
+  GraphQLArgument,
+  GraphQLField,
+  GraphQLInputField,
+  GraphQLInputType,
+} from 'graphql';
 import type { GraphQLEnumValue, GraphQLNamedType, GraphQLSchema } from 'graphql';
 import type { Arguments, Roles } from './specs';
 
@@ -17,11 +23,14 @@ export class GuardedInputs {
     const isGuarded = (type: GraphQLNamedType): boolean =>
       isEnumType(type)
         ? type.getValues().some((value) => guards.has(value))
-        : isInputObjectType(type) && Object.values(type.getFields()).some((field) => this.mayNeedGuards(field));
+        : isInputObjectType(type) &&
+          Object.values(type.getFields()).some((field) => this.mayNeedGuards(field));
     // Input types refer to each other in circles, so the search repeats until it finds no more.
     for (let known = -1; known < this.types.size;) {
       known = this.types.size;
-      for (const type of Object.values(schema.getTypeMap())) if (isGuarded(type)) this.types.add(type);
+      for (const type of Object.values(schema.getTypeMap())) {
+        if (isGuarded(type)) this.types.add(type);
+      }
     }
   }
 
@@ -29,7 +38,10 @@ export class GuardedInputs {
     return this.guards.has(input) || this.types.has(getNamedType(input.type));
   }
 
-  /** Adds the guards that the given values call for. A null counts, since `author: null` is a condition. */
+  /**
+   * Adds the guards that the given values call for. A null counts, since `author: null` is a
+   * condition.
+   */
   collect(inputs: readonly Input[], values: Arguments, found: Set<Roles>): void {
     for (const input of inputs) {
       const value = Object.hasOwn(values, input.name) ? values[input.name] : undefined;
@@ -54,7 +66,12 @@ export class GuardedInputs {
 }
 
 /** Whether this use of an otherwise plain field has an argument that may need the auth checker. */
-export function hasGuardedArgument({ extensions }: GraphQLField<never, never>, node: FieldNode): boolean {
+export function hasGuardedArgument(
+  { extensions }: GraphQLField<never, never>,
+  node: FieldNode,
+): boolean {
   const names = extensions.guardedArguments as readonly string[] | undefined;
-  return names !== undefined && (node.arguments ?? []).some(({ name }) => names.includes(name.value));
+  return (
+    names !== undefined && (node.arguments ?? []).some(({ name }) => names.includes(name.value))
+  );
 }

@@ -1,4 +1,9 @@
-import { defaultFieldResolver, isObjectType, type GraphQLResolveInfo, type GraphQLSchema } from 'graphql';
+import {
+  defaultFieldResolver,
+  isObjectType,
+  type GraphQLResolveInfo,
+  type GraphQLSchema,
+} from 'graphql';
 import type { Metadata } from './app-metadata';
 
 export const AFTER_FIELD = Symbol('afterField');
@@ -28,9 +33,17 @@ export function handWrittenNames({ fieldResolvers, middlewares, fields }: Metada
  * marking an unrelated field of the same name does no harm.
  */
 export function markHandWritten(schema: GraphQLSchema, names: ReadonlySet<string>): void {
-  const isRoot = (type: object): boolean => type === schema.getMutationType() || type === schema.getSubscriptionType();
+  const isRoot = (type: object): boolean =>
+    type === schema.getMutationType() || type === schema.getSubscriptionType();
   for (const type of Object.values(schema.getTypeMap())) {
-    if (!isObjectType(type) || isRoot(type) || type === schema.getQueryType() || type.name.startsWith('__')) continue;
+    if (
+      !isObjectType(type) ||
+      isRoot(type) ||
+      type === schema.getQueryType() ||
+      type.name.startsWith('__')
+    ) {
+      continue;
+    }
     for (const field of Object.values(type.getFields())) {
       if (field.extensions.isPlain || !names.has(field.name)) continue;
       const { resolve = defaultFieldResolver } = field;

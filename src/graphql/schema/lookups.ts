@@ -11,7 +11,10 @@ import { isAlwaysReadable, keyColumns } from './exposure';
 
 export type Field = GraphQLField<unknown, ResolverContext>;
 
-/** Reads an entity by key through its generated query, so that all of that query's guards apply. Batched. */
+/**
+ * Reads an entity by key through its generated query, so that all of that query's guards apply.
+ * Batched.
+ */
 export interface Lookup {
   readonly entity: EntityModel;
   readonly type: GraphQLObjectType;
@@ -22,18 +25,26 @@ export interface Lookup {
 /** Whether the key may go to any caller who sees the row, and be used to ask for the row again. */
 export function isIdentifiable(entity: EntityModel, authorized: Authorized): boolean {
   const key = keyColumns(entity);
-  const isOpen = (column: ColumnModel): boolean => isAlwaysReadable(column) && !authorized.ofProperty(column);
+  const isOpen = (column: ColumnModel): boolean =>
+    isAlwaysReadable(column) && !authorized.ofProperty(column);
   return entity.operations.get !== false && key.length > 0 && key.every(isOpen);
 }
 
 export function lookupsOf(schema: GraphQLSchema, entities: readonly EntityModel[]): Lookup[] {
   return entities.map((entity) => {
-    const query = schema.getQueryType()?.getFields()[entity.operations.get || lowerFirst(entity.name)] as Field;
+    const query = schema.getQueryType()?.getFields()[
+      entity.operations.get || lowerFirst(entity.name)
+    ] as Field;
     return { entity, query, type: query.type as GraphQLObjectType, key: keyColumns(entity) };
   });
 }
 
-export function lookUp({ query }: Lookup, key: Row, context: ResolverContext, info: GraphQLResolveInfo): unknown {
+export function lookUp(
+  { query }: Lookup,
+  key: Row,
+  context: ResolverContext,
+  info: GraphQLResolveInfo,
+): unknown {
   return query.resolve?.(undefined, key, context, info);
 }
 
@@ -51,15 +62,25 @@ export function lookUpEach<Item>(
 }
 
 export function typeResolver(lookups: readonly Lookup[]): (row: object) => string | undefined {
-  const names = new Map(lookups.map(({ entity, type }) => [entity.class.prototype as unknown, type.name]));
+  const names = new Map(
+    lookups.map(({ entity, type }) => [entity.class.prototype as unknown, type.name]),
+  );
   return (row) => names.get(Object.getPrototypeOf(row));
 }
 
 /** Adds the fields of `additions` to the query type. `option` is the setting that asks for them. */
-export function addQueries(schema: GraphQLSchema, additions: GraphQLObjectType, option: string): void {
+export function addQueries(
+  schema: GraphQLSchema,
+  additions: GraphQLObjectType,
+  option: string,
+): void {
   const fields = (schema.getQueryType() as GraphQLObjectType).getFields();
   for (const [name, field] of Object.entries(additions.getFields())) {
-    if (fields[name]) throw new SetupError(`"${option}" needs Query.${name}, which is taken. Rename the other field.`);
+    if (fields[name]) {
+      throw new SetupError(
+        `"${option}" needs Query.${name}, which is taken. Rename the other field.`,
+      );
+    }
     fields[name] = field;
   }
 }

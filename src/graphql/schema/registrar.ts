@@ -47,7 +47,10 @@ export class Registrar {
 
   constructor(private readonly metadata: Metadata) {
     this.ownFields = [...metadata.fields];
-    metadata.collectResolverClassMetadata({ target: GeneratedResolver, getObjectType: () => GeneratedResolver });
+    metadata.collectResolverClassMetadata({
+      target: GeneratedResolver,
+      getObjectType: () => GeneratedResolver,
+    });
   }
 
   /** The fields that the user gave a type, and those that have only a `@FieldResolver`. */
@@ -58,7 +61,10 @@ export class Registrar {
         it.kind === 'external' &&
         resolverClasses.find((owner) => owner.target === it.target)?.getObjectType() === target,
     );
-    const typed = [...this.ownFields.filter((it) => it.target === target), ...resolvers.filter((it) => it.getType)];
+    const typed = [
+      ...this.ownFields.filter((it) => it.target === target),
+      ...resolvers.filter((it) => it.getType),
+    ];
     return {
       declared: new Set(typed.map((it) => it.schemaName)),
       resolved: new Set(resolvers.map((it) => it.schemaName)),
@@ -72,20 +78,30 @@ export class Registrar {
   }
 
   /** Guards each field that shows a property, under whichever name `@Field` gave it. */
-  guardProperty(typeName: string, target: EntityClass, property: string, guards: readonly Roles[]): void {
+  guardProperty(
+    typeName: string,
+    target: EntityClass,
+    property: string,
+    guards: readonly Roles[],
+  ): void {
     const declared = this.ownFields.filter((it) => it.target === target && it.name === property);
     for (const name of new Set([property, ...declared.map((it) => it.schemaName)])) {
       this.members.push({ typeName, name, guards });
     }
   }
 
-  rootField(typeName: 'Query' | 'Mutation' | 'Subscription', field: FieldSpec, entity: EntityModel): void {
+  rootField(
+    typeName: 'Query' | 'Mutation' | 'Subscription',
+    field: FieldSpec,
+    entity: EntityModel,
+  ): void {
     const { getType, typeOptions, ...facts } = fieldRecord(GeneratedResolver, field);
     const methodName = `${typeName}.${field.name}`;
     const record = { ...facts, methodName, getReturnType: getType, returnTypeOptions: typeOptions };
     const { queries, mutations, subscriptions } = this.metadata;
-    if (typeName === 'Subscription') subscriptions.push(Object.assign(record, FEED_SUBSCRIPTION_OPTIONS));
-    else (typeName === 'Query' ? queries : mutations).push(record);
+    if (typeName === 'Subscription') {
+      subscriptions.push(Object.assign(record, FEED_SUBSCRIPTION_OPTIONS));
+    } else (typeName === 'Query' ? queries : mutations).push(record);
     this.member(GeneratedResolver, methodName, { typeName, field, guards: record, entity });
   }
 
@@ -105,8 +121,13 @@ export class Registrar {
       metadata.collectInputMetadata({ name, target, description, fields });
     }
     for (const { name, token, description, members } of enums) {
-      const enumObj = Object.assign(token, Object.fromEntries(members.map((it) => [it.name, it.value])));
-      const valuesConfig = Object.fromEntries(members.map((it) => [it.name, { description: it.description }]));
+      const enumObj = Object.assign(
+        token,
+        Object.fromEntries(members.map((it) => [it.name, it.value])),
+      );
+      const valuesConfig = Object.fromEntries(
+        members.map((it) => [it.name, { description: it.description }]),
+      );
       metadata.collectEnumMetadata({ name, enumObj, description, valuesConfig });
     }
   }
@@ -114,10 +135,14 @@ export class Registrar {
   unwrap(schema: GraphQLSchema, hasGlobalMiddleware: boolean): void {
     for (const { typeName, field, guards, isOverridden, entity } of this.registered) {
       const type = schema.getType(typeName) as GraphQLObjectType | undefined;
-      const built = type?.getFields()[field.name] as GraphQLField<object, ResolverContext> | undefined;
+      const built = type?.getFields()[field.name] as
+        GraphQLField<object, ResolverContext> | undefined;
       if (!built) continue;
-      if (field.cost) built.extensions = { ...built.extensions, cost: field.cost, ...(entity && { entity }) };
-      const isGuarded = guards.roles !== undefined || (guards.middlewares?.length ?? 0) > (field.resolve ? 1 : 0);
+      if (field.cost) {
+        built.extensions = { ...built.extensions, cost: field.cost, ...(entity && { entity }) };
+      }
+      const isGuarded =
+        guards.roles !== undefined || (guards.middlewares?.length ?? 0) > (field.resolve ? 1 : 0);
       if (isGuarded || hasGlobalMiddleware || isOverridden) continue;
       built.resolve = field.resolve;
       built.extensions = { ...built.extensions, isPlain: true, generated: field };
@@ -126,12 +151,24 @@ export class Registrar {
 
   private member(target: EntityClass, methodName: string, registration: Registration): void {
     const { args = [], resolve, roles } = registration.field;
-    if (roles) this.metadata.collectAuthorizedFieldMetadata({ target, fieldName: methodName, roles: [...roles] });
+    if (roles) {
+      this.metadata.collectAuthorizedFieldMetadata({
+        target,
+        fieldName: methodName,
+        roles: [...roles],
+      });
+    }
     this.registered.push(registration);
     this.members.push({ ...registration.field, typeName: registration.typeName });
     args.forEach((argument, index) => {
       const validation = { validateSettings: false, validateFn: undefined };
-      this.metadata.params.push({ ...fieldRecord(target, argument), ...validation, kind: 'arg', methodName, index });
+      this.metadata.params.push({
+        ...fieldRecord(target, argument),
+        ...validation,
+        kind: 'arg',
+        methodName,
+        index,
+      });
     });
     if (resolve) this.resolveWith(target, methodName, resolve);
   }
@@ -145,7 +182,10 @@ export class Registrar {
   }
 }
 
-function fieldRecord(target: EntityClass, { name, type, description, deprecated }: ValueSpec): FieldRecord {
+function fieldRecord(
+  target: EntityClass,
+  { name, type, description, deprecated }: ValueSpec,
+): FieldRecord {
   return {
     target,
     name,

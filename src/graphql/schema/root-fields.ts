@@ -16,10 +16,16 @@ export function registerRootFields(
   const roots = [
     { root: 'Query', handWritten: metadata.queries, operationsOf: queryOperations },
     { root: 'Mutation', handWritten: metadata.mutations, operationsOf: mutationOperations },
-    { root: 'Subscription', handWritten: metadata.subscriptions, operationsOf: subscriptionOperations },
+    {
+      root: 'Subscription',
+      handWritten: metadata.subscriptions,
+      operationsOf: subscriptionOperations,
+    },
   ] as const;
   for (const { root, handWritten, operationsOf } of roots) {
-    const owners = new Map(handWritten.map((it) => [it.schemaName, `${it.target.name}.${it.methodName}`]));
+    const owners = new Map(
+      handWritten.map((it) => [it.schemaName, `${it.target.name}.${it.methodName}`]),
+    );
     for (const entity of entities) {
       for (const { operation, name: usual, possible = true, make } of operationsOf(types, entity)) {
         const name = entity.operations[operation] ?? usual;
@@ -32,7 +38,11 @@ export function registerRootFields(
           );
         }
         owners.set(name, self);
-        registrar.rootField(root, { ...make(name), roles: types.authorized.ofEntity(entity) }, entity);
+        registrar.rootField(
+          root,
+          { ...make(name), roles: types.authorized.ofEntity(entity) },
+          entity,
+        );
       }
     }
   }

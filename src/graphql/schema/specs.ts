@@ -31,7 +31,12 @@ export interface ValueSpec {
 
 export type Arguments = Readonly<Record<string, unknown>>;
 
-export type Resolve = (source: object, args: Arguments, context: ResolverContext, info: GraphQLResolveInfo) => unknown;
+export type Resolve = (
+  source: object,
+  args: Arguments,
+  context: ResolverContext,
+  info: GraphQLResolveInfo,
+) => unknown;
 
 /**
  * Where a generated field's data comes from. If nothing wraps its resolver, look-ahead reads the
@@ -66,6 +71,11 @@ export const optional = (of: TypeToken): TypeRef => ({ of, nullable: true });
 export const requiredList = (of: TypeToken): TypeRef => ({ of, nullable: false, list: true });
 export const optionalList = (of: TypeToken): TypeRef => ({ of, nullable: true, list: true });
 
-export function spec(name: string, type: TypeRef, description: string, guards?: readonly Roles[]): ValueSpec {
+export function spec(
+  name: string,
+  type: TypeRef,
+  description: string,
+  guards?: readonly Roles[],
+): ValueSpec {
   return { name, type, description, guards };
 }

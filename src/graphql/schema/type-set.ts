@@ -6,7 +6,10 @@ import type { ApiConfig } from '../config';
 import type { Authorized } from './authorized';
 import type { EnumValueSpec, FieldSpec, TypeToken, ValueSpec } from './specs';
 
-/** A type shared by all entities has a plain name; one made for an entity has that entity and a suffix. */
+/**
+ * A type shared by all entities has a plain name; one made for an entity has that entity and a
+ * suffix.
+ */
 export type TypeName = string | readonly [entity: EntityModel, suffix: string];
 
 export interface GeneratedType<Member> {
@@ -47,7 +50,11 @@ export class TypeSet {
     return this.define(this.inputs, name, description, fields, bareClass);
   }
 
-  enumeration(name: TypeName, description: string, values: () => readonly EnumValueSpec[]): TypeToken {
+  enumeration(
+    name: TypeName,
+    description: string,
+    values: () => readonly EnumValueSpec[],
+  ): TypeToken {
     return this.define(this.enums, name, description, values, () => ({}));
   }
 
@@ -86,9 +93,14 @@ export class TypeSet {
           `schema uses, or rename it with new GraphQLScalarType({ ...scalar.toConfig(), name: 'Other${name}' }).`
         );
       }
-      const generated = [`${type.name}Filter`, `${type.name}ArrayFilter`, ...(type.scalar ? [] : [type.name])];
-      if (generated.includes(name))
+      const generated = [
+        `${type.name}Filter`,
+        `${type.name}ArrayFilter`,
+        ...(type.scalar ? [] : [type.name]),
+      ];
+      if (generated.includes(name)) {
         return `One is generated for the type ${type.name}. Give it another "name" in defineType.`;
+      }
     }
     return undefined;
   }
@@ -114,7 +126,10 @@ export class TypeSet {
   }
 }
 
-/** It inherits nothing, as type-graphql would take an inherited `valueOf` for the default of a field of that name. */
+/**
+ * It inherits nothing, as type-graphql would take an inherited `valueOf` for the default of a field
+ * of that name.
+ */
 function bareClass(name: string): EntityClass {
   const made = namedClass(name);
   Object.setPrototypeOf(made.prototype, null);

@@ -12,13 +12,28 @@ export function subscriptionOperations(types: TypeSet, entity: EntityModel): Roo
     description: `Each committed change to a ${entity.name} that the caller sees.`,
     type: required(changeType(types, entity)),
     args: [
-      spec('where', optional(whereInput(types, entity)), 'Only the rows that match before or after their change.'),
-      spec('after', optional(GraphQLString), 'Resumes after the change with this cursor. Without it, starts now.'),
+      spec(
+        'where',
+        optional(whereInput(types, entity)),
+        'Only the rows that match before or after their change.',
+      ),
+      spec(
+        'after',
+        optional(GraphQLString),
+        'Resumes after the change with this cursor. Without it, starts now.',
+      ),
     ],
     cost: { kind: 'row', sizeArguments: [] },
     resolve: (event) => event,
   });
-  return [{ operation: 'changed', name: `${lowerFirst(entity.name)}Changed`, possible: entity.changes, make }];
+  return [
+    {
+      operation: 'changed',
+      name: `${lowerFirst(entity.name)}Changed`,
+      possible: entity.changes,
+      make,
+    },
+  ];
 }
 
 function changeType(types: TypeSet, entity: EntityModel): TypeToken {
@@ -35,8 +50,16 @@ function changeType(types: TypeSet, entity: EntityModel): TypeToken {
 
 function kindType(types: TypeSet): TypeToken {
   return types.enumeration('ChangeKind', 'What a change did to a row.', () => [
-    { name: 'CREATED', value: 'created', description: "It was inserted or restored, or came into the caller's sight." },
+    {
+      name: 'CREATED',
+      value: 'created',
+      description: "It was inserted or restored, or came into the caller's sight.",
+    },
     { name: 'UPDATED', value: 'updated', description: 'Some of its columns changed.' },
-    { name: 'DELETED', value: 'deleted', description: "It was deleted, softly or not, or left the caller's sight." },
+    {
+      name: 'DELETED',
+      value: 'deleted',
+      description: "It was deleted, softly or not, or left the caller's sight.",
+    },
   ]);
 }

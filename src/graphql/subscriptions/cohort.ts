@@ -32,7 +32,9 @@ export class Cohort {
   constructor(
     private readonly watch: Watch,
     private readonly registry: CohortRegistry,
-    /** Changes up to here are delivered or on their way, so only subscribers from here on can join. */
+    /**
+     * Changes up to here are delivered or on their way, so only subscribers from here on can join.
+     */
     public position: Position,
   ) {}
 
@@ -57,7 +59,9 @@ export class Cohort {
           await this.deliver(slice);
         }
         this.position = end;
-        for (const member of this.members) if (member.position.count < end.count) member.position = end;
+        for (const member of this.members) {
+          if (member.position.count < end.count) member.position = end;
+        }
         this.mergeIfPossible();
       }
     } catch (error) {
@@ -77,14 +81,17 @@ export class Cohort {
       try {
         const events = await this.watch.render(first.request, changes, this.stopper.signal);
         for (const member of group) {
-          for (const { count, result } of events) if (count > member.position.count) member.push(result);
+          for (const { count, result } of events) {
+            if (count > member.position.count) member.push(result);
+          }
           member.position = last;
         }
       } catch (error) {
         for (const member of group) member.end(error);
       }
     });
-    // Cached pages need no waiting, and a long backlog must not keep the process from its other work.
+    // Cached pages need no waiting, and a long backlog must not keep the process from its other
+    // work.
     await nextTurn();
   }
 
@@ -101,7 +108,12 @@ export class Cohort {
   private async waitForCapacity(): Promise<void> {
     const deadline = performance.now() + HOLD_MS;
     for (const member of this.members) {
-      while (member.isFull && !member.hasEnded && !member.isStraggler && performance.now() < deadline) {
+      while (
+        member.isFull &&
+        !member.hasEnded &&
+        !member.isStraggler &&
+        performance.now() < deadline
+      ) {
         await this.room.wait({ timeoutMs: deadline - performance.now() });
       }
       if (member.isFull) this.park(member);

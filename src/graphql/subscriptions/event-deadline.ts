@@ -18,7 +18,12 @@ export async function withEventDeadline<T>(
   const follow = (): void => controller.abort(outer?.reason);
   const expire = (): void => {
     const problem = `Making an event took more milliseconds than ${maxEventMs} (limits.maxRequestMs).`;
-    controller.abort(new StoreweaveError('LIMIT_EXCEEDED', `${problem} Subscribe with a simpler filter or selection.`));
+    controller.abort(
+      new StoreweaveError(
+        'LIMIT_EXCEEDED',
+        `${problem} Subscribe with a simpler filter or selection.`,
+      ),
+    );
   };
   const timer = setTimeout(expire, Math.min(maxEventMs, MAX_TIMER_MS)).unref();
   outer?.addEventListener('abort', follow);

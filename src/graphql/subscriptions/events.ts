@@ -32,7 +32,13 @@ export class Events {
   ): Promise<T> {
     const { onStatement, byteLimits } = request;
     const memory = byteLimits && new MemoryAccount(byteLimits);
-    const session = this.sessions.open({ ...callerOf(request), readOnly: true, signal, onStatement, memory });
+    const session = this.sessions.open({
+      ...callerOf(request),
+      readOnly: true,
+      signal,
+      onStatement,
+      memory,
+    });
     this.accounts.set(session, memory);
     session.internal.watchEdits();
     try {
@@ -49,7 +55,12 @@ export class Events {
     return { ...context, session };
   }
 
-  async resolve(request: ApiRequest, operation: Operation, session: Session, event: unknown): Promise<ExecutionResult> {
+  async resolve(
+    request: ApiRequest,
+    operation: Operation,
+    session: Session,
+    event: unknown,
+  ): Promise<ExecutionResult> {
     const context = this.contextOf(request, session);
     try {
       const result = await this.executor.run(request, operation, context, event);

@@ -7,11 +7,17 @@ import { hasGuardedArgument } from '../schema/guarded-inputs';
 export interface Reach {
   /** Every entity that it can read, and perhaps a few more. */
   readonly entities: readonly EntityModel[];
-  /** Whether it runs a resolver, middleware or auth checker of the user's, which may look at anything in the context. */
+  /**
+   * Whether it runs a resolver, middleware or auth checker of the user's, which may look at
+   * anything in the context.
+   */
   readonly runsUserCode: boolean;
 }
 
-export function reachOf(root: EntityModel, { schema, operation, fragments, variableValues }: Operation): Reach {
+export function reachOf(
+  root: EntityModel,
+  { schema, operation, fragments, variableValues }: Operation,
+): Reach {
   const names = new Set<string>();
   let runsUserCode = false;
   const types = new TypeInfo(schema);
@@ -20,7 +26,9 @@ export function reachOf(root: EntityModel, { schema, operation, fragments, varia
       const name = node.name.value;
       const field = types.getFieldDef();
       names.add(name).add(name.replace(/(Connection|Aggregate)$/, ''));
-      runsUserCode ||= name !== '__typename' && (field?.extensions.isPlain !== true || hasGuardedArgument(field, node));
+      runsUserCode ||=
+        name !== '__typename' &&
+        (field?.extensions.isPlain !== true || hasGuardedArgument(field, node));
     },
     ObjectField: ({ name }) => void names.add(name.value),
   });

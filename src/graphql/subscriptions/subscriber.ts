@@ -42,7 +42,11 @@ export class Subscriber implements AsyncIterableIterator<ExecutionResult> {
   push(result: ExecutionResult): void {
     if (this.hasEnded) return;
     try {
-      this.queue.push({ result, since: performance.now(), release: this.request.holdEvent?.(result) });
+      this.queue.push({
+        result,
+        since: performance.now(),
+        release: this.request.holdEvent?.(result),
+      });
     } catch (refusal) {
       return this.end(refusal);
     }

@@ -43,7 +43,9 @@ export class Subscriptions {
     try {
       field = this.rootFieldOf(request, operation);
       const entity = field.definition.extensions.entity as EntityModel | undefined;
-      return await (entity ? this.watch(request, operation, field, entity) : this.listen(request, operation, field));
+      return await (entity
+        ? this.watch(request, operation, field, entity)
+        : this.listen(request, operation, field));
     } catch (error) {
       return { errors: [withCode(locatedError(error, field?.nodes), request.user)] };
     }
@@ -60,7 +62,12 @@ export class Subscriptions {
     // The start is taken before anything is awaited, so that no commit in between is missed.
     const start = typeof after === 'string' ? feed.positionOf(after) : feed.now();
     start.catch(() => undefined);
-    const watch = new Watch(this.events, operation, { feed, entity, where }, identityOf(request, operation, field));
+    const watch = new Watch(
+      this.events,
+      operation,
+      { feed, entity, where },
+      identityOf(request, operation, field),
+    );
     await this.events.inSession(request, request.signal, async (session) => {
       // With `authMode: 'null'`, a guard rejects the caller by returning null.
       if (!(await field.open(session))) throw refusal(request);
@@ -72,16 +79,28 @@ export class Subscriptions {
     return subscriber;
   }
 
-  private async listen(request: ApiRequest, operation: Operation, field: RootField): Promise<Stream> {
+  private async listen(
+    request: ApiRequest,
+    operation: Operation,
+    field: RootField,
+  ): Promise<Stream> {
     const { events } = this;
-    const source = await events.inSession(request, request.signal, async (session) => await field.open(session));
+    const source = await events.inSession(
+      request,
+      request.signal,
+      async (session) => await field.open(session),
+    );
     if (source === null) throw refusal(request);
     if (!(Symbol.asyncIterator in Object(source))) {
-      throw new Error(`The "subscribe" option of Subscription.${field.definition.name} must give an async iterable.`);
+      throw new Error(
+        `The "subscribe" option of Subscription.${field.definition.name} must give an async iterable.`,
+      );
     }
     const resolve = (event: unknown): Promise<ExecutionResult> =>
       withEventDeadline(request, request.signal, (signal) =>
-        events.inSession(request, signal, (session) => events.resolve(request, operation, session, event)),
+        events.inSession(request, signal, (session) =>
+          events.resolve(request, operation, session, event),
+        ),
       );
     return resultsOf(source as AsyncIterable<unknown>, resolve, request.signal);
   }
@@ -89,14 +108,20 @@ export class Subscriptions {
   private rootFieldOf(request: ApiRequest, operation: Operation): RootField {
     const { schema, fragments, variableValues } = operation;
     const type = schema.getSubscriptionType() as GraphQLObjectType;
-    const selected = [...collectFields(schema, fragments, variableValues, type, operation.operation.selectionSet)];
+    const selected = [
+      ...collectFields(schema, fragments, variableValues, type, operation.operation.selectionSet),
+    ];
     const [key, nodes] = (selected[0] ?? []) as [string?, RootField['nodes']?];
     const definition = nodes && type.getFields()[nodes[0].name.value];
     if (!key || !definition || selected.length > 1) {
       throw new StoreweaveError('BAD_USER_INPUT', 'A subscription must select exactly one field.');
     }
     const args = getArgumentValues(definition, nodes[0], variableValues);
-    const info = buildResolveInfo(operation, definition, nodes, type, { prev: undefined, key, typename: type.name });
+    const info = buildResolveInfo(operation, definition, nodes, type, {
+      prev: undefined,
+      key,
+      typename: type.name,
+    });
     const { subscribe = defaultFieldResolver } = definition;
     const open = (session: Session): unknown =>
       subscribe(undefined, args, this.events.contextOf(request, session), info);
@@ -104,13 +129,18 @@ export class Subscriptions {
   }
 }
 
-/** The operation without its `after`, so that clients which resume from different cursors come to share one cohort. */
+/**
+ * The operation without its `after`, so that clients which resume from different cursors come to
+ * share one cohort.
+ */
 function identityOf(
   { variables }: ApiRequest,
   { operation, fragments, variableValues }: Operation,
   { nodes }: RootField,
 ): { text: string; variables: object } {
-  const cursors = nodes.flatMap((node) => node.arguments?.filter(({ name }) => name.value === 'after') ?? []);
+  const cursors = nodes.flatMap(
+    (node) => node.arguments?.filter(({ name }) => name.value === 'after') ?? [],
+  );
   const used = new Map<string, unknown>();
   const definitions = [operation, ...Object.values(fragments)];
   const document = visit(
@@ -119,7 +149,9 @@ function identityOf(
       VariableDefinition: () => null,
       Argument: (node) => (cursors.includes(node) ? null : undefined),
       Variable({ name: { value: name } }) {
-        const declared = operation.variableDefinitions?.find(({ variable }) => variable.name.value === name);
+        const declared = operation.variableDefinitions?.find(
+          ({ variable }) => variable.name.value === name,
+        );
         const fallback = declared?.defaultValue && print(declared.defaultValue);
         used.set(name, [name in variableValues, variables?.[name], fallback]);
       },

@@ -54,7 +54,9 @@ export class Watch {
     this.entity = entity;
     this.where = where;
     this.reach = reachOf(entity, operation);
-    this.key = this.reach.runsUserCode ? this : `${identity.text}\0${inspect(identity.variables, IN_FULL)}`;
+    this.key = this.reach.runsUserCode
+      ? this
+      : `${identity.text}\0${inspect(identity.variables, IN_FULL)}`;
   }
 
   scopeOf(request: ApiRequest): string {
@@ -67,12 +69,22 @@ export class Watch {
   }
 
   /** Renders these changes as the events that the request's caller may see. */
-  async render(request: ApiRequest, changes: readonly Change[], signal: AbortSignal): Promise<RenderedEvent[]> {
+  async render(
+    request: ApiRequest,
+    changes: readonly Change[],
+    signal: AbortSignal,
+  ): Promise<RenderedEvent[]> {
     await whenApplied(this.feed.tables, changes);
-    for (const deadline = performance.now() + OUTAGE_MS; ; await sleep(RETRY_MS, undefined, { signal })) {
+    for (
+      const deadline = performance.now() + OUTAGE_MS;
+      ;
+      await sleep(RETRY_MS, undefined, { signal })
+    ) {
       try {
         return await withEventDeadline(request, signal, (bounded) =>
-          this.events.inSession(request, bounded, (session) => this.renderIn(session, request, changes)),
+          this.events.inSession(request, bounded, (session) =>
+            this.renderIn(session, request, changes),
+          ),
         );
       } catch (error) {
         if (!hasCode(error, 'STORE_UNAVAILABLE') || performance.now() > deadline) throw error;
@@ -80,11 +92,19 @@ export class Watch {
     }
   }
 
-  private async renderIn(session: Session, request: ApiRequest, changes: readonly Change[]): Promise<RenderedEvent[]> {
+  private async renderIn(
+    session: Session,
+    request: ApiRequest,
+    changes: readonly Change[],
+  ): Promise<RenderedEvent[]> {
     const visible = await session.expose().visibleChanges(this.entity, this.where, changes);
     const rendered = await Promise.all(
       visible.map(async ({ change: { count, cursor }, kind, node }) => {
-        const result = await this.events.resolve(request, this.operation, session, { kind, node, cursor });
+        const result = await this.events.resolve(request, this.operation, session, {
+          kind,
+          node,
+          cursor,
+        });
         const errors = this.reach.runsUserCode ? undefined : result.errors?.map(explained);
         return { count, result: errors ? { ...result, errors } : result };
       }),
@@ -104,5 +124,9 @@ function explained(error: GraphQLError): GraphQLError {
   const field = /^Cannot return null for non-nullable field (\S+)\.$/.exec(error.message)?.[1];
   if (!field) return error;
   const { nodes, path } = error;
-  return new GraphQLError(`${field} is gone since this change.`, { nodes, path, extensions: { code: 'NOT_FOUND' } });
+  return new GraphQLError(`${field} is gone since this change.`, {
+    nodes,
+    path,
+    extensions: { code: 'NOT_FOUND' },
+  });
 }

@@ -1,5 +1,11 @@
 import type { DirectRelation, EntityModel, RelationModel } from '../../model/model';
-import { keyColumns, shownRelations, takesChanges, takesInserts, writableColumns } from '../schema/exposure';
+import {
+  keyColumns,
+  shownRelations,
+  takesChanges,
+  takesInserts,
+  writableColumns,
+} from '../schema/exposure';
 import type { TypeSet } from '../schema/type-set';
 
 export type NestedAction = 'create' | 'connect' | 'disconnect' | 'set' | 'update' | 'delete';
@@ -7,7 +13,8 @@ export type NestedAction = 'create' | 'connect' | 'disconnect' | 'set' | 'update
 /** An operation that is switched off cannot be reached through a relation either. */
 function allows(entity: EntityModel, operation: 'create' | 'update' | 'delete'): boolean {
   return (
-    (operation === 'create' ? takesInserts(entity) : takesChanges(entity)) && entity.operations[operation] !== false
+    (operation === 'create' ? takesInserts(entity) : takesChanges(entity)) &&
+    entity.operations[operation] !== false
   );
 }
 
@@ -15,17 +22,30 @@ function allows(entity: EntityModel, operation: 'create' | 'update' | 'delete'):
  * Whether rows can be related on creation, and whether existing rows can be connected and
  * disconnected.
  */
-function linking(relation: RelationModel): { canCreate: boolean; canConnect: boolean; canDisconnect: boolean } {
+function linking(relation: RelationModel): {
+  canCreate: boolean;
+  canConnect: boolean;
+  canDisconnect: boolean;
+} {
   if (relation.kind === 'manyToMany') {
     const link = relation.toLink.target;
-    return { canCreate: takesInserts(link), canConnect: takesInserts(link), canDisconnect: takesChanges(link) };
+    return {
+      canCreate: takesInserts(link),
+      canConnect: takesInserts(link),
+      canDisconnect: takesChanges(link),
+    };
   }
-  const isWritable = relation.reference.from.every(({ role }) => role === undefined || role === 'tenant');
+  const isWritable = relation.reference.from.every(
+    ({ role }) => role === undefined || role === 'tenant',
+  );
   const isMovable = isWritable && (relation.owning || allows(relation.target, 'update'));
   return { canCreate: isWritable, canConnect: isMovable, canDisconnect: isMovable };
 }
 
-export function nestedActions(relation: RelationModel, parent: 'create' | 'update'): NestedAction[] {
+export function nestedActions(
+  relation: RelationModel,
+  parent: 'create' | 'update',
+): NestedAction[] {
   const { target, many } = relation;
   const { canCreate, canConnect, canDisconnect } = linking(relation);
   const hasKey = keyColumns(target).length > 0;
@@ -51,8 +71,13 @@ export function hasCreateData(entity: EntityModel, under?: DirectRelation): bool
   return writableColumns(entity).some((column) => !under?.to.includes(column));
 }
 
-export function writableRelations(types: TypeSet, entity: EntityModel, parent: 'create' | 'update'): RelationModel[] {
+export function writableRelations(
+  types: TypeSet,
+  entity: EntityModel,
+  parent: 'create' | 'update',
+): RelationModel[] {
   return shownRelations(entity).filter(
-    (relation) => !types.authorized.ofEntity(relation.target) && nestedActions(relation, parent).length > 0,
+    (relation) =>
+      !types.authorized.ofEntity(relation.target) && nestedActions(relation, parent).length > 0,
   );
 }

@@ -6,7 +6,10 @@ import type { EntityModel } from '../../model/model';
  * Rejects a `where` that uses a missing variable. graphql-js would drop that condition, and the
  * mutation would write more rows than were meant.
  */
-export function assertWhereSupplied(entity: EntityModel, { fieldNodes, variableValues }: GraphQLResolveInfo): void {
+export function assertWhereSupplied(
+  entity: EntityModel,
+  { fieldNodes, variableValues }: GraphQLResolveInfo,
+): void {
   const check = (node: ValueNode): void => {
     if (node.kind === Kind.LIST) node.values.forEach(check);
     if (node.kind === Kind.OBJECT) node.fields.forEach((field) => check(field.value));

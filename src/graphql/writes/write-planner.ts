@@ -1,6 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { StoreweaveError } from '../../errors/storeweave-error';
-import type { ColumnModel, DirectRelation, EntityModel, Reference, RelationModel, Row } from '../../model/model';
+import type {
+  ColumnModel,
+  DirectRelation,
+  EntityModel,
+  Reference,
+  RelationModel,
+  Row,
+} from '../../model/model';
 import { inRelatingOrder, ownColumns } from '../../model/own-columns';
 import { pick } from '../../model/values/identity';
 import type { SessionCore, UpdateRequest } from '../../session/session-core';
@@ -55,7 +62,11 @@ export class WritePlanner {
     };
   }
 
-  async update(entity: EntityModel, row: object, { data, increment, ifVersion }: UpdateRequest): Promise<() => void> {
+  async update(
+    entity: EntityModel,
+    row: object,
+    { data, increment, ifVersion }: UpdateRequest,
+  ): Promise<() => void> {
     const relate = await this.relations(entity, data ?? {}, row);
     return () => {
       this.session.update(row, { data: data && columnsOf(entity, data), increment, ifVersion });
@@ -81,7 +92,11 @@ export class WritePlanner {
     return (row) => steps.forEach((step) => step(row));
   }
 
-  private async toMany(relation: RelationModel, input: ToManyInput, existing: object): Promise<Step> {
+  private async toMany(
+    relation: RelationModel,
+    input: ToManyInput,
+    existing: object,
+  ): Promise<Step> {
     const { session } = this;
     const { target } = relation;
     const find = (key: Row): Promise<object> => session.getOrFail(target, key);
@@ -90,7 +105,12 @@ export class WritePlanner {
       each(input.disconnect, find),
       each(input.set, find),
       each(input.update, async (item) => {
-        const row = await session.getRelated(existing, relation, pick(keyColumns(target), item), lockFor(item));
+        const row = await session.getRelated(
+          existing,
+          relation,
+          pick(keyColumns(target), item),
+          lockFor(item),
+        );
         return this.update(target, row, item);
       }),
       each(input.connect, find),
@@ -110,18 +130,30 @@ export class WritePlanner {
     };
   }
 
-  private async toOne(relation: DirectRelation, input: ToOneInput | null, data: Row, existing?: object): Promise<Step> {
+  private async toOne(
+    relation: DirectRelation,
+    input: ToOneInput | null,
+    data: Row,
+    existing?: object,
+  ): Promise<Step> {
     const { session } = this;
     const { target } = relation;
     const actions = Object.values(input ?? {}).filter(Boolean).length;
-    if (actions > 1) throw badNesting(relation, `takes one of ${Object.keys(input ?? {}).join(', ')} at a time`);
+    if (actions > 1) {
+      throw badNesting(relation, `takes one of ${Object.keys(input ?? {}).join(', ')} at a time`);
+    }
     if (input ? actions === 0 : !existing) return () => undefined;
     const columns = referringColumns(relation).map(({ property }) => property);
     if (columns.length > 0 && columns.every((property) => data[property] !== undefined)) {
-      throw badNesting(relation, `and ${columns.join(', ')} say the same thing. Give only one of them`);
+      throw badNesting(
+        relation,
+        `and ${columns.join(', ')} say the same thing. Give only one of them`,
+      );
     }
     const overruled = relation.owning && overruledColumn(relation.reference, input, data);
-    if (overruled) throw badNesting(relation, `and ${overruled.property} disagree. Give only one of them`);
+    if (overruled) {
+      throw badNesting(relation, `and ${overruled.property} disagree. Give only one of them`);
+    }
 
     if (!input || input.disconnect) return (parent) => session.set(parent, relation, []);
     if (input.connect) {
@@ -149,7 +181,11 @@ export class WritePlanner {
 }
 
 /** Finds a column of a composite reference on which `data` and the nested write disagree. */
-function overruledColumn(reference: Reference, input: ToOneInput | null, data: Row): ColumnModel | undefined {
+function overruledColumn(
+  reference: Reference,
+  input: ToOneInput | null,
+  data: Row,
+): ColumnModel | undefined {
   if (input?.update) return undefined;
   const key = input?.connect ?? input?.create;
   return ownColumns(reference).find((column) => {

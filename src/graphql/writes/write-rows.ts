@@ -7,11 +7,19 @@ import { columnsOf, lockFor, WritePlanner } from './write-planner';
 // Each mutation here ends with a flush, so that a rejected write is reported on its own field and
 // middleware sees finished rows.
 
-export function createRows(session: SessionCore, entity: EntityModel, items: readonly Row[]): Promise<object[]> {
+export function createRows(
+  session: SessionCore,
+  entity: EntityModel,
+  items: readonly Row[],
+): Promise<object[]> {
   return session.insertTrees(entity, items) ?? planCreates(session, entity, items);
 }
 
-async function planCreates(session: SessionCore, entity: EntityModel, items: readonly Row[]): Promise<object[]> {
+async function planCreates(
+  session: SessionCore,
+  entity: EntityModel,
+  items: readonly Row[],
+): Promise<object[]> {
   const planner = new WritePlanner(session);
   const creates = await Promise.all(items.map((data) => planner.create(entity, data)));
   const rows = creates.map((create) => create());
@@ -27,7 +35,10 @@ export async function upsertRows(
 ): Promise<object[]> {
   const planner = new WritePlanner(session);
   const steps = await Promise.all(items.map((data) => planner.relations(entity, data)));
-  const columns = items.map((data) => ({ ...connectedKeys(entity, data, on), ...columnsOf(entity, data) }));
+  const columns = items.map((data) => ({
+    ...connectedKeys(entity, data, on),
+    ...columnsOf(entity, data),
+  }));
   const rows = await session.upsert(entity, columns, { on });
   rows.forEach((row, index) => steps[index]?.(row));
   await session.flush();
@@ -92,7 +103,11 @@ export async function deleteRow(
   return row;
 }
 
-export async function deleteRows(session: SessionCore, entity: EntityModel, where: unknown): Promise<number> {
+export async function deleteRows(
+  session: SessionCore,
+  entity: EntityModel,
+  where: unknown,
+): Promise<number> {
   const count = await session.deleteWhere(entity, where);
   await session.flush();
   return count;

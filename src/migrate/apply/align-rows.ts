@@ -5,7 +5,13 @@ import type { EntityModel, Row } from '../../model/model';
 import { keyId, pick, tupleId, tupleOf } from '../../model/values/identity';
 import { chunksOf } from '../../query/lists';
 import { sizeOfRow } from '../../query/memory/sizes';
-import { describeDifference, differences, differingColumns, type Difference, type TablePair } from './row-differences';
+import {
+  describeDifference,
+  differences,
+  differingColumns,
+  type Difference,
+  type TablePair,
+} from './row-differences';
 import { BATCH_ROWS } from './rows';
 import type { WorkingSchema } from './working-schema';
 
@@ -41,8 +47,9 @@ export async function alignRows(workingSchema: WorkingSchema, pair: TablePair): 
 }
 
 function write(unit: UnitOfWork, pair: TablePair, { wanted, found }: Difference): void {
-  if (wanted && found) unit.update(pair.to, found, pick(differingColumns(pair, wanted, found), wanted));
-  else if (wanted) unit.insert(pair.to, wanted);
+  if (wanted && found) {
+    unit.update(pair.to, found, pick(differingColumns(pair, wanted, found), wanted));
+  } else if (wanted) unit.insert(pair.to, wanted);
   else if (found) unit.delete(pair.to, found);
 }
 
@@ -50,9 +57,13 @@ function write(unit: UnitOfWork, pair: TablePair, { wanted, found }: Difference)
 function inUniqueOrder(entity: EntityModel, batch: readonly Difference[]): Difference[] {
   const valuesOf = (row: Row | undefined): string[] =>
     entity.uniques.flatMap((columns, index) =>
-      !row || tupleOf(columns, row).includes(null) ? [] : `${index} ${tupleId(columns, tupleOf(columns, row))}`,
+      !row || tupleOf(columns, row).includes(null)
+        ? []
+        : `${index} ${tupleId(columns, tupleOf(columns, row))}`,
     );
-  const holders = new Map(batch.flatMap((each) => valuesOf(each.found).map((value) => [value, each] as const)));
+  const holders = new Map(
+    batch.flatMap((each) => valuesOf(each.found).map((value) => [value, each] as const)),
+  );
   const visited = new Set<Difference>();
   const ordered = new Set<Difference>();
   const stack = [...batch].reverse();
@@ -68,7 +79,11 @@ function inUniqueOrder(entity: EntityModel, batch: readonly Difference[]): Diffe
 }
 
 /** Reads the rows back before they commit, since a database may round a value without saying so. */
-async function confirm(unit: UnitOfWork, pair: TablePair, batch: readonly Difference[]): Promise<void> {
+async function confirm(
+  unit: UnitOfWork,
+  pair: TablePair,
+  batch: readonly Difference[],
+): Promise<void> {
   const written = batch.flatMap(({ wanted }) => (wanted ? [wanted] : []));
   for (const rows of chunksOf(written, BATCH_ROWS, () => 1)) {
     const altered = await alteredAmong(unit, pair, rows);
@@ -76,12 +91,22 @@ async function confirm(unit: UnitOfWork, pair: TablePair, batch: readonly Differ
     // A column with ON UPDATE changes by itself, unless the statement sets it.
     for (const difference of altered) if (difference.found) write(unit, pair, difference);
     const [lasting] = await alteredAmong(unit, pair, rows);
-    if (lasting) throw new SetupError(`The table cannot hold a value as it is. ${describeDifference(pair, lasting)}`);
+    if (lasting) {
+      throw new SetupError(
+        `The table cannot hold a value as it is. ${describeDifference(pair, lasting)}`,
+      );
+    }
   }
 }
 
-async function alteredAmong(unit: UnitOfWork, pair: TablePair, rows: readonly Row[]): Promise<Difference[]> {
-  const stored = new Map((await unit.readBack(pair.to, rows)).map((row) => [keyId(pair.to, row), row]));
+async function alteredAmong(
+  unit: UnitOfWork,
+  pair: TablePair,
+  rows: readonly Row[],
+): Promise<Difference[]> {
+  const stored = new Map(
+    (await unit.readBack(pair.to, rows)).map((row) => [keyId(pair.to, row), row]),
+  );
   return rows
     .map((wanted) => ({ wanted, found: stored.get(keyId(pair.to, wanted)) }))
     .filter(({ wanted, found }) => !found || differingColumns(pair, wanted, found).length > 0);

@@ -7,7 +7,14 @@ import { hasClustering, reorderingMovesRows, sameKeyColumns } from '../structure
 import { describeOperation, type Operation } from '../structure/operation';
 import { builtIndex, referenceShape } from '../structure/store-shape';
 import { keyNames, sameIndex, sameNames } from '../../stores/shape-names';
-import { addressOf, columnOf, labelOf, sameReference, sameTable, targetOf } from '../structure/table';
+import {
+  addressOf,
+  columnOf,
+  labelOf,
+  sameReference,
+  sameTable,
+  targetOf,
+} from '../structure/table';
 import type { Column, Reference, Table } from '../structure/table';
 import { moveTable } from './move';
 import { assertParentsExist, hasRows, settleCommits } from './rows';
@@ -16,7 +23,10 @@ import type { WorkingSchema } from './working-schema';
 type Of<Kind> = Operation & { readonly kind: Kind };
 
 /** Applies an operation idempotently, so that an interrupted run can be repeated. */
-export async function applyOperation(workingSchema: WorkingSchema, operation: Operation): Promise<void> {
+export async function applyOperation(
+  workingSchema: WorkingSchema,
+  operation: Operation,
+): Promise<void> {
   workingSchema.log(describeOperation(operation));
   await workingSchema.observer?.beforeOperation(operation);
   if (operation.kind === 'create') return create(workingSchema, operation);
@@ -72,7 +82,9 @@ async function create(workingSchema: WorkingSchema, operation: Of<'create'>): Pr
   const { definition } = operation;
   const table = await workingSchema.find(definition);
   if (!table) return workingSchema.perform(definition, operation, { kind: 'createTable' });
-  if (table.move) throw new SetupError(`${labelOf(table)} holds rows from a move between stores. Drop it first.`);
+  if (table.move) {
+    throw new SetupError(`${labelOf(table)} holds rows from a move between stores. Drop it first.`);
+  }
   const lacking = definition.columns.find(({ name }) => !columnOf(table, name));
   if (lacking) {
     throw new SetupError(
@@ -81,7 +93,11 @@ async function create(workingSchema: WorkingSchema, operation: Of<'create'>): Pr
     );
   }
   for (const index of definition.indexes) {
-    await changeIndex(workingSchema, await workingSchema.get(table), { kind: 'addIndex', table, index });
+    await changeIndex(workingSchema, await workingSchema.get(table), {
+      kind: 'addIndex',
+      table,
+      index,
+    });
   }
 }
 
@@ -105,28 +121,42 @@ function isOwnLeftover({ snapshot }: WorkingSchema, table: Table): boolean {
   // although nobody asked for a move.
   if (table.entity === undefined || table.entity.endsWith('Link')) return true;
   return snapshot.wanted.some(
-    (wanted) => wanted.entity.name === table.entity && sameTable(wanted.table, table, snapshot.databaseOf),
+    (wanted) =>
+      wanted.entity.name === table.entity && sameTable(wanted.table, table, snapshot.databaseOf),
   );
 }
 
-async function reorderKey(workingSchema: WorkingSchema, table: Table, operation: Of<'reorderKey'>): Promise<void> {
+async function reorderKey(
+  workingSchema: WorkingSchema,
+  table: Table,
+  operation: Of<'reorderKey'>,
+): Promise<void> {
   const { columns } = operation;
   if (sameNames(keyNames(table), columns)) return;
   if (!sameKeyColumns(table, { key: columns.map((column) => ({ column })) })) {
-    throw new SetupError(`${labelOf(table)}: list each column of its key once: ${keyNames(table).join(', ')}.`);
+    throw new SetupError(
+      `${labelOf(table)}: list each column of its key once: ${keyNames(table).join(', ')}.`,
+    );
   }
   if (hasClustering(table)) {
     throw new SetupError(
       `${labelOf(table)}: a key with "clustering" cannot be reordered. Copy its rows to a new table.`,
     );
   }
-  if (!reorderingMovesRows(table, workingSchema.stores.named(table.store).store))
+  if (!reorderingMovesRows(table, workingSchema.stores.named(table.store).store)) {
     return workingSchema.evolve(operation);
+  }
   await settle(workingSchema, table);
   await workingSchema.perform(table, { ...operation, movesRows: true }, { kind: 'alterTable' });
 }
 
-export function lacksFill({ column, fill }: { readonly column: Column; readonly fill?: unknown }): boolean {
+export function lacksFill({
+  column,
+  fill,
+}: {
+  readonly column: Column;
+  readonly fill?: unknown;
+}): boolean {
   return !column.nullable && (fill ?? column.default) === undefined;
 }
 
@@ -137,16 +167,28 @@ export function fillAdvice(table: Table, { name }: Column): string {
   );
 }
 
-async function addColumn(workingSchema: WorkingSchema, table: Table, operation: Of<'addColumn'>): Promise<void> {
+async function addColumn(
+  workingSchema: WorkingSchema,
+  table: Table,
+  operation: Of<'addColumn'>,
+): Promise<void> {
   const { column } = operation;
   const found = columnOf(table, column.name);
   if (found && !found.foreign) return;
   if (found) {
     const narrowing = narrowingOf(found, column);
-    if (narrowing) throw new SetupError(`${labelOf(table)} already has "${column.name}", which this ${narrowing}.`);
+    if (narrowing) {
+      throw new SetupError(
+        `${labelOf(table)} already has "${column.name}", which this ${narrowing}.`,
+      );
+    }
     return alterColumn(workingSchema, table, { ...operation, kind: 'alterColumn' });
   }
-  if (lacksFill(operation) && !workingSchema.dryRun && (await hasRows(workingSchema.stores, table))) {
+  if (
+    lacksFill(operation) &&
+    !workingSchema.dryRun &&
+    (await hasRows(workingSchema.stores, table))
+  ) {
     throw new SetupError(fillAdvice(table, column));
   }
   await settle(workingSchema, table);
@@ -154,28 +196,48 @@ async function addColumn(workingSchema: WorkingSchema, table: Table, operation: 
   await workingSchema.perform(table, operation, { kind: 'addColumn', column: column.name, fill });
 }
 
-async function alterColumn(workingSchema: WorkingSchema, table: Table, operation: Of<'alterColumn'>): Promise<void> {
+async function alterColumn(
+  workingSchema: WorkingSchema,
+  table: Table,
+  operation: Of<'alterColumn'>,
+): Promise<void> {
   const { column, fill } = operation;
   const old = existingColumn(table, column.name);
-  if (changedFacts(old, column).length === 0 && fill === undefined) return workingSchema.evolve(operation);
+  if (changedFacts(old, column).length === 0 && fill === undefined) {
+    return workingSchema.evolve(operation);
+  }
   await settle(workingSchema, table);
-  if (!workingSchema.dryRun) await assertFillFits(workingSchema.snapshot, workingSchema.tables, operation);
+  if (!workingSchema.dryRun) {
+    await assertFillFits(workingSchema.snapshot, workingSchema.tables, operation);
+  }
   await workingSchema.perform(table, operation, { kind: 'alterColumn', column: column.name, fill });
 }
 
-async function renameColumn(workingSchema: WorkingSchema, table: Table, operation: Of<'renameColumn'>): Promise<void> {
+async function renameColumn(
+  workingSchema: WorkingSchema,
+  table: Table,
+  operation: Of<'renameColumn'>,
+): Promise<void> {
   const { from, to } = operation;
   if (columnOf(table, to) && !columnOf(table, from)) return workingSchema.evolve(operation);
   existingColumn(table, from);
-  if (columnOf(table, to)) throw new SetupError(`${labelOf(table)}: "${from}" cannot be renamed, as "${to}" exists.`);
+  if (columnOf(table, to)) {
+    throw new SetupError(`${labelOf(table)}: "${from}" cannot be renamed, as "${to}" exists.`);
+  }
   await settle(workingSchema, table);
   await workingSchema.perform(table, operation, { kind: 'renameColumn', from, column: to });
 }
 
-async function dropColumn(workingSchema: WorkingSchema, table: Table, operation: Of<'dropColumn'>): Promise<void> {
+async function dropColumn(
+  workingSchema: WorkingSchema,
+  table: Table,
+  operation: Of<'dropColumn'>,
+): Promise<void> {
   const { name } = operation;
   if (!columnOf(table, name)) return;
-  if (keyNames(table).includes(name)) throw new SetupError(`${labelOf(table)}: "${name}" is part of the key.`);
+  if (keyNames(table).includes(name)) {
+    throw new SetupError(`${labelOf(table)}: "${name}" is part of the key.`);
+  }
   for (const reference of table.references.filter(({ columns }) => columns.includes(name))) {
     await applyOperation(workingSchema, { kind: 'dropReference', table, reference });
   }
@@ -183,7 +245,10 @@ async function dropColumn(workingSchema: WorkingSchema, table: Table, operation:
     await applyOperation(workingSchema, { kind: 'dropIndex', table, index });
   }
   await settle(workingSchema, table);
-  await workingSchema.perform(await workingSchema.get(table), operation, { kind: 'dropColumn', column: name });
+  await workingSchema.perform(await workingSchema.get(table), operation, {
+    kind: 'dropColumn',
+    column: name,
+  });
 }
 
 async function changeIndex(
@@ -199,7 +264,10 @@ async function changeIndex(
   for (const name of index.columns) existingColumn(table, name);
   const { columns, unique, name } = index;
   const { store } = workingSchema.stores.named(table.store);
-  const built = (index.foreign ?? name !== undefined) ? { columns, unique, name } : builtIndex(table, index, store);
+  const built =
+    (index.foreign ?? name !== undefined)
+      ? { columns, unique, name }
+      : builtIndex(table, index, store);
   if (built) await workingSchema.perform(table, operation, { kind, index: built });
   else workingSchema.evolve(operation);
 }
@@ -211,18 +279,31 @@ async function changeReference(
 ): Promise<void> {
   const { kind } = operation;
   const { stores, snapshot, coordinator, dryRun } = workingSchema;
-  const found = table.references.find((each) => sameReference(each, operation.reference, snapshot.databaseOf));
+  const found = table.references.find((each) =>
+    sameReference(each, operation.reference, snapshot.databaseOf),
+  );
   if (kind === 'addReference' ? found : !found) return;
   const native = found
     ? found.native
     : (operation.reference.native ?? buildsReference(stores, table, operation.reference));
   const reference = found ?? { ...operation.reference, native };
   if (kind === 'addReference') for (const name of reference.columns) existingColumn(table, name);
-  if (native)
-    return workingSchema.perform(table, { ...operation, reference }, { kind, reference: referenceShape(reference) });
-  if (kind === 'addReference' && dryRun) workingSchema.log('  Check that every row has its parent.');
-  else if (kind === 'addReference' && (await hasRows(stores, table))) {
-    await assertParentsExist(coordinator, table, reference, await parentOf(workingSchema, reference));
+  if (native) {
+    return workingSchema.perform(
+      table,
+      { ...operation, reference },
+      { kind, reference: referenceShape(reference) },
+    );
+  }
+  if (kind === 'addReference' && dryRun) {
+    workingSchema.log('  Check that every row has its parent.');
+  } else if (kind === 'addReference' && (await hasRows(stores, table))) {
+    await assertParentsExist(
+      coordinator,
+      table,
+      reference,
+      await parentOf(workingSchema, reference),
+    );
   }
   workingSchema.evolve({ ...operation, reference });
 }

@@ -7,7 +7,10 @@ import type { StoreSet } from '../../stores/store-set';
  * The last value of the entity's key counter, if it has one. The highest stored key may be above or
  * below that value.
  */
-export async function lastKeyOf(stores: StoreSet, entity: EntityModel): Promise<bigint | undefined> {
+export async function lastKeyOf(
+  stores: StoreSet,
+  entity: EntityModel,
+): Promise<bigint | undefined> {
   if (!counterOf(entity)) return undefined;
   const { store } = stores.of(entity);
   if (store.advanceKeys) return (await store.advanceKeys(entity, {}, {})).last;

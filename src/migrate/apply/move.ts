@@ -38,9 +38,13 @@ export async function moveTable(
     // An earlier move onto a `left` table was interrupted between the two saves of `switchOver`.
     return workingSchema.replace({ ...earlier, move: undefined });
   }
-  if (!source || source.move) throw new SetupError(`There are no rows to move in ${labelOf(from)}.`);
+  if (!source || source.move) {
+    throw new SetupError(`There are no rows to move in ${labelOf(from)}.`);
+  }
   const state = workingSchema.snapshot.stateOf(from.store);
-  if ((await withShards(state, [from.name])).length > 0) throw new SetupError(cannotMove(state, from.name));
+  if ((await withShards(state, [from.name])).length > 0) {
+    throw new SetupError(cannotMove(state, from.name));
+  }
   if (earlier?.move === 'left') {
     // The table stays marked as `left` until the end. If it were marked as `arriving`, the run
     // after a failure would drop it as a partial copy.
@@ -49,8 +53,12 @@ export async function moveTable(
     return switchOver(workingSchema, source, reused);
   }
   if (earlier) {
-    const isSpare = earlier.move ?? (earlier.entity !== undefined && (dryRun || !(await hasRows(stores, earlier))));
-    if (!isSpare) throw new SetupError(`${labelOf(from)} cannot be moved: ${labelOf(to)} already exists.`);
+    const isSpare =
+      earlier.move ??
+      (earlier.entity !== undefined && (dryRun || !(await hasRows(stores, earlier))));
+    if (!isSpare) {
+      throw new SetupError(`${labelOf(from)} cannot be moved: ${labelOf(to)} already exists.`);
+    }
     await workingSchema.perform(earlier, { kind: 'drop', table: to }, { kind: 'dropTable' });
   }
 
@@ -59,13 +67,21 @@ export async function moveTable(
   // would take it for another program's table.
   workingSchema.replace(target);
   await workingSchema.save();
-  await workingSchema.perform(target, { kind: 'create', table: to, definition: target }, { kind: 'createTable' });
+  await workingSchema.perform(
+    target,
+    { kind: 'create', table: to, definition: target },
+    { kind: 'createTable' },
+  );
   if (dryRun) workingSchema.log(`  Copy every row to ${labelOf(to)}, and compare the two tables.`);
   else await copy(workingSchema, source, target);
   await switchOver(workingSchema, source, target);
 }
 
-async function switchOver(workingSchema: WorkingSchema, source: Table, target: Table): Promise<void> {
+async function switchOver(
+  workingSchema: WorkingSchema,
+  source: Table,
+  target: Table,
+): Promise<void> {
   workingSchema.replace(target);
   workingSchema.replace({ ...source, move: 'left' });
   await workingSchema.save();
@@ -73,11 +89,19 @@ async function switchOver(workingSchema: WorkingSchema, source: Table, target: T
   await workingSchema.save();
 }
 
-async function haveSameRows({ coordinator }: WorkingSchema, source: Table, target: Table): Promise<boolean> {
+async function haveSameRows(
+  { coordinator }: WorkingSchema,
+  source: Table,
+  target: Table,
+): Promise<boolean> {
   const from = entityOf(ownPartsOf(source));
   const to = entityOf(ownPartsOf(target));
-  const shapeOf = ({ columns }: EntityModel): string => String(columns.map(({ name, type }) => [name, type]).sort());
-  return shapeOf(from) === shapeOf(to) && (await firstDifference(coordinator, { from, to })) === undefined;
+  const shapeOf = ({ columns }: EntityModel): string =>
+    String(columns.map(({ name, type }) => [name, type]).sort());
+  return (
+    shapeOf(from) === shapeOf(to) &&
+    (await firstDifference(coordinator, { from, to })) === undefined
+  );
 }
 
 async function copyCounterToReused(
@@ -88,8 +112,9 @@ async function copyCounterToReused(
   const to = entityOf(target);
   if (!counterOf(to)) return;
   let highestKey = 0n;
-  for await (const rows of allRows(coordinator, to, to.key))
+  for await (const rows of allRows(coordinator, to, to.key)) {
     highestKey = highestOf(highestKey, highestKeyAmong(to, rows));
+  }
   await copyCounter(stores, entityOf(source), to, highestKey);
 }
 
@@ -119,7 +144,10 @@ async function copy(workingSchema: WorkingSchema, source: Table, target: Table):
   await settleCommits(stores, source);
   const sent = { count: 0, digest: 0n };
   let highestKey = 0n;
-  for await (const rows of allRows(coordinator, withLastWriteColumn(from, workingSchema.snapshot))) {
+  for await (const rows of allRows(
+    coordinator,
+    withLastWriteColumn(from, workingSchema.snapshot),
+  )) {
     await workingSchema.assertLocked();
     await loadRows(stores, to, rows);
     highestKey = highestOf(highestKey, highestKeyAmong(to, rows));
@@ -138,7 +166,9 @@ async function copy(workingSchema: WorkingSchema, source: Table, target: Table):
     );
   }
   await copyCounter(stores, from, to, highestKey);
-  workingSchema.log(`  Copied and verified ${original.count} rows. The old ones stay in ${labelOf(source)}.`);
+  workingSchema.log(
+    `  Copied and verified ${original.count} rows. The old ones stay in ${labelOf(source)}.`,
+  );
 }
 
 /** A checksum of a table's rows that does not depend on their order. */
@@ -147,7 +177,10 @@ interface Fingerprint {
   digest: bigint;
 }
 
-async function fingerprintOf({ coordinator }: WorkingSchema, entity: EntityModel): Promise<Fingerprint> {
+async function fingerprintOf(
+  { coordinator }: WorkingSchema,
+  entity: EntityModel,
+): Promise<Fingerprint> {
   const fingerprint = { count: 0, digest: 0n };
   for await (const rows of allRows(coordinator, entity)) addTo(fingerprint, entity, rows);
   return fingerprint;

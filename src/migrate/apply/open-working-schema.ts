@@ -23,7 +23,9 @@ async function retryOnCollision(step: () => Promise<void>): Promise<void> {
 
 export async function createNamespaces(stores: StoreSet): Promise<void> {
   const writable = stores.participants.filter(({ system }) => system);
-  await settleAll(writable.map(({ store }) => retryOnCollision(() => store.structure.createNamespace())));
+  await settleAll(
+    writable.map(({ store }) => retryOnCollision(() => store.structure.createNamespace())),
+  );
 }
 
 async function createOwnTables({ missingOwn, participant }: StoreState): Promise<void> {
@@ -48,7 +50,9 @@ export async function withWorkingSchema<T>(
     await lock.acquire(
       snapshot.writable.map(({ stateTable }) => stateTable),
       () => {
-        if (!hasLogged) options.log?.('Waiting for another process, which is changing the structure.');
+        if (!hasLogged) {
+          options.log?.('Waiting for another process, which is changing the structure.');
+        }
         hasLogged = true;
       },
     );
@@ -75,7 +79,13 @@ export async function withWorkingSchema<T>(
 
 export async function adoptTables(workingSchema: WorkingSchema): Promise<void> {
   for (const table of workingSchema.snapshot.unadopted()) {
-    workingSchema.log(`${labelOf(table)}: add what Storeweave needs in order to write to the table`);
-    await workingSchema.perform(table, { kind: 'create', table, definition: table }, { kind: 'adoptTable' });
+    workingSchema.log(
+      `${labelOf(table)}: add what Storeweave needs in order to write to the table`,
+    );
+    await workingSchema.perform(
+      table,
+      { kind: 'create', table, definition: table },
+      { kind: 'adoptTable' },
+    );
   }
 }

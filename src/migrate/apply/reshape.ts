@@ -22,13 +22,19 @@ export async function loosen(apply: Apply, current: Table, wanted: Table): Promi
       },
     );
   if (!sameNames(keyNames(current), keyNames(wanted))) {
-    if (!sameKeyColumns(current, wanted) || hasClustering(current) || hasClustering(wanted)) return false;
+    if (!sameKeyColumns(current, wanted) || hasClustering(current) || hasClustering(wanted)) {
+      return false;
+    }
     await apply({ kind: 'reorderKey', columns: keyNames(wanted) });
   }
   for (const index of current.indexes) {
-    if (!wanted.indexes.some((each) => sameIndex(each, index))) await apply({ kind: 'dropIndex', index });
+    if (!wanted.indexes.some((each) => sameIndex(each, index))) {
+      await apply({ kind: 'dropIndex', index });
+    }
   }
-  for (const { name } of current.columns) if (!columnOf(wanted, name)) await apply({ kind: 'dropColumn', name });
+  for (const { name } of current.columns) {
+    if (!columnOf(wanted, name)) await apply({ kind: 'dropColumn', name });
+  }
   for (const column of wanted.columns) {
     const now = columnOf(current, column.name);
     if (now && changedFacts(now, column).length === 0) continue;
@@ -49,8 +55,12 @@ export async function tighten(apply: Apply, loose: Table, wanted: Table): Promis
     if (changedFacts(now, column).length > 0) await apply({ kind: 'alterColumn', column });
   }
   for (const index of wanted.indexes) {
-    if (!loose.indexes.some((each) => sameIndex(each, index))) await apply({ kind: 'addIndex', index });
+    if (!loose.indexes.some((each) => sameIndex(each, index))) {
+      await apply({ kind: 'addIndex', index });
+    }
   }
   const { description, ttl } = wanted;
-  if (loose.description !== description || loose.ttl !== ttl) await apply({ kind: 'alter', description, ttl });
+  if (loose.description !== description || loose.ttl !== ttl) {
+    await apply({ kind: 'alter', description, ttl });
+  }
 }

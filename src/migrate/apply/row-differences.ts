@@ -22,13 +22,21 @@ export interface Difference {
   readonly found?: Row;
 }
 
-export function differingColumns({ from, to, filled }: TablePair, wanted: Row, found: Row): ColumnModel[] {
+export function differingColumns(
+  { from, to, filled }: TablePair,
+  wanted: Row,
+  found: Row,
+): ColumnModel[] {
   return to.columns.filter((column) => {
     const left = wanted[column.property];
     const right = found[column.property];
     if (left === null && filled?.includes(column.name)) return false;
     // If the source has only milliseconds, the other table's microseconds are not a difference.
-    if (left instanceof Date && right instanceof Date && columnOf(from, column.name)?.precision !== 6) {
+    if (
+      left instanceof Date &&
+      right instanceof Date &&
+      columnOf(from, column.name)?.precision !== 6
+    ) {
       return left.getTime() !== right.getTime();
     }
     return !sameValue(column, left, right);
@@ -39,15 +47,22 @@ export function differingColumns({ from, to, filled }: TablePair, wanted: Row, f
  * Yields rows to delete, then to update, then to insert, since each kind may free unique values for
  * the next.
  */
-export async function* differences(coordinator: Coordinator, pair: TablePair): AsyncGenerator<Difference> {
-  for await (const [found, wanted] of matched(coordinator, pair.to, pair.from)) if (!wanted) yield { found };
+export async function* differences(
+  coordinator: Coordinator,
+  pair: TablePair,
+): AsyncGenerator<Difference> {
+  for await (const [found, wanted] of matched(coordinator, pair.to, pair.from)) {
+    if (!wanted) yield { found };
+  }
   let lacksRows = false;
   for await (const [wanted, found] of matched(coordinator, pair.from, pair.to)) {
     if (!found) lacksRows = true;
     else if (differingColumns(pair, wanted, found).length > 0) yield { wanted, found };
   }
   if (!lacksRows) return;
-  for await (const [wanted, found] of matched(coordinator, pair.from, pair.to)) if (!found) yield { wanted };
+  for await (const [wanted, found] of matched(coordinator, pair.from, pair.to)) {
+    if (!found) yield { wanted };
+  }
 }
 
 /** Each row of one table, with the row that has its key in the other. */
@@ -64,16 +79,26 @@ async function* matched(
 }
 
 /** Describes the first difference, if there is one. */
-export async function firstDifference(coordinator: Coordinator, pair: TablePair): Promise<string | undefined> {
-  for await (const difference of differences(coordinator, pair)) return describeDifference(pair, difference);
+export async function firstDifference(
+  coordinator: Coordinator,
+  pair: TablePair,
+): Promise<string | undefined> {
+  for await (const difference of differences(coordinator, pair)) {
+    return describeDifference(pair, difference);
+  }
   return undefined;
 }
 
 export function describeDifference(pair: TablePair, { wanted, found }: Difference): string {
-  const key = pair.to.key.map((column) => `${column.name} ${shown(column, (wanted ?? found) as Row)}`).join(', ');
-  if (!wanted || !found) return `The row with ${key} is only in the ${wanted ? 'original' : 'copy'}.`;
+  const key = pair.to.key
+    .map((column) => `${column.name} ${shown(column, (wanted ?? found) as Row)}`)
+    .join(', ');
+  if (!wanted || !found) {
+    return `The row with ${key} is only in the ${wanted ? 'original' : 'copy'}.`;
+  }
   const columns = differingColumns(pair, wanted, found).map(
-    (column) => `"${column.name}" is ${shown(column, wanted)} in the original and ${shown(column, found)} in the copy`,
+    (column) =>
+      `"${column.name}" is ${shown(column, wanted)} in the original and ${shown(column, found)} in the copy`,
   );
   return `In the row with ${key}, ${columns.join(', and ')}.`;
 }

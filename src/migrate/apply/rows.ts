@@ -24,7 +24,9 @@ import { columnOf, labelOf, type Reference, type Table } from '../structure/tabl
 export const BATCH_ROWS = 500;
 
 export async function hasRows(stores: StoreSet, table: Table): Promise<boolean> {
-  return (await findRows(stores.named(table.store).store, entityOf(table), EVERYTHING, 1)).length > 0;
+  return (
+    (await findRows(stores.named(table.store).store, entityOf(table), EVERYTHING, 1)).length > 0
+  );
 }
 
 /**
@@ -32,9 +34,12 @@ export async function hasRows(stores: StoreSet, table: Table): Promise<boolean> 
  * expired rows, and a table's structure does not say which one it is.
  */
 export function withLastWriteColumn(table: EntityModel, snapshot: SchemaSnapshot): EntityModel {
-  const { roles } = snapshot.wanted.find(({ entity }) => entity.table === table.table)?.entity ?? table;
+  const { roles } =
+    snapshot.wanted.find(({ entity }) => entity.table === table.table)?.entity ?? table;
   const clock =
-    table.ttl === undefined ? undefined : table.column.get((roles.updatedAt ?? roles.createdAt)?.name ?? '');
+    table.ttl === undefined
+      ? undefined
+      : table.column.get((roles.updatedAt ?? roles.createdAt)?.name ?? '');
   return clock ? { ...table, roles: { updatedAt: clock } } : table;
 }
 
@@ -44,8 +49,12 @@ export async function* allRows(
   entity: EntityModel,
   columns?: readonly ColumnModel[],
 ): AsyncGenerator<Row[]> {
-  for await (const batch of coordinator.begin().read({ entity, filter: EVERYTHING, order: [], columns }, {}).batches) {
-    yield* chunksOf(batch, BATCH_BYTES, (row) => Math.max(Math.floor(BATCH_BYTES / BATCH_ROWS), sizeOfRow(row)));
+  for await (const batch of coordinator
+    .begin()
+    .read({ entity, filter: EVERYTHING, order: [], columns }, {}).batches) {
+    yield* chunksOf(batch, BATCH_BYTES, (row) =>
+      Math.max(Math.floor(BATCH_BYTES / BATCH_ROWS), sizeOfRow(row)),
+    );
   }
 }
 
@@ -61,11 +70,28 @@ export async function* pagesOf(
   for (let cursor = after; ;) {
     const planner = new Planner(coordinator.begin(), { maxScanRows: Number.MAX_SAFE_INTEGER });
     // Keys come first, since a page of whole rows may not fit in memory.
-    const query = { entity, filter: EVERYTHING, order: [], columns: entity.key, first: BATCH_ROWS, after: cursor };
+    const query = {
+      entity,
+      filter: EVERYTHING,
+      order: [],
+      columns: entity.key,
+      first: BATCH_ROWS,
+      after: cursor,
+    };
     const [page] = await planner.page(query);
-    for await (const { part, found } of withStoredRows(coordinator, entity, page?.edges ?? [], ({ row }) => row)) {
+    for await (const { part, found } of withStoredRows(
+      coordinator,
+      entity,
+      page?.edges ?? [],
+      ({ row }) => row,
+    )) {
       cursor = (part.at(-1) as Edge).cursor;
-      yield { rows: part.map(({ row }) => found.get(keyId(entity, row))).filter((row) => row !== undefined), cursor };
+      yield {
+        rows: part
+          .map(({ row }) => found.get(keyId(entity, row)))
+          .filter((row) => row !== undefined),
+        cursor,
+      };
     }
     if (!page?.hasNextPage || page.edges.length === 0) return;
   }
@@ -83,19 +109,33 @@ export function withStoredRows<Item>(
 ): AsyncGenerator<{ part: readonly Item[]; found: Map<string, Row> }> {
   return inParts(items, async (part) => {
     const filter = sameAs(entity.key, part.map(keyOf));
-    const rows = await rowsIfSmall(coordinator.begin().read({ entity, filter, order: [] }, {}), filter);
+    const rows = await rowsIfSmall(
+      coordinator.begin().read({ entity, filter, order: [] }, {}),
+      filter,
+    );
     return rows && new Map(rows.map((row) => [keyId(entity, row), row]));
   });
 }
 
 /** Finds the rows with these keys, and reads only their key columns. */
-function rowsWithKeys(coordinator: Coordinator, entity: EntityModel, keys: readonly unknown[][]): Promise<Row[]> {
+function rowsWithKeys(
+  coordinator: Coordinator,
+  entity: EntityModel,
+  keys: readonly unknown[][],
+): Promise<Row[]> {
   const filter = oneOf(entity.key, keys);
-  return matchingRows(coordinator.begin().read({ entity, filter, order: [], columns: entity.key }, {}), filter);
+  return matchingRows(
+    coordinator.begin().read({ entity, filter, order: [], columns: entity.key }, {}),
+    filter,
+  );
 }
 
 /** Fills a table that nobody else uses yet, by the store's quickest path and with no checks. */
-export async function loadRows(stores: StoreSet, entity: EntityModel, rows: readonly Row[]): Promise<void> {
+export async function loadRows(
+  stores: StoreSet,
+  entity: EntityModel,
+  rows: readonly Row[],
+): Promise<void> {
   const { store } = stores.of(entity);
   const { writer } = store;
   await store.ensureShards?.(entity, rows);
@@ -103,12 +143,20 @@ export async function loadRows(stores: StoreSet, entity: EntityModel, rows: read
     const swaps = rows.map((row) => ({
       entity,
       from: { key: pick(entity.key, row), row: null, token: null, intent: null },
-      to: { row: pick(entity.columns, row), token: crypto.randomUUID().replaceAll('-', ''), intent: null },
+      to: {
+        row: pick(entity.columns, row),
+        token: crypto.randomUUID().replaceAll('-', ''),
+        intent: null,
+      },
     }));
     if ((await writer.swap(swaps, {})).every(Boolean)) return;
-    throw new SetupError(`Some rows were already in "${entity.table}". Stop whatever writes to it, and run again.`);
+    throw new SetupError(
+      `Some rows were already in "${entity.table}". Stop whatever writes to it, and run again.`,
+    );
   }
-  await inTransaction(writer, {}, (transaction) => transaction.bulkInsert(entity, Readable.from([rows])));
+  await inTransaction(writer, {}, (transaction) =>
+    transaction.bulkInsert(entity, Readable.from([rows])),
+  );
 }
 
 /**
@@ -129,7 +177,9 @@ export async function settleCommits(stores: StoreSet, table: Table): Promise<voi
     );
     if (left.length === 0) return;
     if (performance.now() > deadline) {
-      throw new SetupError(`${labelOf(table)} has an unfinished commit. Run "storeweave recover", and try again.`);
+      throw new SetupError(
+        `${labelOf(table)} has an unfinished commit. Run "storeweave recover", and try again.`,
+      );
     }
     await sleep(stores.leaseMs / 10);
   }
@@ -148,9 +198,13 @@ export async function assertParentsExist(
     columnOf(childEntity, reference.columns[reference.targetColumns.indexOf(name)] ?? ''),
   ) as ColumnModel[];
   if (from.length !== reference.columns.length || from.some((column) => column === undefined)) {
-    throw new SetupError(`${labelOf(child)}: a reference must lead from its columns to the key of ${labelOf(parent)}.`);
+    throw new SetupError(
+      `${labelOf(child)}: a reference must lead from its columns to the key of ${labelOf(parent)}.`,
+    );
   }
-  for await (const rows of allRows(coordinator, childEntity, [...new Set([...childEntity.key, ...from])])) {
+  for await (const rows of allRows(coordinator, childEntity, [
+    ...new Set([...childEntity.key, ...from]),
+  ])) {
     const tuples = rows.map((row) => tupleOf(from, row)).filter((tuple) => !tuple.includes(null));
     const wanted = new Map(tuples.map((tuple) => [tupleId(from, tuple), tuple]));
     if (wanted.size === 0) continue;
@@ -159,7 +213,9 @@ export async function assertParentsExist(
     }
     const [dangling] = wanted.values();
     if (!dangling) continue;
-    const shown = from.map((column, index) => `${column.name} ${JSON.stringify(toJsonValue(column, dangling[index]))}`);
+    const shown = from.map(
+      (column, index) => `${column.name} ${JSON.stringify(toJsonValue(column, dangling[index]))}`,
+    );
     throw new SetupError(
       `${labelOf(child)}: a row has ${shown.join(', ')}, which is not in ${labelOf(parent)}. ` +
         "Correct such rows, or give the relation { onDelete: 'ignore' }.",

@@ -117,7 +117,10 @@ export class WorkingSchema {
     // The change is recorded first, so that the next run can finish it after a crash. Inspection
     // alone could mistake half of a rename for two tables or two columns.
     const { tables } = this.snapshot.recordFor(state, evolve(this.tables, operation, databaseOf));
-    await this.write(state, { ...this.snapshot.recordFor(state, this.tables), underway: { change, tables } });
+    await this.write(state, {
+      ...this.snapshot.recordFor(state, this.tables),
+      underway: { change, tables },
+    });
     await this.finishUnderway(state);
     this.evolve(operation);
   }
@@ -148,7 +151,9 @@ export class WorkingSchema {
   async save(): Promise<void> {
     if (this.dryRun) return;
     const unsaved = this.snapshot.writable.filter((state) => this.isUnsaved(state));
-    await settleAll(unsaved.map((state) => this.write(state, this.snapshot.recordFor(state, this.tables))));
+    await settleAll(
+      unsaved.map((state) => this.write(state, this.snapshot.recordFor(state, this.tables))),
+    );
   }
 
   async assertLocked(): Promise<void> {
@@ -157,7 +162,9 @@ export class WorkingSchema {
 
   writableState(store: string): StoreState {
     const state = this.snapshot.stateOf(store);
-    if (!state.participant.system) throw new SetupError(`The store "${store}" is read-only, and cannot be migrated.`);
+    if (!state.participant.system) {
+      throw new SetupError(`The store "${store}" is read-only, and cannot be migrated.`);
+    }
     return state;
   }
 

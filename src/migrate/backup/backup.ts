@@ -6,7 +6,14 @@ import type { Observer, WorkingSchema } from '../apply/working-schema';
 import type { HistoryEntry } from '../state/state-table';
 import { evolve, type Operation } from '../structure/operation';
 import { entityOf } from '../structure/store-shape';
-import { addressOf, columnOf, labelOf, sameTable, type Table, type TableAddress } from '../structure/table';
+import {
+  addressOf,
+  columnOf,
+  labelOf,
+  sameTable,
+  type Table,
+  type TableAddress,
+} from '../structure/table';
 import { writeManifest, writeRows, type Manifest } from './files';
 
 /** Saves each table just before its first change, so that a backup holds only affected data. */
@@ -34,7 +41,12 @@ export class Backup implements Observer {
     await this.beforeRows(table);
     if (operation.kind === 'moveTo') await this.beforeRows({ ...table, store: operation.store });
     if (operation.kind === 'rename') await this.beforeRows({ store: table.store, ...operation.to });
-    if ((operation.kind !== 'rename' && operation.kind !== 'renameColumn') || !this.covers(table.store)) return;
+    if (
+      (operation.kind !== 'rename' && operation.kind !== 'renameColumn') ||
+      !this.covers(table.store)
+    ) {
+      return;
+    }
     this.manifest.renames.push({ ...operation, table });
     await this.recordUndoStep({ ...operation, table });
     await this.flush();
@@ -42,20 +54,35 @@ export class Backup implements Observer {
 
   async beforeRows(address: TableAddress): Promise<void> {
     const { workingSchema, manifest } = this;
-    if (this.seen.some((other) => sameTable(other, address, workingSchema.snapshot.databaseOf))) return;
+    if (this.seen.some((other) => sameTable(other, address, workingSchema.snapshot.databaseOf))) {
+      return;
+    }
     this.seen.push(address);
     const table = await workingSchema.find(address);
     if (!this.covers(address.store) || table?.key.length === 0) {
       manifest.unsaved.push(labelOf(address));
-      if (this.covers(address.store)) workingSchema.log(`  ${labelOf(address)} has no key, and is not in the backup.`);
+      if (this.covers(address.store)) {
+        workingSchema.log(`  ${labelOf(address)} has no key, and is not in the backup.`);
+      }
     } else if (table) {
       const file = `${manifest.saved.length + 1}.jsonl.gz`;
       const entity = entityOf(table);
       await settleCommits(workingSchema.stores, table);
-      const rows = await writeRows(join(await this.open(), file), entity, allRows(workingSchema.coordinator, entity));
-      const lastKey = table.entity === undefined ? undefined : await lastKeyOf(workingSchema.stores, entity);
-      manifest.saved.push({ table: this.beforeRenames(table), file, rows, lastKey: lastKey?.toString() });
-      for (const text of workingSchema.snapshot.stateOf(table.store).inspected(table)?.unmapped ?? []) {
+      const rows = await writeRows(
+        join(await this.open(), file),
+        entity,
+        allRows(workingSchema.coordinator, entity),
+      );
+      const lastKey =
+        table.entity === undefined ? undefined : await lastKeyOf(workingSchema.stores, entity);
+      manifest.saved.push({
+        table: this.beforeRenames(table),
+        file,
+        rows,
+        lastKey: lastKey?.toString(),
+      });
+      for (const text of workingSchema.snapshot.stateOf(table.store).inspected(table)?.unmapped ??
+        []) {
         workingSchema.log(`  Not in the backup of ${labelOf(table)}: ${text}`);
       }
     } else {
@@ -74,7 +101,9 @@ export class Backup implements Observer {
       return this.flush();
     }
     for (const { name, schema, view } of await participant.store.structure.inspect()) {
-      if (!view && !name.startsWith('storeweave_')) await this.beforeRows(addressOf({ store, name, schema }));
+      if (!view && !name.startsWith('storeweave_')) {
+        await this.beforeRows(addressOf({ store, name, schema }));
+      }
     }
   }
 
@@ -94,7 +123,10 @@ export class Backup implements Observer {
    */
   private beforeRenames(table: Table): Table {
     const { databaseOf } = this.workingSchema.snapshot;
-    return this.undoSteps.reduce((earlier, undoStep) => evolve([earlier], undoStep, databaseOf)[0] ?? earlier, table);
+    return this.undoSteps.reduce(
+      (earlier, undoStep) => evolve([earlier], undoStep, databaseOf)[0] ?? earlier,
+      table,
+    );
   }
 
   private covers(store: string): boolean {

@@ -48,7 +48,9 @@ export async function writeManifest(folder: string, manifest: Manifest): Promise
 
 export async function readManifest(folder: string): Promise<Manifest> {
   try {
-    const manifest = parseJsonFile(await readFile(join(folder, 'manifest.json'))) as Manifest & { format: number };
+    const manifest = parseJsonFile(await readFile(join(folder, 'manifest.json'))) as Manifest & {
+      format: number;
+    };
     if (manifest.format === FORMAT) return manifest;
     throw new Error('it was made by another version of Storeweave');
   } catch (error) {
@@ -57,7 +59,11 @@ export async function readManifest(folder: string): Promise<Manifest> {
 }
 
 /** Writes gzipped JSON Lines, and returns the number of rows. */
-export async function writeRows(path: string, entity: EntityModel, batches: AsyncIterable<Row[]>): Promise<number> {
+export async function writeRows(
+  path: string,
+  entity: EntityModel,
+  batches: AsyncIterable<Row[]>,
+): Promise<number> {
   let count = 0;
   const lines = textChunks(batches, (row) => {
     count++;
@@ -84,7 +90,10 @@ export async function* readRows(path: string, entity: EntityModel): AsyncGenerat
   if (batch.length > 0) yield batch;
 }
 
-/** Splits at line feeds alone: `readline` would also split at separators that JSON leaves in strings. */
+/**
+ * Splits at line feeds alone: `readline` would also split at separators that JSON leaves in
+ * strings.
+ */
 async function* linesOf(chunks: AsyncIterable<string>): AsyncGenerator<string> {
   let rest = '';
   for await (const chunk of chunks) {

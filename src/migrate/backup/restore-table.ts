@@ -22,7 +22,8 @@ export async function restoreTable(
   path: string,
   lastKey?: string,
 ): Promise<void> {
-  const apply = (step: Step): Promise<void> => applyOperation(workingSchema, { ...step, table: saved });
+  const apply = (step: Step): Promise<void> =>
+    applyOperation(workingSchema, { ...step, table: saved });
   await workingSchema.observer?.beforeRows(saved);
   const current = await workingSchema.find(saved);
   if (!current || !(await loosen(apply, current, saved))) {
@@ -33,7 +34,11 @@ export async function restoreTable(
   workingSchema.log(`${labelOf(saved)}: restore the rows`);
   await mergeRows(workingSchema, entityOf(await workingSchema.get(saved)), path, lastKey);
   await tighten(apply, await workingSchema.get(saved), saved);
-  workingSchema.replace({ ...(await workingSchema.get(saved)), entity: saved.entity, move: saved.move });
+  workingSchema.replace({
+    ...(await workingSchema.get(saved)),
+    entity: saved.entity,
+    move: saved.move,
+  });
 }
 
 async function mergeRows(
@@ -48,7 +53,9 @@ async function mergeRows(
   const hasCounter = lastKey !== undefined && counterOf(entity) !== undefined;
   if (hasCounter) await workingSchema.stores.of(entity).store.skipKeys(entity, BigInt(lastKey), {});
   const savedKeys = new Set<string>();
-  for await (const rows of readRows(path, entity)) for (const row of rows) savedKeys.add(keyId(entity, row));
+  for await (const rows of readRows(path, entity)) {
+    for (const row of rows) savedKeys.add(keyId(entity, row));
+  }
   // Rows that are not in the backup are deleted first, as they may hold unique values that saved
   // rows need.
   for await (const { rows } of pagesOf(coordinator, entity)) {
@@ -68,6 +75,8 @@ async function mergeRows(
 
 function writeSaved(unit: UnitOfWork, entity: EntityModel, saved: Row, now: Row | undefined): void {
   if (!now) return unit.insert(entity, saved);
-  const changed = entity.columns.filter((column) => !sameValue(column, now[column.property], saved[column.property]));
+  const changed = entity.columns.filter(
+    (column) => !sameValue(column, now[column.property], saved[column.property]),
+  );
   if (changed.length > 0) unit.update(entity, now, pick(changed, saved));
 }

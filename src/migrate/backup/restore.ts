@@ -5,7 +5,14 @@ import { applyOperation } from '../apply/apply-operation';
 import type { WorkingSchema } from '../apply/working-schema';
 import type { Operation } from '../structure/operation';
 import { entityOf } from '../structure/store-shape';
-import { addressOf, columnOf, labelOf, sameTable, targetOf, type TableAddress } from '../structure/table';
+import {
+  addressOf,
+  columnOf,
+  labelOf,
+  sameTable,
+  targetOf,
+  type TableAddress,
+} from '../structure/table';
 import type { History } from '../versions/history';
 import { readManifest, readRows, writeManifest, type Manifest, type SavedTable } from './files';
 import { restoreTable } from './restore-table';
@@ -22,16 +29,23 @@ export async function checkBackup(folder: string, partial: boolean): Promise<Man
   for (const { table, file, rows } of manifest.saved) {
     try {
       let count = 0;
-      for await (const batch of readRows(join(folder, file), entityOf(table))) count += batch.length;
+      for await (const batch of readRows(join(folder, file), entityOf(table))) {
+        count += batch.length;
+      }
       if (count !== rows) throw new Error(`it has ${count} rows, not ${rows}`);
     } catch (error) {
-      throw new SetupError(`The backup of ${labelOf(table)} is damaged (${messageOf(error)}). Nothing was restored.`);
+      throw new SetupError(
+        `The backup of ${labelOf(table)} is damaged (${messageOf(error)}). Nothing was restored.`,
+      );
     }
   }
   return manifest;
 }
 
-/** Puts the backup's tables, their rows and the history back as they were. It can be run again if it is cut short. */
+/**
+ * Puts the backup's tables, their rows and the history back as they were. It can be run again if it
+ * is cut short.
+ */
 export async function restoreBackup(
   workingSchema: WorkingSchema,
   history: History,
@@ -47,7 +61,9 @@ export async function restoreBackup(
   const isAffected = (address: TableAddress): boolean =>
     affected.some((other) => sameTable(other, address, workingSchema.snapshot.databaseOf));
   for (const store of new Set(affected.map((address) => address.store))) {
-    for (const { name, schema } of await workingSchema.stores.named(store).store.structure.inspect()) {
+    for (const { name, schema } of await workingSchema.stores
+      .named(store)
+      .store.structure.inspect()) {
       await workingSchema.find(addressOf({ store, name, schema }));
     }
   }
@@ -56,13 +72,18 @@ export async function restoreBackup(
       .filter((reference) => isAffected(table) || isAffected(targetOf(reference)))
       .map((reference) => ({ kind: 'addReference' as const, table: addressOf(table), reference })),
   );
-  const detached = [...(manifest.detached ?? []), ...attached.filter(({ table }) => !isAffected(table))];
+  const detached = [
+    ...(manifest.detached ?? []),
+    ...attached.filter(({ table }) => !isAffected(table)),
+  ];
   await writeManifest(folder, { ...manifest, detached });
   for (const operation of attached) {
     // A reference that the database cannot drop stays, which is why parents are restored first.
-    await applyOperation(workingSchema, { ...operation, kind: 'dropReference' }).catch((error: unknown) => {
-      if (!(error instanceof SetupError)) throw error;
-    });
+    await applyOperation(workingSchema, { ...operation, kind: 'dropReference' }).catch(
+      (error: unknown) => {
+        if (!(error instanceof SetupError)) throw error;
+      },
+    );
   }
 
   for (const table of absent) await applyOperation(workingSchema, { kind: 'drop', table });
@@ -79,7 +100,10 @@ export async function restoreBackup(
 
 function parentsFirst(saved: readonly SavedTable[]): SavedTable[] {
   const isChild = ({ table }: SavedTable): boolean =>
-    saved.some((other) => other.table !== table && table.references.some((each) => each.table === other.table.name));
+    saved.some(
+      (other) =>
+        other.table !== table && table.references.some((each) => each.table === other.table.name),
+    );
   const children = saved.filter(isChild);
   if (children.length === saved.length) return children;
   return [...saved.filter((each) => !isChild(each)), ...parentsFirst(children)];
@@ -88,7 +112,12 @@ function parentsFirst(saved: readonly SavedTable[]): SavedTable[] {
 /** Renaming back keeps what a backup cannot hold, such as triggers and grants. */
 async function undoRename(workingSchema: WorkingSchema, rename: Operation): Promise<void> {
   const table = await workingSchema.find(rename.table);
-  if (rename.kind === 'renameColumn' && table && columnOf(table, rename.to) && !columnOf(table, rename.from)) {
+  if (
+    rename.kind === 'renameColumn' &&
+    table &&
+    columnOf(table, rename.to) &&
+    !columnOf(table, rename.from)
+  ) {
     await applyOperation(workingSchema, { ...rename, from: rename.to, to: rename.from });
   }
   if (rename.kind !== 'rename' || table) return;
@@ -97,7 +126,10 @@ async function undoRename(workingSchema: WorkingSchema, rename: Operation): Prom
   if (renamed) await applyOperation(workingSchema, { kind: 'rename', table: renamed, to });
 }
 
-async function reattach(workingSchema: WorkingSchema, operations: readonly Operation[]): Promise<void> {
+async function reattach(
+  workingSchema: WorkingSchema,
+  operations: readonly Operation[],
+): Promise<void> {
   const problems: string[] = [];
   for (const operation of operations) {
     await applyOperation(workingSchema, operation).catch((error: unknown) => {
@@ -108,6 +140,10 @@ async function reattach(workingSchema: WorkingSchema, operations: readonly Opera
   if (problems.length === 0) return;
   const remedy = 'Correct those rows, and restore again.';
   throw new SetupError(
-    ['The rows are restored, but these references could not be put back:', ...problems, remedy].join('\n'),
+    [
+      'The rows are restored, but these references could not be put back:',
+      ...problems,
+      remedy,
+    ].join('\n'),
   );
 }

@@ -10,7 +10,10 @@ const TABLES = new Set(
   ).split(' '),
 );
 
-/** Whether a table holds the state of an API server or a migration tool, and none of the application's data. */
+/**
+ * Whether a table holds the state of an API server or a migration tool, and none of the
+ * application's data.
+ */
 export function isBookkeeping({ schema = '', name }: TableName): boolean {
   return SCHEMAS.test(schema) || TABLES.has(name.toLowerCase());
 }

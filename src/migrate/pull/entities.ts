@@ -8,7 +8,14 @@ import { foreignColumn } from '../structure/reconcile';
 import { entityOf } from '../structure/store-shape';
 import { keyNames, sameNames } from '../../stores/shape-names';
 import { columnOf } from '../structure/table';
-import { className, NameAllocator, propertyName, RESERVED_CLASSES, RESERVED_KEYS, RESERVED_PROPERTIES } from './names';
+import {
+  className,
+  NameAllocator,
+  propertyName,
+  RESERVED_CLASSES,
+  RESERVED_KEYS,
+  RESERVED_PROPERTIES,
+} from './names';
 import { canBeKey, standInKey } from './stand-in-key';
 
 export interface PulledColumn extends ColumnShape {
@@ -60,8 +67,14 @@ export async function entitiesOf(
     const shape = { ...found, columns: found.columns.flatMap((column) => mappable(column, notes)) };
     const key = await keyFor(store, shape, notes);
     if (key.length > 0) entities.push(entityFor(shape, key, nameFor(shape, names), notes));
-    else
-      skipped.push([`${tableLabel(shape)}: It is left out, as no columns can serve as its key.`, ...notes].join(' '));
+    else {
+      skipped.push(
+        [
+          `${tableLabel(shape)}: It is left out, as no columns can serve as its key.`,
+          ...notes,
+        ].join(' '),
+      );
+    }
   }
   return { entities, skipped };
 }
@@ -77,7 +90,9 @@ function nameFor({ name, schema }: TableShape, names: NameAllocator): string {
   // with a scalar's filter type, such as `IntFilter`.
   const queries = (choice: string): string[] =>
     ['', 'Connection', 'Aggregate', 'GroupBy'].map((end) => pluralOf(choice) + end);
-  const isFilter = plain.endsWith('Filter') && [...RESERVED_CLASSES, 'Count'].some((each) => plain.startsWith(each));
+  const isFilter =
+    plain.endsWith('Filter') &&
+    [...RESERVED_CLASSES, 'Count'].some((each) => plain.startsWith(each));
   return names.take(choices.slice(isFilter ? 1 : 0), queries);
 }
 
@@ -119,9 +134,14 @@ async function keyFor(store: Store, shape: TableShape, notes: string[]): Promise
   if (hasOwnKey(shape)) return keyNames(shape);
   try {
     const { columns, ambiguous } = await standInKey(store, shape);
-    if (columns.length > 0)
-      notes.push(`It has no key, so it is read-only, and (${columns.join(', ')}) stands in for one.`);
-    if (ambiguous && columns.length > 0) notes.push('Some of its rows differ only in columns that cannot be in a key.');
+    if (columns.length > 0) {
+      notes.push(
+        `It has no key, so it is read-only, and (${columns.join(', ')}) stands in for one.`,
+      );
+    }
+    if (ambiguous && columns.length > 0) {
+      notes.push('Some of its rows differ only in columns that cannot be in a key.');
+    }
     return columns;
   } catch (error) {
     if (hasCode(error, 'STORE_UNAVAILABLE')) throw error;
@@ -130,9 +150,19 @@ async function keyFor(store: Store, shape: TableShape, notes: string[]): Promise
   }
 }
 
-function entityFor(shape: TableShape, keyColumns: readonly string[], name: string, notes: string[]): PulledEntity {
+function entityFor(
+  shape: TableShape,
+  keyColumns: readonly string[],
+  name: string,
+  notes: string[],
+): PulledEntity {
   const properties = new NameAllocator(RESERVED_PROPERTIES);
-  const ordered = [...new Set([...keyColumns.map((each) => columnOf(shape, each) as ColumnShape), ...shape.columns])];
+  const ordered = [
+    ...new Set([
+      ...keyColumns.map((each) => columnOf(shape, each) as ColumnShape),
+      ...shape.columns,
+    ]),
+  ];
   const columns = ordered.map((column, index): PulledColumn => {
     const plain = propertyName(column.name);
     const isArgument = index < keyColumns.length && RESERVED_KEYS.includes(plain);
@@ -140,10 +170,13 @@ function entityFor(shape: TableShape, keyColumns: readonly string[], name: strin
     return { ...column, property: properties.take([isReserved ? `${plain}Value` : plain]) };
   });
   const indexes = shape.indexes.filter((index, position) => {
-    const fits = index.columns.every((each) => columns.some((column) => column.name === each && canBeKey(column)));
+    const fits = index.columns.every((each) =>
+      columns.some((column) => column.name === each && canBeKey(column)),
+    );
     if (!fits) notes.push(`The index on (${index.columns.join(', ')}) is left to the database.`);
     const supersedesIndex = (other: IndexShape, place: number): boolean =>
-      sameNames(other.columns, index.columns) && (other.unique === index.unique ? place < position : other.unique);
+      sameNames(other.columns, index.columns) &&
+      (other.unique === index.unique ? place < position : other.unique);
     return fits && !sameNames(index.columns, keyColumns) && !shape.indexes.some(supersedesIndex);
   });
   const readOnly = shape.view === true || !hasOwnKey(shape);

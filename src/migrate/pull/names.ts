@@ -25,7 +25,9 @@ export const RESERVED_KEYS = words('data increment ifVersion withDeleted');
  */
 function wordsOf(name: string): string[] {
   const plain = name.normalize('NFKD').replace(/\p{M}/gu, '').replaceAll('ß', 'ss');
-  return (plain.match(/[A-Z]+\d*(?![a-z])|[A-Z]?[a-z]+\d*|\d+/g) ?? []).map((word) => word.toLowerCase());
+  return (plain.match(/[A-Z]+\d*(?![a-z])|[A-Z]?[a-z]+\d*|\d+/g) ?? []).map((word) =>
+    word.toLowerCase(),
+  );
 }
 
 function joined(list: readonly string[], fallback: string): string {
@@ -38,7 +40,9 @@ export function className(table: string): string {
   const last = list.pop();
   // "data" is better left alone than made "datum".
   const singular =
-    last === undefined ? [] : [/s$|people|children|men$/.test(last) ? pluralize.singular(last) || last : last];
+    last === undefined
+      ? []
+      : [/s$|people|children|men$/.test(last) ? pluralize.singular(last) || last : last];
   return joined([...list, ...singular], 'Table');
 }
 

@@ -27,7 +27,9 @@ export function printEntity(entity: PulledEntity, options: PrintOptions): string
     const found = entity.indexes
       .filter((index) => index.unique === unique && index.columns.length > 1)
       .map((index) =>
-        index.columns.map((each) => entity.columns.find((column) => column.name === each)?.property as string),
+        index.columns.map(
+          (each) => entity.columns.find((column) => column.name === each)?.property as string,
+        ),
       );
     return found.length > 0 ? found : undefined;
   };
@@ -69,7 +71,9 @@ function importsOf(entity: PulledEntity): string[] {
   return [
     ...(usesRandomUuid ? ["import { randomUUID } from 'node:crypto';"] : []),
     `import { ${[...new Set([...names.sort(), ...types.sort()])].join(', ')} } from 'storeweave';`,
-    ...[...others].map((other) => `import { ${other.name} } from './${fileNameOf(other)}.js';`).sort(),
+    ...[...others]
+      .map((other) => `import { ${other.name} } from './${fileNameOf(other)}.js';`)
+      .sort(),
   ];
 }
 
@@ -80,14 +84,31 @@ function member(decorator: string, parts: readonly unknown[], declaration: strin
 }
 
 function printColumn(entity: PulledEntity, column: PulledColumn, kind: string): string {
-  const { name, property, type, array, precision, scale, maxLength, values, description, nativeType } = column;
+  const {
+    name,
+    property,
+    type,
+    array,
+    precision,
+    scale,
+    maxLength,
+    values,
+    description,
+    nativeType,
+  } = column;
   const isKey = entity.key.includes(column);
   const nullable = !isKey && column.nullable !== false;
   const index = entity.indexes.find(({ columns }) => sameNames(columns, [name]));
   const generated = isGenerated(entity, column);
   const fallback = defaultOf(entity, column);
   const isDatabases = (column.computedDefault ?? column.generated ?? false) !== false;
-  if (isDatabases && !generated && fallback === undefined && !entity.readOnly && !refersByKey(entity, column)) {
+  if (
+    isDatabases &&
+    !generated &&
+    fallback === undefined &&
+    !entity.readOnly &&
+    !refersByKey(entity, column)
+  ) {
     entity.notes.push(
       `The database works out a default for "${name}". Storeweave does not use it: give ${property} a "default".`,
     );
@@ -115,7 +136,9 @@ function printColumn(entity: PulledEntity, column: PulledColumn, kind: string): 
 }
 
 function refersByKey({ shape, key }: PulledEntity, column: PulledColumn): boolean {
-  return key.includes(column) && shape.references.some(({ columns }) => columns.includes(column.name));
+  return (
+    key.includes(column) && shape.references.some(({ columns }) => columns.includes(column.name))
+  );
 }
 
 function isGenerated(entity: PulledEntity, column: PulledColumn): boolean {
@@ -144,5 +167,9 @@ function printRelation(relation: PulledRelation): string {
   const { decorator, property, target, through, options, isOptional } = relation;
   const thunk = ({ name }: PulledEntity): Code => new Code(`() => ${name}`);
   const parts = [thunk(target), { through: through && thunk(through), ...options }];
-  return member(decorator, parts, `${property}!: ${handleOf(relation)}<${target.name}${isOptional ? ' | null' : ''}>;`);
+  return member(
+    decorator,
+    parts,
+    `${property}!: ${handleOf(relation)}<${target.name}${isOptional ? ' | null' : ''}>;`,
+  );
 }

@@ -10,7 +10,10 @@ interface PrintedType {
   readonly valueCode: (json: unknown) => unknown;
   /** False for a default that code cannot spell. */
   readonly canPrint?: (json: unknown) => boolean;
-  /** A function for each default that the database works out. Clocks are in UTC, as Storeweave's connections are. */
+  /**
+   * A function for each default that the database works out. Clocks are in UTC, as Storeweave's
+   * connections are.
+   */
   readonly computedDefaults: Partial<Record<NonNullable<ColumnShape['computedDefault']>, Code>>;
 }
 
@@ -20,7 +23,10 @@ export const NEW_UUID = returning('randomUUID()');
 const TODAY = 'new Date().toISOString().slice(0, 10)';
 const SECONDS = 'Math.floor(Date.now() / 1000)';
 
-function plain(typescript: string, computedDefaults: PrintedType['computedDefaults'] = {}): PrintedType {
+function plain(
+  typescript: string,
+  computedDefaults: PrintedType['computedDefaults'] = {},
+): PrintedType {
   return { typescript, valueCode: (json) => json, computedDefaults };
 }
 
@@ -52,7 +58,8 @@ export const PRINTED_TYPES: Readonly<Record<ColumnType, PrintedType>> = {
   json: plain('unknown'),
   bytes: {
     typescript: 'Uint8Array',
-    valueCode: (json) => new Code(`new Uint8Array([${Buffer.from(json as string, 'base64').join(', ')}])`),
+    valueCode: (json) =>
+      new Code(`new Uint8Array([${Buffer.from(json as string, 'base64').join(', ')}])`),
     computedDefaults: {},
   },
   enum: plain('string'),

@@ -18,7 +18,10 @@ interface Link {
 const namesOf = (columns: readonly PulledColumn[]): string[] => columns.map(({ name }) => name);
 const withLists = (name: string): string[] => [`${name}Connection`, `${name}Aggregate`];
 
-/** Gives each foreign key a relation on both sides, and each link table a many-to-many on both of its ends. */
+/**
+ * Gives each foreign key a relation on both sides, and each link table a many-to-many on both of
+ * its ends.
+ */
 export function addRelations(entities: readonly PulledEntity[]): void {
   const links: Link[] = [];
   for (const child of entities) {
@@ -32,7 +35,8 @@ export function addRelations(entities: readonly PulledEntity[]): void {
     const own = links.filter((link) => link.child === child);
     const ends = own.filter(({ from }) => from.every((column) => child.key.includes(column)));
     const isLinkTable =
-      ends.length === 2 && sameNames(namesOf(ends.flatMap(({ from }) => from)).sort(), namesOf(child.key).sort());
+      ends.length === 2 &&
+      sameNames(namesOf(ends.flatMap(({ from }) => from)).sort(), namesOf(child.key).sort());
     if (isLinkTable) addManyToMany(ends as [Link, Link]);
     const isBare = isLinkTable && child.columns.length === child.key.length;
     for (const link of own) if (!isBare) addInverseSide(link, own);
@@ -51,26 +55,44 @@ function linkFor(
       `The reference from (${reference.columns.join(', ')}) to ${target} is left to the database: ${why}.`,
     );
   };
-  const parent = entities.find(({ shape }) => shape.name === reference.table && shape.schema === reference.schema);
+  const parent = entities.find(
+    ({ shape }) => shape.name === reference.table && shape.schema === reference.schema,
+  );
   if (!parent) return skip('that table has no entity');
-  if (!sameNames([...reference.targetColumns].sort(), namesOf(parent.key).sort()))
+  if (!sameNames([...reference.targetColumns].sort(), namesOf(parent.key).sort())) {
     return skip("it does not lead to that table's key");
+  }
   const from = parent.key.flatMap(({ name, type }) => {
-    const column = columnOf(child, reference.columns[reference.targetColumns.indexOf(name)] as string);
+    const column = columnOf(
+      child,
+      reference.columns[reference.targetColumns.indexOf(name)] as string,
+    );
     return column?.type === type && !column.array ? [column] : [];
   });
   if (from.length < parent.key.length) return skip('its columns and that key differ in type');
   if (
-    links.some((link) => link.child === child && link.parent === parent && sameNames(namesOf(link.from), namesOf(from)))
-  )
+    links.some(
+      (link) =>
+        link.child === child &&
+        link.parent === parent &&
+        sameNames(namesOf(link.from), namesOf(from)),
+    )
+  ) {
     return undefined;
+  }
 
   const last = (from.at(-1) as PulledColumn).property;
   const stem = /^(.+?)(Id|Key|Code|No|Uuid|Fk)$/.exec(last)?.[1];
   const byParent = lowerFirst(parent.name);
   const byColumn =
-    from.length === 1 ? [stem ?? (child.key.includes(from[0] as PulledColumn) ? byParent : last + parent.name)] : [];
-  const property = child.properties.take([...byColumn, byParent, `${byParent}By${upperFirst(last)}`]);
+    from.length === 1
+      ? [stem ?? (child.key.includes(from[0] as PulledColumn) ? byParent : last + parent.name)]
+      : [];
+  const property = child.properties.take([
+    ...byColumn,
+    byParent,
+    `${byParent}By${upperFirst(last)}`,
+  ]);
   return { child, parent, from, reference, property };
 }
 
@@ -97,10 +119,13 @@ function addOwningSide(link: Link): void {
       !child.key.includes(column) &&
       (column.nullable === true || (given === 'setDefault' && column.default !== undefined));
     if (given === 'cascade' || from.every(hasValue)) return given;
-    return void child.notes.push(`The action "${given}" of ${property} has no value to set, and acts as "restrict".`);
+    return void child.notes.push(
+      `The action "${given}" of ${property} has no value to set, and acts as "restrict".`,
+    );
   };
   const single = isOneToOne(link);
-  const isAmbiguous = single && parent.columns.some((column) => column.property === from[0]?.property);
+  const isAmbiguous =
+    single && parent.columns.some((column) => column.property === from[0]?.property);
   child.relations.push({
     decorator: single ? 'OneToOne' : 'ManyToOne',
     property,
@@ -122,7 +147,8 @@ function addInverseSide(link: Link, siblings: readonly Link[]): void {
   const { property } = link;
   const role = property.endsWith(parent.name) ? property.slice(0, -parent.name.length) : property;
   const qualified = `${plain}By${upperFirst(role)}`;
-  const isAlone = child !== parent && siblings.filter((other) => other.parent === parent).length === 1;
+  const isAlone =
+    child !== parent && siblings.filter((other) => other.parent === parent).length === 1;
   const choices = isAlone
     ? [plain, qualified]
     : link.property === 'parent' && child === parent && !single

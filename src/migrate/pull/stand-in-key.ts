@@ -32,12 +32,25 @@ export async function standInKey(store: Store, shape: TableShape): Promise<Stand
   const [first] = candidates;
   if (!first) return { columns: [] };
 
-  const entity = entityOfShape({ ...shape, key: [{ column: first.name }], indexes: [] }, 'pull', store.kind);
-  const rows = await findRows(store, { ...entity, managed: false, readOnly: true }, EVERYTHING, SAMPLE_ROWS);
-  const filled = candidates.map(({ name }) => name).filter((name) => rows.every((row) => row[name] !== null));
+  const entity = entityOfShape(
+    { ...shape, key: [{ column: first.name }], indexes: [] },
+    'pull',
+    store.kind,
+  );
+  const rows = await findRows(
+    store,
+    { ...entity, managed: false, readOnly: true },
+    EVERYTHING,
+    SAMPLE_ROWS,
+  );
+  const filled = candidates
+    .map(({ name }) => name)
+    .filter((name) => rows.every((row) => row[name] !== null));
   const id = filled.find((name) => name.toLowerCase() === 'id');
   // Nothing keeps a table's "id" unique, but a view's usually comes from a key.
-  if (shape.view && id !== undefined && distinct(entity, [id], rows) === rows.length) return { columns: [id] };
+  if (shape.view && id !== undefined && distinct(entity, [id], rows) === rows.length) {
+    return { columns: [id] };
+  }
   return {
     columns: filled,
     ambiguous: distinct(entity, filled, rows) < distinct(entity, [...entity.column.keys()], rows),

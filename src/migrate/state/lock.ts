@@ -27,7 +27,10 @@ export class MigrationLock {
   }
 
   async acquire(stateTables: readonly MigrationStateTable[], onWait: () => void): Promise<void> {
-    this.timer = setInterval(() => void this.renew().catch(() => undefined), this.leaseMs / 5).unref();
+    this.timer = setInterval(
+      () => void this.renew().catch(() => undefined),
+      this.leaseMs / 5,
+    ).unref();
     const dead = new Set<string>();
     for (const stateTable of stateTables) {
       await this.take(stateTable, dead, onWait);
@@ -38,7 +41,9 @@ export class MigrationLock {
   /** Call before each step: a process that was stalled for a whole lease may have been replaced. */
   async assertHeld(): Promise<void> {
     if (performance.now() - this.renewedAt > this.leaseMs / 2) await this.renew();
-    if (this.lost) throw new SetupError('Another process took over the migration while this one was stalled.');
+    if (this.lost) {
+      throw new SetupError('Another process took over the migration while this one was stalled.');
+    }
   }
 
   async release(): Promise<void> {
@@ -50,7 +55,11 @@ export class MigrationLock {
     );
   }
 
-  private async take(stateTable: MigrationStateTable, dead: Set<string>, onWait: () => void): Promise<void> {
+  private async take(
+    stateTable: MigrationStateTable,
+    dead: Set<string>,
+    onWait: () => void,
+  ): Promise<void> {
     let seen = { beat: -1, at: 0 };
     const isFree = (lock: Records['lock'] | undefined): boolean => {
       if (!lock?.owner || this.isOurs(lock)) return true;
@@ -73,7 +82,9 @@ export class MigrationLock {
     const renewAll = async (): Promise<void> => {
       const startedAt = performance.now();
       const renewals = this.held.map(async (stateTable) => {
-        if (!(await this.replace(stateTable, (lock) => this.isOurs(lock), this.owner))) this.lost = true;
+        if (!(await this.replace(stateTable, (lock) => this.isOurs(lock), this.owner))) {
+          this.lost = true;
+        }
       });
       await Promise.allSettled(renewals);
       await Promise.all(renewals);

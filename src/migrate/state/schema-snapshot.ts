@@ -51,13 +51,19 @@ export class SchemaSnapshot {
         ? wanted
         : wanted.map(({ entity, table }) => ({ entity: { ...entity, managed: false }, table })),
     );
-    const rank = ({ entity }: Wanted): string => `${entity.origin === 'link' ? 1 : 0}${entity.name}`;
+    const rank = ({ entity }: Wanted): string =>
+      `${entity.origin === 'link' ? 1 : 0}${entity.name}`;
     return all.sort((left, right) => (rank(left) < rank(right) ? -1 : 1));
   }
 
   get history(): Records['history'] {
     const copies = this.states.flatMap(({ history }) => history ?? []);
-    return copies.sort((left, right) => right.revision - left.revision)[0] ?? { revision: 0, entries: [] };
+    return (
+      copies.sort((left, right) => right.revision - left.revision)[0] ?? {
+        revision: 0,
+        entries: [],
+      }
+    );
   }
 
   async load(): Promise<void> {
@@ -65,8 +71,12 @@ export class SchemaSnapshot {
     // A table that is missing here may be in the store that its entity named before.
     const missing = this.missing();
     for (const state of this.writable) state.missingElsewhere = missing;
-    await settleAll(this.writable.map((state) => state.inspectTables(missing.flatMap(addressesOf))));
-    this.shardProblems = (await settleAll(this.writable.map((state) => shardObstacles(state, this.databaseOf)))).flat();
+    await settleAll(
+      this.writable.map((state) => state.inspectTables(missing.flatMap(addressesOf))),
+    );
+    this.shardProblems = (
+      await settleAll(this.writable.map((state) => shardObstacles(state, this.databaseOf)))
+    ).flat();
   }
 
   stateOf(store: string): StoreState {
@@ -88,7 +98,9 @@ export class SchemaSnapshot {
   stranded(): string[] {
     const homes = this.states.flatMap(({ record }) => record?.elsewhere ?? []);
     return this.missing().flatMap(({ entity, table }) => {
-      const home = homes.find((each) => each.entity === entity.name && !this.stores.find(each.store));
+      const home = homes.find(
+        (each) => each.entity === entity.name && !this.stores.find(each.store),
+      );
       if (!home) return [];
       return (
         `${labelOf(table)}: the rows of ${entity.name} are in the store "${home.store}", which is not in the ` +
@@ -102,7 +114,9 @@ export class SchemaSnapshot {
    * them.
    */
   unadopted(): Table[] {
-    const mapped = this.wanted.filter(({ entity }) => entity.managed || !entity.readOnly).flatMap(addressesOf);
+    const mapped = this.wanted
+      .filter(({ entity }) => entity.managed || !entity.readOnly)
+      .flatMap(addressesOf);
     return this.writable.flatMap((state) =>
       state
         .tables(true)
@@ -118,16 +132,21 @@ export class SchemaSnapshot {
       const entity = wanted.find((each) => sameTable(each.table, table, this.databaseOf))?.entity;
       if (entity?.managed === false) return [];
       const named = { ...table, entity: (table.move ? undefined : entity?.name) ?? table.entity };
-      return (named.entity ?? table.move ?? table.columns.some(({ foreign }) => !foreign)) ? [ownPartsOf(named)] : [];
+      return (named.entity ?? table.move ?? table.columns.some(({ foreign }) => !foreign))
+        ? [ownPartsOf(named)]
+        : [];
     });
     own.sort((left, right) => (labelOf(left) < labelOf(right) ? -1 : 1));
     const isHere = ({ store }: Table): boolean => this.stores.find(store) === state.participant;
     const placed = own.filter((table) => !table.move);
     const elsewhere = placed.flatMap(({ store, name, schema, entity }, index) =>
-      entity === undefined || isHere(placed[index] as Table) ? [] : [{ store, name, schema, entity }],
+      entity === undefined || isHere(placed[index] as Table)
+        ? []
+        : [{ store, name, schema, entity }],
     );
     const unreachable = (state.record?.elsewhere ?? []).filter(
-      ({ store, entity }) => !this.stores.find(store) && !placed.some((table) => table.entity === entity),
+      ({ store, entity }) =>
+        !this.stores.find(store) && !placed.some((table) => table.entity === entity),
     );
     return { tables: own.filter(isHere), elsewhere: [...elsewhere, ...unreachable] };
   }
@@ -135,7 +154,8 @@ export class SchemaSnapshot {
   private missing(): Wanted[] {
     return this.wanted.filter(
       (wanted) =>
-        wanted.entity.managed && !addressesOf(wanted).some((address) => this.stateOf(address.store).inspected(address)),
+        wanted.entity.managed &&
+        !addressesOf(wanted).some((address) => this.stateOf(address.store).inspected(address)),
     );
   }
 }

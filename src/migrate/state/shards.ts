@@ -41,7 +41,10 @@ function foreignKeysToShards(state: StoreState, databaseOf: DatabaseOf): string[
   const sharded = state.wanted.filter(({ entity }) => entity.shard);
   return (sharded.length > 0 ? state.tables(true) : []).flatMap((child) =>
     child.references
-      .filter((to) => to.native && sharded.some(({ table }) => sameTable(table, targetOf(to), databaseOf)))
+      .filter(
+        (to) =>
+          to.native && sharded.some(({ table }) => sameTable(table, targetOf(to), databaseOf)),
+      )
       .map(
         (to) =>
           `${labelOf(child)}: its foreign key on ${to.columns.join(', ')} cannot lead to the shards of "${to.table}". ` +

@@ -48,7 +48,11 @@ export function stateEntityOf(participant: Participant): EntityModel {
     entities.get(participant) ??
     systemEntity(
       { store: participant.name, name: 'storeweave_migrations' },
-      { id: { type: 'string', key: true, maxLength: 64 }, format: { type: 'int' }, body: { type: 'string' } },
+      {
+        id: { type: 'string', key: true, maxLength: 64 },
+        format: { type: 'int' },
+        body: { type: 'string' },
+      },
     );
   entities.set(participant, entity);
   return entity;

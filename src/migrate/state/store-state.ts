@@ -16,7 +16,10 @@ export class StoreState {
   history: Records['history'] | undefined;
   /** Entities of other stores whose tables are missing there, and may be here. */
   missingElsewhere: readonly Wanted[] = [];
-  private readonly inspections: { readonly name: TableName; readonly shape: TableShape | undefined }[] = [];
+  private readonly inspections: {
+    readonly name: TableName;
+    readonly shape: TableShape | undefined;
+  }[] = [];
 
   constructor(
     private readonly stores: StoreSet,
@@ -30,12 +33,22 @@ export class StoreState {
 
   async load(): Promise<void> {
     const { store, system, entities } = this.participant;
-    const ownEntities = system ? [...entities.filter(({ origin }) => origin === 'system'), this.stateTable.entity] : [];
+    const ownEntities = system
+      ? [...entities.filter(({ origin }) => origin === 'system'), this.stateTable.entity]
+      : [];
     const own = ownEntities.map((entity) => store.structure.shapeOf(entity));
     this.inspections.length = 0;
-    await this.inspectTables([...own, { name: CATALOG_TABLE }, ...this.wanted.flatMap(addressesOf)]);
-    this.missingOwn = own.filter((shape) => this.inspected(shape)?.needsAdoption ?? !this.inspected(shape));
-    if (!system || this.missingOwn.some(({ name }) => name === this.stateTable.entity.table)) return;
+    await this.inspectTables([
+      ...own,
+      { name: CATALOG_TABLE },
+      ...this.wanted.flatMap(addressesOf),
+    ]);
+    this.missingOwn = own.filter(
+      (shape) => this.inspected(shape)?.needsAdoption ?? !this.inspected(shape),
+    );
+    if (!system || this.missingOwn.some(({ name }) => name === this.stateTable.entity.table)) {
+      return;
+    }
     [this.record, this.history] = await Promise.all([
       this.stateTable.read('structure'),
       this.stateTable.read('history'),
@@ -54,7 +67,8 @@ export class StoreState {
     // A store may leave out a schema that it has no use for, or name the default one.
     const loose = found.filter((shape) => !asked.some((name) => sameName(name, shape)));
     for (const name of asked) {
-      const shape = found.find((each) => sameName(each, name)) ?? loose.find((each) => each.name === name.name);
+      const shape =
+        found.find((each) => sameName(each, name)) ?? loose.find((each) => each.name === name.name);
       this.inspections.push({ name, shape });
     }
     return asked;
@@ -76,7 +90,8 @@ export class StoreState {
       const wanted =
         this.wanted.find(({ table }) => sameName(table, name)) ??
         this.wanted.find((each) => addressesOf(each).some((address) => sameName(address, name)));
-      const likely = wanted ?? this.missingElsewhere.find(({ table }) => !recorded && sameName(table, name));
+      const likely =
+        wanted ?? this.missingElsewhere.find(({ table }) => !recorded && sameName(table, name));
       const address = addressOf({ ...name, store: wanted?.table.store ?? this.nameFor(recorded) });
       return reconcile({
         address,
@@ -92,7 +107,9 @@ export class StoreState {
   }
 
   private nameFor(recorded: Table | undefined): string {
-    return recorded && this.stores.find(recorded.store) === this.participant ? recorded.store : this.participant.name;
+    return recorded && this.stores.find(recorded.store) === this.participant
+      ? recorded.store
+      : this.participant.name;
   }
 }
 
@@ -101,7 +118,11 @@ export function databasesOf(stores: StoreSet): DatabaseOf {
 }
 
 /** Whether the database would hold this reference as a constraint of its own. */
-export function buildsReference(stores: StoreSet, table: TableAddress, reference: Reference): boolean {
+export function buildsReference(
+  stores: StoreSet,
+  table: TableAddress,
+  reference: Reference,
+): boolean {
   const participant = stores.named(table.store);
   if (stores.find(reference.store) !== participant) return false;
   const { structure } = participant.store;

@@ -4,8 +4,13 @@ import { CONVERSIONS } from '../../stores/conversions';
 import { COLUMN_FACTS, sameFact, type ColumnFact } from './reconcile';
 import type { ColumnDefinition } from './table';
 
-export function changedFacts(from: ColumnDefinition, to: ColumnDefinition): (ColumnFact | 'type')[] {
-  const facts = COLUMN_FACTS.filter((fact) => !sameFact(fact, effective(from, fact), effective(to, fact)));
+export function changedFacts(
+  from: ColumnDefinition,
+  to: ColumnDefinition,
+): (ColumnFact | 'type')[] {
+  const facts = COLUMN_FACTS.filter(
+    (fact) => !sameFact(fact, effective(from, fact), effective(to, fact)),
+  );
   return from.type === to.type ? facts : ['type', ...facts];
 }
 
@@ -21,19 +26,32 @@ export function narrowingOf(from: ColumnDefinition, to: ColumnDefinition): strin
     return holdsAll(from, to) ? undefined : `changes from ${typeName(from)} to ${typeName(to)}`;
   }
   const removed = from.values?.filter((value) => !to.values?.includes(value)) ?? [];
-  if (removed.length > 0) return `no longer allows ${removed.map((value) => JSON.stringify(value)).join(', ')}`;
-  if ((to.maxLength ?? Infinity) < (from.maxLength ?? Infinity)) return `shrinks to a length of ${to.maxLength}`;
-  if (to.type === 'timestamp' && (to.precision ?? 3) < (from.precision ?? 3)) return 'loses its microseconds';
-  if (to.type === 'decimal' && (wholeDigits(to) < wholeDigits(from) || scaleOf(to) < scaleOf(from))) {
+  if (removed.length > 0) {
+    return `no longer allows ${removed.map((value) => JSON.stringify(value)).join(', ')}`;
+  }
+  if ((to.maxLength ?? Infinity) < (from.maxLength ?? Infinity)) {
+    return `shrinks to a length of ${to.maxLength}`;
+  }
+  if (to.type === 'timestamp' && (to.precision ?? 3) < (from.precision ?? 3)) {
+    return 'loses its microseconds';
+  }
+  if (
+    to.type === 'decimal' &&
+    (wholeDigits(to) < wholeDigits(from) || scaleOf(to) < scaleOf(from))
+  ) {
     return 'keeps fewer digits';
   }
-  const native = Object.entries(to.nativeType ?? {}).find(([kind, type]) => from.nativeType?.[kind] !== type);
+  const native = Object.entries(to.nativeType ?? {}).find(
+    ([kind, type]) => from.nativeType?.[kind] !== type,
+  );
   return native && `changes to the native type ${native[1]}`;
 }
 
 function holdsAll(from: ColumnDefinition, to: ColumnDefinition): boolean {
   if (!sameFact('array', from.array, to.array) || to.nativeType) return false;
-  if (to.type === 'decimal') return wholeDigits(to) >= (typeOf(from).arithmetic?.digits ?? Infinity);
+  if (to.type === 'decimal') {
+    return wholeDigits(to) >= (typeOf(from).arithmetic?.digits ?? Infinity);
+  }
   const { widensTo, longestText } = CONVERSIONS[from.type];
   if (widensTo.includes(to.type)) return true;
   const longest = longestText?.(from) ?? Infinity;

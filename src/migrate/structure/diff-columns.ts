@@ -17,7 +17,11 @@ export function renameColumns(plan: Plan, { entity, table }: Wanted): void {
 }
 
 /** Makes each rename whose new name is free, or is freed by another of them. */
-export function renameInOrder(plan: Plan, table: TableAddress, renames: readonly { from: string; to: string }[]): void {
+export function renameInOrder(
+  plan: Plan,
+  table: TableAddress,
+  renames: readonly { from: string; to: string }[],
+): void {
   const known = plan.find(table) as Table;
   const next = renames.find(({ from, to }) => columnOf(known, from) && !columnOf(known, to));
   if (!next) return;
@@ -27,14 +31,22 @@ export function renameInOrder(plan: Plan, table: TableAddress, renames: readonly
   renameInOrder(plan, table, others);
 }
 
-/** Puts the key in the entity's order, and says whether the table can be changed in place at all. */
+/**
+ * Puts the key in the entity's order, and says whether the table can be changed in place at all.
+ */
 export function alignKey(plan: Plan, { entity, table }: Wanted): boolean {
   const known = plan.find(table) as Table;
   const describe = ({ key }: Table): string =>
-    key.map(({ column, clustering }) => (clustering ? `${column} ${clustering}` : column)).join(', ');
+    key
+      .map(({ column, clustering }) => (clustering ? `${column} ${clustering}` : column))
+      .join(', ');
   if (describe(known) === describe(table)) return true;
   if (sameKeyColumns(known, table) && !hasClustering(known) && !hasClustering(table)) {
-    plan.add(table, { kind: 'reorderKey', columns: keyNames(table) }, { kind: 'reorderKey', columns: keyNames(known) });
+    plan.add(
+      table,
+      { kind: 'reorderKey', columns: keyNames(table) },
+      { kind: 'reorderKey', columns: keyNames(known) },
+    );
     return true;
   }
   plan.obstacles.push(
@@ -56,24 +68,42 @@ export function addAndAlterColumns(plan: Plan, { entity, table }: Wanted): void 
       continue;
     }
     noteLikelyRename(plan, known, table, model);
-    plan.add(table, { kind: 'addColumn', column, fill: fillFor(model) }, { kind: 'dropColumn', name: column.name });
+    plan.add(
+      table,
+      { kind: 'addColumn', column, fill: fillFor(model) },
+      { kind: 'dropColumn', name: column.name },
+    );
   }
 }
 
-function alterColumn(plan: Plan, table: Table, old: Column, column: Column, model: ColumnModel): void {
+function alterColumn(
+  plan: Plan,
+  table: Table,
+  old: Column,
+  column: Column,
+  model: ColumnModel,
+): void {
   if (changedFacts(old, column).length === 0) return;
   const becomesRequired = old.nullable === true && !column.nullable;
   const fill = becomesRequired ? fillFor(model) : undefined;
   const narrowing =
     narrowingOf(old, column) ??
-    (becomesRequired && fill === undefined ? 'becomes required, with no default for rows that have null' : undefined);
+    (becomesRequired && fill === undefined
+      ? 'becomes required, with no default for rows that have null'
+      : undefined);
   // An entity may be stricter than a table that it adopts, since it validates its own writes.
   const isTolerated =
-    old.inherited && narrowing !== undefined && servesAsIs(becomesRequired ? { ...old, nullable: false } : old, column);
+    old.inherited &&
+    narrowing !== undefined &&
+    servesAsIs(becomesRequired ? { ...old, nullable: false } : old, column);
   plan.add(
     table,
     { kind: 'alterColumn', column, fill },
-    { kind: 'alterColumn', column: old, fill: column.nullable && !old.nullable ? old.default : undefined },
+    {
+      kind: 'alterColumn',
+      column: old,
+      fill: column.nullable && !old.nullable ? old.default : undefined,
+    },
     {
       optional: isTolerated === true || servesAsIs(old, column),
       surplus: isTolerated,
@@ -85,7 +115,10 @@ function alterColumn(plan: Plan, table: Table, old: Column, column: Column, mode
 function noteLikelyRename(plan: Plan, known: Table, table: Table, added: ColumnModel): void {
   const neverManaged = known.entity === undefined;
   const gone = known.columns.filter(
-    (old) => !columnOf(table, old.name) && (!old.foreign || neverManaged) && typeName(old) === typeName(added),
+    (old) =>
+      !columnOf(table, old.name) &&
+      (!old.foreign || neverManaged) &&
+      typeName(old) === typeName(added),
   );
   if (gone.length === 0) return;
   const names = gone.map(({ name }) => JSON.stringify(name));
@@ -110,7 +143,11 @@ export function dropColumns(plan: Plan, { table }: Wanted): void {
       table,
       { kind: 'dropColumn', name: old.name },
       { kind: 'addColumn', column: old, fill: old.default },
-      { surplus: true, optional: true, loss: `${labelOf(table)}: no property uses the column "${old.name}"` },
+      {
+        surplus: true,
+        optional: true,
+        loss: `${labelOf(table)}: no property uses the column "${old.name}"`,
+      },
     );
   }
 }

@@ -29,16 +29,23 @@ interface Match {
 export function renameLinks(plan: Plan, all: readonly Wanted[]): void {
   const links = all.filter(({ entity }) => entity.origin === 'link' && entity.managed);
   const found = links.map((link) => ({ link, matches: linksBetweenEnds(plan, link, all) }));
-  const kept = found.flatMap(({ link, matches }) => matches.filter(({ table }) => sameName(table, link.table)));
+  const kept = found.flatMap(({ link, matches }) =>
+    matches.filter(({ table }) => sameName(table, link.table)),
+  );
   const pairs = found.map(({ link, matches }) => {
     const free = matches.filter(({ table }) => !kept.some((other) => other.table === table));
-    const match = matches.find((each) => kept.includes(each)) ?? free.find((each) => isFormerName(each, link.entity));
+    const match =
+      matches.find((each) => kept.includes(each)) ??
+      free.find((each) => isFormerName(each, link.entity));
     return { link, match, free };
   });
   // A name that one link gives up may be the one that another takes.
   const waits = ({ link }: { link: Wanted }): boolean =>
     pairs.some((other) => other.link !== link && other.match?.table.name === link.table.name);
-  for (const { link, match, free } of [...pairs.filter((pair) => !waits(pair)), ...pairs.filter(waits)]) {
+  for (const { link, match, free } of [
+    ...pairs.filter((pair) => !waits(pair)),
+    ...pairs.filter(waits),
+  ]) {
     if (match) {
       const { name } = link.table;
       if (match.table.name !== name) renameTable(plan, match.table, { name });
@@ -60,20 +67,28 @@ function noteLikelyRename(plan: Plan, old: Table, link: Table): void {
   });
 }
 
-/** The existing links, under any name and in any store, between the tables that hold this link's ends. */
+/**
+ * The existing links, under any name and in any store, between the tables that hold this link's
+ * ends.
+ */
 function linksBetweenEnds(plan: Plan, link: Wanted, all: readonly Wanted[]): Match[] {
   const [first, second] = link.entity.references as [ModelReference, ModelReference];
-  const [firstPlaces, secondPlaces] = [first, second].map(({ target }) => placesOf(plan, target, all));
+  const [firstPlaces, secondPlaces] = [first, second].map(({ target }) =>
+    placesOf(plan, target, all),
+  );
   const leadsTo = (reference: Reference, places: readonly TableAddress[] = []): boolean =>
     places.some((place) => sameTable(place, targetOf(reference), plan.databaseOf));
   return plan.tables
     .filter((table) => isMadeLink(table) && table.columns.length === link.table.columns.length)
     .flatMap((table): Match[] => {
-      // Both ends of a link from a table to itself have one target, and there the key's order tells them apart.
+      // Both ends of a link from a table to itself have one target, and there the key's order tells
+      // them apart.
       const place = ({ columns }: Reference): number => keyNames(table).indexOf(columns[0] ?? '');
       const references = [...table.references].sort((left, right) => place(left) - place(right));
       const toFirst = references.find((reference) => leadsTo(reference, firstPlaces));
-      const toSecond = references.find((reference) => reference !== toFirst && leadsTo(reference, secondPlaces));
+      const toSecond = references.find(
+        (reference) => reference !== toFirst && leadsTo(reference, secondPlaces),
+      );
       if (!toFirst || !toSecond) return [];
       const ends: Match['ends'] = [
         { wanted: first, known: toFirst },
@@ -85,13 +100,20 @@ function linksBetweenEnds(plan: Plan, link: Wanted, all: readonly Wanted[]): Mat
 
 function isMadeLink(table: Table): boolean {
   const isNamedSo = table.entity === undefined || table.entity.endsWith('Link');
-  return isNamedSo && !table.move && table.references.length === 2 && table.key.length === table.columns.length;
+  return (
+    isNamedSo &&
+    !table.move &&
+    table.references.length === 2 &&
+    table.key.length === table.columns.length
+  );
 }
 
 /** Where the entity's rows may be at present. */
 function placesOf(plan: Plan, entity: EntityModel, all: readonly Wanted[]): TableAddress[] {
   const wanted = all.find((each) => each.entity.name === entity.name);
-  if (!wanted) return [addressOf({ store: entity.store, name: entity.table, schema: entity.schema })];
+  if (!wanted) {
+    return [addressOf({ store: entity.store, name: entity.table, schema: entity.schema })];
+  }
   if (!wanted.entity.managed) return addressesOf(wanted);
   const table = currentTableOf(plan, wanted, all);
   return table ? [table] : [];
@@ -124,11 +146,17 @@ function isFormerName({ table, ends }: Match, link: EntityModel): boolean {
   });
 }
 
-/** Each column keeps referring to the same column of its end's key, which may have been renamed itself. */
+/**
+ * Each column keeps referring to the same column of its end's key, which may have been renamed
+ * itself.
+ */
 function columnRenames({ wanted, known }: End): { from: string; to: string }[] {
   return wanted.to.flatMap((keyColumn, index) => {
-    const target = [keyColumn.name, ...oldNamesOf(keyColumn)].find((name) => known.targetColumns.includes(name));
-    const from = target === undefined ? undefined : known.columns[known.targetColumns.indexOf(target)];
+    const target = [keyColumn.name, ...oldNamesOf(keyColumn)].find((name) =>
+      known.targetColumns.includes(name),
+    );
+    const from =
+      target === undefined ? undefined : known.columns[known.targetColumns.indexOf(target)];
     const to = wanted.from[index]?.name;
     return from === undefined || to === undefined || from === to ? [] : [{ from, to }];
   });

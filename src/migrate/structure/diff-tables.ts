@@ -1,13 +1,22 @@
 import type { TableName } from '../../stores/structure';
 import type { Plan } from './plan';
-import { addressOf, columnOf, labelOf, sameName, sameReference, sameTable, targetOf } from './table';
+import {
+  addressOf,
+  columnOf,
+  labelOf,
+  sameName,
+  sameReference,
+  sameTable,
+  targetOf,
+} from './table';
 import type { Table, TableAddress } from './table';
 import { addressesOf, type Wanted } from './wanted';
 
 /** Tables that no entity maps under their present address. */
 export function orphansOf(plan: Plan, all: readonly Wanted[]): Table[] {
   return plan.tables.filter(
-    (table) => !table.move && !all.some((wanted) => sameTable(wanted.table, table, plan.databaseOf)),
+    (table) =>
+      !table.move && !all.some((wanted) => sameTable(wanted.table, table, plan.databaseOf)),
   );
 }
 
@@ -16,7 +25,9 @@ export function orphansOf(plan: Plan, all: readonly Wanted[]): Table[] {
  */
 export function relocateAll(plan: Plan, all: readonly Wanted[]): void {
   const waiting = all.filter(({ entity, table }) => entity.managed && !holdsRows(plan, table));
-  const sources = new Map(all.map((wanted) => [wanted, wanted.entity.managed && currentTableOf(plan, wanted, all)]));
+  const sources = new Map(
+    all.map((wanted) => [wanted, wanted.entity.managed && currentTableOf(plan, wanted, all)]),
+  );
   // The list grows, since an entity that gives up a name makes room for the one that takes it.
   for (const wanted of waiting) {
     const source = sources.get(wanted);
@@ -38,8 +49,14 @@ function holdsRows(plan: Plan, address: TableAddress): boolean {
 }
 
 /** The table that has the entity's rows before any is renamed or moved, if there is one. */
-export function currentTableOf(plan: Plan, wanted: Wanted, all: readonly Wanted[]): Table | undefined {
-  if (holdsRows(plan, wanted.table) && !isGivenUp(plan, wanted, all)) return plan.find(wanted.table);
+export function currentTableOf(
+  plan: Plan,
+  wanted: Wanted,
+  all: readonly Wanted[],
+): Table | undefined {
+  if (holdsRows(plan, wanted.table) && !isGivenUp(plan, wanted, all)) {
+    return plan.find(wanted.table);
+  }
   const formerOwner = all.find((other) => takesTableOf(plan, wanted, other));
   return sourceOf(plan, wanted, all) ?? (formerOwner && plan.find(formerOwner.table));
 }
@@ -48,7 +65,12 @@ export function currentTableOf(plan: Plan, wanted: Wanted, all: readonly Wanted[
  * Whether the table at this entity's address belongs to another entity, which names it as its old
  * table and has no other.
  */
-function isGivenUp(plan: Plan, wanted: Wanted, all: readonly Wanted[], seen: readonly Wanted[] = []): boolean {
+function isGivenUp(
+  plan: Plan,
+  wanted: Wanted,
+  all: readonly Wanted[],
+  seen: readonly Wanted[] = [],
+): boolean {
   return all.some(
     (other) =>
       !seen.includes(other) &&
@@ -61,7 +83,9 @@ function isGivenUp(plan: Plan, wanted: Wanted, all: readonly Wanted[], seen: rea
 
 function takesTableOf(plan: Plan, taker: Wanted, owner: Wanted): boolean {
   const table = plan.find(owner.table);
-  if (taker === owner || !taker.entity.managed || !owner.entity.managed || !table || table.move) return false;
+  if (taker === owner || !taker.entity.managed || !owner.entity.managed || !table || table.move) {
+    return false;
+  }
   return addressesOf(taker).some((address) => sameTable(address, table, plan.databaseOf));
 }
 
@@ -75,7 +99,9 @@ function relocate(plan: Plan, source: Table, table: Table): void {
   const store = moves ? source.store : table.store;
   if (moves) {
     detach(plan, source);
-    plan.tables = plan.tables.filter((other) => !(other.move && sameTable(other, table, plan.databaseOf)));
+    plan.tables = plan.tables.filter(
+      (other) => !(other.move && sameTable(other, table, plan.databaseOf)),
+    );
     plan.add(source, { kind: 'moveTo', store: table.store }, { kind: 'moveTo', store });
   }
   if (!sameName(source, table)) renameTable(plan, { ...source, store: table.store }, table);
@@ -85,7 +111,8 @@ function sourceOf(plan: Plan, wanted: Wanted, all: readonly Wanted[]): Table | u
   const { entity, table } = wanted;
   const orphans = orphansOf(plan, all);
   const names = addressesOf(wanted).map(({ name }) => name);
-  const isHere = (other: Table): boolean => plan.databaseOf(other.store) === plan.databaseOf(table.store);
+  const isHere = (other: Table): boolean =>
+    plan.databaseOf(other.store) === plan.databaseOf(table.store);
   const isEntity = (other: Table): boolean =>
     other.entity !== undefined && [entity.name, entity.oldName].includes(other.entity);
   // A table that Storeweave never touched may share a name by chance.
@@ -94,9 +121,15 @@ function sourceOf(plan: Plan, wanted: Wanted, all: readonly Wanted[]): Table | u
     table.columns.every(({ name }) => columnOf(other, name));
   return (
     orphans.find(
-      (other) => isHere(other) && other.name === entity.oldName && other.schema === table.schema && !other.entity,
+      (other) =>
+        isHere(other) &&
+        other.name === entity.oldName &&
+        other.schema === table.schema &&
+        !other.entity,
     ) ??
-    orphans.find((other) => isHere(other) && names.includes(other.name) && other.schema === table.schema) ??
+    orphans.find(
+      (other) => isHere(other) && names.includes(other.name) && other.schema === table.schema,
+    ) ??
     orphans.find((other) => other.entity !== undefined && other.entity === entity.oldName) ??
     orphans.find((other) => isEntity(other) && (names.includes(other.name) || !isHere(other))) ??
     orphans.find((other) => !isHere(other) && names.includes(other.name) && looksLikeIt(other))
@@ -111,7 +144,13 @@ function detach(plan: Plan, moving: Table): void {
     const isMoving = sameTable(table, moving, plan.databaseOf);
     for (const reference of table.references) {
       if (!isMoving && !sameTable(targetOf(reference), moving, plan.databaseOf)) continue;
-      if (!plan.find(table)?.references.some((each) => sameReference(each, reference, plan.databaseOf))) continue;
+      if (
+        !plan
+          .find(table)
+          ?.references.some((each) => sameReference(each, reference, plan.databaseOf))
+      ) {
+        continue;
+      }
       plan.add(table, { kind: 'dropReference', reference }, { kind: 'addReference', reference });
     }
   }
@@ -125,7 +164,8 @@ export function createTable(plan: Plan, { entity, table }: Wanted, all: readonly
         old.columns.length > 1 &&
         old.columns.every(({ name, type }) => columnOf(table, name)?.type === type)),
   );
-  const isNoted = (old: Table): boolean => plan.likelyRenames.some((each) => labelOf(each.table) === labelOf(old));
+  const isNoted = (old: Table): boolean =>
+    plan.likelyRenames.some((each) => labelOf(each.table) === labelOf(old));
   if (alike && !(entity.origin === 'link' && isNoted(alike))) {
     const remedy =
       entity.origin === 'link'
@@ -159,11 +199,19 @@ export function dropTables(plan: Plan, all: readonly Wanted[]): void {
   for (const table of gone) {
     for (const reference of table.references) {
       const loss = `${labelOf(table)}: no entity uses this table`;
-      plan.add(table, { kind: 'dropReference', reference }, { kind: 'addReference', reference }, { ...facts, loss });
+      plan.add(
+        table,
+        { kind: 'dropReference', reference },
+        { kind: 'addReference', reference },
+        { ...facts, loss },
+      );
     }
   }
   for (const table of gone) {
     const undo = { kind: 'create', definition: { ...table, references: [] } } as const;
-    plan.add(table, { kind: 'drop' }, undo, { ...facts, loss: `${labelOf(table)}: no entity uses this table` });
+    plan.add(table, { kind: 'drop' }, undo, {
+      ...facts,
+      loss: `${labelOf(table)}: no entity uses this table`,
+    });
   }
 }

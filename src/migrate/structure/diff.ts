@@ -4,11 +4,25 @@ import { renameLinks } from './diff-links';
 import { createTable, dropTables, relocateAll } from './diff-tables';
 import { Plan } from './plan';
 import { sameIndex, sameNames } from '../../stores/shape-names';
-import { columnOf, labelOf, sameReference, type DatabaseOf, type Reference, type Table } from './table';
+import {
+  columnOf,
+  labelOf,
+  sameReference,
+  type DatabaseOf,
+  type Reference,
+  type Table,
+} from './table';
 import { declaresIndex, type Wanted } from './wanted';
 
-/** The changes that turn the known tables into those that the entities want, in an order that can be carried out. */
-export function diff(known: readonly Table[], all: readonly Wanted[], databaseOf: DatabaseOf): Plan {
+/**
+ * The changes that turn the known tables into those that the entities want, in an order that can be
+ * carried out.
+ */
+export function diff(
+  known: readonly Table[],
+  all: readonly Wanted[],
+  databaseOf: DatabaseOf,
+): Plan {
   const plan = new Plan(known, databaseOf);
   const managed = all.filter(({ entity }) => entity.managed);
   renameLinks(plan, all);
@@ -18,10 +32,14 @@ export function diff(known: readonly Table[], all: readonly Wanted[], databaseOf
   const changeable = existing.filter((wanted) => alignKey(plan, wanted));
   const created = managed.filter((wanted) => !existing.includes(wanted));
 
-  for (const step of [dropReferences, dropIndexes]) for (const wanted of changeable) step(plan, wanted);
+  for (const step of [dropReferences, dropIndexes]) {
+    for (const wanted of changeable) step(plan, wanted);
+  }
   for (const wanted of created) createTable(plan, wanted, all);
   const suspended = changeable.flatMap((wanted) => suspendRetypedReferences(plan, wanted));
-  for (const step of [addAndAlterColumns, addIndexes]) for (const wanted of changeable) step(plan, wanted);
+  for (const step of [addAndAlterColumns, addIndexes]) {
+    for (const wanted of changeable) step(plan, wanted);
+  }
   for (const { table, reference } of suspended) {
     plan.add(table, { kind: 'addReference', reference }, { kind: 'dropReference', reference });
   }
@@ -42,17 +60,29 @@ function alterTable(plan: Plan, { table }: Wanted): void {
     { kind: 'alter', description: old.description, ttl: old.ttl },
     {
       optional: old.ttl === table.ttl,
-      loss: shortens ? `${labelOf(table)}: its rows will expire after ${table.ttl} seconds` : undefined,
+      loss: shortens
+        ? `${labelOf(table)}: its rows will expire after ${table.ttl} seconds`
+        : undefined,
     },
   );
 }
 
 function dropReferences(plan: Plan, { table }: Wanted): void {
   for (const reference of (plan.find(table) as Table).references) {
-    if (reference.foreign || table.references.some((each) => sameReference(each, reference, plan.databaseOf))) continue;
+    if (
+      reference.foreign ||
+      table.references.some((each) => sameReference(each, reference, plan.databaseOf))
+    ) {
+      continue;
+    }
     const surplus = !reference.columns.every((name) => columnOf(table, name));
     const facts = { optional: true, surplus };
-    plan.add(table, { kind: 'dropReference', reference }, { kind: 'addReference', reference }, facts);
+    plan.add(
+      table,
+      { kind: 'dropReference', reference },
+      { kind: 'addReference', reference },
+      facts,
+    );
   }
 }
 
@@ -60,13 +90,18 @@ function dropReferences(plan: Plan, { table }: Wanted): void {
  * Drops the references whose columns change type, and returns them to be added again. The two sides
  * change one after the other, and a foreign key cannot join text to a number meanwhile.
  */
-function suspendRetypedReferences(plan: Plan, { table }: Wanted): { table: Table; reference: Reference }[] {
+function suspendRetypedReferences(
+  plan: Plan,
+  { table }: Wanted,
+): { table: Table; reference: Reference }[] {
   const known = plan.find(table) as Table;
   const isRetyped = (name: string): boolean => {
     const types = [columnOf(known, name)?.type, columnOf(table, name)?.type];
     return types[0] !== types[1] && !types.every((type) => type && isInteger({ type }));
   };
-  const suspended = known.references.filter(({ foreign, columns }) => !foreign && columns.some(isRetyped));
+  const suspended = known.references.filter(
+    ({ foreign, columns }) => !foreign && columns.some(isRetyped),
+  );
   for (const reference of suspended) {
     plan.add(table, { kind: 'dropReference', reference }, { kind: 'addReference', reference });
   }
@@ -95,10 +130,13 @@ function dropIndexes(plan: Plan, { table }: Wanted): void {
 function addIndexes(plan: Plan, { entity, table }: Wanted): void {
   const known = plan.find(table) as Table;
   for (const index of table.indexes) {
-    const same = ({ columns }: { readonly columns: readonly string[] }): boolean => sameNames(columns, index.columns);
+    const same = ({ columns }: { readonly columns: readonly string[] }): boolean =>
+      sameNames(columns, index.columns);
     if (known.indexes.some((old) => same(old) && (old.unique || !index.unique))) continue;
     // An existing reference that has no index gets one only if the entity declares it.
-    if (!index.unique && known.references.some(same) && !declaresIndex(entity, index.columns)) continue;
+    if (!index.unique && known.references.some(same) && !declaresIndex(entity, index.columns)) {
+      continue;
+    }
     plan.add(table, { kind: 'addIndex', index }, { kind: 'dropIndex', index });
   }
 }

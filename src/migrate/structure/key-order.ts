@@ -10,7 +10,10 @@ export function sameKeyColumns(left: Keyed, right: Keyed): boolean {
   return sameNames(keyNames(left).sort(), keyNames(right).sort());
 }
 
-/** A key that names its clustering columns also fixes a partition and a sort order, so it cannot just be reordered. */
+/**
+ * A key that names its clustering columns also fixes a partition and a sort order, so it cannot
+ * just be reordered.
+ */
 export function hasClustering({ key }: Keyed): boolean {
   return key.some(({ clustering }) => clustering !== undefined);
 }
@@ -18,6 +21,9 @@ export function hasClustering({ key }: Keyed): boolean {
 /** Whether the store has to move the table's rows when its key's columns change places. */
 export function reorderingMovesRows(table: Table, { structure }: Store): boolean {
   if (structure.keyOrder !== 'partition') return structure.keyOrder === 'identity';
-  // Indexes find rows by any column of the key, whichever of them makes the partition. A link has such indexes.
-  return !keyNames(table).every((name) => table.indexes.some(({ columns }) => columns.includes(name)));
+  // Indexes find rows by any column of the key, whichever of them makes the partition. A link has
+  // such indexes.
+  return !keyNames(table).every((name) =>
+    table.indexes.some(({ columns }) => columns.includes(name)),
+  );
 }

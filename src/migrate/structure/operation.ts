@@ -21,7 +21,11 @@ export type Step =
   | { readonly kind: 'renameColumn'; readonly from: string; readonly to: string }
   | { readonly kind: 'dropColumn'; readonly name: string }
   /** `movesRows` is settled when the step is applied, since it depends on the store. */
-  | { readonly kind: 'reorderKey'; readonly columns: readonly string[]; readonly movesRows?: boolean }
+  | {
+      readonly kind: 'reorderKey';
+      readonly columns: readonly string[];
+      readonly movesRows?: boolean;
+    }
   | { readonly kind: 'addIndex' | 'dropIndex'; readonly index: Index }
   | { readonly kind: 'addReference' | 'dropReference'; readonly reference: Reference };
 
@@ -30,7 +34,11 @@ export function describeOperation(operation: Operation): string {
 }
 
 function describeStep(step: Step): string {
-  const verb = step.kind.startsWith('add') ? 'add' : step.kind.startsWith('drop') ? 'drop' : 'change';
+  const verb = step.kind.startsWith('add')
+    ? 'add'
+    : step.kind.startsWith('drop')
+      ? 'drop'
+      : 'change';
   switch (step.kind) {
     case 'create':
     case 'drop':
@@ -59,14 +67,24 @@ function describeStep(step: Step): string {
   }
 }
 
-/** The tables as they are after an operation. Those that it does not touch stay the same objects. */
-export function evolve(tables: readonly Table[], operation: Operation, databaseOf: DatabaseOf): Table[] {
+/**
+ * The tables as they are after an operation. Those that it does not touch stay the same objects.
+ */
+export function evolve(
+  tables: readonly Table[],
+  operation: Operation,
+  databaseOf: DatabaseOf,
+): Table[] {
   const isSubject = (table: TableAddress): boolean => sameTable(table, operation.table, databaseOf);
-  if (operation.kind === 'create') return [...tables.filter((table) => !isSubject(table)), operation.definition];
+  if (operation.kind === 'create') {
+    return [...tables.filter((table) => !isSubject(table)), operation.definition];
+  }
   if (operation.kind === 'drop') return tables.filter((table) => !isSubject(table));
   const follow = (reference: Reference): Reference => {
     if (!isSubject(targetOf(reference))) return reference;
-    if (operation.kind === 'rename') return { ...reference, table: operation.to.name, schema: operation.to.schema };
+    if (operation.kind === 'rename') {
+      return { ...reference, table: operation.to.name, schema: operation.to.schema };
+    }
     if (operation.kind !== 'renameColumn') return reference;
     return { ...reference, targetColumns: renamed(reference.targetColumns, operation) };
   };
@@ -113,14 +131,20 @@ function evolveTable(table: Table, step: Step, databaseOf: DatabaseOf): Table {
     case 'reorderKey': {
       const stored = table.storedKey ?? table.key;
       const agrees = step.movesRows === true || sameNames(keyNames({ key: stored }), step.columns);
-      return { ...table, key: step.columns.map((column) => ({ column })), storedKey: agrees ? undefined : stored };
+      return {
+        ...table,
+        key: step.columns.map((column) => ({ column })),
+        storedKey: agrees ? undefined : stored,
+      };
     }
     case 'addColumn':
       return { ...table, columns: [...table.columns, step.column] };
     case 'alterColumn':
       return {
         ...table,
-        columns: table.columns.map((old) => (old.name === step.column.name ? altered(old, step.column) : old)),
+        columns: table.columns.map((old) =>
+          old.name === step.column.name ? altered(old, step.column) : old,
+        ),
       };
     case 'renameColumn':
       return {
@@ -130,8 +154,14 @@ function evolveTable(table: Table, step: Step, databaseOf: DatabaseOf): Table {
         ),
         key: renamedKey(table.key, step),
         storedKey: table.storedKey && renamedKey(table.storedKey, step),
-        indexes: table.indexes.map((index) => ({ ...index, columns: renamed(index.columns, step) })),
-        references: table.references.map((each) => ({ ...each, columns: renamed(each.columns, step) })),
+        indexes: table.indexes.map((index) => ({
+          ...index,
+          columns: renamed(index.columns, step),
+        })),
+        references: table.references.map((each) => ({
+          ...each,
+          columns: renamed(each.columns, step),
+        })),
       };
     case 'dropColumn':
       return { ...table, columns: table.columns.filter(({ name }) => name !== step.name) };
@@ -142,17 +172,27 @@ function evolveTable(table: Table, step: Step, databaseOf: DatabaseOf): Table {
     }
     case 'addReference':
     case 'dropReference': {
-      const others = table.references.filter((each) => !sameReference(each, step.reference, databaseOf));
-      return { ...table, references: step.kind === 'addReference' ? [...others, step.reference] : others };
+      const others = table.references.filter(
+        (each) => !sameReference(each, step.reference, databaseOf),
+      );
+      return {
+        ...table,
+        references: step.kind === 'addReference' ? [...others, step.reference] : others,
+      };
     }
   }
 }
 
-/** Other programs rely on the database's own counter and default, so those stay if the new type can have them. */
+/**
+ * Other programs rely on the database's own counter and default, so those stay if the new type can
+ * have them.
+ */
 function keptAcrossTypes({ kept = {} }: Column, column: Column): Record<string, unknown> {
   const isWhole = isInteger(column);
   const spellings = kept.default === undefined ? [] : [kept.default, JSON.stringify(kept.default)];
-  const fallback = spellings.map((each) => tryCoerce(column, each)).find((value) => value !== undefined);
+  const fallback = spellings
+    .map((each) => tryCoerce(column, each))
+    .find((value) => value !== undefined);
   return {
     description: kept.description,
     generated: isWhole ? kept.generated : undefined,
@@ -167,7 +207,9 @@ function keptAcrossTypes({ kept = {} }: Column, column: Column): Record<string, 
 function altered(old: Column, column: Column): Column {
   const changed = COLUMN_FACTS.filter((fact) => !sameFact(fact, old[fact], column[fact]));
   const retyped = old.type !== column.type || changed.includes('array');
-  const resized = changed.some((fact) => ['precision', 'scale', 'maxLength', 'values'].includes(fact));
+  const resized = changed.some((fact) =>
+    ['precision', 'scale', 'maxLength', 'values'].includes(fact),
+  );
   const kept: Record<string, unknown> = retyped ? keptAcrossTypes(old, column) : { ...old.kept };
   for (const fact of changed) kept[fact] = undefined;
   if (resized) kept.nativeType = undefined;

@@ -40,7 +40,12 @@ export class Plan {
     return this.tables.find((table) => sameTable(table, address, this.databaseOf));
   }
 
-  add(address: TableAddress, step: Step, undo: Step, facts: Omit<Change, 'operation' | 'undo'> = {}): void {
+  add(
+    address: TableAddress,
+    step: Step,
+    undo: Step,
+    facts: Omit<Change, 'operation' | 'undo'> = {},
+  ): void {
     const table = addressOf(address);
     const operation = { ...step, table };
     const next =

@@ -41,7 +41,8 @@ export interface Evidence {
 }
 
 export function sameFact(fact: ColumnFact, left: unknown, right: unknown): boolean {
-  const plain = (value: unknown): string => sortedJson((value === false && fact !== 'default' ? null : value) ?? null);
+  const plain = (value: unknown): string =>
+    sortedJson((value === false && fact !== 'default' ? null : value) ?? null);
   return plain(left) === plain(right);
 }
 
@@ -51,7 +52,8 @@ export function reconcile(evidence: Evidence): Table {
   const expected = recorded ?? assumed;
   const columns = knownColumns(evidence);
   const keyAgrees = expected && sameNames(keyNames(expected), keyNames(inspected));
-  // A document store keeps a single key under a name of its own, so a sample cannot tell what the entity calls it.
+  // A document store keeps a single key under a name of its own, so a sample cannot tell what the
+  // entity calls it.
   const key = expected && (keyAgrees || inspected.sampled) ? expected.key : inspected.key;
   const isReordered =
     recorded &&
@@ -65,11 +67,15 @@ export function reconcile(evidence: Evidence): Table {
     entity: recorded?.entity,
     unused: recorded?.unused,
     move: recorded?.move,
-    description: expected?.description === undefined ? undefined : (inspected.description ?? expected.description),
+    description:
+      expected?.description === undefined
+        ? undefined
+        : (inspected.description ?? expected.description),
     keptDescription: expected?.description === undefined ? inspected.description : undefined,
     ttl: keepsTtl
       ? undefined
-      : (inspected.ttl ?? (recorded ?? (store.writer.style === 'records' ? undefined : assumed))?.ttl),
+      : (inspected.ttl ??
+        (recorded ?? (store.writer.style === 'records' ? undefined : assumed))?.ttl),
     keptTtl: keepsTtl ? inspected.ttl : undefined,
     columns,
     key: isReordered ? recorded.key : key,
@@ -77,7 +83,11 @@ export function reconcile(evidence: Evidence): Table {
     indexes: [],
     references: [],
   });
-  return { ...table, indexes: knownIndexes(table, evidence), references: knownReferences(table, evidence) };
+  return {
+    ...table,
+    indexes: knownIndexes(table, evidence),
+    references: knownReferences(table, evidence),
+  };
 }
 
 function knownColumns({ inspected, recorded, assumed, oldNames = [], store }: Evidence): Column[] {
@@ -85,8 +95,12 @@ function knownColumns({ inspected, recorded, assumed, oldNames = [], store }: Ev
   if (inspected.sampled && expected) {
     const seen =
       recorded?.columns ??
-      expected.columns.filter(({ name }) => columnOf(inspected, name) ?? keyNames(expected).includes(name));
-    const renamed = inspected.columns.filter(({ name }) => oldNames.includes(name) && !columnOf(expected, name));
+      expected.columns.filter(
+        ({ name }) => columnOf(inspected, name) ?? keyNames(expected).includes(name),
+      );
+    const renamed = inspected.columns.filter(
+      ({ name }) => oldNames.includes(name) && !columnOf(expected, name),
+    );
     return [...seen, ...renamed.map((column) => foreignColumn(column, store))];
   }
   const sources = [recorded, assumed].flatMap((table) =>
@@ -99,7 +113,9 @@ function knownColumns({ inspected, recorded, assumed, oldNames = [], store }: Ev
     const built = columnOf(source.built, found.name) as ColumnShape;
     // A record store that has not adopted the table allows null everywhere, whatever the rows hold.
     const reportedShape =
-      inspected.needsAdoption && store.writer.style === 'records' ? { ...found, nullable: undefined } : found;
+      inspected.needsAdoption && store.writer.style === 'records'
+        ? { ...found, nullable: undefined }
+        : found;
     const claimed = columnOf(source.table, found.name) as Column;
     const column = knownColumn(reportedShape, claimed, built, store);
     const differs = COLUMN_FACTS.some((fact) => !sameFact(fact, column[fact], claimed[fact]));
@@ -122,8 +138,16 @@ export function foreignColumn(found: ColumnShape, { kind }: Pick<Store, 'kind'>)
   });
 }
 
-function knownColumn(found: ColumnShape, expected: Column, built: ColumnShape, store: Store): Column {
-  const reported = foreignColumn({ ...found, nullable: found.nullable ?? expected.nullable ?? false }, store);
+function knownColumn(
+  found: ColumnShape,
+  expected: Column,
+  built: ColumnShape,
+  store: Store,
+): Column {
+  const reported = foreignColumn(
+    { ...found, nullable: found.nullable ?? expected.nullable ?? false },
+    store,
+  );
   if (found.type !== built.type || !sameFact('array', found.array, built.array)) {
     return { ...reported, foreign: undefined };
   }
@@ -132,12 +156,16 @@ function knownColumn(found: ColumnShape, expected: Column, built: ColumnShape, s
   for (const fact of COLUMN_FACTS) {
     if (found[fact] === undefined || sameFact(fact, found[fact], built[fact])) continue;
     // A timestamp may keep more digits than its entity asks for, but not fewer.
-    const isFiner = fact === 'precision' && found.type === 'timestamp' && (found.precision ?? 3) > 3;
+    const isFiner =
+      fact === 'precision' && found.type === 'timestamp' && (found.precision ?? 3) > 3;
     const optional = OPTIONAL_FACTS.includes(fact) || isFiner;
     if (optional && built[fact] === undefined) kept[fact] = found[fact];
     else column[fact] = reported[fact];
   }
-  return withoutUndefined({ ...column, kept: Object.keys(kept).length > 0 ? kept : undefined }) as unknown as Column;
+  return withoutUndefined({
+    ...column,
+    kept: Object.keys(kept).length > 0 ? kept : undefined,
+  }) as unknown as Column;
 }
 
 function knownIndexes(table: Table, { inspected, recorded, assumed, store }: Evidence): Index[] {
@@ -161,13 +189,20 @@ function knownIndexes(table: Table, { inspected, recorded, assumed, store }: Evi
 function knownReferences(table: Table, evidence: Evidence): Reference[] {
   const { inspected, recorded, assumed, databaseOf } = evidence;
   const expected = [...(recorded?.references ?? []), ...(assumed?.references ?? [])];
-  const fits = ({ columns }: Pick<Reference, 'columns'>): boolean => columns.every((name) => columnOf(table, name));
+  const fits = ({ columns }: Pick<Reference, 'columns'>): boolean =>
+    columns.every((name) => columnOf(table, name));
   const native = inspected.references.filter(fits).map((found): Reference => {
     const reference = { ...found, store: table.store, native: true };
     // One side may leave out the default schema.
     const agrees = (other: Reference): boolean =>
-      sameReference(other, { ...reference, schema: other.schema && (found.schema ?? other.schema) }, databaseOf);
-    const own = expected.find((other) => sameReference(other, reference, databaseOf)) ?? expected.find(agrees);
+      sameReference(
+        other,
+        { ...reference, schema: other.schema && (found.schema ?? other.schema) },
+        databaseOf,
+      );
+    const own =
+      expected.find((other) => sameReference(other, reference, databaseOf)) ??
+      expected.find(agrees);
     return own ? { ...reference, ...own } : { ...reference, foreign: true };
   });
   const checkedByUs = (recorded?.references ?? []).filter(

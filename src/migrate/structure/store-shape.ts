@@ -19,7 +19,12 @@ export function entityOf(table: Table): EntityModel {
   const properties = [...new Set([...key, ...table.columns])].map((column): ColumnDeclaration => {
     const part = table.key.find((candidate) => candidate.column === column.name);
     const precision = column.kept?.precision ?? column.precision;
-    const options = { ...column, precision, nullable: !part && column.nullable, clustering: part?.clustering };
+    const options = {
+      ...column,
+      precision,
+      nullable: !part && column.nullable,
+      clustering: part?.clustering,
+    };
     return {
       kind: 'column',
       property: propertyFor(column.name),
@@ -33,7 +38,15 @@ export function entityOf(table: Table): EntityModel {
       .filter((index) => index.unique === unique && !index.foreign)
       .map((index) => index.columns.map(propertyFor));
   const { store, name, schema, description = table.keptDescription, ttl } = table;
-  const options = { store, name, schema, description, ttl, unique: lists(true), indexes: lists(false) };
+  const options = {
+    store,
+    name,
+    schema,
+    description,
+    ttl,
+    unique: lists(true),
+    indexes: lists(false),
+  };
   return draftEntity(namedClass(name), { options, properties }, 'system');
 }
 
@@ -45,13 +58,17 @@ export function storedEntityOf(table: Table): EntityModel {
 /** The table's physical shape in one store, whether or not it exists yet. */
 export function storeShape(table: Table, store: Store): TableShape {
   const built = store.structure.shapeOf(storedEntityOf(table));
-  const named = (index: IndexShape): IndexShape => table.indexes.find((own) => sameIndex(own, index)) ?? index;
+  const named = (index: IndexShape): IndexShape =>
+    table.indexes.find((own) => sameIndex(own, index)) ?? index;
   const existing = table.indexes.filter((index) => index.foreign ?? index.name !== undefined);
   return {
     ...built,
-    columns: table.columns.map(({ name, kept }) => ({ ...(columnOf(built, name) as ColumnShape), ...kept })),
-    indexes: [...new Set([...built.indexes.map(named), ...existing])].map(({ columns, unique, name }) =>
-      withoutUndefined({ columns, unique, name }),
+    columns: table.columns.map(({ name, kept }) => ({
+      ...(columnOf(built, name) as ColumnShape),
+      ...kept,
+    })),
+    indexes: [...new Set([...built.indexes.map(named), ...existing])].map(
+      ({ columns, unique, name }) => withoutUndefined({ columns, unique, name }),
     ),
     references: table.references.filter((reference) => reference.native).map(referenceShape),
   };
@@ -60,7 +77,9 @@ export function storeShape(table: Table, store: Store): TableShape {
 /** The index that a store would build, or `undefined` if the key already serves as one. */
 export function builtIndex(table: Table, index: Index, store: Store): IndexShape | undefined {
   const { columns, unique } = index;
-  const { indexes } = store.structure.shapeOf(storedEntityOf({ ...table, indexes: [{ columns, unique }] }));
+  const { indexes } = store.structure.shapeOf(
+    storedEntityOf({ ...table, indexes: [{ columns, unique }] }),
+  );
   return indexes.find((built) => sameNames(built.columns, columns));
 }
 

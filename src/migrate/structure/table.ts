@@ -1,6 +1,12 @@
 import { keyNames, sameNames } from '../../stores/shape-names';
 import type { ColumnType } from '../../model/model';
-import type { ColumnShape, IndexShape, ReferenceShape, TableName, TableShape } from '../../stores/structure';
+import type {
+  ColumnShape,
+  IndexShape,
+  ReferenceShape,
+  TableName,
+  TableShape,
+} from '../../stores/structure';
 
 /** A column as a migration describes it. The options mean what they do on `@Column`. */
 export interface ColumnDefinition {
@@ -51,7 +57,10 @@ export interface Column extends ColumnDefinition, Part {
   readonly unused?: boolean;
   /** The column existed before its entity did, and has differed from the entity ever since. */
   readonly inherited?: boolean;
-  /** Facts that only the database has, such as a comment, and that a change to the column must not wipe out. */
+  /**
+   * Facts that only the database has, such as a comment, and that a change to the column must not
+   * wipe out.
+   */
   readonly kept?: Partial<ColumnShape>;
 }
 
@@ -67,7 +76,10 @@ export interface TableAddress extends TableName {
   readonly store: string;
 }
 
-/** A table in terms that hold on every database, so that one migration can run on any of them. Plain JSON. */
+/**
+ * A table in terms that hold on every database, so that one migration can run on any of them. Plain
+ * JSON.
+ */
 export interface Table extends TableAddress {
   /** The entity that was last seen to use it. */
   readonly entity?: string;
@@ -104,14 +116,20 @@ export function sameName(left: TableName, right: TableName): boolean {
   return left.name === right.name && left.schema === right.schema;
 }
 
-export function sameTable(left: TableAddress, right: TableAddress, databaseOf: DatabaseOf): boolean {
+export function sameTable(
+  left: TableAddress,
+  right: TableAddress,
+  databaseOf: DatabaseOf,
+): boolean {
   return sameName(left, right) && databaseOf(left.store) === databaseOf(right.store);
 }
 
 export function sameReference(left: Reference, right: Reference, databaseOf: DatabaseOf): boolean {
   const pairs = ({ columns, targetColumns }: Reference): string[] =>
     columns.map((column, index) => JSON.stringify([column, targetColumns[index]])).sort();
-  return sameTable(targetOf(left), targetOf(right), databaseOf) && sameNames(pairs(left), pairs(right));
+  return (
+    sameTable(targetOf(left), targetOf(right), databaseOf) && sameNames(pairs(left), pairs(right))
+  );
 }
 
 export function columnOf<T extends { readonly name: string }>(
@@ -142,13 +160,15 @@ export function ownPartsOf(table: Table): Table {
       .filter(({ name, foreign }) => !foreign || keyNames(table).includes(name))
       .map((column) => ({ ...column, kept: undefined, foreign: undefined })),
     indexes: own(table.indexes).map(({ columns, unique }) => ({ columns, unique })),
-    references: own(table.references).map(({ columns, store, schema, table: target, targetColumns }) => ({
-      columns,
-      store,
-      schema,
-      table: target,
-      targetColumns,
-    })),
+    references: own(table.references).map(
+      ({ columns, store, schema, table: target, targetColumns }) => ({
+        columns,
+        store,
+        schema,
+        table: target,
+        targetColumns,
+      }),
+    ),
   };
   return JSON.parse(JSON.stringify(plain)) as Table;
 }

@@ -23,7 +23,9 @@ export function wantedBy(entity: EntityModel, store: Store): Wanted {
     ...shape,
     indexes: [
       ...shape.indexes,
-      ...extra.filter((index) => !shape.indexes.some((own) => sameNames(own.columns, index.columns))),
+      ...extra.filter(
+        (index) => !shape.indexes.some((own) => sameNames(own.columns, index.columns)),
+      ),
     ],
     store: entity.store,
     entity: entity.name,
@@ -54,7 +56,8 @@ export function declaresIndex(entity: EntityModel, names: readonly string[]): bo
   const single = properties.filter((each) => each.kind === 'column' && each.options.index);
   return [...(options?.indexes ?? []), ...single.map(({ property }) => property)].some(
     (list) =>
-      JSON.stringify([list].flat().map((property) => entity.column.get(property)?.name)) === JSON.stringify(names),
+      JSON.stringify([list].flat().map((property) => entity.column.get(property)?.name)) ===
+      JSON.stringify(names),
   );
 }
 
@@ -65,10 +68,12 @@ export function fillFor(column: ColumnModel): unknown {
   if (role === 'createdAt' || role === 'updatedAt') return new Date().toISOString();
   if (typeof given !== 'function') return toJsonValue(column, given ?? null) ?? undefined;
   if (nullable) return undefined;
-  const callDefault = (): unknown => toJsonValue(column, storableValue(column, (given as () => unknown)()));
+  const callDefault = (): unknown =>
+    toJsonValue(column, storableValue(column, (given as () => unknown)()));
   const first = callDefault();
   const second = callDefault();
-  // A default that differs from call to call, such as a random token, must not be shared between rows.
+  // A default that differs from call to call, such as a random token, must not be shared between
+  // rows.
   const isClock = column.type === 'timestamp' || column.type === 'time';
   return isClock || JSON.stringify(first) === JSON.stringify(second) ? first : undefined;
 }

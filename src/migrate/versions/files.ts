@@ -55,7 +55,10 @@ export function foldersOf(config: {
   readonly migrations?: MigrationsConfig;
 }): Required<MigrationsConfig> {
   const { directory = 'migrations', backups = 'backups' } = config.migrations ?? {};
-  return { directory: resolve(config.directory ?? '.', directory), backups: resolve(config.directory ?? '.', backups) };
+  return {
+    directory: resolve(config.directory ?? '.', directory),
+    backups: resolve(config.directory ?? '.', backups),
+  };
 }
 
 export function unlessMissing(error: unknown): undefined {
@@ -70,7 +73,9 @@ export async function migrationFiles(directory: string): Promise<MigrationFile[]
     const name = FILE_NAME.exec(entry)?.[1];
     if (name === undefined) continue;
     if (files.some((file) => file.name === name)) {
-      throw new SetupError(`${directory} has the migration ${name} twice, with different endings. Keep one.`);
+      throw new SetupError(
+        `${directory} has the migration ${name} twice, with different endings. Keep one.`,
+      );
     }
     const path = join(directory, entry);
     // A checkout may change line endings.
@@ -80,7 +85,8 @@ export async function migrationFiles(directory: string): Promise<MigrationFile[]
   return files.sort((left, right) => left.name.localeCompare(right.name, 'en', { numeric: true }));
 }
 
-const snapshotPath = (path: string, name: string): string => join(dirname(path), 'snapshots', `${name}.json`);
+const snapshotPath = (path: string, name: string): string =>
+  join(dirname(path), 'snapshots', `${name}.json`);
 
 export async function readSnapshot({ path, name }: MigrationFile): Promise<Snapshot | undefined> {
   const bytes = await readFile(snapshotPath(path, name)).catch(unlessMissing);
@@ -107,7 +113,10 @@ export async function writeMigration(
   const name = `${now > last ? now : last + 1n}-${title}`;
   const path = join(directory, `${name}.ts`);
   await mkdir(join(directory, 'snapshots'), { recursive: true });
-  await writeFile(snapshotPath(path, name), `${JSON.stringify({ format: SNAPSHOT_FORMAT, ...snapshot }, null, 2)}\n`);
+  await writeFile(
+    snapshotPath(path, name),
+    `${JSON.stringify({ format: SNAPSHOT_FORMAT, ...snapshot }, null, 2)}\n`,
+  );
   await writeFile(path, source, { flag: 'wx' });
   return path;
 }
@@ -123,7 +132,9 @@ export async function loadMigration(
     throw new SetupError(`Cannot load ${path}: ${messageOf(cause)}`, { cause });
   }
   const module = loaded.up ? loaded : loaded.default;
-  if (typeof module?.up !== 'function') throw new SetupError(`${path} must export a function "up".`);
+  if (typeof module?.up !== 'function') {
+    throw new SetupError(`${path} must export a function "up".`);
+  }
   return module as MigrationModule;
 }
 

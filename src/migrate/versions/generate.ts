@@ -8,7 +8,13 @@ import type { Plan } from '../structure/plan';
 import { ownPartsOf, sameTable, type Table } from '../structure/table';
 import { wantedBy, type Wanted } from '../structure/wanted';
 import { withSnapshot } from '../with-snapshot';
-import { migrationFiles, readSnapshot, writeMigration, type MigrationFile, type Snapshot } from './files';
+import {
+  migrationFiles,
+  readSnapshot,
+  writeMigration,
+  type MigrationFile,
+  type Snapshot,
+} from './files';
 import { printMigration, remarksOn } from './print';
 
 /** The options of `migrations.generate`. */
@@ -50,11 +56,15 @@ export async function generateMigration(
     .replace(/[^a-z\d]+/g, '-')
     .replace(/^-|-$/g, '');
   if (title === '' || title.length > MAX_TITLE_LENGTH) {
-    throw new SetupError(`Name the migration with 1 to ${MAX_TITLE_LENGTH} letters and digits, such as "add-note".`);
+    throw new SetupError(
+      `Name the migration with 1 to ${MAX_TITLE_LENGTH} letters and digits, such as "add-note".`,
+    );
   }
   const files = await migrationFiles(directory);
   const last = await lastSnapshot(files);
-  if (last && options.initial) throw new SetupError(`${directory} already has migrations. Leave out --initial.`);
+  if (last && options.initial) {
+    throw new SetupError(`${directory} already has migrations. Leave out --initial.`);
+  }
   const wanted = wantedIn(stores);
   const { plan, base } = await ((last ?? options.initial)
     ? { plan: diff(last?.tables ?? [], wanted, (store) => store), base: undefined }
@@ -70,7 +80,10 @@ export async function generateMigration(
   const tables = tablesAfter(plan, wanted);
   const operations = plan.changes.map(({ operation }) => operation);
   return {
-    file: await writeMigration(directory, title, files.at(-1), printMigration(plan.changes), { tables, base }),
+    file: await writeMigration(directory, title, files.at(-1), printMigration(plan.changes), {
+      tables,
+      base,
+    }),
     changes: operations.map(describeOperation),
     remarks: operations.flatMap(remarksOn),
   };
@@ -78,7 +91,9 @@ export async function generateMigration(
 
 /** The wanted tables of the writable stores. Link tables come last, after the tables they join. */
 function wantedIn(stores: StoreSet): Wanted[] {
-  const entities = stores.participants.filter(({ system }) => system).flatMap((participant) => participant.entities);
+  const entities = stores.participants
+    .filter(({ system }) => system)
+    .flatMap((participant) => participant.entities);
   return ['user', 'link']
     .flatMap((origin) => entities.filter((entity) => entity.origin === origin))
     .map((entity) => wantedBy(entity, stores.of(entity).store));
@@ -93,12 +108,17 @@ async function lastSnapshot(files: readonly MigrationFile[]): Promise<Snapshot |
 }
 
 /** Before there are migrations, the stores themselves are the last known structure. */
-function planFromStores(stores: StoreSet, { allowDataLoss }: LossOptions): Promise<{ plan: Plan; base?: Table[] }> {
+function planFromStores(
+  stores: StoreSet,
+  { allowDataLoss }: LossOptions,
+): Promise<{ plan: Plan; base?: Table[] }> {
   return withSnapshot(stores, false, (live) => {
     const plan = live.plan();
     if (!allowDataLoss) plan.obstacles.push(...live.stranded());
     const found = live.tables();
-    const base = live.writable.flatMap((state) => live.recordFor(state, found).tables).filter(({ move }) => !move);
+    const base = live.writable
+      .flatMap((state) => live.recordFor(state, found).tables)
+      .filter(({ move }) => !move);
     return Promise.resolve({ plan, base: base.length > 0 ? base : undefined });
   });
 }
@@ -107,7 +127,9 @@ function tablesAfter(plan: Plan, wanted: readonly Wanted[]): Table[] {
   return wanted
     .filter(({ entity }) => entity.managed)
     .map(({ table }) => {
-      const { indexes, key } = plan.tables.find((each) => sameTable(each, table, plan.databaseOf)) as Table;
+      const { indexes, key } = plan.tables.find((each) =>
+        sameTable(each, table, plan.databaseOf),
+      ) as Table;
       const built = table.indexes.filter(({ columns }) =>
         indexes.some((each) => String(each.columns) === String(columns)),
       );
@@ -116,8 +138,12 @@ function tablesAfter(plan: Plan, wanted: readonly Wanted[]): Table[] {
 }
 
 function assertAllowed(plan: Plan, { allowDataLoss = false, renames = true }: LossOptions): void {
-  const likely = renames ? plan.likelyRenames.map(({ advice }) => `${advice} If not, add --no-renames.`) : [];
-  const losses = allowDataLoss ? [] : [...new Set(plan.changes.flatMap(({ loss }) => (loss ? `${loss}.` : [])))];
+  const likely = renames
+    ? plan.likelyRenames.map(({ advice }) => `${advice} If not, add --no-renames.`)
+    : [];
+  const losses = allowDataLoss
+    ? []
+    : [...new Set(plan.changes.flatMap(({ loss }) => (loss ? `${loss}.` : [])))];
   const lines = [...plan.obstacles, ...likely, ...losses].map((line) => `- ${line}`);
   if (lines.length === 0) return;
   const remedy = losses.length > 0 ? ['To drop or narrow, add --allow-data-loss.'] : [];

@@ -21,7 +21,11 @@ export class History {
     const { snapshot, dryRun } = this.workingSchema;
     await this.workingSchema.assertLocked();
     this.record = { revision: this.record.revision + 1, entries };
-    if (!dryRun) await settleAll(snapshot.writable.map(({ stateTable }) => stateTable.write('history', this.record)));
+    if (!dryRun) {
+      await settleAll(
+        snapshot.writable.map(({ stateTable }) => stateTable.write('history', this.record)),
+      );
+    }
   }
 
   /** Writes the entries to one store, in one commit with `work`. */
@@ -37,7 +41,9 @@ export class History {
     await this.workingSchema.coordinator.run(async (unit) => {
       await work?.(unit);
       await stateTable.stage(unit, 'history', (current) => {
-        if ((current?.revision ?? 0) > revision) throw new SetupError('Another process has taken over the migration.');
+        if ((current?.revision ?? 0) > revision) {
+          throw new SetupError('Another process has taken over the migration.');
+        }
         return record;
       });
     });

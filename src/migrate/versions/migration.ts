@@ -76,7 +76,9 @@ export interface TableDefinition {
    * The columns of the primary key, in order. Use the object form for a Cassandra clustering
    * column.
    */
-  readonly key: readonly (string | { readonly column: string; readonly clustering?: 'asc' | 'desc' })[];
+  readonly key: readonly (
+    string | { readonly column: string; readonly clustering?: 'asc' | 'desc' }
+  )[];
   /** The unique constraints, each a list of columns. */
   readonly unique?: readonly (readonly string[])[];
   /** The indexes, each a list of columns. */
@@ -191,5 +193,7 @@ export interface MigrationTable {
     change: (row: Row) => MigrationRow | undefined | Promise<MigrationRow | undefined>,
   ): Promise<void>;
   /** Deletes the rows for which `matches` returns true. */
-  delete<Row extends object = MigrationRow>(matches: (row: Row) => boolean | Promise<boolean>): Promise<void>;
+  delete<Row extends object = MigrationRow>(
+    matches: (row: Row) => boolean | Promise<boolean>,
+  ): Promise<void>;
 }

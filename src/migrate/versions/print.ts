@@ -16,20 +16,30 @@ export function printMigration(changes: readonly Change[]): string {
       .map(remark)
       .concat(statementOf(operation)),
   );
-  const down = [...changes].reverse().flatMap(({ undo }) => [...remarksOn(undo).map(remark), statementOf(undo)]);
+  const down = [...changes]
+    .reverse()
+    .flatMap(({ undo }) => [...remarksOn(undo).map(remark), statementOf(undo)]);
   const body = (name: string, lines: readonly string[]): string =>
     [`export async function ${name}(db: Migration): Promise<void> {`, ...lines, '}\n'].join('\n');
-  return ["import type { Migration } from 'storeweave';\n", body('up', up), body('down', down)].join('\n');
+  return [
+    "import type { Migration } from 'storeweave';\n",
+    body('up', up),
+    body('down', down),
+  ].join('\n');
 }
 
 const remark = (text: string): string => INDENT + comment(text);
 
 export function remarksOn(operation: Operation): string[] {
   if (operation.kind === 'addColumn' && lacksFill(operation)) {
-    return [`If the table has rows, give "${operation.column.name}" a value for them: { fill: ... }.`];
+    return [
+      `If the table has rows, give "${operation.column.name}" a value for them: { fill: ... }.`,
+    ];
   }
   if (operation.kind !== 'moveTo') return [];
-  return [`The old rows stay. To remove them, call ${tableOf(operation.table)}.drop() in a later migration.`];
+  return [
+    `The old rows stay. To remove them, call ${tableOf(operation.table)}.drop() in a later migration.`,
+  ];
 }
 
 function tableOf({ store, name, schema }: TableAddress): string {
@@ -48,7 +58,10 @@ function argumentsOf(operation: Operation): unknown[] {
       return [];
     case 'rename': {
       const { name, schema } = operation.to;
-      return [name, schema === operation.table.schema ? undefined : { schema: schema ?? UNDEFINED }];
+      return [
+        name,
+        schema === operation.table.schema ? undefined : { schema: schema ?? UNDEFINED },
+      ];
     }
     case 'moveTo':
       return [operation.store];
@@ -57,7 +70,8 @@ function argumentsOf(operation: Operation): unknown[] {
     case 'addColumn':
     case 'alterColumn': {
       const { kind, column, fill } = operation;
-      const isImplied = kind === 'addColumn' && JSON.stringify(fill) === JSON.stringify(column.default);
+      const isImplied =
+        kind === 'addColumn' && JSON.stringify(fill) === JSON.stringify(column.default);
       return [column.name, columnDefinition(column), { fill: isImplied ? undefined : fill }];
     }
     case 'renameColumn':
@@ -78,7 +92,12 @@ function argumentsOf(operation: Operation): unknown[] {
         table,
         columns: targetColumns,
       };
-      return [columns, operation.kind === 'addReference' ? { ...target, ...actionsIn(operation.reference) } : target];
+      return [
+        columns,
+        operation.kind === 'addReference'
+          ? { ...target, ...actionsIn(operation.reference) }
+          : target,
+      ];
     }
   }
 }
@@ -88,7 +107,9 @@ function argumentsOf(operation: Operation): unknown[] {
  * out.
  */
 function actionsIn({ onDelete, onUpdate }: Reference): object {
-  return Object.fromEntries(Object.entries({ onDelete, onUpdate }).filter(([, action]) => action !== 'restrict'));
+  return Object.fromEntries(
+    Object.entries({ onDelete, onUpdate }).filter(([, action]) => action !== 'restrict'),
+  );
 }
 
 function columnDefinition(column: Column): ColumnDefinition {

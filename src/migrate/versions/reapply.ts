@@ -34,15 +34,22 @@ export async function reapplying(
   module: MigrationModule,
 ): Promise<MigrationModule | undefined> {
   const calls = await structureCalls(workingSchema, (db) => module.up(db));
-  if (!calls || reusesName(calls) || !(await structureCalls(workingSchema, (db) => module.down?.(db))))
+  if (
+    !calls ||
+    reusesName(calls) ||
+    !(await structureCalls(workingSchema, (db) => module.down?.(db)))
+  ) {
     return undefined;
+  }
   const gone = new Set(calls.map((call) => namesOf(call).removed));
   return {
     async up(db) {
       for (const call of calls) {
         const { table, step, args } = call;
         // A later step dropped or renamed this table, and `down` has not brought it back.
-        if (step !== 'rename' && gone.has(labelOf(table)) && !(await workingSchema.find(table))) continue;
+        if (step !== 'rename' && gone.has(labelOf(table)) && !(await workingSchema.find(table))) {
+          continue;
+        }
         const steps = db.table(table.store, table.name, table);
         await (steps[step] as (...args: readonly unknown[]) => Promise<void>)(...args);
       }
@@ -92,10 +99,15 @@ async function structureCalls(
  */
 function reusesName(calls: readonly Call[]): boolean {
   const names = calls.map(namesOf);
-  return names.some(({ added }) => added !== undefined && names.some(({ removed }) => removed === added));
+  return names.some(
+    ({ added }) => added !== undefined && names.some(({ removed }) => removed === added),
+  );
 }
 
-function namesOf({ table, step, args: [first, second] }: Call): { added?: string; removed?: string } {
+function namesOf({ table, step, args: [first, second] }: Call): {
+  added?: string;
+  removed?: string;
+} {
   const column = (name: unknown): string => `${labelOf(table)}\0${String(name)}`;
   switch (step) {
     case 'create':
@@ -104,7 +116,10 @@ function namesOf({ table, step, args: [first, second] }: Call): { added?: string
       return { removed: labelOf(table) };
     case 'rename': {
       const { schema } = (second ?? table) as { schema?: string };
-      return { removed: labelOf(table), added: labelOf({ store: table.store, name: String(first), schema }) };
+      return {
+        removed: labelOf(table),
+        added: labelOf({ store: table.store, name: String(first), schema }),
+      };
     }
     case 'addColumn':
       return { added: column(first) };

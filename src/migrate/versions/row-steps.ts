@@ -18,15 +18,21 @@ export type RowOutcome = Row | 'delete' | undefined;
 function columnNamed(entity: EntityModel, name: string): ColumnModel {
   const column = columnOf(entity, name);
   if (column) return column;
-  throw new SetupError(`"${entity.table}" has no column "${name}".${didYouMean(name, entity.column.keys())}`);
+  throw new SetupError(
+    `"${entity.table}" has no column "${name}".${didYouMean(name, entity.column.keys())}`,
+  );
 }
 
 /** A copy that the user's code may keep or change. */
 export function plainRow(entity: EntityModel, row: Row): Row {
-  return Object.fromEntries(entity.columns.map(({ name, property }) => [name, copyValue(row[property])]));
+  return Object.fromEntries(
+    entity.columns.map(({ name, property }) => [name, copyValue(row[property])]),
+  );
 }
 
-/** Goes through a table a page at a time. Each page's writes commit with the cursor that follows it. */
+/**
+ * Goes through a table a page at a time. Each page's writes commit with the cursor that follows it.
+ */
 export async function changeRows(
   { coordinator }: WorkingSchema,
   entity: EntityModel,
@@ -40,7 +46,9 @@ export async function changeRows(
       const outcome = await outcomeOf(plainRow(entity, row));
       const changes = typeof outcome === 'object' ? changesTo(entity, row, outcome) : {};
       if (outcome === 'delete') writes.push((unit) => unit.delete(entity, row));
-      else if (Object.keys(changes).length > 0) writes.push((unit) => unit.update(entity, row, changes));
+      else if (Object.keys(changes).length > 0) {
+        writes.push((unit) => unit.update(entity, row, changes));
+      }
     }
     if (writes.length > 0) await advance((unit) => writes.forEach((write) => write(unit)), cursor);
   }
@@ -55,7 +63,11 @@ function changesTo(entity: EntityModel, row: Row, given: Row): Row {
     const value = storableValue(column, input);
     if (sameValue(column, row[column.property], value)) continue;
     // A row with a new key could be met again further on.
-    if (column.isKey) throw new SetupError(`"update" cannot change the key of "${entity.table}". Insert and delete.`);
+    if (column.isKey) {
+      throw new SetupError(
+        `"update" cannot change the key of "${entity.table}". Insert and delete.`,
+      );
+    }
     changes[column.property] = value;
   }
   return changes;
@@ -81,20 +93,30 @@ export async function insertRows(
   await advance(write);
 }
 
-async function insertBatch(unit: UnitOfWork, entity: EntityModel, rows: readonly Row[]): Promise<void> {
+async function insertBatch(
+  unit: UnitOfWork,
+  entity: EntityModel,
+  rows: readonly Row[],
+): Promise<void> {
   const generated = entity.key.find((column) => column.generated);
-  const isKeyless = (row: Row): boolean => generated !== undefined && row[generated.name] === undefined;
+  const isKeyless = (row: Row): boolean =>
+    generated !== undefined && row[generated.name] === undefined;
   const insert = (given: Row): void => {
     for (const name of Object.keys(given)) columnNamed(entity, name);
     const values = new Map(Object.entries(given).filter(([, value]) => value !== undefined));
     const valueOf = (column: ColumnModel): unknown =>
       storableValue(column, values.has(column.name) ? values.get(column.name) : column.default);
-    unit.insert(entity, Object.fromEntries(entity.columns.map((column) => [column.property, valueOf(column)])));
+    unit.insert(
+      entity,
+      Object.fromEntries(entity.columns.map((column) => [column.property, valueOf(column)])),
+    );
   };
   rows.filter((row) => !isKeyless(row)).forEach(insert);
   const keyless = rows.filter(isKeyless);
   if (!generated) return;
-  const keys = isCounter(generated) ? await unit.nextKeys(entity, keyless.length) : keyless.map(() => uuid());
+  const keys = isCounter(generated)
+    ? await unit.nextKeys(entity, keyless.length)
+    : keyless.map(() => uuid());
   keyless.forEach((row, index) => {
     insert({ ...row, [generated.name]: countedValue(generated, keys[index] as bigint) });
   });

@@ -6,11 +6,14 @@ import type { MigrationFile } from './files';
 import type { History } from './history';
 
 /** Commits a step's writes together with its position. No position means that the step is done. */
-export type Advance = (work?: (unit: UnitOfWork) => Promise<void> | void, position?: string) => Promise<void>;
+export type Advance = (
+  work?: (unit: UnitOfWork) => Promise<void> | void,
+  position?: string,
+) => Promise<void>;
 
 /**
- * One run of a migration. Steps are known by their content rather than their place, so a run can resume after the
- * file was corrected.
+ * One run of a migration. Steps are known by their content rather than their place, so a run can
+ * resume after the file was corrected.
  */
 export class Run {
   private progress: Progress;
@@ -32,8 +35,16 @@ export class Run {
     return this.busy;
   }
 
-  async step(store: string, content: string, work: (advance: Advance, from?: string) => Promise<void>): Promise<void> {
-    if (this.busy) throw new SetupError('A step began before the last one had ended. Put "await" before each call.');
+  async step(
+    store: string,
+    content: string,
+    work: (advance: Advance, from?: string) => Promise<void>,
+  ): Promise<void> {
+    if (this.busy) {
+      throw new SetupError(
+        'A step began before the last one had ended. Put "await" before each call.',
+      );
+    }
     const step = createHash('sha256').update(content).digest('base64url').slice(0, 12);
     const done = this.toSkip.indexOf(step);
     if (done >= 0) return void this.toSkip.splice(done, 1);
@@ -66,6 +77,10 @@ export class Run {
   }
 
   private entry(): HistoryEntry {
-    return { name: this.file.name, checksum: this.file.checksum, appliedAt: new Date().toISOString() };
+    return {
+      name: this.file.name,
+      checksum: this.file.checksum,
+      appliedAt: new Date().toISOString(),
+    };
   }
 }

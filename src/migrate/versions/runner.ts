@@ -8,7 +8,13 @@ import type { WorkOptions, WorkingSchema } from '../apply/working-schema';
 import type { Backup } from '../backup/backup';
 import type { Progress } from '../state/state-table';
 import { sameName, type Table } from '../structure/table';
-import { loadMigration, readSnapshot, type MigrationFile, type MigrationModule, type ModuleLoader } from './files';
+import {
+  loadMigration,
+  readSnapshot,
+  type MigrationFile,
+  type MigrationModule,
+  type ModuleLoader,
+} from './files';
 import type { History } from './history';
 import { migrationContext } from './migration-context';
 import { reapplying } from './reapply';
@@ -53,7 +59,8 @@ export class Runner {
   async up(): Promise<string[]> {
     const { workingSchema, history, files, options } = this;
     await this.checkEdits();
-    const wanted = options.to === undefined ? files : files.slice(0, indexOfName(files, options.to) + 1);
+    const wanted =
+      options.to === undefined ? files : files.slice(0, indexOfName(files, options.to) + 1);
     const entryOf = ({ name }: MigrationFile): History['entries'][number] | undefined =>
       history.entries.find((entry) => entry.name === name);
     const pending = wanted.filter((file) => !entryOf(file) || entryOf(file)?.progress);
@@ -84,17 +91,22 @@ export class Runner {
     const { workingSchema, history, files, options } = this;
     await this.checkEdits();
     const { entries } = history;
-    const undone = entries.slice(options.to === undefined ? -1 : indexOfName(entries, options.to) + 1).reverse();
+    const undone = entries
+      .slice(options.to === undefined ? -1 : indexOfName(entries, options.to) + 1)
+      .reverse();
     const chosen = undone.map(({ name }) => {
       const file = files.find((candidate) => candidate.name === name);
-      if (!file)
+      if (!file) {
         throw new SetupError(
           `The migration ${name} has run, but its file is not here. Undo it with the code that has it.`,
         );
+      }
       return file;
     });
     const modules = await this.load(chosen);
-    const oneWay = chosen.find((_file, index) => modules[index] && typeof modules[index].down !== 'function');
+    const oneWay = chosen.find(
+      (_file, index) => modules[index] && typeof modules[index].down !== 'function',
+    );
     if (oneWay) throw new SetupError(`${oneWay.name} has no "down", so it cannot be undone.`);
     workingSchema.view(false);
     for (const [index, file] of chosen.entries()) await this.run(file, modules[index], 'down');
@@ -104,7 +116,9 @@ export class Runner {
   /** Loads every file first, so that a fault in a later one stops the run before it begins. */
   private async load(files: readonly MigrationFile[]): Promise<MigrationModule[]> {
     const modules: MigrationModule[] = [];
-    for (const file of this.options.recordOnly ? [] : files) modules.push(await loadMigration(file, this.options.load));
+    for (const file of this.options.recordOnly ? [] : files) {
+      modules.push(await loadMigration(file, this.options.load));
+    }
     return modules;
   }
 
@@ -114,7 +128,9 @@ export class Runner {
       const checksum = files.find(({ name }) => name === entry.name)?.checksum ?? entry.checksum;
       return entry.progress || checksum === entry.checksum ? entry : { ...entry, checksum };
     });
-    const edited = current.filter((entry) => !history.entries.includes(entry)).map(({ name }) => name);
+    const edited = current
+      .filter((entry) => !history.entries.includes(entry))
+      .map(({ name }) => name);
     if (edited.length === 0) return;
     if (this.options.acceptEdits) return history.set(current);
     throw new SetupError(
@@ -132,7 +148,9 @@ export class Runner {
       const state = this.workingSchema.writableState(table.store);
       const { tables = [], elsewhere = [] } = state.record ?? {};
       await state.inspectTables([table]);
-      if (!tables.some((each) => sameName(each, table))) state.record = { tables: [...tables, table], elsewhere };
+      if (!tables.some((each) => sameName(each, table))) {
+        state.record = { tables: [...tables, table], elsewhere };
+      }
     }
     if (base.length > 0) this.workingSchema.view(true);
   }
@@ -147,11 +165,16 @@ export class Runner {
     const inUse = new Set(workingSchema.tables.map(({ store }) => databaseOf(store)));
     const missing = base.filter(({ store }) => !inUse.has(databaseOf(store)));
     for (const table of missing) {
-      await applyOperation(workingSchema, { kind: 'create', table, definition: { ...table, references: [] } });
+      await applyOperation(workingSchema, {
+        kind: 'create',
+        table,
+        definition: { ...table, references: [] },
+      });
     }
     for (const table of missing) {
-      for (const reference of table.references)
+      for (const reference of table.references) {
         await applyOperation(workingSchema, { kind: 'addReference', table, reference });
+      }
     }
   }
 
@@ -166,11 +189,20 @@ export class Runner {
     if (!workingSchema.dryRun) workingSchema.observer = this.backup;
     try {
       await module?.[direction]?.(migrationContext(workingSchema, run));
-      if (run.isBusy) throw new SetupError('It returned before its last step had ended. Put "await" before each call.');
+      if (run.isBusy) {
+        throw new SetupError(
+          'It returned before its last step had ended. Put "await" before each call.',
+        );
+      }
     } catch (cause) {
-      const detail = hasCode(cause, 'BAD_USER_INPUT') && cause.cause ? ` (${messageOf(cause.cause)})` : '';
-      const saved = this.backup.folder === undefined ? '' : ` The data from before it is in ${this.backup.folder}.`;
-      const back = direction === 'down' ? ' To keep the migration instead, run "storeweave migrate up".' : '';
+      const detail =
+        hasCode(cause, 'BAD_USER_INPUT') && cause.cause ? ` (${messageOf(cause.cause)})` : '';
+      const saved =
+        this.backup.folder === undefined
+          ? ''
+          : ` The data from before it is in ${this.backup.folder}.`;
+      const back =
+        direction === 'down' ? ' To keep the migration instead, run "storeweave migrate up".' : '';
       throw new SetupError(
         `${file.name} failed: ${messageOf(cause)}${detail}\n` +
           `Once that is put right, "storeweave migrate ${direction}" goes on from the step that failed.${back}${saved}`,
@@ -197,8 +229,12 @@ function cannotReapply(name: string): SetupError {
 /** A migration is named in full, or without its number. */
 function indexOfName(list: readonly { readonly name: string }[], wanted: string): number {
   const names = list.map(({ name }) => name);
-  const matches = names.filter((name) => name === wanted || name.replace(/^\d+[-_]/, '') === wanted);
+  const matches = names.filter(
+    (name) => name === wanted || name.replace(/^\d+[-_]/, '') === wanted,
+  );
   if (matches.length === 1) return names.indexOf(matches[0] as string);
-  if (matches.length > 1) throw new SetupError(`"${wanted}" could be ${matches.join(' or ')}. Give the whole name.`);
+  if (matches.length > 1) {
+    throw new SetupError(`"${wanted}" could be ${matches.join(' or ')}. Give the whole name.`);
+  }
   throw new SetupError(`There is no migration "${wanted}" to go to.${didYouMean(wanted, names)}`);
 }

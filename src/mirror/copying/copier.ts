@@ -45,8 +45,12 @@ export class Copier {
 
   /** False when somebody has dropped a table or a column. */
   async isIntact(): Promise<boolean> {
-    const found = await this.store.structure.inspect(this.tables.map(({ copy }) => ({ name: copy.table })));
-    return this.tables.every(({ copy }) => found.some((live) => live.name === copy.table && hasColumns(live, copy)));
+    const found = await this.store.structure.inspect(
+      this.tables.map(({ copy }) => ({ name: copy.table })),
+    );
+    return this.tables.every(({ copy }) =>
+      found.some((live) => live.name === copy.table && hasColumns(live, copy)),
+    );
   }
 
   /**
@@ -76,7 +80,9 @@ export class Copier {
         return { name: feed.name, ...(await nextBatch(feed, cursor, await feed.latest())) };
       }),
     );
-    const batches = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? outcome.value : []));
+    const batches = outcomes.flatMap((outcome) =>
+      outcome.status === 'fulfilled' ? outcome.value : [],
+    );
     const moved = batches.filter(({ name, cursor }) => cursor !== state.cursors[name]);
     if (moved.length > 0) {
       this.state = await advanceState(this.store, this.signal, async (transaction, current) => {

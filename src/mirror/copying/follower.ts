@@ -47,7 +47,9 @@ export class Follower {
           this.isHealthy = false;
           backOffMs = Math.min(2 * backOffMs, MAX_PAUSE_MS);
           // A short failure is usual while a store restarts or gets its tables.
-          if (backOffMs === MAX_PAUSE_MS || this.pauseAfterRebuild() > backOffMs) this.report(messageOf(error));
+          if (backOffMs === MAX_PAUSE_MS || this.pauseAfterRebuild() > backOffMs) {
+            this.report(messageOf(error));
+          }
           pauseMs = Math.max(backOffMs, this.pauseAfterRebuild());
         }
       }
@@ -62,7 +64,9 @@ export class Follower {
     const state = await copier.refresh();
     if (!copier.fits(state as MirrorState | undefined)) return this.refit(state);
     this.hasFitted = true;
-    if (!this.isChecked && !(await copier.isIntact())) return this.rebuild(state, 'a table or column is missing');
+    if (!this.isChecked && !(await copier.isIntact())) {
+      return this.rebuild(state, 'a table or column is missing');
+    }
     this.isChecked = true;
     if (await this.wasMigrated(state)) return this.rebuild(state, 'a migration has run');
     try {
@@ -81,7 +85,9 @@ export class Follower {
    */
   private async refit(state: MirrorState): Promise<'caughtUp' | 'behind'> {
     if (Object.keys(state.tables).length === 0) return this.rebuild(state, 'it is empty');
-    const lag = this.hasFitted ? await this.copier.sources.lag(state.cursors).catch(() => undefined) : undefined;
+    const lag = this.hasFitted
+      ? await this.copier.sources.lag(state.cursors).catch(() => undefined)
+      : undefined;
     if (!lag || lag.ms > ABANDONED_MS) return this.rebuild(state, 'its entities have changed');
     this.report('A process with other entities has rebuilt it.');
     return 'caughtUp';
@@ -116,7 +122,12 @@ export class Follower {
     this.isHealthy = problem === undefined;
     if (problem === this.problem) return;
     if (problem === undefined) this.logger.info({}, 'The mirror is being updated again');
-    else this.logger.warn({ problem }, 'This process cannot update the mirror. It goes on serving, and keeps trying');
+    else {
+      this.logger.warn(
+        { problem },
+        'This process cannot update the mirror. It goes on serving, and keeps trying',
+      );
+    }
     this.problem = problem;
   }
 }

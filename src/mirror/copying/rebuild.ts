@@ -29,7 +29,9 @@ export class Rebuild {
 
   async run(tables: readonly MirrorTable[], previous: MirrorState): Promise<MirrorState> {
     const names = tables.map(({ copy }) => copy.table);
-    const asked = [...new Set([...names, ...Object.keys(previous.tables)])].map((name) => ({ name }));
+    const asked = [...new Set([...names, ...Object.keys(previous.tables)])].map((name) => ({
+      name,
+    }));
     const found = await this.store.structure.inspect(asked);
     const foreign = found.find(({ name }) => !Object.hasOwn(previous.tables, name));
     if (foreign) throw notOurs(foreign);
@@ -39,10 +41,14 @@ export class Rebuild {
 
     // The cursors are taken before any row is read, so that replaying from them covers whatever the
     // copy misses.
-    const [migrations = -1, start] = await Promise.all([this.sources.migrations(), this.sources.ends()]);
+    const [migrations = -1, start] = await Promise.all([
+      this.sources.migrations(),
+      this.sources.ends(),
+    ]);
     for (const table of tables) {
       const live = found.find(({ name }) => name === table.copy.table);
-      const isIntact = live && previous.tables[live.name] === table.signature && hasColumns(live, table.copy);
+      const isIntact =
+        live && previous.tables[live.name] === table.signature && hasColumns(live, table.copy);
       await (isIntact ? this.refill(table) : this.replace(table, live));
     }
     const cursors = await this.catchUp(start);
@@ -57,10 +63,15 @@ export class Rebuild {
     await this.fill(source, copy);
   }
 
-  private async replace({ source, copy }: MirrorTable, live: TableShape | undefined): Promise<void> {
+  private async replace(
+    { source, copy }: MirrorTable,
+    live: TableShape | undefined,
+  ): Promise<void> {
     // On a server, dropping a table locks its readers out until the commit.
     const usesShadowTable = live !== undefined && !this.store.embedded;
-    const target = usesShadowTable ? copyOf(source, `storeweave_new_${randomBytes(4).toString('hex')}`) : copy;
+    const target = usesShadowTable
+      ? copyOf(source, `storeweave_new_${randomBytes(4).toString('hex')}`)
+      : copy;
     const shape = this.shapeOf(target);
     if (live && !usesShadowTable) await this.alter({ kind: 'dropTable' }, live);
     await this.alter({ kind: 'createTable' }, { ...shape, indexes: [] });
@@ -94,7 +105,11 @@ export class Rebuild {
     const ends = await this.sources.ends();
     for (const feed of this.sources.feeds) {
       for (let isLast = false; !isLast;) {
-        const batch = await nextBatch(feed, cursors[feed.name] as string, ends[feed.name] as string);
+        const batch = await nextBatch(
+          feed,
+          cursors[feed.name] as string,
+          ends[feed.name] as string,
+        );
         await applyChanges(this.transaction, this.targets, batch.changes);
         cursors[feed.name] = batch.cursor;
         isLast = batch.isLast;
@@ -109,7 +124,9 @@ export class Rebuild {
   }
 
   private async alter(step: StructureStep, before: TableShape, after = before): Promise<void> {
-    for (const text of this.store.structure.explain({ ...step, before, after })) await this.transaction.raw(text, []);
+    for (const text of this.store.structure.explain({ ...step, before, after })) {
+      await this.transaction.raw(text, []);
+    }
   }
 }
 

@@ -38,7 +38,9 @@ export async function applyChanges(
 ): Promise<void> {
   for (const [source, copy] of copies) {
     const latest = new Map<string, Change>();
-    for (const change of changes) if (change.entity === source) latest.set(keyId(source, rowOf(change)), change);
+    for (const change of changes) {
+      if (change.entity === source) latest.set(keyId(source, rowOf(change)), change);
+    }
     if (latest.size === 0) continue;
     const last = [...latest.values()];
     await transaction.deleteWhere?.(copy, sameAs(copy.key, last.map(rowOf)));

@@ -22,9 +22,13 @@ export class Sources {
     entities: readonly EntityModel[],
   ) {
     const unfollowed = entities.find((entity) => !coordinator.stores.of(entity).feed);
-    if (unfollowed) throw cannotMirror(unfollowed, `the store "${unfollowed.store}" cannot keep a change feed`);
+    if (unfollowed) {
+      throw cannotMirror(unfollowed, `the store "${unfollowed.store}" cannot keep a change feed`);
+    }
     this.feeds = [...new Set(entities.map((entity) => feeds.of(entity)))];
-    this.stateTables = this.feeds.map(({ tables }) => new MigrationStateTable(coordinator, tables.participant));
+    this.stateTables = this.feeds.map(
+      ({ tables }) => new MigrationStateTable(coordinator, tables.participant),
+    );
   }
 
   async ends(): Promise<Cursors> {
@@ -34,8 +38,13 @@ export class Sources {
   }
 
   async lag(cursors: Cursors): Promise<Lag> {
-    const lags = await Promise.all(this.feeds.map((feed) => feed.lag(cursors[feed.name] as string)));
-    return { changes: lags.reduce((sum, { changes }) => sum + changes, 0), ms: Math.max(...lags.map(({ ms }) => ms)) };
+    const lags = await Promise.all(
+      this.feeds.map((feed) => feed.lag(cursors[feed.name] as string)),
+    );
+    return {
+      changes: lags.reduce((sum, { changes }) => sum + changes, 0),
+      ms: Math.max(...lags.map(({ ms }) => ms)),
+    };
   }
 
   /**
@@ -43,8 +52,12 @@ export class Sources {
    * the feed does not record what migrations change.
    */
   async migrations(): Promise<number | undefined> {
-    const copies = await Promise.all(this.stateTables.map((stateTable) => stateTable.read('history').catch(ifNoTable)));
-    const [latest] = copies.flatMap((copy) => copy ?? []).sort((left, right) => right.revision - left.revision);
+    const copies = await Promise.all(
+      this.stateTables.map((stateTable) => stateTable.read('history').catch(ifNoTable)),
+    );
+    const [latest] = copies
+      .flatMap((copy) => copy ?? [])
+      .sort((left, right) => right.revision - left.revision);
     return latest?.entries.some(({ progress }) => progress) ? undefined : (latest?.revision ?? 0);
   }
 
@@ -52,7 +65,13 @@ export class Sources {
   async *rows(entity: EntityModel, signal: AbortSignal): AsyncGenerator<Row[]> {
     const unit = this.coordinator.begin({ context: { signal } });
     try {
-      const query = { entity, filter: EVERYTHING, order: [], anyOrder: true, columns: entity.columns };
+      const query = {
+        entity,
+        filter: EVERYTHING,
+        order: [],
+        anyOrder: true,
+        columns: entity.columns,
+      };
       yield* new Planner(unit, DEFAULT_DATA_LIMITS, { signal }).stream(query);
     } finally {
       await unit.rollback();

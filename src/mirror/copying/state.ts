@@ -44,7 +44,11 @@ export async function prepareState(store: MirrorStore, signal: AbortSignal): Pro
   });
 }
 
-export async function readState(reader: Reader, signal: AbortSignal, lock?: RowLock): Promise<MirrorState> {
+export async function readState(
+  reader: Reader,
+  signal: AbortSignal,
+  lock?: RowLock,
+): Promise<MirrorState> {
   const row = await rowOf(reader, signal, lock);
   if (row && (row.format as number) > FORMAT) {
     throw new SetupError('The mirror was filled by a newer Storeweave. Upgrade this one.');
@@ -72,7 +76,11 @@ export function sameState(left: MirrorState, right: MirrorState): boolean {
   return JSON.stringify(left) === JSON.stringify(right);
 }
 
-async function rowOf(reader: Reader, signal: AbortSignal, lock?: RowLock): Promise<Row | undefined> {
+async function rowOf(
+  reader: Reader,
+  signal: AbortSignal,
+  lock?: RowLock,
+): Promise<Row | undefined> {
   const query = { entity, filter: sameAs(entity.key, [KEY]), order: [], lock };
   for await (const [row] of reader.read(query, { signal }).batches) if (row) return row;
   return undefined;

@@ -37,28 +37,45 @@ export class SyncRequests {
     await mkdir(this.folder, { recursive: true });
     await writeFile(`${base}.asked`, '');
     try {
-      for (const deadline = performance.now() + MAX_WAIT_MS; !existsSync(`${base}.done`); await sleep(POLL_MS)) {
+      for (
+        const deadline = performance.now() + MAX_WAIT_MS;
+        !existsSync(`${base}.done`);
+        await sleep(POLL_MS)
+      ) {
         this.signal.throwIfAborted();
         if (await this.canOpen()) return undefined;
-        if (performance.now() > deadline && existsSync(`${base}.asked`)) throw unanswered(openError);
+        if (performance.now() > deadline && existsSync(`${base}.asked`)) {
+          throw unanswered(openError);
+        }
       }
       const response = JSON.parse(await readFile(`${base}.done`, 'utf8')) as SyncResponse;
       if ('rows' in response) return response.rows;
-      throw new SetupError(`The process that holds the mirror could not rebuild it: ${response.problem}`);
+      throw new SetupError(
+        `The process that holds the mirror could not rebuild it: ${response.problem}`,
+      );
     } finally {
-      await Promise.all(['asked', 'taken', 'done'].map((ending) => rm(`${base}.${ending}`, { force: true })));
+      await Promise.all(
+        ['asked', 'taken', 'done'].map((ending) => rm(`${base}.${ending}`, { force: true })),
+      );
       await rmdir(this.folder).catch(() => undefined);
     }
   }
 
   async serve(rebuild: () => Promise<RowCounts>): Promise<void> {
     const { signal, folder } = this;
-    for (const timer = new Signal(); !signal.aborted; await timer.wait({ signal, timeoutMs: POLL_MS, unref: true })) {
-      const asked = (await readdir(folder).catch(() => [])).filter((name) => name.endsWith('.asked'));
+    for (
+      const timer = new Signal();
+      !signal.aborted;
+      await timer.wait({ signal, timeoutMs: POLL_MS, unref: true })
+    ) {
+      const asked = (await readdir(folder).catch(() => [])).filter((name) =>
+        name.endsWith('.asked'),
+      );
       if (asked.length === 0 || !(await this.canOpen())) continue;
       // A request that was withdrawn meanwhile cannot be renamed.
-      for (const name of asked)
+      for (const name of asked) {
         this.respond(join(folder, name.replace(/\.asked$/, '')), rebuild).catch(() => undefined);
+      }
     }
   }
 
@@ -75,6 +92,7 @@ export class SyncRequests {
 }
 
 function unanswered(cause: Error): SetupError {
-  const remedy = 'No server offered to rebuild it. If another program has the file open, close that and try again.';
+  const remedy =
+    'No server offered to rebuild it. If another program has the file open, close that and try again.';
   return new SetupError(`${cause.message} ${remedy}`, { cause });
 }

@@ -7,10 +7,17 @@ import { writeRows } from '../../transfer/write-rows';
  * Only a column that the database gives no type is checked. Its type is guessed from the driver's
  * values, so it is one of these or `bytes`, whatever other column types exist.
  */
-const JS_TYPES: Partial<Record<ColumnType, string>> = { bigint: 'bigint', float: 'number', string: 'string' };
+const JS_TYPES: Partial<Record<ColumnType, string>> = {
+  bigint: 'bigint',
+  float: 'number',
+  string: 'string',
+};
 
 /** Writes a statement's result to a file, a batch at a time, and returns the number of rows. */
-export async function exportResult(file: string, result: AsyncIterable<ResultBatch>): Promise<number> {
+export async function exportResult(
+  file: string,
+  result: AsyncIterable<ResultBatch>,
+): Promise<number> {
   const iterator = result[Symbol.asyncIterator]();
   let count = 0;
   try {

@@ -18,7 +18,10 @@ export class Translation {
       entity: this.entity(entity),
       filter: this.filter(filter),
       groupBy: groupBy.map((key) => this.value(key)),
-      measures: measures.map((measure) => ({ ...measure, column: measure.column && this.column(measure.column) })),
+      measures: measures.map((measure) => ({
+        ...measure,
+        column: measure.column && this.column(measure.column),
+      })),
     };
   }
 
@@ -36,17 +39,27 @@ export class Translation {
   private entity(entity: EntityModel): EntityModel {
     const copy = this.copies.get(entity);
     if (copy) return copy;
-    const missing = entity.origin === 'link' ? entity.references.find(({ target }) => !this.copies.has(target)) : null;
+    const missing =
+      entity.origin === 'link'
+        ? entity.references.find(({ target }) => !this.copies.has(target))
+        : null;
     const { name } = missing?.target ?? entity;
     const cause = `This needs ${name}, directly or through a relation or an access rule, and ${name} is not mirrored.`;
-    throw new StoreweaveError('BAD_USER_INPUT', `${cause} Leave out @mirror, or add it to mirror.entities.`, {
-      entity: name,
-    });
+    throw new StoreweaveError(
+      'BAD_USER_INPUT',
+      `${cause} Leave out @mirror, or add it to mirror.entities.`,
+      {
+        entity: name,
+      },
+    );
   }
 
   private value({ path, column }: ValuePath): ValuePath {
     return {
-      path: path.map(({ relation, filter }) => ({ relation: this.relation(relation), filter: this.filter(filter) })),
+      path: path.map(({ relation, filter }) => ({
+        relation: this.relation(relation),
+        filter: this.filter(filter),
+      })),
       column: this.column(column),
     };
   }
@@ -61,7 +74,11 @@ export class Translation {
       case 'in':
         return { ...filter, columns: this.columns(filter.columns) };
       case 'related':
-        return { ...filter, relation: this.relation(filter.relation), filter: this.filter(filter.filter) };
+        return {
+          ...filter,
+          relation: this.relation(filter.relation),
+          filter: this.filter(filter.filter),
+        };
       case 'null':
       case 'compare':
       case 'text':
@@ -73,7 +90,13 @@ export class Translation {
   private relation(relation: DirectRelation): DirectRelation {
     const entity = this.entity(relation.entity);
     const target = this.entity(relation.target);
-    return { ...relation, entity, target, from: this.columns(relation.from), to: this.columns(relation.to) };
+    return {
+      ...relation,
+      entity,
+      target,
+      from: this.columns(relation.from),
+      to: this.columns(relation.to),
+    };
   }
 
   private columns(columns: readonly ColumnModel[]): ColumnModel[] {
@@ -83,7 +106,11 @@ export class Translation {
   private column(column: ColumnModel): ColumnModel {
     const entity = this.entity(column.entity);
     if (!column.derived) return entity.column.get(column.property) as ColumnModel;
-    const copy = this.derived.get(column) ?? { ...column, entity, derived: this.expression(column.derived) };
+    const copy = this.derived.get(column) ?? {
+      ...column,
+      entity,
+      derived: this.expression(column.derived),
+    };
     this.derived.set(column, copy);
     return copy;
   }
@@ -97,7 +124,11 @@ export class Translation {
       case 'datePart':
         return { ...expression, column: this.column(expression.column) };
       case 'arithmetic':
-        return { ...expression, left: this.expression(expression.left), right: this.expression(expression.right) };
+        return {
+          ...expression,
+          left: this.expression(expression.left),
+          right: this.expression(expression.right),
+        };
     }
   }
 }

@@ -18,8 +18,14 @@ export interface EntityDraft extends EntityModel {
   referrers: Reference[];
 }
 
-export function modelError(entity: { name: string }, property: string | undefined, problem: string): SetupError {
-  return new SetupError(`${entity.name}${property === undefined ? '' : `.${property}`}: ${problem}`);
+export function modelError(
+  entity: { name: string },
+  property: string | undefined,
+  problem: string,
+): SetupError {
+  return new SetupError(
+    `${entity.name}${property === undefined ? '' : `.${property}`}: ${problem}`,
+  );
 }
 
 /**
@@ -37,12 +43,19 @@ export function columnsNamed(
   return list.map((name) => {
     const column = entity.columns[properties.indexOf(name)];
     if (column) return column;
-    const remedy = didYouMean(String(name), properties) || ' Declare it with @Column, or name another property.';
+    const remedy =
+      didYouMean(String(name), properties) || ' Declare it with @Column, or name another property.';
     throw errorFor(`names "${name}", which is not a stored column of ${entity.name}.${remedy}`);
   });
 }
 
-export function fieldMetadata(options: FieldOptions): Pick<ColumnModel, 'description' | 'deprecated' | 'hidden'> {
+export function fieldMetadata(
+  options: FieldOptions,
+): Pick<ColumnModel, 'description' | 'deprecated' | 'hidden'> {
   const { description, deprecated, hidden = false } = options;
-  return { description, hidden, deprecated: deprecated === true ? 'No longer supported.' : deprecated || undefined };
+  return {
+    description,
+    hidden,
+    deprecated: deprecated === true ? 'No longer supported.' : deprecated || undefined,
+  };
 }

@@ -50,8 +50,12 @@ export function draftEntity(
     referrers: [],
   };
   const columns = properties.filter((declaration) => declaration.kind === 'column');
-  for (const declaration of columns) if (declaration.formula === undefined) addColumn(entity, declaration);
-  for (const declaration of columns) if (declaration.formula !== undefined) addComputed(entity, declaration);
+  for (const declaration of columns) {
+    if (declaration.formula === undefined) addColumn(entity, declaration);
+  }
+  for (const declaration of columns) {
+    if (declaration.formula !== undefined) addComputed(entity, declaration);
+  }
   addLists(entity, options);
   return entity;
 }
@@ -78,24 +82,32 @@ function columnOf(entity: EntityModel, declaration: ColumnDeclaration): ColumnMo
   const customType = typeof declared === 'string' ? undefined : declared;
   const type = typeof declared === 'string' ? declared : declared.storedAs;
   const options = customType ? withDefaults(declaration.options, customType) : declaration.options;
-  const { precision, values, maxLength, validate, access, oldName, nativeType, clustering } = options;
+  const { precision, values, maxLength, validate, access, oldName, nativeType, clustering } =
+    options;
   const array = options.array || undefined;
   const scale = options.scale ?? typeOf({ type }).impliedScale?.(precision);
   const canonical = (option: 'default' | 'min' | 'max', given: unknown): unknown => {
     if (given === undefined || typeof given === 'function') return given;
     const valueType = { type, scale, values, array: option === 'default' && array };
     const value = tryCoerce(valueType, given);
-    if (value === undefined) throw modelError(entity, property, `its ${option} must be ${describeType(valueType)}.`);
+    if (value === undefined) {
+      throw modelError(entity, property, `its ${option} must be ${describeType(valueType)}.`);
+    }
     return value;
   };
   const storedDefault = (given: unknown): unknown => {
     if (!isConverted({ customType })) return given;
-    if (typeof given === 'function')
+    if (typeof given === 'function') {
       return () => coerceValue(column, toStored(column, (given as () => unknown)() ?? null));
+    }
     try {
       return convertToStored({ customType, array }, given);
     } catch (error) {
-      throw modelError(entity, property, `its default is not a valid ${customType?.name}: ${reasonOf(error)}.`);
+      throw modelError(
+        entity,
+        property,
+        `its default is not a valid ${customType?.name}: ${reasonOf(error)}.`,
+      );
     }
   };
   const column: ColumnModel = {
@@ -129,19 +141,29 @@ function columnOf(entity: EntityModel, declaration: ColumnDeclaration): ColumnMo
   return column;
 }
 
-function withDefaults(options: ColumnDeclaration['options'], { defaults }: CustomType): ColumnDeclaration['options'] {
+function withDefaults(
+  options: ColumnDeclaration['options'],
+  { defaults }: CustomType,
+): ColumnDeclaration['options'] {
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  const nativeType = defaults.nativeType ? { ...defaults.nativeType, ...options.nativeType } : options.nativeType;
+  const nativeType = defaults.nativeType
+    ? { ...defaults.nativeType, ...options.nativeType }
+    : options.nativeType;
   return { ...defaults, ...Object.fromEntries(given), nativeType };
 }
 
 function addLists(entity: EntityDraft, { unique = [], indexes = [], shard }: EntityOptions): void {
   const resolve = (option: string, names: string | readonly string[]): ColumnModel[] =>
-    columnsNamed(entity, names, (problem) => modelError(entity, undefined, `"${option}" ${problem}`));
+    columnsNamed(entity, names, (problem) =>
+      modelError(entity, undefined, `"${option}" ${problem}`),
+    );
   entity.uniques.push(...unique.map((names) => resolve('unique', names)));
   entity.indexes.push(...indexes.map((names) => resolve('indexes', names)));
   if (!shard) return;
   const by = resolve('shard', shard.by)[0] as ColumnModel;
-  const { every = typeOf(by).dateParts.length > 0 ? 'month' : 'value', limit = DEFAULT_MAX_SHARDS } = shard;
+  const {
+    every = typeOf(by).dateParts.length > 0 ? 'month' : 'value',
+    limit = DEFAULT_MAX_SHARDS,
+  } = shard;
   entity.shard = { by, every, limit };
 }

@@ -6,18 +6,25 @@ import { columnsNamed, modelError } from './draft';
 const TOKEN = /\d+(?:\.\d+)?|[A-Za-z_]\w*|\S/g;
 
 /** The expression of a computed column. */
-export function parseFormula(entity: EntityModel, { property, type, formula = '' }: ColumnDeclaration): Expression {
-  const errorFor = (problem: string): Error => modelError(entity, property, `its formula ${problem}`);
-  const columnNamed = (name: string): ColumnModel => columnsNamed(entity, name, errorFor)[0] as ColumnModel;
+export function parseFormula(
+  entity: EntityModel,
+  { property, type, formula = '' }: ColumnDeclaration,
+): Expression {
+  const errorFor = (problem: string): Error =>
+    modelError(entity, property, `its formula ${problem}`);
+  const columnNamed = (name: string): ColumnModel =>
+    columnsNamed(entity, name, errorFor)[0] as ColumnModel;
 
   if (typeof formula !== 'string') {
     const column = columnNamed(formula.from);
-    if (!typeOf(column).operators.includes('path') || column.array)
+    if (!typeOf(column).operators.includes('path') || column.array) {
       throw errorFor(`has a path, so "${formula.from}" must be a json column.`);
+    }
     return { kind: 'path', column, path: formula.path };
   }
-  if (typeof type !== 'string' || !isNumeric({ type }))
+  if (typeof type !== 'string' || !isNumeric({ type })) {
     throw errorFor('gives a number. Make its type int, bigint, float or decimal.');
+  }
 
   const tokens: string[] = formula.match(TOKEN) ?? [];
   const unexpected = (token = 'the end'): Error =>
@@ -32,8 +39,14 @@ export function parseFormula(entity: EntityModel, { property, type, formula = ''
   const sum = (): Expression => chain(['+', '-'], () => chain(['*', '/'], factor));
   const factor = (): Expression => {
     const token = tokens.shift();
-    if (token === '-')
-      return { kind: 'arithmetic', operator: '-', left: { kind: 'number', value: '0' }, right: factor() };
+    if (token === '-') {
+      return {
+        kind: 'arithmetic',
+        operator: '-',
+        left: { kind: 'number', value: '0' },
+        right: factor(),
+      };
+    }
     if (token === '(') {
       const inner = sum();
       const closing = tokens.shift();
@@ -57,6 +70,7 @@ export function canBeNull(expression: Expression): boolean {
   if (expression.kind === 'path') return true;
   if (expression.kind !== 'arithmetic') return expression.column.nullable;
   const { operator, left, right } = expression;
-  const mayDivideByZero = operator === '/' && !(right.kind === 'number' && Number(right.value) !== 0);
+  const mayDivideByZero =
+    operator === '/' && !(right.kind === 'number' && Number(right.value) !== 0);
   return mayDivideByZero || canBeNull(left) || canBeNull(right);
 }

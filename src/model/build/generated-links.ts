@@ -28,13 +28,15 @@ export class GeneratedLinks {
   /** The link's references to the relation's own entity and to its target. */
   sidesFor(relation: DeclaredRelation, target: EntityDraft): [Reference, Reference] {
     const { entity, property, options } = relation;
-    if (options.by ?? options.to)
+    if (options.by ?? options.to) {
       throw modelError(entity, property, '"by" and "to" need "through" to name the link entity.');
+    }
     const toItself = entity === target;
     const isSecond = toItself ? options.inverse === true : entity.table > target.table;
     const [first, second] = isSecond ? [target, entity] : [entity, target];
     const table = options.link ?? `${first.table}_${toItself ? snakeCase(property) : second.table}`;
-    const link = this.byTable.get(table) ?? makeLink(table, first, second, options.store ?? first.store);
+    const link =
+      this.byTable.get(table) ?? makeLink(table, first, second, options.store ?? first.store);
     this.byTable.set(table, link);
 
     const side = isSecond ? 1 : 0;
@@ -59,7 +61,12 @@ export class GeneratedLinks {
   }
 }
 
-function makeLink(table: string, first: EntityDraft, second: EntityDraft, store: string): GeneratedLink {
+function makeLink(
+  table: string,
+  first: EntityDraft,
+  second: EntityDraft,
+  store: string,
+): GeneratedLink {
   const firstName = lowerFirst(first.name);
   const secondName = first === second ? `related${first.name}` : lowerFirst(second.name);
   const properties = [
@@ -74,7 +81,11 @@ function makeLink(table: string, first: EntityDraft, second: EntityDraft, store:
   const entity = draftEntity(namedClass(name), { options, properties }, 'link');
   const side = (parent: EntityDraft, property: string, from: ColumnModel[]): Reference => {
     const actions = { onDelete: 'cascade', onUpdate: 'cascade' } as const;
-    const reference = addReference({ child: entity, from, parent }, { kind: 'manyToOne', property }, actions);
+    const reference = addReference(
+      { child: entity, from, parent },
+      { kind: 'manyToOne', property },
+      actions,
+    );
     entity.relations.set(property, reference);
     return reference;
   };
@@ -85,7 +96,11 @@ function makeLink(table: string, first: EntityDraft, second: EntityDraft, store:
   return { entity, sides, usedBy: [] };
 }
 
-function keyColumns(parent: EntityDraft, propertyPrefix: string, namePrefix: string): ColumnDeclaration[] {
+function keyColumns(
+  parent: EntityDraft,
+  propertyPrefix: string,
+  namePrefix: string,
+): ColumnDeclaration[] {
   return parent.key.map(({ property, name, type, precision, scale, values, maxLength }) => ({
     kind: 'column',
     property: propertyPrefix + upperFirst(property),

@@ -18,5 +18,8 @@ export function normalizeIndexes(entity: EntityDraft): void {
 }
 
 function without(lists: readonly ColumnList[], taken: readonly ColumnList[]): ColumnList[] {
-  return lists.filter((list, index) => ![...taken, ...lists.slice(0, index)].some((other) => sameColumns(list, other)));
+  return lists.filter(
+    (list, index) =>
+      ![...taken, ...lists.slice(0, index)].some((other) => sameColumns(list, other)),
+  );
 }

@@ -16,7 +16,11 @@ type Named = { readonly kind: 'manyToOne' | 'oneToOne'; readonly property: strin
  * Builds the owning side of a relation. The first relation on a set of columns is also registered
  * as the entity's reference.
  */
-export function addReference(ends: ReferenceEnds, named: Named, options: Partial<ManyToOneOptions>): Reference {
+export function addReference(
+  ends: ReferenceEnds,
+  named: Named,
+  options: Partial<ManyToOneOptions>,
+): Reference {
   const { child, from, parent } = ends;
   const reference: Reference = {
     ...named,
@@ -42,7 +46,9 @@ export function addReference(ends: ReferenceEnds, named: Named, options: Partial
 }
 
 function findReference({ child, from, parent }: ReferenceEnds): Reference | undefined {
-  return child.references.find((reference) => reference.target === parent && sameColumns(reference.from, from));
+  return child.references.find(
+    (reference) => reference.target === parent && sameColumns(reference.from, from),
+  );
 }
 
 /**

@@ -8,12 +8,24 @@ export interface DeclaredRelation extends RelationDeclaration {
   readonly entity: EntityDraft;
 }
 
-/** Fills in every entity's relations and references, and returns the link entities made on the way. */
-export function linkRelations(entities: readonly EntityDraft[], declared: readonly DeclaredRelation[]): EntityDraft[] {
+/**
+ * Fills in every entity's relations and references, and returns the link entities made on the way.
+ */
+export function linkRelations(
+  entities: readonly EntityDraft[],
+  declared: readonly DeclaredRelation[],
+): EntityDraft[] {
   const byClass = new Map<unknown, EntityDraft>(entities.map((entity) => [entity.class, entity]));
   const resolve = ({ entity, property }: DeclaredRelation, thunk: unknown): EntityDraft => {
-    const isThunk = typeof thunk === 'function' && !/^class\b/.test(String(thunk)) && !byClass.has(thunk);
-    if (!isThunk) throw modelError(entity, property, 'give the related class as a function, such as () => Customer.');
+    const isThunk =
+      typeof thunk === 'function' && !/^class\b/.test(String(thunk)) && !byClass.has(thunk);
+    if (!isThunk) {
+      throw modelError(
+        entity,
+        property,
+        'give the related class as a function, such as () => Customer.',
+      );
+    }
     const related = (thunk as () => { name?: string } | undefined)();
     const found = byClass.get(related);
     if (found) return found;
@@ -26,7 +38,8 @@ export function linkRelations(entities: readonly EntityDraft[], declared: readon
 
   const links = new GeneratedLinks();
   const built = new Map<DeclaredRelation, RelationModel>();
-  // Owning sides go first, so that the other sides find their references and the actions set on them.
+  // Owning sides go first, so that the other sides find their references and the actions set on
+  // them.
   for (const relation of declared) {
     const { entity, kind, property, options } = relation;
     const target = resolve(relation, relation.target);
@@ -44,7 +57,10 @@ export function linkRelations(entities: readonly EntityDraft[], declared: readon
     } else if (kind === 'manyToMany') {
       const link = options.through && resolve(relation, options.through);
       const [near, fromLink] = link
-        ? [referenceFor(endsOf(relation, 'by', link, entity)), referenceFor(endsOf(relation, 'to', link, target))]
+        ? [
+            referenceFor(endsOf(relation, 'by', link, entity)),
+            referenceFor(endsOf(relation, 'to', link, target)),
+          ]
         : links.sidesFor(relation, target);
       const toLink = inverseOf(near, 'oneToMany', property, { hidden: true });
       entity.relations.set(property, {
@@ -91,10 +107,13 @@ function endsOf(
   child: EntityDraft,
   parent: EntityDraft,
 ): ReferenceEnds {
-  const errorFor = (problem: string): Error => modelError(relation.entity, relation.property, `"${option}" ${problem}`);
+  const errorFor = (problem: string): Error =>
+    modelError(relation.entity, relation.property, `"${option}" ${problem}`);
   const from = columnsNamed(child, relation.options[option] ?? [], errorFor);
   const describe = (columns: readonly ColumnModel[]): string =>
-    columns.map(({ property, type, array }) => `${property}: ${type}${array ? '[]' : ''}`).join(', ');
+    columns
+      .map(({ property, type, array }) => `${property}: ${type}${array ? '[]' : ''}`)
+      .join(', ');
   const fits = (column: ColumnModel, index: number): boolean =>
     column.type === parent.key[index]?.type && !column.array;
   if (from.length !== parent.key.length || !from.every(fits)) {

@@ -17,10 +17,14 @@ import { refuseBareDecorator } from './typed-decorator';
  * }
  * ```
  */
-export function Entity<T = unknown>(options: EntityOptions<T> = {}): (entityClass: EntityClass) => void {
+export function Entity<T = unknown>(
+  options: EntityOptions<T> = {},
+): (entityClass: EntityClass) => void {
   refuseBareDecorator(options);
   if (typeof options === 'function') {
-    throw new TypeError(`The decorator of ${(options as EntityClass).name} has no parentheses. Write @Entity().`);
+    throw new TypeError(
+      `The decorator of ${(options as EntityClass).name} has no parentheses. Write @Entity().`,
+    );
   }
   return (entityClass) => {
     ownDeclaration(entityClass).options = options as EntityOptions;

@@ -1,5 +1,10 @@
 import type { EntityClass } from '../model';
-import type { ManyToManyOptions, ManyToOneOptions, OneToManyOptions, OneToOneOptions } from '../options';
+import type {
+  ManyToManyOptions,
+  ManyToOneOptions,
+  OneToManyOptions,
+  OneToOneOptions,
+} from '../options';
 import { propertyDecorator, type TypedDecorator } from './typed-decorator';
 
 /**
@@ -26,7 +31,10 @@ type ToMany<T> = TypedDecorator<{ load(): Promise<T[]> }>;
  * }
  * ```
  */
-export function ManyToOne<T extends object>(target: () => EntityClass<T>, options: ManyToOneOptions): ToOne<T> {
+export function ManyToOne<T extends object>(
+  target: () => EntityClass<T>,
+  options: ManyToOneOptions,
+): ToOne<T> {
   return propertyDecorator({ kind: 'manyToOne', target, options });
 }
 
@@ -44,7 +52,10 @@ export function ManyToOne<T extends object>(target: () => EntityClass<T>, option
  * }
  * ```
  */
-export function OneToOne<T extends object>(target: () => EntityClass<T>, options: OneToOneOptions): ToOne<T> {
+export function OneToOne<T extends object>(
+  target: () => EntityClass<T>,
+  options: OneToOneOptions,
+): ToOne<T> {
   return propertyDecorator({ kind: 'oneToOne', target, options });
 }
 
@@ -61,7 +72,10 @@ export function OneToOne<T extends object>(target: () => EntityClass<T>, options
  * }
  * ```
  */
-export function OneToMany<T extends object>(target: () => EntityClass<T>, options: OneToManyOptions): ToMany<T> {
+export function OneToMany<T extends object>(
+  target: () => EntityClass<T>,
+  options: OneToManyOptions,
+): ToMany<T> {
   return propertyDecorator({ kind: 'oneToMany', target, options });
 }
 
@@ -79,6 +93,9 @@ export function OneToMany<T extends object>(target: () => EntityClass<T>, option
  * }
  * ```
  */
-export function ManyToMany<T extends object>(target: () => EntityClass<T>, options: ManyToManyOptions = {}): ToMany<T> {
+export function ManyToMany<T extends object>(
+  target: () => EntityClass<T>,
+  options: ManyToManyOptions = {},
+): ToMany<T> {
   return propertyDecorator({ kind: 'manyToMany', target, options });
 }

@@ -38,18 +38,24 @@ type Agreement<Actual, Value, Nullable> = unknown extends Value
  * A property decorator that compiles only on a property of type `Value`, with `| null` exactly when
  * `Nullable` is true.
  */
-export type TypedDecorator<Value, Nullable extends boolean = false> = <T extends object, P extends keyof T>(
+export type TypedDecorator<Value, Nullable extends boolean = false> = <
+  T extends object,
+  P extends keyof T,
+>(
   target: T & Agreement<T[P], Value, Nullable>,
   property: P,
 ) => void;
 
-type WithoutProperty<Declaration> = Declaration extends unknown ? Omit<Declaration, 'property'> : never;
+type WithoutProperty<Declaration> = Declaration extends unknown
+  ? Omit<Declaration, 'property'>
+  : never;
 
 /**
  * Returns the class if the value is its prototype, which is a member decorator's first argument.
  */
 export function classOfPrototype(value: unknown): { readonly name: string } | undefined {
-  const owner = (value as { constructor?: { name: string; prototype: unknown } } | undefined)?.constructor;
+  const owner = (value as { constructor?: { name: string; prototype: unknown } } | undefined)
+    ?.constructor;
   return owner?.prototype === value ? owner : undefined;
 }
 
@@ -71,7 +77,9 @@ export function refuseReplacedClass(listed: unknown, place: string): void {
 export function refuseBareDecorator(firstArgument: unknown): void {
   const owner = classOfPrototype(firstArgument);
   if (owner) {
-    throw new TypeError(`A decorator in ${owner.name} has no parentheses. Write @Version() or @Column('int'), say.`);
+    throw new TypeError(
+      `A decorator in ${owner.name} has no parentheses. Write @Version() or @Column('int'), say.`,
+    );
   }
 }
 
@@ -81,8 +89,13 @@ export function propertyDecorator(
   refuseBareDecorator(declaration.kind === 'column' ? declaration.type : declaration.target);
   return (target, property) => {
     if (target === undefined || typeof property === 'object') {
-      throw new TypeError('Storeweave\'s decorators need "experimentalDecorators": true in tsconfig.json.');
+      throw new TypeError(
+        'Storeweave\'s decorators need "experimentalDecorators": true in tsconfig.json.',
+      );
     }
-    ownDeclaration(target.constructor).properties.push({ ...declaration, property: String(property) });
+    ownDeclaration(target.constructor).properties.push({
+      ...declaration,
+      property: String(property),
+    });
   };
 }

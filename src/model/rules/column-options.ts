@@ -11,7 +11,10 @@ const MAX_PRECISION = 65;
 export function checkColumnOptions(entity: EntityModel): void {
   for (const column of entity.column.values()) {
     const problem =
-      misplacedOption(column) ?? typeOf(column).checkOptions?.(column) ?? badSize(column) ?? badDefault(column);
+      misplacedOption(column) ??
+      typeOf(column).checkOptions?.(column) ??
+      badSize(column) ??
+      badDefault(column);
     if (problem) throw modelError(entity, column.property, problem);
   }
 }
@@ -19,7 +22,9 @@ export function checkColumnOptions(entity: EntityModel): void {
 export function misplacedOption(
   column: { type: ColumnType } & Partial<Record<TypeOption, unknown>>,
 ): string | undefined {
-  const option = TYPE_OPTIONS.find((name) => column[name] !== undefined && !typeOf(column).options.includes(name));
+  const option = TYPE_OPTIONS.find(
+    (name) => column[name] !== undefined && !typeOf(column).options.includes(name),
+  );
   if (!option) return undefined;
   const types = COLUMN_TYPES.filter((type) => typeOf({ type }).options.includes(option));
   return `"${option}" is for ${types.join(', ')} columns, and this one is ${column.type}. Remove it.`;
@@ -28,8 +33,12 @@ export function misplacedOption(
 function badSize({ type, precision, scale, maxLength, min, max }: ColumnModel): string | undefined {
   const outside = (value: number | undefined, low: number, high: number): boolean =>
     value !== undefined && !(Number.isInteger(value) && value >= low && value <= high);
-  if (outside(precision, 1, MAX_PRECISION)) return `"precision" must be a whole number from 1 to ${MAX_PRECISION}.`;
-  if (outside(scale, 0, precision ?? 30)) return '"scale" must be a whole number from 0 to the precision.';
+  if (outside(precision, 1, MAX_PRECISION)) {
+    return `"precision" must be a whole number from 1 to ${MAX_PRECISION}.`;
+  }
+  if (outside(scale, 0, precision ?? 30)) {
+    return '"scale" must be a whole number from 0 to the precision.';
+  }
   if (outside(maxLength, 1, Infinity)) return '"maxLength" must be a whole number above 0.';
   if (min !== undefined && max !== undefined && compareValues({ type }, min, max) > 0) {
     return '"min" is above "max", so no value would fit. Swap them.';
@@ -43,8 +52,9 @@ function badDefault(column: ColumnModel): string | undefined {
     storableValue(column, column.default);
     return undefined;
   } catch (error) {
-    if (hasCode(error, 'BAD_USER_INPUT'))
+    if (hasCode(error, 'BAD_USER_INPUT')) {
       return `its default breaks its own rule, so change one of them. ${error.message}`;
+    }
     throw error;
   }
 }

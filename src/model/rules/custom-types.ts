@@ -11,7 +11,11 @@ export function checkCustomTypes(entities: readonly EntityModel[]): void {
     firstUses.set(name, first);
     if (first.customType !== column.customType) {
       const problem = `its type and that of ${first.entity.name}.${first.property} are both called "${name}".`;
-      throw modelError(column.entity, column.property, `${problem} Share one definition, or rename one.`);
+      throw modelError(
+        column.entity,
+        column.property,
+        `${problem} Share one definition, or rename one.`,
+      );
     }
   }
   // Generated link entities are never exposed, so they hold stored values and need no check.

@@ -23,9 +23,20 @@ const OWN_OPTIONS: Record<PropertyDeclaration['kind'] | 'key', string[]> = {
   manyToMany: words('through by to link store inverse'),
 };
 
-/** Catches what the compiler would, for JavaScript users and for configs that run without a type check. */
-export function checkDeclaration(entityClass: EntityClass, { options = {}, properties }: EntityDeclaration): void {
-  const checkKnown = (property: string | undefined, what: string, names: string[], known: readonly string[]): void => {
+/**
+ * Catches what the compiler would, for JavaScript users and for configs that run without a type
+ * check.
+ */
+export function checkDeclaration(
+  entityClass: EntityClass,
+  { options = {}, properties }: EntityDeclaration,
+): void {
+  const checkKnown = (
+    property: string | undefined,
+    what: string,
+    names: string[],
+    known: readonly string[],
+  ): void => {
     const unknown = names.find((name) => !known.includes(name));
     if (unknown === undefined) return;
     const remedy = didYouMean(unknown, known) || ` Use one of: ${known.join(', ')}.`;
@@ -35,23 +46,32 @@ export function checkDeclaration(entityClass: EntityClass, { options = {}, prope
     if (access === undefined || (access === 'public' && property === undefined)) return;
     if (typeof access !== 'object' || access === null) {
       const orPublic = property === undefined ? ", or be 'public'" : '';
-      throw modelError(entityClass, property, `"access" must hold rules, such as { read: true }${orPublic}.`);
+      throw modelError(
+        entityClass,
+        property,
+        `"access" must hold rules, such as { read: true }${orPublic}.`,
+      );
     }
     checkKnown(property, 'an access rule', Object.keys(access), words(rules));
   };
 
-  if (typeof options !== 'object')
+  if (typeof options !== 'object') {
     throw modelError(entityClass, undefined, "give its options as an object: { name: 'a_table' }.");
+  }
   checkKnown(undefined, 'an option of an entity', Object.keys(options), ENTITY);
   checkAccess(undefined, options.access, 'read write create update delete');
   const seen = new Set<string>();
   for (const declaration of properties) {
     const { property, kind } = declaration;
-    if (seen.has(property)) throw modelError(entityClass, property, 'it is mapped twice. Keep one of its decorators.');
+    if (seen.has(property)) {
+      throw modelError(entityClass, property, 'it is mapped twice. Keep one of its decorators.');
+    }
     seen.add(property);
     checkKnown(property, 'a kind of property', [String(kind)], Object.keys(OWN_OPTIONS));
     const known = [...FIELD, ...OWN_OPTIONS[kind === 'column' && declaration.isKey ? 'key' : kind]];
-    const given = Object.entries(declaration.options ?? {}).filter(([, value]) => value !== undefined);
+    const given = Object.entries(declaration.options ?? {}).filter(
+      ([, value]) => value !== undefined,
+    );
     checkKnown(
       property,
       'one of its options',
@@ -68,10 +88,18 @@ export function checkDeclaration(entityClass: EntityClass, { options = {}, prope
     if (isCustomType(type) && (declaration.formula !== undefined || declaration.role)) {
       const what = declaration.role ? `the ${declaration.role} column` : 'a computed column';
       const problem = `${what} takes only a built-in type, as Storeweave supplies its values.`;
-      throw modelError(entityClass, property, `${problem} Use '${type.storedAs}' in place of ${type.name}.`);
+      throw modelError(
+        entityClass,
+        property,
+        `${problem} Use '${type.storedAs}' in place of ${type.name}.`,
+      );
     }
     if (typeof type !== 'string' && !isCustomType(type)) {
-      throw modelError(entityClass, property, "give its type first, as in @Column('string', { nullable: true }).");
+      throw modelError(
+        entityClass,
+        property,
+        "give its type first, as in @Column('string', { nullable: true }).",
+      );
     }
     if (typeof type === 'string') checkKnown(property, 'a column type', [type], COLUMN_TYPES);
     checkAccess(property, declaration.options.access, 'read write');

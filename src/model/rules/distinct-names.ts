@@ -6,7 +6,11 @@ export function checkDistinctNames(entities: readonly EntityModel[]): void {
     entities,
     (entity) => entity.name,
     (entity) => {
-      throw modelError(entity, undefined, 'two entities have this name. Rename one class; "name" keeps its table.');
+      throw modelError(
+        entity,
+        undefined,
+        'two entities have this name. Rename one class; "name" keeps its table.',
+      );
     },
   );
   const tables = entities.filter((entity) => entity.managed);

@@ -29,20 +29,33 @@ export function checkEntityOptions(entity: EntityModel): void {
     throw fail(`"ttl" must be a whole number of seconds from 1 to ${MAX_TTL}.`);
   }
   if (appendOnly && roles.deletedAt) {
-    throw modelError(entity, roles.deletedAt.property, 'appendOnly rows are never deleted. Remove one of the two.');
+    throw modelError(
+      entity,
+      roles.deletedAt.property,
+      'appendOnly rows are never deleted. Remove one of the two.',
+    );
   }
-  const unknown = Object.keys(entity.operations).find((name) => !OPERATIONS.includes(name as OperationName));
+  const unknown = Object.keys(entity.operations).find(
+    (name) => !OPERATIONS.includes(name as OperationName),
+  );
   if (unknown !== undefined) {
     throw fail(
       `"${unknown}" is not an operation.${didYouMean(unknown, OPERATIONS) || ` Use: ${OPERATIONS.join(', ')}.`}`,
     );
   }
   if (!shard) return;
-  if (!(Number.isInteger(shard.limit) && shard.limit >= 1)) throw fail('"shard.limit" must be a whole number from 1.');
-  if (!typeOf(shard.by).canBeKey)
+  if (!(Number.isInteger(shard.limit) && shard.limit >= 1)) {
+    throw fail('"shard.limit" must be a whole number from 1.');
+  }
+  if (!typeOf(shard.by).canBeKey) {
     throw modelError(entity, shard.by.property, 'JSON cannot choose a shard. Use another column.');
+  }
   const dated = typeOf(shard.by).dateParts.length > 0;
-  if (shard.by.nullable || shard.by.array || !(dated ? ['year', 'month', 'day'] : ['value']).includes(shard.every)) {
+  if (
+    shard.by.nullable ||
+    shard.by.array ||
+    !(dated ? ['year', 'month', 'day'] : ['value']).includes(shard.every)
+  ) {
     throw modelError(
       entity,
       shard.by.property,

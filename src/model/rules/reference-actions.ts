@@ -7,7 +7,9 @@ const ACTIONS: ReferenceAction[] = ['restrict', 'cascade', 'setNull', 'setDefaul
 export function checkReferenceActions(entity: EntityModel): void {
   for (const reference of entity.references) {
     const problem =
-      actionProblem(reference, 'onDelete') ?? actionProblem(reference, 'onUpdate') ?? mutualProblem(reference);
+      actionProblem(reference, 'onDelete') ??
+      actionProblem(reference, 'onUpdate') ??
+      mutualProblem(reference);
     if (problem) throw modelError(entity, reference.property, problem);
   }
 }
@@ -31,7 +33,9 @@ function actionProblem(reference: Reference, option: 'onDelete' | 'onUpdate'): s
 function mutualProblem({ entity, target, from, kind }: Reference): string | undefined {
   const byKey = (reference: Pick<Reference, 'from' | 'kind'>): boolean =>
     reference.kind === 'oneToOne' && reference.from.every((column) => column.isKey);
-  const mutual = byKey({ from, kind }) && target.references.some((other) => other.target === entity && byKey(other));
+  const mutual =
+    byKey({ from, kind }) &&
+    target.references.some((other) => other.target === entity && byKey(other));
   return mutual
     ? `it and ${target.name} refer to each other by key. Add { inverse: true } on the parent's side.`
     : undefined;

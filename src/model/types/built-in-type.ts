@@ -22,7 +22,8 @@ export interface Arithmetic<Value> {
 
 /** How a generated key gets its value: from a counter in the store, or as a time-ordered UUID. */
 export type KeyGeneration<Value> =
-  { readonly kind: 'counter'; readonly largest: bigint; fromCount(count: bigint): Value } | { readonly kind: 'uuid' };
+  | { readonly kind: 'counter'; readonly largest: bigint; fromCount(count: bigint): Value }
+  | { readonly kind: 'uuid' };
 
 /** `Then` for a canonical form that is a string, a number or a boolean, and otherwise `Else`. */
 type IfJsonScalar<Value, Then, Else> = Value extends string | number | boolean ? Then : Else;
@@ -82,7 +83,10 @@ export interface BuiltInType<Value = unknown> {
   readonly aggregates: Readonly<Partial<Record<AggregateName, ColumnType>>>;
   /** The parts that rows can be grouped by. A type that has any is sharded by period. */
   readonly dateParts: readonly DatePart[];
-  /** A value in the period of the last moment before this one. With it, `lt` can skip one more shard. */
+  /**
+   * A value in the period of the last moment before this one. With it, `lt` can skip one more
+   * shard.
+   */
   justBefore?(value: Value): Value;
   readonly arithmetic: Arithmetic<Value> | undefined;
   readonly generation: KeyGeneration<Value> | undefined;

@@ -4,7 +4,8 @@ import type { BuiltInType } from './built-in-type';
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 
 const toBase64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64');
-const fromBase64 = (text: unknown): Uint8Array => new Uint8Array(Buffer.from(text as string, 'base64'));
+const fromBase64 = (text: unknown): Uint8Array =>
+  new Uint8Array(Buffer.from(text as string, 'base64'));
 
 export const bytesType: BuiltInType<Uint8Array> = {
   expected: 'bytes or base64 text',

@@ -5,12 +5,18 @@ import { TEXT_FORMS } from './shared';
 export const enumType: BuiltInType<string> = {
   ...TEXT_FORMS,
   expected: 'one of its values',
-  coerce: (input, { values }) => (values?.includes(input as string) ? (input as string) : undefined),
+  coerce: (input, { values }) =>
+    values?.includes(input as string) ? (input as string) : undefined,
   options: ['values'],
   checkOptions({ values }) {
-    const isList = Array.isArray(values) && values.length > 0 && values.every((value) => typeof value === 'string');
+    const isList =
+      Array.isArray(values) &&
+      values.length > 0 &&
+      values.every((value) => typeof value === 'string');
     if (!isList) return 'an enum needs its strings listed: { values: ["a", "b"] }.';
-    return new Set(values).size < values.length ? '"values" lists a value twice. Remove one.' : undefined;
+    return new Set(values).size < values.length
+      ? '"values" lists a value twice. Remove one.'
+      : undefined;
   },
   size: 'fixed',
   operators: ['equality', 'range'],

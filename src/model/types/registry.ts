@@ -39,12 +39,16 @@ export function typeOf({ type }: Pick<ValueType, 'type'>): BuiltInType {
 }
 
 /** How a column adds up. It is `undefined` unless the column holds one number. */
-export function arithmeticOf(column: Pick<ValueType, 'type' | 'array'>): Arithmetic<unknown> | undefined {
+export function arithmeticOf(
+  column: Pick<ValueType, 'type' | 'array'>,
+): Arithmetic<unknown> | undefined {
   return column.array ? undefined : typeOf(column).arithmetic;
 }
 
 /** The kind of number that a column's values or items are, if they are numbers. */
-export function numberKindOf(column: Pick<ValueType, 'type'>): Arithmetic<unknown>['kind'] | undefined {
+export function numberKindOf(
+  column: Pick<ValueType, 'type'>,
+): Arithmetic<unknown>['kind'] | undefined {
   return typeOf(column).arithmetic?.kind;
 }
 

@@ -26,6 +26,9 @@ export function primitiveForms<Value extends string | number | boolean>(): Primi
 /** The forms of a type whose canonical value is text that sorts by code point. */
 export const TEXT_FORMS = { ...primitiveForms<string>(), compare: compareText };
 
-export function compareNatively<Value extends number | bigint | boolean>(left: Value, right: Value): number {
+export function compareNatively<Value extends number | bigint | boolean>(
+  left: Value,
+  right: Value,
+): number {
   return left < right ? -1 : left > right ? 1 : 0;
 }

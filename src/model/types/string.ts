@@ -7,7 +7,8 @@ export const UNSTORABLE_TEXT = /[\0\p{Surrogate}]/u;
 export const stringType: BuiltInType<string> = {
   ...TEXT_FORMS,
   expected: 'a string with no U+0000 or lone surrogate',
-  coerce: (input) => (typeof input === 'string' && !UNSTORABLE_TEXT.test(input) ? input : undefined),
+  coerce: (input) =>
+    typeof input === 'string' && !UNSTORABLE_TEXT.test(input) ? input : undefined,
   options: ['maxLength'],
   checkSize(text, { maxLength }) {
     if (maxLength === undefined || text.length <= maxLength) return undefined;

@@ -7,7 +7,8 @@ const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 export const uuidType: BuiltInType<string> = {
   ...TEXT_FORMS,
   expected: 'a UUID',
-  coerce: (input) => (typeof input === 'string' && UUID.test(input) ? input.toLowerCase() : undefined),
+  coerce: (input) =>
+    typeof input === 'string' && UUID.test(input) ? input.toLowerCase() : undefined,
   options: [],
   size: 'fixed',
   operators: ['equality', 'range'],

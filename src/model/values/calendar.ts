@@ -14,7 +14,10 @@ export function parseDate(text: string): string | undefined {
   return year >= 1 && day >= 1 && day <= days ? text : undefined;
 }
 
-/** The canonical spelling of a time of day, which sorts as text. Digits finer than a microsecond are refused. */
+/**
+ * The canonical spelling of a time of day, which sorts as text. Digits finer than a microsecond are
+ * refused.
+ */
 export function parseTime(text: string): string | undefined {
   const [, minutes, seconds = ':00', fraction = ''] = TIME.exec(text) ?? [];
   const digits = fraction.replace(/0+$/, '');

@@ -30,7 +30,8 @@ export function compareValues(type: ValueType, left: unknown, right: unknown): n
 export function comparatorOf(type: ValueType): Compare {
   if (type.array) return (left, right) => compareValues(type, left, right);
   const { compare } = typeOf(type);
-  return (left, right) => (left === right ? 0 : left === null ? 1 : right === null ? -1 : compare(left, right));
+  return (left, right) =>
+    left === right ? 0 : left === null ? 1 : right === null ? -1 : compare(left, right);
 }
 
 /**

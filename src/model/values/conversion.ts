@@ -42,7 +42,9 @@ export function convertToStored({ customType, array }: Converted, value: unknown
 
 const NOT_A_VALUE = Symbol('not a value');
 
-/** An application's value as an input of the stored type, or `BAD_USER_INPUT` that names the column. */
+/**
+ * An application's value as an input of the stored type, or `BAD_USER_INPUT` that names the column.
+ */
 export function toStored(column: ColumnModel, value: unknown): unknown {
   if (!column.customType?.toStored) return value;
   const problem = `is not a valid ${column.customType.name}`;
@@ -72,17 +74,25 @@ export function tryToStored(column: ColumnModel, value: unknown): unknown {
  */
 export function toApplication(column: ColumnModel, stored: unknown, row?: Row): unknown {
   const { customType, entity, property } = column;
-  if (!customType?.fromStored || stored === null || stored === undefined) return copyStored(column, stored);
+  if (!customType?.fromStored || stored === null || stored === undefined) {
+    return copyStored(column, stored);
+  }
   try {
     return convertFromStored(column, customType, stored);
   } catch (cause) {
     const subject = `The stored value of ${entity.name}.${property}${describeKey(column, row)}`;
     const message = `${subject} is not a valid ${customType.name}: ${reasonOf(cause)}.`;
-    throw new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, field: property, cause });
+    throw new StoreweaveError('BAD_USER_INPUT', message, {
+      entity: entity.name,
+      field: property,
+      cause,
+    });
   }
 }
 
-/** Clients see the message, so it leaves out the parts of the key that some of them may not read. */
+/**
+ * Clients see the message, so it leaves out the parts of the key that some of them may not read.
+ */
 function describeKey({ entity }: ColumnModel, row: Row = {}): string {
   const parts = entity.key
     .filter(({ hidden, access, property }) => !hidden && !access && row[property] !== undefined)
@@ -93,7 +103,9 @@ function describeKey({ entity }: ColumnModel, row: Row = {}): string {
 /** The application's value if it converts back to `stored`, and otherwise a `StoredValue`. */
 export function toLossless(type: ValueType & Converted, stored: unknown): unknown {
   const { customType } = type;
-  if (!customType?.fromStored || stored === null || stored === undefined) return copyStored(type, stored);
+  if (!customType?.fromStored || stored === null || stored === undefined) {
+    return copyStored(type, stored);
+  }
   try {
     const value = convertFromStored(type, customType, stored);
     const back = tryCoerce(type, convertToStored(type, value));

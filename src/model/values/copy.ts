@@ -16,7 +16,9 @@ export function copyValue(value: unknown): unknown {
 export function copyStored(column: ValueType, stored: unknown): unknown {
   if (typeof stored !== 'object' || stored === null) return stored;
   const { copy } = typeOf(column);
-  return column.array ? (stored as unknown[]).map((item) => (item === null ? null : copy(item))) : copy(stored);
+  return column.array
+    ? (stored as unknown[]).map((item) => (item === null ? null : copy(item)))
+    : copy(stored);
 }
 
 export function copyRow(columns: readonly ColumnModel[], row: Row): Row {

@@ -1,7 +1,14 @@
 import type { CustomType } from '../custom-type';
 import type { ColumnModel } from '../model';
 import { badValue } from './coerce';
-import { convertFromStored, isConverted, reasonOf, StoredValue, toLossless, toStored } from './conversion';
+import {
+  convertFromStored,
+  isConverted,
+  reasonOf,
+  StoredValue,
+  toLossless,
+  toStored,
+} from './conversion';
 import { fittedValue } from './storable';
 
 /**
@@ -20,7 +27,9 @@ export function validateCustom(
     const value = convertItem(column, type, item, index);
     const verdict = isExempt ? true : verdictOf(type, value);
     if (verdict === false) throw badValue(column, 'is not valid', index);
-    if (typeof verdict === 'string') throw badValue(column, `is not valid: ${verdict.replace(/\.$/, '')}`, index);
+    if (typeof verdict === 'string') {
+      throw badValue(column, `is not valid: ${verdict.replace(/\.$/, '')}`, index);
+    }
     return value;
   });
   return own?.(values as never);
@@ -32,30 +41,52 @@ export function validateCustom(
  */
 export function acceptInput(column: ColumnModel, input: unknown): unknown {
   const type = column.customType;
-  if (!type || !isConverted(column) || ![input].flat().some((item) => item instanceof StoredValue)) return input;
+  if (
+    !type ||
+    !isConverted(column) ||
+    ![input].flat().some((item) => item instanceof StoredValue)
+  ) {
+    return input;
+  }
   const stored = fittedValue(column, toStored(column, input));
   // A reference has to name its parent's key exactly.
-  if (column.entity.references.some(({ from }) => from.includes(column))) return toLossless(column, stored);
+  if (column.entity.references.some(({ from }) => from.includes(column))) {
+    return toLossless(column, stored);
+  }
   // A column may allow more than its type, whose conversion was not written for the rest.
   if (toLossless(column, stored) instanceof StoredValue) {
     const { scale = column.scale, values = column.values } = type.defaults;
-    fittedValue({ ...column, scale, values, precision: undefined, min: undefined, max: undefined }, stored);
+    fittedValue(
+      { ...column, scale, values, precision: undefined, min: undefined, max: undefined },
+      stored,
+    );
   }
   return mapItems(column, stored, (item, index) => convertItem(column, type, item, index));
 }
 
-/** Whether each value must be the key of an existing row, which may be older than the type's rules. */
+/**
+ * Whether each value must be the key of an existing row, which may be older than the type's rules.
+ */
 function isCheckedReference(column: ColumnModel): boolean {
   return column.entity.references.some(
     ({ from }) => from.includes(column) && from.every((part) => part === column || !part.nullable),
   );
 }
 
-function mapItems(column: ColumnModel, stored: unknown, map: (item: unknown, index?: number) => unknown): unknown {
+function mapItems(
+  column: ColumnModel,
+  stored: unknown,
+  map: (item: unknown, index?: number) => unknown,
+): unknown {
   return column.array ? (stored as unknown[]).map(map) : map(stored);
 }
 
-function convertItem(column: ColumnModel, type: CustomType, item: unknown, index?: number): unknown {
+function convertItem(
+  column: ColumnModel,
+  type: CustomType,
+  item: unknown,
+  index?: number,
+): unknown {
   if (!type.fromStored) return item;
   try {
     return convertFromStored({ type: column.type }, type, item);

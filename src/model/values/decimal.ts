@@ -27,14 +27,22 @@ export function parseDecimal(text: string): Decimal | undefined {
  */
 export function isCanonical(text: string, scale = 0): boolean {
   const point = text.indexOf('.');
-  return (point < 0 ? 0 : text.length - point - 1) === scale && text.length <= MAX_DIGITS && PLAIN.test(text);
+  return (
+    (point < 0 ? 0 : text.length - point - 1) === scale &&
+    text.length <= MAX_DIGITS &&
+    PLAIN.test(text)
+  );
 }
 
-/** The canonical spelling. It pads to `scale` and never rounds: a value with more places keeps them. */
+/**
+ * The canonical spelling. It pads to `scale` and never rounds: a value with more places keeps them.
+ */
 export function formatDecimal(value: Decimal | string | number, scale = 0): string {
   if (typeof value === 'string' && isCanonical(value, scale)) return value;
   const decimal = new Decimal(value);
-  return (decimal.isZero() ? decimal.abs() : decimal).toFixed(Math.max(scale, decimal.decimalPlaces()));
+  return (decimal.isZero() ? decimal.abs() : decimal).toFixed(
+    Math.max(scale, decimal.decimalPlaces()),
+  );
 }
 
 /** Formats an unscaled integer as a canonical decimal: 1250 at scale 2 is 12.50. */

@@ -6,7 +6,9 @@ import { sortedJson } from './text-order';
 /** Text that is the same exactly when the values are, for use as a `Map` key. Never store it. */
 export function tupleId(types: readonly ValueType[], values: readonly unknown[]): string {
   let id = '';
-  for (let index = 0; index < types.length; index++) id += `${valueId(types[index] as ValueType, values[index])},`;
+  for (let index = 0; index < types.length; index++) {
+    id += `${valueId(types[index] as ValueType, values[index])},`;
+  }
   return id;
 }
 

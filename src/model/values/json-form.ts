@@ -8,7 +8,9 @@ import { typeOf } from '../types/registry';
 export function toJsonValue(type: ValueType, value: unknown): unknown {
   if (value === null) return null;
   // Most values are strings, numbers or booleans, which are their own JSON form.
-  if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') return value;
+  if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') {
+    return value;
+  }
   if (type.array) return (value as unknown[]).map((item) => toJsonValue({ type: type.type }, item));
   return typeOf(type).toJson(value);
 }
@@ -19,7 +21,9 @@ export function toJsonValue(type: ValueType, value: unknown): unknown {
  */
 export function fromJsonValue(type: ValueType, json: unknown): unknown {
   if (json === null || json === undefined) return null;
-  if (type.array) return (json as unknown[]).map((item) => fromJsonValue({ type: type.type }, item));
+  if (type.array) {
+    return (json as unknown[]).map((item) => fromJsonValue({ type: type.type }, item));
+  }
   return typeOf(type).fromJson(json);
 }
 
@@ -29,7 +33,9 @@ export function fromJsonValue(type: ValueType, json: unknown): unknown {
  */
 export function toJsonRow(entity: EntityModel, row: Row): Row {
   const present = entity.columns.filter((column) => row[column.property] !== undefined);
-  return Object.fromEntries(present.map((column) => [column.name, toJsonValue(column, row[column.property])]));
+  return Object.fromEntries(
+    present.map((column) => [column.name, toJsonValue(column, row[column.property])]),
+  );
 }
 
 /**
@@ -37,5 +43,7 @@ export function toJsonRow(entity: EntityModel, row: Row): Row {
  */
 export function fromJsonRow(entity: EntityModel, json: Row): Row {
   const present = entity.columns.filter((column) => Object.hasOwn(json, column.name));
-  return Object.fromEntries(present.map((column) => [column.property, fromJsonValue(column, json[column.name])]));
+  return Object.fromEntries(
+    present.map((column) => [column.property, fromJsonValue(column, json[column.name])]),
+  );
 }

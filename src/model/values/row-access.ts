@@ -9,8 +9,12 @@ import type { Row } from '../model';
 type Named = readonly { readonly property: string }[];
 
 export function rowMaker(columns: Named): (values: readonly unknown[]) => Row {
-  const members = columns.map(({ property }, index) => `${JSON.stringify(property)}: values[${index}]`);
-  return new Function('values', `return { ${members.join(', ')} };`) as (values: readonly unknown[]) => Row;
+  const members = columns.map(
+    ({ property }, index) => `${JSON.stringify(property)}: values[${index}]`,
+  );
+  return new Function('values', `return { ${members.join(', ')} };`) as (
+    values: readonly unknown[],
+  ) => Row;
 }
 
 export function valuesGetter(columns: Named): (row: Row) => unknown[] {

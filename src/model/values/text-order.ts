@@ -9,7 +9,9 @@ export function compareText(left: string, right: string): number {
   return left.length - right.length;
 }
 
-/** JSON text that does not depend on the order of an object's keys, which some stores do not keep. */
+/**
+ * JSON text that does not depend on the order of an object's keys, which some stores do not keep.
+ */
 export function sortedJson(value: unknown): string {
   if (value === null || typeof value !== 'object') return JSON.stringify(value);
   if (Array.isArray(value)) return `[${value.map(sortedJson).join(',')}]`;

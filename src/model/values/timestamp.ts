@@ -1,6 +1,9 @@
 import { parseDate } from './calendar';
 
-/** A `Date` that keeps the microseconds which some stores hold, so that cursors and comparisons stay exact. */
+/**
+ * A `Date` that keeps the microseconds which some stores hold, so that cursors and comparisons stay
+ * exact.
+ */
 export class MicrosecondDate extends Date {
   constructor(
     epochMilliseconds: number,
@@ -20,7 +23,9 @@ export function microsecondsOf(date: Date): number {
 }
 
 export function timestampAt(epochMilliseconds: number, microseconds = 0): Date {
-  return microseconds === 0 ? new Date(epochMilliseconds) : new MicrosecondDate(epochMilliseconds, microseconds);
+  return microseconds === 0
+    ? new Date(epochMilliseconds)
+    : new MicrosecondDate(epochMilliseconds, microseconds);
 }
 
 export function fromEpochMicroseconds(microseconds: bigint): Date {
@@ -41,9 +46,12 @@ const TIMESTAMP =
  */
 export function parseTimestamp(text: string, assumeUtc = false): Date | undefined {
   const [, date, time, fraction = '', zone] = TIMESTAMP.exec(text) ?? [];
-  if (date === undefined || parseDate(date) === undefined || (zone === undefined && !assumeUtc)) return undefined;
+  if (date === undefined || parseDate(date) === undefined || (zone === undefined && !assumeUtc)) {
+    return undefined;
+  }
   const digits = fraction.padEnd(6, '0');
-  const milliseconds = Date.parse(`${date}T${time}Z`) + Number(digits.slice(0, 3)) - offsetMinutes(zone) * 60_000;
+  const milliseconds =
+    Date.parse(`${date}T${time}Z`) + Number(digits.slice(0, 3)) - offsetMinutes(zone) * 60_000;
   return timestampAt(milliseconds, Number(digits.slice(3, 6)));
 }
 

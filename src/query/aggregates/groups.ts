@@ -22,9 +22,17 @@ export async function groups(reads: Reads, requested: AggregateQuery): Promise<G
   const pushed = isNothing(query.filter) ? undefined : await pushedDown(reads, query);
   if (pushed) return pushed;
 
-  const batches = select(reads, { entity, ...narrowed, order: [], columns: columnsOf(query), counted: 'all' });
+  const batches = select(reads, {
+    entity,
+    ...narrowed,
+    order: [],
+    columns: columnsOf(query),
+    counted: 'all',
+  });
   const totals = totalsFor(reads, query);
-  for await (const rows of followsRelations(query) ? gathered(reads.context, batches, PROBE_ROWS) : batches) {
+  for await (const rows of followsRelations(query)
+    ? gathered(reads.context, batches, PROBE_ROWS)
+    : batches) {
     await addRows(reads, query, totals, rows);
   }
   return totals.groups();
@@ -35,7 +43,8 @@ async function pushedDown(reads: Reads, query: AggregateQuery): Promise<Group[] 
   if (!canPush(reads.source, filter)) return undefined;
   const { source } = reads;
   const mustMerge =
-    followsRelations(query) && !(source.joinsGroupKeys && groupBy.every((key) => canPushValue(source, key)));
+    followsRelations(query) &&
+    !(source.joinsGroupKeys && groupBy.every((key) => canPushValue(source, key)));
   if (mustMerge || pendingFor(source, entity, filter)) return mergedFromParts(reads, query);
   const columns = groupBy.map((key) => key.column);
   const paths = followsRelations(query) ? groupBy.map((key) => key.path) : undefined;
@@ -54,22 +63,42 @@ async function mergedFromParts(reads: Reads, query: AggregateQuery): Promise<Gro
   const { entity, filter, groupBy, measures } = query;
   const isDistinct = (measure: Measure): boolean => measure.function === 'countDistinct';
   const keyColumns = groupBy.flatMap(({ path, column }) => path[0]?.relation.from ?? column);
-  const columns = [...new Set([...keyColumns, ...measures.filter(isDistinct).flatMap(({ column }) => column ?? [])])];
-  const additive: Measure[] = [...measures.filter((measure) => !isDistinct(measure)), { function: 'count' }];
+  const columns = [
+    ...new Set([
+      ...keyColumns,
+      ...measures.filter(isDistinct).flatMap(({ column }) => column ?? []),
+    ]),
+  ];
+  const additive: Measure[] = [
+    ...measures.filter((measure) => !isDistinct(measure)),
+    { function: 'count' },
+  ];
   const pending = pendingFor(reads.source, entity, filter) ?? new Map<string, null>();
   const replaced = oneOf(entity.key, keysOf(entity, pending));
-  const parts = await aggregateInStore(reads, entity, and([filter, not(replaced)]), columns, additive);
+  const parts = await aggregateInStore(
+    reads,
+    entity,
+    and([filter, not(replaced)]),
+    columns,
+    additive,
+  );
   if (!parts || parts.length > reads.maxScanRows) return undefined;
 
-  const partRows = parts.map(({ key }) => Object.fromEntries(columns.map(({ property }, at) => [property, key[at]])));
+  const partRows = parts.map(({ key }) =>
+    Object.fromEntries(columns.map(({ property }, at) => [property, key[at]])),
+  );
   const related = groupBy.filter(({ path }) => path.length > 0);
   const relatedValues = await valuesOf(reads, related, partRows);
   const totals = totalsFor(reads, query);
   parts.forEach(({ key, values }, index) => {
     const valueAt = (column?: ColumnModel): unknown => key[columns.indexOf(column as ColumnModel)];
     totals.add(
-      groupBy.map((by) => (by.path.length > 0 ? relatedValues[index]?.[related.indexOf(by)] : valueAt(by.column))),
-      measures.map((measure) => (isDistinct(measure) ? valueAt(measure.column) : values[additive.indexOf(measure)])),
+      groupBy.map((by) =>
+        by.path.length > 0 ? relatedValues[index]?.[related.indexOf(by)] : valueAt(by.column),
+      ),
+      measures.map((measure) =>
+        isDistinct(measure) ? valueAt(measure.column) : values[additive.indexOf(measure)],
+      ),
     );
   });
   await addRows(
@@ -91,10 +120,18 @@ function aggregateInStore(
 ): Promise<Group[]> | undefined {
   const columns = [...groupBy, ...measures.flatMap((measure) => measure.column ?? [])];
   if (!columns.every((column) => canCompute(source, column))) return undefined;
-  return source.aggregate?.({ entity, filter, groupBy, groupPaths, measures, maxGroups: maxScanRows + 1 }, context);
+  return source.aggregate?.(
+    { entity, filter, groupBy, groupPaths, measures, maxGroups: maxScanRows + 1 },
+    context,
+  );
 }
 
-async function addRows(reads: Reads, { groupBy }: AggregateQuery, totals: Totals, rows: readonly Row[]): Promise<void> {
+async function addRows(
+  reads: Reads,
+  { groupBy }: AggregateQuery,
+  totals: Totals,
+  rows: readonly Row[],
+): Promise<void> {
   const keys = await valuesOf(reads, groupBy, rows);
   rows.forEach((row, index) => totals.addRow(keys[index] as unknown[], row));
 }
@@ -105,7 +142,10 @@ function totalsFor({ context }: Reads, { groupBy, measures }: AggregateQuery): T
 }
 
 function columnsOf({ groupBy, measures }: AggregateQuery): ColumnModel[] {
-  return [...groupBy.flatMap(columnsOfValue), ...measures.flatMap((measure) => measure.column ?? [])];
+  return [
+    ...groupBy.flatMap(columnsOfValue),
+    ...measures.flatMap((measure) => measure.column ?? []),
+  ];
 }
 
 function followsRelations({ groupBy }: AggregateQuery): boolean {
@@ -114,11 +154,17 @@ function followsRelations({ groupBy }: AggregateQuery): boolean {
 
 function tooManyGroups({ name }: EntityModel, maxScanRows: number): StoreweaveError {
   const cause = `Reading ${name} this way would pass more than ${maxScanRows} groups through the server.`;
-  return new StoreweaveError('LIMIT_EXCEEDED', `${cause} Narrow the filter, or raise limits.maxScanRows.`, {
-    entity: name,
-  });
+  return new StoreweaveError(
+    'LIMIT_EXCEEDED',
+    `${cause} Narrow the filter, or raise limits.maxScanRows.`,
+    {
+      entity: name,
+    },
+  );
 }
 
 function keysOf(entity: EntityModel, pending: ReadonlyMap<string, Row | null>): unknown[][] {
-  return [...pending].map(([id, row]) => (row ? tupleOf(entity.key, row) : tupleOfId(entity.key, id)));
+  return [...pending].map(([id, row]) =>
+    row ? tupleOf(entity.key, row) : tupleOfId(entity.key, id),
+  );
 }

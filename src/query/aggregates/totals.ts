@@ -67,7 +67,10 @@ export class Totals {
     if (!group) {
       // The key is kept both as values and as its id.
       this.hold(2 * sizeOfValue(id) + ACCUMULATOR_BYTES * this.measures.length);
-      group = { key, accumulators: this.measures.map((measure) => accumulatorFor(measure, this.hold)) };
+      group = {
+        key,
+        accumulators: this.measures.map((measure) => accumulatorFor(measure, this.hold)),
+      };
       this.byId.set(id, group);
     }
     return group.accumulators;
@@ -103,8 +106,12 @@ function accumulatorFor(measure: Measure, hold: (bytes: number) => void): Accumu
 
 function summing({ type, scale }: ColumnModel): Accumulator {
   const kind = typeOf({ type }).arithmetic?.kind;
-  if (kind === 'float') return folding<number>(null, (total, value) => (total ?? 0) + (value as number));
-  if (kind === 'integer') return folding<bigint>(null, (total, value) => (total ?? 0n) + BigInt(value as bigint));
+  if (kind === 'float') {
+    return folding<number>(null, (total, value) => (total ?? 0) + (value as number));
+  }
+  if (kind === 'integer') {
+    return folding<bigint>(null, (total, value) => (total ?? 0n) + BigInt(value as bigint));
+  }
   return folding<Decimal>(
     null,
     (total, value) => total?.plus(value as string) ?? new Decimal(value as string),

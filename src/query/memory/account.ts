@@ -23,7 +23,10 @@ export function bytesInUse(): number {
   return processBytes;
 }
 
-/** The memory that one consumer holds, such as a request or a unit of work, counted against that of the process. */
+/**
+ * The memory that one consumer holds, such as a request or a unit of work, counted against that of
+ * the process.
+ */
 export class MemoryAccount {
   /**
    * Set by the first rejected charge. Later charges throw it too, which stops the consumer's work.
@@ -62,7 +65,9 @@ export class MemoryAccount {
     if (this.isClosed) return true;
     const { maxProcessBytes, maxUnitBytes = Infinity } = this.limits;
     const total = this.bytes + bytes;
-    if (total > maxUnitBytes || processBytes + bytes + this.headroomFor(total) > maxProcessBytes) return false;
+    if (total > maxUnitBytes || processBytes + bytes + this.headroomFor(total) > maxProcessBytes) {
+      return false;
+    }
     if (total > this.nextHeapCheck) {
       if (processBytes > maxProcessBytes / 4 && isHeapNearlyFull()) return false;
       this.nextHeapCheck = total + HEAP_CHECK_BYTES;
@@ -92,14 +97,19 @@ export class MemoryAccount {
    * Closes the account of a failed consumer, and stops the reads that are still under way for it.
    */
   abandon(): void {
-    this.failure ??= new StoreweaveError('LIMIT_EXCEEDED', 'The request has failed, so nothing more is read for it.');
+    this.failure ??= new StoreweaveError(
+      'LIMIT_EXCEEDED',
+      'The request has failed, so nothing more is read for it.',
+    );
     this.close();
   }
 
   /** Whether the bytes would fit if no other account held anything. */
   couldFit(bytes: number): boolean {
     const total = this.bytes + bytes;
-    return bytes <= this.remaining && total + this.headroomFor(total) <= this.limits.maxProcessBytes;
+    return (
+      bytes <= this.remaining && total + this.headroomFor(total) <= this.limits.maxProcessBytes
+    );
   }
 
   /** The error for a charge that does not fit. */

@@ -5,7 +5,10 @@ const CONDITION_BYTES = 100;
 /** Each value is held twice: in the filter, and in the statement or set that is built from it. */
 const COPIES = 2;
 
-/** The memory that a filter takes while it runs. Aliases can use one large variable hundreds of times. */
+/**
+ * The memory that a filter takes while it runs. Aliases can use one large variable hundreds of
+ * times.
+ */
 export function sizeOfFilter(filter: Filter): number {
   return CONDITION_BYTES + sizeOfOperands(filter);
 }

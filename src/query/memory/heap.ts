@@ -7,7 +7,9 @@ const OLD_SPACE_FLAG = /--max[-_]old[-_]space[-_]size=(\d+)/g;
  * large share of a small heap.
  */
 export const HEAP_LIMIT_BYTES = ((): number => {
-  const flags = [...`${process.env.NODE_OPTIONS} ${process.execArgv.join(' ')}`.matchAll(OLD_SPACE_FLAG)];
+  const flags = [
+    ...`${process.env.NODE_OPTIONS} ${process.execArgv.join(' ')}`.matchAll(OLD_SPACE_FLAG),
+  ];
   const flagged = Number(flags.at(-1)?.[1]) * 2 ** 20;
   return Math.min(getHeapStatistics().heap_size_limit, flagged || Infinity);
 })();

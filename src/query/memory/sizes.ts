@@ -1,6 +1,9 @@
 import type { Row } from '../../model/model';
 
-/** A store aims to keep each batch of a reading within this many bytes. A larger row is a batch by itself. */
+/**
+ * A store aims to keep each batch of a reading within this many bytes. A larger row is a batch by
+ * itself.
+ */
 export const BATCH_BYTES = 4 * 2 ** 20;
 
 const SLOT_BYTES = 8;

@@ -3,7 +3,9 @@ import { not, oneOf, or, type Comparator, type Filter } from '../filter';
 import { badInput, listOf, type Place } from '../parse-scope';
 import { columnAs, operandOf, type Operator, type Subject } from './operator';
 
-/** Whether a comparison holds for a value that is less than, equal to or greater than its operand. */
+/**
+ * Whether a comparison holds for a value that is less than, equal to or greater than its operand.
+ */
 interface Outcomes {
   readonly less: boolean;
   readonly equal: boolean;
@@ -86,7 +88,9 @@ function isNull(subject: Subject): Filter {
  * column.
  */
 function equalsOneOf(place: Place, subject: Subject, inputs: readonly unknown[]): Filter {
-  const values = inputs.filter((input) => input !== null).map((input) => operandOf(place, subject.column, input));
+  const values = inputs
+    .filter((input) => input !== null)
+    .map((input) => operandOf(place, subject.column, input));
   const types = subject.path ? [...new Set(values.map(jsonTypeOf))] : [subject.column.type];
   const parts = types.map((type) => {
     const ofType = subject.path ? values.filter((value) => jsonTypeOf(value) === type) : values;
@@ -98,7 +102,15 @@ function equalsOneOf(place: Place, subject: Subject, inputs: readonly unknown[])
 
 function among(column: ColumnModel, values: readonly unknown[], ignoreCase: boolean): Filter {
   if (ignoreCase && column.type === 'string') {
-    return or(values.map((text) => ({ kind: 'text', column, operator: 'equals', text: text as string, ignoreCase })));
+    return or(
+      values.map((text) => ({
+        kind: 'text',
+        column,
+        operator: 'equals',
+        text: text as string,
+        ignoreCase,
+      })),
+    );
   }
   if (values.length === 1 || column.type === 'json') {
     return or(values.map((value) => ({ kind: 'compare', column, operator: 'eq', value })));

@@ -3,7 +3,12 @@ import type { ColumnModel, ColumnType, ValueType } from '../../model/model';
 import type { OperatorFamily } from '../../model/types/built-in-type';
 import { typeOf } from '../../model/types/registry';
 import { describeType, tryCoerce } from '../../model/values/coerce';
-import { convertToStored, holdsInstance, isConverted, reasonOf } from '../../model/values/conversion';
+import {
+  convertToStored,
+  holdsInstance,
+  isConverted,
+  reasonOf,
+} from '../../model/values/conversion';
 import { jsonPathOf, type JsonPath } from '../derived';
 import type { Filter } from '../filter';
 import { badInput, type Place } from '../parse-scope';
@@ -49,7 +54,9 @@ type OperandType = ValueType & Pick<ColumnModel, 'customType'>;
 
 /** The canonical value of an operand that may not be null. */
 export function operandOf(place: Place, type: OperandType, input: unknown): unknown {
-  if (input === null) throw badInput(place, 'cannot be null. Leave it out, or use isNull to find nulls.');
+  if (input === null) {
+    throw badInput(place, 'cannot be null. Leave it out, or use isNull to find nulls.');
+  }
   if (needsConversion(place, type, input)) return storedOperand(place, type, input);
   const value = tryCoerce(type, input);
   if (value === undefined) throw badInput(place, `must be ${describeType(type)}.`);
@@ -65,19 +72,29 @@ function needsConversion(place: Place, type: OperandType, input: unknown): boole
   return !typeOf(type).operators.includes('path') || holdsInstance(input);
 }
 
-/** The compiler cannot tell a converted column from a `json` one, so a wrong operand shows only here. */
+/**
+ * The compiler cannot tell a converted column from a `json` one, so a wrong operand shows only
+ * here.
+ */
 function storedOperand(place: Place, type: OperandType, input: unknown): unknown {
   const name = type.customType?.name;
   const mismatch = (detail: string): Error => {
-    const expected = type.array ? `a list of values of the type ${name}` : `a value of the type ${name}`;
-    return badInput(place, `expects ${expected}, and cannot use the ${typeof input} that it got (${detail}).`);
+    const expected = type.array
+      ? `a list of values of the type ${name}`
+      : `a value of the type ${name}`;
+    return badInput(
+      place,
+      `expects ${expected}, and cannot use the ${typeof input} that it got (${detail}).`,
+    );
   };
   let stored: unknown;
   try {
     stored = convertToStored(type, input);
   } catch (error) {
     // A TypeError is what `toStored` runs into when it gets a value of another kind.
-    if (isNativeError(error) && error.name === 'TypeError') throw mismatch(`"toStored" failed: ${reasonOf(error)}`);
+    if (isNativeError(error) && error.name === 'TypeError') {
+      throw mismatch(`"toStored" failed: ${reasonOf(error)}`);
+    }
     throw badInput(place, `is not a valid ${name}: ${reasonOf(error)}.`);
   }
   const value = tryCoerce(type, stored);

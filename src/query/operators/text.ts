@@ -27,7 +27,9 @@ export const TEXT_OPERATORS: Readonly<Record<Named, TextOperatorDefinition>> = {
 export function matchesText({ operator, text, ignoreCase }: TextFilter, value: string): boolean {
   const subject = ignoreCase ? foldCase(value) : value;
   const operand = ignoreCase ? foldCase(text) : text;
-  return operator === 'equals' ? subject === operand : TEXT_OPERATORS[operator].test(subject, operand);
+  return operator === 'equals'
+    ? subject === operand
+    : TEXT_OPERATORS[operator].test(subject, operand);
 }
 
 function textOperator(
@@ -40,7 +42,13 @@ function textOperator(
     operand: 'text',
     parse(place, subject, input) {
       const text = operandOf(place, { type: 'string' }, input) as string;
-      return { kind: 'text', column: columnAs(subject, 'string'), operator, text, ignoreCase: subject.ignoreCase };
+      return {
+        kind: 'text',
+        column: columnAs(subject, 'string'),
+        operator,
+        text,
+        ignoreCase: subject.ignoreCase,
+      };
     },
   };
 }

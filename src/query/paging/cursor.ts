@@ -14,7 +14,9 @@ interface CursorField extends ValueType {
   readonly nullable: boolean;
 }
 
-/** Writes and reads the cursors of one order of one entity. docs/filters.md describes the format. */
+/**
+ * Writes and reads the cursors of one order of one entity. docs/filters.md describes the format.
+ */
 export class CursorCodec {
   private readonly seed: number;
 

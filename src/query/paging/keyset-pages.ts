@@ -33,7 +33,11 @@ interface PageDraft {
  * Reads pages by sort key. With `per`, there is a page for each group that has a row inside or
  * beyond the cursors. Without it, there is exactly one.
  */
-export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narrowed): Promise<Page[]> {
+export async function keysetPages(
+  reads: Reads,
+  query: PageQuery,
+  narrowed: Narrowed,
+): Promise<Page[]> {
   const { entity, first, last, per, columns, lock } = query;
   const order = totalOrder(entity, query.order);
   const codec = CursorCodec.forOrder(entity, order);
@@ -49,7 +53,9 @@ export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narr
   const needed = rowsNeeded(query);
   const limit = needed && needed + (start?.inclusive || end?.inclusive ? 1 : 0);
   const fromEnd = first === undefined && last !== undefined;
-  const selection = fromEnd ? between(reads, backwards, end, start) : between(reads, forwards, start, end);
+  const selection = fromEnd
+    ? between(reads, backwards, end, start)
+    : between(reads, forwards, start, end);
   const rows = await keepRows(reads.context, select(reads, { ...selection, limit }), query);
 
   const drafts = new Map<string, PageDraft>(per ? [] : [['', emptyDraft([])]]);
@@ -72,16 +78,32 @@ export async function keysetPages(reads: Reads, query: PageQuery, narrowed: Narr
   }
 
   for (const { hasTie, edges } of drafts.values()) {
-    if (hasTie && (after || before || edges.length > Math.min(first ?? Infinity, last ?? Infinity)))
+    if (
+      hasTie &&
+      (after || before || edges.length > Math.min(first ?? Infinity, last ?? Infinity))
+    ) {
       throw tiedRows(entity);
+    }
   }
 
-  const lookOutside = async (side: 'earlier' | 'later', inwards: Selection, bound?: Bound): Promise<void> => {
+  const lookOutside = async (
+    side: 'earlier' | 'later',
+    inwards: Selection,
+    bound?: Bound,
+  ): Promise<void> => {
     if (!bound?.inclusive || drafts.get('')?.[side]) return;
-    const outside = { ...between(reads, inwards, undefined, bound), limit: 1, columns: [], lock: undefined };
+    const outside = {
+      ...between(reads, inwards, undefined, bound),
+      limit: 1,
+      columns: [],
+      lock: undefined,
+    };
     for (const row of await collect(select(reads, outside))) draftOf(row)[side] = true;
   };
-  await Promise.all([lookOutside('earlier', forwards, start), lookOutside('later', backwards, end)]);
+  await Promise.all([
+    lookOutside('earlier', forwards, start),
+    lookOutside('later', backwards, end),
+  ]);
   return [...drafts.values()].map((draft) => slicePage(query, draft.group, draft.edges, draft));
 }
 

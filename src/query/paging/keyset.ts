@@ -5,10 +5,15 @@ import { pinnedTuples } from '../pinned';
 import type { OrderTerm } from '../reader';
 
 /**
- * Matches the rows that come after `key` among those of `filter`. It has the shape `a >= 1 and (a > 1 or b > 2)`, whose
- * first part is a range that an index can serve.
+ * Matches the rows that come after `key` among those of `filter`. It has the shape
+ * `a >= 1 and (a > 1 or b > 2)`, whose first part is a range that an index can serve.
  */
-export function keysetFilter(filter: Filter, order: readonly OrderTerm[], key: SortKey, inclusive: boolean): Filter {
+export function keysetFilter(
+  filter: Filter,
+  order: readonly OrderTerm[],
+  key: SortKey,
+  inclusive: boolean,
+): Filter {
   let rest = inclusive ? EVERYTHING : NOTHING;
   for (let index = order.length - 1; index >= 0; index--) {
     const term = order[index] as OrderTerm;
@@ -33,13 +38,22 @@ function isFixedAt(filter: Filter, { path, column }: OrderTerm, value: unknown):
  * Matches the rows past `value` in one term. Null sorts above every value, and an absent related
  * row counts as null.
  */
-function beyond({ path, column, descending }: OrderTerm, value: unknown, inclusive: boolean): Filter {
+function beyond(
+  { path, column, descending }: OrderTerm,
+  value: unknown,
+  inclusive: boolean,
+): Filter {
   const along = (leaf: Filter): Filter =>
     path.reduceRight<Filter>(
-      (inner, { relation, filter }) => ({ kind: 'related', relation, filter: and([filter, inner]) }),
+      (inner, { relation, filter }) => ({
+        kind: 'related',
+        relation,
+        filter: and([filter, inner]),
+      }),
       leaf,
     );
-  const compare = (operator: Comparator): Filter => along({ kind: 'compare', column, operator, value });
+  const compare = (operator: Comparator): Filter =>
+    along({ kind: 'compare', column, operator, value });
   if (value === null) {
     const hasValue = along(not({ kind: 'null', column }));
     if (descending) return inclusive ? EVERYTHING : hasValue;

@@ -9,16 +9,32 @@ import type { Page, PageQuery } from '../query';
 import { CursorCodec, LazyEdge } from './cursor';
 import { rowsNeeded, slicePage } from './slice';
 
-/** A page in the store's own order. That order only runs forwards, so `last` has to read up to the end of the range. */
-export async function ownOrderPage(reads: Reads, query: PageQuery, narrowed: Narrowed): Promise<Page> {
+/**
+ * A page in the store's own order. That order only runs forwards, so `last` has to read up to the
+ * end of the range.
+ */
+export async function ownOrderPage(
+  reads: Reads,
+  query: PageQuery,
+  narrowed: Narrowed,
+): Promise<Page> {
   const { entity, first, last, columns, lock } = query;
   const codec = CursorCodec.forOwnOrder(entity);
-  const after = query.after === undefined ? undefined : positionOf(entity, codec.decode('after', query.after));
-  const before = query.before === undefined ? undefined : positionOf(entity, codec.decode('before', query.before));
+  const after =
+    query.after === undefined ? undefined : positionOf(entity, codec.decode('after', query.after));
+  const before =
+    query.before === undefined
+      ? undefined
+      : positionOf(entity, codec.decode('before', query.before));
   const selection: Selection = { entity, ...narrowed, order: [], columns, lock };
-  const idAt = (position?: OwnPosition): string | undefined => position && keyId(entity, position.row);
+  const idAt = (position?: OwnPosition): string | undefined =>
+    position && keyId(entity, position.row);
   const firstAfter = async (position?: OwnPosition): Promise<OwnPosition | undefined> =>
-    (await collect(ownPositions(reads, { ...selection, limit: 1, columns: [], lock: undefined }, position)))[0];
+    (
+      await collect(
+        ownPositions(reads, { ...selection, limit: 1, columns: [], lock: undefined }, position),
+      )
+    )[0];
 
   // The row at `before` may have been deleted, so the range also ends at the row that follows it.
   const [pastEnd, veryFirst] = await Promise.all([
@@ -27,7 +43,8 @@ export async function ownOrderPage(reads: Reads, query: PageQuery, narrowed: Nar
   ]);
   const ends = [idAt(before), idAt(pastEnd)];
   const needed = rowsNeeded(query);
-  const range: Selection = first === undefined ? { ...selection, counted: 'all' } : { ...selection, limit: needed };
+  const range: Selection =
+    first === undefined ? { ...selection, counted: 'all' } : { ...selection, limit: needed };
 
   let positions: OwnPosition[] = [];
   let next: OwnPosition | undefined;
@@ -44,7 +61,9 @@ export async function ownOrderPage(reads: Reads, query: PageQuery, narrowed: Nar
     later ||= end >= 0;
     if (end >= 0) break;
   }
-  const edges = positions.map(({ row, appended }) => new LazyEdge(row, [...tupleOf(entity.key, row), appended], codec));
+  const edges = positions.map(
+    ({ row, appended }) => new LazyEdge(row, [...tupleOf(entity.key, row), appended], codec),
+  );
   const earlier = veryFirst !== undefined && idAt(veryFirst) !== idAt(next);
   return slicePage(query, [], edges, { earlier, later });
 }

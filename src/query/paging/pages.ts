@@ -16,7 +16,9 @@ export async function pages(reads: Reads, query: PageQuery): Promise<Page[]> {
   const cursor = query.after ?? query.before;
   const staysOwn = usesOwnOrder(reads, query, narrowed.filter);
   const isByKey =
-    cursor === undefined ? !staysOwn : CursorCodec.forOrder(entity, totalOrder(entity, [])).tryDecode(cursor);
+    cursor === undefined
+      ? !staysOwn
+      : CursorCodec.forOrder(entity, totalOrder(entity, [])).tryDecode(cursor);
   if (isByKey) return keysetPages(reads, query, narrowed);
   return [await ownOrderPage(reads, query, staysOwn ? narrowed : { filter })];
 }

@@ -8,11 +8,21 @@ export interface Outside {
 
 /** How many rows between the cursors must be read to determine both the page and its flags. */
 export function rowsNeeded({ first, last }: PageQuery): number | undefined {
-  return first === undefined && last === undefined ? undefined : Math.max(first ?? 0, last ?? 0) + 1;
+  return first === undefined && last === undefined
+    ? undefined
+    : Math.max(first ?? 0, last ?? 0) + 1;
 }
 
-/** Relay's algorithm, given `rowsNeeded` edges from the start of the range, or from its end when there is no `first`. */
-export function slicePage({ first, last }: PageQuery, group: unknown[], between: Edge[], outside: Outside): Page {
+/**
+ * Relay's algorithm, given `rowsNeeded` edges from the start of the range, or from its end when
+ * there is no `first`.
+ */
+export function slicePage(
+  { first, last }: PageQuery,
+  group: unknown[],
+  between: Edge[],
+  outside: Outside,
+): Page {
   const leading = first === undefined ? between : between.slice(0, first);
   return {
     group,

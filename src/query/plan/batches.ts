@@ -31,7 +31,10 @@ export interface Window<T> {
 }
 
 /** Applies an offset and a limit to ordered items, and stops reading once every group is full. */
-export async function* windowed<T>(batches: AsyncIterable<T[]>, window: Window<T>): AsyncGenerator<T[]> {
+export async function* windowed<T>(
+  batches: AsyncIterable<T[]>,
+  window: Window<T>,
+): AsyncGenerator<T[]> {
   const { offset = 0, limit = Infinity, groupOf } = window;
   const seen = new Map<string, number>();
   let openGroups = groupOf ? (window.groupCount ?? Infinity) : 1;

@@ -18,7 +18,11 @@ export interface OwnPosition {
   readonly appended: boolean;
 }
 
-export function usesOwnOrder({ source }: Reads, { entity, order, per }: Query, filter: Filter): boolean {
+export function usesOwnOrder(
+  { source }: Reads,
+  { entity, order, per }: Query,
+  filter: Filter,
+): boolean {
   return order.length === 0 && !per && source.hasOwnOrder(entity, pushable(source, filter));
 }
 
@@ -26,12 +30,19 @@ export function usesOwnOrder({ source }: Reads, { entity, order, per }: Query, f
 export function inOwnOrder(reads: Reads, selection: Selection): AsyncIterable<Row[]> {
   if (!reads.source.pending(selection.entity)?.size) return select(reads, selection);
   return (async function* (): AsyncGenerator<Row[]> {
-    for await (const batch of ownPositions(reads, selection)) yield batch.map((position) => position.row);
+    for await (const batch of ownPositions(reads, selection)) {
+      yield batch.map((position) => position.row);
+    }
   })();
 }
 
-export function ownPositions(reads: Reads, selection: Selection, after?: OwnPosition): AsyncIterable<OwnPosition[]> {
-  const pending = pendingFor(reads.source, selection.entity, selection.filter) ?? new Map<string, null>();
+export function ownPositions(
+  reads: Reads,
+  selection: Selection,
+  after?: OwnPosition,
+): AsyncIterable<OwnPosition[]> {
+  const pending =
+    pendingFor(reads.source, selection.entity, selection.filter) ?? new Map<string, null>();
   return windowed(overlaid(reads, selection, pending, after), selection);
 }
 
@@ -50,7 +61,13 @@ async function* overlaid(
   const writtenById = new Map(written.map((row) => [keyId(entity, row), row]));
   if (!after?.appended) {
     const padded = limit === undefined ? undefined : offset + limit + pending.size;
-    const stored = { ...selection, limit: padded, offset: undefined, resumeAfter: after?.row, storedOnly: true };
+    const stored = {
+      ...selection,
+      limit: padded,
+      offset: undefined,
+      resumeAfter: after?.row,
+      storedOnly: true,
+    };
     for await (const batch of select(reads, stored)) {
       yield batch.flatMap((storedRow) => {
         const id = pending.size > 0 ? keyId(entity, storedRow) : '';
@@ -68,6 +85,8 @@ async function* overlaid(
   };
   for (const row of await collect(select(reads, placed))) writtenById.delete(keyId(entity, row));
   const compare = compareRows(totalOrder(entity, []));
-  const appended = [...writtenById.values()].filter((row) => !after?.appended || compare(row, after.row) > 0);
+  const appended = [...writtenById.values()].filter(
+    (row) => !after?.appended || compare(row, after.row) > 0,
+  );
   yield appended.sort(compare).map((row) => ({ row, appended: true }));
 }

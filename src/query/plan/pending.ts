@@ -18,7 +18,11 @@ export type Pending = ReadonlyMap<string, Row | null>;
  * The unit of work's pending writes that could affect a read, if any. They are copied, since it may
  * write more during the read.
  */
-export function pendingFor(source: DataSource, entity: EntityModel, filter: Filter): Pending | undefined {
+export function pendingFor(
+  source: DataSource,
+  entity: EntityModel,
+  filter: Filter,
+): Pending | undefined {
   const pending = source.pending(entity);
   if (!pending?.size) return undefined;
   const keys = pinnedTuples(filter, entity.key);
@@ -34,7 +38,11 @@ export async function matchingPending(
   pending: Pending,
 ): Promise<Row[]> {
   const rows = [...pending.values()].filter((row) => row !== null);
-  const matches = await keepMatching(reads, filter, await filledIn(reads, entity, rows, columnsOfFilter(filter)));
+  const matches = await keepMatching(
+    reads,
+    filter,
+    await filledIn(reads, entity, rows, columnsOfFilter(filter)),
+  );
   return filledIn(reads, entity, matches, columns.flatMap(sourcesOf));
 }
 
@@ -49,17 +57,23 @@ async function filledIn(
   columns: readonly ColumnModel[],
 ): Promise<Row[]> {
   const bulky = bulkyColumns(entity).filter((column) => columns.includes(column));
-  const isPartial = (row: Row): boolean => bulky.some(({ property }) => row[property] === undefined);
+  const isPartial = (row: Row): boolean =>
+    bulky.some(({ property }) => row[property] === undefined);
   const partial = rows.filter(isPartial);
   if (partial.length === 0) return rows;
-  const stored = await keepRows(reads.context, reads.stored(entity, sameAs(entity.key, partial), bulky));
+  const stored = await keepRows(
+    reads.context,
+    reads.stored(entity, sameAs(entity.key, partial), bulky),
+  );
   const byKey = new Map(stored.map((row) => [keyId(entity, row), row]));
   return rows.map((row) => {
     if (!isPartial(row)) return row;
     const source = byKey.get(keyId(entity, row));
     if (!source) throw notKept(entity);
     const filled = { ...row };
-    for (const { property } of bulky) if (filled[property] === undefined) filled[property] = source[property];
+    for (const { property } of bulky) {
+      if (filled[property] === undefined) filled[property] = source[property];
+    }
     return filled;
   });
 }

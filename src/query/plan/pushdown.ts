@@ -36,8 +36,13 @@ export function canCompute(source: DataSource, column: ColumnModel): boolean {
 }
 
 /** A join would miss the rows that the unit has written and the store has not seen. */
-function canJoin(source: DataSource, { relation, filter }: { relation: DirectRelation; filter: Filter }): boolean {
-  return source.joins(relation) && !source.pending(relation.target)?.size && canPush(source, filter);
+function canJoin(
+  source: DataSource,
+  { relation, filter }: { relation: DirectRelation; filter: Filter },
+): boolean {
+  return (
+    source.joins(relation) && !source.pending(relation.target)?.size && canPush(source, filter)
+  );
 }
 
 /** The part of a filter that the store may be asked for. It matches at least the same rows. */
@@ -45,7 +50,9 @@ export function pushable(source: DataSource, filter: Filter, negated = false): F
   switch (filter.kind) {
     case 'and':
     case 'or':
-      return (filter.kind === 'and' ? and : or)(filter.filters.map((part) => pushable(source, part, negated)));
+      return (filter.kind === 'and' ? and : or)(
+        filter.filters.map((part) => pushable(source, part, negated)),
+      );
     case 'not':
       return not(pushable(source, filter.filter, !negated));
     case 'null':

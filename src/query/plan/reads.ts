@@ -41,6 +41,10 @@ export interface Reads {
   /** The matching rows, in any order, up to the scan limit. */
   scan(entity: EntityModel, filter: Filter, columns: readonly ColumnModel[]): AsyncIterable<Row[]>;
   /** The store's rows, without the unit's pending writes. */
-  stored(entity: EntityModel, filter: Filter, columns: readonly ColumnModel[]): AsyncIterable<Row[]>;
+  stored(
+    entity: EntityModel,
+    filter: Filter,
+    columns: readonly ColumnModel[],
+  ): AsyncIterable<Row[]>;
   groups(query: AggregateQuery): Promise<Group[]>;
 }

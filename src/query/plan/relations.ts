@@ -25,7 +25,9 @@ export async function narrow(reads: Reads, entity: EntityModel, filter: Filter):
   let narrowingError: Error | undefined;
   const narrowed = await replaceRelated(filter, async (related) => {
     if (canPush(reads.source, related)) return related;
-    if (ownPin > 0 && ownPin >= pinStrength(related.relation.target, related.filter)) return related;
+    if (ownPin > 0 && ownPin >= pinStrength(related.relation.target, related.filter)) {
+      return related;
+    }
     try {
       return asList(related, await countOf(related));
     } catch (error) {
@@ -41,7 +43,11 @@ export async function narrow(reads: Reads, entity: EntityModel, filter: Filter):
  * Tests rows that are already loaded. Each relation in the filter costs one read, restricted to the
  * rows related to these.
  */
-export async function matching(reads: Reads, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
+export async function matching(
+  reads: Reads,
+  filter: Filter,
+  rows: readonly Row[],
+): Promise<boolean[]> {
   const parts = conjuncts(filter);
   const plain = and(parts.filter((part) => !hasRelations(part)));
   const passed = await evaluateAll(plain, rows, reads.context.signal);
@@ -49,12 +55,18 @@ export async function matching(reads: Reads, filter: Filter, rows: readonly Row[
   if (relational.length === 0) return passed;
   const candidates = rows.filter((_, index) => passed[index]);
   const countOf = relatedCounter(reads, candidates);
-  const rest = await replaceRelated(and(relational), async (related) => asList(related, await countOf(related)));
+  const rest = await replaceRelated(and(relational), async (related) =>
+    asList(related, await countOf(related)),
+  );
   const related = await evaluateAll(rest, rows, reads.context.signal);
   return passed.map((passes, index) => passes && related[index] === true);
 }
 
-export async function keepMatching(reads: Reads, filter: Filter, rows: readonly Row[]): Promise<Row[]> {
+export async function keepMatching(
+  reads: Reads,
+  filter: Filter,
+  rows: readonly Row[],
+): Promise<Row[]> {
   const passed = await matching(reads, filter, rows);
   return rows.filter((_, index) => passed[index]);
 }
@@ -73,14 +85,19 @@ export function relatedTo({ from, to }: DirectRelation, rows: readonly Row[]): F
  * Ranks a filter's selectivity: 2 if it pins a unique key, 1 if it pins a foreign key, or else 0.
  */
 function pinStrength(entity: EntityModel, filter: Filter): number {
-  const isPinned = (columns: readonly ColumnModel[]): boolean => pinnedTuples(filter, columns) !== undefined;
+  const isPinned = (columns: readonly ColumnModel[]): boolean =>
+    pinnedTuples(filter, columns) !== undefined;
   if (isPinned(entity.key) || entity.uniques.some(isPinned)) return 2;
   // Every read is pinned to its tenant, which says nothing about its size.
-  const isToParent = (columns: readonly ColumnModel[]): boolean => columns.some((column) => column.role !== 'tenant');
+  const isToParent = (columns: readonly ColumnModel[]): boolean =>
+    columns.some((column) => column.role !== 'tenant');
   return entity.references.some(({ from }) => isToParent(from) && isPinned(from)) ? 1 : 0;
 }
 
-async function replaceRelated(filter: Filter, replace: (related: Related) => Promise<Filter>): Promise<Filter> {
+async function replaceRelated(
+  filter: Filter,
+  replace: (related: Related) => Promise<Filter>,
+): Promise<Filter> {
   if (filter.kind === 'related') return replace(filter);
   if (filter.kind === 'not') return not(await replaceRelated(filter.filter, replace));
   if (!('filters' in filter) || !hasRelations(filter)) return filter;
@@ -92,19 +109,32 @@ async function replaceRelated(filter: Filter, replace: (related: Related) => Pro
  * Returns a function that counts matching related rows by the relation's columns. Comparisons of
  * the same count share one read.
  */
-function relatedCounter(reads: Reads, rows?: readonly Row[]): (related: Related) => Promise<Group[]> {
+function relatedCounter(
+  reads: Reads,
+  rows?: readonly Row[],
+): (related: Related) => Promise<Group[]> {
   const started: { related: Related; groups: Promise<Group[]> }[] = [];
   return (related) => {
     const { relation, filter } = related;
-    const same = started.find((other) => other.related.relation === relation && other.related.filter === filter);
+    const same = started.find(
+      (other) => other.related.relation === relation && other.related.filter === filter,
+    );
     if (same) return same.groups;
-    const groups = countRelated(reads, relation, rows ? and([relatedTo(relation, rows), filter]) : filter);
+    const groups = countRelated(
+      reads,
+      relation,
+      rows ? and([relatedTo(relation, rows), filter]) : filter,
+    );
     started.push({ related, groups });
     return groups;
   };
 }
 
-async function countRelated(reads: Reads, { target, to, many }: DirectRelation, filter: Filter): Promise<Group[]> {
+async function countRelated(
+  reads: Reads,
+  { target, to, many }: DirectRelation,
+  filter: Filter,
+): Promise<Group[]> {
   if (many) {
     const groupBy = to.map((column) => ({ path: [], column }));
     return reads.groups({ entity: target, filter, groupBy, measures: [{ function: 'count' }] });
@@ -118,9 +148,12 @@ async function countRelated(reads: Reads, { target, to, many }: DirectRelation, 
  * count of zero passes, the filter excludes the rows that fail.
  */
 function asList({ relation, count }: Related, groups: readonly Group[]): Filter {
-  const passes = (found: number): boolean => (count ? satisfies(count.operator, found - count.value) : found > 0);
+  const passes = (found: number): boolean =>
+    count ? satisfies(count.operator, found - count.value) : found > 0;
   const zeroPasses = passes(0);
-  const listed = groups.filter(({ key, values }) => !key.includes(null) && passes(values[0] as number) !== zeroPasses);
+  const listed = groups.filter(
+    ({ key, values }) => !key.includes(null) && passes(values[0] as number) !== zeroPasses,
+  );
   const list = among(
     relation.from,
     listed.map((group) => group.key),

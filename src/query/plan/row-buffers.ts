@@ -3,7 +3,9 @@ import { BATCH_BYTES, sizeOfRows } from '../memory/sizes';
 import type { Query } from '../query';
 import type { CallContext } from '../reader';
 
-/** What a row costs beyond its values: its place in lists and maps, and the entity that it becomes. */
+/**
+ * What a row costs beyond its values: its place in lists and maps, and the entity that it becomes.
+ */
 const ROW_OVERHEAD_BYTES = 160;
 
 export function costOfRows(rows: readonly Row[]): number {

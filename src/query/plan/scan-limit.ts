@@ -7,7 +7,11 @@ import { columnsOfFilter } from './pushdown';
 import type { Reads } from './reads';
 
 /** Passes rows on up to the scan limit, and throws when more are still wanted after that. */
-export async function* limited<T>(reads: Reads, query: Query, batches: AsyncIterable<T[]>): AsyncGenerator<T[]> {
+export async function* limited<T>(
+  reads: Reads,
+  query: Query,
+  batches: AsyncIterable<T[]>,
+): AsyncGenerator<T[]> {
   let allowed = reads.maxScanRows;
   for await (const batch of batches) {
     reads.context.signal?.throwIfAborted();
@@ -47,16 +51,24 @@ function remedyFor(query: Query): string {
 function indexFor({ entity, filter, order }: Query): ColumnModel[] {
   const parts = conjuncts(filter);
   const equal = parts.filter(isEquality).flatMap(columnsOfFilter);
-  const others = parts.filter((part) => !isEquality(part) && part.kind !== 'related').flatMap(columnsOfFilter);
+  const others = parts
+    .filter((part) => !isEquality(part) && part.kind !== 'related')
+    .flatMap(columnsOfFilter);
   const isLocal = order.every(({ path, column }) => path.length === 0 && !column.derived);
   const sorted = isLocal ? order.map((term) => term.column) : [];
   const [ranged] = others.filter((column) => !column.isKey);
   const columns = [...new Set([...equal, ...(ranged ? [ranged] : []), ...sorted])];
   // Stores add the key to an index by themselves.
-  const declared = columns.filter((column) => typeOf(column).canBeKey && (!column.isKey || equal.includes(column)));
+  const declared = columns.filter(
+    (column) => typeOf(column).canBeKey && (!column.isKey || equal.includes(column)),
+  );
   return declared.length > 0 || sorted[0] === entity.key[0] ? declared : sorted.slice(0, 1);
 }
 
 function isEquality(filter: Filter): boolean {
-  return filter.kind === 'in' || filter.kind === 'null' || (filter.kind === 'compare' && filter.operator === 'eq');
+  return (
+    filter.kind === 'in' ||
+    filter.kind === 'null' ||
+    (filter.kind === 'compare' && filter.operator === 'eq')
+  );
 }

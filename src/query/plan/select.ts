@@ -8,7 +8,14 @@ import type { Reading } from '../reader';
 import { mapped, NO_BATCHES, PROBE_ROWS, windowed } from './batches';
 import { gathered } from './row-buffers';
 import { matchingPending, pendingFor, withoutPending, type Pending } from './pending';
-import { canPush, canPushValue, columnsOfFilter, columnsOfValue, hasRelations, pushable } from './pushdown';
+import {
+  canPush,
+  canPushValue,
+  columnsOfFilter,
+  columnsOfValue,
+  hasRelations,
+  pushable,
+} from './pushdown';
 import type { Reads, Selection } from './reads';
 import { keepMatching } from './relations';
 import { limited } from './scan-limit';
@@ -51,8 +58,14 @@ export function select(reads: Reads, selection: Selection): AsyncIterable<Row[]>
   const isWindowed = reading.paged || (limit === undefined && !offset);
   const isComplete = pushesFilter && reading.exact && ordered && isWindowed && !pending;
   if (isComplete && selection.counted !== 'all') return reading.batches;
-  const unpushed = pushesFilter ? EVERYTHING : and(conjuncts(filter).filter((part) => !canPush(source, part)));
-  return finish(reads, selection, reading, { filter: reading.exact ? unpushed : filter, ordered, pending });
+  const unpushed = pushesFilter
+    ? EVERYTHING
+    : and(conjuncts(filter).filter((part) => !canPush(source, part)));
+  return finish(reads, selection, reading, {
+    filter: reading.exact ? unpushed : filter,
+    ordered,
+    pending,
+  });
 }
 
 async function* finish(
@@ -68,25 +81,33 @@ async function* finish(
       ? await matchingPending(reads, { ...selection, columns: columnsFor(selection) }, pending)
       : [];
     const comparesRows = !ordered || extra.length > 0;
-    const followsRelations = hasRelations(filter) || (comparesRows && order.some((term) => term.path.length > 0));
+    const followsRelations =
+      hasRelations(filter) || (comparesRows && order.some((term) => term.path.length > 0));
     let rows = reading.batches;
-    if (followsRelations) rows = gathered(reads.context, rows, Math.min(PROBE_ROWS, reads.maxScanRows));
+    if (followsRelations) {
+      rows = gathered(reads.context, rows, Math.min(PROBE_ROWS, reads.maxScanRows));
+    }
     if (isScan(selection, reading, remainder)) rows = limited(reads, selection, rows);
     if (pending) rows = mapped(rows, (batch) => withoutPending(entity, pending, batch));
     if (!isEverything(filter)) rows = mapped(rows, (batch) => keepMatching(reads, filter, batch));
     if (comparesRows) rows = (ordered ? merged : sorted)(reads, selection, rows, extra);
     const groupOf = per && ((row: Row): string => idOf(per, row));
-    const groupCount = per && limit !== undefined ? pinnedTuples(selection.filter, per)?.length : undefined;
+    const groupCount =
+      per && limit !== undefined ? pinnedTuples(selection.filter, per)?.length : undefined;
     yield* windowed(rows, { limit, offset, groupOf, groupCount });
   } catch (error) {
     throw narrowingError && hasCode(error, 'LIMIT_EXCEEDED') ? narrowingError : error;
   }
 }
 
-/** Whether the rows read count against the scan limit. Rows asked for by key are bounded by the request itself. */
+/**
+ * Whether the rows read count against the scan limit. Rows asked for by key are bounded by the
+ * request itself.
+ */
 function isScan(selection: Selection, reading: Reading, { filter, ordered }: Remainder): boolean {
   const { entity, counted, offset, limit, per } = selection;
-  const discardsRows = !isEverything(filter) || Boolean(offset) || (!reading.paged && per && limit !== undefined);
+  const discardsRows =
+    !isEverything(filter) || Boolean(offset) || (!reading.paged && per && limit !== undefined);
   const isCounted = counted === 'all' || !ordered || (counted !== 'held' && discardsRows);
   return Boolean(isCounted) && pinnedTuples(selection.filter, entity.key) === undefined;
 }

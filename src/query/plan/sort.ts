@@ -15,7 +15,11 @@ export interface Keyed {
 /** Surplus rows are dropped only after this many have accumulated, which amortizes the sorting. */
 const SLACK = 64;
 
-export async function keyed(reads: Reads, { order }: Pick<Selection, 'order'>, rows: readonly Row[]): Promise<Keyed[]> {
+export async function keyed(
+  reads: Reads,
+  { order }: Pick<Selection, 'order'>,
+  rows: readonly Row[],
+): Promise<Keyed[]> {
   const keys = await valuesOf(reads, order, rows);
   return rows.map((row, index) => ({ row, key: keys[index] as SortKey }));
 }
@@ -50,7 +54,10 @@ export async function* merged(
   waiting.add(await keyed(reads, selection, extra));
   waiting.sort();
   for await (const batch of batches) {
-    yield (await keyed(reads, selection, batch)).flatMap((item) => [...waiting.takeBefore(item), item.row]);
+    yield (await keyed(reads, selection, batch)).flatMap((item) => [
+      ...waiting.takeBefore(item),
+      item.row,
+    ]);
   }
   yield waiting.rest();
 }
@@ -92,7 +99,10 @@ class TopRows {
   takeBefore({ row, key }: Keyed): Row[] {
     const group = this.groupOf(row);
     const taken: Row[] = [];
-    while (group.length > 0 && compareKeys(this.selection.order, (group.at(-1) as Keyed).key, key) < 0) {
+    while (
+      group.length > 0 &&
+      compareKeys(this.selection.order, (group.at(-1) as Keyed).key, key) < 0
+    ) {
       taken.push((group.pop() as Keyed).row);
     }
     return taken;

@@ -10,8 +10,14 @@ import type { Reads } from './reads';
 import { relatedTo } from './relations';
 
 /** Each row's value for each of `wanted`, with one read for each relation on the way to them. */
-export async function valuesOf(reads: Reads, wanted: readonly ValuePath[], rows: readonly Row[]): Promise<unknown[][]> {
-  const values = rows.map((row) => wanted.map(({ path, column }) => (path.length > 0 ? null : valueOf(column, row))));
+export async function valuesOf(
+  reads: Reads,
+  wanted: readonly ValuePath[],
+  rows: readonly Row[],
+): Promise<unknown[][]> {
+  const values = rows.map((row) =>
+    wanted.map(({ path, column }) => (path.length > 0 ? null : valueOf(column, row))),
+  );
   const lookups = byFirstStep(wanted).map(async ({ step, positions, onward }) => {
     const { relation } = step;
     const filter = and([relatedTo(relation, rows), step.filter]);
@@ -19,7 +25,9 @@ export async function valuesOf(reads: Reads, wanted: readonly ValuePath[], rows:
     const targets = await keepRows(reads.context, reads.scan(relation.target, filter, columns));
     const targetValues = await valuesOf(reads, onward, targets);
     reads.context.memory?.release(costOfRows(targets));
-    const byId = new Map(targets.map((target, index) => [idOf(relation.to, target), targetValues[index]]));
+    const byId = new Map(
+      targets.map((target, index) => [idOf(relation.to, target), targetValues[index]]),
+    );
     rows.forEach((row, index) => {
       const found = byId.get(idOf(relation.from, row));
       if (!found) return;
@@ -42,7 +50,9 @@ function byFirstStep(wanted: readonly ValuePath[]): Lookup[] {
   const lookups: Lookup[] = [];
   wanted.forEach(({ path: [step, ...path], column }, position) => {
     if (!step) return;
-    let lookup = lookups.find((other) => other.step.relation === step.relation && other.step.filter === step.filter);
+    let lookup = lookups.find(
+      (other) => other.step.relation === step.relation && other.step.filter === step.filter,
+    );
     if (!lookup) {
       lookup = { step, positions: [], onward: [] };
       lookups.push(lookup);

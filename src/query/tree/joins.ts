@@ -9,21 +9,42 @@ import { withColumns, type Branch, type TreeQuery, type TreeReader } from './tre
  */
 type Cardinality = 'one' | 'many' | 'repeated';
 
-/** The top of a tree that its store can read with one statement, or `undefined` when that would join nothing. */
-export function joinedPart(source: DataSource, reader: TreeReader, query: TreeQuery): TreeQuery | undefined {
+/**
+ * The top of a tree that its store can read with one statement, or `undefined` when that would join
+ * nothing.
+ */
+export function joinedPart(
+  source: DataSource,
+  reader: TreeReader,
+  query: TreeQuery,
+): TreeQuery | undefined {
   const prune = (part: TreeQuery, cardinality: Cardinality): TreeQuery => {
     let { columns } = part;
     const branches: Branch[] = [];
     for (const branch of part.branches) {
       const { relation } = branch;
-      const fits = relation.many ? reader.nestsLists && suitsNesting(relation, cardinality) : isLookup(relation);
-      if (fits && source.joins(relation) && source.treesOf?.(branch.entity) && isNative(source, branch)) {
-        branches.push(prune(branch, relation.many ? 'many' : cardinality === 'one' ? 'one' : 'repeated') as Branch);
+      const fits = relation.many
+        ? reader.nestsLists && suitsNesting(relation, cardinality)
+        : isLookup(relation);
+      if (
+        fits &&
+        source.joins(relation) &&
+        source.treesOf?.(branch.entity) &&
+        isNative(source, branch)
+      ) {
+        branches.push(
+          prune(
+            branch,
+            relation.many ? 'many' : cardinality === 'one' ? 'one' : 'repeated',
+          ) as Branch,
+        );
       } else {
         columns = withColumns(columns, relation.from);
       }
     }
-    const isWhole = branches.length === part.branches.length && branches.every((it, at) => it === part.branches[at]);
+    const isWhole =
+      branches.length === part.branches.length &&
+      branches.every((it, at) => it === part.branches[at]);
     return isWhole ? part : { ...part, columns, branches };
   };
   if (!isNative(source, query)) return undefined;
@@ -46,5 +67,8 @@ function suitsNesting({ target }: DirectRelation, parents: Cardinality): boolean
 function isLookup({ target, to, owning }: DirectRelation): boolean {
   if (target.readOnly) return false;
   if (owning) return true;
-  return target.managed && [target.key, ...target.uniques].some((unique) => unique.every((it) => to.includes(it)));
+  return (
+    target.managed &&
+    [target.key, ...target.uniques].some((unique) => unique.every((it) => to.includes(it)))
+  );
 }

@@ -46,7 +46,10 @@ export async function readTreeTop(
     limit: rowsToRead(query),
     offset,
     per,
-    columns: query.branches.reduce((all, { relation }) => withColumns(all, relation.from), query.columns),
+    columns: query.branches.reduce(
+      (all, { relation }) => withColumns(all, relation.from),
+      query.columns,
+    ),
     valuesOnly: true,
     tooMany: maxRows + 1,
   });
@@ -55,5 +58,7 @@ export async function readTreeTop(
 }
 
 export function treeTooLarge({ name, plural }: EntityModel): StoreweaveError {
-  return new StoreweaveError('LIMIT_EXCEEDED', `There are too many ${plural} to read at once.`, { entity: name });
+  return new StoreweaveError('LIMIT_EXCEEDED', `There are too many ${plural} to read at once.`, {
+    entity: name,
+  });
 }

@@ -42,8 +42,8 @@ export interface TreeReader {
   /** Whether the reader can join to-many branches. If not, it receives only to-one branches. */
   readonly nestsLists: boolean;
   /**
-   * Reads at most one row more than `maxListRows` for each list. Returns `undefined` if the whole tree has
-   * more than `maxRows` rows, or too many bytes.
+   * Reads at most one row more than `maxListRows` for each list. Returns `undefined` if the whole
+   * tree has more than `maxRows` rows, or too many bytes.
    */
   read(query: TreeQuery, maxRows: number, context: CallContext): Promise<TreeRow[] | undefined>;
 }
@@ -58,7 +58,9 @@ export function sizeOfTree(rows: readonly TreeRow[]): number {
   return bytes;
 }
 
-/** The limit for each list. It is one more than `maxListRows`, so that an overflow can be detected. */
+/**
+ * The limit for each list. It is one more than `maxListRows`, so that an overflow can be detected.
+ */
 export function rowsToRead({ limit, maxListRows }: TreeQuery): number | undefined {
   return limit ?? (maxListRows === undefined ? undefined : maxListRows + 1);
 }
@@ -66,7 +68,10 @@ export function rowsToRead({ limit, maxListRows }: TreeQuery): number | undefine
 const widened = new WeakMap<object, WeakMap<object, readonly ColumnModel[]>>();
 
 /** Returns the union of two column lists, memoized so that the same inputs yield the same array. */
-export function withColumns(columns: readonly ColumnModel[], more: readonly ColumnModel[]): readonly ColumnModel[] {
+export function withColumns(
+  columns: readonly ColumnModel[],
+  more: readonly ColumnModel[],
+): readonly ColumnModel[] {
   let known = widened.get(columns);
   if (!known) {
     known = new WeakMap();

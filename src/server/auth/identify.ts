@@ -24,8 +24,13 @@ export function createIdentify({ auth }: ServerConfig, logger: Logger): Identify
       throw refusalOf(error);
     }
     if (!user) return ANONYMOUS;
-    if (!isRecord(user)) throw new SetupError('The "auth" function must return an object of claims, or null.');
-    return { user, tenant: options.tenantClaim === undefined ? null : tenantOf(user, options.tenantClaim) };
+    if (!isRecord(user)) {
+      throw new SetupError('The "auth" function must return an object of claims, or null.');
+    }
+    return {
+      user,
+      tenant: options.tenantClaim === undefined ? null : tenantOf(user, options.tenantClaim),
+    };
   };
 }
 
@@ -45,7 +50,9 @@ function loadJwt(): typeof Jwt {
 
 function refusalOf(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
-  if (!(error instanceof StoreweaveError)) return unauthenticated('The credentials were not accepted.', error);
+  if (!(error instanceof StoreweaveError)) {
+    return unauthenticated('The credentials were not accepted.', error);
+  }
   if (error.code === 'UNAUTHENTICATED') return unauthenticated(error.message);
   return new Refusal(error.code === 'STORE_UNAVAILABLE' ? 503 : 403, error.code, error.message);
 }

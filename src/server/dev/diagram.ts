@@ -65,7 +65,10 @@ function rowMiddle(column: ColumnModel, top: number): number {
   return top + (column.entity.columns.indexOf(column) + 1.5) * ROW + 8;
 }
 
-function drawReference({ entity, target, from, to }: Reference, boxes: ReadonlyMap<EntityModel, Box>): string {
+function drawReference(
+  { entity, target, from, to }: Reference,
+  boxes: ReadonlyMap<EntityModel, Box>,
+): string {
   const child = boxes.get(entity) as Box;
   const parent = boxes.get(target) as Box;
   const startY = rowMiddle(from[0] as ColumnModel, child.y);
@@ -76,7 +79,8 @@ function drawReference({ entity, target, from, to }: Reference, boxes: ReadonlyM
   const endX = parent.x + (entersRight ? WIDTH : 0);
   const bend = (right: boolean): number => (right ? 0.6 : -0.6) * GUTTER;
   const curve = `M${startX} ${startY}C${startX + bend(leavesRight)} ${startY} ${endX + bend(entersRight)} ${endY} ${endX} ${endY}`;
-  // An arrow that skips a store goes over the top, each length at its own height, so as not to strike out text.
+  // An arrow that skips a store goes over the top, each length at its own height, so as not to
+  // strike out text.
   const skipped = Math.abs(parent.x - child.x) / (WIDTH + GUTTER) - 1;
   const aside = (right: boolean): number => (right ? 1 : -1) * (PADDING + 12 + 6 * (skipped % 4));
   const detour = `M${startX} ${startY}h${aside(leavesRight)}V${20 - 5 * (skipped % 4)}H${endX + aside(entersRight)}V${endY}H${endX}`;

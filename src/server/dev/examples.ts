@@ -30,13 +30,14 @@ export function exampleQueries(schema: GraphQLSchema, model: Model): string {
 
   function select(field: Field, rows: number, indent: string, nested: boolean): string {
     const entity = entityOf(field);
-    const fields = Object.values((getNamedType(field.type) as GraphQLObjectType).getFields()).filter(
-      hasNoRequiredArguments,
-    );
+    const fields = Object.values(
+      (getNamedType(field.type) as GraphQLObjectType).getFields(),
+    ).filter(hasNoRequiredArguments);
     const columns = (entity?.columns ?? [])
       .filter(
         ({ property, access }) =>
-          !access && fields.some(({ name, type }) => name === property && isLeafType(getNamedType(type))),
+          !access &&
+          fields.some(({ name, type }) => name === property && isLeafType(getNamedType(type))),
       )
       .map(({ property }) => `${indent}  ${property}`);
     const relations = fields.filter(
@@ -44,19 +45,24 @@ export function exampleQueries(schema: GraphQLSchema, model: Model): string {
     );
     const lines = [
       ...(columns.length > 0 ? columns.slice(0, MAX_COLUMNS) : [`${indent}  __typename`]),
-      ...relations.slice(0, MAX_RELATIONS).map((related) => select(related, 3, `${indent}  `, false)),
+      ...relations
+        .slice(0, MAX_RELATIONS)
+        .map((related) => select(related, 3, `${indent}  `, false)),
     ];
     return `${indent}${field.name}${hasLimit(field) ? `(limit: ${rows})` : ''} {\n${lines.join('\n')}\n${indent}}`;
   }
 
   const queries = model.entities.filter(isPublic).flatMap((entity) => {
     const root = roots.find(
-      (field) => entityOf(field) === entity && isObjectType(getNamedType(field.type)) && hasLimit(field),
+      (field) =>
+        entityOf(field) === entity && isObjectType(getNamedType(field.type)) && hasLimit(field),
     );
     return root ? [`query ${entity.plural} {\n${select(root, 5, '  ', true)}\n}`] : [];
   });
   const shown =
-    queries.length > 0 ? queries.slice(0, MAX_EXAMPLES) : ['query Types {\n  __schema { types { name } }\n}'];
+    queries.length > 0
+      ? queries.slice(0, MAX_EXAMPLES)
+      : ['query Types {\n  __schema { types { name } }\n}'];
   return `${[INTRODUCTION, ...shown].join('\n\n')}\n`;
 }
 

@@ -1,10 +1,15 @@
 import type { ColumnModel, EntityModel, Model } from '../../model/model';
 
-/** The entities, their stores and their references as a Mermaid diagram. A dotted line crosses stores. */
+/**
+ * The entities, their stores and their references as a Mermaid diagram. A dotted line crosses
+ * stores.
+ */
 export function mermaidDiagram({ entities }: Model): string {
   const tables = entities.flatMap((entity) => [
     `  ${entity.name}["${entity.name} (${entity.store})"] {`,
-    ...entity.columns.map((column) => `    ${[typeLabel(column), column.property, keyLabel(column)].join(' ').trim()}`),
+    ...entity.columns.map(
+      (column) => `    ${[typeLabel(column), column.property, keyLabel(column)].join(' ').trim()}`,
+    ),
     '  }',
   ]);
   return ['erDiagram', ...tables, ...entities.flatMap(referenceLines)].join('\n');

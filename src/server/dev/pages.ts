@@ -15,12 +15,20 @@ const ASSETS = ['react.js', 'react-dom.js', 'graphiql.js', 'graphiql.css'];
 const ASSET_FOLDER = join(__dirname, '../../../dist/explorer');
 
 /** The explorer, which a browser gets at `/graphql`, and the diagram. */
-export function addDevPages(app: FastifyInstance, { api, model, stores }: ServerParts, config: ServerConfig): void {
+export function addDevPages(
+  app: FastifyInstance,
+  { api, model, stores }: ServerParts,
+  config: ServerConfig,
+): void {
   app.addHook('onRequest', (request, reply, done) => {
     const wantsPage =
-      request.method === 'GET' && request.url === '/graphql' && !request.headers.accept?.includes('json');
+      request.method === 'GET' &&
+      request.url === '/graphql' &&
+      !request.headers.accept?.includes('json');
     if (!wantsPage) return done();
-    void reply.type(HTML).send(explorerPage(config.exampleQueries ?? exampleQueries(api.schema, model)));
+    void reply
+      .type(HTML)
+      .send(explorerPage(config.exampleQueries ?? exampleQueries(api.schema, model)));
   });
   app.get('/', (_request, reply) => reply.redirect('/graphql'));
   app.get('/diagram', (_request, reply) => reply.type(HTML).send(diagramPage(model, stores)));

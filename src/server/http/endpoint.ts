@@ -21,7 +21,9 @@ export interface HttpReply {
   readonly body: string;
 }
 
-type HttpAnswer = Omit<Answer, 'result'> & { readonly result: FormattedExecutionResult | FormattedExecutionResult[] };
+type HttpAnswer = Omit<Answer, 'result'> & {
+  readonly result: FormattedExecutionResult | FormattedExecutionResult[];
+};
 
 /** Handles one GraphQL request over HTTP, whichever framework received it. It never rejects. */
 export async function answerHttp(
@@ -40,7 +42,9 @@ export async function answerHttp(
   let text: string;
   pipeline.enter();
   try {
-    if (!type) throw new Refusal(406, 'BAD_USER_INPUT', 'The Accept header must allow application/json.');
+    if (!type) {
+      throw new Refusal(406, 'BAD_USER_INPUT', 'The Accept header must allow application/json.');
+    }
     answer = await run(pipeline, request, body, requestId, memory);
     text = JSON.stringify(answer.result);
   } catch (error) {
@@ -50,14 +54,18 @@ export async function answerHttp(
     pipeline.leave();
   }
   countUntilSent(response, text, memory);
-  const headers: Record<string, string> = { 'content-type': type ?? PLAIN_JSON, 'x-request-id': requestId };
+  const headers: Record<string, string> = {
+    'content-type': type ?? PLAIN_JSON,
+    'x-request-id': requestId,
+  };
   if (request.method === 'GET') headers['cache-control'] = 'no-store';
   if (pipeline.isDraining) headers.connection = 'close';
   Object.assign(headers, answer.headers);
   pipeline.origins.addCorsHeaders(request.headers, headers);
   // Clients that ask for plain JSON cannot tell our 400 from a proxy's, so the GraphQL over HTTP
   // specification says that they get 200.
-  const refused = type === GRAPHQL_JSON && !Array.isArray(answer.result) && answer.result.data === undefined;
+  const refused =
+    type === GRAPHQL_JSON && !Array.isArray(answer.result) && answer.result.data === undefined;
   return { status: answer.status ?? (refused ? 400 : 200), headers, body: text };
 }
 
@@ -75,12 +83,15 @@ async function run(
   memory: MemoryAccount,
 ): Promise<HttpAnswer> {
   const { method, headers, url = '' } = request;
-  if (method !== 'GET' && method !== 'POST') throw new Refusal(405, 'BAD_USER_INPUT', 'Use GET or POST.', ALLOW);
+  if (method !== 'GET' && method !== 'POST') {
+    throw new Refusal(405, 'BAD_USER_INPUT', 'Use GET or POST.', ALLOW);
+  }
   if (method === 'GET') pipeline.origins.checkGet(headers);
   const caller: AccessContext = await pipeline.admit({ headers, raw: request });
   const key = idempotencyKeyOf(headers['idempotency-key']);
   const search = url.includes('?') ? url.slice(url.indexOf('?')) : '';
-  const input = method === 'GET' ? readSearch(search) : await readBody(headers, body, pipeline.limits, memory);
+  const input =
+    method === 'GET' ? readSearch(search) : await readBody(headers, body, pipeline.limits, memory);
   const endsAt = performance.now() + pipeline.limits.maxRequestMs;
   const delivery = { memory, answerBytes: 0 };
   const holdDocument: Exchange['holdDocument'] = ({ bytes }) => chargeOrRefuse(memory, bytes);
@@ -106,9 +117,16 @@ async function runBatch(
   exchange: Exchange,
   key?: string,
 ): Promise<HttpAnswer> {
-  if (inputs.length === 0) throw badRequest('The batch is empty. Put at least one operation in the array.');
+  if (inputs.length === 0) {
+    throw badRequest('The batch is empty. Put at least one operation in the array.');
+  }
   if (inputs.length > pipeline.limits.maxBatchSize) {
-    throw pastLimit(pipeline.limits, 'maxBatchSize', 'The batch has more operations than', 'Send it in parts.');
+    throw pastLimit(
+      pipeline.limits,
+      'maxBatchSize',
+      'The batch has more operations than',
+      'Send it in parts.',
+    );
   }
   const batch = inputs.map(paramsOf);
   pipeline.rate.charge(exchange.request, exchange.caller.user, batch.length - 1);

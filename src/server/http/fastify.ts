@@ -56,5 +56,7 @@ function addMonitoring(
   if (config.metrics === false) return;
   const { registry } = pipeline.metrics;
   const read = scrape(registry);
-  fastify.get('/metrics', async (_request, reply) => reply.type(registry.contentType).send(await read()));
+  fastify.get('/metrics', async (_request, reply) =>
+    reply.type(registry.contentType).send(await read()),
+  );
 }

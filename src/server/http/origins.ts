@@ -7,8 +7,15 @@ import { checkOptionNames } from '../../errors/check-options';
 import type { CorsOptions } from '../config';
 import { Refusal } from '../refusal';
 
-/** A browser sends any of these to another origin only after that origin has agreed in a preflight request. */
-const PREFLIGHTED_HEADERS = ['apollo-require-preflight', 'x-apollo-operation-name', 'x-requested-with'];
+/**
+ * A browser sends any of these to another origin only after that origin has agreed in a preflight
+ * request.
+ */
+const PREFLIGHTED_HEADERS = [
+  'apollo-require-preflight',
+  'x-apollo-operation-name',
+  'x-requested-with',
+];
 export const JSON_CONTENT = /^application\/json\s*(;|$)/i;
 
 /** Which web pages may call the API: CORS, and the checks against cross-site request forgery. */
@@ -23,7 +30,9 @@ export class Origins {
       );
     }
     if (origins !== '*' && !(Array.isArray(origins) && origins.every(isOrigin))) {
-      throw new SetupError('"cors.origins" must be "*" or a list like ["https://shop.example.com"], with no paths.');
+      throw new SetupError(
+        '"cors.origins" must be "*" or a list like ["https://shop.example.com"], with no paths.',
+      );
     }
   }
 
@@ -45,24 +54,41 @@ export class Origins {
     };
   }
 
-  /** A GET needs no preflight, so another site could time it with the visitor's cookies. POST takes only JSON. */
+  /**
+   * A GET needs no preflight, so another site could time it with the visitor's cookies. POST takes
+   * only JSON.
+   */
   checkGet(headers: IncomingHttpHeaders): void {
-    if (PREFLIGHTED_HEADERS.some((name) => headers[name]) || JSON_CONTENT.test(headers['content-type'] ?? '')) return;
+    if (
+      PREFLIGHTED_HEADERS.some((name) => headers[name]) ||
+      JSON_CONTENT.test(headers['content-type'] ?? '')
+    ) {
+      return;
+    }
     const { origin, cookie, 'sec-fetch-site': site } = headers;
     if (site === 'same-origin' || site === 'none') return;
-    if (origin === undefined ? site === undefined && cookie === undefined : this.admits(headers)) return;
-    const message = 'This GET may be a cross-site request forgery. Add the header "Apollo-Require-Preflight: true".';
+    if (origin === undefined ? site === undefined && cookie === undefined : this.admits(headers)) {
+      return;
+    }
+    const message =
+      'This GET may be a cross-site request forgery. Add the header "Apollo-Require-Preflight: true".';
     throw new Refusal(400, 'BAD_USER_INPUT', message);
   }
 
-  /** Checks a request that browsers send with cookies and no preflight, such as a WebSocket upgrade. */
+  /**
+   * Checks a request that browsers send with cookies and no preflight, such as a WebSocket upgrade.
+   */
   admits({ origin, host, cookie }: IncomingHttpHeaders): boolean {
-    if (origin === undefined || (URL.canParse(origin) && new URL(origin).host === host)) return true;
+    if (origin === undefined || (URL.canParse(origin) && new URL(origin).host === host)) {
+      return true;
+    }
     return this.allows(origin) && (cookie === undefined || this.cors?.origins !== '*');
   }
 
   private allows(origin: string): boolean {
-    return this.cors !== undefined && (this.cors.origins === '*' || this.cors.origins.includes(origin));
+    return (
+      this.cors !== undefined && (this.cors.origins === '*' || this.cors.origins.includes(origin))
+    );
   }
 }
 

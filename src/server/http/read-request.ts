@@ -17,7 +17,11 @@ export function readSearch(search: string): Record<string, unknown> {
     const text = params.get(name);
     return text ? parseJson(text, `"${name}"`) : undefined;
   };
-  return { ...Object.fromEntries(params), variables: json('variables'), extensions: json('extensions') };
+  return {
+    ...Object.fromEntries(params),
+    variables: json('variables'),
+    extensions: json('extensions'),
+  };
 }
 
 /** `body` is the unread stream, or whatever a host application's own parser made of it. */
@@ -29,13 +33,19 @@ export async function readBody(
 ): Promise<unknown> {
   const type = headers['content-type'] ?? '';
   if (type !== 'application/json' && (!JSON_CONTENT.test(type) || OTHER_CHARSET.test(type))) {
-    throw new Refusal(415, 'BAD_USER_INPUT', 'A POST must have the header "Content-Type: application/json", in UTF-8.');
+    throw new Refusal(
+      415,
+      'BAD_USER_INPUT',
+      'A POST must have the header "Content-Type: application/json", in UTF-8.',
+    );
   }
   if (Number(headers['content-length']) > limits.maxBodyBytes) throw tooLarge(limits);
   const content = body instanceof Readable ? await collect(body, limits, memory) : body;
   if (typeof content === 'string') return parseBody(content, memory);
   if (!Buffer.isBuffer(content)) return checkedForRounding(content);
-  if (!isUtf8(content)) throw badRequest('The body is not UTF-8 text. Send it uncompressed, in UTF-8.');
+  if (!isUtf8(content)) {
+    throw badRequest('The body is not UTF-8 text. Send it uncompressed, in UTF-8.');
+  }
   return parseBody(content.toString(), memory);
 }
 
@@ -49,13 +59,19 @@ function collect(stream: Readable, limits: Limits, memory: MemoryAccount): Promi
     stream.on('data', (chunk: Buffer) => {
       if (isRefused) return;
       bytes += chunk.length;
-      if (bytes <= limits.maxBodyBytes && memory.tryCharge(chunk.length)) return void chunks.push(chunk);
+      if (bytes <= limits.maxBodyBytes && memory.tryCharge(chunk.length)) {
+        return void chunks.push(chunk);
+      }
       isRefused = true;
       chunks.length = 0;
       reject(bytes > limits.maxBodyBytes ? tooLarge(limits) : noRoom(memory, chunk.length));
     });
-    stream.on('end', () => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)));
-    stream.on('error', () => reject(badRequest('The connection closed before the body was complete.')));
+    stream.on('end', () =>
+      resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)),
+    );
+    stream.on('error', () =>
+      reject(badRequest('The connection closed before the body was complete.')),
+    );
   });
 }
 
@@ -66,7 +82,9 @@ function parseBody(text: string, memory: MemoryAccount): unknown {
 
 function parseJson(text: string, subject: string): unknown {
   try {
-    return JSON.parse(markInexactNumbers(text.charCodeAt(0) === BYTE_ORDER_MARK ? text.slice(1) : text));
+    return JSON.parse(
+      markInexactNumbers(text.charCodeAt(0) === BYTE_ORDER_MARK ? text.slice(1) : text),
+    );
   } catch {
     throw badRequest(`${subject} is not valid JSON.`);
   }
@@ -78,14 +96,23 @@ function checkedForRounding(parsed: unknown): unknown {
   while (pending.length > 0) {
     const value = pending.pop();
     if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
-      throw badRequest('A number in the body is too large to have been read exactly. Send it as a string.');
+      throw badRequest(
+        'A number in the body is too large to have been read exactly. Send it as a string.',
+      );
     }
-    if (typeof value === 'object' && value !== null) for (const item of Object.values(value)) pending.push(item);
+    if (typeof value === 'object' && value !== null) {
+      for (const item of Object.values(value)) pending.push(item);
+    }
   }
   return parsed;
 }
 
 function tooLarge(limits: Limits): Refusal {
-  const { message } = pastLimit(limits, 'maxBodyBytes', 'The body has more bytes than', 'Send the data in parts.');
+  const { message } = pastLimit(
+    limits,
+    'maxBodyBytes',
+    'The body has more bytes than',
+    'Send the data in parts.',
+  );
   return new Refusal(413, 'LIMIT_EXCEEDED', message);
 }

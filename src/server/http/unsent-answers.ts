@@ -12,7 +12,11 @@ const COPIES = 2;
  * Keeps a response charged to `memory` until the client has read it or has disconnected. A client
  * that stops reading is disconnected.
  */
-export function countUntilSent(response: ServerResponse, text: string, memory: MemoryAccount): void {
+export function countUntilSent(
+  response: ServerResponse,
+  text: string,
+  memory: MemoryAccount,
+): void {
   if (text.length <= BUFFERED_LENGTH) return memory.close();
   const { socket } = response.req;
   if (socket.destroyed || response.destroyed) return memory.close();

@@ -61,7 +61,8 @@ export function compileCost(
     const fragment = fragments.get(name);
     if (!fragment) return 0;
     const cost =
-      fragmentCosts.get(name) ?? ofSelections(fragment.selectionSet, schema.getType(fragment.typeCondition.name.value));
+      fragmentCosts.get(name) ??
+      ofSelections(fragment.selectionSet, schema.getType(fragment.typeCondition.name.value));
     fragmentCosts.set(name, cost);
     return cost;
   }
@@ -79,14 +80,22 @@ export function compileCost(
   function rowsOf(node: FieldNode, field: Field, parent?: GraphQLNamedType | null): Cost {
     const hint = field.extensions.cost as CostHint | undefined;
     const isList = isListType(getNullableType(field.type));
-    if (parent?.name === '__Schema' && field.name === 'types') return Object.keys(schema.getTypeMap()).length;
-    const isPage = (field.name === 'edges' || field.name === 'nodes') && fieldOf(parent, 'pageInfo') !== undefined;
+    if (parent?.name === '__Schema' && field.name === 'types') {
+      return Object.keys(schema.getTypeMap()).length;
+    }
+    const isPage =
+      (field.name === 'edges' || field.name === 'nodes') &&
+      fieldOf(parent, 'pageInfo') !== undefined;
     const repeats = isList || fieldOf(getNamedType(field.type), 'pageInfo') !== undefined;
     if (isPage || !repeats) return 1;
     const names = hint?.sizeArguments ?? PAGING_ARGUMENTS;
-    const sizes = (node.arguments ?? []).filter(({ name }) => names.includes(name.value)).map(({ value }) => value);
+    const sizes = (node.arguments ?? [])
+      .filter(({ name }) => names.includes(name.value))
+      .map(({ value }) => value);
     const rows = (variables: Variables): number => {
-      const given = sizes.map((value) => sizeOf(value, variables)).filter((size) => size !== undefined);
+      const given = sizes
+        .map((value) => sizeOf(value, variables))
+        .filter((size) => size !== undefined);
       return given.length > 0 ? Math.max(0, ...given) : ASSUMED_ROWS;
     };
     return sizes.some(({ kind }) => kind === Kind.VARIABLE) ? rows : rows(undefined);
@@ -101,7 +110,9 @@ export function compileCost(
     const given = variables?.[value.name.value];
     if (typeof given === 'number') return Math.min(given, limits.maxPageSize);
     if (given !== undefined) return Array.isArray(given) ? given.length : undefined;
-    const definition = operation.variableDefinitions?.find(({ variable }) => variable.name.value === value.name.value);
+    const definition = operation.variableDefinitions?.find(
+      ({ variable }) => variable.name.value === value.name.value,
+    );
     return sizeOf(definition?.defaultValue, undefined);
   }
 
@@ -115,9 +126,13 @@ function fieldOf(type: GraphQLNamedType | null | undefined, name: string): Field
 }
 
 function sum(costs: readonly Cost[]): Cost {
-  const fixed = costs.filter((cost) => typeof cost === 'number').reduce((total, cost) => total + cost, 0);
+  const fixed = costs
+    .filter((cost) => typeof cost === 'number')
+    .reduce((total, cost) => total + cost, 0);
   const varying = costs.filter((cost) => typeof cost !== 'number');
-  return varying.length === 0 ? fixed : (variables) => varying.reduce((total, cost) => total + cost(variables), fixed);
+  return varying.length === 0
+    ? fixed
+    : (variables) => varying.reduce((total, cost) => total + cost(variables), fixed);
 }
 
 function product(left: Cost, right: Cost): Cost {

@@ -37,7 +37,8 @@ export function withDeadline<T>(
       if (writes) timer = setTimeout(() => reject(outcomeUnknown()), COMMIT_GRACE_MS);
       else reject(controller.signal.reason as Error);
     };
-    const checkLater = (): NodeJS.Timeout => setTimeout(check, Math.max(1, Math.min(remainingMs(), CLIENT_CHECK_MS)));
+    const checkLater = (): NodeJS.Timeout =>
+      setTimeout(check, Math.max(1, Math.min(remainingMs(), CLIENT_CHECK_MS)));
     const check = (): void => {
       if (remainingMs() <= 0) return expire(timedOut(limits));
       if (exchange.request.socket.destroyed || exchange.isCancelled?.()) {
@@ -74,11 +75,19 @@ function recycle(controller: AbortController): void {
 }
 
 function timedOut(limits: Limits): StoreweaveError {
-  return pastLimit(limits, 'maxRequestMs', 'The request took more milliseconds than', 'Ask for less in one request.');
+  return pastLimit(
+    limits,
+    'maxRequestMs',
+    'The request took more milliseconds than',
+    'Ask for less in one request.',
+  );
 }
 
 function clientGone(): StoreweaveError {
-  return new StoreweaveError('LIMIT_EXCEEDED', 'The operation was stopped because its client had gone.');
+  return new StoreweaveError(
+    'LIMIT_EXCEEDED',
+    'The operation was stopped because its client had gone.',
+  );
 }
 
 function outcomeUnknown(): StoreweaveError {

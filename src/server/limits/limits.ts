@@ -163,6 +163,14 @@ export function resolveLimits(given: Partial<Limits> = {}): Limits {
 }
 
 /** `problem` ends just before the limit's value: "The document has more tokens than". */
-export function pastLimit(limits: Limits, name: keyof Limits, problem: string, remedy: string): StoreweaveError {
-  return new StoreweaveError('LIMIT_EXCEEDED', `${problem} ${limits[name]} (limits.${name}). ${remedy}`);
+export function pastLimit(
+  limits: Limits,
+  name: keyof Limits,
+  problem: string,
+  remedy: string,
+): StoreweaveError {
+  return new StoreweaveError(
+    'LIMIT_EXCEEDED',
+    `${problem} ${limits[name]} (limits.${name}). ${remedy}`,
+  );
 }

@@ -9,14 +9,18 @@ import { Refusal } from '../refusal';
 import { pastLimit, type Limits } from './limits';
 
 const MAX_CALLERS = 50_000;
-const LOCAL_ADDRESS = /^(::ffff:)?(127\.|10\.|192\.168\.|172\.(1[6-9]|2\d|3[01])\.)|^(::1$|f[cd]\w\w:|$)/i;
+const LOCAL_ADDRESS =
+  /^(::ffff:)?(127\.|10\.|192\.168\.|172\.(1[6-9]|2\d|3[01])\.)|^(::1$|f[cd]\w\w:|$)/i;
 
 /**
  * A token bucket for each user, or for each address when the caller is anonymous. A bucket holds a
  * minute's allowance. @fastify/rate-limit would cover neither Express nor WebSocket operations.
  */
 export class RateLimiter {
-  private readonly buckets = new LRUCache<string, TokenBucket>({ maxSize: MAX_CALLERS, sizeCalculation: () => 1 });
+  private readonly buckets = new LRUCache<string, TokenBucket>({
+    maxSize: MAX_CALLERS,
+    sizeCalculation: () => 1,
+  });
   private readonly exemptsLocal: boolean;
   private readonly proxies: number;
 
@@ -28,7 +32,9 @@ export class RateLimiter {
     this.exemptsLocal = config.limits?.maxRequestsPerMinute === undefined;
     this.proxies = config.trustProxy ?? 0;
     if (!Number.isInteger(this.proxies) || this.proxies < 0) {
-      throw new SetupError('"trustProxy" must be the number of proxies in front of the server, such as 1.');
+      throw new SetupError(
+        '"trustProxy" must be the number of proxies in front of the server, such as 1.',
+      );
     }
   }
 
@@ -45,14 +51,23 @@ export class RateLimiter {
     bucket.drip();
     const seconds = Math.ceil(((operations - bucket.content) * 60) / perMinute);
     const problem = 'This caller sent more operations in a minute than';
-    const { message } = pastLimit(this.limits, 'maxRequestsPerMinute', problem, `Try again in ${seconds} s.`);
+    const { message } = pastLimit(
+      this.limits,
+      'maxRequestsPerMinute',
+      problem,
+      `Try again in ${seconds} s.`,
+    );
     throw new Refusal(429, 'LIMIT_EXCEEDED', message, { 'retry-after': String(seconds) });
   }
 
   private bucketOf(caller: string, perMinute: number): TokenBucket {
     let bucket = this.buckets.get(caller);
     if (!bucket) {
-      bucket = new TokenBucket({ bucketSize: perMinute, tokensPerInterval: perMinute, interval: 'minute' });
+      bucket = new TokenBucket({
+        bucketSize: perMinute,
+        tokensPerInterval: perMinute,
+        interval: 'minute',
+      });
       // A new bucket is empty, but a new caller has the whole allowance.
       bucket.content = perMinute;
       this.buckets.set(caller, bucket);
@@ -60,7 +75,9 @@ export class RateLimiter {
     return bucket;
   }
 
-  /** A client can forge `X-Forwarded-For`, so only the last entries, added by our proxies, count. */
+  /**
+   * A client can forge `X-Forwarded-For`, so only the last entries, added by our proxies, count.
+   */
   private addressOf({ headers, socket }: IncomingMessage): string {
     const forwarded = this.proxies > 0 ? headers['x-forwarded-for'] : undefined;
     if (typeof forwarded !== 'string') return socket.remoteAddress ?? '';
@@ -73,5 +90,7 @@ export class RateLimiter {
 function networkOf(address: string): string {
   if (!isIPv6(address) || address.includes('.')) return address;
   const [head = [], tail = []] = address.split('::').map((half) => half.split(':').filter(Boolean));
-  return [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail].slice(0, 4).join(':');
+  return [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail]
+    .slice(0, 4)
+    .join(':');
 }

@@ -21,7 +21,9 @@ export function describeError(error: unknown, depth = 0): ErrorDescription {
   };
 }
 
-/** Keeps both ends: the subject is at the start, and the reason or the stack's frames at the end. */
+/**
+ * Keeps both ends: the subject is at the start, and the reason or the stack's frames at the end.
+ */
 export function shortened(text: string, longest = LONGEST_TEXT): string {
   const half = longest / 2;
   return text.length > longest ? `${text.slice(0, half)} … ${text.slice(-half)}` : text;

@@ -7,18 +7,32 @@ import { describeError, type ErrorDescription } from './describe-error';
 
 const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'];
 
-/** JSON lines on standard output for `serve`, plain lines for `dev`, and otherwise warnings on standard error. */
+/**
+ * JSON lines on standard output for `serve`, plain lines for `dev`, and otherwise warnings on
+ * standard error.
+ */
 export function createLogger({ logger, logging = {} }: ServerConfig, mode: ServerMode): Logger {
   if (logger) return logger;
   checkOptionNames('logging', logging, ['level', 'requests']);
   const level = logging.level ?? (mode === 'library' ? 'warn' : 'info');
-  if (!LEVELS.includes(level)) throw new SetupError(`"logging.level" must be one of: ${LEVELS.join(', ')}.`);
+  if (!LEVELS.includes(level)) {
+    throw new SetupError(`"logging.level" must be one of: ${LEVELS.join(', ')}.`);
+  }
   const serializers = { error: describeError, err: describeError, cause: describeError };
-  const options = { level, serializers, formatters: { level: (label: string) => ({ level: label }) } };
-  if (mode === 'dev') return pino({ ...options, base: null, timestamp: false }, { write: writePlainLine });
+  const options = {
+    level,
+    serializers,
+    formatters: { level: (label: string) => ({ level: label }) },
+  };
+  if (mode === 'dev') {
+    return pino({ ...options, base: null, timestamp: false }, { write: writePlainLine });
+  }
   if (mode === 'library') return pino(options, process.stderr);
   // Lines are written in batches. If nothing reads them, they are dropped once the buffer is full.
-  return pino(options, destination({ sync: false, minLength: 8192, maxLength: 8 * 1024 * 1024, periodicFlush: 100 }));
+  return pino(
+    options,
+    destination({ sync: false, minLength: 8192, maxLength: 8 * 1024 * 1024, periodicFlush: 100 }),
+  );
 }
 
 function writePlainLine(json: string): void {

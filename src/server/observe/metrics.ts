@@ -44,8 +44,9 @@ export class Metrics {
       ['store', 'state'],
       (gauge) => {
         for (const { name, store } of stores.participants) {
-          for (const [state, count] of Object.entries(store.poolUsage?.() ?? {}))
+          for (const [state, count] of Object.entries(store.poolUsage?.() ?? {})) {
             gauge.set({ store: name, state }, count);
+          }
         }
       },
     );
@@ -64,9 +65,16 @@ export class Metrics {
   }
 
   private watchCache({ events }: EntityCache): void {
-    const hits = this.counter('storeweave_cache_hits_total', 'Rows that the cache had.', ['entity']);
-    const misses = this.counter('storeweave_cache_misses_total', 'Keys that went on to a store.', ['entity']);
-    const failures = this.counter('storeweave_cache_failures_total', 'Calls to the cache that failed or were late.');
+    const hits = this.counter('storeweave_cache_hits_total', 'Rows that the cache had.', [
+      'entity',
+    ]);
+    const misses = this.counter('storeweave_cache_misses_total', 'Keys that went on to a store.', [
+      'entity',
+    ]);
+    const failures = this.counter(
+      'storeweave_cache_failures_total',
+      'Calls to the cache that failed or were late.',
+    );
     events
       .on('failure', () => failures.inc())
       .on('lookup', (lookup) => {
@@ -86,18 +94,48 @@ export class Metrics {
         else gauge.remove();
       };
     const isUp = (gauge: Gauge): void => gauge.set(Number(mirror.isFollowing));
-    this.gauge('storeweave_mirror_up', 'Whether the mirror is following the stores.', [], isUp, 'max');
-    this.gauge('storeweave_mirror_lag_changes', 'Changes that the mirror lacks.', [], lag('changes', 1), 'max');
-    this.gauge('storeweave_mirror_lag_seconds', 'The age of the oldest of them.', [], lag('ms', 1000), 'max');
+    this.gauge(
+      'storeweave_mirror_up',
+      'Whether the mirror is following the stores.',
+      [],
+      isUp,
+      'max',
+    );
+    this.gauge(
+      'storeweave_mirror_lag_changes',
+      'Changes that the mirror lacks.',
+      [],
+      lag('changes', 1),
+      'max',
+    );
+    this.gauge(
+      'storeweave_mirror_lag_seconds',
+      'The age of the oldest of them.',
+      [],
+      lag('ms', 1000),
+      'max',
+    );
   }
 
   private watchCommits(coordinator: Coordinator): void {
     const registers = [this.registry];
     const commits = this.counter('storeweave_commits_total', 'Units of work that were saved.');
-    const rollbacks = this.counter('storeweave_rollbacks_total', 'Units of work that ended without their writes.');
-    const unknown = this.counter('storeweave_commits_unknown_total', 'Commits answered with COMMIT_UNKNOWN.');
-    const retries = this.counter('storeweave_retries_total', 'Units that ran again, by cause.', ['code']);
-    const recoveries = this.counter('storeweave_recoveries_total', 'Unfinished work that was settled.', ['outcome']);
+    const rollbacks = this.counter(
+      'storeweave_rollbacks_total',
+      'Units of work that ended without their writes.',
+    );
+    const unknown = this.counter(
+      'storeweave_commits_unknown_total',
+      'Commits answered with COMMIT_UNKNOWN.',
+    );
+    const retries = this.counter('storeweave_retries_total', 'Units that ran again, by cause.', [
+      'code',
+    ]);
+    const recoveries = this.counter(
+      'storeweave_recoveries_total',
+      'Unfinished work that was settled.',
+      ['outcome'],
+    );
     const inserts = this.counter('storeweave_inserts_total', 'Rows inserted.');
     const updates = this.counter('storeweave_updates_total', 'Rows updated.');
     const deletes = this.counter('storeweave_deletes_total', 'Rows deleted.');
@@ -121,12 +159,20 @@ export class Metrics {
       .on('retry', ({ code }) => retries.inc({ code }))
       .on('recovery', ({ outcome }) => recoveries.inc({ outcome }));
     const oldest = (gauge: Gauge): void => gauge.set(coordinator.oldestUnsettledMs / 1000);
-    this.gauge('storeweave_oldest_unsettled_seconds', 'The age of the oldest unfinished unit.', [], oldest, 'max');
+    this.gauge(
+      'storeweave_oldest_unsettled_seconds',
+      'The age of the oldest unfinished unit.',
+      [],
+      oldest,
+      'max',
+    );
     // A row's key is not a label, since keys come from clients and anybody may read the metrics.
     // The log lists the keys under the unit's id.
     const stuckRows = (gauge: Gauge): void => {
       gauge.reset();
-      const units = coordinator.leftUnsettled.filter(({ stuck }) => stuck).slice(0, MAX_STUCK_UNITS);
+      const units = coordinator.leftUnsettled
+        .filter(({ stuck }) => stuck)
+        .slice(0, MAX_STUCK_UNITS);
       for (const { store, unit, stuck = [] } of units) {
         for (const { entity, code } of stuck) gauge.inc({ store, unit, entity, code });
       }

@@ -7,7 +7,9 @@ export interface Readiness {
   readonly stores: Readonly<Record<string, 'up' | 'down'>>;
 }
 
-/** Pings every store. Callers that overlap share one round, so that probes cannot fill the pools. */
+/**
+ * Pings every store. Callers that overlap share one round, so that probes cannot fill the pools.
+ */
 export function readinessProbe(stores: StoreSet): () => Promise<Readiness> {
   let round: Promise<Readiness> | undefined;
   return () => {
@@ -26,7 +28,10 @@ async function probe({ participants }: StoreSet): Promise<Readiness> {
       return [...names].map((name) => [name, state] as const);
     }),
   );
-  return { ready: states.flat().every(([, state]) => state === 'up'), stores: Object.fromEntries(states.flat()) };
+  return {
+    ready: states.flat().every(([, state]) => state === 'up'),
+    stores: Object.fromEntries(states.flat()),
+  };
 }
 
 function stateOf({ store }: Participant): Promise<'up' | 'down'> {

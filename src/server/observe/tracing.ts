@@ -22,7 +22,9 @@ export interface OperationTrace {
 export function startTrace({ request, requestId }: Exchange): OperationTrace | undefined {
   const tracer = registeredTracer();
   if (!tracer) return undefined;
-  const parent = trace.getActiveSpan() ? context.active() : propagation.extract(context.active(), request.headers);
+  const parent = trace.getActiveSpan()
+    ? context.active()
+    : propagation.extract(context.active(), request.headers);
   const attributes = { 'storeweave.request.id': requestId };
   const span = tracer.startSpan('GraphQL operation', { kind: SpanKind.SERVER, attributes }, parent);
   const inside = trace.setSpan(parent, span);
@@ -37,7 +39,9 @@ export function startTrace({ request, requestId }: Exchange): OperationTrace | u
     end(type, name, code) {
       span.updateName(name === undefined ? type : `${type} ${name}`);
       span.setAttributes({ 'graphql.operation.type': type, 'graphql.operation.name': name });
-      if (code !== 'OK') span.setAttribute('error.type', code).setStatus({ code: SpanStatusCode.ERROR });
+      if (code !== 'OK') {
+        span.setAttribute('error.type', code).setStatus({ code: SpanStatusCode.ERROR });
+      }
       span.end();
     },
   };
@@ -45,5 +49,7 @@ export function startTrace({ request, requestId }: Exchange): OperationTrace | u
 
 function registeredTracer(): Tracer | undefined {
   const provider = trace.getTracerProvider() as ProxyTracerProvider;
-  return 'getDelegateTracer' in provider ? provider.getDelegateTracer(SCOPE) : trace.getTracer(SCOPE);
+  return 'getDelegateTracer' in provider
+    ? provider.getDelegateTracer(SCOPE)
+    : trace.getTracer(SCOPE);
 }

@@ -5,7 +5,10 @@ import { AggregatorRegistry, type Registry } from 'prom-client';
 export const SHARED_METRICS_VARIABLE = 'STOREWEAVE_SHARED_METRICS';
 const REQUEST = 'storeweave:metrics';
 
-/** Reads the metrics. A scrape reaches one worker of several, which then asks the primary for the sum of all. */
+/**
+ * Reads the metrics. A scrape reaches one worker of several, which then asks the primary for the
+ * sum of all.
+ */
 export function scrape(registry: Registry): () => Promise<string> {
   if (!cluster.isWorker || !process.env[SHARED_METRICS_VARIABLE]) return () => registry.metrics();
   AggregatorRegistry.setRegistries([registry]);

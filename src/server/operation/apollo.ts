@@ -44,14 +44,16 @@ export class ApolloPipeline {
     private readonly errors: ErrorFormat,
     logger: Logger,
   ) {
-    const forward = (level: keyof Logger) => (message: unknown) => logger[level]({}, String(message));
+    const forward = (level: keyof Logger) => (message: unknown) =>
+      logger[level]({}, String(message));
     this.server = new ApolloServer<Context>({
       gateway: {
         onSchemaLoadOrUpdate(announce) {
           announce({ apiSchema: schema, coreSupergraphSdl: '' });
           return () => undefined;
         },
-        load: () => Promise.resolve({ executor: ({ context }) => (context as Context)[CALL].execute() }),
+        load: () =>
+          Promise.resolve({ executor: ({ context }) => (context as Context)[CALL].execute() }),
         stop: () => Promise.resolve(),
       },
       plugins: [this.bridge(), ...plugins, ...unwantedDefaults(plugins)],
@@ -61,7 +63,12 @@ export class ApolloPipeline {
       persistedQueries: false,
       includeStacktraceInErrorResponses: false,
       stopOnTerminationSignals: false,
-      logger: { debug: forward('debug'), info: forward('info'), warn: forward('warn'), error: forward('error') },
+      logger: {
+        debug: forward('debug'),
+        info: forward('info'),
+        warn: forward('warn'),
+        error: forward('error'),
+      },
     });
   }
 
@@ -80,7 +87,11 @@ export class ApolloPipeline {
   async run(call: ApolloCall): Promise<Answer> {
     await this.start();
     const { requestId, caller, request, method, search } = call.exchange;
-    const { operationName, variables, extensions: { persistedQuery: _resolved, ...extensions } = {} } = call.params;
+    const {
+      operationName,
+      variables,
+      extensions: { persistedQuery: _resolved, ...extensions } = {},
+    } = call.params;
     const headers = new HeaderMap();
     for (const [name, value] of Object.entries(request.headers)) headers.set(name, String(value));
     const http = { method: method === 'GET' ? method : 'POST', headers, search, body: call.params };
@@ -89,17 +100,24 @@ export class ApolloPipeline {
       { query: call.source, operationName, variables, extensions, http },
       { contextValue },
     );
-    const result = response.body.kind === 'single' ? response.body.singleResult : response.body.initialResult;
+    const result =
+      response.body.kind === 'single' ? response.body.singleResult : response.body.initialResult;
     const { status } = response.http;
     return {
-      result: { ...result, errors: result.errors && this.errors.forClient(result.errors, requestId) },
+      result: {
+        ...result,
+        errors: result.errors && this.errors.forClient(result.errors, requestId),
+      },
       // Whether a refused document is a 400 depends on the media type.
       status: status === 400 ? undefined : status,
       headers: Object.fromEntries(response.http.headers),
     };
   }
 
-  /** Hands Apollo a document that is known to be valid, and logs errors while they still have their causes. */
+  /**
+   * Hands Apollo a document that is known to be valid, and logs errors while they still have their
+   * causes.
+   */
   private bridge(): ApolloServerPlugin<Context> {
     return {
       requestDidStart: (context) => {
@@ -108,16 +126,21 @@ export class ApolloPipeline {
         return Promise.resolve({
           validationDidStart: ({ document }) =>
             Promise.resolve(known?.hasLocations ? undefined : dropLocations(document)),
-          didEncounterErrors: ({ errors }) => Promise.resolve(this.errors.log(errors, exchange.requestId)),
+          didEncounterErrors: ({ errors }) =>
+            Promise.resolve(this.errors.log(errors, exchange.requestId)),
         });
       },
     };
   }
 }
 
-/** Apollo would install these by itself. It refuses to start when one is both disabled and supplied by the user. */
+/**
+ * Apollo would install these by itself. It refuses to start when one is both disabled and supplied
+ * by the user.
+ */
 function unwantedDefaults(plugins: readonly ApolloServerPlugin[]): ApolloServerPlugin[] {
-  const idOf = (plugin: object): unknown => (plugin as { __internal_plugin_id__?: string }).__internal_plugin_id__;
+  const idOf = (plugin: object): unknown =>
+    (plugin as { __internal_plugin_id__?: string }).__internal_plugin_id__;
   const defaults = [
     ApolloServerPluginCacheControlDisabled(),
     ApolloServerPluginInlineTraceDisabled(),

@@ -42,7 +42,9 @@ export class Documents {
     const known = this.repeated.get(source) ?? this.promoted(source);
     if (known) return known;
     const parsed = parseWithinLimits(source, this.limits);
-    return parsed && { ...parsed, source, costs: new Map(), argumentUses: new Map(), isValid: false };
+    return (
+      parsed && { ...parsed, source, costs: new Map(), argumentUses: new Map(), isValid: false }
+    );
   }
 
   markValid(known: KnownDocument): void {

@@ -1,4 +1,9 @@
-import { GraphQLError, type ExecutionResult, type FormattedExecutionResult, type GraphQLFormattedError } from 'graphql';
+import {
+  GraphQLError,
+  type ExecutionResult,
+  type FormattedExecutionResult,
+  type GraphQLFormattedError,
+} from 'graphql';
 import type { Logger } from '../../errors/logger';
 import { messageOf } from '../../errors/message-of';
 import { StoreweaveError } from '../../errors/storeweave-error';
@@ -14,7 +19,12 @@ const APOLLO_INPUT_CODES = new Set([
   'GRAPHQL_VALIDATION_FAILED',
   'OPERATION_RESOLUTION_FAILURE',
 ]);
-const LOGGED_CODES = new Set([INTERNAL, 'STORE_UNAVAILABLE', 'COMMIT_UNKNOWN', 'ANSWER_INCOMPLETE']);
+const LOGGED_CODES = new Set([
+  INTERNAL,
+  'STORE_UNAVAILABLE',
+  'COMMIT_UNKNOWN',
+  'ANSWER_INCOMPLETE',
+]);
 /** A failed list can have an error for each row. */
 const MAX_LOGGED = 3;
 /** graphql-js quotes a whole bad variable in each of its errors. */
@@ -41,7 +51,10 @@ export class ErrorFormat {
   refuse(error: unknown, requestId: string): Answer {
     const result = this.result({ errors: [asGraphqlError(error)] }, requestId);
     if (error instanceof Refusal) return { result, status: error.status, headers: error.headers };
-    return { result, status: error instanceof StoreweaveError || error instanceof GraphQLError ? undefined : 500 };
+    return {
+      result,
+      status: error instanceof StoreweaveError || error instanceof GraphQLError ? undefined : 500,
+    };
   }
 
   result(result: ExecutionResult, requestId: string): FormattedExecutionResult {
@@ -64,7 +77,12 @@ export class ErrorFormat {
     );
     for (const error of hidden.slice(0, MAX_LOGGED)) {
       const { code = INTERNAL } = error.extensions;
-      const details = { requestId, code, path: error.path, error: describeError(error.originalError ?? error) };
+      const details = {
+        requestId,
+        code,
+        path: error.path,
+        error: describeError(error.originalError ?? error),
+      };
       this.logger[code === 'UNAUTHENTICATED' ? 'warn' : 'error'](details, 'Operation failed');
     }
   }
@@ -72,7 +90,10 @@ export class ErrorFormat {
   forClient(errors: readonly GraphQLFormattedError[], requestId: string): GraphQLFormattedError[] {
     return this.withinLimit(errors).map(({ message, locations, ...rest }) => {
       const located = locations && { locations: locations.slice(0, MAX_LOCATIONS) };
-      return this.masked({ message: shortened(message, MAX_MESSAGE_LENGTH), ...located, ...rest }, requestId);
+      return this.masked(
+        { message: shortened(message, MAX_MESSAGE_LENGTH), ...located, ...rest },
+        requestId,
+      );
     });
   }
 
@@ -95,10 +116,15 @@ export class ErrorFormat {
     const { http: _http, ...extensions } = error.extensions ?? {};
     const code = (extensions.code as string | undefined) ?? INTERNAL;
     if (code !== INTERNAL) {
-      return { ...error, extensions: { ...extensions, code: APOLLO_INPUT_CODES.has(code) ? 'BAD_USER_INPUT' : code } };
+      return {
+        ...error,
+        extensions: { ...extensions, code: APOLLO_INPUT_CODES.has(code) ? 'BAD_USER_INPUT' : code },
+      };
     }
     const message =
-      this.mode === 'dev' ? error.message : `Internal server error. The log has it as request ${requestId}.`;
+      this.mode === 'dev'
+        ? error.message
+        : `Internal server error. The log has it as request ${requestId}.`;
     return { ...error, message, extensions: { code, requestId } };
   }
 }

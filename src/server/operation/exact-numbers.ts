@@ -26,7 +26,11 @@ export function resolveMarkedNumbers(
   for (const { variable, type } of operation.variableDefinitions ?? []) {
     const name = variable.name.value;
     if (Object.hasOwn(variables, name)) {
-      resolved[name] = resolveValue(variables[name], getNamedType(typeFromAST(schema, type)), `$${name}`);
+      resolved[name] = resolveValue(
+        variables[name],
+        getNamedType(typeFromAST(schema, type)),
+        `$${name}`,
+      );
     }
   }
   return resolved;
@@ -38,7 +42,10 @@ function resolveValue(value: unknown, type: GraphQLNamedType | undefined, path: 
     const typeOf = (key: string): GraphQLNamedType | undefined =>
       isInputObjectType(type) ? getNamedType(type.getFields()[key]?.type) : type;
     return Object.fromEntries(
-      Object.entries(value).map(([key, item]) => [key, resolveValue(item, typeOf(key), `${path}.${key}`)]),
+      Object.entries(value).map(([key, item]) => [
+        key,
+        resolveValue(item, typeOf(key), `${path}.${key}`),
+      ]),
     );
   }
   if (!isMarked(value)) return value;

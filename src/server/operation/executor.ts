@@ -56,22 +56,39 @@ export class Executor {
   }
 
   private chargeCost({ known, params, exchange }: Job, operation: OperationDefinitionNode): void {
-    const total = exchange.spentCost + costFor(this.documents.costOf(known, operation), params.variables);
+    const total =
+      exchange.spentCost + costFor(this.documents.costOf(known, operation), params.variables);
     if (total > this.limits.maxCost) {
       const problem = `The request's estimated cost, ${Math.ceil(total)} values, is above`;
-      throw pastLimit(this.limits, 'maxCost', problem, 'Give nested lists a smaller limit, or select less.');
+      throw pastLimit(
+        this.limits,
+        'maxCost',
+        problem,
+        'Give nested lists a smaller limit, or select less.',
+      );
     }
     exchange.spentCost = total;
   }
 
-  /** One large variable that is used in hundreds of places would otherwise become hundreds of large filters. */
-  private chargeArguments({ known, params, exchange }: Job, operation: OperationDefinitionNode): number {
+  /**
+   * One large variable that is used in hundreds of places would otherwise become hundreds of large
+   * filters.
+   */
+  private chargeArguments(
+    { known, params, exchange }: Job,
+    operation: OperationDefinitionNode,
+  ): number {
     const bytes = argumentBytes(this.documents.argumentUsesOf(known, operation), params.variables);
     const total = (exchange.spentArgumentBytes ?? 0) + bytes;
     if (total > this.limits.maxArgumentBytes) {
       const problem =
         "With each use of a variable or fragment written out, the request's arguments take more bytes than";
-      throw pastLimit(this.limits, 'maxArgumentBytes', problem, 'Use large values in fewer places.');
+      throw pastLimit(
+        this.limits,
+        'maxArgumentBytes',
+        problem,
+        'Use large values in fewer places.',
+      );
     }
     exchange.spentArgumentBytes = total;
     return bytes;
@@ -84,8 +101,11 @@ export class Executor {
         'Subscriptions need a WebSocket. Connect to this URL with graphql-ws.',
       );
     }
-    if (!this.api.subscribe) throw new StoreweaveError('BAD_USER_INPUT', 'This API has no subscriptions.');
-    // The request's trace ends here, and would otherwise collect statements for as long as the stream lasts.
+    if (!this.api.subscribe) {
+      throw new StoreweaveError('BAD_USER_INPUT', 'This API has no subscriptions.');
+    }
+    // The request's trace ends here, and would otherwise collect statements for as long as the
+    // stream lasts.
     const outcome = await this.api.subscribe({
       ...this.requestOf(job, job.exchange.signal),
       onStatement: undefined,
@@ -97,7 +117,10 @@ export class Executor {
     return { data: null };
   }
 
-  private requestOf({ known, params, exchange, idempotencyKey, onStatement }: Job, signal?: AbortSignal): ApiRequest {
+  private requestOf(
+    { known, params, exchange, idempotencyKey, onStatement }: Job,
+    signal?: AbortSignal,
+  ): ApiRequest {
     return {
       document: known.document,
       source: known.source,

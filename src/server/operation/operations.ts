@@ -44,7 +44,12 @@ export class Operations {
     this.documents = new Documents(parts.api.schema, limits);
     this.executor = new Executor(parts.api, this.documents, limits);
     const introspection = mode === 'dev' || config.introspection;
-    this.apollo = new ApolloPipeline(parts.api.schema, { ...config, introspection }, this.errors, parts.logger);
+    this.apollo = new ApolloPipeline(
+      parts.api.schema,
+      { ...config, introspection },
+      this.errors,
+      parts.logger,
+    );
   }
 
   start(): Promise<void> {
@@ -59,7 +64,10 @@ export class Operations {
   async run(params: Params, exchange: Exchange, idempotencyKey?: string): Promise<Answer> {
     const startedAt = performance.now();
     const trace = startTrace(exchange);
-    const observed: Observed = { trace, statements: this.wantsStatements(params, exchange) ? [] : undefined };
+    const observed: Observed = {
+      trace,
+      statements: this.wantsStatements(params, exchange) ? [] : undefined,
+    };
     let answer: Answer;
     try {
       answer = await (trace
@@ -79,20 +87,36 @@ export class Operations {
     return answer;
   }
 
-  private async answer(sent: Params, exchange: Exchange, observed: Observed, idempotencyKey?: string): Promise<Answer> {
+  private async answer(
+    sent: Params,
+    exchange: Exchange,
+    observed: Observed,
+    idempotencyKey?: string,
+  ): Promise<Answer> {
     const source = this.sources.textOf(sent);
     const known = this.documents.get(source);
     if (known) exchange.holdDocument?.(known);
     const operation = (known && getOperationAST(known.document, sent.operationName)) ?? null;
     observed.operation = operation;
     if (exchange.method === 'GET' && operation && operation.operation !== OperationTypeNode.QUERY) {
-      throw new Refusal(405, 'BAD_USER_INPUT', `GET runs only queries. Send a mutation by POST.`, { allow: 'POST' });
+      throw new Refusal(405, 'BAD_USER_INPUT', `GET runs only queries. Send a mutation by POST.`, {
+        allow: 'POST',
+      });
     }
     const params = this.withExactNumbers(sent, operation);
     // The source has a syntax error. Apollo reports that, and never calls `execute`.
-    if (!known) return this.apollo.run({ source, params, exchange, execute: () => Promise.resolve({}) });
+    if (!known) {
+      return this.apollo.run({ source, params, exchange, execute: () => Promise.resolve({}) });
+    }
 
-    const job: Job = { known, operation, params, exchange, idempotencyKey, onStatement: listenerOf(observed) };
+    const job: Job = {
+      known,
+      operation,
+      params,
+      exchange,
+      idempotencyKey,
+      onStatement: listenerOf(observed),
+    };
     // With no plugin to call, Apollo has nothing left to do for a document that it has validated.
     if (known.isValid && !this.config.plugins?.length) {
       const result = this.errors.result(await this.executor.execute(job), exchange.requestId);
@@ -111,14 +135,25 @@ export class Operations {
   private withExactNumbers(params: Params, operation: OperationDefinitionNode | null): Params {
     const { variables } = params;
     if (!variables || !inspectInput(variables, this.limits) || !operation) return params;
-    return { ...params, variables: resolveMarkedNumbers(this.parts.api.schema, operation, variables) };
+    return {
+      ...params,
+      variables: resolveMarkedNumbers(this.parts.api.schema, operation, variables),
+    };
   }
 
   private wantsStatements({ extensions }: Params, { request }: Exchange): boolean {
-    return this.mode === 'dev' && (extensions?.statements === true || request.headers[STATEMENTS_HEADER] === 'true');
+    return (
+      this.mode === 'dev' &&
+      (extensions?.statements === true || request.headers[STATEMENTS_HEADER] === 'true')
+    );
   }
 
-  private record({ result }: Answer, requestId: string, startedAt: number, { operation, trace }: Observed): void {
+  private record(
+    { result }: Answer,
+    requestId: string,
+    startedAt: number,
+    { operation, trace }: Observed,
+  ): void {
     const elapsedMs = performance.now() - startedAt;
     const type = operation?.operation ?? 'invalid';
     const name = operation?.name?.value.slice(0, 100);
@@ -126,7 +161,10 @@ export class Operations {
     this.metrics.countOperation(type, code, elapsedMs);
     trace?.end(type, name, code);
     if (this.config.logging?.requests === false) return;
-    this.parts.logger.info({ requestId, type, operation: name, code, durationMs: rounded(elapsedMs) }, 'Request');
+    this.parts.logger.info(
+      { requestId, type, operation: name, code, durationMs: rounded(elapsedMs) },
+      'Request',
+    );
   }
 }
 

@@ -16,7 +16,9 @@ export interface Params {
 const IDEMPOTENCY_KEY = /^[\x20-\x7e]{1,255}$/;
 
 export function paramsOf(input: unknown): Params {
-  if (!isRecord(input)) throw badRequest('An operation must be a JSON object, such as {"query": "{ __typename }"}.');
+  if (!isRecord(input)) {
+    throw badRequest('An operation must be a JSON object, such as {"query": "{ __typename }"}.');
+  }
   return {
     query: text(input, 'query'),
     documentId: text(input, 'documentId'),
@@ -28,7 +30,9 @@ export function paramsOf(input: unknown): Params {
 
 export function idempotencyKeyOf(key: unknown): string | undefined {
   if (key === undefined || (typeof key === 'string' && IDEMPOTENCY_KEY.test(key))) return key;
-  throw badRequest('An Idempotency-Key must have 1 to 255 printable ASCII characters. A UUID makes a good one.');
+  throw badRequest(
+    'An Idempotency-Key must have 1 to 255 printable ASCII characters. A UUID makes a good one.',
+  );
 }
 
 /** Checks the nesting of variables, and returns whether `markInexactNumbers` marked any value. */
@@ -44,7 +48,9 @@ export function inspectInput(value: unknown, limits: Limits, depth = 0): boolean
 
 function text(input: Record<string, unknown>, name: string): string | undefined {
   const value = input[name] ?? undefined;
-  if (value === undefined || (typeof value === 'string' && !isMarked(value))) return value || undefined;
+  if (value === undefined || (typeof value === 'string' && !isMarked(value))) {
+    return value || undefined;
+  }
   throw badRequest(`"${name}" must be a string.`);
 }
 

@@ -15,7 +15,10 @@ const PERSISTED_CHARACTERS = 4_000_000;
 
 const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
 
-/** Finds an operation's text: sent with it, listed as trusted, or registered earlier as a persisted query. */
+/**
+ * Finds an operation's text: sent with it, listed as trusted, or registered earlier as a persisted
+ * query.
+ */
 export class Sources {
   private readonly trustedById = new Map<string, string>();
   private readonly allowList?: ReadonlySet<string>;
@@ -41,13 +44,18 @@ export class Sources {
       if (id !== undefined && documentId === undefined && !this.allowList) this.register(id, query);
       return query;
     }
-    if (id === undefined)
-      throw badRequest('The request has no "query". Send one, such as {"query": "{ __typename }"}.');
+    if (id === undefined) {
+      throw badRequest(
+        'The request has no "query". Send one, such as {"query": "{ __typename }"}.',
+      );
+    }
     const text = this.trustedById.get(id) ?? this.persisted.get(id);
     if (text !== undefined) return text;
     if (this.allowList) throw untrusted();
     // Apollo's clients look for exactly this message and code, and then send the text.
-    throw new GraphQLError('PersistedQueryNotFound', { extensions: { code: 'PERSISTED_QUERY_NOT_FOUND' } });
+    throw new GraphQLError('PersistedQueryNotFound', {
+      extensions: { code: 'PERSISTED_QUERY_NOT_FOUND' },
+    });
   }
 
   private register(hash: string, query: string): void {
@@ -65,18 +73,32 @@ function persistedHashOf(extension: unknown): string | undefined {
 }
 
 function untrusted(): Refusal {
-  return new Refusal(403, 'FORBIDDEN', 'This server runs only its trusted documents, and this is not one of them.');
+  return new Refusal(
+    403,
+    'FORBIDDEN',
+    'This server runs only its trusted documents, and this is not one of them.',
+  );
 }
 
-function trustedEntries({ trustedDocuments, directory = '.' }: ServerConfig): [string | undefined, string][] {
+function trustedEntries({
+  trustedDocuments,
+  directory = '.',
+}: ServerConfig): [string | undefined, string][] {
   const given =
-    typeof trustedDocuments === 'string' ? readManifest(resolve(directory, trustedDocuments)) : trustedDocuments;
+    typeof trustedDocuments === 'string'
+      ? readManifest(resolve(directory, trustedDocuments))
+      : trustedDocuments;
   let entries: unknown[][] | undefined;
   if (Array.isArray(given)) entries = given.map((text: unknown) => [undefined, text]);
   else if (isRecord(given) && Array.isArray(given.operations)) {
-    entries = given.operations.map((operation: { id?: unknown; body?: unknown }) => [operation?.id, operation?.body]);
+    entries = given.operations.map((operation: { id?: unknown; body?: unknown }) => [
+      operation?.id,
+      operation?.body,
+    ]);
   } else if (isRecord(given)) entries = Object.entries(given);
-  if (entries?.every(([, text]) => typeof text === 'string')) return entries as [string | undefined, string][];
+  if (entries?.every(([, text]) => typeof text === 'string')) {
+    return entries as [string | undefined, string][];
+  }
   throw new SetupError(
     '"trustedDocuments" must be a list of texts, texts by id, or an Apollo persisted query manifest.',
   );
@@ -86,6 +108,9 @@ function readManifest(path: string): unknown {
   try {
     return parseJsonFile(readFileSync(path));
   } catch (cause) {
-    throw new SetupError(`"trustedDocuments" must name a JSON file, but ${path} gave: ${messageOf(cause)}`, { cause });
+    throw new SetupError(
+      `"trustedDocuments" must name a JSON file, but ${path} gave: ${messageOf(cause)}`,
+      { cause },
+    );
   }
 }

@@ -1,7 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { GraphQLError, type FormattedExecutionResult } from 'graphql';
-import { CloseCode, MessageType, parseMessage, stringifyMessage, type SubscribePayload } from 'graphql-ws';
+import {
+  CloseCode,
+  MessageType,
+  parseMessage,
+  stringifyMessage,
+  type SubscribePayload,
+} from 'graphql-ws';
 import type { WebSocket } from 'ws';
 import type { AccessContext } from '../../model/access';
 import { sizeOfValue } from '../../query/memory/sizes';
@@ -15,7 +21,10 @@ import type { Release, SocketMemory } from './memory';
 import { OPERATION_BYTES, sizeOfMessage } from './sizes';
 import { TRY_AGAIN_LATER, type FrameChannel } from './frame-channel';
 
-/** A message that takes no more than this is always read, so that a client at its limit can complete operations. */
+/**
+ * A message that takes no more than this is always read, so that a client at its limit can complete
+ * operations.
+ */
 const SMALL_MESSAGE_BYTES = 2048;
 export const GOING_AWAY = 1001;
 
@@ -44,7 +53,10 @@ export class Connection {
     const bytes = sizeOfMessage(data, text);
     let release: Release;
     try {
-      release = bytes <= SMALL_MESSAGE_BYTES ? this.memory.chargeUnchecked(bytes) : this.memory.charge(bytes, 'intake');
+      release =
+        bytes <= SMALL_MESSAGE_BYTES
+          ? this.memory.chargeUnchecked(bytes)
+          : this.memory.charge(bytes, 'intake');
     } catch (refusal) {
       return this.refuseMessage(text, refusal);
     }
@@ -62,7 +74,11 @@ export class Connection {
       this.socket.once('close', this.memory.charge(sizeOfValue(connectionParams), 'intake'));
       this.caller = await this.pipeline.admit({ headers, raw: this.request, connectionParams });
     } catch (error) {
-      const { result, status } = this.pipeline.operations.refuse(error, randomUUID(), performance.now());
+      const { result, status } = this.pipeline.operations.refuse(
+        error,
+        randomUUID(),
+        performance.now(),
+      );
       const code = status === 401 || status === 403 ? CloseCode.Forbidden : TRY_AGAIN_LATER;
       this.close(code, String(result.errors?.[0]?.extensions?.code));
       return false;
@@ -72,7 +88,10 @@ export class Connection {
   }
 
   /** Returns the result or the stream of results, or errors if the operation could not start. */
-  async run(payload: SubscribePayload, isCancelled: () => boolean): Promise<Outcome | GraphQLError[]> {
+  async run(
+    payload: SubscribePayload,
+    isCancelled: () => boolean,
+  ): Promise<Outcome | GraphQLError[]> {
     const { pipeline, request, caller } = this;
     const requestId = randomUUID();
     const startedAt = performance.now();
@@ -104,7 +123,8 @@ export class Connection {
           endsAt,
           signal: controller.signal,
           isCancelled,
-          holdDocument: (document) => charges.push(this.memory.share(document, ({ bytes }) => bytes, 'intake')),
+          holdDocument: (document) =>
+            charges.push(this.memory.share(document, ({ bytes }) => bytes, 'intake')),
           holdEvent: this.holdEvent,
           spentCost: 0,
         },
@@ -130,17 +150,26 @@ export class Connection {
     this.release();
   }
 
-  private readonly holdEvent: Exchange['holdEvent'] = (event) => this.memory.share(event, sizeOfValue, 'delivery');
+  private readonly holdEvent: Exchange['holdEvent'] = (event) =>
+    this.memory.share(event, sizeOfValue, 'delivery');
 
   /**
-   * Rejects a message that does not fit in memory. A `subscribe` message gets an error. The protocol
-   * has no error reply to other messages, so they close the connection.
+   * Rejects a message that does not fit in memory. A `subscribe` message gets an error. The
+   * protocol has no error reply to other messages, so they close the connection.
    */
   private refuseMessage(text: string, refusal: unknown): void {
-    const { errors = [] } = this.pipeline.operations.refuse(refusal, randomUUID(), performance.now()).result;
+    const { errors = [] } = this.pipeline.operations.refuse(
+      refusal,
+      randomUUID(),
+      performance.now(),
+    ).result;
     const id = this.caller && operationIdIn(text);
     if (id === undefined) this.close(TRY_AGAIN_LATER, 'LIMIT_EXCEEDED');
-    else this.channel.send(stringifyMessage<MessageType.Error>({ id, type: MessageType.Error, payload: errors }));
+    else {
+      this.channel.send(
+        stringifyMessage<MessageType.Error>({ id, type: MessageType.Error, payload: errors }),
+      );
+    }
   }
 
   /**
@@ -192,7 +221,9 @@ export class Connection {
     if (typeof expiresAt !== 'number' || this.socket.readyState !== this.socket.OPEN) return;
     const remainingMs = expiresAt * 1000 - Date.now();
     if (remainingMs <= 0) this.close(CloseCode.Forbidden, 'The token has expired');
-    else this.expiry = setTimeout(() => this.closeAtExpiry(), Math.min(remainingMs, LONGEST_TIMER_MS));
+    else {
+      this.expiry = setTimeout(() => this.closeAtExpiry(), Math.min(remainingMs, LONGEST_TIMER_MS));
+    }
   }
 
   private release(): void {
@@ -202,7 +233,10 @@ export class Connection {
   }
 }
 
-/** Browsers cannot set headers on a WebSocket, so clients put the token in the connection parameters. */
+/**
+ * Browsers cannot set headers on a WebSocket, so clients put the token in the connection
+ * parameters.
+ */
 function authorizationIn(params: Readonly<Record<string, unknown>>): string | undefined {
   for (const place of [params, Object(params.headers) as typeof params]) {
     const value = place.authorization ?? place.Authorization;
@@ -221,6 +255,8 @@ function operationIdIn(text: string): string | undefined {
 }
 
 /** graphql-ws wants `GraphQLError`s, so this wraps an error that is already formatted. */
-function asGraphqlError(formatted: NonNullable<FormattedExecutionResult['errors']>[number]): GraphQLError {
+function asGraphqlError(
+  formatted: NonNullable<FormattedExecutionResult['errors']>[number],
+): GraphQLError {
   return Object.assign(new GraphQLError(formatted.message), { toJSON: () => formatted });
 }

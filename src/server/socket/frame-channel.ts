@@ -34,7 +34,8 @@ export class FrameChannel {
   ) {
     // This runs before ws reads the chunk, and so before the event of a message that it completes.
     stream.prependListener('data', (chunk: Buffer) => this.countPartial(chunk.length));
-    const skipControlFrame = (data: Buffer): void => void (this.uncountedBytes -= data.length + CONTROL_HEADER_BYTES);
+    const skipControlFrame = (data: Buffer): void =>
+      void (this.uncountedBytes -= data.length + CONTROL_HEADER_BYTES);
     socket.on('pong', skipControlFrame);
     socket.on('ping', (data) => {
       skipControlFrame(data);
@@ -55,7 +56,12 @@ export class FrameChannel {
     let release: Release;
     try {
       if (socket.bufferedAmount > 0) release = memory.charge(bytes, 'delivery');
-      else release = bytes <= SMALL_FRAME_BYTES ? memory.chargeUnchecked(bytes) : memory.chargeTotal(bytes, 'delivery');
+      else {
+        release =
+          bytes <= SMALL_FRAME_BYTES
+            ? memory.chargeUnchecked(bytes)
+            : memory.chargeTotal(bytes, 'delivery');
+      }
     } catch {
       return this.drop();
     }

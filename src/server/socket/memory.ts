@@ -5,7 +5,9 @@ import { pastLimit, type Limits } from '../limits/limits';
 /** Releases the bytes of one charge. Call it once. */
 export type Release = () => void;
 
-/** `intake` is what clients ask the server to keep, and `delivery` is what is on its way to them. */
+/**
+ * `intake` is what clients ask the server to keep, and `delivery` is what is on its way to them.
+ */
 export type Use = 'intake' | 'delivery';
 
 /**
@@ -29,12 +31,16 @@ export class SocketBudget {
     this.account = new MemoryAccount({ maxProcessBytes: limits.maxProcessBytes });
   }
 
-  /** Large sockets are refused before small ones, and new work before the events of subscriptions that are open. */
+  /**
+   * Large sockets are refused before small ones, and new work before the events of subscriptions
+   * that are open.
+   */
   charge(bytes: number, socketBytes: number, use: Use): void {
     const { account, limits } = this;
     if (limits.maxTotalSocketBytes !== Infinity) {
       const reserved = limits.maxTotalSocketBytes * RESERVED_SHARE;
-      const headroom = Math.min(socketBytes / RESERVED_SHARE, reserved) + (use === 'intake' ? reserved : 0);
+      const headroom =
+        Math.min(socketBytes / RESERVED_SHARE, reserved) + (use === 'intake' ? reserved : 0);
       if (account.held + bytes + headroom > limits.maxTotalSocketBytes) throw this.tooManyBytes();
     }
     if (!account.tryCharge(bytes)) throw account.limitErrorFor(bytes);

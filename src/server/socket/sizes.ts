@@ -5,7 +5,10 @@ import { sizeOfValue } from '../../query/memory/sizes';
 export const OPERATION_BYTES = 8 * 1024;
 
 const SOCKET_BYTES = 8 * 1024;
-/** A message is kept as text, as parsed values, as coerced ones, and in the key by which subscribers are grouped. */
+/**
+ * A message is kept as text, as parsed values, as coerced ones, and in the key by which subscribers
+ * are grouped.
+ */
 const MESSAGE_COPIES = 4;
 /** Each value also takes an object or a slot in every copy, and in a filter. */
 const VALUE_BYTES = 200;

@@ -30,7 +30,12 @@ export class Sockets {
   ) {
     const maxPayload = Math.min(pipeline.limits.maxBodyBytes, 2 ** 31 - 1);
     this.budget = new SocketBudget(pipeline.limits);
-    this.server = new WebSocketServer({ noServer: true, maxPayload, handleProtocols, autoPong: false });
+    this.server = new WebSocketServer({
+      noServer: true,
+      maxPayload,
+      handleProtocols,
+      autoPong: false,
+    });
     // graphql-ws only carries the messages. The operation runs in `onSubscribe`, and its result is
     // passed to `execute` as the root value of this placeholder document.
     const document = parse('{ __typename }');
@@ -50,8 +55,9 @@ export class Sockets {
       if (request.url?.split('?')[0] !== path) {
         if (httpServer.listenerCount('upgrade') === 1) rejectUpgrade(stream, '404 Not Found');
       } else if (this.pipeline.isDraining) rejectUpgrade(stream, '503 Service Unavailable');
-      else if (!this.pipeline.origins.admits(request.headers)) rejectUpgrade(stream, '403 Forbidden');
-      else this.accept(request, stream, head);
+      else if (!this.pipeline.origins.admits(request.headers)) {
+        rejectUpgrade(stream, '403 Forbidden');
+      } else this.accept(request, stream, head);
     };
     httpServer.on('upgrade', onUpgrade);
     this.detachers.push(() => httpServer.off('upgrade', onUpgrade));
@@ -59,7 +65,10 @@ export class Sockets {
 
   async close(): Promise<void> {
     for (const socket of this.server.clients) socket.close(GOING_AWAY, 'The server is stopping');
-    const forceClose = setTimeout(() => this.server.clients.forEach((socket) => socket.terminate()), CLOSE_WAIT_MS);
+    const forceClose = setTimeout(
+      () => this.server.clients.forEach((socket) => socket.terminate()),
+      CLOSE_WAIT_MS,
+    );
     await new Promise((resolve) => this.server.close(resolve));
     clearTimeout(forceClose);
     for (const detach of this.detachers.splice(0)) detach();
@@ -79,7 +88,12 @@ export class Sockets {
     );
   }
 
-  private serve(socket: WebSocket, request: IncomingMessage, channel: FrameChannel, memory: SocketMemory): void {
+  private serve(
+    socket: WebSocket,
+    request: IncomingMessage,
+    channel: FrameChannel,
+    memory: SocketMemory,
+  ): void {
     const connection = new Connection(this.pipeline, socket, request, channel, memory);
     const fail = (error: unknown): void => {
       this.logger.error({ error: describeError(error) }, 'A WebSocket message failed');
@@ -119,5 +133,7 @@ function keepAlive(socket: WebSocket): void {
 
 function rejectUpgrade(stream: Duplex, status: string): void {
   stream.on('error', () => undefined);
-  stream.end(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`, () => stream.destroy());
+  stream.end(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`, () =>
+    stream.destroy(),
+  );
 }

@@ -9,7 +9,11 @@ export interface AccessParts {
 }
 
 /** Throws if the session takes no writes, or if the caller may do this to no row of the entity. */
-export function assertMayWrite({ state, policy }: AccessParts, entity: EntityModel, action: Action): void {
+export function assertMayWrite(
+  { state, policy }: AccessParts,
+  entity: EntityModel,
+  action: Action,
+): void {
   state.assertWritable();
   policy.require(entity, action);
 }

@@ -4,7 +4,10 @@ import { evaluate, satisfies } from '../../query/evaluate';
 import type { Filter } from '../../query/filter';
 import { columnsOfFilter } from '../../query/plan/pushdown';
 
-/** The rows that were related to a row at one moment, or `undefined` if they are not known. They may lack columns. */
+/**
+ * The rows that were related to a row at one moment, or `undefined` if they are not known. They may
+ * lack columns.
+ */
 export type RelatedRows = (relation: DirectRelation, row: Row) => readonly Row[] | undefined;
 
 /** `undefined` when the result depends on something that is not known. */
@@ -12,7 +15,10 @@ export type Verdict = boolean | undefined;
 
 export const NO_RELATED_ROWS: RelatedRows = () => undefined;
 
-/** Whether a row of the past matched a filter, in three-valued logic, so that `not` cannot turn an unknown into a match. */
+/**
+ * Whether a row of the past matched a filter, in three-valued logic, so that `not` cannot turn an
+ * unknown into a match.
+ */
 export function matchedThen(filter: Filter, row: Row, related: RelatedRows): Verdict {
   switch (filter.kind) {
     case 'and':
@@ -36,8 +42,12 @@ export function matchedThen(filter: Filter, row: Row, related: RelatedRows): Ver
     case 'text':
     case 'has':
     case 'related':
-      if (columnsOfFilter(filter).some(({ property }) => row[property] === undefined)) return undefined;
-      return filter.kind === 'related' ? relatedMatchedThen(filter, row, related) : evaluate(filter, row);
+      if (columnsOfFilter(filter).some(({ property }) => row[property] === undefined)) {
+        return undefined;
+      }
+      return filter.kind === 'related'
+        ? relatedMatchedThen(filter, row, related)
+        : evaluate(filter, row);
     default:
       return unreachable(filter);
   }
@@ -48,7 +58,9 @@ function relatedMatchedThen(
   row: Row,
   related: RelatedRows,
 ): Verdict {
-  const rows = relation.from.some(({ property }) => row[property] === null) ? [] : related(relation, row);
+  const rows = relation.from.some(({ property }) => row[property] === null)
+    ? []
+    : related(relation, row);
   if (!rows) return undefined;
   let matches = 0;
   let isComplete = true;

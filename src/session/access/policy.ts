@@ -4,7 +4,15 @@ import type { AccessContext, AccessRule } from '../../model/access';
 import type { ColumnModel, EntityModel } from '../../model/model';
 import { tryCoerce } from '../../model/values/coerce';
 import { sourcesOf } from '../../query/derived';
-import { and, EVERYTHING, isEverything, isNothing, NOTHING, or, type Filter } from '../../query/filter';
+import {
+  and,
+  EVERYTHING,
+  isEverything,
+  isNothing,
+  NOTHING,
+  or,
+  type Filter,
+} from '../../query/filter';
 import type { ParseScope } from '../../query/parse-where';
 import { ruleFilter } from './rule-filters';
 
@@ -15,10 +23,14 @@ export interface ColumnRule {
   readonly filter: Filter;
 }
 
-/** Everything that one caller may do, as filters. No other code applies an access rule or the caller's tenant. */
+/**
+ * Everything that one caller may do, as filters. No other code applies an access rule or the
+ * caller's tenant.
+ */
 export class Policy {
   private readonly rules: Partial<Record<Action, Map<EntityModel, Filter>>> = {};
-  private readonly columnRules: Partial<Record<'read' | 'write', Map<EntityModel, ColumnRule[]>>> = {};
+  private readonly columnRules: Partial<Record<'read' | 'write', Map<EntityModel, ColumnRule[]>>> =
+    {};
 
   constructor(
     readonly context: AccessContext,
@@ -43,7 +55,9 @@ export class Policy {
   /** Like `allowed`, but an action that is allowed on no row at all is refused. */
   require(entity: EntityModel, action: Action): Filter {
     if (action !== 'read' && (entity.readOnly || (entity.appendOnly && action !== 'create'))) {
-      const why = entity.readOnly ? 'is read-only' : 'is append-only: its rows are never updated or deleted';
+      const why = entity.readOnly
+        ? 'is read-only'
+        : 'is append-only: its rows are never updated or deleted';
       throw new StoreweaveError('FORBIDDEN', `${entity.name} ${why}.`, { entity: entity.name });
     }
     const filter = this.allowed(entity, action);
@@ -88,7 +102,10 @@ export class Policy {
     return and(rules.filter(({ column }) => sources.includes(column)).map(({ filter }) => filter));
   }
 
-  /** A filter, order or aggregate looks at every row, so it needs a column that is readable in all of them. */
+  /**
+   * A filter, order or aggregate looks at every row, so it needs a column that is readable in all
+   * of them.
+   */
   assertReadable(column: ColumnModel): void {
     if (!isEverything(this.readableIn([column]))) throw this.denial(column.entity, 'read', column);
   }
@@ -99,15 +116,21 @@ export class Policy {
     if (!roles.tenant || tenant === null || tenant === '') return undefined;
     const { type } = roles.tenant;
     const isDigits = typeof tenant !== type && /^-?\d+$/.test(String(tenant));
-    const given = type === 'int' && isDigits ? Number(tenant) : type === 'string' && isDigits ? String(tenant) : tenant;
+    const given =
+      type === 'int' && isDigits
+        ? Number(tenant)
+        : type === 'string' && isDigits
+          ? String(tenant)
+          : tenant;
     return tryCoerce(roles.tenant, given);
   }
 
   denial(entity: EntityModel, action: Action | 'write', column?: ColumnModel): StoreweaveError {
     const where = { entity: entity.name, ...(column && { field: column.property }) };
     const what = `${action} ${column ? `${entity.name}.${column.property}` : `this ${entity.name}`}`;
-    if (!this.trusted && !this.context.user)
+    if (!this.trusted && !this.context.user) {
       return new StoreweaveError('UNAUTHENTICATED', `Sign in to ${what}.`, where);
+    }
     const why = isNothing(this.tenantRule(entity))
       ? ': it belongs to a tenant, and the request names no valid one'
       : '';
@@ -118,7 +141,10 @@ export class Policy {
     const { access } = entity;
     const tenant = this.tenantRule(entity);
     if (this.trusted || typeof access !== 'object' || isNothing(tenant)) return tenant;
-    return and([tenant, this.filterOf(entity, access[action] ?? (action === 'read' ? false : access.write))]);
+    return and([
+      tenant,
+      this.filterOf(entity, access[action] ?? (action === 'read' ? false : access.write)),
+    ]);
   }
 
   private tenantRule(entity: EntityModel): Filter {
@@ -134,7 +160,10 @@ export class Policy {
       if (column.access) own.set(column, this.filterOf(entity, column.access[action]));
     }
     return [...entity.column.values()]
-      .map((column) => ({ column, filter: and(sourcesOf(column).map((source) => own.get(source) ?? EVERYTHING)) }))
+      .map((column) => ({
+        column,
+        filter: and(sourcesOf(column).map((source) => own.get(source) ?? EVERYTHING)),
+      }))
       .filter(({ filter }) => !isEverything(filter));
   }
 
@@ -144,12 +173,20 @@ export class Policy {
     return verdict ? this.parseRule(entity, verdict) : NOTHING;
   }
 
-  /** An invalid filter, as when a claim is missing, denies access. In an `or`, only its own branch does. */
+  /**
+   * An invalid filter, as when a claim is missing, denies access. In an `or`, only its own branch
+   * does.
+   */
   private parseRule(entity: EntityModel, where: { or?: unknown }): Filter {
     if (Array.isArray(where.or) && Object.keys(where).length === 1) {
-      return or(where.or.map((branch: object | undefined) => (branch ? this.parseRule(entity, branch) : NOTHING)));
+      return or(
+        where.or.map((branch: object | undefined) =>
+          branch ? this.parseRule(entity, branch) : NOTHING,
+        ),
+      );
     }
-    const visible = (related: EntityModel): Filter => and([this.tenantRule(related), notDeleted(related)]);
+    const visible = (related: EntityModel): Filter =>
+      and([this.tenantRule(related), notDeleted(related)]);
     try {
       return ruleFilter(entity, where, visible);
     } catch (error) {

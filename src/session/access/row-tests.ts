@@ -20,7 +20,8 @@ export async function matching(
   changes?: PendingRows,
 ): Promise<boolean[]> {
   if (rows.length === 0 || !hasRelations(filter)) return rows.map((row) => evaluate(filter, row));
-  const planner = changes && leadsTo(filter, changes.entity) ? plannerAfter(parts, changes) : parts.state.planner;
+  const planner =
+    changes && leadsTo(filter, changes.entity) ? plannerAfter(parts, changes) : parts.state.planner;
   return planner.matching(filter, rows);
 }
 
@@ -41,14 +42,19 @@ export async function hiddenColumns(
   changes?: PendingRows,
 ): Promise<ColumnModel[][]> {
   const rules = parts.policy.restricted(entity, 'read');
-  const verdicts = await Promise.all(rules.map(({ filter }) => matching(parts, filter, rows, changes)));
-  return rows.map((_, row) => rules.filter((_, rule) => !verdicts[rule]?.[row]).map(({ column }) => column));
+  const verdicts = await Promise.all(
+    rules.map(({ filter }) => matching(parts, filter, rows, changes)),
+  );
+  return rows.map((_, row) =>
+    rules.filter((_, rule) => !verdicts[rule]?.[row]).map(({ column }) => column),
+  );
 }
 
 /** Whether the filter follows a relation to this entity, at any depth. */
 export function leadsTo(filter: Filter, entity: EntityModel): boolean {
   return leavesOf(filter).some(
-    (leaf) => leaf.kind === 'related' && (leaf.relation.target === entity || leadsTo(leaf.filter, entity)),
+    (leaf) =>
+      leaf.kind === 'related' && (leaf.relation.target === entity || leadsTo(leaf.filter, entity)),
   );
 }
 

@@ -4,12 +4,21 @@ import type { Filter } from '../../query/filter';
 import type { SessionSettings } from '../state/settings';
 import { Policy } from './policy';
 
-/** Text that is the same for two callers only if the rules now let them read the same of these entities. */
-export function scopeId(settings: SessionSettings, caller: AccessContext, entities: readonly EntityModel[]): string {
+/**
+ * Text that is the same for two callers only if the rules now let them read the same of these
+ * entities.
+ */
+export function scopeId(
+  settings: SessionSettings,
+  caller: AccessContext,
+  entities: readonly EntityModel[],
+): string {
   const policy = new Policy(caller, false, settings.limits.maxFilterDepth, settings.logger);
   const rules = entities.map((entity) => [
     outline(policy.allowed(entity, 'read')),
-    policy.restricted(entity, 'read').map(({ column, filter }) => [column.property, outline(filter)]),
+    policy
+      .restricted(entity, 'read')
+      .map(({ column, filter }) => [column.property, outline(filter)]),
   ]);
   // The error for a denied read differs for an anonymous caller, so that is part of the id.
   return JSON.stringify([caller.user === null, rules], (_, value: unknown) =>
@@ -29,7 +38,14 @@ function outline(filter: Filter): object {
       return [filter.kind, filter.columns.map(nameOf), filter.tuples];
     case 'related': {
       const { from, to, target } = filter.relation;
-      return [filter.kind, from.map(nameOf), target.name, to.map(nameOf), filter.count, outline(filter.filter)];
+      return [
+        filter.kind,
+        from.map(nameOf),
+        target.name,
+        to.map(nameOf),
+        filter.count,
+        outline(filter.filter),
+      ];
     }
     case 'null':
     case 'compare':

@@ -21,13 +21,18 @@ export class Cascades {
     private readonly changeSetWriter: ChangeSetWriter,
   ) {}
 
-  /** Deletes rows for good, children first. The commit refuses the unit if a restricting child is left. */
+  /**
+   * Deletes rows for good, children first. The commit refuses the unit if a restricting child is
+   * left.
+   */
   async delete(roots: readonly Write[]): Promise<void> {
     const deleting = new Map(roots.map((write) => [write.entry, write]));
     const released: [Entry, Reference][] = [];
     await this.traverse([...deleting.keys()], async (reference, parents) => {
       if (reference.onDelete === 'restrict' || reference.onDelete === 'ignore') return [];
-      const children = (await this.childrenOf(reference, parents)).filter((child) => !deleting.has(child));
+      const children = (await this.childrenOf(reference, parents)).filter(
+        (child) => !deleting.has(child),
+      );
       for (const entry of children) {
         if (reference.onDelete !== 'cascade') released.push([entry, reference]);
         else deleting.set(entry, { kind: 'delete', action: 'delete', entry, values: {} });
@@ -42,7 +47,9 @@ export class Cascades {
     await this.changeSetWriter.check([...updates, ...writes]);
     this.changeSetWriter.stage(updates);
     for (const wave of inDependencyOrder(writes, this.childrenFirst(deleting))) {
-      for (const group of groupBy(wave, ({ entry }) => entry.entity).values()) this.changeSetWriter.stage(group);
+      for (const group of groupBy(wave, ({ entry }) => entry.entity).values()) {
+        this.changeSetWriter.stage(group);
+      }
     }
   }
 
@@ -53,14 +60,24 @@ export class Cascades {
     await this.traverse([...moving.keys()], async (reference, parents) => {
       const { from, to, onUpdate } = reference;
       if (onUpdate === 'restrict' || onUpdate === 'ignore') return [];
-      const moved = new Map(parents.map((parent) => [parent.id, rowAfter(moving.get(parent) as Write)]));
+      const moved = new Map(
+        parents.map((parent) => [parent.id, rowAfter(moving.get(parent) as Write)]),
+      );
       const next: Entry[] = [];
-      for (const child of await this.childrenOf(reference, parents, EVERYTHING, reference.entity.columns)) {
+      for (const child of await this.childrenOf(
+        reference,
+        parents,
+        EVERYTHING,
+        reference.entity.columns,
+      )) {
         const parent = moved.get(idOf(from, child.row)) as Row;
         const key = Object.fromEntries(
           from.map(({ property }, index) => [property, parent[to[index]?.property ?? '']]),
         );
-        const write = followUp(child, onUpdate === 'cascade' ? key : replacementFor(reference, onUpdate));
+        const write = followUp(
+          child,
+          onUpdate === 'cascade' ? key : replacementFor(reference, onUpdate),
+        );
         followers.push(write);
         if (!changesKey(write) || moving.has(child)) continue;
         moving.set(child, write);
@@ -73,10 +90,15 @@ export class Cascades {
 
   async runBeforeDeletes(deleting: Iterable<Entry>): Promise<void> {
     const { hooks } = this.parts;
-    if (hooks.has('beforeDeletes')) await hooks.run('beforeDeletes', { entities: userInstances(deleting) });
+    if (hooks.has('beforeDeletes')) {
+      await hooks.run('beforeDeletes', { entities: userInstances(deleting) });
+    }
   }
 
-  /** Visits the references to some rows, then those to the rows that the visits return, a level at a time. */
+  /**
+   * Visits the references to some rows, then those to the rows that the visits return, a level at a
+   * time.
+   */
   async traverse(
     roots: readonly Entry[],
     visit: (reference: Reference, parents: Entry[]) => Promise<Entry[]>,
@@ -89,7 +111,10 @@ export class Cascades {
     }
   }
 
-  /** Reads all the children, also those that the caller cannot see. The write checks judge each one later. */
+  /**
+   * Reads all the children, also those that the caller cannot see. The write checks judge each one
+   * later.
+   */
   async childrenOf(
     reference: Reference,
     parents: readonly Entry[],
@@ -104,14 +129,20 @@ export class Cascades {
       parents.map(({ row }) => row),
     );
     const filter = and([keys.kind === 'in' ? { ...keys, columns: from } : keys, only]);
-    const rows = await rowsToWrite(this.parts, { entity, filter, order: [], limit: maxUnitRows + 1 }, needed);
+    const rows = await rowsToWrite(
+      this.parts,
+      { entity, filter, order: [], limit: maxUnitRows + 1 },
+      needed,
+    );
     if (rows.length > maxUnitRows) throw tooManyRows(entity.name, maxUnitRows);
     const children = await this.parts.materialize(entity, rows, { transient: true });
-    // The cascade goes by the reference as it was just read, so a snapshot that differs is refreshed.
+    // The cascade goes by the reference as it was just read, so a snapshot that differs is
+    // refreshed.
     children.forEach((child, index) => {
       const row = rows[index] as Row;
-      if (idOf(from, child.row) !== idOf(from, row))
+      if (idOf(from, child.row) !== idOf(from, row)) {
         this.parts.identityMap.track(this.parts, entity, row, child.hidden, REFRESH);
+      }
     });
     return children;
   }
@@ -131,7 +162,9 @@ export class Cascades {
           if (child.original === undefined) child.original = child.row;
           child.row = { ...pick(child.entity.columns, child.row), ...cleared };
         };
-        return node ? { node, on: write, breakCycle: nullable.length > 0 ? breakCycle : undefined } : [];
+        return node
+          ? { node, on: write, breakCycle: nullable.length > 0 ? breakCycle : undefined }
+          : [];
       }),
     );
   }
@@ -153,7 +186,9 @@ export function changesKey({ kind, entry, values }: Write): boolean {
   return (
     kind === 'update' &&
     entry.entity.key.some(
-      (column) => column.property in values && !sameValue(column, values[column.property], entry.row[column.property]),
+      (column) =>
+        column.property in values &&
+        !sameValue(column, values[column.property], entry.row[column.property]),
     )
   );
 }

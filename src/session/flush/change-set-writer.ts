@@ -10,7 +10,10 @@ import type { StagingUndo } from './staging-undo';
 import { WriteChecks } from './write-checks';
 import { pendingRowsOf, rowAfter, type Write } from './write';
 
-/** Checks the writes of a flush, stamps them, hands them to the unit of work and updates their entries. */
+/**
+ * Checks the writes of a flush, stamps them, hands them to the unit of work and updates their
+ * entries.
+ */
 export class ChangeSetWriter {
   readonly staged: Write[] = [];
   private readonly hidden = new Map<Write, readonly ColumnModel[]>();
@@ -31,9 +34,13 @@ export class ChangeSetWriter {
   async check(writes: readonly Write[]): Promise<void> {
     const needed: [EntityModel, Write[]][] = [];
     for (const [entity, group] of groupBy(writes, ({ entry }) => entry.entity)) {
-      if (entity.roles.version || !new WriteChecks(this.parts, entity).canSkip(group)) needed.push([entity, group]);
+      if (entity.roles.version || !new WriteChecks(this.parts, entity).canSkip(group)) {
+        needed.push([entity, group]);
+      }
     }
-    if (needed.length > 0) await Promise.all(needed.map(([entity, group]) => this.checkEntity(entity, group)));
+    if (needed.length > 0) {
+      await Promise.all(needed.map(([entity, group]) => this.checkEntity(entity, group)));
+    }
   }
 
   /** Hands checked writes to the unit of work, which will make them in this order. */
@@ -47,9 +54,20 @@ export class ChangeSetWriter {
       this.staged.push(write);
       this.parts.state.advanceEpoch();
       if (!after) this.parts.state.unit.delete(entry.entity, before, guard);
-      else if (kind === 'insert')
-        this.parts.state.unit.insert(entry.entity, withNulls(write.postponed, after), hasNewKey(write));
-      else this.parts.state.unit.update(entry.entity, before, withNulls(write.postponed, values), guard);
+      else if (kind === 'insert') {
+        this.parts.state.unit.insert(
+          entry.entity,
+          withNulls(write.postponed, after),
+          hasNewKey(write),
+        );
+      } else {
+        this.parts.state.unit.update(
+          entry.entity,
+          before,
+          withNulls(write.postponed, values),
+          guard,
+        );
+      }
       this.undo?.remember(entry);
       this.updateEntry(write, after);
       this.undo?.noteShown(entry);
@@ -60,7 +78,11 @@ export class ChangeSetWriter {
   closeCycles(): void {
     for (const { entry, postponed } of this.staged) {
       if (!postponed || entry.status === 'deleted') continue;
-      this.parts.state.unit.update(entry.entity, withNulls(postponed, entry.row), pick(postponed, entry.row));
+      this.parts.state.unit.update(
+        entry.entity,
+        withNulls(postponed, entry.row),
+        pick(postponed, entry.row),
+      );
     }
   }
 
@@ -73,7 +95,12 @@ export class ChangeSetWriter {
     }
     if (this.parts.policy.restricted(entity, 'read').length === 0) return;
     const kept = writes.filter(({ action }) => action !== 'delete');
-    const hidden = await hiddenColumns(this.parts, entity, writes.map(rowAfter), pendingRowsOf(entity, kept));
+    const hidden = await hiddenColumns(
+      this.parts,
+      entity,
+      writes.map(rowAfter),
+      pendingRowsOf(entity, kept),
+    );
     writes.forEach((write, index) => this.hidden.set(write, hidden[index] ?? NONE_HIDDEN));
   }
 
@@ -99,9 +126,13 @@ export class ChangeSetWriter {
       return identityMap.rekey(entry, undefined);
     }
     if (kind === 'insert' || write.action === 'delete') entry.status = 'stored';
-    // Edits that this write does not carry, such as those made while the flush was waiting, are for a later one.
-    const later = (kind === 'insert' ? [...(supplied?.keys() ?? [])] : editedColumns(entry)).filter((column) =>
-      supplied?.has(column) ? supplied.get(column) !== entry.get(column) : write.values[column.property] === undefined,
+    // Edits that this write does not carry, such as those made while the flush was waiting, are for
+    // a later one.
+    const later = (kind === 'insert' ? [...(supplied?.keys() ?? [])] : editedColumns(entry)).filter(
+      (column) =>
+        supplied?.has(column)
+          ? supplied.get(column) !== entry.get(column)
+          : write.values[column.property] === undefined,
     );
     applyRow(entry, after, this.hidden.get(write) ?? NONE_HIDDEN, later);
     identityMap.rekey(entry, keyId(entry.entity, after));
@@ -113,5 +144,7 @@ function hasNewKey({ entry, supplied }: Write): boolean {
 }
 
 function withNulls(columns: readonly ColumnModel[] | undefined, row: Row): Row {
-  return columns ? { ...row, ...Object.fromEntries(columns.map(({ property }) => [property, null])) } : row;
+  return columns
+    ? { ...row, ...Object.fromEntries(columns.map(({ property }) => [property, null])) }
+    : row;
 }

@@ -6,8 +6,9 @@ export interface Dependency<T> {
 }
 
 /**
- * Yields the nodes in waves, each after all that it depends on. Nodes that are `lazy` wait until nothing else is ready.
- * A cycle is broken at a dependency that has `breakCycle`, or else anywhere, and the store may then refuse it.
+ * Yields the nodes in waves, each after all that it depends on. Nodes that are `lazy` wait until
+ * nothing else is ready. A cycle is broken at a dependency that has `breakCycle`, or else anywhere,
+ * and the store may then refuse it.
  */
 export function* inDependencyOrder<T>(
   nodes: readonly T[],

@@ -31,7 +31,10 @@ export class Flush {
     private readonly parts: FlushParts,
     /** No read follows, so attached entities need not be loaded for its sake. */
     private readonly isLast: boolean,
-    /** The constraints to check against the stores. A flush that checks them is undone when it breaks one. */
+    /**
+     * The constraints to check against the stores. A flush that checks them is undone when it
+     * breaks one.
+     */
     private readonly scope?: CheckScope,
   ) {
     this.changeSetWriter = new ChangeSetWriter(parts, new Date(), scope && new StagingUndo(parts));
@@ -78,7 +81,9 @@ export class Flush {
     } finally {
       unit.writes.releaseSavepoint();
     }
-    if (this.parts.state.isExposed) for (const entry of requests.keys()) this.parts.graph.fixUpRelations(entry);
+    if (this.parts.state.isExposed) {
+      for (const entry of requests.keys()) this.parts.graph.fixUpRelations(entry);
+    }
     if (!hooks.isEmpty) await this.runAfterHooks();
   }
 
@@ -106,7 +111,8 @@ export class Flush {
     const { unit } = this.parts.state;
     const added = new Map<ColumnModel, Entry[]>();
     for (const entry of identityMap.dirty) {
-      const column = entry.status === 'added' && entry.entity.key.find(({ generated }) => generated);
+      const column =
+        entry.status === 'added' && entry.entity.key.find(({ generated }) => generated);
       if (!column) continue;
       const entries = added.get(column);
       if (entries) entries.push(entry);
@@ -126,13 +132,20 @@ export class Flush {
     for (const entry of identityMap.dirty) if (entry.parents) graph.resolveParents(entry);
   }
 
-  /** Rules, versions, hooks and cascades all need the stored row of an entity that was attached without a read. */
+  /**
+   * Rules, versions, hooks and cascades all need the stored row of an entity that was attached
+   * without a read.
+   */
   private async completeAttached(): Promise<void> {
     const { dirty } = this.parts.identityMap;
     const attached = [...dirty].filter((entry) => entry.partial);
-    if (attached.length > 0 && !this.needsNoRows(attached)) await loadAttached(this.parts, attached);
+    if (attached.length > 0 && !this.needsNoRows(attached)) {
+      await loadAttached(this.parts, attached);
+    }
     for (const entry of attached) {
-      if (entry.isSoftDeleted && !entry.request?.restore && !entry.request?.hard) throw notFound(entry.entity);
+      if (entry.isSoftDeleted && !entry.request?.restore && !entry.request?.hard) {
+        throw notFound(entry.entity);
+      }
     }
     for (const entry of dirty) this.parts.tracker.expectVersion(entry, entry.request?.ifVersion);
   }
@@ -143,11 +156,16 @@ export class Flush {
       !roles.version && !roles.deletedAt && !roles.tenant && !request?.scope;
     const keepsKey = (entry: Entry): boolean =>
       entry.status === 'added' || !entry.entity.key.some((column) => isEdited(entry, column));
-    const readsNothing = !identityMap.hasRemovals && !graph.hasEdits && [...identityMap.dirty].every(keepsKey);
-    return this.isLast && policy.trusted && hooks.isEmpty && readsNothing && attached.every(isPlain);
+    const readsNothing =
+      !identityMap.hasRemovals && !graph.hasEdits && [...identityMap.dirty].every(keepsKey);
+    return (
+      this.isLast && policy.trusted && hooks.isEmpty && readsNothing && attached.every(isPlain)
+    );
   }
 
-  /** Calls the "before" hooks for what they have not seen yet. True when they may have changed more. */
+  /**
+   * Calls the "before" hooks for what they have not seen yet. True when they may have changed more.
+   */
   private async runBeforeHooks(): Promise<boolean> {
     const { identityMap, hooks, graph } = this.parts;
     if (hooks.isEmpty) return graph.hasEdits;
@@ -159,7 +177,9 @@ export class Flush {
     if (added.length + altered.length === 0) return graph.hasEdits;
     for (const entry of [...added, ...altered]) this.seenByHooks.add(entry);
     if (added.length > 0) await hooks.run('beforeInserts', { entities: userInstances(added) });
-    for (const entry of altered) await hooks.run('beforeAlter', { entity: entry.instance, changes: changesOf(entry) });
+    for (const entry of altered) {
+      await hooks.run('beforeAlter', { entity: entry.instance, changes: changesOf(entry) });
+    }
     if (altered.length > 0) await hooks.run('beforeUpdates', { entities: userInstances(altered) });
     for (const entry of altered) this.alterations.set(entry, changesOf(entry));
     if (this.parts.state.isExposed) identityMap.detectChanges();
@@ -178,9 +198,12 @@ export class Flush {
     }
     if (status === 'added') return [insertOf(this.parts, entry, this.changeSetWriter.now)];
     if (hard) return [{ kind: 'delete', action: 'delete', entry, values: {}, request }];
-    const update = status === 'stored' || status === 'removed' ? updateOf(this.parts, entry) : undefined;
+    const update =
+      status === 'stored' || status === 'removed' ? updateOf(this.parts, entry) : undefined;
     const softDelete: Write[] =
-      status === 'removed' ? [{ kind: 'update', action: 'delete', entry, values: {}, request }] : [];
+      status === 'removed'
+        ? [{ kind: 'update', action: 'delete', entry, values: {}, request }]
+        : [];
     return update ? [update, ...softDelete] : softDelete;
   }
 
@@ -200,7 +223,9 @@ export class Flush {
       }
       const hard = live.filter(({ kind }) => kind === 'delete');
       if (hard.length > 0) await cascades.delete(hard);
-      const soft = live.filter(({ kind, entry }) => kind === 'update' && entry.status !== 'deleted');
+      const soft = live.filter(
+        ({ kind, entry }) => kind === 'update' && entry.status !== 'deleted',
+      );
       if (soft.length > 0) await softDeletes.delete(soft);
     }
     changeSetWriter.closeCycles();
@@ -219,10 +244,14 @@ export class Flush {
       userInstances(new Set(this.changeSetWriter.staged.filter(wanted).map(({ entry }) => entry)));
     const batches = {
       afterInserts: written(({ kind }) => kind === 'insert'),
-      afterUpdates: written(({ kind, action, entry }) => kind === 'update' && (action === 'update' || !entry.isGone)),
+      afterUpdates: written(
+        ({ kind, action, entry }) => kind === 'update' && (action === 'update' || !entry.isGone),
+      ),
       afterDeletes: userInstances(this.deleted),
     };
-    for (const [entry, changes] of this.alterations) await hooks.run('afterAlter', { entity: entry.instance, changes });
+    for (const [entry, changes] of this.alterations) {
+      await hooks.run('afterAlter', { entity: entry.instance, changes });
+    }
     for (const [name, entities] of Object.entries(batches)) {
       if (entities.length > 0) await hooks.run(name as keyof typeof batches, { entities });
     }

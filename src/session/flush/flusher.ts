@@ -13,7 +13,10 @@ export class Flusher implements FlushStatus {
   /** Told of the entities that each flush deletes. */
   readonly onDeleted = new Set<(entries: Entry[]) => void>();
   private running: Promise<void> | undefined;
-  /** What was pending when a duplicate was refused. A later flush must not let the duplicate into the unit unchecked. */
+  /**
+   * What was pending when a duplicate was refused. A later flush must not let the duplicate into
+   * the unit unchecked.
+   */
   private pendingAtDuplicate: Entry[] = [];
 
   constructor(private readonly parts: FlushParts) {}
@@ -24,14 +27,19 @@ export class Flusher implements FlushStatus {
 
   get hasPendingEdits(): boolean {
     const { identityMap, graph, state } = this.parts;
-    return identityMap.dirty.size > 0 || graph.hasEdits || this.isBusy || state.failure !== undefined;
+    return (
+      identityMap.dirty.size > 0 || graph.hasEdits || this.isBusy || state.failure !== undefined
+    );
   }
 
   async idle(): Promise<void> {
     while (this.running && !this.parts.hooks.isCalling) await this.running.catch(() => undefined);
   }
 
-  /** An explicit flush, which also asks the stores for what the commit would refuse, and throws that. */
+  /**
+   * An explicit flush, which also asks the stores for what the commit would refuse, and throws
+   * that.
+   */
   async flushChecked(scope: CheckScope = 'all'): Promise<void> {
     const { state, editWatcher } = this.parts;
     if (!state.isTracking) return editWatcher.assertNoLostEdits();
@@ -39,7 +47,10 @@ export class Flusher implements FlushStatus {
     await this.flush(false, scope);
   }
 
-  /** Makes edits that belong together, and flushes them. After a failure the unit cannot be committed. */
+  /**
+   * Makes edits that belong together, and flushes them. After a failure the unit cannot be
+   * committed.
+   */
   async allOrNothing(edit?: () => unknown): Promise<void> {
     try {
       await edit?.();
@@ -50,7 +61,10 @@ export class Flusher implements FlushStatus {
     }
   }
 
-  /** With `scope`, it also looks in the stores for what the commit would refuse among all the writes so far. */
+  /**
+   * With `scope`, it also looks in the stores for what the commit would refuse among all the writes
+   * so far.
+   */
   async flush(isLast = false, scope?: CheckScope): Promise<void> {
     if (this.running && this.parts.hooks.isCalling) return;
     while (this.running) await this.running;
@@ -58,7 +72,8 @@ export class Flusher implements FlushStatus {
     const hasEdits = this.findWork();
     if (!hasEdits && !(scope && this.parts.state.unit.checks.hasWork(scope))) return;
     const { dirty } = this.parts.identityMap;
-    const checked = scope ?? (this.pendingAtDuplicate.some((entry) => dirty.has(entry)) ? 'unique' : undefined);
+    const checked =
+      scope ?? (this.pendingAtDuplicate.some((entry) => dirty.has(entry)) ? 'unique' : undefined);
     // Started a step later, so that a hook which reads at once finds this flush under way.
     this.running = Promise.resolve()
       .then(() => (hasEdits ? this.passes(isLast, checked) : this.check(checked as CheckScope)))

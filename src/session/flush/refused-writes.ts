@@ -6,10 +6,10 @@ import { applyRow } from '../tracking/snapshots';
 import type { FlushParts } from './parts';
 
 /**
- * Handles a violation by a write that an earlier, unchecked flush put in the unit. A broken reference
- * can stay, since a later write can fix it. A duplicate cannot, since SQL stores are sent every write
- * in turn, so it is taken out of the unit and becomes pending again. If that is not possible, the unit
- * fails.
+ * Handles a violation by a write that an earlier, unchecked flush put in the unit. A broken
+ * reference can stay, since a later write can fix it. A duplicate cannot, since SQL stores are sent
+ * every write in turn, so it is taken out of the unit and becomes pending again. If that is not
+ * possible, the unit fails.
  */
 export function retractViolation(parts: FlushParts, { error, write }: Violation): void {
   if (error.code !== 'UNIQUE_VIOLATION') return;
@@ -37,13 +37,18 @@ export function retractViolation(parts: FlushParts, { error, write }: Violation)
   parts.state.advanceEpoch();
 }
 
-/** Whether the instance holds all that was written to the row, and nothing else in the unit builds on that. */
+/**
+ * Whether the instance holds all that was written to the row, and nothing else in the unit builds
+ * on that.
+ */
 function standsAlone({ state, policy }: FlushParts, entry: Entry, write: NetWrite): boolean {
   const { unit } = state;
   const { entity, before, after, since = 0 } = write;
   const hasChildren = (): boolean =>
     entity.referrers.some(({ entity: child, from }) =>
-      unit.writes.of(child).some((other) => other !== write && other.after && idOf(from, other.after) === entry.id),
+      unit.writes
+        .of(child)
+        .some((other) => other !== write && other.after && idOf(from, other.after) === entry.id),
     );
   const deletedAt = entity.roles.deletedAt?.property ?? '';
   return (

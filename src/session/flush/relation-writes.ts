@@ -8,7 +8,10 @@ import type { ChildEdits, LinkEdit } from '../tracking/relation-graph';
 import { currentTuple } from '../tracking/loaded';
 import type { FlushParts } from './parts';
 
-/** Turns edits of relations into edits of rows, with one read for each relation. Rows that the caller cannot see stay. */
+/**
+ * Turns edits of relations into edits of rows, with one read for each relation. Rows that the
+ * caller cannot see stay.
+ */
 export class RelationWrites {
   constructor(private readonly parts: FlushParts) {}
 
@@ -17,16 +20,25 @@ export class RelationWrites {
     const { editsByParent, linkEdits } = graph;
     graph.clear();
     for (const [reference, parents] of editsByParent) await this.releaseOthers(reference, parents);
-    for (const edits of groupBy(linkEdits, ({ relation }) => relation.toLink.target).values()) await this.relink(edits);
+    for (const edits of groupBy(linkEdits, ({ relation }) => relation.toLink.target).values()) {
+      await this.relink(edits);
+    }
   }
 
-  private async releaseOthers(reference: Reference, editsByParent: ReadonlyMap<Entry, ChildEdits>): Promise<void> {
+  private async releaseOthers(
+    reference: Reference,
+    editsByParent: ReadonlyMap<Entry, ChildEdits>,
+  ): Promise<void> {
     const { graph, policy } = this.parts;
     const parents = new Map(
-      [...editsByParent].filter(([, { replacesAll }]) => replacesAll).map(([parent]) => [parent.id, parent]),
+      [...editsByParent]
+        .filter(([, { replacesAll }]) => replacesAll)
+        .map(([parent]) => [parent.id, parent]),
     );
     if (parents.size === 0) return;
-    const keys = [...parents.values()].map(({ row }) => reference.to.map(({ property }) => row[property]));
+    const keys = [...parents.values()].map(({ row }) =>
+      reference.to.map(({ property }) => row[property]),
+    );
     const filter = and([
       oneOf(reference.from, keys),
       policy.visible(reference.entity),
@@ -34,7 +46,9 @@ export class RelationWrites {
     ]);
     for (const child of await this.read(reference, filter)) {
       const parent = parents.get(idOf(reference.from, child.row));
-      if (parent && !editsByParent.get(parent)?.children.has(child)) graph.release(child, reference, parent);
+      if (parent && !editsByParent.get(parent)?.children.has(child)) {
+        graph.release(child, reference, parent);
+      }
     }
   }
 
@@ -54,7 +68,9 @@ export class RelationWrites {
       const named = new Map(targets.map((target) => [idOfEntry(target), target]));
       for (const id of kind === 'connect' ? [] : kind === 'set' ? existing.keys() : named.keys()) {
         if (kind === 'set' && named.has(id)) continue;
-        for (const link of existing.get(id) ?? []) if (link.status !== 'detached') this.parts.tracker.remove(link);
+        for (const link of existing.get(id) ?? []) {
+          if (link.status !== 'detached') this.parts.tracker.remove(link);
+        }
       }
       for (const [id, target] of kind === 'disconnect' ? [] : named) {
         const kept = existing.get(id)?.filter(({ status }) => status !== 'detached') ?? [];
@@ -64,21 +80,30 @@ export class RelationWrites {
     }
   }
 
-  private async storedLinks({ toLink, fromLink, target }: LinkRelation, edits: readonly LinkEdit[]): Promise<Entry[]> {
+  private async storedLinks(
+    { toLink, fromLink, target }: LinkRelation,
+    edits: readonly LinkEdit[],
+  ): Promise<Entry[]> {
     const { policy } = this.parts;
     const stored = edits.filter(({ parent }) => parent.status === 'stored');
     const whole = stored.filter(({ kind }) => kind === 'set').map(({ parent }) => keyOf(parent));
     const pairs = stored.flatMap(({ parent, targets }) =>
-      targets.filter(({ status }) => status === 'stored').map((other) => [...keyOf(parent), ...keyOf(other)]),
+      targets
+        .filter(({ status }) => status === 'stored')
+        .map((other) => [...keyOf(parent), ...keyOf(other)]),
     );
     const visible = policy.visible(target);
-    const toVisible: Filter[] = isEverything(visible) ? [] : [{ kind: 'related', relation: fromLink, filter: visible }];
+    const toVisible: Filter[] = isEverything(visible)
+      ? []
+      : [{ kind: 'related', relation: fromLink, filter: visible }];
     const filters = [
       ...(whole.length > 0 ? [and([oneOf(toLink.to, whole), ...toVisible])] : []),
       ...(pairs.length > 0 ? [pairFilter([...toLink.to, ...fromLink.from], pairs)] : []),
     ];
     const readable = policy.visible(toLink.target, true);
-    return (await Promise.all(filters.map((filter) => this.read(fromLink, and([filter, readable]))))).flat();
+    return (
+      await Promise.all(filters.map((filter) => this.read(fromLink, and([filter, readable]))))
+    ).flat();
   }
 
   private newLink({ toLink, fromLink }: LinkRelation, parent: Entry, target: Entry): [Entry, Row] {

@@ -7,14 +7,18 @@ import { columnsOfFilter } from '../../query/plan/pushdown';
 import type { Query } from '../../query/query';
 import type { FlushParts } from './parts';
 
-/** Rows that take more than this together are read again without the large columns that nothing needs. */
+/**
+ * Rows that take more than this together are read again without the large columns that nothing
+ * needs.
+ */
 const WHOLE_BYTES = 2 * BATCH_BYTES;
 const TRACKING_BYTES = 1000;
 const ACTIONS = ['read', 'update', 'delete'] as const;
 
 /**
- * Reads the rows that a bulk write or a cascade is about to change, with at least the `needed` columns. Hooks and the change feed are
- * given whole rows, so with either of them no column is left out.
+ * Reads the rows that a bulk write or a cascade is about to change, with at least the `needed`
+ * columns. Hooks and the change feed are given whole rows, so with either of them no column is left
+ * out.
  */
 export async function rowsToWrite(
   parts: FlushParts,
@@ -28,15 +32,23 @@ export async function rowsToWrite(
   return rows;
 }
 
-async function read(parts: FlushParts, query: Query, needed: readonly ColumnModel[], values: Row): Promise<Row[]> {
+async function read(
+  parts: FlushParts,
+  query: Query,
+  needed: readonly ColumnModel[],
+  values: Row,
+): Promise<Row[]> {
   const { hooks } = parts;
   const { planner, context } = parts.state;
   const { entity, lock } = query;
   const { memory } = context;
   // A row that changes its key is written anew, with all of its columns.
   const moves = entity.key.some(({ property }) => values[property] !== undefined);
-  if (!memory || moves || !hooks.isEmpty || entity.changes || !withoutBulk(entity, needed)) return planner.rows(query);
-  // Not for a locking read, where a store may buffer all the rows before the byte limit can stop it.
+  if (!memory || moves || !hooks.isEmpty || entity.changes || !withoutBulk(entity, needed)) {
+    return planner.rows(query);
+  }
+  // Not for a locking read, where a store may buffer all the rows before the byte limit can stop
+  // it.
   if (!lock) {
     const tooManyBytes = Math.min(WHOLE_BYTES, memory.remaining / 4);
     const rows = await planner.rows({ ...query, tooManyBytes });

@@ -13,7 +13,10 @@ import type { Write } from './write';
 
 let lastDeletion = 0;
 
-/** Soft-deletes and restores rows. Children without `@DeletedAt` are left as they are, so nothing is lost. */
+/**
+ * Soft-deletes and restores rows. Children without `@DeletedAt` are left as they are, so nothing is
+ * lost.
+ */
 export class SoftDeletes {
   constructor(
     private readonly parts: FlushParts,
@@ -52,9 +55,14 @@ export class SoftDeletes {
     await this.cascades.traverse(roots, async (reference, parents) => {
       if (!cascadesSoftly(reference)) return [];
       const times = new Map(parents.map((parent) => [parent.id, deletionTime(parent)]));
-      const deleted = await this.cascades.childrenOf(reference, parents, not(notDeleted(reference.entity)));
+      const deleted = await this.cascades.childrenOf(
+        reference,
+        parents,
+        not(notDeleted(reference.entity)),
+      );
       const children = deleted.filter(
-        (child) => !revived.has(child) && deletionTime(child) === times.get(idOf(reference.from, child.row)),
+        (child) =>
+          !revived.has(child) && deletionTime(child) === times.get(idOf(reference.from, child.row)),
       );
       for (const child of children) revived.add(child);
       return children;
@@ -68,7 +76,10 @@ export class SoftDeletes {
     }
   }
 
-  private async assertLiveParents(references: readonly Reference[], children: readonly Entry[]): Promise<void> {
+  private async assertLiveParents(
+    references: readonly Reference[],
+    children: readonly Entry[],
+  ): Promise<void> {
     const rows = children.map(({ row }) => row);
     for (const reference of references) {
       const live = notDeleted(reference.target);

@@ -12,7 +12,10 @@ interface Remembered {
   shown?: unknown[];
 }
 
-/** Puts entities back as they were before a flush staged them, so that their edits are pending again. */
+/**
+ * Puts entities back as they were before a flush staged them, so that their edits are pending
+ * again.
+ */
 export class StagingUndo {
   private readonly entries = new Map<Entry, Remembered>();
 
@@ -23,7 +26,11 @@ export class StagingUndo {
     if (this.entries.has(entry)) return;
     const { row, hidden, status, original, id } = entry;
     const wasWritten = this.parts.identityMap.written.has(entry);
-    this.entries.set(entry, { fields: { row, hidden, status, original, id }, wasWritten, held: valuesOf(entry) });
+    this.entries.set(entry, {
+      fields: { row, hidden, status, original, id },
+      wasWritten,
+      held: valuesOf(entry),
+    });
   }
 
   noteShown(entry: Entry): void {

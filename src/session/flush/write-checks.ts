@@ -12,8 +12,8 @@ import { pendingRowsOf, rowAfter, type Write } from './write';
 type Action = Write['action'];
 
 /**
- * Refuses writes to one entity that the caller may not make. It runs before they reach the unit, so that a new row
- * cannot be what satisfies its own rule.
+ * Refuses writes to one entity that the caller may not make. It runs before they reach the unit, so
+ * that a new row cannot be what satisfies its own rule.
  */
 export class WriteChecks {
   constructor(
@@ -21,20 +21,32 @@ export class WriteChecks {
     private readonly entity: EntityModel,
   ) {}
 
-  /** Whether every check would pass whatever the rows hold, as it does for an entity with no rules. */
+  /**
+   * Whether every check would pass whatever the rows hold, as it does for an entity with no rules.
+   */
   canSkip(writes: readonly Write[]): boolean {
     const { entity } = this;
     const { policy } = this.parts;
-    if (typeof entity.access === 'object' || entity.roles.tenant || entity.roles.deletedAt) return false;
-    if (policy.restricted(entity, 'write').length + policy.restricted(entity, 'read').length > 0) return false;
+    if (typeof entity.access === 'object' || entity.roles.tenant || entity.roles.deletedAt) {
+      return false;
+    }
+    if (policy.restricted(entity, 'write').length + policy.restricted(entity, 'read').length > 0) {
+      return false;
+    }
     return (
-      writes.every(({ action, request }) => !request?.scope && isEverything(policy.require(entity, action))) &&
-      entity.references.every(({ target, onDelete }) => isEverything(policy.visible(target, onDelete === 'ignore')))
+      writes.every(
+        ({ action, request }) => !request?.scope && isEverything(policy.require(entity, action)),
+      ) &&
+      entity.references.every(({ target, onDelete }) =>
+        isEverything(policy.visible(target, onDelete === 'ignore')),
+      )
     );
   }
 
   async check(writes: readonly Write[]): Promise<void> {
-    for (const [action, group] of groupBy(writes, (write) => write.action)) await this.rows(action, group);
+    for (const [action, group] of groupBy(writes, (write) => write.action)) {
+      await this.rows(action, group);
+    }
     const chosen = writes.filter(({ supplied }) => supplied);
     await this.columns(chosen);
     await this.scopes(writes);
@@ -50,7 +62,11 @@ export class WriteChecks {
     const { policy } = this.parts;
     const rules = policy.restricted(entity, 'write').map(({ filter }) => filter);
     const { version, deletedAt } = entity.roles;
-    const columns = [policy.allowed(entity, action), policy.allowed(entity, 'read'), ...rules].flatMap(columnsOfFilter);
+    const columns = [
+      policy.allowed(entity, action),
+      policy.allowed(entity, 'read'),
+      ...rules,
+    ].flatMap(columnsOfFilter);
     return [...new Set([...columns, version ?? [], deletedAt ?? []].flat())];
   }
 
@@ -58,7 +74,9 @@ export class WriteChecks {
     const { parts, entity } = this;
     const { policy } = parts;
     const rule = policy.require(entity, action);
-    const chosen = writes.filter(({ supplied, values }) => supplied && Object.keys(values).length > 0);
+    const chosen = writes.filter(
+      ({ supplied, values }) => supplied && Object.keys(values).length > 0,
+    );
     if (!(await this.holds(rule, writes, chosen))) throw policy.denial(entity, action);
     const readable = policy.allowed(entity, 'read');
     if (action !== 'update' || isEverything(readable)) return;
@@ -67,7 +85,9 @@ export class WriteChecks {
       ? await matching(parts, readable, chosen.map(rowAfter), pendingRowsOf(entity, chosen))
       : stays;
     const unseen = before(chosen.filter((_, index) => !stays[index] || !staysAfter[index]));
-    if ((await matching(parts, readable, unseen)).includes(true)) throw policy.denial(entity, action);
+    if ((await matching(parts, readable, unseen)).includes(true)) {
+      throw policy.denial(entity, action);
+    }
   }
 
   private async columns(writes: readonly Write[]): Promise<void> {
@@ -76,16 +96,26 @@ export class WriteChecks {
       const touching = writes.filter(
         ({ supplied, request }) => supplied?.has(column) || request?.assigned?.includes(column),
       );
-      if (!(await this.holds(filter, touching, touching))) throw parts.policy.denial(entity, 'write', column);
+      if (!(await this.holds(filter, touching, touching))) {
+        throw parts.policy.denial(entity, 'write', column);
+      }
     }
   }
 
-  /** Whether the rule holds for the rows of `writes` as they are, and for those of `chosen` as they will be. */
-  private async holds(rule: Filter, writes: readonly Write[], chosen: readonly Write[]): Promise<boolean> {
+  /**
+   * Whether the rule holds for the rows of `writes` as they are, and for those of `chosen` as they
+   * will be.
+   */
+  private async holds(
+    rule: Filter,
+    writes: readonly Write[],
+    chosen: readonly Write[],
+  ): Promise<boolean> {
     const { parts, entity } = this;
     if (isEverything(rule)) return true;
     if (!(await allMatch(parts, rule, [...before(writes), ...chosen.map(rowAfter)]))) return false;
-    // If the rule follows a relation back to this entity, it must also hold with those rows updated.
+    // If the rule follows a relation back to this entity, it must also hold with those rows
+    // updated.
     const updates = leadsTo(rule, entity) ? chosen.filter(({ action }) => action === 'update') : [];
     return allMatch(parts, rule, updates.map(rowAfter), pendingRowsOf(entity, updates));
   }
@@ -94,8 +124,11 @@ export class WriteChecks {
     const { parts, entity } = this;
     for (const [scope, group] of groupBy(writes, ({ request }) => request?.scope)) {
       if (!scope) continue;
-      if (!(await allMatch(parts, scope, before(group.filter(({ request }) => !request?.entering)))))
+      if (
+        !(await allMatch(parts, scope, before(group.filter(({ request }) => !request?.entering))))
+      ) {
         throw notFound(entity, 'this key in this repository');
+      }
       if (!(await allMatch(parts, scope, group.filter(({ supplied }) => supplied).map(rowAfter)))) {
         throw badInput(
           entity,
@@ -106,12 +139,13 @@ export class WriteChecks {
   }
 
   /**
-   * Refuses a taken key at once. Otherwise the new row would hide the stored one until the commit, and
-   * rules would give the caller access to the stored row's children.
+   * Refuses a taken key at once. Otherwise the new row would hide the stored one until the commit,
+   * and rules would give the caller access to the stored row's children.
    */
   private async keys(writes: readonly Write[]): Promise<void> {
     const { parts, entity } = this;
-    const isOpen = typeof entity.access !== 'object' && !entity.roles.tenant && !entity.roles.deletedAt;
+    const isOpen =
+      typeof entity.access !== 'object' && !entity.roles.tenant && !entity.roles.deletedAt;
     if (parts.policy.trusted || isOpen || entity.referrers.length === 0) return;
     const keyed = writes.filter(({ supplied }) => entity.key.some((part) => supplied?.has(part)));
     if (keyed.length === 0) return;
@@ -120,14 +154,18 @@ export class WriteChecks {
     if (taken.length > 0) throw uniqueViolation(entity, entity.key);
   }
 
-  /** A parent that the caller cannot see is refused in the same words as one that does not exist. */
+  /**
+   * A parent that the caller cannot see is refused in the same words as one that does not exist.
+   */
   private async parents(reference: Reference, writes: readonly Write[]): Promise<void> {
     const { policy, identityMap } = this.parts;
     const { from, target } = reference;
     const visible = policy.visible(target, reference.onDelete === 'ignore');
     if (isEverything(visible)) return;
     const rows = writes
-      .filter(({ kind, supplied }) => kind === 'insert' || from.some((column) => supplied?.has(column)))
+      .filter(
+        ({ kind, supplied }) => kind === 'insert' || from.some((column) => supplied?.has(column)),
+      )
       .filter(({ postponed }) => !from.some((column) => postponed?.includes(column)))
       .map(rowAfter)
       .filter((row) => target !== this.entity || idOf(from, row) !== idOf(target.key, row))

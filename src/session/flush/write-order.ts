@@ -11,7 +11,9 @@ class WritesByValue {
   private readonly lists = new Map<Columns, Map<string, Write>>();
 
   put(list: Columns, id: string | undefined, write: Write): void {
-    if (id !== undefined) this.lists.set(list, (this.lists.get(list) ?? new Map<string, Write>()).set(id, write));
+    if (id !== undefined) {
+      this.lists.set(list, (this.lists.get(list) ?? new Map<string, Write>()).set(id, write));
+    }
   }
 
   find(list: Columns, columns: Columns, row: Row | undefined): Write | undefined {
@@ -21,7 +23,9 @@ class WritesByValue {
 }
 
 function idIn(columns: Columns, row: Row | undefined): string | undefined {
-  return row && columns.every(({ property }) => row[property] != null) ? idOf(columns, row) : undefined;
+  return row && columns.every(({ property }) => row[property] != null)
+    ? idOf(columns, row)
+    : undefined;
 }
 
 /** A shortcut for inserts whose entities already come parents first: one wave for each entity. */
@@ -35,15 +39,17 @@ function insertWaves(writes: readonly Write[]): Write[][] | undefined {
 export function followParents(groups: ReadonlyMap<EntityModel, unknown>): boolean {
   const placed = new Set<EntityModel>();
   for (const entity of groups.keys()) {
-    if (entity.references.some(({ target }) => groups.has(target) && !placed.has(target))) return false;
+    if (entity.references.some(({ target }) => groups.has(target) && !placed.has(target))) {
+      return false;
+    }
     placed.add(entity);
   }
   return true;
 }
 
 /**
- * Parents come before their children, and a unique value is given up before it is taken. Deletes go as late as they
- * can, so that their cascades see every other change.
+ * Parents come before their children, and a unique value is given up before it is taken. Deletes go
+ * as late as they can, so that their cascades see every other change.
  */
 export function inWriteOrder(writes: readonly Write[]): Iterable<Write[]> {
   if (writes.length === 1) return [[...writes]];
@@ -80,8 +86,13 @@ export function inWriteOrder(writes: readonly Write[]): Iterable<Write[]> {
       const breakCycle = (): void => {
         write.postponed = [...(write.postponed ?? []), ...nullable];
       };
-      if (parent)
-        dependencies.push({ node: write, on: parent, breakCycle: nullable.length > 0 ? breakCycle : undefined });
+      if (parent) {
+        dependencies.push({
+          node: write,
+          on: parent,
+          breakCycle: nullable.length > 0 ? breakCycle : undefined,
+        });
+      }
       const moved = idIn(from, before) !== idIn(from, after);
       for (const row of [moved ? before : undefined, parent ? undefined : after]) {
         const leaving = releasing.find(target.key, from, row);

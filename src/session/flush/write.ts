@@ -18,7 +18,10 @@ export interface Write {
   readonly entry: Entry;
   /** Every column of an insert, and the changed ones of an update. */
   readonly values: Row;
-  /** The columns that the caller chose the values of, with what the instance held. Cascades have none. */
+  /**
+   * The columns that the caller chose the values of, with what the instance held. Cascades have
+   * none.
+   */
   readonly supplied?: Map<ColumnModel, unknown>;
   readonly request?: WriteRequest;
   /** References that are written only after all rows of their cycle exist. */
@@ -42,9 +45,12 @@ export function insertOf({ policy }: FlushParts, entry: Entry, now: Date): Write
   const supplied = new Map<ColumnModel, unknown>();
   const values = rowToInsert(policy, entity, now, (column) => {
     const held = entry.get(column);
-    const isOwn = held !== undefined && !column.role && !(column.generated && held === request?.generated);
+    const isOwn =
+      held !== undefined && !column.role && !(column.generated && held === request?.generated);
     // What the class's own initialiser put in a protected column is not the caller's choice.
-    if (isOwn && !(column.access && isInitial(column, held, initial[column.property]))) supplied.set(column, held);
+    if (isOwn && !(column.access && isInitial(column, held, initial[column.property]))) {
+      supplied.set(column, held);
+    }
     return held;
   });
   return { kind: 'insert', action: 'create', entry, values, supplied, request };
@@ -56,7 +62,9 @@ export function updateOf({ policy }: FlushParts, entry: Entry): Write | undefine
   assertSharedColumnsAgree(entry);
   const edited = editedColumns(entry);
   if (edited.length === 0 && !request?.assigned) return undefined;
-  const forced = request?.force ? (request.assigned ?? []).filter((column) => !column.isKey && !column.role) : [];
+  const forced = request?.force
+    ? (request.assigned ?? []).filter((column) => !column.isKey && !column.role)
+    : [];
   const values: Row = {};
   const supplied = new Map<ColumnModel, unknown>();
   for (const column of [...edited, ...forced]) {
@@ -70,7 +78,9 @@ export function updateOf({ policy }: FlushParts, entry: Entry): Write | undefine
 /** The entity's rows as they will be after these writes. */
 export function pendingRowsOf(entity: EntityModel, writes: readonly Write[]): PendingRows {
   const rows = new Map<string, Row | null>();
-  for (const { kind, entry } of writes) if (kind !== 'insert') rows.set(keyId(entity, entry.row), null);
+  for (const { kind, entry } of writes) {
+    if (kind !== 'insert') rows.set(keyId(entity, entry.row), null);
+  }
   for (const row of writes.map(rowAfter)) rows.set(keyId(entity, row), row);
   return { entity, rows };
 }

@@ -12,7 +12,9 @@ export class History {
   /** The journal's position at the start of each field. */
   private readonly starts: number[] = [];
   private readonly views = new Map<number, PastView>();
-  /** The positions at which each row was deleted, softly or not, among the steps before `scanned`. */
+  /**
+   * The positions at which each row was deleted, softly or not, among the steps before `scanned`.
+   */
   private readonly deletions = new Map<EntityModel, Map<string, number[]>>();
   private scanned = 0;
 
@@ -26,7 +28,10 @@ export class History {
     this.starts.push(this.position);
   }
 
-  /** Where to read the relations of a row as it stood at `position`, if it or a parent of it has been deleted. */
+  /**
+   * Where to read the relations of a row as it stood at `position`, if it or a parent of it has
+   * been deleted.
+   */
   viewFor(entry: Entry, position = this.position): PastView | undefined {
     if (this.starts.length === 0) return undefined;
     if (entry.status === 'removed') return this.viewBefore(position);
@@ -61,14 +66,20 @@ export class History {
   private deletionsOf(entity: EntityModel, key: EntityModel['key'], row: Row): readonly number[] {
     if (this.scanned !== this.position) this.scan();
     const rows = this.deletions.get(entity);
-    return (rows && key.every(({ property }) => row[property] != null) && rows.get(idOf(key, row))) || [];
+    return (
+      (rows && key.every(({ property }) => row[property] != null) && rows.get(idOf(key, row))) || []
+    );
   }
 
   private scan(): void {
-    for (const [{ write, id, before, after }, position] of this.parts.state.unit.writes.journal.since(this.scanned)) {
+    for (const [
+      { write, id, before, after },
+      position,
+    ] of this.parts.state.unit.writes.journal.since(this.scanned)) {
       const { entity } = write;
       const deletedAt = entity.roles.deletedAt?.property ?? '';
-      const isDeletion = before && (!after || (before[deletedAt] == null && after[deletedAt] != null));
+      const isDeletion =
+        before && (!after || (before[deletedAt] == null && after[deletedAt] != null));
       if (!isDeletion) continue;
       const rows = this.deletions.get(entity) ?? new Map<string, number[]>();
       rows.set(id, [...(rows.get(id) ?? []), position]);
@@ -78,7 +89,10 @@ export class History {
   }
 }
 
-/** Reads, under the same caller's rules, what a session would have read at an earlier position of its unit. */
+/**
+ * Reads, under the same caller's rules, what a session would have read at an earlier position of
+ * its unit.
+ */
 export class PastView extends SessionParts {
   private readonly source: PastSource;
 
@@ -97,10 +111,14 @@ export class PastView extends SessionParts {
   }
 
   /**
-   * A row that has not been affected since becomes an entity of the present session, so that its own
-   * relations leave out what was deleted.
+   * A row that has not been affected since becomes an entity of the present session, so that its
+   * own relations leave out what was deleted.
    */
-  override async materialize(entity: EntityModel, rows: Row[], options?: TrackOptions): Promise<Entry[]> {
+  override async materialize(
+    entity: EntityModel,
+    rows: Row[],
+    options?: TrackOptions,
+  ): Promise<Entry[]> {
     const isPast = rows.map(
       (row) =>
         this.source.isChanged(entity, keyId(entity, row)) ||

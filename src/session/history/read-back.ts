@@ -10,11 +10,16 @@ export interface Frozen {
   readonly copy: Entry;
 }
 
-/** Shows on the copies what triggers and generated columns made of their rows, unless those were written again since. */
+/**
+ * Shows on the copies what triggers and generated columns made of their rows, unless those were
+ * written again since.
+ */
 export async function readBack(parts: LoadingParts, frozen: readonly Frozen[]): Promise<void> {
   const { policy } = parts;
   const { unit } = parts.state;
-  const latest = frozen.filter(({ entry, copy }) => entry.status === 'stored' && entry.row === copy.row);
+  const latest = frozen.filter(
+    ({ entry, copy }) => entry.status === 'stored' && entry.row === copy.row,
+  );
   for (const [entity, group] of groupBy(latest, ({ entry }) => entry.entity)) {
     if (!(await unit.altersRows(entity))) continue;
     const rows = await unit.readBack(

@@ -21,27 +21,57 @@ export class ResultCopies {
     private readonly history: History,
   ) {}
 
-  /** After a flush: a copy that later writes leave alone. Its relations load afresh, after the commit too. */
+  /**
+   * After a flush: a copy that later writes leave alone. Its relations load afresh, after the
+   * commit too.
+   */
   freeze(instance: object, field: string): object {
     const { parts } = this;
     const entry = entryOf(instance);
-    if (!entry) return Object.assign(Object.create(Object.getPrototypeOf(instance) as object) as object, instance);
-    if (!entry.belongsTo(parts) || entry.partial || (entry.status === 'detached' && !entry.isGone)) return instance;
+    if (!entry) {
+      return Object.assign(
+        Object.create(Object.getPrototypeOf(instance) as object) as object,
+        instance,
+      );
+    }
+    if (
+      !entry.belongsTo(parts) ||
+      entry.partial ||
+      (entry.status === 'detached' && !entry.isGone)
+    ) {
+      return instance;
+    }
     const { entity, row, hidden } = entry;
-    const copy = hydrate(parts, entity, row, entry.status === 'deleted' ? 'deleted' : 'detached', hidden);
-    for (const name in instance) if (!entity.column.has(name)) (copy.instance as Row)[name] = (instance as Row)[name];
+    const copy = hydrate(
+      parts,
+      entity,
+      row,
+      entry.status === 'deleted' ? 'deleted' : 'detached',
+      hidden,
+    );
+    for (const name in instance) {
+      if (!entity.column.has(name)) (copy.instance as Row)[name] = (instance as Row)[name];
+    }
     this.copies.set(copy.instance, { entry, copy, field, position: this.history.position });
     parts.editWatcher.watch(copy);
     return copy.instance;
   }
 
-  /** The tracked entity in place of its copy, while they are the same, so that edits to it are saved. */
+  /**
+   * The tracked entity in place of its copy, while they are the same, so that edits to it are
+   * saved.
+   */
   thaw(instance: object): object {
     const { entry, copy } = this.copies.get(instance) ?? {};
-    return entry?.status === 'stored' && entry.row === copy?.row && !entry.isGone ? entry.instance : instance;
+    return entry?.status === 'stored' && entry.row === copy?.row && !entry.isGone
+      ? entry.instance
+      : instance;
   }
 
-  /** After the last write: shows on the copies the values that the database set, such as by triggers. */
+  /**
+   * After the last write: shows on the copies the values that the database set, such as by
+   * triggers.
+   */
   readBack(): Promise<void> {
     const { written } = this.parts.identityMap;
     return readBack(
@@ -50,7 +80,10 @@ export class ResultCopies {
     );
   }
 
-  /** Has the copies of deleted rows read their relations as they were, and returns the fields that have such copies. */
+  /**
+   * Has the copies of deleted rows read their relations as they were, and returns the fields that
+   * have such copies.
+   */
   keepPastRelations(): Set<string> {
     const fields = new Set<string>();
     for (const [instance, { copy, field, position }] of this.copies) {

@@ -8,11 +8,24 @@ import { idOf, keyId, tupleId, tupleOf } from '../../model/values/identity';
 import { EVERYTHING, oneOf, type Filter } from '../../query/filter';
 import { Planner } from '../../query/planner';
 import type { DataSource } from '../../query/reader';
-import type { AggregateRequest, AggregateRow, Analyst, GroupRequest, GroupRow } from '../aggregate-types';
+import type {
+  AggregateRequest,
+  AggregateRow,
+  Analyst,
+  GroupRequest,
+  GroupRow,
+} from '../aggregate-types';
 import type { Entry } from '../tracking/entry';
 import type { LoadingParts } from './parts';
 import { Grouping } from './grouping';
-import { filterFor, maxListSizeOf, pageSize, listTooLong, wholeNumber, type RowSelection } from './list-request';
+import {
+  filterFor,
+  maxListSizeOf,
+  pageSize,
+  listTooLong,
+  wholeNumber,
+  type RowSelection,
+} from './list-request';
 import { Measures } from './measures';
 import type { RelationLoader } from './relation-loader';
 import { resultsFor, RelationQuery } from './relation-query';
@@ -34,7 +47,12 @@ export class AggregateLoader {
     const filter = filterFor(parts, entity, request);
     const measures = new Measures(parts.policy, entity, request);
     await parts.autoFlush();
-    const [group] = await this.analyst.aggregate({ entity, filter, groupBy: [], measures: measures.list });
+    const [group] = await this.analyst.aggregate({
+      entity,
+      filter,
+      groupBy: [],
+      measures: measures.list,
+    });
     return measures.rowOf(group?.values ?? measures.empty);
   }
 
@@ -46,17 +64,35 @@ export class AggregateLoader {
     const limit = pageSize(parts, entity, 'limit', request.limit);
     const offset = wholeNumber(entity, 'offset', request.offset) ?? 0;
     await parts.autoFlush();
-    const all = await this.analyst.aggregate({ entity, filter, groupBy: grouping.keys, measures: measures.list });
-    const groups = grouping.arrange(all).slice(offset, limit === undefined ? undefined : offset + limit);
+    const all = await this.analyst.aggregate({
+      entity,
+      filter,
+      groupBy: grouping.keys,
+      measures: measures.list,
+    });
+    const groups = grouping
+      .arrange(all)
+      .slice(offset, limit === undefined ? undefined : offset + limit);
     const maxListSize = maxListSizeOf(parts) ?? Infinity;
     if (groups.length > maxListSize) throw listTooLong(entity, maxListSize, 'list of groups');
     return groups.map((group) => grouping.rowOf(group));
   }
 
-  async countOf(parent: Entry, relation: RelationModel, { where, withDeleted }: RowSelection = {}): Promise<number> {
+  async countOf(
+    parent: Entry,
+    relation: RelationModel,
+    { where, withDeleted }: RowSelection = {},
+  ): Promise<number> {
     // A count must agree with the list beside it, so it never comes from the mirror, which lags.
     const request = { where, withDeleted: withDeleted ?? undefined };
-    return (await this.aggregateOf(parent, relation, request, this.parts.state.options.analyst !== undefined)).count;
+    return (
+      await this.aggregateOf(
+        parent,
+        relation,
+        request,
+        this.parts.state.options.analyst !== undefined,
+      )
+    ).count;
   }
 
   aggregateOf(
@@ -71,7 +107,11 @@ export class AggregateLoader {
       this.parts.batchLoader.variantOf(skipsMirror ? 'count' : 'aggregate', request),
       parent,
       () => {
-        const query = new RelationQuery(parts, relation, filterFor(parts, relation.target, request));
+        const query = new RelationQuery(
+          parts,
+          relation,
+          filterFor(parts, relation.target, request),
+        );
         const measures = new Measures(parts.policy, relation.target, request);
         return async (parents) => {
           await parts.autoFlush();
@@ -79,7 +119,12 @@ export class AggregateLoader {
           const values =
             relation.kind === 'manyToMany' && measures.list.length > 1
               ? await this.throughLinks(relation, query, filter, measures)
-              : await this.forEachParent(skipsMirror ? parts.state.planner : this.analyst, query, filter, measures);
+              : await this.forEachParent(
+                  skipsMirror ? parts.state.planner : this.analyst,
+                  query,
+                  filter,
+                  measures,
+                );
           return resultsFor(ids, (id) => measures.rowOf(values.get(id) ?? measures.empty));
         };
       },
@@ -93,11 +138,19 @@ export class AggregateLoader {
     measures: Measures,
   ): Promise<Map<string, unknown[]>> {
     const keys = per.map((column) => ({ path: [], column }));
-    const groups = await analyst.aggregate({ entity, filter, groupBy: keys, measures: measures.list });
+    const groups = await analyst.aggregate({
+      entity,
+      filter,
+      groupBy: keys,
+      measures: measures.list,
+    });
     return new Map(groups.map(({ key, values }) => [tupleId(per, key), values]));
   }
 
-  /** The links say whose rows they are and the targets hold the values, so the two are put together here. */
+  /**
+   * The links say whose rows they are and the targets hold the values, so the two are put together
+   * here.
+   */
   private async throughLinks(
     relation: LinkRelation,
     query: RelationQuery,
@@ -106,13 +159,25 @@ export class AggregateLoader {
   ): Promise<Map<string, unknown[]>> {
     const { settings } = this.parts.state;
     const { maxScanRows } = settings.limits;
-    const links = await this.analyst.rows({ entity: query.entity, filter, order: [], limit: maxScanRows + 1 });
+    const links = await this.analyst.rows({
+      entity: query.entity,
+      filter,
+      order: [],
+      limit: maxScanRows + 1,
+    });
     if (links.length > maxScanRows) throw tooManyLinks(relation, maxScanRows);
     const targets = await this.targetsOf(relation, links, measures);
     const values = new Map<string, unknown[]>();
-    for (const [id, indexes] of groupBy(links.keys(), (index) => query.ownerOf(links[index] as Row))) {
+    for (const [id, indexes] of groupBy(links.keys(), (index) =>
+      query.ownerOf(links[index] as Row),
+    )) {
       const source = sourceOf(indexes.flatMap((index) => (targets[index] ? [targets[index]] : [])));
-      const request = { entity: relation.target, filter: EVERYTHING, groupBy: [], measures: measures.list };
+      const request = {
+        entity: relation.target,
+        filter: EVERYTHING,
+        groupBy: [],
+        measures: measures.list,
+      };
       const [group] = await new Planner(source, settings.limits, {}).aggregate(request);
       if (group) values.set(id, group.values);
     }
@@ -120,12 +185,18 @@ export class AggregateLoader {
   }
 
   /** The links were filtered by their targets already, access rules included. */
-  private async targetsOf(relation: LinkRelation, links: Row[], measures: Measures): Promise<(Row | undefined)[]> {
+  private async targetsOf(
+    relation: LinkRelation,
+    links: Row[],
+    measures: Measures,
+  ): Promise<(Row | undefined)[]> {
     const { relations } = this;
     const { options } = this.parts.state;
     const measured = measures.list.flatMap(({ column }) => (column ? sourcesOf(column) : []));
     const how = { untracked: true, columns: withoutBulk(relation.target, measured) };
-    if (!options.analyst) return (await relations.targetsOf(relation, links, how)).map((entry) => entry?.row);
+    if (!options.analyst) {
+      return (await relations.targetsOf(relation, links, how)).map((entry) => entry?.row);
+    }
     const { from, to, target: entity } = relation.fromLink;
     const filter = oneOf(
       to,

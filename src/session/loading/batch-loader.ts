@@ -24,10 +24,15 @@ export class BatchLoader {
   constructor(private readonly state: SessionState) {}
 
   /**
-   * Joins the loads of this tick that have the same subject and variant, and so differ only in their
-   * key. `plan` is called for the first load of a batch.
+   * Joins the loads of this tick that have the same subject and variant, and so differ only in
+   * their key. `plan` is called for the first load of a batch.
    */
-  load<Key, Value>(subject: Subject, variant: string, key: Key, plan: () => BatchFunction<Key, Value>): Promise<Value> {
+  load<Key, Value>(
+    subject: Subject,
+    variant: string,
+    key: Key,
+    plan: () => BatchFunction<Key, Value>,
+  ): Promise<Value> {
     const loaders = this.loadersOf(subject);
     let loader = loaders.get(variant) as DataLoader<Key, Value> | undefined;
     if (!loader) {
@@ -47,7 +52,9 @@ export class BatchLoader {
     return loader.load(key);
   }
 
-  /** For a caller that has all the keys of a batch in hand, as a look-ahead or an `include` does. */
+  /**
+   * For a caller that has all the keys of a batch in hand, as a look-ahead or an `include` does.
+   */
   loadAll<Key, Value>(keys: readonly Key[], run: BatchFunction<Key, Value>): Promise<Value[]> {
     const loader = this.newLoader(run);
     return Promise.all(keys.map((key) => loader.load(key)));
@@ -55,7 +62,8 @@ export class BatchLoader {
 
   /** Text that is equal for equal options. */
   variantOf(kind: string, options: object): string {
-    // A field's filter is written out again for each parent, so a large one could hold the thread for minutes.
+    // A field's filter is written out again for each parent, so a large one could hold the thread
+    // for minutes.
     if (this.variantCharacters > MAX_VARIANT_CHARACTERS && this.state.context.memory) {
       const message =
         'A large filter is given to the relations of too many rows. Ask for fewer rows, or filter by fewer values.';
@@ -94,7 +102,8 @@ export class BatchLoader {
     const count = (this.singles.get(subject) ?? 0) + 1;
     this.singles.set(subject, count);
     if (count !== sequentialLoadWarning) return;
-    const name = 'property' in subject ? `${subject.entity.name}.${subject.property}` : subject.name;
+    const name =
+      'property' in subject ? `${subject.entity.name}.${subject.property}` : subject.name;
     logger.warn(
       { load: name, count },
       `N+1: ${name} was loaded ${count} times, one by one. Use include, or start the loads together with Promise.all.`,
@@ -105,8 +114,11 @@ export class BatchLoader {
 /** Keeps apart the values that JSON would reject or turn into null, such as bigints and NaN. */
 function tagOddValues(this: unknown, name: string, value: unknown): unknown {
   const given = (this as Record<string, unknown>)[name];
-  const isLost = typeof given === 'bigint' || (given !== null && (value === null || Number.isNaN(given)));
-  return isLost || given === Infinity || given === -Infinity ? { '': `${typeof given} ${String(given)}` } : value;
+  const isLost =
+    typeof given === 'bigint' || (given !== null && (value === null || Number.isNaN(given)));
+  return isLost || given === Infinity || given === -Infinity
+    ? { '': `${typeof given} ${String(given)}` }
+    : value;
 }
 
 const replacers = new WeakMap<Model, typeof tagOddValues>();
@@ -119,10 +131,16 @@ function replacerFor(model: Model): typeof tagOddValues {
   let replacer = replacers.get(model);
   if (replacer) return replacer;
   const converted = model.entities.flatMap(({ columns }) => columns.filter(isConverted));
-  const samples = [...new Map(converted.map((column) => [column.customType, { ...column, array: false }])).values()];
+  const samples = [
+    ...new Map(
+      converted.map((column) => [column.customType, { ...column, array: false }]),
+    ).values(),
+  ];
   function tagInstances(this: unknown, name: string, value: unknown): unknown {
     const given = (this as Record<string, unknown>)[name];
-    if (typeof given !== 'object' || given === null || !isInstance(given)) return tagOddValues.call(this, name, value);
+    if (typeof given !== 'object' || given === null || !isInstance(given)) {
+      return tagOddValues.call(this, name, value);
+    }
     const stored = samples.map((column) => toJsonValue(column, tryToStored(column, given) ?? null));
     return { stored, json: typeof value === 'object' ? { ...value } : value };
   }

@@ -19,7 +19,8 @@ export async function readByKeys(
   filter: Filter,
   { lock, untracked, columns }: ByKeysOptions = {},
 ): Promise<Map<string, Entry>> {
-  const distinct = keys.length < 2 ? keys : [...new Map(keys.map((key) => [keyId(entity, key), key])).values()];
+  const distinct =
+    keys.length < 2 ? keys : [...new Map(keys.map((key) => [keyId(entity, key), key])).values()];
   const found = new Map<string, Entry>();
   if (distinct.length === 0) return found;
   const rows = await parts.state.planner.rows({

@@ -14,7 +14,14 @@ import { instancesOf, type Entry } from '../tracking/entry';
 import { currentId } from '../tracking/loaded';
 import type { LoadingParts } from './parts';
 import { readByKeys } from './by-keys';
-import { filterFor, listRequest, pageRequest, listTooLong, wholeNumber, type RowSelection } from './list-request';
+import {
+  filterFor,
+  listRequest,
+  pageRequest,
+  listTooLong,
+  wholeNumber,
+  type RowSelection,
+} from './list-request';
 import { projectionFor, type ReadHints } from './read-hints';
 import type { RelationLoader } from './relation-loader';
 import { relayPage } from './relay-page';
@@ -34,9 +41,12 @@ export class EntityLoader {
     const { parts } = this;
     const key = parseKey(entity, givenKey, parts.policy.tenantFor(entity) ?? null);
     const { where, withDeleted, lock } = options;
-    const known = lock || where ? undefined : this.known(entity, key, filterFor(parts, entity, options));
+    const known =
+      lock || where ? undefined : this.known(entity, key, filterFor(parts, entity, options));
     const variant =
-      where || withDeleted || lock ? this.parts.batchLoader.variantOf('get', { where, withDeleted, lock }) : 'get';
+      where || withDeleted || lock
+        ? this.parts.batchLoader.variantOf('get', { where, withDeleted, lock })
+        : 'get';
     const entry =
       known ??
       (await parts.batchLoader.load<Row, Entry | null>(entity, variant, key, () => {
@@ -47,14 +57,23 @@ export class EntityLoader {
     return entry;
   }
 
-  async getOrFail(entity: EntityModel, key: unknown, options?: GetOptions<unknown> & RowSelection): Promise<Entry> {
+  async getOrFail(
+    entity: EntityModel,
+    key: unknown,
+    options?: GetOptions<unknown> & RowSelection,
+  ): Promise<Entry> {
     const entry = await this.get(entity, key, options);
     if (!entry) throw notFound(entity);
     return entry;
   }
 
   /** The row with this key among those that are related to the parent. */
-  async getRelated(parent: Entry, relation: RelationModel, key: Row, options?: GetOptions<unknown>): Promise<Entry> {
+  async getRelated(
+    parent: Entry,
+    relation: RelationModel,
+    key: Row,
+    options?: GetOptions<unknown>,
+  ): Promise<Entry> {
     const { target } = relation;
     const found = await this.get(target, key, options);
     const isRelated =
@@ -63,26 +82,41 @@ export class EntityLoader {
         ? await this.relations.isLinked(parent, relation, found)
         : idOf(relation.from, parent.row) === idOf(relation.to, found.row) &&
           !relation.to.some((to) => found.hidden.includes(to)));
-    if (!isRelated) throw notFound(target, `this key among this ${relation.entity.name}'s ${relation.property}`);
+    if (!isRelated) {
+      throw notFound(target, `this key among this ${relation.entity.name}'s ${relation.property}`);
+    }
     return found;
   }
 
-  async find(entity: EntityModel, options: FindOptions<unknown> = {}, hints: ReadHints = {}): Promise<Entry[]> {
+  async find(
+    entity: EntityModel,
+    options: FindOptions<unknown> = {},
+    hints: ReadHints = {},
+  ): Promise<Entry[]> {
     const lock = lockOf(entity, options.lock);
-    const rows = await this.rows(entity, options, { lock, ...projectionFor(this.parts, entity, hints.columns) });
+    const rows = await this.rows(entity, options, {
+      lock,
+      ...projectionFor(this.parts, entity, hints.columns),
+    });
     const entries = await this.parts.materialize(entity, rows, { refresh: !!lock });
     if (options.include) await this.relations.include(entity, entries, options.include);
     return entries;
   }
 
-  async select(entity: EntityModel, properties: readonly string[], options: ListOptions<unknown> = {}): Promise<Row[]> {
+  async select(
+    entity: EntityModel,
+    properties: readonly string[],
+    options: ListOptions<unknown> = {},
+  ): Promise<Row[]> {
     const wanted = properties.map((property) => columnNamed(entity, property));
     for (const column of wanted) this.parts.policy.assertReadable(column);
     const columns = [...new Set([...entity.key, ...wanted.flatMap(sourcesOf)])];
     const rows = await this.rows(entity, options, { columns });
     return rows.map((row) => {
       const selected: Row = {};
-      for (const column of wanted) showStored(selected, column.property, column, valueOf(column, row), row);
+      for (const column of wanted) {
+        showStored(selected, column.property, column, valueOf(column, row), row);
+      }
       return selected;
     });
   }
@@ -98,7 +132,11 @@ export class EntityLoader {
     return (await this.rows(entity, options, { columns: entity.key })).length > 0;
   }
 
-  async page(entity: EntityModel, options: PageOptions<unknown> = {}, hints: ReadHints = {}): Promise<Page<object>> {
+  async page(
+    entity: EntityModel,
+    options: PageOptions<unknown> = {},
+    hints: ReadHints = {},
+  ): Promise<Page<object>> {
     const { parts } = this;
     const request = pageRequest(parts, entity, options);
     await parts.autoFlush();
@@ -110,7 +148,10 @@ export class EntityLoader {
   }
 
   /** Rows that the session does not track already stay untracked, so that memory stays flat. */
-  async *iterate(entity: EntityModel, options: Omit<FindOptions<unknown>, 'lock'> = {}): AsyncGenerator<object> {
+  async *iterate(
+    entity: EntityModel,
+    options: Omit<FindOptions<unknown>, 'lock'> = {},
+  ): AsyncGenerator<object> {
     const { parts } = this;
     const { filter, order, offset } = listRequest(parts, entity, { ...options, limit: undefined });
     const limit = wholeNumber(entity, 'limit', options.limit);
@@ -133,7 +174,14 @@ export class EntityLoader {
   ): Promise<Row[]> {
     const { filter, order, limit, offset, maxLength } = listRequest(this.parts, entity, options);
     await this.parts.autoFlush();
-    const query = { entity, filter, order, offset, limit: maxLength === undefined ? limit : maxLength + 1, ...extra };
+    const query = {
+      entity,
+      filter,
+      order,
+      offset,
+      limit: maxLength === undefined ? limit : maxLength + 1,
+      ...extra,
+    };
     const rows = await this.parts.state.planner.rows(query);
     if (maxLength !== undefined && rows.length > maxLength) throw listTooLong(entity, maxLength);
     return rows;
@@ -144,8 +192,12 @@ export class EntityLoader {
     if (!this.parts.state.isTracking) return undefined;
     const { identityMap, flusher } = this.parts;
     const entry = identityMap.find(entity, keyId(entity, key));
-    if (!entry || entry.expired || entry.transient || identityMap.hasRemovals || flusher.isBusy) return undefined;
-    return currentId(entry, entity.key) === entry.id && !hasRelations(filter) && evaluate(filter, entry.row)
+    if (!entry || entry.expired || entry.transient || identityMap.hasRemovals || flusher.isBusy) {
+      return undefined;
+    }
+    return currentId(entry, entity.key) === entry.id &&
+      !hasRelations(filter) &&
+      evaluate(filter, entry.row)
       ? entry
       : undefined;
   }
@@ -159,7 +211,8 @@ export class EntityLoader {
     const { parts } = this;
     // A flush compares every snapshot, which would make a loop of gets quadratic. An unnoticed edit
     // matters only if it changed a key, so the flush waits until a key turns out missing or stale.
-    const skipsFlush = parts.state.isTracking && !lock && !hasRelations(filter) && !parts.flusher.hasPendingEdits;
+    const skipsFlush =
+      parts.state.isTracking && !lock && !hasRelations(filter) && !parts.flusher.hasPendingEdits;
     if (!skipsFlush) await parts.autoFlush();
     let found = await readByKeys(parts, entity, keys, filter, { lock });
     const isStale = (key: Row): boolean => {

@@ -11,7 +11,12 @@ import { compareRows } from '../../query/order';
 import { parseWhere, trustedScope } from '../../query/parse-where';
 import type { Group, OrderStep, OrderTerm } from '../../query/reader';
 import type { Policy } from '../access/policy';
-import { AGGREGATE_FUNCTIONS, type AggregateFunction, type GroupRequest, type GroupRow } from '../aggregate-types';
+import {
+  AGGREGATE_FUNCTIONS,
+  type AggregateFunction,
+  type GroupRequest,
+  type GroupRow,
+} from '../aggregate-types';
 import { badInput, columnNamed } from '../errors';
 import type { AggregateValue, Measures } from './measures';
 
@@ -23,7 +28,10 @@ export interface GroupKey {
 
 const MEMBERS: readonly string[] = ['count', ...AGGREGATE_FUNCTIONS];
 
-/** The keys, `having` and order of a grouped read. Each group is treated as a row, so filters mean what they always do. */
+/**
+ * The keys, `having` and order of a grouped read. Each group is treated as a row, so filters mean
+ * what they always do.
+ */
 export class Grouping {
   readonly keys: GroupKey[];
   private readonly columns = new Map<string, ColumnModel>();
@@ -38,8 +46,9 @@ export class Grouping {
     private readonly measures: Measures,
     { by, having, orderBy }: GroupRequest,
   ) {
-    if (!Array.isArray(by) || by.length === 0)
+    if (!Array.isArray(by) || by.length === 0) {
       throw badInput(entity, `"by" must list at least one field of ${entity.name}.`);
+    }
     this.groupEntity = { ...entity, column: this.columns, relations: new Map() };
     this.keys = (by as string[]).map((name) => this.parseKey(String(name)));
     const byKey = this.keys.map(({ name, column }, index) => ({
@@ -47,7 +56,12 @@ export class Grouping {
       column: this.declare(`key.${name}`, column, (group) => group.key[index]),
       descending: false,
     }));
-    this.having = parseWhere(this.groupEntity, this.flatten(having ?? {}, 0), trustedScope, 'having');
+    this.having = parseWhere(
+      this.groupEntity,
+      this.flatten(having ?? {}, 0),
+      trustedScope,
+      'having',
+    );
     this.order = [...[orderBy ?? []].flat().flatMap((item) => this.parseOrder(item)), ...byKey];
   }
 
@@ -69,7 +83,8 @@ export class Grouping {
       showStored(keys, String(index), column, group.key[index]);
       const steps = name.split('.');
       const last = steps.pop() as string;
-      // If `by` has both `issuedAt` and `issuedAt.year`, `key` has no place for the year. It is in `keys`.
+      // If `by` has both `issuedAt` and `issuedAt.year`, `key` has no place for the year. It is in
+      // `keys`.
       if (this.keys.some((other) => other.name === steps.join('.'))) return;
       let holder = key;
       for (const step of steps) {
@@ -90,7 +105,10 @@ export class Grouping {
       const relation = entity.relations.get(steps[0] ?? '');
       if (!relation) break;
       if (relation.many || relation.kind === 'manyToMany' || steps.length === 1) {
-        throw badInput(entity, `Cannot group by "${name}". Name a column, of this entity or along to-one relations.`);
+        throw badInput(
+          entity,
+          `Cannot group by "${name}". Name a column, of this entity or along to-one relations.`,
+        );
       }
       for (const column of [...relation.from, ...relation.to]) this.policy.assertReadable(column);
       entity = relation.target;
@@ -100,8 +118,14 @@ export class Grouping {
     const [property = '', ...part] = steps;
     const column = columnNamed(entity, property);
     this.policy.assertReadable(column);
-    if (!isOrdered(column)) throw badValue(column, 'is not a single value, so it cannot be grouped by');
-    return { name, path, column: part.length > 0 ? datePartOf(column, part.join('.') as DatePart) : column };
+    if (!isOrdered(column)) {
+      throw badValue(column, 'is not a single value, so it cannot be grouped by');
+    }
+    return {
+      name,
+      path,
+      column: part.length > 0 ? datePartOf(column, part.join('.') as DatePart) : column,
+    };
   }
 
   /** Turns `{ sum: { total: … } }` into `{ 'sum.total': … }`. */
@@ -110,12 +134,14 @@ export class Grouping {
     const where: Row = {};
     for (const [name, value] of this.membersOf(having, 'having')) {
       if (name === 'not') where.not = this.flatten(value, depth + 1);
-      else if (name === 'and' || name === 'or')
+      else if (name === 'and' || name === 'or') {
         where[name] = [value].flat().map((item) => this.flatten(item, depth + 1));
-      else if (name === 'count') where[this.aggregateColumn(name).property] = value;
-      else
-        for (const [property, test] of this.membersOf(value, name))
+      } else if (name === 'count') where[this.aggregateColumn(name).property] = value;
+      else {
+        for (const [property, test] of this.membersOf(value, name)) {
           where[this.aggregateColumn(name, property).property] = test;
+        }
+      }
     }
     return where;
   }
@@ -126,26 +152,44 @@ export class Grouping {
     while (typeof value !== 'string') {
       const members = this.membersOf(value, 'orderBy');
       if (!members[0]) return [];
-      if (members.length > 1)
-        throw badInput(this.entity, 'An item of orderBy names more than one field. Give each its own.');
+      if (members.length > 1) {
+        throw badInput(
+          this.entity,
+          'An item of orderBy names more than one field. Give each its own.',
+        );
+      }
       this.assertDepth(steps.push(members[0][0]));
       value = members[0][1];
     }
-    if (value !== 'ASC' && value !== 'DESC')
+    if (value !== 'ASC' && value !== 'DESC') {
       throw badInput(this.entity, `orderBy.${steps.join('.')} must be ASC or DESC.`);
+    }
     const [name = '', ...rest] = steps;
-    const column = name === 'key' ? this.columns.get(steps.join('.')) : this.aggregateColumn(name, rest.join('.'));
-    if (!column) throw badInput(this.entity, `Groups can be ordered by "${rest.join('.')}" only when it is in "by".`);
+    const column =
+      name === 'key'
+        ? this.columns.get(steps.join('.'))
+        : this.aggregateColumn(name, rest.join('.'));
+    if (!column) {
+      throw badInput(
+        this.entity,
+        `Groups can be ordered by "${rest.join('.')}" only when it is in "by".`,
+      );
+    }
     return [{ path: [], column, descending: value === 'DESC' }];
   }
 
   private aggregateColumn(name: string, property = ''): ColumnModel {
-    if (!MEMBERS.includes(name))
+    if (!MEMBERS.includes(name)) {
       throw badInput(this.entity, `"${name}" is not an aggregate.${didYouMean(name, MEMBERS)}`);
+    }
     const aggregateValue =
-      name === 'count' ? this.measures.count : this.measures.aggregateValue(name as AggregateFunction, property);
-    return this.declare(name === 'count' ? name : `${name}.${property}`, aggregateValue.type, ({ values }) =>
-      aggregateValue.from(values),
+      name === 'count'
+        ? this.measures.count
+        : this.measures.aggregateValue(name as AggregateFunction, property);
+    return this.declare(
+      name === 'count' ? name : `${name}.${property}`,
+      aggregateValue.type,
+      ({ values }) => aggregateValue.from(values),
     );
   }
 
@@ -155,14 +199,25 @@ export class Grouping {
     read: (group: Group) => unknown,
   ): ColumnModel {
     const facts = { nullable: true, isKey: false, generated: false, hidden: true };
-    const column = { entity: this.groupEntity, property, name: property, type, scale, values, customType, ...facts };
+    const column = {
+      entity: this.groupEntity,
+      property,
+      name: property,
+      type,
+      scale,
+      values,
+      customType,
+      ...facts,
+    };
     this.columns.set(property, column);
     this.readers.set(property, read);
     return column;
   }
 
   private membersOf(value: unknown, name: string): [string, unknown][] {
-    if (typeof value !== 'object' || value === null) throw badInput(this.entity, `${name} must be an object.`);
+    if (typeof value !== 'object' || value === null) {
+      throw badInput(this.entity, `${name} must be an object.`);
+    }
     return Object.entries(value).filter(([, member]) => member != null);
   }
 

@@ -12,7 +12,16 @@ import type { AccessParts } from '../access/parts';
 
 export const LIST_OPTIONS = ['where', 'orderBy', 'limit', 'offset', 'withDeleted'];
 export const FIND_OPTIONS = [...LIST_OPTIONS, 'include', 'lock'];
-export const PAGE_OPTIONS = ['where', 'orderBy', 'first', 'after', 'last', 'before', 'withDeleted', 'include'];
+export const PAGE_OPTIONS = [
+  'where',
+  'orderBy',
+  'first',
+  'after',
+  'last',
+  'before',
+  'withDeleted',
+  'include',
+];
 
 export interface RowSelection {
   readonly where?: unknown;
@@ -45,7 +54,11 @@ export function filterFor(
   return and([visible, asked]);
 }
 
-export function listRequest(parts: AccessParts, entity: EntityModel, options: ListOptions<unknown>): ListRequest {
+export function listRequest(
+  parts: AccessParts,
+  entity: EntityModel,
+  options: ListOptions<unknown>,
+): ListRequest {
   const limit = pageSize(parts, entity, 'limit', options.limit);
   return {
     filter: filterFor(parts, entity, options),
@@ -56,15 +69,23 @@ export function listRequest(parts: AccessParts, entity: EntityModel, options: Li
   };
 }
 
-export function pageRequest(parts: AccessParts, entity: EntityModel, options: PageOptions<unknown>): PageRequest {
+export function pageRequest(
+  parts: AccessParts,
+  entity: EntityModel,
+  options: PageOptions<unknown>,
+): PageRequest {
   const first = pageSize(parts, entity, 'first', options.first);
   const last = pageSize(parts, entity, 'last', options.last);
   const after = options.after ?? undefined;
   const before = options.before ?? undefined;
   const { filter, order } = listRequest(parts, entity, { ...options, limit: undefined });
-  if (first !== undefined || last !== undefined) return { filter, order, first, last, after, before };
+  if (first !== undefined || last !== undefined) {
+    return { filter, order, first, last, after, before };
+  }
   const size = parts.state.settings.limits.maxPageSize;
-  if (before !== undefined && after === undefined) return { filter, order, after, before, last: size };
+  if (before !== undefined && after === undefined) {
+    return { filter, order, after, before, last: size };
+  }
   return { filter, order, after, before, first: size };
 }
 
@@ -73,7 +94,12 @@ export function maxListSizeOf({ policy, state }: AccessParts): number | undefine
   return policy.trusted ? undefined : state.settings.limits.maxPageSize;
 }
 
-export function pageSize(parts: AccessParts, entity: EntityModel, name: string, given: unknown): number | undefined {
+export function pageSize(
+  parts: AccessParts,
+  entity: EntityModel,
+  name: string,
+  given: unknown,
+): number | undefined {
   const size = wholeNumber(entity, name, given);
   const maxListSize = maxListSizeOf(parts);
   if (size === undefined || maxListSize === undefined || size <= maxListSize) return size;

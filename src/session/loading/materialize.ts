@@ -11,7 +11,9 @@ import type { TrackOptions } from '../tracking/identity-map';
 import { hydrate } from '../tracking/instances';
 import type { TrackingParts } from '../tracking/parts';
 
-/** Turns rows into entities under the column rules, through the identity map if the session tracks. */
+/**
+ * Turns rows into entities under the column rules, through the identity map if the session tracks.
+ */
 export async function materialize(
   parts: TrackingParts,
   entity: EntityModel,
@@ -22,9 +24,13 @@ export async function materialize(
   const hidden = isRestricted ? await hiddenColumns(parts, entity, rows) : undefined;
   if (parts.state.isTracking) {
     const { identityMap } = parts;
-    return rows.map((row, index) => identityMap.track(parts, entity, row, hidden?.[index], options));
+    return rows.map((row, index) =>
+      identityMap.track(parts, entity, row, hidden?.[index], options),
+    );
   }
-  const entries = rows.map((row, index) => hydrate(parts, entity, row, 'detached', hidden?.[index]));
+  const entries = rows.map((row, index) =>
+    hydrate(parts, entity, row, 'detached', hidden?.[index]),
+  );
   const { editWatcher } = parts;
   if (editWatcher.isWatching && !options?.untracked) {
     for (const entry of entries) editWatcher.watch(entry);

@@ -17,12 +17,17 @@ import { badInput, columnNamed } from '../errors';
 /** An aggregate that the caller asked for, and how to work it out from what the planner returns. */
 export interface AggregateValue {
   readonly type: ValueType;
-  /** The column that the result is a value of. A sum or an average is a plain number, even of a custom type. */
+  /**
+   * The column that the result is a value of. A sum or an average is a plain number, even of a
+   * custom type.
+   */
   readonly column?: ColumnModel;
   from(values: readonly unknown[]): unknown;
 }
 
-/** The planner's measures for the aggregates of one read. The first is always the number of rows. */
+/**
+ * The planner's measures for the aggregates of one read. The first is always the number of rows.
+ */
 export class Measures {
   readonly list: Measure[] = [{ function: 'count' }];
   readonly count: AggregateValue = { type: { type: 'int' }, from: (values) => values[0] };
@@ -35,9 +40,12 @@ export class Measures {
   ) {
     for (const name of AGGREGATE_FUNCTIONS) {
       const properties = request[name] ?? [];
-      if (!Array.isArray(properties)) throw badInput(entity, `${name} must be a list of properties.`);
-      for (const property of properties as string[])
+      if (!Array.isArray(properties)) {
+        throw badInput(entity, `${name} must be a list of properties.`);
+      }
+      for (const property of properties as string[]) {
         this.shown.push([name, property, this.aggregateValue(name, property)]);
+      }
     }
   }
 
@@ -50,7 +58,9 @@ export class Measures {
     const sumType = typeOf(column).aggregates.sum;
     if (!sumType) throw badValue(column, `has no ${name}, as it is not a number`);
     const sum = this.measured('sum', column, { type: sumType, scale: column.scale });
-    return name === 'sum' ? sum : average(column, sum, this.measured('count', column, { type: 'int' }));
+    return name === 'sum'
+      ? sum
+      : average(column, sum, this.measured('count', column, { type: 'int' }));
   }
 
   /** The planner's values for no rows. */
@@ -59,7 +69,14 @@ export class Measures {
   }
 
   rowOf(values: readonly unknown[]): AggregateRow {
-    const row = { count: values[0] as number, countDistinct: {}, sum: {}, avg: {}, min: {}, max: {} };
+    const row = {
+      count: values[0] as number,
+      countDistinct: {},
+      sum: {},
+      avg: {},
+      min: {},
+      max: {},
+    };
     for (const [name, property, { column, from }] of this.shown) {
       if (column) showStored(row[name], property, column, from(values));
       else (row[name] as Row)[property] = from(values);
@@ -67,14 +84,24 @@ export class Measures {
     return row;
   }
 
-  private measured(name: Measure['function'], column: ColumnModel, type: ValueType): AggregateValue {
-    let index = this.list.findIndex((measure) => measure.function === name && measure.column === column);
+  private measured(
+    name: Measure['function'],
+    column: ColumnModel,
+    type: ValueType,
+  ): AggregateValue {
+    let index = this.list.findIndex(
+      (measure) => measure.function === name && measure.column === column,
+    );
     if (index < 0) index = this.list.push({ function: name, column }) - 1;
     return { type, from: (values) => values[index] };
   }
 }
 
-function average({ type, scale = 0 }: ColumnModel, sum: AggregateValue, count: AggregateValue): AggregateValue {
+function average(
+  { type, scale = 0 }: ColumnModel,
+  sum: AggregateValue,
+  count: AggregateValue,
+): AggregateValue {
   const isExact = typeOf({ type }).aggregates.avg === 'decimal';
   return {
     type: { type: isExact ? 'decimal' : 'float' },

@@ -12,18 +12,27 @@ export interface RowAllowance {
 
 /** What a generated field knows about the use of its rows. */
 export interface ReadHints {
-  /** No code of the application will see the entities, and these are the only columns that will be looked at. */
+  /**
+   * No code of the application will see the entities, and these are the only columns that will be
+   * looked at.
+   */
   readonly columns?: readonly ColumnModel[];
   readonly allowance?: RowAllowance;
 }
 
 /** Hints that satisfy all the loads of one batch. */
-export function mergedHints(entity: EntityModel, all: readonly (ReadHints | undefined)[]): ReadHints {
+export function mergedHints(
+  entity: EntityModel,
+  all: readonly (ReadHints | undefined)[],
+): ReadHints {
   const lists = new Set(all.map((hints) => hints?.columns));
-  const isWanted = (column: ColumnModel): boolean => [...lists].some((list) => list?.includes(column));
+  const isWanted = (column: ColumnModel): boolean =>
+    [...lists].some((list) => list?.includes(column));
   return {
     columns: lists.has(undefined) ? undefined : entity.columns.filter(isWanted),
-    allowance: all.every((hints) => hints?.allowance === all[0]?.allowance) ? all[0]?.allowance : undefined,
+    allowance: all.every((hints) => hints?.allowance === all[0]?.allowance)
+      ? all[0]?.allowance
+      : undefined,
   };
 }
 

@@ -27,7 +27,9 @@ interface ListReadOptions extends ReadHints {
   readonly untracked?: boolean;
 }
 
-/** The memory of one item in one parent's list. Parents that share rows each have their own list. */
+/**
+ * The memory of one item in one parent's list. Parents that share rows each have their own list.
+ */
 const LIST_ITEM_BYTES = 32;
 /** A page is read with one row beyond each of its ends. */
 const ROWS_AROUND_PAGE = 2;
@@ -59,15 +61,21 @@ export class RelationLoader {
   /** Loads the whole relation and caches it on the parent, until something is written. */
   async loadAndCache(parent: Entry, relation: RelationModel): Promise<Entry[]> {
     const { parts } = this;
-    if (!parts.state.isTracking && this.isFresh(parent, relation))
+    if (!parts.state.isTracking && this.isFresh(parent, relation)) {
       return this.charged(loadedEntries(parent, relation) ?? []);
+    }
     // A hook runs before the flush has made pending links readable.
     const pending = parts.hooks.isCalling && loadedEntries(parent, relation);
     if (pending) return pending;
-    return parts.batchLoader.load<Entry, Entry[]>(relation, 'keep', parent, () => async (parents) => {
-      await parts.autoFlush();
-      return this.loadAndCacheAll(parents, relation);
-    });
+    return parts.batchLoader.load<Entry, Entry[]>(
+      relation,
+      'keep',
+      parent,
+      () => async (parents) => {
+        await parts.autoFlush();
+        return this.loadAndCacheAll(parents, relation);
+      },
+    );
   }
 
   async include(
@@ -79,7 +87,9 @@ export class RelationLoader {
     const wanted = Object.entries(include).filter(([, nested]) => nested);
     const relations = wanted.map(([name]) => relationNamed(entity, name));
     if (parents.length === 0) return;
-    if (!untracked && parents.some((parent) => parent.status !== 'detached')) await this.parts.autoFlush();
+    if (!untracked && parents.some((parent) => parent.status !== 'detached')) {
+      await this.parts.autoFlush();
+    }
     await Promise.all(
       relations.map(async (relation, index) => {
         const loaded = await this.parts.batchLoader.loadAll(parents, async (batch) => {
@@ -93,7 +103,9 @@ export class RelationLoader {
         if (failure) throw failure;
         const children = new Set(lists.flatMap((list) => (Array.isArray(list) ? list : [])));
         const nested = wanted[index]?.[1];
-        if (nested !== true) await this.include(relation.target, [...children], nested as Include<unknown>, untracked);
+        if (nested !== true) {
+          await this.include(relation.target, [...children], nested as Include<unknown>, untracked);
+        }
       }),
     );
   }
@@ -121,7 +133,15 @@ export class RelationLoader {
           const { columns } = this.projectionOf(relation, wanted);
           const rowsLeft = allowance?.rowsLeft ?? Infinity;
           const tooMany = rowsLeft + ROWS_AROUND_PAGE * count + 1;
-          const pages = await parts.state.planner.page({ ...request, entity, filter, order, per, columns, tooMany });
+          const pages = await parts.state.planner.page({
+            ...request,
+            entity,
+            filter,
+            order,
+            per,
+            columns,
+            tooMany,
+          });
           const rows = pages.flatMap(({ edges }) => edges.map(({ row }) => row));
           if (rows.length > rowsLeft) allowance?.exceed();
           const targets = await this.targetsOf(relation, rows, wanted);
@@ -157,7 +177,11 @@ export class RelationLoader {
           from,
           pairs.map(([, { row }]) => tupleOf(to, row)),
         );
-        const rows = await parts.state.planner.rows({ entity: query.entity, filter: and([filter, among]), order: [] });
+        const rows = await parts.state.planner.rows({
+          entity: query.entity,
+          filter: and([filter, among]),
+          order: [],
+        });
         const linked = new Set(rows.map((row) => query.ownerOf(row) + idOf(from, row)));
         return pairs.map(([, { row }], index) => linked.has(String(ids[index]) + idOf(to, row)));
       },
@@ -166,7 +190,8 @@ export class RelationLoader {
 
   private isFresh(parent: Entry, relation: RelationModel): boolean {
     return (
-      parent.loaded?.get(relation)?.epoch === this.parts.state.epoch && loadedEntries(parent, relation) !== undefined
+      parent.loaded?.get(relation)?.epoch === this.parts.state.epoch &&
+      loadedEntries(parent, relation) !== undefined
     );
   }
 
@@ -178,10 +203,16 @@ export class RelationLoader {
     const { parts } = this;
     const { epoch } = parts.state;
     const stale = [...new Set(parents.filter((parent) => !this.isFresh(parent, relation)))];
-    const lists = await this.lists(stale, relation, listRequest(parts, relation.target, {}), { untracked });
+    const lists = await this.lists(stale, relation, listRequest(parts, relation.target, {}), {
+      untracked,
+    });
     const read = new Map(stale.map((parent, index) => [parent, lists[index] as Entry[] | Error]));
-    for (const [parent, list] of read) if (Array.isArray(list)) setLoaded(parent, relation, list, epoch);
-    return parents.map((parent) => this.charged(read.get(parent) ?? loadedEntries(parent, relation) ?? []));
+    for (const [parent, list] of read) {
+      if (Array.isArray(list)) setLoaded(parent, relation, list, epoch);
+    }
+    return parents.map((parent) =>
+      this.charged(read.get(parent) ?? loadedEntries(parent, relation) ?? []),
+    );
   }
 
   /** Charges for the copy that each caller makes of a list that is cached on a parent. */
@@ -208,7 +239,8 @@ export class RelationLoader {
     const tooMany = allowance && allowance.rowsLeft + 1;
     const forAll = { entity, filter, order, tooMany, ...this.projectionOf(relation, how) };
     let rows: Row[] | undefined;
-    // With no limit of the caller's, one bound for all the parents together is far cheaper than one for each.
+    // With no limit of the caller's, one bound for all the parents together is far cheaper than one
+    // for each.
     if (limit === undefined && offset === undefined) {
       const bound = maxLength === undefined ? undefined : maxLength * count + 1;
       rows = await parts.state.planner.rows({ ...forAll, limit: bound });
@@ -226,11 +258,15 @@ export class RelationLoader {
     if (allowance && rows.length > allowance.rowsLeft) allowance.exceed();
     const targets = await this.targetsOf(relation, rows, how);
     const byParent = new Map<string, Entry[] | Error>();
-    for (const [id, indexes] of groupBy(rows.keys(), (index) => query.ownerOf(rows[index] as Row))) {
+    for (const [id, indexes] of groupBy(rows.keys(), (index) =>
+      query.ownerOf(rows[index] as Row),
+    )) {
       const found = indexes.map((index) => targets[index]).filter((target) => target !== undefined);
       byParent.set(
         id,
-        maxLength !== undefined && indexes.length > maxLength ? listTooLong(relation.target, maxLength) : found,
+        maxLength !== undefined && indexes.length > maxLength
+          ? listTooLong(relation.target, maxLength)
+          : found,
       );
     }
     const lists = resultsFor(ids, (id) => byParent.get(id) ?? []);
@@ -240,26 +276,39 @@ export class RelationLoader {
     return lists;
   }
 
-  /** For the rows of the relation's query. Those of a many-to-many relation are links, and the hints are for targets. */
-  private projectionOf(relation: RelationModel, { columns }: ReadHints): ReturnType<typeof projectionFor> {
+  /**
+   * For the rows of the relation's query. Those of a many-to-many relation are links, and the hints
+   * are for targets.
+   */
+  private projectionOf(
+    relation: RelationModel,
+    { columns }: ReadHints,
+  ): ReturnType<typeof projectionFor> {
     if (relation.kind !== 'manyToMany') return projectionFor(this.parts, relation.target, columns);
     const link = relation.toLink.target;
     return projectionFor(this.parts, link, withoutBulk(link, []));
   }
 
-  /** The entity for each row of a relation query. A link's target may have gone since the link was read. */
+  /**
+   * The entity for each row of a relation query. A link's target may have gone since the link was
+   * read.
+   */
   async targetsOf(
     relation: RelationModel,
     rows: Row[],
     { untracked, columns }: ListReadOptions,
   ): Promise<(Entry | undefined)[]> {
     const { parts } = this;
-    if (relation.kind !== 'manyToMany') return parts.materialize(relation.target, rows, { untracked });
+    if (relation.kind !== 'manyToMany') {
+      return parts.materialize(relation.target, rows, { untracked });
+    }
     const { from, target } = relation.fromLink;
     const keys = rows
       .filter((row) => from.every(({ property }) => row[property] !== null))
       .map((row) =>
-        Object.fromEntries(target.key.map(({ property }, index) => [property, row[from[index]?.property ?? '']])),
+        Object.fromEntries(
+          target.key.map(({ property }, index) => [property, row[from[index]?.property ?? '']]),
+        ),
       );
     const found = await readByKeys(parts, target, keys, parts.policy.visible(target, true), {
       untracked,

@@ -1,4 +1,10 @@
-import type { ColumnModel, DirectRelation, EntityModel, RelationModel, Row } from '../../model/model';
+import type {
+  ColumnModel,
+  DirectRelation,
+  EntityModel,
+  RelationModel,
+  Row,
+} from '../../model/model';
 import { idOf, tupleOf } from '../../model/values/identity';
 import { and, EVERYTHING, isEverything, oneOf, type Filter } from '../../query/filter';
 import { totalOrder } from '../../query/order';
@@ -8,8 +14,9 @@ import { currentTuple } from '../tracking/loaded';
 import type { LoadingParts } from './parts';
 
 /**
- * A read of a relation for many parents, as one query on the entity that refers to them. For a many-to-many relation
- * that is the link, filtered and ordered through to the target, so that limits and cursors still apply to each parent.
+ * A read of a relation for many parents, as one query on the entity that refers to them. For a
+ * many-to-many relation that is the link, filtered and ordered through to the target, so that
+ * limits and cursors still apply to each parent.
  */
 export class RelationQuery {
   readonly entity: EntityModel;
@@ -39,9 +46,14 @@ export class RelationQuery {
     const mayDangle = fromLink.onDelete === 'ignore' || target.ttl !== undefined;
     const related: Filter =
       isEverything(filter) && !mayDangle ? filter : { kind: 'related', relation: fromLink, filter };
-    this.filter = and([policy.visible(this.entity), policy.readableIn([...this.per, ...fromLink.from]), related]);
+    this.filter = and([
+      policy.visible(this.entity),
+      policy.readableIn([...this.per, ...fromLink.from]),
+      related,
+    ]);
     this.order = totalOrder(target, order).map((term) => {
-      const column = term.path.length === 0 ? fromLink.from[target.key.indexOf(term.column)] : undefined;
+      const column =
+        term.path.length === 0 ? fromLink.from[target.key.indexOf(term.column)] : undefined;
       return column
         ? { ...term, column }
         : { ...term, path: [{ relation: fromLink, filter: EVERYTHING }, ...term.path] };
@@ -49,10 +61,14 @@ export class RelationQuery {
   }
 
   /**
-   * For each parent, the id that its rows have in `per`. That is `undefined` if the parent's column is
-   * null, and an error if the caller may not read that column.
+   * For each parent, the id that its rows have in `per`. That is `undefined` if the parent's column
+   * is null, and an error if the caller may not read that column.
    */
-  idsOf(parents: readonly Entry[]): { ids: (string | undefined | Error)[]; filter: Filter; count: number } {
+  idsOf(parents: readonly Entry[]): {
+    ids: (string | undefined | Error)[];
+    filter: Filter;
+    count: number;
+  } {
     const { from, entity } = this.step;
     const tuples = new Map<string, unknown[]>();
     const isUnflushed = this.parts.hooks.isCalling;
@@ -66,7 +82,11 @@ export class RelationQuery {
       if (!tuples.has(id)) tuples.set(id, tupleOf(from, row));
       return id;
     });
-    return { ids, filter: and([oneOf(this.per, [...tuples.values()]), this.filter]), count: tuples.size };
+    return {
+      ids,
+      filter: and([oneOf(this.per, [...tuples.values()]), this.filter]),
+      count: tuples.size,
+    };
   }
 
   ownerOf(row: Row): string {

@@ -48,13 +48,18 @@ export class TreeLoader {
   /** Whether every column of the shape may be read in every row, which `rows` leaves unchecked. */
   isOpen({ entity, columns, branches }: Shape): boolean {
     const rules = this.parts.policy.restricted(entity, 'read');
-    return !rules.some(({ column }) => columns.includes(column)) && branches.every((branch) => this.isOpen(branch));
+    return (
+      !rules.some(({ column }) => columns.includes(column)) &&
+      branches.every((branch) => this.isOpen(branch))
+    );
   }
 
   /** Each row's `related` follows the order of its shape's branches. */
   rows(request: TreeRequest, asEntities = false): Promise<TreeRow[]> {
     const { state, batchLoader } = this.parts;
-    return new TreeWalk(state.planner, batchLoader, request.maxRows).run(this.rootQuery(request, asEntities));
+    return new TreeWalk(state.planner, batchLoader, request.maxRows).run(
+      this.rootQuery(request, asEntities),
+    );
   }
 
   /** Entities under the column rules, which hold their related rows for `readAhead`. */
@@ -62,7 +67,10 @@ export class TreeLoader {
     return instancesOf(await this.materialize(request.shape, await this.rows(request, true)));
   }
 
-  private async materialize({ entity, branches }: Shape, rows: readonly TreeRow[]): Promise<Entry[]> {
+  private async materialize(
+    { entity, branches }: Shape,
+    rows: readonly TreeRow[],
+  ): Promise<Entry[]> {
     const entries = await this.parts.materialize(
       entity,
       rows.map(({ row }) => row),
@@ -71,9 +79,13 @@ export class TreeLoader {
       const lists = rows.map(({ related }) => related[slot] as readonly TreeRow[]);
       const distinct = [...new Set(lists.flat())];
       const children = await this.materialize(branch, distinct);
-      const instances = new Map(distinct.map((row, index) => [row, (children[index] as Entry).instance]));
+      const instances = new Map(
+        distinct.map((row, index) => [row, (children[index] as Entry).instance]),
+      );
       entries.forEach((entry, index) => {
-        const related = (lists[index] as readonly TreeRow[]).map((row) => instances.get(row) as object);
+        const related = (lists[index] as readonly TreeRow[]).map(
+          (row) => instances.get(row) as object,
+        );
         entry.prefetched ??= new Map();
         entry.prefetched.set(branch.token, related);
       });
@@ -82,8 +94,13 @@ export class TreeLoader {
     return entries;
   }
 
-  private columnsOf({ entity, columns, instanceColumns }: Shape, asEntities: boolean): readonly ColumnModel[] {
-    return asEntities ? (projectionFor(this.parts, entity, instanceColumns).columns ?? entity.columns) : columns;
+  private columnsOf(
+    { entity, columns, instanceColumns }: Shape,
+    asEntities: boolean,
+  ): readonly ColumnModel[] {
+    return asEntities
+      ? (projectionFor(this.parts, entity, instanceColumns).columns ?? entity.columns)
+      : columns;
   }
 
   private rootQuery(request: TreeRequest, asEntities: boolean): TreeQuery {
@@ -97,8 +114,16 @@ export class TreeLoader {
       const { filter, order, limit, offset, maxLength } = listRequest(parts, entity, options);
       return { entity, columns, branches, filter, order, limit, offset, maxListRows: maxLength };
     }
-    const pinned = sameAs(entity.key, [parseKey(entity, key, parts.policy.tenantFor(entity) ?? null)]);
-    return { entity, columns, branches, filter: and([pinned, filterFor(parts, entity, options)]), maxListRows: 1 };
+    const pinned = sameAs(entity.key, [
+      parseKey(entity, key, parts.policy.tenantFor(entity) ?? null),
+    ]);
+    return {
+      entity,
+      columns,
+      branches,
+      filter: and([pinned, filterFor(parts, entity, options)]),
+      maxListRows: 1,
+    };
   }
 
   private branches(request: TreeRequest, parent: Shape, asEntities: boolean): Branch[] {
@@ -113,7 +138,9 @@ export class TreeLoader {
       const columns = this.columnsOf(shape, asEntities);
       const branches = this.branches(request, shape, asEntities);
       if (relation.kind !== 'manyToMany') {
-        if (relation.many) return { entity, relation, slot, columns, branches, ...bounds, filter, order };
+        if (relation.many) {
+          return { entity, relation, slot, columns, branches, ...bounds, filter, order };
+        }
         return {
           entity,
           relation,
@@ -125,8 +152,22 @@ export class TreeLoader {
         };
       }
       const visible = policy.visible(entity, true);
-      const target: Branch = { entity, relation: relation.fromLink, slot: 0, columns, branches, filter: visible };
-      const link = { entity: step.target, relation: step, slot, columns: NO_COLUMNS, branches: [target], isLink: true };
+      const target: Branch = {
+        entity,
+        relation: relation.fromLink,
+        slot: 0,
+        columns,
+        branches,
+        filter: visible,
+      };
+      const link = {
+        entity: step.target,
+        relation: step,
+        slot,
+        columns: NO_COLUMNS,
+        branches: [target],
+        isLink: true,
+      };
       return { ...link, ...bounds, filter, order };
     });
   }

@@ -3,11 +3,19 @@ import { typeOf } from '../../model/types/registry';
 import { idOf, tupleOf } from '../../model/values/identity';
 import { and, oneOf } from '../../query/filter';
 import type { Planner } from '../../query/planner';
-import { NO_ROWS, withColumns, type Branch, type TreeQuery, type TreeRow } from '../../query/tree/tree';
+import {
+  NO_ROWS,
+  withColumns,
+  type Branch,
+  type TreeQuery,
+  type TreeRow,
+} from '../../query/tree/tree';
 import { treeTooLarge } from '../../query/tree/tree-read';
 import type { BatchLoader } from './batch-loader';
 
-/** What a branch is loaded by: the values that one or more parents have in the relation's columns. */
+/**
+ * What a branch is loaded by: the values that one or more parents have in the relation's columns.
+ */
 interface ParentKey {
   readonly id: unknown;
   readonly tuple: unknown[];
@@ -41,8 +49,14 @@ export class TreeWalk {
     return rows;
   }
 
-  /** Fills in the branches of these rows. There is nothing to wait for when they were all joined. */
-  private follow(query: TreeQuery, joined: TreeQuery | undefined, rows: readonly TreeRow[]): Promise<unknown> | void {
+  /**
+   * Fills in the branches of these rows. There is nothing to wait for when they were all joined.
+   */
+  private follow(
+    query: TreeQuery,
+    joined: TreeQuery | undefined,
+    rows: readonly TreeRow[],
+  ): Promise<unknown> | void {
     if (rows.length === 0) return;
     const waits: Promise<unknown>[] = [];
     for (const branch of query.branches) {
@@ -61,7 +75,11 @@ export class TreeWalk {
     if (waits.length > 0) return waits.length === 1 ? waits[0] : Promise.all(waits);
   }
 
-  private followJoined(branch: Branch, joined: TreeQuery, parents: readonly TreeRow[]): Promise<unknown> | void {
+  private followJoined(
+    branch: Branch,
+    joined: TreeQuery,
+    parents: readonly TreeRow[],
+  ): Promise<unknown> | void {
     const hasBranches = branch.branches.length > 0;
     if (!hasBranches && !branch.relation.many) return;
     const children: TreeRow[] = [];
@@ -87,14 +105,19 @@ export class TreeWalk {
       }
       return key;
     });
-    const lists = await this.batchLoader.loadAll([...keys.values()], (batch) => this.readBranch(branch, batch));
+    const lists = await this.batchLoader.loadAll([...keys.values()], (batch) =>
+      this.readBranch(branch, batch),
+    );
     parents.forEach(({ related }, index) => {
       const key = parentKeys[index];
       related[branch.slot] = key ? (lists[key.index] as TreeRow[]) : NO_ROWS;
     });
   }
 
-  /** Reads the rows for all the keys at once, and then their own branches. Returns a list for each key. */
+  /**
+   * Reads the rows for all the keys at once, and then their own branches. Returns a list for each
+   * key.
+   */
   private async readBranch(branch: Branch, keys: readonly ParentKey[]): Promise<TreeRow[][]> {
     const { planner, maxRows } = this;
     const { relation, limit, offset, maxListRows } = branch;
@@ -110,7 +133,9 @@ export class TreeWalk {
     const { rows, joined } = await (isWindowed
       ? planner.treeTop({ ...forAll, maxListRows }, maxRows, to)
       : planner.treeTop(many ? orderedByParent(forAll) : forAll, maxRows));
-    if (!isWindowed && rows.length > (forAll.maxListRows ?? Infinity)) throw treeTooLarge(branch.entity);
+    if (!isWindowed && rows.length > (forAll.maxListRows ?? Infinity)) {
+      throw treeTooLarge(branch.entity);
+    }
     const lists = new Map<unknown, TreeRow[]>();
     for (const { id } of keys) lists.set(id, []);
     const idOfOwner = identifier(to);
@@ -134,24 +159,34 @@ export class TreeWalk {
   }
 }
 
-/** Orders by parent first, which keeps each list's order and lets the index on the parent serve it. */
+/**
+ * Orders by parent first, which keeps each list's order and lets the index on the parent serve it.
+ */
 function orderedByParent(branch: Branch): Branch {
   const { relation, order } = branch;
   if (!order) return branch;
-  const within = order.filter(({ path, column }) => path.length > 0 || !relation.to.includes(column));
-  return { ...branch, order: [...relation.to.map((column) => ({ path: [], column, descending: false })), ...within] };
+  const within = order.filter(
+    ({ path, column }) => path.length > 0 || !relation.to.includes(column),
+  );
+  return {
+    ...branch,
+    order: [...relation.to.map((column) => ({ path: [], column, descending: false })), ...within],
+  };
 }
 
 /** What stands for a row's values of these columns in a `Map`; null when one of them is null. */
 function identifier(columns: readonly ColumnModel[]): (row: Row) => unknown {
   const [{ property, type }] = columns as [ColumnModel];
   if (columns.length === 1 && typeOf({ type }).isPrimitive) return (row) => row[property];
-  return (row) => (columns.some((column) => row[column.property] === null) ? null : idOf(columns, row));
+  return (row) =>
+    columns.some((column) => row[column.property] === null) ? null : idOf(columns, row);
 }
 
 /** Replaces the link rows of a many-to-many branch with the rows that they lead to. */
 function skipLinks({ slot }: Branch, parents: readonly TreeRow[]): void {
   for (const { related } of parents) {
-    related[slot] = (related[slot] as readonly TreeRow[]).flatMap((link) => link.related[0] as readonly TreeRow[]);
+    related[slot] = (related[slot] as readonly TreeRow[]).flatMap(
+      (link) => link.related[0] as readonly TreeRow[],
+    );
   }
 }

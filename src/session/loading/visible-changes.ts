@@ -13,7 +13,9 @@ import { matching } from '../access/row-tests';
 export interface Versions {
   readonly before: Row | null;
   readonly after: Row | null;
-  /** What was recorded of the rows that rules look at, before and after the change's unit of work. */
+  /**
+   * What was recorded of the rows that rules look at, before and after the change's unit of work.
+   */
   readonly related?: { readonly before: RelatedRows; readonly after: RelatedRows };
 }
 
@@ -32,9 +34,10 @@ export interface VisibleChange<Change> {
 }
 
 /**
- * The changes that the caller may know of and that match `where` before or after. A row that comes into the caller's
- * sight is created, and one that leaves it is deleted and shown as it was last seen. Rules are judged by the related
- * rows of that time, since those of today may be gone, or be somebody else's under the same key.
+ * The changes that the caller may know of and that match `where` before or after. A row that comes
+ * into the caller's sight is created, and one that leaves it is deleted and shown as it was last
+ * seen. Rules are judged by the related rows of that time, since those of today may be gone, or be
+ * somebody else's under the same key.
  */
 export async function visibleChanges<Change extends Versions>(
   parts: LoadingParts,
@@ -50,7 +53,9 @@ export async function visibleChanges<Change extends Versions>(
     before: versionOf(change, 'before'),
     after: versionOf(change, 'after'),
   }));
-  const versions = pairs.flatMap(({ before, after }) => [before, after]).filter((version) => version !== undefined);
+  const versions = pairs
+    .flatMap(({ before, after }) => [before, after])
+    .filter((version) => version !== undefined);
   const readable = await verdictsOn(parts, entity, rule, versions);
   const isLive = ({ row }: Version): boolean => evaluate(notDeleted(entity), row);
   const visible = versions.filter((version) => readable.get(version) && isLive(version));
@@ -58,14 +63,19 @@ export async function visibleChanges<Change extends Versions>(
   const seen = new Set<Version | undefined>(visible);
   const wanted = new Set<Version | undefined>(visible.filter((_, index) => matches[index]));
 
-  /** Where the earlier verdict is unknown, a row is not new to the caller if the rule looks at nothing that changed. */
+  /**
+   * Where the earlier verdict is unknown, a row is not new to the caller if the rule looks at
+   * nothing that changed.
+   */
   const wasSeen = (before: Version | undefined, after: Version): boolean => {
     if (!before || readable.get(before) !== undefined) return seen.has(before);
     const columns = columnsOfFilter(rule);
     return isLive(before) && idOf(columns, before.row) === idOf(columns, after.row);
   };
   const reported = pairs.filter(({ before, after }) => wanted.has(before) || wanted.has(after));
-  const shown = reported.map(({ before, after }) => (after && readable.get(after) ? after : before) as Version);
+  const shown = reported.map(
+    ({ before, after }) => (after && readable.get(after) ? after : before) as Version,
+  );
   const hidden = await hiddenColumnsThen(parts, entity, shown);
   return reported.map(({ change, before, after }, index) => ({
     change,
@@ -80,8 +90,8 @@ function versionOf(change: Versions, side: 'before' | 'after'): Version | undefi
 }
 
 /**
- * Judges each version by the related rows of its time. If those are not known, a version that is still
- * the stored one is judged as a query would judge it, and any other stays undecided.
+ * Judges each version by the related rows of its time. If those are not known, a version that is
+ * still the stored one is judged as a query would judge it, and any other stays undecided.
  */
 async function verdictsOn(
   parts: LoadingParts,
@@ -89,14 +99,22 @@ async function verdictsOn(
   filter: Filter,
   versions: readonly Version[],
 ): Promise<Map<Version, Verdict>> {
-  const verdicts = new Map(versions.map((version) => [version, matchedThen(filter, version.row, version.related)]));
+  const verdicts = new Map(
+    versions.map((version) => [version, matchedThen(filter, version.row, version.related)]),
+  );
   const unknown = versions.filter((version) => verdicts.get(version) === undefined);
   if (unknown.length === 0) return verdicts;
 
   const keys = [...new Map(rowsOf(unknown).map((row) => [keyId(entity, row), row])).values()];
-  const found = await parts.state.planner.rows({ entity, filter: and([sameAs(entity.key, keys), filter]), order: [] });
+  const found = await parts.state.planner.rows({
+    entity,
+    filter: and([sameAs(entity.key, keys), filter]),
+    order: [],
+  });
   const stored = new Set(found.map((row) => idOf(entity.columns, row)));
-  for (const version of unknown) if (stored.has(idOf(entity.columns, version.row))) verdicts.set(version, true);
+  for (const version of unknown) {
+    if (stored.has(idOf(entity.columns, version.row))) verdicts.set(version, true);
+  }
   return verdicts;
 }
 
@@ -106,8 +124,12 @@ async function hiddenColumnsThen(
   versions: readonly Version[],
 ): Promise<ColumnModel[][]> {
   const rules = parts.policy.restricted(entity, 'read');
-  const verdicts = await Promise.all(rules.map(({ filter }) => verdictsOn(parts, entity, filter, versions)));
-  return versions.map((version) => rules.filter((_, at) => !verdicts[at]?.get(version)).map(({ column }) => column));
+  const verdicts = await Promise.all(
+    rules.map(({ filter }) => verdictsOn(parts, entity, filter, versions)),
+  );
+  return versions.map((version) =>
+    rules.filter((_, at) => !verdicts[at]?.get(version)).map(({ column }) => column),
+  );
 }
 
 function rowsOf(versions: readonly Version[]): Row[] {

@@ -17,7 +17,9 @@ type HookDetails = Record<SyncHookName, { entity: object }> &
 
 type HookName = keyof HookDetails;
 
-/** The public `Hooks`, without naming the session that they receive, which lies above this layer. */
+/**
+ * The public `Hooks`, without naming the session that they receive, which lies above this layer.
+ */
 export type HookSet<Session> = {
   readonly [Name in HookName]?: (event: HookDetails[Name] & { session: Session }) => unknown;
 };
@@ -38,7 +40,10 @@ export class HookRunner {
     return this.sets.length === 0;
   }
 
-  /** Whether this code was called by a hook, which must not wait for the flush that is waiting for it. */
+  /**
+   * Whether this code was called by a hook, which must not wait for the flush that is waiting for
+   * it.
+   */
   get isCalling(): boolean {
     return this.running > 0 && caller.getStore() === this;
   }
@@ -47,12 +52,18 @@ export class HookRunner {
     return this.sets.some((hooks) => hooks[name] !== undefined);
   }
 
-  runSync(name: SyncHookName, { entity, instance }: { entity: EntityModel; instance: object }): void {
+  runSync(
+    name: SyncHookName,
+    { entity, instance }: { entity: EntityModel; instance: object },
+  ): void {
     if (entity.origin !== 'user') return;
     for (const hooks of this.sets) {
       const verdict = this.invoke(hooks, name, { entity: instance });
-      if (isPromise(verdict))
-        throw new TypeError(`The ${name} hook cannot be async. Use a flush hook to wait for something.`);
+      if (isPromise(verdict)) {
+        throw new TypeError(
+          `The ${name} hook cannot be async. Use a flush hook to wait for something.`,
+        );
+      }
       throwIfVetoed(name, verdict);
     }
   }
@@ -61,8 +72,9 @@ export class HookRunner {
     if (!this.has(name)) return;
     this.running++;
     try {
-      for (const hooks of this.sets)
+      for (const hooks of this.sets) {
         throwIfVetoed(name, await caller.run(this, () => this.invoke(hooks, name, details)));
+      }
     } finally {
       this.running--;
     }

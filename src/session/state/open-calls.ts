@@ -1,6 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 
-/** The calls that users' code has started on a session and that are still running, awaited or not. */
+/**
+ * The calls that users' code has started on a session and that are still running, awaited or not.
+ */
 export class OpenCalls {
   /** True for a call that writes. */
   private readonly calls = new Map<Promise<unknown>, boolean>();
@@ -17,10 +19,15 @@ export class OpenCalls {
     return this.track(new Promise<T>((resolve) => resolve(start())), true);
   }
 
-  /** Waits for them, and for those that their results lead to. A write that fails meanwhile is thrown. */
+  /**
+   * Waits for them, and for those that their results lead to. A write that fails meanwhile is
+   * thrown.
+   */
   async finished(): Promise<void> {
     while (!this.isEmpty) {
-      await Promise.all([...this.calls].map(([call, writes]) => (writes ? call : call.catch(() => undefined))));
+      await Promise.all(
+        [...this.calls].map(([call, writes]) => (writes ? call : call.catch(() => undefined))),
+      );
       // The code that awaited them gets its turn.
       await setImmediate();
     }

@@ -106,11 +106,13 @@ export class SessionState {
 
   assertWritable(): void {
     if (this.options.readOnly) {
-      const message = 'This session is read-only. Write in a mutation, or open a session that is not.';
+      const message =
+        'This session is read-only. Write in a mutation, or open a session that is not.';
       throw new StoreweaveError('FORBIDDEN', message);
     }
     if (this.#hasEnded || this.#isCommitting) {
-      const message = 'This session has ended, and takes no more writes. Await them, or open another.';
+      const message =
+        'This session has ended, and takes no more writes. Await them, or open another.';
       throw new StoreweaveError('BAD_USER_INPUT', message);
     }
   }

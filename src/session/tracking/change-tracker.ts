@@ -67,7 +67,12 @@ export class ChangeTracker {
     if (held?.transient && !identityMap.dirty.has(held)) identityMap.detach(held);
     const known = identityMap.find(entity, id);
     if (known && (!instance || known.instance === instance)) return known;
-    if (known) throw badInput(entity, `The session already tracks another instance of this ${entity.name}. Use merge.`);
+    if (known) {
+      throw badInput(
+        entity,
+        `The session already tracks another instance of this ${entity.name}. Use merge.`,
+      );
+    }
     if (instance) takeRelationFields(entity, instance);
     const row = { ...(instance && storedValuesOf(entity, instance as Row)), ...key };
     const entry = this.newEntry(entity, instance ?? blankInstance(entity), row);
@@ -106,7 +111,9 @@ export class ChangeTracker {
     const { identityMap, hooks } = this.parts;
     const isNew = entry.status === 'added';
     assertMayWrite(this.parts, entry.entity, isNew ? 'create' : 'delete');
-    if (entry.status === 'deleted' || (entry.isSoftDeleted && !hard && !entry.request?.restore)) return;
+    if (entry.status === 'deleted' || (entry.isSoftDeleted && !hard && !entry.request?.restore)) {
+      return;
+    }
     this.expectVersion(entry, ifVersion);
     hooks.runSync('beforeRemove', entry);
     if (isNew) {
@@ -123,7 +130,9 @@ export class ChangeTracker {
 
   restore(entry: Entry, { ifVersion }: RemoveOptions = {}): void {
     const { entity } = entry;
-    if (!entity.roles.deletedAt) throw badInput(entity, `${entity.name} has no @DeletedAt column to restore by.`);
+    if (!entity.roles.deletedAt) {
+      throw badInput(entity, `${entity.name} has no @DeletedAt column to restore by.`);
+    }
     assertMayWrite(this.parts, entity, 'delete');
     if (entry.status === 'deleted') throw notFound(entity);
     this.expectVersion(entry, ifVersion);
@@ -162,8 +171,16 @@ export class ChangeTracker {
 
   private newEntry(entity: EntityModel, instance: object, row: Row): Entry {
     const known = entryOf(instance);
-    if (known && !known.belongsTo(this.parts) && known.status !== 'detached' && known.status !== 'deleted') {
-      throw badInput(entity, `Another session tracks this ${entity.name}. Detach it there, or use merge.`);
+    if (
+      known &&
+      !known.belongsTo(this.parts) &&
+      known.status !== 'detached' &&
+      known.status !== 'deleted'
+    ) {
+      throw badInput(
+        entity,
+        `Another session tracks this ${entity.name}. Detach it there, or use merge.`,
+      );
     }
     const entry = new Entry(this.parts, entity, instance, row, 'detached');
     if (known?.outsideKey) entry.outsideKey = known.outsideKey;
@@ -177,7 +194,10 @@ export class ChangeTracker {
     // A parent may later replace the defaults in the columns of a composite reference.
     const unchosen = entity.references
       .flatMap(({ from }) => (from.length > 1 ? from : []))
-      .filter((column) => !column.role && (chosen ? !chosen.has(column) : entry.get(column) === undefined));
+      .filter(
+        (column) =>
+          !column.role && (chosen ? !chosen.has(column) : entry.get(column) === undefined),
+      );
     for (const column of entity.columns) {
       const given = entry.get(column);
       if (given !== undefined && !(given === null && column.generated)) continue;
@@ -189,9 +209,13 @@ export class ChangeTracker {
     hooks.runSync('beforeAdd', entry);
     entry.status = 'added';
     const request = identityMap.markDirty(entry);
-    if (unchosen.length > 0) request.defaults = new Map(unchosen.map((column) => [column, entry.get(column)]));
+    if (unchosen.length > 0) {
+      request.defaults = new Map(unchosen.map((column) => [column, entry.get(column)]));
+    }
     if (this.parts.state.isExposed) {
-      for (const relation of entity.relations.values()) if (!isOwning(relation)) setLoaded(entry, relation, []);
+      for (const relation of entity.relations.values()) {
+        if (!isOwning(relation)) setLoaded(entry, relation, []);
+      }
     }
     try {
       this.relate(entry, related);
@@ -212,9 +236,14 @@ export class ChangeTracker {
     }
   }
 
-  private split(entity: EntityModel, data: Row, entry?: Entry): { columns: Map<ColumnModel, unknown>; related: Row } {
-    if (typeof data !== 'object' || data === null)
+  private split(
+    entity: EntityModel,
+    data: Row,
+    entry?: Entry,
+  ): { columns: Map<ColumnModel, unknown>; related: Row } {
+    if (typeof data !== 'object' || data === null) {
       throw badInput(entity, `The data of ${entity.name} must be an object.`);
+    }
     const { policy } = this.parts;
     const columns = new Map<ColumnModel, unknown>();
     const related: Row = {};
@@ -239,7 +268,9 @@ export class ChangeTracker {
     const arithmetic = arithmeticOf(column);
     if (!arithmetic || column.isKey) throw badValue(column, 'cannot be incremented');
     if (entry.hidden.includes(column)) throw this.parts.policy.denial(entry.entity, 'read', column);
-    if (entry.partial) throw badValue(column, 'cannot be incremented without a read. Use get, not attach');
+    if (entry.partial) {
+      throw badValue(column, 'cannot be incremented without a read. Use get, not attach');
+    }
     const value = coerceValue(column, toStored(column, entry.get(column) ?? null));
     const amount = coerceValue(column, toStored(column, given));
     if (value === null) return null;
@@ -250,7 +281,9 @@ export class ChangeTracker {
   expectVersion(entry: Entry, ifVersion: number | null | undefined): void {
     if (ifVersion == null) return;
     const { version } = entry.entity.roles;
-    if (!version) throw badInput(entry.entity, `ifVersion needs a @Version column on ${entry.entity.name}.`);
+    if (!version) {
+      throw badInput(entry.entity, `ifVersion needs a @Version column on ${entry.entity.name}.`);
+    }
     if (entry.partial) this.parts.identityMap.markDirty(entry).ifVersion = ifVersion;
     else if ((entry.row[version.property] ?? 1) !== ifVersion) throw staleVersion(entry.entity);
   }
@@ -262,7 +295,9 @@ function storedValuesOf(entity: EntityModel, instance: Row): Row {
   for (const column of entity.columns) {
     const value = readProperty(instance, column.property);
     row[column.property] =
-      isConverted(column) && value !== undefined ? coerceValue(column, toStored(column, value)) : copyValue(value);
+      isConverted(column) && value !== undefined
+        ? coerceValue(column, toStored(column, value))
+        : copyValue(value);
   }
   return row;
 }

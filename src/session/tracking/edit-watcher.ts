@@ -8,7 +8,9 @@ import { isEdited } from './snapshots';
 /** A column that was edited on one of these entities. */
 export function firstEdit(entries: Iterable<Entry>): ColumnModel | undefined {
   for (const entry of entries) {
-    const edited = entry.entity.columns.find((column) => isEdited(entry, column) && isSurelyEdited(entry, column));
+    const edited = entry.entity.columns.find(
+      (column) => isEdited(entry, column) && isSurelyEdited(entry, column),
+    );
     if (edited) return edited;
   }
   return undefined;
@@ -20,7 +22,10 @@ export function firstEdit(entries: Iterable<Entry>): ColumnModel | undefined {
  */
 function isSurelyEdited(entry: Entry, column: ColumnModel): boolean {
   const { property } = column;
-  return !(property in entry.entity.class.prototype) && !isDeepStrictEqual(entry.get(column), entry.row[property]);
+  return (
+    !(property in entry.entity.class.prototype) &&
+    !isDeepStrictEqual(entry.get(column), entry.row[property])
+  );
 }
 
 const warnedOf = new WeakSet<ColumnModel>();

@@ -4,7 +4,10 @@ import type { ListOptions } from '../../model/where';
 import type { Filter } from '../../query/filter';
 import type { SessionState } from '../state/session-state';
 
-/** `removed` is waiting for a flush, which makes it `deleted`, or `stored` again after a soft delete. */
+/**
+ * `removed` is waiting for a flush, which makes it `deleted`, or `stored` again after a soft
+ * delete.
+ */
 export type Status = 'added' | 'stored' | 'removed' | 'deleted' | 'detached';
 
 /** What was asked of an entity since the last flush, beyond the values of its properties. */
@@ -26,11 +29,19 @@ export interface WriteRequest {
   entering?: boolean;
   /** For a new row: the children that it was given, each with the id of its key at that time. */
   children?: Map<Reference, Map<Entry, string | undefined>>;
-  /** The references that were set or cleared, where some of the entity's columns may be shared between them. */
+  /**
+   * The references that were set or cleared, where some of the entity's columns may be shared
+   * between them.
+   */
   referred?: Map<Reference, Entry | undefined>;
-  /** Shared columns of a stored row that took the value of a new parent, with the reference to it. */
+  /**
+   * Shared columns of a stored row that took the value of a new parent, with the reference to it.
+   */
   moved?: Map<ColumnModel, Reference>;
-  /** Referring columns of a new row that the caller gave no value, with the default that a parent may replace. */
+  /**
+   * Referring columns of a new row that the caller gave no value, with the default that a parent
+   * may replace.
+   */
   defaults?: Map<ColumnModel, unknown>;
 }
 
@@ -49,9 +60,18 @@ export type RelationEdit = 'connect' | 'disconnect' | 'set';
 /** What a relation handle asks of the layers above tracking, which load and edit relations. */
 export interface RelationAccess {
   /** Without options, it loads the whole relation and caches it on the entry. */
-  loadRelation(entry: Entry, relation: RelationModel, options?: ListOptions<object>): Promise<object[]>;
+  loadRelation(
+    entry: Entry,
+    relation: RelationModel,
+    options?: ListOptions<object>,
+  ): Promise<object[]>;
   countRelation(entry: Entry, relation: RelationModel, where: unknown): Promise<number>;
-  editRelation(entry: Entry, relation: RelationModel, edit: RelationEdit, targets: readonly object[]): void;
+  editRelation(
+    entry: Entry,
+    relation: RelationModel,
+    edit: RelationEdit,
+    targets: readonly object[],
+  ): void;
 }
 
 /** The session that an entry came from, as far as the entry needs to know it. */
@@ -64,7 +84,8 @@ export interface EntryOwner extends RelationAccess {
 export class Entry {
   /** Columns that the caller may not read in this row. They are `undefined` on the instance. */
   hidden = NONE_HIDDEN;
-  // The rest are declared but not initialised, so that the entries of read-only sessions stay small.
+  // The rest are declared but not initialised, so that the entries of read-only sessions stay
+  // small.
   /** The key under which the identity map holds it. */
   declare id?: string;
   /** The entry that had this key until this one, a duplicate, was staged with it. */
@@ -90,7 +111,9 @@ export class Entry {
     readonly owner: EntryOwner,
     readonly entity: EntityModel,
     readonly instance: object,
-    /** The row as the unit last saw it, hidden columns included. Shared, so never changed in place. */
+    /**
+     * The row as the unit last saw it, hidden columns included. Shared, so never changed in place.
+     */
     public row: Row,
     public status: Status,
   ) {
@@ -114,7 +137,9 @@ export class Entry {
   }
 
   set(column: ColumnModel, value: unknown): void {
-    if (column.customType) return writeProperty(this.holderOf(column), column.property, column, value, this.row);
+    if (column.customType) {
+      return writeProperty(this.holderOf(column), column.property, column, value, this.row);
+    }
     if (!column.derived) {
       this.holderOf(column)[column.property] = value;
       return;
@@ -139,7 +164,9 @@ export class Entry {
   }
 }
 
-/** A base class whose constructor returns its argument, which subclasses then add their fields to. */
+/**
+ * A base class whose constructor returns its argument, which subclasses then add their fields to.
+ */
 class ReturnsArgument {
   constructor(instance: object) {
     return instance;

@@ -31,7 +31,11 @@ class Handle {
     const entries = loadedEntries(this.#entry, this.#relation);
     if (entries) return instancesOf(entries);
     const { entity, property } = this.#relation;
-    throw badInput(entity, `${entity.name}.${property} is not loaded. Await its load(), or include it.`, property);
+    throw badInput(
+      entity,
+      `${entity.name}.${property} is not loaded. Await its load(), or include it.`,
+      property,
+    );
   }
 
   protected change(edit: RelationEdit, targets: readonly object[]): void {
@@ -84,14 +88,25 @@ export function installHandles(entity: EntityModel): void {
         const entry = entryOf(this);
         if (!entry) return undefined;
         const relation = relationNamed(entry.entity, property);
-        return relation.many ? new CollectionHandle(entry, relation) : new RefHandle(entry, relation);
+        return relation.many
+          ? new CollectionHandle(entry, relation)
+          : new RefHandle(entry, relation);
       },
       set(this: object, value: unknown): void {
         if (value === undefined) return;
         if (entryOf(this)) {
-          throw badInput(entity, `${entity.name}.${property} cannot be assigned. Call its set() instead.`, property);
+          throw badInput(
+            entity,
+            `${entity.name}.${property} cannot be assigned. Call its set() instead.`,
+            property,
+          );
         }
-        Object.defineProperty(this, property, { value, writable: true, enumerable: true, configurable: true });
+        Object.defineProperty(this, property, {
+          value,
+          writable: true,
+          enumerable: true,
+          configurable: true,
+        });
       },
     });
   }

@@ -19,7 +19,9 @@ export class IdentityMap {
   readonly dirty = new Set<Entry>();
   /** Entries that this unit of work has written. */
   readonly written = new Set<Entry>();
-  /** Whether a delete or restore is pending. It may cascade to any row, so lookups must flush first. */
+  /**
+   * Whether a delete or restore is pending. It may cascade to any row, so lookups must flush first.
+   */
   hasRemovals = false;
   private readonly byEntity = new Map<EntityModel, Map<string, Entry>>();
   private transients: Entry[] = [];
@@ -88,7 +90,9 @@ export class IdentityMap {
     entry.id = id;
   }
 
-  /** Takes out an entry whose write was undone, and returns its key to the entry that it displaced. */
+  /**
+   * Takes out an entry whose write was undone, and returns its key to the entry that it displaced.
+   */
   revertKey(entry: Entry): void {
     const { displaced, id } = entry;
     entry.displaced = undefined;
@@ -96,7 +100,10 @@ export class IdentityMap {
     if (displaced && displaced.id === id) this.rekey(displaced, id);
   }
 
-  /** Notes that the unit has written the entry. `original` is its row until then; null for an insert. */
+  /**
+   * Notes that the unit has written the entry. `original` is its row until then; null for an
+   * insert.
+   */
   markWritten(entry: Entry, original: Row | null): void {
     if (entry.original === undefined) entry.original = original;
     this.written.add(entry);
@@ -130,7 +137,10 @@ export class IdentityMap {
     this.transients.push(entry);
   }
 
-  /** Keeps another flush from detaching the transient entries that `work` has read and is about to edit. */
+  /**
+   * Keeps another flush from detaching the transient entries that `work` has read and is about to
+   * edit.
+   */
   async retainingTransients<T>(work: () => Promise<T>): Promise<T> {
     this.retainers++;
     try {
@@ -143,7 +153,9 @@ export class IdentityMap {
   releaseTransients(): void {
     if (this.retainers > 0) return;
     for (const entry of this.transients) {
-      if (entry.transient && entry.status === 'stored' && !this.dirty.has(entry)) this.detach(entry);
+      if (entry.transient && entry.status === 'stored' && !this.dirty.has(entry)) {
+        this.detach(entry);
+      }
     }
     this.transients = [];
   }

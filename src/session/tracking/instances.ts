@@ -9,7 +9,10 @@ interface ClassInfo {
   /** What the class's own initialisers give, by property. */
   readonly initial: Row;
   readonly hasInitial: boolean;
-  /** Whether the constructor sets up something that a bare object with the class's prototype would lack. */
+  /**
+   * Whether the constructor sets up something that a bare object with the class's prototype would
+   * lack.
+   */
   readonly construct: boolean;
 }
 
@@ -34,32 +37,49 @@ function inspectClass(entity: EntityModel): ClassInfo {
     // The constructor needs arguments, so instances are made without calling it.
     return { initial: {}, hasInitial: false, construct: false };
   }
-  const initial = Object.fromEntries(Object.entries(sample).filter(([, value]) => value !== undefined));
-  let construct = Reflect.ownKeys(sample).some(
-    (property) => (sample as Row)[property as string] !== undefined && !entity.column.has(property as string),
+  const initial = Object.fromEntries(
+    Object.entries(sample).filter(([, value]) => value !== undefined),
   );
-  for (let type: unknown = entity.class; type !== Function.prototype; type = Object.getPrototypeOf(type)) {
+  let construct = Reflect.ownKeys(sample).some(
+    (property) =>
+      (sample as Row)[property as string] !== undefined && !entity.column.has(property as string),
+  );
+  for (
+    let type: unknown = entity.class;
+    type !== Function.prototype;
+    type = Object.getPrototypeOf(type)
+  ) {
     construct ||= PRIVATE_STATE.test(String(type));
   }
   return { initial, hasInitial: Object.keys(initial).length > 0, construct };
 }
 
-/** Whether an instance's properties are sure to hold its row's values, with no code of the class in between. */
+/**
+ * Whether an instance's properties are sure to hold its row's values, with no code of the class in
+ * between.
+ */
 export function isPlainClass(entity: EntityModel): boolean {
   const prototype = entity.class.prototype as object;
-  return !classInfoOf(entity).construct && !entity.columns.some((column) => column.property in prototype);
+  return (
+    !classInfoOf(entity).construct && !entity.columns.some((column) => column.property in prototype)
+  );
 }
 
 /** With `initialised`, the class's property initialisers have run. */
 export function blankInstance(entity: EntityModel, initialised = false): object {
   const { construct, hasInitial } = classInfoOf(entity);
-  if (!construct && !(initialised && hasInitial)) return Object.create(entity.class.prototype as object) as object;
+  if (!construct && !(initialised && hasInitial)) {
+    return Object.create(entity.class.prototype as object) as object;
+  }
   const instance = new entity.class();
   takeRelationFields(entity, instance);
   return instance;
 }
 
-/** Removes the own properties that would hide the prototype's relation handles, and returns what they held. */
+/**
+ * Removes the own properties that would hide the prototype's relation handles, and returns what
+ * they held.
+ */
 export function takeRelationFields(entity: EntityModel, instance: object): Row {
   const held: Row = {};
   for (const property of entity.relations.keys()) {

@@ -24,14 +24,20 @@ export function rowToInsert(
   for (const column of entity.columns) {
     const supplied = suppliedValue(column);
     // Only trusted code may choose its own stamps.
-    const isStamped = column.role && column.role !== 'tenant' && (!policy.trusted || supplied == null);
+    const isStamped =
+      column.role && column.role !== 'tenant' && (!policy.trusted || supplied == null);
     const value = isStamped ? stampOf(column, now, policy.context.user?.sub) : supplied;
-    row[column.property] = validated(column, value === undefined ? defaultValue(policy, column) : value);
+    row[column.property] = validated(
+      column,
+      value === undefined ? defaultValue(policy, column) : value,
+    );
   }
   return row;
 }
 
-/** Draws integer keys for the new rows that lack one. Returns every row's key, in the order given. */
+/**
+ * Draws integer keys for the new rows that lack one. Returns every row's key, in the order given.
+ */
 export async function withGeneratedKeys(
   unit: UnitOfWork,
   column: ColumnModel,
@@ -48,10 +54,15 @@ export async function withGeneratedKeys(
 
 /** What this caller's new row has in a column that was given no value. */
 export function defaultValue(policy: Policy, column: ColumnModel): unknown {
-  return column.role === 'tenant' ? policy.tenantFor(column.entity) : asApplication(column, startingValue(column));
+  return column.role === 'tenant'
+    ? policy.tenantFor(column.entity)
+    : asApplication(column, startingValue(column));
 }
 
-/** A column's default or generated key, in its stored form; `undefined` if it has none, or only its store can draw one. */
+/**
+ * A column's default or generated key, in its stored form; `undefined` if it has none, or only its
+ * store can draw one.
+ */
 export function startingValue(column: ColumnModel): unknown {
   if (column.generated) return generateKey(column);
   if (typeof column.default === 'function') return (column.default as () => unknown)();
@@ -68,7 +79,9 @@ export function stampOf({ role }: ColumnModel, now: Date, user: unknown): unknow
 /** The value in its stored form. Throws if the column does not accept it. */
 export function validated(column: ColumnModel, value: unknown): unknown {
   const reference =
-    value === null && !column.nullable && column.entity.references.find(({ from }) => from.includes(column));
+    value === null &&
+    !column.nullable &&
+    column.entity.references.find(({ from }) => from.includes(column));
   if (!reference) return storableValue(column, toStored(column, value));
   const remedy = `Relate the row to another ${reference.target.name}, or delete it`;
   throw badValue(column, `must not be null, so it cannot be disconnected. ${remedy}`);

@@ -46,8 +46,9 @@ export class RelationGraph {
   /** Whether the flush has to read rows to apply the edits: links, or children to disconnect. */
   get needsReads(): boolean {
     if (this.linkEdits.length > 0) return true;
-    for (const editsByParent of this.editsByParent.values())
+    for (const editsByParent of this.editsByParent.values()) {
       for (const { replacesAll } of editsByParent.values()) if (replacesAll) return true;
+    }
     return false;
   }
 
@@ -59,14 +60,18 @@ export class RelationGraph {
   connect(instance: object, relation: RelationModel, instances: readonly object[]): void {
     if (!relation.many) return this.set(instance, relation, instances);
     const [parent, targets] = this.entries(instance, relation, instances);
-    if (relation.kind === 'manyToMany') return this.link({ kind: 'connect', parent, relation, targets });
+    if (relation.kind === 'manyToMany') {
+      return this.link({ kind: 'connect', parent, relation, targets });
+    }
     for (const child of targets) this.setParent(child, relation.reference, parent);
   }
 
   disconnect(instance: object, relation: RelationModel, instances: readonly object[]): void {
     const parent = this.tracker.tracked(instance);
     const targets = instances.map((target) => this.tracker.tracked(target));
-    if (relation.kind === 'manyToMany') return this.link({ kind: 'disconnect', parent, relation, targets });
+    if (relation.kind === 'manyToMany') {
+      return this.link({ kind: 'disconnect', parent, relation, targets });
+    }
     for (const target of targets.filter(({ entity }) => entity === relation.target)) {
       if (relation.owning) this.release(parent, relation.reference, target);
       else this.release(target, relation.reference, parent);
@@ -76,7 +81,11 @@ export class RelationGraph {
   set(instance: object, relation: RelationModel, instances: readonly object[]): void {
     const { entity, property } = relation;
     if (!relation.many && instances.length > 1) {
-      throw badInput(entity, `${entity.name}.${property} takes one ${relation.target.name}.`, property);
+      throw badInput(
+        entity,
+        `${entity.name}.${property} takes one ${relation.target.name}.`,
+        property,
+      );
     }
     const [parent, targets] = this.entries(instance, relation, instances);
     if (relation.kind === 'manyToMany') this.link({ kind: 'set', parent, relation, targets });
@@ -90,14 +99,21 @@ export class RelationGraph {
     if (refersTo(child, reference, parent)) this.setParent(child, reference, undefined);
   }
 
-  /** Undoes the relations of a new entity whose insert was cancelled, and removes children that depend on it. */
+  /**
+   * Undoes the relations of a new entity whose insert was cancelled, and removes children that
+   * depend on it.
+   */
   forget(entry: Entry, children: WriteRequest['children']): void {
     for (const reference of entry.entity.references) {
       const parent = this.parentOf(entry, reference);
       if (parent) noteChild(parent, reference, entry, false);
     }
-    for (const { kind, parent, relation, targets } of entry.entity.referrers.length > 0 ? this.linkEdits : []) {
-      if (kind !== 'disconnect' && targets.includes(entry)) noteLink(parent, relation, entry, false);
+    for (const { kind, parent, relation, targets } of entry.entity.referrers.length > 0
+      ? this.linkEdits
+      : []) {
+      if (kind !== 'disconnect' && targets.includes(entry)) {
+        noteLink(parent, relation, entry, false);
+      }
     }
     for (const reference of entry.entity.referrers) {
       for (const child of children?.get(reference)?.keys() ?? []) {
@@ -110,7 +126,10 @@ export class RelationGraph {
     }
   }
 
-  /** Remembers a new parent's child until a flush has written both, in case the parent is removed or given another key. */
+  /**
+   * Remembers a new parent's child until a flush has written both, in case the parent is removed or
+   * given another key.
+   */
   noteChildOfNew(parent: Entry, reference: Reference, child: Entry): void {
     if (parent.status !== 'added') return;
     const request = this.parts.identityMap.markDirty(parent);
@@ -126,7 +145,14 @@ export class RelationGraph {
       const id = currentId(parent, reference.to);
       for (const [child, formerId] of id === undefined ? [] : children) {
         const isLive = child.status === 'added' || child.status === 'stored';
-        if (!isLive || !formerId || formerId === id || currentId(child, reference.from) !== formerId) continue;
+        if (
+          !isLive ||
+          !formerId ||
+          formerId === id ||
+          currentId(child, reference.from) !== formerId
+        ) {
+          continue;
+        }
         this.setParent(child, reference, parent);
         this.followNewKey(child);
       }
@@ -150,24 +176,42 @@ export class RelationGraph {
     }
   }
 
-  /** Adds a flushed child to its parents' loaded relations, for references that were set by plain assignment. */
+  /**
+   * Adds a flushed child to its parents' loaded relations, for references that were set by plain
+   * assignment.
+   */
   fixUpRelations(child: Entry): void {
-    for (const reference of child.status === 'stored' && !child.transient ? child.entity.references : []) {
-      const parent = this.parts.identityMap.find(reference.target, currentId(child, reference.from));
+    for (const reference of child.status === 'stored' && !child.transient
+      ? child.entity.references
+      : []) {
+      const parent = this.parts.identityMap.find(
+        reference.target,
+        currentId(child, reference.from),
+      );
       // A cascade may have brought in rows that the caller must not be shown.
       if (parent && !parent.transient) noteChild(parent, reference, child, true);
     }
   }
 
-  private entries(instance: object, relation: RelationModel, targets: readonly object[]): [Entry, Entry[]] {
+  private entries(
+    instance: object,
+    relation: RelationModel,
+    targets: readonly object[],
+  ): [Entry, Entry[]] {
     const { tracker } = this;
     const { entity, property, target: expected } = relation;
     const parent = tracker.tracked(instance);
     if (!targets.every((target) => target instanceof expected.class)) {
-      throw badInput(entity, `${entity.name}.${property} takes instances of ${expected.name}.`, property);
+      throw badInput(
+        entity,
+        `${entity.name}.${property} takes instances of ${expected.name}.`,
+        property,
+      );
     }
     const isNew = targets.map((target) => !entryOf(target));
-    const entries = targets.map((target) => (entryOf(target) ? tracker.tracked(target) : tracker.add(target)));
+    const entries = targets.map((target) =>
+      entryOf(target) ? tracker.tracked(target) : tracker.add(target),
+    );
     try {
       for (const target of entries) assertCanRelate(parent, relation, target);
     } catch (error) {
@@ -181,7 +225,10 @@ export class RelationGraph {
     const { reference } = relation;
     const childEdits = this.childEditsOf(parent, reference);
     const wanted = new Set(children);
-    for (const child of [...childEdits.children, ...(parent.loaded?.get(relation)?.entries ?? [])]) {
+    for (const child of [
+      ...childEdits.children,
+      ...(parent.loaded?.get(relation)?.entries ?? []),
+    ]) {
       if (!wanted.has(child)) this.release(child, reference, parent);
     }
     childEdits.replacesAll = parent.status !== 'added';
@@ -197,8 +244,9 @@ export class RelationGraph {
     const cleared = clearable.length > 0 ? clearable : own.filter((column) => !column.role);
     noteReferred(this.parts.identityMap, child, reference, parent);
     child.parents?.delete(reference);
-    if (key) reference.from.forEach((column, index) => child.set(column, toLossless(column, key[index])));
-    else if (parent) {
+    if (key) {
+      reference.from.forEach((column, index) => child.set(column, toLossless(column, key[index])));
+    } else if (parent) {
       child.parents ??= new Map();
       child.parents.set(reference, parent);
     } else for (const column of cleared) child.set(column, null);
@@ -218,18 +266,25 @@ export class RelationGraph {
     child.parents?.delete(reference);
     child.request?.referred?.delete(reference);
     for (const column of reference.from) {
-      child.set(column, child.hidden.includes(column) ? undefined : toLossless(column, child.row[column.property]));
+      child.set(
+        column,
+        child.hidden.includes(column) ? undefined : toLossless(column, child.row[column.property]),
+      );
     }
   }
 
   private link(edit: LinkEdit): void {
     const { kind, parent, relation, targets } = edit;
-    // A generated link entity has no rules of its own, so editing it counts as an update of the parent.
-    if (relation.toLink.target.origin === 'link' && parent.status !== 'added') this.tracker.update(parent, {});
+    // A generated link entity has no rules of its own, so editing it counts as an update of the
+    // parent.
+    if (relation.toLink.target.origin === 'link' && parent.status !== 'added') {
+      this.tracker.update(parent, {});
+    }
     this.linkEdits.push(edit);
     if (kind === 'set') {
-      for (const former of [...(parent.loaded?.get(relation)?.entries ?? [])])
+      for (const former of [...(parent.loaded?.get(relation)?.entries ?? [])]) {
         noteLink(parent, relation, former, false);
+      }
       setLoaded(parent, relation, []);
     }
     for (const target of targets) noteLink(parent, relation, target, kind !== 'disconnect');
@@ -261,7 +316,8 @@ export class RelationGraph {
 
 function assertCanRelate(entry: Entry, relation: RelationModel, target: Entry): void {
   // No flush would write the change to a row that is gone, or a link to one.
-  const holders = relation.kind === 'manyToMany' ? [entry, target] : [relation.owning ? entry : target];
+  const holders =
+    relation.kind === 'manyToMany' ? [entry, target] : [relation.owning ? entry : target];
   const gone = holders.find(({ status }) => status === 'deleted');
   if (gone) throw notFound(gone.entity);
   if (relation.kind === 'manyToMany') assertCanLink(entry, relation, target);

@@ -12,10 +12,14 @@ import { isEdited } from './snapshots';
  * into it would move the member there. These checks refuse that.
  */
 
-/** Throws if the parent differs from the child in a shared column whose value the child has to keep. */
+/**
+ * Throws if the parent differs from the child in a shared column whose value the child has to keep.
+ */
 export function assertCanRefer(child: Entry, reference: Reference, parent: Entry): void {
   for (const column of sharedColumns(reference)) {
-    if (differs(child, reference, parent, column) && isFixed(child, column)) throw mismatch(reference, column);
+    if (differs(child, reference, parent, column) && isFixed(child, column)) {
+      throw mismatch(reference, column);
+    }
   }
 }
 
@@ -40,18 +44,28 @@ export function noteReferred(
   }
 }
 
-/** At the flush: a shared column still suits each new parent, and it moves only with all the references that use it. */
+/**
+ * At the flush: a shared column still suits each new parent, and it moves only with all the
+ * references that use it.
+ */
 export function assertSharedColumnsAgree(child: Entry): void {
   const { referred, moved } = child.request ?? {};
   for (const [reference, parent] of referred ?? []) {
-    const isKept = parent && !ownColumns(reference).some((column) => differs(child, reference, parent, column));
-    const column = isKept && sharedColumns(reference).find((shared) => differs(child, reference, parent, shared));
+    const isKept =
+      parent && !ownColumns(reference).some((column) => differs(child, reference, parent, column));
+    const column =
+      isKept &&
+      sharedColumns(reference).find((shared) => differs(child, reference, parent, shared));
     if (column && currentId(child, reference.from) !== undefined) throw mismatch(reference, column);
   }
   for (const [column, mover] of moved ?? []) {
     const isLeftBehind = (other: Reference): boolean =>
-      other.from.includes(column) && !referred?.has(other) && !ownColumns(other).every((own) => isEdited(child, own));
-    if (isEdited(child, column) && child.entity.references.some(isLeftBehind)) throw mismatch(mover, column);
+      other.from.includes(column) &&
+      !referred?.has(other) &&
+      !ownColumns(other).every((own) => isEdited(child, own));
+    if (isEdited(child, column) && child.entity.references.some(isLeftBehind)) {
+      throw mismatch(mover, column);
+    }
   }
 }
 
@@ -69,7 +83,10 @@ function isFixed(child: Entry, column: ColumnModel): boolean {
   const { request } = child;
   if (child.status === 'added') return request?.defaults?.get(column) !== child.get(column);
   if (column.isKey || column.role === 'tenant') return true;
-  return !request?.moved?.has(column) && (isEdited(child, column) || (request?.assigned?.includes(column) ?? false));
+  return (
+    !request?.moved?.has(column) &&
+    (isEdited(child, column) || (request?.assigned?.includes(column) ?? false))
+  );
 }
 
 /** False while either row has no value there. */
@@ -83,7 +100,10 @@ function parentColumn({ from, to }: Reference, column: ColumnModel): ColumnModel
   return to[from.indexOf(column)] as ColumnModel;
 }
 
-function mismatch({ entity, property, target }: Reference | LinkRelation, column: ColumnModel): StoreweaveError {
+function mismatch(
+  { entity, property, target }: Reference | LinkRelation,
+  column: ColumnModel,
+): StoreweaveError {
   const message = `${entity.name}.${property} takes only a ${target.name} with the same ${column.property} as this ${entity.name}.`;
   return badInput(entity, message, property);
 }

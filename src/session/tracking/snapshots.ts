@@ -14,7 +14,9 @@ export function equalsStored(column: ColumnModel, value: unknown, stored: unknow
   if (isConverted(column)) return convertsToStored(column, value, stored);
   if (value === stored) return true;
   if (value === undefined || stored === undefined) return false;
-  if (isDate(value) && isDate(stored)) return sameValue(column, value, stored) && !Number.isNaN(value.getTime());
+  if (isDate(value) && isDate(stored)) {
+    return sameValue(column, value, stored) && !Number.isNaN(value.getTime());
+  }
   if (typeof value === 'object' && isDeepStrictEqual(value, stored)) return true;
   const canonical = tryCoerce(column, value);
   return canonical !== undefined && sameValue(column, canonical, stored);
@@ -28,18 +30,21 @@ function convertsToStored(column: ColumnModel, value: unknown, stored: unknown):
 }
 
 /**
- * Assigning `undefined` is not an edit. Any value in a hidden column is one, so that a caller cannot
- * learn the stored value by guessing it.
+ * Assigning `undefined` is not an edit. Any value in a hidden column is one, so that a caller
+ * cannot learn the stored value by guessing it.
  */
 export function isEdited(entry: Entry, column: ColumnModel): boolean {
   const value = entry.get(column);
   return (
-    value !== undefined && (entry.hidden.includes(column) || !equalsStored(column, value, entry.row[column.property]))
+    value !== undefined &&
+    (entry.hidden.includes(column) || !equalsStored(column, value, entry.row[column.property]))
   );
 }
 
 export function isModified(entry: Entry): boolean {
-  return entry.parents !== undefined || entry.entity.columns.some((column) => isEdited(entry, column));
+  return (
+    entry.parents !== undefined || entry.entity.columns.some((column) => isEdited(entry, column))
+  );
 }
 
 export function stateOf(entry: Entry): EntityState {
@@ -63,7 +68,9 @@ export function changesOf(entry: Entry): Changes {
   return Object.fromEntries(
     editedColumns(entry).map((column) => {
       const change = { old: undefined, new: undefined };
-      if (!entry.hidden.includes(column)) showStored(change, 'old', column, entry.row[column.property], entry.row);
+      if (!entry.hidden.includes(column)) {
+        showStored(change, 'old', column, entry.row[column.property], entry.row);
+      }
       writeProperty(change, 'new', column, entry.get(column), entry.row);
       return [column.property, change];
     }),
@@ -84,8 +91,11 @@ export function applyRow(
     const shown = entry.get(column);
     const value = hidden.includes(column) ? undefined : row[column.property];
     // An equal object is kept, so that edits through a reference to it still reach the entity.
-    const isObject = typeof shown === 'object' && (typeof value === 'object' || isConverted(column));
-    if (!isObject || !equalsStored(column, shown, value)) entry.set(column, toLossless(column, value));
+    const isObject =
+      typeof shown === 'object' && (typeof value === 'object' || isConverted(column));
+    if (!isObject || !equalsStored(column, shown, value)) {
+      entry.set(column, toLossless(column, value));
+    }
   }
   if (!entry.partial) applyComputed(entry);
 }

@@ -27,11 +27,13 @@ export interface UpsertOptions {
 }
 
 /**
- * Writes many rows in chunks. It is not a path of its own: each row goes through the change tracker and
- * a flush as a single one does, and is tracked only until then.
+ * Writes many rows in chunks. It is not a path of its own: each row goes through the change tracker
+ * and a flush as a single one does, and is tracked only until then.
  */
 export class BulkWriter {
-  /** By entity name, the rows that upserts did not find, and that another unit may be inserting too. */
+  /**
+   * By entity name, the rows that upserts did not find, and that another unit may be inserting too.
+   */
   readonly inserted = new Map<string, number>();
 
   constructor(private readonly parts: WritingParts) {}
@@ -51,7 +53,11 @@ export class BulkWriter {
   }
 
   /** A row that the caller cannot see is not found, so inserting it fails as any duplicate does. */
-  async upsert(entity: EntityModel, given: readonly Row[], { on, transient, scope }: UpsertOptions): Promise<Entry[]> {
+  async upsert(
+    entity: EntityModel,
+    given: readonly Row[],
+    { on, transient, scope }: UpsertOptions,
+  ): Promise<Entry[]> {
     const rows = scope ? given.map((row) => scope.withPinnedValues(row)) : given;
     const { parts } = this;
     const { tracker, policy, identityMap } = parts;
@@ -72,12 +78,16 @@ export class BulkWriter {
       let entry = id === undefined ? undefined : known.get(id);
       if (entry) {
         if (entry.isSoftDeleted) tracker.restore(entry);
-        tracker.update(entry, { data: Object.fromEntries(Object.entries(row).filter(([name]) => !matched.has(name))) });
+        tracker.update(entry, {
+          data: Object.fromEntries(Object.entries(row).filter(([name]) => !matched.has(name))),
+        });
         identityMap.markDirty(entry).guard = columns;
         return scope?.bind(entry) ?? entry;
       }
       entry = tracker.create(entity, row);
-      if (id !== undefined) this.inserted.set(entity.name, (this.inserted.get(entity.name) ?? 0) + 1);
+      if (id !== undefined) {
+        this.inserted.set(entity.name, (this.inserted.get(entity.name) ?? 0) + 1);
+      }
       if (transient) identityMap.markTransient(entry);
       if (id !== undefined) known.set(id, entry);
       return scope?.bind(entry) ?? entry;
@@ -109,7 +119,9 @@ export class BulkWriter {
     return entries.length;
   }
 
-  /** Adds to `options.deleted` the deleted entities that the caller could see, cascades included. */
+  /**
+   * Adds to `options.deleted` the deleted entities that the caller could see, cascades included.
+   */
   async delete(entity: EntityModel, where: unknown, options: DeleteOptions = {}): Promise<number> {
     const { tracker, flusher } = this.parts;
     const { hard, scope, deleted } = options;
@@ -124,7 +136,11 @@ export class BulkWriter {
     );
     flusher.onDeleted.add(listener);
     await this.parts.flusher.allOrNothing().finally(() => flusher.onDeleted.delete(listener));
-    if (deleted) for (const entry of await this.readable(gone.flat(), new Set(entries))) deleted.push(entry.instance);
+    if (deleted) {
+      for (const entry of await this.readable(gone.flat(), new Set(entries))) {
+        deleted.push(entry.instance);
+      }
+    }
     return entries.length;
   }
 
@@ -153,7 +169,11 @@ export class BulkWriter {
     assertMayWrite(parts, entity, action);
     policy.require(entity, 'read');
     const chosen = and([parseWhere(entity, where, policy.scope(true)), ...(scope ? [scope] : [])]);
-    const filter = and([policy.visible(entity, withDeleted), policy.allowed(entity, action), chosen]);
+    const filter = and([
+      policy.visible(entity, withDeleted),
+      policy.allowed(entity, action),
+      chosen,
+    ]);
     await parts.autoFlush();
     const guard = columnsOfFilter(chosen);
     const query = { entity, filter, order: [], limit: maxUnitRows + 1, lock };
@@ -173,7 +193,11 @@ export class BulkWriter {
     });
   }
 
-  private async inChunks(entity: EntityModel, rows: Rows<Row>, write: (chunk: Row[]) => unknown): Promise<number> {
+  private async inChunks(
+    entity: EntityModel,
+    rows: Rows<Row>,
+    write: (chunk: Row[]) => unknown,
+  ): Promise<number> {
     this.parts.state.assertWritable();
     if (typeof rows !== 'object' || !(Symbol.iterator in rows || Symbol.asyncIterator in rows)) {
       throw badInput(entity, `Expected a list of rows for ${entity.name}.`);
@@ -204,9 +228,13 @@ export class BulkWriter {
       (list) => own(list).length === named.size && own(list).every((column) => named.has(column)),
     );
     if (!columns) {
-      const namesOf = (list: readonly ColumnModel[]): string[] => own(list).map(({ property }) => property);
+      const namesOf = (list: readonly ColumnModel[]): string[] =>
+        own(list).map(({ property }) => property);
       const choices = lists.map((list) => `[${namesOf(list).join(', ')}]`).join(' or ');
-      throw badInput(entity, `"on" must name the key or unique columns of ${entity.name}: ${choices}.`);
+      throw badInput(
+        entity,
+        `"on" must name the key or unique columns of ${entity.name}: ${choices}.`,
+      );
     }
     for (const column of named) this.parts.policy.assertReadable(column);
     return columns;

@@ -28,10 +28,10 @@ interface PendingInsert {
 type Level = readonly [EntityModel, readonly PendingInsert[]];
 
 /**
- * Inserts rows, and those under `{ create }` of their to-many relations, as `create`, `connect` and a
- * flush would, but makes entities only of the rows that are returned or checked. This second path
- * exists because it ran the benchmark's workload D at 1.18 times the speed of the tracked one. It has
- * no rules of its own: rows are built by `rowToInsert` and checked by `WriteChecks`.
+ * Inserts rows, and those under `{ create }` of their to-many relations, as `create`, `connect` and
+ * a flush would, but makes entities only of the rows that are returned or checked. This second path
+ * exists because it ran the benchmark's workload D at 1.18 times the speed of the tracked one. It
+ * has no rules of its own: rows are built by `rowToInsert` and checked by `WriteChecks`.
  *
  * Returns `undefined`, having done nothing, for input that needs the tracked path.
  */
@@ -40,8 +40,14 @@ export function insertTrees(
   entity: EntityModel,
   items: readonly Row[],
 ): Promise<object[]> | undefined {
-  if (parts.state.isExposed || !parts.hooks.isEmpty || !parts.state.isTracking || parts.flusher.hasPendingEdits)
+  if (
+    parts.state.isExposed ||
+    !parts.hooks.isEmpty ||
+    !parts.state.isTracking ||
+    parts.flusher.hasPendingEdits
+  ) {
     return undefined;
+  }
   const inserts: PendingInsert[] = [];
   if (!items.every((data) => gather(inserts, { entity, data, row: {} }))) return undefined;
   const levels = groupBy(inserts, (insert) => insert.entity);
@@ -50,7 +56,10 @@ export function insertTrees(
   return new TreeInsert(parts, inserts, [...levels]).run();
 }
 
-/** Lists a row and its descendants. False if the input has more than ordinary columns and new children. */
+/**
+ * Lists a row and its descendants. False if the input has more than ordinary columns and new
+ * children.
+ */
 function gather(inserts: PendingInsert[], parent: PendingInsert): boolean {
   const { entity, data } = parent;
   inserts.push(parent);
@@ -61,10 +70,17 @@ function gather(inserts: PendingInsert[], parent: PendingInsert): boolean {
   for (const relation of entity.relations.values()) {
     if (!Object.hasOwn(data, relation.property)) continue;
     const input = data[relation.property] as { create?: readonly Row[] | null } | null;
-    if (relation.kind !== 'oneToMany' || !input?.create || Object.keys(input).length > 1) return false;
-    const under = { parent, reference: relation.reference };
-    if (!input.create.every((item) => gather(inserts, { entity: relation.target, data: item, under, row: {} })))
+    if (relation.kind !== 'oneToMany' || !input?.create || Object.keys(input).length > 1) {
       return false;
+    }
+    const under = { parent, reference: relation.reference };
+    if (
+      !input.create.every((item) =>
+        gather(inserts, { entity: relation.target, data: item, under, row: {} }),
+      )
+    ) {
+      return false;
+    }
   }
   return true;
 }
@@ -75,8 +91,14 @@ function isPlain(entity: EntityModel): boolean {
   let plain = plainness.get(entity);
   if (plain === undefined) {
     const { initial } = classInfoOf(entity);
-    const presetsKey = entity.columns.some(({ generated, property }) => generated && property in initial);
-    plain = isPlainClass(entity) && !entity.columns.some(isConverted) && !hasColumnRules(entity) && !presetsKey;
+    const presetsKey = entity.columns.some(
+      ({ generated, property }) => generated && property in initial,
+    );
+    plain =
+      isPlainClass(entity) &&
+      !entity.columns.some(isConverted) &&
+      !hasColumnRules(entity) &&
+      !presetsKey;
     plainness.set(entity, plain);
   }
   return plain;
@@ -127,10 +149,14 @@ class TreeInsert {
 
   /** Finds the values that a tracked instance would hold, and builds the row from them. */
   private buildRow({ entity, data, under, counterValue }: PendingInsert, now: Date): Row {
-    const initial = classInfoOf(entity).hasInitial ? (blankInstance(entity, true) as Row) : undefined;
+    const initial = classInfoOf(entity).hasInitial
+      ? (blankInstance(entity, true) as Row)
+      : undefined;
     return rowToInsert(this.parts.policy, entity, now, (column) => {
       const place = under ? under.reference.from.indexOf(column) : -1;
-      if (under && place >= 0) return under.parent.row[(under.reference.to[place] as ColumnModel).property];
+      if (under && place >= 0) {
+        return under.parent.row[(under.reference.to[place] as ColumnModel).property];
+      }
       const value = data[column.property];
       if (column.generated) return value ?? counterValue;
       return value === undefined ? initial?.[column.property] : value;
@@ -145,10 +171,15 @@ class TreeInsert {
     );
   }
 
-  /** Also tracks the rows that are returned, and those that later checks must know to be this unit's own. */
+  /**
+   * Also tracks the rows that are returned, and those that later checks must know to be this unit's
+   * own.
+   */
   private check([entity, inserts]: Level): Promise<void> | undefined {
     const checks = new WriteChecks(this.parts, entity);
-    if (!checks.canSkip([])) return checks.check(inserts.map((insert) => writeOf(insert, this.track(insert))));
+    if (!checks.canSkip([])) {
+      return checks.check(inserts.map((insert) => writeOf(insert, this.track(insert))));
+    }
     for (const insert of inserts) if (!insert.under) this.track(insert);
     return undefined;
   }
@@ -165,7 +196,9 @@ class TreeInsert {
 
 /** With no column rules, checks ask only whether the caller chose a part of the key. */
 function writeOf({ entity, data, row }: PendingInsert, entry: Entry): Write {
-  const chosen = entity.key.filter(({ role, generated, property }) => !role && (!generated || data[property] != null));
+  const chosen = entity.key.filter(
+    ({ role, generated, property }) => !role && (!generated || data[property] != null),
+  );
   const supplied = new Map(chosen.map((column) => [column, row[column.property]]));
   return { kind: 'insert', action: 'create', entry, values: row, supplied };
 }

@@ -15,7 +15,8 @@ const WRITING_SQL = /^\s*(?:insert|update|delete|replace|merge|truncate)\b/i;
 
 export async function runRaw(parts: WritingParts, request: RawRequest): Promise<unknown> {
   if (!parts.policy.trusted && request.bypassRules !== true) {
-    const message = 'A raw statement skips the access rules. Pass { bypassRules: true } if that is meant.';
+    const message =
+      'A raw statement skips the access rules. Pass { bypassRules: true } if that is meant.';
     throw new StoreweaveError('FORBIDDEN', message);
   }
   if (wouldBeDropped(parts, request)) parts.state.assertWritable();
@@ -28,7 +29,10 @@ export async function runRaw(parts: WritingParts, request: RawRequest): Promise<
 }
 
 /** Whether the statement is plainly a write, in a transaction that will never commit it. */
-function wouldBeDropped({ state, editWatcher }: WritingParts, { store, statement }: RawRequest): boolean {
+function wouldBeDropped(
+  { state, editWatcher }: WritingParts,
+  { store, statement }: RawRequest,
+): boolean {
   const { options, isCommitting, hasEnded, settings } = state;
   // The session of a GraphQL query, which is always rolled back.
   const isQuery = options.readOnly && editWatcher.isWatching && !options.isolation;
@@ -37,7 +41,10 @@ function wouldBeDropped({ state, editWatcher }: WritingParts, { store, statement
   return hasTransactions(settings.coordinator.stores.named(store));
 }
 
-export async function statementsDuring(context: LiveContext, work: () => unknown): Promise<Statement[]> {
+export async function statementsDuring(
+  context: LiveContext,
+  work: () => unknown,
+): Promise<Statement[]> {
   const { onStatement } = context;
   const sent: Statement[] = [];
   context.onStatement = (statement) => {

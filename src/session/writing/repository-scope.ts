@@ -33,11 +33,18 @@ export class RepositoryScope {
   narrowed(where: unknown): RepositoryScope {
     const { parts, entity, wheres, filter } = this;
     const more = parseWhere(entity, where, parts.policy.scope(true));
-    return new RepositoryScope(parts, entity, [...wheres, where], filter ? and([filter, more]) : more);
+    return new RepositoryScope(
+      parts,
+      entity,
+      [...wheres, where],
+      filter ? and([filter, more]) : more,
+    );
   }
 
   within(options: FindOptions<unknown>): FindOptions<unknown> {
-    return this.filter ? { ...options, where: { and: [...this.wheres, options.where ?? undefined] } } : options;
+    return this.filter
+      ? { ...options, where: { and: [...this.wheres, options.where ?? undefined] } }
+      : options;
   }
 
   /** Has the next flush check that the row is in scope, both as it is stored and as it will be. */
@@ -65,8 +72,9 @@ export class RepositoryScope {
 
   private addOrMerge(instance: object, counterpart: Entry | null): Entry {
     const { tracker } = this.parts;
-    if (!(instance instanceof this.entity.class))
+    if (!(instance instanceof this.entity.class)) {
       throw badInput(this.entity, `Expected an instance of ${this.entity.name}.`);
+    }
     const entry = counterpart ? merge(this.parts, instance, counterpart) : tracker.add(instance);
     if (entry.status === 'removed') tracker.add(entry.instance);
     for (const column of entry.status === 'added' ? this.entity.columns : []) {
@@ -82,7 +90,9 @@ export class RepositoryScope {
     const entry =
       own?.belongsTo(this.parts) && own.status !== 'detached'
         ? own
-        : await entities.getOrFail(this.entity, own?.outsideKey ?? instance, { withDeleted: options?.hard });
+        : await entities.getOrFail(this.entity, own?.outsideKey ?? instance, {
+            withDeleted: options?.hard,
+          });
     tracker.remove(entry, options);
     if (entry.status === 'removed') this.bind(entry);
     await this.parts.flusher.flushChecked();
@@ -91,10 +101,14 @@ export class RepositoryScope {
   async replace(instances: readonly object[]): Promise<Entry[]> {
     const { tracker } = this.parts;
     const present = await this.all();
-    const counterparts = await Promise.all(instances.map((instance) => counterpartOf(this.parts, instance)));
+    const counterparts = await Promise.all(
+      instances.map((instance) => counterpartOf(this.parts, instance)),
+    );
     let kept: Entry[] = [];
     await this.parts.flusher.allOrNothing(() => {
-      kept = instances.map((instance, index) => this.addOrMerge(instance, counterparts[index] ?? null));
+      kept = instances.map((instance, index) =>
+        this.addOrMerge(instance, counterparts[index] ?? null),
+      );
       const wanted = new Set(kept);
       for (const entry of present) if (!wanted.has(entry)) tracker.remove(entry);
     });
@@ -113,7 +127,10 @@ export class RepositoryScope {
 
   async saveInto(target: RepositoryScope, convert?: (instance: object) => Row): Promise<number> {
     if (!convert && (target.entity !== this.entity || target.parts.state !== this.parts.state)) {
-      throw badInput(this.entity, 'saveInto needs a function to convert rows for another entity or another session.');
+      throw badInput(
+        this.entity,
+        'saveInto needs a function to convert rows for another entity or another session.',
+      );
     }
     const entries = await this.all();
     await target.parts.flusher.allOrNothing(() => {

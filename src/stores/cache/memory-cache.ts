@@ -16,7 +16,9 @@ const ENTRY_BYTES = 100;
  * export default defineConfig({ ...config, cache: { client: memoryCache(), entities: [Book] } });
  * ```
  */
-export function memoryCache({ maxBytes = 64 * 2 ** 20 }: { readonly maxBytes?: number } = {}): CacheClient {
+export function memoryCache({
+  maxBytes = 64 * 2 ** 20,
+}: { readonly maxBytes?: number } = {}): CacheClient {
   if (!(Number.isSafeInteger(maxBytes) && maxBytes > 0)) {
     throw new SetupError('memoryCache: "maxBytes" must be a whole number from 1.');
   }
@@ -26,7 +28,8 @@ export function memoryCache({ maxBytes = 64 * 2 ** 20 }: { readonly maxBytes?: n
   });
   return {
     get: (keys) => Promise.resolve(keys.map((key) => entries.get(key))),
-    set: (added, ttl) => Promise.resolve(added.forEach(([key, value]) => entries.set(key, value, { ttl }))),
+    set: (added, ttl) =>
+      Promise.resolve(added.forEach(([key, value]) => entries.set(key, value, { ttl }))),
     delete: (keys) => Promise.resolve(keys.forEach((key) => entries.delete(key))),
   };
 }

@@ -30,7 +30,8 @@ export function redisCache(url: string | undefined): CacheClient {
   const named = (key: string): string => address.prefix + key;
   return {
     get: (keys) => send<(string | null)[]>('MGET', ...keys.map(named)),
-    set: (entries, ttlMs) => Promise.all(entries.map(([key, value]) => send('SET', named(key), value, 'PX', ttlMs))),
+    set: (entries, ttlMs) =>
+      Promise.all(entries.map(([key, value]) => send('SET', named(key), value, 'PX', ttlMs))),
     delete: (keys) => send('DEL', ...keys.map(named)),
     async close() {
       const open = connection;
@@ -42,11 +43,17 @@ export function redisCache(url: string | undefined): CacheClient {
 
 function addressOf(url: string | undefined): ReturnType<typeof parseAddress> {
   try {
-    if (!/^(rediss?|valkey):/i.test(url ?? '')) throw new SetupError('it needs a URL such as redis://host:6379/0.');
+    if (!/^(rediss?|valkey):/i.test(url ?? '')) {
+      throw new SetupError('it needs a URL such as redis://host:6379/0.');
+    }
     const address = parseAddress({ url: url as string, directory: process.cwd() });
-    if (address.cluster) throw new SetupError('it cannot use a cluster. Give it one server, or write a CacheClient.');
+    if (address.cluster) {
+      throw new SetupError('it cannot use a cluster. Give it one server, or write a CacheClient.');
+    }
     return address;
   } catch (cause) {
-    throw cause instanceof SetupError ? new SetupError(`redisCache: ${cause.message}`, { cause }) : cause;
+    throw cause instanceof SetupError
+      ? new SetupError(`redisCache: ${cause.message}`, { cause })
+      : cause;
   }
 }

@@ -56,7 +56,11 @@ export async function foreignIndexes(tables: Tables, table: string): Promise<For
 }
 
 function foreignIndex(row: types.Row): ForeignIndex {
-  const { target = '', class_name: className, ...options } = row.options as Record<string, string | undefined>;
+  const {
+    target = '',
+    class_name: className,
+    ...options
+  } = row.options as Record<string, string | undefined>;
   const [, part, inner = target] = /^(keys|values|entries|full)\((.*)\)$/s.exec(target) ?? [];
   const column = inner.startsWith('"') ? inner.slice(1, -1).replaceAll('""', '"') : inner;
   const using = className === undefined ? '' : ` USING ${literal(className)}`;
@@ -65,7 +69,10 @@ function foreignIndex(row: types.Row): ForeignIndex {
 }
 
 /** `table` is qualified and quoted. */
-export function createForeignIndex(table: string, { name, column, part, kind }: ForeignIndex): string {
+export function createForeignIndex(
+  table: string,
+  { name, column, part, kind }: ForeignIndex,
+): string {
   const target = part === undefined ? quote(column) : `${part}(${quote(column)})`;
   return `CREATE ${kind && 'CUSTOM '}INDEX IF NOT EXISTS ${quote(name)} ON ${table} (${target})${kind}`;
 }
@@ -79,6 +86,9 @@ export async function assertCopyable(tables: Tables, table: Table): Promise<void
     (await tables.schemaRows('triggers', table.name)).length > 0 && 'triggers',
     (await tables.schemaRows('column_masks', table.name)).length > 0 && 'masked columns',
   ].find(Boolean);
-  if (obstacle)
-    throw new SetupError(`"${table.name}" has ${obstacle}, which Storeweave does not copy. Change it by hand.`);
+  if (obstacle) {
+    throw new SetupError(
+      `"${table.name}" has ${obstacle}, which Storeweave does not copy. Change it by hand.`,
+    );
+  }
 }

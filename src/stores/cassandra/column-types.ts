@@ -8,7 +8,8 @@ export const KIND = 'cassandra';
 
 export const nativeTypeOf = (column: ColumnModel): string | undefined => column.nativeType?.[KIND];
 
-export const itemType = (cql: string): string => /^(?:frozen<)?(?:list|set)<(\w+)>>?$/.exec(cql)?.[1] ?? cql;
+export const itemType = (cql: string): string =>
+  /^(?:frozen<)?(?:list|set)<(\w+)>>?$/.exec(cql)?.[1] ?? cql;
 
 /** How Cassandra holds a column type. */
 export interface CassandraType {
@@ -26,7 +27,10 @@ export interface CassandraType {
 
 const NANOSECONDS = 1_000_000_000n;
 
-/** Cassandra refuses an empty partition key. No string holds U+0000, so that is free to stand for one. */
+/**
+ * Cassandra refuses an empty partition key. No string holds U+0000, so that is free to stand for
+ * one.
+ */
 const EMPTY_KEY = '\0';
 
 function isWholePartition(column: ColumnModel): boolean {
@@ -45,7 +49,14 @@ export const CASSANDRA_TYPES: Readonly<Record<ColumnType, CassandraType>> = {
     compares: 'order',
     index: 'value',
   },
-  boolean: { cql: 'boolean', adopts: ['boolean'], encode: asItIs, decode: asItIs, compares: 'order', index: 'broad' },
+  boolean: {
+    cql: 'boolean',
+    adopts: ['boolean'],
+    encode: asItIs,
+    decode: asItIs,
+    compares: 'order',
+    index: 'broad',
+  },
   int: {
     cql: 'int',
     adopts: ['int', 'smallint', 'tinyint'],
@@ -58,7 +69,8 @@ export const CASSANDRA_TYPES: Readonly<Record<ColumnType, CassandraType>> = {
     cql: 'double',
     adopts: ['double', 'float'],
     encode: asItIs,
-    decode: (cell: number, column) => (itemType(nativeTypeOf(column) ?? '') === 'float' ? shortestFloat(cell) : cell),
+    decode: (cell: number, column) =>
+      itemType(nativeTypeOf(column) ?? '') === 'float' ? shortestFloat(cell) : cell,
     compares: 'order',
     index: 'range',
   },
@@ -76,7 +88,9 @@ export const CASSANDRA_TYPES: Readonly<Record<ColumnType, CassandraType>> = {
     // A partition is found by its bytes, so equal numbers need one spelling.
     encode: (text: string, { scale }) => formatDecimal(text, scale),
     decode: (cell: unknown, { scale }) =>
-      cell instanceof types.BigDecimal ? decimalText(cell, scale) : formatDecimal(String(cell), scale),
+      cell instanceof types.BigDecimal
+        ? decimalText(cell, scale)
+        : formatDecimal(String(cell), scale),
     compares: 'order',
     index: 'range',
   },
@@ -131,7 +145,8 @@ export const CASSANDRA_TYPES: Readonly<Record<ColumnType, CassandraType>> = {
   json: {
     cql: 'text',
     adopts: [],
-    encode: (value: unknown, column) => (nativeTypeOf(column)?.includes('map<') ? value : JSON.stringify(value)),
+    encode: (value: unknown, column) =>
+      nativeTypeOf(column)?.includes('map<') ? value : JSON.stringify(value),
     decode: (cell: unknown): unknown => (typeof cell === 'string' ? JSON.parse(cell) : cell),
     compares: 'never',
     index: 'none',
@@ -144,14 +159,23 @@ export const CASSANDRA_TYPES: Readonly<Record<ColumnType, CassandraType>> = {
     compares: 'order',
     index: 'value',
   },
-  enum: { cql: 'text', adopts: [], encode: asItIs, decode: asItIs, compares: 'order', index: 'broad' },
+  enum: {
+    cql: 'text',
+    adopts: [],
+    encode: asItIs,
+    decode: asItIs,
+    compares: 'order',
+    index: 'broad',
+  },
 };
 
 function decimalText(decimal: types.BigDecimal, scale: number | undefined): string {
   const bytes = types.BigDecimal.toBuffer(decimal);
   const digits = BigInt.asIntN((bytes.length - 4) * 8, BigInt(`0x0${bytes.toString('hex', 4)}`));
   const places = bytes.readInt32BE(0);
-  if (places !== scale || places === 0 || digits < 0n) return formatDecimal(`${digits}e${-places}`, scale);
+  if (places !== scale || places === 0 || digits < 0n) {
+    return formatDecimal(`${digits}e${-places}`, scale);
+  }
   const text = String(digits).padStart(places + 1, '0');
   return `${text.slice(0, -places)}.${text.slice(-places)}`;
 }

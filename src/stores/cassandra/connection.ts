@@ -12,7 +12,9 @@ import { type Address, parseUrl } from './url';
 
 export const RESPONSE_TIMEOUT_MS = 12_000;
 const SCHEMA_TIMEOUT_MS = 120_000;
-/** Well within what one connection carries, so that the driver never turns a request away as busy. */
+/**
+ * Well within what one connection carries, so that the driver never turns a request away as busy.
+ */
 const MAX_IN_FLIGHT = 256;
 
 export interface PageOptions {
@@ -44,15 +46,25 @@ export class Connection {
     return `${quote(this.address.keyspace)}.${quote(name)}`;
   }
 
-  read({ text, values }: Cql, context: CallContext, page: PageOptions = {}): Promise<types.ResultSet> {
+  read(
+    { text, values }: Cql,
+    context: CallContext,
+    page: PageOptions = {},
+  ): Promise<types.ResultSet> {
     const { fetchSize, pageState, serial } = page;
     const consistency = serial ? types.consistencies.localSerial : types.consistencies.localQuorum;
     const options = { fetchSize, pageState, consistency, isIdempotent: true };
-    const response = this.send(text, context, false, (client) => client.execute(text, values, options));
+    const response = this.send(text, context, false, (client) =>
+      client.execute(text, values, options),
+    );
     return untilAborted(response, context.signal);
   }
 
-  async *pages(cql: Cql, context: CallContext, page: PageOptions = {}): AsyncGenerator<types.Row[]> {
+  async *pages(
+    cql: Cql,
+    context: CallContext,
+    page: PageOptions = {},
+  ): AsyncGenerator<types.Row[]> {
     let { pageState } = page;
     do {
       const result = await this.read(cql, context, { ...page, pageState });
@@ -73,8 +85,13 @@ export class Connection {
    */
   write(statements: readonly Cql[], context: CallContext): Promise<types.ResultSet> {
     const [{ text, values }] = statements as [Cql];
-    if (statements.length === 1) return this.send(text, context, true, (client) => client.execute(text, values));
-    const queries = statements.map((statement) => ({ query: statement.text, params: statement.values }));
+    if (statements.length === 1) {
+      return this.send(text, context, true, (client) => client.execute(text, values));
+    }
+    const queries = statements.map((statement) => ({
+      query: statement.text,
+      params: statement.values,
+    }));
     const summary = `BEGIN BATCH ${[...new Set(queries.map(({ query }) => query))].join('; ')} APPLY BATCH`;
     return this.send(summary, context, true, (client) => client.batch(queries));
   }
@@ -89,7 +106,11 @@ export class Connection {
   }
 
   /** Runs a user's statement, in which table names need no keyspace. */
-  raw({ text, values }: Cql, context: CallContext, options: QueryOptions): Promise<types.ResultSet> {
+  raw(
+    { text, values }: Cql,
+    context: CallContext,
+    options: QueryOptions,
+  ): Promise<types.ResultSet> {
     const response = this.send(text, context, !/^\s*(select|desc)/i.test(text), async (client) => {
       if (client.keyspace !== this.address.keyspace) {
         await client.execute(`USE ${quote(this.address.keyspace)}`, [], { prepare: false });
@@ -140,14 +161,22 @@ export class Connection {
       ...this.address.options,
       isMetadataSyncEnabled: false,
       socketOptions: { connectTimeout: connectTimeoutMs, readTimeout: RESPONSE_TIMEOUT_MS },
-      pooling: { coreConnectionsPerHost: { [types.distance.local]: poolSize }, heartBeatInterval: 10_000 },
+      pooling: {
+        coreConnectionsPerHost: { [types.distance.local]: poolSize },
+        heartBeatInterval: 10_000,
+      },
       ...driver,
       policies: {
         reconnection: new policies.reconnection.ExponentialReconnectionPolicy(200, 5000),
         ...(driver?.policies as object | undefined),
         retry: new ReadsOnlyRetryPolicy(),
       },
-      queryOptions: { prepare: true, isIdempotent: false, consistency: localQuorum, serialConsistency: localSerial },
+      queryOptions: {
+        prepare: true,
+        isIdempotent: false,
+        consistency: localQuorum,
+        serialConsistency: localSerial,
+      },
     });
     try {
       await client.connect();
@@ -156,9 +185,15 @@ export class Connection {
     } catch (error) {
       this.client = undefined;
       void shutDownClient(client);
-      const inner = error instanceof errors.NoHostAvailableError ? Object.values(error.innerErrors as object) : [];
-      const wrong = [error, ...inner].find((cause) => cause instanceof errors.ArgumentError) as Error | undefined;
-      if (wrong) throw new SetupError(`The store "${this.name}" has a wrong setting: ${wrong.message}`);
+      const inner =
+        error instanceof errors.NoHostAvailableError
+          ? Object.values(error.innerErrors as object)
+          : [];
+      const wrong = [error, ...inner].find((cause) => cause instanceof errors.ArgumentError) as
+        Error | undefined;
+      if (wrong) {
+        throw new SetupError(`The store "${this.name}" has a wrong setting: ${wrong.message}`);
+      }
       throw translate(this.name, error, false);
     }
   }
@@ -180,6 +215,8 @@ class ReadsOnlyRetryPolicy extends policies.retry.RetryPolicy {
 
   override onRequestError(info: policies.retry.OperationInfo): Decision {
     const again = info.executionOptions.isIdempotent() && info.nbRetry === 0;
-    return again ? this.retryResult(info.executionOptions.getConsistency(), false) : this.rethrowResult();
+    return again
+      ? this.retryResult(info.executionOptions.getConsistency(), false)
+      : this.rethrowResult();
   }
 }

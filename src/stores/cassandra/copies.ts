@@ -7,7 +7,9 @@ import type { Table } from './tables';
 import { typeOfCql } from './values';
 
 export const cellNames = (table: Table): string[] =>
-  [...table.types.keys()].filter((name) => !keyNames(table).includes(name) && !table.statics.includes(name));
+  [...table.types.keys()].filter(
+    (name) => !keyNames(table).includes(name) && !table.statics.includes(name),
+  );
 
 /**
  * The cells that are copied as JSON. The driver turns a map's keys into text, which loses some of
@@ -23,9 +25,13 @@ export function copySelectors(table: Table): string[] {
 
 /** The row's own cells, without those that its whole partition shares. */
 export function copyOfCells(table: Table, stored: types.Row): Map<string, unknown> {
-  const cells = new Map([...keyNames(table), ...cellNames(table)].map((name) => [name, cellOf(stored, name)]));
+  const cells = new Map(
+    [...keyNames(table), ...cellNames(table)].map((name) => [name, cellOf(stored, name)]),
+  );
   for (const [at, name] of opaqueNames(table).entries()) {
-    if (stored[name] !== null) cells.set(name, new JsonCell(stored[`storeweave_json_${at}`] as string));
+    if (stored[name] !== null) {
+      cells.set(name, new JsonCell(stored[`storeweave_json_${at}`] as string));
+    }
   }
   return cells;
 }

@@ -50,10 +50,19 @@ export class Counters {
     return `CREATE TABLE IF NOT EXISTS ${table} (name text PRIMARY KEY, format tinyint, last bigint)`;
   }
 
-  async advance(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
-    if (step.reset)
-      return withKeys(entity, await this.tableMutex.run(entity.table, () => this.write(entity, step, context)));
-    const { step: shared, state } = this.openBatches.get(entity.table) ?? this.openBatch(entity, context);
+  async advance(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterResult> {
+    if (step.reset) {
+      return withKeys(
+        entity,
+        await this.tableMutex.run(entity.table, () => this.write(entity, step, context)),
+      );
+    }
+    const { step: shared, state } =
+      this.openBatches.get(entity.table) ?? this.openBatch(entity, context);
     shared.floor = highestOf(shared.floor, step.floor ?? 0n);
     shared.chosen = highestOf(shared.chosen, step.chosen ?? 0n);
     shared.count += step.count ?? 0;
@@ -89,7 +98,11 @@ export class Counters {
     return batch;
   }
 
-  private async write(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterState> {
+  private async write(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterState> {
     const { connection } = this;
     const { table } = entity;
     const key = new Map([['name', table]]);
@@ -102,14 +115,25 @@ export class Counters {
         if (this.expected.delete(table)) return this.write(entity, step, context);
         throw keysSpent(entity);
       }
-      const next = { last, chosen: chosen > last - BigInt(step.count ?? 0) ? LARGEST_KEY.bigint : 0n };
+      const next = {
+        last,
+        chosen: chosen > last - BigInt(step.count ?? 0) ? LARGEST_KEY.bigint : 0n,
+      };
       const statement = current
-        ? update(connection.qualified(COUNTERS), key, cellsOf(next), 0, equalities(cellsOf(current)))
+        ? update(
+            connection.qualified(COUNTERS),
+            key,
+            cellsOf(next),
+            0,
+            equalities(cellsOf(current)),
+          )
         : this.firstWrite(table, next);
       const result = await connection.write([statement], context).catch((error: unknown) => {
         // An unknown outcome is safe to retry, since keys that were drawn and never used only leave
         // a gap.
-        throw hasCode(error, 'COMMIT_UNKNOWN') ? storeUnavailable(connection.name, 'it did not answer', error) : error;
+        throw hasCode(error, 'COMMIT_UNKNOWN')
+          ? storeUnavailable(connection.name, 'it did not answer', error)
+          : error;
       });
       if (result.wasApplied()) {
         this.expected.set(table, next);
@@ -122,7 +146,12 @@ export class Counters {
   }
 
   private firstWrite(name: string, state: CounterState): Cql {
-    return insert(this.connection.qualified(COUNTERS), new Map([['name', name], ...cellsOf(state)]), 0, 'NOT EXISTS');
+    return insert(
+      this.connection.qualified(COUNTERS),
+      new Map([['name', name], ...cellsOf(state)]),
+      0,
+      'NOT EXISTS',
+    );
   }
 
   private async stored(table: string, context: CallContext): Promise<CounterState | undefined> {
@@ -131,7 +160,10 @@ export class Counters {
     return row && stateOf(row);
   }
 
-  private async storedOrCreate(table: string, context: CallContext): Promise<CounterState | undefined> {
+  private async storedOrCreate(
+    table: string,
+    context: CallContext,
+  ): Promise<CounterState | undefined> {
     try {
       return await this.stored(table, context);
     } catch (error) {
@@ -154,11 +186,19 @@ export class Counters {
 }
 
 function cellsOf({ last, chosen }: CounterState): Cells {
-  return new Map(Object.entries({ format: chosen > 0n ? FORMAT_WITH_CHOSEN : FORMAT_VERSION, last: String(last) }));
+  return new Map(
+    Object.entries({
+      format: chosen > 0n ? FORMAT_WITH_CHOSEN : FORMAT_VERSION,
+      last: String(last),
+    }),
+  );
 }
 
 function stateOf(row: types.Row): CounterState | undefined {
   const last = row.last as types.Long | null | undefined;
   if (last === null || last === undefined) return undefined;
-  return { last: BigInt(last.toString()), chosen: row.format === FORMAT_WITH_CHOSEN ? LARGEST_KEY.bigint : 0n };
+  return {
+    last: BigInt(last.toString()),
+    chosen: row.format === FORMAT_WITH_CHOSEN ? LARGEST_KEY.bigint : 0n,
+  };
 }

@@ -51,11 +51,33 @@ export function equalities(cells: Cells, separator = ' AND '): Cql {
 export function insert(table: string, cells: Cells, ttl: number, condition?: 'NOT EXISTS'): Cql {
   const marks = [...cells.values()].map((value) => bound(value ?? undefined));
   const head = `INSERT INTO ${table} (${nameList(cells.keys())}) VALUES (`;
-  return join([head, join(marks, ', '), condition ? `) IF ${condition} USING TTL ` : ') USING TTL ', bound(ttl)], '');
+  return join(
+    [
+      head,
+      join(marks, ', '),
+      condition ? `) IF ${condition} USING TTL ` : ') USING TTL ',
+      bound(ttl),
+    ],
+    '',
+  );
 }
 
-export function update(table: string, key: Cells, cells: Cells, ttl: number, condition?: Cql | 'EXISTS'): Cql {
+export function update(
+  table: string,
+  key: Cells,
+  cells: Cells,
+  ttl: number,
+  condition?: Cql | 'EXISTS',
+): Cql {
   const set = equalities(cells, ', ');
   const guard = condition ? ['IF', condition] : [];
-  return join([`UPDATE ${table} USING TTL`, bound(ttl), 'SET', set, 'WHERE', equalities(key), ...guard]);
+  return join([
+    `UPDATE ${table} USING TTL`,
+    bound(ttl),
+    'SET',
+    set,
+    'WHERE',
+    equalities(key),
+    ...guard,
+  ]);
 }

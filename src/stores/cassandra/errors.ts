@@ -6,11 +6,20 @@ import type { EntityModel } from '../../model/model';
 import { commitUnknown, storeUnavailable } from '../store-errors';
 
 const codes = types.responseErrorCodes;
-const STATEMENT_ERRORS: number[] = [codes.syntaxError, codes.invalid, codes.configError, codes.alreadyExists];
+const STATEMENT_ERRORS: number[] = [
+  codes.syntaxError,
+  codes.invalid,
+  codes.configError,
+  codes.alreadyExists,
+];
 
 /** The server refused the statement itself, and did nothing. */
 export function isRefusal(error: unknown, message = /./): error is errors.ResponseError {
-  return error instanceof errors.ResponseError && STATEMENT_ERRORS.includes(error.code) && message.test(error.message);
+  return (
+    error instanceof errors.ResponseError &&
+    STATEMENT_ERRORS.includes(error.code) &&
+    message.test(error.message)
+  );
 }
 
 /** Whether an error that `translate` returned was caused by a missing permission. */
@@ -32,7 +41,9 @@ export function lostEveryNode(error: unknown): boolean {
 }
 
 export function missingTable(store: string, table: string): SetupError {
-  return new SetupError(`The store "${store}" has no table "${table}". Run "storeweave migrate push".`);
+  return new SetupError(
+    `The store "${store}" has no table "${table}". Run "storeweave migrate push".`,
+  );
 }
 
 /** The server's own words may quote a value, so they must not reach a client. */
@@ -57,7 +68,11 @@ export function translate(store: string, error: unknown, committing: boolean): u
   const unsent = reasonUnsent(error);
   if (unsent) return storeUnavailable(store, unsent, error);
   if (committing) return commitUnknown(store, error);
-  return storeUnavailable(store, error instanceof errors.ResponseError ? 'its replicas failed to answer' : LOST, error);
+  return storeUnavailable(
+    store,
+    error instanceof errors.ResponseError ? 'its replicas failed to answer' : LOST,
+    error,
+  );
 }
 
 const LOST = 'the connection was lost or timed out';
@@ -66,8 +81,9 @@ function reasonUnsent(error: unknown): string | undefined {
   // A write is never tried on a second host, so one that ends like this was sent to none.
   if (error instanceof errors.NoHostAvailableError) {
     const inner = Object.values((error.innerErrors ?? {}) as object);
-    if (inner.some((cause) => cause instanceof errors.AuthenticationError))
+    if (inner.some((cause) => cause instanceof errors.AuthenticationError)) {
       return 'it refused the user name or password';
+    }
     const text = [error, ...inner].map(messageOf).join();
     if (/certificate|ssl|tls/i.test(text)) return 'the TLS handshake failed';
     if (/could be resolved/.test(text)) return 'its host name was not found';
@@ -77,6 +93,10 @@ function reasonUnsent(error: unknown): string | undefined {
   if (!(error instanceof errors.ResponseError)) return undefined;
   if (error.code === codes.unauthorized) return 'the URL has no credentials that permit this';
   // At any level but serial, too few replicas means that Paxos had already accepted the write.
-  const serial = (error as { consistencies?: types.consistencies }).consistencies === types.consistencies.localSerial;
-  return error.code === codes.unavailableException && serial ? 'too few replicas are up' : undefined;
+  const serial =
+    (error as { consistencies?: types.consistencies }).consistencies ===
+    types.consistencies.localSerial;
+  return error.code === codes.unavailableException && serial
+    ? 'too few replicas are up'
+    : undefined;
 }

@@ -6,7 +6,9 @@ import { decode } from './values';
 export const FORMAT_VERSION = 1;
 export const HIDDEN_PREFIX = 'storeweave_';
 
-/** Never null on a row that Storeweave has written, so a condition on it proves that the row exists. */
+/**
+ * Never null on a row that Storeweave has written, so a condition on it proves that the row exists.
+ */
 export const FORMAT = 'storeweave_format';
 /**
  * These three columns are empty when unused, because a null would leave a tombstone at every write.
@@ -52,12 +54,20 @@ export function rowWithState(columns: readonly ColumnModel[], stored: types.Row)
   return row;
 }
 
-export function recordOf(entity: EntityModel, stored: types.Row, columns = entity.columns): StoredRecord {
+export function recordOf(
+  entity: EntityModel,
+  stored: types.Row,
+  columns = entity.columns,
+): StoredRecord {
   const row = isVisible(entity, stored) ? decodeRow(columns, stored) : null;
   return { key: decodeRow(entity.key, stored), row, ...stateOf(stored) };
 }
 
 function stateOf(stored: types.Row): Pick<StoredRecord, 'token' | 'intent'> {
-  const { [TOKEN]: token, [UNIT]: unit, [INTENT]: body } = stored as Record<string, string | null | undefined>;
+  const {
+    [TOKEN]: token,
+    [UNIT]: unit,
+    [INTENT]: body,
+  } = stored as Record<string, string | null | undefined>;
   return { token: token || null, intent: unit ? { unit, body: body ?? '' } : null };
 }

@@ -23,7 +23,10 @@ export async function indexesOf(tables: Tables, table: string): Promise<NativeIn
   });
 }
 
-export async function inspect(tables: Tables, wanted?: readonly TableName[]): Promise<TableShape[]> {
+export async function inspect(
+  tables: Tables,
+  wanted?: readonly TableName[],
+): Promise<TableShape[]> {
   const names = await tables.names();
   // A table that is being rebuilt shows as it was, so that the change is still seen as to be done.
   const spares = await mapConcurrently(names.filter(isSpare), 4, (name) => tables.load(name));
@@ -33,7 +36,11 @@ export async function inspect(tables: Tables, wanted?: readonly TableName[]): Pr
   });
   const isWanted = (name: string): boolean => wanted?.some((table) => table.name === name) ?? true;
   const plain = names.filter(
-    (name) => isWanted(name) && name !== COUNTERS && !isSpare(name) && !rebuilding.some((shape) => shape.name === name),
+    (name) =>
+      isWanted(name) &&
+      name !== COUNTERS &&
+      !isSpare(name) &&
+      !rebuilding.some((shape) => shape.name === name),
   );
   const shapes = await mapConcurrently(plain, 8, async (name) => {
     const [table, indexes] = await Promise.all([tables.load(name), indexesOf(tables, name)]);
@@ -49,15 +56,22 @@ function shapeOfTable(table: Table, native: readonly NativeIndex[]): TableShape 
   const recorded = shapeInComment(table.comment);
   const key = keyNames(table);
   const unmapped: string[] = [];
-  const names = new Set([...(recorded?.columns.map(({ name }) => name) ?? []), ...table.types.keys()]);
+  const names = new Set([
+    ...(recorded?.columns.map(({ name }) => name) ?? []),
+    ...table.types.keys(),
+  ]);
   const columns = [...names].flatMap((name): ColumnShape[] => {
     const cql = table.types.get(name);
     if (cql === undefined || HIDDEN_COLUMNS.has(name)) return [];
-    const known = recorded?.columns.find((column) => column.name === name && cqlType(column) === cql);
+    const known = recorded?.columns.find(
+      (column) => column.name === name && cqlType(column) === cql,
+    );
     if (known) return [known];
     const type = table.statics.includes(name) ? undefined : typeOfCql(cql);
     if (type) return [{ name, ...type, nullable: !key.includes(name) }];
-    unmapped.push(`The column "${name}" is ${table.statics.includes(name) ? 'static' : `of type ${cql}`}.`);
+    unmapped.push(
+      `The column "${name}" is ${table.statics.includes(name) ? 'static' : `of type ${cql}`}.`,
+    );
     return [];
   });
   const mapped = (name: string): boolean => columns.some((column) => column.name === name);
@@ -85,7 +99,11 @@ function shapeOfTable(table: Table, native: readonly NativeIndex[]): TableShape 
     name: table.name,
     description: recorded ? recorded.description : table.comment || undefined,
     columns,
-    key: recorded?.key.every(({ column }) => key.includes(column)) ? recorded.key : key.every(mapped) ? actualKey : [],
+    key: recorded?.key.every(({ column }) => key.includes(column))
+      ? recorded.key
+      : key.every(mapped)
+        ? actualKey
+        : [],
     indexes,
     references: [],
     ttl: table.defaultTtl || undefined,

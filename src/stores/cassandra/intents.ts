@@ -43,7 +43,10 @@ export class IntentFinder {
       [relation(INTENT_AT, '>', floor)],
     );
     const rows = await this.connection.all(cql, context, { fetchSize: 500 });
-    const oldest = rows.reduce((least, row) => Math.min(least, (row[INTENT_AT] as Date).getTime() - 1), Infinity);
+    const oldest = rows.reduce(
+      (least, row) => Math.min(least, (row[INTENT_AT] as Date).getTime() - 1),
+      Infinity,
+    );
     this.marks.set(entity.table, { floor: Math.min(oldest, started - LATENESS_MS), fullAt });
     return rows.map((row) => recordOf(entity, row, columns)).filter((record) => record.intent);
   }

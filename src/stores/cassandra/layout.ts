@@ -8,10 +8,13 @@ export interface KeyLayout {
  */
 export function layoutOf(key: readonly { name: string; clustering?: 'asc' | 'desc' }[]): KeyLayout {
   const marked = key.some((part) => part.clustering);
-  const clusters = (part: (typeof key)[number], at: number): boolean => (marked ? !!part.clustering : at > 0);
+  const clusters = (part: (typeof key)[number], at: number): boolean =>
+    marked ? !!part.clustering : at > 0;
   return {
     partition: key.filter((part, at) => !clusters(part, at)).map((part) => part.name),
-    clustering: key.filter(clusters).map(({ name, clustering }) => ({ name, descending: clustering === 'desc' })),
+    clustering: key
+      .filter(clusters)
+      .map(({ name, clustering }) => ({ name, descending: clustering === 'desc' })),
   };
 }
 

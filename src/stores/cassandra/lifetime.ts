@@ -8,12 +8,16 @@ import type { Table } from './tables';
 const columnsWithTtl = (table: Table): string[] => {
   const others = [...keyNames(table), ...table.statics, ...HIDDEN_COLUMNS.keys()];
   const whole = (type: string): boolean => type.startsWith('frozen') || /^[a-z]+$/.test(type);
-  return [...table.types].filter(([name, type]) => !others.includes(name) && whole(type)).map(([name]) => name);
+  return [...table.types]
+    .filter(([name, type]) => !others.includes(name) && whole(type))
+    .map(([name]) => name);
 };
 
 /** Returns a select list with every column, and with what `expiryOf` and `copyOfCells` need. */
 export function selectListWithTtls(table: Table): string {
-  const ttls = columnsWithTtl(table).map((name, at) => `TTL(${quote(name)}) AS storeweave_ttl_${at}`);
+  const ttls = columnsWithTtl(table).map(
+    (name, at) => `TTL(${quote(name)}) AS storeweave_ttl_${at}`,
+  );
   return [nameList(table.types.keys()), ...ttls, ...copySelectors(table)].join(', ');
 }
 
@@ -27,7 +31,9 @@ export function expiryOf(table: Table, stored: types.Row): number | null {
   const ttls = columnsWithTtl(table).flatMap((name, at) =>
     stored[name] === null ? [] : [stored[`storeweave_ttl_${at}`] as number | null],
   );
-  return ttls.length === 0 || ttls.includes(null) ? null : Date.now() + Math.max(...(ttls as number[])) * 1000;
+  return ttls.length === 0 || ttls.includes(null)
+    ? null
+    : Date.now() + Math.max(...(ttls as number[])) * 1000;
 }
 
 /**

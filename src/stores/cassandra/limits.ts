@@ -9,7 +9,10 @@ import { holds, nativeTypeOf } from './values';
 const MAX_KEY_BYTES = 65_000;
 /** The server's default limit for a term of a storage-attached index. */
 const MAX_INDEXED_BYTES = 8192;
-/** Under half of the 16 MiB that one write may hold by default, as a row is rewritten beside its intent. */
+/**
+ * Under half of the 16 MiB that one write may hold by default, as a row is rewritten beside its
+ * intent.
+ */
 const MAX_ROW_BYTES = 7_000_000;
 
 /** Roughly the bytes that a value takes. */
@@ -30,8 +33,13 @@ export function fitsKey(entity: EntityModel, { partition }: KeyLayout, values: R
     if (value === undefined) continue;
     const size = sizeOf(value);
     const wholePartition = partition.length === 1 && partition[0] === column.name;
-    if (value === null || !holds(column, value) || (size === 0 && wholePartition && column.type === 'bytes'))
+    if (
+      value === null ||
+      !holds(column, value) ||
+      (size === 0 && wholePartition && column.type === 'bytes')
+    ) {
       return false;
+    }
     total += size;
   }
   return total <= MAX_KEY_BYTES;
@@ -44,9 +52,14 @@ export function assertFits({ entity, from, to, draft }: Swap, layout: KeyLayout)
   for (const row of [from.key, to.row === from.row ? null : to.row, draft]) {
     for (const column of row ? entity.columns : []) {
       const value = row?.[column.property] ?? null;
-      if (!holds(column, value)) throw badValue(column, `must fit Cassandra's ${nativeTypeOf(column) ?? column.type}`);
+      if (!holds(column, value)) {
+        throw badValue(column, `must fit Cassandra's ${nativeTypeOf(column) ?? column.type}`);
+      }
       if (indexed.has(column.name) && !fitsIndex(value)) {
-        throw badValue(column, `must be at most ${MAX_INDEXED_BYTES} bytes long, as Cassandra indexes it`);
+        throw badValue(
+          column,
+          `must be at most ${MAX_INDEXED_BYTES} bytes long, as Cassandra indexes it`,
+        );
       }
     }
   }

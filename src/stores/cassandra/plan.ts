@@ -46,26 +46,38 @@ export const columnsNamed = (entity: EntityModel, names: readonly string[]): Col
  */
 export function accessOf(entity: EntityModel, filter: Filter, layout: KeyLayout): Access {
   const key = columnsNamed(entity, keyNames(layout));
-  const indexed = columnsNamed(entity, [...indexedColumns(entity, layout)]).filter(comparesNatively);
+  const indexed = columnsNamed(entity, [...indexedColumns(entity, layout)]).filter(
+    comparesNatively,
+  );
   const searchable = (columns: readonly ColumnModel[]): unknown[][] | undefined => {
     const tuples = columns.every(comparesNatively) ? pinnedTuples(filter, columns) : undefined;
     const usable = (value: unknown, at: number): boolean =>
       !indexed.includes(columns[at] as ColumnModel) || (value !== '' && fitsIndex(value));
     return tuples?.every((tuple) => tuple.every(usable)) ? tuples : undefined;
   };
-  const build = (base: ColumnModel[], tuples: unknown[][], partitioned: boolean, ranged?: ColumnModel): Access => {
+  const build = (
+    base: ColumnModel[],
+    tuples: unknown[][],
+    partitioned: boolean,
+    ranged?: ColumnModel,
+  ): Access => {
     // Further indexed columns that have a single value narrow the search at no cost.
     const extra = indexed.filter(
-      (column) => !base.includes(column) && !(partitioned && column.isKey) && searchable([column])?.length === 1,
+      (column) =>
+        !base.includes(column) &&
+        !(partitioned && column.isKey) &&
+        searchable([column])?.length === 1,
     );
-    const shared = base.length === key.length && partitioned ? [] : extra.filter((column) => column !== ranged);
+    const shared =
+      base.length === key.length && partitioned ? [] : extra.filter((column) => column !== ranged);
     const values = shared.flatMap((column) => searchable([column])?.[0]);
     const pinned = [...base, ...shared];
     const lookups = tuples.flatMap((tuple) => {
       const all = [...tuple, ...values];
       const known = Object.fromEntries(pinned.map((column, at) => [column.property, all[at]]));
       const possible = pinned.every((column, at) => all[at] !== null && holds(column, all[at]));
-      const span = possible && fitsKey(entity, layout, known) ? spanOf(filter, known, ranged) : null;
+      const span =
+        possible && fitsKey(entity, layout, known) ? spanOf(filter, known, ranged) : null;
       return span ? [{ known, span }] : [];
     });
     return { pinned, ranged, lookups, partitioned, exact: lookups.every(({ span }) => span.exact) };
@@ -81,13 +93,17 @@ export function accessOf(entity: EntityModel, filter: Filter, layout: KeyLayout)
     .map((list) => list.filter((column) => indexed.includes(column)))
     .filter((list) => list.length > 0);
   const broad = (list: ColumnModel[]): number =>
-    Number(list.every(({ role, type }) => role === 'tenant' || CASSANDRA_TYPES[type].index === 'broad'));
+    Number(
+      list.every(({ role, type }) => role === 'tenant' || CASSANDRA_TYPES[type].index === 'broad'),
+    );
   const base = lists.sort((left, right) => broad(left) - broad(right)).find(searchable) ?? [];
   const ranged = indexed.find(
     (column) =>
       CASSANDRA_TYPES[column.type].index === 'range' &&
       !base.includes(column) &&
-      conjuncts(filter).some((part) => part.kind === 'compare' && part.operator !== 'eq' && part.column === column),
+      conjuncts(filter).some(
+        (part) => part.kind === 'compare' && part.operator !== 'eq' && part.column === column,
+      ),
   );
   return build(base, (base.length > 0 && searchable(base)) || [[]], false, ranged);
 }
@@ -106,10 +122,14 @@ export function planOf({ entity, filter, order, per = [] }: StoreQuery, layout: 
   if (open < 0) return { ...plan, leading, ordered: true };
   // For the remaining terms, rows of different lookups would interleave, unless each lookup has its
   // own `per` group or its own values in the leading terms.
-  const apart = [...per, ...leading.map((term) => term.column)].filter((column) => pinned.includes(column));
+  const apart = [...per, ...leading.map((term) => term.column)].filter((column) =>
+    pinned.includes(column),
+  );
   const distinct = new Set(lookups.map(({ known }) => idOf(apart, known))).size === lookups.length;
   if (!access.partitioned || !distinct) return unordered;
-  const free = layout.clustering.filter(({ name }) => !pinned.some((column) => column.name === name));
+  const free = layout.clustering.filter(
+    ({ name }) => !pinned.some((column) => column.name === name),
+  );
   if (free.length === 0) return { ...plan, leading, ordered: true };
 
   const reversed = rest[0]?.descending !== free[0]?.descending;
@@ -123,5 +143,11 @@ export function planOf({ entity, filter, order, per = [] }: StoreQuery, layout: 
   if (stop < 0 || stop === free.length) return { ...plan, leading, reversed, ordered: true };
   // For an order such as a time and then a UUID, the few rows that tie are sorted in memory.
   if (!rest.slice(stop).every((term) => term.column.isKey)) return unordered;
-  return { ...plan, leading, reversed, ordered: true, tiedBy: rest.slice(0, stop).map((term) => term.column) };
+  return {
+    ...plan,
+    leading,
+    reversed,
+    ordered: true,
+    tiedBy: rest.slice(0, stop).map((term) => term.column),
+  };
 }

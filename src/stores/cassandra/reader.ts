@@ -62,26 +62,44 @@ export class CassandraReader {
    * Supports only counts, because Cassandra's sums overflow and its other aggregates cannot skip
    * placeholders.
    */
-  aggregate({ entity, filter, groupBy, measures }: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
-    if (!measures.every((measure) => measure.function === 'count' && !measure.column)) return undefined;
+  aggregate(
+    { entity, filter, groupBy, measures }: StoreAggregate,
+    context: CallContext,
+  ): Promise<Group[]> | undefined {
+    if (!measures.every((measure) => measure.function === 'count' && !measure.column)) {
+      return undefined;
+    }
     const access = accessOf(entity, filter, this.layoutOf(entity));
-    if (!access.exact || !groupBy.every((column) => access.pinned.includes(column))) return undefined;
+    if (!access.exact || !groupBy.every((column) => access.pinned.includes(column))) {
+      return undefined;
+    }
     const count = async (lookup: Lookup): Promise<number> => {
       const { adopted } = await this.tables.of(entity, context);
       const placeholders = adopted ? `, sum(${quote(PLACEHOLDER)}) AS hidden` : '';
       const selectList = `count(${quote((entity.key.at(-1) as ColumnModel).name)}) AS total${placeholders}`;
-      const cql = select(selectList, this.connection.qualified(entity.table), restrictionsOf(access, lookup));
+      const cql = select(
+        selectList,
+        this.connection.qualified(entity.table),
+        restrictionsOf(access, lookup),
+      );
       const [row] = await this.connection.all(cql, context);
       return Number(String(row?.total ?? 0)) - Number(row?.hidden ?? 0);
     };
     return mapConcurrently(access.lookups, READ_CONCURRENCY, count).then((counts) => {
-      const groups = new Map(groupBy.length === 0 ? [['', { key: [] as unknown[], count: 0 }]] : []);
+      const groups = new Map(
+        groupBy.length === 0 ? [['', { key: [] as unknown[], count: 0 }]] : [],
+      );
       for (const [at, { known }] of access.lookups.entries()) {
         const id = idOf(groupBy, known);
         const total = (groups.get(id)?.count ?? 0) + (counts[at] as number);
-        if (total > 0) groups.set(id, { key: groupBy.map((column) => known[column.property]), count: total });
+        if (total > 0) {
+          groups.set(id, { key: groupBy.map((column) => known[column.property]), count: total });
+        }
       }
-      return [...groups.values()].map((group) => ({ key: group.key, values: measures.map(() => group.count) }));
+      return [...groups.values()].map((group) => ({
+        key: group.key,
+        values: measures.map(() => group.count),
+      }));
     });
   }
 
@@ -93,47 +111,81 @@ export class CassandraReader {
    * A table that another program created may have a different key layout than the plan assumed. Any
    * filtering or sorting that the plan promised is then done in memory.
    */
-  private async *rows(query: StoreQuery, layout: KeyLayout, promised: Plan, context: CallContext): Batches {
+  private async *rows(
+    query: StoreQuery,
+    layout: KeyLayout,
+    promised: Plan,
+    context: CallContext,
+  ): Batches {
     if (promised.lookups.length === 0) return;
     const table = await this.tables.of(query.entity, context);
-    const spell = ({ partition, clustering }: KeyLayout): string => JSON.stringify([partition, clustering]);
-    const plan = layout === table || spell(layout) === spell(table) ? promised : planOf(query, table);
+    const spell = ({ partition, clustering }: KeyLayout): string =>
+      JSON.stringify([partition, clustering]);
+    const plan =
+      layout === table || spell(layout) === spell(table) ? promised : planOf(query, table);
     const capped = promised.exact && promised.ordered && plan.exact && plan.ordered && !plan.tiedBy;
-    const maxRows = capped && query.limit !== undefined ? query.limit + (query.offset ?? 0) : Infinity;
+    const maxRows =
+      capped && query.limit !== undefined ? query.limit + (query.offset ?? 0) : Infinity;
     let batches = this.lookUp(query, table, plan, maxRows, context);
     if (promised.exact && !plan.exact) batches = matching(batches, query.filter, context);
     if (promised.ordered && !plan.ordered) batches = sortedWithin([], batches, query, context);
-    else if (plan.tiedBy) batches = sortedWithin([...plan.pinned, ...plan.tiedBy], batches, query, context);
+    else if (plan.tiedBy) {
+      batches = sortedWithin([...plan.pinned, ...plan.tiedBy], batches, query, context);
+    }
     for await (const batch of batches) if (batch.length > 0) yield batch;
   }
 
-  private async *lookUp(query: StoreQuery, table: Table, plan: Plan, maxRows: number, context: CallContext): Batches {
+  private async *lookUp(
+    query: StoreQuery,
+    table: Table,
+    plan: Plan,
+    maxRows: number,
+    context: CallContext,
+  ): Batches {
     const { entity, resumeAfter } = query;
     const name = this.connection.qualified(table.name);
     // A filter that is completed in memory needs more rows than the limit, but seldom a whole page.
-    const wanted = maxRows === Infinity ? 2 * ((query.limit ?? PAGE_SIZE) + (query.offset ?? 0)) + 20 : maxRows;
+    const wanted =
+      maxRows === Infinity ? 2 * ((query.limit ?? PAGE_SIZE) + (query.offset ?? 0)) + 20 : maxRows;
     const { columns = entity.columns } = query;
-    const selectList = query.valuesOnly || query.columns ? valuesOf(table, columns, !query.valuesOnly) : '*';
+    const selectList =
+      query.valuesOnly || query.columns ? valuesOf(table, columns, !query.valuesOnly) : '*';
     const pageSize = Math.max(1, Math.min(wanted, PAGE_SIZE));
     const run = (restrictions: Cql[], cap: number): Batches => {
-      const cql = select(selectList, name, restrictions, plan.reversed ? reverseOrder(table) : undefined);
+      const cql = select(
+        selectList,
+        name,
+        restrictions,
+        plan.reversed ? reverseOrder(table) : undefined,
+      );
       return this.pages({ entity, columns }, cql, pageSize, cap, context);
     };
     const compare = compareRows(plan.leading);
-    const lookups = plan.leading.length > 0 ? plan.lookups.toSorted((a, b) => compare(a.known, b.known)) : plan.lookups;
-    const statements = combinedLookups(query, plan, lookups) ?? lookups.map((lookup) => restrictionsOf(plan, lookup));
+    const lookups =
+      plan.leading.length > 0
+        ? plan.lookups.toSorted((a, b) => compare(a.known, b.known))
+        : plan.lookups;
+    const statements =
+      combinedLookups(query, plan, lookups) ??
+      lookups.map((lookup) => restrictionsOf(plan, lookup));
     if (resumeAfter) {
       for (const slice of restOfPartition(entity, table, resumeAfter)) {
-        yield* plan.exact ? matching(run(slice, Infinity), query.filter, context) : run(slice, Infinity);
+        yield* plan.exact
+          ? matching(run(slice, Infinity), query.filter, context)
+          : run(slice, Infinity);
       }
-      for (const restrictions of statements) restrictions.push(laterPartitions(entity, table, resumeAfter));
+      for (const restrictions of statements) {
+        restrictions.push(laterPartitions(entity, table, resumeAfter));
+      }
     }
     for (let start = 0; start < statements.length;) {
       const width = Math.min(
         READ_CONCURRENCY,
         Math.ceil(BATCHES_AT_ONCE * Math.max(1, likelyBatch(columns) / pageSize)),
       );
-      const streams = statements.slice(start, start + width).map((restrictions) => run(restrictions, maxRows));
+      const streams = statements
+        .slice(start, start + width)
+        .map((restrictions) => run(restrictions, maxRows));
       start += width;
       const firsts = await Promise.all(streams.map((stream) => stream.next()));
       for (const [at, stream] of streams.entries()) {
@@ -179,13 +231,17 @@ function combinedLookups(
 ): Cql[][] | undefined {
   const [column, ...others] = plan.pinned;
   if (!column || others.length > 0 || !plan.partitioned || lookups.length < 2) return undefined;
-  if (per || resumeAfter || plan.reversed || lookups.some(({ span }) => span.lower ?? span.upper)) return undefined;
+  if (per || resumeAfter || plan.reversed || lookups.some(({ span }) => span.lower ?? span.upper)) {
+    return undefined;
+  }
   if (plan.leading.some(({ descending }) => descending || !sortsNatively(column))) return undefined;
   const values = lookups.map(({ known }) => known[column.property]);
   // An empty key is stored as other text, which sorts elsewhere.
   if (values.includes('')) return undefined;
   const encoded = values.map((value) => encode(column, value));
-  return chunksOf(encoded, PARTITIONS_PER_READ).map((chunk) => [relation(column.name, 'IN', chunk)]);
+  return chunksOf(encoded, PARTITIONS_PER_READ).map((chunk) => [
+    relation(column.name, 'IN', chunk),
+  ]);
 }
 
 async function* matching(batches: Batches, filter: Filter, { signal }: CallContext): Batches {
@@ -235,7 +291,10 @@ async function* firstRows(batches: Batches, limit: number): Batches {
   }
 }
 
-async function* pageOf(batches: Batches, { limit = Infinity, offset = 0, per = [] }: StoreQuery): Batches {
+async function* pageOf(
+  batches: Batches,
+  { limit = Infinity, offset = 0, per = [] }: StoreQuery,
+): Batches {
   if (limit === 0) return;
   if (per.length === 0 && offset === 0) return yield* firstRows(batches, limit);
   const seen = new Map<string, number>();

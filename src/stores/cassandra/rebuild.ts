@@ -1,7 +1,13 @@
 import { SetupError } from '../../errors/setup-error';
 import { columnOfShape, digestOf } from '../records/shapes';
 import type { TableShape } from '../structure';
-import { assertCopyable, createForeignIndex, foreignIndexes, tableOptions, type ForeignIndex } from './carry-over';
+import {
+  assertCopyable,
+  createForeignIndex,
+  foreignIndexes,
+  tableOptions,
+  type ForeignIndex,
+} from './carry-over';
 import type { Connection } from './connection';
 import { literal } from './cql';
 import { commentOf, createTable, layoutOfShape, shapeInComment } from './definition';
@@ -33,7 +39,9 @@ const HELD_INDEXES = 'storeweave indexes: ';
 
 function indexesIn(comment: string): ForeignIndex[] {
   const [, line = ''] = comment.split('\n');
-  return line.startsWith(HELD_INDEXES) ? (JSON.parse(line.slice(HELD_INDEXES.length)) as ForeignIndex[]) : [];
+  return line.startsWith(HELD_INDEXES)
+    ? (JSON.parse(line.slice(HELD_INDEXES.length)) as ForeignIndex[])
+    : [];
 }
 
 interface Rebuild {
@@ -75,7 +83,11 @@ export class Rebuilder {
     const conversions = new Map(
       after.key.map(({ column }) => [
         column,
-        conversion(columnOfShape(before, column, KIND), columnOfShape(after, column, KIND), undefined),
+        conversion(
+          columnOfShape(before, column, KIND),
+          columnOfShape(after, column, KIND),
+          undefined,
+        ),
       ]),
     );
     return this.rebuild(before, { column: KEY_ORDER, layout: layoutOfShape(after), conversions });
@@ -99,7 +111,10 @@ export class Rebuilder {
    * spare table and back into a new one. Once the spare is complete, its comment records the column
    * and the old shape, and only then is the original dropped.
    */
-  private async rebuild(before: TableShape, { column, type, conversions, layout }: Rebuild): Promise<void> {
+  private async rebuild(
+    before: TableShape,
+    { column, type, conversions, layout }: Rebuild,
+  ): Promise<void> {
     const { name } = before;
     const spare = spareName(name);
     if (!(await this.interruptedColumn(name))) {
@@ -108,19 +123,26 @@ export class Rebuilder {
       const rows = new Rows(this.connection, original);
       await rows.each((stored) => conversions.forEach((convert) => convert(stored)));
       await this.drop(spare);
-      const types = type === undefined ? original.types : new Map([...original.types, [column, type]]);
+      const types =
+        type === undefined ? original.types : new Map([...original.types, [column, type]]);
       await this.createLike({ ...original, ...layout, types }, spare, COPYING + name);
       if ((await rows.copyTo(spare, conversions)) > 0) {
         await this.drop(spare);
-        throw new SetupError(`Two rows of "${name}" would get the same key. Correct those rows and try again.`);
+        throw new SetupError(
+          `Two rows of "${name}" would get the same key. Correct those rows and try again.`,
+        );
       }
       // An index that does not suit the column's new type, or its new place in the key, is replaced
       // by Storeweave's own.
       const suits = (index: ForeignIndex): boolean =>
-        types.get(index.column) === original.types.get(index.column) && String(layout?.partition) !== index.column;
-      const held = HELD_INDEXES + JSON.stringify((await foreignIndexes(this.tables, name)).filter(suits));
+        types.get(index.column) === original.types.get(index.column) &&
+        String(layout?.partition) !== index.column;
+      const held =
+        HELD_INDEXES + JSON.stringify((await foreignIndexes(this.tables, name)).filter(suits));
       const comment = literal([column, held, commentOf(before)].join('\n'));
-      await this.connection.alter(`ALTER TABLE ${this.connection.qualified(spare)} WITH comment = ${comment}`);
+      await this.connection.alter(
+        `ALTER TABLE ${this.connection.qualified(spare)} WITH comment = ${comment}`,
+      );
     }
     const copy = (await this.tables.load(spare)) as Table;
     await this.drop(name);
@@ -140,7 +162,12 @@ export class Rebuilder {
   }
 
   private async createLike(source: Table, name: string, comment: string): Promise<void> {
-    const options = [`comment = ${literal(comment)}`, ...(await tableOptions(this.tables, source.name))].join(' AND ');
-    await this.connection.alter(createTable(this.connection.qualified(name), source.types, source, options));
+    const options = [
+      `comment = ${literal(comment)}`,
+      ...(await tableOptions(this.tables, source.name)),
+    ].join(' AND ');
+    await this.connection.alter(
+      createTable(this.connection.qualified(name), source.types, source, options),
+    );
   }
 }

@@ -31,7 +31,11 @@ export function likelyBatch(columns: readonly ColumnModel[]): number {
 }
 
 /** Throws before a lookup is sent if this many keys are likely to exceed the batch size. */
-export function assertLikelyToFit(context: CallContext, columns: readonly ColumnModel[], keys: number): void {
+export function assertLikelyToFit(
+  context: CallContext,
+  columns: readonly ColumnModel[],
+  keys: number,
+): void {
   if (context.maxBatchBytes) assertBatchFits(context, (keys / likelyBatch(columns)) * BATCH_BYTES);
 }
 
@@ -39,8 +43,12 @@ export function noteSizes(columns: readonly ColumnModel[], rows: readonly Row[])
   if (rows.length === 0) return;
   for (const column of columns.filter(canBeLarge)) {
     const { bytes = 0, seen = 0 } = estimates.get(column) ?? {};
-    const mean = rows.reduce((sum, row) => sum + sizeOfValue(row[column.property]), 0) / rows.length;
-    estimates.set(column, { bytes: Math.max(mean, bytes + DECAY * (mean - bytes)), seen: seen + rows.length });
+    const mean =
+      rows.reduce((sum, row) => sum + sizeOfValue(row[column.property]), 0) / rows.length;
+    estimates.set(column, {
+      bytes: Math.max(mean, bytes + DECAY * (mean - bytes)),
+      seen: seen + rows.length,
+    });
   }
 }
 

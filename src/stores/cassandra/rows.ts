@@ -11,7 +11,16 @@ import { cellsWithTtls, ttlsOf, longest, type CellTtls } from './cell-ttls';
 import { copyOfCells } from './copies';
 import type { Connection } from './connection';
 import { type Cells, type Cql, equalities, insert, join, update } from './cql';
-import { cellOf, decodeRow, EXPIRES, FORMAT, FORMAT_VERSION, PLACEHOLDER, TOKEN, UNIT } from './hidden';
+import {
+  cellOf,
+  decodeRow,
+  EXPIRES,
+  FORMAT,
+  FORMAT_VERSION,
+  PLACEHOLDER,
+  TOKEN,
+  UNIT,
+} from './hidden';
 import { fitsIndex } from './limits';
 import { keyNames } from './layout';
 import type { Table } from './tables';
@@ -31,9 +40,16 @@ export function conversion(from: ColumnModel, to: ColumnModel, fill: unknown): C
   return (stored) => {
     const cell = cellOf(stored, from.name);
     if (cell === null && stored[PLACEHOLDER] === 1) return null;
-    const value = refit(from, to, cell === null && fill !== undefined ? null : decode(from, cell), fill);
+    const value = refit(
+      from,
+      to,
+      cell === null && fill !== undefined ? null : decode(from, cell),
+      fill,
+    );
     if (holds(to, value)) return encode(to, value);
-    throw new SetupError(`A row of "${to.entity.table}" does not fit the new type of "${to.name}". Correct it first.`);
+    throw new SetupError(
+      `A row of "${to.entity.table}" does not fit the new type of "${to.name}". Correct it first.`,
+    );
   };
 }
 
@@ -65,13 +81,18 @@ export class Rows {
     }
   }
 
-  /** Sets a column wherever it is null and `convert` has a value for it, or with `source`, to a copy of that column. */
+  /**
+   * Sets a column wherever it is null and `convert` has a value for it, or with `source`, to a copy
+   * of that column.
+   */
   fill(column: string, convert: Conversion, source?: string): Promise<void> {
     return this.change((stored, ttls, condition) => {
       const value = source !== undefined || stored[column] === null ? convert(stored) : null;
       if (value === null) return [];
       const cellTtl = ttls.get(source ?? column) ?? longest(ttls.values());
-      return [update(this.name, this.keyOf(stored), new Map([[column, value]]), cellTtl, condition)];
+      return [
+        update(this.name, this.keyOf(stored), new Map([[column, value]]), cellTtl, condition),
+      ];
     });
   }
 
@@ -113,13 +134,23 @@ export class Rows {
     return skipped;
   }
 
-  async assertIndexable(shape: TableShape, columns: readonly ColumnModel[], unique: boolean): Promise<void> {
+  async assertIndexable(
+    shape: TableShape,
+    columns: readonly ColumnModel[],
+    unique: boolean,
+  ): Promise<void> {
     const seen = new Set<string>();
     const names = columns.map((column) => column.name);
     await this.each((stored) => {
       const row = decodeRow(columns, stored);
-      if (columns.some((column) => column.type === 'string' && !column.array && !fitsIndex(row[column.property]))) {
-        throw new SetupError(`A row of "${shape.name}" has more than 8 KiB in ${names.join(', ')}, too much to index.`);
+      if (
+        columns.some(
+          (column) => column.type === 'string' && !column.array && !fitsIndex(row[column.property]),
+        )
+      ) {
+        throw new SetupError(
+          `A row of "${shape.name}" has more than 8 KiB in ${names.join(', ')}, too much to index.`,
+        );
       }
       if (!unique || stored[PLACEHOLDER] === 1 || Object.values(row).includes(null)) return;
       if (seen.size === seen.add(idOf(columns, row)).size) throw notUnique(shape, names);
@@ -141,12 +172,20 @@ export class Rows {
         `SELECT ${cellsWithTtls(this.table)} FROM ${this.name} WHERE`,
         equalities(this.keyOf(first)),
       ]);
-      for (let stored: types.Row | undefined = first; stored; [stored] = await this.connection.all(again)) {
-        const state = new Map([FORMAT, TOKEN, UNIT].map((name) => [name, cellOf(stored as types.Row, name)]));
+      for (
+        let stored: types.Row | undefined = first;
+        stored;
+        [stored] = await this.connection.all(again)
+      ) {
+        const state = new Map(
+          [FORMAT, TOKEN, UNIT].map((name) => [name, cellOf(stored as types.Row, name)]),
+        );
         const ttls = ttlsOf(this.table, stored, stored === first ? readAt : Date.now());
         const condition = state.get(FORMAT) === FORMAT_VERSION ? equalities(state) : 'EXISTS';
         const statements = statementsFor(stored, ttls, condition);
-        if (statements.length === 0 || (await this.connection.write(statements, {})).wasApplied()) return;
+        if (statements.length === 0 || (await this.connection.write(statements, {})).wasApplied()) {
+          return;
+        }
       }
     });
   }

@@ -18,7 +18,9 @@ export const PARTITIONS_PER_READ = 100;
 export function valuesOf(table: Table, columns: readonly ColumnModel[], withState = false): string {
   const isKnown = table.adopted && columns.every(({ name }) => table.types.has(name));
   const state = withState ? [TOKEN, INTENT] : [];
-  return isKnown ? nameList([...columns.map(({ name }) => name), UNIT, PLACEHOLDER, ...state]) : '*';
+  return isKnown
+    ? nameList([...columns.map(({ name }) => name), UNIT, PLACEHOLDER, ...state])
+    : '*';
 }
 
 export function cellsOf(columns: readonly ColumnModel[], row: Row): Cells {
@@ -28,12 +30,21 @@ export function cellsOf(columns: readonly ColumnModel[], row: Row): Cells {
 const equal = (columns: readonly ColumnModel[], row: Row): Cql[] =>
   [...cellsOf(columns, row)].map(([name, value]) => relation(name, '=', value));
 
-export function restrictionsOf({ pinned, ranged }: Access, { known, span: { lower, upper } }: Lookup): Cql[] {
+export function restrictionsOf(
+  { pinned, ranged }: Access,
+  { known, span: { lower, upper } }: Lookup,
+): Cql[] {
   const restrictions = equal(pinned, known);
-  if (ranged && lower)
-    restrictions.push(relation(ranged.name, lower.inclusive ? '>=' : '>', encode(ranged, lower.value)));
-  if (ranged && upper)
-    restrictions.push(relation(ranged.name, upper.inclusive ? '<=' : '<', encode(ranged, upper.value)));
+  if (ranged && lower) {
+    restrictions.push(
+      relation(ranged.name, lower.inclusive ? '>=' : '>', encode(ranged, lower.value)),
+    );
+  }
+  if (ranged && upper) {
+    restrictions.push(
+      relation(ranged.name, upper.inclusive ? '<=' : '<', encode(ranged, upper.value)),
+    );
+  }
   return restrictions;
 }
 
@@ -41,9 +52,19 @@ export function restrictionsOf({ pinned, ranged }: Access, { known, span: { lowe
  * ALLOW FILTERING costs nothing where an index serves, and keeps the result correct on a table that
  * lacks one.
  */
-export function select(selectList: string, table: string, restrictions: readonly Cql[], orderBy?: string): Cql {
+export function select(
+  selectList: string,
+  table: string,
+  restrictions: readonly Cql[],
+  orderBy?: string,
+): Cql {
   const where = restrictions.length > 0 ? ['WHERE', join(restrictions, ' AND ')] : [];
-  return join([`SELECT ${selectList} FROM ${table}`, ...where, ...(orderBy ? [orderBy] : []), 'ALLOW FILTERING']);
+  return join([
+    `SELECT ${selectList} FROM ${table}`,
+    ...where,
+    ...(orderBy ? [orderBy] : []),
+    'ALLOW FILTERING',
+  ]);
 }
 
 export function reverseOrder({ clustering: [first] }: Table): string | undefined {

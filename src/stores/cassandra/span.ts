@@ -22,7 +22,11 @@ export interface Span {
 const ALL: Span = { exact: true };
 const UNKNOWN: Span = { exact: false };
 const COMPARISONS: Readonly<Record<Comparator, (value: unknown) => Span>> = {
-  eq: (value) => ({ exact: true, lower: { value, inclusive: true }, upper: { value, inclusive: true } }),
+  eq: (value) => ({
+    exact: true,
+    lower: { value, inclusive: true },
+    upper: { value, inclusive: true },
+  }),
   lt: (value) => ({ exact: true, upper: { value, inclusive: false } }),
   lte: (value) => ({ exact: true, upper: { value, inclusive: true } }),
   gt: (value) => ({ exact: true, lower: { value, inclusive: false } }),
@@ -47,7 +51,9 @@ export function spanOf(filter: Filter, known: Row, column: ColumnModel | undefin
   switch (filter.kind) {
     case 'and': {
       const parts = mergedParts(filter).map((part) => spanOf(part, known, column));
-      return parts.every((part) => part !== null) ? intersection(parts, column as ColumnModel) : null;
+      return parts.every((part) => part !== null)
+        ? intersection(parts, column as ColumnModel)
+        : null;
     }
     case 'or': {
       const list = foldedListOf(filter);
@@ -88,7 +94,11 @@ export function spanOf(filter: Filter, known: Row, column: ColumnModel | undefin
 
 const isAll = (span: Span): boolean => span.exact && !span.lower && !span.upper;
 
-function comparison({ column, operator: asked, value: given }: Extract<Filter, { kind: 'compare' }>): Span | null {
+function comparison({
+  column,
+  operator: asked,
+  value: given,
+}: Extract<Filter, { kind: 'compare' }>): Span | null {
   const fine = isSubMillisecond(given);
   if (fine && asked === 'eq') return null;
   const value = fine ? new Date((given as Date).getTime()) : given;
@@ -99,11 +109,18 @@ function comparison({ column, operator: asked, value: given }: Extract<Filter, {
 }
 
 /** Returns the lower or the upper bounds, from the loosest to the tightest. */
-function byTightness(parts: readonly Span[], side: 'lower' | 'upper', column: ColumnModel): Bound[] {
+function byTightness(
+  parts: readonly Span[],
+  side: 'lower' | 'upper',
+  column: ColumnModel,
+): Bound[] {
   const sign = side === 'lower' ? 1 : -1;
   return parts
     .flatMap((part) => part[side] ?? [])
-    .sort((a, b) => sign * compareValues(column, a.value, b.value) || Number(b.inclusive) - Number(a.inclusive));
+    .sort(
+      (a, b) =>
+        sign * compareValues(column, a.value, b.value) || Number(b.inclusive) - Number(a.inclusive),
+    );
 }
 
 function intersection(parts: readonly Span[], column: ColumnModel): Span | null {

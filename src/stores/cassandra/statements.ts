@@ -22,18 +22,28 @@ import type { Table } from './tables';
 
 const ttlOf = ({ entity }: Swap, table: Table): number => entity.ttl ?? table.defaultTtl;
 
-/** Whether the row must be read first: to compare its values, or to give all of its cells a new TTL. */
+/**
+ * Whether the row must be read first: to compare its values, or to give all of its cells a new TTL.
+ */
 export function needsStored(swap: Swap, table: Table): boolean {
   const { from, to } = swap;
   if (isAbsent(from)) return isAbsent(to);
   // The placeholder of a moved row may hold cells outside the model.
-  if (!from.row) return to.row !== null && ttlOf(swap, table) > 0 && unmappedColumns(swap.entity, table).length > 0;
+  if (!from.row) {
+    return (
+      to.row !== null && ttlOf(swap, table) > 0 && unmappedColumns(swap.entity, table).length > 0
+    );
+  }
   return from.token === null || (ttlOf(swap, table) > 0 && !isAbsent(to));
 }
 
 /** The columns of a row that neither the model nor Storeweave itself uses. */
 export function unmappedColumns(entity: EntityModel, table: Table): string[] {
-  const known = [...entity.columns.map(({ name }) => name), ...table.statics, ...HIDDEN_COLUMNS.keys()];
+  const known = [
+    ...entity.columns.map(({ name }) => name),
+    ...table.statics,
+    ...HIDDEN_COLUMNS.keys(),
+  ];
   return [...table.types.keys()].filter((name) => !known.includes(name));
 }
 
@@ -66,12 +76,17 @@ export function statementsOf(
   if (isAbsent(to) || (expiry !== null && !to.intent && ttl <= 0)) {
     return [join([`DELETE FROM ${name} WHERE`, equalities(key), 'IF', condition])];
   }
-  if (expiry === null && oldExpiry === null && fullTtl === 0) return [update(name, key, cells, 0, condition)];
+  if (expiry === null && oldExpiry === null && fullTtl === 0) {
+    return [update(name, key, cells, 0, condition)];
+  }
   // Each cell has its own TTL, as does the row marker, which only an INSERT renews. So the whole
   // row is inserted again, and no part of it outlives the rest.
   const whole = new Map([...(stored ? copyOfCells(table, stored) : key), ...cells]);
   const cleared = [...cells].filter(([, value]) => value === null);
-  return [update(name, key, new Map([[FORMAT, FORMAT_VERSION], ...cleared]), ttl, condition), insert(name, whole, ttl)];
+  return [
+    update(name, key, new Map([[FORMAT, FORMAT_VERSION], ...cleared]), ttl, condition),
+    insert(name, whole, ttl),
+  ];
 }
 
 function valueCells({ entity, from, to }: Swap): Cells {
@@ -101,7 +116,9 @@ function conditionOf({ entity, from }: Swap, stored: types.Row | undefined): Cel
     ]);
   }
   const values = entity.columns.filter((column) => !column.isKey).map((column) => column.name);
-  return new Map([FORMAT, TOKEN, UNIT, PLACEHOLDER, ...values].map((column) => [column, cellOf(stored, column)]));
+  return new Map(
+    [FORMAT, TOKEN, UNIT, PLACEHOLDER, ...values].map((column) => [column, cellOf(stored, column)]),
+  );
 }
 
 /**
@@ -109,5 +126,7 @@ function conditionOf({ entity, from }: Swap, stored: types.Row | undefined): Cel
  * would also hold for a deleted row, and bring it back.
  */
 export function provesExistence(swap: Swap, table: Table, stored: types.Row): boolean {
-  return [...conditionOf(swap, stored)].some(([name, value]) => value !== null && !table.statics.includes(name));
+  return [...conditionOf(swap, stored)].some(
+    ([name, value]) => value !== null && !table.statics.includes(name),
+  );
 }

@@ -60,8 +60,9 @@ class CassandraStore implements Store {
   async report(): Promise<StoreReport> {
     const version = await this.version();
     const server = `Cassandra ${version}`;
-    if (parseInt(version) < 5)
+    if (parseInt(version) < 5) {
       return { server, warnings: ['Storeweave needs Cassandra 5.0 or later, for its indexes.'] };
+    }
     const text = "SELECT value FROM system_views.settings WHERE name = 'commitlog_sync'";
     const [sync] = await this.connection.all({ text, values: [] });
     const [keyspace] = await this.tables.schemaRows('keyspaces');
@@ -99,15 +100,25 @@ class CassandraStore implements Store {
     await this.advanceKeys(entity, { floor: highest }, context);
   }
 
-  advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+  advanceKeys(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterResult> {
     return this.counters.advance(entity, step, context);
   }
 
   /** Runs CQL with `?` for parameters, and returns every row as the driver decodes it. */
-  async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
+  async raw(
+    statement: unknown,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[]> {
     const store = this.connection.name;
     if (typeof statement !== 'string') {
-      throw new StoreweaveError('BAD_USER_INPUT', 'A raw Cassandra statement is CQL text.', { store });
+      throw new StoreweaveError('BAD_USER_INPUT', 'A raw Cassandra statement is CQL text.', {
+        store,
+      });
     }
     const values = parameters.map((value) => (typeof value === 'bigint' ? String(value) : value));
     const pages: types.Row[][] = [];
@@ -115,7 +126,11 @@ class CassandraStore implements Store {
     try {
       do {
         const options = { pageState, prepare: values.length > 0 };
-        const result: types.ResultSet = await this.connection.raw({ text: statement, values }, context, options);
+        const result: types.ResultSet = await this.connection.raw(
+          { text: statement, values },
+          context,
+          options,
+        );
         pages.push(result.rows ?? []);
         pageState = result.pageState;
       } while (pageState);
@@ -143,19 +158,28 @@ function assertStorable(entity: EntityModel): void {
     );
   }
   if (layoutOf(entity.key).partition.length === 0) {
-    throw new SetupError(`${entity.name} has no partition. Remove "clustering" from its first key column.`);
+    throw new SetupError(
+      `${entity.name} has no partition. Remove "clustering" from its first key column.`,
+    );
   }
-  if ((entity.ttl ?? 0) > MAX_TTL) throw new SetupError(`The ttl of ${entity.name} is over Cassandra's twenty years.`);
+  if ((entity.ttl ?? 0) > MAX_TTL) {
+    throw new SetupError(`The ttl of ${entity.name} is over Cassandra's twenty years.`);
+  }
   for (const column of entity.columns) {
     const subject = `${entity.name}.${column.property}`;
     if (column.name.startsWith(HIDDEN_PREFIX)) {
-      throw new SetupError(`${subject} cannot have a name that starts with "${HIDDEN_PREFIX}". Give it another name.`);
+      throw new SetupError(
+        `${subject} cannot have a name that starts with "${HIDDEN_PREFIX}". Give it another name.`,
+      );
     }
     const native = nativeTypeOf(column);
     const found = native === undefined ? column : typeOfCql(native);
-    const sameType = found?.type === column.type || (found?.type === 'string' && column.type === 'enum');
+    const sameType =
+      found?.type === column.type || (found?.type === 'string' && column.type === 'enum');
     if (!sameType || Boolean(found.array) !== Boolean(column.array)) {
-      throw new SetupError(`${subject} cannot have the Cassandra type "${native}". Remove or change its nativeType.`);
+      throw new SetupError(
+        `${subject} cannot have the Cassandra type "${native}". Remove or change its nativeType.`,
+      );
     }
   }
 }

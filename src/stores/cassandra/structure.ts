@@ -43,11 +43,16 @@ export class CassandraStructure implements Structure {
   async createNamespace(): Promise<void> {
     if ((await this.tables.schemaRows('keyspaces')).length > 0) return;
     const { keyspace, dataCenter, replicationFactor } = this.connection.address;
-    const peers = await this.connection.all({ text: 'SELECT data_center FROM system.peers', values: [] });
+    const peers = await this.connection.all({
+      text: 'SELECT data_center FROM system.peers',
+      values: [],
+    });
     const nodes = 1 + peers.filter((peer) => peer.data_center === dataCenter).length;
     const replicas = replicationFactor ?? Math.min(nodes, DEFAULT_REPLICAS);
     const replication = `{'class': 'NetworkTopologyStrategy', ${literal(dataCenter)}: ${replicas}}`;
-    await this.connection.alter(`CREATE KEYSPACE IF NOT EXISTS ${quote(keyspace)} WITH replication = ${replication}`);
+    await this.connection.alter(
+      `CREATE KEYSPACE IF NOT EXISTS ${quote(keyspace)} WITH replication = ${replication}`,
+    );
   }
 
   shapeOf(entity: EntityModel): TableShape {
@@ -79,15 +84,26 @@ export class CassandraStructure implements Structure {
       case 'dropTable':
         return [`DROP TABLE IF EXISTS ${name}`];
       case 'renameTable':
-        return [`Copy every row of "${before.name}" to a new table "${after.name}", and drop the old one.`];
+        return [
+          `Copy every row of "${before.name}" to a new table "${after.name}", and drop the old one.`,
+        ];
       case 'adoptTable':
         return [this.addColumns(after.name, HIDDEN_COLUMNS), ...indexes(), record];
       case 'alterTable':
-        if (reordersKey(change)) return [`Rebuild ${name} through a spare table, with its key in the new order.`];
-        return [before.ttl === after.ttl ? record : `Set the time to live of ${name} and of its rows.`];
+        if (reordersKey(change)) {
+          return [`Rebuild ${name} through a spare table, with its key in the new order.`];
+        }
+        return [
+          before.ttl === after.ttl ? record : `Set the time to live of ${name} and of its rows.`,
+        ];
       case 'addColumn': {
-        const added = this.addColumns(after.name, new Map([[change.column, types.get(change.column) as string]]));
-        return change.fill === undefined ? [added] : [added, `Fill "${change.column}" in every row.`];
+        const added = this.addColumns(
+          after.name,
+          new Map([[change.column, types.get(change.column) as string]]),
+        );
+        return change.fill === undefined
+          ? [added]
+          : [added, `Fill "${change.column}" in every row.`];
       }
       case 'alterColumn':
         return typesOfShape(before).get(change.column) === types.get(change.column)
@@ -97,8 +113,12 @@ export class CassandraStructure implements Structure {
         return [`ALTER TABLE ${name} DROP IF EXISTS ${quote(change.column)}`];
       case 'renameColumn':
         return isKeyColumn(after, change.column)
-          ? [`ALTER TABLE ${name} RENAME IF EXISTS ${quote(change.from)} TO ${quote(change.column)}`]
-          : [`Copy "${change.from}" to a new column "${change.column}" in every row of ${name}, and drop the old one.`];
+          ? [
+              `ALTER TABLE ${name} RENAME IF EXISTS ${quote(change.from)} TO ${quote(change.column)}`,
+            ]
+          : [
+              `Copy "${change.from}" to a new column "${change.column}" in every row of ${name}, and drop the old one.`,
+            ];
       case 'addIndex':
         return [...indexes(indexed(before)), record];
       case 'dropIndex':
@@ -124,7 +144,9 @@ export class CassandraStructure implements Structure {
       await this.rebuilder.dropSpare(change.after.name);
     } catch (error) {
       if (!isRefusal(error)) throw error;
-      throw new SetupError(`Cassandra refused a change to "${change.after.name}": ${error.message}`);
+      throw new SetupError(
+        `Cassandra refused a change to "${change.after.name}": ${error.message}`,
+      );
     } finally {
       this.tables.forget();
     }
@@ -162,7 +184,9 @@ export class CassandraStructure implements Structure {
       case 'alterTable': {
         if (reordersKey(change)) return this.rebuilder.reorderKey(before, after);
         const endsExpiry = before.ttl !== undefined && after.ttl === undefined;
-        return shortensTtl(change) || endsExpiry ? (await this.rowsOf(after)).setTtl(after.ttl) : undefined;
+        return shortensTtl(change) || endsExpiry
+          ? (await this.rowsOf(after)).setTtl(after.ttl)
+          : undefined;
       }
       case 'addColumn':
         return this.ensureColumn(before, after, change.column, after, change.column, change.fill);
@@ -191,19 +215,33 @@ export class CassandraStructure implements Structure {
     }
   }
 
-  private async renameColumn(change: StructureChange & { kind: 'renameColumn' }, statement: string): Promise<void> {
+  private async renameColumn(
+    change: StructureChange & { kind: 'renameColumn' },
+    statement: string,
+  ): Promise<void> {
     const { before, after, from, column } = change;
-    if (!(await this.rebuilder.interruptedColumn(after.name)) && !(await this.load(after.name)).types.has(from)) return;
+    if (
+      !(await this.rebuilder.interruptedColumn(after.name)) &&
+      !(await this.load(after.name)).types.has(from)
+    ) {
+      return;
+    }
     const isKey = isKeyColumn(after, column);
     if (!isKey) await this.ensureColumn(before, before, from, after, column, undefined);
     const name = this.connection.qualified(after.name);
-    const followers = (await foreignIndexes(this.tables, after.name)).filter((index) => index.column === from);
+    const followers = (await foreignIndexes(this.tables, after.name)).filter(
+      (index) => index.column === from,
+    );
     await this.dropIndexes(
       after.name,
       (indexed, index) => indexed === from || followers.some((follower) => follower.name === index),
     );
-    await this.connection.alter(isKey ? statement : `ALTER TABLE ${name} DROP IF EXISTS ${quote(from)}`);
-    for (const index of followers) await this.connection.alter(createForeignIndex(name, { ...index, column }));
+    await this.connection.alter(
+      isKey ? statement : `ALTER TABLE ${name} DROP IF EXISTS ${quote(from)}`,
+    );
+    for (const index of followers) {
+      await this.connection.alter(createForeignIndex(name, { ...index, column }));
+    }
   }
 
   /**
@@ -231,19 +269,23 @@ export class CassandraStructure implements Structure {
       const { type: kind, scale } = columnOfShape(shape, to, KIND);
       return `${kind === 'json'} ${target.isKey ? scale : ''}`;
     };
-    const respelt = from === to && spelling(source) !== spelling(after) && table.comment !== commentOf(after);
+    const respelt =
+      from === to && spelling(source) !== spelling(after) && table.comment !== commentOf(after);
     if (current !== undefined && (current !== type || respelt)) return retype();
 
     const check = from === to && current === type ? conversion(target, target, fill) : convert;
     if (!target.nullable || source !== after) await new Rows(this.connection, table).each(check);
     try {
-      if (current === undefined) await this.connection.alter(this.addColumns(after.name, new Map([[to, type]])));
+      if (current === undefined) {
+        await this.connection.alter(this.addColumns(after.name, new Map([[to, type]])));
+      }
     } catch (error) {
       if (isRefusal(error, /previously dropped/)) return retype();
       throw error;
     }
-    if (from !== to || fill !== undefined)
+    if (from !== to || fill !== undefined) {
       await (await this.rowsOf(after)).fill(to, check, from === to ? undefined : from);
+    }
   }
 
   private addColumns(table: string, types: ReadonlyMap<string, string>): string {
@@ -261,22 +303,36 @@ export class CassandraStructure implements Structure {
     return new Rows(this.connection, await this.load(name));
   }
 
-  private async dropIndexes(table: string, unwanted: (column: string, index: string) => boolean): Promise<void> {
+  private async dropIndexes(
+    table: string,
+    unwanted: (column: string, index: string) => boolean,
+  ): Promise<void> {
     for (const { name, column } of await indexesOf(this.tables, table)) {
-      if (unwanted(column, name))
+      if (unwanted(column, name)) {
         await this.connection.alter(`DROP INDEX IF EXISTS ${this.connection.qualified(name)}`);
+      }
     }
   }
 
-  /** Builds the indexes that the shape needs and waits for them. Of the others, it drops only Storeweave's own. */
+  /**
+   * Builds the indexes that the shape needs and waits for them. Of the others, it drops only
+   * Storeweave's own.
+   */
   private async matchIndexes(shape: TableShape): Promise<void> {
     const table = await this.load(shape.name);
     const wanted = wantedIndexes(shape, table).filter((column) => table.types.has(column));
     const existing = await indexesOf(this.tables, shape.name);
-    for (const column of wanted.filter((name) => !existing.some((index) => index.column === name))) {
-      await this.connection.alter(createIndex(this.connection, shape.name, column, table.types.get(column)));
+    for (const column of wanted.filter(
+      (name) => !existing.some((index) => index.column === name),
+    )) {
+      await this.connection.alter(
+        createIndex(this.connection, shape.name, column, table.types.get(column)),
+      );
     }
-    await this.dropIndexes(shape.name, (column, index) => index.startsWith(HIDDEN_PREFIX) && !wanted.includes(column));
+    await this.dropIndexes(
+      shape.name,
+      (column, index) => index.startsWith(HIDDEN_PREFIX) && !wanted.includes(column),
+    );
     const text =
       'SELECT is_queryable, is_building FROM system_views.sai_column_indexes WHERE keyspace_name = ? AND table_name = ? ALLOW FILTERING';
     const cql = { text, values: [this.connection.address.keyspace, shape.name] };
@@ -284,7 +340,9 @@ export class CassandraStructure implements Structure {
       const waiting = (await this.connection.all(cql)).filter((index) => !index.is_queryable);
       if (waiting.length === 0) return;
       idle = waiting.some((index) => index.is_building) ? 0 : idle + 1;
-      if (idle > 600) throw new SetupError(`Cassandra failed to build an index of "${shape.name}". See its log.`);
+      if (idle > 600) {
+        throw new SetupError(`Cassandra failed to build an index of "${shape.name}". See its log.`);
+      }
     }
   }
 }

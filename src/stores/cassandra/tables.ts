@@ -21,7 +21,8 @@ export interface Table extends KeyLayout {
   readonly adopted: boolean;
 }
 
-type SchemaTable = 'tables' | 'views' | 'columns' | 'indexes' | 'keyspaces' | 'triggers' | 'column_masks';
+type SchemaTable =
+  'tables' | 'views' | 'columns' | 'indexes' | 'keyspaces' | 'triggers' | 'column_masks';
 
 const CACHE_TTL_MS = 5000;
 
@@ -37,8 +38,13 @@ export class Tables {
     const table = await untilAborted(this.cached(entity.table), context.signal);
     if (!table) throw missingTable(this.connection.name, entity.table);
     const names = keyNames(table);
-    if (names.length !== entity.key.length || !entity.key.every(({ name }) => names.includes(name))) {
-      throw new SetupError(`The key of ${entity.name} must be that of the table "${table.name}": ${names.join(', ')}.`);
+    if (
+      names.length !== entity.key.length ||
+      !entity.key.every(({ name }) => names.includes(name))
+    ) {
+      throw new SetupError(
+        `The key of ${entity.name} must be that of the table "${table.name}": ${names.join(', ')}.`,
+      );
     }
     return table;
   }
@@ -59,16 +65,28 @@ export class Tables {
   }
 
   async names(): Promise<string[]> {
-    const [tables, views] = await Promise.all([this.schemaRows('tables'), this.schemaRows('views')]);
-    return [...tables.map((row) => row.table_name as string), ...views.map((row) => row.view_name as string)].sort();
+    const [tables, views] = await Promise.all([
+      this.schemaRows('tables'),
+      this.schemaRows('views'),
+    ]);
+    return [
+      ...tables.map((row) => row.table_name as string),
+      ...views.map((row) => row.view_name as string),
+    ].sort();
   }
 
   async load(name: string): Promise<Table | undefined> {
-    const [[base], columns] = await Promise.all([this.schemaRows('tables', name), this.schemaRows('columns', name)]);
-    const options = base ?? (columns.length > 0 ? (await this.schemaRows('views', name))[0] : undefined);
+    const [[base], columns] = await Promise.all([
+      this.schemaRows('tables', name),
+      this.schemaRows('columns', name),
+    ]);
+    const options =
+      base ?? (columns.length > 0 ? (await this.schemaRows('views', name))[0] : undefined);
     if (!options || columns.length === 0) return undefined;
     const ofKind = (kind: string): types.Row[] =>
-      columns.filter((row) => row.kind === kind).sort((left, right) => left.position - right.position);
+      columns
+        .filter((row) => row.kind === kind)
+        .sort((left, right) => left.position - right.position);
     const nameOf = (row: types.Row): string => row.column_name as string;
     const ordered = ['partition_key', 'clustering', 'regular', 'static'].flatMap(ofKind);
     const columnTypes = new Map(ordered.map((row) => [nameOf(row), row.type as string]));
@@ -91,7 +109,8 @@ export class Tables {
   }
 
   schemaRows(of: SchemaTable, table?: string): Promise<types.Row[]> {
-    const narrowed = table === undefined ? '' : ` AND ${of === 'views' ? 'view' : 'table'}_name = ?`;
+    const narrowed =
+      table === undefined ? '' : ` AND ${of === 'views' ? 'view' : 'table'}_name = ?`;
     const values = [this.connection.address.keyspace, ...(table === undefined ? [] : [table])];
     return this.connection.all({
       text: `SELECT * FROM system_schema.${of} WHERE keyspace_name = ?${narrowed}`,

@@ -16,7 +16,10 @@ import { cqlType, nativeTypeOf } from './values';
 const SURELY_INDEXABLE_BYTES = 1024;
 /** In its default storage format, Cassandra refuses a cell that would expire after this second. */
 const LATEST_EXPIRY = 2 ** 31 - 1;
-const COLLECTION_GUARDRAILS = ['items_per_collection_fail_threshold', 'collection_size_fail_threshold'];
+const COLLECTION_GUARDRAILS = [
+  'items_per_collection_fail_threshold',
+  'collection_size_fail_threshold',
+];
 /** Before any timestamp that a program gives its writes, even one that counts them from zero. */
 const DISTANT_PAST = -1_000_000;
 const CACHE_TTL_MS = 5000;
@@ -63,13 +66,22 @@ export class TrialChooser {
   ) {}
 
   /** Returns the swaps that need a trial. All of `swaps` must write rows of `table`. */
-  async doubtful(swaps: readonly Swap[], table: Table, context: CallContext): Promise<readonly Swap[]> {
+  async doubtful(
+    swaps: readonly Swap[],
+    table: Table,
+    context: CallContext,
+  ): Promise<readonly Swap[]> {
     const fullTtl = swaps[0]?.entity.ttl ?? table.defaultTtl;
     if (mayExpireTooLate(fullTtl) || (await this.hasTriggers(table))) return swaps;
     let indexTargets: string[] | undefined;
     const isDoubtful = async (column: ColumnModel, value: unknown): Promise<boolean> => {
       const type = table.types.get(column.name);
-      if (type !== cqlType({ type: column.type, array: column.array, nativeType: nativeTypeOf(column) })) return true;
+      if (
+        type !==
+        cqlType({ type: column.type, array: column.array, nativeType: nativeTypeOf(column) })
+      ) {
+        return true;
+      }
       if (type.includes('<') && (await this.limitsCollections(context))) return true;
       if (sizeOf(value) <= SURELY_INDEXABLE_BYTES) return false;
       // The indexes are read afresh, since one that was built a moment ago can already reject a
@@ -94,18 +106,26 @@ export class TrialChooser {
   }
 
   private hasTriggers({ name }: Table): Promise<boolean> {
-    const text = 'SELECT trigger_name FROM system_schema.triggers WHERE keyspace_name = ? AND table_name = ?';
+    const text =
+      'SELECT trigger_name FROM system_schema.triggers WHERE keyspace_name = ? AND table_name = ?';
     const values = [this.connection.address.keyspace, name];
-    return this.cached(`triggers ${name}`, async () => (await this.connection.all({ text, values })).length > 0);
+    return this.cached(
+      `triggers ${name}`,
+      async () => (await this.connection.all({ text, values })).length > 0,
+    );
   }
 
   private limitsCollections({ signal }: CallContext): Promise<boolean> {
-    const cql = { text: 'SELECT value FROM system_views.settings WHERE name IN ?', values: [COLLECTION_GUARDRAILS] };
+    const cql = {
+      text: 'SELECT value FROM system_views.settings WHERE name IN ?',
+      values: [COLLECTION_GUARDRAILS],
+    };
     return this.cached('guardrails', () =>
       this.connection.all(cql, { signal }).then(
         (rows) => rows.some(({ value }) => value !== null && value !== '-1'),
         // Where the settings cannot be read, any of them may be set.
-        (error: unknown) => isRefusal(error) || isUnauthorized(error) || Promise.reject(error as Error),
+        (error: unknown) =>
+          isRefusal(error) || isUnauthorized(error) || Promise.reject(error as Error),
       ),
     );
   }

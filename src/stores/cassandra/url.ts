@@ -16,7 +16,14 @@ export interface Address {
 }
 
 const EXAMPLE = 'cassandra://localhost:9042/shop?localDataCenter=datacenter1';
-const PARAMETERS = ['localDataCenter', 'replicationFactor', 'ssl', 'sslrootcert', 'sslcert', 'sslkey'];
+const PARAMETERS = [
+  'localDataCenter',
+  'replicationFactor',
+  'ssl',
+  'sslrootcert',
+  'sslcert',
+  'sslkey',
+];
 const HOST = /^(\[[0-9a-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?$/i;
 
 const invalid = (problem: string): SetupError => new SetupError(`The Cassandra URL ${problem}`);
@@ -30,14 +37,20 @@ export function parseUrl({ url, directory }: StoreLocation): Address {
     throw invalid(`must look like ${EXAMPLE}, with any password percent-encoded.`);
   }
   if (!/^\w{1,48}$/.test(keyspace)) {
-    throw invalid(`must name a keyspace of up to 48 letters, digits and underscores, as in ${EXAMPLE}.`);
+    throw invalid(
+      `must name a keyspace of up to 48 letters, digits and underscores, as in ${EXAMPLE}.`,
+    );
   }
   const parameters = new URLSearchParams(query);
   for (const name of parameters.keys()) {
-    if (!PARAMETERS.includes(name)) throw invalid(`has an unknown parameter "${name}".${didYouMean(name, PARAMETERS)}`);
+    if (!PARAMETERS.includes(name)) {
+      throw invalid(`has an unknown parameter "${name}".${didYouMean(name, PARAMETERS)}`);
+    }
   }
   const factor = parameters.get('replicationFactor');
-  if (factor !== null && !/^[1-9]\d?$/.test(factor)) throw invalid('needs a replicationFactor from 1 to 99.');
+  if (factor !== null && !/^[1-9]\d?$/.test(factor)) {
+    throw invalid('needs a replicationFactor from 1 to 99.');
+  }
   const dataCenter = parameters.get('localDataCenter') ?? 'datacenter1';
   const names = hosts.map(([, name = '']) => name.replace(/^\[|\]$/g, ''));
   const sslOptions = tlsOptions(parameters, directory, names);
@@ -57,13 +70,20 @@ export function parseUrl({ url, directory }: StoreLocation): Address {
 function credentialsOf(login: string): { username: string; password: string } {
   const [username = '', ...password] = login.split(':');
   try {
-    return { username: decodeURIComponent(username), password: decodeURIComponent(password.join(':')) };
+    return {
+      username: decodeURIComponent(username),
+      password: decodeURIComponent(password.join(':')),
+    };
   } catch {
     throw invalid('has a user name or password that is not percent-encoded.');
   }
 }
 
-function tlsOptions(parameters: URLSearchParams, directory: string, hosts: string[]): ConnectionOptions | undefined {
+function tlsOptions(
+  parameters: URLSearchParams,
+  directory: string,
+  hosts: string[],
+): ConnectionOptions | undefined {
   const file = (name: string): string | undefined => {
     const path = parameters.get(name);
     try {

@@ -16,9 +16,13 @@ export function cqlType({ type, array, nativeType }: ValueType & { nativeType?: 
 }
 
 /** The column type that holds a CQL type, if any does. */
-export function typeOfCql(cql: string): Pick<ColumnShape, 'type' | 'array' | 'nativeType'> | undefined {
+export function typeOfCql(
+  cql: string,
+): Pick<ColumnShape, 'type' | 'array' | 'nativeType'> | undefined {
   const item = itemType(cql);
-  const type = JSON_MAP.test(cql) ? 'json' : COLUMN_TYPES.find((each) => CASSANDRA_TYPES[each].adopts.includes(item));
+  const type = JSON_MAP.test(cql)
+    ? 'json'
+    : COLUMN_TYPES.find((each) => CASSANDRA_TYPES[each].adopts.includes(item));
   if (!type) return undefined;
   const plain = { type, ...(item !== cql && { array: true }) };
   return cqlType(plain) === cql ? plain : { ...plain, nativeType: cql };
@@ -39,7 +43,9 @@ export function comparesNatively(column: ColumnModel): boolean {
  */
 export function sortsNatively(column: ColumnModel): boolean {
   return (
-    comparesNatively(column) && CASSANDRA_TYPES[column.type].compares === 'order' && nativeTypeOf(column) !== 'inet'
+    comparesNatively(column) &&
+    CASSANDRA_TYPES[column.type].compares === 'order' &&
+    nativeTypeOf(column) !== 'inet'
   );
 }
 
@@ -48,14 +54,18 @@ export function holds(column: ColumnModel, value: unknown): boolean {
   if (value === null) return true;
   const native = nativeTypeOf(column);
   if (native === undefined) return !isSubMillisecond(value);
-  return (column.array ? (value as unknown[]) : [value]).every((item) => holdsItem(itemType(native), item));
+  return (column.array ? (value as unknown[]) : [value]).every((item) =>
+    holdsItem(itemType(native), item),
+  );
 }
 
 function holdsItem(cql: string, item: unknown): boolean {
   switch (cql) {
     case 'tinyint':
     case 'smallint':
-      return BigInt.asIntN(cql === 'tinyint' ? 8 : 16, BigInt(item as number)) === BigInt(item as number);
+      return (
+        BigInt.asIntN(cql === 'tinyint' ? 8 : 16, BigInt(item as number)) === BigInt(item as number)
+      );
     case 'float':
       return shortestFloat(Math.fround(item as number)) === item;
     case 'varint':
@@ -72,7 +82,9 @@ function holdsItem(cql: string, item: unknown): boolean {
   const wanted = mapped === 'text' ? 'string' : mapped === 'boolean' ? 'boolean' : 'number';
   const fits = (value: unknown): boolean =>
     typeof value === wanted && (mapped !== 'int' || ((value as number) | 0) === value);
-  return typeof item === 'object' && !Array.isArray(item) && Object.values(item as object).every(fits);
+  return (
+    typeof item === 'object' && !Array.isArray(item) && Object.values(item as object).every(fits)
+  );
 }
 
 export function encode(column: ColumnModel, value: unknown): unknown {
@@ -87,5 +99,7 @@ export function decode(column: ColumnModel, cell: unknown): unknown {
   // A collection that is not frozen reads as null when it is empty.
   if (cell === null || cell === undefined) return column.array && !column.nullable ? [] : null;
   const type = CASSANDRA_TYPES[column.type];
-  return column.array ? (cell as never[]).map((item) => type.decode(item, column)) : type.decode(cell as never, column);
+  return column.array
+    ? (cell as never[]).map((item) => type.decode(item, column))
+    : type.decode(cell as never, column);
 }

@@ -34,7 +34,8 @@ const KEYS_PER_READ = 100;
 const BATCH_BYTES = 1_000_000;
 const BATCH_ROWS = 200;
 
-const weightOf = ({ to }: Swap): number => Math.max(BATCH_BYTES / BATCH_ROWS, sizeOf(to.row) + sizeOf(to.intent?.body));
+const weightOf = ({ to }: Swap): number =>
+  Math.max(BATCH_BYTES / BATCH_ROWS, sizeOf(to.row) + sizeOf(to.intent?.body));
 
 export class CassandraWriter implements RecordWriter {
   readonly style = 'records';
@@ -73,7 +74,9 @@ export class CassandraWriter implements RecordWriter {
       context,
       settled,
     );
-    const records = keys.map((key, at) => (rows[at] ? recordOf(entity, rows[at], columns) : absentRecord(key)));
+    const records = keys.map((key, at) =>
+      rows[at] ? recordOf(entity, rows[at], columns) : absentRecord(key),
+    );
     noteSizes(
       columns ?? entity.columns,
       records.flatMap(({ row }) => (row ? [row] : [])),
@@ -91,14 +94,20 @@ export class CassandraWriter implements RecordWriter {
     if (!column || others.length > 0) return undefined;
     assertLikelyToFit(context, columns, keys.length);
     const table = await this.tables.of(entity, context);
-    const values = keys.filter((key) => fitsKey(entity, table, key)).map((key) => encode(column, key[column.property]));
+    const values = keys
+      .filter((key) => fitsKey(entity, table, key))
+      .map((key) => encode(column, key[column.property]));
     const selectList = valuesOf(table, columns);
     const name = this.connection.qualified(table.name);
     const read = (chunk: unknown[]): Promise<types.Row[]> =>
       this.connection.all(select(selectList, name, [relation(column.name, 'IN', chunk)]), context);
-    const stored = (await mapConcurrently(chunksOf(values, PARTITIONS_PER_READ), READ_CONCURRENCY, read)).flat();
+    const stored = (
+      await mapConcurrently(chunksOf(values, PARTITIONS_PER_READ), READ_CONCURRENCY, read)
+    ).flat();
     if (stored.some((row) => row[UNIT])) return undefined;
-    const rows = stored.filter((row) => isVisible(entity, row)).map((row) => decodeRow(columns, row));
+    const rows = stored
+      .filter((row) => isVisible(entity, row))
+      .map((row) => decodeRow(columns, row));
     noteSizes(columns, rows);
     return rows;
   }
@@ -111,7 +120,12 @@ export class CassandraWriter implements RecordWriter {
   ): Promise<StoredRecord[]> {
     const table = await this.tables.of(entity, context);
     if (!table.adopted) return [];
-    return this.intents.find(entity, context, columns ? valuesOf(table, columns, true) : '*', columns);
+    return this.intents.find(
+      entity,
+      context,
+      columns ? valuesOf(table, columns, true) : '*',
+      columns,
+    );
   }
 
   async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
@@ -119,23 +133,39 @@ export class CassandraWriter implements RecordWriter {
     const sendEach = async (table: Table, batch: Swap[]): Promise<void> => {
       if (await this.send(table, batch, context)) for (const swap of batch) done.add(swap);
       // A failed batch changed nothing, so it is bisected to find the swaps that can be applied.
-      else if (batch.length > 1)
-        for (const half of chunksOf(batch, Math.ceil(batch.length / 2))) await sendEach(table, half);
+      else if (batch.length > 1) {
+        for (const half of chunksOf(batch, Math.ceil(batch.length / 2))) {
+          await sendEach(table, half);
+        }
+      }
     };
-    await mapConcurrently(await this.partitionsOf(swaps, context), WRITE_CONCURRENCY, async ([table, partition]) => {
-      for (const batch of chunksOf(partition, BATCH_BYTES, weightOf)) await sendEach(table, batch);
-    });
+    await mapConcurrently(
+      await this.partitionsOf(swaps, context),
+      WRITE_CONCURRENCY,
+      async ([table, partition]) => {
+        for (const batch of chunksOf(partition, BATCH_BYTES, weightOf)) {
+          await sendEach(table, batch);
+        }
+      },
+    );
     return swaps.map((swap) => done.has(swap));
   }
 
   swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
     const [first] = swaps;
-    if (!first || swaps.length === 1) return this.swap(swaps, context).then((done) => done.every(Boolean));
+    if (!first || swaps.length === 1) {
+      return this.swap(swaps, context).then((done) => done.every(Boolean));
+    }
     const { entity } = first;
-    const columns = columnsNamed(entity, (this.tables.layouts.get(entity.table) ?? layoutOf(entity.key)).partition);
+    const columns = columnsNamed(
+      entity,
+      (this.tables.layouts.get(entity.table) ?? layoutOf(entity.key)).partition,
+    );
     const id = idOf(columns, first.from.key);
     const fits = (swap: Swap): boolean =>
-      swap.entity === entity && idOf(columns, swap.from.key) === id && !(isAbsent(swap.from) && isAbsent(swap.to));
+      swap.entity === entity &&
+      idOf(columns, swap.from.key) === id &&
+      !(isAbsent(swap.from) && isAbsent(swap.to));
     if (!swaps.every(fits) || chunksOf(swaps, BATCH_BYTES, weightOf).length > 1) return undefined;
     // An adopted table may turn out to have another partition key. This attempt then fails, and the
     // next one uses the real layout.
@@ -158,7 +188,10 @@ export class CassandraWriter implements RecordWriter {
   }
 
   /** Groups swaps by partition. Every check that needs no write runs here, before any is sent. */
-  private async partitionsOf(swaps: readonly Swap[], context: CallContext): Promise<[Table, Swap[]][]> {
+  private async partitionsOf(
+    swaps: readonly Swap[],
+    context: CallContext,
+  ): Promise<[Table, Swap[]][]> {
     const partitions: [Table, Swap[]][] = [];
     for (const [entity, own] of groupBy(swaps, (swap) => swap.entity)) {
       const table = await this.tables.writable(entity, context);
@@ -170,11 +203,17 @@ export class CassandraWriter implements RecordWriter {
       // A default TTL that is too long makes Cassandra reject deletions too, so a placeholder could
       // never be removed.
       const holding = mayExpireTooLate(table.defaultTtl) && own.find(({ to }) => to.intent);
-      if (holding)
-        await this.write(entity, [trialDeletion(holding, table, this.connection.qualified(table.name))], context);
+      if (holding) {
+        await this.write(
+          entity,
+          [trialDeletion(holding, table, this.connection.qualified(table.name))],
+          context,
+        );
+      }
       const columns = columnsNamed(entity, table.partition);
-      for (const group of groupBy(own, (swap) => idOf(columns, swap.from.key)).values())
+      for (const group of groupBy(own, (swap) => idOf(columns, swap.from.key)).values()) {
         partitions.push([table, group]);
+      }
     }
     return partitions;
   }
@@ -190,7 +229,11 @@ export class CassandraWriter implements RecordWriter {
     });
   }
 
-  private async write(entity: EntityModel, statements: Cql[], context: CallContext): Promise<types.ResultSet> {
+  private async write(
+    entity: EntityModel,
+    statements: Cql[],
+    context: CallContext,
+  ): Promise<types.ResultSet> {
     try {
       return await this.connection.write(statements, context);
     } catch (error) {
@@ -200,13 +243,24 @@ export class CassandraWriter implements RecordWriter {
   }
 
   /** For each row that moves to a new key, the cells that it has outside the model. */
-  private async carriedCells(table: Table, swaps: readonly Swap[], context: CallContext): Promise<Map<Swap, Cells>> {
+  private async carriedCells(
+    table: Table,
+    swaps: readonly Swap[],
+    context: CallContext,
+  ): Promise<Map<Swap, Cells>> {
     const carried = new Map<Swap, Cells>();
     for (const swap of swaps) {
       const { entity, from, movedFrom } = swap;
       const names = movedFrom ? unmappedColumns(entity, table) : [];
       if (!movedFrom || names.length === 0) continue;
-      const rows = await this.lookUp(entity, table, selectListWithTtls(table), [movedFrom, from.key], context, false);
+      const rows = await this.lookUp(
+        entity,
+        table,
+        selectListWithTtls(table),
+        [movedFrom, from.key],
+        context,
+        false,
+      );
       const [source, target] = rows.map((row) => {
         const cells = row && copyOfCells(table, row);
         return new Map(names.map((name) => [name, cells?.get(name) ?? null]));
@@ -229,20 +283,32 @@ export class CassandraWriter implements RecordWriter {
     const unsure = swaps.filter((swap) => needsStored(swap, table));
     const keys = unsure.map((swap) => swap.from.key);
     const rows =
-      keys.length > 0 ? await this.lookUp(entity, table, selectListWithTtls(table), keys, context, false) : [];
+      keys.length > 0
+        ? await this.lookUp(entity, table, selectListWithTtls(table), keys, context, false)
+        : [];
     for (const [at, swap] of unsure.entries()) {
       const stored = rows[at];
-      if (!isStill(swap, stored ? recordOf(entity, stored) : absentRecord(swap.from.key))) return undefined;
+      if (!isStill(swap, stored ? recordOf(entity, stored) : absentRecord(swap.from.key))) {
+        return undefined;
+      }
       if (!stored || provesExistence(swap, table, stored)) continue;
       const mark = new Map([[FORMAT, FORMAT_VERSION]]);
-      const marking = update(name, cellsOf(entity.key, swap.from.key), mark, currentTtl(table, stored), 'EXISTS');
+      const marking = update(
+        name,
+        cellsOf(entity.key, swap.from.key),
+        mark,
+        currentTtl(table, stored),
+        'EXISTS',
+      );
       if (!(await this.connection.write([marking], context)).wasApplied()) return undefined;
       stored[FORMAT] = FORMAT_VERSION;
     }
     const carried = await this.carriedCells(table, swaps, context);
     return swaps
       .filter(({ from, to }) => !isAbsent(from) || !isAbsent(to))
-      .flatMap((swap) => statementsOf(swap, table, name, rows[unsure.indexOf(swap)], carried.get(swap)));
+      .flatMap((swap) =>
+        statementsOf(swap, table, name, rows[unsure.indexOf(swap)], carried.get(swap)),
+      );
   }
 
   /** Keys that differ only in the last clustering column share a statement. */
@@ -260,7 +326,9 @@ export class CassandraWriter implements RecordWriter {
     const groups = [...groupBy(possible, (key) => idOf(columns, key)).values()];
     const found = new Map<string, types.Row>();
     const read = async (chunk: Row[]): Promise<void> => {
-      const restrictions = [...cellsOf(columns, chunk[0] as Row)].map(([name, value]) => relation(name, '=', value));
+      const restrictions = [...cellsOf(columns, chunk[0] as Row)].map(([name, value]) =>
+        relation(name, '=', value),
+      );
       const lasts = last && chunk.map((key) => encode(last, key[last.property]));
       if (last) restrictions.push(relation(last.name, 'IN', lasts));
       const cql = select(selectList, this.connection.qualified(table.name), restrictions);

@@ -42,7 +42,9 @@ export function duckdbAnalytics(database: DuckdbDatabase): Analytics {
       } catch (error) {
         context.signal?.throwIfAborted();
         const portable = portableError(error, database.settings.name);
-        throw portable instanceof StoreweaveError ? portable : refusedSelect(new Error(driverMessage(error)));
+        throw portable instanceof StoreweaveError
+          ? portable
+          : refusedSelect(new Error(driverMessage(error)));
       } finally {
         prepared?.destroySync();
         const isClean = await connection.rows('ROLLBACK').then(Boolean, () => false);
@@ -57,7 +59,9 @@ async function* batchesOf(
   result: DuckDBResult,
   context: CallContext,
 ): AsyncGenerator<ResultBatch> {
-  const columns = result.columnNames().map((property, index) => columnOf(property, result.columnType(index)));
+  const columns = result
+    .columnNames()
+    .map((property, index) => columnOf(property, result.columnType(index)));
   const decoders = columns.map((column) => (column.guessed ? plainValue : decoderOf(column)));
   const decode = rowDecoder(columns, decoders);
   let isEmpty = true;

@@ -20,7 +20,13 @@ export class Catalog {
   private readonly tables = new Map<string, StoredColumn[]>();
 
   constructor(rows: readonly unknown[][]) {
-    for (const [schema, table, name, type, sql] of rows as [string, string, string, string, string | null][]) {
+    for (const [schema, table, name, type, sql] of rows as [
+      string,
+      string,
+      string,
+      string,
+      string | null,
+    ][]) {
       const id = idOf({ schema, name: table });
       const columns = this.tables.get(id) ?? [];
       this.tables.set(id, columns);
@@ -40,6 +46,9 @@ export class Catalog {
 
 /** Only the table's `CREATE` statement shows whether a column is generated. */
 export function isGenerated(tableSql: string | null, name: string, type: string): boolean {
-  const starts = [name, doubleQuoted(name)].flatMap((spelling) => [`(${spelling}`, `, ${spelling}`]);
+  const starts = [name, doubleQuoted(name)].flatMap((spelling) => [
+    `(${spelling}`,
+    `, ${spelling}`,
+  ]);
   return starts.some((start) => tableSql?.includes(`${start} ${type} GENERATED ALWAYS`));
 }

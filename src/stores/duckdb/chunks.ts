@@ -31,7 +31,11 @@ export function* batchesIn(chunk: DuckDBDataChunk): Generator<DuckDBValue[][]> {
 export async function meteredResult(result: DuckDBResult, meter: ResultMeter): Promise<SqlResult> {
   const rows: DuckDBValue[][] = [];
   try {
-    for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {
+    for (
+      let chunk = await result.fetchChunk();
+      chunk?.rowCount;
+      chunk = await result.fetchChunk()
+    ) {
       for (const row of rowsIn(chunk)) {
         if (!meter.admits(row)) return meter.truncated;
         rows.push(row);

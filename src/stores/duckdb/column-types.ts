@@ -1,5 +1,10 @@
 import { isDate } from 'node:util/types';
-import { DuckDBDateValue, DuckDBDecimalValue, DuckDBTimestampValue, type DuckDBAppender } from '@duckdb/node-api';
+import {
+  DuckDBDateValue,
+  DuckDBDecimalValue,
+  DuckDBTimestampValue,
+  type DuckDBAppender,
+} from '@duckdb/node-api';
 import type { ColumnType, ValueType } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { formatDecimal, scaledText } from '../../model/values/decimal';
@@ -43,7 +48,8 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
     adopts: /^VARCHAR$/,
     text: String,
     decoder: asItIs,
-    jsonPathSql: (json) => `CASE WHEN json_type(${json}) = 'VARCHAR' THEN json_extract_string(${json}, '$') END`,
+    jsonPathSql: (json) =>
+      `CASE WHEN json_type(${json}) = 'VARCHAR' THEN json_extract_string(${json}, '$') END`,
   },
   boolean: {
     native: () => 'BOOLEAN',
@@ -51,7 +57,8 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
     text: String,
     decoder: asItIs,
     append: (appender, value: boolean) => appender.appendBoolean(value),
-    jsonPathSql: (json) => `CASE WHEN json_type(${json}) = 'BOOLEAN' THEN ${json}::VARCHAR = 'true' END`,
+    jsonPathSql: (json) =>
+      `CASE WHEN json_type(${json}) = 'BOOLEAN' THEN ${json}::VARCHAR = 'true' END`,
   },
   int: {
     native: () => 'INTEGER',
@@ -59,13 +66,15 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
     text: String,
     decoder: () => Number,
     append: (appender, value: number) => appender.appendInteger(value),
-    jsonPathSql: (json) => `CASE WHEN ${numberIn(json)} % 1 = 0 THEN TRY_CAST(${numberIn(json)} AS INTEGER) END`,
+    jsonPathSql: (json) =>
+      `CASE WHEN ${numberIn(json)} % 1 = 0 THEN TRY_CAST(${numberIn(json)} AS INTEGER) END`,
   },
   float: {
     native: () => 'DOUBLE',
     adopts: /^(FLOAT|DOUBLE)$/,
     text: String,
-    decoder: () => (raw: unknown) => Number(typeof raw === 'object' ? String(raw as string | null) : raw) + 0,
+    decoder: () => (raw: unknown) =>
+      Number(typeof raw === 'object' ? String(raw as string | null) : raw) + 0,
     append: (appender, value: number) => appender.appendDouble(value),
     jsonPathSql: numberIn,
   },
@@ -96,7 +105,8 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
     adopts: /^TIMESTAMP/,
     text: (date: Date) => date.toISOString().slice(0, -1).replace('T', ' '),
     decoder: () => plainValue,
-    append: (appender, value: Date) => appender.appendTimestamp(new DuckDBTimestampValue(epochMicroseconds(value))),
+    append: (appender, value: Date) =>
+      appender.appendTimestamp(new DuckDBTimestampValue(epochMicroseconds(value))),
   },
   date: {
     native: () => 'DATE',
@@ -106,7 +116,8 @@ export const DUCKDB_TYPES: Readonly<Record<ColumnType, DuckdbType>> = {
       const value = plainValue(raw);
       return isDate(value) ? value.toISOString().slice(0, 10) : value;
     },
-    append: (appender, value: string) => appender.appendDate(new DuckDBDateValue(Date.parse(value) / DAY_MS)),
+    append: (appender, value: string) =>
+      appender.appendDate(new DuckDBDateValue(Date.parse(value) / DAY_MS)),
   },
   time: { native: () => 'TIME', adopts: /^TIME$/, text: String, decoder: () => plainValue },
   json: {

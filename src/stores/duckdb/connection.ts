@@ -50,12 +50,17 @@ export class Connection {
    * Outside a transaction an overflow does no harm, so arithmetic is tried in 64 bits first and
    * retried in 128.
    */
-  async run(statements: readonly SqlStatement[], context: CallContext, inTransaction: boolean): Promise<SqlResult[]> {
+  async run(
+    statements: readonly SqlStatement[],
+    context: CallContext,
+    inTransaction: boolean,
+  ): Promise<SqlResult[]> {
     const startedAt = performance.now();
     const results: SqlResult[] = [];
     try {
       for (const statement of statements) {
-        const wide = (): Promise<SqlResult> => this.execute({ ...statement, text: widened(statement.text) }, context);
+        const wide = (): Promise<SqlResult> =>
+          this.execute({ ...statement, text: widened(statement.text) }, context);
         const result = await (inTransaction
           ? wide()
           : this.execute(statement, context).catch((error: Error) =>
@@ -78,7 +83,9 @@ export class Connection {
     try {
       const values = statement.values?.map(bindable);
       await this.rows('BEGIN TRANSACTION READ ONLY');
-      const result = await this.call(context, () => this.driver.stream(widened(statement.text), values));
+      const result = await this.call(context, () =>
+        this.driver.stream(widened(statement.text), values),
+      );
       yield* this.batchesOf(result, context);
     } catch (error) {
       throw this.failure(error, context, statement);
@@ -97,7 +104,10 @@ export class Connection {
     // A stream that fails part way ends without an error, but aborts its transaction. This detects
     // that.
     await this.rows('SELECT 1').catch((cause: unknown) => {
-      throw new Error('The query failed after some of its rows. Run it with fewer rows to see the cause.', { cause });
+      throw new Error(
+        'The query failed after some of its rows. Run it with fewer rows to see the cause.',
+        { cause },
+      );
     });
   }
 
@@ -116,17 +126,25 @@ export class Connection {
     } catch (error) {
       throw this.failure(error, {});
     }
-    throw new StoreweaveError('BAD_USER_INPUT', 'A raw statement cannot begin or end a transaction. Use transact.');
+    throw new StoreweaveError(
+      'BAD_USER_INPUT',
+      'A raw statement cannot begin or end a transaction. Use transact.',
+    );
   }
 
   async raw(text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
     const startedAt = performance.now();
     try {
       return await this.call(context, async () => {
-        const result = await this.driver.run(text, parameters.length > 0 ? parameters.map(bindable) : undefined);
+        const result = await this.driver.run(
+          text,
+          parameters.length > 0 ? parameters.map(bindable) : undefined,
+        );
         const names = result.deduplicatedColumnNames();
         const { rows } = await resultOf(result);
-        return rows.map((row) => Object.fromEntries(names.map((name, index) => [name, plainValue(row[index])])));
+        return rows.map((row) =>
+          Object.fromEntries(names.map((name, index) => [name, plainValue(row[index])])),
+        );
       });
     } catch (error) {
       throw this.failure(error, context);
@@ -174,7 +192,10 @@ export class Connection {
   private execute(statement: SqlStatement, context: CallContext): Promise<SqlResult> {
     const { text, values = [] } = statement;
     return this.call(context, async () => {
-      const result = await this.driver.run(text, values.length > 0 ? values.map(bindable) : undefined);
+      const result = await this.driver.run(
+        text,
+        values.length > 0 ? values.map(bindable) : undefined,
+      );
       const meter = ResultMeter.of(statement, context.memory);
       return meter ? meteredResult(result, meter) : resultOf(result);
     });
@@ -182,11 +203,15 @@ export class Connection {
 
   private failure(error: unknown, { signal }: CallContext, statement?: SqlStatement): unknown {
     if (signal?.aborted) return signal.reason;
-    return this.closed ? storeUnavailable(this.store, 'it was closed') : portableError(error, this.store, statement);
+    return this.closed
+      ? storeUnavailable(this.store, 'it was closed')
+      : portableError(error, this.store, statement);
   }
 }
 
 async function resultOf(result: DuckDBResult): Promise<SqlResult> {
-  if (result.returnType === ResultReturnType.QUERY_RESULT) return { rows: await result.getRows(), count: 0 };
+  if (result.returnType === ResultReturnType.QUERY_RESULT) {
+    return { rows: await result.getRows(), count: 0 };
+  }
   return { rows: [], count: result.rowsChanged };
 }

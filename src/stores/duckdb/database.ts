@@ -17,7 +17,10 @@ import { DuckdbSession } from './session';
 
 const IDLE_CONNECTIONS = 8;
 
-/** One store's use of a file. Every read has a connection to itself, so it never sees an open transaction. */
+/**
+ * One store's use of a file. Every read has a connection to itself, so it never sees an open
+ * transaction.
+ */
 export class DuckdbDatabase implements EmbeddedDatabase {
   settings!: StoreSettings;
   readonly location: FileLocation;
@@ -72,10 +75,16 @@ export class DuckdbDatabase implements EmbeddedDatabase {
   }
 
   run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
-    return inReadSlot(context, (slotted) => this.reading((reader) => reader.run(statements, slotted, false)));
+    return inReadSlot(context, (slotted) =>
+      this.reading((reader) => reader.run(statements, slotted, false)),
+    );
   }
 
-  rawQuery(text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined> {
+  rawQuery(
+    text: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[] | undefined> {
     return inReadSlot(context, (slotted) =>
       this.reading(async (reader) =>
         (await reader.onlyReads(text)) ? reader.raw(text, parameters, slotted) : undefined,
@@ -106,7 +115,9 @@ export class DuckdbDatabase implements EmbeddedDatabase {
     const { name } = this.settings;
     if (this.location.readOnly) throw readOnlyStore(name);
     const file = await this.file();
-    if (file.readOnly) throw storeUnavailable(name, 'this process already has its file open with mode=ro');
+    if (file.readOnly) {
+      throw storeUnavailable(name, 'this process already has its file open with mode=ro');
+    }
     if (file.writing) return undefined;
     file.writing = true;
     let connection: Connection | undefined;
@@ -130,7 +141,9 @@ export class DuckdbDatabase implements EmbeddedDatabase {
   private async file(creating = false): Promise<OpenFile> {
     const { name } = this.settings;
     if (this.closed) throw storeUnavailable(name, 'it was closed');
-    if (!this.handle && !creating && !this.exists) throw storeUnavailable(name, 'its file does not exist');
+    if (!this.handle && !creating && !this.exists) {
+      throw storeUnavailable(name, 'its file does not exist');
+    }
     this.handle ??= openFile(this.location.path, this.location.readOnly, this.given.driver);
     const opening = this.handle;
     try {

@@ -13,7 +13,9 @@ export function literalOf(column: ColumnShape, value: unknown): string {
 }
 
 export function defaultSql(column: ColumnShape): string | undefined {
-  return (column.default ?? null) === null ? undefined : literalOf(column, fromJsonValue(column, column.default));
+  return (column.default ?? null) === null
+    ? undefined
+    : literalOf(column, fromJsonValue(column, column.default));
 }
 
 export function columnDefinition(column: ColumnShape, computed?: string): string {
@@ -41,7 +43,10 @@ export function createIndex(
 }
 
 /** Makes an index again as it was. */
-export function restoreIndex(table: TableName, { name, columns, unique, comment }: NamedIndex): string[] {
+export function restoreIndex(
+  table: TableName,
+  { name, columns, unique, comment }: NamedIndex,
+): string[] {
   const index = qualified({ name, schema: table.schema });
   return [
     `CREATE ${unique ? 'UNIQUE ' : ''}INDEX ${doubleQuoted(name)} ON ${qualified(table)} (${quotedList(columns)})`,
@@ -56,12 +61,20 @@ export function restoreIndex(table: TableName, { name, columns, unique, comment 
 export function createTable(table: TableShape, defaults?: ReadonlyMap<string, string>): string[] {
   const items = table.columns.map((column) => columnDefinition(column, defaults?.get(column.name)));
   if (table.key.length > 0) items.push(`PRIMARY KEY (${quotedList(keyNames(table))})`);
-  items.push(...table.indexes.filter(({ unique }) => unique).map(({ columns }) => `UNIQUE (${quotedList(columns)})`));
+  items.push(
+    ...table.indexes
+      .filter(({ unique }) => unique)
+      .map(({ columns }) => `UNIQUE (${quotedList(columns)})`),
+  );
   // A sequence shows by itself that the column is generated, so the comment need not.
   const withoutEvident = (column: ColumnShape): ColumnShape =>
-    defaults?.get(column.name)?.startsWith('nextval(') ? { ...column, generated: undefined } : column;
+    defaults?.get(column.name)?.startsWith('nextval(')
+      ? { ...column, generated: undefined }
+      : column;
   return [
-    ...(table.schema === undefined ? [] : [`CREATE SCHEMA IF NOT EXISTS ${doubleQuoted(table.schema)}`]),
+    ...(table.schema === undefined
+      ? []
+      : [`CREATE SCHEMA IF NOT EXISTS ${doubleQuoted(table.schema)}`]),
     `CREATE TABLE ${qualified(table)} (${items.join(', ')})`,
     ...(table.description === undefined ? [] : [tableComment(table)]),
     ...table.columns

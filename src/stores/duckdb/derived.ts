@@ -1,6 +1,14 @@
 import type { ColumnModel, DatePart, Expression } from '../../model/model';
 import { numberKindOf } from '../../model/types/registry';
-import { digitsOf, floatSql, operandsOf, placesOf, powerOfTen, quotientOf, type Term } from '../sql/exact-terms';
+import {
+  digitsOf,
+  floatSql,
+  operandsOf,
+  placesOf,
+  powerOfTen,
+  quotientOf,
+  type Term,
+} from '../sql/exact-terms';
 import type { Parameters } from '../sql/parameters';
 import { DUCKDB_TYPES } from './column-types';
 import { MAX_DIGITS } from './types';
@@ -26,7 +34,9 @@ const DATE_PARTS: Readonly<Record<DatePart, string>> = {
  * them.
  */
 export function widened(text: string): string {
-  return text.includes('/*::') ? text.replace(WIDENING, (found, cast?: string) => cast ?? found) : text;
+  return text.includes('/*::')
+    ? text.replace(WIDENING, (found, cast?: string) => cast ?? found)
+    : text;
 }
 
 export function isComputable(column: ColumnModel): boolean {
@@ -38,14 +48,22 @@ export function isComputable(column: ColumnModel): boolean {
       typeof step === 'number' ? step >= 0 : /^[^"\\*]+$/.test(step);
     return !array && DUCKDB_TYPES[type].jsonPathSql !== undefined && derived.path.every(isPlain);
   }
-  return derived.kind === 'datePart' || numberKindOf(column) === 'float' || exactSql(column, () => '') !== undefined;
+  return (
+    derived.kind === 'datePart' ||
+    numberKindOf(column) === 'float' ||
+    exactSql(column, () => '') !== undefined
+  );
 }
 
 export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Parameters): string {
   const expression = column.derived as Expression;
-  if (expression.kind === 'datePart') return `${DATE_PARTS[expression.part]}(${valueOf(expression.column)})`;
+  if (expression.kind === 'datePart') {
+    return `${DATE_PARTS[expression.part]}(${valueOf(expression.column)})`;
+  }
   if (expression.kind === 'path') {
-    const path = expression.path.map((step) => (typeof step === 'number' ? `[${step}]` : `."${step}"`)).join('');
+    const path = expression.path
+      .map((step) => (typeof step === 'number' ? `[${step}]` : `."${step}"`))
+      .join('');
     const json = `json_extract(${valueOf(expression.column)}, ${parameters.add(`$${path}`)}::VARCHAR)`;
     return `(${DUCKDB_TYPES[column.type].jsonPathSql?.(json)})`;
   }
@@ -63,7 +81,10 @@ function exactSql(column: ColumnModel, valueOf: ValueOf): string | undefined {
   const termOf = (source: ColumnModel): Term | undefined => {
     if (numberKindOf(source) === 'float') return undefined;
     const { whole, scale } = digitsOf(source);
-    const sql = numberKindOf(source) === 'decimal' ? valueOf(source) : `${valueOf(source)}::DECIMAL(${whole},0)`;
+    const sql =
+      numberKindOf(source) === 'decimal'
+        ? valueOf(source)
+        : `${valueOf(source)}::DECIMAL(${whole},0)`;
     return { sql: `${sql}/*::DECIMAL(38,${scale})*/`, whole, scale };
   };
   const { top, bottom } = quotientOf(column.derived as Expression, termOf) ?? {};

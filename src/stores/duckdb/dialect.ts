@@ -54,10 +54,18 @@ export class DuckdbDialect extends SqlDialect {
     return joinedUpdate(this, writes, parameters);
   }
 
-  override foldedOneOf({ column, sql }: SqlOperand, texts: readonly string[], parameters: Parameters): string {
+  override foldedOneOf(
+    { column, sql }: SqlOperand,
+    texts: readonly string[],
+    parameters: Parameters,
+  ): string {
     // Folding one character more than the longest text has is enough to rule a value out.
     const length = texts.reduce((longest, text) => Math.max(longest, text.length), 0) + 1;
-    const subject = folded(`left(${this.codec(column).equatable(sql)}, ${length})`, texts.join(''), parameters);
+    const subject = folded(
+      `left(${this.codec(column).equatable(sql)}, ${length})`,
+      texts.join(''),
+      parameters,
+    );
     return `${subject} IN (SELECT unnest(${parameters.add(listText(texts))}::VARCHAR::VARCHAR[]))`;
   }
 
@@ -69,7 +77,11 @@ export class DuckdbDialect extends SqlDialect {
   ): string {
     const codec = this.codec(column);
     const operand = { column, sql: codec.equatable(sql), codec, ignoreCase };
-    const condition = this.operatorSql(operator)(operand, ignoreCase ? foldCase(text) : text, parameters);
+    const condition = this.operatorSql(operator)(
+      operand,
+      ignoreCase ? foldCase(text) : text,
+      parameters,
+    );
     return interruptible(condition, parameters);
   }
 
@@ -90,8 +102,16 @@ export class DuckdbDialect extends SqlDialect {
     };
   }
 
-  derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string {
-    const sql = derivedSql(column, (source) => this.codec(source).equatable(sqlOf(source)), parameters);
+  derived(
+    column: ColumnModel,
+    sqlOf: (stored: ColumnModel) => string,
+    parameters: Parameters,
+  ): string {
+    const sql = derivedSql(
+      column,
+      (source) => this.codec(source).equatable(sqlOf(source)),
+      parameters,
+    );
     return column.derived?.kind === 'path' ? `(${interruptible(sql, parameters)})` : sql;
   }
 }

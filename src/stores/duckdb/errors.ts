@@ -21,7 +21,9 @@ export function driverMessage(error: unknown): string {
 }
 
 export function isOverflow(error: unknown): boolean {
-  return /^(Out of Range Error|Conversion Error: .*(out of range|to DECIMAL))/is.test(driverMessage(error));
+  return /^(Out of Range Error|Conversion Error: .*(out of range|to DECIMAL))/is.test(
+    driverMessage(error),
+  );
 }
 
 export function openingError(error: unknown, store: string): StoreweaveError {
@@ -30,7 +32,11 @@ export function openingError(error: unknown, store: string): StoreweaveError {
 }
 
 /** The driver's errors have nothing but their text, which starts with their kind. */
-export function portableError(error: unknown, store: string, statement: Partial<SqlStatement> = {}): unknown {
+export function portableError(
+  error: unknown,
+  store: string,
+  statement: Partial<SqlStatement> = {},
+): unknown {
   if (error instanceof StoreweaveError) return error;
   const { entity, writes } = statement;
   const message = driverMessage(error).replace(
@@ -41,17 +47,25 @@ export function portableError(error: unknown, store: string, statement: Partial<
   if (reason) return storeUnavailable(store, reason, error);
   if (/^(Constraint Error: )?(Duplicate key|PRIMARY KEY or UNIQUE)/.test(message)) {
     const columns = entity && clashingColumns(entity, message, statement.values);
-    return columns ? uniqueViolation(entity, columns, error) : unknownViolation('UNIQUE_VIOLATION', entity, error);
+    return columns
+      ? uniqueViolation(entity, columns, error)
+      : unknownViolation('UNIQUE_VIOLATION', entity, error);
   }
   if (/^(Constraint Error: )?Violates foreign key/.test(message)) {
     return unknownViolation('REFERENCE_VIOLATION', entity, error);
   }
   if (/^Transaction\w* Error.*conflict/is.test(message)) return conflict(entity, error);
-  if (/^(Invalid Input|Transaction\w*) Error.*read-only/s.test(message)) return readOnlyStore(store, error);
+  if (/^(Invalid Input|Transaction\w*) Error.*read-only/s.test(message)) {
+    return readOnlyStore(store, error);
+  }
   if (!entity) return error;
-  if (message.startsWith('IO Error')) return storeUnavailable(store, 'its file could not be read or written', error);
+  if (message.startsWith('IO Error')) {
+    return storeUnavailable(store, 'its file could not be read or written', error);
+  }
   if (
-    /^Catalog Error: (Table|Schema)|^Binder Error.*(column named|column with name|Referenced .*column)/s.test(message)
+    /^Catalog Error: (Table|Schema)|^Binder Error.*(column named|column with name|Referenced .*column)/s.test(
+      message,
+    )
   ) {
     return structureBehind(store, entity, error);
   }
@@ -60,9 +74,13 @@ export function portableError(error: unknown, store: string, statement: Partial<
     const column = entity.columns.find(({ name }) => missing.endsWith(`.${name}`));
     return refusedValue(entity, column, 'cannot be null', error);
   }
-  if (/^(Constraint Error|CHECK)/.test(message))
+  if (/^(Constraint Error|CHECK)/.test(message)) {
     return refusedValue(entity, undefined, 'breaks a rule of the database', error);
-  if (writes && /^(Conversion|Invalid Input|Out of Range) Error|^Could not (convert|cast)/.test(message)) {
+  }
+  if (
+    writes &&
+    /^(Conversion|Invalid Input|Out of Range) Error|^Could not (convert|cast)/.test(message)
+  ) {
     return refusedValue(entity, undefined, 'does not fit its column in the database', error);
   }
   if (!isOverflow(error) && !/^\w+ Error: Max expression depth/.test(message)) return error;
@@ -83,7 +101,9 @@ function clashingColumns(
   if (/violates primary key constraint\.?$/.test(message)) return entity.key;
   if (listed !== undefined) {
     const isListed = ({ name }: ColumnModel): boolean => `, ${listed}`.includes(`, ${name}: `);
-    return entity.uniques.toSorted((left, right) => right.length - left.length).find((list) => list.every(isListed));
+    return entity.uniques
+      .toSorted((left, right) => right.length - left.length)
+      .find((list) => list.every(isListed));
   }
   if (entity.uniques.length === 0) return entity.key;
   const width = entity.columns.length;

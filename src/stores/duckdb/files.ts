@@ -7,7 +7,10 @@ import type { DuckdbDialect } from './dialect';
 export interface OpenFile {
   readonly instance: DuckDBInstance;
   readonly readOnly: boolean;
-  /** Whether a write transaction is open. DuckDB would allow several, and fail all but one at their commit. */
+  /**
+   * Whether a write transaction is open. DuckDB would allow several, and fail all but one at their
+   * commit.
+   */
   writing: boolean;
   /** The cached dialect. It is cleared when a table changes, which no other process can cause. */
   dialect?: Promise<DuckdbDialect>;
@@ -50,15 +53,26 @@ export async function openFile(
   }
 }
 
-async function create(id: string | symbol, readOnly: boolean, given: Record<string, unknown>): Promise<OpenFile> {
+async function create(
+  id: string | symbol,
+  readOnly: boolean,
+  given: Record<string, unknown>,
+): Promise<OpenFile> {
   const options = {
     ...OPTIONS,
     ...Object.fromEntries(Object.entries(given).map(([key, value]) => [key, String(value)])),
   };
   if (typeof id === 'symbol') {
-    return { instance: await DuckDBInstance.create(':memory:', options), readOnly: false, writing: false };
+    return {
+      instance: await DuckDBInstance.create(':memory:', options),
+      readOnly: false,
+      writing: false,
+    };
   }
-  const instance = await DuckDBInstance.create(id, { ...options, ...(readOnly && { access_mode: 'READ_ONLY' }) });
+  const instance = await DuckDBInstance.create(id, {
+    ...options,
+    ...(readOnly && { access_mode: 'READ_ONLY' }),
+  });
   return { instance, readOnly, writing: false };
 }
 

@@ -39,47 +39,67 @@ const QUERIES = [
 ];
 const NAME = /"(?:[^"]|"")*"|[\p{L}\w$]+/gu;
 
-export async function liveTables(connection: Connection, asked?: readonly TableName[]): Promise<LiveTable[]> {
+export async function liveTables(
+  connection: Connection,
+  asked?: readonly TableName[],
+): Promise<LiveTable[]> {
   const results: unknown[][][] = [];
-  for (const query of QUERIES) results.push((await connection.rows(query)).map((row) => row.map(plainValue)));
+  for (const query of QUERIES) {
+    results.push((await connection.rows(query)).map((row) => row.map(plainValue)));
+  }
   const [tables = [], ...details] = results;
-  return (tables as [string, string, string | null, string | null][]).flatMap(([schema, name, comment, sql]) => {
-    const isThis = (other: TableName): boolean =>
-      `${other.schema ?? 'main'}\0${other.name}`.toLowerCase() === `${schema}\0${name}`.toLowerCase();
-    const address = asked ? asked.find(isThis) : { name, schema: schema === 'main' ? undefined : schema };
-    if (!address) return [];
-    const [columns, constraints, indexes] = details.map((rows) =>
-      rows.filter((row) => row[0] === schema && row[1] === name),
-    ) as [ColumnRow[], ConstraintRow[], IndexRow[]];
-    const unmapped: string[] = [];
-    const defaults = new Map<string, string>();
-    const ofKind = (kind: string): ConstraintRow[] => constraints.filter((row) => row[2] === kind);
-    const key = ofKind('PRIMARY KEY')[0]?.[3] ?? [];
-    const shapes = columns.flatMap((row) => columnFrom(row, sql, defaults, unmapped));
-    const namedIndexes = indexes.flatMap((row) => indexFrom(row, unmapped));
-    const allIndexes = [
-      ...ofKind('UNIQUE').map((row) => ({ columns: row[3], unique: true })),
-      ...namedIndexes.map((index) => ({ name: index.name, columns: index.columns, unique: index.unique })),
-    ];
-    const shape: TableShape = withoutUndefined({
-      name: address.name,
-      schema: address.schema,
-      description: comment || undefined,
-      columns: shapes,
-      key: key.map((column) => ({ column })),
-      indexes: usefulIndexes(allIndexes, key),
-      references: ofKind('FOREIGN KEY').map(([, , , from, table, targetColumns]) =>
-        withoutUndefined({ columns: from, table: table as string, schema: address.schema, targetColumns }),
-      ),
-      view: sql === null || undefined,
-      unmapped: unmapped.length > 0 ? unmapped : undefined,
-    });
-    const irreplaceable =
-      unmapped.length + shape.references.length + ofKind('CHECK').length > 0 ||
-      shapes.some(({ computedDefault }) => computedDefault === 'always') ||
-      / COLLATE | USING COMPRESSION /.test(sql ?? ' COLLATE ');
-    return [{ shape, defaults, namedIndexes, irreplaceable }];
-  });
+  return (tables as [string, string, string | null, string | null][]).flatMap(
+    ([schema, name, comment, sql]) => {
+      const isThis = (other: TableName): boolean =>
+        `${other.schema ?? 'main'}\0${other.name}`.toLowerCase() ===
+        `${schema}\0${name}`.toLowerCase();
+      const address = asked
+        ? asked.find(isThis)
+        : { name, schema: schema === 'main' ? undefined : schema };
+      if (!address) return [];
+      const [columns, constraints, indexes] = details.map((rows) =>
+        rows.filter((row) => row[0] === schema && row[1] === name),
+      ) as [ColumnRow[], ConstraintRow[], IndexRow[]];
+      const unmapped: string[] = [];
+      const defaults = new Map<string, string>();
+      const ofKind = (kind: string): ConstraintRow[] =>
+        constraints.filter((row) => row[2] === kind);
+      const key = ofKind('PRIMARY KEY')[0]?.[3] ?? [];
+      const shapes = columns.flatMap((row) => columnFrom(row, sql, defaults, unmapped));
+      const namedIndexes = indexes.flatMap((row) => indexFrom(row, unmapped));
+      const allIndexes = [
+        ...ofKind('UNIQUE').map((row) => ({ columns: row[3], unique: true })),
+        ...namedIndexes.map((index) => ({
+          name: index.name,
+          columns: index.columns,
+          unique: index.unique,
+        })),
+      ];
+      const shape: TableShape = withoutUndefined({
+        name: address.name,
+        schema: address.schema,
+        description: comment || undefined,
+        columns: shapes,
+        key: key.map((column) => ({ column })),
+        indexes: usefulIndexes(allIndexes, key),
+        references: ofKind('FOREIGN KEY').map(([, , , from, table, targetColumns]) =>
+          withoutUndefined({
+            columns: from,
+            table: table as string,
+            schema: address.schema,
+            targetColumns,
+          }),
+        ),
+        view: sql === null || undefined,
+        unmapped: unmapped.length > 0 ? unmapped : undefined,
+      });
+      const irreplaceable =
+        unmapped.length + shape.references.length + ofKind('CHECK').length > 0 ||
+        shapes.some(({ computedDefault }) => computedDefault === 'always') ||
+        / COLLATE | USING COMPRESSION /.test(sql ?? ' COLLATE ');
+      return [{ shape, defaults, namedIndexes, irreplaceable }];
+    },
+  );
 }
 
 function columnFrom(
@@ -94,13 +114,15 @@ function columnFrom(
     return [];
   }
   const expression = fallback === null || fallback === 'NULL' ? undefined : fallback;
-  const [, quoted, bare] = /^(?:CAST\()?(?:'((?:[^']|'')*)'|(-?[\d.]+))(?: AS [^']*\))?$/.exec(expression ?? '') ?? [];
+  const [, quoted, bare] =
+    /^(?:CAST\()?(?:'((?:[^']|'')*)'|(-?[\d.]+))(?: AS [^']*\))?$/.exec(expression ?? '') ?? [];
   const text = quoted?.replaceAll("''", "'") ?? bare;
   const constant = text === undefined ? undefined : constantOf(facts, text);
   const isComputed = expression !== undefined && constant === undefined;
   if (isComputed) defaults.set(name, expression);
   const counts = isComputed && expression.startsWith('nextval(');
-  const computedDefault = isComputed && !counts ? computedDefaultOf(facts.type, expression) : undefined;
+  const computedDefault =
+    isComputed && !counts ? computedDefaultOf(facts.type, expression) : undefined;
   return [
     withoutUndefined({
       name,
@@ -118,7 +140,9 @@ function columnFrom(
 function indexFrom([, , name, unique, sql, comment]: IndexRow, unmapped: string[]): NamedIndex[] {
   const list = / ON (?:"(?:[^"]|"")*"|[^"(])+\((.*)\);?$/s.exec(sql)?.[1] ?? '?';
   if (/^[, ]*$/.test(list.replace(NAME, ''))) {
-    const columns = (list.match(NAME) ?? []).map((part) => part.replace(/^"|"$/g, '').replaceAll('""', '"'));
+    const columns = (list.match(NAME) ?? []).map((part) =>
+      part.replace(/^"|"$/g, '').replaceAll('""', '"'),
+    );
     return [{ name, columns, unique, comment: comment ?? undefined }];
   }
   unmapped.push(`The index "${name}" is not a plain index of columns.`);

@@ -1,6 +1,9 @@
 import type { Parameters } from '../sql/parameters';
 
-/** A statement with no more costly expressions than this is left as it is, for DuckDB to plan freely. */
+/**
+ * A statement with no more costly expressions than this is left as it is, for DuckDB to plan
+ * freely.
+ */
 const UNCHECKED = 4;
 
 const counts = new WeakMap<Parameters, number>();

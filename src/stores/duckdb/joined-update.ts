@@ -18,14 +18,20 @@ export function joinedUpdate(
   const changed = entity.columns.filter(
     (column) => values[column.property] !== undefined && !dialect.codec(column).readOnly,
   );
-  const guarded = entity.columns.filter(({ property, isKey }) => !isKey && expected[property] !== undefined);
+  const guarded = entity.columns.filter(
+    ({ property, isKey }) => !isKey && expected[property] !== undefined,
+  );
   const isListable = ({ type, array }: ColumnModel): boolean =>
     !array && type !== 'json' && !DUCKDB_TYPES[type].bindsAsIs;
-  if (changed.length === 0 || ![...entity.key, ...changed, ...guarded].every(isListable)) return undefined;
+  if (changed.length === 0 || ![...entity.key, ...changed, ...guarded].every(isListable)) {
+    return undefined;
+  }
 
   const lists: string[] = [];
   const listed = (texts: (string | null)[], type: string): string => {
-    lists.push(`unnest(${parameters.add(listText(texts))}::VARCHAR::${type}[]) AS c${lists.length}`);
+    lists.push(
+      `unnest(${parameters.add(listText(texts))}::VARCHAR::${type}[]) AS c${lists.length}`,
+    );
     return `listed.c${lists.length - 1}`;
   };
   const textsOf = (
@@ -40,10 +46,14 @@ export function joinedUpdate(
   const tests: string[] = [];
   for (const column of [...entity.key, ...guarded]) {
     const { operand, equatable, type } = dialect.codec(column);
-    const texts = textsOf(column, column.isKey ? 'key' : 'expected', (value) => operand('eq', value));
+    const texts = textsOf(column, column.isKey ? 'key' : 'expected', (value) =>
+      operand('eq', value),
+    );
     if (texts.some((text) => typeof text === 'boolean')) return undefined;
     const operator = column.isKey ? '=' : 'IS NOT DISTINCT FROM';
-    tests.push(`${equatable(`t.${dialect.quote(column.name)}`)} ${operator} ${listed(texts as string[], type)}`);
+    tests.push(
+      `${equatable(`t.${dialect.quote(column.name)}`)} ${operator} ${listed(texts as string[], type)}`,
+    );
   }
   const assignments = changed.map((column) => {
     const texts = textsOf(column, 'values', dialect.codec(column).encode) as (string | null)[];

@@ -4,8 +4,9 @@ const ACCESSORS = '@duckdb/node-api/lib/vectors/dataAccessors';
 
 /**
  * The driver drops a U+FEFF at the start of every string that it reads, taking it for a byte-order
- * mark, and has no option for that. This swaps its private decoder for one that keeps the character.
- * A driver without that decoder still reads all other text, so it gets a warning and not an error.
+ * mark, and has no option for that. This swaps its private decoder for one that keeps the
+ * character. A driver without that decoder still reads all other text, so it gets a warning and not
+ * an error.
  */
 export function keepLeadingMarks(): void {
   const accessors = loadAccessors();

@@ -12,7 +12,9 @@ export const DUCKDB_OPERATORS: OperatorTable<DuckdbCodec> = {
   startsWith: textTest({ atStart: true, atEnd: false }),
   endsWith: textTest({ atStart: false, atEnd: true }),
   has({ column, sql, codec }, value, parameters) {
-    if (column.type === 'decimal' && comparand('eq', value, digitsOf(column)) === false) return '1 = 0';
+    if (column.type === 'decimal' && comparand('eq', value, digitsOf(column)) === false) {
+      return '1 = 0';
+    }
     const itemType = codec.type.slice(0, -'[]'.length);
     const item = `${parameters.add(textOf({ type: column.type }, value))}::${itemType}`;
     return interruptible(`list_contains(${codec.equatable(sql)}, ${item})`, parameters);

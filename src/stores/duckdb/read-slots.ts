@@ -3,7 +3,10 @@ import { watchForAbandonment } from '../abandonment';
 import { untilAborted } from '../calls';
 import { Semaphore } from '../../async/semaphore';
 
-/** The driver takes a thread of Node's pool for each statement. Files, DNS and cryptography use the same threads. */
+/**
+ * The driver takes a thread of Node's pool for each statement. Files, DNS and cryptography use the
+ * same threads.
+ */
 const THREADS = Math.max(2, Number(process.env.UV_THREADPOOL_SIZE) || 4);
 const SLOW_MS = 500;
 
@@ -16,15 +19,23 @@ let slowCount = 0;
  * slow slots are full is stopped, and restarted when one is free. If the signal fires, the call
  * rejects at once, but its statement keeps the slot until it has really ended.
  */
-export function inReadSlot<T>(context: CallContext, read: (context: CallContext) => Promise<T>): Promise<T> {
+export function inReadSlot<T>(
+  context: CallContext,
+  read: (context: CallContext) => Promise<T>,
+): Promise<T> {
   return untilAborted(readInTurn(context, read), context.signal);
 }
 
-async function readInTurn<T>(context: CallContext, read: (context: CallContext) => Promise<T>): Promise<T> {
+async function readInTurn<T>(
+  context: CallContext,
+  read: (context: CallContext) => Promise<T>,
+): Promise<T> {
   const endWatch = watchForAbandonment(context.signal);
   try {
     const first = await running.run(() => tryRead(context, read), context.signal);
-    return first ? first.result : await asSlow(context, () => running.run(() => read(context), context.signal));
+    return first
+      ? first.result
+      : await asSlow(context, () => running.run(() => read(context), context.signal));
   } finally {
     endWatch();
   }

@@ -51,7 +51,11 @@ export class DuckdbSession implements WriteSession {
     }, context.signal);
   }
 
-  raw(text: string, parameters: readonly unknown[], context: CallContext): Promise<{ rows: Row[]; wrote: boolean }> {
+  raw(
+    text: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<{ rows: Row[]; wrote: boolean }> {
     return this.attempt(async () => {
       const wrote = !(await this.connection.onlyReads(text));
       const rows = await this.connection.raw(text, parameters, context);
@@ -65,14 +69,20 @@ export class DuckdbSession implements WriteSession {
       const startedAt = performance.now();
       const { connection } = this;
       try {
-        const done = await connection.call(context, () => appendRows(connection.driver, this.current, entity, rows));
-        if (done) reportRoundTrip(context, this.store, [{ text: `APPEND TO ${entity.table}` }], startedAt);
+        const done = await connection.call(context, () =>
+          appendRows(connection.driver, this.current, entity, rows),
+        );
+        if (done) {
+          reportRoundTrip(context, this.store, [{ text: `APPEND TO ${entity.table}` }], startedAt);
+        }
         return done;
       } catch (error) {
         context.signal?.throwIfAborted();
         const values = rows.flatMap((row) =>
           entity.columns.map((column) =>
-            (row[column.property] ?? null) === null ? null : encodeValue(column, row[column.property]),
+            (row[column.property] ?? null) === null
+              ? null
+              : encodeValue(column, row[column.property]),
           ),
         );
         throw portableError(error, this.store, { entity, writes: 'insert', values });
@@ -106,7 +116,8 @@ export class DuckdbSession implements WriteSession {
 
   async rollback(): Promise<void> {
     if (this.ended) return;
-    // A failed commit leaves nothing to roll back, and closing the connection covers every other case.
+    // A failed commit leaves nothing to roll back, and closing the connection covers every other
+    // case.
     const isClean = await this.connection.rows('ROLLBACK').then(
       () => true,
       () => false,

@@ -26,7 +26,8 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
   const { after } = change;
   const { shape } = live;
   const table = qualified(shape);
-  const hasOwnIndex = live.namedIndexes.length > 0 || shape.indexes.some(({ name }) => name !== undefined);
+  const hasOwnIndex =
+    live.namedIndexes.length > 0 || shape.indexes.some(({ name }) => name !== undefined);
   switch (change.kind) {
     case 'createTable':
       return [...createTable(after), ...plainIndexes(after)];
@@ -44,10 +45,16 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
       const column = columnOf(after, change.column);
       const fill = fillOf(change);
       if (column.nullable && fill === null) {
-        return [`ALTER TABLE ${table} ADD COLUMN ${columnDefinition(column)}`, columnComment(shape, column)];
+        return [
+          `ALTER TABLE ${table} ADD COLUMN ${columnDefinition(column)}`,
+          columnComment(shape, column),
+        ];
       }
       const source = fill === null ? 'NULL' : literalOf(column, fill);
-      return rebuild(change, live, { ...shape, columns: [...shape.columns, column] }, [column.name, source]);
+      return rebuild(change, live, { ...shape, columns: [...shape.columns, column] }, [
+        column.name,
+        source,
+      ]);
     }
     case 'alterColumn':
       return alterColumn(change, live);
@@ -72,7 +79,10 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
         key: shape.key.map(({ column }) => ({ column: rename(column) })),
         indexes: shape.indexes.map((index) => ({ ...index, columns: index.columns.map(rename) })),
       };
-      const namedIndexes = live.namedIndexes.map((index) => ({ ...index, columns: index.columns.map(rename) }));
+      const namedIndexes = live.namedIndexes.map((index) => ({
+        ...index,
+        columns: index.columns.map(rename),
+      }));
       return rebuild(change, { ...live, defaults, namedIndexes }, renamed, [change.column, from]);
     }
     case 'addIndex':
@@ -96,7 +106,12 @@ export function stepsOf(change: StructureChange, live: LiveTable): string[] {
  * Recreates a table with its rows, for changes that `ALTER TABLE` cannot make. `source` names one
  * column whose values come from an expression.
  */
-function rebuild(change: StructureChange, live: LiveTable, wanted: TableShape, source?: [string, string]): string[] {
+function rebuild(
+  change: StructureChange,
+  live: LiveTable,
+  wanted: TableShape,
+  source?: [string, string],
+): string[] {
   if (live.irreplaceable) {
     throw cannotApply(
       change,
@@ -104,7 +119,9 @@ function rebuild(change: StructureChange, live: LiveTable, wanted: TableShape, s
     );
   }
   const scratch = qualified({ name: SCRATCH, schema: live.shape.schema });
-  const values = wanted.columns.map(({ name }) => (name === source?.[0] ? source[1] : doubleQuoted(name)));
+  const values = wanted.columns.map(({ name }) =>
+    name === source?.[0] ? source[1] : doubleQuoted(name),
+  );
   const restored = live.namedIndexes.filter(({ columns }) =>
     columns.every((name) => wanted.columns.some((column) => column.name === name)),
   );
@@ -114,7 +131,9 @@ function rebuild(change: StructureChange, live: LiveTable, wanted: TableShape, s
   };
   return [
     `CREATE TABLE ${scratch} AS FROM ${qualified(live.shape)}`,
-    ...live.namedIndexes.map(({ name }) => `DROP INDEX ${qualified({ name, schema: live.shape.schema })}`),
+    ...live.namedIndexes.map(
+      ({ name }) => `DROP INDEX ${qualified({ name, schema: live.shape.schema })}`,
+    ),
     `DROP TABLE ${qualified(live.shape)}`,
     ...createTable(bare, live.defaults),
     ...plainIndexes(bare),
@@ -139,15 +158,25 @@ function alterColumn(change: ColumnChange, live: LiveTable): string[] {
     // back.
     retyped && `${conversion(converted, to, from)} IS DISTINCT FROM ${name}`,
     to.values && anyItem(`item::VARCHAR NOT IN (${to.values.map(singleQuoted).join(', ')})`),
-    to.maxLength !== undefined && anyItem(`${to.type === 'bytes' ? 'octet_length' : 'length'}(item) > ${to.maxLength}`),
+    to.maxLength !== undefined &&
+      anyItem(`${to.type === 'bytes' ? 'octet_length' : 'length'}(item) > ${to.maxLength}`),
     to.type === 'timestamp' && to.precision !== 6 && anyItem('microsecond(item) % 1000 <> 0'),
   ].filter((test) => typeof test === 'string');
-  const search = damages.map((test) => `${MISFIT_SEARCH} FROM ${qualified(shape)} WHERE ${test} LIMIT 1`);
+  const search = damages.map(
+    (test) => `${MISFIT_SEARCH} FROM ${qualified(shape)} WHERE ${test} LIMIT 1`,
+  );
   const fills = fill !== null && from.nullable;
-  if (!retyped && !fills && !from.nullable === !to.nullable && defaultSql(from) === defaultSql(to)) {
+  if (
+    !retyped &&
+    !fills &&
+    !from.nullable === !to.nullable &&
+    defaultSql(from) === defaultSql(to)
+  ) {
     return [...search, columnComment(shape, to)];
   }
-  const source = fills ? `coalesce(${converted}, ${literalOf(to, fill)}::${declaredType(to)})` : converted;
+  const source = fills
+    ? `coalesce(${converted}, ${literalOf(to, fill)}::${declaredType(to)})`
+    : converted;
   const columns = shape.columns.map((column) => (column === from ? to : column));
   return [...search, ...rebuild(change, live, { ...shape, columns }, [to.name, source])];
 }
@@ -157,5 +186,7 @@ function conversion(sql: string, from: ColumnShape, to: ColumnShape): string {
   if (to.array && !from.array) return `(CASE WHEN ${sql} IS NOT NULL THEN [${sql}]::${type} END)`;
   if (from.array && !to.array && to.type !== 'json') return `(${sql})[1]::${type}`;
   if (to.type === 'json' && !to.array) return `to_json(${sql})`;
-  return from.type === 'json' && to.type === 'string' ? `json_extract_string(${sql}, '$')` : `${sql}::${type}`;
+  return from.type === 'json' && to.type === 'string'
+    ? `json_extract_string(${sql}, '$')`
+    : `${sql}::${type}`;
 }

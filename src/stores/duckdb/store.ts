@@ -19,7 +19,10 @@ export function createStore(location: StoreLocation): Store {
 }
 
 class DuckdbWriter extends EmbeddedWriter {
-  /** DuckDB's foreign keys cannot be deferred, added or dropped, and refuse some updates of a parent. */
+  /**
+   * DuckDB's foreign keys cannot be deferred, added or dropped, and refuse some updates of a
+   * parent.
+   */
   override enforces(): boolean {
     return false;
   }
@@ -56,7 +59,9 @@ class DuckdbStore extends EmbeddedStore {
   protected assertCanHold(entity: EntityModel, all: readonly EntityModel[]): void {
     const addressOf = ({ table, schema = 'main' }: EntityModel): string =>
       qualified({ name: table, schema }).toLowerCase();
-    const other = all.find((one) => one !== entity && one.managed && addressOf(one) === addressOf(entity));
+    const other = all.find(
+      (one) => one !== entity && one.managed && addressOf(one) === addressOf(entity),
+    );
     if (entity.managed && other) {
       throw new SetupError(
         `${entity.name}: DuckDB ignores case, so ${other.name} has the same table. Give one another "name".`,

@@ -60,7 +60,11 @@ export class DuckdbStructure implements Structure {
       } catch (error) {
         if (error instanceof SetupError) throw error;
         const message = driverMessage(error);
-        throw cannotApply(change, MISFIT_BY_MESSAGE.find(([pattern]) => pattern.test(message))?.[1] ?? message, error);
+        throw cannotApply(
+          change,
+          MISFIT_BY_MESSAGE.find(([pattern]) => pattern.test(message))?.[1] ?? message,
+          error,
+        );
       }
     });
   }
@@ -79,9 +83,13 @@ async function applyIn(session: DuckdbSession, change: StructureChange): Promise
   if (isDone(change, live?.shape, renamed?.shape)) return;
   for (const text of stepsOf(change, live ?? assumed(change.after))) {
     const rows = await connection.rows(text);
-    if (text.startsWith(MISFIT_SEARCH) && rows.length > 0) throw cannotApply(change, MISFITS.values);
+    if (text.startsWith(MISFIT_SEARCH) && rows.length > 0) {
+      throw cannotApply(change, MISFITS.values);
+    }
   }
   await session.noteSchemaChange();
   if (change.kind === 'dropTable') await moveCounter(session, qualified(change.before));
-  if (change.kind === 'renameTable') await moveCounter(session, qualified(change.before), qualified(change.after));
+  if (change.kind === 'renameTable') {
+    await moveCounter(session, qualified(change.before), qualified(change.after));
+  }
 }

@@ -10,7 +10,10 @@ interface Anchors {
 
 const ANYWHERE: Anchors = { atStart: false, atEnd: false };
 
-/** RE2 reads a text in one pass only while its automaton fits in memory, which that of a long pattern may not. */
+/**
+ * RE2 reads a text in one pass only while its automaton fits in memory, which that of a long
+ * pattern may not.
+ */
 const LONGEST_PATTERN = 128;
 
 /**
@@ -19,11 +22,13 @@ const LONGEST_PATTERN = 128;
  */
 export function textTest(anchors: Anchors): OperatorSql<string> {
   return ({ sql, ignoreCase }, needle, parameters) => {
-    const compared = (subject: string): string => exactTest(subject, `${parameters.add(needle)}::VARCHAR`, anchors);
+    const compared = (subject: string): string =>
+      exactTest(subject, `${parameters.add(needle)}::VARCHAR`, anchors);
     if (!ignoreCase || foldingsInto(needle).from === '') return compared(sql);
 
     const letters = [...needle];
-    const matches = (pattern: string): string => `regexp_matches(${sql}, ${parameters.add(pattern)}::VARCHAR)`;
+    const matches = (pattern: string): string =>
+      `regexp_matches(${sql}, ${parameters.add(pattern)}::VARCHAR)`;
     if (letters.length <= LONGEST_PATTERN) return matches(patternOf(letters, anchors));
 
     // Only a text that holds the start of a long needle is folded.
@@ -51,7 +56,9 @@ export function folded(sql: string, letters: string, parameters: Parameters): st
 
 /** Each letter's capitals are listed, as RE2's own way to ignore case differs from `foldCase`. */
 function patternOf(letters: readonly string[], { atStart, atEnd }: Anchors): string {
-  const classes = letters.map((letter) => `[${[letter, ...foldingsInto(letter).from].map(escaped).join('')}]`);
+  const classes = letters.map(
+    (letter) => `[${[letter, ...foldingsInto(letter).from].map(escaped).join('')}]`,
+  );
   const start = atStart ? '\\A' : '';
   const end = atEnd ? '\\z' : '';
   // The group keeps DuckDB from rewriting the pattern as a LIKE.

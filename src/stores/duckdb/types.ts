@@ -33,12 +33,18 @@ export function declaredType(column: ColumnShape): string {
  */
 export function inferredFacts(declared: string): TypeFacts | undefined {
   const item = declared.replace(/\[\]$/, '');
-  const type = item.endsWith(']') ? undefined : COLUMN_TYPES.find((each) => DUCKDB_TYPES[each].adopts?.test(item));
+  const type = item.endsWith(']')
+    ? undefined
+    : COLUMN_TYPES.find((each) => DUCKDB_TYPES[each].adopts?.test(item));
   if (!type) return undefined;
   const facts = { type, array: item !== declared || undefined };
-  if (type === 'timestamp') return factsOf({ ...facts, precision: /_M?S$/.test(item) ? undefined : 6 });
+  if (type === 'timestamp') {
+    return factsOf({ ...facts, precision: /_M?S$/.test(item) ? undefined : 6 });
+  }
   if (type === 'enum') {
-    const values = [...item.matchAll(/'((?:[^']|'')*)'/g)].map(([, text = '']) => text.replaceAll("''", "'"));
+    const values = [...item.matchAll(/'((?:[^']|'')*)'/g)].map(([, text = '']) =>
+      text.replaceAll("''", "'"),
+    );
     return factsOf({ ...facts, values });
   }
   if (type !== 'decimal') return factsOf(facts);
@@ -62,5 +68,7 @@ export function normalColumn(column: ColumnShape): ColumnShape {
 }
 
 export function qualified({ name, schema }: TableName): string {
-  return schema === undefined ? doubleQuoted(name) : `${doubleQuoted(schema)}.${doubleQuoted(name)}`;
+  return schema === undefined
+    ? doubleQuoted(name)
+    : `${doubleQuoted(schema)}.${doubleQuoted(name)}`;
 }

@@ -5,7 +5,9 @@ import { DUCKDB_TYPES } from './column-types';
 
 export { plainValue } from './plain-value';
 
-/** The text that DuckDB casts to a canonical value. The driver would guess a type for anything else. */
+/**
+ * The text that DuckDB casts to a canonical value. The driver would guess a type for anything else.
+ */
 export function textOf({ type, array }: ValueType, value: unknown): string {
   if (array) return listText((value as unknown[]).map((item) => textOf({ type }, item)));
   return DUCKDB_TYPES[type].text(value as never);

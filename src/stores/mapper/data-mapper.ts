@@ -36,13 +36,20 @@ export interface DataMapper {
    * some properties must have; it is only a hint, since Storeweave filters, sorts and pages the
    * result. Without this function, rows can be read only by key.
    */
-  list?(where: Record<string, unknown[]>, context: MapperContext): Rows | Promise<Rows> | AsyncIterable<Rows>;
+  list?(
+    where: Record<string, unknown[]>,
+    context: MapperContext,
+  ): Rows | Promise<Rows> | AsyncIterable<Rows>;
   /**
    * Creates a row. It must keep the given key and values, since it is also used to undo a delete.
    */
   insert?(row: MappedRow, context: MapperContext): unknown;
   /** Writes the changed properties of the row with this key. `context.row` is the whole new row. */
-  update?(key: MappedRow, changes: MappedRow, context: MapperContext & { readonly row: MappedRow }): unknown;
+  update?(
+    key: MappedRow,
+    changes: MappedRow,
+    context: MapperContext & { readonly row: MappedRow },
+  ): unknown;
   /** Deletes the row with this key. */
   delete?(key: MappedRow, context: MapperContext): unknown;
 }

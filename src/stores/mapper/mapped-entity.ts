@@ -76,9 +76,13 @@ export class MappedEntity {
   async write(before: Row | null, after: Row | null, context: CallContext): Promise<void> {
     const { entity, mapper } = this;
     const key = jsonOf(entity.key, (before ?? after) as Row);
-    if (!after) return void (await this.call('delete', context, (given) => mapper.delete?.(key, given)));
+    if (!after) {
+      return void (await this.call('delete', context, (given) => mapper.delete?.(key, given)));
+    }
     const row = jsonOf(entity.columns, after);
-    if (!before) return void (await this.call('insert', context, (given) => mapper.insert?.(row, given)));
+    if (!before) {
+      return void (await this.call('insert', context, (given) => mapper.insert?.(row, given)));
+    }
     const changes = jsonOf(changedColumns(entity, before, after), after);
     await this.call('update', context, (given) => mapper.update?.(key, changes, { ...given, row }));
   }
@@ -114,7 +118,11 @@ export class MappedEntity {
     } finally {
       clearTimeout(timer);
       signal?.removeEventListener('abort', giveUp);
-      onStatement?.({ store, text: `${name} ${entity}`, durationMs: performance.now() - startedAt });
+      onStatement?.({
+        store,
+        text: `${name} ${entity}`,
+        durationMs: performance.now() - startedAt,
+      });
     }
   }
 
@@ -130,8 +138,11 @@ export class MappedEntity {
       const row: Row = {};
       for (const column of columns) {
         const input = given[column.property] ?? null;
-        const value = input === null ? (column.nullable ? null : undefined) : tryCoerce(column, input);
-        if (value === undefined) throw fail(`gave a row whose ${column.property} is not ${describeType(column)}`);
+        const value =
+          input === null ? (column.nullable ? null : undefined) : tryCoerce(column, input);
+        if (value === undefined) {
+          throw fail(`gave a row whose ${column.property} is not ${describeType(column)}`);
+        }
         row[column.property] = value;
       }
       return [row];

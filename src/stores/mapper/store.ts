@@ -40,7 +40,10 @@ const KIND = 'mapper';
  * export default defineConfig({ entities: [Contact], stores: { crm } });
  * ```
  */
-export function mapperStore(mappers: Readonly<Record<string, DataMapper>>, options: MapperOptions = {}): Store {
+export function mapperStore(
+  mappers: Readonly<Record<string, DataMapper>>,
+  options: MapperOptions = {},
+): Store {
   checkMapperOptions(options);
   const { timeoutMs = 5000, batchSize = 100 } = options;
   let byTable = new Map<string, MappedEntity>();
@@ -54,7 +57,11 @@ export function mapperStore(mappers: Readonly<Record<string, DataMapper>>, optio
     return found;
   };
 
-  async function fetch(entity: EntityModel, keys: readonly Row[], context: CallContext): Promise<StoredRecord[]> {
+  async function fetch(
+    entity: EntityModel,
+    keys: readonly Row[],
+    context: CallContext,
+  ): Promise<StoredRecord[]> {
     const own = mapped(entity);
     // Migrations look for parents through a model whose properties are the column names.
     const recast = (from: EntityModel, to: EntityModel, row: Row): Row =>
@@ -76,7 +83,9 @@ export function mapperStore(mappers: Readonly<Record<string, DataMapper>>, optio
     deciderRank: 0,
     // To readers and to constraint checks, it is a record store that never has an intent.
     writer: { style: 'records', fetch, swap: refuse, withIntents: () => Promise.resolve([]) },
-    direct: { write: (entity, before, after, context) => mapped(entity).write(before, after, context) },
+    direct: {
+      write: (entity, before, after, context) => mapped(entity).write(before, after, context),
+    },
     structure: {
       createNamespace: () => Promise.resolve(),
       shapeOf: (entity) => plainShape(entity, KIND),

@@ -23,19 +23,29 @@ export function aggregate(
   const { entity, groupBy, measures, maxGroups } = query;
   const match = matchOf(query.filter);
   if (!match.exact || !groupBy.every(sortsNatively) || !measures.every(isExact)) return undefined;
-  const group: Document = { _id: groupBy.length > 0 ? groupBy.map((column) => valueAt(column)) : null };
+  const group: Document = {
+    _id: groupBy.length > 0 ? groupBy.map((column) => valueAt(column)) : null,
+  };
   const results: Document = {};
   for (const [at, measure] of measures.entries()) {
     group[`m${at}`] = accumulator(measure);
-    if (measure.function === 'sum') group[`n${at}`] = accumulator({ ...measure, function: 'count' });
-    if (measure.function === 'countDistinct') results[`m${at}`] = { $size: { $setDifference: [`$m${at}`, [null]] } };
+    if (measure.function === 'sum') {
+      group[`n${at}`] = accumulator({ ...measure, function: 'count' });
+    }
+    if (measure.function === 'countDistinct') {
+      results[`m${at}`] = { $size: { $setDifference: [`$m${at}`, [null]] } };
+    }
   }
   const stages = [visibleMatch(entity, match.query), { $group: group }, { $set: results }];
-  if (maxGroups !== undefined && Number.isSafeInteger(maxGroups)) stages.push({ $limit: maxGroups + 1 });
+  if (maxGroups !== undefined && Number.isSafeInteger(maxGroups)) {
+    stages.push({ $limit: maxGroups + 1 });
+  }
   return documentsOf(connection, entity.table, stages, context).then((found) =>
     (found.length === 0 && groupBy.length === 0 ? [{}] : found).map((document: Document) => ({
       key: groupBy.map((column, at) => decode(column, (document._id as unknown[])[at])),
-      values: measures.map((measure, at) => resultOf(measure, document[`m${at}`], document[`n${at}`])),
+      values: measures.map((measure, at) =>
+        resultOf(measure, document[`m${at}`], document[`n${at}`]),
+      ),
     })),
   );
 }
@@ -59,7 +69,10 @@ function accumulator({ function: name, column }: Measure): Document {
     case 'countDistinct':
       return { $addToSet: value };
     case 'sum':
-      return { $sum: column.type === 'int' || numberKindOf(column) === 'float' ? value : { $toDecimal: value } };
+      return {
+        $sum:
+          column.type === 'int' || numberKindOf(column) === 'float' ? value : { $toDecimal: value },
+      };
     case 'min':
     case 'max':
       return { [`$${name}`]: value };

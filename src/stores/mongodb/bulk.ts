@@ -14,8 +14,9 @@ import type { Operation } from './operations';
 import { refusalOf } from './refusals';
 
 /**
- * The server reports only totals for a list of updates, but reports errors one by one. So an update that matches
- * nothing is made to fail, by turning it into an insert with an `_id` that no document can have.
+ * The server reports only totals for a list of updates, but reports errors one by one. So an update
+ * that matches nothing is made to fail, by turning it into an insert with an `_id` that no document
+ * can have.
  */
 function failingOnMiss({ filter, update }: { filter: Document; update: Document }): Document {
   return { updateOne: { filter, update: { ...update, $setOnInsert: { _id: [] } }, upsert: true } };
@@ -28,7 +29,9 @@ function writeOf(operation: Operation, counted: boolean): Document {
     case 'create':
       return operation.write;
     case 'update':
-      return counted ? { updateOne: { filter: operation.filter, update: operation.update } } : failingOnMiss(operation);
+      return counted
+        ? { updateOne: { filter: operation.filter, update: operation.update } }
+        : failingOnMiss(operation);
     case 'delete':
       return { deleteOne: { filter: operation.filter } };
   }
@@ -61,17 +64,24 @@ export async function sendBulk(
   const writes = operations.map((operation) => writeOf(operation, counted));
   const options = { ordered: together, session, maxTimeMS: WRITE_TIMEOUT_MS };
   const run = (): Promise<BulkWriteResult> =>
-    connection.collection(entity.table).bulkWrite(writes as AnyBulkWriteOperation<AnyDocument>[], options);
+    connection
+      .collection(entity.table)
+      .bulkWrite(writes as AnyBulkWriteOperation<AnyDocument>[], options);
   const hits = operations.map(() => true);
   const refusals = new Map<number, unknown>();
   let result: BulkWriteResult;
   try {
-    result = await connection.send(`${entity.table}.${operations[0]?.kind}()`, context, run, { committing: !together });
+    result = await connection.send(`${entity.table}.${operations[0]?.kind}()`, context, run, {
+      committing: !together,
+    });
   } catch (error) {
-    const failures = error instanceof MongoBulkWriteError ? ([error.writeErrors].flat() as WriteError[]) : [];
+    const failures =
+      error instanceof MongoBulkWriteError ? ([error.writeErrors].flat() as WriteError[]) : [];
     if (failures.length === 0) throw error;
     for (const failure of failures) {
-      if (!isMiss(failure)) refusals.set(failure.index, refusalOf(connection.name, entity, failure, error));
+      if (!isMiss(failure)) {
+        refusals.set(failure.index, refusalOf(connection.name, entity, failure, error));
+      }
       hits[failure.index] = false;
     }
     result = (error as MongoBulkWriteError).result;
@@ -79,10 +89,16 @@ export async function sendBulk(
   if (operations[0]?.kind === 'create') {
     // These upserts either insert a document or do nothing. A replacement of an expired document is
     // the exception, and counts as a hit.
-    for (const [at, write] of writes.entries()) if (write.updateOne && !(at in result.upsertedIds)) hits[at] = false;
+    for (const [at, write] of writes.entries()) {
+      if (write.updateOne && !(at in result.upsertedIds)) hits[at] = false;
+    }
     return { hits, count: hits.filter(Boolean).length, refusals };
   }
-  return { hits, count: result.insertedCount + result.matchedCount + result.deletedCount, refusals };
+  return {
+    hits,
+    count: result.insertedCount + result.matchedCount + result.deletedCount,
+    refusals,
+  };
 }
 
 function isMiss({ code, errmsg = '' }: WriteError): boolean {

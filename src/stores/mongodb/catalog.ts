@@ -21,12 +21,21 @@ interface Entry {
   heldIndexes?: string;
 }
 
-/** MongoDB keeps no list of a collection's fields, so Storeweave keeps one for the collections that it manages. */
+/**
+ * MongoDB keeps no list of a collection's fields, so Storeweave keeps one for the collections that
+ * it manages.
+ */
 export class Catalog {
   constructor(private readonly connection: Connection) {}
 
   async record(shape: TableShape): Promise<void> {
-    const kept = { ...shape, references: [], sampled: undefined, needsAdoption: undefined, unmapped: undefined };
+    const kept = {
+      ...shape,
+      references: [],
+      sampled: undefined,
+      needsAdoption: undefined,
+      unmapped: undefined,
+    };
     const entry = { format: FORMAT, shape: JSON.stringify(kept) };
     await this.send(() => this.entries().replaceOne({ _id: shape.name }, entry, { upsert: true }));
   }
@@ -35,16 +44,25 @@ export class Catalog {
    * Saves index definitions until the shape is next recorded. If an interrupted run has already
    * saved some, it returns those instead.
    */
-  async holdIndexes(name: string, indexes: IndexDescriptionInfo[]): Promise<IndexDescriptionInfo[]> {
+  async holdIndexes(
+    name: string,
+    indexes: IndexDescriptionInfo[],
+  ): Promise<IndexDescriptionInfo[]> {
     const entry = await this.send(() => this.entries().findOne({ _id: name }));
-    if (entry?.heldIndexes !== undefined) return BSON.EJSON.parse(entry.heldIndexes) as IndexDescriptionInfo[];
+    if (entry?.heldIndexes !== undefined) {
+      return BSON.EJSON.parse(entry.heldIndexes) as IndexDescriptionInfo[];
+    }
     const $set = { heldIndexes: BSON.EJSON.stringify(indexes) };
-    if (indexes.length > 0) await this.send(() => this.entries().updateOne({ _id: name }, { $set }));
+    if (indexes.length > 0) {
+      await this.send(() => this.entries().updateOne({ _id: name }, { $set }));
+    }
     return indexes;
   }
 
   async releaseIndexes(name: string): Promise<void> {
-    await this.send(() => this.entries().updateOne({ _id: name }, { $unset: { heldIndexes: true } }));
+    await this.send(() =>
+      this.entries().updateOne({ _id: name }, { $unset: { heldIndexes: true } }),
+    );
   }
 
   async forget(name: string): Promise<void> {
@@ -54,13 +72,17 @@ export class Catalog {
   async recorded(): Promise<Map<string, TableShape>> {
     const entries = await this.send(() => this.entries().find().toArray());
     if (entries.some((entry) => entry.format > FORMAT)) {
-      throw new SetupError(`The store "${this.connection.name}" was set up by a newer Storeweave. Upgrade this one.`);
+      throw new SetupError(
+        `The store "${this.connection.name}" was set up by a newer Storeweave. Upgrade this one.`,
+      );
     }
     return new Map(entries.map((entry) => [entry._id, JSON.parse(entry.shape) as TableShape]));
   }
 
   async inspect(tables?: readonly TableName[]): Promise<TableShape[]> {
-    const listed = await this.send(() => this.connection.db.listCollections({}, { nameOnly: true }).toArray());
+    const listed = await this.send(() =>
+      this.connection.db.listCollections({}, { nameOnly: true }).toArray(),
+    );
     const recorded = await this.recorded();
     const wanted = listed
       .filter(({ name }) => name !== CATALOG && name !== COUNTERS && !name.startsWith('system.'))
@@ -101,9 +123,17 @@ export class Catalog {
   }
 }
 
-/** The columns of an index that somebody else made, or `undefined` when it is not a plain index of columns. */
-export function columnsOfIndex(shape: TableShape, index: IndexDescriptionInfo): string[] | undefined {
-  const columns = Object.keys(index.key).map((path) => shape.columns.find(({ name }) => pathIn(shape, name) === path));
+/**
+ * The columns of an index that somebody else made, or `undefined` when it is not a plain index of
+ * columns.
+ */
+export function columnsOfIndex(
+  shape: TableShape,
+  index: IndexDescriptionInfo,
+): string[] | undefined {
+  const columns = Object.keys(index.key).map((path) =>
+    shape.columns.find(({ name }) => pathIn(shape, name) === path),
+  );
   const plain = Object.values(index.key).every((direction) => typeof direction !== 'string');
   const whole = !index.partialFilterExpression && index.expireAfterSeconds === undefined;
   return plain && whole && columns.every((column) => column !== undefined)
@@ -111,17 +141,27 @@ export function columnsOfIndex(shape: TableShape, index: IndexDescriptionInfo): 
     : undefined;
 }
 
-function withIndexes(shape: TableShape, native: readonly IndexDescriptionInfo[], known: boolean): TableShape {
+function withIndexes(
+  shape: TableShape,
+  native: readonly IndexDescriptionInfo[],
+  known: boolean,
+): TableShape {
   const names = new Set(native.map((index) => index.name));
   const foreign = native.filter(({ name }) => name !== '_id_' && !name?.startsWith(OWN_PREFIX));
-  const indexes: IndexShape[] = shape.indexes.filter((index) => names.has(indexFor(shape, index.columns).name));
+  const indexes: IndexShape[] = shape.indexes.filter((index) =>
+    names.has(indexFor(shape, index.columns).name),
+  );
   const unmapped = [...(shape.unmapped ?? [])];
   for (const index of foreign) {
     const columns = columnsOfIndex(shape, index);
     if (!columns) unmapped.push(`The index "${index.name}" is not a plain index of columns.`);
     else if (!indexes.some((other) => other.columns.join() === columns.join())) {
       const declared = shape.indexes.find((other) => other.columns.join() === columns.join());
-      indexes.push({ columns, unique: declared?.unique ?? index.unique === true, name: index.name });
+      indexes.push({
+        columns,
+        unique: declared?.unique ?? index.unique === true,
+        name: index.name,
+      });
     }
   }
   return {

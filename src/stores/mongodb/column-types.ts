@@ -27,7 +27,8 @@ export interface MongoType {
 }
 
 const asItIs = (value: unknown): unknown => value;
-const coerced = (stored: unknown, { type }: ColumnModel): unknown => tryCoerce({ type }, stored) ?? undefined;
+const coerced = (stored: unknown, { type }: ColumnModel): unknown =>
+  tryCoerce({ type }, stored) ?? undefined;
 
 export const MONGO_TYPES: Readonly<Record<ColumnType, MongoType>> = {
   string: {
@@ -65,9 +66,12 @@ export const MONGO_TYPES: Readonly<Record<ColumnType, MongoType>> = {
       if (!fitsDouble(text)) throw badValue(column, 'has more digits than a double holds');
       return new Double(Number(text));
     },
-    decode: (stored, { scale }) => (isNumeric(stored) ? formatDecimal(stored.toString(), scale) : undefined),
+    decode: (stored, { scale }) =>
+      isNumeric(stored) ? formatDecimal(stored.toString(), scale) : undefined,
     canSpell: (text: string, column) =>
-      nativeTypeOf(column) === 'double' ? fitsDouble(text) : new Decimal(text).precision() <= DECIMAL_DIGITS,
+      nativeTypeOf(column) === 'double'
+        ? fitsDouble(text)
+        : new Decimal(text).precision() <= DECIMAL_DIGITS,
     sortsNatively: true,
   },
   uuid: {
@@ -87,8 +91,10 @@ export const MONGO_TYPES: Readonly<Record<ColumnType, MongoType>> = {
   },
   date: {
     nativeTypes: ['string'],
-    encode: (day: string, column) => (nativeTypeOf(column) === 'string' ? day : new Date(`${day}T00:00:00Z`)),
-    decode: (stored, column) => (isDate(stored) ? stored.toISOString().slice(0, 10) : coerced(stored, column)),
+    encode: (day: string, column) =>
+      nativeTypeOf(column) === 'string' ? day : new Date(`${day}T00:00:00Z`),
+    decode: (stored, column) =>
+      isDate(stored) ? stored.toISOString().slice(0, 10) : coerced(stored, column),
     sortsNatively: true,
   },
   time: { nativeTypes: ['string'], encode: asItIs, decode: coerced, sortsNatively: true },
@@ -124,7 +130,8 @@ function isNumeric(stored: unknown): stored is number | bigint | Decimal128 {
 
 /** Keeps the column's scale, unless its zeros alone would take the value past 34 digits. */
 function toDecimal128(decimal: string): Decimal128 {
-  const long = decimal.length > DECIMAL_DIGITS && decimal.replace(/^[-0.]+|\./g, '').length > DECIMAL_DIGITS;
+  const long =
+    decimal.length > DECIMAL_DIGITS && decimal.replace(/^[-0.]+|\./g, '').length > DECIMAL_DIGITS;
   return Decimal128.fromString(long ? new Decimal(decimal).toExponential() : decimal);
 }
 

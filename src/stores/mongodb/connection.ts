@@ -73,14 +73,23 @@ export class Connection {
   }
 
   /** Makes one round trip, reports it to `onStatement` and translates its errors. */
-  async send<T>(text: string, context: CallContext, run: () => Promise<T>, options: SendOptions = {}): Promise<T> {
+  async send<T>(
+    text: string,
+    context: CallContext,
+    run: () => Promise<T>,
+    options: SendOptions = {},
+  ): Promise<T> {
     const { signal } = context;
     const { committing = false, noDeadline = false } = options;
     signal?.throwIfAborted();
     if (this.closed) throw storeUnavailable(this.name, 'it has been closed');
-    if (!this.servers().some((server) => server.isWritable)) await untilAborted(this.waitForWritableServer(), signal);
+    if (!this.servers().some((server) => server.isWritable)) {
+      await untilAborted(this.waitForWritableServer(), signal);
+    }
     try {
-      const response = reported(this.name, text, context, () => (noDeadline ? run() : withDeadline(run())));
+      const response = reported(this.name, text, context, () =>
+        noDeadline ? run() : withDeadline(run()),
+      );
       return await (committing ? response : untilAborted(response, signal));
     } catch (error) {
       if (!committing) signal?.throwIfAborted();
@@ -131,9 +140,19 @@ function withDeadline<T>(work: Promise<T>): Promise<T> {
   });
 }
 
-function createClient({ url, poolSize, connectTimeoutMs = CONNECT_TIMEOUT_MS, driver }: StoreLocation): MongoClient {
-  const [, password, database, query] = /^[^:]+:\/\/(?:[^:/@]*:?(.*)@)?[^/?]+\/?([^?]*)\??(.*)$/.exec(url) ?? [];
-  if (!database) throw new SetupError('A MongoDB URL must name its database, as in mongodb://localhost:27017/shop.');
+function createClient({
+  url,
+  poolSize,
+  connectTimeoutMs = CONNECT_TIMEOUT_MS,
+  driver,
+}: StoreLocation): MongoClient {
+  const [, password, database, query] =
+    /^[^:]+:\/\/(?:[^:/@]*:?(.*)@)?[^/?]+\/?([^?]*)\??(.*)$/.exec(url) ?? [];
+  if (!database) {
+    throw new SetupError(
+      'A MongoDB URL must name its database, as in mongodb://localhost:27017/shop.',
+    );
+  }
   const given = new Set([...new URLSearchParams(query).keys()].map((name) => name.toLowerCase()));
   const defaults: MongoClientOptions = {
     appName: `storeweave:${database}`,
@@ -147,9 +166,15 @@ function createClient({ url, poolSize, connectTimeoutMs = CONNECT_TIMEOUT_MS, dr
     journal: true,
     wtimeoutMS: WRITE_TIMEOUT_MS,
   };
-  const options = Object.fromEntries(Object.entries(defaults).filter(([name]) => !given.has(name.toLowerCase())));
+  const options = Object.fromEntries(
+    Object.entries(defaults).filter(([name]) => !given.has(name.toLowerCase())),
+  );
   // The commit protocol depends on these options, so the URL cannot change them.
-  const fixed: MongoClientOptions = { retryWrites: false, readPreference: 'primary', useBigInt64: true };
+  const fixed: MongoClientOptions = {
+    retryWrites: false,
+    readPreference: 'primary',
+    useBigInt64: true,
+  };
   let client: MongoClient;
   try {
     client = new MongoClient(url, { ...options, ...driver, ...fixed });
@@ -157,6 +182,8 @@ function createClient({ url, poolSize, connectTimeoutMs = CONNECT_TIMEOUT_MS, dr
     const reason = password ? messageOf(error).replaceAll(password, '***') : messageOf(error);
     throw new SetupError(`The MongoDB URL is not valid: ${reason}`);
   }
-  if (client.writeConcern?.w === 0) throw new SetupError('MongoDB must acknowledge writes. Remove w=0 from the URL.');
+  if (client.writeConcern?.w === 0) {
+    throw new SetupError('MongoDB must acknowledge writes. Remove w=0 from the URL.');
+  }
   return client;
 }

@@ -14,10 +14,23 @@ export async function advanceCounter(
   step: CounterStep,
   context: CallContext,
 ): Promise<CounterResult> {
-  const path = pathOf(entity.key.find((column) => column.generated) ?? (entity.key[0] as ColumnModel));
-  const top = [{ $sort: { [path]: -1 } }, { $limit: 1 }, { $project: { highest: { $toLong: `$${path}` } } }];
-  const [stored] = step.floor === undefined ? await documentsOf(connection, entity.table, top, context) : [];
-  const state = await update(connection, entity.table, step, (stored?.highest as bigint | null) ?? 0n, context);
+  const path = pathOf(
+    entity.key.find((column) => column.generated) ?? (entity.key[0] as ColumnModel),
+  );
+  const top = [
+    { $sort: { [path]: -1 } },
+    { $limit: 1 },
+    { $project: { highest: { $toLong: `$${path}` } } },
+  ];
+  const [stored] =
+    step.floor === undefined ? await documentsOf(connection, entity.table, top, context) : [];
+  const state = await update(
+    connection,
+    entity.table,
+    step,
+    (stored?.highest as bigint | null) ?? 0n,
+    context,
+  );
   return withKeys(entity, state, step.count);
 }
 
@@ -51,5 +64,8 @@ async function update(
         returnDocument: 'after',
       });
   const counter = await connection.send(`${COUNTERS}.findAndModify()`, context, send);
-  return { last: BigInt(counter?.last as bigint), chosen: BigInt((counter?.chosen as bigint | undefined) ?? 0) };
+  return {
+    last: BigInt(counter?.last as bigint),
+    chosen: BigInt((counter?.chosen as bigint | undefined) ?? 0),
+  };
 }

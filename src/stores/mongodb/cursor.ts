@@ -39,7 +39,8 @@ export async function* encodedBatchesOf(
   context: CallContext,
   batchSize = BATCH_SIZE,
 ): AsyncGenerator<Uint8Array[]> {
-  // The driver copies all of its options twice for each document that it decodes, which takes longer than decoding.
+  // The driver copies all of its options twice for each document that it decodes, which takes
+  // longer than decoding.
   const options = { batchSize, allowDiskUse: true, raw: true, signal: context.signal };
   context.signal?.throwIfAborted();
   const cursor = connection.collection(table).aggregate(stages, options);
@@ -100,9 +101,12 @@ export function shortResultOf(
 function commandOf(table: string, stages: readonly Document[]): Document {
   const find: Document = { find: table, batchSize: LARGE_BATCH };
   let next = 0;
-  for (const [stage, option] of FIND_OPTIONS)
+  for (const [stage, option] of FIND_OPTIONS) {
     if (stages[next]?.[stage] !== undefined) find[option] = stages[next++]?.[stage] as unknown;
-  return next === stages.length ? find : { aggregate: table, pipeline: stages, cursor: { batchSize: LARGE_BATCH } };
+  }
+  return next === stages.length
+    ? find
+    : { aggregate: table, pipeline: stages, cursor: { batchSize: LARGE_BATCH } };
 }
 
 /**
@@ -110,7 +114,9 @@ function commandOf(table: string, stages: readonly Document[]): Document {
  * a cursor's read after a failover or a lost connection, but never a command.
  */
 function rethrowTimeouts(error: unknown): undefined {
-  if (error instanceof MongoNetworkTimeoutError || error instanceof MongoServerSelectionError) throw error;
+  if (error instanceof MongoNetworkTimeoutError || error instanceof MongoServerSelectionError) {
+    throw error;
+  }
   return undefined;
 }
 
@@ -131,7 +137,10 @@ export function documentsOf(
  * Collects the batches, counting them against the memory budget meanwhile. The caller must count
  * whatever it keeps afterwards.
  */
-async function gather(batches: AsyncIterable<Document[]>, { memory }: CallContext): Promise<Document[]> {
+async function gather(
+  batches: AsyncIterable<Document[]>,
+  { memory }: CallContext,
+): Promise<Document[]> {
   const gathered: Document[][] = [];
   let charged = 0;
   try {

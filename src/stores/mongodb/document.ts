@@ -42,11 +42,15 @@ export function fieldOf(document: Document, column: ColumnModel): unknown {
 }
 
 export function documentId(entity: EntityModel, key: Row): unknown {
-  const parts = entity.key.map((column) => [column.name, encode(column, key[column.property])] as const);
+  const parts = entity.key.map(
+    (column) => [column.name, encode(column, key[column.property])] as const,
+  );
   return parts.length === 1 ? parts[0]?.[1] : new Map(parts);
 }
 
-/** Every `_id` under which the key may be stored: none, for a key that the collection cannot hold. */
+/**
+ * Every `_id` under which the key may be stored: none, for a key that the collection cannot hold.
+ */
 export function documentIds(entity: EntityModel, key: Row): unknown[] {
   const forms = entity.key.map((column) => formsOf(column, key[column.property]) ?? []);
   if (forms.length === 1) return forms[0] as unknown[];
@@ -54,12 +58,16 @@ export function documentIds(entity: EntityModel, key: Row): unknown[] {
 }
 
 export function encodeFields(columns: readonly ColumnModel[], row: Row): Document {
-  return Object.fromEntries(columns.map((column) => [column.name, encode(column, row[column.property] ?? null)]));
+  return Object.fromEntries(
+    columns.map((column) => [column.name, encode(column, row[column.property] ?? null)]),
+  );
 }
 
 export function projectionOf(columns: readonly ColumnModel[], valuesOnly = false): Document {
   const names = ['_id', ...columns.filter((column) => !column.isKey).map((column) => column.name)];
-  return { $project: Object.fromEntries([...names, valuesOnly ? UNIT : HIDDEN].map((name) => [name, 1])) };
+  return {
+    $project: Object.fromEntries([...names, valuesOnly ? UNIT : HIDDEN].map((name) => [name, 1])),
+  };
 }
 
 export function decodeRow(columns: readonly ColumnModel[], document: Document): Row {
@@ -74,11 +82,16 @@ export function rowWithState(columns: readonly ColumnModel[], document: Document
   return row;
 }
 
-export function recordOf(entity: EntityModel, document: Document, columns = entity.columns): StoredRecord {
+export function recordOf(
+  entity: EntityModel,
+  document: Document,
+  columns = entity.columns,
+): StoredRecord {
   const hidden = document[HIDDEN] as Hidden | undefined;
   const row = hidden?.placeholder ? null : decodeRow(columns, document);
   const key = row ? pick(entity.key, row) : decodeRow(entity.key, document);
-  const expired = entity.ttl !== undefined && hidden?.expiresAt !== undefined && hidden.expiresAt <= new Date();
+  const expired =
+    entity.ttl !== undefined && hidden?.expiresAt !== undefined && hidden.expiresAt <= new Date();
   return expired ? absentRecord(key) : { key, row, ...stateOf(hidden) };
 }
 
@@ -88,7 +101,8 @@ export function hasIntent(document: Document): boolean {
 
 function stateOf(hidden: Hidden | undefined): Pick<StoredRecord, 'token' | 'intent'> {
   if (hidden?.unit === undefined && hidden?.token === undefined) return NO_STATE;
-  const intent = hidden?.unit === undefined ? null : { unit: hidden.unit, body: hidden.intent ?? '' };
+  const intent =
+    hidden?.unit === undefined ? null : { unit: hidden.unit, body: hidden.intent ?? '' };
   return { token: hidden?.token ?? null, intent };
 }
 

@@ -1,5 +1,10 @@
 import { isNativeError } from 'node:util/types';
-import { MongoError, MongoNetworkError, MongoServerError, MongoServerSelectionError } from 'mongodb';
+import {
+  MongoError,
+  MongoNetworkError,
+  MongoServerError,
+  MongoServerSelectionError,
+} from 'mongodb';
 import { StoreweaveError } from '../../errors/storeweave-error';
 import { commitUnknown, storeUnavailable } from '../store-errors';
 
@@ -18,8 +23,14 @@ export const CODES = {
 } as const;
 
 /** Time-outs, shutdowns, elections and interruptions, after which a write may have taken effect. */
-const INTERRUPTED = new Set([6, 7, 43, 50, 64, 89, 91, 189, 262, 9001, 10107, 11600, 11601, 11602, 13435, 13436]);
-const NEVER_SENT = new Set(['MongoPoolClearedError', 'MongoWaitQueueTimeoutError', 'MongoPoolClosedError']);
+const INTERRUPTED = new Set([
+  6, 7, 43, 50, 64, 89, 91, 189, 262, 9001, 10107, 11600, 11601, 11602, 13435, 13436,
+]);
+const NEVER_SENT = new Set([
+  'MongoPoolClearedError',
+  'MongoWaitQueueTimeoutError',
+  'MongoPoolClosedError',
+]);
 
 /**
  * Transient errors that are not the document's fault: locks, killed plans, a full disk and stale
@@ -73,13 +84,19 @@ export function unreachableReason(error: unknown): string {
   const message = error instanceof Error ? error.message : '';
   if (/certificate|ssl|tls/i.test(message)) return 'the TLS handshake failed';
   if (/ENOTFOUND|EAI_AGAIN|querySrv/.test(message)) return 'its host name was not found';
-  if (/connection .*closed|ECONNRESET/.test(message)) return 'it closed the connection, as it would if it required TLS';
-  return message.includes('ECONNREFUSED') ? 'the connection was refused' : 'no server that takes writes answered';
+  if (/connection .*closed|ECONNRESET/.test(message)) {
+    return 'it closed the connection, as it would if it required TLS';
+  }
+  return message.includes('ECONNREFUSED')
+    ? 'the connection was refused'
+    : 'no server that takes writes answered';
 }
 
 function neverSent(error: unknown): boolean {
   if (error instanceof MongoServerSelectionError) return true;
-  if (error instanceof MongoError) return NEVER_SENT.has(error.name) || error.hasErrorLabel('HandshakeError');
+  if (error instanceof MongoError) {
+    return NEVER_SENT.has(error.name) || error.hasErrorLabel('HandshakeError');
+  }
   return systemCallOf(error)?.startsWith('query') === true;
 }
 
@@ -89,7 +106,13 @@ function systemCallOf(error: unknown): string | undefined {
 }
 
 function interrupted(error: unknown): boolean {
-  if (error instanceof ResponseTimeout || error instanceof MongoNetworkError || systemCallOf(error)) return true;
+  if (
+    error instanceof ResponseTimeout ||
+    error instanceof MongoNetworkError ||
+    systemCallOf(error)
+  ) {
+    return true;
+  }
   if (!(error instanceof MongoError)) return false;
   const bulk = (error as { result?: { getWriteConcernError?(): unknown } }).result;
   if (error.name === 'MongoWriteConcernError' || bulk?.getWriteConcernError?.()) return true;

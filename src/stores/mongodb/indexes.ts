@@ -10,7 +10,8 @@ export interface OwnIndex extends IndexDescription {
   readonly key: Map<string, 1>;
 }
 
-const ascending = (paths: readonly string[]): Map<string, 1> => new Map(paths.map((path) => [path, 1]));
+const ascending = (paths: readonly string[]): Map<string, 1> =>
+  new Map(paths.map((path) => [path, 1]));
 
 export const INTENT_INDEX: OwnIndex = {
   name: `${OWN_PREFIX}intents`,
@@ -36,14 +37,20 @@ export function pathIn(shape: TableShape, column: string): string {
  */
 export function indexFor(shape: TableShape, columns: IndexShape['columns']): OwnIndex {
   // A MongoDB index can cover only one array field.
-  const lists = columns.filter((name) => shape.columns.some((column) => column.name === name && isList(column)));
-  const names = [...columns.filter((name) => !lists.slice(1).includes(name)), ...shape.key.map((part) => part.column)];
+  const lists = columns.filter((name) =>
+    shape.columns.some((column) => column.name === name && isList(column)),
+  );
+  const names = [
+    ...columns.filter((name) => !lists.slice(1).includes(name)),
+    ...shape.key.map((part) => part.column),
+  ];
   const key = ascending(names.map((name) => pathIn(shape, name)));
   const paths = [...key.keys()];
   return { name: paths.join() === '_id' ? '_id_' : `${OWN_PREFIX}${digestOf(paths)}`, key };
 }
 
-const isList = (column: TableShape['columns'][number]): boolean => column.array === true || column.type === 'json';
+const isList = (column: TableShape['columns'][number]): boolean =>
+  column.array === true || column.type === 'json';
 
 /** Every index that Storeweave wants on a collection, by name. */
 export function indexesFor(shape: TableShape): Map<string, OwnIndex> {

@@ -13,8 +13,15 @@ import { type TypedDocument, typedDocumentOf } from './stored-types';
 
 const LOOKUP_BYTES = 4_000_000;
 
-/** The pipelines that together find the documents of these keys, with all of their fields or only `columns`. */
-function pipelinesFor(entity: EntityModel, keys: readonly Row[], columns?: readonly ColumnModel[]): Document[][] {
+/**
+ * The pipelines that together find the documents of these keys, with all of their fields or only
+ * `columns`.
+ */
+function pipelinesFor(
+  entity: EntityModel,
+  keys: readonly Row[],
+  columns?: readonly ColumnModel[],
+): Document[][] {
   const ids = keys.flatMap((key) => documentIds(entity, key));
   const chunks = chunksOf(ids, LOOKUP_BYTES, (id) => BSON.calculateObjectSize({ id }));
   const projection = columns ? [projectionOf(columns)] : [];
@@ -32,12 +39,17 @@ export async function documentsByKey(
   const found = new Map<string, Document>();
   for (const stages of pipelinesFor(entity, keys, columns)) {
     const documents = await shortResultOf(connection, entity.table, stages, context);
-    for (const document of documents) found.set(keyId(entity, decodeRow(entity.key, document)), document);
+    for (const document of documents) {
+      found.set(keyId(entity, decodeRow(entity.key, document)), document);
+    }
   }
   return keys.map((key) => found.get(keyId(entity, key)));
 }
 
-/** Streams the documents of these keys with their BSON types, a few megabytes at a time, each under its `keyId`. */
+/**
+ * Streams the documents of these keys with their BSON types, a few megabytes at a time, each under
+ * its `keyId`.
+ */
 export async function* typedDocumentsByKey(
   connection: Connection,
   entity: EntityModel,
@@ -83,8 +95,13 @@ export async function glanceAtRows(
   columns: readonly ColumnModel[],
   context: CallContext,
 ): Promise<Row[] | undefined> {
-  const match = { _id: { $in: keys.flatMap((key) => documentIds(entity, key)) }, ...unexpired(entity) };
+  const match = {
+    _id: { $in: keys.flatMap((key) => documentIds(entity, key)) },
+    ...unexpired(entity),
+  };
   const stages = [{ $match: match }, projectionOf(columns, true)];
   const documents = await shortResultOf(connection, entity.table, stages, context);
-  return documents.some(hasIntent) ? undefined : documents.map((document) => decodeRow(columns, document));
+  return documents.some(hasIntent)
+    ? undefined
+    : documents.map((document) => decodeRow(columns, document));
 }

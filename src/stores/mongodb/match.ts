@@ -40,7 +40,9 @@ export function sortsNatively(column: ColumnModel): boolean {
 
 export function isNull(column: ColumnModel): Document {
   // Equality with null also matches a list that holds a null.
-  return { [pathOf(column)]: column.type === 'json' ? { $eq: null, $not: { $type: 'array' } } : null };
+  return {
+    [pathOf(column)]: column.type === 'json' ? { $eq: null, $not: { $type: 'array' } } : null,
+  };
 }
 
 export function matchOf(filter: Filter): Match {
@@ -58,7 +60,10 @@ export function matchOf(filter: Filter): Match {
     case 'null':
       return exactly(isNull(filter.column));
     case 'compare':
-      return COMPARISONS[operatorInMilliseconds(filter.operator, filter.value)](filter.column, filter.value);
+      return COMPARISONS[operatorInMilliseconds(filter.operator, filter.value)](
+        filter.column,
+        filter.value,
+      );
     case 'in':
       return amongTuples(filter.columns, filter.tuples);
     case 'text':
@@ -74,7 +79,10 @@ export function matchOf(filter: Filter): Match {
 function combine(kind: 'and' | 'or', parts: readonly Match[]): Match {
   if (parts.length === 0) return kind === 'and' ? exactly({}) : NO_DOCUMENT;
   if (parts.length === 1) return parts[0] as Match;
-  return { query: { [`$${kind}`]: parts.map((part) => part.query) }, exact: parts.every((part) => part.exact) };
+  return {
+    query: { [`$${kind}`]: parts.map((part) => part.query) },
+    exact: parts.every((part) => part.exact),
+  };
 }
 
 function among(column: ColumnModel, values: readonly unknown[]): Match {
@@ -87,16 +95,27 @@ function inList(path: string, list: unknown[]): Match {
   return exactly({ [path]: { $in: list } });
 }
 
-function amongTuples(columns: readonly ColumnModel[], tuples: readonly (readonly unknown[])[]): Match {
+function amongTuples(
+  columns: readonly ColumnModel[],
+  tuples: readonly (readonly unknown[])[],
+): Match {
   const { entity } = columns[0] as ColumnModel;
-  if (columns.length > 1 && columns.length === entity.key.length && entity.key.every((key) => columns.includes(key))) {
-    const keys = tuples.map((tuple) => Object.fromEntries(columns.map(({ property }, at) => [property, tuple[at]])));
+  if (
+    columns.length > 1 &&
+    columns.length === entity.key.length &&
+    entity.key.every((key) => columns.includes(key))
+  ) {
+    const keys = tuples.map((tuple) =>
+      Object.fromEntries(columns.map(({ property }, at) => [property, tuple[at]])),
+    );
     return inList(
       '_id',
       keys.flatMap((key) => documentIds(entity, key)),
     );
   }
-  const valuesAt = (at: number, some = tuples): unknown[] => [...new Set(some.map((tuple) => tuple[at]))];
+  const valuesAt = (at: number, some = tuples): unknown[] => [
+    ...new Set(some.map((tuple) => tuple[at])),
+  ];
   const product = (some = tuples): Match =>
     combine(
       'and',
@@ -121,7 +140,12 @@ function range(column: ColumnModel, name: string, value: unknown): Match {
 
 function amongFolded({ column, texts }: FoldedList): Match {
   const patterns = listPatterns(texts);
-  if (patterns.reduce((bytes, pattern) => bytes + Buffer.byteLength(pattern ?? ''), 0) > MAX_LIST_BYTES) return UNKNOWN;
+  if (
+    patterns.reduce((bytes, pattern) => bytes + Buffer.byteLength(pattern ?? ''), 0) >
+    MAX_LIST_BYTES
+  ) {
+    return UNKNOWN;
+  }
   return combine(
     'or',
     patterns.map((pattern) => matching(column, pattern)),
@@ -129,7 +153,8 @@ function amongFolded({ column, texts }: FoldedList): Match {
 }
 
 function matching(column: ColumnModel, pattern: string | undefined): Match {
-  const isText = (column.type === 'string' || column.type === 'enum') && !column.array && !column.derived;
+  const isText =
+    (column.type === 'string' || column.type === 'enum') && !column.array && !column.derived;
   if (pattern === undefined || !isText || nativeTypeOf(column) === 'objectId') return UNKNOWN;
   return exactly({ [pathOf(column)]: { $regex: pattern } });
 }

@@ -1,5 +1,16 @@
 import { isDate } from 'node:util/types';
-import { Binary, BSON, Decimal128, type Document, Double, Int32, Long, ObjectId, Timestamp, UUID } from 'mongodb';
+import {
+  Binary,
+  BSON,
+  Decimal128,
+  type Document,
+  Double,
+  Int32,
+  Long,
+  ObjectId,
+  Timestamp,
+  UUID,
+} from 'mongodb';
 import type { Row } from '../../model/model';
 import { sortedJson } from '../../model/values/compare';
 import { groupBy } from '../../query/lists';
@@ -27,7 +38,10 @@ class PathIndex {
       for (const [at, item] of stored.entries()) this.items.add({ stored: item, json: json[at] });
     } else if (isSubdocument(stored) && isObject(json)) {
       for (const [key, member] of Object.entries(stored)) {
-        this.members.set(key, (this.members.get(key) ?? new PathIndex()).add({ stored: member, json: json[key] }));
+        this.members.set(
+          key,
+          (this.members.get(key) ?? new PathIndex()).add({ stored: member, json: json[key] }),
+        );
       }
     } else {
       this.leaves.set(sortedJson(json), stored ?? null);
@@ -61,7 +75,10 @@ function merge(value: unknown, old: Part | undefined, index: PathIndex | undefin
   const text = sortedJson(value);
   if (old && sortedJson(old.json) === text) return old.stored ?? null;
   if (index.leaves.has(text)) return index.leaves.get(text);
-  return retyped((old?.json === null ? undefined : old)?.stored ?? index.sample?.stored, value) ?? encodeJson(value);
+  return (
+    retyped((old?.json === null ? undefined : old)?.stored ?? index.sample?.stored, value) ??
+    encodeJson(value)
+  );
 }
 
 /**
@@ -70,13 +87,22 @@ function merge(value: unknown, old: Part | undefined, index: PathIndex | undefin
  */
 function staysNative(value: Row, old: Part | undefined): boolean {
   const stored = isSubdocument(old?.stored) ? old.stored : {};
-  const added = Object.keys(value).filter((key) => isSpecialKey(key) && !Object.hasOwn(stored, key));
-  return added.length === 0 || (!added.some((key) => DRIVER_KEYS.includes(key)) && hasOwnTypes(stored));
+  const added = Object.keys(value).filter(
+    (key) => isSpecialKey(key) && !Object.hasOwn(stored, key),
+  );
+  return (
+    added.length === 0 || (!added.some((key) => DRIVER_KEYS.includes(key)) && hasOwnTypes(stored))
+  );
 }
 
 function hasOwnTypes(stored: unknown): boolean {
-  if (Array.isArray(stored) || isSubdocument(stored)) return Object.values(stored).some(hasOwnTypes);
-  return isDate(stored) || (stored instanceof BSON.BSONValue && !(stored instanceof Int32 || stored instanceof Double));
+  if (Array.isArray(stored) || isSubdocument(stored)) {
+    return Object.values(stored).some(hasOwnTypes);
+  }
+  return (
+    isDate(stored) ||
+    (stored instanceof BSON.BSONValue && !(stored instanceof Int32 || stored instanceof Double))
+  );
 }
 
 function mergeMembers(value: Row, old: Part | undefined, index: PathIndex): Document {
@@ -84,14 +110,25 @@ function mergeMembers(value: Row, old: Part | undefined, index: PathIndex): Docu
   const oldMember = (key: string): Part | undefined =>
     Object.hasOwn(stored, key) ? { stored: stored[key], json: (old?.json as Row)[key] } : undefined;
   // MongoDB compares sub-documents field by field, so their order is part of the value.
-  const keys = new Set([...Object.keys(stored).filter((key) => Object.hasOwn(value, key)), ...Object.keys(value)]);
-  return Object.fromEntries([...keys].map((key) => [key, merge(value[key], oldMember(key), index.members.get(key))]));
+  const keys = new Set([
+    ...Object.keys(stored).filter((key) => Object.hasOwn(value, key)),
+    ...Object.keys(value),
+  ]);
+  return Object.fromEntries(
+    [...keys].map((key) => [key, merge(value[key], oldMember(key), index.members.get(key))]),
+  );
 }
 
-/** Items may have been added, removed, moved or edited, so each is paired with an old one only on good evidence. */
+/**
+ * Items may have been added, removed, moved or edited, so each is paired with an old one only on
+ * good evidence.
+ */
 function mergeItems(items: unknown[], old: Part | undefined, index: PathIndex): unknown[] {
   const stored: unknown[] = Array.isArray(old?.stored) ? old.stored : [];
-  const parts = stored.map((item, at): Part => ({ stored: item, json: (old?.json as unknown[])[at] }));
+  const parts = stored.map((item, at): Part => ({
+    stored: item,
+    json: (old?.json as unknown[])[at],
+  }));
   const sources = new Map<number, Part>();
   const unpaired = new Set(parts);
   for (const identify of [sortedJson, identifierOf]) {
@@ -105,7 +142,8 @@ function mergeItems(items: unknown[], old: Part | undefined, index: PathIndex): 
     }
   }
   // If exactly one item was removed and one added, they are most likely the same item, edited.
-  const edited = unpaired.size === 1 && items.length - sources.size === 1 ? [...unpaired][0] : undefined;
+  const edited =
+    unpaired.size === 1 && items.length - sources.size === 1 ? [...unpaired][0] : undefined;
   return items.map((item, at) => merge(item, sources.get(at) ?? edited, index));
 }
 
@@ -122,8 +160,11 @@ export function retyped(stored: unknown, value: unknown): unknown {
       const long = Long.fromBigInt(BigInt(value as string));
       return decodeJson(long.toBigInt()) === value ? long : undefined;
     }
-    const parsed = typeof value === 'string' ? parsedLike(stored, value) : extendedLike(stored, value);
-    return parsed !== undefined && sortedJson(decodeJson(parsed)) === sortedJson(value) ? parsed : undefined;
+    const parsed =
+      typeof value === 'string' ? parsedLike(stored, value) : extendedLike(stored, value);
+    return parsed !== undefined && sortedJson(decodeJson(parsed)) === sortedJson(value)
+      ? parsed
+      : undefined;
   } catch {
     // The value has no form in that type.
     return undefined;
@@ -150,5 +191,10 @@ function isObject(value: unknown): value is Row {
 }
 
 function isSubdocument(stored: unknown): stored is Document {
-  return isObject(stored) && !isDate(stored) && !(stored instanceof BSON.BSONValue) && !(ESCAPED in stored);
+  return (
+    isObject(stored) &&
+    !isDate(stored) &&
+    !(stored instanceof BSON.BSONValue) &&
+    !(ESCAPED in stored)
+  );
 }

@@ -37,7 +37,10 @@ export interface OperationOptions {
   readonly stored?: Document;
   /** The document whose BSON types to keep: the record's own, or its old one if the key changes. */
   readonly source?: TypedDocument;
-  /** Puts a placeholder's draft in its ordinary fields, for the collection's validator and unique indexes to see. */
+  /**
+   * Puts a placeholder's draft in its ordinary fields, for the collection's validator and unique
+   * indexes to see.
+   */
   readonly draftInPlace: boolean;
 }
 
@@ -49,13 +52,18 @@ export function operationOf(swap: Swap, options: OperationOptions): Operation {
 }
 
 /** The fields to set so that the swap's record holds `row`. */
-export function patchOf({ entity, from }: Swap, row: Row, source: TypedDocument | undefined): Document {
+export function patchOf(
+  { entity, from }: Swap,
+  row: Row,
+  source: TypedDocument | undefined,
+): Document {
   const changed = changedColumns(entity, from.row, row);
   return source ? encodeOver(source, changed, row) : encodeFields(changed, row);
 }
 
 const expiryOf = (entity: EntityModel): Date => new Date(Date.now() + (entity.ttl ?? 0) * 1000);
-const valueColumns = (entity: EntityModel): EntityModel['columns'] => entity.columns.filter((column) => !column.isKey);
+const valueColumns = (entity: EntityModel): EntityModel['columns'] =>
+  entity.columns.filter((column) => !column.isKey);
 
 function creation(swap: Swap, { source, draftInPlace }: OperationOptions): Operation {
   const { entity, from, to, draft } = swap;
@@ -64,22 +72,34 @@ function creation(swap: Swap, { source, draftInPlace }: OperationOptions): Opera
     ...(to.token !== null && { token: to.token }),
     ...(to.intent && { unit: to.intent.unit, intent: to.intent.body }),
     ...(!to.row && { placeholder: true }),
-    ...(to.row && entity.ttl !== undefined && { [to.intent ? 'heldExpiry' : 'expiresAt']: expiryOf(entity) }),
+    ...(to.row &&
+      entity.ttl !== undefined && { [to.intent ? 'heldExpiry' : 'expiresAt']: expiryOf(entity) }),
   };
   // The placeholder of a moved row holds the whole row, because the old document may be gone by the
   // time the intent is applied.
   const row = to.row ?? (draftInPlace || source ? draft : undefined);
   const _id = documentId(entity, from.key);
   const fields = row && patchOf(swap, row, source);
-  const document = { _id, ...fields, ...(source && unmappedFields(entity, source)), [HIDDEN]: hidden };
+  const document = {
+    _id,
+    ...fields,
+    ...(source && unmappedFields(entity, source)),
+    [HIDDEN]: hidden,
+  };
   if (entity.ttl !== undefined) {
     const filter = { _id: { $eq: _id }, [EXPIRES]: { $lte: new Date() } };
-    return { kind: 'create', write: { replaceOne: { filter, replacement: document, upsert: true } } };
+    return {
+      kind: 'create',
+      write: { replaceOne: { filter, replacement: document, upsert: true } },
+    };
   }
   const ids = documentIds(entity, from.key);
   if (ids.length === 1) return { kind: 'insert', document };
   const filter = { _id: { $in: ids } };
-  return { kind: 'create', write: { updateOne: { filter, update: { $setOnInsert: document }, upsert: true } } };
+  return {
+    kind: 'create',
+    write: { updateOne: { filter, update: { $setOnInsert: document }, upsert: true } },
+  };
 }
 
 function conditionOf({ entity, from }: Swap, stored: Document | undefined): Document {
@@ -109,7 +129,9 @@ function survivesRoundTrip(value: unknown): boolean {
   if (Array.isArray(value)) return value.every(survivesRoundTrip);
   if ('_bsontype' in value) return value._bsontype !== 'DBRef';
   if (value instanceof RegExp) return false;
-  return Object.entries(value).every(([key, item]) => !/^\d+$/.test(key) && survivesRoundTrip(item));
+  return Object.entries(value).every(
+    ([key, item]) => !/^\d+$/.test(key) && survivesRoundTrip(item),
+  );
 }
 
 function updateOf(swap: Swap, source: TypedDocument | undefined): Document {
@@ -118,7 +140,9 @@ function updateOf(swap: Swap, source: TypedDocument | undefined): Document {
   const $unset: Document = {};
   if (!to.row && from.row) for (const { name } of valueColumns(entity)) $unset[name] = true;
   // An adopted document whose intent is withdrawn goes back to exactly what it was.
-  if (to.token === null && !to.intent && entity.ttl === undefined) return { $set, $unset: { [HIDDEN]: true } };
+  if (to.token === null && !to.intent && entity.ttl === undefined) {
+    return { $set, $unset: { [HIDDEN]: true } };
+  }
 
   const put = (path: string, value: unknown): void => {
     if (value === undefined || value === null) $unset[path] = true;

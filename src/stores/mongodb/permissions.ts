@@ -23,7 +23,9 @@ export class PermissionProbe {
   constructor(private readonly connection: Connection) {}
 
   async assertMay(action: WriteAction, table: string): Promise<void> {
-    if (this.connection.client.options.credentials) await this.probes.join(`${action} ${table}`, [action, table], {});
+    if (this.connection.client.options.credentials) {
+      await this.probes.join(`${action} ${table}`, [action, table], {});
+    }
   }
 
   private probe(action: WriteAction, table: string): Promise<unknown> {

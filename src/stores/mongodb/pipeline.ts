@@ -20,11 +20,15 @@ export function visibleMatch(entity: EntityModel, ...queries: Document[]): Docum
 
 export function pipelineOf(query: StoreQuery): Pipeline {
   const { entity, filter, limit, offset = 0, columns = entity.columns } = query;
-  const order = query.order.filter((term, at, all) => all.findIndex((other) => sameTerm(term, other)) === at);
+  const order = query.order.filter(
+    (term, at, all) => all.findIndex((other) => sameTerm(term, other)) === at,
+  );
   const { query: match, exact } = matchOf(filter);
   const ordered =
-    order.length <= MAX_SORT_TERMS && order.every(({ path, column }) => path.length === 0 && sortsNatively(column));
-  const per = query.per?.length && pinnedTuples(filter, query.per)?.length !== 1 ? query.per : undefined;
+    order.length <= MAX_SORT_TERMS &&
+    order.every(({ path, column }) => path.length === 0 && sortsNatively(column));
+  const per =
+    query.per?.length && pinnedTuples(filter, query.per)?.length !== 1 ? query.per : undefined;
   const end = offset + (limit ?? 0);
   const paged = exact && ordered && end < MAX_INT && (!per || limit !== undefined || offset === 0);
   const isPinned = (column: ColumnModel): boolean => pinnedTuples(filter, [column]) !== undefined;
@@ -42,7 +46,12 @@ export function pipelineOf(query: StoreQuery): Pipeline {
     first?.nullable &&
     !isPinned(first) &&
     [...entity.indexes, ...entity.uniques].some((index) => index.includes(first));
-  return finish(...(split ? splitByNull(entity, match, order, end) : start), ...skip, { $limit: limit }, project);
+  return finish(
+    ...(split ? splitByNull(entity, match, order, end) : start),
+    ...skip,
+    { $limit: limit },
+    project,
+  );
 }
 
 const sameTerm = (left: OrderTerm, right: OrderTerm): boolean =>
@@ -52,7 +61,10 @@ const sameTerm = (left: OrderTerm, right: OrderTerm): boolean =>
  * MongoDB sorts null first, so a nullable column is sorted by a computed is-null flag and then by
  * its value. No index can serve that flag.
  */
-function sortStages(order: readonly OrderTerm[], isPresent?: (column: ColumnModel) => boolean): Document[] {
+function sortStages(
+  order: readonly OrderTerm[],
+  isPresent?: (column: ColumnModel) => boolean,
+): Document[] {
   if (order.length === 0) return [];
   const flags: Document = {};
   const sort = new Map<string, number>();
@@ -70,9 +82,18 @@ function sortStages(order: readonly OrderTerm[], isPresent?: (column: ColumnMode
  * Reads the first rows that have a value and the first that are null, each through the index, and
  * sorts only those.
  */
-function splitByNull(entity: EntityModel, match: Document, order: readonly OrderTerm[], count: number): Document[] {
+function splitByNull(
+  entity: EntityModel,
+  match: Document,
+  order: readonly OrderTerm[],
+  count: number,
+): Document[] {
   const { column } = order[0] as OrderTerm;
-  const nulls = [visibleMatch(entity, match, isNull(column)), ...sortStages(order.slice(1)), { $limit: count }];
+  const nulls = [
+    visibleMatch(entity, match, isNull(column)),
+    ...sortStages(order.slice(1)),
+    { $limit: count },
+  ];
   return [
     visibleMatch(entity, match, { [pathOf(column)]: { $ne: null } }),
     ...sortStages(order, (other) => other === column),

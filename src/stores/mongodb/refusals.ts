@@ -28,13 +28,22 @@ export function refusalOf(
   if (code === CODES.validationFailed) return refusedByValidator(entity, cause);
   if (TOO_LARGE.has(code)) return tooLarge(entity);
   if (code === CODES.duplicateKey) {
-    const named = (path: string): boolean => errmsg.includes(`{ ${path}: `) || errmsg.includes(`, ${path}: `);
+    const named = (path: string): boolean =>
+      errmsg.includes(`{ ${path}: `) || errmsg.includes(`, ${path}: `);
     return duplicateIn(entity, entity.columns.map(pathOf).filter(named), cause);
   }
-  return refusedByCollection(entity, `${REASONS[code] ?? 'it breaks a rule'} (MongoDB error ${code})`, cause);
+  return refusedByCollection(
+    entity,
+    `${REASONS[code] ?? 'it breaks a rule'} (MongoDB error ${code})`,
+    cause,
+  );
 }
 
-export function refusedByCollection(entity: EntityModel, reason: string, cause?: unknown): StoreweaveError {
+export function refusedByCollection(
+  entity: EntityModel,
+  reason: string,
+  cause?: unknown,
+): StoreweaveError {
   const message = `The collection "${entity.table}" refuses this ${entity.name}: ${reason}.`;
   return new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, cause });
 }
@@ -49,7 +58,11 @@ export function refusedByValidator(entity: EntityModel, cause?: unknown): Storew
   return new StoreweaveError('BAD_USER_INPUT', message, { entity: entity.name, cause });
 }
 
-export function duplicateIn(entity: EntityModel, paths: readonly string[], cause?: unknown): StoreweaveError {
+export function duplicateIn(
+  entity: EntityModel,
+  paths: readonly string[],
+  cause?: unknown,
+): StoreweaveError {
   const columns = entity.columns.filter((column) => paths.includes(pathOf(column)));
   if (columns.length > 0) return uniqueViolation(entity, columns, cause);
   const message = `A unique index of the collection "${entity.table}" refuses this ${entity.name}.`;

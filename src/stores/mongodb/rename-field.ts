@@ -1,7 +1,14 @@
 import type { Document, IndexDescriptionInfo } from 'mongodb';
 
-/** The index as it should be once a field has another name, or `undefined` if it does not mention the field. */
-export function renameField(index: IndexDescriptionInfo, from: string, to: string): IndexDescriptionInfo | undefined {
+/**
+ * The index as it should be once a field has another name, or `undefined` if it does not mention
+ * the field.
+ */
+export function renameField(
+  index: IndexDescriptionInfo,
+  from: string,
+  to: string,
+): IndexDescriptionInfo | undefined {
   let mentions = false;
   const path = (old: string): string => {
     if (old !== from && !old.startsWith(`${from}.`)) return old;
@@ -11,7 +18,9 @@ export function renameField(index: IndexDescriptionInfo, from: string, to: strin
   const paths = (document: Document): Document =>
     Object.fromEntries(
       Object.entries(document).map(([name, value]: [string, unknown]) =>
-        name === '$and' || name === '$or' ? [name, (value as Document[]).map(paths)] : [path(name), value],
+        name === '$and' || name === '$or'
+          ? [name, (value as Document[]).map(paths)]
+          : [path(name), value],
       ),
     );
   const renamed: Document = { ...index };

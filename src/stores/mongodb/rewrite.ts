@@ -25,10 +25,16 @@ export async function rewriteColumn(
     // A value that is not of the old type was already converted by an interrupted run.
     if (old === undefined) return encode(to, refit(to, to, decode(to, stored), fill));
     const value = refit(from, to, old, fill);
-    // Encoding it again would lose the BSON type that another application chose, such as an ObjectId inside JSON.
-    return old !== null && encodesAlike(from, to) && sameValue(to, old, value) ? stored : encode(to, value);
+    // Encoding it again would lose the BSON type that another application chose, such as an
+    // ObjectId inside JSON.
+    return old !== null && encodesAlike(from, to) && sameValue(to, old, value)
+      ? stored
+      : encode(to, value);
   };
-  const stages = [{ $match: visible({}) }, ...(to.isKey ? [] : [{ $project: { [pathOf(to)]: 1 } }])];
+  const stages = [
+    { $match: visible({}) },
+    ...(to.isKey ? [] : [{ $project: { [pathOf(to)]: 1 } }]),
+  ];
   const scan = (): AsyncIterable<Document[]> => batchesOf(connection, table, stages, {}, 500);
   const oldIds = new Map<string, string>();
   for await (const batch of scan()) {
@@ -37,7 +43,8 @@ export async function rewriteColumn(
       if (!to.isKey) continue;
       const id = bytesOf(idWith(document, to, value));
       if (id === bytesOf(document._id)) continue;
-      // Two documents whose keys differ only in the order of their parts are one row, and are merged.
+      // Two documents whose keys differ only in the order of their parts are one row, and are
+      // merged.
       const oldId = bytesOf(idWith(document, to, fieldOf(document, from) ?? fieldOf(document, to)));
       if ((oldIds.get(id) ?? oldId) !== oldId) throw keysCollide(table);
       oldIds.set(id, oldId);
@@ -48,35 +55,49 @@ export async function rewriteColumn(
     for (const document of batch) {
       const value = convert(document);
       const filter = { _id: { $eq: document._id as unknown } };
-      if (to.isKey) writes.push(...(await move(connection, table, document, idWith(document, to, value))));
-      else if (bytesOf(value) !== bytesOf(fieldOf(document, to) ?? null)) {
+      if (to.isKey) {
+        writes.push(...(await move(connection, table, document, idWith(document, to, value))));
+      } else if (bytesOf(value) !== bytesOf(fieldOf(document, to) ?? null)) {
         writes.push({ updateOne: { filter, update: { $set: { [to.name]: value } } } });
       }
     }
     const send = (): Promise<unknown> =>
       connection.collection(table).bulkWrite(writes as AnyBulkWriteOperation<AnyDocument>[]);
-    if (writes.length > 0) await connection.send(`${table}.bulkWrite()`, {}, send, { noDeadline: true });
+    if (writes.length > 0) {
+      await connection.send(`${table}.bulkWrite()`, {}, send, { noDeadline: true });
+    }
   }
 }
 
 function encodesAlike(from: ColumnModel, to: ColumnModel): boolean {
   const facts = ['type', 'array', 'precision', 'scale'] as const;
-  return facts.every((fact) => from[fact] === to[fact]) && from.nativeType?.[KIND] === to.nativeType?.[KIND];
+  return (
+    facts.every((fact) => from[fact] === to[fact]) &&
+    from.nativeType?.[KIND] === to.nativeType?.[KIND]
+  );
 }
 
-const bytesOf = (value: unknown): string => Buffer.from(BSON.serialize({ value })).toString('latin1');
+const bytesOf = (value: unknown): string =>
+  Buffer.from(BSON.serialize({ value })).toString('latin1');
 
 function idWith(document: Document, changed: ColumnModel, value: unknown): unknown {
   const { key } = changed.entity;
   if (key.length === 1) return value;
-  return new Map(key.map((column) => [column.name, column === changed ? value : fieldOf(document, column)]));
+  return new Map(
+    key.map((column) => [column.name, column === changed ? value : fieldOf(document, column)]),
+  );
 }
 
 /**
  * An `_id` cannot change, so this copies the document to the new one and returns the write that
  * deletes the original.
  */
-async function move(connection: Connection, table: string, document: Document, id: unknown): Promise<Document[]> {
+async function move(
+  connection: Connection,
+  table: string,
+  document: Document,
+  id: unknown,
+): Promise<Document[]> {
   if (bytesOf(id) === bytesOf(document._id)) return [];
   const [occupant] = await documentsOf(connection, table, [{ $match: { _id: { $eq: id } } }], {});
   // Numbers of different types are the same key, and need no move.
@@ -84,10 +105,17 @@ async function move(connection: Connection, table: string, document: Document, i
   const valuesOf = (each: Document): string => bytesOf({ ...each, _id: 0, [HIDDEN]: 0 });
   if (occupant && valuesOf(occupant) !== valuesOf(document)) throw keysCollide(table);
   const self = { _id: { $eq: document._id as unknown } };
-  await documentsOf(connection, table, [{ $match: self }, { $set: { _id: { $literal: id } } }, { $merge: table }], {});
+  await documentsOf(
+    connection,
+    table,
+    [{ $match: self }, { $set: { _id: { $literal: id } } }, { $merge: table }],
+    {},
+  );
   return [{ deleteOne: { filter: self } }];
 }
 
 function keysCollide(table: string): SetupError {
-  return new SetupError(`Two rows of "${table}" would get the same key. Correct those rows and try again.`);
+  return new SetupError(
+    `Two rows of "${table}" would get the same key. Correct those rows and try again.`,
+  );
 }

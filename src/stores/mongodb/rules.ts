@@ -20,7 +20,13 @@ export interface Rules {
   readonly type: string;
 }
 
-const NO_RULES: Rules = { moderate: false, indexes: [], uniques: [], capped: false, type: 'collection' };
+const NO_RULES: Rules = {
+  moderate: false,
+  indexes: [],
+  uniques: [],
+  capped: false,
+  type: 'collection',
+};
 const CACHE_TTL_MS = 5000;
 
 /**
@@ -34,9 +40,14 @@ export function canRefuse(rules: Rules): boolean {
   return rules.validator !== undefined || rules.indexes.length > 0 || rules.capped;
 }
 
-export async function indexesOf(connection: Connection, table: string): Promise<IndexDescriptionInfo[]> {
+export async function indexesOf(
+  connection: Connection,
+  table: string,
+): Promise<IndexDescriptionInfo[]> {
   try {
-    return await connection.send(`${table}.listIndexes()`, {}, () => connection.collection(table).indexes());
+    return await connection.send(`${table}.listIndexes()`, {}, () =>
+      connection.collection(table).indexes(),
+    );
   } catch (error) {
     if (hasServerCode(error, CODES.namespaceNotFound, CODES.notSupportedOnView)) return [];
     throw error;
@@ -49,14 +60,20 @@ async function describe(connection: Connection, table: string): Promise<Document
   return found;
 }
 
-export async function optionsOf(connection: Connection, table: string): Promise<Document | undefined> {
+export async function optionsOf(
+  connection: Connection,
+  table: string,
+): Promise<Document | undefined> {
   return (await describe(connection, table))?.options as Document | undefined;
 }
 
 /** Reads collections' rules from the server. */
 export class CollectionRules {
   private readonly latest = new Map<string, Rules>();
-  private readonly uniques = new WeakMap<EntityModel, { indexes: Promise<UniqueIndex[]>; until: number }>();
+  private readonly uniques = new WeakMap<
+    EntityModel,
+    { indexes: Promise<UniqueIndex[]>; until: number }
+  >();
   private readonly loads = new RequestBatcher(
     async (callers: null[], _context, table: string) => {
       const rules = await this.load(table);
@@ -72,7 +89,9 @@ export class CollectionRules {
    * Reads the rules afresh, since an index that was built a moment ago can already reject a write.
    */
   async current({ table, origin }: EntityModel): Promise<Rules> {
-    return origin === 'system' && table.startsWith(OWN_PREFIX) ? NO_RULES : this.loads.join(table, null, {});
+    return origin === 'system' && table.startsWith(OWN_PREFIX)
+      ? NO_RULES
+      : this.loads.join(table, null, {});
   }
 
   /** Returns the rules that `current` last read, which happens when a unit attaches its intents. */
@@ -98,7 +117,10 @@ export class CollectionRules {
   }
 
   private async load(table: string): Promise<Rules> {
-    const [found, all] = await Promise.all([describe(this.connection, table), indexesOf(this.connection, table)]);
+    const [found, all] = await Promise.all([
+      describe(this.connection, table),
+      indexesOf(this.connection, table),
+    ]);
     const options = (found?.options ?? {}) as Document;
     const enforced = options.validationLevel !== 'off' && options.validationAction !== 'warn';
     const indexes = all.filter(({ name = '' }) => name !== '_id_' && !name.startsWith(OWN_PREFIX));

@@ -1,5 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { BSON, type Document, type IndexDescriptionInfo, MongoBulkWriteError, type WriteError } from 'mongodb';
+import {
+  BSON,
+  type Document,
+  type IndexDescriptionInfo,
+  MongoBulkWriteError,
+  type WriteError,
+} from 'mongodb';
 import type { EntityModel } from '../../model/model';
 import type { CallContext } from '../../query/reader';
 import { digestOf } from '../records/shapes';
@@ -40,8 +46,9 @@ export class ScratchCollections {
     let name: string | undefined;
     try {
       for await (const documents of batches) {
-        if (documents.some((document) => BSON.calculateObjectSize(document) > MAX_DOCUMENT_BYTES))
+        if (documents.some((document) => BSON.calculateObjectSize(document) > MAX_DOCUMENT_BYTES)) {
           throw tooLarge(entity);
+        }
         if (indexes.length === 0 || documents.length === 0) continue;
         name ??= await this.prepare(entity.table, indexes.map(copyOf), context);
         await this.insert(entity, name, trial, documents, context);
@@ -63,11 +70,13 @@ export class ScratchCollections {
     // Without its `_id` each copy gets a new one, so concurrent trials of a document do not
     // collide.
     const copies = documents.map(({ _id, ...fields }) => ({ ...fields, [HIDDEN]: hidden }));
-    const insert = (): Promise<unknown> => connection.db.collection(name).insertMany(copies, UNJOURNALED);
+    const insert = (): Promise<unknown> =>
+      connection.db.collection(name).insertMany(copies, UNJOURNALED);
     try {
       await connection.send(`${name}.insert()`, context, insert);
     } catch (error) {
-      const [failure] = error instanceof MongoBulkWriteError ? ([error.writeErrors].flat() as WriteError[]) : [];
+      const [failure] =
+        error instanceof MongoBulkWriteError ? ([error.writeErrors].flat() as WriteError[]) : [];
       throw failure ? refusalOf(connection.name, entity, failure, error) : error;
     }
   }
@@ -75,7 +84,8 @@ export class ScratchCollections {
   /** A failure is ignored, since the copies also expire. */
   private async remove(name: string, trial: string, context: CallContext): Promise<void> {
     const { connection } = this;
-    const remove = (): Promise<unknown> => connection.db.collection(name).deleteMany({ [TRIAL]: trial }, UNJOURNALED);
+    const remove = (): Promise<unknown> =>
+      connection.db.collection(name).deleteMany({ [TRIAL]: trial }, UNJOURNALED);
     await connection.send(`${name}.delete()`, context, remove).catch(() => undefined);
   }
 
@@ -89,7 +99,8 @@ export class ScratchCollections {
     if (this.names.get(table) === name) return name;
 
     const filter = { name: { $regex: `^${family}`, $ne: name } };
-    const list = (): Promise<Document[]> => connection.db.listCollections(filter, { nameOnly: true }).toArray();
+    const list = (): Promise<Document[]> =>
+      connection.db.listCollections(filter, { nameOnly: true }).toArray();
     for (const outdated of await connection.send('listCollections()', {}, list)) {
       const drop = (): Promise<unknown> => connection.db.command({ drop: outdated.name as string });
       await connection.send('drop()', {}, drop).catch(ignoring(CODES.namespaceNotFound));
@@ -104,5 +115,9 @@ function copyOf({ expireAfterSeconds: _, ...index }: IndexDescriptionInfo): Docu
   if (!index.unique) return index;
   const { sparse, key, ...rest } = index;
   const anyPresent = { $or: Object.keys(key).map((path) => ({ [path]: { $exists: true } })) };
-  return { ...rest, key: { [TRIAL]: 1, ...key }, ...(sparse && { partialFilterExpression: anyPresent }) };
+  return {
+    ...rest,
+    key: { [TRIAL]: 1, ...key },
+    ...(sparse && { partialFilterExpression: anyPresent }),
+  };
 }

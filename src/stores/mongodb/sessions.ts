@@ -31,7 +31,9 @@ export class WriteSessions {
     } finally {
       clearInterval(blocked);
       const ended = session.endSession().catch(() => undefined);
-      if (session.inTransaction()) await Promise.race([ended, sleep(BLOCKED_MS, undefined, { ref: false })]);
+      if (session.inTransaction()) {
+        await Promise.race([ended, sleep(BLOCKED_MS, undefined, { ref: false })]);
+      }
     }
   }
 
@@ -44,7 +46,8 @@ export class WriteSessions {
     const ids = [...this.inDoubt];
     if (ids.length > 0) await this.kill(ids);
     for (const id of ids) this.inDoubt.delete(id);
-    const barrier = (): Promise<unknown> => connection.collection(COUNTERS).deleteOne({ _id: { $in: [] } });
+    const barrier = (): Promise<unknown> =>
+      connection.collection(COUNTERS).deleteOne({ _id: { $in: [] } });
     await connection.send(`${COUNTERS}.delete()`, context, barrier);
   }
 
@@ -69,13 +72,17 @@ export class WriteSessions {
         .toArray();
     try {
       const found = await connection.send('$currentOp', {}, list);
-      if (found.length > 0) await this.kill(found.map(({ lsid }) => ({ id: (lsid as Document).id as unknown })));
+      if (found.length > 0) {
+        await this.kill(found.map(({ lsid }) => ({ id: (lsid as Document).id as unknown })));
+      }
     } catch {
       // The next blocked write tries again, and the server's own limit is the last resort.
     }
   }
 
   private async kill(ids: readonly Document[]): Promise<void> {
-    await this.connection.send('killSessions()', {}, () => this.connection.db.admin().command({ killSessions: ids }));
+    await this.connection.send('killSessions()', {}, () =>
+      this.connection.db.admin().command({ killSessions: ids }),
+    );
   }
 }

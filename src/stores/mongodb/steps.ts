@@ -28,9 +28,13 @@ export interface Step {
 
 const CHECK_CONCURRENCY = 8;
 
-export const operationsOf = (steps: readonly Step[]): Operation[] => steps.map((step) => step.operation as Operation);
+export const operationsOf = (steps: readonly Step[]): Operation[] =>
+  steps.map((step) => step.operation as Operation);
 
-/** One batch for each kind of write and entity. Deletes come first, to free their values in native unique indexes. */
+/**
+ * One batch for each kind of write and entity. Deletes come first, to free their values in native
+ * unique indexes.
+ */
 export function batchesOf(steps: readonly Step[]): Step[][] {
   return (['delete', 'update', 'insert', 'create'] as const).flatMap((kind) => {
     const ofKind = steps.filter((step) => step.operation?.kind === kind);
@@ -55,17 +59,27 @@ export class StepPlanner {
   async plan(swaps: readonly Swap[], context: CallContext): Promise<Step[]> {
     const steps = swaps.map((swap): Step => ({ swap, done: false }));
     const groups = [...groupBy(steps, (step) => step.swap.entity)];
-    await mapConcurrently(groups, CHECK_CONCURRENCY, ([entity, group]) => this.planEntity(entity, group, context));
+    await mapConcurrently(groups, CHECK_CONCURRENCY, ([entity, group]) =>
+      this.planEntity(entity, group, context),
+    );
     return steps;
   }
 
-  private async planEntity(entity: EntityModel, steps: readonly Step[], context: CallContext): Promise<void> {
+  private async planEntity(
+    entity: EntityModel,
+    steps: readonly Step[],
+    context: CallContext,
+  ): Promise<void> {
     const swaps = steps.map((step) => step.swap);
-    const rules = swaps.some((swap) => swap.to.intent) ? await this.checkCollection(entity, swaps) : undefined;
+    const rules = swaps.some((swap) => swap.to.intent)
+      ? await this.checkCollection(entity, swaps)
+      : undefined;
     const draftInPlace = rules !== undefined && needsDraftInPlace(rules);
     for (const swap of swaps) assertFits(swap, draftInPlace);
 
-    const edits = swaps.filter((swap) => !swap.movedFrom && this.needsStoredTypes(swap, draftInPlace));
+    const edits = swaps.filter(
+      (swap) => !swap.movedFrom && this.needsStoredTypes(swap, draftInPlace),
+    );
     const edited = new Set(edits.flatMap((swap) => writtenColumns(swap, draftInPlace)));
     const moved = swaps.filter((swap) => swap.movedFrom);
     const movedOntoRows = moved.filter((swap) => swap.from.row);
@@ -78,11 +92,19 @@ export class StepPlanner {
     if (draftInPlace) {
       const updates = swaps.filter((swap) => swap.draft && swap.from.row);
       await mapConcurrently(updates, CHECK_CONCURRENCY, (swap) =>
-        checkPatch(this.connection, swap, patchOf(swap, swap.draft as Row, typed.get(swap)), rules, context),
+        checkPatch(
+          this.connection,
+          swap,
+          patchOf(swap, swap.draft as Row, typed.get(swap)),
+          rules,
+          context,
+        ),
       );
     }
 
-    const unsure = swaps.filter(({ from, to }) => (from.row ? from.token === null : isAbsent(from) && isAbsent(to)));
+    const unsure = swaps.filter(({ from, to }) =>
+      from.row ? from.token === null : isAbsent(from) && isAbsent(to),
+    );
     const keys = unsure.map((swap) => swap.from.key);
     const known = columnsIn(
       entity,
@@ -118,13 +140,20 @@ export class StepPlanner {
       ...[...actions].map((action) => this.permissions.assertMay(action, entity.table)),
     ]);
     if (rules.type === 'collection') return rules;
-    throw refusedByCollection(entity, `it is a ${rules.type}, which cannot take part in a commit with other writes`);
+    throw refusedByCollection(
+      entity,
+      `it is a ${rules.type}, which cannot take part in a commit with other writes`,
+    );
   }
 
   private needsStoredTypes(swap: Swap, checksDraft: boolean): boolean {
     const { from, to } = swap;
-    if (!from.row) return from.intent !== null && to.row !== null && !this.plainPlaceholders.has(from.intent);
-    return writtenColumns(swap, checksDraft).some((column) => mayHideTypes(column, from.row?.[column.property]));
+    if (!from.row) {
+      return from.intent !== null && to.row !== null && !this.plainPlaceholders.has(from.intent);
+    }
+    return writtenColumns(swap, checksDraft).some((column) =>
+      mayHideTypes(column, from.row?.[column.property]),
+    );
   }
 
   /**
@@ -141,7 +170,13 @@ export class StepPlanner {
     const found = new Map<Swap, TypedDocument>();
     if (swaps.length === 0) return found;
     const swapsById = groupBy(swaps, (swap) => keyId(entity, keyOf(swap)));
-    for await (const batch of typedDocumentsByKey(this.connection, entity, swaps.map(keyOf), context, columns)) {
+    for await (const batch of typedDocumentsByKey(
+      this.connection,
+      entity,
+      swaps.map(keyOf),
+      context,
+      columns,
+    )) {
       for (const [id, document] of batch) {
         if (!columns) context.memory?.charge(sizeOfValue(document));
         for (const swap of swapsById.get(id) ?? []) found.set(swap, document);
@@ -160,12 +195,20 @@ function writtenColumns({ entity, from, to, draft }: Swap, checksDraft: boolean)
  * A row that moves onto another's key overwrites only the mapped columns, so the unmapped fields of
  * the two must be equal.
  */
-function assertNothingLost({ entity, to, draft }: Swap, source?: TypedDocument, target?: TypedDocument): void {
+function assertNothingLost(
+  { entity, to, draft }: Swap,
+  source?: TypedDocument,
+  target?: TypedDocument,
+): void {
   const row = draft ?? to.row;
   if (!row || !source || !target) return;
   const opaque = entity.columns.filter((column) => !column.isKey && column.type === 'json');
   const resultOver = (document: TypedDocument): string => {
-    const fields = { ...unmappedFields(entity, document), ...encodeOver(document, opaque, row), [HIDDEN]: null };
+    const fields = {
+      ...unmappedFields(entity, document),
+      ...encodeOver(document, opaque, row),
+      [HIDDEN]: null,
+    };
     return BSON.EJSON.stringify(fields);
   };
   if (resultOver(source) !== resultOver(target)) throw cannotMoveOnto(entity);

@@ -52,7 +52,10 @@ class MongoStore implements Store {
 
   async ping(): Promise<void> {
     // Unlike the `ping` command, this needs credentials.
-    await this.command({ listCollections: 1, nameOnly: true, authorizedCollections: true, filter: { name: '' } }, {});
+    await this.command(
+      { listCollections: 1, nameOnly: true, authorizedCollections: true, filter: { name: '' } },
+      {},
+    );
   }
 
   async report(): Promise<StoreReport> {
@@ -60,14 +63,20 @@ class MongoStore implements Store {
     const { w, journal } = this.connection.client.writeConcern ?? {};
     const { readConcern } = this.connection.client;
     const warnings = [
-      w !== 'majority' && `With w=${w}, a failover can lose commits. Remove w from the URL, or set w=majority.`,
-      journal === false && 'Writes are not journaled, so a crash can lose commits. Remove journal=false from the URL.',
+      w !== 'majority' &&
+        `With w=${w}, a failover can lose commits. Remove w from the URL, or set w=majority.`,
+      journal === false &&
+        'Writes are not journaled, so a crash can lose commits. Remove journal=false from the URL.',
       readConcern?.level !== 'majority' &&
         'Reads can see writes that a failover undoes. Remove readConcernLevel from the URL.',
-      ((versionArray as number[])[0] ?? 0) < 6 && 'Storeweave needs MongoDB 6.0 or later. Upgrade the server.',
+      ((versionArray as number[])[0] ?? 0) < 6 &&
+        'Storeweave needs MongoDB 6.0 or later. Upgrade the server.',
     ];
     const layout = this.connection.hasTransactions ? ' (replica set)' : '';
-    return { server: `MongoDB ${version as string}${layout}`, warnings: warnings.filter((text) => text !== false) };
+    return {
+      server: `MongoDB ${version as string}${layout}`,
+      warnings: warnings.filter((text) => text !== false),
+    };
   }
 
   /** `match.ts` has an entry for every operator, and the reading says when that was not exact. */
@@ -101,24 +110,46 @@ class MongoStore implements Store {
     await this.advanceKeys(entity, { floor: highest }, context);
   }
 
-  advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+  advanceKeys(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterResult> {
     return advanceCounter(this.connection, entity, step, context);
   }
 
-  /** `{ collection, pipeline }` gives the pipeline's documents. Any other object is a command, and gives its reply. */
-  async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<unknown> {
-    if (typeof statement !== 'object' || statement === null || Array.isArray(statement) || parameters.length > 0) {
-      const message = 'A raw MongoDB statement is { collection, pipeline } or a command, and holds its own values.';
+  /**
+   * `{ collection, pipeline }` gives the pipeline's documents. Any other object is a command, and
+   * gives its reply.
+   */
+  async raw(
+    statement: unknown,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<unknown> {
+    if (
+      typeof statement !== 'object' ||
+      statement === null ||
+      Array.isArray(statement) ||
+      parameters.length > 0
+    ) {
+      const message =
+        'A raw MongoDB statement is { collection, pipeline } or a command, and holds its own values.';
       throw new StoreweaveError('BAD_USER_INPUT', message, { store: this.connection.name });
     }
     const { collection, pipeline } = statement as Document;
     try {
-      if (typeof collection !== 'string' || !Array.isArray(pipeline)) return await this.command(statement, context);
+      if (typeof collection !== 'string' || !Array.isArray(pipeline)) {
+        return await this.command(statement, context);
+      }
       return await documentsOf(this.connection, collection, pipeline as Document[], context);
     } catch (error) {
       if (!(error instanceof MongoServerError)) throw error;
       const message = `MongoDB refused the raw statement (${error.codeName ?? error.code}).`;
-      throw new StoreweaveError('BAD_USER_INPUT', message, { store: this.connection.name, cause: error });
+      throw new StoreweaveError('BAD_USER_INPUT', message, {
+        store: this.connection.name,
+        cause: error,
+      });
     }
   }
 
@@ -138,7 +169,10 @@ class MongoStore implements Store {
     const writeConcern = { w: db.writeConcern?.w, j: db.writeConcern?.journal };
     const run = (): Promise<Document> =>
       committing
-        ? db.command({ ...command, writeConcern: (command.writeConcern as unknown) ?? writeConcern })
+        ? db.command({
+            ...command,
+            writeConcern: (command.writeConcern as unknown) ?? writeConcern,
+          })
         : db.command(command, { signal: context.signal });
     return this.connection.send(`${name}()`, context, run, { committing });
   }
@@ -147,13 +181,17 @@ class MongoStore implements Store {
 function assertStorable(entity: EntityModel): void {
   assertMilliseconds(entity, 'MongoDB');
   if (/[$\0]|^system\./.test(entity.table)) {
-    throw new SetupError(`MongoDB does not allow a collection named "${entity.table}". Rename ${entity.name}.`);
+    throw new SetupError(
+      `MongoDB does not allow a collection named "${entity.table}". Rename ${entity.name}.`,
+    );
   }
   for (const column of entity.columns) {
     const subject = `${entity.name}.${column.property}`;
     const native = nativeTypeOf(column);
     if (!isPlainField(column.name) || (column.name === '_id' && !column.isKey)) {
-      throw new SetupError(`${subject} cannot be named "${column.name}" in MongoDB. Give it another name.`);
+      throw new SetupError(
+        `${subject} cannot be named "${column.name}" in MongoDB. Give it another name.`,
+      );
     }
     if (column.type === 'decimal' && (column.precision ?? 0) > DECIMAL_DIGITS) {
       throw new SetupError(

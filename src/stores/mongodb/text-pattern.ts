@@ -4,7 +4,10 @@ import { chunksOf, groupBy } from '../../query/lists';
 const LAST_CASED = 0x1ffff;
 /** The server refuses long patterns, and those that compile to more than 64 KB. */
 const MAX_PATTERN_BYTES = 8000;
-/** Each text of a list counts as at least this long, which keeps a pattern's groups below the server's 250 levels. */
+/**
+ * Each text of a list counts as at least this long, which keeps a pattern's groups below the
+ * server's 250 levels.
+ */
 const MIN_TEXT_BYTES = 40;
 
 /**
@@ -35,7 +38,9 @@ export function textPattern({ operator, text, ignoreCase }: TextFilter): string 
 export function listPatterns(texts: Iterable<string>): (string | undefined)[] {
   const spelt = [...texts].sort().map((text) => [...text].map(anyCase));
   const bytesOf = (letters: readonly string[]): number => Buffer.byteLength(letters.join(''));
-  return chunksOf(spelt, MAX_PATTERN_BYTES, (letters) => Math.max(bytesOf(letters), MIN_TEXT_BYTES)).map((chunk) =>
+  return chunksOf(spelt, MAX_PATTERN_BYTES, (letters) =>
+    Math.max(bytesOf(letters), MIN_TEXT_BYTES),
+  ).map((chunk) =>
     bytesOf(chunk[0] ?? []) > MAX_PATTERN_BYTES ? undefined : `^${branches(chunk, 0)}\\z`,
   );
 }
@@ -55,7 +60,10 @@ function escape(text: string): string {
   return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 }
 
-/** The server's own `i` flag folds some letters differently from the other stores, so each case is spelt out. */
+/**
+ * The server's own `i` flag folds some letters differently from the other stores, so each case is
+ * spelt out.
+ */
 function anyCase(character: string): string {
   if (!unfolded) {
     unfolded = new Map();

@@ -34,12 +34,20 @@ export class Trials {
     this.scratch = new ScratchCollections(connection);
   }
 
-  async run(swaps: readonly Swap[], context: CallContext, thorough: boolean): Promise<HeldSwaps | undefined> {
+  async run(
+    swaps: readonly Swap[],
+    context: CallContext,
+    thorough: boolean,
+  ): Promise<HeldSwaps | undefined> {
     const doubtful: [EntityModel, Swap[], Rules][] = [];
     let hasCapped = false;
     for (const [entity, own] of groupBy(swaps, (swap) => swap.entity)) {
-      const rules = await (thorough ? this.collectionRules.current(entity) : this.collectionRules.recent(entity));
-      if (own.some(({ to }) => isAbsent(to))) await this.permissions.assertMay('remove', entity.table);
+      const rules = await (thorough
+        ? this.collectionRules.current(entity)
+        : this.collectionRules.recent(entity));
+      if (own.some(({ to }) => isAbsent(to))) {
+        await this.permissions.assertMay('remove', entity.table);
+      }
       if (thorough) await this.permissions.assertMay('update', entity.table);
       const changing = own.filter(({ from, to }) => to.row && to.row !== from.row);
       const risky = thorough || canRefuse(rules) ? changing : changing.filter(outgrowsIntent);
@@ -47,9 +55,16 @@ export class Trials {
       hasCapped ||= rules.capped;
     }
     if (doubtful.length === 0) return undefined;
-    if (this.connection.hasTransactions && !hasCapped && fitsTransaction(swaps)) return this.hold(swaps, context);
+    if (this.connection.hasTransactions && !hasCapped && fitsTransaction(swaps)) {
+      return this.hold(swaps, context);
+    }
     for (const [entity, risky, rules] of doubtful) {
-      await this.scratch.tryDocuments(entity, rules.indexes, this.outcomesOf(entity, risky, rules, context), context);
+      await this.scratch.tryDocuments(
+        entity,
+        rules.indexes,
+        this.outcomesOf(entity, risky, rules, context),
+        context,
+      );
     }
     return undefined;
   }
@@ -109,6 +124,10 @@ export class Trials {
  */
 function outgrowsIntent({ entity, from, to }: Swap): boolean {
   const changed = changedColumns(entity, from.row, to.row);
-  const sizeOf = (row: Row | null): number => (row ? BSON.calculateObjectSize(encodeFields(changed, row)) : 0);
-  return from.row !== null && sizeOf(to.row) - sizeOf(from.row) > Buffer.byteLength(from.intent?.body ?? '');
+  const sizeOf = (row: Row | null): number =>
+    row ? BSON.calculateObjectSize(encodeFields(changed, row)) : 0;
+  return (
+    from.row !== null &&
+    sizeOf(to.row) - sizeOf(from.row) > Buffer.byteLength(from.intent?.body ?? '')
+  );
 }

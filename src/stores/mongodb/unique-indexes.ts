@@ -19,7 +19,8 @@ export function uniqueIndexOf(entity: EntityModel, index: IndexDescriptionInfo):
   const columns = [...new Set(parts.map(({ column }) => column))];
   const isCollated = index.collation !== undefined && index.collation.locale !== 'simple';
   const isExact = !isCollated && parts.length === paths.length && columns.every(isScalar);
-  const isDeclared = isExact && entity.uniques.some((list) => list.every((column) => columns.includes(column)));
+  const isDeclared =
+    isExact && entity.uniques.some((list) => list.every((column) => columns.includes(column)));
   const skipsNulls = index.sparse === true || index.partialFilterExpression !== undefined;
 
   const entriesOf = (row: Row): string[] => {
@@ -30,10 +31,14 @@ export function uniqueIndexOf(entity: EntityModel, index: IndexDescriptionInfo):
     }
     // A declared unique value is already locked by its own claim, unless a part of it is null.
     const unclaimed = entries.filter((entry) => !isDeclared || entry.includes(null));
-    const indexed = unclaimed.filter((entry) => !skipsNulls || entry.some((value) => value !== null));
+    const indexed = unclaimed.filter(
+      (entry) => !skipsNulls || entry.some((value) => value !== null),
+    );
     return indexed.map((entry) => sortedJson(isCollated ? entry.map(fold) : entry));
   };
-  const filterColumns = fieldsIn(index.partialFilterExpression).flatMap((path) => partOf(entity, path)?.column ?? []);
+  const filterColumns = fieldsIn(index.partialFilterExpression).flatMap(
+    (path) => partOf(entity, path)?.column ?? [],
+  );
   return { name: index.name ?? paths.join(), columns: [...columns, ...filterColumns], entriesOf };
 }
 
@@ -46,7 +51,9 @@ function partOf(entity: EntityModel, path: string): IndexPart | undefined {
 
 /** An index has an entry for each item of an array that its path meets. */
 function valuesAt(value: unknown, members: readonly string[]): unknown[] {
-  if (Array.isArray(value)) return value.length === 0 ? [null] : value.flatMap((item) => valuesAt(item, members));
+  if (Array.isArray(value)) {
+    return value.length === 0 ? [null] : value.flatMap((item) => valuesAt(item, members));
+  }
   const [member, ...rest] = members;
   if (member === undefined) return [value];
   const hasMember = typeof value === 'object' && value !== null && Object.hasOwn(value, member);

@@ -23,12 +23,17 @@ export function newXid(): string {
 }
 
 export function markerOf(xid: string, { unit, decider }: Branch): SqlStatement {
-  return { text: `INSERT INTO ${BRANCHES} (xid, unit, decider) VALUES (?, ?, ?)`, values: [xid, unit, decider] };
+  return {
+    text: `INSERT INTO ${BRANCHES} (xid, unit, decider) VALUES (?, ?, ?)`,
+    values: [xid, unit, decider],
+  };
 }
 
 export function endingOf(xid: string, commit: boolean): SqlStatement[] {
   const values = [xid];
-  return commit ? [{ text: 'XA COMMIT ?', values }, unmarking(xid)] : [{ text: 'XA ROLLBACK ?', values }];
+  return commit
+    ? [{ text: 'XA COMMIT ?', values }, unmarking(xid)]
+    : [{ text: 'XA ROLLBACK ?', values }];
 }
 
 function unmarking(xid: string): SqlStatement {
@@ -45,12 +50,17 @@ async function preparedIds(database: MysqlDatabase): Promise<string[]> {
  * Lists the prepared transactions whose marker row is in this database. A marker is uncommitted
  * like the rest of its branch, so this needs a dirty read.
  */
-export async function preparedBranches(database: MysqlDatabase): Promise<(Branch & { xid: string })[]> {
+export async function preparedBranches(
+  database: MysqlDatabase,
+): Promise<(Branch & { xid: string })[]> {
   const prepared = new Set(await preparedIds(database));
   if (prepared.size === 0) return [];
   const { connection, release } = await database.pool.take('reserved');
   try {
-    const texts = ['SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED', `SELECT xid, unit, decider FROM ${BRANCHES}`];
+    const texts = [
+      'SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED',
+      `SELECT xid, unit, decider FROM ${BRANCHES}`,
+    ];
     const [, markers] = await database.send(
       connection,
       texts.map((text) => ({ text })),
@@ -72,7 +82,11 @@ export async function preparedBranches(database: MysqlDatabase): Promise<(Branch
 /**
  * Commits or rolls back a prepared transaction. Returns false while another connection holds it.
  */
-export async function endPrepared(database: MysqlDatabase, xid: string, commit: boolean): Promise<boolean> {
+export async function endPrepared(
+  database: MysqlDatabase,
+  xid: string,
+  commit: boolean,
+): Promise<boolean> {
   try {
     await database.run(endingOf(xid, commit), {}, 'reserved');
     return true;

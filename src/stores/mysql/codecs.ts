@@ -25,7 +25,11 @@ export interface MysqlCodec extends ColumnCodec {
 const WIDEST_DECIMAL = 65;
 const ASCII = /^[ -~]*$/;
 
-export function mysqlCodec(column: ColumnModel, stored: StoredColumn | undefined, server: Server): MysqlCodec {
+export function mysqlCodec(
+  column: ColumnModel,
+  stored: StoredColumn | undefined,
+  server: Server,
+): MysqlCodec {
   const { type, array } = column;
   const isJson = array === true || type === 'json';
   const exact = exactForm(column, stored, server);
@@ -58,7 +62,9 @@ export function mysqlCodec(column: ColumnModel, stored: StoredColumn | undefined
     compare(sql, operator, value, parameters) {
       const other = operand(operator, value);
       if (other instanceof ConstantResult) return other.holds ? `${sql} IS NOT NULL` : '1 = 0';
-      if (type === 'boolean' && !array && operator === 'eq') return `${sql} ${value ? '<>' : '='} 0`;
+      if (type === 'boolean' && !array && operator === 'eq') {
+        return `${sql} ${value ? '<>' : '='} 0`;
+      }
       const bound = parameters.add(other);
       const test = `${equatable(sql)} ${OPERATORS[operator]} ${bound}`;
       if (operator !== 'eq') return test;
@@ -93,9 +99,13 @@ function exactForm(
   if (derived) return undefined;
   if (type === 'enum' && !array && (stored?.base ?? 'enum') === 'enum') return asText;
   if (!stored) return undefined;
-  if (type === 'uuid' && !array) return stored.collation === 'ascii_bin' ? undefined : (sql) => `LOWER(${asText(sql)})`;
+  if (type === 'uuid' && !array) {
+    return stored.collation === 'ascii_bin' ? undefined : (sql) => `LOWER(${asText(sql)})`;
+  }
   if (array || MYSQL_TYPES[type].isText) {
-    return stored.collation === collation && !['enum', 'set'].includes(stored.base) ? undefined : asText;
+    return stored.collation === collation && !['enum', 'set'].includes(stored.base)
+      ? undefined
+      : asText;
   }
   if (stored.base === 'bit' && type !== 'bytes') return (sql) => `(${sql} + 0)`;
   // A FLOAT is compared through its text form, which is the value that reads return.
@@ -105,5 +115,7 @@ function exactForm(
 function nullTest({ type, array, derived }: ColumnModel): ColumnCodec['isNull'] {
   if (array || derived) return undefined;
   if (type === 'json') return (sql) => `(${sql} IS NULL OR CONCAT(${sql}) = 'null')`;
-  return MYSQL_TYPES[type].hasZeroDate ? (sql) => `(${sql} IS NULL OR ${sql} < '0001-01-01' IS TRUE)` : undefined;
+  return MYSQL_TYPES[type].hasZeroDate
+    ? (sql) => `(${sql} IS NULL OR ${sql} < '0001-01-01' IS TRUE)`
+    : undefined;
 }

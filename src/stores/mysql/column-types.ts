@@ -54,7 +54,8 @@ const readNumber = (raw: unknown): number => Number(raw) + 0;
 export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
   string: {
     adopts: /^((var)?char|(tiny|medium|long)?text|set|inet[46])\b/,
-    native: ({ maxLength = Infinity }) => (maxLength <= LONGEST_VARCHAR ? `varchar(${maxLength})` : 'longtext'),
+    native: ({ maxLength = Infinity }) =>
+      maxLength <= LONGEST_VARCHAR ? `varchar(${maxLength})` : 'longtext',
     encode: unchanged,
     decoder: asItIs,
     isText: true,
@@ -73,7 +74,8 @@ export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
     convertsTo: ['int'],
     cast: () => 'SIGNED',
     damageTests: (name) => [`${name} NOT IN (0, 1)`],
-    jsonPathSql: (json) => `CASE WHEN JSON_TYPE(${json}) = 'BOOLEAN' THEN CONCAT(${json}) = 'true' END`,
+    jsonPathSql: (json) =>
+      `CASE WHEN JSON_TYPE(${json}) = 'BOOLEAN' THEN CONCAT(${json}) = 'true' END`,
   },
   int: {
     adopts: /^(tinyint(?!\(1\))|smallint|mediumint|int(?! unsigned\b)|year)\b/,
@@ -136,17 +138,21 @@ export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
     convertsTo: ['string', 'enum'],
     cast: () => 'CHAR',
     damageTests: (name, from) =>
-      from.type === 'uuid' ? [] : [`${name} NOT REGEXP '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'`],
+      from.type === 'uuid'
+        ? []
+        : [`${name} NOT REGEXP '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'`],
   },
   timestamp: {
     adopts: /^(datetime|timestamp)\b/,
     native: ({ precision }) => `datetime(${precision === 6 ? 6 : 3})`,
     encode: timestampText,
-    decoder: () => (raw: string) => parseTimestamp(raw.length === 10 ? `${raw} 00:00:00` : raw, true) ?? null,
+    decoder: () => (raw: string) =>
+      parseTimestamp(raw.length === 10 ? `${raw} 00:00:00` : raw, true) ?? null,
     isText: false,
     hasZeroDate: true,
     convertsTo: ['date'],
-    cast: (column) => `DATETIME(${column.nativeType === undefined && column.precision !== 6 ? 3 : placesOf(column)})`,
+    cast: (column) =>
+      `DATETIME(${column.nativeType === undefined && column.precision !== 6 ? 3 : placesOf(column)})`,
     damageTests: changedByCast,
   },
   date: {
@@ -182,11 +188,13 @@ export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
     convertsTo: [],
     cast: () => 'CHAR',
     damageTests: () => [],
-    jsonPathSql: (json, collation) => `CASE WHEN JSON_TYPE(${json}) <> 'NULL' THEN ${asText(json, collation)} END`,
+    jsonPathSql: (json, collation) =>
+      `CASE WHEN JSON_TYPE(${json}) <> 'NULL' THEN ${asText(json, collation)} END`,
   },
   bytes: {
     adopts: /^((var)?binary|(tiny|medium|long)?blob)\b/,
-    native: ({ maxLength = Infinity }) => (maxLength <= LONGEST_VARCHAR ? `varbinary(${maxLength})` : 'longblob'),
+    native: ({ maxLength = Infinity }) =>
+      maxLength <= LONGEST_VARCHAR ? `varbinary(${maxLength})` : 'longblob',
     encode: unchanged,
     decoder: () => (raw: Buffer) => new Uint8Array(raw),
     isText: false,
@@ -202,7 +210,9 @@ export const MYSQL_TYPES: Readonly<Record<ColumnType, MysqlType>> = {
     isText: true,
     convertsTo: ['string', 'uuid'],
     cast: () => 'CHAR',
-    damageTests: (name, _, { values = [] }) => [`CONCAT(${name}) NOT IN (${values.map(literal).join(', ')})`],
+    damageTests: (name, _, { values = [] }) => [
+      `CONCAT(${name}) NOT IN (${values.map(literal).join(', ')})`,
+    ],
   },
 };
 

@@ -65,8 +65,12 @@ export class Connection {
         if (!this.calls.delete(done)) return;
         this.sentAt = undefined;
         this.lastUsedAt = performance.now();
-        if (error && ((error as { fatal?: boolean }).fatal || FATAL_ERRORS.has(errorNumber(error))))
+        if (
+          error &&
+          ((error as { fatal?: boolean }).fatal || FATAL_ERRORS.has(errorNumber(error)))
+        ) {
           this.destroy(error);
+        }
         resolve(error ? withoutStatement(error) : undefined);
       };
       this.calls.add(done);
@@ -102,8 +106,9 @@ export class Connection {
           results.push({ rows, count: 0 });
         })
         .on('result', (row: unknown) => {
-          if (!Array.isArray(row)) results.push({ rows: [], count: Number((row as ResultSetHeader).affectedRows) });
-          else if (onRow) onRow(row);
+          if (!Array.isArray(row)) {
+            results.push({ rows: [], count: Number((row as ResultSetHeader).affectedRows) });
+          } else if (onRow) onRow(row);
           else if (!meter || meter.admits(row)) rows.push(row);
           else drop(meter);
         })
@@ -139,7 +144,9 @@ export class Connection {
    * Closes gracefully if it can, so that the server logs no warning about an aborted connection.
    */
   close(): void {
-    if (this.lost || this.calls.size > 0) return this.destroy(new Error('The connection was closed.'));
+    if (this.lost || this.calls.size > 0) {
+      return this.destroy(new Error('The connection was closed.'));
+    }
     this.lost = new Error('The connection was closed.');
     this.socket.unref();
     this.driver.end(() => this.socket.end());

@@ -54,7 +54,11 @@ export class MysqlDatabase implements SqlRunner {
     this.dialects.forget();
   }
 
-  async run(statements: readonly SqlStatement[], context: CallContext, use: Use = 'brief'): Promise<SqlResult[]> {
+  async run(
+    statements: readonly SqlStatement[],
+    context: CallContext,
+    use: Use = 'brief',
+  ): Promise<SqlResult[]> {
     const { connection, release } = await this.pool.take(use, context.signal);
     try {
       assertStillWanted(statements, context);
@@ -114,12 +118,19 @@ export class MysqlDatabase implements SqlRunner {
       reportRoundTrip(context, this.settings.name, statements.slice(start, end), startedAt);
       if (response.error) context.signal?.throwIfAborted();
       // A SELECT can fail after its columns have come.
-      const failedLate = response.error && /^SELECT/.test(texts[start + response.results.length - 1] ?? '');
+      const failedLate =
+        response.error && /^SELECT/.test(texts[start + response.results.length - 1] ?? '');
       for (const result of response.results) {
         if (!failedLate) checkResult(statements[results.length] as SqlStatement, result);
         results.push(result);
       }
-      if (response.error) throw this.failure(connection, response.error, statements[Math.min(results.length, end - 1)]);
+      if (response.error) {
+        throw this.failure(
+          connection,
+          response.error,
+          statements[Math.min(results.length, end - 1)],
+        );
+      }
     }
     return results;
   }
@@ -139,10 +150,14 @@ export class MysqlDatabase implements SqlRunner {
     const values = parameters.map(rawParameter) as ExecuteValues[];
     const error = await this.cancellable(connection, context, () =>
       connection.call((done) => {
-        connection.driver.execute(text, values, (failure: Error | null, response: unknown, fields?: FieldPacket[]) => {
-          if (!failure) rows = rawRows(response, fields);
-          done(failure);
-        });
+        connection.driver.execute(
+          text,
+          values,
+          (failure: Error | null, response: unknown, fields?: FieldPacket[]) => {
+            if (!failure) rows = rawRows(response, fields);
+            done(failure);
+          },
+        );
       }),
     );
     reportRoundTrip(context, this.settings.name, [{ text }], startedAt);
@@ -156,11 +171,17 @@ export class MysqlDatabase implements SqlRunner {
     const sql = withValues(text, values);
     const room = (this.pool.server as Server).largestPacket - 1024;
     // MySQL drops the connection if a packet exceeds `max_allowed_packet`.
-    if (sql.length * 3 > room && Buffer.byteLength(sql) > room) throw tooLarge(this.settings.name, entity);
+    if (sql.length * 3 > room && Buffer.byteLength(sql) > room) {
+      throw tooLarge(this.settings.name, entity);
+    }
     return sql;
   }
 
-  private cancellable<T>(connection: Connection, { signal }: CallContext, call: () => Promise<T>): Promise<T> {
+  private cancellable<T>(
+    connection: Connection,
+    { signal }: CallContext,
+    call: () => Promise<T>,
+  ): Promise<T> {
     if (!signal) return call();
     const cancel = (): void => this.pool.cancel(connection);
     signal.addEventListener('abort', cancel);

@@ -29,22 +29,28 @@ export function valueLiteral(column: ColumnShape, value: unknown): string {
 export function defaultClause(column: ColumnShape, table: TableShape, value: unknown): string {
   if (value === null) return '';
   const sql = valueLiteral(column, value);
-  return /text|blob|json/.test(declaredType(column, table).split('(')[0] ?? '') ? `DEFAULT (${sql})` : `DEFAULT ${sql}`;
+  return /text|blob|json/.test(declaredType(column, table).split('(')[0] ?? '')
+    ? `DEFAULT (${sql})`
+    : `DEFAULT ${sql}`;
 }
 
 export function columnDefinition(column: ColumnShape, table: TableShape, extras: Extras): string {
   const { collation, fallback, autoIncrement, onUpdate, invisible, check } = extras;
   const type = declaredType(column, table);
   // AUTO_INCREMENT lets other programs insert too. MySQL allows it only on an index's first column.
-  const counts = isCounter(column) && (keyNames(table)[0] === column.name || autoIncrement === true);
+  const counts =
+    isCounter(column) && (keyNames(table)[0] === column.name || autoIncrement === true);
   const inferred = inferredFacts(type);
   const comment = commentOf(column, inferred && { ...inferred, generated: counts || undefined });
   const isOwnUuid = column.type === 'uuid' && !column.array && column.nativeType === undefined;
   return [
     `${quote(column.name)} ${type}`,
-    /^((var)?char|\w*text|enum|set)\b/.test(type) && `COLLATE ${isOwnUuid ? 'ascii_bin' : collation}`,
+    /^((var)?char|\w*text|enum|set)\b/.test(type) &&
+      `COLLATE ${isOwnUuid ? 'ascii_bin' : collation}`,
     column.nullable ? 'NULL' : 'NOT NULL',
-    counts ? 'AUTO_INCREMENT' : (fallback ?? defaultClause(column, table, fromJsonValue(column, column.default))),
+    counts
+      ? 'AUTO_INCREMENT'
+      : (fallback ?? defaultClause(column, table, fromJsonValue(column, column.default))),
     onUpdate,
     invisible && 'INVISIBLE',
     comment && `COMMENT ${literal(comment)}`,
@@ -63,8 +69,14 @@ export function indexName({ columns, unique }: IndexShape): string {
 }
 
 /** An index that is not unique holds only the start of a long text. */
-export function indexDefinition(table: TableShape, index: IndexShape, name = indexName(index)): string {
-  const prefixes = index.unique ? undefined : shortenedIn(table, index.columns, (part) => declaredType(part, table));
+export function indexDefinition(
+  table: TableShape,
+  index: IndexShape,
+  name = indexName(index),
+): string {
+  const prefixes = index.unique
+    ? undefined
+    : shortenedIn(table, index.columns, (part) => declaredType(part, table));
   const parts = index.columns.map((column) => {
     const prefix = prefixes?.get(columnOf(table, column).name);
     return prefix === undefined ? quote(column) : `${quote(column)}(${Math.min(prefix, 191)})`;
@@ -82,5 +94,8 @@ export function createTable(table: TableShape, collation: string): string[] {
   items.push(...table.indexes.map((index) => indexDefinition(table, index)));
   const comment = table.description === undefined ? '' : ` COMMENT ${literal(table.description)}`;
   const options = `ENGINE = InnoDB ROW_FORMAT = DYNAMIC COLLATE ${collation}${comment}`;
-  return [...createSchema(table), `CREATE TABLE ${qualified(table)} (${items.join(', ')}) ${options}`];
+  return [
+    ...createSchema(table),
+    `CREATE TABLE ${qualified(table)} (${items.join(', ')}) ${options}`,
+  ];
 }

@@ -12,7 +12,9 @@ import { MYSQL_OPERATORS } from './operators';
 import { qualified, quote } from './literals';
 import type { Server } from './server';
 
-/** Each letter is folded by a nested call, and the server's stack holds only some hundreds of those. */
+/**
+ * Each letter is folded by a nested call, and the server's stack holds only some hundreds of those.
+ */
 const MAX_FOLDED_LETTERS = 150;
 
 export class MysqlDialect extends SqlDialect {
@@ -34,7 +36,10 @@ export class MysqlDialect extends SqlDialect {
     super();
   }
 
-  /** Other programs space and order their JSON differently, and only MariaDB has a normal form for it. */
+  /**
+   * Other programs space and order their JSON differently, and only MariaDB has a normal form for
+   * it.
+   */
   override get listsJson(): boolean {
     return this.server.mariadb;
   }
@@ -69,7 +74,11 @@ export class MysqlDialect extends SqlDialect {
     return `(${[...tests, `(${left}) IN (${list})`].join(' AND ')})`;
   }
 
-  override foldedOneOf(operand: SqlOperand, texts: readonly string[], parameters: Parameters): string {
+  override foldedOneOf(
+    operand: SqlOperand,
+    texts: readonly string[],
+    parameters: Parameters,
+  ): string {
     const tests = byAlphabet(texts).map((group) => super.foldedOneOf(operand, group, parameters));
     return `(${tests.join(' OR ')})`;
   }
@@ -79,7 +88,8 @@ export class MysqlDialect extends SqlDialect {
     const { from, to } = foldingsInto(letters);
     const small = [...to];
     return [...from].reduce(
-      (inner, capital, index) => `REPLACE(${inner}, ${parameters.add(capital)}, ${parameters.add(small[index])})`,
+      (inner, capital, index) =>
+        `REPLACE(${inner}, ${parameters.add(capital)}, ${parameters.add(small[index])})`,
       sql,
     );
   }
@@ -99,7 +109,11 @@ export class MysqlDialect extends SqlDialect {
     return { sql: `${name}(${codec.sortable(sql)})`, decode };
   }
 
-  derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string {
+  derived(
+    column: ColumnModel,
+    sqlOf: (stored: ColumnModel) => string,
+    parameters: Parameters,
+  ): string {
     const valueOf = (source: ColumnModel): string => this.codec(source).equatable(sqlOf(source));
     return derivedSql(column, valueOf, parameters, this.server.collation);
   }

@@ -3,9 +3,21 @@ import { StoreweaveError } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import type { SqlStatement } from '../sql/runner';
 import { sameNames } from '../shape-names';
-import { columnsNamed, readOnlyStore, refusedValue, structureBehind, unknownViolation } from '../sql/sql-errors';
+import {
+  columnsNamed,
+  readOnlyStore,
+  refusedValue,
+  structureBehind,
+  unknownViolation,
+} from '../sql/sql-errors';
 import type { StoreSettings } from '../store';
-import { conflict, missingParent, stillReferenced, storeUnavailable, uniqueViolation } from '../store-errors';
+import {
+  conflict,
+  missingParent,
+  stillReferenced,
+  storeUnavailable,
+  uniqueViolation,
+} from '../store-errors';
 import type { Catalog } from './catalog';
 import { indexName } from './ddl';
 import { errorNumber } from './connection';
@@ -22,7 +34,10 @@ const CONFLICTS = [1020, 1205, DEADLOCK, 1402, 1412, 1613, 1614];
 const TOO_LARGE = [1038, 1116, 1118, 1301, 1436, 1473, 1690];
 
 const CONNECTION_REASONS: readonly [RegExp, string][] = [
-  [/SECURE_TRANSPORT|insecure transport/i, 'it accepts only TLS connections. Add sslmode=verify-full to its URL'],
+  [
+    /SECURE_TRANSPORT|insecure transport/i,
+    'it accepts only TLS connections. Add sslmode=verify-full to its URL',
+  ],
   [/DBACCESS_DENIED/, 'its user may not use this database'],
   [/ACCESS_DENIED|HOST_NOT_PRIVILEGED/, 'it refused the user name or password, or this host'],
   [/BAD_DB/, 'its database does not exist'],
@@ -31,19 +46,28 @@ const CONNECTION_REASONS: readonly [RegExp, string][] = [
   [/^ECONNREFUSED/, 'the connection was refused'],
   [/^(ENOTFOUND|EAI_AGAIN)/, 'its host name is unknown'],
   [/NO_SSL_SUPPORT/, 'the server does not offer TLS'],
-  [/CERT|certificate|SSL|TLS/, 'no trusted TLS connection could be made. Name its CA certificate in sslrootcert'],
+  [
+    /CERT|certificate|SSL|TLS/,
+    'no trusted TLS connection could be made. Name its CA certificate in sslrootcert',
+  ],
   [/timeout|ETIMEDOUT/, 'no connection could be had in time'],
 ];
 
 /** MariaDB reports a missing TLS connection with the same error as a wrong password. */
 export function connectionError(error: unknown, store: string, encrypted = true): StoreweaveError {
   const description = `${(error as { code?: string }).code ?? ''} ${messageOf(error)}`;
-  const reason = CONNECTION_REASONS.find(([pattern]) => pattern.test(description))?.[1] ?? 'the connection was lost';
+  const reason =
+    CONNECTION_REASONS.find(([pattern]) => pattern.test(description))?.[1] ??
+    'the connection was lost';
   const hint = !encrypted && reason.includes('password') ? ', or a connection without TLS' : '';
   return storeUnavailable(store, reason + hint, error);
 }
 
-export function tooLarge(store: string, entity: EntityModel | undefined, cause?: unknown): StoreweaveError {
+export function tooLarge(
+  store: string,
+  entity: EntityModel | undefined,
+  cause?: unknown,
+): StoreweaveError {
   const message = `A value or filter${entity ? ` of ${entity.name}` : ''} is too large for the store "${store}".`;
   return new StoreweaveError('LIMIT_EXCEEDED', message, { store, entity: entity?.name, cause });
 }
@@ -70,21 +94,32 @@ export function portableError(
     const message = `The store "${store}" stopped a statement that ran too long.`;
     return new StoreweaveError('LIMIT_EXCEEDED', message, { store, cause: error });
   }
-  if (isOneOf([1021, 1037, 1041, 1114])) return storeUnavailable(store, 'the server is short of disk or memory', error);
+  if (isOneOf([1021, 1037, 1041, 1114])) {
+    return storeUnavailable(store, 'the server is short of disk or memory', error);
+  }
   if (!entity) return error;
   if (isOneOf([NO_TABLE, NO_COLUMN])) return structureBehind(store, entity, error);
   if (isOneOf(TOO_LARGE)) return tooLarge(store, entity, error);
   const [, quoted, last] = /(?:column|field) (?:'(.*?)'|`.*`\.`(.*)`)/is.exec(error.message) ?? [];
   const [column] = columnsNamed(entity, [quoted ?? last ?? '']);
   if (isOneOf(NULLS)) return refusedValue(entity, column, 'cannot be null', error);
-  if (number === 1406) return refusedValue(entity, column, 'is too long for its column in the database', error);
-  if (isOneOf(MISFITS_COLUMN)) return refusedValue(entity, column, 'does not fit its column in the database', error);
+  if (number === 1406) {
+    return refusedValue(entity, column, 'is too long for its column in the database', error);
+  }
+  if (isOneOf(MISFITS_COLUMN)) {
+    return refusedValue(entity, column, 'does not fit its column in the database', error);
+  }
   // A trigger may signal any error number, but 45000 is the SQL state reserved for user errors.
-  const breaksRule = isOneOf([1369, 1644, 3819, 4025]) || (error as { sqlState?: string }).sqlState === '45000';
+  const breaksRule =
+    isOneOf([1369, 1644, 3819, 4025]) || (error as { sqlState?: string }).sqlState === '45000';
   return breaksRule ? refusedValue(entity, column, 'breaks a rule of the database', error) : error;
 }
 
-function uniqueError(error: Error, entity: EntityModel | undefined, catalog: Catalog | undefined): StoreweaveError {
+function uniqueError(
+  error: Error,
+  entity: EntityModel | undefined,
+  catalog: Catalog | undefined,
+): StoreweaveError {
   if (!entity) return unknownViolation('UNIQUE_VIOLATION', entity, error);
   const key = /.* for key '(.*)'$/s.exec(error.message)?.[1] ?? '';
   // MySQL puts the table's name first.
@@ -94,17 +129,25 @@ function uniqueError(error: Error, entity: EntityModel | undefined, catalog: Cat
   const columns =
     index === 'PRIMARY'
       ? entity.key
-      : (entity.uniques.find(isOwn) ?? columnsNamed(entity, catalog?.indexColumns(entity, index) ?? []));
+      : (entity.uniques.find(isOwn) ??
+        columnsNamed(entity, catalog?.indexColumns(entity, index) ?? []));
   return columns.length > 0
     ? uniqueViolation(entity, columns, error)
     : unknownViolation('UNIQUE_VIOLATION', entity, error);
 }
 
-function referenceError(error: Error, { entities }: StoreSettings, entity: EntityModel | undefined): StoreweaveError {
-  const [, table, list = ''] = /`\.`(.*?)`, CONSTRAINT .*? FOREIGN KEY \(`(.*?)`\)/s.exec(error.message) ?? [];
+function referenceError(
+  error: Error,
+  { entities }: StoreSettings,
+  entity: EntityModel | undefined,
+): StoreweaveError {
+  const [, table, list = ''] =
+    /`\.`(.*?)`, CONSTRAINT .*? FOREIGN KEY \(`(.*?)`\)/s.exec(error.message) ?? [];
   const reference = entities
     .flatMap((child) => (child.table === table ? child.references : []))
     .find(({ from }) => sameNames(from.map(({ name }) => name).sort(), list.split('`, `').sort()));
   if (!reference) return unknownViolation('REFERENCE_VIOLATION', entity, error);
-  return errorNumber(error) === 1451 ? stillReferenced(reference, error) : missingParent(reference, error);
+  return errorNumber(error) === 1451
+    ? stillReferenced(reference, error)
+    : missingParent(reference, error);
 }

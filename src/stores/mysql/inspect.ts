@@ -38,7 +38,10 @@ const ACTIONS: Readonly<Record<string, ReferenceAction>> = {
   'SET DEFAULT': 'setDefault',
 };
 
-/** The tables of one database, or those of them that are named. `schema` is absent for the store's own. */
+/**
+ * The tables of one database, or those of them that are named. `schema` is absent for the store's
+ * own.
+ */
 export async function liveTables(
   send: Send,
   server: { readonly database: string; readonly mariadb: boolean },
@@ -75,12 +78,21 @@ export async function liveTables(
         rows.filter(([table]) => table === name),
       );
       const view = kind === 'VIEW';
-      const unmapped = view || engine === 'InnoDB' ? [] : [`Its engine is ${engine}, whose writes cannot be undone.`];
+      const unmapped =
+        view || engine === 'InnoDB'
+          ? []
+          : [`Its engine is ${engine}, whose writes cannot be undone.`];
       const records = new Map<string, ColumnRecord>();
       const shapes = (columns as ColumnRow[]).flatMap((row) => {
         const isJson = checks.some(([, clause]) => clause === `json_valid(\`${row[1]}\`)`);
-        const [shape, record] = columnFrom(row, isJson ? 'json' : normalType(row[2]), server.mariadb);
-        if (!shape) unmapped.push(`The column "${row[1]}" has the type ${row[2]}, which has no counterpart.`);
+        const [shape, record] = columnFrom(
+          row,
+          isJson ? 'json' : normalType(row[2]),
+          server.mariadb,
+        );
+        if (!shape) {
+          unmapped.push(`The column "${row[1]}" has the type ${row[2]}, which has no counterpart.`);
+        }
         records.set(row[1], {
           ...record,
           check: isJson ? undefined : checkOf(row[1], checks as CheckRow[], columns as ColumnRow[]),
@@ -104,13 +116,18 @@ export async function liveTables(
     });
 }
 
-function columnFrom(row: ColumnRow, type: string, mariadb: boolean): [ColumnShape | undefined, ColumnRecord] {
+function columnFrom(
+  row: ColumnRow,
+  type: string,
+  mariadb: boolean,
+): [ColumnShape | undefined, ColumnRecord] {
   const [, name, , nullable, given, extra, comment, collation] = row;
   const { description, facts: noted } = readComment(comment);
   const facts = noted ?? inferredFacts(type);
   if (!facts) return [undefined, { collation }];
   const { text, expression } = defaultFrom(given, extra, mariadb);
-  const isShortened = noted !== undefined && /^var/.test(type) && inferredFacts(type)?.maxLength !== noted.maxLength;
+  const isShortened =
+    noted !== undefined && /^var/.test(type) && inferredFacts(type)?.maxLength !== noted.maxLength;
   const shape: ColumnShape = withoutUndefined({
     name,
     ...facts,
@@ -125,8 +142,14 @@ function columnFrom(row: ColumnRow, type: string, mariadb: boolean): [ColumnShap
     nativeType: isShortened || type === ownType(facts) ? undefined : type,
     description,
   });
-  const unheld = text === undefined || shape.default !== undefined ? undefined : mariadb ? given : literal(text);
-  const fallback = expression === undefined ? unheld : /^current_t/i.test(expression) ? expression : `(${expression})`;
+  const unheld =
+    text === undefined || shape.default !== undefined ? undefined : mariadb ? given : literal(text);
+  const fallback =
+    expression === undefined
+      ? unheld
+      : /^current_t/i.test(expression)
+        ? expression
+        : `(${expression})`;
   const record: ColumnRecord = {
     collation,
     fallback: fallback ? `DEFAULT ${fallback}` : undefined,
@@ -138,7 +161,11 @@ function columnFrom(row: ColumnRow, type: string, mariadb: boolean): [ColumnShap
 }
 
 /** A column's own check is named after it, and keeps that name when the column is renamed. */
-function checkOf(column: string, checks: readonly CheckRow[], columns: readonly ColumnRow[]): string | undefined {
+function checkOf(
+  column: string,
+  checks: readonly CheckRow[],
+  columns: readonly ColumnRow[],
+): string | undefined {
   const owner = ([, clause, name]: CheckRow): string | undefined => {
     const mentioned = columns.map((row) => row[1]).filter((each) => clause.includes(quote(each)));
     return mentioned.includes(name) ? name : mentioned[0];
@@ -149,7 +176,11 @@ function checkOf(column: string, checks: readonly CheckRow[], columns: readonly 
 /**
  * Parses a column's default, which MariaDB reports as SQL, and MySQL as bare text for a constant.
  */
-function defaultFrom(given: string | null, extra: string, mariadb: boolean): { text?: string; expression?: string } {
+function defaultFrom(
+  given: string | null,
+  extra: string,
+  mariadb: boolean,
+): { text?: string; expression?: string } {
   if (given === null || (mariadb && given === 'NULL')) return {};
   if (!mariadb && !extra.includes('DEFAULT_GENERATED')) return { text: given };
   const quoted = /^(?:_\w+)?'((?:[^'\\]|''|\\.)*)'$/s.exec(mariadb ? given : unescaped(given))?.[1];
@@ -160,8 +191,16 @@ function defaultFrom(given: string | null, extra: string, mariadb: boolean): { t
 function indexesFrom(rows: readonly IndexRow[], unmapped: string[]): IndexShape[] {
   return [...new Set(rows.map(([, name]) => name))].flatMap((name) => {
     const parts = rows.filter((row) => row[1] === name);
-    if (parts.every(([, , column, , kind]) => column !== null && ['BTREE', 'HASH'].includes(kind))) {
-      return [{ name, columns: parts.map((part) => part[2] as string), unique: Number(parts[0]?.[3]) === 0 }];
+    if (
+      parts.every(([, , column, , kind]) => column !== null && ['BTREE', 'HASH'].includes(kind))
+    ) {
+      return [
+        {
+          name,
+          columns: parts.map((part) => part[2] as string),
+          unique: Number(parts[0]?.[3]) === 0,
+        },
+      ];
     }
     unmapped.push(`The index "${name}" is not a plain index of columns.`);
     return [];

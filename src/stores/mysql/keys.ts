@@ -40,7 +40,10 @@ export async function advanceCounter(
     ...writesOf(table, step).map((statement) => ({ ...statement, entity })),
     { text: 'SELECT CAST(LAST_INSERT_ID() AS CHAR), CAST(@storeweave_chosen AS CHAR)' },
   ];
-  const [last, chosen] = (await database.run(statements, context)).at(-1)?.rows[0] as [string, string];
+  const [last, chosen] = (await database.run(statements, context)).at(-1)?.rows[0] as [
+    string,
+    string,
+  ];
   return withKeys(entity, { last: BigInt(last), chosen: BigInt(chosen) }, step.count);
 }
 
@@ -50,7 +53,10 @@ export function counterRowsOf(table: TableName): string[] {
 }
 
 /** Returns the writes for a step, which leave the counter's new value in `LAST_INSERT_ID()`. */
-function writesOf(table: string, { floor = 0n, chosen, count = 0, reset }: CounterStep): SqlStatement[] {
+function writesOf(
+  table: string,
+  { floor = 0n, chosen, count = 0, reset }: CounterStep,
+): SqlStatement[] {
   if (reset) {
     // A reset cannot lower AUTO_INCREMENT, so the chosen key is raised to stop the counter
     // following it.

@@ -1,6 +1,9 @@
 import type { TableName } from '../structure';
 
-/** A number that goes into a statement as it is written. The server would compare quoted digits as a float. */
+/**
+ * A number that goes into a statement as it is written. The server would compare quoted digits as a
+ * float.
+ */
 export class Numeral {
   constructor(readonly digits: string) {
     if (!/^-?\d+(\.\d+)?(e[+-]?\d+)?$/.test(digits)) throw new Error('A number was expected.');
@@ -27,7 +30,9 @@ export function literal(value: unknown): string {
   if (typeof value === 'string') return `'${value.replace(SPECIAL, '$&$&')}'`;
   if (value === null) return 'NULL';
   if (value instanceof Numeral) return value.digits;
-  if (typeof value === 'bigint' || typeof value === 'boolean' || Number.isFinite(value)) return `${value as number}`;
+  if (typeof value === 'bigint' || typeof value === 'boolean' || Number.isFinite(value)) {
+    return `${value as number}`;
+  }
   if (!ArrayBuffer.isView(value)) throw new Error('The value has no form in SQL.');
   return `X'${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('hex')}'`;
 }

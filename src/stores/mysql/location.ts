@@ -10,11 +10,20 @@ const DEFAULT_CONNECT_TIMEOUT_MS = 4000;
 const OPTIONS = ['sslmode', 'sslrootcert', 'sslcert', 'sslkey', 'socket'];
 /** As the `mysql` client and other libraries spell them. */
 const ALIASES = new Map(
-  Object.entries({ ssl: 'sslmode', tls: 'sslmode', sslca: 'sslrootcert', ca: 'sslrootcert', socketpath: 'socket' }),
+  Object.entries({
+    ssl: 'sslmode',
+    tls: 'sslmode',
+    sslca: 'sslrootcert',
+    ca: 'sslrootcert',
+    socketpath: 'socket',
+  }),
 );
 const TLS_MODES: readonly [RegExp, SslOptions | undefined][] = [
   [/^(disabled?|false)$/i, undefined],
-  [/^(verify[-_](full|identity)|required?|true)$/i, { rejectUnauthorized: true, verifyIdentity: true }],
+  [
+    /^(verify[-_](full|identity)|required?|true)$/i,
+    { rejectUnauthorized: true, verifyIdentity: true },
+  ],
   [/^verify[-_]ca$/i, { rejectUnauthorized: true }],
   [/^no-verify$/i, { rejectUnauthorized: false }],
 ];
@@ -42,13 +51,17 @@ export interface MysqlLocation {
 
 export function parseLocation(location: StoreLocation): MysqlLocation {
   const { poolSize = DEFAULT_POOL_SIZE, connectTimeoutMs = DEFAULT_CONNECT_TIMEOUT_MS } = location;
-  if (!Number.isInteger(poolSize) || poolSize < 1) throw new SetupError('"poolSize" must be a whole number from 1.');
+  if (!Number.isInteger(poolSize) || poolSize < 1) {
+    throw new SetupError('"poolSize" must be a whole number from 1.');
+  }
   const { query, ...address } = addressOf(location.url);
   const options = new Map<string, string>();
   for (const [given, value] of query) {
     const name = given.toLowerCase().replace(/[-_]/g, '');
     if (!OPTIONS.includes(ALIASES.get(name) ?? name)) {
-      throw new SetupError(`Its URL has the unknown option "${given}". The options are ${OPTIONS.join(', ')}.`);
+      throw new SetupError(
+        `Its URL has the unknown option "${given}". The options are ${OPTIONS.join(', ')}.`,
+      );
     }
     options.set(ALIASES.get(name) ?? name, value);
   }
@@ -68,10 +81,19 @@ export function parseLocation(location: StoreLocation): MysqlLocation {
 function addressOf(text: string): ConnectionOptions & { database: string; query: URLSearchParams } {
   try {
     const url = new URL(text);
-    const [user, password, database = ''] = [url.username, url.password, url.pathname.slice(1)].map(decodeURIComponent);
+    const [user, password, database = ''] = [url.username, url.password, url.pathname.slice(1)].map(
+      decodeURIComponent,
+    );
     if (url.hostname !== '' && url.hash === '' && /^[^/@]+$/.test(database)) {
       const host = url.hostname.replace(/^\[|\]$/g, '');
-      return { host, port: Number(url.port || 3306), user, password, database, query: url.searchParams };
+      return {
+        host,
+        port: Number(url.port || 3306),
+        user,
+        password,
+        database,
+        query: url.searchParams,
+      };
     }
   } catch {
     // The parser's error holds the URL, and so the password.
@@ -92,6 +114,10 @@ function tlsOf(options: ReadonlyMap<string, string>, directory: string): SslOpti
   });
   const mode = options.get('sslmode') ?? ((ca ?? cert) === undefined ? 'disable' : 'verify-full');
   const found = TLS_MODES.find(([pattern]) => pattern.test(mode));
-  if (!found) throw new SetupError('"sslmode" in its URL must be verify-full, verify-ca, no-verify or disable.');
+  if (!found) {
+    throw new SetupError(
+      '"sslmode" in its URL must be verify-full, verify-ca, no-verify or disable.',
+    );
+  }
   return found[1] && { ...found[1], ca, cert, key };
 }

@@ -14,11 +14,15 @@ export const BRANCHES = 'storeweave_branches';
 export const FENCES = 'storeweave_fences';
 export const FENCE_SLOTS = 256;
 
-const ascii = (length: number): string => `VARCHAR(${length}) CHARACTER SET ascii COLLATE ascii_bin NOT NULL`;
-const slots = Array.from({ length: FENCE_SLOTS }, (_, slot) => `SELECT ${slot} AS slot`).join(' UNION ALL ');
+const ascii = (length: number): string =>
+  `VARCHAR(${length}) CHARACTER SET ascii COLLATE ascii_bin NOT NULL`;
+const slots = Array.from({ length: FENCE_SLOTS }, (_, slot) => `SELECT ${slot} AS slot`).join(
+  ' UNION ALL ',
+);
 
 const DEFINITIONS = {
-  [KEYS]: '(name VARBINARY(600) NOT NULL PRIMARY KEY, highest DECIMAL(20) NOT NULL) ENGINE = InnoDB',
+  [KEYS]:
+    '(name VARBINARY(600) NOT NULL PRIMARY KEY, highest DECIMAL(20) NOT NULL) ENGINE = InnoDB',
   [BRANCHES]: `(xid ${ascii(64)} PRIMARY KEY, unit ${ascii(32)}, decider ${ascii(48)}) ENGINE = InnoDB`,
   [FENCES]: `(slot SMALLINT NOT NULL PRIMARY KEY) ENGINE = InnoDB ${slots}`,
 };
@@ -28,7 +32,10 @@ export const OWN_TABLES = Object.keys(DEFINITIONS) as (keyof typeof DEFINITIONS)
 /**
  * Creates one of the store's own tables if it is missing, on a connection other than the caller's.
  */
-export async function ensureTable(database: MysqlDatabase, table: keyof typeof DEFINITIONS): Promise<void> {
+export async function ensureTable(
+  database: MysqlDatabase,
+  table: keyof typeof DEFINITIONS,
+): Promise<void> {
   const exists = async (): Promise<boolean> => (await database.dialect()).catalog.hasTable(table);
   if (await exists()) return;
   database.forgetCatalog();

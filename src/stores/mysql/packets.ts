@@ -1,7 +1,9 @@
 import type { Row } from '../../model/model';
 import { chunksOf } from '../../query/lists';
 
-/** Well under the smallest usual `max_allowed_packet`, even when every character takes three bytes. */
+/**
+ * Well under the smallest usual `max_allowed_packet`, even when every character takes three bytes.
+ */
 const PACKET_LENGTH = 1_000_000;
 
 /** Splits rows into runs whose inserts fit in a packet, in order. */

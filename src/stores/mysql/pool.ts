@@ -76,7 +76,10 @@ export class Pool {
   }
 
   /** Runs `work` on a new connection outside the pool, which is closed afterwards. */
-  async withExtraConnection<T>(work: (connection: Connection) => Promise<T>, config?: ConnectionOptions): Promise<T> {
+  async withExtraConnection<T>(
+    work: (connection: Connection) => Promise<T>,
+    config?: ConnectionOptions,
+  ): Promise<T> {
     const connection = await this.connect(config);
     this.taken.add(connection);
     try {
@@ -112,7 +115,10 @@ export class Pool {
   private async connect(config?: ConnectionOptions): Promise<Connection> {
     if (this.closed) throw storeUnavailable(this.settings.name, 'it was closed');
     const connection = new Connection({ ...this.location.config, ...config });
-    const timer = setTimeout(() => connection.destroy(new Error('Connect timeout')), this.location.connectTimeoutMs);
+    const timer = setTimeout(
+      () => connection.destroy(new Error('Connect timeout')),
+      this.location.connectTimeoutMs,
+    );
     const send = async (sql: string): Promise<unknown[]> => {
       const { results, error } = await connection.exchange(sql);
       if (!error) return results[0]?.rows[0] ?? [];
@@ -132,7 +138,9 @@ export class Pool {
 
   private tick(): void {
     const now = performance.now();
-    for (const connection of this.idle) if (now - connection.lastUsedAt > IDLE_CONNECTION_MS) connection.close();
+    for (const connection of this.idle) {
+      if (now - connection.lastUsedAt > IDLE_CONNECTION_MS) connection.close();
+    }
     this.idle = this.idle.filter((connection) => !connection.lost);
     for (const connection of this.taken) connection.onTick?.();
     this.silence.check(this.taken);
@@ -149,7 +157,10 @@ export class Pool {
 
   private workingThreads(): Promise<Set<number>> {
     return this.withExtraConnection(async (connection) => {
-      const timer = setTimeout(() => connection.destroy(new Error('Probe timeout')), this.location.connectTimeoutMs);
+      const timer = setTimeout(
+        () => connection.destroy(new Error('Probe timeout')),
+        this.location.connectTimeoutMs,
+      );
       const { results, error } = await connection.exchange(
         "SELECT id FROM information_schema.processlist WHERE command <> 'Sleep'",
       );

@@ -15,7 +15,10 @@ export function rawParameter(value: unknown): unknown {
 }
 
 /** Converts a raw result to rows. For a stored procedure, it uses the first result set. */
-export function rawRows(response: unknown, fields: FieldPacket[] | FieldPacket[][] | undefined): Row[] {
+export function rawRows(
+  response: unknown,
+  fields: FieldPacket[] | FieldPacket[][] | undefined,
+): Row[] {
   if (!Array.isArray(response) || !fields) return [];
   if (Array.isArray(fields[0])) return rawRows(response[0], fields[0]);
   return (response as unknown[][]).map((values) =>

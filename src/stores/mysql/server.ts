@@ -24,7 +24,10 @@ export function wholeSeconds(milliseconds: number): number {
   return Math.max(1, Math.ceil(milliseconds / 1000));
 }
 
-export function sessionSetup({ mariadb, collation }: Server, { lockTimeoutMs }: StoreSettings): string {
+export function sessionSetup(
+  { mariadb, collation }: Server,
+  { lockTimeoutMs }: StoreSettings,
+): string {
   const settings = [
     `collation_connection = ${collation}`,
     "time_zone = '+00:00'",

@@ -1,5 +1,13 @@
 import { sameIndex } from '../shape-names';
-import { actionsOf, cannotApply, columnOf, fillOf, MISFITS, sameReference, staysAlike } from '../sql/shapes';
+import {
+  actionsOf,
+  cannotApply,
+  columnOf,
+  fillOf,
+  MISFITS,
+  sameReference,
+  staysAlike,
+} from '../sql/shapes';
 import type { ColumnShape, StructureChange, TableShape } from '../structure';
 import { MYSQL_TYPES } from './column-types';
 import {
@@ -33,7 +41,9 @@ export function stepsOf(change: StructureChange, live: LiveTable, collation: str
     case 'adoptTable':
       return [];
     case 'alterTable':
-      return live.shape.description === after.description ? [] : alter(`COMMENT ${literal(after.description ?? '')}`);
+      return live.shape.description === after.description
+        ? []
+        : alter(`COMMENT ${literal(after.description ?? '')}`);
     case 'renameTable':
       return [...createSchema(after), `RENAME TABLE ${table} TO ${qualified(after)}`];
     case 'addColumn':
@@ -52,18 +62,26 @@ export function stepsOf(change: StructureChange, live: LiveTable, collation: str
       const renames = live.shape.indexes
         .filter((index) => index.name === indexName(index) && index.columns.includes(change.from))
         .map((index) => {
-          const columns = index.columns.map((name) => (name === change.from ? change.column : name));
+          const columns = index.columns.map((name) =>
+            name === change.from ? change.column : name,
+          );
           return `RENAME INDEX ${quote(indexName(index))} TO ${quote(indexName({ ...index, columns }))}`;
         });
       return alter(`RENAME COLUMN ${quote(change.from)} TO ${quote(change.column)}`, ...renames);
     }
     case 'addIndex': {
       const shape = { ...live.shape, indexes: [...live.shape.indexes, change.index] };
-      return alter(...dependentChanges(live, shape, collation), `ADD ${indexDefinition(shape, change.index)}`);
+      return alter(
+        ...dependentChanges(live, shape, collation),
+        `ADD ${indexDefinition(shape, change.index)}`,
+      );
     }
     case 'dropIndex': {
       const dropped = live.shape.indexes.filter((index) => sameIndex(index, change.index));
-      const shape = { ...live.shape, indexes: live.shape.indexes.filter((index) => !dropped.includes(index)) };
+      const shape = {
+        ...live.shape,
+        indexes: live.shape.indexes.filter((index) => !dropped.includes(index)),
+      };
       const drops = dropped.map((index) => `DROP INDEX ${quote(index.name ?? indexName(index))}`);
       return alter(...drops, ...dependentChanges(live, shape, collation));
     }
@@ -74,8 +92,12 @@ export function stepsOf(change: StructureChange, live: LiveTable, collation: str
       return alter(`ADD ${named}FOREIGN KEY (${quoteAll(columns)}) REFERENCES ${target}`);
     }
     case 'dropReference': {
-      const found = live.shape.references.filter((reference) => sameReference(reference, change.reference));
-      return alter(...found.map(({ name, columns }) => `DROP FOREIGN KEY ${quote(name ?? columns.join('_'))}`));
+      const found = live.shape.references.filter((reference) =>
+        sameReference(reference, change.reference),
+      );
+      return alter(
+        ...found.map(({ name, columns }) => `DROP FOREIGN KEY ${quote(name ?? columns.join('_'))}`),
+      );
     }
   }
 }
@@ -84,7 +106,12 @@ export function stepsOf(change: StructureChange, live: LiveTable, collation: str
  * Redefines a column, repeating the parts that its shape omits, because `MODIFY` drops anything
  * that is not restated.
  */
-function modify(column: ColumnShape, table: TableShape, live: LiveTable, collation: string): string {
+function modify(
+  column: ColumnShape,
+  table: TableShape,
+  live: LiveTable,
+  collation: string,
+): string {
   const record = live.records.get(column.name);
   const was = live.shape.columns.find(({ name }) => name === column.name);
   const keeps = was !== undefined && staysAlike(was, column);
@@ -101,7 +128,12 @@ function modify(column: ColumnShape, table: TableShape, live: LiveTable, collati
  * Returns the other changes that `shape` needs: text columns whose length limit in a unique index
  * changes, and the other indexes over those columns.
  */
-function dependentChanges(live: LiveTable, shape: TableShape, collation: string, changed?: string): string[] {
+function dependentChanges(
+  live: LiveTable,
+  shape: TableShape,
+  collation: string,
+  changed?: string,
+): string[] {
   const columns = shape.columns.filter(
     (column) =>
       column.name === changed ||
@@ -148,7 +180,10 @@ function addColumn(change: ColumnChange, live: LiveTable, collation: string): St
 function withoutOwnDefault({ before, column }: ColumnChange, live: LiveTable): LiveTable {
   const record = live.records.get(column);
   if (!record || columnOf(before, column).default === undefined) return live;
-  return { ...live, records: new Map(live.records).set(column, { ...record, fallback: undefined }) };
+  return {
+    ...live,
+    records: new Map(live.records).set(column, { ...record, fallback: undefined }),
+  };
 }
 
 function alterColumn(change: ColumnChange, live: LiveTable, collation: string): Step[] {
@@ -158,24 +193,41 @@ function alterColumn(change: ColumnChange, live: LiveTable, collation: string): 
   const converts = from.array
     ? [from, to].every(({ type }) => type === 'string' || type === 'enum')
     : MYSQL_TYPES[from.type].convertsTo.includes(to.type);
-  if (!from.array !== !to.array || (from.type !== to.type && !converts) || from.computedDefault === 'always') {
-    throw cannotApply(change, 'MySQL cannot convert it in place. Add a new column, and copy the values in a migration');
+  if (
+    !from.array !== !to.array ||
+    (from.type !== to.type && !converts) ||
+    from.computedDefault === 'always'
+  ) {
+    throw cannotApply(
+      change,
+      'MySQL cannot convert it in place. Add a new column, and copy the values in a migration',
+    );
   }
   const table = qualified(change.before);
   const name = quote(to.name);
   const redefine = (column: ColumnShape): string => {
-    const shape = { ...live.shape, columns: live.shape.columns.map((old) => (old === from ? column : old)) };
+    const shape = {
+      ...live.shape,
+      columns: live.shape.columns.map((old) => (old === from ? column : old)),
+    };
     return `ALTER TABLE ${table} ${dependentChanges(live, shape, collation, column.name).join(', ')}`;
   };
   const damageTests = to.array ? [] : MYSQL_TYPES[to.type].damageTests(name, from, to);
   const steps: Step[] = damageTests.map((test) => misfit(table, test, MISFITS.values));
-  if (fill === null && from.nullable && !to.nullable) steps.push(misfit(table, `${name} IS NULL`, MISFITS.nulls));
+  if (fill === null && from.nullable && !to.nullable) {
+    steps.push(misfit(table, `${name} IS NULL`, MISFITS.nulls));
+  }
   if (fill === null || !from.nullable) return [...steps, redefine(to)];
   // A column with `ON UPDATE` keeps its value only if the update assigns it to itself.
   const stamps = [...live.records].filter(([other, { onUpdate }]) => onUpdate && other !== to.name);
-  const sets = [`${name} = ${valueLiteral(to, fill)}`, ...stamps.map(([other]) => `${quote(other)} = ${quote(other)}`)];
+  const sets = [
+    `${name} = ${valueLiteral(to, fill)}`,
+    ...stamps.map(([other]) => `${quote(other)} = ${quote(other)}`),
+  ];
   const update = `UPDATE ${table} SET ${sets.join(', ')} WHERE ${name} IS NULL`;
-  const finish = to.nullable ? [] : [`ALTER TABLE ${table} ${modify(to, live.shape, live, collation)}`];
+  const finish = to.nullable
+    ? []
+    : [`ALTER TABLE ${table} ${modify(to, live.shape, live, collation)}`];
   return [...steps, redefine({ ...to, nullable: true }), update, ...finish];
 }
 

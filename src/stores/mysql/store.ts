@@ -52,12 +52,17 @@ class MysqlStore extends SqlStore {
     const warnings = [
       (flush === '0' || flush === '2') &&
         `innodb_flush_log_at_trx_commit is ${flush}, so a crash can lose acknowledged commits. Set it to 1.`,
-      logs === '1' && syncs !== '1' && 'sync_binlog is not 1, so a crash can lose acknowledged commits. Set it to 1.',
-      logs === '1' && format === 'STATEMENT' && 'binlog_format is STATEMENT, which refuses writes. Set it to ROW.',
+      logs === '1' &&
+        syncs !== '1' &&
+        'sync_binlog is not 1, so a crash can lose acknowledged commits. Set it to 1.',
+      logs === '1' &&
+        format === 'STATEMENT' &&
+        'binlog_format is STATEMENT, which refuses writes. Set it to ROW.',
       ...((tables?.rows ?? []) as string[][])
         .filter(isWritten)
         .map(
-          ([name, engine]) => `The table ${name} uses ${engine}, whose writes cannot be undone. Change it to InnoDB.`,
+          ([name, engine]) =>
+            `The table ${name} uses ${engine}, whose writes cannot be undone. Change it to InnoDB.`,
         ),
     ].filter((warning) => warning !== false);
     const { mariadb, version } = this.database.pool.server ?? {};
@@ -68,11 +73,19 @@ class MysqlStore extends SqlStore {
     return isComputable(column);
   }
 
-  advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+  advanceKeys(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterResult> {
     return advanceCounter(this.database, entity, step, context);
   }
 
-  async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
+  async raw(
+    statement: unknown,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[]> {
     const text = sqlText(statement);
     const { connection, release } = await this.database.pool.take('held', context.signal);
     try {

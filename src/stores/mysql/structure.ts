@@ -55,7 +55,11 @@ export class MysqlStructure implements Structure {
 
   explain(change: StructureChange): string[] {
     assertSameKey(change);
-    const steps = stepsOf(change, { shape: change.before, records: new Map() }, this.server.collation);
+    const steps = stepsOf(
+      change,
+      { shape: change.before, records: new Map() },
+      this.server.collation,
+    );
     return steps.map((step) => (typeof step === 'string' ? step : step.search));
   }
 
@@ -81,27 +85,40 @@ export class MysqlStructure implements Structure {
       const { results, error } = await connection.exchange(sql);
       if (!error) return results.at(-1)?.rows ?? [];
       if (connection.lost) throw connectionError(error, this.database.settings.name);
-      const misfit = MISFIT_BY_NUMBER.find(([numbers]) => numbers.includes(errorNumber(error)))?.[1];
+      const misfit = MISFIT_BY_NUMBER.find(([numbers]) =>
+        numbers.includes(errorNumber(error)),
+      )?.[1];
       throw cannotApply(change, misfit ?? error.message, error);
     };
     const [locked] = await send(
       `SET lock_wait_timeout = ${LOCK_WAIT_SECONDS}; ` +
         `SELECT GET_LOCK(CONCAT('storeweave:', LEFT(DATABASE(), 50)), ${LOCK_WAIT_SECONDS})`,
     );
-    if (Number(locked?.[0]) !== 1) throw cannotApply(change, 'another process is changing the structure');
+    if (Number(locked?.[0]) !== 1) {
+      throw cannotApply(change, 'another process is changing the structure');
+    }
     const [live] = await this.find(connection, [change.before]);
-    const [renamed] = change.kind === 'renameTable' ? await this.find(connection, [change.after]) : [];
+    const [renamed] =
+      change.kind === 'renameTable' ? await this.find(connection, [change.after]) : [];
     // Adding a column can take two statements, so `stepsOf` itself works out which are left.
     if (isDone(change, live?.shape, renamed?.shape) && change.kind !== 'addColumn') return;
     const from = counterRowsOf(change.before);
     const to = counterRowsOf(change.after);
-    const [counters] = /^(drop|rename)Table/.test(change.kind) ? await this.find(connection, [{ name: KEYS }]) : [];
+    const [counters] = /^(drop|rename)Table/.test(change.kind)
+      ? await this.find(connection, [{ name: KEYS }])
+      : [];
     if (counters && change.kind === 'renameTable') {
       for (const [index, name] of from.entries()) {
-        await send(`REPLACE INTO ${KEYS} SELECT ${to[index]}, highest FROM ${KEYS} WHERE name = ${name}`);
+        await send(
+          `REPLACE INTO ${KEYS} SELECT ${to[index]}, highest FROM ${KEYS} WHERE name = ${name}`,
+        );
       }
     }
-    for (const step of stepsOf(change, live ?? { shape: change.after, records: new Map() }, this.server.collation)) {
+    for (const step of stepsOf(
+      change,
+      live ?? { shape: change.after, records: new Map() },
+      this.server.collation,
+    )) {
       if (typeof step === 'string') await send(step);
       else if ((await send(step.search)).length > 0) throw cannotApply(change, step.problem);
     }
@@ -124,7 +141,9 @@ export class MysqlStructure implements Structure {
   private async createDatabase(): Promise<void> {
     const { location, settings, pool } = this.database;
     const create = (connection: Connection): ReturnType<Connection['exchange']> =>
-      connection.exchange(`CREATE DATABASE IF NOT EXISTS ${quote(location.database)} CHARACTER SET utf8mb4`);
+      connection.exchange(
+        `CREATE DATABASE IF NOT EXISTS ${quote(location.database)} CHARACTER SET utf8mb4`,
+      );
     const { error } = await pool.withExtraConnection(create, { database: undefined });
     if (!error) return;
     throw new SetupError(

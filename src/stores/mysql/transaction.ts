@@ -54,7 +54,9 @@ export class MysqlTransaction extends SqlTransaction {
 
   override write(writes: readonly Write[]): Promise<void> {
     return this.change(() =>
-      inPackets(writes, ({ values }) => values).flatMap((part) => writeStatements(this.knownDialect, part)),
+      inPackets(writes, ({ values }) => values).flatMap((part) =>
+        writeStatements(this.knownDialect, part),
+      ),
     );
   }
 
@@ -62,7 +64,10 @@ export class MysqlTransaction extends SqlTransaction {
    * Sends multi-row inserts, several in each round trip. MySQL works on one batch while the source
    * produces the next.
    */
-  override async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
+  override async bulkInsert(
+    entity: EntityModel,
+    batches: AsyncIterable<readonly Row[]>,
+  ): Promise<void> {
     let previous = Promise.resolve();
     for await (const rows of batches) {
       const statements = inPackets(rows, (row) => row).flatMap((part) =>
@@ -88,7 +93,9 @@ export class MysqlTransaction extends SqlTransaction {
   raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
     return this.whileOpen(async () => {
       if (!this.begun) await this.send([], this.context);
-      return this.notingDeadlock(this.database.sendRaw(this.lease.connection, statement, parameters, this.context));
+      return this.notingDeadlock(
+        this.database.sendRaw(this.lease.connection, statement, parameters, this.context),
+      );
     });
   }
 
@@ -98,7 +105,10 @@ export class MysqlTransaction extends SqlTransaction {
       // The state changes first, because `rollback` must look for the prepared transaction even if
       // the response is lost.
       this.state = 'prepared';
-      await this.send([markerOf(this.xid, branch), this.xa('END'), this.xa('PREPARE')], this.uncancellableContext);
+      await this.send(
+        [markerOf(this.xid, branch), this.xa('END'), this.xa('PREPARE')],
+        this.uncancellableContext,
+      );
       this.prepareConfirmed = true;
     });
   }
@@ -115,7 +125,9 @@ export class MysqlTransaction extends SqlTransaction {
       const wasLost = this.lease.connection.lost !== undefined;
       const failure = await this.end([this.xa('END'), this.xa('COMMIT', ' ONE PHASE')], 2);
       if (!failure) return;
-      throw failure.unanswered && !wasLost ? commitUnknown(this.database.settings.name, failure.error) : failure.error;
+      throw failure.unanswered && !wasLost
+        ? commitUnknown(this.database.settings.name, failure.error)
+        : failure.error;
     });
   }
 
@@ -138,25 +150,35 @@ export class MysqlTransaction extends SqlTransaction {
     super.assertOpen();
   }
 
-  protected async send(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
+  protected async send(
+    statements: readonly SqlStatement[],
+    context: CallContext,
+  ): Promise<SqlResult[]> {
     context.signal?.throwIfAborted();
     const opening: SqlStatement[] = [];
     // MySQL drops a connection that is idle for `leaseMs`, which frees its locks or its prepared
     // branch.
     if (!this.begun) {
-      opening.push({ text: `SET wait_timeout = ${wholeSeconds(this.database.settings.leaseMs)}` }, this.xa('START'));
+      opening.push(
+        { text: `SET wait_timeout = ${wholeSeconds(this.database.settings.leaseMs)}` },
+        this.xa('START'),
+      );
     }
     const deliver = async (batch: readonly SqlStatement[]): Promise<SqlResult[]> => {
       const results: SqlResult[] = [];
       const started = this.begun;
       try {
-        return await this.notingDeadlock(this.database.send(this.lease.connection, batch, context, results));
+        return await this.notingDeadlock(
+          this.database.send(this.lease.connection, batch, context, results),
+        );
       } finally {
         this.begun = started || results.length > 0 || this.lease.connection.lost !== undefined;
       }
     };
     const slots = this.slotsNeededBy(statements);
-    if (slots.length > 0) opening.push(slotLock(slots, 'LOCK IN SHARE MODE', statements[0]?.entity));
+    if (slots.length > 0) {
+      opening.push(slotLock(slots, 'LOCK IN SHARE MODE', statements[0]?.entity));
+    }
     if (slots.length > 0 && !this.knownDialect.catalog.hasTable(FENCES)) {
       // If the fences table does not exist, no transaction has ever taken a fence, so no lock is
       // needed.
@@ -175,7 +197,9 @@ export class MysqlTransaction extends SqlTransaction {
   }
 
   private slotsNeededBy(statements: readonly SqlStatement[]): number[] {
-    const written = new Set(statements.flatMap(({ writes, entity }) => (writes && entity ? [entity] : [])));
+    const written = new Set(
+      statements.flatMap(({ writes, entity }) => (writes && entity ? [entity] : [])),
+    );
     const slots = [...written].filter(({ origin }) => origin !== 'system').map(slotOf);
     return slots.filter((slot) => !this.heldSlots.has(slot));
   }
@@ -205,8 +229,14 @@ export class MysqlTransaction extends SqlTransaction {
     const results: SqlResult[] = [];
     this.state = 'ended';
     try {
-      if (this.begun)
-        await this.database.send(connection, [...statements, BACK_TO_IDLE], this.uncancellableContext, results);
+      if (this.begun) {
+        await this.database.send(
+          connection,
+          [...statements, BACK_TO_IDLE],
+          this.uncancellableContext,
+          results,
+        );
+      }
       return undefined;
     } catch (error) {
       const unanswered = connection.lost !== undefined;
@@ -220,7 +250,10 @@ export class MysqlTransaction extends SqlTransaction {
   private async undo(): Promise<void> {
     if (this.state === 'ended') return;
     if (this.state === 'prepared') return this.settle(false);
-    const failure = await this.end([...(this.deadlock ? [] : [this.xa('END')]), this.xa('ROLLBACK')], Infinity);
+    const failure = await this.end(
+      [...(this.deadlock ? [] : [this.xa('END')]), this.xa('ROLLBACK')],
+      Infinity,
+    );
     if (failure) throw failure.error;
   }
 
@@ -253,6 +286,10 @@ function slotOf({ table }: EntityModel): number {
   return crc32(table) % FENCE_SLOTS;
 }
 
-function slotLock(slots: readonly number[], lock: string, entity: EntityModel | undefined): SqlStatement {
+function slotLock(
+  slots: readonly number[],
+  lock: string,
+  entity: EntityModel | undefined,
+): SqlStatement {
   return { text: `SELECT slot FROM ${FENCES} WHERE slot IN (${slots.join(', ')}) ${lock}`, entity };
 }

@@ -14,7 +14,9 @@ const ASTRAL = /[\u{10000}-\u{10FFFF}]/gu;
 
 /** Returns a type's canonical spelling, without display widths. */
 export function normalType(text: string): string {
-  if (/^(enum|set)\s*\(/i.test(text)) return text.replace(/^\w+\s*/, (word) => word.trim().toLowerCase());
+  if (/^(enum|set)\s*\(/i.test(text)) {
+    return text.replace(/^\w+\s*/, (word) => word.trim().toLowerCase());
+  }
   return text
     .trim()
     .toLowerCase()
@@ -35,7 +37,10 @@ export function inferredFacts(declared: string): TypeFacts | undefined {
   if (!type) return undefined;
   const [size, scale] = /^\w+\(([\d,]+)\)/.exec(declared)?.[1]?.split(',').map(Number) ?? [];
   if (type === 'enum') {
-    return { type, values: [...declared.matchAll(/'((?:[^']|'')*)'/g)].map(([, text = '']) => unescaped(text)) };
+    return {
+      type,
+      values: [...declared.matchAll(/'((?:[^']|'')*)'/g)].map(([, text = '']) => unescaped(text)),
+    };
   }
   if (type === 'decimal') return { type, precision: size ?? 10, scale: scale ?? 0 };
   if (type === 'timestamp') return factsOf({ type, precision: (size ?? 0) > 3 ? 6 : undefined });
@@ -44,7 +49,9 @@ export function inferredFacts(declared: string): TypeFacts | undefined {
 
 export function unescaped(text: string): string {
   const escapes: Record<string, string> = { n: '\n', r: '\r', Z: '\x1A' };
-  return text.replace(/''|\\(.)/gs, (_, letter?: string) => (letter ? (escapes[letter] ?? letter) : "'"));
+  return text.replace(/''|\\(.)/gs, (_, letter?: string) =>
+    letter ? (escapes[letter] ?? letter) : "'",
+  );
 }
 
 export function ownType(facts: TypeFacts): string {
@@ -57,8 +64,13 @@ export function ownType(facts: TypeFacts): string {
  */
 export function declaredType(column: ColumnShape, table: TableShape): string {
   if (column.nativeType !== undefined) return column.nativeType;
-  const lists = [keyNames(table), ...table.indexes.filter(({ unique }) => unique).map(({ columns }) => columns)];
-  const width = Math.min(...lists.map((list) => shortenedIn(table, list).get(column.name) ?? Infinity));
+  const lists = [
+    keyNames(table),
+    ...table.indexes.filter(({ unique }) => unique).map(({ columns }) => columns),
+  ];
+  const width = Math.min(
+    ...lists.map((list) => shortenedIn(table, list).get(column.name) ?? Infinity),
+  );
   if (width === Infinity) return ownType(column);
   return `${column.type === 'bytes' && !column.array ? 'varbinary' : 'varchar'}(${width})`;
 }
@@ -77,9 +89,15 @@ export function shortenedIn(
     .map((column) => {
       const type = typeOf(column);
       const unit = /binary|blob/.test(type) ? 1 : 4;
-      const length = /^(var)?(char|binary)\(/.test(type) ? inferredFacts(type)?.maxLength : undefined;
+      const length = /^(var)?(char|binary)\(/.test(type)
+        ? inferredFacts(type)?.maxLength
+        : undefined;
       const unbounded = /^\w*(text|blob)$/.test(type);
-      const bytes = unbounded ? INDEX_BYTES + 1 : column.type === 'uuid' || !length ? FIXED_BYTES : length * unit;
+      const bytes = unbounded
+        ? INDEX_BYTES + 1
+        : column.type === 'uuid' || !length
+          ? FIXED_BYTES
+          : length * unit;
       return { name: column.name, unit, bytes };
     })
     .sort((left, right) => left.bytes - right.bytes);
@@ -109,12 +127,14 @@ export function normalColumn(given: ColumnShape): ColumnShape {
   const tooMany = given.array && JSON.stringify(given.values ?? []).length > LONGEST_COMMENT - 200;
   const column: ColumnShape = tooMany ? { ...given, type: 'string', values: undefined } : given;
   const nativeType = column.nativeType === undefined ? undefined : normalType(column.nativeType);
-  const keepsDefault = hasPlainDefault(column) && JSON.stringify(column.default ?? null).search(ASTRAL) < 0;
+  const keepsDefault =
+    hasPlainDefault(column) && JSON.stringify(column.default ?? null).search(ASTRAL) < 0;
   const facts = factsOf({
     ...column,
     precision: column.type === 'timestamp' && column.precision !== 6 ? undefined : column.precision,
   });
-  const noteLength = JSON.stringify(column.array ? facts : { ...facts, values: undefined }).length + 16;
+  const noteLength =
+    JSON.stringify(column.array ? facts : { ...facts, values: undefined }).length + 16;
   return withoutUndefined({
     name: column.name,
     ...facts,

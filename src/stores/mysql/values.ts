@@ -14,5 +14,7 @@ export function encodeValue(type: ValueType, value: unknown): unknown {
 }
 
 export function decoderOf(type: ValueType): ((raw: never) => unknown) | undefined {
-  return type.array ? (raw: string) => fromJsonValue(type, JSON.parse(raw)) : MYSQL_TYPES[type.type].decoder(type);
+  return type.array
+    ? (raw: string) => fromJsonValue(type, JSON.parse(raw))
+    : MYSQL_TYPES[type.type].decoder(type);
 }

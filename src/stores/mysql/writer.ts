@@ -14,7 +14,10 @@ export class MysqlWriter implements SqlWriter {
 
   async begin(options: TransactionOptions): Promise<MysqlTransaction> {
     const dialect = await this.database.dialect();
-    const lease = await this.database.pool.take(options.reserved ? 'reserved' : 'held', options.signal);
+    const lease = await this.database.pool.take(
+      options.reserved ? 'reserved' : 'held',
+      options.signal,
+    );
     return new MysqlTransaction(this.database, lease, dialect, options);
   }
 
@@ -37,7 +40,9 @@ export class MysqlWriter implements SqlWriter {
     }
     const { mariadb, version = '' } = this.database.pool.server ?? {};
     if (mariadb && /^(5|10\.[0-4])\./.test(version)) {
-      throw new SetupError(`${needs} prepared transactions that outlive their connection. Upgrade its MariaDB.`);
+      throw new SetupError(
+        `${needs} prepared transactions that outlive their connection. Upgrade its MariaDB.`,
+      );
     }
     this.canPrepare = true;
   }

@@ -6,14 +6,16 @@ const BIND = 0x42;
 const SHORT_TEXT = 40;
 
 /**
- * The protocol's Bind message, with parameters and results as text. The driver's own is slow for inserts, whose
- * parameters are many and short.
+ * The protocol's Bind message, with parameters and results as text. The driver's own is slow for
+ * inserts, whose parameters are many and short.
  */
 export function bindMessage(statement: string, values: readonly unknown[]): Buffer {
   let room = 13 + statement.length;
   const texts = values.map((value) => {
     const text = textOf(value);
-    room += 4 + (text === null ? 0 : text.length > SHORT_TEXT ? Buffer.byteLength(text) : 3 * text.length);
+    room +=
+      4 +
+      (text === null ? 0 : text.length > SHORT_TEXT ? Buffer.byteLength(text) : 3 * text.length);
     return text;
   });
   const message = Buffer.allocUnsafe(room);
@@ -33,7 +35,9 @@ export function bindMessage(statement: string, values: readonly unknown[]): Buff
 
 function textOf(value: unknown): string | null {
   if (typeof value === 'string') return value;
-  if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean') return String(value);
+  if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean') {
+    return String(value);
+  }
   if (value === null || value === undefined) return null;
   throw new TypeError('A parameter has to be encoded as text first.');
 }

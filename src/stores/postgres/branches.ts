@@ -17,8 +17,11 @@ export function branchId({ unit, decider }: Branch, store: string): string {
   return `sw1:${unit}:${decider}:${store}`;
 }
 
-export async function preparedBranches(database: PostgresDatabase): Promise<(Branch & { id: string })[]> {
-  const text = 'SELECT gid FROM pg_prepared_xacts WHERE database = current_database() ORDER BY prepared';
+export async function preparedBranches(
+  database: PostgresDatabase,
+): Promise<(Branch & { id: string })[]> {
+  const text =
+    'SELECT gid FROM pg_prepared_xacts WHERE database = current_database() ORDER BY prepared';
   const [result] = await database.run([{ text }], {}, 'reserved');
   return (result?.rows ?? []).flatMap(([gid]) => {
     const [id, unit = '', decider = ''] = ID.exec(gid as string) ?? [];

@@ -63,7 +63,9 @@ export class Catalog {
 
   /** `rows` is the result of `Catalog.statement`. */
   constructor(rows: readonly unknown[][] = []) {
-    this.tables = new Map(rows.map(([name, json]) => [name as string, JSON.parse(json as string) as StoredTable]));
+    this.tables = new Map(
+      rows.map(([name, json]) => [name as string, JSON.parse(json as string) as StoredTable]),
+    );
   }
 
   static statement(entities: readonly EntityModel[]): SqlStatement {

@@ -20,10 +20,15 @@ export function postgresCodec(column: ValueType, stored: StoredType): PostgresCo
   const converted = array || (!direct && stored.base !== cast);
   // A `real` is converted through its text form, or 0.1 would become 0.10000000149.
   const via = stored.base.startsWith('float') && stored.base !== cast ? `::text${list}` : '';
-  const equatable = converted ? (sql: string): string => `(${sql})${via}::${cast}${list}` : unchanged;
-  const sortable = type === 'enum' ? (sql: string): string => `(${sql})::text${list} COLLATE "C"` : equatable;
+  const equatable = converted
+    ? (sql: string): string => `(${sql})${via}::${cast}${list}`
+    : unchanged;
+  const sortable =
+    type === 'enum' ? (sql: string): string => `(${sql})::text${list} COLLATE "C"` : equatable;
   const encodeItem = own.encode as (value: unknown) => string;
-  const encode = array ? (items: unknown): string => arrayText((items as unknown[]).map(encodeItem)) : encodeItem;
+  const encode = array
+    ? (items: unknown): string => arrayText((items as unknown[]).map(encodeItem))
+    : encodeItem;
   const decodeItem = own.decoder(column);
   const decodeList = (text: string): unknown[] =>
     parseArray(text).map((item) => (item !== null && decodeItem ? decodeItem(item) : item));
@@ -36,8 +41,15 @@ export function postgresCodec(column: ValueType, stored: StoredType): PostgresCo
     decode: array ? decodeList : decodeItem,
     // Text drops the padding of a char(n), which comparisons ignore too.
     selected:
-      stored.base === 'bpchar' ? (sql) => `${sql}::text${list}` : converted && type !== 'json' ? equatable : undefined,
-    isNull: type === 'json' && !array ? (sql) => `coalesce(${equatable(sql)}, 'null') = 'null'` : undefined,
+      stored.base === 'bpchar'
+        ? (sql) => `${sql}::text${list}`
+        : converted && type !== 'json'
+          ? equatable
+          : undefined,
+    isNull:
+      type === 'json' && !array
+        ? (sql) => `coalesce(${equatable(sql)}, 'null') = 'null'`
+        : undefined,
     readOnly: stored.generated,
     compare(sql, operator, value, parameters) {
       const bound = parameters.add(encode(value));

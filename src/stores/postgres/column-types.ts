@@ -8,7 +8,9 @@ export interface PostgresType {
   /** The catalog's name for the type that Storeweave chooses. */
   readonly base: string;
   /** What a column with a size is declared as, in place of `base`. */
-  sized?(column: Pick<ColumnShape, 'precision' | 'scale' | 'maxLength'>): { base: string; sizes: number[] } | undefined;
+  sized?(
+    column: Pick<ColumnShape, 'precision' | 'scale' | 'maxLength'>,
+  ): { base: string; sizes: number[] } | undefined;
   /**
    * The server's types that an inspection reads as this one. Nothing else records a column's type,
    * so they must include `base`, and no two column types can share one. The exception is `enum`,
@@ -23,8 +25,8 @@ export interface PostgresType {
   /** `min` or `max` of an expression. */
   readonly extreme: (name: 'min' | 'max', sql: string) => string;
   /**
-   * Returns SQL that reads the `jsonb` at a path as this type, or as null if it has another. Without
-   * it, the planner computes such a column.
+   * Returns SQL that reads the `jsonb` at a path as this type, or as null if it has another.
+   * Without it, the planner computes such a column.
    */
   readonly jsonPathSql?: (json: string) => string;
 }
@@ -70,7 +72,8 @@ export const POSTGRES_TYPES: Readonly<Record<ColumnType, PostgresType>> = {
     encode: String,
     decoder: asItIs,
     extreme,
-    jsonPathSql: (json) => `(CASE jsonb_typeof(${json}) WHEN 'string' THEN ${json} #>> '{}' END) COLLATE "C"`,
+    jsonPathSql: (json) =>
+      `(CASE jsonb_typeof(${json}) WHEN 'string' THEN ${json} #>> '{}' END) COLLATE "C"`,
   },
   boolean: {
     base: 'bool',
@@ -153,7 +156,8 @@ export const POSTGRES_TYPES: Readonly<Record<ColumnType, PostgresType>> = {
   bytes: {
     base: 'bytea',
     adopts: ['bytea'],
-    encode: (bytes: Uint8Array) => `\\x${Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('hex')}`,
+    encode: (bytes: Uint8Array) =>
+      `\\x${Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('hex')}`,
     decoder: () => (text) => new Uint8Array(Buffer.from(text.slice(2), 'hex')),
     extreme,
   },

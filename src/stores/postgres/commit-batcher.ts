@@ -20,11 +20,14 @@ const BATCH_LOCK_TIMEOUT_MS = 20;
  * that fails, each is retried alone, so that it gets only its own error.
  */
 export class CommitBatcher {
-  private readonly batcher = new RequestBatcher((units: Inserts[], context) => this.send(units, context), {
-    maxWeight: MAX_BATCHED_ROWS,
-    weigh: ({ count }) => count,
-    committing: true,
-  });
+  private readonly batcher = new RequestBatcher(
+    (units: Inserts[], context) => this.send(units, context),
+    {
+      maxWeight: MAX_BATCHED_ROWS,
+      weigh: ({ count }) => count,
+      committing: true,
+    },
+  );
 
   constructor(private readonly begin: (context: CallContext) => Promise<PostgresTransaction>) {}
 
@@ -37,7 +40,9 @@ export class CommitBatcher {
     }
     const unit = { runs, count: writes.length, context };
     // An unmanaged table may have triggers that assume that a transaction is one user's work.
-    if (writes.length >= MAX_BATCHED_ROWS || writes.some(({ entity }) => !entity.managed)) return this.sendAlone(unit);
+    if (writes.length >= MAX_BATCHED_ROWS || writes.some(({ entity }) => !entity.managed)) {
+      return this.sendAlone(unit);
+    }
     return this.batcher.join(runs.map(([first]) => first?.entity.name).join(' '), unit, context);
   }
 
@@ -46,14 +51,21 @@ export class CommitBatcher {
     return outcome;
   }
 
-  private async send(units: readonly Inserts[], context: CallContext): Promise<(void | Promise<void>)[]> {
+  private async send(
+    units: readonly Inserts[],
+    context: CallContext,
+  ): Promise<(void | Promise<void>)[]> {
     const transaction = await this.begin(context);
     // Units that were cancelled while waiting for a connection drop out here. Later it is too late.
     const staying = units.filter((unit) => !unit.context.signal?.aborted);
     try {
       if (staying.length === 0) await transaction.rollback();
-      else
-        await transaction.commitInserts(interleaved(staying), staying.length > 1 ? BATCH_LOCK_TIMEOUT_MS : undefined);
+      else {
+        await transaction.commitInserts(
+          interleaved(staying),
+          staying.length > 1 ? BATCH_LOCK_TIMEOUT_MS : undefined,
+        );
+      }
     } catch (error) {
       await transaction.rollback().catch(() => undefined);
       if (units.length === 1 || hasCode(error, 'COMMIT_UNKNOWN', 'STORE_UNAVAILABLE')) throw error;

@@ -1,6 +1,12 @@
 import { connect, type Socket } from 'node:net';
 import { DatabaseError, type PoolClient, type QueryConfig, type QueryResult } from 'pg';
-import { Exchange, PreparedNames, type Metering, type Outcome, type PostgresStatement } from './exchange';
+import {
+  Exchange,
+  PreparedNames,
+  type Metering,
+  type Outcome,
+  type PostgresStatement,
+} from './exchange';
 
 const CANCEL_REQUEST = 80_877_102;
 const CANCEL_TIMEOUT_MS = 5000;
@@ -48,7 +54,11 @@ export class Connection {
   /**
    * Sends statements in one round trip. Errors are returned in the outcome; only an abort rejects.
    */
-  exchange(statements: readonly PostgresStatement[], signal?: AbortSignal, metering?: Metering): Promise<Outcome> {
+  exchange(
+    statements: readonly PostgresStatement[],
+    signal?: AbortSignal,
+    metering?: Metering,
+  ): Promise<Outcome> {
     return this.call<Outcome>(
       signal,
       { results: [] },
@@ -60,7 +70,10 @@ export class Connection {
    * Runs a query with the driver's own type conversions. Without parameters, it may hold several
    * statements.
    */
-  query(config: QueryConfig, signal?: AbortSignal): Promise<{ response?: QueryResult | QueryResult[]; error?: Error }> {
+  query(
+    config: QueryConfig,
+    signal?: AbortSignal,
+  ): Promise<{ response?: QueryResult | QueryResult[]; error?: Error }> {
     return this.call(signal, {}, (done) => {
       this.client.query(config).then(
         (response) => done({ response }),
@@ -119,9 +132,11 @@ export class Connection {
 
   private note(error: Error): void {
     if (endsConnection(error)) this.lost ??= error;
-    // A prepared statement keeps its parameters' types, which another process may since have changed.
-    else if (isStaleStatement(error) || /^(22003|42)/.test((error as DatabaseError).code ?? ''))
+    // A prepared statement keeps its parameters' types, which another process may since have
+    // changed.
+    else if (isStaleStatement(error) || /^(22003|42)/.test((error as DatabaseError).code ?? '')) {
       this.forgetStatements();
+    }
   }
 
   /**

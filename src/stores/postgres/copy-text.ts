@@ -2,7 +2,12 @@ import type { ColumnModel, Row } from '../../model/model';
 import { valuesGetter } from '../../model/values/row-access';
 import type { PostgresCodec } from './codecs';
 
-const ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+const ESCAPES: Readonly<Record<string, string>> = {
+  '\\': '\\\\',
+  '\n': '\\n',
+  '\r': '\\r',
+  '\t': '\\t',
+};
 const TAB = 9;
 const NEWLINE = 10;
 const BACKSLASH = 92;
@@ -11,7 +16,10 @@ const DAY_MS = 86_400_000;
 /** Above this length, Node's own encoder is faster than a loop. */
 const LONG_TEXT = 120;
 
-/** Rows in the text format of `COPY`. Bytes are written directly, as joining strings took half the time of an import. */
+/**
+ * Rows in the text format of `COPY`. Bytes are written directly, as joining strings took half the
+ * time of an import.
+ */
 export class CopyText {
   private bytes = Buffer.allocUnsafe(64 * 1024);
   private length = 0;
@@ -44,8 +52,9 @@ export class CopyText {
         else if (!this.isPlain[index]) this.encoded(codec, value);
         else if (typeof value === 'string') this.text(value);
         else if (typeof value === 'boolean') this.ascii(value ? 'true' : 'false');
-        else if (typeof value === 'number' && value >= 0 && (value | 0) === value) this.whole(value);
-        else this.text(codec.encode(value));
+        else if (typeof value === 'number' && value >= 0 && (value | 0) === value) {
+          this.whole(value);
+        } else this.text(codec.encode(value));
         this.bytes[this.length++] = TAB;
       }
       this.bytes[this.length - 1] = NEWLINE;
@@ -59,12 +68,16 @@ export class CopyText {
   }
 
   private reserve(more: number): void {
-    if (this.length + more > this.bytes.length) this.bytes = Buffer.concat([this.bytes], 2 * (this.length + more));
+    if (this.length + more > this.bytes.length) {
+      this.bytes = Buffer.concat([this.bytes], 2 * (this.length + more));
+    }
   }
 
   private ascii(text: string): void {
     const { bytes, length } = this;
-    for (let index = 0; index < text.length; index++) bytes[length + index] = text.charCodeAt(index);
+    for (let index = 0; index < text.length; index++) {
+      bytes[length + index] = text.charCodeAt(index);
+    }
     this.length += text.length;
   }
 
@@ -87,7 +100,8 @@ export class CopyText {
       }
       bytes[length++] = 0x80 | (code & 63);
     }
-    this.length = index === text.length ? length : length + bytes.write(escaped(text.slice(index)), length);
+    this.length =
+      index === text.length ? length : length + bytes.write(escaped(text.slice(index)), length);
   }
 
   private whole(value: number): void {
@@ -109,7 +123,9 @@ export class CopyText {
   private timestamp(epochMilliseconds: number): void {
     const number = Math.floor(epochMilliseconds / DAY_MS);
     const time = (epochMilliseconds - number * DAY_MS) | 0;
-    if (number !== this.day.number) this.day = { number, text: dayText(new Date(epochMilliseconds)) };
+    if (number !== this.day.number) {
+      this.day = { number, text: dayText(new Date(epochMilliseconds)) };
+    }
     this.ascii(this.day.text);
     this.digits((time / 3_600_000) | 0, 2);
     this.ascii(':');

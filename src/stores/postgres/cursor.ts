@@ -17,8 +17,16 @@ let cursorCount = 0;
 export function cursorFor(statement: SqlStatement): Cursor {
   const name = `storeweave_${cursorCount++}`;
   return {
-    declare: { ...statement, text: `DECLARE ${name} NO SCROLL CURSOR FOR ${statement.text}`, once: true },
-    fetch: (count) => ({ text: `FETCH ${count} FROM ${name}`, entity: statement.entity, once: true }),
+    declare: {
+      ...statement,
+      text: `DECLARE ${name} NO SCROLL CURSOR FOR ${statement.text}`,
+      once: true,
+    },
+    fetch: (count) => ({
+      text: `FETCH ${count} FROM ${name}`,
+      entity: statement.entity,
+      once: true,
+    }),
   };
 }
 

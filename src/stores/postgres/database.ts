@@ -32,7 +32,8 @@ const RAW_PARSERS = new Map<number, (text: string) => unknown>([
   [types.builtins.TIMESTAMPTZ, readTimestamp],
 ]);
 const RAW_TYPES = {
-  getTypeParser: (id: number): unknown => RAW_PARSERS.get(id) ?? (types.getTypeParser as (id: number) => unknown)(id),
+  getTypeParser: (id: number): unknown =>
+    RAW_PARSERS.get(id) ?? (types.getTypeParser as (id: number) => unknown)(id),
 } as CustomTypesConfig;
 
 /** One database: its connections, and what is known of its tables. */
@@ -63,7 +64,11 @@ export class PostgresDatabase implements SqlRunner {
     this.pools.structureChanges++;
   }
 
-  run(statements: readonly PostgresStatement[], context: CallContext, use: Use = 'brief'): Promise<PostgresResult[]> {
+  run(
+    statements: readonly PostgresStatement[],
+    context: CallContext,
+    use: Use = 'brief',
+  ): Promise<PostgresResult[]> {
     const [first] = statements;
     // A batched statement cannot be cancelled, and behind a pooler no lock time-out is set that
     // would end its wait for a table lock.
@@ -96,11 +101,17 @@ export class PostgresDatabase implements SqlRunner {
     try {
       if (context.memory?.failure) throw context.memory.failure;
       // The cursor locks no rows, so the idle time-out is lifted for slow consumers.
-      const begin = [{ text: 'BEGIN' }, { text: 'SET LOCAL idle_in_transaction_session_timeout = 0' }];
+      const begin = [
+        { text: 'BEGIN' },
+        { text: 'SET LOCAL idle_in_transaction_session_timeout = 0' },
+      ];
       const cursor = cursorFor(statement);
       const fetch = { ...cursor.fetch(STREAM_BATCH), onRow: queue.push };
       for (let statements = [...begin, cursor.declare, fetch]; ; statements = [fetch]) {
-        const count = yield* queue.batchesUntil(this.send(connection, statements, context), context.signal);
+        const count = yield* queue.batchesUntil(
+          this.send(connection, statements, context),
+          context.signal,
+        );
         if (count < STREAM_BATCH) return;
       }
     } finally {
@@ -139,11 +150,16 @@ export class PostgresDatabase implements SqlRunner {
   ): Promise<Row[]> {
     const startedAt = performance.now();
     const values = parameters.map((value) => (value instanceof Date ? value.toISOString() : value));
-    const { response, error } = await connection.query({ text, values, types: RAW_TYPES }, context.signal);
+    const { response, error } = await connection.query(
+      { text, values, types: RAW_TYPES },
+      context.signal,
+    );
     reportRoundTrip(context, this.settings.name, [{ text }], startedAt);
     if (error) throw this.failure(error);
     const results = [response ?? []].flat();
-    if (results.some(({ command }) => /^(CREATE|ALTER|DROP|DO)/.test(command))) this.forgetCatalog();
+    if (results.some(({ command }) => /^(CREATE|ALTER|DROP|DO)/.test(command))) {
+      this.forgetCatalog();
+    }
     return (results.at(-1)?.rows ?? []) as Row[];
   }
 

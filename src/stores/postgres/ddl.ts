@@ -9,18 +9,27 @@ import { arrayText } from './text-forms';
 import { declaredType, factsOf, parseType, qualified } from './types';
 
 export function literalOf(column: ColumnShape, value: unknown): string {
-  return singleQuoted(postgresCodec(column, { base: POSTGRES_TYPES[column.type].base }).encode(value));
+  return singleQuoted(
+    postgresCodec(column, { base: POSTGRES_TYPES[column.type].base }).encode(value),
+  );
 }
 
-/** Code-point order is set on each column, so that it holds whatever the database's own collation is. */
+/**
+ * Code-point order is set on each column, so that it holds whatever the database's own collation
+ * is.
+ */
 export function collatedType(column: ColumnShape, collation = '"C"'): string {
   const type = declaredType(column);
-  return ['text', 'varchar', 'bpchar'].includes(parseType(type).base) ? `${type} COLLATE ${collation}` : type;
+  return ['text', 'varchar', 'bpchar'].includes(parseType(type).base)
+    ? `${type} COLLATE ${collation}`
+    : type;
 }
 
 export function defaultSql(column: ColumnShape): string | undefined {
   if (column.generated && column.type === 'uuid') return 'gen_random_uuid()';
-  return (column.default ?? null) === null ? undefined : literalOf(column, fromJsonValue(column, column.default));
+  return (column.default ?? null) === null
+    ? undefined
+    : literalOf(column, fromJsonValue(column, column.default));
 }
 
 /** Whether the column's type is the database's own enum, or a domain over one. */
@@ -48,7 +57,9 @@ export function columnDefinition(column: ColumnShape, fallback = defaultSql(colu
 
 export function comment(table: TableShape, column?: ColumnShape): string {
   const { description } = column ?? table;
-  const subject = column ? `COLUMN ${qualified(table)}.${doubleQuoted(column.name)}` : `TABLE ${qualified(table)}`;
+  const subject = column
+    ? `COLUMN ${qualified(table)}.${doubleQuoted(column.name)}`
+    : `TABLE ${qualified(table)}`;
   return `COMMENT ON ${subject} IS ${description === undefined ? 'NULL' : singleQuoted(description)}`;
 }
 
@@ -76,6 +87,8 @@ export function createTable(table: TableShape): string[] {
     `CREATE TABLE ${qualified(table)} (${items.join(', ')})`,
     ...table.indexes.map((index) => createIndex(table, index)),
     ...(table.description === undefined ? [] : [comment(table)]),
-    ...table.columns.filter(({ description }) => description !== undefined).map((column) => comment(table, column)),
+    ...table.columns
+      .filter(({ description }) => description !== undefined)
+      .map((column) => comment(table, column)),
   ];
 }

@@ -24,7 +24,9 @@ const FIELDS: Readonly<Record<DatePart, string>> = {
 export function isComputable({ derived, type, array }: ColumnModel): boolean {
   const computable = (expression: Expression): boolean => {
     if (expression.kind === 'number') return true;
-    if (expression.kind === 'arithmetic') return computable(expression.left) && computable(expression.right);
+    if (expression.kind === 'arithmetic') {
+      return computable(expression.left) && computable(expression.right);
+    }
     return (
       isComputable(expression.column) &&
       (expression.kind !== 'path' || (!array && POSTGRES_TYPES[type].jsonPathSql !== undefined))
@@ -36,17 +38,22 @@ export function isComputable({ derived, type, array }: ColumnModel): boolean {
 /** Integers come out as `numeric`, which cannot overflow. */
 export function derivedSql(column: ColumnModel, valueOf: ValueOf, parameters: Parameters): string {
   const expression = column.derived as Expression;
-  if (expression.kind === 'datePart')
+  if (expression.kind === 'datePart') {
     return `extract(${FIELDS[expression.part]} FROM ${valueOf(expression.column)})::numeric`;
+  }
   if (expression.kind === 'path') {
-    const steps = expression.path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${JSON.stringify(step)}`));
+    const steps = expression.path.map((step) =>
+      typeof step === 'number' ? `[${step}]` : `.${JSON.stringify(step)}`,
+    );
     const path = parameters.add(`strict $${steps.join('')}`);
     const convert = POSTGRES_TYPES[column.type].jsonPathSql as (json: string) => string;
     return `(${convert(`jsonb_path_query_first(${valueOf(expression.column)}, ${path}::jsonpath, '{}', true)`)})`;
   }
   if (numberKindOf(column) === 'float') return floatSql(expression, valueOf);
   const [top, bottom] = fractionOf(expression, valueOf);
-  if (numberKindOf(column) !== 'decimal') return bottom ? `div(${top}, ${bottom})` : `trunc(${top})`;
+  if (numberKindOf(column) !== 'decimal') {
+    return bottom ? `div(${top}, ${bottom})` : `trunc(${top})`;
+  }
   const scale = column.scale ?? OPEN_DECIMAL.scale;
   return `round(${bottom ? `div(${top} * 1e${scale + 1}, ${bottom}) * 1e-${scale + 1}` : top}, ${scale})`;
 }
@@ -69,8 +76,14 @@ function fractionOf(expression: Expression, valueOf: ValueOf): Fraction {
   }
   const [a, b] = fractionOf(expression.left, valueOf);
   const [c, d] = fractionOf(expression.right, valueOf);
-  const times = (left: string, right: string | undefined): string => (right ? `(${left} * ${right})` : left);
+  const times = (left: string, right: string | undefined): string =>
+    right ? `(${left} * ${right})` : left;
   if (expression.operator === '/') return [times(a, d), times(`nullif(${c}, 0)`, b)];
   const bottom = b ? times(b, d) : d;
-  return [expression.operator === '*' ? times(a, c) : `(${times(a, d)} ${expression.operator} ${times(c, b)})`, bottom];
+  return [
+    expression.operator === '*'
+      ? times(a, c)
+      : `(${times(a, d)} ${expression.operator} ${times(c, b)})`,
+    bottom,
+  ];
 }

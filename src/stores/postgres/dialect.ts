@@ -13,7 +13,11 @@ import { POSTGRES_OPERATORS } from './operators';
 import { arrayText } from './text-forms';
 import { factsOf, parseType, qualified } from './types';
 
-const LOCKS: Readonly<Record<RowLock, string>> = { key: 'KEY SHARE', share: 'SHARE', update: 'UPDATE' };
+const LOCKS: Readonly<Record<RowLock, string>> = {
+  key: 'KEY SHARE',
+  share: 'SHARE',
+  update: 'UPDATE',
+};
 
 export class PostgresDialect extends SqlDialect {
   override readonly placeholder = '$1';
@@ -22,7 +26,9 @@ export class PostgresDialect extends SqlDialect {
   override readonly operators = POSTGRES_OPERATORS;
   override readonly page = limitAndOffset('ALL');
   override readonly table = qualified;
-  readonly codec = memoized((column: ColumnModel): PostgresCodec => postgresCodec(column, this.storedType(column)));
+  readonly codec = memoized((column: ColumnModel): PostgresCodec =>
+    postgresCodec(column, this.storedType(column)),
+  );
 
   constructor(readonly catalog: Catalog) {
     super();
@@ -39,10 +45,16 @@ export class PostgresDialect extends SqlDialect {
       tuples,
       parameters,
     );
-    return operands.length === 1 ? `${left} = ANY(${lists})` : `(${left}) IN (SELECT * FROM unnest(${lists}))`;
+    return operands.length === 1
+      ? `${left} = ANY(${lists})`
+      : `(${left}) IN (SELECT * FROM unnest(${lists}))`;
   }
 
-  override tupleTable(columns: readonly ColumnModel[], tuples: Tuples, parameters: Parameters): string {
+  override tupleTable(
+    columns: readonly ColumnModel[],
+    tuples: Tuples,
+    parameters: Parameters,
+  ): string {
     const names = columns.map((_, index) => `c${index}`).join(', ');
     return `(SELECT DISTINCT * FROM unnest(${this.lists(columns, tuples, parameters)}) u(${names}))`;
   }
@@ -56,12 +68,18 @@ export class PostgresDialect extends SqlDialect {
    * Uses a subquery, which PostgreSQL hashes. With `ANY`, a generic plan scans the array for each
    * row.
    */
-  override foldedOneOf(operand: SqlOperand, texts: readonly string[], parameters: Parameters): string {
+  override foldedOneOf(
+    operand: SqlOperand,
+    texts: readonly string[],
+    parameters: Parameters,
+  ): string {
     const subject = this.foldCase(this.exactText(operand), texts.join(''), parameters);
     return `${subject} IN (SELECT unnest(${parameters.add(arrayText(texts))}::text[]))`;
   }
 
-  /** `lower` depends on the server's locale, so the capitals of these letters are replaced instead. */
+  /**
+   * `lower` depends on the server's locale, so the capitals of these letters are replaced instead.
+   */
   override foldCase(sql: string, letters: string, parameters: Parameters): string {
     const { from, to } = foldingsInto(letters);
     return `translate(${sql}, ${parameters.add(from)}, ${parameters.add(to)})`;
@@ -84,15 +102,24 @@ export class PostgresDialect extends SqlDialect {
     const codec = this.codec(column);
     const { decode } = codec;
     const value = codec.sortable(sql);
-    if (name === 'sum') return { sql: `sum(${value})`, decode: numberKindOf(column) === 'integer' ? BigInt : decode };
+    if (name === 'sum') {
+      return { sql: `sum(${value})`, decode: numberKindOf(column) === 'integer' ? BigInt : decode };
+    }
     return { sql: POSTGRES_TYPES[column.type].extreme(name, value), decode };
   }
 
-  derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string {
+  derived(
+    column: ColumnModel,
+    sqlOf: (stored: ColumnModel) => string,
+    parameters: Parameters,
+  ): string {
     return derivedSql(column, (source) => this.codec(source).equatable(sqlOf(source)), parameters);
   }
 
-  /** One array parameter for each column, so that the statement's text is the same for any number of tuples. */
+  /**
+   * One array parameter for each column, so that the statement's text is the same for any number of
+   * tuples.
+   */
   private lists(columns: readonly ColumnModel[], tuples: Tuples, parameters: Parameters): string {
     const lists = columns.map((column, index) => {
       const { encodeItem, cast } = this.codec(column);
@@ -108,6 +135,9 @@ export class PostgresDialect extends SqlDialect {
     if (stored) return stored;
     if (nativeType?.postgres === undefined) return { base: POSTGRES_TYPES[type].base };
     const parsed = parseType(nativeType.postgres);
-    return { base: parsed.base, enumType: type === 'enum' && !factsOf(parsed) ? parsed.base : undefined };
+    return {
+      base: parsed.base,
+      enumType: type === 'enum' && !factsOf(parsed) ? parsed.base : undefined,
+    };
   }
 }

@@ -54,7 +54,9 @@ export class PreparedNames {
   }
 
   add(text: string): string {
-    if (this.names.size >= PREPARED_PER_CONNECTION) this.forget(this.names.keys().next().value as string);
+    if (this.names.size >= PREPARED_PER_CONNECTION) {
+      this.forget(this.names.keys().next().value as string);
+    }
     const name = `sw${this.count++}`;
     this.names.set(text, name);
     return name;
@@ -161,7 +163,9 @@ export class Exchange implements Submittable {
 
   handleError(error: Error): void {
     this.meter?.release();
-    for (const [text, index] of this.parsedAt) if (index >= this.results.length) this.prepared?.forget(text);
+    for (const [text, index] of this.parsedAt) {
+      if (index >= this.results.length) this.prepared?.forget(text);
+    }
     this.done({ results: this.results, error });
   }
 

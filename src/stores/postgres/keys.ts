@@ -3,7 +3,13 @@ import { hasCode } from '../../errors/storeweave-error';
 import type { EntityModel } from '../../model/model';
 import { groupBy } from '../../query/lists';
 import type { CallContext } from '../../query/reader';
-import { highestOf, largestKeyOf, type CounterResult, type CounterState, type CounterStep } from '../key-counters';
+import {
+  highestOf,
+  largestKeyOf,
+  type CounterResult,
+  type CounterState,
+  type CounterStep,
+} from '../key-counters';
 import { doubleQuoted, memoized, type SqlDialect } from '../sql/dialect';
 import { rowsOf, type SqlResult, type SqlStatement } from '../sql/runner';
 import { generatedColumn } from '../sql/sql-store';
@@ -24,7 +30,10 @@ interface Draw {
   readonly sequence: string;
 }
 
-/** The sequence that the column owns, or else the one that its default draws from, or else one made earlier. */
+/**
+ * The sequence that the column owns, or else the one that its default draws from, or else one made
+ * earlier.
+ */
 const FIND_SEQUENCE = `SELECT coalesce(pg_get_serial_sequence($1, $2), (
   SELECT s.oid::regclass::text FROM pg_attribute a
   JOIN pg_attrdef f ON f.adrelid = a.attrelid AND f.adnum = a.attnum
@@ -52,14 +61,21 @@ export class Sequences {
   private readonly names = memoized<SqlDialect, WeakMap<EntityModel, string>>(() => new WeakMap());
   /** Sequences that are known to be marked. A marker is never removed. */
   private readonly marked = new Set<string>();
-  private readonly batcher = new RequestBatcher((draws: Draw[], context) => this.drawBatch(draws, context), {
-    maxWeight: MAX_BATCHED_KEYS,
-    weigh: ({ count }) => count,
-  });
+  private readonly batcher = new RequestBatcher(
+    (draws: Draw[], context) => this.drawBatch(draws, context),
+    {
+      maxWeight: MAX_BATCHED_KEYS,
+      weigh: ({ count }) => count,
+    },
+  );
 
   constructor(private readonly database: PostgresDatabase) {}
 
-  async advance(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+  async advance(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterResult> {
     const { count, floor, chosen, reset } = step;
     const sequence = await this.sequenceOf(entity);
     if (count) return this.batcher.join(undefined, { entity, count, sequence }, context);
@@ -69,22 +85,33 @@ export class Sequences {
     if (isAhead && !this.marked.has(sequence)) await this.mark(entity, sequence);
     if (reset) {
       const text = 'SELECT setval($1::regclass, greatest($2::int8, 1), $2::int8 > 0)';
-      await this.runExclusively(sequence, { text, values: [sequence, reset.last], entity }, context);
+      await this.runExclusively(
+        sequence,
+        { text, values: [sequence, reset.last], entity },
+        context,
+      );
     }
     return { ...state, keys: [] };
   }
 
-  private async drawBatch(draws: readonly Draw[], context: CallContext): Promise<Promise<CounterResult>[]> {
+  private async drawBatch(
+    draws: readonly Draw[],
+    context: CallContext,
+  ): Promise<Promise<CounterResult>[]> {
     const totals = [...groupBy(draws, ({ entity }) => entity).values()].map((group): Draw => ({
       ...(group[0] as Draw),
       count: group.reduce((sum, { count }) => sum + count, 0),
     }));
-    const results = await this.database.run(totals.map(drawStatement), context).catch((error: unknown) => {
-      // Each table is then retried separately, so that it gets only its own error.
-      if (totals.length > 1 && !hasCode(error, 'STORE_UNAVAILABLE')) return [];
-      throw error;
-    });
-    const drawn = new Map(totals.map((total, index) => [total.entity, this.keysOf(total, context, results[index])]));
+    const results = await this.database
+      .run(totals.map(drawStatement), context)
+      .catch((error: unknown) => {
+        // Each table is then retried separately, so that it gets only its own error.
+        if (totals.length > 1 && !hasCode(error, 'STORE_UNAVAILABLE')) return [];
+        throw error;
+      });
+    const drawn = new Map(
+      totals.map((total, index) => [total.entity, this.keysOf(total, context, results[index])]),
+    );
     return draws.map(async ({ entity, count }) => {
       const { keys, chosen } = await (drawn.get(entity) as Promise<CounterResult>);
       const own = keys.splice(0, count);
@@ -92,10 +119,17 @@ export class Sequences {
     });
   }
 
-  private async keysOf(draw: Draw, context: CallContext, first?: SqlResult): Promise<CounterResult> {
+  private async keysOf(
+    draw: Draw,
+    context: CallContext,
+    first?: SqlResult,
+  ): Promise<CounterResult> {
     const { entity, sequence } = draw;
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      const response = attempt === 0 && first ? first.rows : await rowsOf(this.database, drawStatement(draw), context);
+      const response =
+        attempt === 0 && first
+          ? first.rows
+          : await rowsOf(this.database, drawStatement(draw), context);
       const [drawn, stored] = response[0] as [string, string | null];
       const keys = drawn.split(' ').map(BigInt);
       const highest = BigInt(stored ?? 0);
@@ -116,7 +150,9 @@ export class Sequences {
     const text = `SELECT (last_value - (NOT is_called)::int)::text, (${highestStored(entity)})::text, ${hasChosen('$1', '$2')}::int::text FROM ${sequence}`;
     const values = [markerOf(sequence), entity.schema ?? null];
     const [row = []] = await rowsOf(this.database, { text, values, entity }, context);
-    const [last = 0n, stored = 0n, isMarked] = row.map((value) => BigInt((value as string | null) ?? 0));
+    const [last = 0n, stored = 0n, isMarked] = row.map((value) =>
+      BigInt((value as string | null) ?? 0),
+    );
     if (isMarked) {
       this.marked.add(sequence);
       return { last, chosen: entity.shard ? largestKeyOf(entity) : stored };
@@ -131,15 +167,25 @@ export class Sequences {
     await this.runExclusively(sequence, { text, values: [sequence, highest], entity }, context);
   }
 
-  private async runExclusively(sequence: string, statement: SqlStatement, context: CallContext): Promise<void> {
+  private async runExclusively(
+    sequence: string,
+    statement: SqlStatement,
+    context: CallContext,
+  ): Promise<void> {
     const lock = { text: `SELECT ${lockCall('pg_advisory_xact_lock')}`, values: [sequence] };
     await this.database.run([lock, statement], context);
   }
 
   private async mark(entity: EntityModel, sequence: string): Promise<void> {
     const values = [markerOf(sequence), entity.schema ?? null];
-    const needless = await rowsOf(this.database, { text: `SELECT 1 WHERE ${hasChosen('$1', '$2')}`, values }, {});
-    if (needless.length === 0) await this.create(qualified({ name: markerOf(sequence), schema: entity.schema }));
+    const needless = await rowsOf(
+      this.database,
+      { text: `SELECT 1 WHERE ${hasChosen('$1', '$2')}`, values },
+      {},
+    );
+    if (needless.length === 0) {
+      await this.create(qualified({ name: markerOf(sequence), schema: entity.schema }));
+    }
     this.marked.add(sequence);
   }
 
@@ -163,8 +209,13 @@ export class Sequences {
   private async find(entity: EntityModel): Promise<string> {
     const table = tableOf(entity);
     const column = generatedColumn(entity).name;
-    const own = qualified({ name: `storeweave_keys_${digestOf(`${entity.table}\0${column}`)}`, schema: entity.schema });
-    const [found] = (await rowsOf(this.database, { text: FIND_SEQUENCE, values: [table, column, own], entity })).flat();
+    const own = qualified({
+      name: `storeweave_keys_${digestOf(`${entity.table}\0${column}`)}`,
+      schema: entity.schema,
+    });
+    const [found] = (
+      await rowsOf(this.database, { text: FIND_SEQUENCE, values: [table, column, own], entity })
+    ).flat();
     if (typeof found === 'string') return found;
     await this.create(own);
     return own;

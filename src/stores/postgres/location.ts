@@ -27,12 +27,18 @@ export function parseLocation({
 }: StoreLocation): PostgresLocation {
   const [, server, path = '', query] = /^([a-z]+:\/\/[^/?]*)([^?]*)(?:\?(.*))?$/is.exec(url) ?? [];
   if (server === undefined) throw badUrl();
-  if (!Number.isInteger(poolSize) || poolSize < 1) throw new SetupError('"poolSize" must be a whole number from 1.');
+  if (!Number.isInteger(poolSize) || poolSize < 1) {
+    throw new SetupError('"poolSize" must be a whole number from 1.');
+  }
   const options = new URLSearchParams(query);
   const pooler = options.get('pgbouncer') ?? 'false';
-  if (pooler !== 'true' && pooler !== 'false') throw new SetupError('"pgbouncer" in its URL must be true or false.');
+  if (pooler !== 'true' && pooler !== 'false') {
+    throw new SetupError('"pgbouncer" in its URL must be true or false.');
+  }
   options.delete('pgbouncer');
-  const timeoutMs = connectTimeoutMs ?? (Number(options.get('connect_timeout')) * 1000 || DEFAULT_CONNECT_TIMEOUT_MS);
+  const timeoutMs =
+    connectTimeoutMs ??
+    (Number(options.get('connect_timeout')) * 1000 || DEFAULT_CONNECT_TIMEOUT_MS);
   const configFor = (database: string): ClientConfig => ({
     fallback_application_name: 'storeweave',
     keepAlive: true,
@@ -54,7 +60,9 @@ export function parseLocation({
   } catch (error) {
     // The parser's own error holds the URL, and so the password.
     const { syscall, path: file } = error as NodeJS.ErrnoException;
-    throw syscall === undefined ? badUrl() : new SetupError(`The file ${file} that its URL names cannot be read.`);
+    throw syscall === undefined
+      ? badUrl()
+      : new SetupError(`The file ${file} that its URL names cannot be read.`);
   }
 }
 

@@ -32,10 +32,16 @@ export class Pools {
   ) {
     const { size, held } = poolSizes(location.poolSize);
     const pool = (max: number): Pool =>
-      new Pool({ idleTimeoutMillis: IDLE_CONNECTION_MS, allowExitOnIdle: true, ...location.config, max }).on(
-        'error',
-        (error) =>
-          settings.logger.debug({ store: settings.name, reason: error.message }, 'An idle connection was lost'),
+      new Pool({
+        idleTimeoutMillis: IDLE_CONNECTION_MS,
+        allowExitOnIdle: true,
+        ...location.config,
+        max,
+      }).on('error', (error) =>
+        settings.logger.debug(
+          { store: settings.name, reason: error.message },
+          'An idle connection was lost',
+        ),
       );
     this.main = pool(size);
     this.reserve = pool(RESERVE_SIZE);
@@ -120,7 +126,9 @@ export class Pools {
       ...this.timeouts,
     ];
     const settings = this.location.pooler ? formats : [...formats, ...session];
-    const { error } = await connection.query({ text: settings.map((setting) => `SET ${setting}`).join('; ') });
+    const { error } = await connection.query({
+      text: settings.map((setting) => `SET ${setting}`).join('; '),
+    });
     if (!error) return void this.connections.set(connection.client, connection);
     connection.destroy(error);
     release();
@@ -136,7 +144,9 @@ export class Pools {
     const { config, connectTimeoutMs, pooler } = this.location;
     try {
       const text = "SELECT pid FROM pg_stat_activity WHERE state NOT LIKE 'idle%'";
-      const { rows } = await withClient(config, connectTimeoutMs, (client) => client.query<{ pid: number }>(text));
+      const { rows } = await withClient(config, connectTimeoutMs, (client) =>
+        client.query<{ pid: number }>(text),
+      );
       const working = new Set<unknown>(rows.map(({ pid }) => pid));
       // Behind a pooler, a connection's process id is not that of a PostgreSQL backend.
       return pooler ? 'unknown' : (connection) => working.has(connection.processId);

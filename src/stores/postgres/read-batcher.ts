@@ -27,17 +27,22 @@ export class ReadBatcher {
     return this.batcher.join(undefined, { statement, context }, context);
   }
 
-  private async send(reads: readonly Read[]): Promise<(PostgresResult[] | Promise<PostgresResult[]>)[]> {
+  private async send(
+    reads: readonly Read[],
+  ): Promise<(PostgresResult[] | Promise<PostgresResult[]>)[]> {
     const { database } = this;
     const { connection, release } = await database.pools.take('brief');
     const startedAt = performance.now();
     const statements = reads.map(({ statement }) => statement);
     const metering = { memoryOf: (index: number) => reads[index]?.context.memory };
-    const { results, error } = await connection.exchange(statements, undefined, metering).finally(release);
+    const { results, error } = await connection
+      .exchange(statements, undefined, metering)
+      .finally(release);
     return reads.map(({ statement, context }, index) => {
       const result = results[index];
       // PostgreSQL skips the statements after a failed one, so those are run again on their own.
-      const wasSkipped = !result && !connection.lost && (index > results.length || isStaleStatement(error));
+      const wasSkipped =
+        !result && !connection.lost && (index > results.length || isStaleStatement(error));
       if (wasSkipped) return database.runAlone([statement], context);
       reportRoundTrip(context, database.settings.name, [statement], startedAt);
       return result ? [result] : Promise.reject(database.failure(error as Error, statement));

@@ -72,7 +72,11 @@ class PostgresStore extends SqlStore {
     return isComputable(column);
   }
 
-  advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+  advanceKeys(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterResult> {
     return this.sequences.advance(entity, step, context);
   }
 
@@ -80,13 +84,19 @@ class PostgresStore extends SqlStore {
     return this.sequences.skip(entity, highest, context);
   }
 
-  async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
+  async raw(
+    statement: unknown,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[]> {
     const text = sqlText(statement);
     const { connection, release } = await this.database.pools.take('held', context.signal);
     try {
       return await this.database.sendRaw(connection, text, parameters, context);
     } finally {
-      if (SESSION_STATEMENT.test(text)) connection.destroy(new Error('The connection is no longer as it was set up.'));
+      if (SESSION_STATEMENT.test(text)) {
+        connection.destroy(new Error('The connection is no longer as it was set up.'));
+      }
       release();
     }
   }

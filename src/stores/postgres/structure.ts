@@ -18,7 +18,15 @@ import {
 import type { Structure, StructureChange, TableName, TableShape } from '../structure';
 import { alterColumn, MISFIT_SEARCH } from './alter-column';
 import type { PostgresDatabase } from './database';
-import { columnDefinition, comment, createIndex, createSchema, createTable, defaultSql, literalOf } from './ddl';
+import {
+  columnDefinition,
+  comment,
+  createIndex,
+  createSchema,
+  createTable,
+  defaultSql,
+  literalOf,
+} from './ddl';
 import { connectionError, sqlState } from './errors';
 import { shapeOfRecord, valuesOfCheck } from './inspect';
 import { ALL_TABLES, SOME_TABLES, type TableRecord } from './inspect-query';
@@ -71,7 +79,10 @@ export class PostgresStructure implements Structure {
 
   async inspect(tables?: readonly TableName[]): Promise<TableShape[]> {
     try {
-      const [result] = await this.database.run([tables ? someTables(tables) : { text: ALL_TABLES }], {});
+      const [result] = await this.database.run(
+        [tables ? someTables(tables) : { text: ALL_TABLES }],
+        {},
+      );
       return recordsOf(result?.rows).map((record) => this.shapeOfRecord(record, tables));
     } catch (error) {
       if (tables && sqlState(error) === NO_DATABASE) return [];
@@ -107,13 +118,19 @@ export class PostgresStructure implements Structure {
         'SET LOCAL statement_timeout = 0',
         `SELECT pg_advisory_xact_lock(${LOCK_SPACE}, 0)`,
       ];
-      const records = recordsOf(await send(...opening.map((text) => ({ text })), someTables(names)));
-      const [old, renamed] = [1, 2].map((place) => records.find((record) => record.place === place));
+      const records = recordsOf(
+        await send(...opening.map((text) => ({ text })), someTables(names)),
+      );
+      const [old, renamed] = [1, 2].map((place) =>
+        records.find((record) => record.place === place),
+      );
       const live = old && this.shapeOfRecord(old, names);
       const done = isDone(change, live, renamed && this.shapeOfRecord(renamed, names));
       for (const text of done ? [] : statementsOf(change, live ?? change.after, old)) {
         const rows = await send({ text });
-        if (text.startsWith(MISFIT_SEARCH) && rows.length > 0) throw cannotApply(change, MISFITS.values);
+        if (text.startsWith(MISFIT_SEARCH) && rows.length > 0) {
+          throw cannotApply(change, MISFITS.values);
+        }
       }
       await send({ text: 'COMMIT' });
     } catch (error) {
@@ -153,7 +170,8 @@ function statementsOf(change: StructureChange, live: TableShape, record?: TableR
   const { after } = change;
   const table = qualified(live);
   const alter = (action: string): string => `ALTER TABLE ${table} ${action}`;
-  const usualName = (columns: readonly string[], suffix: string): string => [live.name, ...columns, suffix].join('_');
+  const usualName = (columns: readonly string[], suffix: string): string =>
+    [live.name, ...columns, suffix].join('_');
   switch (change.kind) {
     case 'createTable':
       return createTable(after);
@@ -164,7 +182,8 @@ function statementsOf(change: StructureChange, live: TableShape, record?: TableR
     case 'alterTable':
       return live.description === after.description ? [] : [comment(after)];
     case 'renameTable': {
-      const rename = live.name === after.name ? [] : [alter(`RENAME TO ${doubleQuoted(after.name)}`)];
+      const rename =
+        live.name === after.name ? [] : [alter(`RENAME TO ${doubleQuoted(after.name)}`)];
       const schema = after.schema ?? 'public';
       if (live.schema === after.schema || record?.schema === schema) return rename;
       return [
@@ -180,10 +199,13 @@ function statementsOf(change: StructureChange, live: TableShape, record?: TableR
       // Existing rows take the default that the column is added with, at no cost.
       const first = fill === null ? fallback : literalOf(column, fill);
       const statements = [alter(`ADD COLUMN ${columnDefinition(column, first)}`)];
-      if (first !== fallback)
+      if (first !== fallback) {
         statements.push(
-          alter(`ALTER COLUMN ${doubleQuoted(column.name)} ${fallback ? `SET DEFAULT ${fallback}` : 'DROP DEFAULT'}`),
+          alter(
+            `ALTER COLUMN ${doubleQuoted(column.name)} ${fallback ? `SET DEFAULT ${fallback}` : 'DROP DEFAULT'}`,
+          ),
         );
+      }
       return column.description === undefined ? statements : [...statements, comment(live, column)];
     }
     case 'alterColumn': {
@@ -198,14 +220,19 @@ function statementsOf(change: StructureChange, live: TableShape, record?: TableR
     case 'dropColumn':
       return [alter(`DROP COLUMN ${doubleQuoted(change.column)}`)];
     case 'renameColumn':
-      return [alter(`RENAME COLUMN ${doubleQuoted(change.from)} TO ${doubleQuoted(change.column)}`)];
+      return [
+        alter(`RENAME COLUMN ${doubleQuoted(change.from)} TO ${doubleQuoted(change.column)}`),
+      ];
     case 'addIndex':
       return [createIndex(live, change.index)];
     case 'dropIndex': {
       const { columns, unique, name = usualName(columns, 'idx') } = change.index;
       const found = record?.indexes?.filter(
         (index) =>
-          index.plain && !index.primary && index.unique === unique && sameNames(index.columns as string[], columns),
+          index.plain &&
+          !index.primary &&
+          index.unique === unique &&
+          sameNames(index.columns as string[], columns),
       );
       return (found ?? [{ name, constraint: null }]).map((index) =>
         index.constraint === null
@@ -216,14 +243,21 @@ function statementsOf(change: StructureChange, live: TableShape, record?: TableR
     case 'addReference': {
       const { columns, table: name, schema, targetColumns } = change.reference;
       const target = `${qualified({ name, schema })} (${quotedList(targetColumns)})${actionsOf(change.reference)}`;
-      const named = change.reference.name === undefined ? '' : `CONSTRAINT ${doubleQuoted(change.reference.name)} `;
+      const named =
+        change.reference.name === undefined
+          ? ''
+          : `CONSTRAINT ${doubleQuoted(change.reference.name)} `;
       return [
-        alter(`ADD ${named}FOREIGN KEY (${quotedList(columns)}) REFERENCES ${target} DEFERRABLE INITIALLY DEFERRED`),
+        alter(
+          `ADD ${named}FOREIGN KEY (${quotedList(columns)}) REFERENCES ${target} DEFERRABLE INITIALLY DEFERRED`,
+        ),
       ];
     }
     case 'dropReference':
       return live.references
         .filter((reference) => sameReference(reference, change.reference))
-        .map(({ columns, name = usualName(columns, 'fkey') }) => alter(`DROP CONSTRAINT ${doubleQuoted(name)}`));
+        .map(({ columns, name = usualName(columns, 'fkey') }) =>
+          alter(`DROP CONSTRAINT ${doubleQuoted(name)}`),
+        );
   }
 }

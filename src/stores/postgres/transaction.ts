@@ -52,9 +52,14 @@ export class PostgresTransaction extends SqlTransaction {
    * Sends one `COPY` for each batch, so that the connection is free while the source produces rows.
    * The next batch is encoded while the last is being sent.
    */
-  override async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
+  override async bulkInsert(
+    entity: EntityModel,
+    batches: AsyncIterable<readonly Row[]>,
+  ): Promise<void> {
     const dialect = this.knownDialect;
-    if (dialect.catalog.table(entity)?.takesCopy === false) return super.bulkInsert(entity, batches);
+    if (dialect.catalog.table(entity)?.takesCopy === false) {
+      return super.bulkInsert(entity, batches);
+    }
     const columns = writableColumns(dialect, entity);
     const encoder = new CopyText(
       columns,
@@ -64,7 +69,12 @@ export class PostgresTransaction extends SqlTransaction {
     let previous = Promise.resolve();
     for await (const rows of batches) {
       if (rows.length === 0) continue;
-      const copy: PostgresStatement = { text, entity, writes: 'insert', copy: encoder.encode(rows) };
+      const copy: PostgresStatement = {
+        text,
+        entity,
+        writes: 'insert',
+        copy: encoder.encode(rows),
+      };
       const statements = [...evictions(dialect, entity, rows), copy];
       await previous;
       previous = this.change(() => statements);
@@ -75,7 +85,12 @@ export class PostgresTransaction extends SqlTransaction {
 
   async fence(entity: EntityModel, writing: boolean): Promise<void> {
     await this.run(
-      [{ text: `LOCK TABLE ${tableOf(entity)} IN ${writing ? 'SHARE ROW EXCLUSIVE' : 'SHARE'} MODE`, entity }],
+      [
+        {
+          text: `LOCK TABLE ${tableOf(entity)} IN ${writing ? 'SHARE ROW EXCLUSIVE' : 'SHARE'} MODE`,
+          entity,
+        },
+      ],
       this.context,
     );
   }
@@ -118,7 +133,8 @@ export class PostgresTransaction extends SqlTransaction {
       try {
         if (this.begun) await this.finish('COMMIT', 'COMMIT');
       } catch (error) {
-        const unknown = !wasLost && connection.lost !== undefined && sqlState(error) !== IDLE_TIMEOUT;
+        const unknown =
+          !wasLost && connection.lost !== undefined && sqlState(error) !== IDLE_TIMEOUT;
         throw unknown ? commitUnknown(this.database.settings.name, error) : error;
       } finally {
         release();
@@ -134,10 +150,14 @@ export class PostgresTransaction extends SqlTransaction {
     const { connection } = this.lease;
     const isFresh = !connection.lost && performance.now() - connection.lastUsedAt < FRESH_MS;
     const build = (): SqlStatement[] => [
-      ...(lockTimeoutMs === undefined ? [] : [{ text: `SET LOCAL lock_timeout = ${lockTimeoutMs}` }]),
+      ...(lockTimeoutMs === undefined
+        ? []
+        : [{ text: `SET LOCAL lock_timeout = ${lockTimeoutMs}` }]),
       ...writeStatements(this.knownDialect, writes),
     ];
-    if (isFresh && writes.length <= MAX_WRITES_WITH_COMMIT) return this.whileOpen(() => this.sendWithCommit(build()));
+    if (isFresh && writes.length <= MAX_WRITES_WITH_COMMIT) {
+      return this.whileOpen(() => this.sendWithCommit(build()));
+    }
     await this.change(build);
     await this.commit();
   }
@@ -153,20 +173,29 @@ export class PostgresTransaction extends SqlTransaction {
     });
   }
 
-  protected async send(statements: readonly PostgresStatement[], context: CallContext): Promise<PostgresResult[]> {
+  protected async send(
+    statements: readonly PostgresStatement[],
+    context: CallContext,
+  ): Promise<PostgresResult[]> {
     const { database, lease } = this;
     if (this.begun) return database.send(lease.connection, statements, context);
     context.signal?.throwIfAborted();
     this.begun = true;
-    const settings = database.location.pooler ? database.pools.timeouts.map((setting) => `SET LOCAL ${setting}`) : [];
+    const settings = database.location.pooler
+      ? database.pools.timeouts.map((setting) => `SET LOCAL ${setting}`)
+      : [];
     const begin = ['BEGIN ISOLATION LEVEL READ COMMITTED', ...settings].map((text) => ({ text }));
-    return (await database.send(lease.connection, [...begin, ...statements], context)).slice(begin.length);
+    return (await database.send(lease.connection, [...begin, ...statements], context)).slice(
+      begin.length,
+    );
   }
 
   private async sendWithCommit(statements: readonly SqlStatement[]): Promise<void> {
     const { connection, release } = this.lease;
     try {
-      await this.send([...statements, { text: 'COMMIT' }], { onStatement: this.context.onStatement });
+      await this.send([...statements, { text: 'COMMIT' }], {
+        onStatement: this.context.onStatement,
+      });
     } catch (error) {
       const unknown = connection.lost !== undefined;
       await this.undo().catch(() => undefined);
@@ -181,9 +210,15 @@ export class PostgresTransaction extends SqlTransaction {
    * PostgreSQL responds with the tag `ROLLBACK` and no error.
    */
   private async finish(text: string, tag: string): Promise<void> {
-    const [result] = await this.send([{ text, once: text !== tag }], { onStatement: this.context.onStatement });
-    if (result?.tag !== tag)
-      throw storeUnavailable(this.database.settings.name, 'it rolled the transaction back after an earlier error');
+    const [result] = await this.send([{ text, once: text !== tag }], {
+      onStatement: this.context.onStatement,
+    });
+    if (result?.tag !== tag) {
+      throw storeUnavailable(
+        this.database.settings.name,
+        'it rolled the transaction back after an earlier error',
+      );
+    }
   }
 
   private async undo(): Promise<void> {
@@ -192,10 +227,14 @@ export class PostgresTransaction extends SqlTransaction {
     this.state = 'ended';
     const { connection, release } = this.lease;
     try {
-      if (this.begun) await this.send([{ text: 'ROLLBACK' }], { onStatement: this.context.onStatement });
+      if (this.begun) {
+        await this.send([{ text: 'ROLLBACK' }], { onStatement: this.context.onStatement });
+      }
     } catch (error) {
       connection.destroy(error as Error);
-      throw hasCode(error, 'STORE_UNAVAILABLE') ? error : connectionError(error, this.database.settings.name);
+      throw hasCode(error, 'STORE_UNAVAILABLE')
+        ? error
+        : connectionError(error, this.database.settings.name);
     } finally {
       release();
     }
@@ -206,9 +245,16 @@ export class PostgresTransaction extends SqlTransaction {
     this.state = 'ended';
     try {
       if (
-        !(await endPrepared(database, this.preparedId as string, commit, { onStatement: context.onStatement }, 'brief'))
-      )
+        !(await endPrepared(
+          database,
+          this.preparedId as string,
+          commit,
+          { onStatement: context.onStatement },
+          'brief',
+        ))
+      ) {
         throw conflict();
+      }
     } catch (error) {
       throw commit ? commitUnknown(database.settings.name, error) : error;
     }
@@ -221,8 +267,14 @@ export class PostgresTransaction extends SqlTransaction {
   private keepAlive(): void {
     const { connection } = this.lease;
     const quietMs = performance.now() - connection.lastUsedAt;
-    if (!this.begun || this.pinging || connection.sentAt !== undefined || quietMs < this.database.settings.leaseMs / 5)
+    if (
+      !this.begun ||
+      this.pinging ||
+      connection.sentAt !== undefined ||
+      quietMs < this.database.settings.leaseMs / 5
+    ) {
       return;
+    }
     this.pinging = true;
     void this.mutex.run(async () => {
       if (this.state === 'open') await connection.exchange([{ text: 'SELECT 1' }]);

@@ -68,10 +68,20 @@ export function factsOf({ base, sizes: [size, places], array }: ParsedType): Typ
   if (!type) return undefined;
   const facts = { type, array: array || undefined };
   if (base === 'money') return withoutUndefined({ ...facts, precision: 19, scale: 2 });
-  if (type === 'timestamp') return withoutUndefined({ ...facts, precision: (size ?? 6) > 3 ? 6 : undefined });
-  if (type === 'decimal')
-    return withoutUndefined({ ...facts, precision: size, scale: size === undefined ? undefined : (places ?? 0) });
-  return withoutUndefined({ ...facts, maxLength: base === 'varchar' || base === 'bpchar' ? size : undefined });
+  if (type === 'timestamp') {
+    return withoutUndefined({ ...facts, precision: (size ?? 6) > 3 ? 6 : undefined });
+  }
+  if (type === 'decimal') {
+    return withoutUndefined({
+      ...facts,
+      precision: size,
+      scale: size === undefined ? undefined : (places ?? 0),
+    });
+  }
+  return withoutUndefined({
+    ...facts,
+    maxLength: base === 'varchar' || base === 'bpchar' ? size : undefined,
+  });
 }
 
 export function ownType(facts: TypeFacts): string {
@@ -106,5 +116,7 @@ export function normalColumn(column: ColumnShape): ColumnShape {
 }
 
 export function qualified({ name, schema }: TableName): string {
-  return schema === undefined ? doubleQuoted(name) : `${doubleQuoted(schema)}.${doubleQuoted(name)}`;
+  return schema === undefined
+    ? doubleQuoted(name)
+    : `${doubleQuoted(schema)}.${doubleQuoted(name)}`;
 }

@@ -19,7 +19,10 @@ export class PostgresWriter implements SqlWriter {
 
   async begin(options: TransactionOptions): Promise<PostgresTransaction> {
     const dialect = await this.database.dialect();
-    const lease = await this.database.pools.take(options.reserved ? 'reserved' : 'held', options.signal);
+    const lease = await this.database.pools.take(
+      options.reserved ? 'reserved' : 'held',
+      options.signal,
+    );
     return new PostgresTransaction(this.database, lease, dialect, options);
   }
 
@@ -33,7 +36,9 @@ export class PostgresWriter implements SqlWriter {
 
   async assertCanPrepare(): Promise<void> {
     if (this.canPrepare) return;
-    const [limit] = (await rowsOf(this.database, { text: 'SHOW max_prepared_transactions' })).flat();
+    const [limit] = (
+      await rowsOf(this.database, { text: 'SHOW max_prepared_transactions' })
+    ).flat();
     this.canPrepare = Number(limit) > 0;
     if (this.canPrepare) return;
     throw new SetupError(
@@ -49,7 +54,9 @@ export class PostgresWriter implements SqlWriter {
   async settle(branch: Branch, commit: boolean): Promise<boolean> {
     let gone = true;
     for (const { id, unit } of await preparedBranches(this.database)) {
-      if (unit === branch.unit && !(await endPrepared(this.database, id, commit, {}, 'reserved'))) gone = false;
+      if (unit === branch.unit && !(await endPrepared(this.database, id, commit, {}, 'reserved'))) {
+        gone = false;
+      }
     }
     return gone;
   }

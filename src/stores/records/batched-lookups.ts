@@ -34,10 +34,19 @@ const OPTIONS = { maxWeight: MAX_BATCHED_KEYS, weigh: ({ keys }: Lookup): number
  * for each key, even for a repeated one.
  */
 export function batchFetches(fetch: Fetch): Fetch {
-  const send = async (lookups: Lookup[], context: CallContext, entity: EntityModel): Promise<StoredRecord[][]> => {
+  const send = async (
+    lookups: Lookup[],
+    context: CallContext,
+    entity: EntityModel,
+  ): Promise<StoredRecord[][]> => {
     const keys = lookups.flatMap((lookup) => lookup.keys);
     const isPartial = lookups.every(({ columns }) => columns);
-    const records = await fetch(entity, keys, context, isPartial ? columnsOfAll(entity, lookups) : undefined);
+    const records = await fetch(
+      entity,
+      keys,
+      context,
+      isPartial ? columnsOfAll(entity, lookups) : undefined,
+    );
     return lookups.map((lookup) => records.splice(0, lookup.keys.length));
   };
   const batcher = new RequestBatcher(retryingSeparately(send), OPTIONS);
@@ -86,7 +95,9 @@ export function batchGlances(glance: Glance): Glance {
 }
 
 function columnsOfAll(entity: EntityModel, lookups: readonly Lookup[]): ColumnModel[] {
-  return entity.columns.filter((column) => lookups.some(({ columns }) => columns?.includes(column)));
+  return entity.columns.filter((column) =>
+    lookups.some(({ columns }) => columns?.includes(column)),
+  );
 }
 
 /**
@@ -94,7 +105,11 @@ function columnsOfAll(entity: EntityModel, lookups: readonly Lookup[]): ColumnMo
  */
 function retryingSeparately<Input extends Lookup, Output>(
   send: (inputs: Input[], context: CallContext, entity: EntityModel) => Promise<Output[]>,
-): (inputs: Input[], context: CallContext, entity: EntityModel) => Promise<(Output | Promise<Output>)[]> {
+): (
+  inputs: Input[],
+  context: CallContext,
+  entity: EntityModel,
+) => Promise<(Output | Promise<Output>)[]> {
   return (inputs, context, entity) =>
     send(inputs, context, entity).catch((error: unknown) => {
       if (inputs.length === 1 || hasCode(error, 'STORE_UNAVAILABLE')) throw error;

@@ -25,6 +25,8 @@ export async function mapConcurrently<T, R>(
     }
   };
   await Promise.all(Array.from({ length: Math.min(concurrency, items.length) }, drain));
-  if (errors.length > 0) throw errors.find((error) => hasCode(error, 'COMMIT_UNKNOWN')) ?? errors[0];
+  if (errors.length > 0) {
+    throw errors.find((error) => hasCode(error, 'COMMIT_UNKNOWN')) ?? errors[0];
+  }
   return results;
 }

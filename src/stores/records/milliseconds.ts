@@ -4,7 +4,9 @@ import { microsecondsOf } from '../../model/values/timestamp';
 import type { Comparator } from '../../query/filter';
 
 export function assertMilliseconds(entity: EntityModel, database: string): void {
-  const fine = entity.columns.find(({ type, precision }) => type === 'timestamp' && (precision ?? 3) > 3);
+  const fine = entity.columns.find(
+    ({ type, precision }) => type === 'timestamp' && (precision ?? 3) > 3,
+  );
   if (fine) {
     throw new SetupError(
       `${entity.name}.${fine.property} asks for microseconds, but ${database} keeps timestamps to the millisecond. ` +
@@ -19,7 +21,9 @@ export function isSubMillisecond(value: unknown): boolean {
   return value instanceof Date && microsecondsOf(value) !== 0;
 }
 
-/** What each comparison becomes when its bound is rounded down. Callers deal with `eq` themselves. */
+/**
+ * What each comparison becomes when its bound is rounded down. Callers deal with `eq` themselves.
+ */
 const AFTER_ROUNDING: Readonly<Record<Comparator, Comparator>> = {
   eq: 'eq',
   lt: 'lte',

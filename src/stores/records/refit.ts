@@ -28,7 +28,9 @@ export function refit(from: ValueType, to: ColumnModel, value: unknown, fill: un
     const isExact =
       from.type === to.type && typeOf(to).truncate && !from.array === !to.array
         ? sameValue(to, value, result)
-        : items.every((item, index) => typeof item !== 'string' || conversion.keeps(item, kept[index], from));
+        : items.every(
+            (item, index) => typeof item !== 'string' || conversion.keeps(item, kept[index], from),
+          );
     if (!isExact) throw new Error('its value would not stay exactly the same.');
     return result;
   } catch (error) {

@@ -12,7 +12,9 @@ export function flatShape(entity: EntityModel, kind: string): TableShape {
 
 export function assertDistinctTables(entities: readonly EntityModel[], database: string): void {
   for (const entity of entities) {
-    const twin = entities.find((other) => other.table === entity.table && other.schema !== entity.schema);
+    const twin = entities.find(
+      (other) => other.table === entity.table && other.schema !== entity.schema,
+    );
     if (twin) {
       throw new SetupError(
         `${entity.name} and ${twin.name} are both named "${entity.table}", and ${database} has no schemas to keep ` +
@@ -23,7 +25,9 @@ export function assertDistinctTables(entities: readonly EntityModel[], database:
 }
 
 export function columnOfShape(shape: TableShape, name: string, kind: string): ColumnModel {
-  const column = entityOfShape(shape, kind, kind).columns.find((candidate) => candidate.name === name);
+  const column = entityOfShape(shape, kind, kind).columns.find(
+    (candidate) => candidate.name === name,
+  );
   if (!column) throw new SetupError(`The table "${shape.name}" has no column "${name}".`);
   return column;
 }

@@ -12,12 +12,18 @@ export function isAbsent(state: Swap['to']): boolean {
 }
 
 /** The columns outside the key that must be written to turn `before` into `after`. */
-export function changedColumns(entity: EntityModel, before: Row | null, after: Row | null): ColumnModel[] {
+export function changedColumns(
+  entity: EntityModel,
+  before: Row | null,
+  after: Row | null,
+): ColumnModel[] {
   if (after === null || after === before) return [];
   return entity.columns.filter((column) => {
     const old = before ? before[column.property] : null;
     const value = after[column.property];
-    return !column.isKey && value !== undefined && (old === undefined || !sameValue(column, old, value));
+    return (
+      !column.isKey && value !== undefined && (old === undefined || !sameValue(column, old, value))
+    );
   });
 }
 

@@ -39,22 +39,29 @@ export function parseAddress(location: StoreLocation): RedisAddress {
   }
   const endpoints = (hosts || 'localhost').split(',').map(parseEndpoint);
   const cluster = flag(parameters, 'cluster');
-  if (endpoints.length > 1 && !cluster)
+  if (endpoints.length > 1 && !cluster) {
     throw new SetupError('its URL has several hosts. Add ?cluster=true, or keep one.');
-  if (cluster && Number(database)) throw new SetupError('a Redis Cluster has only database 0. Use ?prefix= instead.');
+  }
+  if (cluster && Number(database)) {
+    throw new SetupError('a Redis Cluster has only database 0. Use ?prefix= instead.');
+  }
 
   const prefix = parameters.get('prefix') ?? '';
   if (!/^[^{}]*(\{[^{}]+\}[^{}]*)?$/.test(prefix)) {
     throw new SetupError('its prefix may hold braces only as one whole hash tag, such as {shop}:.');
   }
   const commandTimeoutMs = Number(parameters.get('commandTimeoutMs') ?? DEFAULT_TIMEOUT_MS);
-  if (!(commandTimeoutMs >= 1 && commandTimeoutMs < 2 ** 31))
+  if (!(commandTimeoutMs >= 1 && commandTimeoutMs < 2 ** 31)) {
     throw new SetupError('commandTimeoutMs must be a positive number.');
+  }
 
   const driver = (location.driver ?? {}) as RedisOptions;
   const files = tlsFiles(parameters, location.directory);
   const secure =
-    scheme.toLowerCase() === 'rediss' || flag(parameters, 'tls') || Object.keys(files).length > 0 || driver.tls;
+    scheme.toLowerCase() === 'rediss' ||
+    flag(parameters, 'tls') ||
+    Object.keys(files).length > 0 ||
+    driver.tls;
   const { host } = endpoints[0] as Endpoint;
   // Cluster nodes announce bare addresses, while their certificates name the host in the URL.
   const tls = secure
@@ -97,7 +104,9 @@ function parseCredentials(text = ''): Pick<RedisOptions, 'username' | 'password'
 
 function flag(parameters: URLSearchParams, name: string): boolean {
   const value = parameters.get(name) ?? 'false';
-  if (value !== 'true' && value !== 'false') throw new SetupError(`"${name}" in its URL must be true or false.`);
+  if (value !== 'true' && value !== 'false') {
+    throw new SetupError(`"${name}" in its URL must be true or false.`);
+  }
   return value === 'true';
 }
 
@@ -109,7 +118,10 @@ function tlsFiles(parameters: URLSearchParams, directory: string): ConnectionOpt
     try {
       files[option] = decodeText(readFileSync(resolve(directory, path)));
     } catch (cause) {
-      throw new SetupError(`its ${parameter}, ${resolve(directory, path)}, cannot be read. Check the path.`, { cause });
+      throw new SetupError(
+        `its ${parameter}, ${resolve(directory, path)}, cannot be read. Check the path.`,
+        { cause },
+      );
     }
   }
   return files;

@@ -22,14 +22,19 @@ export class Catalog {
       .map((entry) => JSON.parse(entry) as { version: number; shape: TableShape })
       .map(({ version, shape }) => {
         if (version === FORMAT_VERSION) return shape;
-        throw new SetupError(`The store "${this.connection.name}" has tables of a newer format. Upgrade Storeweave.`);
+        throw new SetupError(
+          `The store "${this.connection.name}" has tables of a newer format. Upgrade Storeweave.`,
+        );
       })
       .filter((shape) => wanted?.has(tableId(shape)) ?? true)
       .sort((left, right) => (tableId(left) < tableId(right) ? -1 : 1));
   }
 
   async replace(before: TableName, after?: TableShape): Promise<void> {
-    const entry = after && { id: tableId(after), shape: JSON.stringify({ version: FORMAT_VERSION, shape: after }) };
+    const entry = after && {
+      id: tableId(after),
+      shape: JSON.stringify({ version: FORMAT_VERSION, shape: after }),
+    };
     await this.connection.run(RECORD_SHAPE, this.key, { remove: tableId(before), ...entry });
   }
 }

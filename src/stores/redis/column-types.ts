@@ -10,10 +10,14 @@ export interface RedisType {
   readonly encode: (value: never) => string;
   /**
    * How the text from `encode` becomes an index entry, here and in the scripts. `number` takes a
-   * decimal numeral, `timestamp` ISO 8601 text in UTC and `bytes` base64. `text` sorts by code point.
+   * decimal numeral, `timestamp` ISO 8601 text in UTC and `bytes` base64. `text` sorts by code
+   * point.
    */
   readonly sortKind: SortKind;
-  /** The JSON form of a field. It may throw, or return another type, for text that another program wrote. */
+  /**
+   * The JSON form of a field. It may throw, or return another type, for text that another program
+   * wrote.
+   */
   readonly parse: (text: string) => unknown;
   /** Reverses `encode`. It also reads the parts of a row's key, which are `lastingText`. */
   readonly decode: (text: string, column: ValueType) => unknown;
@@ -25,8 +29,18 @@ const parseJson = (text: string): unknown => JSON.parse(text);
 const parseNumber = (text: string): number => (text.trim() === '' ? NaN : Number(text));
 
 const TEXT: RedisType = { encode: String, sortKind: 'text', parse: asItIs, decode: asItIs };
-const JSON_TEXT: RedisType = { encode: printJson, sortKind: 'text', parse: parseJson, decode: parseJson };
-const NUMBER: RedisType = { encode: String, sortKind: 'number', parse: parseNumber, decode: parseNumber };
+const JSON_TEXT: RedisType = {
+  encode: printJson,
+  sortKind: 'text',
+  parse: parseJson,
+  decode: parseJson,
+};
+const NUMBER: RedisType = {
+  encode: String,
+  sortKind: 'number',
+  parse: parseNumber,
+  decode: parseNumber,
+};
 
 export const REDIS_TYPES: Readonly<Record<ColumnType, RedisType>> = {
   string: TEXT,

@@ -29,25 +29,41 @@ export class Connection {
   /** Runs a script on the server that holds `key`. Scripts take and return JSON. */
   async run<T>(script: Script, key: string, input: object, context: CallContext = {}): Promise<T> {
     const request = { script, key, input: JSON.stringify(input) };
-    const reply = await this.reported(`EVALSHA ${script.name} ${key}`, context, script.changesRows, () =>
-      this.route(request, key),
+    const reply = await this.reported(
+      `EVALSHA ${script.name} ${key}`,
+      context,
+      script.changesRows,
+      () => this.route(request, key),
     );
     return JSON.parse(reply as string) as T;
   }
 
   /** Runs a command that is safe to repeat, on the server that holds `key`. */
-  command<T>(key: string, words: readonly (string | number)[], context: CallContext = {}): Promise<T> {
-    return this.reported(`${words[0]} ${key}`, context, false, () => this.route({ words }, key)) as Promise<T>;
+  command<T>(
+    key: string,
+    words: readonly (string | number)[],
+    context: CallContext = {},
+  ): Promise<T> {
+    return this.reported(`${words[0]} ${key}`, context, false, () =>
+      this.route({ words }, key),
+    ) as Promise<T>;
   }
 
-  async reported(text: string, context: CallContext, writes: boolean, send: () => Promise<unknown>): Promise<unknown> {
+  async reported(
+    text: string,
+    context: CallContext,
+    writes: boolean,
+    send: () => Promise<unknown>,
+  ): Promise<unknown> {
     context.signal?.throwIfAborted();
     const started = performance.now();
     try {
       // A write ignores the signal, so that its caller learns whether it took effect.
       return await (writes ? send() : untilAborted(send(), context.signal));
     } catch (error) {
-      if (error instanceof ConnectionFailure || isReply(error)) throw translateFailure(this.name, error, writes);
+      if (error instanceof ConnectionFailure || isReply(error)) {
+        throw translateFailure(this.name, error, writes);
+      }
       throw error;
     } finally {
       context.onStatement?.({ store: this.name, text, durationMs: performance.now() - started });
@@ -59,7 +75,8 @@ export class Connection {
     const slot = key === undefined ? undefined : this.slotOf(key);
     const unreachable = new Set<NodeConnection>();
     let node =
-      (slot === undefined ? undefined : this.owners.get(slot)) ?? (this.nodes.values().next().value as NodeConnection);
+      (slot === undefined ? undefined : this.owners.get(slot)) ??
+      (this.nodes.values().next().value as NodeConnection);
     if (!this.address.cluster) return node.send(request);
     for (let redirections = 0; ;) {
       try {
@@ -67,8 +84,11 @@ export class Connection {
       } catch (error) {
         const owner = this.redirection(error, node);
         if (error instanceof ConnectionFailure) this.demote(node, unreachable);
-        const mayTryAnother = error instanceof ConnectionFailure && !error.sent && redirections === 0;
-        const next = mayTryAnother ? [...this.nodes.values()].find((other) => !unreachable.has(other)) : owner;
+        const mayTryAnother =
+          error instanceof ConnectionFailure && !error.sent && redirections === 0;
+        const next = mayTryAnother
+          ? [...this.nodes.values()].find((other) => !unreachable.has(other))
+          : owner;
         if (!next || (owner && ++redirections > MAX_REDIRECTIONS)) throw error;
         if (unreachable.has(next)) throw new ConnectionFailure(false, undefined);
         if (owner && slot !== undefined) this.owners.set(slot, owner);
@@ -80,9 +100,16 @@ export class Connection {
   /** The server, or every node of the cluster that holds data. */
   async primaries(): Promise<NodeConnection[]> {
     if (!this.address.cluster) return [...this.nodes.values()];
-    const slots = await this.command<[number, number, [string | null, number]][]>('', ['CLUSTER', 'SLOTS']);
+    const slots = await this.command<[number, number, [string | null, number]][]>('', [
+      'CLUSTER',
+      'SLOTS',
+    ]);
     const seed = this.address.endpoints[0] as Endpoint;
-    return [...new Set(slots.map(([, , [host, port]]) => this.connectionTo({ host: host || seed.host, port })))];
+    return [
+      ...new Set(
+        slots.map(([, , [host, port]]) => this.connectionTo({ host: host || seed.host, port })),
+      ),
+    ];
   }
 
   async close(): Promise<void> {
@@ -91,7 +118,9 @@ export class Connection {
 
   private redirection(error: unknown, from: NodeConnection): NodeConnection | undefined {
     const [, host, port] = (isReply(error) && /^MOVED \d+ (.*):(\d+)$/.exec(error.message)) || [];
-    return port === undefined ? undefined : this.connectionTo({ host: host || from.endpoint.host, port: Number(port) });
+    return port === undefined
+      ? undefined
+      : this.connectionTo({ host: host || from.endpoint.host, port: Number(port) });
   }
 
   /** Moves a failed node to the back of the list, since the others know which node replaced it. */

@@ -18,7 +18,10 @@ const REFUSALS: [RegExp, string][] = [
   [/^BUSY /, 'it is busy with a script'],
   [/^(CLUSTERDOWN|MASTERDOWN)/, 'its cluster is down'],
   [/^(ASK|TRYAGAIN)|non local key/, 'its cluster is moving the data to another node'],
-  [/^MOVED/, 'it is a cluster node that does not hold the data, so check that the URL has cluster=true'],
+  [
+    /^MOVED/,
+    'it is a cluster node that does not hold the data, so check that the URL has cluster=true',
+  ],
   [/DB index is out of range|SELECT is not allowed/, 'it has no database of that number'],
   [/\bWRONGTYPE /, 'one of its keys holds data of another program, so give the URL a prefix'],
   [/SWVOID/, 'the write was given up before it arrived'],
@@ -55,5 +58,7 @@ export function translateFailure(store: string, error: unknown, writes: boolean)
   if (problem !== undefined) return new SetupError(`The store "${store}": ${problem}`);
   const reason = reasonIn(REFUSALS, error);
   if (reason !== undefined) return storeUnavailable(store, reason, error);
-  return writes ? commitUnknown(store, error) : storeUnavailable(store, 'it refused a command', error);
+  return writes
+    ? commitUnknown(store, error)
+    : storeUnavailable(store, 'it refused a command', error);
 }

@@ -4,7 +4,9 @@ import { REDIS_TYPES } from './column-types';
 
 /** Encodes a value as the text of a hash field. Null is stored by omitting the field. */
 export function toField(type: ValueType, value: unknown): string {
-  return type.array ? JSON.stringify(toJsonValue(type, value)) : REDIS_TYPES[type.type].encode(value as never);
+  return type.array
+    ? JSON.stringify(toJsonValue(type, value))
+    : REDIS_TYPES[type.type].encode(value as never);
 }
 
 /**
@@ -16,5 +18,7 @@ export function fieldJson(type: ValueType, text: string): unknown {
 }
 
 export function fromField(type: ValueType, text: string): unknown {
-  return type.array ? fromJsonValue(type, JSON.parse(text)) : REDIS_TYPES[type.type].decode(text, type);
+  return type.array
+    ? fromJsonValue(type, JSON.parse(text))
+    : REDIS_TYPES[type.type].decode(text, type);
 }

@@ -76,14 +76,20 @@ export function layoutOf(shape: TableShape): Layout {
   const key = shape.key.map(({ column }) => column);
   const kinds = new Map(shape.columns.map(({ name, type }) => [name, sortKindOf(type)]));
   const lists = new Map([[KEY_INDEX, key as readonly string[]]]);
-  for (const { columns } of shape.indexes) if (!leadsKey(columns, key)) lists.set(indexName(columns), columns);
+  for (const { columns } of shape.indexes) {
+    if (!leadsKey(columns, key)) lists.set(indexName(columns), columns);
+  }
   return {
     version: FORMAT_VERSION,
     indexes: [...lists].map(([name, columns]) => ({
       name,
-      fields: [...new Set([...columns, ...key])].map((field) => [field, kinds.get(field) ?? 'text']),
+      fields: [...new Set([...columns, ...key])].map((field) => [
+        field,
+        kinds.get(field) ?? 'text',
+      ]),
       ready: true,
     })),
-    counter: shape.columns.find(({ name, generated }) => generated && kinds.get(name) === 'number')?.name,
+    counter: shape.columns.find(({ name, generated }) => generated && kinds.get(name) === 'number')
+      ?.name,
   };
 }

@@ -5,7 +5,8 @@ import type { Script } from './scripts/script';
 export type Argument = string | number | Buffer;
 
 /** A command's words, or a script with the one key that routes it and its input. */
-export type Request = { readonly words: readonly Argument[] } | { script: Script; key: string; input: string };
+export type Request =
+  { readonly words: readonly Argument[] } | { script: Script; key: string; input: string };
 
 /** A request got no response. `sent` says whether the server may have run it anyway. */
 export class ConnectionFailure extends Error {
@@ -66,7 +67,10 @@ export class NodeConnection {
     return this.live && isUsable(this.live.client) ? this.live : undefined;
   }
 
-  private async call({ client }: LiveClient, [name, ...words]: readonly Argument[]): Promise<unknown> {
+  private async call(
+    { client }: LiveClient,
+    [name, ...words]: readonly Argument[],
+  ): Promise<unknown> {
     if (!isUsable(client)) throw new ConnectionFailure(false, undefined);
     const { stream } = client;
     if (!stream.writableCorked) {

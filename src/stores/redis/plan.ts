@@ -37,7 +37,8 @@ export function planRead(table: Table, query: Wanted): Plan {
     const plan = planOver(table, index, query);
     if (plan.exact && plan.scan && plan.grouped) return plan;
     const scores = scoresOf(plan);
-    const difference = scores.map((score, rank) => score - (best?.scores[rank] ?? -1)).find(Boolean) ?? 0;
+    const difference =
+      scores.map((score, rank) => score - (best?.scores[rank] ?? -1)).find(Boolean) ?? 0;
     if (difference > 0) best = { plan, scores };
   }
   return best?.plan as Plan;
@@ -46,16 +47,22 @@ export function planRead(table: Table, query: Wanted): Plan {
 /** Scores a plan on several criteria, of which the most important comes first. */
 function scoresOf({ index, groups, exact, scan, depth }: Plan): number[] {
   const ranges = groups.flat();
-  const bounded = ranges[0]?.low !== LOWEST || ![NULL_KEY, BEYOND].includes(ranges.at(-1)?.high ?? '');
-  const identifies = depth >= index.identifying && !ranges.some(({ fixed }) => fixed.includes(NULL_KEY));
+  const bounded =
+    ranges[0]?.low !== LOWEST || ![NULL_KEY, BEYOND].includes(ranges.at(-1)?.high ?? '');
+  const identifies =
+    depth >= index.identifying && !ranges.some(({ fixed }) => fixed.includes(NULL_KEY));
   return [identifies, depth, bounded, scan !== undefined, exact].map(Number);
 }
 
 function planOver(table: Table, index: TableIndex, { filter, order, per = [] }: Wanted): Plan {
   const { ranges, exact } = coverageOf(filter, index.columns);
-  if (ranges.length === 0) return { index, groups: [], grouped: true, exact: true, scan: { reverse: false }, depth: 0 };
+  if (ranges.length === 0) {
+    return { index, groups: [], grouped: true, exact: true, scan: { reverse: false }, depth: 0 };
+  }
   const depth = ranges.reduce((least, { fixed }) => Math.min(least, fixed.length), Infinity);
-  const grouped = depth >= per.length && per.every((column) => index.columns.slice(0, per.length).includes(column));
+  const grouped =
+    depth >= per.length &&
+    per.every((column) => index.columns.slice(0, per.length).includes(column));
   const groups = grouped ? groupsOf(ranges, per.length) : [ranges];
   return { index, groups, grouped, exact, depth, scan: scanFor(table, index, groups, order) };
 }
@@ -64,8 +71,9 @@ function groupsOf(ranges: readonly Range[], columns: number): Range[][] {
   const groups: Range[][] = [];
   for (const range of ranges) {
     const group = groups.at(-1);
-    if (group && commonPrefix((group[0] as Range).fixed, range.fixed).length >= columns) group.push(range);
-    else groups.push([range]);
+    if (group && commonPrefix((group[0] as Range).fixed, range.fixed).length >= columns) {
+      group.push(range);
+    } else groups.push([range]);
   }
   return groups;
 }
@@ -76,7 +84,10 @@ function scanFor(
   groups: Plan['groups'],
   order: readonly OrderTerm[],
 ): Scan | undefined {
-  const constants = groups.reduce((least, group) => Math.min(least, fixedThroughout(group)), Infinity);
+  const constants = groups.reduce(
+    (least, group) => Math.min(least, fixedThroughout(group)),
+    Infinity,
+  );
   const settled = new Set<ColumnModel>(index.columns.slice(0, constants));
   let scan: Scan | undefined;
   for (const { path, column, descending } of order) {

@@ -24,7 +24,12 @@ type Condition =
   | { readonly kind: 'unknown' }
   | { readonly kind: 'and' | 'or'; readonly parts: readonly Condition[] }
   | { readonly kind: 'not'; readonly part: Condition }
-  | { readonly kind: 'between'; readonly column: ColumnModel; readonly low: string; readonly high: string }
+  | {
+      readonly kind: 'between';
+      readonly column: ColumnModel;
+      readonly low: string;
+      readonly high: string;
+    }
   | Tuples;
 
 interface Tuples {
@@ -51,7 +56,9 @@ const COMPARISON_BOUNDS: Readonly<Record<Comparator, (at: string) => Bounds>> = 
 /** The entry for an operator whose matches are not side by side in an index. */
 const LEFT_TO_PLANNER = (): undefined => undefined;
 
-const TEXT_BOUNDS: Readonly<Record<TextOperator, (text: string, column: ColumnModel) => Bounds | undefined>> = {
+const TEXT_BOUNDS: Readonly<
+  Record<TextOperator, (text: string, column: ColumnModel) => Bounds | undefined>
+> = {
   equals: (text, column) => COMPARISON_BOUNDS.eq(sortKey(column, text)),
   contains: LEFT_TO_PLANNER,
   startsWith: (text) => [textPrefix(text), text === '' ? NULL_KEY : pastPrefix(textPrefix(text))],
@@ -99,7 +106,8 @@ class RangeSearch implements Coverage {
       if (rest === false) continue;
       const single = low.endsWith('\0') && high === pastPrefix(low);
       const leading = single ? [...fixed, low] : fixed;
-      const refine = single && leading.length < this.columns.length && this.ranges.length < MAX_NESTED_RANGES;
+      const refine =
+        single && leading.length < this.columns.length && this.ranges.length < MAX_NESTED_RANGES;
       if (rest !== true && refine) this.cover(rest, leading);
       else this.add({ low: prefix + low, high: prefix + high, fixed: leading }, rest === true);
     }
@@ -180,9 +188,13 @@ function negate(part: Condition): Condition {
 /** Adds the condition's bounds on `column` to `cuts`, and returns how many tests it has. */
 function collectCuts(condition: Condition, column: ColumnModel, cuts: Set<string>): number {
   if (typeof condition === 'boolean') return 1;
-  if ('parts' in condition) return condition.parts.reduce((size, part) => size + collectCuts(part, column, cuts), 0);
+  if ('parts' in condition) {
+    return condition.parts.reduce((size, part) => size + collectCuts(part, column, cuts), 0);
+  }
   if (condition.kind === 'not') return collectCuts(condition.part, column, cuts);
-  if (condition.kind === 'between' && condition.column === column) cuts.add(condition.low).add(condition.high);
+  if (condition.kind === 'between' && condition.column === column) {
+    cuts.add(condition.low).add(condition.high);
+  }
   if (condition.kind === 'in' && condition.columns.includes(column)) {
     for (const key of splitBy(condition, column).keys()) cuts.add(key).add(pastPrefix(key));
   }
@@ -192,11 +204,12 @@ function collectCuts(condition: Condition, column: ColumnModel, cuts: Set<string
 /** Simplifies a condition, given that `column` lies between the cut `at` and the next one. */
 function simplifyAt(condition: Condition, column: ColumnModel, at: string): Condition {
   if (typeof condition === 'boolean') return condition;
-  if ('parts' in condition)
+  if ('parts' in condition) {
     return join(
       condition.kind,
       condition.parts.map((part) => simplifyAt(part, column, at)),
     );
+  }
   if (condition.kind === 'not') return negate(simplifyAt(condition.part, column, at));
   if (condition.kind === 'between' && condition.column === column) {
     return compareText(condition.low, at) <= 0 && compareText(at, condition.high) < 0;

@@ -12,15 +12,23 @@ const UNSHAREABLE =
 const refusal = (message: string, cause?: unknown): StoreweaveError =>
   new StoreweaveError('BAD_USER_INPUT', message, { cause });
 
-/** Runs a command given as text or as a list of words. Each `?` takes a parameter, and those left over are appended. */
+/**
+ * Runs a command given as text or as a list of words. Each `?` takes a parameter, and those left
+ * over are appended.
+ */
 export function runRaw(
   connection: Connection,
   statement: unknown,
   parameters: readonly unknown[],
   context: CallContext,
 ): Promise<unknown> {
-  const template: unknown = typeof statement === 'string' ? statement.trim().split(/\s+/) : statement;
-  if (!Array.isArray(template) || typeof template[0] !== 'string' || !/^[a-z][\w.-]*$/i.test(template[0])) {
+  const template: unknown =
+    typeof statement === 'string' ? statement.trim().split(/\s+/) : statement;
+  if (
+    !Array.isArray(template) ||
+    typeof template[0] !== 'string' ||
+    !/^[a-z][\w.-]*$/i.test(template[0])
+  ) {
     throw refusal('A Redis statement is a command such as "HGET ? name", or a list of its words.');
   }
   const name = template[0].toUpperCase();
@@ -31,22 +39,32 @@ export function runRaw(
     return waiting.shift();
   });
   const words = [...bound, ...waiting].map(argumentOf);
-  if (UNSHAREABLE.test(name) || (name.startsWith('XREAD') && words.some((word) => /^block$/i.test(String(word))))) {
+  if (
+    UNSHAREABLE.test(name) ||
+    (name.startsWith('XREAD') && words.some((word) => /^block$/i.test(String(word))))
+  ) {
     throw refusal(
       `${name} would hold up or change a connection that all requests share. Use a Redis client of your own.`,
     );
   }
   return connection.reported(name, context, true, () =>
     connection.route({ words }).catch((error: unknown) => {
-      if (!isReply(error) || (isRefusal(error) && !error.message.startsWith('WRONGTYPE'))) throw error;
+      if (!isReply(error) || (isRefusal(error) && !error.message.startsWith('WRONGTYPE'))) {
+        throw error;
+      }
       // The reply is cut short, because its remainder may quote the parameters.
-      throw refusal(`Redis refused ${name}: ${error.message.replace(/[,'"`][^]*/, '').trim()}.`, error);
+      throw refusal(
+        `Redis refused ${name}: ${error.message.replace(/[,'"`][^]*/, '').trim()}.`,
+        error,
+      );
     }),
   );
 }
 
 function argumentOf(value: unknown): Argument {
-  if (value === null || value === undefined) throw refusal('Redis has no null. Give every parameter a value.');
+  if (value === null || value === undefined) {
+    throw refusal('Redis has no null. Give every parameter a value.');
+  }
   if (isUint8Array(value)) return Buffer.from(value);
   if (isDate(value)) return value.toISOString();
   return typeof value === 'object' ? JSON.stringify(value) : String(value);

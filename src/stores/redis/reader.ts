@@ -1,6 +1,13 @@
 import type { Row } from '../../model/model';
 import { pinnedTuples } from '../../query/pinned';
-import type { CallContext, Group, Reader, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import type {
+  CallContext,
+  Group,
+  Reader,
+  Reading,
+  StoreAggregate,
+  StoreQuery,
+} from '../../query/reader';
 import { chunksOf } from '../../query/lists';
 import type { Connection } from './connection';
 import { KEY_INDEX } from './layout';
@@ -30,14 +37,24 @@ export class RedisReader implements Reader {
     // planner.
     const canSkip = scan?.ties === undefined || (query.offset ?? 0) <= MAX_LOOKUP_ROWS;
     const paged = exact && scan !== undefined && grouped && canSkip;
-    return { exact, ordered: scan !== undefined, paged, batches: this.batches(table, plan, query, paged, context) };
+    return {
+      exact,
+      ordered: scan !== undefined,
+      paged,
+      batches: this.batches(table, plan, query, paged, context),
+    };
   }
 
   /**
    * Counts rows from the sizes of index ranges, in total or for each value that the filter lists.
    */
-  aggregate({ entity, filter, groupBy, measures }: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
-    if (measures.some((measure) => measure.function !== 'count' || measure.column)) return undefined;
+  aggregate(
+    { entity, filter, groupBy, measures }: StoreAggregate,
+    context: CallContext,
+  ): Promise<Group[]> | undefined {
+    if (measures.some((measure) => measure.function !== 'count' || measure.column)) {
+      return undefined;
+    }
     const table = this.tables.of(entity);
     const keys = groupBy.length === 0 ? [[]] : pinnedTuples(filter, groupBy);
     const plan = keys && planRead(table, { filter, order: [], per: groupBy });
@@ -88,7 +105,9 @@ export class RedisReader implements Reader {
     // A caller that filters ordered rows to fill one page may need few, so the first batch is
     // small.
     const stopsEarly = !paged && plan.scan && !query.per && query.limit !== undefined;
-    let budget = stopsEarly ? Math.min(maxRows, 2 * ((query.limit ?? 0) + (query.offset ?? 0)) + 10) : maxRows;
+    let budget = stopsEarly
+      ? Math.min(maxRows, 2 * ((query.limit ?? 0) + (query.offset ?? 0)) + 10)
+      : maxRows;
     // An update between two round trips can move a row further along a secondary index, where it
     // would be read twice.
     const seen = plan.index.name === KEY_INDEX ? undefined : new Set<string>();
@@ -106,8 +125,9 @@ export class RedisReader implements Reader {
       if (seen && (seen.size > 0 || groups.length > 0)) {
         hashes = hashes.filter((hash) => !seen.has(idOfHash(hash)) && seen.add(idOfHash(hash)));
         const repeats = listOf(response.rows).length - hashes.length;
-        if (response.stop && plan.groups.length === 1)
+        if (response.stop && plan.groups.length === 1) {
           groups = groups.map((group) => ({ ...group, take: group.take + repeats }));
+        }
       }
       groups = groups.filter(({ take }) => take > 0);
       if (hashes.length > 0) yield hashes.map((hash) => table.row(hash, query.columns));
@@ -118,7 +138,12 @@ export class RedisReader implements Reader {
   /**
    * Repeats the script while it returns false, which means that it is still purging expired rows.
    */
-  private async runScript<T>(script: Script, table: Table, input: object, context: CallContext): Promise<T> {
+  private async runScript<T>(
+    script: Script,
+    table: Table,
+    input: object,
+    context: CallContext,
+  ): Promise<T> {
     for (;;) {
       const response = await this.connection.run<T | false>(script, table.base, input, context);
       if (response !== false) return response;
@@ -127,7 +152,11 @@ export class RedisReader implements Reader {
 }
 
 /** Returns the ranges that remain to be scanned after the entry at which a script stopped. */
-function remainder(groups: ReadGroup[], stop: NonNullable<ReadResponse['stop']>, { reverse, ties }: Scan): ReadGroup[] {
+function remainder(
+  groups: ReadGroup[],
+  stop: NonNullable<ReadResponse['stop']>,
+  { reverse, ties }: Scan,
+): ReadGroup[] {
   const { ranges } = groups[stop.group] as ReadGroup;
   const [low, high] = ranges[stop.range] as Bounds;
   const after = `${stop.entry}\0`;

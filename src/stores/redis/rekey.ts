@@ -16,7 +16,9 @@ const COPIED = 'copied';
  */
 export async function rekey(connection: Connection, shape: TableShape): Promise<void> {
   const table = new StoredTable(connection, shape);
-  const spare = new StoredTable(connection, { name: `storeweave_spare_${digestOf([tableId(shape)])}` });
+  const spare = new StoredTable(connection, {
+    name: `storeweave_spare_${digestOf([tableId(shape)])}`,
+  });
   if ((await spare.progressOf(COPIED)) === null) {
     await table.assertNoIntents();
     await spare.drop();

@@ -13,22 +13,35 @@ import { fromForeignField, Table } from './table';
 type Patcher = (row: StoredRow) => RowPatch | undefined;
 
 /** Converts or fills a column. It throws `SetupError` for a row that does not fit. */
-export function refitting(before: TableShape, after: TableShape, name: string, fill: unknown): Patcher {
+export function refitting(
+  before: TableShape,
+  after: TableShape,
+  name: string,
+  fill: unknown,
+): Patcher {
   const to = columnOfShape(after, name, KIND);
-  const from = before.columns.some((column) => column.name === name) ? columnOfShape(before, name, KIND) : to;
+  const from = before.columns.some((column) => column.name === name)
+    ? columnOfShape(before, name, KIND)
+    : to;
   return ({ id, fields }) => {
     const text = fields.get(name);
     const value = refit(from, to, text === undefined ? null : fromForeignField(from, text), fill);
     const next = value === null ? undefined : toField(to, value);
     if (next === text) return undefined;
-    return { id, expect: [[name, text ?? false]], ...(next === undefined ? { unset: [name] } : { set: [name, next] }) };
+    return {
+      id,
+      expect: [[name, text ?? false]],
+      ...(next === undefined ? { unset: [name] } : { set: [name, next] }),
+    };
   };
 }
 
 export function renaming(from: string, to: string): Patcher {
   return ({ id, fields }) => {
     const text = fields.get(from);
-    return text === undefined ? undefined : { id, expect: [[from, text]], set: [to, text], unset: [from] };
+    return text === undefined
+      ? undefined
+      : { id, expect: [[from, text]], set: [to, text], unset: [from] };
   };
 }
 
@@ -56,7 +69,9 @@ export async function adoptRows(stored: StoredTable, shape: TableShape): Promise
       patch.set.push(column.name, toField(column, value));
     }
     if (!Object.values(key).includes(null) && table.idOf(key) === id) return patch;
-    throw new SetupError(`The hash ${stored.base}:${id} is not named after its key. Rename or remove it.`);
+    throw new SetupError(
+      `The hash ${stored.base}:${id} is not named after its key. Rename or remove it.`,
+    );
   };
   for (let settled = false; !settled;) {
     settled = true;
@@ -74,7 +89,11 @@ export async function copyRows(
 ): Promise<void> {
   await from.copyCounterTo(to);
   for await (const rows of from.rows()) {
-    const patches = rows.map((row) => ({ id: idOf(row), set: [...row.fields].flat(), arriving: { life: row.life } }));
+    const patches = rows.map((row) => ({
+      id: idOf(row),
+      set: [...row.fields].flat(),
+      arriving: { life: row.life },
+    }));
     await to.patch(patches, { reindex: true });
   }
 }

@@ -24,7 +24,8 @@ const NUMERAL = /^(-?)(?=\.?\d)(\d*)\.?(\d*)(?:e([+-]?\d+))?$/;
 const BODIES: Record<SortKind, (field: string) => string> = {
   text: (field) => field.replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01'),
   timestamp: (field) => field.replace(/0*Z$/, ''),
-  bytes: (field) => Array.from(field, (digit) => SORTED_BASE64[BASE64.indexOf(digit)] ?? '').join(''),
+  bytes: (field) =>
+    Array.from(field, (digit) => SORTED_BASE64[BASE64.indexOf(digit)] ?? '').join(''),
   number(field) {
     const numeral = NUMERAL.exec(field);
     if (!numeral) throw new TypeError(`Redis cannot sort ${JSON.stringify(field)} as a number.`);

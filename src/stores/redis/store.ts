@@ -77,13 +77,21 @@ class RedisStore implements Store {
     await this.advanceKeys(entity, { floor: highest }, context);
   }
 
-  async advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+  async advanceKeys(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterResult> {
     const state = await advanceCounter(this.connection, this.tables.of(entity).base, step, context);
     if (!state) throw keysSpent(entity);
     return withKeys(entity, state, step.count);
   }
 
-  async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<unknown> {
+  async raw(
+    statement: unknown,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<unknown> {
     return runRaw(this.connection, statement, parameters, context);
   }
 

@@ -4,7 +4,14 @@ import type { Connection } from './connection';
 import { advanceCounter } from './counters';
 import { KEY_INDEX, tableBase, type IndexLayout, type Layout } from './layout';
 import { FETCH, PURGE } from './scripts/reading';
-import { DROP_ROWS, NEXT_ROWS, PATCH_ROWS, SET_LAYOUT, type PatchOptions, type RowPatch } from './scripts/reshaping';
+import {
+  DROP_ROWS,
+  NEXT_ROWS,
+  PATCH_ROWS,
+  SET_LAYOUT,
+  type PatchOptions,
+  type RowPatch,
+} from './scripts/reshaping';
 import { listOf } from './scripts/script';
 import { leadingKeys, NULL_KEY } from './sort-key';
 import { fieldsOf, idOfHash, type Hash } from './table';
@@ -31,7 +38,11 @@ export class StoredTable {
   }
 
   async *rows(): AsyncIterable<StoredRow[]> {
-    for (let batch = await this.rowsAfter(''); batch.last !== undefined; batch = await this.rowsAfter(batch.last)) {
+    for (
+      let batch = await this.rowsAfter('');
+      batch.last !== undefined;
+      batch = await this.rowsAfter(batch.last)
+    ) {
       yield batch.rows;
     }
   }
@@ -51,12 +62,17 @@ export class StoredTable {
         // The script stops at a full batch, so it may return fewer hashes than there are ids.
         const hashes = await this.connection.run<Hash[]>(FETCH, this.base, { ids });
         ids = ids.slice(hashes.length);
-        yield hashes.filter((hash) => hash.length > 1).map((hash) => ({ id: idOfHash(hash), fields: fieldsOf(hash) }));
+        yield hashes
+          .filter((hash) => hash.length > 1)
+          .map((hash) => ({ id: idOfHash(hash), fields: fieldsOf(hash) }));
       }
     } while (cursor !== '0');
   }
 
-  patch(patches: readonly RowPatch[], options: PatchOptions & { task?: string; after?: string }): Promise<boolean> {
+  patch(
+    patches: readonly RowPatch[],
+    options: PatchOptions & { task?: string; after?: string },
+  ): Promise<boolean> {
     return this.connection.run(PATCH_ROWS, this.base, { patches, ...options });
   }
 
@@ -89,17 +105,21 @@ export class StoredTable {
    * is backfilled, so that concurrent writers update it too.
    */
   async syncLayout(wanted: Layout): Promise<void> {
-    const current = JSON.parse((await this.command<string | null>('GET', 'layout')) ?? 'null') as Layout | null;
+    const current = JSON.parse(
+      (await this.command<string | null>('GET', 'layout')) ?? 'null',
+    ) as Layout | null;
     const existing = (index: IndexLayout): IndexLayout | undefined =>
       current?.indexes.find(
-        ({ name, fields }) => name === index.name && (name === KEY_INDEX || String(fields) === String(index.fields)),
+        ({ name, fields }) =>
+          name === index.name && (name === KEY_INDEX || String(fields) === String(index.fields)),
       );
     const indexes = wanted.indexes.map((index) => ({
       ...index,
       ready: existing(index)?.ready ?? index.name === KEY_INDEX,
     }));
     const kept = wanted.indexes.map(existing);
-    const discard = current?.indexes.filter((index) => !kept.includes(index)).map(({ name }) => name) ?? [];
+    const discard =
+      current?.indexes.filter((index) => !kept.includes(index)).map(({ name }) => name) ?? [];
     const recount = wanted.counter !== undefined && wanted.counter !== current?.counter;
     // An earlier backfill did not cover an index that is new or rebuilt, so it cannot be resumed.
     if (kept.includes(undefined)) await this.forgetProgress(INDEXING);
@@ -115,7 +135,15 @@ export class StoredTable {
     while (!(await this.connection.run(PURGE, this.base, {})));
     let previous = '';
     for (;;) {
-      const entries = await this.command<string[]>('ZRANGEBYLEX', index, `(${previous}`, '+', 'LIMIT', 0, 10 * BATCH);
+      const entries = await this.command<string[]>(
+        'ZRANGEBYLEX',
+        index,
+        `(${previous}`,
+        '+',
+        'LIMIT',
+        0,
+        10 * BATCH,
+      );
       if (entries.length === 0) return false;
       for (const entry of entries) {
         const values = leadingKeys(entry, columns) as string;
@@ -125,7 +153,10 @@ export class StoredTable {
     }
   }
 
-  /** An intent holds values under the old names and types, so it must be settled before those change. */
+  /**
+   * An intent holds values under the old names and types, so it must be settled before those
+   * change.
+   */
   async assertNoIntents(): Promise<void> {
     if ((await this.command<number>('SCARD', 'intents')) === 0) return;
     throw new SetupError(
@@ -154,7 +185,10 @@ export class StoredTable {
 
   private async rowsAfter(after: string): Promise<{ rows: StoredRow[]; last?: string }> {
     type Page = { rows: { hash: Hash; life: number }[]; last?: string };
-    const { rows, last } = await this.connection.run<Page>(NEXT_ROWS, this.base, { after, count: BATCH });
+    const { rows, last } = await this.connection.run<Page>(NEXT_ROWS, this.base, {
+      after,
+      count: BATCH,
+    });
     return {
       last,
       rows: listOf(rows).map(({ hash, life }) => ({

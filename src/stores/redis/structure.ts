@@ -5,7 +5,14 @@ import { sortedJson } from '../../model/values/compare';
 import { plainShape } from '../plain-shape';
 import { digestOf, isKeyColumn, nameTaken, notUnique } from '../records/shapes';
 import { reordersKey } from '../shape-names';
-import type { ColumnShape, IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
+import type {
+  ColumnShape,
+  IndexShape,
+  Structure,
+  StructureChange,
+  TableName,
+  TableShape,
+} from '../structure';
 import { Catalog } from './catalog';
 import type { Connection } from './connection';
 import { indexName, KEY_INDEX, KIND, layoutOf, leadsKey, tableId } from './layout';
@@ -48,10 +55,14 @@ export class RedisStructure implements Structure {
       case 'dropTable':
         return [`Remove every row and index of ${table}.`];
       case 'renameTable':
-        return [`Copy every row of ${this.stored(change.before).base} to ${table}, then remove the old ones.`];
+        return [
+          `Copy every row of ${this.stored(change.before).base} to ${table}, then remove the old ones.`,
+        ];
       case 'addColumn':
       case 'alterColumn':
-        return [`Check "${change.column}" in every row of ${table}, and convert or fill it where needed.`];
+        return [
+          `Check "${change.column}" in every row of ${table}, and convert or fill it where needed.`,
+        ];
       case 'dropColumn':
         return [`Remove "${change.column}" from every row of ${table}.`];
       case 'renameColumn':
@@ -63,7 +74,9 @@ export class RedisStructure implements Structure {
       case 'alterTable':
       case 'addReference':
       case 'dropReference':
-        if (reordersKey(change)) return [`Give every row of ${table} a name that has its key in the new order.`];
+        if (reordersKey(change)) {
+          return [`Give every row of ${table} a name that has its key in the new order.`];
+        }
         return [
           change.before.ttl === change.after.ttl
             ? `Record the new shape of ${table}.`
@@ -106,7 +119,9 @@ export class RedisStructure implements Structure {
       case 'alterTable':
         if (reordersKey(change)) return rekey(this.connection, after);
         if (recorded?.ttl === after.ttl) return;
-        return table.rewrite(task, ({ id }) => ({ id }), { retime: { from: recorded?.ttl, to: after.ttl } });
+        return table.rewrite(task, ({ id }) => ({ id }), {
+          retime: { from: recorded?.ttl, to: after.ttl },
+        });
       case 'addColumn':
       case 'alterColumn': {
         const known = columnIn(recorded, change.column);
@@ -121,12 +136,16 @@ export class RedisStructure implements Structure {
       case 'renameColumn':
         await table.assertNoIntents();
         for await (const rows of table.rows()) {
-          const hasBoth = rows.some(({ fields }) => fields.has(change.from) && fields.has(change.column));
+          const hasBoth = rows.some(
+            ({ fields }) => fields.has(change.from) && fields.has(change.column),
+          );
           if (hasBoth) throw nameTaken(after.name, change.from, change.column);
         }
         return table.rewrite(task, renaming(change.from, change.column), { keepEntries: true });
       case 'addIndex':
-        return change.index.unique ? this.assertDistinct(table, change.index, before, after) : undefined;
+        return change.index.unique
+          ? this.assertDistinct(table, change.index, before, after)
+          : undefined;
       case 'dropTable':
       case 'dropIndex':
       case 'addReference':
@@ -162,14 +181,25 @@ export class RedisStructure implements Structure {
   ): Promise<void> {
     await table.syncLayout(layoutOf(after));
     const key = after.key.map(({ column }) => column);
-    if (!(await table.hasDuplicates(leadsKey(columns, key) ? KEY_INDEX : indexName(columns), columns.length))) return;
+    if (
+      !(await table.hasDuplicates(
+        leadsKey(columns, key) ? KEY_INDEX : indexName(columns),
+        columns.length,
+      ))
+    ) {
+      return;
+    }
     await table.syncLayout(layoutOf(before));
     throw notUnique(after, columns);
   }
 
   private async move(before: TableShape, after: TableShape, targetExists: boolean): Promise<void> {
-    if (tableId(before) === tableId(after) || (await this.catalog.shapes([before])).length === 0) return;
-    if (targetExists) throw new SetupError(`"${before.name}" cannot be renamed: "${after.name}" already exists.`);
+    if (tableId(before) === tableId(after) || (await this.catalog.shapes([before])).length === 0) {
+      return;
+    }
+    if (targetExists) {
+      throw new SetupError(`"${before.name}" cannot be renamed: "${after.name}" already exists.`);
+    }
     const from = this.stored(before);
     const to = this.stored(after);
     await from.assertNoIntents();
@@ -191,7 +221,10 @@ function assertKeepsIds(change: StructureChange): void {
   const { before, after } = change;
   let kept = before.key.length === after.key.length;
   if (change.kind === 'alterColumn' && isKeyColumn(after, change.column)) {
-    const [from, to] = [before, after].map((shape) => columnIn(shape, change.column)?.type) as [ColumnType, ColumnType];
+    const [from, to] = [before, after].map((shape) => columnIn(shape, change.column)?.type) as [
+      ColumnType,
+      ColumnType,
+    ];
     const staysText = sortKindOf(from) === 'text' && (to === 'string' || to === 'enum');
     kept &&= from === to || staysText || (isExactNumber(from) && isExactNumber(to));
   }

@@ -5,7 +5,16 @@ import { describeType, tryCoerce } from '../../model/values/coerce';
 import { lastingText } from '../../model/values/identity';
 import { RECORD_STATE, type RecordRow, type StoredRecord } from '../record-writer';
 import { fieldJson, fromField, toField } from './fields';
-import { escapeIdPart, HIDDEN, HIDDEN_PREFIX, indexName, KEY_INDEX, leadsKey, partsOfId, tableBase } from './layout';
+import {
+  escapeIdPart,
+  HIDDEN,
+  HIDDEN_PREFIX,
+  indexName,
+  KEY_INDEX,
+  leadsKey,
+  partsOfId,
+  tableBase,
+} from './layout';
 
 /** A hash as scripts return it: alternating field names and values, then the row's id. */
 export type Hash = readonly string[];
@@ -22,7 +31,9 @@ export const idOfHash = (hash: Hash): string => hash.at(-1) as string;
 
 export function fieldsOf(hash: Hash): Map<string, string> {
   const fields = new Map<string, string>();
-  for (let index = 0; index + 1 < hash.length; index += 2) fields.set(hash[index] as string, hash[index + 1] as string);
+  for (let index = 0; index + 1 < hash.length; index += 2) {
+    fields.set(hash[index] as string, hash[index + 1] as string);
+  }
   return fields;
 }
 
@@ -60,26 +71,45 @@ export class Table {
   }
 
   idOf(row: Row): string {
-    return this.entity.key.map((column) => escapeIdPart(lastingText(column, row[column.property]))).join(':');
+    return this.entity.key
+      .map((column) => escapeIdPart(lastingText(column, row[column.property])))
+      .join(':');
   }
 
   keyOf(id: string): Row {
     const parts = partsOfId(id);
     return Object.fromEntries(
-      this.entity.key.map((column, index) => [column.property, fromField(column, parts[index] ?? '')]),
+      this.entity.key.map((column, index) => [
+        column.property,
+        fromField(column, parts[index] ?? ''),
+      ]),
     );
   }
 
-  record(hash: Hash, key = this.keyOf(idOfHash(hash)), columns?: readonly ColumnModel[]): StoredRecord {
+  record(
+    hash: Hash,
+    key = this.keyOf(idOfHash(hash)),
+    columns?: readonly ColumnModel[],
+  ): StoredRecord {
     const fields = fieldsOf(hash);
     const exists = fields.size > 0 && !fields.has(HIDDEN.placeholder);
     return { key, row: exists ? this.values(fields, columns) : null, ...stateOf(fields) };
   }
 
-  /** The fields to read for these columns, or `undefined` when reading them all costs little more. */
+  /**
+   * The fields to read for these columns, or `undefined` when reading them all costs little more.
+   */
   fieldNames(columns: readonly ColumnModel[] | undefined): string[] | undefined {
-    if (!columns || bulkyColumns(this.entity).every((column) => columns.includes(column))) return undefined;
-    return [...columns.map(({ name }) => name), HIDDEN.token, HIDDEN.unit, HIDDEN.intent, HIDDEN.placeholder];
+    if (!columns || bulkyColumns(this.entity).every((column) => columns.includes(column))) {
+      return undefined;
+    }
+    return [
+      ...columns.map(({ name }) => name),
+      HIDDEN.token,
+      HIDDEN.unit,
+      HIDDEN.intent,
+      HIDDEN.placeholder,
+    ];
   }
 
   row(hash: Hash, columns?: readonly ColumnModel[]): RecordRow {

@@ -111,8 +111,12 @@ export class RedisWriter implements RecordWriter {
         }
       }),
     );
-    const errors = outcomes.flatMap((outcome): unknown[] => (outcome.status === 'rejected' ? [outcome.reason] : []));
-    if (errors.length > 0) throw errors.find((error) => hasCode(error, 'COMMIT_UNKNOWN')) ?? errors[0];
+    const errors = outcomes.flatMap((outcome): unknown[] =>
+      outcome.status === 'rejected' ? [outcome.reason] : [],
+    );
+    if (errors.length > 0) {
+      throw errors.find((error) => hasCode(error, 'COMMIT_UNKNOWN')) ?? errors[0];
+    }
     return results;
   }
 
@@ -120,7 +124,9 @@ export class RedisWriter implements RecordWriter {
     if (swaps.some(movesOntoRow)) return undefined;
     const [request, ...others] = this.requestsFor(swaps, MAX_SWAPPED_TOGETHER).flat();
     if (others.length > 0) return undefined;
-    if (request?.length === 1) return this.sendEach(request, context).then((done) => done.every(Boolean));
+    if (request?.length === 1) {
+      return this.sendEach(request, context).then((done) => done.every(Boolean));
+    }
     return request
       ? this.send(request, 'together', context).then((done) => done.every(Boolean))
       : Promise.resolve(true);
@@ -191,11 +197,20 @@ export class RedisWriter implements RecordWriter {
     return this.swapBatcher.join(`${modeOf(request)} ${tables}`, request, context);
   }
 
-  private async send(swaps: readonly Prepared[], mode: SwapMode, context: CallContext): Promise<boolean[]> {
+  private async send(
+    swaps: readonly Prepared[],
+    mode: SwapMode,
+    context: CallContext,
+  ): Promise<boolean[]> {
     const request = randomUUID();
     const { base } = (swaps[0] as Prepared).input;
     try {
-      return await this.connection.run(SWAP, base, { request, mode, swaps: swaps.map(({ input }) => input) }, context);
+      return await this.connection.run(
+        SWAP,
+        base,
+        { request, mode, swaps: swaps.map(({ input }) => input) },
+        context,
+      );
     } catch (error) {
       if (hasCode(error, 'COMMIT_UNKNOWN')) this.unanswered.set(request, base);
       throw error;
@@ -204,14 +219,20 @@ export class RedisWriter implements RecordWriter {
 
   /** Groups swaps by cluster slot, and splits each group into requests that fit one script. */
   private requestsFor(swaps: readonly Swap[], maxWeight: number): Prepared[][][] {
-    const prepared = swaps.map((swap, position) => ({ position, ...prepare(this.tables.of(swap.entity), swap) }));
+    const prepared = swaps.map((swap, position) => ({
+      position,
+      ...prepare(this.tables.of(swap.entity), swap),
+    }));
     const slots = groupBy(prepared, ({ input }) => this.connection.slotOf(input.base));
 
-    return [...slots.values()].map((inSlot) => chunksOf(inSlot, maxWeight, (swap) => weightOf(swap, maxWeight)));
+    return [...slots.values()].map((inSlot) =>
+      chunksOf(inSlot, maxWeight, (swap) => weightOf(swap, maxWeight)),
+    );
   }
 }
 
-const movesOntoRow = ({ from, movedFrom }: Swap): boolean => movedFrom !== undefined && from.row !== null;
+const movesOntoRow = ({ from, movedFrom }: Swap): boolean =>
+  movedFrom !== undefined && from.row !== null;
 
 function modeOf(request: readonly Prepared[]): SwapMode {
   return request.every(({ input: { from, to } }) => from.unit && !to.unit) ? 'settle' : 'each';
@@ -225,12 +246,17 @@ function unmappedFieldsOf({ columns }: EntityModel, hash: Hash): string {
   return JSON.stringify(fields.sort());
 }
 
-/** A large row counts as several, so that swaps that weigh `maxWeight` in total fit in one request. */
+/**
+ * A large row counts as several, so that swaps that weigh `maxWeight` in total fit in one request.
+ */
 function weightOf({ size }: Prepared, maxWeight: number): number {
   return Math.max(1, (size * maxWeight) / MAX_REQUEST_SIZE);
 }
 
-function prepare(table: Table, { entity, from, to, draft, movedFrom }: Swap): Omit<Prepared, 'position'> {
+function prepare(
+  table: Table,
+  { entity, from, to, draft, movedFrom }: Swap,
+): Omit<Prepared, 'position'> {
   const before = from.row;
   const after = to.row;
   const set: string[] = [];
@@ -238,7 +264,11 @@ function prepare(table: Table, { entity, from, to, draft, movedFrom }: Swap): Om
   if (draft) checkedFields(table, draft);
   if (after && after !== before) {
     checkedFields(table, after).forEach(([name, text], index) => {
-      if (text === (before ? table.fieldOf(before, entity.columns[index] as ColumnModel) : undefined)) return;
+      if (
+        text === (before ? table.fieldOf(before, entity.columns[index] as ColumnModel) : undefined)
+      ) {
+        return;
+      }
       if (text === undefined) unset.push(name);
       else set.push(name, text);
     });
@@ -259,20 +289,36 @@ function prepare(table: Table, { entity, from, to, draft, movedFrom }: Swap): Om
     },
     to: { exists: after !== null, token: to.token ?? undefined, ...to.intent },
     change: after && after !== before ? { set, unset, ttl: entity.ttl } : undefined,
-    writes: draft || (after && after !== before) ? { expiring: entity.ttl !== undefined } : undefined,
+    writes:
+      draft || (after && after !== before) ? { expiring: entity.ttl !== undefined } : undefined,
     moved:
       movedFrom && !before
-        ? { id: table.idOf(movedFrom), mapped: Object.fromEntries(entity.columns.map(({ name }) => [name, true])) }
+        ? {
+            id: table.idOf(movedFrom),
+            mapped: Object.fromEntries(entity.columns.map(({ name }) => [name, true])),
+          }
         : undefined,
   };
-  return { input, size: set.reduce((size, text) => size + text.length, to.intent?.body.length ?? 0) };
+  return {
+    input,
+    size: set.reduce((size, text) => size + text.length, to.intent?.body.length ?? 0),
+  };
 }
 
-function checkedFields(table: Table, row: Row): (readonly [name: string, text: string | undefined])[] {
+function checkedFields(
+  table: Table,
+  row: Row,
+): (readonly [name: string, text: string | undefined])[] {
   const { columns, name } = table.entity;
   const fields = columns.map((column) => [column.name, table.fieldOf(row, column)] as const);
-  if (fields.reduce((size, [, text]) => size + (text?.length ?? 0), 0) <= MAX_ROW_SIZE) return fields;
-  throw new StoreweaveError('LIMIT_EXCEEDED', `A row of ${name} is larger than the 16 MiB that its store holds.`, {
-    entity: name,
-  });
+  if (fields.reduce((size, [, text]) => size + (text?.length ?? 0), 0) <= MAX_ROW_SIZE) {
+    return fields;
+  }
+  throw new StoreweaveError(
+    'LIMIT_EXCEEDED',
+    `A row of ${name} is larger than the 16 MiB that its store holds.`,
+    {
+      entity: name,
+    },
+  );
 }

@@ -12,7 +12,9 @@ const PLAIN_VALUE = /^[a-z\d]{1,16}$/;
 export function suffixOf({ by, every }: ShardRule, value: unknown): string {
   const text = lastingText(by, value);
   if (every !== 'value') return text.slice(0, DATE_LENGTH[every]).replaceAll('-', '_');
-  return PLAIN_VALUE.test(text) ? text : `x_${createHash('sha256').update(text).digest('hex').slice(0, 14)}`;
+  return PLAIN_VALUE.test(text)
+    ? text
+    : `x_${createHash('sha256').update(text).digest('hex').slice(0, 14)}`;
 }
 
 /**
@@ -32,15 +34,21 @@ export function pinnedSuffixes(rule: ShardRule, filter: Filter): Set<string> | u
         : undefined;
     case 'in': {
       const index = filter.columns.indexOf(rule.by);
-      return index < 0 ? undefined : new Set(filter.tuples.map((tuple) => suffixOf(rule, tuple[index])));
+      return index < 0
+        ? undefined
+        : new Set(filter.tuples.map((tuple) => suffixOf(rule, tuple[index])));
     }
     case 'and': {
       const [first, ...rest] = filter.filters.flatMap((part) => pinnedSuffixes(rule, part) ?? []);
-      return first && new Set([...first].filter((suffix) => rest.every((other) => other.has(suffix))));
+      return (
+        first && new Set([...first].filter((suffix) => rest.every((other) => other.has(suffix))))
+      );
     }
     case 'or': {
       const parts = filter.filters.map((part) => pinnedSuffixes(rule, part));
-      return parts.every((part) => part !== undefined) ? new Set(parts.flatMap((part) => [...part])) : undefined;
+      return parts.every((part) => part !== undefined)
+        ? new Set(parts.flatMap((part) => [...part]))
+        : undefined;
     }
     case 'not':
     case 'null':
@@ -62,7 +70,9 @@ export function shardTest(rule: ShardRule, filter: Filter): (suffix: string) => 
   }
   const pinned = pinnedSuffixes(rule, filter);
   if (pinned) return (suffix) => pinned.has(suffix);
-  if (filter.kind !== 'compare' || filter.column !== rule.by || rule.every === 'value') return () => true;
+  if (filter.kind !== 'compare' || filter.column !== rule.by || rule.every === 'value') {
+    return () => true;
+  }
   const bound = suffixOf(rule, filter.value);
   switch (filter.operator) {
     case 'eq':

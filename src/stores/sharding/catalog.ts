@@ -65,13 +65,18 @@ export class Catalog {
    * Replaces the listing with the result of `change`, retrying if another server changed it
    * meanwhile.
    */
-  async update(table: string, change: (listing: Listing) => Listing | Promise<Listing>): Promise<Listing> {
+  async update(
+    table: string,
+    change: (listing: Listing) => Listing | Promise<Listing>,
+  ): Promise<Listing> {
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       const from = await this.fetch(table, { context: {} });
       const before = this.listingOf(from.row);
       const after = await change(before);
       if (after === before) return before;
-      if (await this.replace(from, { id: table, body: JSON.stringify({ v: VERSION, ...after }) })) return after;
+      if (await this.replace(from, { id: table, body: JSON.stringify({ v: VERSION, ...after }) })) {
+        return after;
+      }
     }
     throw conflict();
   }
@@ -83,8 +88,11 @@ export class Catalog {
     const known = this.parsed.get(table);
     if (known?.body === body) return known.listing;
     const { v, ...listing } = JSON.parse(body) as Listing & { v: number };
-    if (v !== VERSION)
-      throw new SetupError(`The shards of "${table}" have format ${v}, which needs a newer Storeweave.`);
+    if (v !== VERSION) {
+      throw new SetupError(
+        `The shards of "${table}" have format ${v}, which needs a newer Storeweave.`,
+      );
+    }
     this.parsed.set(table, { body, listing });
     return listing;
   }
@@ -92,7 +100,9 @@ export class Catalog {
   private async fetch(id: string, { context, transaction, lock }: Lookup): Promise<StoredRecord> {
     const { entity, store } = this;
     const key = { id };
-    if (store.writer.style === 'records') return (await store.writer.fetch(entity, [key], context))[0] as StoredRecord;
+    if (store.writer.style === 'records') {
+      return (await store.writer.fetch(entity, [key], context))[0] as StoredRecord;
+    }
     const query = { entity, filter: sameAs(entity.key, [key]), order: [], lock };
     const [row = null] = await rowsOf(transaction ?? store, query, context);
     return { key, row, token: null, intent: null };
@@ -114,21 +124,29 @@ export class Catalog {
       const write = from.row
         ? { kind: 'update' as const, values: { body: row.body }, expected: { body: from.row.body } }
         : { kind: 'insert' as const, values: row, expected: {} };
-      await inTransaction(writer, { reserved: true }, (open) => open.write([{ entity, key: from.key, ...write }]));
+      await inTransaction(writer, { reserved: true }, (open) =>
+        open.write([{ entity, key: from.key, ...write }]),
+      );
       return true;
     } catch (error) {
       if (hasCode(error, 'UNIQUE_VIOLATION', 'COMMIT_UNKNOWN')) return false;
       // If the record is unchanged after a conflict, the cause was a lock time-out, which is not
       // retried.
       if (!hasCode(error, 'CONFLICT')) throw error;
-      if ((await this.fetch(row.id as string, { context: {} })).row?.body === from.row?.body) throw error;
+      if ((await this.fetch(row.id as string, { context: {} })).row?.body === from.row?.body) {
+        throw error;
+      }
       return false;
     }
   }
 }
 
 /** Returns those of the tables that have shards in the store, whatever the entities declare. */
-export async function tablesWithShards(store: Store, name: string, tables: readonly string[]): Promise<string[]> {
+export async function tablesWithShards(
+  store: Store,
+  name: string,
+  tables: readonly string[],
+): Promise<string[]> {
   const entity = catalogEntity(name);
   const filter = sameAs(
     entity.key,

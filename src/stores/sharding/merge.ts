@@ -15,12 +15,18 @@ export async function* merged(
   sources: readonly AsyncIterable<Row[]>[],
   compare: (left: Row, right: Row) => number,
 ): AsyncGenerator<Row[]> {
-  const all = sources.map((source): Head => ({ source: source[Symbol.asyncIterator](), rows: [], at: 0 }));
+  const all = sources.map((source): Head => ({
+    source: source[Symbol.asyncIterator](),
+    rows: [],
+    at: 0,
+  }));
   const rowOf = ({ rows, at }: Head): Row => rows[at] as Row;
   try {
     const hasRows = await mapConcurrently(all, FAN_OUT, refill);
     // The sources are sorted in reverse, so that `pop` returns the one with the next row.
-    const heads = all.filter((_, index) => hasRows[index]).sort((left, right) => compare(rowOf(right), rowOf(left)));
+    const heads = all
+      .filter((_, index) => hasRows[index])
+      .sort((left, right) => compare(rowOf(right), rowOf(left)));
     let batch: Row[] = [];
     for (let head = heads.pop(); head; head = heads.pop()) {
       batch.push(rowOf(head));

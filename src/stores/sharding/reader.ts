@@ -6,7 +6,14 @@ import { compareRows } from '../../query/order';
 import { keysetFilter } from '../../query/paging/keyset';
 import { pinnedTuples } from '../../query/pinned';
 import { collect, windowed } from '../../query/plan/batches';
-import type { CallContext, Group, Reader, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import type {
+  CallContext,
+  Group,
+  Reader,
+  Reading,
+  StoreAggregate,
+  StoreQuery,
+} from '../../query/reader';
 import { mapConcurrently } from '../records/concurrency';
 import type { Store } from '../store';
 import type { Transaction } from '../transaction';
@@ -37,7 +44,11 @@ export class ShardedReader implements Reader {
     if (!table) return this.inner.read(query, context);
     const { limit, offset, per, order } = query;
     // The skipped rows may all be in one shard, so the offset is applied after the merge.
-    const each = { ...query, offset: undefined, limit: limit === undefined ? undefined : limit + (offset ?? 0) };
+    const each = {
+      ...query,
+      offset: undefined,
+      limit: limit === undefined ? undefined : limit + (offset ?? 0),
+    };
     // Shards are alike, so the store plans the same for all.
     const plan = this.inner.read({ ...each, entity: table.part(BASE) }, context);
     const merges = plan.ordered && !per && order.length > 0;
@@ -47,7 +58,8 @@ export class ShardedReader implements Reader {
       exact: plan.exact,
       ordered: merges || order.length === 0,
       paged,
-      batches: paged && (limit !== undefined || offset) ? windowed(batches, { limit, offset }) : batches,
+      batches:
+        paged && (limit !== undefined || offset) ? windowed(batches, { limit, offset }) : batches,
     };
   }
 
@@ -62,7 +74,8 @@ export class ShardedReader implements Reader {
     const base = ask(BASE);
     if (!base) return undefined;
     const totals = new Totals(query.groupBy, query.measures);
-    const add = (groups: readonly Group[] = []): void => groups.forEach(({ key, values }) => totals.add(key, values));
+    const add = (groups: readonly Group[] = []): void =>
+      groups.forEach(({ key, values }) => totals.add(key, values));
     const addShards = async (): Promise<void> => {
       const suffixes = await table.route(query.filter, { context, transaction: this.transaction });
       const shards = suffixes.filter((suffix) => suffix !== BASE);
@@ -80,7 +93,8 @@ export class ShardedReader implements Reader {
   ): AsyncGenerator<Row[]> {
     const suffixes = await table.route(query.filter, { context, transaction: this.transaction });
     const parts = suffixes.map((suffix): StoreQuery => ({ ...query, entity: table.part(suffix) }));
-    const batchesOf = (part: StoreQuery): AsyncIterable<Row[]> => this.inner.read(part, context).batches;
+    const batchesOf = (part: StoreQuery): AsyncIterable<Row[]> =>
+      this.inner.read(part, context).batches;
     const [first] = query.order;
     const isByPeriod =
       table.rule?.every !== 'value' &&
@@ -90,12 +104,16 @@ export class ShardedReader implements Reader {
     if (merges && !isByPeriod && parts.length > 1) {
       // A cursor of a SQL store holds a connection, and there may be more shards than connections.
       const inChunks = isPaged && this.store.writer.style === 'transactions';
-      const sources = parts.map((part) => (inChunks ? this.chunks(part, context) : batchesOf(part)));
+      const sources = parts.map((part) =>
+        inChunks ? this.chunks(part, context) : batchesOf(part),
+      );
       yield* merged(sources, compareRows(query.order));
     } else if (!merges && pinnedTuples(query.filter, query.entity.key)) {
       yield (await mapConcurrently(parts, FAN_OUT, (part) => collect(batchesOf(part)))).flat();
     } else {
-      for (const part of merges && first?.descending ? parts.reverse() : parts) yield* batchesOf(part);
+      for (const part of merges && first?.descending ? parts.reverse() : parts) {
+        yield* batchesOf(part);
+      }
     }
   }
 
@@ -104,13 +122,22 @@ export class ShardedReader implements Reader {
    * each chunk can resume after the last.
    */
   private async *chunks(query: StoreQuery, context: CallContext): AsyncGenerator<Row[]> {
-    const untied = query.entity.key.filter((column) => !query.order.some((term) => term.column === column));
-    const order = [...query.order, ...untied.map((column) => ({ path: [], column, descending: false }))];
+    const untied = query.entity.key.filter(
+      (column) => !query.order.some((term) => term.column === column),
+    );
+    const order = [
+      ...query.order,
+      ...untied.map((column) => ({ path: [], column, descending: false })),
+    ];
     let { filter } = query;
     for (let left = query.limit ?? Infinity; left > 0; left -= CHUNK_ROWS) {
       const limit = Math.min(left, CHUNK_ROWS);
-      const rows = await collect(this.inner.read({ ...query, filter, order, limit }, context).batches);
-      const last = order.map(({ column }) => rows.length === limit && valueOf(column, rows.at(-1) as Row));
+      const rows = await collect(
+        this.inner.read({ ...query, filter, order, limit }, context).batches,
+      );
+      const last = order.map(
+        ({ column }) => rows.length === limit && valueOf(column, rows.at(-1) as Row),
+      );
       yield rows;
       if (rows.length < limit) return;
       filter = and([query.filter, keysetFilter(query.filter, order, last, false)]);

@@ -38,22 +38,28 @@ export class ShardedRecordWriter implements RecordWriter {
   ): Promise<StoredRecord[]> {
     const table = this.tables.of(entity);
     if (!table) return this.inner.fetch(entity, keys, context, settled, columns);
-    return (await this.fetchFromShards(table, keys, context, settled, columns)).map((found, index) => {
-      const stored = found.find(({ row }) => row);
-      // One of two racing inserts is about to undo itself, and a writer must not mistake it for the
-      // one that remains.
-      if (!stored && found.length > 1 && settled) throw conflict(entity);
-      return stored ?? found[0] ?? absentRecord(keys[index] as Row);
-    });
+    return (await this.fetchFromShards(table, keys, context, settled, columns)).map(
+      (found, index) => {
+        const stored = found.find(({ row }) => row);
+        // One of two racing inserts is about to undo itself, and a writer must not mistake it for the
+        // one that remains.
+        if (!stored && found.length > 1 && settled) throw conflict(entity);
+        return stored ?? found[0] ?? absentRecord(keys[index] as Row);
+      },
+    );
   }
 
   async swap(swaps: readonly Swap[], context: CallContext): Promise<boolean[]> {
-    const insertedInto = swaps.map(({ entity, from, to }) => isAbsent(from) && !isAbsent(to) && this.tables.of(entity));
+    const insertedInto = swaps.map(
+      ({ entity, from, to }) => isAbsent(from) && !isAbsent(to) && this.tables.of(entity),
+    );
     const inserting = [...swaps.keys()].filter((index) => insertedInto[index]);
     const inserts = groupBy(inserting, (index) => insertedInto[index] as ShardedTable);
     for (const [table, indexes] of inserts) {
       await table.open(
-        table.missingShards(indexes.map((index) => newRowOf(swaps[index] as Swap)).filter((row) => row !== null)),
+        table.missingShards(
+          indexes.map((index) => newRowOf(swaps[index] as Swap)).filter((row) => row !== null),
+        ),
       );
     }
     const routed = swaps.map((swap) => this.routed(swap));
@@ -81,7 +87,10 @@ export class ShardedRecordWriter implements RecordWriter {
   swapTogether(swaps: readonly Swap[], context: CallContext): Promise<boolean> | undefined {
     const isSafe = (swap: Swap): boolean => {
       const table = isAbsent(swap.from) && this.tables.of(swap.entity);
-      return !table || (table.keepsTogether(table.entity.key) && table.isOpen(this.suffixOf(table, swap)));
+      return (
+        !table ||
+        (table.keepsTogether(table.entity.key) && table.isOpen(this.suffixOf(table, swap)))
+      );
     };
     if (!swaps.every(isSafe)) return undefined;
     return this.inner.swapTogether?.(
@@ -90,12 +99,18 @@ export class ShardedRecordWriter implements RecordWriter {
     );
   }
 
-  async trial(swaps: readonly Swap[], context: CallContext, thorough?: boolean): Promise<HeldSwaps | undefined> {
+  async trial(
+    swaps: readonly Swap[],
+    context: CallContext,
+    thorough?: boolean,
+  ): Promise<HeldSwaps | undefined> {
     const routed = swaps.map((swap) => this.routed(swap));
     return this.inner.trial?.(routed, context, thorough);
   }
 
-  /** Storeweave makes every shard, so only the other tables can have indexes that it does not know. */
+  /**
+   * Storeweave makes every shard, so only the other tables can have indexes that it does not know.
+   */
   async uniqueIndexes(entity: EntityModel): Promise<readonly UniqueIndex[]> {
     return (this.tables.of(entity) ? undefined : this.inner.uniqueIndexes?.(entity)) ?? [];
   }
@@ -128,11 +143,15 @@ export class ShardedRecordWriter implements RecordWriter {
     const homes = table.rule?.by.isKey ? keys.map((key) => table.suffixFor(key)) : undefined;
     const suffixes = await table.route(sameAs(table.entity.key, keys), { context });
     await mapConcurrently(suffixes, FAN_OUT, async (suffix) => {
-      const indexes = [...keys.keys()].filter((index) => !homes || homes[index] === suffix || !table.isRouted(suffix));
+      const indexes = [...keys.keys()].filter(
+        (index) => !homes || homes[index] === suffix || !table.isRouted(suffix),
+      );
       const asked = indexes.map((index) => keys[index] as Row);
-      (await this.inner.fetch(table.part(suffix), asked, context, settled, columns)).forEach((record, at) => {
-        if (!isAbsent(record)) found[indexes[at] as number]?.push(this.placed(record, suffix));
-      });
+      (await this.inner.fetch(table.part(suffix), asked, context, settled, columns)).forEach(
+        (record, at) => {
+          if (!isAbsent(record)) found[indexes[at] as number]?.push(this.placed(record, suffix));
+        },
+      );
     });
     return found;
   }

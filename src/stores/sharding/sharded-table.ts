@@ -8,7 +8,10 @@ import { pinnedSuffixes, ruleText, shardTest, suffixOf } from './buckets';
 import type { Catalog, Listing, Lookup, ShardEntry } from './catalog';
 import { rowsOf } from './rows';
 
-/** The suffix that stands for the entity's own table, which keeps the rows from before it was sharded. */
+/**
+ * The suffix that stands for the entity's own table, which keeps the rows from before it was
+ * sharded.
+ */
 export const BASE = '';
 const CREATE_ATTEMPTS = 3;
 
@@ -16,7 +19,10 @@ export function shardName(table: string, suffix: string): string {
   return suffix === BASE ? table : `${table}__${suffix}`;
 }
 
-/** A shard has no foreign keys, and its indexes cannot share their names with those of another table. */
+/**
+ * A shard has no foreign keys, and its indexes cannot share their names with those of another
+ * table.
+ */
 export function shardShape(shape: TableShape, suffix: string): TableShape {
   const indexes = shape.indexes.map(({ columns, unique }) => ({ columns, unique }));
   return { ...shape, name: shardName(shape.name, suffix), indexes, references: [] };
@@ -25,7 +31,11 @@ export function shardShape(shape: TableShape, suffix: string): TableShape {
 /**
  * Retries, because some databases report an error when two servers create the same table at once.
  */
-export async function createShard({ structure }: Store, like: TableShape, suffix: string): Promise<void> {
+export async function createShard(
+  { structure }: Store,
+  like: TableShape,
+  suffix: string,
+): Promise<void> {
   const shape = shardShape(like, suffix);
   for (let attempt = 1; ; attempt++) {
     try {
@@ -56,12 +66,22 @@ export class ShardedTable {
     this.ruleText = rule && ruleText(rule);
   }
 
-  /** One shard as an entity. It shares the logical entity's columns, so filters and rows need no translation. */
+  /**
+   * One shard as an entity. It shares the logical entity's columns, so filters and rows need no
+   * translation.
+   */
   part(suffix: string): EntityModel {
     let part = this.parts.get(suffix);
     if (!part) {
       const table = shardName(this.entity.table, suffix);
-      part = { ...this.entity, table, shard: undefined, relations: new Map(), references: [], referrers: [] };
+      part = {
+        ...this.entity,
+        table,
+        shard: undefined,
+        relations: new Map(),
+        references: [],
+        referrers: [],
+      };
       this.parts.set(suffix, part);
     }
     return part;
@@ -81,7 +101,9 @@ export class ShardedTable {
 
   /** Whether rows with equal values in these columns are certain to be in the same shard. */
   keepsTogether(columns: readonly ColumnModel[]): boolean {
-    if (!this.rule || !this.entries || !this.baseIsEmpty || !columns.includes(this.rule.by)) return false;
+    if (!this.rule || !this.entries || !this.baseIsEmpty || !columns.includes(this.rule.by)) {
+      return false;
+    }
     return [...this.entries.keys()].every((suffix) => this.isRouted(suffix));
   }
 
@@ -89,7 +111,10 @@ export class ShardedTable {
     return suffix === BASE || this.takesRows(this.entries?.get(suffix));
   }
 
-  /** The shards that can have a matching row, those made by other processes included, in the order of their names. */
+  /**
+   * The shards that can have a matching row, those made by other processes included, in the order
+   * of their names.
+   */
   async route(filter: Filter, lookup: Lookup): Promise<string[]> {
     const { rule } = this;
     const pinned = rule && this.entries && pinnedSuffixes(rule, filter);
@@ -113,7 +138,13 @@ export class ShardedTable {
   }
 
   async checkBaseIsEmpty({ context, transaction }: Lookup): Promise<void> {
-    const query = { entity: this.part(BASE), filter: EVERYTHING, order: [], limit: 1, columns: this.entity.key };
+    const query = {
+      entity: this.part(BASE),
+      filter: EVERYTHING,
+      order: [],
+      limit: 1,
+      columns: this.entity.key,
+    };
     this.baseIsEmpty = (await rowsOf(transaction ?? this.store, query, context)).length === 0;
   }
 
@@ -129,7 +160,9 @@ export class ShardedTable {
 
   /** Returns the shards that these rows need and that this server does not know to exist. */
   missingShards(rows: readonly Row[]): string[] {
-    return [...new Set(rows.map((row) => this.suffixFor(row)))].filter((suffix) => !this.isOpen(suffix));
+    return [...new Set(rows.map((row) => this.suffixFor(row)))].filter(
+      (suffix) => !this.isOpen(suffix),
+    );
   }
 
   /** Creates the shards. The caller must not hold a transaction in this store. */
@@ -140,7 +173,8 @@ export class ShardedTable {
     }
     for (const suffix of suffixes) {
       if (this.isOpen(suffix)) continue;
-      const opening = this.opening.get(suffix) ?? this.create(suffix).finally(() => this.opening.delete(suffix));
+      const opening =
+        this.opening.get(suffix) ?? this.create(suffix).finally(() => this.opening.delete(suffix));
       this.opening.set(suffix, opening);
       await opening;
     }
@@ -165,7 +199,8 @@ export class ShardedTable {
     if (!rule || values[rule.by.property] === undefined || !this.isRouted(suffix)) return;
     if (this.suffixFor(values) === suffix) return;
     const field = rule.by.property;
-    const allowed = rule.every === 'value' ? 'cannot change' : `can change only within its ${rule.every}`;
+    const allowed =
+      rule.every === 'value' ? 'cannot change' : `can change only within its ${rule.every}`;
     throw new StoreweaveError(
       'BAD_USER_INPUT',
       `${entity.name}.${field} chooses the row's shard, so it ${allowed}. Create a new row, and delete this one.`,
@@ -182,7 +217,11 @@ export class ShardedTable {
     const listed = await this.catalog.update(table, (listing) => {
       this.learn(listing);
       const entry = listing.shards.find((each) => each.suffix === suffix);
-      if (entry) return [this.ruleText, ''].includes(entry.rule) ? listing : amended(listing, suffix, { rule: '' });
+      if (entry) {
+        return [this.ruleText, ''].includes(entry.rule)
+          ? listing
+          : amended(listing, suffix, { rule: '' });
+      }
       this.assertWithinLimit([suffix]);
       return {
         shape: listing.shape ?? this.store.structure.shapeOf(this.part(BASE)),
@@ -195,11 +234,15 @@ export class ShardedTable {
       if (!hasCode(error, 'COMMIT_UNKNOWN')) throw error;
       throw storeUnavailable(this.entity.store, 'it did not answer', error);
     });
-    this.learn(await this.catalog.update(table, (listing) => amended(listing, suffix, { ready: true })));
+    this.learn(
+      await this.catalog.update(table, (listing) => amended(listing, suffix, { ready: true })),
+    );
   }
 
   private takesRows(entry: ShardEntry | undefined): boolean {
-    return entry !== undefined && entry.ready && (entry.rule === this.ruleText || entry.rule === '');
+    return (
+      entry !== undefined && entry.ready && (entry.rule === this.ruleText || entry.rule === '')
+    );
   }
 
   /**
@@ -207,11 +250,16 @@ export class ShardedTable {
    */
   private learn({ shards }: Listing): void {
     const entries = new Map(this.entries);
-    for (const entry of shards) if (entry.ready || !entries.get(entry.suffix)?.ready) entries.set(entry.suffix, entry);
+    for (const entry of shards) {
+      if (entry.ready || !entries.get(entry.suffix)?.ready) entries.set(entry.suffix, entry);
+    }
     this.entries = entries;
   }
 }
 
 function amended(listing: Listing, suffix: string, change: Partial<ShardEntry>): Listing {
-  return { ...listing, shards: listing.shards.map((each) => (each.suffix === suffix ? { ...each, ...change } : each)) };
+  return {
+    ...listing,
+    shards: listing.shards.map((each) => (each.suffix === suffix ? { ...each, ...change } : each)),
+  };
 }

@@ -26,12 +26,16 @@ export function withShards(
   );
   const tables = new ShardedTables(inner, catalog, held);
   const reader = new ShardedReader(inner, tables);
-  const isPlain = (...entities: EntityModel[]): boolean => entities.every(({ table }) => !tables.has(table));
-  const unwrapped = (open?: Transaction): Transaction | undefined => (open as ShardedTransaction | undefined)?.inner;
+  const isPlain = (...entities: EntityModel[]): boolean =>
+    entities.every(({ table }) => !tables.has(table));
+  const unwrapped = (open?: Transaction): Transaction | undefined =>
+    (open as ShardedTransaction | undefined)?.inner;
   const transactional = (writer: TransactionWriter): TransactionWriter => ({
     style: 'transactions',
-    begin: async (options) => new ShardedTransaction(inner, await writer.begin(options), tables, claims, options),
-    enforces: (reference) => isPlain(reference.entity, reference.target) && writer.enforces(reference),
+    begin: async (options) =>
+      new ShardedTransaction(inner, await writer.begin(options), tables, claims, options),
+    enforces: (reference) =>
+      isPlain(reference.entity, reference.target) && writer.enforces(reference),
     assertCanPrepare: () => writer.assertCanPrepare(),
     branches: () => writer.branches(),
     settle: (branch, commit) => writer.settle(branch, commit),
@@ -48,7 +52,8 @@ export function withShards(
     get trees() {
       return inner.trees;
     },
-    writer: writer.style === 'records' ? new ShardedRecordWriter(writer, tables) : transactional(writer),
+    writer:
+      writer.style === 'records' ? new ShardedRecordWriter(writer, tables) : transactional(writer),
     structure: new ShardedStructure(inner, tables),
     open: (settings) => inner.open(settings),
     close: () => inner.close(),
@@ -56,16 +61,22 @@ export function withShards(
     report: () => inner.report(),
     read: (query, context) => reader.read(query, context),
     aggregate: (query, context) => reader.aggregate(query, context),
-    joins: (relation) => isPlain(relation.entity, relation.target) && (inner.joins?.(relation) ?? false),
+    joins: (relation) =>
+      isPlain(relation.entity, relation.target) && (inner.joins?.(relation) ?? false),
     computes: (column) => inner.computes?.(column) ?? false,
     supportsOperator: (filter) => storeSupports(inner, filter),
     // A cursor in the store's own order holds only a key, which does not say in which shard to
     // resume.
-    hasOwnOrder: (entity, filter) => isPlain(entity) && (inner.hasOwnOrder?.(entity, filter) ?? false),
+    hasOwnOrder: (entity, filter) =>
+      isPlain(entity) && (inner.hasOwnOrder?.(entity, filter) ?? false),
     // The base table's counter serves all shards.
-    nextKeys: (entity, count, context, open) => inner.nextKeys(entity, count, context, unwrapped(open)),
-    skipKeys: (entity, highest, context, open) => inner.skipKeys(entity, highest, context, unwrapped(open)),
-    advanceKeys: advanceKeys && ((entity, step, context, open) => advanceKeys(entity, step, context, unwrapped(open))),
+    nextKeys: (entity, count, context, open) =>
+      inner.nextKeys(entity, count, context, unwrapped(open)),
+    skipKeys: (entity, highest, context, open) =>
+      inner.skipKeys(entity, highest, context, unwrapped(open)),
+    advanceKeys:
+      advanceKeys &&
+      ((entity, step, context, open) => advanceKeys(entity, step, context, unwrapped(open))),
     altersRows: async (entity) => isPlain(entity) && ((await inner.altersRows?.(entity)) ?? false),
     raw: inner.raw?.bind(inner),
     poolUsage: inner.poolUsage?.bind(inner),
@@ -78,5 +89,8 @@ export function withShards(
       for (const table of tables.declared) await table.checkBaseIsEmpty({ context: {} });
     },
   };
-  return { store, entities: writer.style === 'records' ? [catalog.entity] : [catalog.entity, claims] };
+  return {
+    store,
+    entities: writer.style === 'records' ? [catalog.entity] : [catalog.entity, claims],
+  };
 }

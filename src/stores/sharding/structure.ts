@@ -63,7 +63,10 @@ export class ShardedStructure implements Structure {
   private reachesShards({ kind, before }: StructureChange): boolean {
     if (['createTable', 'adoptTable', 'addReference', 'dropReference'].includes(kind)) return false;
     // If no entity shards a table any more, its backup omits the shards, so a drop must leave them.
-    return this.tables.has(before.name) || (kind !== 'dropTable' && !before.name.startsWith('storeweave_'));
+    return (
+      this.tables.has(before.name) ||
+      (kind !== 'dropTable' && !before.name.startsWith('storeweave_'))
+    );
   }
 
   private async applyToShards(change: StructureChange): Promise<void> {
@@ -72,10 +75,14 @@ export class ShardedStructure implements Structure {
     const done = new Set<string>();
     // A shard that is added meanwhile makes the compare-and-set fail, and the retry changes it too.
     await catalog.update(before.name, async (listing): Promise<Listing> => {
-      if (listing.shards.length === 0 && !listing.shape && !this.tables.has(before.name)) return listing;
+      if (listing.shards.length === 0 && !listing.shape && !this.tables.has(before.name)) {
+        return listing;
+      }
       const suffixes = listing.shards.map(({ suffix }) => suffix);
       for (const { suffix, ready } of listing.shards) {
-        if (!ready && !done.has(suffix)) await createShard(this.store, listing.shape ?? before, suffix);
+        if (!ready && !done.has(suffix)) {
+          await createShard(this.store, listing.shape ?? before, suffix);
+        }
       }
       if (change.kind === 'addIndex' && change.index.unique && suffixes.length > 0) {
         await this.assertUnique(before, change.index.columns, [BASE, ...suffixes]);
@@ -84,7 +91,11 @@ export class ShardedStructure implements Structure {
         await this.store.structure.apply(changeOfShard(change, suffix));
         done.add(suffix);
       }
-      const shards = listing.shards.map(({ suffix, rule }) => ({ suffix, rule: ruleAfter(change, rule), ready: true }));
+      const shards = listing.shards.map(({ suffix, rule }) => ({
+        suffix,
+        rule: ruleAfter(change, rule),
+        ready: true,
+      }));
       const changed = { shape: shardShape(after, BASE), shards };
       if (kind === 'dropTable') return { shards: [] };
       if (after.name === before.name) return changed;
@@ -93,12 +104,25 @@ export class ShardedStructure implements Structure {
     });
   }
 
-  private async assertUnique(shape: TableShape, names: readonly string[], suffixes: readonly string[]): Promise<void> {
+  private async assertUnique(
+    shape: TableShape,
+    names: readonly string[],
+    suffixes: readonly string[],
+  ): Promise<void> {
     const seen = new Set<string>();
     for (const suffix of suffixes) {
-      const entity = entityOfShape({ ...shape, name: shardName(shape.name, suffix) }, '', this.store.kind);
+      const entity = entityOfShape(
+        { ...shape, name: shardName(shape.name, suffix) },
+        '',
+        this.store.kind,
+      );
       const columns = entity.columns.filter(({ name }) => names.includes(name));
-      const query = { entity, filter: EVERYTHING, order: [], columns: [...new Set([...entity.key, ...columns])] };
+      const query = {
+        entity,
+        filter: EVERYTHING,
+        order: [],
+        columns: [...new Set([...entity.key, ...columns])],
+      };
       for await (const rows of this.store.read(query, {}).batches) {
         for (const row of rows.filter((each) => !tupleOf(columns, each).includes(null))) {
           if (seen.size === seen.add(idOf(columns, row)).size) throw notUnique(shape, names);
@@ -109,9 +133,16 @@ export class ShardedStructure implements Structure {
 }
 
 function changeOfShard(change: StructureChange, suffix: string): StructureChange {
-  const shapes = { before: shardShape(change.before, suffix), after: shardShape(change.after, suffix) };
+  const shapes = {
+    before: shardShape(change.before, suffix),
+    after: shardShape(change.after, suffix),
+  };
   if (!('index' in change)) return { ...change, ...shapes };
-  return { ...change, ...shapes, index: { columns: change.index.columns, unique: change.index.unique } };
+  return {
+    ...change,
+    ...shapes,
+    index: { columns: change.index.columns, unique: change.index.unique },
+  };
 }
 
 function ruleAfter(change: StructureChange, rule: string): string {

@@ -8,7 +8,10 @@ import { ShardedTable } from './sharded-table';
 /** With the longest suffix, this fits the shortest limit that a built-in store has for names. */
 const LONGEST_NAME_BYTES = 30;
 
-/** A store's sharded tables. They are known by name, since migrations reach them through models of their own. */
+/**
+ * A store's sharded tables. They are known by name, since migrations reach them through models of
+ * their own.
+ */
 export class ShardedTables {
   private readonly rules = new Map<string, ShardRule>();
   private readonly own = new Map<EntityModel, ShardedTable>();
@@ -23,7 +26,9 @@ export class ShardedTables {
       const { shard, table } = entity;
       if (!shard) continue;
       assertCanShard(entity, entities);
-      const free = oldNamesOf(entity).filter((name) => !entities.some((other) => other.table === name));
+      const free = oldNamesOf(entity).filter(
+        (name) => !entities.some((other) => other.table === name),
+      );
       for (const name of [table, ...free]) this.rules.set(name, shard);
       this.own.set(entity, new ShardedTable(store, catalog, entity, shard));
     }
@@ -59,13 +64,25 @@ export class ShardedTables {
 
 function assertCanShard(entity: EntityModel, all: readonly EntityModel[]): void {
   const fail = (problem: string): Error => new SetupError(`${entity.name}: ${problem}`);
-  if (!entity.managed) throw fail('shards are tables that Storeweave makes. Remove "shard" or "managed: false".');
-  if (entity.ttl !== undefined) throw fail('expired rows are not removed from shards. Remove "shard" or "ttl".');
+  if (!entity.managed) {
+    throw fail('shards are tables that Storeweave makes. Remove "shard" or "managed: false".');
+  }
+  if (entity.ttl !== undefined) {
+    throw fail('expired rows are not removed from shards. Remove "shard" or "ttl".');
+  }
   if (Buffer.byteLength(entity.table) > LONGEST_NAME_BYTES) {
-    throw fail(`a sharded table's name may have at most ${LONGEST_NAME_BYTES} bytes. Give it a shorter "name".`);
+    throw fail(
+      `a sharded table's name may have at most ${LONGEST_NAME_BYTES} bytes. Give it a shorter "name".`,
+    );
   }
   const clash = all.find(
-    (other) => other !== entity && (other.table === entity.table || other.table.startsWith(`${entity.table}__`)),
+    (other) =>
+      other !== entity &&
+      (other.table === entity.table || other.table.startsWith(`${entity.table}__`)),
   );
-  if (clash) throw fail(`its shards could be taken for the table of ${clash.name}. Give one another "name".`);
+  if (clash) {
+    throw fail(
+      `its shards could be taken for the table of ${clash.name}. Give one another "name".`,
+    );
+  }
 }

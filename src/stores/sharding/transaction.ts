@@ -69,7 +69,9 @@ export class ShardedTransaction implements Transaction {
   async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
     if (!this.tables.of(entity)) return this.inner.bulkInsert(entity, batches);
     for await (const rows of batches) {
-      await this.write(rows.map((values) => ({ kind: 'insert', entity, key: values, values, expected: {} })));
+      await this.write(
+        rows.map((values) => ({ kind: 'insert', entity, key: values, values, expected: {} })),
+      );
     }
   }
 
@@ -127,7 +129,11 @@ export class ShardedTransaction implements Transaction {
     const [unready] = this.missingShards.keys();
     if (unready) {
       const entity = unready.entity.name;
-      throw new StoreweaveError('CONFLICT', `A new shard of ${entity} had to be made first. Try again.`, { entity });
+      throw new StoreweaveError(
+        'CONFLICT',
+        `A new shard of ${entity} had to be made first. Try again.`,
+        { entity },
+      );
     }
     const checks = [...byTable].flatMap(([table, own]) => uniqueChecksOf(table, own));
     // Claims are taken in sorted order, so that concurrent transactions do not deadlock.
@@ -164,17 +170,24 @@ export class ShardedTransaction implements Transaction {
   /**
    * Maps each write to its row's shard, tracking rows that earlier writes insert or give a new key.
    */
-  private async route(table: ShardedTable, writes: readonly Write[], routed: Map<Write, Write>): Promise<void> {
+  private async route(
+    table: ShardedTable,
+    writes: readonly Write[],
+    routed: Map<Write, Write>,
+  ): Promise<void> {
     const { entity } = table;
     const keys = writes.filter(({ kind }) => kind !== 'insert').map(({ key }) => key);
     const stored = table.keepsTogether(entity.key)
-      ? keys.map((row) => ({ row, suffix: table.suffixFor(row) })).filter(({ suffix }) => table.isOpen(suffix))
+      ? keys
+          .map((row) => ({ row, suffix: table.suffixFor(row) }))
+          .filter(({ suffix }) => table.isOpen(suffix))
       : [];
     const found = stored.length === keys.length ? stored : await this.find(table, entity.key, keys);
     const locations = new Map(found.map(({ row, suffix }) => [keyId(entity, row), suffix]));
     for (const write of writes) {
       const { kind, key, values } = write;
-      const suffix = kind === 'insert' ? table.suffixFor(values) : locations.get(keyId(entity, key));
+      const suffix =
+        kind === 'insert' ? table.suffixFor(values) : locations.get(keyId(entity, key));
       if (suffix === undefined) throw conflict(entity);
       if (kind === 'update') table.assertStays(suffix, values);
       if (kind !== 'delete') locations.set(keyId(entity, { ...key, ...values }), suffix);
@@ -190,11 +203,16 @@ export class ShardedTransaction implements Transaction {
   ): Promise<{ row: Row; suffix: string }[]> {
     const filter = sameAs(columns, rows);
     const query = { filter, order: [], columns: [...new Set([...table.entity.key, ...columns])] };
-    const found = await mapConcurrently(await table.route(filter, this.lookup), FAN_OUT, async (suffix) =>
-      (await rowsOf(this.inner, { ...query, entity: table.part(suffix) }, this.context)).map((row) => ({
-        row,
-        suffix,
-      })),
+    const found = await mapConcurrently(
+      await table.route(filter, this.lookup),
+      FAN_OUT,
+      async (suffix) =>
+        (await rowsOf(this.inner, { ...query, entity: table.part(suffix) }, this.context)).map(
+          (row) => ({
+            row,
+            suffix,
+          }),
+        ),
     );
     return found.flat();
   }

@@ -17,7 +17,11 @@ function isNative({ function: name, column }: Measure): boolean {
   return !column.array && SHARED_SQL_TYPES[column.type].extremes !== 'none';
 }
 
-async function groupsOf(runner: SqlRunner, query: StoreAggregate, context: CallContext): Promise<Group[]> {
+async function groupsOf(
+  runner: SqlRunner,
+  query: StoreAggregate,
+  context: CallContext,
+): Promise<Group[]> {
   const { entity, filter, groupBy, groupPaths, measures, maxGroups } = query;
   const scope = new Scope(await runner.dialect());
   const alias = scope.alias();
@@ -26,12 +30,17 @@ async function groupsOf(runner: SqlRunner, query: StoreAggregate, context: CallC
     return { joins, sql: scope.equatable(column, end), decode: scope.dialect.codec(column).decode };
   });
   const joins = keys.map((key) => key.joins).join('');
-  const selections: Selection[] = [...keys, ...measures.map((measure) => selectionOf(scope, measure, alias))];
+  const selections: Selection[] = [
+    ...keys,
+    ...measures.map((measure) => selectionOf(scope, measure, alias)),
+  ];
   const list = selections.map(({ sql }) => sql).join(', ') || 'count(*)';
   let text = `SELECT ${list} FROM ${scope.table(entity)} ${alias}${joins}${scope.where(entity, filter, alias)}`;
   if (keys.length > 0) {
     text += ` GROUP BY ${keys.map((_, index) => index + 1).join(', ')}`;
-    if (Number.isSafeInteger(maxGroups)) text += scope.dialect.page((maxGroups as number) + 1, undefined);
+    if (Number.isSafeInteger(maxGroups)) {
+      text += scope.dialect.page((maxGroups as number) + 1, undefined);
+    }
   }
   const rows = await meteredRowsOf(runner, { ...scope.parameters.finish(text), entity }, context);
   return rows.map((raw) => {
@@ -45,6 +54,8 @@ async function groupsOf(runner: SqlRunner, query: StoreAggregate, context: CallC
 function selectionOf(scope: Scope, { function: name, column }: Measure, alias: string): Selection {
   if (!column) return { sql: 'count(*)', decode: Number };
   if (name === 'count') return { sql: `count(${scope.column(column, alias)})`, decode: Number };
-  if (name === 'countDistinct') return { sql: `count(DISTINCT ${scope.equatable(column, alias)})`, decode: Number };
+  if (name === 'countDistinct') {
+    return { sql: `count(DISTINCT ${scope.equatable(column, alias)})`, decode: Number };
+  }
   return scope.dialect.measure(name, scope.operand(column, alias));
 }

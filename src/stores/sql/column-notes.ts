@@ -11,7 +11,15 @@ export type TypeFacts = Pick<
 
 const NOTE = /(?:^| )storeweave:1(\{"type":.*\})$/s;
 
-export function factsOf({ type, array, precision, scale, maxLength, values, generated }: TypeFacts): TypeFacts {
+export function factsOf({
+  type,
+  array,
+  precision,
+  scale,
+  maxLength,
+  values,
+  generated,
+}: TypeFacts): TypeFacts {
   return withoutUndefined({ type, array, precision, scale, maxLength, values, generated });
 }
 
@@ -21,7 +29,8 @@ export function factsOf({ type, array, precision, scale, maxLength, values, gene
  */
 export function commentOf(column: ColumnShape, evident: TypeFacts | undefined): string {
   const facts = JSON.stringify(factsOf(column));
-  const note = evident && JSON.stringify(factsOf(evident)) === facts ? undefined : `storeweave:1${facts}`;
+  const note =
+    evident && JSON.stringify(factsOf(evident)) === facts ? undefined : `storeweave:1${facts}`;
   return [column.description, note].filter(Boolean).join(' ');
 }
 
@@ -38,7 +47,10 @@ export function readComment(comment: string): { description?: string; facts?: Ty
   return { description: comment || undefined };
 }
 
-/** Whether a default of this column can be read back from the catalog. The session applies the others by itself. */
+/**
+ * Whether a default of this column can be read back from the catalog. The session applies the
+ * others by itself.
+ */
 export function hasPlainDefault({ type, array }: TypeFacts): boolean {
   return !array && SHARED_SQL_TYPES[type].readDefault !== undefined;
 }
@@ -48,6 +60,11 @@ export function constantOf(facts: TypeFacts, text: string): unknown {
   return facts.array ? undefined : SHARED_SQL_TYPES[facts.type].readDefault?.(text, facts);
 }
 
-export function computedDefaultOf(type: ColumnShape['type'], expression: string): ColumnShape['computedDefault'] {
-  return /^\(?(gen_random_)?uuid(v[47])?\(\)/i.test(expression) ? 'uuid' : (clockOf(type, expression) ?? 'other');
+export function computedDefaultOf(
+  type: ColumnShape['type'],
+  expression: string,
+): ColumnShape['computedDefault'] {
+  return /^\(?(gen_random_)?uuid(v[47])?\(\)/i.test(expression)
+    ? 'uuid'
+    : (clockOf(type, expression) ?? 'other');
 }

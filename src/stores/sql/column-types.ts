@@ -7,7 +7,9 @@ import { parseTimestamp } from '../../model/values/timestamp';
 interface SharedSqlType {
   /** Which databases find its `min` and `max`: any, only the built-in dialects, or none. */
   readonly extremes: 'standard' | 'dialect' | 'none';
-  /** The JSON form of a default that a catalog spells as `text`. Without it, the catalog keeps none. */
+  /**
+   * The JSON form of a default that a catalog spells as `text`. Without it, the catalog keeps none.
+   */
   readonly readDefault: ((text: string, column: ValueType) => unknown) | undefined;
   /** The readings of the clock that it can hold as a default. */
   readonly clocks: readonly ('instant' | 'time' | 'date' | 'epoch')[];
@@ -26,8 +28,17 @@ function coerced(input: unknown, column: ValueType): unknown {
 const coercedNumber = (text: string, column: ValueType): unknown => coerced(Number(text), column);
 
 export const SHARED_SQL_TYPES: Readonly<Record<ColumnType, SharedSqlType>> = {
-  string: { extremes: 'standard', readDefault: coerced, clocks: ['instant', 'date'], alike: 'enum' },
-  boolean: { extremes: 'dialect', readDefault: (text) => !/^(0|f|false|b'0')$/i.test(text), clocks: [] },
+  string: {
+    extremes: 'standard',
+    readDefault: coerced,
+    clocks: ['instant', 'date'],
+    alike: 'enum',
+  },
+  boolean: {
+    extremes: 'dialect',
+    readDefault: (text) => !/^(0|f|false|b'0')$/i.test(text),
+    clocks: [],
+  },
   int: { extremes: 'standard', readDefault: coercedNumber, clocks: ['epoch'], alike: 'bigint' },
   float: { extremes: 'standard', readDefault: coercedNumber, clocks: [] },
   bigint: { extremes: 'standard', readDefault: coerced, clocks: ['epoch'], alike: 'int' },

@@ -22,7 +22,11 @@ const ROUNDING = {
  * turn it into a float. Returns a value that selects the same rows, or a boolean when the
  * comparison has the same result for every row.
  */
-export function comparand(operator: Comparator, value: unknown, { whole, scale }: Digits): string | boolean {
+export function comparand(
+  operator: Comparator,
+  value: unknown,
+  { whole, scale }: Digits,
+): string | boolean {
   const exact = new Decimal(String(value));
   const fitted = exact.toDecimalPlaces(scale, ROUNDING[operator]);
   if (operator === 'eq' && !fitted.equals(exact)) return false;

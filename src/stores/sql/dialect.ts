@@ -1,9 +1,20 @@
 import type { ColumnModel, EntityModel } from '../../model/model';
-import { foldCase, type ArrayOperator, type Comparator, type TextFilter, type TextOperator } from '../../query/filter';
+import {
+  foldCase,
+  type ArrayOperator,
+  type Comparator,
+  type TextFilter,
+  type TextOperator,
+} from '../../query/filter';
 import type { RowLock } from '../../query/reader';
 import type { TableName } from '../structure';
 import type { Write } from '../transaction';
-import { STANDARD_OPERATORS, type OperatorSql, type SqlOperand, type SqlOperators } from './operators';
+import {
+  STANDARD_OPERATORS,
+  type OperatorSql,
+  type SqlOperand,
+  type SqlOperators,
+} from './operators';
 import type { Parameters, SqlParameters } from './parameters';
 
 export type Tuples = readonly (readonly unknown[])[];
@@ -15,7 +26,9 @@ export type Tuples = readonly (readonly unknown[])[];
 export interface ColumnCodec {
   /** The parameter that stores a canonical value. */
   encode(value: unknown): unknown;
-  /** Turns what the driver returns for `selected` or `equatable` into a canonical value, if needed. */
+  /**
+   * Turns what the driver returns for `selected` or `equatable` into a canonical value, if needed.
+   */
   readonly decode?: (raw: never) => unknown;
   selected?(sql: string): string;
   /** An expression that is equal exactly when the values are. */
@@ -68,8 +81,8 @@ export abstract class SqlDialect {
   }
 
   /**
-   * One term of an `ORDER BY`. Null must sort last ascending and first descending, which the default
-   * says with `NULLS LAST` and `NULLS FIRST` where the value can be null.
+   * One term of an `ORDER BY`. Null must sort last ascending and first descending, which the
+   * default says with `NULLS LAST` and `NULLS FIRST` where the value can be null.
    */
   orderTerm(sql: string, descending: boolean, nullable: boolean): string {
     if (!nullable) return descending ? `${sql} DESC` : sql;
@@ -77,8 +90,8 @@ export abstract class SqlDialect {
   }
 
   /**
-   * The clause that limits a `SELECT`, with a leading space. `offset` is a placeholder, and at least
-   * one of the two is given. The default uses `OFFSET` and `FETCH FIRST`.
+   * The clause that limits a `SELECT`, with a leading space. `offset` is a placeholder, and at
+   * least one of the two is given. The default uses `OFFSET` and `FETCH FIRST`.
    */
   page(limit: number | undefined, offset: string | undefined): string {
     const skip = offset === undefined ? '' : ` OFFSET ${offset} ROWS`;
@@ -94,8 +107,8 @@ export abstract class SqlDialect {
   }
 
   /**
-   * Lower-cases a text expression as the function `foldCase` does. `letters` is the folded text that
-   * it will be compared with, so other letters may be left as they are. Without this method,
+   * Lower-cases a text expression as the function `foldCase` does. `letters` is the folded text
+   * that it will be compared with, so other letters may be left as they are. Without this method,
    * Storeweave tests filters with `ignoreCase` itself.
    */
   foldCase?(sql: string, letters: string, parameters: SqlParameters): string;
@@ -116,7 +129,10 @@ export abstract class SqlDialect {
     return true;
   }
 
-  /** @internal A dialect knows the tables as they were when it was made, and is replaced when they change. */
+  /**
+   * @internal A dialect knows the tables as they were when it was made, and is replaced when they
+   * change.
+   */
   abstract readonly codec: (column: ColumnModel) => ColumnCodec;
 
   /** @internal Tests whether columns that are not arrays equal one of any number of tuples. */
@@ -126,17 +142,26 @@ export abstract class SqlDialect {
   abstract measure(name: 'sum' | 'min' | 'max', operand: SqlOperand): Selection;
 
   /** @internal The expression of a derived column that the store `computes`. */
-  abstract derived(column: ColumnModel, sqlOf: (stored: ColumnModel) => string, parameters: Parameters): string;
+  abstract derived(
+    column: ColumnModel,
+    sqlOf: (stored: ColumnModel) => string,
+    parameters: Parameters,
+  ): string;
 
-  /** @internal Whether the table has a trigger, or the like, that can change a row as it is written. */
+  /**
+   * @internal Whether the table has a trigger, or the like, that can change a row as it is written.
+   */
   hasTriggers?(entity: EntityModel): boolean;
 
-  /** @internal Where `LATERAL` exists: a subquery of the distinct tuples, with the columns `c0`, `c1` and so on. */
+  /**
+   * @internal Where `LATERAL` exists: a subquery of the distinct tuples, with the columns `c0`,
+   * `c1` and so on.
+   */
   tupleTable?(columns: readonly ColumnModel[], tuples: Tuples, parameters: Parameters): string;
 
   /**
-   * @internal Where a statement for each row is slow: one statement for updates of distinct rows that
-   * change and expect the same columns.
+   * @internal Where a statement for each row is slow: one statement for updates of distinct rows
+   * that change and expect the same columns.
    */
   joinedUpdate?(writes: readonly Write[], parameters: Parameters): string | undefined;
 
@@ -144,7 +169,11 @@ export abstract class SqlDialect {
   asText?(sql: string, column: ColumnModel): string;
 
   /** @internal The condition for a text operator. */
-  textCondition({ column, operator, text, ignoreCase }: TextFilter, sql: string, parameters: Parameters): string {
+  textCondition(
+    { column, operator, text, ignoreCase }: TextFilter,
+    sql: string,
+    parameters: Parameters,
+  ): string {
     const needle = ignoreCase ? foldCase(text) : text;
     const exact = this.exactText({ column, sql });
     const subject = ignoreCase ? this.foldedText(exact, needle, parameters) : exact;
@@ -156,11 +185,22 @@ export abstract class SqlDialect {
   }
 
   /** @internal The condition for an array operator. */
-  arrayCondition(operator: ArrayOperator, { column, sql }: SqlOperand, value: unknown, parameters: Parameters): string {
-    return this.operatorSql(operator)({ column, sql, codec: this.codec(column), ignoreCase: false }, value, parameters);
+  arrayCondition(
+    operator: ArrayOperator,
+    { column, sql }: SqlOperand,
+    value: unknown,
+    parameters: Parameters,
+  ): string {
+    return this.operatorSql(operator)(
+      { column, sql, codec: this.codec(column), ignoreCase: false },
+      value,
+      parameters,
+    );
   }
 
-  /** @internal Tests whether a text is, after `foldCase`, one of any number that are folded already. */
+  /**
+   * @internal Tests whether a text is, after `foldCase`, one of any number that are folded already.
+   */
   foldedOneOf(operand: SqlOperand, texts: readonly string[], parameters: Parameters): string {
     const subject = this.foldedText(this.exactText(operand), texts.join(''), parameters);
     return `${subject} IN (${texts.map((text) => parameters.add(text)).join(', ')})`;
@@ -185,11 +225,20 @@ export abstract class SqlDialect {
   }
 }
 
-export const OPERATORS: Readonly<Record<Comparator, string>> = { eq: '=', lt: '<', lte: '<=', gt: '>', gte: '>=' };
+export const OPERATORS: Readonly<Record<Comparator, string>> = {
+  eq: '=',
+  lt: '<',
+  lte: '<=',
+  gt: '>',
+  gte: '>=',
+};
 
-/** `SqlDialect.page` for a database with `LIMIT`. `noLimit` stands in when there is only an offset. */
+/**
+ * `SqlDialect.page` for a database with `LIMIT`. `noLimit` stands in when there is only an offset.
+ */
 export function limitAndOffset(noLimit: string): SqlDialect['page'] {
-  return (limit, offset) => (offset === undefined ? ` LIMIT ${limit}` : ` LIMIT ${limit ?? noLimit} OFFSET ${offset}`);
+  return (limit, offset) =>
+    offset === undefined ? ` LIMIT ${limit}` : ` LIMIT ${limit ?? noLimit} OFFSET ${offset}`;
 }
 
 export function doubleQuoted(name: string): string {

@@ -8,14 +8,18 @@ export interface Term extends Digits {
   readonly sql: string;
 }
 
-/** A formula as one fraction, so that its only division comes last and nothing is rounded before it. */
+/**
+ * A formula as one fraction, so that its only division comes last and nothing is rounded before it.
+ */
 export interface Quotient {
   readonly top: Term;
   readonly bottom?: Term;
 }
 
 export function digitsOf({ type, precision, scale }: ValueType): Digits {
-  if (numberKindOf({ type }) !== 'decimal') return { whole: typeOf({ type }).arithmetic?.digits ?? 19, scale: 0 };
+  if (numberKindOf({ type }) !== 'decimal') {
+    return { whole: typeOf({ type }).arithmetic?.digits ?? 19, scale: 0 };
+  }
   const places = scale ?? OPEN_DECIMAL.scale;
   return { whole: (precision ?? OPEN_DECIMAL.precision) - places, scale: places };
 }
@@ -36,7 +40,13 @@ export function quotientOf(
   if (expression.kind === 'number') {
     const [, whole, places = ''] = /^-?(\d+)(?:\.(\d+))?$/.exec(expression.value) ?? [];
     if (whole === undefined) return undefined;
-    return { top: { sql: `(${expression.value}${places ? '' : '.'})`, whole: whole.length, scale: places.length } };
+    return {
+      top: {
+        sql: `(${expression.value}${places ? '' : '.'})`,
+        whole: whole.length,
+        scale: places.length,
+      },
+    };
   }
   if (expression.kind !== 'arithmetic') {
     const top = expression.kind === 'column' ? termOf(expression.column) : undefined;
@@ -55,17 +65,28 @@ export function quotientOf(
   const first = times(left.top, right.bottom);
   const second = times(right.top, left.bottom);
   const sql = `(${first.sql} ${expression.operator} ${second.sql})`;
-  const top = { sql, whole: Math.max(first.whole, second.whole) + 1, scale: Math.max(first.scale, second.scale) };
+  const top = {
+    sql,
+    whole: Math.max(first.whole, second.whole) + 1,
+    scale: Math.max(first.scale, second.scale),
+  };
   return { top, bottom };
 }
 
 function times(left: Term, right: Term | undefined): Term {
   if (!right) return left;
-  return { sql: `(${left.sql} * ${right.sql})`, whole: left.whole + right.whole, scale: left.scale + right.scale };
+  return {
+    sql: `(${left.sql} * ${right.sql})`,
+    whole: left.whole + right.whole,
+    scale: left.scale + right.scale,
+  };
 }
 
 /** `asFloat` turns a column, or a number's text, into a double. */
-export function floatSql(expression: Expression, asFloat: (operand: ColumnModel | string) => string): string {
+export function floatSql(
+  expression: Expression,
+  asFloat: (operand: ColumnModel | string) => string,
+): string {
   if (expression.kind === 'number') return asFloat(expression.value);
   if (expression.kind !== 'arithmetic') return asFloat(expression.column);
   const left = floatSql(expression.left, asFloat);

@@ -4,7 +4,9 @@ import { and, not, type Filter } from '../../query/filter';
 
 /** The time of a row's last write, from which its time to live runs. */
 export function expiryColumn({ ttl, roles, appendOnly }: EntityModel): ColumnModel | undefined {
-  return ttl === undefined ? undefined : (roles.updatedAt ?? (appendOnly ? roles.createdAt : undefined));
+  return ttl === undefined
+    ? undefined
+    : (roles.updatedAt ?? (appendOnly ? roles.createdAt : undefined));
 }
 
 export function assertCanExpire(entity: EntityModel): void {
@@ -19,7 +21,12 @@ export function assertCanExpire(entity: EntityModel): void {
 export function expired(entity: EntityModel): Filter | undefined {
   const column = expiryColumn(entity);
   if (!column) return undefined;
-  return { kind: 'compare', column, operator: 'lte', value: new Date(Date.now() - (entity.ttl as number) * 1000) };
+  return {
+    kind: 'compare',
+    column,
+    operator: 'lte',
+    value: new Date(Date.now() - (entity.ttl as number) * 1000),
+  };
 }
 
 export function unexpired(entity: EntityModel, filter: Filter): Filter {

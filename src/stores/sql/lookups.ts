@@ -18,6 +18,8 @@ export function isLookup({ entity, filter }: Pick<TreeQuery, 'entity' | 'filter'
 /** Whether a tree is such a lookup, joined only to the rows that it refers to. */
 export function isTreeLookup(query: TreeQuery): boolean {
   const followsKeys = ({ branches }: TreeQuery): boolean =>
-    branches.every((branch) => !branch.relation.many && !hasRelations(branch.filter) && followsKeys(branch));
+    branches.every(
+      (branch) => !branch.relation.many && !hasRelations(branch.filter) && followsKeys(branch),
+    );
   return followsKeys(query) && isLookup(query);
 }

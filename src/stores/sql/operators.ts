@@ -54,7 +54,8 @@ export type OperatorTable<Codec = ColumnCodec> = {
   readonly [Name in ArrayOperator]: OperatorSql<unknown, Codec> | typeof LEFT_TO_PLANNER;
 };
 
-export const equalsText: OperatorSql<string> = ({ sql }, text, parameters) => `${sql} = ${parameters.add(text)}`;
+export const equalsText: OperatorSql<string> = ({ sql }, text, parameters) =>
+  `${sql} = ${parameters.add(text)}`;
 
 /** The escape character is not a backslash, which some databases read in the literal itself. */
 export function like(before: string, after: string): OperatorSql<string> {

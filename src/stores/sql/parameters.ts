@@ -24,9 +24,13 @@ export class Parameters implements SqlParameters {
   }
 
   finish(text: string): { text: string; values: unknown[] } {
-    const statement = this.dialect.placeholder === '$1' ? { text, values: this.values } : this.positional(text);
+    const statement =
+      this.dialect.placeholder === '$1' ? { text, values: this.values } : this.positional(text);
     if (statement.values.length <= this.dialect.maxParameters) return statement;
-    throw new StoreweaveError('LIMIT_EXCEEDED', 'The filter has too many conditions. Put the values in an "in" list.');
+    throw new StoreweaveError(
+      'LIMIT_EXCEEDED',
+      'The filter has too many conditions. Put the values in an "in" list.',
+    );
   }
 
   private positional(marked: string): { text: string; values: unknown[] } {

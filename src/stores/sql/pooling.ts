@@ -1,4 +1,7 @@
-/** What a connection is for: one round trip (`brief`), a transaction or stream (`held`), or recovery (`reserved`). */
+/**
+ * What a connection is for: one round trip (`brief`), a transaction or stream (`held`), or recovery
+ * (`reserved`).
+ */
 export type Use = 'brief' | 'held' | 'reserved';
 
 export const RESERVE_SIZE = 2;

@@ -22,7 +22,11 @@ const cacheOf = memoized<SqlDialect, (entity: EntityModel) => LRUCache<string, P
   memoized(() => new LRUCache({ max: PROJECTIONS_PER_ENTITY })),
 );
 
-export function projectionOf(dialect: SqlDialect, entity: EntityModel, columns?: readonly ColumnModel[]): Projection {
+export function projectionOf(
+  dialect: SqlDialect,
+  entity: EntityModel,
+  columns?: readonly ColumnModel[],
+): Projection {
   const cache = cacheOf(dialect)(entity);
   const id = columns?.map((column) => column.property).join('\0') ?? '';
   let projection = cache.get(id);
@@ -46,7 +50,10 @@ const treeCacheOf = memoized((dialect: SqlDialect) => {
   });
 });
 
-export function treeProjectionOf(dialect: SqlDialect, columns: readonly ColumnModel[]): TreeProjection {
+export function treeProjectionOf(
+  dialect: SqlDialect,
+  columns: readonly ColumnModel[],
+): TreeProjection {
   return treeCacheOf(dialect)(columns);
 }
 

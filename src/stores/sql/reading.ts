@@ -5,18 +5,29 @@ import { projectionOf } from './projection';
 import { ONE_TRIP_BYTES, type SqlResult, type SqlRunner } from './runner';
 import { selectStatement } from './select';
 
-/** A result of up to this many rows takes one round trip. A longer or larger one is read again, as a stream. */
+/**
+ * A result of up to this many rows takes one round trip. A longer or larger one is read again, as a
+ * stream.
+ */
 const SMALL_RESULT_ROWS = 5000;
 
 export function readSql(runner: SqlRunner, query: StoreQuery, context: CallContext): Reading {
   return { exact: true, ordered: true, paged: true, batches: batchesOf(runner, query, context) };
 }
 
-async function* batchesOf(runner: SqlRunner, query: StoreQuery, context: CallContext): AsyncIterable<Row[]> {
+async function* batchesOf(
+  runner: SqlRunner,
+  query: StoreQuery,
+  context: CallContext,
+): AsyncIterable<Row[]> {
   const dialect = await runner.dialect();
   const projection = projectionOf(dialect, query.entity, query.columns);
   const bounded = isBounded(query);
-  const first = selectStatement(dialect, bounded ? query : { ...query, limit: SMALL_RESULT_ROWS + 1 }, projection);
+  const first = selectStatement(
+    dialect,
+    bounded ? query : { ...query, limit: SMALL_RESULT_ROWS + 1 },
+    projection,
+  );
   const metered = Object.assign(first, { maxBytes: ONE_TRIP_BYTES, expectsSmallRows: true });
   const [{ rows, truncated }] = (await runner.run([metered], context)) as [SqlResult];
   if (!truncated && (bounded || rows.length <= SMALL_RESULT_ROWS)) {

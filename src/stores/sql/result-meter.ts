@@ -5,7 +5,9 @@ import type { SqlResult, SqlStatement } from './runner';
 /** Memory is charged in steps of this size, so that small results cost no accounting. */
 const STEP_BYTES = 256 * 1024;
 
-/** Up to this much past a full result is read and dropped, which costs less than a new connection. */
+/**
+ * Up to this much past a full result is read and dropped, which costs less than a new connection.
+ */
 const DRAINED_BYTES = 2 ** 20;
 const LARGE_ROW_BYTES = 16 * 1024;
 
@@ -27,7 +29,10 @@ export class ResultMeter {
   ) {}
 
   /** Returns a meter if the statement has a `maxBytes`. */
-  static of({ maxBytes, expectsSmallRows }: Partial<SqlStatement>, memory?: MemoryAccount): ResultMeter | undefined {
+  static of(
+    { maxBytes, expectsSmallRows }: Partial<SqlStatement>,
+    memory?: MemoryAccount,
+  ): ResultMeter | undefined {
     return maxBytes === undefined ? undefined : new ResultMeter(maxBytes, memory, expectsSmallRows);
   }
 
@@ -38,7 +43,10 @@ export class ResultMeter {
     return this.dropped > DRAINED_BYTES;
   }
 
-  /** False from the first row that does not fit. The result is then `truncated`, and its rows are of no use. */
+  /**
+   * False from the first row that does not fit. The result is then `truncated`, and its rows are of
+   * no use.
+   */
   admits(row: readonly unknown[]): boolean {
     if (this.isFull) {
       this.dropped += sizeOfRow(row);
@@ -47,7 +55,8 @@ export class ResultMeter {
     this.bytes += sizeOfRow(row);
     const uncharged = this.bytes - this.charged;
     this.rows++;
-    const areLarge = this.expectsSmallRows && this.bytes > BATCH_BYTES && this.bytes > this.rows * LARGE_ROW_BYTES;
+    const areLarge =
+      this.expectsSmallRows && this.bytes > BATCH_BYTES && this.bytes > this.rows * LARGE_ROW_BYTES;
     if (this.bytes <= this.maxBytes && !areLarge) {
       if (uncharged < STEP_BYTES || !this.memory) return true;
       if (this.memory.tryCharge(uncharged)) {

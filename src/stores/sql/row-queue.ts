@@ -7,9 +7,14 @@ export interface Pausable {
   resume(): void;
 }
 
-/** Turns the rows that a driver pushes into batches, and pauses the connection while the consumer is behind. */
+/**
+ * Turns the rows that a driver pushes into batches, and pauses the connection while the consumer is
+ * behind.
+ */
 export class RowQueue {
-  /** Whether a statement has been sent and has not ended. Its connection can then do nothing else. */
+  /**
+   * Whether a statement has been sent and has not ended. Its connection can then do nothing else.
+   */
   isBusy = false;
   private rows: unknown[][] = [];
   private bytes = 0;
@@ -29,7 +34,10 @@ export class RowQueue {
   };
 
   /** The rows that are pushed until `statement` settles. It returns their number. */
-  async *batchesUntil(statement: Promise<unknown>, signal?: AbortSignal): AsyncGenerator<unknown[][], number> {
+  async *batchesUntil(
+    statement: Promise<unknown>,
+    signal?: AbortSignal,
+  ): AsyncGenerator<unknown[][], number> {
     const end = (): void => {
       this.isBusy = false;
       this.wake();
@@ -38,10 +46,11 @@ export class RowQueue {
     statement.then(end, end);
     let count = 0;
     while (this.isBusy || this.rows.length > 0) {
-      if (this.isBusy && !this.isFull)
+      if (this.isBusy && !this.isFull) {
         await new Promise<void>((resolve) => {
           this.wake = resolve;
         });
+      }
       signal?.throwIfAborted();
       if (!this.isBusy) await statement;
       const { rows, isFull } = this;

@@ -8,7 +8,10 @@ export interface SqlResult {
   readonly rows: unknown[][];
   /** Rows that a write matched. */
   readonly count: number;
-  /** The rows did not fit the statement's `maxBytes` or the caller's memory, so some or all are left out. */
+  /**
+   * The rows did not fit the statement's `maxBytes` or the caller's memory, so some or all are left
+   * out.
+   */
   readonly truncated?: boolean;
   /** The size that a truncated result had reached, if that may be less than `maxBytes`. */
   readonly bytes?: number;
@@ -21,20 +24,34 @@ export interface SqlStatement {
   readonly entity?: EntityModel;
   /** Present when the statement changes rows. */
   readonly writes?: Write['kind'];
-  /** It reads a few rows by key and takes no lock, so it cannot hold up others that share its connection. */
+  /**
+   * It reads a few rows by key and takes no lock, so it cannot hold up others that share its
+   * connection.
+   */
   readonly isLookup?: boolean;
-  /** For a `SELECT`: the driver counts its rows with a `ResultMeter`, and keeps no more than this. */
+  /**
+   * For a `SELECT`: the driver counts its rows with a `ResultMeter`, and keeps no more than this.
+   */
   readonly maxBytes?: number;
-  /** The caller can read the rows in another way, so the result is truncated as soon as they prove large. */
+  /**
+   * The caller can read the rows in another way, so the result is truncated as soon as they prove
+   * large.
+   */
   readonly expectsSmallRows?: boolean;
   /** A result that fails this is a `CONFLICT`. */
   readonly accepts?: (result: SqlResult) => boolean;
 }
 
-/** Runs statements on a whole database or in one transaction, and turns their errors into Storeweave's. */
+/**
+ * Runs statements on a whole database or in one transaction, and turns their errors into
+ * Storeweave's.
+ */
 export interface SqlRunner {
   dialect(): SqlDialect | Promise<SqlDialect>;
-  /** Runs the statements in order, in one round trip where the driver can. Each result goes through `checkResult`. */
+  /**
+   * Runs the statements in order, in one round trip where the driver can. Each result goes through
+   * `checkResult`.
+   */
   run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]>;
   /** The rows of one `SELECT`, up to `STREAM_BATCH` and about `BATCH_BYTES` at a time. */
   stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]>;
@@ -64,7 +81,9 @@ export async function meteredRowsOf(
   context: CallContext,
 ): Promise<unknown[][]> {
   const { memory } = context;
-  const [result] = (await runner.run([{ ...statement, maxBytes: memory?.remaining }], context)) as [SqlResult];
+  const [result] = (await runner.run([{ ...statement, maxBytes: memory?.remaining }], context)) as [
+    SqlResult,
+  ];
   if (result.truncated) memory?.overflow(result.bytes ?? memory.remaining + 1);
   return result.rows;
 }

@@ -28,7 +28,9 @@ export class Scope {
   }
 
   column(column: ColumnModel, alias: string): string {
-    if (column.derived) return this.dialect.derived(column, (stored) => this.column(stored, alias), this.parameters);
+    if (column.derived) {
+      return this.dialect.derived(column, (stored) => this.column(stored, alias), this.parameters);
+    }
     return `${alias}.${this.dialect.quote(column.name)}`;
   }
 
@@ -53,7 +55,9 @@ export class Scope {
       case 'or': {
         if (filter.filters.length === 0) return filter.kind === 'and' ? '1 = 1' : '1 = 0';
         const list = foldedListOf(filter);
-        if (list) return dialect.foldedOneOf(this.operand(list.column, alias), [...list.texts], parameters);
+        if (list) {
+          return dialect.foldedOneOf(this.operand(list.column, alias), [...list.texts], parameters);
+        }
         const parts = mergedParts(filter).map((part) => this.condition(part, alias));
         return chain(parts, filter.kind === 'and' ? ' AND ' : ' OR ');
       }
@@ -76,7 +80,12 @@ export class Scope {
       case 'text':
         return dialect.textCondition(filter, this.column(filter.column, alias), parameters);
       case 'has':
-        return dialect.arrayCondition(filter.kind, this.operand(filter.column, alias), filter.value, parameters);
+        return dialect.arrayCondition(
+          filter.kind,
+          this.operand(filter.column, alias),
+          filter.value,
+          parameters,
+        );
       case 'related': {
         const { relation, count } = filter;
         const inner = this.alias();
@@ -112,20 +121,33 @@ export class Scope {
     return { joins, end };
   }
 
-  /** Holds when the row at `inner` is related to the one at `outer`, is unexpired and matches `filter`. */
-  joinCondition({ from, to, target }: DirectRelation, filter: Filter, outer: string, inner: string): string {
+  /**
+   * Holds when the row at `inner` is related to the one at `outer`, is unexpired and matches
+   * `filter`.
+   */
+  joinCondition(
+    { from, to, target }: DirectRelation,
+    filter: Filter,
+    outer: string,
+    inner: string,
+  ): string {
     const pairs = to.map(
-      (column, index) => `${this.equatable(column, inner)} = ${this.equatable(from[index] as ColumnModel, outer)}`,
+      (column, index) =>
+        `${this.equatable(column, inner)} = ${this.equatable(from[index] as ColumnModel, outer)}`,
     );
     const live = unexpired(target, filter);
     if (!isEverything(live)) pairs.push(this.condition(live, inner));
     return pairs.join(' AND ');
   }
 
-  /** Mentions the outer row's key in a subquery, so that no other row is given its cached result. */
+  /**
+   * Mentions the outer row's key in a subquery, so that no other row is given its cached result.
+   */
   private perRow({ from }: DirectRelation, outer: string): string {
     if (!this.dialect.cachesSubqueries) return '';
-    const loose = from.find((column) => this.equatable(column, outer) !== this.column(column, outer));
+    const loose = from.find(
+      (column) => this.equatable(column, outer) !== this.column(column, outer),
+    );
     const key = loose?.entity.key.map((column) => this.column(column, outer)) ?? [];
     return key.map((sql) => ` AND (${sql} IS NULL OR ${sql} IS NOT NULL)`).join('');
   }
@@ -133,13 +155,21 @@ export class Scope {
   private oneOf(columns: readonly ColumnModel[], tuples: Tuples, alias: string): string {
     if (tuples.length === 0) return '1 = 0';
     const listsJson = this.dialect.listsJson && columns.length === 1;
-    const canList = ({ array, type }: ColumnModel): boolean => !array && (type !== 'json' || listsJson);
+    const canList = ({ array, type }: ColumnModel): boolean =>
+      !array && (type !== 'json' || listsJson);
     if (tuples.length > 1 && columns.every(canList)) {
       const operands = columns.map((column) => this.operand(column, alias));
       return this.dialect.oneOf(operands, tuples, this.parameters);
     }
     const equalTo = (tuple: readonly unknown[]): Filter =>
-      and(columns.map((column, index) => ({ kind: 'compare', column, operator: 'eq', value: tuple[index] })));
+      and(
+        columns.map((column, index) => ({
+          kind: 'compare',
+          column,
+          operator: 'eq',
+          value: tuple[index],
+        })),
+      );
     const parts = tuples.map((tuple) => this.condition(equalTo(tuple), alias));
     return parts.length === 1 ? (parts[0] as string) : chain(parts, ' OR ');
   }

@@ -10,9 +10,15 @@ import { Scope } from './scope';
 
 type InFilter = Extract<Filter, { kind: 'in' }>;
 
-export function selectStatement(dialect: SqlDialect, query: StoreQuery, projection: Projection): SqlStatement {
+export function selectStatement(
+  dialect: SqlDialect,
+  query: StoreQuery,
+  projection: Projection,
+): SqlStatement {
   const scope = new Scope(dialect);
-  const { text, values } = scope.parameters.finish(selectText(scope, scope.alias(), query, projection));
+  const { text, values } = scope.parameters.finish(
+    selectText(scope, scope.alias(), query, projection),
+  );
   return { text, values, entity: query.entity, isLookup: !query.lock && isLookup(query) };
 }
 
@@ -28,7 +34,9 @@ function selectText(scope: Scope, root: string, query: StoreQuery, projection: P
   if (pin && scope.dialect.tupleTable) {
     // One short index scan for each group, where a window would number every row of every group.
     const groups = scope.dialect.tupleTable(pin.columns, pin.tuples, scope.parameters);
-    const conditions = pin.columns.map((column, index) => `${scope.equatable(column, root)} = g.c${index}`);
+    const conditions = pin.columns.map(
+      (column, index) => `${scope.equatable(column, root)} = g.c${index}`,
+    );
     const rest = unexpired(entity, and(conjuncts(filter).filter((part) => part !== pin)));
     if (!isEverything(rest)) conditions.push(scope.condition(rest, root));
     const { joins, orderBy } = scope.order(query.order, root);
@@ -38,7 +46,8 @@ function selectText(scope: Scope, root: string, query: StoreQuery, projection: P
   if (!lock) return `${numbered(scope, root, query, projection.expressions)} ORDER BY n`;
   // The rows of a window cannot be locked, so it only picks the keys.
   const inner = scope.alias();
-  const keyAt = (alias: string): string[] => entity.key.map((column) => scope.column(column, alias));
+  const keyAt = (alias: string): string[] =>
+    entity.key.map((column) => scope.column(column, alias));
   const { joins, orderBy } = scope.order(query.order, root);
   const chosen = `(${keyAt(root).join(', ')}) IN (${numbered(scope, inner, query, keyAt(inner))})`;
   return `${from}${joins} WHERE ${chosen} AND ${scope.condition(filter, root)}${orderBy}${lock}`;
@@ -58,7 +67,10 @@ function pinOf(filter: Filter, columns: readonly ColumnModel[]): InFilter | unde
  * The limit is written into the text rather than bound. A server that cannot see it plans the
  * statement again on every run, and callers use few distinct limits, so the texts stay few.
  */
-export function page({ dialect, parameters }: Scope, { limit, offset }: Pick<StoreQuery, 'limit' | 'offset'>): string {
+export function page(
+  { dialect, parameters }: Scope,
+  { limit, offset }: Pick<StoreQuery, 'limit' | 'offset'>,
+): string {
   if (limit === undefined && !offset) return '';
   return dialect.page(
     limit === undefined ? undefined : wholeNumber(limit),
@@ -67,7 +79,12 @@ export function page({ dialect, parameters }: Scope, { limit, offset }: Pick<Sto
 }
 
 /** Pages each group by numbering its rows with a window function. */
-function numbered(scope: Scope, alias: string, query: StoreQuery, expressions: readonly string[]): string {
+function numbered(
+  scope: Scope,
+  alias: string,
+  query: StoreQuery,
+  expressions: readonly string[],
+): string {
   const { entity, filter, per = [], limit, offset = 0 } = query;
   const { joins, orderBy } = scope.order(query.order, alias);
   const partition = per.map((column) => scope.equatable(column, alias)).join(', ');
@@ -75,7 +92,8 @@ function numbered(scope: Scope, alias: string, query: StoreQuery, expressions: r
   const rows =
     `SELECT ${named}, row_number() OVER (PARTITION BY ${partition}${orderBy}) AS n ` +
     `FROM ${scope.table(entity)} ${alias}${joins}${scope.where(entity, filter, alias)}`;
-  const upTo = limit === undefined ? '' : ` AND n <= ${scope.parameters.add(wholeNumber(offset + limit))}`;
+  const upTo =
+    limit === undefined ? '' : ` AND n <= ${scope.parameters.add(wholeNumber(offset + limit))}`;
   const names = expressions.map((_, index) => `c${index}`).join(', ');
   return `SELECT ${names} FROM (${rows}) w WHERE n > ${scope.parameters.add(offset)}${upTo}`;
 }

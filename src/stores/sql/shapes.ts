@@ -4,7 +4,13 @@ import type { ColumnModel, EntityModel, Reference } from '../../model/model';
 import { fromJsonValue } from '../../model/values/json-form';
 import { entityOfShape } from '../entity-of-shape';
 import { plainShape } from '../plain-shape';
-import type { ColumnShape, IndexShape, ReferenceShape, StructureChange, TableShape } from '../structure';
+import type {
+  ColumnShape,
+  IndexShape,
+  ReferenceShape,
+  StructureChange,
+  TableShape,
+} from '../structure';
 import { SHARED_SQL_TYPES } from './column-types';
 import { expiryColumn } from './expiry';
 
@@ -17,18 +23,30 @@ export function hasForeignKey(
   local: readonly EntityModel[],
 ): boolean {
   if (onDelete === 'ignore' || onUpdate === 'ignore') return false;
-  return [entity, target].every((end) => local.includes(end) && end.managed && !end.readOnly && end.ttl === undefined);
+  return [entity, target].every(
+    (end) => local.includes(end) && end.managed && !end.readOnly && end.ttl === undefined,
+  );
 }
 
 /**
  * Returns an entity's table in a SQL store. Queries filter out expired rows, so a time to live
  * shows only as an index.
  */
-export function sqlShape(entity: EntityModel, kind: string, local: readonly EntityModel[]): TableShape {
+export function sqlShape(
+  entity: EntityModel,
+  kind: string,
+  local: readonly EntityModel[],
+): TableShape {
   const references = entity.references.filter((reference) => hasForeignKey(reference, local));
-  const shape: { -readonly [K in keyof TableShape]: TableShape[K] } = plainShape(entity, kind, references);
+  const shape: { -readonly [K in keyof TableShape]: TableShape[K] } = plainShape(
+    entity,
+    kind,
+    references,
+  );
   const expiry = expiryColumn(entity);
-  const indexes = expiry ? [...shape.indexes, { columns: [expiry.name], unique: false }] : shape.indexes;
+  const indexes = expiry
+    ? [...shape.indexes, { columns: [expiry.name], unique: false }]
+    : shape.indexes;
   delete shape.ttl;
   shape.key = shape.key.map(({ column }) => ({ column }));
   shape.indexes = usefulIndexes(indexes, keyNames(shape));
@@ -39,9 +57,14 @@ export function sqlShape(entity: EntityModel, kind: string, local: readonly Enti
 }
 
 /** Drops duplicate indexes, and those that the primary key's index covers. */
-export function usefulIndexes(indexes: readonly IndexShape[], key: readonly string[]): IndexShape[] {
+export function usefulIndexes(
+  indexes: readonly IndexShape[],
+  key: readonly string[],
+): IndexShape[] {
   return indexes.filter((index, position) => {
-    if (sameNames(index.columns, index.unique ? key : key.slice(0, index.columns.length))) return false;
+    if (sameNames(index.columns, index.unique ? key : key.slice(0, index.columns.length))) {
+      return false;
+    }
     return indexes.findIndex((other) => sameIndex(other, index)) === position;
   });
 }
@@ -95,7 +118,9 @@ export function fillOf(change: StructureChange & { column: string; fill?: unknow
   return fromJsonValue(column, change.fill ?? (takesDefault ? column.default : undefined));
 }
 
-/** Whether a changed column still suits its collation, and a default that the database works out. */
+/**
+ * Whether a changed column still suits its collation, and a default that the database works out.
+ */
 export function staysAlike(from: ColumnShape, to: ColumnShape): boolean {
   return from.type === to.type || SHARED_SQL_TYPES[from.type].alike === to.type;
 }
@@ -110,8 +135,8 @@ export function assertSameKey(change: StructureChange): void {
 }
 
 /**
- * Whether a step has nothing left to do. `live` is the table now named like `change.before`, and `renamed` the one
- * named like `change.after`. Steps that are harmless to repeat count as not done.
+ * Whether a step has nothing left to do. `live` is the table now named like `change.before`, and
+ * `renamed` the one named like `change.after`. Steps that are harmless to repeat count as not done.
  */
 export function isDone(
   change: StructureChange,
@@ -121,7 +146,11 @@ export function isDone(
   if (change.kind === 'createTable') return live !== undefined;
   if (change.kind === 'dropTable') return live === undefined;
   if (change.kind === 'renameTable' && !live && renamed) return true;
-  if (!live) throw new SetupError(`The table "${change.before.name}" does not exist, so it cannot be changed.`);
+  if (!live) {
+    throw new SetupError(
+      `The table "${change.before.name}" does not exist, so it cannot be changed.`,
+    );
+  }
   const has = (name: string): boolean => live.columns.some((column) => column.name === name);
   switch (change.kind) {
     case 'adoptTable':
@@ -161,7 +190,8 @@ export function cannotApply(change: StructureChange, reason: string, cause?: unk
 
 export const MISFITS = {
   values: 'some of its values do not fit the new type exactly. Correct those rows first',
-  nulls: 'some rows have no value for it. Give it a default or a value to fill in, or make it nullable',
+  nulls:
+    'some rows have no value for it. Give it a default or a value to fill in, or make it nullable',
   duplicates: 'some rows share values that must be unique. Correct those rows first',
   orphans: 'some rows refer to rows that do not exist. Correct those rows first',
 } as const;

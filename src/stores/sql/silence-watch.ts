@@ -30,7 +30,9 @@ export class SilenceWatch<Connection extends WatchedConnection> {
   check(connections: Iterable<Connection>): void {
     const now = performance.now();
     if (now < this.nextProbeAt) return;
-    const silent = [...connections].filter(({ sentAt = now }) => now - sentAt > SUSPICIOUS_SILENCE_MS);
+    const silent = [...connections].filter(
+      ({ sentAt = now }) => now - sentAt > SUSPICIOUS_SILENCE_MS,
+    );
     if (silent.length === 0) return;
     this.nextProbeAt = Infinity;
     void this.dropDead(silent).finally(() => {

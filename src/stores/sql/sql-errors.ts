@@ -5,10 +5,21 @@ export function columnsNamed(entity: EntityModel, names: readonly string[]): Col
   return names.flatMap((name) => entity.columns.filter((column) => column.name === name));
 }
 
-export function structureBehind(store: string, entity: EntityModel | undefined, cause: unknown): StoreweaveError {
-  const subject = entity ? `the table of ${entity.name}, or one of its columns` : 'a table or column';
+export function structureBehind(
+  store: string,
+  entity: EntityModel | undefined,
+  cause: unknown,
+): StoreweaveError {
+  const subject = entity
+    ? `the table of ${entity.name}, or one of its columns`
+    : 'a table or column';
   const message = `The store "${store}" lacks ${subject}. Run "storeweave migrate push" or "storeweave migrate up".`;
-  return new StoreweaveError('STORE_UNAVAILABLE', message, { store, entity: entity?.name, cause, retryable: false });
+  return new StoreweaveError('STORE_UNAVAILABLE', message, {
+    store,
+    entity: entity?.name,
+    cause,
+    retryable: false,
+  });
 }
 
 /** A value that the database turned down by a rule of its own. */
@@ -18,7 +29,9 @@ export function refusedValue(
   problem: string,
   cause?: unknown,
 ): StoreweaveError {
-  const subject = column ? `${column.entity.name}.${column.property}` : `A value${entity ? ` of ${entity.name}` : ''}`;
+  const subject = column
+    ? `${column.entity.name}.${column.property}`
+    : `A value${entity ? ` of ${entity.name}` : ''}`;
   return new StoreweaveError('BAD_USER_INPUT', `${subject} ${problem}.`, {
     ...(entity && { entity: entity.name }),
     ...(column && { field: column.property }),

@@ -35,7 +35,10 @@ export abstract class SqlStore implements Store {
   abstract readonly writer: SqlWriter;
   abstract readonly structure: Structure;
   /** Runs reads outside any transaction. */
-  protected abstract readonly database: SqlRunner & { open(settings: StoreSettings): void; close(): Promise<void> };
+  protected abstract readonly database: SqlRunner & {
+    open(settings: StoreSettings): void;
+    close(): Promise<void>;
+  };
   /**
    * The dialect's operator table. The planner needs it before the dialect, which may have to read
    * the catalog, is loaded.
@@ -61,7 +64,9 @@ export abstract class SqlStore implements Store {
       assertCanExpire(entity);
       this.assertCanHold(entity, settings.entities);
     }
-    this.expiring = settings.entities.filter((entity) => entity.ttl !== undefined && !entity.readOnly);
+    this.expiring = settings.entities.filter(
+      (entity) => entity.ttl !== undefined && !entity.readOnly,
+    );
     this.database.open(settings);
     return Promise.resolve();
   }
@@ -97,14 +102,27 @@ export abstract class SqlStore implements Store {
 
   async altersRows(entity: EntityModel): Promise<boolean> {
     const dialect = await this.database.dialect();
-    return writableColumns(dialect, entity).length < entity.columns.length || (dialect.hasTriggers?.(entity) ?? false);
+    return (
+      writableColumns(dialect, entity).length < entity.columns.length ||
+      (dialect.hasTriggers?.(entity) ?? false)
+    );
   }
 
-  async nextKeys(entity: EntityModel, count: number, context: CallContext, open?: Transaction): Promise<bigint[]> {
+  async nextKeys(
+    entity: EntityModel,
+    count: number,
+    context: CallContext,
+    open?: Transaction,
+  ): Promise<bigint[]> {
     return (await this.advanceKeys(entity, { count }, context, open)).keys;
   }
 
-  async skipKeys(entity: EntityModel, highest: bigint, context: CallContext, open?: Transaction): Promise<void> {
+  async skipKeys(
+    entity: EntityModel,
+    highest: bigint,
+    context: CallContext,
+    open?: Transaction,
+  ): Promise<void> {
     await this.advanceKeys(entity, { floor: highest }, context, open);
   }
 
@@ -131,7 +149,9 @@ export abstract class SqlStore implements Store {
     const { list, decode } = projectionOf(scope.dialect, entity, entity.key);
     const limit = scope.dialect.page(EXPIRED_AT_ONCE, undefined);
     const text = `SELECT ${list} FROM ${scope.table(entity)} ${alias} WHERE ${scope.condition(gone, alias)}${limit}`;
-    const keys: Row[] = (await rowsOf(this.database, { ...scope.parameters.finish(text), entity })).map(decode);
+    const keys: Row[] = (
+      await rowsOf(this.database, { ...scope.parameters.finish(text), entity })
+    ).map(decode);
     if (keys.length === 0) return false;
     const statement = deleteStatement(scope.dialect, entity, and([gone, sameAs(entity.key, keys)]));
     await inTransaction(this.writer, {}, (transaction) => transaction.run([statement], {}));

@@ -54,7 +54,9 @@ export abstract class SqlTransaction implements Transaction, SqlRunner {
   }
 
   async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
-    for await (const rows of batches) await this.change(() => insertStatements(this.dialect(), entity, rows));
+    for await (const rows of batches) {
+      await this.change(() => insertStatements(this.dialect(), entity, rows));
+    }
   }
 
   deleteWhere(entity: EntityModel, filter: Filter): Promise<void> {

@@ -8,9 +8,15 @@ export function sqlTreeReader(runner: SqlRunner, nestsLists: boolean): TreeReade
     nestsLists,
     async read(query, maxRows, context) {
       const known = runner.dialect();
-      const { statement, levels } = selectTree('then' in known ? await known : known, query, maxRows);
+      const { statement, levels } = selectTree(
+        'then' in known ? await known : known,
+        query,
+        maxRows,
+      );
       const [{ rows, truncated }] = (await runner.run([statement], context)) as [SqlResult];
-      return truncated || (levels.length > 1 && rows.length > maxRows) ? undefined : assemble(levels, rows);
+      return truncated || (levels.length > 1 && rows.length > maxRows)
+        ? undefined
+        : assemble(levels, rows);
     },
   };
 }
@@ -22,7 +28,9 @@ function assemble(levels: readonly Part[], rows: readonly unknown[][]): TreeRow[
   const last = levels.length - 1;
   const build = ({ projection, first, lookups, lists }: Part, raw: unknown[]): TreeRow => {
     const related = new Array<readonly TreeRow[]>(lookups.length + lists.length);
-    for (const { slot, absence, part } of lookups) related[slot] = raw[absence] === null ? [build(part, raw)] : NO_ROWS;
+    for (const { slot, absence, part } of lookups) {
+      related[slot] = raw[absence] === null ? [build(part, raw)] : NO_ROWS;
+    }
     for (const { slot, level } of lists) {
       const list: TreeRow[] = [];
       related[slot] = list;

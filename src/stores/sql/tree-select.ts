@@ -18,7 +18,10 @@ export interface Part {
   readonly projection: TreeProjection;
   /** Where its columns start in the row. */
   readonly first: number;
-  /** The to-one branches that share the row. Each has found a row when the value at `absence` is null. */
+  /**
+   * The to-one branches that share the row. Each has found a row when the value at `absence` is
+   * null.
+   */
   readonly lookups: { readonly slot: number; readonly absence: number; readonly part: Part }[];
   /** The slots of its to-many branches, and the `index` of the level that fills each. */
   readonly lists: { readonly slot: number; readonly level: number }[];
@@ -29,20 +32,26 @@ interface Level {
   readonly index: number;
   readonly top: Part;
   readonly expressions: string[];
-  /** The column behind each expression, or `undefined` for one that says whether a join found a row. */
+  /**
+   * The column behind each expression, or `undefined` for one that says whether a join found a row.
+   */
   readonly columns: (ColumnModel | undefined)[];
   readonly below: { readonly branch: Branch; readonly owner: string; readonly level: Level }[];
 }
 
 export interface TreeSelect {
   readonly statement: SqlStatement;
-  /** The top part of each level. With more than one, a row starts with the index of its level; null for the last. */
+  /**
+   * The top part of each level. With more than one, a row starts with the index of its level; null
+   * for the last.
+   */
   readonly levels: readonly Part[];
 }
 
 /**
- * To-one branches are joins. With to-many branches, each row is followed by the rows of its lists, so that no parent is
- * sent twice and lists side by side do not multiply. A lateral subquery can only run as a loop, which keeps that order.
+ * To-one branches are joins. With to-many branches, each row is followed by the rows of its lists,
+ * so that no parent is sent twice and lists side by side do not multiply. A lateral subquery can
+ * only run as a loop, which keeps that order.
  */
 export function selectTree(dialect: SqlDialect, query: TreeQuery, maxRows: number): TreeSelect {
   const writer = new TreeWriter(dialect, query);
@@ -81,7 +90,10 @@ class TreeWriter {
   }
 
   private level(query: TreeQuery): Level {
-    const level = { index: this.levels.length, expressions: [], columns: [], below: [] } as Omit<Level, 'top'>;
+    const level = { index: this.levels.length, expressions: [], columns: [], below: [] } as Omit<
+      Level,
+      'top'
+    >;
     this.levels.push(level as Level);
     const columns = query.columns.length > 0 ? query.columns : query.entity.key;
     return Object.assign(level, { top: this.part(level as Level, query, columns) });
@@ -90,7 +102,14 @@ class TreeWriter {
   private part(level: Level, query: TreeQuery, columns: readonly ColumnModel[]): Part {
     const alias = this.scope.alias();
     const projection = treeProjectionOf(this.scope.dialect, columns);
-    const part: Part = { query, alias, projection, first: this.nextPlaceIn(level), lookups: [], lists: [] };
+    const part: Part = {
+      query,
+      alias,
+      projection,
+      first: this.nextPlaceIn(level),
+      lookups: [],
+      lists: [],
+    };
     level.expressions.push(...projection.expressionsAt(alias));
     level.columns.push(...columns);
     for (const branch of query.branches) {
@@ -102,8 +121,9 @@ class TreeWriter {
       } else {
         const lookup = this.part(level, branch, branch.columns);
         part.lookups.push({ slot, part: lookup, absence: this.nextPlaceIn(level) });
-        // Null means that the row was found, since that is the usual case and a null costs nothing to
-        // decode. The last level, which has the most rows, is tagged with null for the same reason.
+        // Null means that the row was found, since that is the usual case and a null costs nothing
+        // to decode. The last level, which has the most rows, is tagged with null for the same
+        // reason.
         const joinedBy = this.scope.column(relation.to[0] as ColumnModel, lookup.alias);
         level.expressions.push(`CASE WHEN ${joinedBy} IS NULL THEN 'x' END`);
         level.columns.push(undefined);
@@ -116,7 +136,10 @@ class TreeWriter {
     return expressions.length + (this.isNested ? 1 : 0);
   }
 
-  /** The rows of a level, each followed by those of its lists. All are text, and as wide as the widest. */
+  /**
+   * The rows of a level, each followed by those of its lists. All are text, and as wide as the
+   * widest.
+   */
   private nested(level: Level, width: number, joinCondition: string): string {
     const { scope } = this;
     const tagged = (expressions: readonly string[]): string => {
@@ -133,12 +156,17 @@ class TreeWriter {
     const passed = [...level.expressions];
     const lists = level.below.map(({ branch: { relation }, owner, level: below }) => {
       const pairs = relation.to.map((column, index) => {
-        const position = passed.push(scope.equatable(relation.from[index] as ColumnModel, owner)) - 1;
+        const position =
+          passed.push(scope.equatable(relation.from[index] as ColumnModel, owner)) - 1;
         return `${scope.equatable(column, below.top.alias)} = ${parent}.c${position}`;
       });
       return ` UNION ALL (${this.nested(below, width, pairs.join(' AND '))})`;
     });
-    const rows = this.rows(level, passed.map((sql, index) => `${sql} AS c${index}`).join(', '), joinCondition);
+    const rows = this.rows(
+      level,
+      passed.map((sql, index) => `${sql} AS c${index}`).join(', '),
+      joinCondition,
+    );
     const own = tagged(level.expressions.map((_, index) => `${parent}.c${index}`));
     return `SELECT u.* FROM (${rows}) ${parent} CROSS JOIN LATERAL (SELECT ${own}${lists.join('')}) u`;
   }
@@ -150,7 +178,10 @@ class TreeWriter {
     const order = query.order ? totalOrder(entity, query.order) : [];
     const filter = unexpired(entity, query.filter);
     const own = isEverything(filter) ? '' : scope.condition(filter, alias);
-    const where = joinCondition || own ? ` WHERE ${joinCondition}${joinCondition && own ? ' AND ' : ''}${own}` : '';
+    const where =
+      joinCondition || own
+        ? ` WHERE ${joinCondition}${joinCondition && own ? ' AND ' : ''}${own}`
+        : '';
     const table = `${scope.table(entity)} ${alias}`;
     const lookups = this.joins(top);
     const window = page(scope, { limit: rowsToRead(query), offset });

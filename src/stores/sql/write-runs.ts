@@ -12,9 +12,14 @@ export function runsOf(writes: readonly Write[], joinsUpdates: boolean): Write[]
   for (const write of writes) {
     const run = runs.at(-1);
     const own = write.kind === 'update' && !joinsUpdates ? undefined : shapeOf(write);
-    const key = own !== undefined && write.kind === 'update' ? keyId(write.entity, write.key) : undefined;
+    const key =
+      own !== undefined && write.kind === 'update' ? keyId(write.entity, write.key) : undefined;
     const fits = own !== undefined && own === shape && run?.[0]?.entity === write.entity;
-    if (fits && (write.kind === 'insert' || run.length < LONGEST_RUN) && (key === undefined || !keys.has(key))) {
+    if (
+      fits &&
+      (write.kind === 'insert' || run.length < LONGEST_RUN) &&
+      (key === undefined || !keys.has(key))
+    ) {
       run.push(write);
     } else {
       runs.push([write]);
@@ -33,8 +38,12 @@ export function runsOf(writes: readonly Write[], joinsUpdates: boolean): Write[]
 function shapeOf({ kind, entity, values, expected }: Write): string | undefined {
   if (kind === 'insert') return kind;
   const guarded = Object.keys(expected).filter((property) => expected[property] !== undefined);
-  if (kind === 'delete') return entity.referrers.length === 0 && guarded.length === 0 ? kind : undefined;
+  if (kind === 'delete') {
+    return entity.referrers.length === 0 && guarded.length === 0 ? kind : undefined;
+  }
   const changed = Object.keys(values).filter((property) => values[property] !== undefined);
-  const takesValue = [entity.key, ...entity.uniques].flat().some(({ property }) => changed.includes(property));
+  const takesValue = [entity.key, ...entity.uniques]
+    .flat()
+    .some(({ property }) => changed.includes(property));
   return takesValue || entity.ttl !== undefined ? undefined : JSON.stringify([changed, guarded]);
 }

@@ -12,7 +12,10 @@ import { Scope } from './scope';
 import { selectStatement } from './select';
 import { runsOf } from './write-runs';
 
-/** The numbers of rows that one `INSERT` can have. With few distinct texts, the statements stay prepared. */
+/**
+ * The numbers of rows that one `INSERT` can have. With few distinct texts, the statements stay
+ * prepared.
+ */
 const INSERT_SIZES = [128, 16, 8, 7, 6, 5, 4, 3, 2, 1];
 
 /**
@@ -21,12 +24,18 @@ const INSERT_SIZES = [128, 16, 8, 7, 6, 5, 4, 3, 2, 1];
  */
 const SHORTEST_RUN = 16;
 
-/** The statements that make these writes in order. Neighbouring writes of one kind share statements where they can. */
+/**
+ * The statements that make these writes in order. Neighbouring writes of one kind share statements
+ * where they can.
+ */
 export function writeStatements(dialect: SqlDialect, writes: readonly Write[]): SqlStatement[] {
   const statements: SqlStatement[] = [];
   for (const run of runsOf(writes, dialect.joinedUpdate !== undefined)) {
     const { kind, entity } = run[0] as Write;
-    const made = kind === 'insert' ? insertStatements(dialect, entity, valuesOf(run)) : changesOf(dialect, run);
+    const made =
+      kind === 'insert'
+        ? insertStatements(dialect, entity, valuesOf(run))
+        : changesOf(dialect, run);
     for (const statement of made) statements.push(statement);
   }
   return statements;
@@ -40,11 +49,16 @@ function changesOf(dialect: SqlDialect, run: readonly Write[]): SqlStatement[] {
   return jointChange(dialect, run) ?? run.flatMap((write) => changeStatements(dialect, write));
 }
 
-/** One statement for a whole run of updates or deletes, if the run is long enough and the dialect has one. */
+/**
+ * One statement for a whole run of updates or deletes, if the run is long enough and the dialect
+ * has one.
+ */
 function jointChange(dialect: SqlDialect, run: readonly Write[]): SqlStatement[] | undefined {
   const { kind, entity } = run[0] as Write;
   // A dialect may bind each part of a key twice.
-  if (run.length < SHORTEST_RUN || 2 * run.length * entity.key.length >= dialect.maxParameters) return undefined;
+  if (run.length < SHORTEST_RUN || 2 * run.length * entity.key.length >= dialect.maxParameters) {
+    return undefined;
+  }
   const scope = new Scope(dialect);
   const table = scope.table(entity);
   const keys = run.map(({ key }) => key);
@@ -53,7 +67,9 @@ function jointChange(dialect: SqlDialect, run: readonly Write[]): SqlStatement[]
       ? dialect.joinedUpdate?.(run, scope.parameters)
       : `DELETE FROM ${table}${scope.where(entity, sameAs(entity.key, keys), table)}`;
   const accepts = ({ count }: SqlResult): boolean => count >= run.length;
-  return text === undefined ? undefined : [{ ...scope.parameters.finish(text), entity, writes: kind, accepts }];
+  return text === undefined
+    ? undefined
+    : [{ ...scope.parameters.finish(text), entity, writes: kind, accepts }];
 }
 
 const writables = memoized<SqlDialect, (entity: EntityModel) => ColumnModel[]>((dialect) =>
@@ -64,9 +80,15 @@ export function writableColumns(dialect: SqlDialect, entity: EntityModel): Colum
   return writables(dialect)(entity);
 }
 
-const insertTexts = memoized<SqlDialect, (entity: EntityModel) => Map<number, string>>(() => memoized(() => new Map()));
+const insertTexts = memoized<SqlDialect, (entity: EntityModel) => Map<number, string>>(() =>
+  memoized(() => new Map()),
+);
 
-export function insertStatements(dialect: SqlDialect, entity: EntityModel, rows: readonly Row[]): SqlStatement[] {
+export function insertStatements(
+  dialect: SqlDialect,
+  entity: EntityModel,
+  rows: readonly Row[],
+): SqlStatement[] {
   const columns = writableColumns(dialect, entity);
   const texts = insertTexts(dialect)(entity);
   const statements = evictions(dialect, entity, rows);
@@ -85,13 +107,22 @@ export function insertStatements(dialect: SqlDialect, entity: EntityModel, rows:
   return statements;
 }
 
-function insertText(dialect: SqlDialect, entity: EntityModel, columns: readonly ColumnModel[], size: number): string {
+function insertText(
+  dialect: SqlDialect,
+  entity: EntityModel,
+  columns: readonly ColumnModel[],
+  size: number,
+): string {
   const parameters = new Parameters(dialect);
-  const tuples = Array.from({ length: size }, () => `(${columns.map(() => parameters.add(null)).join(', ')})`);
+  const tuples = Array.from(
+    { length: size },
+    () => `(${columns.map(() => parameters.add(null)).join(', ')})`,
+  );
   const names = columns.map(({ name }) => dialect.quote(name)).join(', ');
   const table = dialect.table({ name: entity.table, schema: entity.schema });
-  return parameters.finish(`INSERT INTO ${table} (${names})${dialect.insertModifier ?? ''} VALUES ${tuples.join(', ')}`)
-    .text;
+  return parameters.finish(
+    `INSERT INTO ${table} (${names})${dialect.insertModifier ?? ''} VALUES ${tuples.join(', ')}`,
+  ).text;
 }
 
 function storedValue(dialect: SqlDialect, column: ColumnModel, row: Row): unknown {
@@ -100,7 +131,11 @@ function storedValue(dialect: SqlDialect, column: ColumnModel, row: Row): unknow
 }
 
 /** Removes the expired rows whose key or unique values these rows are about to take. */
-export function evictions(dialect: SqlDialect, entity: EntityModel, rows: readonly Row[]): SqlStatement[] {
+export function evictions(
+  dialect: SqlDialect,
+  entity: EntityModel,
+  rows: readonly Row[],
+): SqlStatement[] {
   const gone = expired(entity);
   if (!gone) return [];
   const clashes = [entity.key, ...entity.uniques].map((columns) =>
@@ -113,37 +148,62 @@ export function evictions(dialect: SqlDialect, entity: EntityModel, rows: readon
 }
 
 /** Unlike a read, this also matches expired rows. */
-export function deleteStatement(dialect: SqlDialect, entity: EntityModel, filter: Filter): SqlStatement {
+export function deleteStatement(
+  dialect: SqlDialect,
+  entity: EntityModel,
+  filter: Filter,
+): SqlStatement {
   const scope = new Scope(dialect);
   const table = scope.table(entity);
   const text = `DELETE FROM ${table} WHERE ${scope.condition(filter, table)}`;
   return { ...scope.parameters.finish(text), entity, writes: 'delete' };
 }
 
-function changeStatements(dialect: SqlDialect, { kind, entity, key, values, expected }: Write): SqlStatement[] {
-  const changed = writableColumns(dialect, entity).filter(({ property }) => values[property] !== undefined);
-  const guarded = entity.columns.filter(({ property, isKey }) => !isKey && expected[property] !== undefined);
+function changeStatements(
+  dialect: SqlDialect,
+  { kind, entity, key, values, expected }: Write,
+): SqlStatement[] {
+  const changed = writableColumns(dialect, entity).filter(
+    ({ property }) => values[property] !== undefined,
+  );
+  const guarded = entity.columns.filter(
+    ({ property, isKey }) => !isKey && expected[property] !== undefined,
+  );
   // Stored JSON can differ from what was read, as when a number has 20 digits. So the row is locked
   // and read again, and its JSON is compared here rather than in SQL.
   const loose = guarded.filter(({ type }) => type === 'json');
   const filter = and([
     sameAs(entity.key, [key]),
-    ...guarded.filter((column) => !loose.includes(column)).map((column) => equalTo(column, expected[column.property])),
+    ...guarded
+      .filter((column) => !loose.includes(column))
+      .map((column) => equalTo(column, expected[column.property])),
   ]);
   const onlyChecks = kind === 'update' && changed.length === 0;
   const statements =
-    onlyChecks || loose.length > 0 ? [lockAndCompare(dialect, entity, filter, loose, expected, values)] : [];
+    onlyChecks || loose.length > 0
+      ? [lockAndCompare(dialect, entity, filter, loose, expected, values)]
+      : [];
   if (onlyChecks) return statements;
 
-  if (kind === 'update' && entity.ttl !== undefined) statements.push(...updateEvictions(dialect, entity, key, values));
+  if (kind === 'update' && entity.ttl !== undefined) {
+    statements.push(...updateEvictions(dialect, entity, key, values));
+  }
   const scope = new Scope(dialect);
   const table = scope.table(entity);
   const assignments = changed.map(
-    (column) => `${dialect.quote(column.name)} = ${scope.parameters.add(storedValue(dialect, column, values))}`,
+    (column) =>
+      `${dialect.quote(column.name)} = ${scope.parameters.add(storedValue(dialect, column, values))}`,
   );
-  const head = kind === 'update' ? `UPDATE ${table} SET ${assignments.join(', ')}` : `DELETE FROM ${table}`;
+  const head =
+    kind === 'update' ? `UPDATE ${table} SET ${assignments.join(', ')}` : `DELETE FROM ${table}`;
   const bound = scope.parameters.finish(head + scope.where(entity, filter, table));
-  statements.push({ text: bound.text, values: bound.values, entity, writes: kind, accepts: matchedRow });
+  statements.push({
+    text: bound.text,
+    values: bound.values,
+    entity,
+    writes: kind,
+    accepts: matchedRow,
+  });
   return statements;
 }
 
@@ -151,13 +211,20 @@ function changeStatements(dialect: SqlDialect, { kind, entity, key, values, expe
  * An update has only the changed columns of a unique constraint, so every expired row that shares
  * those is deleted.
  */
-function updateEvictions(dialect: SqlDialect, entity: EntityModel, key: Row, values: Row): SqlStatement[] {
+function updateEvictions(
+  dialect: SqlDialect,
+  entity: EntityModel,
+  key: Row,
+  values: Row,
+): SqlStatement[] {
   const clashes = [entity.key, ...entity.uniques]
     .map((columns) => columns.filter(({ property }) => (values[property] ?? null) !== null))
     .filter((columns) => columns.length > 0)
     .map((columns) => sameAs(columns, [{ ...key, ...values }]));
   const gone = expired(entity);
-  return gone && clashes.length > 0 ? [deleteStatement(dialect, entity, and([gone, or(clashes)]))] : [];
+  return gone && clashes.length > 0
+    ? [deleteStatement(dialect, entity, and([gone, or(clashes)]))]
+    : [];
 }
 
 function lockAndCompare(
@@ -171,17 +238,28 @@ function lockAndCompare(
   const projection = projectionOf(dialect, entity, [...entity.key, ...columns]);
   const accepts = ({ rows: [raw] }: SqlResult): boolean => {
     const row = raw && projection.decode(raw);
-    if (!row || !columns.every((column) => sameValue(column, row[column.property], expected[column.property])))
+    if (
+      !row ||
+      !columns.every((column) => sameValue(column, row[column.property], expected[column.property]))
+    ) {
       return false;
+    }
     const texts = raw.slice(entity.key.length);
-    for (const [at, column] of columns.entries()) assertKeepsNumbers(column, texts[at], values[column.property]);
+    for (const [at, column] of columns.entries()) {
+      assertKeepsNumbers(column, texts[at], values[column.property]);
+    }
     return true;
   };
-  return { ...selectStatement(dialect, { entity, filter, order: [], lock: 'update' }, projection), accepts };
+  return {
+    ...selectStatement(dialect, { entity, filter, order: [], lock: 'update' }, projection),
+    accepts,
+  };
 }
 
 function equalTo(column: ColumnModel, value: unknown): Filter {
-  return value === null ? { kind: 'null', column } : { kind: 'compare', column, operator: 'eq', value };
+  return value === null
+    ? { kind: 'null', column }
+    : { kind: 'compare', column, operator: 'eq', value };
 }
 
 function matchedRow({ count }: SqlResult): boolean {

@@ -23,9 +23,11 @@ export function alterColumn(connection: Connection, change: ColumnChange, live: 
   ) as [ColumnShape, ColumnShape, ColumnShape];
   const text = textOf(connection, live.name);
   const wanted = columnText(after);
-  const retyped = declaredType(before) !== declaredType(after) && declaredType(current) !== declaredType(after);
+  const retyped =
+    declaredType(before) !== declaredType(after) && declaredType(current) !== declaredType(after);
   const newDefault = JSON.stringify(before.default) !== JSON.stringify(after.default);
-  const keepsExpression = current.default === undefined && after.default === undefined && staysAlike(before, after);
+  const keepsExpression =
+    current.default === undefined && after.default === undefined && staysAlike(before, after);
   const isReplaced = ({ kind, words }: Clause): boolean =>
     ((kind === 'NOT' || kind === 'NULL') && !current.nullable !== !after.nullable) ||
     words[1] === VALUES_CONSTRAINT ||
@@ -36,10 +38,18 @@ export function alterColumn(connection: Connection, change: ColumnChange, live: 
       : {
           ...column,
           type: retyped ? wanted.type : column.type,
-          clauses: [...column.clauses.filter((clause) => !isReplaced(clause)), ...wanted.clauses.filter(isReplaced)],
+          clauses: [
+            ...column.clauses.filter((clause) => !isReplaced(clause)),
+            ...wanted.clauses.filter(isReplaced),
+          ],
         },
   );
-  const convert = converter(change, retyped ? { ...current, ...typeOnly(before, current) } : after, after, retyped);
+  const convert = converter(
+    change,
+    retyped ? { ...current, ...typeOnly(before, current) } : after,
+    after,
+    retyped,
+  );
   connection.driver.function('storeweave_refit', { safeIntegers: true }, convert);
   rebuild(
     connection,
@@ -51,7 +61,9 @@ export function alterColumn(connection: Connection, change: ColumnChange, live: 
 
 /** Takes the type from the entity, since a declared type may not say what the column holds. */
 function typeOnly(before: ColumnShape, current: ColumnShape): Partial<ColumnShape> {
-  return declaredType(before) === declaredType(current) ? { type: before.type, values: before.values } : {};
+  return declaredType(before) === declaredType(current)
+    ? { type: before.type, values: before.values }
+    : {};
 }
 
 function converter(
@@ -72,10 +84,17 @@ function converter(
     try {
       const old = source.decode ? source.decode(raw as never) : (raw as Stored);
       const value = refit(oldModel, newModel, old, fill);
-      const lossless = from.type !== to.type || !from.array !== !to.array || sameValue(to, old, value);
+      const lossless =
+        from.type !== to.type || !from.array !== !to.array || sameValue(to, old, value);
       if (lossless) return retyped ? target.encode(value) : raw;
     } catch (error) {
-      if (!(error instanceof SetupError || error instanceof TypeError || error instanceof SyntaxError)) throw error;
+      if (!(
+        error instanceof SetupError ||
+        error instanceof TypeError ||
+        error instanceof SyntaxError
+      )) {
+        throw error;
+      }
     }
     throw cannotApply(change, MISFITS.values);
   };

@@ -9,7 +9,11 @@ import { codecOf } from './ddl';
 import { portableError } from './errors';
 import { factsOf } from './types';
 
-const GUESSES: Readonly<Record<string, ColumnType>> = { number: 'float', bigint: 'bigint', object: 'bytes' };
+const GUESSES: Readonly<Record<string, ColumnType>> = {
+  number: 'float',
+  bigint: 'bigint',
+  object: 'bytes',
+};
 
 export function sqliteAnalytics(database: SqliteDatabase): Analytics {
   return {
@@ -34,11 +38,16 @@ export function sqliteAnalytics(database: SqliteDatabase): Analytics {
   };
 }
 
-function readerFor({ columns: declared, rows: sample }: CursorBatch): (rows: unknown[][]) => ResultBatch {
+function readerFor({
+  columns: declared,
+  rows: sample,
+}: CursorBatch): (rows: unknown[][]) => ResultBatch {
   const columns = declared.map(({ name: property, type }, index): ResultColumn => {
     const facts = type ? factsOf(type) : undefined;
     if (facts) return { property, ...facts, type: facts.type === 'enum' ? 'string' : facts.type };
-    const kinds = new Set<string>(sample.flatMap((row) => (row[index] === null ? [] : typeof row[index])));
+    const kinds = new Set<string>(
+      sample.flatMap((row) => (row[index] === null ? [] : typeof row[index])),
+    );
     return {
       property,
       type: Object.entries(GUESSES).find(([kind]) => kinds.has(kind))?.[1] ?? 'string',
@@ -46,7 +55,9 @@ function readerFor({ columns: declared, rows: sample }: CursorBatch): (rows: unk
     };
   });
   const decoders = columns.map((column, index) =>
-    column.guessed ? undefined : codecOf({ ...column, name: 'value' }, declared[index]?.type as string).decode,
+    column.guessed
+      ? undefined
+      : codecOf({ ...column, name: 'value' }, declared[index]?.type as string).decode,
   );
   const decode = rowDecoder(columns, decoders);
   return (rows) => ({ columns, rows: rows.map(decode) });

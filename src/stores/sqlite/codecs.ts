@@ -46,7 +46,10 @@ export function sqliteCodec(column: ColumnModel, stored: StoredColumn): SqliteCo
     realScale,
     stored: { ...stored, sample },
     readOnly: stored.generated,
-    isNull: column.type === 'json' && form.equatable ? (sql) => `coalesce(${sql}, 'null') = 'null'` : undefined,
+    isNull:
+      column.type === 'json' && form.equatable
+        ? (sql) => `coalesce(${sql}, 'null') = 'null'`
+        : undefined,
     compare(sql, operator: Comparator, value, parameters) {
       const exact =
         order && operator !== 'eq'
@@ -68,7 +71,9 @@ function formOf(column: ColumnModel, stored: StoredColumn): Form {
   const isOwn = /_(TEXT|REAL)\b/.test(stored.declared) && facts?.type === type;
   const normal = (as: ColumnType): Form['equatable'] =>
     isOwn ? undefined : (sql) => `storeweave_normal(${sql}, '${as}', ${scale ?? 'NULL'})`;
-  if (!column.array) return SQLITE_TYPES[type].form({ column, stored, facts, isOwn, normal: normal(type) });
+  if (!column.array) {
+    return SQLITE_TYPES[type].form({ column, stored, facts, isOwn, normal: normal(type) });
+  }
   return {
     encode: (value) => sortedJson(toJsonValue(column, value)),
     decode: (raw: string) => fromJsonValue(column, JSON.parse(raw)),

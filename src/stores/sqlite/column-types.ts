@@ -46,16 +46,23 @@ export interface SqliteType {
    * `DATE`. Give a new type rank 0 and a pattern that matches only its own names.
    */
   readonly meaning: { readonly rank: number; readonly pattern: RegExp };
-  /** SQLite takes a column's affinity from words in its type's name, so this says both meaning and storage. */
+  /**
+   * SQLite takes a column's affinity from words in its type's name, so this says both meaning and
+   * storage.
+   */
   readonly name: (column: TypeFacts) => string;
-  /** The name of an array's items, in which "INT" must not stand, as it would give integer affinity. */
+  /**
+   * The name of an array's items, in which "INT" must not stand, as it would give integer affinity.
+   */
   readonly itemName: string;
   /** What follows either name, such as `(10,2)`. */
   readonly size?: (column: TypeFacts) => string;
   /** Whether any declared type with this meaning behaves as Storeweave's own does. */
   readonly isNative: boolean;
   readonly form: (found: Found) => Form;
-  /** One spelling for each value that other programs wrote, which the column's form can read too. */
+  /**
+   * One spelling for each value that other programs wrote, which the column's form can read too.
+   */
   readonly normalize: (raw: Stored, scale: number | undefined) => Stored;
 }
 
@@ -115,11 +122,14 @@ export const SQLITE_TYPES: Readonly<Record<ColumnType, SqliteType>> = {
     name: ({ precision = OPEN_DECIMAL.precision, scale }) =>
       scale !== undefined && precision <= REAL_DIGITS ? 'DECIMAL_REAL' : 'DECIMAL_TEXT',
     itemName: 'DECIMAL',
-    size: ({ precision = OPEN_DECIMAL.precision, scale }) => (scale === undefined ? '' : `(${precision},${scale})`),
+    size: ({ precision = OPEN_DECIMAL.precision, scale }) =>
+      scale === undefined ? '' : `(${precision},${scale})`,
     isNative: false,
     form({ column, stored, facts, isOwn }) {
       const { scale } = column;
-      if (!isOwn || facts?.scale !== scale) return adoptedDecimal(column, /CHAR|CLOB|TEXT/.test(stored.declared));
+      if (!isOwn || facts?.scale !== scale) {
+        return adoptedDecimal(column, /CHAR|CLOB|TEXT/.test(stored.declared));
+      }
       return stored.declared.includes('_REAL') ? realDecimal(scale ?? 0) : textDecimal(scale);
     },
     normalize: readDecimal,
@@ -139,7 +149,9 @@ export const SQLITE_TYPES: Readonly<Record<ColumnType, SqliteType>> = {
     size: ({ precision }) => (precision === 6 ? '(6)' : ''),
     isNative: false,
     form: ({ stored, facts, isOwn, normal }) =>
-      isOwn ? ownTimestamp(facts?.precision) : { ...adoptedTimestamp(stored.sample()), equatable: normal },
+      isOwn
+        ? ownTimestamp(facts?.precision)
+        : { ...adoptedTimestamp(stored.sample()), equatable: normal },
     normalize: (raw) => microsecondText(readTimestamp(raw)),
   },
   date: {
@@ -151,7 +163,10 @@ export const SQLITE_TYPES: Readonly<Record<ColumnType, SqliteType>> = {
       encode: unchanged,
       decode: isOwn ? undefined : readDate,
       equatable: normal,
-      bounds: !isOwn && typeof (stored.sample() ?? '') === 'string' ? (day: string) => [day, `${day}~`] : undefined,
+      bounds:
+        !isOwn && typeof (stored.sample() ?? '') === 'string'
+          ? (day: string) => [day, `${day}~`]
+          : undefined,
     }),
     normalize: readDate,
   },
@@ -160,7 +175,11 @@ export const SQLITE_TYPES: Readonly<Record<ColumnType, SqliteType>> = {
     name: () => 'TIME_TEXT',
     itemName: 'TIME',
     isNative: false,
-    form: ({ isOwn, normal }) => ({ encode: unchanged, decode: isOwn ? undefined : readTime, equatable: normal }),
+    form: ({ isOwn, normal }) => ({
+      encode: unchanged,
+      decode: isOwn ? undefined : readTime,
+      equatable: normal,
+    }),
     normalize: readTime,
   },
   json: {
@@ -178,7 +197,8 @@ export const SQLITE_TYPES: Readonly<Record<ColumnType, SqliteType>> = {
     isNative: true,
     form: () => ({
       encode: (value: Uint8Array) => Buffer.from(value),
-      decode: (raw: Uint8Array | string) => new Uint8Array(typeof raw === 'string' ? Buffer.from(raw) : raw),
+      decode: (raw: Uint8Array | string) =>
+        new Uint8Array(typeof raw === 'string' ? Buffer.from(raw) : raw),
     }),
     normalize: unchanged,
   },

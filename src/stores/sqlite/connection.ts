@@ -82,7 +82,12 @@ export class Connection {
     return statement !== undefined && statement.readonly && statement.reader;
   }
 
-  raw(text: string, parameters: readonly unknown[], context: CallContext, maxBytes = Infinity): Row[] {
+  raw(
+    text: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+    maxBytes = Infinity,
+  ): Row[] {
     context.signal?.throwIfAborted();
     const startedAt = performance.now();
     try {
@@ -90,7 +95,9 @@ export class Connection {
       const values = parameters.map(rawParameter);
       // The size limit applies only to queries, because a write has taken effect before its first
       // row.
-      if (statement?.reader) return rawRows(statement, values, statement.readonly ? maxBytes : Infinity);
+      if (statement?.reader) {
+        return rawRows(statement, values, statement.readonly ? maxBytes : Infinity);
+      }
       if (statement) statement.run(...values);
       else this.driver.exec(text);
       return [];
@@ -134,7 +141,9 @@ export class Connection {
     const version = this.structureVersion();
     if (this.known && this.known.version === version) return this.known;
     const tables = new Set(this.rows("SELECT name FROM sqlite_schema WHERE type = 'table'").flat());
-    const triggered = this.rows<[string]>("SELECT tbl_name FROM sqlite_schema WHERE type = 'trigger'");
+    const triggered = this.rows<[string]>(
+      "SELECT tbl_name FROM sqlite_schema WHERE type = 'trigger'",
+    );
     const dialect = new SqliteDialect(
       (column) => this.storedColumn(column),
       new Set(triggered.map(([name]) => name.toLowerCase())),
@@ -153,7 +162,9 @@ export class Connection {
     const column = doubleQuoted(name);
     const firstRows = `SELECT ${column} FROM ${doubleQuoted(entity.table)} LIMIT 1000`;
     const sample = (): Stored | undefined =>
-      this.rows<[Stored]>(`SELECT * FROM (${firstRows}) WHERE ${column} IS NOT NULL LIMIT 1`)[0]?.[0];
+      this.rows<[Stored]>(
+        `SELECT * FROM (${firstRows}) WHERE ${column} IS NOT NULL LIMIT 1`,
+      )[0]?.[0];
     return { declared: found[0].toUpperCase(), generated: found[1] > 1n, sample };
   }
 
@@ -172,7 +183,11 @@ export function rawParameter(value: unknown): unknown {
   return isDate(value) ? value.toISOString() : (value ?? null);
 }
 
-function measuredRows(statement: Statement, values: readonly unknown[], maxBytes: number): SqlResult {
+function measuredRows(
+  statement: Statement,
+  values: readonly unknown[],
+  maxBytes: number,
+): SqlResult {
   const meter = new ResultMeter(maxBytes);
   const rows: unknown[][] = [];
   for (const row of statement.iterate(values) as Iterable<unknown[]>) {

@@ -28,7 +28,9 @@ export function* batchesOf(
 ): Generator<CursorBatch, void> {
   const connection = connect();
   try {
-    const statement = isForeign ? boundSelect(connection, text, values) : connection.driver.prepare(text).bind(values);
+    const statement = isForeign
+      ? boundSelect(connection, text, values)
+      : connection.driver.prepare(text).bind(values);
     const columns = statement.columns().map(({ name, type }) => ({ name, type }));
     let rows: unknown[][] = [];
     let bytes = 0;
@@ -52,7 +54,9 @@ export function* batchesOf(
 function boundSelect(connection: Connection, text: string, values: readonly unknown[]): Statement {
   if (!connection.onlyReads(text)) throw notOneSelect();
   try {
-    return connection.driver.prepare(text).bind(Object.fromEntries(values.map((value, index) => [index + 1, value])));
+    return connection.driver
+      .prepare(text)
+      .bind(Object.fromEntries(values.map((value, index) => [index + 1, value])));
   } catch (error) {
     if (!text.includes('?')) throw error;
     return connection.driver.prepare(text).bind(...values);

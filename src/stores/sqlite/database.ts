@@ -5,7 +5,11 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type Driver from 'better-sqlite3';
 import type { Row } from '../../model/model';
 import type { CallContext } from '../../query/reader';
-import type { EmbeddedDatabase, WritePurpose, WriteSession } from '../sql/embedded/embedded-database';
+import type {
+  EmbeddedDatabase,
+  WritePurpose,
+  WriteSession,
+} from '../sql/embedded/embedded-database';
 import { parseFileUrl, type FileLocation } from '../sql/embedded/file-url';
 import { makeFile } from '../sql/embedded/make-file';
 import { pause } from '../sql/embedded/write-lock';
@@ -71,7 +75,9 @@ export class SqliteDatabase implements EmbeddedDatabase {
 
   create(): void {
     const { name } = this.settings;
-    if (!this.exists) makeFile(name, this.location, () => new Connection(this.path, {}, name).close());
+    if (!this.exists) {
+      makeFile(name, this.location, () => new Connection(this.path, {}, name).close());
+    }
   }
 
   async close(): Promise<void> {
@@ -96,19 +102,26 @@ export class SqliteDatabase implements EmbeddedDatabase {
 
   async run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
     const results: SqlResult[] = [];
-    for (const statement of statements)
+    for (const statement of statements) {
       results.push(await this.reading((reader) => this.read(reader, statement, context)));
+    }
     return results;
   }
 
-  rawQuery(text: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined> {
+  rawQuery(
+    text: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[] | undefined> {
     const { signal } = context;
     return this.reading(async (reader) => {
       const pool = signal && this.children()?.readers;
       if (!pool) return reader.onlyReads(text) ? reader.raw(text, parameters, context) : undefined;
       const startedAt = performance.now();
       const values = parameters.map(rawParameter);
-      const rows = await pool.use(signal, (child) => child.call('rawQuery', [text, values, MAX_RAW_BYTES], { signal }));
+      const rows = await pool.use(signal, (child) =>
+        child.call('rawQuery', [text, values, MAX_RAW_BYTES], { signal }),
+      );
       if (rows) reportRoundTrip(context, this.settings.name, [{ text }], startedAt);
       return rows;
     });
@@ -125,8 +138,9 @@ export class SqliteDatabase implements EmbeddedDatabase {
         this.reader ??= this.connect();
         return await work(this.reader);
       } catch (error) {
-        if (!isBusy(error) && !isBusy((error as Error | undefined)?.cause))
+        if (!isBusy(error) && !isBusy((error as Error | undefined)?.cause)) {
           throw portableError(error, this.settings.name);
+        }
       }
       deadline ??= performance.now() + this.settings.lockTimeoutMs;
       await pause(attempt, deadline);
@@ -137,7 +151,9 @@ export class SqliteDatabase implements EmbeddedDatabase {
     const { text, values = [] } = statement;
     const startedAt = performance.now();
     try {
-      for await (const { rows } of this.cursor({ text, values }, context.signal)) if (rows.length > 0) yield rows;
+      for await (const { rows } of this.cursor({ text, values }, context.signal)) {
+        if (rows.length > 0) yield rows;
+      }
     } catch (error) {
       throw portableError(error, this.settings.name, statement);
     } finally {
@@ -146,8 +162,13 @@ export class SqliteDatabase implements EmbeddedDatabase {
   }
 
   /** Throws the driver's own errors. */
-  async *cursor(request: CursorRequest, signal: AbortSignal | undefined): AsyncGenerator<CursorBatch> {
-    const mayBeSlow = await this.reading((reader) => request.isForeign || !reader.readPlans().isPlainScan(request));
+  async *cursor(
+    request: CursorRequest,
+    signal: AbortSignal | undefined,
+  ): AsyncGenerator<CursorBatch> {
+    const mayBeSlow = await this.reading(
+      (reader) => request.isForeign || !reader.readPlans().isPlainScan(request),
+    );
     const pool = signal && mayBeSlow && this.children()?.readers;
     if (pool) return yield* pool.cursor(request, signal);
     for (const batch of batchesOf(() => this.connect(request.isForeign), request)) {
@@ -163,7 +184,10 @@ export class SqliteDatabase implements EmbeddedDatabase {
    * it runs in a child process that can be killed. One without belongs to a script, or to a commit
    * that writes by key, and runs on the main thread.
    */
-  tryBegin(purpose: WritePurpose, signal?: AbortSignal): WriteSession | undefined | Promise<WriteSession | undefined> {
+  tryBegin(
+    purpose: WritePurpose,
+    signal?: AbortSignal,
+  ): WriteSession | undefined | Promise<WriteSession | undefined> {
     const { name } = this.settings;
     if (this.location.readOnly) throw readOnlyStore(name);
     const pool = signal && purpose === 'write' && this.children()?.writers;
@@ -175,8 +199,15 @@ export class SqliteDatabase implements EmbeddedDatabase {
     return session;
   }
 
-  /** A read starts on the main thread, where it is quickest, and starts again in a child if it turns out to be slow. */
-  private async read(reader: Connection, statement: SqlStatement, context: CallContext): Promise<SqlResult> {
+  /**
+   * A read starts on the main thread, where it is quickest, and starts again in a child if it turns
+   * out to be slow.
+   */
+  private async read(
+    reader: Connection,
+    statement: SqlStatement,
+    context: CallContext,
+  ): Promise<SqlResult> {
     const plan = statement.entity && reader.readPlans().of(statement);
     if (plan?.text && !plan.isSlow) {
       const result = await this.tryOnMainThread(statement, plan, context);
@@ -206,7 +237,9 @@ export class SqliteDatabase implements EmbeddedDatabase {
     const startedAt = performance.now();
     let hasOverrun = false;
     try {
-      const results = withinTimeSlice(() => reader.run([{ ...statement, text: plan.text as string }], {}));
+      const results = withinTimeSlice(() =>
+        reader.run([{ ...statement, text: plan.text as string }], {}),
+      );
       hasOverrun = results === undefined;
       plan.isSlow = performance.now() - startedAt > TIME_SLICE_MS;
       return results?.[0];
@@ -215,11 +248,16 @@ export class SqliteDatabase implements EmbeddedDatabase {
     }
   }
 
-  private async beginInChild(pool: ChildPool, signal: AbortSignal): Promise<ChildSession | undefined> {
+  private async beginInChild(
+    pool: ChildPool,
+    signal: AbortSignal,
+  ): Promise<ChildSession | undefined> {
     await this.dialect();
     const lease = await pool.take('held', signal);
     try {
-      if (await lease.child.call('begin', [])) return new ChildSession(lease, await this.dialect(), this.settings.name);
+      if (await lease.child.call('begin', [])) {
+        return new ChildSession(lease, await this.dialect(), this.settings.name);
+      }
     } catch (error) {
       await lease.child.kill();
       lease.release();
@@ -262,7 +300,11 @@ export class SqliteDatabase implements EmbeddedDatabase {
 
   private driverOptions(readOnly = false): Driver.Options {
     const isFile = this.location.path !== undefined;
-    return { ...this.given.driver, readonly: readOnly || (isFile && this.location.readOnly), fileMustExist: isFile };
+    return {
+      ...this.given.driver,
+      readonly: readOnly || (isFile && this.location.readOnly),
+      fileMustExist: isFile,
+    };
   }
 
   private connect(readOnly = false): Connection {

@@ -25,7 +25,10 @@ export const VALUES_CONSTRAINT = 'storeweave_values';
 export const ORDER_SUFFIX = '$order';
 
 export function codecOf(column: ColumnShape, declared = declaredType(column)): SqliteCodec {
-  return sqliteCodec(modelOf(column, 'sqlite'), { declared: declared.toUpperCase(), sample: () => undefined });
+  return sqliteCodec(modelOf(column, 'sqlite'), {
+    declared: declared.toUpperCase(),
+    sample: () => undefined,
+  });
 }
 
 export function literalOf(column: ColumnShape, value: unknown): string {
@@ -38,13 +41,16 @@ export function columnText(column: ColumnShape): ColumnText {
   const name = doubleQuoted(column.name);
   const parts = [name, declaredType(column)];
   if (!column.nullable) parts.push('NOT NULL');
-  if ((column.default ?? null) !== null)
+  if ((column.default ?? null) !== null) {
     parts.push(`DEFAULT ${literalOf(column, fromJsonValue(column, column.default))}`);
+  }
   if (column.values) {
     const list = `(${column.values.map(singleQuoted).join(', ')})`;
     // A CHECK cannot test an array's items, so for an array it always passes and only records the
     // values.
-    parts.push(`CONSTRAINT ${VALUES_CONSTRAINT} CHECK (${column.array ? `'' NOT` : name} IN ${list})`);
+    parts.push(
+      `CONSTRAINT ${VALUES_CONSTRAINT} CHECK (${column.array ? `'' NOT` : name} IN ${list})`,
+    );
   }
   return parseColumn(wordsOf(parts.join(' ')));
 }
@@ -64,18 +70,27 @@ export function printTable(name: string, { columns, constraints, options }: Tabl
 }
 
 export function tableText(table: TableShape): TableText {
-  const key = table.key.length > 0 ? [clauseOf(['PRIMARY', 'KEY', `(${quotedList(keyNames(table))})`])] : [];
+  const key =
+    table.key.length > 0 ? [clauseOf(['PRIMARY', 'KEY', `(${quotedList(keyNames(table))})`])] : [];
   return { columns: table.columns.map(columnText), constraints: key, options: '' };
 }
 
 export function foreignKey(reference: ReferenceShape): Clause {
   const { columns, table, targetColumns } = reference;
   const target = `${doubleQuoted(table)} (${quotedList(targetColumns)})${actionsOf(reference)}`;
-  return clauseOf(wordsOf(`FOREIGN KEY (${quotedList(columns)}) REFERENCES ${target} DEFERRABLE INITIALLY DEFERRED`));
+  return clauseOf(
+    wordsOf(
+      `FOREIGN KEY (${quotedList(columns)}) REFERENCES ${target} DEFERRABLE INITIALLY DEFERRED`,
+    ),
+  );
 }
 
 /** Picks an unused name, because index names are global and stay when their table is renamed. */
-export function createIndex(table: TableShape, { columns, unique }: IndexShape, taken = new Set<string>()): string[] {
+export function createIndex(
+  table: TableShape,
+  { columns, unique }: IndexShape,
+  taken = new Set<string>(),
+): string[] {
   const base = `${table.name}_${columns.join('_')}_${unique ? 'key' : 'idx'}`;
   let name = base;
   for (let number = 1; taken.has(name.toLowerCase()); number++) name = base + number;
@@ -84,11 +99,18 @@ export function createIndex(table: TableShape, { columns, unique }: IndexShape, 
   return [create, ...createOrderIndex(table, columns, name)];
 }
 
-export function createOrderIndex(table: TableShape, columns: readonly string[], name: string): string[] {
-  const isWide = (column: string): boolean => declaredType(columnOf(table, column)).startsWith('DECIMAL_TEXT');
+export function createOrderIndex(
+  table: TableShape,
+  columns: readonly string[],
+  name: string,
+): string[] {
+  const isWide = (column: string): boolean =>
+    declaredType(columnOf(table, column)).startsWith('DECIMAL_TEXT');
   if (!columns.some(isWide)) return [];
   const terms = columns.map((column) =>
     isWide(column) ? decimalOrderSql(doubleQuoted(column)) : doubleQuoted(column),
   );
-  return [`CREATE INDEX ${doubleQuoted(name + ORDER_SUFFIX)} ON ${doubleQuoted(table.name)} (${terms.join(', ')})`];
+  return [
+    `CREATE INDEX ${doubleQuoted(name + ORDER_SUFFIX)} ON ${doubleQuoted(table.name)} (${terms.join(', ')})`,
+  ];
 }

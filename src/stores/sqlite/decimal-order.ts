@@ -14,6 +14,9 @@ export function decimalOrder(text: string): string {
 
 export function decimalOrderSql(sql: string): string {
   const point = `instr(${sql} || '.', '.')`;
-  const reversed = [...REVERSED].reduce((inner, letter, digit) => `replace(${inner}, '${digit}', '${letter}')`, sql);
+  const reversed = [...REVERSED].reduce(
+    (inner, letter, digit) => `replace(${inner}, '${digit}', '${letter}')`,
+    sql,
+  );
   return `(CASE WHEN substr(${sql}, 1, 1) = '-' THEN char(${MIDDLE} - ${point}) || ${reversed} || '~' ELSE char(${MIDDLE} + ${point}) || ${sql} END)`;
 }

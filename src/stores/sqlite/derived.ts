@@ -23,7 +23,9 @@ export interface DerivedColumn {
 type Coded = readonly [ColumnModel, SqliteCodec];
 
 /** SQLite calls back into Storeweave's own evaluator, so the two cannot disagree. */
-const known = new LRUCache<string, { readonly result: Coded; readonly sources: readonly Coded[] }>({ max: 10_000 });
+const known = new LRUCache<string, { readonly result: Coded; readonly sources: readonly Coded[] }>({
+  max: 10_000,
+});
 const CALL = /storeweave_derived\('(\w+)'/g;
 
 let entityCount = 0;
@@ -59,7 +61,10 @@ export function derivedValue(id: string, ...raw: (Stored | null)[]): unknown {
 
 /** The computed columns that a generated statement uses. */
 export function derivedColumnsIn(text: string): DerivedColumn[] {
-  const plain = ([column, { stored }]: Coded): PlainColumn => ({ ...stored, column: plainModel(column) });
+  const plain = ([column, { stored }]: Coded): PlainColumn => ({
+    ...stored,
+    column: plainModel(column),
+  });
   return [...new Set(Array.from(text.matchAll(CALL), ([, id = '']) => id))].flatMap((id) => {
     const found = known.get(id);
     return found ? [{ id, result: plain(found.result), sources: found.sources.map(plain) }] : [];
@@ -79,7 +84,16 @@ export function registerDerived({ id, result, sources }: DerivedColumn): void {
  * Copies only the parts of a model that values depend on. The rest holds functions and classes,
  * which cannot be sent to a child process.
  */
-function plainModel({ entity, property, type, array, precision, scale, values, derived }: ColumnModel): ColumnModel {
+function plainModel({
+  entity,
+  property,
+  type,
+  array,
+  precision,
+  scale,
+  values,
+  derived,
+}: ColumnModel): ColumnModel {
   const expression = derived && plainExpression(derived);
   return {
     entity: { name: entity.name },
@@ -95,6 +109,12 @@ function plainModel({ entity, property, type, array, precision, scale, values, d
 
 function plainExpression(expression: Expression): Expression {
   if (expression.kind === 'number') return expression;
-  if (expression.kind !== 'arithmetic') return { ...expression, column: plainModel(expression.column) };
-  return { ...expression, left: plainExpression(expression.left), right: plainExpression(expression.right) };
+  if (expression.kind !== 'arithmetic') {
+    return { ...expression, column: plainModel(expression.column) };
+  }
+  return {
+    ...expression,
+    left: plainExpression(expression.left),
+    right: plainExpression(expression.right),
+  };
 }

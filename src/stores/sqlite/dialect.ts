@@ -28,10 +28,15 @@ export class SqliteDialect extends SqlDialect {
     this.codec = memoized((column) => {
       // Nothing bounds the digits of a derived value, so it takes the widest form of its type.
       const widest = { ...column, precision: column.type === 'timestamp' ? 6 : undefined };
-      const declared = column.derived ? ownType(widest) : (column.nativeType?.sqlite ?? ownType(column)).toUpperCase();
+      const declared = column.derived
+        ? ownType(widest)
+        : (column.nativeType?.sqlite ?? ownType(column)).toUpperCase();
       return sqliteCodec(
         column,
-        (column.derived ? undefined : storedColumn(column)) ?? { declared, sample: () => undefined },
+        (column.derived ? undefined : storedColumn(column)) ?? {
+          declared,
+          sample: () => undefined,
+        },
       );
     });
   }
@@ -49,7 +54,9 @@ export class SqliteDialect extends SqlDialect {
     const codecs = operands.map(({ column }) => this.codec(column));
     const rows = tuples.map((tuple) => codecs.map((codec, index) => codec.operand(tuple[index])));
     const single = operands.length === 1;
-    const json = rows.map((row) => (single ? jsonItem(row[0] as Stored) : `[${row.map(jsonItem).join(',')}]`));
+    const json = rows.map((row) =>
+      single ? jsonItem(row[0] as Stored) : `[${row.map(jsonItem).join(',')}]`,
+    );
     const items = (rows[0] ?? []).map((first, index) => {
       const item = single ? 'value' : `value ->> ${index}`;
       if (typeof first === 'number') return `storeweave_number(${item})`;
@@ -59,7 +66,11 @@ export class SqliteDialect extends SqlDialect {
     return `(${left}) IN (SELECT ${items.join(', ')} FROM json_each(${parameters.add(`[${json.join(',')}]`)}))`;
   }
 
-  override foldedOneOf({ sql }: SqlOperand, texts: readonly string[], parameters: Parameters): string {
+  override foldedOneOf(
+    { sql }: SqlOperand,
+    texts: readonly string[],
+    parameters: Parameters,
+  ): string {
     return `${this.foldCase(sql)} IN (SELECT value FROM json_each(${parameters.add(JSON.stringify(texts))}))`;
   }
 
@@ -82,17 +93,25 @@ export class SqliteDialect extends SqlDialect {
     const { realScale, decode } = codec;
     const value = codec.equatable(sql);
     if (numberKindOf(column) === 'decimal' && realScale === undefined) {
-      return { sql: `storeweave_${name}(${value})`, decode: (raw: string) => formatDecimal(raw, column.scale) };
+      return {
+        sql: `storeweave_${name}(${value})`,
+        decode: (raw: string) => formatDecimal(raw, column.scale),
+      };
     }
-    if (name !== 'sum' || numberKindOf(column) === 'float') return { sql: `${name}(${value})`, decode };
+    if (name !== 'sum' || numberKindOf(column) === 'float') {
+      return { sql: `${name}(${value})`, decode };
+    }
     if (column.type === 'int') return { sql: `sum(${value})`, decode: BigInt };
-    const units = realScale === undefined ? value : `CAST(round(${value} * 1e${realScale}) AS INTEGER)`;
+    const units =
+      realScale === undefined ? value : `CAST(round(${value} * 1e${realScale}) AS INTEGER)`;
     return {
       sql: `sum(${units} / ${HALF}) || ' ' || sum(${units} % ${HALF})`,
       decode(raw: string) {
         const [high = 0n, low = 0n] = raw.split(' ').map(BigInt);
         const total = high * HALF + low;
-        return realScale === undefined ? total : formatDecimal(new Decimal(`${total}e-${realScale}`), realScale);
+        return realScale === undefined
+          ? total
+          : formatDecimal(new Decimal(`${total}e-${realScale}`), realScale);
       },
     };
   }
@@ -105,5 +124,7 @@ export class SqliteDialect extends SqlDialect {
 /** Doubles go as text, so that the number is read by the same code that wrote it. */
 function jsonItem(value: Stored): string {
   if (typeof value === 'bigint') return String(value);
-  return JSON.stringify(typeof value === 'object' ? Buffer.from(value).toString('hex') : String(value));
+  return JSON.stringify(
+    typeof value === 'object' ? Buffer.from(value).toString('hex') : String(value),
+  );
 }

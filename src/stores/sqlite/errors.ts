@@ -23,7 +23,11 @@ export function isBusy(error: unknown): boolean {
   return /^(BUSY|LOCKED|PROTOCOL)/.test(sqliteCode(error));
 }
 
-export function portableError(error: unknown, store: string, { entity }: Pick<SqlStatement, 'entity'> = {}): unknown {
+export function portableError(
+  error: unknown,
+  store: string,
+  { entity }: Pick<SqlStatement, 'entity'> = {},
+): unknown {
   const code = sqliteCode(error);
   if (!code) return error;
   const { message } = error as Error;
@@ -33,17 +37,26 @@ export function portableError(error: unknown, store: string, { entity }: Pick<Sq
   if (UNAVAILABLE[family]) return storeUnavailable(store, UNAVAILABLE[family], error);
   if (
     family === 'TOOBIG' ||
-    /too many|too large|too deep|parser stack overflow|recursion limit|at most \d+ tables/i.test(message)
+    /too many|too large|too deep|parser stack overflow|recursion limit|at most \d+ tables/i.test(
+      message,
+    )
   ) {
-    return new StoreweaveError('LIMIT_EXCEEDED', 'A value or filter is too large for SQLite.', { store, cause: error });
+    return new StoreweaveError('LIMIT_EXCEEDED', 'A value or filter is too large for SQLite.', {
+      store,
+      cause: error,
+    });
   }
-  if (entity && /^no such (table|column)|has no column named/.test(message))
+  if (entity && /^no such (table|column)|has no column named/.test(message)) {
     return structureBehind(store, entity, error);
+  }
   if (family !== 'CONSTRAINT' && family !== 'MISMATCH') return error;
-  if (message.startsWith('FOREIGN KEY')) return unknownViolation('REFERENCE_VIOLATION', entity, error);
+  if (message.startsWith('FOREIGN KEY')) {
+    return unknownViolation('REFERENCE_VIOLATION', entity, error);
+  }
 
   const listed = `${message.slice(message.indexOf(': ') + 1)},`.toLowerCase();
-  const isListed = ({ name }: ColumnModel): boolean => listed.includes(` ${entity?.table}.${name},`.toLowerCase());
+  const isListed = ({ name }: ColumnModel): boolean =>
+    listed.includes(` ${entity?.table}.${name},`.toLowerCase());
   const columns = entity?.columns.filter(isListed) ?? [];
   if (/UNIQUE|PRIMARYKEY|ROWID/.test(code)) {
     if (!entity || columns.length === 0) return unknownViolation('UNIQUE_VIOLATION', entity, error);

@@ -27,7 +27,10 @@ export interface Form {
   readonly equatable?: (sql: string) => string;
   /** If `equatable` does not sort correctly, this builds a sort key, in SQL and for an operand. */
   readonly order?: { sql(equatable: string): string; of(operand: string): string };
-  /** Stored values between which an equal one must lie, so that an index on the bare column can narrow a search. */
+  /**
+   * Stored values between which an equal one must lie, so that an index on the bare column can
+   * narrow a search.
+   */
   readonly bounds?: (value: never) => [Stored, Stored];
   readonly realScale?: number;
 }
@@ -37,7 +40,8 @@ export function ownTimestamp(precision: number | undefined): Form {
   const encode = (date: Date): string => Date.prototype.toISOString.call(date);
   return {
     encode,
-    decode: (raw: string) => (raw.length === 24 && raw.endsWith('Z') ? new Date(raw) : readTimestamp(raw)),
+    decode: (raw: string) =>
+      raw.length === 24 && raw.endsWith('Z') ? new Date(raw) : readTimestamp(raw),
     // A value with microseconds sorts just after its millisecond, and equals no stored value.
     operand: (date: Date) => (microsecondsOf(date) === 0 ? encode(date) : `${encode(date)}+`),
   };
@@ -46,14 +50,17 @@ export function ownTimestamp(precision: number | undefined): Form {
 /** Returns the form that writes timestamps as the column's existing values are written. */
 export function adoptedTimestamp(sample: Stored | undefined): Form {
   const base = { decode: readTimestamp, operand: microsecondText };
-  if (isJulianDay(sample)) return { ...base, encode: (date: Date) => date.getTime() / DAY_MS + JULIAN_DAY_OF_1970 };
+  if (isJulianDay(sample)) {
+    return { ...base, encode: (date: Date) => date.getTime() / DAY_MS + JULIAN_DAY_OF_1970 };
+  }
   if (typeof sample === 'bigint' || typeof sample === 'number') {
     const unit = Math.abs(Number(sample)) < LARGEST_SECONDS ? 1000 : 1;
     return { ...base, encode: (date: Date) => date.getTime() / unit };
   }
   const iso = typeof sample === 'string' && sample.includes('T');
   // A UTC offset can shift the stored date by at most one day.
-  const day = (time: number): string => new Date(time).toISOString().replace(/^\+.*/, '9999-12-31').slice(0, 10);
+  const day = (time: number): string =>
+    new Date(time).toISOString().replace(/^\+.*/, '9999-12-31').slice(0, 10);
   return {
     ...base,
     encode: (date: Date) =>
@@ -68,8 +75,9 @@ export function adoptedTimestamp(sample: Stored | undefined): Form {
 }
 
 export function adoptedUuid(sample: Stored | undefined): Form {
-  if (typeof sample === 'object')
+  if (typeof sample === 'object') {
     return { encode: (id: string) => Buffer.from(id.replaceAll('-', ''), 'hex'), decode: readUuid };
+  }
   const capitals = typeof sample === 'string' && /[A-F]/.test(sample);
   return { encode: (id: string) => (capitals ? id.toUpperCase() : id), decode: readUuid };
 }
@@ -93,7 +101,10 @@ export function realDecimal(scale: number): Form {
 }
 
 export function textDecimal(scale: number | undefined): Form {
-  return { encode: (text: string) => formatDecimal(text, scale), order: { sql: decimalOrderSql, of: decimalOrder } };
+  return {
+    encode: (text: string) => formatDecimal(text, scale),
+    order: { sql: decimalOrderSql, of: decimalOrder },
+  };
 }
 
 export function adoptedDecimal(column: ColumnModel, isText: boolean): Form {

@@ -21,7 +21,14 @@ type ColumnRow = [
   keyPlace: bigint,
   hidden: bigint,
 ];
-type KeyRow = [id: bigint, table: string, from: string, to: string | null, onUpdate: string, onDelete: string];
+type KeyRow = [
+  id: bigint,
+  table: string,
+  from: string,
+  to: string | null,
+  onUpdate: string,
+  onDelete: string,
+];
 
 const ACTIONS: Readonly<Record<string, ReferenceAction>> = {
   CASCADE: 'cascade',
@@ -46,15 +53,33 @@ export function inspectFile(connection: Connection, wanted?: readonly TableName[
   );
   // SQLite ignores the case of names, so an entity may spell one differently.
   return tables.flatMap(([name, type, sql]) => {
-    const asked = wanted ? wanted.find((table) => table.name.toLowerCase() === name.toLowerCase())?.name : name;
+    const asked = wanted
+      ? wanted.find((table) => table.name.toLowerCase() === name.toLowerCase())?.name
+      : name;
     if (asked === undefined) return [];
-    if (type !== 'virtual') return [inspectTable(connection, asked, type === 'view' ? undefined : sql, !wanted)];
-    return [{ name: asked, columns: [], key: [], indexes: [], references: [], unmapped: ['It is a virtual table.'] }];
+    if (type !== 'virtual') {
+      return [inspectTable(connection, asked, type === 'view' ? undefined : sql, !wanted)];
+    }
+    return [
+      {
+        name: asked,
+        columns: [],
+        key: [],
+        indexes: [],
+        references: [],
+        unmapped: ['It is a virtual table.'],
+      },
+    ];
   });
 }
 
 /** `sql` is missing for a view. */
-function inspectTable(connection: Connection, name: string, sql: string | undefined, guessKeys: boolean): TableShape {
+function inspectTable(
+  connection: Connection,
+  name: string,
+  sql: string | undefined,
+  guessKeys: boolean,
+): TableShape {
   const text = sql === undefined ? undefined : parseTable(sql);
   const rows = connection.rows<ColumnRow>(
     'SELECT name, type, "notnull", dflt_value, pk, hidden FROM pragma_table_xinfo(?)',
@@ -62,32 +87,46 @@ function inspectTable(connection: Connection, name: string, sql: string | undefi
   );
   const key = keyOf(connection, name);
   const unmapped: string[] = [];
-  const columns = rows.flatMap(([column, declared, notNull, fallback, keyPlace, hidden]): ColumnShape[] => {
-    const definition = text?.columns.find((candidate) => candidate.name === column);
-    const facts = factsOf(declared) ?? sampledFacts(connection, name, column);
-    if (!facts) {
-      unmapped.push(`The column "${column}" has no known type, and holds values of several.`);
-      return [];
-    }
-    const values = definition && enumValues(definition);
-    const isRowId =
-      key.length === 1 && keyPlace > 0n && declared.toUpperCase() === 'INTEGER' && !/ROWID/i.test(text?.options ?? '');
-    const shape = withoutUndefined({
-      name: column,
-      ...facts,
-      nullable: notNull === 0n && keyPlace === 0n,
-      values,
-      // A row id can always be generated, but the file does not say whether the entity relies on
-      // that.
-      generated: (guessKeys && isRowId) || undefined,
-      nativeType: declared === '' ? undefined : nativeTypeOf(declared, facts),
-    });
-    return [{ ...shape, ...(hidden > 1n ? { computedDefault: 'always' } : defaultOf(connection, shape, fallback)) }];
-  });
-  const checks = [...(text?.constraints ?? []), ...(text?.columns.flatMap(({ clauses }) => clauses) ?? [])];
+  const columns = rows.flatMap(
+    ([column, declared, notNull, fallback, keyPlace, hidden]): ColumnShape[] => {
+      const definition = text?.columns.find((candidate) => candidate.name === column);
+      const facts = factsOf(declared) ?? sampledFacts(connection, name, column);
+      if (!facts) {
+        unmapped.push(`The column "${column}" has no known type, and holds values of several.`);
+        return [];
+      }
+      const values = definition && enumValues(definition);
+      const isRowId =
+        key.length === 1 &&
+        keyPlace > 0n &&
+        declared.toUpperCase() === 'INTEGER' &&
+        !/ROWID/i.test(text?.options ?? '');
+      const shape = withoutUndefined({
+        name: column,
+        ...facts,
+        nullable: notNull === 0n && keyPlace === 0n,
+        values,
+        // A row id can always be generated, but the file does not say whether the entity relies on
+        // that.
+        generated: (guessKeys && isRowId) || undefined,
+        nativeType: declared === '' ? undefined : nativeTypeOf(declared, facts),
+      });
+      return [
+        {
+          ...shape,
+          ...(hidden > 1n ? { computedDefault: 'always' } : defaultOf(connection, shape, fallback)),
+        },
+      ];
+    },
+  );
+  const checks = [
+    ...(text?.constraints ?? []),
+    ...(text?.columns.flatMap(({ clauses }) => clauses) ?? []),
+  ];
   for (const { kind, words } of checks) {
-    if (kind === 'CHECK' && words[1] !== VALUES_CONSTRAINT)
+    if (kind === 'CHECK' && words[1] !== VALUES_CONSTRAINT) {
       unmapped.push(`The check ${words.at(-1)} is left to the database.`);
+    }
   }
   for (const [trigger] of connection.rows<[string]>(
     "SELECT name FROM sqlite_schema WHERE type = 'trigger' AND tbl_name = ?",
@@ -108,11 +147,17 @@ function inspectTable(connection: Connection, name: string, sql: string | undefi
 }
 
 function keyOf(connection: Connection, table: string): string[] {
-  return connection.rows<[string]>('SELECT name FROM pragma_table_info(?) WHERE pk > 0 ORDER BY pk', table).flat();
+  return connection
+    .rows<[string]>('SELECT name FROM pragma_table_info(?) WHERE pk > 0 ORDER BY pk', table)
+    .flat();
 }
 
 /** Infers a type from sample rows, for a column with none declared, such as a view's expression. */
-function sampledFacts(connection: Connection, table: string, column: string): TypeFacts | undefined {
+function sampledFacts(
+  connection: Connection,
+  table: string,
+  column: string,
+): TypeFacts | undefined {
   const firstRows = `SELECT typeof(${doubleQuoted(column)}) AS kind FROM ${doubleQuoted(table)} LIMIT 1000`;
   const kinds = connection
     .rows<[string]>(`SELECT DISTINCT kind FROM (${firstRows}) WHERE kind <> 'null' ORDER BY 1`)
@@ -128,7 +173,11 @@ function enumValues({ clauses }: ColumnText): string[] | undefined {
     : itemsOf(wordsOf(check.slice(1, -1)).at(-1) ?? '()').map(([value = '']) => unquoted(value));
 }
 
-function defaultOf(connection: Connection, column: ColumnShape, sql: string | null): Partial<ColumnShape> {
+function defaultOf(
+  connection: Connection,
+  column: ColumnShape,
+  sql: string | null,
+): Partial<ColumnShape> {
   if (sql === null || /^null$/i.test(sql)) return {};
   if (!LITERAL.test(sql)) return { computedDefault: clockOf(column.type, sql) ?? 'other' };
   try {
@@ -142,7 +191,11 @@ function defaultOf(connection: Connection, column: ColumnShape, sql: string | nu
   return { computedDefault: 'other' };
 }
 
-export function indexesOf(connection: Connection, table: string, unmapped: string[] = []): IndexShape[] {
+export function indexesOf(
+  connection: Connection,
+  table: string,
+  unmapped: string[] = [],
+): IndexShape[] {
   const rows = connection.rows<[string, bigint, bigint]>(
     `SELECT name, "unique", partial FROM pragma_index_list(?) WHERE origin <> 'pk' ORDER BY seq DESC`,
     table,
@@ -152,7 +205,9 @@ export function indexesOf(connection: Connection, table: string, unmapped: strin
     const columns = connection
       .rows<[string | null]>('SELECT name FROM pragma_index_info(?) ORDER BY seqno', name)
       .flat();
-    if (partial === 0n && !columns.includes(null)) return [{ name, columns: columns as string[], unique: unique > 0n }];
+    if (partial === 0n && !columns.includes(null)) {
+      return [{ name, columns: columns as string[], unique: unique > 0n }];
+    }
     unmapped.push(`The index "${name}" is partial or on an expression.`);
     return [];
   });
@@ -167,8 +222,10 @@ function referencesOf(connection: Connection, table: string): ReferenceShape[] {
     const parts = rows.filter((row) => row[0] === id);
     const [, written, , to, onUpdate, onDelete] = parts[0] as KeyRow;
     const target =
-      connection.rows<[string]>('SELECT name FROM sqlite_schema WHERE name = ? COLLATE NOCASE', written)[0]?.[0] ??
-      written;
+      connection.rows<[string]>(
+        'SELECT name FROM sqlite_schema WHERE name = ? COLLATE NOCASE',
+        written,
+      )[0]?.[0] ?? written;
     const spelled = (column: string | null): string =>
       connection.rows<[string]>(
         'SELECT name FROM pragma_table_info(?) WHERE name = ? COLLATE NOCASE',
@@ -178,7 +235,8 @@ function referencesOf(connection: Connection, table: string): ReferenceShape[] {
     return {
       columns: parts.map((part) => part[2]),
       table: target,
-      targetColumns: to === null ? keyOf(connection, target) : parts.map((part) => spelled(part[3])),
+      targetColumns:
+        to === null ? keyOf(connection, target) : parts.map((part) => spelled(part[3])),
       onDelete: ACTIONS[onDelete] ?? 'restrict',
       onUpdate: ACTIONS[onUpdate] ?? 'restrict',
     };

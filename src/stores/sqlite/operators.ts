@@ -5,7 +5,9 @@ import type { OperatorSql, OperatorTable } from '../sql/operators';
 /** None uses `LIKE`, which ignores the case of ASCII letters in SQLite. */
 export const SQLITE_OPERATORS: OperatorTable = {
   equals: ({ sql }, text, parameters) => `${sql} = ${parameters.add(text)} COLLATE BINARY`,
-  contains: unlessEmpty(({ sql }, text, parameters) => `instr(${sql}, ${parameters.add(text)}) > 0`),
+  contains: unlessEmpty(
+    ({ sql }, text, parameters) => `instr(${sql}, ${parameters.add(text)}) > 0`,
+  ),
   startsWith: unlessEmpty(({ sql, ignoreCase }, text, parameters) => {
     const bound = parameters.add(text);
     // A range can use an index, but only on the bare column.
@@ -29,7 +31,10 @@ function unlessEmpty(condition: OperatorSql<string>): OperatorSql<string> {
     text === '' ? `${operand.sql} IS NOT NULL` : condition(operand, text, parameters);
 }
 
-/** The first text after all that start with `prefix`, unless its last character has no plain successor. */
+/**
+ * The first text after all that start with `prefix`, unless its last character has no plain
+ * successor.
+ */
 function successor(prefix: string): string | undefined {
   const last = prefix.charCodeAt(prefix.length - 1);
   return last < 0xd7ff ? prefix.slice(0, -1) + String.fromCharCode(last + 1) : undefined;

@@ -23,7 +23,9 @@ const WHOLE_COUNT = /^SELECT count\(\*\) FROM "(?:[^"]|"")+" t0$/;
 const UNCHECKED_STEP = /AUTOMATIC|BLOOM FILTER/;
 
 export interface ReadPlan {
-  /** The statement with checkpoints, for the main thread. Absent when it could not be stopped there. */
+  /**
+   * The statement with checkpoints, for the main thread. Absent when it could not be stopped there.
+   */
   readonly text?: string;
   /**
    * Whether it overran its time slice when it last ran. If so, it is not tried on the main thread.
@@ -38,9 +40,14 @@ export class ReadPlans {
   constructor(private readonly connection: Connection) {}
 
   of({ text, values = [], isLookup }: SqlStatement): ReadPlan {
-    const isLong = (value: unknown): boolean => typeof value === 'string' && value.length > LONGEST_NEEDLE;
-    if (text.length > LONGEST_TEXT || (values.some(isLong) && text.includes('instr('))) return { isSlow: true };
-    if (isLookup && text.length <= SHORT_TEXT && this.plans.get(text)?.text) return { text, isSlow: false };
+    const isLong = (value: unknown): boolean =>
+      typeof value === 'string' && value.length > LONGEST_NEEDLE;
+    if (text.length > LONGEST_TEXT || (values.some(isLong) && text.includes('instr('))) {
+      return { isSlow: true };
+    }
+    if (isLookup && text.length <= SHORT_TEXT && this.plans.get(text)?.text) {
+      return { text, isSlow: false };
+    }
     let plan = this.plans.get(text);
     if (!plan) {
       plan = { text: this.withCheckpoints(text, values), isSlow: false };
@@ -49,16 +56,20 @@ export class ReadPlans {
     return plan;
   }
 
-  /** Whether each row that a stream visits is one that it returns, so that no batch can take long. */
+  /**
+   * Whether each row that a stream visits is one that it returns, so that no batch can take long.
+   */
   isPlainScan({ text, values = [] }: SqlStatement): boolean {
     const tables = tablesIn(text);
-    if (text.includes(' WHERE ') || text.includes(' OFFSET ') || text.length > LONGEST_TEXT) return false;
+    if (text.includes(' WHERE ') || text.includes(' OFFSET ') || text.length > LONGEST_TEXT) {
+      return false;
+    }
     return tables.every((table) => this.rowIdOf(table)) && this.steps(text, values)?.length === 1;
   }
 
   /**
-   * Each table is shadowed by a subquery of the same name that adds a checkpoint to its conditions. SQLite flattens
-   * those into the statement, so the same indexes serve it.
+   * Each table is shadowed by a subquery of the same name that adds a checkpoint to its conditions.
+   * SQLite flattens those into the statement, so the same indexes serve it.
    */
   private withCheckpoints(text: string, values: readonly unknown[]): string | undefined {
     const shadows: string[] = [];
@@ -67,15 +78,19 @@ export class ReadPlans {
       if (rowId === undefined) return undefined;
       // A table that is missing makes the statement fail at once.
       if (rowId === null) return text;
-      // The argument ties the call to this table's loop. Sampling saves most of the calls, which are slow.
+      // The argument ties the call to this table's loop. Sampling saves most of the calls, which
+      // are slow.
       const call = `storeweave_checkpoint(${rowId})`;
-      const condition = text.length > SHORT_TEXT ? call : `CASE WHEN random() & 15 THEN 1 ELSE ${call} END`;
+      const condition =
+        text.length > SHORT_TEXT ? call : `CASE WHEN random() & 15 THEN 1 ELSE ${call} END`;
       const name = doubleQuoted(table);
       shadows.push(`${name} AS NOT MATERIALIZED (SELECT * FROM main.${name} WHERE ${condition})`);
     }
     if (shadows.length === 0 || WHOLE_COUNT.test(text)) return text;
     const checked = `WITH ${shadows.join(', ')} ${text}`;
-    return this.steps(checked, values)?.every((step) => !UNCHECKED_STEP.test(step)) ? checked : undefined;
+    return this.steps(checked, values)?.every((step) => !UNCHECKED_STEP.test(step))
+      ? checked
+      : undefined;
   }
 
   /**
@@ -112,5 +127,7 @@ export class ReadPlans {
 }
 
 function tablesIn(text: string): string[] {
-  return [...new Set(Array.from(text.matchAll(TABLE), ([, name = '']) => name.replaceAll('""', '"')))];
+  return [
+    ...new Set(Array.from(text.matchAll(TABLE), ([, name = '']) => name.replaceAll('""', '"'))),
+  ];
 }

@@ -39,7 +39,10 @@ export function rebuild(
     )
     .filter(([own]) => !own.endsWith(ORDER_SUFFIX));
   const sequence = connection.hasTable('sqlite_sequence')
-    ? connection.rows('SELECT name, seq FROM sqlite_sequence WHERE name = ? COLLATE NOCASE', table)[0]
+    ? connection.rows(
+        'SELECT name, seq FROM sqlite_sequence WHERE name = ? COLLATE NOCASE',
+        table,
+      )[0]
     : undefined;
   const stored = text.columns.filter(
     ({ clauses }) => !clauses.some(({ kind }) => kind === 'GENERATED' || kind === 'AS'),
@@ -53,7 +56,9 @@ export function rebuild(
     targets.push(rowId);
     values.push(rowId);
   }
-  driver.exec(`INSERT OR ABORT INTO ${SCRATCH} (${targets.join(', ')}) SELECT ${values.join(', ')} FROM ${name}`);
+  driver.exec(
+    `INSERT OR ABORT INTO ${SCRATCH} (${targets.join(', ')}) SELECT ${values.join(', ')} FROM ${name}`,
+  );
   driver.exec(`DROP TABLE ${name}`);
   // Without this, the rename would fail on views that refer to the table that was just dropped.
   driver.pragma('legacy_alter_table = ON');
@@ -65,7 +70,10 @@ export function rebuild(
   for (const [, sql] of attached) driver.exec(sql);
   if (!sequence) return;
   connection.execute('DELETE FROM sqlite_sequence WHERE name = ? COLLATE NOCASE', [table]);
-  connection.execute('INSERT INTO sqlite_sequence (name, seq) VALUES (?, ?)', [spelling, sequence[1]]);
+  connection.execute('INSERT INTO sqlite_sequence (name, seq) VALUES (?, ?)', [
+    spelling,
+    sequence[1],
+  ]);
 }
 
 /**
@@ -73,8 +81,10 @@ export function rebuild(
  * `undefined` if the table has no row id, or if its key is the row id.
  */
 function hiddenRowId(connection: Connection, { columns, options }: TableText): string | undefined {
-  const hasKey = connection.rows('SELECT 1 FROM pragma_table_info(?) WHERE pk > 0', SCRATCH).length > 0;
-  const hasKeyIndex = connection.rows("SELECT 1 FROM pragma_index_list(?) WHERE origin = 'pk'", SCRATCH).length > 0;
+  const hasKey =
+    connection.rows('SELECT 1 FROM pragma_table_info(?) WHERE pk > 0', SCRATCH).length > 0;
+  const hasKeyIndex =
+    connection.rows("SELECT 1 FROM pragma_index_list(?) WHERE origin = 'pk'", SCRATCH).length > 0;
   if (/ROWID/i.test(options) || (hasKey && !hasKeyIndex)) return undefined;
   return ROW_ID_NAMES.find((alias) => !columns.some(({ name }) => name.toLowerCase() === alias));
 }

@@ -14,7 +14,10 @@ export interface SessionSettings {
   readonly isTemporary: boolean;
 }
 
-/** A write transaction. It starts with a savepoint, so that its work can be undone without giving up the lock. */
+/**
+ * A write transaction. It starts with a savepoint, so that its work can be undone without giving up
+ * the lock.
+ */
 export class SqliteSession implements WriteSession {
   /**
    * Runs potentially slow reads until the transaction first writes. The transaction holds the write
@@ -35,9 +38,14 @@ export class SqliteSession implements WriteSession {
     return this.open().dialect();
   }
 
-  run(statements: readonly SqlStatement[], context: CallContext): SqlResult[] | Promise<SqlResult[]> {
+  run(
+    statements: readonly SqlStatement[],
+    context: CallContext,
+  ): SqlResult[] | Promise<SqlResult[]> {
     const connection = this.open();
-    if (!statements.every(({ text }) => text.startsWith('SELECT '))) this.committedReads = undefined;
+    if (!statements.every(({ text }) => text.startsWith('SELECT '))) {
+      this.committedReads = undefined;
+    }
     const mayBeSlow = statements.some(({ entity, isLookup }) => entity && isLookup === false);
     return ((mayBeSlow && this.committedReads) || connection).run(statements, context);
   }
@@ -68,7 +76,9 @@ export class SqliteSession implements WriteSession {
       this.ended = true;
     } catch (error) {
       // The log may hold the whole commit even though syncing it failed.
-      throw sqliteCode((error as Error).cause).startsWith('IOERR') ? commitUnknown(this.settings.name, error) : error;
+      throw sqliteCode((error as Error).cause).startsWith('IOERR')
+        ? commitUnknown(this.settings.name, error)
+        : error;
     }
   }
 

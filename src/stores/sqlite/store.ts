@@ -36,7 +36,8 @@ class SqliteStore extends EmbeddedStore {
   /** Equal decimals of different scales are stored differently. */
   override joins({ from, to }: DirectRelation): boolean {
     return from.every(
-      (column, index) => column.scale === to[index]?.scale && column.precision === to[index]?.precision,
+      (column, index) =>
+        column.scale === to[index]?.scale && column.precision === to[index]?.precision,
     );
   }
 
@@ -52,7 +53,8 @@ class SqliteStore extends EmbeddedStore {
   protected assertCanHold(entity: EntityModel, all: readonly EntityModel[]): void {
     const table = entity.table.toLowerCase();
     const other = all.find(
-      (candidate) => candidate !== entity && candidate.managed && candidate.table.toLowerCase() === table,
+      (candidate) =>
+        candidate !== entity && candidate.managed && candidate.table.toLowerCase() === table,
     );
     if (entity.managed && other) {
       throw new SetupError(

@@ -6,7 +6,15 @@ import { doubleQuoted } from '../sql/dialect';
 import { moveCounter } from '../sql/embedded/key-counters';
 import { FOR_STRUCTURE, type WriteLock } from '../sql/embedded/write-lock';
 import { sameIndex, sameNames } from '../shape-names';
-import { assertSameKey, cannotApply, columnOf, fillOf, isDone, MISFITS, sqlShape } from '../sql/shapes';
+import {
+  assertSameKey,
+  cannotApply,
+  columnOf,
+  fillOf,
+  isDone,
+  MISFITS,
+  sqlShape,
+} from '../sql/shapes';
 import type { IndexShape, Structure, StructureChange, TableName, TableShape } from '../structure';
 import { alterColumn } from './alter-column';
 import type { Connection } from './connection';
@@ -42,7 +50,11 @@ export class SqliteStructure implements Structure {
   }
 
   shapeOf(entity: EntityModel): TableShape {
-    const { name, columns, key, indexes, references } = sqlShape(entity, 'sqlite', this.database.settings.entities);
+    const { name, columns, key, indexes, references } = sqlShape(
+      entity,
+      'sqlite',
+      this.database.settings.entities,
+    );
     return {
       name,
       key,
@@ -82,7 +94,9 @@ export class SqliteStructure implements Structure {
     assertSameKey(change);
     this.database.create();
     try {
-      await this.lock.transact(FOR_STRUCTURE, {}, (session) => applyIn(session as SqliteSession, change));
+      await this.lock.transact(FOR_STRUCTURE, {}, (session) =>
+        applyIn(session as SqliteSession, change),
+      );
     } catch (error) {
       if (error instanceof SetupError || hasCode(error, 'STORE_UNAVAILABLE')) throw error;
       const code = sqliteCode(error);
@@ -102,7 +116,9 @@ async function applyIn(session: SqliteSession, change: StructureChange): Promise
   if (isDone(change, found, inspectFile(connection, [change.after])[0])) return;
   const live = found ?? change.after;
   const taken = new Set(connection.rows<[string]>('SELECT lower(name) FROM sqlite_schema').flat());
-  if (change.kind === 'dropColumn') dropIndexes(connection, live, (index) => index.columns.includes(change.column));
+  if (change.kind === 'dropColumn') {
+    dropIndexes(connection, live, (index) => index.columns.includes(change.column));
+  }
   const statements = change.kind === 'dropIndex' ? undefined : plainStatements(change, live, taken);
   if (statements) for (const statement of statements) connection.driver.exec(statement);
   else applyByRebuild(connection, change, live);
@@ -118,7 +134,11 @@ async function applyIn(session: SqliteSession, change: StructureChange): Promise
 }
 
 /** `undefined` when the step needs the table to be rebuilt. */
-function plainStatements(change: StructureChange, live: TableShape, taken: Set<string>): string[] | undefined {
+function plainStatements(
+  change: StructureChange,
+  live: TableShape,
+  taken: Set<string>,
+): string[] | undefined {
   const { after } = change;
   const table = doubleQuoted(live.name);
   switch (change.kind) {
@@ -138,18 +158,23 @@ function plainStatements(change: StructureChange, live: TableShape, taken: Set<s
       return [];
     case 'addColumn': {
       const column = columnOf(after, change.column);
-      const fillsOtherwise = JSON.stringify(change.fill ?? column.default) !== JSON.stringify(column.default);
+      const fillsOtherwise =
+        JSON.stringify(change.fill ?? column.default) !== JSON.stringify(column.default);
       if (fillsOtherwise || (!column.nullable && column.default === undefined)) return undefined;
       return [`ALTER TABLE ${table} ADD COLUMN ${printColumn(columnText(column))}`];
     }
     case 'dropColumn':
       return [`ALTER TABLE ${table} DROP COLUMN ${doubleQuoted(change.column)}`];
     case 'renameColumn':
-      return [`ALTER TABLE ${table} RENAME COLUMN ${doubleQuoted(change.from)} TO ${doubleQuoted(change.column)}`];
+      return [
+        `ALTER TABLE ${table} RENAME COLUMN ${doubleQuoted(change.from)} TO ${doubleQuoted(change.column)}`,
+      ];
     case 'addIndex':
       return createIndex(live, change.index, taken);
     case 'dropIndex':
-      return [`Drop the index of ${table} on ${change.index.columns.map(doubleQuoted).join(', ')}.`];
+      return [
+        `Drop the index of ${table} on ${change.index.columns.map(doubleQuoted).join(', ')}.`,
+      ];
     case 'alterColumn':
     case 'addReference':
     case 'dropReference':
@@ -176,11 +201,16 @@ function applyByRebuild(connection: Connection, change: StructureChange, live: T
     case 'dropIndex':
       return dropIndexes(connection, live, (index) => sameIndex(index, change.index));
     case 'dropReference':
-      return rebuild(connection, live.name, without(text, ['FOREIGN', 'REFERENCES'], change.reference.columns));
+      return rebuild(
+        connection,
+        live.name,
+        without(text, ['FOREIGN', 'REFERENCES'], change.reference.columns),
+      );
     case 'addReference': {
       const { columns, table, targetColumns } = change.reference;
       const pairs = columns.map(
-        (column, index) => `p.${doubleQuoted(targetColumns[index] as string)} = c.${doubleQuoted(column)}`,
+        (column, index) =>
+          `p.${doubleQuoted(targetColumns[index] as string)} = c.${doubleQuoted(column)}`,
       );
       const present = columns.map((column) => `c.${doubleQuoted(column)} IS NOT NULL`);
       const parent = `SELECT 1 FROM ${doubleQuoted(table)} p WHERE ${pairs.join(' AND ')}`;
@@ -208,7 +238,11 @@ function applyByRebuild(connection: Connection, change: StructureChange, live: T
 /**
  * An index that backs a `UNIQUE` constraint can be dropped only by rebuilding the table without it.
  */
-function dropIndexes(connection: Connection, table: TableShape, matches: (index: IndexShape) => boolean): void {
+function dropIndexes(
+  connection: Connection,
+  table: TableShape,
+  matches: (index: IndexShape) => boolean,
+): void {
   for (const { name = '', columns } of indexesOf(connection, table.name).filter(matches)) {
     if (name.startsWith('sqlite_autoindex_')) {
       rebuild(connection, table.name, without(textOf(connection, table.name), ['UNIQUE'], columns));
@@ -220,7 +254,10 @@ function dropIndexes(connection: Connection, table: TableShape, matches: (index:
   }
 }
 
-/** Removes the constraints of some kinds on exactly these columns, whether a column or the table declares them. */
+/**
+ * Removes the constraints of some kinds on exactly these columns, whether a column or the table
+ * declares them.
+ */
 function without(text: TableText, kinds: readonly string[], columns: readonly string[]): TableText {
   const lower = (names: readonly string[]): string[] => names.map((name) => name.toLowerCase());
   const stays = (clause: Clause, on: readonly string[]): boolean =>
@@ -242,10 +279,14 @@ function restoreOrderIndexes(connection: Connection, table: TableName): void {
     for (const { name = '', columns } of shape.indexes.filter(known)) {
       if (
         name.startsWith('sqlite_') ||
-        connection.rows('SELECT 1 FROM sqlite_schema WHERE name = ?', name + ORDER_SUFFIX).length > 0
-      )
+        connection.rows('SELECT 1 FROM sqlite_schema WHERE name = ?', name + ORDER_SUFFIX).length >
+          0
+      ) {
         continue;
-      for (const statement of createOrderIndex(shape, columns, name)) connection.driver.exec(statement);
+      }
+      for (const statement of createOrderIndex(shape, columns, name)) {
+        connection.driver.exec(statement);
+      }
     }
   }
 }

@@ -32,7 +32,10 @@ export interface ColumnText extends Commented {
   readonly clauses: readonly Clause[];
 }
 
-/** A `CREATE TABLE` statement taken apart, so that one piece can change and all else stay as its author wrote it. */
+/**
+ * A `CREATE TABLE` statement taken apart, so that one piece can change and all else stay as its
+ * author wrote it.
+ */
 export interface TableText {
   readonly columns: readonly ColumnText[];
   readonly constraints: readonly Clause[];
@@ -47,9 +50,9 @@ export function parseTable(sql: string): TableText {
   const constraints: Clause[] = [];
   const comments = commentsOfItems(words[body] ?? '()');
   for (const [index, item] of itemsOf(words[body] ?? '()').entries()) {
-    if (TABLE_CONSTRAINTS.has(item[0]?.toUpperCase() ?? ''))
+    if (TABLE_CONSTRAINTS.has(item[0]?.toUpperCase() ?? '')) {
       constraints.push({ ...clauseOf(item), ...comments[index] });
-    else columns.push({ ...parseColumn(item), ...comments[index] });
+    } else columns.push({ ...parseColumn(item), ...comments[index] });
   }
   return { columns, constraints, options: words.slice(body + 1).join(' ') };
 }
@@ -95,16 +98,25 @@ export function parseColumn([name = '', ...words]: readonly string[]): ColumnTex
     else group.push(word);
   });
   const [type = [], ...clauses] = groups;
-  return { name: unquoted(name), type: type.join(' ').replace(' (', '('), clauses: clauses.map(clauseOf) };
+  return {
+    name: unquoted(name),
+    type: type.join(' ').replace(' (', '('),
+    clauses: clauses.map(clauseOf),
+  };
 }
 
 export function clauseOf(words: readonly string[]): Clause {
-  return { kind: (words[words[0]?.toUpperCase() === 'CONSTRAINT' ? 2 : 0] ?? '').toUpperCase(), words };
+  return {
+    kind: (words[words[0]?.toUpperCase() === 'CONSTRAINT' ? 2 : 0] ?? '').toUpperCase(),
+    words,
+  };
 }
 
 /** The names in a clause's first brackets. */
 export function namesIn({ words }: Clause): string[] {
-  return itemsOf(words.find((word) => word.startsWith('(')) ?? '()').map(([name = '']) => unquoted(name));
+  return itemsOf(words.find((word) => word.startsWith('(')) ?? '()').map(([name = '']) =>
+    unquoted(name),
+  );
 }
 
 export function wordsOf(sql: string): string[] {
@@ -133,5 +145,7 @@ export function itemsOf(bracketed: string): string[][] {
 export function unquoted(word: string): string {
   const quote = word.charAt(0);
   if (quote === '[') return word.slice(1, -1);
-  return quote && '"\'`'.includes(quote) ? word.slice(1, -1).replaceAll(quote + quote, quote) : word;
+  return quote && '"\'`'.includes(quote)
+    ? word.slice(1, -1).replaceAll(quote + quote, quote)
+    : word;
 }

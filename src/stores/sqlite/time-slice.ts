@@ -10,8 +10,8 @@ let sliceEndsAt = Infinity;
 let busyMs = 0;
 
 /**
- * Called by SQLite as it visits rows. The driver has neither an interrupt nor a progress handler, so an error from a
- * function is the only way to stop a statement on this thread.
+ * Called by SQLite as it visits rows. The driver has neither an interrupt nor a progress handler,
+ * so an error from a function is the only way to stop a statement on this thread.
  */
 export function checkpoint(): bigint {
   if (sliceEndsAt !== Infinity && performance.now() > sliceEndsAt) throw OVERRUN;
@@ -29,10 +29,11 @@ export function withinTimeSlice<T>(work: () => T): T | undefined {
     throw error;
   } finally {
     sliceEndsAt = Infinity;
-    if (busyMs === 0)
+    if (busyMs === 0) {
       void nextTurn().then(() => {
         busyMs = 0;
       });
+    }
     busyMs += performance.now() - startedAt;
   }
 }

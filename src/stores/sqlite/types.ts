@@ -36,7 +36,9 @@ export function factsOf(declared: string): TypeFacts | undefined {
 /** The declared type, unless the store's own choice would behave the same. */
 export function nativeTypeOf(declared: string, facts: TypeFacts): string | undefined {
   const sameAsOwn = SQLITE_TYPES[facts.type].isNative && factsOf(declared)?.type === facts.type;
-  return sameAsOwn || declared.toUpperCase() === ownType(facts) ? undefined : declared.toUpperCase();
+  return sameAsOwn || declared.toUpperCase() === ownType(facts)
+    ? undefined
+    : declared.toUpperCase();
 }
 
 export function declaredType(column: TypeFacts & { nativeType?: string }): string {

@@ -21,7 +21,11 @@ export function isJulianDay(raw: Stored | undefined): boolean {
 export function readTimestamp(raw: Stored): Date {
   if (typeof raw === 'string') {
     const whole =
-      raw.length === 10 ? `${raw} 00:00:00` : raw.length === 16 ? `${raw}:00` : raw.replace(/ (?=[+-]\d)/, '');
+      raw.length === 10
+        ? `${raw} 00:00:00`
+        : raw.length === 16
+          ? `${raw}:00`
+          : raw.replace(/ (?=[+-]\d)/, '');
     const date = parseTimestamp(whole, true);
     if (!date) throw new TypeError('A SQLite column holds text that is not a date and time.');
     return date;
@@ -35,10 +39,16 @@ export function microsecondText(date: Date): string {
   return microsecondsOf(date) === 0 ? `${date.toISOString().slice(0, -1)}000Z` : date.toISOString();
 }
 
-/** A double is rounded to the column's scale, which takes away the error of other programs' arithmetic. */
+/**
+ * A double is rounded to the column's scale, which takes away the error of other programs'
+ * arithmetic.
+ */
 export function readDecimal(raw: Stored, scale: number | undefined): string {
   const value = new Decimal(String(raw));
-  return formatDecimal(typeof raw === 'number' && scale !== undefined ? value.toDecimalPlaces(scale) : value, scale);
+  return formatDecimal(
+    typeof raw === 'number' && scale !== undefined ? value.toDecimalPlaces(scale) : value,
+    scale,
+  );
 }
 
 export function readUuid(raw: Stored): string {

@@ -23,7 +23,9 @@ function expectedValue(rows: Row[], [kind, name = 'id']: Wanted): unknown {
   if (kind === 'count') return values.length;
   if (kind === 'countDistinct') return new Set(values).size;
   if (values.length === 0) return null;
-  if (kind !== 'sum') return values.sort((left, right) => compare(name, left, right)).at(kind === 'min' ? 0 : -1);
+  if (kind !== 'sum') {
+    return values.sort((left, right) => compare(name, left, right)).at(kind === 'min' ? 0 : -1);
+  }
   if (name === 'rating') return (values as number[]).reduce((sum, value) => sum + value);
   const total = values.reduce(
     (sum: bigint, value) => sum + (name === 'price' ? cents(value) : BigInt(value as number)),
@@ -34,7 +36,12 @@ function expectedValue(rows: Row[], [kind, name = 'id']: Wanted): unknown {
   return `${total < 0n ? '-' : ''}${digits.slice(0, -2)}.${digits.slice(-2)}`;
 }
 
-async function check(harness: Harness, where: Where, by: string[], wanted: Wanted[]): Promise<void> {
+async function check(
+  harness: Harness,
+  where: Where,
+  by: string[],
+  wanted: Wanted[],
+): Promise<void> {
   const { entity, filter } = harness.query('Book', where);
   const groups = await harness.planner().aggregate({
     entity,
@@ -47,7 +54,10 @@ async function check(harness: Harness, where: Where, by: string[], wanted: Wante
   });
   const rows = expectedRows(BOOKS, where);
   const keyOf = (row: Row): unknown[] => by.map((name) => row[name]);
-  const keys = by.length === 0 ? [[]] : [...new Map(rows.map((row) => [show(keyOf(row)), keyOf(row)])).values()];
+  const keys =
+    by.length === 0
+      ? [[]]
+      : [...new Map(rows.map((row) => [show(keyOf(row)), keyOf(row)])).values()];
   const expected = keys.map((key): Group => {
     const members = rows.filter((row) => show(keyOf(row)) === show(key));
     return { key, values: wanted.map((measure) => expectedValue(members, measure)) };
@@ -64,12 +74,19 @@ export const aggregateCases: Cases = {
     await check(harness, {}, [], MEASURES);
     await check(harness, { sold: { gt: 0n } }, [], MEASURES);
   },
-  'no rows give one group of zeros and nulls': (harness) => check(harness, { pages: { gt: 9999 } }, [], MEASURES),
-  'no rows give no groups when grouped': (harness) => check(harness, { pages: { gt: 9999 } }, ['shelf'], MEASURES),
+  'no rows give one group of zeros and nulls': (harness) =>
+    check(harness, { pages: { gt: 9999 } }, [], MEASURES),
+  'no rows give no groups when grouped': (harness) =>
+    check(harness, { pages: { gt: 9999 } }, ['shelf'], MEASURES),
 
   async 'groups tell case and spaces apart, and null is one of them'(harness) {
     await check(harness, {}, ['shelf'], MEASURES);
-    await check(harness, { pages: { gt: 0 } }, ['inStock', 'printedAt'], [['count'], ['sum', 'price']]);
+    await check(
+      harness,
+      { pages: { gt: 0 } },
+      ['inStock', 'printedAt'],
+      [['count'], ['sum', 'price']],
+    );
   },
 
   'children are counted for each parent': (harness) =>
@@ -85,7 +102,11 @@ export const aggregateCases: Cases = {
     ];
     for (const where of filters) {
       const { entity, filter } = harness.query('Book', where);
-      same(await harness.planner().count(entity, filter), expectedRows(BOOKS, where).length, show(where));
+      same(
+        await harness.planner().count(entity, filter),
+        expectedRows(BOOKS, where).length,
+        show(where),
+      );
     }
   },
 };

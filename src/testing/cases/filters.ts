@@ -13,7 +13,10 @@ function agree(name: 'Book' | 'Author', ...filters: Where[]): Cases[string] {
   return async (harness) => {
     for (const where of filters) {
       const expected = expectedRows(rows, where);
-      assert.ok(expected.length > 0 && expected.length < rows.length, `${show(where)} does not divide the rows`);
+      assert.ok(
+        expected.length > 0 && expected.length < rows.length,
+        `${show(where)} does not divide the rows`,
+      );
       sameSet(idsOf(await harness.find(name, where)), idsOf(expected), show(where));
     }
   };
@@ -108,7 +111,9 @@ export const filterCases: Cases = {
 
   async 'a read stops when its signal has fired'(harness) {
     const reason = new Error('The caller left.');
-    const { batches } = harness.store.read(harness.query('Book'), { signal: AbortSignal.abort(reason) });
+    const { batches } = harness.store.read(harness.query('Book'), {
+      signal: AbortSignal.abort(reason),
+    });
     await assert.rejects(batches[Symbol.asyncIterator]().next(), (error) => error === reason);
   },
 };

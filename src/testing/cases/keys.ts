@@ -51,15 +51,23 @@ export const keyCases: Cases = {
 
   async 'a composite key holds every type, and each part tells rows apart'(harness) {
     const entity = harness.entity('Mixed');
-    const edges = (name: string): unknown[] => (name === 'ratio' ? [-1.5, 0.1, 1e21] : EDGE_VALUES[name as 'text']);
-    const base = Object.fromEntries(entity.key.map(({ property }) => [property, edges(property)[0]]));
+    const edges = (name: string): unknown[] =>
+      name === 'ratio' ? [-1.5, 0.1, 1e21] : EDGE_VALUES[name as 'text'];
+    const base = Object.fromEntries(
+      entity.key.map(({ property }) => [property, edges(property)[0]]),
+    );
     const variants = entity.key.flatMap(({ property }) =>
-      [...new Set([edges(property)[1], edges(property).at(-1)])].map((value) => ({ ...base, [property]: value })),
+      [...new Set([edges(property)[1], edges(property).at(-1)])].map((value) => ({
+        ...base,
+        [property]: value,
+      })),
     );
     const rows: Row[] = [base, ...variants].map((key, rank) => ({ ...key, rank }));
     await harness.insert('Mixed', ...rows);
     const load = async (columns: typeof entity.key, wanted: Row[]): Promise<Row[]> => {
-      const found = await harness.planner().rows({ entity, filter: sameAs(columns, wanted), order: [] });
+      const found = await harness
+        .planner()
+        .rows({ entity, filter: sameAs(columns, wanted), order: [] });
       return found.map((row) => pick(entity.columns, row));
     };
     sameSet(await load(entity.key, rows), rows);
@@ -76,18 +84,36 @@ export const keyCases: Cases = {
   async 'clustering keys are searched and sorted within a partition'(harness) {
     const rows = ['a', 'a:', 'b'].flatMap((device) =>
       [0, 1, 2, 3].flatMap((second) =>
-        [9n, 2n ** 53n + 1n].map((step) => ({ device, at: new Date(second * 1000), step, level: second })),
+        [9n, 2n ** 53n + 1n].map((step) => ({
+          device,
+          at: new Date(second * 1000),
+          step,
+          level: second,
+        })),
       ),
     );
     await harness.insert('Event', ...rows);
     const own = rows.filter(({ device }) => device === 'a');
     const where = { device: { eq: 'a' } };
-    const check = async (filter: Row, orderBy: Row[], expected: Row[], limit?: number): Promise<void> =>
-      same(await harness.find('Event', filter, { orderBy, limit, maxScanRows: 10 }), expected, show([filter, orderBy]));
+    const check = async (
+      filter: Row,
+      orderBy: Row[],
+      expected: Row[],
+      limit?: number,
+    ): Promise<void> =>
+      same(
+        await harness.find('Event', filter, { orderBy, limit, maxScanRows: 10 }),
+        expected,
+        show([filter, orderBy]),
+      );
     await check(where, [], own);
     await check(where, [{ at: 'DESC' }], own.slice(6).concat(own.slice(4, 5)), 3);
     await check(where, [{ at: 'ASC' }, { step: 'DESC' }], own.slice(0, 2).reverse(), 2);
-    await check({ ...where, at: { gt: new Date(0), lte: new Date(2000) } }, [{ at: 'ASC' }], own.slice(2, 6));
+    await check(
+      { ...where, at: { gt: new Date(0), lte: new Date(2000) } },
+      [{ at: 'ASC' }],
+      own.slice(2, 6),
+    );
     const latest = await harness.find(
       'Event',
       { device: { in: ['a', 'b'] } },
@@ -99,7 +125,9 @@ export const keyCases: Cases = {
   async 'one list holds more keys than any limit on parameters'(harness) {
     const entity = harness.entity('Book');
     const tuples = Array.from({ length: 66_000 }, (_, index) => [65_990 - index]);
-    const rows = await harness.planner().rows({ entity, filter: oneOf(entity.key, tuples), order: [] });
+    const rows = await harness
+      .planner()
+      .rows({ entity, filter: oneOf(entity.key, tuples), order: [] });
     sameSet(idsOf(rows), idsOf(BOOKS));
   },
 
@@ -107,17 +135,20 @@ export const keyCases: Cases = {
     const { store } = harness;
     const entity = harness.entity('Ticket');
     await harness.insert('Ticket', { id: 41n });
-    const batches = await Promise.all([3, 1, 5, 2].map((count) => store.nextKeys(entity, count, {})));
+    const batches = await Promise.all(
+      [3, 1, 5, 2].map((count) => store.nextKeys(entity, count, {})),
+    );
     same(
       batches.map((keys) => keys.length),
       [3, 1, 5, 2],
     );
     same(new Set(batches.flat()).size, 11);
-    for (const keys of batches)
+    for (const keys of batches) {
       assert.ok(
         keys.every((key, index) => key > (keys[index - 1] ?? 41n)),
         show(keys),
       );
+    }
     await store.skipKeys(entity, 9007199254740993n, {});
     await store.skipKeys(entity, 7n, {});
     const [first = 0n, second = 0n] = await store.nextKeys(entity, 2, {});

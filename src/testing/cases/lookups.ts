@@ -50,10 +50,13 @@ export const lookupCases: Cases = {
     }
   },
 
-  async 'a search by another column is done by the store, or names the index that it lacks'(harness) {
+  async 'a search by another column is done by the store, or names the index that it lacks'(
+    harness,
+  ) {
     const where = { title: { eq: 'a' } };
     const search = harness.find('Book', where, { maxScanRows });
-    if (harness.store.read(harness.query('Book', where), {}).exact) sameSet(await search, expectedRows(BOOKS, where));
-    else await failsWith('LIMIT_EXCEEDED', search, /title/, /index/i);
+    if (harness.store.read(harness.query('Book', where), {}).exact) {
+      sameSet(await search, expectedRows(BOOKS, where));
+    } else await failsWith('LIMIT_EXCEEDED', search, /title/, /index/i);
   },
 };

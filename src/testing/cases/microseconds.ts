@@ -31,7 +31,11 @@ export async function keepsMicroseconds(harness: Harness): Promise<void> {
   const query = harness.query(entity, {}, [{ at: 'ASC' }]);
   let after: string | undefined;
   for (const row of rows) {
-    for (const where of [{ id: { eq: row.at } }, { at: { eq: row.at } }, { times: { has: row.at } }]) {
+    for (const where of [
+      { id: { eq: row.at } },
+      { at: { eq: row.at } },
+      { times: { has: row.at } },
+    ]) {
       same(await harness.find(entity, where), [row]);
     }
     const [page] = await harness.planner().page({ ...query, first: 1, after });
@@ -46,6 +50,8 @@ export async function keepsMicroseconds(harness: Harness): Promise<void> {
 export async function refusesMicroseconds(config: StoreConfig): Promise<void> {
   class Instant {}
   const model = buildModel([defineEntity(Instant, { store: STORE_NAME, key: { at: FINE } })]);
-  const opening = StoreSet.open({ model, stores: { [STORE_NAME]: config } }).then((stores) => stores.close());
+  const opening = StoreSet.open({ model, stores: { [STORE_NAME]: config } }).then((stores) =>
+    stores.close(),
+  );
   await assert.rejects(opening, { name: 'SetupError', message: /Instant\.at/ });
 }

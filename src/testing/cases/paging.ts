@@ -32,7 +32,11 @@ const bothWays = (...names: string[]): OrderBy[] =>
 function sorts(orders: OrderBy[]): Cases[string] {
   return async (harness) => {
     for (const orderBy of orders) {
-      same(idsOf(await harness.find('Book', {}, { orderBy })), idsOf(expectedRows(BOOKS, {}, orderBy)), show(orderBy));
+      same(
+        idsOf(await harness.find('Book', {}, { orderBy })),
+        idsOf(expectedRows(BOOKS, {}, orderBy)),
+        show(orderBy),
+      );
     }
   };
 }
@@ -61,7 +65,10 @@ export const pagingCases: Cases = {
       [115, 30],
       [500, 1],
     ] as const) {
-      same(await harness.find('Book', {}, { orderBy, offset, limit }), sorted.slice(offset, offset + limit));
+      same(
+        await harness.find('Book', {}, { orderBy, offset, limit }),
+        sorted.slice(offset, offset + limit),
+      );
     }
     same(await harness.find('Book', {}, { orderBy, offset: 110 }), sorted.slice(110));
   },
@@ -70,7 +77,11 @@ export const pagingCases: Cases = {
     for (const orderBy of bothWays('title', 'sold')) {
       const expected = idsOf(expectedRows(BOOKS, {}, orderBy));
       same(idsOf(await walkBooks(harness, {}, orderBy, 13)), expected, show(orderBy));
-      same(idsOf(await walkBooks(harness, {}, orderBy, 31, true)), expected, `backwards ${show(orderBy)}`);
+      same(
+        idsOf(await walkBooks(harness, {}, orderBy, 31, true)),
+        expected,
+        `backwards ${show(orderBy)}`,
+      );
     }
   },
 
@@ -101,7 +112,11 @@ export const pagingCases: Cases = {
           offset,
           offset + limit,
         );
-        same(idsOf(rows.filter(({ authorId }) => authorId === parent)), idsOf(expected), show([parent, orderBy]));
+        same(
+          idsOf(rows.filter(({ authorId }) => authorId === parent)),
+          idsOf(expected),
+          show([parent, orderBy]),
+        );
       }
     }
   },

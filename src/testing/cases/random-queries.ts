@@ -29,17 +29,26 @@ function condition(random: Random): Where {
     ...(name === 'title' || name === 'shelf' ? TEXT : []),
   ]);
   if (operator === 'isNull') return { [name]: { isNull: random.pick([true, false]) } };
-  if (operator === 'in' || operator === 'notIn') return { [name]: { [operator]: random.list(0, 4, value) } };
+  if (operator === 'in' || operator === 'notIn') {
+    return { [name]: { [operator]: random.list(0, 4, value) } };
+  }
   const folded = TEXT.includes(operator) && random.below(2) === 0;
   return { [name]: { [operator]: value(), ...(folded && { ignoreCase: true }) } };
 }
 
 function filter(random: Random, depth: number): Where {
   const kind = depth === 0 ? 9 : random.below(10);
-  if (kind < 5) return { [kind < 3 ? 'and' : 'or']: random.list(2, 3, () => filter(random, depth - 1)) };
+  if (kind < 5) {
+    return { [kind < 3 ? 'and' : 'or']: random.list(2, 3, () => filter(random, depth - 1)) };
+  }
   if (kind === 5) return { not: filter(random, depth - 1) };
-  if (kind === 6)
-    return random.pick([{ author: { born: { gte: 1901 } } }, ...Object.values(OTHERS), { language: { eq: 'en' } }]);
+  if (kind === 6) {
+    return random.pick([
+      { author: { born: { gte: 1901 } } },
+      ...Object.values(OTHERS),
+      { language: { eq: 'en' } },
+    ]);
+  }
   return condition(random);
 }
 
@@ -76,7 +85,11 @@ export const randomCases: Cases = {
       const size = 9 + random.below(30);
       const backwards = round % 3 === 0;
       const rows = await walkBooks(harness, where, orderBy, size, backwards);
-      same(idsOf(rows), idsOf(expectedRows(BOOKS, where, orderBy)), show({ where, orderBy, size, backwards }));
+      same(
+        idsOf(rows),
+        idsOf(expectedRows(BOOKS, where, orderBy)),
+        show({ where, orderBy, size, backwards }),
+      );
     }
   },
 };

@@ -12,8 +12,16 @@ import type { Harness } from '../harness';
 import type { WriterCases } from '../writer-cases';
 import { account, accounts } from './units';
 
-const intentOf = (digit: string): Intent => ({ unit: digit.repeat(32), body: `{"note":"😀 '${digit}"}` });
-const absent = (id: number): StoredRecord => ({ key: { id }, row: null, token: null, intent: null });
+const intentOf = (digit: string): Intent => ({
+  unit: digit.repeat(32),
+  body: `{"note":"😀 '${digit}"}`,
+});
+const absent = (id: number): StoredRecord => ({
+  key: { id },
+  row: null,
+  token: null,
+  intent: null,
+});
 const committed = (row: Row, token: string): Swap['to'] => ({ row, token, intent: null });
 const GONE: Swap['to'] = { row: null, token: null, intent: null };
 
@@ -25,11 +33,15 @@ class Accounts {
   ) {}
 
   async fetch(id: number): Promise<StoredRecord> {
-    return (await this.writer.fetch(this.harness.entity('Account'), [{ id }], {}, true))[0] as StoredRecord;
+    return (
+      await this.writer.fetch(this.harness.entity('Account'), [{ id }], {}, true)
+    )[0] as StoredRecord;
   }
 
   async swap(from: StoredRecord, to: Swap['to'], draft?: Row): Promise<boolean | undefined> {
-    return (await this.writer.swap([{ entity: this.harness.entity('Account'), from, to, draft }], {}))[0];
+    return (
+      await this.writer.swap([{ entity: this.harness.entity('Account'), from, to, draft }], {})
+    )[0];
   }
 
   async create(row: Row): Promise<StoredRecord> {
@@ -48,7 +60,10 @@ export const recordCases: WriterCases<RecordWriter> = {
     const records = new Accounts(harness, writer);
     const first = await records.create(account(100, 'r100', 1));
     same(first, { key: { id: 100 }, ...committed(account(100, 'r100', 1), 'first') });
-    same(await writer.fetch(harness.entity('Account'), [{ id: 101 }, { id: 100 }], {}), [absent(101), first]);
+    same(await writer.fetch(harness.entity('Account'), [{ id: 101 }, { id: 100 }], {}), [
+      absent(101),
+      first,
+    ]);
     same(await records.swap(first, committed(account(100, null, 2), 'second')), true);
     same(await accounts(harness, 100), [account(100, null, 2)]);
     same(await records.swap(await records.fetch(100), GONE), true);
@@ -74,7 +89,9 @@ export const recordCases: WriterCases<RecordWriter> = {
     const records = new Accounts(harness, writer);
     const from = await records.create(account(120));
     const wins = await Promise.all(
-      [1, 2, 3].map((balance) => records.swap(from, committed(account(120, null, balance), `t${balance}`))),
+      [1, 2, 3].map((balance) =>
+        records.swap(from, committed(account(120, null, balance), `t${balance}`)),
+      ),
     );
     sameSet(wins, [true, false, false]);
     same(await accounts(harness, 120), [account(120, null, wins.indexOf(true) + 1)]);
@@ -89,7 +106,10 @@ export const recordCases: WriterCases<RecordWriter> = {
     same(await accounts(harness, 130), []);
     same(await writer.swap(inserts(130, 131, 132), {}), [true, false, true]);
     const together = await writer.swapTogether?.(inserts(133, 134), {});
-    same([together ?? true, await accounts(harness, 133, 134)], [true, together ? [account(133), account(134)] : []]);
+    same(
+      [together ?? true, await accounts(harness, 133, 134)],
+      [true, together ? [account(133), account(134)] : []],
+    );
   },
 
   async 'hides prepared work until it is committed'(harness, writer) {
@@ -98,7 +118,12 @@ export const recordCases: WriterCases<RecordWriter> = {
     const intent = intentOf('c');
     const placeholder = await records.attach(absent(140), intent, draft);
     same(placeholder, { ...absent(140), intent });
-    for (const where of [{}, { id: { eq: 140 } }, { email: { eq: 'r140' } }, { email: { isNull: true } }]) {
+    for (const where of [
+      {},
+      { id: { eq: 140 } },
+      { email: { eq: 'r140' } },
+      { email: { isNull: true } },
+    ]) {
       const { entity, filter } = harness.query('Account', where);
       const rows = await harness.readDirectly(harness.store, entity, filter);
       same(
@@ -118,7 +143,10 @@ export const recordCases: WriterCases<RecordWriter> = {
 
   async 'leaves no trace of prepared work that is rolled back'(harness, writer) {
     const records = new Accounts(harness, writer);
-    same(await records.swap(await records.attach(absent(150), intentOf('d'), account(150)), GONE), true);
+    same(
+      await records.swap(await records.attach(absent(150), intentOf('d'), account(150)), GONE),
+      true,
+    );
     same(await records.fetch(150), absent(150));
     const before = await records.create(account(151, 'r151'));
     const held = await records.attach(before, intentOf('d'), account(151, 'changed'));
@@ -131,7 +159,9 @@ export const recordCases: WriterCases<RecordWriter> = {
     const { entity, filter } = harness.query('Account', { email: { eq: 'r160' } });
     const intent = intentOf('f');
     const inFlight = async (): Promise<StoredRecord[]> =>
-      (await writer.withIntents(entity, {})).filter((record) => record.intent?.unit === intent.unit);
+      (await writer.withIntents(entity, {})).filter(
+        (record) => record.intent?.unit === intent.unit,
+      );
     const held = [
       await records.attach(await records.create(account(160, 'r160')), intent, account(160)),
       await records.attach(absent(161), intent, account(161)),

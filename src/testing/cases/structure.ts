@@ -6,7 +6,11 @@ import { assertInspected, EvolvingTable } from '../evolving-table';
 import type { Cases, Harness } from '../harness';
 import { BOOKS } from '../library';
 
-const ROWS: Row[] = Array.from({ length: 20 }, (_, id) => ({ id, label: `n${id}`, size: id % 5 === 0 ? null : id }));
+const ROWS: Row[] = Array.from({ length: 20 }, (_, id) => ({
+  id,
+  label: `n${id}`,
+  size: id % 5 === 0 ? null : id,
+}));
 
 async function filledTable(harness: Harness, name: string): Promise<EvolvingTable> {
   const table = new EvolvingTable(
@@ -32,8 +36,9 @@ export const structureCases: Cases = {
   async 'inspect agrees with the shapes that were made'(harness) {
     const { structure } = harness.store;
     await structure.createNamespace();
-    for (const entity of harness.stores.named(STORE_NAME).entities)
+    for (const entity of harness.stores.named(STORE_NAME).entities) {
       await assertInspected(harness, structure.shapeOf(entity));
+    }
     same(await structure.inspect([{ name: 'never_made' }]), []);
     assert.ok((await structure.inspect()).some(({ name }) => name === 'book'));
   },
@@ -45,28 +50,43 @@ export const structureCases: Cases = {
       rows = rows.map(change);
       sameSet(await harness.find(table.entity), rows);
     };
-    await table.step({ kind: 'addColumn', column: 'note' }, { note: { type: 'string', nullable: true } });
+    await table.step(
+      { kind: 'addColumn', column: 'note' },
+      { note: { type: 'string', nullable: true } },
+    );
     await expect((row) => ({ ...row, note: null }));
     same((await harness.find(table.entity, { note: { isNull: true } })).length, rows.length);
-    await table.step({ kind: 'addColumn', column: 'stock', fill: '9007199254740993' }, { stock: { type: 'bigint' } });
+    await table.step(
+      { kind: 'addColumn', column: 'stock', fill: '9007199254740993' },
+      { stock: { type: 'bigint' } },
+    );
     await expect((row) => ({ ...row, stock: 9007199254740993n }));
     await table.step(
       { kind: 'renameColumn', from: 'label', column: 'title' },
       { label: undefined, title: { type: 'string', maxLength: 8 } },
     );
     await expect(({ label, ...row }) => ({ ...row, title: label }));
-    await table.step({ kind: 'alterColumn', column: 'title' }, { title: { type: 'string', maxLength: 9 } });
+    await table.step(
+      { kind: 'alterColumn', column: 'title' },
+      { title: { type: 'string', maxLength: 9 } },
+    );
     await table.step({ kind: 'alterColumn', column: 'size', fill: -1 }, { size: { type: 'int' } });
     await expect((row) => ({ ...row, size: row.size ?? -1 }));
     await table.step({ kind: 'alterColumn', column: 'size' }, { size: { type: 'bigint' } });
     await expect((row) => ({ ...row, size: BigInt(row.size as number) }));
 
-    const misfit = table.change({ kind: 'alterColumn', column: 'title' }, { title: { type: 'int' } });
+    const misfit = table.change(
+      { kind: 'alterColumn', column: 'title' },
+      { title: { type: 'int' } },
+    );
     await assert.rejects(harness.store.structure.apply(misfit), { name: 'SetupError' });
     await expect((row) => row);
 
     await table.step({ kind: 'dropColumn', column: 'stock' }, { stock: undefined });
-    await table.step({ kind: 'addColumn', column: 'stock' }, { stock: { type: 'bigint', nullable: true } });
+    await table.step(
+      { kind: 'addColumn', column: 'stock' },
+      { stock: { type: 'bigint', nullable: true } },
+    );
     await expect((row) => ({ ...row, stock: null }));
   },
 
@@ -74,7 +94,9 @@ export const structureCases: Cases = {
     const table = await filledTable(harness, 'moving');
     const assertIndexed = async (): Promise<void> => {
       same(await harness.find(table.entity, { size: { eq: 18 } }, { maxScanRows: 3 }), [ROWS[18]]);
-      same(await harness.find(table.entity, { label: { eq: 'n17' } }, { maxScanRows: 3 }), [ROWS[17]]);
+      same(await harness.find(table.entity, { label: { eq: 'n17' } }, { maxScanRows: 3 }), [
+        ROWS[17],
+      ]);
     };
     await table.reindex({ indexes: [['size']], unique: [['label']] });
     await assertIndexed();

@@ -9,7 +9,13 @@ import type { Harness } from '../harness';
 import type { WriterCases } from '../writer-cases';
 import { account, accounts } from './units';
 
-function write(harness: Harness, kind: Write['kind'], id: number, values: Row = {}, expected: Row = {}): Write {
+function write(
+  harness: Harness,
+  kind: Write['kind'],
+  id: number,
+  values: Row = {},
+  expected: Row = {},
+): Write {
   return {
     kind,
     entity: harness.entity('Account'),
@@ -19,7 +25,10 @@ function write(harness: Harness, kind: Write['kind'], id: number, values: Row = 
   };
 }
 
-async function within<T>(writer: TransactionWriter, work: (transaction: Transaction) => Promise<T>): Promise<T> {
+async function within<T>(
+  writer: TransactionWriter,
+  work: (transaction: Transaction) => Promise<T>,
+): Promise<T> {
   const transaction = await writer.begin({});
   try {
     return await work(transaction);
@@ -29,14 +38,21 @@ async function within<T>(writer: TransactionWriter, work: (transaction: Transact
 }
 
 function commit(writer: TransactionWriter, ...writes: Write[]): Promise<void> {
-  return within(writer, (transaction) => transaction.write(writes).then(() => transaction.commit()));
+  return within(writer, (transaction) =>
+    transaction.write(writes).then(() => transaction.commit()),
+  );
 }
 
 /**
  * Prepares two inserts. Its own transaction finishes the first, and the second is abandoned and
  * then settled from outside, as recovery would do.
  */
-async function endPrepared(harness: Harness, writer: TransactionWriter, firstId: number, keep: boolean): Promise<void> {
+async function endPrepared(
+  harness: Harness,
+  writer: TransactionWriter,
+  firstId: number,
+  keep: boolean,
+): Promise<void> {
   await writer.assertCanPrepare();
   for (const abandoned of [false, true]) {
     const id = firstId + Number(abandoned);
@@ -48,7 +64,11 @@ async function endPrepared(harness: Harness, writer: TransactionWriter, firstId:
       if (abandoned) await transaction.abandon();
       same(await writer.branches(), [branch]);
       same(
-        await harness.readDirectly(harness.store, 'Account', harness.query('Account', { id: { eq: id } }).filter),
+        await harness.readDirectly(
+          harness.store,
+          'Account',
+          harness.query('Account', { id: { eq: id } }).filter,
+        ),
         [],
       );
       if (abandoned) await eventually(async () => same(await writer.settle(branch, keep), true));
@@ -67,7 +87,10 @@ export const PREPARING_CASES: readonly (keyof WriterCases<TransactionWriter>)[] 
 ];
 
 export async function refusesToPrepare({ store: { writer } }: Harness): Promise<void> {
-  assert.ok(writer.style === 'transactions', 'Only a store with transactions can be unable to prepare them.');
+  assert.ok(
+    writer.style === 'transactions',
+    'Only a store with transactions can be unable to prepare them.',
+  );
   await assert.rejects(writer.assertCanPrepare(), { name: 'SetupError' });
   same(await writer.branches(), []);
 }
@@ -90,8 +113,14 @@ export const transactionCases: WriterCases<TransactionWriter> = {
 
   async 'refuses a write based on a stale read'(harness, writer) {
     await commit(writer, write(harness, 'insert', 110));
-    await failsWith('CONFLICT', commit(writer, write(harness, 'update', 110, { balance: 2 }, { balance: 1 })));
-    await failsWith('CONFLICT', commit(writer, write(harness, 'delete', 110, {}, { email: 'other' })));
+    await failsWith(
+      'CONFLICT',
+      commit(writer, write(harness, 'update', 110, { balance: 2 }, { balance: 1 })),
+    );
+    await failsWith(
+      'CONFLICT',
+      commit(writer, write(harness, 'delete', 110, {}, { email: 'other' })),
+    );
     await failsWith('CONFLICT', commit(writer, write(harness, 'update', 111, { balance: 2 })));
     await commit(writer, write(harness, 'update', 110, { balance: 0 }, { balance: 0 }));
     same(await accounts(harness, 110, 111), [account(110)]);
@@ -100,7 +129,9 @@ export const transactionCases: WriterCases<TransactionWriter> = {
   async 'lets one of several concurrent writers win'(harness, writer) {
     await commit(writer, write(harness, 'insert', 120));
     const outcomes = await Promise.allSettled(
-      [1, 2, 3].map((balance) => commit(writer, write(harness, 'update', 120, { balance }, { balance: 0 }))),
+      [1, 2, 3].map((balance) =>
+        commit(writer, write(harness, 'update', 120, { balance }, { balance: 0 })),
+      ),
     );
     const wins = outcomes.map(({ status }) => status === 'fulfilled');
     sameSet(wins, [true, false, false]);
@@ -118,8 +149,10 @@ export const transactionCases: WriterCases<TransactionWriter> = {
     same(await accounts(harness, 130, 131, 132), [account(131)]);
   },
 
-  'hides prepared work until it is committed': (harness, writer) => endPrepared(harness, writer, 140, true),
-  'leaves no trace of prepared work that is rolled back': (harness, writer) => endPrepared(harness, writer, 150, false),
+  'hides prepared work until it is committed': (harness, writer) =>
+    endPrepared(harness, writer, 140, true),
+  'leaves no trace of prepared work that is rolled back': (harness, writer) =>
+    endPrepared(harness, writer, 150, false),
 
   async 'shows work in flight to those who must not miss it'(harness, writer) {
     await commit(writer, write(harness, 'insert', 160));
@@ -135,7 +168,9 @@ export const transactionCases: WriterCases<TransactionWriter> = {
         const [rows] = await Promise.all([reading, sleep(200).then(() => holder.commit())]);
         return rows;
       });
-    same(await readPast(write(harness, 'update', 160, { balance: 7 }), false), [account(160, null, 7)]);
+    same(await readPast(write(harness, 'update', 160, { balance: 7 }), false), [
+      account(160, null, 7),
+    ]);
     same(await readPast(write(harness, 'insert', 161), true), [account(161)]);
   },
 };

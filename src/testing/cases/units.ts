@@ -3,14 +3,20 @@ import type { Row } from '../../model/model';
 import { failsWith, same } from '../assertions';
 import type { Cases, Harness } from '../harness';
 
-export const account = (id: number, email: string | null = null, balance = 0): Row => ({ id, email, balance });
+export const account = (id: number, email: string | null = null, balance = 0): Row => ({
+  id,
+  email,
+  balance,
+});
 
 export function accounts(harness: Harness, ...ids: number[]): Promise<Row[]> {
   return harness.find('Account', { id: { in: ids } }, { orderBy: [{ id: 'ASC' }] });
 }
 
 function remove(harness: Harness, name: 'Account' | 'Entry', id: number): Promise<void> {
-  return harness.commit(async (unit) => unit.delete(harness.entity(name), await harness.get(unit, name, id)));
+  return harness.commit(async (unit) =>
+    unit.delete(harness.entity(name), await harness.get(unit, name, id)),
+  );
 }
 
 export const unitCases: Cases = {
@@ -26,13 +32,29 @@ export const unitCases: Cases = {
 
   async 'a duplicate key fails the whole unit'(harness) {
     await harness.insert('Account', account(11, null, 1));
-    await failsWith('UNIQUE_VIOLATION', harness.insert('Account', account(10), account(11), account(12)), /Account/);
+    await failsWith(
+      'UNIQUE_VIOLATION',
+      harness.insert('Account', account(10), account(11), account(12)),
+      /Account/,
+    );
     same(await accounts(harness, 10, 11, 12), [account(11, null, 1)]);
   },
 
   async 'a unique value has one owner, exactly as spelled, and nulls do not clash'(harness) {
-    await harness.insert('Account', account(20, 'u'), account(21, 'U'), account(22, 'u '), account(23), account(24));
-    await failsWith('UNIQUE_VIOLATION', harness.insert('Account', account(25, 'u')), /Account/, /email/);
+    await harness.insert(
+      'Account',
+      account(20, 'u'),
+      account(21, 'U'),
+      account(22, 'u '),
+      account(23),
+      account(24),
+    );
+    await failsWith(
+      'UNIQUE_VIOLATION',
+      harness.insert('Account', account(25, 'u')),
+      /Account/,
+      /email/,
+    );
     await failsWith('UNIQUE_VIOLATION', harness.update('Account', 23, { email: 'u' }), /email/);
     await remove(harness, 'Account', 20);
     await harness.insert('Account', account(25, 'u'));
@@ -49,7 +71,11 @@ export const unitCases: Cases = {
   },
 
   async 'a child needs its parent, and holds it'(harness) {
-    await failsWith('REFERENCE_VIOLATION', harness.insert('Entry', { id: 1, accountId: 40 }), /accountId/);
+    await failsWith(
+      'REFERENCE_VIOLATION',
+      harness.insert('Entry', { id: 1, accountId: 40 }),
+      /accountId/,
+    );
     await harness.commit((unit) => {
       unit.insert(harness.entity('Account'), account(40));
       unit.insert(harness.entity('Entry'), { id: 1, accountId: 40 });

@@ -22,7 +22,15 @@ export const EDGE_VALUES: Record<keyof typeof TYPED_COLUMNS, unknown[]> = {
     `${'9'.repeat(30)}.9998`,
     `${'9'.repeat(30)}.9999`,
   ],
-  open: ['-1.25', '-1.2', '0', '0.000000000001', '1.5', '100', '1234567890123456789012.123456789012'],
+  open: [
+    '-1.25',
+    '-1.2',
+    '0',
+    '0.000000000001',
+    '1.5',
+    '100',
+    '1234567890123456789012.123456789012',
+  ],
   uuid: [
     '00000000-0000-0000-0000-000000000000',
     '0190a6e0-0000-7000-8000-00000000000f',
@@ -40,31 +48,55 @@ export const EDGE_VALUES: Record<keyof typeof TYPED_COLUMNS, unknown[]> = {
   day: ['0001-01-01', '0099-12-31', '1969-12-31', '2017-11-11', '2024-02-29', '9999-12-31'],
   clock: ['00:00:00', '00:00:00.000001', '09:30:00', '09:30:00.5', '23:59:59.999999'],
   data: [
-    JSON.parse('{"$set": {"a.b": 1}, "__proto__": {"x": [null, {}]}, "": "😀", "_id": {"$date": 1}}'),
-    ...[{}, [], [1, 'two', [3.5], null], 'text', '', '{"a":1}', 'null', '$x', 0, 1.5, 9007199254740991, true, false],
+    JSON.parse(
+      '{"$set": {"a.b": 1}, "__proto__": {"x": [null, {}]}, "": "😀", "_id": {"$date": 1}}',
+    ),
+    ...[
+      {},
+      [],
+      [1, 'two', [3.5], null],
+      'text',
+      '',
+      '{"a":1}',
+      'null',
+      '$x',
+      0,
+      1.5,
+      9007199254740991,
+      true,
+      false,
+    ],
   ],
   blob: [[], [0], [0, 0], [0, 255, 92, 39], [1], [255, 254]].map((bytes) => new Uint8Array(bytes)),
   mood: ['glad', 'mad', 'sad'],
 };
 
 /** The columns of `Sample` that hold one value of a type: a plain one, and often an indexed one. */
-const scalarsOf = (name: string): string[] => (name in INDEXABLE_COLUMNS ? [name, `${name}Indexed`] : [name]);
+const scalarsOf = (name: string): string[] =>
+  name in INDEXABLE_COLUMNS ? [name, `${name}Indexed`] : [name];
 
 const NULLS: Row = Object.fromEntries(
   Object.keys(TYPED_COLUMNS)
     .flatMap((name) => [...scalarsOf(name), `${name}List`])
     .map((property) => [property, null]),
 );
-const rowOf = (id: number, entries: (name: string, values: unknown[]) => [string, unknown][]): Row => ({
+const rowOf = (
+  id: number,
+  entries: (name: string, values: unknown[]) => [string, unknown][],
+): Row => ({
   ...NULLS,
   id,
-  ...Object.fromEntries(Object.entries(EDGE_VALUES).flatMap(([name, values]) => entries(name, values))),
+  ...Object.fromEntries(
+    Object.entries(EDGE_VALUES).flatMap(([name, values]) => entries(name, values)),
+  ),
 });
 
 const SCALARS = EDGE_VALUES.data.map((_, id) =>
   rowOf(id, (name, values) => scalarsOf(name).map((property) => [property, values[id] ?? null])),
 );
-const FULL_LISTS = rowOf(100, (name, values) => [[`${name}List`, [...values.toReversed(), values[0]]]]);
+const FULL_LISTS = rowOf(100, (name, values) => [
+  [`${name}List`, [...values.toReversed(), values[0]]],
+]);
 const EMPTY_LISTS = rowOf(101, (name) => [[`${name}List`, []]]);
 const SAMPLES = [...SCALARS, FULL_LISTS, EMPTY_LISTS, { ...NULLS, id: 102 }];
 const SAMPLED = { id: { lte: 102 } };
@@ -81,7 +113,9 @@ function holds(harness: Harness, property: string): boolean {
 }
 
 function fill(harness: Harness): Promise<void> {
-  if (!filled.has(harness)) filled.set(harness, harness.insert('Sample', ...SAMPLES.map((row) => held(harness, row))));
+  if (!filled.has(harness)) {
+    filled.set(harness, harness.insert('Sample', ...SAMPLES.map((row) => held(harness, row))));
+  }
   return filled.get(harness) as Promise<void>;
 }
 
@@ -117,11 +151,15 @@ function typeCases(name: string, values: unknown[]): Cases {
       await check({ [name]: { gt: values.at(-2) } }, positions.slice(-1));
       await check({ [name]: { lte: values[2] } }, [0, 1, 2]);
     }
-    const sorted = await harness.find('Sample', SAMPLED, { orderBy: [{ [name]: 'ASC' }], limit: values.length });
+    const sorted = await harness.find('Sample', SAMPLED, {
+      orderBy: [{ [name]: 'ASC' }],
+      limit: values.length,
+    });
     same(idsOf(sorted), positions);
   };
   if (name in INDEXABLE_COLUMNS) {
-    cases[`${name} is found and sorted by an index`] = (harness) => checkIndexed(harness, name, values);
+    cases[`${name} is found and sorted by an index`] = (harness) =>
+      checkIndexed(harness, name, values);
   }
   return cases;
 }
@@ -147,7 +185,11 @@ async function checkIndexed(harness: Harness, name: string, values: unknown[]): 
     await check({ gt: values[1] }, positions.slice(2));
     await check({ lte: values[2] }, [0, 1, 2]);
   }
-  const sorted = await harness.find('Sample', {}, { orderBy: [{ [property]: 'ASC' }], limit: values.length });
+  const sorted = await harness.find(
+    'Sample',
+    {},
+    { orderBy: [{ [property]: 'ASC' }], limit: values.length },
+  );
   same(
     sorted.map((row) => row[property]),
     values,
@@ -156,7 +198,9 @@ async function checkIndexed(harness: Harness, name: string, values: unknown[]): 
 
 export const valueCases: Cases = {
   ...Object.fromEntries(
-    Object.entries(EDGE_VALUES).flatMap(([name, values]) => Object.entries(typeCases(name, values))),
+    Object.entries(EDGE_VALUES).flatMap(([name, values]) =>
+      Object.entries(typeCases(name, values)),
+    ),
   ),
 
   async 'an update sets, compares and clears a value of every type'(harness) {
@@ -176,7 +220,8 @@ export const valueCases: Cases = {
 
   async 'a filter value may be finer or larger than its column'(harness) {
     await fill(harness);
-    const ids = async (where: Row): Promise<unknown[]> => idsOf(await harness.find('Sample', where));
+    const ids = async (where: Row): Promise<unknown[]> =>
+      idsOf(await harness.find('Sample', where));
     same(await ids({ ...SAMPLED, amount: { eq: '2.50001' } }), []);
     same(await ids({ ...SAMPLED, amount: { gt: '2.49999', lt: '2.50001' } }), [3]);
     same(await ids({ ...SAMPLED, amount: { gt: '1e40' } }), []);

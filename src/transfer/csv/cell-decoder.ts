@@ -38,9 +38,13 @@ export function cellDecoder(column: ColumnModel, spellings: Spellings, style: Ce
     if (bare === '') return true;
     if (markers) return markers.includes(bare);
     if (!isText && column.nullable && /^[-–—]$/.test(bare)) {
-      throw new AmbiguousCell(`A dash can be zero or no value. Add --null '${bare}' if it is no value.`);
+      throw new AmbiguousCell(
+        `A dash can be zero or no value. Add --null '${bare}' if it is no value.`,
+      );
     }
-    if (bare.length > MAX_MARKER_LENGTH || !MARKER.test(bare) || column.values?.includes(bare)) return false;
+    if (bare.length > MAX_MARKER_LENGTH || !MARKER.test(bare) || column.values?.includes(bare)) {
+      return false;
+    }
     if (!isText || column.values) return true;
     if (!column.nullable || !suspect.test(bare)) return false;
     throw ambiguousMarker(bare);
@@ -50,14 +54,25 @@ export function cellDecoder(column: ColumnModel, spellings: Spellings, style: Ce
     const cell = input as Cell;
     // Storeweave's own export quotes base64 that could pass for hexadecimal, so a quoted cell is
     // not ambiguous unless every cell is quoted.
-    if (mayBeHex && (typeof cell === 'string' || quotesAll) && isHexAndBase64(textOf(cell).trim())) {
+    if (
+      mayBeHex &&
+      (typeof cell === 'string' || quotesAll) &&
+      isHexAndBase64(textOf(cell).trim())
+    ) {
       throw new AmbiguousCell(
         `${shown(textOf(cell))} can be hexadecimal or base64. Add --bytes hex or --bytes base64.`,
       );
     }
     // Fast path: a cell that starts with a digit is not a null marker or an escaped formula.
-    if (isPlain && typeof cell === 'string' && cell !== '' && cell.charCodeAt(0) >= 48 && cell.charCodeAt(0) <= 57)
+    if (
+      isPlain &&
+      typeof cell === 'string' &&
+      cell !== '' &&
+      cell.charCodeAt(0) >= 48 &&
+      cell.charCodeAt(0) <= 57
+    ) {
       return decode(cell);
+    }
     const text = typeof cell !== 'string' ? cell.text : trim ? cell.trim() : cell;
     const isLiteral = isText && typeof cell !== 'string' && (!quotesAll || !column.nullable);
     return !isLiteral && isNull(text) ? null : decode(unescapeFormula(text));

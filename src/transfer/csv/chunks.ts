@@ -20,7 +20,9 @@ export async function* csvChunks(
 ): AsyncGenerator<string> {
   const names = columns.map(({ property }) => property);
   const quoted = (text: string, always = false): string =>
-    always || NEEDS_QUOTES.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
+    always || NEEDS_QUOTES.test(text) || text.includes(delimiter)
+      ? `"${text.replaceAll('"', '""')}"`
+      : text;
   const writerOf = (column: FileColumn): ((value: unknown) => string) => {
     const kind = cellKindOf(column);
     const { toText } = typeOf(column);
@@ -30,7 +32,10 @@ export async function* csvChunks(
       const text = toText(value);
       if (kind !== 'token') {
         const looksHex = kind === 'bytes' && PREFIXED_HEX.test(text);
-        return quoted(escapeFormula(text), looksHex || MARKER.test(text) || text === column.property);
+        return quoted(
+          escapeFormula(text),
+          looksHex || MARKER.test(text) || text === column.property,
+        );
       }
       // Between semicolons, a reader cannot tell 1.234 from a thousand and more.
       const isAmbiguous = delimiter === ';' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text);

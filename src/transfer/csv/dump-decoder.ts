@@ -12,12 +12,21 @@ import { MARKER } from './cell-text';
 import type { Dump } from './dumps';
 import { textOf, type Cell } from './tokenizer';
 
-/** A database writes its values exactly, so nothing is trimmed or unwrapped as it is for a spreadsheet. */
-export function dumpDecoder(column: ColumnModel, spellings: Spellings, dump: Dump, options: ImportOptions): Decoder {
+/**
+ * A database writes its values exactly, so nothing is trimmed or unwrapped as it is for a
+ * spreadsheet.
+ */
+export function dumpDecoder(
+  column: ColumnModel,
+  spellings: Spellings,
+  dump: Dump,
+  options: ImportOptions,
+): Decoder {
   const { null: markers, dialect, encoding } = options;
   const decode = textDecoder(column, spellings);
   const isText = isFreeText(column);
-  const isBinary = dialect === 'mysql' && cellKindOf(column) === 'bytes' && options.bytes === undefined;
+  const isBinary =
+    dialect === 'mysql' && cellKindOf(column) === 'bytes' && options.bytes === undefined;
 
   const isNull = (raw: string): boolean => {
     if (raw === dump.nullMark) return true;
@@ -36,7 +45,9 @@ export function dumpDecoder(column: ColumnModel, spellings: Spellings, dump: Dum
     const text = raw.includes('\\') ? dump.unescape(raw) : raw;
     if (isBinary) return binaryOf(text, encoding);
     if (dialect === 'mysql' && column.type !== 'bytes' && hasStrayBytes(text)) {
-      throw new BadCell("The value is not UTF-8 text. Name the file's encoding, as in --encoding windows-1252.");
+      throw new BadCell(
+        "The value is not UTF-8 text. Name the file's encoding, as in --encoding windows-1252.",
+      );
     }
     return decode(text);
   };

@@ -37,7 +37,9 @@ export class DumpSigns {
     const cells = sample.flatMap(({ cells: own, fault }) => (fault === undefined ? own : []));
     const hasNullMarks = cells.includes(NULL_MARK);
     const escaped = cells.filter((cell) => cell !== NULL_MARK).map(textOf);
-    const doublesQuotes = cells.some((cell) => typeof cell !== 'string' && /(?<!\\)"/.test(cell.text));
+    const doublesQuotes = cells.some(
+      (cell) => typeof cell !== 'string' && /(?<!\\)"/.test(cell.text),
+    );
     const hasTabs = delimiter === '\t';
     const mayBeOutfile = hasNullMarks || options.columns !== undefined;
     const escapesQuotes = cells.some((cell) => typeof cell === 'string' && cell.includes('\\"'));
@@ -50,7 +52,11 @@ export class DumpSigns {
         quotes: true,
       },
       !hasTabs &&
-        !hasNullMarks && { dialect: 'cqlsh', escapes: escapesQuotes ? /\\[\\"nrt]/g : CQLSH_ESCAPES, quotes: hasCrlf },
+        !hasNullMarks && {
+          dialect: 'cqlsh',
+          escapes: escapesQuotes ? /\\[\\"nrt]/g : CQLSH_ESCAPES,
+          quotes: hasCrlf,
+        },
     ];
     this.candidates = candidates
       .filter((candidate) => candidate !== false)
@@ -73,13 +79,18 @@ export class DumpSigns {
 
   private candidatesFor(column: ColumnModel, cell: Cell): Candidate[] | undefined {
     // In a nullable column, `cellDecoder` already decides whether this means null.
-    if (cell === NULL_MARK) return column.nullable || this.options.null ? undefined : this.candidates;
+    if (cell === NULL_MARK) {
+      return column.nullable || this.options.null ? undefined : this.candidates;
+    }
     const text = textOf(cell);
     const isQuoted = typeof cell !== 'string';
     if (!text.includes('\\')) {
-      // These tools quote nothing unless asked to, an empty cell is not null to them, and MySQL writes raw bytes.
+      // These tools quote nothing unless asked to, an empty cell is not null to them, and MySQL
+      // writes raw bytes.
       const differs =
-        column.type === 'bytes' ? this.options.bytes === undefined : column.type === 'string' && text === '';
+        column.type === 'bytes'
+          ? this.options.bytes === undefined
+          : column.type === 'string' && text === '';
       return this.isSurelyDump && (isQuoted || differs) ? this.candidates : undefined;
     }
     // JSON and lists have backslash escapes of their own, which a dump tool would have doubled.

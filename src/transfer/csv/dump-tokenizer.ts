@@ -52,7 +52,8 @@ export class DumpTokenizer extends Tokenizer {
   }
 
   private cellOf(raw: string): Cell {
-    const isQuoted = this.syntax.hasQuotes && raw.length > 1 && raw.startsWith('"') && raw.endsWith('"');
+    const isQuoted =
+      this.syntax.hasQuotes && raw.length > 1 && raw.startsWith('"') && raw.endsWith('"');
     return isQuoted ? new Quoted(raw.slice(1, -1)) : raw;
   }
 }

@@ -31,7 +31,9 @@ export function findLayout(
     for (const delimiter of text.trim() === '' ? [] : delimiters) {
       // A name in quotes may be wrapped over several lines.
       const tokenizer = tokenizerFor(delimiter);
-      const cells = tokenizer.push(lines.slice(index, index + 20).join('') + tokenizer.finalLineEnd)[0]?.cells ?? [];
+      const cells =
+        tokenizer.push(lines.slice(index, index + 20).join('') + tokenizer.finalLineEnd)[0]
+          ?.cells ?? [];
       candidates.push({ delimiter, offset, line: index + 1, cells });
     }
     offset += text.length;
@@ -39,13 +41,16 @@ export function findLayout(
   const first = candidates.filter(({ line }) => line === candidates[0]?.line);
   const widest = best(first, filledCells);
   if (options.columns) {
-    const fitting = first.filter(({ cells }) => cells.length > 1 && cells.length === options.columns?.length);
+    const fitting = first.filter(
+      ({ cells }) => cells.length > 1 && cells.length === options.columns?.length,
+    );
     // Of two delimiters that fit, the later one is more likely to be inside a value.
     return best(fitting, ({ cells }) => -textOf(cells[0] as Cell).length) ?? widest;
   }
   if (!widest) return undefined;
 
-  const known = ({ cells }: Layout): number => new Set(cells.map(textOf).filter((name) => header.knows(name))).size;
+  const known = ({ cells }: Layout): number =>
+    new Set(cells.map(textOf).filter((name) => header.knows(name))).size;
   const found = best(candidates, known) as Layout;
   if (known(found) === 0 && filledCells(widest) > 1) {
     throw new SetupError(

@@ -4,7 +4,13 @@ import type { ColumnModel } from '../../model/model';
 import type { ImportOptions } from '../options';
 import { shown } from '../problems';
 import type { Header } from '../reading/header';
-import { countLines, type Field, type RawBatch, type RawRecord, type Source } from '../reading/source';
+import {
+  countLines,
+  type Field,
+  type RawBatch,
+  type RawRecord,
+  type Source,
+} from '../reading/source';
 import { readText, type TextChunk } from '../reading/text';
 import type { Decoder } from '../values/decoders';
 import type { Spellings } from '../values/spellings';
@@ -34,7 +40,11 @@ export async function openCsv(
   const layout = findLayout(start, header, options, (delimiter) => tokenizerOf(dump, delimiter));
   if (!layout) throw new SetupError('The file is empty: it has not even a header.');
   const names = options.columns ?? layout.cells.map((cell) => textOf(cell).trim());
-  const columns = header.resolve(names, options.columns ? '--columns' : `Line ${layout.line}`, true);
+  const columns = header.resolve(
+    names,
+    options.columns ? '--columns' : `Line ${layout.line}`,
+    true,
+  );
   const sampleOf = (syntax: DumpSyntax | undefined): CsvRecord[] => {
     const tokenizer = tokenizerOf(syntax, layout.delimiter);
     const lacksEnd = isWhole && !start.endsWith('\n');
@@ -43,19 +53,27 @@ export async function openCsv(
   };
   if (dump && options.dialect === 'mysql') {
     dump = { ...dump, ...mysqlSyntax(sampleOf, columns) };
-    if (dump.hasQuotes) options.onNote?.('Every text is in quotes, so they were read as ENCLOSED BY and left out.');
+    if (dump.hasQuotes) {
+      options.onNote?.('Every text is in quotes, so they were read as ENCLOSED BY and left out.');
+    }
   }
   const sample = sampleOf(dump);
   const style = styleOf(layout, sample, options);
 
   spellings.mayUseDecimalCommas = layout.delimiter === ';';
   for (const { cells } of sample) {
-    columns.forEach((column, index) => column && spellings.learn(column, textOf(cells[index] ?? '')));
+    columns.forEach(
+      (column, index) => column && spellings.learn(column, textOf(cells[index] ?? '')),
+    );
   }
   if (start.slice(0, layout.offset).trim() !== '') {
     options.onNote?.(`The header is on line ${layout.line}. What is above it was left out.`);
   }
-  if (!dump && style.quotesAll && sample.some(({ cells }) => cells.some((cell) => textOf(cell) === ''))) {
+  if (
+    !dump &&
+    style.quotesAll &&
+    sample.some(({ cells }) => cells.some((cell) => textOf(cell) === ''))
+  ) {
     options.onNote?.(
       'The file puts needless quotes around its cells, so "" was read as null where a column allows it.',
     );
@@ -75,7 +93,10 @@ export async function openCsv(
   return new CsvSource(path, layout, fields, unnamed, style, dump, options);
 }
 
-async function startOf(path: string, options: ImportOptions): Promise<{ start: string; isWhole: boolean }> {
+async function startOf(
+  path: string,
+  options: ImportOptions,
+): Promise<{ start: string; isWhole: boolean }> {
   let start = '';
   let lines = 0;
   for await (const { text } of chunksOf(path, options)) {
@@ -99,7 +120,9 @@ function styleOf(layout: Layout, sample: readonly CsvRecord[], options: ImportOp
   const rows = sample.filter(({ cells }) => !isBlank(cells, true));
   const width = (options.columns ?? layout.cells).length;
   const bare = rows.flatMap(({ cells }) =>
-    cells.filter((cell, index) => typeof cell === 'string' && index < width && layout.cells[index] !== ''),
+    cells.filter(
+      (cell, index) => typeof cell === 'string' && index < width && layout.cells[index] !== '',
+    ),
   ) as string[];
   const names = options.columns ? [] : layout.cells.filter((cell) => cell !== '');
   const isPadded = (cell: Cell): boolean => typeof cell === 'string' && cell !== cell.trim();
@@ -113,13 +136,18 @@ function styleOf(layout: Layout, sample: readonly CsvRecord[], options: ImportOp
     markers: options.null,
     spareCells:
       rows.length > 1
-        ? Math.max(0, rows.reduce((least, { cells }) => Math.min(least, cells.length), Infinity) - width)
+        ? Math.max(
+            0,
+            rows.reduce((least, { cells }) => Math.min(least, cells.length), Infinity) - width,
+          )
         : 0,
   };
 }
 
 function isBlank(cells: readonly Cell[], evenQuoted: boolean): boolean {
-  return cells.every((cell) => (evenQuoted || typeof cell === 'string') && textOf(cell).trim() === '');
+  return cells.every(
+    (cell) => (evenQuoted || typeof cell === 'string') && textOf(cell).trim() === '',
+  );
 }
 
 class CsvSource implements Source {
@@ -162,7 +190,12 @@ class CsvSource implements Source {
     for (const { line, cells, fault } of records) {
       if (this.isEmpty(cells) || this.isHeader(line, cells) || this.isEndMark(cells)) continue;
       const problem = fault ?? this.cellCountProblem(cells);
-      rows.push({ line, cells, fields: this.fields, fault: problem && this.withHint(problem, cells) });
+      rows.push({
+        line,
+        cells,
+        fields: this.fields,
+        fault: problem && this.withHint(problem, cells),
+      });
     }
     return rows;
   }
@@ -174,7 +207,8 @@ class CsvSource implements Source {
   }
 
   private withHint(problem: string, cells: readonly Cell[]): string {
-    const mayBeDump = this.layout.delimiter === '\t' || cells.some((cell) => textOf(cell).includes('\\'));
+    const mayBeDump =
+      this.layout.delimiter === '\t' || cells.some((cell) => textOf(cell).includes('\\'));
     return mayBeDump && !this.options.dialect ? `${problem} ${DIALECT_HINT}` : problem;
   }
 
@@ -198,9 +232,15 @@ class CsvSource implements Source {
   private cellCountProblem(cells: readonly Cell[]): string | undefined {
     if (cells.length === this.fields.length && this.unnamed.length === 0) return undefined;
     const extra = cells.slice(this.fields.length);
-    if (cells.length < this.width || extra.length > this.style.spareCells || !isBlank(extra, true)) {
+    if (
+      cells.length < this.width ||
+      extra.length > this.style.spareCells ||
+      !isBlank(extra, true)
+    ) {
       const hint =
-        cells.length > this.width ? ` Put a value with ${shown(this.layout.delimiter)} in it in double quotes.` : '';
+        cells.length > this.width
+          ? ` Put a value with ${shown(this.layout.delimiter)} in it in double quotes.`
+          : '';
       return `The row has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'} and the header has ${this.width}.${hint}`;
     }
     const stray = this.unnamed.find((index) => textOf(cells[index] ?? '').trim() !== '');

@@ -1,9 +1,12 @@
 // An import has to know which cells were quoted, to tell "" from null. uDSV does not report that.
-// csv-parse does, but by building a context object for each cell, which is too slow for large files.
+// csv-parse does, but by building a context object for each cell, which is too slow for large
+// files.
 import { SetupError } from '../../errors/setup-error';
 import { countLines, LONGEST_RECORD } from '../reading/source';
 
-/** A cell that was in quotes. That tells the empty string from null, and "NULL" from a null marker. */
+/**
+ * A cell that was in quotes. That tells the empty string from null, and "NULL" from a null marker.
+ */
 export class Quoted {
   constructor(readonly text: string) {}
 
@@ -44,12 +47,22 @@ export class Tokenizer {
   /** The records that are complete with this text. */
   push(more: string, isLast = false): CsvRecord[] {
     // Joining gives one flat string, which is quicker to index than the pair that `+` makes.
-    const text = [this.rest, more, isLast && this.rest + more !== '' ? this.finalLineEnd : ''].join('');
+    const text = [this.rest, more, isLast && this.rest + more !== '' ? this.finalLineEnd : ''].join(
+      '',
+    );
     const records: CsvRecord[] = [];
     let start = 0;
-    for (let end = this.record(text, 0, records); end !== -1; end = this.record(text, start, records)) start = end;
+    for (
+      let end = this.record(text, 0, records);
+      end !== -1;
+      end = this.record(text, start, records)
+    ) {
+      start = end;
+    }
     this.rest = text.slice(start);
-    if (isLast && this.rest !== '') throw new SetupError(`Line ${this.line} opens a quote that is never closed.`);
+    if (isLast && this.rest !== '') {
+      throw new SetupError(`Line ${this.line} opens a quote that is never closed.`);
+    }
     if (this.rest.length > LONGEST_RECORD) {
       throw new SetupError(
         `The row on line ${this.line} is longer than 32 MB. Look there for a quote that is never closed.`,
@@ -84,7 +97,14 @@ export class Tokenizer {
       }
       const after = index;
       let code = 0;
-      while (index < length && (code = text.charCodeAt(index)) !== delimiter && code !== LF && code !== CR) index++;
+      while (
+        index < length &&
+        (code = text.charCodeAt(index)) !== delimiter &&
+        code !== LF &&
+        code !== CR
+      ) {
+        index++;
+      }
       if (index === length || (code === CR && index + 1 === length)) return -1;
       if (quoted && index > after && text.slice(after, index).trim() !== '') {
         fault ??= `Cell ${cells.length + 1} goes on after its closing quote. Write a quote inside quotes twice: "".`;

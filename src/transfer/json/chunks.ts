@@ -9,7 +9,10 @@ export async function* jsonChunks(
   batches: AsyncIterable<readonly Row[]>,
   asLines: boolean,
 ): AsyncGenerator<string> {
-  const writers = columns.map((column) => ({ property: column.property, write: jsonWriterOf(column) }));
+  const writers = columns.map((column) => ({
+    property: column.property,
+    write: jsonWriterOf(column),
+  }));
   const textOf = (row: Row): string => {
     const json: Row = {};
     for (const { property, write } of writers) json[property] = write(row[property] ?? null);

@@ -39,17 +39,22 @@ export class JsonSource implements Source {
     }
     if (splitter) yield batchOf(splitter.push('', true), 1);
     // An export of no rows is an empty file only as JSON Lines.
-    if (isFirst && this.format === 'json' && !(splitter instanceof ObjectSplitter))
+    if (isFirst && this.format === 'json' && !(splitter instanceof ObjectSplitter)) {
       throw new SetupError('The file is empty.');
+    }
   }
 
   private splitterFor(start: string): Splitter {
     const array = /^\s*\[/.exec(start);
     if (array) return new ObjectSplitter(array[0].length, ']');
     const wrapped = /^\s*\{\s*"([^"]*)"\s*:\s*\[(?=\s*[{\]])/.exec(start);
-    if (wrapped && !this.header.knows(wrapped[1] as string)) return new ObjectSplitter(wrapped[0].length, ']}');
+    if (wrapped && !this.header.knows(wrapped[1] as string)) {
+      return new ObjectSplitter(wrapped[0].length, ']}');
+    }
     const isLines =
-      this.format === 'jsonl' ? !/^\s*\{\s*[\r\n]\s+"/.test(start) : /^\s*(?:$|\{.*\}[ \t]*[\r\n])/.test(start);
+      this.format === 'jsonl'
+        ? !/^\s*\{\s*[\r\n]\s+"/.test(start)
+        : /^\s*(?:$|\{.*\}[ \t]*[\r\n])/.test(start);
     return isLines ? new LineSplitter() : new ObjectSplitter(0, '');
   }
 
@@ -65,7 +70,12 @@ export class JsonSource implements Source {
         fault: `The row is not valid JSON: ${messageOf(error).replace(/\s+/g, ' ')}.`,
       };
     }
-    if (value === null || typeof value !== 'object' || Array.isArray(value) || value instanceof LongNumber) {
+    if (
+      value === null ||
+      typeof value !== 'object' ||
+      Array.isArray(value) ||
+      value instanceof LongNumber
+    ) {
       return { line, fields: [], cells: [], fault: 'The row is not a JSON object.' };
     }
     const names = Object.keys(value);
@@ -79,8 +89,15 @@ export class JsonSource implements Source {
     return { line, fields, cells: plain };
   }
 
-  /** Whether the row is Extended JSON. A `json` column does not show that, as `$date` may be one of its own keys. */
-  private isExtended(names: readonly string[], fields: readonly (Field | undefined)[], cells: unknown[]): boolean {
+  /**
+   * Whether the row is Extended JSON. A `json` column does not show that, as `$date` may be one of
+   * its own keys.
+   */
+  private isExtended(
+    names: readonly string[],
+    fields: readonly (Field | undefined)[],
+    cells: unknown[],
+  ): boolean {
     if (this.options.dialect) return this.options.dialect === 'mongodb';
     return cells.some((cell, index) => {
       const column = fields[index]?.column;
@@ -97,7 +114,9 @@ export class JsonSource implements Source {
       this.header
         .resolve(names, `Line ${line}`)
         .map((column, index) =>
-          column ? { name: names[index] as string, column, decode: valueDecoder(column, this.spellings) } : undefined,
+          column
+            ? { name: names[index] as string, column, decode: valueDecoder(column, this.spellings) }
+            : undefined,
         );
     this.shapes.set(shape, fields);
     return fields;

@@ -17,7 +17,9 @@ export interface Splitter {
 
 function assertBounded(rest: string, line: number): void {
   if (rest.length <= LONGEST_RECORD) return;
-  throw new SetupError(`The row on line ${line} is longer than 32 MB. Look there for a missing quote or brace.`);
+  throw new SetupError(
+    `The row on line ${line} is longer than 32 MB. Look there for a missing quote or brace.`,
+  );
 }
 
 /** One record to a line, so that a broken one spoils no other. */
@@ -74,7 +76,9 @@ export class ObjectSplitter implements Splitter {
     }
     if (isLast && (this.depth > 0 || this.closing !== '')) {
       const what = this.depth > 0 ? `the object on line ${this.firstLine}` : 'its array';
-      throw new SetupError(`The file ends before ${what} does. It was cut short, or lacks a quote or bracket.`);
+      throw new SetupError(
+        `The file ends before ${what} does. It was cut short, or lacks a quote or bracket.`,
+      );
     }
     return records;
   }

@@ -11,16 +11,27 @@ export async function* parquetChunks(
   batches: AsyncIterable<readonly Row[]>,
 ): AsyncGenerator<Uint8Array> {
   const { ByteWriter, ParquetWriter } = await import('hyparquet-writer');
-  const parts = columns.map((column) => ({ name: column.property, data: [] as unknown[], ...parquetColumn(column) }));
-  const schema = [{ name: 'root', num_children: columns.length }, ...parts.flatMap(({ elements }) => elements)];
+  const parts = columns.map((column) => ({
+    name: column.property,
+    data: [] as unknown[],
+    ...parquetColumn(column),
+  }));
+  const schema = [
+    { name: 'root', num_children: columns.length },
+    ...parts.flatMap(({ elements }) => elements),
+  ];
   const bytes = new ByteWriter();
   const writer = new ParquetWriter({ writer: bytes, schema });
   let rows = 0;
   let size = 0;
 
   const flush = async (): Promise<void> => {
-    if (rows > 0)
-      await writer.write({ columnData: parts.map(({ name, data }) => ({ name, data })), rowGroupSize: rows });
+    if (rows > 0) {
+      await writer.write({
+        columnData: parts.map(({ name, data }) => ({ name, data })),
+        rowGroupSize: rows,
+      });
+    }
     for (const part of parts) part.data = [];
     rows = 0;
     size = 0;

@@ -9,7 +9,10 @@ type Convert = (value: unknown) => unknown;
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 const UNITS_PER_SECOND = { MILLIS: 1000n, MICROS: 1_000_000n, NANOS: 1_000_000_000n };
 
-/** In place of the library's own, which drop microseconds and a text's leading U+FEFF, and round long numbers. */
+/**
+ * In place of the library's own, which drop microseconds and a text's leading U+FEFF, and round
+ * long numbers.
+ */
 export const PARSERS: Partial<ParquetParsers> = {
   timestampFromMicroseconds: fromEpochMicroseconds,
   timestampFromNanoseconds: (nanoseconds) =>
@@ -25,7 +28,9 @@ export const PARSERS: Partial<ParquetParsers> = {
  */
 export function withoutDecimals(schema: readonly SchemaElement[]): SchemaElement[] {
   return schema.map((element) =>
-    scaleOf(element) === undefined ? element : { ...element, converted_type: undefined, logical_type: undefined },
+    scaleOf(element) === undefined
+      ? element
+      : { ...element, converted_type: undefined, logical_type: undefined },
   );
 }
 
@@ -43,14 +48,20 @@ function nestedConverter({ element, children }: SchemaTree): Convert {
   const repeated = children[0] as SchemaTree;
   if (kind === 'VARIANT') return (value) => value;
   if (kind === 'LIST') {
-    const item = converterOf(repeated.children.length === 1 ? (repeated.children[0] as SchemaTree) : repeated);
+    const item = converterOf(
+      repeated.children.length === 1 ? (repeated.children[0] as SchemaTree) : repeated,
+    );
     return (value) => (value as unknown[]).map(item);
   }
   const byName = new Map(children.map((child) => [child.element.name, converterOf(child)]));
-  const forAll = kind === 'MAP' && repeated.children[1] ? converterOf(repeated.children[1]) : undefined;
+  const forAll =
+    kind === 'MAP' && repeated.children[1] ? converterOf(repeated.children[1]) : undefined;
   return (value) =>
     Object.fromEntries(
-      Object.entries(value as object).map(([key, item]) => [key, (forAll ?? byName.get(key))?.(item) ?? null]),
+      Object.entries(value as object).map(([key, item]) => [
+        key,
+        (forAll ?? byName.get(key))?.(item) ?? null,
+      ]),
     );
 }
 
@@ -58,10 +69,18 @@ function leafConverter(element: SchemaElement): Convert {
   const { type, converted_type: converted, logical_type: logical } = element;
   const scale = scaleOf(element);
   if (scale !== undefined) return (value) => new LongNumber(scaledText(integerOf(value), scale));
-  const unit = logical?.type === 'TIME' ? logical.unit : converted?.startsWith('TIME_') && converted.slice(5);
-  if (unit) return (value) => clockOf((BigInt(value as bigint) * 1_000_000n) / UNITS_PER_SECOND[unit as 'MILLIS']);
-  if (logical?.type === 'DATE' && !converted) return (value) => PARSERS.dateFromDays?.(value as number) as unknown;
-  return type === 'FLOAT' ? (value): unknown => shortestFloat(value as number) : (value): unknown => value;
+  const unit =
+    logical?.type === 'TIME' ? logical.unit : converted?.startsWith('TIME_') && converted.slice(5);
+  if (unit) {
+    return (value) =>
+      clockOf((BigInt(value as bigint) * 1_000_000n) / UNITS_PER_SECOND[unit as 'MILLIS']);
+  }
+  if (logical?.type === 'DATE' && !converted) {
+    return (value) => PARSERS.dateFromDays?.(value as number) as unknown;
+  }
+  return type === 'FLOAT'
+    ? (value): unknown => shortestFloat(value as number)
+    : (value): unknown => value;
 }
 
 export function textOfBytes(bytes: Uint8Array): string {
@@ -72,7 +91,11 @@ export function textOfBytes(bytes: Uint8Array): string {
   }
 }
 
-function scaleOf({ converted_type: converted, logical_type: logical, scale }: SchemaElement): number | undefined {
+function scaleOf({
+  converted_type: converted,
+  logical_type: logical,
+  scale,
+}: SchemaElement): number | undefined {
   if (logical?.type === 'DECIMAL') return logical.scale;
   return converted === 'DECIMAL' ? (scale ?? 0) : undefined;
 }

@@ -22,7 +22,10 @@ export async function openParquet(
   spellings: Spellings,
   options: ImportOptions,
 ): Promise<Source> {
-  const [parquet, { compressors }] = await Promise.all([import('hyparquet'), import('hyparquet-compressors')]);
+  const [parquet, { compressors }] = await Promise.all([
+    import('hyparquet'),
+    import('hyparquet-compressors'),
+  ]);
   const file = await parquet.asyncBufferFromFile(path);
   const original = await parquet.parquetMetadataAsync(file).catch(unreadable);
   const metadata = { ...original, schema: withoutDecimals(original.schema) };
@@ -59,7 +62,9 @@ export async function openParquet(
         })
         .catch(unreadable);
       let first = rowStart;
-      for (const batch of chunksOf(rows, BATCH_BYTES, (cells) => Math.max(MIN_ROW_BYTES, sizeOfRow(cells)))) {
+      for (const batch of chunksOf(rows, BATCH_BYTES, (cells) =>
+        Math.max(MIN_ROW_BYTES, sizeOfRow(cells)),
+      )) {
         const records = batch.map((cells, index) => ({ line: first + index + 1, fields, cells }));
         if (first === 0) for (const record of records) spellings.learnFrom(record);
         first += records.length;
@@ -71,7 +76,12 @@ export async function openParquet(
   return { place: 'row', fields, batches };
 }
 
-function fieldOf(node: SchemaTree, column: ColumnModel, spellings: Spellings, options: ImportOptions): Field {
+function fieldOf(
+  node: SchemaTree,
+  column: ColumnModel,
+  spellings: Spellings,
+  options: ImportOptions,
+): Field {
   const convert = converterOf(node);
   const decode = valueDecoder(column, spellings);
   const logical = node.element.logical_type;
@@ -85,14 +95,25 @@ function fieldOf(node: SchemaTree, column: ColumnModel, spellings: Spellings, op
     }
     if (Array.isArray(value)) return value.map(adapt);
     const isStructure = value !== null && typeof value === 'object' && value.constructor === Object;
-    return isStructure ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, adapt(item)])) : value;
+    return isStructure
+      ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, adapt(item)]))
+      : value;
   };
   // As in CSV, NaN is no value unless --null lists other markers.
-  const isNull = (cell: unknown): boolean => Number.isNaN(cell) && (options.null?.includes('NaN') ?? true);
+  const isNull = (cell: unknown): boolean =>
+    Number.isNaN(cell) && (options.null?.includes('NaN') ?? true);
   const quoted = (cell: unknown): unknown => adapt(convert(cell));
-  return { name: node.element.name, column, quoted, decode: (cell) => (isNull(cell) ? null : decode(quoted(cell))) };
+  return {
+    name: node.element.name,
+    column,
+    quoted,
+    decode: (cell) => (isNull(cell) ? null : decode(quoted(cell))),
+  };
 }
 
 function unreadable(error: unknown): never {
-  throw new SetupError(`The file is not Parquet, or is damaged or cut short: ${messageOf(error)}.`, { cause: error });
+  throw new SetupError(
+    `The file is not Parquet, or is damaged or cut short: ${messageOf(error)}.`,
+    { cause: error },
+  );
 }

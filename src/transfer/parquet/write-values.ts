@@ -12,7 +12,9 @@ interface Encoding {
   readonly encode?: (value: never) => unknown;
 }
 
-const TEXT: Encoding = { element: { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } } };
+const TEXT: Encoding = {
+  element: { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } },
+};
 
 const ENCODINGS: Record<ColumnType, Encoding | ((column: FileColumn) => Encoding)> = {
   string: TEXT,
@@ -23,34 +25,57 @@ const ENCODINGS: Record<ColumnType, Encoding | ((column: FileColumn) => Encoding
   float: { element: { type: 'DOUBLE' } },
   decimal: decimalEncoding,
   bytes: { element: { type: 'BYTE_ARRAY' } },
-  uuid: { element: { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 16, logical_type: { type: 'UUID' } } },
+  uuid: {
+    element: { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 16, logical_type: { type: 'UUID' } },
+  },
   json: { element: { type: 'BYTE_ARRAY', converted_type: 'JSON', logical_type: { type: 'JSON' } } },
   date: {
     element: { type: 'INT32', converted_type: 'DATE', logical_type: { type: 'DATE' } },
     encode: (day: string) => new Date(`${day}T00:00:00Z`),
   },
   time: {
-    element: { type: 'INT64', logical_type: { type: 'TIME', isAdjustedToUTC: false, unit: 'MICROS' } },
+    element: {
+      type: 'INT64',
+      logical_type: { type: 'TIME', isAdjustedToUTC: false, unit: 'MICROS' },
+    },
     encode: (time: string) =>
-      BigInt(Date.parse(`1970-01-01T${time.slice(0, 8)}Z`) * 1000 + Number(time.slice(9).padEnd(6, '0'))),
+      BigInt(
+        Date.parse(`1970-01-01T${time.slice(0, 8)}Z`) * 1000 + Number(time.slice(9).padEnd(6, '0')),
+      ),
   },
   timestamp: {
-    element: { type: 'INT64', logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MICROS' } },
+    element: {
+      type: 'INT64',
+      logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MICROS' },
+    },
     encode: epochMicroseconds,
   },
 };
 
-/** A column's part of the schema, and how to turn its canonical values into what the writer takes. */
-export function parquetColumn(column: FileColumn): { elements: SchemaElement[]; encode: (value: unknown) => unknown } {
+/**
+ * A column's part of the schema, and how to turn its canonical values into what the writer takes.
+ */
+export function parquetColumn(column: FileColumn): {
+  elements: SchemaElement[];
+  encode: (value: unknown) => unknown;
+} {
   const encoding = ENCODINGS[column.type];
   const { element, encode } = typeof encoding === 'function' ? encoding(column) : encoding;
   const item = (value: unknown): unknown =>
     value === null || value === undefined ? null : encode ? encode(value as never) : value;
   const name = column.property;
-  if (!column.array) return { elements: [{ name, ...element, repetition_type: 'OPTIONAL' }], encode: item };
+  if (!column.array) {
+    return { elements: [{ name, ...element, repetition_type: 'OPTIONAL' }], encode: item };
+  }
   return {
     elements: [
-      { name, repetition_type: 'OPTIONAL', num_children: 1, converted_type: 'LIST', logical_type: { type: 'LIST' } },
+      {
+        name,
+        repetition_type: 'OPTIONAL',
+        num_children: 1,
+        converted_type: 'LIST',
+        logical_type: { type: 'LIST' },
+      },
       { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
       { name: 'element', ...element, repetition_type: 'OPTIONAL' },
     ],
@@ -64,7 +89,9 @@ function decimalEncoding(column: FileColumn): Encoding {
   const bytes = Math.ceil((precision * Math.log2(10) + 1) / 8);
   return {
     element: {
-      ...(precision <= 18 ? { type: 'INT64' } : { type: 'FIXED_LEN_BYTE_ARRAY', type_length: bytes }),
+      ...(precision <= 18
+        ? { type: 'INT64' }
+        : { type: 'FIXED_LEN_BYTE_ARRAY', type_length: bytes }),
       converted_type: 'DECIMAL',
       logical_type: { type: 'DECIMAL', precision, scale },
       precision,

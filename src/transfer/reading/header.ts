@@ -14,7 +14,10 @@ export function plainName(name: string): string {
 /** `null` is a name that is known and not imported. */
 type Match = ColumnModel | null | undefined;
 
-/** Finds the columns that a file's names stand for. `#3` names the third column, whatever its header. */
+/**
+ * Finds the columns that a file's names stand for. `#3` names the third column, whatever its
+ * header.
+ */
 export class Header {
   /** From `--map` and `--ignore`. */
   private readonly overrides = new Map<string, ColumnModel | null>();
@@ -26,7 +29,9 @@ export class Header {
     for (const name of ignore) this.overrides.set(overrideKey(name), null);
     for (const pair of map) {
       const split = pair.lastIndexOf('=');
-      if (split < 0) throw new SetupError(`--map takes header=property, and was given ${shown(pair)}.`);
+      if (split < 0) {
+        throw new SetupError(`--map takes header=property, and was given ${shown(pair)}.`);
+      }
       const property = pair.slice(split + 1);
       const column = this.own(property);
       if (!column) throw new SetupError(`--map: ${this.noColumn(property)}`);
@@ -38,13 +43,17 @@ export class Header {
     return this.match(name) !== undefined;
   }
 
-  /** Returns a match for each name. With `allowBlank`, an empty name is `undefined`, not an error. */
+  /**
+   * Returns a match for each name. With `allowBlank`, an empty name is `undefined`, not an error.
+   */
   resolve(names: readonly string[], where: string, allowBlank = false): Match[] {
     const matches = names.map((name, index) => {
       const byPosition = this.overrides.get(`#${index + 1}`);
       return byPosition === undefined ? this.match(name) : byPosition;
     });
-    const unknown = names.filter((name, index) => matches[index] === undefined && !(allowBlank && name.trim() === ''));
+    const unknown = names.filter(
+      (name, index) => matches[index] === undefined && !(allowBlank && name.trim() === ''),
+    );
     if (unknown.length > 0) {
       const first = unknown[0] as string;
       const problems = unknown.slice(0, 10).map((name) => this.noColumn(name));
@@ -82,13 +91,17 @@ export class Header {
     if (own) return own;
     if (entity.computed.some(({ property }) => plainName(property) === plain)) return null;
     const prefixes = [entity.name, entity.table].map(plainName);
-    return entity.key.find(({ property }) => prefixes.some((prefix) => prefix + plainName(property) === plain));
+    return entity.key.find(({ property }) =>
+      prefixes.some((prefix) => prefix + plainName(property) === plain),
+    );
   }
 
   private own(name: string): ColumnModel | undefined {
     const { columns } = this.entity;
     const plain = plainName(name);
-    const alike = columns.filter((column) => plain && [column.property, column.name].map(plainName).includes(plain));
+    const alike = columns.filter(
+      (column) => plain && [column.property, column.name].map(plainName).includes(plain),
+    );
     return (
       columns.find((column) => column.property === name) ??
       columns.find((column) => column.name === name) ??

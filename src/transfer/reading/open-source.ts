@@ -31,7 +31,10 @@ export async function openSource(
   return openParquet(path, header, spellings, options);
 }
 
-/** An import may read its file twice, so a pipe, or `-` for standard input, is first copied to a temporary one. */
+/**
+ * An import may read its file twice, so a pipe, or `-` for standard input, is first copied to a
+ * temporary one.
+ */
 export async function withRereadable<T>(
   file: string,
   signal: AbortSignal | undefined,
@@ -41,12 +44,12 @@ export async function withRereadable<T>(
   const folder = await mkdtemp(join(tmpdir(), 'storeweave-'));
   try {
     const path = join(folder, 'input');
-    await pipeline(file === '-' ? process.stdin : createReadStream(file), createWriteStream(path), { signal }).catch(
-      (error: unknown) => {
-        signal?.throwIfAborted();
-        throw error;
-      },
-    );
+    await pipeline(file === '-' ? process.stdin : createReadStream(file), createWriteStream(path), {
+      signal,
+    }).catch((error: unknown) => {
+      signal?.throwIfAborted();
+      throw error;
+    });
     return await work(path);
   } finally {
     await rm(folder, { recursive: true, force: true });
@@ -57,9 +60,13 @@ async function isPlainFile(file: string): Promise<boolean> {
   const stats = await access(file, constants.R_OK).then(
     () => stat(file),
     ({ code }: NodeJS.ErrnoException) => {
-      throw new SetupError(code === 'EACCES' ? `You may not read "${file}".` : `There is no file "${file}".`);
+      throw new SetupError(
+        code === 'EACCES' ? `You may not read "${file}".` : `There is no file "${file}".`,
+      );
     },
   );
-  if (stats.isDirectory()) throw new SetupError(`"${file}" is a folder. Import its files one by one, parents first.`);
+  if (stats.isDirectory()) {
+    throw new SetupError(`"${file}" is a folder. Import its files one by one, parents first.`);
+  }
   return stats.isFile();
 }

@@ -16,7 +16,9 @@ interface CellPlan {
   readonly position: number;
   readonly decode: Field['decode'];
   readonly store: Storer;
-  /** Whether a null cell counts as left out, so that the column gets its default or generated value. */
+  /**
+   * Whether a null cell counts as left out, so that the column gets its default or generated value.
+   */
   readonly fillsNull: boolean;
 }
 
@@ -43,7 +45,8 @@ export class RowReader {
     this.storers = new Map(entity.columns.map((column) => [column, storer(column)]));
     this.makeRow = rowMaker(entity.columns);
     this.valuesOf = valuesGetter(entity.columns);
-    this.tenant = entity.roles.tenant && tenant !== undefined ? storer(entity.roles.tenant)(tenant) : undefined;
+    this.tenant =
+      entity.roles.tenant && tenant !== undefined ? storer(entity.roles.tenant)(tenant) : undefined;
   }
 
   /** Reports missing required columns once for the file, and not again for each row. */
@@ -52,7 +55,9 @@ export class RowReader {
       (column) => this.lacks(column) && !column.nullable && !this.isFilled(column),
     );
     if (missing.length === 0) return;
-    const remedy = missing.some(({ role }) => role === 'tenant') ? '--tenant ID' : '--map "header=property"';
+    const remedy = missing.some(({ role }) => role === 'tenant')
+      ? '--tenant ID'
+      : '--map "header=property"';
     const names = missing.map(({ property }) => property).join(', ');
     throw new SetupError(
       `The file has no column for ${names}, which ${this.entity.name} requires. Add it, or ${remedy}.`,
@@ -67,7 +72,10 @@ export class RowReader {
   nameOf(columns: readonly ColumnModel[]): string {
     const named = columns.length > 1 ? columns.filter(({ role }) => role !== 'tenant') : columns;
     return named
-      .map((column) => this.source.fields?.find((field) => field?.column === column)?.name || column.property)
+      .map(
+        (column) =>
+          this.source.fields?.find((field) => field?.column === column)?.name || column.property,
+      )
       .join(' + ');
   }
 
@@ -84,8 +92,11 @@ export class RowReader {
       }
     } catch (error) {
       const { name, column, quoted } = fields[index] as Field;
-      if (error instanceof AmbiguousCell) problems.stop(line, name || column.property, error.message);
-      const found = error instanceof BadCell ? '' : describeCell(quoted ? quoted(cells[index]) : cells[index]);
+      if (error instanceof AmbiguousCell) {
+        problems.stop(line, name || column.property, error.message);
+      }
+      const found =
+        error instanceof BadCell ? '' : describeCell(quoted ? quoted(cells[index]) : cells[index]);
       return void problems.add(line, name || column.property, causeOf(error) + found);
     }
     const row = this.makeRow(values);
@@ -95,11 +106,18 @@ export class RowReader {
   /** Fills in what a new row lacks. Returns false after reporting a problem. */
   complete(row: Row, line: number, problems: Problems): boolean {
     const values = this.valuesOf(row);
-    for (let index = values.indexOf(undefined); index !== -1; index = values.indexOf(undefined, index + 1)) {
+    for (
+      let index = values.indexOf(undefined);
+      index !== -1;
+      index = values.indexOf(undefined, index + 1)
+    ) {
       const column = this.entity.columns[index] as ColumnModel;
       if (column === this.counter) continue;
       try {
-        const value = column.role && column.role !== 'tenant' ? stampOf(column, this.now, null) : startingValue(column);
+        const value =
+          column.role && column.role !== 'tenant'
+            ? stampOf(column, this.now, null)
+            : startingValue(column);
         row[column.property] = (this.storers.get(column) as Storer)(value);
       } catch (error) {
         const remedy = column.role === 'tenant' ? ' Add --tenant ID for rows that name none.' : '';
@@ -120,7 +138,9 @@ export class RowReader {
         const index = fields.findIndex((field) => field?.column === this.counter);
         try {
           const key = fields[index]?.decode(cells[index]) ?? null;
-          if (key !== null && (store(key) as number | bigint) > highest) highest = BigInt(store(key) as bigint);
+          if (key !== null && (store(key) as number | bigint) > highest) {
+            highest = BigInt(store(key) as bigint);
+          }
         } catch {
           // The bad cell is reported when the import reaches its row.
         }
@@ -150,7 +170,11 @@ export class RowReader {
     const column = this.entity.roles.tenant as ColumnModel;
     row[column.property] ??= this.tenant;
     if (row[column.property] === this.tenant) return row;
-    problems.add(line, this.nameOf([column]), `${shown(row[column.property])} is not the tenant given with --tenant.`);
+    problems.add(
+      line,
+      this.nameOf([column]),
+      `${shown(row[column.property])} is not the tenant given with --tenant.`,
+    );
     return undefined;
   }
 

@@ -33,7 +33,10 @@ export interface Source {
   batches(): AsyncIterable<RawBatch>;
 }
 
-/** The most characters in one record. Without a limit, one missing quote would load the rest of the file. */
+/**
+ * The most characters in one record. Without a limit, one missing quote would load the rest of the
+ * file.
+ */
 export const LONGEST_RECORD = 32 * 1024 * 1024;
 
 export function countLines(text: string, start = 0, end = text.length): number {

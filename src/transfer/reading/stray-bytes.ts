@@ -42,7 +42,9 @@ export function originalBytes(text: string): Buffer {
   const parts = text
     .split(STRAY_BYTES)
     .map((part, index) =>
-      index % 2 === 0 ? Buffer.from(part) : Uint8Array.from(part, (stray) => stray.charCodeAt(0) - FIRST_STRAY),
+      index % 2 === 0
+        ? Buffer.from(part)
+        : Uint8Array.from(part, (stray) => stray.charCodeAt(0) - FIRST_STRAY),
     );
   return Buffer.concat(parts);
 }

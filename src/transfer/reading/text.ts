@@ -28,12 +28,18 @@ const NOT_TEXT = {
 };
 
 /**
- * A file's text, unpacked if it is gzip. A byte-order mark wins over `chosen`, and undecodable bytes are an error
- * unless the file `isBinary` in places.
+ * A file's text, unpacked if it is gzip. A byte-order mark wins over `chosen`, and undecodable
+ * bytes are an error unless the file `isBinary` in places.
  */
-export async function* readText(path: string, chosen?: string, isBinary = false): AsyncGenerator<TextChunk> {
+export async function* readText(
+  path: string,
+  chosen?: string,
+  isBinary = false,
+): AsyncGenerator<TextChunk> {
   if (chosen !== undefined && !iconv.encodingExists(chosen)) {
-    throw new SetupError(`--encoding ${shown(chosen)} is unknown. Use a name such as windows-1252 or shift_jis.`);
+    throw new SetupError(
+      `--encoding ${shown(chosen)} is unknown. Use a name such as windows-1252 or shift_jis.`,
+    );
   }
   let decoder: Decoder | undefined;
   let started = false;
@@ -51,16 +57,23 @@ export async function* readText(path: string, chosen?: string, isBinary = false)
 
 async function* readBytes(path: string): AsyncGenerator<{ bytes: Buffer; fraction: number }> {
   const handle = await open(path);
-  const [{ size }, { buffer }] = await Promise.all([handle.stat(), handle.read(Buffer.alloc(2), 0, 2, 0)]).finally(() =>
-    handle.close(),
-  );
+  const [{ size }, { buffer }] = await Promise.all([
+    handle.stat(),
+    handle.read(Buffer.alloc(2), 0, 2, 0),
+  ]).finally(() => handle.close());
   const file = createReadStream(path, { highWaterMark: CHUNK_BYTES });
   const isGzip = buffer.toString('hex') === '1f8b';
-  const stream: Readable = isGzip ? pipeline(file, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined) : file;
+  const stream: Readable = isGzip
+    ? pipeline(file, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined)
+    : file;
   try {
-    for await (const bytes of stream) yield { bytes: bytes as Buffer, fraction: file.bytesRead / size };
+    for await (const bytes of stream) {
+      yield { bytes: bytes as Buffer, fraction: file.bytesRead / size };
+    }
   } catch (error) {
-    throw isGzip ? new SetupError(`The gzip file is damaged or cut short: ${messageOf(error)}.`) : error;
+    throw isGzip
+      ? new SetupError(`The gzip file is damaged or cut short: ${messageOf(error)}.`)
+      : error;
   }
 }
 
@@ -74,7 +87,9 @@ function encodingOf(start: Buffer, chosen: string | undefined): string {
 interface Decoder {
   readonly name: string;
   write(bytes: Buffer): string;
-  /** Whether a replacement character in the last text came from bad bytes, and not from the file. */
+  /**
+   * Whether a replacement character in the last text came from bad bytes, and not from the file.
+   */
   failed(): boolean;
   end(): string | undefined;
 }
@@ -91,7 +106,12 @@ function decoderFor(name: string, isBinary: boolean): Decoder {
   }
   if (isBinary) {
     const decoder = new StrayBytesDecoder();
-    return { name, write: (bytes) => decoder.write(bytes), failed: () => false, end: () => decoder.end() };
+    return {
+      name,
+      write: (bytes) => decoder.write(bytes),
+      failed: () => false,
+      end: () => decoder.end(),
+    };
   }
   const decoder = new StringDecoder('utf8');
   let previous: Buffer = Buffer.alloc(0);
@@ -114,7 +134,9 @@ function decoderFor(name: string, isBinary: boolean): Decoder {
 
 async function undecodable(path: string, encoding: string): Promise<SetupError> {
   const isBad = (line: Buffer): boolean =>
-    encoding === 'UTF-8' ? !isUtf8(line) : iconv.decode(line, encoding as iconv.Encoding).includes('\uFFFD');
+    encoding === 'UTF-8'
+      ? !isUtf8(line)
+      : iconv.decode(line, encoding as iconv.Encoding).includes('\uFFFD');
   let line = 1;
   let rest = '';
   search: for await (const { bytes } of readBytes(path)) {

@@ -15,7 +15,9 @@ export function isHexAndBase64(text: string): boolean {
   return PREFIXED_HEX.test(text) && isBase64(text);
 }
 
-/** The encoding of the bytes, if only one fits. `NULL` is valid base64, but is no evidence for it. */
+/**
+ * The encoding of the bytes, if only one fits. `NULL` is valid base64, but is no evidence for it.
+ */
 export function formShownBy(text: string): ByteForm | undefined {
   if (PREFIXED_HEX.test(text)) return isBase64(text) ? undefined : 'hex';
   return !/^(?:null|none|)$/i.test(text) && isBase64(text) ? 'base64' : undefined;
@@ -25,7 +27,8 @@ export function formShownBy(text: string): ByteForm | undefined {
 export function readBytes(text: string, form: ByteForm | undefined): Uint8Array | string {
   if (form === 'raw') return originalBytes(text);
   const bare = text.trim();
-  const isHex = form === 'hex' || bare.startsWith('\\x') || (PREFIXED_HEX.test(bare) && !isBase64(bare));
+  const isHex =
+    form === 'hex' || bare.startsWith('\\x') || (PREFIXED_HEX.test(bare) && !isBase64(bare));
   if (!isHex) return bare;
   const digits = bare.replace(/^[0\\]x/, '');
   if (digits.length % 2 === 0 && /^[\da-f]*$/i.test(digits)) return Buffer.from(digits, 'hex');

@@ -1,6 +1,6 @@
 // An import must not guess. chrono-node picks an order for 01/02/2024 and a century for a two-digit
-// year, where this code asks for an option. date-fns and Luxon need the format in advance. All three
-// keep only milliseconds, and columns hold microseconds.
+// year, where this code asks for an option. date-fns and Luxon need the format in advance. All
+// three keep only milliseconds, and columns hold microseconds.
 import { parseDate, parseTime } from '../../model/values/calendar';
 import { microsecondsOf, timestampAt } from '../../model/values/timestamp';
 import type { SpellingOptions } from '../options';
@@ -14,7 +14,10 @@ export interface DateParts {
   readonly zone?: string;
 }
 
-const MONTHS = 'january february march april may june july august september october november december'.split(' ');
+const MONTHS =
+  'january february march april may june july august september october november december'.split(
+    ' ',
+  );
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+/i;
 const CLOCK = /^(\d\d?):(\d\d)(:\d\d(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?$/i;
 const WITH_TIME =
@@ -51,16 +54,25 @@ export function orderShownBy(text: string): DateOrder | undefined {
 }
 
 /** `YYYY-MM-DD` for a day in any usual spelling. */
-export function readDay(text: string, order: DateOrder | undefined, firstYear?: number): string | undefined {
+export function readDay(
+  text: string,
+  order: DateOrder | undefined,
+  firstYear?: number,
+): string | undefined {
   const day = (year: string, month: string | number, date: string): string | undefined =>
     parseDate(`${fullYear(text, year, firstYear)}-${padded(month, 2)}-${padded(date, 2)}`);
   const [, first, separator, second = '', third = ''] = NUMERIC.exec(text) ?? [];
   if (first === undefined) {
-    const compact = /^(\d{4})(\d\d)(\d\d)$/.exec(text) ?? /^(\d{4})年(\d\d?)月(\d\d?)日$/.exec(text);
+    const compact =
+      /^(\d{4})(\d\d)(\d\d)$/.exec(text) ?? /^(\d{4})年(\d\d?)月(\d\d?)日$/.exec(text);
     if (compact) return day(compact[1] as string, compact[2] as string, compact[3] as string);
     const dayFirst = DAY_FIRST.exec(text);
     const monthFirst = MONTH_FIRST.exec(text);
-    const [date, name, year] = dayFirst?.slice(1) ?? [monthFirst?.[2], monthFirst?.[1], monthFirst?.[3]];
+    const [date, name, year] = dayFirst?.slice(1) ?? [
+      monthFirst?.[2],
+      monthFirst?.[1],
+      monthFirst?.[3],
+    ];
     const month = name ? MONTHS.findIndex((each) => each.startsWith(name.toLowerCase())) + 1 : 0;
     return month === 0 ? undefined : day(year as string, month, date as string);
   }
@@ -71,12 +83,16 @@ export function readDay(text: string, order: DateOrder | undefined, firstYear?: 
   // Nobody writes the month first with full stops.
   if (separator === '.' || dmy === mdy) return dmy;
   if (!dmy || !mdy) return dmy ?? mdy;
-  throw new AmbiguousCell(`${shown(text)} can be ${dmy} or ${mdy}. Add --date-order dmy or --date-order mdy.`);
+  throw new AmbiguousCell(
+    `${shown(text)} can be ${dmy} or ${mdy}. Add --date-order dmy or --date-order mdy.`,
+  );
 }
 
 function fullYear(text: string, year: string, firstYear: number | undefined): string {
   if (year.length !== 2) return year;
-  if (firstYear !== undefined) return padded(firstYear + ((Number(year) - (firstYear % 100) + 100) % 100), 4);
+  if (firstYear !== undefined) {
+    return padded(firstYear + ((Number(year) - (firstYear % 100) + 100) % 100), 4);
+  }
   throw new AmbiguousCell(
     `${shown(text)} has a two-digit year. Add --first-year with the earliest year it can mean, such as 1950, ` +
       'and --date-order ymd if the year comes first.',
@@ -84,7 +100,10 @@ function fullYear(text: string, year: string, firstYear: number | undefined): st
 }
 
 /** A count of days or of time since 1970, as a date and time. */
-export function dateOfNumber(text: string, unit: SpellingOptions['dateNumbers']): DateParts | undefined {
+export function dateOfNumber(
+  text: string,
+  unit: SpellingOptions['dateNumbers'],
+): DateParts | undefined {
   if (!unit) {
     throw new AmbiguousCell(
       `${shown(text)} is a number, not a date. Add --date-numbers with excel, seconds or milliseconds.`,
@@ -95,22 +114,33 @@ export function dateOfNumber(text: string, unit: SpellingOptions['dateNumbers'])
   const start = unit === 'excel' ? Date.UTC(1899, 11, Number(text) < 60 ? 31 : 30) : 0;
   const iso = new Date(start + Math.round(Number(text) * scale)).toJSON() as string | null;
   if (iso?.length !== 24) return undefined;
-  return { date: iso.slice(0, 10), time: parseTime(iso.slice(11, -1)), zone: unit === 'excel' ? undefined : 'Z' };
+  return {
+    date: iso.slice(0, 10),
+    time: parseTime(iso.slice(11, -1)),
+    zone: unit === 'excel' ? undefined : 'Z',
+  };
 }
 
-/** Turns a wall-clock time, given as if it were UTC, into the instant at which the zone's clocks showed it. */
+/**
+ * Turns a wall-clock time, given as if it were UTC, into the instant at which the zone's clocks
+ * showed it.
+ */
 export function zoneShifter(timeZone: string): (wall: Date) => Date {
   const format = new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
   const offsetAt = (instant: number): number => {
     const [, sign, hours = 0, minutes = 0, seconds = 0] =
       /([+−-])(\d\d):(\d\d)(?::(\d\d))?$/.exec(format.format(instant)) ?? [];
-    return (sign === '+' ? 1000 : -1000) * (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds));
+    return (
+      (sign === '+' ? 1000 : -1000) *
+      (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds))
+    );
   };
   return (wall) => {
     const time = wall.getTime();
     const before = offsetAt(time - DAY_MS);
     const after = offsetAt(time + DAY_MS);
-    const isAfter = before !== after && offsetAt(time - before) !== before && offsetAt(time - after) === after;
+    const isAfter =
+      before !== after && offsetAt(time - before) !== before && offsetAt(time - after) === after;
     return timestampAt(time - (isAfter ? after : before), microsecondsOf(wall));
   };
 }

@@ -17,65 +17,76 @@ export type Decoder<T = unknown> = (input: T) => unknown;
 
 const BOOLEANS = new Map<string, boolean>([
   ...'true t yes y on 1 wahr vrai verdadero ja oui'.split(' ').map((word) => [word, true] as const),
-  ...'false f no n off 0 falsch faux falso nein non'.split(' ').map((word) => [word, false] as const),
+  ...'false f no n off 0 falsch faux falso nein non'
+    .split(' ')
+    .map((word) => [word, false] as const),
 ]);
 
-const SCALARS: Record<ColumnType, (column: ColumnModel, spellings: Spellings) => Decoder<string>> = {
-  string: () => (text) => text,
-  boolean: () => (text) => BOOLEANS.get(text) ?? BOOLEANS.get(text.trim().toLowerCase()) ?? text,
-  int: (column, spellings) => (text) => {
-    const quick = quickWhole(text);
-    if (quick !== undefined) return quick;
-    if (/^-?\d{1,10}$/.test(text)) return Number(text);
-    const digits = wholeNumber(spellings.number(column, text.trim()));
-    return digits === undefined ? text : Number(digits);
-  },
-  bigint: (column, spellings) => (text) =>
-    /^-?\d+$/.test(text) ? text : (wholeNumber(spellings.number(column, text.trim())) ?? text),
-  float: (column, spellings) => {
-    const read = SCALARS.decimal(column, spellings);
-    return (text) => {
-      const plain = read(text) as string;
-      return /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(plain) ? Number(plain) : text;
-    };
-  },
-  decimal: (column, spellings) => {
-    let takesPoints: boolean | undefined;
-    return (text) => {
-      takesPoints ??= spellings.takesPoints(column);
-      if (takesPoints && /^-?\d+(?:\.\d+)?$/.test(text)) return text;
-      const plain = spellings.number(column, text.trim());
-      if (plain === undefined) throw new BadCell(`${shown(text)} is not a number.`);
-      return plain;
-    };
-  },
-  uuid: () => (text) =>
-    text.length === 36
-      ? text
-      : text.trim().replace(/^\{?(\w{8})-?(\w{4})-?(\w{4})-?(\w{4})-?(\w{12})\}?$/, '$1-$2-$3-$4-$5'),
-  timestamp: (column, spellings) => (text) => {
-    const quick = quickTimestamp(text);
-    if (quick) return text.endsWith('Z') ? quick : spellings.inZone(quick);
-    return spellings.timestamp(column, text.trim()) ?? text;
-  },
-  date: (column, spellings) => (text) => parseDate(text) ?? spellings.date(column, text.trim()) ?? text,
-  time: () => (text) => readClock(text.trim()) ?? text,
-  json: () => (text) => {
-    const value = tryParse(text);
-    if (value === undefined) throw new BadCell(`${shown(text)} is not JSON. Text needs double quotes around it.`);
-    return plainJson(value);
-  },
-  bytes: (column, spellings) => (text) => readBytes(text, spellings.byteForm(column)),
-  enum:
-    ({ values = [] }) =>
-    (text) => {
-      if (values.includes(text)) return text;
-      const alike = values.filter((value) => value.toLowerCase() === text.trim().toLowerCase());
-      return alike.length === 1 ? alike[0] : text;
+const SCALARS: Record<ColumnType, (column: ColumnModel, spellings: Spellings) => Decoder<string>> =
+  {
+    string: () => (text) => text,
+    boolean: () => (text) => BOOLEANS.get(text) ?? BOOLEANS.get(text.trim().toLowerCase()) ?? text,
+    int: (column, spellings) => (text) => {
+      const quick = quickWhole(text);
+      if (quick !== undefined) return quick;
+      if (/^-?\d{1,10}$/.test(text)) return Number(text);
+      const digits = wholeNumber(spellings.number(column, text.trim()));
+      return digits === undefined ? text : Number(digits);
     },
-};
+    bigint: (column, spellings) => (text) =>
+      /^-?\d+$/.test(text) ? text : (wholeNumber(spellings.number(column, text.trim())) ?? text),
+    float: (column, spellings) => {
+      const read = SCALARS.decimal(column, spellings);
+      return (text) => {
+        const plain = read(text) as string;
+        return /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(plain) ? Number(plain) : text;
+      };
+    },
+    decimal: (column, spellings) => {
+      let takesPoints: boolean | undefined;
+      return (text) => {
+        takesPoints ??= spellings.takesPoints(column);
+        if (takesPoints && /^-?\d+(?:\.\d+)?$/.test(text)) return text;
+        const plain = spellings.number(column, text.trim());
+        if (plain === undefined) throw new BadCell(`${shown(text)} is not a number.`);
+        return plain;
+      };
+    },
+    uuid: () => (text) =>
+      text.length === 36
+        ? text
+        : text
+            .trim()
+            .replace(/^\{?(\w{8})-?(\w{4})-?(\w{4})-?(\w{4})-?(\w{12})\}?$/, '$1-$2-$3-$4-$5'),
+    timestamp: (column, spellings) => (text) => {
+      const quick = quickTimestamp(text);
+      if (quick) return text.endsWith('Z') ? quick : spellings.inZone(quick);
+      return spellings.timestamp(column, text.trim()) ?? text;
+    },
+    date: (column, spellings) => (text) =>
+      parseDate(text) ?? spellings.date(column, text.trim()) ?? text,
+    time: () => (text) => readClock(text.trim()) ?? text,
+    json: () => (text) => {
+      const value = tryParse(text);
+      if (value === undefined) {
+        throw new BadCell(`${shown(text)} is not JSON. Text needs double quotes around it.`);
+      }
+      return plainJson(value);
+    },
+    bytes: (column, spellings) => (text) => readBytes(text, spellings.byteForm(column)),
+    enum:
+      ({ values = [] }) =>
+      (text) => {
+        if (values.includes(text)) return text;
+        const alike = values.filter((value) => value.toLowerCase() === text.trim().toLowerCase());
+        return alike.length === 1 ? alike[0] : text;
+      },
+  };
 
-/** For a cell that can only be text. A `json` value is written as JSON, and a list as JSON or as a database writes it. */
+/**
+ * For a cell that can only be text. A `json` value is written as JSON, and a list as JSON or as a
+ * database writes it.
+ */
 export function textDecoder(column: ColumnModel, spellings: Spellings): Decoder<string> {
   if (!column.array) return SCALARS[column.type](column, spellings);
   const decode = valueDecoder(column, spellings);
@@ -85,7 +96,9 @@ export function textDecoder(column: ColumnModel, spellings: Spellings): Decoder<
     if (json !== undefined) return decode(json);
     const items = spellings.list(column, text);
     if (items) return items.map((item) => (item === null ? null : decodeItem(item)));
-    throw new BadCell(`${shown(text)} is not a JSON list such as ["a", "b"], nor a list such as {a,b} or ['a', 'b'].`);
+    throw new BadCell(
+      `${shown(text)} is not a JSON list such as ["a", "b"], nor a list such as {a,b} or ['a', 'b'].`,
+    );
   };
 }
 
@@ -100,10 +113,14 @@ function scalarDecoder(column: ColumnModel, spellings: Spellings): Decoder {
   const { numberMeans } = FILE_TYPES[column.type];
   if (numberMeans === 'json') return (value) => plainJson(value);
   const fromText = SCALARS[column.type](column, spellings);
-  const keepsEmptyText = column.values ? column.values.includes('') : isFreeText({ type: column.type });
+  const keepsEmptyText = column.values
+    ? column.values.includes('')
+    : isFreeText({ type: column.type });
   return (value) => {
     if (typeof value === 'string') return value === '' && !keepsEmptyText ? null : fromText(value);
-    if (typeof value !== 'number' && typeof value !== 'bigint' && !(value instanceof LongNumber)) return value;
+    if (typeof value !== 'number' && typeof value !== 'bigint' && !(value instanceof LongNumber)) {
+      return value;
+    }
     const text = value instanceof LongNumber ? value.text : String(value);
     switch (numberMeans) {
       case 'decimal':

@@ -19,7 +19,9 @@ export function unwrapped(value: unknown): unknown {
   if (key === undefined || others.length > 0) return undefined;
   const inner = value[key];
   if (key === '$date') return dateOf(unwrapped(inner) ?? inner);
-  if (key === '$binary') return isRecord(inner) ? binaryOf(inner.base64, inner.subType) : binaryOf(inner, value.$type);
+  if (key === '$binary') {
+    return isRecord(inner) ? binaryOf(inner.base64, inner.subType) : binaryOf(inner, value.$type);
+  }
   if (key === '$undefined') return null;
   if (typeof inner !== 'string') return undefined;
   if (key === '$oid' || key === '$uuid' || key === '$symbol') return inner;
@@ -31,7 +33,9 @@ export function unwrapped(value: unknown): unknown {
 /** A column's value without its wrappers. A `json` column is left to `plainDocument`. */
 export function plainValue(value: unknown, column: ColumnModel): unknown {
   if (typeof value !== 'object' || value === null) return value;
-  if (Array.isArray(value)) return value.map((item) => (Array.isArray(item) ? item : plainValue(item, column)));
+  if (Array.isArray(value)) {
+    return value.map((item) => (Array.isArray(item) ? item : plainValue(item, column)));
+  }
   const inner = unwrapped(value);
   if (column.type === 'bytes' && typeof inner === 'string' && isUuid(value)) {
     return Buffer.from(inner.replaceAll('-', ''), 'hex');
@@ -39,16 +43,23 @@ export function plainValue(value: unknown, column: ColumnModel): unknown {
   return inner === undefined ? value : inner;
 }
 
-/** For a `json` column, in the forms in which the MongoDB store serves such values. Others keep their wrappers. */
+/**
+ * For a `json` column, in the forms in which the MongoDB store serves such values. Others keep
+ * their wrappers.
+ */
 export function plainDocument(value: unknown, depth = 0): unknown {
   if (value instanceof LongNumber) return numberOf(value.text);
   if (typeof value !== 'object' || value === null || depth > MAX_DEPTH) return value;
   if (Array.isArray(value)) return value.map((item) => plainDocument(item, depth + 1));
   const inner = unwrapped(value);
-  if (inner instanceof LongNumber) return '$numberDecimal' in value ? inner.text : numberOf(inner.text);
+  if (inner instanceof LongNumber) {
+    return '$numberDecimal' in value ? inner.text : numberOf(inner.text);
+  }
   if (inner instanceof Buffer) return inner.toString('base64');
   if (inner !== undefined) return inner;
-  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, plainDocument(item, depth + 1)]));
+  return Object.fromEntries(
+    Object.entries(value).map(([key, item]) => [key, plainDocument(item, depth + 1)]),
+  );
 }
 
 function isUuid(wrapper: object): boolean {
@@ -61,7 +72,9 @@ function numberOf(text: string): number | string {
 }
 
 function dateOf(inner: unknown): string | undefined {
-  if (typeof inner === 'string') return parseTimestamp(inner.replace(/([+-]\d\d)(\d\d)$/, '$1:$2'))?.toISOString();
+  if (typeof inner === 'string') {
+    return parseTimestamp(inner.replace(/([+-]\d\d)(\d\d)$/, '$1:$2'))?.toISOString();
+  }
   const time = inner instanceof LongNumber ? Number(inner.text) : inner;
   return typeof time === 'number' ? (new Date(time).toJSON() ?? undefined) : undefined;
 }

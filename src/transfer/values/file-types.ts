@@ -28,16 +28,56 @@ interface FileType {
 }
 
 export const FILE_TYPES: Readonly<Record<ColumnType, FileType>> = {
-  string: { cell: 'text', convention: undefined, numberMeans: 'integerCell', writeJson: toJsonValue },
-  boolean: { cell: 'token', convention: undefined, numberMeans: 'integerCell', writeJson: toJsonValue },
-  int: { cell: 'token', convention: 'decimalMark', numberMeans: 'integerCell', writeJson: toJsonValue },
+  string: {
+    cell: 'text',
+    convention: undefined,
+    numberMeans: 'integerCell',
+    writeJson: toJsonValue,
+  },
+  boolean: {
+    cell: 'token',
+    convention: undefined,
+    numberMeans: 'integerCell',
+    writeJson: toJsonValue,
+  },
+  int: {
+    cell: 'token',
+    convention: 'decimalMark',
+    numberMeans: 'integerCell',
+    writeJson: toJsonValue,
+  },
   float: { cell: 'token', convention: 'decimalMark', numberMeans: 'float', writeJson: toJsonValue },
-  bigint: { cell: 'token', convention: 'decimalMark', numberMeans: 'integerCell', writeJson: toJsonValue },
-  decimal: { cell: 'token', convention: 'decimalMark', numberMeans: 'decimal', writeJson: toJsonValue },
-  uuid: { cell: 'token', convention: undefined, numberMeans: 'integerCell', writeJson: toJsonValue },
-  timestamp: { cell: 'token', convention: 'dateOrder', numberMeans: 'date', writeJson: toJsonValue },
+  bigint: {
+    cell: 'token',
+    convention: 'decimalMark',
+    numberMeans: 'integerCell',
+    writeJson: toJsonValue,
+  },
+  decimal: {
+    cell: 'token',
+    convention: 'decimalMark',
+    numberMeans: 'decimal',
+    writeJson: toJsonValue,
+  },
+  uuid: {
+    cell: 'token',
+    convention: undefined,
+    numberMeans: 'integerCell',
+    writeJson: toJsonValue,
+  },
+  timestamp: {
+    cell: 'token',
+    convention: 'dateOrder',
+    numberMeans: 'date',
+    writeJson: toJsonValue,
+  },
   date: { cell: 'token', convention: 'dateOrder', numberMeans: 'date', writeJson: toJsonValue },
-  time: { cell: 'token', convention: undefined, numberMeans: 'integerCell', writeJson: toJsonValue },
+  time: {
+    cell: 'token',
+    convention: undefined,
+    numberMeans: 'integerCell',
+    writeJson: toJsonValue,
+  },
   json: { cell: 'document', convention: undefined, numberMeans: 'json', writeJson: toJsonValue },
   bytes: { cell: 'bytes', convention: 'byteForm', numberMeans: 'nothing', writeJson: toJsonValue },
   enum: { cell: 'text', convention: undefined, numberMeans: 'integerCell', writeJson: toJsonValue },
@@ -52,7 +92,8 @@ export function cellKindOf({ type, array }: ValueType): FileType['cell'] {
 export function jsonWriterOf({ type, array }: ValueType): (value: unknown) => unknown {
   const { writeJson } = FILE_TYPES[type];
   const itemType = { type };
-  const write = (value: unknown): unknown => (value === null ? null : writeJson(itemType, value as never));
+  const write = (value: unknown): unknown =>
+    value === null ? null : writeJson(itemType, value as never);
   return array ? (value) => (Array.isArray(value) ? value.map(write) : write(value)) : write;
 }
 

@@ -4,14 +4,16 @@ import { FILE_TYPES } from './file-types';
 
 export type ListSyntax = 'postgres' | 'cqlsh';
 
-const POSTGRES_ITEM = /\s*(?:"([^"\\]*(?:\\.[^"\\]*)*)"|([^\s{}",\\](?:[^{}",\\]*[^\s{}",\\])?))\s*(,|$)/sy;
+const POSTGRES_ITEM =
+  /\s*(?:"([^"\\]*(?:\\.[^"\\]*)*)"|([^\s{}",\\](?:[^{}",\\]*[^\s{}",\\])?))\s*(,|$)/sy;
 const CQL_ITEM = /\s*(?:'([^']*(?:''[^']*)*)'|([\w.:+-]+))\s*(,|$)/y;
 
 /** The items of PostgreSQL's `{a,"b c"}`, which has one dimension. */
 export function postgresList(text: string): (string | null)[] | undefined {
   const inner = /^\s*(?:\[-?\d+:-?\d+\]=)?\{(.*)\}\s*$/s.exec(text)?.[1];
   return itemsOf(inner, POSTGRES_ITEM)?.map(
-    ([, quoted, bare = '']) => quoted?.replace(/\\(.)/gs, '$1') ?? (bare.toUpperCase() === 'NULL' ? null : bare),
+    ([, quoted, bare = '']) =>
+      quoted?.replace(/\\(.)/gs, '$1') ?? (bare.toUpperCase() === 'NULL' ? null : bare),
   );
 }
 

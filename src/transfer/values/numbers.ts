@@ -20,8 +20,11 @@ export function plainNumber(text: string, mark: DecimalMark): string | undefined
     .replace(/[−–]/, '-')
     .replace(/^\((.*)\)$/, '-$1')
     .replace(/^([^-+]+)-$/, '-$1');
-  const [, whole, , lakhs, fraction = '', exponent = ''] = PATTERNS[mark].exec(bare.replace(/^[+-]/, '')) ?? [];
-  if (whole === undefined || whole + fraction === '' || (lakhs && mark === 'comma')) return undefined;
+  const [, whole, , lakhs, fraction = '', exponent = ''] =
+    PATTERNS[mark].exec(bare.replace(/^[+-]/, '')) ?? [];
+  if (whole === undefined || whole + fraction === '' || (lakhs && mark === 'comma')) {
+    return undefined;
+  }
   const sign = bare.startsWith('-') ? '-' : '';
   return `${sign}${whole.replace(/\D/g, '') || '0'}${fraction && `.${fraction}`}${exponent}`;
 }

@@ -23,7 +23,12 @@ export function quickTimestamp(text: string): Date | undefined {
   // Counted from 1 March, so that a leap day is the last of its year.
   const years = month > 2 ? year : year - 1;
   const leapDays = (years >> 2) - Math.floor(years / 100) + Math.floor(years / 400);
-  const days = years * 365 + leapDays + Math.floor((153 * ((month + 9) % 12) + 2) / 5) + day - DAYS_BEFORE_1970;
+  const days =
+    years * 365 +
+    leapDays +
+    Math.floor((153 * ((month + 9) % 12) + 2) / 5) +
+    day -
+    DAYS_BEFORE_1970;
   const seconds = twoDigitsAt(text, 11) * 3600 + twoDigitsAt(text, 14) * 60 + twoDigitsAt(text, 17);
   const milliseconds = text.length > 20 ? twoDigitsAt(text, 20) * 10 + text.charCodeAt(22) - 48 : 0;
   return new Date((days * 86_400 + seconds) * 1000 + milliseconds);
@@ -57,20 +62,27 @@ function storableTest(column: ColumnModel): ((input: unknown) => boolean) | unde
   const least = Number(min ?? -Infinity);
   const most = Number(max ?? Infinity);
   if (type === 'int' || type === 'float') {
-    const hasType = type === 'int' ? (input: number): boolean => (input | 0) === input : Number.isFinite;
+    const hasType =
+      type === 'int' ? (input: number): boolean => (input | 0) === input : Number.isFinite;
     return (input) =>
-      typeof input === 'number' && !Object.is(input, -0) && hasType(input) && input >= least && input <= most;
+      typeof input === 'number' &&
+      !Object.is(input, -0) &&
+      hasType(input) &&
+      input >= least &&
+      input <= most;
   }
   const isUnbounded = min === undefined && max === undefined;
   if (type === 'decimal') {
-    const digits = (column.precision ?? OPEN_DECIMAL.precision) - (column.scale ?? OPEN_DECIMAL.scale);
+    const digits =
+      (column.precision ?? OPEN_DECIMAL.precision) - (column.scale ?? OPEN_DECIMAL.scale);
     const whole = digits > 0 ? `(?:0|-?[1-9]\\d{0,${digits - 1}})` : '0';
     const canonical = new RegExp(`^${whole}${column.scale ? `\\.\\d{${column.scale}}` : ''}$`);
     const takesAllPositive = max === undefined && least <= 0;
     return (input) => {
       if (typeof input !== 'string' || !canonical.test(input)) return false;
       if (isUnbounded || (takesAllPositive && input[0] !== '-')) return true;
-      // Rounding keeps the order, so if the double is strictly inside the bounds, so is the decimal.
+      // Rounding keeps the order, so if the double is strictly inside the bounds, so is the
+      // decimal.
       const number = Number(input);
       return number > least && number < most;
     };
@@ -78,7 +90,8 @@ function storableTest(column: ColumnModel): ((input: unknown) => boolean) | unde
   if (!isUnbounded) return undefined;
   if (type === 'boolean') return (input) => typeof input === 'boolean';
   if (type === 'string') {
-    return (input) => typeof input === 'string' && input.length <= maxLength && !/[\0\uD800-\uDFFF]/.test(input);
+    return (input) =>
+      typeof input === 'string' && input.length <= maxLength && !/[\0\uD800-\uDFFF]/.test(input);
   }
   if (type !== 'timestamp') return undefined;
   return (input) =>

@@ -6,7 +6,15 @@ import type { SpellingOptions } from '../options';
 import { AmbiguousCell, BadCell, shown } from '../problems';
 import type { RawRecord } from '../reading/source';
 import { formShownBy, type ByteForm } from './bytes';
-import { dateOfNumber, orderShownBy, readDay, splitDate, zoneShifter, type DateOrder, type DateParts } from './dates';
+import {
+  dateOfNumber,
+  orderShownBy,
+  readDay,
+  splitDate,
+  zoneShifter,
+  type DateOrder,
+  type DateParts,
+} from './dates';
 import { FILE_TYPES } from './file-types';
 import { cqlList, postgresList, type ListSyntax } from './lists';
 import { markShownBy, plainNumber, type DecimalMark } from './numbers';
@@ -28,7 +36,10 @@ class Evidence<T> {
   }
 }
 
-/** How one file spells numbers, dates, bytes and lists: as the options say, or else as its first rows show. */
+/**
+ * How one file spells numbers, dates, bytes and lists: as the options say, or else as its first
+ * rows show.
+ */
 export class Spellings {
   /** Semicolons between cells are a sign of decimal commas. */
   mayUseDecimalCommas = false;
@@ -40,19 +51,23 @@ export class Spellings {
 
   constructor(private readonly options: SpellingOptions) {
     try {
-      this.inZone = options.timeZone === undefined ? (wall): Date => wall : zoneShifter(options.timeZone);
+      this.inZone =
+        options.timeZone === undefined ? (wall): Date => wall : zoneShifter(options.timeZone);
     } catch {
-      throw new SetupError(`--time-zone ${shown(options.timeZone)} is unknown. Use a name such as Europe/Berlin.`);
+      throw new SetupError(
+        `--time-zone ${shown(options.timeZone)} is unknown. Use a name such as Europe/Berlin.`,
+      );
     }
   }
 
   learn(column: ColumnModel, text: string): void {
     const { convention } = FILE_TYPES[column.type];
-    if (column.array) this.lists.add(column, !cqlList(text, column) && postgresList(text) ? 'postgres' : undefined);
-    else if (convention === 'byteForm') this.byteForms.add(column, formShownBy(text.trim()));
-    else if (convention === 'decimalMark')
+    if (column.array) {
+      this.lists.add(column, !cqlList(text, column) && postgresList(text) ? 'postgres' : undefined);
+    } else if (convention === 'byteForm') this.byteForms.add(column, formShownBy(text.trim()));
+    else if (convention === 'decimalMark') {
       this.marks.add(column, /[.,]/.test(text) ? markShownBy(text.trim()) : undefined);
-    else if (convention === 'dateOrder') this.orders.add(column, orderShownBy(text.trim()));
+    } else if (convention === 'dateOrder') this.orders.add(column, orderShownBy(text.trim()));
   }
 
   learnFrom({ fields, cells }: RawRecord): void {
@@ -89,7 +104,10 @@ export class Spellings {
     return bytes ?? (dialect === 'cqlsh' ? 'hex' : this.byteForms.for(column));
   }
 
-  /** The items of a list that is not JSON. `{'a'}` is CQL's set, unless the file has lists that only PostgreSQL writes. */
+  /**
+   * The items of a list that is not JSON. `{'a'}` is CQL's set, unless the file has lists that only
+   * PostgreSQL writes.
+   */
   list(column: ColumnModel, text: string): (string | null)[] | undefined {
     const { dialect } = this.options;
     const asPostgres = dialect === 'cqlsh' ? undefined : postgresList(text);
@@ -101,7 +119,8 @@ export class Spellings {
 
   timestamp(column: ColumnModel, text: string): Date | undefined {
     const parts = this.dateParts(column, text);
-    const instant = parts && parseTimestamp(`${parts.date}T${parts.time ?? '00:00:00'}${parts.zone ?? 'Z'}`);
+    const instant =
+      parts && parseTimestamp(`${parts.date}T${parts.time ?? '00:00:00'}${parts.zone ?? 'Z'}`);
     return instant && !parts.zone ? this.inZone(instant) : instant;
   }
 
@@ -113,7 +132,8 @@ export class Spellings {
 
   private dateParts(column: ColumnModel, text: string): DateParts | undefined {
     const { dateNumbers, dateOrder, firstYear } = this.options;
-    const isNumber = /^-?\d+(?:[.,]\d+)?$/.test(text) && (dateNumbers !== undefined || !/^[12]\d{7}$/.test(text));
+    const isNumber =
+      /^-?\d+(?:[.,]\d+)?$/.test(text) && (dateNumbers !== undefined || !/^[12]\d{7}$/.test(text));
     if (isNumber) return dateOfNumber(text.replace(',', '.'), dateNumbers);
     const parts = splitDate(text);
     const date = parts && readDay(parts.date, dateOrder ?? this.orders.for(column), firstYear);

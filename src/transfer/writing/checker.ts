@@ -5,7 +5,15 @@ import { inParts } from '../../query/rows-in-batches';
 import type { ImportResult } from '../options';
 import type { Problems } from '../problems';
 import type { Job, Step } from './job';
-import { checkedReferences, hasValues, linkColumns, ParentCheck, showValues, storedRows, wholeRows } from './lookups';
+import {
+  checkedReferences,
+  hasValues,
+  linkColumns,
+  ParentCheck,
+  showValues,
+  storedRows,
+  wholeRows,
+} from './lookups';
 import type { Link, Staging } from './staging';
 
 const ROWS_PER_LOOKUP = 1000;
@@ -29,7 +37,9 @@ export class Checker {
     private readonly problems: Problems,
   ) {
     this.uniqueKeys = [job.entity.key, ...job.entity.uniques];
-    this.parents = checkedReferences(job.entity).map((reference) => new ParentCheck(job.data, reference));
+    this.parents = checkedReferences(job.entity).map(
+      (reference) => new ParentCheck(job.data, reference),
+    );
   }
 
   async run(): Promise<void> {
@@ -42,7 +52,9 @@ export class Checker {
           const row = reader.read(record, this.problems);
           return row ? [{ line: record.line, row }] : [];
         });
-        for await (const { part, found } of inParts(given, (some) => this.matches(some))) await this.check(part, found);
+        for await (const { part, found } of inParts(given, (some) => this.matches(some))) {
+          await this.check(part, found);
+        }
       }
       rows += records.length;
       options.onProgress?.({ step: 'Checking', rows, fraction });
@@ -73,9 +85,14 @@ export class Checker {
     return matches;
   }
 
-  private async check(given: readonly FileRow[], matches: readonly Map<string, Row>[]): Promise<void> {
+  private async check(
+    given: readonly FileRow[],
+    matches: readonly Map<string, Row>[],
+  ): Promise<void> {
     const { options } = this.job;
-    const steps = given.flatMap((each) => (options.upsert ? this.upsertOf(each, matches) : this.insertOf(each)) ?? []);
+    const steps = given.flatMap(
+      (each) => (options.upsert ? this.upsertOf(each, matches) : this.insertOf(each)) ?? [],
+    );
     const written = steps.filter(({ before, after }) => before !== after).map(({ after }) => after);
     const [holders, orphans] = await Promise.all([
       this.holders(written),
@@ -97,7 +114,12 @@ export class Checker {
         const asking = rows.filter((row) => hasValues(columns, row));
         const tuples = asking.map((row) => tupleOf(columns, row));
         const only = [...new Set([...entity.key, ...columns])];
-        return new Map((await storedRows(data, columns, tuples, { only })).map((row) => [idOf(columns, row), row]));
+        return new Map(
+          (await storedRows(data, columns, tuples, { only })).map((row) => [
+            idOf(columns, row),
+            row,
+          ]),
+        );
       }),
     );
   }
@@ -107,7 +129,9 @@ export class Checker {
   }
 
   private insertOf({ line, row }: FileRow): Step | undefined {
-    return this.job.reader.complete(row, line, this.problems) ? { line, before: null, after: row } : undefined;
+    return this.job.reader.complete(row, line, this.problems)
+      ? { line, before: null, after: row }
+      : undefined;
   }
 
   /** `after` is the very object `before` when nothing changes. */
@@ -116,8 +140,12 @@ export class Checker {
     const refuse = (columns: readonly ColumnModel[], cause: string): undefined =>
       void this.problems.add(line, reader.nameOf(columns), cause);
     const list = this.firstCompleteKey(row);
-    if (list === -1)
-      return refuse(entity.key, '--upsert finds rows by their key or a unique column, and this row gives neither.');
+    if (list === -1) {
+      return refuse(
+        entity.key,
+        '--upsert finds rows by their key or a unique column, and this row gives neither.',
+      );
+    }
     const before = matches[list]?.get(idOf(this.uniqueKeys[list] ?? [], row));
     if (!before) return this.insertOf({ line, row });
 
@@ -126,13 +154,21 @@ export class Checker {
       const old = before[column.property];
       const value = row[column.property];
       // A version never decreases, or a client that holds an old one could overwrite this change.
-      return value !== undefined && (column === version ? Number(value) > Number(old) : !sameValue(column, old, value));
+      return (
+        value !== undefined &&
+        (column === version ? Number(value) > Number(old) : !sameValue(column, old, value))
+      );
     });
     if (changed.length === 0) return { line, before, after: before };
-    if (tenant && changed.includes(tenant))
+    if (tenant && changed.includes(tenant)) {
       return refuse([tenant], `The stored ${entity.name} belongs to another tenant.`);
-    if (entity.appendOnly)
-      return refuse(changed.slice(0, 1), `It differs from the stored row, and ${entity.name} is append-only.`);
+    }
+    if (entity.appendOnly) {
+      return refuse(
+        changed.slice(0, 1),
+        `It differs from the stored row, and ${entity.name} is append-only.`,
+      );
+    }
     const after = { ...before };
     if (version) after[version.property] = Number(before[version.property] ?? 0) + 1;
     if (updatedAt && row[updatedAt.property] === undefined) after[updatedAt.property] = reader.now;
@@ -142,17 +178,29 @@ export class Checker {
   }
 
   /** Claims the row's key and unique values, unless another row has one of them. */
-  private claimUniqueValues({ line, before, after }: Step, holders: readonly Map<string, Row>[]): boolean {
+  private claimUniqueValues(
+    { line, before, after }: Step,
+    holders: readonly Map<string, Row>[],
+  ): boolean {
     const { entity, reader, options } = this.job;
-    const ids = this.uniqueKeys.map((columns) => (hasValues(columns, after) ? idOf(columns, after) : undefined));
+    const ids = this.uniqueKeys.map((columns) =>
+      hasValues(columns, after) ? idOf(columns, after) : undefined,
+    );
     for (const [list, id] of ids.entries()) {
       if (id === undefined) continue;
       const earlierLine = this.staging.lineThatClaimed(list, id);
       const holder = holders[list]?.get(id);
-      if (earlierLine === undefined && (!holder || (before && keyId(entity, before) === keyId(entity, holder))))
+      if (
+        earlierLine === undefined &&
+        (!holder || (before && keyId(entity, before) === keyId(entity, holder)))
+      ) {
         continue;
+      }
       const columns = this.uniqueKeys[list] as ColumnModel[];
-      const remedy = !options.upsert && list === this.firstCompleteKey(after) ? ' Add --upsert to update it.' : '';
+      const remedy =
+        !options.upsert && list === this.firstCompleteKey(after)
+          ? ' Add --upsert to update it.'
+          : '';
       const cause =
         earlierLine === undefined
           ? `A stored ${entity.name} already has ${showValues(columns, after)}.${remedy}`
@@ -186,7 +234,9 @@ export class Checker {
 
   private reportOrphan({ line, after }: Step, { from, target }: Reference): void {
     const remedy =
-      target === this.job.entity ? ', stored or among the good rows of the file' : `. Import ${target.name} first`;
+      target === this.job.entity
+        ? ', stored or among the good rows of the file'
+        : `. Import ${target.name} first`;
     this.problems.add(
       line,
       this.job.reader.nameOf(from),

@@ -14,7 +14,10 @@ import { changesBetween, orderedSteps } from './steps';
 const ROWS_PER_BATCH = 2000;
 
 /** Inserts rows as they come, all in one transaction. */
-export function insertInTransaction(job: Job, batches: (open: Transaction) => AsyncIterable<Step[]>): Promise<void> {
+export function insertInTransaction(
+  job: Job,
+  batches: (open: Transaction) => AsyncIterable<Step[]>,
+): Promise<void> {
   // A store may still be writing the batch before the one that it took last.
   let previous: Step[] = [];
   let last: Step[] = [];
@@ -67,8 +70,11 @@ async function inTransaction(
       await transaction.commit();
     });
   } catch (error) {
-    if (isRefusal(error))
-      throw await findRefusedRow(job, error, suspects(), (steps) => attempt((open) => write(job, open, steps)));
+    if (isRefusal(error)) {
+      throw await findRefusedRow(job, error, suspects(), (steps) =>
+        attempt((open) => write(job, open, steps)),
+      );
+    }
     if (!hasCode(error, 'COMMIT_UNKNOWN')) throw error;
     throw new SetupError(
       `The store "${name}" did not confirm the commit, so it has either all the rows or none. ` +
@@ -89,7 +95,15 @@ function updateOf({ entity }: Job, { before, after }: Step): Write[] {
   const values = before ? changesBetween(entity, before, after) : {};
   const changed = entity.columns.filter(({ property }) => values[property] !== undefined);
   if (!before || changed.length === 0) return [];
-  return [{ kind: 'update', entity, key: pick(entity.key, before), values, expected: pick(changed, before) }];
+  return [
+    {
+      kind: 'update',
+      entity,
+      key: pick(entity.key, before),
+      values,
+      expected: pick(changed, before),
+    },
+  ];
 }
 
 function parentChecks({ data, entity }: Job, transaction: Transaction): ParentCheck[] {
@@ -103,8 +117,13 @@ function parentChecks({ data, entity }: Job, transaction: Transaction): ParentCh
     .map((reference) => new ParentCheck(data, reference, transaction));
 }
 
-async function assertParents(checks: readonly ParentCheck[], steps: readonly Step[]): Promise<void> {
+async function assertParents(
+  checks: readonly ParentCheck[],
+  steps: readonly Step[],
+): Promise<void> {
   for (const check of checks) {
-    if ((await check.orphansAmong(steps.map(({ after }) => after))).size > 0) throw missingParent(check.reference);
+    if ((await check.orphansAmong(steps.map(({ after }) => after))).size > 0) {
+      throw missingParent(check.reference);
+    }
   }
 }

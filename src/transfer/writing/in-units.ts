@@ -12,17 +12,26 @@ const ROWS_PER_CHUNK = 1000;
 /** A commit holds several copies of its rows. */
 const UNIT_SHARE_OF_HEAP = 1 / 10;
 
-/** Writes checked rows as one unit of work if they fit, and otherwise as many, which a failure undoes. */
+/**
+ * Writes checked rows as one unit of work if they fit, and otherwise as many, which a failure
+ * undoes.
+ */
 export async function writeInUnits(job: Job, staging: Staging, total: number): Promise<void> {
   const { data, options } = job;
   const size = Math.min(ROWS_PER_CHUNK, data.limits.maxUnitRows);
-  if (total <= data.limits.maxUnitRows && staging.size <= getHeapStatistics().heap_size_limit * UNIT_SHARE_OF_HEAP) {
+  if (
+    total <= data.limits.maxUnitRows &&
+    staging.size <= getHeapStatistics().heap_size_limit * UNIT_SHARE_OF_HEAP
+  ) {
     const chunks: Step[][] = [];
     for await (const steps of orderedSteps(job, staging, size)) chunks.push(steps);
     options.onProgress?.({ step: 'Importing', rows: total });
     return commit(job, chunks.flat()).catch((error: unknown) => {
       if (!hasCode(error, 'COMMIT_UNKNOWN')) throw error;
-      throw new SetupError(`${unconfirmed(job)}, so it has either all the rows or none. ${REMEDY}`, { cause: error });
+      throw new SetupError(
+        `${unconfirmed(job)}, so it has either all the rows or none. ${REMEDY}`,
+        { cause: error },
+      );
     });
   }
   let rows = 0;
@@ -45,7 +54,11 @@ function unconfirmed({ entity }: Job): string {
   return `The store "${entity.store}" did not confirm a commit`;
 }
 
-function commit({ data, entity, options }: Job, steps: readonly Step[], reversed = false): Promise<void> {
+function commit(
+  { data, entity, options }: Job,
+  steps: readonly Step[],
+  reversed = false,
+): Promise<void> {
   const stage = (unit: UnitOfWork): void => {
     for (const { before, after } of steps) {
       if (!before && reversed) unit.delete(entity, after, entity.columns);
@@ -54,14 +67,22 @@ function commit({ data, entity, options }: Job, steps: readonly Step[], reversed
       else unit.update(entity, before, changesBetween(entity, before, after));
     }
   };
-  return data.coordinator.run(stage, { context: { signal: reversed ? undefined : options.signal } });
+  return data.coordinator.run(stage, {
+    context: { signal: reversed ? undefined : options.signal },
+  });
 }
 
 /**
  * Reverses the committed chunks, and returns the error to throw: the original one if everything was
  * undone, and otherwise one that says which rows remain.
  */
-async function undo(job: Job, staging: Staging, size: number, error: unknown, inDoubt: Step[]): Promise<unknown> {
+async function undo(
+  job: Job,
+  staging: Staging,
+  size: number,
+  error: unknown,
+  inDoubt: Step[],
+): Promise<unknown> {
   const { place } = job.source;
   const total = staging.writtenLines().count;
   let failure: unknown;

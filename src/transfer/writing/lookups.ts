@@ -27,7 +27,10 @@ export function showValues(columns: readonly ColumnModel[], row: Row): string {
   return named.map((column) => show(column, row[column.property])).join(', ');
 }
 
-/** The stored rows that have one of the tuples in these columns. With `lock`, it waits for the lock and releases it at once. */
+/**
+ * The stored rows that have one of the tuples in these columns. With `lock`, it waits for the lock
+ * and releases it at once.
+ */
 export async function storedRows(
   { coordinator }: TransferData,
   columns: readonly ColumnModel[],
@@ -39,13 +42,18 @@ export async function storedRows(
   const filter = oneOf(columns, tuples);
   const unit = coordinator.begin();
   try {
-    return await matchingRows(unit.read({ entity, filter, order: [], lock, columns: only }, {}), filter);
+    return await matchingRows(
+      unit.read({ entity, filter, order: [], lock, columns: only }, {}),
+      filter,
+    );
   } finally {
     await unit.rollback();
   }
 }
 
-/** Like `storedRows` with every column, or `undefined` if the rows are too large to hold together. */
+/**
+ * Like `storedRows` with every column, or `undefined` if the rows are too large to hold together.
+ */
 export async function wholeRows(
   { coordinator }: TransferData,
   columns: readonly ColumnModel[],
@@ -57,8 +65,13 @@ export async function wholeRows(
   return rowsIfSmall(coordinator.begin().read({ entity, filter, order: [] }, {}), filter);
 }
 
-/** The columns that must be equal in child and parent. They include the tenant, if both have one. */
-export function linkColumns({ entity, target, from, to }: Reference): { from: ColumnModel[]; to: ColumnModel[] } {
+/**
+ * The columns that must be equal in child and parent. They include the tenant, if both have one.
+ */
+export function linkColumns({ entity, target, from, to }: Reference): {
+  from: ColumnModel[];
+  to: ColumnModel[];
+} {
   const own = entity.roles.tenant;
   const theirs = target.roles.tenant;
   return own && theirs && !to.includes(theirs)
@@ -90,9 +103,15 @@ export class ParentCheck {
   async orphansAmong(rows: readonly Row[]): Promise<Set<Row>> {
     const { found, link, reference } = this;
     if (found.size > MAX_CACHED_PARENTS) found.clear();
-    const unsure = rows.filter((row) => hasValues(reference.from, row) && !found.has(idOf(link.from, row)));
-    const keys = new Map(unsure.map((row) => [idOf(reference.from, row), tupleOf(reference.from, row)]));
-    for (const parent of keys.size > 0 ? await this.parents([...keys.values()]) : []) found.add(idOf(link.to, parent));
+    const unsure = rows.filter(
+      (row) => hasValues(reference.from, row) && !found.has(idOf(link.from, row)),
+    );
+    const keys = new Map(
+      unsure.map((row) => [idOf(reference.from, row), tupleOf(reference.from, row)]),
+    );
+    for (const parent of keys.size > 0 ? await this.parents([...keys.values()]) : []) {
+      found.add(idOf(link.to, parent));
+    }
     return new Set(unsure.filter((row) => !found.has(idOf(link.from, row))));
   }
 
@@ -110,9 +129,13 @@ export class ParentCheck {
       );
     }
     if (writer.style === 'transactions') return storedRows(data, to, tuples, { only, lock: 'key' });
-    const keys = tuples.map((tuple) => Object.fromEntries(to.map(({ property }, index) => [property, tuple[index]])));
+    const keys = tuples.map((tuple) =>
+      Object.fromEntries(to.map(({ property }, index) => [property, tuple[index]])),
+    );
     const records = await writer.fetch(target, keys, {});
-    if (records.some(({ intent }) => intent && bodyOf(intent).action === 'delete')) throw conflict(target);
+    if (records.some(({ intent }) => intent && bodyOf(intent).action === 'delete')) {
+      throw conflict(target);
+    }
     return records.some(({ intent }) => intent)
       ? storedRows(data, to, tuples, { only })
       : records.flatMap(({ row }) => (row ? [row] : []));

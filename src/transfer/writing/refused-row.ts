@@ -5,7 +5,13 @@ import type { Job, Step } from './job';
 
 /** Whether a store turned rows down, as opposed to failing. */
 export function isRefusal(error: unknown): error is StoreweaveError {
-  return hasCode(error, 'BAD_USER_INPUT', 'LIMIT_EXCEEDED', 'UNIQUE_VIOLATION', 'REFERENCE_VIOLATION');
+  return hasCode(
+    error,
+    'BAD_USER_INPUT',
+    'LIMIT_EXCEEDED',
+    'UNIQUE_VIOLATION',
+    'REFERENCE_VIOLATION',
+  );
 }
 
 /**
@@ -34,7 +40,12 @@ export async function findRefusedRow(
   }
   const { line } = suspects[failing - 1] as Step;
   if (line === 0) return error;
-  const problem = { place: `${source.place} ${line}`, line, column: error.extensions.field, cause: error.message };
+  const problem = {
+    place: `${source.place} ${line}`,
+    line,
+    column: error.extensions.field,
+    cause: error.message,
+  };
   return new BadRowsError(
     [problem],
     'The database refused this row by a rule of its own, so it cannot be skipped. Mend the file.',

@@ -51,7 +51,8 @@ export class Staging {
 
   /** The line that has already claimed the value `id` of unique key number `list`. */
   lineThatClaimed(list: number, id: string): number | undefined {
-    return this.sql('SELECT line FROM taken WHERE list = ? AND id = ?').pluck().get(list, id) as number | undefined;
+    return this.sql('SELECT line FROM taken WHERE list = ? AND id = ?').pluck().get(list, id) as
+      number | undefined;
   }
 
   claim(list: number, id: string, line: number): void {
@@ -60,12 +61,15 @@ export class Staging {
 
   /** `name` identifies this row as the `parent` in other rows' links. */
   add(step: Step, name: string | null, links: readonly Link[]): void {
-    const insert = this.sql('INSERT INTO steps (line, before, after, name, waiting) VALUES (?, ?, ?, ?, ?)');
+    const insert = this.sql(
+      'INSERT INTO steps (line, before, after, name, waiting) VALUES (?, ?, ?, ?, ?)',
+    );
     const [line, before, after] = this.packed(step);
     this.size += sizeOf({ before, after });
     const { lastInsertRowid } = insert.run(line, before, after, name, links.length);
-    for (const { reference, parent } of links)
+    for (const { reference, parent } of links) {
       this.sql('INSERT INTO links VALUES (?, ?, ?)').run(lastInsertRowid, reference, parent);
+    }
   }
 
   /** Removes the rows whose parent is not in the file, and so in turn their children. */
@@ -75,23 +79,38 @@ export class Staging {
       `${orphans} child > ? AND NOT EXISTS (SELECT 1 FROM steps AS other WHERE other.name = parent) ORDER BY child LIMIT 1000`,
     );
     type Orphan = Stored & { reference: number; name: string | null };
-    for (let found = page.all(0) as Orphan[]; found.length > 0; found = page.all(found.at(-1)?.number) as Orphan[]) {
+    for (
+      let found = page.all(0) as Orphan[];
+      found.length > 0;
+      found = page.all(found.at(-1)?.number) as Orphan[]
+    ) {
       const queue = found.toReversed();
       for (let orphan = queue.pop(); orphan; orphan = queue.pop()) {
-        if (this.sql('DELETE FROM steps WHERE number = ?').run(orphan.number).changes === 0) continue;
+        if (this.sql('DELETE FROM steps WHERE number = ?').run(orphan.number).changes === 0) {
+          continue;
+        }
         yield { step: this.unpacked(orphan), reference: orphan.reference };
-        for (const child of this.sql(`${orphans} parent = ?`).all(orphan.name) as Orphan[]) queue.push(child);
+        for (const child of this.sql(`${orphans} parent = ?`).all(orphan.name) as Orphan[]) {
+          queue.push(child);
+        }
       }
     }
   }
 
-  /** Removes and returns a batch of up to `count` rows, parents first. Rows that wait for each other come last, marked `inCycle`. */
+  /**
+   * Removes and returns a batch of up to `count` rows, parents first. Rows that wait for each other
+   * come last, marked `inCycle`.
+   */
   next(count: number): { step: Step; inCycle: boolean }[] {
     const taken: { step: Step; inCycle: boolean }[] = [];
     let room = BATCH_BYTES;
     while (taken.length < count && room > 0) {
       const wanted = count - taken.length;
-      const ready = this.batch('SELECT * FROM steps WHERE waiting = 0 ORDER BY number LIMIT ?', wanted, room);
+      const ready = this.batch(
+        'SELECT * FROM steps WHERE waiting = 0 ORDER BY number LIMIT ?',
+        wanted,
+        room,
+      );
       const stored = (
         ready.length > 0 ? ready : this.sql('SELECT * FROM steps ORDER BY number LIMIT 1').all()
       ) as (Stored & { name: string | null })[];
@@ -111,13 +130,20 @@ export class Staging {
 
   /** `later` holds writes that close cycles, and `written` those that an undo has to reverse. */
   push(stack: 'later' | 'written', steps: readonly Step[]): void {
-    for (const step of steps)
-      this.sql(`INSERT INTO ${stack} (line, before, after) VALUES (?, ?, ?)`).run(...this.packed(step));
+    for (const step of steps) {
+      this.sql(`INSERT INTO ${stack} (line, before, after) VALUES (?, ?, ?)`).run(
+        ...this.packed(step),
+      );
+    }
   }
 
   /** Removes and returns up to `count` steps, newest first. */
   pop(stack: 'later' | 'written', count: number): Step[] {
-    const stored = this.batch(`SELECT * FROM ${stack} ORDER BY number DESC LIMIT ?`, count, BATCH_BYTES);
+    const stored = this.batch(
+      `SELECT * FROM ${stack} ORDER BY number DESC LIMIT ?`,
+      count,
+      BATCH_BYTES,
+    );
     this.sql(`DELETE FROM ${stack} WHERE number >= ?`).run(stored.at(-1)?.number ?? 0);
     return stored.map((each) => this.unpacked(each));
   }
@@ -153,7 +179,9 @@ export class Staging {
 
   private packed({ line, before, after }: Step): [number, string | null, string] {
     const pack = (row: Row): string =>
-      JSON.stringify(this.entity.columns.map((column) => toJsonValue(column, row[column.property] ?? null)));
+      JSON.stringify(
+        this.entity.columns.map((column) => toJsonValue(column, row[column.property] ?? null)),
+      );
     return [line, before && pack(before), pack(after)];
   }
 

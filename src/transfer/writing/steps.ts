@@ -9,7 +9,9 @@ import type { Job, Step } from './job';
 import { checkedReferences } from './lookups';
 import type { Staging } from './staging';
 
-/** The staged writes in an order that any store takes. A write that only closes a cycle has line 0. */
+/**
+ * The staged writes in an order that any store takes. A write that only closes a cycle has line 0.
+ */
 export async function* orderedSteps(
   job: Job,
   staging: Staging,
@@ -36,7 +38,13 @@ export async function* orderedSteps(
       return { ...step, after };
     });
   }
-  for (let later = staging.pop('later', size); later.length > 0; later = staging.pop('later', size)) yield later;
+  for (
+    let later = staging.pop('later', size);
+    later.length > 0;
+    later = staging.pop('later', size)
+  ) {
+    yield later;
+  }
 }
 
 export async function assignKeys(
@@ -52,14 +60,21 @@ export async function assignKeys(
   const { store } = data.stores.of(entity);
   // On a database server the transaction is busy with the bulk load, so reads go around it. An
   // embedded store has only one writing connection, so they go through it.
-  const read = (query: StoreQuery): Reading => ((store.embedded ? transaction : undefined) ?? store).read(query, {});
-  const keys = await drawFreeKeys({ store, context: {}, transaction, read }, entity, keyless.length);
+  const read = (query: StoreQuery): Reading =>
+    ((store.embedded ? transaction : undefined) ?? store).read(query, {});
+  const keys = await drawFreeKeys(
+    { store, context: {}, transaction, read },
+    entity,
+    keyless.length,
+  );
   keyless.forEach((row, index) => {
     row[counter.property] = countedValue(counter, keys[index] as bigint);
   });
 }
 
 export function changesBetween({ columns }: EntityModel, before: Row, after: Row): Row {
-  const changed = columns.filter((column) => !sameValue(column, before[column.property], after[column.property]));
+  const changed = columns.filter(
+    (column) => !sameValue(column, before[column.property], after[column.property]),
+  );
   return Object.fromEntries(changed.map(({ property }) => [property, after[property]]));
 }

@@ -4,7 +4,9 @@ import { insertInTransaction } from './in-transaction';
 import type { Job, Step } from './job';
 import { assignKeys } from './steps';
 
-/** How far to look for more bad rows after the first, while the transaction waits to be rolled back. */
+/**
+ * How far to look for more bad rows after the first, while the transaction waits to be rolled back.
+ */
 const LINES_AFTER_PROBLEM = 50_000;
 
 /** Streams a file of new rows straight into one transaction, and returns their number. */

@@ -37,7 +37,9 @@ export class EntityCache {
   private readonly client: GuardedClient;
 
   constructor(options: CacheOptions, model: Model, logger: Logger) {
-    this.formats = new Map(cachedEntities(options, model).map((entity) => [entity, new EntryFormat(entity)]));
+    this.formats = new Map(
+      cachedEntities(options, model).map((entity) => [entity, new EntryFormat(entity)]),
+    );
     const { client, ttlMs = 60_000, timeoutMs = 250 } = options;
     const onFailure = (): void => void this.events.emit('failure');
     this.client = new GuardedClient(client, { ttlMs, timeoutMs, logger, onFailure });
@@ -48,18 +50,35 @@ export class EntityCache {
   }
 
   /** `undefined` for a query that the cache does not serve. */
-  read(query: StoreQuery, fromStore: (query: StoreQuery) => Reading, context: CallContext = {}): Reading | undefined {
+  read(
+    query: StoreQuery,
+    fromStore: (query: StoreQuery) => Reading,
+    context: CallContext = {},
+  ): Reading | undefined {
     const { entity, filter, order, lock } = query;
-    if (!this.has(entity) || lock || hasRelations(filter) || order.some(({ path }) => path.length > 0))
+    if (
+      !this.has(entity) ||
+      lock ||
+      hasRelations(filter) ||
+      order.some(({ path }) => path.length > 0)
+    ) {
       return undefined;
+    }
     const keys = pinnedKeys(query);
     if (!keys) return undefined;
     const ordered = keys.length <= 1 || order.length === 0;
-    return { exact: true, ordered, paged: false, batches: this.batches(query, keys, fromStore, context) };
+    return {
+      exact: true,
+      ordered,
+      paged: false,
+      batches: this.batches(query, keys, fromStore, context),
+    };
   }
 
   /** Never throws: an entry that cannot be deleted expires. */
-  async invalidate(writes: readonly { readonly entity: EntityModel; readonly key: Row }[]): Promise<void> {
+  async invalidate(
+    writes: readonly { readonly entity: EntityModel; readonly key: Row }[],
+  ): Promise<void> {
     const keys = writes.flatMap(({ entity, key }) => this.formats.get(entity)?.keysOf(key) ?? []);
     if (keys.length > 0) await this.client.delete(keys);
   }
@@ -75,7 +94,12 @@ export class EntityCache {
     context: CallContext,
   ): AsyncGenerator<Row[]> {
     for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
-      const rows = await this.rows(entity, keys.slice(start, start + KEYS_AT_ONCE), fromStore, context);
+      const rows = await this.rows(
+        entity,
+        keys.slice(start, start + KEYS_AT_ONCE),
+        fromStore,
+        context,
+      );
       yield rows.filter((row) => evaluate(filter, row));
     }
   }
@@ -113,7 +137,9 @@ export class EntityCache {
     const stored = read.filter((row) => evaluate(filter, row));
     const entries = (isStamped ? stored : []).flatMap((row): [string, string][] => {
       const miss = misses.get(keyId(entity, row));
-      return miss && sizeOfRow(row) <= LARGEST_ROW_BYTES ? [[miss.name, format.encode(miss.stamp, row)]] : [];
+      return miss && sizeOfRow(row) <= LARGEST_ROW_BYTES
+        ? [[miss.name, format.encode(miss.stamp, row)]]
+        : [];
     });
     await this.client.set(entries);
     context.memory?.release(costOfRows(read));

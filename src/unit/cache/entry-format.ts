@@ -30,7 +30,10 @@ export class EntryFormat {
     );
   }
 
-  /** The stamp's key is the same whatever the columns, so that older and newer code invalidate each other's rows. */
+  /**
+   * The stamp's key is the same whatever the columns, so that older and newer code invalidate each
+   * other's rows.
+   */
   keysOf(key: Row): [stamp: string, row: string] {
     const values = this.entity.key.map((column) => lastingText(column, key[column.property]));
     const stamp = `${this.prefix}:${digest(values, 32)}`;

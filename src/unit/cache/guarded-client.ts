@@ -23,7 +23,12 @@ export class GuardedClient {
 
   constructor(
     private readonly client: CacheClient,
-    private readonly options: { ttlMs: number; timeoutMs: number; logger: Logger; onFailure: () => void },
+    private readonly options: {
+      ttlMs: number;
+      timeoutMs: number;
+      logger: Logger;
+      onFailure: () => void;
+    },
   ) {}
 
   async get(keys: readonly string[]): Promise<readonly (string | null | undefined)[] | undefined> {
@@ -38,7 +43,8 @@ export class GuardedClient {
 
   async set(entries: readonly (readonly [string, string])[]): Promise<boolean> {
     return (
-      entries.length === 0 || (await this.attempt(() => this.client.set(entries, this.options.ttlMs))) !== undefined
+      entries.length === 0 ||
+      (await this.attempt(() => this.client.set(entries, this.options.ttlMs))) !== undefined
     );
   }
 
@@ -63,8 +69,9 @@ export class GuardedClient {
   private async retryDeletes(): Promise<void> {
     const keys = [...this.pendingDeletes];
     this.pendingDeletes.clear();
-    if (performance.now() < this.pendingUntil && !(await this.deleteAll(keys)))
+    if (performance.now() < this.pendingUntil && !(await this.deleteAll(keys))) {
       for (const key of keys) this.pendingDeletes.add(key);
+    }
     this.timer = undefined;
     if (this.pendingDeletes.size > 0) this.scheduleRetry();
   }
@@ -72,24 +79,36 @@ export class GuardedClient {
   private async deleteAll(keys: readonly string[]): Promise<boolean> {
     for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
       const some = keys.slice(start, start + KEYS_AT_ONCE);
-      if (!(await this.attempt(() => this.client.delete(some), this.isFailing ? 0 : DELETE_MS))) return false;
+      if (!(await this.attempt(() => this.client.delete(some), this.isFailing ? 0 : DELETE_MS))) {
+        return false;
+      }
     }
     return true;
   }
 
-  private async attempt<T>(call: () => Promise<T>, minTimeoutMs = 0): Promise<{ value: T } | undefined> {
+  private async attempt<T>(
+    call: () => Promise<T>,
+    minTimeoutMs = 0,
+  ): Promise<{ value: T } | undefined> {
     const { timeoutMs, logger, onFailure } = this.options;
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => reject(new Error('It did not answer in time.')), Math.max(timeoutMs, minTimeoutMs));
+      timer = setTimeout(
+        () => reject(new Error('It did not answer in time.')),
+        Math.max(timeoutMs, minTimeoutMs),
+      );
     });
     try {
       const value = await Promise.race([call(), late]);
       this.isFailing = false;
       return { value };
     } catch (error) {
-      if (!this.isFailing)
-        logger.warn({ problem: messageOf(error) }, 'The cache is failing, so reads go to the stores');
+      if (!this.isFailing) {
+        logger.warn(
+          { problem: messageOf(error) },
+          'The cache is failing, so reads go to the stores',
+        );
+      }
       this.isFailing = true;
       this.bypassUntil = Math.max(this.bypassUntil, performance.now() + COOLDOWN_MS);
       onFailure();

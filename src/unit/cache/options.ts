@@ -30,8 +30,14 @@ const NAMES = ['client', 'entities', 'ttlMs', 'timeoutMs'];
 
 export function cachedEntities(options: CacheOptions, model: Model): EntityModel[] {
   checkOptionNames('cache', options, NAMES);
-  if (!(['get', 'set', 'delete'] as const).every((name) => typeof options.client?.[name] === 'function')) {
-    throw new SetupError('cache.client needs get, set and delete. Use memoryCache() or redisCache(url).');
+  if (
+    !(['get', 'set', 'delete'] as const).every(
+      (name) => typeof options.client?.[name] === 'function',
+    )
+  ) {
+    throw new SetupError(
+      'cache.client needs get, set and delete. Use memoryCache() or redisCache(url).',
+    );
   }
   for (const name of ['ttlMs', 'timeoutMs'] as const) {
     const value = options[name] ?? 1;
@@ -39,12 +45,18 @@ export function cachedEntities(options: CacheOptions, model: Model): EntityModel
       throw new SetupError(`cache.${name} must be a whole number of milliseconds from 1.`);
     }
   }
-  if (!Array.isArray(options.entities)) throw new SetupError('cache.entities must list the classes to cache.');
+  if (!Array.isArray(options.entities)) {
+    throw new SetupError('cache.entities must list the classes to cache.');
+  }
   return (options.entities as EntityClass[]).map((entityClass) => {
     const entity = model.entities.find((each) => each.class === entityClass);
-    if (!entity) throw new SetupError(`cache.entities has ${entityClass?.name}, which is not in "entities".`);
+    if (!entity) {
+      throw new SetupError(`cache.entities has ${entityClass?.name}, which is not in "entities".`);
+    }
     if (entity.ttl !== undefined) {
-      throw new SetupError(`${entity.name}: a cached row could outlive its "ttl". Remove it from cache.entities.`);
+      throw new SetupError(
+        `${entity.name}: a cached row could outlive its "ttl". Remove it from cache.entities.`,
+      );
     }
     return entity;
   });

@@ -47,7 +47,8 @@ const OTHER_STORES_TIMEOUT_MS = 500;
 /** A stored result takes memory as text, and again as the values that are parsed from it. */
 const STORED_COPIES = 3;
 
-const digest = (...parts: string[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
+const digest = (...parts: string[]): string =>
+  createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
 
 /**
  * The record of one idempotent request, inserted by its unit. Its store depends only on the
@@ -69,12 +70,14 @@ export class Receipt {
     this.fingerprint = digest(fingerprint);
     const writable = stores.participants.filter((participant) => participant.system);
     const chosen =
-      writable.find((participant) => home.some((entity) => stores.of(entity) === participant)) ?? writable[0];
-    if (!chosen)
+      writable.find((participant) => home.some((entity) => stores.of(entity) === participant)) ??
+      writable[0];
+    if (!chosen) {
       throw new StoreweaveError(
         'FORBIDDEN',
         'No store can remember an Idempotency-Key: each is read-only or a data mapper.',
       );
+    }
     this.home = chosen;
     this.others = writable.filter((participant) => participant !== chosen);
   }
@@ -83,7 +86,9 @@ export class Receipt {
   async earlierResult(): Promise<{ result: unknown } | undefined> {
     const rows = await Promise.all([
       this.read(this.home),
-      ...this.others.map((participant) => withTimeout(this.read(participant), OTHER_STORES_TIMEOUT_MS)),
+      ...this.others.map((participant) =>
+        withTimeout(this.read(participant), OTHER_STORES_TIMEOUT_MS),
+      ),
     ]);
     return this.resultIn(rows.find(Boolean));
   }
@@ -96,7 +101,11 @@ export class Receipt {
     const { writer } = this.home.store;
     const entity = receiptsOf(this.home);
     if (writer.style === 'transactions') {
-      const exists = await existsOnceSettled(writer, entity, { id: this.id, expiresAt: new Date(), body: '' });
+      const exists = await existsOnceSettled(writer, entity, {
+        id: this.id,
+        expiresAt: new Date(),
+        body: '',
+      });
       return exists ? this.resultIn(await this.read(this.home)) : undefined;
     }
     const fetched = await writer.fetch(entity, [{ id: this.id }], this.context, true);
@@ -108,7 +117,13 @@ export class Receipt {
   addTo(unit: UnitOfWork, result: unknown, ttlMs: number): void {
     unit.beforeCommit(() => {
       const stores = [...new Set([this.home, ...unit.writtenStores()])].map(({ name }) => name);
-      const body: ReceiptBody = { v: FORMAT_VERSION, fingerprint: this.fingerprint, unit: unit.id, stores, result };
+      const body: ReceiptBody = {
+        v: FORMAT_VERSION,
+        fingerprint: this.fingerprint,
+        unit: unit.id,
+        stores,
+        result,
+      };
       unit.insert(receiptsOf(this.home), {
         id: this.id,
         expiresAt: new Date(Date.now() + ttlMs),
@@ -146,7 +161,10 @@ export class Receipt {
       return !decision || this.recovery.finish(decision);
     };
     if (!(await applied().catch((cause: unknown) => Promise.reject(commitUnknown(store, cause))))) {
-      throw new StoreweaveError('COMMIT_UNKNOWN', commitUnknown(store).message, { store, retryable: true });
+      throw new StoreweaveError('COMMIT_UNKNOWN', commitUnknown(store).message, {
+        store,
+        retryable: true,
+      });
     }
   }
 }

@@ -70,8 +70,9 @@ export class GeneratedKeys {
       const participant = stores.of(entity);
       const { store } = participant;
       const transaction = await transactions.find(participant);
-      if (this.movesCounters || !store.advanceKeys) await store.skipKeys(entity, highest, context, transaction);
-      else await store.advanceKeys(entity, { chosen: highest }, context, transaction);
+      if (this.movesCounters || !store.advanceKeys) {
+        await store.skipKeys(entity, highest, context, transaction);
+      } else await store.advanceKeys(entity, { chosen: highest }, context, transaction);
       if (keys.unreported === highest) keys.unreported = 0n;
     }
   }

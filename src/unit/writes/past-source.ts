@@ -1,11 +1,21 @@
 import type { ColumnModel, DirectRelation, EntityModel, Row } from '../../model/model';
 import type { Filter, OperatorFilter } from '../../query/filter';
-import type { CallContext, DataSource, Group, Reading, StoreAggregate, StoreQuery } from '../../query/reader';
+import type {
+  CallContext,
+  DataSource,
+  Group,
+  Reading,
+  StoreAggregate,
+  StoreQuery,
+} from '../../query/reader';
 import type { Journal } from '../../unit-state/journal';
 
 type Rows = Map<string, Row | null>;
 
-/** The rows as a unit saw them at one position of its journal: its later changes are taken back on every read. */
+/**
+ * The rows as a unit saw them at one position of its journal: its later changes are taken back on
+ * every read.
+ */
 export class PastSource implements DataSource {
   private readonly earlier = new Map<EntityModel, Rows>();
 

@@ -1,4 +1,13 @@
-import { Column, Entity, Key, ManyToMany, ManyToOne, OneToMany, type Collection, type Ref } from 'storeweave';
+import {
+  Column,
+  Entity,
+  Key,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  type Collection,
+  type Ref,
+} from 'storeweave';
 
 const optional = { nullable: true } as const;
 const money = { precision: 10, scale: 2, min: 0 } as const;

@@ -1,6 +1,6 @@
 /**
- * GraphQL queries, each with SQL for the same answer. The query's answer is flattened to its scalar values in order,
- * and so are the SQL's rows; `nested` SQL gives JSON in one column.
+ * GraphQL queries, each with SQL for the same answer. The query's answer is flattened to its scalar
+ * values in order, and so are the SQL's rows; `nested` SQL gives JSON in one column.
  */
 export const questions: [name: string, graphql: string, sql: string][] = [
   [

@@ -10,11 +10,18 @@ export function entitiesFor({ rules, authorized }: Setup): Classes {
   class Grant {}
   const classes: Classes = { Folder, Doc, Grant };
   const define = defineEntity as (entity: unknown, definition: unknown) => void;
-  const access = (name: string) => ({ read: (caller: any) => verdictOf(rules[name]!, caller), write: true });
+  const access = (name: string) => ({
+    read: (caller: any) => verdictOf(rules[name]!, caller),
+    write: true,
+  });
   const optionalInt = { type: 'int', nullable: true };
   const cascading = { kind: 'manyToOne', onDelete: 'cascade', onUpdate: 'cascade' };
   const common = { name: 'string', owner: 'string', level: 'int' };
-  const owned = { ...common, org: { role: 'tenant', type: 'string' }, deletedAt: { role: 'deletedAt' } };
+  const owned = {
+    ...common,
+    org: { role: 'tenant', type: 'string' },
+    deletedAt: { role: 'deletedAt' },
+  };
 
   define(Folder, {
     store: 'side',

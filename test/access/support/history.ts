@@ -25,7 +25,9 @@ export class History {
   async populate(): Promise<void> {
     for (const kind of KINDS) {
       await this.unit(async (session) => {
-        for (const id of IDS[kind].slice(0, -1)) session.create(this.classes[kind], this.newRow(kind, id));
+        for (const id of IDS[kind].slice(0, -1)) {
+          session.create(this.classes[kind], this.newRow(kind, id));
+        }
       });
     }
   }

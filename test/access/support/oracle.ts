@@ -1,4 +1,5 @@
-// Who may see what, written from the manual. It imports nothing, so that it cannot share a mistake with the product.
+// Who may see what, written from the manual. It imports nothing, so that it cannot share a mistake
+// with the product.
 
 export type Kind = 'Folder' | 'Doc' | 'Grant';
 export type Row = Record<string, any>;
@@ -48,7 +49,11 @@ export const RELATIONS: Record<Kind, Record<string, Relation>> = {
     grants: { target: 'Grant', many: true, joins: (doc, grant) => grant.docId === doc.id },
   },
   Grant: {
-    folder: { target: 'Folder', many: false, joins: (grant, folder) => grant.folderId === folder.id },
+    folder: {
+      target: 'Folder',
+      many: false,
+      joins: (grant, folder) => grant.folderId === folder.id,
+    },
     doc: { target: 'Doc', many: false, joins: (grant, doc) => grant.docId === doc.id },
   },
 };
@@ -101,7 +106,9 @@ function allOf(parts: Truth[]): Truth {
 }
 
 function anyOf(parts: Truth[]): Truth {
-  return parts.length > 0 && parts.every((part) => part === undefined) ? undefined : parts.includes(true);
+  return parts.length > 0 && parts.every((part) => part === undefined)
+    ? undefined
+    : parts.includes(true);
 }
 
 function compares(value: any, conditions: Where): Truth {
@@ -139,17 +146,25 @@ function truthOf(kind: Kind, row: Row, where: Where, follow: Follow): Truth {
       if (quantifier === 'every') return !passed.includes(false);
       return passed.includes(true) === (quantifier === 'some');
     };
-    if (relation.many) return allOf(Object.entries<Where>(part).map((entry) => quantified(...entry)));
+    if (relation.many) {
+      return allOf(Object.entries<Where>(part).map((entry) => quantified(...entry)));
+    }
     return part === null ? others.length === 0 : quantified('some', part);
   });
   return allOf(parts);
 }
 
 function lacksClaim(part: unknown): boolean {
-  return part === undefined || (typeof part === 'object' && part !== null && Object.values(part).some(lacksClaim));
+  return (
+    part === undefined ||
+    (typeof part === 'object' && part !== null && Object.values(part).some(lacksClaim))
+  );
 }
 
-/** Whether a rule has a part that a query would drop. Only a related row may be asked for with no condition. */
+/**
+ * Whether a rule has a part that a query would drop. Only a related row may be asked for with no
+ * condition.
+ */
 function hasGap(kind: Kind, where: Where): boolean {
   const inTarget = (target: Kind, inner: Where | null) =>
     inner !== null && Object.keys(inner).length > 0 && hasGap(target, inner);
@@ -159,7 +174,9 @@ function hasGap(kind: Kind, where: Where): boolean {
     if (name === 'and' || name === 'or') return part.some((each: Where) => hasGap(kind, each));
     const relation = RELATIONS[kind][name];
     if (!relation?.many) return relation !== undefined && inTarget(relation.target, part);
-    return Object.entries<Where>(part).some(([by, inner]) => by !== 'count' && inTarget(relation.target, inner));
+    return Object.entries<Where>(part).some(
+      ([by, inner]) => by !== 'count' && inTarget(relation.target, inner),
+    );
   });
   return gaps.length === 0 || gaps.includes(true);
 }
@@ -189,7 +206,10 @@ export class Sight {
     return this.world[kind].filter((row) => this.sees(kind, row));
   }
 
-  /** By the column rules alone. `member` may be a relation that joins by a ruled column of this document. */
+  /**
+   * By the column rules alone. `member` may be a relation that joins by a ruled column of this
+   * document.
+   */
   mayReadIn(member: string, doc: Row): boolean {
     const ruled = RULED_BY[member];
     return !ruled || this.allows(ruled, 'Doc', doc);
@@ -208,7 +228,9 @@ export class Sight {
     return !isOpen && !this.world[kind].some((row) => this.mayRead(kind, row));
   }
 
-  /** A member with `@Authorized` of its own is in nobody's filters, orders, aggregates or groups. */
+  /**
+   * A member with `@Authorized` of its own is in nobody's filters, orders, aggregates or groups.
+   */
   isMarked(member: string): boolean {
     return this.setup.authorized.includes(member);
   }
@@ -216,8 +238,11 @@ export class Sight {
   isGuarded(member: string): boolean {
     if (this.caller.user?.roles.includes(ROLE)) return false;
     const { authorized } = this.setup;
-    // A relation shows its reference column only as the key at its far end, which may have that guard itself.
-    const counted = authorized.filter((it) => it !== 'Doc.folderId' || !authorized.includes('Folder.id'));
+    // A relation shows its reference column only as the key at its far end, which may have that
+    // guard itself.
+    const counted = authorized.filter(
+      (it) => it !== 'Doc.folderId' || !authorized.includes('Folder.id'),
+    );
     return counted.some((it) => SHOWN_BY[it]!.includes(member));
   }
 
@@ -225,7 +250,9 @@ export class Sight {
   related(kind: Kind, row: Row, name: string): Row[] {
     const { target, joins } = RELATIONS[kind][name]!;
     const others = this.rows(target).filter((other) => joins(row, other));
-    return name === 'shelved' ? others.filter((doc) => this.mayReadIn('Folder.shelved', doc)) : others;
+    return name === 'shelved'
+      ? others.filter((doc) => this.mayReadIn('Folder.shelved', doc))
+      : others;
   }
 
   matches(kind: Kind, row: Row, where: Where): boolean {
@@ -239,10 +266,13 @@ export class Sight {
   private allows(ruleName: string, kind: Kind, row: Row): boolean {
     const verdict = verdictOf(this.setup.rules[ruleName]!, this.caller);
     if (typeof verdict === 'boolean') return verdict;
-    // A rule sees related rows whatever their own rules say, within the tenant and without soft-deleted ones.
+    // A rule sees related rows whatever their own rules say, within the tenant and without
+    // soft-deleted ones.
     const follow: Follow = (from, own, name) => {
       const { target, joins } = RELATIONS[from][name]!;
-      return this.world[target].filter((it) => joins(own, it) && !it.deletedAt && this.isInTenant(target, it));
+      return this.world[target].filter(
+        (it) => joins(own, it) && !it.deletedAt && this.isInTenant(target, it),
+      );
     };
     const branch = (where: Where): Truth => {
       if (where.or && Object.keys(where).length === 1) return anyOf(where.or.map(branch));
@@ -269,7 +299,8 @@ export function eventsBetween(earlier: Sight, later: Sight, where: Where): Event
     const wasSeen = earlier.sees('Doc', before);
     const isSeen = later.sees('Doc', after);
     const isWanted =
-      (wasSeen && earlier.matches('Doc', before!, where)) || (isSeen && later.matches('Doc', after!, where));
+      (wasSeen && earlier.matches('Doc', before!, where)) ||
+      (isSeen && later.matches('Doc', after!, where));
     if (!isWanted || stored(before) === stored(after)) return [];
     const kind = isSeen ? (wasSeen ? 'UPDATED' : 'CREATED') : 'DELETED';
     return [

@@ -1,6 +1,14 @@
 // Random GraphQL operations, each with the answer that the oracle expects.
 import { IDS, PEOPLE, type Dice } from './dice';
-import { isHollow, RELATIONS, valueOf, type Kind, type Row, type Sight, type Where } from './oracle';
+import {
+  isHollow,
+  RELATIONS,
+  valueOf,
+  type Kind,
+  type Row,
+  type Sight,
+  type Where,
+} from './oracle';
 
 /** Thrown in place of an answer that would show what the caller may not see. */
 export class Refused extends Error {}
@@ -29,7 +37,9 @@ export class Question {
 
   constructor(private readonly dice: Dice) {}
 
-  /** Whether the manual lets the operation be refused, though its answer would show nothing hidden. */
+  /**
+   * Whether the manual lets the operation be refused, though its answer would show nothing hidden.
+   */
   mayBeRefused(sight: Sight): boolean {
     return (
       [...this.kinds].some((kind) => sight.mayBeShutOut(kind)) ||
@@ -44,7 +54,10 @@ export class Question {
     const roll = dice.below(10);
     if (roll === 0) return this.get(kind);
     const part = roll === 1 ? this.groups(kind) : this.rows(PLURALS[kind], kind, 2);
-    return { text: `{ it: ${part.text} }`, answer: (sight) => ({ it: part.answer(sight, sight.rows(kind)) }) };
+    return {
+      text: `{ it: ${part.text} }`,
+      answer: (sight) => ({ it: part.answer(sight, sight.rows(kind)) }),
+    };
   }
 
   /** A selection of a row's name and one or two other members. */
@@ -83,7 +96,10 @@ export class Question {
   private comparison(member: string): (sight: Sight) => void {
     this.compared.add(member);
     return (sight) => {
-      if (sight.isGuarded(member) || !sight.rows('Doc').every((doc) => sight.mayReadIn(member, doc))) {
+      if (
+        sight.isGuarded(member) ||
+        !sight.rows('Doc').every((doc) => sight.mayReadIn(member, doc))
+      ) {
         throw new Refused(member);
       }
     };
@@ -121,7 +137,9 @@ export class Question {
     const member = `${kind}.${name}`;
     this.shown.add(member);
     const related = (sight: Sight, row: Row) => {
-      if (sight.isGuarded(member) || (!many && !sight.mayReadIn(member, row))) throw new Refused(member);
+      if (sight.isGuarded(member) || (!many && !sight.mayReadIn(member, row))) {
+        throw new Refused(member);
+      }
       return sight.related(kind, row, name);
     };
     if (many) {
@@ -131,7 +149,8 @@ export class Question {
     const selection = this.selection(target, depth - 1);
     return {
       text: `${name} ${selection.text}`,
-      answer: (sight, row) => related(sight, row).map((other) => selection.answer(sight, other))[0] ?? null,
+      answer: (sight, row) =>
+        related(sight, row).map((other) => selection.answer(sight, other))[0] ?? null,
     };
   }
 
@@ -152,7 +171,8 @@ export class Question {
     }
     const order = this.order(kind);
     const selection = this.selection(kind, depth);
-    const list = (sight: Sight, all: Row[]): Row[] => order.answer(sight, filter.answer(sight, all));
+    const list = (sight: Sight, all: Row[]): Row[] =>
+      order.answer(sight, filter.answer(sight, all));
     if (roll > 1) {
       return {
         text: `${field}(${filter.text}, ${order.text}) ${selection.text}`,
@@ -184,7 +204,9 @@ export class Question {
       path: isRelation ? [name, 'name'] : [name],
       read(sight, rows) {
         check(sight);
-        return rows.map((row) => (isRelation ? (sight.related(kind, row, name)[0]?.name ?? null) : valueOf(row, name)));
+        return rows.map((row) =>
+          isRelation ? (sight.related(kind, row, name)[0]?.name ?? null) : valueOf(row, name),
+        );
       },
     };
   }
@@ -196,7 +218,9 @@ export class Question {
       text: `orderBy: [${term}, { name: ASC }]`,
       answer(sight, rows) {
         const values = read(sight, rows);
-        return rows.toSorted((left, right) => ascending(values[rows.indexOf(left)], values[rows.indexOf(right)]));
+        return rows.toSorted((left, right) =>
+          ascending(values[rows.indexOf(left)], values[rows.indexOf(right)]),
+        );
       },
     };
   }
@@ -223,9 +247,10 @@ export class Question {
       text: `${PLURALS[kind]}GroupBy(by: [${name}], ${filter.text}) { count key { ${name} } }`,
       answer(sight, all) {
         const values = read(sight, filter.answer(sight, all));
-        return [...new Set(values)]
-          .sort(ascending)
-          .map((value) => ({ count: values.filter((it) => it === value).length, key: { [name]: value } }));
+        return [...new Set(values)].sort(ascending).map((value) => ({
+          count: values.filter((it) => it === value).length,
+          key: { [name]: value },
+        }));
       },
     };
   }
@@ -237,10 +262,15 @@ function ascending(left: any, right: any): number {
   return right === null || (left !== null && left < right) ? -1 : 1;
 }
 
-/** The members that a filter names. One whose conditions are all empty is dropped, and so shows nothing. */
+/**
+ * The members that a filter names. One whose conditions are all empty is dropped, and so shows
+ * nothing.
+ */
 function conditionsIn(kind: Kind, where: Where | null): { member: string; isEmpty: boolean }[] {
   return Object.entries(where ?? {}).flatMap(([name, part]) => {
-    if (['and', 'or', 'not'].includes(name)) return [part].flat().flatMap((each) => conditionsIn(kind, each));
+    if (['and', 'or', 'not'].includes(name)) {
+      return [part].flat().flatMap((each) => conditionsIn(kind, each));
+    }
     const relation = RELATIONS[kind][name];
     const inner = relation?.many ? [part.some, part.none, part.every] : [part];
     const own = { member: `${kind}.${name}`, isEmpty: isHollow(kind, { [name]: part }) };

@@ -21,7 +21,9 @@ const ROUNDS = 3;
 const STEPS_IN_A_ROUND = 6;
 const QUERIES_IN_A_ROUND = 20;
 const REFUSED = 'refused';
-/** A member with `@Authorized` of its own is not in filters at all, so naming it there is not valid. */
+/**
+ * A member with `@Authorized` of its own is not in filters at all, so naming it there is not valid.
+ */
 const REFUSALS = ['FORBIDDEN', 'UNAUTHENTICATED', 'ANSWER_INCOMPLETE', 'NOT_IN_SCHEMA'];
 
 /** How much was compared, so that a test can tell that its runs were not all refusals. */
@@ -50,22 +52,31 @@ export class Run {
 
   async on(stores: Record<string, string>, isFirst: boolean): Promise<void> {
     const classes = entitiesFor(this.setup);
-    this.app = await openApp({ entities: Object.values(classes), stores, slowSubscriberMs: 600_000 }, isFirst);
+    this.app = await openApp(
+      { entities: Object.values(classes), stores, slowSubscriberMs: 600_000 },
+      isFirst,
+    );
     this.history = new History(this.app, classes, this.dice);
     const feed = this.app.changes(classes.Doc);
     const start = await feed.end();
     const live = [];
-    // A caller's first subscription has the feed record what its rules look at, also for the resumed one.
-    for (const caller of CALLERS)
+    // A caller's first subscription has the feed record what its rules look at, also for the
+    // resumed one.
+    for (const caller of CALLERS) {
       live.push(await this.subscribe(caller, 0), await this.subscribe(caller, 0, start, true));
+    }
 
     await this.history.populate();
     const marks = [{ cursor: start, from: 0 }];
     for (let round = 0; round < ROUNDS; round++) {
       for (let step = 0; step < STEPS_IN_A_ROUND; step++) await this.history.step();
-      for (let count = 0; count < QUERIES_IN_A_ROUND; count++) await this.query(this.dice.pick(CALLERS));
+      for (let count = 0; count < QUERIES_IN_A_ROUND; count++) {
+        await this.query(this.dice.pick(CALLERS));
+      }
       await this.mutate(this.dice.pick(CALLERS));
-      if (round === 0) marks.push({ cursor: await feed.end(), from: this.history.worlds.length - 1 });
+      if (round === 0) {
+        marks.push({ cursor: await feed.end(), from: this.history.worlds.length - 1 });
+      }
     }
 
     await feed.end();
@@ -87,10 +98,19 @@ export class Run {
     const question = new Question(this.dice);
     const { text, answer } = question.query();
     const sight = this.sight(caller);
-    this.compare(text, await this.send(text, caller), sight, () => answer(sight), question.mayBeRefused(sight));
+    this.compare(
+      text,
+      await this.send(text, caller),
+      sight,
+      () => answer(sight),
+      question.mayBeRefused(sight),
+    );
   }
 
-  /** Changes a document. A row that is hidden must be refused in the same words as one that does not exist. */
+  /**
+   * Changes a document. A row that is hidden must be refused in the same words as one that does not
+   * exist.
+   */
   private async mutate(caller: Caller): Promise<void> {
     const { dice, history } = this;
     const before = this.sight(caller);
@@ -112,7 +132,9 @@ export class Run {
     if (hiddenDoc) await expectAsMissing(update(hiddenDoc.id, 'level: 1'), update(99, 'level: 1'));
     const doc = dice.pick(before.rows('Doc').toSorted((left, right) => left.id - right.id));
     if (!doc) return;
-    const hiddenFolder = history.now.Folder.find((it) => !before.sees('Folder', it) && it.id !== doc.folderId);
+    const hiddenFolder = history.now.Folder.find(
+      (it) => !before.sees('Folder', it) && it.id !== doc.folderId,
+    );
     if (hiddenFolder) {
       const connect = (id: number) => update(doc.id, `folder: { connect: { id: ${id} } }`);
       await expectAsMissing(connect(hiddenFolder.id), connect(99));
@@ -125,10 +147,15 @@ export class Run {
     const after = this.sight(caller);
     const stored = history.now.Doc.find(({ id }) => id === doc.id)!;
     const isValid = result.errors?.[0]?.extensions?.code !== 'NOT_IN_SCHEMA';
-    // The changed row must stay readable among the rows as they were, and among the rows as they would be.
+    // The changed row must stay readable among the rows as they were, and among the rows as they
+    // would be.
     const changed = { ...doc, level };
-    const world = { ...before.world, Doc: before.world.Doc.map((it) => (it === doc ? changed : it)) };
-    const isAllowed = isValid && before.mayRead('Doc', changed) && before.in(world).mayRead('Doc', changed);
+    const world = {
+      ...before.world,
+      Doc: before.world.Doc.map((it) => (it === doc ? changed : it)),
+    };
+    const isAllowed =
+      isValid && before.mayRead('Doc', changed) && before.in(world).mayRead('Doc', changed);
     this.expectEqual(text, caller, stored.level, isAllowed ? level : doc.level);
     const answer = () => {
       if (!isAllowed) throw new Refused();
@@ -137,7 +164,9 @@ export class Run {
     this.compare(text, result, after, answer, question.mayBeRefused(after));
   }
 
-  /** Subscribes from a moment of the history, and gives the function that later compares the events. */
+  /**
+   * Subscribes from a moment of the history, and gives the function that later compares the events.
+   */
   private async subscribe(
     caller: Caller,
     from: number,
@@ -152,23 +181,30 @@ export class Run {
     const stream: any = await this.send(text, caller, 'subscribe');
     const results: Result[] = [];
     const reading = (async () => {
-      if (!stream.errors) for await (const result of stream) results.push(JSON.parse(JSON.stringify(result)));
+      if (!stream.errors) {
+        for await (const result of stream) results.push(JSON.parse(JSON.stringify(result)));
+      }
     })();
 
     return async () => {
       const sights = this.history.worlds.slice(from).map((world) => this.sight(caller, world));
       if (stream.errors) {
-        const isAllowed = sights.every((sight) => question.mayBeRefused(sight) || sight.mayBeShutOut('Doc'));
+        const isAllowed = sights.every(
+          (sight) => question.mayBeRefused(sight) || sight.mayBeShutOut('Doc'),
+        );
         return this.expectEqual(text, caller, [outcomeOf(stream), isAllowed], [REFUSED, true]);
       }
       const { count } = this.app.parts.feeds.all[0]!.outboxRelay.head!;
-      await eventually(() => expect(stream.hasEnded || stream.position.count >= count).toBe(true), { intervalMs: 5 });
+      await eventually(() => expect(stream.hasEnded || stream.position.count >= count).toBe(true), {
+        intervalMs: 5,
+      });
       stream.end();
       await reading;
       const expected = sights.slice(1).flatMap((later, index) => {
         filter?.answer(later, []);
-        return eventsBetween(sights[index]!, later, filter?.where ?? {}).map(({ kind, row, sight }) =>
-          orRefused(() => ({ it: { kind, node: selection.answer(sight, row) } })),
+        return eventsBetween(sights[index]!, later, filter?.where ?? {}).map(
+          ({ kind, row, sight }) =>
+            orRefused(() => ({ it: { kind, node: selection.answer(sight, row) } })),
         );
       });
       const sorted = (events: unknown[]) => events.map((event) => JSON.stringify(event)).sort();
@@ -177,7 +213,11 @@ export class Run {
     };
   }
 
-  private async send(source: string, caller: Caller, how: 'execute' | 'subscribe' = 'execute'): Promise<Result> {
+  private async send(
+    source: string,
+    caller: Caller,
+    how: 'execute' | 'subscribe' = 'execute',
+  ): Promise<Result> {
     const { api } = this.app.parts;
     const document = parse(source);
     const errors = validate(api.schema, document).map(({ message }) => ({
@@ -189,7 +229,13 @@ export class Run {
     return Symbol.asyncIterator in result ? (result as Result) : JSON.parse(JSON.stringify(result));
   }
 
-  private compare(text: string, result: Result, sight: Sight, answer: () => unknown, mayBeRefused: boolean): void {
+  private compare(
+    text: string,
+    result: Result,
+    sight: Sight,
+    answer: () => unknown,
+    mayBeRefused: boolean,
+  ): void {
     const outcome = outcomeOf(result);
     const expected = outcome === REFUSED && mayBeRefused ? REFUSED : orRefused(answer);
     this.expectEqual(text, sight.caller, outcome, expected);
@@ -202,7 +248,9 @@ export class Run {
       expect(actual).toEqual(expected);
     } catch (error) {
       const facts = { seed: this.seed, text, caller, setup: this.setup, world: this.history.now };
-      const lines = Object.entries(facts).map(([name, value]) => `${name}: ${JSON.stringify(value)}`);
+      const lines = Object.entries(facts).map(
+        ([name, value]) => `${name}: ${JSON.stringify(value)}`,
+      );
       throw new Error(`${(error as Error).message}\n\n${lines.join('\n')}`, { cause: error });
     }
   }
@@ -220,7 +268,9 @@ const PLAIN: Part = {
 
 function outcomeOf({ data, errors }: Result): unknown {
   if (!errors) return data;
-  return errors.every(({ extensions }) => REFUSALS.includes(extensions?.code ?? '')) ? REFUSED : errors;
+  return errors.every(({ extensions }) => REFUSALS.includes(extensions?.code ?? ''))
+    ? REFUSED
+    : errors;
 }
 
 function orRefused(answer: () => unknown): unknown {
@@ -241,7 +291,10 @@ function secretsIn(result: Result, sight: Sight): number[] {
     ['secret', 'twice', 'salary', 'annual', 'code'].flatMap((name) =>
       sight.world.Doc.filter((doc) => {
         const member = `Doc.${name}`;
-        return shown === (sight.mayRead('Doc', doc) && sight.mayReadIn(member, doc) && !sight.isGuarded(member));
+        return (
+          shown ===
+          (sight.mayRead('Doc', doc) && sight.mayReadIn(member, doc) && !sight.isGuarded(member))
+        );
       }).map((doc) => valueOf(doc, name)),
     );
   const hidden = [...values(false), ...(sight.isGuarded('Folder.id') ? IDS.Folder : [])];

@@ -49,11 +49,14 @@ export function openShop(stores: Record<string, string>, options: Partial<Storew
 export async function changesSince<T>(feed: ChangeFeed<T>, after: string) {
   const { changes: wanted } = await feed.lag(after);
   const seen: any[] = [];
-  if (wanted > 0) for await (const change of feed.follow({ after })) if (seen.push(change) === wanted) break;
+  if (wanted > 0) {
+    for await (const change of feed.follow({ after })) if (seen.push(change) === wanted) break;
+  }
   return seen;
 }
 
 export const outline = (changes: any[]) =>
   changes.map(
-    ({ kind, before, after }) => `${kind} ${(after ?? before).id} ${before?.count ?? '-'}>${after?.count ?? '-'}`,
+    ({ kind, before, after }) =>
+      `${kind} ${(after ?? before).id} ${before?.count ?? '-'}>${after?.count ?? '-'}`,
   );

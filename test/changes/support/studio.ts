@@ -46,7 +46,8 @@ export class Track {
   store: 'main',
   changes: true,
   access: {
-    read: ({ user }) => !!user && !banned.has(user.sub) && (user.boss === true || { owner: { eq: user.sub } }),
+    read: ({ user }) =>
+      !!user && !banned.has(user.sub) && (user.boss === true || { owner: { eq: user.sub } }),
   },
 })
 export class Memo {
@@ -54,7 +55,8 @@ export class Memo {
   @Tenant('string') org!: string;
   @Column('string') owner!: string;
   @Column('string', { default: '' }) text!: string;
-  @Column('int', { default: 7, access: { read: ({ user }) => user?.boss === true } }) rating!: number;
+  @Column('int', { default: 7, access: { read: ({ user }) => user?.boss === true } })
+  rating!: number;
   @DeletedAt() deletedAt!: Date | null;
 }
 
@@ -71,12 +73,19 @@ export class Extras {
   }
 
   @Subscription(() => String, { topics: 'albums' })
-  async albumTitle(@Root() id: number, @Arg('prefix', () => String) prefix: string, @Ctx() { session }: any) {
+  async albumTitle(
+    @Root() id: number,
+    @Arg('prefix', () => String) prefix: string,
+    @Ctx() { session }: any,
+  ) {
     return prefix + (await session.getOrFail(Album, id)).title;
   }
 }
 
-export async function openStudio(stores: Record<string, string>, options: Partial<StoreweaveConfig> = {}) {
+export async function openStudio(
+  stores: Record<string, string>,
+  options: Partial<StoreweaveConfig> = {},
+) {
   const auth = { jwt: { secret: SECRET }, tenantClaim: 'org' };
   const entities = [Album, Track, Memo, Shift];
   const app = await Storeweave.open({ entities, stores, auth, logger: silentLogger, ...options });
@@ -85,13 +94,24 @@ export async function openStudio(stores: Record<string, string>, options: Partia
   const url = (await app.listen({ port: 0 })).url.replace('http', 'ws');
   const subscribed = jest.spyOn(app.parts.api, 'subscribe');
 
-  /** Subscribes with a real client, and resolves once the server has taken or refused the subscription. */
+  /**
+   * Subscribes with a real client, and resolves once the server has taken or refused the
+   * subscription.
+   */
   const watch = async (query: string, claims?: object, variables?: Record<string, unknown>) => {
     const connectionParams = claims && { token: await sign(claims) };
     let socket!: WebSocket;
     const on = { opened: (opened: any) => void (socket = opened) };
-    const client = createClient({ url, webSocketImpl: WebSocket, connectionParams, retryAttempts: 0, on });
-    onCleanUp(async () => (socket.resume(), Promise.resolve(client.dispose()).catch(() => undefined)));
+    const client = createClient({
+      url,
+      webSocketImpl: WebSocket,
+      connectionParams,
+      retryAttempts: 0,
+      on,
+    });
+    onCleanUp(
+      async () => (socket.resume(), Promise.resolve(client.dispose()).catch(() => undefined)),
+    );
     const stream = { results: [] as any[], failure: undefined as any, isComplete: false };
     const calls = subscribed.mock.results.length;
     const stop = client.subscribe(
@@ -102,18 +122,24 @@ export async function openStudio(stores: Record<string, string>, options: Partia
         complete: () => (stream.isComplete = true),
       },
     );
-    await eventually(() => expect(subscribed.mock.results.length).toBeGreaterThan(calls), { intervalMs: 5 });
+    await eventually(() => expect(subscribed.mock.results.length).toBeGreaterThan(calls), {
+      intervalMs: 5,
+    });
     await subscribed.mock.results[calls]!.value;
     const events = () => stream.results.map(({ data }) => data && (Object.values(data)[0] as any));
     const take = async (count: number) => {
-      await eventually(() => expect(stream.results.length).toBeGreaterThanOrEqual(count), { intervalMs: 10 });
+      await eventually(() => expect(stream.results.length).toBeGreaterThanOrEqual(count), {
+        intervalMs: 10,
+      });
       return events();
     };
     const refusal = () => eventually(() => stream.failure[0].extensions.code as string);
     return Object.assign(stream, { take, refusal, stop, socket });
   };
   const change = (entity: any, id: number, data: object) =>
-    app.transact(async (session) => void Object.assign((await session.getOrFail(entity, id)) as object, data));
+    app.transact(
+      async (session) => void Object.assign((await session.getOrFail(entity, id)) as object, data),
+    );
   const create = (entity: any, ...rows: object[]) =>
     app.transact((session) => rows.forEach((row) => session.create(entity, row)));
   return { app, watch, change, create };

@@ -11,7 +11,10 @@ interface Plan {
   during: 'write' | 'relay';
 }
 
-/** Updates an item beside a write to a second store, and is killed at a step of that commit or of relaying it. */
+/**
+ * Updates an item beside a write to a second store, and is killed at a step of that commit or of
+ * relaying it.
+ */
 async function main({ stores, leaseMs, id, step, during }: Plan) {
   const data = await openData({ entities: [Box, Item, Note], stores, commit: { leaseMs } });
   const dieAtStep = () =>

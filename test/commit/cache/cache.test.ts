@@ -50,14 +50,20 @@ async function start(cache: Partial<CacheOptions> = {}, url?: string) {
     stores,
     cache: { client: memoryCache(), entities: [Item], ...PATIENT, ...cache },
   });
-  await app.transact(async (session) => (await session.get(Item, 1)) ?? session.create(Item, { id: 1, stock: 1 }));
+  await app.transact(
+    async (session) => (await session.get(Item, 1)) ?? session.create(Item, { id: 1, stock: 1 }),
+  );
   return app;
 }
 
 /** The item's stock, and whether the store was asked. */
 async function look(app: Storeweave, options: SessionOptions = {}, id = 1) {
   let source = 'cache';
-  const session = app.session({ readOnly: true, onStatement: () => (source = 'store'), ...options });
+  const session = app.session({
+    readOnly: true,
+    onStatement: () => (source = 'store'),
+    ...options,
+  });
   return [(await session.get(Item, id))?.stock, source];
 }
 
@@ -67,26 +73,33 @@ const restock = (app: Storeweave, stock: number) =>
 const behindItsBack = (app: Storeweave, stock: number) =>
   app.transact((session) => session.raw('main', 'UPDATE item SET stock = ?', [stock]));
 
-it.each(storeKinds.filter((kind) => kind !== 'cassandra'))('gives exact rows of %s until a commit', async (kind) => {
-  const app = await start({}, (await freshStore(kind)).url);
-  const values = {
-    ...{ id: 2, stock: 2, big: 2n ** 63n - 1n, price: '1234567890123456789012345678.10' },
-    ...{ at: new Date('2024-02-29T01:02:03.004Z'), blob: new Uint8Array([0, 255]), data: { list: ['😀', null, 1.5] } },
-  };
-  await app.transact((session) => session.create(Item, values));
-  expect([await look(app, {}, 2), await look(app, {}, 2)]).toEqual([
-    [2, 'store'],
-    [2, 'cache'],
-  ]);
-  expect({ ...(await app.session({ readOnly: true }).get(Item, 2)) }).toEqual(values);
-  await app.transact((session) => void (session.attach(Item, 2).stock = 3));
-  expect([await look(app, {}, 2), await look(app, {}, 2)]).toEqual([
-    [3, 'store'],
-    [3, 'cache'],
-  ]);
-  await app.transact((session) => session.deleteMany(Item, { where: { id: { eq: 2 } } }));
-  expect(await look(app, {}, 2)).toEqual([undefined, 'store']);
-});
+it.each(storeKinds.filter((kind) => kind !== 'cassandra'))(
+  'gives exact rows of %s until a commit',
+  async (kind) => {
+    const app = await start({}, (await freshStore(kind)).url);
+    const values = {
+      ...{ id: 2, stock: 2, big: 2n ** 63n - 1n, price: '1234567890123456789012345678.10' },
+      ...{
+        at: new Date('2024-02-29T01:02:03.004Z'),
+        blob: new Uint8Array([0, 255]),
+        data: { list: ['😀', null, 1.5] },
+      },
+    };
+    await app.transact((session) => session.create(Item, values));
+    expect([await look(app, {}, 2), await look(app, {}, 2)]).toEqual([
+      [2, 'store'],
+      [2, 'cache'],
+    ]);
+    expect({ ...(await app.session({ readOnly: true }).get(Item, 2)) }).toEqual(values);
+    await app.transact((session) => void (session.attach(Item, 2).stock = 3));
+    expect([await look(app, {}, 2), await look(app, {}, 2)]).toEqual([
+      [3, 'store'],
+      [3, 'cache'],
+    ]);
+    await app.transact((session) => session.deleteMany(Item, { where: { id: { eq: 2 } } }));
+    expect(await look(app, {}, 2)).toEqual([undefined, 'store']);
+  },
+);
 
 it('serves relation batches below the access rules, and counts hits and misses', async () => {
   const app = await start();
@@ -110,7 +123,11 @@ it('serves relation batches below the access rules, and counts hits and misses',
   ]);
   expect(await look(app, { user: { id: 'owner' } }, 2)).toEqual([500, 'cache']);
   const body = JSON.stringify({ query: '{ item(id: 2) { stock } }' });
-  const answer = await fetch(url, { method: 'POST', headers: { 'content-type': 'application/json' }, body });
+  const answer = await fetch(url, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body,
+  });
   expect(await answer.json()).toEqual({ data: { item: null } });
   const metrics = await (await fetch(new URL('/metrics', url))).text();
   expect(metrics).toContain('storeweave_cache_hits_total{entity="Item"} 4');
@@ -136,21 +153,24 @@ it('is stale for no longer than its time to live', async () => {
   await eventually(async () => expect((await look(app))[0]).toBe(7));
 });
 
-it.each([1, 2])("is not misled by a slow reader whose set number %i lands after a writer's delete", async (late) => {
-  const memory = memoryCache();
-  let sets = 0;
-  const client: CacheClient = {
-    ...memory,
-    async set(entries, ttlMs) {
-      if (++sets === late) await restock(app, 2);
-      return memory.set(entries, ttlMs);
-    },
-  };
-  const app: Storeweave = await start({ client });
-  await look(app);
-  expect(sets).toBe(2);
-  expect([(await look(app))[0], await look(app)]).toEqual([2, [2, 'cache']]);
-});
+it.each([1, 2])(
+  "is not misled by a slow reader whose set number %i lands after a writer's delete",
+  async (late) => {
+    const memory = memoryCache();
+    let sets = 0;
+    const client: CacheClient = {
+      ...memory,
+      async set(entries, ttlMs) {
+        if (++sets === late) await restock(app, 2);
+        return memory.set(entries, ttlMs);
+      },
+    };
+    const app: Storeweave = await start({ client });
+    await look(app);
+    expect(sets).toBe(2);
+    expect([(await look(app))[0], await look(app)]).toEqual([2, [2, 'cache']]);
+  },
+);
 
 it('shares invalidations, and no rows, between versions of an entity', async () => {
   const [client, { url }] = [memoryCache(), await freshStore('sqlite')];

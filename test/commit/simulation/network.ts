@@ -25,7 +25,10 @@ interface Call<T> {
 
 const forever = () => new Promise<never>(() => undefined);
 
-/** One process's link to the simulated stores. Every call takes a random time, and is a point at which it can fail. */
+/**
+ * One process's link to the simulated stores. Every call takes a random time, and is a point at
+ * which it can fail.
+ */
 export class Network {
   dead = false;
   pausedUntil = 0;
@@ -40,8 +43,11 @@ export class Network {
   async call<T>({ store, durable, effect, onBreak }: Call<T>): Promise<T> {
     if (this.dead) return forever();
     const fault = this.nextFault();
-    const failure = () => (durable ? commitUnknown(store) : storeUnavailable(store, 'the connection was lost'));
-    if (fault === 'pause' || fault === 'longPause') this.pause(LEASE_MS * (fault === 'pause' ? 3 : 20));
+    const failure = () =>
+      durable ? commitUnknown(store) : storeUnavailable(store, 'the connection was lost');
+    if (fault === 'pause' || fault === 'longPause') {
+      this.pause(LEASE_MS * (fault === 'pause' ? 3 : 20));
+    }
     if (fault === 'crashBefore') this.crash();
     await this.travel();
     if (fault === 'lostRequest' || fault === 'lateRequest') {

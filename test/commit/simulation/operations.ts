@@ -9,7 +9,10 @@ export interface Operation {
   /** Where it leaves a row with its id if it commits. */
   readonly marks?: { kind: string; store: StoreName };
   readonly isolation?: Isolation;
-  /** Resolves to false when it chose to write nothing. `saw` takes the id of each writer whose value was read. */
+  /**
+   * Resolves to false when it chose to write nothing. `saw` takes the id of each writer whose value
+   * was read.
+   */
   work(unit: UnitOfWork, id: string, saw: (writer: string) => void): Promise<boolean | number>;
 }
 
@@ -31,7 +34,10 @@ export const transfer = (from: StoreName, to: StoreName, ledger: StoreName): Ope
     const moves = from === to ? [[from, 0] as const] : [[from, -1] as const, [to, 1] as const];
     for (const [store, change] of moves) {
       const row = await account(unit, store, saw);
-      unit.update(entityOf('account', store), row, { balance: (row.balance as number) + change, writer: id });
+      unit.update(entityOf('account', store), row, {
+        balance: (row.balance as number) + change,
+        writer: id,
+      });
     }
     unit.insert(entityOf('entry', ledger), { id, from, to, amount: 1 });
     return true;
@@ -47,19 +53,27 @@ export const audit: Operation = {
   },
 };
 
-/** Books a slot if no store has a booking for it: write skew through a phantom, unless serializable. */
+/**
+ * Books a slot if no store has a booking for it: write skew through a phantom, unless serializable.
+ */
 export const book = (slot: number, store: StoreName): Operation => ({
   marks: { kind: 'booking', store },
   isolation: 'serializable',
   async work(unit, id) {
-    const taken = await Promise.all(STORES.map((other) => rowsOf(unit, entityOf('booking', other), 'slot', slot)));
+    const taken = await Promise.all(
+      STORES.map((other) => rowsOf(unit, entityOf('booking', other), 'slot', slot)),
+    );
     if (taken.flat().length > 0) return false;
     unit.insert(entityOf('booking', store), { id, slot });
     return true;
   },
 });
 
-export const takeHandle = (name: string, store: 'rec1' | 'rec2', alsoIn?: StoreName): Operation => ({
+export const takeHandle = (
+  name: string,
+  store: 'rec1' | 'rec2',
+  alsoIn?: StoreName,
+): Operation => ({
   marks: { kind: 'handle', store },
   async work(unit, id) {
     unit.insert(entityOf('handle', store), { id, name });

@@ -9,7 +9,10 @@ import { readingOf, storeOf, Tables } from './tables';
 
 const copy = (record: StoredRecord) => ({ ...record, row: record.row && { ...record.row } });
 
-/** The least that the record contract promises: each record changes atomically, and nothing else does. */
+/**
+ * The least that the record contract promises: each record changes atomically, and nothing else
+ * does.
+ */
 export class RecordServer {
   private readonly tables = new Tables<StoredRecord>();
 
@@ -34,7 +37,8 @@ export class RecordServer {
   }
 
   connect(network: Network) {
-    const call = <T>(effect: () => T, durable = false) => network.call({ store: this.name, effect, durable });
+    const call = <T>(effect: () => T, durable = false) =>
+      network.call({ store: this.name, effect, durable });
     const records = (entity: EntityModel) => [...this.tables.of(entity).values()].map(copy);
     return storeOf({
       deciderRank: this.deciderRank,
@@ -48,7 +52,8 @@ export class RecordServer {
         ),
       writer: {
         style: 'records',
-        fetch: (entity, keys) => settleAll(keys.map((key) => call(() => copy(this.get(entity, key))))),
+        fetch: (entity, keys) =>
+          settleAll(keys.map((key) => call(() => copy(this.get(entity, key))))),
         swap: (swaps) => settleAll(swaps.map((swap) => call(() => this.swap([swap]), true))),
         swapTogether: (swaps) =>
           swaps.length === 1 || this.swapsTogether ? call(() => this.swap(swaps), true) : undefined,
@@ -68,8 +73,9 @@ export class RecordServer {
     };
     if (!swaps.every(holds)) return false;
     for (const { entity, from, to } of swaps) {
-      if (to.row ?? to.intent) this.tables.of(entity).set(keyId(entity, from.key), copy({ key: from.key, ...to }));
-      else this.tables.of(entity).delete(keyId(entity, from.key));
+      if (to.row ?? to.intent) {
+        this.tables.of(entity).set(keyId(entity, from.key), copy({ key: from.key, ...to }));
+      } else this.tables.of(entity).delete(keyId(entity, from.key));
     }
     return true;
   }

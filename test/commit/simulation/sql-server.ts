@@ -18,7 +18,10 @@ class Work {
   branch?: Branch;
 }
 
-/** Read committed with row and table locks and two-phase commit, as in PostgreSQL, and no foreign keys. */
+/**
+ * Read committed with row and table locks and two-phase commit, as in PostgreSQL, and no foreign
+ * keys.
+ */
 export class SqlServer {
   private readonly tables = new Tables<Row>();
   private readonly open = new Set<Work>();
@@ -37,7 +40,9 @@ export class SqlServer {
   }
 
   leftovers() {
-    return [...this.open].filter(({ branch }) => branch).map(() => `a prepared transaction in ${this.name}`);
+    return [...this.open]
+      .filter(({ branch }) => branch)
+      .map(() => `a prepared transaction in ${this.name}`);
   }
 
   connect(network: Network) {
@@ -68,7 +73,12 @@ export class SqlServer {
     network.onCrash.push(drop);
     network.onPause.push(() => setTimeout(drop, LEASE_MS));
     const call = <T>(effect: () => T | Promise<T>, durable = false) =>
-      network.call({ store: this.name, durable, onBreak: drop, effect: () => (this.assertOpen(work), effect()) });
+      network.call({
+        store: this.name,
+        durable,
+        onBreak: drop,
+        effect: () => (this.assertOpen(work), effect()),
+      });
     const finish = async (commit: boolean) => {
       if (ended) return;
       ended = true;
@@ -107,8 +117,15 @@ export class SqlServer {
 
   private async lock(work: Work, name: string, mode: Mode) {
     const blocks = (other: Work) =>
-      other !== work && other.locks.some((held) => held.name === name && (held.mode !== mode || mode === 'exclusive'));
-    for (const deadline = Date.now() + LOCK_TIMEOUT_MS; [...this.open].some(blocks); await sleep(10)) {
+      other !== work &&
+      other.locks.some(
+        (held) => held.name === name && (held.mode !== mode || mode === 'exclusive'),
+      );
+    for (
+      const deadline = Date.now() + LOCK_TIMEOUT_MS;
+      [...this.open].some(blocks);
+      await sleep(10)
+    ) {
       if (Date.now() > deadline) throw conflict();
     }
     this.assertOpen(work);
@@ -123,7 +140,11 @@ export class SqlServer {
   private async lockedSelect(work: Work, query: StoreQuery) {
     const found = this.select(query, work).map((row) => keyId(query.entity, row));
     for (const id of query.lock ? found : []) {
-      await this.lock(work, `${query.entity.table} ${id}`, query.lock === 'update' ? 'exclusive' : 'read');
+      await this.lock(
+        work,
+        `${query.entity.table} ${id}`,
+        query.lock === 'update' ? 'exclusive' : 'read',
+      );
     }
     return this.select(query, work).filter((row) => found.includes(keyId(query.entity, row)));
   }
@@ -135,7 +156,8 @@ export class SqlServer {
     const own = work.writes.of(entity);
     const row = own.has(id) ? own.get(id) : this.tables.of(entity).get(id);
     if (kind === 'insert' && row) throw uniqueViolation(entity, entity.key);
-    const stale = !row || Object.entries(expected).some(([property, value]) => row[property] !== value);
+    const stale =
+      !row || Object.entries(expected).some(([property, value]) => row[property] !== value);
     if (kind !== 'insert' && stale) throw conflict(entity);
     own.set(id, kind === 'delete' ? null : { ...row, ...values });
   }

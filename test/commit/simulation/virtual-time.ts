@@ -8,10 +8,13 @@ interface Timer {
 const realImmediate = setImmediate;
 
 /**
- * Runs `scenario` on a clock that jumps to the next timer whenever nothing else can run, with `Math.random` seeded.
- * Timers still set when it ends are dropped, which ends the processes in it.
+ * Runs `scenario` on a clock that jumps to the next timer whenever nothing else can run, with
+ * `Math.random` seeded. Timers still set when it ends are dropped, which ends the processes in it.
  */
-export async function inVirtualTime<T>(random: () => number, scenario: () => Promise<T>): Promise<T> {
+export async function inVirtualTime<T>(
+  random: () => number,
+  scenario: () => Promise<T>,
+): Promise<T> {
   const timers = new Set<Timer>();
   const start = Date.UTC(2030, 0, 1);
   let now = 0;
@@ -36,8 +39,9 @@ export async function inVirtualTime<T>(random: () => number, scenario: () => Pro
   };
   const real = Object.getOwnPropertyDescriptors(globalThis);
   const realRandom = Math.random;
-  for (const [name, value] of Object.entries(virtual))
+  for (const [name, value] of Object.entries(virtual)) {
     Object.defineProperty(globalThis, name, { value, configurable: true });
+  }
   Math.random = random;
   try {
     let done = false;

@@ -26,11 +26,16 @@ const model = buildModel([
     define('account', store, { columns: { balance: 'int', writer: 'string' } }),
     define('entry', store, { columns: { from: 'string', to: 'string', amount: 'int' } }),
     define('booking', store, { columns: { slot: 'int' } }),
-    define('handle', store, { columns: { name: { type: 'string', unique: store.startsWith('rec') } } }),
+    define('handle', store, {
+      columns: { name: { type: 'string', unique: store.startsWith('rec') } },
+    }),
     define('child', store, {
       columns: Object.fromEntries(STORES.map((home) => [home, { type: 'string', nullable: true }])),
       relations: Object.fromEntries(
-        STORES.map((home, index) => [`${home}Parent`, { kind: 'manyToOne', target: () => parents[index], by: home }]),
+        STORES.map((home, index) => [
+          `${home}Parent`,
+          { kind: 'manyToOne', target: () => parents[index], by: home },
+        ]),
       ),
     }),
   ]),
@@ -49,7 +54,11 @@ export class World {
 
   constructor(private readonly random: () => number) {
     for (const store of STORES) {
-      this.servers[store].seed(entityOf('account', store), { id: store, balance: OPENING_BALANCE, writer: '' });
+      this.servers[store].seed(entityOf('account', store), {
+        id: store,
+        balance: OPENING_BALANCE,
+        writer: '',
+      });
       this.servers[store].seed(entityOf('parent', store), { id: 'p' });
     }
   }
@@ -57,15 +66,22 @@ export class World {
   /** The committed rows of one kind, from every store. */
   rows(kind: string) {
     return STORES.flatMap((store) =>
-      this.servers[store].rows(`${kind}_${store}`).map((row) => ({ store, ...row }) as Record<string, unknown>),
+      this.servers[store]
+        .rows(`${kind}_${store}`)
+        .map((row) => ({ store, ...row }) as Record<string, unknown>),
     );
   }
 
   async startProcess(nextFault: () => Fault | undefined = () => undefined) {
     const network = new Network(this.random, nextFault);
-    const connections = Object.fromEntries(STORES.map((store) => [store, this.servers[store].connect(network)]));
+    const connections = Object.fromEntries(
+      STORES.map((store) => [store, this.servers[store].connect(network)]),
+    );
     const stores = await StoreSet.open({ stores: connections, model, leaseMs: LEASE_MS });
-    return { network, coordinator: new Coordinator(stores, { retry: { attempts: 8 }, sweepIntervalMs: LEASE_MS }) };
+    return {
+      network,
+      coordinator: new Coordinator(stores, { retry: { attempts: 8 }, sweepIntervalMs: LEASE_MS }),
+    };
   }
 }
 

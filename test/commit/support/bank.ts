@@ -17,9 +17,16 @@ function bankEntities(stores: readonly string[]) {
   const accounts: EntityClass[] = stores.map((store, index) =>
     defineEntity(namedClass(nameOf('Account', store)), {
       ...{ store, name: 'account', key: { id: 'string' } },
-      columns: { balance: { type: 'int', index: true }, guarantorId: { type: 'string', nullable: true } },
+      columns: {
+        balance: { type: 'int', index: true },
+        guarantorId: { type: 'string', nullable: true },
+      },
       relations: {
-        guarantor: { kind: 'manyToOne', target: () => accounts[(index + 1) % stores.length], by: 'guarantorId' },
+        guarantor: {
+          kind: 'manyToOne',
+          target: () => accounts[(index + 1) % stores.length],
+          by: 'guarantorId',
+        },
       },
     } as never),
   );
@@ -27,7 +34,12 @@ function bankEntities(stores: readonly string[]) {
   return [
     ...accounts,
     ...expiring.map((store) =>
-      defineEntity(namedClass('Hold'), { store, ttl: 2, key: { id: 'string' }, columns: { amount: 'int' } } as never),
+      defineEntity(namedClass('Hold'), {
+        store,
+        ttl: 2,
+        key: { id: 'string' },
+        columns: { amount: 'int' },
+      } as never),
     ),
   ];
 }
@@ -50,15 +62,22 @@ export async function openBank(configs: Record<string, StoreConfig>, options: Co
       unit.update(entity(store), row, { balance: (row.balance as number) + amount });
     }
   };
-  const insert = (unit: UnitOfWork, store: string, id: string, balance: number, guarantorId: string | null = null) =>
-    unit.insert(entity(store), { id, balance, guarantorId });
+  const insert = (
+    unit: UnitOfWork,
+    store: string,
+    id: string,
+    balance: number,
+    guarantorId: string | null = null,
+  ) => unit.insert(entity(store), { id, balance, guarantorId });
   return {
     ...{ model, stores, coordinator, entity, find, get, add, insert },
     open: (kinds: readonly string[], id: string, balance: number) =>
       coordinator.run((unit) => kinds.forEach((store) => insert(unit, store, id, balance))),
     /** As another tool would read them: straight from the stores, settling nothing. */
     balances: (kinds: readonly string[], id: string) =>
-      Promise.all(kinds.map(async (store) => (await get(stores.named(store).store, store, id))?.balance)),
+      Promise.all(
+        kinds.map(async (store) => (await get(stores.named(store).store, store, id))?.balance),
+      ),
     async close() {
       await coordinator.close();
       await stores.close();

@@ -4,7 +4,10 @@ import type { StoreConfig } from '../../../src/stores/store-set';
 import { dropStores, freshStore, type StoreKind } from '../../support/stores';
 import { openBank, type Bank } from './bank';
 
-/** Fresh stores with their tables for one test file, and a way to open processes that are closed after each test. */
+/**
+ * Fresh stores with their tables for one test file, and a way to open processes that are closed
+ * after each test.
+ */
 export function useBank(kinds: readonly StoreKind[], defaults: CommitOptions = {}) {
   const urls: Record<string, string> = {};
   const opened: Bank[] = [];

@@ -2,7 +2,8 @@ import { defineEntity, type Session } from 'storeweave';
 import { openApp } from '../../support/open-app';
 import { freshStore, type StoreKind } from '../../support/stores';
 
-export const named = (name: string) => Object.defineProperty(class {}, 'name', { value: name }) as new () => any;
+export const named = (name: string) =>
+  Object.defineProperty(class {}, 'name', { value: name }) as new () => any;
 
 interface LedgerOptions {
   /** The store of the account. PostgreSQL decides every unit, and Redis decides none. */
@@ -17,7 +18,11 @@ interface LedgerOptions {
 export async function openLedger(kind: StoreKind, columns: object, options: LedgerOptions = {}) {
   const { beside = 'postgres', push = true } = options;
   const common = { access: 'public' as const, key: { id: 'int' as const } };
-  const Account = defineEntity(named('Account'), { ...common, store: 'ledger', columns: { balance: 'int' } });
+  const Account = defineEntity(named('Account'), {
+    ...common,
+    store: 'ledger',
+    columns: { balance: 'int' },
+  });
   const Thing = defineEntity(named('Thing'), {
     ...common,
     store: 'other',
@@ -25,13 +30,20 @@ export async function openLedger(kind: StoreKind, columns: object, options: Ledg
     columns,
     ...options.entity,
   });
-  const stores = { ledger: (await freshStore(beside)).url, other: options.url ?? (await freshStore(kind)).url };
+  const stores = {
+    ledger: (await freshStore(beside)).url,
+    other: options.url ?? (await freshStore(kind)).url,
+  };
   const open = (other = stores.other, shouldPush = false) =>
-    openApp({ entities: [Account, Thing], stores: { ...stores, other }, ...options.config }, shouldPush);
+    openApp(
+      { entities: [Account, Thing], stores: { ...stores, other }, ...options.config },
+      shouldPush,
+    );
   const app = await open(stores.other, push);
   await app.transact((session) => session.create(Account, { id: 1, balance: 100 }));
 
-  const balance = () => app.transact(async (session) => (await session.getOrFail(Account, 1)).balance as number);
+  const balance = () =>
+    app.transact(async (session) => (await session.getOrFail(Account, 1)).balance as number);
   const things = () =>
     app.transact(async (session) =>
       (await session.find(Thing, { orderBy: [{ id: 'ASC' }] })).map((row) => ({ ...row })),
@@ -53,7 +65,8 @@ export async function openLedger(kind: StoreKind, columns: object, options: Ledg
     debitAnd,
     edit,
     create: (values: object) => (session: Session) => session.create(Thing, values),
-    remove: (id: number) => async (session: Session) => session.remove(await session.getOrFail(Thing, id)),
+    remove: (id: number) => async (session: Session) =>
+      session.remove(await session.getOrFail(Thing, id)),
     /** Goes round the unit of work, as another program would. */
     raw: (statement: unknown, ...parameters: unknown[]) =>
       app.parts.stores.named('other').store.raw!(statement, parameters, {}) as Promise<any>,

@@ -3,7 +3,10 @@ import { openBank } from './bank';
 import { beforeStep } from './steps';
 import type { VictimPlan } from './victim';
 
-/** Adds 1 to an account in each store and opens a second, and signals its own process at a step of the commit. */
+/**
+ * Adds 1 to an account in each store and opens a second, and signals its own process at a step of
+ * the commit.
+ */
 async function main({ urls, kinds, id, step, signal, leaseMs }: VictimPlan) {
   const bank = await openBank(urls, { leaseMs, retry: { attempts: 1 } });
   beforeStep(step, () => {

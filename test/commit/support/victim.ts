@@ -13,7 +13,10 @@ export interface VictimPlan {
   readonly leaseMs?: number;
 }
 
-/** Starts a real process that is killed or paused in the middle of a commit, and resolves once it has been. */
+/**
+ * Starts a real process that is killed or paused in the middle of a commit, and resolves once it
+ * has been.
+ */
 export async function startVictim(plan: VictimPlan) {
   const script = path.join(__dirname, 'victim-main.ts');
   const child = spawn(process.execPath, ['--import', 'tsx', script, JSON.stringify(plan)], {

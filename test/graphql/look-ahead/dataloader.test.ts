@@ -34,9 +34,12 @@ describeWith('sqlite', 'postgres')('the edges of a plain list', () => {
   const ask = (source: string) => withBatches(() => world.fast(source, {}, admin));
 
   it('go through dataloader between stores, with one batch and one statement each', async () => {
-    const { outcome, batches } = await ask('{ tasks(limit: 8) { ownerId owner { rank } steps { text } } }');
+    const { outcome, batches } = await ask(
+      '{ tasks(limit: 8) { ownerId owner { rank } steps { text } } }',
+    );
     const { tasks } = outcome.result.data;
-    // One key for each distinct owner shows that the look-ahead ran: resolvers load once for each task.
+    // One key for each distinct owner shows that the look-ahead ran: resolvers load once for each
+    // task.
     expect(batches).toEqual([distinct(tasks.map((task: any) => task.ownerId)), tasks.length]);
     expect(batches[0]).toBeLessThan(tasks.length);
     expect(outcome.statements).toHaveLength(3);
@@ -65,7 +68,9 @@ describeWith('sqlite', 'postgres')('the edges of a plain list', () => {
   it('go through dataloader when a session includes them', async () => {
     const { model, coordinator } = world;
     const session = new Sessions({ model, coordinator }).open({ readOnly: true });
-    const { outcome, batches } = await withBatches(() => session.find(Task, { limit: 5, include: { steps: true } }));
+    const { outcome, batches } = await withBatches(() =>
+      session.find(Task, { limit: 5, include: { steps: true } }),
+    );
     await session.close();
     expect(outcome[0]!.steps.get()).toHaveLength(3);
     expect(batches).toEqual([5]);

@@ -9,7 +9,8 @@ describeWith('postgres', 'sqlite')('a look-ahead that fails in two branches', ()
     const world = await openWorld(['postgres', 'postgres', 'sqlite']);
     try {
       await world.coordinator.stores.named('c').store.raw!('DROP TABLE task', [], {});
-      // The read of tasks is under way when the members, which came with their teams, turn out to be too many.
+      // The read of tasks is under way when the members, which came with their teams, turn out to
+      // be too many.
       const source = '{ teams { tasks { id } members { id } } }';
       const admin = { user: { admin: true }, tenant: 'north' };
       const fast = await world.fast(source, {}, admin);

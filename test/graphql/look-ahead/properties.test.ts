@@ -28,15 +28,22 @@ for (const [kinds, runs] of layouts) {
         const plain = await world.plain(source, variables, request);
         const fast = await world.fast(source, variables, request);
         expect({ source, request, text: fast.text }).toEqual({ source, request, text: plain.text });
-        // The second and third time it is compiled, and its kept plan must hold nothing of the caller before.
+        // The second and third time it is compiled, and its kept plan must hold nothing of the
+        // caller before.
         const other = randomRequest(world.api.schema, seed + 1);
         await world.fast(source, { ...other.variables, flag: variables.flag }, other.request);
         expect((await world.fast(source, variables, request)).text).toBe(plain.text);
         seen[plain.result.errors ? 'failed' : 'clean']++;
         if (fast.statements.length < plain.statements.length) seen.shorter++;
-        // A look-ahead that failed for a reason of its own would be hidden by the second, plain reading.
+        // A look-ahead that failed for a reason of its own would be hidden by the second, plain
+        // reading.
         const roots = Object.keys(plain.result.data ?? {}).length;
-        if (!plain.result.errors && roots === 1 && kinds.length === 1 && !/Aggregate/.test(source)) {
+        if (
+          !plain.result.errors &&
+          roots === 1 &&
+          kinds.length === 1 &&
+          !/Aggregate/.test(source)
+        ) {
           expect({ source, isRepeated: isTail(plain.statements, fast.statements) }).toEqual({
             source,
             isRepeated: false,
@@ -59,8 +66,9 @@ for (const [kinds, runs] of layouts) {
         }));
       }).flat();
       const alone: string[] = [];
-      for (const { source, variables, request } of requests)
+      for (const { source, variables, request } of requests) {
         alone.push((await world.plain(source, variables, request)).text);
+      }
       for (const ask of [world.fast, world.plain]) {
         const together = await Promise.all(
           requests.map(({ source, variables, request }) => ask(source, variables, request)),
@@ -73,6 +81,8 @@ for (const [kinds, runs] of layouts) {
 
 function isTail(tail: string[], all: string[]) {
   return (
-    tail.length > 0 && all.length > tail.length && all.slice(-tail.length).sort().join() === [...tail].sort().join()
+    tail.length > 0 &&
+    all.length > tail.length &&
+    all.slice(-tail.length).sort().join() === [...tail].sort().join()
   );
 }

@@ -1,4 +1,10 @@
-import { getNamedType, isLeafType, type GraphQLField, type GraphQLObjectType, type GraphQLSchema } from 'graphql';
+import {
+  getNamedType,
+  isLeafType,
+  type GraphQLField,
+  type GraphQLObjectType,
+  type GraphQLSchema,
+} from 'graphql';
 import { seededRandom } from '../../support/seeded-random';
 import type { Json, RequestOptions } from '../serve';
 import { PAGE_SIZE } from './world';
@@ -6,7 +12,12 @@ import { PAGE_SIZE } from './world';
 type Field = GraphQLField<unknown, unknown>;
 
 const WHERES: Record<string, string[]> = {
-  Team: ['{ open: { eq: true } }', '{ members: { some: { rank: { gt: 2 } } } }', '{ budget: { gt: 3 } }', '{ or: [] }'],
+  Team: [
+    '{ open: { eq: true } }',
+    '{ members: { some: { rank: { gt: 2 } } } }',
+    '{ budget: { gt: 3 } }',
+    '{ or: [] }',
+  ],
   Member: [
     '{ rank: { lt: 3 } }',
     '{ team: { open: { eq: false } } }',
@@ -14,7 +25,11 @@ const WHERES: Record<string, string[]> = {
     '{ id: { in: ["m1", "m9"] } }',
   ],
   Badge: ['{ metal: { eq: GOLD } }'],
-  Task: ['{ size: { isNull: false } }', '{ steps: { count: { gt: 0 } } }', '{ not: { owner: { rank: { eq: 1 } } } }'],
+  Task: [
+    '{ size: { isNull: false } }',
+    '{ steps: { count: { gt: 0 } } }',
+    '{ not: { owner: { rank: { eq: 1 } } } }',
+  ],
   Step: ['{ position: { gte: 1 } }', '{ labels: { some: { id: { eq: 2 } } } }'],
   Label: ['{ id: { lt: 4 } }', '{ name: { contains: "" } }'],
   StepLabel: ['{ labelId: { eq: 1 } }'],
@@ -49,11 +64,17 @@ export function randomRequest(schema: GraphQLSchema, seed: number) {
   function argumentsOf(field: Field): string {
     const { name: type } = getNamedType(field.type);
     const given = field.args.flatMap(({ name, type: argumentType }) => {
-      if (String(argumentType) === 'Int!') return `${name}: ${name === 'position' ? upTo(2) : 1 + upTo(6)}`;
+      if (String(argumentType) === 'Int!') {
+        return `${name}: ${name === 'position' ? upTo(2) : 1 + upTo(6)}`;
+      }
       if (String(argumentType) === 'String!') return `${name}: "m${1 + upTo(16)}"`;
       if (name === 'where' && WHERES[type] && chance(0.25)) return `where: ${oneOf(WHERES[type])}`;
-      if (name === 'orderBy' && ORDERS[type] && chance(0.35)) return `orderBy: ${oneOf(ORDERS[type])}`;
-      if (name === 'limit' && chance(0.6)) return `limit: ${chance(0.3) ? '$limit' : 1 + upTo(PAGE_SIZE - 1)}`;
+      if (name === 'orderBy' && ORDERS[type] && chance(0.35)) {
+        return `orderBy: ${oneOf(ORDERS[type])}`;
+      }
+      if (name === 'limit' && chance(0.6)) {
+        return `limit: ${chance(0.3) ? '$limit' : 1 + upTo(PAGE_SIZE - 1)}`;
+      }
       if (name === 'offset' && chance(0.2)) return `offset: ${upTo(3)}`;
       return name === 'withDeleted' && chance(0.3) ? 'withDeleted: true' : [];
     });
@@ -65,19 +86,31 @@ export function randomRequest(schema: GraphQLSchema, seed: number) {
     const args = argumentsOf(field);
     const alias = args || chance(0.1) ? `f${aliases++}: ` : '';
     const directive = chance(0.05) ? oneOf([' @skip(if: $flag)', ' @include(if: $flag)']) : '';
-    const inner = isLeafType(type) ? '' : type.name.endsWith('Aggregate') ? '{ count }' : selection(type, depth + 1);
+    const inner = isLeafType(type)
+      ? ''
+      : type.name.endsWith('Aggregate')
+        ? '{ count }'
+        : selection(type, depth + 1);
     return `${alias}${field.name}${args}${directive} ${inner}`;
   }
 
   function selection(type: GraphQLObjectType, depth: number): string {
     const fields = Object.values(type.getFields()).filter(
-      ({ name }) => !/Connection|GroupBy/.test(name) && (usesResolvers || !/Aggregate|summary/.test(name)),
+      ({ name }) =>
+        !/Connection|GroupBy/.test(name) && (usesResolvers || !/Aggregate|summary/.test(name)),
     );
     const leaves = fields.filter((field) => isLeafType(getNamedType(field.type)));
     const others = fields.filter((field) => !leaves.includes(field));
     const count =
-      depth === 0 ? 1 + upTo(0.3 + random()) : depth > 3 || others.length === 0 ? 0 : upTo(depth > 2 ? 1 : 2);
-    const chosen = [...leaves.filter(() => chance(0.35)), ...Array.from({ length: count }, () => oneOf(others))];
+      depth === 0
+        ? 1 + upTo(0.3 + random())
+        : depth > 3 || others.length === 0
+          ? 0
+          : upTo(depth > 2 ? 1 : 2);
+    const chosen = [
+      ...leaves.filter(() => chance(0.35)),
+      ...Array.from({ length: count }, () => oneOf(others)),
+    ];
     const parts = chosen.map((field) => select(field, depth));
     if (parts.length === 0 || chance(0.1)) parts.push('__typename');
     if (!chance(0.1)) return `{ ${parts.join(' ')} }`;
@@ -87,8 +120,17 @@ export function randomRequest(schema: GraphQLSchema, seed: number) {
   }
 
   const body = `${selection(schema.getQueryType()!, 0)} ${fragments.join(' ')}`;
-  const declared = ['$limit: Int', '$flag: Boolean!'].filter((it) => body.includes(it.split(':')[0]!));
-  const variables: Json = { limit: oneOf([0, 1, 2, 3, 5, null, PAGE_SIZE, PAGE_SIZE + 1]), flag: chance(0.5) };
+  const declared = ['$limit: Int', '$flag: Boolean!'].filter((it) =>
+    body.includes(it.split(':')[0]!),
+  );
+  const variables: Json = {
+    limit: oneOf([0, 1, 2, 3, 5, null, PAGE_SIZE, PAGE_SIZE + 1]),
+    flag: chance(0.5),
+  };
   const request = { ...oneOf(CALLERS), maxAnswerRows: chance(0.1) ? 5 + upTo(60) : undefined };
-  return { source: `query ${declared.length > 0 ? `(${declared.join(', ')})` : ''} ${body}`, variables, request };
+  return {
+    source: `query ${declared.length > 0 ? `(${declared.join(', ')})` : ''} ${body}`,
+    variables,
+    request,
+  };
 }

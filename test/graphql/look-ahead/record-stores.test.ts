@@ -14,14 +14,19 @@ afterAll(dropStores);
 for (const kind of ['mongodb', 'cassandra', 'redis'] as StoreKind[]) {
   describeWith('postgres', kind)(`looking ahead into ${kind}`, () => {
     let world: World;
-    beforeAll(async () => void (world = await openWorld(['postgres', kind, 'postgres', 'postgres'])), 240_000);
+    beforeAll(
+      async () => void (world = await openWorld(['postgres', kind, 'postgres', 'postgres'])),
+      240_000,
+    );
     afterAll(() => world.close());
 
     it('takes one round trip for each level, however many parents there are', async () => {
       const source = '{ tasks(limit: 8) { team { name } owner { rank } steps { text } } }';
       await world.fast(source, {}, admin);
       const { result, statements } = await world.fast(source, {}, admin);
-      expect(result.data.tasks.filter((task: any) => task.steps.length > 0).length).toBeGreaterThan(1);
+      expect(result.data.tasks.filter((task: any) => task.steps.length > 0).length).toBeGreaterThan(
+        1,
+      );
       expect(statements).toHaveLength(3);
     });
 
@@ -51,7 +56,9 @@ for (const kind of ['mongodb', 'cassandra', 'redis'] as StoreKind[]) {
 
       const sessions = new Sessions({ model, coordinator: new Coordinator(coordinator.stores) });
       const elsewhere = await buildApi({ model, sessions });
-      const answer = JSON.stringify(await elsewhere.execute({ document: parse(source), source, ...admin }));
+      const answer = JSON.stringify(
+        await elsewhere.execute({ document: parse(source), source, ...admin }),
+      );
       release?.();
       await committing;
       expect(answer).toContain(`"text":"${text}"`);

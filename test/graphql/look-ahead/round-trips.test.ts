@@ -6,7 +6,8 @@ import { openWorld, type World } from './world';
 const admin = { user: { sub: 'm3', admin: true }, tenant: 'north' };
 const member = { user: { sub: 'm1' }, tenant: 'north' };
 
-const TO_ONE = '{ step(taskId: 1, position: 1) { text task { size team { name } owner { rank badge { day } } } } }';
+const TO_ONE =
+  '{ step(taskId: 1, position: 1) { text task { size team { name } owner { rank badge { day } } } } }';
 const LISTS = `{
   teams(limit: 6) {
     name
@@ -38,7 +39,10 @@ for (const [kinds, counts] of layouts) {
     it.each([admin, member])('are few, with the rules of %j joined in', async (caller) => {
       const sent = [];
       for (const source of [TO_ONE, LISTS, WITH_RESOLVER]) {
-        const [fast, plain] = [await world.fast(source, {}, caller), await world.plain(source, {}, caller)];
+        const [fast, plain] = [
+          await world.fast(source, {}, caller),
+          await world.plain(source, {}, caller),
+        ];
         expect(fast.result.errors).toBeUndefined();
         expect(fast.text).toBe(plain.text);
         expect(fast.statements.length).toBeLessThan(plain.statements.length);
@@ -51,7 +55,11 @@ for (const [kinds, counts] of layouts) {
       const [narrow] = (await world.fast('{ teams { name } }')).statements;
       expect(narrow).toContain('name');
       expect(narrow).not.toContain('budget');
-      const { statements, result } = await world.fast('{ team(id: 3) { summary parent { id } } }', {}, admin);
+      const { statements, result } = await world.fast(
+        '{ team(id: 3) { summary parent { id } } }',
+        {},
+        admin,
+      );
       expect(statements[0]).toContain('budget');
       expect(result.data.team.summary).not.toContain('undefined');
     });
@@ -66,29 +74,40 @@ for (const [kinds, counts] of layouts) {
     });
 
     it('still batch aliases of one field', async () => {
-      const { statements } = await world.fast('{ a: team(id: 1) { name } b: team(id: 2) { name } }');
+      const { statements } = await world.fast(
+        '{ a: team(id: 1) { name } b: team(id: 2) { name } }',
+      );
       expect(statements).toHaveLength(1);
     });
 
     it('stop at the limits on a list and on the answer', async () => {
       const long = await world.fast('{ team(id: 1) { members { id } } }');
-      expect(long.result.errors).toMatchObject([{ path: ['team', 'members'], extensions: { code: 'LIMIT_EXCEEDED' } }]);
+      expect(long.result.errors).toMatchObject([
+        { path: ['team', 'members'], extensions: { code: 'LIMIT_EXCEEDED' } },
+      ]);
       const large = await world.fast(LISTS, {}, { ...admin, maxAnswerRows: 4 });
-      expect(large.result).toMatchObject({ data: null, errors: [{ extensions: { code: 'LIMIT_EXCEEDED' } }] });
+      expect(large.result).toMatchObject({
+        data: null,
+        errors: [{ extensions: { code: 'LIMIT_EXCEEDED' } }],
+      });
     });
 
     it('are not repeated when the store is away', async () => {
       const { trees } = world.coordinator.stores.of(world.model.entity('Team')).store;
       jest.spyOn(trees!, 'read').mockRejectedValueOnce(storeUnavailable('a', 'it does not answer'));
       const { result, statements } = await world.fast('{ team(id: 2) { parent { name } } }');
-      expect(result.errors).toMatchObject([{ path: ['team'], extensions: { code: 'STORE_UNAVAILABLE' } }]);
+      expect(result.errors).toMatchObject([
+        { path: ['team'], extensions: { code: 'STORE_UNAVAILABLE' } },
+      ]);
       expect(statements).toEqual([]);
     });
 
     it('leave a resolver that was wrapped after the build its say', async () => {
       const { name } = (world.api.schema.getType('Label') as GraphQLObjectType).getFields();
       name!.resolve = () => 'withheld';
-      expect((await world.fast('{ label(id: 1) { name } }')).result).toEqual({ data: { label: { name: 'withheld' } } });
+      expect((await world.fast('{ label(id: 1) { name } }')).result).toEqual({
+        data: { label: { name: 'withheld' } },
+      });
     });
   });
 }

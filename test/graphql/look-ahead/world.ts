@@ -47,9 +47,15 @@ export class Member {
   @Column('int') rank!: number;
   @Column('decimal', { precision: 8, scale: 2 }) rate!: string;
   @Computed('decimal', 'rate * rank', { scale: 2 }) pay!: string;
-  @Column('string', { ...optional, access: { read: ({ user }) => ({ id: { eq: user?.sub } }), write: true } })
+  @Column('string', {
+    ...optional,
+    access: { read: ({ user }) => ({ id: { eq: user?.sub } }), write: true },
+  })
   phone!: string | null;
-  @Column('int', { ...optional, access: { read: (it) => isAdmin(it) || { rank: { gt: 1 } }, write: true } })
+  @Column('int', {
+    ...optional,
+    access: { read: (it) => isAdmin(it) || { rank: { gt: 1 } }, write: true },
+  })
   favouriteId!: number | null;
   @ManyToOne(() => Team, { by: 'teamId' }) team!: Ref<Team>;
   @ManyToOne(() => Label, { by: 'favouriteId' }) favourite!: Ref<Label | null>;
@@ -78,7 +84,8 @@ export class Badge {
 @Entity({
   store: 'c',
   access: {
-    read: (it) => isAdmin(it) || { or: [{ ownerId: { eq: it.user?.sub } }, { team: { open: { eq: true } } }] },
+    read: (it) =>
+      isAdmin(it) || { or: [{ ownerId: { eq: it.user?.sub } }, { team: { open: { eq: true } } }] },
   },
 })
 export class Task {
@@ -135,13 +142,16 @@ export type World = Awaited<ReturnType<typeof openWorld>>;
 export async function openWorld(kinds: StoreKind[]) {
   const urlOf = new Map<StoreKind, string>();
   for (const kind of new Set(kinds)) urlOf.set(kind, (await freshStore(kind)).url);
-  const urls = Object.fromEntries([...'abcd'].map((name, at) => [name, urlOf.get(kinds[at % kinds.length]!)!]));
+  const urls = Object.fromEntries(
+    [...'abcd'].map((name, at) => [name, urlOf.get(kinds[at % kinds.length]!)!]),
+  );
   const entities = [Team, Member, Badge, Task, Step, Label, StepLabel];
   const { model, coordinator, close } = await openStores(entities, urls);
   const sessions = new Sessions({ model, coordinator, limits: { maxPageSize: PAGE_SIZE } });
   await coordinator.run((unit) => {
-    for (const [name, rows] of Object.entries(seededRows()))
+    for (const [name, rows] of Object.entries(seededRows())) {
       for (const row of rows) unit.insert(model.entity(name), row);
+    }
   });
   const options = { model, sessions, resolvers: [TeamResolver] };
   const [fast, plain] = [await buildApi(options), await buildApi({ ...options, lookAhead: false })];
@@ -155,8 +165,19 @@ export async function openWorld(kinds: StoreKind[]) {
       documents.set(source, document);
       const statements: string[] = [];
       const onStatement = ({ text }: { text: string }) => statements.push(text);
-      const result = await api.execute({ document, source, variables, user: null, onStatement, ...request });
-      return { text: JSON.stringify(result), result: JSON.parse(JSON.stringify(result)) as Json, statements };
+      const result = await api.execute({
+        document,
+        source,
+        variables,
+        user: null,
+        onStatement,
+        ...request,
+      });
+      return {
+        text: JSON.stringify(result),
+        result: JSON.parse(JSON.stringify(result)) as Json,
+        statements,
+      };
     };
   return { api: fast, model, coordinator, fast: asker(fast), plain: asker(plain), close };
 }
@@ -166,8 +187,13 @@ function seededRows(): Record<string, Json[]> {
   const upTo = (most: number) => 1 + Math.floor(random() * most);
   const word = () => WORDS[upTo(WORDS.length) - 1];
   const maybe = <T>(value: T) => (random() < 0.25 ? null : value);
-  const rows = <T>(count: number, make: (id: number) => T) => Array.from({ length: count }, (_, at) => make(at + 1));
-  const steps = rows(18, (id) => ({ taskId: Math.ceil(id / 3), position: (id * 2) % 3, text: word() }));
+  const rows = <T>(count: number, make: (id: number) => T) =>
+    Array.from({ length: count }, (_, at) => make(at + 1));
+  const steps = rows(18, (id) => ({
+    taskId: Math.ceil(id / 3),
+    position: (id * 2) % 3,
+    text: word(),
+  }));
   return {
     Team: rows(6, (id) => ({
       ...{ id, name: maybe(word()), parentId: id > 1 ? maybe(upTo(id - 1)) : null },
@@ -180,10 +206,19 @@ function seededRows(): Record<string, Json[]> {
       ...{ phone: word(), favouriteId: maybe(upTo(4)) },
     })),
     Badge: rows(7, (id) => ({
-      ...{ id, memberId: id === 7 ? null : `m${id}`, at: new Date(1e12 + upTo(1e9)), day: `2020-01-0${id}` },
+      ...{
+        id,
+        memberId: id === 7 ? null : `m${id}`,
+        at: new Date(1e12 + upTo(1e9)),
+        day: `2020-01-0${id}`,
+      },
       ...{ hour: `0${id}:10:00.5`, serial: 2n ** 62n + BigInt(id), weight: random() / 3 },
       ...{ token: `00000000-0000-4000-8000-00000000000${id}`, picture: Uint8Array.of(0, id, 255) },
-      ...{ meta: maybe({ list: [word(), id] }), flags: [id % 2 === 0, true], words: rows(id % 3, word) },
+      ...{
+        meta: maybe({ list: [word(), id] }),
+        flags: [id % 2 === 0, true],
+        words: rows(id % 3, word),
+      },
       metal: id % 2 ? 'GOLD' : 'TIN',
     })),
     Task: rows(14, (id) => ({

@@ -1,4 +1,5 @@
-// An application's entities and rows as plain data. It knows nothing of migrations, so it can say what they must leave.
+// An application's entities and rows as plain data. It knows nothing of migrations, so it can say
+// what they must leave.
 import type { ColumnType, EntityClass } from '../../../src/model/model';
 import { entity } from '../project';
 
@@ -29,7 +30,10 @@ export const TYPES = {
   boolean: [{ type: 'boolean' }, [true, false]],
   uuid: [{ type: 'uuid' }, [1, 2, 3, 4].map(uuid)],
   date: [{ type: 'date' }, DAYS],
-  timestamp: [{ type: 'timestamp' }, [...DAYS.map((day) => `${day}T00:00:00.000Z`), '2024-02-29T12:30:00.250Z']],
+  timestamp: [
+    { type: 'timestamp' },
+    [...DAYS.map((day) => `${day}T00:00:00.000Z`), '2024-02-29T12:30:00.250Z'],
+  ],
   json: [{ type: 'json' }, [{ a: 1 }, [1, 'two'], { deep: { list: [] } }]],
   bytes: [{ type: 'bytes' }, ['AA==', '/wAB', 'cmVk']],
   list: [{ type: 'string', array: true }, [['red'], ['b', 'a']]],
@@ -71,7 +75,8 @@ export function convert(value: unknown, from: TypeName, to: TypeName): unknown {
     case 'enum':
       return fitsIf(values!.includes(text), text);
     case 'int': {
-      const isExact = optionsOf(from).type === 'string' ? String(Number(text)) === text : !/[1-9]/.test(fraction);
+      const isExact =
+        optionsOf(from).type === 'string' ? String(Number(text)) === text : !/[1-9]/.test(fraction);
       return fitsIf(isExact && Math.abs(Number(text)) < 2 ** 31, Number(text));
     }
     case 'float':
@@ -137,14 +142,17 @@ export interface Design {
   nextId: number;
 }
 
-export const entityById = (design: Design, id: number) => design.entities.find((each) => each.id === id)!;
+export const entityById = (design: Design, id: number) =>
+  design.entities.find((each) => each.id === id)!;
 export const allColumns = ({ key, columns }: Entity) => [...key, ...columns];
 
 /** Whether the rows break a rule of the entities, so that a migration to them has to be refused. */
 export function breaksRules(design: Design): boolean {
   return design.entities.some(({ columns, pair, rows }) => {
     const repeats = (...ids: number[]) => {
-      const tuples = rows.map((row) => ids.map((id) => row[id])).filter((tuple) => !tuple.includes(null));
+      const tuples = rows
+        .map((row) => ids.map((id) => row[id]))
+        .filter((tuple) => !tuple.includes(null));
       return new Set(tuples.map((tuple) => JSON.stringify(tuple))).size < tuples.length;
     };
     const isBroken = ({ id, nullable, unique, parent }: Column) => {
@@ -172,7 +180,9 @@ export function valueOf({ type }: Column, json: unknown): unknown {
 
 /** A row by property, as an entity has it. */
 export function dataOf(columns: Column[], row: Row) {
-  return Object.fromEntries(columns.map((column) => [column.name, valueOf(column, row[column.id])]));
+  return Object.fromEntries(
+    columns.map((column) => [column.name, valueOf(column, row[column.id])]),
+  );
 }
 
 export function classesOf(design: Design): EntityClass[] {
@@ -181,7 +191,14 @@ export function classesOf(design: Design): EntityClass[] {
     Object.fromEntries(
       columns.map((column) => {
         const { name, oldName, nullable, unique, index, generated } = column;
-        const options = { oldName, nullable, unique, index, generated, default: valueOf(column, column.default) };
+        const options = {
+          oldName,
+          nullable,
+          unique,
+          index,
+          generated,
+          default: valueOf(column, column.default),
+        };
         const given = Object.entries(options).filter(([, value]) => value !== undefined);
         return [name, { ...optionsOf(column.type), ...Object.fromEntries(given) }];
       }),
@@ -196,9 +213,14 @@ export function classesOf(design: Design): EntityClass[] {
     const links = design.links
       .filter(({ from }) => from === id)
       .map(({ property, to }) => [property, { kind: 'manyToMany', target: () => classes.get(to) }]);
-    const unique = pair ? [pair.map((part) => columns.find((column) => column.id === part)!.name)] : [];
+    const unique = pair
+      ? [pair.map((part) => columns.find((column) => column.id === part)!.name)]
+      : [];
     const relations = Object.fromEntries([...references, ...links]);
-    classes.set(id, entity(name, declared(columns), { store, oldName, key: declared(key), unique, relations }));
+    classes.set(
+      id,
+      entity(name, declared(columns), { store, oldName, key: declared(key), unique, relations }),
+    );
   }
   return [...classes.values()];
 }

@@ -2,18 +2,40 @@
 import { seededRandom } from '../../support/seeded-random';
 import type { StoreKind } from '../../support/stores';
 import { range } from '../project';
-import { allColumns, breaksRules, convert, entityById, isIndexable, RETYPES, samplesOf, TYPES } from './design';
+import {
+  allColumns,
+  breaksRules,
+  convert,
+  entityById,
+  isIndexable,
+  RETYPES,
+  samplesOf,
+  TYPES,
+} from './design';
 import type { Column, Design, Entity, TypeName } from './design';
 
 // There are few names, so that later edits reuse those that earlier ones gave up.
 const ENTITY_NAMES = ['Album', 'Book', 'BookCase', 'Group', 'Tag', 'Volume', 'Zone'];
-const COLUMN_NAMES = ['amount', 'code', 'label', 'madeAt', 'note', 'order', 'size', 'state', 'user', 'value'];
+const COLUMN_NAMES = [
+  'amount',
+  'code',
+  'label',
+  'madeAt',
+  'note',
+  'order',
+  'size',
+  'state',
+  'user',
+  'value',
+];
 const KEY_NAMES = ['id', 'key', 'part', 'serial'];
 
 export class Editor {
   private readonly stores: string[];
   private readonly random: () => number;
-  /** The design as the stores have it. Names in it are not free until the next migration has run. */
+  /**
+   * The design as the stores have it. Names in it are not free until the next migration has run.
+   */
   private stored: Design = { entities: [], links: [], nextId: 1 };
   private design = this.stored;
 
@@ -46,7 +68,10 @@ export class Editor {
     return this.design;
   }
 
-  /** A design with a few edits, and their descriptions. `moves` allows those that only a generated migration can do. */
+  /**
+   * A design with a few edits, and their descriptions. `moves` allows those that only a generated
+   * migration can do.
+   */
   edit(stored: Design, moves: boolean): { design: Design; edits: string[] } {
     this.stored = stored;
     this.design = structuredClone(stored);
@@ -58,7 +83,10 @@ export class Editor {
     for (const count = this.pick([1, 2, 3, 4]); edits.length < count;) {
       const entity = this.pick(this.design.entities);
       const column = this.pick<Column | undefined>(entity.columns);
-      const choices = { ...this.entityEdits(entity, moves), ...(column && this.columnEdits(entity, column)) };
+      const choices = {
+        ...this.entityEdits(entity, moves),
+        ...(column && this.columnEdits(entity, column)),
+      };
       const [name, edit] = this.pick(Object.entries(choices));
       const subject = `${name} ${entity.id} ${name.includes('column') ? column?.id : ''}`;
       if (edited.has(subject) || !edit()) continue;
@@ -79,7 +107,10 @@ export class Editor {
       }
     }
     for (const { from, to, pairs } of design.links) {
-      const [owners, targets] = [from, to].map((id) => [...entityById(design, id).rows.keys()]) as [number[], number[]];
+      const [owners, targets] = [from, to].map((id) => [...entityById(design, id).rows.keys()]) as [
+        number[],
+        number[],
+      ];
       for (let attempt = 0; attempt < 3 && owners.length * targets.length > 0; attempt++) {
         const pair: [number, number] = [this.pick(owners), this.pick(targets)];
         if (!pairs.some((other) => String(other) === String(pair))) pairs.push(pair);
@@ -110,7 +141,9 @@ export class Editor {
     const { design } = this;
     const isStored = this.stored.entities.some(({ id }) => id === entity.id);
     const part = this.pick(entity.key);
-    const children = design.entities.flatMap(({ columns }) => columns.filter(({ parent }) => parent === entity.id));
+    const children = design.entities.flatMap(({ columns }) =>
+      columns.filter(({ parent }) => parent === entity.id),
+    );
     return {
       'add a property': () => this.addColumn(entity),
       'add a reference': () => this.addReference(entity),
@@ -123,7 +156,9 @@ export class Editor {
       'reorder the key': () => entity.key.length > 1 && entity.key.reverse(),
       'widen the key': () => {
         if (part.type !== 'int') return false;
-        for (const column of [part, ...children]) Object.assign(column, { type: 'bigint', default: undefined });
+        for (const column of [part, ...children]) {
+          Object.assign(column, { type: 'bigint', default: undefined });
+        }
         return true;
       },
       'turn the key into text': () => {
@@ -178,10 +213,15 @@ export class Editor {
       'toggle a unique column': () => isIndexable(column.type) && toggle('unique'),
       'toggle an indexed column': () => isIndexable(column.type) && toggle('index'),
       "change a column's default": () =>
-        isPlain && Object.assign(column, { default: this.chance(0.7) ? this.pick(samplesOf(column.type)) : undefined }),
+        isPlain &&
+        Object.assign(column, {
+          default: this.chance(0.7) ? this.pick(samplesOf(column.type)) : undefined,
+        }),
       "toggle a column's reference": () => {
         if (!isPlain) return delete column.parent;
-        const parent = this.design.entities.find(({ key }) => key.length === 1 && key[0]!.type === column.type);
+        const parent = this.design.entities.find(
+          ({ key }) => key.length === 1 && key[0]!.type === column.type,
+        );
         return parent && column.default === undefined && (column.parent = parent.id);
       },
     };
@@ -193,7 +233,8 @@ export class Editor {
       const fill = !old || !column.nullable ? (column.default ?? null) : null;
       for (const row of entity.rows) {
         const value = old ? row[column.id] : null;
-        row[column.id] = (old && old.type !== column.type ? convert(value, old.type, column.type) : value) ?? fill;
+        row[column.id] =
+          (old && old.type !== column.type ? convert(value, old.type, column.type) : value) ?? fill;
       }
     }
   }
@@ -212,7 +253,16 @@ export class Editor {
       () => [part('id', 'int'), part('part', this.pick(['int', 'line'] as const))],
     ])();
     const [id, name] = [this.design.nextId++, this.freeEntityName()];
-    return { id, name, store: this.pick(this.stores), key, columns: [], rows: [], highest: 0, spent: 0 };
+    return {
+      id,
+      name,
+      store: this.pick(this.stores),
+      key,
+      columns: [],
+      rows: [],
+      highest: 0,
+      spent: 0,
+    };
   }
 
   private dropEntity(entity: Entity, children: Column[]) {
@@ -240,15 +290,22 @@ export class Editor {
   private addReference(entity: Entity) {
     const { id, key } = this.pick(this.design.entities);
     return (
-      key.length === 1 && this.addColumn(entity, { type: key[0]!.type, parent: id, nullable: true, default: undefined })
+      key.length === 1 &&
+      this.addColumn(entity, { type: key[0]!.type, parent: id, nullable: true, default: undefined })
     );
   }
 
   private addLink({ id: from }: Entity, { id: to }: Entity) {
-    const joins = (link: Design['links'][number]) => String([link.from, link.to].sort()) === String([from, to].sort());
+    const joins = (link: Design['links'][number]) =>
+      String([link.from, link.to].sort()) === String([from, to].sort());
     const links = [...this.stored.links, ...this.design.links];
     if (this.design.links.length > 2 || (from !== to && links.some(joins))) return false;
-    return this.design.links.push({ property: `linked${this.design.nextId++}`, from, to, pairs: [] });
+    return this.design.links.push({
+      property: `linked${this.design.nextId++}`,
+      from,
+      to,
+      pairs: [],
+    });
   }
 
   private rename(part: { name: string; oldName?: string }, name: string | undefined) {
@@ -265,7 +322,9 @@ export class Editor {
   }
 
   private freeName(entity: Entity, names: string[]): string | undefined {
-    const taken = [entity, ...this.stored.entities.filter(({ id }) => id === entity.id)].flatMap(allColumns);
+    const taken = [entity, ...this.stored.entities.filter(({ id }) => id === entity.id)].flatMap(
+      allColumns,
+    );
     return this.pick(names.filter((name) => !taken.some((column) => column.name === name)));
   }
 }

@@ -13,13 +13,19 @@ import type { Editor } from './edits';
 
 type Instance = Record<string, unknown>;
 
-const classOf = ({ model }: DataLayer, { name }: Entity) => model.entity(name).class as EntityClass<Instance>;
-const idOf = ({ key }: Entity, values: Instance) => key.map(({ name }) => String(values[name])).join('/');
-const collectionOf = (owner: Instance, { property }: Link) => owner[property] as Collection<Instance>;
+const classOf = ({ model }: DataLayer, { name }: Entity) =>
+  model.entity(name).class as EntityClass<Instance>;
+const idOf = ({ key }: Entity, values: Instance) =>
+  key.map(({ name }) => String(values[name])).join('/');
+const collectionOf = (owner: Instance, { property }: Link) =>
+  owner[property] as Collection<Instance>;
 
 function load(data: DataLayer, session: Session, entity: Entity, row: Row) {
   const key = dataOf(entity.key, row);
-  return session.getOrFail(classOf(data, entity), (entity.key.length > 1 ? key : Object.values(key)[0]) as never);
+  return session.getOrFail(
+    classOf(data, entity),
+    (entity.key.length > 1 ? key : Object.values(key)[0]) as never,
+  );
 }
 
 /** Stores the rows and links that `design` has and `stored` lacks. */
@@ -27,7 +33,9 @@ export async function store(data: DataLayer, design: Design, stored?: Design) {
   await data.coordinator.run((unit) => {
     for (const entity of design.entities) {
       const rows = entity.rows.slice(stored ? entityById(stored, entity.id).rows.length : 0);
-      for (const row of rows) unit.insert(data.model.entity(entity.name), dataOf(allColumns(entity), row));
+      for (const row of rows) {
+        unit.insert(data.model.entity(entity.name), dataOf(allColumns(entity), row));
+      }
     }
   });
   await data.sessions.transact(async (session) => {
@@ -65,13 +73,16 @@ export function contentsOf(data: DataLayer, design: Design) {
 /** What `contentsOf` has to give. */
 export function expectedContents(design: Design) {
   const contents: Record<string, unknown> = {};
-  const rowId = (entity: Entity, index: number) => idOf(entity, dataOf(entity.key, entity.rows[index]!));
+  const rowId = (entity: Entity, index: number) =>
+    idOf(entity, dataOf(entity.key, entity.rows[index]!));
   for (const entity of design.entities) {
     contents[entity.name] = entity.rows.length;
     for (const [index, row] of entity.rows.entries()) {
       contents[`${entity.name} ${rowId(entity, index)}`] = dataOf(allColumns(entity), row);
       for (const { property, to, pairs } of design.links.filter(({ from }) => from === entity.id)) {
-        const ids = pairs.filter(([from]) => from === index).map(([, place]) => rowId(entityById(design, to), place));
+        const ids = pairs
+          .filter(([from]) => from === index)
+          .map(([, place]) => rowId(entityById(design, to), place));
         contents[`${entity.name} ${rowId(entity, index)} ${property}`] = ids.sort();
       }
     }
@@ -79,17 +90,27 @@ export function expectedContents(design: Design) {
   return contents;
 }
 
-/** Searches each column for a value that it has. An indexed one may read no row but those that match. */
+/**
+ * Searches each column for a value that it has. An indexed one may read no row but those that
+ * match.
+ */
 export async function expectSearches({ model, coordinator }: DataLayer, design: Design) {
   for (const entity of design.entities) {
     const target = model.entity(entity.name);
     for (const column of allColumns(entity).filter(({ type }) => isIndexable(type))) {
       // Cassandra's indexes do not hold the empty string.
-      const value = entity.rows.map((row) => row[column.id]).find((each) => each !== null && each !== '');
+      const value = entity.rows
+        .map((row) => row[column.id])
+        .find((each) => each !== null && each !== '');
       if (value === undefined) continue;
       const count = entity.rows.filter((row) => row[column.id] === value).length;
-      const filter = parseWhere(target, { [column.name]: { eq: valueOf(column, value) } }, trustedScope);
-      const isIndexed = column.index || column.unique || column.parent !== undefined || column === entity.key[0];
+      const filter = parseWhere(
+        target,
+        { [column.name]: { eq: valueOf(column, value) } },
+        trustedScope,
+      );
+      const isIndexed =
+        column.index || column.unique || column.parent !== undefined || column === entity.key[0];
       const planner = new Planner(coordinator.begin(), { maxScanRows: isIndexed ? count : 1000 });
       const rows = await planner.rows({ entity: target, filter, order: [] });
       expect([entity.name, column.name, rows.length]).toEqual([entity.name, column.name, count]);
@@ -97,11 +118,15 @@ export async function expectSearches({ model, coordinator }: DataLayer, design: 
   }
 }
 
-/** Deletes the row with the highest key, as a migration must not let that key be generated again. */
+/**
+ * Deletes the row with the highest key, as a migration must not let that key be generated again.
+ */
 export async function spendKeys(data: DataLayer, design: Design, editor: Editor) {
   for (const entity of design.entities.filter(({ key }) => key[0]!.generated)) {
     const row = editor.newRow(design, { ...entity });
-    const grown = design.entities.map((each) => (each === entity ? { ...each, rows: [...each.rows, row] } : each));
+    const grown = design.entities.map((each) =>
+      each === entity ? { ...each, rows: [...each.rows, row] } : each,
+    );
     if (breaksRules({ ...design, entities: grown })) continue;
     const created = await data.sessions.transact((session) =>
       session.create(classOf(data, entity), dataOf(entity.columns, row)),
@@ -128,17 +153,25 @@ export async function tryWrites(data: DataLayer, original: Design, editor: Edito
     const [first, second = first] = entity.rows;
     const create = (row: Row) => (session: Session) =>
       session.create(classOf(data, entity), dataOf(allColumns(entity), row));
-    if (first)
+    if (first) {
       await attempt(
         `${entity.name} with a taken key`,
         create({ ...editor.newRow(design, entity), ...keyOf(entity, first) }),
       );
+    }
     for (const { id, name, parent, type } of entity.columns) {
       const title = `${entity.name}.${name}`;
-      await attempt(`${title} left out`, create({ ...editor.newRow(design, entity), [id]: undefined }));
+      await attempt(
+        `${title} left out`,
+        create({ ...editor.newRow(design, entity), [id]: undefined }),
+      );
       if (!first || !second) continue;
       const stranger = type === 'int' ? 99_999 : '99999';
-      for (const value of [null, second[id], parent === undefined ? editor.newRow(design, entity)[id] : stranger]) {
+      for (const value of [
+        null,
+        second[id],
+        parent === undefined ? editor.newRow(design, entity)[id] : stranger,
+      ]) {
         await attempt(`${title} set to ${JSON.stringify(value)}`, async (session) => {
           Object.assign(
             await load(data, session, entity, first),
@@ -156,7 +189,9 @@ export async function tryWrites(data: DataLayer, original: Design, editor: Edito
     for (const [index, [from, to]] of link.pairs.slice(0, 2).entries()) {
       await attempt(`${link.property} ${from} ${to}`, async (session) => {
         const collection = collectionOf(await load(data, session, owner, owner.rows[from]!), link);
-        collection[index === 0 ? 'remove' : 'add'](await load(data, session, target, target.rows[to]!));
+        collection[index === 0 ? 'remove' : 'add'](
+          await load(data, session, target, target.rows[to]!),
+        );
       });
     }
   }
@@ -170,7 +205,8 @@ export async function tryWrites(data: DataLayer, original: Design, editor: Edito
   return { outcomes, contents: await contentsOf(data, design) };
 }
 
-const keyOf = ({ key }: Entity, row: Row): Row => Object.fromEntries(key.map(({ id }) => [id, row[id]]));
+const keyOf = ({ key }: Entity, row: Row): Row =>
+  Object.fromEntries(key.map(({ id }) => [id, row[id]]));
 
 /** The result, or the code of a refusal that a caller can bring about. */
 async function outcomeOf<T>(work: () => Promise<T>): Promise<T | string> {

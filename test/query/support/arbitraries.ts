@@ -37,8 +37,10 @@ const VALUES: Record<string, unknown[]> = {
   'Placing.bookId': BOOK_IDS,
 };
 
-export const valuesFor = (entity: EntityModel, property: string) => VALUES[`${entity.name}.${property}`]!;
-export const maybe = <T>(arbitrary: fc.Arbitrary<T>) => fc.option(arbitrary, { nil: undefined, freq: 2 });
+export const valuesFor = (entity: EntityModel, property: string) =>
+  VALUES[`${entity.name}.${property}`]!;
+export const maybe = <T>(arbitrary: fc.Arbitrary<T>) =>
+  fc.option(arbitrary, { nil: undefined, freq: 2 });
 const member = (names: string[], value: fc.Arbitrary<unknown>): fc.Arbitrary<Input> =>
   fc.tuple(fc.constantFrom(...names), value).map(([name, given]) => ({ [name]: given }));
 const both = (left: fc.Arbitrary<Input>, right: fc.Arbitrary<Input>) =>
@@ -66,11 +68,21 @@ function comparison(values: unknown[], nulls = true): fc.Arbitrary<Input> {
 
 function columnWhere(entity: EntityModel): fc.Arbitrary<Input> {
   const isNull = member(['isNull'], fc.boolean());
-  const text = member(['contains', 'startsWith', 'endsWith', 'eq', 'neq'], fc.constantFrom(...TEXTS));
+  const text = member(
+    ['contains', 'startsWith', 'endsWith', 'eq', 'neq'],
+    fc.constantFrom(...TEXTS),
+  );
   const conditions = [...entity.column.values()].map(({ property, type, array }) => {
-    const plain = fc.oneof({ arbitrary: comparison(valuesFor(entity, property)), weight: 4 }, isNull);
-    if (array) return member([property], fc.oneof(isNull, member(['has'], fc.constantFrom('a', 'ab'))));
-    if (type === 'string') return member([property], fc.oneof(plain, both(text, member(['ignoreCase'], fc.boolean()))));
+    const plain = fc.oneof(
+      { arbitrary: comparison(valuesFor(entity, property)), weight: 4 },
+      isNull,
+    );
+    if (array) {
+      return member([property], fc.oneof(isNull, member(['has'], fc.constantFrom('a', 'ab'))));
+    }
+    if (type === 'string') {
+      return member([property], fc.oneof(plain, both(text, member(['ignoreCase'], fc.boolean()))));
+    }
     if (type !== 'json') return member([property], plain);
     const atPath = fc.oneof(comparison([1, 2.5, 'a', true]), isNull, text);
     return member([property], both(fc.constant({ path: ['size'] }), atPath));
@@ -82,7 +94,9 @@ const wheres = new Map<string, fc.Arbitrary<Input>>();
 
 export function where(entity: EntityModel, depth = 2): fc.Arbitrary<Input> {
   const id = `${entity.name}${depth}`;
-  if (!wheres.has(id)) wheres.set(id, depth === 0 ? columnWhere(entity) : nestedWhere(entity, depth - 1));
+  if (!wheres.has(id)) {
+    wheres.set(id, depth === 0 ? columnWhere(entity) : nestedWhere(entity, depth - 1));
+  }
   return wheres.get(id)!;
 }
 
@@ -92,7 +106,10 @@ function nestedWhere(entity: EntityModel, depth: number): fc.Arbitrary<Input> {
     const inner = fc.oneof({ arbitrary: where(target, depth), weight: 5 }, fc.constant({}));
     if (!many) return member([property], fc.option(inner));
     const count = member(['count'], comparison([0, 1, 2], false));
-    return member([property], fc.oneof({ arbitrary: member(['some', 'every', 'none'], inner), weight: 3 }, count));
+    return member(
+      [property],
+      fc.oneof({ arbitrary: member(['some', 'every', 'none'], inner), weight: 3 }, count),
+    );
   });
   return fc.oneof(
     { arbitrary: fc.oneof(...relations), weight: 3 },
@@ -105,11 +122,17 @@ function nestedWhere(entity: EntityModel, depth: number): fc.Arbitrary<Input> {
 }
 
 export function orderItem(entity: EntityModel, depth = 2): fc.Arbitrary<Input> {
-  const sortable = [...entity.column.values()].filter(({ type, array }) => type !== 'json' && !array);
+  const sortable = [...entity.column.values()].filter(
+    ({ type, array }) => type !== 'json' && !array,
+  );
   const names = sortable.map((column) => column.property);
   const own = member(names, fc.constantFrom('ASC', 'DESC'));
   const toOne = [...entity.relations.values()].filter((relation) => !relation.many && depth > 0);
-  return fc.oneof(own, own, ...toOne.map(({ property, target }) => member([property], orderItem(target, depth - 1))));
+  return fc.oneof(
+    own,
+    own,
+    ...toOne.map(({ property, target }) => member([property], orderItem(target, depth - 1))),
+  );
 }
 
 const abilities: fc.Arbitrary<Abilities> = fc.record({
@@ -126,8 +149,12 @@ export const world = fc.record({
       .map((rows) => [...new Map(rows.map((one) => [keyId(entity, one), one])).values()]),
   ),
   abilities: byEntity(() => abilities),
-  writes: byEntity((entity) => maybe(fc.array(fc.tuple(row(entity), fc.boolean()), { maxLength: 4 }))),
-  rules: byEntity((entity) => fc.oneof({ arbitrary: fc.constant({}), weight: 3 }, where(entity, 1))),
+  writes: byEntity((entity) =>
+    maybe(fc.array(fc.tuple(row(entity), fc.boolean()), { maxLength: 4 })),
+  ),
+  rules: byEntity((entity) =>
+    fc.oneof({ arbitrary: fc.constant({}), weight: 3 }, where(entity, 1)),
+  ),
 });
 
 export type World = typeof world extends fc.Arbitrary<infer Value> ? Value : never;
@@ -137,18 +164,33 @@ export function open({ tables, abilities, writes, rules }: World, maxScanRows = 
   const source = new MemorySource(tables, abilities);
   const current: Tables = {};
   for (const entity of model.entities) {
-    for (const [written, deleted] of writes[entity.name] ?? []) source.write(entity, written, deleted);
+    for (const [written, deleted] of writes[entity.name] ?? []) {
+      source.write(entity, written, deleted);
+    }
     const stored = tables[entity.name]!.map((one) => [keyId(entity, one), one] as const);
     const rows = new Map([...stored, ...(source.pending(entity) ?? [])]);
     current[entity.name] = [...rows.values()].filter((one) => one !== null);
   }
-  const scope: ParseScope = { ...trustedScope, visible: (entity) => parseWhere(entity, rules[entity.name]) };
-  return { source, scope, planner: new Planner(source, { maxScanRows }), reference: new Reference(current, rules) };
+  const scope: ParseScope = {
+    ...trustedScope,
+    visible: (entity) => parseWhere(entity, rules[entity.name]),
+  };
+  return {
+    source,
+    scope,
+    planner: new Planner(source, { maxScanRows }),
+    reference: new Reference(current, rules),
+  };
 }
 
 /** The members that `make` gives for one of the entities, with that entity's name. */
 export function forSomeEntity<T extends object>(make: (entity: EntityModel) => fc.Arbitrary<T>) {
-  return fc.oneof(...model.entities.map((entity) => make(entity).map((made) => ({ ...made, name: entity.name }))));
+  return fc.oneof(
+    ...model.entities.map((entity) => make(entity).map((made) => ({ ...made, name: entity.name }))),
+  );
 }
 
-export const RUNS = { seed: Number(process.env.SEED ?? 20), numRuns: Number(process.env.RUNS ?? 600) };
+export const RUNS = {
+  seed: Number(process.env.SEED ?? 20),
+  numRuns: Number(process.env.RUNS ?? 600),
+};

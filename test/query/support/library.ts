@@ -27,14 +27,16 @@ export class Book {
   @Column('string', { array: true, nullable: true }) labels!: string[] | null;
   @Computed('decimal', 'price * copies', { scale: 2 }) worth!: string | null;
   @ManyToOne(() => Author, { by: 'authorId' }) author!: Ref<Author | null>;
-  @ManyToMany(() => Shelf, { through: () => Placing, by: 'bookId', to: 'shelfCode' }) shelves!: Collection<Shelf>;
+  @ManyToMany(() => Shelf, { through: () => Placing, by: 'bookId', to: 'shelfCode' })
+  shelves!: Collection<Shelf>;
 }
 
 @Entity({ store: 'main', plural: 'Shelves' })
 export class Shelf {
   @Key('string') code!: string;
   @Column('boolean') open!: boolean;
-  @ManyToMany(() => Book, { through: () => Placing, by: 'shelfCode', to: 'bookId' }) books!: Collection<Book>;
+  @ManyToMany(() => Book, { through: () => Placing, by: 'shelfCode', to: 'bookId' })
+  books!: Collection<Book>;
 }
 
 @Entity({ store: 'main' })
@@ -56,11 +58,25 @@ export const [authors, books, shelves, placings] = [
 /** Rows by entity name. */
 export type Tables = Record<string, Row[]>;
 
-export const columnOf = (entity: EntityModel, property: string) => entity.column.get(property) as ColumnModel;
+export const columnOf = (entity: EntityModel, property: string) =>
+  entity.column.get(property) as ColumnModel;
 
 export function book(id: number, values: Row = {}): Row {
-  const blank = { authorId: null, title: null, price: null, copies: 0, printedAt: null, meta: null, labels: null };
+  const blank = {
+    authorId: null,
+    title: null,
+    price: null,
+    copies: 0,
+    printedAt: null,
+    meta: null,
+    labels: null,
+  };
   return { ...blank, id: BigInt(id), ...values };
 }
 
-export const author = (id: number, values: Row = {}): Row => ({ id, name: null, mentorId: null, ...values });
+export const author = (id: number, values: Row = {}): Row => ({
+  id,
+  name: null,
+  mentorId: null,
+  ...values,
+});

@@ -5,7 +5,13 @@ import { valueOf } from '../../../src/query/derived';
 import { evaluate, satisfies } from '../../../src/query/evaluate';
 import type { Filter } from '../../../src/query/filter';
 import { pinnedTuples } from '../../../src/query/pinned';
-import type { DataSource, OrderTerm, Reading, StoreAggregate, StoreQuery } from '../../../src/query/reader';
+import type {
+  DataSource,
+  OrderTerm,
+  Reading,
+  StoreAggregate,
+  StoreQuery,
+} from '../../../src/query/reader';
 import type { Tables } from './library';
 import { compareLists, grouped, joined, total } from './reference';
 
@@ -21,9 +27,13 @@ export interface Abilities {
 const LEVELS = ['scans', 'filters', 'orders', 'pages', 'joins'];
 
 /** Where a row stands in the order that a source gives when it is asked for none. */
-export const token = (entity: EntityModel, row: Row) => createHash('md5').update(keyId(entity, row)).digest('hex');
+export const token = (entity: EntityModel, row: Row) =>
+  createHash('md5').update(keyId(entity, row)).digest('hex');
 
-/** Keeps the contract of a store, doing no more than its abilities say, and throws when it is asked for more. */
+/**
+ * Keeps the contract of a store, doing no more than its abilities say, and throws when it is asked
+ * for more.
+ */
 export class MemorySource implements DataSource {
   readonly log: (StoreQuery | StoreAggregate)[] = [];
   readonly written = new Map<EntityModel, Map<string, Row | null>>();
@@ -41,7 +51,8 @@ export class MemorySource implements DataSource {
   }
 
   pending = (entity: EntityModel) => this.written.get(entity);
-  joins = ({ entity, target }: DirectRelation) => this.can(entity, 'joins') && this.can(target, 'joins');
+  joins = ({ entity, target }: DirectRelation) =>
+    this.can(entity, 'joins') && this.can(target, 'joins');
   computes = (column: ColumnModel) => this.of(column.entity).computes === true;
   supportsOperator = () => true;
   hasOwnOrder = (entity: EntityModel, filter: Filter) =>
@@ -64,7 +75,12 @@ export class MemorySource implements DataSource {
       const kept = new Set(groups.flatMap((group) => group.rows.slice(offset, offset + limit)));
       rows = rows.filter((row) => kept.has(row));
     }
-    return { exact, ordered, paged, batches: this.send(query, columns ? rows.map((row) => pick(columns, row)) : rows) };
+    return {
+      exact,
+      ordered,
+      paged,
+      batches: this.send(query, columns ? rows.map((row) => pick(columns, row)) : rows),
+    };
   }
 
   aggregate(query: StoreAggregate) {
@@ -79,7 +95,9 @@ export class MemorySource implements DataSource {
         const values = members.map((row) => (column ? this.value(column, row) : 1));
         return total(name, column?.type, values);
       });
-    return Promise.resolve(groups.slice(0, query.maxGroups).map(({ key, rows }) => ({ key, values: valuesOf(rows) })));
+    return Promise.resolve(
+      groups.slice(0, query.maxGroups).map(({ key, rows }) => ({ key, values: valuesOf(rows) })),
+    );
   }
 
   private async *send(query: StoreQuery, rows: Row[]) {
@@ -103,10 +121,14 @@ export class MemorySource implements DataSource {
     if (filter.kind === 'not') return !this.matches(filter.filter, row);
     if (filter.kind === 'related') {
       const found = this.join(filter.relation, filter.filter, row).length;
-      return filter.count ? satisfies(filter.count.operator, found - filter.count.value) : found > 0;
+      return filter.count
+        ? satisfies(filter.count.operator, found - filter.count.value)
+        : found > 0;
     }
     if ('column' in filter) this.value(filter.column, row);
-    if (filter.kind === 'in' && filter.tuples.some((tuple) => tuple.includes(null))) throw new Error('Null in a list');
+    if (filter.kind === 'in' && filter.tuples.some((tuple) => tuple.includes(null))) {
+      throw new Error('Null in a list');
+    }
     return evaluate(filter, row);
   }
 
@@ -124,7 +146,9 @@ export class MemorySource implements DataSource {
   }
 
   private value(column: ColumnModel, row: Row) {
-    if (column.derived && !this.computes(column)) throw new Error(`Asked to compute ${column.property}`);
+    if (column.derived && !this.computes(column)) {
+      throw new Error(`Asked to compute ${column.property}`);
+    }
     return valueOf(column, row);
   }
 

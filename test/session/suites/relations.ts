@@ -4,10 +4,17 @@ import { Author, Book, Profile, Tag, unused } from '../support/library';
 export function relationsSuite({ transact, using }: World) {
   const shelf = () =>
     transact((session) => {
-      const [author, other] = [0, 1].map(() => session.create(Author, { name: unused('author') })) as [Author, Author];
+      const [author, other] = [0, 1].map(() =>
+        session.create(Author, { name: unused('author') }),
+      ) as [Author, Author];
       const tags = [0, 1, 2].map(() => session.create(Tag, { code: unused('tag') }));
       const book = session.create(Book, { author, title: 'Shelved', tags: tags.slice(0, 2) });
-      return { author, other, book, codes: tags.map(({ code }) => code) as [string, string, string] };
+      return {
+        author,
+        other,
+        book,
+        codes: tags.map(({ code }) => code) as [string, string, string],
+      };
     });
   const codesOf = async (book: Book) => (await book.tags.load()).map(({ code }) => code).sort();
 
@@ -29,7 +36,9 @@ export function relationsSuite({ transact, using }: World) {
       expect(author.profile.get()).toMatchObject({ motto: 'Hi' });
       session.remove(author);
     });
-    const left = await using((session) => Promise.all([session.get(Book, saved.book.id), session.get(Profile, id)]));
+    const left = await using((session) =>
+      Promise.all([session.get(Book, saved.book.id), session.get(Profile, id)]),
+    );
     expect(left).toEqual([null, null]);
   });
 
@@ -39,7 +48,9 @@ export function relationsSuite({ transact, using }: World) {
       authors.forEach((author, index) => author.mentor.set(authors[index + 1] ?? null));
       return authors;
     });
-    expect(await (await chain[0]!.mentor.load())!.mentor.load()).toMatchObject({ id: chain[2]!.id });
+    expect(await (await chain[0]!.mentor.load())!.mentor.load()).toMatchObject({
+      id: chain[2]!.id,
+    });
   });
 
   test('keeps both sides in step, and a load after a change gives the new value', async () => {
@@ -51,7 +62,11 @@ export function relationsSuite({ transact, using }: World) {
       );
       const [book] = author!.books.get() as [Book];
       other!.books.add(book);
-      expect([author!.books.get(), other!.books.get(), book.author.get()]).toEqual([[], [book], other]);
+      expect([author!.books.get(), other!.books.get(), book.author.get()]).toEqual([
+        [],
+        [book],
+        other,
+      ]);
       book.authorId = author!.id;
       expect(book.author.isLoaded).toBe(false);
       expect(await book.author.load()).toBe(author);
@@ -74,7 +89,9 @@ export function relationsSuite({ transact, using }: World) {
     };
     expect(await edit(linkTwice)).toEqual([...codes].sort());
     expect(await edit((book, tags) => tags[0]!.books.remove(book))).toEqual(codes.slice(1).sort());
-    expect(await edit((book, tags) => book.tags.set(tags.slice(0, 2)))).toEqual(codes.slice(0, 2).sort());
+    expect(await edit((book, tags) => book.tags.set(tags.slice(0, 2)))).toEqual(
+      codes.slice(0, 2).sort(),
+    );
     const clearThenAdd = (book: Book, tags: Tag[]) => {
       book.tags.set([]);
       book.tags.add(tags[1]!);
@@ -84,7 +101,9 @@ export function relationsSuite({ transact, using }: World) {
 
   test('set lets go of the children that were never loaded', async () => {
     const { author, other } = await shelf();
-    await transact(async (session) => void ((await session.getOrFail(Author, other.id)).mentorId = author.id));
+    await transact(
+      async (session) => void ((await session.getOrFail(Author, other.id)).mentorId = author.id),
+    );
     const pupil = await transact(async (session) => {
       const mentor = await session.getOrFail(Author, author.id);
       const created = session.create(Author, { name: unused('author') });
@@ -96,8 +115,12 @@ export function relationsSuite({ transact, using }: World) {
 
   test('a child that needs its parent cannot be disconnected', async () => {
     const { author } = await shelf();
-    const work = transact(async (session) => (await session.getOrFail(Author, author.id)).books.set([]));
-    await expect(work).rejects.toMatchObject(refusal('BAD_USER_INPUT', /Book.authorId .* cannot be disconnected/));
+    const work = transact(async (session) =>
+      (await session.getOrFail(Author, author.id)).books.set([]),
+    );
+    await expect(work).rejects.toMatchObject(
+      refusal('BAD_USER_INPUT', /Book.authorId .* cannot be disconnected/),
+    );
   });
 
   test('a delete cascades, sets null and removes links, but spares a child that has just moved', async () => {
@@ -117,7 +140,10 @@ export function relationsSuite({ transact, using }: World) {
     });
     await using(async (session) => {
       const survivor = await session.getOrFail(Author, other.id);
-      expect([survivor.favouriteId, await survivor.books.load()]).toMatchObject([null, [{ title: 'Spared' }]]);
+      expect([survivor.favouriteId, await survivor.books.load()]).toMatchObject([
+        null,
+        [{ title: 'Spared' }],
+      ]);
       expect(await session.count(Book, { where: { authorId: { eq: author.id } } })).toBe(0);
       expect(await (await session.getOrFail(Tag, codes[0])).books.count()).toBe(0);
     });
@@ -125,12 +151,14 @@ export function relationsSuite({ transact, using }: World) {
 
   test('a restricting child or a missing parent refuses the unit', async () => {
     const { author, other } = await shelf();
-    await transact(async (session) => void ((await session.getOrFail(Author, other.id)).mentorId = author.id));
+    await transact(
+      async (session) => void ((await session.getOrFail(Author, other.id)).mentorId = author.id),
+    );
     const violation = { code: 'REFERENCE_VIOLATION' };
     await expect(transact((session) => session.delete(author))).rejects.toMatchObject(violation);
-    await expect(transact((session) => session.create(Book, { authorId: -1, title: 'x' }))).rejects.toMatchObject(
-      violation,
-    );
+    await expect(
+      transact((session) => session.create(Book, { authorId: -1, title: 'x' })),
+    ).rejects.toMatchObject(violation);
     expect(await author.books.count()).toBe(1);
   });
 

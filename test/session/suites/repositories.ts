@@ -13,7 +13,9 @@ class Books extends Repository<Book> {
   }
 
   async titles() {
-    return (await this.select(['title'], { orderBy: [{ title: 'ASC' }] })).map(({ title }) => title);
+    return (await this.select(['title'], { orderBy: [{ title: 'ASC' }] })).map(
+      ({ title }) => title,
+    );
   }
 }
 
@@ -33,7 +35,9 @@ export function repositoriesSuite({ transact, using, kinds }: World) {
     await withBooks(mine, async (books) => {
       books.create({ title: 'c' });
       expect(await books.get(foreign.id)).toBeNull();
-      expect(await books.updateMany({ where: { title: { eq: 'a' } }, data: { title: 'z' } })).toBe(1);
+      expect(await books.updateMany({ where: { title: { eq: 'a' } }, data: { title: 'z' } })).toBe(
+        1,
+      );
       expect(await books.where({ title: { eq: 'b' } }).deleteMany()).toMatchObject({ count: 1 });
     });
     expect([await titlesOf(mine), await titlesOf(theirs)]).toEqual([['c', 'z'], ['a']]);
@@ -43,10 +47,16 @@ export function repositoriesSuite({ transact, using, kinds }: World) {
     const [mine, theirs] = [await authorOf(), await authorOf('a')];
     const [foreign] = (await theirs.books.load()) as [Book];
     const stray = withBooks(mine, (books) => books.create({ title: 'x', authorId: theirs.id }));
-    await expect(stray).rejects.toMatchObject(refusal('BAD_USER_INPUT', /filter of the repository/));
-    await expect(withBooks(mine, (books) => books.delete(foreign))).rejects.toMatchObject({ code: 'NOT_FOUND' });
+    await expect(stray).rejects.toMatchObject(
+      refusal('BAD_USER_INPUT', /filter of the repository/),
+    );
+    await expect(withBooks(mine, (books) => books.delete(foreign))).rejects.toMatchObject({
+      code: 'NOT_FOUND',
+    });
     foreign.authorId = mine.id;
-    await expect(withBooks(mine, (books) => books.save(foreign))).rejects.toMatchObject({ code: 'NOT_FOUND' });
+    await expect(withBooks(mine, (books) => books.save(foreign))).rejects.toMatchObject({
+      code: 'NOT_FOUND',
+    });
     await expect(withBooks({} as Author, (books) => books.deleteMany())).rejects.toMatchObject({
       code: 'BAD_USER_INPUT',
     });
@@ -58,11 +68,15 @@ export function repositoriesSuite({ transact, using, kinds }: World) {
     expect(await withBooks(mine, (books) => books.map((book) => (book.title += '!')))).toBe(2);
     const [kept] = await mine.books.load({ orderBy: [{ title: 'ASC' }] });
     kept!.title = 'kept';
-    await withBooks(mine, (books) => books.set([kept!, Object.assign(new Book(), { title: 'new' })]));
+    await withBooks(mine, (books) =>
+      books.set([kept!, Object.assign(new Book(), { title: 'new' })]),
+    );
     expect(await titlesOf(mine)).toEqual(['kept', 'new']);
     await withBooks(mine, (books, session) => books.saveInto(session.repository(Books).by(theirs)));
     await withBooks(theirs, (books, session) =>
-      books.saveInto(session.repository(Books).by(mine), ({ title }) => ({ title: `copy of ${title}` })),
+      books.saveInto(session.repository(Books).by(mine), ({ title }) => ({
+        title: `copy of ${title}`,
+      })),
     );
     expect([await titlesOf(mine), await titlesOf(theirs)]).toEqual([
       ['copy of kept', 'copy of new'],
@@ -78,9 +92,16 @@ export function repositoriesSuite({ transact, using, kinds }: World) {
       expect(person.motto).toBeNull();
       person.motto = 'First';
     });
-    expect(await using((session) => people(session).get(id))).toMatchObject({ motto: 'First', version: 1 });
-    const made = await transact((session) => people(session).create({ name: unused('author'), motto: 'Second' }));
-    expect(await using((session) => session.get(Profile, made.id))).toMatchObject({ motto: 'Second' });
+    expect(await using((session) => people(session).get(id))).toMatchObject({
+      motto: 'First',
+      version: 1,
+    });
+    const made = await transact((session) =>
+      people(session).create({ name: unused('author'), motto: 'Second' }),
+    );
+    expect(await using((session) => session.get(Profile, made.id))).toMatchObject({
+      motto: 'Second',
+    });
   });
 
   test('bulk inserts from a stream, and upserts by key or by unique columns', async () => {
@@ -96,8 +117,12 @@ export function repositoriesSuite({ transact, using, kinds }: World) {
         { code: `${prefix}.3`, rank: 1 },
         { code: `${prefix}.3`, rank: 7 },
       ]);
-      await session.upsertMany(Author, [{ id: -5, name: author.name, city: 'Rome' }, { name }], { on: ['name'] });
-      await expect(session.upsert(Author, { name }, { on: ['city'] })).rejects.toThrow(/\[id\] or \[name\]/);
+      await session.upsertMany(Author, [{ id: -5, name: author.name, city: 'Rome' }, { name }], {
+        on: ['name'],
+      });
+      await expect(session.upsert(Author, { name }, { on: ['city'] })).rejects.toThrow(
+        /\[id\] or \[name\]/,
+      );
     });
     await using(async (session) => {
       const found = await session.find(Tag, {
@@ -112,7 +137,8 @@ export function repositoriesSuite({ transact, using, kinds }: World) {
 
   test('upserts that race to insert one row all succeed', async () => {
     const name = unused('author');
-    const upsert = (city: string) => transact((session) => session.upsert(Author, { name, city }, { on: ['name'] }));
+    const upsert = (city: string) =>
+      transact((session) => session.upsert(Author, { name, city }, { on: ['name'] }));
     const authors = await Promise.all(['Rome', 'Bern', 'Riga'].map(upsert));
     expect(new Set(authors.map(({ id }) => id)).size).toBe(1);
   });
@@ -138,19 +164,25 @@ export function repositoriesSuite({ transact, using, kinds }: World) {
     });
   });
 
-  test.each([undefined, {}, { code: { eq: undefined } }])('a bulk write where %j is refused', (where) =>
-    using(async (session) => {
-      const refused = { code: 'BAD_USER_INPUT' };
-      await expect(session.deleteMany(Tag, { where: where as never })).rejects.toMatchObject(refused);
-      await expect(session.updateMany(Tag, { where: where as never, data: { rank: 1 } })).rejects.toMatchObject(
-        refused,
-      );
-    }),
+  test.each([undefined, {}, { code: { eq: undefined } }])(
+    'a bulk write where %j is refused',
+    (where) =>
+      using(async (session) => {
+        const refused = { code: 'BAD_USER_INPUT' };
+        await expect(session.deleteMany(Tag, { where: where as never })).rejects.toMatchObject(
+          refused,
+        );
+        await expect(
+          session.updateMany(Tag, { where: where as never, data: { rank: 1 } }),
+        ).rejects.toMatchObject(refused);
+      }),
   );
 
   test('a bulk write that failed half way cannot be committed, even if the error is caught', async () => {
     const code = unused('tag');
-    const work = transact((session) => session.insertMany(Tag, [{ code }, { nope: 1 } as never]).catch(() => 0));
+    const work = transact((session) =>
+      session.insertMany(Tag, [{ code }, { nope: 1 } as never]).catch(() => 0),
+    );
     await expect(work).rejects.toThrow(/no column "nope"/);
     expect(await using((session) => session.get(Tag, code))).toBeNull();
   });
@@ -164,13 +196,19 @@ export function repositoriesSuite({ transact, using, kinds }: World) {
         await session.raw('a', `update author set city = 'Raw' where name = ${mark}`, [name]);
         expect(await session.get(Author, author.id)).toMatchObject({ city: 'Raw' });
       });
-      expect(await using((session) => session.raw('a', `select id from author where name = ${mark}`, [name]))).toEqual(
-        [],
-      );
+      expect(
+        await using((session) =>
+          session.raw('a', `select id from author where name = ${mark}`, [name]),
+        ),
+      ).toEqual([]);
       await using(
         async (session) => {
-          await expect(session.raw('a', 'select 1')).rejects.toMatchObject(refusal('FORBIDDEN', /bypassRules/));
-          expect(await session.raw('a', 'select 1 as one', [], { bypassRules: true })).toHaveLength(1);
+          await expect(session.raw('a', 'select 1')).rejects.toMatchObject(
+            refusal('FORBIDDEN', /bypassRules/),
+          );
+          expect(await session.raw('a', 'select 1 as one', [], { bypassRules: true })).toHaveLength(
+            1,
+          );
         },
         { user: { sub: 'ann' } },
       );

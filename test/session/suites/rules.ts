@@ -6,7 +6,10 @@ import { Label, Member, Project, Task, Team } from '../support/workplace';
 const FORBIDDEN = { code: 'FORBIDDEN' };
 
 export function rulesSuite({ transact }: World) {
-  /** A tenant of its own, in which Ann has a private project, and Bob an open one with a plain and a secret task. */
+  /**
+   * A tenant of its own, in which Ann has a private project, and Bob an open one with a plain and a
+   * secret task.
+   */
   async function office() {
     const tenant = unused('org');
     const as =
@@ -17,7 +20,12 @@ export function rulesSuite({ transact }: World) {
       (session) => {
         const hidden = session.create(Project, { name: 'Hidden', owner: 'ann' });
         const label = session.create(Label, { owner: 'ann' });
-        const open = session.create(Project, { name: 'Open', owner: 'bob', open: true, labels: [label] });
+        const open = session.create(Project, {
+          name: 'Open',
+          owner: 'bob',
+          open: true,
+          labels: [label],
+        });
         const plain = session.create(Task, { project: open, title: 'Plain', flag: label });
         return {
           hidden,
@@ -38,7 +46,8 @@ export function rulesSuite({ transact }: World) {
       admin: as({ sub: 'root', role: 'admin' }),
     };
   }
-  const names = async (session: Session) => (await session.find(Project)).map(({ name }) => name).sort();
+  const names = async (session: Session) =>
+    (await session.find(Project)).map(({ name }) => name).sort();
 
   describe('row rules', () => {
     test('hide rows from lists, keys, counts, pages and aggregates', async () => {
@@ -46,9 +55,14 @@ export function rulesSuite({ transact }: World) {
       expect(await ann(names)).toEqual(['Hidden', 'Open']);
       await bob(async (session) => {
         expect(await names(session)).toEqual(['Open']);
-        await expect(session.getOrFail(Project, hidden.id)).rejects.toMatchObject({ code: 'NOT_FOUND' });
+        await expect(session.getOrFail(Project, hidden.id)).rejects.toMatchObject({
+          code: 'NOT_FOUND',
+        });
         expect(await session.page(Project)).toMatchObject({ totalCount: 1, nodes: { length: 1 } });
-        expect(await session.aggregate(Task, { max: ['title'] })).toMatchObject({ count: 1, max: { title: 'Plain' } });
+        expect(await session.aggregate(Task, { max: ['title'] })).toMatchObject({
+          count: 1,
+          max: { title: 'Plain' },
+        });
       });
     });
 
@@ -56,10 +70,18 @@ export function rulesSuite({ transact }: World) {
       const { bob, admin, hidden, open } = await office();
       await admin((session) => session.create(Task, { projectId: hidden.id, title: 'Stray' }));
       await bob(async (session) => {
-        const project = await session.getOrFail(Project, open.id, { include: { tasks: true, labels: true } });
-        expect([project.tasks.get().length, await project.tasks.count(), project.labels.get()]).toEqual([1, 1, []]);
+        const project = await session.getOrFail(Project, open.id, {
+          include: { tasks: true, labels: true },
+        });
+        expect([
+          project.tasks.get().length,
+          await project.tasks.count(),
+          project.labels.get(),
+        ]).toEqual([1, 1, []]);
         expect(await project.labels.count()).toBe(0);
-        expect(await session.count(Project, { where: { tasks: { some: { title: { eq: 'Secret' } } } } })).toBe(0);
+        expect(
+          await session.count(Project, { where: { tasks: { some: { title: { eq: 'Secret' } } } } }),
+        ).toBe(0);
         expect(await session.count(Project, { where: { tasks: { count: { eq: 1 } } } })).toBe(1);
         const tasks = await session.find(Task, { orderBy: [{ project: { name: 'ASC' } }] });
         expect(tasks.map(({ title }) => title)).toEqual(['Plain', 'Stray']);
@@ -71,11 +93,15 @@ export function rulesSuite({ transact }: World) {
 
     test('deny with the code that fits the caller, and a missing claim never widens a rule', async () => {
       const { as, tenant } = await office();
-      await expect(as(null)((session) => session.find(Task))).rejects.toMatchObject({ code: 'UNAUTHENTICATED' });
+      await expect(as(null)((session) => session.find(Task))).rejects.toMatchObject({
+        code: 'UNAUTHENTICATED',
+      });
       await expect(as({})((session) => session.find(Label))).rejects.toMatchObject(FORBIDDEN);
       expect([await as(null)(names), await as({})(names)]).toEqual([['Open'], ['Open']]);
       expect(await transact(names, { user: undefined, tenant })).toEqual(['Open']);
-      await expect(as({ sub: 'ann' })((session) => session.create(Team, { id: 'x' }))).rejects.toMatchObject(FORBIDDEN);
+      await expect(
+        as({ sub: 'ann' })((session) => session.create(Team, { id: 'x' })),
+      ).rejects.toMatchObject(FORBIDDEN);
     });
 
     test('check a write against the row before and after', async () => {
@@ -85,12 +111,12 @@ export function rulesSuite({ transact }: World) {
       await expect(ann(change({ owner: 'ann' }))).rejects.toMatchObject(FORBIDDEN);
       await expect(ann(change({ name: 'Open' }))).rejects.toMatchObject(FORBIDDEN);
       await expect(bob(change({ owner: 'ann' }))).rejects.toMatchObject(FORBIDDEN);
-      await expect(bob((session) => session.create(Project, { name: 'x', owner: 'ann' }))).rejects.toMatchObject(
-        FORBIDDEN,
-      );
-      await expect(bob((session) => void (session.attach(Task, plain.id).secret = true))).rejects.toMatchObject(
-        FORBIDDEN,
-      );
+      await expect(
+        bob((session) => session.create(Project, { name: 'x', owner: 'ann' })),
+      ).rejects.toMatchObject(FORBIDDEN);
+      await expect(
+        bob((session) => void (session.attach(Task, plain.id).secret = true)),
+      ).rejects.toMatchObject(FORBIDDEN);
       await bob(change({ name: 'Renamed' }));
       expect(await bob(names)).toEqual(['Renamed']);
     });
@@ -98,7 +124,10 @@ export function rulesSuite({ transact }: World) {
     test('a new row cannot satisfy its own rule', async () => {
       const { ann, bob } = await office();
       const team = await transact((session) =>
-        session.create(Team, { id: unused('team'), members: [session.create(Member, { user: 'ann' })] }),
+        session.create(Team, {
+          id: unused('team'),
+          members: [session.create(Member, { user: 'ann' })],
+        }),
       );
       const join = (session: Session) => session.create(Member, { teamId: team.id, user: 'bob' });
       await expect(bob(join)).rejects.toMatchObject(FORBIDDEN);
@@ -109,12 +138,18 @@ export function rulesSuite({ transact }: World) {
     test('a hidden row cannot be pointed at, attached, upserted or stood in for', async () => {
       const { ann, bob, hidden } = await office();
       const child = bob((session) => session.create(Task, { projectId: hidden.id, title: 'x' }));
-      await expect(child).rejects.toMatchObject(refusal('REFERENCE_VIOLATION', /no existing Project/));
-      await expect(bob((session) => void (session.attach(Project, hidden.id).name = 'x'))).rejects.toMatchObject({
+      await expect(child).rejects.toMatchObject(
+        refusal('REFERENCE_VIOLATION', /no existing Project/),
+      );
+      await expect(
+        bob((session) => void (session.attach(Project, hidden.id).name = 'x')),
+      ).rejects.toMatchObject({
         code: 'NOT_FOUND',
       });
       const twin = { id: hidden.id, name: 'Twin', owner: 'bob' };
-      await expect(bob((session) => session.upsert(Project, twin))).rejects.toMatchObject({ code: 'UNIQUE_VIOLATION' });
+      await expect(bob((session) => session.upsert(Project, twin))).rejects.toMatchObject({
+        code: 'UNIQUE_VIOLATION',
+      });
       const standIn = bob(async (session) => {
         const project = session.create(Project, twin);
         await session.flush();
@@ -126,16 +161,21 @@ export function rulesSuite({ transact }: World) {
 
     test('bulk writes touch only the rows that the caller may change', async () => {
       const { ann, admin } = await office();
-      expect(await ann((session) => session.updateMany(Project, { where: { all: true }, data: { open: true } }))).toBe(
-        1,
-      );
-      expect(await ann((session) => session.deleteMany(Project, { where: { all: true } }))).toMatchObject({ count: 1 });
+      expect(
+        await ann((session) =>
+          session.updateMany(Project, { where: { all: true }, data: { open: true } }),
+        ),
+      ).toBe(1);
+      expect(
+        await ann((session) => session.deleteMany(Project, { where: { all: true } })),
+      ).toMatchObject({ count: 1 });
       expect(await admin(names)).toEqual(['Open']);
     });
 
     test('links need the right to update their row, and set leaves hidden ones alone', async () => {
       const { ann, bob, open, label } = await office();
-      const clear = async (session: Session) => (await session.getOrFail(Project, open.id)).labels.set([]);
+      const clear = async (session: Session) =>
+        (await session.getOrFail(Project, open.id)).labels.set([]);
       await expect(ann(clear)).rejects.toMatchObject(FORBIDDEN);
       await bob(clear);
       expect(await open.labels.load()).toMatchObject([{ id: label.id }]);
@@ -173,8 +213,16 @@ export function rulesSuite({ transact }: World) {
     test('hide a value row by row, with what is computed from it', async () => {
       const { ann } = await office();
       await ann(async (session) => {
-        const [own, other] = (await session.find(Project, { orderBy: [{ name: 'ASC' }] })) as [Project, Project];
-        expect([own.budget, own.doubled, other.budget, other.doubled]).toEqual([5, 10, undefined, undefined]);
+        const [own, other] = (await session.find(Project, { orderBy: [{ name: 'ASC' }] })) as [
+          Project,
+          Project,
+        ];
+        expect([own.budget, own.doubled, other.budget, other.doubled]).toEqual([
+          5,
+          10,
+          undefined,
+          undefined,
+        ]);
         expect(session.originalOf(other)).not.toHaveProperty('budget');
         expect(session.internal.freeze(other)).toMatchObject({ name: 'Open', budget: undefined });
       });
@@ -195,7 +243,9 @@ export function rulesSuite({ transact }: World) {
           session.find(Task, { orderBy: [{ flag: { owner: 'ASC' } }] }),
           task.flag.load(),
         ];
-        expect(await Promise.allSettled(probes)).toMatchObject(probes.map(() => ({ reason: FORBIDDEN })));
+        expect(await Promise.allSettled(probes)).toMatchObject(
+          probes.map(() => ({ reason: FORBIDDEN })),
+        );
         expect(await (await session.getOrFail(Label, label.id)).flagged.load()).toEqual([]);
       });
     });
@@ -217,7 +267,12 @@ export function rulesSuite({ transact }: World) {
 
     test('refuse a write to a protected column, or to one with a role', async () => {
       const { bob, open } = await office();
-      for (const data of [{ budget: 9 }, { createdBy: 'ann' }, { org: 'other' }, { deletedAt: new Date() }]) {
+      for (const data of [
+        { budget: 9 },
+        { createdBy: 'ann' },
+        { org: 'other' },
+        { deletedAt: new Date() },
+      ]) {
         const [property] = Object.keys(data);
         const refused = { ...FORBIDDEN, extensions: { field: property } };
         await expect(
@@ -235,9 +290,9 @@ export function rulesSuite({ transact }: World) {
       const [{ bob }] = [await office(), await office()];
       const user = { sub: 'root', role: 'admin' };
       await expect(transact(names, { user })).rejects.toMatchObject(refusal('FORBIDDEN', /tenant/));
-      await expect(transact((session) => session.create(Label, { owner: 'x' }), { user })).rejects.toMatchObject(
-        FORBIDDEN,
-      );
+      await expect(
+        transact((session) => session.create(Label, { owner: 'x' }), { user }),
+      ).rejects.toMatchObject(FORBIDDEN);
       const again = bob((session) => session.create(Project, { name: 'Open', owner: 'bob' }));
       await expect(again).rejects.toMatchObject({ code: 'UNIQUE_VIOLATION' });
     });
@@ -245,7 +300,9 @@ export function rulesSuite({ transact }: World) {
     test('audit columns say who and when', async () => {
       const { bob, admin } = await office();
       const started = Date.now();
-      const { id } = await bob((session) => session.create(Project, { name: 'Audited', owner: 'bob' }));
+      const { id } = await bob((session) =>
+        session.create(Project, { name: 'Audited', owner: 'bob' }),
+      );
       const project = await admin(async (session) =>
         Object.assign(await session.getOrFail(Project, id), { open: true }),
       );
@@ -256,7 +313,9 @@ export function rulesSuite({ transact }: World) {
     test('a restore brings back what the soft delete took, and nothing that went before', async () => {
       const { admin, open, plain, secret } = await office();
       const restore = <T extends object>(type: new () => T, id: string) =>
-        admin(async (session) => session.restore(await session.getOrFail(type, id, { withDeleted: true })));
+        admin(async (session) =>
+          session.restore(await session.getOrFail(type, id, { withDeleted: true })),
+        );
       await admin(async (session) => {
         await session.delete(secret);
         await session.delete(open);
@@ -267,11 +326,14 @@ export function rulesSuite({ transact }: World) {
       });
       const violation = { code: 'REFERENCE_VIOLATION' };
       await expect(restore(Task, plain.id)).rejects.toMatchObject(violation);
-      await expect(admin((session) => session.create(Task, { projectId: open.id, title: 'x' }))).rejects.toMatchObject(
-        violation,
-      );
+      await expect(
+        admin((session) => session.create(Task, { projectId: open.id, title: 'x' })),
+      ).rejects.toMatchObject(violation);
       await restore(Project, open.id);
-      expect([await open.tasks.load(), await open.labels.count()]).toMatchObject([[{ title: 'Plain' }], 1]);
+      expect([await open.tasks.load(), await open.labels.count()]).toMatchObject([
+        [{ title: 'Plain' }],
+        1,
+      ]);
       await admin((session) => session.delete(open, { hard: true }));
       expect(await admin((session) => session.count(Task, { withDeleted: true }))).toBe(0);
     });

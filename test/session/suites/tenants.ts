@@ -16,33 +16,49 @@ type Step = (session: Session, one: Ids, other: Ids) => unknown;
 
 const all = { where: { all: true as const } };
 const include = { tasks: { project: true, flag: true }, labels: { flagged: true } } as const;
-const related = (project: Project | null) => project && [project, project.tasks.get(), project.labels.get()];
+const related = (project: Project | null) =>
+  project && [project, project.tasks.get(), project.labels.get()];
 
-/** `one` and `other` are each the caller's rows or the victim's. Whatever a step returns counts as read. */
+/**
+ * `one` and `other` are each the caller's rows or the victim's. Whatever a step returns counts as
+ * read.
+ */
 const STEPS: Record<string, Step> = {
-  get: async (session, one) => related(await session.get(Project, one.project, { include, withDeleted: true })),
-  find: (session, one) => session.find(Task, { where: { or: [{ org: { eq: one.org } }, { id: { eq: one.task } }] } }),
+  get: async (session, one) =>
+    related(await session.get(Project, one.project, { include, withDeleted: true })),
+  find: (session, one) =>
+    session.find(Task, { where: { or: [{ org: { eq: one.org } }, { id: { eq: one.task } }] } }),
   page: async (session) => (await session.page(Label, { first: 20 })).nodes,
   group: (session) => session.groupBy(Task, { by: ['org', 'project.org'] }),
-  aggregate: (session, one) => session.aggregate(Project, { where: { id: { eq: one.project } }, max: ['org'] }),
+  aggregate: (session, one) =>
+    session.aggregate(Project, { where: { id: { eq: one.project } }, max: ['org'] }),
   follow: (session, one) => session.attach(Task, one.task).project.load(),
   children: (session, one) => session.attach(Project, one.project).tasks.load(),
   refresh: (session, one) => session.refresh(session.attach(Label, one.label)),
-  create: (session, one, other) => session.create(Task, { projectId: one.project, flagId: other.label, title: 'new' }),
-  plant: (session, one) => void session.add(Object.assign(new Label(), { owner: 'x', org: one.org })),
-  twin: (session, one) => session.save(Object.assign(new Label(), { id: one.label, owner: 'twin' })),
+  create: (session, one, other) =>
+    session.create(Task, { projectId: one.project, flagId: other.label, title: 'new' }),
+  plant: (session, one) =>
+    void session.add(Object.assign(new Label(), { owner: 'x', org: one.org })),
+  twin: (session, one) =>
+    session.save(Object.assign(new Label(), { id: one.label, owner: 'twin' })),
   move: (session, one, other) => void (session.attach(Task, one.task).projectId = other.project),
-  rekey: async (session, one, other) => void ((await session.getOrFail(Label, one.label)).id = other.label),
-  emigrate: async (session, one, other) => void ((await session.getOrFail(Task, one.task)).org = other.org),
-  link: (session, one, other) => session.attach(Project, one.project).labels.add(session.attach(Label, other.label)),
+  rekey: async (session, one, other) =>
+    void ((await session.getOrFail(Label, one.label)).id = other.label),
+  emigrate: async (session, one, other) =>
+    void ((await session.getOrFail(Task, one.task)).org = other.org),
+  link: (session, one, other) =>
+    session.attach(Project, one.project).labels.add(session.attach(Label, other.label)),
   unlink: (session, one) => session.attach(Project, one.project).labels.set([]),
-  adopt: (session, one, other) => session.attach(Label, one.label).flagged.set([session.attach(Task, other.task)]),
+  adopt: (session, one, other) =>
+    session.attach(Label, one.label).flagged.set([session.attach(Task, other.task)]),
   upsert: (session, one) => session.upsert(Project, { id: one.project, name: 'Taken', owner: 'x' }),
-  upsertByName: (session) => session.upsert(Project, { name: 'Same', owner: 'x' }, { on: ['name'] }),
+  upsertByName: (session) =>
+    session.upsert(Project, { name: 'Same', owner: 'x' }, { on: ['name'] }),
   remove: (session, one) => session.remove(session.attach(Project, one.project), { hard: true }),
   restore: (session, one) => session.restore(session.attach(Task, one.task)),
   updateAll: (session) => session.updateMany(Project, { ...all, increment: { budget: 1 } }),
-  deleteAll: async (session) => (await session.deleteMany(Label, { ...all, returning: true })).entities,
+  deleteAll: async (session) =>
+    (await session.deleteMany(Label, { ...all, returning: true })).entities,
 };
 
 export function tenantsSuite({ transact, kinds }: World) {
@@ -68,7 +84,10 @@ export function tenantsSuite({ transact, kinds }: World) {
       const own = { where: { org: { eq: org } }, withDeleted: true };
       const projects = await session.find(Project, { ...own, include });
       const labels = await session.find(Label, { ...own, include: { flagged: true } });
-      const linked = await session.count(Project, { where: { labels: { some: own.where } }, withDeleted: true });
+      const linked = await session.count(Project, {
+        where: { labels: { some: own.where } },
+        withDeleted: true,
+      });
       return JSON.stringify([
         projects.map(related),
         labels.map((label) => [label, label.flagged.get()]),
@@ -89,8 +108,9 @@ export function tenantsSuite({ transact, kinds }: World) {
         const seen: unknown[] = [];
         for (const steps of units) {
           const work = async (session: Session) => {
-            for (const [name, one, other] of steps)
+            for (const [name, one, other] of steps) {
               seen.push(await STEPS[name]!(session, one ? victim : own, other ? victim : own));
+            }
           };
           await transact(work, { user: { sub: 'root', role: 'admin' }, tenant: own.org }).then(
             () => commits++,
@@ -101,7 +121,11 @@ export function tenantsSuite({ transact, kinds }: World) {
         expect(await stateOf(victim)).toBe(before);
       },
     );
-    await fc.assert(property, { seed: 20_261, numRuns: kinds.join() === 'sqlite' ? 80 : 6, endOnFailure: true });
+    await fc.assert(property, {
+      seed: 20_261,
+      numRuns: kinds.join() === 'sqlite' ? 80 : 6,
+      endOnFailure: true,
+    });
     expect(commits).toBeGreaterThan(10);
   }, 120_000);
 }

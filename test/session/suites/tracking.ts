@@ -6,7 +6,12 @@ export function trackingSuite({ transact, using }: World) {
   const newBook = () =>
     transact((session) => {
       const author = session.create(Author, { name: unused('author') });
-      return session.create(Book, { author, title: 'Draft', notes: { pages: [1] }, printedAt: new Date(0) });
+      return session.create(Book, {
+        author,
+        title: 'Draft',
+        notes: { pages: [1] },
+        printedAt: new Date(0),
+      });
     });
   const stored = <T extends object>(type: new () => T, key: string | number) =>
     using((session) => session.get(type, key));
@@ -15,7 +20,12 @@ export function trackingSuite({ transact, using }: World) {
     using(async (session) => {
       const author = session.create(Author, { name: unused('author') });
       const book = session.create(Book, { author, title: 'One', price: '2.5' });
-      expect([author.id, author.city, author.version, book.stock]).toEqual([undefined, 'Oslo', 1, 0]);
+      expect([author.id, author.city, author.version, book.stock]).toEqual([
+        undefined,
+        'Oslo',
+        1,
+        0,
+      ]);
       expect(book.id).toMatch(/^.{14}7/);
       await session.flush();
       expect([book.authorId, book.price, book.worth]).toEqual([author.id, '2.50', '0.00']);
@@ -47,7 +57,10 @@ export function trackingSuite({ transact, using }: World) {
       session.remove(author);
       session.add(author);
     });
-    expect([await stored(Tag, code), await stored(Author, id)]).toMatchObject([null, { version: 1 }]);
+    expect([await stored(Tag, code), await stored(Author, id)]).toMatchObject([
+      null,
+      { version: 1 },
+    ]);
   });
 
   test('notices edits in place, before and after a flush', async () => {
@@ -62,7 +75,11 @@ export function trackingSuite({ transact, using }: World) {
       pages.push(3);
     });
     const book = (await stored(Book, id))!;
-    expect([book.notes, book.languages, book.printedAt!.getTime()]).toEqual([{ pages: [1, 2, 3] }, ['no'], 5000]);
+    expect([book.notes, book.languages, book.printedAt!.getTime()]).toEqual([
+      { pages: [1, 2, 3] },
+      ['no'],
+      5000,
+    ]);
   });
 
   test('writes only changed columns, and never applies a default again', async () => {
@@ -96,7 +113,9 @@ export function trackingSuite({ transact, using }: World) {
     await using(async (session) => {
       const book = await session.getOrFail(Book, id);
       book.price = '-1';
-      await expect(session.flush()).rejects.toMatchObject(refusal('BAD_USER_INPUT', /Book.price must be at least/));
+      await expect(session.flush()).rejects.toMatchObject(
+        refusal('BAD_USER_INPUT', /Book.price must be at least/),
+      );
       expect(() => session.create(Book, { titel: 'x' } as never)).toThrow(/Did you mean "title"/);
       book.price = '3';
       await session.commit();
@@ -108,10 +127,14 @@ export function trackingSuite({ transact, using }: World) {
     const { id } = await newBook();
     const add = (stock: number) =>
       transact(async (session) => {
-        session.update(await session.getOrFail(Book, id, { lock: 'update' }), { increment: { stock, price: '0.10' } });
+        session.update(await session.getOrFail(Book, id, { lock: 'update' }), {
+          increment: { stock, price: '0.10' },
+        });
       });
     await Promise.all([add(1), add(2), add(3), add(4)]);
-    await expect(add(-11)).rejects.toMatchObject(refusal('BAD_USER_INPUT', /Book.stock must be at least 0/));
+    await expect(add(-11)).rejects.toMatchObject(
+      refusal('BAD_USER_INPUT', /Book.stock must be at least 0/),
+    );
     expect(await stored(Book, id)).toMatchObject({ stock: 10, price: '1.40' });
   });
 
@@ -135,7 +158,11 @@ export function trackingSuite({ transact, using }: World) {
       const tag = session.create(Tag, { code: unused('tag') });
       await session.flush();
       await session.rollback();
-      expect([book.title, session.stateOf(book), session.stateOf(tag)]).toEqual(['Draft', 'unchanged', 'detached']);
+      expect([book.title, session.stateOf(book), session.stateOf(tag)]).toEqual([
+        'Draft',
+        'unchanged',
+        'detached',
+      ]);
       for (const stock of [1, 2]) {
         book.stock = stock;
         await session.commit();
@@ -153,14 +180,19 @@ export function trackingSuite({ transact, using }: World) {
     });
     await expect(work).rejects.toMatchObject(refusal('UNIQUE_VIOLATION', /name/));
     expect(await stored(Tag, code)).toBeNull();
-    expect(await using((session) => session.exists(Book, { where: { title: { eq: 'Orphan' } } }))).toBe(false);
+    expect(
+      await using((session) => session.exists(Book, { where: { title: { eq: 'Orphan' } } })),
+    ).toBe(false);
   });
 
   test('a unique value or a key can be given up and taken in one flush', async () => {
     const [first, second] = [await newAuthor(), await newAuthor()];
     const { code } = await transact((session) => session.create(Tag, { code: unused('tag') }));
     const heir = await transact(async (session) => {
-      const [one, two] = await Promise.all([session.getOrFail(Author, first.id), session.getOrFail(Author, second.id)]);
+      const [one, two] = await Promise.all([
+        session.getOrFail(Author, first.id),
+        session.getOrFail(Author, second.id),
+      ]);
       const tag = await session.getOrFail(Tag, code);
       const created = session.create(Author, { name: second.name });
       session.create(Tag, { code, rank: 9 });
@@ -179,7 +211,9 @@ export function trackingSuite({ transact, using }: World) {
     await transact((session) => void (session.attach(Author, authorId).city = 'Rome'));
     expect(await stored(Book, id)).toMatchObject({ title: 'Draft', stock: 3 });
     expect(await stored(Author, authorId)).toMatchObject({ city: 'Rome', version: 2 });
-    await expect(transact((session) => void (session.attach(Author, -1).city = 'x'))).rejects.toMatchObject({
+    await expect(
+      transact((session) => void (session.attach(Author, -1).city = 'x')),
+    ).rejects.toMatchObject({
       code: 'NOT_FOUND',
     });
     await transact((session) => session.remove(session.attach(Book, id)));
@@ -192,7 +226,9 @@ export function trackingSuite({ transact, using }: World) {
     const merged = await transact((session) => session.merge(author));
     expect(merged).not.toBe(author);
     expect(await stored(Author, author.id)).toMatchObject({ city: 'Rome', version: 2 });
-    await expect(transact((session) => session.save(author))).rejects.toMatchObject({ code: 'CONFLICT' });
+    await expect(transact((session) => session.save(author))).rejects.toMatchObject({
+      code: 'CONFLICT',
+    });
     await transact((session) => session.delete(merged));
     expect(await stored(Author, author.id)).toBeNull();
   });

@@ -1,6 +1,11 @@
 import { Column, Computed, Key } from '../../../src/model/decorators/columns';
 import { Entity } from '../../../src/model/decorators/entity';
-import { ManyToMany, ManyToOne, OneToMany, OneToOne } from '../../../src/model/decorators/relations';
+import {
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  OneToOne,
+} from '../../../src/model/decorators/relations';
 import { Version } from '../../../src/model/decorators/roles';
 import type { Collection, Ref } from '../../../src/model/relation-handles';
 

@@ -7,13 +7,16 @@ import type { Collection, Ref } from '../../../src/model/relation-handles';
 
 const isAdmin = ({ user }: AccessContext) => user?.role === 'admin';
 const signedIn = ({ user }: AccessContext) => user !== null;
-const ownerOrAdmin = (context: AccessContext) => isAdmin(context) || { owner: { eq: context.user?.sub } };
-const projectOwner = (context: AccessContext) => isAdmin(context) || { project: { owner: { eq: context.user?.sub } } };
+const ownerOrAdmin = (context: AccessContext) =>
+  isAdmin(context) || { owner: { eq: context.user?.sub } };
+const projectOwner = (context: AccessContext) =>
+  isAdmin(context) || { project: { owner: { eq: context.user?.sub } } };
 
 @Entity({
   store: 'a',
   access: {
-    read: (context) => isAdmin(context) || { or: [{ open: { eq: true } }, { owner: { eq: context.user?.sub } }] },
+    read: (context) =>
+      isAdmin(context) || { or: [{ open: { eq: true } }, { owner: { eq: context.user?.sub } }] },
     write: ownerOrAdmin,
   },
 })
@@ -40,7 +43,8 @@ export class Project {
     read: (context) => isAdmin(context) || (signedIn(context) && { secret: { eq: false } }),
     create: signedIn,
     update: signedIn,
-    delete: (context) => isAdmin(context) || { ...(projectOwner(context) as object), secret: { eq: false } },
+    delete: (context) =>
+      isAdmin(context) || { ...(projectOwner(context) as object), secret: { eq: false } },
   },
 })
 export class Task {
@@ -49,9 +53,10 @@ export class Task {
   @Column('uuid') projectId!: string;
   @Column('string') title!: string;
   @Column('boolean', { default: false }) secret!: boolean;
-  @Column('string', { nullable: true, default: 'key', access: { read: isAdmin, write: signedIn } }) token!:
+  @Column('string', { nullable: true, default: 'key', access: { read: isAdmin, write: signedIn } })
+  token!: string | null;
+  @Column('uuid', { nullable: true, access: { read: isAdmin, write: isAdmin } }) flagId!:
     string | null;
-  @Column('uuid', { nullable: true, access: { read: isAdmin, write: isAdmin } }) flagId!: string | null;
   @Roles.DeletedAt() deletedAt!: Date | null;
 
   @ManyToOne(() => Project, { by: 'projectId', onDelete: 'cascade' }) project!: Ref<Project>;
@@ -70,7 +75,10 @@ export class Label {
 /** Only a team's members may add members. */
 @Entity({
   store: 'd',
-  access: { read: signedIn, create: ({ user }) => ({ team: { members: { some: { user: { eq: user?.sub } } } } }) },
+  access: {
+    read: signedIn,
+    create: ({ user }) => ({ team: { members: { some: { user: { eq: user?.sub } } } } }),
+  },
 })
 export class Member {
   @Key('string') teamId!: string;

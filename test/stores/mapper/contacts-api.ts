@@ -3,7 +3,10 @@ import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { StoreweaveError, type DataMapper, type MappedRow } from 'storeweave';
 
-/** `refuse` answers 422, `crash` answers 500, `drop` does the work and hangs up, and `stall` never answers. */
+/**
+ * `refuse` answers 422, `crash` answers 500, `drop` does the work and hangs up, and `stall` never
+ * answers.
+ */
 type Fault = 'refuse' | 'crash' | 'drop' | 'stall';
 
 /** A REST service on the loopback interface, and its data mapper. */
@@ -18,7 +21,9 @@ export async function startContactsApi() {
     requests.push(line);
     const fault = await hooks.before?.(line);
     if (fault === 'stall') return;
-    if (fault === 'refuse' || fault === 'crash') return void response.writeHead(fault === 'crash' ? 500 : 422).end();
+    if (fault === 'refuse' || fault === 'crash') {
+      return void response.writeHead(fault === 'crash' ? 500 : 422).end();
+    }
     if (request.method === 'DELETE') rows.delete(id);
     else if (request.method !== 'GET') rows.set(id, { ...rows.get(id), ...JSON.parse(body) });
     if (fault === 'drop') return void request.socket.destroy();
@@ -34,8 +39,15 @@ export async function startContactsApi() {
 
   async function call(method: string, path: string, signal: AbortSignal, body?: object) {
     const headers = { connection: 'close' };
-    const response = await fetch(`${base}/${path}`, { method, signal, headers, body: body && JSON.stringify(body) });
-    if (response.status === 422) throw new StoreweaveError('BAD_USER_INPUT', 'The service refused the contact.');
+    const response = await fetch(`${base}/${path}`, {
+      method,
+      signal,
+      headers,
+      body: body && JSON.stringify(body),
+    });
+    if (response.status === 422) {
+      throw new StoreweaveError('BAD_USER_INPUT', 'The service refused the contact.');
+    }
     if (!response.ok) throw new Error(`secret detail ${response.status}`);
     return (await response.json()) as MappedRow[];
   }

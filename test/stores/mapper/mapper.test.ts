@@ -80,7 +80,12 @@ const mixed = (firmId: number) => async (session: Session) => {
   session.remove(second!);
 };
 const expectUntouched = () =>
-  expect([1, 2, 3, 4].map((id) => api.rows.get(`${id}`))).toEqual([contact(1), contact(2), contact(3), undefined]);
+  expect([1, 2, 3, 4].map((id) => api.rows.get(`${id}`))).toEqual([
+    contact(1),
+    contact(2),
+    contact(3),
+    undefined,
+  ]);
 
 describeOn(
   'sqlite',
@@ -120,13 +125,18 @@ describeOn(
     api.requests.length = 0;
     const session = app.session();
     const calls = await session.find(Call);
-    expect(await Promise.all(calls.map(async (call) => (await call.contact.load()).points))).toEqual([
-      2n ** 53n + 1n,
-      2n ** 53n + 1n,
-    ]);
+    expect(
+      await Promise.all(calls.map(async (call) => (await call.contact.load()).points)),
+    ).toEqual([2n ** 53n + 1n, 2n ** 53n + 1n]);
     const firms = await session.find(Firm, { where: { id: { in: [10, 11] } } });
-    expect(await Promise.all(firms.map(async (firm) => (await firm.contacts.load()).length))).toEqual([3, 0]);
-    expect(api.requests).toEqual(['GET /?id=1,3', 'GET /?from=0&firmId=10,11', 'GET /?from=2&firmId=10,11']);
+    expect(
+      await Promise.all(firms.map(async (firm) => (await firm.contacts.load()).length)),
+    ).toEqual([3, 0]);
+    expect(api.requests).toEqual([
+      'GET /?id=1,3',
+      'GET /?from=0&firmId=10,11',
+      'GET /?from=2&firmId=10,11',
+    ]);
     const last = await session.find(Contact, {
       where: { name: { startsWith: 'n1' } },
       orderBy: [{ id: 'DESC' }],
@@ -135,11 +145,15 @@ describeOn(
     expect(last.map(({ id }) => id)).toEqual([13, 12]);
 
     const broken = { code: 'REFERENCE_VIOLATION' };
-    expect(await failure(app.transact((s) => s.create(Call, { id: 19, contactId: 99 })))).toMatchObject(broken);
-    expect(await failure(app.transact((s) => s.create(Contact, { id: 19, name: '', firmId: 99 })))).toMatchObject(
-      broken,
-    );
-    expect(await failure(app.transact(async (s) => s.remove(await s.getOrFail(Contact, 1))))).toMatchObject(broken);
+    expect(
+      await failure(app.transact((s) => s.create(Call, { id: 19, contactId: 99 }))),
+    ).toMatchObject(broken);
+    expect(
+      await failure(app.transact((s) => s.create(Contact, { id: 19, name: '', firmId: 99 }))),
+    ).toMatchObject(broken);
+    expect(
+      await failure(app.transact(async (s) => s.remove(await s.getOrFail(Contact, 1)))),
+    ).toMatchObject(broken);
     await app.transact(async (s) => {
       s.remove(await s.getOrFail(Firm, 10));
       for (const call of await s.find(Call)) s.remove(call);
@@ -153,7 +167,9 @@ describeOn(
     ['drop', 'STORE_UNAVAILABLE'],
   ] as const)('undoes everything when the last write meets "%s"', async (fault, code) => {
     api.hooks.before = (line) => (line === 'DELETE /2' ? fault : undefined);
-    expect(await failure(app.transact(mixed(3), { retry: { attempts: 1 } }))).toMatchObject({ code });
+    expect(await failure(app.transact(mixed(3), { retry: { attempts: 1 } }))).toMatchObject({
+      code,
+    });
     expect(writes().length).toBeGreaterThan(4);
     expectUntouched();
     expect(await hasFirm(3)).toBe(false);
@@ -168,15 +184,22 @@ describeOn(
 
     api.hooks.before = (line) => (line === 'DELETE /2' ? 'crash' : undefined);
     const unknown = await failure(app.transact(mixed(4)));
-    expect(unknown).toMatchObject({ code: 'COMMIT_UNKNOWN', message: expect.not.stringContaining('secret') });
+    expect(unknown).toMatchObject({
+      code: 'COMMIT_UNKNOWN',
+      message: expect.not.stringContaining('secret'),
+    });
     expectUntouched();
   });
 
   it('notices a taken key and a changed row before it writes', async () => {
-    const taken = await failure(app.transact((session) => session.create(Contact, { id: 1, name: 'again' })));
+    const taken = await failure(
+      app.transact((session) => session.create(Contact, { id: 1, name: 'again' })),
+    );
     expect(taken).toMatchObject({ code: 'UNIQUE_VIOLATION' });
     await Promise.all(
-      [1, 2, 3].map(() => app.transact(async (session) => void ((await session.getOrFail(Contact, 1)).points += 1n))),
+      [1, 2, 3].map(() =>
+        app.transact(async (session) => void ((await session.getOrFail(Contact, 1)).points += 1n)),
+      ),
     );
     expect(api.rows.get('1')?.points).toBe('9007199254740996');
   });
@@ -185,10 +208,14 @@ describeOn(
 describeWith('postgres')('a data mapper whose unit fails at the decision', () => {
   it('is undone when the decider is lost, and left when the decision is in doubt', async () => {
     const proxy = await startProxy((await freshStore('postgres')).url);
-    const app = await openApp({ entities, stores: { main: proxy.url, crm: mapperStore({ Contact: api.mapper }) } });
+    const app = await openApp({
+      entities,
+      stores: { main: proxy.url, crm: mapperStore({ Contact: api.mapper }) },
+    });
     api.hooks.before = async (line) => {
       if (line !== 'DELETE /2') return;
-      const others = 'datname = current_database() AND pid <> pg_backend_pid() AND backend_xid IS NOT NULL';
+      const others =
+        'datname = current_database() AND pid <> pg_backend_pid() AND backend_xid IS NOT NULL';
       const text = `SELECT pg_terminate_backend(pid, 20000) FROM pg_stat_activity WHERE ${others}`;
       await app.parts.stores.named('main').store.raw?.(text, [], {});
     };
@@ -197,9 +224,13 @@ describeWith('postgres')('a data mapper whose unit fails at the decision', () =>
     expectUntouched();
 
     await app.parts.coordinator.close();
-    api.hooks.before = (line) => void (line === 'DELETE /2' && proxy.dropReplyTo((sent) => sent.includes('COMMIT')));
+    api.hooks.before = (line) =>
+      void (line === 'DELETE /2' && proxy.dropReplyTo((sent) => sent.includes('COMMIT')));
     const unknown = await failure(app.transact(mixed(1)));
-    expect(unknown).toMatchObject({ code: 'COMMIT_UNKNOWN', message: expect.stringContaining('stay either way') });
+    expect(unknown).toMatchObject({
+      code: 'COMMIT_UNKNOWN',
+      message: expect.stringContaining('stay either way'),
+    });
     expect([...api.rows.keys()].sort()).toEqual(['1', '3', '4']);
     await app.close();
     await proxy.close();
@@ -219,22 +250,30 @@ describe('a data mapper alone', () => {
     await app.transact((session) => session.create(Card, { id: 7, name: 'solo' }));
     expect(await app.session().get(Card, 7 as never)).toEqual({ id: 7, name: 'solo' });
     await expect(app.session().find(Card)).rejects.toThrow('has no "list"');
-    await expect(app.transact(() => 1, { idempotency: { key: 'k' } } as never)).rejects.toThrow('Idempotency-Key');
+    await expect(app.transact(() => 1, { idempotency: { key: 'k' } } as never)).rejects.toThrow(
+      'Idempotency-Key',
+    );
   });
 
   it('gives up on a silent service, and refuses a row of the wrong type', async () => {
     const { app, Card } = await start({}, {}, 300);
     api.hooks.before = () => 'stall';
-    expect(await failure(app.session().get(Card, 1 as never))).toMatchObject({ code: 'STORE_UNAVAILABLE' });
+    expect(await failure(app.session().get(Card, 1 as never))).toMatchObject({
+      code: 'STORE_UNAVAILABLE',
+    });
     const wrong = await start({}, { load: () => [{ id: 1, name: 5 }] });
-    await expect(wrong.app.session().get(wrong.Card, 1 as never)).rejects.toThrow('name is not a string');
+    await expect(wrong.app.session().get(wrong.Card, 1 as never)).rejects.toThrow(
+      'name is not a string',
+    );
   });
 
   it('knows that a write to a closed port changed nothing', async () => {
     const closed = await startContactsApi();
     await closed.close();
     const { app, Card } = await start({}, { insert: closed.mapper.insert });
-    const error = await failure(app.transact((session) => session.create(Card, { id: 7, name: '' })));
+    const error = await failure(
+      app.transact((session) => session.create(Card, { id: 7, name: '' })),
+    );
     expect(error).toMatchObject({ code: 'STORE_UNAVAILABLE' });
   });
 

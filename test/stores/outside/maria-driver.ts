@@ -14,7 +14,13 @@ export class MariaDriver implements SqlDriver {
   private readonly pools: Record<ConnectionUse, Pool>;
 
   constructor(uri: string) {
-    const options = { uri, charset: 'utf8mb4', dateStrings: true, supportBigNumbers: true, bigNumberStrings: true };
+    const options = {
+      uri,
+      charset: 'utf8mb4',
+      dateStrings: true,
+      supportBigNumbers: true,
+      bigNumberStrings: true,
+    };
     const poolOf = (connectionLimit: number): Pool => createPool({ ...options, connectionLimit });
     this.pools = { brief: poolOf(4), held: poolOf(8), reserved: poolOf(2) };
   }
@@ -24,8 +30,14 @@ export class MariaDriver implements SqlDriver {
     return {
       async query(sql, values) {
         const [result, fields] = await client.query({ sql, rowsAsArray: true }, [...values]);
-        if (!Array.isArray(result)) return { rows: [], columns: [], count: (result as ResultSetHeader).affectedRows };
-        return { rows: result as unknown[][], columns: fields.map(({ name }) => name), count: result.length };
+        if (!Array.isArray(result)) {
+          return { rows: [], columns: [], count: (result as ResultSetHeader).affectedRows };
+        }
+        return {
+          rows: result as unknown[][],
+          columns: fields.map(({ name }) => name),
+          count: result.length,
+        };
       },
       release: (discard) => (discard ? client.destroy() : client.release()),
     };
@@ -36,7 +48,11 @@ export class MariaDriver implements SqlDriver {
   }
 
   classify(error: unknown): SqlFailure | undefined {
-    const { errno, sqlState, message } = error as { errno: number; sqlState?: string; message: string };
+    const { errno, sqlState, message } = error as {
+      errno: number;
+      sqlState?: string;
+      message: string;
+    };
     if (!sqlState || errno === 1053 || errno === 1927) return { kind: 'unavailable' };
     if (errno === 1205 || errno === 1213) return { kind: 'conflict' };
     if (errno === 1062) return { kind: 'unique', index: /for key '([^']*)'$/.exec(message)?.[1] };
@@ -56,12 +72,18 @@ export class MariaDriver implements SqlDriver {
     return [...new Set(columns.map(([table]) => table))].map((name) => {
       const all = indexes
         .filter(([table]) => table === name)
-        .map(([, index, repeats, list]) => ({ name: index, unique: !Number(repeats), columns: list.split('\n') }));
+        .map(([, index, repeats, list]) => ({
+          name: index,
+          unique: !Number(repeats),
+          columns: list.split('\n'),
+        }));
       return {
         name,
         columns: columns.filter(([table]) => table === name).map(columnOf),
         keyIndex: 'PRIMARY',
-        key: all.find((index) => index.name === 'PRIMARY')?.columns.map((column) => ({ column })) ?? [],
+        key:
+          all.find((index) => index.name === 'PRIMARY')?.columns.map((column) => ({ column })) ??
+          [],
         indexes: all.filter((index) => index.name !== 'PRIMARY'),
         references: [],
       };
@@ -69,11 +91,24 @@ export class MariaDriver implements SqlDriver {
   }
 }
 
-function columnOf([, name, declared, nullable, collation, fallback, extra, comment]: ColumnRow): SqlColumn {
+function columnOf([
+  ,
+  name,
+  declared,
+  nullable,
+  collation,
+  fallback,
+  extra,
+  comment,
+]: ColumnRow): SqlColumn {
   const type = NEAREST[declared.replace(/\W.*/, '')] ?? 'string';
   const [size, scale] = /^\w+\(([\d,]+)\)/.exec(declared)?.[1]?.split(',').map(Number) ?? [];
   const hasDefault = fallback !== null && fallback !== 'NULL';
-  const attributes = [hasDefault && `DEFAULT ${fallback}`, extra, comment && `COMMENT ${escape(comment)}`];
+  const attributes = [
+    hasDefault && `DEFAULT ${fallback}`,
+    extra,
+    comment && `COMMENT ${escape(comment)}`,
+  ];
   return {
     name,
     type,

@@ -21,7 +21,9 @@ it('serves an app, shards included', async () => {
   }
   const store = new MemoryStore();
   const app = await openApp({ entities: [Visit], stores: { own: store } });
-  await app.transact((session) => ['2024-02-01', '2024-01-31'].map((day) => session.create(Visit, { day })));
+  await app.transact((session) =>
+    ['2024-02-01', '2024-01-31'].map((day) => session.create(Visit, { day })),
+  );
   const visits = await app.session().find(Visit, { orderBy: [{ day: 'ASC' }] });
   expect(visits.map(({ id }) => id)).toEqual([2, 1]);
   expect((await store.structure.inspect()).map(({ name }) => name)).toContain('visit__2024_01');

@@ -79,7 +79,9 @@ export class MemoryStore implements Store {
       signal?.throwIfAborted();
       onStatement?.({ store: entity.store, text: `scan ${entity.table}`, durationMs: 0 });
       yield all()
-        .flatMap(({ row, token, intent }) => (row ? [{ ...row, [RECORD_STATE]: { token, intent } }] : []))
+        .flatMap(({ row, token, intent }) =>
+          row ? [{ ...row, [RECORD_STATE]: { token, intent } }] : [],
+        )
         .filter((row) => evaluate(filter, row))
         .sort(compareRows(order));
     }
@@ -108,7 +110,9 @@ export class MemoryStore implements Store {
   }
 
   private records(entity: EntityModel) {
-    return [...this.tableOf(entity).records.values()].map(({ key }) => this.recordAt(entity, fromJsonRow(entity, key)));
+    return [...this.tableOf(entity).records.values()].map(({ key }) =>
+      this.recordAt(entity, fromJsonRow(entity, key)),
+    );
   }
 
   private recordAt(entity: EntityModel, key: Row): StoredRecord {
@@ -119,15 +123,29 @@ export class MemoryStore implements Store {
   }
 
   private swapAll(swaps: readonly Swap[]) {
-    if (!swaps.every((swap) => isStill(swap, this.recordAt(swap.entity, swap.from.key)))) return false;
+    if (!swaps.every((swap) => isStill(swap, this.recordAt(swap.entity, swap.from.key)))) {
+      return false;
+    }
     for (const { entity, from, to } of swaps) {
       const { records } = this.tableOf(entity);
       const id = idOf(entity, from.key);
       const old = records.get(id);
-      const expiresAt = to.row === from.row && old ? old.expiresAt : Date.now() + (entity.ttl ?? Infinity) * 1000;
-      const values = to.row && { ...old?.values, ...JSON.parse(JSON.stringify(toJsonRow(entity, to.row))) };
+      const expiresAt =
+        to.row === from.row && old ? old.expiresAt : Date.now() + (entity.ttl ?? Infinity) * 1000;
+      const values = to.row && {
+        ...old?.values,
+        ...JSON.parse(JSON.stringify(toJsonRow(entity, to.row))),
+      };
       if (!to.row && !to.intent) records.delete(id);
-      else records.set(id, { key: toJsonRow(entity, from.key), values, token: to.token, intent: to.intent, expiresAt });
+      else {
+        records.set(id, {
+          key: toJsonRow(entity, from.key),
+          values,
+          token: to.token,
+          intent: to.intent,
+          expiresAt,
+        });
+      }
     }
     return true;
   }
@@ -145,7 +163,8 @@ export class MemoryStore implements Store {
       const to = columnOf(after, change.column)!;
       const from = columnOf(table.shape, change.column) ?? to;
       const fill = fromJsonValue(to, change.fill);
-      // Every value is converted before any is stored, so that one that does not fit changes nothing.
+      // Every value is converted before any is stored, so that one that does not fit changes
+      // nothing.
       const values = rows.map((row) => refit(from, to, fromJsonValue(from, row[to.name]), fill));
       rows.forEach((row, index) => (row[to.name] = toJsonValue(to, values[index])));
     } else if (change.kind === 'renameColumn' && columnOf(table.shape, change.from)) {

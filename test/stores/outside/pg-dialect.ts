@@ -1,5 +1,12 @@
 import { StandardDialect } from 'storeweave/store';
-import type { RowLock, SqlOperand, SqlParameters, SqlType, SqlTypes, TwoPhaseStatements } from 'storeweave/store';
+import type {
+  RowLock,
+  SqlOperand,
+  SqlParameters,
+  SqlType,
+  SqlTypes,
+  TwoPhaseStatements,
+} from 'storeweave/store';
 
 // The "C" collation compares and sorts text by code point. An existing column keeps its own.
 const TEXT: SqlType = { name: ({ collation = '"C"' }) => `text COLLATE ${collation}` };
@@ -46,7 +53,11 @@ export class PgDialect extends StandardDialect {
     return ` FOR ${lock === 'update' ? 'UPDATE' : 'SHARE'} OF ${alias}`;
   }
 
-  override inList({ sql }: SqlOperand, values: readonly unknown[], parameters: SqlParameters): string {
+  override inList(
+    { sql }: SqlOperand,
+    values: readonly unknown[],
+    parameters: SqlParameters,
+  ): string {
     return `${sql} = ANY(${parameters.add(values)})`;
   }
 }

@@ -19,7 +19,11 @@ export class PgDriver implements SqlDriver {
   async connect(use: ConnectionUse): Promise<SqlConnection> {
     const client = await this.pools[use].connect();
     const query: SqlConnection['query'] = async (text, values) => {
-      const { rows, fields, rowCount } = await client.query({ text, values: [...values], rowMode: 'array' });
+      const { rows, fields, rowCount } = await client.query({
+        text,
+        values: [...values],
+        rowMode: 'array',
+      });
       return { rows, columns: fields.map(({ name }) => name), count: rowCount ?? 0 };
     };
     return {
@@ -67,7 +71,9 @@ export class PgDriver implements SqlDriver {
     return (rows as TableRow[]).map(([name, columns, indexes]) => ({
       name,
       columns: columns.map(columnOf),
-      key: indexes.filter(({ primary }) => primary).flatMap(({ columns }) => columns.map((column) => ({ column }))),
+      key: indexes
+        .filter(({ primary }) => primary)
+        .flatMap(({ columns }) => columns.map((column) => ({ column }))),
       indexes: indexes
         .filter(({ primary }) => !primary)
         .map(({ name, unique, columns }) => ({ name, unique, columns })),
@@ -102,7 +108,13 @@ function columnOf({ name, type, declared, nullable, collation }: ColumnRow): Sql
   return { ...column, maxLength: size, collation: collation ?? undefined, exact, unicode: true };
 }
 
-type ColumnRow = { name: string; type: string; declared: string; nullable: boolean; collation: string | null };
+type ColumnRow = {
+  name: string;
+  type: string;
+  declared: string;
+  nullable: boolean;
+  collation: string | null;
+};
 
 type TableRow = [
   name: string,

@@ -2,7 +2,15 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from 'pg';
-import { Column, defineEntity, Entity, Key, ManyToOne, type Ref, type Storeweave } from 'storeweave';
+import {
+  Column,
+  defineEntity,
+  Entity,
+  Key,
+  ManyToOne,
+  type Ref,
+  type Storeweave,
+} from 'storeweave';
 import {
   createSqlStore,
   type ConnectionUse,
@@ -50,7 +58,9 @@ class OnePhaseDialect extends PgDialect {
   override readonly twoPhase = undefined;
 }
 
-const sources = ['./pg-dialect', './pg-driver'].map((name) => readFileSync(require.resolve(name), 'utf8'));
+const sources = ['./pg-dialect', './pg-driver'].map((name) =>
+  readFileSync(require.resolve(name), 'utf8'),
+);
 
 function pgStore(url: string, dialect = new PgDialect()): Store {
   return createSqlStore({ kind: 'pg', dialect, driver: new PgDriver(url) });
@@ -72,11 +82,14 @@ it('is the example in the manual', () => {
 });
 
 describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
-  describeStore({ describe, it, beforeAll, afterAll }, async () => pgStore((await freshStore('postgres')).url));
+  describeStore({ describe, it, beforeAll, afterAll }, async () =>
+    pgStore((await freshStore('postgres')).url),
+  );
 
   describe('that cannot prepare', () => {
     // The other tests of the suite do not depend on the trait.
-    const only: TestRunner['it'] = (name, body, timeout) => name.includes('prepar') && it(name, body, timeout);
+    const only: TestRunner['it'] = (name, body, timeout) =>
+      name.includes('prepar') && it(name, body, timeout);
     const describeWriter: TestRunner['describe'] = (name, body) =>
       /conformance|writer/.test(name) && describe(name, body);
     describeStore(
@@ -97,11 +110,21 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
     beforeAll(async () => {
       ({ url } = await freshStore('postgres'));
       store = pgStore(url);
-      app = await openApp({ entities: [Shelf, Item], stores: { own: store }, commit: { leaseMs: 120_000 } });
+      app = await openApp({
+        entities: [Shelf, Item],
+        stores: { own: store },
+        commit: { leaseMs: 120_000 },
+      });
       await app.transact(async (session) => {
         const shelf = session.create(Shelf, { name: 'Top' });
         await session.flush();
-        session.create(Item, { label: 'Lamp', tags: ['red'], shelfId: shelf.id, weight: '1.255', sold: true });
+        session.create(Item, {
+          label: 'Lamp',
+          tags: ['red'],
+          shelfId: shelf.id,
+          weight: '1.255',
+          sold: true,
+        });
         session.create(Item, { label: 'lance', tags: ['blue'], sold: false });
         session.create(Item, { label: 'Mug' });
       });
@@ -109,11 +132,16 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
 
     async function search(on: Storeweave, where: object) {
       const texts: string[] = [];
-      const items = await on.session({ onStatement: ({ text }) => texts.push(text) }).find(Item, { where });
+      const items = await on
+        .session({ onStatement: ({ text }) => texts.push(text) })
+        .find(Item, { where });
       return { labels: items.map(({ label }) => label), sql: texts.join('\n') };
     }
 
-    async function inTransaction(work: (transaction: Transaction) => Promise<void>, { writer } = store) {
+    async function inTransaction(
+      work: (transaction: Transaction) => Promise<void>,
+      { writer } = store,
+    ) {
       const transaction = await (writer as TransactionWriter).begin({});
       try {
         await transaction.raw('INSERT INTO shelf (id, name) VALUES ($1, $2)', [-1, 'Pending']);
@@ -153,7 +181,8 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
       class FullerDialect extends PgDialect {
         override readonly operators: SqlOperators = {
           equals: ({ sql }, text, parameters) => `${sql} = ${parameters.add(text)}`,
-          has: ({ sql }, item, parameters) => `${sql}::jsonb @> ${parameters.add(JSON.stringify([item]))}`,
+          has: ({ sql }, item, parameters) =>
+            `${sql}::jsonb @> ${parameters.add(JSON.stringify([item]))}`,
         };
 
         override foldCase(sql: string): string {
@@ -162,7 +191,10 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
       }
       const fuller = await open(storeWith(new FullerDialect()));
       for (const [where, expected, pushed] of conditions) {
-        expect(await search(fuller, where)).toEqual({ labels: expected, sql: expect.stringMatching(pushed) });
+        expect(await search(fuller, where)).toEqual({
+          labels: expected,
+          sql: expect.stringMatching(pushed),
+        });
       }
       const left = await search(fuller, { label: { contains: 'an' } });
       expect(left).toEqual({ labels: ['lance'], sql: expect.not.stringContaining('WHERE') });
@@ -187,12 +219,17 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
       await client.query(legacy).finally(() => client.end());
       const Part = defineEntity(class Part {}, {
         key: { id: { type: 'string', maxLength: 4 } },
-        columns: { name: { type: 'string', maxLength: 9 }, price: { type: 'decimal', precision: 6, scale: 3 } },
+        columns: {
+          name: { type: 'string', maxLength: 9 },
+          price: { type: 'decimal', precision: 6, scale: 3 },
+        },
       });
       const parts = await openApp({ entities: [Part], stores: { main: pgStore(legacyUrl) } });
       const row = { id: 'c', name: 'longer', price: '1.234' };
       await parts.transact((session) => session.create(Part, row));
-      expect(await parts.session().find(Part, { where: { id: { in: ['a ', 'b', 'c'] } } })).toEqual([row]);
+      expect(await parts.session().find(Part, { where: { id: { in: ['a ', 'b', 'c'] } } })).toEqual(
+        [row],
+      );
     });
 
     it('works out the extremes that standard SQL lacks', async () => {
@@ -202,14 +239,25 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
 
     it('refuses to round stored values', async () => {
       const [before] = await store.structure.inspect([{ name: 'item' }]);
-      const columns = before!.columns.map((column) => (column.name === 'weight' ? { ...column, scale: 2 } : column));
-      const change = { kind: 'alterColumn', column: 'weight', before, after: { ...before, columns } };
-      await expect(store.structure.apply(change as StructureChange)).rejects.toThrow(/can only widen/);
+      const columns = before!.columns.map((column) =>
+        column.name === 'weight' ? { ...column, scale: 2 } : column,
+      );
+      const change = {
+        kind: 'alterColumn',
+        column: 'weight',
+        before,
+        after: { ...before, columns },
+      };
+      await expect(store.structure.apply(change as StructureChange)).rejects.toThrow(
+        /can only widen/,
+      );
     });
 
     it('never reports as committed a transaction in which a statement failed', () =>
       inTransaction(async (transaction) => {
-        await expect(transaction.raw('SELECT 1 / 0', [])).rejects.toMatchObject({ code: 'BAD_USER_INPUT' });
+        await expect(transaction.raw('SELECT 1 / 0', [])).rejects.toMatchObject({
+          code: 'BAD_USER_INPUT',
+        });
         await expect(transaction.commit()).rejects.toMatchObject({ code: 'BAD_USER_INPUT' });
       }));
 
@@ -218,7 +266,9 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
       await openApp({ entities: [Shelf, Item], stores: { own }, commit: { leaseMs: 1000 } }, false);
       await inTransaction(async (transaction) => {
         await sleep(1200);
-        expect(await transaction.raw('SELECT name FROM shelf WHERE id < 0', [])).toEqual([{ name: 'Pending' }]);
+        expect(await transaction.raw('SELECT name FROM shelf WHERE id < 0', [])).toEqual([
+          { name: 'Pending' },
+        ]);
       }, own);
     });
 
@@ -255,8 +305,13 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
       const counted = storeWith(new PgDialect(), driver);
       const { stores } = (await open(counted)).parts;
       const entity = stores.named('own').entities.find(({ name }) => name === 'Shelf')!;
-      const read = () => counted.read({ entity, filter: { kind: 'and', filters: [] }, order: [] }, {}).batches;
-      await counted.raw!("INSERT INTO shelf SELECT n, 'Bulk' FROM generate_series(1001, 6000) n", [], {});
+      const read = () =>
+        counted.read({ entity, filter: { kind: 'and', filters: [] }, order: [] }, {}).batches;
+      await counted.raw!(
+        "INSERT INTO shelf SELECT n, 'Bulk' FROM generate_series(1001, 6000) n",
+        [],
+        {},
+      );
       for (const streams of [true, false]) {
         driver.streams = streams;
         const sizes: number[] = [];
@@ -270,15 +325,21 @@ describeWith('postgres')('a SQL store made of a dialect and a driver', () => {
     it('decides shared commits if it cannot prepare, and two such stores fail at start-up', async () => {
       const otherUrl = (await freshStore('postgres')).url;
       const entities = [Shelf, Item, Note];
-      const shared = await openApp({ entities, stores: { own: storeWith(new OnePhaseDialect()), other: otherUrl } });
-      await shared.transact((session) => [session.create(Shelf, { name: 'Shared' }), session.create(Note, { id: 1 })]);
+      const shared = await openApp({
+        entities,
+        stores: { own: storeWith(new OnePhaseDialect()), other: otherUrl },
+      });
+      await shared.transact((session) => [
+        session.create(Shelf, { name: 'Shared' }),
+        session.create(Note, { id: 1 }),
+      ]);
       expect(await shared.session().count(Shelf, { where: { name: { eq: 'Shared' } } })).toBe(1);
       expect(await shared.session().count(Note)).toBe(1);
 
       const other = storeWith(new OnePhaseDialect(), new PgDriver(otherUrl));
-      await expect(openApp({ entities, stores: { own: storeWith(new OnePhaseDialect()), other } })).rejects.toThrow(
-        /twoPhase/,
-      );
+      await expect(
+        openApp({ entities, stores: { own: storeWith(new OnePhaseDialect()), other } }),
+      ).rejects.toThrow(/twoPhase/);
     });
   });
 });

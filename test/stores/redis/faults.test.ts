@@ -9,7 +9,10 @@ import { closeAll, openRedis, table, type OpenRedis } from './open-redis';
 afterAll(closeAll);
 
 const item = table('item', { note: { type: 'string', nullable: true } });
-const unavailable = (reason: RegExp) => ({ code: 'STORE_UNAVAILABLE', message: expect.stringMatching(reason) });
+const unavailable = (reason: RegExp) => ({
+  code: 'STORE_UNAVAILABLE',
+  message: expect.stringMatching(reason),
+});
 
 describe('a Redis URL', () => {
   it.each([
@@ -49,7 +52,9 @@ describeWith('redis')('Redis behind a faulty network', () => {
 
   it('calls a swap with a lost reply unknown, and a read unavailable', async () => {
     void proxy.dropReplyTo((request) => request.includes('lost reply'));
-    await expect(redis.insert(item, [{ id: 1, note: 'lost reply' }])).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
+    await expect(redis.insert(item, [{ id: 1, note: 'lost reply' }])).rejects.toMatchObject({
+      code: 'COMMIT_UNKNOWN',
+    });
     expect((await redis.fetch(item, 1, true)).row).toEqual({ id: 1, note: 'lost reply' });
     void proxy.dropReplyTo(() => true);
     await expect(redis.ids(item)).rejects.toMatchObject(unavailable(/connection was lost/));
@@ -58,11 +63,21 @@ describeWith('redis')('Redis behind a faulty network', () => {
   it('voids a swap that arrives after a settled read', async () => {
     let sent = '';
     await redis.store.ping();
-    void proxy.dropReplyTo((request) => request.includes('late') && Boolean((sent = request.toString())));
-    await expect(redis.insert(item, [{ id: 2, note: 'late' }])).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
+    void proxy.dropReplyTo(
+      (request) => request.includes('late') && Boolean((sent = request.toString())),
+    );
+    await expect(redis.insert(item, [{ id: 2, note: 'late' }])).rejects.toMatchObject({
+      code: 'COMMIT_UNKNOWN',
+    });
     // Undone and sent again by hand, the request is as one that the network held back.
     await direct.writer.swap(
-      [{ entity: item, from: await direct.fetch(item, 2), to: { row: null, token: null, intent: null } }],
+      [
+        {
+          entity: item,
+          from: await direct.fetch(item, 2),
+          to: { row: null, token: null, intent: null },
+        },
+      ],
       {},
     );
     expect((await redis.fetch(item, 2, true)).row).toBeNull();
@@ -72,7 +87,9 @@ describeWith('redis')('Redis behind a faulty network', () => {
   });
 
   it('gives up on a server that stays silent', async () => {
-    const hasty = await openRedis(`${proxy.url}&commandTimeoutMs=400`, [], { connectTimeoutMs: 400 });
+    const hasty = await openRedis(`${proxy.url}&commandTimeoutMs=400`, [], {
+      connectTimeoutMs: 400,
+    });
     await eventually(() => hasty.store.ping());
     proxy.blackhole(true);
     await expect(hasty.insert(item, [{ id: 3 }])).rejects.toMatchObject({ code: 'COMMIT_UNKNOWN' });
@@ -82,14 +99,19 @@ describeWith('redis')('Redis behind a faulty network', () => {
   });
 
   it('takes up a conversion where it was cut, and converts no row twice', async () => {
-    const [text, json] = [table('cut', { note: { type: 'string' } }), table('cut', { note: { type: 'json' } })];
+    const [text, json] = [
+      table('cut', { note: { type: 'string' } }),
+      table('cut', { note: { type: 'json' } }),
+    ];
     await direct.step({ kind: 'createTable' }, text);
     await direct.insert(
       text,
       Array.from({ length: 1200 }, (_, id) => ({ id, note: 'n' })),
     );
     void proxy.dropReplyTo((request) => request.includes('{"id":"600"'));
-    await expect(redis.step({ kind: 'alterColumn', column: 'note' }, text, json)).rejects.toMatchObject({
+    await expect(
+      redis.step({ kind: 'alterColumn', column: 'note' }, text, json),
+    ).rejects.toMatchObject({
       code: 'STORE_UNAVAILABLE',
     });
     await redis.step({ kind: 'alterColumn', column: 'note' }, text, json);
@@ -106,7 +128,8 @@ describeWith('redis')('Redis behind a faulty network', () => {
       table('half', { size: { type: 'int' } }),
       table('half', { size: { type: 'int', index: true } }),
     ];
-    const addIndex = () => redis.step({ kind: 'addIndex', index: { columns: ['size'], unique: false } }, bare, indexed);
+    const addIndex = () =>
+      redis.step({ kind: 'addIndex', index: { columns: ['size'], unique: false } }, bare, indexed);
     await direct.step({ kind: 'createTable' }, bare);
     await direct.insert(
       bare,
@@ -150,7 +173,9 @@ describeWith('redis')('a Redis server of its own', () => {
       await admin.script('FLUSH');
       expect(await redis.insert(item, [{ id: 2 }])).toEqual([true]);
       await admin.config('SET', 'maxmemory', '1');
-      await expect(redis.insert(item, [{ id: 3 }])).rejects.toMatchObject(unavailable(/out of memory/));
+      await expect(redis.insert(item, [{ id: 3 }])).rejects.toMatchObject(
+        unavailable(/out of memory/),
+      );
       expect(await redis.ids(item)).toEqual([1, 2]);
       await admin.config(
         'SET',
@@ -181,9 +206,13 @@ describeWith('redis')('a Redis server of its own', () => {
       `rediss://${user}:${encodeURIComponent(secret)}@${host}:${port}${query}`;
     const ping = async (address: string) => (await openRedis(address)).store.ping();
     try {
-      expect(await (await openRedis(url(password), [item])).insert(item, [{ id: 1 }])).toEqual([true]);
+      expect(await (await openRedis(url(password), [item])).insert(item, [{ id: 1 }])).toEqual([
+        true,
+      ]);
       await expect(ping(url('wrong'))).rejects.toMatchObject(unavailable(/user name or password/));
-      await expect(ping(url(password, ''))).rejects.toMatchObject(unavailable(/certificate is not trusted/));
+      await expect(ping(url(password, ''))).rejects.toMatchObject(
+        unavailable(/certificate is not trusted/),
+      );
     } finally {
       await stop();
     }

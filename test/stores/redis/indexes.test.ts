@@ -13,7 +13,8 @@ const sorted = (rows: Row[], { order }: ReturnType<typeof query>) =>
   rows.toSorted((a, b) =>
     order.reduce(
       (found, { column, descending }) =>
-        found || compareValues(column, a[column.property], b[column.property]) * (descending ? -1 : 1),
+        found ||
+        compareValues(column, a[column.property], b[column.property]) * (descending ? -1 : 1),
       0,
     ),
   );
@@ -25,7 +26,18 @@ describeWith('redis')('Redis indexes', () => {
     redis = await openRedis((await freshStore('redis')).url);
   });
 
-  const units = fc.constantFrom('\x01', '\x02', ' ', 'a', '~', '\uD7FF', '\uE000', '\uFFFF', '😀', '\u{10FFFF}');
+  const units = fc.constantFrom(
+    '\x01',
+    '\x02',
+    ' ',
+    'a',
+    '~',
+    '\uD7FF',
+    '\uE000',
+    '\uFFFF',
+    '😀',
+    '\u{10FFFF}',
+  );
   const values = {
     string: fc.string({ unit: units, maxLength: 3 }),
     float: fc.double({ noNaN: true, noDefaultInfinity: true }),
@@ -52,7 +64,9 @@ describeWith('redis')('Redis indexes', () => {
       const operators = type === 'string' ? ['eq', 'gt', 'startsWith'] : ['eq', 'gt'];
       for (const where of [
         {},
-        ...samples.slice(0, 60).flatMap((value) => operators.map((name) => ({ value: { [name]: value } }))),
+        ...samples
+          .slice(0, 60)
+          .flatMap((value) => operators.map((name) => ({ value: { [name]: value } }))),
       ]) {
         const wanted = query(entity, where, [{ value: 'ASC' }, { id: 'ASC' }]);
         expect(idsOf(await redis.read(wanted))).toEqual(
@@ -70,7 +84,11 @@ describeWith('redis')('Redis indexes', () => {
   it('keeps every promise of a reading over a composite index', async () => {
     const small = { type: 'int', nullable: true } as const;
     const entity = table('grid', { a: small, b: small }, { indexes: [['a', 'b'], ['b']] });
-    const rows = Array.from({ length: 64 }, (_, id) => ({ id, a: (id * 7) % 4 || null, b: (id >> 2) % 4 || null }));
+    const rows = Array.from({ length: 64 }, (_, id) => ({
+      id,
+      a: (id * 7) % 4 || null,
+      b: (id >> 2) % 4 || null,
+    }));
     await redis.step({ kind: 'createTable' }, entity);
     await redis.insert(entity, rows);
     const leaf = fc.constantFrom('a', 'a', 'b', 'id').chain((name) => {
@@ -79,7 +97,11 @@ describeWith('redis')('Redis indexes', () => {
         .tuple(fc.constantFrom('eq', 'neq', 'lt', 'lte', 'gt', 'gte'), value)
         .map(([operator, n]) => ({ [operator]: n }));
       return fc
-        .oneof(compare, fc.record({ in: fc.array(value, { maxLength: 3 }) }), fc.record({ isNull: fc.boolean() }))
+        .oneof(
+          compare,
+          fc.record({ in: fc.array(value, { maxLength: 3 }) }),
+          fc.record({ isNull: fc.boolean() }),
+        )
         .map((test) => ({ [name]: test }));
     });
     const combine = (part: fc.Arbitrary<object>) =>
@@ -91,28 +113,39 @@ describeWith('redis')('Redis indexes', () => {
       );
     const order = fc
       .constantFrom(['a', 'b', 'id'], ['b', 'id'], ['id'])
-      .chain((names) => fc.tuple(...names.map((name) => fc.record({ [name]: fc.constantFrom('ASC', 'DESC') }))));
+      .chain((names) =>
+        fc.tuple(...names.map((name) => fc.record({ [name]: fc.constantFrom('ASC', 'DESC') }))),
+      );
     let pagedReadings = 0;
     await fc.assert(
-      fc.asyncProperty(combine(combine(leaf)), order, fc.nat(9), fc.nat(20), async (where, orderBy, offset, limit) => {
-        const wanted = { ...query(entity, where, orderBy), offset, limit };
-        const { exact, ordered, paged } = redis.store.read(wanted, {});
-        const matching = (all: Row[]) => all.filter((row) => evaluate(wanted.filter, row));
-        const found = await redis.read(wanted);
-        const filtered = exact ? found : matching(found);
-        const expected = idsOf(sorted(matching(rows), wanted));
-        expect(idsOf(ordered ? filtered : sorted(filtered, wanted))).toEqual(
-          paged ? expected.slice(offset, offset + limit) : expected,
-        );
-        pagedReadings += Number(paged);
-      }),
+      fc.asyncProperty(
+        combine(combine(leaf)),
+        order,
+        fc.nat(9),
+        fc.nat(20),
+        async (where, orderBy, offset, limit) => {
+          const wanted = { ...query(entity, where, orderBy), offset, limit };
+          const { exact, ordered, paged } = redis.store.read(wanted, {});
+          const matching = (all: Row[]) => all.filter((row) => evaluate(wanted.filter, row));
+          const found = await redis.read(wanted);
+          const filtered = exact ? found : matching(found);
+          const expected = idsOf(sorted(matching(rows), wanted));
+          expect(idsOf(ordered ? filtered : sorted(filtered, wanted))).toEqual(
+            paged ? expected.slice(offset, offset + limit) : expected,
+          );
+          pagedReadings += Number(paged);
+        },
+      ),
       { seed: 4, numRuns: 800 },
     );
     expect(pagedReadings).toBeGreaterThan(250);
   });
 
   describe('over more rows than one script reads', () => {
-    const entity = table('many', { parent: { type: 'int', index: true }, band: { type: 'int', index: true } });
+    const entity = table('many', {
+      parent: { type: 'int', index: true },
+      band: { type: 'int', index: true },
+    });
     const rows = Array.from({ length: 2600 }, (_, id) => ({ id, parent: id % 650, band: id % 3 }));
     const counting = () => ({ onStatement: jest.fn() });
     beforeAll(async () => {
@@ -125,7 +158,9 @@ describeWith('redis')('Redis indexes', () => {
       async (band, id) => {
         const wanted = { ...query(entity, { band: { gte: 0 } }, [{ band }, { id }]), offset: 5 };
         const context = counting();
-        expect(idsOf(await redis.read(wanted, context))).toEqual(idsOf(sorted(rows, wanted)).slice(5));
+        expect(idsOf(await redis.read(wanted, context))).toEqual(
+          idsOf(sorted(rows, wanted)).slice(5),
+        );
         expect(context.onStatement.mock.calls.length).toBeGreaterThan(1);
       },
     );
@@ -133,7 +168,9 @@ describeWith('redis')('Redis indexes', () => {
     it('reads and counts the children of every parent in one round trip each', async () => {
       const per = [entity.column.get('parent')!];
       const wanted = {
-        ...query(entity, { parent: { in: rows.slice(0, 650).map(({ id }) => id) } }, [{ id: 'DESC' }]),
+        ...query(entity, { parent: { in: rows.slice(0, 650).map(({ id }) => id) } }, [
+          { id: 'DESC' },
+        ]),
         per,
         limit: 1,
       };
@@ -149,7 +186,8 @@ describeWith('redis')('Redis indexes', () => {
 
     it('does not repeat a row that moves ahead of a stream', async () => {
       const ids: unknown[] = [];
-      for await (const batch of redis.store.read(query(entity, {}, [{ band: 'ASC' }]), {}).batches) {
+      for await (const batch of redis.store.read(query(entity, {}, [{ band: 'ASC' }]), {})
+        .batches) {
         if (ids.length === 0) await redis.update(entity, 0, { band: 9 });
         ids.push(...idsOf(batch));
       }

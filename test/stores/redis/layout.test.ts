@@ -19,19 +19,27 @@ describe.each(['redis', 'redis-cluster'] as const)('%s', (kind) => {
     const key = (name: string) => `${redis.prefix}${name}`;
     const hash = async (name: string) => {
       const words: string[] = await redis.raw('HGETALL ?', key(name));
-      return Object.fromEntries(words.flatMap((word, index) => (index % 2 ? [] : [[word, words[index + 1]]])));
+      return Object.fromEntries(
+        words.flatMap((word, index) => (index % 2 ? [] : [[word, words[index + 1]]])),
+      );
     };
     beforeAll(async () => {
       redis = await openRedis((await freshStore(kind)).url, [plain, cart]);
     });
 
     it('is one hash of readable fields, and keeps fields that others added', async () => {
-      await redis.insert(plain, [{ id: 7, fullName: 'Zoë', total: '1.50', at: new Date(0), tags: ['a'] }]);
+      await redis.insert(plain, [
+        { id: 7, fullName: 'Zoë', total: '1.50', at: new Date(0), tags: ['a'] },
+      ]);
       const fields = { id: '7', total: '1.50', at: '1970-01-01T00:00:00.000Z', tags: '["a"]' };
       expect(await hash('{plain}:7')).toEqual({ ...fields, full_name: 'Zoë', _sw_token: 'first' });
       await redis.raw('HSET ? extra kept', key('{plain}:7'));
       await redis.update(plain, 7, { fullName: null });
-      expect(await hash('{plain}:7')).toEqual({ ...fields, extra: 'kept', _sw_token: expect.any(String) });
+      expect(await hash('{plain}:7')).toEqual({
+        ...fields,
+        extra: 'kept',
+        _sw_token: expect.any(String),
+      });
     });
 
     it('suspends the time to live under an intent, and then goes on with what was left', async () => {
@@ -63,9 +71,16 @@ describe.each(['redis', 'redis-cluster'] as const)('%s', (kind) => {
         Array.from({ length: 1100 }, (_, id) => ({ id, note: 'n' })),
       );
       const leftovers = () =>
-        own.raw('EXISTS', ...['key', 'index:note', 'entries', 'expiry'].map((name) => `${own.prefix}{brief}#${name}`));
+        own.raw(
+          'EXISTS',
+          ...['key', 'index:note', 'entries', 'expiry'].map(
+            (name) => `${own.prefix}{brief}#${name}`,
+          ),
+        );
       expect(await leftovers()).toBe(4);
-      await eventually(async () => expect(await own.raw('EXISTS', `${own.prefix}{brief}:1099`)).toBe(0));
+      await eventually(async () =>
+        expect(await own.raw('EXISTS', `${own.prefix}{brief}:1099`)).toBe(0),
+      );
       await eventually(async () => expect(await own.store.tidy!().then(leftovers)).toBe(0));
     });
 
@@ -77,26 +92,40 @@ describe.each(['redis', 'redis-cluster'] as const)('%s', (kind) => {
       const from = await redis.fetch(legacy, 4);
       await redis.raw('HSET ? price 1.500', key('{legacy}:4'));
       expect(
-        await redis.writer.swap([{ entity: legacy, from, to: { row: null, token: null, intent: null } }], {}),
+        await redis.writer.swap(
+          [{ entity: legacy, from, to: { row: null, token: null, intent: null } }],
+          {},
+        ),
       ).toEqual([false]);
       await redis.update(legacy, 4, { price: '2.00' });
       expect(await redis.ids(legacy, { price: { gt: '1' } })).toEqual([4]);
     });
 
     it('has a process with older entities keep a new index', async () => {
-      const [old, next] = [table('rolling', { note }), table('rolling', { note: { ...note, index: true } })];
+      const [old, next] = [
+        table('rolling', { note }),
+        table('rolling', { note: { ...note, index: true } }),
+      ];
       await redis.step({ kind: 'createTable' }, old);
       await expect(redis.ids(next, { note: { eq: 'n' } })).rejects.toThrow(
         /lacks its index:note\. Run storeweave migrate push/,
       );
-      await redis.step({ kind: 'addIndex', index: { columns: ['note'], unique: false } }, old, next);
+      await redis.step(
+        { kind: 'addIndex', index: { columns: ['note'], unique: false } },
+        old,
+        next,
+      );
       await redis.insert(old, [{ id: 1, note: 'n' }]);
       expect(await redis.ids(next, { note: { eq: 'n' } })).toEqual([1]);
     });
 
     it('refuses a unique index over duplicates, but not over nulls', async () => {
-      const [old, next] = [table('twins', { note }), table('twins', { note: { ...note, unique: true } })];
-      const addUnique = () => redis.step({ kind: 'addIndex', index: { columns: ['note'], unique: true } }, old, next);
+      const [old, next] = [
+        table('twins', { note }),
+        table('twins', { note: { ...note, unique: true } }),
+      ];
+      const addUnique = () =>
+        redis.step({ kind: 'addIndex', index: { columns: ['note'], unique: true } }, old, next);
       await redis.step({ kind: 'createTable' }, old);
       await redis.insert(
         old,
@@ -142,12 +171,17 @@ describe.each(['redis', 'redis-cluster'] as const)('%s', (kind) => {
       const clashing = table('clashing', { note: { ...note, index: true } });
       await redis.step({ kind: 'createTable' }, clashing);
       await redis.raw('SET ? x', key('{clashing}#index:note'));
-      await expect(redis.insert(clashing, [{ id: 1, note: 'a' }])).rejects.toMatchObject({ code: 'STORE_UNAVAILABLE' });
+      await expect(redis.insert(clashing, [{ id: 1, note: 'a' }])).rejects.toMatchObject({
+        code: 'STORE_UNAVAILABLE',
+      });
       expect(await hash('{clashing}:1')).toEqual({});
     });
 
     it('swaps tables together only within one slot', async () => {
-      const swaps = [inserting(cart, { id: 50, note: null }), inserting(plain, { id: 50, total: '0.00' })];
+      const swaps = [
+        inserting(cart, { id: 50, note: null }),
+        inserting(plain, { id: 50, total: '0.00' }),
+      ];
       expect(await redis.writer.swapTogether!(swaps, {})).toBe(kind === 'redis' ? true : undefined);
     });
 
@@ -155,12 +189,14 @@ describe.each(['redis', 'redis-cluster'] as const)('%s', (kind) => {
       await expect(redis.read(query(table('never', {})))).rejects.toThrow(
         /does not exist\. Run storeweave migrate push/,
       );
-      await expect(redis.insert(cart, [{ id: 9, note: 'x'.repeat(2 ** 24) }])).rejects.toMatchObject({
+      await expect(
+        redis.insert(cart, [{ id: 9, note: 'x'.repeat(2 ** 24) }]),
+      ).rejects.toMatchObject({
         code: 'LIMIT_EXCEEDED',
       });
-      expect(() => redis.store.read(query(table('odd', { a: { ...note, name: '_sw_token' } })), {})).toThrow(
-        /another "name"/,
-      );
+      expect(() =>
+        redis.store.read(query(table('odd', { a: { ...note, name: '_sw_token' } })), {}),
+      ).toThrow(/another "name"/);
     });
 
     it('binds raw parameters as data, and refuses what would break the shared connection', async () => {
@@ -175,7 +211,10 @@ describe.each(['redis', 'redis-cluster'] as const)('%s', (kind) => {
     });
 
     it('finds nothing to warn of on durable servers', async () => {
-      expect(await redis.store.report()).toEqual({ server: expect.stringMatching(/^(Redis|Valkey) \d/), warnings: [] });
+      expect(await redis.store.report()).toEqual({
+        server: expect.stringMatching(/^(Redis|Valkey) \d/),
+        warnings: [],
+      });
     });
   });
 });

@@ -21,7 +21,10 @@ export async function closeAll() {
 }
 
 export const table = (name: string, columns: Parameters<typeof systemEntity>[1], options = {}) =>
-  systemEntity({ name, store: 'cache', ...options }, { id: { type: 'int', key: true }, ...columns });
+  systemEntity(
+    { name, store: 'cache', ...options },
+    { id: { type: 'int', key: true }, ...columns },
+  );
 
 export const inserting = (entity: EntityModel, row: Row): Swap => ({
   entity,
@@ -35,10 +38,20 @@ export const query = (entity: EntityModel, where = {}, orderBy: object[] = []): 
   order: parseOrder(entity, orderBy, trustedScope),
 });
 
-export async function openRedis(url: string, entities: EntityModel[] = [], location: Partial<StoreLocation> = {}) {
+export async function openRedis(
+  url: string,
+  entities: EntityModel[] = [],
+  location: Partial<StoreLocation> = {},
+) {
   const store = createStore({ url, directory: '.', ...location });
   opened.push(store);
-  await store.open({ name: 'cache', entities, leaseMs: 5000, lockTimeoutMs: 1000, logger: silentLogger });
+  await store.open({
+    name: 'cache',
+    entities,
+    leaseMs: 5000,
+    lockTimeoutMs: 1000,
+    logger: silentLogger,
+  });
   const writer = store.writer as RecordWriter;
   const step = (change: StructureStep, before: EntityModel, after = before) =>
     store.structure.apply({
@@ -57,8 +70,10 @@ export async function openRedis(url: string, entities: EntityModel[] = [], locat
   return {
     ...{ store, writer, step, read, fetch },
     prefix: splitUrl(url).params.get('prefix') ?? '',
-    raw: (statement: string, ...parameters: unknown[]) => store.raw!(statement, parameters, {}) as Promise<any>,
-    ids: async (...wanted: Parameters<typeof query>) => (await read(query(...wanted))).map((row) => row.id),
+    raw: (statement: string, ...parameters: unknown[]) =>
+      store.raw!(statement, parameters, {}) as Promise<any>,
+    ids: async (...wanted: Parameters<typeof query>) =>
+      (await read(query(...wanted))).map((row) => row.id),
     insert: (entity: EntityModel, rows: Row[]) =>
       writer.swap(
         rows.map((row) => inserting(entity, row)),

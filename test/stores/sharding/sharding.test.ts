@@ -20,7 +20,9 @@ const SALES = Array.from({ length: 30 }, (_, index) => ({
   customerId: (index % 2) + 1,
 }));
 const ids = (rows: readonly { id: number }[]) => rows.map(({ id }) => id);
-const byTotal = SALES.toSorted((left, right) => Number(right.total) - Number(left.total) || left.id - right.id);
+const byTotal = SALES.toSorted(
+  (left, right) => Number(right.total) - Number(left.total) || left.id - right.id,
+);
 const byTime = SALES.toSorted((left, right) => +right.soldAt - +left.soldAt || left.id - right.id);
 
 describe.each(storeKinds)('shards in %s', (kind) => {
@@ -83,19 +85,28 @@ describe.each(storeKinds)('shards in %s', (kind) => {
     const sum = SALES.reduce((all, { total }) => all + Number(total), 0).toFixed(2);
     expect(await answer.json()).toEqual({
       data: {
-        salesAggregate: { count: 30, sum: { total: sum }, max: { soldAt: byTime[0]?.soldAt.toISOString() } },
+        salesAggregate: {
+          count: 30,
+          sum: { total: sum },
+          max: { soldAt: byTime[0]?.soldAt.toISOString() },
+        },
         customers: [1, 2].map((id) => ({
-          sales: ids(byTotal.filter(({ customerId }) => customerId === id).slice(0, 3)).map((sale) => ({
-            id: sale,
-            customer: { id },
-          })),
+          sales: ids(byTotal.filter(({ customerId }) => customerId === id).slice(0, 3)).map(
+            (sale) => ({
+              id: sale,
+              customer: { id },
+            }),
+          ),
         })),
       },
     });
   });
 
   it('asks only the shards that can match', async () => {
-    const asked = async (where: Where<Sale>, matches: (sale: (typeof SALES)[number]) => boolean) => {
+    const asked = async (
+      where: Where<Sale>,
+      matches: (sale: (typeof SALES)[number]) => boolean,
+    ) => {
       const texts: string[] = [];
       const session = other.session({ onStatement: ({ text }) => texts.push(text) });
       expect(ids(await session.find(Sale, { where }))).toEqual(ids(SALES.filter(matches)));
@@ -103,20 +114,26 @@ describe.each(storeKinds)('shards in %s', (kind) => {
     };
     const february = ({ soldAt }: { soldAt: Date }) => soldAt.getUTCMonth() === 1;
     expect(await asked({ soldAt: { gte: at(2), lt: at(3) } }, february)).toEqual(['02']);
-    expect(await asked({ soldAt: { eq: at(1) } }, ({ soldAt }) => +soldAt === +at(1))).toEqual(['01']);
+    expect(await asked({ soldAt: { eq: at(1) } }, ({ soldAt }) => +soldAt === +at(1))).toEqual([
+      '01',
+    ]);
     expect(await asked({ soldAt: { gt: at(9) } }, () => false)).toEqual([]);
   });
 
   it('keeps references to and from sharded rows', async () => {
     const broken = { code: 'REFERENCE_VIOLATION' };
     await app.transact((session) => session.create(Refund, { id: 1, saleId: 2 }));
-    expect(ids(await app.session().find(Refund, { where: { sale: { code: { eq: 'c1' } } } }))).toEqual([1]);
-    await expect(app.transact((session) => session.create(Refund, { id: 2, saleId: 999 }))).rejects.toMatchObject(
-      broken,
-    );
+    expect(
+      ids(await app.session().find(Refund, { where: { sale: { code: { eq: 'c1' } } } })),
+    ).toEqual([1]);
+    await expect(
+      app.transact((session) => session.create(Refund, { id: 2, saleId: 999 })),
+    ).rejects.toMatchObject(broken);
     await expect(sell(app, { soldAt: at(1), customerId: 9 })).rejects.toMatchObject(broken);
     const removing = (entity: typeof Sale | typeof Customer) =>
-      app.transact(async (session) => session.remove(await session.getOrFail<object>(entity, 2 as never)));
+      app.transact(async (session) =>
+        session.remove(await session.getOrFail<object>(entity, 2 as never)),
+      );
     await expect(removing(Sale)).rejects.toMatchObject(broken);
     await expect(removing(Customer)).rejects.toMatchObject(broken);
   });
@@ -130,14 +147,20 @@ describe.each(storeKinds)('shards in %s', (kind) => {
       message: expect.stringContaining('only within its month'),
     });
     await expect(change(id, { code: 'c0' })).rejects.toMatchObject({ code: 'UNIQUE_VIOLATION' });
-    expect(await other.session().get(Sale, id)).toMatchObject({ soldAt: at(2, 20), total: '3.00', code: 'mover' });
+    expect(await other.session().get(Sale, id)).toMatchObject({
+      soldAt: at(2, 20),
+      total: '3.00',
+      code: 'mover',
+    });
     await other.transact(async (session) => session.remove(await session.getOrFail(Sale, id)));
     await sell(app, { id, soldAt: at(3), code: 'mover' });
     expect(await other.session().get(Sale, id)).toMatchObject({ soldAt: at(3) });
   });
 
   it('lets one of two processes have a key or a unique value, in whichever shard', async () => {
-    await expect(sell(app, { id: 1, soldAt: at(2) })).rejects.toMatchObject({ extensions: { field: 'id' } });
+    await expect(sell(app, { id: 1, soldAt: at(2) })).rejects.toMatchObject({
+      extensions: { field: 'id' },
+    });
     for (let round = 0; round < 6; round++) {
       const shared = round % 2 === 0 ? { id: 1000 + 10 * round } : { code: `race${round}` };
       const results = await Promise.allSettled(
@@ -145,7 +168,9 @@ describe.each(storeKinds)('shards in %s', (kind) => {
           sell(through, { id: 1001 + 10 * round + index, soldAt: at(index + 1), ...shared }),
         ),
       );
-      const outcomes = results.map((result) => (result.status === 'fulfilled' ? 'saved' : result.reason.code));
+      const outcomes = results.map((result) =>
+        result.status === 'fulfilled' ? 'saved' : result.reason.code,
+      );
       expect(outcomes.sort()).toEqual(['UNIQUE_VIOLATION', 'UNIQUE_VIOLATION', 'saved']);
       const where = { id: { gte: 1000 + 10 * round, lt: 1010 + 10 * round } };
       expect(await app.session().count(Sale, { where })).toBe(1);
@@ -156,19 +181,34 @@ describe.each(storeKinds)('shards in %s', (kind) => {
     const insert = (through: Storeweave, month: number) => {
       const entity = through.parts.model.entity(Sale);
       const row = { id: 3000, soldAt: at(month), code: null, total: '0.00', customerId: null };
-      return { entity, row, key: { id: 3000 }, writer: through.parts.stores.of(entity).store.writer };
+      return {
+        entity,
+        row,
+        key: { id: 3000 },
+        writer: through.parts.stores.of(entity).store.writer,
+      };
     };
     const outcomes: unknown[] = [];
     const settle: (() => Promise<unknown>)[] = [];
     for (const { entity, row, key, writer } of [insert(app, 1), insert(other, 2)]) {
       if (writer.style === 'records') {
-        // Without a decision the unit would count as aborted, and a sweep could remove its placeholder.
+        // Without a decision the unit would count as aborted, and a sweep could remove its
+        // placeholder.
         const unit = newUnitId();
         const { decisions } = app.parts.stores.named('main').system!;
         const pending = { row: decisionRow(unit, 'pending', {}), token: unit, intent: null };
-        await writer.swap([{ entity: decisions, from: absentRecord({ id: unit }), to: pending }], {});
-        const to = { row: null, token: null, intent: makeIntent(unit, { decider: 'main', action: 'hold' }) };
-        outcomes.push(...(await writer.swap([{ entity, from: absentRecord(key), to, draft: row }], {})));
+        await writer.swap(
+          [{ entity: decisions, from: absentRecord({ id: unit }), to: pending }],
+          {},
+        );
+        const to = {
+          row: null,
+          token: null,
+          intent: makeIntent(unit, { decider: 'main', action: 'hold' }),
+        };
+        outcomes.push(
+          ...(await writer.swap([{ entity, from: absentRecord(key), to, draft: row }], {})),
+        );
         continue;
       }
       const writing = writer.begin({}).then(async (transaction) => {
@@ -176,7 +216,8 @@ describe.each(storeKinds)('shards in %s', (kind) => {
         await transaction.write([{ kind: 'insert', entity, key, values: row, expected: {} }]);
         return transaction;
       });
-      // The first commits only once the second has had time to look for the key, were it not made to wait.
+      // The first commits only once the second has had time to look for the key, were it not made
+      // to wait.
       const committing = writing.then(async (transaction) => {
         await sleep(300);
         await transaction.commit();
@@ -216,7 +257,12 @@ describe.each(storeKinds)('shards in %s', (kind) => {
       const unit = newUnitId();
       const intent = makeIntent(unit, { decider: 'main', action: 'put', values: {} });
       const draft = { id: 5000, soldAt: at(4), code: null, total: '0.00', customerId: null };
-      const swap = { entity, from: absentRecord({ id: 5000 }), to: { row: null, token: null, intent }, draft };
+      const swap = {
+        entity,
+        from: absentRecord({ id: 5000 }),
+        to: { row: null, token: null, intent },
+        draft,
+      };
       await other.close();
       await app.parts.coordinator.close();
       expect(await writer.swap([swap], {})).toEqual([true]);

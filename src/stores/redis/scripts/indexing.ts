@@ -1,7 +1,10 @@
 import { BASE64, SORTED_BASE64 } from '../sort-key';
 import { COUNTING } from './counting';
 
-/** Lua for scripts that write: it keeps a row's index entries, key counter and expiry in step with its fields. */
+/**
+ * Lua for scripts that write: it keeps a row's index entries, key counter and expiry in step with
+ * its fields.
+ */
 export const INDEXING = String.raw`
 local function byByte(from, to)
   return function(character)

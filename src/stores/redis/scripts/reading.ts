@@ -15,7 +15,12 @@ export interface ReadGroup {
 export interface ReadResponse {
   readonly rows: readonly Hash[];
   /** Where the budget of rows or bytes ran out, and how many more rows that group needs. */
-  readonly stop?: { readonly group: number; readonly range: number; readonly entry: string; readonly take: number };
+  readonly stop?: {
+    readonly group: number;
+    readonly range: number;
+    readonly entry: string;
+    readonly take: number;
+  };
 }
 
 /**

@@ -43,7 +43,10 @@ end
 return { rows = rows, last = entries[#entries] }`,
 );
 
-/** Patches a batch of rows and notes the progress in the same step, so that no row is converted twice. */
+/**
+ * Patches a batch of rows and notes the progress in the same step, so that no row is converted
+ * twice.
+ */
 export const PATCH_ROWS = script(
   'patch-rows',
   `${INDEXING}

@@ -12,9 +12,18 @@ export interface SwapInput {
     readonly unit: string | false;
     readonly fields?: readonly (readonly [name: string, text: string | false])[];
   };
-  readonly to: { readonly exists: boolean; readonly token?: string; readonly unit?: string; readonly body?: string };
+  readonly to: {
+    readonly exists: boolean;
+    readonly token?: string;
+    readonly unit?: string;
+    readonly body?: string;
+  };
   /** Absent if the values and the expiry time do not change. */
-  readonly change?: { readonly set: readonly string[]; readonly unset: readonly string[]; readonly ttl?: number };
+  readonly change?: {
+    readonly set: readonly string[];
+    readonly unset: readonly string[];
+    readonly ttl?: number;
+  };
   /** Present if values are written to the row, either now or when its new intent is applied. */
   readonly writes?: { readonly expiring: boolean };
   /**
@@ -31,7 +40,10 @@ export interface SwapInput {
  */
 export type SwapMode = 'each' | 'together' | 'settle' | 'trial';
 
-/** Once a script has made any write, even one that changes nothing, the server lets it go on past `maxmemory`. */
+/**
+ * Once a script has made any write, even one that changes nothing, the server lets it go on past
+ * `maxmemory`.
+ */
 const PASS_MEMORY_LIMIT = "call('HDEL', base .. '#void:', '')";
 
 /**

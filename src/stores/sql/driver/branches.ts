@@ -14,7 +14,9 @@ type PreparedBranch = Branch & { id: string };
 const ID = /^sw1:([\da-f]{32}):([\w-]{1,48}):[\w-]+$/;
 const XID = /^sw1:[\da-f]{32}$/;
 
-/** A server's databases may share their ids, so the store's name tells one unit's branches apart. */
+/**
+ * A server's databases may share their ids, so the store's name tells one unit's branches apart.
+ */
 export function branchId({ unit, decider }: Branch, store: string): string {
   return `sw1:${unit}:${decider}:${store}`;
 }
@@ -57,18 +59,28 @@ async function preparedIds(database: DriverDatabase): Promise<string[]> {
  * Finds the transactions whose marker is in this database. A marker is uncommitted like the rest of
  * its branch, so this needs a dirty read.
  */
-async function markedBranches(database: DriverDatabase, ids: string[], dirtyRead: string): Promise<PreparedBranch[]> {
+async function markedBranches(
+  database: DriverDatabase,
+  ids: string[],
+  dirtyRead: string,
+): Promise<PreparedBranch[]> {
   if (ids.length === 0) return [];
   const { markers: entity, plainDialect } = database;
   const projection = projectionOf(plainDialect, entity);
   const keys = ids.map((id) => ({ id }));
-  const select = selectStatement(plainDialect, { entity, filter: sameAs(entity.key, keys), order: [] }, projection);
+  const select = selectStatement(
+    plainDialect,
+    { entity, filter: sameAs(entity.key, keys), order: [] },
+    projection,
+  );
   return database.withConnection('reserved', {}, async (connection) => {
     try {
       const [, result] = await connection.run([{ text: dirtyRead }, select], {});
       return (result?.rows ?? []).map((raw) => projection.decode(raw) as unknown as PreparedBranch);
     } catch (error) {
-      if (database.driver.classify((error as Error).cause ?? error)?.kind === 'structure') return [];
+      if (database.driver.classify((error as Error).cause ?? error)?.kind === 'structure') {
+        return [];
+      }
       throw error;
     } finally {
       // The isolation level must not pass to the connection's next user.
@@ -77,15 +89,27 @@ async function markedBranches(database: DriverDatabase, ids: string[], dirtyRead
   });
 }
 
-/** Resolves to true once the transaction is gone, and to false while another connection holds it. */
-export async function endPrepared(database: DriverDatabase, id: string, commit: boolean): Promise<boolean> {
+/**
+ * Resolves to true once the transaction is gone, and to false while another connection holds it.
+ */
+export async function endPrepared(
+  database: DriverDatabase,
+  id: string,
+  commit: boolean,
+): Promise<boolean> {
   const twoPhase = twoPhaseOf(database);
   try {
-    await database.run([{ text: commit ? twoPhase.commit(id) : twoPhase.rollback(id) }], {}, 'reserved');
+    await database.run(
+      [{ text: commit ? twoPhase.commit(id) : twoPhase.rollback(id) }],
+      {},
+      'reserved',
+    );
   } catch (error) {
     if (!(await preparedIds(database)).includes(id)) return true;
     // XA rejects the statement while the connection that prepared the transaction is still open.
-    if (hasCode(error, 'CONFLICT') || (twoPhase.xa && !hasCode(error, 'STORE_UNAVAILABLE'))) return false;
+    if (hasCode(error, 'CONFLICT') || (twoPhase.xa && !hasCode(error, 'STORE_UNAVAILABLE'))) {
+      return false;
+    }
     throw error;
   }
   if (commit && twoPhase.xa) await removeMarker(database, id);

@@ -90,7 +90,9 @@ export class CatalogDialect extends SqlDialect {
     return { column, sql: this.codec(column).equatable(sql) };
   }
 
-  /** An expression that compares and sorts as the value does, unless the bare column is known to. */
+  /**
+   * An expression that compares and sorts as the value does, unless the bare column is known to.
+   */
   private exactForm(column: ColumnModel): ((sql: string) => string) | undefined {
     if (!column.array && !TEXT_TYPES.includes(column.type)) return undefined;
     const known = this.catalog.columnFor(column);
@@ -98,7 +100,9 @@ export class CatalogDialect extends SqlDialect {
     if (known?.found.type === 'json' && (column.array || column.type === 'json')) return undefined;
     const hasDialectType = known?.isOwn && column.nativeType === undefined;
     if (known?.found.exact ?? hasDialectType) return undefined;
-    if (column.type === 'uuid' && !column.array) return (sql) => `lower(${this.plain.byCodePoint(sql)})`;
+    if (column.type === 'uuid' && !column.array) {
+      return (sql) => `lower(${this.plain.byCodePoint(sql)})`;
+    }
     return (sql) => this.plain.byCodePoint(sql);
   }
 

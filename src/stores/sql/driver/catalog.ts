@@ -61,7 +61,9 @@ export class Catalog {
       .filter((table) => !isOwnTable(table))
       .map(({ keyIndex: _keyIndex, ...table }) => ({
         ...table,
-        columns: table.columns.map((found) => columnShapeOf(found, this.recorded(table, found.name))),
+        columns: table.columns.map((found) =>
+          columnShapeOf(found, this.recorded(table, found.name)),
+        ),
       }));
   }
 
@@ -96,13 +98,24 @@ function columnShapeOf(found: SqlColumn, recorded: RecordedColumn | undefined): 
     return { ...declared, nullable: found.nullable };
   }
   const { name, type, nullable, values, generated, computedDefault } = found;
-  const facts = { name, type, nullable, values, generated, computedDefault, default: found.default };
+  const facts = {
+    name,
+    type,
+    nullable,
+    values,
+    generated,
+    computedDefault,
+    default: found.default,
+  };
   return withoutUndefined({ ...facts, ...sizesOf(found) });
 }
 
 function sizesOf({ type, precision, scale, maxLength }: SqlColumn): Partial<ColumnShape> {
-  const finite = (size: number | undefined): number | undefined => (Number.isFinite(size) ? size : undefined);
+  const finite = (size: number | undefined): number | undefined =>
+    Number.isFinite(size) ? size : undefined;
   if (type === 'decimal') return { precision: finite(precision), scale: finite(scale) };
-  if (type === 'timestamp') return { precision: precision !== undefined && precision >= 6 ? 6 : precision };
+  if (type === 'timestamp') {
+    return { precision: precision !== undefined && precision >= 6 ? 6 : precision };
+  }
   return type === 'string' || type === 'bytes' ? { maxLength: finite(maxLength) } : {};
 }

@@ -21,7 +21,11 @@ interface ColumnState {
 }
 
 /** `catalog` is given if an interrupted attempt has already added the column. */
-export function addColumn(dialect: StandardDialect, change: ColumnChange, catalog?: Catalog): SqlStatement[] {
+export function addColumn(
+  dialect: StandardDialect,
+  change: ColumnChange,
+  catalog?: Catalog,
+): SqlStatement[] {
   const { after, column: name } = change;
   const type = declaredType(dialect.types, columnOf(after, name), after);
   const known = catalog?.column(after, name);
@@ -41,7 +45,10 @@ export function alterColumn(
   const to = columnOf(after, name);
   // Databases round or cut values that a new type cannot hold.
   if (!holdsEveryValue(from, to)) {
-    throw cannotApply(change, 'this store can only widen a column. Add a new column and copy the values');
+    throw cannotApply(
+      change,
+      'this store can only widen a column. Add a new column and copy the values',
+    );
   }
   const known = catalog.column(before, name);
   const collation = known?.found.collation;
@@ -52,14 +59,21 @@ export function alterColumn(
   const isWidened = known && !known.isOwn ? !holdsEveryValue(to, from) : type !== oldType;
   if (!isWidened) return settleNulls(dialect, change, state);
   if (known && !known.isOwn && collation !== undefined && !type.includes(collation)) {
-    throw cannotApply(change, `the dialect's type ${type} would replace its collation ${collation}`);
+    throw cannotApply(
+      change,
+      `the dialect's type ${type} would replace its collation ${collation}`,
+    );
   }
   const widened = { ...state, type, isTypeKnown: true };
   return [...retype(dialect, change, widened), ...settleNulls(dialect, change, widened)];
 }
 
 /** Gives the store's own columns the type that the dialect wants for indexed ones. */
-export function makeIndexable(dialect: StandardDialect, change: IndexChange, catalog: Catalog): SqlStatement[] {
+export function makeIndexable(
+  dialect: StandardDialect,
+  change: IndexChange,
+  catalog: Catalog,
+): SqlStatement[] {
   const { before, after, index } = change;
   return index.columns.flatMap((name) => {
     const known = catalog.column(before, name);
@@ -72,7 +86,11 @@ export function makeIndexable(dialect: StandardDialect, change: IndexChange, cat
 }
 
 /** Checks afterwards that the dialect's statements changed no more than they were asked to. */
-export function lossIn(change: ColumnChange, before: Catalog, after: Catalog): SetupError | undefined {
+export function lossIn(
+  change: ColumnChange,
+  before: Catalog,
+  after: Catalog,
+): SetupError | undefined {
   const old = before.column(change.before, change.column)?.found;
   const found = after.column(change.after, change.column)?.found;
   if (!old || !found) return undefined;
@@ -90,24 +108,50 @@ export function lossIn(change: ColumnChange, before: Catalog, after: Catalog): S
   );
 }
 
-function stateOf(name: string, type: string, nullable: boolean, known: KnownColumn | undefined): ColumnState {
+function stateOf(
+  name: string,
+  type: string,
+  nullable: boolean,
+  known: KnownColumn | undefined,
+): ColumnState {
   // A column that is not in the catalog is one that this migration adds.
   if (!known) return { name, type, isTypeKnown: true, nullable, attributes: '' };
   const { sqlType, attributes } = known.found;
-  return { name, type: sqlType ?? type, isTypeKnown: sqlType !== undefined || known.isOwn, nullable, attributes };
+  return {
+    name,
+    type: sqlType ?? type,
+    isTypeKnown: sqlType !== undefined || known.isOwn,
+    nullable,
+    attributes,
+  };
 }
 
-function described(dialect: StandardDialect, change: StructureChange, state: ColumnState): SqlColumnChange {
+function described(
+  dialect: StandardDialect,
+  change: StructureChange,
+  state: ColumnState,
+): SqlColumnChange {
   const { name, type, isTypeKnown, nullable, attributes } = state;
   const definition = (): string => {
-    if (isTypeKnown && attributes !== undefined) return `${type} ${nullable ? '' : 'NOT '}NULL ${attributes}`.trim();
-    throw cannotApply(change, 'the driver\'s "inspect" must report "sqlType" and "attributes", or they would be lost');
+    if (isTypeKnown && attributes !== undefined) {
+      return `${type} ${nullable ? '' : 'NOT '}NULL ${attributes}`.trim();
+    }
+    throw cannotApply(
+      change,
+      'the driver\'s "inspect" must report "sqlType" and "attributes", or they would be lost',
+    );
   };
   return { name: dialect.quote(name), type, nullable, definition };
 }
 
-/** An indexed type may be shorter than the entity asks for, so the stored values are measured first. */
-function retype(dialect: StandardDialect, change: StructureChange, state: ColumnState): SqlStatement[] {
+/**
+ * An indexed type may be shorter than the entity asks for, so the stored values are measured first.
+ */
+function retype(
+  dialect: StandardDialect,
+  change: StructureChange,
+  state: ColumnState,
+): SqlStatement[] {
   const table = dialect.table(change.after);
   const statement = { text: dialect.widenColumn(table, described(dialect, change, state)) };
   const { type, array, maxLength = Infinity } = columnOf(change.after, state.name);
@@ -137,7 +181,11 @@ function holdsEveryValue(from: ColumnShape, to: ColumnShape): boolean {
 }
 
 /** Fills the nulls if the step says so, and then allows or forbids null. */
-function settleNulls(dialect: StandardDialect, change: ColumnChange, state: ColumnState): SqlStatement[] {
+function settleNulls(
+  dialect: StandardDialect,
+  change: ColumnChange,
+  state: ColumnState,
+): SqlStatement[] {
   const column = columnOf(change.after, change.column);
   const table = dialect.table(change.after);
   const name = dialect.quote(column.name);
@@ -146,11 +194,15 @@ function settleNulls(dialect: StandardDialect, change: ColumnChange, state: Colu
   if (fill !== null) {
     const parameters = new Parameters(dialect);
     const value = parameters.add(encoderOf(sqlTypeOf(dialect.types, column), column)(fill));
-    statements.push(parameters.finish(`UPDATE ${table} SET ${name} = ${value} WHERE ${name} IS NULL`));
+    statements.push(
+      parameters.finish(`UPDATE ${table} SET ${name} = ${value} WHERE ${name} IS NULL`),
+    );
   }
   const nullable = column.nullable ?? false;
   if (nullable !== state.nullable) {
-    statements.push({ text: dialect.setNullable(table, described(dialect, change, { ...state, nullable })) });
+    statements.push({
+      text: dialect.setNullable(table, described(dialect, change, { ...state, nullable })),
+    });
   }
   return statements;
 }

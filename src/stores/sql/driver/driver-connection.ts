@@ -9,7 +9,9 @@ import { checkResult, type SqlResult, type SqlStatement } from '../runner';
 import { columnsNamed, refusedValue, structureBehind, unknownViolation } from '../sql-errors';
 import type { SqlConnection, SqlDriver, SqlFailure, SqlQueryResult } from './driver';
 
-/** A connection of an outside driver, with portable errors, statement reports and bounded results. */
+/**
+ * A connection of an outside driver, with portable errors, statement reports and bounded results.
+ */
 export class DriverConnection {
   /** Set once its state is unknown, so that it is closed rather than reused. */
   isSpoiled = false;
@@ -19,7 +21,10 @@ export class DriverConnection {
     readonly plain: SqlConnection,
     private readonly driver: SqlDriver,
     private readonly store: string,
-    private readonly indexColumns: (entity: EntityModel, index: string) => readonly string[] | undefined,
+    private readonly indexColumns: (
+      entity: EntityModel,
+      index: string,
+    ) => readonly string[] | undefined,
   ) {}
 
   async run(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
@@ -46,8 +51,16 @@ export class DriverConnection {
       const failure = error instanceof StoreweaveError ? undefined : this.driver.classify(error);
       if (failure?.kind === 'unavailable') this.isSpoiled = true;
       if (!failure) throw error;
-      const indexed = entity && failure.index !== undefined ? this.indexColumns(entity, failure.index) : undefined;
-      throw portableError({ ...failure, columns: indexed ?? failure.columns }, error, this.store, entity);
+      const indexed =
+        entity && failure.index !== undefined
+          ? this.indexColumns(entity, failure.index)
+          : undefined;
+      throw portableError(
+        { ...failure, columns: indexed ?? failure.columns },
+        error,
+        this.store,
+        entity,
+      );
     }
   }
 
@@ -57,10 +70,14 @@ export class DriverConnection {
     this.plain.release(this.isSpoiled);
   }
 
-  private async query({ text, values = [], entity }: SqlStatement, context: CallContext): Promise<SqlQueryResult> {
+  private async query(
+    { text, values = [], entity }: SqlStatement,
+    context: CallContext,
+  ): Promise<SqlQueryResult> {
     const { signal } = context;
     signal?.throwIfAborted();
-    const send = (): Promise<SqlQueryResult> => this.call((connection) => connection.query(text, values), entity);
+    const send = (): Promise<SqlQueryResult> =>
+      this.call((connection) => connection.query(text, values), entity);
     try {
       return await reported(this.store, text, context, () => untilAborted(send(), signal));
     } catch (error) {
@@ -71,7 +88,9 @@ export class DriverConnection {
   }
 }
 
-/** The driver has read the whole result by now, but rows that do not fit are not kept or decoded. */
+/**
+ * The driver has read the whole result by now, but rows that do not fit are not kept or decoded.
+ */
 function metered(statement: SqlStatement, result: SqlResult, { memory }: CallContext): SqlResult {
   const meter = ResultMeter.of(statement, memory);
   if (!meter) return result;
@@ -80,7 +99,12 @@ function metered(statement: SqlStatement, result: SqlResult, { memory }: CallCon
   return fits ? result : meter.truncated;
 }
 
-function portableError(failure: SqlFailure, cause: unknown, store: string, entity?: EntityModel): Error {
+function portableError(
+  failure: SqlFailure,
+  cause: unknown,
+  store: string,
+  entity?: EntityModel,
+): Error {
   const columns = entity ? columnsNamed(entity, failure.columns ?? []) : [];
   switch (failure.kind) {
     case 'unavailable':

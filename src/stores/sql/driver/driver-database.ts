@@ -72,8 +72,11 @@ export class DriverDatabase implements SqlRunner {
     const { name } = this.settings;
     const connecting = this.driver.connect(use);
     try {
-      return new DriverConnection(await untilAborted(connecting, signal), this.driver, name, (entity, index) =>
-        this.latestCatalog.indexColumns(entity, index),
+      return new DriverConnection(
+        await untilAborted(connecting, signal),
+        this.driver,
+        name,
+        (entity, index) => this.latestCatalog.indexColumns(entity, index),
       );
     } catch (error) {
       // After an abort the connection may still arrive, and nobody else would release it.
@@ -96,7 +99,11 @@ export class DriverDatabase implements SqlRunner {
     }
   }
 
-  run(statements: readonly SqlStatement[], context: CallContext, use: ConnectionUse = 'brief'): Promise<SqlResult[]> {
+  run(
+    statements: readonly SqlStatement[],
+    context: CallContext,
+    use: ConnectionUse = 'brief',
+  ): Promise<SqlResult[]> {
     return this.withConnection(use, context, (connection) => connection.run(statements, context));
   }
 
@@ -130,12 +137,17 @@ export class DriverDatabase implements SqlRunner {
   }
 
   private inspect(): Promise<SqlTable[]> {
-    return this.withConnection('brief', {}, (connection) => connection.call((plain) => this.driver.inspect(plain)));
+    return this.withConnection('brief', {}, (connection) =>
+      connection.call((plain) => this.driver.inspect(plain)),
+    );
   }
 
   private async loadDialect(): Promise<CatalogDialect> {
     const tables = await this.inspect();
-    const catalog = new Catalog(tables, hasTable(tables, this.records) ? await this.readRecords() : new Map());
+    const catalog = new Catalog(
+      tables,
+      hasTable(tables, this.records) ? await this.readRecords() : new Map(),
+    );
     for (const entity of this.settings.entities) catalog.assertSizesKnown(entity);
     this.latestCatalog = catalog;
     return new CatalogDialect(this.plainDialect, catalog);
@@ -144,7 +156,11 @@ export class DriverDatabase implements SqlRunner {
   private async readRecords(): Promise<Map<string, TableRecord>> {
     const { records: entity, plainDialect } = this;
     const projection = projectionOf(plainDialect, entity);
-    const statement = selectStatement(plainDialect, { entity, filter: EVERYTHING, order: [] }, projection);
+    const statement = selectStatement(
+      plainDialect,
+      { entity, filter: EVERYTHING, order: [] },
+      projection,
+    );
     const rows = (await rowsOf(this, statement)).map(projection.decode);
     return new Map(rows.map((row) => [row.id as string, recordOf(row)]));
   }

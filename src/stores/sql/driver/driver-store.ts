@@ -20,7 +20,10 @@ import { TableRecords } from './table-records';
 
 /** The parts of a SQL store that differ between databases. */
 export interface SqlStoreOptions {
-  /** The database's name in lower case, such as `cockroachdb`. It is the key in a column's `nativeType`. */
+  /**
+   * The database's name in lower case, such as `cockroachdb`. It is the key in a column's
+   * `nativeType`.
+   */
   readonly kind: string;
   /** How the database spells its SQL. */
   readonly dialect: StandardDialect;
@@ -29,9 +32,9 @@ export interface SqlStoreOptions {
 }
 
 /**
- * Makes a store for a SQL server that Storeweave does not ship with. The store inherits reads, joins,
- * aggregates, writes, transactions, generated keys, expiry and migrations from the code that the
- * built-in SQL stores use. Put it in the configuration's `stores` in place of a URL.
+ * Makes a store for a SQL server that Storeweave does not ship with. The store inherits reads,
+ * joins, aggregates, writes, transactions, generated keys, expiry and migrations from the code that
+ * the built-in SQL stores use. Put it in the configuration's `stores` in place of a URL.
  *
  * @example
  * ```ts
@@ -101,15 +104,24 @@ class DriverStore extends SqlStore {
 
   override supportsOperator(filter: OperatorFilter): boolean {
     const needsFolding = filter.kind === 'text' && filter.ignoreCase;
-    return super.supportsOperator(filter) && (!needsFolding || this.database.plainDialect.foldCase !== undefined);
+    return (
+      super.supportsOperator(filter) &&
+      (!needsFolding || this.database.plainDialect.foldCase !== undefined)
+    );
   }
 
   override aggregate(query: StoreAggregate, context: CallContext): Promise<Group[]> | undefined {
     return isStandardAggregate(query) ? super.aggregate(query, context) : undefined;
   }
 
-  /** It commits by itself, so that the counter is not locked until the caller's transaction ends. */
-  advanceKeys(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+  /**
+   * It commits by itself, so that the counter is not locked until the caller's transaction ends.
+   */
+  advanceKeys(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterResult> {
     const dialect = this.database.plainDialect;
     const table = { name: entity.table, schema: entity.schema };
     const text = `SELECT max(${dialect.quote(generatedColumn(entity).name)}) FROM ${dialect.table(table)}`;
@@ -122,7 +134,11 @@ class DriverStore extends SqlStore {
     });
   }
 
-  async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
+  async raw(
+    statement: unknown,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[]> {
     const text = sqlText(statement);
     return this.database.withConnection('held', context, async (connection) => {
       try {

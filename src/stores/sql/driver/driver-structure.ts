@@ -51,8 +51,10 @@ export class DriverStructure implements Structure {
   async apply(change: StructureChange): Promise<void> {
     assertSameKey(change);
     try {
-      await this.records.whileLocked(STRUCTURE_LOCK, { lockTimeoutMs: LOCK_WAIT_MS }, (transaction) =>
-        this.applyIn(transaction, change),
+      await this.records.whileLocked(
+        STRUCTURE_LOCK,
+        { lockTimeoutMs: LOCK_WAIT_MS },
+        (transaction) => this.applyIn(transaction, change),
       );
     } finally {
       this.database.forgetCatalog();
@@ -84,7 +86,11 @@ export class DriverStructure implements Structure {
     return new Catalog(tables, new Map([[recordId(table), record ?? EMPTY_RECORD]]));
   }
 
-  private async record(transaction: DriverTransaction, change: StructureChange, wasDone: boolean): Promise<void> {
+  private async record(
+    transaction: DriverTransaction,
+    change: StructureChange,
+    wasDone: boolean,
+  ): Promise<void> {
     const { records } = this;
     const oldId = recordId(change.before);
     const newId = recordId(change.after);
@@ -104,7 +110,9 @@ export class DriverStructure implements Structure {
   }
 }
 
-/** A column that was already there is marked as adopted, unless it has a record that says otherwise. */
+/**
+ * A column that was already there is marked as adopted, unless it has a record that says otherwise.
+ */
 function columnsAfter(
   change: StructureChange,
   columns: readonly RecordedColumn[],
@@ -119,13 +127,22 @@ function columnsAfter(
   if (change.kind === 'dropColumn') return others;
   const old = columns.find(({ name }) => gone.includes(name));
   const isOwn = (change.kind === 'addColumn' && !wasDone) || (old !== undefined && !old.adopted);
-  return [...others, { ...columnOf(change.after, change.column), adopted: isOwn ? undefined : true }];
+  return [
+    ...others,
+    { ...columnOf(change.after, change.column), adopted: isOwn ? undefined : true },
+  ];
 }
 
 function refusal(change: StructureChange, error: unknown): unknown {
   if (error instanceof SetupError || hasCode(error, 'STORE_UNAVAILABLE')) return error;
   if (hasCode(error, 'UNIQUE_VIOLATION')) return cannotApply(change, MISFITS.duplicates, error);
   // Types are only widened, so the one value that a step can find unfit is a null.
-  if (hasCode(error, 'BAD_USER_INPUT') && 'column' in change) return cannotApply(change, MISFITS.nulls, error);
-  return cannotApply(change, messageOf(error instanceof StoreweaveError ? error.cause : error), error);
+  if (hasCode(error, 'BAD_USER_INPUT') && 'column' in change) {
+    return cannotApply(change, MISFITS.nulls, error);
+  }
+  return cannotApply(
+    change,
+    messageOf(error instanceof StoreweaveError ? error.cause : error),
+    error,
+  );
 }

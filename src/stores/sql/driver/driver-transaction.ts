@@ -43,7 +43,10 @@ export class DriverTransaction extends SqlTransaction {
   ) {
     super(context);
     this.preparable = database.plainDialect.twoPhase !== undefined;
-    this.pings = setInterval(() => this.keepAlive(), database.settings.leaseMs / PINGS_PER_LEASE).unref();
+    this.pings = setInterval(
+      () => this.keepAlive(),
+      database.settings.leaseMs / PINGS_PER_LEASE,
+    ).unref();
   }
 
   dialect(): SqlDialect {
@@ -60,11 +63,16 @@ export class DriverTransaction extends SqlTransaction {
 
   async fence(entity: EntityModel, writing: boolean): Promise<void> {
     const table = this.dialect().table({ name: entity.table, schema: entity.schema });
-    await this.run([{ text: this.database.plainDialect.lockTable(table, writing), entity }], this.context);
+    await this.run(
+      [{ text: this.database.plainDialect.lockTable(table, writing), entity }],
+      this.context,
+    );
   }
 
   raw(statement: string, parameters: readonly unknown[]): Promise<Row[]> {
-    return this.whileOpen(() => this.notingFailure(this.connection.raw(statement, parameters, this.context)));
+    return this.whileOpen(() =>
+      this.notingFailure(this.connection.raw(statement, parameters, this.context)),
+    );
   }
 
   /** Runs one of the driver's own methods inside this transaction. */
@@ -143,7 +151,10 @@ export class DriverTransaction extends SqlTransaction {
   private async mark(id: string, { unit, decider }: Branch): Promise<void> {
     const { database } = this;
     await database.ensureTable(database.markers);
-    await this.send(insertStatements(database.plainDialect, database.markers, [{ id, unit, decider }]), this.context);
+    await this.send(
+      insertStatements(database.plainDialect, database.markers, [{ id, unit, decider }]),
+      this.context,
+    );
   }
 
   /** The statements that end the transaction while it is not prepared. */
@@ -152,7 +163,10 @@ export class DriverTransaction extends SqlTransaction {
     return xa && this.xid ? xa[how](this.xid) : [how.toUpperCase()];
   }
 
-  /** Sends statements that the caller's signal must not stop. If one fails, the connection is closed. */
+  /**
+   * Sends statements that the caller's signal must not stop. If one fails, the connection is
+   * closed.
+   */
   private async sendLast(texts: readonly string[]): Promise<void> {
     clearInterval(this.pings);
     const statements = texts.map((text) => ({ text }));

@@ -25,13 +25,23 @@ export class DriverWriter implements SqlWriter {
     return new DriverTransaction(database, connection, options, dialect, xid);
   }
 
-  /** Opens an ordinary transaction for the store's own tables. It must wait for no other connection. */
+  /**
+   * Opens an ordinary transaction for the store's own tables. It must wait for no other connection.
+   */
   async beginOwn(options: DriverTransactionOptions): Promise<DriverTransaction> {
     const { database } = this;
-    return new DriverTransaction(database, await this.start('brief', options), options, database.plainDialect);
+    return new DriverTransaction(
+      database,
+      await this.start('brief', options),
+      options,
+      database.plainDialect,
+    );
   }
 
-  /** The store makes no foreign keys, as they would have to be deferrable. The commit checks references. */
+  /**
+   * The store makes no foreign keys, as they would have to be deferrable. The commit checks
+   * references.
+   */
   enforces(): boolean {
     return false;
   }
@@ -52,10 +62,18 @@ export class DriverWriter implements SqlWriter {
     return isGone;
   }
 
-  private async start(use: ConnectionUse, options: DriverTransactionOptions, xid?: string): Promise<DriverConnection> {
+  private async start(
+    use: ConnectionUse,
+    options: DriverTransactionOptions,
+    xid?: string,
+  ): Promise<DriverConnection> {
     const { database } = this;
     const { lockTimeoutMs = database.settings.lockTimeoutMs } = options;
-    const opening = database.plainDialect.begin({ leaseMs: database.settings.leaseMs, lockTimeoutMs, xid });
+    const opening = database.plainDialect.begin({
+      leaseMs: database.settings.leaseMs,
+      lockTimeoutMs,
+      xid,
+    });
     const statements = opening.map((text) => ({ text }));
     const connection = await database.connect(use, options.signal);
     try {

@@ -24,7 +24,8 @@ export interface SqlQueryResult {
 export interface SqlConnection {
   /**
    * Runs a statement with bound values. It must never be sent twice, so turn off the driver's own
-   * retries. Rejects with the driver's own error, which is then passed to {@link SqlDriver.classify}.
+   * retries. Rejects with the driver's own error, which is then passed to
+   * {@link SqlDriver.classify}.
    */
   query(text: string, values: readonly unknown[]): Promise<SqlQueryResult>;
 
@@ -52,7 +53,9 @@ export interface SqlFailure {
    * - `structure`: a table or column does not exist.
    */
   readonly kind: 'unavailable' | 'conflict' | 'unique' | 'reference' | 'value' | 'structure';
-  /** For `unique` and `value`, the names of the columns at fault, so that the error can name them. */
+  /**
+   * For `unique` and `value`, the names of the columns at fault, so that the error can name them.
+   */
   readonly columns?: readonly string[];
   /**
    * For `unique`, the name of the index as `inspect` reports it, if the database does not name the
@@ -93,7 +96,9 @@ export interface SqlColumn extends Pick<
   readonly unicode?: boolean;
   /** The name of the column's collation, which it keeps when it is widened. */
   readonly collation?: string;
-  /** The column's type as `CREATE TABLE` spells it, with its collation. See {@link SqlColumnChange}. */
+  /**
+   * The column's type as `CREATE TABLE` spells it, with its collation. See {@link SqlColumnChange}.
+   */
   readonly sqlType?: string;
   /**
    * The rest of the column's definition apart from `NULL` or `NOT NULL`, such as
@@ -118,7 +123,10 @@ export interface SqlDriver {
   /** Closes every connection. */
   close(): Promise<void>;
 
-  /** Says what an error from a connection means. For `undefined`, it is treated as an internal error. */
+  /**
+   * Says what an error from a connection means. For `undefined`, it is treated as an internal
+   * error.
+   */
   classify(error: unknown): SqlFailure | undefined;
 
   /** Returns the product and its version, such as `PostgreSQL 15.4`. */

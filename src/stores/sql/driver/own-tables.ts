@@ -9,7 +9,10 @@ export interface RecordedColumn extends ColumnShape {
   readonly adopted?: boolean;
 }
 
-/** What the database cannot say about a table: its key counter, and its columns as they were declared. */
+/**
+ * What the database cannot say about a table: its key counter, and its columns as they were
+ * declared.
+ */
 export interface TableRecord extends CounterState {
   readonly columns: readonly RecordedColumn[];
 }
@@ -39,11 +42,18 @@ export function recordsEntity(store: string): EntityModel {
 }
 
 export function recordOf({ columns, last, chosen }: Row): TableRecord {
-  return { columns: JSON.parse(columns as string) as RecordedColumn[], last: last as bigint, chosen: chosen as bigint };
+  return {
+    columns: JSON.parse(columns as string) as RecordedColumn[],
+    last: last as bigint,
+    chosen: chosen as bigint,
+  };
 }
 
 /** XA names a transaction before its decider is known, so a marker row records the branch later. */
 export function markersEntity(store: string): EntityModel {
   const text = { type: 'string', maxLength: 64 } as const;
-  return systemEntity({ store, name: MARKERS_TABLE }, { id: { ...text, key: true }, unit: text, decider: text });
+  return systemEntity(
+    { store, name: MARKERS_TABLE },
+    { id: { ...text, key: true }, unit: text, decider: text },
+  );
 }

@@ -18,7 +18,9 @@ export interface SqlTypeColumn extends ColumnShape {
   readonly collation?: string;
 }
 
-/** How a database stores one column type. It must compare and sort the values as Storeweave does. */
+/**
+ * How a database stores one column type. It must compare and sort the values as Storeweave does.
+ */
 export interface SqlType {
   /** The type as `CREATE TABLE` spells it, or a function of the column's sizes and use. */
   readonly name: string | ((column: SqlTypeColumn) => string);
@@ -31,8 +33,8 @@ export interface SqlType {
   encode?(value: unknown): unknown;
 
   /**
-   * Turns what the driver returns, never null, into a canonical value or its JSON form. It is needed
-   * only when the driver returns neither. For `json` the default parses JSON text.
+   * Turns what the driver returns, never null, into a canonical value or its JSON form. It is
+   * needed only when the driver returns neither. For `json` the default parses JSON text.
    */
   decode?(raw: unknown): unknown;
 }
@@ -49,11 +51,17 @@ export function sqlTypeOf(types: SqlTypes, { type, array }: ValueType): SqlType 
 }
 
 /** The column's type in `CREATE TABLE`. */
-export function declaredType(types: SqlTypes, column: ColumnShape, table: TableShape, collation?: string): string {
+export function declaredType(
+  types: SqlTypes,
+  column: ColumnShape,
+  table: TableShape,
+  collation?: string,
+): string {
   if (column.nativeType !== undefined) return column.nativeType;
   const name = sqlTypeOf(types, column)?.name;
-  if (name === undefined)
+  if (name === undefined) {
     throw new SetupError(`The dialect has no type for the ${column.type} column "${column.name}".`);
+  }
   if (typeof name === 'string') return name;
   const lists = [keyNames(table), ...table.indexes.map(({ columns }) => columns)];
   const indexed = lists.some((names) => names.includes(column.name));
@@ -69,11 +77,15 @@ export function standardCodec(types: SqlTypes, column: ColumnModel): ColumnCodec
     decode: decoderOf(type, column),
     equatable: unchanged,
     sortable: unchanged,
-    compare: (sql, operator, value, parameters) => `${sql} ${OPERATORS[operator]} ${parameters.add(encode(value))}`,
+    compare: (sql, operator, value, parameters) =>
+      `${sql} ${OPERATORS[operator]} ${parameters.add(encode(value))}`,
   };
 }
 
-export function encoderOf(type: SqlType | undefined, column: ValueType): (value: unknown) => unknown {
+export function encoderOf(
+  type: SqlType | undefined,
+  column: ValueType,
+): (value: unknown) => unknown {
   const custom = type?.encode?.bind(type);
   if (column.array) return (items) => (custom ?? unchanged)(sortedJson(toJsonValue(column, items)));
   if (custom) return custom;

@@ -30,8 +30,8 @@ export interface TwoPhaseStatements {
 }
 
 /**
- * The further statements of a database with XA. {@link StandardDialect.begin} is given the id, which
- * has 36 characters, and a prepared transaction keeps its connection until it ends.
+ * The further statements of a database with XA. {@link StandardDialect.begin} is given the id,
+ * which has 36 characters, and a prepared transaction keeps its connection until it ends.
  */
 export interface XaStatements {
   /** Commits the connection's open transaction without preparing it. */
@@ -72,11 +72,14 @@ export interface SqlColumnChange {
 
 /**
  * The base class for a dialect of your own, to pass to {@link createSqlStore}. List the column
- * `types`, write `byCodePoint`, and override whatever else your database spells differently. The methods that return
- * whole statements are given names that are already quoted.
+ * `types`, write `byCodePoint`, and override whatever else your database spells differently. The
+ * methods that return whole statements are given names that are already quoted.
  */
 export abstract class StandardDialect extends SqlDialect {
-  /** How each column type is stored. Storeweave's own tables need `string`, `bigint` and `timestamp`. */
+  /**
+   * How each column type is stored. Storeweave's own tables need `string`, `bigint` and
+   * `timestamp`.
+   */
   abstract readonly types: SqlTypes;
 
   /**
@@ -139,24 +142,33 @@ export abstract class StandardDialect extends SqlDialect {
     return `ALTER TABLE ${table} ALTER COLUMN ${name} SET DATA TYPE ${type}`;
   }
 
-  /** The statement that allows or forbids null in a column. It must fail if it forbids a stored null. */
+  /**
+   * The statement that allows or forbids null in a column. It must fail if it forbids a stored
+   * null.
+   */
   setNullable(table: string, { name, nullable }: SqlColumnChange): string {
     return `ALTER TABLE ${table} ALTER COLUMN ${name} ${nullable ? 'DROP' : 'SET'} NOT NULL`;
   }
 
-  /** The statement that drops an index. `index` is qualified with the table's schema, if it has one. */
+  /**
+   * The statement that drops an index. `index` is qualified with the table's schema, if it has one.
+   */
   dropIndex(_table: string, index: string): string {
     return `DROP INDEX ${index}`;
   }
 
   /** @internal */
-  readonly codec = memoized((column: ColumnModel): ColumnCodec => standardCodec(this.types, column));
+  readonly codec = memoized((column: ColumnModel): ColumnCodec =>
+    standardCodec(this.types, column),
+  );
 
   /** @internal */
   oneOf(operands: readonly SqlOperand[], tuples: Tuples, parameters: SqlParameters): string {
     const codecs = operands.map(({ column }) => this.codec(column));
     const rows = tuples.map((tuple) => codecs.map((codec, index) => codec.encode(tuple[index])));
-    if (operands.length === 1) return this.inList(operands[0] as SqlOperand, rows.flat(1), parameters);
+    if (operands.length === 1) {
+      return this.inList(operands[0] as SqlOperand, rows.flat(1), parameters);
+    }
     const list = rows.map((row) => `(${row.map((value) => parameters.add(value)).join(', ')})`);
     return `(${operands.map(({ sql }) => sql).join(', ')}) IN (${list.join(', ')})`;
   }

@@ -20,17 +20,24 @@ export function statementsOf(
 ): SqlStatement[] {
   const { before, after } = change;
   const table = dialect.table(before);
-  const has = (name: string): boolean => live?.columns.some((column) => column.name === name) ?? false;
-  const found = (index: IndexShape): IndexShape[] => live?.indexes.filter((other) => sameIndex(other, index)) ?? [];
+  const has = (name: string): boolean =>
+    live?.columns.some((column) => column.name === name) ?? false;
+  const found = (index: IndexShape): IndexShape[] =>
+    live?.indexes.filter((other) => sameIndex(other, index)) ?? [];
   const addIndex = (index: IndexShape): SqlStatement[] =>
     found(index).length > 0 ? [] : [{ text: createIndex(dialect, after, index) }];
   switch (change.kind) {
     case 'createTable':
-      return [...(live ? [] : [{ text: createTable(dialect, after) }]), ...after.indexes.flatMap(addIndex)];
+      return [
+        ...(live ? [] : [{ text: createTable(dialect, after) }]),
+        ...after.indexes.flatMap(addIndex),
+      ];
     case 'dropTable':
       return live ? [{ text: `DROP TABLE ${table}` }] : [];
     case 'renameTable':
-      if (before.schema !== after.schema) throw cannotApply(change, 'this store cannot move it to another schema');
+      if (before.schema !== after.schema) {
+        throw cannotApply(change, 'this store cannot move it to another schema');
+      }
       return live ? [{ text: dialect.renameTable(table, dialect.quote(after.name)) }] : [];
     case 'adoptTable':
     case 'alterTable':
@@ -40,10 +47,20 @@ export function statementsOf(
     case 'alterColumn':
       return alterColumn(dialect, change, live ?? before, catalog);
     case 'dropColumn':
-      return has(change.column) ? [{ text: `ALTER TABLE ${table} DROP COLUMN ${dialect.quote(change.column)}` }] : [];
+      return has(change.column)
+        ? [{ text: `ALTER TABLE ${table} DROP COLUMN ${dialect.quote(change.column)}` }]
+        : [];
     case 'renameColumn':
       if (!has(change.from) && has(change.column)) return [];
-      return [{ text: dialect.renameColumn(table, dialect.quote(change.from), dialect.quote(change.column)) }];
+      return [
+        {
+          text: dialect.renameColumn(
+            table,
+            dialect.quote(change.from),
+            dialect.quote(change.column),
+          ),
+        },
+      ];
     case 'addIndex':
       if (found(change.index).length > 0) return [];
       return [...makeIndexable(dialect, change, catalog), ...addIndex(change.index)];
@@ -66,8 +83,14 @@ export function createTable(dialect: StandardDialect, table: TableShape): string
   return `CREATE TABLE ${dialect.table(table)} (${items.join(', ')})`;
 }
 
-/** An index keeps its name when its table or column is renamed, so a name made of those could clash. */
-function createIndex(dialect: StandardDialect, table: TableShape, { columns, unique }: IndexShape): string {
+/**
+ * An index keeps its name when its table or column is renamed, so a name made of those could clash.
+ */
+function createIndex(
+  dialect: StandardDialect,
+  table: TableShape,
+  { columns, unique }: IndexShape,
+): string {
   const name = dialect.quote(`${indexPrefix(table)}_${randomBytes(6).toString('hex')}`);
   return `CREATE ${unique ? 'UNIQUE ' : ''}INDEX ${name} ON ${dialect.table(table)} (${nameList(dialect, columns)})`;
 }

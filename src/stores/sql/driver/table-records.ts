@@ -13,7 +13,9 @@ export class TableRecords {
     private readonly writer: DriverWriter,
   ) {}
 
-  /** Runs `work` in a transaction that holds the lock on one record, which is made if it is missing. */
+  /**
+   * Runs `work` in a transaction that holds the lock on one record, which is made if it is missing.
+   */
   async whileLocked<T>(
     id: string,
     options: DriverTransactionOptions,
@@ -42,7 +44,10 @@ export class TableRecords {
   async lock(transaction: DriverTransaction, id: string): Promise<TableRecord | undefined> {
     const entity = this.database.records;
     const filter: Filter = sameAs(entity.key, [{ id }]);
-    const [row] = await matchingRows(transaction.read({ entity, filter, order: [], lock: 'update' }, {}), filter);
+    const [row] = await matchingRows(
+      transaction.read({ entity, filter, order: [], lock: 'update' }, {}),
+      filter,
+    );
     return row && recordOf(row);
   }
 
@@ -54,6 +59,8 @@ export class TableRecords {
   ): Promise<void> {
     const row = { columns: JSON.stringify(columns), last, chosen };
     const values = { insert: { id, ...row }, update: row, delete: {} }[kind];
-    return transaction.write([{ kind, entity: this.database.records, key: { id }, values, expected: {} }]);
+    return transaction.write([
+      { kind, entity: this.database.records, key: { id }, values, expected: {} },
+    ]);
   }
 }

@@ -9,7 +9,10 @@ type Awaitable<T> = T | Promise<T>;
 
 export type WritePurpose = 'write' | 'lazy' | 'structure';
 
-/** The one open write transaction of a database file. Parameters are null, text, numbers, booleans, bigints or bytes. */
+/**
+ * The one open write transaction of a database file. Parameters are null, text, numbers, booleans,
+ * bigints or bytes.
+ */
 export interface WriteSession {
   dialect(): SqlDialect;
   run(statements: readonly SqlStatement[], context: CallContext): Awaitable<SqlResult[]>;
@@ -50,6 +53,10 @@ export interface EmbeddedDatabase extends SqlRunner {
    * Runs a raw query without the write lock. If the statement writes, it runs nothing and returns
    * `undefined`.
    */
-  rawQuery(statement: string, parameters: readonly unknown[], context: CallContext): Promise<Row[] | undefined>;
+  rawQuery(
+    statement: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[] | undefined>;
   hasTable(name: string): Awaitable<boolean>;
 }

@@ -7,7 +7,8 @@ import { SqlStore, sqlText } from '../sql-store';
 import type { EmbeddedDatabase } from './embedded-database';
 import type { EmbeddedWriter } from './embedded-writer';
 
-const TEMPORARY = 'A :memory: database is lost when the process ends. Name a file in its URL to keep the data.';
+const TEMPORARY =
+  'A :memory: database is lost when the process ends. Name a file in its URL to keep the data.';
 
 /** The base class of the stores that keep their data in a local file. */
 export abstract class EmbeddedStore extends SqlStore {
@@ -23,7 +24,10 @@ export abstract class EmbeddedStore extends SqlStore {
   }
 
   async report(): Promise<StoreReport> {
-    return { server: await this.serverName(), warnings: this.database.location.path === undefined ? [TEMPORARY] : [] };
+    return {
+      server: await this.serverName(),
+      warnings: this.database.location.path === undefined ? [TEMPORARY] : [],
+    };
   }
 
   advanceKeys(
@@ -35,11 +39,19 @@ export abstract class EmbeddedStore extends SqlStore {
     return this.writer.advanceKeys(entity, step, context, open);
   }
 
-  async raw(statement: unknown, parameters: readonly unknown[], context: CallContext): Promise<Row[]> {
+  async raw(
+    statement: unknown,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<Row[]> {
     const text = sqlText(statement);
     const rows = await this.database.rawQuery(text, parameters, context);
     if (rows) return rows;
     const { signal } = context;
-    return (await this.writer.lock.transact({ signal }, {}, (session) => session.raw(text, parameters, context))).rows;
+    return (
+      await this.writer.lock.transact({ signal }, {}, (session) =>
+        session.raw(text, parameters, context),
+      )
+    ).rows;
   }
 }

@@ -77,17 +77,25 @@ export class EmbeddedTransaction extends SqlTransaction {
     } catch (error) {
       throw await this.explained(error, writes);
     }
-    if (unguarded) this.redo = this.redo?.slice(0, earlier).concat(unguarded.filter((statement) => statement.writes));
+    if (unguarded) {
+      this.redo = this.redo
+        ?.slice(0, earlier)
+        .concat(unguarded.filter((statement) => statement.writes));
+    }
   }
 
-  override async bulkInsert(entity: EntityModel, batches: AsyncIterable<readonly Row[]>): Promise<void> {
+  override async bulkInsert(
+    entity: EntityModel,
+    batches: AsyncIterable<readonly Row[]>,
+  ): Promise<void> {
     this.redo = undefined;
     this.references.noteAll(entity);
     for await (const rows of batches) {
       // With a time to live, rows go through statements, which first delete any expired rows in the
       // way.
       const appended =
-        entity.ttl === undefined && (await this.whileOpen(() => this.session.append?.(entity, rows, this.context)));
+        entity.ttl === undefined &&
+        (await this.whileOpen(() => this.session.append?.(entity, rows, this.context)));
       if (!appended) await this.change(() => insertStatements(this.dialect(), entity, rows));
     }
   }
@@ -104,7 +112,11 @@ export class EmbeddedTransaction extends SqlTransaction {
     });
   }
 
-  advanceCounter(entity: EntityModel, step: CounterStep, context: CallContext): Promise<CounterResult> {
+  advanceCounter(
+    entity: EntityModel,
+    step: CounterStep,
+    context: CallContext,
+  ): Promise<CounterResult> {
     return this.whileOpen(async () => {
       const result = await advanceCounter(this.session, entity, step, context);
       this.counters.set(entity, { last: result.last, chosen: result.chosen });
@@ -115,7 +127,11 @@ export class EmbeddedTransaction extends SqlTransaction {
   prepare(branch: Branch): Promise<void> {
     return this.whileOpen(async () => {
       const { redo, session } = this;
-      if (!redo) throw new Error('A transaction with raw or bulk writes cannot be prepared in an embedded database.');
+      if (!redo) {
+        throw new Error(
+          'A transaction with raw or bulk writes cannot be prepared in an embedded database.',
+        );
+      }
       await this.references.run(session, this.enforces);
       const violations = (await this.database.deferredViolations?.(session)) ?? [];
       await this.undo();
@@ -145,14 +161,19 @@ export class EmbeddedTransaction extends SqlTransaction {
   }
 
   rollback(): Promise<void> {
-    return this.mutex.run(() => this.end(() => (this.branch ? this.settle(false) : this.keepCounters())));
+    return this.mutex.run(() =>
+      this.end(() => (this.branch ? this.settle(false) : this.keepCounters())),
+    );
   }
 
   abandon(): Promise<void> {
     return this.mutex.run(() => this.end(() => Promise.resolve()));
   }
 
-  protected async send(statements: readonly SqlStatement[], context: CallContext): Promise<SqlResult[]> {
+  protected async send(
+    statements: readonly SqlStatement[],
+    context: CallContext,
+  ): Promise<SqlResult[]> {
     const results = await this.session.run(statements, context);
     for (const statement of statements) if (statement.writes) this.redo?.push(statement);
     return results;
@@ -181,7 +202,9 @@ export class EmbeddedTransaction extends SqlTransaction {
 
   private async undo(): Promise<void> {
     await this.session.undo();
-    for (const [entity, reset] of this.counters) await advanceCounter(this.session, entity, { reset }, {});
+    for (const [entity, reset] of this.counters) {
+      await advanceCounter(this.session, entity, { reset }, {});
+    }
   }
 
   /** Throws only for new violations, since a commit ignores those that existed before it began. */
@@ -189,7 +212,10 @@ export class EmbeddedTransaction extends SqlTransaction {
     const earlier = (await this.database.deferredViolations?.(this.session)) ?? [];
     const known = new Set(earlier);
     // The rows of a table without row ids all have one name, so they are counted too.
-    if (violations.length > earlier.length || violations.some((violation) => !known.has(violation))) {
+    if (
+      violations.length > earlier.length ||
+      violations.some((violation) => !known.has(violation))
+    ) {
       throw unknownViolation('REFERENCE_VIOLATION', undefined, undefined);
     }
   }
@@ -202,7 +228,9 @@ export class EmbeddedTransaction extends SqlTransaction {
 
   /** The database does not say which foreign key failed, so this looks for it. */
   private async explained(error: unknown, refused: readonly Write[] = []): Promise<unknown> {
-    if (!hasCode(error, 'REFERENCE_VIOLATION') || error.extensions.field !== undefined) return error;
+    if (!hasCode(error, 'REFERENCE_VIOLATION') || error.extensions.field !== undefined) {
+      return error;
+    }
     const isLocal = ({ entity, target }: Reference): boolean =>
       [entity, target].every((end) => this.database.settings.entities.includes(end));
     try {

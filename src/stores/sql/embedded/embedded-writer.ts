@@ -22,7 +22,13 @@ export class EmbeddedWriter implements SqlWriter {
 
   async begin(options: TransactionOptions): Promise<EmbeddedTransaction> {
     const session = await this.lock.acquire({ signal: options.signal });
-    return new EmbeddedTransaction(session, this.lock, this.database, (reference) => this.enforces(reference), options);
+    return new EmbeddedTransaction(
+      session,
+      this.lock,
+      this.database,
+      (reference) => this.enforces(reference),
+      options,
+    );
   }
 
   enforces(reference: Reference): boolean {
@@ -40,7 +46,9 @@ export class EmbeddedWriter implements SqlWriter {
   async settle(branch: Branch, commit: boolean): Promise<boolean> {
     if (!(await this.branches()).some(({ unit }) => unit === branch.unit)) return true;
     try {
-      await this.lock.transact({ despitePending: true }, {}, (session) => settlePending(session, branch, commit, {}));
+      await this.lock.transact({ despitePending: true }, {}, (session) =>
+        settlePending(session, branch, commit, {}),
+      );
       return true;
     } catch (error) {
       if (hasCode(error, 'CONFLICT')) return false;
@@ -58,7 +66,8 @@ export class EmbeddedWriter implements SqlWriter {
       });
     } catch (error) {
       if (!commitOthers || isTransient(error)) throw error;
-      // A deferred constraint, or a trigger that ends the transaction, does not single out a statement.
+      // A deferred constraint, or a trigger that ends the transaction, does not single out a
+      // statement.
       return this.lock.transact(request, {}, (session) => dropPending(session, branch, error));
     }
   }
@@ -69,9 +78,13 @@ export class EmbeddedWriter implements SqlWriter {
     context: CallContext,
     open?: Transaction,
   ): Promise<CounterResult> {
-    if (open instanceof EmbeddedTransaction && open.isOpen) return open.advanceCounter(entity, step, context);
-    return this.lock.transact({ purpose: 'lazy', despitePending: true, signal: context.signal }, {}, (session) =>
-      advanceCounter(session, entity, step, context),
+    if (open instanceof EmbeddedTransaction && open.isOpen) {
+      return open.advanceCounter(entity, step, context);
+    }
+    return this.lock.transact(
+      { purpose: 'lazy', despitePending: true, signal: context.signal },
+      {},
+      (session) => advanceCounter(session, entity, step, context),
     );
   }
 }

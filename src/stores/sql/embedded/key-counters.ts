@@ -19,13 +19,18 @@ export async function advanceCounter(
 ): Promise<CounterResult> {
   if (!(await session.hasTable(KEYS_TABLE))) {
     await session.run(
-      [{ text: `CREATE TABLE ${KEYS_TABLE} (name TEXT NOT NULL PRIMARY KEY, highest BIGINT NOT NULL)` }],
+      [
+        {
+          text: `CREATE TABLE ${KEYS_TABLE} (name TEXT NOT NULL PRIMARY KEY, highest BIGINT NOT NULL)`,
+        },
+      ],
       {},
     );
   }
   const dialect = session.dialect();
   const table = dialect.table({ name: entity.table, schema: entity.schema });
-  const valueOf = (name: string): string => `(SELECT highest FROM ${KEYS_TABLE} WHERE name = ${singleQuoted(name)})`;
+  const valueOf = (name: string): string =>
+    `(SELECT highest FROM ${KEYS_TABLE} WHERE name = ${singleQuoted(name)})`;
   const text =
     `SELECT ${valueOf(table)}, ${valueOf(chosenRowName(table))}, ` +
     `(SELECT max(${dialect.quote(generatedColumn(entity).name)}) FROM ${table})`;
@@ -56,7 +61,9 @@ export async function moveCounter(session: WriteSession, from: string, to?: stri
   for (const rowOf of [(table: string): string => table, chosenRowName]) {
     const [source, target] = [from, to ?? from].map((table) => singleQuoted(rowOf(table)));
     statements.push({ text: `DELETE FROM ${KEYS_TABLE} WHERE name = ${target}` });
-    if (to) statements.push({ text: `UPDATE ${KEYS_TABLE} SET name = ${target} WHERE name = ${source}` });
+    if (to) {
+      statements.push({ text: `UPDATE ${KEYS_TABLE} SET name = ${target} WHERE name = ${source}` });
+    }
   }
   await session.run(statements, {});
 }

@@ -7,13 +7,18 @@ import type { SqlStatement } from '../runner';
 import type { EmbeddedDatabase, WriteSession } from './embedded-database';
 import { decodeRedo, encodeRedo, encodeValue } from './redo';
 
-/** Holds the prepared transaction, if there is one. While it has a row, nobody writes anything else. */
+/**
+ * Holds the prepared transaction, if there is one. While it has a row, nobody writes anything else.
+ */
 export const PENDING_TABLE = 'storeweave_pending';
 
 export async function pendingBranches(source: EmbeddedDatabase | WriteSession): Promise<Branch[]> {
   if (!(await source.hasTable(PENDING_TABLE))) return [];
   const [result] = await source.run([{ text: `SELECT unit, decider FROM ${PENDING_TABLE}` }], {});
-  return (result?.rows ?? []).map(([unit, decider]) => ({ unit: unit as string, decider: decider as string }));
+  return (result?.rows ?? []).map(([unit, decider]) => ({
+    unit: unit as string,
+    decider: decider as string,
+  }));
 }
 
 export async function addPending(
@@ -51,13 +56,19 @@ export async function settlePending(
 }
 
 /** Replays a branch as a commit would, but skips the statements that fail and returns them. */
-export async function replaySkippingFailures(session: WriteSession, branch: Branch): Promise<RefusedStatement[]> {
+export async function replaySkippingFailures(
+  session: WriteSession,
+  branch: Branch,
+): Promise<RefusedStatement[]> {
   const redo = (await redoOf(session, branch)).flatMap(rowByRow);
   const refused = new Map<SqlStatement, RefusedStatement>();
   // DuckDB cannot go on after an error, so each failure starts the replay again.
   for (let isWhole = false; !isWhole;) {
     isWhole = true;
-    for (const statement of [onBranch(session, branch, 'DELETE'), ...redo.filter((each) => !refused.has(each))]) {
+    for (const statement of [
+      onBranch(session, branch, 'DELETE'),
+      ...redo.filter((each) => !refused.has(each)),
+    ]) {
       try {
         await session.run([statement], {});
       } catch (error) {
@@ -73,7 +84,11 @@ export async function replaySkippingFailures(session: WriteSession, branch: Bran
 }
 
 /** Removes a branch whose writes fail only as a whole, and returns them all. */
-export async function dropPending(session: WriteSession, branch: Branch, error: unknown): Promise<RefusedStatement[]> {
+export async function dropPending(
+  session: WriteSession,
+  branch: Branch,
+  error: unknown,
+): Promise<RefusedStatement[]> {
   const redo = await redoOf(session, branch);
   await settlePending(session, branch, false, {});
   return redo.map((statement) => refusedStatement(statement, error));
@@ -84,12 +99,17 @@ async function redoOf(session: WriteSession, branch: Branch): Promise<SqlStateme
   return found?.rows.flatMap(([json]) => decodeRedo(json as string)) ?? [];
 }
 
-/** Splits an insert of several rows, so that one which is refused does not take the others with it. */
+/**
+ * Splits an insert of several rows, so that one which is refused does not take the others with it.
+ */
 function rowByRow(statement: SqlStatement): SqlStatement[] {
   const [, first, tuple = '', others] =
     /^(INSERT .* VALUES (\([?$\d, ]+\)))((?:, \([?$\d, ]+\))+)$/s.exec(statement.text) ?? [];
   if (!first || !others) return [statement];
-  return chunksOf(statement.values ?? [], tuple.split(',').length).map((values) => ({ text: first, values }));
+  return chunksOf(statement.values ?? [], tuple.split(',').length).map((values) => ({
+    text: first,
+    values,
+  }));
 }
 
 function onBranch(session: WriteSession, { unit }: Branch, head: string): SqlStatement {
@@ -99,5 +119,10 @@ function onBranch(session: WriteSession, { unit }: Branch, head: string): SqlSta
 
 function refusedStatement({ text, values = [] }: SqlStatement, error: unknown): RefusedStatement {
   const [, quoted = ''] = /^[A-Z ]+(?:"(?:[^"]|"")*"\.)*"((?:[^"]|"")*)"/.exec(text) ?? [];
-  return { table: quoted.replaceAll('""', '"'), text, values: JSON.stringify(values.map(encodeValue)), error };
+  return {
+    table: quoted.replaceAll('""', '"'),
+    text,
+    values: JSON.stringify(values.map(encodeValue)),
+    error,
+  };
 }

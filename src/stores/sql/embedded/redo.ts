@@ -31,7 +31,10 @@ export function decodeRedo(json: string): SqlStatement[] {
       'An unfinished commit was left by a newer Storeweave. Run "storeweave recover" with that version.',
     );
   }
-  return steps.map(([index, ...values]) => ({ text: texts[index] as string, values: values.map(decodeValue) }));
+  return steps.map(([index, ...values]) => ({
+    text: texts[index] as string,
+    values: values.map(decodeValue),
+  }));
 }
 
 export function encodeValue(value: unknown): unknown {
@@ -41,5 +44,7 @@ export function encodeValue(value: unknown): unknown {
 
 function decodeValue(json: unknown): unknown {
   if (json === null || typeof json !== 'object') return json;
-  return 'integer' in json ? BigInt(json.integer as string) : Buffer.from((json as { bytes: string }).bytes, 'base64');
+  return 'integer' in json
+    ? BigInt(json.integer as string)
+    : Buffer.from((json as { bytes: string }).bytes, 'base64');
 }

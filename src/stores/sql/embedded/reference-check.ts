@@ -7,7 +7,10 @@ import { projectionOf } from '../projection';
 import { selectStatement } from '../select';
 import type { WriteSession } from './embedded-database';
 
-/** Looks for references that some writes have left dangling, by index and without ending the transaction. */
+/**
+ * Looks for references that some writes have left dangling, by index and without ending the
+ * transaction.
+ */
 export class ReferenceCheck {
   /** Keys of the rows whose referring columns were written. */
   private readonly children = new Map<Reference, Row[]>();
@@ -20,9 +23,13 @@ export class ReferenceCheck {
       columns.some(({ property }) => values[property] !== undefined);
     const rekeyed = kind === 'update' && touches(entity.key);
     for (const reference of entity.references) {
-      if (rekeyed || touches(reference.from)) add(this.children, reference, pick(entity.key, { ...key, ...values }));
+      if (rekeyed || touches(reference.from)) {
+        add(this.children, reference, pick(entity.key, { ...key, ...values }));
+      }
     }
-    if (kind === 'delete' || rekeyed) for (const reference of entity.referrers) add(this.parents, reference, key);
+    if (kind === 'delete' || rekeyed) {
+      for (const reference of entity.referrers) add(this.parents, reference, key);
+    }
   }
 
   /** Marks an entity's references for a full scan, when too many rows were written to track. */
@@ -42,7 +49,9 @@ export class ReferenceCheck {
       return exists(session, entity, filter);
     };
     for (const [reference, keys] of this.children) {
-      if (await dangles(reference, sameAs(reference.entity.key, keys))) throw missingParent(reference);
+      if (await dangles(reference, sameAs(reference.entity.key, keys))) {
+        throw missingParent(reference);
+      }
     }
     for (const [reference, keys] of this.parents) {
       const tuples = keys.map((key) => reference.to.map(({ property }) => key[property]));
@@ -54,7 +63,10 @@ export class ReferenceCheck {
   }
 }
 
-/** Throws for the first write that a foreign key which is not deferred would refuse, given the rows as they are. */
+/**
+ * Throws for the first write that a foreign key which is not deferred would refuse, given the rows
+ * as they are.
+ */
 export async function explainRefused(
   session: WriteSession,
   writes: readonly Write[],
@@ -63,19 +75,31 @@ export async function explainRefused(
   for (const { kind, entity, key, values } of writes) {
     for (const reference of entity.references.filter(isChecked)) {
       const tuple = reference.from.map(({ property }) => values[property] ?? null);
-      if (tuple.includes(null) || (await exists(session, reference.target, oneOf(reference.to, [tuple])))) continue;
+      if (
+        tuple.includes(null) ||
+        (await exists(session, reference.target, oneOf(reference.to, [tuple])))
+      ) {
+        continue;
+      }
       throw missingParent(reference);
     }
     const givesUpKey =
-      kind === 'delete' || (kind === 'update' && entity.key.some(({ property }) => property in values));
+      kind === 'delete' ||
+      (kind === 'update' && entity.key.some(({ property }) => property in values));
     for (const reference of givesUpKey ? entity.referrers.filter(isChecked) : []) {
       const tuple = reference.to.map(({ property }) => key[property]);
-      if (await exists(session, reference.entity, oneOf(reference.from, [tuple]))) throw stillReferenced(reference);
+      if (await exists(session, reference.entity, oneOf(reference.from, [tuple]))) {
+        throw stillReferenced(reference);
+      }
     }
   }
 }
 
-async function exists(session: WriteSession, entity: EntityModel, filter: Filter): Promise<boolean> {
+async function exists(
+  session: WriteSession,
+  entity: EntityModel,
+  filter: Filter,
+): Promise<boolean> {
   const dialect = session.dialect();
   const statement = selectStatement(
     dialect,

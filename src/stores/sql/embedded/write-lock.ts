@@ -39,7 +39,9 @@ export class WriteLock {
 
   constructor(private readonly database: EmbeddedDatabase) {}
 
-  /** The caller must pass the session to `endSession`. Throws `CONFLICT` when the wait is too long. */
+  /**
+   * The caller must pass the session to `endSession`. Throws `CONFLICT` when the wait is too long.
+   */
   async acquire(request: LockRequest): Promise<WriteSession> {
     const timeoutMs = request.timeoutMs ?? this.database.settings.lockTimeoutMs;
     let deadline: number | undefined;

@@ -91,7 +91,11 @@ export class ChildConnection {
       if (reply && 'error' in reply) throw fromSentError(reply.error);
       if (reply) return reply.value as ReturnType<Host[Method]>;
       signal?.throwIfAborted();
-      throw storeUnavailable(this.settings.name, 'the process that ran its statement has ended', this.failure);
+      throw storeUnavailable(
+        this.settings.name,
+        'the process that ran its statement has ended',
+        this.failure,
+      );
     } finally {
       clearTimeout(grace);
       signal?.removeEventListener('abort', stop);
@@ -115,7 +119,10 @@ export class ChildConnection {
     }
   }
 
-  /** SQLite treats this as a crash: the locks go with the process, and what it had not committed is discarded. */
+  /**
+   * SQLite treats this as a crash: the locks go with the process, and what it had not committed is
+   * discarded.
+   */
   kill(): Promise<void> {
     if (this.isAlive) {
       this.child.ref();

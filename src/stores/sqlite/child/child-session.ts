@@ -13,7 +13,10 @@ import type { Lease } from './pool';
 /** A larger raw result could exhaust the heap of the process that receives it. */
 export const MAX_RAW_BYTES = Math.floor(HEAP_LIMIT_BYTES / 4);
 
-/** A write transaction in a child process. Stopping one of its statements ends the process, which rolls it back. */
+/**
+ * A write transaction in a child process. Stopping one of its statements ends the process, which
+ * rolls it back.
+ */
 export class ChildSession implements WriteSession {
   private ended = false;
 
@@ -32,7 +35,11 @@ export class ChildSession implements WriteSession {
     return this.open().run(statements, context);
   }
 
-  raw(text: string, parameters: readonly unknown[], context: CallContext): Promise<{ rows: Row[]; wrote: boolean }> {
+  raw(
+    text: string,
+    parameters: readonly unknown[],
+    context: CallContext,
+  ): Promise<{ rows: Row[]; wrote: boolean }> {
     const { signal } = context;
     return reported(this.store, text, context, async () =>
       this.open().call('raw', [text, parameters.map(rawParameter), MAX_RAW_BYTES], { signal }),

@@ -28,7 +28,9 @@ export class Host {
     const results: SqlResult[] = [];
     try {
       const connection = this.session?.open() ?? this.readConnection();
-      for (const { text, values, maxBytes } of statements) results.push(connection.execute(text, values, maxBytes));
+      for (const { text, values, maxBytes } of statements) {
+        results.push(connection.execute(text, values, maxBytes));
+      }
       return { results };
     } catch (error) {
       return { results, error: toSentError(error) };
@@ -59,7 +61,11 @@ export class Host {
     return this.session !== undefined;
   }
 
-  raw(text: string, parameters: readonly unknown[], maxBytes: number): { rows: Row[]; wrote: boolean } {
+  raw(
+    text: string,
+    parameters: readonly unknown[],
+    maxBytes: number,
+  ): { rows: Row[]; wrote: boolean } {
     return this.transaction().raw(text, parameters, {}, maxBytes);
   }
 

@@ -1,4 +1,5 @@
-// The entry point of a child process that runs SQLite statements for its parent, which may kill it at any time.
+// The entry point of a child process that runs SQLite statements for its parent, which may kill it
+// at any time.
 import { Worker } from 'node:worker_threads';
 import { registerDerived } from '../derived';
 import { Host } from './host';
@@ -32,5 +33,7 @@ for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => un
 process.once('message', (settings: ChildSettings) => {
   const host = new Host(settings);
   // A reply can fail only when the parent is gone.
-  process.on('message', (request: Request) => process.send?.(handle(host, request), () => undefined));
+  process.on('message', (request: Request) =>
+    process.send?.(handle(host, request), () => undefined),
+  );
 });

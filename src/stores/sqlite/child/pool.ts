@@ -11,10 +11,14 @@ export interface Lease {
   readonly release: () => void;
 }
 
-/** Child processes, each started when it is first needed and ended when it has been idle for a while. */
+/**
+ * Child processes, each started when it is first needed and ended when it has been idle for a
+ * while.
+ */
 export class ChildPool {
   private readonly all = new Set<ChildConnection>();
-  private readonly idle: { readonly child: ChildConnection; readonly expiry: NodeJS.Timeout }[] = [];
+  private readonly idle: { readonly child: ChildConnection; readonly expiry: NodeJS.Timeout }[] =
+    [];
   private readonly capacity: Semaphore;
   private readonly heldCapacity: Semaphore;
   private closed = false;
@@ -35,7 +39,9 @@ export class ChildPool {
     const permits: Permit[] = [];
     const releasePermits = (): void => permits.forEach((permit) => permit.release());
     try {
-      for (const semaphore of use === 'held' ? [this.heldCapacity, this.capacity] : [this.capacity]) {
+      for (const semaphore of use === 'held'
+        ? [this.heldCapacity, this.capacity]
+        : [this.capacity]) {
         const permit = await semaphore.tryAcquire({ timeoutMs: this.waitMs, signal });
         if (!permit) throw storeUnavailable(name, 'all its connections are busy');
         permits.push(permit);
@@ -53,7 +59,10 @@ export class ChildPool {
     }
   }
 
-  async use<T>(signal: AbortSignal | undefined, work: (child: ChildConnection) => Promise<T>): Promise<T> {
+  async use<T>(
+    signal: AbortSignal | undefined,
+    work: (child: ChildConnection) => Promise<T>,
+  ): Promise<T> {
     const { child, release } = await this.take('brief', signal);
     try {
       return await work(child);

@@ -35,12 +35,21 @@ export function toSentError(error: unknown): SentError {
     name,
     message: messageOf(error),
     code,
-    details: error instanceof StoreweaveError ? { ...error.extensions, retryable: error.retryable } : undefined,
+    details:
+      error instanceof StoreweaveError
+        ? { ...error.extensions, retryable: error.retryable }
+        : undefined,
     cause: cause === undefined ? undefined : toSentError(cause),
   };
 }
 
-export function fromSentError({ name, message, code, details, cause: sentCause }: SentError): Error {
+export function fromSentError({
+  name,
+  message,
+  code,
+  details,
+  cause: sentCause,
+}: SentError): Error {
   const cause = sentCause && fromSentError(sentCause);
   if (details) return new StoreweaveError(code as ErrorCode, message, { ...details, cause });
   return Object.assign(new Error(message, cause && { cause }), { name, code });
