@@ -18,6 +18,15 @@ const HEAP_CHECK_BYTES = 2 ** 20;
 /** All applications in a process share its heap, and so this total. */
 let processBytes = 0;
 
+/** How long the rows of an abandoned account may stay in memory, held by reads that still wait. */
+const LINGER_MS = 60_000;
+let lingersUntil = 0;
+
+/** A heap that is full of the application's own data is no reason to refuse a request. */
+function mayHaveFilledHeap({ maxProcessBytes }: MemoryLimits): boolean {
+  return processBytes > maxProcessBytes / 4 || performance.now() < lingersUntil;
+}
+
 /** The bytes that all open accounts hold. */
 export function bytesInUse(): number {
   return processBytes;
@@ -69,7 +78,7 @@ export class MemoryAccount {
       return false;
     }
     if (total > this.nextHeapCheck) {
-      if (processBytes > maxProcessBytes / 4 && isHeapNearlyFull()) return false;
+      if (mayHaveFilledHeap(this.limits) && isHeapNearlyFull()) return false;
       this.nextHeapCheck = total + HEAP_CHECK_BYTES;
     }
     this.resize(total);
@@ -97,6 +106,7 @@ export class MemoryAccount {
    * Closes the account of a failed consumer, and stops the reads that are still under way for it.
    */
   abandon(): void {
+    if (this.bytes > HEAP_CHECK_BYTES) lingersUntil = performance.now() + LINGER_MS;
     this.failure ??= new StoreweaveError(
       'LIMIT_EXCEEDED',
       'The request has failed, so nothing more is read for it.',

@@ -6,6 +6,9 @@ import type { Row } from '../../model/model';
  */
 export const BATCH_BYTES = 4 * 2 ** 20;
 
+/** Rows that are arriving are charged in steps of this size, so small results cost no accounting. */
+export const CHARGE_STEP_BYTES = 256 * 1024;
+
 const SLOT_BYTES = 8;
 const OBJECT_BYTES = 56;
 const STRING_BYTES = 24;

@@ -72,7 +72,7 @@ export class MysqlDatabase implements SqlRunner {
   async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
     const { connection, release } = await this.pool.take('held', context.signal);
     const startedAt = performance.now();
-    const queue = new RowQueue(connection);
+    const queue = new RowQueue(connection, context.memory);
     const send = async (): Promise<void> => {
       const sql = this.sqlOf(statement);
       const { error } = await this.cancellable(connection, context, () =>

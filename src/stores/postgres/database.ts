@@ -97,7 +97,7 @@ export class PostgresDatabase implements SqlRunner {
   /** Stops reading from the socket when the rows of one `FETCH` are too large for one batch. */
   async *stream(statement: SqlStatement, context: CallContext): AsyncIterable<unknown[][]> {
     const { connection, release } = await this.pools.take('held', context.signal);
-    const queue = new RowQueue(connection, Infinity);
+    const queue = new RowQueue(connection, context.memory, Infinity);
     try {
       if (context.memory?.failure) throw context.memory.failure;
       // The cursor locks no rows, so the idle time-out is lifted for slow consumers.

@@ -1,9 +1,6 @@
 import type { MemoryAccount } from '../../query/memory/account';
-import { BATCH_BYTES, sizeOfRow } from '../../query/memory/sizes';
+import { BATCH_BYTES, CHARGE_STEP_BYTES, sizeOfRow } from '../../query/memory/sizes';
 import type { SqlResult, SqlStatement } from './runner';
-
-/** Memory is charged in steps of this size, so that small results cost no accounting. */
-const STEP_BYTES = 256 * 1024;
 
 /**
  * Up to this much past a full result is read and dropped, which costs less than a new connection.
@@ -58,7 +55,7 @@ export class ResultMeter {
     const areLarge =
       this.expectsSmallRows && this.bytes > BATCH_BYTES && this.bytes > this.rows * LARGE_ROW_BYTES;
     if (this.bytes <= this.maxBytes && !areLarge) {
-      if (uncharged < STEP_BYTES || !this.memory) return true;
+      if (uncharged < CHARGE_STEP_BYTES || !this.memory) return true;
       if (this.memory.tryCharge(uncharged)) {
         this.charged = this.bytes;
         return true;
