@@ -1,7 +1,7 @@
-import { writeFileSync } from 'node:fs';
+import { appendFileSync } from 'node:fs';
 
 /**
- * A Jest reporter that writes "passed failed" to the file named by STOREWEAVE_TEST_COUNTS, for
+ * A Jest reporter that appends "passed failed" to the file named by STOREWEAVE_TEST_COUNTS, for
  * .ci/run.
  */
 export default class CountReporter {
@@ -9,6 +9,6 @@ export default class CountReporter {
     const file = process.env.STOREWEAVE_TEST_COUNTS;
     // A file that fails to load has no failed tests of its own, so it counts as one.
     const failed = results.numFailedTests + results.numRuntimeErrorTestSuites;
-    if (file) writeFileSync(file, `${results.numPassedTests} ${failed}\n`);
+    if (file) appendFileSync(file, `${results.numPassedTests} ${failed}\n`);
   }
 }

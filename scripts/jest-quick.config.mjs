@@ -18,7 +18,7 @@ const files = [
   'docs/{links,options}',
 ];
 
-const note = 'THIS WAS THE QUICK SELECTION. npm test runs every file on every store.';
+const note = 'THIS WAS THE QUICK SELECTION. .ci/run runs every file on every store.';
 
 export default {
   ...jest,

@@ -6,7 +6,22 @@ import { reportMissing, selectServers, startFleet } from './services/fleet';
 import { interruption, unlessInterrupted } from './services/interrupt';
 import { reasonOf } from './services/server';
 
+/** The suites that run the built package as whole processes for minutes. `--system` selects them. */
+const SYSTEM_TESTS = [
+  'test/acceptance/',
+  'test/commit/crash',
+  'test/mirror/processes',
+  'test/package/install',
+  'test/torture/',
+];
+
 const interrupted = interruption();
+
+/** With no arguments, it selects every file but the system tests. */
+function jestArguments(given: string[]): string[] {
+  if (given.length === 0) return SYSTEM_TESTS.map((path) => `--testPathIgnorePatterns=/${path}`);
+  return given.flatMap((argument) => (argument === '--system' ? SYSTEM_TESTS : argument));
+}
 
 async function runNode(args: string[], env: Record<string, string> = {}): Promise<number> {
   const child = spawn(process.execPath, args, {
@@ -34,7 +49,11 @@ async function main(): Promise<number> {
       '--disable-warning=ExperimentalWarning',
       require.resolve('jest/bin/jest'),
     ];
-    const jestCode = await runNode([...jest, ...process.argv.slice(2)], fleet.env);
+    const given = process.argv.slice(2);
+    const jestCode = await runNode([...jest, ...jestArguments(given)], fleet.env);
+    if (given.length === 0) {
+      console.error(`LEFT TO npm run test:system: ${SYSTEM_TESTS.join(', ')}`);
+    }
     if (fleet.missing.length === 0) return jestCode;
     // The report is repeated, because the first one has scrolled away.
     reportMissing(fleet);
